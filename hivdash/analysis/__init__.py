@@ -1,0 +1,1 @@
+"""Everything that is computed from a scenario. Nothing here knows of the web."""

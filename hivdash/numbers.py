@@ -1,0 +1,79 @@
+"""Numbers as people type them and as people like to read them."""
+
+import math
+import re
+
+from hivdash.errors import InputError
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+_ONE_COMMA_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_COMMA_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_POINT_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+,\d+")
+_SPACE_GROUPS = re.compile(r"[+-]?\d{1,3}(\s\d{3})+([.,]\d*)?")
+
+
+def quoted(text: str) -> str:
+    """Quote a user's text for a message, shortened if it is long."""
+    return f"“{text if len(text) <= 40 else text[:39] + '…'}”"
+
+
+def parse_number(typed: str) -> float:
+    """Read a typed number, with a decimal point or comma. Refuse whatever could mean two things."""
+    typed = typed.strip()
+    text = typed.lower().replace("−", "-")
+    if not text:
+        raise InputError("is empty; enter a number")
+    if text.lstrip("+-") == "nan":
+        raise InputError("NaN is not a number")
+    if text.lstrip("+-") in ("inf", "infinity", "∞"):
+        raise InputError("must be finite, not infinite")
+    if _ONE_COMMA_GROUP.fullmatch(text):
+        whole, decimal = text.replace(",", ""), text.replace(",", ".")
+        raise InputError(f"{quoted(typed)} is ambiguous; write {whole} or {decimal}")
+    if _SPACE_GROUPS.fullmatch(text):
+        text = re.sub(r"\s", "", text)
+    elif _COMMA_GROUPS.fullmatch(text):
+        text = text.replace(",", "")
+    elif _POINT_GROUPS.fullmatch(text):
+        text = text.replace(".", "")
+    # An unescaped plus in a link arrives as a space.
+    text = text.replace(",", ".").replace("e ", "e+")
+    match = _PLAIN.fullmatch(text) if len(text) < 400 else None
+    if not match:
+        raise InputError(f"{quoted(typed)} is not a number")
+    value = float(text)
+    if math.isinf(value):
+        raise InputError(f"{quoted(typed)} is too large to be a finite number")
+    if value == 0 and match[1].strip("0."):
+        raise InputError(f"{quoted(typed)} is too small to tell from 0")
+    return value + 0.0
+
+
+def exact(value: float) -> str:
+    """The shortest text that reads back as the same float."""
+    return repr(float(value)).removesuffix(".0").replace("e+", "e")
+
+
+def rounded(value: float, digits: int = 4) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def readable(value: float, digits: int = 3) -> str:
+    """A few significant digits, with thin spaces between thousands and a true minus sign."""
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if 10**digits - 0.5 <= abs(value) < 1e10:
+        text = f"{value:,.0f}".replace(",", "\u202f" if abs(value) >= 1e4 else "")
+    else:
+        text = re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+    return text.replace("-", "−")
+
+
+def percent(share: float) -> str:
+    return f"{readable(100 * share)}%"
+
+
+def beside(value: float, threshold: float) -> str:
+    """Like `readable`, with enough digits to show on which side of a threshold the value lies."""
+    digits = next((n for n in range(3, 13) if rounded(value, n) != threshold), 3)
+    return readable(value, digits)
