@@ -1,0 +1,78 @@
+"""Chavda, Damor and Prajapati, "Impact of Awareness on the Spread of HIV Infection"."""
+
+import numpy as np
+from scipy.special import kl_div
+
+from hivdash.analysis.simulate import simulate
+from hivdash.analysis.stability import analyse
+from hivdash.numbers import percent, readable
+from hivdash.papers.claim import Claim, Finding, endemic_of, holds_if, random_scenarios, threshold_agreement
+from hivdash.scenarios import Scenario, scenario
+
+
+def lyapunov(case: Scenario, states: np.ndarray, printed: bool = False) -> np.ndarray:
+    """Theorem 3.4's function, with ½ on both squares unless `printed`. States run along the last axis.
+
+    Where R0 ≤ 1 it is taken about the disease-free state, and its last term becomes linear in i1.
+    """
+    analysis = analyse(case)
+    s, s_h, i1, _ = (analysis.endemic or analysis.disease_free).vector
+    # Without μ1 the paper's weight is 0, but then any weight works.
+    weight = case["mu1"] ** 2 / (4 * (1 + case["mu1"])) or 1.0
+    squares = weight * (states[..., 0] - s) ** 2 + (states[..., 1] - s_h) ** 2
+    return squares * (1 if printed else 0.5) + weight * s * kl_div(i1, states[..., 2])
+
+
+def _rising_share(case: Scenario, printed: bool) -> tuple[float, np.ndarray]:
+    """The share of the feasible region on which the function rises, and the point where it rises fastest."""
+    points = np.random.default_rng(0).dirichlet(np.ones(5), 40_000)[:, :4]
+    step = 1e-7 * case.model.compiled.rhs_along(points.T, case.values)[..., 0]
+    rates = (lyapunov(case, points + step, printed) - lyapunov(case, points - step, printed)) / 2e-7
+    return float((rates > 1e-8).mean()), points[np.nanargmax(rates)]
+
+
+def _theorems() -> Finding:
+    agreeing, count = threshold_agreement("awareness")
+    cases = list(random_scenarios("awareness", 20))
+    falling = sum(_rising_share(case, printed=False)[0] == 0 for case in cases)
+    endemic = [a.endemic for a in map(analyse, random_scenarios("awareness", count)) if a.endemic]
+    stable = sum(state.verdict == "stable" for state in endemic)
+    return Finding(
+        f"R₀ = {readable(analyse(scenario('awareness')).r0, 4)} at the paper's values. The disease-free state is "
+        f"stable exactly when R₀ < 1 in {agreeing} of {count} random settings, and {stable} of {len(endemic)} "
+        f"endemic states are stable. A Lyapunov function falls throughout the region in {falling} of {len(cases)}.",
+        holds_if((agreeing, stable, falling) == (count, len(endemic), len(cases))),
+        {"tab": "stability"},
+    )
+
+
+def _death_rate() -> Finding:
+    base = scenario("awareness")
+    ours, other = (endemic_of(case).state["i2"] for case in (base, base.change(d2=base["d1"])))
+    return Finding(
+        f"The endemic i₂ is {readable(ours, 4)} with d₂, which we use, and {readable(other, 4)} with d₁. "
+        "Setting d₂ = d₁ gives that other reading.",
+        holds_if(ours == other),
+        {"d2": base["d1"]},
+    )
+
+
+def _lyapunov() -> Finding:
+    base = scenario("awareness")
+    (printed, worst), (halved, _) = _rising_share(base, printed=True), _rising_share(base, printed=False)
+    start = {f"init.{name}": round(float(x), 3) for name, x in zip(base.model.state_names, worst, strict=True)}
+    along = lyapunov(base, simulate(base.change(start)).states, printed=True)
+    return Finding(
+        f"As printed it rises on {readable(100 * printed, 2)}% of the feasible region; from the linked start it "
+        f"climbs by {percent(along.max() / along[0] - 1)}. With ½ on both squares, as its own derivation "
+        f"assumes, it rises on {percent(halved)}.",
+        holds_if(printed == 0),
+        start | {"t_end": 2, "tab": "model", "part": "conditions"},
+    )
+
+
+CLAIMS = (
+    Claim("R₀, both equilibria, and their local and global stability (Theorems 3.2 to 3.4).", _theorems),
+    Claim("i₂ dies at rate 1 + d₁ in the equations, and at 1 + d₂ in the analysis.", _death_rate),
+    Claim("The Lyapunov function of Theorem 3.4 never increases.", _lyapunov),
+)

@@ -1,0 +1,79 @@
+"""Udofia and Sampson, "Mathematical Model of the Effect of Complacency in HIV/AIDS Preventions"."""
+
+import numpy as np
+
+from hivdash.analysis.simulate import simulate
+from hivdash.analysis.stability import analyse
+from hivdash.numbers import readable
+from hivdash.papers.claim import Claim, Finding, endemic_of, holds_if, random_scenarios
+from hivdash.scenarios import scenario
+
+
+def _disease_free() -> Finding:
+    cases = [case.change(beta=1) for case in random_scenarios("complacency", 200)]
+    agreeing = sum((analyse(c).disease_free.verdict == "stable") == (c["mu"] + c["lambda"] > 1) for c in cases)
+    return Finding(
+        f"With β = 1 this is R₀ < 1. It matches the eigenvalues in {agreeing} of {len(cases)} random settings.",
+        holds_if(agreeing == len(cases)),
+        {"lambda": 1.1, "t_end": 40},
+    )
+
+
+def _endemic_state() -> Finding:
+    base = scenario("complacency")
+    state = endemic_of(base).state
+    drift = base.model.compiled.rhs([0, state["I"], state["A"]], base.values)[0]
+    return Finding(
+        f"At S = 0, S grows by {readable(drift)} a year. The equilibrium is "
+        f"{', '.join(f'{name} = {value:.2f}' for name, value in state.items())}.",
+        holds_if(drift == 0),
+        {"init.S": 0, "init.I": round(state["I"]), "init.A": round(state["A"])},
+    )
+
+
+def _stability() -> Finding:
+    states = [a.endemic for a in map(analyse, random_scenarios("complacency", 300)) if a.endemic]
+    stable = sum(state.verdict == "stable" for state in states)
+    waves = sum(any(z.imag for z in state.eigenvalues) for state in states)
+    return Finding(
+        f"The true endemic state is stable in {stable} of {len(states)} random settings, and in {waves} the "
+        "approach includes damped waves. That is evidence, not proof.",
+        holds_if(stable == len(states), "holds in part"),
+        {"tab": "stability"},
+    )
+
+
+def _start() -> Finding:
+    settings = {"init.I": 0, "init.A": 0}
+    most = simulate(scenario("complacency", settings)).infected.max()
+    return Finding(
+        f"From there at most {readable(most)} people are ever infected, so our default starts with a few cases.",
+        holds_if(most > 0),
+        settings,
+    )
+
+
+def _jacobian() -> Finding:
+    base = scenario("complacency")
+    p, endemic = base.settings, endemic_of(base)
+    s, i, a = endemic.vector
+    force = (1 - p["epsilon"] * a) / (s + i)
+    infection = force * np.array([i, s, -p["epsilon"] * s * i])
+    rest = [[-p["mu"], 0, 0], [0, -p["mu"] - p["lambda"], 0], [0, p["lambda"], -p["delta"] - p["mu"]]]
+    printed = np.linalg.eigvals(np.outer([-1, 1, 0], infection) + rest).real.max()
+    return Finding(
+        f"At the endemic state 1 − εA is {readable(1 - p['epsilon'] * a)} where exp(−εA) is "
+        f"{readable(np.exp(-p['epsilon'] * a))}. The rightmost real part becomes {readable(printed)}; "
+        f"the exact Jacobian, which we use, gives {readable(endemic.growth_rate)}.",
+        holds_if(bool(np.isclose(printed, endemic.growth_rate, rtol=0.01))),
+        {"tab": "stability"},
+    )
+
+
+CLAIMS = (
+    Claim("The disease-free state is stable if μ + λ > 1.", _disease_free),
+    Claim("The endemic state has S = 0.", _endemic_state),
+    Claim("The endemic state is stable.", _stability),
+    Claim("The model starts at I = A = 0.", _start),
+    Claim("The Jacobian, with 1 − εA for exp(−εA) and N held fixed.", _jacobian),
+)
