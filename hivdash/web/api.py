@@ -1,0 +1,207 @@
+"""The download routes under /api/v1. They take the same settings as a link, but refuse any bad one."""
+
+import json
+from contextlib import nullcontext
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from flask import Blueprint, Response, abort, request
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+
+from hivdash.analysis.bifurcation import bifurcation
+from hivdash.analysis.control import optimal_control
+from hivdash.analysis.deadline import time_limit
+from hivdash.analysis.simulate import MAX_POINTS, simulate
+from hivdash.analysis.stability import Equilibrium
+from hivdash.data.example import example_csv
+from hivdash.data.files import MAX_BYTES, TOO_LARGE
+from hivdash.data.series import ChoiceNeeded, read_series
+from hivdash.errors import InputError, SettingError
+from hivdash.models import MODELS
+from hivdash.numbers import quoted
+from hivdash.web import link
+from hivdash.web.capacity import LIVE_SECONDS, Busy, heavy_work
+from hivdash.web.options import whole
+from hivdash.web.view import View
+
+api = Blueprint("api", __name__)
+_POINTS = whole(2, MAX_POINTS, 501)
+_HEAVY_POINTS = 20_001
+_SERIES_SETTINGS = ("place", "sheet", "series", "decimal")
+
+
+def _json(content: dict[str, Any], status: int = 200) -> Response:
+    return Response(json.dumps(content, allow_nan=False), status, mimetype="application/json")
+
+
+def _csv(text: str, name: str) -> Response:
+    return Response(
+        text, mimetype="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    )
+
+
+def _refuse(problems: link.Problems) -> None:
+    if problems:
+        raise InputError("; ".join(f"{name[:60]}: {reason}" for name, reason in problems.items()))
+
+
+def _query() -> dict[str, str]:
+    settings, problems = link.collect(request.args.items(multi=True))
+    _refuse(problems)
+    return settings
+
+
+def _view(model: str) -> tuple[View, int]:
+    """The view and the number of points. Every route accepts `points`, so that one query serves them all."""
+    if model not in MODELS:
+        abort(404, f"model: {quoted(model)} is not one of {', '.join(MODELS)}")
+    settings = _query()
+    try:
+        points = _POINTS.read(settings.pop("points")) if "points" in settings else _POINTS.default
+    except InputError as error:
+        raise SettingError("points", str(error)) from None
+    view, problems = link.read(MODELS[model], settings)
+    _refuse(problems)
+    return view, points
+
+
+def _equilibrium(each: Equilibrium) -> dict[str, Any]:
+    return {
+        "kind": each.kind,
+        "state": dict(each.state),
+        "eigenvalues": [[z.real, z.imag] for z in each.eigenvalues],
+        "verdict": each.verdict,
+        "prevalence": each.prevalence,
+        "oscillates": each.oscillates,
+        "period": each.period,
+        "halving_time": each.halving_time,
+    }
+
+
+@api.get("/<model>/trajectory.csv")
+def trajectory(model: str) -> Response:
+    view, points = _view(model)
+    with heavy_work() if points > _HEAVY_POINTS else nullcontext(), time_limit(LIVE_SECONDS):
+        run = simulate(view.scenario, points)
+        if run.status == "stopped":
+            return _json({"error": run.message, "stopped_at": run.stopped_at}, 422)
+        rows = (",".join(map(repr, row)) for row in np.column_stack([run.t, run.states]).tolist())
+        return _csv("\n".join([",".join(("t", *view.model.state_names)), *rows, ""]), f"{model}-trajectory")
+
+
+@api.get("/<model>/analysis.json")
+def analysis(model: str) -> Response:
+    view, _ = _view(model)
+    found = view.analysis
+    content = {
+        "r0": found.r0,
+        "outcome": found.outcome,
+        "equilibria": list(map(_equilibrium, found.equilibria)),
+    }
+    if view.model.delay:
+        content["delay_switches"] = list(map(asdict, found.delay_switches))
+    return _json(content)
+
+
+@api.get("/<model>/bifurcation.json")
+def diagram(model: str) -> Response:
+    view, _ = _view(model)
+    with heavy_work():
+        found = bifurcation(view.scenario, view["vary"], view["from"], view["to"])
+    branches = [
+        {
+            "kind": branch.kind,
+            "values": branch.values,
+            "states": {
+                name: [each.state[name] for each in branch.equilibria] for name in view.model.state_names
+            },
+            "verdicts": [each.verdict for each in branch.equilibria],
+        }
+        for branch in found.branches
+    ]
+    points = [{"type": point.type, "value": point.value, "omega": point.omega} for point in found.points]
+    return _json(
+        {
+            "vary": view["vary"],
+            "from": found.range.low,
+            "to": found.range.high,
+            "branches": branches,
+            "points": points,
+        }
+    )
+
+
+@api.get("/<model>/control.json")
+def control(model: str) -> Response:
+    view, _ = _view(model)
+    if view.model.undelayed:
+        raise InputError(f"control covers the undelayed model, {view.model.undelayed.name}")
+    with heavy_work():
+        result = optimal_control(view.control_problem(view["problem"]))
+    if not result.converged:
+        return _json({"converged": False, "message": result.message, "J": None, "t": [], "controls": {}})
+    curves = {
+        group: {name: curve.tolist() for name, curve in getattr(result, group).items()}
+        for group in ("controls", "states", "adjoints", "residuals")
+    }
+    figures = {
+        name: getattr(result, name)
+        for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant")
+    }
+    return _json({"converged": True, **figures, "t": result.t.tolist(), **curves})
+
+
+@api.post("/series.json")
+def series() -> Response:
+    settings = _query()
+    _refuse(
+        {
+            name: f"is not one of {', '.join(_SERIES_SETTINGS)}"
+            for name in settings
+            if name not in _SERIES_SETTINGS
+        }
+    )
+    if request.mimetype == "multipart/form-data":
+        raise InputError("send the file itself as the request's body, not as a form")
+    if (request.content_length or 0) > MAX_BYTES:
+        raise InputError(TOO_LARGE)
+    data = request.get_data()
+    chosen: dict[str, Any] = {name: text or None for name, text in settings.items()}
+    with heavy_work():
+        found = read_series(data, **chosen)
+    skipped = [each._asdict() for each in found.skipped]
+    return _json(
+        {"t": found.t, "value": found.value, "skipped": skipped, "notes": found.notes, **found.chosen}
+    )
+
+
+@api.get("/example.csv")
+def example() -> Response:
+    return _csv(example_csv(), "synthetic-example")
+
+
+@api.route("/<path:route>", methods=["GET", "POST"])
+def unknown(route: str) -> Response:
+    """Without this, Dash would answer a mistyped route with the page."""
+    return _json({"error": f"there is no route {request.method} {quoted(route)}"}, 404)
+
+
+@api.errorhandler(InputError)
+def bad_input(error: InputError) -> Response:
+    options = {"options": error.options[error.setting][:2000]} if isinstance(error, ChoiceNeeded) else {}
+    return _json({"error": str(error), **options}, 400)
+
+
+@api.errorhandler(Busy)
+def busy(_error: Busy) -> Response:
+    response = _json({"error": "the server is busy with other heavy requests; try again in a moment"}, 503)
+    response.headers["Retry-After"] = "1"
+    return response
+
+
+@api.errorhandler(HTTPException)
+def http_error(error: HTTPException) -> Response:
+    if isinstance(error, RequestEntityTooLarge):
+        return _json({"error": TOO_LARGE}, 400)
+    return _json({"error": error.description}, error.code or 500)

@@ -1,0 +1,36 @@
+"""Keeps heavy requests from crowding out the sliders. The limits apply to each server process."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hivdash.analysis.deadline import time_limit
+
+LIVE_SECONDS = 1.7
+HEAVY_SECONDS = 20.0
+_WAIT_SECONDS = 0.7
+
+# Python runs one thread at a time, so a second heavy request would only slow everything else.
+_running = threading.Lock()
+_admitted = threading.BoundedSemaphore(3)
+
+
+class Busy(Exception):
+    """There is no room for another heavy request just now."""
+
+
+@contextmanager
+def heavy_work() -> Iterator[None]:
+    """One runs, two may wait briefly for their turn, and the rest are turned away at once."""
+    if not _admitted.acquire(blocking=False):
+        raise Busy
+    try:
+        if not _running.acquire(timeout=_WAIT_SECONDS):
+            raise Busy
+        try:
+            with time_limit(HEAVY_SECONDS):
+                yield
+        finally:
+            _running.release()
+    finally:
+        _admitted.release()

@@ -1,0 +1,189 @@
+"""Builds Plotly figures as plain dicts, which is far quicker than `plotly.graph_objects`.
+
+Colours are names of CSS variables, so that the browser can switch theme without asking the server.
+"""
+
+import base64
+import html
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hivdash.analysis.ranges import Range
+from hivdash.models.declaration import State
+from hivdash.web.markup import Node, chart_text, el, named, rich
+from hivdash.web.view import View
+
+Trace = dict[str, Any]
+MOST_POINTS = 3000
+# For families of curves: each differs from the next in both colour and dash.
+SERIES = [(f"--series-{i % 5}", dash) for i, dash in enumerate(("solid", "dash", "dot", "dashdot") * 2)]
+KIND_COLOURS = {"disease-free": "--susceptible", "endemic": "--infected"}
+_ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+
+
+def pack(values: Any, compact: bool = False) -> dict[str, str]:
+    """An array in Plotly's binary form. `compact` halves it, where seven digits are enough."""
+    array = np.asarray(values, "<f4" if compact else "<f8")
+    return {"dtype": "f4" if compact else "f8", "bdata": base64.b64encode(array.tobytes()).decode()}
+
+
+def outline(*curves: np.ndarray) -> np.ndarray | slice:
+    """Which samples to draw: all, or each curve's extremes in each stretch, so that no wave is lost."""
+    count = len(curves[0])
+    if count <= MOST_POINTS:
+        return slice(None)
+    size = math.ceil(count / (MOST_POINTS / 4))
+    begins = np.arange(0, count, size)
+    blocks = [np.pad(curve, (0, -count % size), "edge").reshape(-1, size) for curve in curves]
+    extremes = [begins + pick(block, 1) for block in blocks for pick in (np.argmin, np.argmax)]
+    return np.unique(np.minimum(np.concatenate([[0, count - 1], *extremes]), count - 1))
+
+
+def broken(pieces: Sequence[Sequence[Any]]) -> tuple[np.ndarray, np.ndarray]:
+    """Several curves as one, with gaps between them."""
+    x, y = (np.concatenate([[], *(np.append(piece[axis], np.nan) for piece in pieces)]) for axis in (0, 1))
+    return x, y
+
+
+def line(
+    x: Any, y: Any, name: str, colour: str, dash: str = "solid", width: float = 2.2, **more: Any
+) -> Trace:
+    """A curve. Arrays are packed; an `x` of None stands for the chart's shared one."""
+    x, y = (pack(values) if isinstance(values, np.ndarray) else values for values in (x, y))
+    return {
+        "x": x,
+        "y": y,
+        "name": name,
+        "mode": "lines",
+        "line": {"color": colour, "dash": dash, "width": width},
+        **more,
+    }
+
+
+def markers(x: Any, y: Any, name: str, colour: str, symbol: str, size: float = 11, **more: Any) -> Trace:
+    marker = {
+        "color": colour,
+        "symbol": symbol,
+        "size": size,
+        "line": {"color": colour, "width": 2 * ("open" in symbol)},
+    }
+    return {
+        "x": list(x),
+        "y": list(y),
+        "name": name,
+        "mode": "markers",
+        "marker": marker,
+        "cliponaxis": False,
+        **more,
+    }
+
+
+def literal(text: str) -> str:
+    """A user's text, made safe for a Plotly label."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
+
+
+def style_of(view: View, state: State) -> tuple[str, str]:
+    """One colour for each role; within a panel the second state is dashed."""
+    first = state.name == view.model.state_names[view.model.transmitting] or state.role in (
+        "susceptible",
+        "media",
+    )
+    return "--ink" if state.name == "N" else f"--{state.role}", "solid" if first else "dash"
+
+
+def round_up(value: float) -> float:
+    """A round number just above a value, so that axes hold still during small moves."""
+    if not 1e-300 < value < 1e300:
+        return 1.0
+    power = 10.0 ** math.floor(math.log10(value * 1.03))
+    return power * next(step for step in _ROUND if step * power >= value * 1.0299)
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": chart_text(title)}, **more}
+
+
+def size_axis(title: str, most: float, **more: Any) -> dict[str, Any]:
+    """A linear axis from just below 0, so that curves at 0 stay visible."""
+    top = round_up(most)
+    return axis(title, range=[-0.025 * top, top], **more)
+
+
+def log_axis(title: str, least: float, most: float, **more: Any) -> dict[str, Any]:
+    top = math.ceil(2 * math.log10(most) + 0.1) / 2
+    bottom = min(math.floor(math.log10(least)), math.floor(top - 1.5))
+    decades = 1 if top - bottom < 5 else math.ceil((top - bottom) / 4)
+    return axis(title, type="log", range=[bottom, top], dtick=decades, **more)
+
+
+def time_axis(view: View, t_end: float, **more: Any) -> dict[str, Any]:
+    return axis(f"Time ({view.units.time_name})", range=[0, t_end * view.units.time], **more)
+
+
+def range_axis(span: Range) -> dict[str, Any]:
+    title = f"{named(span.parameter)}, {span.parameter.unit}"
+    if span.logarithmic:
+        ends = [math.log10(span.low), math.log10(span.high)]
+        return axis(
+            title,
+            type="log",
+            range=ends,
+            dtick=max(1, round((ends[1] - ends[0]) / 6)),
+            minor={"ticks": "inside"},
+        )
+    return axis(title, range=[span.low, span.high])
+
+
+def state_title(view: View, state: State) -> str:
+    return f"{named(state)}, {view.unit_of(state)}"
+
+
+def stacked(axes: Sequence[dict[str, Any]], shares: Sequence[float] | None = None) -> dict[str, Any]:
+    """Layout entries for panels one above another; the first is on top. `on_panel` places a trace."""
+    shares = shares or [1] * len(axes)
+    layout, top, gap = {}, 1.0, 0.06
+    for i, (entry, share) in enumerate(zip(axes, shares, strict=True)):
+        bottom = top - share / sum(shares) * (1 - gap * (len(axes) - 1))
+        layout[f"yaxis{i + 1 if i else ''}"] = entry | {"domain": [max(0.0, bottom), top]}
+        top = bottom - gap
+    return layout
+
+
+def on_panel(index: int) -> dict[str, str]:
+    return {"yaxis": f"y{index + 1}"} if index else {}
+
+
+def chart(
+    name: str,
+    title: str,
+    summary: str,
+    data: list[Trace],
+    layout: dict[str, Any],
+    *tools: Any,
+    size: str = "",
+    **props: Any,
+) -> Node:
+    """A chart in its card. The legend lists every trace that does not set `showlegend` to false.
+
+    `summary` says in words what the chart shows. Other props: `caption`, `x`, `click` and `heading`.
+    """
+    panels = sum(key.startswith("yaxis") for key in layout)
+    if panels > 1:
+        layout["xaxis"] = layout["xaxis"] | {"anchor": f"y{panels}"}
+    props.setdefault("heading", rich(title))
+    return el(
+        "Chart",
+        *tools,
+        name=name,
+        key=name,
+        title=title,
+        summary=summary,
+        data=data,
+        layout=layout,
+        size=size,
+        **props,
+    )

@@ -1,0 +1,83 @@
+"""Applies what the user has just typed, dragged or clicked. A bad edit is refused and changes nothing."""
+
+from collections.abc import Mapping
+
+from hivdash.analysis.phase import started_at
+from hivdash.errors import InputError, SettingError
+from hivdash.numbers import exact, parse_number, rounded
+from hivdash.units import DIMENSIONAL, from_dimensional, to_dimensional
+from hivdash.web import link
+from hivdash.web.options import MAX_STARTS, options_of
+from hivdash.web.view import View
+
+Edits = Mapping[str, str | None]  # None puts a setting back to its default
+
+
+def _click(view: View, text: str) -> Edits:
+    """Start from a point of the phase plot, and keep the start before it as a further one."""
+    across, _, up = text.partition(";")
+    point = {view["x"]: parse_number(across), view["y"]: parse_number(up)}
+    started = started_at(view.scenario, {name: rounded(x / view.units.people) for name, x in point.items()})
+    earlier = tuple(dict.fromkeys((*view["starts"], view.scenario.start)))[-MAX_STARTS:]
+    start = {name: exact(value) for name, value in started.settings.items() if name.startswith("init.")}
+    return start | {"starts": options_of(view.model)["starts"].write(earlier)}
+
+
+def _dimensional_rate(view: View, name: str, text: str) -> Edits:
+    """Change one dimensional rate and hold the others, which moves the dimensionless parameters."""
+    rates = to_dimensional(view.scenario.settings, view["dim.omega"], view["dim.D"])
+    if name not in rates:
+        raise InputError(f"is not a rate of {view.model.name}")
+    rates[name] = parse_number(text)
+    edits = {f"dim.{scale}": exact(rates[scale]) for scale in ("omega", "D")}
+    for parameter, value in from_dimensional(**rates).items():
+        try:
+            edits[parameter] = exact(view.model.settings[parameter].check(rounded(value, 12)))
+        except SettingError as error:
+            raise InputError(f"makes {parameter} = {value:.3g}, which {error.reason}") from None
+    return edits | {"units": "people"}
+
+
+def _meaning(view: View, name: str, text: str | None) -> Edits:
+    if text is not None and name == "click":
+        return _click(view, text)
+    if text is not None and view.model.dimensionless and name.startswith("dim.") and name[4:] in DIMENSIONAL:
+        return _dimensional_rate(view, name[4:], text)
+    return {name: text}
+
+
+def _with(view: View, edits: Edits) -> dict[str, str]:
+    kept = {name: text for name, text in view.settings.items() if name not in edits}
+    return kept | {name: text for name, text in edits.items() if text is not None}
+
+
+def apply(view: View, edits: Edits) -> tuple[View, link.Problems]:
+    """The view after the edits, oldest first, and the reason for each one that was refused."""
+    refused: link.Problems = {}
+    accepted: dict[str, str | None] = {}
+    for name, text in edits.items():
+        try:
+            # A click or a dimensional rate builds on the edits before it.
+            builds = accepted and (name == "click" or name.startswith("dim."))
+            accepted |= _meaning(_apply_plain(view, accepted)[0] if builds else view, name, text)
+        except InputError as error:
+            refused[name] = str(error) if name == "click" else link.reason_of(error)
+    changed, problems = _apply_plain(view, accepted)
+    return changed, refused | problems
+
+
+def _apply_plain(view: View, edits: Edits) -> tuple[View, link.Problems]:
+    remaining, refused = dict(edits), {}
+    while remaining:
+        changed, problems = link.read(view.model, _with(view, remaining))
+        if not problems:
+            return changed, refused
+        # An edit can also be wrong by upsetting a setting that it did not name; then the newest is at fault.
+        other, reason = next(iter(problems.items()))
+        faults = {name: why for name, why in problems.items() if name in remaining}
+        for name, why in (
+            faults or {next(reversed(remaining)): f"conflicts with {other}, which {reason}"}
+        ).items():
+            refused[name] = why
+            del remaining[name]
+    return view, refused

@@ -1,0 +1,98 @@
+"""The computed facts that a lesson's text can quote and its claims can test."""
+
+import operator
+import re
+from collections.abc import Callable
+from typing import Any
+
+from hivdash.analysis.bifurcation import bifurcation
+from hivdash.analysis.compare import summarise
+from hivdash.analysis.goal import goal_seek
+from hivdash.analysis.verdict import describe
+from hivdash.errors import InputError
+from hivdash.numbers import beside, quoted, readable
+from hivdash.web.view import View
+
+Fact = float | str
+
+
+def _endemic(view: View) -> Any:
+    return view.analysis.endemic
+
+
+_FACTS: dict[str, Callable[[View], Any]] = {
+    "r0": lambda view: view.analysis.r0,
+    "outcome": lambda view: describe(view.analysis, view.run, view.units).tag,
+    "prevalence": lambda view: 100 * view.analysis.endemic_prevalence,
+    "peak": lambda view: view.run.peak[1] * view.units.people,
+    "peak_time": lambda view: view.run.peak[0] * view.units.time,
+    "lowest": lambda view: view.run.infected.min() * view.units.people,
+    "infections": lambda view: summarise(view.run).infections * view.units.people,  # type: ignore[operator]
+    "period": lambda view: _endemic(view).period * view.units.time,
+    "critical_delay": lambda view: view.analysis.delay_switches[0].tau,
+    "switches": lambda view: len(view.analysis.delay_switches),
+    "stopped_at": lambda view: view.run.stopped_at * view.units.time,  # type: ignore[operator]
+}
+_FAMILIES: dict[str, Callable[[View, str], Any]] = {
+    "endemic": lambda view, state: _endemic(view).state[state] * view.units.people,
+    "final": lambda view, state: view.run[state][-1] * view.units.people,
+    "threshold": lambda view, name: goal_seek(view.scenario, name).values[0],
+    "hopf": lambda view, name: [p.value for p in bifurcation(view.scenario, name).points if p.type == "hopf"][
+        0
+    ],
+}
+_RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+    "=": lambda a, b: a == b if isinstance(a, str) or isinstance(b, str) else abs(a - b) <= 1e-9 * abs(b),
+}
+_CLAIM = re.compile(r"\s*([\w.]+)\s*(<=|>=|<|>|=)\s*('[^']*'|[\w.+-]+)\s*")
+
+
+def fact(name: str, before: View, view: View) -> Fact:
+    """A fact about `view`, or about the step's start if its name begins with "before."."""
+    if name.startswith("before."):
+        return fact(name.removeprefix("before."), before, before)
+    family, _, member = name.partition(".")
+    if name in view.model.settings:
+        return view.scenario[name]
+    if name not in _FACTS and family not in _FAMILIES:
+        known = ", ".join([*_FACTS, *(f"{each}.<name>" for each in _FAMILIES)])
+        raise InputError(f"{quoted(name)} is not a setting of {view.model.name} or one of {known}")
+    try:
+        return _FACTS[name](view) if name in _FACTS else _FAMILIES[family](view, member)
+    except (AttributeError, LookupError, TypeError):  # such as the period of a state without waves
+        raise InputError(f"{quoted(name)} has no value at these settings") from None
+
+
+def fill(text: str, before: View, view: View) -> str:
+    """Replace each {name} with its fact."""
+
+    def written(match: re.Match[str]) -> str:
+        value = fact(match[1], before, view)
+        return (
+            value
+            if isinstance(value, str)
+            else beside(value, 1)
+            if match[1].endswith("r0")
+            else readable(value)
+        )
+
+    return re.sub(r"\{([\w.]+)\}", written, text)
+
+
+def is_true(claim: str, before: View, view: View) -> bool:
+    """Test a claim such as "r0 < 1", "peak > before.peak" or "outcome = 'waves'"."""
+    if not (match := _CLAIM.fullmatch(claim)):
+        raise InputError(f"{quoted(claim)} is not a claim of the form “r0 < 1”")
+    name, relation, other = match.groups()
+    try:
+        right: Fact = other[1:-1] if other.startswith("'") else float(other)
+    except ValueError:
+        right = fact(other, before, view)
+    try:
+        return bool(_RELATIONS[relation](fact(name, before, view), right))
+    except TypeError:
+        raise InputError(f"{quoted(claim)} compares words with a number") from None

@@ -1,0 +1,188 @@
+"""The link settings that choose what is shown, as opposed to the scenario's numbers.
+
+Names and defaults here are public: a link that leaves a setting out must keep its meaning.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from hivdash.analysis.control_problems import COST, HIGH, HORIZON, LOW, PAPER_SETTINGS
+from hivdash.analysis.fit_problem import LIFETIME, MEASURES, POPULATION
+from hivdash.analysis.sensitivity import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
+from hivdash.errors import InputError, SettingError
+from hivdash.models.declaration import Model, Parameter
+from hivdash.numbers import exact, parse_number, quoted
+from hivdash.scenarios import scenario
+from hivdash.units import DIMENSIONAL
+
+TABS = {
+    "explore": "Explore",
+    "stability": "Stability",
+    "whatif": "What if",
+    "control": "Control",
+    "fit": "Fit",
+    "model": "Model",
+}
+PARTS = {
+    "whatif": {"sweep": "Sweep", "compare": "Compare", "goal": "Goal seek", "sensitivity": "Sensitivity"},
+    "model": {
+        "equations": "Equations",
+        "claims": "The paper, checked",
+        "conditions": "Theorems at your sliders",
+    },
+}
+PINS = ("pin1", "pin2", "pin3", "pin4")
+MAX_SWEEP, MAX_STARTS, MAX_NAME = 8, 6, 40
+
+
+@dataclass(frozen=True)
+class Option:
+    """A default of None means that the page works the value out; an empty text then asks for that."""
+
+    default: Any
+    read: Callable[[str], Any]
+    write: Callable[[Any], str] = str
+
+
+def choice(names: Iterable[str], default: str | None) -> Option:
+    allowed = tuple(names)
+
+    def read(text: str) -> str:
+        if text.strip() not in allowed:
+            raise InputError(f"{quoted(text)} is not one of {', '.join(allowed)}")
+        return text.strip()
+
+    return Option(default, read)
+
+
+def number(limits: Parameter, default: float | None) -> Option:
+    return Option(default, lambda text: limits.check(parse_number(text)), exact)
+
+
+def between(low: float, high: float, default: float | None) -> Option:
+    return number(Parameter("", "", "", "", "", 0, (0, 0), minimum=low, maximum=high), default)
+
+
+def whole(low: int, high: int, default: int | None) -> Option:
+    def read(text: str) -> int:
+        value = parse_number(text)
+        if not (value.is_integer() and low <= value <= high):
+            raise InputError(f"must be a whole number from {low} to {high}")
+        return int(value)
+
+    return Option(default, read)
+
+
+def words(longest: int) -> Option:
+    def read(text: str) -> str:
+        if len(text) > longest:
+            raise InputError(f"must be at most {longest} characters long")
+        if re.search("[\x00-\x1f\x7f\ud800-\udfff]", text):
+            raise InputError("must be one line of ordinary text")
+        return text.strip()
+
+    return Option(None, read)
+
+
+def some_of(names: tuple[str, ...], default: tuple[str, ...] | None) -> Option:
+    def read(text: str) -> tuple[str, ...]:
+        chosen = [] if text == "none" else [choice(names, None).read(name) for name in text.split(",")]
+        return tuple(dict.fromkeys(chosen))
+
+    return Option(default, read, lambda chosen: ",".join(chosen) or "none")
+
+
+def _number_list(text: str) -> tuple[float, ...]:
+    parts = re.split(r";|,\s+", text) if re.search(r";|,\s", text) else text.split()
+    if len(parts) == 1 and (parts[0].count(",") > 1 or {",", "."} <= set(parts[0])):
+        parts = parts[0].split(",")
+    values = tuple(dict.fromkeys(parse_number(part) for part in parts if part.strip()))
+    if not 1 <= len(values) <= MAX_SWEEP:
+        raise InputError(f"needs 1 to {MAX_SWEEP} values, separated by semicolons")
+    return values
+
+
+def _starts(model: Model) -> Option:
+    def read(text: str) -> tuple[tuple[float, ...], ...]:
+        starts = tuple(tuple(map(parse_number, start.split(":"))) for start in text.split(";"))
+        if len(starts) > MAX_STARTS or any(len(start) != len(model.states) for start in starts):
+            raise InputError(f"needs up to {MAX_STARTS} starts, each written {':'.join(model.state_names)}")
+        for start in starts:
+            try:
+                scenario(model, {f"init.{name}": x for name, x in zip(model.state_names, start, strict=True)})
+            except SettingError as error:
+                raise InputError(str(error)) from None
+        return starts
+
+    return Option((), read, lambda starts: ";".join(":".join(map(exact, start)) for start in starts))
+
+
+def _control_options(model: Model) -> dict[str, Option]:
+    if not model.levers:
+        return {}
+    first, names = model.levers[0], tuple(lever.parameter for lever in model.levers)
+    options = {
+        "lever": some_of(names, names),
+        "low": number(LOW, first.low),
+        "high": number(HIGH, first.high),
+        "cost": number(COST, first.weight),
+        "T": number(HORIZON, model.control_horizon),
+    }
+    if model.name == "media":
+        options |= {name: number(setting, setting.default) for name, setting in PAPER_SETTINGS.items()}
+        return options | {"problem": choice(("paper", "planner"), "paper")}
+    return options | {"problem": choice(("planner",), "planner")}
+
+
+@cache
+def options_of(model: Model) -> dict[str, Option]:
+    parameters, key, states = model.parameter_names, model.key_parameters, (*model.state_names, "N")
+    infected = model.state_names[model.transmitting]
+    options = {
+        "tab": choice(TABS, "explore"),
+        "part": choice([part for parts in PARTS.values() for part in parts], None),
+        "mode": choice(("page", "projector", "embed"), "page"),
+        "sliders": some_of(parameters, key),
+        "play": choice(parameters, key[0]),
+        "lesson": words(80),
+        "step": whole(1, 99, 1),
+        "guess": whole(0, 9, None),
+        "scale": choice(("linear", "log"), "linear"),
+        "x": choice(states, model.phase_pair[0]),
+        "y": choice(states, model.phase_pair[1]),
+        "fan": whole(0, 1, 0),
+        "starts": _starts(model),
+        "vary": choice(parameters, key[0]),
+        "from": between(0, 1e12, None),
+        "to": between(0, 1e12, None),
+        "map.x": choice(parameters, key[0]),
+        "map.y": choice(parameters, key[1]),
+        "map.colour": choice(("outcome", "prevalence"), "outcome"),
+        "sweep": choice(parameters, key[0]),
+        "sweep.values": Option(None, _number_list, lambda values: ";".join(map(exact, values))),
+        "sweep.state": choice(states, infected),
+        "goal": choice(parameters, key[0]),
+        "goal.target": choice(("r0", "prevalence"), "r0"),
+        "goal.percent": between(0, 99.999, 5),
+        "spread": between(0.01, 99, 20),
+        "samples": whole(MIN_SAMPLES, MAX_SAMPLES, 500),
+        "seed": whole(0, 2**32 - 1, 1),
+        "prcc": choice(OUTPUTS, "peak"),
+        "band": choice(states, infected),
+        "fit.measure": choice(MEASURES, None),
+        "fit.free": some_of(parameters, None),
+        "fit.population": number(POPULATION, None),
+        "fit.lifetime": number(LIFETIME, None),
+        "fit.decimal": choice((".", ","), None),
+        **{f"fit.{name}": words(300) for name in ("sheet", "place", "series")},
+        **dict.fromkeys(PINS, words(MAX_NAME)),
+    }
+    if model.dimensionless:
+        options["units"] = choice(("model", "people"), "model")
+        options |= {
+            f"dim.{name}": number(DIMENSIONAL[name], DIMENSIONAL[name].default) for name in ("omega", "D")
+        }
+    return options | _control_options(model)

@@ -1,0 +1,130 @@
+"""Answers the browser's two kinds of request: the live view after an edit, and one step of a slow job."""
+
+import base64
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+from hivdash.analysis.deadline import time_limit
+from hivdash.errors import InputError, WorkLimitError
+from hivdash.models import MODELS
+from hivdash.numbers import quoted
+from hivdash.web import edits, jobs, link
+from hivdash.web.capacity import LIVE_SECONDS, Busy, heavy_work
+from hivdash.web.frame import frame, frame_key
+from hivdash.web.markup import Node, alert, el, sentence, switch
+from hivdash.web.options import PARTS, TABS
+from hivdash.web.view import View
+from hivdash.web.views import (
+    control,
+    diagram,
+    explore,
+    fit,
+    lesson,
+    model,
+    play,
+    regime_map,
+    sensitivity,
+    share,
+    stability,
+    upload,
+    verdict,
+    whatif,
+)
+
+_TABS: dict[str, Callable[[View], list[Node]]] = {
+    "explore": explore.content,
+    "stability": stability.content,
+    "whatif": whatif.content,
+    "control": control.content,
+    "fit": fit.content,
+    "model": model.content,
+}
+JOBS: dict[str, jobs.Job] = {
+    "diagram": diagram.job,
+    "map": regime_map.job,
+    "uncertainty": sensitivity.job,
+    "control": control.job,
+    "read": upload.job,
+    "fit": fit.fit_job,
+    "comparison": fit.comparison_job,
+    "claims": model.claims_job,
+    "play": play.job,
+    "share": share.job,
+}
+_QUICK_JOBS = {"share"}
+
+
+def _opened(request: dict[str, Any]) -> tuple[View, list[str]]:
+    """The view that a request's link describes, and what had to be ignored."""
+    name, first = request["model"], next(iter(MODELS))
+    settings, problems = link.collect(map(tuple, request["settings"]))
+    view, more = link.read(MODELS.get(name.lower(), MODELS[first]), settings)
+    ignored = [f"{quoted(setting)}: {reason}" for setting, reason in (problems | more).items()]
+    if name and name.lower() not in MODELS:
+        ignored.insert(0, f"{quoted(name)} is not one of the models, so this is {first}")
+    return view, ignored
+
+
+def _tab(view: View) -> Node:
+    tab = view["tab"]
+    try:
+        content = _TABS[tab](view)
+    except InputError as error:
+        content = [el("div.wide", alert(str(error)))]
+    parts = (
+        el("div.wide", switch("part", "Part", PARTS[tab], view.part))
+        if tab in PARTS and view["mode"] != "embed"
+        else None
+    )
+    key = f"{view.model.name} {tab} {view.part if tab in PARTS else ''}"
+    return el("div.grid", parts, content, key=key, role="tabpanel", aria_label=TABS[tab])
+
+
+def live(request: dict[str, Any]) -> dict[str, Any]:
+    """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
+    before, ignored = _opened(request)
+    view, refused = edits.apply(before, dict(request["edits"]))
+    errors = {name: sentence(reason) for name, reason in refused.items()}
+    with time_limit(LIVE_SECONDS):
+        try:
+            run, failure = view.run, None
+        except WorkLimitError as error:
+            if request["frame"] and view.scenario != before.scenario:
+                # The last good charts stay. These edits are not worth sending again as they are.
+                too_much = {name: sentence(str(error)) for name, _ in request["edits"]}
+                return {"errors": too_much | errors, "final": True}
+            run, failure = None, el("div.grid", el("div.wide", alert(str(error))))
+        regions = {
+            "verdict": verdict.banner(view, run),
+            "content": failure if failure and view["tab"] == "explore" else _tab(view),
+            "lesson": lesson.panel(view),
+            "play": play.place(view) if view["mode"] == "projector" else None,
+        }
+    if request["frame"] != frame_key(view):
+        regions |= frame(view)
+    return {
+        "model": view.model.name,
+        "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
+        "settings": view.settings,
+        "errors": errors,
+        "ignored": ignored,
+        "frame": frame_key(view),
+        "regions": regions,
+    }
+
+
+def job_step(request: dict[str, Any]) -> dict[str, Any]:
+    name, file = request["job"], request.get("file") or {}
+    data = base64.b64decode(file.get("data", ""))
+    asked = jobs.Request(
+        _opened(request)[0], request.get("carry"), data, file.get("name", ""), request.get("root", "")
+    )
+    try:
+        with nullcontext() if name in _QUICK_JOBS else heavy_work():
+            step = JOBS[name](asked)
+    except Busy:
+        return {"busy": True}
+    except InputError as error:
+        step = jobs.Step(alert(str(error)))
+    return {"content": step.content, "carry": step.carry, "progress": step.progress}

@@ -1,0 +1,133 @@
+"""The bifurcation diagram."""
+
+import time
+from itertools import groupby, pairwise
+from typing import Any
+
+from hivdash.analysis.bifurcation import Diagram, bifurcation
+from hivdash.analysis.cycles import Cycle, cycle_values, limit_cycle
+from hivdash.numbers import readable
+from hivdash.web import charts, jobs
+from hivdash.web.charts import KIND_COLOURS, Trace, line, markers, range_axis
+from hivdash.web.markup import (
+    Node,
+    box,
+    el,
+    parameter_choices,
+    row,
+    select,
+)
+from hivdash.web.view import View
+
+
+def _branch_lines(view: View, diagram: Diagram) -> list[Trace]:
+    data, name = [], view.model.state_names[view.model.transmitting]
+    for branch in diagram.branches:
+        heights = [each.state[name] * view.units.people for each in branch.equilibria]
+        # A stretch between two samples is unstable if either end is; the other is then a bifurcation.
+        stretches = ["unstable" in (a.verdict, b.verdict) for a, b in pairwise(branch.equilibria)]
+        pieces: dict[bool, list[tuple[Any, Any]]] = {False: [], True: []}
+        for unstable, group in groupby(range(len(stretches)), stretches.__getitem__):
+            indices = list(group)
+            part = slice(indices[0], indices[-1] + 2)
+            pieces[unstable].append((branch.values[part], heights[part]))
+        for unstable, found in pieces.items():
+            if found:
+                label = f"{branch.kind.capitalize()}, {'unstable' if unstable else 'stable'}"
+                data.append(
+                    line(
+                        *charts.broken(found),
+                        label,
+                        KIND_COLOURS[branch.kind],
+                        "dash" if unstable else "solid",
+                    )
+                )
+    for kind, label, symbol in (("transcritical", "Transcritical", "square"), ("hopf", "Hopf", "star")):
+        if points := [point for point in diagram.points if point.type == kind]:
+            heights = [point.equilibrium.state[name] * view.units.people for point in points]
+            data.append(markers([point.value for point in points], heights, label, "--ink", symbol))
+    return data
+
+
+def _cycle_marks(view: View, cycles: dict[float, Cycle], floor: float) -> list[Trace]:
+    data = []
+    if settled := [
+        (value, end) for value, c in cycles.items() if c.status == "settled" for end in (c.low, c.high)
+    ]:
+        heights = [(end or 0) * view.units.people for _, end in settled]
+        data.append(
+            markers([value for value, _ in settled], heights, "Waves: min and max", "--aids", "circle", 7)
+        )
+    for status, symbol in (("not settled", "triangle-up-open"), ("leaves the region", "x")):
+        if values := [value for value, cycle in cycles.items() if cycle.status == status]:
+            data.append(markers(values, [floor] * len(values), f"Run: {status}", "--muted", symbol, 8))
+    return data
+
+
+def _diagram_chart(view: View, diagram: Diagram, cycles: dict[float, Cycle]) -> Node:
+    state, symbol = view.model.states[view.model.transmitting], diagram.range.parameter.symbol
+    heights = [each.state[state.name] for branch in diagram.branches for each in branch.equilibria]
+    most = view.units.people * max(heights + [cycle.high or 0 for cycle in cycles.values()]) * 1.05
+    data = _branch_lines(view, diagram) + _cycle_marks(view, cycles, 0.04 * charts.round_up(most))
+    data.append(line([None], [None], "Now", "--ink", "dot", 1.2))
+    found = [
+        f"{'Hopf' if p.type == 'hopf' else 'R₀ = 1'} at {symbol} = {readable(p.value, 7)}"
+        for p in diagram.points
+    ]
+    summary = (
+        "; ".join(found[:5] + [f"and {len(found) - 5} more"] * (len(found) > 5))
+        or "No change of stability here"
+    )
+    layout = {
+        "xaxis": range_axis(diagram.range),
+        "yaxis": charts.size_axis(charts.state_title(view, state), most),
+    }
+    click = {"x": view["vary"]}
+    caption = f"{summary}. Click to set {symbol}."
+    return charts.chart(
+        "diagram",
+        "Bifurcation diagram",
+        f"{summary}.",
+        data,
+        layout,
+        size="main",
+        click=click,
+        caption=caption,
+    )
+
+
+def job(request: jobs.Request) -> jobs.Step:
+    """First the branches, then the cycles a few at a time."""
+    view, begun = request.view, time.monotonic()
+    diagram = bifurcation(view.scenario, view["vary"], view["from"], view["to"])
+    values, cycles = cycle_values(diagram), [Cycle(*each) for each in request.carry or []]
+    while request.carry is not None and len(cycles) < len(values):
+        cycles.append(limit_cycle(view.scenario.change({view["vary"]: values[len(cycles)]})))
+        if time.monotonic() - begun > jobs.STEP_SECONDS:
+            break
+    carry = [[cycle.status, cycle.low, cycle.high] for cycle in cycles] if len(cycles) < len(values) else None
+    chart = _diagram_chart(view, diagram, dict(zip(values, cycles, strict=False)))
+    return jobs.Step(chart, carry, (1 + len(cycles)) / (1 + len(values)))
+
+
+def place(view: View) -> Node:
+    span, now = view.diagram_range, view.scenario[view["vary"]]
+    mark = {
+        "type": "line",
+        "x0": now,
+        "x1": now,
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "line": {"color": "--ink", "width": 1.2, "dash": "dot"},
+    }
+    controls = row(
+        select(view, "vary", "Diagram against", parameter_choices(view), clears=["from", "to"]),
+        box(view, "from", "from", placeholder=f"{span.low:g}"),
+        box(view, "to", "to", placeholder=f"{span.high:g}"),
+    )
+    marks = [mark] if span.low <= now <= span.high else []
+    result = jobs.placeholder(
+        "diagram", "Following the branches", (jobs.held(view, span), view.units), marks=marks, tall=True
+    )
+    return el("div.stack", result, controls, key="diagram")

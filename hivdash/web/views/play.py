@@ -1,0 +1,41 @@
+"""The projector's play button, which sweeps a parameter across its nearest threshold."""
+
+import math
+
+import numpy as np
+
+from hivdash.analysis.bifurcation import bifurcation
+from hivdash.analysis.ranges import Range
+from hivdash.numbers import exact, readable, rounded
+from hivdash.web import jobs
+from hivdash.web.markup import Node, el, note, parameter_choices, select
+from hivdash.web.view import View
+
+_FRAMES = 80
+
+
+def job(request: jobs.Request) -> jobs.Step:
+    view = request.view
+    diagram = bifurcation(view.scenario, view["play"])
+    span, parameter, now = diagram.range, diagram.range.parameter, view.scenario[view["play"]]
+    if points := [point for point in diagram.points if point.value > 0]:
+        point = min(points, key=lambda each: abs(math.log(each.value / (now or span.high * 1e-6))))
+        reach = 3 if point.type == "transcritical" else 1.6
+        values = np.geomspace(
+            max(point.value / reach, parameter.minimum), min(point.value * reach, parameter.maximum), _FRAMES
+        )
+        values = values[::-1] if now > point.value else values
+        what = f"Crosses {'the onset of waves' if point.type == 'hopf' else 'R₀ = 1'} at {parameter.symbol} = {readable(point.value)}."
+    else:
+        values, what = (
+            span.spaced(_FRAMES),
+            f"{parameter.symbol} has no threshold here, so this runs over its whole slider.",
+        )
+    button = el("Play", name=parameter.name, values=[exact(rounded(value)) for value in values])
+    return jobs.Step(el("div.stack", button, note(what)))
+
+
+def place(view: View) -> Node:
+    inputs = jobs.held(view, Range.of(view.scenario, view["play"]))[:2], view["play"]
+    chooser = select(view, "play", "Sweep", parameter_choices(view))
+    return el("div.stack.play", chooser, jobs.placeholder("play", "Finding the threshold", inputs))

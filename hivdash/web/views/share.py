@@ -1,0 +1,45 @@
+"""The Share dialog: link, QR code, embed code, downloads and a Python snippet."""
+
+import html
+
+import segno
+
+from hivdash.web import jobs
+from hivdash.web.markup import Node, el, note, row
+from hivdash.web.view import address
+from hivdash.web.views.snippet import snippet
+
+
+def _qr_code(link: str) -> Node:
+    try:
+        code = segno.make(link, error="l", micro=False)
+    except segno.DataOverflowError:
+        return note("This link is too long for a QR code; remove some pins or starts.")
+    return el("img.qr", src=code.svg_data_uri(light="white", omitsize=True), alt="QR code of the link")
+
+
+def job(request: jobs.Request) -> jobs.Step:
+    view, model = request.view, request.view.model
+    # Whoever scans the code has a phone, not a projector.
+    settings = {name: text for name, text in view.settings.items() if name != "mode"}
+    link = request.root + address(model.name, settings)
+    embedded = request.root + address(model.name, settings | {"mode": "embed"})
+    frame = f'<iframe src="{html.escape(embedded)}" title="hivdash: {model.title}" width="100%" height="620" style="border:0"></iframe>'
+    files = {"trajectory.csv": "Trajectory (CSV)", "analysis.json": "Analysis (JSON)"}
+    downloads = [
+        el(
+            "a.button",
+            label,
+            href=request.root + address(f"api/v1/{model.name}/{name}", view.scenario.changed),
+            download="",
+        )
+        for name, label in files.items()
+    ]
+    texts = el(
+        "div.stack",
+        el("Copy", label="Link", text=link, rows=2),
+        el("Copy", label="Embed code", text=frame, rows=2),
+        el("Copy", label="Python", text=snippet(view, request.file_name), rows=7),
+        row(downloads, el("Print")),
+    )
+    return jobs.Step(el("div.share", _qr_code(link), texts))

@@ -1,0 +1,80 @@
+"""The Stability tab."""
+
+import math
+
+from hivdash.analysis.delay_roots import MAX_SWITCHES
+from hivdash.numbers import readable
+from hivdash.web import charts
+from hivdash.web.charts import KIND_COLOURS, markers
+from hivdash.web.markup import (
+    Node,
+    figure,
+    note,
+    table,
+)
+from hivdash.web.view import View
+from hivdash.web.views import diagram, regime_map, verdict
+
+
+def _roots_chart(view: View) -> Node:
+    equilibria = view.analysis.equilibria
+    data = [
+        markers(
+            [z.real for z in each.eigenvalues],
+            [z.imag for z in each.eigenvalues],
+            f"{each.kind.capitalize()}, {each.verdict}",
+            KIND_COLOURS[each.kind],
+            "circle" if each.kind == "endemic" else "diamond-open",
+            10,
+        )
+        for each in equilibria
+    ]
+    roots = [z for each in equilibria for z in each.eigenvalues]
+    left = charts.round_up(max(1e-9, *(-z.real for z in roots)))
+    right = charts.round_up(max(left / 5, *(z.real for z in roots)))
+    height = charts.round_up(1.05 * max(z.imag for z in roots) or left)
+    unit = f"per {view.model.time_unit[:-1]}"
+    unstable = {"type": "rect", "x0": 0, "x1": right, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    unstable |= {
+        "fillcolor": "--warning-wash",
+        "line": {"width": 0},
+        "label": {"text": "unstable", "textposition": "top center"},
+    }
+    layout = {
+        "xaxis": charts.axis(f"Real part: growth rate, {unit}", range=[-left, right], zeroline=True),
+        "yaxis": charts.axis("Imaginary part: frequency", range=[-height, height], zeroline=True),
+        "shapes": [unstable],
+    }
+    summary = " ".join(
+        f"The {e.kind} state's rightmost real part is {readable(e.growth_rate)}." for e in equilibria
+    )
+    caption = "One root on the right makes a state unstable; a pair off the axis means waves."
+    title = "Rightmost roots" if view.scenario.delay else "Eigenvalues"
+    return charts.chart("roots", title, summary, data, layout, size="main", caption=caption)
+
+
+def _switches(view: View) -> list[Node]:
+    if not (switches := view.analysis.delay_switches):
+        return []
+    rows = [
+        [f"Becomes {s.to}", figure(s.tau, 7), figure(s.omega, 6), figure(math.tau / s.omega)]
+        for s in switches
+    ]
+    ending = (
+        "Further switches follow."
+        if len(rows) == MAX_SWITCHES
+        else "It stays unstable at every longer delay."
+    )
+    return [
+        table("Stability switches", ["Endemic state", "Delay τ", "Frequency ω", "Period"], rows, note(ending))
+    ]
+
+
+def content(view: View) -> list[Node]:
+    return [
+        _roots_chart(view),
+        diagram.place(view),
+        regime_map.place(view),
+        *_switches(view),
+        verdict.equilibria(view),
+    ]
