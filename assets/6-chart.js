@@ -3,7 +3,6 @@
   const { components, use } = hivdash;
   const h = React.createElement;
   const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false };
-  const NO_TRANSITION = { transition: { duration: 0 }, frame: { duration: 0, redraw: false }, mode: "immediate" };
   const DASHES = { dash: "6 4", dot: "2 3", dashdot: "6 3 2 3", longdash: "11 4" };
   const GLYPHS = { circle: "●", "circle-open": "○", square: "■", diamond: "◆", "diamond-open": "◇", star: "★", x: "✕", "triangle-up-open": "△" };
   const isTouch = matchMedia("(pointer: coarse)").matches;
@@ -51,7 +50,7 @@
       data: styled(traces, colour, scale),
       layout: {
         font: { family: "system-ui, sans-serif", size: 12 * type, color: colour("--ink") },
-        margin: { l: 78 * type, r: 16 * type, t: 8, b: 42 * type },
+        margin: { l: 86 * type, r: 16 * type, t: 8, b: 42 * type },
         paper_bgcolor: colour("--card"),
         plot_bgcolor: colour("--card"),
         separators: ".\u202f",
@@ -62,15 +61,20 @@
     };
   }
 
-  // Moving existing curves is several times quicker than a full draw, and is enough if nothing else changed.
-  function draw(element, { data, layout }) {
-    Object.assign(layout, { width: element.clientWidth, height: element.clientHeight });
-    const shape = JSON.stringify([layout, data.map(({ x, y, ...rest }) => rest)]);
-    const onlyMoved = shape === element.shape && data.every((trace) => !trace.type);
-    element.shape = shape;
-    if (onlyMoved) return Plotly.animate(element, { data: data.map(({ x, y }) => ({ x, y })) }, NO_TRANSITION).catch(() => {});
-    return Plotly.react(element, data, layout, CONFIG);
+  function draw(plot, { data, layout }) {
+    clearTimeout(plot.rest);
+    plot.drawn = hivdash.outlineOf(data, layout);
+    Plotly.react(plot, data, { ...layout, width: plot.clientWidth, height: plot.clientHeight }, CONFIG);
   }
+
+  // During a drag the curves only move. The full draw, with new axes, follows when the drag rests.
+  function follow(plot, shown) {
+    if (!hivdash.moveCurves(plot, shown)) return draw(plot, shown);
+    clearTimeout(plot.rest);
+    plot.rest = setTimeout(plot.redraw, 250);
+  }
+
+  const hasResized = (plot) => plot.clientWidth !== plot.layout.width || plot.clientHeight !== plot.layout.height;
 
   function onPlotClick(event, click) {
     const { xaxis, yaxis } = event.currentTarget._fullLayout ?? {};
@@ -104,22 +108,22 @@
     React.useLayoutEffect(() => {
       const plot = element.current;
       plot.redraw = (shownTheme = theme) => draw(plot, figure(props, marks, shownTheme, scale));
+      clearTimeout(plot.rest);
+      cancelAnimationFrame(plot.frame);
       // A chart that is out of sight waits for a rest in the drag.
-      if (plot.isHidden) {
-        const timer = setTimeout(plot.redraw, 250);
-        return () => clearTimeout(timer);
-      }
-      plot.frame ??= requestAnimationFrame(() => ((plot.frame = null), plot.redraw()));
+      if (plot.isHidden) plot.rest = setTimeout(plot.redraw, 300);
+      else plot.frame = requestAnimationFrame(() => follow(plot, figure(props, marks, theme, scale)));
     }, [data, JSON.stringify(marks), theme, scale]);
 
     React.useEffect(() => {
       const plot = element.current;
       const sight = new IntersectionObserver((entries) => (plot.isHidden = !entries.at(-1).isIntersecting));
-      const resize = new ResizeObserver(() => plot.shape && plot.clientWidth && plot.redraw());
+      const resize = new ResizeObserver(() => plot.drawn && plot.clientWidth !== 0 && hasResized(plot) && plot.redraw());
       [sight, resize].forEach((observer) => observer.observe(plot));
       return () => {
         [sight, resize].forEach((observer) => observer.disconnect());
         cancelAnimationFrame(plot.frame);
+        clearTimeout(plot.rest);
         Plotly.purge(plot);
       };
     }, []);

@@ -29,9 +29,8 @@
   };
 
   function unpack(values) {
-    if (!values.bdata) return values;
-    const { buffer } = Uint8Array.from(atob(values.bdata), (c) => c.charCodeAt(0));
-    return values.dtype === "f8" ? [...new Float64Array(buffer)] : [...new Float32Array(buffer)].map((v) => Number(v.toPrecision(7)));
+    const numbers = [...hivdash.numbersIn(values)];
+    return values.dtype === "f4" ? numbers.map((value) => Number(value.toPrecision(7))) : numbers;
   }
 
   function chartRows({ data, layout, x: shared }) {

@@ -60,12 +60,13 @@ def rounded(value: float, digits: int = 4) -> float:
 
 def readable(value: float, digits: int = 3) -> str:
     """A few significant digits, with thin spaces between thousands and a true minus sign."""
-    if math.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    if 10**digits - 0.5 <= abs(value) < 1e10:
-        text = f"{value:,.0f}".replace(",", "\u202f" if abs(value) >= 1e4 else "")
-    else:
-        text = re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+    size = abs(value)
+    if 10**digits - 0.5 <= size < 1e10:
+        text = f"{value:,.0f}".replace(",", "\u202f" if size >= 1e4 else "")
+    elif size == math.inf:
+        text = "∞" if value > 0 else "-∞"
+    elif "e" in (text := f"{value + 0.0:.{digits}g}"):
+        text = re.sub(r"e\+?(-?)0*", r"e\1", text)
     return text.replace("-", "−")
 
 

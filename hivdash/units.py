@@ -17,10 +17,10 @@ DIMENSIONAL = {
         Parameter("omega", "ω", "Recruitment", "people a year", "", 1000, (0, 0), minimum=1e-9, maximum=1e12),
         Parameter("D", "D", "Natural deaths", "per year", "", 0.02, (0, 0), minimum=1e-6, maximum=1e3),
         Parameter("alpha", "α", "Contact rate", "per person-year", "", 0, (0, 0)),
-        Parameter("m1", "m₁", "Awareness in the susceptible", "per year", "", 0, (0, 0)),
-        Parameter("m2", "m₂", "Awareness in the infected", "per year", "", 0, (0, 0)),
-        Parameter("D1", "D₁", "Extra deaths, transmitting", "per year", "", 0, (0, 0)),
-        Parameter("D2", "D₂", "Extra deaths, not transmitting", "per year", "", 0, (0, 0)),
+        Parameter("m1", "m₁", "Taking precautions", "per year", "", 0, (0, 0)),
+        Parameter("m2", "m₂", "Learning one's status", "per year", "", 0, (0, 0)),
+        Parameter("D1", "D₁", "HIV deaths, unaware", "per year", "", 0, (0, 0)),
+        Parameter("D2", "D₂", "HIV deaths, aware", "per year", "", 0, (0, 0)),
         Parameter("delay", "T", "Delay", "years", "", 0, (0, 0), maximum=1e10),
     )
 }

@@ -7,19 +7,19 @@ from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import Lever, Parameter
 from hivdash.scenarios import Scenario, unknown_name
 
-HORIZON = Parameter("T", "T", "Horizon", "", "", 50, (0, 0), minimum=1e-3, maximum=1000)
+HORIZON = Parameter("T", "T", "horizon", "", "", 50, (0, 0), minimum=1e-3, maximum=1000)
 # fmt: off
 PAPER_SETTINGS = {
     setting.name: setting
     for setting in (
-        Parameter("A1", "A₁", "Weight of the infected", "", "", 1, (0, 0), maximum=1e15),
-        Parameter("A2", "A₂", "Weight of the aware", "", "", 0.5, (0, 0), maximum=1e15),
-        Parameter("A3", "A₃", "Cost weight of λ₀", "", "", 1e4, (0, 0), minimum=1e-12, maximum=1e20),
-        Parameter("A4", "A₄", "Cost weight of μ₀", "", "", 1e4, (0, 0), minimum=1e-12, maximum=1e20),
-        Parameter("a1", "a₁", "Least λ₀", "", "", 0.01, (0, 0)),
-        Parameter("b1", "b₁", "Greatest λ₀", "", "", 0.9, (0, 0)),
-        Parameter("a2", "a₂", "Least μ₀", "", "", 0.01, (0, 0)),
-        Parameter("b2", "b₂", "Greatest μ₀", "", "", 0.9, (0, 0)),
+        Parameter("A1", "A₁", "weight of Y_H", "", "", 1, (0, 0), maximum=1e15),
+        Parameter("A2", "A₂", "weight of X_M", "", "", 0.5, (0, 0), maximum=1e15),
+        Parameter("A3", "A₃", "cost of λ₀", "", "", 1e4, (0, 0), minimum=1e-12, maximum=1e20),
+        Parameter("A4", "A₄", "cost of μ₀", "", "", 1e4, (0, 0), minimum=1e-12, maximum=1e20),
+        Parameter("a1", "a₁", "least λ₀", "", "", 0.01, (0, 0)),
+        Parameter("b1", "b₁", "most λ₀", "", "", 0.9, (0, 0)),
+        Parameter("a2", "a₂", "least μ₀", "", "", 0.01, (0, 0)),
+        Parameter("b2", "b₂", "most μ₀", "", "", 0.9, (0, 0)),
         HORIZON,
     )
 }

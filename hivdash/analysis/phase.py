@@ -15,6 +15,7 @@ from hivdash.scenarios import Scenario
 
 Pair = tuple[str, str]
 Curve = tuple[np.ndarray, np.ndarray]
+_ALONG = np.linspace(0, 1, 50) ** 2  # closer together near the origin, where nullclines bend
 
 
 def is_plane(scenario: Scenario, pair: Pair) -> bool:
@@ -48,7 +49,7 @@ def nullclines(scenario: Scenario, pair: Pair, name: str, extent: tuple[float, f
     """The curves, between the origin and `extent`, on which the named state does not change."""
     curves = []
     for solved, solution in _nullcline_pieces(scenario.model, pair, name):
-        given = extent[1 - solved] * np.linspace(0, 1, 60) ** 2
+        given = extent[1 - solved] * _ALONG
         with np.errstate(all="ignore"):
             found = solution(given[None], np.array(scenario.values)).ravel()
         if np.isfinite(found).all():

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.linalg.lapack import dgesv
 
 from hivdash.analysis.dde import integrate_dde
 from hivdash.analysis.deadline import check_deadline
@@ -18,39 +19,44 @@ if TYPE_CHECKING:
 
 MAX_POINTS = 100_001
 TOLERANCE = 1e-10
-# Enough for 1e-5 of each curve's peak on every reference run, at two thirds of the cost.
-CHART_TOLERANCE = 2e-8
-# Even spacing, but finer at first, where starts far from equilibrium move quickly.
-_GRID = np.concatenate([[0], np.geomspace(1e-5, 0.01, 18, endpoint=False), np.linspace(0.01, 1, 298)])
+# Enough for 1e-5 of each curve's peak on every reference run, at half the cost.
+CHART_TOLERANCE = 1e-7
+# Finer at first, where starts far from equilibrium move quickly.
+_GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 320) ** 1.5])
 _STEPS_PER_SAMPLE = 4
+_FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
+
+
+def _sum_of(states: np.ndarray, columns: list[int]) -> np.ndarray:
+    return sum((states[..., i] for i in columns[1:]), states[..., columns[0]])
 
 
 def prevalence_of(model: Model, states: np.ndarray) -> np.ndarray:
     """The share of all people who live with HIV, AIDS included. States run along the last axis."""
-    return states[..., model.infected].sum(-1) / states[..., model.people].sum(-1)
+    return _sum_of(states, model.infected) / _sum_of(states, model.people)
 
 
 def column_of(model: Model, states: np.ndarray, name: str) -> np.ndarray:
     """One state by name, or the population N."""
     if name == "N":
-        return states[..., [model.state_names.index(part) for part in model.population]].sum(-1)
+        return _sum_of(states, [model.state_names.index(part) for part in model.population])
     if name not in model.state_names:
         raise KeyError(f"{model.name} has no state {name!r}; it has {', '.join(model.state_names)} and N")
     return states[..., model.state_names.index(name)]
 
 
 def highest(t: np.ndarray, curve: np.ndarray) -> tuple[float, float]:
-    """The time and value of a curve's maximum, placed between samples by a parabola."""
+    """The time and value of a curve's maximum, placed between samples by a quartic."""
     i = int(curve.argmax())
     if curve[-1] >= curve[i] * (1 - 1e-7) > curve[0]:  # levels off: rounding must not invent a peak
         return float(t[-1]), float(curve[-1])
-    if not 0 < i < len(t) - 1:
+    if not 1 < i < len(t) - 2:
         return float(t[i]), float(curve[i])
-    (t0, t1, t2), (y0, y1, y2) = t[i - 1 : i + 2].tolist(), curve[i - 1 : i + 2].tolist()
-    rise, fall = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
-    bend = (fall - rise) / (t2 - t0)
-    slope = rise + bend * (t1 - t0)
-    return (t1 - slope / (2 * bend), y1 - slope * slope / (4 * bend)) if bend < 0 else (t1, y1)
+    width = t[i + 1] - t[i - 1]
+    powers = ((t[i - 2 : i + 3] - t[i - 1]) / width)[:, None] ** np.arange(5)
+    between = _FINE_POWERS @ dgesv(powers, curve[i - 2 : i + 3])[2]
+    top = int(between.argmax())
+    return float(t[i - 1] + width * _FINE_POWERS[top, 1]), float(between[top])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +84,7 @@ class Trajectory:
     @property
     def infected(self) -> np.ndarray:
         """Everyone living with HIV."""
-        return self.states[:, self.scenario.model.infected].sum(1)
+        return _sum_of(self.states, self.scenario.model.infected)
 
     @property
     def prevalence(self) -> np.ndarray:
@@ -126,14 +132,29 @@ def _subdivided(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(position[-1] + 1), position, times)
 
 
+def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Samples on the grid, and more wherever the solver's many steps show that the curves move fast."""
+    # Spare samples are cheap, and usually save a long run from being solved twice.
+    spare = min(int(scenario.t_end / scenario.model.t_end), 40)
+    times = _subdivided(grid, np.full(len(grid) - 1, spare)) if spare > 1 else grid
+    states, steps = integrate_ode(scenario, times, tolerance)
+    if steps[2:].max() > 3 * _STEPS_PER_SAMPLE:
+        times = _subdivided(times, -(-steps // _STEPS_PER_SAMPLE))
+        states, steps = integrate_ode(scenario, times, tolerance)
+    if len(times) == len(grid):
+        return times, states
+    needed = np.isin(times, grid)
+    needed[1:] |= np.diff(steps.cumsum() // _STEPS_PER_SAMPLE, prepend=0) > 0
+    return times[needed], states[needed]
+
+
 def _run(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> Trajectory:
     check_deadline()
     if scenario.delay > 0:
         return _run_delayed(scenario, times, tolerance, refine)
-    states, steps = integrate_ode(scenario, times, tolerance)
-    # Where the solver needed many steps between two samples, the curves move too fast for them.
-    if refine and steps[2:].max() > 3 * _STEPS_PER_SAMPLE:
-        times = _subdivided(times, -(-steps // _STEPS_PER_SAMPLE))
+    if refine:
+        times, states = _resolved(scenario, times, tolerance)
+    else:
         states, _ = integrate_ode(scenario, times, tolerance)
     incidence = scenario.model.compiled.incidence_along(states.T, scenario.values)
     return Trajectory(scenario, times, states, incidence.ravel())

@@ -36,7 +36,7 @@ MEDIA = Model(
     ),
     parameters=(
         Parameter("beta", "β", "Transmission", "per year",
-                  "Infections a year from one case, if all are susceptible.", 1.33, (0.03, 5), "Spread"),
+                  "Infections a year per case, if all are susceptible.", 1.33, (0.03, 5), "Spread"),
         Parameter("delta", "δ", "Progression to AIDS", "per year",
                   "One over the mean years from infection to AIDS.", 0.1, (0.01, 2), "Spread"),
         Parameter("lambda", "λ", "Reach of media", "per program-year",

@@ -34,7 +34,7 @@ PROGRAMS = Model(
     ),
     parameters=(
         Parameter("beta", "β", "Transmission", "per person-year",
-                  "The rate at which one case infects one unaware person.", 0.003, (2e-4, 0.03), "Spread",
+                  "How fast one case infects one unaware person.", 0.003, (2e-4, 0.03), "Spread",
                   people_power=-1),
         Parameter("beta1", "β₁", "Risk left when aware", "fraction",
                   "0 is full protection and 1 is none.", 0.4, (0.001, 1), "Spread", maximum=1),

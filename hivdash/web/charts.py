@@ -13,6 +13,7 @@ import numpy as np
 
 from hivdash.analysis.ranges import Range
 from hivdash.models.declaration import State
+from hivdash.numbers import readable
 from hivdash.web.markup import Node, chart_text, el, named, rich
 from hivdash.web.view import View
 
@@ -44,7 +45,9 @@ def outline(*curves: np.ndarray) -> np.ndarray | slice:
 
 def broken(pieces: Sequence[Sequence[Any]]) -> tuple[np.ndarray, np.ndarray]:
     """Several curves as one, with gaps between them."""
-    x, y = (np.concatenate([[], *(np.append(piece[axis], np.nan) for piece in pieces)]) for axis in (0, 1))
+    x, y = (
+        np.concatenate([(), *(part for piece in pieces for part in (piece[i], (np.nan,)))]) for i in (0, 1)
+    )
     return x, y
 
 
@@ -104,7 +107,7 @@ def round_up(value: float) -> float:
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": chart_text(title)}, **more}
+    return {"title": {"text": chart_text(title), "standoff": 8}, **more}
 
 
 def size_axis(title: str, most: float, **more: Any) -> dict[str, Any]:
@@ -128,13 +131,10 @@ def range_axis(span: Range) -> dict[str, Any]:
     title = f"{named(span.parameter)}, {span.parameter.unit}"
     if span.logarithmic:
         ends = [math.log10(span.low), math.log10(span.high)]
-        return axis(
-            title,
-            type="log",
-            range=ends,
-            dtick=max(1, round((ends[1] - ends[0]) / 6)),
-            minor={"ticks": "inside"},
-        )
+        steps = (1, 3) if ends[1] - ends[0] < 3.5 else (1,)
+        powers = range(math.floor(ends[0]), math.ceil(ends[1]) + 1, math.ceil((ends[1] - ends[0]) / 6))
+        ticks = [step * 10.0**power for power in powers for step in steps]
+        return axis(title, type="log", range=ends, tickvals=ticks, ticktext=list(map(readable, ticks)))
     return axis(title, range=[span.low, span.high])
 
 

@@ -20,6 +20,11 @@ def _endemic(view: View) -> Any:
     return view.analysis.endemic
 
 
+def _first_hopf_point(view: View, parameter: str) -> float:
+    values = [point.value for point in bifurcation(view.scenario, parameter).points if point.type == "hopf"]
+    return values[0]
+
+
 _FACTS: dict[str, Callable[[View], Any]] = {
     "r0": lambda view: view.analysis.r0,
     "outcome": lambda view: describe(view.analysis, view.run, view.units).tag,
@@ -37,9 +42,7 @@ _FAMILIES: dict[str, Callable[[View, str], Any]] = {
     "endemic": lambda view, state: _endemic(view).state[state] * view.units.people,
     "final": lambda view, state: view.run[state][-1] * view.units.people,
     "threshold": lambda view, name: goal_seek(view.scenario, name).values[0],
-    "hopf": lambda view, name: [p.value for p in bifurcation(view.scenario, name).points if p.type == "hopf"][
-        0
-    ],
+    "hopf": _first_hopf_point,
 }
 _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "<=": operator.le,

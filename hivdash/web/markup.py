@@ -43,6 +43,7 @@ def rich(text: str) -> list[Any]:
     return list(_rich(text))
 
 
+@lru_cache(maxsize=256)
 def chart_text(text: str) -> str:
     """Our own text in Plotly's markup."""
     return _SUBSCRIPT.sub(r"<sub>\1</sub>", text)
@@ -73,6 +74,11 @@ def card(title: str, *content: Any, wide: bool = True) -> Node:
 
 def row(*content: Any) -> Node:
     return el("div.row", *content)
+
+
+def form(*fields: Any) -> Node:
+    """Many fields in columns, each under its label."""
+    return el("div.row.form", *fields)
 
 
 def button(label: Any, edits: Mapping[str, str | None], **props: Any) -> Node:

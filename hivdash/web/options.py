@@ -31,7 +31,7 @@ PARTS = {
     "model": {
         "equations": "Equations",
         "claims": "The paper, checked",
-        "conditions": "Theorems at your sliders",
+        "conditions": "Theorems",
     },
 }
 PINS = ("pin1", "pin2", "pin3", "pin4")

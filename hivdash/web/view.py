@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 from urllib.parse import urlencode
+
+# Python 3.11's own cached_property shares one lock among all views, so one slow run would stall them all.
+from werkzeug.utils import cached_property
 
 from hivdash.analysis.control_problems import PAPER_SETTINGS, ControlProblem, paper_problem, planner_problem
 from hivdash.analysis.ranges import Range

@@ -14,11 +14,11 @@ from hivdash.web.markup import (
     chart_text,
     el,
     figure,
+    form,
     go,
     named,
     note,
     rich,
-    row,
     select,
     switch,
     table,
@@ -121,7 +121,8 @@ def _residual_chart(view: View, result: ControlResult) -> Node:
         "xaxis": time_axis,
         "yaxis": charts.axis("Residual, % of the allowed range", range=[-reach, reach]),
     }
-    summary = f"Minimising the Hamiltonian at every instant would gain only {percent(result.gap)} of J."
+    gain = percent(result.gap) if result.gap > 1e-5 else "under 0.001%"
+    summary = f"Removing it would gain {gain} of J."
     caption = f"Each control minus the one that minimises the Hamiltonian: 0 at an optimum. {summary}"
     if largest > 5:
         caption += " Spikes are sharp switches that fall between grid points."
@@ -167,16 +168,13 @@ def job(request: jobs.Request) -> jobs.Step:
 
 
 def _paper_form(view: View) -> list[Node]:
-    labels = {
-        name: f"{s.label} {s.symbol}" if name.startswith("A") or name == "T" else s.label
-        for name, s in PAPER_SETTINGS.items()
-    }
+    labels = {name: f"{setting.symbol}: {setting.label}" for name, setting in PAPER_SETTINGS.items()}
     return [
         note(
             "Minimise J = ∫ A₁·Y_H + A₂·X_M + A₃·λ₀²/2 + A₄·μ₀²/2 dt, as printed. Both controls are rates of forgetting,",
             "and J charges for aware people; with A₂ = 0 the least forgetting is best. The values are ours.",
         ),
-        row([box(view, name, label) for name, label in labels.items()]),
+        form([box(view, name, label) for name, label in labels.items()]),
     ]
 
 
@@ -196,7 +194,7 @@ def _planner_form(view: View) -> list[Node]:
         note(
             f"Choose the effort u over time to minimise J = ∫ {burden} + w·u²/2 dt: infected person-time plus cost."
         ),
-        row(
+        form(
             select(view, "lever", "Lever u", levers),
             [box(view, name, label) for name, label in boxes.items()],
         ),

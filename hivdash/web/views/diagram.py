@@ -110,7 +110,7 @@ def job(request: jobs.Request) -> jobs.Step:
     return jobs.Step(chart, carry, (1 + len(cycles)) / (1 + len(values)))
 
 
-def place(view: View) -> Node:
+def place(view: View) -> list[Node]:
     span, now = view.diagram_range, view.scenario[view["vary"]]
     mark = {
         "type": "line",
@@ -130,4 +130,4 @@ def place(view: View) -> Node:
     result = jobs.placeholder(
         "diagram", "Following the branches", (jobs.held(view, span), view.units), marks=marks, tall=True
     )
-    return el("div.stack", result, controls, key="diagram")
+    return [el("div.wide", controls, key="controls"), result]

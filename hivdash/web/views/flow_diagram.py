@@ -24,7 +24,7 @@ def _places(model: Model) -> dict[str, Point]:
 def _text(text: str, x: float, y: float, anchor: str = "middle", kind: str = "rate") -> Node:
     parts = re.split(r"_([A-Za-z])", text)
     spans = [
-        el("tspan", part, baselineShift="sub", fontSize="75%") if i % 2 else part
+        el("tspan", part, baselineShift="-22%", fontSize="75%") if i % 2 else part
         for i, part in enumerate(parts)
     ]
     return el(f"text.{kind}", spans, x=x, y=y, textAnchor=anchor)

@@ -7,7 +7,7 @@ from hivdash.numbers import exact, rounded
 from hivdash.papers import findings
 from hivdash.units import DIMENSIONAL, to_dimensional
 from hivdash.web import jobs
-from hivdash.web.markup import Node, card, el, figure, go, named, note, rich, row, switch, table
+from hivdash.web.markup import Node, card, el, figure, go, named, note, rich, switch, table
 from hivdash.web.view import View, address
 from hivdash.web.views import conditions
 from hivdash.web.views.flow_diagram import flow_diagram
@@ -54,7 +54,12 @@ def _dimensional(view: View) -> Node:
     boxes = [
         el(
             "Box",
-            f"{named(DIMENSIONAL[name])}, {DIMENSIONAL[name].unit}",
+            el(
+                "span",
+                DIMENSIONAL[name].label,
+                el("br"),
+                f"{DIMENSIONAL[name].symbol}, {DIMENSIONAL[name].unit}",
+            ),
             name=f"dim.{name}",
             initial=exact(rounded(value, 10)),
         )
@@ -66,7 +71,7 @@ def _dimensional(view: View) -> Node:
             "Enter real rates and the sliders follow: A = αω/D², μ₁ = m₁/D, μ₂ = m₂/D, d₁ = D₁/D and d₂ = D₂/D.",
             "A lifetime is 1/D years and the capacity is ω/D people. The first values of ω and D are ours.",
         ),
-        row(boxes),
+        el("div.row.form.roomy", boxes),
         switch(
             "units",
             "Units of the charts",

@@ -30,7 +30,7 @@ def _path(view: View, run: Trajectory) -> phase.Curve:
 
 def _arrowheads(tails: np.ndarray, tips: np.ndarray, colour: str, size: int) -> Trace:
     """Plotly turns each tip away from the point before it, which is an invisible tail."""
-    x, y = np.stack([tails, tips], 1).reshape(-1, 2).T
+    x, y = np.concatenate([tails, tips], 1).reshape(-1, 2).T
     marker = {"symbol": "arrow", "angleref": "previous", "color": colour, "size": [0, size] * len(tips)}
     return {
         "x": pack(x),
@@ -50,7 +50,9 @@ def _arrows(paths: list[phase.Curve], extent: Extent, colour: str) -> Trace:
         if len(along) and along[-1] > 0.03:
             tips = along[-1] * _ARROWS_AT
             at = np.array([tips - 0.01, tips])
-            points.append(np.stack([np.interp(at, along, x[1:]), np.interp(at, along, y[1:])], -1))
+            points.append(
+                np.array([np.interp(at, along, x[1:]), np.interp(at, along, y[1:])]).transpose(1, 2, 0)
+            )
     tails, tips = np.concatenate(points, 1) if points else np.empty((2, 0, 2))
     return _arrowheads(tails, tips, colour, 13)
 
@@ -78,7 +80,7 @@ def _further_starts(view: View, pair: phase.Pair, extent: Extent) -> list[phase.
     if view["fan"]:
         own_units = extent[0] / view.units.people, extent[1] / view.units.people
         starts += phase.scattered_starts(view.scenario, pair, own_units)
-    return [_path(view, simulate(start, tolerance=10 * CHART_TOLERANCE)) for start in starts]
+    return [_path(view, simulate(start, tolerance=CHART_TOLERANCE)) for start in starts]
 
 
 def _extent(curves: list[phase.Curve]) -> Extent:

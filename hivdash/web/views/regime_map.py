@@ -1,6 +1,5 @@
 """The map of long-run outcomes over two parameters."""
 
-
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
@@ -98,7 +97,8 @@ def job(request: jobs.Request) -> jobs.Step:
 def _deepest(inside: np.ndarray) -> tuple[int, int]:
     """The cell of a region that is farthest from its edge, which is where its label fits."""
     depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
-    row_, column = np.unravel_index(depth.argmax(), depth.shape)
+    deepest = np.argwhere(depth == depth.max())
+    row_, column = deepest[len(deepest) // 2]
     return int(row_), int(column)
 
 

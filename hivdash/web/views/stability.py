@@ -72,8 +72,8 @@ def _switches(view: View) -> list[Node]:
 
 def content(view: View) -> list[Node]:
     return [
+        *diagram.place(view),
         _roots_chart(view),
-        diagram.place(view),
         regime_map.place(view),
         *_switches(view),
         verdict.equilibria(view),

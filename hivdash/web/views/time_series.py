@@ -107,7 +107,7 @@ def peak_text(view: View) -> str:
 
 def states_chart(view: View) -> Node:
     run, units, states = view.run, view.units, view.model.states
-    unit = "people" if units.people_name == "people" else "share of capacity"
+    unit = "people" if units.people_name == "people" else "share"
     titles = [f"Without HIV<br>({unit})", f"With HIV<br>({unit})", "Programs"][
         : 1 + max(map(_panel_of, states))
     ]

@@ -1,0 +1,1 @@
+"""Run with `make bench`. Results and methods are in docs/performance.md."""

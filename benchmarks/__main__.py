@@ -1,0 +1,15 @@
+"""Runs the benchmarks named on the command line, or all of them."""
+
+import os
+import platform
+import sys
+
+from benchmarks import browser, load, server_time, solvers
+
+BENCHMARKS = {"server": server_time.run, "browser": browser.run, "solvers": solvers.run, "load": load.run}
+
+if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    sys.exit(f"Unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for name in sys.argv[1:] or BENCHMARKS:
+    BENCHMARKS[name]()
