@@ -245,10 +245,10 @@ def read_series(
         ]
     found = _series_in(table, rows)
     if place and place_column is None:
-        if len(found) > 1:
+        if folded(place) in map(folded, found) or not (series or _obvious_series(list(found))):
             series = series or place  # one column for each place
         else:
-            notes.append(f"The file names no places, so its only series is taken to be {quoted(place)}.")
+            notes.append(f"The file names no places, so it is taken to be about {quoted(place)}.")
     rows, columns = found[choices.pick("series", series, list(found), _obvious_series(list(found)))]
 
     entries, wording = list(_entries(table, rows, columns)), _wording(table, rows, columns)

@@ -1,0 +1,125 @@
+"""Two instances behind nginx, taking turns, under a path prefix."""
+
+import shutil
+from contextlib import ExitStack
+
+import numpy as np
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.harness import free_port, gunicorn, serving
+
+PREFIX = {"HIVDASH_PREFIX": "/course/hiv"}
+NGINX = """
+daemon off; master_process off; pid {folder}/nginx.pid; error_log {folder}/error.log;
+events {{}}
+http {{
+  log_format instance $upstream_addr;
+  access_log {folder}/access.log instance;
+  client_body_temp_path {folder}/body; proxy_temp_path {folder}/proxy; fastcgi_temp_path {folder}/f;
+  uwsgi_temp_path {folder}/u; scgi_temp_path {folder}/s;
+  upstream hivdash {{ server 127.0.0.1:{first} max_fails=0; server 127.0.0.1:{second} max_fails=0; }}
+  server {{
+    listen 127.0.0.1:{port};
+    client_max_body_size 16m;
+    location /course/hiv/ {{ proxy_pass http://hivdash; }}
+  }}
+}}
+"""
+
+
+def forgive_lost_requests(user):
+    user.problems[:] = [
+        problem
+        for problem in user.problems
+        if "Content Security Policy" in problem or problem.startswith("http")
+    ]
+
+
+@pytest.fixture(scope="module")
+def replicas(tmp_path_factory):
+    folder, ports = (
+        tmp_path_factory.mktemp("nginx"),
+        {name: free_port() for name in ("first", "second", "port")},
+    )
+    (folder / "nginx.conf").write_text(NGINX.format(folder=folder, **ports))
+    url = f"http://127.0.0.1:{ports['port']}/course/hiv/"
+    with ExitStack() as stack:
+        masters = [
+            stack.enter_context(gunicorn(workers=1, port=ports[name], env=PREFIX))[1]
+            for name in ("first", "second")
+        ]
+        nginx = [
+            shutil.which("nginx") or "/usr/sbin/nginx",
+            "-c",
+            str(folder / "nginx.conf"),
+            "-e",
+            str(folder / "error.log"),
+        ]
+        stack.enter_context(serving(nginx, url + "healthz"))
+        yield url, masters, folder / "access.log"
+
+
+def test_dragging_fitting_and_reloading(visit, replicas):
+    url, _, log = replicas
+    user = visit("lesson/media/1", root=url)
+    user.press("Close the lesson").press("Reset").drag("beta", np.linspace(0.7, 0.1, 30))
+    expect(user.rest().verdict).to_contain_text("dies out")
+    user.press("Fit", "tab").press("Try a synthetic example").press("Confirm: prevalence, in percent")
+    user.press("Fit").press("Use these values").page.reload()
+    assert float(user.rest().box("beta").input_value()) == pytest.approx(0.6, rel=0.05)
+    assert user.press("Share").page.get_by_label("Link", exact=True).input_value() == user.page.url
+    assert user.page.url.startswith(url + "media?")
+    served = log.read_text().split()
+    assert len(set(served)) == 2 and min(map(served.count, set(served))) > 10
+
+
+def test_a_worker_killed_in_mid_drag(visit, replicas):
+    url, masters, _ = replicas
+    user, moves = visit("media", root=url), iter(range(100))
+    (worker,) = psutil.Process(masters[0].pid).children()
+
+    def sabotage():
+        # Frozen first, so that it is certain to die with a request unanswered.
+        {10: worker.suspend, 30: worker.kill}.get(next(moves), lambda: None)()
+
+    user.drag("beta", np.linspace(0.7, 0.1, 50), sabotage)
+    expect(user.rest().verdict).to_contain_text("dies out")
+    assert user.settings == {"beta": user.box("beta").input_value()} and not worker.is_running()
+    forgive_lost_requests(user)
+
+
+def test_while_the_server_is_away(visit):
+    port = free_port()
+    with gunicorn(workers=1, port=port) as (url, _):
+        user = visit("media?mu=0.001", root=url)
+    user.box("beta").fill("0.06")
+    expect(user.page.get_by_text("The server is not answering")).to_be_visible()
+    assert user.box("beta").input_value() == "0.06"
+    with gunicorn(workers=1, port=port):
+        expect(user.verdict).to_contain_text("R₀ = 0.5")
+        expect(user.page.get_by_text("The server is not answering")).to_have_count(0)
+        assert user.rest().settings == {"beta": "0.06", "mu": "0.001"}
+    forgive_lost_requests(user)
+
+
+def test_a_busy_server_is_asked_again(visit):
+    user, refusals = visit("media"), []
+
+    def refuse_twice(route):
+        asked = route.request.post_data_json["inputs"][0]
+        if asked["id"] != "jobs" or len(refusals) == 2:
+            return route.continue_()
+        refusals.append(asked)
+        route.fulfill(
+            json={
+                "multi": True,
+                "response": {"jobs": {"reply": {"busy": True, "number": asked["value"]["number"]}}},
+            }
+        )
+
+    user.page.route("**/_dash-update-component", refuse_twice)
+    user.page.get_by_role("tab", name="Control").click()
+    expect(user.page.get_by_text("The server is busy")).to_be_visible()
+    expect(user.page.locator(".answer")).to_contain_text("Converged")

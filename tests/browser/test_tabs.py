@@ -1,0 +1,127 @@
+import pytest
+from playwright.sync_api import expect
+
+from hivdash.data.example import example_csv
+from tests.browser.visitor import rows_of
+from tests.test_reader import LONG, workbook
+
+
+def test_stability(visit):
+    user = visit("delay").press("Stability", "tab")
+    expect(user.chart("diagram")).to_contain_text("Hopf at τ = 4.003267")
+    assert "Waves: min and max" in user.curves("diagram")
+    user.click_plot("diagram", 0.75, 0.5)
+    assert float(user.settings["tau"]) == pytest.approx(6, abs=0.05)
+    expect(user.verdict).to_contain_text("never settles")
+    assert "Endemic, unstable" in user.curves("roots")
+    user.click_plot("map", 0.5, 0.1)
+    expect(user.verdict).to_contain_text("dies out")
+    assert {row[2] for row in rows_of(user.save_chart("map", "CSV"))[1:]} == {"dies out", "endemic", "waves"}
+    user.press("Prevalence").choose("vary", "A").type("to", "5")
+    expect(user.chart("map")).to_contain_text("Endemic prevalence")
+    expect(user.chart("diagram")).to_contain_text("R₀ = 1 at A = 3.998208")
+    expect(user.type("from", "9").page.locator("#error-from")).to_contain_text("less than")
+
+
+def test_model_tab(visit):
+    user = visit("programs").press("Model", "tab")
+    assert user.page.locator(".equation").count() == 6 and user.page.locator(".flows line").count() == 9
+    user.press("The paper, checked").page.get_by_role("link", name="globally stable").click()
+    expect(user.verdict).to_contain_text("waves")
+    expect(user.open("media?tab=model&part=conditions").page.get_by_text("(23) to (26)")).to_contain_text(
+        "inconclusive"
+    )
+    expect(user.open("awareness?tab=model&part=conditions&A=2").chart("lyapunov")).to_contain_text(
+        "never rises"
+    )
+
+
+def test_people_and_years(visit):
+    user = visit("awareness?tab=model").type("dim.omega", "2000")
+    assert user.box("A").input_value() == "24.49"
+    user.press("Explore", "tab")
+    expect(user.chart("time-series")).to_contain_text("Time (years)")
+    assert user.curves("time-series")["Susceptible (s)"][0] == 50_000
+
+
+def test_sweep_goal_and_sensitivity(visit):
+    user = visit("programs").press("What if", "tab").press("M for several α")
+    assert list(user.curves("sweep")) == ["α = 0.5", "α = 0.75", "α = 1"]
+    assert len(user.type("sweep.values", "0,1; 2").curves("sweep")) == 2
+    expect(user.press("Goal seek").choose("goal", "k").page.locator(".answer")).to_contain_text(
+        "cannot move R₀"
+    )
+    expect(user.choose("goal", "beta").press("Set β to 0.001563").verdict).to_contain_text("R₀ = 1:")
+    user.press("Reset").press("Sensitivity").choose("prcc", "r0")
+    expect(user.page.get_by_text("All 500 samples ran")).to_be_visible()
+    found = {row[0]: float(row[1]) for row in user.save_table("PRCC")[1:]}
+    assert found["Transmission (β)"] > 0.9 and found["Natural deaths (d)"] < -0.9
+    expect(
+        user.open("delay?A=16&tab=whatif&part=sensitivity&samples=40").page.get_by_text(
+            "of 40 samples failed"
+        )
+    ).to_be_visible()
+
+
+def test_pins_travel_in_the_link_and_names_stay_text(visit):
+    name = "=1+1 <b>x</b> <a href='//x'>y</a> &amp;"
+    user = visit("media").press("Pin this scenario").type("pin1", name).type("mu", "0.005")
+    other = visit(user.page.url.removeprefix(user.root))
+    assert name in other.chart("time-series").locator(".legend").inner_text()
+    assert other.page.locator("main a, main td b, main th b").count() == 0
+    header, now, pinned, _ = other.save_table("Differences")
+    assert pinned[0] == "'" + name and float(pinned[-1]) == pytest.approx(float(pinned[5]) - float(now[5]))
+    assert header[5] == "Infections" and float(pinned[-1]) > 0
+    assert "'" + name + ": X" in {row[0] for row in rows_of(other.save_chart("time-series", "CSV"))}
+    assert b"&lt;b&gt;x" in other.save_chart("time-series", "SVG")
+    for _ in range(3):
+        other.press("Pin this scenario")
+    expect(other.page.get_by_role("button", name="Pin this scenario")).to_be_disabled()
+    assert "pin2.mu" not in other.press("Remove Pin 2").settings
+
+
+def test_control(visit):
+    user = visit("media").press("Control", "tab")
+    expect(user.page.locator(".answer")).to_contain_text("J = 71632")
+    expect(user.type("a1", "0.95").page.locator("#error-a1")).to_contain_text("crossed")
+    expect(user.type("A3", "0").page.locator("#error-A3")).to_contain_text("greater than 0")
+    rows = user.press("The planner's problem").save_table("J and its parts")
+    assert float(rows[1][1]) == pytest.approx(351337.69, rel=1e-4)
+    user.open("delay?A=9&tab=control").press("Open Awareness with these values", "link")
+    assert user.settings == {"A": "9", "tab": "control"} and user.chart("adjoints").is_visible()
+
+
+def test_fit_from_the_example_to_the_sliders(visit):
+    user = visit("media?tab=fit").press("Try a synthetic example")
+    expect(user.page.get_by_text("Read 35 values")).to_be_visible()
+    expect(user.press("Fit").page.get_by_text("confirm what the series measures")).to_be_visible()
+    user.press("Confirm: prevalence, in percent").press("Fit").press("Use these values")
+    assert float(user.settings["beta"]) == pytest.approx(0.6, rel=0.05)
+    user.page.reload()
+    ranking = user.rest().press("Compare models").save_table("Models ranked by AICc")
+    assert len(ranking) == 6 and float(ranking[1][4]) == 0
+    last = float(example_csv().rsplit(",", 1)[1])
+    assert user.press("Explore", "tab").curves("prevalence")["Prevalence"][-1] == pytest.approx(last, rel=0.1)
+
+
+def test_uploading_and_pasting(visit):
+    user = visit("media?tab=fit&beta=0.9")
+
+    def upload(name, data):
+        user.page.locator("input[type=file]").set_input_files(
+            {"name": name, "mimeType": "text/plain", "buffer": data}
+        )
+        user.page.wait_for_timeout(500)
+        return user.rest().page.locator("main")
+
+    expect(upload("<i>.csv", LONG.encode("utf-16"))).to_contain_text("Choose a country")
+    assert user.choose("fit.place", "Avalon").curves("preview")["Data"] == [1.5, 3.5, 4]
+    upload(
+        "book.xlsx", workbook(a=[["Year", "HIV"], [1990, 1], [1991, "<0.1"]], b=[["Year", "HIV"], [1990, 7]])
+    )
+    expect(user.page.locator("main")).to_contain_text("Left out 1 (1991): censored")
+    assert user.choose("fit.sheet", "b").curves("preview")["Data"] == [7]
+    expect(upload("big.csv", b"1" * 11 * 2**20)).to_contain_text("over the limit of 10 MB")
+    user.page.get_by_label("Paste from a spreadsheet").fill("2001\t1 100\n2000\t900")
+    expect(user.page.get_by_text("Read 2 values from 2000 to 2001, between 900 and 1100")).to_be_visible()
+    assert user.settings["beta"] == "0.9"

@@ -1,0 +1,137 @@
+import html
+import re
+import struct
+from urllib.parse import unquote
+
+import pytest
+import segno
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.cases import MODELS
+from tests.test_links import PLACES
+
+PHONE = (390, 844)
+
+
+def test_a_lesson_on_the_arrow_keys_with_a_task(visit):
+    user = visit("awareness?mode=projector")
+    user.page.get_by_text("Lessons", exact=True).click()
+    lesson = user.press("Awareness can end an epidemic", "link").page.locator(".lesson")
+    expect(user.verdict).to_contain_text("Nobody is infected")
+    user.page.keyboard.press("ArrowRight")
+    expect(lesson).to_contain_text("each case leads to 9.28 more")
+    expect(user.verdict).to_contain_text("R₀ = 9.28")
+    user.page.keyboard.press("ArrowRight")
+    expect(user.press("It halves").page.locator(".lesson .result")).to_have_text("Yes.")
+    assert user.settings["mode"] == "projector" and user.settings["step"] == "2"
+    user.open("lesson/awareness/4").type("A", "1")
+    expect(lesson).to_contain_text("A has changed too")
+    user.type("A", "12.245").type("mu2", "5")
+    expect(lesson).to_contain_text("✓ Done")
+
+
+def test_play_crosses_the_threshold(visit):
+    user = visit("awareness").press("Projector")
+    assert user.page.get_by_role("slider").count() == 3
+    expect(user.verdict).to_contain_text("persists")
+    user.page.get_by_role("button", name="Play").click()
+    expect(user.verdict).to_contain_text("dies out")
+    user.page.get_by_role("button", name="Pause").click()
+    assert user.rest().settings == user.rest().settings
+
+
+def test_the_theme_follows_the_system_until_switched(visit):
+    user = visit("media", color_scheme="dark")
+    background = user.chart("phase").locator(".main-svg").first
+    expect(background).to_have_css("background-color", "rgb(26, 32, 42)")
+    user.press("Switch to the light theme").page.reload()
+    expect(background).to_have_css("background-color", "rgb(255, 255, 255)")
+
+
+def test_share_and_embed(visit, site):
+    user = visit("media?beta=0.9&mode=projector", permissions=["clipboard-read", "clipboard-write"])
+    link = user.press("Share").press("Copy link").page.evaluate("navigator.clipboard.readText()")
+    assert link == site + "media?beta=0.9"
+    drawn = unquote(user.page.get_by_alt_text("QR code").get_attribute("src"))
+    assert re.findall(" d=.([^'\"]+)", segno.make(link, error="l").svg_inline())[-1] in drawn
+    code = user.page.get_by_label("Embed code", exact=True).input_value()
+    assert html.escape(link + "&mode=embed") in code
+    # A course page of another origin: the same server under its other name.
+    course = user.page.context.new_page()
+    course.goto(site.replace("127.0.0.1", "localhost") + "healthz")
+    course.route("**/course", lambda route: route.fulfill(body=code, content_type="text/html"))
+    course.context.grant_permissions(["local-network-access"])
+    course.goto(site.replace("127.0.0.1", "localhost") + "course")
+    frame = course.frame_locator("iframe")
+    frame.get_by_role("slider").first.press("Home")
+    expect(frame.locator("#verdict")).to_contain_text("dies out")
+    expect(frame.get_by_role("tab")).to_have_count(0)
+
+
+def test_images_and_print(visit):
+    user = visit("media", color_scheme="dark")
+    svg = user.save_chart("phase", "SVG").decode()
+    assert all(words in svg for words in ("Media (M), programs", "Endemic, stable", "rgb(255, 255, 255)"))
+    assert struct.unpack(">II", user.save_chart("time-series", "PNG")[16:24]) == (2580, 1740)
+    user.page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    for shown in (user.box("init.Y_H"), user.verdict, user.page.get_by_text("Tripathi and Naresh")):
+        expect(shown).to_be_visible()
+    expect(user.page.get_by_role("slider")).to_have_count(0)
+    assert user.chart("phase").locator(".main-svg").first.bounding_box()["width"] < 340
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_axe_finds_nothing_serious(visit, theme):
+    user = visit("media?tab=fit", color_scheme=theme).press("Try a synthetic example")
+
+    def check():
+        found = Axe().run(user.page).response["violations"]
+        assert [
+            (v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")
+        ] == [], user.page.url
+
+    user.press("Confirm: prevalence, in percent").press("Fit")
+    check()
+    user.press("Share")
+    check()
+    others = [
+        "delay?tab=model",
+        "delay?tab=stability",
+        "delay?tab=control",
+        "awareness?tab=model&part=conditions",
+    ]
+    others += ["lesson/media/1", "media?mode=projector", "media?mode=embed", "media?oops=1"]
+    for link in [f"media?pin1=a&samples=30&{place}" for place in PLACES] + others:
+        user.open(link)
+        check()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_nothing_scrolls_sideways_on_a_phone(visit, model):
+    user = visit(model, size=PHONE, has_touch=True)
+    chart, slider = (
+        user.chart("time-series").locator(".frame").bounding_box(),
+        user.page.get_by_role("slider").first.bounding_box(),
+    )
+    assert (
+        chart["y"] + chart["height"]
+        < user.page.locator(".sliders").bounding_box()["y"]
+        < slider["y"]
+        < PHONE[1] - 30
+    )
+    for place in PLACES:
+        user.page.evaluate("(link) => hivdash.go(link)", f"{model}?pin1=a&samples=30&{place}")
+        assert user.rest().page.evaluate("document.documentElement.scrollWidth") <= PHONE[0], place
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_laptop_shows_the_essentials_without_scrolling(visit, model):
+    user = visit(model)
+    for part in (
+        user.verdict,
+        user.chart("time-series"),
+        user.chart("phase"),
+        user.page.get_by_role("slider").last,
+    ):
+        expect(part).to_be_in_viewport(ratio=1)

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import hivdash
+from hivdash.analysis import control
+from hivdash.analysis.adjoint import Grid
+from tests.cases import REFERENCE, UNDELAYED
+
+MEDIA = hivdash.scenario("media")
+
+
+def problem_of(model):
+    return (
+        hivdash.paper_problem(MEDIA) if model == "paper" else hivdash.planner_problem(hivdash.scenario(model))
+    )
+
+
+def true_cost(result):
+    """J of the returned controls, by an integrator that shares nothing with the solver's."""
+    problem, case = result.problem, result.problem.scenario
+    weights = [problem.state_weights.get(name, 0) for name in case.model.state_names]
+
+    def rhs(t, y):
+        now = {name: np.interp(t, result.t, curve) for name, curve in result.controls.items()}
+        values = [
+            now.get(name, value) for name, value in zip(case.model.parameter_names, case.values, strict=True)
+        ]
+        effort = sum(lever.weight * now[lever.parameter] ** 2 / 2 for lever in problem.levers)
+        return [*case.model.compiled.rhs(y[:-1], values), np.dot(weights, y[:-1]) + effort]
+
+    return solve_ivp(
+        rhs, (0, case.t_end), [*case.start, 0], rtol=1e-9, atol=1e-14, max_step=case.t_end / 300
+    ).y[-1, -1]
+
+
+@pytest.mark.parametrize(
+    "expected", REFERENCE["control"], ids=lambda each: f"{each['problem'][:5]}-{each['set']}"
+)
+def test_reference_costs(expected):
+    paper = expected["problem"] == "paper"
+    result = hivdash.optimal_control(
+        hivdash.paper_problem(MEDIA, **expected["set"]) if paper else hivdash.planner_problem(MEDIA)
+    )
+    assert result.converged
+    assert pytest.approx(expected["J"], rel=1e-4) == result.J == pytest.approx(sum(result.parts.values()))
+    assert result.J_uncontrolled == pytest.approx(expected["J_at_constant_defaults"], rel=1e-6)
+
+
+@pytest.mark.parametrize("model", ["paper", *UNDELAYED])
+def test_the_adjoint_gradient_matches_finite_differences(model):
+    problem = problem_of(model)
+    grid, high = Grid(problem, 5, 400), np.array([lever.high for lever in problem.levers])
+    nodes = high * np.random.default_rng(0).uniform(0.1, 0.9, (6, len(high)))
+    gradient = grid.evaluate(nodes).gradient
+    for index in np.ndindex(nodes.shape):
+        step = np.zeros_like(nodes)
+        step[index] = 1e-5 * high[index[1]]
+        slope = (grid.evaluate(nodes + step).cost - grid.evaluate(nodes - step).cost) / (2 * step[index])
+        assert gradient[index] == pytest.approx(slope, rel=1e-5, abs=1e-8 * np.abs(gradient).max())
+
+
+def check_optimal(problem):
+    result = hivdash.optimal_control(problem)
+    assert result.converged, result.message
+    assert pytest.approx(true_cost(result), rel=5e-5) == result.J
+    assert result.J_best_constant * (1 + 1e-9) >= result.J
+    assert result.gap < 1e-4
+    for lever in problem.levers:
+        assert (
+            lever.low
+            <= result.controls[lever.parameter].min()
+            <= result.controls[lever.parameter].max()
+            <= lever.high
+        )
+    assert not any(adjoint[-1] for adjoint in result.adjoints.values())
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"A3": 100, "A4": 100},
+        {"A3": 1e6, "A4": 1e6},
+        {"A1": 100, "A2": 50},
+        {"A1": 0.01},
+        {"b1": 0.05, "b2": 0.05},
+        {"a1": 0, "a2": 0},
+        {"T": 200},
+    ],
+    ids=str,
+)
+def test_hard_versions_of_the_papers_problem(settings):
+    check_optimal(hivdash.paper_problem(MEDIA, **settings))
+
+
+@pytest.mark.parametrize("factor", [0.01, 1, 100])
+@pytest.mark.parametrize("model", UNDELAYED)
+def test_the_planners_problem(model, factor):
+    case = hivdash.scenario(model)
+    check_optimal(hivdash.planner_problem(case, cost=factor * case.model.levers[0].weight))
+
+
+def test_a_solver_that_runs_out_of_grids_says_so(monkeypatch, client):
+    monkeypatch.setattr(control, "_MOST_INTERVALS", 25)
+    result = hivdash.optimal_control(hivdash.paper_problem(MEDIA))
+    assert not result.converged and result.message
+    reply = client.get("/api/v1/media/control.json").json
+    assert (reply["converged"], reply["J"], reply["controls"]) == (False, None, {})
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [({"a1": 0.5, "b1": 0.1}, "crossed"), ({"A3": 0}, "A3: must be greater than 0"), ({"A5": 1}, "A5")],
+)
+def test_bad_problems_are_refused(settings, words):
+    with pytest.raises(hivdash.SettingError, match=words):
+        hivdash.paper_problem(MEDIA, **settings)

@@ -1,0 +1,91 @@
+"""Installs the project in the ways that users do. These tests need the package index."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import urllib.request
+
+import psutil
+import pytest
+
+from benchmarks.harness import ROOT, free_port, serving
+
+
+def run(*command, **options):
+    subprocess.run([str(part) for part in command], check=True, **options)
+
+
+def check_page(url):
+    page = urllib.request.urlopen(url + "media").read().decode()
+    sheets = re.findall(r'stylesheet" href="/([^"]+)"', page)
+    assert b"--susceptible" in b"".join(urllib.request.urlopen(url + sheet).read() for sheet in sheets)
+    assert "lesson=contrast" in urllib.request.urlopen(url + "lesson/contrast").url
+
+
+@pytest.mark.parametrize("way", ["folder", "wheel", "git"])
+def test_the_command_serves_the_styled_page_without_gunicorn(tmp_path, way):
+    source, venv, elsewhere = tmp_path / "source", tmp_path / "venv", tmp_path / "elsewhere"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__"))
+    run(sys.executable, "-m", "venv", venv)
+    # The dependencies are borrowed from this environment; the Dockerfile's test installs them afresh.
+    next(venv.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    pip, target = [venv / "bin/python", "-m", "pip", "--quiet"], source
+    if way == "wheel":
+        run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
+        target = next(tmp_path.glob("*.whl"))
+    elif way == "git":
+        commit = (
+            "git init -q && git add . && git -c user.name=test -c user.email=test@example.org commit -qm test"
+        )
+        run("sh", "-c", commit, cwd=source)
+        target = f"git+file://{source}"
+    run(*pip, "install", target)
+    shutil.rmtree(source)
+    elsewhere.mkdir()
+    (elsewhere / "gunicorn.py").write_text("raise ImportError('as on Windows')")
+    port = free_port()
+    url, command = (
+        f"http://127.0.0.1:{port}/",
+        [str(venv / "bin/hivdash"), "--host", "127.0.0.1", "--port", str(port)],
+    )
+    with serving(command, url, {"PYTHONPATH": str(elsewhere)}, elsewhere):
+        check_page(url)
+
+
+@pytest.mark.parametrize(
+    "command", ["app.py --port {port}", "-m gunicorn app:server --no-control-socket --bind 127.0.0.1:{port}"]
+)
+def test_app_py(command):
+    port = free_port()
+    with serving([sys.executable, *command.format(port=port).split()], f"http://127.0.0.1:{port}/"):
+        check_page(f"http://127.0.0.1:{port}/")
+
+
+def test_the_dockerfiles_commands_in_a_clean_environment(tmp_path):
+    """Without a Docker engine: a new virtual environment, and only the files that the image would hold."""
+    image, venv, port = tmp_path / "image", tmp_path / "venv", free_port()
+    image.mkdir()
+    run(sys.executable, "-m", "venv", venv)
+    env, steps = {"PATH": f"{venv}/bin:{os.environ['PATH']}", "PYTHONPATH": ""}, {}
+    for word, rest in re.findall(r"^([A-Z]+) (.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE):
+        steps[word] = rest
+        if word == "ENV":
+            env |= dict(pair.split("=") for pair in rest.split())
+        elif word == "COPY":
+            origin, destination = rest.split()
+            (shutil.copytree if (ROOT / origin).is_dir() else shutil.copy)(ROOT / origin, image / destination)
+        elif word == "RUN":
+            run("sh", "-c", rest, cwd=image, env=os.environ | env)
+    assert steps["USER"].split(":")[0] not in ("0", "root")
+    env |= {"HOST": "127.0.0.1", "PORT": str(port), "WEB_CONCURRENCY": "3", "HOME": "/nonexistent"}
+    url = f"http://127.0.0.1:{port}/"
+    health = ["sh", "-c", steps["HEALTHCHECK"].split("CMD ")[1]]
+    with serving(json.loads(steps["CMD"]), url, env, image) as master:
+        check_page(url)
+        run(*health, env=os.environ | env)
+        assert len(psutil.Process(master.pid).children()) == 3
+    assert subprocess.run(health, env=os.environ | env, capture_output=True).returncode != 0
