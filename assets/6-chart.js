@@ -3,10 +3,12 @@
   const { components, use } = hivdash;
   const h = React.createElement;
   const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false };
-  const DASHES = { dash: "6 4", dot: "2 3", dashdot: "6 3 2 3", longdash: "11 4" };
+  const DASHES = { dash: "6 4", dot: "2 3", dashdot: "6 3 2 3", longdash: "11 4", longdashdot: "10 3 2 3" };
   const GLYPHS = { circle: "●", "circle-open": "○", square: "■", diamond: "◆", "diamond-open": "◇", star: "★", x: "✕", "triangle-up-open": "△" };
   const isTouch = matchMedia("(pointer: coarse)").matches;
   const palettes = {};
+
+  const projectorScale = () => Math.min(2.4, Math.max(1.35, innerWidth / 1000));
 
   function palette(theme) {
     if (!palettes[theme]) {
@@ -25,14 +27,13 @@
       return Object.fromEntries(Object.entries(value).map(([k, each]) => [k, styled(each, colour, scale, k)]));
     }
     if (typeof value === "string" && key.includes("color") && value.startsWith("--")) return colour(value);
-    return key === "width" || key === "size" ? value * scale : value;
+    return key === "width" ? value * scale ** 1.4 : key === "size" ? value * scale : value;
   }
 
   function figure({ data, layout, x, click }, marks, theme, scale) {
     const colour = palette(theme);
     const traces = data.map((trace) => (trace.x ? trace : { ...trace, x }));
     const full = styled({ ...layout, shapes: [...(layout.shapes ?? []), ...marks] }, colour, scale);
-    const type = Math.min(scale, 1.45);
     for (const name of Object.keys(full).filter((key) => /^[xy]axis/.test(key))) {
       full[name] = {
         gridcolor: colour("--grid"),
@@ -45,12 +46,13 @@
         uirevision: String(full[name].range),
         ...full[name],
       };
+      if (full[name].title) full[name].title.font = { size: 12.5 * scale };
     }
     return {
       data: styled(traces, colour, scale),
       layout: {
-        font: { family: "system-ui, sans-serif", size: 12 * type, color: colour("--ink") },
-        margin: { l: 86 * type, r: 16 * type, t: 8, b: 42 * type },
+        font: { family: "system-ui, sans-serif", size: 12 * scale, color: colour("--ink") },
+        margin: { l: 82 * scale, r: 16 * scale, t: 8, b: 42 * scale },
         paper_bgcolor: colour("--card"),
         plot_bgcolor: colour("--card"),
         separators: ".\u202f",
@@ -103,7 +105,7 @@
     const { name, title, heading, summary, caption, data, size, click, children } = props;
     const element = React.useRef();
     const marks = React.useContext(hivdash.Marks);
-    const [theme, scale] = [use((s) => s.theme), use((s) => (s.settings.mode === "projector" ? 1.6 : 1))];
+    const [theme, scale] = [use((s) => s.theme), use((s) => (s.settings.mode === "projector" ? projectorScale() : 1))];
 
     React.useLayoutEffect(() => {
       const plot = element.current;

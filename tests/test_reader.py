@@ -33,6 +33,7 @@ SHAPES = {
     "two rows": "Year,1990,1992,1995\nHIV,1.5,3.5,4\n",
     "spaces": "1990 1.5\n1992 3.5\n1995 4\n",
     "dates": "Date,HIV\n31/12/1990,1.5\n31/12/1992,3.5\n31/12/1995,4\n",
+    "years formatted as amounts": 'Year,HIV\n"1,990",1.5\n1.992E+03,3.5\n1 995,4\n',
     "row numbers": ",Year,HIV\n0,1990.0,1.5\n1,1992.0,3.5\n2,1995.0,4\n",
 }
 

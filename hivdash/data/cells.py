@@ -75,6 +75,15 @@ def year_in(cell: Cell) -> float | None:
     return _year_in_text(cell) if 4 <= len(cell) < 40 else None
 
 
+def year_in_column(cell: Cell) -> float | None:
+    """In a column known to hold years, one may also be formatted like an amount, as in 2,023."""
+    if (year := year_in(cell)) is None and isinstance(cell, str):
+        text = tidy(cell)
+        if re.fullmatch(r"[12][ ,.']\d{3}|[12][.,]\d+[eE]\+?0?3", text):
+            return year_in(float(text.replace(",", ".") if "e" in text.lower() else text[0] + text[2:]))
+    return year
+
+
 @lru_cache(maxsize=512)
 def _year_in_text(cell: str) -> float | None:
     text = tidy(cell).lstrip("'")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from hivdash.data.cells import Cell, folded, is_missing, is_value, tidy, year_in
+from hivdash.data.cells import Cell, folded, is_missing, is_value, tidy, year_in, year_in_column
 from hivdash.data.files import Grid, Rows
 from hivdash.errors import InputError
 
@@ -39,7 +39,7 @@ def cell_at(row: list[Cell], column: int) -> Cell:
 def _named_year_column(row: list[Cell], below: Rows) -> int | None:
     for column, cell in enumerate(row):
         named = _YEAR_NAME.fullmatch(folded(tidy(cell)))
-        if named and any(year_in(cell_at(cells, column)) is not None for _, cells in below):
+        if named and any(year_in_column(cell_at(cells, column)) is not None for _, cells in below):
             return column
     return None
 
@@ -79,7 +79,7 @@ def _title(rows: Rows) -> str:
 
 
 def _long_table(grid: Grid, above: Rows, header: list[Cell], rows: Rows, year_column: int) -> Table:
-    dated = [(line, row) for line, row in rows if year_in(cell_at(row, year_column)) is not None]
+    dated = [(line, row) for line, row in rows if year_in_column(cell_at(row, year_column)) is not None]
     names = [tidy(cell) for cell in header]
     if names and grid.separator == ",":
         for line, row in dated:

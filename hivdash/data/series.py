@@ -112,14 +112,15 @@ def _open_table(data: bytes, sheet: str | None, choices: _Choices) -> tuple[Grid
 def _has_data(table: Table, row: list[Cell]) -> bool:
     """Tells rows of data from footnotes and repeated headers."""
     if table.year_column is not None:
-        return cells.year_in(cell_at(row, table.year_column)) is not None
+        return cells.year_in_column(cell_at(row, table.year_column)) is not None
     return len(row) > table.values[0] and sum(cell != "" for cell in row) > 1
 
 
 def _place_column(table: Table, rows: Rows, place: str | None) -> int | None:
     for pattern in _PLACE_NAMES:
         for column in table.labels:
-            if re.fullmatch(pattern, folded(table.header[column])):
+            named = re.fullmatch(pattern, folded(table.header[column]))
+            if named and any(cell_at(row, column) for _, row in rows):
                 return column
     texts = {c: {tidy(cell_at(row, c)) for _, row in rows} for c in table.labels}
     if place:
@@ -183,7 +184,7 @@ def _obvious_series(names: list[str]) -> str | None:
 def _entries(table: Table, rows: Rows, columns: list[int]) -> Iterator[tuple[int, float, Cell]]:
     for line, row in rows:
         for column in columns:
-            year = table.years[column] if table.year_column is None else cells.year_in(row[table.year_column])
+            year = table.years[column] if table.year_column is None else cells.year_in_column(row[table.year_column])
             assert year is not None
             yield line, year, cell_at(row, column)
 
@@ -245,7 +246,8 @@ def read_series(
         ]
     found = _series_in(table, rows)
     if place and place_column is None:
-        if folded(place) in map(folded, found) or not (series or _obvious_series(list(found))):
+        undecided = len(found) > 1 and not (series or _obvious_series(list(found)))
+        if undecided or folded(place) in map(folded, found):
             series = series or place  # one column for each place
         else:
             notes.append(f"The file names no places, so it is taken to be about {quoted(place)}.")

@@ -6,7 +6,7 @@ import io
 import re
 from itertools import islice
 
-from hivdash.data.cells import year_in
+from hivdash.data.cells import year_in_column
 from hivdash.errors import InputError
 
 _MARKS = (
@@ -72,7 +72,7 @@ def split(text: str, most_cells: int) -> tuple[list[tuple[int, list[str]]], str]
 
     def merit(separator: str) -> int:
         rows = [row for row in islice(_reader(sample, separator), 200) if len(row) > 1]
-        return sum(year_in(cell) is not None for row in rows for cell in row)
+        return sum(year_in_column(cell) is not None for row in rows for cell in row)
 
     try:
         separator = max(_SEPARATORS, key=merit)

@@ -25,6 +25,7 @@ DELAY = replace(
     delay="tau",
     undelayed=AWARENESS,
     t_end=30,
+    phase_pair=("i2", "i1"),  # against s, the waves fall on one straight line
     key_parameters=("tau", "A", "mu2"),
     fit_parameters=("tau", "A", "mu2", "d1", "d2"),
     presets=(

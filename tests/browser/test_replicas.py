@@ -105,13 +105,12 @@ def test_while_the_server_is_away(visit):
 
 
 def test_a_busy_server_is_asked_again(visit):
-    user, refusals = visit("media"), []
+    user = visit("media")
 
-    def refuse_twice(route):
+    def refuse(route):
         asked = route.request.post_data_json["inputs"][0]
-        if asked["id"] != "jobs" or len(refusals) == 2:
+        if asked["id"] != "jobs":
             return route.continue_()
-        refusals.append(asked)
         route.fulfill(
             json={
                 "multi": True,
@@ -119,7 +118,8 @@ def test_a_busy_server_is_asked_again(visit):
             }
         )
 
-    user.page.route("**/_dash-update-component", refuse_twice)
+    user.page.route("**/_dash-update-component*", refuse)
     user.page.get_by_role("tab", name="Control").click()
     expect(user.page.get_by_text("The server is busy")).to_be_visible()
+    user.page.unroute("**/_dash-update-component*")
     expect(user.page.locator(".answer")).to_contain_text("Converged")

@@ -1,3 +1,5 @@
+from xml.etree import ElementTree
+
 import pytest
 from playwright.sync_api import expect
 
@@ -73,7 +75,8 @@ def test_pins_travel_in_the_link_and_names_stay_text(visit):
     assert pinned[0] == "'" + name and float(pinned[-1]) == pytest.approx(float(pinned[5]) - float(now[5]))
     assert header[5] == "Infections" and float(pinned[-1]) > 0
     assert "'" + name + ": X" in {row[0] for row in rows_of(other.save_chart("time-series", "CSV"))}
-    assert b"&lt;b&gt;x" in other.save_chart("time-series", "SVG")
+    image = ElementTree.fromstring(other.save_chart("time-series", "SVG"))
+    assert name in [label.text for label in image.iterfind(".//{*}text")]
     for _ in range(3):
         other.press("Pin this scenario")
     expect(other.page.get_by_role("button", name="Pin this scenario")).to_be_disabled()

@@ -98,7 +98,7 @@ def _fit_chart(view: View, name: str, title: str, fits: list[Fit], size: str) ->
             )
         )
         reach = charts.round_up(max(map(abs, misfit)))
-        axes.append(charts.axis("Residual", range=[-reach, reach], zeroline=True, nticks=3))
+        axes.append(charts.axis("Residual", range=[-reach, reach], zeroline=True, nticks=5))
     layout = {"xaxis": charts.axis("Year", tickformat="d"), **charts.stacked(axes, [3, 1][: len(axes)])}
     summary = (
         f"{best.scenario.model.title} follows {len(best.t)} values with an RMSE of {readable(best.rmse)}."

@@ -15,7 +15,7 @@ from hivdash.web.markup import Node, chart_text, named, switch
 from hivdash.web.options import PINS
 from hivdash.web.view import View
 
-PIN_DASHES = dict(zip(PINS, ("dash", "dot", "dashdot", "longdash"), strict=True))
+PIN_DASHES = dict(zip(PINS, ("longdash", "dashdot", "longdashdot", "dash"), strict=True))
 
 
 class Panels:
