@@ -1,7 +1,6 @@
 FROM python:3.11-slim
 
-# The matrices are tiny, so extra BLAS threads would only compete with the workers.
-ENV PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1 PORT=8050 WEB_CONCURRENCY=2
+ENV PYTHONUNBUFFERED=1 PORT=8050 WEB_CONCURRENCY=2
 WORKDIR /srv/hivdash
 
 COPY requirements.txt ./

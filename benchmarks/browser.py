@@ -82,11 +82,7 @@ def _first_load(browser: Browser, url: str) -> float:
 
 
 def run() -> None:
-    with (
-        gunicorn() as (ours, _),
-        gunicorn("benchmarks.tutorial:server()") as (theirs, _),
-        chromium() as browser,
-    ):
+    with gunicorn() as (ours, _), gunicorn("benchmarks.tutorial:server()") as (theirs, _), chromium() as browser:
 
         def our_slider(model: str, latency: int = 0) -> tuple[Page, Locator]:
             page = _open(browser, ours + model, latency)
@@ -98,13 +94,12 @@ def run() -> None:
 
         fast, slow = _key_to_paint(*our_slider("media")), _key_to_paint(*their_slider())
         print(
-            f"Key press to repaint, media (target: 4× less)\n  {fast:.0f} ms; baseline {slow:.0f} ms, {slow / fast:.1f}×"
+            f"Key press to repaint, media (target: 4× less)\n"
+            f"  {fast:.0f} ms; baseline {slow:.0f} ms, {slow / fast:.1f}×"
         )
         print("Repaints a second in a drag, 50 ms round trip (target: 8)")
         for model in hivdash.MODELS:
             print(f"  {model}: {_repaints_a_second(*our_slider(model, 50)):.1f}")
         print(f"  baseline: {_repaints_a_second(*their_slider(50)):.1f}")
         small, large = _first_load(browser, ours + "media"), _first_load(browser, theirs)
-        print(
-            f"First load (target: under 1.5 MB)\n  {small:.2f} MB; baseline {large:.2f} MB, {large / small:.1f}×"
-        )
+        print(f"First load (target: under 1.5 MB)\n  {small:.2f} MB; baseline {large:.2f} MB, {large / small:.1f}×")

@@ -48,18 +48,13 @@ def serving(
 
 @contextmanager
 def gunicorn(
-    application: str = "app:server",
-    workers: int = 2,
-    port: int | None = None,
-    env: Mapping[str, str] | None = None,
+    application: str = "app:server", workers: int = 2, port: int | None = None, env: Mapping[str, str] | None = None
 ) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """The address and the master process, with the Dockerfile's options."""
     address = f"127.0.0.1:{port or free_port()}"
     options = f"--workers {workers} --threads 8 --preload --no-control-socket --graceful-timeout 1 --log-level warning"
     with serving(
-        [sys.executable, "-m", "gunicorn", application, "--bind", address, *options.split()],
-        f"http://{address}/",
-        env,
+        [sys.executable, "-m", "gunicorn", application, "--bind", address, *options.split()], f"http://{address}/", env
     ) as process:
         yield f"http://{address}/", process
 
@@ -83,6 +78,4 @@ def callback_body(channel: str, request: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def slider_move(model: str, name: str, value: float, frame: str | None) -> dict[str, Any]:
-    return callback_body(
-        "live", {"model": model, "settings": [], "edits": [[name, repr(value)]], "frame": frame}
-    )
+    return callback_body("live", {"model": model, "settings": [], "edits": [[name, repr(value)]], "frame": frame})

@@ -38,8 +38,7 @@ def _student(host: str, number: int, begin: float, seconds: int, waits: list[flo
         time.sleep(max(0.0, due - time.monotonic()))
         try:
             reply = _post(
-                connection,
-                slider_move(model.name, parameter.name, parameter.default * chance.uniform(0.7, 1.3), frame),
+                connection, slider_move(model.name, parameter.name, parameter.default * chance.uniform(0.7, 1.3), frame)
             )
         except (OSError, http.client.HTTPException):
             reply = b""
@@ -51,9 +50,7 @@ def _mapper(host: str, until: float, outcomes: Counter[str]) -> None:
     connection = http.client.HTTPConnection(host, timeout=30)
     while time.monotonic() < until:
         settings = [["delta", repr(random.uniform(0.3, 0.6))]]
-        reply = _post(
-            connection, callback_body("jobs", {"job": "map", "model": "media", "settings": settings})
-        )
+        reply = _post(connection, callback_body("jobs", {"job": "map", "model": "media", "settings": settings}))
         outcomes["busy" if b'"busy"' in reply else "served"] += 1
         time.sleep(0.3)
 
@@ -61,37 +58,29 @@ def _mapper(host: str, until: float, outcomes: Counter[str]) -> None:
 def _trial(people: int, seconds: int, mappers: int = 0) -> None:
     with gunicorn() as (url, master):
         host, begin, waits, maps = urlsplit(url).netloc, time.monotonic() + 1, list[float](), Counter[str]()
-        threads = [
-            threading.Thread(target=_student, args=(host, n, begin, seconds, waits)) for n in range(people)
-        ]
-        threads += [
-            threading.Thread(target=_mapper, args=(host, begin + seconds, maps)) for _ in range(mappers)
-        ]
+        threads = [threading.Thread(target=_student, args=(host, n, begin, seconds, waits)) for n in range(people)]
+        threads += [threading.Thread(target=_mapper, args=(host, begin + seconds, maps)) for _ in range(mappers)]
         for thread in threads:
             thread.start()
         memory = []
         for _ in range(3):
             time.sleep(seconds / 3)
-            memory.append(
-                max(worker.memory_info().rss for worker in psutil.Process(master.pid).children()) / 1e6
-            )
+            memory.append(max(worker.memory_info().rss for worker in psutil.Process(master.pid).children()) / 1e6)
         for thread in threads:
             thread.join()
     good = 1e3 * np.array([wait for wait in waits if wait < np.inf])
-    beside = (
-        f", beside {mappers} asking for maps without rest ({maps['served']} served, {maps['busy']} busy)"
-        * bool(mappers)
+    beside = f", beside {mappers} asking for maps without rest ({maps['served']} served, {maps['busy']} busy)" * bool(
+        mappers
     )
     print(
-        f"  {people} people, {seconds} s{beside}: {2 * seconds * people - len(good)} errors, median {np.median(good):.0f} ms, "
+        f"  {people} people, {seconds} s{beside}: {2 * seconds * people - len(good)} errors, "
+        f"median {np.median(good):.0f} ms, "
         f"p95 {np.percentile(good, 95):.0f} ms; largest worker {', '.join(f'{size:.0f}' for size in memory)} MB"
     )
 
 
 def run() -> None:
-    print(
-        "Two moves a second each, 2 workers (target for 100 people: no errors, p95 under 150 ms, under 250 MB)"
-    )
+    print("Two moves a second each, 2 workers (target for 100 people: no errors, p95 under 150 ms, under 250 MB)")
     _trial(100, 60)
     _trial(150, 15)
     _trial(30, 15, mappers=8)

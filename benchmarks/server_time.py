@@ -19,9 +19,7 @@ Timer = Callable[[float], float]
 
 
 def _seconds(server: Any, body: dict[str, Any]) -> float:
-    environ = create_environ(
-        "/_dash-update-component", method="POST", json=body, headers={"Accept-Encoding": "br"}
-    )
+    environ = create_environ("/_dash-update-component", method="POST", json=body, headers={"Accept-Encoding": "br"})
     begun = time.perf_counter()
     data = b"".join(server(environ, lambda *_: None))
     seconds = time.perf_counter() - begun
@@ -46,19 +44,15 @@ def _ours(server: Any, model: str, name: str, **settings: float) -> Timer:
 def _baseline(model: str, name: str, charts: int) -> Timer:
     app = tutorial.create_app(model, charts)
     server, (output,) = app.server, app.callback_map
-    outputs = [
-        dict(zip(("id", "property"), each.split("."), strict=True)) for each in output.strip(".").split("...")
-    ]
+    outputs = [dict(zip(("id", "property"), each.split("."), strict=True)) for each in output.strip(".").split("...")]
 
     def move(value: float) -> float:
         values = hivdash.scenario(model, {name: value}).settings
         inputs = [
-            {"id": key, "property": "value", "value": values[key]}
-            for key in hivdash.MODELS[model].parameter_names
+            {"id": key, "property": "value", "value": values[key]} for key in hivdash.MODELS[model].parameter_names
         ]
         return _seconds(
-            server,
-            {"output": output, "outputs": outputs, "inputs": inputs, "changedPropIds": [f"{name}.value"]},
+            server, {"output": output, "outputs": outputs, "inputs": inputs, "changedPropIds": [f"{name}.value"]}
         )
 
     return move
@@ -81,8 +75,7 @@ def run() -> None:
         baselines = [] if model.delay else [_baseline(model.name, name, charts) for charts in (4, 2)]
         ours, *theirs = _medians([_ours(server, model.name, name), *baselines], model.settings[name].default)
         ratios = "".join(
-            f"; baseline with {n} charts {ms:.0f} ms, {ms / ours:.0f}×"
-            for n, ms in zip((4, 2), theirs, strict=False)
+            f"; baseline with {n} charts {ms:.0f} ms, {ms / ours:.0f}×" for n, ms in zip((4, 2), theirs, strict=False)
         )
         print(f"  {model.name}: {ours:.2f} ms{ratios}")
 
@@ -91,10 +84,7 @@ def run() -> None:
         waves = next((p.settings for p in model.presets if p.label == "Waves"), {})
         case, name = hivdash.scenario(model, waves), model.key_parameters[0]
         timers = [
-            _ours(server, model.name, name, **case.changed | {"t_end": factor * case.t_end})
-            for factor in (1, 10)
+            _ours(server, model.name, name, **case.changed | {"t_end": factor * case.t_end}) for factor in (1, 10)
         ]
         short, long = _medians(timers, case[name])
-        print(
-            f"  {model.name}{', waves' if waves else ''}: {short:.1f} ms, then {long:.1f} ms, {long / short:.1f}×"
-        )
+        print(f"  {model.name}{', waves' if waves else ''}: {short:.1f} ms, then {long:.1f} ms, {long / short:.1f}×")

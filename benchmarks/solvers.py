@@ -116,9 +116,7 @@ def casadi_cost(problem: ControlProblem, intervals: int) -> float:
     """Multiple shooting with RK4 and controls linear in time, solved by IPOPT from the uncontrolled run."""
     case, levers = problem.scenario, problem.levers
     model, size, h = case.model, np.array(hivdash.simulate(case, 50).states.max(0)), case.t_end / intervals
-    x, u0, u1 = (
-        casadi.SX.sym(name, n) for name, n in (("x", len(size)), ("u0", len(levers)), ("u1", len(levers)))
-    )
+    x, u0, u1 = (casadi.SX.sym(name, n) for name, n in (("x", len(size)), ("u0", len(levers)), ("u1", len(levers))))
 
     def rates(state: Any, u: Any) -> Any:
         chosen = {lever.parameter: u[i] for i, lever in enumerate(levers)}
@@ -152,15 +150,14 @@ def _control() -> None:
 
     cost = hivdash.optimal_control(problem()).J
     # CasADi gets the coarsest grid on which its J agrees to 1e-5.
-    intervals = next(
-        n for n in (25, 50, 75, 100, 150, 200, 400) if abs(casadi_cost(problem(), n) / cost - 1) < 1e-5
-    )
+    intervals = next(n for n in (25, 50, 75, 100, 150, 200, 400) if abs(casadi_cost(problem(), n) / cost - 1) < 1e-5)
     ours = _milliseconds(lambda factor: hivdash.optimal_control(problem(factor)))
     theirs = _milliseconds(lambda factor: casadi_cost(problem(factor), intervals))
     print("Optimal control, default problem (target: no slower than CasADi with IPOPT)")
     print(f"  hivdash: {ours:.0f} ms, J = {cost:.1f}")
     print(
-        f"  CasADi, {intervals} intervals: {theirs:.0f} ms, J = {casadi_cost(problem(), intervals):.1f}, {theirs / ours:.1f}×"
+        f"  CasADi, {intervals} intervals: {theirs:.0f} ms, "
+        f"J = {casadi_cost(problem(), intervals):.1f}, {theirs / ours:.1f}×"
     )
 
 

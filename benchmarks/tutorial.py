@@ -19,18 +19,13 @@ import hivdash
 from hivdash.analysis.simulate import CHART_TOLERANCE, prevalence_of
 
 line = partial(px.line, render_mode="svg")  # its WebGL mode would be slower still without a GPU
-POINTS = 333  # as many as hivdash draws
+POINTS = len(hivdash.simulate(hivdash.scenario("media")).t)  # as many as hivdash draws
 
 
 def solve(case: hivdash.Scenario, tolerance: float) -> np.ndarray:
     rhs, times = case.model.compiled.rhs, np.linspace(0, case.t_end, POINTS)
     run = solve_ivp(
-        lambda _t, y: rhs(y, case.values),
-        (0, case.t_end),
-        case.start,
-        t_eval=times,
-        rtol=tolerance,
-        atol=1e-12,
+        lambda _t, y: rhs(y, case.values), (0, case.t_end), case.start, t_eval=times, rtol=tolerance, atol=1e-12
     )
     return run.y.T
 
@@ -41,9 +36,7 @@ def error_of(states: np.ndarray, exact: np.ndarray) -> float:
 
 
 def loosest_tolerance(error_at: Callable[[float], float], allowed: float) -> float:
-    return next(
-        tolerance for tolerance in (10 ** (-k / 2) for k in range(6, 27)) if error_at(tolerance) <= allowed
-    )
+    return next(tolerance for tolerance in (10 ** (-k / 2) for k in range(6, 27)) if error_at(tolerance) <= allowed)
 
 
 @cache
@@ -59,19 +52,12 @@ def create_app(name: str, charts: int = 4) -> Dash:
     """With 4 charts it shows what Explore shows; with 2, only the time series and the phase plot."""
     model, tolerance, app = hivdash.MODELS[name], equal_tolerance(name), Dash(__name__, update_title=None)
     sliders = [
-        dcc.Slider(
-            0, 2 * p.default, p.default / 100, value=p.default, id=p.name, updatemode="drag", marks=None
-        )
+        dcc.Slider(0, 2 * p.default, p.default / 100, value=p.default, id=p.name, updatemode="drag", marks=None)
         for p in model.parameters
     ]
-    graphs = [
-        dcc.Graph(id=f"chart{i}", style={"width": "49%", "display": "inline-block"}) for i in range(charts)
-    ]
+    graphs = [dcc.Graph(id=f"chart{i}", style={"width": "49%", "display": "inline-block"}) for i in range(charts)]
     app.layout = html.Div(
-        [
-            html.Div(sliders, style={"width": "25%"}),
-            html.Div([html.P(id="verdict"), *graphs], style={"width": "75%"}),
-        ],
+        [html.Div(sliders, style={"width": "25%"}), html.Div([html.P(id="verdict"), *graphs], style={"width": "75%"})],
         style={"display": "flex"},
     )
 
@@ -81,9 +67,7 @@ def create_app(name: str, charts: int = 4) -> Dash:
     def update(*values: float) -> list[Any]:
         case = hivdash.scenario(name, dict(zip(model.parameter_names, values, strict=True)))
         states, analysis = solve(case, tolerance), hivdash.analyse(case)
-        frame = pd.DataFrame(states, columns=list(model.state_names)).assign(
-            t=np.linspace(0, case.t_end, POINTS)
-        )
+        frame = pd.DataFrame(states, columns=list(model.state_names)).assign(t=np.linspace(0, case.t_end, POINTS))
         figures = [
             line(frame, x="t", y=list(model.state_names)),
             line(frame, x=model.phase_pair[0], y=model.phase_pair[1]),

@@ -19,13 +19,9 @@ def draws(model, count, seed, around=None):
         values = {}
         for parameter in base.model.parameters:
             low, high = (base[parameter.name] / 2, base[parameter.name] * 2) if around else parameter.slider
-            values[parameter.name] = min(
-                parameter.maximum, np.exp(random.uniform(np.log(low or 0.05), np.log(high)))
-            )
+            values[parameter.name] = min(parameter.maximum, np.exp(random.uniform(np.log(low or 0.05), np.log(high))))
         yield base.change(values)
 
 
 def started_at(case, state, **more):
-    return case.change(
-        {f"init.{name}": x for name, x in zip(case.model.state_names, state, strict=True)}, **more
-    )
+    return case.change({f"init.{name}": x for name, x in zip(case.model.state_names, state, strict=True)}, **more)

@@ -11,9 +11,7 @@ def outcome_at(case, **settings):
     return hivdash.analyse(case.change(settings)).outcome
 
 
-@pytest.mark.parametrize(
-    "expected", REFERENCE["hopf_points"], ids=lambda each: f"{each['model']}-{each['set']}"
-)
+@pytest.mark.parametrize("expected", REFERENCE["hopf_points"], ids=lambda each: f"{each['model']}-{each['set']}")
 def test_reference_hopf_points(expected):
     case = hivdash.scenario(expected["model"], expected["set"])
     points = hivdash.bifurcation(case, expected["vary"], expected["from"], expected["to"]).points
@@ -35,9 +33,7 @@ def test_every_point_is_real_and_none_is_missed(model):
             scan = diagram.range.spaced(101)
             outcomes = [outcome_at(case, **{name: value}) for value in scan]
             for i in range(100):
-                assert outcomes[i] == outcomes[i + 1] or any(
-                    scan[i] <= p.value <= scan[i + 1] for p in diagram.points
-                )
+                assert outcomes[i] == outcomes[i + 1] or any(scan[i] <= p.value <= scan[i + 1] for p in diagram.points)
     assert (hopf_points > 10) == (model in NEAR_WAVES)
 
 

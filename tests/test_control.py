@@ -11,9 +11,7 @@ MEDIA = hivdash.scenario("media")
 
 
 def problem_of(model):
-    return (
-        hivdash.paper_problem(MEDIA) if model == "paper" else hivdash.planner_problem(hivdash.scenario(model))
-    )
+    return hivdash.paper_problem(MEDIA) if model == "paper" else hivdash.planner_problem(hivdash.scenario(model))
 
 
 def true_cost(result):
@@ -23,20 +21,14 @@ def true_cost(result):
 
     def rhs(t, y):
         now = {name: np.interp(t, result.t, curve) for name, curve in result.controls.items()}
-        values = [
-            now.get(name, value) for name, value in zip(case.model.parameter_names, case.values, strict=True)
-        ]
+        values = [now.get(name, value) for name, value in zip(case.model.parameter_names, case.values, strict=True)]
         effort = sum(lever.weight * now[lever.parameter] ** 2 / 2 for lever in problem.levers)
         return [*case.model.compiled.rhs(y[:-1], values), np.dot(weights, y[:-1]) + effort]
 
-    return solve_ivp(
-        rhs, (0, case.t_end), [*case.start, 0], rtol=1e-9, atol=1e-14, max_step=case.t_end / 300
-    ).y[-1, -1]
+    return solve_ivp(rhs, (0, case.t_end), [*case.start, 0], rtol=1e-9, atol=1e-14, max_step=case.t_end / 300).y[-1, -1]
 
 
-@pytest.mark.parametrize(
-    "expected", REFERENCE["control"], ids=lambda each: f"{each['problem'][:5]}-{each['set']}"
-)
+@pytest.mark.parametrize("expected", REFERENCE["control"], ids=lambda each: f"{each['problem'][:5]}-{each['set']}")
 def test_reference_costs(expected):
     paper = expected["problem"] == "paper"
     result = hivdash.optimal_control(
@@ -68,10 +60,7 @@ def check_optimal(problem):
     assert result.gap < 1e-4
     for lever in problem.levers:
         assert (
-            lever.low
-            <= result.controls[lever.parameter].min()
-            <= result.controls[lever.parameter].max()
-            <= lever.high
+            lever.low <= result.controls[lever.parameter].min() <= result.controls[lever.parameter].max() <= lever.high
         )
     assert not any(adjoint[-1] for adjoint in result.adjoints.values())
 

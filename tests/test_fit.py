@@ -11,19 +11,13 @@ TRUTH = hivdash.scenario("media", SETTINGS)
 def noisy(values, share=0.01, seed=0):
     return hivdash.Series(
         YEARS,
-        tuple(
-            values
-            + share * values.max() * np.random.default_rng(seed).uniform(0, 1, 35) * np.resize([1, -1], 35)
-        ),
+        tuple(values + share * values.max() * np.random.default_rng(seed).uniform(0, 1, 35) * np.resize([1, -1], 35)),
     )
 
 
 def test_known_parameters_are_recovered_from_the_example():
     result = hivdash.fit(hivdash.scenario("media"), hivdash.read_series(example_csv().encode()), "percent")
-    for name, true in {
-        **{name: TRUTH[name] for name in ("beta", "delta", "lambda", "mu0")},
-        "share": 0.005,
-    }.items():
+    for name, true in {**{name: TRUTH[name] for name in ("beta", "delta", "lambda", "mu0")}, "share": 0.005}.items():
         low, high = result.estimates[name].interval
         assert low < true < high < 2 * low, name
     # The fitted scenario is an ordinary one, which reproduces the curve.
@@ -47,29 +41,22 @@ def test_counts_recover_the_population(measure):
 @pytest.mark.parametrize("lifetime", [None, 40])
 def test_a_dimensionless_model_gets_a_time_scale(lifetime):
     share = hivdash.simulate(hivdash.scenario("awareness", A=25, t_end=34 / 40), 35).prevalence
-    result = hivdash.fit(
-        hivdash.scenario("awareness"), noisy(share, 0.003), "fraction", ["A"], lifetime=lifetime
-    )
+    result = hivdash.fit(hivdash.scenario("awareness"), noisy(share, 0.003), "fraction", ["A"], lifetime=lifetime)
     assert (result.scenario["A"], result.years_per_unit) == pytest.approx((25, 40), rel=0.05)
 
 
 def test_twins_idlers_and_bounds_are_reported():
     series = hivdash.read_series(example_csv().encode())
     twins = hivdash.fit(TRUTH, series, "percent", ["beta", "lambda", "mu"]).estimates
-    assert (
-        twins["lambda"].note == "cannot be told apart from Media effort (μ)"
-        and twins["lambda"].interval is None
-    )
+    assert twins["lambda"].note == "cannot be told apart from Media effort (μ)" and twins["lambda"].interval is None
     assert twins["beta"].interval and not twins["beta"].note
     idle = hivdash.fit(TRUTH.change(lambda_=0), series, "percent", ["beta", "mu0"]).estimates
     assert "no effect" in idle["mu0"].note
     faster = noisy(
-        100 * hivdash.simulate(hivdash.scenario("programs", beta=0.006, beta1=1, t_end=34), 35).prevalence,
-        0.001,
+        100 * hivdash.simulate(hivdash.scenario("programs", beta=0.006, beta1=1, t_end=34), 35).prevalence, 0.001
     )
     assert (
-        "upper bound"
-        in hivdash.fit(hivdash.scenario("programs"), faster, "percent", ["beta1"]).estimates["beta1"].note
+        "upper bound" in hivdash.fit(hivdash.scenario("programs"), faster, "percent", ["beta1"]).estimates["beta1"].note
     )
 
 

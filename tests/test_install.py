@@ -38,9 +38,7 @@ def test_the_command_serves_the_styled_page_without_gunicorn(tmp_path, way):
         run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
         target = next(tmp_path.glob("*.whl"))
     elif way == "git":
-        commit = (
-            "git init -q && git add . && git -c user.name=test -c user.email=test@example.org commit -qm test"
-        )
+        commit = "git init -q && git add . && git -c user.name=test -c user.email=test@example.org commit -qm test"
         run("sh", "-c", commit, cwd=source)
         target = f"git+file://{source}"
     run(*pip, "install", target)

@@ -16,9 +16,7 @@ PLACES = [f"tab={tab}" + (f"&part={part}" if part else "") for tab in TABS for p
 
 
 def open_link(model, query="", edits=(), frame=None):
-    return page.live(
-        {"model": model, "settings": parse_qsl(query, True), "edits": list(edits), "frame": frame}
-    )
+    return page.live({"model": model, "settings": parse_qsl(query, True), "edits": list(edits), "frame": frame})
 
 
 def view_of(model, query):
@@ -29,18 +27,42 @@ def view_of(model, query):
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("0,5", 0.5), ("1e-5", 1e-5), (" 0.5 ", 0.5), (".5", 0.5), ("0,125", 0.125), ("1.000", 1), ("10 000", 1e4), ("1,000,000", 1e6),
-     ("1,000.5", 1000.5), ("1.000,5", 1000.5), ("1,5E−3", 0.0015), ("1e 3", 1000), ("+2.", 2)],
-)  # fmt: skip
+    [
+        ("0,5", 0.5),
+        ("1e-5", 1e-5),
+        (" 0.5 ", 0.5),
+        (".5", 0.5),
+        ("0,125", 0.125),
+        ("1.000", 1),
+        ("10 000", 1e4),
+        ("1,000,000", 1e6),
+        ("1,000.5", 1000.5),
+        ("1.000,5", 1000.5),
+        ("1,5E−3", 0.0015),
+        ("1e 3", 1000),
+        ("+2.", 2),
+    ],
+)
 def test_numbers_mean_what_was_meant(text, value):
     assert parse_number(text) == value
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("1,000", "ambiguous"), ("", "empty"), ("-1", "negative"), ("NaN", "not a number"), ("inf", "finite"), ("1e999", "too large"),
-     ("1e-999", "too small"), ("abc", "not a number"), ("1_0", "not a number"), ("1 2", "not a number"), ("2e6", "at most")],
-)  # fmt: skip
+    [
+        ("1,000", "ambiguous"),
+        ("", "empty"),
+        ("-1", "negative"),
+        ("NaN", "not a number"),
+        ("inf", "finite"),
+        ("1e999", "too large"),
+        ("1e-999", "too small"),
+        ("abc", "not a number"),
+        ("1_0", "not a number"),
+        ("1 2", "not a number"),
+        ("2e6", "at most"),
+    ],
+)
 def test_a_bad_edit_is_refused_and_the_rest_kept(text, words):
     reply = open_link("media", "beta=0.9", [("beta", text), ("delta", "0,2")])
     assert words in reply["errors"]["beta"].lower()
@@ -54,28 +76,23 @@ def test_edits_that_conflict_are_refused_until_they_agree():
 
 
 def test_too_much_work_keeps_the_last_charts():
-    reply = open_link("delay", "A=15", [("t_end", "1e5")], frame="shown")
+    reply = open_link("delay", "A=15", [("t_end", "1e5")], frame=open_link("delay")["frame"])
     assert "regions" not in reply and "shorten t_end" in reply["errors"]["t_end"]
     assert "shorten t_end" in str(open_link("delay", "A=15&t_end=1e5")["regions"]["content"])
 
 
 def test_a_link_opens_and_says_what_it_ignored():
-    reply = open_link(
-        "media", "beta=0.9&bta=1&d=0&mu=1&mu=2&tab=nope&utm_source=x&fbclid=y&gclid=z&pin1.beta=x"
-    )
+    reply = open_link("media", "beta=0.9&bta=1&d=0&mu=1&mu=2&tab=nope&utm_source=x&fbclid=y&gclid=z&pin1.beta=x")
     assert reply["settings"] == {"beta": "0.9"}
-    assert sorted(line.split("”")[0][1:] for line in reply["ignored"]) == [
-        "bta",
-        "d",
-        "mu",
-        "pin1.beta",
-        "tab",
-    ]
+    assert sorted(line.split("”")[0][1:] for line in reply["ignored"]) == ["bta", "d", "mu", "pin1.beta", "tab"]
     assert "not one of the models" in open_link("flu")["ignored"][0]
 
 
 def test_a_link_survives_the_round_trip():
-    query = "beta=0.30000000000000004&init.Y_H=50&tab=whatif&sweep.values=0.1;2&pin2=A+%26+B&pin2.mu=0.01&starts=1:2:3:4:5&fit.free=none"
+    query = (
+        "beta=0.30000000000000004&init.Y_H=50&tab=whatif&sweep.values=0.1;2"
+        "&pin2=A+%26+B&pin2.mu=0.01&starts=1:2:3:4:5&fit.free=none"
+    )
     assert view_of("media", query).settings == dict(parse_qsl(query))
 
 
@@ -106,9 +123,7 @@ def test_every_view_copes_with_zeros_and_random_settings(model):
     for number, case in enumerate([*zeros, *draws(model, 8, seed=10)]):
         scenario = "&".join(f"{name}={value!r}" for name, value in case.changed.items())
         for place in PLACES:
-            reply = open_link(
-                model, f"{scenario}&{place}&pin1=p&fan=1&scale={'log' if number % 2 else 'linear'}"
-            )
+            reply = open_link(model, f"{scenario}&{place}&pin1=p&fan=1&scale={'log' if number % 2 else 'linear'}")
             assert reply["ignored"] == []
             assert "verdict" in json.dumps(reply, allow_nan=False)
 
@@ -122,12 +137,9 @@ def test_long_runs_keep_every_wave_on_the_chart():
         t, curve = view.run.t[drawn], view.run.states[drawn, column]
         for begin in np.linspace(0.3, 0.99, 40) * view.scenario.t_end:  # a few pixels at a time
             wanted, found = (
-                y[(x > begin) & (x < begin + t[-1] / 150)]
-                for x, y in ((exact.t, exact.states[:, column]), (t, curve))
+                y[(x > begin) & (x < begin + t[-1] / 150)] for x, y in ((exact.t, exact.states[:, column]), (t, curve))
             )
-            assert (found.min(), found.max()) == pytest.approx(
-                (wanted.min(), wanted.max()), abs=0.03 * np.ptp(wanted)
-            )
+            assert (found.min(), found.max()) == pytest.approx((wanted.min(), wanted.max()), abs=0.03 * np.ptp(wanted))
 
 
 @pytest.mark.parametrize("place", PLACES)

@@ -45,9 +45,7 @@ def test_findings(model):
     for (_, finding), (status, words) in zip(findings(model), EXPECTED[model], strict=True):
         assert finding.status == status and words in finding.found
     for settings in [*(finding.link for _, finding in findings(model)), *FIGURES.get(model, {}).values()]:
-        assert (
-            link.read(hivdash.MODELS[model], {name: str(value) for name, value in settings.items()})[1] == {}
-        )
+        assert link.read(hivdash.MODELS[model], {name: str(value) for name, value in settings.items()})[1] == {}
 
 
 def test_the_five_inequalities_agree_with_a_search_over_their_constants():
@@ -83,9 +81,7 @@ def test_the_lyapunov_function_falls_on_both_sides_of_the_threshold():
 @pytest.mark.parametrize("name", ["lambda", "mu", "delta", "alpha"])
 def test_medias_conditions_have_limits_where_a_rate_is_zero(name):
     case = hivdash.scenario("media", {name: 0})
-    assert not np.isnan(
-        [(c.left, c.right) for c in media.conditions(case, hivdash.analyse(case).endemic)]
-    ).any()
+    assert not np.isnan([(c.left, c.right) for c in media.conditions(case, hivdash.analyse(case).endemic)]).any()
 
 
 def test_dimensional_rates():

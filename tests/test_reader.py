@@ -10,7 +10,10 @@ import pytest
 import hivdash
 from hivdash.data.cells import Unreadable, number_in
 
-LONG = "Country Name,Country Code,Year,Value\nAvalon,AVA,1992,3.5\nAvalon,AVA,1990,1.5\nCôte d'Or,COR,1990,9.1\nAvalon,AVA,1995,4\n"
+LONG = (
+    "Country Name,Country Code,Year,Value\nAvalon,AVA,1992,3.5\nAvalon,AVA,1990,1.5\n"
+    "Côte d'Or,COR,1990,9.1\nAvalon,AVA,1995,4\n"
+)
 SERIES = ((1990, 1992, 1995), (1.5, 3.5, 4))
 SHAPES = {
     "long": LONG,
@@ -18,13 +21,17 @@ SHAPES = {
     "tabs": LONG.replace(",", "\t"),
     "separator line": "sep=;\n" + LONG.replace(",", ";"),
     "title and footnote": "HIV, 1990 to 1995\n\n" + LONG + "\nSource: made up, 2020\n",
-    "wide with a preamble": '"Data Source","X",\n\n"Last Updated Date","2017-02-01",\n\n"Country Name","Indicator Name",'
+    "wide with a preamble": '"Data Source","X",\n\n"Last Updated Date","2017-02-01",\n\n'
+    '"Country Name","Indicator Name",'
     '"1990","1991","1992","1995",\n"Avalon","HIV (%)","1.5","","3.5","4",\n"Erewhon","HIV (%)","","","","",\n',
-    "wide with bounds": "Country,1990,1990_lower, 1990_upper, 1990_Footnote, 1992,1992_lower, 1992_upper, 1992_Footnote, 1995\n"
+    "wide with bounds": "Country,1990,1990_lower, 1990_upper, 1990_Footnote, 1992,"
+    "1992_lower, 1992_upper, 1992_Footnote, 1995\n"
     "Avalon,1.5 ,1 , 2,,3.5 ,3 , 4,see note,4\nErewhon,...,...,...,,<0.1,<0.1,0.2,,1\n",
-    "data bank": "Series Name,Country Name,1990 [YR1990],1992 [YR1992],1995 [YR1995]\nHIV,Avalon,1.5,3.5,4\nHIV,Erewhon,..,..,1\n,,,,\nLast Updated: 2020,,,,\n",
+    "data bank": "Series Name,Country Name,1990 [YR1990],1992 [YR1992],1995 [YR1995]\nHIV,Avalon,1.5,3.5,4\n"
+    "HIV,Erewhon,..,..,1\n,,,,\nLast Updated: 2020,,,,\n",
     "ranges in the cell": "Indicator,ParentLocation,Location type,Location,Period type,Period,Value\n"
-    "HIV,North,Country,Avalon,Year,1995,4 [3 - 5]\nHIV,North,Country,Avalon,Year,1992,3.5 [3 – 4]\nHIV,North,Country,Avalon,Year,1991,No data\n"
+    "HIV,North,Country,Avalon,Year,1995,4 [3 - 5]\nHIV,North,Country,Avalon,Year,1992,3.5 [3 – 4]\n"
+    "HIV,North,Country,Avalon,Year,1991,No data\n"
     "HIV,North,Country,Avalon,Year,1990,1.5 [<1 - 2]\nHIV,North,Country,Erewhon,Year,1990,7\n",
     "bounds as columns": "Year,Lower bound,Prevalence,Upper bound\n1990,1,1.5,2\n1992,3,3.5,4\n1995,3,4,5\n",
     "a column for each place": "Year,Erewhon,Avalon\n1990,7,1.5\n1992,7,3.5\n1995,7,4\n",
@@ -86,16 +93,27 @@ def test_cyrillic_code_page_and_country_codes():
 
 @pytest.mark.parametrize(
     ("cell", "value"),
-    [("1 100 000", 1.1e6), ("1\u202f100\u00a0000 ", 1.1e6), ("320 000 [280 000 - 380 000]", 32e4), ("5.2%", 5.2), ("5,2 %", 5.2),
-     ("1,100,000", 1.1e6), ("1.100.000", 1.1e6), ("1.234,5", 1234.5), ("0,125", 0.125), ("1.4 million", 1.4e6), ("1E+06", 1e6), ("7*", 7)],
-)  # fmt: skip
+    [
+        ("1 100 000", 1.1e6),
+        ("1\u202f100\u00a0000 ", 1.1e6),
+        ("320 000 [280 000 - 380 000]", 32e4),
+        ("5.2%", 5.2),
+        ("5,2 %", 5.2),
+        ("1,100,000", 1.1e6),
+        ("1.100.000", 1.1e6),
+        ("1.234,5", 1234.5),
+        ("0,125", 0.125),
+        ("1.4 million", 1.4e6),
+        ("1E+06", 1e6),
+        ("7*", 7),
+    ],
+)
 def test_numbers(cell, value):
     assert number_in(cell, None) == value
 
 
 @pytest.mark.parametrize(
-    "cell",
-    ["<0.1", "< 500 [<200 - <1000]", ">95", "≤1", "...", "No data", "-3", "1-2", "1.2.3", "1e999", "[1 - 2]"],
+    "cell", ["<0.1", "< 500 [<200 - <1000]", ">95", "≤1", "...", "No data", "-3", "1-2", "1.2.3", "1e999", "[1 - 2]"]
 )
 def test_cells_without_a_value(cell):
     with pytest.raises(Unreadable):
@@ -120,9 +138,7 @@ def test_a_separator_that_could_mean_two_things_is_asked_about():
     text = "Year\tValue\n1990\t1,234\n1991\t2,345\n"
     with pytest.raises(hivdash.SettingError, match=r"decimal: “1,234” on line 2"):
         read(text)
-    assert (
-        read(text, decimal=".")[1] == read(text.replace("Value", "People living with HIV"))[1] == (1234, 2345)
-    )
+    assert read(text, decimal=".")[1] == read(text.replace("Value", "People living with HIV"))[1] == (1234, 2345)
     assert read(text, decimal=",")[1] == read(text + "1992\t2,5\n")[1][:2] == (1.234, 2.345)
 
 

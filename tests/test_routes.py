@@ -19,9 +19,7 @@ def strict(response):
 
 
 def test_trajectory_csv(client):
-    response = client.get(
-        "/api/v1/media/trajectory.csv?beta=0,9&init.Y_H=50&t_end=80&points=9&utm_source=x&tab=fit"
-    )
+    response = client.get("/api/v1/media/trajectory.csv?beta=0,9&init.Y_H=50&t_end=80&points=9&utm_source=x&tab=fit")
     frame = pd.read_csv(io.StringIO(response.text))
     expected = hivdash.simulate(hivdash.scenario("media", {"init.Y_H": 50}, beta=0.9, t_end=80), 9).to_frame()
     assert list(frame) == ["t", "X", "Y_H", "X_M", "Y_A", "M"] and list(frame.t) == list(range(0, 81, 10))
@@ -42,9 +40,7 @@ def test_analysis_json(client, model):
         ("disease-free", "unstable"),
         ("endemic", "stable"),
     ]
-    assert found["equilibria"][1]["eigenvalues"][0] == pytest.approx(
-        expected["equilibria"][1]["rightmost_root"]
-    )
+    assert found["equilibria"][1]["eigenvalues"][0] == pytest.approx(expected["equilibria"][1]["rightmost_root"])
     if model == "delay":
         assert found["delay_switches"] == [pytest.approx(REFERENCE["delay_switches"][0]["switches"][0])]
 
@@ -61,17 +57,10 @@ def test_bifurcation_and_control_json(client):
 def test_series_json(client):
     body = "Country;Year;Value\nAvalon;1991;2,5\nAvalon;1990;<0,1\nErewhon;1990;1\n"
     found = strict(
-        client.post(
-            "/api/v1/series.json?place=Avalon", data=body, content_type="application/x-www-form-urlencoded"
-        )
+        client.post("/api/v1/series.json?place=Avalon", data=body, content_type="application/x-www-form-urlencoded")
     )
     assert (found["t"], found["value"], found["skipped"][0]["text"]) == ([1991], [2.5], "<0,1")
-    for data, words in (
-        (body, "place"),
-        ("", "empty"),
-        ("1" * 11 * 2**20, "10 MB"),
-        ("1" * 30 * 2**20, "10 MB"),
-    ):
+    for data, words in ((body, "place"), ("", "empty"), ("1" * 11 * 2**20, "10 MB"), ("1" * 30 * 2**20, "10 MB")):
         response = client.post("/api/v1/series.json", data=data)
         assert response.status_code == 400 and words in response.json["error"]
 
@@ -79,8 +68,23 @@ def test_series_json(client):
 @pytest.mark.parametrize(
     ("route", "setting"),
     [
-        *((f"media/trajectory.csv?{query}", query.split("=")[0]) for query in
-          ("beta=", "beta=-1", "beta=nan", "beta=1,000", "d=0", "betta=1", "t_end=0", "t_end=1e9", "points=1", "points=2.5", "points=1e7", "mu=1&mu=2")),
+        *(
+            (f"media/trajectory.csv?{query}", query.split("=")[0])
+            for query in (
+                "beta=",
+                "beta=-1",
+                "beta=nan",
+                "beta=1,000",
+                "d=0",
+                "betta=1",
+                "t_end=0",
+                "t_end=1e9",
+                "points=1",
+                "points=2.5",
+                "points=1e7",
+                "mu=1&mu=2",
+            )
+        ),
         ("programs/analysis.json?beta1=2", "beta1"),
         ("complacency/analysis.json?init.S=0&init.I=0", "init.I"),
         ("delay/trajectory.csv?A=15&t_end=100000", "t_end"),
@@ -92,7 +96,7 @@ def test_series_json(client):
         ("media/control.json?A4=0", "A4"),
         ("delay/control.json?A=1", "undelayed"),
     ],
-)  # fmt: skip
+)
 def test_bad_requests_are_400_and_name_the_setting(client, route, setting):
     response = client.get("/api/v1/" + route)
     assert response.status_code == 400 and re.search(rf"\b{re.escape(setting)}\b", response.json["error"])
@@ -119,9 +123,9 @@ def test_heavy_requests_are_turned_away_while_sliders_stay_live(client):
 
 
 def test_a_malformed_callback_gets_a_numbered_reply(client):
-    reply = client.post("/_dash-update-component", json=callback_body("live", {"model": 5})).json["response"][
-        "live"
-    ]["reply"]
+    reply = client.post("/_dash-update-component", json=callback_body("live", {"model": 5})).json["response"]["live"][
+        "reply"
+    ]
     assert reply["number"] == 1 and "Traceback" not in reply["failure"]
 
 

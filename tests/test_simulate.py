@@ -31,9 +31,7 @@ def test_infected_states_keep_relative_accuracy_in_the_deep_trough():
 @pytest.mark.parametrize("tau", [0, 1e-9])
 def test_no_delay_is_the_awareness_model(tau):
     delayed = hivdash.simulate(hivdash.scenario("delay", tau=tau, t_end=10), 50)
-    assert delayed.states == pytest.approx(
-        hivdash.simulate(hivdash.scenario("awareness"), 50).states, abs=1e-8
-    )
+    assert delayed.states == pytest.approx(hivdash.simulate(hivdash.scenario("awareness"), 50).states, abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -56,9 +54,7 @@ def test_delay_solver_agrees_with_the_method_of_steps(settings):
     past = None
     for k in range(12):
         span = (k * p["tau"], (k + 1) * p["tau"])
-        piece = solve_ivp(
-            rhs, span, rows[-1], "DOP853", dense_output=True, args=(past,), rtol=1e-11, atol=1e-16
-        )
+        piece = solve_ivp(rhs, span, rows[-1], "DOP853", dense_output=True, args=(past,), rtol=1e-11, atol=1e-16)
         past = piece.sol
         rows.append(piece.y[:, -1])
     assert hivdash.simulate(case, 13).states == pytest.approx(np.array(rows), rel=1e-6, abs=1e-12)

@@ -41,18 +41,13 @@ def test_equilibria_zero_the_equations(model):
                 state, compiled = equilibrium.vector, each.model.compiled
                 size_of_terms = np.abs(compiled.jacobian(state, each.values)) @ state
                 assert state.min() >= 0
-                assert np.all(
-                    np.abs(compiled.rhs(state, each.values)) <= 1e-10 * size_of_terms + 1e-12 * state.sum()
-                )
+                assert np.all(np.abs(compiled.rhs(state, each.values)) <= 1e-10 * size_of_terms + 1e-12 * state.sum())
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_verdict_matches_a_perturbed_run(model):
     seen = set()
-    cases = [
-        *draws(model, 25, seed=4),
-        *(draws(model, 25, 4, NEAR_WAVES[model]) if model in NEAR_WAVES else ()),
-    ]
+    cases = [*draws(model, 25, seed=4), *(draws(model, 25, 4, NEAR_WAVES[model]) if model in NEAR_WAVES else ())]
     for case in cases:
         for each in hivdash.analyse(case).equilibria:
             horizon, i = 9 / abs(each.growth_rate) + 4 * case.delay, case.model.transmitting
@@ -63,9 +58,7 @@ def test_the_verdict_matches_a_perturbed_run(model):
             run = hivdash.simulate(started_at(case, start, t_end=horizon))
             distance = np.abs(run.states[:, i] - each.vector[i])
             grew = (
-                run.status == "stopped"
-                or distance[run.t > horizon / 2].max() > nudge
-                or distance.max() > 1e3 * nudge
+                run.status == "stopped" or distance[run.t > horizon / 2].max() > nudge or distance.max() > 1e3 * nudge
             )
             assert grew == (each.verdict == "unstable"), case
             seen.add((each.kind, each.verdict))
@@ -81,10 +74,7 @@ def test_no_delay_root_is_missed(settings):
     p = case.settings
     a, b = 1 + p["mu1"], 1 + p["d1"] + p["mu2"]
     for each in hivdash.analyse(case).equilibria:
-        n1, n0 = (
-            p["A"] * (each.state["i1"] - each.state["s"]),
-            p["A"] * (b * each.state["i1"] - a * each.state["s"]),
-        )
+        n1, n0 = (p["A"] * (each.state["i1"] - each.state["s"]), p["A"] * (b * each.state["i1"] - a * each.state["s"]))
 
         def f(z, n1=n1, n0=n0):
             return (z + a) * (z + b) + (n1 * z + n0) * np.exp(-z * p["tau"])
@@ -96,17 +86,10 @@ def test_no_delay_root_is_missed(settings):
         left = (parts[0] + parts[1]) / 2
         reach = 2 * (a + b + abs(left) + (abs(n1) + abs(n0) ** 0.5) * max(1, np.exp(-left * p["tau"])))
         close = np.concatenate([z.imag + np.linspace(-1, 1, 2001) * 50 * abs(z.real - left) for z in roots])
-        heights = np.unique(
-            np.concatenate([np.linspace(-reach, reach, 2_000_001), close[np.abs(close) < reach]])
-        )
+        heights = np.unique(np.concatenate([np.linspace(-reach, reach, 2_000_001), close[np.abs(close) < reach]]))
         edge = np.linspace(left, reach, 20_000)
         box = np.concatenate(
-            [
-                left + 1j * heights[::-1],
-                edge - 1j * reach,
-                reach + 1j * heights[::100],
-                edge[::-1] + 1j * reach,
-            ]
+            [left + 1j * heights[::-1], edge - 1j * reach, reach + 1j * heights[::100], edge[::-1] + 1j * reach]
         )
         winding = np.diff(np.unwrap(np.angle(f(box)))).sum() / (2 * np.pi)
         assert round(winding) == (roots.real > left).sum()

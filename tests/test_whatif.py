@@ -12,9 +12,7 @@ def test_elasticities_of_r0_match_the_closed_forms():
         zeros | {"beta": 1, "delta": -5 / 6, "d": -1 / 6}
     )
     programs = hivdash.elasticities(hivdash.scenario("programs")).r0
-    assert [programs[name] for name in ("beta", "A", "alpha", "d", "k")] == pytest.approx(
-        [1, 1, -0.6, -1.4, 0]
-    )
+    assert [programs[name] for name in ("beta", "A", "alpha", "d", "k")] == pytest.approx([1, 1, -0.6, -1.4, 0])
     expected = {"A": 1, "mu1": -0.979311 / 1.979311, "mu2": -0.7 / 2.02, "d1": -0.32 / 2.02, "d2": 0}
     assert hivdash.elasticities(hivdash.scenario("awareness")).r0 == pytest.approx(expected)
 
@@ -24,8 +22,7 @@ def test_endemic_elasticities_match_finite_differences(model):
     case = hivdash.scenario(model)
     for name, found in hivdash.elasticities(case).endemic_prevalence.items():
         low, high = (
-            hivdash.analyse(case.change({name: case[name] * np.exp(h)})).endemic_prevalence
-            for h in (-1e-5, 1e-5)
+            hivdash.analyse(case.change({name: case[name] * np.exp(h)})).endemic_prevalence for h in (-1e-5, 1e-5)
         )
         assert found == pytest.approx(np.log(high / low) / 2e-5, abs=1e-6)
 
@@ -41,9 +38,7 @@ def test_prcc_of_a_known_function():
     expected = -precision[3, :3] / np.sqrt(precision[3, 3] * precision.diagonal()[:3])
     found = prcc(inputs, output)
     assert [each.value for each in found] == pytest.approx(expected, abs=0.01)
-    assert found[2].low < 0 < found[2].high and found[2].high - found[2].low == pytest.approx(
-        2 * 1.96 / 200, rel=0.01
-    )
+    assert found[2].low < 0 < found[2].high and found[2].high - found[2].low == pytest.approx(2 * 1.96 / 200, rel=0.01)
     assert prcc(inputs, np.ones(40_000)) is None
 
 
@@ -70,17 +65,13 @@ def test_goal_seek_hits_its_target(model):
             for value in hivdash.goal_seek(case, name).values:
                 assert hivdash.analyse(case.change({name: value})).r0 == pytest.approx(1, rel=1e-9)
             for value in hivdash.goal_seek(case, name, prevalence=0.1).values:
-                assert hivdash.analyse(case.change({name: value})).endemic_prevalence == pytest.approx(
-                    0.1, rel=1e-6
-                )
+                assert hivdash.analyse(case.change({name: value})).endemic_prevalence == pytest.approx(0.1, rel=1e-6)
                 solved += 1
     assert solved > 3
 
 
 def test_goal_seek_says_why_there_is_no_value():
-    unmoved, unreachable = (
-        hivdash.goal_seek(hivdash.scenario("media"), "mu", target) for target in (None, 0.95)
-    )
+    unmoved, unreachable = (hivdash.goal_seek(hivdash.scenario("media"), "mu", target) for target in (None, 0.95))
     assert unmoved.value is None and "cannot move R₀" in unmoved.message
     assert unreachable.value is None and "and 91%" in unreachable.message
 

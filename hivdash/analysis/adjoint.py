@@ -48,7 +48,7 @@ class Grid:
         nodes = np.concatenate([left, np.minimum(left + 1, intervals)]).astype(int)
         self._spread = csr_array((np.concatenate([1 - share, share]), (np.tile(rows, 2), nodes)))
         self._gather = self._spread.T.tocsr()
-        self._stage_rows = 2 * np.arange(steps)[:, None] + [0, 1, 1, 2]
+        self._stage_rows = 2 * np.arange(steps)[:, None] + np.array([0, 1, 1, 2])
         self._simpson = np.bincount(self._stage_rows.ravel(), np.tile(_STAGE_WEIGHTS, steps)) * self.width
         self.node_spans = self._gather @ self._simpson
 
@@ -75,7 +75,7 @@ class Grid:
 
     def values_with(self, controls: np.ndarray) -> np.ndarray:
         """The model's parameter values, one row for each row of controls."""
-        values = np.tile(self.problem.scenario.values, (len(controls), 1))
+        values = np.tile(np.array(self.problem.scenario.values), (len(controls), 1))
         values[:, self.columns] = controls
         return values
 
@@ -115,6 +115,4 @@ class Grid:
         weighted = [model.state_names.index(name) for name in self.problem.state_weights]
         parts = np.append(state_parts[weighted], self._simpson @ controls**2 * self.lever_weights / 2)
         states = np.vstack([stages[:, 0], last])
-        return Evaluation(
-            float(parts.sum()), parts, self._gather @ gradient, controls[::2], states, adjoints[:, :size]
-        )
+        return Evaluation(float(parts.sum()), parts, self._gather @ gradient, controls[::2], states, adjoints[:, :size])

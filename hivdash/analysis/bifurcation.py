@@ -51,9 +51,7 @@ def threshold(scenario: Scenario, span: Range) -> list[float]:
     if not off:
         return []  # R0 is 1 all along, so it passes through nothing
     ends = [value for value, size in (signs[0], signs[-1]) if abs(size) <= 1e-14]
-    inner = [
-        brentq(excess, a, b, xtol=1e-300, maxiter=500) for (a, up), (b, then) in pairwise(off) if up != then
-    ]
+    inner = [brentq(excess, a, b, xtol=1e-300, maxiter=500) for (a, up), (b, then) in pairwise(off) if up != then]
     return sorted(ends + inner)
 
 
@@ -73,9 +71,7 @@ def _suspects(values: np.ndarray, growth: np.ndarray) -> list[float]:
     return (values[:-1] + widths / 2)[reachable & (widths > 1e-7 * values[1:])].tolist()
 
 
-def bifurcation(
-    scenario: Scenario, vary: str, low: float | None = None, high: float | None = None
-) -> Diagram:
+def bifurcation(scenario: Scenario, vary: str, low: float | None = None, high: float | None = None) -> Diagram:
     """Follow the equilibria as one parameter goes from `low` to `high`, by default over its slider.
 
     A Hopf point is listed where the endemic state changes stability, not where further pairs follow.
@@ -103,9 +99,7 @@ def bifurcation(
     grid = sorted({*span.covered(_SAMPLES).tolist(), *thresholds})
     # The endemic branch changes fastest just after its birth.
     offsets = np.geomspace(1e-8, 0.1, 22)
-    near = [
-        value * (1 + side * offset) for value in thresholds for side in (1, -1) for offset in offsets.tolist()
-    ]
+    near = [value * (1 + side * offset) for value in thresholds for side in (1, -1) for offset in offsets.tolist()]
     values = sorted(v for v in {*grid, *near} if span.low <= v <= span.high and endemic(v))
 
     if vary == model.delay:
@@ -114,9 +108,7 @@ def bifurcation(
         values += [(a.tau + b.tau) / 2 for a, b in pairwise(switches)]
     else:
         while 1 < len(values) < _MOST_SAMPLES:
-            if not (
-                more := _suspects(np.array(values), np.array([_wave_growth(existing(v)) for v in values]))
-            ):
+            if not (more := _suspects(np.array(values), np.array([_wave_growth(existing(v)) for v in values]))):
                 break
             values = sorted(values + more)
         decided = [value for value in values if existing(value).verdict != "marginal"]

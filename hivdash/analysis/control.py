@@ -40,9 +40,7 @@ class ControlResult:
 
 
 def _bounds(problem: ControlProblem) -> tuple[np.ndarray, np.ndarray]:
-    return np.array([lever.low for lever in problem.levers]), np.array(
-        [lever.high for lever in problem.levers]
-    )
+    return np.array([lever.low for lever in problem.levers]), np.array([lever.high for lever in problem.levers])
 
 
 def _gap(grid: Grid, controls: np.ndarray, slope: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, float]:
@@ -51,9 +49,7 @@ def _gap(grid: Grid, controls: np.ndarray, slope: np.ndarray, spans: np.ndarray)
     return residual, float(spans @ (residual * (slope - grid.lever_weights * residual / 2)).sum(1))
 
 
-def _descend(
-    grid: Grid, nodes: np.ndarray, goal: float, iterations: int
-) -> tuple[np.ndarray, Evaluation, bool]:
+def _descend(grid: Grid, nodes: np.ndarray, goal: float, iterations: int) -> tuple[np.ndarray, Evaluation, bool]:
     """Improve the controls until the gap is below `goal`; say whether that was reached."""
     low, high = _bounds(grid.problem)
     best = nodes, grid.evaluate(nodes)
@@ -134,9 +130,7 @@ def _solve(problem: ControlProblem, steps: int) -> ControlResult:
     stationary = _gap(grid, nodes, slope, grid.node_spans)[1] <= _GAP * found.cost
     # The residual shown is an independent check: it uses the adjoints point by point, not the gradient.
     by_lever = model.compiled.parameter_jacobian_along(found.states.T, grid.values_with(found.controls).T)
-    slope = grid.lever_weights * found.controls + np.einsum(
-        "ti,tij->tj", found.adjoints, by_lever[..., grid.columns]
-    )
+    slope = grid.lever_weights * found.controls + np.einsum("ti,tij->tj", found.adjoints, by_lever[..., grid.columns])
     residuals, gap = _gap(grid, found.controls, slope, np.gradient(grid.t))
     if not stationary:
         message = "the optimiser stalled before Pontryagin's condition was met"

@@ -39,9 +39,7 @@ class ControlProblem:
 def _lever(parameter: str, bounds: Mapping[str, float], weight: float) -> Lever:
     (low_name, low), (high_name, high) = bounds.items()
     if low > high:
-        raise SettingError(
-            low_name, f"the bounds are crossed: {low_name} = {low:g} is above {high_name} = {high:g}"
-        )
+        raise SettingError(low_name, f"the bounds are crossed: {low_name} = {low:g} is above {high_name} = {high:g}")
     return Lever(parameter, low, high, weight)
 
 

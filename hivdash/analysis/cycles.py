@@ -70,6 +70,4 @@ def cycle_values(diagram: Diagram, count: int = 12) -> list[float]:
                 stretches.append(replace(diagram.range, low=values[0], high=values[-1]))
     spacing = np.geomspace if diagram.range.logarithmic else np.linspace
     each = max(1, count // max(1, len(stretches)))
-    return [
-        v for part in stretches[:count] for v in spacing(part.low, part.high, 2 * each + 1)[1::2].tolist()
-    ]
+    return [v for part in stretches[:count] for v in spacing(part.low, part.high, 2 * each + 1)[1::2].tolist()]

@@ -110,9 +110,7 @@ class _Stepper:
             self.solves += 2
         return self._inverses[width]
 
-    def _newton(
-        self, width: float, state: np.ndarray, nodes: np.ndarray, past: np.ndarray
-    ) -> np.ndarray | None:
+    def _newton(self, width: float, state: np.ndarray, nodes: np.ndarray, past: np.ndarray) -> np.ndarray | None:
         # Lagged times that fall inside this step read the unknown polynomial itself.
         lagged = _NODES - self.delay / width
         inside = lagged > 0
@@ -127,9 +125,7 @@ class _Stepper:
         for iteration in range(12):
             self.solves += 1
             change = nodes - state
-            slopes = self.compiled.delayed_rhs_along(nodes.T, (past + weights @ change).T, self.values)[
-                ..., 0
-            ]
+            slopes = self.compiled.delayed_rhs_along(nodes.T, (past + weights @ change).T, self.values)[..., 0]
             residual = (width * (_INTEGRAL @ slopes) - change).ravel()
             update = (dgesv(matrix, residual / scale)[2] * scale).reshape(nodes.shape)
             # A state that nothing feeds stays at exactly 0: rounding must not seed an epidemic.
@@ -154,9 +150,7 @@ def _first_negative(series: np.ndarray, noise: np.ndarray, drained: np.ndarray) 
     above = np.flatnonzero(probes[:row, state] > 0)
     if not len(above):
         return 0.0, state
-    return (
-        brentq(chebyshev.chebval, _PROBES[above[-1]], _PROBES[row], args=(series[:, state],)) + 1
-    ) / 2, state
+    return (brentq(chebyshev.chebval, _PROBES[above[-1]], _PROBES[row], args=(series[:, state],)) + 1) / 2, state
 
 
 def integrate_dde(scenario: Scenario, tolerance: float) -> DelaySolution:
@@ -178,9 +172,7 @@ def integrate_dde(scenario: Scenario, tolerance: float) -> DelaySolution:
             # Widths come from a ladder so that their matrices can be reused. A step longer than the
             # delay needs iteration, which pays only if it is much longer.
             width = (
-                delay
-                if delay <= wanted < 3 * delay
-                else delay * 2 ** (math.floor(2 * math.log2(wanted / delay)) / 2)
+                delay if delay <= wanted < 3 * delay else delay * 2 ** (math.floor(2 * math.log2(wanted / delay)) / 2)
             )
             lands = time + width >= landings[0] * (1 - 1e-13)
             if lands and time + width > landings[0] * (1 + 1e-13):

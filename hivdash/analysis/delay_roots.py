@@ -126,12 +126,7 @@ class Characteristic(NamedTuple):
         """Roots that share a real part to rounding, such as a double root."""
 
         def mismatch(z: complex) -> float:
-            terms = (
-                z * z,
-                self.p1 * z,
-                self.p0,
-                *(n * cmath.exp(-z * delay) for n in (self.n1 * z, self.n0)),
-            )
+            terms = (z * z, self.p1 * z, self.p0, *(n * cmath.exp(-z * delay) for n in (self.n1 * z, self.n0)))
             return abs(sum(terms)) / sum(map(abs, terms))
 
         roots: list[complex] = [complex(real)] * (inside % 2)

@@ -73,9 +73,7 @@ def starting_points(problem: FitProblem, seed: int) -> list[np.ndarray]:
 
 def _jacobian(problem: FitProblem, logs: np.ndarray, step: float, tolerance: float) -> np.ndarray:
     shifts = step * np.eye(len(logs))
-    columns = [
-        problem.residuals(logs + s, tolerance) - problem.residuals(logs - s, tolerance) for s in shifts
-    ]
+    columns = [problem.residuals(logs + s, tolerance) - problem.residuals(logs - s, tolerance) for s in shifts]
     return np.column_stack(columns) / (2 * step)
 
 
@@ -200,16 +198,10 @@ def ranked(fits: Sequence[Fit]) -> list[Fit]:
 
 
 def compare_models(
-    series: Series,
-    measure: str,
-    *,
-    population: float | None = None,
-    lifetime: float | None = None,
-    seed: int = 1,
+    series: Series, measure: str, *, population: float | None = None, lifetime: float | None = None, seed: int = 1
 ) -> list[Fit]:
     """Fit every model with its usual free parameters; the lowest AICc comes first."""
     fits = [
-        fit(scenario(name), series, measure, population=population, lifetime=lifetime, seed=seed)
-        for name in MODELS
+        fit(scenario(name), series, measure, population=population, lifetime=lifetime, seed=seed) for name in MODELS
     ]
     return ranked(fits)

@@ -85,22 +85,14 @@ class FitProblem:
         model = scenario.model
         if measure not in MEASURES:
             raise SettingError("measure", f"must be one of {', '.join(MEASURES)}")
-        self.measure, self.t, self.observed = (
-            measure,
-            np.array(series.t, float),
-            np.array(series.value, float),
-        )
+        self.measure, self.t, self.observed = (measure, np.array(series.t, float), np.array(series.value, float))
         self._check_data()
-        self.population = (
-            None if population is None or measure not in COUNTS else POPULATION.check(population)
-        )
+        self.population = None if population is None or measure not in COUNTS else POPULATION.check(population)
         self.lifetime = None if lifetime is None or not model.dimensionless else LIFETIME.check(lifetime)
         # The bounds suit the model's usual size, so a scenario of any other size is brought to that.
         usual_size = _headcount(model, [state.start for state in model.states])
         self.base = (
-            scenario
-            if model.dimensionless
-            else resized(scenario, usual_size / _headcount(model, scenario.start))
+            scenario if model.dimensionless else resized(scenario, usual_size / _headcount(model, scenario.start))
         )
 
         others = [Unknown("share", "Infected share at the start", 1e-8, 0.9, (1e-4, 0.2))]
@@ -108,9 +100,7 @@ class FitProblem:
             others.append(Unknown("lifetime", LIFETIME.label, 5, 200, (10, 100)))
         if measure in COUNTS and self.population is None:
             most = float(self.observed.max())
-            others.append(
-                Unknown("population", POPULATION.label, most / 10, max(1e10, 1e4 * most), (most, 1e3 * most))
-            )
+            others.append(Unknown("population", POPULATION.label, most / 10, max(1e10, 1e4 * most), (most, 1e3 * most)))
         names = default_free(model, len(self.t), len(others)) if free is None else dict.fromkeys(free)
         self.free = tuple(names)
         self.unknowns = (*(_parameter_unknown(model.parameter(name, "free")) for name in self.free), *others)
@@ -147,9 +137,7 @@ class FitProblem:
         start[model.transmitting] = guess["share"] * total
         years = self.lifetime or guess.get("lifetime", 1.0)
         people = (self.population or guess.get("population", total)) / total
-        return Candidate(
-            Scenario(model, values, tuple(start), float(self.t[-1] - self.t[0]) / years), years, people
-        )
+        return Candidate(Scenario(model, values, tuple(start), float(self.t[-1] - self.t[0]) / years), years, people)
 
     def curve(self, logs: np.ndarray, years: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray | None:
         """What the model says that the series was in those years, or None if it cannot be run."""
@@ -166,11 +154,7 @@ class FitProblem:
             return run.prevalence * (100 if self.measure == "percent" else 1)
         if self.measure == "people":
             return run.infected * candidate.people
-        return (
-            (run.deaths if self.measure == "deaths" else run.new_infections)
-            * candidate.people
-            / candidate.years
-        )
+        return (run.deaths if self.measure == "deaths" else run.new_infections) * candidate.people / candidate.years
 
     def residuals(self, logs: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray:
         """Misfits as shares of the largest value; huge where the model cannot be run."""

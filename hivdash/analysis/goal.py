@@ -46,9 +46,7 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
     if max(levels) - min(levels) <= 1e-12 * max(levels):
         reason = f"{knob.label} ({knob.symbol}) cannot move {what}: it stays at {show(levels[0])}."
         if not prevalence and not model.equations.r0.has(model.equations.symbols[parameter]):
-            reason += (
-                f" R₀ counts the infections from the very first case, and {knob.symbol} has no part in those."
-            )
+            reason += f" R₀ counts the infections from the very first case, and {knob.symbol} has no part in those."
         return Goal((), reason)
 
     found = thresholds
@@ -67,6 +65,4 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
         )
     found = sorted(found, key=lambda value: abs(value - current))
     values = " or ".join(readable(value, 4) for value in found)
-    return Goal(
-        tuple(found), f"{knob.symbol} = {values} brings {what} to {target}; it is {readable(current, 4)} now."
-    )
+    return Goal(tuple(found), f"{knob.symbol} = {values} brings {what} to {target}; it is {readable(current, 4)} now.")

@@ -33,7 +33,8 @@ class _Problem:
         self.derivative, self.jacobian = scenario.model.compiled.logarithmic
         self.values = (*scenario.values, float(scenario.is_seeded))
         self.evaluations = 0
-        self.patience = 0
+        self.t_end = scenario.t_end
+        self.patience = MAX_EVALUATIONS / 20  # the longest crawl worth finishing
         self.checked_at: float | None = None  # the time at the last check, if no stiff step came since
 
     def rhs(self, time: float, state: np.ndarray) -> list[float]:
@@ -62,15 +63,14 @@ class _Problem:
             )
 
     def _check_pace(self, time: float, state: np.ndarray) -> None:
-        if (before := self.checked_at) is not None and self.evaluations > self.patience:
+        if (before := self.checked_at) is not None:
             fastest = -self.slopes(time, state).diagonal().min()
-            if fastest * (time - before) > 0.15 * _CHECK_EVERY:
+            pace = (time - before) / _CHECK_EVERY
+            if fastest * pace > 0.15 and self.t_end - time > pace * self.patience:
                 raise _Crawling
         self.checked_at = time
 
-    def lsoda(
-        self, start: np.ndarray, times: np.ndarray, rtol: list[float], atol: list[float]
-    ) -> Solution | None:
+    def lsoda(self, start: np.ndarray, times: np.ndarray, rtol: list[float], atol: list[float]) -> Solution | None:
         self.checked_at = None
         try:
             states, report = odeint(
@@ -85,13 +85,11 @@ class _Problem:
                 atol=atol,
             )
         except _Crawling:
-            self.patience = MAX_EVALUATIONS // 8  # the last resort is slow too
+            self.patience = MAX_EVALUATIONS / 2  # the last resort is slow too
             return None
         return (states, report["nst"]) if report["message"] == "Integration successful." else None
 
-    def radau(
-        self, start: np.ndarray, times: np.ndarray, rtol: list[float], atol: list[float]
-    ) -> Solution | None:
+    def radau(self, start: np.ndarray, times: np.ndarray, rtol: list[float], atol: list[float]) -> Solution | None:
         solver = Radau(self.rhs, times[0], start, times[-1], jac=self.slopes, rtol=max(rtol), atol=atol)
         edges, pieces = [times[0]], []
         while solver.status == "running":
@@ -123,9 +121,7 @@ def integrate_ode(scenario: Scenario, times: np.ndarray, tolerance: float) -> So
     times[0] = first
     start += first * (slope + first / 2 * (matrix @ slope))
 
-    people = min(
-        sum(scenario.start[j] for j in model.people), sum(model.compiled.disease_free(scenario.values))
-    )
+    people = min(sum(scenario.start[j] for j in model.people), sum(model.compiled.disease_free(scenario.values)))
     floor = 1e-14 * min(1.0, scenario.t_end)
     relaxed = [floor if state.role == "media" else floor * people for state in model.states]
     # In stiff problems this can be too much to ask of an infected state that only follows.

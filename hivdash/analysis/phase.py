@@ -39,9 +39,7 @@ def _nullcline_pieces(model: Model, pair: Pair, name: str) -> list[tuple[int, Ca
         order = (pair.index(name), 1 - pair.index(name))
         for solved in [axis for axis in order if factor.has(axes[axis])][:1]:
             for root in sp.solve(factor, axes[solved], simplify=False, check=False):
-                pieces.append(
-                    (solved, on_arrays([[axes[1 - solved]], equations.parameters], sp.Matrix([root])))
-                )
+                pieces.append((solved, on_arrays([[axes[1 - solved]], equations.parameters], sp.Matrix([root]))))
     return pieces
 
 

@@ -18,12 +18,7 @@ class Range:
 
     @classmethod
     def of(
-        cls,
-        scenario: Scenario,
-        name: str,
-        low: float | None = None,
-        high: float | None = None,
-        setting: str = "vary",
+        cls, scenario: Scenario, name: str, low: float | None = None, high: float | None = None, setting: str = "vary"
     ) -> "Range":
         """An end that is left out is the slider's, stretched to include the current value."""
         parameter, current = scenario.model.parameter(name, setting), scenario[name]

@@ -102,9 +102,7 @@ class Experiment:
         self.names = tuple(parameter.name for parameter in varied)
         low = [max(p.minimum, scenario[p.name] * (1 - spread)) for p in varied]
         high = [min(p.maximum, scenario[p.name] * (1 + spread)) for p in varied]
-        self.samples = stats.qmc.scale(
-            stats.qmc.LatinHypercube(len(varied), rng=seed).random(samples), low, high
-        )
+        self.samples = stats.qmc.scale(stats.qmc.LatinHypercube(len(varied), rng=seed).random(samples), low, high)
         self.t = np.linspace(0, scenario.t_end, BAND_TIMES)
 
     def run(self, index: int) -> list[float] | str:
@@ -119,9 +117,7 @@ class Experiment:
         if run.status == "stopped":
             return "the run leaves the non-negative region"
         summary = summarise(run)
-        return [getattr(summary, name) for name in OUTPUTS] + np.interp(
-            self.t, run.t, run[self.state]
-        ).tolist()
+        return [getattr(summary, name) for name in OUTPUTS] + np.interp(self.t, run.t, run[self.state]).tolist()
 
     def gather(self, rows: np.ndarray, failures: Mapping[int, str]) -> Uncertainty:
         """Combine the results of the samples that ran, given in order."""
@@ -129,9 +125,7 @@ class Experiment:
             raise InputError(f"all {len(failures)} samples failed: {next(iter(failures.values()))}")
         inputs = np.delete(self.samples, list(failures), axis=0)
         found = {name: prcc(inputs, rows[:, i]) for i, name in enumerate(OUTPUTS)}
-        named = {
-            name: dict(zip(self.names, each, strict=True)) if each else None for name, each in found.items()
-        }
+        named = {name: dict(zip(self.names, each, strict=True)) if each else None for name, each in found.items()}
         band = np.percentile(rows[:, len(OUTPUTS) :], [5, 50, 95], axis=0)
         return Uncertainty(self.names, self.samples, named, self.t, band, failures)
 

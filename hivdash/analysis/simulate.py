@@ -22,7 +22,7 @@ TOLERANCE = 1e-10
 # Enough for 1e-5 of each curve's peak on every reference run, at half the cost.
 CHART_TOLERANCE = 1e-7
 # Finer at first, where starts far from equilibrium move quickly.
-_GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 320) ** 1.5])
+_GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
 _STEPS_PER_SAMPLE = 4
 _FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
 

@@ -118,9 +118,7 @@ def roots_at(model: Model, values: Values, state: Sequence[float], count: int = 
     return sorted(roots, key=lambda z: (-z.real, -z.imag))
 
 
-def equilibrium_at(
-    model: Model, values: Values, state: Sequence[float], count: int = DELAY_ROOTS
-) -> Equilibrium:
+def equilibrium_at(model: Model, values: Values, state: Sequence[float], count: int = DELAY_ROOTS) -> Equilibrium:
     roots = roots_at(model, values, state, count)
     lead, endemic = roots[0], state[model.transmitting] > 0
     if endemic:  # its real roots reach 0 only where the state itself ends
@@ -144,9 +142,7 @@ def analyse(scenario: Scenario) -> Analysis:
     disease_free = equilibrium_at(model, values, model.compiled.disease_free(values))
     if (state := endemic_state(model, values)) is None:
         return Analysis(scenario, r0, disease_free, None)
-    switches = (
-        Characteristic(*model.compiled.characteristic(state, values)[0]).switches() if model.delay else ()
-    )
+    switches = Characteristic(*model.compiled.characteristic(state, values)[0]).switches() if model.delay else ()
     return Analysis(scenario, r0, disease_free, equilibrium_at(model, values, state), switches)
 
 

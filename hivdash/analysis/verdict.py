@@ -42,9 +42,7 @@ def approach(equilibrium: Equilibrium, units: Units) -> str:
     """Whether a disturbance of an equilibrium oscillates, and how fast it fades or grows."""
     period, halving = equilibrium.period, equilibrium.halving_time
     if halving is None:
-        return (
-            f"neither grows nor fades, in waves of {units.duration(period)}" if period else "barely changes"
-        )
+        return f"neither grows nor fades, in waves of {units.duration(period)}" if period else "barely changes"
     pace = f"{'halves' if equilibrium.verdict == 'stable' else 'doubles'} every {units.duration(halving)}"
     if period:
         return f"{pace}, in waves of {units.duration(period)}"
@@ -74,11 +72,7 @@ def _long_run(analysis: Analysis, run: Trajectory | None) -> tuple[str, str, str
         if analysis.outcome == "marginal":
             return "marginal", "each case just replaces itself, so HIV is on the very edge of dying out", ""
         lingers = run is not None and run.infected[-1] > 0.05 * run.infected.max()
-        return (
-            "dies out",
-            "each case leads to fewer than one more, so HIV dies out",
-            unfinished if lingers else "",
-        )
+        return ("dies out", "each case leads to fewer than one more, so HIV dies out", unfinished if lingers else "")
     level = percent(endemic.prevalence)
     if endemic.verdict == "marginal":
         return "marginal", f"HIV persists near {level} of people, on the edge between settling and waves", ""
@@ -87,11 +81,7 @@ def _long_run(analysis: Analysis, run: Trajectory | None) -> tuple[str, str, str
         caution = "Lengthen the horizon to see the waves." if unseen else ""
         return "waves", f"HIV persists and never settles: it comes in waves around {level} of people", caution
     if run is not None and _keeps_swinging(run, endemic):
-        return (
-            "waves",
-            f"HIV would hold steady at {level} of people, but from this start large waves go on",
-            "",
-        )
+        return ("waves", f"HIV would hold steady at {level} of people, but from this start large waves go on", "")
     how = " through fading waves" if endemic.oscillates else ""
     late = run is not None and not _has_arrived(run, endemic)
     return "endemic", f"HIV persists, and settles{how} at {level} of people", unfinished if late else ""
@@ -106,17 +96,13 @@ def describe(analysis: Analysis, run: Trajectory | None, units: Units) -> Wordin
     if scenario.model.delay and analysis.endemic:
         detail += " " + delay_note(analysis, units)
     if not scenario.is_seeded:
-        nobody = (
-            "can pass HIV on" if any(scenario.start[i] for i in scenario.model.infected) else "is infected"
-        )
+        nobody = "can pass HIV on" if any(scenario.start[i] for i in scenario.model.infected) else "is infected"
         one_case = {
             "unstable": "one case would start an epidemic",
             "stable": "a few cases would die out too",
             "marginal": "one case would just replace itself",
         }[analysis.disease_free.verdict]
-        return Wording(
-            "no spread", f"Nobody {nobody} at the start, so nothing spreads; with {r0}, {one_case}.", detail
-        )
+        return Wording("no spread", f"Nobody {nobody} at the start, so nothing spreads; with {r0}, {one_case}.", detail)
     if run is not None and run.stopped_at is not None:
         when = units.duration(run.stopped_at, 4)
         sentence = f"{r0}, but the model breaks down after {when}: it would need a negative number of people."

@@ -24,24 +24,7 @@ _NUMBER = re.compile(
 )
 _MULTIPLES = {"million": 1e6, "mn": 1e6, "m": 1e6, "thousand": 1e3, "k": 1e3}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_MISSING = {
-    "",
-    ".",
-    "..",
-    "...",
-    "-",
-    "--",
-    "–",
-    "—",
-    ":",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-}
+_MISSING = {"", ".", "..", "...", "-", "--", "–", "—", ":", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 
 
 class Unreadable(ValueError):
@@ -58,9 +41,7 @@ def tidy(cell: Cell) -> str:
         return f"{cell:.15g}"
     if cell.isascii():
         return " ".join(cell.split())
-    text = unicodedata.normalize(
-        "NFKC", re.sub("[\u200b-\u200f\ufeff\u00b2\u00b3\u00b9\u2070-\u2079]", "", cell)
-    )
+    text = unicodedata.normalize("NFKC", re.sub("[\u200b-\u200f\ufeff\u00b2\u00b3\u00b9\u2070-\u2079]", "", cell))
     return " ".join(text.replace("−", "-").split())
 
 

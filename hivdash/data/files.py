@@ -42,11 +42,7 @@ def _workbook_cell(cell: Any) -> Cell:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     # A cell shown as 5.2% holds 0.052. The exponent keeps the point from being taken for a separator.
-    return (
-        f"{value * 100:.14e}%"
-        if "%" in cell.number_format.replace('"%"', "").replace("\\%", "")
-        else float(value)
-    )
+    return f"{value * 100:.14e}%" if "%" in cell.number_format.replace('"%"', "").replace("\\%", "") else float(value)
 
 
 class Upload:
@@ -58,9 +54,7 @@ class Upload:
         if not data.strip():
             raise InputError("the file is empty")
         if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                "this is an old .xls or a password-protected workbook; save it as plain xlsx or CSV"
-            )
+            raise InputError("this is an old .xls or a password-protected workbook; save it as plain xlsx or CSV")
         self._data, self.sheets = data, [""]
         self._archive: zipfile.ZipFile | None = None
         self._workbook: Any = None
@@ -81,17 +75,13 @@ class Upload:
         archive = zipfile.ZipFile(io.BytesIO(self._data))
         # zipfile never unpacks more than the declared sizes, so checking those is enough.
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                "the file unpacks to more than the limit of 40 MB; keep only the sheet that you need"
-            )
+            raise InputError("the file unpacks to more than the limit of 40 MB; keep only the sheet that you need")
         if "[Content_Types].xml" in archive.namelist():
             self._workbook = load_workbook(io.BytesIO(self._data), read_only=True, data_only=True)
             self.sheets = [sheet.title for sheet in self._workbook.worksheets]
         else:
             self._archive = archive
-            self.sheets = [
-                name for name in archive.namelist() if name.lower().endswith((".csv", ".tsv", ".txt"))
-            ]
+            self.sheets = [name for name in archive.namelist() if name.lower().endswith((".csv", ".tsv", ".txt"))]
         if not self.sheets:
             raise InputError("the file holds no CSV, TSV or xlsx table; save it as one of those")
 
@@ -106,9 +96,7 @@ class Upload:
         for line, row in enumerate(sheet.iter_rows(), 1):
             check_deadline()
             if (cells := cells + 1 + len(row)) > MAX_CELLS:
-                raise InputError(
-                    f"the sheet has more than {MAX_CELLS} cells; keep only the rows that you need"
-                )
+                raise InputError(f"the sheet has more than {MAX_CELLS} cells; keep only the rows that you need")
             if row:
                 rows.append((line, [_workbook_cell(cell) for cell in row]))
         return Grid(rows)

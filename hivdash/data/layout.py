@@ -57,9 +57,7 @@ def _header_years(row: list[Cell], below: Rows) -> dict[int, float]:
 
 
 def _unnamed_year_column(rows: Rows) -> int:
-    counts = Counter(
-        i for _, row in rows if len(row) > 1 for i, cell in enumerate(row) if year_in(cell) is not None
-    )
+    counts = Counter(i for _, row in rows if len(row) > 1 for i, cell in enumerate(row) if year_in(cell) is not None)
     if not counts:
         raise NoTable("no years were found; the table needs a column or a header row of years such as 1990")
     (best, most), *others = counts.most_common(2)
@@ -114,10 +112,6 @@ def find_table(grid: Grid) -> Table:
         if any(year_in(cell) is not None for cell in row) and sum(map(is_value, row)) > 1:
             break  # the data have begun
     column = _unnamed_year_column(rows[: 10 * _HEAD_ROWS])
-    first = next(
-        i for i, (_, row) in enumerate(rows) if len(row) > 1 and year_in(cell_at(row, column)) is not None
-    )
+    first = next(i for i, (_, row) in enumerate(rows) if len(row) > 1 and year_in(cell_at(row, column)) is not None)
     has_header = first > 0 and sum(cell != "" for cell in rows[first - 1][1]) > 1
-    return _long_table(
-        grid, rows[: first - has_header], rows[first - 1][1] if has_header else [], rows[first:], column
-    )
+    return _long_table(grid, rows[: first - has_header], rows[first - 1][1] if has_header else [], rows[first:], column)

@@ -24,9 +24,7 @@ _PLACE_NAMES = (
     r"region|name|geo|countrycode|code|iso3?",
 )
 _VALUE_NAME = re.compile(r"value|obsvalue|factvaluenumeric|numeric|numericvalue|estimate|val")
-_BOUND_NAME = re.compile(
-    r"(?<![a-z])(low(er)?|upp?(er)?|high|lo|hi|min|max|ci|bound)(?![a-z])|(low|high)$|footnote"
-)
+_BOUND_NAME = re.compile(r"(?<![a-z])(low(er)?|upp?(er)?|high|lo|hi|min|max|ci|bound)(?![a-z])|(low|high)$|footnote")
 _MEASURE_HINTS = {
     "percent": r"%|percent|prevalence",
     "deaths": r"death|died",
@@ -91,9 +89,7 @@ class _Choices:
 def _open_table(data: bytes, sheet: str | None, choices: _Choices) -> tuple[Grid, Table]:
     """The chosen sheet's table, or else that of the first sheet which has one."""
     upload = Upload(data)
-    names = (
-        [choices.pick("sheet", sheet, upload.sheets)] if sheet and upload.sheets != [""] else upload.sheets
-    )
+    names = [choices.pick("sheet", sheet, upload.sheets)] if sheet and upload.sheets != [""] else upload.sheets
     problems = []
     for name in names:
         try:
@@ -142,9 +138,7 @@ def _rows_of_place(table: Table, rows: Rows, place: str | None, column: int, cho
     for name, group in groups.items():
         by_place[tidy(name)] += group
     if place and folded(place) not in map(folded, by_place):  # perhaps it is a code, such as KEN
-        aliases = {
-            n: {folded(tidy(cell_at(group[0][1], c))) for c in table.labels} for n, group in by_place.items()
-        }
+        aliases = {n: {folded(tidy(cell_at(group[0][1], c))) for c in table.labels} for n, group in by_place.items()}
         named = [n for n in aliases if folded(place) in aliases[n]]
         place = named[0] if len(named) == 1 else place
     return by_place[choices.pick("place", place, sorted(by_place, key=folded))]
@@ -207,9 +201,7 @@ def _wording(table: Table, rows: Rows, columns: list[int]) -> str:
     constant = [c for c in table.labels if len({cell_at(row, c) for _, row in rows}) == 1]
     parts = [table.header[columns[0]]] if table.year_column is not None else []
     parts += [tidy(cell_at(rows[0][1], c)) for c in constant] + [table.title]
-    return max(
-        parts, key=lambda part: (any(re.search(h, part.lower()) for h in _MEASURE_HINTS.values()), len(part))
-    )
+    return max(parts, key=lambda part: (any(re.search(h, part.lower()) for h in _MEASURE_HINTS.values()), len(part)))
 
 
 def read_series(
@@ -239,11 +231,7 @@ def read_series(
 
     if (place_column := _place_column(table, rows, place)) is not None:
         rows = _rows_of_place(table, rows, place, place_column, choices)
-        undated = [
-            (line, row)
-            for line, row in undated
-            if tidy(cell_at(row, place_column)) == choices.chosen["place"]
-        ]
+        undated = [(line, row) for line, row in undated if tidy(cell_at(row, place_column)) == choices.chosen["place"]]
     found = _series_in(table, rows)
     if place and place_column is None:
         undecided = len(found) > 1 and not (series or _obvious_series(list(found)))
@@ -257,9 +245,7 @@ def read_series(
     said = wording.lower() + "%" * any("%" in tidy(cell) for _, _, cell in entries)
     measure = next((name for name, hint in _MEASURE_HINTS.items() if re.search(hint, said)), None)
     mark = decimal or _decimal(grid, table, [cell for _, _, cell in entries], measure)
-    skipped = [
-        Skipped(line, None, " ".join(map(tidy, row)).strip()[:80], "no year") for line, row in undated[:200]
-    ]
+    skipped = [Skipped(line, None, " ".join(map(tidy, row)).strip()[:80], "no year") for line, row in undated[:200]]
     values: dict[float, float] = {}
     for line, year, cell in entries:
         try:

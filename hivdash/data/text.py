@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from itertools import islice
+from typing import Any
 
 from hivdash.data.cells import year_in_column
 from hivdash.errors import InputError
@@ -62,7 +63,7 @@ def decode(data: bytes) -> tuple[str, str]:
     return text, note
 
 
-def _reader(text: str, separator: str) -> "csv._reader":
+def _reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
 
 
@@ -78,9 +79,7 @@ def split(text: str, most_cells: int) -> tuple[list[tuple[int, list[str]]], str]
         separator = max(_SEPARATORS, key=merit)
         if not merit(separator):  # perhaps the columns are lined up with spaces
             lines = (line.strip() for line in text.splitlines())
-            text = "\n".join(
-                re.sub(r"\s{2,}" if "  " in line else r"^(\S+) ", _tab_after, line) for line in lines
-            )
+            text = "\n".join(re.sub(r"\s{2,}" if "  " in line else r"^(\S+) ", _tab_after, line) for line in lines)
             separator = "\t"
         if text.count(separator) + text.count("\n") + text.count("\r") > most_cells:
             raise InputError(f"the table has more than {most_cells} cells; keep only the rows that you need")

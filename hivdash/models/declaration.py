@@ -154,6 +154,11 @@ class Model:
         return tuple(parameter.name for parameter in self.parameters)
 
     @cached_property
+    def symbols(self) -> dict[str, str]:
+        """How each parameter and state is written, by name."""
+        return {p.name: p.symbol for p in self.parameters} | {s.name: s.symbol for s in self.states}
+
+    @cached_property
     def infected(self) -> list[int]:
         """Positions of the states of people living with HIV."""
         return [i for i, state in enumerate(self.states) if state.lives_with_hiv]

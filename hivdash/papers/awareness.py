@@ -60,9 +60,7 @@ def _death_rate() -> Finding:
 def _lyapunov() -> Finding:
     base = scenario("awareness")
     (printed, worst), (halved, _) = _rising_share(base, printed=True), _rising_share(base, printed=False)
-    start = {
-        f"init.{name}": round(float(x), 3) for name, x in zip(base.model.state_names, worst, strict=True)
-    }
+    start = {f"init.{name}": round(float(x), 3) for name, x in zip(base.model.state_names, worst, strict=True)}
     along = lyapunov(base, simulate(base.change(start)).states, printed=True)
     return Finding(
         f"As printed it rises on {readable(100 * printed, 2)}% of the feasible region; from the linked start it "

@@ -83,9 +83,7 @@ def trends(model: str, expected: list[tuple[str, str, str]]) -> Finding:
     found = [(state, trend(model, state, parameter), parameter) for state, _, parameter in expected]
     text = "; ".join(f"{settings[f'init.{s}'].symbol} {way} with {settings[p].symbol}" for s, way, p in found)
     link = {"tab": "whatif", "sweep": expected[0][2], "sweep.state": expected[0][0]}
-    return Finding(
-        f"Within 20% of the paper's values, the endemic {text}.", holds_if(found == expected), link
-    )
+    return Finding(f"Within 20% of the paper's values, the endemic {text}.", holds_if(found == expected), link)
 
 
 def threshold_agreement(model: str, count: int = 200) -> tuple[int, int]:

@@ -11,9 +11,7 @@ from hivdash.scenarios import scenario
 
 def _disease_free() -> Finding:
     cases = [case.change(beta=1) for case in random_scenarios("complacency", 200)]
-    agreeing = sum(
-        (analyse(c).disease_free.verdict == "stable") == (c["mu"] + c["lambda"] > 1) for c in cases
-    )
+    agreeing = sum((analyse(c).disease_free.verdict == "stable") == (c["mu"] + c["lambda"] > 1) for c in cases)
     return Finding(
         f"With β = 1 this is R₀ < 1. It matches the eigenvalues in {agreeing} of {len(cases)} random settings.",
         holds_if(agreeing == len(cases)),

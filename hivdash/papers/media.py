@@ -61,25 +61,8 @@ def _conditions() -> Finding:
 
 def _adjoints() -> Finding:
     equations = MODELS["media"].equations
-    names = (
-        "N",
-        "X",
-        "Y_H",
-        "X_M",
-        "Y_A",
-        "M",
-        "beta",
-        "delta",
-        "alpha",
-        "d",
-        "lambda",
-        "lambda0",
-        "mu",
-        "mu0",
-    )
-    n, x, y, aware, aids, m, beta, delta, alpha, d, reach, forget, mu, mu0 = (
-        equations.symbols[k] for k in names
-    )
+    names = ("N", "X", "Y_H", "X_M", "Y_A", "M", "beta", "delta", "alpha", "d", "lambda", "lambda0", "mu", "mu0")
+    n, x, y, aware, aids, m, beta, delta, alpha, d, reach, forget, mu, mu0 = (equations.symbols[k] for k in names)
     a1, a2, l1, l2, l3, l4, l5 = sp.symbols("A1 A2 l1 l2 l3 l4 l5")
     # The paper follows N in place of X.
     rest, (dx, dy, daware, daids, dm) = n - y - aware - aids, equations.rhs
@@ -89,15 +72,10 @@ def _adjoints() -> Finding:
         "(35)": (n, l1 * d + l2 * beta * (y + aware + aids) * y / n**2 + l3 * reach * m),
         "(36)": (y, a1 + l2 * (beta * (rest - y) / n - delta - d) - l3 * reach * m + l4 * delta + l5 * mu),
         "(37)": (aware, a2 - l2 * beta * y / n - l3 * (reach * m + forget + d)),
-        "(38)": (
-            aids,
-            l1 * alpha - l2 * (beta * y / n + delta + d) - l3 * reach * m - l4 * (alpha + d) + l5 * mu,
-        ),
+        "(38)": (aids, l1 * alpha - l2 * (beta * y / n + delta + d) - l3 * reach * m - l4 * (alpha + d) + l5 * mu),
         "(39)": (m, l3 * reach * rest - l5 * mu0),
     }
-    differ = [
-        name for name, (state, rate) in printed.items() if sp.expand(hamiltonian.diff(state) - rate) != 0
-    ]
+    differ = [name for name, (state, rate) in printed.items() if sp.expand(hamiltonian.diff(state) - rate) != 0]
     return Finding(
         f"Differentiating the Hamiltonian reproduces {', '.join(k for k in printed if k not in differ)}, and differs "
         f"from {' and '.join(differ) or 'none'}. The Control tab uses the derived equations.",

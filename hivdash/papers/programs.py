@@ -62,9 +62,7 @@ def five_inequalities(case: Scenario, endemic: Equilibrium) -> tuple[list[Allowe
         Allowed("A₁₃² < A₁₁A₃₃", "p₂", *second),
         Allowed("A₁₄² < A₁₁A₄₄", "p₃", 0, most_p3),
         Allowed("A₂₃² < A₂₂A₃₃", "p₁", 0, ratio(damping * second[1] * p["d"], reach**2)),
-        Allowed(
-            "A₂₄² < A₂₂A₄₄", "p₁", 0, ratio(damping * most_p3 * p["mu0"], (p["lambda"] * state["X"]) ** 2)
-        ),
+        Allowed("A₂₄² < A₂₂A₄₄", "p₁", 0, ratio(damping * most_p3 * p["mu0"], (p["lambda"] * state["X"]) ** 2)),
     ]
     return rows, all(row.possible for row in rows) and first[0] < min(rows[3].high, rows[4].high)
 
@@ -97,9 +95,7 @@ def _inequalities() -> Finding:
     base = scenario("programs")
     endemic = endemic_of(base)
     rows, satisfiable = five_inequalities(base, endemic)
-    impossible = " and ".join(
-        f"{row.inequality} fails for every {row.constant}" for row in rows if not row.possible
-    )
+    impossible = " and ".join(f"{row.inequality} fails for every {row.constant}" for row in rows if not row.possible)
     return Finding(
         f"At these values {impossible or 'each can be met'}. The state is {endemic.verdict} by its eigenvalues.",
         holds_if(satisfiable, "inconclusive"),
@@ -130,8 +126,7 @@ def _programs_and_deaths() -> Finding:
         f"The endemic M is {', '.join(map(readable, here))} for α = 0.5, 0.75, 1. "
         f"For small α it goes from {readable(small[0])} at 0.01 to {readable(small[1])} at 0.05.",
         holds_if(
-            trend("programs", "M", "alpha") == "rises",
-            "holds in part" if small[1] > small[0] else "needs amending",
+            trend("programs", "M", "alpha") == "rises", "holds in part" if small[1] > small[0] else "needs amending"
         ),
         {"tab": "whatif", "sweep": "alpha", "sweep.state": "M", "sweep.values": "0.5;0.75;1"},
     )
@@ -140,9 +135,7 @@ def _programs_and_deaths() -> Finding:
 CLAIMS = (
     Claim("R₀ = 1.92; Theorem 1; the invariant region of Lemma 1.", _basics),
     Claim("The endemic state is Y = 2.2077, X* = 796.6885, N = 796.6885, M = 0.8714.", _endemic_state),
-    Claim(
-        "Five inequalities suffice for local stability (Theorem 2), and hold at these values.", _inequalities
-    ),
+    Claim("Five inequalities suffice for local stability (Theorem 2), and hold at these values.", _inequalities),
     Claim("The endemic state is globally stable whenever R₀ > 1 (Theorem 3, appendix D).", _global_stability),
     Claim("Y rises with β and falls with λ, k and α; X* rises with λ.", _trends),
     Claim("M rises with α.", _programs_and_deaths),

@@ -36,9 +36,7 @@ def _json(content: dict[str, Any], status: int = 200) -> Response:
 
 
 def _csv(text: str, name: str) -> Response:
-    return Response(
-        text, mimetype="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    )
+    return Response(text, mimetype="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})
 
 
 def _refuse(problems: link.Problems) -> None:
@@ -94,11 +92,7 @@ def trajectory(model: str) -> Response:
 def analysis(model: str) -> Response:
     view, _ = _view(model)
     found = view.analysis
-    content = {
-        "r0": found.r0,
-        "outcome": found.outcome,
-        "equilibria": list(map(_equilibrium, found.equilibria)),
-    }
+    content = {"r0": found.r0, "outcome": found.outcome, "equilibria": list(map(_equilibrium, found.equilibria))}
     if view.model.delay:
         content["delay_switches"] = list(map(asdict, found.delay_switches))
     return _json(content)
@@ -113,22 +107,14 @@ def diagram(model: str) -> Response:
         {
             "kind": branch.kind,
             "values": branch.values,
-            "states": {
-                name: [each.state[name] for each in branch.equilibria] for name in view.model.state_names
-            },
+            "states": {name: [each.state[name] for each in branch.equilibria] for name in view.model.state_names},
             "verdicts": [each.verdict for each in branch.equilibria],
         }
         for branch in found.branches
     ]
     points = [{"type": point.type, "value": point.value, "omega": point.omega} for point in found.points]
     return _json(
-        {
-            "vary": view["vary"],
-            "from": found.range.low,
-            "to": found.range.high,
-            "branches": branches,
-            "points": points,
-        }
+        {"vary": view["vary"], "from": found.range.low, "to": found.range.high, "branches": branches, "points": points}
     )
 
 
@@ -146,8 +132,7 @@ def control(model: str) -> Response:
         for group in ("controls", "states", "adjoints", "residuals")
     }
     figures = {
-        name: getattr(result, name)
-        for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant")
+        name: getattr(result, name) for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant")
     }
     return _json({"converged": True, **figures, "t": result.t.tolist(), **curves})
 
@@ -155,13 +140,7 @@ def control(model: str) -> Response:
 @api.post("/series.json")
 def series() -> Response:
     settings = _query()
-    _refuse(
-        {
-            name: f"is not one of {', '.join(_SERIES_SETTINGS)}"
-            for name in settings
-            if name not in _SERIES_SETTINGS
-        }
-    )
+    _refuse({name: f"is not one of {', '.join(_SERIES_SETTINGS)}" for name in settings if name not in _SERIES_SETTINGS})
     if request.mimetype == "multipart/form-data":
         raise InputError("send the file itself as the request's body, not as a form")
     if (request.content_length or 0) > MAX_BYTES:
@@ -171,9 +150,7 @@ def series() -> Response:
     with heavy_work():
         found = read_series(data, **chosen)
     skipped = [each._asdict() for each in found.skipped]
-    return _json(
-        {"t": found.t, "value": found.value, "skipped": skipped, "notes": found.notes, **found.chosen}
-    )
+    return _json({"t": found.t, "value": found.value, "skipped": skipped, "notes": found.notes, **found.chosen})
 
 
 @api.get("/example.csv")

@@ -91,6 +91,7 @@ def _warm_up(app: Dash) -> None:
     client = app.server.test_client()
     for source in re.findall(r'<script src="([^"]+)"', client.get("/").text):
         client.get(source, headers={"Accept-Encoding": "br"}).close()
+    gc.set_threshold(20_000)  # a reply is thousands of small objects, none of them in cycles
     gc.freeze()  # collections then skip the libraries' objects, and forked workers go on sharing them
 
 
@@ -122,9 +123,7 @@ def create_app() -> Dash:
     @server.get("/lesson/<name>/<int:number>")
     def lesson_link(name: str, number: int = 1) -> Any:
         if name not in LESSONS or not 1 <= number <= len(LESSONS[name].steps):
-            return Response(
-                f"No such lesson step. The lessons are: {', '.join(LESSONS)}.", 404, mimetype="text/plain"
-            )
+            return Response(f"No such lesson step. The lessons are: {', '.join(LESSONS)}.", 404, mimetype="text/plain")
         return redirect(prefix + LESSONS[name].address(number, {}))
 
     hosting.harden(server, app.csp_hashes())

@@ -45,15 +45,11 @@ def outline(*curves: np.ndarray) -> np.ndarray | slice:
 
 def broken(pieces: Sequence[Sequence[Any]]) -> tuple[np.ndarray, np.ndarray]:
     """Several curves as one, with gaps between them."""
-    x, y = (
-        np.concatenate([(), *(part for piece in pieces for part in (piece[i], (np.nan,)))]) for i in (0, 1)
-    )
+    x, y = (np.concatenate([(), *(part for piece in pieces for part in (piece[i], (np.nan,)))]) for i in (0, 1))
     return x, y
 
 
-def line(
-    x: Any, y: Any, name: str, colour: str, dash: str = "solid", width: float = 2.2, **more: Any
-) -> Trace:
+def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", width: float = 2.2, **more: Any) -> Trace:
     """A curve. Arrays are packed; an `x` of None stands for the chart's shared one."""
     x, y = (pack(values) if isinstance(values, np.ndarray) else values for values in (x, y))
     return {
@@ -73,15 +69,7 @@ def markers(x: Any, y: Any, name: str, colour: str, symbol: str, size: float = 1
         "size": size,
         "line": {"color": colour, "width": 2 * ("open" in symbol)},
     }
-    return {
-        "x": list(x),
-        "y": list(y),
-        "name": name,
-        "mode": "markers",
-        "marker": marker,
-        "cliponaxis": False,
-        **more,
-    }
+    return {"x": list(x), "y": list(y), "name": name, "mode": "markers", "marker": marker, "cliponaxis": False, **more}
 
 
 def literal(text: str) -> str:
@@ -91,10 +79,7 @@ def literal(text: str) -> str:
 
 def style_of(view: View, state: State) -> tuple[str, str]:
     """One colour for each role; within a panel the second state is dashed."""
-    first = state.name == view.model.state_names[view.model.transmitting] or state.role in (
-        "susceptible",
-        "media",
-    )
+    first = state.name == view.model.state_names[view.model.transmitting] or state.role in ("susceptible", "media")
     return "--ink" if state.name == "N" else f"--{state.role}", "solid" if first else "dash"
 
 
@@ -153,7 +138,7 @@ def stacked(axes: Sequence[dict[str, Any]], shares: Sequence[float] | None = Non
     return layout
 
 
-def on_panel(index: int) -> dict[str, str]:
+def on_panel(index: int) -> dict[str, Any]:
     return {"yaxis": f"y{index + 1}"} if index else {}
 
 
@@ -176,14 +161,5 @@ def chart(
         layout["xaxis"] = layout["xaxis"] | {"anchor": f"y{panels}"}
     props.setdefault("heading", rich(title))
     return el(
-        "Chart",
-        *tools,
-        name=name,
-        key=name,
-        title=title,
-        summary=summary,
-        data=data,
-        layout=layout,
-        size=size,
-        **props,
+        "Chart", *tools, name=name, key=name, title=title, summary=summary, data=data, layout=layout, size=size, **props
     )

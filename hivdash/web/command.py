@@ -21,9 +21,7 @@ def main() -> None:
     parser.add_argument(
         "--host", default="127.0.0.1", help="0.0.0.0 lets other machines connect (default: %(default)s)"
     )
-    parser.add_argument(
-        "--port", type=_port, default=os.environ.get("PORT", "8050"), help="default: $PORT, or 8050"
-    )
+    parser.add_argument("--port", type=_port, default=os.environ.get("PORT", "8050"), help="default: $PORT, or 8050")
     parser.add_argument("--lessons", metavar="FOLDER", help="a folder of your own lesson files")
     arguments = parser.parse_args()
     if arguments.lessons:
@@ -39,13 +37,9 @@ def main() -> None:
         parser.exit(2, f"hivdash: {error}\n")
     except (OSError, ValueError) as error:
         parser.exit(
-            1,
-            f"hivdash: cannot listen on {arguments.host}:{arguments.port} ({error}); try another --host or --port\n",
+            1, f"hivdash: cannot listen on {arguments.host}:{arguments.port} ({error}); try another --host or --port\n"
         )
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is normal in a class
     port = getattr(server, "effective_port", arguments.port)
-    print(
-        f"hivdash is at http://{arguments.host}:{port}{app.get_relative_path('/')} (Ctrl+C stops it)",
-        flush=True,
-    )
+    print(f"hivdash is at http://{arguments.host}:{port}{app.get_relative_path('/')} (Ctrl+C stops it)", flush=True)
     server.run()

@@ -67,7 +67,7 @@ def apply(view: View, edits: Edits) -> tuple[View, link.Problems]:
 
 
 def _apply_plain(view: View, edits: Edits) -> tuple[View, link.Problems]:
-    remaining, refused = dict(edits), {}
+    remaining, refused = dict(edits), dict[str, str]()
     while remaining:
         changed, problems = link.read(view.model, _with(view, remaining))
         if not problems:
@@ -75,9 +75,7 @@ def _apply_plain(view: View, edits: Edits) -> tuple[View, link.Problems]:
         # An edit can also be wrong by upsetting a setting that it did not name; then the newest is at fault.
         other, reason = next(iter(problems.items()))
         faults = {name: why for name, why in problems.items() if name in remaining}
-        for name, why in (
-            faults or {next(reversed(remaining)): f"conflicts with {other}, which {reason}"}
-        ).items():
+        for name, why in (faults or {next(reversed(remaining)): f"conflicts with {other}, which {reason}"}).items():
             refused[name] = why
             del remaining[name]
     return view, refused

@@ -37,7 +37,7 @@ def _slider(setting: Parameter) -> Node:
 
 def _presets(view: View) -> Node:
     presets = [button(preset.label, view.resetting(preset.settings)) for preset in view.model.presets]
-    reset = button("Reset", view.resetting({}) | {"starts": None}, className="reset")
+    reset = button("Reset", view.resetting({}) | {"starts": None, "fan": None}, className="reset")
     return el("div.presets", presets, reset, role="group", aria_label="Presets")
 
 
@@ -47,17 +47,12 @@ def _all_sliders(view: View) -> list[Node]:
         el("fieldset", el("legend", group), list(map(_slider, members)))
         for group, members in groupby(model.parameters, lambda parameter: parameter.group)
     ]
-    others = [
-        _slider(setting) for name, setting in model.settings.items() if name not in model.parameter_names
-    ]
+    others = [_slider(setting) for name, setting in model.settings.items() if name not in model.parameter_names]
     return [
         *groups,
         el("details", el("summary", "Start values† and horizon"), others),
         el("p.note", "† Our choice: the paper gives no value."),
-        el(
-            "p.note",
-            "A lifetime is the mean time to death without HIV; capacity is the population without it.",
-        )
+        el("p.note", "A lifetime is the mean time to death without HIV; capacity is the population without it.")
         if model.dimensionless
         else el("span"),
     ]
@@ -76,7 +71,7 @@ def _sliders(view: View) -> Node:
 
 
 def _header(view: View) -> Node:
-    kept = {name: view.settings[name] for name in ("mode", "tab", "part") if name in view.settings}
+    kept: dict[str, str] = {name: view.settings[name] for name in ("mode", "tab", "part") if name in view.settings}
     models = [
         go(m.title, address(m.name, kept), title=m.summary, aria_current="page" if m is view.model else None)
         for m in MODELS.values()
@@ -86,18 +81,11 @@ def _header(view: View) -> Node:
     projecting = view["mode"] == "projector"
     tools = [
         el("Menu", lessons, label="Lessons"),
-        button(
-            "Projector",
-            {"mode": None if projecting else "projector"},
-            aria_pressed=projecting,
-            id="projector",
-        ),
+        button("Projector", {"mode": None if projecting else "projector"}, aria_pressed=projecting, id="projector"),
         el("Share"),
         el("ThemeSwitch"),
     ]
-    return el(
-        "div.bar", el("h1", "hivdash"), el("nav.models", models, aria_label="Model"), el("div.tools", tools)
-    )
+    return el("div.bar", el("h1", "hivdash"), el("nav.models", models, aria_label="Model"), el("div.tools", tools))
 
 
 def _tabs(view: View) -> Node:

@@ -75,13 +75,7 @@ def fill(text: str, before: View, view: View) -> str:
 
     def written(match: re.Match[str]) -> str:
         value = fact(match[1], before, view)
-        return (
-            value
-            if isinstance(value, str)
-            else beside(value, 1)
-            if match[1].endswith("r0")
-            else readable(value)
-        )
+        return value if isinstance(value, str) else beside(value, 1) if match[1].endswith("r0") else readable(value)
 
     return re.sub(r"\{([\w.]+)\}", written, text)
 

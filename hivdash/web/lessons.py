@@ -111,12 +111,13 @@ def _step(table: Any) -> Step:
     given = _checked(table, _STEP_KEYS, ("title", "start", "question", "explanation"))
     choices, claims, only = (tuple(map(str, given.get(key, ()))) for key in ("choices", "claims", "only"))
     before, after = _view(given["start"]), _view(given["start"], given.get("show", ""))
-    texts = (" ".join(given[key].split()) for key in ("question", "explanation"))
+    question, explanation = (" ".join(given[key].split()) for key in ("question", "explanation"))
     step = Step(
         given["title"],
         before,
         after,
-        *texts,
+        question,
+        explanation,
         choices,
         given.get("answer", 0),
         claims,

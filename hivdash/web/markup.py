@@ -131,16 +131,12 @@ def figure(value: float | None, digits: int = 4) -> Node:
     return ("td", {"className": "number", "data-value": exact(value)}, readable(value, digits))
 
 
-def table(
-    title: str, header: Sequence[Any], rows: Iterable[Sequence[Any]], *after: Any, wide: bool = True
-) -> Node:
+def table(title: str, header: Sequence[Any], rows: Iterable[Sequence[Any]], *after: Any, wide: bool = True) -> Node:
     """A titled table that downloads as CSV. Each row's first cell is its heading."""
 
     def cell(content: Any) -> Node:
         return content if isinstance(content, tuple) and content[0] == "td" else el("td", content)
 
     head = el("thead", el("tr", [el("th", label, scope="col") for label in header]))
-    body = el(
-        "tbody", [el("tr", el("th", first, scope="row"), list(map(cell, rest))) for first, *rest in rows]
-    )
+    body = el("tbody", [el("tr", el("th", first, scope="row"), list(map(cell, rest))) for first, *rest in rows])
     return el("Table", head, body, *after, title=title, wide=wide, key=title)

@@ -28,11 +28,7 @@ TABS = {
 }
 PARTS = {
     "whatif": {"sweep": "Sweep", "compare": "Compare", "goal": "Goal seek", "sensitivity": "Sensitivity"},
-    "model": {
-        "equations": "Equations",
-        "claims": "The paper, checked",
-        "conditions": "Theorems",
-    },
+    "model": {"equations": "Equations", "claims": "The paper, checked", "conditions": "Theorems"},
 }
 PINS = ("pin1", "pin2", "pin3", "pin4")
 MAX_SWEEP, MAX_STARTS, MAX_NAME = 8, 6, 40
@@ -182,7 +178,5 @@ def options_of(model: Model) -> dict[str, Option]:
     }
     if model.dimensionless:
         options["units"] = choice(("model", "people"), "model")
-        options |= {
-            f"dim.{name}": number(DIMENSIONAL[name], DIMENSIONAL[name].default) for name in ("omega", "D")
-        }
+        options |= {f"dim.{name}": number(DIMENSIONAL[name], DIMENSIONAL[name].default) for name in ("omega", "D")}
     return options | _control_options(model)

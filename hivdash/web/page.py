@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from hivdash.analysis.deadline import time_limit
-from hivdash.errors import InputError, WorkLimitError
+from hivdash.errors import InputError
 from hivdash.models import MODELS
 from hivdash.numbers import quoted
 from hivdash.web import edits, jobs, link
@@ -66,17 +66,10 @@ def _opened(request: dict[str, Any]) -> tuple[View, list[str]]:
     return view, ignored
 
 
-def _tab(view: View) -> Node:
-    tab = view["tab"]
-    try:
-        content = _TABS[tab](view)
-    except InputError as error:
-        content = [el("div.wide", alert(str(error)))]
-    parts = (
-        el("div.wide", switch("part", "Part", PARTS[tab], view.part))
-        if tab in PARTS and view["mode"] != "embed"
-        else None
-    )
+def _tab(view: View, content: list[Node]) -> Node:
+    tab, parts = view["tab"], None
+    if tab in PARTS and view["mode"] != "embed":
+        parts = el("div.wide", switch("part", "Part", PARTS[tab], view.part))
     key = f"{view.model.name} {tab} {view.part if tab in PARTS else ''}"
     return el("div.grid", parts, content, key=key, role="tabpanel", aria_label=TABS[tab])
 
@@ -87,17 +80,19 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
     view, refused = edits.apply(before, dict(request["edits"]))
     errors = {name: sentence(reason) for name, reason in refused.items()}
     with time_limit(LIVE_SECONDS):
+        run = None
         try:
-            run, failure = view.run, None
-        except WorkLimitError as error:
-            if request["frame"] and view.scenario != before.scenario:
+            run = view.run
+            content = _TABS[view["tab"]](view)
+        except InputError as error:
+            if request["frame"] == frame_key(view) and view is not before:
                 # The last good charts stay. These edits are not worth sending again as they are.
                 too_much = {name: sentence(str(error)) for name, _ in request["edits"]}
                 return {"errors": too_much | errors, "final": True}
-            run, failure = None, el("div.grid", el("div.wide", alert(str(error))))
+            content = [el("div.wide", alert(str(error)))]
         regions = {
             "verdict": verdict.banner(view, run),
-            "content": failure if failure and view["tab"] == "explore" else _tab(view),
+            "content": _tab(view, content),
             "lesson": lesson.panel(view),
             "play": play.place(view) if view["mode"] == "projector" else None,
         }
@@ -117,9 +112,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
 def job_step(request: dict[str, Any]) -> dict[str, Any]:
     name, file = request["job"], request.get("file") or {}
     data = base64.b64decode(file.get("data", ""))
-    asked = jobs.Request(
-        _opened(request)[0], request.get("carry"), data, file.get("name", ""), request.get("root", "")
-    )
+    asked = jobs.Request(_opened(request)[0], request.get("carry"), data, file.get("name", ""), request.get("root", ""))
     try:
         with nullcontext() if name in _QUICK_JOBS else heavy_work():
             step = JOBS[name](asked)

@@ -66,9 +66,7 @@ class View:
     @cached_property
     def pinned_runs(self) -> dict[str, Trajectory]:
         """Pins run to the live horizon, so that their totals can be compared."""
-        return {
-            slot: background_run(replace(pin, t_end=self.scenario.t_end)) for slot, pin in self.pins.items()
-        }
+        return {slot: background_run(replace(pin, t_end=self.scenario.t_end)) for slot, pin in self.pins.items()}
 
     @cached_property
     def units(self) -> Units:

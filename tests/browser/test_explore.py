@@ -32,10 +32,12 @@ def test_moved_curves_lie_where_plotly_draws_them(visit, link):
     differences = user.page.evaluate(
         """async () => {
           const measure = () => [...document.querySelectorAll(".main .scatterlayer .trace")].flatMap((trace) => {
-            const boxes = [...trace.querySelectorAll("path")].map((p) => p.getBoundingClientRect()).filter((b) => b.width + b.height);
+            const boxes = [...trace.querySelectorAll("path")]
+              .map((p) => p.getBoundingClientRect()).filter((b) => b.width + b.height);
             const plot = trace.closest(".js-plotly-plot").getBoundingClientRect();
             if (!boxes.length || boxes.some((b) => b.top < plot.top || b.right > plot.right)) return [0, 0, 0, 0];
-            return [["left", "min"], ["top", "min"], ["right", "max"], ["bottom", "max"]].map(([side, pick]) => Math[pick](...boxes.map((b) => b[side])));
+            return [["left", "min"], ["top", "min"], ["right", "max"], ["bottom", "max"]]
+              .map(([side, pick]) => Math[pick](...boxes.map((b) => b[side])));
           });
           const before = measure(), react = Plotly.react;
           let draws = 0;
@@ -57,12 +59,7 @@ def test_typing(visit):
     user = visit("media").type("beta", " 0,6 ")
     expect(user.verdict).to_contain_text("R₀ = 5:")
     good = user.curves("time-series")
-    for text, cause in (
-        ("1,000", "ambiguous"),
-        ("", "empty"),
-        ("-1", "negative"),
-        ("<b>x", "“<b>x” is not a number"),
-    ):
+    for text, cause in (("1,000", "ambiguous"), ("", "empty"), ("-1", "negative"), ("<b>x", "“<b>x” is not a number")):
         user.type("beta", text)
         expect(user.page.locator("#error-beta")).to_contain_text(cause)
         assert (user.box("beta").input_value(), user.settings, user.curves("time-series")) == (
@@ -122,9 +119,7 @@ def test_the_phase_plot(visit):
     user = visit("awareness")
     assert {"s nullcline", "i₁ nullcline", "Endemic, stable"} <= user.curves("phase").keys()
     user.click_plot("phase", 0.5, 0.5)
-    assert (float(user.settings["init.s"]), float(user.settings["init.i1"])) == pytest.approx(
-        (0.291, 0.194), abs=0.005
-    )
+    assert (float(user.settings["init.s"]), float(user.settings["init.i1"])) == pytest.approx((0.291, 0.194), abs=0.005)
     assert "Other starts" in user.curves("phase")
     user.choose("x", "s_h")
     expect(user.chart("phase")).to_contain_text(re.compile("projection"))

@@ -31,24 +31,18 @@ http {{
 
 def forgive_lost_requests(user):
     user.problems[:] = [
-        problem
-        for problem in user.problems
-        if "Content Security Policy" in problem or problem.startswith("http")
+        problem for problem in user.problems if "Content Security Policy" in problem or problem.startswith("http")
     ]
 
 
 @pytest.fixture(scope="module")
 def replicas(tmp_path_factory):
-    folder, ports = (
-        tmp_path_factory.mktemp("nginx"),
-        {name: free_port() for name in ("first", "second", "port")},
-    )
+    folder, ports = (tmp_path_factory.mktemp("nginx"), {name: free_port() for name in ("first", "second", "port")})
     (folder / "nginx.conf").write_text(NGINX.format(folder=folder, **ports))
     url = f"http://127.0.0.1:{ports['port']}/course/hiv/"
     with ExitStack() as stack:
         masters = [
-            stack.enter_context(gunicorn(workers=1, port=ports[name], env=PREFIX))[1]
-            for name in ("first", "second")
+            stack.enter_context(gunicorn(workers=1, port=ports[name], env=PREFIX))[1] for name in ("first", "second")
         ]
         nginx = [
             shutil.which("nginx") or "/usr/sbin/nginx",
@@ -112,10 +106,7 @@ def test_a_busy_server_is_asked_again(visit):
         if asked["id"] != "jobs":
             return route.continue_()
         route.fulfill(
-            json={
-                "multi": True,
-                "response": {"jobs": {"reply": {"busy": True, "number": asked["value"]["number"]}}},
-            }
+            json={"multi": True, "response": {"jobs": {"reply": {"busy": True, "number": asked["value"]["number"]}}}}
         )
 
     user.page.route("**/_dash-update-component*", refuse)

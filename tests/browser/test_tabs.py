@@ -33,9 +33,7 @@ def test_model_tab(visit):
     expect(user.open("media?tab=model&part=conditions").page.get_by_text("(23) to (26)")).to_contain_text(
         "inconclusive"
     )
-    expect(user.open("awareness?tab=model&part=conditions&A=2").chart("lyapunov")).to_contain_text(
-        "never rises"
-    )
+    expect(user.open("awareness?tab=model&part=conditions&A=2").chart("lyapunov")).to_contain_text("never rises")
 
 
 def test_people_and_years(visit):
@@ -50,18 +48,14 @@ def test_sweep_goal_and_sensitivity(visit):
     user = visit("programs").press("What if", "tab").press("M for several α")
     assert list(user.curves("sweep")) == ["α = 0.5", "α = 0.75", "α = 1"]
     assert len(user.type("sweep.values", "0,1; 2").curves("sweep")) == 2
-    expect(user.press("Goal seek").choose("goal", "k").page.locator(".answer")).to_contain_text(
-        "cannot move R₀"
-    )
+    expect(user.press("Goal seek").choose("goal", "k").page.locator(".answer")).to_contain_text("cannot move R₀")
     expect(user.choose("goal", "beta").press("Set β to 0.001563").verdict).to_contain_text("R₀ = 1:")
     user.press("Reset").press("Sensitivity").choose("prcc", "r0")
     expect(user.page.get_by_text("All 500 samples ran")).to_be_visible()
     found = {row[0]: float(row[1]) for row in user.save_table("PRCC")[1:]}
     assert found["Transmission (β)"] > 0.9 and found["Natural deaths (d)"] < -0.9
     expect(
-        user.open("delay?A=16&tab=whatif&part=sensitivity&samples=40").page.get_by_text(
-            "of 40 samples failed"
-        )
+        user.open("delay?A=16&tab=whatif&part=sensitivity&samples=40").page.get_by_text("of 40 samples failed")
     ).to_be_visible()
 
 
@@ -111,17 +105,13 @@ def test_uploading_and_pasting(visit):
     user = visit("media?tab=fit&beta=0.9")
 
     def upload(name, data):
-        user.page.locator("input[type=file]").set_input_files(
-            {"name": name, "mimeType": "text/plain", "buffer": data}
-        )
+        user.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/plain", "buffer": data})
         user.page.wait_for_timeout(500)
         return user.rest().page.locator("main")
 
     expect(upload("<i>.csv", LONG.encode("utf-16"))).to_contain_text("Choose a country")
     assert user.choose("fit.place", "Avalon").curves("preview")["Data"] == [1.5, 3.5, 4]
-    upload(
-        "book.xlsx", workbook(a=[["Year", "HIV"], [1990, 1], [1991, "<0.1"]], b=[["Year", "HIV"], [1990, 7]])
-    )
+    upload("book.xlsx", workbook(a=[["Year", "HIV"], [1990, 1], [1991, "<0.1"]], b=[["Year", "HIV"], [1990, 7]]))
     expect(user.page.locator("main")).to_contain_text("Left out 1 (1991): censored")
     assert user.choose("fit.sheet", "b").curves("preview")["Data"] == [7]
     expect(upload("big.csv", b"1" * 11 * 2**20)).to_contain_text("over the limit of 10 MB")

@@ -87,20 +87,15 @@ def test_axe_finds_nothing_serious(visit, theme):
 
     def check():
         found = Axe().run(user.page).response["violations"]
-        assert [
-            (v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")
-        ] == [], user.page.url
+        assert [(v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")] == [], (
+            user.page.url
+        )
 
     user.press("Confirm: prevalence, in percent").press("Fit")
     check()
     user.press("Share")
     check()
-    others = [
-        "delay?tab=model",
-        "delay?tab=stability",
-        "delay?tab=control",
-        "awareness?tab=model&part=conditions",
-    ]
+    others = ["delay?tab=model", "delay?tab=stability", "delay?tab=control", "awareness?tab=model&part=conditions"]
     others += ["lesson/media/1", "media?mode=projector", "media?mode=embed", "media?oops=1"]
     for link in [f"media?pin1=a&samples=30&{place}" for place in PLACES] + others:
         user.open(link)
@@ -115,10 +110,7 @@ def test_nothing_scrolls_sideways_on_a_phone(visit, model):
         user.page.get_by_role("slider").first.bounding_box(),
     )
     assert (
-        chart["y"] + chart["height"]
-        < user.page.locator(".sliders").bounding_box()["y"]
-        < slider["y"]
-        < PHONE[1] - 30
+        chart["y"] + chart["height"] < user.page.locator(".sliders").bounding_box()["y"] < slider["y"] < PHONE[1] - 30
     )
     for place in PLACES:
         user.page.evaluate("(link) => hivdash.go(link)", f"{model}?pin1=a&samples=30&{place}")
@@ -128,10 +120,5 @@ def test_nothing_scrolls_sideways_on_a_phone(visit, model):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_laptop_shows_the_essentials_without_scrolling(visit, model):
     user = visit(model)
-    for part in (
-        user.verdict,
-        user.chart("time-series"),
-        user.chart("phase"),
-        user.page.get_by_role("slider").last,
-    ):
+    for part in (user.verdict, user.chart("time-series"), user.chart("phase"), user.page.get_by_role("slider").last):
         expect(part).to_be_in_viewport(ratio=1)

@@ -14,14 +14,10 @@ class Visitor:
         self.root, self.problems = root, []
         self.page = browser.new_context(viewport={"width": size[0], "height": size[1]}, **options).new_page()
         self.page.on("pageerror", lambda error: self.problems.append(str(error)))
-        self.page.on(
-            "console", lambda message: message.type == "error" and self.problems.append(message.text)
-        )
+        self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
         self.page.on(
             "request",
-            lambda request: (
-                request.url.startswith((root, "blob:", "data:")) or self.problems.append(request.url)
-            ),
+            lambda request: request.url.startswith((root, "blob:", "data:")) or self.problems.append(request.url),
         )
         self.verdict = self.page.locator("#verdict")
 
@@ -65,9 +61,7 @@ class Visitor:
         return (
             self.chart(chart)
             .locator(".js-plotly-plot")
-            .evaluate(
-                "(plot) => Object.fromEntries(plot.data.map((t) => [t.name, [...hivdash.numbersIn(t.y)]]))"
-            )
+            .evaluate("(plot) => Object.fromEntries(plot.data.map((t) => [t.name, [...hivdash.numbersIn(t.y)]]))")
         )
 
     def click_plot(self, chart, across, up):

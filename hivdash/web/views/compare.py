@@ -25,9 +25,7 @@ def pins(view: View) -> Node:
     free = next((slot for slot in PINS if slot not in view.pins), None)
     edits = {f"{free}.{name}": exact(value) for name, value in view.scenario.changed.items()}
     hint = (
-        "Pinned curves stay behind the live ones."
-        if free
-        else f"At most {len(PINS)} pins; remove one to add another."
+        "Pinned curves stay behind the live ones." if free else f"At most {len(PINS)} pins; remove one to add another."
     )
     add = button("Pin this scenario", edits | {str(free): ""}, disabled=not free)
     return el("div.row.wide.pins", add, chips, el("span.note", hint), key="pins")
@@ -55,37 +53,23 @@ def differences(view: View) -> list[Node]:
         summary = summarise(run)
         then, averted = _cells(view, summary), live.averted_since(summary)
         changes = [None if a is None or b is None else a - b for a, b in zip(now, then, strict=True)]
-        rows.append(
-            [view[slot], *map(figure, then), figure(None if averted is None else averted * view.units.people)]
-        )
-        rows.append(
-            [el("span.muted", f"Now minus {view[slot]}"), *(figure(c, 3) for c in changes), figure(None)]
-        )
+        rows.append([view[slot], *map(figure, then), figure(None if averted is None else averted * view.units.people)])
+        rows.append([el("span.muted", f"Now minus {view[slot]}"), *(figure(c, 3) for c in changes), figure(None)])
     header = ["Scenario", "R₀", "Peak", f"Peak time, {view.units.time_name}", "Endemic prevalence, %"]
     explanation = note(
         f"Totals cover {view.units.duration(view.scenario.t_end)}, in {view.units.people_name}. The peak and the",
         "deaths, from any cause, are of people living with HIV. A run that stops early has no totals.",
     )
-    return [
-        table("Differences", [*header, "Infections", "Deaths", "Infections averted now"], rows, explanation)
-    ]
+    return [table("Differences", [*header, "Infections", "Deaths", "Infections averted now"], rows, explanation)]
 
 
 def content(view: View) -> list[Node]:
     panels = Panels(view, [f"Living with HIV ({view.units.people_name})"])
     panels.add_pins(0, lambda run: run.infected * view.units.people, "--ink", "living with HIV")
     panels.add(0, view.run.t, view.run.infected * view.units.people, "Now", "--infected")
-    summary = (
-        f"Now the curve peaks at {readable(view.run.peak[1] * view.units.people)}; {len(view.pins)} pinned."
-    )
+    summary = f"Now the curve peaks at {readable(view.run.peak[1] * view.units.people)}; {len(view.pins)} pinned."
     caption = None if view.pins else "Pin the scenario, then move a slider to compare the two."
     chart = charts.chart(
-        "compare",
-        "People living with HIV",
-        summary,
-        panels.data,
-        panels.layout(),
-        size="wide short",
-        caption=caption,
+        "compare", "People living with HIV", summary, panels.data, panels.layout(), size="wide short", caption=caption
     )
     return [pins(view), chart, *differences(view)]

@@ -16,9 +16,7 @@ def _conclusion(met: bool, kind: str) -> str:
 
 def _media(view: View) -> Node:
     if not (endemic := view.analysis.endemic):
-        return card(
-            "Conditions (23) to (30)", note("These concern the endemic state, and with R₀ ≤ 1 there is none.")
-        )
+        return card("Conditions (23) to (30)", note("These concern the endemic state, and with R₀ ≤ 1 there is none."))
     found = media.conditions(view.scenario, endemic)
     rows = [[c.name, figure(c.left), figure(c.right), "✓ met" if c.met else "not met"] for c in found]
     local, whole = (all(c.met for c in part) for part in (found[:4], found[4:]))
@@ -28,25 +26,16 @@ def _media(view: View) -> Node:
         f"By its eigenvalues the endemic state is {endemic.verdict}.",
     )
     return table(
-        "Conditions (23) to (30)",
-        ["Condition", "Left side", "Right side", "Left < right"],
-        rows,
-        summary,
-        wide=False,
+        "Conditions (23) to (30)", ["Condition", "Left side", "Right side", "Left < right"], rows, summary, wide=False
     )
 
 
 def _programs(view: View) -> Node:
     if not (endemic := view.analysis.endemic):
-        return card(
-            "The five inequalities", note("These concern the endemic state, and with R₀ ≤ 1 there is none.")
-        )
+        return card("The five inequalities", note("These concern the endemic state, and with R₀ ≤ 1 there is none."))
     found, satisfiable = programs.five_inequalities(view.scenario, endemic)
     rows = [
-        [
-            a.inequality,
-            f"{readable(a.low)} < {a.constant} < {readable(a.high)}" if a.possible else f"no {a.constant}",
-        ]
+        [a.inequality, f"{readable(a.low)} < {a.constant} < {readable(a.high)}" if a.possible else f"no {a.constant}"]
         for a in found
     ]
     outcome = (
@@ -62,12 +51,8 @@ def _programs(view: View) -> Node:
 def _lyapunov(view: View) -> Node:
     run, endemic = view.run, view.analysis.endemic
     if endemic and not view.scenario.is_seeded:
-        return card(
-            "Lyapunov function", note("It is infinite while nobody transmits; start i₁ above 0."), wide=False
-        )
-    halved, printed = (
-        awareness.lyapunov(view.scenario, run.states, as_printed) for as_printed in (False, True)
-    )
+        return card("Lyapunov function", note("It is infinite while nobody transmits; start i₁ above 0."), wide=False)
+    halved, printed = (awareness.lyapunov(view.scenario, run.states, as_printed) for as_printed in (False, True))
     t, data = run.t * view.units.time, []
     if endemic:
         data.append(charts.line(t, printed, "As printed", "--aids", "dash"))
@@ -86,7 +71,10 @@ def _lyapunov(view: View) -> Node:
         )
 
     if endemic:
-        summary = f"R₀ > 1: V measures the distance to the endemic state. With ½ it {course(halved)}; as printed it {course(printed)}."
+        summary = (
+            f"R₀ > 1: V measures the distance to the endemic state. "
+            f"With ½ it {course(halved)}; as printed it {course(printed)}."
+        )
     else:
         summary = f"R₀ ≤ 1: Theorem 3.4's V, taken about the disease-free state, {course(halved)}."
     return charts.chart("lyapunov", "Lyapunov function along the run", summary, data, layout, caption=summary)

@@ -8,21 +8,7 @@ from hivdash.errors import InputError
 from hivdash.numbers import percent, readable
 from hivdash.web import charts, jobs
 from hivdash.web.charts import line, on_panel
-from hivdash.web.markup import (
-    Node,
-    box,
-    chart_text,
-    el,
-    figure,
-    form,
-    go,
-    named,
-    note,
-    rich,
-    select,
-    switch,
-    table,
-)
+from hivdash.web.markup import Node, box, chart_text, el, figure, form, go, named, note, rich, select, switch, table
 from hivdash.web.view import View, address
 
 _LEVER_STYLES = (("--media", "solid"), ("--aids", "dash"))
@@ -39,21 +25,10 @@ def _controls_chart(view: View, result: ControlResult) -> Node:
         data.append(line(t, control, chart_text(named(parameter)), *_LEVER_STYLES[i], **on_panel(i)))
         last = i == len(result.controls) - 1
         data.append(
-            line(
-                [0, t[-1]],
-                [constant] * 2,
-                "Best constant",
-                "--muted",
-                "dot",
-                1.4,
-                showlegend=last,
-                **on_panel(i),
-            )
+            line([0, t[-1]], [constant] * 2, "Best constant", "--muted", "dot", 1.4, showlegend=last, **on_panel(i))
         )
         axes.append(charts.size_axis(f"{parameter.symbol}, {parameter.unit}", max(control.max(), constant)))
-        said.append(
-            f"{parameter.symbol} runs between {readable(control.min())} and {readable(control.max())}."
-        )
+        said.append(f"{parameter.symbol} runs between {readable(control.min())} and {readable(control.max())}.")
     return charts.chart(
         "controls", "Optimal controls", " ".join(said), data, {"xaxis": time_axis, **charts.stacked(axes)}
     )
@@ -63,15 +38,9 @@ def _states_chart(view: View, result: ControlResult) -> Node:
     (t, time_axis), free, people = _time(view, result), result.uncontrolled, view.units.people
     data, axes = [], []
     for i, state in enumerate(view.model.states):
-        colour, with_, without = (
-            f"--{state.role}",
-            result.states[state.name] * people,
-            free[state.name] * people,
-        )
-        name, placed = chart_text(state.symbol), on_panel(i) | {"showlegend": False}
-        data.append(
-            line(free.t * view.units.time, without, f"{name} without control", colour, "dot", 1.5, **placed)
-        )
+        colour, with_, without = (f"--{state.role}", result.states[state.name] * people, free[state.name] * people)
+        name, placed = chart_text(state.symbol), dict(on_panel(i), showlegend=False)
+        data.append(line(free.t * view.units.time, without, f"{name} without control", colour, "dot", 1.5, **placed))
         data.append(line(t, with_, f"{name} with control", colour, **placed))
         axes.append(charts.size_axis(state.symbol, max(with_.max(), without.max()), nticks=3))
     data += [
@@ -99,11 +68,7 @@ def _adjoints_chart(view: View, result: ControlResult) -> Node:
         for i, s in enumerate(states)
     ]
     axes = [charts.axis(state.symbol, nticks=3, zeroline=True) for state in states]
-    summary = (
-        "At the start: "
-        + ", ".join(f"{s.symbol} {readable(result.adjoints[s.name][0])}" for s in states)
-        + "."
-    )
+    summary = "At the start: " + ", ".join(f"{s.symbol} {readable(result.adjoints[s.name][0])}" for s in states) + "."
     caption = "What one more unit of each state would add to J. All end at 0."
     return charts.chart(
         "adjoints", "Adjoints", summary, data, {"xaxis": time_axis, **charts.stacked(axes)}, caption=caption
@@ -117,10 +82,7 @@ def _residual_chart(view: View, result: ControlResult) -> Node:
         largest = max(largest, float(np.abs(residual).max()))
         data.append(line(t, residual, chart_text(named(view.model.parameter(lever.parameter))), *style))
     reach = charts.round_up(largest)
-    layout = {
-        "xaxis": time_axis,
-        "yaxis": charts.axis("Residual, % of the allowed range", range=[-reach, reach]),
-    }
+    layout = {"xaxis": time_axis, "yaxis": charts.axis("Residual, % of the allowed range", range=[-reach, reach])}
     gain = percent(result.gap) if result.gap > 1e-5 else "under 0.001%"
     summary = f"Removing it would gain {gain} of J."
     caption = f"Each control minus the one that minimises the Hamiltonian: 0 at an optimum. {summary}"
@@ -138,9 +100,7 @@ def _costs(view: View, result: ControlResult) -> Node:
             else f"time in {view.state(name).symbol}"
         )
         rows.append([el("span.muted", rich(f"of which {label}")), figure(part, 7)])
-    constants = ", ".join(
-        f"{view.model.parameter(n).symbol} = {readable(v)}" for n, v in result.best_constant.items()
-    )
+    constants = ", ".join(f"{view.model.parameter(n).symbol} = {readable(v)}" for n, v in result.best_constant.items())
     rows += [[f"Best constant effort: {constants}", figure(result.J_best_constant, 7)]]
     rows += [["At the sliders' values", figure(result.J_uncontrolled, 7)]]
     return table("J and its parts", ["Plan", "J"], rows)
@@ -151,19 +111,15 @@ def job(request: jobs.Request) -> jobs.Step:
     result = optimal_control(view.control_problem(view["problem"]))
     if not result.converged:
         raise InputError(
-            f"the solver did not converge: {result.message}. No result is shown as optimal; try a shorter T or a larger cost weight"
+            f"the solver did not converge: {result.message}. "
+            "No result is shown as optimal; try a shorter T or a larger cost weight"
         )
     saving = max(0.0, 1 - result.J / result.J_best_constant) if result.J_best_constant else 0.0
     gain = f"{percent(saving)} below" if saving > 1e-5 else "the same as"
     answer = el(
-        "p.answer.wide",
-        f"Converged: J = {readable(result.J, 6)}, {gain} the best constant effort.",
-        role="status",
+        "p.answer.wide", f"Converged: J = {readable(result.J, 6)}, {gain} the best constant effort.", role="status"
     )
-    drawn = [
-        draw(view, result)
-        for draw in (_controls_chart, _states_chart, _residual_chart, _adjoints_chart, _costs)
-    ]
+    drawn = [draw(view, result) for draw in (_controls_chart, _states_chart, _residual_chart, _adjoints_chart, _costs)]
     return jobs.Step(el("div.grid", answer, drawn))
 
 
@@ -171,7 +127,8 @@ def _paper_form(view: View) -> list[Node]:
     labels = {name: f"{setting.symbol}: {setting.label}" for name, setting in PAPER_SETTINGS.items()}
     return [
         note(
-            "Minimise J = ∫ A₁·Y_H + A₂·X_M + A₃·λ₀²/2 + A₄·μ₀²/2 dt, as printed. Both controls are rates of forgetting,",
+            "Minimise J = ∫ A₁·Y_H + A₂·X_M + A₃·λ₀²/2 + A₄·μ₀²/2 dt, as printed. "
+            "Both controls are rates of forgetting,",
             "and J charges for aware people; with A₂ = 0 the least forgetting is best. The values are ours.",
         ),
         form([box(view, name, label) for name, label in labels.items()]),
@@ -191,22 +148,15 @@ def _planner_form(view: View) -> list[Node]:
         "T": f"Horizon, {model.time_unit}",
     }
     return [
-        note(
-            f"Choose the effort u over time to minimise J = ∫ {burden} + w·u²/2 dt: infected person-time plus cost."
-        ),
-        form(
-            select(view, "lever", "Lever u", levers),
-            [box(view, name, label) for name, label in boxes.items()],
-        ),
+        note(f"Choose the effort u over time to minimise J = ∫ {burden} + w·u²/2 dt: infected person-time plus cost."),
+        form(select(view, "lever", "Lever u", levers), [box(view, name, label) for name, label in boxes.items()]),
     ]
 
 
 def content(view: View) -> list[Node]:
     if undelayed := view.model.undelayed:
         shared = {name: value for name, value in view.scenario.changed.items() if name in undelayed.settings}
-        link = go(
-            f"Open {undelayed.title} with these values", address(undelayed.name, shared | {"tab": "control"})
-        )
+        link = go(f"Open {undelayed.title} with these values", address(undelayed.name, shared | {"tab": "control"}))
         return [el("section.card.wide", el("p.answer", "Control covers the undelayed model."), el("p", link))]
     kinds = {"paper": "The paper's problem", "planner": "The planner's problem"}
     chooser = switch("problem", "Problem", kinds, view["problem"]) if view.model.name == "media" else None

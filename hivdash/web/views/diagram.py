@@ -9,14 +9,7 @@ from hivdash.analysis.cycles import Cycle, cycle_values, limit_cycle
 from hivdash.numbers import readable
 from hivdash.web import charts, jobs
 from hivdash.web.charts import KIND_COLOURS, Trace, line, markers, range_axis
-from hivdash.web.markup import (
-    Node,
-    box,
-    el,
-    parameter_choices,
-    row,
-    select,
-)
+from hivdash.web.markup import Node, box, el, parameter_choices, row, select
 from hivdash.web.view import View
 
 
@@ -35,12 +28,7 @@ def _branch_lines(view: View, diagram: Diagram) -> list[Trace]:
             if found:
                 label = f"{branch.kind.capitalize()}, {'unstable' if unstable else 'stable'}"
                 data.append(
-                    line(
-                        *charts.broken(found),
-                        label,
-                        KIND_COLOURS[branch.kind],
-                        "dash" if unstable else "solid",
-                    )
+                    line(*charts.broken(found), label, KIND_COLOURS[branch.kind], "dash" if unstable else "solid")
                 )
     for kind, label, symbol in (("transcritical", "Transcritical", "square"), ("hopf", "Hopf", "star")):
         if points := [point for point in diagram.points if point.type == kind]:
@@ -51,13 +39,9 @@ def _branch_lines(view: View, diagram: Diagram) -> list[Trace]:
 
 def _cycle_marks(view: View, cycles: dict[float, Cycle], floor: float) -> list[Trace]:
     data = []
-    if settled := [
-        (value, end) for value, c in cycles.items() if c.status == "settled" for end in (c.low, c.high)
-    ]:
+    if settled := [(value, end) for value, c in cycles.items() if c.status == "settled" for end in (c.low, c.high)]:
         heights = [(end or 0) * view.units.people for _, end in settled]
-        data.append(
-            markers([value for value, _ in settled], heights, "Waves: min and max", "--aids", "circle", 7)
-        )
+        data.append(markers([value for value, _ in settled], heights, "Waves: min and max", "--aids", "circle", 7))
     for status, symbol in (("not settled", "triangle-up-open"), ("leaves the region", "x")):
         if values := [value for value, cycle in cycles.items() if cycle.status == status]:
             data.append(markers(values, [floor] * len(values), f"Run: {status}", "--muted", symbol, 8))
@@ -70,29 +54,13 @@ def _diagram_chart(view: View, diagram: Diagram, cycles: dict[float, Cycle]) -> 
     most = view.units.people * max(heights + [cycle.high or 0 for cycle in cycles.values()]) * 1.05
     data = _branch_lines(view, diagram) + _cycle_marks(view, cycles, 0.04 * charts.round_up(most))
     data.append(line([None], [None], "Now", "--ink", "dot", 1.2))
-    found = [
-        f"{'Hopf' if p.type == 'hopf' else 'R₀ = 1'} at {symbol} = {readable(p.value, 7)}"
-        for p in diagram.points
-    ]
-    summary = (
-        "; ".join(found[:5] + [f"and {len(found) - 5} more"] * (len(found) > 5))
-        or "No change of stability here"
-    )
-    layout = {
-        "xaxis": range_axis(diagram.range),
-        "yaxis": charts.size_axis(charts.state_title(view, state), most),
-    }
+    found = [f"{'Hopf' if p.type == 'hopf' else 'R₀ = 1'} at {symbol} = {readable(p.value, 7)}" for p in diagram.points]
+    summary = "; ".join(found[:5] + [f"and {len(found) - 5} more"] * (len(found) > 5)) or "No change of stability here"
+    layout = {"xaxis": range_axis(diagram.range), "yaxis": charts.size_axis(charts.state_title(view, state), most)}
     click = {"x": view["vary"]}
     caption = f"{summary}. Click to set {symbol}."
     return charts.chart(
-        "diagram",
-        "Bifurcation diagram",
-        f"{summary}.",
-        data,
-        layout,
-        size="main",
-        click=click,
-        caption=caption,
+        "diagram", "Bifurcation diagram", f"{summary}.", data, layout, size="main", click=click, caption=caption
     )
 
 

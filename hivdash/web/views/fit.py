@@ -15,27 +15,13 @@ from hivdash.numbers import exact, readable, rounded
 from hivdash.scenarios import Scenario, scenario
 from hivdash.web import charts, jobs
 from hivdash.web.charts import line, markers
-from hivdash.web.markup import (
-    Node,
-    alert,
-    box,
-    button,
-    card,
-    el,
-    figure,
-    go,
-    named,
-    note,
-    rich,
-    row,
-    table,
-    ticks,
-)
+from hivdash.web.markup import Node, alert, box, button, card, el, figure, go, named, note, rich, row, table, ticks
 from hivdash.web.view import View, address
 from hivdash.web.views.upload import FILE_CHOICES, series_of
 
 _SOURCES = (
-    "Real series: World Bank indicator SH.DYN.AIDS.ZS (data.worldbank.org), UNAIDS (aidsinfo.unaids.org), the WHO Global "
+    "Real series: World Bank indicator SH.DYN.AIDS.ZS (data.worldbank.org), "
+    "UNAIDS (aidsinfo.unaids.org), the WHO Global "
     "Health Observatory, or Our World in Data. Your file is read and forgotten; the server keeps no copy."
 )
 
@@ -80,29 +66,16 @@ def _fitted_settings(result: Fit, counted: bool) -> dict[str, str]:
 def _fit_chart(view: View, name: str, title: str, fits: list[Fit], size: str) -> Node:
     best, label = fits[0], MEASURES[view["fit.measure"]]
     styles = charts.SERIES if len(fits) > 1 else [("--infected", "solid")]
-    data = [
-        line(*each.curve, each.scenario.model.title, *style)
-        for each, style in zip(fits, styles, strict=False)
-    ]
+    data = [line(*each.curve, each.scenario.model.title, *style) for each, style in zip(fits, styles, strict=False)]
     data.append(markers(best.t.tolist(), best.observed.tolist(), "Data", "--ink", "circle", 6))
-    axes = [
-        charts.size_axis(
-            label.replace(", ", ",<br>"), max(best.observed.max(), *(f.curve[1].max() for f in fits))
-        )
-    ]
+    axes = [charts.size_axis(label.replace(", ", ",<br>"), max(best.observed.max(), *(f.curve[1].max() for f in fits)))]
     if len(fits) == 1:
         misfit = best.residuals.tolist()
-        data.append(
-            markers(
-                best.t.tolist(), misfit, "Residual: data minus model", "--muted", "diamond", 6, yaxis="y2"
-            )
-        )
+        data.append(markers(best.t.tolist(), misfit, "Residual: data minus model", "--muted", "diamond", 6, yaxis="y2"))
         reach = charts.round_up(max(map(abs, misfit)))
         axes.append(charts.axis("Residual", range=[-reach, reach], zeroline=True, nticks=5))
     layout = {"xaxis": charts.axis("Year", tickformat="d"), **charts.stacked(axes, [3, 1][: len(axes)])}
-    summary = (
-        f"{best.scenario.model.title} follows {len(best.t)} values with an RMSE of {readable(best.rmse)}."
-    )
+    summary = f"{best.scenario.model.title} follows {len(best.t)} values with an RMSE of {readable(best.rmse)}."
     return charts.chart(name, title, summary, data, layout, size=size)
 
 
@@ -123,16 +96,18 @@ def _result(view: View, result: Fit) -> Node:
         f"On the other tabs, time 0 will be {result.t[0]:g}.",
         "Rates per person are rescaled to the real population." if measure in COUNTS else "",
     )
+    held = [view.model.symbols[name] for name in view.model.fit_parameters if name not in result.estimates]
+    shortened = view["fit.free"] is None and note(f"The series is too short to free {', '.join(held)} as well.")
     use = button(
-        "Use these values",
-        view.resetting({}) | _fitted_settings(result, measure in COUNTS),
-        className="primary",
+        "Use these values", view.resetting({}) | _fitted_settings(result, measure in COUNTS), className="primary"
     )
     return el(
         "div.grid",
         el("div.row.wide", el("p.answer", f"RMSE {readable(result.rmse)}{unit}.", role="status"), use),
         _fit_chart(view, "fit", "Data and fitted curve", [result], "wide"),
-        table("Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, remark),
+        table(
+            "Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, remark, shortened if held else None
+        ),
     )
 
 
@@ -140,11 +115,7 @@ def fit_job(request: jobs.Request) -> jobs.Step:
     view, (series, carry) = request.view, _begin(request)
     problem = _problem(view, view.scenario, series, view["fit.free"])
     best, progress = _search(problem, carry, view["seed"])
-    return (
-        jobs.Step(None, carry, progress)
-        if best is None
-        else jobs.Step(_result(view, conclude(problem, best)))
-    )
+    return jobs.Step(None, carry, progress) if best is None else jobs.Step(_result(view, conclude(problem, best)))
 
 
 def _ranking(view: View, fits: list[Fit], failures: list[str]) -> Node:
@@ -155,28 +126,17 @@ def _ranking(view: View, fits: list[Fit], failures: list[str]) -> Node:
         behind = None if aicc is None else aicc - fits[0].aicc
         use = go("Open", address(model.name, settings), aria_label=f"Open the fitted {model.title} model")
         rows.append(
-            [
-                model.title,
-                figure(len(each.estimates)),
-                figure(each.rmse, 3),
-                figure(aicc),
-                figure(behind, 3),
-                use,
-            ]
+            [model.title, figure(len(each.estimates)), figure(each.rmse, 3), figure(aicc), figure(behind, 3), use]
         )
     caveat = note(
-        "A lower AICc is better; it is left blank where the series is too short. Each model frees its usual parameters.",
+        "A lower AICc is better; it is left blank where the series is too short. "
+        "Each model frees its usual parameters.",
         "Published series are themselves smoothed estimates from other models, with correlated errors, so this ranks",
         "how well the curves bend. It is no evidence for a mechanism, and none of the models includes treatment.",
     )
-    ranking = table(
-        "Models ranked by AICc", ["Model", "Unknowns", "RMSE", "AICc", "ΔAICc", "Values"], rows, caveat
-    )
+    ranking = table("Models ranked by AICc", ["Model", "Unknowns", "RMSE", "AICc", "ΔAICc", "Values"], rows, caveat)
     return el(
-        "div.grid",
-        ranking,
-        [alert(why) for why in failures],
-        _fit_chart(view, "fits", "All models", fits, "wide"),
+        "div.grid", ranking, [alert(why) for why in failures], _fit_chart(view, "fits", "All models", fits, "wide")
     )
 
 
@@ -200,18 +160,14 @@ def comparison_job(request: jobs.Request) -> jobs.Step:
     reached = [(name, point) for name, point in zip(names, done, strict=True) if not isinstance(point, str)]
     if not reached:
         raise InputError(failures[0])
-    fits = [
-        conclude(_problem(view, scenario(name), series, None), np.array(point)) for name, point in reached
-    ]
+    fits = [conclude(_problem(view, scenario(name), series, None), np.array(point)) for name, point in reached]
     return jobs.Step(_ranking(view, ranked(fits), failures))
 
 
 def content(view: View) -> list[Node]:
     model, file_choices = view.model, [view[name] for name in FILE_CHOICES]
     upload = el("Upload", note(_SOURCES), clears=[*FILE_CHOICES, "fit.measure"])
-    reading = jobs.placeholder(
-        "read", "Reading", (model.name, file_choices, view["fit.measure"]), upload=True
-    )
+    reading = jobs.placeholder("read", "Reading", (model.name, file_choices, view["fit.measure"]), upload=True)
     free = view["fit.free"] if view["fit.free"] is not None else model.fit_parameters
     scales = [box(view, "fit.population", "Population in the first year", placeholder="fit it")] * (
         view["fit.measure"] in COUNTS
@@ -220,14 +176,8 @@ def content(view: View) -> list[Node]:
     choices = card(
         "2. Fit",
         ticks("fit.free", "Parameters to free", {p.name: named(p) for p in model.parameters}, free),
-        note(
-            "The infected share at the start is always free. The other parameters keep their sliders' values."
-        ),
-        row(
-            scales,
-            el("Run", "Fit", job="fit", className="primary"),
-            el("Run", "Compare models", job="comparison"),
-        ),
+        note("The infected share at the start is always free. The other parameters keep their sliders' values."),
+        row(scales, el("Run", "Fit", job="fit", className="primary"), el("Run", "Compare models", job="comparison")),
     )
     data = (file_choices, view["fit.measure"], view["fit.population"], view["fit.lifetime"])
     return [

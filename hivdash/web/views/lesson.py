@@ -10,8 +10,7 @@ _LEAVE = dict.fromkeys(("lesson", "step", "guess"))
 
 def _explanation(step: Step, view: View) -> list[Node]:
     doubts = [
-        alert(f"this step says “{claim}”, but the model does not bear that out")
-        for claim in step.false_claims(view)
+        alert(f"this step says “{claim}”, but the model does not bear that out") for claim in step.false_claims(view)
     ]
     return [el("p", rich(step.explain(view))), *doubts]
 
@@ -38,13 +37,9 @@ def _prediction(step: Step, view: View) -> tuple[list[Node], list[Node]]:
             button("Show me", _reveal(step, view, 0), className="link", id="reveal"),
         ], []
     right = step.choices[step.answer - 1] if step.answer else ""
-    result = (
-        [el("p.result", rich("Yes." if guess == step.answer else f"The answer: {right}."))] if right else []
-    )
+    result = [el("p.result", rich("Yes." if guess == step.answer else f"The answer: {right}."))] if right else []
     moved = view.scenario != step.after.scenario
-    again = [
-        button("Put the sliders back to match this text", _reveal(step, view, guess), className="link")
-    ] * moved
+    again = [button("Put the sliders back to match this text", _reveal(step, view, guess), className="link")] * moved
     return [el("div.choices", choices)], [*result, *_explanation(step, step.after), *again]
 
 
@@ -64,11 +59,7 @@ def panel(view: View) -> Node | None:
         view["step"],
         button("✕", _LEAVE, aria_label="Close the lesson"),
     )
-    if (
-        lesson is None
-        or number > len(lesson.steps)
-        or lesson.steps[number - 1].before.model is not view.model
-    ):
+    if lesson is None or number > len(lesson.steps) or lesson.steps[number - 1].before.model is not view.model:
         missing = f"this server has no step {number} of a lesson {quoted(view['lesson'])} for this model"
         return el("section.lesson", row(alert(missing), close), aria_label="Lesson")
     step, shown = lesson.steps[number - 1], {"mode": "projector"} if view["mode"] == "projector" else {}

@@ -54,12 +54,7 @@ def _dimensional(view: View) -> Node:
     boxes = [
         el(
             "Box",
-            el(
-                "span",
-                DIMENSIONAL[name].label,
-                el("br"),
-                f"{DIMENSIONAL[name].symbol}, {DIMENSIONAL[name].unit}",
-            ),
+            el("span", DIMENSIONAL[name].label, el("br"), f"{DIMENSIONAL[name].symbol}, {DIMENSIONAL[name].unit}"),
             name=f"dim.{name}",
             initial=exact(rounded(value, 10)),
         )
@@ -90,15 +85,14 @@ def claims_job(request: jobs.Request) -> jobs.Step:
         link = go("Show", address(model.name, {**finding.link, **shown}), aria_label=f"Show: {claim.says}")
         rows.append([rich(claim.says), rich(finding.found), status, link])
     courtesy = note(
-        "With thanks to the authors, whose models these are. Each result is computed by this app, at the paper's values",
+        "With thanks to the authors, whose models these are. "
+        "Each result is computed by this app, at the paper's values",
         "unless it says otherwise. A sufficient condition that is not met is inconclusive: it says nothing either way.",
     )
     return jobs.Step(
         el(
             "div.prose",
-            table(
-                "The paper, checked", ["The paper says", "We compute", "Result", "Settings"], rows, courtesy
-            ),
+            table("The paper, checked", ["The paper says", "We compute", "Result", "Settings"], rows, courtesy),
         )
     )
 
@@ -106,14 +100,8 @@ def claims_job(request: jobs.Request) -> jobs.Step:
 def content(view: View) -> list[Node]:
     if view.part == "claims":
         return [
-            jobs.placeholder(
-                "claims", "Checking the claims", (view.model.name, view["mode"]), wide=True, tall=True
-            )
+            jobs.placeholder("claims", "Checking the claims", (view.model.name, view["mode"]), wide=True, tall=True)
         ]
     if view.part == "conditions":
         return conditions.content(view)
-    return [
-        *_declaration(view.model),
-        *([_dimensional(view)] if view.model.dimensionless else []),
-        _parameters(view),
-    ]
+    return [*_declaration(view.model), *([_dimensional(view)] if view.model.dimensionless else []), _parameters(view)]

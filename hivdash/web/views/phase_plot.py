@@ -22,9 +22,7 @@ _ARROWS_AT = np.array([0.2, 0.5, 0.8])
 def _path(view: View, run: Trajectory) -> phase.Curve:
     x, y = (run[view[axis]] * view.units.people for axis in "xy")
     if len(x) > 2 * charts.MOST_POINTS:  # thinning would cut across the loops, so leave out the middle ones
-        return charts.broken(
-            [(x[part], y[part]) for part in np.s_[: charts.MOST_POINTS, -charts.MOST_POINTS :]]
-        )
+        return charts.broken([(x[part], y[part]) for part in np.s_[: charts.MOST_POINTS, -charts.MOST_POINTS :]])
     return x, y
 
 
@@ -32,14 +30,7 @@ def _arrowheads(tails: np.ndarray, tips: np.ndarray, colour: str, size: int) -> 
     """Plotly turns each tip away from the point before it, which is an invisible tail."""
     x, y = np.concatenate([tails, tips], 1).reshape(-1, 2).T
     marker = {"symbol": "arrow", "angleref": "previous", "color": colour, "size": [0, size] * len(tips)}
-    return {
-        "x": pack(x),
-        "y": pack(y),
-        "mode": "markers",
-        "marker": marker,
-        "showlegend": False,
-        "hoverinfo": "skip",
-    }
+    return {"x": pack(x), "y": pack(y), "mode": "markers", "marker": marker, "showlegend": False, "hoverinfo": "skip"}
 
 
 def _arrows(paths: list[phase.Curve], extent: Extent, colour: str) -> Trace:
@@ -50,9 +41,7 @@ def _arrows(paths: list[phase.Curve], extent: Extent, colour: str) -> Trace:
         if len(along) and along[-1] > 0.03:
             tips = along[-1] * _ARROWS_AT
             at = np.array([tips - 0.01, tips])
-            points.append(
-                np.array([np.interp(at, along, x[1:]), np.interp(at, along, y[1:])]).transpose(1, 2, 0)
-            )
+            points.append(np.array([np.interp(at, along, x[1:]), np.interp(at, along, y[1:])]).transpose(1, 2, 0))
     tails, tips = np.concatenate(points, 1) if points else np.empty((2, 0, 2))
     return _arrowheads(tails, tips, colour, 13)
 
@@ -65,13 +54,9 @@ def _plane(view: View, pair: phase.Pair, extent: Extent) -> list[Trace]:
     steps = 0.01 * size * rates / (np.hypot(*rates.T)[:, None] + 1e-300)
     data = [_arrowheads(points - steps, points + steps, "--faint", 8)]
     for name, dash in zip(pair, ("dash", "dot"), strict=True):
-        x, y = charts.broken(
-            phase.nullclines(view.scenario, pair, name, (extent[0] / scale, extent[1] / scale))
-        )
+        x, y = charts.broken(phase.nullclines(view.scenario, pair, name, (extent[0] / scale, extent[1] / scale)))
         state = view.state(name)
-        data.append(
-            line(x * scale, y * scale, chart_text(f"{state.symbol} nullcline"), f"--{state.role}", dash, 1.4)
-        )
+        data.append(line(x * scale, y * scale, chart_text(f"{state.symbol} nullcline"), f"--{state.role}", dash, 1.4))
     return data
 
 
@@ -113,21 +98,13 @@ def phase_chart(view: View) -> Node:
     for slot, path in pins.items():
         data.append(line(*path, charts.literal(view[slot]), "--muted", PIN_DASHES[slot], 1.5))
     if others:
-        data += [
-            line(*charts.broken(others), "Other starts", "--muted", width=1.2),
-            _arrows(others, extent, "--muted"),
-        ]
+        data += [line(*charts.broken(others), "Other starts", "--muted", width=1.2), _arrows(others, extent, "--muted")]
     compact = min(extent) > 1e-25
     data += [line(pack(main[0], compact), pack(main[1], compact), "Path", "--ink", showlegend=False)]
-    data += [
-        _arrows([main], extent, "--ink"),
-        markers(main[0][:1], main[1][:1], "Start", "--ink", "square", 9),
-    ]
+    data += [_arrows([main], extent, "--ink"), markers(main[0][:1], main[1][:1], "Start", "--ink", "square", 9)]
     for each, x, y in zip(equilibria, *rest, strict=True):
         colour = charts.KIND_COLOURS[each.kind]
-        data.append(
-            markers([x], [y], f"{each.kind.capitalize()}, {each.verdict}", colour, _SYMBOLS[each.verdict], 13)
-        )
+        data.append(markers([x], [y], f"{each.kind.capitalize()}, {each.verdict}", colour, _SYMBOLS[each.verdict], 13))
 
     across, up = map(view.state, pair)
     layout = {

@@ -25,7 +25,8 @@ def job(request: jobs.Request) -> jobs.Step:
             max(point.value / reach, parameter.minimum), min(point.value * reach, parameter.maximum), _FRAMES
         )
         values = values[::-1] if now > point.value else values
-        what = f"Crosses {'the onset of waves' if point.type == 'hopf' else 'R₀ = 1'} at {parameter.symbol} = {readable(point.value)}."
+        crossed = "the onset of waves" if point.type == "hopf" else "R₀ = 1"
+        what = f"Crosses {crossed} at {parameter.symbol} = {readable(point.value)}."
     else:
         values, what = (
             span.spaced(_FRAMES),

@@ -9,14 +9,7 @@ from hivdash.errors import InputError
 from hivdash.numbers import percent
 from hivdash.web import charts, jobs
 from hivdash.web.charts import line, markers, range_axis
-from hivdash.web.markup import (
-    Node,
-    el,
-    parameter_choices,
-    row,
-    select,
-    switch,
-)
+from hivdash.web.markup import Node, el, parameter_choices, row, select, switch
 from hivdash.web.view import View
 
 _REGIME_COLOURS = ("--dies-out", "--endemic", "--waves")
@@ -38,27 +31,15 @@ def job(request: jobs.Request) -> jobs.Step:
         "y": _edges(found.y_range, found.y),
         "showlegend": False,
     }
-    cells |= {
-        "text": np.array(OUTCOMES)[found.outcome].tolist(),
-        "centres": [found.x.tolist(), found.y.tolist()],
-    }
+    cells |= {"text": np.array(OUTCOMES)[found.outcome].tolist(), "centres": [found.x.tolist(), found.y.tolist()]}
     cells["prevalence"] = (100 * found.prevalence).round(6).tolist()  # with `centres`, for the CSV
     if view["map.colour"] == "prevalence":
         cells |= {"z": cells["prevalence"], "name": "Endemic prevalence, %", "zmin": 0}
-        cells |= {
-            "colorscale": [[0, "--card"], [1, "--heat"]],
-            "hovertemplate": "%{text}, %{z:.3g}%<extra></extra>",
-        }
+        cells |= {"colorscale": [[0, "--card"], [1, "--heat"]], "hovertemplate": "%{text}, %{z:.3g}%<extra></extra>"}
         cells |= {"colorbar": {"title": {"text": "Endemic prevalence, %", "side": "right"}, "thickness": 12}}
     else:
         steps = [[(i + end) / 3, colour] for i, colour in enumerate(_REGIME_COLOURS) for end in (0, 1)]
-        cells |= {
-            "z": found.outcome.tolist(),
-            "name": "Outcome",
-            "zmin": -0.5,
-            "zmax": 2.5,
-            "colorscale": steps,
-        }
+        cells |= {"z": found.outcome.tolist(), "name": "Outcome", "zmin": -0.5, "zmax": 2.5, "colorscale": steps}
         cells |= {"showscale": False, "hovertemplate": "%{text}<extra></extra>"}
     data, labels = [cells], []
     for name, segments, dash in (
@@ -80,17 +61,13 @@ def job(request: jobs.Request) -> jobs.Step:
             }
             labels.append({"text": f"<b>{outcome}</b>", "showarrow": False, "bgcolor": "--card", **place})
     layout = {"xaxis": range_axis(found.x_range), "yaxis": range_axis(found.y_range), "annotations": labels}
-    summary = "; ".join(
-        f"{name}: {percent((found.outcome == i).mean())} of the map" for i, name in enumerate(OUTCOMES)
-    )
+    summary = "; ".join(f"{name}: {percent((found.outcome == i).mean())} of the map" for i, name in enumerate(OUTCOMES))
     caption = "Click to set both sliders."
     if view.model.delay:
         caption += " The map classifies equilibria; a run may still break down on its way."
     click = {"x": view["map.x"], "y": view["map.y"]}
     return jobs.Step(
-        charts.chart(
-            "map", "Map of outcomes", summary, data, layout, size="main", click=click, caption=caption
-        )
+        charts.chart("map", "Map of outcomes", summary, data, layout, size="main", click=click, caption=caption)
     )
 
 
@@ -106,20 +83,11 @@ def place(view: View) -> Node:
     spans = [Range.of(view.scenario, view[name]) for name in ("map.x", "map.y")]
     x, y = (view.scenario[span.parameter.name] for span in spans)
     mark = {"type": "circle", "xsizemode": "pixel", "ysizemode": "pixel", "xanchor": x, "yanchor": y}
-    mark |= {
-        "x0": -7,
-        "x1": 7,
-        "y0": -7,
-        "y1": 7,
-        "line": {"color": "--ink", "width": 2.5},
-        "fillcolor": "--card",
-    }
+    mark |= {"x0": -7, "x1": 7, "y0": -7, "y1": 7, "line": {"color": "--ink", "width": 2.5}, "fillcolor": "--card"}
     controls = row(
         select(view, "map.x", "Map across", parameter_choices(view)),
         select(view, "map.y", "and up", parameter_choices(view)),
-        switch(
-            "map.colour", "Colour by", {"outcome": "Outcome", "prevalence": "Prevalence"}, view["map.colour"]
-        ),
+        switch("map.colour", "Colour by", {"outcome": "Outcome", "prevalence": "Prevalence"}, view["map.colour"]),
     )
     result = jobs.placeholder(
         "map", "Mapping outcomes", (jobs.held(view, *spans), view["map.colour"]), marks=[mark], tall=True

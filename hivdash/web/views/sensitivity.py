@@ -11,20 +11,7 @@ from hivdash.errors import InputError
 from hivdash.numbers import readable
 from hivdash.web import charts, jobs
 from hivdash.web.charts import Trace, line
-from hivdash.web.markup import (
-    Node,
-    alert,
-    box,
-    chart_text,
-    el,
-    figure,
-    named,
-    note,
-    rich,
-    select,
-    state_choices,
-    table,
-)
+from hivdash.web.markup import Node, alert, box, chart_text, el, figure, named, note, rich, select, state_choices, table
 from hivdash.web.view import View
 
 _OUTPUT_LABELS = dict(
@@ -54,42 +41,25 @@ def _tornado(view: View) -> Node:
     labels = list(map(named, order))
     data = [_bars(labels, [found.r0[p.name] for p in order], "R₀", "--susceptible")]
     if level:
-        data.insert(
-            0, _bars(labels, [level[p.name] for p in order], "Endemic number with HIV", "--infected", "/")
-        )
+        data.insert(0, _bars(labels, [level[p.name] for p in order], "Endemic number with HIV", "--infected", "/"))
     reach = charts.round_up(max(abs(x) for trace in data for x in trace["x"]))
     layout = {
-        "xaxis": charts.axis(
-            "Change, in %, for a 1% rise in the parameter", range=[-reach, reach], zeroline=True
-        ),
+        "xaxis": charts.axis("Change, in %, for a 1% rise in the parameter", range=[-reach, reach], zeroline=True),
         "yaxis": {"type": "category", "automargin": True},
     }
-    summary = (
-        "Elasticity of R₀: "
-        + ", ".join(f"{p.symbol} {readable(found.r0[p.name])}" for p in order[::-1])
-        + "."
-    )
-    caption = "Exact, for small changes from the sliders' values." + " There is no endemic state here." * (
-        not level
-    )
+    summary = "Elasticity of R₀: " + ", ".join(f"{p.symbol} {readable(found.r0[p.name])}" for p in order[::-1]) + "."
+    caption = "Exact, for small changes from the sliders' values." + " There is no endemic state here." * (not level)
     return charts.chart("tornado", "Elasticities", summary, data, layout, size="wide", caption=caption)
 
 
 def _prcc_chart(view: View, result: Uncertainty) -> Node:
     label, found = _OUTPUT_LABELS[view["prcc"]], result.prcc[view["prcc"]]
     if found is None:
-        return el(
-            "section.card", note(f"{label} is the same in every sample, or too few ran, so it has no PRCC.")
-        )
+        return el("section.card", note(f"{label} is the same in every sample, or too few ran, so it has no PRCC."))
     order = sorted(found, key=lambda name: abs(found[name].value))
-    bars = _bars(
-        [named(view.model.parameter(n)) for n in order], [found[n].value for n in order], label, "--aware"
-    )
+    bars = _bars([named(view.model.parameter(n)) for n in order], [found[n].value for n in order], label, "--aware")
     up, down = ([abs(getattr(found[n], end) - found[n].value) for n in order] for end in ("high", "low"))
-    bars |= {
-        "error_x": {"array": up, "arrayminus": down, "color": "--ink", "thickness": 1.2},
-        "showlegend": False,
-    }
+    bars |= {"error_x": {"array": up, "arrayminus": down, "color": "--ink", "thickness": 1.2}, "showlegend": False}
     layout = {
         "xaxis": charts.axis("PRCC, 95% interval", range=[-1.05, 1.05], zeroline=True),
         "yaxis": {"type": "category", "automargin": True},
@@ -121,26 +91,18 @@ def _band_chart(view: View, result: Uncertainty) -> Node:
 
 def _report(view: View, result: Uncertainty) -> Node:
     total, failed = len(result.samples), len(result.failures)
-    method = (
-        f"each non-zero parameter uniform within ±{view['spread']:g}% and its limits, seed {view['seed']}"
-    )
+    method = f"each non-zero parameter uniform within ±{view['spread']:g}% and its limits, seed {view['seed']}"
     status = note(f"All {total} samples ran: {method}.")
     if failed:
-        reasons = "; ".join(
-            f"{n} because {why}" for why, n in Counter(result.failures.values()).most_common(3)
-        )
-        status = alert(
-            f"{failed} of {total} samples failed: {reasons}. The results describe only the rest, {method}"
-        )
+        reasons = "; ".join(f"{n} because {why}" for why, n in Counter(result.failures.values()).most_common(3))
+        status = alert(f"{failed} of {total} samples failed: {reasons}. The results describe only the rest, {method}")
     found = result.prcc[view["prcc"]] or {}
     rows = [
         [rich(named(view.model.parameter(n))), *(figure(x, 3) for x in (c.value, c.low, c.high))]
         for n, c in found.items()
     ]
     numbers = table("PRCC", ["Parameter", "PRCC", "95% from", "to"], rows) if rows else None
-    return el(
-        "div.grid", el("div.wide", status), _prcc_chart(view, result), _band_chart(view, result), numbers
-    )
+    return el("div.grid", el("div.wide", status), _prcc_chart(view, result), _band_chart(view, result), numbers)
 
 
 def job(request: jobs.Request) -> jobs.Step:
@@ -152,9 +114,7 @@ def job(request: jobs.Request) -> jobs.Step:
     record = np.dtype([("outputs", "<f8", len(OUTPUTS)), ("curve", "<f4", BAND_TIMES)])
     for index in range(len(rows) // record.itemsize + len(failures), view["samples"]):
         if time.monotonic() - begun > jobs.STEP_SECONDS:
-            return jobs.Step(
-                None, [base64.b64encode(rows).decode(), list(failures.items())], index / view["samples"]
-            )
+            return jobs.Step(None, [base64.b64encode(rows).decode(), list(failures.items())], index / view["samples"])
         if isinstance(result := experiment.run(index), str):
             failures[index] = result
         else:
@@ -173,11 +133,7 @@ def content(view: View) -> list[Node]:
         select(view, "band", "Band of", state_choices(view)),
         key="controls",
     )
-    inputs = (
-        view.scenario,
-        view.units,
-        [view[name] for name in ("spread", "samples", "seed", "prcc", "band")],
-    )
+    inputs = (view.scenario, view.units, [view[name] for name in ("spread", "samples", "seed", "prcc", "band")])
     return [
         _tornado(view),
         controls,

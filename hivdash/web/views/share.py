@@ -24,7 +24,10 @@ def job(request: jobs.Request) -> jobs.Step:
     settings = {name: text for name, text in view.settings.items() if name != "mode"}
     link = request.root + address(model.name, settings)
     embedded = request.root + address(model.name, settings | {"mode": "embed"})
-    frame = f'<iframe src="{html.escape(embedded)}" title="hivdash: {model.title}" width="100%" height="620" style="border:0"></iframe>'
+    frame = (
+        f'<iframe src="{html.escape(embedded)}" title="hivdash: {model.title}" '
+        'width="100%" height="620" style="border:0"></iframe>'
+    )
     files = {"trajectory.csv": "Trajectory (CSV)", "analysis.json": "Analysis (JSON)"}
     downloads = [
         el(

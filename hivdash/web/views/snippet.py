@@ -16,15 +16,14 @@ def _explore(view: View) -> list[str]:
         *lines,
         "print(frame, run.message)",
         f'series = px.line(frame, x="t", y=list(frame)[1:], log_y={view["scale"] == "log"})',
-        f"phase = px.line(x=run[{view['x']!r}], y=run[{view['y']!r}], labels={{'x': {view['x']!r}, 'y': {view['y']!r}}})",
+        f"phase = px.line(x=run[{view['x']!r}], y=run[{view['y']!r}], "
+        f"labels={{'x': {view['x']!r}, 'y': {view['y']!r}}})",
         "# series.show() and phase.show() draw the charts.",
     ]
 
 
 def _pins(view: View) -> list[str]:
-    pinned = {
-        slot: f"hivdash.scenario({view.model.name!r}, {pin.changed!r})" for slot, pin in view.pins.items()
-    }
+    pinned = {slot: f"hivdash.scenario({view.model.name!r}, {pin.changed!r})" for slot, pin in view.pins.items()}
     return [f"print({view[slot]!r}, hivdash.compare({pin}, scenario))" for slot, pin in pinned.items()]
 
 
@@ -41,7 +40,9 @@ def _stability(view: View) -> list[str]:
 
 def _whatif(view: View) -> list[str]:
     target = view["goal.percent"] / 100 if view["goal.target"] == "prevalence" else None
-    experiment = f"spread={view['spread'] / 100!r}, samples={view['samples']}, seed={view['seed']}, state={view['band']!r}"
+    experiment = (
+        f"spread={view['spread'] / 100!r}, samples={view['samples']}, seed={view['seed']}, state={view['band']!r}"
+    )
     return {
         "sweep": [
             f"runs = hivdash.sweep(scenario, {view['sweep']!r}, {list(sweep_values(view))!r})",
@@ -61,26 +62,19 @@ def _control(view: View) -> list[str]:
     if view["problem"] == "paper":
         problem = f"paper_problem(scenario, {', '.join(f'{name}={view[name]!r}' for name in PAPER_SETTINGS)})"
     else:
-        arguments = [
-            *map(repr, view["lever"]),
-            *(f"{name}={view[name]!r}" for name in ("low", "high", "cost")),
-        ]
+        arguments = [*map(repr, view["lever"]), *(f"{name}={view[name]!r}" for name in ("low", "high", "cost"))]
         problem = f"planner_problem(scenario, {', '.join(arguments)}, horizon={view['T']!r})"
-    return [
-        f"result = hivdash.optimal_control(hivdash.{problem})",
-        "print(result.converged, result.J, result.parts)",
-    ]
+    return [f"result = hivdash.optimal_control(hivdash.{problem})", "print(result.converged, result.J, result.parts)"]
 
 
 def _fit(view: View, file_name: str) -> list[str]:
     def given(*names: str) -> str:
-        return "".join(
-            f", {name}={view['fit.' + name]!r}" for name in names if view["fit." + name] is not None
-        )
+        return "".join(f", {name}={view['fit.' + name]!r}" for name in names if view["fit." + name] is not None)
 
     return [
         f"data = hivdash.read_series({file_name!r}{given('place', 'sheet', 'series', 'decimal')})",
-        f"result = hivdash.fit(scenario, data, {view['fit.measure']!r}{given('free', 'population', 'lifetime')}, seed={view['seed']})",
+        f"result = hivdash.fit(scenario, data, {view['fit.measure']!r}"
+        f"{given('free', 'population', 'lifetime')}, seed={view['seed']})",
         "print(result.rmse, result.estimates)",
     ]
 

@@ -6,12 +6,7 @@ from hivdash.analysis.delay_roots import MAX_SWITCHES
 from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.charts import KIND_COLOURS, markers
-from hivdash.web.markup import (
-    Node,
-    figure,
-    note,
-    table,
-)
+from hivdash.web.markup import Node, figure, note, table
 from hivdash.web.view import View
 from hivdash.web.views import diagram, regime_map, verdict
 
@@ -45,9 +40,7 @@ def _roots_chart(view: View) -> Node:
         "yaxis": charts.axis("Imaginary part: frequency", range=[-height, height], zeroline=True),
         "shapes": [unstable],
     }
-    summary = " ".join(
-        f"The {e.kind} state's rightmost real part is {readable(e.growth_rate)}." for e in equilibria
-    )
+    summary = " ".join(f"The {e.kind} state's rightmost real part is {readable(e.growth_rate)}." for e in equilibria)
     caption = "One root on the right makes a state unstable; a pair off the axis means waves."
     title = "Rightmost roots" if view.scenario.delay else "Eigenvalues"
     return charts.chart("roots", title, summary, data, layout, size="main", caption=caption)
@@ -56,18 +49,9 @@ def _roots_chart(view: View) -> Node:
 def _switches(view: View) -> list[Node]:
     if not (switches := view.analysis.delay_switches):
         return []
-    rows = [
-        [f"Becomes {s.to}", figure(s.tau, 7), figure(s.omega, 6), figure(math.tau / s.omega)]
-        for s in switches
-    ]
-    ending = (
-        "Further switches follow."
-        if len(rows) == MAX_SWITCHES
-        else "It stays unstable at every longer delay."
-    )
-    return [
-        table("Stability switches", ["Endemic state", "Delay τ", "Frequency ω", "Period"], rows, note(ending))
-    ]
+    rows = [[f"Becomes {s.to}", figure(s.tau, 7), figure(s.omega, 6), figure(math.tau / s.omega)] for s in switches]
+    ending = "Further switches follow." if len(rows) == MAX_SWITCHES else "It stays unstable at every longer delay."
+    return [table("Stability switches", ["Endemic state", "Delay τ", "Frequency ω", "Period"], rows, note(ending))]
 
 
 def content(view: View) -> list[Node]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hivdash.analysis.simulate import Trajectory, highest
 from hivdash.models.declaration import State
-from hivdash.numbers import percent, readable
+from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.charts import Trace, line, on_panel, pack
 from hivdash.web.markup import Node, chart_text, named, switch
@@ -27,7 +27,7 @@ class Panels:
         self.data: list[Trace] = []
         self._most, self._least = [0.0] * len(titles), [np.inf] * len(titles)
 
-    def add(self, panel: int, t: np.ndarray | None, y: np.ndarray, *style: Any, **more: Any) -> None:
+    def add(self, panel: int, t: np.ndarray | None, y: np.ndarray, name: str, *style: Any, **more: Any) -> None:
         """With `t` None the curve uses the chart's shared times."""
         if t is not None:
             drawn = charts.outline(y)
@@ -40,26 +40,19 @@ class Panels:
             shown = y[len(y) // 12 :] if np.isnan(y[0]) else y
             self._least[panel] = min(self._least[panel], np.fmin.reduce(shown, initial=np.inf))
         compact = not self.log and (most > 1e-25 or most == 0)
-        self.data.append(
-            line(t if t is None else pack(t, True), pack(y, compact), *style, **on_panel(panel), **more)
-        )
+        x = t if t is None else pack(t, True)
+        self.data.append(line(x, pack(y, compact), name, *style, **more) | on_panel(panel))
 
     def level(self, panel: int, value: float, colour: str, name: str, listed: bool) -> None:
         self._most[panel] = max(self._most[panel], value)
         if value > 0:
             self._least[panel] = min(self._least[panel], value)
-        ends, y = (
-            [0, self.view.scenario.t_end * self.view.units.time],
-            value if value or not self.log else None,
-        )
+        ends, y = ([0, self.view.scenario.t_end * self.view.units.time], value if value or not self.log else None)
         self.data.append(line(ends, [y, y], name, colour, "dot", 1.2, showlegend=listed, **on_panel(panel)))
 
     def add_pins(self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, of: str) -> None:
         for slot, run in self.view.pinned_runs.items():
-            name, listed = (
-                charts.literal(self.view[slot]),
-                not any(t.get("legendgroup") == slot for t in self.data),
-            )
+            name, listed = (charts.literal(self.view[slot]), not any(t.get("legendgroup") == slot for t in self.data))
             label = name if listed else f"{name}: {of}"
             more = {"opacity": 0.55, "legendgroup": slot, "showlegend": listed, "meta": f"{name}: {of}"}
             self.add(panel, run.t, curve(run), label, colour, PIN_DASHES[slot], 1.5, **more)
@@ -71,13 +64,8 @@ class Panels:
             axes.append(charts.log_axis(title, least, most) if logarithmic else charts.size_axis(title, most))
             if self.log and not logarithmic:
                 place = {"xref": "paper", "yref": f"y{i + 1 if i else ''} domain", "x": 0.5, "y": 0.5}
-                notes.append(
-                    {"text": "0 throughout, which a log scale cannot show", "showarrow": False, **place}
-                )
-        layout = {
-            "xaxis": charts.time_axis(self.view, self.view.scenario.t_end),
-            **charts.stacked(axes, shares),
-        }
+                notes.append({"text": "0 throughout, which a log scale cannot show", "showarrow": False, **place})
+        layout = {"xaxis": charts.time_axis(self.view, self.view.scenario.t_end), **charts.stacked(axes, shares)}
         if self._marks_stop and (stop := self.view.run.stopped_at) is not None:
             place = {"x": stop * self.view.units.time, "yref": "paper", "y": 0.5, "xanchor": "left"}
             notes.append({"text": " ◀ the run stops here", "showarrow": False, **place})
@@ -95,9 +83,7 @@ def _panel_of(state: State) -> int:
 
 def peak_text(view: View) -> str:
     (time, value), units = view.run.peak, view.units
-    amount = (
-        f"{readable(value * units.people)} {'people' if units.people_name == 'people' else 'of capacity'}"
-    )
+    amount = f"{readable(value * units.people)} {'people' if units.people_name == 'people' else 'of capacity'}"
     if value == 0:
         return "Nobody is living with HIV."
     if time in (0, view.run.t[-1]):
@@ -108,15 +94,9 @@ def peak_text(view: View) -> str:
 def states_chart(view: View) -> Node:
     run, units, states = view.run, view.units, view.model.states
     unit = "people" if units.people_name == "people" else "share"
-    titles = [f"Without HIV<br>({unit})", f"With HIV<br>({unit})", "Programs"][
-        : 1 + max(map(_panel_of, states))
-    ]
+    titles = [f"Without HIV<br>({unit})", f"With HIV<br>({unit})", "Programs"][: 1 + max(map(_panel_of, states))]
     panels, drawn = Panels(view, titles), charts.outline(*run.states.T)
-    target = (
-        view.analysis.endemic
-        if view.scenario.is_seeded and view.analysis.endemic
-        else view.analysis.disease_free
-    )
+    target = view.analysis.endemic if view.scenario.is_seeded and view.analysis.endemic else view.analysis.disease_free
     for state in states:
         colour, _ = charts.style_of(view, state)
         panels.add_pins(_panel_of(state), partial(scaled, view, state.name), colour, chart_text(state.symbol))
@@ -126,13 +106,9 @@ def states_chart(view: View) -> Node:
         panels.add(_panel_of(state), None, curve, chart_text(named(state)), *charts.style_of(view, state))
     for state in states:
         level = target.state[state.name] * units.people
-        panels.level(
-            _panel_of(state), level, f"--{state.role}", chart_text(f"Equilibrium {state.symbol}"), False
-        )
+        panels.level(_panel_of(state), level, f"--{state.role}", chart_text(f"Equilibrium {state.symbol}"), False)
     panels.data.append(line([None], [None], "Equilibrium level", "--muted", "dot", 1.2))
-    ends = ", ".join(
-        f"{s.label} {readable(x * units.people)}" for s, x in zip(states, run.states[-1], strict=True)
-    )
+    ends = ", ".join(f"{s.label} {readable(x * units.people)}" for s, x in zip(states, run.states[-1], strict=True))
     return charts.chart(
         "time-series",
         "Over time",
@@ -146,34 +122,21 @@ def states_chart(view: View) -> Node:
     )
 
 
-def _single(
-    view: View, title: str, curve: Callable[[Trajectory], np.ndarray], unit: str
-) -> tuple[Panels, str]:
+def _measure_chart(view: View, name: str, title: str, curve: Callable[[Trajectory], np.ndarray], unit: str) -> Node:
     panels, y = Panels(view, [unit]), curve(view.run)
     panels.add_pins(0, curve, "--infected", title)
     panels.add(0, view.run.t, y, title, "--infected", showlegend=bool(view.pins))
-    return panels, view.units.duration(highest(view.run.t, y)[0])
+    (time, most), unit = highest(view.run.t, y), unit if unit.startswith("%") else " " + unit
+    caption = f"Highest after {view.units.duration(time)}: {readable(most)}{unit}."
+    summary = f"From {readable(y[0])} to {readable(y[-1])}{unit}."
+    return charts.chart(name, title, summary, panels.data, panels.layout(), size="short", caption=caption)
 
 
 def prevalence_chart(view: View) -> Node:
-    panels, when = _single(view, "Prevalence", lambda run: 100 * run.prevalence, "% of people")
-    share = view.run.prevalence
-    caption = (
-        f"The share living with HIV is highest, at {percent(highest(view.run.t, share)[1])}, after {when}."
-    )
-    summary = f"It goes from {percent(share[0])} to {percent(share[-1])}."
-    return charts.chart(
-        "prevalence", "Prevalence", summary, panels.data, panels.layout(), size="short", caption=caption
-    )
+    return _measure_chart(view, "prevalence", "Prevalence", lambda run: 100 * run.prevalence, "% of people")
 
 
 def incidence_chart(view: View) -> Node:
-    units, factor = view.units, view.units.people / view.units.time
-    unit = "people a year" if units.people_name == "people" else "per lifetime"
-    panels, when = _single(view, "New infections", lambda run: factor * run.new_infections, unit)
-    rate = factor * view.run.new_infections
-    caption = f"New infections are highest, at {readable(highest(view.run.t, rate)[1])} {unit}, after {when}."
-    summary = f"They go from {readable(rate[0])} to {readable(rate[-1])} {unit}."
-    return charts.chart(
-        "incidence", "New infections", summary, panels.data, panels.layout(), size="short", caption=caption
-    )
+    factor = view.units.people / view.units.time
+    unit = "people a year" if view.units.people_name == "people" else "per lifetime"
+    return _measure_chart(view, "incidence", "New infections", lambda run: factor * run.new_infections, unit)

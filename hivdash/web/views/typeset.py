@@ -12,9 +12,7 @@ _DIGITS = str.maketrans("₀₁₂", "012")
 class Typesetter:
     def __init__(self, model: Model) -> None:
         self.model, equations = model, model.equations
-        self.symbols = {
-            equations.symbols[each.name]: each.symbol for each in (*model.parameters, *model.states)
-        }
+        self.symbols = {equations.symbols[name]: text for name, text in model.symbols.items()}
         self.states = set(equations.states)
 
     def symbol(self, text: str) -> Node:
@@ -43,10 +41,7 @@ class Typesetter:
             return el("mn", str(expr))
         if expr.is_Add:
             terms = sorted(expr.args, key=lambda term: (not term.is_Number, self._factor_order(term)))
-            return el(
-                "mrow",
-                [part for term in terms for part in (el("mo", "+"), self.expression(term, lagged))][1:],
-            )
+            return el("mrow", [part for term in terms for part in (el("mo", "+"), self.expression(term, lagged))][1:])
         if expr.could_extract_minus_sign():
             return el("mrow", el("mo", "−"), self.expression(-expr, lagged))
         if isinstance(expr, sp.exp):
@@ -74,14 +69,11 @@ class Typesetter:
             flows.sort(key=lambda flow: flow.source == state.name)
             signs = ["−" if flow.source == state.name else "+" if i else "" for i, flow in enumerate(flows)]
             terms = [
-                _math(sign and el("mo", sign, form="infix"), self.rate(f))
-                for sign, f in zip(signs, flows, strict=True)
+                _math(sign and el("mo", sign, form="infix"), self.rate(f)) for sign, f in zip(signs, flows, strict=True)
             ]
             d = el("mtext", "d")
             lines.append(
-                _equation(
-                    el("mfrac", el("mrow", d, self.symbol(state.symbol)), el("mrow", d, el("mi", "t"))), terms
-                )
+                _equation(el("mfrac", el("mrow", d, self.symbol(state.symbol)), el("mrow", d, el("mi", "t"))), terms)
             )
         equations = self.model.equations
         for name, expr in (("N", equations.population), ("R₀", equations.r0)):

@@ -27,19 +27,13 @@ def _pickers(view: View, options: dict[str, list[str]], chosen: dict[str, str]) 
     for name, values in options.items():
         if len(values) > 1 or view[f"fit.{name}"] not in (None, *values):
             choices = {
-                value: {".": "Point: 1.5", ",": "Comma: 1,5"}.get(value, value)
-                for value in values[:_MOST_CHOICES]
+                value: {".": "Point: 1.5", ",": "Comma: 1,5"}.get(value, value) for value in values[:_MOST_CHOICES]
             }
             prompt = {} if name in chosen else {"": "Choose…"}
             clears = {"sheet": FILE_CHOICES[1:], "place": ["fit.series"]}.get(name)
             pickers.append(
                 select(
-                    view,
-                    f"fit.{name}",
-                    _LABELS[name],
-                    prompt | choices,
-                    initial=chosen.get(name, ""),
-                    clears=clears,
+                    view, f"fit.{name}", _LABELS[name], prompt | choices, initial=chosen.get(name, ""), clears=clears
                 )
             )
     return row(pickers)
@@ -47,9 +41,7 @@ def _pickers(view: View, options: dict[str, list[str]], chosen: dict[str, str]) 
 
 def _left_out(series: Series) -> list[Node]:
     items = []
-    for reason, group in groupby(
-        sorted(series.skipped, key=lambda each: each.reason), lambda each: each.reason
-    ):
+    for reason, group in groupby(sorted(series.skipped, key=lambda each: each.reason), lambda each: each.reason):
         skipped = list(group)
         places = [f"{each.t:g}" if each.t else f"line {each.line}" for each in skipped]
         listed = ", ".join(places if len(places) <= 6 else [*places[:3], "…", places[-1]])
@@ -60,9 +52,7 @@ def _left_out(series: Series) -> list[Node]:
 
 def _preview(view: View, series: Series) -> list[Node]:
     remarks = el(
-        "ul.note",
-        _left_out(series) or [el("li", "Nothing was left out.")],
-        [el("li", n) for n in series.notes],
+        "ul.note", _left_out(series) or [el("li", "Nothing was left out.")], [el("li", n) for n in series.notes]
     )
     if not series.t:
         return [alert("this series has no usable values"), remarks]
@@ -72,18 +62,12 @@ def _preview(view: View, series: Series) -> list[Node]:
     )
     hint = None
     if series.likely_measure and not view["fit.measure"]:
-        hint = button(
-            f"Confirm: {MEASURES[series.likely_measure].lower()}", {"fit.measure": series.likely_measure}
-        )
+        hint = button(f"Confirm: {MEASURES[series.likely_measure].lower()}", {"fit.measure": series.likely_measure})
     data = [charts.markers(series.t, series.value, "Data", "--ink", "circle", 6, showlegend=False)]
-    layout = {
-        "xaxis": charts.axis("Year", tickformat="d"),
-        "yaxis": charts.size_axis("Value", max(series.value)),
-    }
+    layout = {"xaxis": charts.axis("Year", tickformat="d"), "yaxis": charts.size_axis("Value", max(series.value))}
     rows = [[f"{year:g}", figure(value, 7), ""] for year, value in zip(series.t, series.value, strict=True)]
     rows += [
-        [f"{s.t:g}" if s.t else "", figure(None), f"line {s.line}, “{s.text}”: {s.reason}"]
-        for s in series.skipped
+        [f"{s.t:g}" if s.t else "", figure(None), f"line {s.line}, “{s.text}”: {s.reason}"] for s in series.skipped
     ]
     words = el(
         "div.stack",
@@ -93,13 +77,9 @@ def _preview(view: View, series: Series) -> list[Node]:
         row(select(view, "fit.measure", "It measures", {"": "Choose…"} | MEASURES), hint),
     )
     numbers = el(
-        "details.wide",
-        el("summary", "Every value"),
-        table("What was read", ["Year", "Value", "Left out"], rows),
+        "details.wide", el("summary", "Every value"), table("What was read", ["Year", "Value", "Left out"], rows)
     )
-    return [
-        el("div.grid", words, charts.chart("preview", "Preview", summary, data, layout, size="tiny"), numbers)
-    ]
+    return [el("div.grid", words, charts.chart("preview", "Preview", summary, data, layout, size="tiny"), numbers)]
 
 
 def job(request: jobs.Request) -> jobs.Step:
@@ -108,9 +88,7 @@ def job(request: jobs.Request) -> jobs.Step:
         series = series_of(request)
     except ChoiceNeeded as need:
         chosen = {
-            name: view[f"fit.{name}"] or values[0]
-            for name, values in need.options.items()
-            if name != need.setting
+            name: view[f"fit.{name}"] or values[0] for name, values in need.options.items() if name != need.setting
         }
         simple = need.setting != "decimal" and not view[f"fit.{need.setting}"]
         ask = el("p", f"Choose a {_LABELS[need.setting].lower()}.") if simple else alert(need.reason)

@@ -7,14 +7,7 @@ from hivdash.numbers import readable
 from hivdash.web.markup import Node, el, figure, note, rich, table
 from hivdash.web.view import View
 
-_MARKS = {
-    "dies out": "↘",
-    "endemic": "→",
-    "waves": "∿",
-    "marginal": "≈",
-    "no spread": "○",
-    "breaks down": "!",
-}
+_MARKS = {"dies out": "↘", "endemic": "→", "waves": "∿", "marginal": "≈", "no spread": "○", "breaks down": "!"}
 
 
 def banner(view: View, run: Trajectory | None) -> Node:

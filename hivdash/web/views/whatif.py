@@ -40,11 +40,7 @@ def sweep_values(view: View) -> tuple[float, ...]:
 def _paper_figures(view: View) -> list[Node]:
     figures = FIGURES.get(view.model.name, {})
     buttons = [button(rich(label), view.resetting({}) | settings) for label, settings in figures.items()]
-    return (
-        [el("div.row.wide", el("span.note", "The paper's figures:"), buttons, key="figures")]
-        if figures
-        else []
-    )
+    return [el("div.row.wide", el("span.note", "The paper's figures:"), buttons, key="figures")] if figures else []
 
 
 def _sweep(view: View) -> list[Node]:
@@ -54,11 +50,7 @@ def _sweep(view: View) -> list[Node]:
         sweep_values(view),
     )
     runs = sweep(view.scenario, parameter.name, values, tolerance=CHART_TOLERANCE)
-    panels, rows, people = (
-        Panels(view, [charts.state_title(view, state)], marks_stop=False),
-        [],
-        view.units.people,
-    )
+    panels, rows, people = (Panels(view, [charts.state_title(view, state)], marks_stop=False), [], view.units.people)
     for value, run, style in zip(values, runs, charts.SERIES, strict=False):
         label = f"{parameter.symbol} = {readable(value, 6)}" + " (breaks down)" * (run.status == "stopped")
         panels.add(0, run.t, scaled(view, state.name, run), label, *style)
@@ -82,16 +74,8 @@ def _sweep(view: View) -> list[Node]:
         f"{readable(run[state.name][-1] * people)} for {row[0]}" for run, row in zip(runs, rows, strict=True)
     )
     scale = switch("scale", "Scale", {"linear": "Linear", "log": "Log"}, view["scale"])
-    header = [
-        "Run",
-        "R₀",
-        "Peak living with HIV",
-        f"Peak time, {view.units.time_name}",
-        "Endemic prevalence, %",
-    ]
-    chart = charts.chart(
-        "sweep", title, f"The curves end at {ends}.", panels.data, panels.layout(), scale, size="wide"
-    )
+    header = ["Run", "R₀", "Peak living with HIV", f"Peak time, {view.units.time_name}", "Endemic prevalence, %"]
+    chart = charts.chart("sweep", title, f"The curves end at {ends}.", panels.data, panels.layout(), scale, size="wide")
     return [controls, chart, *_paper_figures(view), table("The runs", header, rows)]
 
 
@@ -107,16 +91,13 @@ def _goal(view: View) -> list[Node]:
     )
     symbol = view.model.parameter(view["goal"]).symbol
     uses = [
-        button(f"Set {symbol} to {readable(v, 4)}", {view["goal"]: exact(v)}, className="primary")
-        for v in goal.values
+        button(f"Set {symbol} to {readable(v, 4)}", {view["goal"]: exact(v)}, className="primary") for v in goal.values
     ]
     rows = []
     for parameter in view.model.parameters:
         each = goal_seek(view.scenario, parameter.name)
         rows.append([rich(named(parameter)), figure(view.scenario[parameter.name]), figure(each.value)])
-    answer = el(
-        "section.card.wide", el("p.answer", goal.message, role="status"), el("div.row", uses), key="answer"
-    )
+    answer = el("section.card.wide", el("p.answer", goal.message, role="status"), el("div.row", uses), key="answer")
     alone = table(
         "Ways to R₀ = 1", ["Changing only", "From", "To"], rows, note("A dash: no value does it."), wide=False
     )
