@@ -8,7 +8,11 @@
   const isTouch = matchMedia("(pointer: coarse)").matches;
   const palettes = {};
 
-  const projectorScale = () => Math.min(2.4, Math.max(1.35, innerWidth / 1000));
+  // Chart type grows with the page's; see 4-screens.css.
+  function scaleFor(mode) {
+    if (mode === "projector" && innerWidth > 820) return Math.min(2.2, Math.max(1.3, innerWidth / 1050));
+    return innerWidth >= 1700 ? 1.15 : 1;
+  }
 
   function palette(theme) {
     if (!palettes[theme]) {
@@ -27,7 +31,7 @@
       return Object.fromEntries(Object.entries(value).map(([k, each]) => [k, styled(each, colour, scale, k)]));
     }
     if (typeof value === "string" && key.includes("color") && value.startsWith("--")) return colour(value);
-    return key === "width" ? value * scale ** 1.4 : key === "size" ? value * scale : value;
+    return key === "width" ? value * scale ** 1.25 : key === "size" ? value * scale : value;
   }
 
   function figure({ data, layout, x, click }, marks, theme, scale) {
@@ -105,7 +109,7 @@
     const { name, title, heading, summary, caption, data, size, click, children } = props;
     const element = React.useRef();
     const marks = React.useContext(hivdash.Marks);
-    const [theme, scale] = [use((s) => s.theme), use((s) => (s.settings.mode === "projector" ? projectorScale() : 1))];
+    const [theme, scale] = [use((s) => s.theme), use((s) => scaleFor(s.settings.mode))];
 
     React.useLayoutEffect(() => {
       const plot = element.current;

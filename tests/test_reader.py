@@ -170,6 +170,8 @@ def test_workbooks_and_zips():
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not a text table"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"\xd0\xcf\x11\xe0 old", r"old \.xls"),
+        (b"1990,1\n" * 600_000, "500000 lines"),
+        (b"1990,1\n" * 200_000, "150000 values"),
         (b"1" * (10 * 2**20 + 1), "10 MB"),
         (zipped(bomb="0" * (41 * 2**20)), "unpacks to more"),
         (b"Year,HIV\n1990,1\n" + b"," * 4_000_000, "more than 3000000 cells"),

@@ -44,8 +44,8 @@ def approach(equilibrium: Equilibrium, units: Units) -> str:
     if halving is None:
         return f"neither grows nor fades, in waves of {units.duration(period)}" if period else "barely changes"
     pace = f"{'halves' if equilibrium.verdict == 'stable' else 'doubles'} every {units.duration(halving)}"
-    if period:
-        return f"{pace}, in waves of {units.duration(period)}"
+    if period:  # once they have grown, waves can be far slower than the roots say
+        return f"{pace}, {'at first ' * (equilibrium.verdict == 'unstable')}in waves of {units.duration(period)}"
     lasting = [z for z in equilibrium.eigenvalues if 20 * equilibrium.growth_rate < z.real < 0]
     ripples = any(z.imag > -z.real for z in lasting)
     return f"{pace}, {'after early ripples' if ripples else 'without waves'}"
@@ -79,7 +79,7 @@ def _long_run(analysis: Analysis, run: Trajectory | None) -> tuple[str, str, str
     if endemic.verdict == "unstable":
         unseen = run is not None and len(_swings(run, endemic.vector[run.scenario.model.transmitting])) < 2
         caution = "Lengthen the horizon to see the waves." if unseen else ""
-        return "waves", f"HIV persists and never settles: it comes in waves around {level} of people", caution
+        return "waves", "HIV persists and never settles: it comes in waves", caution
     if run is not None and _keeps_swinging(run, endemic):
         return ("waves", f"HIV would hold steady at {level} of people, but from this start large waves go on", "")
     how = " through fading waves" if endemic.oscillates else ""
@@ -93,8 +93,8 @@ def describe(analysis: Analysis, run: Trajectory | None, units: Units) -> Wordin
     r0 = f"R₀ = {beside(analysis.r0, 1)}"
     subject = analysis.endemic or analysis.disease_free
     detail = f"The {subject.kind} state is {subject.verdict}: a small disturbance {approach(subject, units)}."
-    if scenario.model.delay and analysis.endemic:
-        detail += " " + delay_note(analysis, units)
+    on_delay = " " + delay_note(analysis, units) if scenario.model.delay and analysis.endemic else ""
+    detail += on_delay
     if not scenario.is_seeded:
         nobody = "can pass HIV on" if any(scenario.start[i] for i in scenario.model.infected) else "is infected"
         one_case = {
@@ -106,6 +106,6 @@ def describe(analysis: Analysis, run: Trajectory | None, units: Units) -> Wordin
     if run is not None and run.stopped_at is not None:
         when = units.duration(run.stopped_at, 4)
         sentence = f"{r0}, but the model breaks down after {when}: it would need a negative number of people."
-        return Wording("breaks down", sentence, f"{run.message} {detail}")
+        return Wording("breaks down", sentence, run.message + on_delay)
     tag, clause, caution = _long_run(analysis, run)
     return Wording(tag, f"{r0}: {clause}.", f"{detail} {caution}".strip())

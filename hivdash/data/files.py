@@ -15,6 +15,7 @@ from hivdash.errors import InputError
 MAX_BYTES = 10 * 2**20
 MAX_UNPACKED_BYTES = 40 * 2**20
 MAX_CELLS = 3_000_000
+MAX_LINES = 500_000
 TOO_LARGE = "the file is over the limit of 10 MB; keep only the rows or the sheet that you need"
 
 # Its remarks on styles and extensions say nothing about the values.
@@ -32,6 +33,8 @@ class Grid:
 
 def _text_grid(data: bytes) -> Grid:
     decoded, note = text.decode(data)
+    if max(decoded.count("\n"), decoded.count("\r")) > MAX_LINES:
+        raise InputError(f"the table has more than {MAX_LINES} lines; keep only the rows that you need")
     return Grid(*text.split(decoded, MAX_CELLS), note)
 
 

@@ -13,6 +13,7 @@ _YEAR_NAME = re.compile(
 )
 _NUMERIC_LABEL = re.compile(r"(^|[ _])(code|id|m49|iso\w*|index)$|[a-z](Code|ID|Id)$|^unnamed", re.IGNORECASE)
 _HEAD_ROWS = 100
+_MOST_COLUMNS = 2000
 
 
 class NoTable(InputError):
@@ -87,6 +88,8 @@ def _long_table(grid: Grid, above: Rows, header: list[Cell], rows: Rows, year_co
                     "put them in quotes or separate the columns with semicolons"
                 )
     width = max(len(names), *(len(row) for _, row in dated))
+    if width > _MOST_COLUMNS:
+        raise InputError(f"the table has more than {_MOST_COLUMNS} columns; keep only those that you need")
     names = [tidy(cell_at(header, i)) or f"Column {i + 1}" for i in range(width)]
     others = [i for i in range(width) if i != year_column]
     values = [i for i in others if _holds_values(dated, i) and not _NUMERIC_LABEL.search(names[i])]

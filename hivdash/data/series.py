@@ -1,9 +1,8 @@
 """Picks one place's series out of a table, and accounts for every cell that it leaves out."""
 
-import difflib
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from os import PathLike
@@ -12,11 +11,13 @@ from typing import NamedTuple
 
 from hivdash.data import cells
 from hivdash.data.cells import Cell, Decimal, folded, tidy
+from hivdash.data.choices import ChoiceNeeded, Choices
 from hivdash.data.files import MAX_BYTES, Grid, Rows, Upload
 from hivdash.data.layout import NoTable, Table, cell_at, find_table
 from hivdash.errors import InputError, SettingError
 from hivdash.numbers import quoted
 
+MAX_PLACE_CELLS = 150_000
 # From the surest name for a column of places to the least sure.
 _PLACE_NAMES = (
     r"countryname|country|entity|location|place|geoareaname|geonameshort|pays|pais|land",
@@ -31,16 +32,6 @@ _MEASURE_HINTS = {
     "infections": r"new\b.*infect|newly",
     "people": r"living with|plhiv|plwh",
 }
-
-
-class ChoiceNeeded(SettingError):
-    """The file can be read once one of `options` is chosen for `setting`."""
-
-    def __init__(self, setting: str, reason: str, options: dict[str, list[str]]) -> None:
-        shown = options[setting]
-        listed = ", ".join(map(quoted, shown[:6])) + (f" and {len(shown) - 6} more" if len(shown) > 6 else "")
-        super().__init__(setting, f"{reason}; choose from {listed}")
-        self.options = options
 
 
 class Skipped(NamedTuple):
@@ -62,31 +53,7 @@ class Series:
     chosen: dict[str, str] = field(default_factory=dict)
 
 
-class _Choices:
-    """Records what could be chosen and what was, so that a page can offer the rest."""
-
-    def __init__(self) -> None:
-        self.options: dict[str, list[str]] = {}
-        self.chosen: dict[str, str] = {}
-
-    def pick(self, setting: str, wanted: str | None, names: Sequence[str], default: str | None = None) -> str:
-        self.options[setting] = list(names)
-        if wanted:
-            matches = [n for n in names if n == wanted] or [n for n in names if folded(n) == folded(wanted)]
-            if len(matches) != 1:
-                close = difflib.get_close_matches(wanted[:80], names[:5000], n=1)
-                hint = f" (did you mean {quoted(close[0])}?)" if close else ""
-                raise ChoiceNeeded(setting, f"{quoted(wanted)} is not in the file{hint}", self.options)
-            default = matches[0]
-        elif len(names) == 1:
-            default = names[0]
-        if default is None:
-            raise ChoiceNeeded(setting, f"the file holds {len(names)} of them", self.options)
-        self.chosen[setting] = default
-        return default
-
-
-def _open_table(data: bytes, sheet: str | None, choices: _Choices) -> tuple[Grid, Table]:
+def _open_table(data: bytes, sheet: str | None, choices: Choices) -> tuple[Grid, Table]:
     """The chosen sheet's table, or else that of the first sheet which has one."""
     upload = Upload(data)
     names = [choices.pick("sheet", sheet, upload.sheets)] if sheet and upload.sheets != [""] else upload.sheets
@@ -118,7 +85,7 @@ def _place_column(table: Table, rows: Rows, place: str | None) -> int | None:
             named = re.fullmatch(pattern, folded(table.header[column]))
             if named and any(cell_at(row, column) for _, row in rows):
                 return column
-    texts = {c: {tidy(cell_at(row, c)) for _, row in rows} for c in table.labels}
+    texts = {c: {tidy(cell_at(row, c)) for _, row in rows} for c in table.labels[:5]}
     if place:
         return next((c for c in texts if folded(place) in map(folded, texts[c])), None)
     # With no telling name, places are the first column of words that has repeats or, if wide, several rows.
@@ -128,7 +95,7 @@ def _place_column(table: Table, rows: Rows, place: str | None) -> int | None:
     return None
 
 
-def _rows_of_place(table: Table, rows: Rows, place: str | None, column: int, choices: _Choices) -> Rows:
+def _rows_of_place(table: Table, rows: Rows, place: str | None, column: int, choices: Choices) -> Rows:
     groups: dict[Cell, Rows] = defaultdict(list)
     name: Cell = ""
     for line, row in rows:
@@ -138,7 +105,9 @@ def _rows_of_place(table: Table, rows: Rows, place: str | None, column: int, cho
     for name, group in groups.items():
         by_place[tidy(name)] += group
     if place and folded(place) not in map(folded, by_place):  # perhaps it is a code, such as KEN
-        aliases = {n: {folded(tidy(cell_at(group[0][1], c))) for c in table.labels} for n, group in by_place.items()}
+        aliases = {
+            n: {folded(tidy(cell_at(group[0][1], c))) for c in table.labels[:20]} for n, group in by_place.items()
+        }
         named = [n for n in aliases if folded(place) in aliases[n]]
         place = named[0] if len(named) == 1 else place
     return by_place[choices.pick("place", place, sorted(by_place, key=folded))]
@@ -221,7 +190,7 @@ def read_series(
     if not isinstance(source, bytes):
         with Path(source).open("rb") as file:
             source = file.read(MAX_BYTES + 1)
-    choices = _Choices()
+    choices = Choices()
     grid, table = _open_table(source, sheet, choices)
     rows = [(line, row) for line, row in table.rows if _has_data(table, row)]
     if not rows:
@@ -232,6 +201,8 @@ def read_series(
     if (place_column := _place_column(table, rows, place)) is not None:
         rows = _rows_of_place(table, rows, place, place_column, choices)
         undated = [(line, row) for line, row in undated if tidy(cell_at(row, place_column)) == choices.chosen["place"]]
+    if len(rows) * len(table.values) > MAX_PLACE_CELLS:
+        raise InputError(f"one place has more than {MAX_PLACE_CELLS} values; keep only the series that you need")
     found = _series_in(table, rows)
     if place and place_column is None:
         undecided = len(found) > 1 and not (series or _obvious_series(list(found)))

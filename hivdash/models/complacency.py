@@ -65,7 +65,7 @@ COMPLACENCY = Model(
     fit_parameters=("beta", "lambda", "epsilon", "delta", "S0"),
     presets=(
         Preset("No caution", {"epsilon": 0}),
-        Preset("Great caution", {"epsilon": 0.05, "delta": 0.05}),
+        Preset("Wary", {"epsilon": 0.05, "delta": 0.05}),
         Preset("Eliminated", {"beta": 0.1}),
     ),
     levers=(Lever("epsilon", 0, 0.05, 1e6),),

@@ -14,9 +14,10 @@ from hivdash.analysis.control import optimal_control
 from hivdash.analysis.deadline import time_limit
 from hivdash.analysis.simulate import MAX_POINTS, simulate
 from hivdash.analysis.stability import Equilibrium
+from hivdash.data.choices import ChoiceNeeded
 from hivdash.data.example import example_csv
 from hivdash.data.files import MAX_BYTES, TOO_LARGE
-from hivdash.data.series import ChoiceNeeded, read_series
+from hivdash.data.series import read_series
 from hivdash.errors import InputError, SettingError
 from hivdash.models import MODELS
 from hivdash.numbers import quoted

@@ -104,7 +104,7 @@ def size_axis(title: str, most: float, **more: Any) -> dict[str, Any]:
 def log_axis(title: str, least: float, most: float, **more: Any) -> dict[str, Any]:
     top = math.ceil(2 * math.log10(most) + 0.1) / 2
     bottom = min(math.floor(math.log10(least)), math.floor(top - 1.5))
-    decades = 1 if top - bottom < 5 else math.ceil((top - bottom) / 4)
+    decades = math.ceil((top - bottom) / 3.5)
     return axis(title, type="log", range=[bottom, top], dtick=decades, **more)
 
 
@@ -124,7 +124,7 @@ def range_axis(span: Range) -> dict[str, Any]:
 
 
 def state_title(view: View, state: State) -> str:
-    return f"{named(state)}, {view.unit_of(state)}"
+    return f"{named(state)}, {view.unit_of(state).removesuffix(' of capacity')}"
 
 
 def stacked(axes: Sequence[dict[str, Any]], shares: Sequence[float] | None = None) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The Control tab."""
 
+from typing import Any
+
 import numpy as np
 
 from hivdash.analysis.control import ControlResult, optimal_control
@@ -39,7 +41,8 @@ def _states_chart(view: View, result: ControlResult) -> Node:
     data, axes = [], []
     for i, state in enumerate(view.model.states):
         colour, with_, without = (f"--{state.role}", result.states[state.name] * people, free[state.name] * people)
-        name, placed = chart_text(state.symbol), dict(on_panel(i), showlegend=False)
+        name = chart_text(state.symbol)
+        placed: dict[str, Any] = on_panel(i) | {"showlegend": False}
         data.append(line(free.t * view.units.time, without, f"{name} without control", colour, "dot", 1.5, **placed))
         data.append(line(t, with_, f"{name} with control", colour, **placed))
         axes.append(charts.size_axis(state.symbol, max(with_.max(), without.max()), nticks=3))
@@ -145,7 +148,7 @@ def _planner_form(view: View) -> list[Node]:
         "low": "Least effort",
         "high": "Greatest effort",
         "cost": "Cost weight w",
-        "T": f"Horizon, {model.time_unit}",
+        "T": "Horizon T",
     }
     return [
         note(f"Choose the effort u over time to minimise J = ∫ {burden} + w·u²/2 dt: infected person-time plus cost."),

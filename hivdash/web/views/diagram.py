@@ -48,14 +48,22 @@ def _cycle_marks(view: View, cycles: dict[float, Cycle], floor: float) -> list[T
     return data
 
 
+def _points_text(diagram: Diagram) -> str:
+    parts = []
+    for kind, label in (("transcritical", "R₀ = 1"), ("hopf", "Hopf")):
+        if values := [readable(point.value, 7) for point in diagram.points if point.type == kind]:
+            more = f" and {len(values) - 5} more" * (len(values) > 5)
+            parts.append(f"{label} at {diagram.range.parameter.symbol} = {', '.join(values[:5])}{more}")
+    return "; ".join(parts) or "No change of stability here"
+
+
 def _diagram_chart(view: View, diagram: Diagram, cycles: dict[float, Cycle]) -> Node:
     state, symbol = view.model.states[view.model.transmitting], diagram.range.parameter.symbol
     heights = [each.state[state.name] for branch in diagram.branches for each in branch.equilibria]
     most = view.units.people * max(heights + [cycle.high or 0 for cycle in cycles.values()]) * 1.05
     data = _branch_lines(view, diagram) + _cycle_marks(view, cycles, 0.04 * charts.round_up(most))
     data.append(line([None], [None], "Now", "--ink", "dot", 1.2))
-    found = [f"{'Hopf' if p.type == 'hopf' else 'R₀ = 1'} at {symbol} = {readable(p.value, 7)}" for p in diagram.points]
-    summary = "; ".join(found[:5] + [f"and {len(found) - 5} more"] * (len(found) > 5)) or "No change of stability here"
+    summary = _points_text(diagram)
     layout = {"xaxis": range_axis(diagram.range), "yaxis": charts.size_axis(charts.state_title(view, state), most)}
     click = {"x": view["vary"]}
     caption = f"{summary}. Click to set {symbol}."

@@ -52,7 +52,7 @@ def _arrow(model: Model, flow: Flow, places: dict[str, Point]) -> Node:
     (x1, y1), (x2, y2) = _ends(model, flow, places)
     x, y, text = (x1 + x2) / 2, (y1 + y2) / 2, _rate_text(model, flow)
     if y1 == y2:
-        label = _text(text, x, y - 10)
+        label = _text(text, x, y - 10 if len(text) < 16 else y - _HALF_HEIGHT - 8)  # a long one clears the boxes
     else:
         left = x1 == x2 and y2 < y1 and flow.target is not None
         label = _text(text, x - 7 if left else x + 8, y + (5 if x1 == x2 else 18), "end" if left else "start")

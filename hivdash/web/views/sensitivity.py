@@ -44,7 +44,7 @@ def _tornado(view: View) -> Node:
         data.insert(0, _bars(labels, [level[p.name] for p in order], "Endemic number with HIV", "--infected", "/"))
     reach = charts.round_up(max(abs(x) for trace in data for x in trace["x"]))
     layout = {
-        "xaxis": charts.axis("Change, in %, for a 1% rise in the parameter", range=[-reach, reach], zeroline=True),
+        "xaxis": charts.axis("% change for a 1% rise", range=[-reach, reach], zeroline=True),
         "yaxis": {"type": "category", "automargin": True},
     }
     summary = "Elasticity of R₀: " + ", ".join(f"{p.symbol} {readable(found.r0[p.name])}" for p in order[::-1]) + "."

@@ -3,7 +3,8 @@
 from itertools import groupby
 
 from hivdash.analysis.fit_problem import MEASURES
-from hivdash.data.series import ChoiceNeeded, Series, read_series
+from hivdash.data.choices import ChoiceNeeded
+from hivdash.data.series import Series, read_series
 from hivdash.errors import InputError
 from hivdash.numbers import readable
 from hivdash.web import charts, jobs
