@@ -61,7 +61,7 @@ def _baseline(model: str, name: str, charts: int) -> Timer:
 def _medians(timers: list[Timer], default: float) -> list[float]:
     """Milliseconds for each. They take turns in blocks, so that a noisy machine slows all alike."""
     times: list[list[float]] = [[] for _ in timers]
-    for block in default * np.random.default_rng(0).uniform(0.9, 1.1, (4, 10)):
+    for block in default * np.random.default_rng(0).uniform(0.9, 1.1, (6, 15)):
         for timer, kept in zip(timers, times, strict=True):
             kept += map(timer, block.tolist())
     return [1e3 * statistics.median(kept) for kept in times]

@@ -129,6 +129,17 @@ def test_censored_values_are_left_out_with_their_reason():
     ]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Period,FactValueNumeric,FactValueNumericLow,Value\n1990,100,50,<100 [<100 - <200]\n1991,300,200,300 [200 - 400]\n",
+        "Period,ValuePrefix,FactValueNumeric,LowPrefix,Low\n1990,<,100,<,100\n1991,,300,<,200\n",
+    ],
+)
+def test_a_censored_value_is_not_taken_from_a_numeric_twin(text):
+    assert read(text) == ((1991,), (300,))
+
+
 def test_counts_that_look_like_years():
     assert read("Year,Deaths\n1990,2000\n1991,1900\n1992,2050\n")[1] == (2000, 1900, 2050)
     assert read("1990,2000\n1991,1900\n1992,2500\n")[1] == (2000, 1900, 2500)

@@ -24,8 +24,10 @@ _PLACE_NAMES = (
     r"(country|countries|location|area|refarea|geographicarea|territory|nation)(?!.*(code|type|id)).*",
     r"region|name|geo|countrycode|code|iso3?",
 )
-_VALUE_NAME = re.compile(r"value|obsvalue|factvaluenumeric|numeric|numericvalue|estimate|val")
-_BOUND_NAME = re.compile(r"(?<![a-z])(low(er)?|upp?(er)?|high|lo|hi|min|max|ci|bound)(?![a-z])|(low|high)$|footnote")
+_VALUE_NAME = re.compile(r"(obs|data|display|numeric)?value|factvaluenumeric|numeric|estimate|val")
+_BOUND_NAME = re.compile(
+    r"(?<![a-z])(low(er)?|upp?(er)?|high|lo|hi|min|max|ci|bound)(?![a-z])|(low|high|_n[lu])$|footnote"
+)
 _MEASURE_HINTS = {
     "percent": r"%|percent|prevalence",
     "deaths": r"death|died",
@@ -141,15 +143,23 @@ def _series_in(table: Table, rows: Rows) -> dict[str, tuple[Rows, list[int]]]:
 def _obvious_series(names: list[str]) -> str | None:
     central = [name for name in names if not _BOUND_NAME.search(name.lower())]
     plainly_named = [name for name in central if _VALUE_NAME.fullmatch(folded(name))]
+    # The column as displayed keeps marks such as "<", which its purely numeric twin drops.
+    plainly_named.sort(key=lambda name: "numeric" in name.lower())
     return plainly_named[0] if plainly_named else central[0] if len(central) == 1 else None
 
 
 def _entries(table: Table, rows: Rows, columns: list[int]) -> Iterator[tuple[int, float, Cell]]:
+    # Some exports keep the "<" of a censored value in a column of its own.
+    sign_columns = [
+        c for c in table.labels if not table.years and not re.search("low|high|upp", table.header[c].lower())
+    ]
     for line, row in rows:
+        signs = [sign for c in sign_columns if (sign := tidy(cell_at(row, c))) in ("<", ">", "<=", ">=")]
         for column in columns:
             year = table.years[column] if table.year_column is None else cells.year_in_column(row[table.year_column])
             assert year is not None
-            yield line, year, cell_at(row, column)
+            cell = cell_at(row, column)
+            yield line, year, signs[0] + tidy(cell).lstrip("<>= ") if signs else cell
 
 
 def _decimal(grid: Grid, table: Table, own: list[Cell], measure: str | None) -> Decimal | None:
