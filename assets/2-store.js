@@ -9,6 +9,7 @@
   let changed = false;
   let sending = null;
   let addressTimer = null;
+  let addressTime = 0;
 
   const subscribe = (listener) => (listeners.add(listener), () => listeners.delete(listener));
 
@@ -25,6 +26,7 @@
   function writeAddress(how = "replaceState") {
     clearTimeout(addressTimer);
     addressTimer = null;
+    addressTime = Date.now();
     if (!opening && address() !== location.pathname + location.search) history[how](null, "", address());
   }
 
@@ -46,7 +48,7 @@
     update({ model, settings, frame, edits, failure: null, regions: { ...state.regions, ...reply.regions }, ...opened });
     if (isStep) writeAddress("pushState");
     else if (opened) writeAddress();
-    else addressTimer ??= setTimeout(writeAddress, 300); // browsers limit how often it may change
+    else addressTimer ??= setTimeout(writeAddress, Math.max(30, addressTime + 350 - Date.now())); // Safari limits the rate
   }
 
   // One request is in flight at a time, and the next carries the newest values.
@@ -80,7 +82,9 @@
 
   // A value of null restores the default. A `step` is a click, which the Back button undoes.
   function edit(changes, step = false) {
-    const edits = new Map([...state.edits].filter(([, each]) => !(each.error && each.step)));
+    // A refused click is forgotten at the next edit, and refused text when its box may leave the screen.
+    const movesOn = ["tab", "part", "problem", "mode"].some((name) => name in changes);
+    const edits = new Map([...state.edits].filter(([, each]) => !(each.error && (each.step || movesOn))));
     for (const [name, text] of Object.entries(changes)) {
       edits.delete(name);
       edits.set(name, { text, step });

@@ -45,6 +45,7 @@
         zerolinecolor: colour("--muted"),
         exponentformat: "power",
         minexponent: full[name].type === "log" ? 3 : 5,
+        ticklabelstandoff: 3,
         hoverformat: ".5~g",
         fixedrange: isTouch || !!click,
         uirevision: String(full[name].range),
@@ -56,7 +57,7 @@
       data: styled(traces, colour, scale),
       layout: {
         font: { family: "system-ui, sans-serif", size: 12 * scale, color: colour("--ink") },
-        margin: { l: 82 * scale, r: 16 * scale, t: 8, b: 42 * scale },
+        margin: { l: 84 * scale, r: 16 * scale, t: 8, b: 42 * scale },
         paper_bgcolor: colour("--card"),
         plot_bgcolor: colour("--card"),
         separators: ".\u202f",

@@ -132,7 +132,7 @@ def test_censored_values_are_left_out_with_their_reason():
 @pytest.mark.parametrize(
     "text",
     [
-        "Period,FactValueNumeric,FactValueNumericLow,Value\n1990,100,50,<100 [<100 - <200]\n1991,300,200,300 [200 - 400]\n",
+        "Period,FactValueNumeric,FactValueNumericLow,Value\n1990,100,50,<100 [<100 - <200]\n1991,300,200,300\n",
         "Period,ValuePrefix,FactValueNumeric,LowPrefix,Low\n1990,<,100,<,100\n1991,,300,<,200\n",
     ],
 )

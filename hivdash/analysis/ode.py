@@ -4,6 +4,7 @@ An epidemic can sink to 1e-50 people and return, and when it returns depends on 
 transmitting state is integrated as its logarithm, and the other infected states to relative accuracy.
 """
 
+import itertools
 import math
 import warnings
 
@@ -17,6 +18,7 @@ from hivdash.scenarios import Scenario
 MAX_EVALUATIONS = 400_000
 _INFECTED_FLOOR = 1e-120
 _CHECK_EVERY = 2048
+_CHECKS = (False,) * (_CHECK_EVERY - 1) + (True,)
 
 # A failure becomes a WorkLimitError below. Catching the warnings per call would not be thread-safe.
 warnings.filterwarnings("ignore", category=ODEintWarning, module=__name__)
@@ -30,22 +32,13 @@ class _Crawling(Exception):
 
 class _Problem:
     def __init__(self, scenario: Scenario) -> None:
-        self.derivative, self.jacobian = scenario.model.compiled.logarithmic
+        bind, self.jacobian = scenario.model.compiled.logarithmic
         self.values = (*scenario.values, float(scenario.is_seeded))
+        self.rhs = bind(self.values, itertools.cycle(_CHECKS), self._check_pace)
         self.evaluations = 0
         self.t_end = scenario.t_end
         self.patience = MAX_EVALUATIONS / 20  # the longest crawl worth finishing
         self.checked_at: float | None = None  # the time at the last check, if no stiff step came since
-
-    def rhs(self, time: float, state: np.ndarray) -> list[float]:
-        self.evaluations += 1
-        if not self.evaluations % _CHECK_EVERY:
-            self._check_work()
-            self._check_pace(time, state)
-        try:
-            return self.derivative(state.tolist(), self.values)
-        except ArithmeticError:
-            return [1e150] * len(state)  # a wild trial step, which this makes the solver reject
 
     def slopes(self, _time: float, state: np.ndarray) -> np.ndarray:
         self.checked_at = None
@@ -54,7 +47,8 @@ class _Problem:
         except ArithmeticError:
             return np.zeros((len(state), len(state)))
 
-    def _check_work(self) -> None:
+    def _count(self, evaluations: int) -> None:
+        self.evaluations += evaluations
         check_deadline()
         if self.evaluations > MAX_EVALUATIONS:
             raise WorkLimitError(
@@ -63,6 +57,7 @@ class _Problem:
             )
 
     def _check_pace(self, time: float, state: np.ndarray) -> None:
+        self._count(_CHECK_EVERY)
         if (before := self.checked_at) is not None:
             fastest = -self.slopes(time, state).diagonal().min()
             pace = (time - before) / _CHECK_EVERY
@@ -93,8 +88,7 @@ class _Problem:
         solver = Radau(self.rhs, times[0], start, times[-1], jac=self.slopes, rtol=max(rtol), atol=atol)
         edges, pieces = [times[0]], []
         while solver.status == "running":
-            self.evaluations += 100  # a step here takes about as long as that many in LSODA
-            self._check_work()
+            self._count(100)  # a step here takes about as long as that many evaluations in LSODA
             self.checked_at = None
             try:
                 with np.errstate(all="ignore"):

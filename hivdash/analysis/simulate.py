@@ -23,7 +23,7 @@ TOLERANCE = 1e-10
 CHART_TOLERANCE = 1e-7
 # Finer at first, where starts far from equilibrium move quickly.
 _GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
-_STEPS_PER_SAMPLE = 4
+_STEPS_PER_SAMPLE, _TOO_MANY_STEPS = 2, 12
 _FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
 
 
@@ -135,10 +135,10 @@ def _subdivided(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
 def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """Samples on the grid, and more wherever the solver's many steps show that the curves move fast."""
     # Spare samples are cheap, and usually save a long run from being solved twice.
-    spare = min(int(scenario.t_end / scenario.model.t_end), 40)
+    spare = min(int(1.5 * scenario.t_end / scenario.model.t_end), 40)
     times = _subdivided(grid, np.full(len(grid) - 1, spare)) if spare > 1 else grid
     states, steps = integrate_ode(scenario, times, tolerance)
-    if steps[2:].max() > 3 * _STEPS_PER_SAMPLE:
+    if steps[2:].max() > _TOO_MANY_STEPS:
         times = _subdivided(times, -(-steps // _STEPS_PER_SAMPLE))
         states, steps = integrate_ode(scenario, times, tolerance)
     if len(times) == len(grid):

@@ -3,6 +3,7 @@
 Unless it says otherwise, a function takes the states and then the parameter values, in declared order.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -34,6 +35,40 @@ def on_arrays(arguments: Sequence[Any], matrix: Expression) -> Function:
         return result.T.reshape(-1, *shape)
 
     return evaluate
+
+
+_FOR_SOLVER = """
+def bind(_values, _checks, _check):
+    {values}, = _values
+    def rhs(_time, _state):
+        if next(_checks):
+            _check(_time, _state)
+        {states}, = _state.tolist()
+        try:
+            {shared}
+            return {rates}
+        except ArithmeticError:
+            return [1e150] * len(_state)
+    return rhs
+"""
+
+
+def for_solver(states: Sequence[Any], values: Sequence[Any], rates: Sequence[Expression]) -> Function:
+    """Gives bind(values, checks, check), which makes the rhs(time, state) that a solver calls.
+
+    That call is most of a slider move's work, so it is one flat function. It calls `check` whenever `checks`
+    yields true, and answers a wild trial step with huge rates, so that the solver rejects the step.
+    """
+    shared, reduced = sp.cse(list(rates), sp.numbered_symbols("_shared"))
+    source = _FOR_SOLVER.format(
+        values=", ".join(map(str, values)),
+        states=", ".join(map(str, states)),
+        shared="; ".join(f"{name} = {sp.pycode(term)}" for name, term in shared),
+        rates=f"[{', '.join(map(sp.pycode, reduced))}]",
+    )
+    namespace: dict[str, Any] = {"math": math}
+    exec(source, namespace)
+    return namespace["bind"]
 
 
 class Compiled:
@@ -93,7 +128,7 @@ class Compiled:
 
     @cached_property
     def logarithmic(self) -> tuple[Function, Function]:
-        """Right-hand side and Jacobian with the transmitting state replaced by its logarithm.
+        """Right-hand side (see `for_solver`) and Jacobian, with the transmitting state as its logarithm.
 
         The values take one more entry: 1, or 0 where that state is empty and so has no logarithm.
         """
@@ -102,8 +137,8 @@ class Compiled:
         rhs = equations.rhs.copy()
         rhs[i] = seeded * sum(term / state for term in sp.Add.make_args(rhs[i]))
         rhs = rhs.subs(state, seeded * sp.exp(state))
-        arguments = [equations.states, [*equations.parameters, seeded]]
-        return on_floats(arguments, list(rhs)), on_floats(arguments, rhs.jacobian(equations.states).tolist())
+        arguments = equations.states, [*equations.parameters, seeded]
+        return for_solver(*arguments, rhs), on_floats(list(arguments), rhs.jacobian(equations.states).tolist())
 
     @cached_property
     def delayed_rhs_along(self) -> Function:

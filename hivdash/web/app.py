@@ -91,7 +91,7 @@ def _warm_up(app: Dash) -> None:
     client = app.server.test_client()
     for source in re.findall(r'<script src="([^"]+)"', client.get("/").text):
         client.get(source, headers={"Accept-Encoding": "br"}).close()
-    gc.set_threshold(20_000)  # a reply is thousands of small objects, none of them in cycles
+    gc.set_threshold(20_000)  # a reply is thousands of small objects, nearly all freed at once
     gc.freeze()  # collections then skip the libraries' objects, and forked workers go on sharing them
 
 

@@ -83,6 +83,7 @@ def test_control(visit):
     expect(user.type("a1", "0.95").page.locator("#error-a1")).to_contain_text("crossed")
     expect(user.type("A3", "0").page.locator("#error-A3")).to_contain_text("greater than 0")
     rows = user.press("The planner's problem").save_table("J and its parts")
+    expect(user.page.get_by_text("crossed")).to_have_count(0)
     assert float(rows[1][1]) == pytest.approx(351337.69, rel=1e-4)
     user.open("delay?A=9&tab=control").press("Open Awareness with these values", "link")
     assert user.settings == {"A": "9", "tab": "control"} and user.chart("adjoints").is_visible()
