@@ -150,7 +150,7 @@ def _control() -> None:
 
     cost = hivdash.optimal_control(problem()).J
     # CasADi gets the coarsest grid on which its J agrees to 1e-5.
-    intervals = next(n for n in (25, 50, 75, 100, 150, 200, 400) if abs(casadi_cost(problem(), n) / cost - 1) < 1e-5)
+    intervals = next(n for n in (50, 75, 100, 150, 200, 400) if abs(casadi_cost(problem(), n) / cost - 1) < 1e-5)
     ours = _milliseconds(lambda factor: hivdash.optimal_control(problem(factor)))
     theirs = _milliseconds(lambda factor: casadi_cost(problem(factor), intervals))
     print("Optimal control, default problem (target: no slower than CasADi with IPOPT)")

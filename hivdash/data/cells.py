@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import Literal
 
 Cell = str | float
@@ -53,6 +52,8 @@ def folded(text: str) -> str:
 def year_in(cell: Cell) -> float | None:
     if not isinstance(cell, str):
         return cell if 1900 <= cell < 2100 and (4 * cell).is_integer() else None
+    if len(cell) == 4 and cell.isdecimal():
+        return year_in(float(cell))
     return _year_in_text(cell) if 4 <= len(cell) < 40 else None
 
 
@@ -65,7 +66,6 @@ def year_in_column(cell: Cell) -> float | None:
     return year
 
 
-@lru_cache(maxsize=512)
 def _year_in_text(cell: str) -> float | None:
     text = tidy(cell).lstrip("'")
     if match := _YEARS.fullmatch(text):

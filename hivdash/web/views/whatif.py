@@ -81,7 +81,9 @@ def _sweep(view: View) -> list[Node]:
 
 def _goal(view: View) -> list[Node]:
     to_prevalence = view["goal.target"] == "prevalence"
-    goal = goal_seek(view.scenario, view["goal"], view["goal.percent"] / 100 if to_prevalence else None)
+    target = view["goal.percent"] / 100 if to_prevalence else None
+    goals = {name: goal_seek(view.scenario, name, target) for name in view.model.parameter_names}
+    goal = goals[view["goal"]]
     controls = el(
         "div.row.wide",
         select(view, "goal", "Change", parameter_choices(view)),
@@ -93,13 +95,10 @@ def _goal(view: View) -> list[Node]:
     uses = [
         button(f"Set {symbol} to {readable(v, 4)}", {view["goal"]: exact(v)}, className="primary") for v in goal.values
     ]
-    rows = []
-    for parameter in view.model.parameters:
-        each = goal_seek(view.scenario, parameter.name)
-        rows.append([rich(named(parameter)), figure(view.scenario[parameter.name]), figure(each.value)])
+    rows = [[rich(named(p)), figure(view.scenario[p.name]), figure(goals[p.name].value)] for p in view.model.parameters]
     answer = el("section.card.wide", el("p.answer", goal.message, role="status"), el("div.row", uses), key="answer")
     alone = table(
-        "Ways to R₀ = 1", ["Changing only", "From", "To"], rows, note("A dash: no value does it."), wide=False
+        "Every way there", ["Changing only", "From", "To"], rows, note("A dash: no value does it."), wide=False
     )
     return [controls, answer, prevalence_chart(view), alone]
 
