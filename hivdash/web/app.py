@@ -4,7 +4,6 @@ import gc
 import logging
 import os
 import re
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -128,7 +127,5 @@ def create_app() -> Dash:
 
     hosting.harden(server, app.csp_hashes())
     server.wsgi_app = hosting.under_prefix(server.wsgi_app, prefix)
-    # A slider's thread waits this long for each turn while a heavy request computes.
-    sys.setswitchinterval(0.001)
     _warm_up(app)
     return app

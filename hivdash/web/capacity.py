@@ -1,5 +1,6 @@
 """Keeps heavy requests from crowding out the sliders. The limits apply to each server process."""
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,10 +28,14 @@ def heavy_work() -> Iterator[None]:
     try:
         if not _running.acquire(timeout=_WAIT_SECONDS):
             raise Busy
+        # A slider's thread waits one interval for each turn. Short ones cost throughput, so only for now.
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(0.001)
         try:
             with time_limit(HEAVY_SECONDS):
                 yield
         finally:
+            sys.setswitchinterval(usual)
             _running.release()
     finally:
         _admitted.release()
