@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import time
 import urllib.request
 
 import psutil
@@ -85,5 +86,8 @@ def test_the_dockerfiles_commands_in_a_clean_environment(tmp_path):
     with serving(json.loads(steps["CMD"]), url, env, image) as master:
         check_page(url)
         run(*health, env=os.environ | env)
-        assert len(psutil.Process(master.pid).children()) == 3
+        workers, patience = psutil.Process(master.pid).children, time.monotonic() + 60
+        while len(workers()) < 3 and time.monotonic() < patience:  # the first answers before the last has started
+            time.sleep(0.1)
+        assert len(workers()) == 3
     assert subprocess.run(health, env=os.environ | env, capture_output=True).returncode != 0
