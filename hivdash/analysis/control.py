@@ -49,17 +49,19 @@ def _gap(grid: Grid, controls: np.ndarray, slope: np.ndarray, spans: np.ndarray)
     return residual, float(spans @ (residual * (slope - grid.lever_weights * residual / 2)).sum(1))
 
 
-def _descend(grid: Grid, nodes: np.ndarray, goal: float, iterations: int) -> tuple[np.ndarray, Evaluation, bool]:
-    """Improve the controls until the gap is below `goal`; say whether that was reached."""
+def _is_stationary(grid: Grid, nodes: np.ndarray, found: Evaluation, goal: float) -> bool:
+    """Whether the gap, by the exact gradient, is at most `goal` as a share of J."""
+    slope = found.gradient / grid.node_spans[:, None]
+    return _gap(grid, nodes, slope, grid.node_spans)[1] <= goal * found.cost
+
+
+def _descend(grid: Grid, nodes: np.ndarray, goal: float, iterations: int) -> tuple[np.ndarray, Evaluation]:
+    """Improve the controls until the gap is below `goal`, or the iterations run out."""
     low, high = _bounds(grid.problem)
     best = nodes, grid.evaluate(nodes)
     size = best[1].cost or 1.0
     # In these units the cost of effort has unit curvature at every node.
     scale = np.sqrt(np.outer(grid.node_spans, grid.lever_weights) / size)
-
-    def is_done() -> bool:
-        slope = best[1].gradient / grid.node_spans[:, None]
-        return _gap(grid, best[0], slope, grid.node_spans)[1] <= goal * best[1].cost
 
     def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal best
@@ -70,10 +72,10 @@ def _descend(grid: Grid, nodes: np.ndarray, goal: float, iterations: int) -> tup
         return found.cost / size, (found.gradient / scale / size).ravel()
 
     def stop_when_done(_scaled: np.ndarray) -> None:
-        if is_done():
+        if _is_stationary(grid, *best, goal):
             raise StopIteration
 
-    if not is_done():
+    if not _is_stationary(grid, *best, goal):
         minimize(
             objective,
             (nodes * scale).ravel(),
@@ -83,7 +85,7 @@ def _descend(grid: Grid, nodes: np.ndarray, goal: float, iterations: int) -> tup
             callback=stop_when_done,
             options={"maxiter": iterations, "maxcor": 20, "ftol": 0, "gtol": 0},
         )
-    return *best, is_done()
+    return best
 
 
 def _held_at(problem: ControlProblem, controls: np.ndarray) -> Trajectory:
@@ -114,25 +116,23 @@ def _solve(problem: ControlProblem, steps: int) -> ControlResult:
     # The problem is not convex, so several starts compete on the coarse grid.
     starts = np.unique([constant[0], low, high], axis=0)
     tries = [_descend(grid, np.tile(start, (grid.intervals + 1, 1)), 1e-5, 40) for start in starts]
-    nodes, found, stationary = min(tries, key=lambda each: each[1].cost)
+    nodes, found = min(tries, key=lambda each: each[1].cost)
     settled = False
     while not settled and grid.intervals < _MOST_INTERVALS and grid.steps <= MAX_STEPS:
         before, intervals = found.cost, max(2 * grid.intervals, _LEAST_INTERVALS)
         position = np.linspace(0, grid.intervals, intervals + 1)
         nodes = np.column_stack([np.interp(position, np.arange(len(nodes)), lever) for lever in nodes.T])
         grid = Grid(problem, intervals, 2 * grid.steps)
-        nodes, found, stationary = _descend(grid, nodes, _GAP / 100, 400)
+        nodes, found = _descend(grid, nodes, _GAP / 100, 400)
         settled = abs(found.cost - before) <= _J_CHANGE * found.cost
-    constant, held, _ = _descend(Grid(problem, 0, grid.steps), constant, 1e-9, 20)
+    constant, held = _descend(Grid(problem, 0, grid.steps), constant, 1e-9, 20)
 
     model = problem.scenario.model
-    slope = found.gradient / grid.node_spans[:, None]
-    stationary = _gap(grid, nodes, slope, grid.node_spans)[1] <= _GAP * found.cost
     # The residual shown is an independent check: it uses the adjoints point by point, not the gradient.
     by_lever = model.compiled.parameter_jacobian_along(found.states.T, grid.values_with(found.controls).T)
     slope = grid.lever_weights * found.controls + np.einsum("ti,tij->tj", found.adjoints, by_lever[..., grid.columns])
     residuals, gap = _gap(grid, found.controls, slope, np.gradient(grid.t))
-    if not stationary:
+    if not _is_stationary(grid, nodes, found, _GAP):
         message = "the optimiser stalled before Pontryagin's condition was met"
     else:
         message = "" if settled else "J was still changing on the finest time grid"

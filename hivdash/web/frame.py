@@ -76,8 +76,7 @@ def _header(view: View) -> Node:
         go(m.title, address(m.name, kept), title=m.summary, aria_current="page" if m is view.model else None)
         for m in MODELS.values()
     ]
-    shown = {"mode": "projector"} if view["mode"] == "projector" else {}
-    lessons = [go(lesson.title, lesson.address(1, shown)) for lesson in LESSONS.values()]
+    lessons = [go(lesson.title, lesson.address(1, view.presentation)) for lesson in LESSONS.values()]
     projecting = view["mode"] == "projector"
     tools = [
         el("Menu", lessons, label="Lessons"),

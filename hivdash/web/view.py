@@ -79,6 +79,11 @@ class View:
         parts = PARTS[self["tab"]]
         return self["part"] if self["part"] in parts else next(iter(parts))
 
+    @property
+    def presentation(self) -> dict[str, str]:
+        """The settings that a link to another view keeps, so that a projector stays one."""
+        return {"mode": "projector"} if self["mode"] == "projector" else {}
+
     def state(self, name: str) -> State:
         """A state by name, or one that stands for the population N."""
         if name == "N":

@@ -62,7 +62,7 @@ def panel(view: View) -> Node | None:
     if lesson is None or number > len(lesson.steps) or lesson.steps[number - 1].before.model is not view.model:
         missing = f"this server has no step {number} of a lesson {quoted(view['lesson'])} for this model"
         return el("section.lesson", row(alert(missing), close), aria_label="Lesson")
-    step, shown = lesson.steps[number - 1], {"mode": "projector"} if view["mode"] == "projector" else {}
+    step, shown = lesson.steps[number - 1], view.presentation
     asked, answered = _task(step, view) if step.goal else _prediction(step, view)
     back = (
         go("← Back", lesson.address(number - 1, shown), className="button", id="step-back")

@@ -78,11 +78,12 @@ def _dimensional(view: View) -> Node:
 
 def claims_job(request: jobs.Request) -> jobs.Step:
     model, rows = request.view.model, []
-    shown = {"mode": "projector"} if request.view["mode"] == "projector" else {}
     for claim, finding in findings(model.name):
         mark = el("span", _STATUS_MARKS[finding.status] + " ", aria_hidden=True)
         status = el("span.status", mark, finding.status, data_status=finding.status)
-        link = go("Show", address(model.name, {**finding.link, **shown}), aria_label=f"Show: {claim.says}")
+        link = go(
+            "Show", address(model.name, {**finding.link, **request.view.presentation}), aria_label=f"Show: {claim.says}"
+        )
         rows.append([rich(claim.says), rich(finding.found), status, link])
     courtesy = note(
         "With thanks to the authors, whose models these are. "

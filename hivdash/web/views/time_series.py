@@ -77,6 +77,10 @@ def scaled(view: View, name: str, run: Trajectory) -> np.ndarray:
     return run[name] * view.units.people
 
 
+def scale_switch(view: View) -> Node:
+    return switch("scale", "Scale", {"linear": "Linear", "log": "Log"}, view["scale"])
+
+
 def _panel_of(state: State) -> int:
     return 2 if state.role == "media" else int(state.lives_with_hiv)
 
@@ -115,7 +119,7 @@ def states_chart(view: View) -> Node:
         f"After {units.duration(run.t[-1])}: {ends}.",
         panels.data,
         panels.layout([1, 1.25, 0.6][: len(titles)]),
-        switch("scale", "Scale", {"linear": "Linear", "log": "Log"}, view["scale"]),
+        scale_switch(view),
         size="main",
         x=pack(run.t[drawn] * units.time, True),
         caption=peak_text(view),

@@ -20,12 +20,11 @@ from hivdash.web.markup import (
     rich,
     select,
     state_choices,
-    switch,
     table,
 )
 from hivdash.web.view import View
 from hivdash.web.views import compare, sensitivity
-from hivdash.web.views.time_series import Panels, prevalence_chart, scaled
+from hivdash.web.views.time_series import Panels, prevalence_chart, scale_switch, scaled
 
 
 def sweep_values(view: View) -> tuple[float, ...]:
@@ -73,9 +72,10 @@ def _sweep(view: View) -> list[Node]:
     ends = ", ".join(
         f"{readable(run[state.name][-1] * people)} for {row[0]}" for run, row in zip(runs, rows, strict=True)
     )
-    scale = switch("scale", "Scale", {"linear": "Linear", "log": "Log"}, view["scale"])
     header = ["Run", "R₀", "Peak living with HIV", f"Peak time, {view.units.time_name}", "Endemic prevalence, %"]
-    chart = charts.chart("sweep", title, f"The curves end at {ends}.", panels.data, panels.layout(), scale, size="wide")
+    chart = charts.chart(
+        "sweep", title, f"The curves end at {ends}.", panels.data, panels.layout(), scale_switch(view), size="wide"
+    )
     return [controls, chart, *_paper_figures(view), table("The runs", header, rows)]
 
 
