@@ -41,11 +41,11 @@
     if (!reply.regions) return update({ edits, failure: reply.failure });
     const isStep = sent.some(([name, edit]) => edit.step && !reply.errors[name]);
     if (isStep) writeAddress();
-    const { model, settings, frame } = reply;
-    const opened = opening && { ignored: reply.ignored, jobs: model === state.model ? state.jobs : {} };
+    const { model, identity, settings, defaults, frame } = reply;
+    const opened = opening && { ignored: reply.ignored, jobs: identity === state.identity ? state.jobs : {} };
     opening = null;
     if (document.title !== reply.title) document.title = reply.title;
-    update({ model, settings, frame, edits, failure: null, regions: { ...state.regions, ...reply.regions }, ...opened });
+    update({ model, identity, settings, defaults, frame, edits, failure: null, regions: { ...state.regions, ...reply.regions }, ...opened });
     if (isStep) writeAddress("pushState");
     else if (opened) writeAddress();
     else addressTimer ??= setTimeout(writeAddress, Math.max(30, addressTime + 350 - Date.now())); // Safari limits the rate

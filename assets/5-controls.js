@@ -55,10 +55,11 @@
     return zero + Math.round(Math.min(1, Math.max(0, share)) * (STEPS - zero));
   }
 
-  components.Slider = ({ name, label, unit, help, initial, scale, children }) => {
+  components.Slider = ({ name, label, unit, help, initial: declared, scale, children }) => {
+    const initial = use((s) => s.defaults?.[name]) ?? declared; // a start can follow the parameters
     const [text, error] = useSetting(name, initial);
     const accepted = use((s) => s.settings[name] ?? initial);
-    const value = Number(error || !text.trim() || !(Number(text) >= 0) ? accepted : text);
+    const value = Number(error || !text.trim() || !Number.isFinite(Number(text)) ? accepted : text);
     const position = positionOf(value, scale);
     const describedBy = help ? `help-${name}` : undefined;
     return h(

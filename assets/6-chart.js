@@ -4,7 +4,7 @@
   const h = React.createElement;
   const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false };
   const DASHES = { dash: "6 4", dot: "2 3", dashdot: "6 3 2 3", longdash: "11 4", longdashdot: "10 3 2 3" };
-  const GLYPHS = { circle: "●", "circle-open": "○", square: "■", diamond: "◆", "diamond-open": "◇", star: "★", x: "✕", "triangle-up-open": "△" };
+  const GLYPHS = { circle: "●", "circle-open": "○", square: "■", diamond: "◆", "diamond-open": "◇", star: "★", x: "✕", "triangle-right": "▶", "triangle-up-open": "△" };
   const isTouch = matchMedia("(pointer: coarse)").matches;
   const palettes = {};
 
@@ -88,7 +88,8 @@
     const area = event.currentTarget.querySelector(".nsewdrag")?.getBoundingClientRect();
     const [left, top] = [event.clientX - area?.left, event.clientY - area?.top];
     if (!(left >= 0 && left <= area.width && top >= 0 && top <= area.height)) return;
-    const [x, y] = [xaxis.p2d(left), yaxis.p2d(top)].map((value) => String(Number(Math.max(0, value).toPrecision(4))));
+    const least = click.point ? 0 : -Infinity; // a state cannot be negative, though its axis begins just below 0
+    const [x, y] = [xaxis.p2d(left), yaxis.p2d(top)].map((value) => String(Number(Math.max(least, value).toPrecision(4))));
     hivdash.edit(click.point ? { [click.point]: `${x};${y}` } : { [click.x]: x, ...(click.y && { [click.y]: y }) }, true);
   }
 
@@ -153,7 +154,7 @@
         { className: click ? "frame clickable" : "frame", role: "img", "aria-label": `${title}. ${summary}` },
         h("div", { ref: element, onClick: click && ((event) => onPlotClick(event, click)) }),
       ),
-      caption && h("p", { className: "caption" }, caption),
+      caption && h("p", { className: "caption" }, ...caption.map(hivdash.render)),
     );
   };
 

@@ -72,7 +72,7 @@ def run() -> None:
     print("Server time per slider move (target: 40× less than the baseline)")
     for model in hivdash.MODELS.values():
         name = model.key_parameters[0]
-        baselines = [] if model.delay else [_baseline(model.name, name, charts) for charts in (4, 2)]
+        baselines = [] if model.equations.delays else [_baseline(model.name, name, charts) for charts in (4, 2)]
         ours, *theirs = _medians([_ours(server, model.name, name), *baselines], model.settings[name].default)
         ratios = "".join(
             f"; baseline with {n} charts {ms:.0f} ms, {ms / ours:.0f}×" for n, ms in zip((4, 2), theirs, strict=False)

@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 
 import hivdash
 from benchmarks.tutorial import error_of, loosest_tolerance
-from hivdash.analysis.control_problems import ControlProblem
+from hivdash.control.problems import ControlProblem
 
 _TIMES = np.linspace(0, 60, 601)
 

@@ -74,7 +74,7 @@ def create_app(name: str, charts: int = 4) -> Dash:
         ]
         if charts == 4:
             frame["prevalence"] = prevalence_of(model, states)
-            frame["incidence"] = model.compiled.incidence_along(states.T, case.values).ravel()
+            frame["incidence"] = model.compiled.incidence_along(states.T, [], case.values)
             figures += [line(frame, x="t", y="prevalence"), line(frame, x="t", y="incidence")]
         return [f"R0 = {analysis.r0:.3g}: {analysis.outcome}", *figures]
 

@@ -1,4 +1,4 @@
-"""Five published models of awareness, media and complacency in an HIV epidemic.
+"""Compartmental epidemic models: five published ones of awareness and HIV, and any that you write.
 
 >>> import hivdash
 >>> waves = hivdash.scenario("media", delta=0.5, mu=0.005, lambda_=0.004)
@@ -6,26 +6,35 @@
 'waves'
 """
 
-from hivdash.analysis.bifurcation import bifurcation
-from hivdash.analysis.compare import compare, sweep
-from hivdash.analysis.control import optimal_control
-from hivdash.analysis.control_problems import paper_problem, planner_problem
-from hivdash.analysis.cycles import limit_cycle
-from hivdash.analysis.fit import compare_models, fit
-from hivdash.analysis.goal import goal_seek
-from hivdash.analysis.regimes import regime_map
-from hivdash.analysis.sensitivity import elasticities, uncertainty
-from hivdash.analysis.simulate import simulate
-from hivdash.analysis.stability import analyse
-from hivdash.data.series import Series, read_series
-from hivdash.errors import InputError, SettingError, WorkLimitError
-from hivdash.models import MODELS
-from hivdash.scenarios import Scenario, scenario
-from hivdash.units import from_dimensional
+from hivdash.errors import InputError, ModelError, SettingError, WorkLimitError
+from hivdash.fitting.tables.series import Series, read_series
+from hivdash.formats.text import parse_model, read_model
+from hivdash.library import (
+    analyse,
+    bifurcation,
+    compare,
+    compare_models,
+    elasticities,
+    fit,
+    goal_seek,
+    limit_cycle,
+    model_text,
+    optimal_control,
+    paper_problem,
+    planner_problem,
+    regime_map,
+    simulate,
+    sweep,
+    uncertainty,
+)
+from hivdash.models.scenario import Scenario
+from hivdash.papers.catalogue import MODELS, scenario
+from hivdash.papers.dimensional import from_dimensional
 
 __all__ = [
     "MODELS",
     "InputError",
+    "ModelError",
     "Scenario",
     "Series",
     "SettingError",
@@ -39,9 +48,12 @@ __all__ = [
     "from_dimensional",
     "goal_seek",
     "limit_cycle",
+    "model_text",
     "optimal_control",
     "paper_problem",
+    "parse_model",
     "planner_problem",
+    "read_model",
     "read_series",
     "regime_map",
     "scenario",

@@ -1,8 +1,28 @@
 """The errors that hivdash raises on purpose. Their messages are written for users."""
 
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+def _restored(kind: type["InputError"], args: tuple[Any, ...]) -> "InputError":
+    error = kind.__new__(kind)
+    error.args = args
+    return error
+
 
 class InputError(ValueError):
     """Something given to hivdash cannot be used; the message names the cause."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The default calls the constructor with the finished message, which subclasses do not take.
+        return _restored, (type(self), self.args), vars(self)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.args == other.args
+
+    def __hash__(self) -> int:
+        return hash(self.args)
 
 
 class SettingError(InputError):
@@ -14,9 +34,31 @@ class SettingError(InputError):
         self.reason = reason
 
 
+class ModelError(InputError):
+    """A model's text is at fault. `line` counts from 1, and is None if no one line is to blame."""
+
+    def __init__(self, line: int | None, reason: str, file: str = "") -> None:
+        place = ", ".join(filter(None, [file, f"line {line}" if line else ""]))
+        super().__init__(f"{place}: {reason}" if place else reason)
+        self.line = line
+        self.reason = reason
+
+
 class WorkLimitError(InputError):
     """The calculation needs more steps or time than it is allowed."""
 
 
 class TimeLimitError(WorkLimitError):
     """The caller's time limit has passed, so trying another case is pointless."""
+
+
+def closest(name: str, known: Iterable[str]) -> str | None:
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name[:60].lower(), by_lower_case, n=1)
+    return by_lower_case[close[0]] if close else None
+
+
+def unknown_name(name: str, known: Iterable[str], kind: str) -> str:
+    """The reason to give for a name that is not among the known ones."""
+    close = closest(name, known)
+    return f"is not {kind}" + (f"; did you mean {close}?" if close else "")

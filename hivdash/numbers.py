@@ -2,8 +2,10 @@
 
 import math
 import re
+from numbers import Integral, Real
+from typing import Any
 
-from hivdash.errors import InputError
+from hivdash.errors import InputError, SettingError
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _ONE_COMMA_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -47,6 +49,20 @@ def parse_number(typed: str) -> float:
     if value == 0 and match[1].strip("0."):
         raise InputError(f"{quoted(typed)} is too small to tell from 0")
     return value + 0.0
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def is_whole(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def checked_seed(seed: Any) -> int:
+    if not is_whole(seed) or seed < 0:
+        raise SettingError("seed", "must be a whole number, 0 or more")
+    return int(seed)
 
 
 def exact(value: float) -> str:

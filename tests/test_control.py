@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.analysis import control
-from hivdash.analysis.adjoint import Grid
+from hivdash.control import solve as control
+from hivdash.control.adjoint import Grid
 from tests.cases import REFERENCE, UNDELAYED
 
 MEDIA = hivdash.scenario("media")

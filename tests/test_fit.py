@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.data.example import SETTINGS, example_csv
+from hivdash.papers.example import SETTINGS, example_csv
 
 YEARS = tuple(range(1990, 2025))
 TRUTH = hivdash.scenario("media", SETTINGS)

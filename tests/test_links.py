@@ -101,6 +101,9 @@ def test_released_defaults_never_change():
     for model, released in json.loads(Path(__file__).with_name("released_defaults.json").read_text()).items():
         options = options_of(hivdash.MODELS[model])
         now = hivdash.scenario(model).settings | {name: option.default for name, option in options.items()}
+        if "lever" in options:  # these follow the lever, so the link's own default is "as that lever says"
+            lever = view_of(model, "").control_problem("planner").levers[0]
+            now |= {"low": lever.low, "high": lever.high, "cost": lever.weight}
         assert {name: json.loads(json.dumps(now[name])) for name in released} == released
 
 
@@ -131,7 +134,7 @@ def test_every_view_copes_with_zeros_and_random_settings(model):
 def test_long_runs_keep_every_wave_on_the_chart():
     for model, query in (("delay", "A=15&t_end=3000"), ("programs", "d=0.1&alpha=2&beta1=0.01&t_end=6000")):
         view = view_of(model, query)
-        column = view.model.transmitting
+        column = view.model.focus
         exact = hivdash.simulate(view.scenario, 100_001, tolerance=1e-7)
         drawn = charts.outline(*view.run.states.T)
         t, curve = view.run.t[drawn], view.run.states[drawn, column]

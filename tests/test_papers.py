@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.papers import FIGURES, awareness, findings, media, programs
+from hivdash.papers import awareness, media, programs
+from hivdash.papers.index import PAPERS, findings
 from hivdash.web import link
 from tests.cases import draws
 
@@ -44,7 +45,7 @@ EXPECTED = {
 def test_findings(model):
     for (_, finding), (status, words) in zip(findings(model), EXPECTED[model], strict=True):
         assert finding.status == status and words in finding.found
-    for settings in [*(finding.link for _, finding in findings(model)), *FIGURES.get(model, {}).values()]:
+    for settings in [*(finding.link for _, finding in findings(model)), *PAPERS[model].figures.values()]:
         assert link.read(hivdash.MODELS[model], {name: str(value) for name, value in settings.items()})[1] == {}
 
 

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import hivdash
-from hivdash.data.cells import Unreadable, number_in
+from hivdash.fitting.tables.cells import Unreadable, number_in
 
 LONG = (
     "Country Name,Country Code,Year,Value\nAvalon,AVA,1992,3.5\nAvalon,AVA,1990,1.5\n"

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import hivdash
+from hivdash.analysis.units import Units
 from hivdash.analysis.verdict import describe
-from hivdash.units import Units
 from tests.cases import MODELS, REFERENCE, draws, started_at
 
 NEAR_WAVES = {
@@ -50,7 +50,7 @@ def test_the_verdict_matches_a_perturbed_run(model):
     cases = [*draws(model, 25, seed=4), *(draws(model, 25, 4, NEAR_WAVES[model]) if model in NEAR_WAVES else ())]
     for case in cases:
         for each in hivdash.analyse(case).equilibria:
-            horizon, i = 9 / abs(each.growth_rate) + 4 * case.delay, case.model.transmitting
+            horizon, i = 9 / abs(each.growth_rate) + 4 * case.delay, case.model.focus
             if horizon * max(abs(each.eigenvalues[0]), 0.05) > 1500:
                 continue  # too close to neutral to tell in a reasonable run
             start, nudge = each.vector, 1e-5 * (each.vector[i] or 1e-4 * each.vector.sum())

@@ -1,6 +1,6 @@
-"""Both branches of equilibria against one parameter, and the points where stability changes."""
+"""Every branch of equilibria against one parameter, and the points where stability changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 from typing import Literal
@@ -8,27 +8,29 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import brentq
 
-from hivdash.analysis.deadline import check_deadline
+from hivdash.analysis.branches import Arc, arcs_of
+from hivdash.analysis.landscape import Kind
+from hivdash.analysis.linearised import delay_switches
 from hivdash.analysis.ranges import Range
-from hivdash.analysis.stability import Equilibrium, Kind, analyse, endemic_state, equilibrium_at
-from hivdash.scenarios import Scenario
+from hivdash.analysis.stability import Equilibrium, equilibrium_at
+from hivdash.deadline import check_deadline
+from hivdash.models.scenario import Scenario
 
-_SAMPLES = 120
 _MOST_SAMPLES = 4000
 
 
 @dataclass(frozen=True)
 class Point:
-    type: Literal["transcritical", "hopf"]
+    type: Literal["transcritical", "hopf", "fold"]
     value: float
-    omega: float  # 0 at a transcritical point
+    omega: float  # 0 except at a Hopf point
     equilibrium: Equilibrium
 
 
 @dataclass(frozen=True)
 class Branch:
     kind: Kind
-    values: tuple[float, ...]
+    values: tuple[float, ...]  # in order along the branch, which turns back at a fold
     equilibria: tuple[Equilibrium, ...]
 
 
@@ -40,21 +42,6 @@ class Diagram:
     points: tuple[Point, ...]
 
 
-def threshold(scenario: Scenario, span: Range) -> list[float]:
-    """The values in a range at which R0 passes through 1."""
-
-    def excess(value: float) -> float:
-        return scenario.model.compiled.r0(span.put(scenario.values, value)) - 1
-
-    signs = [(value, excess(value)) for value in span.covered(20).tolist()]
-    off = [(value, size > 0) for value, size in signs if abs(size) > 1e-14]
-    if not off:
-        return []  # R0 is 1 all along, so it passes through nothing
-    ends = [value for value, size in (signs[0], signs[-1]) if abs(size) <= 1e-14]
-    inner = [brentq(excess, a, b, xtol=1e-300, maxiter=500) for (a, up), (b, then) in pairwise(off) if up != then]
-    return sorted(ends + inner)
-
-
 def _wave_growth(equilibrium: Equilibrium) -> float:
     """The growth rate, but looking past stable real roots, which would hide a pair nearing the axis."""
     if equilibrium.growth_rate < 0:
@@ -62,66 +49,73 @@ def _wave_growth(equilibrium: Equilibrium) -> float:
     return equilibrium.growth_rate
 
 
-def _suspects(values: np.ndarray, growth: np.ndarray) -> list[float]:
+def _suspects(values: np.ndarray, growth: np.ndarray, arc: Arc) -> list[float]:
     """Midpoints of the gaps in which the growth rate, at the slopes nearby, could cross 0 and return."""
     widths = np.diff(values)
     slopes = np.pad(np.abs(np.diff(growth)) / widths, 1)
     steepest = np.maximum(np.maximum(slopes[:-2], slopes[2:]), slopes[1:-1])
     reachable = np.abs(growth[:-1]) + np.abs(growth[1:]) < 2 * steepest * widths
+    for mark in arc.marks:  # there a real root is known to reach 0
+        reachable &= np.abs(values[:-1] + widths / 2 - mark) > 2 * widths
     return (values[:-1] + widths / 2)[reachable & (widths > 1e-7 * values[1:])].tolist()
+
+
+def _classified(scenario: Scenario, span: Range, arc: Arc) -> tuple[Branch, list[Point]]:
+    model, samples = scenario.model, arc.samples
+
+    @cache
+    def at(position: float) -> tuple[float, Equilibrium]:
+        check_deadline()
+        value, state = arc.at(position)
+        found = equilibrium_at(model, span.put(scenario.values, value), state, arc.basis, 3 if arc.may_oscillate else 1)
+        # A marked point has a root at 0, however rounding has placed it.
+        if position in arc.marks and found.verdict != "marginal" and not model.closed_form:
+            nearest = min(found.eigenvalues, key=abs)
+            found = replace(found, verdict="marginal") if nearest == found.eigenvalues[0] else found
+        return value, found
+
+    changes: list[float] = []
+    if model.closed_form and arc.may_oscillate and span.parameter.name == model.equations.pure_delay:
+        # Stability can switch thousands of times here, and the delays at which it does are known.
+        switches = delay_switches(model, scenario.values, arc.at(samples[0])[1], None)
+        changes = [switch.tau for switch in switches if span.low <= switch.tau <= span.high]
+        samples = samples + [(a + b) / 2 for a, b in pairwise(changes)]
+    elif arc.may_oscillate:
+        while 1 < len(samples) < _MOST_SAMPLES:
+            if not (more := _suspects(np.array(samples), np.array([_wave_growth(at(s)[1]) for s in samples]), arc)):
+                break
+            samples = sorted(samples + more)
+        decided = [s for s in samples if at(s)[1].verdict != "marginal" and s not in arc.marks]
+        changes = [
+            brentq(lambda s: at(s)[1].growth_rate, a, b, xtol=1e-300, rtol=1e-12)
+            for a, b in pairwise(decided)
+            if at(a)[1].verdict != at(b)[1].verdict and not any(a <= mark <= b for mark in arc.marks)
+        ]
+    points = [Point(kind, at(s)[0], 0.0, at(s)[1]) for s, kind in arc.marks.items()]
+    points += [
+        Point("hopf", value, each.eigenvalues[0].imag, each) for value, each in map(at, changes) if each.oscillates
+    ]
+    values, equilibria = zip(*map(at, sorted({*samples, *changes})), strict=True)
+    return Branch(equilibria[len(values) // 2].kind, values, equilibria), points
 
 
 def bifurcation(scenario: Scenario, vary: str, low: float | None = None, high: float | None = None) -> Diagram:
     """Follow the equilibria as one parameter goes from `low` to `high`, by default over its slider.
 
-    A Hopf point is listed where the endemic state changes stability, not where further pairs follow.
+    A Hopf point is listed where a state changes stability, not where further pairs follow.
     """
-    model, span = scenario.model, Range.of(scenario, vary, low, high)
-
-    def disease_free(value: float) -> Equilibrium:
-        values = span.put(scenario.values, value)
-        return equilibrium_at(model, values, model.compiled.disease_free(values), 1)
-
-    @cache
-    def endemic(value: float) -> Equilibrium | None:
-        check_deadline()
-        values = span.put(scenario.values, value)
-        state = endemic_state(model, values)
-        return equilibrium_at(model, values, state, 3) if state else None
-
-    def existing(value: float) -> Equilibrium:
-        equilibrium = endemic(value)
-        assert equilibrium, "R0 is monotonic in every parameter, so the branch has no holes"
-        return equilibrium
-
-    thresholds = threshold(scenario, span)
-    points = [Point("transcritical", value, 0.0, disease_free(value)) for value in thresholds]
-    grid = sorted({*span.covered(_SAMPLES).tolist(), *thresholds})
-    # The endemic branch changes fastest just after its birth.
-    offsets = np.geomspace(1e-8, 0.1, 22)
-    near = [value * (1 + side * offset) for value in thresholds for side in (1, -1) for offset in offsets.tolist()]
-    values = sorted(v for v in {*grid, *near} if span.low <= v <= span.high and endemic(v))
-
-    if vary == model.delay:
-        switches = [s for s in analyse(scenario).delay_switches if span.low <= s.tau <= span.high]
-        hopf = [(switch.tau, switch.omega) for switch in switches]
-        values += [(a.tau + b.tau) / 2 for a, b in pairwise(switches)]
-    else:
-        while 1 < len(values) < _MOST_SAMPLES:
-            if not (more := _suspects(np.array(values), np.array([_wave_growth(existing(v)) for v in values]))):
-                break
-            values = sorted(values + more)
-        decided = [value for value in values if existing(value).verdict != "marginal"]
-        crossings = [
-            brentq(lambda value: existing(value).growth_rate, a, b, xtol=1e-300, rtol=1e-12)
-            for a, b in pairwise(decided)
-            if existing(a).verdict != existing(b).verdict
-        ]
-        hopf = [(v, existing(v).eigenvalues[0].imag) for v in crossings if existing(v).oscillates]
-    points += [Point("hopf", value, omega, existing(value)) for value, omega in hopf]
-
-    branches = [Branch("disease-free", tuple(grid), tuple(map(disease_free, grid)))]
-    if values:
-        values = sorted({*values, *(value for value, _ in hopf)})
-        branches.append(Branch("endemic", tuple(values), tuple(map(existing, values))))
-    return Diagram(scenario, span, tuple(branches), tuple(sorted(points, key=lambda point: point.value)))
+    span = Range.of(scenario, vary, low, high)
+    found = [_classified(scenario, span, arc) for arc in arcs_of(scenario, span)]
+    branches = sorted((branch for branch, _ in found), key=lambda branch: branch.kind == "endemic")
+    points = sorted((point for _, each in found for point in each), key=lambda point: point.value)
+    # Where two branches swap stability at once, as two strains do, each has marked the same point.
+    distinct = [
+        point
+        for point, before in zip(points, [None, *points], strict=False)
+        if not (
+            before
+            and before.type == point.type == "transcritical"
+            and abs(before.value - point.value) <= 1e-9 * abs(point.value)
+        )
+    ]
+    return Diagram(scenario, span, tuple(branches), tuple(distinct))

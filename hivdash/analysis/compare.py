@@ -3,22 +3,22 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from hivdash.analysis.landscape import endemic_state, landscapes, prevalence_at
 from hivdash.analysis.simulate import TOLERANCE, Trajectory, simulate
-from hivdash.analysis.stability import endemic_state, prevalence_at
-from hivdash.errors import InputError
-from hivdash.scenarios import Scenario
+from hivdash.errors import InputError, SettingError
+from hivdash.models.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The peak is of everyone living with HIV. Totals cover the run, and are None if it stopped early."""
+    """The peak is of everyone infected. Totals cover the run, and are None if it stopped early."""
 
-    r0: float
+    r0: float | None
     peak: float
     peak_time: float
-    endemic_prevalence: float
+    endemic_prevalence: float | None  # None where there is no equilibrium to take it from
     infections: float | None
-    deaths: float | None  # from any cause, among people living with HIV
+    deaths: float | None  # from any cause, among the infected
 
     def averted_since(self, baseline: "Summary") -> float | None:
         if self.infections is None or baseline.infections is None:
@@ -35,12 +35,13 @@ class Comparison:
 
 def summarise(run: Trajectory) -> Summary:
     model, values = run.scenario.model, run.scenario.values
-    endemic, (peak_time, peak), complete = endemic_state(model, values), run.peak, run.status == "complete"
+    (land,), (peak_time, peak) = landscapes(run.scenario, [values]), run.peak
+    endemic, complete = endemic_state(model, values, land), run.status == "complete" and model.infected
     return Summary(
-        float(model.compiled.r0(values)),
+        land.r0,
         peak,
         peak_time,
-        prevalence_at(model, endemic) if endemic else 0.0,
+        prevalence_at(model, endemic) if endemic else 0.0 if land.states and model.infected else None,
         run.total(run.new_infections) if complete else None,
         run.total(run.deaths) if complete else None,
     )
@@ -48,7 +49,7 @@ def summarise(run: Trajectory) -> Summary:
 
 def compare(baseline: Scenario, other: Scenario) -> Comparison:
     """Sum up two scenarios of one model, both over the horizon of the second."""
-    if baseline.model is not other.model:
+    if baseline.model != other.model:
         raise InputError("only scenarios of the same model can be compared")
     before, after = summarise(simulate(replace(baseline, t_end=other.t_end))), summarise(simulate(other))
     return Comparison(before, after, after.averted_since(before))
@@ -58,5 +59,7 @@ def sweep(
     scenario: Scenario, parameter: str, values: Iterable[float], *, tolerance: float = TOLERANCE
 ) -> tuple[Trajectory, ...]:
     """One run for each value of a parameter."""
-    scenario.model.parameter(parameter)
-    return tuple(simulate(scenario.change({parameter: value}), tolerance=tolerance) for value in values)
+    setting = scenario.model.setting_of(scenario.model.parameter(parameter).name)
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise SettingError("values", "must be a list of numbers, as in [0.1, 0.2]")
+    return tuple(simulate(scenario.change({setting: value}), tolerance=tolerance) for value in values)

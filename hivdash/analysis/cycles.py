@@ -9,9 +9,9 @@ import numpy as np
 from hivdash.analysis.bifurcation import Diagram
 from hivdash.analysis.ranges import Range
 from hivdash.analysis.simulate import Trajectory, highest, simulate
-from hivdash.analysis.stability import analyse
+from hivdash.analysis.stability import analyse, full_state
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
-from hivdash.scenarios import Scenario
+from hivdash.models.scenario import Scenario
 
 _MOST_PERIODS = 700
 _AGREEMENT = 2e-3
@@ -19,7 +19,7 @@ _AGREEMENT = 2e-3
 
 @dataclass(frozen=True)
 class Cycle:
-    """The least and greatest value of the transmitting state; both are None unless the run settled."""
+    """The least and greatest value of the first infected state; both are None unless the run settled."""
 
     status: Literal["settled", "not settled", "leaves the region"]
     low: float | None = None
@@ -28,17 +28,18 @@ class Cycle:
 
 def _extremes(run: Trajectory, begin: float, end: float) -> tuple[float, float]:
     inside = (run.t >= begin * run.t[-1]) & (run.t <= end * run.t[-1])
-    t, curve = run.t[inside], run.states[inside, run.scenario.model.transmitting]
+    t, curve = run.t[inside], run.states[inside, run.scenario.model.focus]
     return max(0.0, -highest(t, -curve)[1]), highest(t, curve)[1]
 
 
 def limit_cycle(scenario: Scenario) -> Cycle:
     """Nudge an unstable endemic state, and run until the last two quarters of the run agree."""
-    endemic = analyse(scenario).endemic
+    analysis = analyse(scenario)
+    endemic = analysis.endemic or next((each for each in analysis.equilibria if each.oscillates), None)
     if endemic is None or endemic.verdict != "unstable":
         raise InputError("there is no unstable endemic state here, and so no waves to measure")
-    start = endemic.vector
-    start[scenario.model.transmitting] *= 1.1
+    start = np.array(full_state(scenario.model, endemic))
+    start[scenario.model.focus] *= 1.1
     period = max(endemic.period or 1 / endemic.growth_rate, scenario.delay)
     # In a shorter run, slow growth could pass for having settled.
     horizon = max(8 / endemic.growth_rate, 40 * period)
@@ -52,7 +53,7 @@ def limit_cycle(scenario: Scenario) -> Cycle:
         if run.status == "stopped":
             return Cycle("leaves the region")
         earlier, (low, high) = _extremes(run, 0.5, 0.75), _extremes(run, 0.75, 1)
-        swings = high > 1.001 * low and earlier[1] > start[scenario.model.transmitting] / 1.1
+        swings = high > 1.001 * low and earlier[1] > start[scenario.model.focus] / 1.1
         if swings and max(abs(low - earlier[0]), abs(high - earlier[1])) <= _AGREEMENT * (high - low):
             return Cycle("settled", low, high)
         horizon *= 2.5
@@ -62,12 +63,12 @@ def limit_cycle(scenario: Scenario) -> Cycle:
 def cycle_values(diagram: Diagram, count: int = 12) -> list[float]:
     """About `count` values of the varied parameter, spread over the stretches that have waves."""
     stretches: list[Range] = []
-    for branch in diagram.branches[1:]:
+    for branch in diagram.branches:
         pairs = zip(branch.values, branch.equilibria, strict=True)
-        for unstable, group in groupby(pairs, lambda pair: pair[1].verdict == "unstable"):
+        for unstable, group in groupby(pairs, lambda pair: pair[1].verdict == "unstable" and pair[1].oscillates):
             values = [value for value, _ in group]
             if unstable:
-                stretches.append(replace(diagram.range, low=values[0], high=values[-1]))
+                stretches.append(replace(diagram.range, low=min(values), high=max(values)))
     spacing = np.geomspace if diagram.range.logarithmic else np.linspace
     each = max(1, count // max(1, len(stretches)))
     return [v for part in stretches[:count] for v in spacing(part.low, part.high, 2 * each + 1)[1::2].tolist()]

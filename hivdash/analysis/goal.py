@@ -1,16 +1,20 @@
 """Finds the value of one parameter that reaches a target, or says why there is none."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from scipy.optimize import brentq
 
-from hivdash.analysis.bifurcation import threshold
+from hivdash.analysis.branches import threshold
+from hivdash.analysis.landscape import endemic_state, landscapes, prevalence_at, r0_values
 from hivdash.analysis.ranges import Range
-from hivdash.analysis.stability import endemic_state, prevalence_at
 from hivdash.errors import SettingError
-from hivdash.numbers import percent, readable
-from hivdash.scenarios import Scenario
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import is_number, percent, readable
+
+_WIDENING = 1000
 
 
 @dataclass(frozen=True)
@@ -23,46 +27,80 @@ class Goal:
         return self.values[0] if self.values else None
 
 
+def _reach(scenario: Scenario, name: str) -> Range:
+    """The parameter's limits, or without a closed form the part of them in which the search can be trusted."""
+    knob, usual = scenario.model.parameter(name), Range.of(scenario, name)
+    if scenario.model.closed_form:
+        return Range.of(scenario, name, knob.minimum, knob.maximum)
+    # A slider that begins at 0 may be a share, which means nothing beyond its end.
+    low, high = (0.0, usual.high * _WIDENING) if knob.slider[0] > 0 else (usual.low, usual.high)
+    return Range.of(scenario, name, max(low, knob.minimum), min(high, knob.maximum))
+
+
 def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = None) -> Goal:
     """Bring R0 to 1, or the endemic prevalence to a share between 0 and 1, within the parameter's limits."""
-    model = scenario.model
-    knob, current = model.parameter(parameter), scenario[parameter]
-    span = Range.of(scenario, parameter, knob.minimum, knob.maximum)
-    if prevalence is not None and not 0 <= prevalence < 1:
+    model, span = scenario.model, _reach(scenario, parameter)
+    knob, current = span.parameter, scenario.value_of(parameter)
+    if prevalence is not None and not (is_number(prevalence) and 0 <= prevalence < 1):
         raise SettingError("prevalence", "must be a share from 0 up to, but not including, 1")
 
-    def level(value: float) -> float:
-        values = span.put(scenario.values, value)
-        if not prevalence:  # reaching 0 is the same as reaching R0 = 1
-            return float(model.compiled.r0(values))
-        state = endemic_state(model, values)
-        return prevalence_at(model, state) if state else 0.0
+    def levels_at(values: Sequence[float]) -> list[float]:
+        rows = [span.put(scenario.values, value) for value in values]
+        if not prevalence:  # reaching 0 is taken to mean reaching R0 = 1
+            return r0_values(scenario, rows)
+        lands = landscapes(scenario, rows, 16)
+        states = [endemic_state(model, row, land) for row, land in zip(rows, lands, strict=True)]
+        return [
+            prevalence_at(model, x) if x else 0.0 if land.states else math.nan
+            for x, land in zip(states, lands, strict=True)
+        ]
 
     thresholds = threshold(scenario, span)
-    small = Range(knob, span.position, knob.minimum or 1e-20, knob.maximum)
-    grid = sorted({knob.minimum, current, *thresholds, *small.spaced(400).tolist()})
-    levels = [level(value) for value in grid]
+    least = span.low or (1e-20 if model.closed_form else 1e-12 * span.high)
+    spread = Range(knob, span.position, least, span.high).spaced(400 if model.closed_form else 80)
+    grid = sorted({span.low, current, *thresholds, *spread.tolist()})
+    known = [(value, level) for value, level in zip(grid, levels_at(grid), strict=True) if not math.isnan(level)]
     what, show = ("the endemic prevalence", percent) if prevalence else ("R₀", readable)
-    if max(levels) - min(levels) <= 1e-12 * max(levels):
-        reason = f"{knob.label} ({knob.symbol}) cannot move {what}: it stays at {show(levels[0])}."
-        if not prevalence and not model.equations.r0.has(model.equations.symbols[parameter]):
+    if not model.infected or not known:
+        return Goal((), f"This model has no {'isolated endemic state' if prevalence else 'R₀'} to aim at.")
+    lowest, highest = (pick(level for _, level in known) for pick in (min, max))
+    if highest - lowest <= 1e-12 * highest:
+        reason = f"{knob.title} cannot move {what}: it stays at {show(lowest)}."
+        if not prevalence:
             reason += f" R₀ counts the infections from the very first case, and {knob.symbol} has no part in those."
         return Goal((), reason)
 
-    found = thresholds
+    found, jumps, most = thresholds, False, 500 if model.closed_form else 16
     if prevalence:
-        found = [
-            brentq(lambda value: level(value) - prevalence, a, b, xtol=1e-300, maxiter=500)
-            for (a, here), (b, there) in pairwise(zip(grid, levels, strict=True))
+        crossings = [
+            brentq(
+                lambda x: max(0.0, *levels_at([x])) - prevalence,
+                a,
+                b,
+                xtol=1e-300,
+                rtol=1e-12,
+                maxiter=most,
+                disp=False,
+            )
+            for (a, here), (b, there) in pairwise(known)
             if (here > prevalence) != (there > prevalence)
         ]
+        levels = levels_at(crossings)
+        found = [x for x, level in zip(crossings, levels, strict=True) if abs(level - prevalence) <= 1e-4 * prevalence]
+        jumps = bool(crossings)
     target = show(prevalence or 1)
     if not found:
+        course = "jumps past that" if jumps else f"stays between {show(lowest)} and {show(highest)}"
         return Goal(
             (),
-            f"No value of {knob.symbol} brings {what} to {target}. From {knob.symbol} = {readable(knob.minimum)} to "
-            f"{readable(knob.maximum)} it stays between {show(min(levels))} and {show(max(levels))}.",
+            f"No value of {knob.symbol} brings {what} to {target}. From {knob.symbol} = {readable(span.low)} to "
+            f"{readable(span.high)} it {course}.",
         )
     found = sorted(found, key=lambda value: abs(value - current))
     values = " or ".join(readable(value, 4) for value in found)
-    return Goal(tuple(found), f"{knob.symbol} = {values} brings {what} to {target}; it is {readable(current, 4)} now.")
+    message = f"{knob.symbol} = {values} brings {what} to {target}; it is {readable(current, 4)} now."
+    if not prevalence and not model.closed_form:
+        (there,) = landscapes(scenario, [row := span.put(scenario.values, found[0])])
+        if (state := endemic_state(model, row, there)) and prevalence_at(model, state) > 1e-7:
+            message += " An endemic state remains there, so that alone need not end the infection."
+    return Goal(tuple(found), message)

@@ -1,17 +1,17 @@
 """The geometry of a phase plane: nullclines, direction field and further starts."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
-import sympy as sp
 
 from hivdash.errors import SettingError
-from hivdash.models.compiled import on_arrays
+from hivdash.models import signs
+from hivdash.models.codegen import Function, on_arrays
 from hivdash.models.declaration import Model
+from hivdash.models.expression import ONE, ZERO, jacobian, parts, substitute
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import rounded
-from hivdash.scenarios import Scenario
+from hivdash.solvers.contours import boundary
 
 Pair = tuple[str, str]
 Curve = tuple[np.ndarray, np.ndarray]
@@ -23,36 +23,58 @@ def is_plane(scenario: Scenario, pair: Pair) -> bool:
     return scenario.delay == 0 and _is_closed(scenario.model, pair)
 
 
-@cache
+@lru_cache(maxsize=16)
 def _is_closed(model: Model, pair: Pair) -> bool:
     return model.equations.is_closed(pair)
 
 
-@cache
-def _nullcline_pieces(model: Model, pair: Pair, name: str) -> list[tuple[int, Callable[..., Any]]]:
-    """Each factor of a state's rate, solved for one axis in terms of the other."""
-    equations = model.equations
-    axes = [equations.symbols[axis] for axis in pair]
-    pieces = []
-    for factor, _ in sp.factor_list(equations.rhs[model.state_names.index(name)])[1]:
-        # Solving for the state itself stays valid when a coupling is set to 0.
-        order = (pair.index(name), 1 - pair.index(name))
-        for solved in [axis for axis in order if factor.has(axes[axis])][:1]:
-            for root in sp.solve(factor, axes[solved], simplify=False, check=False):
-                pieces.append((solved, on_arrays([[axes[1 - solved]], equations.parameters], sp.Matrix([root]))))
-    return pieces
+@lru_cache(maxsize=16)
+def _nullcline_form(model: Model, pair: Pair, state: str) -> tuple[list[int], int | None, Function]:
+    """The axes that are factors of a state's rate, the axis in which the rest is linear, and that rest.
+
+    If there is such an axis, the rest is given as its value at 0 and its slope.
+    """
+    axes, rate, factors = (
+        [model.equations.states[model.state_names.index(each)] for each in pair],
+        model.equations.rhs[model.state_names.index(state)],
+        [],
+    )
+    for i, axis in enumerate(axes):
+        if rate is not ZERO and (divided := signs.per_unit([rate], {axis: ONE})):
+            factors.append(i)
+            rate = divided[0]
+    # Solving for the state itself stays valid when a coupling is set to 0.
+    for i in (pair.index(state), 1 - pair.index(state)):
+        slope = jacobian([rate], [axes[i]])[0][0]
+        if slope is not ZERO and axes[i] not in parts([slope]):
+            line = [*substitute([rate], {axes[i]: ZERO}), slope]
+            return factors, i, on_arrays([[axes[1 - i]], model.equations.parameters], line)
+    return factors, None, on_arrays([axes, model.equations.parameters], rate)
 
 
-def nullclines(scenario: Scenario, pair: Pair, name: str, extent: tuple[float, float]) -> list[Curve]:
+def nullclines(scenario: Scenario, pair: Pair, state: str, extent: tuple[float, float]) -> list[Curve]:
     """The curves, between the origin and `extent`, on which the named state does not change."""
-    curves = []
-    for solved, solution in _nullcline_pieces(scenario.model, pair, name):
-        given = extent[1 - solved] * _ALONG
-        with np.errstate(all="ignore"):
-            found = solution(given[None], np.array(scenario.values)).ravel()
-        if np.isfinite(found).all():
-            curves.append((given, found) if solved else (found, given))
-    return curves
+    factors, solved, rest = _nullcline_form(scenario.model, pair, state)
+    x, y = extent[0] * _ALONG, extent[1] * _ALONG
+    curves = [(x, 0 * x) if axis else (0 * y, y) for axis in factors]
+    if solved is None:
+
+        def rises(points: np.ndarray) -> np.ndarray:
+            return rest(points.T, scenario.values) > 0
+
+        x, y = x[1:], y[1:]
+        inside = rises(np.column_stack([each.ravel() for each in np.meshgrid(x, y)])).reshape(len(y), len(x))
+        if len(segments := np.array(boundary(x, y, inside, rises, 7))):
+            gaps = np.full((len(segments), 1, 2), np.nan)
+            points = np.concatenate([segments, gaps], 1).reshape(-1, 2)
+            curves.append((points[:, 0], points[:, 1]))
+        return curves
+    given = x if solved else y
+    offset, slope = rest(given[None], scenario.values).T
+    with np.errstate(all="ignore"):
+        found = -offset / slope
+    found[~np.isfinite(found) | np.append(slope[:-1] * slope[1:] < 0, False)] = np.nan  # a gap at each pole
+    return curves if np.isnan(found).all() else [*curves, (given, found) if solved else (found, given)]
 
 
 def directions(scenario: Scenario, pair: Pair, x: np.ndarray, y: np.ndarray) -> Curve:
@@ -61,7 +83,7 @@ def directions(scenario: Scenario, pair: Pair, x: np.ndarray, y: np.ndarray) -> 
     columns = [model.state_names.index(name) for name in pair]
     states = np.zeros((len(model.states), len(x)))
     states[columns] = x, y
-    rates = model.compiled.rhs_along(states, scenario.values)[..., 0]
+    rates = model.compiled.rhs_along(states, scenario.values)
     return rates[:, columns[0]], rates[:, columns[1]]
 
 
@@ -69,8 +91,9 @@ def started_at(scenario: Scenario, point: dict[str, float]) -> Scenario:
     """Start from a point of a phase plot. N is reached by changing the first state not on an axis."""
     model = scenario.model
     start = dict(zip(model.state_names, scenario.start, strict=True)) | point
-    if "N" in point:
-        slack = next(name for name in model.population if name not in point)
+    if "N" in point and "N" not in model.state_names:
+        if not (slack := next((name for name in model.population if name not in point), None)):
+            raise SettingError("N", "is the other axis itself; choose other axes")
         rest = sum(start[name] for name in model.population if name != slack)
         if (total := start.pop("N")) < rest:
             raise SettingError("N", f"cannot be less than the {rest:.4g} who start in the other states")

@@ -6,7 +6,7 @@ import numpy as np
 
 from hivdash.errors import SettingError
 from hivdash.models.declaration import Parameter
-from hivdash.scenarios import Scenario
+from hivdash.models.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Range:
         cls, scenario: Scenario, name: str, low: float | None = None, high: float | None = None, setting: str = "vary"
     ) -> "Range":
         """An end that is left out is the slider's, stretched to include the current value."""
-        parameter, current = scenario.model.parameter(name, setting), scenario[name]
+        parameter, current = scenario.model.parameter(name, setting), scenario.value_of(name)
         usual_low, usual_high = parameter.slider
         low = min(usual_low, current) if low is None else parameter.check(low, "from")
         high = max(usual_high, current) if high is None else parameter.check(high, "to")
@@ -39,7 +39,7 @@ class Range:
 
     def covered(self, count: int) -> np.ndarray:
         """Values that are dense both in size and in order of magnitude."""
-        magnitudes = np.geomspace(self.low or self.high * 1e-10, self.high, count)
+        magnitudes = np.geomspace(self.low or self.high * 1e-10, self.high, count) if self.low >= 0 else ()
         return np.unique(np.concatenate([np.linspace(self.low, self.high, count), magnitudes]))
 
     def put(self, values: tuple[float, ...], value: float) -> tuple[float, ...]:

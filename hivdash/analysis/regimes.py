@@ -1,23 +1,36 @@
 """Which long-run behaviour holds where, over two parameters."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hivdash.analysis.deadline import check_deadline
+from hivdash.analysis.landscape import (
+    Landscape,
+    endemic_state,
+    kind_of,
+    landscapes,
+    outcome_of,
+    prevalence_at,
+    r0_values,
+)
+from hivdash.analysis.linearised import unstable_count
 from hivdash.analysis.ranges import Range
-from hivdash.analysis.stability import endemic_state, is_unstable, prevalence_at
-from hivdash.errors import SettingError
-from hivdash.scenarios import Scenario
+from hivdash.deadline import check_deadline
+from hivdash.errors import InputError, SettingError
+from hivdash.immutable import HoldsArrays
+from hivdash.models.declaration import Model
+from hivdash.models.scenario import Scenario, Values
+from hivdash.numbers import is_whole
+from hivdash.solvers.contours import Segment, boundary
 
-OUTCOMES = ("dies out", "endemic", "waves")
+OUTCOMES = ("dies out", "endemic", "waves", "depends on the start", "no stable equilibrium", "steady")
 MAX_SIZE = 200
-Segment = tuple[tuple[float, float], tuple[float, float]]
+_WAVES, _UNSETTLED = OUTCOMES.index("waves"), OUTCOMES.index("no stable equilibrium")
+_STARTS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class RegimeMap:
+class RegimeMap(HoldsArrays):
     x_range: Range
     y_range: Range
     x: np.ndarray
@@ -26,44 +39,61 @@ class RegimeMap:
     prevalence: np.ndarray
     threshold_curve: tuple[Segment, ...]
     hopf_curve: tuple[Segment, ...]
+    fold_curve: tuple[Segment, ...] = ()  # where endemic states appear although R0 < 1
 
 
-def _boundary(
-    x: np.ndarray, y: np.ndarray, inside: np.ndarray, is_inside: Callable[[float, float], bool]
-) -> tuple[Segment, ...]:
-    """Marching squares, with each crossing of the grid found by bisection."""
-    crossings: dict[tuple[int, int], list[tuple[float, float]]] = {}
-    for down, across in ((0, 1), (1, 0)):
-        changes = inside[down:, across:] != inside[: len(y) - down, : len(x) - across]
-        for row, column in np.argwhere(changes).tolist():
-            check_deadline()
-            a, b = np.array([x[column], y[row]]), np.array([x[column + across], y[row + down]])
-            for _ in range(10):
-                middle = (a + b) / 2
-                a, b = (middle, b) if is_inside(*middle) == inside[row, column] else (a, middle)
-            for square in ((row, column), (row - across, column - down)):
-                crossings.setdefault(square, []).append(tuple(((a + b) / 2).tolist()))
-    return tuple(pair for ends in crossings.values() for pair in zip(ends[::2], ends[1::2], strict=False))
+def _cell(model: Model, values: Values, land: Landscape) -> tuple[int, float, bool, bool]:
+    """The outcome, the endemic prevalence, whether R0 is above 1, and whether there is an endemic state."""
+    check_deadline()
+    if model.closed_form:  # R0 settles the disease-free state's stability
+        if len(land.states) == 1:
+            return 0, 0.0, False, False
+        return (
+            1 + (unstable_count(model, values, land.states[1], None) > 0),
+            prevalence_at(model, land.states[1]),
+            True,
+            True,
+        )
+    outcome = outcome_of([(kind_of(model, x), unstable_count(model, values, x, land.basis)) for x in land.states])
+    endemic = endemic_state(model, values, land)
+    return OUTCOMES.index(outcome), prevalence_at(model, endemic) if endemic else 0.0, (land.r0 or 0) > 1, bool(endemic)
 
 
 def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     """Classify a grid over two parameters' sliders by the stability of the equilibria."""
+    if not is_whole(size) or not 2 <= size <= MAX_SIZE:
+        raise SettingError("size", f"must be a whole number from 2 to {MAX_SIZE}")
+    model, across, up = scenario.model, Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y")
     if x == y:
         raise SettingError("y", "the map needs two different parameters")
-    if not 2 <= size <= MAX_SIZE:
-        raise SettingError("size", f"must be from 2 to {MAX_SIZE}")
-    model, across, up = scenario.model, Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y")
 
-    def classify(x_value: float, y_value: float) -> tuple[int, float]:
-        check_deadline()
-        values = up.put(across.put(scenario.values, x_value), y_value)
-        if (state := endemic_state(model, values)) is None:
-            return 0, 0.0
-        return 1 + is_unstable(model, values, state), prevalence_at(model, state)
+    def rows_at(points: np.ndarray) -> list[Values]:
+        return [up.put(across.put(scenario.values, a), b) for a, b in points.tolist()]
+
+    def classify(points: np.ndarray, starts: int = _STARTS) -> np.ndarray:
+        rows = rows_at(points)
+        lands = landscapes(scenario, rows, starts)
+        cells = np.array([_cell(model, values, land) for values, land in zip(rows, lands, strict=True)], float)
+        # An unstable state with nothing beyond it suggests that the few starts have missed something.
+        doubtful = (cells[:, 0] == _UNSETTLED) & [bool(land.states) and not land.has_continuum for land in lands]
+        if starts == _STARTS and doubtful.any():
+            cells[doubtful] = classify(points[doubtful], 5 * _STARTS)
+        return cells
 
     xs, ys = across.spaced(size), up.spaced(size)
-    cells = np.array([[classify(a, b) for a in xs.tolist()] for b in ys.tolist()])
-    outcome = cells[..., 0].astype(int)
-    threshold = _boundary(xs, ys, outcome > 0, lambda a, b: classify(a, b)[0] > 0)
-    hopf = _boundary(xs, ys, outcome == 2, lambda a, b: classify(a, b)[0] == 2)
-    return RegimeMap(across, up, xs, ys, outcome, cells[..., 1], threshold, hopf)
+    points = np.column_stack([each.ravel() for each in np.meshgrid(xs, ys)])
+    if not any(land.states for land in landscapes(scenario, rows_at(points[:: len(points) // 23 + 1]), _STARTS)):
+        raise InputError("the model has no isolated equilibrium on this map, so there is nothing to classify")
+    outcome, prevalence, above, persists = classify(points).T.reshape(4, size, size)
+    halvings = 10 if model.closed_form else 6
+
+    def is_above(points: np.ndarray) -> np.ndarray:
+        return np.array(r0_values(scenario, rows_at(points))) > 1
+
+    threshold = boundary(xs, ys, above > 0, is_above, halvings)
+    hopf = boundary(xs, ys, outcome == _WAVES, lambda points: classify(points)[:, 0] == _WAVES, halvings)
+    fold: tuple[Segment, ...] = ()
+    if (persists > above).any():
+        edge = boundary(xs, ys, persists + above > 0, lambda points: classify(points)[:, 2:].sum(1) > 0, halvings)
+        fold = tuple(set(edge) - set(threshold))
+    return RegimeMap(across, up, xs, ys, outcome.astype(int), prevalence, threshold, hopf, tuple(sorted(fold)))

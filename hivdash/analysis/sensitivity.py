@@ -1,4 +1,4 @@
-"""Which parameters matter: exact local elasticities, and rank correlations over a Latin hypercube."""
+"""Which parameters matter across a range: rank correlations over a Latin hypercube."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,43 +7,15 @@ import numpy as np
 from scipy import stats
 
 from hivdash.analysis.compare import summarise
-from hivdash.analysis.simulate import column_of, simulate
-from hivdash.analysis.stability import endemic_state
+from hivdash.analysis.simulate import simulate
 from hivdash.errors import InputError, SettingError, TimeLimitError
-from hivdash.scenarios import Scenario
+from hivdash.immutable import HoldsArrays
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import checked_seed, is_number, is_whole
 
 MIN_SAMPLES, MAX_SAMPLES = 20, 2000
 OUTPUTS = ("r0", "endemic_prevalence", "peak", "infections")
 BAND_TIMES = 121
-
-
-@dataclass(frozen=True)
-class Elasticities:
-    """The percentage change for a 1% rise in each parameter. The endemic ones are None where R0 ≤ 1."""
-
-    r0: Mapping[str, float]
-    endemic_infected: Mapping[str, float] | None
-    endemic_prevalence: Mapping[str, float] | None
-
-
-def elasticities(scenario: Scenario) -> Elasticities:
-    model, compiled, values = scenario.model, scenario.model.compiled, scenario.values
-
-    def by_name(numbers: np.ndarray) -> dict[str, float]:
-        tidy = np.where(np.abs(numbers) < 1e-11, 0.0, numbers)  # terms that cancel exactly leave rounding
-        return dict(zip(model.parameter_names, tidy.tolist(), strict=True))
-
-    if (r0 := compiled.r0(values)) == 0:
-        raise InputError("R₀ is 0 here, so it has no relative changes")
-    of_r0 = by_name(np.array(compiled.r0_gradient(values)) * values / r0)
-    if (endemic := endemic_state(model, values)) is None:
-        return Elasticities(of_r0, None, None)
-    # An equilibrium moves with the parameters so as to keep the right-hand side at 0.
-    state = np.array(endemic)
-    push = compiled.parameter_jacobian_along(state[:, None], values)[0] * values
-    shift = -np.linalg.solve(np.array(compiled.jacobian(endemic, values), dtype=float), push)
-    infected, people = (shift[rows].sum(0) / state[rows].sum() for rows in (model.infected, model.people))
-    return Elasticities(of_r0, by_name(infected), by_name(infected - people))
 
 
 @dataclass(frozen=True)
@@ -56,9 +28,9 @@ class Correlation:
 
 
 def prcc(inputs: np.ndarray, output: np.ndarray) -> list[Correlation] | None:
-    """One coefficient for each column of `inputs`; None if the output is constant or samples are too few."""
+    """One coefficient for each column of `inputs`; None if the output is constant or missing, or samples are few."""
     count, width = inputs.shape
-    if count < width + 4 or np.ptp(output) <= 1e-12 * np.abs(output).max():
+    if count < width + 4 or not np.ptp(output) > 1e-12 * np.abs(output).max():
         return None
     ranks = stats.rankdata(np.column_stack([inputs, output]), axis=0)
     margin = stats.norm.ppf(0.975) / np.sqrt(count - (width - 1) - 3)
@@ -75,7 +47,7 @@ def prcc(inputs: np.ndarray, output: np.ndarray) -> list[Correlation] | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
+class Uncertainty(HoldsArrays):
     parameters: tuple[str, ...]
     samples: np.ndarray
     prcc: Mapping[str, Mapping[str, Correlation] | None]  # by output, then by parameter
@@ -89,35 +61,44 @@ class Experiment:
 
     def __init__(self, scenario: Scenario, spread: float, samples: int, seed: int, state: str | None) -> None:
         model = scenario.model
-        if not 0 < spread < 1:
+        if not (is_number(spread) and 0 < spread < 1):
             raise SettingError("spread", "must be a share between 0 and 1")
-        if not MIN_SAMPLES <= samples <= MAX_SAMPLES:
-            raise SettingError("samples", f"must be from {MIN_SAMPLES} to {MAX_SAMPLES}")
-        self.scenario, self.state = scenario, state or model.state_names[model.transmitting]
-        column_of(model, np.array(scenario.start), self.state)
+        if not (is_whole(samples) and MIN_SAMPLES <= samples <= MAX_SAMPLES):
+            raise SettingError("samples", f"must be a whole number from {MIN_SAMPLES} to {MAX_SAMPLES}")
+        if state not in (None, "N", *model.state_names):
+            raise SettingError("state", f"must be N or one of {', '.join(model.state_names)}")
+        self.scenario, self.state = scenario, state or model.state_names[model.focus]
         # A share of 0 is 0, so such parameters stay put.
-        varied = [parameter for parameter in model.parameters if scenario[parameter.name] > 0]
+        varied = [(p, value) for p, value in zip(model.parameters, scenario.values, strict=True) if value]
         if not varied:
-            raise InputError("every parameter is 0, so there is nothing to vary")
-        self.names = tuple(parameter.name for parameter in varied)
-        low = [max(p.minimum, scenario[p.name] * (1 - spread)) for p in varied]
-        high = [min(p.maximum, scenario[p.name] * (1 + spread)) for p in varied]
-        self.samples = stats.qmc.scale(stats.qmc.LatinHypercube(len(varied), rng=seed).random(samples), low, high)
+            raise InputError("the model has no parameter other than 0, so there is nothing to vary")
+        self.names = tuple(parameter.name for parameter, _ in varied)
+        low = [max(p.minimum, value - spread * abs(value)) for p, value in varied]
+        # A share, whose slider runs from 0 to 1, stays one.
+        tops = [1.0 if p.slider == (0, 1) and value <= 1 else p.maximum for p, value in varied]
+        high = [min(top, value + spread * abs(value)) for top, (_, value) in zip(tops, varied, strict=True)]
+        self.samples = stats.qmc.scale(
+            stats.qmc.LatinHypercube(len(varied), rng=checked_seed(seed)).random(samples), low, high
+        )
         self.t = np.linspace(0, scenario.t_end, BAND_TIMES)
 
     def run(self, index: int) -> list[float] | str:
         """One sample's outputs followed by its curve, or the reason why it failed."""
+        settings = map(self.scenario.model.setting_of, self.names)
         try:
-            changed = self.scenario.change(dict(zip(self.names, self.samples[index].tolist(), strict=True)))
+            changed = self.scenario.change(dict(zip(settings, self.samples[index].tolist(), strict=True)))
             run = simulate(changed, tolerance=1e-6)
         except TimeLimitError:
             raise
         except InputError as error:
             return str(error)
         if run.status == "stopped":
-            return "the run leaves the non-negative region"
+            return "the run grows without bound" if run.explodes else "the run leaves the non-negative region"
         summary = summarise(run)
-        return [getattr(summary, name) for name in OUTPUTS] + np.interp(self.t, run.t, run[self.state]).tolist()
+        outputs = [getattr(summary, name) for name in OUTPUTS]
+        return [np.nan if each is None else each for each in outputs] + np.interp(
+            self.t, run.t, run[self.state]
+        ).tolist()
 
     def gather(self, rows: np.ndarray, failures: Mapping[int, str]) -> Uncertainty:
         """Combine the results of the samples that ran, given in order."""
@@ -138,7 +119,7 @@ def uncertainty(
     state: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Uncertainty:
-    """Vary every non-zero parameter uniformly within ±spread. The band is of the transmitting state by default."""
+    """Vary every non-zero parameter uniformly within ±spread. By default the band is of the first infected state."""
     experiment = Experiment(scenario, spread, samples, seed, state)
     results = []
     for index in range(samples):

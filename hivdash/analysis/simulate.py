@@ -1,18 +1,23 @@
 """Runs a scenario forward in time."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import dgesv
 
-from hivdash.analysis.dde import integrate_dde
-from hivdash.analysis.deadline import check_deadline
-from hivdash.analysis.ode import integrate_ode
+from hivdash.analysis.forcing import landing_times
+from hivdash.analysis.integration import LARGEST_STATE, Sampled, check_start, integrate_ode
+from hivdash.deadline import check_deadline
 from hivdash.errors import SettingError
+from hivdash.immutable import HoldsArrays
 from hivdash.models.declaration import Model
-from hivdash.scenarios import Scenario
+from hivdash.models.expression import parts
+from hivdash.models.scenario import Scenario
+from hivdash.solvers.dde import DelayProblem, History, integrate_dde
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,25 +29,27 @@ CHART_TOLERANCE = 1e-7
 # Finer at first, where starts far from equilibrium move quickly.
 _GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
 _STEPS_PER_SAMPLE, _TOO_MANY_STEPS = 2, 12
+_BESIDE = 1e-11
+_EXPLODES = "grows without bound."
 _FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
 
 
 def _sum_of(states: np.ndarray, columns: list[int]) -> np.ndarray:
-    return sum((states[..., i] for i in columns[1:]), states[..., columns[0]])
+    return sum((states[..., i] for i in columns[1:]), states[..., columns[0]]) if columns else 0 * states[..., 0]
 
 
 def prevalence_of(model: Model, states: np.ndarray) -> np.ndarray:
-    """The share of all people who live with HIV, AIDS included. States run along the last axis."""
-    return _sum_of(states, model.infected) / _sum_of(states, model.people)
+    """The share of all people who are infected, AIDS included. States run along the last axis."""
+    return _sum_of(states, model.cases) / np.maximum(_sum_of(states, model.people), 1e-300)
 
 
 def column_of(model: Model, states: np.ndarray, name: str) -> np.ndarray:
     """One state by name, or the population N."""
-    if name == "N":
-        return _sum_of(states, [model.state_names.index(part) for part in model.population])
-    if name not in model.state_names:
+    if name in model.state_names:
+        return states[..., model.state_names.index(name)]
+    if name != "N":
         raise KeyError(f"{model.name} has no state {name!r}; it has {', '.join(model.state_names)} and N")
-    return states[..., model.state_names.index(name)]
+    return _sum_of(states, [model.state_names.index(part) for part in model.population])
 
 
 def highest(t: np.ndarray, curve: np.ndarray) -> tuple[float, float]:
@@ -60,7 +67,7 @@ def highest(t: np.ndarray, curve: np.ndarray) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory:
+class Trajectory(HoldsArrays):
     """A run. `run["Y_H"]` is one state, and `run["N"]` the population."""
 
     scenario: Scenario
@@ -69,6 +76,7 @@ class Trajectory:
     new_infections: np.ndarray  # per unit of time
     stopped_at: float | None = None
     message: str = ""
+    past: np.ndarray | None = field(default=None, repr=False)  # the states one delay ago, delay by delay
 
     def __post_init__(self) -> None:
         for array in (self.t, self.states, self.new_infections):
@@ -83,8 +91,8 @@ class Trajectory:
 
     @property
     def infected(self) -> np.ndarray:
-        """Everyone living with HIV."""
-        return _sum_of(self.states, self.scenario.model.infected)
+        """Everyone who is infected."""
+        return _sum_of(self.states, self.scenario.model.cases)
 
     @property
     def prevalence(self) -> np.ndarray:
@@ -92,17 +100,29 @@ class Trajectory:
 
     @property
     def deaths(self) -> np.ndarray:
-        """Deaths from any cause among people living with HIV, per unit of time."""
-        return self.scenario.model.compiled.deaths_along(self.states.T, self.scenario.values).ravel()
+        """Deaths from any cause among the infected, per unit of time."""
+        past = _past_at_rest(self.scenario, self.states) if self.past is None else self.past
+        return self.scenario.model.compiled.deaths_along(self.states.T, past, self.scenario.values, self.t)
+
+    @property
+    def explodes(self) -> bool:
+        """Whether the run stopped because a state grew without bound, and not because one turned negative."""
+        return self.message.endswith(_EXPLODES)
 
     @property
     def peak(self) -> tuple[float, float]:
-        """When the most people live with HIV, and how many."""
-        return highest(self.t, self.infected)
+        """When the most are infected, and how many. With no infected states, the first state's peak."""
+        model = self.scenario.model
+        return highest(self.t, self.infected if model.infected else self.states[:, model.focus])
 
     def total(self, rate: np.ndarray) -> float:
         """The integral over the run of a rate such as `new_infections`."""
-        return float(CubicSpline(self.t, rate).integrate(0, self.t[-1])) if len(self.t) > 1 else 0.0
+        if len(self.t) < 2:
+            return 0.0
+        # A spline would ring at a jump, which the samples mark by a pair that all but coincide.
+        jumps = np.flatnonzero(np.diff(self.t) < 3 * _BESIDE * self.t[1:]) + 1
+        pieces = zip(np.split(self.t, jumps), np.split(rate, jumps), strict=True)
+        return float(sum(CubicSpline(t, y).integrate(t[0], t[-1]) for t, y in pieces if len(t) > 1))
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd  # slow to load, and the page never needs it
@@ -110,21 +130,46 @@ class Trajectory:
         return pd.DataFrame({"t": self.t} | {name: self[name] for name in self.scenario.model.state_names})
 
 
-def simulate(scenario: Scenario, points: int | None = None, *, tolerance: float = TOLERANCE) -> Trajectory:
-    """Run a scenario to its horizon, or until the delay model leaves the non-negative region.
+def _checked_times(points: Any, scenario: Scenario) -> np.ndarray:
+    try:
+        times = np.array(points, float) if np.asarray(points).dtype.kind in "iuf" else np.empty(0)
+    except ValueError:
+        times = np.empty(0)
+    if times.ndim != 1 or not 1 <= len(times) <= MAX_POINTS:
+        raise SettingError("points", f"must be a whole number, or a list of 1 to {MAX_POINTS} times")
+    if not (np.isfinite(times).all() and times[0] >= 0 and (np.diff(times) > 0).all()):
+        raise SettingError("points", "the times must be finite, from 0 on, and rising; sort them and drop repeats")
+    scenario.model.settings["t_end"].check(max(float(times[-1]), scenario.t_end), "points")
+    return times
 
-    With `points` the samples are evenly spaced. Without, they are as dense as the curves need.
+
+def simulate(
+    scenario: Scenario, points: int | Sequence[float] | np.ndarray | None = None, *, tolerance: float = TOLERANCE
+) -> Trajectory:
+    """Run a scenario to its horizon, or until a state turns negative or grows without bound.
+
+    `points` is a number of evenly spaced samples, or the times themselves, which may pass the horizon.
+    Without it the samples are as dense as the curves need.
     """
     if points is None:
         return _run(scenario, scenario.t_end * _GRID, tolerance, refine=True)
-    if not 2 <= points <= MAX_POINTS or points != int(points):
+    if not isinstance(points, Real):
+        return simulate_at(scenario, _checked_times(points, scenario), tolerance)
+    if not 2 <= float(points) <= MAX_POINTS or float(points) % 1:
         raise SettingError("points", f"must be a whole number from 2 to {MAX_POINTS}")
-    return simulate_at(scenario, np.linspace(0, scenario.t_end, int(points)), tolerance)
+    return simulate_at(scenario, np.linspace(0, scenario.t_end, int(float(points))), tolerance)
 
 
 def simulate_at(scenario: Scenario, times: np.ndarray, tolerance: float) -> Trajectory:
-    """Sample a run at `times`, which rise from 0 to the horizon."""
-    return _run(scenario, times.copy(), tolerance, refine=False)
+    """Sample a run at `times`, which rise from 0 or later."""
+    if times[-1] != scenario.t_end and times[-1] > 0:
+        scenario = replace(scenario, t_end=float(times[-1]))
+    if times[0] == 0 < times[-1]:
+        return _run(scenario, times.copy(), tolerance, refine=False)
+    run = _run(scenario, np.union1d(times, [0, scenario.t_end]), tolerance, refine=False)
+    kept = np.isin(run.t, times if run.stopped_at is None else [*times, run.stopped_at])
+    past = None if run.past is None else run.past[:, kept]
+    return replace(run, t=run.t[kept], states=run.states[kept], new_infections=run.new_infections[kept], past=past)
 
 
 def _subdivided(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
@@ -132,50 +177,95 @@ def _subdivided(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(position[-1] + 1), position, times)
 
 
-def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+def _with_jumps(scenario: Scenario, times: np.ndarray) -> np.ndarray:
+    """The times, and one on each side of every jump in the rates."""
+    if not (landings := landing_times(scenario)):
+        return times
+    edges = np.array([0, *landings, scenario.t_end])
+    inside = _subdivided(edges, np.full(len(edges) - 1, 4))
+    times = np.union1d(times, inside)
+    nearest = np.minimum(np.searchsorted(landings, times * (1 - 1e-7)), len(landings) - 1)
+    clear = np.abs(times - np.array(landings)[nearest]) > 1e-7 * times
+    clear[[0, -1]] = True
+    return np.union1d(times[clear], np.outer(landings, [1 - _BESIDE, 1 + _BESIDE]))
+
+
+def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled:
     """Samples on the grid, and more wherever the solver's many steps show that the curves move fast."""
     # Spare samples are cheap, and usually save a long run from being solved twice.
     spare = min(int(1.5 * scenario.t_end / scenario.model.t_end), 40)
-    times = _subdivided(grid, np.full(len(grid) - 1, spare)) if spare > 1 else grid
-    states, steps = integrate_ode(scenario, times, tolerance)
-    if steps[2:].max() > _TOO_MANY_STEPS:
-        times = _subdivided(times, -(-steps // _STEPS_PER_SAMPLE))
-        states, steps = integrate_ode(scenario, times, tolerance)
-    if len(times) == len(grid):
-        return times, states
-    needed = np.isin(times, grid)
-    needed[1:] |= np.diff(steps.cumsum() // _STEPS_PER_SAMPLE, prepend=0) > 0
-    return times[needed], states[needed]
+    grid = _with_jumps(scenario, grid)
+    times = _subdivided(grid, np.where(np.diff(grid) > 1e-9 * grid[1:], spare, 1)) if spare > 1 else grid
+    found = integrate_ode(scenario, times, tolerance)
+    if found.stopped_by is not None:
+        return found
+    if found.steps[2:].max() > _TOO_MANY_STEPS:
+        wide = np.diff(times) > 1e-9 * times[1:]
+        found = integrate_ode(scenario, _subdivided(times, wide * -(-found.steps // _STEPS_PER_SAMPLE)), tolerance)
+    if len(found.t) == len(grid) or found.stopped_by is not None:
+        return found
+    needed = np.isin(found.t, grid)
+    needed[1:] |= np.diff(found.steps.cumsum() // _STEPS_PER_SAMPLE, prepend=0) > 0
+    return found._replace(t=found.t[needed], states=found.states[needed])
+
+
+def _past_at_rest(scenario: Scenario, states: np.ndarray) -> np.ndarray:
+    return np.tile(states.T, (len(scenario.model.equations.delays), 1))
+
+
+def _why_stopped(scenario: Scenario, time: float, states: np.ndarray, i: int) -> str:
+    model, name = scenario.model, scenario.model.state_names[i]
+    opening = f"The run stops at t = {time:.4g}, where {name}"
+    if states[-1, i] > 1e6 * max(scenario.start) and states[-1, i] == states[:, i].max():
+        return f"{opening} {_EXPLODES}"
+    drains = [model.equations.inline(flow.rate) for flow in model.flows if flow.source == name]
+    if scenario.delay and any(x.op == "past" for x in parts(drains)):
+        reason = "the model removes people at the rate of one delay ago, even when they are no longer there"
+    else:
+        reason = "the model goes on taking from it when it is empty"
+    return f"{opening} turns negative: {reason}."
+
+
+def delayed_history(scenario: Scenario, tolerance: float) -> tuple[History, float, int | None]:
+    """A delayed run as a function of time, where it ends, and the state that stopped it if one did."""
+    compiled, values = scenario.model.compiled, np.array(scenario.values)
+    problem = DelayProblem(
+        scenario.start,
+        compiled.delays(scenario.values),
+        scenario.t_end,
+        lambda states, past, times: compiled.delayed_rhs_along(states, past, values, times),
+        lambda state, past, time: compiled.split_jacobian(state, past, scenario.values, time),
+        compiled.is_linear_in_present,
+        landing_times(scenario),
+        scenario.model.equations.at_risk,
+        LARGEST_STATE,
+    )
+    solution = integrate_dde(problem, tolerance)
+    return solution.history, solution.end, solution.stopped_by
 
 
 def _run(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> Trajectory:
     check_deadline()
+    check_start(scenario)
+    past = None
     if scenario.delay > 0:
-        return _run_delayed(scenario, times, tolerance, refine)
-    if refine:
-        times, states = _resolved(scenario, times, tolerance)
+        history, end, stopped_by = delayed_history(scenario, tolerance)
+        if refine:
+            edges = np.unique(np.append(history.step_times, end))
+            parts = np.maximum(np.ceil(np.diff(edges) * len(_GRID) / (end or 1)), 12).astype(int)
+            times = _with_jumps(scenario, _subdivided(edges, parts))
+        if stopped_by is not None:
+            times = np.append(times[times < end], end)
+        # The solver stopped at the first true negative value, so anything below 0 is rounding.
+        states = np.maximum(history(times), 0.0)
+        delays = scenario.model.compiled.delays(scenario.values)
+        past = np.maximum(np.vstack([history(times - delay).T for delay in delays]), 0.0)
     else:
-        states, _ = integrate_ode(scenario, times, tolerance)
-    incidence = scenario.model.compiled.incidence_along(states.T, scenario.values)
-    return Trajectory(scenario, times, states, incidence.ravel())
-
-
-def _run_delayed(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> Trajectory:
-    solution = integrate_dde(scenario, tolerance)
-    end, message = solution.end, ""
-    if refine:
-        edges = np.unique(np.append(solution.history.step_times, end))
-        parts = np.maximum(np.ceil(np.diff(edges) * len(_GRID) / (end or 1)), 12).astype(int)
-        times = _subdivided(edges, parts)
-    if solution.negative_state is not None:
-        times = np.append(times[times < end], end)
-        message = (
-            f"The run stops at t = {end:.4g}, where {scenario.model.state_names[solution.negative_state]} "
-            "turns negative: the model removes people at the infection rate of one delay ago, "
-            "even when they are no longer there."
-        )
-    # The solver stopped at the first true negative value, so anything below 0 is rounding.
-    states = np.maximum(solution.history(times), 0.0)
-    past = np.maximum(solution.history(times - scenario.delay), 0.0)
-    incidence = scenario.model.compiled.incidence_along(past.T, scenario.values).ravel()
-    return Trajectory(scenario, times, states, incidence, end if message else None, message)
+        times, states, _, stopped_by = (_resolved if refine else integrate_ode)(scenario, times, tolerance)
+    lagged = _past_at_rest(scenario, states) if past is None else past
+    incidence = scenario.model.compiled.incidence_along(states.T, lagged, scenario.values, times)
+    incidence[~np.isfinite(incidence)] = 0.0  # 0/0, once the population has gone
+    if stopped_by is None:
+        return Trajectory(scenario, times, states, incidence, past=past)
+    end = float(times[-1])
+    return Trajectory(scenario, times, states, incidence, end, _why_stopped(scenario, end, states, stopped_by), past)

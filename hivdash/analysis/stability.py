@@ -3,24 +3,21 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Literal
 
-import mpmath
 import numpy as np
-from scipy.linalg.lapack import dgeev
 
-from hivdash.analysis.delay_roots import Characteristic, Switch
+from hivdash.analysis import search
+from hivdash.analysis.landscape import ROUNDING, Kind, Outcome, kind_of, landscapes, outcome_of, prevalence_at, searched
+from hivdash.analysis.linearised import Basis, delay_switches, invasion_rates, roots_at
+from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
-from hivdash.scenarios import Scenario, delay_in
+from hivdash.models.scenario import Scenario, Values
+from hivdash.solvers.switches import Switch
 
-Values = tuple[float, ...]
-Kind = Literal["disease-free", "endemic"]
 Verdict = Literal["stable", "unstable", "marginal"]
 
 DELAY_ROOTS = 12
-# A real root is 0 if it is lost in the rounding of the rates that cancel in it.
-_ROUNDING = 1e-12
 # A pair is on the axis if its waves would take some hundred million periods to halve or double.
 _UNDAMPED = 1e-9
 
@@ -28,7 +25,7 @@ _UNDAMPED = 1e-9
 @dataclass(frozen=True)
 class Equilibrium:
     kind: Kind
-    state: Mapping[str, float]
+    state: Mapping[str, float]  # without the states that only count
     prevalence: float
     eigenvalues: tuple[complex, ...]  # rightmost first; with a delay, the rightmost dozen or so
     verdict: Verdict
@@ -59,96 +56,91 @@ class Equilibrium:
 @dataclass(frozen=True)
 class Analysis:
     scenario: Scenario
-    r0: float
-    disease_free: Equilibrium
-    endemic: Equilibrium | None
-    delay_switches: tuple[Switch, ...] = ()  # of the endemic state, in a model with a delay
-
-    @property
-    def equilibria(self) -> tuple[Equilibrium, ...]:
-        return (self.disease_free, self.endemic) if self.endemic else (self.disease_free,)
+    r0: float | None  # `r0_note` says why there is none, or how it was taken if not as usual
+    disease_free: Equilibrium | None
+    endemic: Equilibrium | None  # the stable one, or else the largest
+    delay_switches: tuple[Switch, ...] | None = ()  # of the endemic state; None if the model has no one pure delay
+    equilibria: tuple[Equilibrium, ...] = ()  # all that are isolated, from the fewest cases to the most
+    r0_note: str = ""
+    search: str = ""  # how the equilibria were found
+    has_continuum: bool = False  # there are also equilibria that are not isolated
 
     @property
     def endemic_prevalence(self) -> float:
         return self.endemic.prevalence if self.endemic else 0.0
 
     @property
-    def outcome(self) -> Literal["dies out", "endemic", "waves", "marginal"]:
+    def stable(self) -> list[Equilibrium]:
+        return [each for each in self.equilibria if each.verdict == "stable"]
+
+    @property
+    def outcome(self) -> Outcome | Literal["marginal"]:
         """What the equilibria's stability says of the long run."""
-        if (self.endemic or self.disease_free).verdict == "marginal":
+        if not self.stable and any(each.verdict == "marginal" for each in self.equilibria):
             return "marginal"
-        if self.endemic is None:
-            return "dies out"
-        return "endemic" if self.endemic.verdict == "stable" else "waves"
+        decided = [each for each in self.equilibria if each.verdict != "marginal"]
+        return outcome_of([(each.kind, sum(z.real > 0 for z in each.eigenvalues)) for each in decided])
 
 
-def endemic_state(model: Model, values: Values) -> list[float] | None:
-    r0 = model.compiled.r0(values)
-    if r0 <= 1 + _ROUNDING:
-        return None
-    state = model.endemic(dict(zip(model.parameter_names, values, strict=True)), r0)
-    return [state[name] for name in model.state_names]
+def full_state(model: Model, equilibrium: Equilibrium) -> list[float]:
+    """All the states in order, with those that only count at 0."""
+    return [equilibrium.state.get(name, 0.0) for name in model.state_names]
 
 
-def prevalence_at(model: Model, state: Sequence[float]) -> float:
-    return sum(state[i] for i in model.infected) / sum(state[i] for i in model.people)
+def _is_marginal(model: Model, values: Values, state: Sequence[float], roots: list[complex]) -> bool:
+    lead = roots[0]
+    if abs(lead.real) <= _UNDAMPED * abs(lead.imag):
+        return True
+    if lead.imag or all(state) or abs(lead.real) > 1e-9 * max(model.compiled.loss_rates(state, values)):
+        return False
+    # 0 is a root, with or without delay, when a few of the absent neither grow nor shrink.
+    absent = [i for i in model.live if not state[i]]
+    return bool(absent) and abs(invasion_rates(model, values, state, [absent])[0]) <= 2 * ROUNDING
 
 
-def _eigenvalues(jacobian: list[list[float]]) -> list[complex]:
-    real, imaginary, *_ = dgeev(jacobian, compute_vl=False, compute_vr=False)
-    roots = list(map(complex, real.tolist(), imaginary.tolist()))
-    # Next to very fast rates, floats cannot settle the sign of a slow root.
-    if 0 < abs(max(z.real for z in roots)) < 1e-12 * max(map(abs, roots)):
-        context = mpmath.MPContext()
-        context.dps = 80
-        roots = [complex(z) for z in context.eig(context.matrix(jacobian), right=False)]
-    # Rounding splits a double real root into a pair, which is no oscillation.
-    return [z if abs(z.imag) > 1e-7 * abs(z) else complex(z.real) for z in roots]
-
-
-def roots_at(model: Model, values: Values, state: Sequence[float], count: int = DELAY_ROOTS) -> list[complex]:
-    """The eigenvalues at an equilibrium, rightmost first. With a delay: `count` or more, with no gaps."""
-    if (delay := delay_in(model, values)) > 0:
-        coefficients, others = model.compiled.characteristic(state, values)
-        roots = Characteristic(*coefficients).rightmost(delay, count)
-        edge = min(z.real for z in roots) if len(roots) >= count else -math.inf
-        roots += [complex(z) for z in others if z >= edge]
-    else:
-        roots = _eigenvalues(model.compiled.jacobian(state, values))
-    return sorted(roots, key=lambda z: (-z.real, -z.imag))
-
-
-def equilibrium_at(model: Model, values: Values, state: Sequence[float], count: int = DELAY_ROOTS) -> Equilibrium:
-    roots = roots_at(model, values, state, count)
-    lead, endemic = roots[0], state[model.transmitting] > 0
-    if endemic:  # its real roots reach 0 only where the state itself ends
-        marginal = abs(lead.real) <= _UNDAMPED * abs(lead.imag)
-    else:  # 0 is a root, with or without delay, when a few cases neither grow nor shrink
-        growth = model.compiled.jacobian(state, values)[model.transmitting][model.transmitting]
-        marginal = abs(growth) <= 2 * _ROUNDING * model.compiled.removal_rate(state, values)
+def equilibrium_at(
+    model: Model, values: Values, state: Sequence[float], basis: Basis = None, count: int = DELAY_ROOTS
+) -> Equilibrium:
+    roots = roots_at(model, values, state, basis, count)
     return Equilibrium(
-        "endemic" if endemic else "disease-free",
-        MappingProxyType(dict(zip(model.state_names, map(float, state), strict=True))),
+        kind_of(model, state),
+        FrozenMapping(zip(model.live_names, [float(state[i]) for i in model.live], strict=True)),
         prevalence_at(model, state),
         tuple(roots),
-        "marginal" if marginal else "stable" if lead.real < 0 else "unstable",
+        "marginal" if _is_marginal(model, values, state, roots) else "stable" if roots[0].real < 0 else "unstable",
     )
 
 
-def analyse(scenario: Scenario) -> Analysis:
-    """R0, both equilibria, their eigenvalues and a verdict for each."""
+def _index(model: Model, values: Values, equilibria: Sequence[Equilibrium]) -> int:
+    """Hofbauer's sum over the equilibria that nothing can invade. It is 1 in a bounded model, if none is missed."""
+    total = 0
+    for each in equilibria:
+        state = full_state(model, each)
+        absent = [i for i in model.live if not state[i]]
+        if not absent or invasion_rates(model, values, state, [absent])[0] < 0:
+            total += (-1) ** sum(z.real > 0 for z in each.eigenvalues)
+    return total
+
+
+def analyse_from(scenario: Scenario, hints: Sequence[np.ndarray] = ()) -> Analysis:
+    """`hints` are further starts for the search, such as the end of a run."""
     model, values = scenario.model, scenario.values
-    r0 = float(model.compiled.r0(values))
-    disease_free = equilibrium_at(model, values, model.compiled.disease_free(values))
-    if (state := endemic_state(model, values)) is None:
-        return Analysis(scenario, r0, disease_free, None)
-    switches = Characteristic(*model.compiled.characteristic(state, values)[0]).switches() if model.delay else ()
-    return Analysis(scenario, r0, disease_free, equilibrium_at(model, values, state), switches)
+    seeker = None if model.closed_form else search.Search(scenario, [values])
+    for starts in (search.STARTS, search.MOST_STARTS):
+        (land,) = searched(seeker, seeker.run(starts, hints=hints)) if seeker else landscapes(scenario, [values])
+        equilibria = tuple(equilibrium_at(model, values, state, land.basis) for state in land.states)
+        if not seeker or not equilibria or land.has_continuum or _index(model, values, equilibria) == 1:
+            break
+    free = equilibria[land.states.index(land.disease_free)] if land.disease_free else None
+    endemics = [each for each in equilibria[::-1] if each.kind == "endemic"]
+    endemic = min(endemics, key=lambda each: each.verdict != "stable", default=None)
+    switches: tuple[Switch, ...] | None = None if model.equations.delays and not model.equations.pure_delay else ()
+    if endemic and model.equations.pure_delay:
+        switches = delay_switches(model, values, full_state(model, endemic), land.basis)
+    method = search.method(seeker)
+    return Analysis(scenario, land.r0, free, endemic, switches, equilibria, land.r0_note, method, land.has_continuum)
 
 
-def is_unstable(model: Model, values: Values, state: Sequence[float]) -> bool:
-    """A quicker answer than `equilibrium_at`: with a delay, roots are only counted, not found."""
-    if (delay := delay_in(model, values)) > 0:
-        coefficients, others = model.compiled.characteristic(state, values)
-        return Characteristic(*coefficients).unstable_count(delay) > 0 or any(z > 0 for z in others)
-    return roots_at(model, values, state)[0].real > 0
+def analyse(scenario: Scenario) -> Analysis:
+    """R0, every equilibrium, its rightmost roots and a verdict for each."""
+    return analyse_from(scenario)

@@ -1,173 +1,148 @@
-"""A model's mathematics as plain float functions, each generated on first use.
+"""A model's mathematics as plain functions, each generated on first use.
 
-Unless it says otherwise, a function takes the states and then the parameter values, in declared order.
+Unless it says otherwise, a function takes the states, the parameter values and, if it matters, the time.
+Those that end in `_along` take many points at once; see `codegen.on_arrays`.
 """
 
-import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
-import numpy as np
-import sympy as sp
-
-from hivdash.models.equations import Expression
+from hivdash.immutable import lazy
+from hivdash.models.codegen import Function, on_arrays, on_floats
+from hivdash.models.coordinates import Coordinates
+from hivdash.models.equations import Equations
+from hivdash.models.expression import TIME, ZERO, Expr, dependents, jacobian, parts
+from hivdash.models.faces import Faces, faces_of
 
 if TYPE_CHECKING:
     from hivdash.models.declaration import Model
 
-Function = Callable[..., Any]
-
-
-def on_floats(arguments: Sequence[Any], result: Expression) -> Function:
-    return sp.lambdify(arguments, result, "math", cse=True, docstring_limit=0)
-
-
-def on_arrays(arguments: Sequence[Any], matrix: Expression) -> Function:
-    """Evaluate a matrix at many points: states of shape (states, points) give (points, rows, columns)."""
-    entries = sp.lambdify(arguments, list(matrix), [{"exp": np.exp}, "math"], cse=True, docstring_limit=0)
-    shape = matrix.shape
-
-    def evaluate(states: np.ndarray, *rest: Any) -> np.ndarray:
-        result = np.empty((shape[0] * shape[1], len(states[0])))
-        for i, entry in enumerate(entries(states, *rest)):
-            result[i] = entry
-        return result.T.reshape(-1, *shape)
-
-    return evaluate
-
-
-_FOR_SOLVER = """
-def bind(_values, _checks, _check):
-    {values}, = _values
-    def rhs(_time, _state):
-        if next(_checks):
-            _check(_time, _state)
-        {states}, = _state.tolist()
-        try:
-            {shared}
-            return {rates}
-        except ArithmeticError:
-            return [1e150] * len(_state)
-    return rhs
-"""
-
-
-def for_solver(states: Sequence[Any], values: Sequence[Any], rates: Sequence[Expression]) -> Function:
-    """Gives bind(values, checks, check), which makes the rhs(time, state) that a solver calls.
-
-    That call is most of a slider move's work, so it is one flat function. It calls `check` whenever `checks`
-    yields true, and answers a wild trial step with huge rates, so that the solver rejects the step.
-    """
-    shared, reduced = sp.cse(list(rates), sp.numbered_symbols("_shared"))
-    source = _FOR_SOLVER.format(
-        values=", ".join(map(str, values)),
-        states=", ".join(map(str, states)),
-        shared="; ".join(f"{name} = {sp.pycode(term)}" for name, term in shared),
-        rates=f"[{', '.join(map(sp.pycode, reduced))}]",
-    )
-    namespace: dict[str, Any] = {"math": math}
-    exec(source, namespace)
-    return namespace["bind"]
+CACHED_MODELS = 16
 
 
 class Compiled:
     def __init__(self, model: "Model") -> None:
-        self._model = model
-        self._equations = model.equations
-        self._arguments = [model.equations.states, model.equations.parameters]
+        self.equations = equations = Equations(model)
+        self._present = [equations.states, equations.parameters]
+        self._with_past = [equations.states, equations.past, equations.parameters]
+        self.by_parameters = lru_cache(maxsize=4)(self._by_parameters)
+        self.faces = lru_cache(maxsize=16)(self._faces)
 
-    @cached_property
+    @lazy
+    def start(self) -> Function:
+        """Takes the values alone, as does `delays`."""
+        return on_floats([self.equations.parameters], self.equations.start)
+
+    @lazy
+    def delays(self) -> Function:
+        return on_floats([self.equations.parameters], self.equations.delays)
+
+    @lazy
     def rhs(self) -> Function:
-        return on_floats(self._arguments, list(self._equations.rhs))
+        return on_floats(self._present, self.equations.rhs)
 
-    @cached_property
+    @lazy
     def rhs_along(self) -> Function:
-        return on_arrays(self._arguments, self._equations.rhs)
+        return on_arrays(self._present, self.equations.rhs)
 
-    @cached_property
+    @lazy
     def jacobian(self) -> Function:
-        return on_floats(self._arguments, self._equations.jacobian.tolist())
+        return on_floats(self._present, jacobian(self.equations.rhs, self.equations.states))
 
-    @cached_property
+    @lazy
     def jacobian_along(self) -> Function:
-        return on_arrays(self._arguments, self._equations.jacobian)
+        return on_arrays(self._present, jacobian(self.equations.rhs, self.equations.states))
 
-    @cached_property
-    def parameter_jacobian_along(self) -> Function:
-        return on_arrays(self._arguments, self._equations.rhs.jacobian(self._equations.parameters))
+    def _by_parameters(self, positions: tuple[int, ...]) -> Function:
+        """The derivatives of the rates by some of the parameters, along many points."""
+        chosen = [self.equations.parameters[i] for i in positions]
+        return on_arrays(self._present, jacobian(self.equations.rhs, chosen))
 
-    @cached_property
+    @lazy
+    def _live_states(self) -> Sequence[Expr]:
+        return [self.equations.states[i] for i in self.equations.live]
+
+    @lazy
+    def balance_along(self) -> Function:
+        """Takes the live states. Gives gains and losses, each as rows of a value and then its derivatives."""
+        sides = self.equations.gains_and_losses
+        rows = iter(jacobian([*sides[0], *sides[1]], self._live_states))
+        return on_arrays([self._live_states, self.equations.parameters], [[[x, *next(rows)] for x in s] for s in sides])
+
+    @lazy
+    def loss_rates(self) -> Function:
+        """How fast each state loses, for each unit of it."""
+        losses = dict(zip(self._live_states, self.equations.gains_and_losses[1], strict=True))
+        return on_floats(self._present, [jacobian([losses.get(x, ZERO)], [x])[0][0] for x in self.equations.states])
+
+    @lazy
+    def coefficients(self) -> list[Expr]:
+        gains, losses = self.equations.gains_and_losses
+        return self.equations.coefficients([*gains, *losses])
+
+    @lazy
+    def coefficients_along(self) -> Function:
+        """Takes the values alone."""
+        return on_arrays([self.equations.parameters], self.coefficients)
+
+    def _faces(self, vanishing: tuple[bool, ...]) -> Faces:
+        """Given which of the `coefficients` are 0. States are numbered among the live ones."""
+        equations = self.equations
+        zeros = [x for x, vanishes in zip(self.coefficients, vanishing, strict=True) if vanishes]
+        uninfected = frozenset(k for k, i in enumerate(equations.live) if i not in equations.model.infected)
+        return faces_of(self._live_states, *equations.gains_and_losses, zeros, uninfected)
+
+    @lazy
+    def next_generation_along(self) -> Function:
+        return on_arrays(self._present, self.equations.next_generation)
+
+    @lazy
+    def forcings_along(self) -> Function:
+        """Takes a row of times and the values, as do the `triggers`."""
+        return on_arrays([[TIME], self.equations.parameters], self.equations.forcings)
+
+    @lazy
+    def triggers(self) -> list[Function]:
+        return [on_arrays([[TIME], self.equations.parameters], each) for each in self.equations.triggers]
+
+    @lazy
     def incidence_along(self) -> Function:
-        return on_arrays(self._arguments, sp.Matrix([self._equations.incidence]))
+        """Takes the past states after the present ones, as do the next three."""
+        return on_arrays(self._with_past, self.equations.incidence)
 
-    @cached_property
+    @lazy
     def deaths_along(self) -> Function:
-        return on_arrays(self._arguments, sp.Matrix([self._equations.deaths_with_hiv]))
+        return on_arrays(self._with_past, self.equations.deaths)
 
-    @cached_property
-    def removal_rate(self) -> Function:
-        """The rate, per person, of leaving the transmitting state."""
-        equations, i = self._equations, self._model.transmitting
-        return on_floats(self._arguments, (equations.incidence - equations.rhs[i]).diff(equations.states[i]))
-
-    @cached_property
-    def r0(self) -> Function:
-        """Takes the parameter values alone, as do `r0_gradient` and `disease_free`."""
-        return on_floats([self._equations.parameters], self._equations.r0)
-
-    @cached_property
-    def r0_gradient(self) -> Function:
-        parameters = self._equations.parameters
-        return on_floats([parameters], [self._equations.r0.diff(symbol) for symbol in parameters])
-
-    @cached_property
-    def disease_free(self) -> Function:
-        equations = self._equations
-        return on_floats([equations.parameters], [equations.disease_free[s] for s in equations.states])
-
-    @cached_property
-    def logarithmic(self) -> tuple[Function, Function]:
-        """Right-hand side (see `for_solver`) and Jacobian, with the transmitting state as its logarithm.
-
-        The values take one more entry: 1, or 0 where that state is empty and so has no logarithm.
-        """
-        equations, i = self._equations, self._model.transmitting
-        state, seeded = equations.states[i], sp.Symbol("seeded")
-        rhs = equations.rhs.copy()
-        rhs[i] = seeded * sum(term / state for term in sp.Add.make_args(rhs[i]))
-        rhs = rhs.subs(state, seeded * sp.exp(state))
-        arguments = equations.states, [*equations.parameters, seeded]
-        return for_solver(*arguments, rhs), on_floats(list(arguments), rhs.jacobian(equations.states).tolist())
-
-    @cached_property
+    @lazy
     def delayed_rhs_along(self) -> Function:
-        """Takes the present states, the past states and the values."""
-        equations = self._equations
-        return on_arrays([equations.states, equations.past, equations.parameters], equations.delayed_rhs)
+        return on_arrays(self._with_past, self.equations.delayed_rhs)
 
-    @cached_property
+    @lazy
     def split_jacobian(self) -> Function:
-        return on_floats(self._arguments, [part.tolist() for part in self._equations.split_jacobian])
+        """The derivatives by the present states, and then by the states at each delay."""
+        equations, size = self.equations, len(self.equations.states)
+        rows = jacobian(equations.delayed_rhs, [*equations.states, *equations.past])
+        matrices = [[row[k : k + size] for row in rows] for k in range(0, len(rows[0]), size)]
+        return on_floats(self._with_past, matrices)
 
-    @cached_property
+    @lazy
     def is_linear_in_present(self) -> bool:
-        return not self._equations.split_jacobian[0].free_symbols & set(self._equations.states)
+        equations = self.equations
+        entries = [entry for row in jacobian(equations.delayed_rhs, equations.states) for entry in row]
+        return dependents(parts(entries), [*equations.states, *equations.past, TIME]).isdisjoint(entries)
 
-    @cached_property
-    def characteristic(self) -> Function:
-        """Gives (p1, p0, n1, n0) of z² + p1·z + p0 + (n1·z + n0)·exp(−z·delay), and the other roots.
+    @lazy
+    def logarithmic(self) -> Coordinates:
+        return Coordinates(self.equations, self.equations.vanishing_groups)
 
-        This covers a delay that acts through one flow on two states, with the rest merely following.
-        """
-        present, past = self._equations.split_jacobian
-        every = range(past.rows)
-        loop = [i for i in every if any(past.row(i)) or any(past.col(i))]
-        rest = [i for i in every if i not in loop]
-        followers = present.extract(rest, rest)
-        now, then = present.extract(loop, loop), past.extract(loop, loop)
-        if len(loop) != 2 or then.det() != 0 or any(present.extract(loop, rest)) or not followers.is_lower:
-            raise NotImplementedError("the delay must act through one flow on a closed pair of states")
-        n0 = sp.expand((now + then).det() - now.det())
-        coefficients = [-now.trace(), now.det(), -then.trace(), n0]
-        return on_floats(self._arguments, [coefficients, list(followers.diagonal()) if rest else []])
+    @lazy
+    def plain(self) -> Coordinates:
+        return Coordinates(self.equations, [])
+
+
+@lru_cache(maxsize=CACHED_MODELS)
+def compiled_form(model: "Model") -> Compiled:
+    """Shared by equal models, so that one which arrives again, as by pickle, is not compiled again."""
+    return Compiled(model)

@@ -1,20 +1,33 @@
-"""The vocabulary in which a model is declared. Everything else is derived from these few types."""
+"""What a model's text declares. Everything else is derived from these few types."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from numbers import Real
-from typing import Literal
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
 
 from hivdash.errors import SettingError
-from hivdash.models.compiled import Compiled
-from hivdash.models.equations import Equations
-from hivdash.numbers import exact
+from hivdash.immutable import lazy
+from hivdash.models.compiled import Compiled, compiled_form
+from hivdash.models.expression import Expr
+from hivdash.numbers import exact, is_number
+from hivdash.solvers.graphs import strong_components
 
-Role = Literal["susceptible", "aware", "infected", "aids", "media"]
+if TYPE_CHECKING:
+    from hivdash.models.equations import Equations
+
+Role = Literal["susceptible", "aware", "infected", "aids", "media", "other", "count"]
+Route = tuple[str | None, str | None]  # from and to; None is the world outside the model
 SMALLEST_NONZERO = 1e-30
 LONGEST_HORIZON = 1e5
+LARGEST_VALUE = 1e15
+PARAMETER_PREFIX = "p."
+
+
+def _title(label: str, symbol: str) -> str:
+    """A plain name with its symbol, or whichever there is."""
+    return f"{label} ({symbol})" if label and symbol else label or symbol
 
 
 @dataclass(frozen=True)
@@ -35,25 +48,29 @@ class Parameter:
     people_power: int = 0  # the same epidemic in c times as many people needs c to this power
 
     @property
+    def title(self) -> str:
+        return _title(self.label, self.symbol)
+
+    @property
     def logarithmic(self) -> bool:
         low, high = self.slider
         return low > 0 and high / low >= 50
 
     def check(self, value: float, name: str | None = None) -> float:
         """Return the value as a float, or say what is wrong with it."""
-        if isinstance(value, bool) or not isinstance(value, Real):
-            reason = f"must be a number, not {value!r}"
-        elif not math.isfinite(value):
+        if not is_number(value):
+            reason = f"must be a number, not {value!r:.60}"
+        elif not abs(value) < math.inf:
             reason = "must be a finite number"
-        elif value < 0:
+        elif value < 0 <= self.minimum:
             reason = "cannot be negative"
         elif value == 0 < self.minimum:
             reason = "must be greater than 0"
         elif value < self.minimum:
             reason = f"must be at least {exact(self.minimum)}"
-        elif value > self.maximum:
+        elif self.maximum < value:
             reason = f"must be at most {exact(self.maximum)}"
-        elif 0 < value < SMALLEST_NONZERO:
+        elif 0 < abs(value) < SMALLEST_NONZERO:
             reason = f"must be 0 or at least {SMALLEST_NONZERO}"
         else:
             return float(value)
@@ -66,23 +83,34 @@ class State:
     symbol: str
     label: str
     role: Role
-    start: float
+    start: float  # at the parameters' defaults
     slider: tuple[float, float]
+    unit: str = ""  # if not the model's own
+    person: bool = True  # whether it is part of the population
 
     @property
-    def lives_with_hiv(self) -> bool:
+    def title(self) -> str:
+        return _title(self.label, self.symbol)
+
+    @property
+    def is_infected(self) -> bool:
         return self.role in ("infected", "aids")
+
+    lives_with_hiv = is_infected  # a released name
 
 
 @dataclass(frozen=True)
 class Flow:
     """A rate of movement between states. `None` is the world outside the model."""
 
-    name: str
     source: str | None
     target: str | None
-    rate: str
-    lagged: bool = False  # the rate is the one that held a delay ago
+    rate: Expr
+    name: str = ""
+
+    @property
+    def route(self) -> Route:
+        return self.source, self.target
 
 
 @dataclass(frozen=True)
@@ -93,12 +121,13 @@ class Preset:
 
 @dataclass(frozen=True)
 class Lever:
-    """A parameter that a planner may vary in time, between bounds, at a cost of weight·u²/2."""
+    """A parameter that a planner may vary in time, between bounds, at a cost of weight·(u − free)²/2."""
 
     parameter: str
     low: float
     high: float
     weight: float
+    free: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -108,96 +137,170 @@ class Citation:
     source: str = ""
 
     def __str__(self) -> str:
-        return f"{self.authors}, “{self.title}”{', ' + self.source if self.source else ''}."
+        return ", ".join(filter(None, (self.authors, self.title and f"“{self.title}”", self.source))) + "."
+
+
+class Note(NamedTuple):
+    """A choice that was made in reading a text."""
+
+    line: int | None
+    text: str
+
+
+class ClosedForm(NamedTuple):
+    """R0, the only disease-free state, and the only endemic state where R0 > 1, from the values by name."""
+
+    r0: Callable[[Mapping[str, float]], float]
+    disease_free: Callable[[Mapping[str, float]], list[float]]
+    endemic: Callable[[Mapping[str, float], float], list[float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
+    """Make one with `parse_model` or `read_model`."""
+
     name: str
     title: str
     summary: str
-    citation: Citation
+    citation: Citation | None
+    disease: str
+    time_unit: str
+    unit: str
+    t_end: float
     states: tuple[State, ...]
     parameters: tuple[Parameter, ...]
-    flows: tuple[Flow, ...]
+    definitions: Mapping[str, Expr]  # each after those that it uses
+    starts: Mapping[str, Expr]  # only those that follow parameters
+    written_flows: tuple[Flow, ...]
+    written_equations: Mapping[str, Expr]
+    pairs: tuple[Route, ...]  # to be preferred when the terms of equations are paired
+    flows: tuple[Flow, ...]  # written or paired
+    new_infections: tuple[Route, ...] | None  # None leaves the choice to the usual rule
     population: tuple[str, ...]  # the states that add up to N
-    endemic: Callable[[Mapping[str, float], float], Mapping[str, float]]  # from values and R0 > 1
-    t_end: float
     phase_pair: tuple[str, str]
     key_parameters: tuple[str, ...]  # the first two are the default axes of diagram and map
     fit_parameters: tuple[str, ...]
-    presets: tuple[Preset, ...] = ()
-    levers: tuple[Lever, ...] = ()
-    control_horizon: float = 50.0
-    dimensionless: bool = False
-    delay: str | None = None  # the parameter by which lagged flows lag
-    undelayed: "Model | None" = field(default=None)
+    presets: tuple[Preset, ...]
+    levers: tuple[Lever, ...]
+    control_horizon: float
+    closed_form: ClosedForm | None = None  # a shortcut past the search for equilibria
+    text: str = field(default="", compare=False)
+    notes: tuple[Note, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, tuple(getattr(self, each.name) for each in fields(self))
+
+    @lazy
+    def _content(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, each.name) for each in fields(self) if each.compare)
+
+    @lazy
+    def _hash(self) -> int:
+        return hash(self._content)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Model) and self._content == other._content)
+
+    def __hash__(self) -> int:
+        return self._hash
+
     @property
-    def time_unit(self) -> str:
-        return "lifetimes" if self.dimensionless else "years"
+    def dimensionless(self) -> bool:
+        return self.time_unit == "lifetimes"
+
+    @property
+    def per_time(self) -> str:
+        return f"per {self.time_unit.removesuffix('s')}"
 
     def unit_of(self, state: State) -> str:
-        if state.role == "media":
-            return "programs"
-        return "share of capacity" if self.dimensionless else "people"
+        return state.unit or (self.unit if state.person else "")
 
-    @cached_property
+    @lazy
     def state_names(self) -> tuple[str, ...]:
         return tuple(state.name for state in self.states)
 
-    @cached_property
+    @lazy
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
 
-    @cached_property
+    @lazy
     def symbols(self) -> dict[str, str]:
         """How each parameter and state is written, by name."""
         return {p.name: p.symbol for p in self.parameters} | {s.name: s.symbol for s in self.states}
 
-    @cached_property
+    @lazy
     def infected(self) -> list[int]:
-        """Positions of the states of people living with HIV."""
-        return [i for i, state in enumerate(self.states) if state.lives_with_hiv]
+        """Positions of the infected states, which may include a pathogen."""
+        return [i for i, state in enumerate(self.states) if state.is_infected]
 
-    @cached_property
+    @lazy
     def people(self) -> list[int]:
-        return [i for i, state in enumerate(self.states) if state.role != "media"]
+        return [i for i, state in enumerate(self.states) if state.person]
 
-    @property
-    def transmitting(self) -> int:
-        """Position of the state that new infections enter, which is the one that passes HIV on."""
-        return self.infected[0]
+    @lazy
+    def cases(self) -> list[int]:
+        """Positions of the states of infected people."""
+        return [i for i in self.infected if self.states[i].person] or self.infected
 
-    @cached_property
+    @lazy
+    def is_one_population(self) -> bool:
+        """False where two sets of people each have their own infected, as hosts and vectors do."""
+        names = self.state_names
+        links = np.zeros((len(names), len(names)), bool)
+        for flow in self.flows:
+            if flow.source and flow.target:
+                links[names.index(flow.source), names.index(flow.target)] = True
+        return sum(not set(self.cases).isdisjoint(part) for part in strong_components(links | links.T)) <= 1
+
+    @lazy
+    def focus(self) -> int:
+        """Position of the state that charts and cycles speak of: the first infected one, or else the first."""
+        return next(i for i in (*self.cases, *self.live) if i in self.live)
+
+    @lazy
+    def live(self) -> list[int]:
+        """Positions of the states that have a part in equilibria, which are all but those that only count."""
+        return self.equations.live
+
+    @lazy
+    def live_names(self) -> tuple[str, ...]:
+        return tuple(self.state_names[i] for i in self.live)
+
+    @staticmethod
+    def setting_of(parameter: str) -> str:
+        """A parameter's name among the settings, where the horizon has taken t_end."""
+        return PARAMETER_PREFIX + parameter if parameter == "t_end" else parameter
+
+    @lazy
     def settings(self) -> dict[str, Parameter]:
-        """Everything that a scenario sets, by its name in a link: parameters, start and horizon."""
+        """Everything that a scenario sets, by name: parameters, start and horizon."""
         starts = [
             Parameter(
                 f"init.{s.name}", s.symbol, s.label, self.unit_of(s), "The value at time 0.",
-                s.start, s.slider, maximum=1e12, ours=True,
+                s.start, s.slider, maximum=max(1e12, 1e3 * s.start), ours=True,
             )
             for s in self.states
         ]  # fmt: skip
+        longest = max(LONGEST_HORIZON, 20 * self.t_end)
         horizon = Parameter(
             "t_end", "t_end", "Horizon", self.time_unit, "How far ahead the charts run.",
-            self.t_end, (self.t_end / 10, self.t_end * 20), minimum=1e-6, maximum=LONGEST_HORIZON,
+            self.t_end, (self.t_end / 10, self.t_end * 20), minimum=1e-6, maximum=longest,
         )  # fmt: skip
-        return {setting.name: setting for setting in (*self.parameters, *starts, horizon)}
+        return {self.setting_of(p.name): p for p in self.parameters} | {s.name: s for s in (*starts, horizon)}
 
     def parameter(self, name: str, setting: str = "parameter") -> Parameter:
-        if name not in self.parameter_names:
-            known = ", ".join(self.parameter_names)
-            raise SettingError(setting, f"{self.name} has no parameter {name!r}; it has {known}")
-        return self.settings[name]
+        if not isinstance(name, str) or name not in self.parameter_names:
+            known = ", ".join(self.parameter_names) or "none"
+            raise SettingError(setting, f"{self.name} has no parameter {name!r:.60}; it has {known}")
+        return self.settings[self.setting_of(name)]
 
-    @cached_property
-    def equations(self) -> Equations:
-        return Equations(self)
-
-    @cached_property
+    @lazy
     def compiled(self) -> Compiled:
-        return Compiled(self)
+        return compiled_form(self)
+
+    @lazy
+    def equations(self) -> "Equations":
+        return self.compiled.equations

@@ -1,109 +1,273 @@
-"""A model's mathematics in symbols, derived from its flows."""
+"""A model's mathematics as formulas in its states and parameters alone."""
 
-import keyword
-import re
-from collections.abc import Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
-import sympy as sp
+import numpy as np
+
+from hivdash.immutable import lazy
+from hivdash.models import signs
+from hivdash.models.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    add,
+    dependents,
+    jacobian,
+    name,
+    names_in,
+    neg,
+    node,
+    number,
+    parts,
+    rebuilt,
+    substitute,
+    too_large,
+)
+from hivdash.solvers.graphs import reachable, strong_components
 
 if TYPE_CHECKING:
     from hivdash.models.declaration import Flow, Model
 
-Expression = Any
+
+class Inliner:
+    """Writes out definitions, and moves each delay onto the states within it."""
+
+    def __init__(self, definitions: Mapping[str, Expr], states: Iterable[str]) -> None:
+        self._states = set(map(name, states))
+        self._done: dict[Expr, Expr] = {}
+        self._shifted = 0
+        for label, formula in definitions.items():
+            self._done[name(label)] = self(formula)
+
+    def __call__(self, formula: Expr) -> Expr:
+        for x in parts([formula]):
+            if x not in self._done:
+                args = [self._done[arg] for arg in x.args]
+                self._done[x] = self._earlier(*args) if x.op == "past" else rebuilt(x, args)
+        return self._done[formula]
+
+    def _earlier(self, formula: Expr, delay: Expr) -> Expr:
+        order = parts([formula])
+        self._shifted += len(order)
+        if self._shifted > 20_000:
+            raise too_large()
+        shifts = {x: node("past", [x, delay]) for x in order if x in self._states} | {TIME: add(TIME, neg(delay))}
+        shifts |= {x: node("past", [x.args[0], add(x.args[1], delay)]) for x in order if x.op == "past"}
+        return substitute([formula], shifts)[0]
 
 
-def _identifier(name: str) -> str:
-    return name + "_" if keyword.iskeyword(name) else name
+def balances(states: Sequence[str], flows: Iterable["Flow"], equations: Mapping[str, Expr]) -> list[Expr]:
+    """Each state's rate of change, in the names of the text."""
+    terms: dict[str | None, list[Expr]] = {state: [] for state in (*states, None)}
+    for flow in flows:
+        terms[flow.source].append(neg(flow.rate))
+        terms[flow.target].append(flow.rate)
+    return [equations[state] if state in equations else add(*terms[state]) for state in states]
+
+
+def counters(states: Sequence[str], rates: Sequence[Expr]) -> set[str]:
+    """The states on which nothing depends, not even they themselves, except others of their kind."""
+    uses = {state: names_in(rate) for state, rate in zip(states, rates, strict=True)}
+    found: set[str] = set()
+    while more := set(states).difference(found, *(uses[state] for state in states if state not in found)):
+        found |= more
+    return set() if len(found) == len(states) else found
+
+
+def _pattern(matrix: Sequence[Sequence[Expr]]) -> np.ndarray:
+    return np.array([[entry is not ZERO for entry in row] for row in matrix], bool).reshape(len(matrix), len(matrix))
 
 
 class Equations:
     def __init__(self, model: "Model") -> None:
         self.model = model
-        names = (*model.state_names, *model.parameter_names, "N")
-        self.symbols = {name: sp.Symbol(_identifier(name)) for name in names}
-        self.states = [self.symbols[name] for name in model.state_names]
-        self.parameters = [self.symbols[name] for name in model.parameter_names]
-        self.past = [sp.Symbol(f"{name}_past") for name in model.state_names]
-        self.population = sum(self.symbols[name] for name in model.population)
+        self.inline = Inliner(model.definitions, model.state_names)
+        self.states = list(map(name, model.state_names))
+        self.parameters = list(map(name, model.parameter_names))
+        self.signed = {name(parameter.name) for parameter in model.parameters if parameter.minimum < 0}
+        written = list(map(self.inline, balances(model.state_names, model.written_flows, model.written_equations)))
+        lagged = [x for x in parts(written) if x.op == "past"]
+        self.delays = list(dict.fromkeys(x.args[1] for x in lagged))
+        # The states one delay ago, delay by delay. No text can hold such a name.
+        self.past = [name(f"{k}:{state}") for k in range(len(self.delays)) for state in model.state_names]
+        self._as_past = {x: name(f"{self.delays.index(x.args[1])}:{x.args[0].value}") for x in lagged}
+        self._at_rest = dict(zip(self.past, self.states * len(self.delays), strict=True))
+        self.delayed_rhs = substitute(written, self._as_past)
+        self.rhs = substitute(self.delayed_rhs, self._at_rest)  # with no delay, as at an equilibrium
+        self.is_timed = TIME in parts(self.rhs)
+        idle = counters(model.state_names, self.rhs)
+        self.live = [i for i, state in enumerate(model.state_names) if state not in idle]
+        self.reached = lru_cache(maxsize=32)(self._reached)
 
-    def written(self, flow: "Flow") -> Expression:
-        """A flow's rate as declared, with N left as a symbol."""
-        text = re.sub(r"[A-Za-z_]\w*", lambda word: _identifier(word[0]), flow.rate)
-        return sp.parse_expr(text, {symbol.name: symbol for symbol in self.symbols.values()})
+    def delayed_rate(self, flows: Iterable["Flow"]) -> Expr:
+        return substitute([add(*(self.inline(flow.rate) for flow in flows))], self._as_past)[0]
 
-    def rate(self, flow: "Flow", lagged: bool = False) -> Expression:
-        rate = self.written(flow).subs(self.symbols["N"], self.population)
-        if lagged and flow.lagged:
-            return rate.subs(dict(zip(self.states, self.past, strict=True)))
-        return rate
+    def rate(self, flows: Iterable["Flow"]) -> Expr:
+        return substitute([self.delayed_rate(flows)], self._at_rest)[0]
 
-    def _balance(self, flows: Iterable["Flow"], lagged: bool = False) -> Expression:
-        change = dict.fromkeys((*self.model.state_names, None), sp.Integer(0))
-        for flow in flows:
-            rate = self.rate(flow, lagged)
-            change[flow.source] -= rate
-            change[flow.target] += rate
-        return sp.Matrix([change[name] for name in self.model.state_names])
+    @lazy
+    def start(self) -> list[Expr]:
+        starts = self.model.starts
+        return [self.inline(starts[s.name]) if s.name in starts else number(s.start) for s in self.model.states]
 
-    @cached_property
-    def rhs(self) -> Expression:
-        """The right-hand side with any delay set to zero, which is also the one at an equilibrium."""
-        return self._balance(self.model.flows)
+    def parameters_in(self, *formulas: Expr) -> list[str]:
+        used = names_in(*formulas)
+        return [each for each in self.model.parameter_names if each in used]
 
-    @cached_property
-    def delayed_rhs(self) -> Expression:
-        return self._balance(self.model.flows, lagged=True)
+    def parameters_in_start(self, state: str) -> list[str]:
+        return self.parameters_in(self.start[self.model.state_names.index(state)])
 
-    @cached_property
-    def jacobian(self) -> Expression:
-        return self.rhs.jacobian(self.states)
+    @lazy
+    def pure_delay(self) -> str | None:
+        """The parameter that is the model's one delay, if it does nothing else, so that equilibria ignore it."""
+        alone = len(self.delays) == 1 and self.delays[0].op == "name"
+        return self.delays[0].value if alone and self.delays[0] not in parts([*self.rhs, *self.start]) else None
 
-    @cached_property
-    def split_jacobian(self) -> tuple[Expression, Expression]:
-        """Derivatives by the present and by the past state, where the two are equal."""
-        at_rest = dict(zip(self.past, self.states, strict=True))
-        present, past = (self.delayed_rhs.jacobian(by).subs(at_rest) for by in (self.states, self.past))
-        return present, past
-
-    @cached_property
+    @lazy
     def infections(self) -> list["Flow"]:
-        infected = {self.model.state_names[i] for i in self.model.infected}
-        return [flow for flow in self.model.flows if flow.target in infected and flow.source not in infected]
+        """The flows that count as new infections in R0."""
+        model = self.model
+        if model.new_infections is not None:
+            return [flow for flow in model.flows if flow.route in model.new_infections]
+        infected = {model.state_names[i] for i in model.infected}
+        nobody_else = {state: 0 for state in self.states if state.value not in infected}
 
-    @cached_property
-    def incidence(self) -> Expression:
-        return sum(self.rate(flow) for flow in self.infections)
+        def is_new(flow: "Flow") -> bool:
+            if flow.source is not None and flow.source not in infected:
+                return True
+            # A term that pairs with no loss, as after a delay, still comes from those whom it needs.
+            order = parts([rate := self.rate([flow])])
+            needs_others = not signs.where_nonzero(order, nobody_else)[rate]
+            return needs_others and (flow.source is None or name(flow.source) not in order)
 
-    @cached_property
-    def deaths_with_hiv(self) -> Expression:
-        infected = {self.model.state_names[i] for i in self.model.infected}
-        return sum(self.rate(f) for f in self.model.flows if f.source in infected and f.target is None)
+        entering = [flow for flow in model.flows if flow.target in infected]
+        # Some models leave the susceptible out, and write 1 − I for them.
+        unpaired = [flow for flow in entering if flow.source is None and names_in(self.rate([flow])) & infected]
+        return list(filter(is_new, entering)) or unpaired
 
-    @cached_property
-    def disease_free(self) -> dict[Expression, Expression]:
-        nobody = {self.states[i]: sp.Integer(0) for i in self.model.infected}
-        unknown = [state for state in self.states if state not in nobody]
-        (solution,) = sp.solve(list(self.rhs.subs(nobody)), unknown, dict=True, simplify=False, check=False)
-        return nobody | solution
+    @lazy
+    def incidence(self) -> Expr:
+        """The rate at which people become infected."""
+        cases = {self.model.state_names[i] for i in self.model.cases}
+        entering = [flow for flow in self.infections if flow.target in cases and flow.source not in cases]
+        from_others = [f for f in self.model.flows if f.target in cases and f.source not in (None, *cases)]
+        return self.delayed_rate(dict.fromkeys([*entering, *from_others]))
 
-    @cached_property
-    def r0(self) -> Expression:
-        """The spectral radius of the next-generation matrix F·V⁻¹.
+    @lazy
+    def deaths(self) -> Expr:
+        """The rate at which infected people leave the population."""
+        model = self.model
+        cases, people = ({model.state_names[i] for i in each} for each in (model.cases, model.people))
+        return self.delayed_rate(flow for flow in model.flows if flow.source in cases and flow.target not in people)
 
-        New infections enter one state, so the matrix has rank one and the radius is its trace.
-        """
-        rows = self.model.infected
-        infected = [self.states[i] for i in rows]
-        new = self._balance(self.infections).extract(rows, [0])
-        moves = new - self.rhs.extract(rows, [0])
-        f, v = (part.jacobian(infected).subs(self.disease_free) for part in (new, moves))
-        return sp.factor((f * v.inv(method="LU")).trace())
+    @lazy
+    def _linearised_infection(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
+        """Among the infected states, while they are all but empty: new infections, and all changes."""
+        infected = [self.states[i] for i in self.model.infected]
+        new = [self.rate(flow for flow in self.infections if flow.target == state.value) for state in infected]
+        rows = jacobian([*new, *(self.rhs[i] for i in self.model.infected)], infected)
+        flat = iter(substitute([entry for row in rows for entry in row], dict.fromkeys(infected, ZERO)))
+        rows = [[next(flat) for _ in row] for row in rows]
+        return rows[: len(infected)], rows[len(infected) :]
+
+    @lazy
+    def spreading(self) -> list[int]:
+        """Positions of the infected states that pass the infection on, or lead to one that does."""
+        new, changes = map(_pattern, self._linearised_infection)
+        infected = self.model.infected
+        # Where transmission is not linear in the cases, as with I², the linear terms do not show who transmits.
+        used = names_in(self.rate(self.infections))
+        transmits = new.any(0) if new.any() else np.array([self.model.state_names[i] in used for i in infected], bool)
+        leads = np.logical_or.reduce(reachable(changes)[transmits])
+        return [i for i, spreads in zip(infected, leads, strict=True) if spreads and i in self.live]
+
+    @lazy
+    def next_generation(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
+        """F and V of the next-generation matrix F·V⁻¹, over the spreading states."""
+        states, infected = [self.states[i] for i in self.spreading], self.model.infected
+        others = [flow for flow in self.model.flows if flow not in self.infections]
+        # A flow that counts as a new infection still drains its source.
+        drains = [type(flow)(flow.source, None, flow.rate) for flow in self.infections]
+        moves = dict(zip(self.states, balances(self.model.state_names, others + drains, {}), strict=True))
+        leaving = [neg(substitute([self.inline(moves[state])], self._as_past)[0]) for state in states]
+        nobody = {self.states[i]: ZERO for i in infected}
+        v = [substitute(row, nobody) for row in jacobian(substitute(leaving, self._at_rest), states)]
+        places = [infected.index(i) for i in self.spreading]
+        return [[self._linearised_infection[0][i][j] for j in places] for i in places], v
+
+    @lazy
+    def vanishing_groups(self) -> list[list[int]]:
+        """Sets of states whose rates shrink in proportion as they do, so that they can sink without end and return."""
+        infected = self.model.infected
+        strains = [[infected[i] for i in part] for part in strong_components(_pattern(self._linearised_infection[1]))]
+
+        def vanishes(group: list[int]) -> bool:
+            shares = {self.states[i]: self.states[i] for i in group}
+            return signs.per_unit([self.rhs[i] for i in group], shares) is not None
+
+        groups = list(filter(vanishes, strains))
+        if not groups:  # as when two infections meet in the same people
+            groups = [group for group in (self.spreading, infected) if group and vanishes(group)][:1]
+        return groups + [[i] for i in self.live if i not in infected and vanishes([i])]
+
+    @lazy
+    def at_risk(self) -> list[int]:
+        """Positions of the states whose rate is not plainly 0 or more when they are empty."""
+        empty = [
+            substitute([rate], {state: ZERO})[0] for rate, state in zip(self.delayed_rhs, self.states, strict=True)
+        ]
+        sure = signs.nonnegative_parts(parts(empty), self.signed)
+        return [i for i, rate in enumerate(empty) if rate not in sure]
+
+    def _reached(self, nonzero: tuple[bool, ...]) -> tuple[bool, ...]:
+        """Which states can ever differ from 0, given which of the starts and then the values do."""
+        given, order = (
+            dict(zip([*self.states, *self.parameters], (-each for each in nonzero), strict=True)),
+            parts(self.rhs),
+        )
+        while True:
+            rates = signs.where_nonzero(order, given)
+            if not (fed := [x for x, rate in zip(self.states, self.rhs, strict=True) if rates[rate] and not given[x]]):
+                return tuple(bool(given[x]) for x in self.states)
+            given |= dict.fromkeys(fed, -1)
+
+    @lazy
+    def gains_and_losses(self) -> tuple[list[Expr], list[Expr]]:
+        return signs.gains_and_losses([self.rhs[i] for i in self.live], self.states, self.signed)
+
+    def coefficients(self, formulas: Sequence[Expr]) -> list[Expr]:
+        """The largest parts of some formulas that hold no state."""
+        order = parts(formulas)
+        moving = dependents(order, [*self.states, *self.past])
+        inner = [arg for x in order if x in moving for arg in x.args]
+        return [x for x in dict.fromkeys([*formulas, *inner]) if x not in moving and x.op != "number"]
+
+    @lazy
+    def forcings(self) -> list[Expr]:
+        """The coefficients that change in time."""
+        timed = dependents(parts(self.rhs), [TIME])
+        return [x for x in self.coefficients(self.rhs) if x in timed]
+
+    @lazy
+    def triggers(self) -> list[Expr]:
+        """Formulas in time that change sign where a rate jumps or has a corner; inner ones first."""
+        order = parts(self.forcings)
+        timed = dependents(order, [TIME])
+        switches = [x for x in order if x in timed and x.op in ("step", "abs", "min", "max")]
+        return [add(x.args[0], *map(neg, x.args[1:])) for x in switches]
+
+    @lazy
+    def blocks(self) -> list[list[int]]:
+        """The live states, in sets that act on each other both ways, so that each set has roots of its own."""
+        uses = [names_in(self.rhs[i]) for i in self.live]
+        pattern = np.array([[self.model.state_names[j] in used for j in self.live] for used in uses])
+        return [[self.live[i] for i in part] for part in strong_components(pattern)]
 
     def is_closed(self, pair: tuple[str, str]) -> bool:
         """Whether two states determine their own rates of change, delay aside."""
-        if not set(pair) <= set(self.model.state_names):
+        names = self.model.state_names
+        if self.is_timed or not set(pair) <= set(names):
             return False
-        others = {self.symbols[name] for name in self.model.state_names if name not in pair}
-        return not any(self.rhs[self.model.state_names.index(name)].free_symbols & others for name in pair)
+        return not names_in(*(self.rhs[names.index(each)] for each in pair)) & (set(names) - set(pair))

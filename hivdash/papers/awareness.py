@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.special import kl_div
 
-from hivdash.analysis.simulate import simulate
-from hivdash.analysis.stability import analyse
+from hivdash.analysis.simulate import Trajectory, simulate
+from hivdash.analysis.stability import Analysis, analyse
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import percent, readable
-from hivdash.papers.claim import Claim, Finding, endemic_of, holds_if, random_scenarios, threshold_agreement
-from hivdash.scenarios import Scenario, scenario
+from hivdash.papers.catalogue import scenario
+from hivdash.papers.claim import Claim, Finding, endemic_of, holds_if, r0_of, random_scenarios, threshold_agreement
+from hivdash.papers.paper import Exhibit, Paper
 
 
 def lyapunov(case: Scenario, states: np.ndarray, printed: bool = False) -> np.ndarray:
@@ -16,17 +18,40 @@ def lyapunov(case: Scenario, states: np.ndarray, printed: bool = False) -> np.nd
     Where R0 ≤ 1 it is taken about the disease-free state, and its last term becomes linear in i1.
     """
     analysis = analyse(case)
-    s, s_h, i1, _ = (analysis.endemic or analysis.disease_free).vector
+    s, s_h, i1, _ = analysis.equilibria[-1].vector
     # Without μ1 the paper's weight is 0, but then any weight works.
     weight = case["mu1"] ** 2 / (4 * (1 + case["mu1"])) or 1.0
     squares = weight * (states[..., 0] - s) ** 2 + (states[..., 1] - s_h) ** 2
     return squares * (1 if printed else 0.5) + weight * s * kl_div(i1, states[..., 2])
 
 
+def _along_the_run(analysis: Analysis, run: Trajectory) -> Exhibit:
+    case, title = analysis.scenario, "Lyapunov function along the run"
+    if analysis.endemic and not case.is_seeded:
+        return Exhibit(title, "It is infinite while nobody transmits; start i₁ above 0.")
+    halved, printed = (lyapunov(case, run.states, as_printed) for as_printed in (False, True))
+
+    def course(curve: np.ndarray) -> str:
+        curve = curve[np.isfinite(curve)]
+        return "rises for a while" if (np.diff(curve) > 1e-7 * curve.max(initial=0)).any() else "never rises"
+
+    ours = ("With ½ on the squares", halved)
+    if not analysis.endemic:
+        return Exhibit(
+            title, f"R₀ ≤ 1: Theorem 3.4's V, taken about the disease-free state, {course(halved)}.", curves=(ours,)
+        )
+    summary = f"With ½ it {course(halved)}; as printed it {course(printed)}."
+    return Exhibit(
+        title,
+        f"R₀ > 1: V measures the distance to the endemic state. {summary}",
+        curves=(ours, ("As printed", printed)),
+    )
+
+
 def _rising_share(case: Scenario, printed: bool) -> tuple[float, np.ndarray]:
     """The share of the feasible region on which the function rises, and the point where it rises fastest."""
     points = np.random.default_rng(0).dirichlet(np.ones(5), 40_000)[:, :4]
-    step = 1e-7 * case.model.compiled.rhs_along(points.T, case.values)[..., 0]
+    step = 1e-7 * case.model.compiled.rhs_along(points.T, case.values)
     rates = (lyapunov(case, points + step, printed) - lyapunov(case, points - step, printed)) / 2e-7
     return float((rates > 1e-8).mean()), points[np.nanargmax(rates)]
 
@@ -38,7 +63,7 @@ def _theorems() -> Finding:
     endemic = [a.endemic for a in map(analyse, random_scenarios("awareness", count)) if a.endemic]
     stable = sum(state.verdict == "stable" for state in endemic)
     return Finding(
-        f"R₀ = {readable(analyse(scenario('awareness')).r0, 4)} at the paper's values. The disease-free state is "
+        f"R₀ = {readable(r0_of(scenario('awareness')), 4)} at the paper's values. The disease-free state is "
         f"stable exactly when R₀ < 1 in {agreeing} of {count} random settings, and {stable} of {len(endemic)} "
         f"endemic states are stable. A Lyapunov function falls throughout the region in {falling} of {len(cases)}.",
         holds_if((agreeing, stable, falling) == (count, len(endemic), len(cases))),
@@ -71,8 +96,9 @@ def _lyapunov() -> Finding:
     )
 
 
-CLAIMS = (
+_CLAIMS = (
     Claim("R₀, both equilibria, and their local and global stability (Theorems 3.2 to 3.4).", _theorems),
     Claim("i₂ dies at rate 1 + d₁ in the equations, and at 1 + d₂ in the analysis.", _death_rate),
     Claim("The Lyapunov function of Theorem 3.4 never increases.", _lyapunov),
 )
+PAPER = Paper(_CLAIMS, _along_the_run, has_dimensional_form=True)

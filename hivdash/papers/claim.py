@@ -8,8 +8,10 @@ from typing import Literal
 
 import numpy as np
 
+from hivdash.analysis.landscape import r0_values
 from hivdash.analysis.stability import Equilibrium, analyse
-from hivdash.scenarios import Scenario, scenario
+from hivdash.models.scenario import Scenario
+from hivdash.papers.catalogue import scenario
 
 Status = Literal["holds", "holds in part", "inconclusive", "needs amending"]
 
@@ -47,6 +49,10 @@ def holds_if(true: bool, otherwise: Status = "needs amending") -> Status:
 def ratio(top: float, bottom: float) -> float:
     """Division for conditions whose limit, as a rate goes to 0, is what the paper means."""
     return top / bottom if bottom else math.inf if top else 0.0
+
+
+def r0_of(case: Scenario) -> float:
+    return r0_values(case, [case.values])[0]
 
 
 def endemic_of(case: Scenario) -> Equilibrium:
@@ -88,5 +94,5 @@ def trends(model: str, expected: list[tuple[str, str, str]]) -> Finding:
 
 def threshold_agreement(model: str, count: int = 200) -> tuple[int, int]:
     """In how many random scenarios the disease-free state is stable exactly when R0 < 1, and of how many."""
-    analyses = map(analyse, random_scenarios(model, count))
-    return sum((a.disease_free.verdict == "stable") == (a.r0 < 1) for a in analyses), count
+    cases = random_scenarios(model, count)
+    return sum((analyse(case).equilibria[0].verdict == "stable") == (r0_of(case) < 1) for case in cases), count

@@ -5,13 +5,14 @@ import numpy as np
 from hivdash.analysis.simulate import simulate
 from hivdash.analysis.stability import analyse
 from hivdash.numbers import readable
+from hivdash.papers.catalogue import scenario
 from hivdash.papers.claim import Claim, Finding, endemic_of, holds_if, random_scenarios
-from hivdash.scenarios import scenario
+from hivdash.papers.paper import Paper
 
 
 def _disease_free() -> Finding:
     cases = [case.change(beta=1) for case in random_scenarios("complacency", 200)]
-    agreeing = sum((analyse(c).disease_free.verdict == "stable") == (c["mu"] + c["lambda"] > 1) for c in cases)
+    agreeing = sum((analyse(c).equilibria[0].verdict == "stable") == (c["mu"] + c["lambda"] > 1) for c in cases)
     return Finding(
         f"With β = 1 this is R₀ < 1. It matches the eigenvalues in {agreeing} of {len(cases)} random settings.",
         holds_if(agreeing == len(cases)),
@@ -70,10 +71,11 @@ def _jacobian() -> Finding:
     )
 
 
-CLAIMS = (
+_CLAIMS = (
     Claim("The disease-free state is stable if μ + λ > 1.", _disease_free),
     Claim("The endemic state has S = 0.", _endemic_state),
     Claim("The endemic state is stable.", _stability),
     Claim("The model starts at I = A = 0.", _start),
     Claim("The Jacobian, with 1 − εA for exp(−εA) and N held fixed.", _jacobian),
 )
+PAPER = Paper(_CLAIMS)

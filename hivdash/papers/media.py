@@ -1,15 +1,16 @@
 """Tripathi and Naresh, "Modeling the Role of Media Awareness Programs on the Spread of HIV/AIDS"."""
 
 import numpy as np
-import sympy as sp
 
-from hivdash.analysis.control import optimal_control
-from hivdash.analysis.control_problems import paper_problem
-from hivdash.analysis.stability import Equilibrium
-from hivdash.models import MODELS
+from hivdash.analysis.simulate import Trajectory
+from hivdash.analysis.stability import Analysis, Equilibrium
+from hivdash.control.solve import optimal_control
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import percent
+from hivdash.papers.catalogue import MODELS, scenario
 from hivdash.papers.claim import Claim, Condition, Finding, endemic_of, holds_if, ratio, trends
-from hivdash.scenarios import Scenario, scenario
+from hivdash.papers.media_control import PROBLEM, paper_problem
+from hivdash.papers.paper import Exhibit, Paper, without_endemic_state
 
 
 def conditions(case: Scenario, endemic: Equilibrium) -> list[Condition]:
@@ -31,6 +32,23 @@ def conditions(case: Scenario, endemic: Equilibrium) -> list[Condition]:
         Condition("(29)", deaths, ratio(16 * beta, 9 * delta * n)),
         Condition("(30)", pull * full**2, fading),
     ]
+
+
+def _conditions_here(analysis: Analysis, _run: Trajectory) -> Exhibit:
+    title = "Conditions (23) to (30)"
+    if not analysis.endemic:
+        return without_endemic_state(title)
+    found = conditions(analysis.scenario, analysis.endemic)
+    local, whole = (
+        f"all met, so the theorem gives {kind} stability"
+        if all(c.met for c in part)
+        else "not all met, so inconclusive"
+        for kind, part in (("local", found[:4]), ("global", found[4:]))
+    )
+    truth = f"By its eigenvalues the endemic state is {analysis.endemic.verdict}."
+    summary = f"(23) to (26): {local}. (27) to (30): {whole}. {truth}"
+    rows = tuple((c.name, c.left, c.right, "✓ met" if c.met else "not met") for c in found)
+    return Exhibit(title, summary, ("Condition", "Left side", "Right side", "Left < right"), rows)
 
 
 def _endemic_state() -> Finding:
@@ -60,22 +78,29 @@ def _conditions() -> Finding:
 
 
 def _adjoints() -> Finding:
-    equations = MODELS["media"].equations
-    names = ("N", "X", "Y_H", "X_M", "Y_A", "M", "beta", "delta", "alpha", "d", "lambda", "lambda0", "mu", "mu0")
-    n, x, y, aware, aids, m, beta, delta, alpha, d, reach, forget, mu, mu0 = (equations.symbols[k] for k in names)
-    a1, a2, l1, l2, l3, l4, l5 = sp.symbols("A1 A2 l1 l2 l3 l4 l5")
+    """Compared at a random point, where two different formulas do not agree by chance."""
+    model, random = MODELS["media"], np.random.default_rng(0)
+    state, values = random.uniform(1, 2, 5), random.uniform(1, 2, len(model.parameters))
+    (rest, y, aware, aids, m), n = state, state[:4].sum()
+    beta, delta, reach, mu, forget, mu0, alpha, _, d = values
+    a1, a2, l1, l2, l3, l4, l5 = random.uniform(1, 2, 7)
+    by_state = np.array([l1, l1 + l2, l1 + l3, l1 + l4, l5]) @ model.compiled.jacobian(state, values) + [
+        0,
+        a1,
+        a2,
+        0,
+        0,
+    ]
     # The paper follows N in place of X.
-    rest, (dx, dy, daware, daids, dm) = n - y - aware - aids, equations.rhs
-    flows = l1 * (dx + dy + daware + daids) + l2 * dy + l3 * daware + l4 * daids + l5 * dm
-    hamiltonian = a1 * y + a2 * aware + flows.subs(x, rest)
+    derived = by_state - by_state[0] * np.array([0, 1, 1, 1, 0])
     printed = {
-        "(35)": (n, l1 * d + l2 * beta * (y + aware + aids) * y / n**2 + l3 * reach * m),
-        "(36)": (y, a1 + l2 * (beta * (rest - y) / n - delta - d) - l3 * reach * m + l4 * delta + l5 * mu),
-        "(37)": (aware, a2 - l2 * beta * y / n - l3 * (reach * m + forget + d)),
-        "(38)": (aids, l1 * alpha - l2 * (beta * y / n + delta + d) - l3 * reach * m - l4 * (alpha + d) + l5 * mu),
-        "(39)": (m, l3 * reach * rest - l5 * mu0),
+        "(35)": (l1 * d + l2 * beta * (y + aware + aids) * y / n**2 + l3 * reach * m),
+        "(36)": (a1 + l2 * (beta * (rest - y) / n - delta - d) - l3 * reach * m + l4 * delta + l5 * mu),
+        "(37)": (a2 - l2 * beta * y / n - l3 * (reach * m + forget + d)),
+        "(38)": (l1 * alpha - l2 * (beta * y / n + delta + d) - l3 * reach * m - l4 * (alpha + d) + l5 * mu),
+        "(39)": (l3 * reach * rest - l5 * mu0),
     }
-    differ = [name for name, (state, rate) in printed.items() if sp.expand(hamiltonian.diff(state) - rate) != 0]
+    differ = [name for (name, rate), ours in zip(printed.items(), derived, strict=True) if abs(rate - ours) > 1e-9]
     return Finding(
         f"Differentiating the Hamiltonian reproduces {', '.join(k for k in printed if k not in differ)}, and differs "
         f"from {' and '.join(differ) or 'none'}. The Control tab uses the derived equations.",
@@ -96,7 +121,7 @@ def _objective() -> Finding:
     )
 
 
-CLAIMS = (
+_CLAIMS = (
     Claim("N = 12692.12, Y_H = 7610.81, X_M = 3190.00, Y_A = 746.16, M = 69.64.", _endemic_state),
     Claim("Y_H falls with λ and μ, and rises with μ₀.", _trends),
     Claim("Conditions (23) to (26) suffice for local stability, and (27) to (30) for global.", _conditions),
@@ -106,7 +131,7 @@ CLAIMS = (
 
 _REACH = {"sweep": "lambda", "sweep.values": "0;0.002;0.005;0.01"}
 _PHASE = {"tab": "explore", "x": "M", "fan": "1", "t_end": "300"}
-FIGURES = {
+_FIGURES = {
     "Y_H against M": _PHASE | {"y": "Y_H"},
     "X_M against M": _PHASE | {"y": "X_M"},
     "X_M for several λ": _REACH | {"sweep.state": "X_M"},
@@ -114,3 +139,4 @@ FIGURES = {
     "Y_H for several μ": {"sweep": "mu", "sweep.values": "0.0005;0.001;0.002;0.004", "sweep.state": "Y_H"},
     "Y_H for several μ₀": {"sweep": "mu0", "sweep.values": "0.01;0.02;0.06;0.2", "sweep.state": "Y_H"},
 }
+PAPER = Paper(_CLAIMS, _conditions_here, _FIGURES, PROBLEM)

@@ -3,23 +3,26 @@
 import math
 from dataclasses import dataclass
 
-from hivdash.analysis.simulate import simulate
-from hivdash.analysis.stability import Equilibrium, analyse
+from hivdash.analysis.simulate import Trajectory, simulate
+from hivdash.analysis.stability import Analysis, Equilibrium
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
+from hivdash.papers.catalogue import scenario
 from hivdash.papers.claim import (
     Claim,
     Finding,
     endemic_of,
     holds_if,
     levels,
+    r0_of,
     random_scenarios,
     ratio,
     threshold_agreement,
     trend,
     trends,
 )
+from hivdash.papers.paper import Exhibit, Paper, without_endemic_state
 from hivdash.papers.region import region_bounds
-from hivdash.scenarios import Scenario, scenario
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,27 @@ def five_inequalities(case: Scenario, endemic: Equilibrium) -> tuple[list[Allowe
     return rows, all(row.possible for row in rows) and first[0] < min(rows[3].high, rows[4].high)
 
 
+def _inequalities_here(analysis: Analysis, _run: Trajectory) -> Exhibit:
+    title = "The five inequalities"
+    if not analysis.endemic:
+        return without_endemic_state(title)
+    found, satisfiable = five_inequalities(analysis.scenario, analysis.endemic)
+    rows = tuple(
+        (a.inequality, f"{readable(a.low)} < {a.constant} < {readable(a.high)}" if a.possible else f"no {a.constant}")
+        for a in found
+    )
+    outcome = (
+        "Some constants satisfy all five"
+        if satisfiable
+        else "No constants satisfy all five, so Theorem 2 is inconclusive"
+    )
+    summary = f"{outcome}. By its eigenvalues the endemic state is {analysis.endemic.verdict}."
+    method = "The last two rows take p₂ and p₃ as large as the rows above allow."
+    return Exhibit(title, summary, ("Inequality", "Met for"), rows, note=method)
+
+
 def _basics() -> Finding:
-    r0, (agreeing, count) = analyse(scenario("programs")).r0, threshold_agreement("programs")
+    r0, (agreeing, count) = r0_of(scenario("programs")), threshold_agreement("programs")
     regions = [region_bounds(simulate(case, tolerance=1e-8)) for case in random_scenarios("programs", 40)]
     inside = [all(b.stays_inside for b in each) for each in regions if all(b.starts_inside for b in each)]
     return Finding(
@@ -108,7 +130,7 @@ def _global_stability() -> Finding:
     case = scenario("programs", settings)
     endemic = endemic_of(case)
     return Finding(
-        f"With d = 0.1, α = 2 and β₁ = 0.01, R₀ = {readable(analyse(case).r0)} and the state is {endemic.verdict}: "
+        f"With d = 0.1, α = 2 and β₁ = 0.01, R₀ = {readable(r0_of(case))} and the state is {endemic.verdict}: "
         f"its rightmost eigenvalues have real part {readable(endemic.growth_rate)}.",
         holds_if(endemic.verdict == "stable"),
         settings,
@@ -132,7 +154,7 @@ def _programs_and_deaths() -> Finding:
     )
 
 
-CLAIMS = (
+_CLAIMS = (
     Claim("R₀ = 1.92; Theorem 1; the invariant region of Lemma 1.", _basics),
     Claim("The endemic state is Y = 2.2077, X* = 796.6885, N = 796.6885, M = 0.8714.", _endemic_state),
     Claim("Five inequalities suffice for local stability (Theorem 2), and hold at these values.", _inequalities),
@@ -142,9 +164,10 @@ CLAIMS = (
 )
 
 _REACH = {"sweep": "lambda", "sweep.values": "0.2;0.4;0.8;1.6"}
-FIGURES = {
+_FIGURES = {
     "Y for several β": {"sweep": "beta", "sweep.values": "0.002;0.003;0.0035;0.004", "sweep.state": "Y"},
     "Y for several λ": _REACH | {"sweep.state": "Y"},
     "X* for several λ": _REACH | {"sweep.state": "X_star"},
     "M for several α": {"sweep": "alpha", "sweep.values": "0.5;0.75;1", "sweep.state": "M"},
 }
+PAPER = Paper(_CLAIMS, _inequalities_here, _FIGURES)

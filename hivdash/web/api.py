@@ -10,19 +10,20 @@ from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from hivdash.analysis.bifurcation import bifurcation
-from hivdash.analysis.control import optimal_control
-from hivdash.analysis.deadline import time_limit
 from hivdash.analysis.simulate import MAX_POINTS, simulate
 from hivdash.analysis.stability import Equilibrium
-from hivdash.data.choices import ChoiceNeeded
-from hivdash.data.example import example_csv
-from hivdash.data.files import MAX_BYTES, TOO_LARGE
-from hivdash.data.series import read_series
+from hivdash.control.problems import obstacle
+from hivdash.control.solve import optimal_control
+from hivdash.deadline import time_limit
 from hivdash.errors import InputError, SettingError
-from hivdash.models import MODELS
+from hivdash.fitting.tables.choices import ChoiceNeeded
+from hivdash.fitting.tables.files import MAX_BYTES, TOO_LARGE
+from hivdash.fitting.tables.series import read_series
 from hivdash.numbers import quoted
+from hivdash.papers.example import example_csv
 from hivdash.web import link
 from hivdash.web.capacity import LIVE_SECONDS, Busy, heavy_work
+from hivdash.web.offered import UnknownModel, model_for
 from hivdash.web.options import whole
 from hivdash.web.view import View
 
@@ -53,14 +54,16 @@ def _query() -> dict[str, str]:
 
 def _view(model: str) -> tuple[View, int]:
     """The view and the number of points. Every route accepts `points`, so that one query serves them all."""
-    if model not in MODELS:
-        abort(404, f"model: {quoted(model)} is not one of {', '.join(MODELS)}")
     settings = _query()
     try:
         points = _POINTS.read(settings.pop("points")) if "points" in settings else _POINTS.default
     except InputError as error:
         raise SettingError("points", str(error)) from None
-    view, problems = link.read(MODELS[model], settings)
+    try:
+        with time_limit(LIVE_SECONDS):
+            view, problems = link.read(model_for(model, settings), settings)
+    except UnknownModel as error:
+        abort(404, f"model: {error}")
     _refuse(problems)
     return view, points
 
@@ -92,10 +95,21 @@ def trajectory(model: str) -> Response:
 @api.get("/<model>/analysis.json")
 def analysis(model: str) -> Response:
     view, _ = _view(model)
-    found = view.analysis
-    content = {"r0": found.r0, "outcome": found.outcome, "equilibria": list(map(_equilibrium, found.equilibria))}
-    if view.model.delay:
-        content["delay_switches"] = list(map(asdict, found.delay_switches))
+    with time_limit(LIVE_SECONDS):
+        found = view.analysis
+    content: dict[str, Any] = {
+        "r0": found.r0,
+        "outcome": found.outcome,
+        "equilibria": list(map(_equilibrium, found.equilibria)),
+    }
+    content |= {
+        "endemic": found.endemic and _equilibrium(found.endemic),
+        "r0_note": found.r0_note,
+        "search": found.search,
+    }
+    content["notes"] = [note._asdict() for note in view.model.notes]
+    if view.model.equations.delays:
+        content["delay_switches"] = None if found.delay_switches is None else list(map(asdict, found.delay_switches))
     return _json(content)
 
 
@@ -108,7 +122,7 @@ def diagram(model: str) -> Response:
         {
             "kind": branch.kind,
             "values": branch.values,
-            "states": {name: [each.state[name] for each in branch.equilibria] for name in view.model.state_names},
+            "states": {name: [each.state[name] for each in branch.equilibria] for name in view.model.live_names},
             "verdicts": [each.verdict for each in branch.equilibria],
         }
         for branch in found.branches
@@ -122,8 +136,8 @@ def diagram(model: str) -> Response:
 @api.get("/<model>/control.json")
 def control(model: str) -> Response:
     view, _ = _view(model)
-    if view.model.undelayed:
-        raise InputError(f"control covers the undelayed model, {view.model.undelayed.name}")
+    if reason := obstacle(view.model):
+        raise InputError(reason + (f"; use {view.paper.undelayed}" if view.paper.undelayed else ""))
     with heavy_work():
         result = optimal_control(view.control_problem(view["problem"]))
     if not result.converged:

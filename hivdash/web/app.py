@@ -14,10 +14,10 @@ from dash.development.base_component import Component
 from dash.fingerprint import build_fingerprint
 from flask import Response, redirect
 
-from hivdash.models import MODELS
 from hivdash.web import hosting, page
 from hivdash.web.api import api
 from hivdash.web.lessons import LESSONS
+from hivdash.web.offered import offered
 
 _PACKAGED_ASSETS = Path(__file__).with_name("assets")
 ASSETS = _PACKAGED_ASSETS if _PACKAGED_ASSETS.is_dir() else Path(__file__).parents[2] / "assets"
@@ -85,7 +85,7 @@ def _answer_with(app: Dash, channel: str, answer: Callable[[dict[str, Any]], dic
 
 def _warm_up(app: Dash) -> None:
     """Derive the equations and compress the scripts now, so that no visitor waits for either."""
-    for name in MODELS:
+    for name in offered():
         page.live({"model": name, "settings": [], "edits": [], "frame": None})
     client = app.server.test_client()
     for source in re.findall(r'<script src="([^"]+)"', client.get("/").text):

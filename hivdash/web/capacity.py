@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hivdash.analysis.deadline import time_limit
+from hivdash.deadline import time_limit
 
 LIVE_SECONDS = 1.7
 HEAVY_SECONDS = 20.0

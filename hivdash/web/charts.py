@@ -4,7 +4,6 @@ Colours are names of CSS variables, so that the browser can switch theme without
 """
 
 import base64
-import html
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -14,14 +13,14 @@ import numpy as np
 from hivdash.analysis.ranges import Range
 from hivdash.models.declaration import State
 from hivdash.numbers import readable
-from hivdash.web.markup import Node, chart_text, el, named, rich
+from hivdash.web.markup import Node, chart_text, el, rich
 from hivdash.web.view import View
 
 Trace = dict[str, Any]
 MOST_POINTS = 3000
 # For families of curves: each differs from the next in both colour and dash.
 SERIES = [(f"--series-{i % 5}", dash) for i, dash in enumerate(("solid", "dash", "dot", "dashdot") * 2)]
-KIND_COLOURS = {"disease-free": "--susceptible", "endemic": "--infected"}
+KIND_COLOURS = {"disease-free": "--susceptible", "endemic": "--infected", "empty": "--muted", "steady": "--aware"}
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
@@ -72,17 +71,6 @@ def markers(x: Any, y: Any, name: str, colour: str, symbol: str, size: float = 1
     return {"x": list(x), "y": list(y), "name": name, "mode": "markers", "marker": marker, "cliponaxis": False, **more}
 
 
-def literal(text: str) -> str:
-    """A user's text, made safe for a Plotly label."""
-    return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
-
-
-def style_of(view: View, state: State) -> tuple[str, str]:
-    """One colour for each role; within a panel the second state is dashed."""
-    first = state.name == view.model.state_names[view.model.transmitting] or state.role in ("susceptible", "media")
-    return "--ink" if state.name == "N" else f"--{state.role}", "solid" if first else "dash"
-
-
 def round_up(value: float) -> float:
     """A round number just above a value, so that axes hold still during small moves."""
     if not 1e-300 < value < 1e300:
@@ -109,11 +97,16 @@ def log_axis(title: str, least: float, most: float, **more: Any) -> dict[str, An
 
 
 def time_axis(view: View, t_end: float, **more: Any) -> dict[str, Any]:
-    return axis(f"Time ({view.units.time_name})", range=[0, t_end * view.units.time], **more)
+    title = with_unit("Time", view.units.time_name.replace("time units", ""), "{} ({})")
+    return axis(title, range=[0, t_end * view.units.time], **more)
+
+
+def with_unit(title: str, unit: str, form: str = "{}, {}") -> str:
+    return form.format(title, unit) if unit else title
 
 
 def range_axis(span: Range) -> dict[str, Any]:
-    title = f"{named(span.parameter)}, {span.parameter.unit}"
+    title = with_unit(span.parameter.title, span.parameter.unit)
     if span.logarithmic:
         ends = [math.log10(span.low), math.log10(span.high)]
         steps = (1, 3) if ends[1] - ends[0] < 3.5 else (1,)
@@ -124,7 +117,7 @@ def range_axis(span: Range) -> dict[str, Any]:
 
 
 def state_title(view: View, state: State) -> str:
-    return f"{named(state)}, {view.unit_of(state).removesuffix(' of capacity')}"
+    return with_unit(state.title, view.unit_of(state).removesuffix(" of capacity"))
 
 
 def stacked(axes: Sequence[dict[str, Any]], shares: Sequence[float] | None = None) -> dict[str, Any]:
@@ -160,6 +153,7 @@ def chart(
     if panels > 1:
         layout["xaxis"] = layout["xaxis"] | {"anchor": f"y{panels}"}
     props.setdefault("heading", rich(title))
+    props["caption"] = props.get("caption") and rich(props["caption"])
     return el(
         "Chart", *tools, name=name, key=name, title=title, summary=summary, data=data, layout=layout, size=size, **props
     )

@@ -23,11 +23,13 @@ def main() -> None:
     )
     parser.add_argument("--port", type=_port, default=os.environ.get("PORT", "8050"), help="default: $PORT, or 8050")
     parser.add_argument("--lessons", metavar="FOLDER", help="a folder of your own lesson files")
+    parser.add_argument("--models", metavar="FOLDER", help="a folder of your own models, as .txt files")
+    parser.add_argument("--no-custom", action="store_true", help="refuse links that carry a model's text")
     arguments = parser.parse_args()
-    if arguments.lessons:
-        os.environ["HIVDASH_LESSONS"] = arguments.lessons
+    chosen = {"LESSONS": arguments.lessons, "MODELS": arguments.models, "CUSTOM": arguments.no_custom and "off"}
+    os.environ.update({f"HIVDASH_{name}": value for name, value in chosen.items() if value})
     try:
-        from hivdash.web.app import create_app  # reads the lessons, so it comes after the folder is set
+        from hivdash.web.app import create_app  # reads the lessons, so it comes after the folders are set
 
         app = create_app()
         server: Any = waitress.create_server(

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from hivdash.analysis.phase import started_at
 from hivdash.errors import InputError, SettingError
 from hivdash.numbers import exact, parse_number, rounded
-from hivdash.units import DIMENSIONAL, from_dimensional, to_dimensional
+from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
 from hivdash.web import link
+from hivdash.web.names import settings_named
 from hivdash.web.options import MAX_STARTS, options_of
 from hivdash.web.view import View
 
@@ -41,13 +42,15 @@ def _dimensional_rate(view: View, name: str, text: str) -> Edits:
 def _meaning(view: View, name: str, text: str | None) -> Edits:
     if text is not None and name == "click":
         return _click(view, text)
-    if text is not None and view.model.dimensionless and name.startswith("dim.") and name[4:] in DIMENSIONAL:
+    if text is not None and view.paper.has_dimensional_form and name.startswith("dim.") and name[4:] in DIMENSIONAL:
         return _dimensional_rate(view, name[4:], text)
     return {name: text}
 
 
 def _with(view: View, edits: Edits) -> dict[str, str]:
-    kept = {name: text for name, text in view.settings.items() if name not in edits}
+    named = settings_named(view.model)
+    edited = {named.get(name, name) for name in edits}
+    kept = {name: text for name, text in view.settings.items() if named.get(name, name) not in edited}
     return kept | {name: text for name, text in edits.items() if text is not None}
 
 

@@ -1,28 +1,29 @@
 """The parts of the page that stay put while a slider moves: the header and the sliders."""
 
-from itertools import groupby
 from typing import Any
 
-from hivdash.models import MODELS
-from hivdash.models.declaration import Parameter
+from hivdash.models.declaration import Model
 from hivdash.numbers import exact
 from hivdash.web.lessons import LESSONS
 from hivdash.web.markup import Node, button, el, go, parameter_choices, rich, ticks
+from hivdash.web.names import address, link_names
+from hivdash.web.offered import TEXT, offered
 from hivdash.web.options import TABS
-from hivdash.web.view import View, address
+from hivdash.web.view import View
 
 
-def _slider(setting: Parameter) -> Node:
-    start = setting.name.startswith("init.")
+def _slider(view: View, key: str) -> Node:
+    setting, name = view.model.settings[key], link_names(view.model)[key]
+    start = key.startswith("init.")
     symbol = setting.symbol + "(0)" * start
     return el(
         "Slider",
         setting.label,
         " ",
-        el("span.symbol", rich(symbol), "†" * (setting.ours and not start)),
-        name=setting.name,
-        key=setting.name,
-        label=f"{setting.label} {symbol}",
+        el("span.symbol" if setting.label else "span", rich(symbol), "†" * (setting.ours and not start)),
+        name=name,
+        key=name,
+        label=f"{setting.label} {symbol}".strip(),
         unit=setting.unit,
         help=None if start else setting.help,
         initial=exact(setting.default),
@@ -42,18 +43,18 @@ def _presets(view: View) -> Node:
 
 
 def _all_sliders(view: View) -> list[Node]:
-    model = view.model
-    groups = [
-        el("fieldset", el("legend", group), list(map(_slider, members)))
-        for group, members in groupby(model.parameters, lambda parameter: parameter.group)
-    ]
-    others = [_slider(setting) for name, setting in model.settings.items() if name not in model.parameter_names]
+    model, keys = view.model, list(view.model.settings)
+    groups: dict[str, list[Node]] = {}
+    for key, parameter in zip(keys, model.parameters, strict=False):
+        groups.setdefault(parameter.group or "Parameters", []).append(_slider(view, key))
+    others = [_slider(view, key) for key in keys[len(model.parameters) :]]
+    marks_ours = bool(view.paper.claims) or any(parameter.ours for parameter in model.parameters)
     return [
-        *groups,
-        el("details", el("summary", "Start values† and horizon"), others),
-        el("p.note", "† Our choice: the paper gives no value."),
+        *(el("fieldset", el("legend", group), sliders) for group, sliders in groups.items()),
+        el("details", el("summary", f"Start values{'†' * bool(view.paper.claims)} and horizon"), others),
+        el("p.note", "† Our choice: the paper gives no value.") if marks_ours else el("span"),
         el("p.note", "A lifetime is the mean time to death without HIV; capacity is the population without it.")
-        if model.dimensionless
+        if view.paper.has_dimensional_form
         else el("span"),
     ]
 
@@ -62,20 +63,24 @@ def _sliders(view: View) -> Node:
     if view["mode"] == "page":
         content = _all_sliders(view)
     else:
-        content = [_slider(view.model.parameter(name)) for name in view["sliders"]]
-    if view["mode"] == "projector":
+        content = [_slider(view, view.model.setting_of(name)) for name in view["sliders"]]
+    if view["mode"] == "projector" and view.model.parameters:
         chooser = ticks("sliders", "Sliders to show", parameter_choices(view), view["sliders"])
         content += [el("Region", name="play"), el("details", el("summary", "Choose sliders"), chooser)]
-    sheet = el("div.sheet", el("div.slider-list", content), _presets(view), key=view.model.name)
+    sheet = el("div.sheet", el("div.slider-list", content), _presets(view), key=view.identity)
     return el("details.drawer", el("summary", "Sliders"), sheet, open=True)
+
+
+def picker(current: Model | None, kept: dict[str, str]) -> Node:
+    links = [
+        go(m.title, address(m, kept), title=m.summary or m.title, aria_current="page" if m == current else None)
+        for m in dict.fromkeys([*offered().values(), *filter(None, [current])])
+    ]
+    return el("nav.models", links, aria_label="Model")
 
 
 def _header(view: View) -> Node:
     kept: dict[str, str] = {name: view.settings[name] for name in ("mode", "tab", "part") if name in view.settings}
-    models = [
-        go(m.title, address(m.name, kept), title=m.summary, aria_current="page" if m is view.model else None)
-        for m in MODELS.values()
-    ]
     lessons = [go(lesson.title, lesson.address(1, view.presentation)) for lesson in LESSONS.values()]
     projecting = view["mode"] == "projector"
     tools = [
@@ -84,7 +89,7 @@ def _header(view: View) -> Node:
         el("Share"),
         el("ThemeSwitch"),
     ]
-    return el("div.bar", el("h1", "hivdash"), el("nav.models", models, aria_label="Model"), el("div.tools", tools))
+    return el("div.bar", el("h1", "hivdash"), picker(view.model, kept), el("div.tools", tools))
 
 
 def _tabs(view: View) -> Node:
@@ -96,16 +101,20 @@ def _tabs(view: View) -> Node:
 
 
 def _footer(view: View) -> Node:
+    model = view.model
+    origin = "This model comes from its link, not from this server. " * (TEXT in view.settings)
+    caveat = ": the model leaves out treatment" if view.paper.claims else ""
+    origin += f"After {model.citation} " if model.citation else ""
     return el(
         "p.note",
-        f"After {view.model.citation} For teaching and exploring, not forecasting: the model leaves out treatment. ",
+        f"{origin}For teaching and exploring, not forecasting{caveat}. ",
         el("OpenInFull") if view["mode"] == "embed" else None,
     )
 
 
 def frame_key(view: View) -> str:
     """The frame needs sending again only when this changes."""
-    return repr((view.model.name, *(view[name] for name in ("mode", "tab", "part", "sliders"))))
+    return repr((view.identity, *(view[name] for name in ("mode", "tab", "part", "sliders"))))
 
 
 def frame(view: View) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from typing import Any
 import brotli
 from flask import Flask, Response, abort, request
 
-from hivdash.data.files import MAX_BYTES
 from hivdash.errors import InputError
+from hivdash.fitting.tables.files import MAX_BYTES
 
 Application = Callable[[dict[str, Any], Any], Iterable[bytes]]
 _POLICY = (

@@ -45,8 +45,13 @@ def placeholder(name: str, label: str, depends_on: Any, **props: Any) -> Node:
 
 
 def held(view: View, *varied: Range) -> Any:
-    """What a diagram or map depends on: not the values that it varies, and not the start."""
+    """What a diagram or map depends on: not the values that it varies, and the start only through conserved totals."""
     values = view.scenario.values
     for span in varied:
         values = span.put(values, 0)
-    return view.model.name, values, [(span.position, span.low, span.high) for span in varied]
+    return (
+        view.model.name,
+        values,
+        [(span.position, span.low, span.high) for span in varied],
+        None if view.model.closed_form else view.scenario.start,
+    )

@@ -8,9 +8,9 @@ from typing import Any
 from hivdash.analysis.bifurcation import bifurcation
 from hivdash.analysis.compare import summarise
 from hivdash.analysis.goal import goal_seek
-from hivdash.analysis.verdict import describe
 from hivdash.errors import InputError
 from hivdash.numbers import beside, quoted, readable
+from hivdash.web.names import settings_named
 from hivdash.web.view import View
 
 Fact = float | str
@@ -27,15 +27,15 @@ def _first_hopf_point(view: View, parameter: str) -> float:
 
 _FACTS: dict[str, Callable[[View], Any]] = {
     "r0": lambda view: view.analysis.r0,
-    "outcome": lambda view: describe(view.analysis, view.run, view.units).tag,
+    "outcome": lambda view: view.verdict.tag,
     "prevalence": lambda view: 100 * view.analysis.endemic_prevalence,
     "peak": lambda view: view.run.peak[1] * view.units.people,
     "peak_time": lambda view: view.run.peak[0] * view.units.time,
     "lowest": lambda view: view.run.infected.min() * view.units.people,
     "infections": lambda view: summarise(view.run).infections * view.units.people,  # type: ignore[operator]
     "period": lambda view: _endemic(view).period * view.units.time,
-    "critical_delay": lambda view: view.analysis.delay_switches[0].tau,
-    "switches": lambda view: len(view.analysis.delay_switches),
+    "critical_delay": lambda view: (view.analysis.delay_switches or ())[0].tau,
+    "switches": lambda view: len(view.analysis.delay_switches),  # type: ignore[arg-type]
     "stopped_at": lambda view: view.run.stopped_at * view.units.time,  # type: ignore[operator]
 }
 _FAMILIES: dict[str, Callable[[View, str], Any]] = {
@@ -59,15 +59,18 @@ def fact(name: str, before: View, view: View) -> Fact:
     if name.startswith("before."):
         return fact(name.removeprefix("before."), before, before)
     family, _, member = name.partition(".")
-    if name in view.model.settings:
-        return view.scenario[name]
+    if name in settings_named(view.model) or (name in view.model.settings and name not in _FACTS):
+        return view.scenario[settings_named(view.model).get(name, name)]
     if name not in _FACTS and family not in _FAMILIES:
         known = ", ".join([*_FACTS, *(f"{each}.<name>" for each in _FAMILIES)])
         raise InputError(f"{quoted(name)} is not a setting of {view.model.name} or one of {known}")
     try:
-        return _FACTS[name](view) if name in _FACTS else _FAMILIES[family](view, member)
+        found = _FACTS[name](view) if name in _FACTS else _FAMILIES[family](view, member)
     except (AttributeError, LookupError, TypeError):  # such as the period of a state without waves
-        raise InputError(f"{quoted(name)} has no value at these settings") from None
+        found = None
+    if found is None:
+        raise InputError(f"{quoted(name)} has no value at these settings")
+    return found
 
 
 def fill(text: str, before: View, view: View) -> str:

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
-from hivdash.data.text import decode
-from hivdash.errors import InputError
-from hivdash.models import MODELS
-from hivdash.scenarios import unknown_name
+from hivdash.errors import InputError, unknown_name
+from hivdash.formats.encoding import decode
 from hivdash.web import link
 from hivdash.web.lesson_facts import fill, is_true
-from hivdash.web.view import View, address
+from hivdash.web.names import address
+from hivdash.web.offered import UnknownModel, model_for, offered
+from hivdash.web.view import View
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent.parent / "lessons"
@@ -62,9 +62,10 @@ class Step:
 
     def unmet(self, view: View) -> str | None:
         """Why a task is not done yet, or None if it is."""
-        free = self.only or view.model.settings
+        free = list(map(view.model.setting_of, self.only)) or list(view.model.settings)
         for name, setting in view.model.settings.items():
-            if name not in (*free, "t_end") and view.scenario[name] != self.before.scenario[name]:
+            follows = name.startswith("init.") and name not in (*view.scenario.changed, *self.before.scenario.changed)
+            if name not in (*free, "t_end") and not follows and view.scenario[name] != self.before.scenario[name]:
                 return f"{setting.symbol} has changed too; put it back to {self.before.scenario[name]:g}."
         return None if self._holds(self.goal, view) else "Not there yet."
 
@@ -77,7 +78,7 @@ class Lesson:
 
     def address(self, number: int, extra: Mapping[str, str]) -> str:
         view = self.steps[number - 1].before
-        return address(view.model.name, {"lesson": self.name, "step": number, **view.settings, **extra})
+        return address(view.model, {"lesson": self.name, "step": number, **view.settings, **extra})
 
 
 def _checked(table: Any, kinds: Mapping[str, type], required: tuple[str, ...]) -> dict[str, Any]:
@@ -97,11 +98,12 @@ def _checked(table: Any, kinds: Mapping[str, type], required: tuple[str, ...]) -
 def _view(start: str, show: str = "") -> View:
     """`start` is a link as copied from the browser, or just its model and settings."""
     parts = urlsplit(start.strip())
-    if (name := parts.path.rstrip("/").rpartition("/")[2]) not in MODELS:
-        raise InputError(f"start must name one of {', '.join(MODELS)}, as in “media?beta=0.9”")
     pairs = {**dict(parse_qsl(parts.query, True)), **dict(parse_qsl(show.strip().lstrip("?"), True))}
     own = {key: text for key, text in pairs.items() if key not in ("lesson", "step", "guess", "mode")}
-    view, problems = link.read(MODELS[name], own)
+    try:
+        view, problems = link.read(model_for(parts.path.rstrip("/").rpartition("/")[2], own), own)
+    except UnknownModel as error:
+        raise InputError(f"start must name a model, as in “name?beta=0.9”: {error}") from None
     for setting, reason in problems.items():
         raise InputError(f"{setting}: {reason}")
     return view
@@ -156,7 +158,7 @@ def load_all(folder: str | None) -> dict[str, Lesson]:
     """Lessons about a model come first, in the models' order. A lecturer's file replaces one of the same name."""
     if folder and not Path(folder).is_dir():
         raise InputError(f"the lessons folder {folder} does not exist")
-    order = {name: position for position, name in enumerate(MODELS)}
+    order = {name: position for position, name in enumerate(offered())}
     paths = sorted(BUILT_IN.glob("*.toml"), key=lambda path: order.get(path.stem, len(order)))
     paths += sorted(Path(folder).glob("*.toml")) if folder else []
     return {lesson.name: lesson for lesson in map(load, paths)}

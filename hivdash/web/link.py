@@ -1,24 +1,17 @@
 """Reads a link's settings into a View. Whatever is wrong is left out and reported, never guessed at."""
 
-import re
 from collections.abc import Iterable, Mapping
-from functools import cache
 from typing import Any
 
-from hivdash.analysis.control_problems import PAPER_SETTINGS
-from hivdash.errors import InputError, SettingError
-from hivdash.models.declaration import Model
+from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_name
+from hivdash.models.declaration import PARAMETER_PREFIX, Model
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import parse_number
-from hivdash.scenarios import Scenario, scenario, unknown_name
+from hivdash.web.names import TRACKING, carried, link_names, settings_named
 from hivdash.web.options import PINS, options_of
 from hivdash.web.view import View
 
-MAX_SETTINGS = 200
-_TRACKING = re.compile(
-    r"(utm|mc|pk|mtm|hsa|gad|vero|oly)_\w*|_hs\w+|_g[al]|\w{1,8}cl(k|ick)?id|igsh(id)?|[gw]braid"
-    r"|gclsrc|mkt_tok|srsltid|mibextid|li_fat_id|si|ref|ref_src",
-    re.IGNORECASE,
-)
+MAX_SETTINGS = 1300  # the largest model with every value changed, and four pins
 Problems = dict[str, str]
 
 
@@ -34,22 +27,17 @@ def collect(pairs: Iterable[tuple[str, str]]) -> tuple[dict[str, str], Problems]
         if len(settings) >= MAX_SETTINGS:
             problems["link"] = f"has more than {MAX_SETTINGS} settings"
             break
-        if name and not _TRACKING.fullmatch(name) and settings.setdefault(name, text) != text:
+        if name and not TRACKING.fullmatch(name) and settings.setdefault(name, text) != text:
             problems[name] = "is given twice, with different values"
     return {name: text for name, text in settings.items() if name not in problems}, problems
-
-
-@cache
-def _default(model: Model) -> Scenario:
-    return scenario(model)
 
 
 def _scenario(model: Model, numbers: dict[str, float], prefix: str, problems: Problems) -> Scenario:
     while True:
         try:
-            return _default(model).change(numbers)
+            return Scenario.of(model).change(numbers)
         except SettingError as error:
-            problems[prefix + error.setting] = error.reason
+            problems[prefix + link_names(model)[error.setting]] = error.reason
             del numbers[error.setting]
 
 
@@ -60,15 +48,16 @@ def _conflict(view: View) -> tuple[tuple[str, ...], str] | None:
         if view.options.keys() & {"from", "to"}:
             involved = ("from", "to")
             _ = view.diagram_range
-        if view.options.keys() & PAPER_SETTINGS.keys() and view.model.name == "media":
-            involved = ("a1", "b1") if view["a1"] > view["b1"] else ("a2", "b2")
+        if (own := view.paper.control) and view.options.keys() & own.settings.keys():
+            involved = next((pair for pair in own.bounds if view[pair[0]] > view[pair[1]]), ())
             view.control_problem("paper")
-        if view.options.keys() & {"low", "high"}:
-            involved = ("low", "high")
+        if view.options.keys() & (involved := ("lever", "low", "high", "free")):
             view.control_problem("planner")
         involved = ("sweep.values",)
         for value in view["sweep.values"] or ():
             view.model.parameter(view["sweep"]).check(value)
+    except TimeLimitError:
+        raise
     except InputError as error:
         return involved, reason_of(error)
     return None
@@ -76,22 +65,26 @@ def _conflict(view: View) -> tuple[tuple[str, ...], str] | None:
 
 def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
     """The view, and the reason for each setting that was left out. Of two in conflict, the later goes."""
-    known = options_of(model)
+    known, named, texts = options_of(model), settings_named(model), carried(model)
     options: dict[str, Any] = {}
     numbers: dict[str, dict[str, float]] = {"": {}}
     problems: Problems = {}
     for name, text in settings.items():
-        slot, _, inner = name.partition(".") if name[:4] in PINS else ("", "", name)
+        slot, _, inner = name.partition(".") if name[:5].rstrip(".") in PINS else ("", "", name)
         try:
             if name in known:
                 if text.strip() or known[name].default is not None:
                     options[name] = known[name].read(text)
                 if name in PINS:
                     numbers.setdefault(name, {})
-            elif inner in model.settings and slot in ("", *PINS):
-                numbers.setdefault(slot, {})[inner] = parse_number(text)
-            else:
-                problems[name] = unknown_name(name, [*model.settings, *known], f"a setting of {model.name}")
+            elif inner in named:
+                value = model.settings[named[inner]].check(parse_number(text))
+                if numbers.setdefault(slot, {}).setdefault(named[inner], value) != value:
+                    problems[name] = "is given twice, with different values"
+            elif PARAMETER_PREFIX + inner in named:
+                problems[name] = f"is a parameter, which a link sets as {PARAMETER_PREFIX}{inner}"
+            elif texts.get(name) != text:
+                problems[name] = unknown_name(name, [*link_names(model).values(), *known], f"a setting of {model.name}")
         except InputError as error:
             problems[name] = reason_of(error)
     live = _scenario(model, numbers.pop(""), "", problems)

@@ -4,6 +4,7 @@ A node is (tag, props, *children). Strings are always text, never markup. Capita
 interactive components; every other tag is HTML, SVG or MathML.
 """
 
+import html
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -14,7 +15,7 @@ from hivdash.web.options import options_of
 from hivdash.web.view import View
 
 Node = tuple[Any, ...]
-_SUBSCRIPT = re.compile(r"(?<=\b\w)_([A-Za-z]+)")
+_SUBSCRIPT = re.compile(r"(?<=\b\w)_([^\W_]+)")
 
 
 def el(tag: str, *children: Any, **props: Any) -> Node:
@@ -39,19 +40,19 @@ def _rich(text: str) -> tuple[Any, ...]:
 
 
 def rich(text: str) -> list[Any]:
-    """Our own text, with Y_H as a subscript. Not for names that users type."""
+    """A text with Y_H as a subscript. Not for the names of pins or files."""
     return list(_rich(text))
+
+
+def literal(text: str) -> str:
+    """A user's text, made safe for a Plotly label."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 
 @lru_cache(maxsize=256)
 def chart_text(text: str) -> str:
-    """Our own text in Plotly's markup."""
-    return _SUBSCRIPT.sub(r"<sub>\1</sub>", text)
-
-
-def named(item: Any) -> str:
-    """A state's or parameter's plain name with its symbol."""
-    return f"{item.label} ({item.symbol})" if item.symbol else item.label
+    """A text in Plotly's markup, with subscripts and line breaks. It may hold a model's labels."""
+    return _SUBSCRIPT.sub(r"<sub>\1</sub>", literal(text)).replace("\n", "<br>")
 
 
 def sentence(text: str) -> str:
@@ -68,8 +69,19 @@ def note(*content: str) -> Node:
     return el("p.note", rich(" ".join(content)))
 
 
+def inapplicable(reason: str, *more: Any) -> list[Node]:
+    """In place of a part of the page that does not apply to this model."""
+    return [el("section.card.wide", el("p.answer", sentence(reason)), *more, key="inapplicable")]
+
+
 def card(title: str, *content: Any, wide: bool = True) -> Node:
     return el("section.card.wide" if wide else "section.card", el("h2", rich(title)), *content, key=title)
+
+
+def listing(text: str) -> Node:
+    """A model's text, with its lines numbered."""
+    lines = [el("li", el("code", line or " ")) for line in re.split("\r\n|[\r\n]", text.rstrip(), maxsplit=2000)]
+    return el("ol.listing.scroll", lines, tabIndex=0, aria_label="The model's text")
 
 
 def row(*content: Any) -> Node:
@@ -96,7 +108,8 @@ def _default_text(view: View, name: str) -> str:
 
 def box(view: View, name: str, label: str, **props: Any) -> Node:
     """A text box for one of the view's options."""
-    return el("Box", rich(label), name=name, key=name, initial=_default_text(view, name), **props)
+    props.setdefault("initial", _default_text(view, name))
+    return el("Box", rich(label), name=name, key=name, **props)
 
 
 def select(view: View, name: str, label: str, choices: Mapping[str, str], **props: Any) -> Node:
@@ -117,11 +130,11 @@ def ticks(name: str, label: str, choices: Mapping[str, str], chosen: Sequence[st
 
 
 def parameter_choices(view: View) -> dict[str, str]:
-    return {parameter.name: named(parameter) for parameter in view.model.parameters}
+    return {parameter.name: parameter.title for parameter in view.model.parameters}
 
 
 def state_choices(view: View) -> dict[str, str]:
-    return {name: named(view.state(name)) for name in (*view.model.state_names, "N")}
+    return {name: view.state(name).title for name in (*view.model.state_names, "N")}
 
 
 def figure(value: float | None, digits: int = 4) -> Node:

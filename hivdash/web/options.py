@@ -6,17 +6,18 @@ Names and defaults here are public: a link that leaves a setting out must keep i
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
-from hivdash.analysis.control_problems import COST, HIGH, HORIZON, LOW, PAPER_SETTINGS
-from hivdash.analysis.fit_problem import LIFETIME, MEASURES, POPULATION
 from hivdash.analysis.sensitivity import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
+from hivdash.control.problems import COST, HORIZON, obstacle, usual_levers
 from hivdash.errors import InputError, SettingError
+from hivdash.fitting.problem import LIFETIME, MEASURES, POPULATION
 from hivdash.models.declaration import Model, Parameter
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, parse_number, quoted
-from hivdash.scenarios import scenario
-from hivdash.units import DIMENSIONAL
+from hivdash.papers.dimensional import DIMENSIONAL
+from hivdash.papers.index import paper_of
 
 TABS = {
     "explore": "Explore",
@@ -30,7 +31,9 @@ PARTS = {
     "whatif": {"sweep": "Sweep", "compare": "Compare", "goal": "Goal seek", "sensitivity": "Sensitivity"},
     "model": {"equations": "Equations", "claims": "The paper, checked", "conditions": "Theorems"},
 }
+_LARGEST = 1e30
 PINS = ("pin1", "pin2", "pin3", "pin4")
+CACHED_TABLES = 64  # of each kind that is derived from a model
 MAX_SWEEP, MAX_STARTS, MAX_NAME = 8, 6, 40
 
 
@@ -108,7 +111,7 @@ def _starts(model: Model) -> Option:
             raise InputError(f"needs up to {MAX_STARTS} starts, each written {':'.join(model.state_names)}")
         for start in starts:
             try:
-                scenario(model, {f"init.{name}": x for name, x in zip(model.state_names, start, strict=True)})
+                Scenario.of(model).change({f"init.{name}": x for name, x in zip(model.state_names, start, strict=True)})
             except SettingError as error:
                 raise InputError(str(error)) from None
         return starts
@@ -117,32 +120,32 @@ def _starts(model: Model) -> Option:
 
 
 def _control_options(model: Model) -> dict[str, Option]:
-    if not model.levers:
+    if obstacle(model):
         return {}
-    first, names = model.levers[0], tuple(lever.parameter for lever in model.levers)
     options = {
-        "lever": some_of(names, names),
-        "low": number(LOW, first.low),
-        "high": number(HIGH, first.high),
-        "cost": number(COST, first.weight),
+        "lever": some_of(model.parameter_names, usual_levers(model)),
+        **dict.fromkeys(("low", "high"), between(-_LARGEST, _LARGEST, None)),
+        "cost": number(COST, None),
+        "free": between(-_LARGEST, _LARGEST, 0),
         "T": number(HORIZON, model.control_horizon),
     }
-    if model.name == "media":
-        options |= {name: number(setting, setting.default) for name, setting in PAPER_SETTINGS.items()}
+    if own := paper_of(model).control:
+        options |= {name: number(setting, setting.default) for name, setting in own.settings.items()}
         return options | {"problem": choice(("paper", "planner"), "paper")}
     return options | {"problem": choice(("planner",), "planner")}
 
 
-@cache
+@lru_cache(maxsize=CACHED_TABLES)
 def options_of(model: Model) -> dict[str, Option]:
     parameters, key, states = model.parameter_names, model.key_parameters, (*model.state_names, "N")
-    infected = model.state_names[model.transmitting]
+    infected = model.state_names[model.focus]
+    first, second, *_ = *dict.fromkeys([*key, *parameters]), None, None
     options = {
         "tab": choice(TABS, "explore"),
         "part": choice([part for parts in PARTS.values() for part in parts], None),
         "mode": choice(("page", "projector", "embed"), "page"),
         "sliders": some_of(parameters, key),
-        "play": choice(parameters, key[0]),
+        "play": choice(parameters, first),
         "lesson": words(80),
         "step": whole(1, 99, 1),
         "guess": whole(0, 9, None),
@@ -151,16 +154,17 @@ def options_of(model: Model) -> dict[str, Option]:
         "y": choice(states, model.phase_pair[1]),
         "fan": whole(0, 1, 0),
         "starts": _starts(model),
-        "vary": choice(parameters, key[0]),
-        "from": between(0, 1e12, None),
-        "to": between(0, 1e12, None),
-        "map.x": choice(parameters, key[0]),
-        "map.y": choice(parameters, key[1]),
+        "vary": choice(parameters, first),
+        "from": between(-_LARGEST, _LARGEST, None),
+        "to": between(-_LARGEST, _LARGEST, None),
+        "vary.state": choice(model.live_names, infected),
+        "map.x": choice(parameters, first),
+        "map.y": choice(parameters, second),
         "map.colour": choice(("outcome", "prevalence"), "outcome"),
-        "sweep": choice(parameters, key[0]),
+        "sweep": choice(parameters, first),
         "sweep.values": Option(None, _number_list, lambda values: ";".join(map(exact, values))),
         "sweep.state": choice(states, infected),
-        "goal": choice(parameters, key[0]),
+        "goal": choice(parameters, first),
         "goal.target": choice(("r0", "prevalence"), "r0"),
         "goal.percent": between(0, 99.999, 5),
         "spread": between(0.01, 99, 20),
@@ -176,7 +180,7 @@ def options_of(model: Model) -> dict[str, Option]:
         **{f"fit.{name}": words(300) for name in ("sheet", "place", "series")},
         **dict.fromkeys(PINS, words(MAX_NAME)),
     }
-    if model.dimensionless:
+    if paper_of(model).has_dimensional_form:
         options["units"] = choice(("model", "people"), "model")
         options |= {f"dim.{name}": number(DIMENSIONAL[name], DIMENSIONAL[name].default) for name in ("omega", "D")}
     return options | _control_options(model)

@@ -2,17 +2,17 @@
 
 import base64
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any
 
-from hivdash.analysis.deadline import time_limit
+from hivdash.deadline import time_limit
 from hivdash.errors import InputError
-from hivdash.models import MODELS
-from hivdash.numbers import quoted
+from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
+from hivdash.numbers import exact, quoted, rounded
 from hivdash.web import edits, jobs, link
 from hivdash.web.capacity import LIVE_SECONDS, Busy, heavy_work
-from hivdash.web.frame import frame, frame_key
-from hivdash.web.markup import Node, alert, el, sentence, switch
+from hivdash.web.frame import frame, frame_key, picker
+from hivdash.web.markup import Node, alert, card, el, listing, sentence, switch
+from hivdash.web.offered import TEXT, model_for, offered
 from hivdash.web.options import PARTS, TABS
 from hivdash.web.view import View
 from hivdash.web.views import (
@@ -20,6 +20,7 @@ from hivdash.web.views import (
     diagram,
     explore,
     fit,
+    goal,
     lesson,
     model,
     play,
@@ -42,6 +43,8 @@ _TABS: dict[str, Callable[[View], list[Node]]] = {
 }
 JOBS: dict[str, jobs.Job] = {
     "diagram": diagram.job,
+    "goal": goal.answer_job,
+    "ways": goal.ways_job,
     "map": regime_map.job,
     "uncertainty": sensitivity.job,
     "control": control.job,
@@ -57,11 +60,12 @@ _QUICK_JOBS = {"share"}
 
 def _opened(request: dict[str, Any]) -> tuple[View, list[str]]:
     """The view that a request's link describes, and what had to be ignored."""
-    name, first = request["model"], next(iter(MODELS))
+    name, first = request["model"].lower(), next(iter(offered()))
     settings, problems = link.collect(map(tuple, request["settings"]))
-    view, more = link.read(MODELS.get(name.lower(), MODELS[first]), settings)
+    is_known = name in (CUSTOM, *offered())
+    view, more = link.read(model_for(name if is_known else first, settings), settings)
     ignored = [f"{quoted(setting)}: {reason}" for setting, reason in (problems | more).items()]
-    if name and name.lower() not in MODELS:
+    if name and not is_known:
         ignored.insert(0, f"{quoted(name)} is not one of the models, so this is {first}")
     return view, ignored
 
@@ -70,36 +74,52 @@ def _tab(view: View, content: list[Node]) -> Node:
     tab, parts = view["tab"], None
     if tab in PARTS and view["mode"] != "embed":
         parts = el("div.wide", switch("part", "Part", PARTS[tab], view.part))
-    key = f"{view.model.name} {tab} {view.part if tab in PARTS else ''}"
+    key = f"{view.identity} {tab} {view.part if tab in PARTS else ''}"
     return el("div.grid", parts, content, key=key, role="tabpanel", aria_label=TABS[tab])
+
+
+def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
+    """A custom model that cannot be used. The link stays as it is, so that it can be mended."""
+    settings = dict(request["settings"])
+    text = listing(settings[TEXT][:MAX_CHARACTERS]) if TEXT in settings else None
+    content = card("This model cannot be opened", alert(link.reason_of(error)), text)
+    regions = dict.fromkeys(("tabs", "verdict", "sliders", "lesson", "footer", "play"))
+    regions |= {"header": el("div.bar", el("h1", "hivdash"), picker(None, {})), "content": content}
+    reply = {"model": CUSTOM, "identity": "", "title": "hivdash", "settings": settings, "frame": None}
+    return reply | {"errors": {}, "ignored": [], "regions": regions}
 
 
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
-    before, ignored = _opened(request)
-    view, refused = edits.apply(before, dict(request["edits"]))
-    errors = {name: sentence(reason) for name, reason in refused.items()}
     with time_limit(LIVE_SECONDS):
-        run = None
         try:
-            run = view.run
+            before, ignored = _opened(request)
+        except InputError as error:
+            return _unopened(request, error)
+        view, refused = edits.apply(before, dict(request["edits"]))
+        errors = {name: sentence(reason) for name, reason in refused.items()}
+        try:
+            wording = view.verdict
             content = _TABS[view["tab"]](view)
         except InputError as error:
             if request["frame"] == frame_key(view) and view is not before:
                 # The last good charts stay. These edits are not worth sending again as they are.
                 too_much = {name: sentence(str(error)) for name, _ in request["edits"]}
                 return {"errors": too_much | errors, "final": True}
-            content = [el("div.wide", alert(str(error)))]
+            wording, content = verdict.without_a_run(view), [el("div.wide", alert(str(error)))]
         regions = {
-            "verdict": verdict.banner(view, run),
+            "verdict": verdict.banner(wording),
             "content": _tab(view, content),
             "lesson": lesson.panel(view),
-            "play": play.place(view) if view["mode"] == "projector" else None,
+            "play": play.place(view) if view["mode"] == "projector" and view.model.parameters else None,
         }
+    starts = dict(zip(view.model.state_names, view.scenario.default_start, strict=True))
     if request["frame"] != frame_key(view):
         regions |= frame(view)
     return {
         "model": view.model.name,
+        "identity": view.identity,
+        "defaults": {f"init.{name}": exact(rounded(starts[name], 10)) for name in view.model.starts},
         "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
         "settings": view.settings,
         "errors": errors,
@@ -112,9 +132,11 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
 def job_step(request: dict[str, Any]) -> dict[str, Any]:
     name, file = request["job"], request.get("file") or {}
     data = base64.b64decode(file.get("data", ""))
-    asked = jobs.Request(_opened(request)[0], request.get("carry"), data, file.get("name", ""), request.get("root", ""))
     try:
-        with nullcontext() if name in _QUICK_JOBS else heavy_work():
+        with time_limit(LIVE_SECONDS):
+            view = _opened(request)[0]
+        asked = jobs.Request(view, request.get("carry"), data, file.get("name", ""), request.get("root", ""))
+        with time_limit(LIVE_SECONDS) if name in _QUICK_JOBS else heavy_work():
             step = JOBS[name](asked)
     except Busy:
         return {"busy": True}

@@ -1,22 +1,24 @@
 """Everything that a link says: one scenario, any pinned ones, and what to show of them."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
-from urllib.parse import urlencode
 
-# Python 3.11's own cached_property shares one lock among all views, so one slow run would stall them all.
-from werkzeug.utils import cached_property
-
-from hivdash.analysis.control_problems import PAPER_SETTINGS, ControlProblem, paper_problem, planner_problem
 from hivdash.analysis.ranges import Range
 from hivdash.analysis.simulate import CHART_TOLERANCE, Trajectory, simulate
 from hivdash.analysis.stability import Analysis, analyse
+from hivdash.analysis.units import Units, Words
+from hivdash.analysis.verdict import Wording, describe
+from hivdash.control.problems import ControlProblem, planner_problem
+from hivdash.immutable import lazy
 from hivdash.models.declaration import Model, State
-from hivdash.numbers import exact
-from hivdash.scenarios import Scenario
-from hivdash.units import Units
+from hivdash.models.scenario import Scenario
+from hivdash.papers.dimensional import in_people_and_years
+from hivdash.papers.index import paper_of
+from hivdash.papers.paper import Paper
+from hivdash.web.names import as_link, carried, link_names
 from hivdash.web.options import PARTS, options_of
 
 
@@ -24,12 +26,6 @@ from hivdash.web.options import PARTS, options_of
 def background_run(scenario: Scenario) -> Trajectory:
     """A run that stays the same while a slider moves, such as a pin's."""
     return simulate(scenario, tolerance=CHART_TOLERANCE)
-
-
-def address(model: str, settings: Mapping[str, Any]) -> str:
-    """A link relative to the app's root."""
-    texts = {name: value if isinstance(value, str) else exact(value) for name, value in settings.items()}
-    return f"{model}?{urlencode(texts, safe=':,;')}" if texts else model
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,33 +41,53 @@ class View:
     def model(self) -> Model:
         return self.scenario.model
 
-    @cached_property
+    @property
+    def paper(self) -> Paper:
+        return paper_of(self.model)
+
+    @property
+    def words(self) -> Words:
+        return Words.of(self.model)
+
+    @lazy
+    def identity(self) -> str:
+        """Tells one model from another, which its name does not if it is custom."""
+        texts = carried(self.model).values()
+        return " ".join(
+            [self.model.name, *(hashlib.blake2b(text.encode(), digest_size=8).hexdigest() for text in texts)]
+        )
+
+    @lazy
     def settings(self) -> dict[str, str]:
         """The link's settings in their shortest form."""
         known = options_of(self.model)
-        settings = {name: exact(value) for name, value in self.scenario.changed.items()}
+        settings = as_link(self.model, self.scenario.changed)
         settings |= {name: known[name].write(value) for name, value in self.options.items()}
         for slot, pin in self.pins.items():
-            settings |= {f"{slot}.{name}": exact(value) for name, value in pin.changed.items()}
-        return settings
+            settings |= as_link(self.model, pin.changed, f"{slot}.")
+        return settings | carried(self.model)
 
-    @cached_property
+    @lazy
     def analysis(self) -> Analysis:
         return analyse(self.scenario)
 
-    @cached_property
+    @lazy
     def run(self) -> Trajectory:
         return simulate(self.scenario, tolerance=CHART_TOLERANCE)
 
-    @cached_property
+    @lazy
+    def verdict(self) -> Wording:
+        return describe(self.analysis, self.run, self.units)
+
+    @lazy
     def pinned_runs(self) -> dict[str, Trajectory]:
         """Pins run to the live horizon, so that their totals can be compared."""
         return {slot: background_run(replace(pin, t_end=self.scenario.t_end)) for slot, pin in self.pins.items()}
 
-    @cached_property
+    @lazy
     def units(self) -> Units:
-        if self.model.dimensionless and self["units"] == "people":
-            return Units.dimensional(self["dim.omega"], self["dim.D"])
+        if self.options.get("units") == "people":
+            return in_people_and_years(self["dim.omega"], self["dim.D"])
         return Units.native(self.model)
 
     @property
@@ -86,23 +102,23 @@ class View:
 
     def state(self, name: str) -> State:
         """A state by name, or one that stands for the population N."""
-        if name == "N":
+        if name not in self.model.state_names:
             return State("N", "N", "Population", "susceptible", 0, (0, 0))
         return self.model.states[self.model.state_names.index(name)]
 
     def unit_of(self, state: State) -> str:
-        return self.model.unit_of(state) if state.role == "media" else self.units.people_name
+        return self.units.people_name if state.person and not state.unit else state.unit
 
     @property
     def diagram_range(self) -> Range:
         return Range.of(self.scenario, self["vary"], self["from"], self["to"])
 
     def control_problem(self, kind: str) -> ControlProblem:
-        if kind == "paper":
-            return paper_problem(self.scenario, **{name: self[name] for name in PAPER_SETTINGS})
-        bounds = {name: self[name] for name in ("low", "high", "cost")}
+        if kind == "paper" and (own := self.paper.control):
+            return own.build(self.scenario, **{name: self[name] for name in own.settings})
+        bounds = {name: self[name] for name in ("low", "high", "cost", "free")}
         return planner_problem(self.scenario, *self["lever"], **bounds, horizon=self["T"])
 
     def resetting(self, settings: Mapping[str, float]) -> dict[str, str | None]:
         """The edits that put the scenario at its defaults, except for `settings`."""
-        return {name: exact(settings[name]) if name in settings else None for name in self.model.settings}
+        return dict.fromkeys(link_names(self.model).values()) | as_link(self.model, settings)

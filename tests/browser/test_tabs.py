@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import expect
 
-from hivdash.data.example import example_csv
+from hivdash.papers.example import example_csv
 from tests.browser.visitor import rows_of
 from tests.test_reader import LONG, workbook
 
@@ -27,7 +27,7 @@ def test_stability(visit):
 
 def test_model_tab(visit):
     user = visit("programs").press("Model", "tab")
-    assert user.page.locator(".equation").count() == 6 and user.page.locator(".flows line").count() == 9
+    assert user.page.locator(".equation").count() == 6 and user.page.locator(".flows polyline").count() == 9
     user.press("The paper, checked").page.get_by_role("link", name="globally stable").click()
     expect(user.verdict).to_contain_text("waves")
     expect(user.open("media?tab=model&part=conditions").page.get_by_text("(23) to (26)")).to_contain_text(

@@ -4,32 +4,60 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.control import ControlResult, optimal_control
-from hivdash.analysis.control_problems import PAPER_SETTINGS
+from hivdash.control.problems import ControlProblem, obstacle, usual_lever, usual_levers
+from hivdash.control.solve import ControlResult, optimal_control
 from hivdash.errors import InputError
-from hivdash.numbers import percent, readable
+from hivdash.models.declaration import State
+from hivdash.numbers import exact, percent, readable
+from hivdash.papers.catalogue import MODELS
+from hivdash.papers.paper import OwnProblem
 from hivdash.web import charts, jobs
 from hivdash.web.charts import line, on_panel
-from hivdash.web.markup import Node, box, chart_text, el, figure, form, go, named, note, rich, select, switch, table
-from hivdash.web.view import View, address
+from hivdash.web.markup import (
+    Node,
+    box,
+    button,
+    chart_text,
+    el,
+    figure,
+    form,
+    go,
+    inapplicable,
+    note,
+    parameter_choices,
+    rich,
+    select,
+    switch,
+    table,
+)
+from hivdash.web.names import address
+from hivdash.web.styles import MOST_PANELS, styles
+from hivdash.web.view import View
 
-_LEVER_STYLES = (("--media", "solid"), ("--aids", "dash"))
+_LEVER_STYLES = (("--media", "solid"), ("--aids", "dash"), ("--aware", "dashdot"), ("--susceptible", "longdash"))
 
 
 def _time(view: View, result: ControlResult) -> tuple[np.ndarray, dict[str, object]]:
     return result.t * view.units.time, charts.time_axis(view, result.t[-1])
 
 
+def _shown_states(view: View) -> list[State]:
+    """As many as fit, with the infected first in line."""
+    states = view.model.states
+    first = sorted(states, key=lambda state: (state.role != "susceptible", not state.is_infected))[:MOST_PANELS]
+    return [state for state in states if state in first]
+
+
 def _controls_chart(view: View, result: ControlResult) -> Node:
     (t, time_axis), data, axes, said = _time(view, result), [], [], []
     for i, (name, control) in enumerate(result.controls.items()):
         parameter, constant = view.model.parameter(name), result.best_constant[name]
-        data.append(line(t, control, chart_text(named(parameter)), *_LEVER_STYLES[i], **on_panel(i)))
+        data.append(line(t, control, chart_text(parameter.title), *_LEVER_STYLES[i], **on_panel(i)))
         last = i == len(result.controls) - 1
         data.append(
             line([0, t[-1]], [constant] * 2, "Best constant", "--muted", "dot", 1.4, showlegend=last, **on_panel(i))
         )
-        axes.append(charts.size_axis(f"{parameter.symbol}, {parameter.unit}", max(control.max(), constant)))
+        axes.append(charts.size_axis(charts.with_unit(parameter.symbol, parameter.unit), max(control.max(), constant)))
         said.append(f"{parameter.symbol} runs between {readable(control.min())} and {readable(control.max())}.")
     return charts.chart(
         "controls", "Optimal controls", " ".join(said), data, {"xaxis": time_axis, **charts.stacked(axes)}
@@ -39,8 +67,12 @@ def _controls_chart(view: View, result: ControlResult) -> Node:
 def _states_chart(view: View, result: ControlResult) -> Node:
     (t, time_axis), free, people = _time(view, result), result.uncontrolled, view.units.people
     data, axes = [], []
-    for i, state in enumerate(view.model.states):
-        colour, with_, without = (f"--{state.role}", result.states[state.name] * people, free[state.name] * people)
+    for i, state in enumerate(_shown_states(view)):
+        colour, with_, without = (
+            styles(view.model)[state.name][0],
+            result.states[state.name] * people,
+            free[state.name] * people,
+        )
         name = chart_text(state.symbol)
         placed: dict[str, Any] = on_panel(i) | {"showlegend": False}
         data.append(line(free.t * view.units.time, without, f"{name} without control", colour, "dot", 1.5, **placed))
@@ -50,21 +82,21 @@ def _states_chart(view: View, result: ControlResult) -> Node:
         line([None], [None], "With control", "--ink"),
         line([None], [None], "At the sliders' values", "--ink", "dot", 1.5),
     ]
-    infected = view.model.states[view.model.transmitting]
+    infected = view.model.states[view.model.focus]
     ends = (readable(run[infected.name][-1] * people) for run in (result.states, free))
-    summary = "{} ends at {} with control and at {} without.".format(named(infected), *ends)
-    title = f"States ({view.units.people_name})"
+    summary = "{} ends at {} with control and at {} without.".format(infected.title, *ends)
+    title = charts.with_unit("States", view.units.people_name, "{} ({})")
     return charts.chart("controlled", title, summary, data, {"xaxis": time_axis, **charts.stacked(axes)})
 
 
 def _adjoints_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), states = _time(view, result), view.model.states
+    (t, time_axis), states = _time(view, result), _shown_states(view)
     data = [
         line(
             t,
             result.adjoints[s.name],
             chart_text(f"Adjoint of {s.symbol}"),
-            f"--{s.role}",
+            styles(view.model)[s.name][0],
             showlegend=False,
             **on_panel(i),
         )
@@ -83,7 +115,7 @@ def _residual_chart(view: View, result: ControlResult) -> Node:
     for lever, style in zip(result.problem.levers, _LEVER_STYLES, strict=False):
         residual = 100 * result.residuals[lever.parameter] / (lever.high - lever.low or 1)
         largest = max(largest, float(np.abs(residual).max()))
-        data.append(line(t, residual, chart_text(named(view.model.parameter(lever.parameter))), *style))
+        data.append(line(t, residual, chart_text(view.model.parameter(lever.parameter).title), *style))
     reach = charts.round_up(largest)
     layout = {"xaxis": time_axis, "yaxis": charts.axis("Residual, % of the allowed range", range=[-reach, reach])}
     gain = percent(result.gap) if result.gap > 1e-5 else "under 0.001%"
@@ -104,7 +136,7 @@ def _costs(view: View, result: ControlResult) -> Node:
         )
         rows.append([el("span.muted", rich(f"of which {label}")), figure(part, 7)])
     constants = ", ".join(f"{view.model.parameter(n).symbol} = {readable(v)}" for n, v in result.best_constant.items())
-    rows += [[f"Best constant effort: {constants}", figure(result.J_best_constant, 7)]]
+    rows += [[rich(f"Best constant effort: {constants}"), figure(result.J_best_constant, 7)]]
     rows += [["At the sliders' values", figure(result.J_uncontrolled, 7)]]
     return table("J and its parts", ["Plan", "J"], rows)
 
@@ -126,46 +158,57 @@ def job(request: jobs.Request) -> jobs.Step:
     return jobs.Step(el("div.grid", answer, drawn))
 
 
-def _paper_form(view: View) -> list[Node]:
-    labels = {name: f"{setting.symbol}: {setting.label}" for name, setting in PAPER_SETTINGS.items()}
+def _paper_form(view: View, problem: OwnProblem) -> list[Node]:
+    boxes = [box(view, name, f"{setting.symbol}: {setting.label}") for name, setting in problem.settings.items()]
+    return [note(problem.description), form(boxes)]
+
+
+def _planner_form(view: View, problem: ControlProblem) -> list[Node]:
+    model, usual = view.model, usual_levers(view.model)
+    together = {
+        ",".join(names): " and ".join(map(model.symbols.__getitem__, names)) for names in (usual, view["lever"])
+    }
+    levers = {key: "Both" if key == ",".join(usual) else label for key, label in together.items() if "," in key}
+    lever = usual_lever(model, problem.levers[0].parameter)
+    boxes = [
+        box(view, "low", "Least effort", initial=exact(lever.low)),
+        box(view, "high", "Greatest effort", initial=exact(lever.high)),
+        box(view, "cost", "Cost weight w", initial=exact(lever.weight)),
+        box(view, "free", "Free value u₀"),
+        box(view, "T", "Horizon T"),
+    ]
+    burden = " + ".join(model.symbols[name] for name in problem.state_weights)
+    parameter, now = model.parameter(lever.parameter), view.scenario.value_of(lever.parameter)
+    # Lowering a rate such as transmission is the effort, and that is not free.
+    from_now = button(
+        rich(f"Count effort from {parameter.symbol} = {readable(now)}"), {"free": exact(now)}, className="link"
+    )
     return [
         note(
-            "Minimise J = ∫ A₁·Y_H + A₂·X_M + A₃·λ₀²/2 + A₄·μ₀²/2 dt, as printed. "
-            "Both controls are rates of forgetting,",
-            "and J charges for aware people; with A₂ = 0 the least forgetting is best. The values are ours.",
+            f"Choose the effort u over time to minimise J = ∫ {burden} + w·(u − u₀)²/2 dt:",
+            "infected person-time plus cost.",
         ),
-        form([box(view, name, label) for name, label in labels.items()]),
-    ]
-
-
-def _planner_form(view: View) -> list[Node]:
-    model = view.model
-    levers = {lever.parameter: named(model.parameter(lever.parameter)) for lever in model.levers}
-    if len(levers) > 1:
-        levers = {",".join(levers): "Both"} | levers
-    burden = " + ".join(state.symbol for state in model.states if state.role == "infected")
-    boxes = {
-        "low": "Least effort",
-        "high": "Greatest effort",
-        "cost": "Cost weight w",
-        "T": "Horizon T",
-    }
-    return [
-        note(f"Choose the effort u over time to minimise J = ∫ {burden} + w·u²/2 dt: infected person-time plus cost."),
-        form(select(view, "lever", "Lever u", levers), [box(view, name, label) for name, label in boxes.items()]),
+        form(
+            select(view, "lever", "Lever u", levers | parameter_choices(view), clears=["low", "high", "cost", "free"]),
+            boxes,
+        ),
+        *[from_now] * (lever not in model.levers and len(problem.levers) == 1 and view["free"] != now),
     ]
 
 
 def content(view: View) -> list[Node]:
-    if undelayed := view.model.undelayed:
+    if view.paper.undelayed:
+        undelayed = MODELS[view.paper.undelayed]
         shared = {name: value for name, value in view.scenario.changed.items() if name in undelayed.settings}
-        link = go(f"Open {undelayed.title} with these values", address(undelayed.name, shared | {"tab": "control"}))
-        return [el("section.card.wide", el("p.answer", "Control covers the undelayed model."), el("p", link))]
+        link = go(f"Open {undelayed.title} with these values", address(undelayed, shared | {"tab": "control"}))
+        return inapplicable("Control covers the undelayed model.", el("p", link))
+    if reason := obstacle(view.model):
+        return inapplicable(reason)
+    own, problem = view.paper.control, view.control_problem(view["problem"])
     kinds = {"paper": "The paper's problem", "planner": "The planner's problem"}
-    chooser = switch("problem", "Problem", kinds, view["problem"]) if view.model.name == "media" else None
-    form = _paper_form(view) if view["problem"] == "paper" else _planner_form(view)
-    inputs = (view.control_problem(view["problem"]), view.units)
+    chooser = switch("problem", "Problem", kinds, view["problem"]) if own else None
+    form = _paper_form(view, own) if own and view["problem"] == "paper" else _planner_form(view, problem)
     return [
         el("div.stack.wide", chooser, form, key="form"),
-        jobs.placeholder("control", "Optimising", inputs, wide=True, tall=True),
+        jobs.placeholder("control", "Optimising", (problem, view.units), wide=True, tall=True),
     ]

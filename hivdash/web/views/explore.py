@@ -12,11 +12,11 @@ def content(view: View) -> list[Node]:
     main = [time_series.states_chart(view), phase_chart(view)]
     if view["mode"] == "projector":
         return main
+    measures = [time_series.prevalence_chart, time_series.incidence_chart] if view.model.infected else []
     return [
         *main,
         compare.pins(view),
         *compare.differences(view),
         verdict.equilibria(view),
-        time_series.prevalence_chart(view),
-        time_series.incidence_chart(view),
+        *(chart(view) for chart in measures),
     ]

@@ -6,17 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.fit import STARTS, Fit, advance, conclude, ranked, starting_points
-from hivdash.analysis.fit_problem import COUNTS, MEASURES, FitProblem
-from hivdash.data.series import Series
 from hivdash.errors import InputError, SettingError, TimeLimitError
-from hivdash.models import MODELS
+from hivdash.fitting.problem import COUNTS, FitProblem, is_scalable, measures, obstacle
+from hivdash.fitting.search import STARTS, Fit, advance, conclude, ranked, starting_points
+from hivdash.fitting.tables.series import Series
+from hivdash.models.declaration import Model
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, readable, rounded
-from hivdash.scenarios import Scenario, scenario
+from hivdash.papers.catalogue import MODELS
+from hivdash.papers.index import paper_of
 from hivdash.web import charts, jobs
 from hivdash.web.charts import line, markers
-from hivdash.web.markup import Node, alert, box, button, card, el, figure, go, named, note, rich, row, table, ticks
-from hivdash.web.view import View, address
+from hivdash.web.markup import (
+    Node,
+    alert,
+    box,
+    button,
+    card,
+    el,
+    figure,
+    go,
+    inapplicable,
+    literal,
+    note,
+    rich,
+    row,
+    table,
+    ticks,
+)
+from hivdash.web.names import address, as_link
+from hivdash.web.view import View
 from hivdash.web.views.upload import FILE_CHOICES, series_of
 
 _SOURCES = (
@@ -54,21 +73,24 @@ def _search(problem: FitProblem, carry: dict[str, Any], seed: int) -> tuple[np.n
 
 
 def _fitted_settings(result: Fit, counted: bool) -> dict[str, str]:
-    numbers = dict(result.scenario.changed)
-    if not result.scenario.model.dimensionless:
-        return {name: exact(rounded(value, 7)) for name, value in numbers.items()}
-    numbers["dim.D"] = 1 / result.years_per_unit
-    if counted:
-        numbers["dim.omega"] = result.people_per_unit / result.years_per_unit
-    return {name: exact(rounded(value, 7)) for name, value in numbers.items()} | {"units": "people"}
+    model = result.scenario.model
+    settings = as_link(model, {name: rounded(value, 7) for name, value in result.scenario.changed.items()})
+    if not paper_of(model).has_dimensional_form:
+        return settings
+    scales = {"dim.D": 1 / result.years_per_unit} | (
+        {"dim.omega": result.people_per_unit / result.years_per_unit} if counted else {}
+    )
+    return settings | {name: exact(rounded(value, 7)) for name, value in scales.items()} | {"units": "people"}
 
 
 def _fit_chart(view: View, name: str, title: str, fits: list[Fit], size: str) -> Node:
-    best, label = fits[0], MEASURES[view["fit.measure"]]
+    best, label = fits[0], measures(view.model)[view["fit.measure"]]
     styles = charts.SERIES if len(fits) > 1 else [("--infected", "solid")]
-    data = [line(*each.curve, each.scenario.model.title, *style) for each, style in zip(fits, styles, strict=False)]
+    data = [
+        line(*each.curve, literal(each.scenario.model.title), *style) for each, style in zip(fits, styles, strict=False)
+    ]
     data.append(markers(best.t.tolist(), best.observed.tolist(), "Data", "--ink", "circle", 6))
-    axes = [charts.size_axis(label.replace(", ", ",<br>"), max(best.observed.max(), *(f.curve[1].max() for f in fits)))]
+    axes = [charts.size_axis(label.replace(", ", ",\n"), max(best.observed.max(), *(f.curve[1].max() for f in fits)))]
     if len(fits) == 1:
         misfit = best.residuals.tolist()
         data.append(markers(best.t.tolist(), misfit, "Residual: data minus model", "--muted", "diamond", 6, yaxis="y2"))
@@ -91,10 +113,14 @@ def _result(view: View, result: Fit) -> Node:
         ]
         for each in result.estimates.values()
     ]
+    scaling = "Rates per person are rescaled to the real population."
+    if not is_scalable(view.model):
+        scaling = f"One unit of the model's states stands for {readable(result.people_per_unit)} people."
     remark = note(
         "Intervals come from the linearised fit and assume independent errors, which flatters a smoothed series.",
         f"On the other tabs, time 0 will be {result.t[0]:g}.",
-        "Rates per person are rescaled to the real population." if measure in COUNTS else "",
+        scaling * (measure in COUNTS),
+        "The model's time unit is taken to be a year." * (view.model.time_unit == "time units"),
     )
     held = [view.model.symbols[name] for name in view.model.fit_parameters if name not in result.estimates]
     shortened = view["fit.free"] is None and note(f"The series is too short to free {', '.join(held)} as well.")
@@ -124,7 +150,7 @@ def _ranking(view: View, fits: list[Fit], failures: list[str]) -> Node:
         model, aicc = each.scenario.model, each.aicc if math.isfinite(each.aicc) else None
         settings = _fitted_settings(each, view["fit.measure"] in COUNTS)
         behind = None if aicc is None else aicc - fits[0].aicc
-        use = go("Open", address(model.name, settings), aria_label=f"Open the fitted {model.title} model")
+        use = go("Open", address(model, settings), aria_label=f"Open the fitted {model.title} model")
         rows.append(
             [model.title, figure(len(each.estimates)), figure(each.rmse, 3), figure(aicc), figure(behind, 3), use]
         )
@@ -132,7 +158,7 @@ def _ranking(view: View, fits: list[Fit], failures: list[str]) -> Node:
         "A lower AICc is better; it is left blank where the series is too short. "
         "Each model frees its usual parameters.",
         "Published series are themselves smoothed estimates from other models, with correlated errors, so this ranks",
-        "how well the curves bend. It is no evidence for a mechanism, and none of the models includes treatment.",
+        "how well the curves bend. It is no evidence for a mechanism, and the papers' models leave out treatment.",
     )
     ranking = table("Models ranked by AICc", ["Model", "Unknowns", "RMSE", "AICc", "ΔAICc", "Values"], rows, caveat)
     return el(
@@ -140,13 +166,17 @@ def _ranking(view: View, fits: list[Fit], failures: list[str]) -> Node:
     )
 
 
+def _compared(view: View) -> list[Model]:
+    return list(dict.fromkeys([*MODELS.values(), view.model]))
+
+
 def comparison_job(request: jobs.Request) -> jobs.Step:
     """`done` holds, for each model so far, the point that its search reached or the reason why it failed."""
-    view, (series, carry), names = request.view, _begin(request), list(MODELS)
+    view, (series, carry), models = request.view, _begin(request), _compared(request.view)
     done, progress = carry["done"], 0.0
-    if len(done) < len(names):
+    if len(done) < len(models):
         try:
-            problem = _problem(view, scenario(names[len(done)]), series, None)
+            problem = _problem(view, Scenario.of(models[len(done)]), series, None)
             best, progress = _search(problem, carry, view["seed"])
             if best is not None:
                 conclude(problem, best)
@@ -154,17 +184,19 @@ def comparison_job(request: jobs.Request) -> jobs.Step:
         except (SettingError, TimeLimitError):
             raise
         except InputError as error:
-            done.append(f"{names[len(done)]}: {error}")
-        return jobs.Step(None, carry, (len(done) + progress) / len(names))
+            done.append(f"{models[len(done)].title}: {error}")
+        return jobs.Step(None, carry, (len(done) + progress) / len(models))
     failures = [each for each in done if isinstance(each, str)]
-    reached = [(name, point) for name, point in zip(names, done, strict=True) if not isinstance(point, str)]
+    reached = [(model, point) for model, point in zip(models, done, strict=True) if not isinstance(point, str)]
     if not reached:
         raise InputError(failures[0])
-    fits = [conclude(_problem(view, scenario(name), series, None), np.array(point)) for name, point in reached]
+    fits = [conclude(_problem(view, Scenario.of(model), series, None), np.array(point)) for model, point in reached]
     return jobs.Step(_ranking(view, ranked(fits), failures))
 
 
 def content(view: View) -> list[Node]:
+    if reason := obstacle(view.model):
+        return inapplicable(reason)
     model, file_choices = view.model, [view[name] for name in FILE_CHOICES]
     upload = el("Upload", note(_SOURCES), clears=[*FILE_CHOICES, "fit.measure"])
     reading = jobs.placeholder("read", "Reading", (model.name, file_choices, view["fit.measure"]), upload=True)
@@ -175,7 +207,7 @@ def content(view: View) -> list[Node]:
     scales += [box(view, "fit.lifetime", "Years per lifetime", placeholder="fit it")] * model.dimensionless
     choices = card(
         "2. Fit",
-        ticks("fit.free", "Parameters to free", {p.name: named(p) for p in model.parameters}, free),
+        ticks("fit.free", "Parameters to free", {p.name: p.title for p in model.parameters if p.slider[0] >= 0}, free),
         note("The infected share at the start is always free. The other parameters keep their sliders' values."),
         row(scales, el("Run", "Fit", job="fit", className="primary"), el("Run", "Compare models", job="comparison")),
     )

@@ -1,92 +1,170 @@
-"""Draws a model's states and flows as SVG."""
+"""Draws a model's states and flows as SVG, with each rate where it hides least."""
 
 import math
 import re
+from collections.abc import Iterable
 
-from hivdash.models.declaration import Flow, Model
-from hivdash.web.markup import Node, el
+import numpy as np
 
-Point = tuple[float, float]
-_HALF_WIDTH, _HALF_HEIGHT = 50, 24
-_COLUMNS, _ROWS = (118, 340, 520), (90, 240)
+from hivdash.formats.formula import formula_text
+from hivdash.models.declaration import Flow, Model, Route, State
+from hivdash.models.expression import Expr
+from hivdash.models.names import symbol_of
+from hivdash.web.markup import Node, el, note, rich
+from hivdash.web.styles import styles
+from hivdash.web.views.flow_layout import layout, passes_through
+
+MOST_STATES, MOST_ROUTES = 14, 60
+_HALF, _SPACING = np.array([48.0, 23.0]), np.array([205.0, 140.0])
+_LONGEST_LABEL, _STUB = 20, 36
+_ALONG = np.linspace(0, 1, 15)[:, None]
+# For flows from and to the outside, in order of preference.
+_INWARD, _OUTWARD = (180, 135, 225, 90, 270, 45, 315, 0), (270, 90, 0, 315, 45, 225, 135, 180)
 
 
-def _places(model: Model) -> dict[str, Point]:
-    """The course of infection runs along the top row; awareness and media sit below."""
-    places: dict[str, Point] = {}
-    top = iter(_COLUMNS)
-    for state in model.states:
-        below = {"aware": _COLUMNS[0], "media": _COLUMNS[2]}.get(state.role)
-        places[state.name] = (below, _ROWS[1]) if below else (next(top), _ROWS[0])
-    return places
+def rate_text(model: Model, rate: Expr) -> str:
+    text = formula_text(rate, lambda name: model.symbols.get(name) or symbol_of(name), "\u2009")
+    return text.replace(" - ", " − ").replace("-", "−")
 
 
-def _text(text: str, x: float, y: float, anchor: str = "middle", kind: str = "rate") -> Node:
-    parts = re.split(r"_([A-Za-z])", text)
+def _text(text: str, point: Iterable[float], kind: str = "rate") -> Node:
+    parts = re.split(r"_([^\W_]+)", text)
     spans = [el("tspan", part, baselineShift="-22%", fontSize="75%") if i % 2 else part for i, part in enumerate(parts)]
-    return el(f"text.{kind}", spans, x=x, y=y, textAnchor=anchor)
+    x, y = (round(each, 1) for each in point)
+    return el(f"text.{kind}", spans, x=x, y=y, textAnchor="middle")
 
 
-def _rate_text(model: Model, flow: Flow) -> str:
-    text = re.sub(r"[A-Za-z]\w*", lambda word: model.symbols.get(word[0], word[0]), flow.rate.replace("*", "\u2009"))
-    return text.replace("-", "−")
+def _exit(direction: np.ndarray) -> np.ndarray:
+    """From a box's centre to its edge."""
+    return direction / np.abs(direction / (_HALF + 2)).max()
 
 
-def _ends(model: Model, flow: Flow, places: dict[str, Point]) -> tuple[Point, Point]:
-    if flow.source is None:
-        x, y = places[flow.target or ""]
-        return (x - _HALF_WIDTH - (60 if y == _ROWS[0] else 110), y), (x - _HALF_WIDTH, y)
-    x, y = places[flow.source]
-    if flow.target is None:
-        outward = -1 if y == _ROWS[0] else 1
-        return (x, y + outward * _HALF_HEIGHT), (x, y + outward * (_HALF_HEIGHT + 44))
-    x2, y2 = places[flow.target]
-    dx, dy = x2 - x, y2 - y
-    inside = min(_HALF_WIDTH / abs(dx) if dx else math.inf, _HALF_HEIGHT / abs(dy) if dy else math.inf)
-    # Two flows between the same states run side by side.
-    aside = math.copysign(10, dy) * any((f.source, f.target) == (flow.target, flow.source) for f in model.flows)
-    return (x + inside * dx + aside, y + inside * dy), (x2 - inside * dx + aside, y2 - inside * dy)
+def _curve(a: np.ndarray, bend: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return (1 - _ALONG) ** 2 * a + 2 * _ALONG * (1 - _ALONG) * bend + _ALONG**2 * b
 
 
-def _arrow(model: Model, flow: Flow, places: dict[str, Point]) -> Node:
-    (x1, y1), (x2, y2) = _ends(model, flow, places)
-    x, y, text = (x1 + x2) / 2, (y1 + y2) / 2, _rate_text(model, flow)
-    if y1 == y2:
-        label = _text(text, x, y - 10 if len(text) < 16 else y - _HALF_HEIGHT - 8)  # a long one clears the boxes
-    else:
-        left = x1 == x2 and y2 < y1 and flow.target is not None
-        label = _text(text, x - 7 if left else x + 8, y + (5 if x1 == x2 else 18), "end" if left else "start")
-    lag = _text("one delay ago", x, y + 18, kind="name") if flow.lagged else None
-    return el("g", el("title", flow.name), el("line", x1=x1, y1=y1, x2=x2, y2=y2, markerEnd="url(#tip)"), label, lag)
+def _short_label(state: State) -> str:
+    """As much of a label as fits in a box."""
+    if len(state.label) <= 16:
+        return state.label
+    return (state.label.rpartition(", ")[2] if state.is_infected else state.label.replace(",", "").split()[0])[:16]
 
 
-def flow_diagram(model: Model) -> Node:
-    places, boxes = _places(model), []
+class _Drawing:
+    def __init__(self, model: Model) -> None:
+        self.cells = layout(model)
+        self.centres = {name: np.array(cell) * _SPACING for name, cell in self.cells.items()}
+        # What is drawn so far, as rectangles: centre, half size, and how much it matters to keep them clear.
+        self.taken = [[*centre, *(_HALF + 3), 3.0] for centre in self.centres.values()]
+
+    def crowding(self, centres: np.ndarray, half: Iterable[float]) -> np.ndarray:
+        taken, half = np.array(self.taken), np.array(half)
+        reach = np.minimum(half + taken[:, 2:4] - np.abs(centres[:, None] - taken[:, :2]), 2 * half)
+        return reach.clip(0).prod(2) @ taken[:, 4]
+
+    def _take(self, points: np.ndarray) -> None:
+        self.taken += [[*point, 4.0, 4.0, 2.0] for point in points]
+
+    def between(self, source: str, target: str, two_way: bool) -> np.ndarray:
+        a, b = self.centres[source], self.centres[target]
+        aside = np.array([a[1] - b[1], b[0] - a[0]]) / math.dist(a, b)
+        blocked = any(passes_through(self.cells[source], self.cells[target], cell) for cell in self.cells.values())
+        bend, shift = (a + b) / 2 - aside * 125 * blocked, -aside * 8 * two_way
+        start, end = a + _exit(bend - a) + shift, b + _exit(bend - b) + shift
+        self._take(points := _curve(start, bend + shift, end))
+        return points
+
+    def outside(self, state: str, inward: bool, half: np.ndarray) -> np.ndarray:
+        options = []
+        for rank, angle in enumerate(np.radians(_INWARD if inward else _OUTWARD)):
+            direction = np.array([math.cos(angle), math.sin(angle)])
+            start = self.centres[state] + _exit(direction * _HALF)
+            points = start + _ALONG * direction * _STUB
+            label = points[-1] + direction * (half + 3)
+            options.append(
+                (self.crowding(points[3:], (7, 7)).sum() + self.crowding(label[None], half + 4)[0] + rank, rank, points)
+            )
+        self._take(points := min(options)[2])
+        return points[::-1] if inward else points
+
+    def label(self, points: np.ndarray, half: np.ndarray, tip: int | None) -> np.ndarray:
+        """Beside a flow, or beyond the free `tip` of one from or to the outside."""
+        along = (points[8] - points[6]) / math.dist(points[8], points[6])
+        aside = np.array([along[1], -along[0]])
+        gap = np.abs(aside) @ half + 4
+        places = [
+            points[i] + side * aside * (gap + lift) for lift in (0, 22) for i in (7, 5, 9, 3, 11) for side in (1, -1)
+        ]
+        if tip is not None:
+            places = [points[tip] + along * (half + 3) * (1 if tip else -1), *places[:2]]
+        best = places[int((self.crowding(np.array(places), half) + 6 * np.arange(len(places))).argmin())]
+        self.taken.append([*best, *half, 3.0])
+        return best
+
+    def frame(self) -> str:
+        taken = np.array(self.taken)
+        low, high = (taken[:, :2] - taken[:, 2:4]).min(0) - 6, (taken[:, :2] + taken[:, 2:4]).max(0) + 6
+        spare = max(0.0, 480 - (high - low)[0])  # so that a small model is not blown up
+        return f"{low[0] - spare / 2:.0f} {low[1]:.0f} {high[0] - low[0] + spare:.0f} {high[1] - low[1]:.0f}"
+
+
+def _by_route(model: Model) -> dict[Route, list[Flow]]:
+    routes: dict[Route, list[Flow]] = {}
+    for flow in sorted(model.flows, key=lambda flow: None in flow.route):
+        routes.setdefault(flow.route, []).append(flow)
+    return routes
+
+
+def _described(route: Route) -> str:
+    return f"from {route[0] or 'outside'} to {route[1] or 'outside'}"
+
+
+def flow_diagram(model: Model) -> list[Node]:
+    routes = _by_route(model)
+    rates = {route: " + ".join(rate_text(model, flow.rate) for flow in flows) for route, flows in routes.items()}
+    if len(model.states) > MOST_STATES or len(routes) > MOST_ROUTES:
+        listed = [el("li", rich(f"{_described(route).capitalize()}: {rate}")) for route, rate in rates.items()]
+        return [
+            note("There are too many flows to draw clearly, so they are listed."),
+            el("ul.scroll", listed, tabIndex=0),
+        ]
+    long = [route for route, rate in rates.items() if len(rate.replace("\u2009", "").replace("_", "")) > _LONGEST_LABEL]
+    texts = rates | {route: f"[{i}]" for i, route in enumerate(long, 1)}
+    halves = {route: np.array([3.9 * len(re.sub("[\u2009_]", "", text)) + 4, 10]) for route, text in texts.items()}
+    drawing, paths = _Drawing(model), dict[Route, np.ndarray]()
+    for source, target in routes:
+        if source and target:
+            paths[source, target] = drawing.between(source, target, (target, source) in routes)
+    places = {route: drawing.label(points, halves[route], None) for route, points in paths.items()}
+    for route in [each for each in routes if None in each]:
+        paths[route] = drawing.outside(route[0] or route[1] or "", not route[0], halves[route])
+        places[route] = drawing.label(paths[route], halves[route], -1 if route[0] else 0)
+
+    new = {flow.route for flow in model.equations.infections}
+    arrows = [
+        el(
+            "g.infection" if route in new else "g",
+            el("title", ", ".join(flow.name for flow in routes[route] if flow.name) or _described(route)),
+            el("polyline", points=" ".join(f"{x:.1f},{y:.1f}" for x, y in points), markerEnd="url(#tip)"),
+            _text(texts[route], places[route] + (0, 5)),
+        )
+        for route, points in paths.items()
+    ]
+    boxes = []
     for state in model.states:
-        (x, y), size = places[state.name], {"width": 2 * _HALF_WIDTH, "height": 2 * _HALF_HEIGHT, "rx": 8}
-        frame = el("rect", x=x - _HALF_WIDTH, y=y - _HALF_HEIGHT, style={"stroke": f"var(--{state.role})"}, **size)
-        name = state.label.rpartition(", ")[2] if state.lives_with_hiv else state.label.replace(",", "").split()[0]
-        boxes.append(el("g", frame, _text(state.symbol, x, y - 3, kind="state"), _text(name, x, y + 17, kind="name")))
-    tip = el(
-        "marker",
-        el("path", d="M0 0L8 4L0 8z"),
-        id="tip",
-        viewBox="0 0 8 8",
-        refX=8,
-        refY=4,
-        markerWidth=6,
-        markerHeight=6,
-        orient="auto",
+        centre, label = drawing.centres[state.name], _short_label(state)
+        (x, y), (width, height) = (centre - _HALF).tolist(), (2 * _HALF).tolist()
+        frame = el(
+            "rect", x=x, y=y, width=width, height=height, rx=8, style={"stroke": f"var({styles(model)[state.name][0]})"}
+        )
+        symbol = _text(
+            state.symbol[:16], np.add(centre, (0, -3 if label else 6)), "state" if len(state.symbol) < 9 else "name"
+        )
+        boxes.append(el("g", frame, symbol, _text(label, np.add(centre, (0, 16)), "name")))
+    size = {"markerWidth": 6, "markerHeight": 6, "refX": 8, "refY": 4}
+    tip = el("marker", el("path", d="M0 0L8 4L0 8z"), id="tip", viewBox="0 0 8 8", orient="auto", **size)
+    said = "; ".join(f"{flows[0].name} {_described(route)}".strip() for route, flows in routes.items())
+    svg = el(
+        "svg.flows", el("defs", tip), arrows, boxes, viewBox=drawing.frame(), role="img", aria_label=f"Flows: {said}."
     )
-    height = max(y for _, y in places.values()) + (78 if any(y == _ROWS[1] for _, y in places.values()) else 40)
-    described = "; ".join(f"{f.name} from {f.source or 'outside'} to {f.target or 'outside'}" for f in model.flows)
-    arrows = [_arrow(model, flow, places) for flow in model.flows]
-    return el(
-        "svg.flows",
-        el("defs", tip),
-        arrows,
-        boxes,
-        viewBox=f"0 10 620 {height}",
-        role="img",
-        aria_label=f"Flows: {described}.",
-    )
+    return [el("div.scroll.drawing", svg, tabIndex=0), *(note(f"{texts[route]} {rates[route]}") for route in long)]

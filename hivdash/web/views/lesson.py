@@ -59,7 +59,7 @@ def panel(view: View) -> Node | None:
         view["step"],
         button("✕", _LEAVE, aria_label="Close the lesson"),
     )
-    if lesson is None or number > len(lesson.steps) or lesson.steps[number - 1].before.model is not view.model:
+    if lesson is None or number > len(lesson.steps) or lesson.steps[number - 1].before.model != view.model:
         missing = f"this server has no step {number} of a lesson {quoted(view['lesson'])} for this model"
         return el("section.lesson", row(alert(missing), close), aria_label="Lesson")
     step, shown = lesson.steps[number - 1], view.presentation

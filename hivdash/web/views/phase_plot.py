@@ -9,9 +9,10 @@ from hivdash.analysis.simulate import CHART_TOLERANCE, Trajectory, column_of, si
 from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.charts import Trace, line, markers, pack
-from hivdash.web.markup import Node, button, chart_text, el, named, select, state_choices
+from hivdash.web.markup import Node, button, chart_text, el, literal, select, state_choices
+from hivdash.web.styles import styles
 from hivdash.web.view import View
-from hivdash.web.views.time_series import PIN_DASHES
+from hivdash.web.views.time_series import PIN_DASHES, main_size
 
 Extent = tuple[float, float]
 _SYMBOLS = {"stable": "circle", "unstable": "circle-open", "marginal": "diamond-open"}
@@ -50,13 +51,18 @@ def _plane(view: View, pair: phase.Pair, extent: Extent) -> list[Trace]:
     """The direction field and nullclines of a closed pair."""
     scale, size = view.units.people, np.array(extent)
     points = np.column_stack(_FIELD) * size
-    rates = np.column_stack(phase.directions(view.scenario, pair, *(points / scale).T)) / size
+    rates = (
+        np.nan_to_num(np.column_stack(phase.directions(view.scenario, pair, *(points / scale).T)), posinf=0, neginf=0)
+        / size
+    )
     steps = 0.01 * size * rates / (np.hypot(*rates.T)[:, None] + 1e-300)
     data = [_arrowheads(points - steps, points + steps, "--faint", 8)]
     for name, dash in zip(pair, ("dash", "dot"), strict=True):
         x, y = charts.broken(phase.nullclines(view.scenario, pair, name, (extent[0] / scale, extent[1] / scale)))
         state = view.state(name)
-        data.append(line(x * scale, y * scale, chart_text(f"{state.symbol} nullcline"), f"--{state.role}", dash, 1.4))
+        data.append(
+            line(x * scale, y * scale, chart_text(f"{state.symbol} nullcline"), styles(view.model)[name][0], dash, 1.4)
+        )
     return data
 
 
@@ -69,7 +75,7 @@ def _further_starts(view: View, pair: phase.Pair, extent: Extent) -> list[phase.
 
 
 def _extent(curves: list[phase.Curve]) -> Extent:
-    x, y = (charts.round_up(max(float(np.fmax.reduce(curve[axis])) for curve in curves)) for axis in (0, 1))
+    x, y = (charts.round_up(max(float(np.fmax.reduce(curve[axis], initial=0)) for curve in curves)) for axis in (0, 1))
     return x, y
 
 
@@ -85,10 +91,13 @@ def _tools(view: View) -> list[Node]:
 
 
 def phase_chart(view: View) -> Node:
-    pair, equilibria = (view["x"], view["y"]), view.analysis.equilibria
+    model, pair = view.model, (view["x"], view["y"])
     main, pins = _path(view, view.run), {slot: _path(view, run) for slot, run in view.pinned_runs.items()}
-    vectors = np.array([each.vector for each in equilibria]) * view.units.people
-    rest = column_of(view.model, vectors, pair[0]), column_of(view.model, vectors, pair[1])
+    equilibria = view.analysis.equilibria
+    # A state that only counts has no level at an equilibrium, which then has no place on its axis.
+    vectors = np.array([[each.state.get(name, np.nan) for name in model.state_names] for each in equilibria])
+    vectors = vectors.reshape(-1, len(model.states)) * view.units.people
+    rest = column_of(model, vectors, pair[0]), column_of(model, vectors, pair[1])
     curves = [main, rest, *pins.values()]
     others = _further_starts(view, pair, extent := _extent(curves))
     extent = _extent(curves + others) if others else extent
@@ -96,15 +105,20 @@ def phase_chart(view: View) -> Node:
     plane = pair[0] != pair[1] and phase.is_plane(view.scenario, pair)
     data = _plane(view, pair, extent) if plane else []
     for slot, path in pins.items():
-        data.append(line(*path, charts.literal(view[slot]), "--muted", PIN_DASHES[slot], 1.5))
+        data.append(line(*path, literal(view[slot]), "--muted", PIN_DASHES[slot], 1.5))
     if others:
         data += [line(*charts.broken(others), "Other starts", "--muted", width=1.2), _arrows(others, extent, "--muted")]
-    compact = min(extent) > 1e-25
+    compact = min(extent) > 1e-25 and max(extent) < 1e35
     data += [line(pack(main[0], compact), pack(main[1], compact), "Path", "--ink", showlegend=False)]
     data += [_arrows([main], extent, "--ink"), markers(main[0][:1], main[1][:1], "Start", "--ink", "square", 9)]
-    for each, x, y in zip(equilibria, *rest, strict=True):
-        colour = charts.KIND_COLOURS[each.kind]
-        data.append(markers([x], [y], f"{each.kind.capitalize()}, {each.verdict}", colour, _SYMBOLS[each.verdict], 13))
+    for kind, verdict in dict.fromkeys((each.kind, each.verdict) for each in equilibria):
+        if (
+            alike := np.isfinite(sum(rest)) & [(each.kind, each.verdict) == (kind, verdict) for each in equilibria]
+        ).any():
+            x, y = (axis[alike].tolist() for axis in rest)
+            data.append(
+                markers(x, y, f"{kind.capitalize()}, {verdict}", charts.KIND_COLOURS[kind], _SYMBOLS[verdict], 13)
+            )
 
     across, up = map(view.state, pair)
     layout = {
@@ -112,15 +126,15 @@ def phase_chart(view: View) -> Node:
         "yaxis": charts.axis(charts.state_title(view, up), range=[-0.03 * extent[1], extent[1]]),
     }
     begin, end = (f"({readable(main[0][i])}, {readable(main[1][i])})" for i in (0, -1))
-    kind = "A nullcline is where one state stands still." if plane else "A projection, so paths may cross."
+    remark = "A nullcline is where one state stands still." if plane else "A projection, so paths may cross."
     return charts.chart(
         "phase",
         "Phase plane" if plane else "Phase plot",
-        f"{named(up)} against {named(across)}. The path runs from {begin} to {end}.",
+        f"{up.title} against {across.title}. The path runs from {begin} to {end}.",
         data,
         layout,
         _tools(view),
-        size="main",
+        size=main_size(view),
         click=None if pair[0] == pair[1] else {"point": "click"},
-        caption=f"{kind} Click to start there.",
+        caption=f"{remark} Click to start there.",
     )

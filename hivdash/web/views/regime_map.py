@@ -6,13 +6,15 @@ from scipy.ndimage import distance_transform_edt
 from hivdash.analysis.ranges import Range
 from hivdash.analysis.regimes import OUTCOMES, regime_map
 from hivdash.errors import InputError
+from hivdash.models.declaration import Model
 from hivdash.numbers import percent
 from hivdash.web import charts, jobs
 from hivdash.web.charts import line, markers, range_axis
 from hivdash.web.markup import Node, el, parameter_choices, row, select, switch
+from hivdash.web.names import link_name
 from hivdash.web.view import View
 
-_REGIME_COLOURS = ("--dies-out", "--endemic", "--waves")
+_REGIME_COLOURS = ("--dies-out", "--endemic", "--waves", "--two-outcomes", "--grid", "--endemic")
 
 
 def _edges(span: Range, centres: np.ndarray) -> list[float]:
@@ -20,11 +22,19 @@ def _edges(span: Range, centres: np.ndarray) -> list[float]:
     return [span.low, *between.tolist(), span.high]
 
 
+def _size(model: Model) -> int:
+    """Cells a side: fewer where each takes a longer search."""
+    if model.closed_form:
+        return 60
+    effort = len(model.live) * (1 + 3 * len(model.equations.delays) * (len(model.live) > 2))
+    return 48 if effort <= 6 else 32 if effort <= 12 else 20 if effort <= 24 else 12
+
+
 def job(request: jobs.Request) -> jobs.Step:
     view = request.view
     if view["map.x"] == view["map.y"]:
         raise InputError("the map needs two different parameters")
-    found = regime_map(view.scenario, view["map.x"], view["map.y"])
+    found = regime_map(view.scenario, view["map.x"], view["map.y"], _size(view.model))
     cells = {
         "type": "heatmap",
         "x": _edges(found.x_range, found.x),
@@ -38,13 +48,20 @@ def job(request: jobs.Request) -> jobs.Step:
         cells |= {"colorscale": [[0, "--card"], [1, "--heat"]], "hovertemplate": "%{text}, %{z:.3g}%<extra></extra>"}
         cells |= {"colorbar": {"title": {"text": "Endemic prevalence, %", "side": "right"}, "thickness": 12}}
     else:
-        steps = [[(i + end) / 3, colour] for i, colour in enumerate(_REGIME_COLOURS) for end in (0, 1)]
-        cells |= {"z": found.outcome.tolist(), "name": "Outcome", "zmin": -0.5, "zmax": 2.5, "colorscale": steps}
+        steps = [[(i + end) / len(OUTCOMES), colour] for i, colour in enumerate(_REGIME_COLOURS) for end in (0, 1)]
+        cells |= {
+            "z": found.outcome.tolist(),
+            "name": "Outcome",
+            "zmin": -0.5,
+            "zmax": len(OUTCOMES) - 0.5,
+            "colorscale": steps,
+        }
         cells |= {"showscale": False, "hovertemplate": "%{text}<extra></extra>"}
     data, labels = [cells], []
     for name, segments, dash in (
         ("R₀ = 1", found.threshold_curve, "solid"),
         ("Hopf: waves begin", found.hopf_curve, "dot"),
+        ("Fold: an endemic state appears", found.fold_curve, "dash"),
     ):
         if segments:
             pieces = [tuple(zip(*segment, strict=True)) for segment in segments]
@@ -61,11 +78,13 @@ def job(request: jobs.Request) -> jobs.Step:
             }
             labels.append({"text": f"<b>{outcome}</b>", "showarrow": False, "bgcolor": "--card", **place})
     layout = {"xaxis": range_axis(found.x_range), "yaxis": range_axis(found.y_range), "annotations": labels}
-    summary = "; ".join(f"{name}: {percent((found.outcome == i).mean())} of the map" for i, name in enumerate(OUTCOMES))
+    summary = "; ".join(
+        f"{OUTCOMES[i]}: {percent((found.outcome == i).mean())} of the map" for i in np.unique(found.outcome)
+    )
     caption = "Click to set both sliders."
-    if view.model.delay:
+    if view.model.equations.delays:
         caption += " The map classifies equilibria; a run may still break down on its way."
-    click = {"x": view["map.x"], "y": view["map.y"]}
+    click = {axis: link_name(view.model, view[f"map.{axis}"]) for axis in "xy"}
     return jobs.Step(
         charts.chart("map", "Map of outcomes", summary, data, layout, size="main", click=click, caption=caption)
     )
@@ -81,7 +100,7 @@ def _deepest(inside: np.ndarray) -> tuple[int, int]:
 
 def place(view: View) -> Node:
     spans = [Range.of(view.scenario, view[name]) for name in ("map.x", "map.y")]
-    x, y = (view.scenario[span.parameter.name] for span in spans)
+    x, y = (view.scenario.values[span.position] for span in spans)
     mark = {"type": "circle", "xsizemode": "pixel", "ysizemode": "pixel", "xanchor": x, "yanchor": y}
     mark |= {"x0": -7, "x1": 7, "y0": -7, "y1": 7, "line": {"color": "--ink", "width": 2.5}, "fillcolor": "--card"}
     controls = row(

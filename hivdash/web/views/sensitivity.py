@@ -6,17 +6,34 @@ from collections import Counter
 
 import numpy as np
 
-from hivdash.analysis.sensitivity import BAND_TIMES, OUTPUTS, Experiment, Uncertainty, elasticities
+from hivdash.analysis.elasticity import elasticities
+from hivdash.analysis.sensitivity import BAND_TIMES, OUTPUTS, Experiment, Uncertainty
 from hivdash.errors import InputError
 from hivdash.numbers import readable
 from hivdash.web import charts, jobs
 from hivdash.web.charts import Trace, line
-from hivdash.web.markup import Node, alert, box, chart_text, el, figure, named, note, rich, select, state_choices, table
+from hivdash.web.markup import (
+    Node,
+    alert,
+    box,
+    chart_text,
+    el,
+    figure,
+    note,
+    rich,
+    select,
+    sentence,
+    state_choices,
+    table,
+)
+from hivdash.web.styles import styles
 from hivdash.web.view import View
 
-_OUTPUT_LABELS = dict(
-    zip(OUTPUTS, ("R₀", "Endemic prevalence", "Peak living with HIV", "Total infections"), strict=True)
-)
+_MOST_BARS = 14
+
+
+def _output_labels(view: View) -> dict[str, str]:
+    return dict(zip(OUTPUTS, ("R₀", "Endemic prevalence", f"Peak {view.words.cases}", "Total infections"), strict=True))
 
 
 def _bars(labels: list[str], values: list[float], name: str, colour: str, pattern: str = "") -> Trace:
@@ -35,13 +52,24 @@ def _tornado(view: View) -> Node:
     try:
         found = elasticities(view.scenario)
     except InputError as error:
-        return alert(str(error))
+        return el("section.card.wide", note(f"There are no elasticities. {sentence(str(error))}"))
     level = found.endemic_infected or {}
-    order = sorted(view.model.parameters, key=lambda p: max(abs(found.r0[p.name]), abs(level.get(p.name, 0))))
-    labels = list(map(named, order))
+    order = sorted(view.model.parameters, key=lambda p: max(abs(found.r0[p.name]), abs(level.get(p.name, 0))))[
+        -_MOST_BARS:
+    ]
+    labels = [parameter.title for parameter in order]
     data = [_bars(labels, [found.r0[p.name] for p in order], "R₀", "--susceptible")]
     if level:
-        data.insert(0, _bars(labels, [level[p.name] for p in order], "Endemic number with HIV", "--infected", "/"))
+        data.insert(
+            0,
+            _bars(
+                labels,
+                [level[p.name] for p in order],
+                chart_text(f"Endemic number {view.words.cases.removeprefix('living ')}"),
+                "--infected",
+                "/",
+            ),
+        )
     reach = charts.round_up(max(abs(x) for trace in data for x in trace["x"]))
     layout = {
         "xaxis": charts.axis("% change for a 1% rise", range=[-reach, reach], zeroline=True),
@@ -49,15 +77,21 @@ def _tornado(view: View) -> Node:
     }
     summary = "Elasticity of R₀: " + ", ".join(f"{p.symbol} {readable(found.r0[p.name])}" for p in order[::-1]) + "."
     caption = "Exact, for small changes from the sliders' values." + " There is no endemic state here." * (not level)
+    caption += f" These are the {_MOST_BARS} largest." * (len(view.model.parameters) > _MOST_BARS)
     return charts.chart("tornado", "Elasticities", summary, data, layout, size="wide", caption=caption)
 
 
 def _prcc_chart(view: View, result: Uncertainty) -> Node:
-    label, found = _OUTPUT_LABELS[view["prcc"]], result.prcc[view["prcc"]]
+    label, found = _output_labels(view)[view["prcc"]], result.prcc[view["prcc"]]
     if found is None:
-        return el("section.card", note(f"{label} is the same in every sample, or too few ran, so it has no PRCC."))
-    order = sorted(found, key=lambda name: abs(found[name].value))
-    bars = _bars([named(view.model.parameter(n)) for n in order], [found[n].value for n in order], label, "--aware")
+        return el(
+            "section.card",
+            note(f"{label} has no value or the same in every sample, or too few ran, so it has no PRCC."),
+        )
+    order = sorted(found, key=lambda name: abs(found[name].value))[-_MOST_BARS:]
+    bars = _bars(
+        [view.model.parameter(n).title for n in order], [found[n].value for n in order], chart_text(label), "--aware"
+    )
     up, down = ([abs(getattr(found[n], end) - found[n].value) for n in order] for end in ("high", "low"))
     bars |= {"error_x": {"array": up, "arrayminus": down, "color": "--ink", "thickness": 1.2}, "showlegend": False}
     layout = {
@@ -75,7 +109,7 @@ def _band_chart(view: View, result: Uncertainty) -> Node:
         result.t * view.units.time,
         result.band * view.units.people,
     )
-    colour, _ = charts.style_of(view, state)
+    colour, _ = styles(view.model)[state.name]
     data = [
         line(t, low, "5th percentile", colour, "dot", 1),
         line(t, high, "95th percentile", colour, "dash", 1, fill="tonexty", fillcolor="--band"),
@@ -98,7 +132,7 @@ def _report(view: View, result: Uncertainty) -> Node:
         status = alert(f"{failed} of {total} samples failed: {reasons}. The results describe only the rest, {method}")
     found = result.prcc[view["prcc"]] or {}
     rows = [
-        [rich(named(view.model.parameter(n))), *(figure(x, 3) for x in (c.value, c.low, c.high))]
+        [rich(view.model.parameter(n).title), *(figure(x, 3) for x in (c.value, c.low, c.high))]
         for n, c in found.items()
     ]
     numbers = table("PRCC", ["Parameter", "PRCC", "95% from", "to"], rows) if rows else None
@@ -129,7 +163,7 @@ def content(view: View) -> list[Node]:
         box(view, "spread", "Spread, ±%"),
         box(view, "samples", "Samples"),
         box(view, "seed", "Seed"),
-        select(view, "prcc", "PRCC of", _OUTPUT_LABELS),
+        select(view, "prcc", "PRCC of", _output_labels(view)),
         select(view, "band", "Band of", state_choices(view)),
         key="controls",
     )

@@ -6,7 +6,7 @@ import segno
 
 from hivdash.web import jobs
 from hivdash.web.markup import Node, el, note, row
-from hivdash.web.view import address
+from hivdash.web.names import address, as_link
 from hivdash.web.views.snippet import snippet
 
 
@@ -14,7 +14,7 @@ def _qr_code(link: str) -> Node:
     try:
         code = segno.make(link, error="l", micro=False)
     except segno.DataOverflowError:
-        return note("This link is too long for a QR code; remove some pins or starts.")
+        return note("This link is too long for a QR code; remove some pins or starts, or shorten the model's text.")
     return el("img.qr", src=code.svg_data_uri(light="white", omitsize=True), alt="QR code of the link")
 
 
@@ -22,10 +22,10 @@ def job(request: jobs.Request) -> jobs.Step:
     view, model = request.view, request.view.model
     # Whoever scans the code has a phone, not a projector.
     settings = {name: text for name, text in view.settings.items() if name != "mode"}
-    link = request.root + address(model.name, settings)
-    embedded = request.root + address(model.name, settings | {"mode": "embed"})
+    link = request.root + address(model, settings)
+    embedded = request.root + address(model, settings | {"mode": "embed"})
     frame = (
-        f'<iframe src="{html.escape(embedded)}" title="hivdash: {model.title}" '
+        f'<iframe src="{html.escape(embedded)}" title="hivdash: {html.escape(model.title)}" '
         'width="100%" height="620" style="border:0"></iframe>'
     )
     files = {"trajectory.csv": "Trajectory (CSV)", "analysis.json": "Analysis (JSON)"}
@@ -33,7 +33,7 @@ def job(request: jobs.Request) -> jobs.Step:
         el(
             "a.button",
             label,
-            href=request.root + address(f"api/v1/{model.name}/{name}", view.scenario.changed),
+            href=request.root + address(model, as_link(model, view.scenario.changed), f"api/v1/{{}}/{name}"),
             download="",
         )
         for name, label in files.items()

@@ -1,8 +1,13 @@
 """Python code that reproduces the current view. Whatever users typed goes in only as a literal."""
 
-from hivdash.analysis.control_problems import PAPER_SETTINGS
+from hivdash.control.problems import obstacle
+from hivdash.papers.catalogue import MODELS
 from hivdash.web.view import View
 from hivdash.web.views.whatif import sweep_values
+
+
+def _model(view: View) -> str:
+    return repr(view.model.name) if view.model == MODELS.get(view.model.name) else "model"
 
 
 def _explore(view: View) -> list[str]:
@@ -23,7 +28,7 @@ def _explore(view: View) -> list[str]:
 
 
 def _pins(view: View) -> list[str]:
-    pinned = {slot: f"hivdash.scenario({view.model.name!r}, {pin.changed!r})" for slot, pin in view.pins.items()}
+    pinned = {slot: f"hivdash.scenario({_model(view)}, {pin.changed!r})" for slot, pin in view.pins.items()}
     return [f"print({view[slot]!r}, hivdash.compare({pin}, scenario))" for slot, pin in pinned.items()]
 
 
@@ -33,7 +38,7 @@ def _stability(view: View) -> list[str]:
         f"diagram = hivdash.bifurcation(scenario, {view['vary']!r}, {span.low!r}, {span.high!r})",
         "print([(point.type, point.value) for point in diagram.points])",
     ]
-    if view["map.x"] != view["map.y"]:
+    if view["map.y"] not in (None, view["map.x"]):
         lines.append(f"outcomes = hivdash.regime_map(scenario, {view['map.x']!r}, {view['map.y']!r})")
     return lines
 
@@ -51,7 +56,7 @@ def _whatif(view: View) -> list[str]:
         "compare": [],
         "goal": [f"print(hivdash.goal_seek(scenario, {view['goal']!r}, prevalence={target!r}).message)"],
         "sensitivity": [
-            "print(hivdash.elasticities(scenario))",
+            *["print(hivdash.elasticities(scenario))"] * bool(view.analysis.r0),
             f"result = hivdash.uncertainty(scenario, {experiment})",
             f"print(result.prcc[{view['prcc']!r}], result.failures)",
         ],
@@ -59,10 +64,13 @@ def _whatif(view: View) -> list[str]:
 
 
 def _control(view: View) -> list[str]:
-    if view["problem"] == "paper":
-        problem = f"paper_problem(scenario, {', '.join(f'{name}={view[name]!r}' for name in PAPER_SETTINGS)})"
+    if view["problem"] == "paper" and (own := view.paper.control):
+        problem = f"{own.build.__name__}(scenario, {', '.join(f'{name}={view[name]!r}' for name in own.settings)})"
     else:
-        arguments = [*map(repr, view["lever"]), *(f"{name}={view[name]!r}" for name in ("low", "high", "cost"))]
+        arguments = [
+            *map(repr, view["lever"]),
+            *(f"{name}={view[name]!r}" for name in ("low", "high", "cost", "free") if name in view.options),
+        ]
         problem = f"planner_problem(scenario, {', '.join(arguments)}, horizon={view['T']!r})"
     return [f"result = hivdash.optimal_control(hivdash.{problem})", "print(result.converged, result.J, result.parts)"]
 
@@ -81,18 +89,20 @@ def _fit(view: View, file_name: str) -> list[str]:
 
 def snippet(view: View, file_name: str = "") -> str:
     tab, imports = view["tab"], ["import hivdash"]
-    if tab == "stability":
+    if tab == "stability" and view.model.parameters and view.analysis.equilibria:
         body = _stability(view)
-    elif tab == "whatif":
+    elif tab == "whatif" and view.model.parameters:
         body = _whatif(view)
-    elif tab == "control" and view.model.levers:
+    elif tab == "control" and not obstacle(view.model):
         body = _control(view)
     elif tab == "fit" and file_name and view["fit.measure"]:
         body = _fit(view, file_name)
     else:
         body, imports = _explore(view), ["import plotly.express as px", *imports]
+    text = "".join(f"    {line + chr(10)!r}\n" for line in view.model.text.splitlines())
     opening = [
-        f"scenario = hivdash.scenario({view.model.name!r}, {view.scenario.changed!r})",
+        *[f"model = hivdash.parse_model(\n{text})"] * (_model(view) == "model"),
+        f"scenario = hivdash.scenario({_model(view)}, {view.scenario.changed!r})",
         "analysis = hivdash.analyse(scenario)",
         "print(analysis.r0, analysis.outcome)",
     ]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hivdash.analysis.simulate import Trajectory, highest
-from hivdash.models.declaration import State
 from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.charts import Trace, line, on_panel, pack
-from hivdash.web.markup import Node, chart_text, named, switch
+from hivdash.web.markup import Node, chart_text, literal, switch
 from hivdash.web.options import PINS
+from hivdash.web.styles import Panel, panels, styles
 from hivdash.web.view import View
 
 PIN_DASHES = dict(zip(PINS, ("longdash", "dashdot", "longdashdot", "dash"), strict=True))
@@ -39,7 +39,7 @@ class Panels:
             # A curve that starts at 0 rises through endless decades; those must not set the scale.
             shown = y[len(y) // 12 :] if np.isnan(y[0]) else y
             self._least[panel] = min(self._least[panel], np.fmin.reduce(shown, initial=np.inf))
-        compact = not self.log and (most > 1e-25 or most == 0)
+        compact = not self.log and (1e-25 < most < 1e35 or most == 0)
         x = t if t is None else pack(t, True)
         self.data.append(line(x, pack(y, compact), name, *style, **more) | on_panel(panel))
 
@@ -52,7 +52,7 @@ class Panels:
 
     def add_pins(self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, of: str) -> None:
         for slot, run in self.view.pinned_runs.items():
-            name, listed = (charts.literal(self.view[slot]), not any(t.get("legendgroup") == slot for t in self.data))
+            name, listed = (literal(self.view[slot]), not any(t.get("legendgroup") == slot for t in self.data))
             label = name if listed else f"{name}: {of}"
             more = {"opacity": 0.55, "legendgroup": slot, "showlegend": listed, "meta": f"{name}: {of}"}
             self.add(panel, run.t, curve(run), label, colour, PIN_DASHES[slot], 1.5, **more)
@@ -81,66 +81,85 @@ def scale_switch(view: View) -> Node:
     return switch("scale", "Scale", {"linear": "Linear", "log": "Log"}, view["scale"])
 
 
-def _panel_of(state: State) -> int:
-    return 2 if state.role == "media" else int(state.lives_with_hiv)
+def _panel_title(view: View, panel: Panel) -> str:
+    states = [view.model.states[i] for i in panel.states]
+    unit = view.unit_of(states[0]).removesuffix(" of capacity")
+    if panel.kind == "apart" and len(states) == 1 and unit:
+        return unit.capitalize()
+    if panel.kind == "apart" or not panel.is_whole:
+        symbols = ", ".join(state.symbol for state in states)
+        if len(symbols.replace("_", "")) <= 12 or panel.kind == "apart":
+            return symbols[:14]
+    kind = view.words.with_it if panel.kind == "infected" else view.words.without_it
+    return charts.with_unit(kind, unit, "{}\n({})")
 
 
 def peak_text(view: View) -> str:
-    (time, value), units = view.run.peak, view.units
-    amount = f"{readable(value * units.people)} {'people' if units.people_name == 'people' else 'of capacity'}"
+    (time, value), units, cases = view.run.peak, view.units, view.words.cases
     if value == 0:
-        return "Nobody is living with HIV."
+        return f"Nobody is {cases}."
     if time in (0, view.run.t[-1]):
-        return f"Highest at the {'end' if time else 'start'}: {amount} living with HIV."
-    return f"Peak: {amount} living with HIV, after {units.duration(time)}."
+        return f"Highest at the {'end' if time else 'start'}: {units.amount(value)} {cases}."
+    return f"Peak: {units.amount(value)} {cases}, after {units.duration(time)}."
 
 
 def states_chart(view: View) -> Node:
-    run, units, states = view.run, view.units, view.model.states
-    unit = "people" if units.people_name == "people" else "share"
-    titles = [f"Without HIV<br>({unit})", f"With HIV<br>({unit})", "Programs"][: 1 + max(map(_panel_of, states))]
-    panels, drawn = Panels(view, titles), charts.outline(*run.states.T)
-    target = view.analysis.endemic if view.scenario.is_seeded and view.analysis.endemic else view.analysis.disease_free
-    for state in states:
-        colour, _ = charts.style_of(view, state)
-        panels.add_pins(_panel_of(state), partial(scaled, view, state.name), colour, chart_text(state.symbol))
-    for i in sorted(range(len(states)), key=lambda i: _panel_of(states[i])):
-        state = states[i]
-        curve = run.states[drawn, i] * units.people
-        panels.add(_panel_of(state), None, curve, chart_text(named(state)), *charts.style_of(view, state))
-    for state in states:
-        level = target.state[state.name] * units.people
-        panels.level(_panel_of(state), level, f"--{state.role}", chart_text(f"Equilibrium {state.symbol}"), False)
-    panels.data.append(line([None], [None], "Equilibrium level", "--muted", "dot", 1.2))
-    ends = ", ".join(f"{s.label} {readable(x * units.people)}" for s, x in zip(states, run.states[-1], strict=True))
+    run, units, states, style = view.run, view.units, view.model.states, styles(view.model)
+    groups = panels(view.model)
+    placed = [(place, i, states[i]) for place, group in enumerate(groups) for i in group.states]
+    stack, drawn = Panels(view, [_panel_title(view, group) for group in groups]), charts.outline(*run.states.T)
+    for place, _, state in placed:
+        stack.add_pins(place, partial(scaled, view, state.name), style[state.name][0], chart_text(state.symbol))
+    for place, i, state in placed:
+        stack.add(place, None, run.states[drawn, i] * units.people, chart_text(state.title), *style[state.name])
+    if target := view.verdict.equilibrium:
+        for place, _, state in placed:
+            if (level := target.state.get(state.name)) is not None:
+                label = chart_text(f"Equilibrium {state.symbol}")
+                stack.level(place, level * units.people, style[state.name][0], label, False)
+        stack.data.append(line([None], [None], "Equilibrium level", "--muted", "dot", 1.2))
+    last = zip(states, run.states[-1], strict=True)
+    ends = ", ".join(f"{state.label or state.symbol} {readable(x * units.people)}" for state, x in last)
+    shares = [0.6 if group.kind == "apart" else 1.25 if group.kind == "infected" else 1 for group in groups]
     return charts.chart(
         "time-series",
         "Over time",
         f"After {units.duration(run.t[-1])}: {ends}.",
-        panels.data,
-        panels.layout([1, 1.25, 0.6][: len(titles)]),
+        stack.data,
+        stack.layout(shares),
         scale_switch(view),
-        size="main",
+        size=main_size(view),
         x=pack(run.t[drawn] * units.time, True),
         caption=peak_text(view),
     )
 
 
+def main_size(view: View) -> str:
+    """Of the two charts at the top of Explore."""
+    return "main roomy" if len(panels(view.model)) > 3 else "main"
+
+
 def _measure_chart(view: View, name: str, title: str, curve: Callable[[Trajectory], np.ndarray], unit: str) -> Node:
-    panels, y = Panels(view, [unit]), curve(view.run)
-    panels.add_pins(0, curve, "--infected", title)
-    panels.add(0, view.run.t, y, title, "--infected", showlegend=bool(view.pins))
+    stack, y = Panels(view, [unit]), curve(view.run)
+    stack.add_pins(0, curve, "--infected", title)
+    stack.add(0, view.run.t, y, title, "--infected", showlegend=bool(view.pins))
     (time, most), unit = highest(view.run.t, y), unit if unit.startswith("%") else " " + unit
     caption = f"Highest after {view.units.duration(time)}: {readable(most)}{unit}."
     summary = f"From {readable(y[0])} to {readable(y[-1])}{unit}."
-    return charts.chart(name, title, summary, panels.data, panels.layout(), size="short", caption=caption)
+    return charts.chart(name, title, summary, stack.data, stack.layout(), size="short", caption=caption)
 
 
 def prevalence_chart(view: View) -> Node:
-    return _measure_chart(view, "prevalence", "Prevalence", lambda run: 100 * run.prevalence, "% of people")
+    return _measure_chart(
+        view, "prevalence", "Prevalence", lambda run: 100 * run.prevalence, f"% of {view.words.population}"
+    )
 
 
 def incidence_chart(view: View) -> Node:
     factor = view.units.people / view.units.time
-    unit = "people a year" if view.units.people_name == "people" else "per lifetime"
+    unit = (
+        "people a year"
+        if (view.units.people_name, view.units.time_name) == ("people", "years")
+        else view.model.per_time
+    )
     return _measure_chart(view, "incidence", "New infections", lambda run: factor * run.new_infections, unit)

@@ -1,84 +1,35 @@
 """Typesets a model's equations as MathML, which browsers draw without any library."""
 
-import sympy as sp
+import math
+import re
+import unicodedata
 
-from hivdash.models.declaration import Flow, Model
-from hivdash.models.equations import Expression
+from hivdash.formats.formula import needs_brackets
+from hivdash.models.declaration import Model
+from hivdash.models.equations import balances
+from hivdash.models.expression import Expr, node
+from hivdash.models.names import symbol_of
+from hivdash.numbers import exact
 from hivdash.web.markup import Node, el
 
-_DIGITS = str.maketrans("₀₁₂", "012")
+_SYMBOL = re.compile(r"(.+?)(?:_(.+)|([₀-₉]+)|([*⁰′]))?")
 
 
-class Typesetter:
-    def __init__(self, model: Model) -> None:
-        self.model, equations = model, model.equations
-        self.symbols = {equations.symbols[name]: text for name, text in model.symbols.items()}
-        self.states = set(equations.states)
+def _symbol(text: str) -> Node:
+    match = _SYMBOL.fullmatch(text)
+    assert match, "any text matches"
+    base, lower, raised = el("mi", match[1]), unicodedata.normalize("NFKC", match[2] or match[3] or ""), match[4]
+    if raised:
+        return el("msup", base, el("mn", {"*": "∗", "⁰": "0"}.get(raised, raised)))
+    return el("msub", base, el("mn" if lower.isdigit() else "mi", lower)) if lower else base
 
-    def symbol(self, text: str) -> Node:
-        base, mark = text[0], text[1:]
-        if mark in ("*", "⁰"):
-            return el("msup", el("mi", base), el("mn", {"*": "∗", "⁰": "0"}[mark]))
-        if mark:
-            index = mark.lstrip("_").translate(_DIGITS)
-            return el("msub", el("mi", base), el("mn" if index.isdigit() else "mi", index))
-        return el("mi", base)
 
-    def _factor_order(self, factor: Expression) -> tuple[int, int]:
-        """Constants first, then the states in their declared order."""
-        if factor in self.states:
-            return 3, list(self.symbols).index(factor)
-        return (0 if factor.is_Symbol else 1 if factor.is_Add else 2), 0
-
-    def expression(self, expr: Expression, lagged: bool = False) -> Node:
-        if expr.is_Symbol:
-            name = self.symbol(self.symbols.get(expr, expr.name))
-            if not (lagged and expr in self.states):
-                return name
-            delay = self.symbol(self.model.parameter(self.model.delay or "").symbol)
-            return el("mrow", name, _bracketed(el("mi", "t"), el("mo", "−"), delay))
-        if expr.is_Number:
-            return el("mn", str(expr))
-        if expr.is_Add:
-            terms = sorted(expr.args, key=lambda term: (not term.is_Number, self._factor_order(term)))
-            return el("mrow", [part for term in terms for part in (el("mo", "+"), self.expression(term, lagged))][1:])
-        if expr.could_extract_minus_sign():
-            return el("mrow", el("mo", "−"), self.expression(-expr, lagged))
-        if isinstance(expr, sp.exp):
-            return el("msup", el("mi", "e"), self.expression(expr.args[0], lagged))
-        below = [factor for factor in sp.Mul.make_args(expr) if factor.is_Pow and factor.exp.is_negative]
-        if below:
-            bottom = 1 / sp.Mul(*below)
-            return el("mfrac", self.expression(expr * bottom, lagged), self.expression(bottom, lagged))
-        if expr.is_Pow:
-            return el("msup", self._factor(expr.base, lagged), self.expression(expr.exp))
-        factors = [self._factor(factor, lagged) for factor in sorted(expr.args, key=self._factor_order)]
-        return el("mrow", [part for factor in factors for part in (el("mspace", width="0.14em"), factor)][1:])
-
-    def _factor(self, expr: Expression, lagged: bool) -> Node:
-        return _bracketed(self.expression(expr, lagged)) if expr.is_Add else self.expression(expr, lagged)
-
-    def rate(self, flow: Flow) -> Node:
-        return self.expression(self.model.equations.written(flow), flow.lagged)
-
-    def system(self) -> list[Node]:
-        """One line for each state, then N and R0. Each term is its own formula, so that lines can wrap."""
-        lines = []
-        for state in self.model.states:
-            flows = [flow for flow in self.model.flows if state.name in (flow.source, flow.target)]
-            flows.sort(key=lambda flow: flow.source == state.name)
-            signs = ["−" if flow.source == state.name else "+" if i else "" for i, flow in enumerate(flows)]
-            terms = [
-                _math(sign and el("mo", sign, form="infix"), self.rate(f)) for sign, f in zip(signs, flows, strict=True)
-            ]
-            d = el("mtext", "d")
-            lines.append(
-                _equation(el("mfrac", el("mrow", d, self.symbol(state.symbol)), el("mrow", d, el("mi", "t"))), terms)
-            )
-        equations = self.model.equations
-        for name, expr in (("N", equations.population), ("R₀", equations.r0)):
-            lines.append(_equation(self.symbol(name), [_math(self.expression(expr))]))
-        return lines
+def _number(value: float) -> Node:
+    digits, _, exponent = exact(value).partition("e")
+    if not exponent:
+        return el("mi", "π") if value == math.pi else el("mn", digits)
+    power = el("msup", el("mn", "10"), el("mn", str(int(exponent)).replace("-", "−")))
+    return power if digits == "1" else el("mrow", el("mn", digits), el("mo", "×"), power)
 
 
 def _bracketed(*content: Node) -> Node:
@@ -89,5 +40,75 @@ def _math(*content: object) -> Node:
     return el("math", *content, displaystyle="true")
 
 
-def _equation(left: Node, terms: list[Node]) -> Node:
-    return el("div.equation", _math(left, el("mo", "=", form="infix")), el("div", terms))
+def _terms(x: Expr) -> list[tuple[str, Expr]]:
+    terms = x.args if x.op == "add" else [x]
+    return [("−", term.args[0]) if term.op == "neg" else ("+" * bool(i), term) for i, term in enumerate(terms)]
+
+
+class Typesetter:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def name(self, name: str) -> Node:
+        return _symbol(self.model.symbols.get(name) or symbol_of(name))
+
+    def _within(self, x: Expr, outer: str) -> Node:
+        return _bracketed(self.formula(x)) if needs_brackets(x, outer) else self.formula(x)
+
+    def _product(self, factors: list[Expr]) -> Node:
+        if len(factors) < 2:
+            return self.formula(factors[0]) if factors else el("mn", "1")
+        parts = []
+        for factor in factors:
+            is_numeric = (factor.args[0] if factor.op == "pow" else factor).op == "number"
+            parts += [el("mo", "·") if is_numeric else el("mspace", width="0.14em"), self._within(factor, "add")]
+        return el("mrow", parts[1:])
+
+    def _signed(self, sign: str, term: Expr) -> list[Node | None]:
+        return [el("mo", sign, form="infix") if sign else None, self._within(term, "add")]
+
+    def formula(self, x: Expr) -> Node:
+        match x.op:
+            case "number":
+                return _number(x.value)
+            case "name":
+                return self.name(x.value)
+            case "past":
+                time = _bracketed(el("mi", "t"), el("mo", "−"), self._within(x.args[1], "add"))
+                return el("mrow", self.formula(x.args[0]), time)
+            case "neg":
+                return el("mrow", el("mo", "−"), self._within(x.args[0], "add"))
+            case "add":
+                return el("mrow", [part for term in _terms(x) for part in self._signed(*term)])
+            case "mul" | "inv":
+                factors = x.args if x.op == "mul" else [x]
+                top = self._product([each for each in factors if each.op != "inv"])
+                below = [each.args[0] for each in factors if each.op == "inv"]
+                return el("mfrac", top, self._product(below)) if below else top
+            case "pow":
+                return el("msup", self._within(x.args[0], "pow"), self.formula(x.args[1]))
+            case "sqrt":
+                return el("msqrt", self.formula(x.args[0]))
+            case "exp" if "e" not in self.model.symbols and len(x.args[0].args) < 3:
+                return el("msup", el("mi", "e"), self.formula(x.args[0]))
+        arguments = [part for arg in x.args for part in (el("mo", ","), self.formula(arg))][1:]
+        return el("mrow", el("mtext", x.op), _bracketed(*arguments))
+
+    def line(self, left: Node, right: Expr) -> Node:
+        """Each term is its own formula, so that lines can wrap."""
+        terms = _terms(right)
+        drawn = [_math(self._signed(*term)) for term in terms] if len(terms) > 1 else [_math(self.formula(right))]
+        return el("div.equation", _math(left, el("mo", "=", form="infix")), el("div", drawn))
+
+    def system(self) -> list[Node]:
+        """One line for each state, and then for each definition."""
+        model, d, lines = self.model, el("mtext", "d"), []
+        rates = balances(model.state_names, model.written_flows, model.written_equations)
+        for state, rate in zip(model.state_names, rates, strict=True):
+            if state not in model.written_equations and rate.op == "add":
+                rate = node("add", sorted(rate.args, key=lambda term: term.op == "neg"))
+            lines.append(self.line(el("mfrac", el("mrow", d, self.name(state)), el("mrow", d, el("mi", "t"))), rate))
+        return lines + [self.line(self.name(name), formula) for name, formula in model.definitions.items()]
+
+    def r0(self, formula: Expr) -> Node:
+        return self.line(_symbol("R₀"), formula)

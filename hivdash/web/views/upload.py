@@ -2,10 +2,10 @@
 
 from itertools import groupby
 
-from hivdash.analysis.fit_problem import MEASURES
-from hivdash.data.choices import ChoiceNeeded
-from hivdash.data.series import Series, read_series
 from hivdash.errors import InputError
+from hivdash.fitting.problem import measures
+from hivdash.fitting.tables.choices import ChoiceNeeded
+from hivdash.fitting.tables.series import Series, read_series
 from hivdash.numbers import readable
 from hivdash.web import charts, jobs
 from hivdash.web.markup import Node, alert, button, el, figure, row, select, table
@@ -63,7 +63,8 @@ def _preview(view: View, series: Series) -> list[Node]:
     )
     hint = None
     if series.likely_measure and not view["fit.measure"]:
-        hint = button(f"Confirm: {MEASURES[series.likely_measure].lower()}", {"fit.measure": series.likely_measure})
+        label = measures(view.model)[series.likely_measure]
+        hint = button(f"Confirm: {label[0].lower()}{label[1:]}", {"fit.measure": series.likely_measure})
     data = [charts.markers(series.t, series.value, "Data", "--ink", "circle", 6, showlegend=False)]
     layout = {"xaxis": charts.axis("Year", tickformat="d"), "yaxis": charts.size_axis("Value", max(series.value))}
     rows = [[f"{year:g}", figure(value, 7), ""] for year, value in zip(series.t, series.value, strict=True)]
@@ -75,7 +76,7 @@ def _preview(view: View, series: Series) -> list[Node]:
         el("p", summary, role="status"),
         el("p.note", f"The file calls it “{series.description}”.") if " " in series.description else None,
         remarks,
-        row(select(view, "fit.measure", "It measures", {"": "Choose…"} | MEASURES), hint),
+        row(select(view, "fit.measure", "It measures", {"": "Choose…"} | measures(view.model)), hint),
     )
     numbers = el(
         "details.wide", el("summary", "Every value"), table("What was read", ["Year", "Value", "Left out"], rows)

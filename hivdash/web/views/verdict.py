@@ -1,22 +1,31 @@
 """The verdict above every tab, and the table of equilibria behind it."""
 
-from hivdash.analysis.simulate import Trajectory
+from hivdash.analysis.landscape import KEEP_CHANGING
 from hivdash.analysis.stability import Equilibrium
-from hivdash.analysis.verdict import describe
+from hivdash.analysis.verdict import Wording, describe
+from hivdash.errors import InputError
 from hivdash.numbers import readable
-from hivdash.web.markup import Node, el, figure, note, rich, table
+from hivdash.web.markup import Node, card, el, figure, note, rich, table
 from hivdash.web.view import View
 
 _MARKS = {"dies out": "↘", "endemic": "→", "waves": "∿", "marginal": "≈", "no spread": "○", "breaks down": "!"}
+_MARKS |= {"steady": "→", "outbreak": "∧", "grows": "↗", "shrinks": "↘", "changing": "↻", "undecided": "?"}
 
 
-def banner(view: View, run: Trajectory | None) -> Node:
-    wording = describe(view.analysis, run, view.units)
+def without_a_run(view: View) -> Wording:
+    """When a tab has failed: the verdict if that was reached, or else what the equilibria alone allow."""
+    try:
+        return vars(view).get("verdict") or describe(view.analysis, None, view.units)
+    except InputError:
+        return Wording("undecided", "There is no verdict, because the model could not be solved at these values.", "")
+
+
+def banner(wording: Wording) -> Node:
     return el(
         "div.verdict",
         el("span.tag", el("span", _MARKS[wording.tag], aria_hidden=True), " ", wording.tag),
-        el("p.sentence", wording.sentence, role="status", aria_live="polite", aria_atomic=True, id="verdict"),
-        el("p.detail", wording.detail),
+        el("p.sentence", rich(wording.sentence), role="status", aria_live="polite", aria_atomic=True, id="verdict"),
+        el("p.detail", rich(wording.detail)),
         data_outcome=wording.tag,
     )
 
@@ -27,25 +36,45 @@ def _eigenvalues(equilibrium: Equilibrium) -> str:
 
 
 def equilibria(view: View) -> Node:
+    model, analysis = view.model, view.analysis
+    continuum = "Some equilibria form a continuum, in which the start decides where a run ends; those are not listed."
+    remarks = [continuum * analysis.has_continuum, "" if model.closed_form else analysis.search]
+    if counting := [state.symbol for i, state in enumerate(model.states) if i not in model.live]:
+        remarks.append(f"Nothing depends on {', '.join(counting)}, which is left out.")
+    if not analysis.equilibria:
+        none = (
+            analysis.r0_note
+            if analysis.r0_note == KEEP_CHANGING
+            else " ".join(["No isolated one was found.", *remarks])
+        )
+        return card("Equilibria", note(none))
     rows = [
         [
             each.kind.capitalize(),
             each.verdict,
             *(figure(value * view.units.people) for value in each.state.values()),
-            figure(100 * each.prevalence, 3),
+            *[figure(100 * each.prevalence, 3)] * bool(model.infected),
             _eigenvalues(each),
         ]
         for each in view.analysis.equilibria
     ]
-    if not view.analysis.endemic:
-        rows.append(["Endemic", "none: R₀ ≤ 1", *[figure(None)] * (len(view.model.states) + 1), ""])
+    if model.infected and not analysis.endemic:
+        reason = "none: R₀ ≤ 1" if model.closed_form else "none found"
+        rows.append(["Endemic", reason, *[figure(None)] * (len(model.live) + 1), ""])
     roots = "Rightmost roots" if view.scenario.delay else "Eigenvalues"
-    header = ["State", "Stability", *(rich(s.symbol) for s in view.model.states), "Prevalence, %"]
+    header = [
+        "State",
+        "Stability",
+        *(rich(model.symbols[name]) for name in model.live_names),
+        *["Prevalence, %"] * bool(model.infected),
+    ]
     return table(
         "Equilibria",
-        [*header, f"{roots}, per {view.model.time_unit[:-1]}"],
+        [*header, f"{roots}, {model.per_time}"],
         rows,
         note(
-            "An equilibrium is a state that does not change. It is stable if every eigenvalue has a negative real part."
+            "An equilibrium is a state that does not change.",
+            "It is stable if every eigenvalue has a negative real part.",
+            *remarks,
         ),
     )

@@ -1,0 +1,64 @@
+"""Rates that depend on the time: when they jump, and whether they stop changing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hivdash.errors import WorkLimitError
+from hivdash.models.codegen import FINAL_TIME, Function
+from hivdash.models.declaration import Model
+from hivdash.models.scenario import Scenario
+
+MAX_JUMPS = 2000
+_SAMPLES, _MOST_PEAKS = 20_001, 60
+# Irregular, so that no period can hide between them.
+_SPREAD = np.sort(np.random.default_rng(0).random(2000))
+
+
+def _sign_changes(trigger: Function, times: np.ndarray, values: Sequence[float]) -> np.ndarray:
+    above = trigger(times[None], values) >= 0
+    changes = np.flatnonzero(np.diff(above))[: MAX_JUMPS + 1]
+    low, high = times[changes], times[changes + 1]
+    for _ in range(52 if len(changes) else 0):
+        middle = (low + high) / 2
+        same = (trigger(middle[None], values) >= 0) == above[changes]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high
+
+
+def landing_times(scenario: Scenario) -> list[float]:
+    """Where a solver must land: on each jump and corner, and on lone pulses, which it could step over."""
+    if not scenario.model.equations.is_timed:
+        return []
+    compiled, values, t_end = scenario.model.compiled, scenario.values, scenario.t_end
+    grid, found = np.linspace(0, t_end, _SAMPLES), np.empty(0)
+    for trigger in compiled.triggers:
+        found = np.union1d(found, _sign_changes(trigger, np.union1d(grid, found), values))
+        if len(found) > MAX_JUMPS:
+            raise WorkLimitError(f"the rates jump more than {MAX_JUMPS} times; shorten t_end")
+    with np.errstate(invalid="ignore"):
+        for stretch in np.array_split(grid, 10):  # in parts, to bound the memory
+            slopes = np.sign(np.diff(compiled.forcings_along(stretch[None], values), axis=0))
+            peaks = np.flatnonzero(((slopes[:-1] != 0) & (slopes[:-1] * slopes[1:] <= 0)).any(1)) + 1
+            found = np.union1d(found, stretch[peaks[: _MOST_PEAKS // 10]])
+    found = found[(found > 1e-12 * t_end) & (found < t_end * (1 - 1e-11))]
+    return found[np.diff(found, prepend=0) > 1e-11 * found].tolist()
+
+
+def has_settled(
+    model: Model, values: Sequence[float], since: float = FINAL_TIME / 100, closeness: float = 1e-7
+) -> bool:
+    """Whether the rates have their final values from some time on; by default, whether they ever do."""
+    if not model.equations.is_timed:
+        return True
+    times = np.append(since * (FINAL_TIME / since) ** _SPREAD**2, FINAL_TIME)[None]
+    later, earlier = (
+        model.compiled.forcings_along(each, values) for each in (times, model.t_end * _SPREAD[None, ::20])
+    )
+    with np.errstate(invalid="ignore"):
+        size = np.abs(later[-1]) + np.where(np.isfinite(earlier), np.abs(earlier), 0).max(0)
+        steady = (np.abs(later - later[-1]) <= closeness * size).all()
+    # A short pulse falls between the samples, but each of the steps that make it shows.
+    is_last = since >= FINAL_TIME / 100
+    flips = (np.ptp(np.sign(trigger(times, values))) == 2 for trigger in model.compiled.triggers)
+    return bool(steady) and (is_last or not any(flips))

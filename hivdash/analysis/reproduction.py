@@ -1,0 +1,34 @@
+"""R0, as the spectral radius of the next-generation matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hivdash.models.declaration import Model
+from hivdash.models.scenario import Values
+from hivdash.solvers.graphs import reachable
+
+
+def _radius(new: np.ndarray, moves: np.ndarray) -> float | None:
+    if not np.isfinite(new.sum() + moves.sum()):
+        return None
+    if len(new) == 1:
+        return abs(float(new[0, 0] / moves[0, 0])) if moves[0, 0] > 0 else None if new[0, 0] else 0.0
+    # At these values some states may lead to no transmission; how long they last does not matter.
+    if not (leading := reachable(moves != 0)[new.any(0)].any(0)).any():
+        return 0.0
+    new, moves = (each[np.ix_(leading, leading)] for each in (new, moves))
+    if np.linalg.eigvals(moves).real.min() <= 1e-15 * np.abs(moves.diagonal()).min():
+        return None
+    try:
+        return float(np.abs(np.linalg.eigvals(np.linalg.solve(moves, new))).max())
+    except np.linalg.LinAlgError:
+        return None
+
+
+def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Sequence[float]]) -> list[float | None]:
+    """At each set of values and state without infection. None where infection lasts for ever, or has no rate."""
+    if not model.equations.spreading or not len(rows):
+        return [0.0] * len(rows)
+    matrices = model.compiled.next_generation_along(np.array(states).T, np.array(rows).reshape(len(rows), -1).T)
+    return [_radius(*each) for each in matrices]

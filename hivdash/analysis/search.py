@@ -1,0 +1,223 @@
+"""Searches for every non-negative equilibrium, at one set of values or at many together.
+
+The form of the rates shows which states can be present together. On each such face, Newton's method runs from
+seeded starts. Where the model conserves a total, that total is held at its value at the start.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space, qr
+
+from hivdash.immutable import lazy
+from hivdash.models.faces import Face, Faces
+from hivdash.models.scenario import Scenario, Values
+from hivdash.solvers.balance import balance, log_form
+
+STARTS, MOST_STARTS = 32, 200
+_BATCH = 1_500_000  # numbers in one array of derivatives
+
+
+class Found(NamedTuple):
+    states: list[np.ndarray]  # of the live states
+    has_continuum: bool  # a line of equilibria was met, and is left out
+
+
+def _conserved(rates: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The sums of states that sampled rates, one row a sample, leave unchanged. `sizes` are their gross terms."""
+    usable = np.isfinite(rates.sum(1) + sizes.sum(1))
+    if usable.sum() <= rates.shape[1]:
+        return np.empty((0, rates.shape[1]))
+    rates, sizes = (each[usable] / (sizes[usable].max(1, keepdims=True) + 1e-300) for each in (rates, sizes))
+    scale = np.where(sizes.any(0), np.linalg.norm(sizes, axis=0), 1.0)
+    _, singular, directions = np.linalg.svd(rates / scale, full_matrices=False)
+    laws = directions[singular < 1e-13]
+    if not len(laws):
+        return laws
+    # Each law gets a state of its own, which makes it a plain total such as S + I + R.
+    pivots = qr(laws, mode="r", pivoting=True)[1][: len(laws)]
+    laws = np.linalg.solve(laws[:, pivots], laws)
+    return np.where(np.abs(laws) > 1e-9, laws, 0.0) / scale * scale[pivots, None]
+
+
+class Search:
+    def __init__(self, scenario: Scenario, rows: Sequence[Values]) -> None:
+        self.scenario, self.model, self.rows = scenario, scenario.model, rows
+        self.values = np.array(rows, float).reshape(len(rows), -1)
+        self.size = sum(self.model.states[i].start for i in self.model.live) or 1.0
+        self.infected = np.array([i in self.model.infected for i in self.model.live])
+        self._pivots: dict[Face, tuple[np.ndarray, np.ndarray]] = {}
+
+    def full(self, live: np.ndarray) -> np.ndarray:
+        """All the states along the last axis, with those that only count at 0."""
+        states = np.zeros((*live.shape[:-1], len(self.model.states)))
+        states[..., self.model.live] = live
+        return states
+
+    def _sampled_laws(self, face: Face, rows: np.ndarray, delayed: bool) -> np.ndarray:
+        model, random, members = self.model, np.random.default_rng(0), sorted(face)
+        count, copies = 2 * len(members) + 12, 1 + len(model.equations.delays)
+        points = np.zeros((copies, count, len(model.live)))
+        points[..., members] = self.size * 10 ** random.uniform(-2.5, 0, (copies, count, len(members)))
+        states = self.full(points if delayed else points[:1].repeat(copies, 0)).transpose(0, 2, 1)
+        values = self.values[random.choice(rows, count)].T
+        rates = model.compiled.delayed_rhs_along(states[0], states[1:].reshape(-1, count), values)[:, model.live]
+        sizes = model.compiled.balance_along(points[0].T, values)[..., 0].sum(1) + np.abs(rates)
+        return _conserved(rates[:, members], sizes[:, members])
+
+    @lazy
+    def laws(self) -> np.ndarray:
+        """One row of weights, over the live states, for each total that is conserved at all the values."""
+        return self._sampled_laws(frozenset(range(len(self.model.live))), np.arange(len(self.rows)), delayed=True)
+
+    @lazy
+    def basis(self) -> np.ndarray | None:
+        """The directions that keep those totals, if there are any totals."""
+        return self.directions(np.ones_like(self.infected)) if len(self.laws) else None
+
+    def directions(self, among: np.ndarray) -> np.ndarray:
+        """The directions that keep the totals and move only some of the live states."""
+        axes = np.eye(len(among))[:, among]
+        return axes @ null_space(self.laws @ axes) if len(self.laws) and among.any() else axes
+
+    def totals(self, rows: Sequence[Values]) -> np.ndarray:
+        if not len(self.laws):
+            return np.empty((len(rows), 0))
+        return np.array([self.scenario.start_at(values) for values in rows])[:, self.model.live] @ self.laws.T
+
+    def replaced(self, face: Face) -> tuple[np.ndarray, np.ndarray]:
+        """The laws that involve a face, and the states whose equations they make redundant."""
+        if (found := self._pivots.get(face)) is None:
+            members = np.array(sorted(face), int)
+            on_face = self.laws[:, members]
+            rank = np.linalg.matrix_rank(on_face) if on_face.size else 0
+            order = [
+                qr(each, mode="r", pivoting=True)[1][:rank] if rank else members[:0] for each in (on_face.T, on_face)
+            ]
+            found = self._pivots[face] = order[0], members[order[1]]
+        return found
+
+    def sides(self, face: Face, x: np.ndarray, values: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        """Gains and losses for `balance`, at points on one face."""
+        return self._with_laws(self.model.compiled.balance_along(x.T, values.T), face, slice(None), x, totals)
+
+    def _with_laws(
+        self, sides: np.ndarray, face: Face, among: np.ndarray | slice, x: np.ndarray, totals: np.ndarray
+    ) -> np.ndarray:
+        for law, state in zip(*self.replaced(face), strict=True):
+            for side, sign in enumerate((-1, 1)):
+                weights = np.maximum(sign * self.laws[law], 0)
+                sides[among, side, state, 0] = x[among] @ weights + np.maximum(-sign * totals[among, law], 0)
+                sides[among, side, state, 1:] = weights
+        return sides
+
+    def faces(self, row: int = 0) -> Faces:
+        return self.model.compiled.faces(tuple(self._vanishing[row].tolist()))
+
+    @lazy
+    def _vanishing(self) -> np.ndarray:
+        return self.model.compiled.coefficients_along(self.values.T) == 0
+
+    def _starts(self, face: Face, count: int) -> np.ndarray:
+        """Most have the uninfected near the population's size and the infected together at some share of it."""
+        model, random = self.model, np.random.default_rng(1)
+        infected = self.infected
+        if model.infected and not infected[list(face)].any():
+            count = max(3, count // 4)  # that part is usually linear
+        turn = np.arange(count)[:, None]
+        together = -(((turn * 0.618034) % 1) ** 2) * 6 * (infected if model.infected else 1)
+        scatter = random.uniform(-1, 0.15, (count, len(infected))) * np.array([0.5, 2, 1, 5])[turn % 4]
+        declared = np.array([model.states[i].start or self.size for i in model.live])
+        scale = np.where((turn % 3 == 2) & ~infected, declared, self.size)
+        return scale * 10 ** (together + scatter) * np.isin(range(len(infected)), list(face))
+
+    def _solve(
+        self, rows: np.ndarray, faces: list[Face], starts: list[np.ndarray], found: list[list[np.ndarray]]
+    ) -> set[int]:
+        """Adds to `found` what the starts lead to at these rows. Gives the rows where a point was not isolated."""
+        face_of = np.tile(np.repeat(np.arange(len(faces)), list(map(len, starts))), len(rows))
+        row_of = np.repeat(rows, len(face_of) // len(rows))
+        totals = self.totals([self.rows[row] for row in rows]).repeat(len(face_of) // len(rows), 0)
+
+        def sides_at(which: np.ndarray, x: np.ndarray) -> np.ndarray:
+            values = self.values[rows[0]] if len(rows) == 1 else self.values[row_of[which]].T
+            sides = self.model.compiled.balance_along(x.T, values)
+            for k, face in enumerate(faces if len(self.laws) else ()):
+                self._with_laws(sides, face, face_of[which] == k, x, totals[which])
+            return sides
+
+        points, errors = balance(sides_at, np.tile(np.vstack(starts), (len(rows), 1)), self.infected)
+        if len(self.laws):  # a face that leaves a law out must not need it
+            with np.errstate(all="ignore"):
+                gaps = np.abs(points @ self.laws.T - totals) > 1e-7 * (points @ np.abs(self.laws.T) + np.abs(totals))
+            errors[gaps.any(1)] = np.inf
+        waiting, distinct = np.flatnonzero(errors < np.inf), []
+        waiting = waiting[np.lexsort((errors[waiting], row_of[waiting]))]
+        while len(waiting):  # each round takes the best point left in each row, and drops its copies
+            _, first, group = np.unique(row_of[waiting], return_index=True, return_inverse=True)
+            distinct.append(waiting[first])
+            best = points[waiting[first]][group]
+            near = np.abs(points[waiting] - best) <= (1e-6 + 20 * errors[waiting, None]) * best
+            waiting = waiting[~near.all(1)]
+        if not distinct:
+            return set()
+        which = np.concatenate(distinct)
+        jacobians = np.nan_to_num(log_form(sides_at(which, points[which]), points[which])[1])
+        isolated = np.linalg.svd(jacobians, compute_uv=False)[:, -1] > 1e-14
+        for k in which[isolated].tolist():
+            found[row_of[k]].append(points[k])
+        return set(row_of[which[~isolated]].tolist())
+
+    def run(self, count: int = STARTS, healthy_only: bool = False, hints: Sequence[np.ndarray] = ()) -> list[Found]:
+        """`count` starts on each face. `hints` are further starts, each on the face of its non-zero states."""
+        size = len(self.model.live)
+        found: list[list[np.ndarray]] = [[] for _ in self.rows]
+        continua: set[int] = set()
+        infected = set(np.flatnonzero(self.infected).tolist())
+        kinds: dict[bytes, list[int]] = {}
+        for row, pattern in enumerate(self._vanishing):
+            kinds.setdefault(pattern.tobytes(), []).append(row)
+        for rows in map(np.array, kinds.values()):
+            possible = [face for face in self.faces(rows[0]).possible if not (healthy_only and face & infected)]
+            # A face that conserves more than the whole model does holds a continuum, as its own faces then do.
+            loose = [f for f in possible if f and len(self._sampled_laws(f, rows, False)) > len(self.replaced(f)[0])]
+            continua.update(rows.tolist() if loose else ())
+            faces = [face for face in possible if not any(face <= each for each in loose)]
+            if frozenset() in faces:
+                self._add_origin(rows, found)
+            if not (faces := list(filter(None, faces))):
+                continue
+            starts = [
+                np.vstack([self._starts(face, count), *(x for x in hints if set(np.flatnonzero(x)) == face)])
+                for face in faces
+            ]
+            batches = -(-len(rows) * sum(map(len, starts)) * 2 * size * (size + 1) // _BATCH)
+            for batch in np.array_split(rows, min(batches, len(rows))):
+                continua |= self._solve(batch, faces, starts, found)
+        return [Found(states, row in continua) for row, states in enumerate(found)]
+
+    def _add_origin(self, rows: np.ndarray, found: list[list[np.ndarray]]) -> None:
+        model = self.model
+        origin = np.zeros((len(model.states), len(rows)))
+        rates = model.compiled.rhs_along(origin, self.values[rows].T)[:, model.live]
+        slopes = model.compiled.jacobian_along(origin, self.values[rows].T)
+        at_rest = ~rates.any(1) & np.isfinite(slopes).all((1, 2)) & ~self.totals([self.rows[r] for r in rows]).any(1)
+        for row in rows[at_rest].tolist():
+            found[row].append(np.zeros(len(model.live)))
+
+
+def method(search: Search | None) -> str:
+    """How the equilibria were found, in a sentence or two."""
+    if search is None:
+        return "These come from the model's closed form, so there are no others."
+    model, faces = search.model, search.faces()
+    sets = f"each of the {len(faces.possible)} sets" if faces.complete else f"only {len(faces.possible)} of the sets"
+    held = " The totals that the model conserves are held at their start values." * bool(len(search.laws))
+    empty = " An empty population is left out unless it is stable." * (
+        frozenset() in faces.possible and bool(model.infected)
+    )
+    return (
+        f"They were sought by Newton's method from many starts in {sets} of states that can be present "
+        f"together. No search is complete for every model.{held}{empty}"
+    )

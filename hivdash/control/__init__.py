@@ -1,0 +1,1 @@
+"""Optimal control: the problems, and their solver."""

@@ -1,0 +1,1 @@
+"""Fits a model to a series, and reads that series from a file."""

@@ -1,0 +1,42 @@
+"""The choices that a file can leave open: which sheet, which place, which series."""
+
+import difflib
+from collections.abc import Sequence
+
+from hivdash.errors import SettingError
+from hivdash.fitting.tables.cells import folded
+from hivdash.numbers import quoted
+
+
+class ChoiceNeeded(SettingError):
+    """The file can be read once one of `options` is chosen for `setting`."""
+
+    def __init__(self, setting: str, reason: str, options: dict[str, list[str]]) -> None:
+        shown = options[setting]
+        listed = ", ".join(map(quoted, shown[:6])) + (f" and {len(shown) - 6} more" if len(shown) > 6 else "")
+        super().__init__(setting, f"{reason}; choose from {listed}")
+        self.options = options
+
+
+class Choices:
+    """Records what could be chosen and what was, so that a page can offer the rest."""
+
+    def __init__(self) -> None:
+        self.options: dict[str, list[str]] = {}
+        self.chosen: dict[str, str] = {}
+
+    def pick(self, setting: str, wanted: str | None, names: Sequence[str], default: str | None = None) -> str:
+        self.options[setting] = list(names)
+        if wanted:
+            matches = [n for n in names if n == wanted] or [n for n in names if folded(n) == folded(wanted)]
+            if len(matches) != 1:
+                close = difflib.get_close_matches(wanted[:80], names[:5000], n=1)
+                hint = f" (did you mean {quoted(close[0])}?)" if close else ""
+                raise ChoiceNeeded(setting, f"{quoted(wanted)} is not in the file{hint}", self.options)
+            default = matches[0]
+        elif len(names) == 1:
+            default = names[0]
+        if default is None:
+            raise ChoiceNeeded(setting, f"the file holds {len(names)} of them", self.options)
+        self.chosen[setting] = default
+        return default

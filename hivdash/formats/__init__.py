@@ -1,0 +1,1 @@
+"""Model text, to and from a Model."""

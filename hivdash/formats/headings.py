@@ -1,0 +1,167 @@
+"""Reads the `key: value` statements, which say what a model's parts mean and how to show them."""
+
+import re
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from hivdash.errors import ModelError, unknown_name
+from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
+from hivdash.formats.tokens import Statement, plain
+from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Route
+from hivdash.models.names import spelt
+from hivdash.numbers import quoted
+
+FORMAT = 1
+MAX_PRESETS = 12
+_LONGEST = {"title": 80, "summary": 300, "disease": 40, "time": 24, "unit": 24}
+_LONGEST |= {"authors": 200, "paper": 300, "source": 200}
+_PLAIN_KEYS = (
+    *_LONGEST, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids", "media",
+    "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits",
+)  # fmt: skip
+_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever")
+_HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
+
+
+class Heading(NamedTuple):
+    line: int
+    subject: str
+    value: str
+
+
+def _unquoted(text: str) -> str:
+    text = text.strip()
+    return text[1:-1].strip() if re.fullmatch('"[^"]*"', text) else text
+
+
+def short_text(text: str, line: int, longest: int) -> str:
+    if len(text) > longest:
+        raise ModelError(line, f"{quoted(text)} is longer than {longest} characters; shorten it")
+    return text.replace('"', "”")  # so that it can be written in quotes again
+
+
+class Headings:
+    def __init__(self, outline: Outline) -> None:
+        self.states, self.parameters = outline.states, outline.parameters
+        self._found: dict[tuple[str, str], Heading] = {}
+        for statement in outline.headings:
+            self._add(statement)
+        if self.number("format", FORMAT) != FORMAT:
+            raise ModelError(self.line("format"), f"this version of hivdash reads format {FORMAT}; it needs updating")
+
+    def _add(self, statement: Statement) -> None:
+        line, match = statement.line, _HEADING.fullmatch(statement.text)
+        if not match:
+            raise ModelError(line, "a heading is written “key: value”, with a quotation mark at each end of a text")
+        key, subject = match[1].strip().lower(), ""
+        if key not in _PLAIN_KEYS:
+            first, _, subject = match[1].strip().partition(" ")
+            if first.lower() not in _KEYS_WITH_SUBJECT:
+                known = (*_PLAIN_KEYS, *_KEYS_WITH_SUBJECT)
+                reason = unknown_name(key, known, "a heading that hivdash knows")
+                raise ModelError(line, f"{quoted(key)} {reason}" + "; begin a remark with #" * ("?" not in reason))
+            key, subject = first.lower(), _unquoted(subject)
+            if not subject:
+                raise ModelError(line, f"“{key}” needs a name before its colon, as in “{key} x: …”")
+        if earlier := self._found.get((key, subject)):
+            what = f"{key} {subject}".strip()
+            raise ModelError(line, f"{quoted(what)} is set twice, here and on line {earlier.line}; join them into one")
+        self._found[key, subject] = Heading(line, subject, _unquoted(match[2]))
+
+    def line(self, key: str) -> int | None:
+        return heading.line if (heading := self._found.get((key, ""))) else None
+
+    def each(self, key: str) -> Iterator[Heading]:
+        return (heading for (its_key, _), heading in self._found.items() if its_key == key)
+
+    def text(self, key: str, default: str = "") -> str:
+        return next((short_text(each.value, each.line, _LONGEST[key]) for each in self.each(key)), "") or default
+
+    def number(self, key: str, default: float, largest: float = 1e7) -> float:
+        for line, _, text in self.each(key):
+            if not 1e-6 <= (value := constant(text, line)) <= largest:
+                raise ModelError(line, f"the {key} must be a number from 1e-6 to {largest:g}")
+            return value
+        return default
+
+    def listed(self, text: str, line: int, known: Collection[str], kind: str) -> tuple[str, ...]:
+        names = [spelt(word) for word in re.split(r"[\s,]+", plain(text)) if word]
+        if not names:
+            raise ModelError(line, f"this names no {kind}; list some, or remove the line")
+        for name in names:
+            if name not in known:
+                reason = unknown_name(name, known, f"a {kind}")
+                choices = f"; choose from {', '.join(list(known)[:12]) or 'none'}" * ("?" not in reason)
+                raise ModelError(line, f"{quoted(name)} {reason}{choices}")
+        return tuple(dict.fromkeys(names))
+
+    def state_list(self, key: str, extra: tuple[str, ...] = ()) -> tuple[str, ...]:
+        return next(
+            (self.listed(each.value, each.line, [*self.states, *extra], "state") for each in self.each(key)), ()
+        )
+
+    def parameter_list(self, key: str) -> tuple[str, ...]:
+        return next((self.listed(each.value, each.line, self.parameters, "parameter") for each in self.each(key)), ())
+
+    def routes(self, key: str) -> tuple[Route, ...] | None:
+        for line, _, text in self.each(key):
+            routes = tuple(route_in(part, line) for part in plain(text).split(","))
+            self.listed(" ".join(end or "" for route in routes for end in route), line, self.states, "state")
+            return routes
+        return None
+
+    def by_name(self, key: str, states_too: bool = False) -> dict[str, Heading]:
+        """For a heading such as “limits a, b: …”, what it says of each name."""
+        known, kind = ([*self.states, *self.parameters], "name") if states_too else (self.parameters, "parameter")
+        with_subject = [each for each in self.each(key) if each.subject]
+        return {name: each for each in with_subject for name in self.listed(each.subject, each.line, known, kind)}
+
+    def groups(self) -> dict[str, str]:
+        return {
+            name: short_text(label, line, 40)
+            for line, label, text in self.each("group")
+            for name in self.listed(text, line, self.parameters, "parameter")
+        }
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """By parameter."""
+        common = next((each for each in self.each("limits") if not each.subject), None)
+        found = {}
+        for name, heading in (dict.fromkeys(self.parameters, common) | self.by_name("limits")).items():
+            if heading:
+                before, span = split_range(plain(heading.value), heading.line)
+                if before.strip() or not span or max(map(abs, span)) > LARGEST_VALUE**2:
+                    raise ModelError(heading.line, "limits are written [least, most], within ±1e30")
+                found[name] = span
+        return found
+
+    def presets(self) -> list[tuple[int, str, dict[str, float]]]:
+        found = []
+        for line, label, text in self.each("preset"):
+            settings = {}
+            for part in plain(text).split(","):
+                left, equals, right = part.replace(" ", "").partition("=")
+                if not equals:
+                    raise ModelError(
+                        line, "a preset lists values, as in “preset Fast: beta = 2, I(0) = 5, horizon = 9”"
+                    )
+                name = declared_name(left.removesuffix("(0)"), line)
+                if left.endswith("(0)"):
+                    name = f"init.{name}"
+                elif name == "t_end" and name in self.parameters:
+                    name = PARAMETER_PREFIX + name
+                elif name == "horizon" and name not in self.parameters:
+                    name = "t_end"
+                settings[name] = constant(right, line)
+            found.append((line, short_text(label, line, 40), settings))
+        if len(found) > MAX_PRESETS:
+            raise ModelError(found[MAX_PRESETS][0], f"a model can have at most {MAX_PRESETS} presets")
+        return found
+
+    def levers(self) -> Iterator[tuple[int, str, tuple[float, float], float]]:
+        for name, (line, _, text) in self.by_name("lever").items():
+            bounds, _, cost = plain(text).partition("cost")
+            before, span = split_range(bounds.strip(" ,"), line)
+            if before.strip() or not span or not cost or not 1e-12 <= (weight := constant(cost, line)) <= 1e20:
+                raise ModelError(line, f"a lever is written “lever {name}: [0, 1] cost 10”, with a cost above 0")
+            yield line, name, span, weight

@@ -1,0 +1,228 @@
+"""Sorts a text's statements by kind, and parses their formulas."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+
+from hivdash.errors import ModelError
+from hivdash.formats.formula import Vocabulary, parse_formula
+from hivdash.formats.tokens import MAX_NAME, Statement, Token, plain, statements, tokens
+from hivdash.models.declaration import Note, Route
+from hivdash.models.expression import FUNCTIONS, ZERO, Expr, evaluate, names_in, parts
+from hivdash.models.names import spelt
+from hivdash.numbers import quoted
+
+MAX_STATES, MAX_PARAMETERS, MAX_DEFINITIONS, MAX_FLOWS = 40, 200, 400, 600
+_NAME = r"([^\W\d]\w*)"
+_OF_TIME = r"(?:\s*\(\s*t\s*\))?"
+_LEFT_SIDES = (
+    ("equation", rf"d\s*{_NAME}{_OF_TIME}\s*/\s*d\s*t"),
+    ("equation", rf"d\s*/\s*d\s*t\s*\(?\s*{_NAME}{_OF_TIME}\s*\)?"),
+    ("equation", rf"{_NAME}\s*'{_OF_TIME}"),
+    ("start", rf"{_NAME}\s*\(\s*0\s*\)"),
+    ("value", rf"{_NAME}{_OF_TIME}"),
+)
+_RANGE = re.compile(r"\[([^\[\](),]*),([^\[\](),]*)\]$")
+
+
+@dataclass
+class Entry:
+    """A statement with a formula."""
+
+    statement: Statement
+    tokens: list[Token]
+    range: tuple[float, float] | None = None
+    formula: Expr = ZERO
+
+    @property
+    def line(self) -> int:
+        return self.statement.line
+
+
+def constant(code: str, line: int) -> float:
+    """The value of a formula in numbers alone."""
+    found = tokens(plain(code), line)
+    if words := [token.text for token in found if token.kind == "name" and token.text not in (*FUNCTIONS, "pi")]:
+        raise ModelError(line, f"{quoted(words[0])} is a name, and only a number can stand here")
+    return finite(parse_formula(found, line), line)
+
+
+def finite(formula: Expr, line: int) -> float:
+    if not math.isfinite(value := evaluate([formula], {})[0]):
+        raise ModelError(line, "this is too large or has no value; look for a huge power or a division by 0")
+    return value + 0.0
+
+
+def split_range(code: str, line: int) -> tuple[str, tuple[float, float] | None]:
+    """What comes before a closing [low, high], and that range."""
+    if not (match := _RANGE.search(code)):
+        return code, None
+    low, high = constant(match[1], line), constant(match[2], line)
+    if not low < high:
+        raise ModelError(line, f"the range {quoted(match[0])} is empty; write the lower end first")
+    return code[: match.start()], (low, high)
+
+
+def declared_name(typed: str, line: int) -> str:
+    name = spelt(typed)
+    if name == "t" or name in FUNCTIONS:
+        raise ModelError(line, f"{name} is {'the time' if name == 't' else 'a function'}; choose another name")
+    if not re.fullmatch(_NAME, name):
+        raise ModelError(line, f"{quoted(typed)} is not a name; use letters, digits and _, with a letter first")
+    if len(name) > MAX_NAME:
+        raise ModelError(line, f"{quoted(typed)} is longer than {MAX_NAME} characters; shorten it")
+    return name
+
+
+def route_in(code: str, line: int) -> Route:
+    ends = [end.strip() for end in code.split("->")]
+    if len(ends) != 2 or not any(ends):
+        raise ModelError(line, "a flow has one arrow and one or two states: “S -> I”, “-> S” or “I ->”")
+    source, target = (declared_name(end, line) if end and end != "0" else None for end in ends)
+    if source == target:
+        raise ModelError(line, f"this flow goes from {source} to itself; give it another end")
+    return source, target
+
+
+@dataclass
+class Outline:
+    states: dict[str, int] = field(default_factory=dict)  # each with the line that first gives its rate
+    flows: list[tuple[Route, Entry]] = field(default_factory=list)
+    equations: dict[str, Entry] = field(default_factory=dict)
+    starts: dict[str, Entry] = field(default_factory=dict)
+    parameters: dict[str, Entry] = field(default_factory=dict)
+    definitions: dict[str, Entry] = field(default_factory=dict)  # each after those that it uses
+    headings: list[Statement] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, text: str) -> "Outline":
+        outline = cls()
+        values: dict[str, Entry] = {}
+        for statement in statements(text):
+            outline._sort(statement, values)
+        outline._check_names(values)
+        outline._parse(values)
+        return outline
+
+    def _sort(self, statement: Statement, values: dict[str, Entry]) -> None:
+        code, line = plain(statement.code), statement.line
+        left, colon, right = code.partition(":")
+        if "->" in left and "=" not in left:
+            if not colon:
+                raise ModelError(line, "a flow needs a colon and then its rate, as in “S -> I: beta*S*I”")
+            route = route_in(left, line)
+            self.flows.append((route, Entry(statement, tokens(right.rstrip(" ,."), line))))
+            self.states |= {state: self.states.get(state, line) for state in route if state}
+            return
+        if colon and ("=" not in left or left.startswith("preset ")) and not right.startswith("="):
+            self.headings.append(statement)
+            return
+        left, equals, right = code.partition("=")
+        if not equals:
+            example = "“beta = 0.5”, “S -> I: beta*S*I” or “dS/dt = -beta*S*I”"
+            raise ModelError(line, f"{quoted(statement.text)} is not a statement; write one such as {example}")
+        left = left.strip(" :")
+        sides = [(kind, re.fullmatch(pattern, left)) for kind, pattern in _LEFT_SIDES] if len(left) < 200 else []
+        kind, match = next(((kind, match) for kind, match in sides if match), ("", None))
+        if not match:
+            raise ModelError(line, f"{quoted(left)} cannot be set; write a name, dS/dt or S(0) before “=”")
+        name = declared_name(match[1], line)
+        formula, span = split_range(right.rstrip(" ,."), line)
+        known = {"equation": self.equations, "start": self.starts, "value": values}[kind]
+        if name in known:
+            what = {"equation": f"the equation of {name}", "start": f"{name}(0)", "value": name}[kind]
+            raise ModelError(line, f"{what} is set twice, here and on line {known[name].line}; remove or rename one")
+        known[name] = Entry(statement, tokens(formula, line), span)
+        if kind == "equation":
+            self.states.setdefault(name, line)
+
+    def _check_names(self, values: dict[str, Entry]) -> None:
+        if len(self.states) > MAX_STATES:
+            raise ModelError(list(self.states.values())[MAX_STATES], f"a model can have at most {MAX_STATES} states")
+        if len(self.flows) > MAX_FLOWS:
+            raise ModelError(self.flows[MAX_FLOWS][1].line, f"a model can have at most {MAX_FLOWS} flows")
+        for route, flow in self.flows:
+            for state in self.equations.keys() & route:
+                raise ModelError(
+                    max(flow.line, self.equations[state].line),
+                    f"{state} has both a flow, on line {flow.line}, and an equation, on line "
+                    f"{self.equations[state].line}; write it in one way only",
+                )
+        for name, entry in values.items():
+            if name in self.states:
+                reason = f"{name} is set twice: here, and as a state on line {self.states[name]}"
+                raise ModelError(entry.line, f"{reason}; for its start write {name}(0) = …, or else rename one")
+        for name, entry in self.starts.items():
+            if name not in self.states:
+                raise ModelError(entry.line, f"{name} has a start, but no flow or equation; add one, or check the name")
+
+    def _parse(self, values: dict[str, Entry]) -> None:
+        rates = [*self.equations.values(), *(entry for _, entry in self.flows)]
+        vocabulary = Vocabulary([*self.states, *values], self.notes)
+        for entry in sorted([*rates, *values.values(), *self.starts.values()], key=lambda each: each.line):
+            entry.tokens = vocabulary.resolve(entry.tokens, entry.line)
+        uses = {name: {token.text for token in entry.tokens} for name, entry in (values | self.starts).items()}
+        varying, has_pi = {*self.states, "t"}, "pi" in vocabulary.declared
+        for name in _in_order(values, uses, "{}"):
+            varying |= {name} if uses[name] & varying else set()
+            entry = values[name]
+            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi)
+            if names_in(entry.formula):
+                self.definitions[name] = entry
+        self.parameters = {name: entry for name, entry in values.items() if name not in self.definitions}
+        for entry in rates:
+            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi)
+        for entry in [*rates, *self.definitions.values()]:
+            if entry.range:
+                raise ModelError(entry.line, "only a number can have a slider's range; remove the range")
+            delays = [x.args[1] for x in parts([entry.formula]) if x.op == "past"]
+            for name in sorted(names_in(*delays) & varying):
+                raise ModelError(entry.line, f"a delay must be constant, and this one changes with {name}")
+        self._parse_starts(uses, varying, has_pi)
+        for kind, found, most in (
+            ("parameters", self.parameters, MAX_PARAMETERS),
+            ("definitions", self.definitions, MAX_DEFINITIONS),
+        ):
+            if len(found) > most:
+                raise ModelError(list(found.values())[most].line, f"a model can have at most {most} {kind}")
+        if not self.states:
+            raise ModelError(None, "the model has no states; add a flow such as “S -> I: beta*S*I”, or an equation")
+
+    def _parse_starts(self, uses: dict[str, set[str]], varying: set[str], has_pi: bool) -> None:
+        sizes: dict[Expr, int] = {}
+
+        def start_of(name: str) -> Expr:
+            if name not in self.states:
+                raise ModelError(entry.line, f"{name}(0) is not a state's start; write out the starts that make it up")
+            return self.starts[name].formula if name in self.starts else ZERO
+
+        for state in _in_order(self.starts, uses, "{}(0)"):
+            entry = self.starts[state]
+            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi, start_of)
+            for x in parts([entry.formula]):
+                sizes[x] = 1 + sum(sizes[arg] for arg in x.args)
+            if sizes[entry.formula] > max(100, len(entry.tokens) * 2):
+                raise ModelError(entry.line, "this start builds on too many others; give its parts names of their own")
+            for name in sorted(names_in(entry.formula) & varying):
+                fix = "use parameters, or other starts such as I(0)"
+                raise ModelError(entry.line, f"a start cannot use {name}, which changes in time; {fix}")
+
+
+def _in_order(entries: dict[str, Entry], uses: dict[str, set[str]], form: str) -> list[str]:
+    """The names, each after those that it uses, and otherwise as written."""
+    sorter = TopologicalSorter({name: sorted(uses[name] & entries.keys()) for name in entries})
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        shown = " needs ".join(form.format(name) for name in circle[:8]) + " …" * (len(circle) > 8)
+        reason = f"these definitions go round in a circle: {shown}; give one of them a value of its own"
+        raise ModelError(min(entries[name].line for name in circle), reason) from None
+    order: list[str] = []
+    places = {name: place for place, name in enumerate(entries)}
+    while ready := sorted(sorter.get_ready(), key=places.__getitem__):
+        order += ready
+        sorter.done(*ready)
+    return order

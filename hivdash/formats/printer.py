@@ -1,0 +1,92 @@
+"""Writes a Model as a text that parses to an equal one."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from hivdash.formats.formula import formula_text
+from hivdash.formats.headings import FORMAT
+from hivdash.formats.text import route_text
+from hivdash.models.declaration import PARAMETER_PREFIX, Citation, Model
+from hivdash.models.names import symbol_of
+from hivdash.numbers import exact
+
+
+def _span(low: float, high: float) -> str:
+    return f"[{exact(low)}, {exact(high)}]"
+
+
+def _labels(*texts: str) -> str:
+    kept = max((i + 1 for i, text in enumerate(texts) if text), default=0)
+    return "".join(f' "{text}"' for text in texts[:kept])
+
+
+def _words(text: str) -> str:
+    return f'"{text}"' if set(text) & set(";#:=>→⟶“") else text
+
+
+def _gathered(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """For each value, the names that have it."""
+    names = defaultdict(list)
+    for name, value in pairs:
+        names[value].append(name)
+    return {value: ", ".join(each) for value, each in names.items()}
+
+
+def _about(model: Model) -> Iterator[str]:
+    cited = model.citation or Citation("", "")
+    texts = {"title": model.title, "summary": model.summary, "authors": cited.authors, "paper": cited.title}
+    texts |= {"source": cited.source, "disease": model.disease, "time": model.time_unit, "unit": model.unit}
+    yield f"format: {FORMAT}"
+    yield from (f"{key}: {_words(text)}" for key, text in texts.items() if text)
+    yield f"horizon: {exact(model.t_end)}"
+    yield f"states: {', '.join(model.state_names)}"
+    yield f"people: {', '.join(model.state_names[i] for i in model.people)}"
+    roles = [(s.name, "infected") for s in model.states if s.is_infected]
+    roles += [(s.name, s.role) for s in model.states if s.role not in ("infected", "other", "count")]
+    yield from (f"{role}: {names}" for role, names in _gathered(roles).items())
+
+
+def _mathematics(model: Model) -> Iterator[str]:
+    yield from (f"{name} = {formula_text(formula)}" for name, formula in model.definitions.items())
+    yield from (f"{route_text(f.route)}: {formula_text(f.rate)}{_labels(f.name)}" for f in model.written_flows)
+    yield from (f"{name}' = {formula_text(formula)}" for name, formula in model.written_equations.items())
+    for key, routes in (("pair", model.pairs), ("new infections", model.new_infections)):
+        if routes:
+            yield f"{key}: {', '.join(map(route_text, routes))}"
+
+
+def _numbers(model: Model) -> Iterator[str]:
+    for p in model.parameters:
+        yield f"{p.name} = {exact(p.default)} {_span(*p.slider)}{_labels(p.label, p.unit, p.help)}"
+    for s in model.states:
+        start = formula_text(model.starts[s.name]) if s.name in model.starts else exact(s.start)
+        yield f"{s.name}(0) = {start} {_span(*s.slider)}{_labels(s.label, s.unit)}"
+
+
+def _setting(name: str) -> str:
+    return f"{name.removeprefix('init.')}(0)" if name.startswith("init.") else name.removeprefix(PARAMETER_PREFIX)
+
+
+def _presentation(model: Model) -> Iterator[str]:
+    parameters = model.parameters
+    groups = _gathered((p.name, p.group) for p in parameters if p.group)
+    yield from (f"group {_words(group)}: {names}" for group, names in groups.items())
+    limits = _gathered((p.name, _span(p.minimum, p.maximum)) for p in parameters)
+    yield from (f"limits {names}: {span}" for span, names in limits.items())
+    powers = _gathered((p.name, str(p.people_power)) for p in parameters if p.people_power)
+    yield from (f"scaling {names}: {power}" for power, names in powers.items())
+    yield from (f"symbol {name}: {symbol}" for name, symbol in model.symbols.items() if symbol != symbol_of(name))
+    lists = {"ours": [p.name for p in parameters if p.ours], "key": model.key_parameters, "fit": model.fit_parameters}
+    yield from (f"{key}: {', '.join(names)}" for key, names in (lists | {"phase": model.phase_pair}).items() if names)
+    for preset in model.presets:
+        horizon = "t_end" if "horizon" in model.parameter_names else "horizon"
+        values = [f"{horizon if k == 't_end' else _setting(k)} = {exact(x)}" for k, x in preset.settings.items()]
+        yield f"preset {_words(preset.label)}: {', '.join(values)}"
+    yield from (f"lever {x.parameter}: {_span(x.low, x.high)} cost {exact(x.weight)}" for x in model.levers)
+    yield f"control horizon: {exact(model.control_horizon)}"
+
+
+def model_text(model: Model) -> str:
+    """Every choice is written out, including those that the original text left to the defaults."""
+    sections = ("\n".join(section(model)) for section in (_about, _mathematics, _numbers, _presentation))
+    return "\n\n".join(sections) + "\n"

@@ -1,0 +1,301 @@
+"""Builds a Model from its text; docs/language.md describes the language."""
+
+import math
+import re
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any
+
+from hivdash.errors import InputError, ModelError, SettingError, TimeLimitError, WorkLimitError
+from hivdash.formats import defaults
+from hivdash.formats.encoding import decode
+from hivdash.formats.headings import Headings, short_text
+from hivdash.formats.outline import Entry, Outline, constant, finite
+from hivdash.immutable import FrozenMapping
+from hivdash.models.declaration import (
+    LARGEST_VALUE,
+    Citation,
+    Flow,
+    Lever,
+    Model,
+    Note,
+    Parameter,
+    Preset,
+    Role,
+    Route,
+    State,
+)
+from hivdash.models.equations import Inliner, balances, counters
+from hivdash.models.expression import evaluate, name, names_in, parts
+from hivdash.models.names import symbol_of
+from hivdash.models.pairing import paired_flows
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import exact
+
+CUSTOM = "custom"
+MAX_CHARACTERS, MAX_DELAYS = 30_000, 8
+_TIME_UNITS = ("year", "month", "week", "day", "hour", "minute", "second", "lifetime")
+_NAMED_ROLES: tuple[Role, ...] = ("aids", "infected", "media", "aware", "susceptible")
+
+
+def route_text(route: Route) -> str:
+    return f"{route[0] or ''} -> {route[1] or ''}".strip()
+
+
+def _labels(entry: Entry | None, *longest: int) -> list[str]:
+    """The quoted texts after a statement. Without any, a short comment serves as the first."""
+    if entry is None:
+        return [""] * len(longest)
+    labels, comment = entry.statement.labels, entry.statement.comment
+    if len(labels) > len(longest):
+        raise ModelError(entry.line, f"there can be at most {len(longest)} texts in quotes here; remove the rest")
+    labels = labels or ((comment,) if len(comment) <= 40 and ";" not in comment else ())
+    return [short_text(text, entry.line, most) for text, most in zip((*labels, "", "", ""), longest, strict=False)]
+
+
+class _Builder:
+    def __init__(self, text: str) -> None:
+        self.outline = outline = Outline.of(text)
+        self.headings = headings = Headings(outline)
+        self.notes = outline.notes
+        self.names = list(dict.fromkeys([*headings.state_list("states"), *outline.states]))
+        self.definitions = {label: entry.formula for label, entry in outline.definitions.items()}
+        self.equations = {state: outline.equations[state].formula for state in self.names if state in outline.equations}
+        self.written = [Flow(*route, entry.formula, *_labels(entry, 60)) for route, entry in outline.flows]
+        self.values = {label: finite(entry.formula, entry.line) for label, entry in outline.parameters.items()}
+        self.inline = Inliner(self.definitions, self.names)
+        self.rates = list(map(self.inline, balances(self.names, self.written, self.equations)))
+        self.delays = list(dict.fromkeys(x.args[1] for x in parts(self.rates) if x.op == "past"))
+        self.start = {state: self._start(state) for state in self.names}
+        self._check_rates()
+        self.roles = self._named_roles()
+        self.infected = {state for state, role in self.roles.items() if role in ("infected", "aids")}
+        self.idle = counters(self.names, self.rates)
+        self.pairs = headings.routes("pair") or ()
+        self.flows = self._flows()
+        self.symbols = {each: symbol_of(each) for each in (*self.names, *self.values)} | self._named_symbols()
+
+    def _start(self, state: str) -> float:
+        if not (entry := self.outline.starts.get(state)):
+            return 0.0
+        (value,) = evaluate([self.inline(entry.formula)], self.values)
+        if not 0 <= value <= LARGEST_VALUE**2:
+            raise ModelError(entry.line, f"{state} would start at {value:g}; a start must be from 0 to 1e30")
+        return value + 0.0
+
+    def _check_rates(self) -> None:
+        outline, point = self.outline, self.values | self.start | {"t": 0.0}
+        entries = [*outline.definitions.values(), *outline.equations.values(), *(entry for _, entry in outline.flows)]
+        formulas = [self.inline(entry.formula) for entry in entries]
+        order = parts(self.rates)
+        used = {*order, *formulas[len(outline.definitions) :]}
+        for entry, formula, value in zip(entries, formulas, evaluate(formulas, point), strict=True):
+            if formula in used and not math.isfinite(value):
+                fix = "look for a huge power, or a division by something that is 0, such as a start left out"
+                raise ModelError(entry.line, f"this is too large or has no value at the start; {fix}")
+        for count, (delay, length) in enumerate(zip(self.delays, evaluate(self.delays, point), strict=True)):
+            if count >= MAX_DELAYS or not 0 <= length < math.inf:
+                lagged = {x for x in order if x.op == "past" and x.args[1] is delay}
+                line = next(e.line for e, x in zip(entries, formulas, strict=True) if lagged.intersection(parts([x])))
+                negative = f"a delay here is {length:g}; it must be 0 or more"
+                raise ModelError(line, negative if count < MAX_DELAYS else f"a model can have at most {count} delays")
+
+    def _named_roles(self) -> dict[str, Role]:
+        roles: dict[str, Role] = {}
+        for role in _NAMED_ROLES:
+            for state in self.headings.state_list(role):
+                if roles.setdefault(state, role) != role and (roles[state], role) != ("aids", "infected"):
+                    raise ModelError(self.headings.line(role), f"{state} is listed as {roles[state]} too; choose one")
+        return roles
+
+    def _named_symbols(self) -> dict[str, str]:
+        symbols = self.headings.by_name("symbol", states_too=True)
+        for line, _, symbol in symbols.values():
+            if not re.fullmatch(r"[^\W_][\w*′]{0,11}", symbol):
+                raise ModelError(line, "a symbol has up to 12 letters and digits, with _ before a subscript")
+        return {each: heading.value for each, heading in symbols.items()}
+
+    def _flows(self) -> list[Flow]:
+        flows, doubts = paired_flows(
+            self.names, self.definitions, self.written, self.equations, self.pairs, self.infected, self.idle
+        )
+        for taken, rival in doubts.items():
+            reading = f"A term was taken as the flow {route_text(taken)}, but could be {route_text(rival)}"
+            line = self.outline.states[taken[1] or ""]
+            self.notes.append(Note(line, f"{reading}; “pair: {route_text(taken)}”, or the other, settles it."))
+        routes = {flow.route for flow in flows}
+        for key in ("pair", "new infections"):
+            for route in self.headings.routes(key) or ():
+                if route not in routes:
+                    reason = f"there is no flow {route_text(route)}; the terms at its two ends must be equal"
+                    raise ModelError(self.headings.line(key), reason)
+                if key != "pair" and route[1] not in self.infected:
+                    raise ModelError(self.headings.line(key), f"{route_text(route)} must end in an infected state")
+        return flows
+
+    def _people(self) -> list[str]:
+        if listed := self.headings.state_list("people"):
+            return [state for state in self.names if state in listed]
+        sums = [defaults.summed_states(self.inline(x), self.names) for x in self.definitions.values()]
+        made = defaults.products(self.flows, self.infected, self.names, self.inline)
+        # In a closed population, those who have recovered for good are still there.
+        closed = all(flow.source or flow.target in (*self.idle, *made) for flow in self.flows)
+        entered = {flow.target for flow in self.flows if flow.source and (closed or flow.target in self.infected)}
+        people = []
+        for state in self.names:
+            if self.roles.get(state) == "media" or (state in self.idle and state not in entered):
+                continue
+            if state in made and not any(state in each for each in sums):
+                reason = f"{state} is taken to be no part of the population, because nothing flows to it from a state"
+                self.notes.append(Note(self.outline.states[state], f"{reason}; a “people:” line settles it."))
+            else:
+                people.append(state)
+        return people or self.names
+
+    def states(self) -> tuple[State, ...]:
+        people, roles, found = self._people(), dict(self.roles), []
+        if "susceptible" not in roles.values() and self.infected:
+            drained = {flow.source for flow in self.flows if flow.target in self.infected}
+            free = [state for state in people if state not in roles]
+            roles |= dict.fromkeys(sorted(free, key=lambda state: state not in drained)[:1], "susceptible")
+        total = sum(self.start[state] for state in people)
+        for state in self.names:
+            entry, start = self.outline.starts.get(state), self.start[state]
+            label, unit = _labels(entry, 60, 24)
+            role = roles.get(state, "count" if state in self.idle and state not in people else "other")
+            slider = (entry and entry.range) or defaults.start_slider(start, total, state in self.infected)
+            if entry and slider[0] < 0:
+                raise ModelError(entry.line, "a state cannot be negative; begin its range at 0")
+            found.append(State(state, self.symbols[state], label, role, start, slider, unit, state in people))
+        return tuple(found)
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        headings, found = self.headings, []
+        groups, limits, ours = headings.groups(), headings.limits(), headings.parameter_list("ours")
+        powers = {each: constant(text, line) for each, (line, _, text) in headings.by_name("scaling").items()}
+        fractions, delays = defaults.fractions(self.rates), names_in(*self.delays)
+        for each, entry in self.outline.parameters.items():
+            value, power = self.values[each], powers.get(each, 0)
+            low, high = entry.range or defaults.parameter_slider(value, each in fractions, each in delays)
+            reach = min(max(LARGEST_VALUE, 1e3 * max(abs(value), abs(low), abs(high))), LARGEST_VALUE**2)
+            least, most = limits.get(each, (-reach if min(low, value) < 0 else 0.0, reach))
+            if power not in range(-3, 4):
+                raise ModelError(headings.by_name("scaling")[each].line, "a scaling is a whole power from -3 to 3")
+            if not (slider := (max(low, least), min(high, most)))[0] < slider[1]:
+                raise ModelError(entry.line, f"the range of {each} lies outside {exact(least)} to {exact(most)}")
+            texts = _labels(entry, 60, 40, 200)
+            parameter = Parameter(
+                each, self.symbols[each], texts[0], texts[1], texts[2], value, slider, groups.get(each, ""),
+                least, most, each in ours, int(power),
+            )  # fmt: skip
+            try:
+                parameter.check(value)
+            except SettingError as error:
+                raise ModelError(entry.line, f"{each} {error.reason}") from None
+            found.append(parameter)
+        return tuple(found)
+
+    def key_parameters(self) -> tuple[str, ...]:
+        rates: dict[str, set[str]] = {"infecting": set(), "removing": set(), "other": set()}
+        for flow in self.flows:
+            kind = (
+                "removing" if flow.source in self.infected else "infecting" if flow.target in self.infected else "other"
+            )
+            rates[kind] |= names_in(self.inline(flow.rate))
+        if not any(flow.source and flow.target for flow in self.flows):  # then infection's other half is a loss
+            rates["other"].clear()
+        ranged = [each for each, entry in self.outline.parameters.items() if entry.range]
+        usual = defaults.key_parameters(list(self.values), ranged, names_in(*self.delays), rates)
+        return self.headings.parameter_list("key") or usual
+
+    def phase_pair(self, states: tuple[State, ...]) -> tuple[str, str]:
+        if pair := self.headings.state_list("phase", ("N",)):
+            if len(pair) > 2:
+                raise ModelError(self.headings.line("phase"), "the phase plot takes two states: across, then up")
+            return pair[0], pair[-1]
+        across = min(states, key=lambda s: (s.role != "susceptible", s.name in self.idle))
+        return across.name, min(states, key=lambda s: (s is across, s.name in self.idle, not s.is_infected)).name
+
+    def model(self, model_name: str, text: str) -> Model:
+        headings, states, key = self.headings, self.states(), self.key_parameters()
+        time_unit, t_end = headings.text("time", "time units"), headings.number("horizon", 100.0)
+        cited = Citation(*map(headings.text, ("authors", "paper", "source")))
+        total = defaults.summed_states(self.inline(name("N")), self.names)
+        starts = {state: self.outline.starts[state].formula for state in self.names if state in self.outline.starts}
+        return Model(
+            name=model_name,
+            title=headings.text("title", model_name.replace("_", " ").capitalize()),
+            summary=headings.text("summary"),
+            citation=cited if cited != Citation("", "") else None,
+            disease=headings.text("disease"),
+            time_unit=time_unit.lower().removesuffix("s") + "s"
+            if time_unit.lower().removesuffix("s") in _TIME_UNITS
+            else time_unit,
+            unit=headings.text("unit"),
+            t_end=t_end,
+            states=states,
+            parameters=self.parameters(),
+            definitions=FrozenMapping(self.definitions),
+            starts=FrozenMapping({state: formula for state, formula in starts.items() if names_in(formula)}),
+            written_flows=tuple(self.written),
+            written_equations=FrozenMapping(self.equations),
+            pairs=self.pairs,
+            flows=tuple(self.flows),
+            new_infections=headings.routes("new infections"),
+            population=tuple(total or (state.name for state in states if state.person)),
+            phase_pair=self.phase_pair(states),
+            key_parameters=key,
+            fit_parameters=headings.parameter_list("fit") or tuple(each for each in key if self.values[each] > 0),
+            presets=tuple(Preset(label, FrozenMapping(settings)) for _, label, settings in headings.presets()),
+            levers=tuple(Lever(each, *span, weight) for _, each, span, weight in headings.levers()),
+            control_horizon=headings.number("control horizon", min(max(t_end, 1e-3), 1000.0), 1000),
+            text=text,
+            notes=tuple(sorted(self.notes, key=lambda note: note.line or 0)),
+        )
+
+    def check_settings(self, model: Model) -> None:
+        tried = [(line, settings) for line, _, settings in self.headings.presets()]
+        tried += [(line, {model.setting_of(each): x}) for line, each, span, _ in self.headings.levers() for x in span]
+        for line, settings in tried:
+            try:
+                Scenario.of(model).change(settings)
+            except SettingError as error:
+                raise ModelError(line, str(error)) from None
+
+
+def parse_model(text: str, name: str = CUSTOM) -> Model:
+    """The model that a text declares, for `scenario`. A slip raises `ModelError`, which names its line."""
+    if not isinstance(text, str):
+        raise InputError(f"parse_model takes a model's text, not a {type(text).__name__}; for a file, use read_model")
+    if not isinstance(name, str):
+        raise InputError(f"a model's name must be a string, not a {type(name).__name__}")
+    if len(text) > MAX_CHARACTERS:
+        raise ModelError(None, f"the text is too long: a model can have at most {MAX_CHARACTERS} characters")
+    try:
+        builder = _Builder(text)
+        model = builder.model(name, text)
+        builder.check_settings(model)
+        _ = model.compiled
+    except TimeLimitError:
+        raise
+    except WorkLimitError as error:
+        raise ModelError(None, str(error)) from None
+    return model
+
+
+def read_model(path: str | PathLike[str] | IO[Any]) -> Model:
+    """The model in a text file, named after that file."""
+    most = 4 * MAX_CHARACTERS + 8
+    if isinstance(path, str) and "\n" in path:
+        raise InputError("read_model takes a file's path; for the text itself, use parse_model")
+    if hasattr(path, "read"):
+        file, content = Path(str(getattr(path, "name", CUSTOM))), path.read(most)
+    elif isinstance(path, str | PathLike):
+        with (file := Path(path)).open("rb") as opened:
+            content = opened.read(most)
+    else:
+        raise InputError(f"read_model takes a path or an open file, not a {type(path).__name__}")
+    try:
+        return parse_model(content if isinstance(content, str) else decode(content)[0], file.stem)
+    except ModelError as error:
+        raise ModelError(error.line, error.reason, file.name) from None

@@ -1,0 +1,80 @@
+"""The variables in which a run is solved.
+
+An epidemic can sink to 1e-500 people and return, and when it returns depends on that number. So a group of
+states that vanishes together is solved as the logarithm of its total, and each member's share of that.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hivdash.immutable import lazy
+from hivdash.models import signs
+from hivdash.models.codegen import Function, for_solver, on_floats
+from hivdash.models.equations import Equations
+from hivdash.models.expression import ONE, add, call, inv, jacobian, mul, name, neg, substitute
+
+
+class Coordinates:
+    """A state that is a group by itself is replaced by its logarithm; a larger group's comes after the states.
+
+    The functions take one more value for each group: 1, or 0 where it is empty and so has no logarithm.
+    """
+
+    def __init__(self, equations: Equations, groups: list[list[int]]) -> None:
+        states = equations.states
+        self.groups, self._count = groups, len(states)
+        self.logarithms: list[int] = []  # the position of each group's
+        self._variables = [name(f"share {i}") for i in range(len(states))]
+        self._values = [*equations.parameters, *(name(f"seeded {g}") for g in range(len(groups)))]
+        meanings, rates = dict(zip(states, self._variables, strict=True)), list(equations.rhs)
+        for group, seeded in zip(groups, self._values[len(equations.parameters) :], strict=True):
+            shares = [self._variables[i] for i in group] if len(group) > 1 else [ONE]
+            members = {states[i]: share for i, share in zip(group, shares, strict=True)}
+            changes = signs.per_unit([equations.rhs[i] for i in group], members)
+            assert changes is not None, "that is what makes it a group"
+            growth = mul(add(*changes), inv(add(*shares)))
+            if len(group) > 1:
+                for i, share, change in zip(group, shares, changes, strict=True):
+                    rates[i] = mul(seeded, add(change, neg(mul(share, growth))))
+                self._variables.append(name(f"logarithm {len(rates)}"))
+                rates.append(growth)
+            self.logarithms.append(place := len(rates) - 1 if len(group) > 1 else group[0])
+            rates[place] = mul(seeded, growth)
+            total = mul(seeded, call("exp", self._variables[place]))
+            meanings |= {state: mul(total, share) for state, share in members.items()}
+        self._rates = substitute(rates, meanings)
+
+    @lazy
+    def bind(self) -> Function:
+        return for_solver(self._variables, self._values, self._rates)
+
+    @lazy
+    def rhs(self) -> Function:
+        return on_floats([self._variables, self._values], self._rates)
+
+    @lazy
+    def jacobian(self) -> Function:
+        return on_floats([self._variables, self._values], jacobian(self._rates, self._variables))
+
+    def enter(self, state: Sequence[float]) -> tuple[np.ndarray, list[float]]:
+        """The variables for a state, and the further values."""
+        variables, seeded = [*state, *[0.0] * (len(self._variables) - self._count)], []
+        for group, place in zip(self.groups, self.logarithms, strict=True):
+            total = sum(state[i] for i in group)
+            for i in group:
+                variables[i] = state[i] / total if total else 1.0
+            variables[place] = math.log(total) if total else 0.0
+            seeded.append(float(total > 0))
+        return np.array(variables), seeded
+
+    def leave(self, variables: np.ndarray, seeded: Sequence[float]) -> np.ndarray:
+        """The states, along the last axis."""
+        states = variables[..., : self._count].copy()
+        with np.errstate(over="ignore", invalid="ignore"):
+            for group, place, present in zip(self.groups, self.logarithms, seeded, strict=True):
+                total = present * np.exp(variables[..., place])
+                for i in group:
+                    states[..., i] = total * variables[..., i] if len(group) > 1 else total
+        return states

@@ -1,0 +1,244 @@
+"""Formulas as graphs in which equal parts are one object.
+
+SymPy is not used here because texts come from strangers: it can run for minutes where no deadline reaches it.
+Every operation below visits each distinct part once, so a definition that doubles sixty times costs sixty steps.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+from weakref import WeakValueDictionary
+
+from hivdash.deadline import check_deadline
+from hivdash.errors import WorkLimitError
+
+MAX_PARTS = 30_000
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "sin": math.sin,
+    "cos": math.cos,
+    "tanh": math.tanh,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "step": lambda x: float(x >= 0),
+}
+_OPERATIONS: dict[str, Any] = {
+    **FUNCTIONS,
+    "add": lambda *terms: sum(terms),
+    "neg": lambda x: -x,
+    "mul": lambda *factors: math.prod(factors),
+    "inv": lambda x: 1 / x,
+    "pow": lambda base, exponent: math.pow(base, exponent),
+}
+
+
+class Expr:
+    """`op` is number, name, past (a value and its delay), add, neg, mul, inv, pow or a function's name."""
+
+    __slots__ = ("__weakref__", "args", "op", "value")
+    op: str
+    args: tuple["Expr", ...]
+    value: Any  # of a number or a name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return node, (self.op, self.args, self.value)
+
+    def __deepcopy__(self, _memo: Any) -> "Expr":
+        return self
+
+    def __repr__(self) -> str:
+        return f"<{self.op if self.args else self.value}>"
+
+
+_known: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+_adding = threading.Lock()
+
+
+def node(op: str, args: Iterable[Expr] = (), value: Any = None) -> Expr:
+    """A formula exactly as given. The functions below also tidy it."""
+    args = tuple(args)
+    # Identities, because a key that held the parts would keep a chain of them alive, to be freed recursively.
+    key = (op, value, *map(id, args))
+    with _adding:
+        if (found := _known.get(key)) is None:
+            found = _known[key] = Expr()
+            found.op, found.args, found.value = op, args, value
+    return found
+
+
+def number(value: float) -> Expr:
+    return node("number", (), float(value) + 0.0)
+
+
+def name(text: str) -> Expr:
+    return node("name", (), text)
+
+
+ZERO, ONE, TIME = number(0), number(1), name("t")
+
+
+def neg(x: Expr) -> Expr:
+    return number(-x.value) if x.op == "number" else x.args[0] if x.op == "neg" else node("neg", [x])
+
+
+def add(*terms: Expr) -> Expr:
+    kept = [term for term in terms if term is not ZERO]
+    return node("add", kept) if len(kept) > 1 else kept[0] if kept else ZERO
+
+
+def mul(*factors: Expr) -> Expr:
+    if ZERO in factors:
+        return ZERO
+    negated = sum(factor.op == "neg" for factor in factors) % 2
+    kept = [bare for factor in factors if (bare := factor.args[0] if factor.op == "neg" else factor) is not ONE]
+    product = node("mul", kept) if len(kept) > 1 else kept[0] if kept else ONE
+    return neg(product) if negated else product
+
+
+def inv(x: Expr) -> Expr:
+    return x if x is ONE else x.args[0] if x.op == "inv" else node("inv", [x])
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if exponent is ZERO or exponent is ONE:
+        return ONE if exponent is ZERO else base
+    return ZERO if base is ZERO and exponent.op == "number" and exponent.value > 0 else node("pow", [base, exponent])
+
+
+def call(function: str, *args: Expr) -> Expr:
+    if all(arg is ZERO for arg in args) and function != "log":
+        return number(FUNCTIONS[function](*[0.0] * len(args)))
+    return node(function, args)
+
+
+_BUILDERS: dict[str, Callable[..., Expr]] = {"add": add, "neg": neg, "mul": mul, "inv": inv, "pow": power}
+
+
+def rebuilt(x: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation on other arguments."""
+    if tuple(args) == x.args:
+        return x
+    if x.op == "past":
+        return node("past", args)
+    return _BUILDERS[x.op](*args) if x.op in _BUILDERS else call(x.op, *args)
+
+
+def too_large() -> WorkLimitError:
+    return WorkLimitError(
+        f"the model's equations and their derivatives come to more than {MAX_PARTS} operations; simplify the rates"
+    )
+
+
+def parts(roots: Iterable[Expr]) -> list[Expr]:
+    """Every distinct part of some formulas, each after its arguments."""
+    order: dict[Expr, None] = {}
+    waiting = [(root, False) for root in roots][::-1]
+    while waiting:
+        x, opened = waiting.pop()
+        if opened or not x.args:
+            order[x] = None
+        elif x not in order:
+            waiting.append((x, True))
+            waiting += [(arg, False) for arg in reversed(x.args) if arg not in order]
+    if len(order) > MAX_PARTS:
+        raise too_large()
+    return list(order)
+
+
+def names_in(*roots: Expr) -> set[str]:
+    return {x.value for x in parts(roots) if x.op == "name"}
+
+
+def dependents(order: Iterable[Expr], on: Iterable[Expr]) -> set[Expr]:
+    """Those of some `parts` that contain any of `on`."""
+    found = set(on)
+    for x in order:
+        if not found.isdisjoint(x.args):
+            found.add(x)
+    return found
+
+
+def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    check_deadline()
+    new = dict(replacements)
+    for x in parts(roots):
+        if x not in new:
+            new[x] = rebuilt(x, [new[arg] for arg in x.args])
+    return [new[root] for root in roots]
+
+
+def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
+    """Slow but simple, for single uses. Whatever has no value, such as 1/0, is NaN."""
+    found: dict[Expr, float] = {}
+    for x in parts(roots):
+        if not x.args:
+            found[x] = values[x.value] if x.op == "name" else x.value
+            continue
+        try:
+            found[x] = found[x.args[0]] if x.op == "past" else _OPERATIONS[x.op](*(found[arg] for arg in x.args))
+        except (ArithmeticError, ValueError):
+            found[x] = math.nan
+    return [found[root] for root in roots]
+
+
+def _partial(x: Expr, i: int) -> Expr:
+    """The derivative of one operation by its argument number i."""
+    a, others = x.args[i], x.args[:i] + x.args[i + 1 :]
+    match x.op:
+        case "add":
+            return ONE
+        case "neg":
+            return node("neg", [ONE])
+        case "mul":
+            return mul(*others)
+        case "pow" if i == 0:
+            lower = number(others[0].value - 1) if others[0].op == "number" else add(others[0], neg(ONE))
+            return mul(others[0], power(a, lower))
+        case "pow":
+            return mul(x, call("log", call("max", others[0], number(1e-300))))
+        case "exp":
+            return x
+        case "log":
+            return inv(a)
+        case "sqrt":
+            return mul(number(0.5), inv(x))
+        case "sin":
+            return call("cos", a)
+        case "cos":
+            return neg(call("sin", a))
+        case "tanh":
+            return add(ONE, neg(mul(x, x)))
+        case "abs":
+            return add(mul(number(2), call("step", a)), neg(ONE))
+        case "min" | "max":
+            first, second = x.args if x.op == "max" else x.args[::-1]
+            takes_first = call("step", add(first, neg(second)))
+            return add(ONE, neg(takes_first)) if i else takes_first
+    return ZERO
+
+
+def _chain(x: Expr, slopes: Mapping[Expr, Expr]) -> Expr:
+    if x.op == "inv":  # in this order the square of a tiny denominator does not overflow
+        return neg(mul(slopes[x.args[0]], x, x))
+    return add(*(mul(_partial(x, i), slopes[arg]) for i, arg in enumerate(x.args) if arg in slopes))
+
+
+def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr]]:
+    """One row for each formula and one column for each variable."""
+    order, columns, work = parts(roots), [], 0
+    for variable in variables:
+        check_deadline()
+        slopes = {variable: ONE}
+        for x in order:
+            if x is not variable and not slopes.keys().isdisjoint(x.args):
+                moving = sum(arg in slopes for arg in x.args)
+                work += moving * (1 + len(x.args) // 8 if x.op == "mul" else 1)
+                if work > 2 * MAX_PARTS:
+                    raise too_large()
+                slopes[x] = _chain(x, slopes)
+        columns.append([slopes.get(root, ZERO) for root in roots])
+    return [[column[i] for column in columns] for i in range(len(roots))]

@@ -1,0 +1,34 @@
+"""Names as they are typed, as links spell them, and as a paper would print them."""
+
+import re
+import unicodedata
+
+_LETTERS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon "
+    "phi chi psi omega"
+)
+GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK |= {word.capitalize(): letter.upper() for word, letter in GREEK.items()}
+# The increment sign passes for a capital delta.
+_SPELT = str.maketrans({letter: word for word, letter in GREEK.items()} | {"ς": "sigma", "∆": "Delta"})
+_SUBSCRIPT_DIGITS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_SYMBOLIC = re.compile(rf"({'|'.join(sorted(GREEK, key=len, reverse=True))}|[^\W\d_])(_?)(\w*)")
+
+
+def spelt(typed: str) -> str:
+    """One spelling for β₁, β1 and beta1."""
+    return unicodedata.normalize("NFKC", typed).translate(_SPELT)
+
+
+def symbol_of(name: str) -> str:
+    """β₁ for beta1, η_C for etaC and X* for X_star. What follows an underscore is shown as a subscript."""
+    if not (match := _SYMBOLIC.fullmatch(name)):
+        return name
+    first, underscore, index = match.groups()
+    base = GREEK.get(first, first)
+    if index.isascii() and index.isdigit() and not underscore:
+        return base + index.translate(_SUBSCRIPT_DIGITS)
+    if underscore:
+        return base + ("*" if index == "star" else "_" + index)
+    is_index = first in GREEK and (len(index) == 1 or index[:1].isupper())
+    return f"{base}_{index}" if is_index else name if index else base

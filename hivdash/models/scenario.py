@@ -1,0 +1,129 @@
+"""A scenario is one model with its values, start and horizon: the input to every analysis."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hivdash.errors import InputError, SettingError, unknown_name
+from hivdash.immutable import lazy
+from hivdash.models.declaration import PARAMETER_PREFIX, Model
+
+Values = tuple[float, ...]
+
+
+def _pairs(settings: Any) -> list[tuple[str, Any]]:
+    """The entries of a mapping, or of anything that lists them in the same way, such as a pandas Series."""
+    if settings is None:
+        return []
+    if not hasattr(settings, "items") or hasattr(settings, "columns"):
+        kind = type(settings).__name__
+        raise InputError(f"settings must be a dict or one pandas Series, as in {{'beta': 0.5}}, not a {kind}")
+    pairs = list(settings.items())
+    for name, _ in pairs:
+        if not isinstance(name, str):
+            raise InputError(f"settings are named by strings, as in {{'beta': 0.5}}, not by {name!r:.60}")
+    return pairs
+
+
+def _setting_name(model: Model, name: str) -> str:
+    if name in model.settings:
+        return name
+    for bare in (name.removeprefix(PARAMETER_PREFIX), name.removesuffix("_")):
+        if bare in model.parameter_names:
+            return model.setting_of(bare)
+    raise SettingError(name, unknown_name(name, model.settings, f"a setting of {model.name}"))
+
+
+@dataclass(frozen=True, repr=False)
+class Scenario:
+    """Make one with `hivdash.scenario`, and vary it with `change`; both check every value."""
+
+    model: Model
+    values: Values
+    start: Values
+    t_end: float
+
+    @classmethod
+    def of(cls, model: Model) -> "Scenario":
+        """A model at its defaults."""
+        values = tuple(parameter.default for parameter in model.parameters)
+        return cls(model, values, tuple(state.start for state in model.states), model.t_end)
+
+    def __getitem__(self, name: str) -> float:
+        return self.settings[name]
+
+    def __repr__(self) -> str:
+        return f"scenario({self.model.name!r}, {self.changed})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scenario, (self.model, self.values, self.start, self.t_end)
+
+    def value_of(self, parameter: str) -> float:
+        return self.values[self.model.parameter_names.index(parameter)]
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """Every setting, by name."""
+        return dict(zip(self.model.settings, (*self.values, *self.start, self.t_end), strict=True))
+
+    @lazy
+    def default_start(self) -> Values:
+        """The start that the model's text gives at these values."""
+        model = self.model
+        return tuple(model.compiled.start(self.values) if model.starts else (state.start for state in model.states))
+
+    @property
+    def changed(self) -> dict[str, float]:
+        """The settings that differ from the model's defaults."""
+        defaults = (*(p.default for p in self.model.parameters), *self.default_start, self.model.t_end)
+        return {name: x for (name, x), default in zip(self.settings.items(), defaults, strict=True) if x != default}
+
+    @property
+    def delay(self) -> float:
+        """The longest delay."""
+        return max(self.model.compiled.delays(self.values), default=0.0)
+
+    @property
+    def reached(self) -> tuple[bool, ...]:
+        """For each state, whether it can ever differ from 0."""
+        return self.model.equations.reached(tuple(map(bool, (*self.start, *self.values))))
+
+    @property
+    def is_seeded(self) -> bool:
+        """Whether anyone at the start can pass the infection on, now or later."""
+        reached, model = self.reached, self.model
+        return any(reached[i] for i in model.equations.spreading or model.infected)
+
+    def start_at(self, values: Sequence[float]) -> Values:
+        """The start under other values: a state follows its formula, unless it has been set to something else."""
+        if not self.model.starts:
+            return self.start
+        triples = zip(self.start, self.default_start, self.model.compiled.start(values), strict=True)
+        return tuple(new if now == default else now for now, default, new in triples)
+
+    def change(self, settings: Mapping[str, float] | None = None, /, **named: float) -> "Scenario":
+        """A copy with other settings. As a keyword, `lambda` is spelt `lambda_`."""
+        model, split = self.model, len(self.values)
+        given = {_setting_name(model, name): value for name, value in [*_pairs(settings), *named.items()]}
+        given = {name: model.settings[name].check(value, name) for name, value in given.items()}
+        names = list(model.settings)
+        values = tuple(given.get(name, x) for name, x in zip(names, self.values, strict=False))
+        start = tuple(given.get(name, x) for name, x in zip(names[split:], self.start_at(values), strict=False))
+
+        def blamed(candidates: Sequence[str]) -> str:
+            return next((name for name in reversed(given) if name in candidates), next(reversed(given)))
+
+        for state, x in zip(model.state_names, start, strict=True):
+            if not 0 <= x < math.inf:
+                suspects = [model.setting_of(name) for name in model.equations.parameters_in_start(state)]
+                raise SettingError(blamed(suspects), f"makes {state} start at {x:g}, and a state cannot")
+        for delay, length in zip(model.equations.delays, model.compiled.delays(values), strict=True):
+            if not 0 <= length < math.inf:
+                suspects = [model.setting_of(name) for name in model.equations.parameters_in(delay)]
+                raise SettingError(blamed(suspects), f"makes a delay of {length:g}, and a delay cannot be negative")
+        counted = [model.state_names.index(name) for name in model.population]
+        if not any(start[i] for i in counted) and any(model.states[i].start for i in counted) and given:
+            culprit, states = blamed([names[split + i] for i in counted]), ", ".join(model.population)
+            raise SettingError(culprit, f"leaves the population empty; one of {states} must start above 0")
+        return Scenario(model, values, start, given.get("t_end", self.t_end))

@@ -1,0 +1,35 @@
+"""The built-in models, by name: every text in models/texts, with the papers' own first."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from hivdash import models
+from hivdash.errors import InputError, SettingError
+from hivdash.formats.text import read_model
+from hivdash.immutable import FrozenMapping
+from hivdash.models.declaration import Model
+from hivdash.models.scenario import Scenario
+from hivdash.papers.closed_forms import CLOSED_FORMS
+
+_TEXTS = {path.stem: path for path in sorted(Path(models.__file__).with_name("texts").glob("*.txt"))}
+MODELS: Mapping[str, Model] = FrozenMapping(
+    (name, replace(read_model(_TEXTS[name]), closed_form=CLOSED_FORMS.get(name))) for name in CLOSED_FORMS | _TEXTS
+)
+
+
+def scenario(model: str | Model, settings: Mapping[str, float] | None = None, /, **named: float) -> Scenario:
+    """A model at its defaults, except for the settings given.
+
+    >>> scenario("media", {"init.Y_H": 50}, beta=0.9, t_end=80)
+    scenario('media', {'beta': 0.9, 'init.Y_H': 50.0, 't_end': 80.0})
+    """
+    if isinstance(model, str):
+        if model not in MODELS:
+            advice = "; for a model of your own, use parse_model or read_model"
+            raise SettingError("model", f"{model!r:.60} is not one of {', '.join(MODELS)}{advice}")
+        model = MODELS[model]
+    if not isinstance(model, Model):
+        wanted = "a built-in model's name, or a model from parse_model or read_model"
+        raise InputError(f"scenario takes {wanted}, not a {type(model).__name__}")
+    return Scenario.of(model).change(settings, **named)

@@ -1,0 +1,60 @@
+"""Reads the two dimensionless models of Chavda, Damor and Prajapati in people and years.
+
+With recruitment ω and natural death rate D, time is D·T and a state is D·people/ω.
+"""
+
+from collections.abc import Mapping
+
+from hivdash.analysis.units import Units
+from hivdash.errors import SettingError
+from hivdash.models.declaration import Parameter
+
+# fmt: off
+DIMENSIONAL = {
+    rate.name: rate
+    for rate in (
+        Parameter("omega", "ω", "Recruitment", "people a year", "", 1000, (0, 0), minimum=1e-9, maximum=1e12),
+        Parameter("D", "D", "Natural deaths", "per year", "", 0.02, (0, 0), minimum=1e-6, maximum=1e3),
+        Parameter("alpha", "α", "Contact rate", "per person-year", "", 0, (0, 0)),
+        Parameter("m1", "m₁", "Taking precautions", "per year", "", 0, (0, 0)),
+        Parameter("m2", "m₂", "Learning one's status", "per year", "", 0, (0, 0)),
+        Parameter("D1", "D₁", "HIV deaths, unaware", "per year", "", 0, (0, 0)),
+        Parameter("D2", "D₂", "HIV deaths, aware", "per year", "", 0, (0, 0)),
+        Parameter("delay", "T", "Delay", "years", "", 0, (0, 0), maximum=1e10),
+    )
+}
+# fmt: on
+DESCRIPTION = (
+    "Enter real rates and the sliders follow: A = αω/D², μ₁ = m₁/D, μ₂ = m₂/D, d₁ = D₁/D and d₂ = D₂/D. "
+    "A lifetime is 1/D years and the capacity is ω/D people. The first values of ω and D are ours."
+)
+
+
+def in_people_and_years(omega: float, death_rate: float) -> Units:
+    return Units("years", "people", 1 / death_rate, omega / death_rate)
+
+
+def _factors(omega: float, death_rate: float) -> dict[str, tuple[str, float]]:
+    """For each dimensional rate, the parameter that it sets and the factor between them."""
+    per_lifetime = {"m1": "mu1", "m2": "mu2", "D1": "d1", "D2": "d2"}
+    return {
+        "alpha": ("A", omega / death_rate**2),
+        **{rate: (parameter, 1 / death_rate) for rate, parameter in per_lifetime.items()},
+        "delay": ("tau", death_rate),
+    }
+
+
+def to_dimensional(settings: Mapping[str, float], omega: float, death_rate: float) -> dict[str, float]:
+    factors = _factors(omega, death_rate).items()
+    rates = {rate: settings[name] / factor for rate, (name, factor) in factors if name in settings}
+    return {"omega": omega, "D": death_rate} | rates
+
+
+def from_dimensional(**rates: float) -> dict[str, float]:
+    """Settings for `awareness` or `delay` from omega, D and any of alpha, m1, m2, D1, D2 and delay."""
+    for name in ("omega", "D", *rates):
+        if name not in DIMENSIONAL or name not in rates:
+            raise SettingError(name, f"give omega, D and any of {', '.join(list(DIMENSIONAL)[2:])}")
+        DIMENSIONAL[name].check(rates[name])
+    factors = _factors(rates["omega"], rates["D"]).items()
+    return {name: rates[rate] * factor for rate, (name, factor) in factors if rate in rates}

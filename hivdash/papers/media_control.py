@@ -1,0 +1,46 @@
+"""The control problem of Tripathi and Naresh's paper, as printed."""
+
+from hivdash.control.problems import HORIZON, ControlProblem, checked_lever
+from hivdash.errors import InputError, SettingError, unknown_name
+from hivdash.models.declaration import Parameter
+from hivdash.models.scenario import Scenario
+from hivdash.papers.catalogue import MODELS
+from hivdash.papers.paper import OwnProblem
+
+# fmt: off
+PAPER_SETTINGS = {
+    setting.name: setting
+    for setting in (
+        Parameter("A1", "A₁", "weight of Y_H", "", "", 1, (0, 0), maximum=1e15),
+        Parameter("A2", "A₂", "weight of X_M", "", "", 0.5, (0, 0), maximum=1e15),
+        Parameter("A3", "A₃", "cost of λ₀", "", "", 1e4, (0, 0), minimum=1e-12, maximum=1e20),
+        Parameter("A4", "A₄", "cost of μ₀", "", "", 1e4, (0, 0), minimum=1e-12, maximum=1e20),
+        Parameter("a1", "a₁", "least λ₀", "", "", 0.01, (0, 0)),
+        Parameter("b1", "b₁", "most λ₀", "", "", 0.9, (0, 0)),
+        Parameter("a2", "a₂", "least μ₀", "", "", 0.01, (0, 0)),
+        Parameter("b2", "b₂", "most μ₀", "", "", 0.9, (0, 0)),
+        HORIZON,
+    )
+}
+# fmt: on
+_DESCRIPTION = (
+    "Minimise J = ∫ A₁·Y_H + A₂·X_M + A₃·λ₀²/2 + A₄·μ₀²/2 dt, as printed. Both controls are rates of forgetting, "
+    "and J charges for aware people; with A₂ = 0 the least forgetting is best. The values are ours."
+)
+
+
+def paper_problem(scenario: Scenario, **settings: float) -> ControlProblem:
+    """The `media` paper's problem as printed. Takes any of A1, A2, A3, A4, a1, b1, a2, b2 and T."""
+    if scenario.model != MODELS["media"]:
+        raise InputError("the paper's control problem belongs to the media model")
+    for name in settings.keys() - PAPER_SETTINGS.keys():
+        raise SettingError(name, unknown_name(name, PAPER_SETTINGS, "a setting of this problem"))
+    s = {name: setting.check(settings.get(name, setting.default)) for name, setting in PAPER_SETTINGS.items()}
+    levers = (
+        checked_lever("lambda0", {"a1": s["a1"], "b1": s["b1"]}, s["A3"]),
+        checked_lever("mu0", {"a2": s["a2"], "b2": s["b2"]}, s["A4"]),
+    )
+    return ControlProblem(scenario.change(t_end=s["T"]), levers, {"Y_H": s["A1"], "X_M": s["A2"]})
+
+
+PROBLEM = OwnProblem(PAPER_SETTINGS, paper_problem, _DESCRIPTION, (("a1", "b1"), ("a2", "b2")))

@@ -1,0 +1,1 @@
+"""Numerical methods. They know numbers, not epidemics."""

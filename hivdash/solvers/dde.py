@@ -1,0 +1,258 @@
+"""Integrates equations with constant delays, by adaptive Radau collocation.
+
+Each step is a polynomial of high degree, which is also the history that later steps read. The method is
+implicit, so stiff rates and delays far shorter than a step both work. Steps land on the first
+sums of the delays, where the solution has kinks. Errors are relative for every state.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.linalg.lapack import dgesv, dgetrf, dgetrs
+from scipy.optimize import brentq
+from scipy.special import roots_jacobi
+
+from hivdash.deadline import check_deadline
+from hivdash.errors import WorkLimitError
+from hivdash.solvers.graphs import reachable
+
+MAX_SOLVES = 16_000
+DEGREE = 14
+_KINKS = 6  # later kinks are smooth enough for the error control
+_MOST_KINKS = 300
+_TINY = 1e-280
+
+_X = np.append(roots_jacobi(DEGREE - 1, 1, 0)[0], 1.0)
+_NODES = (_X + 1) / 2
+_ORDERS = np.arange(DEGREE + 1)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(np.append(-1.0, _X), DEGREE))
+_INTEGRAL = np.linalg.inv(2 * (chebyshev.chebval(_X, chebyshev.chebder(_TO_SERIES)).T)[:, 1:])
+_PROBES = -np.cos(np.linspace(0, np.pi, 4 * DEGREE))
+_AT_PROBES = chebyshev.chebvander(_PROBES, DEGREE)
+
+
+def _basis(x: np.ndarray) -> np.ndarray:
+    return np.cos(np.arccos(np.minimum(np.maximum(x, -1.0), 1.0))[:, None] * _ORDERS)
+
+
+def _kron(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """`np.kron` for square matrices, without its overhead."""
+    return (a[:, None, :, None] * b[None, :, None, :]).reshape(len(a) * len(b), -1)
+
+
+class History:
+    """The solution so far, as one Chebyshev series a step. The first is the constant past."""
+
+    def __init__(self, start: np.ndarray, delay: float) -> None:
+        self._begins, self._widths = np.zeros(256), np.ones(256)
+        self._series = np.zeros((256, DEGREE + 1, len(start)))
+        self._begins[0], self._widths[0], self._series[0, 0] = -2 * delay, 2 * delay, start
+        self._count = 1
+
+    @property
+    def step_times(self) -> np.ndarray:
+        return self._begins[1 : self._count]
+
+    def append(self, begin: float, width: float, series: np.ndarray) -> None:
+        if self._count == len(self._begins):
+            self._begins, self._widths, self._series = (
+                np.concatenate([array, array]) for array in (self._begins, self._widths, self._series)
+            )
+        self._begins[self._count], self._widths[self._count], self._series[self._count] = begin, width, series
+        self._count += 1
+
+    def size_since(self, time: float) -> np.ndarray:
+        """Roughly the largest value of each state since a time."""
+        first = self._begins[: self._count].searchsorted(time) - 1
+        return np.abs(self._series[first : self._count, 0]).max(0)
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        step = self._begins[: self._count].searchsorted(times) - 1
+        x = 2 * (times - self._begins[step]) / self._widths[step] - 1
+        return (_basis(x)[:, None, :] @ self._series[step])[:, 0]
+
+
+@dataclass(frozen=True)
+class DelayProblem:
+    """Past states are given delay by delay. `rates` takes many points, along the last axis of its arguments."""
+
+    start: Sequence[float]
+    delays: Sequence[float]
+    t_end: float
+    rates: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # of states, past states and times
+    jacobians: Callable[[list[float], list[float], float], Sequence]  # by the states, then by each past
+    is_linear: bool  # in the present states, with constant coefficients
+    jumps: Sequence[float]  # the times at which the rates jump
+    at_risk: Sequence[int]  # the states that might turn negative
+    largest: float  # a state beyond this stops the run
+
+
+@dataclass(frozen=True)
+class DelaySolution:
+    history: History
+    end: float
+    stopped_by: int | None = None  # the state that fell below 0 or grew too large
+
+
+class _Stepper:
+    def __init__(self, problem: DelayProblem, tolerance: float) -> None:
+        self.problem, self.tolerance = problem, tolerance
+        self.delays, self.size = np.array(problem.delays), len(problem.start)
+        self.shortest = min(problem.delays)
+        self.history = History(np.array(problem.start), max(problem.delays))
+        self.identity = np.eye(DEGREE * self.size)
+        self.solves = 0
+        self._inverses: dict[float, np.ndarray] = {}
+
+    def past_of(self, times: np.ndarray) -> np.ndarray:
+        """The states at each delay before some times, as (delays, times, states)."""
+        return self.history((times - self.delays[:, None]).ravel()).reshape(len(self.delays), len(times), -1)
+
+    def rates(self, states: np.ndarray, past: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return self.problem.rates(states.T, past.transpose(0, 2, 1).reshape(-1, len(times)), times)
+
+    def step(self, time: float, width: float, state: np.ndarray) -> np.ndarray | None:
+        """The states at the nodes of one step, or None if Newton's method does not settle."""
+        self.solves += 1
+        times = time + width * _NODES
+        past, nodes = self.past_of(times), np.empty((DEGREE, self.size))
+        nodes[:] = state
+        times[-1] *= 1 - 1e-12  # a step that ends on a jump must not see it
+        if width <= self.shortest and self.problem.is_linear:
+            slopes = self.rates(nodes, past, times)
+            return nodes + (self._linear_step(width, state) @ slopes.ravel()).reshape(nodes.shape)
+        return self._newton(width, state, nodes, past, times)
+
+    def _linear_step(self, width: float, state: np.ndarray) -> np.ndarray:
+        if width not in self._inverses:
+            at_rest = state.tolist() * len(self.delays)
+            present = np.array(self.problem.jacobians(state.tolist(), at_rest, 0.0)[0], dtype=float)
+            unit = np.eye(len(state))
+            matrix = self.identity - width * _kron(_INTEGRAL, present)
+            # Exact zeros stop rounding in a large state from leaking into a tiny one that ignores it.
+            inverse = dgesv(matrix, width * _kron(_INTEGRAL, unit))[2]
+            if len(self._inverses) * inverse.size > 2e6:
+                self._inverses.clear()
+            self._inverses[width] = inverse * _kron(np.ones_like(_INTEGRAL), reachable(present != 0))
+            self.solves += 2
+        return self._inverses[width]
+
+    def _newton(
+        self, width: float, state: np.ndarray, nodes: np.ndarray, past: np.ndarray, times: np.ndarray
+    ) -> np.ndarray | None:
+        # Lagged times that fall inside this step read the unknown polynomial itself.
+        lagged = _NODES - self.delays[:, None] / width
+        inside = lagged > 0
+        weights = (_basis(2 * lagged.ravel() - 1) @ _TO_SERIES[:, 1:]).reshape(*lagged.shape, -1) * inside[..., None]
+        past[inside] = state
+        jacobians = np.array(self.problem.jacobians(state.tolist(), past[:, -1].ravel().tolist(), times[0]), float)
+        matrix = self.identity - width * _kron(_INTEGRAL, jacobians[0])
+        for weight, delayed, reads in zip(weights, jacobians[1:], inside[:, -1], strict=True):
+            if reads:
+                matrix -= width * _kron(_INTEGRAL @ weight, delayed)
+        slopes, sizes = self.rates(nodes, past, times), np.abs(state)
+        if not sizes.all():  # an empty state's size in this step comes from what feeds it
+            sizes = np.where(sizes > 0, sizes, width * np.abs(slopes).max(0))
+            for _ in range(self.size):
+                sizes = np.where(sizes > 0, sizes, width * np.abs(jacobians).sum(0) @ sizes)
+        scale = np.tile(sizes + _TINY, DEGREE)
+        factors, pivots, _ = dgetrf(matrix * (scale / scale[:, None]))
+        previous = math.inf
+        for iteration in range(12):
+            self.solves += 1
+            residual = (width * (_INTEGRAL @ slopes) - (nodes - state)).ravel()
+            update = (dgetrs(factors, pivots, residual / scale)[0] * scale).reshape(nodes.shape)
+            # A state that nothing feeds stays at exactly 0: rounding must not seed an epidemic.
+            update[:, ~(nodes.any(0) | slopes.any(0))] = 0.0
+            nodes = nodes + update
+            size = (np.abs(update).max(0) / (np.abs(nodes).max(0) + _TINY)).max()
+            if size < self.tolerance / 10:
+                return nodes
+            if iteration > 1 and not size < previous and size < 0.99:  # a size of 1 is a state just reached
+                break
+            previous, slopes = size, self.rates(nodes, past + weights @ (nodes - state), times)
+        return None
+
+    def first_negative(
+        self, time: float, width: float, series: np.ndarray, noise: np.ndarray
+    ) -> tuple[float, int] | None:
+        """When a state first falls below 0 in the last step, and which. It must be driven there, not rounded there."""
+        watched = self.problem.at_risk
+        probes = _AT_PROBES @ series
+        if not watched or probes.min() >= 0:
+            return None
+        found = []
+        for state in watched:
+            if not len(below := np.flatnonzero(probes[:, state] < -noise[state])):
+                continue
+            row, times = below[0], time + width * (_PROBES[below[:1]] + 1) / 2
+            if self.rates(np.maximum(probes[row, None], 0), np.maximum(self.past_of(times), 0), times)[0, state] >= 0:
+                continue
+            above, x = np.flatnonzero(probes[:row, state] > 0), -1.0
+            if len(above):
+                x = brentq(chebyshev.chebval, _PROBES[above[-1]], _PROBES[row], args=(series[:, state],))
+            found.append((time + width * (x + 1) / 2, state))
+        return min(found, default=None)
+
+
+def _landings(problem: DelayProblem) -> list[float]:
+    """The jumps, their echoes and those of time 0 after one delay or several, and the end."""
+    found, latest = set(problem.jumps), {0.0, *problem.jumps}
+    for order in range(_KINKS):
+        latest = {time + delay for time in latest for delay in problem.delays if time + delay < problem.t_end}
+        if order and len(found) + len(latest) > _MOST_KINKS:
+            break
+        found |= latest
+    times = sorted(found | {0.0, problem.t_end})
+    return [time for time, after in zip(times, [*times[1:], math.inf], strict=True) if 0 < time < after * (1 - 1e-12)]
+
+
+def integrate_dde(problem: DelayProblem, tolerance: float) -> DelaySolution:
+    """Solve up to the horizon, or up to the moment when a state turns negative or grows too large."""
+    stepper, landings, longest = _Stepper(problem, tolerance), _landings(problem), max(problem.delays)
+    history, delay = stepper.history, min(filter(None, problem.delays))
+    time, state, wanted = 0.0, np.array(problem.start), min(delay, 1.0)
+    points = np.empty((DEGREE + 1, len(state)))
+    with np.errstate(all="ignore"):  # a wild trial step is rejected below
+        while landings:
+            check_deadline()
+            if wanted < 1e-14 * time and np.abs(state).max() > 1e9 * max(problem.start):
+                return DelaySolution(history, time, int(np.abs(state).argmax()))
+            if stepper.solves > MAX_SOLVES or not wanted > 1e-200:
+                raise WorkLimitError(
+                    f"the delay solver reached its limit of {MAX_SOLVES} solves; "
+                    "shorten t_end or use less extreme rates"
+                )
+            # Widths come from a ladder so that their matrices can be reused. A step longer than the
+            # delay needs iteration, which pays only if it is much longer.
+            width = (
+                delay if delay <= wanted < 3 * delay else delay * 2 ** (math.floor(2 * math.log2(wanted / delay)) / 2)
+            )
+            lands = time + width >= landings[0] * (1 - 1e-13)
+            if lands and time + width > landings[0] * (1 + 1e-13):
+                width = landings[0] - time
+            if (nodes := stepper.step(time, width, state)) is None:
+                wanted = width / 2
+                continue
+            points[0], points[1:] = state, nodes
+            series = _TO_SERIES @ points
+            # No step can be more exact than the rounding in the history that it reads.
+            noise = tolerance * np.abs(points).max(0) + 1e-15 * history.size_since(time - longest) + _TINY
+            if width < 1e-9 * time:  # a state that leaves 0 at a corner has no relative accuracy there
+                noise += 1e-20 * np.abs(state).max()
+            error = float((np.abs(series[-2:]) / noise).max())
+            if not error <= 1:
+                wanted = width * (max(0.2, 0.8 * error ** (-1 / DEGREE)) if error < math.inf else 0.2)
+                continue
+            history.append(time, width, series)
+            if (negative := stepper.first_negative(time, width, series, 10 * noise)) is not None:
+                return DelaySolution(history, *negative)
+            time, state = landings.pop(0) if lands else time + width, nodes[-1]
+            if state.max() > problem.largest:
+                return DelaySolution(history, time, int(state.argmax()))
+            # An error at rounding level says nothing about how much longer a step could be.
+            wanted = width * (4.0 if error * tolerance < 1e-14 else 0.9 * error ** (-1 / DEGREE))
+    return DelaySolution(history, problem.t_end)

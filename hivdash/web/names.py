@@ -1,0 +1,58 @@
+"""What a scenario's settings are called in links, where they share one query with the view's."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+from urllib.parse import urlencode
+
+from hivdash.formats.text import CUSTOM
+from hivdash.models.declaration import PARAMETER_PREFIX, Model
+from hivdash.numbers import exact
+from hivdash.web.offered import TEXT
+from hivdash.web.options import CACHED_TABLES, PINS, options_of
+
+TRACKING = re.compile(
+    r"(utm|mc|pk|mtm|hsa|gad|vero|oly)_\w*|_hs\w+|_g[al]|\w{1,8}cl(k|ick)?id|igsh(id)?|[gw]braid"
+    r"|gclsrc|mkt_tok|srsltid|mibextid|li_fat_id|si|ref|ref_src",
+    re.IGNORECASE,
+)
+
+
+@lru_cache(maxsize=CACHED_TABLES)
+def link_names(model: Model) -> dict[str, str]:
+    """By setting. A parameter is p.<name> in a custom model, and wherever its plain name is taken."""
+    taken = {*options_of(model), TEXT, "points", "click"}
+    names = dict(zip(model.settings, model.settings, strict=True))
+    for name in model.parameter_names:
+        if model.name == CUSTOM or name in taken or name.startswith(PINS) or TRACKING.fullmatch(name):
+            names[model.setting_of(name)] = PARAMETER_PREFIX + name
+    return names
+
+
+@lru_cache(maxsize=CACHED_TABLES)
+def settings_named(model: Model) -> dict[str, str]:
+    """The setting that each name in a link stands for. p.<name> works in every model."""
+    prefixed = {PARAMETER_PREFIX + name: model.setting_of(name) for name in model.parameter_names}
+    return {link: setting for setting, link in link_names(model).items()} | prefixed
+
+
+def link_name(model: Model, parameter: str) -> str:
+    return link_names(model)[model.setting_of(parameter)]
+
+
+def as_link(model: Model, settings: Mapping[str, float], prefix: str = "") -> dict[str, str]:
+    """A scenario's settings as a link writes them."""
+    return {prefix + link_names(model)[name]: exact(value) for name, value in settings.items()}
+
+
+def carried(model: Model) -> dict[str, str]:
+    """The settings without which a link would not find its model."""
+    return {TEXT: model.text} if model.name == CUSTOM else {}
+
+
+def address(model: Model, settings: Mapping[str, Any], route: str = "{}") -> str:
+    """A link relative to the app's root."""
+    texts = {name: value if isinstance(value, str) else exact(value) for name, value in settings.items()}
+    query = urlencode(texts | carried(model), safe=":,;")
+    return route.format(model.name) + ("?" + query if query else "")

@@ -1,0 +1,69 @@
+"""The models that a server offers: the built-in ones, a lecturer's files, and any that a link carries."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from hivdash.errors import InputError, ModelError, SettingError
+from hivdash.formats.text import CUSTOM, parse_model, read_model
+from hivdash.models.compiled import CACHED_MODELS
+from hivdash.models.declaration import Model
+from hivdash.numbers import quoted
+from hivdash.papers.catalogue import MODELS
+
+TEXT = "model"  # the link setting that holds a custom model's text
+_TAKEN = (CUSTOM, "api", "assets", "healthz", "lesson", *MODELS)
+
+
+class UnknownModel(InputError):
+    """This server has no model of that name."""
+
+
+@lru_cache(maxsize=2)
+def _with_folder(folder: str) -> Mapping[str, Model]:
+    if folder and not Path(folder).is_dir():
+        raise InputError(f"the models folder {folder} does not exist")
+    found = dict(MODELS)
+    files = [path for path in sorted(Path(folder).iterdir()) if path.suffix.lower() == ".txt"] if folder else []
+    for path in (each for each in files if not each.name.startswith((".", "~"))):
+        name = re.sub(r"[^a-z0-9_]+", "-", path.stem.lower()).strip("-_")
+        if not name or name in _TAKEN or name in found:
+            raise InputError(f"{path.name}: links cannot use the name {quoted(name or path.stem)}; rename the file")
+        try:
+            found[name] = replace(read_model(path), name=name)
+        except OSError as error:
+            raise InputError(f"{path.name}: {error.strerror}") from None
+    if folder and len(found) == len(MODELS):
+        raise InputError(f"the models folder {folder} holds no model; their files end in .txt")
+    return found
+
+
+def offered() -> Mapping[str, Model]:
+    """Those in the picker, by their names in links."""
+    return _with_folder(os.environ.get("HIVDASH_MODELS", ""))
+
+
+def allows_custom() -> bool:
+    return os.environ.get("HIVDASH_CUSTOM", "on").strip().lower() not in ("off", "0", "no", "false")
+
+
+_parsed = lru_cache(maxsize=CACHED_MODELS)(parse_model)
+
+
+def model_for(name: str, settings: Mapping[str, str]) -> Model:
+    """The model that a link names, or carries."""
+    if name != CUSTOM:
+        if name not in offered():
+            raise UnknownModel(f"{quoted(name)} is not one of {', '.join(offered())}")
+        return offered()[name]
+    if not allows_custom():
+        raise UnknownModel(f"this server has custom models turned off; it offers {', '.join(offered())}")
+    if not settings.get(TEXT, "").strip():
+        raise SettingError(TEXT, "is missing; a custom link carries the model's text, as in custom?model=…")
+    try:
+        return _parsed(settings[TEXT])
+    except ModelError as error:
+        raise SettingError(TEXT, str(error)) from None

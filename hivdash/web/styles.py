@@ -1,0 +1,65 @@
+"""Each state's colour, dash and panel. They depend on the model alone, so that nothing jumps during a drag."""
+
+from collections import Counter
+from functools import lru_cache
+from itertools import cycle
+from typing import NamedTuple
+
+from hivdash.analysis.simulate import simulate
+from hivdash.errors import InputError, TimeLimitError
+from hivdash.models.declaration import Model
+from hivdash.models.scenario import Scenario
+from hivdash.web.options import CACHED_TABLES
+
+MOST_PANELS = 5
+_WARM = ("--infected", "--aids", "--tone-warm", "--media", "--series-4")
+_COOL = ("--susceptible", "--aware", "--tone-cool", "--series-4", "--tone-sky")
+_DASHES = ("solid", "dash", "dashdot", "longdash")
+_DWARFED = 25  # a curve this many times lower than its neighbour would lie on the axis
+
+
+class Panel(NamedTuple):
+    kind: str  # "healthy", "infected" or "apart"
+    states: list[int]
+    is_whole: bool  # it holds all the states of its kind
+
+
+@lru_cache(maxsize=CACHED_TABLES)
+def styles(model: Model) -> dict[str, tuple[str, str]]:
+    """A role keeps its colour, with the second state dashed. Where there are more, each takes a colour of its own."""
+    counts, found = Counter(state.role for state in model.states), {"N": ("--ink", "solid")}
+    for palette, is_infected in ((_WARM, True), (_COOL, False)):
+        members = [state for state in model.states if state.is_infected == is_infected]
+        named = {s.name: f"--{s.role}" for s in members if s.role not in ("other", "count") and counts[s.role] <= 2}
+        spare = cycle([colour for colour in palette if colour not in named.values()])
+        dashes = cycle(_DASHES)
+        for state in members:
+            found[state.name] = named.get(state.name) or next(spare), next(dashes) if state.person else "solid"
+    return found
+
+
+@lru_cache(maxsize=CACHED_TABLES)
+def panels(model: Model) -> list[Panel]:
+    """The uninfected, the infected, and each state that is not people; split further by size in the default run."""
+    try:
+        peaks = simulate(Scenario.of(model), tolerance=1e-4).states.max(0).tolist()
+    except TimeLimitError:
+        raise
+    except InputError:
+        peaks = [1.0] * len(model.states)
+    kinds = ["apart" if not s.person else "infected" if s.is_infected else "healthy" for s in model.states]
+    groups = [[i for i, each in enumerate(kinds) if each == kind] for kind in ("healthy", "infected", "apart")]
+    groups = [group for group in groups if group]
+
+    def worst_gap(group: list[int]) -> tuple[float, float]:
+        """How badly a group needs splitting, and the peak below which its states go."""
+        sizes = sorted((peaks[i] for i in group if peaks[i]), reverse=True)
+        if len(sizes) < 2 or (sizes[0] < _DWARFED * sizes[-1] and len(group) < 6):
+            return 0.0, 0.0
+        middle = (sizes[0] * sizes[-1]) ** 0.5
+        return sizes[0] / sizes[-1], max(middle, sizes[0] / _DWARFED)
+
+    while len(groups) < MOST_PANELS and worst_gap(group := max(groups, key=worst_gap))[0] > 1:
+        place, cut = groups.index(group), worst_gap(group)[1]
+        groups[place : place + 1] = [[i for i in group if (0 < peaks[i] < cut) == small] for small in (False, True)]
+    return [Panel(kinds[group[0]], group, len(group) == kinds.count(kinds[group[0]])) for group in groups]
