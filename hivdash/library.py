@@ -40,6 +40,8 @@ def _checked(function: F) -> F:
                 if not isinstance(given, kind):
                     what = f"{function.__name__} was given a {type(given).__name__}"
                     raise InputError(f"{what} where it needs {_REMEDIES[kind]}")
+        if named.get("progress") is not None and not callable(named["progress"]):
+            raise InputError("progress must be a function, which is called with the share that is done")
         return function(*args, **named)
 
     call.__module__ = "hivdash"  # where pickle looks for it, as it does when a Pool is given the function

@@ -25,3 +25,24 @@ def draws(model, count, seed, around=None):
 
 def started_at(case, state, **more):
     return case.change({f"init.{name}": x for name, x in zip(case.model.state_names, state, strict=True)}, **more)
+
+
+TEXTS = {path.stem: path.read_text("utf-8") for path in sorted(Path(__file__).with_name("models").glob("*.txt"))}
+EXPECTED = json.loads((Path(__file__).with_name("models") / "expected.json").read_text())
+
+
+def typed(text, settings=None, **named):
+    """A scenario of a model in tests/models, or of a text."""
+    return hivdash.scenario(hivdash.parse_model(TEXTS.get(text, text)), settings, **named)
+
+
+def age_groups(count):
+    """An SIR model with `count` age groups, each of which infects every other."""
+    lines = ["infected: " + ", ".join(f"I{i}" for i in range(count)), "g = 2; mu = 0.02; age = 0.1; -> S0: 1000"]
+    for i in range(count):
+        lines += [f"b{i}_{j} = {1 + (3 * i + j) % 5}e-4" for j in range(count)]
+        lines += [f"S{i} -> I{i}: S{i}*({' + '.join(f'b{i}_{j}*I{j}' for j in range(count))})", f"I{i} -> R{i}: g*I{i}"]
+        for kind in "SIR":
+            lines += [f"{kind}{i} -> : mu*{kind}{i}", f"{kind}{i} -> {kind}{i + 1}: age*{kind}{i}" * (i + 1 < count)]
+        lines.append(f"S{i}(0) = 3000; I{i}(0) = 1")
+    return "\n".join(lines)

@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
 from hivdash.control import solve as control
-from hivdash.control.adjoint import Grid
-from tests.cases import REFERENCE, UNDELAYED
+from hivdash.control.plans import Planner
+from tests.cases import REFERENCE, UNDELAYED, draws, typed
 
 MEDIA = hivdash.scenario("media")
 
@@ -39,17 +41,32 @@ def test_reference_costs(expected):
     assert result.J_uncontrolled == pytest.approx(expected["J_at_constant_defaults"], rel=1e-6)
 
 
-@pytest.mark.parametrize("model", ["paper", *UNDELAYED])
-def test_the_adjoint_gradient_matches_finite_differences(model):
-    problem = problem_of(model)
-    grid, high = Grid(problem, 5, 400), np.array([lever.high for lever in problem.levers])
-    nodes = high * np.random.default_rng(0).uniform(0.1, 0.9, (6, len(high)))
-    gradient = grid.evaluate(nodes).gradient
-    for index in np.ndindex(nodes.shape):
-        step = np.zeros_like(nodes)
-        step[index] = 1e-5 * high[index[1]]
-        slope = (grid.evaluate(nodes + step).cost - grid.evaluate(nodes - step).cost) / (2 * step[index])
-        assert gradient[index] == pytest.approx(slope, rel=1e-5, abs=1e-8 * np.abs(gradient).max())
+@pytest.mark.parametrize("model", ["paper", *UNDELAYED, "sica"])
+def test_the_gradient_and_curvature_match_finite_differences(model):
+    planner = Planner(hivdash.planner_problem(typed(model), "phi", "beta") if model == "sica" else problem_of(model))
+    nodes, mesh = np.linspace(0, planner.t_end, 4), np.linspace(0, planner.t_end, 901)
+    controls = planner.high * np.random.default_rng(0).uniform(0.1, 0.9, (4, len(planner.high)))
+
+    def at(shift):
+        return planner.slopes(planner.run(nodes, controls + shift, mesh, 1e-12), 1e-12)
+
+    slopes, sizes = at(0)[1], np.tile(planner.high, 4)
+    gradient, curvature = slopes.gradient * sizes, slopes.curvature * np.outer(sizes, sizes)
+    for i, shift in enumerate(1e-4 * np.diag(sizes)):
+        (up, above), (down, below) = (at(sign * shift.reshape(controls.shape)) for sign in (1, -1))
+        assert gradient[i] == pytest.approx((up.cost - down.cost) / 2e-4, rel=1e-5, abs=1e-7 * np.abs(gradient).max())
+        bend = (above.gradient - below.gradient) * sizes / 2e-4
+        assert curvature[i] == pytest.approx(bend, abs=5e-3 * np.abs(curvature).max())
+
+
+def test_the_adjoints_are_the_costs_of_one_more_at_the_start():
+    case = typed("sica", {"init.I": 50, "init.C": 50})
+    result = hivdash.optimal_control(hivdash.planner_problem(case))
+    for name in case.model.state_names:
+        step, start = 1e-3 * case[f"init.{name}"], f"init.{name}"
+        moved = (replace(result.problem, scenario=case.change({start: case[start] + h})) for h in (step, -step))
+        up, down = (true_cost(replace(result, problem=problem)) for problem in moved)
+        assert result.adjoints[name][0] == pytest.approx((up - down) / (2 * step), rel=2e-3)
 
 
 def check_optimal(problem):
@@ -89,8 +106,26 @@ def test_the_planners_problem(model, factor):
     check_optimal(hivdash.planner_problem(case, cost=factor * case.model.levers[0].weight))
 
 
+@pytest.mark.parametrize(
+    ("settings", "cost"),
+    [({"A": 1000}, 6402.73), ({"d": 0.1}, 7158.55), ({"beta": 0.01}, 4068.56), ({"beta": 0.03}, 5936.05)],
+)
+def test_fast_rates(settings, cost):
+    """The costs are CasADi's, by Radau collocation."""
+    result = hivdash.optimal_control(hivdash.planner_problem(hivdash.scenario("programs", settings)))
+    assert result.converged and pytest.approx(cost, rel=1e-4) == result.J
+
+
+@pytest.mark.parametrize("model", UNDELAYED)
+def test_it_converges_across_the_sliders(model):
+    for case in draws(model, 12, seed=12):
+        result = hivdash.optimal_control(hivdash.planner_problem(case))
+        assert result.converged and result.J_best_constant * (1 + 1e-6) >= result.J, case
+
+
 def test_a_solver_that_runs_out_of_grids_says_so(monkeypatch, client):
-    monkeypatch.setattr(control, "_MOST_INTERVALS", 25)
+    monkeypatch.setattr(control, "_MOST_CONTROLS", 25)
+    monkeypatch.setattr(control, "_GAP", 1e-12)
     result = hivdash.optimal_control(hivdash.paper_problem(MEDIA))
     assert not result.converged and result.message
     reply = client.get("/api/v1/media/control.json").json

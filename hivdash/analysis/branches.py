@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import pairwise
@@ -14,6 +15,7 @@ from hivdash.analysis.landscape import ROUNDING, r0_values, searched
 from hivdash.analysis.linearised import Basis, invasion_rates
 from hivdash.analysis.ranges import Range
 from hivdash.analysis.search import Search
+from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, WorkLimitError
 from hivdash.models.faces import Face
 from hivdash.models.scenario import Scenario
@@ -50,9 +52,11 @@ def threshold(scenario: Scenario, span: Range) -> list[float]:
         return []  # R0 is 1 all along, so it passes through nothing
     ends = [value for value, size in (signs[0], signs[-1]) if abs(size) <= 1e-14]
     brackets = [(a, b) for (a, up), (b, then) in pairwise(off) if up != then]
-    inner = [
-        brentq(lambda x: np.nan_to_num(excess([x])[0], nan=1.0), a, b, xtol=1e-300, maxiter=500) for a, b in brackets
-    ]
+    inner = []
+    for a, b in brackets:
+        with suppress(ValueError):  # R0 has no value somewhere between
+            inner.append(brentq(lambda x: excess([x])[0], a, b, xtol=1e-300, maxiter=200, disp=False))
+    check_deadline()
     # R0 can also jump across 1, where the disease-free state changes.
     return sorted(ends + [value for value, size in zip(inner, excess(inner), strict=True) if abs(size) < 1e-7])
 

@@ -1,11 +1,11 @@
 """Which parameters matter for small changes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hivdash.analysis.landscape import endemic_state, landscapes
+from hivdash.analysis.landscape import endemic_state, landscapes, r0_values
 from hivdash.analysis.reproduction import r0_at
 from hivdash.analysis.search import Search
 from hivdash.errors import InputError
@@ -45,6 +45,18 @@ def _shifts(scenario: Scenario, state: list[float], rows: np.ndarray) -> np.ndar
     return shifts
 
 
+def _nearby_r0(scenario: Scenario, free: list[float] | None, rows: np.ndarray) -> Sequence[float | None]:
+    model = scenario.model
+    if model.closed_form:
+        return r0_values(scenario, rows.tolist())
+    if free:
+        moves = _shifts(scenario, free, rows).T[:, None] * _STEPS[:, None]
+        return r0_at(model, rows, (free + moves).reshape(len(rows), -1))
+    states = np.array([scenario.start_at(row) for row in rows.tolist()])
+    states[:, model.infected] = 0.0
+    return r0_at(model, rows, states.tolist())
+
+
 def elasticities(scenario: Scenario) -> Elasticities:
     model, values = scenario.model, np.array(scenario.values)
 
@@ -58,13 +70,7 @@ def elasticities(scenario: Scenario) -> Elasticities:
     if not land.r0:
         raise InputError("R₀ is 0 here, so it has no relative changes" if land.r0 == 0 else land.r0_note)
     rows = (values * (1 + np.eye(len(values))[:, None] * _STEPS[:, None])).reshape(-1, len(values))
-    if land.disease_free:
-        moves = _shifts(scenario, land.disease_free, rows).T[:, None] * _STEPS[:, None]
-        states = (land.disease_free + moves).reshape(len(rows), -1)
-    else:
-        states = np.array([scenario.start_at(row) for row in rows.tolist()])
-        states[:, model.infected] = 0.0
-    radii = np.array(r0_at(model, rows, states), float).reshape(len(values), -1)
+    radii = np.array(_nearby_r0(scenario, land.disease_free, rows), float).reshape(len(values), -1)
     of_r0 = by_name(np.nan_to_num((radii / land.r0 - 1) @ _WEIGHTS))
     if (endemic := endemic_state(model, scenario.values, land)) is None:
         return Elasticities(of_r0, None, None)

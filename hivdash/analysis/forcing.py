@@ -10,7 +10,7 @@ from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
 
 MAX_JUMPS = 2000
-_SAMPLES, _MOST_PEAKS = 20_001, 60
+_SAMPLES, _MOST_TURNS = 20_001, 60
 # Irregular, so that no period can hide between them.
 _SPREAD = np.sort(np.random.default_rng(0).random(2000))
 
@@ -36,11 +36,12 @@ def landing_times(scenario: Scenario) -> list[float]:
         found = np.union1d(found, _sign_changes(trigger, np.union1d(grid, found), values))
         if len(found) > MAX_JUMPS:
             raise WorkLimitError(f"the rates jump more than {MAX_JUMPS} times; shorten t_end")
-    with np.errstate(invalid="ignore"):
-        for stretch in np.array_split(grid, 10):  # in parts, to bound the memory
-            slopes = np.sign(np.diff(compiled.forcings_along(stretch[None], values), axis=0))
-            peaks = np.flatnonzero(((slopes[:-1] != 0) & (slopes[:-1] * slopes[1:] <= 0)).any(1)) + 1
-            found = np.union1d(found, stretch[peaks[: _MOST_PEAKS // 10]])
+    grid = grid[:: 1 + len(scenario.model.equations.forcings) // 50]  # to bound the memory
+    for curve in np.nan_to_num(compiled.forcings_along(grid[None], values), posinf=0, neginf=0).T:
+        changes = np.diff(curve / (np.abs(curve).max() or 1))
+        turns = np.flatnonzero(np.diff(np.sign(changes) * (np.abs(changes) > 1e-11))) + 1
+        if len(turns) <= _MOST_TURNS and len(found) < MAX_JUMPS:  # with more, the solver's steps are short anyway
+            found = np.union1d(found, grid[turns])
     found = found[(found > 1e-12 * t_end) & (found < t_end * (1 - 1e-11))]
     return found[np.diff(found, prepend=0) > 1e-11 * found].tolist()
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from scipy.optimize import brentq
 
 from hivdash.analysis.branches import threshold
-from hivdash.analysis.landscape import endemic_state, landscapes, prevalence_at, r0_values
+from hivdash.analysis.landscape import endemic_prevalences, endemic_state, landscapes, prevalence_at, r0_values
 from hivdash.analysis.ranges import Range
 from hivdash.errors import SettingError
 from hivdash.models.scenario import Scenario
@@ -46,14 +46,8 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
 
     def levels_at(values: Sequence[float]) -> list[float]:
         rows = [span.put(scenario.values, value) for value in values]
-        if not prevalence:  # reaching 0 is taken to mean reaching R0 = 1
-            return r0_values(scenario, rows)
-        lands = landscapes(scenario, rows, 16)
-        states = [endemic_state(model, row, land) for row, land in zip(rows, lands, strict=True)]
-        return [
-            prevalence_at(model, x) if x else 0.0 if land.states else math.nan
-            for x, land in zip(states, lands, strict=True)
-        ]
+        # Reaching 0 is taken to mean reaching R0 = 1.
+        return (endemic_prevalences if prevalence else r0_values)(scenario, rows)
 
     thresholds = threshold(scenario, span)
     least = span.low or (1e-20 if model.closed_form else 1e-12 * span.high)

@@ -17,6 +17,7 @@ from hivdash.solvers.ode import Abandoned, Integrator, Solution
 
 LARGEST_STATE = 1e100
 _FOLLOWER_FLOOR, _SPREADER_FLOOR = 1e-120, 1e-280
+_NEGLIGIBLE = 1e-25
 _PROBES = np.linspace(0, 1, 5)
 
 
@@ -43,13 +44,15 @@ class _Attempt:
         self.start, self.seeded = coordinates.enter(scenario.start)
         self.values, self.floors = (*scenario.values, *self.seeded), floors
         self.grouped = [i for group in coordinates.groups for i in group]
-        self.empty = [i for i, reached in enumerate(scenario.reached) if not reached and i not in self.grouped]
+        self.empty = [i for i, reached in enumerate(scenario.reached) if not reached]
         self.at_risk = [i for i in scenario.model.equations.at_risk if i not in coordinates.logarithms]
         self.rtol, self.atol = np.full(len(self.start), tolerance), np.full(len(self.start), tolerance)
         self.atol[: len(floors)] = floors
         for group, place in zip(coordinates.groups, coordinates.logarithms, strict=True):
-            self.atol[group] = _FOLLOWER_FLOOR if floors[group].max() <= _FOLLOWER_FLOOR else 1e-18
+            for i in group:
+                self.atol[i] = _FOLLOWER_FLOOR if floors[i] <= _FOLLOWER_FLOOR else 1e-18
             self.rtol[place], self.atol[place] = 1e-13, tolerance
+        self.is_plain = [i not in coordinates.logarithms for i in range(len(self.start))]
         self.stopped_by: int | None = None
         self._span = (0.0, 0.0)
 
@@ -66,7 +69,12 @@ class _Attempt:
 
     def _jacobian(self, time: float, variables: np.ndarray) -> np.ndarray:
         matrix = np.array(self.coordinates.jacobian(variables.tolist(), self.values, self._held(time)), float)
-        if self.empty:  # so that rounding cannot seed them
+        # Pivoting would carry rounding from large states into tiny or empty ones, whose effect does not matter here.
+        sizes = np.abs(variables)
+        sizes[self.coordinates.logarithms] = 1.0
+        if sizes.min() < _NEGLIGIBLE * sizes.max():
+            matrix[(sizes < _NEGLIGIBLE * sizes[:, None]) & self.is_plain] = 0.0
+        if self.empty:
             matrix[self.empty] = matrix[:, self.empty] = 0.0
         return matrix
 
@@ -120,18 +128,19 @@ class _Attempt:
 
     def _first_step(self, start: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Relative accuracy cannot start from exactly 0, so a short Taylor step goes first."""
-        tight = (start == 0) & (self.atol <= _FOLLOWER_FLOOR)
-        tight[self.empty] = False
-        if not tight.any():
+        pairs = enumerate(zip(start.tolist(), self.atol.tolist(), strict=True))
+        if not (tight := sum(x == 0 and floor <= _FOLLOWER_FLOOR and i not in self.empty for i, (x, floor) in pairs)):
             return start, times
-        term, matrix = np.array(self._rescue(times[0], start)), self.integrator.slopes(times[0], start)
-        fastest = max(np.abs(matrix).max(), np.abs(term[self.coordinates.logarithms]).max(initial=1e-300))
+        term = np.array(self._rescue(times[0], start))
+        matrix = np.array(self.coordinates.jacobian(start.tolist(), self.values, self._held(times[0])), float)
+        matrix[~np.isfinite(matrix)] = 0.0
+        fastest = max(np.abs(matrix).max(), 1e-300, *(abs(term[i]) for i in self.coordinates.logarithms))
         width = min(1e-4 / fastest, (times[1] - times[0]) / 2)
         if self.scenario.model.equations.is_timed:
             width = min(width, 1e-7 * (times[-1] - times[0]))
-        for order in range(1, 2 + tight.sum()):
+        for order in range(1, 2 + tight):
             start, term = start + (term := term * (width / order)), matrix @ term
-        return start, np.append(times[0] + width, times[1:])
+        return start, np.concatenate([[times[0] + width], times[1:]])
 
     def _stretch(self, start: np.ndarray, times: np.ndarray) -> Solution | None:
         self._bind(times[0], times[-1])
@@ -140,38 +149,43 @@ class _Attempt:
             return self.integrator.stepwise(self.method, start, times, self.rtol, self.atol, self._watch)
         return self.integrator.quick(start, times, self.rtol, self.atol)
 
-    def run(self, times: np.ndarray, landings: list[float]) -> Sampled | None:
+    def _in_stretches(self, times: np.ndarray, landings: list[float]) -> Solution | None:
+        """Starts afresh at each landing."""
         t, rows, steps = [times[:1]], [self.start[None]], []
-        state = self.start
+        state, stopped = self.start, False
         for begin, end in pairwise([0.0, *landings, times[-1]]):
-            wanted = times[(times > begin) & (times <= end)] if landings else times[1:]
+            wanted = times[(times > begin) & (times <= end)]
             # A solver cannot start with a step that is lost in rounding.
-            apart = wanted[(wanted > begin * (1 + 1e-13)) & (wanted < end)] if landings else wanted[:-1]
+            apart = wanted[(wanted > begin * (1 + 1e-13)) & (wanted < end)]
             if (solution := self._stretch(state, np.concatenate([[begin], apart, [end]]))) is None:
                 return None
             state = solution.states[-1]
-            if solution.stopped:
+            if stopped := solution.stopped:
                 wanted = np.append(wanted[wanted < solution.t[-1]], solution.t[-1])
-            if landings or solution.stopped:
-                places = np.minimum(solution.t.searchsorted(wanted), len(solution.t) - 1)
-                rows.append(solution.states[places])
-                steps.append(np.append(0, solution.steps)[places])
-            else:
-                rows.append(solution.states[1:])
-                steps.append(solution.steps)
+            wanted = wanted[wanted > 0]  # a run that stops at once has one sample
+            places = np.minimum(solution.t.searchsorted(wanted), len(solution.t) - 1)
             t.append(wanted)
-            if solution.stopped:
+            rows.append(solution.states[places])
+            steps.append(np.append(0, solution.steps)[places])
+            if stopped:
                 break
-        states = self.coordinates.leave(np.concatenate(rows), self.seeded)
-        if self.stopped_by is None and not states.max() < LARGEST_STATE:
+        return Solution(np.concatenate(t), np.concatenate(rows), np.concatenate(steps), stopped)
+
+    def run(self, times: np.ndarray, landings: list[float]) -> Sampled | None:
+        in_one_go = not (landings or self.method)
+        if not (solution := self._stretch(self.start, times) if in_one_go else self._in_stretches(times, landings)):
+            return None
+        states = self.coordinates.leave(solution.states, self.seeded)
+        if not (solution.stopped or states.max() < LARGEST_STATE):
             return None
         # Below these is noise, which a log scale would magnify.
-        floors = 10 * self.floors
-        floors[self.grouped], floors[self.empty] = 0.0, np.inf
+        floors = [
+            0.0 if i in self.grouped else math.inf if i in self.empty else 10 * x
+            for i, x in enumerate(self.floors.tolist())
+        ]
         states[states < floors] = 0.0
         states[0] = self.scenario.start
-        keep = np.append(True, np.concatenate(t)[1:] > 0)  # a run that stops at once has one sample
-        return Sampled(np.concatenate(t)[keep], states[keep], np.concatenate(steps)[keep[1:]], self.stopped_by)
+        return Sampled(times if in_one_go else solution.t, states, solution.steps, self.stopped_by)
 
 
 def _plans(scenario: Scenario, size: float) -> Iterator[tuple[Coordinates, np.ndarray, type[OdeSolver] | None]]:

@@ -36,14 +36,14 @@ class Landscape(NamedTuple):
 def kind_of(model: Model, state: Sequence[float]) -> Kind:
     if not model.infected:
         return "steady"
-    if any(state[i] for i in model.infected):
+    if any(map(state.__getitem__, model.infected)):
         return "endemic"
     # With the susceptible left out, as in I′ = βI(1 − I) − γI, nobody infected is no empty population.
     return "disease-free" if any(state) or set(model.live) <= set(model.infected) else "empty"
 
 
 def prevalence_at(model: Model, state: Sequence[float]) -> float:
-    return sum(state[i] for i in model.cases) / (sum(state[i] for i in model.people) or math.inf)
+    return sum(map(state.__getitem__, model.cases)) / (sum(map(state.__getitem__, model.people)) or math.inf)
 
 
 def _from_closed_form(model: Model, values: Values) -> Landscape:
@@ -113,6 +113,21 @@ def r0_values(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
     if model.closed_form:
         return [model.closed_form.r0(dict(zip(model.parameter_names, values, strict=True))) for values in rows]
     return [math.nan if each.r0 is None else each.r0 for each in landscapes(scenario, rows, 12, r0_only=True)]
+
+
+def endemic_prevalences(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
+    """0 where there is no endemic state, and NaN where there is no equilibrium at all."""
+    model = scenario.model
+    if model.closed_form:
+        r0_of, _, endemic_of = model.closed_form
+        named = (dict(zip(model.parameter_names, values, strict=True)) for values in rows)
+        return [prevalence_at(model, endemic_of(p, r0)) if (r0 := r0_of(p)) > 1 + ROUNDING else 0.0 for p in named]
+    lands = landscapes(scenario, rows, STARTS // 2)
+    states = (endemic_state(model, row, land) for row, land in zip(rows, lands, strict=True))
+    return [
+        prevalence_at(model, x) if x else 0.0 if land.states else math.nan
+        for x, land in zip(states, lands, strict=True)
+    ]
 
 
 def endemic_state(model: Model, values: Values, landscape: Landscape) -> list[float] | None:

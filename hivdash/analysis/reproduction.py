@@ -10,7 +10,7 @@ from hivdash.solvers.graphs import reachable
 
 
 def _radius(new: np.ndarray, moves: np.ndarray) -> float | None:
-    if not np.isfinite(new.sum() + moves.sum()):
+    if not (np.isfinite(new).all() and np.isfinite(moves).all()):
         return None
     if len(new) == 1:
         return abs(float(new[0, 0] / moves[0, 0])) if moves[0, 0] > 0 else None if new[0, 0] else 0.0

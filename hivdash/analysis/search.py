@@ -26,7 +26,7 @@ class Found(NamedTuple):
 
 def _conserved(rates: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The sums of states that sampled rates, one row a sample, leave unchanged. `sizes` are their gross terms."""
-    usable = np.isfinite(rates.sum(1) + sizes.sum(1))
+    usable = np.isfinite(sizes).all(1)
     if usable.sum() <= rates.shape[1]:
         return np.empty((0, rates.shape[1]))
     rates, sizes = (each[usable] / (sizes[usable].max(1, keepdims=True) + 1e-300) for each in (rates, sizes))
@@ -63,7 +63,7 @@ class Search:
         states = self.full(points if delayed else points[:1].repeat(copies, 0)).transpose(0, 2, 1)
         values = self.values[random.choice(rows, count)].T
         rates = model.compiled.delayed_rhs_along(states[0], states[1:].reshape(-1, count), values)[:, model.live]
-        sizes = model.compiled.balance_along(points[0].T, values)[..., 0].sum(1) + np.abs(rates)
+        sizes = np.maximum(model.compiled.balance_along(points[0].T, values)[..., 0].max(1), np.abs(rates))
         return _conserved(rates[:, members], sizes[:, members])
 
     @lazy
@@ -212,7 +212,7 @@ def method(search: Search | None) -> str:
     if search is None:
         return "These come from the model's closed form, so there are no others."
     model, faces = search.model, search.faces()
-    sets = f"each of the {len(faces.possible)} sets" if faces.complete else f"only {len(faces.possible)} of the sets"
+    sets = "each set" if faces.complete else f"only {len(faces.possible)} of the sets"
     held = " The totals that the model conserves are held at their start values." * bool(len(search.laws))
     empty = " An empty population is left out unless it is stable." * (
         frozenset() in faces.possible and bool(model.infected)

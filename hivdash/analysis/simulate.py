@@ -14,7 +14,7 @@ from hivdash.analysis.integration import LARGEST_STATE, Sampled, check_start, in
 from hivdash.deadline import check_deadline
 from hivdash.errors import SettingError
 from hivdash.immutable import HoldsArrays
-from hivdash.models.declaration import Model
+from hivdash.models.declaration import Model, Parameter
 from hivdash.models.expression import parts
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.dde import DelayProblem, History, integrate_dde
@@ -29,6 +29,7 @@ CHART_TOLERANCE = 1e-7
 # Finer at first, where starts far from equilibrium move quickly.
 _GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
 _STEPS_PER_SAMPLE, _TOO_MANY_STEPS = 2, 12
+_TOLERANCES = Parameter("tolerance", "", "", "", "", TOLERANCE, (0, 0), minimum=1e-15, maximum=1)
 _BESIDE = 1e-11
 _EXPLODES = "grows without bound."
 _FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
@@ -139,7 +140,8 @@ def _checked_times(points: Any, scenario: Scenario) -> np.ndarray:
         raise SettingError("points", f"must be a whole number, or a list of 1 to {MAX_POINTS} times")
     if not (np.isfinite(times).all() and times[0] >= 0 and (np.diff(times) > 0).all()):
         raise SettingError("points", "the times must be finite, from 0 on, and rising; sort them and drop repeats")
-    scenario.model.settings["t_end"].check(max(float(times[-1]), scenario.t_end), "points")
+    if times[-1] > scenario.t_end:
+        scenario.model.settings["t_end"].check(float(times[-1]), "points")
     return times
 
 
@@ -151,6 +153,7 @@ def simulate(
     `points` is a number of evenly spaced samples, or the times themselves, which may pass the horizon.
     Without it the samples are as dense as the curves need.
     """
+    _TOLERANCES.check(tolerance)
     if points is None:
         return _run(scenario, scenario.t_end * _GRID, tolerance, refine=True)
     if not isinstance(points, Real):
@@ -210,7 +213,8 @@ def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled
 
 
 def _past_at_rest(scenario: Scenario, states: np.ndarray) -> np.ndarray:
-    return np.tile(states.T, (len(scenario.model.equations.delays), 1))
+    count = len(scenario.model.equations.delays)
+    return np.tile(states.T, (count, 1)) if count else states.T[:0]
 
 
 def _why_stopped(scenario: Scenario, time: float, states: np.ndarray, i: int) -> str:

@@ -104,7 +104,7 @@ def equilibrium_at(
     roots = roots_at(model, values, state, basis, count)
     return Equilibrium(
         kind_of(model, state),
-        FrozenMapping(zip(model.live_names, [float(state[i]) for i in model.live], strict=True)),
+        FrozenMapping(zip(model.live_names, map(state.__getitem__, model.live), strict=True)),
         prevalence_at(model, state),
         tuple(roots),
         "marginal" if _is_marginal(model, values, state, roots) else "stable" if roots[0].real < 0 else "unstable",

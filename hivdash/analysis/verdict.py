@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivdash.analysis.forcing import has_settled
+from hivdash.analysis.landscape import prevalence_at
 from hivdash.analysis.long_run import Fate, attractors, follow
-from hivdash.analysis.simulate import Trajectory, prevalence_of
+from hivdash.analysis.simulate import Trajectory
 from hivdash.analysis.stability import Analysis, Equilibrium, full_state
 from hivdash.analysis.units import Units, Words
 from hivdash.errors import TimeLimitError
@@ -85,7 +86,7 @@ def _lingers(run: Trajectory | None) -> str:
 def _level(model: Model, state: list[float], units: Units) -> str:
     """The prevalence, or where the states are not one population a state's own level."""
     if model.infected and model.is_one_population:
-        return f"{percent(float(prevalence_of(model, np.array(state))))} of {Words.of(model).population}"
+        return f"{percent(prevalence_at(model, state))} of {Words.of(model).population}"
     shown = [i for i in (*model.cases, *model.live) if state[i]][: 1 if model.infected else 3] or model.live[:3]
     return ", ".join(f"{model.states[i].symbol} = {readable(state[i] * units.people)}" for i in shown)
 
@@ -157,8 +158,9 @@ def _by_fate(analysis: Analysis, fate: Fate, run: Trajectory | None, units: Unit
         others = [
             _at_equilibrium(analysis, None, each, units)[1] for each in analysis.stable if each != fate.equilibrium
         ]
-        if not others:
-            return tag, f"from this start {clause}", caution
+        if not others or fate.equilibrium not in analysis.stable:
+            other = f"If no state were empty at the start, then in the end {others[0]}." if len(others) == 1 else ""
+            return tag, f"from this start {clause}", f"{other} {caution}"
         count = {1: "two", 2: "three"}.get(len(others), str(len(others) + 1))
         return (
             tag,

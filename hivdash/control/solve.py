@@ -1,22 +1,22 @@
-"""Solves a control problem: L-BFGS-B on adjoint gradients, on finer and finer grids until J stops changing."""
+"""Solves a control problem by Newton's method, adding nodes where the Hamiltonian shows that they would gain."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from hivdash.analysis.simulate import Trajectory, simulate
-from hivdash.control.adjoint import Evaluation, Grid, StepsTooLong
+from hivdash.control.plans import Plan, Planner, Slopes, integral, mass_matrix, stage_times
 from hivdash.control.problems import ControlProblem
-from hivdash.errors import InputError, WorkLimitError
+from hivdash.errors import InputError
 from hivdash.immutable import HoldsArrays
+from hivdash.solvers.box_steps import box_step, convex
 
-MAX_STEPS = 12_800
-_COARSE_INTERVALS, _LEAST_INTERVALS, _MOST_INTERVALS = 25, 100, 1600
-_J_CHANGE = 4e-5  # between two grids; the error left is about a third of it
-_GAP = 1e-6
+_MOST_CONTROLS, _SAMPLES = 700, 120
+_FIRST_NODES = np.array([0, 0.01, 0.03, *np.linspace(0.07, 0.97, 11), 1])
+_ROUGH, _FINE = 1e-6, 1e-8  # tolerances of the runs
+# As shares of J: what a further step may gain, what the Hamiltonian may gain, and what more nodes last gained.
+_STEP_GAIN, _GAP, _NODE_GAIN = 1e-6, 2e-5, 4e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,140 +38,150 @@ class ControlResult(HoldsArrays):
     J_uncontrolled: float
     best_constant: Mapping[str, float]
     J_best_constant: float
+    infections: float = 0.0  # over the horizon, under the controls
 
 
-def _bounds(problem: ControlProblem) -> tuple[np.ndarray, np.ndarray]:
-    return np.array([lever.low for lever in problem.levers]), np.array([lever.high for lever in problem.levers])
+def _descend(planner: Planner, plan: Plan, goal: float, iterations: int, tolerance: float) -> tuple[Plan, Slopes, bool]:
+    """Improve the controls at their nodes. True if a further step would gain under `goal`, as a share of J."""
+    shape, damping = plan.controls.shape, 0.0
+    # In these units a step of length 1 crosses the whole range, for the whole time.
+    scale = (planner.span / np.sqrt(mass_matrix(plan.nodes, planner.t_end).sum(1) / planner.t_end)[:, None]).ravel()
+    for left in range(iterations, -1, -1):
+        plan, slopes = planner.slopes(plan, tolerance)
+        size = plan.cost or 1.0
+        gradient, curvature = slopes.gradient * scale / size, slopes.curvature * np.outer(scale, scale) / size
+        if not (np.isfinite(gradient).all() and np.isfinite(curvature).all()):
+            break
+        low, high = ((bound - plan.controls).ravel() / scale for bound in (planner.low, planner.high))
+        moving = ~(((low >= 0) & (gradient >= 0)) | ((high <= 0) & (gradient <= 0)))
+        if not moving.any():
+            return plan, slopes, True
+        gradient, matrix = gradient[moving], convex(curvature[np.ix_(moving, moving)])
+        step, gain = box_step(gradient, matrix, low[moving], high[moving])
+        if gain <= goal or not left:
+            return plan, slopes, gain <= goal
+        for _ in range(12):
+            if damping:
+                step, gain = box_step(gradient, matrix + damping * np.eye(len(matrix)), low[moving], high[moving])
+            flat = plan.controls.flatten()
+            flat[moving] += step * scale[moving]
+            # Rounding must not leave a control a hair's breadth from its bound.
+            controls = flat.reshape(shape)
+            for bound in (planner.low, planner.high):
+                controls = np.where(np.abs(controls - bound) < 1e-13 * planner.span, bound, controls)
+            trial = planner.run(plan.nodes, controls.clip(planner.low, planner.high), slopes.mesh, tolerance)
+            achieved = (plan.cost - trial.cost) / size if trial else -1.0
+            if achieved < 0.25 * gain:
+                damping = max(4 * damping, 2 * gain / (step @ step + 1e-300))
+            elif achieved > 0.7 * gain:
+                damping /= 6
+            if trial and achieved > 0:
+                plan = trial
+                break
+            if gain < 10 * tolerance:  # lost in the error of the runs
+                return plan, slopes, True
+        else:
+            break
+    return plan, slopes, False
 
 
-def _gap(grid: Grid, controls: np.ndarray, slope: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, float]:
-    """From ∂H/∂u: the step to the Hamiltonian's minimiser, and the integral of what that step would gain."""
-    residual = controls - np.clip(controls - slope / grid.lever_weights, *_bounds(grid.problem))
-    return residual, float(spans @ (residual * (slope - grid.lever_weights * residual / 2)).sum(1))
+def _best_constant(planner: Planner) -> Plan:
+    """A scan across the bounds' orders of magnitude, then a descent."""
+    count, mesh = len(planner.low), np.linspace(0, 1, 12) ** 2 * planner.t_end
+    mixes = {(share,) * count for share in (0, 0.01, 0.1, 0.4, 1)} | {tuple(row) for row in np.eye(count)}
+    controls = [planner.low + np.array(mix) * (planner.high - planner.low) for mix in sorted(mixes)]
+    trials = [plan for each in controls if (plan := planner.run(np.zeros(1), each[None], mesh, _ROUGH))]
+    if not trials:
+        raise InputError("at every constant effort tried, a state turns negative or the model cannot be solved")
+    return _descend(planner, min(trials, key=lambda plan: plan.cost), _STEP_GAIN, 25, _ROUGH)[0]
 
 
-def _is_stationary(grid: Grid, nodes: np.ndarray, found: Evaluation, goal: float) -> bool:
-    """Whether the gap, by the exact gradient, is at most `goal` as a share of J."""
-    slope = found.gradient / grid.node_spans[:, None]
-    return _gap(grid, nodes, slope, grid.node_spans)[1] <= goal * found.cost
+def _best_rough(planner: Planner, constant: Plan) -> Plan:
+    """The problem is not convex, so several starts compete on a few nodes."""
+    nodes, found = _FIRST_NODES * planner.t_end, []
+    for start in np.unique([constant.controls[0], planner.low, planner.high], axis=0):
+        if plan := planner.run(nodes, np.tile(start, (len(nodes), 1)), constant.mesh, _ROUGH):
+            found.append(_descend(planner, plan, 1e-4, 25, _ROUGH)[0])
+    return min(found or [constant], key=lambda plan: plan.cost)
 
 
-def _descend(grid: Grid, nodes: np.ndarray, goal: float, iterations: int) -> tuple[np.ndarray, Evaluation]:
-    """Improve the controls until the gap is below `goal`, or the iterations run out."""
-    low, high = _bounds(grid.problem)
-    best = nodes, grid.evaluate(nodes)
-    size = best[1].cost or 1.0
-    # In these units the cost of effort has unit curvature at every node.
-    scale = np.sqrt(np.outer(grid.node_spans, grid.lever_weights) / size)
+def _pontryagin(planner: Planner, plan: Plan, slopes: Slopes) -> tuple[np.ndarray, np.ndarray]:
+    """At each time, the step to the Hamiltonian's minimiser; and in each step of the mesh, what that would gain.
 
-    def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-        nonlocal best
-        trial = np.clip(scaled.reshape(scale.shape) / scale, low, high)
-        found = best[1] if np.allclose(trial, best[0], 1e-15, 0) else grid.evaluate(trial)
-        if found.cost <= best[1].cost:
-            best = trial, found
-        return found.cost / size, (found.gradient / scale / size).ravel()
-
-    def stop_when_done(_scaled: np.ndarray) -> None:
-        if _is_stationary(grid, *best, goal):
-            raise StopIteration
-
-    if not _is_stationary(grid, *best, goal):
-        minimize(
-            objective,
-            (nodes * scale).ravel(),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.column_stack([(low * scale).ravel(), (high * scale).ravel()]),
-            callback=stop_when_done,
-            options={"maxiter": iterations, "maxcor": 20, "ftol": 0, "gtol": 0},
-        )
-    return best
+    This uses the adjoints point by point, not the gradient, so it is a check on the optimiser too.
+    """
+    controls = plan.at(plan.mesh)
+    slope = planner.weights * (controls - planner.free) + slopes.by_lever
+    residuals = controls - np.clip(controls - slope / planner.weights, planner.low, planner.high)
+    gains = (residuals * (slope - planner.weights * residuals / 2)).sum(1)
+    return residuals, np.diff(plan.mesh) * (gains[1:] + gains[:-1]) / 2
 
 
-def _held_at(problem: ControlProblem, controls: np.ndarray) -> Trajectory:
-    values = Grid(problem, 0, 1).values_with(controls[None])[0]
-    return simulate(replace(problem.scenario, values=tuple(values.tolist())), tolerance=1e-5)
-
-
-def _first_steps(problem: ControlProblem) -> int:
-    """Enough steps to be stable at the fastest rate met with the levers at either bound."""
-    runs = [_held_at(problem, bound) for bound in _bounds(problem)]
-    for run in runs:
-        if run.status == "stopped":
-            raise InputError(f"with the levers at a bound the model does not hold, so narrow the bounds. {run.message}")
-    jacobian = problem.scenario.model.compiled.jacobian_along
-    fastest = max(np.abs(jacobian(r.states.T, r.scenario.values, r.t).diagonal(0, 1, 2)).max() for r in runs)
-    return max(50, math.ceil(problem.scenario.t_end * fastest / 1.5))
-
-
-def _constant_start(problem: ControlProblem, steps: int) -> np.ndarray:
-    """The best constant controls: a scan across the bounds' orders of magnitude, then a descent."""
-    grid, (low, high) = Grid(problem, 0, steps), _bounds(problem)
-    shares = (0, 0.01, 0.1, 0.4, 1)
-    mixes = {(share,) * len(low) for share in shares} | {tuple(row) for row in np.eye(len(low))}
-    trials = [(low + np.array(mix) * (high - low))[None] for mix in sorted(mixes)]
-    return _descend(grid, min(trials, key=lambda trial: grid.evaluate(trial).cost), 1e-7, 30)[0]
-
-
-def _solve(problem: ControlProblem, steps: int) -> ControlResult:
-    constant = _constant_start(problem, steps)
-    grid, (low, high) = Grid(problem, _COARSE_INTERVALS, steps), _bounds(problem)
-    # The problem is not convex, so several starts compete on the coarse grid.
-    starts = np.unique([constant[0], low, high], axis=0)
-    tries = [_descend(grid, np.tile(start, (grid.intervals + 1, 1)), 1e-5, 40) for start in starts]
-    nodes, found = min(tries, key=lambda each: each[1].cost)
-    settled = False
-    while not settled and grid.intervals < _MOST_INTERVALS and grid.steps <= MAX_STEPS:
-        before, intervals = found.cost, max(2 * grid.intervals, _LEAST_INTERVALS)
-        position = np.linspace(0, grid.intervals, intervals + 1)
-        nodes = np.column_stack([np.interp(position, np.arange(len(nodes)), lever) for lever in nodes.T])
-        grid = Grid(problem, intervals, 2 * grid.steps)
-        nodes, found = _descend(grid, nodes, _GAP / 100, 400)
-        settled = abs(found.cost - before) <= _J_CHANGE * found.cost
-    constant, held = _descend(Grid(problem, 0, grid.steps), constant, 1e-9, 20)
-
-    model = problem.scenario.model
-    # The residual shown is an independent check: it uses the adjoints point by point, not the gradient.
-    by_lever = grid.by_levers(found.states.T, grid.values_with(found.controls).T, grid.t)
-    slope = grid.lever_weights * (found.controls - grid.free) + np.einsum("ti,tij->tj", found.adjoints, by_lever)
-    residuals, gap = _gap(grid, found.controls, slope, np.gradient(grid.t))
-    if not _is_stationary(grid, nodes, found, _GAP):
-        message = "the optimiser stalled before Pontryagin's condition was met"
-    else:
-        message = "" if settled else "J was still changing on the finest time grid"
-    levers, free = [lever.parameter for lever in problem.levers], simulate(problem.scenario)
-    effort = sum(
-        lever.weight * (problem.scenario.value_of(lever.parameter) - lever.free) ** 2 / 2 for lever in problem.levers
-    )
-    return ControlResult(
-        problem=problem,
-        converged=not message,
-        message=message,
-        J=found.cost,
-        parts=dict(zip([*problem.state_weights, *levers], found.parts.tolist(), strict=True)),
-        t=grid.t,
-        controls=dict(zip(levers, np.clip(found.controls, low, high).T, strict=True)),
-        states=dict(zip(model.state_names, found.states.T, strict=True)),
-        adjoints=dict(zip(model.state_names, found.adjoints.T, strict=True)),
-        residuals=dict(zip(levers, residuals.T, strict=True)),
-        gap=gap / (found.cost or 1.0),
-        uncontrolled=free,
-        J_uncontrolled=free.total(free.states @ grid.state_weights + effort),
-        best_constant=dict(zip(levers, constant[0].tolist(), strict=True)),
-        J_best_constant=held.cost,
-    )
+def _refined(planner: Planner, plan: Plan) -> tuple[Plan, str]:
+    """The best plan on enough nodes, or the last one tried and why it is not that."""
+    nodes, before, quiet = np.union1d(plan.nodes, [planner.t_end]), np.inf, 0
+    while True:
+        # At least three steps to an interval, so that the gap is seen between the nodes.
+        mesh = np.union1d(plan.mesh, np.interp(np.arange(3 * len(nodes) - 2) / 3, range(len(nodes)), nodes))
+        mesh = mesh[np.append(np.diff(mesh) > 1e-7 * mesh[1:], True)]
+        plan = planner.run(nodes, plan.at(nodes), mesh, _FINE) or plan
+        plan, slopes, stationary = _descend(planner, plan, _STEP_GAIN, 40, _FINE)
+        gains = np.bincount(plan.nodes.searchsorted(plan.mesh[:-1], "right") - 1, _pontryagin(planner, plan, slopes)[1])
+        quiet = quiet + 1 if before - plan.cost <= _NODE_GAIN * plan.cost else 0
+        if stationary and (gains.sum() <= _GAP * plan.cost or quiet >= 2):
+            return plan, ""
+        if plan.controls.size > _MOST_CONTROLS or quiet > 2 or len(plan.nodes) < len(nodes):
+            stalled = "the optimiser stalled before Pontryagin's condition was met"
+            return plan, "J was still changing on the finest time grid" if stationary else stalled
+        # Halving an interval leaves between a quarter and a sixteenth of its gap.
+        target = max(_GAP * plan.cost, gains.sum() / 200) / len(gains) / 2
+        pieces = np.ceil((gains / target + 1e-300) ** 0.25).clip(1, 4).astype(int)
+        position = np.append(0, pieces.cumsum())
+        nodes, before = np.interp(np.arange(position[-1] + 1), position, nodes), plan.cost
 
 
 def optimal_control(problem: ControlProblem) -> ControlResult:
     """Solve a problem made by `paper_problem` or `planner_problem`. Check `converged` on the result."""
-    steps = _first_steps(problem)
-    while steps <= MAX_STEPS // 2:
-        try:
-            return _solve(problem, steps)
-        except StepsTooLong:
-            steps *= 2
-    raise WorkLimitError(
-        f"the rates are too fast for the control solver's limit of {MAX_STEPS} steps; "
-        "shorten T or lower the upper bounds"
+    planner, scenario, model = Planner(problem), problem.scenario, problem.scenario.model
+    constant = _best_constant(planner)
+    plan, message = _refined(planner, _best_rough(planner, constant))
+    # More samples than the optimiser needs, for smooth curves.
+    dense = np.interp(
+        np.linspace(0, 1, (len(plan.mesh) - 1) * -(-_SAMPLES // len(plan.mesh)) + 1),
+        np.linspace(0, 1, len(plan.mesh)),
+        plan.mesh,
+    )
+    plan, slopes = planner.slopes(planner.run(plan.nodes, plan.controls, dense, _FINE) or plan, _FINE)
+    constant = planner.run(constant.nodes, constant.controls, constant.mesh, _FINE) or constant
+    is_constant = (plan.controls == constant.controls).all()  # then the two runs differ only by their errors
+
+    states, times = planner.coordinates.leave(plan.variables, planner.seeded).clip(0), stage_times(plan.mesh).ravel()
+    burdens = dict(zip(model.state_names, integral(plan.mesh, states[1:]) * planner.state_weights, strict=True))
+    values = np.repeat(np.array(scenario.values)[:, None], len(times), 1)
+    values[planner.columns] = plan.at(times).T
+    levers, free = [lever.parameter for lever in problem.levers], simulate(scenario)
+    # The run's own total is the more exact, so the quadrature only divides it among the states.
+    correction = plan.variables[-1, -1] / (sum(burdens.values()) or 1.0)
+    parts = {name: float(burdens[name] * correction) for name in problem.state_weights}
+    parts |= dict(zip(levers, planner.effort(plan.nodes, plan.controls).tolist(), strict=True))
+    idle = planner.effort(np.zeros(1), np.array([[scenario.value_of(name) for name in levers]])).sum()
+    residuals, gains = _pontryagin(planner, plan, slopes)
+    adjoints = planner.coordinates.slopes_by_state(plan.variables[::3], slopes.adjoints)
+    return ControlResult(
+        problem=problem,
+        converged=not message,
+        message=message,
+        J=float(plan.cost),
+        parts=parts,
+        t=plan.mesh,
+        controls=dict(zip(levers, plan.at(plan.mesh).T, strict=True)),
+        states=dict(zip(model.state_names, states[::3].T, strict=True)),
+        adjoints=dict(zip(model.state_names, adjoints.T, strict=True)),
+        residuals=dict(zip(levers, residuals.T, strict=True)),
+        gap=float(gains.sum() / (plan.cost or 1.0)),
+        uncontrolled=free,
+        J_uncontrolled=free.total(free.states @ planner.state_weights + idle / scenario.t_end),
+        best_constant=dict(zip(levers, constant.controls[0].tolist(), strict=True)),
+        J_best_constant=float(plan.cost if is_constant else constant.cost),
+        infections=float(integral(plan.mesh, model.compiled.incidence_along(states[1:].T, [], values, times))),
     )

@@ -122,7 +122,10 @@ class FitProblem:
         )
         if not isinstance(measure, str) or measure not in MEASURES:
             raise SettingError("measure", f"must be one of {', '.join(MEASURES)}")
-        self.measure, self.t, self.observed = (measure, np.array(series.t, float), np.array(series.value, float))
+        try:
+            self.measure, self.t, self.observed = measure, np.array(series.t, float), np.array(series.value, float)
+        except (TypeError, ValueError):
+            raise InputError("a series' years and values must be numbers") from None
         self._check_data()
         self.population = None if population is None or measure not in COUNTS else POPULATION.check(population)
         self.lifetime = None if lifetime is None or not model.dimensionless else LIFETIME.check(lifetime)

@@ -28,7 +28,8 @@ class _Writer:
     def __init__(self, groups: Sequence[Group], results: Sequence[Expr], moving: Iterable[Expr] | None = None) -> None:
         check_deadline()
         self.code = {TIME: "t"} | {x: f"g{g}_{i}" for g, group in enumerate(groups) for i, x in enumerate(group)}
-        self.unpacking = [f"[{', '.join(self.code[x] for x in group)}] = g{g}" for g, group in enumerate(groups)]
+        listed = [", ".join(self.code[x] for x in group) for group in groups]
+        self.unpacking = [f"[{names}] = g{g}" if names else "pass" for g, names in enumerate(listed)]
         self.fixed: list[str] = []  # statements that do not involve the `moving` inputs
         self.statements: list[str] = []
         order = parts(results)

@@ -26,11 +26,11 @@ class Coordinates:
         states = equations.states
         self.groups, self._count = groups, len(states)
         self.logarithms: list[int] = []  # the position of each group's
-        self._variables = [name(f"share {i}") for i in range(len(states))]
-        self._values = [*equations.parameters, *(name(f"seeded {g}") for g in range(len(groups)))]
-        meanings, rates = dict(zip(states, self._variables, strict=True)), list(equations.rhs)
-        for group, seeded in zip(groups, self._values[len(equations.parameters) :], strict=True):
-            shares = [self._variables[i] for i in group] if len(group) > 1 else [ONE]
+        self.variables = [name(f"share {i}") for i in range(len(states))]
+        self.values = [*equations.parameters, *(name(f"seeded {g}") for g in range(len(groups)))]
+        meanings, rates = dict(zip(states, self.variables, strict=True)), list(equations.rhs)
+        for group, seeded in zip(groups, self.values[len(equations.parameters) :], strict=True):
+            shares = [self.variables[i] for i in group] if len(group) > 1 else [ONE]
             members = {states[i]: share for i, share in zip(group, shares, strict=True)}
             changes = signs.per_unit([equations.rhs[i] for i in group], members)
             assert changes is not None, "that is what makes it a group"
@@ -38,29 +38,29 @@ class Coordinates:
             if len(group) > 1:
                 for i, share, change in zip(group, shares, changes, strict=True):
                     rates[i] = mul(seeded, add(change, neg(mul(share, growth))))
-                self._variables.append(name(f"logarithm {len(rates)}"))
+                self.variables.append(name(f"logarithm {len(rates)}"))
                 rates.append(growth)
             self.logarithms.append(place := len(rates) - 1 if len(group) > 1 else group[0])
             rates[place] = mul(seeded, growth)
-            total = mul(seeded, call("exp", self._variables[place]))
+            total = mul(seeded, call("exp", self.variables[place]))
             meanings |= {state: mul(total, share) for state, share in members.items()}
-        self._rates = substitute(rates, meanings)
+        self.states, self.rates = list(meanings.values()), substitute(rates, meanings)
 
     @lazy
     def bind(self) -> Function:
-        return for_solver(self._variables, self._values, self._rates)
+        return for_solver(self.variables, self.values, self.rates)
 
     @lazy
     def rhs(self) -> Function:
-        return on_floats([self._variables, self._values], self._rates)
+        return on_floats([self.variables, self.values], self.rates)
 
     @lazy
     def jacobian(self) -> Function:
-        return on_floats([self._variables, self._values], jacobian(self._rates, self._variables))
+        return on_floats([self.variables, self.values], jacobian(self.rates, self.variables))
 
     def enter(self, state: Sequence[float]) -> tuple[np.ndarray, list[float]]:
         """The variables for a state, and the further values."""
-        variables, seeded = [*state, *[0.0] * (len(self._variables) - self._count)], []
+        variables, seeded = [*state, *[0.0] * (len(self.variables) - self._count)], []
         for group, place in zip(self.groups, self.logarithms, strict=True):
             total = sum(state[i] for i in group)
             for i in group:
@@ -68,6 +68,14 @@ class Coordinates:
             variables[place] = math.log(total) if total else 0.0
             seeded.append(float(total > 0))
         return np.array(variables), seeded
+
+    def slopes_by_state(self, variables: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """Turns derivatives by the variables, one row a point, into those by the states."""
+        by_state = slopes[:, : self._count].copy()
+        with np.errstate(all="ignore"):
+            for group, place in zip(self.groups, self.logarithms, strict=True):
+                by_state[:, group] /= np.exp(variables[:, place, None])
+        return np.nan_to_num(by_state, posinf=1e300, neginf=-1e300)
 
     def leave(self, variables: np.ndarray, seeded: Sequence[float]) -> np.ndarray:
         """The states, along the last axis."""

@@ -44,14 +44,14 @@ class Integrator:
     def __init__(self) -> None:
         self.checks: Iterator[bool] = itertools.cycle(_CHECKS)  # the rates call `check_pace` when this yields true
         self._evaluations = 0
-        self._end = 0.0
+        self._end = self._reached = 0.0
         self._patience = MAX_EVALUATIONS / 20  # the longest crawl worth finishing
         self._checked_at: float | None = None  # the time at the last check, if no stiff step came since
 
     def slopes(self, time: float, state: np.ndarray) -> np.ndarray:
         self._checked_at = None
         matrix = self.jacobian(time, state)
-        return matrix if np.isfinite(matrix).all() else np.where(np.isfinite(matrix), matrix, 0.0)
+        return matrix if (finite := np.isfinite(matrix)).all() else np.where(finite, matrix, 0.0)
 
     def _count(self, evaluations: int) -> None:
         self._evaluations += evaluations
@@ -65,6 +65,9 @@ class Integrator:
     def check_pace(self, time: float, state: np.ndarray) -> None:
         """LSODA can fail to notice that a problem is stiff, as happens once the fast state has died away."""
         self._count(_CHECK_EVERY)
+        earlier, self._reached = self._reached, time
+        if abs(time - earlier) < 1e-12 * time:  # at a singularity
+            raise Abandoned
         if (before := self._checked_at) is not None:
             fastest = -self.slopes(time, state).diagonal().min()
             pace = (time - before) / _CHECK_EVERY
@@ -73,17 +76,23 @@ class Integrator:
                 raise Abandoned
         self._checked_at = time
 
-    def quick(self, start: np.ndarray, times: np.ndarray, rtol: np.ndarray, atol: np.ndarray) -> Solution | None:
-        self._checked_at, self._end = None, times[-1]
+    def quick(
+        self, start: np.ndarray, times: np.ndarray, rtol: np.ndarray, atol: np.ndarray, stops: np.ndarray | None = None
+    ) -> Solution | None:
+        """`stops` are those of the times that no step may pass."""
+        self._checked_at, self._end, self._reached = None, times[-1], -1.0
         try:
             states, report = odeint(
                 self.rates, start, times, Dfun=self.slopes, tfirst=True, mxstep=10**8, full_output=True,
-                rtol=rtol, atol=atol,
+                rtol=rtol, atol=atol, tcrit=stops,
             )  # fmt: skip
         except Abandoned:
             return None
-        succeeded = report["message"] == "Integration successful." and np.isfinite(states).all()
-        return Solution(times, states, np.diff(report["nst"], prepend=0)) if succeeded else None
+        if report["message"] != "Integration successful." or not np.isfinite(states).all():
+            return None
+        steps = report["nst"]
+        steps[1:] -= steps[:-1].copy()
+        return Solution(times, states, steps)
 
     def stepwise(
         self,
@@ -95,7 +104,7 @@ class Integrator:
         watch: Watch,
     ) -> Solution | None:
         edges, pieces, stop = [times[0]], [], None
-        self._checked_at, self._end = None, times[-1]
+        self._checked_at, self._end, self._reached = None, times[-1], -1.0
         # A step here takes about as long as so many evaluations in `quick`.
         cost = 100 if method.__name__ == "Radau" else 12
         try:

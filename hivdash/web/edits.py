@@ -7,7 +7,7 @@ from hivdash.errors import InputError, SettingError
 from hivdash.numbers import exact, parse_number, rounded
 from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
 from hivdash.web import link
-from hivdash.web.names import settings_named
+from hivdash.web.names import link_names, settings_named
 from hivdash.web.options import MAX_STARTS, options_of
 from hivdash.web.view import View
 
@@ -48,9 +48,9 @@ def _meaning(view: View, name: str, text: str | None) -> Edits:
 
 
 def _with(view: View, edits: Edits) -> dict[str, str]:
-    named = settings_named(view.model)
-    edited = {named.get(name, name) for name in edits}
-    kept = {name: text for name, text in view.settings.items() if named.get(name, name) not in edited}
+    named, written = settings_named(view.model), link_names(view.model)
+    edited = {written[named[name]] if name in named else name for name in edits}
+    kept = {name: text for name, text in view.settings.items() if name not in edited}
     return kept | {name: text for name, text in edits.items() if text is not None}
 
 

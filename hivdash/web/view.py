@@ -41,11 +41,11 @@ class View:
     def model(self) -> Model:
         return self.scenario.model
 
-    @property
+    @lazy
     def paper(self) -> Paper:
         return paper_of(self.model)
 
-    @property
+    @lazy
     def words(self) -> Words:
         return Words.of(self.model)
 

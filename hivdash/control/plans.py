@@ -1,0 +1,256 @@
+"""A plan of controls: its cost from an accurate run, and that cost's gradient and curvature.
+
+Controls are linear between nodes. The run is solved like any other, so fast rates and deep troughs are no
+trouble. Its linearisation then advances by Radau steps, on a mesh that follows the run.
+"""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.integrate import Radau
+
+from hivdash.analysis.forcing import landing_times
+from hivdash.control.problems import ControlProblem
+from hivdash.deadline import check_deadline
+from hivdash.errors import TimeLimitError, WorkLimitError
+from hivdash.models.codegen import on_arrays, on_floats
+from hivdash.models.coordinates import Coordinates
+from hivdash.models.expression import add, jacobian, mul, name, number
+from hivdash.solvers.ode import Integrator
+
+_STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
+_POWERS = np.arange(1, 4)
+_RADAU = (_STAGES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(_STAGES[:, None] ** (_POWERS - 1))
+_DEFECT = 3e-4  # at the stages; the steps' ends are far more exact
+_MOST_NUMBERS = 6e6  # in the stage matrices of one mesh
+
+
+class _Functions:
+    """The rates, with the burden of the weighted states as one more variable."""
+
+    def __init__(self, coordinates: Coordinates, columns: tuple[int, ...], weights: tuple[float, ...]) -> None:
+        burden = add(*(mul(number(weight), x) for weight, x in zip(weights, coordinates.states, strict=True)))
+        variables, rates = [*coordinates.variables, name("the burden")], [*coordinates.rates, burden]
+        groups = [variables, coordinates.values]
+        slopes = jacobian(rates, [*variables, *(coordinates.values[i] for i in columns)])
+        self.rates = on_floats(groups, rates)
+        self.jacobian = on_floats(groups, [row[: len(variables)] for row in slopes])
+        self.along = on_arrays(groups, [[rate, *row] for rate, row in zip(rates, slopes, strict=True)])
+
+
+_functions = lru_cache(maxsize=8)(_Functions)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    nodes: np.ndarray  # the times of the controls; a constant plan has just one
+    controls: np.ndarray  # [node, lever]
+    cost: float
+    mesh: np.ndarray
+    variables: np.ndarray  # at time 0, and then at the three stages of each step
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        return np.stack([np.interp(times, self.nodes, lever) for lever in self.controls.T], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    gradient: np.ndarray  # by the controls, node by node
+    curvature: np.ndarray
+    adjoints: np.ndarray  # this and the next: at each time of the mesh
+    by_lever: np.ndarray  # of the Hamiltonian, without the cost of effort
+    mesh: np.ndarray  # one that suits the run better
+
+
+def mass_matrix(nodes: np.ndarray, t_end: float) -> np.ndarray:
+    """u·M·u is the integral of u²."""
+    if len(nodes) == 1:
+        return np.array([[t_end]])
+    widths = np.diff(nodes)
+    return np.diag(np.append(widths, 0) + np.append(0, widths)) / 3 + (np.diag(widths, 1) + np.diag(widths, -1)) / 6
+
+
+def stage_times(mesh: np.ndarray) -> np.ndarray:
+    times = mesh[:-1, None] + np.diff(mesh)[:, None] * _STAGES
+    times[:, -1] = mesh[1:]
+    return times
+
+
+def integral(mesh: np.ndarray, at_stages: np.ndarray) -> np.ndarray:
+    return np.outer(np.diff(mesh), _RADAU[-1]).ravel() @ at_stages
+
+
+class Planner:
+    def __init__(self, problem: ControlProblem) -> None:
+        scenario, model = problem.scenario, problem.scenario.model
+        self.t_end, self.landings = scenario.t_end, landing_times(scenario)
+        self.low, self.high, self.weights, self.free = np.array(
+            [(x.low, x.high, x.weight, x.free) for x in problem.levers]
+        ).T
+        self.columns = [model.parameter_names.index(lever.parameter) for lever in problem.levers]
+        self.coordinates = model.compiled.logarithmic
+        if not all(self.coordinates.enter(scenario.start)[1]):  # an empty group has no logarithm to perturb
+            self.coordinates = model.compiled.plain
+        start, self.seeded = self.coordinates.enter(scenario.start)
+        self.start, self.values = np.append(start, 0.0), [*scenario.values, *self.seeded]
+        self.state_weights = tuple(float(problem.state_weights.get(state, 0)) for state in model.state_names)
+        self.functions = _functions(self.coordinates, tuple(self.columns), self.state_weights)
+        self.is_logarithm = np.isin(range(len(self.start)), self.coordinates.logarithms)
+        self.floors = np.full(len(self.start), 1e-13 * min(sum(scenario.start) or 1.0, 1.0))
+        self.floors[-1] *= self.t_end * max(self.state_weights) or 1.0
+        self.at_risk = [i for i in model.equations.at_risk if not self.is_logarithm[i]]
+
+    def effort(self, nodes: np.ndarray, controls: np.ndarray) -> np.ndarray:
+        paid = controls - self.free
+        return self.weights * (paid * (mass_matrix(nodes, self.t_end) @ paid)).sum(0) / 2
+
+    def _integrator(self, nodes: np.ndarray, controls: np.ndarray) -> Integrator:
+        integrator, values, edges = Integrator(), list(self.values), nodes[1:-1].tolist()
+        slopes = np.diff(controls, axis=0) / np.diff(nodes)[:, None] if len(nodes) > 1 else 0 * controls
+        offsets = controls[: len(slopes)] - slopes * nodes[: len(slopes), None]
+        lines = [
+            list(zip(self.columns, *line, strict=True)) for line in zip(offsets.tolist(), slopes.tolist(), strict=True)
+        ]
+        rates_of, checks = self.functions.rates, integrator.checks
+
+        def rates(time: float, state: np.ndarray) -> list[float]:
+            if next(checks):
+                integrator.check_pace(time, state)
+            for column, offset, slope in lines[bisect_right(edges, time)]:
+                values[column] = offset + slope * time
+            return rates_of(state.tolist(), values, time)
+
+        integrator.rates = rates
+        integrator.jacobian = lambda time, state: np.array(self.functions.jacobian(state.tolist(), values, time), float)
+        return integrator
+
+    def run(self, nodes: np.ndarray, controls: np.ndarray, mesh: np.ndarray, tolerance: float) -> Plan | None:
+        """None if the model cannot be solved under these controls, or leaves the non-negative region."""
+        check_deadline()
+        stops = np.union1d(nodes, self.landings)
+        nearest = stops[np.minimum(stops.searchsorted(mesh * (1 - 1e-9)), len(stops) - 1)]
+        mesh = np.union1d(mesh[np.abs(mesh - nearest) > 1e-9 * mesh], stops)
+        times, integrator = np.append(0, stage_times(mesh)), self._integrator(nodes, controls)
+        rtol, atol = np.where(self.is_logarithm, 1e-13, tolerance), np.where(self.is_logarithm, tolerance, self.floors)
+        try:
+            solution = integrator.quick(self.start, times, rtol, atol, np.append(stops[1:], self.t_end))
+            solution = solution or integrator.stepwise(Radau, self.start, times, rtol, atol, lambda *_: None)
+        except TimeLimitError:
+            raise
+        except WorkLimitError:
+            return None
+        if not solution or any(
+            x.min() < -1e-7 * x.max() - 1e3 * self.floors[0] for x in solution.states.T[self.at_risk]
+        ):
+            return None
+        return Plan(
+            nodes, controls, solution.states[-1, -1] + self.effort(nodes, controls).sum(), mesh, solution.states
+        )
+
+    def _along(self, variables: np.ndarray, controls: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """[point, rate, its value and then its slopes by the variables and the levers]."""
+        values = np.repeat(np.array(self.values)[:, None], len(times), 1)
+        values[self.columns] = controls.T
+        found = self.functions.along(variables.T, values, times * (1 - 1e-12))  # not yet past a jump
+        return found if np.isfinite(found).all() else np.nan_to_num(found, posinf=0, neginf=0)
+
+    def _steps(self, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """For each step: its derivative by the variables, that by the controls at two nodes, the first of those nodes,
+        and how many steps it ought to be."""
+        size, mesh, times = len(self.start), plan.mesh, stage_times(plan.mesh)
+        count, widths = len(times), np.diff(mesh)
+        found = self._along(plan.variables[1:], plan.at(times.ravel()), times.ravel()).reshape(count, 3, size, -1)
+        weights = widths[:, None, None] * _RADAU
+        matrices = -(weights[:, :, None, :, None] * found[:, None, :, :, 1 : 1 + size].transpose(0, 1, 3, 2, 4))
+        matrices = matrices.reshape(count, 3 * size, 3 * size) + np.eye(3 * size)
+        first = plan.nodes.searchsorted(mesh[:-1], "right") - 1
+        shares = np.interp(times, plan.nodes, range(len(plan.nodes))) - first[:, None]
+        by_lever = found[..., 1 + size :]
+        sources = np.concatenate(
+            [by_lever * (1 - shares[..., None, None]), by_lever * shares[..., None, None], found[..., :1]], -1
+        )
+        sources = (weights @ sources.reshape(count, 3, -1)).reshape(count, 3, size, -1)
+        stages = plan.variables[1:].reshape(count, 3, size)
+        sources[..., -1] -= stages - plan.variables[:-1:3, None]
+        starts = np.broadcast_to(np.eye(size), (count, 3, size, size))
+        solved = np.linalg.solve(matrices, np.concatenate([starts, sources], -1).reshape(count, 3 * size, -1))
+
+        sizes = np.where(
+            self.is_logarithm, 1.0, np.abs(stages).max(1) + 1e-3 * np.abs(plan.variables).max(0) + self.floors
+        )
+        defects = (np.abs(solved[..., -1]).reshape(count, 3, size) / sizes[:, None]).max((1, 2))
+        # A run at rest has no defect, but disturbances of it may still grow or swing.
+        some = np.arange(0, count, 1 + count // 12)
+        roots = np.linalg.eigvals(found[some, 1, :, 1 : 1 + size])
+        pace = np.interp(range(count), some, np.where(np.abs(roots.imag) > -roots.real, np.abs(roots), 0).max(1))
+        wanted = np.maximum((defects / _DEFECT) ** 0.25, widths * pace / 1.5).clip(0.3, 12)
+        return solved[:, -size:, :size], solved[:, -size:, size:-1], first, wanted
+
+    def _better_mesh(self, plan: Plan, wanted: np.ndarray) -> np.ndarray:
+        """As many steps as are wanted between each two nodes."""
+        wanted = wanted * min(1.0, _MOST_NUMBERS / (3 * len(self.start)) ** 2 / wanted.sum())
+        position, stops = np.append(0, wanted.cumsum()), np.union1d(plan.nodes, [*self.landings, self.t_end])
+        at_stops = np.interp(stops, plan.mesh, position)
+        counts = np.append(0, np.ceil(np.diff(at_stops)).cumsum())
+        mesh = np.interp(np.interp(np.arange(counts[-1] + 1), counts, at_stops), position, plan.mesh)
+        mesh[counts.astype(int)] = stops
+        return mesh
+
+    def _curvatures(self, plan: Plan, adjoints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Hamiltonian's first and second derivatives by variables and levers, at the times of the mesh."""
+        size, points = len(self.start), np.hstack([plan.variables[::3], plan.at(plan.mesh)])
+        least = np.append(
+            np.where(self.is_logarithm, 1.0, 1e-3 * np.abs(plan.variables).max(0) + self.floors), 1e-3 * self.span
+        )
+        shifts = 1e-6 * (np.abs(points) * np.append(~self.is_logarithm, np.ones_like(self.span)) + least)
+        count, width = points.shape
+        slopes = np.empty((width + 1, count, width))
+        for batch in np.array_split(range(width + 1), 1 + int(count * width**3 / _MOST_NUMBERS)):
+            moved = (points + np.eye(width + 1, width, -1)[batch, None] * shifts).reshape(-1, width)
+            found = self._along(moved[:, :size], moved[:, size:], np.tile(plan.mesh, len(batch)))[..., 1:]
+            slopes[batch] = (adjoints[:, None] @ found.reshape(len(batch), count, size, width))[:, :, 0]
+        second = ((slopes[1:] - slopes[0]) / shifts.T[..., None]).transpose(1, 0, 2)
+        return slopes[0], (second + second.transpose(0, 2, 1)) / 2
+
+    @property
+    def span(self) -> np.ndarray:
+        return np.where(self.high > self.low, self.high - self.low, 1.0)
+
+    def slopes(self, plan: Plan, tolerance: float) -> tuple[Plan, Slopes]:
+        """Also gives the plan again, on a finer mesh if that was needed."""
+        with np.errstate(all="ignore"):
+            for tries_left in range(4, -1, -1):
+                maps, pushes, first, wanted = self._steps(plan)
+                mesh = self._better_mesh(plan, wanted)
+                if (
+                    wanted.max() < 3
+                    or not tries_left
+                    or not (finer := self.run(plan.nodes, plan.controls, mesh, tolerance))
+                ):
+                    break
+                plan = finer
+            size, levers, count = len(self.start), len(self.columns), len(plan.mesh)
+            adjoints, moves = np.zeros((count, size)), np.zeros((count, size + levers, plan.controls.size + levers))
+            adjoints[-1, -1] = 1.0
+            steps = np.arange(count - 1)[:, None]
+            moves[steps + 1, :size, first[:, None] * levers + np.arange(2 * levers)] = pushes.transpose(0, 2, 1)
+            of_variables = moves[:, :size]
+            for k in range(count - 1):
+                adjoints[-2 - k] = adjoints[-1 - k].dot(maps[-1 - k])
+                of_variables[k + 1] += maps[k].dot(of_variables[k])
+            moves = moves[..., :-levers]
+            hats = (
+                1
+                - np.abs(np.interp(plan.mesh, plan.nodes, range(len(plan.nodes)))[:, None] - np.arange(len(plan.nodes)))
+            ).clip(0)
+            for lever in range(levers):
+                moves[:, size + lever, lever::levers] = hats
+            by_point, second = self._curvatures(plan, adjoints)
+            spans = np.gradient(plan.mesh) * np.r_[0.5, np.ones(count - 2), 0.5]
+            flat = moves.reshape(-1, moves.shape[2])
+            curvature = flat.T @ ((second * spans[:, None, None]) @ moves).reshape(flat.shape)
+        effort = np.kron(mass_matrix(plan.nodes, self.t_end), np.diag(self.weights))
+        gradient = moves[-1, size - 1] + effort @ (plan.controls - self.free).ravel()
+        return plan, Slopes(gradient, curvature + effort, adjoints, by_point[:, size:], mesh)
