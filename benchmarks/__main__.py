@@ -4,9 +4,15 @@ import os
 import platform
 import sys
 
-from benchmarks import browser, load, server_time, solvers
+from benchmarks import browser, load, server_time, solvers, texts
 
-BENCHMARKS = {"server": server_time.run, "browser": browser.run, "solvers": solvers.run, "load": load.run}
+BENCHMARKS = {
+    "server": server_time.run,
+    "browser": browser.run,
+    "solvers": solvers.run,
+    "load": load.run,
+    "texts": texts.run,
+}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     sys.exit(f"Unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")

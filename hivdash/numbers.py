@@ -74,6 +74,11 @@ def rounded(value: float, digits: int = 4) -> float:
     return float(f"{value:.{digits}g}")
 
 
+def brief(value: float) -> str:
+    """Exact if that fits in a slider's box, where a cut-off exponent would mislead."""
+    return next(text for digits in (17, 5, 4, 3, 2) if len(text := exact(rounded(value, digits))) <= 9 or digits == 2)
+
+
 def readable(value: float, digits: int = 3) -> str:
     """A few significant digits, with thin spaces between thousands and a true minus sign."""
     size = abs(value)

@@ -1,15 +1,17 @@
 """Models that arrive in a link or from a lecturer's folder, on the page and on the routes."""
 
+import gc
 import io
 import json
 import re
+import weakref
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pandas as pd
 import pytest
 
 import hivdash
-from hivdash.models.compiled import CACHED_MODELS, compiled_form
+from hivdash.caches import MOST_MODELS
 from hivdash.web import lessons, link, offered, page
 from hivdash.web.views.snippet import snippet
 from tests.cases import EXPECTED, TEXTS, age_groups, typed
@@ -149,10 +151,16 @@ def test_a_host_can_turn_custom_off(client, monkeypatch):
     assert "turned off" in alerts(page.live(request_for(TEXTS["sica"]))["regions"])[0]
 
 
-def test_compiled_models_sit_in_a_bounded_cache(client):
-    for i in range(3 * CACHED_MODELS):
-        assert client.get("/api/v1/custom/analysis.json?" + urlencode({"model": f"x' = {i} - x"})).status_code == 200
-    assert compiled_form.cache_info().currsize == offered._parsed.cache_info().currsize == CACHED_MODELS
+@pytest.mark.parametrize(("padding", "most"), [(0, MOST_MODELS), (25_000, 2)])
+def test_models_from_links_are_let_go(padding, most):
+    seen = []
+    for i in range(2 * MOST_MODELS):
+        text = f"{TEXTS['closed']}k = {i}\n#{'.' * padding}"
+        for place in ("pin1=p", "tab=model", "tab=control"):
+            page.live(request_for(text, place))
+        seen.append(weakref.ref(offered.model_for("custom", {"model": text})))
+    gc.collect()
+    assert [model() is not None for model in seen] == [False] * (len(seen) - most) + [True] * most
 
 
 def test_a_folder_adds_to_the_picker_and_lessons_can_use_it(client, monkeypatch, tmp_path):

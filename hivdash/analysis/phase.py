@@ -1,9 +1,8 @@
 """The geometry of a phase plane: nullclines, direction field and further starts."""
 
-from functools import lru_cache
-
 import numpy as np
 
+from hivdash.caches import kept_with_first
 from hivdash.errors import SettingError
 from hivdash.models import signs
 from hivdash.models.codegen import Function, on_arrays
@@ -23,12 +22,12 @@ def is_plane(scenario: Scenario, pair: Pair) -> bool:
     return scenario.delay == 0 and _is_closed(scenario.model, pair)
 
 
-@lru_cache(maxsize=16)
+@kept_with_first
 def _is_closed(model: Model, pair: Pair) -> bool:
     return model.equations.is_closed(pair)
 
 
-@lru_cache(maxsize=16)
+@kept_with_first
 def _nullcline_form(model: Model, pair: Pair, state: str) -> tuple[list[int], int | None, Function]:
     """The axes that are factors of a state's rate, the axis in which the rest is linear, and that rest.
 

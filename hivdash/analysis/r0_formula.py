@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from hivdash.analysis.landscape import landscapes
 from hivdash.analysis.reproduction import r0_at
+from hivdash.caches import kept_with_first
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.codegen import FINAL_TIME
-from hivdash.models.compiled import CACHED_MODELS
 from hivdash.models.declaration import Model
 from hivdash.models.expression import ZERO, Expr, call, evaluate, jacobian, names_in, parts, substitute
 from hivdash.models.rational import Algebra, Rational, TooLong
@@ -97,7 +97,7 @@ def _agrees(model: Model, formula: Expr, anywhere: bool) -> bool:
     return len(pairs) > 1 and all(math.isclose(a, b, rel_tol=1e-8) for a, b in pairs)
 
 
-@lru_cache(maxsize=CACHED_MODELS)
+@kept_with_first
 def r0_formula(model: Model) -> Formula | None:
     """In the parameters alone if possible, or else with the disease-free states left in it."""
     equations = model.equations

@@ -165,7 +165,7 @@ def _by_fate(analysis: Analysis, fate: Fate, run: Trajectory | None, units: Unit
         return (
             tag,
             f"there are {count} outcomes, and from this start {clause}".replace(" persists, and", ""),
-            f"From another, {others[0]}. {caution}",
+            f"From another start, {others[0]}. {caution}",
         )
     if long is None or fate.ending == "undecided":
         return "undecided", "where this start ends up could not be settled within the limit of work", ""

@@ -6,12 +6,12 @@ trouble. Its linearisation then advances by Radau steps, on a mesh that follows 
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.integrate import Radau
 
 from hivdash.analysis.forcing import landing_times
+from hivdash.caches import kept_with_first
 from hivdash.control.problems import ControlProblem
 from hivdash.deadline import check_deadline
 from hivdash.errors import TimeLimitError, WorkLimitError
@@ -40,7 +40,9 @@ class _Functions:
         self.along = on_arrays(groups, [[rate, *row] for rate, row in zip(rates, slopes, strict=True)])
 
 
-_functions = lru_cache(maxsize=8)(_Functions)
+@kept_with_first
+def _functions(coordinates: Coordinates, columns: tuple[int, ...], weights: tuple[float, ...]) -> _Functions:
+    return _Functions(coordinates, columns, weights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 from hivdash.analysis.simulate import simulate
+from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import LARGEST_VALUE, Lever, Model, Parameter
 from hivdash.models.expression import names_in
@@ -54,7 +54,7 @@ def usual_levers(model: Model) -> tuple[str, ...]:
     return tuple(sorted(model.parameter_names, key=rank)[:1])
 
 
-@lru_cache(maxsize=16)
+@kept_with_first
 def usual_lever(model: Model, name: str) -> Lever:
     """As the text gives it; or else over the slider, with full effort costing as much as the default epidemic."""
     if declared := next((lever for lever in model.levers if lever.parameter == name), None):

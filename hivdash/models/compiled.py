@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
+from hivdash.caches import by_size
 from hivdash.immutable import lazy
 from hivdash.models.codegen import Function, on_arrays, on_floats
 from hivdash.models.coordinates import Coordinates
@@ -17,8 +18,6 @@ from hivdash.models.faces import Faces, faces_of
 
 if TYPE_CHECKING:
     from hivdash.models.declaration import Model
-
-CACHED_MODELS = 16
 
 
 class Compiled:
@@ -142,7 +141,7 @@ class Compiled:
         return Coordinates(self.equations, [])
 
 
-@lru_cache(maxsize=CACHED_MODELS)
+@by_size(lambda compiled: compiled.equations.size)
 def compiled_form(model: "Model") -> Compiled:
     """Shared by equal models, so that one which arrives again, as by pickle, is not compiled again."""
     return Compiled(model)

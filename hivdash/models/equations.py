@@ -96,6 +96,7 @@ class Equations:
         self._at_rest = dict(zip(self.past, self.states * len(self.delays), strict=True))
         self.delayed_rhs = substitute(written, self._as_past)
         self.rhs = substitute(self.delayed_rhs, self._at_rest)  # with no delay, as at an equilibrium
+        self.size = len(parts(self.rhs)) + len(model.text) // 2  # roughly, in parts of formulas
         self.is_timed = TIME in parts(self.rhs)
         idle = counters(model.state_names, self.rhs)
         self.live = [i for i, state in enumerate(model.state_names) if state not in idle]

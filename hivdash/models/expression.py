@@ -13,7 +13,7 @@ from weakref import WeakValueDictionary
 from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
 
-MAX_PARTS = 30_000
+MAX_PARTS = 24_000
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "exp": math.exp,
     "log": math.log,
@@ -135,6 +135,7 @@ def too_large() -> WorkLimitError:
 
 def parts(roots: Iterable[Expr]) -> list[Expr]:
     """Every distinct part of some formulas, each after its arguments."""
+    check_deadline()
     order: dict[Expr, None] = {}
     waiting = [(root, False) for root in roots][::-1]
     while waiting:
@@ -163,7 +164,6 @@ def dependents(order: Iterable[Expr], on: Iterable[Expr]) -> set[Expr]:
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
-    check_deadline()
     new = dict(replacements)
     for x in parts(roots):
         if x not in new:
@@ -187,10 +187,10 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
 
 def _partial(x: Expr, i: int) -> Expr:
     """The derivative of one operation by its argument number i."""
+    if x.op == "add":
+        return ONE
     a, others = x.args[i], x.args[:i] + x.args[i + 1 :]
     match x.op:
-        case "add":
-            return ONE
         case "neg":
             return node("neg", [ONE])
         case "mul":

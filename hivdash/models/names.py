@@ -32,3 +32,8 @@ def symbol_of(name: str) -> str:
         return base + ("*" if index == "star" else "_" + index)
     is_index = first in GREEK and (len(index) == 1 or index[:1].isupper())
     return f"{base}_{index}" if is_index else name if index else base
+
+
+def is_word(symbol: str) -> bool:
+    """Whether a symbol has several letters in a row, so that a product with it needs a sign."""
+    return symbol[1:2].isalnum() and symbol[1] not in "₀₁₂₃₄₅₆₇₈₉⁰"

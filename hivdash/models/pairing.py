@@ -9,9 +9,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from hivdash.deadline import check_deadline
 from hivdash.models.declaration import Flow, Route
 from hivdash.models.equations import Inliner
-from hivdash.models.expression import ONE, TIME, ZERO, Expr, add, dependents, mul, name, neg, node, number, parts
+from hivdash.models.expression import ONE, TIME, ZERO, Expr, add, mul, name, neg, node, number, parts
 
 _MOST_WORK = 40_000  # factors handled; beyond that, terms are left whole
 _DEEPEST = 12
@@ -81,13 +82,14 @@ class _Pairing:
                         args = [each for a in args for each in (a.args if a.op == x.op and len(a.args) < 99 else [a])]
                         args.sort(key=id)
                     self._normal[x] = node(x.op, args, x.value)
-            self._moving = dependents(parts([self._normal[inlined]]), self._moving)
+                    self._moving |= {self._normal[x]} if not self._moving.isdisjoint(args) else set()
         return self._normal[inlined]
 
     def moves(self, formula: Expr) -> bool:
         return self.normal(formula) in self._moving
 
     def term(self, parent: _Term, factors: Sequence[Expr], formula: Expr, after: Sequence[Expr] = ()) -> _Term:
+        check_deadline()
         sign, inner = _flattened(formula)
         term = _Term(parent.state, parent.sign * sign, (*factors, *inner, *after), parent.fixed, parent.depth + 1)
         powers: dict[Expr, float] = defaultdict(float)

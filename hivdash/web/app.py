@@ -86,7 +86,8 @@ def _answer_with(app: Dash, channel: str, answer: Callable[[dict[str, Any]], dic
 def _warm_up(app: Dash) -> None:
     """Derive the equations and compress the scripts now, so that no visitor waits for either."""
     for name in offered():
-        page.live({"model": name, "settings": [], "edits": [], "frame": None})
+        for tab in ("explore", "model"):
+            page.live({"model": name, "settings": [("tab", tab)], "edits": [], "frame": None})
     client = app.server.test_client()
     for source in re.findall(r'<script src="([^"]+)"', client.get("/").text):
         client.get(source, headers={"Accept-Encoding": "br"}).close()

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hivdash.models.declaration import Model
-from hivdash.numbers import exact
+from hivdash.numbers import brief
 from hivdash.web.lessons import LESSONS
 from hivdash.web.markup import Node, button, el, go, parameter_choices, rich, ticks
 from hivdash.web.names import address, link_names
@@ -26,7 +26,7 @@ def _slider(view: View, key: str) -> Node:
         label=f"{setting.label} {symbol}".strip(),
         unit=setting.unit,
         help=None if start else setting.help,
-        initial=exact(setting.default),
+        initial=brief(setting.default),
         scale={
             "low": setting.slider[0],
             "high": setting.slider[1],

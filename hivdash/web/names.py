@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 from urllib.parse import urlencode
 
+from hivdash.caches import kept_with_first
 from hivdash.formats.text import CUSTOM
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.numbers import exact
 from hivdash.web.offered import TEXT
-from hivdash.web.options import CACHED_TABLES, PINS, options_of
+from hivdash.web.options import PINS, options_of
 
 TRACKING = re.compile(
     r"(utm|mc|pk|mtm|hsa|gad|vero|oly)_\w*|_hs\w+|_g[al]|\w{1,8}cl(k|ick)?id|igsh(id)?|[gw]braid"
@@ -19,7 +19,7 @@ TRACKING = re.compile(
 )
 
 
-@lru_cache(maxsize=CACHED_TABLES)
+@kept_with_first
 def link_names(model: Model) -> dict[str, str]:
     """By setting. A parameter is p.<name> in a custom model, and wherever its plain name is taken."""
     taken = {*options_of(model), TEXT, "points", "click"}
@@ -30,7 +30,7 @@ def link_names(model: Model) -> dict[str, str]:
     return names
 
 
-@lru_cache(maxsize=CACHED_TABLES)
+@kept_with_first
 def settings_named(model: Model) -> dict[str, str]:
     """The setting that each name in a link stands for. p.<name> works in every model."""
     prefixed = {PARAMETER_PREFIX + name: model.setting_of(name) for name in model.parameter_names}

@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
+from hivdash.caches import by_size
 from hivdash.errors import InputError, ModelError, SettingError
 from hivdash.formats.text import CUSTOM, parse_model, read_model
-from hivdash.models.compiled import CACHED_MODELS
 from hivdash.models.declaration import Model
 from hivdash.numbers import quoted
 from hivdash.papers.catalogue import MODELS
@@ -50,7 +50,7 @@ def allows_custom() -> bool:
     return os.environ.get("HIVDASH_CUSTOM", "on").strip().lower() not in ("off", "0", "no", "false")
 
 
-_parsed = lru_cache(maxsize=CACHED_MODELS)(parse_model)
+_parsed = by_size(lambda model: model.equations.size)(parse_model)
 
 
 def model_for(name: str, settings: Mapping[str, str]) -> Model:

@@ -6,10 +6,10 @@ Names and defaults here are public: a link that leaves a setting out must keep i
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 from hivdash.analysis.sensitivity import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
+from hivdash.caches import kept_with_first
 from hivdash.control.problems import COST, HORIZON, obstacle, usual_levers
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting.problem import LIFETIME, MEASURES, POPULATION
@@ -33,7 +33,6 @@ PARTS = {
 }
 _LARGEST = 1e30
 PINS = ("pin1", "pin2", "pin3", "pin4")
-CACHED_TABLES = 64  # of each kind that is derived from a model
 MAX_SWEEP, MAX_STARTS, MAX_NAME = 8, 6, 40
 
 
@@ -135,7 +134,7 @@ def _control_options(model: Model) -> dict[str, Option]:
     return options | {"problem": choice(("planner",), "planner")}
 
 
-@lru_cache(maxsize=CACHED_TABLES)
+@kept_with_first
 def options_of(model: Model) -> dict[str, Option]:
     parameters, key, states = model.parameter_names, model.key_parameters, (*model.state_names, "N")
     infected = model.state_names[model.focus]

@@ -7,7 +7,7 @@ from typing import Any
 from hivdash.deadline import time_limit
 from hivdash.errors import InputError
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
-from hivdash.numbers import exact, quoted, rounded
+from hivdash.numbers import brief, quoted
 from hivdash.web import edits, jobs, link
 from hivdash.web.capacity import LIVE_SECONDS, Busy, heavy_work
 from hivdash.web.frame import frame, frame_key, picker
@@ -119,7 +119,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
     return {
         "model": view.model.name,
         "identity": view.identity,
-        "defaults": {f"init.{name}": exact(rounded(starts[name], 10)) for name in view.model.starts},
+        "defaults": {f"init.{name}": brief(starts[name]) for name in view.model.starts},
         "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
         "settings": view.settings,
         "errors": errors,

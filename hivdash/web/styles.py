@@ -1,20 +1,20 @@
 """Each state's colour, dash and panel. They depend on the model alone, so that nothing jumps during a drag."""
 
 from collections import Counter
-from functools import lru_cache
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import NamedTuple
 
 from hivdash.analysis.simulate import simulate
+from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, TimeLimitError
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
-from hivdash.web.options import CACHED_TABLES
 
 MOST_PANELS = 5
 _WARM = ("--infected", "--aids", "--tone-warm", "--media", "--series-4")
 _COOL = ("--susceptible", "--aware", "--tone-cool", "--series-4", "--tone-sky")
 _DASHES = ("solid", "dash", "dashdot", "longdash")
+_MOST_CURVES = 3
 _DWARFED = 25  # a curve this many times lower than its neighbour would lie on the axis
 
 
@@ -24,12 +24,13 @@ class Panel(NamedTuple):
     is_whole: bool  # it holds all the states of its kind
 
 
-@lru_cache(maxsize=CACHED_TABLES)
+@kept_with_first
 def styles(model: Model) -> dict[str, tuple[str, str]]:
     """A role keeps its colour, with the second state dashed. Where there are more, each takes a colour of its own."""
     counts, found = Counter(state.role for state in model.states), {"N": ("--ink", "solid")}
+    in_order = [model.states[i] for panel in panels(model) for i in panel.states]
     for palette, is_infected in ((_WARM, True), (_COOL, False)):
-        members = [state for state in model.states if state.is_infected == is_infected]
+        members = [state for state in in_order if state.is_infected == is_infected]
         named = {s.name: f"--{s.role}" for s in members if s.role not in ("other", "count") and counts[s.role] <= 2}
         spare = cycle([colour for colour in palette if colour not in named.values()])
         dashes = cycle(_DASHES)
@@ -38,7 +39,7 @@ def styles(model: Model) -> dict[str, tuple[str, str]]:
     return found
 
 
-@lru_cache(maxsize=CACHED_TABLES)
+@kept_with_first
 def panels(model: Model) -> list[Panel]:
     """The uninfected, the infected, and each state that is not people; split further by size in the default run."""
     try:
@@ -54,10 +55,9 @@ def panels(model: Model) -> list[Panel]:
     def worst_gap(group: list[int]) -> tuple[float, float]:
         """How badly a group needs splitting, and the peak below which its states go."""
         sizes = sorted((peaks[i] for i in group if peaks[i]), reverse=True)
-        if len(sizes) < 2 or (sizes[0] < _DWARFED * sizes[-1] and len(group) < 6):
+        if len(sizes) < 2 or (sizes[0] < _DWARFED * sizes[-1] and len(group) <= _MOST_CURVES):
             return 0.0, 0.0
-        middle = (sizes[0] * sizes[-1]) ** 0.5
-        return sizes[0] / sizes[-1], max(middle, sizes[0] / _DWARFED)
+        return sizes[0] / sizes[-1], max(pairwise(sizes), key=lambda pair: pair[0] / pair[1])[0]
 
     while len(groups) < MOST_PANELS and worst_gap(group := max(groups, key=worst_gap))[0] > 1:
         place, cut = groups.index(group), worst_gap(group)[1]

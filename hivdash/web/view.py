@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 from hivdash.analysis.ranges import Range
@@ -11,6 +10,7 @@ from hivdash.analysis.simulate import CHART_TOLERANCE, Trajectory, simulate
 from hivdash.analysis.stability import Analysis, analyse
 from hivdash.analysis.units import Units, Words
 from hivdash.analysis.verdict import Wording, describe
+from hivdash.caches import kept_with_first
 from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.immutable import lazy
 from hivdash.models.declaration import Model, State
@@ -22,8 +22,8 @@ from hivdash.web.names import as_link, carried, link_names
 from hivdash.web.options import PARTS, options_of
 
 
-@lru_cache(maxsize=12)
-def background_run(scenario: Scenario) -> Trajectory:
+@kept_with_first
+def _background_run(_model: Model, scenario: Scenario) -> Trajectory:
     """A run that stays the same while a slider moves, such as a pin's."""
     return simulate(scenario, tolerance=CHART_TOLERANCE)
 
@@ -82,7 +82,10 @@ class View:
     @lazy
     def pinned_runs(self) -> dict[str, Trajectory]:
         """Pins run to the live horizon, so that their totals can be compared."""
-        return {slot: background_run(replace(pin, t_end=self.scenario.t_end)) for slot, pin in self.pins.items()}
+        return {
+            slot: _background_run(self.model, replace(pin, t_end=self.scenario.t_end))
+            for slot, pin in self.pins.items()
+        }
 
     @lazy
     def units(self) -> Units:

@@ -79,7 +79,7 @@ def test_pins_travel_in_the_link_and_names_stay_text(visit):
 
 def test_control(visit):
     user = visit("media").press("Control", "tab")
-    expect(user.page.locator(".answer")).to_contain_text("J = 71632")
+    assert float(user.save_table("J and its parts")[1][1]) == pytest.approx(716326, rel=1e-5)
     expect(user.type("a1", "0.95").page.locator("#error-a1")).to_contain_text("crossed")
     expect(user.type("A3", "0").page.locator("#error-A3")).to_contain_text("greater than 0")
     rows = user.press("The planner's problem").save_table("J and its parts")

@@ -8,14 +8,14 @@ import numpy as np
 
 from hivdash.formats.formula import formula_text
 from hivdash.models.declaration import Flow, Model, Route, State
-from hivdash.models.expression import Expr
-from hivdash.models.names import symbol_of
+from hivdash.models.expression import Expr, names_in
+from hivdash.models.names import is_word, symbol_of
 from hivdash.web.markup import Node, el, note, rich
 from hivdash.web.styles import styles
 from hivdash.web.views.flow_layout import layout, passes_through
 
 MOST_STATES, MOST_ROUTES = 14, 60
-_HALF, _SPACING = np.array([48.0, 23.0]), np.array([205.0, 140.0])
+_HALF, _SPACING = np.array([52.0, 23.0]), np.array([205.0, 140.0])
 _LONGEST_LABEL, _STUB = 20, 36
 _ALONG = np.linspace(0, 1, 15)[:, None]
 # For flows from and to the outside, in order of preference.
@@ -23,7 +23,8 @@ _INWARD, _OUTWARD = (180, 135, 225, 90, 270, 45, 315, 0), (270, 90, 0, 315, 45, 
 
 
 def rate_text(model: Model, rate: Expr) -> str:
-    text = formula_text(rate, lambda name: model.symbols.get(name) or symbol_of(name), "\u2009")
+    symbols = {name: model.symbols.get(name) or symbol_of(name) for name in names_in(rate)}
+    text = formula_text(rate, symbols.__getitem__, "·" if any(map(is_word, symbols.values())) else "\u2009")
     return text.replace(" - ", " − ").replace("-", "−")
 
 
@@ -45,7 +46,7 @@ def _curve(a: np.ndarray, bend: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _short_label(state: State) -> str:
     """As much of a label as fits in a box."""
-    if len(state.label) <= 16:
+    if len(state.label) <= 14:
         return state.label
     return (state.label.rpartition(", ")[2] if state.is_infected else state.label.replace(",", "").split()[0])[:16]
 

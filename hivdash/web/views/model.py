@@ -1,12 +1,9 @@
 """The Model tab: the model as declared, and its paper's claims as checked."""
 
-from functools import lru_cache
-
 from hivdash.analysis.r0_formula import r0_formula
-from hivdash.formats.text import route_text
-from hivdash.models.compiled import CACHED_MODELS
+from hivdash.caches import kept_with_first
 from hivdash.models.declaration import Model
-from hivdash.numbers import exact, rounded
+from hivdash.numbers import brief, exact, rounded
 from hivdash.papers.dimensional import DESCRIPTION, DIMENSIONAL, to_dimensional
 from hivdash.papers.index import findings
 from hivdash.web import jobs
@@ -40,14 +37,16 @@ def _equations(model: Model) -> Node:
 
 
 def _flows(model: Model) -> Node:
-    routes = dict.fromkeys(route_text(flow.route).replace("->", "→") for flow in model.equations.infections)
+    routes = dict.fromkeys(
+        " → ".join(model.symbols.get(end or "", "outside") for end in flow.route) for flow in model.equations.infections
+    )
     choice = f"R₀ counts {', '.join(routes) or 'nothing'} as new infections"
     choice += "." if model.closed_form or model.new_infections else "; a “new infections:” line can choose others."
     remarks = [note(choice) if model.infected else None, el("p", f"From {model.citation}") if model.citation else None]
     return card("Flows", flow_diagram(model), remarks, wide=len(model.states) > _MOST_BESIDE)
 
 
-@lru_cache(maxsize=CACHED_MODELS)
+@kept_with_first
 def _declaration(model: Model) -> list[Node]:
     return [_equations(model), _flows(model)]
 
@@ -64,7 +63,7 @@ def _parameters(view: View) -> Node:
             rich(p.title),
             el("code", link_name(view.model, p.name)),
             figure(view.scenario.value_of(p.name), 6),
-            f"{exact(p.default)}{'†' * p.ours}",
+            f"{brief(p.default)}{'†' * p.ours}",
             p.unit,
             p.help,
         ]

@@ -8,7 +8,7 @@ from hivdash.formats.formula import needs_brackets
 from hivdash.models.declaration import Model
 from hivdash.models.equations import balances
 from hivdash.models.expression import Expr, node
-from hivdash.models.names import symbol_of
+from hivdash.models.names import is_word, symbol_of
 from hivdash.numbers import exact
 from hivdash.web.markup import Node, el
 
@@ -49,8 +49,11 @@ class Typesetter:
     def __init__(self, model: Model) -> None:
         self.model = model
 
+    def _symbol_of(self, name: str) -> str:
+        return self.model.symbols.get(name) or symbol_of(name)
+
     def name(self, name: str) -> Node:
-        return _symbol(self.model.symbols.get(name) or symbol_of(name))
+        return _symbol(self._symbol_of(name))
 
     def _within(self, x: Expr, outer: str) -> Node:
         return _bracketed(self.formula(x)) if needs_brackets(x, outer) else self.formula(x)
@@ -58,10 +61,13 @@ class Typesetter:
     def _product(self, factors: list[Expr]) -> Node:
         if len(factors) < 2:
             return self.formula(factors[0]) if factors else el("mn", "1")
-        parts = []
+        parts, wordy = [], any(x.op == "name" and is_word(self._symbol_of(x.value)) for x in factors)
         for factor in factors:
             is_numeric = (factor.args[0] if factor.op == "pow" else factor).op == "number"
-            parts += [el("mo", "·") if is_numeric else el("mspace", width="0.14em"), self._within(factor, "add")]
+            parts += [
+                el("mo", "·", lspace="0.1em", rspace="0.1em") if is_numeric or wordy else el("mspace", width="0.14em"),
+                self._within(factor, "add"),
+            ]
         return el("mrow", parts[1:])
 
     def _signed(self, sign: str, term: Expr) -> list[Node | None]:
