@@ -8,6 +8,9 @@
   let visit = 0;
   let changed = false;
   let sending = null;
+  let unchecked = null; // the regions on screen, while their verdict is provisional
+  let checking = false;
+  let checkTimer = null;
   let addressTimer = null;
   let addressTime = 0;
 
@@ -46,6 +49,7 @@
     opening = null;
     if (document.title !== reply.title) document.title = reply.title;
     update({ model, identity, settings, defaults, frame, edits, failure: null, regions: { ...state.regions, ...reply.regions }, ...opened });
+    unchecked = reply.provisional ? state.regions : null;
     if (isStep) writeAddress("pushState");
     else if (opened) writeAddress();
     else addressTimer ??= setTimeout(writeAddress, Math.max(30, addressTime + 350 - Date.now())); // Safari limits the rate
@@ -73,10 +77,28 @@
       } else if (during === visit) accept(reply, sent);
     }
     sending = null;
+    if (unchecked) checkTimer = setTimeout(check, 120);
+  }
+
+  // At rest, a provisional verdict is replaced by the checked one, unless the view has moved on meanwhile.
+  async function check() {
+    if (checking) return;
+    checking = true;
+    for (let failures = 0; unchecked && !sending; ) {
+      const asked = unchecked;
+      const reply = await hivdash.ask("checks", { model: state.model, settings: Object.entries(state.settings) }, 30000).catch(() => null);
+      if (asked !== unchecked) continue;
+      if (reply?.regions || reply?.failure) {
+        unchecked = null;
+        update({ regions: { ...state.regions, ...reply.regions }, failure: reply.failure });
+      } else await hivdash.pause(Math.min(3000, 300 * ++failures) * (0.5 + Math.random()));
+    }
+    checking = false;
   }
 
   function send() {
     changed = true;
+    clearTimeout(checkTimer);
     sending ??= sendUntilCurrent();
   }
 

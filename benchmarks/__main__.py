@@ -4,14 +4,16 @@ import os
 import platform
 import sys
 
-from benchmarks import browser, load, server_time, solvers, texts
+from benchmarks import browser, control, load, server_time, solvers, texts, verdicts
 
 BENCHMARKS = {
     "server": server_time.run,
     "browser": browser.run,
     "solvers": solvers.run,
+    "control": control.run,
     "load": load.run,
     "texts": texts.run,
+    "verdicts": verdicts.run,
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

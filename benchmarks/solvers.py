@@ -1,34 +1,21 @@
-"""The delay solver and optimal control beside their peers, and the times of the other analyses."""
+"""The delay solver beside its peers, and the times of the other analyses."""
 
 import contextlib
-import statistics
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import casadi
 import jitcdde
 import numpy as np
 from scipy.integrate import solve_ivp
 
 import hivdash
+from benchmarks.timing import milliseconds
 from benchmarks.tutorial import error_of, loosest_tolerance
-from hivdash.control.problems import ControlProblem
 
 _TIMES = np.linspace(0, 60, 601)
-
-
-def _milliseconds(action: Callable[[float], Any], repeats: int = 7) -> float:
-    """The median time, with a factor that differs a little each time so that nothing can be cached."""
-    times = []
-    for repeat in range(repeats + 1):
-        begun = time.perf_counter()
-        action(1 + 1e-4 * repeat)
-        times.append(time.perf_counter() - begun)
-    return 1e3 * statistics.median(times[1:])
 
 
 def _cycle(factor: float = 1) -> hivdash.Scenario:
@@ -104,61 +91,12 @@ def _delay() -> None:
 
     def report(name: str, method: Callable[[hivdash.Scenario, float], np.ndarray]) -> None:
         tolerance = loosest_tolerance(lambda tolerance: error_of(method(_cycle(), tolerance), exact), 1e-6)
-        times.append(_milliseconds(lambda factor: method(_cycle(factor), tolerance), 5))
+        times.append(milliseconds(lambda factor: method(_cycle(factor), tolerance), 5))
         error = error_of(method(_cycle(), tolerance), exact)
         print(f"  {name}: {times[-1]:.1f} ms, error {error:.0e}, {times[-1] / times[0]:.1f}×")
 
     for name, method in methods.items():
         report(name, method)
-
-
-def casadi_cost(problem: ControlProblem, intervals: int) -> float:
-    """Multiple shooting with RK4 and controls linear in time, solved by IPOPT from the uncontrolled run."""
-    case, levers = problem.scenario, problem.levers
-    model, size, h = case.model, np.array(hivdash.simulate(case, 50).states.max(0)), case.t_end / intervals
-    x, u0, u1 = (casadi.SX.sym(name, n) for name, n in (("x", len(size)), ("u0", len(levers)), ("u1", len(levers))))
-
-    def rates(state: Any, u: Any) -> Any:
-        chosen = {lever.parameter: u[i] for i, lever in enumerate(levers)}
-        values = [chosen.get(name, case[name]) for name in model.parameter_names]
-        cost = sum(w * state[model.state_names.index(name)] for name, w in problem.state_weights.items())
-        cost += sum(lever.weight * u[i] ** 2 / 2 for i, lever in enumerate(levers))
-        return casadi.vertcat(*model.compiled.rhs(casadi.vertsplit(state[:-1]), values), cost)
-
-    start = casadi.vertcat(x * size, 0)
-    k1 = rates(start, u0)
-    k2 = rates(start + h / 2 * k1, (u0 + u1) / 2)
-    k3 = rates(start + h / 2 * k2, (u0 + u1) / 2)
-    end = start + h / 6 * (k1 + 2 * k2 + 2 * k3 + rates(start + h * k3, u1))
-    step = casadi.Function("step", [x, u0, u1], [end[:-1] / size, end[-1]]).map(intervals)
-    opti = casadi.Opti()
-    states, controls = opti.variable(len(size), intervals + 1), opti.variable(len(levers), intervals + 1)
-    ends, costs = step(states[:, :-1], controls[:, :-1], controls[:, 1:])
-    opti.minimize(casadi.sum2(costs) / 1e3)
-    opti.subject_to([states[:, 1:] == ends, states[:, 0] == case.start / size])
-    opti.set_initial(states, (hivdash.simulate(case, intervals + 1).states / size).T)
-    for i, lever in enumerate(levers):
-        opti.subject_to(opti.bounded(lever.low, controls[i, :], lever.high))
-        opti.set_initial(controls[i, :], case[lever.parameter])
-    opti.solver("ipopt", {"print_time": False, "detect_simple_bounds": True}, {"print_level": 0, "sb": "yes"})
-    return 1e3 * float(opti.solve().value(opti.f))
-
-
-def _control() -> None:
-    def problem(factor: float = 1) -> ControlProblem:
-        return hivdash.paper_problem(hivdash.scenario("media"), A1=factor)
-
-    cost = hivdash.optimal_control(problem()).J
-    # CasADi gets the coarsest grid on which its J agrees to 1e-5.
-    intervals = next(n for n in (50, 75, 100, 150, 200, 400) if abs(casadi_cost(problem(), n) / cost - 1) < 1e-5)
-    ours = _milliseconds(lambda factor: hivdash.optimal_control(problem(factor)))
-    theirs = _milliseconds(lambda factor: casadi_cost(problem(factor), intervals))
-    print("Optimal control, default problem (target: no slower than CasADi with IPOPT)")
-    print(f"  hivdash: {ours:.0f} ms, J = {cost:.1f}")
-    print(
-        f"  CasADi, {intervals} intervals: {theirs:.0f} ms, "
-        f"J = {casadi_cost(problem(), intervals):.1f}, {theirs / ours:.1f}×"
-    )
 
 
 def _analyses(name: str) -> None:
@@ -168,15 +106,20 @@ def _analyses(name: str) -> None:
     def case(factor: float) -> hivdash.Scenario:
         return hivdash.scenario(model, {other: model.settings[other].default * factor})
 
-    diagram = _milliseconds(lambda factor: hivdash.bifurcation(case(factor), y), 3)
-    regimes = _milliseconds(lambda factor: hivdash.regime_map(case(factor), x, y), 3)
-    samples = _milliseconds(lambda factor: hivdash.uncertainty(case(factor)), 1)
+    def with_cycles(settings: Any, factor: float) -> object:
+        preset = hivdash.scenario(model, settings)
+        return hivdash.bifurcation(preset.change({other: preset[other] * factor}), x).cycles
+
+    diagram = milliseconds(lambda factor: hivdash.bifurcation(case(factor), y), 3)
+    regimes = milliseconds(lambda factor: hivdash.regime_map(case(factor), x, y), 3)
+    samples = milliseconds(lambda factor: hivdash.uncertainty(case(factor)), 1)
+    cycles = max(milliseconds(partial(with_cycles, preset.settings), 1) for preset in model.presets)
     print(f"  {name}: diagram {diagram:.0f} ms, map {regimes:.0f} ms, 500 samples {samples:.0f} ms")
+    print(f"    the slowest preset's diagram with its cycles: {cycles:.0f} ms")
 
 
 def run() -> None:
     _delay()
-    _control()
     print("Analyses (aims: diagram 300 ms, 60×60 map 1000 ms, 500 samples 2000 ms)")
     for name in hivdash.MODELS:
         _analyses(name)

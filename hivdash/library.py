@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 from hivdash.analysis import bifurcation as diagrams
 from hivdash.analysis import compare as comparisons
 from hivdash.analysis import cycles, elasticity, goal, regimes, sensitivity, stability
+from hivdash.analysis import long_run as long_runs
 from hivdash.analysis import simulate as runs
 from hivdash.control import problems, solve
 from hivdash.control.problems import ControlProblem
@@ -55,6 +56,7 @@ elasticities = _checked(elasticity.elasticities)
 fit = _checked(search.fit)
 goal_seek = _checked(goal.goal_seek)
 limit_cycle = _checked(cycles.limit_cycle)
+long_run = _checked(long_runs.long_run)
 model_text = _checked(printer.model_text)
 optimal_control = _checked(solve.optimal_control)
 paper_problem = _checked(media_control.paper_problem)

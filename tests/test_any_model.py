@@ -26,7 +26,7 @@ S(0) = 0.99; E(0) = 0.01
 
 
 def verdict_of(case):
-    return describe(hivdash.analyse(case), hivdash.simulate(case), Units.native(case.model))
+    return describe(hivdash.analyse(case), hivdash.long_run(case), hivdash.simulate(case), Units.native(case.model))
 
 
 def general(case):

@@ -20,21 +20,26 @@ EXPECTED = {
         (HOLDS, "1.92"),
         (AMEND, "614.8046"),
         (OPEN, "every p₁"),
-        (AMEND, "unstable"),
+        (OPEN, "theorem is conditional"),
+        (AMEND, "unstable: its rightmost eigenvalues have real part 0.00854. No constants meet"),
         (HOLDS, "rises with β"),
         (PART, "7.54, 2.28, 1.01"),
     ],
     "media": [
         (HOLDS, "7610.81"),
+        (PART, "N = 12692 and A/2d = 25000, so the assumption fails"),
         (HOLDS, "falls with λ"),
         (OPEN, "met are (26) and (28)."),
+        (AMEND, "690 a year and the model's 0"),
         (AMEND, "from (35) and (38)."),
         (PART, "simply both lower"),
+        (AMEND, "would leave 0.248"),
     ],
     "complacency": [
         (HOLDS, "200 of 200"),
         (AMEND, "3202.57"),
         (HOLDS, "damped"),
+        (AMEND, "0.02 > −6.59, and is met"),
         (AMEND, "at most 0"),
         (AMEND, "−0.0243"),
     ],
@@ -68,6 +73,25 @@ def test_the_five_inequalities_agree_with_a_search_over_their_constants():
             assert programs.five_inequalities(case, endemic)[1] == met.any()
             answers.add(bool(met.any()))
     assert True in answers
+
+
+def test_theorem_3s_inequalities_agree_with_a_search_over_their_constants():
+    answers, c1 = set(), np.geomspace(1e-14, 1e6, 50_000)
+    for case in draws("programs", 60, seed=8):
+        if endemic := hivdash.analyse(case).endemic:
+            p, (x, aware, y, m) = case.settings, endemic.vector
+            n, a11 = x + aware + y, 2 / 3 * p["beta"]
+            # The other inequalities are the easier the larger these two are.
+            c2 = c1[(c1 * p["alpha"]) ** 2 < a11 * c1 * p["d"]].max()
+            c3 = c1[(c1 * p["k"] * p["alpha"]) ** 2 < a11 * c1 * p["mu0"]].max()
+            a33, a44 = c2 * p["d"], c3 * p["mu0"]
+            a22, a23 = 2 / 3 * c1 * p["lambda"] * m / aware**2 * (n + y), c1 * p["lambda"] * m / aware
+            a12 = a23 - p["beta"] * (1 - p["beta1"]) - c1 * p["beta"] * p["beta1"]
+            a24 = c1 * p["lambda"] * (n / aware - 1 - y / aware)
+            met = (a12**2 < a11 * a22) & (a23**2 < a22 * a33) & (a24**2 < a22 * a44)
+            assert programs.global_inequalities(case, endemic)[1] == met.any()
+            answers.add(bool(met.any()))
+    assert answers == {True, False}
 
 
 def test_the_lyapunov_function_falls_on_both_sides_of_the_threshold():

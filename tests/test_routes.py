@@ -47,7 +47,11 @@ def test_analysis_json(client, model):
 
 def test_bifurcation_and_control_json(client):
     found = strict(client.get("/api/v1/programs/bifurcation.json?d=0.1&alpha=2&vary=beta1&from=0.001&to=1"))
-    assert found["points"] == [pytest.approx({"type": "hopf", "value": 0.01788870151, "omega": 0.77279627})]
+    assert found["points"] == [
+        pytest.approx({"type": "hopf", "value": 0.01788870151, "omega": 0.77279627, "criticality": "supercritical"})
+    ]
+    (branch,) = found["cycles"]
+    assert branch["values"][-1] == pytest.approx(0.001) and all(cycle["stable"] for cycle in branch["cycles"])
     assert set(found["branches"][1]["verdicts"]) == {"stable", "unstable", "marginal"}
     found = strict(client.get("/api/v1/media/control.json?A2=1"))
     assert found["converged"] and found["J"] == pytest.approx(738512.32, rel=1e-4)

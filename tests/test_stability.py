@@ -129,6 +129,6 @@ def test_a_slow_root_beside_fast_ones_is_not_marginal():
 )
 def test_the_wording_agrees_with_the_run(model, settings, tag, words):
     case = hivdash.scenario(model, settings)
-    wording = describe(hivdash.analyse(case), hivdash.simulate(case), Units.native(case.model))
+    wording = describe(hivdash.analyse(case), hivdash.long_run(case), hivdash.simulate(case), Units.native(case.model))
     assert wording.tag == tag
     assert words in f"{wording.sentence} {wording.detail}"

@@ -1,5 +1,7 @@
 """Every branch of equilibria against one parameter, and the points where stability changes."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -9,14 +11,24 @@ import numpy as np
 from scipy.optimize import brentq
 
 from hivdash.analysis.branches import Arc, arcs_of
+from hivdash.analysis.cycle_branches import (
+    MOST_BRANCHES,
+    Criticality,
+    CycleBranch,
+    Hopf,
+    arrival,
+    criticality,
+    cycle_branch,
+)
 from hivdash.analysis.landscape import Kind
 from hivdash.analysis.linearised import delay_switches
 from hivdash.analysis.ranges import Range
 from hivdash.analysis.stability import Equilibrium, equilibrium_at
 from hivdash.deadline import check_deadline
+from hivdash.immutable import lazy
 from hivdash.models.scenario import Scenario
 
-_MOST_SAMPLES = 4000
+_MOST_SAMPLES, _MOST_NAMED = 4000, 100
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,7 @@ class Point:
     value: float
     omega: float  # 0 except at a Hopf point
     equilibrium: Equilibrium
+    criticality: Criticality | None = None  # of a Hopf point, if it can be told
 
 
 @dataclass(frozen=True)
@@ -40,6 +53,30 @@ class Diagram:
     range: Range
     branches: tuple[Branch, ...]
     points: tuple[Point, ...]
+
+    @property
+    def hopf_points(self) -> list[Hopf]:
+        return [Hopf(point.value, point.omega, point.equilibrium) for point in self.points if point.type == "hopf"]
+
+    def next_cycles(
+        self, visited: Collection[float], seconds: float = math.inf
+    ) -> tuple[CycleBranch, list[float]] | None:
+        """The branch from the first Hopf point that is not among the `visited`, and the points that it visits."""
+        points = self.hopf_points[:MOST_BRANCHES]
+        if not (start := next((point for point in points if point.value not in visited), None)):
+            return None
+        branch = cycle_branch(self.scenario, self.range, start, seconds)
+        return branch, [value for value in (start.value, arrival(branch, points)) if value is not None]
+
+    @lazy
+    def cycles(self) -> tuple[CycleBranch, ...]:
+        """The branches from the first eight Hopf points. They take seconds, and are followed when first read."""
+        branches: list[CycleBranch] = []
+        visited: list[float] = []
+        while found := self.next_cycles(visited):
+            branches.append(found[0])
+            visited += found[1]
+        return tuple(branches)
 
 
 def _wave_growth(equilibrium: Equilibrium) -> float:
@@ -92,10 +129,18 @@ def _classified(scenario: Scenario, span: Range, arc: Arc) -> tuple[Branch, list
             if at(a)[1].verdict != at(b)[1].verdict and not any(a <= mark <= b for mark in arc.marks)
         ]
     points = [Point(kind, at(s)[0], 0.0, at(s)[1]) for s, kind in arc.marks.items()]
-    points += [
-        Point("hopf", value, each.eigenvalues[0].imag, each) for value, each in map(at, changes) if each.oscillates
-    ]
-    values, equilibria = zip(*map(at, sorted({*samples, *changes})), strict=True)
+    samples = sorted({*samples, *changes})
+    for count, position in enumerate(s for s in changes if at(s)[1].oscillates):
+        (value, each), place = at(position), samples.index(position)
+        hopf = Hopf(value, each.eigenvalues[0].imag, each)
+        there, other = next(
+            (at(s) for s in samples[place + 1 :] if at(s)[1].verdict != "marginal"), at(samples[max(place - 1, 0)])
+        )
+        unstable_above = (there > value) == (other.verdict == "unstable")
+        points.append(
+            Point("hopf", *hopf, criticality(scenario, span, hopf, unstable_above) if count < _MOST_NAMED else None)
+        )
+    values, equilibria = zip(*map(at, samples), strict=True)
     return Branch(equilibria[len(values) // 2].kind, values, equilibria), points
 
 

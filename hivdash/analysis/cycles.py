@@ -1,13 +1,10 @@
 """The size of the waves beyond a Hopf point, measured on runs that have settled."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
 from typing import Literal
 
 import numpy as np
 
-from hivdash.analysis.bifurcation import Diagram
-from hivdash.analysis.ranges import Range
 from hivdash.analysis.simulate import Trajectory, highest, simulate
 from hivdash.analysis.stability import analyse, full_state
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
@@ -58,17 +55,3 @@ def limit_cycle(scenario: Scenario) -> Cycle:
             return Cycle("settled", low, high)
         horizon *= 2.5
     return Cycle("not settled")
-
-
-def cycle_values(diagram: Diagram, count: int = 12) -> list[float]:
-    """About `count` values of the varied parameter, spread over the stretches that have waves."""
-    stretches: list[Range] = []
-    for branch in diagram.branches:
-        pairs = zip(branch.values, branch.equilibria, strict=True)
-        for unstable, group in groupby(pairs, lambda pair: pair[1].verdict == "unstable" and pair[1].oscillates):
-            values = [value for value, _ in group]
-            if unstable:
-                stretches.append(replace(diagram.range, low=min(values), high=max(values)))
-    spacing = np.geomspace if diagram.range.logarithmic else np.linspace
-    each = max(1, count // max(1, len(stretches)))
-    return [v for part in stretches[:count] for v in spacing(part.low, part.high, 2 * each + 1)[1::2].tolist()]

@@ -10,7 +10,7 @@ from hivdash.models.declaration import Model
 from hivdash.models.expression import ONE, ZERO, jacobian, parts, substitute
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import rounded
-from hivdash.solvers.contours import boundary
+from hivdash.solvers.contours import Partition
 
 Pair = tuple[str, str]
 Curve = tuple[np.ndarray, np.ndarray]
@@ -63,7 +63,7 @@ def nullclines(scenario: Scenario, pair: Pair, state: str, extent: tuple[float, 
 
         x, y = x[1:], y[1:]
         inside = rises(np.column_stack([each.ravel() for each in np.meshgrid(x, y)])).reshape(len(y), len(x))
-        if len(segments := np.array(boundary(x, y, inside, rises, 7))):
+        if len(segments := np.array(Partition(x, y, inside, rises, 7).edge_of(True))):
             gaps = np.full((len(segments), 1, 2), np.nan)
             points = np.concatenate([segments, gaps], 1).reshape(-1, 2)
             curves.append((points[:, 0], points[:, 1]))

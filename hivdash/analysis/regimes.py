@@ -1,9 +1,11 @@
 """Which long-run behaviour holds where, over two parameters."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from hivdash.analysis.breakdown_map import Plane
 from hivdash.analysis.landscape import (
     Landscape,
     endemic_state,
@@ -17,11 +19,11 @@ from hivdash.analysis.linearised import unstable_count
 from hivdash.analysis.ranges import Range
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError
-from hivdash.immutable import HoldsArrays
+from hivdash.immutable import HoldsArrays, lazy
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario, Values
 from hivdash.numbers import is_whole
-from hivdash.solvers.contours import Segment, boundary
+from hivdash.solvers.contours import Loop, Partition, Segment, enclosed
 
 OUTCOMES = ("dies out", "endemic", "waves", "depends on the start", "no stable equilibrium", "steady")
 MAX_SIZE = 200
@@ -39,7 +41,14 @@ class RegimeMap(HoldsArrays):
     prevalence: np.ndarray
     threshold_curve: tuple[Segment, ...]
     hopf_curve: tuple[Segment, ...]
-    fold_curve: tuple[Segment, ...] = ()  # where endemic states appear although R0 < 1
+    fold_curve: tuple[Segment, ...]  # where endemic states appear although R0 < 1
+    regions: Mapping[str, tuple[Loop, ...]] = field(repr=False)  # each outcome's outlines
+    plane: Plane = field(repr=False)
+
+    @lazy
+    def breaks_down(self) -> np.ndarray:
+        """Like `outcome`: where this start leads to a negative state. Its many runs are made when it is read."""
+        return enclosed(self.plane.breakdown(self.plane.breaks_at) if self.plane.can_break else (), self.x, self.y)
 
 
 def _cell(model: Model, values: Values, land: Landscape) -> tuple[int, float, bool, bool]:
@@ -90,10 +99,19 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     def is_above(points: np.ndarray) -> np.ndarray:
         return np.array(r0_values(scenario, rows_at(points))) > 1
 
-    threshold = boundary(xs, ys, above > 0, is_above, halvings)
-    hopf = boundary(xs, ys, outcome == _WAVES, lambda points: classify(points)[:, 0] == _WAVES, halvings)
-    fold: tuple[Segment, ...] = ()
+    outcome = outcome.astype(int)
+    threshold = Partition(xs, ys, above > 0, is_above, halvings)
+    # Where the outcome changes with R0, it changes at R0 = 1.
+    at_one = {
+        side: point for side, point in threshold.crossings.items() if {outcome[side[0]], outcome[side[1]]} == {0, 1}
+    }
+    parts = Partition(
+        xs, ys, outcome, lambda points: classify(points)[:, 0], halvings, None if (persists > above).any() else at_one
+    )
+    fold: set[Segment] = set()
     if (persists > above).any():
-        edge = boundary(xs, ys, persists + above > 0, lambda points: classify(points)[:, 2:].sum(1) > 0, halvings)
-        fold = tuple(set(edge) - set(threshold))
-    return RegimeMap(across, up, xs, ys, outcome.astype(int), prevalence, threshold, hopf, tuple(sorted(fold)))
+        edge = Partition(xs, ys, persists + above > 0, lambda points: classify(points)[:, 2:].sum(1) > 0, halvings)
+        fold = set(edge.edge_of(True)) - set(threshold.edge_of(True))
+    regions = {OUTCOMES[label]: parts.loops(label) for label in np.unique(outcome).tolist()}
+    curves = threshold.edge_of(True), parts.edge_of(_WAVES), tuple(sorted(fold))
+    return RegimeMap(across, up, xs, ys, outcome, prevalence, *curves, regions, Plane(scenario, across, up))

@@ -38,7 +38,7 @@ class ControlResult(HoldsArrays):
     J_uncontrolled: float
     best_constant: Mapping[str, float]
     J_best_constant: float
-    infections: float = 0.0  # over the horizon, under the controls
+    infections_averted: float  # over the horizon, against the uncontrolled run
 
 
 def _descend(planner: Planner, plan: Plan, goal: float, iterations: int, tolerance: float) -> tuple[Plan, Slopes, bool]:
@@ -165,6 +165,7 @@ def optimal_control(problem: ControlProblem) -> ControlResult:
     parts = {name: float(burdens[name] * correction) for name in problem.state_weights}
     parts |= dict(zip(levers, planner.effort(plan.nodes, plan.controls).tolist(), strict=True))
     idle = planner.effort(np.zeros(1), np.array([[scenario.value_of(name) for name in levers]])).sum()
+    infections = integral(plan.mesh, model.compiled.incidence_along(states[1:].T, [], values, times))
     residuals, gains = _pontryagin(planner, plan, slopes)
     adjoints = planner.coordinates.slopes_by_state(plan.variables[::3], slopes.adjoints)
     return ControlResult(
@@ -183,5 +184,5 @@ def optimal_control(problem: ControlProblem) -> ControlResult:
         J_uncontrolled=free.total(free.states @ planner.state_weights + idle / scenario.t_end),
         best_constant=dict(zip(levers, constant.controls[0].tolist(), strict=True)),
         J_best_constant=float(plan.cost if is_constant else constant.cost),
-        infections=float(integral(plan.mesh, model.compiled.incidence_along(states[1:].T, [], values, times))),
+        infections_averted=free.total(free.new_infections) - float(infections),
     )

@@ -107,7 +107,7 @@ class Compiled:
 
     @lazy
     def incidence_along(self) -> Function:
-        """Takes the past states after the present ones, as do the next three."""
+        """Takes the past states after the present ones, as do the next four."""
         return on_arrays(self._with_past, self.equations.incidence)
 
     @lazy
@@ -118,13 +118,19 @@ class Compiled:
     def delayed_rhs_along(self) -> Function:
         return on_arrays(self._with_past, self.equations.delayed_rhs)
 
-    @lazy
-    def split_jacobian(self) -> Function:
+    def _split_jacobian(self) -> list[list[list[Expr]]]:
         """The derivatives by the present states, and then by the states at each delay."""
         equations, size = self.equations, len(self.equations.states)
         rows = jacobian(equations.delayed_rhs, [*equations.states, *equations.past])
-        matrices = [[row[k : k + size] for row in rows] for k in range(0, len(rows[0]), size)]
-        return on_floats(self._with_past, matrices)
+        return [[row[k : k + size] for row in rows] for k in range(0, len(rows[0]), size)]
+
+    @lazy
+    def split_jacobian(self) -> Function:
+        return on_floats(self._with_past, self._split_jacobian())
+
+    @lazy
+    def split_jacobian_along(self) -> Function:
+        return on_arrays(self._with_past, self._split_jacobian())
 
     @lazy
     def is_linear_in_present(self) -> bool:

@@ -101,4 +101,4 @@ _CLAIMS = (
     Claim("i₂ dies at rate 1 + d₁ in the equations, and at 1 + d₂ in the analysis.", _death_rate),
     Claim("The Lyapunov function of Theorem 3.4 never increases.", _lyapunov),
 )
-PAPER = Paper(_CLAIMS, _along_the_run, has_dimensional_form=True)
+PAPER = Paper(_CLAIMS, lambda analysis, run: [_along_the_run(analysis, run)], has_dimensional_form=True)

@@ -4,9 +4,10 @@ import numpy as np
 
 from hivdash.analysis.simulate import simulate
 from hivdash.analysis.stability import analyse
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.papers.catalogue import scenario
-from hivdash.papers.claim import Claim, Finding, endemic_of, holds_if, random_scenarios
+from hivdash.papers.claim import Claim, Finding, endemic_of, holds_if, r0_of, random_scenarios
 from hivdash.papers.paper import Paper
 
 
@@ -71,10 +72,31 @@ def _jacobian() -> Finding:
     )
 
 
+def _stability_condition() -> Finding:
+    def sides(case: Scenario) -> tuple[float, float]:
+        """With N = S + I + A at the true endemic state, since the paper leaves it open."""
+        n = endemic_of(case).vector.sum()
+        return case["mu"], (1 - n * case["epsilon"]) / n * case["S0"] / (case["mu"] + case["lambda"])
+
+    mu, right = sides(scenario("complacency"))
+    cases = [case for case in random_scenarios("complacency", 300) if r0_of(case) > 1]
+    failing = [case for case in cases if sides(case)[0] <= sides(case)[1]]
+    stable = sum(endemic_of(case).verdict == "stable" for case in failing)
+    return Finding(
+        f"At our values it reads {readable(mu)} > {readable(right)}, and is {'met' if mu > right else 'not met'}. "
+        f"Yet the eigenvalue that it comes from, minus the sum of the two sides, is {readable(-mu - right)}: the right "
+        "side needs a minus sign. It also concerns the point with S = 0, which is no equilibrium. The condition "
+        f"fails in {len(failing)} of {len(cases)} random settings, and the true state is stable in {stable} of those.",
+        holds_if((mu > right) == (-mu - right < 0)),
+        {"tab": "stability"},
+    )
+
+
 _CLAIMS = (
     Claim("The disease-free state is stable if μ + λ > 1.", _disease_free),
     Claim("The endemic state has S = 0.", _endemic_state),
     Claim("The endemic state is stable.", _stability),
+    Claim("It is stable if μ > (1 − Nε)S⁰/(N(μ + λ)) (section 3.2).", _stability_condition),
     Claim("The model starts at I = A = 0.", _start),
     Claim("The Jacobian, with 1 − εA for exp(−εA) and N held fixed.", _jacobian),
 )

@@ -6,9 +6,9 @@ from hivdash.analysis.simulate import Trajectory
 from hivdash.analysis.stability import Analysis, Equilibrium
 from hivdash.control.solve import optimal_control
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import percent
+from hivdash.numbers import percent, readable
 from hivdash.papers.catalogue import MODELS, scenario
-from hivdash.papers.claim import Claim, Condition, Finding, endemic_of, holds_if, ratio, trends
+from hivdash.papers.claim import Claim, Condition, Finding, endemic_of, holds_if, r0_of, random_scenarios, ratio, trends
 from hivdash.papers.media_control import PROBLEM, paper_problem
 from hivdash.papers.paper import Exhibit, Paper, without_endemic_state
 
@@ -34,10 +34,10 @@ def conditions(case: Scenario, endemic: Equilibrium) -> list[Condition]:
     ]
 
 
-def _conditions_here(analysis: Analysis, _run: Trajectory) -> Exhibit:
+def _conditions_here(analysis: Analysis, _run: Trajectory) -> list[Exhibit]:
     title = "Conditions (23) to (30)"
     if not analysis.endemic:
-        return without_endemic_state(title)
+        return [without_endemic_state(title)]
     found = conditions(analysis.scenario, analysis.endemic)
     local, whole = (
         f"all met, so the theorem gives {kind} stability"
@@ -48,7 +48,7 @@ def _conditions_here(analysis: Analysis, _run: Trajectory) -> Exhibit:
     truth = f"By its eigenvalues the endemic state is {analysis.endemic.verdict}."
     summary = f"(23) to (26): {local}. (27) to (30): {whole}. {truth}"
     rows = tuple((c.name, c.left, c.right, "✓ met" if c.met else "not met") for c in found)
-    return Exhibit(title, summary, ("Condition", "Left side", "Right side", "Left < right"), rows)
+    return [Exhibit(title, summary, ("Condition", "Left side", "Right side", "Left < right"), rows)]
 
 
 def _endemic_state() -> Finding:
@@ -121,12 +121,67 @@ def _objective() -> Finding:
     )
 
 
+def _uniqueness() -> Finding:
+    cases = [case for case in random_scenarios("media", 300) if r0_of(case) > 1]
+
+    def total_and_bound(case: Scenario) -> tuple[float, float]:
+        return sum(endemic_of(case).state[name] for name in case.model.population), case["A"] / (2 * case["d"])
+
+    def roots(case: Scenario) -> int:
+        """Of the paper's F, equation (14), between A/(α + d) and A/d."""
+        p, r0 = case.settings, r0_of(case)
+        n = np.linspace(p["A"] / (p["alpha"] + p["d"]), p["A"] / p["d"], 2001)
+        with_hiv = (p["A"] - p["d"] * n) * (p["alpha"] + p["delta"] + p["d"]) / (p["alpha"] * p["delta"])
+        f = p["lambda"] * n / r0 * p["mu"] * with_hiv / p["mu0"] - (p["lambda0"] + p["d"]) * (
+            n * (1 - 1 / r0) - with_hiv
+        )
+        return int(np.count_nonzero(np.diff(f > 0)))
+
+    (n, bound), single = total_and_bound(scenario("media")), sum(roots(case) == 1 for case in cases)
+    return Finding(
+        f"At the paper's own values N = {readable(n, 5)} and A/2d = {readable(bound, 5)}, so the assumption "
+        f"{'holds' if n > bound else 'fails'} there. The conclusion does not need it: F is a quadratic with opposite "
+        f"signs at the two ends, and has one root between them in {single} of {len(cases)} random settings.",
+        holds_if(n > bound, "holds in part" if single == len(cases) else "needs amending"),
+    )
+
+
+def _hamiltonian() -> Finding:
+    base = scenario("media")
+    p, state = base.settings, endemic_of(base).state
+    printed, ours = (p["delta"] * state["Y_H"] - (p["alpha"] + p["d"]) * state[name] for name in ("M", "Y_A"))
+    return Finding(
+        f"Its λ₄ term has δY_H − (α + d)M where the model has δY_H − (α + d)Y_A. At the endemic state, where that rate "
+        f"must vanish, the printed one is {readable(printed)} a year and the model's {readable(round(ours, 6))}. "
+        "We use the model's, as the paper's own (38) and (39) do.",
+        holds_if(abs(printed - ours) < 1e-6),
+        {"tab": "control"},
+    )
+
+
+def _eradication() -> Finding:
+    base = scenario("media")
+    cases = optimal_control(paper_problem(base)).states["Y_H"]
+    floor = cases[0] * np.exp(-(base["delta"] + base["d"]) * paper_problem(base).scenario.t_end)
+    r0s = {r0_of(base.change(lambda0=a, mu0=b)) for a in (0.01, 0.9) for b in (0.01, 0.9)}
+    return Finding(
+        f"Under the optimal controls Y_H goes from {readable(cases[0])} to {readable(cases[-1])}. No control could "
+        f"bring it to 0: it falls at rate δ + d at most, which would leave {readable(floor)}. Nor do the controls "
+        f"move R₀, which is {' or '.join(map(readable, sorted(r0s)))} at all their bounds.",
+        holds_if(cases[-1] < 1),
+        {"tab": "control"},
+    )
+
+
 _CLAIMS = (
     Claim("N = 12692.12, Y_H = 7610.81, X_M = 3190.00, Y_A = 746.16, M = 69.64.", _endemic_state),
+    Claim("The endemic state is unique, by an argument that assumes N > A/2d (section 3.1).", _uniqueness),
     Claim("Y_H falls with λ and μ, and rises with μ₀.", _trends),
     Claim("Conditions (23) to (26) suffice for local stability, and (27) to (30) for global.", _conditions),
+    Claim("The Hamiltonian (34).", _hamiltonian),
     Claim("The adjoint equations (35) to (39).", _adjoints),
     Claim("The objective J expresses the aim of slowing the epidemic.", _objective),
+    Claim("Controls that vary in time ensure that the disease is eradicated in a finite time.", _eradication),
 )
 
 _REACH = {"sweep": "lambda", "sweep.values": "0;0.002;0.005;0.01"}

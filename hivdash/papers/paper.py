@@ -36,7 +36,7 @@ class OwnProblem(NamedTuple):
 @dataclass(frozen=True)
 class Paper:
     claims: tuple[Claim, ...]
-    theorems: Callable[[Analysis, Trajectory], Exhibit] | None = None
+    theorems: Callable[[Analysis, Trajectory], list[Exhibit]] | None = None
     # The link settings that redraw each figure. The papers give no starts or swept values, so those are ours.
     figures: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     control: OwnProblem | None = None

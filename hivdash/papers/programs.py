@@ -48,6 +48,11 @@ def _between_roots(offset: float, slope: float, gain: float) -> tuple[float, flo
     return 2 * offset**2 / far, ratio(far, 2 * slope**2)
 
 
+def _all_met(rows: list[Allowed]) -> bool:
+    """The first and the last two share their constant."""
+    return all(row.possible for row in rows) and rows[0].low < min(rows[3].high, rows[4].high)
+
+
 def five_inequalities(case: Scenario, endemic: Equilibrium) -> tuple[list[Allowed], bool]:
     """Theorem 2 (appendix C), solved for its free constants, and whether one choice meets all five.
 
@@ -67,26 +72,57 @@ def five_inequalities(case: Scenario, endemic: Equilibrium) -> tuple[list[Allowe
         Allowed("A₂₃² < A₂₂A₃₃", "p₁", 0, ratio(damping * second[1] * p["d"], reach**2)),
         Allowed("A₂₄² < A₂₂A₄₄", "p₁", 0, ratio(damping * most_p3 * p["mu0"], (p["lambda"] * state["X"]) ** 2)),
     ]
-    return rows, all(row.possible for row in rows) and first[0] < min(rows[3].high, rows[4].high)
+    return rows, _all_met(rows)
 
 
-def _inequalities_here(analysis: Analysis, _run: Trajectory) -> Exhibit:
-    title = "The five inequalities"
-    if not analysis.endemic:
-        return without_endemic_state(title)
-    found, satisfiable = five_inequalities(analysis.scenario, analysis.endemic)
+def global_inequalities(case: Scenario, endemic: Equilibrium) -> tuple[list[Allowed], bool]:
+    """Theorem 3 (appendix D), solved for its free constants at the endemic state.
+
+    Its coefficients depend on the state, and must meet the inequalities everywhere; so also there.
+    """
+    p, state = case.settings, endemic.state
+    beta, partial, a11 = p["beta"], p["beta1"] * p["beta"], 2 * p["beta"] / 3
+    reach, total = ratio(p["lambda"] * state["M"], state["X_star"]), state["X"] + state["X_star"] + state["Y"]
+    a22 = 2 * ratio(reach * (total + state["Y"]), 3 * state["X_star"])  # for each unit of C1
+    first = _between_roots(partial - beta, reach - partial, a11 * a22)
+    most_c2, most_c3 = ratio(a11 * p["d"], p["alpha"] ** 2), ratio(a11 * p["mu0"], (p["k"] * p["alpha"]) ** 2)
+    pull = ratio(p["lambda"] * state["X"], state["X_star"])
+    rows = [
+        Allowed("a₁₂² < a₁₁a₂₂", "C₁", *first),
+        Allowed("a₁₃² < a₁₁a₃₃", "C₂", 0, most_c2),
+        Allowed("a₁₄² < a₁₁a₄₄", "C₃", 0, most_c3),
+        Allowed("a₂₃² < a₂₂a₃₃", "C₁", 0, ratio(a22 * most_c2 * p["d"], reach**2)),
+        Allowed("a₂₄² < a₂₂a₄₄", "C₁", 0, ratio(a22 * most_c3 * p["mu0"], pull**2)),
+    ]
+    return rows, _all_met(rows)
+
+
+def _exhibit(theorem: str, found: tuple[list[Allowed], bool], verdict: str, method: str) -> Exhibit:
     rows = tuple(
         (a.inequality, f"{readable(a.low)} < {a.constant} < {readable(a.high)}" if a.possible else f"no {a.constant}")
-        for a in found
+        for a in found[0]
     )
     outcome = (
         "Some constants satisfy all five"
-        if satisfiable
-        else "No constants satisfy all five, so Theorem 2 is inconclusive"
+        if found[1]
+        else f"No constants satisfy all five, so {theorem} is inconclusive"
     )
-    summary = f"{outcome}. By its eigenvalues the endemic state is {analysis.endemic.verdict}."
-    method = "The last two rows take p₂ and p₃ as large as the rows above allow."
-    return Exhibit(title, summary, ("Inequality", "Met for"), rows, note=method)
+    summary = f"{outcome}. By its eigenvalues the endemic state is {verdict}."
+    return Exhibit(f"The five inequalities of {theorem}", summary, ("Inequality", "Met for"), rows, note=method)
+
+
+def _inequalities_here(analysis: Analysis, _run: Trajectory) -> list[Exhibit]:
+    if not (endemic := analysis.endemic):
+        return [without_endemic_state("The inequalities of Theorems 2 and 3")]
+    case, method = analysis.scenario, "The last two rows take {} as large as the rows above allow."
+    local = _exhibit("Theorem 2", five_inequalities(case, endemic), endemic.verdict, method.format("p₂ and p₃"))
+    if not endemic.state["X_star"]:
+        return [local, Exhibit("The five inequalities of Theorem 3", "They divide by X*, which is 0 here.")]
+    where = " They are taken at the endemic state; the theorem needs them at every state."
+    return [
+        local,
+        _exhibit("Theorem 3", global_inequalities(case, endemic), endemic.verdict, method.format("C₂ and C₃") + where),
+    ]
 
 
 def _basics() -> Finding:
@@ -125,13 +161,35 @@ def _inequalities() -> Finding:
     )
 
 
+def _theorem_3() -> Finding:
+    base = scenario("programs")
+    rows, met = global_inequalities(base, endemic_of(base))
+    limit = min(rows[3].high, rows[4].high)
+    here = (
+        "can be met"
+        if met
+        else f"cannot all be met: the first needs C₁ > {readable(rows[0].low)}, and the last two C₁ < {readable(limit)}"
+    )
+    cases = [(case, endemic_of(case)) for case in random_scenarios("programs", 300) if r0_of(case) > 1]
+    verdicts = [endemic.verdict for case, endemic in cases if global_inequalities(case, endemic)[1]]
+    return Finding(
+        f"The theorem is conditional. At the paper's endemic state its inequalities {here}. They can be met there in "
+        f"{len(verdicts)} of {len(cases)} random settings, of which {verdicts.count('stable')} are stable. They must "
+        "also hold at every other state, which we have not shown.",
+        "needs amending" if "unstable" in verdicts else "inconclusive",
+        {"tab": "model", "part": "conditions"},
+    )
+
+
 def _global_stability() -> Finding:
     settings = {"d": 0.1, "alpha": 2, "beta1": 0.01, "t_end": 100}
     case = scenario("programs", settings)
     endemic = endemic_of(case)
     return Finding(
         f"With d = 0.1, α = 2 and β₁ = 0.01, R₀ = {readable(r0_of(case))} and the state is {endemic.verdict}: "
-        f"its rightmost eigenvalues have real part {readable(endemic.growth_rate)}.",
+        f"its rightmost eigenvalues have real part {readable(endemic.growth_rate)}. "
+        f"{'Some' if global_inequalities(case, endemic)[1] else 'No'} constants meet the inequalities there. "
+        "This refutes only that they always hold, not the theorem.",
         holds_if(endemic.verdict == "stable"),
         settings,
     )
@@ -158,7 +216,8 @@ _CLAIMS = (
     Claim("R₀ = 1.92; Theorem 1; the invariant region of Lemma 1.", _basics),
     Claim("The endemic state is Y = 2.2077, X* = 796.6885, N = 796.6885, M = 0.8714.", _endemic_state),
     Claim("Five inequalities suffice for local stability (Theorem 2), and hold at these values.", _inequalities),
-    Claim("The endemic state is globally stable whenever R₀ > 1 (Theorem 3, appendix D).", _global_stability),
+    Claim("The endemic state is globally stable if five further inequalities hold (Theorem 3).", _theorem_3),
+    Claim("Those inequalities hold whenever R₀ > 1 (appendix D).", _global_stability),
     Claim("Y rises with β and falls with λ, k and α; X* rises with λ.", _trends),
     Claim("M rises with α.", _programs_and_deaths),
 )

@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dgesv, dgetrf, dgetrs
 from scipy.optimize import brentq
 from scipy.special import roots_jacobi
 
-from hivdash.deadline import check_deadline
+from hivdash.deadline import check_deadline, effort
 from hivdash.errors import WorkLimitError
 from hivdash.solvers.graphs import reachable
 
@@ -180,20 +180,22 @@ class _Stepper:
         self, time: float, width: float, series: np.ndarray, noise: np.ndarray
     ) -> tuple[float, int] | None:
         """When a state first falls below 0 in the last step, and which. It must be driven there, not rounded there."""
-        watched = self.problem.at_risk
-        probes = _AT_PROBES @ series
-        if not watched or probes.min() >= 0:
-            return None
-        found = []
-        for state in watched:
+        sampled, found = _AT_PROBES @ series, []
+        for state in self.problem.at_risk:
+            if (least := sampled[:, state].min()) > 0.02 * (sampled[:, state].max() - least):
+                continue
+            # A short dip can fall between the probes, so its lowest point is added to them.
+            turns = chebyshev.chebroots(chebyshev.chebder(series[:, state])) if series[-1, state] else np.empty(0)
+            places = np.union1d(_PROBES, turns.real[(turns.imag == 0) & (np.abs(turns) < 1)])
+            probes = chebyshev.chebvander(places, DEGREE) @ series
             if not len(below := np.flatnonzero(probes[:, state] < -noise[state])):
                 continue
-            row, times = below[0], time + width * (_PROBES[below[:1]] + 1) / 2
+            row, times = below[0], time + width * (places[below[:1]] + 1) / 2
             if self.rates(np.maximum(probes[row, None], 0), np.maximum(self.past_of(times), 0), times)[0, state] >= 0:
                 continue
             above, x = np.flatnonzero(probes[:row, state] > 0), -1.0
             if len(above):
-                x = brentq(chebyshev.chebval, _PROBES[above[-1]], _PROBES[row], args=(series[:, state],))
+                x = brentq(chebyshev.chebval, places[above[-1]], places[row], args=(series[:, state],))
             found.append((time + width * (x + 1) / 2, state))
         return min(found, default=None)
 
@@ -221,7 +223,7 @@ def integrate_dde(problem: DelayProblem, tolerance: float) -> DelaySolution:
             check_deadline()
             if wanted < 1e-14 * time and np.abs(state).max() > 1e9 * max(problem.start):
                 return DelaySolution(history, time, int(np.abs(state).argmax()))
-            if stepper.solves > MAX_SOLVES or not wanted > 1e-200:
+            if stepper.solves > MAX_SOLVES * effort() or not wanted > 1e-200:
                 raise WorkLimitError(
                     f"the delay solver reached its limit of {MAX_SOLVES} solves; "
                     "shorten t_end or use less extreme rates"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import ODEintWarning, OdeSolution, OdeSolver, odeint
 
-from hivdash.deadline import check_deadline
+from hivdash.deadline import check_deadline, effort
 from hivdash.errors import WorkLimitError
 
 MAX_EVALUATIONS = 400_000
@@ -56,7 +56,7 @@ class Integrator:
     def _count(self, evaluations: int) -> None:
         self._evaluations += evaluations
         check_deadline()
-        if self._evaluations > MAX_EVALUATIONS:
+        if self._evaluations > MAX_EVALUATIONS * effort():
             raise WorkLimitError(
                 f"the solver reached its limit of {MAX_EVALUATIONS} evaluations; "
                 "shorten t_end or use less extreme rates"

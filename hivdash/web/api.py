@@ -2,7 +2,7 @@
 
 import json
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from hivdash.analysis.bifurcation import bifurcation
+from hivdash.analysis.cycle_field import PeriodicOrbit
 from hivdash.analysis.simulate import MAX_POINTS, simulate
 from hivdash.analysis.stability import Equilibrium
 from hivdash.control.problems import obstacle
@@ -22,7 +23,7 @@ from hivdash.fitting.tables.series import read_series
 from hivdash.numbers import quoted
 from hivdash.papers.example import example_csv
 from hivdash.web import link
-from hivdash.web.capacity import LIVE_SECONDS, Busy, heavy_work
+from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, LIVE_SECONDS, Busy, heavy_work
 from hivdash.web.offered import UnknownModel, model_for
 from hivdash.web.options import whole
 from hivdash.web.view import View
@@ -113,11 +114,42 @@ def analysis(model: str) -> Response:
     return _json(content)
 
 
+def _cycle(cycle: PeriodicOrbit) -> dict[str, Any]:
+    sizes = {"low": dict(cycle.low), "high": dict(cycle.high)}
+    return {"period": cycle.period, **sizes, "multiplier": cycle.multiplier, "stable": cycle.stable}
+
+
+@api.get("/<model>/long_run.json")
+def long_run(model: str) -> Response:
+    view, _ = _view(model)
+    # The horizon plays no part, and the answer is in the model's own units.
+    view = View(replace(view.scenario, t_end=view.model.t_end), {}, {}, BRIEF_PATIENCE)
+    with time_limit(LIVE_SECONDS):
+        found = view.followed()
+    if found is None:
+        with heavy_work():
+            found = replace(view, patience=FULL_PATIENCE).followed()
+    assert found, "with full patience the answer is at worst that it is undecided"
+    end = found.equilibrium if found.outcome in ("dies out", "endemic", "steady") else None
+    content = {"outcome": found.outcome, "sentence": found.sentence, "cycles": list(map(_cycle, found.cycles))}
+    return _json(content | {"stopped_at": found.stopped_at, "state": dict(end.state) if end else None})
+
+
 @api.get("/<model>/bifurcation.json")
 def diagram(model: str) -> Response:
     view, _ = _view(model)
     with heavy_work():
         found = bifurcation(view.scenario, view["vary"], view["from"], view["to"])
+        cycles = [
+            {
+                "hopf": each.hopf,
+                "values": each.values,
+                "cycles": list(map(_cycle, each.cycles)),
+                "folds": each.folds,
+                "ending": each.ending,
+            }
+            for each in found.cycles
+        ]
     branches = [
         {
             "kind": branch.kind,
@@ -127,9 +159,20 @@ def diagram(model: str) -> Response:
         }
         for branch in found.branches
     ]
-    points = [{"type": point.type, "value": point.value, "omega": point.omega} for point in found.points]
+    points = [
+        {"type": point.type, "value": point.value, "omega": point.omega}
+        | ({"criticality": point.criticality} if point.type == "hopf" else {})
+        for point in found.points
+    ]
     return _json(
-        {"vary": view["vary"], "from": found.range.low, "to": found.range.high, "branches": branches, "points": points}
+        {
+            "vary": view["vary"],
+            "from": found.range.low,
+            "to": found.range.high,
+            "branches": branches,
+            "points": points,
+            "cycles": cycles,
+        }
     )
 
 
@@ -147,7 +190,8 @@ def control(model: str) -> Response:
         for group in ("controls", "states", "adjoints", "residuals")
     }
     figures = {
-        name: getattr(result, name) for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant")
+        name: getattr(result, name)
+        for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant", "infections_averted")
     }
     return _json({"converged": True, **figures, "t": result.t.tolist(), **curves})
 

@@ -66,7 +66,7 @@ def _layout() -> Component:
     main = html.Main([Region(name=name) for name in ("tabs", "notices", "verdict", "content", "footer")])
     sliders = html.Aside(Region(name="sliders"), className="sliders", **{"aria-label": "Settings"})  # type: ignore[arg-type]
     regions = [html.Header(Region(name="header")), sliders, Region(name="lesson"), main]
-    return html.Div([*regions, Channel(id="live"), Channel(id="jobs")], className="page")
+    return html.Div([*regions, Channel(id="live"), Channel(id="checks"), Channel(id="jobs")], className="page")
 
 
 def _answer_with(app: Dash, channel: str, answer: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
@@ -114,6 +114,7 @@ def create_app() -> Dash:
     app.renderer = "var renderer = new DashRenderer({callback_resolved: hivdash.callbackResolved});"
     app.layout = _layout()
     _answer_with(app, "live", page.live)
+    _answer_with(app, "checks", page.check)
     _answer_with(app, "jobs", page.job_step)
 
     server = app.server

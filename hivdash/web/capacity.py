@@ -9,6 +9,8 @@ from hivdash.deadline import time_limit
 
 LIVE_SECONDS = 1.7
 HEAVY_SECONDS = 20.0
+# For following a start to its end: along with a click, and when that is all that is asked.
+BRIEF_PATIENCE, FULL_PATIENCE = 0.25, 12.0
 _WAIT_SECONDS = 0.7
 
 # Python runs one thread at a time, so a second heavy request would only slow everything else.

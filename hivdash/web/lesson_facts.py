@@ -20,6 +20,11 @@ def _endemic(view: View) -> Any:
     return view.analysis.endemic
 
 
+def _period(view: View) -> Any:
+    """Of the cycle that the run reaches, or else of the waves as they fade."""
+    return view.long_run.cycles[0].period if view.long_run and view.long_run.cycles else _endemic(view).period
+
+
 def _first_hopf_point(view: View, parameter: str) -> float:
     values = [point.value for point in bifurcation(view.scenario, parameter).points if point.type == "hopf"]
     return values[0]
@@ -33,10 +38,10 @@ _FACTS: dict[str, Callable[[View], Any]] = {
     "peak_time": lambda view: view.run.peak[0] * view.units.time,
     "lowest": lambda view: view.run.infected.min() * view.units.people,
     "infections": lambda view: summarise(view.run).infections * view.units.people,  # type: ignore[operator]
-    "period": lambda view: _endemic(view).period * view.units.time,
+    "period": lambda view: _period(view) * view.units.time,
     "critical_delay": lambda view: (view.analysis.delay_switches or ())[0].tau,
     "switches": lambda view: len(view.analysis.delay_switches),  # type: ignore[arg-type]
-    "stopped_at": lambda view: view.run.stopped_at * view.units.time,  # type: ignore[operator]
+    "stopped_at": lambda view: view.long_run.stopped_at * view.units.time,  # type: ignore[union-attr,operator]
 }
 _FAMILIES: dict[str, Callable[[View, str], Any]] = {
     "endemic": lambda view, state: _endemic(view).state[state] * view.units.people,

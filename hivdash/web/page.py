@@ -1,15 +1,17 @@
-"""Answers the browser's two kinds of request: the live view after an edit, and one step of a slow job."""
+"""Answers the browser's requests: the live view after an edit, its checked verdict, and one step of a slow job."""
 
 import base64
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+from hivdash.analysis.verdict import CHECKING, Wording
 from hivdash.deadline import time_limit
 from hivdash.errors import InputError
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.numbers import brief, quoted
 from hivdash.web import edits, jobs, link
-from hivdash.web.capacity import LIVE_SECONDS, Busy, heavy_work
+from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, LIVE_SECONDS, Busy, heavy_work
 from hivdash.web.frame import frame, frame_key, picker
 from hivdash.web.markup import Node, alert, card, el, listing, sentence, switch
 from hivdash.web.offered import TEXT, model_for, offered
@@ -89,30 +91,52 @@ def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
     return reply | {"errors": {}, "ignored": [], "regions": regions}
 
 
+def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any]:
+    return {
+        "verdict": verdict.banner(wording),
+        "content": _tab(view, content),
+        "lesson": lesson.panel(view),
+        "play": play.place(view) if view["mode"] == "projector" and view.model.parameters else None,
+    }
+
+
+def check(request: dict[str, Any]) -> dict[str, Any]:
+    """The same view again, once it is at rest, with its start followed to the end."""
+    with time_limit(LIVE_SECONDS):
+        view = replace(_opened(request)[0], patience=BRIEF_PATIENCE)
+        is_quick = view.long_run is not None
+    try:
+        with time_limit(LIVE_SECONDS) if is_quick else heavy_work():
+            view = view if is_quick else replace(view, patience=FULL_PATIENCE)
+            return {"regions": _regions(view, view.verdict, _TABS[view["tab"]](view))}
+    except Busy:
+        return {"busy": True}
+
+
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
+    regions = None
     with time_limit(LIVE_SECONDS):
         try:
             before, ignored = _opened(request)
         except InputError as error:
             return _unopened(request, error)
-        view, refused = edits.apply(before, dict(request["edits"]))
+        edited, refused = edits.apply(before, dict(request["edits"]))
+        # A slider does not wait for the long run.
+        view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)
         errors = {name: sentence(reason) for name, reason in refused.items()}
         try:
-            wording = view.verdict
-            content = _TABS[view["tab"]](view)
+            regions = _regions(view, wording := view.verdict, _TABS[view["tab"]](view))
         except InputError as error:
-            if request["frame"] == frame_key(view) and view is not before:
+            if request["frame"] == frame_key(view) and edited is not before:
                 # The last good charts stay. These edits are not worth sending again as they are.
                 too_much = {name: sentence(str(error)) for name, _ in request["edits"]}
                 return {"errors": too_much | errors, "final": True}
-            wording, content = verdict.without_a_run(view), [el("div.wide", alert(str(error)))]
-        regions = {
-            "verdict": verdict.banner(wording),
-            "content": _tab(view, content),
-            "lesson": lesson.panel(view),
-            "play": play.place(view) if view["mode"] == "projector" and view.model.parameters else None,
-        }
+            content = [el("div.wide", alert(str(error)))]
+    if regions is None:
+        wording = verdict.without_a_run(view)
+        with time_limit(LIVE_SECONDS / 4):
+            regions = _regions(view, wording, content)
     starts = dict(zip(view.model.state_names, view.scenario.default_start, strict=True))
     if request["frame"] != frame_key(view):
         regions |= frame(view)
@@ -122,6 +146,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         "defaults": {f"init.{name}": brief(starts[name]) for name in view.model.starts},
         "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
         "settings": view.settings,
+        "provisional": wording.tag == CHECKING,
         "errors": errors,
         "ignored": ignored,
         "frame": frame_key(view),

@@ -1,10 +1,13 @@
 """Everything that a link says: one scenario, any pinned ones, and what to show of them."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hivdash.analysis.fate import Fate, evident, follow
+from hivdash.analysis.long_run import LongRun, told
 from hivdash.analysis.ranges import Range
 from hivdash.analysis.simulate import CHART_TOLERANCE, Trajectory, simulate
 from hivdash.analysis.stability import Analysis, analyse
@@ -12,12 +15,15 @@ from hivdash.analysis.units import Units, Words
 from hivdash.analysis.verdict import Wording, describe
 from hivdash.caches import kept_with_first
 from hivdash.control.problems import ControlProblem, planner_problem
+from hivdash.deadline import time_limit
+from hivdash.errors import TimeLimitError
 from hivdash.immutable import lazy
 from hivdash.models.declaration import Model, State
 from hivdash.models.scenario import Scenario
 from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
+from hivdash.web.capacity import FULL_PATIENCE
 from hivdash.web.names import as_link, carried, link_names
 from hivdash.web.options import PARTS, options_of
 
@@ -28,11 +34,18 @@ def _background_run(_model: Model, scenario: Scenario) -> Trajectory:
     return simulate(scenario, tolerance=CHART_TOLERANCE)
 
 
+@kept_with_first
+def _followed(_model: Model, scenario: Scenario, units: Units) -> LongRun:
+    analysis = analyse(scenario)
+    return told(analysis, follow(analysis), units)
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     scenario: Scenario
     options: Mapping[str, Any]  # those that differ from their defaults
     pins: Mapping[str, Scenario]  # by slot; a pin's name is the option of the same slot
+    patience: float = math.inf  # the seconds to spend on the long run, if the chart's run does not show it
 
     def __getitem__(self, name: str) -> Any:
         return self.options[name] if name in self.options else options_of(self.model)[name].default
@@ -76,8 +89,23 @@ class View:
         return simulate(self.scenario, tolerance=CHART_TOLERANCE)
 
     @lazy
+    def long_run(self) -> LongRun | None:
+        """None if it has not been followed to its end."""
+        fate = evident(self.analysis, self.run)
+        if fate and fate.ending != "grows":
+            return told(self.analysis, fate, self.units)
+        return self.followed() if self.patience else None
+
+    def followed(self) -> LongRun | None:
+        try:
+            with time_limit(self.patience):
+                return _followed(self.model, replace(self.scenario, t_end=self.model.t_end), self.units)
+        except TimeLimitError:
+            return told(self.analysis, Fate("undecided"), self.units) if self.patience >= FULL_PATIENCE else None
+
+    @lazy
     def verdict(self) -> Wording:
-        return describe(self.analysis, self.run, self.units)
+        return describe(self.analysis, self.long_run, self.run, self.units)
 
     @lazy
     def pinned_runs(self) -> dict[str, Trajectory]:

@@ -124,3 +124,23 @@ def test_the_phase_plot(visit):
     user.choose("x", "s_h")
     expect(user.chart("phase")).to_contain_text(re.compile("projection"))
     assert "s nullcline" not in user.curves("phase")
+
+
+@pytest.mark.parametrize("size", [(1366, 768), (390, 844)])
+def test_the_checked_verdict_follows_a_drag_and_nothing_jumps(visit, size):
+    user = visit("delay?tau=1.46&A=47.6&mu1=0.0744&mu2=13&d1=0.0499&d2=1.72", size=size)
+    expect(user.verdict).to_contain_text("from this start waves come every 6.19")
+    assert {"Cycle", "Unstable cycle"} <= user.curves("phase").keys()
+    user.page.evaluate(
+        """() => {
+          window.seen = [];
+          const [verdict, chart] = [".verdict", "[data-chart]"].map((name) => document.querySelector(name));
+          const note = () => seen.push([verdict.dataset.outcome, chart.getBoundingClientRect().top + scrollY]);
+          new MutationObserver(note).observe(verdict, { subtree: true, characterData: true });
+        }"""
+    )
+    for shares, outcome in (([0.2, 0.19, 0.15], "endemic"), ([0.15, 0.3, 0.6], "waves")):
+        user.drag("tau", shares)
+        expect(user.rest().page.locator(".verdict")).to_have_attribute("data-outcome", outcome)
+    outcomes, tops = zip(*user.page.evaluate("seen"), strict=True)
+    assert "checking" in outcomes and len(set(tops)) == 1

@@ -11,14 +11,19 @@ from tests.test_reader import LONG, workbook
 def test_stability(visit):
     user = visit("delay").press("Stability", "tab")
     expect(user.chart("diagram")).to_contain_text("Hopf at τ = 4.003267")
-    assert "Waves: min and max" in user.curves("diagram")
+    assert "Cycle, stable" in user.curves("diagram")
     user.click_plot("diagram", 0.75, 0.5)
     assert float(user.settings["tau"]) == pytest.approx(6, abs=0.05)
     expect(user.verdict).to_contain_text("never settles")
     assert "Endemic, unstable" in user.curves("roots")
     user.click_plot("map", 0.5, 0.1)
     expect(user.verdict).to_contain_text("dies out")
-    assert {row[2] for row in rows_of(user.save_chart("map", "CSV"))[1:]} == {"dies out", "endemic", "waves"}
+    assert {row[2] for row in rows_of(user.save_chart("map", "CSV"))[1:]} == {
+        "dies out",
+        "endemic",
+        "waves",
+        "breaks down",
+    }
     user.press("Prevalence").choose("vary", "A").type("to", "5")
     expect(user.chart("map")).to_contain_text("Endemic prevalence")
     expect(user.chart("diagram")).to_contain_text("R₀ = 1 at A = 3.998208")
@@ -28,7 +33,7 @@ def test_stability(visit):
 def test_model_tab(visit):
     user = visit("programs").press("Model", "tab")
     assert user.page.locator(".equation").count() == 6 and user.page.locator(".flows polyline").count() == 9
-    user.press("The paper, checked").page.get_by_role("link", name="globally stable").click()
+    user.press("The paper, checked").page.get_by_role("link", name="Those inequalities").click()
     expect(user.verdict).to_contain_text("waves")
     expect(user.open("media?tab=model&part=conditions").page.get_by_text("(23) to (26)")).to_contain_text(
         "inconclusive"

@@ -28,5 +28,5 @@ def _shown(view: View, exhibit: Exhibit) -> Node:
 
 
 def content(view: View) -> list[Node]:
-    own = [view.paper.theorems(view.analysis, view.run)] if view.paper.theorems else []
+    own = view.paper.theorems(view.analysis, view.run) if view.paper.theorems else []
     return [_shown(view, exhibit) for exhibit in (*own, region_exhibit(view.run))]

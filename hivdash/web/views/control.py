@@ -7,7 +7,7 @@ import numpy as np
 from hivdash.control.problems import ControlProblem, obstacle, usual_lever, usual_levers
 from hivdash.control.solve import ControlResult, optimal_control
 from hivdash.errors import InputError
-from hivdash.models.declaration import State
+from hivdash.models.declaration import Lever, State
 from hivdash.numbers import exact, percent, readable
 from hivdash.papers.catalogue import MODELS
 from hivdash.papers.paper import OwnProblem
@@ -141,6 +141,37 @@ def _costs(view: View, result: ControlResult) -> Node:
     return table("J and its parts", ["Plan", "J"], rows)
 
 
+def _averted(view: View, result: ControlResult) -> str:
+    free, change = result.uncontrolled, result.infections_averted
+    usual, span = free.total(free.new_infections), view.units.duration(result.t[-1])
+    if abs(change) <= 1e-4 * usual or not usual:
+        return f"The best plan leaves the infections over {span} as they are at the sliders' values."
+    amount = readable(abs(change) * view.units.people)
+    amount += (
+        " infections" if view.units.people_name in ("people", "") else f" ({view.units.people_name}) in infections"
+    )
+    how = (
+        f"averts {amount}, {percent(change / usual)} of"
+        if change > 0
+        else f"adds {amount}, {percent(-change / usual)} more than"
+    )
+    return f"Over {span} the best plan {how} those at the sliders' values."
+
+
+def _timing(view: View, result: ControlResult, lever: Lever) -> str:
+    """When a lever is more than half as far from its cheapest value as it ever is."""
+    symbol, control, t = view.model.symbols[lever.parameter], result.controls[lever.parameter], result.t
+    effort = np.abs(control - min(max(lever.free, lever.low), lever.high))
+    if np.ptp(control) <= 0.01 * np.abs(control).max():
+        return f"Hold {symbol} at {readable(float(np.median(control)))} throughout."
+    edges = np.flatnonzero(np.diff(np.r_[False, effort > effort.max() / 2, False])).reshape(-1, 2)
+    spans = [
+        f"from {readable(t[a] * view.units.time, 2)} to {readable(t[b - 1] * view.units.time, 2)}" for a, b in edges[:3]
+    ]
+    when = f"{', and '.join(spans)} {view.units.time_name}{', and again later' * (len(edges) > 3)}"
+    return f"Act most on {symbol} {when}, reaching {readable(control[effort.argmax()])}."
+
+
 def job(request: jobs.Request) -> jobs.Step:
     view = request.view
     result = optimal_control(view.control_problem(view["problem"]))
@@ -152,10 +183,17 @@ def job(request: jobs.Request) -> jobs.Step:
     saving = max(0.0, 1 - result.J / result.J_best_constant) if result.J_best_constant else 0.0
     gain = f"{percent(saving)} below" if saving > 1e-5 else "the same as"
     answer = el(
-        "p.answer.wide", f"Converged: J = {readable(result.J, 6)}, {gain} the best constant effort.", role="status"
+        "div.stack.wide",
+        el("p.answer", _averted(view, result)),
+        el("p", rich(" ".join(_timing(view, result, lever) for lever in result.problem.levers))),
+        note(f"Converged: J = {readable(result.J, 6)}, {gain} the best constant effort."),
+        role="status",
     )
-    drawn = [draw(view, result) for draw in (_controls_chart, _states_chart, _residual_chart, _adjoints_chart, _costs)]
-    return jobs.Step(el("div.grid", answer, drawn))
+    checks = el("div.grid", [draw(view, result) for draw in (_residual_chart, _adjoints_chart)])
+    folded = el("details.wide", el("summary", "Adjoints, and the check of Pontryagin's condition"), checks)
+    return jobs.Step(
+        el("div.grid", answer, [draw(view, result) for draw in (_controls_chart, _states_chart, _costs)], folded)
+    )
 
 
 def _paper_form(view: View, problem: OwnProblem) -> list[Node]:

@@ -1,24 +1,37 @@
 """The bifurcation diagram."""
 
-import time
+import math
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
 
 from hivdash.analysis.bifurcation import Diagram, bifurcation
-from hivdash.analysis.cycles import Cycle, cycle_values, limit_cycle
+from hivdash.analysis.cycle_branches import MOST_BRANCHES, CycleBranch
 from hivdash.analysis.stability import Equilibrium
 from hivdash.numbers import readable
 from hivdash.web import charts, jobs
 from hivdash.web.charts import KIND_COLOURS, Trace, line, markers, range_axis
-from hivdash.web.markup import Node, box, el, parameter_choices, row, select
+from hivdash.web.markup import Node, box, el, figure, note, parameter_choices, rich, row, select, table
 from hivdash.web.names import link_name
 from hivdash.web.view import View
 
+_BRANCH_SECONDS = 8
+_CYCLE_DASHES = {"stable": "solid", "unstable": "dash", "stability unknown": "dot"}
 _POINT_SYMBOLS = {"transcritical": "square", "fold": "diamond", "hopf": "star"}
 
 
 def _height(view: View, equilibrium: Equilibrium) -> float:
     return equilibrium.state[view["vary.state"]] * view.units.people
+
+
+def _stretches(kinds: Sequence[Any]) -> Iterator[tuple[Any, slice]]:
+    """Given the kind of each step between samples: each run of one kind, as a slice of the samples."""
+    for kind, group in groupby(range(len(kinds)), kinds.__getitem__):
+        indices = list(group)
+        yield kind, slice(indices[0], indices[-1] + 2)
 
 
 def _branch_lines(view: View, diagram: Diagram) -> list[Trace]:
@@ -27,9 +40,7 @@ def _branch_lines(view: View, diagram: Diagram) -> list[Trace]:
         heights = [_height(view, each) for each in branch.equilibria]
         # A stretch between two samples is unstable if either end is; the other is then a bifurcation.
         stretches = ["unstable" in (a.verdict, b.verdict) for a, b in pairwise(branch.equilibria)]
-        for unstable, group in groupby(range(len(stretches)), stretches.__getitem__):
-            indices = list(group)
-            part = slice(indices[0], indices[-1] + 2)
+        for unstable, part in _stretches(stretches):
             pieces[branch.kind, unstable].append((branch.values[part], heights[part]))
     for (kind, unstable), found in sorted(pieces.items()):
         label = f"{kind.capitalize()}, {'unstable' if unstable else 'stable'}"
@@ -41,15 +52,68 @@ def _branch_lines(view: View, diagram: Diagram) -> list[Trace]:
     return data
 
 
-def _cycle_marks(view: View, cycles: dict[float, Cycle], floor: float) -> list[Trace]:
-    data = []
-    if settled := [(value, end) for value, c in cycles.items() if c.status == "settled" for end in (c.low, c.high)]:
-        heights = [(end or 0) * view.units.people for _, end in settled]
-        data.append(markers([value for value, _ in settled], heights, "Waves: min and max", "--aids", "circle", 7))
-    for status, symbol in (("not settled", "triangle-up-open"), ("leaves the region", "x")):
-        if values := [value for value, cycle in cycles.items() if cycle.status == status]:
-            data.append(markers(values, [floor] * len(values), f"Run: {status}", "--muted", symbol, 8))
+def _drawn(view: View, branch: CycleBranch, diagram: Diagram, visited: list[float]) -> dict[str, Any]:
+    """What the chart needs of a branch, as it travels in a job's carry. It begins, and may end, at a Hopf point."""
+    name, people = view["vary.state"], view.units.people
+    rows = [
+        [value, cycle.low[name] * people, cycle.high[name] * people, cycle.period * view.units.time, cycle.multiplier]
+        for value, cycle in zip(branch.values, branch.cycles, strict=True)
+    ]
+    for place, value in zip((0, -1), visited if rows else (), strict=False):
+        point = next(each for each in diagram.points if each.value == value)
+        height, period = _height(view, point.equilibrium), math.tau / point.omega * view.units.time
+        rows.insert(place and len(rows), [value, height, height, period, rows[place][4]])
+    return {"visited": visited, "rows": rows, "folds": branch.folds, "ending": branch.ending}
+
+
+def _cycle_lines(branches: list[dict[str, Any]]) -> list[Trace]:
+    pieces, data, folds = defaultdict[str, list[Any]](list), [], []
+    for branch in branches:
+        rows = np.array(branch["rows"], float).reshape(-1, 5)
+        folds += [row for row in rows if np.isclose(row[0], branch["folds"], 1e-12, 0).any()]
+        # A fold's own multiplier is 1, so between two cycles the one that is farther from that decides.
+        sizes = [max(pair, key=lambda size: abs(size - 1)) for pair in pairwise(rows[:, 4])]
+        kinds = ["stable" if size < 1 else "unstable" if size >= 1 else "stability unknown" for size in sizes]
+        for kind, part in _stretches(kinds):
+            pieces[kind] += [(rows[part, 0], rows[part, end]) for end in (1, 2)]
+    for kind, found in sorted(pieces.items()):
+        data.append(line(*charts.broken(found), f"Cycle, {kind}", "--aids", _CYCLE_DASHES[kind], 1.8))
+    if folds:
+        data.append(
+            markers([row[0] for row in folds], [row[2] for row in folds], "Fold of cycles", "--aids", "diamond", 9)
+        )
     return data
+
+
+def _cycle_table(view: View, diagram: Diagram, branches: list[dict[str, Any]]) -> Node:
+    symbol, points = diagram.range.parameter.symbol, {point.value: point for point in diagram.points}
+    endings, rows = [], []
+    for branch in branches:
+        born = points[branch["visited"][0]]
+        opening = f"From the {born.criticality or ''} Hopf point at {symbol} = {readable(born.value, 5)}"
+        folds = ", ".join(readable(float(fold), 5) for fold in branch["folds"][:4])
+        last = f" at {symbol} = {readable(float(branch['rows'][-1][0]), 5)}" if branch["rows"] else ""
+        endings.append(
+            el(
+                "li",
+                rich(f"{opening}, the branch {f'folds at {folds}, and ' * bool(folds)}ends{last}: {branch['ending']}."),
+            )
+        )
+        rows += [
+            [readable(float(row[0]), 6), *map(figure, row[1:])]
+            for row in branch["rows"][1 : -1 if len(branch["visited"]) > 1 else None]
+        ]
+    state = view.model.symbols[view["vary.state"]]
+    header = [
+        rich(symbol),
+        rich(f"Lowest {state}"),
+        rich(f"Highest {state}"),
+        f"Period, {view.units.time_name}",
+        "Multiplier",
+    ]
+    meaning = note("A cycle is stable if its largest Floquet multiplier, other than the 1 that all have, is below 1.")
+    listed = el("details", el("summary", "Periods and multipliers"), table("Cycles", header, rows, meaning))
+    return el("div.stack.endings", el("ul.note", endings), listed)
 
 
 def _points_text(diagram: Diagram) -> str:
@@ -57,18 +121,19 @@ def _points_text(diagram: Diagram) -> str:
     for point in diagram.points:
         rest = point.equilibrium
         is_threshold = point.type == "transcritical" and (rest.kind, rest.verdict) == ("disease-free", "marginal")
-        found["R₀ = 1" if is_threshold else point.type.capitalize()].append(readable(point.value, 7))
+        label = f"{point.criticality} Hopf" if point.criticality else point.type
+        found["R₀ = 1" if is_threshold else label[0].upper() + label[1:]].append(readable(point.value, 7))
     for label, values in found.items():
         more = f" and {len(values) - 5} more" * (len(values) > 5)
         parts.append(f"{label} at {diagram.range.parameter.symbol} = {', '.join(values[:5])}{more}")
     return "; ".join(parts) or "No change of stability here"
 
 
-def _diagram_chart(view: View, diagram: Diagram, cycles: dict[float, Cycle]) -> Node:
+def _diagram_chart(view: View, diagram: Diagram, cycles: list[dict[str, Any]]) -> Node:
     state, symbol = view.state(view["vary.state"]), diagram.range.parameter.symbol
     heights = [each.state[state.name] for branch in diagram.branches for each in branch.equilibria]
-    most = view.units.people * max(heights + [cycle.high or 0 for cycle in cycles.values()]) * 1.05
-    data = _branch_lines(view, diagram) + _cycle_marks(view, cycles, 0.04 * charts.round_up(most))
+    most = max([view.units.people * max(heights), *(row[2] for each in cycles for row in each["rows"])]) * 1.05
+    data = _branch_lines(view, diagram) + _cycle_lines(cycles)
     data.append(line([None], [None], "Now", "--ink", "dot", 1.2))
     summary = _points_text(diagram)
     layout = {"xaxis": range_axis(diagram.range), "yaxis": charts.size_axis(charts.state_title(view, state), most)}
@@ -80,21 +145,19 @@ def _diagram_chart(view: View, diagram: Diagram, cycles: dict[float, Cycle]) -> 
 
 
 def job(request: jobs.Request) -> jobs.Step:
-    """First the branches, then the cycles a few at a time."""
-    view, begun = request.view, time.monotonic()
+    """First the equilibria, and then one branch of cycles a step."""
+    view, cycles = request.view, request.carry or []
     diagram = bifurcation(view.scenario, view["vary"], view["from"], view["to"])
-    shows_focus = view["vary.state"] == view.model.state_names[view.model.focus]
-    values, cycles = (
-        cycle_values(diagram) * (shows_focus and bool(view.model.closed_form)),
-        [Cycle(*each) for each in request.carry or []],
+    visited = {value for each in cycles for value in each["visited"]}
+    if request.carry is not None and (found := diagram.next_cycles(visited, _BRANCH_SECONDS)):
+        cycles = [*cycles, _drawn(view, found[0], diagram, found[1])]
+        visited.update(found[1])
+    count = len(diagram.hopf_points[:MOST_BRANCHES])
+    content = el(
+        "div.stack", _diagram_chart(view, diagram, cycles), _cycle_table(view, diagram, cycles) if cycles else None
     )
-    while request.carry is not None and len(cycles) < len(values):
-        cycles.append(limit_cycle(view.scenario.change({view.model.setting_of(view["vary"]): values[len(cycles)]})))
-        if time.monotonic() - begun > jobs.STEP_SECONDS:
-            break
-    carry = [[cycle.status, cycle.low, cycle.high] for cycle in cycles] if len(cycles) < len(values) else None
-    chart = _diagram_chart(view, diagram, dict(zip(values, cycles, strict=False)))
-    return jobs.Step(chart, carry, (1 + len(cycles)) / (1 + len(values)))
+    is_done = all(point.value in visited for point in diagram.hopf_points[:count])
+    return jobs.Step(content, None if is_done else cycles, (1 + len(visited)) / (1 + count))
 
 
 def place(view: View) -> list[Node]:

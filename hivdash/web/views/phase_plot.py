@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hivdash.analysis import phase
+from hivdash.analysis.cycle_field import PeriodicOrbit
 from hivdash.analysis.simulate import CHART_TOLERANCE, Trajectory, column_of, simulate
 from hivdash.numbers import readable
 from hivdash.web import charts
@@ -24,6 +25,11 @@ def _path(view: View, run: Trajectory) -> phase.Curve:
     x, y = (run[view[axis]] * view.units.people for axis in "xy")
     if len(x) > 2 * charts.MOST_POINTS:  # thinning would cut across the loops, so leave out the middle ones
         return charts.broken([(x[part], y[part]) for part in np.s_[: charts.MOST_POINTS, -charts.MOST_POINTS :]])
+    return x, y
+
+
+def _loop(view: View, cycle: PeriodicOrbit) -> phase.Curve:
+    x, y = (column_of(view.model, cycle.states, view[axis]) * view.units.people for axis in "xy")
     return x, y
 
 
@@ -98,7 +104,9 @@ def phase_chart(view: View) -> Node:
     vectors = np.array([[each.state.get(name, np.nan) for name in model.state_names] for each in equilibria])
     vectors = vectors.reshape(-1, len(model.states)) * view.units.people
     rest = column_of(model, vectors, pair[0]), column_of(model, vectors, pair[1])
-    curves = [main, rest, *pins.values()]
+    cycles = [(each, _loop(view, each)) for each in (view.long_run.cycles if view.long_run else ())]
+    cycles = [(each, loop) for each, loop in cycles if np.isfinite(loop).all()]
+    curves = [main, rest, *pins.values(), *(loop for _, loop in cycles)]
     others = _further_starts(view, pair, extent := _extent(curves))
     extent = _extent(curves + others) if others else extent
 
@@ -108,6 +116,9 @@ def phase_chart(view: View) -> Node:
         data.append(line(*path, literal(view[slot]), "--muted", PIN_DASHES[slot], 1.5))
     if others:
         data += [line(*charts.broken(others), "Other starts", "--muted", width=1.2), _arrows(others, extent, "--muted")]
+    for cycle, loop in cycles:
+        look = ("Cycle", "--aids", "solid", 5) if cycle.stable else ("Unstable cycle", "--aids", "dash", 2.2)
+        data.append(line(*loop, *look, opacity=0.7))
     compact = min(extent) > 1e-25 and max(extent) < 1e35
     data += [line(pack(main[0], compact), pack(main[1], compact), "Path", "--ink", showlegend=False)]
     data += [_arrows([main], extent, "--ink"), markers(main[0][:1], main[1][:1], "Start", "--ink", "square", 9)]

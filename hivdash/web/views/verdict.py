@@ -1,21 +1,38 @@
 """The verdict above every tab, and the table of equilibria behind it."""
 
+from hivdash.analysis.fate import follow
 from hivdash.analysis.landscape import KEEP_CHANGING
+from hivdash.analysis.long_run import told
 from hivdash.analysis.stability import Equilibrium
-from hivdash.analysis.verdict import Wording, describe
+from hivdash.analysis.verdict import CHECKING, Wording, describe
+from hivdash.deadline import time_limit
 from hivdash.errors import InputError
 from hivdash.numbers import readable
+from hivdash.web.capacity import LIVE_SECONDS
 from hivdash.web.markup import Node, card, el, figure, note, rich, table
 from hivdash.web.view import View
 
+_ONE_LINE = 80  # characters; a longer sentence is set smaller
 _MARKS = {"dies out": "↘", "endemic": "→", "waves": "∿", "marginal": "≈", "no spread": "○", "breaks down": "!"}
-_MARKS |= {"steady": "→", "outbreak": "∧", "grows": "↗", "shrinks": "↘", "changing": "↻", "undecided": "?"}
+_MARKS |= {
+    "steady": "→",
+    "outbreak": "∧",
+    "grows": "↗",
+    "shrinks": "↘",
+    "changing": "↻",
+    "undecided": "?",
+    CHECKING: "…",
+}
 
 
 def without_a_run(view: View) -> Wording:
-    """When a tab has failed: the verdict if that was reached, or else what the equilibria alone allow."""
+    """When a tab has failed. The long run does not need the chart's run, so it may still be known."""
     try:
-        return vars(view).get("verdict") or describe(view.analysis, None, view.units)
+        with time_limit(LIVE_SECONDS / 4):
+            analysis, reached = view.analysis, vars(view).get("verdict")
+            if reached and reached.tag != CHECKING:
+                return reached
+            return describe(analysis, told(analysis, follow(analysis), view.units), None, view.units)
     except InputError:
         return Wording("undecided", "There is no verdict, because the model could not be solved at these values.", "")
 
@@ -27,6 +44,8 @@ def banner(wording: Wording) -> Node:
         el("p.sentence", rich(wording.sentence), role="status", aria_live="polite", aria_atomic=True, id="verdict"),
         el("p.detail", rich(wording.detail)),
         data_outcome=wording.tag,
+        data_long=len(wording.sentence) > _ONE_LINE or None,
+        aria_busy=wording.tag == CHECKING,  # so that a screen reader waits for the checked sentence
     )
 
 
