@@ -8,12 +8,14 @@ run: .venv/run.installed
 	$(BIN)/python app.py $(ARGS)
 
 test: .venv/test.installed system-packages
-	$(BIN)/python -m pytest $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-lint: .venv/test.installed
+lint: .venv/test.installed .ci/node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	.ci/node_modules/.bin/eslint --config .ci/eslint.config.mjs assets/scripts
+	.ci/node_modules/.bin/tsc --project .ci
 
 bench: .venv/bench.installed system-packages
 	$(BIN)/python -u -m benchmarks $(ARGS)
@@ -28,15 +30,23 @@ bench: .venv/bench.installed system-packages
 	$(BIN)/python -m pip install --quiet -r $<
 	touch $@
 
+.ci/node_modules: .ci/package.json
+	command -v npm >/dev/null || { $(APT) update -qq && $(APT) install -y -qq npm; }
+	npm install --prefix .ci --silent --no-package-lock --no-audit
+	touch $@
+
 .venv/bench.installed: benchmarks/requirements.txt .venv/test.installed
 	$(BIN)/python -m pip install --quiet -r $<
 	touch $@
 
-# The tests drive Chromium, and put nginx in front of two instances.
+# The tests drive three browsers, and put nginx in front of two instances.
 system-packages: .venv/test.installed
 	@missing=""; \
 	[ -n "$$CHROMIUM" ] || command -v chromium >/dev/null || missing="chromium"; \
 	command -v nginx >/dev/null || [ -x /usr/sbin/nginx ] || missing="$$missing nginx-light"; \
+	command -v firefox-esr >/dev/null || command -v firefox >/dev/null || missing="$$missing firefox-esr"; \
+	command -v WebKitWebDriver >/dev/null || missing="$$missing webkit2gtk-driver"; \
+	command -v Xvfb >/dev/null || missing="$$missing xvfb"; \
 	if [ -z "$$missing" ]; then :; \
-	elif command -v apt-get >/dev/null; then $(APT) update -qq && $(APT) install -y -qq $$missing; \
-	else $(BIN)/playwright install chromium; echo "Install nginx yourself if you lack it; one test needs it."; fi
+	elif command -v apt-get >/dev/null; then $(APT) update -qq && $(APT) install -y -qq --no-install-recommends $$missing; \
+	else $(BIN)/playwright install chromium; echo "Some tests also need these, which you must install yourself:$$missing"; fi

@@ -24,6 +24,7 @@ from hivdash.library import (
     paper_problem,
     planner_problem,
     regime_map,
+    show,
     simulate,
     sweep,
     uncertainty,
@@ -32,6 +33,7 @@ from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS, scenario
 from hivdash.papers.dimensional import from_dimensional
 
+__version__ = "1.1.0"
 __all__ = [
     "MODELS",
     "InputError",
@@ -59,6 +61,7 @@ __all__ = [
     "read_series",
     "regime_map",
     "scenario",
+    "show",
     "simulate",
     "sweep",
     "uncertainty",

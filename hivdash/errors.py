@@ -52,6 +52,10 @@ class TimeLimitError(WorkLimitError):
     """The caller's time limit has passed, so trying another case is pointless."""
 
 
+class Busy(Exception):
+    """The server has no room for this just now. Nothing is wrong with what was asked."""
+
+
 def closest(name: str, known: Iterable[str]) -> str | None:
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     close = difflib.get_close_matches(name[:60].lower(), by_lower_case, n=1)

@@ -12,6 +12,7 @@ from hivdash.analysis import long_run as long_runs
 from hivdash.analysis import simulate as runs
 from hivdash.control import problems, solve
 from hivdash.control.problems import ControlProblem
+from hivdash.display import notebook
 from hivdash.errors import InputError
 from hivdash.fitting import search
 from hivdash.fitting.tables.series import Series, read_series
@@ -65,6 +66,12 @@ regime_map = _checked(regimes.regime_map)
 simulate = _checked(runs.simulate)
 sweep = _checked(comparisons.sweep)
 uncertainty = _checked(sensitivity.uncertainty)
+
+
+@_checked
+def show(scenario: Scenario, height: int = 760, **settings: Any) -> None:
+    """Open the dashboard in a notebook's cell, or else in the browser. `settings` are a link's, such as `tab`."""
+    notebook().show(scenario, height, settings)
 
 
 def compare_models(

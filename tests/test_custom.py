@@ -12,8 +12,8 @@ import pytest
 
 import hivdash
 from hivdash.caches import MOST_MODELS
-from hivdash.web import lessons, link, offered, page
-from hivdash.web.views.snippet import snippet
+from hivdash.web import capacity, lessons, link, offered, page
+from hivdash.web.sections.snippet import snippet
 from tests.cases import EXPECTED, TEXTS, age_groups, typed
 from tests.test_lessons import FORMAT_1
 from tests.test_links import PLACES
@@ -60,7 +60,7 @@ def finished(request, job):
 
 @pytest.fixture
 def unhurried(monkeypatch):
-    monkeypatch.setattr(page, "LIVE_SECONDS", 60)
+    monkeypatch.setattr(capacity, "LIVE_SECONDS", 60)
 
 
 @pytest.mark.parametrize("name", [*TEXTS, *ODD])

@@ -1,5 +1,6 @@
 """Installs the project in the ways that users do. These tests need the package index."""
 
+import ast
 import json
 import os
 import re
@@ -8,10 +9,12 @@ import subprocess
 import sys
 import sysconfig
 import time
+import tomllib
 import urllib.request
 
 import psutil
 import pytest
+from packaging.requirements import Requirement
 
 from benchmarks.harness import ROOT, free_port, serving
 
@@ -62,6 +65,30 @@ def test_app_py(command):
     port = free_port()
     with serving([sys.executable, *command.format(port=port).split()], f"http://127.0.0.1:{port}/"):
         check_page(f"http://127.0.0.1:{port}/")
+
+
+def test_the_package_declares_what_it_imports_and_accepts_the_pins():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {each.name.lower(): each.specifier for each in map(Requirement, project["dependencies"])}
+    sources = "".join(path.read_text("utf-8") for path in (ROOT / "hivdash").rglob("*.py"))
+    imports = [node for node in ast.walk(ast.parse(sources)) if isinstance(node, ast.Import | ast.ImportFrom)]
+    imported = {(getattr(node, "module", None) or node.names[0].name).split(".")[0].lower() for node in imports}
+    # openpyxl uses defusedxml if it is there; a notebook brings IPython.
+    assert imported - {*sys.stdlib_module_names, "hivdash", "ipython"} == declared.keys() - {"defusedxml"}
+    pins = dict(re.findall(r"^([\w-]+)==([\d.]+)", (ROOT / "requirements.txt").read_text().lower(), re.MULTILINE))
+    assert all(pins[name] in allowed and "==" not in str(allowed) for name, allowed in declared.items())
+
+
+def test_the_lower_bounds_work(tmp_path):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lowest = [each.split(",")[0].replace(">=", "==") for each in declared]
+    if sys.version_info >= (3, 13):
+        pytest.skip("the oldest NumPy has no wheel for this Python")
+    run(sys.executable, "-m", "venv", tmp_path)
+    python = tmp_path / "bin/python"
+    run(python, "-m", "pip", "install", "--quiet", "--no-compile", ROOT, *lowest, "pytest", "playwright", "psutil")
+    tests = [f"tests/test_{name}.py" for name in ("released", "routes", "reader", "control", "display", "language")]
+    run(python, "-m", "pytest", "--quiet", "-p", "no:cacheprovider", *tests, cwd=ROOT)
 
 
 def test_the_dockerfiles_commands_in_a_clean_environment(tmp_path):

@@ -155,6 +155,7 @@ def test_imports_run_one_way_and_only_papers_know_a_model_by_name():
             node.module for node in tree.body if isinstance(node, ast.ImportFrom) and node.module.startswith("hivdash.")
         ]
         imports[".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)] = modules
+        part = "web" if part == "__main__.py" else part
         above = layers[layers.index(part) + 1 :] if part in layers else layers * (part != "__init__.py")
         assert not {module.split(".")[1] for module in modules} & {layer.removesuffix(".py") for layer in above}, path
         # "media" is also a role, and "delay" a word of the language.

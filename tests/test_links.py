@@ -8,8 +8,9 @@ import pytest
 import hivdash
 from hivdash.numbers import parse_number
 from hivdash.web import charts, link, page
-from hivdash.web.options import PARTS, TABS, options_of
-from hivdash.web.views.snippet import snippet
+from hivdash.web.options import options_of
+from hivdash.web.sections.snippet import snippet
+from hivdash.web.tabs import PARTS, TABS
 from tests.cases import MODELS, draws
 
 PLACES = [f"tab={tab}" + (f"&part={part}" if part else "") for tab in TABS for part in PARTS.get(tab, [None])]
@@ -128,7 +129,10 @@ def test_every_view_copes_with_zeros_and_random_settings(model):
         for place in PLACES:
             reply = open_link(model, f"{scenario}&{place}&pin1=p&fan=1&scale={'log' if number % 2 else 'linear'}")
             assert reply["ignored"] == []
-            assert "verdict" in json.dumps(reply, allow_nan=False)
+            content = json.dumps(reply["regions"]["content"], allow_nan=False)
+            assert '"role": "alert"' not in content and len(content) > 150, (scenario, place, content[:400])
+            assert reply["regions"]["verdict"][1]["data-outcome"] != "undecided", scenario
+            json.dumps(reply, allow_nan=False)
 
 
 def test_long_runs_keep_every_wave_on_the_chart():

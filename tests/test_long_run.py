@@ -155,6 +155,11 @@ def test_a_trough_below_the_smallest_float():
 def test_irregular_motion_and_too_little_work_are_not_guessed_at():
     chaos = hivdash.long_run(typed("x' = 0.2*x(t - 30)/(1 + x(t - 30)^10) - 0.1*x; x(0) = 0.5"))
     assert chaos.outcome == "undecided" and "irregular" in chaos.sentence and chaos.cycles == ()
+    # This one breaks down at a time that changes with the solver's tolerance, or not at all.
+    sensitive = (
+        "delay?tau=6.4&A=6.706172219027922&mu1=0.3834161494676054&mu2=0.17595540114143826&d1=0.03597741830257575"
+    )
+    assert hivdash.long_run(case_of(sensitive + "&d2=2.270021631344629")).outcome != "breaks down"
     assert follow(hivdash.analyse(case_of(D)), effort=0.002).ending == "undecided"
 
 

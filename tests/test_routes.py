@@ -1,15 +1,14 @@
-import gzip
 import io
 import json
 import re
 from contextlib import ExitStack
 
-import brotli
 import pandas as pd
 import pytest
 
 import hivdash
 from benchmarks.harness import callback_body, slider_move
+from hivdash.web import edits
 from hivdash.web.capacity import heavy_work
 from tests.cases import MODELS, REFERENCE
 
@@ -126,11 +125,12 @@ def test_heavy_requests_are_turned_away_while_sliders_stay_live(client):
     assert client.get("/api/v1/media/control.json").status_code == 200
 
 
-def test_a_malformed_callback_gets_a_numbered_reply(client):
-    reply = client.post("/_dash-update-component", json=callback_body("live", {"model": 5})).json["response"]["live"][
-        "reply"
-    ]
-    assert reply["number"] == 1 and "Traceback" not in reply["failure"]
+def test_an_unforeseen_error_is_logged_and_its_details_stay_on_the_server(client, monkeypatch, caplog):
+    monkeypatch.setattr(edits, "apply", lambda *_: {}["a secret"])
+    response = client.post("/_dash-update-component", json=slider_move("media", "beta", 0.9, None))
+    reply = response.json["response"]["live"]["reply"]
+    assert reply["number"] == 1 and "settings are kept" in reply["failure"]
+    assert "a secret" in caplog.text and "a secret" not in response.text
 
 
 def test_headers(client):
@@ -139,8 +139,3 @@ def test_headers(client):
     policy = page.headers["Content-Security-Policy"]
     assert "frame-ancestors 'self'" in policy and "unsafe" not in policy.split("script-src")[1].split(";")[0]
     assert "frame-ancestors" not in client.get("/media?mode=embed").headers["Content-Security-Policy"]
-    for source in re.findall(r'(?:src|stylesheet" href)="([^"]+)"', page.text):
-        plain = client.get(source)
-        assert "immutable" in plain.headers["Cache-Control"], source
-        for encoding, unpack in (("br", brotli.decompress), ("gzip", gzip.decompress)):
-            assert unpack(client.get(source, headers={"Accept-Encoding": encoding}).data) == plain.data

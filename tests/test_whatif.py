@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 import hivdash
 from hivdash.analysis.sensitivity import prcc
@@ -81,7 +82,7 @@ def test_comparison_counts_infections_averted():
     result = hivdash.compare(base, hivdash.scenario("media"))
     run = hivdash.simulate(base.change(t_end=150), 30_001)
     assert result.baseline.infections == pytest.approx(
-        np.trapezoid(1.33 * run["X"] * run["Y_H"] / run["N"], run.t), rel=1e-5
+        trapezoid(1.33 * run["X"] * run["Y_H"] / run["N"], run.t), rel=1e-5
     )
     assert result.infections_averted == result.baseline.infections - result.other.infections > 0
     assert [each.scenario["mu"] for each in hivdash.sweep(base, "mu", [0, 1e-3])] == [0, 1e-3]

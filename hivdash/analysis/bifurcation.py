@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import brentq
@@ -25,6 +25,7 @@ from hivdash.analysis.linearised import delay_switches
 from hivdash.analysis.ranges import Range
 from hivdash.analysis.stability import Equilibrium, equilibrium_at
 from hivdash.deadline import check_deadline
+from hivdash.display import Displayed, notebook
 from hivdash.immutable import lazy
 from hivdash.models.scenario import Scenario
 
@@ -32,7 +33,7 @@ _MOST_SAMPLES, _MOST_NAMED = 4000, 100
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(Displayed):
     type: Literal["transcritical", "hopf", "fold"]
     value: float
     omega: float  # 0 except at a Hopf point
@@ -41,14 +42,14 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Branch:
+class Branch(Displayed):
     kind: Kind
     values: tuple[float, ...]  # in order along the branch, which turns back at a fold
     equilibria: tuple[Equilibrium, ...]
 
 
 @dataclass(frozen=True)
-class Diagram:
+class Diagram(Displayed):
     scenario: Scenario
     range: Range
     branches: tuple[Branch, ...]
@@ -77,6 +78,10 @@ class Diagram:
             branches.append(found[0])
             visited += found[1]
         return tuple(branches)
+
+    def plot(self, state: str | None = None) -> Any:
+        """The equilibria and cycles, as a Plotly figure with `state` for its height."""
+        return notebook().plot_diagram(self, state)
 
 
 def _wave_growth(equilibrium: Equilibrium) -> float:

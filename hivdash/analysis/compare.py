@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 from hivdash.analysis.landscape import endemic_state, landscapes, prevalence_at
 from hivdash.analysis.simulate import TOLERANCE, Trajectory, simulate
+from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(Displayed):
     """The peak is of everyone infected. Totals cover the run, and are None if it stopped early."""
 
     r0: float | None
@@ -27,7 +28,7 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Displayed):
     baseline: Summary
     other: Summary
     infections_averted: float | None  # by the other scenario

@@ -12,6 +12,7 @@ from hivdash.analysis.cycle_field import CycleField, PeriodicOrbit
 from hivdash.analysis.ranges import Range
 from hivdash.analysis.stability import Equilibrium, full_state
 from hivdash.deadline import time_limit
+from hivdash.display import Displayed
 from hivdash.errors import TimeLimitError
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.orbit_branches import Step, following, located, outwards
@@ -29,7 +30,7 @@ class Hopf(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CycleBranch:
+class CycleBranch(Displayed):
     hopf: float  # where it is born
     values: tuple[float, ...]  # in order along the branch
     cycles: tuple[PeriodicOrbit, ...]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hivdash.analysis.search import Search
+from hivdash.display import Displayed
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.orbit_branches import outwards
@@ -17,7 +18,7 @@ LEAST_LOGARITHM = -560.0
 
 
 @dataclass(frozen=True, eq=False)
-class PeriodicOrbit(HoldsArrays):
+class PeriodicOrbit(HoldsArrays, Displayed):
     """`multiplier` is the size of the largest Floquet multiplier other than the 1 that every cycle has."""
 
     period: float

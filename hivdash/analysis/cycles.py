@@ -7,6 +7,7 @@ import numpy as np
 
 from hivdash.analysis.simulate import Trajectory, highest, simulate
 from hivdash.analysis.stability import analyse, full_state
+from hivdash.display import Displayed
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
 from hivdash.models.scenario import Scenario
 
@@ -15,7 +16,7 @@ _AGREEMENT = 2e-3
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Cycle(Displayed):
     """The least and greatest value of the first infected state; both are None unless the run settled."""
 
     status: Literal["settled", "not settled", "leaves the region"]

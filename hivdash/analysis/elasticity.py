@@ -8,6 +8,7 @@ import numpy as np
 from hivdash.analysis.landscape import endemic_state, landscapes, r0_values
 from hivdash.analysis.reproduction import r0_at
 from hivdash.analysis.search import Search
+from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.models.scenario import Scenario
 
@@ -16,7 +17,7 @@ _STEPS, _WEIGHTS = 4e-4 * np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / (
 
 
 @dataclass(frozen=True)
-class Elasticities:
+class Elasticities(Displayed):
     """The percentage change for a 1% rise in each parameter. The endemic ones are None without such a state."""
 
     r0: Mapping[str, float]

@@ -91,7 +91,8 @@ def evident(
     """The fate, if this run alone shows it."""
     scenario = analysis.scenario
     if run.status == "stopped":
-        return Fate("grows" if run.explodes else "breaks down", run)
+        is_late = not run.explodes and run.t[-1] > _STRETCH * _first_horizon(analysis)
+        return None if is_late else Fate("grows" if run.explodes else "breaks down", run)
     if has_settled(scenario.model, scenario.values, run.t[-1] / 2, 1e-4):
         for equilibrium, lead in attractors(analysis) if candidates is None else candidates:
             if _is_captured(analysis, run, equilibrium, lead):
@@ -126,34 +127,46 @@ def _shown_by(analysis: Analysis, run: Trajectory, candidates: list[tuple[Equili
     return None
 
 
+def _is_repeatable(analysis: Analysis, fate: Fate, candidates: list[tuple[Equilibrium, complex]]) -> bool:
+    """Irregular waves magnify the solver's errors, so what follows them counts only if a finer run agrees."""
+    assert fate.run
+    end = fate.run.t[-1]
+    finer = simulate(replace(fate.run.scenario, t_end=1.01 * end), tolerance=_TOLERANCE / 10)
+    if finer.stopped_at or fate.run.stopped_at:
+        return bool(finer.stopped_at and fate.run.stopped_at and finer.stopped_at > 0.99 * end)
+    other = evident(analysis, finer, candidates) or _shown_by(analysis, finer, candidates)
+    return bool(other and (other.ending, other.equilibrium) == (fate.ending, fate.equilibrium))
+
+
 def follow(analysis: Analysis, effort: float = 3.0) -> Fate:
     """`effort` is a factor on the solvers' limits of work."""
     scenario, model = analysis.scenario, analysis.scenario.model
     settles, candidates = has_settled(model, scenario.values), attractors(analysis)
     # Without a fate to find, it is followed only as far as a breakdown is likely.
     hopeless = not settles or analysis.outcome == "marginal" or not (scenario.is_seeded or not model.infected)
-    horizon, run, foreseen = _first_horizon(analysis), None, None
-    for _ in range(3 if hopeless else _STAGES):
+    horizon, run, foreseen, has_wandered = _first_horizon(analysis), None, None, False
+    with with_effort(effort):
         try:
-            with with_effort(effort):
+            for _ in range(3 if hopeless else _STAGES):
                 run = simulate(replace(scenario, t_end=horizon), tolerance=_TOLERANCE)
+                fate, is_doubtful = evident(analysis, run, candidates), has_wandered
+                if not fate and run.stopped_at:
+                    fate, is_doubtful = Fate("breaks down", run), True
+                elif not fate and settles and has_settled(model, scenario.values, horizon / 2, 1e-4):
+                    fate = _shown_by(analysis, run, candidates)
+                if fate and fate.ending == "breaks down" and not run.stopped_at:
+                    foreseen = fate  # it goes on, to find when
+                elif fate:
+                    is_sure = not is_doubtful or _is_repeatable(analysis, fate, candidates)
+                    return fate if is_sure else foreseen or Fate("irregular", run)
+                elif not foreseen and _keeps_swinging(run, _ENOUGH_WAVES):
+                    break
+                has_wandered |= not foreseen and _keeps_swinging(run, 10)
+                horizon *= _STRETCH
         except TimeLimitError:
             raise
         except WorkLimitError:
-            break
-        if fate := evident(analysis, run, candidates):
-            return fate
-        if (
-            settles
-            and has_settled(model, scenario.values, horizon / 2, 1e-4)
-            and (fate := _shown_by(analysis, run, candidates))
-        ):
-            if fate.ending != "breaks down":
-                return fate
-            foreseen = fate  # it goes on, to find when
-        if not foreseen and _keeps_swinging(run, _ENOUGH_WAVES):
-            break
-        horizon *= _STRETCH
+            pass
     return foreseen or Fate("irregular" if run and _keeps_swinging(run, 20) else "undecided", run)
 
 

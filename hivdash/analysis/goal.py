@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from hivdash.analysis.branches import threshold
 from hivdash.analysis.landscape import endemic_prevalences, endemic_state, landscapes, prevalence_at, r0_values
 from hivdash.analysis.ranges import Range
+from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import is_number, percent, readable
@@ -18,7 +19,7 @@ _WIDENING = 1000
 
 
 @dataclass(frozen=True)
-class Goal:
+class Goal(Displayed):
     values: tuple[float, ...]  # every solution, the nearest to the current value first
     message: str
 

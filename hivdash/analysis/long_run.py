@@ -12,6 +12,7 @@ from hivdash.analysis.landscape import prevalence_at
 from hivdash.analysis.simulate import Trajectory
 from hivdash.analysis.stability import Analysis, Equilibrium, analyse, full_state
 from hivdash.analysis.units import Units, Words
+from hivdash.display import Displayed
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import beside, percent, readable
@@ -23,7 +24,7 @@ Outcome = Literal[
 
 
 @dataclass(frozen=True)
-class LongRun:
+class LongRun(Displayed):
     outcome: Outcome
     sentence: str
     cycles: tuple[PeriodicOrbit, ...] = ()  # the one that the run reaches, then any that parts it from a stable state
@@ -186,7 +187,8 @@ def told(analysis: Analysis, fate: Fate, units: Units) -> LongRun:
     else:
         said = _undecided(analysis, fate, units)
     sentence = sentence_of(analysis, said.clause, said.outcome in ("endemic", "waves"))
-    return LongRun(said.outcome, sentence, fate.cycles, fate.equilibrium, run.stopped_at if run else None, said.remark)
+    stopped_at = run.stopped_at if run and fate.ending != "irregular" else None
+    return LongRun(said.outcome, sentence, fate.cycles, fate.equilibrium, stopped_at, said.remark)
 
 
 def long_run(scenario: Scenario) -> LongRun:

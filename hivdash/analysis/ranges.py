@@ -44,3 +44,6 @@ class Range:
 
     def put(self, values: tuple[float, ...], value: float) -> tuple[float, ...]:
         return (*values[: self.position], float(value), *values[self.position + 1 :])
+
+    def _in_brief(self) -> str:
+        return f"{self.parameter.name} from {self.low:g} to {self.high:g}"

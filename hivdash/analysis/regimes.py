@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from hivdash.analysis.landscape import (
 from hivdash.analysis.linearised import unstable_count
 from hivdash.analysis.ranges import Range
 from hivdash.deadline import check_deadline
+from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.immutable import HoldsArrays, lazy
 from hivdash.models.declaration import Model
@@ -32,7 +34,7 @@ _STARTS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class RegimeMap(HoldsArrays):
+class RegimeMap(HoldsArrays, Displayed):
     x_range: Range
     y_range: Range
     x: np.ndarray
@@ -49,6 +51,10 @@ class RegimeMap(HoldsArrays):
     def breaks_down(self) -> np.ndarray:
         """Like `outcome`: where this start leads to a negative state. Its many runs are made when it is read."""
         return enclosed(self.plane.breakdown(self.plane.breaks_at) if self.plane.can_break else (), self.x, self.y)
+
+    def _facts(self) -> Mapping[str, Any]:
+        shares = {name: f"{(self.outcome == i).mean():.0%}" for i, name in enumerate(OUTCOMES) if i in self.outcome}
+        return {"x_range": self.x_range, "y_range": self.y_range, "outcome": shares, "prevalence": self.prevalence}
 
 
 def _cell(model: Model, values: Values, land: Landscape) -> tuple[int, float, bool, bool]:

@@ -8,6 +8,7 @@ from scipy import stats
 
 from hivdash.analysis.compare import summarise
 from hivdash.analysis.simulate import simulate
+from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.immutable import HoldsArrays
 from hivdash.models.scenario import Scenario
@@ -47,7 +48,7 @@ def prcc(inputs: np.ndarray, output: np.ndarray) -> list[Correlation] | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty(HoldsArrays):
+class Uncertainty(HoldsArrays, Displayed):
     parameters: tuple[str, ...]
     samples: np.ndarray
     prcc: Mapping[str, Mapping[str, Correlation] | None]  # by output, then by parameter

@@ -1,6 +1,6 @@
 """Runs a scenario forward in time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,6 +12,7 @@ from scipy.linalg.lapack import dgesv
 from hivdash.analysis.forcing import landing_times
 from hivdash.analysis.integration import LARGEST_STATE, Sampled, check_start, integrate_ode
 from hivdash.deadline import check_deadline
+from hivdash.display import Displayed, notebook
 from hivdash.errors import SettingError
 from hivdash.immutable import HoldsArrays
 from hivdash.models.declaration import Model, Parameter
@@ -68,7 +69,7 @@ def highest(t: np.ndarray, curve: np.ndarray) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory(HoldsArrays):
+class Trajectory(HoldsArrays, Displayed):
     """A run. `run["Y_H"]` is one state, and `run["N"]` the population."""
 
     scenario: Scenario
@@ -129,6 +130,18 @@ class Trajectory(HoldsArrays):
         import pandas as pd  # slow to load, and the page never needs it
 
         return pd.DataFrame({"t": self.t} | {name: self[name] for name in self.scenario.model.state_names})
+
+    def plot(self, scale: str = "linear") -> Any:
+        """The states over time, as a Plotly figure. `scale` may be "log"."""
+        return notebook().plot_run(self, scale)
+
+    def _facts(self) -> Mapping[str, Any]:
+        states = {name: self[name] for name in self.scenario.model.state_names}
+        peak = dict(zip(("time", "value"), self.peak, strict=True))
+        return {"scenario": self.scenario, "message": self.message, "peak": peak, "t": self.t, "states": states}
+
+    def _in_brief(self) -> str:
+        return f"a run of {self.scenario._in_brief()}"
 
 
 def _checked_times(points: Any, scenario: Scenario) -> np.ndarray:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from hivdash.analysis import search
 from hivdash.analysis.landscape import ROUNDING, Kind, Outcome, kind_of, landscapes, outcome_of, prevalence_at, searched
 from hivdash.analysis.linearised import Basis, delay_switches, invasion_rates, roots_at
+from hivdash.display import Displayed
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario, Values
@@ -23,7 +24,7 @@ _UNDAMPED = 1e-9
 
 
 @dataclass(frozen=True)
-class Equilibrium:
+class Equilibrium(Displayed):
     kind: Kind
     state: Mapping[str, float]  # without the states that only count
     prevalence: float
@@ -54,7 +55,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(Displayed):
     scenario: Scenario
     r0: float | None  # `r0_note` says why there is none, or how it was taken if not as usual
     disease_free: Equilibrium | None
@@ -80,6 +81,10 @@ class Analysis:
             return "marginal"
         decided = [each for each in self.equilibria if each.verdict != "marginal"]
         return outcome_of([(each.kind, sum(z.real > 0 for z in each.eigenvalues)) for each in decided])
+
+    def _facts(self) -> Mapping[str, Any]:
+        names = ("scenario", "r0", "r0_note", "outcome", "equilibria", "delay_switches")
+        return {name: getattr(self, name) for name in names}
 
 
 def full_state(model: Model, equilibrium: Equilibrium) -> list[float]:

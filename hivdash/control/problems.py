@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hivdash.analysis.simulate import simulate
 from hivdash.caches import kept_with_first
+from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import LARGEST_VALUE, Lever, Model, Parameter
 from hivdash.models.expression import names_in
@@ -17,7 +18,7 @@ COST = Parameter("cost", "w", "Cost weight", "", "", 1, (0, 0), minimum=1e-12, m
 
 
 @dataclass(frozen=True)
-class ControlProblem:
+class ControlProblem(Displayed):
     scenario: Scenario  # its horizon is the problem's
     levers: tuple[Lever, ...]
     state_weights: Mapping[str, float]

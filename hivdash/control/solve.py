@@ -8,6 +8,7 @@ import numpy as np
 from hivdash.analysis.simulate import Trajectory, simulate
 from hivdash.control.plans import Plan, Planner, Slopes, integral, mass_matrix, stage_times
 from hivdash.control.problems import ControlProblem
+from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.immutable import HoldsArrays
 from hivdash.solvers.box_steps import box_step, convex
@@ -20,7 +21,7 @@ _STEP_GAIN, _GAP, _NODE_GAIN = 1e-6, 2e-5, 4e-6
 
 
 @dataclass(frozen=True, eq=False)
-class ControlResult(HoldsArrays):
+class ControlResult(HoldsArrays, Displayed):
     """If `converged` is false, the controls are merely the last ones tried, and `message` says why."""
 
     problem: ControlProblem

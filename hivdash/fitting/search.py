@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import least_squares
 
+from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.fitting.problem import COUNTS, FitProblem, is_scalable, resized
 from hivdash.fitting.tables.series import Series
@@ -36,7 +37,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(HoldsArrays):
+class Fit(HoldsArrays, Displayed):
     scenario: Scenario  # its time 0 is the first year of the data
     years_per_unit: float
     people_per_unit: float

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
+from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, ModelError, SettingError, TimeLimitError, WorkLimitError
 from hivdash.formats import defaults
 from hivdash.formats.encoding import decode
@@ -272,10 +273,11 @@ def parse_model(text: str, name: str = CUSTOM) -> Model:
     if len(text) > MAX_CHARACTERS:
         raise ModelError(None, f"the text is too long: a model can have at most {MAX_CHARACTERS} characters")
     try:
-        builder = _Builder(text)
-        model = builder.model(name, text)
-        builder.check_settings(model)
-        _ = model.compiled
+        with if_too_slow("make the model smaller"):
+            builder = _Builder(text)
+            model = builder.model(name, text)
+            builder.check_settings(model)
+            _ = model.compiled
     except TimeLimitError:
         raise
     except WorkLimitError as error:

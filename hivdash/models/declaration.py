@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.immutable import lazy
 from hivdash.models.compiled import Compiled, compiled_form
@@ -156,7 +157,7 @@ class ClosedForm(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Displayed):
     """Make one with `parse_model` or `read_model`."""
 
     name: str
@@ -304,3 +305,11 @@ class Model:
     @lazy
     def equations(self) -> "Equations":
         return self.compiled.equations
+
+    def _facts(self) -> Mapping[str, Any]:
+        states = {state.name: state.label for state in self.states}
+        parameters = {each.name: {"default": each.default, "unit": each.unit} for each in self.parameters}
+        return {"name": self.name, "summary": self.summary, "states": states, "parameters": parameters}
+
+    def _in_brief(self) -> str:
+        return self.name

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, unknown_name
 from hivdash.immutable import lazy
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
@@ -36,7 +37,7 @@ def _setting_name(model: Model, name: str) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Scenario:
+class Scenario(Displayed):
     """Make one with `hivdash.scenario`, and vary it with `change`; both check every value."""
 
     model: Model
@@ -127,3 +128,9 @@ class Scenario:
             culprit, states = blamed([names[split + i] for i in counted]), ", ".join(model.population)
             raise SettingError(culprit, f"leaves the population empty; one of {states} must start above 0")
         return Scenario(model, values, start, given.get("t_end", self.t_end))
+
+    def _facts(self) -> Mapping[str, Any]:
+        return {"model": self.model, "changed": self.changed, "settings": self.settings}
+
+    def _in_brief(self) -> str:
+        return ", ".join([self.model.name, *(f"{name} = {value:.5g}" for name, value in self.changed.items())])

@@ -15,17 +15,15 @@ from hivdash.analysis.simulate import MAX_POINTS, simulate
 from hivdash.analysis.stability import Equilibrium
 from hivdash.control.problems import obstacle
 from hivdash.control.solve import optimal_control
-from hivdash.deadline import time_limit
-from hivdash.errors import InputError, SettingError
+from hivdash.errors import Busy, InputError, SettingError
 from hivdash.fitting.tables.choices import ChoiceNeeded
 from hivdash.fitting.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.fitting.tables.series import read_series
-from hivdash.numbers import quoted
 from hivdash.papers.example import example_csv
 from hivdash.web import link
-from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, LIVE_SECONDS, Busy, heavy_work
+from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
 from hivdash.web.offered import UnknownModel, model_for
-from hivdash.web.options import whole
+from hivdash.web.option_kinds import whole
 from hivdash.web.view import View
 
 api = Blueprint("api", __name__)
@@ -42,14 +40,9 @@ def _csv(text: str, name: str) -> Response:
     return Response(text, mimetype="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})
 
 
-def _refuse(problems: link.Problems) -> None:
-    if problems:
-        raise InputError("; ".join(f"{name[:60]}: {reason}" for name, reason in problems.items()))
-
-
 def _query() -> dict[str, str]:
     settings, problems = link.collect(request.args.items(multi=True))
-    _refuse(problems)
+    link.refuse(problems)
     return settings
 
 
@@ -61,11 +54,11 @@ def _view(model: str) -> tuple[View, int]:
     except InputError as error:
         raise SettingError("points", str(error)) from None
     try:
-        with time_limit(LIVE_SECONDS):
+        with live_work():
             view, problems = link.read(model_for(model, settings), settings)
     except UnknownModel as error:
         abort(404, f"model: {error}")
-    _refuse(problems)
+    link.refuse(problems)
     return view, points
 
 
@@ -85,7 +78,7 @@ def _equilibrium(each: Equilibrium) -> dict[str, Any]:
 @api.get("/<model>/trajectory.csv")
 def trajectory(model: str) -> Response:
     view, points = _view(model)
-    with heavy_work() if points > _HEAVY_POINTS else nullcontext(), time_limit(LIVE_SECONDS):
+    with heavy_work() if points > _HEAVY_POINTS else nullcontext(), live_work():
         run = simulate(view.scenario, points)
         if run.status == "stopped":
             return _json({"error": run.message, "stopped_at": run.stopped_at}, 422)
@@ -96,7 +89,7 @@ def trajectory(model: str) -> Response:
 @api.get("/<model>/analysis.json")
 def analysis(model: str) -> Response:
     view, _ = _view(model)
-    with time_limit(LIVE_SECONDS):
+    with live_work():
         found = view.analysis
     content: dict[str, Any] = {
         "r0": found.r0,
@@ -124,7 +117,7 @@ def long_run(model: str) -> Response:
     view, _ = _view(model)
     # The horizon plays no part, and the answer is in the model's own units.
     view = View(replace(view.scenario, t_end=view.model.t_end), {}, {}, BRIEF_PATIENCE)
-    with time_limit(LIVE_SECONDS):
+    with live_work():
         found = view.followed()
     if found is None:
         with heavy_work():
@@ -199,7 +192,9 @@ def control(model: str) -> Response:
 @api.post("/series.json")
 def series() -> Response:
     settings = _query()
-    _refuse({name: f"is not one of {', '.join(_SERIES_SETTINGS)}" for name in settings if name not in _SERIES_SETTINGS})
+    link.refuse(
+        {name: f"is not one of {', '.join(_SERIES_SETTINGS)}" for name in settings if name not in _SERIES_SETTINGS}
+    )
     if request.mimetype == "multipart/form-data":
         raise InputError("send the file itself as the request's body, not as a form")
     if (request.content_length or 0) > MAX_BYTES:
@@ -217,12 +212,6 @@ def example() -> Response:
     return _csv(example_csv(), "synthetic-example")
 
 
-@api.route("/<path:route>", methods=["GET", "POST"])
-def unknown(route: str) -> Response:
-    """Without this, Dash would answer a mistyped route with the page."""
-    return _json({"error": f"there is no route {request.method} {quoted(route)}"}, 404)
-
-
 @api.errorhandler(InputError)
 def bad_input(error: InputError) -> Response:
     options = {"options": error.options[error.setting][:2000]} if isinstance(error, ChoiceNeeded) else {}
@@ -231,7 +220,7 @@ def bad_input(error: InputError) -> Response:
 
 @api.errorhandler(Busy)
 def busy(_error: Busy) -> Response:
-    response = _json({"error": "the server is busy with other heavy requests; try again in a moment"}, 503)
+    response = _json({"error": "the server is busy; try again in a moment"}, 503)
     response.headers["Retry-After"] = "1"
     return response
 

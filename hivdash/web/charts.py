@@ -30,6 +30,10 @@ def pack(values: Any, compact: bool = False) -> dict[str, str]:
     return {"dtype": "f4" if compact else "f8", "bdata": base64.b64encode(array.tobytes()).decode()}
 
 
+def unpack(packed: dict[str, str]) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(packed["bdata"]), "<" + packed["dtype"])
+
+
 def outline(*curves: np.ndarray) -> np.ndarray | slice:
     """Which samples to draw: all, or each curve's extremes in each stretch, so that no wave is lost."""
     count = len(curves[0])

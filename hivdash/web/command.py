@@ -1,12 +1,9 @@
-"""The `hivdash` command. It serves with waitress, which runs wherever Python does."""
+"""The `hivdash` command."""
 
 import argparse
-import logging
 import os
-from typing import Any
 
-import waitress
-
+from hivdash import __version__
 from hivdash.errors import InputError
 
 
@@ -25,23 +22,27 @@ def main() -> None:
     parser.add_argument("--lessons", metavar="FOLDER", help="a folder of your own lesson files")
     parser.add_argument("--models", metavar="FOLDER", help="a folder of your own models, as .txt files")
     parser.add_argument("--no-custom", action="store_true", help="refuse links that carry a model's text")
+    parser.add_argument("--debug", action="store_true", help="Dash's debug mode, which reloads when a file changes")
+    parser.add_argument("--version", action="version", version=f"hivdash {__version__}")
     arguments = parser.parse_args()
+    if arguments.debug and arguments.host not in ("127.0.0.1", "localhost", "::1"):
+        parser.error("--debug lets a visitor run code, so it serves this machine alone; leave out --host")
     chosen = {"LESSONS": arguments.lessons, "MODELS": arguments.models, "CUSTOM": arguments.no_custom and "off"}
     os.environ.update({f"HIVDASH_{name}": value for name, value in chosen.items() if value})
     try:
         from hivdash.web.app import create_app  # reads the lessons, so it comes after the folders are set
+        from hivdash.web.serving.local import local_server
 
         app = create_app()
-        server: Any = waitress.create_server(
-            app.server, host=arguments.host, port=arguments.port, threads=8, connection_limit=1000
-        )
+        if arguments.debug:
+            return app.run(arguments.host, arguments.port, debug=True, dev_tools_disable_version_check=True)
+        server = local_server(app.server, arguments.host, arguments.port)
     except InputError as error:
         parser.exit(2, f"hivdash: {error}\n")
     except (OSError, ValueError) as error:
         parser.exit(
             1, f"hivdash: cannot listen on {arguments.host}:{arguments.port} ({error}); try another --host or --port\n"
         )
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is normal in a class
     port = getattr(server, "effective_port", arguments.port)
     print(f"hivdash is at http://{arguments.host}:{port}{app.get_relative_path('/')} (Ctrl+C stops it)", flush=True)
     server.run()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from hivdash.analysis.phase import started_at
-from hivdash.errors import InputError, SettingError
+from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.numbers import exact, parse_number, rounded
 from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
 from hivdash.web import link
@@ -39,10 +39,14 @@ def _dimensional_rate(view: View, name: str, text: str) -> Edits:
     return edits | {"units": "people"}
 
 
+def _is_rate(view: View, name: str) -> bool:
+    return view.paper.has_dimensional_form and name.startswith("dim.") and name[4:] in DIMENSIONAL
+
+
 def _meaning(view: View, name: str, text: str | None) -> Edits:
     if text is not None and name == "click":
         return _click(view, text)
-    if text is not None and view.paper.has_dimensional_form and name.startswith("dim.") and name[4:] in DIMENSIONAL:
+    if text is not None and _is_rate(view, name):
         return _dimensional_rate(view, name[4:], text)
     return {name: text}
 
@@ -61,8 +65,10 @@ def apply(view: View, edits: Edits) -> tuple[View, link.Problems]:
     for name, text in edits.items():
         try:
             # A click or a dimensional rate builds on the edits before it.
-            builds = accepted and (name == "click" or name.startswith("dim."))
+            builds = accepted and (name == "click" or _is_rate(view, name))
             accepted |= _meaning(_apply_plain(view, accepted)[0] if builds else view, name, text)
+        except TimeLimitError:
+            raise
         except InputError as error:
             refused[name] = str(error) if name == "click" else link.reason_of(error)
     changed, problems = _apply_plain(view, accepted)

@@ -8,7 +8,7 @@ from hivdash.web.lessons import LESSONS
 from hivdash.web.markup import Node, button, el, go, parameter_choices, rich, ticks
 from hivdash.web.names import address, link_names
 from hivdash.web.offered import TEXT, offered
-from hivdash.web.options import TABS
+from hivdash.web.tabs import TABS
 from hivdash.web.view import View
 
 
@@ -20,7 +20,9 @@ def _slider(view: View, key: str) -> Node:
         "Slider",
         setting.label,
         " ",
-        el("span.symbol" if setting.label else "span", rich(symbol), "†" * (setting.ours and not start)),
+        el(
+            "span.symbol" if setting.label else "span", rich(symbol), "†" * (setting.ours and not start), translate="no"
+        ),
         name=name,
         key=name,
         label=f"{setting.label} {symbol}".strip(),
@@ -37,8 +39,8 @@ def _slider(view: View, key: str) -> Node:
 
 
 def _presets(view: View) -> Node:
-    presets = [button(preset.label, view.resetting(preset.settings)) for preset in view.model.presets]
-    reset = button("Reset", view.resetting({}) | {"starts": None, "fan": None}, className="reset")
+    presets = [button(preset.label, view.resetting(preset.settings), unzooms=True) for preset in view.model.presets]
+    reset = button("Reset", view.resetting({}) | {"starts": None, "fan": None}, className="reset", unzooms=True)
     return el("div.presets", presets, reset, role="group", aria_label="Presets")
 
 

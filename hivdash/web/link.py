@@ -1,8 +1,10 @@
 """Reads a link's settings into a View. Whatever is wrong is left out and reported, never guessed at."""
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
+from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_name
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.scenario import Scenario
@@ -12,11 +14,18 @@ from hivdash.web.options import PINS, options_of
 from hivdash.web.view import View
 
 MAX_SETTINGS = 1300  # the largest model with every value changed, and four pins
+MOST_PROBLEMS = 12  # that are explained in full
 Problems = dict[str, str]
 
 
 def reason_of(error: InputError) -> str:
     return error.reason if isinstance(error, SettingError) else str(error)
+
+
+def refuse(problems: Problems) -> None:
+    if problems:
+        named = [f"{name[:60]}: {reason}" for name, reason in islice(problems.items(), MOST_PROBLEMS)]
+        raise InputError("; ".join(named) + f"; and {len(problems) - len(named)} more" * (len(problems) > len(named)))
 
 
 def collect(pairs: Iterable[tuple[str, str]]) -> tuple[dict[str, str], Problems]:
@@ -65,6 +74,7 @@ def _conflict(view: View) -> tuple[tuple[str, ...], str] | None:
 
 def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
     """The view, and the reason for each setting that was left out. Of two in conflict, the later goes."""
+    check_deadline()
     known, named, texts = options_of(model), settings_named(model), carried(model)
     options: dict[str, Any] = {}
     numbers: dict[str, dict[str, float]] = {"": {}}
@@ -84,7 +94,12 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
             elif PARAMETER_PREFIX + inner in named:
                 problems[name] = f"is a parameter, which a link sets as {PARAMETER_PREFIX}{inner}"
             elif texts.get(name) != text:
-                problems[name] = unknown_name(name, [*link_names(model).values(), *known], f"a setting of {model.name}")
+                alike = (
+                    [*link_names(model).values(), *known] if len(problems) < MOST_PROBLEMS else []
+                )  # slow to compare
+                problems[name] = unknown_name(name, alike, f"a setting of {model.name}")
+        except TimeLimitError:
+            raise
         except InputError as error:
             problems[name] = reason_of(error)
     live = _scenario(model, numbers.pop(""), "", problems)

@@ -1,4 +1,4 @@
-"""Describes page content as plain data, which assets/4-page.js hands to React.
+"""Describes page content as plain data, which assets/scripts/markup.js hands to React.
 
 A node is (tag, props, *children). Strings are always text, never markup. Capitalised tags are the few
 interactive components; every other tag is HTML, SVG or MathML.

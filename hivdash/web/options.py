@@ -4,93 +4,23 @@ Names and defaults here are public: a link that leaves a setting out must keep i
 """
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any
 
 from hivdash.analysis.sensitivity import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
 from hivdash.caches import kept_with_first
 from hivdash.control.problems import COST, HORIZON, obstacle, usual_levers
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting.problem import LIFETIME, MEASURES, POPULATION
-from hivdash.models.declaration import Model, Parameter
+from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import exact, parse_number, quoted
+from hivdash.numbers import exact, parse_number
 from hivdash.papers.dimensional import DIMENSIONAL
 from hivdash.papers.index import paper_of
+from hivdash.web.option_kinds import Option, between, choice, number, some_of, whole, words
+from hivdash.web.tabs import PARTS, TABS
 
-TABS = {
-    "explore": "Explore",
-    "stability": "Stability",
-    "whatif": "What if",
-    "control": "Control",
-    "fit": "Fit",
-    "model": "Model",
-}
-PARTS = {
-    "whatif": {"sweep": "Sweep", "compare": "Compare", "goal": "Goal seek", "sensitivity": "Sensitivity"},
-    "model": {"equations": "Equations", "claims": "The paper, checked", "conditions": "Theorems"},
-}
 _LARGEST = 1e30
 PINS = ("pin1", "pin2", "pin3", "pin4")
 MAX_SWEEP, MAX_STARTS, MAX_NAME = 8, 6, 40
-
-
-@dataclass(frozen=True)
-class Option:
-    """A default of None means that the page works the value out; an empty text then asks for that."""
-
-    default: Any
-    read: Callable[[str], Any]
-    write: Callable[[Any], str] = str
-
-
-def choice(names: Iterable[str], default: str | None) -> Option:
-    allowed = tuple(names)
-
-    def read(text: str) -> str:
-        if text.strip() not in allowed:
-            raise InputError(f"{quoted(text)} is not one of {', '.join(allowed)}")
-        return text.strip()
-
-    return Option(default, read)
-
-
-def number(limits: Parameter, default: float | None) -> Option:
-    return Option(default, lambda text: limits.check(parse_number(text)), exact)
-
-
-def between(low: float, high: float, default: float | None) -> Option:
-    return number(Parameter("", "", "", "", "", 0, (0, 0), minimum=low, maximum=high), default)
-
-
-def whole(low: int, high: int, default: int | None) -> Option:
-    def read(text: str) -> int:
-        value = parse_number(text)
-        if not (value.is_integer() and low <= value <= high):
-            raise InputError(f"must be a whole number from {low} to {high}")
-        return int(value)
-
-    return Option(default, read)
-
-
-def words(longest: int) -> Option:
-    def read(text: str) -> str:
-        if len(text) > longest:
-            raise InputError(f"must be at most {longest} characters long")
-        if re.search("[\x00-\x1f\x7f\ud800-\udfff]", text):
-            raise InputError("must be one line of ordinary text")
-        return text.strip()
-
-    return Option(None, read)
-
-
-def some_of(names: tuple[str, ...], default: tuple[str, ...] | None) -> Option:
-    def read(text: str) -> tuple[str, ...]:
-        chosen = [] if text == "none" else [choice(names, None).read(name) for name in text.split(",")]
-        return tuple(dict.fromkeys(chosen))
-
-    return Option(default, read, lambda chosen: ",".join(chosen) or "none")
 
 
 def _number_list(text: str) -> tuple[float, ...]:

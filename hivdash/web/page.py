@@ -6,18 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 from hivdash.analysis.verdict import CHECKING, Wording
-from hivdash.deadline import time_limit
 from hivdash.errors import InputError
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.numbers import brief, quoted
 from hivdash.web import edits, jobs, link
-from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, LIVE_SECONDS, Busy, heavy_work
+from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
 from hivdash.web.frame import frame, frame_key, picker
 from hivdash.web.markup import Node, alert, card, el, listing, sentence, switch
 from hivdash.web.offered import TEXT, model_for, offered
-from hivdash.web.options import PARTS, TABS
-from hivdash.web.view import View
-from hivdash.web.views import (
+from hivdash.web.sections import (
     control,
     diagram,
     explore,
@@ -34,6 +31,8 @@ from hivdash.web.views import (
     verdict,
     whatif,
 )
+from hivdash.web.tabs import PARTS, TABS
+from hivdash.web.view import View
 
 _TABS: dict[str, Callable[[View], list[Node]]] = {
     "explore": explore.content,
@@ -102,21 +101,18 @@ def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any
 
 def check(request: dict[str, Any]) -> dict[str, Any]:
     """The same view again, once it is at rest, with its start followed to the end."""
-    with time_limit(LIVE_SECONDS):
+    with live_work():
         view = replace(_opened(request)[0], patience=BRIEF_PATIENCE)
         is_quick = view.long_run is not None
-    try:
-        with time_limit(LIVE_SECONDS) if is_quick else heavy_work():
-            view = view if is_quick else replace(view, patience=FULL_PATIENCE)
-            return {"regions": _regions(view, view.verdict, _TABS[view["tab"]](view))}
-    except Busy:
-        return {"busy": True}
+    with live_work() if is_quick else heavy_work():
+        view = view if is_quick else replace(view, patience=FULL_PATIENCE)
+        return {"regions": _regions(view, view.verdict, _TABS[view["tab"]](view))}
 
 
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
     regions = None
-    with time_limit(LIVE_SECONDS):
+    with live_work():
         try:
             before, ignored = _opened(request)
         except InputError as error:
@@ -135,7 +131,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
             content = [el("div.wide", alert(str(error)))]
     if regions is None:
         wording = verdict.without_a_run(view)
-        with time_limit(LIVE_SECONDS / 4):
+        with live_work(0.25):
             regions = _regions(view, wording, content)
     starts = dict(zip(view.model.state_names, view.scenario.default_start, strict=True))
     if request["frame"] != frame_key(view):
@@ -148,7 +144,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         "settings": view.settings,
         "provisional": wording.tag == CHECKING,
         "errors": errors,
-        "ignored": ignored,
+        "ignored": ignored[: link.MOST_PROBLEMS],
         "frame": frame_key(view),
         "regions": regions,
     }
@@ -158,13 +154,11 @@ def job_step(request: dict[str, Any]) -> dict[str, Any]:
     name, file = request["job"], request.get("file") or {}
     data = base64.b64decode(file.get("data", ""))
     try:
-        with time_limit(LIVE_SECONDS):
+        with live_work():
             view = _opened(request)[0]
         asked = jobs.Request(view, request.get("carry"), data, file.get("name", ""), request.get("root", ""))
-        with time_limit(LIVE_SECONDS) if name in _QUICK_JOBS else heavy_work():
+        with live_work() if name in _QUICK_JOBS else heavy_work():
             step = JOBS[name](asked)
-    except Busy:
-        return {"busy": True}
     except InputError as error:
         step = jobs.Step(alert(str(error)))
     return {"content": step.content, "carry": step.carry, "progress": step.progress}

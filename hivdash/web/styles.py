@@ -13,7 +13,10 @@ from hivdash.models.scenario import Scenario
 MOST_PANELS = 5
 _WARM = ("--infected", "--aids", "--tone-warm", "--media", "--series-4")
 _COOL = ("--susceptible", "--aware", "--tone-cool", "--series-4", "--tone-sky")
-_DASHES = ("solid", "dash", "dashdot", "longdash")
+# The two sides differ in colour for every reader; within a side, and for what is not people, the dash differs too.
+_WARM_DASHES = ("solid", "dashdot", "longdashdot")
+_COOL_DASHES = ("solid", "dash", "longdashdot")
+_NOT_PEOPLE = "longdash"
 _MOST_CURVES = 3
 _DWARFED = 25  # a curve this many times lower than its neighbour would lie on the axis
 
@@ -26,16 +29,16 @@ class Panel(NamedTuple):
 
 @kept_with_first
 def styles(model: Model) -> dict[str, tuple[str, str]]:
-    """A role keeps its colour, with the second state dashed. Where there are more, each takes a colour of its own."""
+    """A role keeps its colour for up to two states. Where there are more, each takes a colour of its own."""
     counts, found = Counter(state.role for state in model.states), {"N": ("--ink", "solid")}
     in_order = [model.states[i] for panel in panels(model) for i in panel.states]
-    for palette, is_infected in ((_WARM, True), (_COOL, False)):
+    for palette, patterns, is_infected in ((_WARM, _WARM_DASHES, True), (_COOL, _COOL_DASHES, False)):
         members = [state for state in in_order if state.is_infected == is_infected]
         named = {s.name: f"--{s.role}" for s in members if s.role not in ("other", "count") and counts[s.role] <= 2}
         spare = cycle([colour for colour in palette if colour not in named.values()])
-        dashes = cycle(_DASHES)
+        dashes = cycle(patterns)
         for state in members:
-            found[state.name] = named.get(state.name) or next(spare), next(dashes) if state.person else "solid"
+            found[state.name] = named.get(state.name) or next(spare), next(dashes) if state.person else _NOT_PEOPLE
     return found
 
 

@@ -25,7 +25,8 @@ from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
 from hivdash.web.capacity import FULL_PATIENCE
 from hivdash.web.names import as_link, carried, link_names
-from hivdash.web.options import PARTS, options_of
+from hivdash.web.options import options_of
+from hivdash.web.tabs import PARTS
 
 
 @kept_with_first

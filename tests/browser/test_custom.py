@@ -58,8 +58,8 @@ def test_sliders_starts_and_pins_of_a_typed_model(visit):
 
 def test_two_typed_models_never_share_a_result(visit):
     user = visit(link_to("sica", tab="stability"))
-    user.page.evaluate(
-        "(to) => hivdash.go(to)", link_to(TEXTS["sica"].replace("force*S", "2*force*S"), tab="stability")
+    user.script(
+        "live.js", "(live, to) => live.go(to)", link_to(TEXTS["sica"].replace("force*S", "2*force*S"), tab="stability")
     )
     expect(user.rest().chart("diagram")).to_contain_text("R₀ = 1 at β = 0.09174477")
 

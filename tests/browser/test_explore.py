@@ -29,8 +29,9 @@ def test_charts_follow_a_drag_and_the_last_value_wins(visit, model):
 @pytest.mark.parametrize("link", ["awareness?pin1=x", "media?scale=log"])
 def test_moved_curves_lie_where_plotly_draws_them(visit, link):
     user = visit(link)
-    differences = user.page.evaluate(
-        """async () => {
+    differences = user.script(
+        "live.js",
+        """async (live, edits) => {
           const measure = () => [...document.querySelectorAll(".main .scatterlayer .trace")].flatMap((trace) => {
             const boxes = [...trace.querySelectorAll("path")]
               .map((p) => p.getBoundingClientRect()).filter((b) => b.width + b.height);
@@ -42,14 +43,15 @@ def test_moved_curves_lie_where_plotly_draws_them(visit, link):
           const before = measure(), react = Plotly.react;
           let draws = 0;
           Plotly.react = (...all) => (draws++, react(...all));
-          hivdash.edit(hivdash.state.model === "media" ? { lambda: "0.0023" } : { mu2: "0.75" });
-          await hivdash.settled();
+          live.edit(edits);
+          await live.settled();
           await new Promise(requestAnimationFrame);
           const moved = measure(), early = draws;
-          await hivdash.pause(900);
+          await new Promise((resolve) => setTimeout(resolve, 900));
           const gap = (other) => Math.max(...measure().map((x, i) => Math.abs(x - other[i])));
           return { early, later: draws, toMoved: gap(moved), toBefore: gap(before) };
-        }"""
+        }""",
+        {"lambda": "0.0023"} if "/media" in user.page.url else {"mu2": "0.75"},
     )
     assert differences["early"] == 0 < differences["later"]
     assert differences["toMoved"] < 0.6 < differences["toBefore"]

@@ -1,4 +1,4 @@
-"""Two instances behind nginx, taking turns, under a path prefix."""
+"""Two instances behind nginx, set up as the docs say, taking turns, under a path prefix."""
 
 import shutil
 from contextlib import ExitStack
@@ -8,7 +8,8 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.harness import free_port, gunicorn, serving
+from benchmarks.harness import ROOT, free_port, gunicorn, serving
+from tests.browser.visitor import answer_with
 
 PREFIX = {"HIVDASH_PREFIX": "/course/hiv"}
 NGINX = """
@@ -19,26 +20,25 @@ http {{
   access_log {folder}/access.log instance;
   client_body_temp_path {folder}/body; proxy_temp_path {folder}/proxy; fastcgi_temp_path {folder}/f;
   uwsgi_temp_path {folder}/u; scgi_temp_path {folder}/s;
-  upstream hivdash {{ server 127.0.0.1:{first} max_fails=0; server 127.0.0.1:{second} max_fails=0; }}
-  server {{
-    listen 127.0.0.1:{port};
-    client_max_body_size 16m;
-    location /course/hiv/ {{ proxy_pass http://hivdash; }}
-  }}
+  {documented}
 }}
 """
 
 
-def forgive_lost_requests(user):
-    user.problems[:] = [
-        problem for problem in user.problems if "Content Security Policy" in problem or problem.startswith("http")
-    ]
+LOST = ("Failed to load resource", "Callback failed", "Callback error")
 
 
 @pytest.fixture(scope="module")
 def replicas(tmp_path_factory):
     folder, ports = (tmp_path_factory.mktemp("nginx"), {name: free_port() for name in ("first", "second", "port")})
-    (folder / "nginx.conf").write_text(NGINX.format(folder=folder, **ports))
+    documented = (ROOT / "docs/hosting.md").read_text("utf-8").split("```nginx")[1].split("```")[0]
+    for old, new in (
+        (":8051 ", f":{ports['first']} "),
+        (":8052 ", f":{ports['second']} "),
+        ("listen 80;", f"listen 127.0.0.1:{ports['port']};"),
+    ):
+        documented = documented.replace(old, new)
+    (folder / "nginx.conf").write_text(NGINX.format(folder=folder, documented=documented))
     url = f"http://127.0.0.1:{ports['port']}/course/hiv/"
     with ExitStack() as stack:
         masters = [
@@ -81,7 +81,7 @@ def test_a_worker_killed_in_mid_drag(visit, replicas):
     user.drag("beta", np.linspace(0.7, 0.1, 50), sabotage)
     expect(user.rest().verdict).to_contain_text("dies out")
     assert user.settings == {"beta": user.box("beta").input_value()} and not worker.is_running()
-    forgive_lost_requests(user)
+    user.forgive(*LOST)
 
 
 def test_while_the_server_is_away(visit):
@@ -95,22 +95,13 @@ def test_while_the_server_is_away(visit):
         expect(user.verdict).to_contain_text("R₀ = 0.5")
         expect(user.page.get_by_text("The server is not answering")).to_have_count(0)
         assert user.rest().settings == {"beta": "0.06", "mu": "0.001"}
-    forgive_lost_requests(user)
+    user.forgive(*LOST)
 
 
 def test_a_busy_server_is_asked_again(visit):
     user = visit("media")
-
-    def refuse(route):
-        asked = route.request.post_data_json["inputs"][0]
-        if asked["id"] != "jobs":
-            return route.continue_()
-        route.fulfill(
-            json={"multi": True, "response": {"jobs": {"reply": {"busy": True, "number": asked["value"]["number"]}}}}
-        )
-
-    user.page.route("**/_dash-update-component*", refuse)
+    user.page.route("**/_dash-update-component*", answer_with("jobs", {"busy": True}))
     user.page.get_by_role("tab", name="Control").click()
     expect(user.page.get_by_text("The server is busy")).to_be_visible()
     user.page.unroute("**/_dash-update-component*")
-    expect(user.page.locator(".answer")).to_contain_text("Converged")
+    expect(user.page.get_by_text("Converged")).to_be_visible()

@@ -113,7 +113,7 @@ def test_nothing_scrolls_sideways_on_a_phone(visit, model):
         chart["y"] + chart["height"] < user.page.locator(".sliders").bounding_box()["y"] < slider["y"] < PHONE[1] - 30
     )
     for place in PLACES:
-        user.page.evaluate("(link) => hivdash.go(link)", f"{model}?pin1=a&samples=30&{place}")
+        user.script("live.js", "(live, link) => live.go(link)", f"{model}?pin1=a&samples=30&{place}")
         assert user.rest().page.evaluate("document.documentElement.scrollWidth") <= PHONE[0], place
 
 

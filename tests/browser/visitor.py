@@ -13,7 +13,7 @@ class Visitor:
     def __init__(self, browser, root, size=(1366, 768), **options):
         self.root, self.problems = root, []
         self.page = browser.new_context(viewport={"width": size[0], "height": size[1]}, **options).new_page()
-        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.on("pageerror", lambda error: self.problems.append(f"uncaught: {error}"))
         self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
         self.page.on(
             "request",
@@ -25,14 +25,27 @@ class Visitor:
         self.page.goto(self.root + link)
         return self.rest()
 
+    def script(self, module, function, *arguments):
+        """Call a function with one of the page's own modules."""
+        load = f'await import(new URL("{module}", document.querySelector("script[type=module]").src))'
+        return self.page.evaluate(f"async (rest) => ({function})({load}, ...rest)", list(arguments))
+
     def rest(self):
         """Wait until the server has answered everything and the charts are drawn."""
         self.verdict.wait_for()
-        self.page.evaluate("hivdash.settled()")
+        self.script("live.js", "live => live.settled()")
         self.page.wait_for_timeout(50)
         expect(self.page.locator("[aria-busy=true]")).to_have_count(0, timeout=120_000)
         self.page.wait_for_timeout(400)
         return self
+
+    def forgive(self, *words):
+        """Drop the errors that the test itself has caused."""
+        self.problems[:] = [
+            problem
+            for problem in self.problems
+            if problem.startswith("uncaught") or not any(word in problem for word in words)
+        ]
 
     @property
     def settings(self):
@@ -58,11 +71,8 @@ class Visitor:
         return self.page.locator(f'[data-chart="{name}"]')
 
     def curves(self, chart):
-        return (
-            self.chart(chart)
-            .locator(".js-plotly-plot")
-            .evaluate("(plot) => Object.fromEntries(plot.data.map((t) => [t.name, [...hivdash.numbersIn(t.y)]]))")
-        )
+        read = "(figure, plot) => Object.fromEntries(plot.data.map((t) => [t.name, Array.from(figure.unpacked(t.y))]))"
+        return self.script("charts/figure.js", read, self.chart(chart).locator(".js-plotly-plot").element_handle())
 
     def click_plot(self, chart, across, up):
         area = self.chart(chart).locator(".nsewdrag").first
@@ -92,6 +102,19 @@ class Visitor:
 
     def save_table(self, title):
         return rows_of(self.download(self.page.get_by_role("button", name=f"Download {title} as CSV")))
+
+
+def answer_with(channel, reply):
+    """A route that answers in the server's place on one channel."""
+
+    def answer(route):
+        asked = route.request.post_data_json["inputs"][0]
+        if asked["id"] != channel:
+            return route.continue_()
+        numbered = reply | {"number": asked["value"]["number"]}
+        route.fulfill(json={"multi": True, "response": {channel: {"reply": numbered}}})
+
+    return answer
 
 
 def rows_of(data):

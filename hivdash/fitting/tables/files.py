@@ -3,18 +3,17 @@
 import datetime
 import io
 import warnings
-import zipfile
 from dataclasses import dataclass
 from typing import Any
 
 from hivdash.deadline import check_deadline
-from hivdash.errors import InputError
+from hivdash.errors import Busy, InputError
 from hivdash.fitting.tables import delimited
+from hivdash.fitting.tables.archive import Archive
 from hivdash.fitting.tables.cells import Cell
 from hivdash.formats.encoding import decode, is_binary
 
 MAX_BYTES = 10 * 2**20
-MAX_UNPACKED_BYTES = 40 * 2**20
 MAX_CELLS = 3_000_000
 MAX_LINES = 500_000
 TOO_LARGE = "the file is over the limit of 10 MB; keep only the rows or the sheet that you need"
@@ -62,7 +61,7 @@ class Upload:
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("this is an old .xls or a password-protected workbook; save it as plain xlsx or CSV")
         self._data, self.sheets = data, [""]
-        self._archive: zipfile.ZipFile | None = None
+        self._archive: Archive | None = None
         self._workbook: Any = None
         if data.startswith(b"PK\x03\x04"):
             self._guarded(self._open_archive)
@@ -70,20 +69,22 @@ class Upload:
     def _guarded(self, action: Any, *arguments: str) -> Any:
         try:
             return action(*arguments)
-        except InputError:
+        except (InputError, Busy):
             raise
-        except Exception:  # zipfile, zlib, the XML parser and openpyxl each have their own ways to fail
+        except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each have their own ways to fail
+            if isinstance(error.__cause__, InputError):  # openpyxl wraps ours
+                raise error.__cause__ from None
             raise InputError("the workbook or zip is damaged; save it again as xlsx or CSV") from None
 
     def _open_archive(self) -> None:
-        from openpyxl import load_workbook  # slow to load, and only uploads need it
+        from openpyxl.reader.excel import ExcelReader  # slow to load, and only uploads need it
 
-        archive = zipfile.ZipFile(io.BytesIO(self._data))
-        # zipfile never unpacks more than the declared sizes, so checking those is enough.
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError("the file unpacks to more than the limit of 40 MB; keep only the sheet that you need")
+        archive = Archive(self._data)
         if "[Content_Types].xml" in archive.namelist():
-            self._workbook = load_workbook(io.BytesIO(self._data), read_only=True, data_only=True)
+            reader = ExcelReader(io.BytesIO(self._data), read_only=True, data_only=True, keep_links=False)
+            reader.archive = archive
+            reader.read()
+            self._workbook = reader.wb
             self.sheets = [sheet.title for sheet in self._workbook.worksheets]
         else:
             self._archive = archive
@@ -94,7 +95,7 @@ class Upload:
     def grid(self, sheet: str) -> Grid:
         if self._workbook:
             return self._guarded(self._sheet_grid, sheet)
-        return _text_grid(self._guarded(self._archive.read, sheet) if self._archive else self._data)
+        return _text_grid(self._guarded(self._archive.contents, sheet) if self._archive else self._data)
 
     def _sheet_grid(self, name: str) -> Grid:
         sheet, rows, cells = self._workbook[name], [], 0

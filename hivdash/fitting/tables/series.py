@@ -10,6 +10,8 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
+from hivdash.deadline import if_too_slow
+from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting.tables import cells
 from hivdash.fitting.tables.cells import Cell, Decimal, folded, tidy
@@ -48,7 +50,7 @@ class Skipped(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(Displayed):
     t: tuple[float, ...]
     value: tuple[float, ...]
     skipped: tuple[Skipped, ...] = ()
@@ -226,8 +228,15 @@ def read_series(
             raise SettingError(name, f"must be a name in quotes, not {choice!r:.60}")
     if hasattr(source, "to_csv"):
         decimal = decimal or "."
+    with if_too_slow("keep only the rows and columns that you need, and save them as CSV"):
+        return _series_of(_bytes_of(source), place, sheet, series, decimal)
+
+
+def _series_of(
+    data: bytes, place: str | None, sheet: str | None, series: str | None, decimal: Decimal | None
+) -> Series:
     choices = Choices()
-    grid, table = _open_table(_bytes_of(source), sheet, choices)
+    grid, table = _open_table(data, sheet, choices)
     rows = [(line, row) for line, row in table.rows if _has_data(table, row)]
     if not rows:
         raise InputError("the header has years, but no rows of numbers follow")

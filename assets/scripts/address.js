@@ -1,0 +1,39 @@
+// Keeps the address bar and the Back button in step with the accepted settings.
+import { root } from "./dash.js";
+import { state } from "./store.js";
+
+/** @type {number | undefined} */
+let timer;
+let lastWritten = 0;
+
+export function address() {
+  const query = new URLSearchParams(state.settings).toString().replace(/%(3A|3B|2C)/g, decodeURIComponent);
+  return root + state.model + (query && "?" + query);
+}
+
+/**
+ * Safari throws when the history changes too often. The page goes on, and the address catches up later.
+ * @param {"pushState" | "replaceState"} how
+ * @param {string} to
+ */
+export function changeHistory(how, to) {
+  try {
+    history[how](null, "", to);
+  } catch {
+    clearTimeout(timer);
+    timer = setTimeout(() => writeAddress(), 1000);
+  }
+}
+
+/** @param {"pushState" | "replaceState"} how */
+export function writeAddress(how = "replaceState") {
+  clearTimeout(timer);
+  timer = undefined;
+  lastWritten = Date.now();
+  if (state.model && !state.opening && address() !== location.pathname + location.search) changeHistory(how, address());
+}
+
+/** During a drag, at a rate that browsers allow. */
+export function writeAddressSoon() {
+  timer ??= setTimeout(() => writeAddress(), Math.max(30, lastWritten + 350 - Date.now()));
+}

@@ -1,0 +1,52 @@
+// Requests to the server. Dash drops a reply once a newer request exists, which freezes a drag; so callers await each.
+import { call } from "./dash.js";
+
+/**
+ * Asking again may cure a `passing` trouble. A `failure` is permanent, and names its cause.
+ * @typedef {{passing?: "busy" | "away", failure?: string} & Record<string, any>} Reply
+ */
+
+/** @param {number} milliseconds */
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/**
+ * Spread at random, so that a class does not come back all at once.
+ * @param {number} failures
+ */
+export const backOff = (failures) => pause(Math.min(2500, 100 * 2 ** failures) * (0.5 + Math.random()));
+
+/** @type {Record<number, string>} */
+const CAUSES = {
+  401: "it needs a sign-in; reload the page",
+  403: "it is not allowed; you may need to reload the page and sign in",
+  404: "hivdash is no longer at this address",
+  413: "it is too large; use a smaller file, or ask the host to raise the limit on uploads",
+};
+
+/**
+ * @param {{status?: number}} error
+ * @returns {Reply}
+ */
+function trouble({ status = 0 }) {
+  if (status === 429) return { passing: "busy" };
+  if (status < 400 || status >= 500 || status === 408) return { passing: "away" };
+  const cause = status in CAUSES ? `: ${CAUSES[status]}` : "";
+  return { failure: `The server, or a proxy in front of it, refused the request (HTTP ${status})${cause}.` };
+}
+
+/**
+ * Never rejects.
+ * @param {import("./dash.js").ChannelName} channel
+ * @param {object} request
+ * @param {number} patience in milliseconds
+ * @returns {Promise<Reply>}
+ */
+export function ask(channel, request, patience) {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, patience, { passing: "away" });
+    call(channel, request)
+      .then((reply) => resolve(reply.busy ? { passing: "busy" } : reply))
+      .catch((error) => resolve(trouble(error ?? {})))
+      .finally(() => clearTimeout(timer));
+  });
+}

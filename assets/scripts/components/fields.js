@@ -1,0 +1,95 @@
+// Boxes, lists and ticks for settings. They are the browser's own, which screen readers know.
+import { cleared, edit } from "../live.js";
+import { prose } from "../markup.js";
+import { h, useRef, useState } from "../react.js";
+import { useStore } from "../store.js";
+
+/** @typedef {React.PropsWithChildren<{name: string, initial: string, quiet?: boolean}>} FieldProps */
+
+/**
+ * A setting's text, accepted or not, and the reason if it was refused.
+ * @param {string} name
+ * @param {string} initial
+ */
+export function useSetting(name, initial) {
+  const text = useStore((now) => (now.edits.has(name) ? now.edits.get(name)?.text : now.settings[name]) ?? initial);
+  return { text, error: useStore((now) => now.edits.get(name)?.error) };
+}
+
+/**
+ * Typing is sent after a pause, on Enter, or on leaving; until then the text is left alone.
+ * @param {{name: string, text: string, error?: string, describedBy?: string, words?: boolean} & React.AriaAttributes} props
+ */
+export function TextInput({ name, text, error, describedBy = "", words, ...props }) {
+  const [typed, setTyped] = useState(/** @type {string | null} */ (null));
+  const timer = useRef(0);
+  /** @param {string} value */
+  function commit(value) {
+    if (!timer.current) return;
+    clearTimeout(timer.current);
+    timer.current = 0;
+    edit({ [name]: value });
+  }
+  /** @param {React.SyntheticEvent<HTMLInputElement>} event */
+  function finish(event) {
+    commit(event.currentTarget.value);
+    setTyped(null);
+  }
+  /** @param {React.ChangeEvent<HTMLInputElement>} event */
+  function onChange({ target: { value } }) {
+    setTyped(value);
+    clearTimeout(timer.current);
+    timer.current = setTimeout(() => commit(value), 700);
+  }
+  return h("input", {
+    id: `box-${name}`,
+    type: "text",
+    className: words ? "words" : undefined,
+    autoComplete: "off",
+    spellCheck: false,
+    value: typed ?? text,
+    "aria-invalid": !!error,
+    "aria-describedby": `error-${name} ${describedBy}`.trim(),
+    onChange,
+    onKeyDown: (/** @type {React.KeyboardEvent<HTMLInputElement>} */ event) => event.key === "Enter" && finish(event),
+    onBlur: finish,
+    ...props,
+  });
+}
+
+/** @param {{name: string, error?: string}} props */
+export const Refusal = ({ name, error }) => h("p", { id: `error-${name}`, className: "error", "aria-live": "polite" }, error);
+
+/** @param {FieldProps} props */
+export function Box({ name, initial, quiet, children, ...props }) {
+  const { text, error } = useSetting(name, initial);
+  const caption = h("span", { className: quiet ? "hidden" : undefined }, children);
+  return h("div", { className: "field" }, h("label", null, caption, h(TextInput, { name, text, error, ...props })), h(Refusal, { name, error }));
+}
+
+/** @param {FieldProps & {choices: [string, string][], clears?: string[]}} props */
+export function Select({ name, initial, choices, clears, quiet, children }) {
+  const { text } = useSetting(name, initial);
+  /** @param {React.ChangeEvent<HTMLSelectElement>} event */
+  const onChange = (event) => edit({ ...cleared(clears), [name]: event.target.value || null }, true);
+  // A choice that is only a symbol is not for translating.
+  const options = choices.map(([value, label]) => h("option", { value, key: value, translate: label.length < 4 || label === value ? "no" : undefined }, label));
+  const id = `select-${name}`;
+  const label = h("label", { htmlFor: id, className: quiet ? "hidden" : undefined }, children);
+  return h("div", { className: "field" }, label, h("select", { id, value: text, onChange }, options));
+}
+
+/** @param {FieldProps & {label: string, choices: [string, import("../markup.js").Markup[]][]}} props */
+export function Ticks({ name, label, choices, initial }) {
+  const chosen = useSetting(name, initial).text.split(",");
+  /** @param {string} value */
+  function toggle(value) {
+    const next = choices.map(([each]) => each).filter((each) => chosen.includes(each) !== (each === value));
+    edit({ [name]: next.join(",") || "none" });
+  }
+  const boxes = choices.map(([value, text]) => {
+    const input = h("input", { type: "checkbox", checked: chosen.includes(value), onChange: () => toggle(value) });
+    return h("label", { key: value }, input, h("span", null, ...prose(text)));
+  });
+  return h("fieldset", { className: "ticks" }, h("legend", null, label), boxes);
+}

@@ -1,0 +1,65 @@
+// The Share dialog and its parts.
+import { address } from "../address.js";
+import { Fragment, h, useEffect, useRef, useState } from "../react.js";
+import { useStore } from "../store.js";
+import { Job } from "./job.js";
+
+/** @param {{label: string, text: string, rows: number}} props */
+export function Copy({ label, text, rows }) {
+  const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
+  const [result, setResult] = useState("");
+  useEffect(() => setResult(""), [text]);
+  async function copy() {
+    area.current?.select();
+    // Without HTTPS, as on a classroom network, there is no clipboard API.
+    const copied = await (navigator.clipboard?.writeText(text) ?? Promise.reject()).then(() => true, () => document.execCommand("copy"));
+    setResult(copied ? "Copied" : "Press Ctrl+C to copy");
+  }
+  const action = `Copy ${label === "Python" ? label : label.toLowerCase()}`;
+  return h(
+    "div",
+    { className: "copy" },
+    h("div", { className: "row" }, h("button", { type: "button", onClick: copy }, action), h("span", { role: "status", className: "note" }, result)),
+    h("textarea", { ref: area, readOnly: true, rows, value: text, translate: "no", "aria-label": label, wrap: rows > 2 ? "off" : "soft" }),
+  );
+}
+
+function SharedView() {
+  const version = useStore((now) => `${address()} ${now.file?.id}`);
+  return h(Job, { name: "share", label: "Preparing", version, tall: true });
+}
+
+export function Share() {
+  const dialog = useRef(/** @type {HTMLDialogElement | null} */ (null));
+  const [isOpen, setOpen] = useState(false);
+  function open() {
+    setOpen(true);
+    dialog.current?.showModal();
+  }
+  const close = h("button", { type: "button", "aria-label": "Close", onClick: () => dialog.current?.close() }, "✕");
+  return h(
+    Fragment,
+    null,
+    h("button", { type: "button", onClick: open }, "Share"),
+    h(
+      "dialog",
+      { ref: dialog, "aria-label": "Share this view", onClose: () => setOpen(false) },
+      h("div", { className: "spread" }, h("h2", null, "Share this view"), close),
+      isOpen && h(SharedView),
+    ),
+  );
+}
+
+export function Print() {
+  /** @param {React.MouseEvent} event */
+  function onClick(event) {
+    event.currentTarget.closest("dialog")?.close();
+    print();
+  }
+  return h("button", { type: "button", onClick }, "Print");
+}
+
+export function OpenInFull() {
+  const href = useStore(() => address().replace(/mode=embed&?/, "").replace(/[?&]$/, ""));
+  return h("a", { href, target: "_blank", rel: "noopener" }, "Open in hivdash");
+}

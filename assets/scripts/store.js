@@ -1,0 +1,55 @@
+// The page's state, and the hook by which components follow it.
+import { useSyncExternalStore } from "./react.js";
+
+/** @typedef {import("./markup.js").Markup} Markup */
+/** @typedef {{text: string | null, step: boolean, error?: string, final?: boolean}} Edit */
+/** @typedef {{name: string, data: string, id: string}} StoredFile */
+
+export const state = {
+  model: "",
+  /** Tells custom models apart. */
+  identity: "",
+  /** What the server has accepted and the address shows. */
+  settings: /** @type {Record<string, string>} */ ({}),
+  /** What the user has changed since, or what was refused. */
+  edits: /** @type {Map<string, Edit>} */ (new Map()),
+  /** A link's model and settings, until the server has checked them. */
+  opening: /** @type {{model: string, settings: string[][]} | null} */ (null),
+  /** Of start values that follow the parameters. */
+  defaults: /** @type {Record<string, string> | undefined} */ ({}),
+  regions: /** @type {Record<string, Markup>} */ ({}),
+  /** The key of the header and sliders on screen. */
+  frame: /** @type {string | null} */ (null),
+  ignored: /** @type {string[]} */ ([]),
+  passing: /** @type {"busy" | "away" | undefined} */ (undefined),
+  failure: /** @type {string | undefined} */ (undefined),
+  jobs: /** @type {Record<string, import("./jobs.js").JobState | undefined>} */ ({}),
+  file: /** @type {StoredFile | null} */ (null),
+  theme: "light",
+  /** Counts the clicks that put every chart back to its full view. */
+  unzooms: 0,
+};
+
+/** @type {Set<() => void>} */
+const listeners = new Set();
+
+/** @param {Partial<typeof state>} changes */
+export function update(changes) {
+  Object.assign(state, changes);
+  listeners.forEach((listener) => listener());
+}
+
+/** @param {() => void} listener */
+function subscribe(listener) {
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
+
+/**
+ * @template T
+ * @param {(now: typeof state) => T} select
+ */
+export const useStore = (select) => useSyncExternalStore(subscribe, () => select(state));
+
+/** The accepted view, as requests carry it. */
+export const acceptedView = () => ({ model: state.model, settings: Object.entries(state.settings) });

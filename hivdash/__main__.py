@@ -1,0 +1,3 @@
+from hivdash.web.command import main
+
+main()

@@ -1,0 +1,37 @@
+"""The shape and size that a request from the page may have. They are checked before any work is done."""
+
+from typing import Any
+
+from hivdash.errors import InputError
+from hivdash.web.link import MAX_SETTINGS
+
+_MOST_CHARACTERS = 300_000  # of all settings together; more than a server accepts in an address
+_LONGEST = {"model": 2000, "job": 40, "frame": 10_000, "root": 2000}
+_LONGEST_FILE_NAME = 255
+
+
+def _check_pairs(name: str, pairs: Any, values: Any) -> None:
+    if isinstance(pairs, list) and len(pairs) > 2 * MAX_SETTINGS:
+        raise InputError(f"the request has more than {2 * MAX_SETTINGS} {name}")
+    if not isinstance(pairs, list) or not all(
+        isinstance(pair, list) and len(pair) == 2 and isinstance(pair[0], str) and isinstance(pair[1], values)
+        for pair in pairs
+    ):
+        raise InputError(f"the request's {name} must be pairs of a name and a text")
+    if sum(len(key) + len(text or "") for key, text in pairs) > _MOST_CHARACTERS:
+        raise InputError(f"the request's {name} have more than {_MOST_CHARACTERS} characters; shorten what you typed")
+
+
+def bounded(request: Any) -> dict[str, Any]:
+    """The limits on a body bound the rest: the upload, and what a job carries from step to step."""
+    if not isinstance(request, dict) or not isinstance(request.get("model"), str):
+        raise InputError("the request must name a model")
+    for name, longest in _LONGEST.items():
+        if not isinstance(text := request.get(name) or "", str) or len(text) > longest:
+            raise InputError(f"the request's {name} must be a text of at most {longest} characters")
+    _check_pairs("settings", request.get("settings"), str)
+    _check_pairs("edits", request.get("edits", []), str | None)
+    file = request.get("file") or {}
+    if not isinstance(file, dict) or not all(isinstance(file.get(name, ""), str) for name in ("name", "data")):
+        raise InputError("the request's file must have a name and data")
+    return request | {"file": {"name": file.get("name", "")[:_LONGEST_FILE_NAME], "data": file.get("data", "")}}

@@ -1,0 +1,52 @@
+"""All that the server knows of Dash's private side: our two components, and the scripts on its index page."""
+
+import re
+from typing import Any
+
+import plotly
+from dash import Dash
+from dash.development.base_component import Component
+from dash.exceptions import DependencyException
+from dash.fingerprint import build_fingerprint
+
+from hivdash.web.serving.paths import not_found
+from hivdash.web.serving.static import head_and_script
+
+_UNUSED_SCRIPTS = re.compile(r"<script [^>]*/dash/(dcc/|dash_table/|deps/polyfill)[^>]*></script>")
+
+
+class Region(Component):
+    """A part of the page that shows the markup last sent under its name; see assets/scripts/components/region.js."""
+
+    _namespace, _type = "hivdash", "Region"
+
+    def __init__(self, **props: Any) -> None:
+        self._prop_names = self.available_properties = ["id", "name", "request", "reply"]
+        self._valid_wildcard_attributes: list[str] = []
+        self.available_wildcard_properties: list[str] = []
+        super().__init__(**props)
+
+
+class Channel(Region):
+    """Carries one `request` at a time to a callback, and takes its `reply`; see assets/scripts/dash.js."""
+
+    _namespace, _type = "hivdash", "Channel"
+
+
+class App(Dash):
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        self._assets = head_and_script(self.get_relative_path("/"))
+        self.server.register_error_handler(DependencyException, lambda _: not_found())
+
+    def interpolate_index(self, **parts: Any) -> str:  # type: ignore[override]
+        root = self.get_relative_path("/")
+        head, script = head_and_script(root) if self.server.debug else self._assets
+        # Dash would load Plotly for its first dcc.Graph. The page draws without one, so it asks by itself.
+        bundle = build_fingerprint("package_data/plotly.min.js", plotly.__version__, 0)
+        scripts = _UNUSED_SCRIPTS.sub("", parts["scripts"])
+        scripts += f'<script src="{root}_dash-component-suites/plotly/{bundle}"></script>'
+        renderer = f'<script id="_dash-renderer" type="module" src="{script}"></script>'
+        return super().interpolate_index(
+            **parts | {"favicon": "", "css": head, "scripts": scripts, "renderer": renderer}
+        )

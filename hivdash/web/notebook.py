@@ -1,0 +1,86 @@
+"""The dashboard and its charts inside a notebook."""
+
+import re
+import sys
+import threading
+import webbrowser
+from functools import cache
+from typing import Any
+
+import plotly.graph_objects as go
+
+from hivdash.analysis.bifurcation import Diagram
+from hivdash.analysis.simulate import Trajectory
+from hivdash.models.scenario import Scenario
+from hivdash.web import link
+from hivdash.web.charts import unpack
+from hivdash.web.markup import Node
+from hivdash.web.names import address, as_link
+from hivdash.web.sections.diagram import whole_chart
+from hivdash.web.sections.time_series import run_chart
+from hivdash.web.serving.static import ASSETS
+from hivdash.web.view import View
+
+
+@cache
+def _root() -> str:
+    """One server, on this machine alone, for as long as the kernel lives."""
+    from hivdash.web.app import create_app  # slow, and a plot needs none of it
+    from hivdash.web.serving.local import local_server
+
+    server = local_server(create_app(in_notebook=True).server, "127.0.0.1", 0)
+    threading.Thread(target=server.run, daemon=True).start()
+    return f"http://127.0.0.1:{server.effective_port}/"
+
+
+def _view(scenario: Scenario, settings: dict[str, Any]) -> View:
+    texts = as_link(scenario.model, scenario.changed) | {name: str(value) for name, value in settings.items()}
+    view, problems = link.read(scenario.model, texts)
+    link.refuse(problems)
+    return view
+
+
+def show(scenario: Scenario, height: int, settings: dict[str, Any]) -> None:
+    view = _view(scenario, settings)
+    url = _root() + address(view.model, view.settings)
+    if "ipykernel" in sys.modules:
+        from IPython.display import IFrame, display
+
+        display(IFrame(url, "100%", height, extras=['title="hivdash"', 'allow="clipboard-write"']))
+    else:
+        print(f"hivdash is at {url} while this program runs")
+        webbrowser.open(url)
+
+
+@cache
+def _colours() -> dict[str, str]:
+    light = (ASSETS / "styles/theme.css").read_text("utf-8").partition("}")[0]
+    return dict(re.findall(r"(--[\w-]+): (#\w+)", light))
+
+
+def _coloured(value: Any, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _coloured(each, name) for name, each in value.items()}
+    return _colours().get(value, value) if key == "color" else value
+
+
+def _numbers(values: Any) -> Any:
+    return unpack(values) if isinstance(values, dict) else values
+
+
+def _figure(chart: Node) -> go.Figure:
+    props = chart[1]
+    data = [
+        _coloured(trace) | {"x": _numbers(trace["x"] or props["x"]), "y": _numbers(trace["y"])}
+        for trace in props["data"]
+    ]
+    return go.Figure(data, props["layout"] | {"title": props["title"], "template": "plotly_white", "height": 520})
+
+
+def plot_run(run: Trajectory, scale: str) -> go.Figure:
+    return _figure(run_chart(_view(run.scenario, {"scale": scale}), run))
+
+
+def plot_diagram(diagram: Diagram, state: str | None) -> go.Figure:
+    settings = {"vary": diagram.range.parameter.name} | ({"vary.state": state} if state else {})
+    return _figure(whole_chart(_view(diagram.scenario, settings), diagram))

@@ -1,0 +1,22 @@
+"""The Explore tab."""
+
+from hivdash.web.markup import Node
+from hivdash.web.sections import compare, time_series, verdict
+from hivdash.web.sections.phase_plot import phase_chart
+from hivdash.web.view import View
+
+
+def content(view: View) -> list[Node]:
+    if view["mode"] == "embed":
+        return [time_series.states_chart(view)]
+    main = [time_series.states_chart(view), phase_chart(view)]
+    if view["mode"] == "projector":
+        return main
+    measures = [time_series.prevalence_chart, time_series.incidence_chart] if view.model.infected else []
+    return [
+        *main,
+        compare.pins(view),
+        *compare.differences(view),
+        verdict.equilibria(view),
+        *(chart(view) for chart in measures),
+    ]

@@ -1,0 +1,171 @@
+"""The states against time, and the prevalence and new infections that follow from them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hivdash.analysis.simulate import Trajectory, highest
+from hivdash.analysis.stability import Equilibrium
+from hivdash.numbers import readable
+from hivdash.web import charts
+from hivdash.web.charts import Trace, line, on_panel, pack
+from hivdash.web.markup import Node, chart_text, literal, switch
+from hivdash.web.options import PINS
+from hivdash.web.styles import Panel, panels, styles
+from hivdash.web.view import View
+
+PIN_DASHES = dict(zip(PINS, ("longdash", "dashdot", "longdashdot", "dash"), strict=True))
+
+
+class Panels:
+    """Collects curves in stacked panels, and gives each an axis that fits them on the view's scale."""
+
+    def __init__(self, view: View, titles: Sequence[str], stopped_at: float | None = None) -> None:
+        self._stopped_at = stopped_at
+        self.view, self.titles, self.log = view, titles, view["scale"] == "log"
+        self.data: list[Trace] = []
+        self._most, self._least = [0.0] * len(titles), [np.inf] * len(titles)
+
+    def add(self, panel: int, t: np.ndarray | None, y: np.ndarray, name: str, *style: Any, **more: Any) -> None:
+        """With `t` None the curve uses the chart's shared times."""
+        if t is not None:
+            drawn = charts.outline(y)
+            t, y = t[drawn] * self.view.units.time, y[drawn]
+        most = float(y.max())
+        self._most[panel] = max(self._most[panel], most)
+        if self.log:
+            y = np.where(y > 1e-300, y, np.nan)
+            # A curve that starts at 0 rises through endless decades; those must not set the scale.
+            shown = y[len(y) // 12 :] if np.isnan(y[0]) else y
+            self._least[panel] = min(self._least[panel], np.fmin.reduce(shown, initial=np.inf))
+        compact = not self.log and (1e-25 < most < 1e35 or most == 0)
+        x = t if t is None else pack(t, True)
+        self.data.append(line(x, pack(y, compact), name, *style, **more) | on_panel(panel))
+
+    def level(self, panel: int, value: float, colour: str, name: str, listed: bool, **more: Any) -> None:
+        self._most[panel] = max(self._most[panel], value)
+        if value > 0:
+            self._least[panel] = min(self._least[panel], value)
+        ends, y = ([0, self.view.scenario.t_end * self.view.units.time], value if value or not self.log else None)
+        self.data.append(line(ends, [y, y], name, colour, "dot", 1.2, showlegend=listed, **on_panel(panel), **more))
+
+    def add_pins(self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, of: str) -> None:
+        for slot, run in self.view.pinned_runs.items():
+            name, listed = (literal(self.view[slot]), not any(t.get("legendgroup") == slot for t in self.data))
+            label = name if listed else f"{name}: {of}"
+            more = {"opacity": 0.55, "legendgroup": slot, "showlegend": listed, "meta": f"{name}: {of}"}
+            self.add(panel, run.t, curve(run), label, colour, PIN_DASHES[slot], 1.5, **more)
+
+    def layout(self, shares: Sequence[float] | None = None) -> dict[str, Any]:
+        axes, notes = [], []
+        for i, (title, least, most) in enumerate(zip(self.titles, self._least, self._most, strict=True)):
+            logarithmic = self.log and least < np.inf
+            axes.append(charts.log_axis(title, least, most) if logarithmic else charts.size_axis(title, most))
+            if self.log and not logarithmic:
+                place = {"xref": "paper", "yref": f"y{i + 1 if i else ''} domain", "x": 0.5, "y": 0.5}
+                notes.append({"text": "0 throughout, which a log scale cannot show", "showarrow": False, **place})
+        layout = {"xaxis": charts.time_axis(self.view, self.view.scenario.t_end), **charts.stacked(axes, shares)}
+        if (stop := self._stopped_at) is not None:
+            place = {"x": stop * self.view.units.time, "yref": "paper", "y": 0.5, "xanchor": "left"}
+            notes.append({"text": " ◀ the run stops here", "showarrow": False, **place})
+        return layout | {"annotations": notes, "hovermode": "x"}
+
+
+def scaled(view: View, name: str, run: Trajectory) -> np.ndarray:
+    """A state of a run in the units shown."""
+    return run[name] * view.units.people
+
+
+def scale_switch(view: View) -> Node:
+    return switch("scale", "Scale", {"linear": "Linear", "log": "Log"}, view["scale"])
+
+
+def _panel_title(view: View, panel: Panel) -> str:
+    states = [view.model.states[i] for i in panel.states]
+    unit = view.unit_of(states[0]).removesuffix(" of capacity")
+    if panel.kind == "apart" and len(states) == 1 and unit:
+        return unit.capitalize()
+    if panel.kind == "apart" or not panel.is_whole:
+        symbols = ", ".join(state.symbol for state in states)
+        if len(symbols.replace("_", "")) <= 12 or panel.kind == "apart":
+            return symbols[:14]
+    kind = view.words.with_it if panel.kind == "infected" else view.words.without_it
+    return charts.with_unit(kind, unit, "{}\n({})")
+
+
+def peak_text(view: View) -> str:
+    (time, value), units, cases = view.run.peak, view.units, view.words.cases
+    if value == 0:
+        return f"Nobody is {cases}."
+    if time in (0, view.run.t[-1]):
+        return f"Highest at the {'end' if time else 'start'}: {units.amount(value)} {cases}."
+    return f"Peak: {units.amount(value)} {cases}, after {units.duration(time)}."
+
+
+def states_chart(view: View) -> Node:
+    return run_chart(view, view.run, view.verdict.equilibrium, peak_text(view))
+
+
+def run_chart(view: View, run: Trajectory, target: Equilibrium | None = None, caption: str = "") -> Node:
+    """`target` is the equilibrium whose levels are marked."""
+    units, states, style, groups = view.units, view.model.states, styles(view.model), panels(view.model)
+    placed = [(place, i, states[i]) for place, group in enumerate(groups) for i in group.states]
+    stack = Panels(view, [_panel_title(view, group) for group in groups], run.stopped_at)
+    drawn = charts.outline(*run.states.T)
+    for place, _, state in placed:
+        stack.add_pins(place, partial(scaled, view, state.name), style[state.name][0], chart_text(state.symbol))
+    for place, i, state in placed:
+        stack.add(place, None, run.states[drawn, i] * units.people, chart_text(state.title), *style[state.name])
+    if target:
+        for place, _, state in placed:
+            if (level := target.state.get(state.name)) is not None:
+                label = chart_text(f"Equilibrium {state.symbol}")
+                stack.level(place, level * units.people, style[state.name][0], label, False, legendgroup="levels")
+        stack.data.append(line([None], [None], "Equilibrium level", "--muted", "dot", 1.2, legendgroup="levels"))
+    last = zip(states, run.states[-1], strict=True)
+    ends = ", ".join(f"{state.label or state.symbol} {readable(x * units.people)}" for state, x in last)
+    shares = [0.6 if group.kind == "apart" else 1.25 if group.kind == "infected" else 1 for group in groups]
+    return charts.chart(
+        "time-series",
+        "Over time",
+        f"After {units.duration(run.t[-1])}: {ends}.",
+        stack.data,
+        stack.layout(shares),
+        scale_switch(view),
+        size=main_size(view),
+        x=pack(run.t[drawn] * units.time, True),
+        caption=caption,
+    )
+
+
+def main_size(view: View) -> str:
+    """Of the two charts at the top of Explore."""
+    return "main roomy" if len(panels(view.model)) > 3 else "main"
+
+
+def _measure_chart(view: View, name: str, title: str, curve: Callable[[Trajectory], np.ndarray], unit: str) -> Node:
+    stack, y = Panels(view, [unit], view.run.stopped_at), curve(view.run)
+    stack.add_pins(0, curve, "--infected", title)
+    stack.add(0, view.run.t, y, title, "--infected", showlegend=bool(view.pins))
+    (time, most), unit = highest(view.run.t, y), unit if unit.startswith("%") else " " + unit
+    caption = f"Highest after {view.units.duration(time)}: {readable(most)}{unit}."
+    summary = f"From {readable(y[0])} to {readable(y[-1])}{unit}."
+    return charts.chart(name, title, summary, stack.data, stack.layout(), size="short", caption=caption)
+
+
+def prevalence_chart(view: View) -> Node:
+    return _measure_chart(
+        view, "prevalence", "Prevalence", lambda run: 100 * run.prevalence, f"% of {view.words.population}"
+    )
+
+
+def incidence_chart(view: View) -> Node:
+    factor = view.units.people / view.units.time
+    unit = (
+        "people a year"
+        if (view.units.people_name, view.units.time_name) == ("people", "years")
+        else view.model.per_time
+    )
+    return _measure_chart(view, "incidence", "New infections", lambda run: factor * run.new_infections, unit)

@@ -1,0 +1,65 @@
+"""Which paths lead where: the path prefix, the short links to lessons, and what is not found."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from flask import Flask, Response, jsonify, redirect, request
+
+from hivdash.errors import InputError
+from hivdash.numbers import quoted
+from hivdash.web.lessons import LESSONS
+
+Application = Callable[[dict[str, Any], Any], Iterable[bytes]]
+_PAGE = re.compile(r"/*[^/.]*/*")  # a mistyped model's name gets the page too, which says so
+
+
+def normal_prefix(prefix: str) -> str:
+    if not re.fullmatch(r"[\w./~-]*", prefix, re.ASCII):
+        raise InputError(f"the path prefix {prefix!r} may hold only letters, digits and / . _ ~ -")
+    return f"/{prefix.strip('/')}/" if prefix.strip("/") else "/"
+
+
+def _under_prefix(application: Application, prefix: str) -> Application:
+    """Serve the same whether or not the proxy strips the prefix."""
+
+    def stripped(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
+        path = environ.get("PATH_INFO", "")
+        if (path + "/").startswith(prefix):
+            environ["PATH_INFO"] = "/" + path[len(prefix) :]
+        return application(environ, start_response)
+
+    return stripped
+
+
+def not_found(reason: str = "There is no such page or file.") -> Response:
+    return Response(reason, 404, mimetype="text/plain")
+
+
+def _no_such_lesson() -> Response:
+    return not_found(f"No such lesson step. The lessons are: {', '.join(LESSONS)}.")
+
+
+def _refuse_unknown() -> Any:
+    """Dash would answer every path with the page."""
+    if request.url_rule and request.url_rule.rule != "/<path:path>":
+        return None
+    first = request.path.strip("/").partition("/")[0]
+    if first == "api":
+        return jsonify(error=f"there is no route {request.method} {quoted(request.path)}"), 404
+    if first == "lesson":
+        return _no_such_lesson()
+    is_page = first != "assets" and not first.startswith("_dash") and _PAGE.fullmatch(request.path[:2000])
+    return None if is_page or request.method not in ("GET", "HEAD") else not_found()
+
+
+def add_paths(server: Flask, prefix: str) -> None:
+    @server.get("/lesson/<name>", strict_slashes=False)
+    @server.get("/lesson/<name>/<int:number>", strict_slashes=False)
+    def lesson_link(name: str, number: int = 1) -> Any:
+        if name not in LESSONS or not 1 <= number <= len(LESSONS[name].steps):
+            return _no_such_lesson()
+        return redirect(prefix + LESSONS[name].address(number, request.args.to_dict()))
+
+    server.before_request(_refuse_unknown)
+    server.wsgi_app = _under_prefix(server.wsgi_app, prefix)  # type: ignore[method-assign,assignment]

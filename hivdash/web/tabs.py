@@ -1,0 +1,14 @@
+"""The tabs and their parts, by their names in links."""
+
+TABS = {
+    "explore": "Explore",
+    "stability": "Stability",
+    "whatif": "What if",
+    "control": "Control",
+    "fit": "Fit",
+    "model": "Model",
+}
+PARTS = {
+    "whatif": {"sweep": "Sweep", "compare": "Compare", "goal": "Goal seek", "sensitivity": "Sensitivity"},
+    "model": {"equations": "Equations", "claims": "The paper, checked", "conditions": "Theorems"},
+}

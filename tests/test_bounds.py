@@ -1,0 +1,120 @@
+"""Nothing that a request carries can take unbounded time or memory, and only a value's own work is blamed on it."""
+
+import io
+import struct
+import time
+import tracemalloc
+import zipfile
+
+import openpyxl
+import pytest
+
+import hivdash
+from benchmarks.harness import callback_body, slider_move
+from hivdash import errors
+from hivdash.deadline import time_limit
+from hivdash.web import capacity, link, page
+from tests.test_links import open_link
+
+TABLE = b"Year,HIV\n1990,1\n1993,3\n1996,6\n"
+
+
+def reply_to(client, body):
+    return client.post("/_dash-update-component", json=body).json["response"][body["outputs"]["id"]]["reply"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"root": "x" * 5_000_000}, "root must be a text of at most"),
+        ({"model": "x" * 5000}, "model must be"),
+        ({"job": ["share"]}, "job must be"),
+        ({"settings": [["beta", "1" * 400_000]]}, "more than 300000 characters"),
+        ({"settings": [["utm_source", "a"]] * 3000}, "more than 2600 settings"),
+        ({"edits": [[str(i), "1"] for i in range(3000)]}, "more than 2600 edits"),
+        ({"settings": [["beta", 1]]}, "pairs of a name and a text"),
+        ({"file": {"name": 1}}, "file must have"),
+    ],
+)
+def test_a_request_that_is_too_large_or_misshapen_is_told_so(client, changes, cause):
+    request = {"job": "share", "model": "media", "settings": []} | changes
+    assert cause in reply_to(client, callback_body("jobs", request))["failure"]
+
+
+def test_a_body_of_very_many_values_is_not_parsed(client):
+    body = callback_body("jobs", {"job": "map", "model": "media", "settings": [], "carry": [[]] * 200_000})
+    assert client.post("/_dash-update-component", json=body).status_code == 413
+
+
+def test_many_edits_are_read_a_few_times_and_not_once_each(monkeypatch):
+    reads, read = [], link.read
+    monkeypatch.setattr(link, "read", lambda *given: reads.append(given) or read(*given))
+    reply = open_link("awareness", edits=[*((f"dim.{i}", "1") for i in range(400)), ("dim.D", "0.03")])
+    assert len(reply["errors"]) == 400 and reply["settings"]["dim.D"] == "0.03" and len(reads) < 10
+
+
+def test_many_faults_get_a_short_answer(client):
+    error = client.get("/api/v1/media/analysis.json?" + "&".join(f"x{i}=1" for i in range(500))).json["error"]
+    assert error.endswith("and 488 more") and len(error) < 1000
+
+
+@pytest.mark.parametrize(("pause", "busy"), [(0.4, False), (0.8, True)])
+def test_a_slow_server_is_not_blamed_on_the_value(client, monkeypatch, pause, busy):
+    frame, apply = open_link("media")["frame"], page.edits.apply
+    monkeypatch.setattr(capacity, "LIVE_SECONDS", 0.3)
+    monkeypatch.setattr(capacity, "_LIVE_WAITING", 0.7 if busy else 600)
+    monkeypatch.setattr(page.edits, "apply", lambda *given: time.sleep(pause) or apply(*given))
+    reply = reply_to(client, slider_move("media", "beta", 0.9123, frame))
+    assert reply.get("busy") if busy else (reply["errors"], reply["settings"]) == ({}, {"beta": "0.9123"})
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", method) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return packed.getvalue()
+
+
+def workbook(part="", old=b"", new=b""):
+    book = openpyxl.Workbook()
+    for row in (["Year", "HIV"], [1990, 1], [1993, 3]):
+        book.active.append(row)
+    book.save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as archive:
+        members = {name: archive.read(name) for name in archive.namelist() if name != part}
+        return members | ({part: archive.read(part).replace(old, new + old, 1)} if part else {})
+
+
+def understated(data):
+    """The zip's last member claims to hold 1000 bytes."""
+    place = data.rindex(b"PK\x01\x02") + 24
+    return data[:place] + struct.pack("<I", 1000) + data[place + 4 :]
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: understated(zipped({"a.csv": TABLE + b" " * 10**8})), "damaged"),
+        (lambda: understated(zipped(workbook("xl/styles.xml", b"</styleSheet>", b" " * 10**8))), "damaged"),
+        (lambda: understated(zipped({"a.csv": TABLE + b" " * 10**7}, zipfile.ZIP_BZIP2)), "unusual compression"),
+        (lambda: zipped({f"{i}.csv": "" for i in range(6000)}), "more than 5000 files"),
+        (lambda: zipped(workbook("xl/styles.xml", b"</cellXfs>", b'<xf numFmtId="0"/>' * 200_000)), "too many styles"),
+        (lambda: zipped(workbook("xl/worksheets/sheet1.xml", b"</row>", b"<c/>" * 5_000_000)), "too many cells"),
+    ],
+)
+def test_a_small_file_cannot_unpack_into_a_large_one(make, cause):
+    data = make()
+    tracemalloc.start()
+    try:
+        with pytest.raises(hivdash.InputError, match=cause):
+            hivdash.read_series(data)
+        assert tracemalloc.get_traced_memory()[1] < 50e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_slow_file_is_not_told_to_shorten_the_horizon():
+    data = zipped(workbook())
+    assert hivdash.read_series(data).value == (1, 3)
+    with pytest.raises(errors.TimeLimitError, match="keep only the rows"), time_limit(-1):
+        hivdash.read_series(data)
