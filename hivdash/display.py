@@ -53,7 +53,7 @@ def _text(value: Any) -> str:
         )
         if len(numbers):
             return f"{len(numbers)} values from {_text(np.fmin.reduce(numbers))} to {_text(np.fmax.reduce(numbers))}"
-        return f"{len(value)} in all"
+        return f"{len(value)} in all" if len(value) else ""
     return str(value)
 
 

@@ -33,6 +33,8 @@ def reply_to(client, body):
         ({"settings": [["utm_source", "a"]] * 3000}, "more than 2600 settings"),
         ({"edits": [[str(i), "1"] for i in range(3000)]}, "more than 2600 edits"),
         ({"settings": [["beta", 1]]}, "pairs of a name and a text"),
+        ({"job": "ways", "carry": "1" * 5_000_000}, "more than any job"),
+        ({"job": "fit", "carry": {"t": "1" * 1_000_000}}, "more than any job"),
         ({"file": {"name": 1}}, "file must have"),
     ],
 )

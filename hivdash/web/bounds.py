@@ -8,6 +8,7 @@ from hivdash.web.link import MAX_SETTINGS
 _MOST_CHARACTERS = 300_000  # of all settings together; more than a server accepts in an address
 _LONGEST = {"model": 2000, "job": 40, "frame": 10_000, "root": 2000}
 _LONGEST_FILE_NAME = 255
+_MOST_PACKED = 4_000_000
 
 
 def _check_pairs(name: str, pairs: Any, values: Any) -> None:
@@ -22,8 +23,21 @@ def _check_pairs(name: str, pairs: Any, values: Any) -> None:
         raise InputError(f"the request's {name} have more than {_MOST_CHARACTERS} characters; shorten what you typed")
 
 
+def _characters(value: Any) -> int:
+    if isinstance(value, list | dict):
+        return sum(map(_characters, value.values() if isinstance(value, dict) else value))
+    return len(value) if isinstance(value, str) else 0
+
+
+def _check_carry(carry: Any) -> None:
+    """A job might walk through any text as through a list. Only its array of `packed` numbers may be long."""
+    packed = _characters(carry.get("packed")) if isinstance(carry, dict) else 0
+    if packed > _MOST_PACKED or _characters(carry) - packed > 2 * _MOST_CHARACTERS:
+        raise InputError("the request carries more than any job does")
+
+
 def bounded(request: Any) -> dict[str, Any]:
-    """The limits on a body bound the rest: the upload, and what a job carries from step to step."""
+    """The limits on a body bound the rest: the upload, and the number of values."""
     if not isinstance(request, dict) or not isinstance(request.get("model"), str):
         raise InputError("the request must name a model")
     for name, longest in _LONGEST.items():
@@ -31,6 +45,7 @@ def bounded(request: Any) -> dict[str, Any]:
             raise InputError(f"the request's {name} must be a text of at most {longest} characters")
     _check_pairs("settings", request.get("settings"), str)
     _check_pairs("edits", request.get("edits", []), str | None)
+    _check_carry(request.get("carry"))
     file = request.get("file") or {}
     if not isinstance(file, dict) or not all(isinstance(file.get(name, ""), str) for name in ("name", "data")):
         raise InputError("the request's file must have a name and data")

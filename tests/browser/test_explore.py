@@ -138,11 +138,11 @@ def test_the_checked_verdict_follows_a_drag_and_nothing_jumps(visit, size):
           window.seen = [];
           const [verdict, chart] = [".verdict", "[data-chart]"].map((name) => document.querySelector(name));
           const note = () => seen.push([verdict.dataset.outcome, chart.getBoundingClientRect().top + scrollY]);
-          new MutationObserver(note).observe(verdict, { subtree: true, characterData: true });
+          new MutationObserver(note).observe(verdict, { subtree: true, characterData: true, childList: true });
         }"""
     )
-    for shares, outcome in (([0.2, 0.19, 0.15], "endemic"), ([0.15, 0.3, 0.6], "waves")):
-        user.drag("tau", shares)
-        expect(user.rest().page.locator(".verdict")).to_have_attribute("data-outcome", outcome)
+    user.drag("tau", [0.2, 0.19, 0.15])
+    expect(user.rest().page.locator(".verdict")).to_have_attribute("data-outcome", "endemic")
+    expect(user.type("tau", "1.46").page.locator(".verdict")).to_have_attribute("data-outcome", "waves")
     outcomes, tops = zip(*user.page.evaluate("seen"), strict=True)
     assert "checking" in outcomes and len(set(tops)) == 1

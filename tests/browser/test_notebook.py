@@ -37,7 +37,16 @@ def test_the_dashboard_in_a_cell(browser, tmp_path):
         page.goto(f"http://127.0.0.1:{port}/notebooks/a.ipynb?token=test")
         expect(page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]")).to_be_attached(timeout=90_000)
         expect(page.locator(".cm-content").first).to_contain_text("hivdash.show")
-        page.get_by_role("button", name="Run this cell and advance").click()
+        page.wait_for_timeout(2000)
+        for _ in range(30):  # until its kernel is ready Jupyter drops the request, at times with a dialog
+            if (dialog := page.locator(".jp-Dialog")).count():
+                print(dialog.inner_text())
+                dialog.locator(".jp-mod-accept").click()
+            page.locator(".cm-content").first.click()
+            page.keyboard.press("Control+Enter")
+            page.wait_for_timeout(1500)
+            if page.locator(".jp-InputPrompt").first.inner_text() != "[ ]:":
+                break
         dashboard = page.frame_locator("iframe[title=hivdash]")
         expect(dashboard.locator("#verdict")).to_contain_text("R₀ = 2:", timeout=40_000)
         dashboard.locator('[id="box-p.b"]').fill("0.5")

@@ -91,7 +91,9 @@ def test_control(visit):
     expect(user.page.get_by_text("crossed")).to_have_count(0)
     assert float(rows[1][1]) == pytest.approx(351337.69, rel=1e-4)
     user.open("delay?A=9&tab=control").press("Open Awareness with these values", "link")
-    assert user.settings == {"A": "9", "tab": "control"} and user.chart("adjoints").is_visible()
+    assert user.settings == {"A": "9", "tab": "control"} and not user.chart("adjoints").is_visible()
+    user.page.get_by_text("Adjoints, and the check").click()
+    expect(user.chart("adjoints").locator(".js-line").first).to_be_visible()
 
 
 def test_fit_from_the_example_to_the_sliders(visit):

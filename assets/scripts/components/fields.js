@@ -45,6 +45,7 @@ export function TextInput({ name, text, error, describedBy = "", words, ...props
     id: `box-${name}`,
     type: "text",
     className: words ? "words" : undefined,
+    maxLength: 2000, // a paste that made every request too large would stop the sliders
     autoComplete: "off",
     spellCheck: false,
     value: typed ?? text,

@@ -176,9 +176,8 @@ def _timing(view: View, result: ControlResult, lever: Lever) -> str:
     if np.ptp(control) <= 0.01 * np.abs(control).max():
         return f"Hold {symbol} at {readable(float(np.median(control)))} throughout."
     edges = np.flatnonzero(np.diff(np.r_[False, effort > effort.max() / 2, False])).reshape(-1, 2)
-    spans = [
-        f"from {readable(t[a] * view.units.time, 2)} to {readable(t[b - 1] * view.units.time, 2)}" for a, b in edges[:3]
-    ]
+    ends = [[readable(t[i] * view.units.time, 2) for i in (a, b - 1)] for a, b in edges[:3]]
+    spans = [f"at {begin}" if begin == end else f"from {begin} to {end}" for begin, end in ends]
     when = f"{', and '.join(spans)} {view.units.time_name}{', and again later' * (len(edges) > 3)}"
     return f"Act most on {symbol} {when}, reaching {readable(control[effort.argmax()])}."
 

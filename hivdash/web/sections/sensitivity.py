@@ -142,13 +142,14 @@ def _report(view: View, result: Uncertainty) -> Node:
 def job(request: jobs.Request) -> jobs.Step:
     view, begun = request.view, time.monotonic()
     experiment = Experiment(view.scenario, view["spread"] / 100, view["samples"], view["seed"], view["band"])
-    packed, listed = request.carry or ("", [])
+    packed, listed = (request.carry["packed"], request.carry["failures"]) if request.carry else ("", [])
     rows, failures = base64.b64decode(packed), {int(index): str(reason) for index, reason in listed}
     # The outputs keep all their digits for ranking; the curve, which is most of the carry, needs fewer.
     record = np.dtype([("outputs", "<f8", len(OUTPUTS)), ("curve", "<f4", BAND_TIMES)])
     for index in range(len(rows) // record.itemsize + len(failures), view["samples"]):
         if time.monotonic() - begun > jobs.STEP_SECONDS:
-            return jobs.Step(None, [base64.b64encode(rows).decode(), list(failures.items())], index / view["samples"])
+            carry = {"packed": base64.b64encode(rows).decode(), "failures": list(failures.items())}
+            return jobs.Step(None, carry, index / view["samples"])
         if isinstance(result := experiment.run(index), str):
             failures[index] = result
         else:
