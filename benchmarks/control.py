@@ -45,7 +45,11 @@ def casadi_cost(problem: ControlProblem, intervals: int) -> float:
     for i, lever in enumerate(levers):
         opti.subject_to(opti.bounded(lever.low, controls[i, :], lever.high))
         opti.set_initial(controls[i, :], case[lever.parameter])
-    opti.solver("ipopt", {"print_time": False, "detect_simple_bounds": True}, {"print_level": 0, "sb": "yes"})
+    opti.solver(
+        "ipopt",
+        {"print_time": False, "detect_simple_bounds": True},
+        {"print_level": 0, "sb": "yes", "max_wall_time": 4.0},
+    )
     return 1e3 * float(opti.solve().value(opti.f))
 
 
@@ -55,11 +59,11 @@ def _beside_casadi(label: str, problem: Callable[[float], ControlProblem]) -> No
     ours = milliseconds(lambda factor: hivdash.optimal_control(problem(factor)), 3)
     print(f"  {label}: {ours:.0f} ms, J = {cost:.2f}")
     for intervals in (25, 50, 75, 100, 150, 200, 400, 800, 1600):
-        with contextlib.suppress(RuntimeError):  # too coarse for the fast rates
+        with contextlib.suppress(RuntimeError):  # too coarse for the fast rates, or out of time
             if abs(casadi_cost(problem(1), intervals) / cost - 1) < 1e-4:
                 theirs = milliseconds(partial(lambda n, factor: casadi_cost(problem(factor), n), intervals), 3)
                 return print(f"    CasADi, {intervals} intervals: {theirs:.0f} ms, {theirs / ours:.1f}×")
-    return print("    CasADi did not agree on any of the grids")
+    return print("    CasADi did not agree within 4 s on any of the grids")
 
 
 def _planner(settings: dict[str, float], factor: float) -> ControlProblem:
