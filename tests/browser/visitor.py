@@ -36,7 +36,8 @@ class Visitor:
         self.script("live.js", "live => live.settled()")
         self.page.wait_for_timeout(50)
         expect(self.page.locator("[aria-busy=true]")).to_have_count(0, timeout=120_000)
-        self.page.wait_for_timeout(400)
+        # By the page's own clock, so that its pending redraws and its change of address come first.
+        self.page.evaluate("new Promise((resolve) => setTimeout(resolve, 400))")
         return self
 
     def forgive(self, *words):
