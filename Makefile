@@ -39,7 +39,7 @@ bench: .venv/bench.installed system-packages
 	$(BIN)/python -m pip install --quiet -r $<
 	touch $@
 
-# The tests drive three browsers, and put nginx in front of two instances.
+# The tests drive three browsers, put nginx in front of two instances, and run files in XPPAUT.
 system-packages: .venv/test.installed
 	@missing=""; \
 	[ -n "$$CHROMIUM" ] || command -v chromium >/dev/null || missing="chromium"; \
@@ -47,6 +47,7 @@ system-packages: .venv/test.installed
 	command -v firefox-esr >/dev/null || command -v firefox >/dev/null || missing="$$missing firefox-esr"; \
 	command -v WebKitWebDriver >/dev/null || missing="$$missing webkit2gtk-driver"; \
 	command -v Xvfb >/dev/null || missing="$$missing xvfb"; \
+	command -v xppaut >/dev/null || missing="$$missing xppaut"; \
 	if [ -z "$$missing" ]; then :; \
 	elif command -v apt-get >/dev/null; then $(APT) update -qq && $(APT) install -y -qq --no-install-recommends $$missing; \
 	else $(BIN)/playwright install chromium; echo "Some tests also need these, which you must install yourself:$$missing"; fi

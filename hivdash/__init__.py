@@ -8,13 +8,16 @@
 
 from hivdash.errors import InputError, ModelError, SettingError, WorkLimitError
 from hivdash.fitting.tables.series import Series, read_series
-from hivdash.formats.text import parse_model, read_model
+from hivdash.formats.files import read_model
+from hivdash.formats.text import parse_model
 from hivdash.library import (
     analyse,
     bifurcation,
+    check_numbers,
     compare,
     compare_models,
     elasticities,
+    export_model,
     fit,
     goal_seek,
     limit_cycle,
@@ -44,9 +47,11 @@ __all__ = [
     "WorkLimitError",
     "analyse",
     "bifurcation",
+    "check_numbers",
     "compare",
     "compare_models",
     "elasticities",
+    "export_model",
     "fit",
     "from_dimensional",
     "goal_seek",

@@ -44,6 +44,14 @@ class ModelError(InputError):
         self.reason = reason
 
 
+class UnknownNames(ModelError):
+    """`missing` holds each name that the text would have to define, with the first line that needs it."""
+
+    def __init__(self, line: int, reason: str, missing: dict[str, int], states: list[str]) -> None:
+        super().__init__(line, reason)
+        self.missing, self.states = missing, states
+
+
 class WorkLimitError(InputError):
     """The calculation needs more steps or time than it is allowed."""
 

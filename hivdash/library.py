@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 from hivdash.analysis import bifurcation as diagrams
 from hivdash.analysis import compare as comparisons
-from hivdash.analysis import cycles, elasticity, goal, regimes, sensitivity, stability
+from hivdash.analysis import cycles, elasticity, export, goal, printed, regimes, sensitivity, stability
 from hivdash.analysis import long_run as long_runs
 from hivdash.analysis import simulate as runs
 from hivdash.control import problems, solve
@@ -52,8 +52,10 @@ def _checked(function: F) -> F:
 
 analyse = _checked(stability.analyse)
 bifurcation = _checked(diagrams.bifurcation)
+check_numbers = _checked(printed.check_numbers)
 compare = _checked(comparisons.compare)
 elasticities = _checked(elasticity.elasticities)
+export_model = _checked(export.export_model)
 fit = _checked(search.fit)
 goal_seek = _checked(goal.goal_seek)
 limit_cycle = _checked(cycles.limit_cycle)

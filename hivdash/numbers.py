@@ -21,6 +21,11 @@ def quoted(text: str) -> str:
 
 def parse_number(typed: str) -> float:
     """Read a typed number, with a decimal point or comma. Refuse whatever could mean two things."""
+    return float(number_text(typed)) + 0.0
+
+
+def number_text(typed: str) -> str:
+    """The same digits, as Python writes them."""
     typed = typed.strip()
     text = typed.lower().replace("−", "-")
     if not text:
@@ -48,7 +53,7 @@ def parse_number(typed: str) -> float:
         raise InputError(f"{quoted(typed)} is too large to be a finite number")
     if value == 0 and match[1].strip("0."):
         raise InputError(f"{quoted(typed)} is too small to tell from 0")
-    return value + 0.0
+    return text
 
 
 def is_number(value: Any) -> bool:

@@ -13,6 +13,7 @@ import pytest
 import hivdash
 from hivdash.caches import MOST_MODELS
 from hivdash.web import capacity, lessons, link, offered, page
+from hivdash.web.packing import packed
 from hivdash.web.sections.snippet import snippet
 from tests.cases import EXPECTED, TEXTS, age_groups, typed
 from tests.test_lessons import FORMAT_1
@@ -74,10 +75,12 @@ def test_every_tab_works_or_says_why_not(name, unhurried):
         for _, props, *_ in nodes(contents[0], "Job"):
             if not props.get("upload") and not (slow and props["name"] in ("control", "ways")):
                 contents.append(finished(request, props["name"]))
+        for menu in nodes(contents, "Menu"):  # the starters speak of HIV
+            contents = json.loads(json.dumps(contents).replace(json.dumps(menu), "null"))
         said = re.sub('"bdata": "[^"]*"', "", json.dumps(contents, allow_nan=False))
         assert name in ("breaks down", "explodes") or alerts(contents) == [], place
         assert ("HIV" in said) <= ("HIV" in text), place
-        shown = any(each in said for each in ('"Chart"', '"inapplicable"', '"Upload"', '"math"'))
+        shown = any(each in said for each in ('"Chart"', '"inapplicable"', '"Upload"', '"math"', "claim."))
         assert shown or alerts(contents) or (slow and "control" in place), place
     for mode in ("projector", "embed"):
         request = request_for(text, f"mode={mode}&scale=log")
@@ -111,7 +114,10 @@ def test_the_routes_take_a_text(client):
 def test_parameters_collide_with_nothing():
     query = "p.T=8&p.x=2&p.to=3&p.si=2&p.t_end=3&t_end=7&T=9&x=N&vary=to&to=5&pin1=a&pin1.p.T=1"
     reply = page.live(request_for(CLASHING, query, edits=[("p.x", "4")]))
-    assert reply["ignored"] == [] and reply["settings"] == dict(parse_qsl(query)) | {"model": CLASHING, "p.x": "4"}
+    assert reply["ignored"] == [] and reply["settings"] == dict(parse_qsl(query)) | {
+        "model": packed(CLASHING),
+        "p.x": "4",
+    }
     view, _ = link.read(hivdash.parse_model(CLASHING), reply["settings"])
     assert view.scenario.values == (8, 4, 3, 2, 3) and (view.scenario.t_end, view["T"], view["to"]) == (7, 9, 5)
     assert [node[1]["name"] for node in nodes(reply["regions"], "Slider")][:2] == ["p.T", "p.x"]

@@ -56,6 +56,13 @@ def flows_of(text):
         ("min(c, a, b) + max(a, b)", 5),
         ("step(0) + step(-a) + abs(-b) + sqrt(S) + log(1) + tanh(0) + cos(pi)", 5),
         ("a + b,", 5),
+        ("e^(-a)", 13**-2),
+        ("if(a < b, 1, 2) + if(a > b, 10, 20) + if(a <= 2, 100, 200) + if(a >= 3, 1000, 2000)", 2121),
+        ("if(a == 2, 1, 2) + if(a ≠ 2, 10, 20) + if(a < 2, 100, 200)", 221),
+        ("if(t > 0, 1/t, c)", 5),
+        ("a + b (2.1)", 5),
+        ("a\n  + b -\n c", 0),
+        (r"\frac{a}{b + 1} \cdot S - \left(c\right)^{2} \\", -23),
     ],
 )
 def test_formulas_mean_what_a_paper_means(formula, value):
@@ -112,7 +119,11 @@ def test_any_name_can_be_a_parameter():
     [
         ("beta = 1\n\nS' = -bta*S", 3, "“bta” is an unknown name; did you mean beta"),
         ("S' = -k*S", 1, "define it, as in “k = 0.1”"),
-        ("k = 1\nS' = e^(-k)", 2, "write exp"),
+        ("k = 1\nS' = e*k", 2, "“e” is an unknown name"),
+        ("S' = (t > 1)*S", 1, "only in a choice"),
+        ("S' = if(t, 1, 2)", 1, "a choice is written"),
+        ("S' = if(t < 1, 2)", 1, "a choice is written"),
+        ("S' = 1\noutputs: y", 2, "“y” is not a definition"),
         ("a = 1; b = 1; ab = 1; c = 1; bc = 1\nS' = abc", 2, "could mean .*a\\*bc.*write the \\*"),
         ("S' = a\na = b\nb = c + 1\nc = a", 2, "circle: . needs . needs . needs .; give one"),
         ("S' = a\na = a + 1", 2, "circle: a needs a"),

@@ -6,9 +6,12 @@ import { state } from "./store.js";
 let timer;
 let lastWritten = 0;
 
+const LONGEST_LINK = 4000; // as in hivdash/web/sections/share.py
+
+/** Settings that a server would refuse for their length go after a #, which a browser keeps to itself. */
 export function address() {
-  const query = new URLSearchParams(state.settings).toString().replace(/%(3A|3B|2C)/g, decodeURIComponent);
-  return root + state.model + (query && "?" + query);
+  const query = new URLSearchParams(state.settings).toString().replace(/%(3A|3B|2C|40)/g, decodeURIComponent);
+  return root + state.model + (query && (root.length + query.length > LONGEST_LINK ? "#" : "?") + query);
 }
 
 /**
@@ -30,7 +33,7 @@ export function writeAddress(how = "replaceState") {
   clearTimeout(timer);
   timer = undefined;
   lastWritten = Date.now();
-  if (state.model && !state.opening && address() !== location.pathname + location.search) changeHistory(how, address());
+  if (state.model && !state.opening && address() !== location.pathname + location.search + location.hash) changeHistory(how, address());
 }
 
 /** During a drag, at a rate that browsers allow. */

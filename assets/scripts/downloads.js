@@ -1,14 +1,40 @@
-// Files that the browser makes from what is on screen.
+// Files that the browser makes from what is on screen, or asks a route for.
+import { backOff } from "./channel.js";
+import { root } from "./dash.js";
 import { state } from "./store.js";
 
 /**
- * @param {string} href
+ * @param {string | Blob} content
  * @param {string} name
  * @param {string} extension
  */
-export function download(href, name, extension) {
+export function download(content, name, extension) {
   const stem = `${state.model} ${name}`.toLowerCase().replace(/[^a-z0-9]+/g, "-").replace(/-$/, "");
-  Object.assign(document.createElement("a"), { href, download: `${stem}.${extension}` }).click();
+  saveAs(content, `${stem}.${extension}`);
+}
+
+/**
+ * @param {string | Blob} content
+ * @param {string} fileName
+ */
+export function saveAs(content, fileName) {
+  const href = typeof content === "string" ? content : URL.createObjectURL(content);
+  Object.assign(document.createElement("a"), { href, download: fileName }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 10_000);
+}
+
+/**
+ * Without a body it is a GET. A refusal is thrown, with its cause as the message.
+ * @param {string} route
+ * @param {BodyInit} [body]
+ * @returns {Promise<Response>}
+ */
+export async function askRoute(route, body, failures = 0) {
+  const response = await fetch(root + route, body ? { method: "POST", body } : {}).catch(() => null);
+  if (!response) throw new Error("the server is not answering");
+  if (response.status === 503 && failures < 6) return backOff(failures + 2).then(() => askRoute(route, body, failures + 1));
+  if (!response.ok) throw new Error((await response.json().catch(() => ({}))).error ?? `the server refused it (HTTP ${response.status})`);
+  return response;
 }
 
 /**
@@ -27,7 +53,5 @@ function csvCell(value) {
  */
 export function saveRows(rows, name) {
   const text = rows.map((row) => row.map(csvCell).join(",") + "\r\n").join("");
-  const url = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/csv" }));
-  download(url, name, "csv");
-  setTimeout(() => URL.revokeObjectURL(url), 10_000);
+  download(new Blob(["\ufeff", text], { type: "text/csv" }), name, "csv");
 }

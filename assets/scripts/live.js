@@ -2,6 +2,7 @@
 import { changeHistory, writeAddress, writeAddressSoon } from "./address.js";
 import { ask, backOff } from "./channel.js";
 import { root } from "./dash.js";
+import { answered, resume } from "./drafts.js";
 import { acceptedView, state, update } from "./store.js";
 
 let visit = 0;
@@ -21,6 +22,14 @@ let checkTimer;
 function accept(reply, sent) {
   if (reply.failure) return update({ failure: reply.failure });
   const edits = new Map(state.edits);
+  const typed = sent.find(([name]) => name === "model")?.[1];
+  if (reply.fault) {
+    // The draft keeps the text. The other edits go again, to the last model that worked.
+    if (edits.get("model") === typed) edits.delete("model");
+    changed ||= sent.length > 1;
+    update({ edits, failure: undefined });
+    return answered(typed?.text ?? "", reply.fault);
+  }
   for (const [name, edit] of sent) {
     if (edits.get(name) !== edit) continue;
     const error = reply.errors[name];
@@ -31,11 +40,14 @@ function accept(reply, sent) {
   const isStep = sent.some(([name, edit]) => edit.step && !reply.errors[name]);
   if (isStep) writeAddress();
   const { model, identity, settings, defaults, frame } = reply;
-  const opened = state.opening && { ignored: reply.ignored, jobs: identity === state.identity ? state.jobs : {} };
+  const opened = state.opening && { ignored: reply.ignored };
+  const jobs = identity === state.identity ? state.jobs : {};
   const regions = { ...state.regions, ...reply.regions };
   unchecked = reply.provisional ? regions : null;
-  update({ model, identity, settings, defaults, frame, edits, regions, opening: null, failure: undefined, ...opened });
-  if (isStep || opened) writeAddress(isStep ? "pushState" : "replaceState");
+  update({ model, identity, settings, defaults, frame, edits, regions, jobs, opening: null, failure: undefined, ...opened });
+  if (typed) answered(typed.text ?? "");
+  else if (opened) resume();
+  if (isStep || opened || typed) writeAddress(isStep ? "pushState" : "replaceState");
   else writeAddressSoon();
   if (document.title !== reply.title) document.title = reply.title;
 }
@@ -113,11 +125,11 @@ export function edit(changes, step = false) {
 /** @param {string[]} names */
 export const cleared = (names = []) => Object.fromEntries(names.map((name) => [name, null]));
 
-/** @param {{pathname: string, search: string}} link */
-export function open({ pathname, search }) {
+/** @param {{pathname: string, search: string, hash: string}} link */
+export function open({ pathname, search, hash }) {
   visit += 1;
   const model = pathname.slice(root.length).replace(/\/+$/, "");
-  update({ opening: { model, settings: [...new URLSearchParams(search)] }, edits: new Map() });
+  update({ opening: { model, settings: [...new URLSearchParams(search || (hash.includes("=") ? hash.slice(1) : ""))] }, edits: new Map() });
   send();
 }
 

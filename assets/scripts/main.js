@@ -1,11 +1,12 @@
 // Starts the page.
 import { Chart } from "./components/chart.js";
+import { AskInfected, Editor } from "./components/editor.js";
 import { Box, Select, Ticks } from "./components/fields.js";
 import { Job, Run } from "./components/job.js";
 import { Button, Go, Menu, Tabs } from "./components/navigation.js";
 import { Play } from "./components/play.js";
 import { Region } from "./components/region.js";
-import { Copy, OpenInFull, Print, Share } from "./components/share.js";
+import { Copy, Download, OpenInFull, Print, Share } from "./components/share.js";
 import { Slider } from "./components/slider.js";
 import { Table } from "./components/table.js";
 import { ThemeSwitch, followSystemTheme } from "./components/theme.js";
@@ -16,7 +17,7 @@ import { open } from "./live.js";
 import { register } from "./markup.js";
 import { afterPrinting, beforePrinting } from "./printing.js";
 
-register({ Box, Button, Chart, Copy, Go, Job, Menu, OpenInFull, Play, Print, Region, Run, Select, Share, Slider, Table, Tabs, ThemeSwitch, Ticks, Upload });
+register({ AskInfected, Box, Button, Chart, Copy, Download, Editor, Go, Job, Menu, OpenInFull, Play, Print, Region, Run, Select, Share, Slider, Table, Tabs, ThemeSwitch, Ticks, Upload });
 followSystemTheme();
 recallFile();
 addEventListener("popstate", () => open(location));

@@ -25,6 +25,7 @@ export const state = {
   failure: /** @type {string | undefined} */ (undefined),
   jobs: /** @type {Record<string, import("./jobs.js").JobState | undefined>} */ ({}),
   file: /** @type {StoredFile | null} */ (null),
+  draft: /** @type {import("./drafts.js").Draft | undefined} */ (undefined),
   theme: "light",
   /** Counts the clicks that put every chart back to its full view. */
   unzooms: 0,

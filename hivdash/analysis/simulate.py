@@ -15,6 +15,7 @@ from hivdash.deadline import check_deadline
 from hivdash.display import Displayed, notebook
 from hivdash.errors import SettingError
 from hivdash.immutable import HoldsArrays
+from hivdash.models.codegen import Function
 from hivdash.models.declaration import Model, Parameter
 from hivdash.models.expression import parts
 from hivdash.models.scenario import Scenario
@@ -70,7 +71,7 @@ def highest(t: np.ndarray, curve: np.ndarray) -> tuple[float, float]:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory(HoldsArrays, Displayed):
-    """A run. `run["Y_H"]` is one state, and `run["N"]` the population."""
+    """A run. `run["Y_H"]` is one state, `run["N"]` the population, and an output goes by its name too."""
 
     scenario: Scenario
     t: np.ndarray
@@ -85,7 +86,15 @@ class Trajectory(HoldsArrays, Displayed):
             array.flags.writeable = False
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return column_of(self.scenario.model, self.states, name)
+        model = self.scenario.model
+        is_output = any(output.name == name for output in model.outputs)
+        if is_output or (name != "N" and name in model.definitions and not model.equations.delays):
+            return self._along(model.compiled.quantity_along(name))
+        return column_of(model, self.states, name)
+
+    def _along(self, function: Function) -> np.ndarray:
+        past = _past_at_rest(self.scenario, self.states) if self.past is None else self.past
+        return function(self.states.T, past, self.scenario.values, self.t)
 
     @property
     def status(self) -> Literal["complete", "stopped"]:
@@ -103,8 +112,7 @@ class Trajectory(HoldsArrays, Displayed):
     @property
     def deaths(self) -> np.ndarray:
         """Deaths from any cause among the infected, per unit of time."""
-        past = _past_at_rest(self.scenario, self.states) if self.past is None else self.past
-        return self.scenario.model.compiled.deaths_along(self.states.T, past, self.scenario.values, self.t)
+        return self._along(self.scenario.model.compiled.deaths_along)
 
     @property
     def explodes(self) -> bool:

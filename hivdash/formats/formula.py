@@ -3,73 +3,37 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 
-from hivdash.errors import ModelError, closest
+from hivdash.errors import ModelError
 from hivdash.formats.tokens import Token
-from hivdash.models.declaration import Note
-from hivdash.models.expression import FUNCTIONS, TIME, Expr, name, neg, node, number
-from hivdash.models.names import spelt
+from hivdash.models.expression import FUNCTIONS, TIME, ZERO, Expr, name, neg, node, number
 from hivdash.numbers import exact, quoted
 
 MAX_DEPTH = 30
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_OTHER_NAMES = {
-    "ln": "write log(…)",
-    "log10": "write log(…)/log(10)",
-    "pow": "write a^b",
-    "e": "for the exponential, write exp(…)",
-    "tan": "write sin(…)/cos(…)",
-    **dict.fromkeys(("heav", "Heaviside", "heaviside", "if", "ifelse"), "write step(x), which is 1 from x = 0 on"),
-    "time": "the time is t",
-}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
-class Vocabulary:
-    """The names that a text declares, and what the words in its formulas mean."""
+def conditional(left: Expr, sign: str, right: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """Every comparison becomes the step of one formula, so that solvers can land on it."""
+    if sign in ("<=", ">"):
+        left, right = right, left
+    gap = left if right is ZERO else node("add", [left, node("neg", [right])])
+    gap = node("neg", [node("abs", [gap])]) if sign in ("==", "!=") else gap
+    return node("if", [node("step", [gap]), *((otherwise, then) if sign in ("<", ">", "!=") else (then, otherwise))])
 
-    def __init__(self, declared: Collection[str], notes: list[Note]) -> None:
-        self.declared, self._notes = set(declared), notes
-        self._known = self.declared | {"t", "pi"}
-        self._readings: dict[str, list[str]] = {}
 
-    def _splits(self, word: str, last_names: Collection[str]) -> list[list[str]]:
-        """Up to two ways to cut a word into known names."""
-        ways: list[list[list[str]]] = [[[]], *([] for _ in word)]
-        letters = [spelt(letter) for letter in word]
-        for begin in range(len(word)):
-            piece = ""
-            for end in range(begin + 1, len(word) + 1) if ways[begin] else ():
-                piece += letters[end - 1]
-                if piece in self._known or (end == len(word) and piece in last_names):
-                    ways[end] = [*ways[end], *([*way, piece] for way in ways[begin])][:2]
-        return ways[-1]
-
-    def _read(self, word: str, before_bracket: bool, line: int) -> list[str]:
-        if (whole := spelt(word)) in self._known or whole in FUNCTIONS:
-            return [whole]
-        if word not in self._readings:
-            ways = self._splits(word, FUNCTIONS if before_bracket else ())
-            if len(ways) > 1:
-                readings = " or ".join("*".join(way) for way in ways)
-                raise ModelError(line, f"{quoted(word)} could mean {readings}; write the * that you mean")
-            if not ways:
-                close = closest(whole, [*self.declared, *FUNCTIONS])
-                fix = f"did you mean {close}? If not, define" if close else "define"
-                advice = _OTHER_NAMES.get(whole, f"{fix} it, as in “{whole} = 0.1”")
-                raise ModelError(line, f"{quoted(word)} is an unknown name; {advice}")
-            self._readings[word] = ways[0]
-            self._notes.append(Note(line, f"{quoted(word)} is read as {'*'.join(ways[0])}."))
-        return self._readings[word]
-
-    def resolve(self, tokens: Sequence[Token], line: int) -> list[Token]:
-        """The tokens with each word replaced by the known names that it stands for."""
-        resolved = []
-        for token, after in zip(tokens, [*tokens[1:], None], strict=False):
-            if token.kind == "name":
-                names = self._read(token.text, after is not None and after.text in _CLOSERS, line)
-                resolved += [Token("name", each, i > 0) for i, each in enumerate(names)]
-            else:
-                resolved.append(token)
-        return resolved
+def comparison(choice: Expr) -> tuple[Expr, str, Expr]:
+    """The two sides and the sign of the test in an `if`."""
+    if choice.args[0].op != "step":
+        return choice.args[0], ">", ZERO
+    gap = choice.args[0].args[0]
+    is_equality = gap.op == "neg" and gap.args[0].op == "abs"
+    gap = gap.args[0].args[0] if is_equality else gap
+    is_difference = gap.op == "add" and len(gap.args) == 2 and gap.args[1].op == "neg" and gap.args[1].args[0] != ZERO
+    left, right = (gap.args[0], gap.args[1].args[0]) if is_difference else (gap, ZERO)
+    if is_equality:
+        return left, "==", right
+    return (right, "<=", left) if right is TIME or (left.op == "number" and right is not ZERO) else (left, ">=", right)
 
 
 def _check_brackets(tokens: Sequence[Token], line: int) -> None:
@@ -152,16 +116,34 @@ class _Parser:
             result = self.atom()
             if self.peek() == "^":
                 self.take()
-                result = node("pow", [result, self.factor()])
+                is_e = result.op == "number" and result.value == math.e
+                result = node("exp", [self.factor()]) if is_e else node("pow", [result, self.factor()])
         self.depth -= 1
         return result
 
     def bracketed(self) -> list[Expr]:
         self.take()
         inside = [self.sum()]
-        while self.take().text == ",":
+        while self.after_formula() == ",":
             inside.append(self.sum())
         return inside
+
+    def after_formula(self) -> str:
+        if (sign := self.take().text) in COMPARISONS:
+            raise self.error(f"“{sign}” can stand only in a choice such as if(x {sign} a, 1, 0); or write step(x - a)")
+        return sign
+
+    def choice(self) -> Expr:
+        form = self.error("a choice is written if(x < a, then, otherwise), with one of < <= > >= == !=")
+        if self.take().text not in _CLOSERS:
+            raise form
+        left = self.sum()
+        if (sign := self.take().text) not in COMPARISONS:
+            raise form
+        self.at -= 1  # the sign stands in for the bracket before the rest
+        if len(rest := self.bracketed()) != 3:
+            raise form
+        return conditional(left, sign, *rest)
 
     def single(self) -> Expr:
         first, *more = self.bracketed()
@@ -186,6 +168,8 @@ class _Parser:
             raise self.error(
                 f"a number or name is missing before “{token.text}”" if token.text else "a formula is missing"
             )
+        if token.text == "if":
+            return self.choice()
         return self.function(token.text) if token.text in FUNCTIONS else self.named(token.text)
 
     def function(self, function: str) -> Expr:
@@ -238,7 +222,7 @@ def parse_formula(
     _check_brackets(tokens, line)
     parser = _Parser(tokens, line, varying, has_pi, start_of)
     formula = parser.sum()
-    if parser.peek():
+    if parser.after_formula():
         raise parser.stray_comma()
     return formula
 
@@ -251,13 +235,20 @@ def needs_brackets(inner: Expr, outer: str) -> bool:
     return binding <= _BINDING[outer]
 
 
-def formula_text(x: Expr, spell: Callable[[str], str] = str, times: str = "*") -> str:
-    """With the defaults, a text that parses to the same formula."""
+def formula_text(
+    x: Expr,
+    spell: Callable[[str], str] = str,
+    times: str = "*",
+    special: Callable[[Expr, Callable[[Expr], str]], str | None] = lambda x, text: None,
+) -> str:
+    """With the defaults, a text that parses to the same formula. `special` is for other languages."""
 
     def within(inner: Expr, outer: str) -> str:
         return f"({text(inner)})" if needs_brackets(inner, outer) else text(inner)
 
     def text(x: Expr) -> str:
+        if (own := special(x, text)) is not None:
+            return own
         match x.op:
             case "number":
                 return exact(x.value)
@@ -274,6 +265,9 @@ def formula_text(x: Expr, spell: Callable[[str], str] = str, times: str = "*") -
                     opposite + within(each.args[0], x.op) if each.op == inverse else sign + within(each, x.op)
                     for each in x.args[1:]
                 )
+            case "if":
+                left, sign, right = comparison(x)
+                return f"if({text(left)} {sign} {text(right)}, {text(x.args[1])}, {text(x.args[2])})"
             case "pow":
                 return f"{within(x.args[0], 'pow')}^{within(x.args[1], 'mul')}"
         return f"{x.op}({', '.join(map(text, x.args))})"

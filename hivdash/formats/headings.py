@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from hivdash.errors import ModelError, unknown_name
 from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
-from hivdash.formats.tokens import Statement, plain
+from hivdash.formats.pasted import plain
+from hivdash.formats.tokens import Statement
 from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Route
 from hivdash.models.names import spelt
 from hivdash.numbers import quoted
@@ -17,7 +18,7 @@ _LONGEST = {"title": 80, "summary": 300, "disease": 40, "time": 24, "unit": 24}
 _LONGEST |= {"authors": 200, "paper": 300, "source": 200}
 _PLAIN_KEYS = (
     *_LONGEST, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids", "media",
-    "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits",
+    "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs",
 )  # fmt: skip
 _KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever")
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
@@ -42,7 +43,7 @@ def short_text(text: str, line: int, longest: int) -> str:
 
 class Headings:
     def __init__(self, outline: Outline) -> None:
-        self.states, self.parameters = outline.states, outline.parameters
+        self.states, self.parameters, self.definitions = outline.states, outline.parameters, outline.definitions
         self._found: dict[tuple[str, str], Heading] = {}
         for statement in outline.headings:
             self._add(statement)
@@ -102,6 +103,10 @@ class Headings:
 
     def parameter_list(self, key: str) -> tuple[str, ...]:
         return next((self.listed(each.value, each.line, self.parameters, "parameter") for each in self.each(key)), ())
+
+    def outputs(self) -> tuple[str, ...]:
+        known = [*self.definitions, *self.parameters]
+        return next((self.listed(each.value, each.line, known, "definition") for each in self.each("outputs")), ())
 
     def routes(self, key: str) -> tuple[Route, ...] | None:
         for line, _, text in self.each(key):

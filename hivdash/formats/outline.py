@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
 from hivdash.errors import ModelError
-from hivdash.formats.formula import Vocabulary, parse_formula
-from hivdash.formats.tokens import MAX_NAME, Statement, Token, plain, statements, tokens
+from hivdash.formats.formula import parse_formula
+from hivdash.formats.pasted import plain
+from hivdash.formats.tokens import MAX_NAME, Statement, Token, statements, tokens
+from hivdash.formats.vocabulary import RESERVED, Vocabulary
 from hivdash.models.declaration import Note, Route
 from hivdash.models.expression import FUNCTIONS, ZERO, Expr, evaluate, names_in, parts
 from hivdash.models.names import spelt
@@ -23,6 +25,7 @@ _LEFT_SIDES = (
     ("start", rf"{_NAME}\s*\(\s*0\s*\)"),
     ("value", rf"{_NAME}{_OF_TIME}"),
 )
+_EQUATION_NUMBER = re.compile(r"(?<=[\w)\],.]) (\([A-Z]?\.?[1-9]\d?(?:\.\d\d?)?[a-z]?\))$")
 _RANGE = re.compile(r"\[([^\[\](),]*),([^\[\](),]*)\]$")
 
 
@@ -66,7 +69,7 @@ def split_range(code: str, line: int) -> tuple[str, tuple[float, float] | None]:
 
 def declared_name(typed: str, line: int) -> str:
     name = spelt(typed)
-    if name == "t" or name in FUNCTIONS:
+    if name in RESERVED:
         raise ModelError(line, f"{name} is {'the time' if name == 't' else 'a function'}; choose another name")
     if not re.fullmatch(_NAME, name):
         raise ModelError(line, f"{quoted(typed)} is not a name; use letters, digits and _, with a letter first")
@@ -129,6 +132,9 @@ class Outline:
         if not match:
             raise ModelError(line, f"{quoted(left)} cannot be set; write a name, dS/dt or S(0) before “=”")
         name = declared_name(match[1], line)
+        if kind == "equation" and (label := _EQUATION_NUMBER.search(right := " ".join(right.split()))):
+            self.notes.append(Note(line, f"{quoted(label[1])} is taken as the equation's number; write * to multiply."))
+            right = right[: label.start()]
         formula, span = split_range(right.rstrip(" ,."), line)
         known = {"equation": self.equations, "start": self.starts, "value": values}[kind]
         if name in known:
@@ -160,9 +166,10 @@ class Outline:
 
     def _parse(self, values: dict[str, Entry]) -> None:
         rates = [*self.equations.values(), *(entry for _, entry in self.flows)]
-        vocabulary = Vocabulary([*self.states, *values], self.notes)
+        vocabulary = Vocabulary([*self.states, *values], self.states, self.notes)
         for entry in sorted([*rates, *values.values(), *self.starts.values()], key=lambda each: each.line):
             entry.tokens = vocabulary.resolve(entry.tokens, entry.line)
+        vocabulary.refuse_unknown()
         uses = {name: {token.text for token in entry.tokens} for name, entry in (values | self.starts).items()}
         varying, has_pi = {*self.states, "t"}, "pi" in vocabulary.declared
         for name in _in_order(values, uses, "{}"):

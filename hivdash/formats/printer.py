@@ -47,7 +47,8 @@ def _about(model: Model) -> Iterator[str]:
 
 
 def _mathematics(model: Model) -> Iterator[str]:
-    yield from (f"{name} = {formula_text(formula)}" for name, formula in model.definitions.items())
+    labels = {output.name: _labels(output.label, output.unit) for output in model.outputs}
+    yield from (f"{name} = {formula_text(x)}{labels.get(name, '')}" for name, x in model.definitions.items())
     yield from (f"{route_text(f.route)}: {formula_text(f.rate)}{_labels(f.name)}" for f in model.written_flows)
     yield from (f"{name}' = {formula_text(formula)}" for name, formula in model.written_equations.items())
     for key, routes in (("pair", model.pairs), ("new infections", model.new_infections)):
@@ -77,7 +78,8 @@ def _presentation(model: Model) -> Iterator[str]:
     yield from (f"scaling {names}: {power}" for power, names in powers.items())
     yield from (f"symbol {name}: {symbol}" for name, symbol in model.symbols.items() if symbol != symbol_of(name))
     lists = {"ours": [p.name for p in parameters if p.ours], "key": model.key_parameters, "fit": model.fit_parameters}
-    yield from (f"{key}: {', '.join(names)}" for key, names in (lists | {"phase": model.phase_pair}).items() if names)
+    lists |= {"phase": model.phase_pair, "outputs": [output.name for output in model.outputs]}
+    yield from (f"{key}: {', '.join(names)}" for key, names in lists.items() if names)
     for preset in model.presets:
         horizon = "t_end" if "horizon" in model.parameter_names else "horizon"
         values = [f"{horizon if k == 't_end' else _setting(k)} = {exact(x)}" for k, x in preset.settings.items()]

@@ -2,14 +2,10 @@
 
 import math
 import re
-from os import PathLike
-from pathlib import Path
-from typing import IO, Any
 
 from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, ModelError, SettingError, TimeLimitError, WorkLimitError
 from hivdash.formats import defaults
-from hivdash.formats.encoding import decode
 from hivdash.formats.headings import Headings, short_text
 from hivdash.formats.outline import Entry, Outline, constant, finite
 from hivdash.immutable import FrozenMapping
@@ -20,6 +16,7 @@ from hivdash.models.declaration import (
     Lever,
     Model,
     Note,
+    Output,
     Parameter,
     Preset,
     Role,
@@ -27,7 +24,7 @@ from hivdash.models.declaration import (
     State,
 )
 from hivdash.models.equations import Inliner, balances, counters
-from hivdash.models.expression import evaluate, name, names_in, parts
+from hivdash.models.expression import Expr, evaluate, name, names_in, parts
 from hivdash.models.names import symbol_of
 from hivdash.models.pairing import paired_flows
 from hivdash.models.scenario import Scenario
@@ -54,6 +51,16 @@ def _labels(entry: Entry | None, *longest: int) -> list[str]:
     return [short_text(text, entry.line, most) for text, most in zip((*labels, "", "", ""), longest, strict=False)]
 
 
+def _taken(formulas: list[Expr], point: dict[str, float]) -> set[Expr]:
+    """The parts of some formulas, without those that a choice passes over at this point."""
+    order = parts(formulas)
+    values, taken = dict(zip(order, evaluate(order, point), strict=True)), set(formulas)
+    for x in reversed(order):
+        if x in taken:
+            taken.update((x.args[0], x.args[1 if values[x.args[0]] else 2]) if x.op == "if" else x.args)
+    return taken
+
+
 class _Builder:
     def __init__(self, text: str) -> None:
         self.outline = outline = Outline.of(text)
@@ -66,7 +73,8 @@ class _Builder:
         self.values = {label: finite(entry.formula, entry.line) for label, entry in outline.parameters.items()}
         self.inline = Inliner(self.definitions, self.names)
         self.rates = list(map(self.inline, balances(self.names, self.written, self.equations)))
-        self.delays = list(dict.fromkeys(x.args[1] for x in parts(self.rates) if x.op == "past"))
+        self.needed = parts([*self.rates, *(self.inline(name(each)) for each in headings.outputs())])
+        self.delays = list(dict.fromkeys(x.args[1] for x in self.needed if x.op == "past"))
         self.start = {state: self._start(state) for state in self.names}
         self._check_rates()
         self.roles = self._named_roles()
@@ -88,15 +96,14 @@ class _Builder:
         outline, point = self.outline, self.values | self.start | {"t": 0.0}
         entries = [*outline.definitions.values(), *outline.equations.values(), *(entry for _, entry in outline.flows)]
         formulas = [self.inline(entry.formula) for entry in entries]
-        order = parts(self.rates)
-        used = {*order, *formulas[len(outline.definitions) :]}
+        used = {*_taken(self.rates, point), *formulas[len(outline.definitions) :]}
         for entry, formula, value in zip(entries, formulas, evaluate(formulas, point), strict=True):
             if formula in used and not math.isfinite(value):
                 fix = "look for a huge power, or a division by something that is 0, such as a start left out"
                 raise ModelError(entry.line, f"this is too large or has no value at the start; {fix}")
         for count, (delay, length) in enumerate(zip(self.delays, evaluate(self.delays, point), strict=True)):
             if count >= MAX_DELAYS or not 0 <= length < math.inf:
-                lagged = {x for x in order if x.op == "past" and x.args[1] is delay}
+                lagged = {x for x in self.needed if x.op == "past" and x.args[1] is delay}
                 line = next(e.line for e, x in zip(entries, formulas, strict=True) if lagged.intersection(parts([x])))
                 negative = f"a delay here is {length:g}; it must be 0 or more"
                 raise ModelError(line, negative if count < MAX_DELAYS else f"a model can have at most {count} delays")
@@ -217,6 +224,10 @@ class _Builder:
         across = min(states, key=lambda s: (s.role != "susceptible", s.name in self.idle))
         return across.name, min(states, key=lambda s: (s is across, s.name in self.idle, not s.is_infected)).name
 
+    def outputs(self) -> tuple[Output, ...]:
+        entries = self.outline.definitions
+        return tuple(Output(each, *_labels(entries.get(each), 60, 40)) for each in self.headings.outputs())
+
     def model(self, model_name: str, text: str) -> Model:
         headings, states, key = self.headings, self.states(), self.key_parameters()
         time_unit, t_end = headings.text("time", "time units"), headings.number("horizon", 100.0)
@@ -250,6 +261,7 @@ class _Builder:
             presets=tuple(Preset(label, FrozenMapping(settings)) for _, label, settings in headings.presets()),
             levers=tuple(Lever(each, *span, weight) for _, each, span, weight in headings.levers()),
             control_horizon=headings.number("control horizon", min(max(t_end, 1e-3), 1000.0), 1000),
+            outputs=self.outputs(),
             text=text,
             notes=tuple(sorted(self.notes, key=lambda note: note.line or 0)),
         )
@@ -283,21 +295,3 @@ def parse_model(text: str, name: str = CUSTOM) -> Model:
     except WorkLimitError as error:
         raise ModelError(None, str(error)) from None
     return model
-
-
-def read_model(path: str | PathLike[str] | IO[Any]) -> Model:
-    """The model in a text file, named after that file."""
-    most = 4 * MAX_CHARACTERS + 8
-    if isinstance(path, str) and "\n" in path:
-        raise InputError("read_model takes a file's path; for the text itself, use parse_model")
-    if hasattr(path, "read"):
-        file, content = Path(str(getattr(path, "name", CUSTOM))), path.read(most)
-    elif isinstance(path, str | PathLike):
-        with (file := Path(path)).open("rb") as opened:
-            content = opened.read(most)
-    else:
-        raise InputError(f"read_model takes a path or an open file, not a {type(path).__name__}")
-    try:
-        return parse_model(content if isinstance(content, str) else decode(content)[0], file.stem)
-    except ModelError as error:
-        raise ModelError(error.line, error.reason, file.name) from None

@@ -1,26 +1,24 @@
 """Cuts a model's text into statements, and a formula into tokens."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
+from operator import add
 from typing import Literal, NamedTuple
 
 from hivdash.errors import ModelError
+from hivdash.formats.pasted import continues, without_layout
 from hivdash.numbers import quoted
 
 MAX_NAME = 60
-_SAME_AS = str.maketrans(
-    {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("·×⋅∙∗•", "*"), **dict.fromkeys("′’ʹ´", "'")}
-    | {"÷": "/", "∕": "/", "⁄": "/", "→": "->", "⟶": "->", "∆": "Δ"}
-)
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060-\u2064\xad]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
-_RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+")
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^()\[\]{},])|(?P<other>\S))"
+    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|[-+*/^()\[\]{},<>])|(?P<other>\S))"
 )
 _PIECE = re.compile(r'(?P<text>"[^"]*"|“[^”]*”)|(?P<end>;)|#(?P<comment>.*)|(?P<code>[^"“;#]+|["“])')
+_HEADING = re.compile(r"\s*[A-Za-z][^:=>→⟶;#]*:(?!=)")
+_BEFORE_NEXT_VALUE = re.compile(r"(?:, ?(?:and )?| and )(?=[^\W\d]\w{0,60} ?(?:\( ?0 ?\) ?)?=(?!=))")
 _ADVICE = {
     "=": "each statement needs a line of its own, or a “;” before it",
     "%": "write a share, such as 0.05 for 5%",
@@ -28,7 +26,7 @@ _ADVICE = {
     "|": "write abs(…)",
     "'": "a rate of change can stand only on the left of “=”",
     '"': "a label needs a quotation mark at each end",
-    **dict.fromkeys("<>≤≥", "write step(x - a), which is 1 where x ≥ a and 0 elsewhere"),
+    "?": "put a number in its place",
 }
 
 
@@ -46,30 +44,61 @@ class Token(NamedTuple):
     joined: bool = False  # cut from the same word as the token before
 
 
+def lines_of(text: str) -> list[str]:
+    lines = re.split("\r\n|[\n\r\x85\u2028\u2029]", _INVISIBLE.sub("", text))
+    for number in (number for number, line in enumerate(lines, 1) if _CONTROL.search(line)):
+        raise ModelError(number, "there is a control character here; retype the line, or save it as plain text")
+    return lines
+
+
+def _listed(code: str) -> list[str]:
+    """Papers list values with commas, as in “β = 0.5, μ = 0.1 and d = 1”."""
+    return _BEFORE_NEXT_VALUE.split(code) if ":" not in code and code.count("=") > 1 else [code]
+
+
+def _on_line(number: int, line: str) -> list[Statement]:
+    found: list[list[str]] = [[]]
+    comment, is_heading = "", _HEADING.match(line)
+    for piece in _PIECE.finditer(" ".join(line.split())):
+        if piece["end"]:
+            found.append([])
+        elif piece["text"] or (piece["code"] and is_heading):
+            found[-1].append(piece[0])
+        elif piece["code"]:
+            first, *more = _listed(without_layout(piece[0]))
+            found[-1].append(first)
+            found += [[each] for each in more]
+        else:
+            comment = piece["comment"].strip("# ")
+    found = [pieces for pieces in found if "".join(pieces).strip()]
+    made = []
+    for pieces in found:
+        texts = [piece for piece in pieces if len(piece) > 1 and piece[0] in '"“']
+        code = "".join(" " if piece in texts else piece for piece in pieces).strip()
+        labels = tuple(text[1:-1].strip() for text in texts)
+        made.append(Statement(number, "".join(pieces).strip(), code, labels, comment if len(found) == 1 else ""))
+    return made
+
+
 def statements(text: str) -> Iterator[Statement]:
-    for number, line in enumerate(re.split("\r\n|[\n\r\x85\u2028\u2029]", _INVISIBLE.sub("", text)), 1):
-        if _CONTROL.search(line):
-            raise ModelError(number, "there is a control character here; retype the line, or save it as plain text")
-        found: list[list[re.Match[str]]] = [[]]
-        comment = ""
-        for piece in _PIECE.finditer(" ".join(line.split())):
-            if piece["end"]:
-                found.append([])
-            elif piece["comment"] is None:
-                found[-1].append(piece)
-            else:
-                comment = piece["comment"].strip("# ")
-        found = [pieces for pieces in found if any(piece[0].strip() for piece in pieces)]
-        for pieces in found:
-            typed, code = ("".join(piece[group] or " " for piece in pieces).strip() for group in (0, "code"))
-            labels = tuple(piece["text"][1:-1].strip() for piece in pieces if piece["text"])
-            yield Statement(number, typed, code, labels, comment if len(found) == 1 else "")
+    """A statement that runs over several lines has the number of its first."""
+    held: list[Statement] = []
+    signs: list[str] = []
 
+    def whole() -> Statement:
+        typed, code = ("".join(map(add, signs, each)) for each in ([s.text for s in held], [s.code for s in held]))
+        labels = tuple(label for each in held for label in each.labels)
+        return Statement(held[0].line, typed, code, labels, held[-1].comment or held[0].comment)
 
-def plain(code: str) -> str:
-    """A formula in the usual characters, however it was typed or pasted. Greek letters stay."""
-    code = _RAISED.sub(lambda raised: f"^({raised[0]})", code.translate(_SAME_AS))
-    return unicodedata.normalize("NFKC", code).translate(_SAME_AS)
+    for number, line in enumerate(lines_of(text), 1):
+        for place, statement in enumerate(_on_line(number, line)):
+            is_open = held and not place and not _HEADING.match(held[0].code)
+            if (sign := continues([each.code for each in held[-2:]], statement.code) if is_open else None) is None:
+                yield from [whole()] if held else ()
+                held, signs = [], []
+            held.append(statement)
+            signs.append(sign or "")
+    yield from [whole()] if held else ()
 
 
 def tokens(code: str, line: int) -> list[Token]:

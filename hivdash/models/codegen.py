@@ -19,6 +19,7 @@ FINAL_TIME = 1e12  # stands for "in the end", when rates that change in time hav
 _ON_FLOATS = FUNCTIONS | {"pow": math.pow}
 _ON_ARRAYS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")}
 _ON_ARRAYS |= {"min": np.minimum, "max": np.maximum, "step": lambda x: np.heaviside(x, 1.0), "pow": np.power}
+_ON_ARRAYS["choose"], _ON_FLOATS["choose"] = np.where, lambda test, then, otherwise: then if test else otherwise
 _LONGEST_INLINE, _MOST_OPERANDS = 120, 40  # Python's compiler recurses on long expressions
 
 
@@ -60,6 +61,8 @@ class _Writer:
             return f"({text})"
         if x.op in ("neg", "inv"):
             return f"({'-' if x.op == 'neg' else '1.0/'}{args[0]})"
+        if x.op == "if":
+            return f"choose({', '.join(args)})"
         if x.op not in _ON_FLOATS:
             raise ValueError(f"{x!r} is not among the function's inputs")
         return f"{x.op}({', '.join(args)})"

@@ -26,6 +26,7 @@ class Compiled:
         self._present = [equations.states, equations.parameters]
         self._with_past = [equations.states, equations.past, equations.parameters]
         self.by_parameters = lru_cache(maxsize=4)(self._by_parameters)
+        self.quantity_along = lru_cache(maxsize=32)(self._quantity_along)
         self.faces = lru_cache(maxsize=16)(self._faces)
 
     @lazy
@@ -107,12 +108,15 @@ class Compiled:
 
     @lazy
     def incidence_along(self) -> Function:
-        """Takes the past states after the present ones, as do the next four."""
+        """Takes the past states after the present ones, as do the next five."""
         return on_arrays(self._with_past, self.equations.incidence)
 
     @lazy
     def deaths_along(self) -> Function:
         return on_arrays(self._with_past, self.equations.deaths)
+
+    def _quantity_along(self, label: str) -> Function:
+        return on_arrays(self._with_past, self.equations.quantity(label))
 
     @lazy
     def delayed_rhs_along(self) -> Function:

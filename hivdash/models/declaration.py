@@ -12,6 +12,7 @@ from hivdash.errors import SettingError
 from hivdash.immutable import lazy
 from hivdash.models.compiled import Compiled, compiled_form
 from hivdash.models.expression import Expr
+from hivdash.models.names import symbol_of
 from hivdash.numbers import exact, is_number
 from hivdash.solvers.graphs import strong_components
 
@@ -115,6 +116,19 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Output:
+    """A definition that is drawn."""
+
+    name: str
+    label: str
+    unit: str
+
+    @property
+    def title(self) -> str:
+        return self.label or symbol_of(self.name)
+
+
+@dataclass(frozen=True)
 class Preset:
     label: str
     settings: Mapping[str, float]
@@ -184,6 +198,7 @@ class Model(Displayed):
     presets: tuple[Preset, ...]
     levers: tuple[Lever, ...]
     control_horizon: float
+    outputs: tuple[Output, ...]
     closed_form: ClosedForm | None = None  # a shortcut past the search for equilibria
     text: str = field(default="", compare=False)
     notes: tuple[Note, ...] = field(default=(), compare=False)

@@ -88,7 +88,8 @@ class Equations:
         self.parameters = list(map(name, model.parameter_names))
         self.signed = {name(parameter.name) for parameter in model.parameters if parameter.minimum < 0}
         written = list(map(self.inline, balances(model.state_names, model.written_flows, model.written_equations)))
-        lagged = [x for x in parts(written) if x.op == "past"]
+        shown = [self.inline(name(output.name)) for output in model.outputs]
+        lagged = [x for x in parts([*written, *shown]) if x.op == "past"]
         self.delays = list(dict.fromkeys(x.args[1] for x in lagged))
         # The states one delay ago, delay by delay. No text can hold such a name.
         self.past = [name(f"{k}:{state}") for k in range(len(self.delays)) for state in model.state_names]
@@ -105,6 +106,10 @@ class Equations:
     def delayed_rate(self, flows: Iterable["Flow"]) -> Expr:
         return substitute([add(*(self.inline(flow.rate) for flow in flows))], self._as_past)[0]
 
+    def quantity(self, label: str) -> Expr:
+        """A state, parameter or definition, in the present and past states."""
+        return substitute([self.inline(name(label))], self._as_past)[0]
+
     def rate(self, flows: Iterable["Flow"]) -> Expr:
         return substitute([self.delayed_rate(flows)], self._at_rest)[0]
 
@@ -116,6 +121,13 @@ class Equations:
     def parameters_in(self, *formulas: Expr) -> list[str]:
         used = names_in(*formulas)
         return [each for each in self.model.parameter_names if each in used]
+
+    def names_behind(self, *formulas: Expr) -> set[str]:
+        """The names in some formulas, and in the definitions that they use."""
+        found = names_in(*formulas)
+        for label, formula in reversed(list(self.model.definitions.items())):
+            found |= names_in(formula) if label in found else set()
+        return found
 
     def parameters_in_start(self, state: str) -> list[str]:
         return self.parameters_in(self.start[self.model.state_names.index(state)])

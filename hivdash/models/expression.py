@@ -33,11 +33,15 @@ _OPERATIONS: dict[str, Any] = {
     "mul": lambda *factors: math.prod(factors),
     "inv": lambda x: 1 / x,
     "pow": lambda base, exponent: math.pow(base, exponent),
+    "if": lambda test, then, otherwise: then if test else otherwise,
 }
 
 
 class Expr:
-    """`op` is number, name, past (a value and its delay), add, neg, mul, inv, pow or a function's name."""
+    """`op` is number, name, past (a value and its delay), add, neg, mul, inv, pow, if or a function's name.
+
+    An `if` takes a step, its value where that is 1, and its value elsewhere. The one not taken need have no value.
+    """
 
     __slots__ = ("__weakref__", "args", "op", "value")
     op: str
@@ -115,7 +119,13 @@ def call(function: str, *args: Expr) -> Expr:
     return node(function, args)
 
 
-_BUILDERS: dict[str, Callable[..., Expr]] = {"add": add, "neg": neg, "mul": mul, "inv": inv, "pow": power}
+def choice(test: Expr, then: Expr, otherwise: Expr) -> Expr:
+    if test.op == "number" or then is otherwise:
+        return then if test.value else otherwise
+    return node("if", [test, then, otherwise])
+
+
+_BUILDERS: dict[str, Callable[..., Expr]] = {"add": add, "neg": neg, "mul": mul, "inv": inv, "pow": power, "if": choice}
 
 
 def rebuilt(x: Expr, args: Sequence[Expr]) -> Expr:
@@ -224,6 +234,8 @@ def _partial(x: Expr, i: int) -> Expr:
 def _chain(x: Expr, slopes: Mapping[Expr, Expr]) -> Expr:
     if x.op == "inv":  # in this order the square of a tiny denominator does not overflow
         return neg(mul(slopes[x.args[0]], x, x))
+    if x.op == "if":
+        return choice(x.args[0], *(slopes.get(arg, ZERO) for arg in x.args[1:]))
     return add(*(mul(_partial(x, i), slopes[arg]) for i, arg in enumerate(x.args) if arg in slopes))
 
 

@@ -34,6 +34,13 @@ def symbol_of(name: str) -> str:
     return f"{base}_{index}" if is_index else name if index else base
 
 
+def symbol_parts(symbol: str) -> tuple[str, str, str]:
+    """Its base, subscript and superscript."""
+    match = re.fullmatch(r"(.+?)(?:_(.+)|([₀-₉]+)|([*⁰′]))?", symbol)
+    assert match, "any text matches"
+    return match[1], unicodedata.normalize("NFKC", match[2] or match[3] or ""), match[4] or ""
+
+
 def is_word(symbol: str) -> bool:
     """Whether a symbol has several letters in a row, so that a product with it needs a sign."""
     return symbol[1:2].isalnum() and symbol[1] not in "₀₁₂₃₄₅₆₇₈₉⁰"

@@ -263,6 +263,17 @@ def _merged(rates: Sequence[Expr]) -> Expr:
     return _product([add(*(_product(list((each - common).elements())) for each in factors)), *common.elements()])
 
 
+def products_in(
+    states: Sequence[str], definitions: Mapping[str, Expr], flows: Sequence[Flow]
+) -> list[tuple[Flow, Expr, float, Powers]]:
+    """The terms of each flow's rate, each with the product of its numbers and its other factors."""
+    pairing, found = _Pairing(states, definitions, [flow.rate for flow in flows]), []
+    for flow in flows:
+        pairing.open_fully(term := pairing.term(_Term(flow.target or "", 1, ()), (), flow.rate))
+        found += [(flow, _product(leaf.factors), leaf.size, leaf.powers) for leaf in term.leaves() if leaf.sign > 0]
+    return found
+
+
 def paired_flows(
     states: Sequence[str],
     definitions: Mapping[str, Expr],

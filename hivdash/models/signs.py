@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from hivdash.models.expression import ONE, ZERO, Expr, add, call, dependents, mul, neg, parts, power, rebuilt
+from hivdash.models.expression import ONE, ZERO, Expr, add, call, choice, dependents, mul, neg, parts, power, rebuilt
 
 _NEVER_NEGATIVE = ("exp", "sqrt", "abs", "step")
 _ZERO_AT_ZERO = ("sqrt", "abs", "tanh", "sin", "neg")
@@ -16,6 +16,8 @@ def nonnegative_parts(order: Sequence[Expr], signed: Collection[Expr]) -> set[Ex
             sure = x not in signed if x.op == "name" else x.value >= 0
         elif x.op in ("pow", "past"):
             sure = x.args[0] in found or (x.op == "pow" and x.args[1].op == "number" and x.args[1].value % 2 == 0)
+        elif x.op == "if":
+            sure = found >= set(x.args[1:])
         elif x.op == "max":
             sure = not found.isdisjoint(x.args)
         else:
@@ -41,6 +43,9 @@ def gains_and_losses(
             split[x] = split[x.args[0]][::-1]
         elif x.op == "add" and x in moving:
             split[x] = add(*(split[arg][0] for arg in x.args)), add(*(split[arg][1] for arg in x.args))
+        elif x.op == "if" and x in moving:
+            up, down = (choice(x.args[0], split[x.args[1]][side], split[x.args[2]][side]) for side in (0, 1))
+            split[x] = up, down
         elif x.op == "mul" and x in moving:
             up, down = mul(*(arg for arg in x.args if arg in sure)), ZERO
             for more, less in (split[arg] for arg in x.args if arg not in sure):
@@ -67,6 +72,8 @@ def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr
             found[x] = -1
             for each in cases:
                 found[x] &= each
+        elif x.op == "if":
+            found[x] = (cases[0] & cases[1]) | cases[2]
         elif x.op in _ZERO_AT_ZERO:
             found[x] = cases[0]
         elif x.op == "pow" and x.args[1].op != "neg":
@@ -85,6 +92,8 @@ def per_unit(rates: Sequence[Expr], shares: Mapping[Expr, Expr]) -> list[Expr] |
             continue
         if x.op in ("add", "neg") and len(found) == len(x.args):
             divided[x] = rebuilt(x, [divided[arg] for arg in x.args])
+        elif x.op == "if" and found[-2:] == [1, 2]:
+            divided[x] = choice(x.args[0], divided[x.args[1]], divided[x.args[2]])
         elif x.op == "mul":
             divided[x] = mul(*(divided[arg] if i == found[0] else arg for i, arg in enumerate(x.args)))
         elif x.op == "pow" and found[0] == 0 and x.args[1].op == "number" and x.args[1].value >= 1:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hivdash import models
 from hivdash.errors import InputError, SettingError
-from hivdash.formats.text import read_model
+from hivdash.formats.files import read_model
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario

@@ -42,6 +42,11 @@ class Condition:
         return self.left < self.right
 
 
+def in_the_checker(printed: Mapping[str, str]) -> dict[str, str]:
+    """The link settings that put printed figures into “Check my numbers”."""
+    return {"tab": "model", "part": "check"} | {f"claim.{name}": text for name, text in printed.items()}
+
+
 def holds_if(true: bool, otherwise: Status = "needs amending") -> Status:
     return "holds" if true else otherwise
 

@@ -2,13 +2,25 @@
 
 import numpy as np
 
+from hivdash.analysis.printed import check_numbers
 from hivdash.analysis.simulate import Trajectory
 from hivdash.analysis.stability import Analysis, Equilibrium
 from hivdash.control.solve import optimal_control
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import percent, readable
 from hivdash.papers.catalogue import MODELS, scenario
-from hivdash.papers.claim import Claim, Condition, Finding, endemic_of, holds_if, r0_of, random_scenarios, ratio, trends
+from hivdash.papers.claim import (
+    Claim,
+    Condition,
+    Finding,
+    endemic_of,
+    holds_if,
+    in_the_checker,
+    r0_of,
+    random_scenarios,
+    ratio,
+    trends,
+)
 from hivdash.papers.media_control import PROBLEM, paper_problem
 from hivdash.papers.paper import Exhibit, Paper, without_endemic_state
 
@@ -51,12 +63,13 @@ def _conditions_here(analysis: Analysis, _run: Trajectory) -> list[Exhibit]:
     return [Exhibit(title, summary, ("Condition", "Left side", "Right side", "Left < right"), rows)]
 
 
+_PRINTED = {"N": "12692.12", "Y_H": "7610.81", "X_M": "3190.00", "Y_A": "746.16", "M": "69.64"}
+
+
 def _endemic_state() -> Finding:
-    printed = {"N": 12692.12, "Y_H": 7610.81, "X_M": 3190.00, "Y_A": 746.16, "M": 69.64}
-    state = dict(endemic_of(scenario("media")).state)
-    state["N"] = sum(state[name] for name in MODELS["media"].population)
-    found = ", ".join(f"{name} = {state[name]:.2f}" for name in printed)
-    return Finding(f"{found}.", holds_if(all(abs(state[name] - printed[name]) <= 0.005 for name in printed)))
+    check = check_numbers(scenario("media"), _PRINTED)
+    found = ", ".join(f"{name} = {figure.true:.2f}" for name, figure in check.figures.items())
+    return Finding(f"{found}.", holds_if(check.agrees), in_the_checker(_PRINTED))
 
 
 def _trends() -> Finding:
@@ -194,4 +207,4 @@ _FIGURES = {
     "Y_H for several μ": {"sweep": "mu", "sweep.values": "0.0005;0.001;0.002;0.004", "sweep.state": "Y_H"},
     "Y_H for several μ₀": {"sweep": "mu0", "sweep.values": "0.01;0.02;0.06;0.2", "sweep.state": "Y_H"},
 }
-PAPER = Paper(_CLAIMS, _conditions_here, _FIGURES, PROBLEM)
+PAPER = Paper(_CLAIMS, _conditions_here, _FIGURES, PROBLEM, printed=_PRINTED)

@@ -41,6 +41,7 @@ class Paper:
     figures: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     control: OwnProblem | None = None
     has_dimensional_form: bool = False  # the one in dimensional.py
+    printed: Mapping[str, str] = field(default_factory=dict)  # its endemic state, digit for digit
     undelayed: str | None = None  # the name of the same model without its delay
 
 

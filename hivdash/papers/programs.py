@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from hivdash.analysis.printed import check_numbers
 from hivdash.analysis.simulate import Trajectory, simulate
 from hivdash.analysis.stability import Analysis, Equilibrium
 from hivdash.models.scenario import Scenario
@@ -13,6 +14,7 @@ from hivdash.papers.claim import (
     Finding,
     endemic_of,
     holds_if,
+    in_the_checker,
     levels,
     r0_of,
     random_scenarios,
@@ -137,15 +139,19 @@ def _basics() -> Finding:
     )
 
 
+_PRINTED = {"Y": "2.2077", "X_star": "796.6885", "N": "796.6885", "M": "0.8714"}
+
+
 def _endemic_state() -> Finding:
-    base, (y, aware, n, m) = scenario("programs"), (2.2077, 796.6885, 796.6885, 0.8714)
-    imbalance = max(map(abs, base.model.compiled.rhs([n - aware - y, aware, y, m], base.values)))
-    s = endemic_of(base).state
+    check = check_numbers(scenario("programs"), _PRINTED)
+    (y, aware, n, _), true = map(float, _PRINTED.values()), [figure.true for figure in check.figures.values()]
+    imbalance = max(abs(residual.rate) for residual in check.residuals.values())
     return Finding(
         f"There X = N − X* − Y = {readable(n - aware - y, 5)}, and the equations are off by up to "
-        f"{readable(imbalance)} a year. The solution is Y = {s['Y']:.4f}, X* = {s['X_star']:.4f}, "
-        f"N = {s['X'] + s['X_star'] + s['Y']:.4f}, M = {s['M']:.4f}.",
-        holds_if(imbalance < 0.1),
+        f"{readable(imbalance)} a year. The solution is Y = {true[0]:.4f}, X* = {true[1]:.4f}, "
+        f"N = {true[2]:.4f}, M = {true[3]:.4f}.",
+        holds_if(check.agrees),
+        in_the_checker(_PRINTED),
     )
 
 
@@ -229,4 +235,4 @@ _FIGURES = {
     "X* for several λ": _REACH | {"sweep.state": "X_star"},
     "M for several α": {"sweep": "alpha", "sweep.values": "0.5;0.75;1", "sweep.state": "M"},
 }
-PAPER = Paper(_CLAIMS, _inequalities_here, _FIGURES)
+PAPER = Paper(_CLAIMS, _inequalities_here, _FIGURES, printed=_PRINTED)

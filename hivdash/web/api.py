@@ -1,6 +1,7 @@
 """The download routes under /api/v1. They take the same settings as a link, but refuse any bad one."""
 
 import json
+import re
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from typing import Any
@@ -11,7 +12,9 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from hivdash.analysis.bifurcation import bifurcation
 from hivdash.analysis.cycle_field import PeriodicOrbit
+from hivdash.analysis.export import FORMATS
 from hivdash.analysis.simulate import MAX_POINTS, simulate
+from hivdash.analysis.slips import slips
 from hivdash.analysis.stability import Equilibrium
 from hivdash.control.problems import obstacle
 from hivdash.control.solve import optimal_control
@@ -19,25 +22,52 @@ from hivdash.errors import Busy, InputError, SettingError
 from hivdash.fitting.tables.choices import ChoiceNeeded
 from hivdash.fitting.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.fitting.tables.series import read_series
+from hivdash.formats import files
+from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
+from hivdash.models.declaration import Model
 from hivdash.papers.example import example_csv
 from hivdash.web import link
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
-from hivdash.web.offered import UnknownModel, model_for
+from hivdash.web.offered import TEXT, UnknownModel, allows_custom, model_for, require_custom
 from hivdash.web.option_kinds import whole
 from hivdash.web.view import View
 
 api = Blueprint("api", __name__)
 _POINTS = whole(2, MAX_POINTS, 501)
+_EXPORTS = {each.suffix: each for each in FORMATS.values()}
 _HEAVY_POINTS = 20_001
 _SERIES_SETTINGS = ("place", "sheet", "series", "decimal")
+
+
+def _route(file: str) -> Any:
+    """A custom model that is too long for a link comes as the body of a POST."""
+    return api.route(f"/<model>/{file}", methods=["GET", "POST"])
+
+
+def _body(most: int, too_large: str) -> bytes:
+    if request.mimetype == "multipart/form-data":
+        raise InputError("send the file itself as the request's body, not as a form")
+    if (request.content_length or 0) > most:
+        raise InputError(too_large)
+    return request.get_data()
+
+
+def _model(name: str, settings: dict[str, str]) -> Model:
+    if request.method != "POST":
+        return model_for(name, settings)
+    if name != CUSTOM or TEXT in settings:
+        raise InputError(f"a body is a model's file, so it goes to /{CUSTOM}/ and without {TEXT}= in the query")
+    require_custom()
+    text, origins = files.translate(body := _body(files.MAX_BYTES, files.TOO_LARGE))
+    return replace(files.model_in(body), name=CUSTOM) if origins else model_for(name, {TEXT: text})
 
 
 def _json(content: dict[str, Any], status: int = 200) -> Response:
     return Response(json.dumps(content, allow_nan=False), status, mimetype="application/json")
 
 
-def _csv(text: str, name: str) -> Response:
-    return Response(text, mimetype="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})
+def _file(text: str, name: str, kind: str = "text/csv") -> Response:
+    return Response(text, mimetype=kind, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 
 def _query() -> dict[str, str]:
@@ -55,7 +85,7 @@ def _view(model: str) -> tuple[View, int]:
         raise SettingError("points", str(error)) from None
     try:
         with live_work():
-            view, problems = link.read(model_for(model, settings), settings)
+            view, problems = link.read(_model(model, settings), settings)
     except UnknownModel as error:
         abort(404, f"model: {error}")
     link.refuse(problems)
@@ -75,7 +105,7 @@ def _equilibrium(each: Equilibrium) -> dict[str, Any]:
     }
 
 
-@api.get("/<model>/trajectory.csv")
+@_route("trajectory.csv")
 def trajectory(model: str) -> Response:
     view, points = _view(model)
     with heavy_work() if points > _HEAVY_POINTS else nullcontext(), live_work():
@@ -83,14 +113,14 @@ def trajectory(model: str) -> Response:
         if run.status == "stopped":
             return _json({"error": run.message, "stopped_at": run.stopped_at}, 422)
         rows = (",".join(map(repr, row)) for row in np.column_stack([run.t, run.states]).tolist())
-        return _csv("\n".join([",".join(("t", *view.model.state_names)), *rows, ""]), f"{model}-trajectory")
+        return _file("\n".join([",".join(("t", *view.model.state_names)), *rows, ""]), f"{model}-trajectory.csv")
 
 
-@api.get("/<model>/analysis.json")
+@_route("analysis.json")
 def analysis(model: str) -> Response:
     view, _ = _view(model)
     with live_work():
-        found = view.analysis
+        found, warnings = view.analysis, slips(view.model)
     content: dict[str, Any] = {
         "r0": found.r0,
         "outcome": found.outcome,
@@ -102,6 +132,7 @@ def analysis(model: str) -> Response:
         "search": found.search,
     }
     content["notes"] = [note._asdict() for note in view.model.notes]
+    content["warnings"] = [note._asdict() for note in warnings]
     if view.model.equations.delays:
         content["delay_switches"] = None if found.delay_switches is None else list(map(asdict, found.delay_switches))
     return _json(content)
@@ -112,7 +143,7 @@ def _cycle(cycle: PeriodicOrbit) -> dict[str, Any]:
     return {"period": cycle.period, **sizes, "multiplier": cycle.multiplier, "stable": cycle.stable}
 
 
-@api.get("/<model>/long_run.json")
+@_route("long_run.json")
 def long_run(model: str) -> Response:
     view, _ = _view(model)
     # The horizon plays no part, and the answer is in the model's own units.
@@ -128,7 +159,7 @@ def long_run(model: str) -> Response:
     return _json(content | {"stopped_at": found.stopped_at, "state": dict(end.state) if end else None})
 
 
-@api.get("/<model>/bifurcation.json")
+@_route("bifurcation.json")
 def diagram(model: str) -> Response:
     view, _ = _view(model)
     with heavy_work():
@@ -169,7 +200,7 @@ def diagram(model: str) -> Response:
     )
 
 
-@api.get("/<model>/control.json")
+@_route("control.json")
 def control(model: str) -> Response:
     view, _ = _view(model)
     if reason := obstacle(view.model):
@@ -189,17 +220,34 @@ def control(model: str) -> Response:
     return _json({"converged": True, **figures, "t": result.t.tolist(), **curves})
 
 
+@_route(f"model.<any({', '.join(_EXPORTS)}):suffix>")
+def export(model: str, suffix: str) -> Response:
+    view, _ = _view(model)
+    stem = re.sub(r"[^a-z0-9]+", "-", view.model.title.lower()).strip("-") if model == CUSTOM else model
+    with heavy_work() if suffix == "xml" else live_work():  # libSBML is slow to load
+        return _file(_EXPORTS[suffix].write(view.scenario), f"{stem or 'model'}.{suffix}", "text/plain")
+
+
+@api.post("/translation.json")
+def translation() -> Response:
+    """Unchecked, so that the editor can show a fault on its line."""
+    if not allows_custom():
+        abort(404, "this server has custom models turned off")
+    data = _body(files.MAX_BYTES, files.TOO_LARGE)
+    with heavy_work():
+        text = files.translate(data, request.args.get("name", "")[-200:]).text
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"the model is too long: it can have at most {MAX_CHARACTERS} characters")
+    return _json({"text": text})
+
+
 @api.post("/series.json")
 def series() -> Response:
     settings = _query()
     link.refuse(
         {name: f"is not one of {', '.join(_SERIES_SETTINGS)}" for name in settings if name not in _SERIES_SETTINGS}
     )
-    if request.mimetype == "multipart/form-data":
-        raise InputError("send the file itself as the request's body, not as a form")
-    if (request.content_length or 0) > MAX_BYTES:
-        raise InputError(TOO_LARGE)
-    data = request.get_data()
+    data = _body(MAX_BYTES, TOO_LARGE)
     chosen: dict[str, Any] = {name: text or None for name, text in settings.items()}
     with heavy_work():
         found = read_series(data, **chosen)
@@ -209,7 +257,7 @@ def series() -> Response:
 
 @api.get("/example.csv")
 def example() -> Response:
-    return _csv(example_csv(), "synthetic-example")
+    return _file(example_csv(), "synthetic-example.csv")
 
 
 @api.errorhandler(InputError)

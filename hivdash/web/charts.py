@@ -87,10 +87,10 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": chart_text(title), "standoff": 8}, **more}
 
 
-def size_axis(title: str, most: float, **more: Any) -> dict[str, Any]:
+def size_axis(title: str, most: float, lowest: float = 0.0, **more: Any) -> dict[str, Any]:
     """A linear axis from just below 0, so that curves at 0 stay visible."""
-    top = round_up(most)
-    return axis(title, range=[-0.025 * top, top], **more)
+    top = round_up(most) if most or not lowest else -0.025 * lowest
+    return axis(title, range=[min(-0.025 * top, -round_up(-lowest) if lowest else 0), top], **more)
 
 
 def log_axis(title: str, least: float, most: float, **more: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import os
 
 from hivdash import __version__
 from hivdash.errors import InputError
+from hivdash.formats.files import UNASKED
 
 
 def _port(text: str) -> int:
@@ -20,7 +21,7 @@ def main() -> None:
     )
     parser.add_argument("--port", type=_port, default=os.environ.get("PORT", "8050"), help="default: $PORT, or 8050")
     parser.add_argument("--lessons", metavar="FOLDER", help="a folder of your own lesson files")
-    parser.add_argument("--models", metavar="FOLDER", help="a folder of your own models, as .txt files")
+    parser.add_argument("--models", metavar="FOLDER", help="a folder of your own models: text, SBML, odin or XPPAUT")
     parser.add_argument("--no-custom", action="store_true", help="refuse links that carry a model's text")
     parser.add_argument("--debug", action="store_true", help="Dash's debug mode, which reloads when a file changes")
     parser.add_argument("--version", action="version", version=f"hivdash {__version__}")
@@ -31,9 +32,12 @@ def main() -> None:
     os.environ.update({f"HIVDASH_{name}": value for name, value in chosen.items() if value})
     try:
         from hivdash.web.app import create_app  # reads the lessons, so it comes after the folders are set
+        from hivdash.web.offered import offered
         from hivdash.web.serving.local import local_server
 
         app = create_app()
+        for name in (name for name, model in offered().items() if any(note.text == UNASKED for note in model.notes)):
+            print(f"hivdash: which states of {name} are infected? For its R0, add a comment or note 'infected: I, A'")
         if arguments.debug:
             return app.run(arguments.host, arguments.port, debug=True, dev_tools_disable_version_check=True)
         server = local_server(app.server, arguments.host, arguments.port)

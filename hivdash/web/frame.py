@@ -6,8 +6,8 @@ from hivdash.models.declaration import Model
 from hivdash.numbers import brief
 from hivdash.web.lessons import LESSONS
 from hivdash.web.markup import Node, button, el, go, parameter_choices, rich, ticks
-from hivdash.web.names import address, link_names
-from hivdash.web.offered import TEXT, offered
+from hivdash.web.names import address, is_carried, link_names
+from hivdash.web.offered import offered
 from hivdash.web.tabs import TABS
 from hivdash.web.view import View
 
@@ -75,7 +75,12 @@ def _sliders(view: View) -> Node:
 
 def picker(current: Model | None, kept: dict[str, str]) -> Node:
     links = [
-        go(m.title, address(m, kept), title=m.summary or m.title, aria_current="page" if m == current else None)
+        go(
+            [el("small", "From link: "), m.title] if is_carried(m) else m.title,
+            address(m, kept),
+            title=m.summary or m.title,
+            aria_current="page" if m == current else None,
+        )
         for m in dict.fromkeys([*offered().values(), *filter(None, [current])])
     ]
     return el("nav.models", links, aria_label="Model")
@@ -104,7 +109,7 @@ def _tabs(view: View) -> Node:
 
 def _footer(view: View) -> Node:
     model = view.model
-    origin = "This model comes from its link, not from this server. " * (TEXT in view.settings)
+    origin = "This model comes from its link, not from this server. " * is_carried(model)
     caveat = ": the model leaves out treatment" if view.paper.claims else ""
     origin += f"After {model.citation} " if model.citation else ""
     return el(

@@ -98,7 +98,10 @@ def _checked(table: Any, kinds: Mapping[str, type], required: tuple[str, ...]) -
 def _view(start: str, show: str = "") -> View:
     """`start` is a link as copied from the browser, or just its model and settings."""
     parts = urlsplit(start.strip())
-    pairs = {**dict(parse_qsl(parts.query, True)), **dict(parse_qsl(show.strip().lstrip("?"), True))}
+    pairs = {
+        **dict(parse_qsl(f"{parts.query}&{parts.fragment}", True)),
+        **dict(parse_qsl(show.strip().lstrip("?"), True)),
+    }
     own = {key: text for key, text in pairs.items() if key not in ("lesson", "step", "guess", "mode")}
     try:
         view, problems = link.read(model_for(parts.path.rstrip("/").rpartition("/")[2], own), own)

@@ -9,7 +9,8 @@ from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_nam
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import parse_number
-from hivdash.web.names import TRACKING, carried, link_names, settings_named
+from hivdash.web.names import TRACKING, is_carried, link_names, settings_named
+from hivdash.web.offered import TEXT
 from hivdash.web.options import PINS, options_of
 from hivdash.web.view import View
 
@@ -75,7 +76,7 @@ def _conflict(view: View) -> tuple[tuple[str, ...], str] | None:
 def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
     """The view, and the reason for each setting that was left out. Of two in conflict, the later goes."""
     check_deadline()
-    known, named, texts = options_of(model), settings_named(model), carried(model)
+    known, named = options_of(model), settings_named(model)
     options: dict[str, Any] = {}
     numbers: dict[str, dict[str, float]] = {"": {}}
     problems: Problems = {}
@@ -93,7 +94,7 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
                     problems[name] = "is given twice, with different values"
             elif PARAMETER_PREFIX + inner in named:
                 problems[name] = f"is a parameter, which a link sets as {PARAMETER_PREFIX}{inner}"
-            elif texts.get(name) != text:
+            elif name != TEXT or not is_carried(model):
                 alike = (
                     [*link_names(model).values(), *known] if len(problems) < MOST_PROBLEMS else []
                 )  # slow to compare

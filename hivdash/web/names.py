@@ -9,8 +9,9 @@ from hivdash.caches import kept_with_first
 from hivdash.formats.text import CUSTOM
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.numbers import exact
-from hivdash.web.offered import TEXT
+from hivdash.web.offered import TEXT, offered
 from hivdash.web.options import PINS, options_of
+from hivdash.web.packing import packed
 
 TRACKING = re.compile(
     r"(utm|mc|pk|mtm|hsa|gad|vero|oly)_\w*|_hs\w+|_g[al]|\w{1,8}cl(k|ick)?id|igsh(id)?|[gw]braid"
@@ -25,7 +26,7 @@ def link_names(model: Model) -> dict[str, str]:
     taken = {*options_of(model), TEXT, "points", "click"}
     names = dict(zip(model.settings, model.settings, strict=True))
     for name in model.parameter_names:
-        if model.name == CUSTOM or name in taken or name.startswith(PINS) or TRACKING.fullmatch(name):
+        if is_carried(model) or name in taken or name.startswith(PINS) or TRACKING.fullmatch(name):
             names[model.setting_of(name)] = PARAMETER_PREFIX + name
     return names
 
@@ -46,13 +47,17 @@ def as_link(model: Model, settings: Mapping[str, float], prefix: str = "") -> di
     return {prefix + link_names(model)[name]: exact(value) for name, value in settings.items()}
 
 
+def is_carried(model: Model) -> bool:
+    """Whether a link must hold the model's text, because this server does not have it."""
+    return offered().get(model.name) != model
+
+
 def carried(model: Model) -> dict[str, str]:
-    """The settings without which a link would not find its model."""
-    return {TEXT: model.text} if model.name == CUSTOM else {}
+    return {TEXT: packed(model.text)} if is_carried(model) else {}
 
 
-def address(model: Model, settings: Mapping[str, Any], route: str = "{}") -> str:
-    """A link relative to the app's root."""
-    texts = {name: value if isinstance(value, str) else exact(value) for name, value in settings.items()}
-    query = urlencode(texts | carried(model), safe=":,;")
-    return route.format(model.name) + ("?" + query if query else "")
+def address(model: Model, settings: Mapping[str, Any], route: str = "{}", with_text: bool = True) -> str:
+    """A link relative to the app's root. The text comes last, where its checksum shows if the link is cut off."""
+    texts = {name: x if isinstance(x, str) else exact(x) for name, x in settings.items() if name != TEXT}
+    query = urlencode(texts | (carried(model) if with_text else {}), safe=":,;@")
+    return route.format(CUSTOM if is_carried(model) else model.name) + ("?" + query if query else "")

@@ -8,11 +8,13 @@ from functools import lru_cache
 from pathlib import Path
 
 from hivdash.caches import by_size
-from hivdash.errors import InputError, ModelError, SettingError
-from hivdash.formats.text import CUSTOM, parse_model, read_model
+from hivdash.errors import InputError, SettingError, TimeLimitError
+from hivdash.formats.files import SUFFIXES, read_model
+from hivdash.formats.text import CUSTOM, parse_model
 from hivdash.models.declaration import Model
 from hivdash.numbers import quoted
 from hivdash.papers.catalogue import MODELS
+from hivdash.web.packing import unpacked
 
 TEXT = "model"  # the link setting that holds a custom model's text
 _TAKEN = (CUSTOM, "api", "assets", "healthz", "lesson", *MODELS)
@@ -27,7 +29,7 @@ def _with_folder(folder: str) -> Mapping[str, Model]:
     if folder and not Path(folder).is_dir():
         raise InputError(f"the models folder {folder} does not exist")
     found = dict(MODELS)
-    files = [path for path in sorted(Path(folder).iterdir()) if path.suffix.lower() == ".txt"] if folder else []
+    files = [path for path in sorted(Path(folder).iterdir()) if path.suffix.lower() in SUFFIXES] if folder else []
     for path in (each for each in files if not each.name.startswith((".", "~"))):
         name = re.sub(r"[^a-z0-9_]+", "-", path.stem.lower()).strip("-_")
         if not name or name in _TAKEN or name in found:
@@ -37,7 +39,7 @@ def _with_folder(folder: str) -> Mapping[str, Model]:
         except OSError as error:
             raise InputError(f"{path.name}: {error.strerror}") from None
     if folder and len(found) == len(MODELS):
-        raise InputError(f"the models folder {folder} holds no model; their files end in .txt")
+        raise InputError(f"the models folder {folder} holds no model; their files end in {', '.join(SUFFIXES)}")
     return found
 
 
@@ -53,17 +55,28 @@ def allows_custom() -> bool:
 _parsed = by_size(lambda model: model.equations.size)(parse_model)
 
 
+def require_custom() -> None:
+    if not allows_custom():
+        raise UnknownModel(f"this server has custom models turned off; it offers {', '.join(offered())}")
+
+
+def custom_model(text: str) -> Model:
+    require_custom()
+    return _parsed(text)
+
+
 def model_for(name: str, settings: Mapping[str, str]) -> Model:
     """The model that a link names, or carries."""
     if name != CUSTOM:
         if name not in offered():
             raise UnknownModel(f"{quoted(name)} is not one of {', '.join(offered())}")
         return offered()[name]
-    if not allows_custom():
-        raise UnknownModel(f"this server has custom models turned off; it offers {', '.join(offered())}")
+    require_custom()
     if not settings.get(TEXT, "").strip():
-        raise SettingError(TEXT, "is missing; a custom link carries the model's text, as in custom?model=…")
+        raise SettingError(TEXT, "is missing; a custom link ends with model=…, so this one may have been cut off")
     try:
-        return _parsed(settings[TEXT])
-    except ModelError as error:
-        raise SettingError(TEXT, str(error)) from None
+        return _parsed(unpacked(settings[TEXT]))
+    except TimeLimitError:
+        raise
+    except InputError as error:
+        raise SettingError(TEXT, str(error)) from error

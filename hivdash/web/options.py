@@ -5,6 +5,7 @@ Names and defaults here are public: a link that leaves a setting out must keep i
 
 import re
 
+from hivdash.analysis.printed import checkable, printed_number
 from hivdash.analysis.sensitivity import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
 from hivdash.caches import kept_with_first
 from hivdash.control.problems import COST, HORIZON, obstacle, usual_levers
@@ -31,6 +32,11 @@ def _number_list(text: str) -> tuple[float, ...]:
     if not 1 <= len(values) <= MAX_SWEEP:
         raise InputError(f"needs 1 to {MAX_SWEEP} values, separated by semicolons")
     return values
+
+
+def _as_printed(text: str) -> str:
+    printed_number(words(60).read(text))
+    return text.strip()
 
 
 def _starts(model: Model) -> Option:
@@ -67,6 +73,7 @@ def _control_options(model: Model) -> dict[str, Option]:
 @kept_with_first
 def options_of(model: Model) -> dict[str, Option]:
     parameters, key, states = model.parameter_names, model.key_parameters, (*model.state_names, "N")
+    outputs = tuple(output.name for output in model.outputs)
     infected = model.state_names[model.focus]
     first, second, *_ = *dict.fromkeys([*key, *parameters]), None, None
     options = {
@@ -107,6 +114,8 @@ def options_of(model: Model) -> dict[str, Option]:
         "fit.lifetime": number(LIFETIME, None),
         "fit.decimal": choice((".", ","), None),
         **{f"fit.{name}": words(300) for name in ("sheet", "place", "series")},
+        **{f"claim.{name}": Option(None, _as_printed) for name in checkable(model)},
+        "outputs": some_of(outputs, outputs[:4]),
         **dict.fromkeys(PINS, words(MAX_NAME)),
     }
     if paper_of(model).has_dimensional_form:

@@ -1,22 +1,26 @@
 """Answers the browser's requests: the live view after an edit, its checked verdict, and one step of a slow job."""
 
 import base64
+import hashlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from hivdash.analysis.verdict import CHECKING, Wording
-from hivdash.errors import InputError
+from hivdash.errors import InputError, ModelError
+from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.numbers import brief, quoted
-from hivdash.web import edits, jobs, link
+from hivdash.web import edits, jobs, link, text_edits
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
 from hivdash.web.frame import frame, frame_key, picker
-from hivdash.web.markup import Node, alert, card, el, listing, sentence, switch
+from hivdash.web.markup import Node, alert, card, el, sentence, switch
 from hivdash.web.offered import TEXT, model_for, offered
+from hivdash.web.packing import unpacked
 from hivdash.web.sections import (
     control,
     diagram,
+    editor,
     explore,
     fit,
     goal,
@@ -74,20 +78,33 @@ def _opened(request: dict[str, Any]) -> tuple[View, list[str]]:
 def _tab(view: View, content: list[Node]) -> Node:
     tab, parts = view["tab"], None
     if tab in PARTS and view["mode"] != "embed":
-        parts = el("div.wide", switch("part", "Part", PARTS[tab], view.part))
-    key = f"{view.identity} {tab} {view.part if tab in PARTS else ''}"
+        menus = el("div.row", editor.menus(view)) if tab == "model" else None
+        parts = el("div.wide.parts", switch("part", "Part", PARTS[tab], view.part), menus)
+    # Each keystroke makes another model, and the editor must outlive it.
+    key = "editor" if editor.is_open(view) else f"{view.identity} {tab} {view.part if tab in PARTS else ''}"
     return el("div.grid", parts, content, key=key, role="tabpanel", aria_label=TABS[tab])
 
 
 def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
-    """A custom model that cannot be used. The link stays as it is, so that it can be mended."""
-    settings = dict(request["settings"])
-    text = listing(settings[TEXT][:MAX_CHARACTERS]) if TEXT in settings else None
-    content = card("This model cannot be opened", alert(link.reason_of(error)), text)
+    """A custom model that cannot be used. The link stays as it is, and the editor offers to mend its text."""
+    settings, mending = dict(request["settings"]), None
+    if isinstance(cause := error.__cause__, ModelError) and len(text := unpacked(settings[TEXT])) <= MAX_CHARACTERS:
+        mending = editor.layout(text, fault=text_edits.fault(text, cause))
+    content = card("This model cannot be opened", alert(link.reason_of(error)))
     regions = dict.fromkeys(("tabs", "verdict", "sliders", "lesson", "footer", "play"))
-    regions |= {"header": el("div.bar", el("h1", "hivdash"), picker(None, {})), "content": content}
-    reply = {"model": CUSTOM, "identity": "", "title": "hivdash", "settings": settings, "frame": None}
+    regions["header"] = el("div.bar", el("h1", "hivdash"), picker(None, {}))
+    regions["content"] = el("div.grid", content, mending, key="editor")
+    identity = hashlib.blake2b(ascii(settings.get(TEXT)).encode(), digest_size=8).hexdigest()
+    reply = {"model": CUSTOM, "identity": identity, "title": "hivdash", "settings": settings, "frame": None}
     return reply | {"errors": {}, "ignored": [], "regions": regions}
+
+
+def _with_text(request: dict[str, Any], text: str) -> View:
+    try:
+        view = _opened(request)[0]
+    except InputError:  # the text may be the cure
+        view = link.read(next(iter(offered().values())), text_edits.EDITOR)[0]
+    return text_edits.with_text(view, text)
 
 
 def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any]:
@@ -111,13 +128,16 @@ def check(request: dict[str, Any]) -> dict[str, Any]:
 
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
-    regions = None
+    regions, changes = None, dict(request["edits"])
+    text = changes.pop(TEXT, None)
     with live_work():
         try:
-            before, ignored = _opened(request)
+            before, ignored = _opened(request) if text is None else (_with_text(request, text), [])
         except InputError as error:
-            return _unopened(request, error)
-        edited, refused = edits.apply(before, dict(request["edits"]))
+            if text is None:
+                return _unopened(request, error)
+            return {"fault": text_edits.fault(text, error)}
+        edited, refused = edits.apply(before, changes)
         # A slider does not wait for the long run.
         view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)
         errors = {name: sentence(reason) for name, reason in refused.items()}
@@ -129,6 +149,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
                 too_much = {name: sentence(str(error)) for name, _ in request["edits"]}
                 return {"errors": too_much | errors, "final": True}
             content = [el("div.wide", alert(str(error)))]
+            content = [editor.layout(text_of(view.scenario), content)] if editor.is_open(view) else content
     if regions is None:
         wording = verdict.without_a_run(view)
         with live_work(0.25):

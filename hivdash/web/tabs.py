@@ -10,5 +10,11 @@ TABS = {
 }
 PARTS = {
     "whatif": {"sweep": "Sweep", "compare": "Compare", "goal": "Goal seek", "sensitivity": "Sensitivity"},
-    "model": {"equations": "Equations", "claims": "The paper, checked", "conditions": "Theorems"},
+    "model": {
+        "equations": "Equations",
+        "edit": "Edit this model",
+        "check": "Check my numbers",
+        "claims": "The paper, checked",
+        "conditions": "Theorems",
+    },
 }

@@ -24,7 +24,7 @@ from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
 from hivdash.web.capacity import FULL_PATIENCE
-from hivdash.web.names import as_link, carried, link_names
+from hivdash.web.names import as_link, carried, is_carried, link_names
 from hivdash.web.options import options_of
 from hivdash.web.tabs import PARTS
 
@@ -66,10 +66,9 @@ class View:
     @lazy
     def identity(self) -> str:
         """Tells one model from another, which its name does not if it is custom."""
-        texts = carried(self.model).values()
-        return " ".join(
-            [self.model.name, *(hashlib.blake2b(text.encode(), digest_size=8).hexdigest() for text in texts)]
-        )
+        if not is_carried(self.model):
+            return self.model.name
+        return f"{self.model.name} {hashlib.blake2b(self.model.text.encode(), digest_size=8).hexdigest()}"
 
     @lazy
     def settings(self) -> dict[str, str]:

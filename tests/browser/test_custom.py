@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.harness import free_port, serving
+from hivdash.web.packing import unpacked
 from tests.cases import TEXTS
 
 
@@ -42,7 +43,7 @@ def test_every_tab_of_a_typed_model(visit, name, verdict, diagram, controlled):
     shows("Model", "as new infections", "tab")
     assert main.locator(".equation").count() > 2 and main.locator(".flows polyline").count() > 1
     shows("The paper, checked", "not one of those")
-    assert user.settings["model"] == TEXTS[name]
+    assert unpacked(user.settings["model"]) == TEXTS[name]
 
 
 def test_sliders_starts_and_pins_of_a_typed_model(visit):
@@ -67,8 +68,8 @@ def test_two_typed_models_never_share_a_result(visit):
 def test_a_bad_text_is_explained_and_leads_on(visit):
     user = visit("media")
     user.page.goto(user.root + link_to("k = 1 # <img src=x>\nS' = -kk2*S"))
-    expect(user.page.get_by_role("alert").last).to_contain_text("Line 2: “kk2” is an unknown name")
-    expect(user.page.locator(".listing")).to_contain_text("<img src=x>")
+    expect(user.page.locator("main .alert").first).to_contain_text("Line 2: “kk2” is an unknown name")
+    expect(user.page.locator(".lines")).to_contain_text("<img src=x>")
     assert "kk2" in user.settings["model"]
     expect(user.press("Media", "link").verdict).to_contain_text("HIV persists")
 

@@ -1,7 +1,9 @@
 // The Share dialog and its parts.
 import { address } from "../address.js";
+import { root } from "../dash.js";
+import { askRoute, saveAs } from "../downloads.js";
 import { Fragment, h, useEffect, useRef, useState } from "../react.js";
-import { useStore } from "../store.js";
+import { state, useStore } from "../store.js";
 import { Job } from "./job.js";
 
 /** @param {{label: string, text: string, rows: number}} props */
@@ -48,6 +50,27 @@ export function Share() {
       isOpen && h(SharedView),
     ),
   );
+}
+
+/** @param {React.PropsWithChildren<{to: string, body?: string}>} props */
+export function Download({ to, body, children, ...props }) {
+  const [problem, setProblem] = useState("");
+  /** @param {React.MouseEvent<HTMLElement>} event */
+  async function onClick(event) {
+    event.preventDefault();
+    const menu = event.currentTarget.closest("details");
+    try {
+      const response = await askRoute(to, body);
+      const name = /filename="(.*)"/.exec(response.headers.get("Content-Disposition") ?? "")?.[1];
+      saveAs(await response.blob(), name ?? `${state.model}-${to.split("?")[0].split("/").pop()}`);
+      setProblem("");
+    } catch (error) {
+      setProblem(`There is no file: ${/** @type {Error} */ (error).message}.`);
+      menu?.setAttribute("open", "");
+    }
+  }
+  const control = body ? h("button", { type: "button", onClick, ...props }, children) : h("a", { href: root + to, download: "", onClick, ...props }, children);
+  return h(Fragment, null, control, problem && h("p", { className: "error", role: "alert" }, problem));
 }
 
 export function Print() {

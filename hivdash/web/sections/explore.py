@@ -1,7 +1,7 @@
 """The Explore tab."""
 
 from hivdash.web.markup import Node
-from hivdash.web.sections import compare, time_series, verdict
+from hivdash.web.sections import compare, measures, time_series, verdict
 from hivdash.web.sections.phase_plot import phase_chart
 from hivdash.web.view import View
 
@@ -12,11 +12,10 @@ def content(view: View) -> list[Node]:
     main = [time_series.states_chart(view), phase_chart(view)]
     if view["mode"] == "projector":
         return main
-    measures = [time_series.prevalence_chart, time_series.incidence_chart] if view.model.infected else []
     return [
         *main,
         compare.pins(view),
         *compare.differences(view),
         verdict.equilibria(view),
-        *(chart(view) for chart in measures),
+        *measures.content(view),
     ]

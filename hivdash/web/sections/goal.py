@@ -5,7 +5,7 @@ from hivdash.numbers import exact, readable
 from hivdash.web import jobs
 from hivdash.web.markup import Node, box, button, el, figure, inapplicable, note, parameter_choices, rich, select, table
 from hivdash.web.names import link_name
-from hivdash.web.sections.time_series import prevalence_chart
+from hivdash.web.sections.measures import prevalence_chart
 from hivdash.web.view import View
 
 _MOST_WAYS = 16

@@ -6,17 +6,20 @@ import segno
 
 from hivdash.web import jobs
 from hivdash.web.markup import Node, el, note, row
-from hivdash.web.names import address, as_link
+from hivdash.web.names import address, is_carried
+from hivdash.web.sections.editor import download
 from hivdash.web.sections.snippet import snippet
 
+# gunicorn refuses a longer request by default. assets/scripts/address.js has the same figure.
+LONGEST_LINK = 4000
 _QR_BYTES = 2953  # the most that any QR code holds
+_EASY_QR_BYTES = 1200
 
 
 def _qr_code(link: str) -> Node:
-    if len(link.encode()) > _QR_BYTES:
-        return note("This link is too long for a QR code; remove some pins or starts, or shorten the model's text.")
     code = segno.make(link, error="l", micro=False)
-    return el("img.qr", src=code.svg_data_uri(light="white", omitsize=True), alt="QR code of the link")
+    image = el("img.qr", src=code.svg_data_uri(light="white", omitsize=True), alt="QR code of the link")
+    return el("div.stack", image, note("This code is dense; show it large.") if len(link) > _EASY_QR_BYTES else None)
 
 
 def job(request: jobs.Request) -> jobs.Step:
@@ -29,21 +32,19 @@ def job(request: jobs.Request) -> jobs.Step:
         f'<iframe src="{html.escape(embedded)}" title="hivdash: {html.escape(model.title)}" '
         'width="100%" height="620" style="border:0"></iframe>'
     )
+    links = [el("Copy", label="Link", text=link, rows=2), el("Copy", label="Embed code", text=frame, rows=2)]
+    code = _qr_code(link) if len(link) <= _QR_BYTES else None
+    if not code:
+        too_long = "a link or a QR code" if len(embedded) > LONGEST_LINK else "a QR code"
+        links = links if len(embedded) <= LONGEST_LINK else []
+        if is_carried(model):
+            advice = f"This model is too long for {too_long}. Send its file, which opens when dropped on the editor."
+            code = el(
+                "div.stack", el("p", advice), row(download(view, "Download the model", "model.txt", className="button"))
+            )
+        else:
+            code = el("p", f"This view is too long for {too_long}; remove some pins or starts.")
     files = {"trajectory.csv": "Trajectory (CSV)", "analysis.json": "Analysis (JSON)"}
-    downloads = [
-        el(
-            "a.button",
-            label,
-            href=request.root + address(model, as_link(model, view.scenario.changed), f"api/v1/{{}}/{name}"),
-            download="",
-        )
-        for name, label in files.items()
-    ]
-    texts = el(
-        "div.stack",
-        el("Copy", label="Link", text=link, rows=2),
-        el("Copy", label="Embed code", text=frame, rows=2),
-        el("Copy", label="Python", text=snippet(view, request.file_name), rows=7),
-        row(downloads, el("Print")),
-    )
-    return jobs.Step(el("div.share", _qr_code(link), texts))
+    downloads = [download(view, label, name, className="button") for name, label in files.items()]
+    python = el("Copy", label="Python", text=snippet(view, request.file_name), rows=7)
+    return jobs.Step(el("div.share", code, el("div.stack", links, python, row(downloads, el("Print")))))

@@ -1,4 +1,4 @@
-"""The states against time, and the prevalence and new infections that follow from them."""
+"""The states against time, in stacked panels."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.simulate import Trajectory, highest
+from hivdash.analysis.simulate import Trajectory
 from hivdash.analysis.stability import Equilibrium
 from hivdash.numbers import readable
 from hivdash.web import charts
@@ -26,15 +26,16 @@ class Panels:
         self._stopped_at = stopped_at
         self.view, self.titles, self.log = view, titles, view["scale"] == "log"
         self.data: list[Trace] = []
-        self._most, self._least = [0.0] * len(titles), [np.inf] * len(titles)
+        self._most, self._lowest = [0.0] * len(titles), [0.0] * len(titles)
+        self._least = [np.inf] * len(titles)  # above 0
 
     def add(self, panel: int, t: np.ndarray | None, y: np.ndarray, name: str, *style: Any, **more: Any) -> None:
         """With `t` None the curve uses the chart's shared times."""
         if t is not None:
             drawn = charts.outline(y)
             t, y = t[drawn] * self.view.units.time, y[drawn]
-        most = float(y.max())
-        self._most[panel] = max(self._most[panel], most)
+        most, lowest = (float(pick.reduce(y, initial=0.0)) for pick in (np.fmax, np.fmin))
+        self._most[panel], self._lowest[panel] = max(self._most[panel], most), min(self._lowest[panel], lowest)
         if self.log:
             y = np.where(y > 1e-300, y, np.nan)
             # A curve that starts at 0 rises through endless decades; those must not set the scale.
@@ -62,7 +63,8 @@ class Panels:
         axes, notes = [], []
         for i, (title, least, most) in enumerate(zip(self.titles, self._least, self._most, strict=True)):
             logarithmic = self.log and least < np.inf
-            axes.append(charts.log_axis(title, least, most) if logarithmic else charts.size_axis(title, most))
+            linear = charts.size_axis(title, most, self._lowest[i])
+            axes.append(charts.log_axis(title, least, most) if logarithmic else linear)
             if self.log and not logarithmic:
                 place = {"xref": "paper", "yref": f"y{i + 1 if i else ''} domain", "x": 0.5, "y": 0.5}
                 notes.append({"text": "0 throughout, which a log scale cannot show", "showarrow": False, **place})
@@ -108,7 +110,9 @@ def states_chart(view: View) -> Node:
     return run_chart(view, view.run, view.verdict.equilibrium, peak_text(view))
 
 
-def run_chart(view: View, run: Trajectory, target: Equilibrium | None = None, caption: str = "") -> Node:
+def run_chart(
+    view: View, run: Trajectory, target: Equilibrium | None = None, caption: str = "", size: str = ""
+) -> Node:
     """`target` is the equilibrium whose levels are marked."""
     units, states, style, groups = view.units, view.model.states, styles(view.model), panels(view.model)
     placed = [(place, i, states[i]) for place, group in enumerate(groups) for i in group.states]
@@ -134,7 +138,7 @@ def run_chart(view: View, run: Trajectory, target: Equilibrium | None = None, ca
         stack.data,
         stack.layout(shares),
         scale_switch(view),
-        size=main_size(view),
+        size=size or main_size(view),
         x=pack(run.t[drawn] * units.time, True),
         caption=caption,
     )
@@ -143,29 +147,3 @@ def run_chart(view: View, run: Trajectory, target: Equilibrium | None = None, ca
 def main_size(view: View) -> str:
     """Of the two charts at the top of Explore."""
     return "main roomy" if len(panels(view.model)) > 3 else "main"
-
-
-def _measure_chart(view: View, name: str, title: str, curve: Callable[[Trajectory], np.ndarray], unit: str) -> Node:
-    stack, y = Panels(view, [unit], view.run.stopped_at), curve(view.run)
-    stack.add_pins(0, curve, "--infected", title)
-    stack.add(0, view.run.t, y, title, "--infected", showlegend=bool(view.pins))
-    (time, most), unit = highest(view.run.t, y), unit if unit.startswith("%") else " " + unit
-    caption = f"Highest after {view.units.duration(time)}: {readable(most)}{unit}."
-    summary = f"From {readable(y[0])} to {readable(y[-1])}{unit}."
-    return charts.chart(name, title, summary, stack.data, stack.layout(), size="short", caption=caption)
-
-
-def prevalence_chart(view: View) -> Node:
-    return _measure_chart(
-        view, "prevalence", "Prevalence", lambda run: 100 * run.prevalence, f"% of {view.words.population}"
-    )
-
-
-def incidence_chart(view: View) -> Node:
-    factor = view.units.people / view.units.time
-    unit = (
-        "people a year"
-        if (view.units.people_name, view.units.time_name) == ("people", "years")
-        else view.model.per_time
-    )
-    return _measure_chart(view, "incidence", "New infections", lambda run: factor * run.new_infections, unit)

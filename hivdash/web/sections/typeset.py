@@ -1,24 +1,21 @@
 """Typesets a model's equations as MathML, which browsers draw without any library."""
 
 import math
-import re
-import unicodedata
 
-from hivdash.formats.formula import needs_brackets
+from hivdash.formats.exports.common import rates
+from hivdash.formats.formula import comparison, needs_brackets
 from hivdash.models.declaration import Model
-from hivdash.models.equations import balances
-from hivdash.models.expression import Expr, node
-from hivdash.models.names import is_word, symbol_of
+from hivdash.models.expression import Expr
+from hivdash.models.names import is_word, symbol_of, symbol_parts
 from hivdash.numbers import exact
 from hivdash.web.markup import Node, el
 
-_SYMBOL = re.compile(r"(.+?)(?:_(.+)|([₀-₉]+)|([*⁰′]))?")
+_SIGNS = {">=": "≥", "<=": "≤", "==": "=", ">": ">"}
 
 
 def _symbol(text: str) -> Node:
-    match = _SYMBOL.fullmatch(text)
-    assert match, "any text matches"
-    base, lower, raised = el("mi", match[1]), unicodedata.normalize("NFKC", match[2] or match[3] or ""), match[4]
+    letters, lower, raised = symbol_parts(text)
+    base = el("mi", letters)
     if raised:
         return el("msup", base, el("mn", {"*": "∗", "⁰": "0"}.get(raised, raised)))
     return el("msub", base, el("mn" if lower.isdigit() else "mi", lower)) if lower else base
@@ -93,6 +90,12 @@ class Typesetter:
                 return el("mfrac", top, self._product(below)) if below else top
             case "pow":
                 return el("msup", self._within(x.args[0], "pow"), self.formula(x.args[1]))
+            case "if":
+                left, sign, right = comparison(x)
+                test = [self.formula(left), el("mo", _SIGNS[sign]), self.formula(right)]
+                cases = [(x.args[1], [el("mtext", "if\xa0"), *test]), (x.args[2], [el("mtext", "otherwise")])]
+                rows = [el("mtr", el("mtd", self.formula(value)), el("mtd", when)) for value, when in cases]
+                return el("mrow.cases", el("mtable", rows))
             case "sqrt":
                 return el("msqrt", self.formula(x.args[0]))
             case "exp" if "e" not in self.model.symbols and len(x.args[0].args) < 3:
@@ -109,10 +112,7 @@ class Typesetter:
     def system(self) -> list[Node]:
         """One line for each state, and then for each definition."""
         model, d, lines = self.model, el("mtext", "d"), []
-        rates = balances(model.state_names, model.written_flows, model.written_equations)
-        for state, rate in zip(model.state_names, rates, strict=True):
-            if state not in model.written_equations and rate.op == "add":
-                rate = node("add", sorted(rate.args, key=lambda term: term.op == "neg"))
+        for state, rate in rates(model).items():
             lines.append(self.line(el("mfrac", el("mrow", d, self.name(state)), el("mrow", d, el("mi", "t"))), rate))
         return lines + [self.line(self.name(name), formula) for name, formula in model.definitions.items()]
 

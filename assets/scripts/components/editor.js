@@ -1,0 +1,197 @@
+// The model's text, in the browser's own text box, over a copy that carries the line numbers and marks.
+import { askRoute } from "../downloads.js";
+import { discard, stored, write } from "../drafts.js";
+import { edit } from "../live.js";
+import { prose } from "../markup.js";
+import { h, useEffect, useLayoutEffect, useRef, useState } from "../react.js";
+import { state, useStore } from "../store.js";
+import { canStep, record, step } from "../undo.js";
+import { Menu } from "./navigation.js";
+
+/** @typedef {{kind: "error" | "warning" | "note", line: number | null, text: string}} Mark */
+
+const MAX_BYTES = 2 ** 21;
+const MOST_SENT = 30_001; // characters; enough for the server to say that it is too long
+const KINDS = { error: "Error", warning: "Warning", note: "Note" };
+let timer = 0;
+let shown = "";
+
+function sendDraft(isStep = false) {
+  clearTimeout(timer);
+  if (state.draft?.pending && !state.opening) edit({ model: state.draft.text.slice(0, MOST_SENT) }, isStep);
+}
+
+/**
+ * A change by a button, not by typing.
+ * @param {string} text
+ */
+function replace(text, isNew = false) {
+  record(text);
+  write(text, isNew);
+  sendDraft(isNew);
+}
+
+/** @param {string} lines */
+const append = (lines) => replace(`${shown.trimEnd()}\n${lines}\n`);
+
+/** @param {import("../drafts.js").Draft} draft */
+function describe({ text, time }) {
+  const title = /^title: *"?([^"\n#]+)/im.exec(text)?.[1] ?? text.trim();
+  return `${title.slice(0, 30)}, ${new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "short" })}`;
+}
+
+function EarlierDrafts() {
+  const current = useStore((now) => now.draft?.id);
+  const drafts = stored().filter(({ id }) => id !== current);
+  const buttons = drafts.map((draft) => h("button", { type: "button", onClick: () => replace(draft.text, true) }, describe(draft)));
+  return drafts.length ? h(Menu, { label: "Earlier" , name: "Earlier drafts" }, ...buttons) : null;
+}
+
+/**
+ * Puts the caret where a text differs from the one before it, as after undoing.
+ * @param {HTMLTextAreaElement} area
+ * @param {string} text
+ */
+function setText(area, text) {
+  const before = area.value;
+  let same = 0;
+  while (same < Math.min(before.length, text.length) && before.at(-1 - same) === text.at(-1 - same)) same += 1;
+  area.value = text;
+  const caret = before ? text.length - same : 0;
+  area.setSelectionRange(caret, caret);
+}
+
+/** @param {{text: string, accept: string, marks?: Mark[], fault?: import("../drafts.js").Fault}} props */
+export function Editor({ text: accepted, accept, marks = [], fault: linksFault }) {
+  const draft = useStore((now) => now.draft);
+  const isAway = useStore((now) => !!(now.passing || now.failure));
+  const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
+  const [problem, setProblem] = useState("");
+  const text = (shown = (draft?.pending ? draft.text : accepted).replace(/\r\n?/g, "\n"));
+  const fault = draft?.pending ? draft.fault : linksFault;
+  record(text, "sliders");
+  useLayoutEffect(() => void (area.current && area.current.value !== text && setText(area.current, text)), [text]);
+  useEffect(() => void (draft?.fault || sendDraft()), [draft?.id]);
+
+  /** @param {-1 | 1} direction */
+  const travel = (direction) => canStep(direction) && replace(step(direction));
+
+  /** @param {React.FormEvent<HTMLTextAreaElement>} event */
+  function onInput({ currentTarget: { value }, nativeEvent }) {
+    const how = /** @type {InputEvent} */ (nativeEvent).inputType ?? "";
+    if (how.startsWith("history")) return travel(how === "historyUndo" ? -1 : 1);
+    const isWholesale = value.length < shown.length / 2 || (how === "insertFromPaste" && !value.includes(shown.slice(0, 40)));
+    record(value, /Paste|Drop|Cut/.test(how) || isWholesale ? "" : how.slice(0, 6));
+    write(value, isWholesale && shown.length > 100);
+    clearTimeout(timer);
+    timer = setTimeout(sendDraft, 250);
+  }
+
+  /** @param {React.KeyboardEvent} event */
+  function onKeyDown(event) {
+    if (!(event.ctrlKey || event.metaKey) || event.altKey || !/^[zy]$/i.test(event.key)) return;
+    event.preventDefault();
+    travel(event.shiftKey || /y/i.test(event.key) ? 1 : -1);
+  }
+
+  /** @type {(file: Blob | undefined, name?: string) => Promise<void>} */
+  async function load(file, name = "") {
+    if (!file) return;
+    try {
+      if (file.size > MAX_BYTES) throw new Error("a model's file can have at most 2 MB");
+      replace((await (await askRoute(`api/v1/translation.json?name=${encodeURIComponent(name)}`, file)).json()).text, true);
+      setProblem("");
+    } catch (error) {
+      setProblem(`${name || "The text"} was not opened: ${/** @type {Error} */ (error).message}.`);
+    }
+  }
+
+  /** @param {React.DragEvent} event */
+  function onDrop(event) {
+    const [file] = event.dataTransfer.files;
+    if (file) event.preventDefault();
+    load(file, file?.name);
+  }
+
+  /** @param {React.ChangeEvent<HTMLInputElement>} event */
+  function onChoose({ target }) {
+    load(target.files?.[0], target.files?.[0]?.name);
+    target.value = "";
+  }
+
+  /** @param {number} line */
+  function goTo(line) {
+    const begin = text.split("\n", line - 1).reduce((sum, each) => sum + each.length + 1, 0);
+    area.current?.focus({ preventScroll: true });
+    area.current?.setSelectionRange(begin, begin);
+    area.current?.previousElementSibling?.children[line - 1]?.scrollIntoView({ block: "nearest" });
+  }
+
+  /** @type {Mark[]} */
+  const listed = fault ? [{ kind: "error", line: fault.line, text: fault.text }] : marks;
+  const kinds = new Map(fault ? fault.lines.map((line) => [line, "error"]) : [...marks].reverse().map(({ line, kind }) => [line ?? 0, kind]));
+  const lines = text.split("\n", 3000).map((line, i) => h("div", { key: i, "data-mark": kinds.get(i + 1) }, line || " "));
+  /** @type {(label: string, onClick: () => void, props?: object) => React.ReactElement} */
+  const button = (label, onClick, props) => h("button", { type: "button", onClick, key: label, ...props }, label);
+  /** @param {Mark} mark */
+  function message({ kind, line, text }) {
+    const place = line ? button(`${KINDS[kind]} on line ${line}`, () => goTo(line), { className: "link" }) : h("b", null, KINDS[kind]);
+    return h("li", { "data-mark": kind }, place, ": ", ...prose([text]));
+  }
+  const fixes = fault?.language
+    ? [button(`Translate it from ${fault.language}`, () => load(new Blob([text])))]
+    : (fault?.fixes ?? []).map(({ label, lines }) => button(label, () => append(lines)));
+  const isStale = !!draft?.pending && (!!fault || isAway);
+  const picker = h("input", { type: "file", className: "hidden", accept, onChange: onChoose });
+  return h(
+    "section",
+    { className: "card editor", "data-stale": isStale || undefined, onDrop, onDragOver: (/** @type {React.DragEvent} */ event) => event.dataTransfer.types.includes("Files") && event.preventDefault() },
+    h(
+      "div",
+      { className: "card-head" },
+      h("h2", null, h("label", { htmlFor: "model-text" }, "The model's text")),
+      button("Undo", () => travel(-1), { "aria-disabled": !canStep(-1) }),
+      button("Redo", () => travel(1), { "aria-disabled": !canStep(1) }),
+      h(EarlierDrafts),
+      h("label", { className: "button", title: "Our text, SBML, odin or XPPAUT. You can also drop it here." }, "Open a file", picker),
+    ),
+    h("div", { role: "alert" }, problem && h("p", { className: "alert" }, problem)),
+    h(
+      "div",
+      { className: "code", translate: "no" },
+      h("div", { className: "lines", "aria-hidden": true }, lines),
+      h("textarea", {
+        id: "model-text",
+        ref: area,
+        spellCheck: false,
+        autoCapitalize: "off",
+        autoCorrect: "off",
+        autoComplete: "off",
+        "aria-invalid": !!fault,
+        "aria-describedby": "model-messages",
+        onInput,
+        onKeyDown,
+        onBlur: () => fault || sendDraft(),
+      }),
+    ),
+    h("ul", { id: "model-messages", className: "messages", "aria-live": "polite", tabIndex: listed.length > 2 ? 0 : undefined }, ...listed.map(message)),
+    h("div", { className: "row" }, ...fixes),
+    isStale && !linksFault && h("p", { className: "note" }, "The results are out of date: they are of the last text that worked. ", button("Go back to that text", discard, { className: "link" })),
+  );
+}
+
+/** @param {{states: [string, import("../markup.js").Markup[]][]}} props */
+export function AskInfected({ states }) {
+  const [chosen, setChosen] = useState(/** @type {string[]} */ ([]));
+  const names = states.map(([name]) => name);
+  /** @param {string} name */
+  const toggle = (name) => setChosen(names.filter((each) => chosen.includes(each) !== (each === name)));
+  const boxes = states.map(([name, label]) => h("label", null, h("input", { type: "checkbox", checked: chosen.includes(name), onChange: () => toggle(name) }), h("span", null, ...prose(label))));
+  const confirm = { type: "button", className: "primary", disabled: !chosen.length, onClick: () => append(`infected: ${chosen.join(", ")}`) };
+  return h(
+    "section",
+    { className: "card asking" },
+    h("fieldset", { className: "ticks" }, h("legend", null, "Which states are infected? R₀ needs to know."), ...boxes),
+    h("div", { className: "row" }, h("button", confirm, "These are infected")),
+  );
+}

@@ -1,0 +1,46 @@
+"""What every export needs to know of a scenario."""
+
+from hivdash.formats.renaming import Names
+from hivdash.models.declaration import Model
+from hivdash.models.equations import balances
+from hivdash.models.expression import Expr, node, number, parts, substitute
+from hivdash.models.scenario import Scenario
+
+
+def all_names(model: Model) -> list[str]:
+    return [*model.state_names, *model.parameter_names, *model.definitions]
+
+
+def rates(model: Model) -> dict[str, Expr]:
+    """Each state's rate of change in the text's own names, with its gains first."""
+    found = dict(
+        zip(model.state_names, balances(model.state_names, model.written_flows, model.written_equations), strict=True)
+    )
+    for state, rate in found.items():
+        if state not in model.written_equations and rate.op == "add":
+            found[state] = node("add", sorted(rate.args, key=lambda term: term.op == "neg"))
+    return found
+
+
+def with_past_states(model: Model, formula: Expr) -> Expr:
+    """Other programs keep the past of states alone, so that of a definition is written out."""
+    pasts = [x for x in parts([formula]) if x.op == "past" and x.args[0].value not in model.state_names]
+    return substitute([formula], {x: model.equations.inline(x) for x in pasts})[0]
+
+
+def starts(scenario: Scenario) -> dict[str, Expr]:
+    """A formula where the start follows the parameters, and otherwise its number."""
+    model = scenario.model
+    return {
+        state: model.starts[state] if state in model.starts and x == default else number(x)
+        for state, x, default in zip(model.state_names, scenario.start, scenario.default_start, strict=True)
+    }
+
+
+def remarks(model: Model, names: Names) -> list[str]:
+    """Lines for a file's head. Our readers take the infected states from them again."""
+    infected = ", ".join(names[model.state_names[i]] for i in model.infected)
+    lines = [f"“{model.title}”, as written by hivdash.", f"After {model.citation}" if model.citation else ""]
+    lines += [f"Time is in {model.time_unit}.", f"infected: {infected}" if infected else ""]
+    lines += [f"{old} is called {new} here." for old, new in names.changed.items()]
+    return [" ".join(line.replace("\\", "/").split()) for line in lines if line]

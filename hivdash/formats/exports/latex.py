@@ -1,0 +1,111 @@
+"""Writes the equations and values as a LaTeX document."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+
+from hivdash.formats.exports.common import rates, starts
+from hivdash.formats.formula import comparison, formula_text, needs_brackets
+from hivdash.models.expression import ONE, Expr, mul, name, node
+from hivdash.models.names import GREEK, symbol_of, symbol_parts
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import exact
+
+# LaTeX has no command for a Greek letter that looks like a Latin one.
+_AS_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+_LETTERS = {letter: _AS_LATIN.get(letter, f"\\{word}") for word, letter in GREEK.items()}
+_IN_TEXT = {each: "\\" + each for each in "&%$#_{}"} | {letter: f"${code}$" for letter, code in _LETTERS.items()}
+_IN_TEXT |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$"}
+_IN_TEXT |= {"“": "``", "”": "''", "’": "'", "–": "--", "—": "---", "−": "$-$", "[": "{[}", "*": "{*}"}
+_SIGNS = {">=": r"\geq", "<=": r"\leq", "==": "=", ">": ">"}
+_TERMS_IN_A_LINE = 5
+
+
+def _words(text: str) -> str:
+    """pdfLaTeX stops at a character that it has no glyph for."""
+    return "".join(_IN_TEXT.get(c, c if ord(c) < 0x180 else "?") for c in unicodedata.normalize("NFKC", text))
+
+
+def _letters(text: str) -> str:
+    if text in _LETTERS or (text.isascii() and (len(text) == 1 or text.isdigit())):
+        return _LETTERS.get(text, text)
+    return rf"\mathrm{{{text}}}" if re.fullmatch("[A-Za-z0-9]+", text) else rf"\text{{{_words(text)}}}"
+
+
+def _symbol(symbol: str) -> str:
+    base, lower, raised = symbol_parts(symbol)
+    upper = {"*": "^{*}", "⁰": "^{0}", "′": "'"}.get(raised, "")
+    return _letters(base) + f"_{{{_letters(lower)}}}" * bool(lower) + upper
+
+
+def _number(value: float) -> str:
+    digits, _, exponent = exact(value).partition("e")
+    return f"{digits} \\times 10^{{{int(exponent)}}}" if exponent else digits
+
+
+def _in_latex(x: Expr, text: Callable[[Expr], str]) -> str | None:
+    args = x.args
+    if x.op == "number":
+        return _number(x.value)
+    if x.op in ("mul", "inv") and (
+        below := [each.args[0] for each in (args if x.op == "mul" else [x]) if each.op == "inv"]
+    ):
+        above = [each for each in args if each.op != "inv"] if x.op == "mul" else [ONE]
+        return rf"\frac{{{text(mul(*above))}}}{{{text(mul(*below))}}}"
+    match x.op:
+        case "mul":
+            factors = [f"({text(each)})" if needs_brackets(each, "add") else text(each) for each in args]
+            return factors[0] + "".join((r" \cdot " if each[0].isdigit() else r" \, ") + each for each in factors[1:])
+        case "pow":
+            base = text(args[0])
+            return (base if re.fullmatch(r"[\w\\{}.]+", base) else f"({base})") + f"^{{{text(args[1])}}}"
+        case "sqrt":
+            return rf"\sqrt{{{text(args[0])}}}"
+        case "abs" | "step":
+            return rf"\operatorname{{{x.op}}}({text(args[0])})"
+        case "if":
+            left, sign, right = comparison(x)
+            first = rf"{text(args[1])} & \text{{if }} {text(left)} {_SIGNS[sign]} {text(right)}"
+            return rf"\begin{{cases}} {first} \\ {text(args[2])} & \text{{otherwise}} \end{{cases}}"
+        case "name" | "past" | "neg" | "add":
+            return None
+    return f"\\{x.op}({', '.join(map(text, args))})"
+
+
+def _environment(kind: str, rows: Iterable[str], opening: str = "") -> list[str]:
+    return [f"\\begin{{{kind}}}{opening}", " \\\\\n".join(rows), f"\\end{{{kind}}}"]
+
+
+def write(scenario: Scenario) -> str:
+    model = scenario.model
+
+    def latex(x: Expr) -> str:
+        return formula_text(x, lambda each: _symbol(model.symbols.get(each) or symbol_of(each)), special=_in_latex)
+
+    def broken(x: Expr) -> str:
+        terms = x.args if x.op == "add" else [x]
+        lines = [latex(node("add", terms[i : i + _TERMS_IN_A_LINE])) for i in range(0, len(terms), _TERMS_IN_A_LINE)]
+        signed = [line if line.startswith("-") else f"+ {line}" for line in lines[1:]]
+        return " \\nonumber \\\\\n  &\\quad ".join([lines[0], *signed]) if signed else latex(x)
+
+    equations = [rf"\frac{{d {latex(name(state))}}}{{dt}} &= {broken(x)}" for state, x in rates(model).items()]
+    equations += [f"{latex(name(label))} &= {broken(x)}" for label, x in model.definitions.items()]
+    values = [(latex(name(p.name)), p.label, _number(scenario.value_of(p.name)), p.unit) for p in model.parameters]
+    values += [
+        (f"{latex(name(state.name))}(0)", state.label, latex(x), model.unit_of(state))
+        for state, x in zip(model.states, starts(scenario).values(), strict=True)
+    ]
+    rows = [f"${symbol}$ & {_words(label)} & ${value}$ & {_words(unit)}" for symbol, label, value, unit in values]
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage[T1]{fontenc}",
+        r"\usepackage{amsmath, longtable}",
+        r"\allowdisplaybreaks",
+        r"\begin{document}",
+        rf"\section*{{{_words(model.title)}}}",
+        _words(f"After {model.citation} " * bool(model.citation) + f"Time is in {model.time_unit}."),
+        *_environment("align", equations),
+        *_environment("longtable", rows, "{llll}\nSymbol & Meaning & Value & Unit \\\\ \\hline"),
+        r"\end{document}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,125 @@
+"""Writes a Python script that needs only SciPy. A model's words go into it only as comments."""
+
+import keyword
+from collections.abc import Callable, Sequence
+
+from hivdash.formats.exports.common import all_names, rates, remarks, with_past_states
+from hivdash.formats.formula import comparison, formula_text
+from hivdash.formats.renaming import Names
+from hivdash.models.expression import FUNCTIONS, Expr, parts
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import exact
+
+_OWN = "t np solve_ivp bisect rates run past state pieces NAMES START HORIZON JUMPS float len print map zip repr sorted"
+# The first two lines are ours, since Python reads an encoding from a comment there.
+_HEAD = '''"""Runs a model with SciPy, and prints its states as CSV."""
+
+{remarks}
+
+{imports}import numpy as np
+{functions}from scipy.integrate import solve_ivp
+
+{parameters}
+
+NAMES = {names}
+START = [{start}]
+HORIZON = {horizon}
+JUMPS = [{jumps}]  # the solver starts afresh at each; they hold for the values above
+'''
+_PAST = '''
+pieces = []  # the run so far
+
+
+def past(t, delay, state):
+    """Before time 0 the states equal their starts."""
+    if delay == 0 or t <= delay or not pieces:
+        return START if delay else state
+    return pieces[max(bisect(pieces, t - delay, key=lambda piece: piece.t_min) - 1, 0)](t - delay)
+'''
+_RUN = '''
+
+def rates(t, state):
+    [{states}] = state
+{definitions}    return [
+{rates}    ]
+
+
+def run(times):
+    """One row of states for each of the times, which rise from 0."""
+    {pieces}
+    ends, state, begin = {{*JUMPS, times[-1]}}, START, 0.0{steps}
+    for end in sorted(each for each in ends if each <= times[-1]):
+        if end - begin > 1e-12 * end:
+            # Just inside the stretch, so that a jump at either end is not seen.
+            low, high = begin * (1 + 1e-12), end * (1 - 1e-12)
+            solution = solve_ivp(
+                lambda t, state: rates(min(max(t, low), high), state),
+                (begin, end), state, method="LSODA", rtol=1e-10, atol=1e-40, dense_output=True,
+                first_step=1e-9 * (end - begin),
+            )
+            if not solution.success:
+                raise RuntimeError(solution.message)
+            pieces.append(solution.sol)
+            state, begin = solution.y[:, -1], end
+    places = np.searchsorted([piece.t_max for piece in pieces[:-1]], times)
+    return np.array([pieces[place](t) for place, t in zip(places, times)])
+
+
+if __name__ == "__main__":
+    times = np.linspace(0, HORIZON, 501)
+    print("t", *NAMES, sep=",")
+    for t, row in zip(times, run(times)):
+        print(t, *row, sep=",")
+'''
+_STEPS = """
+    # The method of steps: no stretch is longer than the shortest delay.
+    shortest = min([delay for delay in [{delays}] if delay > 0], default=times[-1])
+    ends.update(np.arange(shortest, times[-1], shortest))"""
+_LOCAL = "times ends begin end low high solution places row shortest delay RuntimeError"
+
+
+def write(scenario: Scenario, jumps: Sequence[float]) -> str:
+    model = scenario.model
+    names = Names(all_names(model), [*keyword.kwlist, *FUNCTIONS, *_OWN.split(), *_LOCAL.split()])
+
+    def in_python(x: Expr, text: Callable[[Expr], str]) -> str | None:
+        if x.op == "past":
+            return f"past(t, {text(x.args[1])}, state)[{model.state_names.index(x.args[0].value)}]"
+        if x.op == "if":
+            left, sign, right = comparison(x)
+            return f"({text(x.args[1])} if {text(left)} {sign} {text(right)} else {text(x.args[2])})"
+        return f"float({text(x.args[0])} >= 0)" if x.op == "step" else None
+
+    def code(x: Expr) -> str:
+        spelt = formula_text(
+            with_past_states(model, x), lambda each: names[each] if each != "t" else each, "*", in_python
+        )
+        return spelt.replace("^", "**")
+
+    formulas, delays = rates(model), model.equations.delays
+    needed = model.equations.names_behind(*formulas.values())
+    definitions = {label: x for label, x in model.definitions.items() if label in needed}
+    called = {x.op for x in parts([*formulas.values(), *definitions.values()])}
+    functions = sorted(called & FUNCTIONS.keys() - {"step", "abs", "min", "max"})
+    parameters = [
+        f"{names[each.name]} = {value!r}" + f"  # {', '.join(filter(None, [each.label, each.unit]))}" * bool(each.label)
+        for each, value in zip(model.parameters, scenario.values, strict=True)
+    ]
+    head = _HEAD.format(
+        remarks="\n".join(f"# {line}" for line in remarks(model, names)),
+        imports="from bisect import bisect\n\n" * bool(delays),
+        functions=f"from numpy import {', '.join(functions)}\n" * bool(functions),
+        parameters="\n".join(parameters),
+        names=ascii(list(model.state_names)),
+        start=", ".join(map(repr, scenario.start)),
+        horizon=exact(scenario.t_end),
+        jumps=", ".join(map(exact, jumps)),
+    )
+    body = _RUN.format(
+        states=", ".join(names[state] for state in model.state_names),
+        definitions="".join(f"    {names[label]} = {code(x)}\n" for label, x in definitions.items()),
+        rates="".join(f"        {code(rate)},  # {names[state]}\n" for state, rate in formulas.items()),
+        pieces="pieces.clear()" if delays else "pieces = []",
+        steps=_STEPS.format(delays=", ".join(map(code, delays))) * bool(delays),
+    )
+    return head + _PAST * bool(delays) + body

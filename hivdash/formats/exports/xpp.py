@@ -1,0 +1,96 @@
+"""Writes an .ode file for XPPAUT."""
+
+import itertools
+import textwrap
+from collections.abc import Callable
+
+from hivdash.formats.exports.common import all_names, rates, remarks, with_past_states
+from hivdash.formats.formula import comparison, formula_text
+from hivdash.formats.renaming import Names
+from hivdash.models.expression import Expr, name, node, parts
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import exact, rounded
+
+_BUILT_IN = (
+    "t pi sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log log10 sqrt abs heav sign flr ceil mod max min "
+    "ran normal poisson besselj bessely besseli erf erfc lgamma delay del_shft shift ishift if then else not sum of "
+    "int set start end hom_bcs nxxqq mouse_x mouse_y mouse_vx mouse_vy done"
+)
+_RESERVED = (*_BUILT_IN.split(), *(f"arg{i}" for i in range(1, 21)))
+_LONGEST_NAME, _LARGEST_FORMULA, _MOST_TERMS = 9, 50, 20  # XPPAUT cuts longer ones off
+_ROWS, _STEPS_WITH_DELAYS = 1000, 2_000_000
+
+
+def _in_xpp(x: Expr, text: Callable[[Expr], str]) -> str | None:
+    match x.op:
+        case "step":
+            return f"heav({text(x.args[0])})"
+        case "past":
+            return f"delay({text(x.args[0])},{text(x.args[1])})"
+        case "pow" if x.args[1].op == "pow":  # XPPAUT takes powers from the left
+            return f"({text(x.args[0])})^({text(x.args[1])})"
+        case "if":
+            left, sign, right = comparison(x)
+            return f"if(({text(left)}){sign}({text(right)}))then({text(x.args[1])})else({text(x.args[2])})"
+    return None
+
+
+class _Formulas:
+    def __init__(self, scenario: Scenario) -> None:
+        self.model, self.lines = scenario.model, list[str]()
+        self.names = Names(all_names(self.model), _RESERVED, _LONGEST_NAME, str.lower)
+        self._spelling = {each: self.names[each] for each in all_names(self.model)} | {"t": "t"}
+        self._count = itertools.count(1)
+
+    def _text(self, x: Expr) -> str:
+        return formula_text(x, self._spelling.__getitem__, special=_in_xpp).replace(" ", "")
+
+    def _named(self, x: Expr) -> Expr:
+        if not x.args or x.op in ("neg", "inv"):
+            return node(x.op, map(self._named, x.args), x.value)
+        key = f"part {next(self._count)}"
+        self._spelling[key] = self.names.fresh(key.replace(" ", ""))
+        self.lines.append(f"{self._spelling[key]}={self._text(x)}")
+        return name(key)
+
+    def write(self, left: str, formula: Expr) -> None:
+        """The parts of a long formula go on lines of their own, before it."""
+        short: dict[Expr, tuple[Expr, int]] = {}
+        for x in parts([formula := with_past_states(self.model, formula)]):
+            args, size = [short[arg][0] for arg in x.args], 1 + sum(short[arg][1] for arg in x.args)
+            if size > _LARGEST_FORMULA:
+                args = list(map(self._named, args))
+                while len(args) > _MOST_TERMS:
+                    args[:_MOST_TERMS] = [self._named(node(x.op, args[:_MOST_TERMS]))]
+                size = 2 * len(args)
+            short[x] = node(x.op, args, x.value), size
+        self.lines.append(f"{left}={self._text(short[formula][0])}")
+
+
+def _numerics(scenario: Scenario) -> list[str]:
+    end = scenario.t_end
+    if scenario.model.equations.delays:  # which need fixed steps, and are of first order in them
+        steps = f"dt={exact(rounded(end / _STEPS_WITH_DELAYS, 12))}, nout={_STEPS_WITH_DELAYS // _ROWS}"
+        method = f"meth=rungekutta, {steps}, delay={exact(rounded(1.1 * scenario.delay + end / _ROWS))}"
+    else:
+        method = f"meth=83dp, dt={exact(rounded(end / _ROWS, 12))}, tol=1e-11, atol=1e-40"
+    return [f"@ total={exact(end)}, {method}", f"@ bound=1e30, maxstor={10 * _ROWS}, xhi={exact(end)}"]
+
+
+def write(scenario: Scenario) -> str:
+    model, formulas = scenario.model, _Formulas(scenario)
+    names = formulas.names
+    for label, formula in model.definitions.items():
+        formulas.write(names[label], formula)
+    for state, rate in rates(model).items():
+        formulas.write(f"{names[state]}'", rate)
+    lines = [
+        *(f"# {line}" for remark in remarks(model, names) for line in textwrap.wrap(remark, 200)),
+        *(f"par {names[each]}={exact(x)}" for each, x in zip(model.parameter_names, scenario.values, strict=True)),
+        *formulas.lines,
+        *(f"aux {names.fresh(output.name)}={names[output.name]}" for output in model.outputs),
+        *(f"{names[state]}(0)={exact(x)}" for state, x in zip(model.state_names, scenario.start, strict=True)),
+        *_numerics(scenario),
+        "done",
+    ]
+    return "\n".join(lines) + "\n"

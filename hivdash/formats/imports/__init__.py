@@ -1,0 +1,1 @@
+"""Translates the model files of other programs into our text."""

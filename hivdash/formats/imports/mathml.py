@@ -1,0 +1,94 @@
+"""Turns libSBML's formulas into ours, with the file's functions written out."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+from hivdash.deadline import check_deadline
+from hivdash.errors import ModelError
+from hivdash.formats.imports.draft import delayed, own
+from hivdash.formats.imports.operations import OPERATORS, PI, applied, inexpressible, plus, times, whether
+from hivdash.formats.sbml_library import library
+from hivdash.models.expression import ONE, TIME, ZERO, Expr, inv, name, neg, number, power, substitute
+from hivdash.numbers import quoted
+
+_COMPARISONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
+_CONSTANTS = {"true": ONE, "false": ZERO, "pi": PI, "exponentiale": number(math.e)}
+_ANY_NUMBER: dict[str, Callable[..., Expr]] = {
+    "plus": plus,
+    "times": times,
+    "and": lambda *tests: reduce(OPERATORS["&"], tests, ONE),
+    "or": lambda *tests: reduce(OPERATORS["|"], tests, ZERO),
+    "xor": lambda *tests: reduce(lambda a, b: whether(a, whether(b, ZERO, ONE), whether(b)), tests, ZERO),
+}
+_DEEPEST = 150
+
+
+def _piecewise(args: list[Expr]) -> Expr:
+    """Where no piece holds SBML gives no value, and files that leave that case out never reach it."""
+    result = args[-1] if len(args) % 2 else args[-2]
+    for value, test in reversed(list(zip(args[::2], args[1::2], strict=False))):
+        result = whether(test, value, result)
+    return result
+
+
+def _operation(kind: str, args: list[Expr], line: int) -> Expr:
+    if kind in _ANY_NUMBER:
+        return _ANY_NUMBER[kind](*args)
+    if kind in _COMPARISONS:
+        return _ANY_NUMBER["and"](*(OPERATORS[_COMPARISONS[kind]](a, b) for a, b in pairwise(args)))
+    match kind, args:
+        case "minus", [a]:
+            return neg(a)
+        case (("minus" | "divide" | "power"), [a, b]):
+            return OPERATORS[{"minus": "-", "divide": "/", "power": "^"}[kind]](a, b)
+        case "root", [*degree, a]:
+            return applied("sqrt", [a], line) if degree in ([], [number(2)]) else power(a, inv(degree[0]))
+        case "log", [*base, a]:
+            return applied("log", [a, *(base or [number(10)])], line)
+        case "piecewise", [_, *_]:
+            return _piecewise(args)
+        case "delay", [value, delay]:
+            return delayed(value, delay)
+    return applied(kind, args, line)
+
+
+class Formulas:
+    def __init__(self, model: Any) -> None:
+        self._sbml, self._model = library(), model
+        self._bodies: dict[str, Expr] = {}
+
+    def read(self, tree: Any, line: int, local: Mapping[str, Expr] = {}, depth: int = 0) -> Expr:
+        check_deadline()
+        if tree is None or depth > _DEEPEST:
+            raise ModelError(line, "this formula is missing, nested too deeply, or calls itself")
+        sbml, kind = self._sbml, tree.getType()
+        if tree.isNumber() or kind == sbml.AST_NAME_AVOGADRO:
+            has_exponent = kind == sbml.AST_REAL_E and math.isfinite(tree.getMantissa())
+            value = float(f"{tree.getMantissa():.17f}e{tree.getExponent()}") if has_exponent else tree.getValue()
+            if not math.isfinite(value):
+                raise inexpressible(line, f"the number {value}")
+            return number(float(f"{value:.15g}") if has_exponent else value)
+        if tree.isName():
+            return TIME if kind == sbml.AST_NAME_TIME else local.get(tree.getName()) or own(tree.getName())
+        children = [tree.getChild(i) for i in range(tree.getNumChildren())]
+        while kind in (sbml.AST_PLUS, sbml.AST_TIMES) and children and children[0].getType() == kind:
+            children[:1] = [children[0].getChild(i) for i in range(children[0].getNumChildren())]
+        args = [self.read(child, line, local, depth + 1) for child in children]
+        if kind == sbml.AST_FUNCTION:
+            return self._called(tree.getName(), args, line, depth)
+        named = {sbml.AST_FUNCTION_DELAY: "delay", sbml.AST_POWER: "power"}
+        label = named.get(kind) or tree.getOperatorName() or tree.getName() or ""
+        return _CONSTANTS[label] if label in _CONSTANTS else _operation(label, args, line)
+
+    def _called(self, label: str, args: list[Expr], line: int, depth: int) -> Expr:
+        function = self._model.getFunctionDefinition(label)
+        if function is None or function.getNumArguments() != len(args):
+            raise ModelError(line, f"the file has no function {quoted(label)} that takes {len(args)} values")
+        places = [name(f"argument {i}") for i in range(len(args))]
+        if label not in self._bodies:
+            local = {function.getArgument(i).getName(): place for i, place in enumerate(places)}
+            self._bodies[label] = self.read(function.getBody(), function.getLine(), local, depth + 1)
+        return substitute([self._bodies[label]], dict(zip(places, args, strict=True)))[0]

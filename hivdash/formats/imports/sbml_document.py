@@ -1,0 +1,84 @@
+"""Opens an SBML document from a stranger, and refuses what it has that our text cannot say."""
+
+import re
+from typing import Any
+from xml.parsers import expat
+
+from hivdash.errors import ModelError
+from hivdash.formats.imports.draft import one_line
+from hivdash.formats.imports.operations import inexpressible
+from hivdash.formats.sbml_library import library
+from hivdash.numbers import quoted
+
+_DECLARATION = re.compile(r"\s*(<\?xml\s[^>]*>)?")
+_DEEPEST, _MOST_CHILDREN, _MOST_ELEMENTS = 120, 1000, 60_000
+# Faults in what a run does not use. Published files have many.
+_HARMLESS = re.compile(r"notes|annotation|xhtml|sbo|unit|meta ?id|missing|empty list|must not be empty", re.IGNORECASE)
+_PACKAGES = ("comp", "arrays", "fbc", "qual", "multi", "distrib", "spatial", "dyn")
+
+
+def _check_xml(text: str) -> None:
+    """libSBML recurses in C, so it gets only what is well formed, shallow, and without entities."""
+    parser, children, count = expat.ParserCreate(namespace_separator=" "), [0], 0
+
+    def refuse_doctype(*_: Any) -> None:
+        raise ModelError(parser.CurrentLineNumber, "a DOCTYPE can define entities, and SBML needs none; remove it")
+
+    def begin(tag: str, _attributes: dict[str, str]) -> None:
+        nonlocal count
+        (space, _, label), line = tag.rpartition(" "), parser.CurrentLineNumber
+        if not count and label != "sbml":
+            raise ModelError(line, f"this XML is {quoted(label)}, not SBML")
+        if (package := re.fullmatch(r".*sbml\.org/sbml/level3/version\d/(\w+)/.*", space)) and package[1] in _PACKAGES:
+            raise inexpressible(line, f"{quoted(label)}, from the SBML package {package[1]},")
+        count, children[-1] = count + 1, children[-1] + 1
+        if count > _MOST_ELEMENTS or children[-1] > _MOST_CHILDREN or len(children) > _DEEPEST:
+            raise ModelError(line, "the file has too many parts by this line, or is nested too deeply")
+        # A long sum becomes a chain, so each of its terms is a level too.
+        children.append(0)
+        if "MathML" in space and sum(children[5:]) > 2 * _MOST_CHILDREN:
+            raise ModelError(line, "this formula is too long; give its parts names of their own")
+
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = refuse_doctype, begin
+    parser.EndElementHandler = lambda _: children.pop()
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        reason = f"the XML is broken or cut off here ({expat.ErrorString(error.code)}); download the file again"
+        raise ModelError(error.lineno, reason) from None
+
+
+def _check_contents(model: Any) -> None:
+    for event in model.getListOfEvents():
+        raise inexpressible(event.getLine(), f"the event {quoted(event.getId() or event.getName() or 'with no name')}")
+    for rule in filter(lambda rule: rule.isAlgebraic(), model.getListOfRules()):
+        raise inexpressible(rule.getLine(), f"the algebraic rule {quoted('0 = ' + rule.getFormula())}")
+    for reaction in model.getListOfReactions():
+        if reaction.isSetFast() and reaction.getFast():
+            raise inexpressible(reaction.getLine(), f"the fast reaction {quoted(reaction.getId())}, an algebraic rule,")
+        if not (reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()):
+            raise ModelError(reaction.getLine(), f"the reaction {quoted(reaction.getId())} has no rate")
+
+
+def opened(text: str) -> Any:
+    """The document, which must be kept for as long as any part of it is in use."""
+    # The text is decoded already, whatever its declaration says. Its lines keep their numbers.
+    text = _DECLARATION.sub(lambda old: '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * old[0].count("\n"), text, 1)
+    _check_xml(text)
+    sbml = library()
+    document = sbml.readSBMLFromString(text)
+    if document.getLevel() not in (2, 3):
+        raise ModelError(None, f"this is SBML level {document.getLevel()}; save it as level 2 or 3")
+    for error in map(document.getError, range(document.getNumErrors())):
+        is_serious = error.getCategory() in (sbml.LIBSBML_CAT_XML, sbml.LIBSBML_CAT_MATHML_CONSISTENCY)
+        if error.getSeverity() >= sbml.LIBSBML_SEV_ERROR and (is_serious or not _HARMLESS.search(_reason(error))):
+            raise ModelError(error.getLine() or None, f"this is not valid SBML: {one_line(_reason(error), 200)}")
+    if not document.getModel():
+        raise ModelError(None, "this SBML file holds no model")
+    _check_contents(document.getModel())
+    return document
+
+
+def _reason(error: Any) -> str:
+    """The last line of libSBML's message names the instance; the others recite the rule."""
+    return f"{error.getShortMessage()}. {error.getMessage().strip().splitlines()[-1].strip()}"

@@ -1,0 +1,69 @@
+"""Undoes what copying from a PDF or from LaTeX does to equations."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from hivdash.models.names import GREEK
+
+_SAME_AS = str.maketrans(
+    {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("·×⋅∙∗•", "*"), **dict.fromkeys("′’ʹ´", "'")}
+    | {"÷": "/", "∕": "/", "⁄": "/", "→": "->", "⟶": "->", "∆": "Δ", "∂": "d", "≤": "<=", "≥": ">=", "≠": "!="}
+)
+_TALL_BRACKETS = re.compile("[\u239b-\u23ae\uf8eb-\uf8fe]")  # the pieces of the brace round a system
+_RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+")
+_DOTTED = re.compile(r"^\s*(?:˙\s*(\w+)|(\w)\s*[˙\u0307](\w*))(?=\s*(?:\(t\))?\s*=)")
+_GROUP = r"\s*\{([^{}]*)\}"
+_LAYOUT = re.compile(
+    r"\\(?:begin|end|label|tag)\{[^{}]*\}|\\(?:left|right|[bB]igg?[lr]?|q?quad|nonumber|notag|displaystyle)\b"
+    r"|\\[\\,;:! ]|[&$]"
+)
+_COMMANDS = {"cdot": "*", "times": "*", "ln": "log", "partial": "d", "geq": ">=", "leq": "<=", "to": "->"}
+_NUMERATOR = re.compile(r"\s*[d∂𝑑]\s*\w*(?:\(t\))?\s*")
+_DENOMINATOR = re.compile(r"\s*[d∂𝑑]\s*[t𝑡]\b")
+
+
+def without_layout(line: str) -> str:
+    """A line without the marks that only arrange a system of equations on the page."""
+    return _TALL_BRACKETS.sub(" ", _LAYOUT.sub(" ", line) if "\\" in line or "&=" in line else line)
+
+
+def _from_latex(code: str) -> str:
+    def command(match: re.Match[str]) -> str:
+        word = match[1].removeprefix("var")
+        return " " + (GREEK.get(word) or _COMMANDS.get(word, word))
+
+    for _ in range(30):  # from the innermost braces outwards
+        before = code
+        code = re.sub(rf"\\(?:mathrm|mathit|text|operatorname){_GROUP}", r"\1", code)
+        code = re.sub(r"_\{(\w+)\}", r"_\1", code)
+        code = re.sub(rf"\^{_GROUP}", r"^(\1)", code)
+        code = re.sub(rf"\\dot{_GROUP}(\w*)", r"\1\2'", code)
+        code = re.sub(rf"\\sqrt{_GROUP}", r" sqrt(\1)", code)
+        code = re.sub(rf"^\s*\\[dt]?frac{_GROUP}\s*\{{\s*d\s*t\s*\}}", r"\1/dt", code)
+        code = re.sub(rf"\\[dt]?frac{_GROUP}{_GROUP}", r"*((\1)/(\2))", code)
+        if code == before:
+            break
+    code = re.sub(r"\\([A-Za-z]+)", command, code)
+    return re.sub(r"([-+*/=(,:]\s*)\*(?=\(\()", r"\1", code).strip()
+
+
+def plain(code: str) -> str:
+    """A formula in the usual characters, however it was typed or pasted. Greek letters stay."""
+    if "\\" in code or "_{" in code:
+        code = _from_latex(code)
+    if not code.isascii():
+        code = _DOTTED.sub(lambda dot: "".join(filter(None, dot.groups())) + "'", unicodedata.normalize("NFD", code))
+    code = _RAISED.sub(lambda raised: f"^({raised[0]})", code.translate(_SAME_AS))
+    return unicodedata.normalize("NFKC", code).translate(_SAME_AS)
+
+
+def continues(before: Sequence[str], line: str) -> str | None:
+    """What joins a line to the unfinished statement `before` it, or None if it begins one of its own."""
+    last, line = before[-1].rstrip(), line.strip()
+    if len(before) == 1 and _NUMERATOR.fullmatch(last) and _DENOMINATOR.match(line):
+        return "/"
+    if ":" in line or ("=" in line and not line.startswith("=")) or re.match("[-−–]>", line):
+        return None
+    opens = line[:1].translate(_SAME_AS) in ("+", "-", "*", "/", "=")
+    return " " if opens or last[-1:].translate(_SAME_AS) in ("+", "-", "*", "/", "=", "(") else None

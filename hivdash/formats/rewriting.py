@@ -1,0 +1,62 @@
+"""Changes a few statements in a model's text, and leaves its comments and layout as they are."""
+
+import re
+from collections.abc import Sequence
+
+from hivdash.formats.outline import Outline
+from hivdash.formats.printer import model_text
+from hivdash.formats.tokens import Statement, lines_of
+from hivdash.models.declaration import PARAMETER_PREFIX
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import exact
+
+_AFTER_VALUE = re.compile(r' ?(?:\[[^\[\]()]*,[^\[\]()]*\] ?)?(?:["“].*)?$')
+
+
+def with_infected(text: str, states: Sequence[str]) -> str:
+    """An earlier list becomes a comment, so that every line keeps its number."""
+    if not states:
+        return text
+    text = re.sub(r"(?im)^(?=[ \t]*infected[ \t]*:)", "# ", text)
+    return f"{text.rstrip()}\ninfected: {', '.join(map(str, states))}\n"
+
+
+def _replaced(lines: list[str], statement: Statement, sign: str, value: float) -> bool:
+    """False if the statement is not on its line as it was read, as when it goes on in the next."""
+    left, _, right = statement.text.partition(sign)
+    after = _AFTER_VALUE.search(right)
+    assert after, "it matches at the end, if nowhere else"
+    before, old, rest = (r"\s*".join(map(re.escape, each.split())) for each in (left, right[: after.start()], after[0]))
+    pattern = rf"(?<![^\s;,])({before}\s*{sign}\s*){old}(?=\s*{rest}\s*(?:[;,#]|and\b|$))"
+    lines[statement.line - 1], count = re.subn(pattern, rf"\g<1>{exact(value)}", lines[statement.line - 1], count=1)
+    return bool(count)
+
+
+def _rewritten(text: str, scenario: Scenario) -> str | None:
+    outline, lines, changed = Outline.of(text), lines_of(text.rstrip()), scenario.changed
+    if any(name.startswith("init.") for name in changed):
+        # Such a start would follow the new one, which in the scenario it does not.
+        built = (state for state, entry in outline.starts.items() if entry.statement.code.count("(0)") > 1)
+        changed |= {f"init.{state}": scenario[f"init.{state}"] for state in built}
+    horizon = next((each for each in outline.headings if re.match(r"horizon ?:", each.code.lower())), None)
+    for name, value in changed.items():
+        state = name.removeprefix("init.")
+        entry = (
+            outline.starts.get(state) if state != name else outline.parameters.get(name.removeprefix(PARAMETER_PREFIX))
+        )
+        statement, sign = (horizon, ":") if name == "t_end" else (entry and entry.statement, "=")
+        if not statement:
+            lines.append(f"horizon: {exact(value)}" if name == "t_end" else f"{state}(0) = {exact(value)}")
+        elif not _replaced(lines, statement, sign, value):
+            return None
+    return "\n".join(lines) + "\n"
+
+
+def text_of(scenario: Scenario) -> str:
+    """The model's text with the scenario's values in place of its own."""
+    model = scenario.model
+    if not scenario.changed:
+        return model.text
+    text = _rewritten(model.text, scenario) or _rewritten(model_text(model), scenario)
+    assert text, "the printer puts each statement on one line"
+    return text

@@ -1,0 +1,131 @@
+"""Each export is run in the program that it is for, and compared with our run."""
+
+import io
+import re
+
+import numpy as np
+import pytest
+
+import hivdash
+from hivdash.web.sections.editor import starters
+from tests.cases import MODELS, TEXTS, age_groups, typed
+from tests.peers import assert_same, in_python, in_roadrunner, in_xppaut
+
+AWKWARD = """title: "<b> & 100% _odd_ \\ ''' coding: utf-7"
+infected: I, i
+lambda = 0.3; Lambda = 2; transmission_rate = 0.9; transmission_ratio = 0.5; time = 0.2; delay = 1.5; rates = 2; Ж = 0.1
+season = 1 + 0.3*cos(2*pi*t/5)*tanh(t)*abs(sin(t))
+policy = if(t < 4, 1, if(t > 9, 0.8, 0.2)) + step(t - 12)*min(0.1, max(t - 13, 0)) + if(rates == 2, 0, 9)
+S' = Lambda - transmission_rate*season*policy*S*(I + i)/(1 + sqrt(S)^delay^0.5) - Ж*S
+I' = transmission_rate*season*policy*S*(I + i)/(1 + sqrt(S)^delay^0.5) - (lambda + time)*I
+i' = lambda*I - transmission_ratio*log(rates + exp(-t))*i
+S(0) = 10*rates; I(0) = 1
+share = 100*I/(S + I + i) "Share" "%"
+outputs: share
+horizon: 20
+"""
+LAGGED = "k = 0.6; tau = 1.5; w = 0.4\nF = k*x*(1 + step(t - 3))\n"
+LAGGED += "x' = 1 - F(t - tau)/4 - x*y(t - w); y' = x - y\nx(0) = 1\nhorizon: 12"
+CASES = {name: hivdash.scenario(name) for name in MODELS}
+CASES |= {name: typed(name) for name in ("sica", "within-host", "cell-delay", "growing")}
+CASES |= {
+    "awkward": typed(AWKWARD, rates=2, delay=1.2),
+    "lagged": typed(LAGGED),
+    "large": typed(age_groups(12), t_end=5),
+}
+CASES["waves"] = hivdash.scenario("media", {"init.Y_H": 7}, delta=0.5, mu=0.005, lambda_=0.004)
+
+
+def compare(case, table, tolerance):
+    ours = hivdash.simulate(case, len(table))
+    assert table[:, 0] == pytest.approx(ours.t, rel=1e-6)
+    assert_same(ours.states, table[:, 1 : 1 + len(case.model.states)], tolerance)
+    return ours
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_script_runs_in_plain_python(name, tmp_path):
+    text = hivdash.export_model(CASES[name], "python")
+    assert "import hivdash" not in text
+    compare(CASES[name], in_python(text, tmp_path), 1e-6)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_ode_file_runs_in_xppaut(name, tmp_path):
+    table = in_xppaut(hivdash.export_model(CASES[name], "xppaut"), tmp_path)
+    # XPPAUT's fixed steps for delays are only of first order.
+    ours = compare(CASES[name], table, 1e-4 if CASES[name].delay else 1e-5)
+    if name == "awkward":
+        assert_same(ours["share"], table[:, -1], 1e-5)
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if not case.delay])
+def test_the_sbml_runs_in_roadrunner(name):
+    case = CASES[name]
+    times = np.linspace(0, case.t_end, 41)
+    compare(case, in_roadrunner(hivdash.export_model(case, "sbml"), times, case.model.state_names), 1e-6)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_sbml_is_valid(name):
+    import libsbml
+
+    document = libsbml.readSBMLFromString(hivdash.export_model(CASES[name], "sbml"))
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
+    document.checkConsistency()
+    assert [e.getMessage() for e in map(document.getError, range(document.getNumErrors())) if e.getSeverity() > 1] == []
+
+
+@pytest.mark.parametrize("format", ["text", "sbml", "xppaut"])
+@pytest.mark.parametrize("name", CASES)
+def test_what_goes_out_comes_back(name, format):
+    case = CASES[name]
+    back = hivdash.scenario(hivdash.read_model(io.StringIO(hivdash.export_model(case, format))), t_end=case.t_end)
+    assert_same(hivdash.simulate(back, 21).states, hivdash.simulate(case, 21).states, 1e-7)
+    assert (hivdash.analyse(back).r0 or 0) == pytest.approx(hivdash.analyse(case).r0 or 0, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["media", "delay", "within-host"])
+def test_the_latex_holds_the_equations(name):
+    """Pasted back into a text, they give the same rates."""
+    case = CASES[name]
+    document = hivdash.export_model(case, "latex")
+    equations = re.search(r"\\begin\{align\}(.*)\\end\{align\}", document, re.DOTALL)[1]
+    values = re.findall(r"^\$(.*?)\$ &.*& \$(.*?)\$ &", document, re.MULTILINE)
+    back = hivdash.scenario(
+        hivdash.parse_model(equations + "".join(f"\n{a} = {b}" for a, b in values)), t_end=case.t_end
+    )
+    point = (1.5 + np.array(case.start)).tolist()
+    assert back.start == case.start and back.delay == case.delay
+    assert back.model.compiled.rhs(point, back.values) == pytest.approx(case.model.compiled.rhs(point, case.values))
+
+
+def test_a_models_words_stay_text_in_latex():
+    assert r"$<$b$>$ \& 100\% \_odd\_ \textbackslash{}" in hivdash.export_model(CASES["awkward"], "latex")
+
+
+@pytest.mark.parametrize(
+    "text", [*TEXTS.values(), *(model.text for model in starters()), AWKWARD, "a = 1, b = 2 +\n 1\nx' = a*b"]
+)
+def test_the_text_takes_the_present_values_and_keeps_its_comments(text):
+    base = typed(text)
+    fixed = {name: 0.9 * x + 1e-3 * (x == 0) for name, x in base.settings.items()}
+    for case in (base.change(fixed), base.change({name: fixed[name] for name in list(fixed)[-2:]})):
+        written = hivdash.export_model(case)
+        assert typed(written).settings == case.settings
+        assert re.findall("#.*", written) == re.findall("#.*", text)
+
+
+def test_the_routes_give_the_files(client):
+    for suffix, words in (
+        ("txt", "beta = 0.9 ["),
+        ("xml", 'value="0.9"'),
+        ("ode", "par beta=0.9"),
+        ("py", "beta = 0.9"),
+    ):
+        response = client.get(f"/api/v1/media/model.{suffix}?beta=0.9")
+        assert words in response.text and f'filename="media.{suffix}"' in response.headers["Content-Disposition"]
+    named = client.post("/api/v1/custom/model.tex", data=AWKWARD).headers["Content-Disposition"]
+    assert named == 'attachment; filename="b-100-odd-coding-utf-7.tex"'
+    with pytest.raises(hivdash.SettingError, match="format: 'matlab' is not one of text, sbml"):
+        hivdash.export_model(CASES["media"], "matlab")
