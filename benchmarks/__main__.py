@@ -4,13 +4,14 @@ import os
 import platform
 import sys
 
-from benchmarks import browser, control, load, server_time, solvers, texts, verdicts
+from benchmarks import browser, control, fits, load, server_time, solvers, texts, verdicts
 
 BENCHMARKS = {
     "server": server_time.run,
     "browser": browser.run,
     "solvers": solvers.run,
     "control": control.run,
+    "fits": fits.run,
     "load": load.run,
     "texts": texts.run,
     "verdicts": verdicts.run,

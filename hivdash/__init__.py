@@ -7,7 +7,8 @@
 """
 
 from hivdash.errors import InputError, ModelError, SettingError, WorkLimitError
-from hivdash.fitting.tables.series import Series, read_series
+from hivdash.fitting.tables.series import read_series
+from hivdash.fitting.tables.values import Series
 from hivdash.formats.files import read_model
 from hivdash.formats.text import parse_model
 from hivdash.library import (

@@ -1,6 +1,6 @@
 """The public functions, each with a check that it was given a scenario and not, say, a model's name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from inspect import signature
 from typing import Any, TypeVar, cast
@@ -15,7 +15,8 @@ from hivdash.control.problems import ControlProblem
 from hivdash.display import notebook
 from hivdash.errors import InputError
 from hivdash.fitting import search
-from hivdash.fitting.tables.series import Series, read_series
+from hivdash.fitting.tables.series import read_series
+from hivdash.fitting.tables.values import Series
 from hivdash.formats import printer
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
@@ -77,10 +78,15 @@ def show(scenario: Scenario, height: int = 760, **settings: Any) -> None:
 
 
 def compare_models(
-    series: Any, measure: str, *, population: float | None = None, lifetime: float | None = None, seed: int = 1
+    series: Any,
+    measure: str | None = None,
+    *,
+    population: float | None = None,
+    lifetime: float | None = None,
+    seed: int = 1,
 ) -> list[search.Fit]:
     """Fit every built-in model with its usual free parameters; the lowest AICc comes first."""
-    series = series if isinstance(series, Series) else read_series(series)
+    series = series if isinstance(series, Series | Mapping) else read_series(series)
     return search.ranked(
         [fit(scenario(name), series, measure, population=population, lifetime=lifetime, seed=seed) for name in MODELS]
     )

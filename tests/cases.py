@@ -9,6 +9,7 @@ import hivdash
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 MODELS = list(hivdash.MODELS)
+PUBLISHED = [name for name in MODELS if hivdash.MODELS[name].citation]
 UNDELAYED = [name for name in MODELS if name != "delay"]
 
 

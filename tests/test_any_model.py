@@ -15,7 +15,7 @@ from hivdash.analysis.simulate import CHART_TOLERANCE, TOLERANCE
 from hivdash.analysis.units import Units
 from hivdash.analysis.verdict import describe
 from hivdash.formats.formula import formula_text
-from tests.cases import EXPECTED, MODELS, REFERENCE, TEXTS, draws, typed
+from tests.cases import EXPECTED, MODELS, PUBLISHED, REFERENCE, TEXTS, draws, typed
 
 SIS = "infected: I\nbeta = 0.5; gamma = 0.25\nS(0) = 990; I(0) = 10\nS -> I: {}*S*I/(S + I)\nI -> S: gamma*I\n"
 SEIR = """infected: E, I
@@ -63,7 +63,7 @@ def test_expected_diagrams(name):
         assert (point.value, point.omega) == pytest.approx((wanted["value"], wanted.get("omega", 0)), rel=1e-7)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PUBLISHED)
 def test_the_general_search_agrees_with_the_closed_forms(model):
     chance = np.random.default_rng(0)
     for case in draws(model, 60, seed=11):
@@ -275,7 +275,9 @@ def test_r0(text, r0, formula):
 
 
 def test_the_built_in_formulas():
-    assert {name: formula_text(r0_formula(model).r0) for name, model in hivdash.MODELS.items()} == {
+    assert {
+        name: formula_text(r0_formula(model).r0) for name, model in hivdash.MODELS.items() if name in PUBLISHED
+    } == {
         **dict.fromkeys(("awareness", "delay"), "A/((1 + mu1)*(1 + mu2 + d1))"),
         "programs": "beta*A/(d*(alpha + d))",
         "media": "beta/(delta + d)",

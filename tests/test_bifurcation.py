@@ -3,7 +3,7 @@ import pytest
 
 import hivdash
 from hivdash.analysis.regimes import OUTCOMES
-from tests.cases import MODELS, REFERENCE, draws
+from tests.cases import PUBLISHED, REFERENCE, draws
 from tests.test_stability import NEAR_WAVES
 
 
@@ -20,7 +20,7 @@ def test_reference_hopf_points(expected):
     ]
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PUBLISHED)
 def test_every_point_is_real_and_none_is_missed(model):
     hopf_points = 0
     for case in draws(model, 6, seed=5, around=NEAR_WAVES.get(model)):

@@ -30,12 +30,12 @@ def reply_to(client, body):
         ({"model": "x" * 5000}, "model must be"),
         ({"job": ["share"]}, "job must be"),
         ({"settings": [["beta", "1" * 400_000]]}, "more than 300000 characters"),
-        ({"settings": [["utm_source", "a"]] * 3000}, "more than 2600 settings"),
-        ({"edits": [[str(i), "1"] for i in range(3000)]}, "more than 2600 edits"),
+        ({"settings": [["utm_source", "a"]] * 3000}, "more than 2800 settings"),
+        ({"edits": [[str(i), "1"] for i in range(3000)]}, "more than 2800 edits"),
         ({"settings": [["beta", 1]]}, "pairs of a name and a text"),
         ({"job": "ways", "carry": "1" * 5_000_000}, "more than any job"),
         ({"job": "fit", "carry": {"t": "1" * 1_000_000}}, "more than any job"),
-        ({"file": {"name": 1}}, "file must have"),
+        ({"files": [{"name": 1}]}, "files must have"),
     ],
 )
 def test_a_request_that_is_too_large_or_misshapen_is_told_so(client, changes, cause):

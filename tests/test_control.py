@@ -25,7 +25,7 @@ def true_cost(result):
         now = {name: np.interp(t, result.t, curve) for name, curve in result.controls.items()}
         values = [now.get(name, value) for name, value in zip(case.model.parameter_names, case.values, strict=True)]
         effort = sum(lever.weight * now[lever.parameter] ** 2 / 2 for lever in problem.levers)
-        return [*case.model.compiled.rhs(y[:-1], values), np.dot(weights, y[:-1]) + effort]
+        return [*case.model.compiled.rhs(y[:-1], values, t), np.dot(weights, y[:-1]) + effort]
 
     return solve_ivp(rhs, (0, case.t_end), [*case.start, 0], rtol=1e-9, atol=1e-14, max_step=case.t_end / 300).y[-1, -1]
 

@@ -187,7 +187,7 @@ def test_a_folder_adds_to_the_picker_and_lessons_can_use_it(client, monkeypatch,
     assert (
         mine.steps[0].ask() == "R₀ is 4.9. And at β = 0.06?" and mine.steps[0].false_claims(mine.steps[0].after) == []
     )
-    assert dict(parse_qsl(urlsplit(mine.address(2, {})).query))["model"] == TEXTS["sica"]
+    assert dict(parse_qsl(urlsplit(mine.address(2, {})).query))["model"] == packed(TEXTS["sica"])
     assert mine.steps[1].unmet(mine.steps[1].after) is None and mine.steps[1].before.scenario == typed("sica")
 
 

@@ -73,6 +73,7 @@ def test_the_package_declares_what_it_imports_and_accepts_the_pins():
     sources = "".join(path.read_text("utf-8") for path in (ROOT / "hivdash").rglob("*.py"))
     imports = [node for node in ast.walk(ast.parse(sources)) if isinstance(node, ast.Import | ast.ImportFrom)]
     imported = {(getattr(node, "module", None) or node.names[0].name).split(".")[0].lower() for node in imports}
+    imported = {{"odf": "odfpy"}.get(name, name) for name in imported}
     # openpyxl uses defusedxml if it is there; a notebook brings IPython; libSBML is an extra.
     assert imported - {*sys.stdlib_module_names, "hivdash", "ipython", "libsbml"} == declared.keys() - {"defusedxml"}
     pins = dict(re.findall(r"^([\w-]+)==([\d.]+)", (ROOT / "requirements.txt").read_text().lower(), re.MULTILINE))
@@ -86,7 +87,20 @@ def test_the_lower_bounds_work(tmp_path):
         pytest.skip("the oldest NumPy has no wheel for this Python")
     run(sys.executable, "-m", "venv", tmp_path)
     python = tmp_path / "bin/python"
-    run(python, "-m", "pip", "install", "--quiet", "--no-compile", ROOT, *lowest, "pytest", "playwright", "psutil")
+    run(
+        python,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        ROOT,
+        *lowest,
+        "pytest",
+        "playwright",
+        "psutil",
+        "xlwt",
+    )
     tests = [f"tests/test_{name}.py" for name in ("released", "routes", "reader", "control", "display", "language")]
     run(python, "-m", "pytest", "--quiet", "-p", "no:cacheprovider", *tests, cwd=ROOT)
 

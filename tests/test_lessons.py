@@ -37,10 +37,11 @@ def load(tmp_path, text, encoding="utf-8"):
 
 
 def test_there_is_a_lesson_for_each_model_and_one_across_them():
-    assert list(LESSONS) == [*hivdash.MODELS, "contrast"]
+    assert list(LESSONS) == [*hivdash.MODELS, "contrast", "funding"]
     for lesson in LESSONS.values():
         assert 5 <= len(lesson.steps) <= 8 and any(step.goal for step in lesson.steps)
-        assert "treatment" in lesson.steps[0].question
+        first = lesson.steps[0]
+        assert "treatment" in first.question or first.before.model.name == "treatment"
 
 
 @pytest.mark.parametrize(("lesson", "number"), STEPS, ids=lambda each: getattr(each, "name", each))

@@ -12,7 +12,7 @@ from hivdash.analysis.fate import follow
 from hivdash.analysis.regimes import OUTCOMES
 from hivdash.solvers.contours import enclosed
 from hivdash.web import lessons, page
-from tests.cases import MODELS, TEXTS, draws, started_at, typed
+from tests.cases import PUBLISHED, TEXTS, draws, started_at, typed
 from tests.test_custom import finished, nodes
 from tests.test_links import open_link, view_of
 
@@ -163,7 +163,7 @@ def test_irregular_motion_and_too_little_work_are_not_guessed_at():
     assert follow(hivdash.analyse(case_of(D)), effort=0.002).ending == "undecided"
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PUBLISHED)
 def test_the_chart_shows_a_verdict_early_only_if_it_is_the_final_one(model):
     provisional = 0
     for case in draws(model, 40, seed=13):

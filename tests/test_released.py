@@ -16,7 +16,7 @@ RELEASED = json.loads(Path(__file__).with_name("released_outputs.json").read_tex
 @pytest.mark.parametrize("name", RELEASED["declared"])
 def test_states_parameters_and_presets_are_as_released(name):
     model, released = hivdash.MODELS[name], RELEASED["declared"][name]
-    assert json.loads(json.dumps([astuple(p) for p in model.parameters])) == released["parameters"]
+    assert json.loads(json.dumps([astuple(p)[:12] for p in model.parameters])) == released["parameters"]
     assert json.loads(json.dumps([astuple(s)[:6] for s in model.states])) == released["states"]
     assert {preset.label: preset.settings for preset in model.presets} == released["presets"]
 

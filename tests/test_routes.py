@@ -10,7 +10,7 @@ import hivdash
 from benchmarks.harness import callback_body, slider_move
 from hivdash.web import edits
 from hivdash.web.capacity import heavy_work
-from tests.cases import MODELS, REFERENCE
+from tests.cases import PUBLISHED, REFERENCE
 
 
 def strict(response):
@@ -30,7 +30,7 @@ def test_a_run_that_stops_early_is_422(client):
     assert response.status_code == 422 and "5.409" in response.json["error"]
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PUBLISHED)
 def test_analysis_json(client, model):
     expected = next(run for run in REFERENCE["runs"] if run["model"] == model)
     found = strict(client.get(f"/api/v1/{model}/analysis.json"))

@@ -93,6 +93,9 @@ def test_populations_balance(model):
         people = run.states[:, case.model.people].sum(1)
         if case.model.dimensionless:
             net = 1 - people - p["d1"] * run["i1"] - p["d2"] * run["i2"]
+        elif model == "treatment":
+            entrants = p["entry"] * p["size"] * np.exp(p["growth"] * np.minimum(run.t, 60))
+            net = entrants - p["mu"] * people - p["alpha"] * run["A"]
         elif model == "complacency":
             net = p["S0"] - p["mu"] * people - p["delta"] * run["A"]
         else:

@@ -4,7 +4,7 @@ import pytest
 import hivdash
 from hivdash.analysis.units import Units
 from hivdash.analysis.verdict import describe
-from tests.cases import MODELS, REFERENCE, draws, started_at
+from tests.cases import MODELS, PUBLISHED, REFERENCE, draws, started_at
 
 NEAR_WAVES = {
     "delay": {"A": 14},
@@ -44,7 +44,7 @@ def test_equilibria_zero_the_equations(model):
                 assert np.all(np.abs(compiled.rhs(state, each.values)) <= 1e-10 * size_of_terms + 1e-12 * state.sum())
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PUBLISHED)
 def test_the_verdict_matches_a_perturbed_run(model):
     seen = set()
     cases = [*draws(model, 25, seed=4), *(draws(model, 25, 4, NEAR_WAVES[model]) if model in NEAR_WAVES else ())]

@@ -9,6 +9,7 @@ import { acceptedView, state, update } from "./store.js";
  * @property {Task | null} [task] while it runs
  * @property {import("./markup.js").Markup} [content]
  * @property {string} [shown] the version that the content or the failure belongs to
+ * @property {unknown} [result] for a later job
  * @property {string} [failure]
  * @property {string} [waiting]
  * @property {number} [progress]
@@ -34,19 +35,20 @@ const isWanted = (task) => state.jobs[task.name]?.task === task && versions.get(
 /** @param {Task} task */
 async function step(task) {
   const { name, version } = task;
-  const file = state.file && { name: state.file.name, data: task.upload && !task.carry ? state.file.data : "" };
-  const reply = await ask("jobs", { job: name, ...task.view, carry: task.carry, file, root: location.origin + root }, 90_000);
+  const isUpload = task.upload && !task.carry;
+  const files = state.files.map((file) => ({ name: file.name, data: isUpload ? file.data : "" }));
+  const reply = await ask("jobs", { job: name, ...task.view, carry: task.carry, files, root: location.origin + root }, 90_000);
   if (!isWanted(task)) return;
   task.retries = reply.passing ? task.retries + 1 : 0;
-  const isLost = reply.passing === "away" && file?.data && task.retries >= MOST_UPLOADS;
+  const isLost = reply.passing === "away" && isUpload && task.retries >= MOST_UPLOADS;
   const failure = isLost ? "The file did not get through. The server may be away, or a proxy may limit uploads." : reply.failure;
-  if (failure) return show(name, { failure, content: null, shown: version, task: null });
+  if (failure) return show(name, { failure, content: null, result: null, shown: version, task: null });
   if (reply.passing) {
     show(name, { waiting: WAITING[reply.passing] });
     return void backOff(task.retries + 1).then(() => enqueue(task));
   }
   task.carry = reply.carry;
-  const fresh = reply.content && { content: reply.content, shown: version };
+  const fresh = reply.content && { content: reply.content, result: reply.result, shown: version };
   show(name, { ...fresh, waiting: undefined, progress: reply.progress, task: reply.carry ? task : null });
   if (reply.carry) queue.push(task);
 }
@@ -62,10 +64,12 @@ async function enqueue(task) {
 
 /**
  * @param {string} name
- * @param {boolean} upload whether it reads the user's file
+ * @param {boolean} upload whether it reads the user's files
  */
 export function start(name, upload) {
-  const task = { name, upload, view: acceptedView(), version: versions.get(name), carry: null, retries: 0 };
+  // What has been read for the preview need not be sent and read again.
+  const read = upload && name !== "read" && state.jobs.read?.shown === versions.get("read") && state.jobs.read?.result;
+  const task = { name, upload, view: acceptedView(), version: versions.get(name), carry: read ? { given: read } : null, retries: 0 };
   show(name, { task, progress: undefined, waiting: undefined, failure: undefined });
   enqueue(task);
 }

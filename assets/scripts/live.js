@@ -39,12 +39,12 @@ function accept(reply, sent) {
   if (!reply.regions) return update({ edits, failure: undefined });
   const isStep = sent.some(([name, edit]) => edit.step && !reply.errors[name]);
   if (isStep) writeAddress();
-  const { model, identity, settings, defaults, frame } = reply;
+  const { model, identity, settings, defaults, changes, frame } = reply;
   const opened = state.opening && { ignored: reply.ignored };
   const jobs = identity === state.identity ? state.jobs : {};
   const regions = { ...state.regions, ...reply.regions };
   unchecked = reply.provisional ? regions : null;
-  update({ model, identity, settings, defaults, frame, edits, regions, jobs, opening: null, failure: undefined, ...opened });
+  update({ model, identity, settings, defaults, changes, frame, edits, regions, jobs, opening: null, failure: undefined, ...opened });
   if (typed) answered(typed.text ?? "");
   else if (opened) resume();
   if (isStep || opened || typed) writeAddress(isStep ? "pushState" : "replaceState");
@@ -113,6 +113,7 @@ export function edit(changes, step = false) {
   // A refused click is forgotten at the next edit, and refused text when its box may leave the screen.
   const movesOn = ["tab", "part", "problem", "mode"].some((name) => name in changes);
   const edits = new Map([...state.edits].filter(([, each]) => !(each.error && (each.step || movesOn))));
+  if ("@" in changes) for (const name of edits.keys()) if (name.endsWith("@")) edits.delete(name);
   for (const [name, text] of Object.entries(changes)) {
     edits.delete(name);
     edits.set(name, { text, step });

@@ -10,7 +10,7 @@ import { Copy, Download, OpenInFull, Print, Share } from "./components/share.js"
 import { Slider } from "./components/slider.js";
 import { Table } from "./components/table.js";
 import { ThemeSwitch, followSystemTheme } from "./components/theme.js";
-import { Upload, recallFile } from "./components/upload.js";
+import { Upload, recallFiles } from "./components/upload.js";
 import { startDash } from "./dash.js";
 import { stepLessonByKey } from "./lesson-keys.js";
 import { open } from "./live.js";
@@ -19,7 +19,7 @@ import { afterPrinting, beforePrinting } from "./printing.js";
 
 register({ AskInfected, Box, Button, Chart, Copy, Download, Editor, Go, Job, Menu, OpenInFull, Play, Print, Region, Run, Select, Share, Slider, Table, Tabs, ThemeSwitch, Ticks, Upload });
 followSystemTheme();
-recallFile();
+recallFiles();
 addEventListener("popstate", () => open(location));
 addEventListener("keydown", stepLessonByKey);
 addEventListener("beforeprint", beforePrinting);

@@ -17,6 +17,8 @@ export const state = {
   opening: /** @type {{model: string, settings: string[][]} | null} */ (null),
   /** Of start values that follow the parameters. */
   defaults: /** @type {Record<string, string> | undefined} */ ({}),
+  /** The timed changes by parameter, and the slider for their times, in the units shown. */
+  changes: /** @type {{rows: Record<string, string[][]>, scale: object, unit: string} | undefined} */ (undefined),
   regions: /** @type {Record<string, Markup>} */ ({}),
   /** The key of the header and sliders on screen. */
   frame: /** @type {string | null} */ (null),
@@ -24,7 +26,7 @@ export const state = {
   passing: /** @type {"busy" | "away" | undefined} */ (undefined),
   failure: /** @type {string | undefined} */ (undefined),
   jobs: /** @type {Record<string, import("./jobs.js").JobState | undefined>} */ ({}),
-  file: /** @type {StoredFile | null} */ (null),
+  files: /** @type {StoredFile[]} */ ([]),
   draft: /** @type {import("./drafts.js").Draft | undefined} */ (undefined),
   theme: "light",
   /** Counts the clicks that put every chart back to its full view. */

@@ -154,6 +154,7 @@ def bifurcation(scenario: Scenario, vary: str, low: float | None = None, high: f
 
     A Hopf point is listed where a state changes stability, not where further pairs follow.
     """
+    scenario = scenario.final
     span = Range.of(scenario, vary, low, high)
     found = [_classified(scenario, span, arc) for arc in arcs_of(scenario, span)]
     branches = sorted((branch for branch, _ in found), key=lambda branch: branch.kind == "endemic")

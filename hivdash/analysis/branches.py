@@ -91,10 +91,12 @@ class _Tracer:
         self.scenario, self.model, self.span = scenario, scenario.model, span
         self.is_linear, self.width = span.low < 0, span.high - span.low
         self.least = span.low or (0.0 if self.is_linear else 1e-9 * span.high)
-        self.ends = self.coordinate(self.least), self.coordinate(span.high)
-        spread = [*np.linspace(self.least, span.high, _SEEDS), *map(self.value, np.linspace(*self.ends, _SEEDS))]
+        # Where a share reaches 1, the state that gets the rest empties, and has no logarithm.
+        most = span.high - 1e-4 * self.width * (span.high == 1 == span.parameter.slider[1])
+        self.ends = self.coordinate(self.least), self.coordinate(most)
+        spread = [*np.linspace(self.least, most, _SEEDS), *map(self.value, np.linspace(*self.ends, _SEEDS))]
         now = scenario.values[span.position]
-        self.seeds = sorted({*map(float, spread), *([now] if self.least < now < span.high else [])})
+        self.seeds = sorted({*map(float, spread), *([now] if self.least < now < most else [])})
         self.search = self._search(self.seeds)
         self.curves: list[tuple[Face, Curve]] = []
         self.arcs: list[Arc] = []

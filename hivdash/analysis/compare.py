@@ -20,11 +20,11 @@ class Summary(Displayed):
     endemic_prevalence: float | None  # None where there is no equilibrium to take it from
     infections: float | None
     deaths: float | None  # from any cause, among the infected
+    disease_deaths: float | None = None  # those of them that the disease causes
 
-    def averted_since(self, baseline: "Summary") -> float | None:
-        if self.infections is None or baseline.infections is None:
-            return None
-        return baseline.infections - self.infections
+    def averted_since(self, baseline: "Summary", total: str = "infections") -> float | None:
+        before, after = getattr(baseline, total), getattr(self, total)
+        return None if before is None or after is None else before - after
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,12 @@ class Comparison(Displayed):
     baseline: Summary
     other: Summary
     infections_averted: float | None  # by the other scenario
+    deaths_averted: float | None = None  # from the disease
 
 
 def summarise(run: Trajectory) -> Summary:
-    model, values = run.scenario.model, run.scenario.values
-    (land,), (peak_time, peak) = landscapes(run.scenario, [values]), run.peak
+    model, values = run.scenario.model, run.scenario.final.values
+    (land,), (peak_time, peak) = landscapes(run.scenario.final, [values]), run.peak
     endemic, complete = endemic_state(model, values, land), run.status == "complete" and model.infected
     return Summary(
         land.r0,
@@ -45,6 +46,7 @@ def summarise(run: Trajectory) -> Summary:
         prevalence_at(model, endemic) if endemic else 0.0 if land.states and model.infected else None,
         run.total(run.new_infections) if complete else None,
         run.total(run.deaths) if complete else None,
+        run.total(run.disease_deaths) if complete else None,
     )
 
 
@@ -53,7 +55,7 @@ def compare(baseline: Scenario, other: Scenario) -> Comparison:
     if baseline.model != other.model:
         raise InputError("only scenarios of the same model can be compared")
     before, after = summarise(simulate(replace(baseline, t_end=other.t_end))), summarise(simulate(other))
-    return Comparison(before, after, after.averted_since(before))
+    return Comparison(before, after, after.averted_since(before), after.averted_since(before, "disease_deaths"))
 
 
 def sweep(

@@ -32,6 +32,7 @@ def _extremes(run: Trajectory, begin: float, end: float) -> tuple[float, float]:
 
 def limit_cycle(scenario: Scenario) -> Cycle:
     """Nudge an unstable endemic state, and run until the last two quarters of the run agree."""
+    scenario = scenario.final
     analysis = analyse(scenario)
     endemic = analysis.endemic or next((each for each in analysis.equilibria if each.oscillates), None)
     if endemic is None or endemic.verdict != "unstable":

@@ -59,6 +59,7 @@ def _nearby_r0(scenario: Scenario, free: list[float] | None, rows: np.ndarray) -
 
 
 def elasticities(scenario: Scenario) -> Elasticities:
+    scenario = scenario.final
     model, values = scenario.model, np.array(scenario.values)
 
     def by_name(numbers: np.ndarray) -> dict[str, float]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hivdash.analysis.forcing import landing_times
+from hivdash.analysis.unrolling import unrolled
 from hivdash.errors import SettingError
 from hivdash.formats.exports import latex, sbml, script, xpp
 from hivdash.formats.rewriting import text_of
@@ -26,7 +27,10 @@ FORMATS = {
 
 
 def export_model(scenario: Scenario, format: str = "text") -> str:
-    """The model with the scenario's values, as "text", "sbml", "xppaut", "latex" or "python"."""
+    """The model with the scenario's values, as "text", "sbml", "xppaut", "latex" or "python".
+
+    Timed changes become definitions in time.
+    """
     if not isinstance(format, str) or format.lower() not in FORMATS:
         raise SettingError("format", f"{format!r:.60} is not one of {', '.join(FORMATS)}")
-    return FORMATS[format.lower()].write(scenario)
+    return FORMATS[format.lower()].write(unrolled(scenario))

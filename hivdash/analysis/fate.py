@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from hivdash.analysis.cycle_field import PeriodicOrbit
-from hivdash.analysis.forcing import has_settled
+from hivdash.analysis.forcing import has_settled, is_final_from
 from hivdash.analysis.linearised import invasion_rates, roots_at
 from hivdash.analysis.search import Search
 from hivdash.analysis.simulate import Trajectory, simulate
@@ -33,8 +33,8 @@ class Fate:
 
 def attractors(analysis: Analysis) -> list[tuple[Equilibrium, complex]]:
     """The equilibria that are stable against every state that this start can reach, each with its slowest root."""
-    scenario, model = analysis.scenario, analysis.scenario.model
-    reached = np.array(scenario.reached)[model.live]
+    scenario, model = analysis.scenario.final, analysis.scenario.model
+    reached = np.array(analysis.scenario.reached)[model.live]
     if reached.all():
         return [(each, each.eigenvalues[0]) for each in analysis.stable]
     basis = Search(scenario, [scenario.values]).directions(reached)
@@ -72,7 +72,7 @@ def _drift(run: Trajectory) -> Fate | None:
         state = [0.0 if i in absent else x for i, x in enumerate(late[-1].tolist())]
         spreading = [i for i in model.equations.spreading if i in absent]
         falling = [i for i in absent if i not in spreading and late[-1, i] > late[0, i]]
-        if falling or (spreading and invasion_rates(model, scenario.values, state, [spreading])[0] > 0):
+        if falling or (spreading and invasion_rates(model, scenario.final.values, state, [spreading])[0] > 0):
             return None  # a trough, from which it will return
         return Fate("ends" if model.infected and not any(state[i] for i in model.equations.spreading) else "rests", run)
     with np.errstate(all="ignore"):
@@ -93,7 +93,7 @@ def evident(
     if run.status == "stopped":
         is_late = not run.explodes and run.t[-1] > _STRETCH * _first_horizon(analysis)
         return None if is_late else Fate("grows" if run.explodes else "breaks down", run)
-    if has_settled(scenario.model, scenario.values, run.t[-1] / 2, 1e-4):
+    if is_final_from(scenario, run.t[-1] / 2):
         for equilibrium, lead in attractors(analysis) if candidates is None else candidates:
             if _is_captured(analysis, run, equilibrium, lead):
                 return Fate("rests", run, equilibrium)
@@ -106,6 +106,7 @@ def _first_horizon(analysis: Analysis) -> float:
     return max(
         analysis.scenario.model.t_end,
         8 * analysis.scenario.delay,
+        2 * analysis.scenario.last_change,
         min(8 * max(periods, default=0), 1e3 * analysis.scenario.model.t_end),
     )
 
@@ -141,7 +142,7 @@ def _is_repeatable(analysis: Analysis, fate: Fate, candidates: list[tuple[Equili
 def follow(analysis: Analysis, effort: float = 3.0) -> Fate:
     """`effort` is a factor on the solvers' limits of work."""
     scenario, model = analysis.scenario, analysis.scenario.model
-    settles, candidates = has_settled(model, scenario.values), attractors(analysis)
+    settles, candidates = has_settled(model, scenario.final.values), attractors(analysis)
     # Without a fate to find, it is followed only as far as a breakdown is likely.
     hopeless = not settles or analysis.outcome == "marginal" or not (scenario.is_seeded or not model.infected)
     horizon, run, foreseen, has_wandered = _first_horizon(analysis), None, None, False
@@ -152,7 +153,7 @@ def follow(analysis: Analysis, effort: float = 3.0) -> Fate:
                 fate, is_doubtful = evident(analysis, run, candidates), has_wandered
                 if not fate and run.stopped_at:
                     fate, is_doubtful = Fate("breaks down", run), True
-                elif not fate and settles and has_settled(model, scenario.values, horizon / 2, 1e-4):
+                elif not fate and settles and is_final_from(scenario, horizon / 2):
                     fate = _shown_by(analysis, run, candidates)
                 if fate and fate.ending == "breaks down" and not run.stopped_at:
                     foreseen = fate  # it goes on, to find when

@@ -10,7 +10,7 @@ from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
 
 MAX_JUMPS = 2000
-_SAMPLES, _MOST_TURNS = 20_001, 60
+_GRID, _MOST_TURNS = np.linspace(0, 1, 20_001), 60
 # Irregular, so that no period can hide between them.
 _SPREAD = np.sort(np.random.default_rng(0).random(2000))
 
@@ -31,13 +31,15 @@ def landing_times(scenario: Scenario) -> list[float]:
     if not scenario.model.equations.is_timed:
         return []
     compiled, values, t_end = scenario.model.compiled, scenario.values, scenario.t_end
-    grid, found = np.linspace(0, t_end, _SAMPLES), np.empty(0)
+    grid, found = t_end * _GRID, np.unique(np.nan_to_num(compiled.set_times(values)))
+    found = found[(found > 0) & (found < t_end)]
     for trigger in compiled.triggers:
         found = np.union1d(found, _sign_changes(trigger, np.union1d(grid, found), values))
         if len(found) > MAX_JUMPS:
             raise WorkLimitError(f"the rates jump more than {MAX_JUMPS} times; shorten t_end")
     grid = grid[:: 1 + len(scenario.model.equations.forcings) // 50]  # to bound the memory
-    for curve in np.nan_to_num(compiled.forcings_along(grid[None], values), posinf=0, neginf=0).T:
+    curves = compiled.forcings_along(grid[None], values).T if scenario.model.equations.may_turn else ()
+    for curve in np.nan_to_num(curves, posinf=0, neginf=0):
         changes = np.diff(curve / (np.abs(curve).max() or 1))
         turns = np.flatnonzero(np.diff(np.sign(changes) * (np.abs(changes) > 1e-11))) + 1
         if len(turns) <= _MOST_TURNS and len(found) < MAX_JUMPS:  # with more, the solver's steps are short anyway
@@ -62,4 +64,10 @@ def has_settled(
     # A short pulse falls between the samples, but each of the steps that make it shows.
     is_last = since >= FINAL_TIME / 100
     flips = (np.ptp(np.sign(trigger(times, values))) == 2 for trigger in model.compiled.triggers)
-    return bool(steady) and (is_last or not any(flips))
+    is_due = any(since < time < FINAL_TIME for time in model.compiled.set_times(values))
+    return bool(steady) and (is_last or not (is_due or any(flips)))
+
+
+def is_final_from(scenario: Scenario, time: float) -> bool:
+    """Whether a run has its final rates from some time on, closely enough to tell where it goes."""
+    return time >= scenario.last_change and has_settled(scenario.model, scenario.final.values, time, 1e-4)

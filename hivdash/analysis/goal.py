@@ -40,6 +40,7 @@ def _reach(scenario: Scenario, name: str) -> Range:
 
 def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = None) -> Goal:
     """Bring R0 to 1, or the endemic prevalence to a share between 0 and 1, within the parameter's limits."""
+    scenario = scenario.final
     model, span = scenario.model, _reach(scenario, parameter)
     knob, current = span.parameter, scenario.value_of(parameter)
     if prevalence is not None and not (is_number(prevalence) and 0 <= prevalence < 1):

@@ -144,6 +144,9 @@ class _Attempt:
 
     def _stretch(self, start: np.ndarray, times: np.ndarray) -> Solution | None:
         self._bind(times[0], times[-1])
+        if self.scenario.model.equations.is_timed:
+            # A share may leave 0 as gently as a ramp begins, and following that from 1e-120 takes hundreds of steps.
+            self.atol[[i for i in self.grouped if self.is_plain[i] and not start[i]]] = 1e-6 * self.rtol.max()
         start, times = self._first_step(start, times)
         if self.method:
             return self.integrator.stepwise(self.method, start, times, self.rtol, self.atol, self._watch)

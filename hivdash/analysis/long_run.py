@@ -40,7 +40,18 @@ class _Said(NamedTuple):
 
 
 def r0_text(analysis: Analysis) -> str:
-    return "" if analysis.r0 is None else f"R₀ = {beside(analysis.r0, 1)}"
+    if analysis.r0 is None:
+        return ""
+    now, before = beside(analysis.r0, 1), None if analysis.r0_before is None else beside(analysis.r0_before, 1)
+    if before in (None, now):
+        return f"R₀ = {now}" + " (as at first)" * bool(before and analysis.scenario.changes)
+    return f"R₀ = {now} (at first {before})"
+
+
+def _of_final_values(analysis: Analysis, sentence: str) -> str:
+    if not analysis.scenario.changes:
+        return sentence
+    return "At the final values, " + (sentence if sentence.startswith("R₀") else sentence[0].lower() + sentence[1:])
 
 
 def level_text(model: Model, state: list[float], units: Units) -> str:
@@ -59,6 +70,8 @@ def _at_equilibrium(model: Model, end: Equilibrium, units: Units, verb: str = "p
     if end.kind == "steady":
         return _Said("steady", f"the model settles{how} at {level}")
     strains = [i for i in model.equations.spreading if not end.state[model.state_names[i]]]
+    # A stage that nobody reaches, such as treatment where there is none, is no strain that was lost.
+    strains *= any(flow.target == model.state_names[i] for flow in model.equations.infections for i in strains)
     lost = f", without {', '.join(model.states[i].symbol for i in strains)}" * (0 < len(strains) <= 4)
     return _Said("endemic", f"{disease} {verb}{how} at {level}{lost}")
 
@@ -130,7 +143,7 @@ def _without_equilibrium(run: Trajectory, ending: str, units: Units) -> _Said:
 def _undecided(analysis: Analysis, fate: Fate, units: Units) -> _Said:
     model = analysis.scenario.model
     disease = Words.of(model).disease
-    if not has_settled(model, analysis.scenario.values):
+    if not has_settled(model, analysis.scenario.final.values):
         return _Said("changing", "the rates keep changing, so there is no equilibrium to settle at")
     if analysis.outcome == "marginal":
         edge = next(each for each in analysis.equilibria[::-1] if each.verdict == "marginal")
@@ -162,14 +175,19 @@ def _unseeded(analysis: Analysis) -> str:
 
 def sentence_of(analysis: Analysis, clause: str, persists: bool = False) -> str:
     if not (r0 := r0_text(analysis)):
-        return f"{clause[0].upper()}{clause[1:]}."
-    return f"Although {r0} is below 1, {clause}." if persists and (analysis.r0 or 0) < 1 else f"{r0}: {clause}."
+        return _of_final_values(analysis, f"{clause[0].upper()}{clause[1:]}.")
+    is_odd = persists and (analysis.r0 or 0) < 1
+    return _of_final_values(analysis, f"Although {r0} is below 1, {clause}." if is_odd else f"{r0}: {clause}.")
 
 
 def told(analysis: Analysis, fate: Fate, units: Units) -> LongRun:
     scenario, model, run = analysis.scenario, analysis.scenario.model, fate.run
     if fate.ending == "breaks down" and run:
-        when = f"after {'more than ' * (run.stopped_at is None)}{units.duration(run.t[-1], 4)}"
+        when = (
+            units.moment(run.t[-1], 4)
+            if run.stopped_at is not None
+            else f"after more than {units.duration(run.t[-1], 4)}"
+        )
         need = "number of people" if Words.of(model).population == "people" else "amount"
         clause = f"the model breaks down {when}: it would need a negative {need}"
         sentence = sentence_of(analysis, clause) if analysis.r0 is None else f"{r0_text(analysis)}, but {clause}."

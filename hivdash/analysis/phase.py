@@ -59,7 +59,7 @@ def nullclines(scenario: Scenario, pair: Pair, state: str, extent: tuple[float, 
     if solved is None:
 
         def rises(points: np.ndarray) -> np.ndarray:
-            return rest(points.T, scenario.values) > 0
+            return rest(points.T, scenario.final.values) > 0
 
         x, y = x[1:], y[1:]
         inside = rises(np.column_stack([each.ravel() for each in np.meshgrid(x, y)])).reshape(len(y), len(x))
@@ -69,7 +69,7 @@ def nullclines(scenario: Scenario, pair: Pair, state: str, extent: tuple[float, 
             curves.append((points[:, 0], points[:, 1]))
         return curves
     given = x if solved else y
-    offset, slope = rest(given[None], scenario.values).T
+    offset, slope = rest(given[None], scenario.final.values).T
     with np.errstate(all="ignore"):
         found = -offset / slope
     found[~np.isfinite(found) | np.append(slope[:-1] * slope[1:] < 0, False)] = np.nan  # a gap at each pole
@@ -82,7 +82,7 @@ def directions(scenario: Scenario, pair: Pair, x: np.ndarray, y: np.ndarray) -> 
     columns = [model.state_names.index(name) for name in pair]
     states = np.zeros((len(model.states), len(x)))
     states[columns] = x, y
-    rates = model.compiled.rhs_along(states, scenario.values)
+    rates = model.compiled.rhs_along(states, scenario.final.values)
     return rates[:, columns[0]], rates[:, columns[1]]
 
 

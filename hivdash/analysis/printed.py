@@ -145,6 +145,7 @@ class _Claim:
 
 def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Check:
     """Compare printed figures, such as {"R0": "4.10", "S": "1.2e5"}, with the true ones at this scenario's values."""
+    scenario = scenario.final
     model, given = scenario.model, {}
     if not isinstance(printed, Mapping) or not printed:
         raise InputError(f"give the figures to check by name, from {', '.join(checkable(model))}")

@@ -78,6 +78,7 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     """Classify a grid over two parameters' sliders by the stability of the equilibria."""
     if not is_whole(size) or not 2 <= size <= MAX_SIZE:
         raise SettingError("size", f"must be a whole number from 2 to {MAX_SIZE}")
+    scenario = scenario.final
     model, across, up = scenario.model, Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y")
     if x == y:
         raise SettingError("y", "the map needs two different parameters")

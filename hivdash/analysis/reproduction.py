@@ -32,3 +32,16 @@ def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Se
         return [0.0] * len(rows)
     matrices = model.compiled.next_generation_along(np.array(states).T, np.array(rows).reshape(len(rows), -1).T)
     return [_radius(*each) for each in matrices]
+
+
+def effective_r(model: Model, values: Values, t: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Along a run, with one row of states for each time."""
+    found = np.full(len(t), np.nan)
+    if not model.equations.spreading:
+        return found
+    matrices = model.compiled.present_generation_along(states.T, values, t)
+    known = np.isfinite(matrices).all((1, 2, 3))
+    known[known] = np.linalg.eigvals(matrices[known, 1]).real.min(1) > 0
+    new, moves = matrices[known].swapaxes(0, 1)
+    found[known] = np.abs(np.linalg.eigvals(np.linalg.solve(moves, new))).max(1)
+    return found

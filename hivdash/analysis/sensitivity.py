@@ -11,6 +11,8 @@ from hivdash.analysis.simulate import simulate
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.immutable import HoldsArrays
+from hivdash.models.changes import timed
+from hivdash.models.declaration import Parameter
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import checked_seed, is_number, is_whole
 
@@ -57,6 +59,11 @@ class Uncertainty(HoldsArrays, Displayed):
     failures: Mapping[int, str]  # why each failed sample failed; those count in nothing above
 
 
+def _top(parameter: Parameter, value: float) -> float:
+    """A share, whose slider runs from 0 to 1, stays one."""
+    return 1.0 if parameter.slider == (0, 1) and value <= 1 else parameter.maximum
+
+
 class Experiment:
     """A Latin hypercube around a scenario. Its samples can be run in batches and gathered later."""
 
@@ -75,20 +82,26 @@ class Experiment:
             raise InputError("the model has no parameter other than 0, so there is nothing to vary")
         self.names = tuple(parameter.name for parameter, _ in varied)
         low = [max(p.minimum, value - spread * abs(value)) for p, value in varied]
-        # A share, whose slider runs from 0 to 1, stays one.
-        tops = [1.0 if p.slider == (0, 1) and value <= 1 else p.maximum for p, value in varied]
-        high = [min(top, value + spread * abs(value)) for top, (_, value) in zip(tops, varied, strict=True)]
+        high = [min(_top(p, value), value + spread * abs(value)) for p, value in varied]
         self.samples = stats.qmc.scale(
             stats.qmc.LatinHypercube(len(varied), rng=checked_seed(seed)).random(samples), low, high
         )
         self.t = np.linspace(0, scenario.t_end, BAND_TIMES)
 
+    def _sample(self, index: int) -> Scenario:
+        """A parameter's timed changes move in proportion with it."""
+        scenario, model = self.scenario, self.scenario.model
+        values = dict(zip(self.names, self.samples[index].tolist(), strict=True))
+        settings = {model.setting_of(name): value for name, value in values.items()}
+        for time, name, value in (each for each in scenario.changes if each.parameter in values):
+            moved, parameter = value * values[name] / scenario.value_of(name), model.parameter(name)
+            settings[timed(model.setting_of(name), time)] = min(max(moved, parameter.minimum), _top(parameter, value))
+        return scenario.change(settings)
+
     def run(self, index: int) -> list[float] | str:
         """One sample's outputs followed by its curve, or the reason why it failed."""
-        settings = map(self.scenario.model.setting_of, self.names)
         try:
-            changed = self.scenario.change(dict(zip(settings, self.samples[index].tolist(), strict=True)))
-            run = simulate(changed, tolerance=1e-6)
+            run = simulate(self._sample(index), tolerance=1e-6)
         except TimeLimitError:
             raise
         except InputError as error:

@@ -1,6 +1,6 @@
 """Runs a scenario forward in time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,11 +11,14 @@ from scipy.linalg.lapack import dgesv
 
 from hivdash.analysis.forcing import landing_times
 from hivdash.analysis.integration import LARGEST_STATE, Sampled, check_start, integrate_ode
+from hivdash.analysis.reproduction import effective_r
+from hivdash.analysis.unrolling import unrolled
 from hivdash.deadline import check_deadline
 from hivdash.display import Displayed, notebook
 from hivdash.errors import SettingError
 from hivdash.immutable import HoldsArrays
 from hivdash.models.codegen import Function
+from hivdash.models.compiled import Compiled
 from hivdash.models.declaration import Model, Parameter
 from hivdash.models.expression import parts
 from hivdash.models.scenario import Scenario
@@ -30,7 +33,7 @@ TOLERANCE = 1e-10
 CHART_TOLERANCE = 1e-7
 # Finer at first, where starts far from equilibrium move quickly.
 _GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
-_STEPS_PER_SAMPLE, _TOO_MANY_STEPS = 2, 12
+_STEPS_PER_SAMPLE, _TOO_MANY_STEPS, _RESTART_STEPS = 2, 12, 50
 _TOLERANCES = Parameter("tolerance", "", "", "", "", TOLERANCE, (0, 0), minimum=1e-15, maximum=1)
 _BESIDE = 1e-11
 _EXPLODES = "grows without bound."
@@ -89,12 +92,13 @@ class Trajectory(HoldsArrays, Displayed):
         model = self.scenario.model
         is_output = any(output.name == name for output in model.outputs)
         if is_output or (name != "N" and name in model.definitions and not model.equations.delays):
-            return self._along(model.compiled.quantity_along(name))
+            return self._along(lambda compiled: compiled.quantity_along(name))
         return column_of(model, self.states, name)
 
-    def _along(self, function: Function) -> np.ndarray:
-        past = _past_at_rest(self.scenario, self.states) if self.past is None else self.past
-        return function(self.states.T, past, self.scenario.values, self.t)
+    def _along(self, function: Callable[[Compiled], Function]) -> np.ndarray:
+        solved = unrolled(self.scenario)
+        past = _past_at_rest(solved, self.states) if self.past is None else self.past
+        return function(solved.model.compiled)(self.states.T, past, solved.values, self.t)
 
     @property
     def status(self) -> Literal["complete", "stopped"]:
@@ -112,7 +116,18 @@ class Trajectory(HoldsArrays, Displayed):
     @property
     def deaths(self) -> np.ndarray:
         """Deaths from any cause among the infected, per unit of time."""
-        return self._along(self.scenario.model.compiled.deaths_along)
+        return self._along(lambda compiled: compiled.deaths_along)
+
+    @property
+    def disease_deaths(self) -> np.ndarray:
+        """Those of the `deaths` that would not happen at the susceptible's rate: for HIV, deaths from AIDS."""
+        return np.maximum(np.nan_to_num(self._along(lambda compiled: compiled.disease_deaths_along)), 0.0)
+
+    @property
+    def effective_r(self) -> np.ndarray:
+        """How many each case would infect if everything stayed as it is at that time; NaN if undefined."""
+        solved = unrolled(self.scenario)
+        return effective_r(solved.model, solved.values, self.t, self.states)
 
     @property
     def explodes(self) -> bool:
@@ -127,12 +142,15 @@ class Trajectory(HoldsArrays, Displayed):
 
     def total(self, rate: np.ndarray) -> float:
         """The integral over the run of a rate such as `new_infections`."""
-        if len(self.t) < 2:
-            return 0.0
+        return float(self.cumulative(rate)[-1]) if len(self.t) else 0.0
+
+    def cumulative(self, rate: np.ndarray) -> np.ndarray:
+        """The integral of a rate up to each time."""
         # A spline would ring at a jump, which the samples mark by a pair that all but coincide.
         jumps = np.flatnonzero(np.diff(self.t) < 3 * _BESIDE * self.t[1:]) + 1
         pieces = zip(np.split(self.t, jumps), np.split(rate, jumps), strict=True)
-        return float(sum(CubicSpline(t, y).integrate(t[0], t[-1]) for t, y in pieces if len(t) > 1))
+        steps = [np.diff(CubicSpline(t, y).antiderivative()(t), prepend=0) if len(t) > 1 else 0 * t for t, y in pieces]
+        return np.concatenate(steps).cumsum()
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd  # slow to load, and the page never needs it
@@ -223,8 +241,9 @@ def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled
     found = integrate_ode(scenario, times, tolerance)
     if found.stopped_by is not None:
         return found
-    if found.steps[2:].max() > _TOO_MANY_STEPS:
-        wide = np.diff(times) > 1e-9 * times[1:]
+    wide = np.diff(times) > 1e-9 * times[1:]
+    # After a jump the solver starts again with tiny steps, as it does at time 0.
+    if (found.steps[2:] - _RESTART_STEPS * ~wide[1:-1]).max() > _TOO_MANY_STEPS:
         found = integrate_ode(scenario, _subdivided(times, wide * -(-found.steps // _STEPS_PER_SAMPLE)), tolerance)
     if len(found.t) == len(grid) or found.stopped_by is not None:
         return found
@@ -253,6 +272,7 @@ def _why_stopped(scenario: Scenario, time: float, states: np.ndarray, i: int) ->
 
 def delayed_history(scenario: Scenario, tolerance: float) -> tuple[History, float, int | None]:
     """A delayed run as a function of time, where it ends, and the state that stopped it if one did."""
+    scenario = unrolled(scenario)
     compiled, values = scenario.model.compiled, np.array(scenario.values)
     problem = DelayProblem(
         scenario.start,
@@ -270,6 +290,8 @@ def delayed_history(scenario: Scenario, tolerance: float) -> tuple[History, floa
 
 
 def _run(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> Trajectory:
+    if scenario.changes:
+        return replace(_run(unrolled(scenario), times, tolerance, refine), scenario=scenario)
     check_deadline()
     check_start(scenario)
     past = None

@@ -8,10 +8,21 @@ from typing import Any, Literal
 import numpy as np
 
 from hivdash.analysis import search
-from hivdash.analysis.landscape import ROUNDING, Kind, Outcome, kind_of, landscapes, outcome_of, prevalence_at, searched
+from hivdash.analysis.landscape import (
+    ROUNDING,
+    Kind,
+    Outcome,
+    kind_of,
+    landscapes,
+    outcome_of,
+    prevalence_at,
+    r0_values,
+    searched,
+)
 from hivdash.analysis.linearised import Basis, delay_switches, invasion_rates, roots_at
+from hivdash.analysis.unrolling import at_first
 from hivdash.display import Displayed
-from hivdash.immutable import FrozenMapping
+from hivdash.immutable import FrozenMapping, lazy
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.switches import Switch
@@ -65,6 +76,15 @@ class Analysis(Displayed):
     r0_note: str = ""
     search: str = ""  # how the equilibria were found
     has_continuum: bool = False  # there are also equilibria that are not isolated
+
+    @lazy
+    def r0_before(self) -> float | None:
+        """R0 at time 0, before any timed change. All else here is at the final values."""
+        scenario = self.scenario
+        if self.r0 is None or not (scenario.changes or scenario.model.equations.is_timed):
+            return self.r0
+        (r0,) = r0_values(at_first(scenario), [scenario.values])
+        return None if math.isnan(r0) else r0
 
     @property
     def endemic_prevalence(self) -> float:
@@ -129,8 +149,8 @@ def _index(model: Model, values: Values, equilibria: Sequence[Equilibrium]) -> i
 
 def analyse_from(scenario: Scenario, hints: Sequence[np.ndarray] = ()) -> Analysis:
     """`hints` are further starts for the search, such as the end of a run."""
-    model, values = scenario.model, scenario.values
-    seeker = None if model.closed_form else search.Search(scenario, [values])
+    model, values = scenario.model, scenario.final.values
+    seeker = None if model.closed_form else search.Search(scenario.final, [values])
     for starts in (search.STARTS, search.MOST_STARTS):
         (land,) = searched(seeker, seeker.run(starts, hints=hints)) if seeker else landscapes(scenario, [values])
         equilibria = tuple(equilibrium_at(model, values, state, land.basis) for state in land.states)
@@ -147,5 +167,5 @@ def analyse_from(scenario: Scenario, hints: Sequence[np.ndarray] = ()) -> Analys
 
 
 def analyse(scenario: Scenario) -> Analysis:
-    """R0, every equilibrium, its rightmost roots and a verdict for each."""
+    """R0, every equilibrium, its rightmost roots and a verdict for each. Timed changes give their final values."""
     return analyse_from(scenario)

@@ -1,9 +1,16 @@
 """The units and words in which results are shown."""
 
+import math
 from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
 
 from hivdash.models.declaration import Model
-from hivdash.numbers import readable
+from hivdash.numbers import readable, rounded
+
+T = TypeVar("T", float, np.ndarray)
+YEARS_IN = {"months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25, "hours": 1 / 8766}  # any other unit is a year
 
 
 @dataclass(frozen=True)
@@ -14,10 +21,34 @@ class Units:
     people_name: str
     time: float = 1.0
     people: float = 1.0
+    first_year: float | None = None  # with one, times are given as calendar years
+    years: float = 1.0  # in the model's unit of time
 
     @classmethod
     def native(cls, model: Model) -> "Units":
-        return cls(model.time_unit, model.unit)
+        return cls(model.time_unit, model.unit, years=YEARS_IN.get(model.time_unit, 1.0))
+
+    def clock(self, time: T) -> T:
+        """A time as the axes show it."""
+        return time * self.time if self.first_year is None else self.first_year + time * self.years
+
+    def from_clock(self, shown: float) -> float:
+        return rounded(shown / self.time if self.first_year is None else (shown - self.first_year) / self.years, 10)
+
+    @property
+    def clock_name(self) -> str:
+        return self.time_name if self.first_year is None else "year"
+
+    def date(self, time: float, digits: int = 3) -> str:
+        """A time as a number alone."""
+        if self.first_year is None:
+            return readable(time * self.time, digits)
+        return f"{self.clock(time):.{1 if self.years >= 1 else 3}f}".rstrip("0").rstrip(".")
+
+    def moment(self, time: float, digits: int = 3) -> str:
+        if self.first_year is None:
+            return f"after {self.duration(time, digits)}"
+        return f"in {math.floor(self.clock(time) + 1e-9) if self.years >= 1 else self.date(time)}"
 
     def duration(self, time: float, digits: int = 3) -> str:
         return f"{readable(time * self.time, digits)} {self.time_name}"
@@ -35,6 +66,10 @@ class Words:
     cases: str  # as in "5000 people …"
     with_it: str
     without_it: str
+
+    @property
+    def deaths(self) -> str:
+        return "AIDS deaths" if self.disease == "HIV" else f"Deaths from {self.disease}"
 
     @classmethod
     def of(cls, model: Model) -> "Words":

@@ -71,7 +71,8 @@ def _last_wave(
     fading = (np.diff(x, axis=0) <= 0).all(0) & (x.max(0) < 1e-6 * run.states[:, members].max(0))
     logged = (steady | np.isin(members, alone)) & ~np.isin(members, equations.at_risk) & ~fading
     scale = np.where(fading, run.states[:, members].max(0), x.mean(0))
-    field = CycleField(scenario, members, logged, scale, lambda _: scenario.values, math.tau / (end - begin))
+    final = scenario.final
+    field = CycleField(final, members, logged, scale, lambda _: final.values, math.tau / (end - begin))
     y = field.variables(states)
     for k in np.flatnonzero(logged & (y.min(0) <= LEAST_LOGARITHM)):
         # The trough is below the smallest float, so its depth comes from the rate.

@@ -99,4 +99,4 @@ def planner_problem(
     t_end = HORIZON.check(model.control_horizon if horizon is None else horizon)
     burden = [model.states[i] for i in model.cases]
     weights = {state.name: 1.0 for state in [each for each in burden if each.role == "infected"] or burden}
-    return ControlProblem(scenario.change(t_end=t_end), tuple(chosen), weights)
+    return ControlProblem(scenario.without_changes.change(t_end=t_end), tuple(chosen), weights)

@@ -8,6 +8,7 @@ from hivdash.errors import ModelError, unknown_name
 from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
 from hivdash.formats.pasted import plain
 from hivdash.formats.tokens import Statement
+from hivdash.models.changes import AT
 from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Route
 from hivdash.models.names import spelt
 from hivdash.numbers import quoted
@@ -15,12 +16,12 @@ from hivdash.numbers import quoted
 FORMAT = 1
 MAX_PRESETS = 12
 _LONGEST = {"title": 80, "summary": 300, "disease": 40, "time": 24, "unit": 24}
-_LONGEST |= {"authors": 200, "paper": 300, "source": 200}
+_LONGEST |= {"authors": 200, "paper": 300, "source": 200, "caveat": 200}
 _PLAIN_KEYS = (
     *_LONGEST, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids", "media",
-    "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs",
+    "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year",
 )  # fmt: skip
-_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever")
+_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible")
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
 
 
@@ -140,6 +141,17 @@ class Headings:
                 found[name] = span
         return found
 
+    def plausible(self) -> dict[str, tuple[tuple[float, float], str]]:
+        """By parameter, with the reason."""
+        found = {}
+        for name, (line, _, text) in self.by_name("plausible").items():
+            bounds, _, reason = re.sub("[“”]", '"', text).partition('"')
+            before, span = split_range(plain(bounds).strip(), line)
+            if before.strip() or not span:
+                raise ModelError(line, f'a plausible range is written plausible {name}: [least, most] "the reason"')
+            found[name] = span, short_text(reason.strip('" '), line, 120)
+        return found
+
     def presets(self) -> list[tuple[int, str, dict[str, float]]]:
         found = []
         for line, label, text in self.each("preset"):
@@ -150,6 +162,7 @@ class Headings:
                     raise ModelError(
                         line, "a preset lists values, as in “preset Fast: beta = 2, I(0) = 5, horizon = 9”"
                     )
+                left, at, time = left.partition(AT)
                 name = declared_name(left.removesuffix("(0)"), line)
                 if left.endswith("(0)"):
                     name = f"init.{name}"
@@ -157,7 +170,7 @@ class Headings:
                     name = PARAMETER_PREFIX + name
                 elif name == "horizon" and name not in self.parameters:
                     name = "t_end"
-                settings[name] = constant(right, line)
+                settings[name + at + time] = constant(right, line)
             found.append((line, short_text(label, line, 40), settings))
         if len(found) > MAX_PRESETS:
             raise ModelError(found[MAX_PRESETS][0], f"a model can have at most {MAX_PRESETS} presets")

@@ -36,6 +36,7 @@ def _about(model: Model) -> Iterator[str]:
     cited = model.citation or Citation("", "")
     texts = {"title": model.title, "summary": model.summary, "authors": cited.authors, "paper": cited.title}
     texts |= {"source": cited.source, "disease": model.disease, "time": model.time_unit, "unit": model.unit}
+    texts |= {"caveat": model.caveat, "first year": exact(model.first_year) if model.first_year else ""}
     yield f"format: {FORMAT}"
     yield from (f"{key}: {_words(text)}" for key, text in texts.items() if text)
     yield f"horizon: {exact(model.t_end)}"
@@ -74,6 +75,7 @@ def _presentation(model: Model) -> Iterator[str]:
     yield from (f"group {_words(group)}: {names}" for group, names in groups.items())
     limits = _gathered((p.name, _span(p.minimum, p.maximum)) for p in parameters)
     yield from (f"limits {names}: {span}" for span, names in limits.items())
+    yield from (f"plausible {p.name}: {_span(*p.plausible)}{_labels(p.reason)}" for p in parameters if p.plausible)
     powers = _gathered((p.name, str(p.people_power)) for p in parameters if p.people_power)
     yield from (f"scaling {names}: {power}" for power, names in powers.items())
     yield from (f"symbol {name}: {symbol}" for name, symbol in model.symbols.items() if symbol != symbol_of(name))

@@ -53,10 +53,11 @@ def _rewritten(text: str, scenario: Scenario) -> str | None:
 
 
 def text_of(scenario: Scenario) -> str:
-    """The model's text with the scenario's values in place of its own."""
-    model = scenario.model
+    """The model's text with the scenario's values in place of its own. Timed changes have no place there."""
+    model, scenario = scenario.model, scenario.without_changes
+    own = model.text or model_text(model)
     if not scenario.changed:
-        return model.text
-    text = _rewritten(model.text, scenario) or _rewritten(model_text(model), scenario)
+        return own
+    text = _rewritten(own, scenario) or _rewritten(model_text(model), scenario)
     assert text, "the printer puts each statement on one line"
     return text

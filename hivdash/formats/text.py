@@ -11,6 +11,7 @@ from hivdash.formats.outline import Entry, Outline, constant, finite
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import (
     LARGEST_VALUE,
+    LAST_YEAR,
     Citation,
     Flow,
     Lever,
@@ -181,6 +182,7 @@ class _Builder:
         headings, found = self.headings, []
         groups, limits, ours = headings.groups(), headings.limits(), headings.parameter_list("ours")
         powers = {each: constant(text, line) for each, (line, _, text) in headings.by_name("scaling").items()}
+        plausible = headings.plausible()
         fractions, delays = defaults.fractions(self.rates), names_in(*self.delays)
         for each, entry in self.outline.parameters.items():
             value, power = self.values[each], powers.get(each, 0)
@@ -194,8 +196,11 @@ class _Builder:
             texts = _labels(entry, 60, 40, 200)
             parameter = Parameter(
                 each, self.symbols[each], texts[0], texts[1], texts[2], value, slider, groups.get(each, ""),
-                least, most, each in ours, int(power),
+                least, most, each in ours, int(power), *plausible.get(each, (None, "")),
             )  # fmt: skip
+            if parameter.plausible and not least <= parameter.plausible[0] < parameter.plausible[1] <= most:
+                reason = f"the plausible range of {each} must lie within {exact(least)} to {exact(most)}"
+                raise ModelError(headings.by_name("plausible")[each].line, reason)
             try:
                 parameter.check(value)
             except SettingError as error:
@@ -262,6 +267,8 @@ class _Builder:
             levers=tuple(Lever(each, *span, weight) for _, each, span, weight in headings.levers()),
             control_horizon=headings.number("control horizon", min(max(t_end, 1e-3), 1000.0), 1000),
             outputs=self.outputs(),
+            first_year=headings.number("first year", 0, LAST_YEAR) or None,
+            caveat=headings.text("caveat"),
             text=text,
             notes=tuple(sorted(self.notes, key=lambda note: note.line or 0)),
         )

@@ -31,12 +31,24 @@ class Compiled:
 
     @lazy
     def start(self) -> Function:
-        """Takes the values alone, as does `delays`."""
+        """Takes the values alone, as do the next four."""
         return on_floats([self.equations.parameters], self.equations.start)
 
     @lazy
     def delays(self) -> Function:
         return on_floats([self.equations.parameters], self.equations.delays)
+
+    @lazy
+    def start_along(self) -> Function:
+        return on_arrays([self.equations.parameters], self.equations.start)
+
+    @lazy
+    def delays_along(self) -> Function:
+        return on_arrays([self.equations.parameters], self.equations.delays)
+
+    @lazy
+    def set_times_along(self) -> Function:
+        return on_arrays([self.equations.parameters], self.equations.switches[0])
 
     @lazy
     def rhs(self) -> Function:
@@ -98,22 +110,35 @@ class Compiled:
         return on_arrays(self._present, self.equations.next_generation)
 
     @lazy
+    def present_generation_along(self) -> Function:
+        return on_arrays(self._present, self.equations.present_generation)
+
+    @lazy
     def forcings_along(self) -> Function:
         """Takes a row of times and the values, as do the `triggers`."""
         return on_arrays([[TIME], self.equations.parameters], self.equations.forcings)
 
     @lazy
     def triggers(self) -> list[Function]:
-        return [on_arrays([[TIME], self.equations.parameters], each) for each in self.equations.triggers]
+        return [on_arrays([[TIME], self.equations.parameters], each) for each in self.equations.switches[1]]
+
+    @lazy
+    def set_times(self) -> Function:
+        """Takes the values alone."""
+        return on_floats([self.equations.parameters], self.equations.switches[0])
 
     @lazy
     def incidence_along(self) -> Function:
-        """Takes the past states after the present ones, as do the next five."""
+        """Takes the past states after the present ones, as do the next six."""
         return on_arrays(self._with_past, self.equations.incidence)
 
     @lazy
     def deaths_along(self) -> Function:
         return on_arrays(self._with_past, self.equations.deaths)
+
+    @lazy
+    def disease_deaths_along(self) -> Function:
+        return on_arrays(self._with_past, self.equations.disease_deaths)
 
     def _quantity_along(self, label: str) -> Function:
         return on_arrays(self._with_past, self.equations.quantity(label))

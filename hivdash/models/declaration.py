@@ -24,6 +24,7 @@ Route = tuple[str | None, str | None]  # from and to; None is the world outside 
 SMALLEST_NONZERO = 1e-30
 LONGEST_HORIZON = 1e5
 LARGEST_VALUE = 1e15
+LAST_YEAR = 3000
 PARAMETER_PREFIX = "p."
 
 
@@ -48,6 +49,8 @@ class Parameter:
     maximum: float = 1e6
     ours: bool = False  # the paper gives no value
     people_power: int = 0  # the same epidemic in c times as many people needs c to this power
+    plausible: tuple[float, float] | None = None  # in the real world, at the model's usual size; fits stay inside
+    reason: str = ""  # for that range
 
     @property
     def title(self) -> str:
@@ -199,6 +202,8 @@ class Model(Displayed):
     levers: tuple[Lever, ...]
     control_horizon: float
     outputs: tuple[Output, ...]
+    first_year: float | None  # of the calendar, at time 0
+    caveat: str  # what the model leaves out
     closed_form: ClosedForm | None = None  # a shortcut past the search for equilibria
     text: str = field(default="", compare=False)
     notes: tuple[Note, ...] = field(default=(), compare=False)

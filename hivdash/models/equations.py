@@ -9,12 +9,15 @@ import numpy as np
 from hivdash.immutable import lazy
 from hivdash.models import signs
 from hivdash.models.expression import (
+    ONE,
     TIME,
     ZERO,
     Expr,
     add,
     dependents,
+    inv,
     jacobian,
+    mul,
     name,
     names_in,
     neg,
@@ -176,6 +179,20 @@ class Equations:
         return self.delayed_rate(flow for flow in model.flows if flow.source in cases and flow.target not in people)
 
     @lazy
+    def disease_deaths(self) -> Expr:
+        """Deaths among the infected, less those that the susceptible's rate of death would bring."""
+        model, nobody = self.model, {self.states[i]: 0 for i in self.model.infected}
+        usual = next((state.name for state in model.states if state.role == "susceptible"), None)
+        people = {model.state_names[i] for i in model.people}
+        rates = (
+            self.rate([flow]) for flow in model.flows if usual and flow.source == usual and flow.target not in people
+        )
+        # A loss that needs cases is an infection, whose other half comes after a delay.
+        natural = add(*(rate for rate in rates if signs.where_nonzero(parts([rate]), nobody)[rate]))
+        (each,) = signs.per_unit([natural], {name(usual or ""): ONE}) or [mul(natural, inv(name(usual or "")))]
+        return add(self.deaths, neg(mul(each, add(*(self.states[i] for i in model.cases)))))
+
+    @lazy
     def _linearised_infection(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
         """Among the infected states, while they are all but empty: new infections, and all changes."""
         infected = [self.states[i] for i in self.model.infected]
@@ -210,6 +227,29 @@ class Equations:
         places = [infected.index(i) for i in self.spreading]
         return [[self._linearised_infection[0][i][j] for j in places] for i in places], v
 
+    def _per_case(self, rate: Expr, cases: list[Expr]) -> list[Expr]:
+        """A rate as a sum over the cases, with all that multiplies them held as it is now."""
+        weights = [name(f"case {i}") for i in range(len(cases))]
+        held = {self.states[i]: ZERO for i in self.model.infected} | dict(zip(cases, weights, strict=True))
+        if divided := signs.per_unit([rate], held):
+            return jacobian(divided, weights)[0]
+        # As for 1 − exp(−I), the rate is shared out as it would be among the first few cases.
+        slopes = substitute(jacobian([rate], cases)[0], dict.fromkeys(held, ZERO))
+        return [mul(slope, rate, inv(add(*map(mul, slopes, cases)))) for slope in slopes]
+
+    @lazy
+    def present_generation(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
+        """F and V at any state, for the effective reproduction number. At an endemic equilibrium that is 1."""
+        cases, labels = [self.states[i] for i in self.spreading], [self.model.state_names[i] for i in self.spreading]
+        new, moves = ([[ZERO] * len(cases) for _ in cases] for _ in range(2))
+        for flow in self.model.flows:
+            entering = (new, ONE) if flow in self.infections else (moves, neg(ONE))
+            for end, (matrix, sign) in ((flow.source, (moves, ONE)), (flow.target, entering)):
+                if end in labels:
+                    row, shares = matrix[labels.index(end)], self._per_case(self.rate([flow]), cases)
+                    row[:] = [add(old, mul(sign, share)) for old, share in zip(row, shares, strict=True)]
+        return new, moves
+
     @lazy
     def vanishing_groups(self) -> list[list[int]]:
         """Sets of states whose rates shrink in proportion as they do, so that they can sink without end and return."""
@@ -231,7 +271,8 @@ class Equations:
         empty = [
             substitute([rate], {state: ZERO})[0] for rate, state in zip(self.delayed_rhs, self.states, strict=True)
         ]
-        sure = signs.nonnegative_parts(parts(empty), self.signed)
+        shares = (name(each.name) for each in self.model.parameters if each.maximum <= 1)
+        sure = signs.nonnegative_parts(parts(empty), self.signed, [add(ONE, neg(each)) for each in shares])
         return [i for i, rate in enumerate(empty) if rate not in sure]
 
     def _reached(self, nonzero: tuple[bool, ...]) -> tuple[bool, ...]:
@@ -264,12 +305,34 @@ class Equations:
         return [x for x in self.coefficients(self.rhs) if x in timed]
 
     @lazy
-    def triggers(self) -> list[Expr]:
-        """Formulas in time that change sign where a rate jumps or has a corner; inner ones first."""
+    def switches(self) -> tuple[list[Expr], list[Expr]]:
+        """Where a rate jumps or has a corner: the times that a formula gives, and for the rest, formulas in time
+        that change sign there, inner ones first."""
         order = parts(self.forcings)
         timed = dependents(order, [TIME])
-        switches = [x for x in order if x in timed and x.op in ("step", "abs", "min", "max")]
-        return [add(x.args[0], *map(neg, x.args[1:])) for x in switches]
+        found = [x for x in order if x in timed and x.op in ("step", "abs", "min", "max")]
+        times, triggers = [], []
+        for trigger in (add(x.args[0], *map(neg, x.args[1:])) for x in found):
+            inner = parts([trigger])
+            slope, in_time = jacobian([trigger], [TIME])[0][0], dependents(inner, [TIME])
+            if all(x.op in ("name", "add", "neg", "mul") for x in in_time) and TIME not in parts([slope]):
+                times.append(neg(mul(substitute([trigger], {TIME: ZERO})[0], inv(slope))))
+            else:
+                triggers.append(trigger)
+        return times, triggers
+
+    @lazy
+    def may_turn(self) -> bool:
+        """Whether a coefficient could rise and fall between its jumps."""
+        order = parts(self.forcings)
+        timed, sure = dependents(order, [TIME]), signs.nonnegative_parts(order, self.signed)
+        slopes = jacobian(self.forcings, [TIME])
+        for x in parts(x for x, (slope,) in zip(self.forcings, slopes, strict=True) if slope is not ZERO):
+            moving = [arg for arg in x.args if arg in timed]
+            needs_sign = x.op in ("pow", "inv") and x.args[0] not in sure
+            if len(moving) > 1 or (moving and (needs_sign or x.op in ("sin", "cos", "abs"))):
+                return True
+        return False
 
     @lazy
     def blocks(self) -> list[list[int]]:

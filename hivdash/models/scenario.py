@@ -1,13 +1,15 @@
-"""A scenario is one model with its values, start and horizon: the input to every analysis."""
+"""A scenario is one model with its values, start, horizon and timed changes: the input to every analysis."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, unknown_name
 from hivdash.immutable import lazy
+from hivdash.models.changes import AT, MAX_CHANGES, TOO_MANY, Change, time_in, timed
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 
 Values = tuple[float, ...]
@@ -27,13 +29,13 @@ def _pairs(settings: Any) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _setting_name(model: Model, name: str) -> str:
+def _setting_name(model: Model, name: str, given_as: str = "") -> str:
     if name in model.settings:
         return name
     for bare in (name.removeprefix(PARAMETER_PREFIX), name.removesuffix("_")):
         if bare in model.parameter_names:
             return model.setting_of(bare)
-    raise SettingError(name, unknown_name(name, model.settings, f"a setting of {model.name}"))
+    raise SettingError(given_as or name, unknown_name(name, model.settings, f"a setting of {model.name}"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,6 +46,7 @@ class Scenario(Displayed):
     values: Values
     start: Values
     t_end: float
+    changes: tuple[Change, ...] = ()  # in order of time; `values` hold before them
 
     @classmethod
     def of(cls, model: Model) -> "Scenario":
@@ -58,7 +61,7 @@ class Scenario(Displayed):
         return f"scenario({self.model.name!r}, {self.changed})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scenario, (self.model, self.values, self.start, self.t_end)
+        return Scenario, (self.model, self.values, self.start, self.t_end, self.changes)
 
     def value_of(self, parameter: str) -> float:
         return self.values[self.model.parameter_names.index(parameter)]
@@ -66,7 +69,30 @@ class Scenario(Displayed):
     @property
     def settings(self) -> dict[str, float]:
         """Every setting, by name."""
-        return dict(zip(self.model.settings, (*self.values, *self.start, self.t_end), strict=True))
+        plain = dict(zip(self.model.settings, (*self.values, *self.start, self.t_end), strict=True))
+        return plain | {timed(self.model.setting_of(each.parameter), each.time): each.value for each in self.changes}
+
+    def values_at(self, time: float) -> Values:
+        latest = {each.parameter: each.value for each in self.changes if each.time <= time}
+        return tuple(map(latest.get, self.model.parameter_names, self.values))
+
+    @property
+    def stages(self) -> list[Values]:
+        """The values before the changes, and after each."""
+        return [self.values, *(self.values_at(each.time) for each in self.changes)]
+
+    @property
+    def without_changes(self) -> "Scenario":
+        return replace(self, changes=()) if self.changes else self
+
+    @property
+    def final(self) -> "Scenario":
+        """At the values that the last change leaves, throughout."""
+        return replace(self, values=self.values_at(math.inf), changes=()) if self.changes else self
+
+    @property
+    def last_change(self) -> float:
+        return self.changes[-1].time if self.changes else 0.0
 
     @lazy
     def default_start(self) -> Values:
@@ -78,17 +104,18 @@ class Scenario(Displayed):
     def changed(self) -> dict[str, float]:
         """The settings that differ from the model's defaults."""
         defaults = (*(p.default for p in self.model.parameters), *self.default_start, self.model.t_end)
-        return {name: x for (name, x), default in zip(self.settings.items(), defaults, strict=True) if x != default}
+        return {name: x for (name, x), default in zip_longest(self.settings.items(), defaults) if x != default}
 
     @property
     def delay(self) -> float:
         """The longest delay."""
-        return max(self.model.compiled.delays(self.values), default=0.0)
+        return max((delay for values in self.stages for delay in self.model.compiled.delays(values)), default=0.0)
 
     @property
     def reached(self) -> tuple[bool, ...]:
         """For each state, whether it can ever differ from 0."""
-        return self.model.equations.reached(tuple(map(bool, (*self.start, *self.values))))
+        ever = map(any, zip(*self.stages, strict=True)) if self.changes else self.values
+        return self.model.equations.reached(tuple(map(bool, (*self.start, *ever))))
 
     @property
     def is_seeded(self) -> bool:
@@ -103,10 +130,31 @@ class Scenario(Displayed):
         triples = zip(self.start, self.default_start, self.model.compiled.start(values), strict=True)
         return tuple(new if now == default else now for now, default, new in triples)
 
-    def change(self, settings: Mapping[str, float] | None = None, /, **named: float) -> "Scenario":
-        """A copy with other settings. As a keyword, `lambda` is spelt `lambda_`."""
-        model, split = self.model, len(self.values)
-        given = {_setting_name(model, name): value for name, value in [*_pairs(settings), *named.items()]}
+    def _with_changes(self, given: Sequence[tuple[str, Any]]) -> tuple[Change, ...]:
+        model, found = self.model, {each[:2]: each.value for each in self.changes}
+        for name, value in given:
+            stem, _, time = name.partition(AT)
+            if (parameter := model.settings[_setting_name(model, stem, name)]) not in model.parameters:
+                raise SettingError(name, "only a parameter can change in time")
+            try:
+                key = time_in(time, model.settings["t_end"].maximum), parameter.name
+            except InputError as error:
+                raise SettingError(name, str(error)) from None
+            found.pop(key, None)
+            found |= {} if value is None else {key: parameter.check(value, name)}
+        if len(found) > MAX_CHANGES:
+            raise SettingError(given[-1][0], TOO_MANY)
+        return tuple(sorted(Change(*key, value) for key, value in found.items()))
+
+    def change(self, settings: Mapping[str, Any] | None = None, /, **named: float) -> "Scenario":
+        """A copy with other settings. As a keyword, `lambda` is spelt `lambda_`.
+
+        {"beta@10": 0.5} sets beta from time 10 on, and {"beta@10": None} takes that change away.
+        """
+        model, split, pairs = self.model, len(self.values), [*_pairs(settings), *named.items()]
+        later = [(name, value) for name, value in pairs if AT in name]
+        changes = self._with_changes(later) if later else self.changes
+        given = {_setting_name(model, name): value for name, value in pairs if AT not in name}
         given = {name: model.settings[name].check(value, name) for name, value in given.items()}
         names = list(model.settings)
         values = tuple(given.get(name, x) for name, x in zip(names, self.values, strict=False))
@@ -119,15 +167,18 @@ class Scenario(Displayed):
             if not 0 <= x < math.inf:
                 suspects = [model.setting_of(name) for name in model.equations.parameters_in_start(state)]
                 raise SettingError(blamed(suspects), f"makes {state} start at {x:g}, and a state cannot")
-        for delay, length in zip(model.equations.delays, model.compiled.delays(values), strict=True):
-            if not 0 <= length < math.inf:
-                suspects = [model.setting_of(name) for name in model.equations.parameters_in(delay)]
-                raise SettingError(blamed(suspects), f"makes a delay of {length:g}, and a delay cannot be negative")
+        changed = Scenario(model, values, start, given.get("t_end", self.t_end), changes)
+        for stage in changed.stages if model.equations.delays else ():
+            for delay, length in zip(model.equations.delays, model.compiled.delays(stage), strict=True):
+                if not 0 <= length < math.inf:
+                    suspects = [model.setting_of(name) for name in model.equations.parameters_in(delay)]
+                    culprit = later[-1][0] if later and stage != values else blamed(suspects)
+                    raise SettingError(culprit, f"makes a delay of {length:g}, and a delay cannot be negative")
         counted = [model.state_names.index(name) for name in model.population]
         if not any(start[i] for i in counted) and any(model.states[i].start for i in counted) and given:
             culprit, states = blamed([names[split + i] for i in counted]), ", ".join(model.population)
             raise SettingError(culprit, f"leaves the population empty; one of {states} must start above 0")
-        return Scenario(model, values, start, given.get("t_end", self.t_end))
+        return changed
 
     def _facts(self) -> Mapping[str, Any]:
         return {"model": self.model, "changed": self.changed, "settings": self.settings}

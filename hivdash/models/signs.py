@@ -8,9 +8,9 @@ _NEVER_NEGATIVE = ("exp", "sqrt", "abs", "step")
 _ZERO_AT_ZERO = ("sqrt", "abs", "tanh", "sin", "neg")
 
 
-def nonnegative_parts(order: Sequence[Expr], signed: Collection[Expr]) -> set[Expr]:
+def nonnegative_parts(order: Sequence[Expr], signed: Collection[Expr], known: Collection[Expr] = ()) -> set[Expr]:
     """Those of some `parts` that cannot be negative while no name is, other than the `signed` ones."""
-    found: set[Expr] = set()
+    found = set(known)
     for x in order:
         if not x.args:
             sure = x not in signed if x.op == "name" else x.value >= 0

@@ -40,7 +40,7 @@ def paper_problem(scenario: Scenario, **settings: float) -> ControlProblem:
         checked_lever("lambda0", {"a1": s["a1"], "b1": s["b1"]}, s["A3"]),
         checked_lever("mu0", {"a2": s["a2"], "b2": s["b2"]}, s["A4"]),
     )
-    return ControlProblem(scenario.change(t_end=s["T"]), levers, {"Y_H": s["A1"], "X_M": s["A2"]})
+    return ControlProblem(scenario.without_changes.change(t_end=s["T"]), levers, {"Y_H": s["A1"], "X_M": s["A2"]})
 
 
 PROBLEM = OwnProblem(PAPER_SETTINGS, paper_problem, _DESCRIPTION, (("a1", "b1"), ("a2", "b2")))

@@ -12,7 +12,7 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from hivdash.analysis.bifurcation import bifurcation
 from hivdash.analysis.cycle_field import PeriodicOrbit
-from hivdash.analysis.export import FORMATS
+from hivdash.analysis.export import FORMATS, export_model
 from hivdash.analysis.simulate import MAX_POINTS, simulate
 from hivdash.analysis.slips import slips
 from hivdash.analysis.stability import Equilibrium
@@ -21,6 +21,7 @@ from hivdash.control.solve import optimal_control
 from hivdash.errors import Busy, InputError, SettingError
 from hivdash.fitting.tables.choices import ChoiceNeeded
 from hivdash.fitting.tables.files import MAX_BYTES, TOO_LARGE
+from hivdash.fitting.tables.layout import Pointed
 from hivdash.fitting.tables.series import read_series
 from hivdash.formats import files
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
@@ -34,9 +35,9 @@ from hivdash.web.view import View
 
 api = Blueprint("api", __name__)
 _POINTS = whole(2, MAX_POINTS, 501)
-_EXPORTS = {each.suffix: each for each in FORMATS.values()}
+_EXPORTS = {each.suffix: name for name, each in FORMATS.items()}
 _HEAVY_POINTS = 20_001
-_SERIES_SETTINGS = ("place", "sheet", "series", "decimal")
+_SERIES_SETTINGS = ("place", "sheet", "series", "decimal", "repeats", *Pointed._fields)
 
 
 def _route(file: str) -> Any:
@@ -123,6 +124,7 @@ def analysis(model: str) -> Response:
         found, warnings = view.analysis, slips(view.model)
     content: dict[str, Any] = {
         "r0": found.r0,
+        "r0_before": found.r0_before,
         "outcome": found.outcome,
         "equilibria": list(map(_equilibrium, found.equilibria)),
     }
@@ -225,7 +227,7 @@ def export(model: str, suffix: str) -> Response:
     view, _ = _view(model)
     stem = re.sub(r"[^a-z0-9]+", "-", view.model.title.lower()).strip("-") if model == CUSTOM else model
     with heavy_work() if suffix == "xml" else live_work():  # libSBML is slow to load
-        return _file(_EXPORTS[suffix].write(view.scenario), f"{stem or 'model'}.{suffix}", "text/plain")
+        return _file(export_model(view.scenario, _EXPORTS[suffix]), f"{stem or 'model'}.{suffix}", "text/plain")
 
 
 @api.post("/translation.json")
@@ -249,10 +251,16 @@ def series() -> Response:
     )
     data = _body(MAX_BYTES, TOO_LARGE)
     chosen: dict[str, Any] = {name: text or None for name, text in settings.items()}
+    chosen |= {
+        name: int(text)
+        for name, text in settings.items()
+        if name in Pointed._fields and re.fullmatch("[0-9]{1,9}", text)
+    }
     with heavy_work():
         found = read_series(data, **chosen)
     skipped = [each._asdict() for each in found.skipped]
-    return _json({"t": found.t, "value": found.value, "skipped": skipped, "notes": found.notes, **found.chosen})
+    shown = ("t", "value", "low", "high", "period", "time_unit", "likely_measure", "notes")
+    return _json({name: getattr(found, name) for name in shown} | {"skipped": skipped, **found.chosen})
 
 
 @api.get("/example.csv")

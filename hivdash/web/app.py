@@ -31,7 +31,7 @@ logger = logging.getLogger(__name__)
 
 
 def _layout() -> html.Div:
-    main = html.Main([Region(name=name) for name in ("tabs", "notices", "verdict", "content", "footer")])
+    main = html.Main([Region(name=name) for name in ("tabs", "notices", "verdict", "caution", "content", "footer")])
     sliders = html.Aside(Region(name="sliders"), className="sliders", **{"aria-label": "Settings"})  # type: ignore[arg-type]
     regions = [html.Header(Region(name="header")), sliders, Region(name="lesson"), main]
     return html.Div([*regions, *(Channel(id=name) for name in _CHANNELS)], className="page")

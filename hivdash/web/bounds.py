@@ -3,6 +3,7 @@
 from typing import Any
 
 from hivdash.errors import InputError
+from hivdash.fitting.problem import MOST_SERIES
 from hivdash.web.link import MAX_SETTINGS
 
 _MOST_CHARACTERS = 300_000  # of all settings together; more than a server accepts in an address
@@ -46,7 +47,9 @@ def bounded(request: Any) -> dict[str, Any]:
     _check_pairs("settings", request.get("settings"), str)
     _check_pairs("edits", request.get("edits", []), str | None)
     _check_carry(request.get("carry"))
-    file = request.get("file") or {}
-    if not isinstance(file, dict) or not all(isinstance(file.get(name, ""), str) for name in ("name", "data")):
-        raise InputError("the request's file must have a name and data")
-    return request | {"file": {"name": file.get("name", "")[:_LONGEST_FILE_NAME], "data": file.get("data", "")}}
+    files = request.get("files") or []
+    if not isinstance(files, list) or len(files) > MOST_SERIES:
+        raise InputError(f"the request can have at most {MOST_SERIES} files")
+    if not all(isinstance(each, dict) and isinstance(each.get(key), str) for each in files for key in ("name", "data")):
+        raise InputError("each of the request's files must have a name and data")
+    return request | {"files": [{"name": each["name"][:_LONGEST_FILE_NAME], "data": each["data"]} for each in files]}

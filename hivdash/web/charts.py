@@ -6,6 +6,7 @@ Colours are names of CSS variables, so that the browser can switch theme without
 import base64
 import math
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ MOST_POINTS = 3000
 # For families of curves: each differs from the next in both colour and dash.
 SERIES = [(f"--series-{i % 5}", dash) for i, dash in enumerate(("solid", "dash", "dot", "dashdot") * 2)]
 KIND_COLOURS = {"disease-free": "--susceptible", "endemic": "--infected", "empty": "--muted", "steady": "--aware"}
+_CHANGE_DASHES = ("solid", "dash", "dashdot")
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
@@ -101,8 +103,36 @@ def log_axis(title: str, least: float, most: float, **more: Any) -> dict[str, An
 
 
 def time_axis(view: View, t_end: float, **more: Any) -> dict[str, Any]:
-    title = with_unit("Time", view.units.time_name.replace("time units", ""), "{} ({})")
-    return axis(title, range=[0, t_end * view.units.time], **more)
+    units = view.units
+    title = with_unit("Time", units.time_name.replace("time units", ""), "{} ({})")
+    more |= {} if units.first_year is None else {"hoverformat": ".2~f"}
+    return axis(title if units.first_year is None else "Year", range=[units.clock(0.0), units.clock(t_end)], **more)
+
+
+def data_axis(time_unit: str, t: Sequence[float]) -> dict[str, Any]:
+    """For a series' own times, which are calendar years if they have no unit."""
+    if time_unit:
+        return axis(with_unit("Time", time_unit.removeprefix("model"), "{} ({})"))
+    return axis("Year", hoverformat=".2~f", **({"tickformat": "d"} if t[-1] - t[0] > 6 else {}))
+
+
+def pack_times(view: View, t: np.ndarray) -> dict[str, str]:
+    """A calendar year uses up four of a compact number's digits."""
+    return pack(view.units.clock(t), view.units.first_year is None or view.scenario.t_end * view.units.years > 20)
+
+
+def change_marks(view: View, axes: Sequence[dict[str, Any]], are_listed: bool = False) -> list[Trace]:
+    """An upright line at each timed change, in each panel. They are curves, so that they move as quickly."""
+    data, changes = [], [each for each in view.scenario.changes if each.time < view.scenario.t_end]
+    for parameter, dash in zip(dict.fromkeys(sorted(each.parameter for each in changes)), cycle(_CHANGE_DASHES)):
+        times = [view.units.clock(each.time) for each in changes if each.parameter == parameter]
+        label = chart_text(f"{view.model.symbols[parameter]} changes")
+        for place, each in enumerate(axes):
+            ends = [10.0**end if each.get("type") == "log" else end for end in each["range"]]
+            x, y = [end for time in times for end in (time, time, None)], [*ends, None] * len(times)
+            look = {"legendgroup": label, "showlegend": are_listed and not place, "hoverinfo": "skip"}
+            data.append(line(x, y, label, "--ink", dash, 1, **look, **on_panel(place)))
+    return data
 
 
 def with_unit(title: str, unit: str, form: str = "{}, {}") -> str:

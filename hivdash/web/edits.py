@@ -1,13 +1,15 @@
 """Applies what the user has just typed, dragged or clicked. A bad edit is refused and changes nothing."""
 
+import json
 from collections.abc import Mapping
 
 from hivdash.analysis.phase import started_at
 from hivdash.errors import InputError, SettingError, TimeLimitError
+from hivdash.models.changes import AT, MAX_CHANGES, TOO_MANY, checked_time, timed
 from hivdash.numbers import exact, parse_number, rounded
 from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
 from hivdash.web import link
-from hivdash.web.names import link_names, settings_named
+from hivdash.web.names import as_link, link_names, settings_named
 from hivdash.web.options import MAX_STARTS, options_of
 from hivdash.web.view import View
 
@@ -43,7 +45,34 @@ def _is_rate(view: View, name: str) -> bool:
     return view.paper.has_dimensional_form and name.startswith("dim.") and name[4:] in DIMENSIONAL
 
 
+def _timed_changes(view: View, stem: str, text: str | None) -> Edits:
+    """All the changes of one parameter, as [[time, value], …] in the units shown. With no parameter, it clears all."""
+    try:
+        rows = [(str(time), str(value)) for time, value in json.loads(text or "[]")]
+    except (ValueError, TypeError, RecursionError):
+        raise InputError("must be a list of times and values") from None
+    model, others = view.model, [name for name in as_link(view.model, view.scenario.changed) if AT in name]
+    edits: dict[str, str | None] = dict.fromkeys(name for name in others if not stem or name.startswith(stem + AT))
+    if len(others) - len(edits) + len(rows) > MAX_CHANGES:
+        raise InputError(TOO_MANY)
+    for shown, value in rows:
+        if stem not in settings_named(model):
+            raise InputError("is not a parameter")
+        part = "the time"
+        try:
+            time, part = view.units.from_clock(parse_number(shown)), "the value"
+            model.settings[settings_named(model)[stem]].check(parse_number(value))
+        except InputError as error:
+            raise InputError(f"{part} {link.reason_of(error)}") from None
+        if edits.get(name := timed(stem, checked_time(time, model.settings["t_end"].maximum))):
+            raise InputError(f"there are two changes at {shown.strip()}; move or remove one")
+        edits[name] = value
+    return edits
+
+
 def _meaning(view: View, name: str, text: str | None) -> Edits:
+    if name.endswith(AT):
+        return _timed_changes(view, name[:-1], text)
     if text is not None and name == "click":
         return _click(view, text)
     if text is not None and _is_rate(view, name):
@@ -64,8 +93,8 @@ def apply(view: View, edits: Edits) -> tuple[View, link.Problems]:
     accepted: dict[str, str | None] = {}
     for name, text in edits.items():
         try:
-            # A click or a dimensional rate builds on the edits before it.
-            builds = accepted and (name == "click" or _is_rate(view, name))
+            # A click, a dimensional rate or a list of changes builds on the edits before it.
+            builds = accepted and (name == "click" or name.endswith(AT) or _is_rate(view, name))
             accepted |= _meaning(_apply_plain(view, accepted)[0] if builds else view, name, text)
         except TimeLimitError:
             raise

@@ -5,7 +5,7 @@ from typing import Any
 from hivdash.models.declaration import Model
 from hivdash.numbers import brief
 from hivdash.web.lessons import LESSONS
-from hivdash.web.markup import Node, button, el, go, parameter_choices, rich, ticks
+from hivdash.web.markup import Node, box, button, el, go, parameter_choices, rich, ticks
 from hivdash.web.names import address, is_carried, link_names
 from hivdash.web.offered import offered
 from hivdash.web.tabs import TABS
@@ -29,6 +29,7 @@ def _slider(view: View, key: str) -> Node:
         unit=setting.unit,
         help=None if start else setting.help,
         initial=brief(setting.default),
+        timed=not start and key != "t_end",
         scale={
             "low": setting.slider[0],
             "high": setting.slider[1],
@@ -50,6 +51,7 @@ def _all_sliders(view: View) -> list[Node]:
     for key, parameter in zip(keys, model.parameters, strict=False):
         groups.setdefault(parameter.group or "Parameters", []).append(_slider(view, key))
     others = [_slider(view, key) for key in keys[len(model.parameters) :]]
+    others.append(box(view, "year", "First year", placeholder="none"))
     marks_ours = bool(view.paper.claims) or any(parameter.ours for parameter in model.parameters)
     return [
         *(el("fieldset", el("legend", group), sliders) for group, sliders in groups.items()),
@@ -110,11 +112,10 @@ def _tabs(view: View) -> Node:
 def _footer(view: View) -> Node:
     model = view.model
     origin = "This model comes from its link, not from this server. " * is_carried(model)
-    caveat = ": the model leaves out treatment" if view.paper.claims else ""
     origin += f"After {model.citation} " if model.citation else ""
     return el(
         "p.note",
-        f"{origin}For teaching and exploring, not forecasting{caveat}. ",
+        f"{origin}For teaching and exploring, not forecasting. {model.caveat} ",
         el("OpenInFull") if view["mode"] == "embed" else None,
     )
 

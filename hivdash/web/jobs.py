@@ -6,7 +6,7 @@ The server keeps nothing between steps: each returns a `carry`, which the browse
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from hivdash.analysis.ranges import Range
 from hivdash.web.markup import Node, el
@@ -15,12 +15,16 @@ from hivdash.web.view import View
 STEP_SECONDS = 0.4
 
 
+class File(NamedTuple):
+    name: str
+    data: bytes  # empty unless the job reads it
+
+
 @dataclass(frozen=True)
 class Request:
     view: View
     carry: Any = None
-    upload: bytes = b""
-    file_name: str = ""
+    files: tuple[File, ...] = ()
     root: str = ""  # the app's address as the browser sees it, whatever proxies lie between
 
 
@@ -29,6 +33,7 @@ class Step:
     content: Node | None = None
     carry: Any = None  # None when the job is finished
     progress: float = 1.0
+    result: Any = None  # for a later job, whose first carry then has it as `given`
 
 
 Job = Callable[[Request], Step]
@@ -46,12 +51,14 @@ def placeholder(name: str, label: str, depends_on: Any, **props: Any) -> Node:
 
 def held(view: View, *varied: Range) -> Any:
     """What a diagram or map depends on: not the values that it varies, and the start only through conserved totals."""
-    values = view.scenario.values
+    values = view.scenario.final.values
     for span in varied:
         values = span.put(values, 0)
     return (
         view.model.name,
         values,
+        [view.final_name(span.parameter.name) for span in varied],
+        view.units,
         [(span.position, span.low, span.high) for span in varied],
         None if view.model.closed_form else view.scenario.start,
     )

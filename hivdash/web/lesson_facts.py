@@ -8,8 +8,11 @@ from typing import Any
 from hivdash.analysis.bifurcation import bifurcation
 from hivdash.analysis.compare import summarise
 from hivdash.analysis.goal import goal_seek
+from hivdash.analysis.simulate import highest, simulate
 from hivdash.errors import InputError
-from hivdash.numbers import beside, quoted, readable
+from hivdash.models.changes import AT
+from hivdash.models.declaration import PARAMETER_PREFIX
+from hivdash.numbers import beside, parse_number, quoted, readable
 from hivdash.web.names import settings_named
 from hivdash.web.view import View
 
@@ -25,6 +28,22 @@ def _period(view: View) -> Any:
     return view.long_run.cycles[0].period if view.long_run and view.long_run.cycles else _endemic(view).period
 
 
+def _averted(view: View, total: str) -> Any:
+    averted = summarise(view.run).averted_since(summarise(view.baseline or view.run), total)
+    return None if averted is None else averted * view.units.people
+
+
+def _at(view: View, name: str, time: float) -> Any:
+    """What a run has at one time."""
+    run, people = simulate(view.scenario, [time]), view.units.people
+    rates = {"infections": run.new_infections, "deaths": run.disease_deaths, "infected": run.infected * view.units.time}
+    if name in rates:
+        return rates[name][0] * people / view.units.time
+    if name in ("prevalence", "rt"):
+        return 100 * run.prevalence[0] if name == "prevalence" else run.effective_r[0]
+    return run[name][0] * (people if name in (*view.model.state_names, "N") else 1)
+
+
 def _first_hopf_point(view: View, parameter: str) -> float:
     values = [point.value for point in bifurcation(view.scenario, parameter).points if point.type == "hopf"]
     return values[0]
@@ -38,6 +57,11 @@ _FACTS: dict[str, Callable[[View], Any]] = {
     "peak_time": lambda view: view.run.peak[0] * view.units.time,
     "lowest": lambda view: view.run.infected.min() * view.units.people,
     "infections": lambda view: summarise(view.run).infections * view.units.people,  # type: ignore[operator]
+    "deaths": lambda view: view.run.total(view.run.disease_deaths) * view.units.people,
+    "infections_averted": lambda view: _averted(view, "infections"),
+    "deaths_averted": lambda view: _averted(view, "disease_deaths"),
+    "peak_prevalence": lambda view: 100 * highest(view.run.t, view.run.prevalence)[1],
+    "r0_before": lambda view: view.analysis.r0_before,
     "period": lambda view: _period(view) * view.units.time,
     "critical_delay": lambda view: (view.analysis.delay_switches or ())[0].tau,
     "switches": lambda view: len(view.analysis.delay_switches),  # type: ignore[arg-type]
@@ -56,7 +80,7 @@ _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
     "=": lambda a, b: a == b if isinstance(a, str) or isinstance(b, str) else abs(a - b) <= 1e-9 * abs(b),
 }
-_CLAIM = re.compile(r"\s*([\w.]+)\s*(<=|>=|<|>|=)\s*('[^']*'|[\w.+-]+)\s*")
+_CLAIM = re.compile(r"\s*([\w.@]+)\s*(<=|>=|<|>|=)\s*('[^']*'|[\w.@+-]+)\s*")
 
 
 def fact(name: str, before: View, view: View) -> Fact:
@@ -66,11 +90,18 @@ def fact(name: str, before: View, view: View) -> Fact:
     family, _, member = name.partition(".")
     if name in settings_named(view.model) or (name in view.model.settings and name not in _FACTS):
         return view.scenario[settings_named(view.model).get(name, name)]
-    if name not in _FACTS and family not in _FAMILIES:
+    stem, at, time = name.partition(AT)
+    if at and stem in settings_named(view.model):
+        values = view.scenario.values_at(parse_number(time))
+        return values[view.model.parameters.index(view.model.parameter(stem.removeprefix(PARAMETER_PREFIX)))]
+    if not at and name not in _FACTS and family not in _FAMILIES:
         known = ", ".join([*_FACTS, *(f"{each}.<name>" for each in _FAMILIES)])
         raise InputError(f"{quoted(name)} is not a setting of {view.model.name} or one of {known}")
     try:
-        found = _FACTS[name](view) if name in _FACTS else _FAMILIES[family](view, member)
+        if at:
+            found = _at(view, stem, parse_number(time))
+        else:
+            found = _FACTS[name](view) if name in _FACTS else _FAMILIES[family](view, member)
     except (AttributeError, LookupError, TypeError):  # such as the period of a state without waves
         found = None
     if found is None:
@@ -83,9 +114,9 @@ def fill(text: str, before: View, view: View) -> str:
 
     def written(match: re.Match[str]) -> str:
         value = fact(match[1], before, view)
-        return value if isinstance(value, str) else beside(value, 1) if match[1].endswith("r0") else readable(value)
+        return value if isinstance(value, str) else beside(value, 1) if "r0" in match[1] else readable(value)
 
-    return re.sub(r"\{([\w.]+)\}", written, text)
+    return re.sub(r"\{([\w.@]+)\}", written, text)
 
 
 def is_true(claim: str, before: View, view: View) -> bool:

@@ -67,6 +67,9 @@ class Step:
             follows = name.startswith("init.") and name not in (*view.scenario.changed, *self.before.scenario.changed)
             if name not in (*free, "t_end") and not follows and view.scenario[name] != self.before.scenario[name]:
                 return f"{setting.symbol} has changed too; put it back to {self.before.scenario[name]:g}."
+        moved = set(view.scenario.changes) ^ set(self.before.scenario.changes)
+        for name in (each.parameter for each in moved if view.model.setting_of(each.parameter) not in free):
+            return f"The timed changes of {view.model.symbols[name]} differ too; put them back."
         return None if self._holds(self.goal, view) else "Not there yet."
 
 
@@ -162,7 +165,7 @@ def load_all(folder: str | None) -> dict[str, Lesson]:
     if folder and not Path(folder).is_dir():
         raise InputError(f"the lessons folder {folder} does not exist")
     order = {name: position for position, name in enumerate(offered())}
-    paths = sorted(BUILT_IN.glob("*.toml"), key=lambda path: order.get(path.stem, len(order)))
+    paths = sorted(BUILT_IN.glob("*.toml"), key=lambda path: (order.get(path.stem, len(order)), path.stem))
     paths += sorted(Path(folder).glob("*.toml")) if folder else []
     return {lesson.name: lesson for lesson in map(load, paths)}
 

@@ -6,15 +6,16 @@ from typing import Any
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_name
+from hivdash.models.changes import AT, MAX_CHANGES, TOO_MANY, time_in, timed
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import parse_number
-from hivdash.web.names import TRACKING, is_carried, link_names, settings_named
+from hivdash.web.names import TRACKING, in_link, is_carried, link_names, settings_named
 from hivdash.web.offered import TEXT
 from hivdash.web.options import PINS, options_of
 from hivdash.web.view import View
 
-MAX_SETTINGS = 1300  # the largest model with every value changed, and four pins
+MAX_SETTINGS = 1400  # the largest model with every value changed, and four pins
 MOST_PROBLEMS = 12  # that are explained in full
 Problems = dict[str, str]
 
@@ -43,11 +44,14 @@ def collect(pairs: Iterable[tuple[str, str]]) -> tuple[dict[str, str], Problems]
 
 
 def _scenario(model: Model, numbers: dict[str, float], prefix: str, problems: Problems) -> Scenario:
+    for extra in [name for name in numbers if AT in name][MAX_CHANGES:]:
+        problems[prefix + in_link(model, extra)] = TOO_MANY
+        del numbers[extra]
     while True:
         try:
             return Scenario.of(model).change(numbers)
         except SettingError as error:
-            problems[prefix + link_names(model)[error.setting]] = error.reason
+            problems[prefix + in_link(model, error.setting)] = error.reason
             del numbers[error.setting]
 
 
@@ -82,6 +86,7 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
     problems: Problems = {}
     for name, text in settings.items():
         slot, _, inner = name.partition(".") if name[:5].rstrip(".") in PINS else ("", "", name)
+        inner, at, time = inner.partition(AT)
         try:
             if name in known:
                 if text.strip() or known[name].default is not None:
@@ -90,7 +95,8 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
                     numbers.setdefault(name, {})
             elif inner in named:
                 value = model.settings[named[inner]].check(parse_number(text))
-                if numbers.setdefault(slot, {}).setdefault(named[inner], value) != value:
+                setting = timed(named[inner], time_in(time, model.settings["t_end"].maximum)) if at else named[inner]
+                if numbers.setdefault(slot, {}).setdefault(setting, value) != value:
                     problems[name] = "is given twice, with different values"
             elif PARAMETER_PREFIX + inner in named:
                 problems[name] = f"is a parameter, which a link sets as {PARAMETER_PREFIX}{inner}"
@@ -98,7 +104,7 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
                 alike = (
                     [*link_names(model).values(), *known] if len(problems) < MOST_PROBLEMS else []
                 )  # slow to compare
-                problems[name] = unknown_name(name, alike, f"a setting of {model.name}")
+                problems[name] = unknown_name(name.partition(AT)[0], alike, f"a setting of {model.name}")
         except TimeLimitError:
             raise
         except InputError as error:

@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 
 from hivdash.caches import kept_with_first
 from hivdash.formats.text import CUSTOM
+from hivdash.models.changes import AT
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.numbers import exact
 from hivdash.web.offered import TEXT, offered
@@ -42,9 +43,14 @@ def link_name(model: Model, parameter: str) -> str:
     return link_names(model)[model.setting_of(parameter)]
 
 
+def in_link(model: Model, setting: str) -> str:
+    stem, at, time = setting.partition(AT)
+    return link_names(model)[stem] + at + time
+
+
 def as_link(model: Model, settings: Mapping[str, float], prefix: str = "") -> dict[str, str]:
     """A scenario's settings as a link writes them."""
-    return {prefix + link_names(model)[name]: exact(value) for name, value in settings.items()}
+    return {prefix + in_link(model, name): exact(value) for name, value in settings.items()}
 
 
 def is_carried(model: Model) -> bool:

@@ -4,22 +4,30 @@ Names and defaults here are public: a link that leaves a setting out must keep i
 """
 
 import re
+from dataclasses import replace
+from functools import partial
 
 from hivdash.analysis.printed import checkable, printed_number
 from hivdash.analysis.sensitivity import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
 from hivdash.caches import kept_with_first
 from hivdash.control.problems import COST, HORIZON, obstacle, usual_levers
 from hivdash.errors import InputError, SettingError
-from hivdash.fitting.problem import LIFETIME, MEASURES, POPULATION
-from hivdash.models.declaration import Model
+from hivdash.fitting.measures import measures
+from hivdash.fitting.problem import LIFETIME, MOST_SERIES, POPULATION
+from hivdash.models.changes import AT
+from hivdash.models.declaration import LAST_YEAR, Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, parse_number
 from hivdash.papers.dimensional import DIMENSIONAL
 from hivdash.papers.index import paper_of
+from hivdash.web import fitted_data
 from hivdash.web.option_kinds import Option, between, choice, number, some_of, whole, words
 from hivdash.web.tabs import PARTS, TABS
 
 _LARGEST = 1e30
+RATES_AND_TOTALS = ("infections", "rt", "deaths", "total_infections", "total_deaths")
+SLOTS = ("fit", *(f"fit{number}" for number in range(2, MOST_SERIES + 1)))  # one for each series
+FILE_CHOICES = ("file", "sheet", "place", "series", "decimal", "repeats", "row", "time", "value")
 PINS = ("pin1", "pin2", "pin3", "pin4")
 MAX_SWEEP, MAX_STARTS, MAX_NAME = 8, 6, 40
 
@@ -32,6 +40,10 @@ def _number_list(text: str) -> tuple[float, ...]:
     if not 1 <= len(values) <= MAX_SWEEP:
         raise InputError(f"needs 1 to {MAX_SWEEP} values, separated by semicolons")
     return values
+
+
+def _first_year(text: str) -> float | None:
+    return None if text.strip() in ("", "none") else between(0, LAST_YEAR, None).read(text)
 
 
 def _as_printed(text: str) -> str:
@@ -70,6 +82,37 @@ def _control_options(model: Model) -> dict[str, Option]:
     return options | {"problem": choice(("planner",), "planner")}
 
 
+def _fit_options(model: Model) -> dict[str, Option]:
+    def free(text: str) -> tuple[str, ...]:
+        names = (
+            () if text == "none" else tuple(dict.fromkeys(name.strip() for name in words(3000).read(text).split(",")))
+        )
+        for name in names:
+            choice([*model.parameter_names, *(f"init.{each}" for each in model.state_names)], None).read(
+                name.partition(AT)[0]
+            )
+        return names
+
+    of_a_series = {
+        "measure": choice(measures(model), None),
+        "file": whole(1, len(SLOTS), None),
+        **dict.fromkeys(("sheet", "place", "series"), words(300)),
+        "decimal": choice((".", ","), None),
+        "repeats": choice(("refuse", "keep"), None),
+        "row": whole(0, 10**6, None),
+        **dict.fromkeys(("time", "value"), whole(1, 2000, None)),
+    }
+    return {f"{slot}.{key}": option for slot in SLOTS for key, option in of_a_series.items()} | {
+        "fit.free": replace(some_of((), None), read=free),
+        "fit.widen": some_of((*model.parameter_names, "lifetime"), ()),
+        "fit.population": number(POPULATION, None),
+        "fit.lifetime": number(LIFETIME, None),
+        **dict.fromkeys(("fit.from", "fit.to"), between(0, _LARGEST, None)),
+        "fit.per": choice(("period", "year"), None),
+        "data": Option(None, partial(fitted_data.read, model), fitted_data.write),
+    }
+
+
 @kept_with_first
 def options_of(model: Model) -> dict[str, Option]:
     parameters, key, states = model.parameter_names, model.key_parameters, (*model.state_names, "N")
@@ -86,6 +129,8 @@ def options_of(model: Model) -> dict[str, Option]:
         "step": whole(1, 99, 1),
         "guess": whole(0, 9, None),
         "scale": choice(("linear", "log"), "linear"),
+        "year": Option(model.first_year, _first_year, lambda year: "none" if year is None else exact(year)),
+        "measure": choice(RATES_AND_TOTALS, "infections"),
         "x": choice(states, model.phase_pair[0]),
         "y": choice(states, model.phase_pair[1]),
         "fan": whole(0, 1, 0),
@@ -108,12 +153,7 @@ def options_of(model: Model) -> dict[str, Option]:
         "seed": whole(0, 2**32 - 1, 1),
         "prcc": choice(OUTPUTS, "peak"),
         "band": choice(states, infected),
-        "fit.measure": choice(MEASURES, None),
-        "fit.free": some_of(parameters, None),
-        "fit.population": number(POPULATION, None),
-        "fit.lifetime": number(LIFETIME, None),
-        "fit.decimal": choice((".", ","), None),
-        **{f"fit.{name}": words(300) for name in ("sheet", "place", "series")},
+        **_fit_options(model),
         **{f"claim.{name}": Option(None, _as_printed) for name in checkable(model)},
         "outputs": some_of(outputs, outputs[:4]),
         **dict.fromkeys(PINS, words(MAX_NAME)),

@@ -18,6 +18,8 @@ from hivdash.web.markup import Node, alert, card, el, sentence, switch
 from hivdash.web.offered import TEXT, model_for, offered
 from hivdash.web.packing import unpacked
 from hivdash.web.sections import (
+    by_hand,
+    changes,
     control,
     diagram,
     editor,
@@ -81,8 +83,9 @@ def _tab(view: View, content: list[Node]) -> Node:
         menus = el("div.row", editor.menus(view)) if tab == "model" else None
         parts = el("div.wide.parts", switch("part", "Part", PARTS[tab], view.part), menus)
     # Each keystroke makes another model, and the editor must outlive it.
-    key = "editor" if editor.is_open(view) else f"{view.identity} {tab} {view.part if tab in PARTS else ''}"
-    return el("div.grid", parts, content, key=key, role="tabpanel", aria_label=TABS[tab])
+    place = view.part if tab in PARTS else tab
+    key = "editor" if editor.is_open(view) else f"{view.identity} {place}"
+    return el("div.grid", parts, changes.remark(view, place), content, key=key, role="tabpanel", aria_label=TABS[tab])
 
 
 def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
@@ -91,7 +94,7 @@ def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
     if isinstance(cause := error.__cause__, ModelError) and len(text := unpacked(settings[TEXT])) <= MAX_CHARACTERS:
         mending = editor.layout(text, fault=text_edits.fault(text, cause))
     content = card("This model cannot be opened", alert(link.reason_of(error)))
-    regions = dict.fromkeys(("tabs", "verdict", "sliders", "lesson", "footer", "play"))
+    regions = dict.fromkeys(("tabs", "verdict", "caution", "sliders", "lesson", "footer", "play"))
     regions["header"] = el("div.bar", el("h1", "hivdash"), picker(None, {}))
     regions["content"] = el("div.grid", content, mending, key="editor")
     identity = hashlib.blake2b(ascii(settings.get(TEXT)).encode(), digest_size=8).hexdigest()
@@ -110,6 +113,7 @@ def _with_text(request: dict[str, Any], text: str) -> View:
 def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any]:
     return {
         "verdict": verdict.banner(wording),
+        "caution": by_hand.caution(view, "run" in vars(view)),
         "content": _tab(view, content),
         "lesson": lesson.panel(view),
         "play": play.place(view) if view["mode"] == "projector" and view.model.parameters else None,
@@ -128,8 +132,8 @@ def check(request: dict[str, Any]) -> dict[str, Any]:
 
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
-    regions, changes = None, dict(request["edits"])
-    text = changes.pop(TEXT, None)
+    regions, asked = None, dict(request["edits"])
+    text = asked.pop(TEXT, None)
     with live_work():
         try:
             before, ignored = _opened(request) if text is None else (_with_text(request, text), [])
@@ -137,7 +141,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
             if text is None:
                 return _unopened(request, error)
             return {"fault": text_edits.fault(text, error)}
-        edited, refused = edits.apply(before, changes)
+        edited, refused = edits.apply(before, asked)
         # A slider does not wait for the long run.
         view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)
         errors = {name: sentence(reason) for name, reason in refused.items()}
@@ -163,6 +167,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         "defaults": {f"init.{name}": brief(starts[name]) for name in view.model.starts},
         "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
         "settings": view.settings,
+        "changes": changes.for_sliders(view),
         "provisional": wording.tag == CHECKING,
         "errors": errors,
         "ignored": ignored[: link.MOST_PROBLEMS],
@@ -172,14 +177,14 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
 
 
 def job_step(request: dict[str, Any]) -> dict[str, Any]:
-    name, file = request["job"], request.get("file") or {}
-    data = base64.b64decode(file.get("data", ""))
+    name = request["job"]
+    files = tuple(jobs.File(each["name"], base64.b64decode(each["data"])) for each in request.get("files", ()))
     try:
         with live_work():
             view = _opened(request)[0]
-        asked = jobs.Request(view, request.get("carry"), data, file.get("name", ""), request.get("root", ""))
+        asked = jobs.Request(view, request.get("carry"), files, request.get("root", ""))
         with live_work() if name in _QUICK_JOBS else heavy_work():
             step = JOBS[name](asked)
     except InputError as error:
         step = jobs.Step(alert(str(error)))
-    return {"content": step.content, "carry": step.carry, "progress": step.progress}
+    return {"content": step.content, "carry": step.carry, "progress": step.progress, "result": step.result}

@@ -11,10 +11,11 @@ from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
 
 MOST_PANELS = 5
-_WARM = ("--infected", "--aids", "--tone-warm", "--media", "--series-4")
-_COOL = ("--susceptible", "--aware", "--tone-cool", "--series-4", "--tone-sky")
+# Only the first three and the first two are far enough apart for every reader.
+_WARM = ("--infected", "--aids", "--media", "--tone-warm", "--series-4")
+_COOL = ("--susceptible", "--aware", "--tone-cool", "--tone-sky", "--series-4")
 # The two sides differ in colour for every reader; within a side, and for what is not people, the dash differs too.
-_WARM_DASHES = ("solid", "dashdot", "longdashdot")
+_WARM_DASHES = ("solid", "dashdot", "longdashdot", "dashdot")
 _COOL_DASHES = ("solid", "dash", "longdashdot")
 _NOT_PEOPLE = "longdash"
 _MOST_CURVES = 3
@@ -29,13 +30,15 @@ class Panel(NamedTuple):
 
 @kept_with_first
 def styles(model: Model) -> dict[str, tuple[str, str]]:
-    """A role keeps its colour for up to two states. Where there are more, each takes a colour of its own."""
+    """A role keeps its colour for up to two states. Where there are more, they take the spare colours."""
     counts, found = Counter(state.role for state in model.states), {"N": ("--ink", "solid")}
     in_order = [model.states[i] for panel in panels(model) for i in panel.states]
-    for palette, patterns, is_infected in ((_WARM, _WARM_DASHES, True), (_COOL, _COOL_DASHES, False)):
+    for palette, distinct, patterns, is_infected in ((_WARM, 3, _WARM_DASHES, True), (_COOL, 2, _COOL_DASHES, False)):
         members = [state for state in in_order if state.is_infected == is_infected]
         named = {s.name: f"--{s.role}" for s in members if s.role not in ("other", "count") and counts[s.role] <= 2}
-        spare = cycle([colour for colour in palette if colour not in named.values()])
+        # One state too many repeats the first colour in another dash, which is clearer than a colour nearly like it.
+        repeated = palette[:1] if sum(state.person for state in members) == distinct + 1 else ()
+        spare = cycle([*repeated, *(colour for colour in palette if colour not in named.values())])
         dashes = cycle(patterns)
         for state in members:
             found[state.name] = named.get(state.name) or next(spare), next(dashes) if state.person else _NOT_PEOPLE

@@ -6,6 +6,7 @@ from typing import Any
 from hivdash.errors import InputError, ModelError, UnknownNames
 from hivdash.formats.files import language_of
 from hivdash.formats.outline import Outline
+from hivdash.models.changes import AT
 from hivdash.models.names import spelt
 from hivdash.web import link
 from hivdash.web.markup import sentence
@@ -22,9 +23,9 @@ def with_text(view: View, text: str) -> View:
     """The text holds the sliders' values. Pins keep theirs, and other choices last if they still mean something."""
     model, known = custom_model(text), options_of(view.model)
     kept = {name: known[name].write(value) for name, value in view.options.items() if name not in _OF_THE_OLD_MODEL}
-    for slot, pin in view.pins.items():
-        own = {name: x for name, x in pin.settings.items() if name in model.settings}
-        kept |= as_link(model, own, f"{slot}.")
+    changes = {name: x for name, x in view.scenario.changed.items() if AT in name}
+    for prefix, settings in (("", changes), *((f"{slot}.", pin.settings) for slot, pin in view.pins.items())):
+        kept |= as_link(model, {k: x for k, x in settings.items() if k.partition(AT)[0] in model.settings}, prefix)
     return link.read(model, kept)[0]
 
 

@@ -18,13 +18,14 @@ from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.deadline import time_limit
 from hivdash.errors import TimeLimitError
 from hivdash.immutable import lazy
+from hivdash.models.changes import AT, timed
 from hivdash.models.declaration import Model, State
 from hivdash.models.scenario import Scenario
 from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
 from hivdash.web.capacity import FULL_PATIENCE
-from hivdash.web.names import as_link, carried, is_carried, link_names
+from hivdash.web.names import as_link, carried, is_carried, link_name, link_names
 from hivdash.web.options import options_of
 from hivdash.web.tabs import PARTS
 
@@ -117,9 +118,26 @@ class View:
 
     @lazy
     def units(self) -> Units:
+        units = Units.native(self.model)
         if self.options.get("units") == "people":
-            return in_people_and_years(self["dim.omega"], self["dim.D"])
-        return Units.native(self.model)
+            units = in_people_and_years(self["dim.omega"], self["dim.D"])
+        years = 1 / self["dim.D"] if self.paper.has_dimensional_form else units.years
+        return replace(units, first_year=self["year"], years=years)
+
+    @lazy
+    def baseline(self) -> Trajectory | None:
+        """The run without the timed changes, if there are any."""
+        return _background_run(self.model, self.scenario.without_changes) if self.scenario.changes else None
+
+    @lazy
+    def settled(self) -> "View":
+        """The same view at the final values, for what has no place for changes."""
+        return replace(self, scenario=self.scenario.final) if self.scenario.changes else self
+
+    def final_name(self, parameter: str) -> str:
+        """The link's name for the setting that gives a parameter its final value."""
+        times = [each.time for each in self.scenario.changes if each.parameter == parameter]
+        return timed(link_name(self.model, parameter), times[-1]) if times else link_name(self.model, parameter)
 
     @property
     def part(self) -> str:
@@ -142,7 +160,7 @@ class View:
 
     @property
     def diagram_range(self) -> Range:
-        return Range.of(self.scenario, self["vary"], self["from"], self["to"])
+        return Range.of(self.scenario.final, self["vary"], self["from"], self["to"])
 
     def control_problem(self, kind: str) -> ControlProblem:
         if kind == "paper" and (own := self.paper.control):
@@ -152,4 +170,4 @@ class View:
 
     def resetting(self, settings: Mapping[str, float]) -> dict[str, str | None]:
         """The edits that put the scenario at its defaults, except for `settings`."""
-        return dict.fromkeys(link_names(self.model).values()) | as_link(self.model, settings)
+        return dict.fromkeys([AT, *link_names(self.model).values()]) | as_link(self.model, settings)

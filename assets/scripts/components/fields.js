@@ -18,9 +18,9 @@ export function useSetting(name, initial) {
 
 /**
  * Typing is sent after a pause, on Enter, or on leaving; until then the text is left alone.
- * @param {{name: string, text: string, error?: string, describedBy?: string, words?: boolean} & React.AriaAttributes} props
+ * @param {{name: string, text: string, error?: string, describedBy?: string, words?: boolean, id?: string, editFor?: (typed: string) => string} & React.AriaAttributes} props
  */
-export function TextInput({ name, text, error, describedBy = "", words, ...props }) {
+export function TextInput({ name, text, error, describedBy = "", words, editFor = String, ...props }) {
   const [typed, setTyped] = useState(/** @type {string | null} */ (null));
   const timer = useRef(0);
   /** @param {string} value */
@@ -28,7 +28,7 @@ export function TextInput({ name, text, error, describedBy = "", words, ...props
     if (!timer.current) return;
     clearTimeout(timer.current);
     timer.current = 0;
-    edit({ [name]: value });
+    edit({ [name]: editFor(value) });
   }
   /** @param {React.SyntheticEvent<HTMLInputElement>} event */
   function finish(event) {

@@ -13,7 +13,7 @@ import { Failure, Guarded } from "./guard.js";
  */
 export function Job({ name, label, version: inputs, manual, upload = false, marks = [], wide, tall }) {
   const job = useStore((now) => now.jobs[name]) ?? {};
-  const fileId = useStore((now) => now.file?.id);
+  const fileId = useStore((now) => now.files.at(-1)?.id);
   const version = upload ? `${inputs} ${fileId}` : inputs;
   const waitsForUser = manual || (upload && !fileId);
   const element = useRef(/** @type {HTMLElement | null} */ (null));

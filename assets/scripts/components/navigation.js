@@ -9,6 +9,7 @@ export function Button({ edits, unzooms, children, ...props }) {
   function onClick() {
     if (unzooms) update({ unzooms: state.unzooms + 1 });
     edit(edits, true);
+    if (edits.tab) scrollTo(0, 0);
   }
   return h("button", { type: "button", onClick, ...props }, children);
 }

@@ -10,7 +10,7 @@ export function Notices() {
   const [passing, failure, ignored] = [useStore((now) => now.passing), useStore((now) => now.failure), useStore((now) => now.ignored)];
   // A refusal with no box of its own on screen, such as a click's, is shown here.
   const refusal = useStore(
-    (now) => [...now.edits].find(([name, each]) => each.error && !document.getElementById(`box-${name}`)?.checkVisibility?.())?.[1].error,
+    (now) => [...now.edits].find(([name, each]) => each.error && !document.getElementById(`box-${name}${name.endsWith("@") ? "0.0" : ""}`)?.checkVisibility?.())?.[1].error,
   );
   const isLeft = useStore((now) => !!now.draft?.pending && now.settings.part !== "edit" && !!now.frame && now.settings.mode !== "embed");
   const toEditor = h("button", { type: "button", className: "link", onClick: () => edit({ tab: "model", part: "edit" }, true) }, "Go to the editor");

@@ -27,7 +27,7 @@ export function Copy({ label, text, rows }) {
 }
 
 function SharedView() {
-  const version = useStore((now) => `${address()} ${now.file?.id}`);
+  const version = useStore((now) => `${address()} ${now.files.at(-1)?.id}`);
   return h(Job, { name: "share", label: "Preparing", version, tall: true });
 }
 

@@ -1,25 +1,26 @@
-// The user's data file. It stays in this browser tab, and is sent along with each job that reads it.
+// The user's data files. They stay in this browser tab, and are sent along with each job that reads them.
 import { root } from "../dash.js";
 import { cleared, edit, settled } from "../live.js";
 import { h, useRef, useState } from "../react.js";
-import { update, useStore } from "../store.js";
+import { state, update, useStore } from "../store.js";
 
 const MAX_BYTES = 10 * 2 ** 20;
-const STORED = "hivdash.file";
+const MOST_FILES = 6;
+const STORED = "hivdash.files";
 
-/** @param {import("../store.js").StoredFile} file */
-function remember(file) {
+/** @param {import("../store.js").StoredFile[]} files */
+function remember(files) {
   try {
     sessionStorage.removeItem(STORED);
-    sessionStorage.setItem(STORED, JSON.stringify(file));
+    sessionStorage.setItem(STORED, JSON.stringify(files));
   } catch {
     // Too large to keep, or storage is off: it will not survive a reload.
   }
 }
 
-export function recallFile() {
+export function recallFiles() {
   try {
-    update({ file: JSON.parse(sessionStorage.getItem(STORED) ?? "null") });
+    update({ files: JSON.parse(sessionStorage.getItem(STORED) ?? "[]") });
   } catch {
     // Storage is off.
   }
@@ -35,22 +36,25 @@ const base64 = (blob) =>
 
 /** @param {React.PropsWithChildren<{clears: string[]}>} props */
 export function Upload({ clears, children }) {
-  const name = useStore((now) => now.file?.name);
+  const name = useStore((now) => now.files.map((file) => file.name).join(", "));
   const [problem, setProblem] = useState("");
   const typing = useRef(0);
 
-  /** @type {(blob: Blob, fileName: string) => Promise<void>} */
-  async function load(blob, fileName) {
-    if (blob.size > MAX_BYTES) return setProblem("The file is over the limit of 10 MB; keep only the rows or the sheet that you need.");
+  /** @type {(blob: Blob, fileName: string, isAdded?: boolean) => Promise<void>} */
+  async function load(blob, fileName, isAdded) {
+    const kept = isAdded ? state.files : [];
+    if (kept.length >= MOST_FILES) return setProblem(`At most ${MOST_FILES} files can be loaded at once.`);
+    if (kept.reduce((sum, { data }) => sum + 0.75 * data.length, blob.size) > MAX_BYTES) return setProblem("The file is over the limit of 10 MB; keep only the rows or the sheet that you need.");
     if (!blob.size) return setProblem("The file is empty.");
     const data = await base64(blob);
     setProblem(data ? "" : "The file could not be opened.");
     if (!data) return;
-    edit(cleared(clears));
+    const slot = clears.find((each) => /^fit\d\.file$/.test(each) && !state.settings[each]);
+    edit(isAdded ? { ...(slot && { [slot]: String(kept.length + 1) }) } : cleared(clears));
     await settled();
-    const file = { name: fileName, data, id: `${Date.now()}` };
-    remember(file);
-    update({ file });
+    const files = [...kept, { name: fileName, data, id: `${Date.now()}` }];
+    remember(files);
+    update({ files });
   }
 
   async function loadExample() {
@@ -59,17 +63,25 @@ export function Upload({ clears, children }) {
     load(await response.blob(), "synthetic-example.csv");
   }
 
-  /** @param {React.ChangeEvent<HTMLInputElement>} event */
-  function onChoose({ target }) {
-    if (target.files?.[0]) load(target.files[0], target.files[0].name);
-    target.value = "";
+  /** @type {(files: File[], areAdded: boolean) => Promise<void>} */
+  async function loadAll(files, areAdded) {
+    for (const [i, file] of files.entries()) await load(file, file.name, areAdded || i > 0);
+  }
+
+  /** @param {boolean} areAdded */
+  function picker(areAdded) {
+    /** @param {React.ChangeEvent<HTMLInputElement>} event */
+    function onChange({ target }) {
+      loadAll([...(target.files ?? [])], areAdded);
+      target.value = "";
+    }
+    return h("input", { type: "file", multiple: true, className: "hidden", accept: ".csv,.tsv,.txt,.xlsx,.xls,.ods,.zip", onChange });
   }
 
   /** @param {React.DragEvent} event */
   function onDrop(event) {
     event.preventDefault();
-    const [file] = event.dataTransfer.files;
-    if (file) load(file, file.name);
+    loadAll([...event.dataTransfer.files], false);
   }
 
   /** @param {React.ChangeEvent<HTMLTextAreaElement>} event */
@@ -78,18 +90,18 @@ export function Upload({ clears, children }) {
     if (value.trim()) typing.current = setTimeout(() => load(new Blob([value]), "pasted.tsv"), 400);
   }
 
-  const picker = h("input", { type: "file", className: "hidden", accept: ".csv,.tsv,.txt,.xlsx,.zip", onChange: onChoose });
+  const loaded = h("div", { className: "row" }, h("p", null, "File: ", h("b", { translate: "no" }, name)), h("label", { className: "button" }, "Add a file", picker(true)));
   return h(
     "div",
     { className: "stack" },
     h(
       "div",
       { className: "drop row", onDragOver: (/** @type {React.DragEvent} */ event) => event.preventDefault(), onDrop },
-      h("label", { className: "button primary" }, "Choose or drop a file", picker),
+      h("label", { className: "button primary" }, "Choose or drop a file", picker(false)),
       h("textarea", { rows: 1, "aria-label": "Paste from a spreadsheet", placeholder: "or paste from a spreadsheet", onChange: onPaste }),
       h("button", { type: "button", onClick: loadExample }, "Try a synthetic example"),
     ),
     problem ? h("p", { className: "alert", role: "alert" }, problem) : null,
-    name ? h("p", null, "File: ", h("b", { translate: "no" }, name)) : children,
+    name ? loaded : children,
   );
 }

@@ -1,4 +1,4 @@
-"""Reads one cell: a year, a number in any common spelling, or the reason why it is neither."""
+"""Reads one cell: a number in any common spelling, or the reason why it is none."""
 
 import math
 import re
@@ -9,17 +9,10 @@ from typing import Literal
 Cell = str | float
 Decimal = Literal[".", ","]
 
-_Y = r"((?:19|20)\d\d)"
-_TIME = r"(?:[ T]\d\d?:\d\d.*)?"
-_YEARS = re.compile(
-    rf"(?:YR|Y|X|FY|F)? ?{_Y}(?:[.,]0+| ?\[YR\d{{4}}\]|[-/–]\d\d|[-/.]\d\d?[-/.]\d\d?{_TIME}| ?\*+| ?\(\w+\.?\))?"
-    rf"|\d\d?[-/.]\d\d?[-/.]{_Y}{_TIME}"
-    rf"|(?:\d\d?[ -])?[A-Za-z]{{3,9}}\.?[ -](?:\d\d?,? )?{_Y}"
-)
-_MID_YEAR = re.compile(r"(?:19|20)\d\d[.,](?:5|25|75)0*")
 _NUMBER = re.compile(
     r"[~≈]? ?(?P<digits>[+-]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*(?:e[+-]?\d+)?)"
-    r" ?(?P<unit>%|million|thousand|mn|m|k)? ?\**(?: ?[\[(].*[\])]| ?±.*)? ?\**"
+    r" ?(?P<unit>%|million|thousand|mn|m|k)? ?\**(?P<range> ?[\[(].*[\])]| ?±.*)? ?\**"
+    r"(?: (?P<flag>[bdefnprsuz]{1,3}))?"
 )
 _MULTIPLES = {"million": 1e6, "mn": 1e6, "m": 1e6, "thousand": 1e3, "k": 1e3}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -49,30 +42,6 @@ def folded(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if c.isalnum())
 
 
-def year_in(cell: Cell) -> float | None:
-    if not isinstance(cell, str):
-        return cell if 1900 <= cell < 2100 and (4 * cell).is_integer() else None
-    if len(cell) == 4 and cell.isdecimal():
-        return year_in(float(cell))
-    return _year_in_text(cell) if 4 <= len(cell) < 40 else None
-
-
-def year_in_column(cell: Cell) -> float | None:
-    """In a column known to hold years, one may also be formatted like an amount, as in 2,023."""
-    if (year := year_in(cell)) is None and isinstance(cell, str):
-        text = tidy(cell)
-        if re.fullmatch(r"[12][ ,.']\d{3}|[12][.,]\d+[eE]\+?0?3", text):
-            return year_in(float(text.replace(",", ".") if "e" in text.lower() else text[0] + text[2:]))
-    return year
-
-
-def _year_in_text(cell: str) -> float | None:
-    text = tidy(cell).lstrip("'")
-    if match := _YEARS.fullmatch(text):
-        return float(match[1] or match[2] or match[3])
-    return float(text.replace(",", ".")) if _MID_YEAR.fullmatch(text) else None
-
-
 def _plain(cell: Cell) -> str:
     return tidy(cell)[:200].lower().lstrip("'").replace("’", "'")
 
@@ -84,7 +53,7 @@ def is_value(cell: Cell) -> bool:
 
 def is_missing(cell: Cell) -> bool:
     text = _plain(cell)
-    return text in _MISSING or text.startswith(("no data", "not available", "not applicable"))
+    return text in _MISSING or text[:2] == ": " or text.startswith(("no data", "not available", "not applicable"))
 
 
 def _mark_shown_by(digits: str) -> Decimal | None:
@@ -111,6 +80,30 @@ def number_in(cell: Cell, decimal: Decimal | None) -> float:
     if value < 0:
         raise Unreadable("negative")
     return value
+
+
+def has_unit(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool((match := _NUMBER.fullmatch(_plain(cell))) and match["unit"])
+
+
+def flag_in(cell: Cell) -> str:
+    """Letters after a number, such as Eurostat's p for provisional."""
+    return (match["flag"] or "") if isinstance(cell, str) and (match := _NUMBER.fullmatch(_plain(cell))) else ""
+
+
+def range_in(cell: Cell) -> tuple[Cell, Cell]:
+    """The two ends of a range after a value, as in 4.1 [3.5 - 5], each as a cell of its own."""
+    match = _NUMBER.fullmatch(_plain(cell)) if isinstance(cell, str) else None
+    inside = re.sub(r"^(95 ?% ?)?(ci|ui)[:,]?", "", (match["range"] or "").strip(" [(])")) if match else ""
+    ends = re.split(r"(?<!e)[-–—]| to |;|, ", inside)
+    if not match or len(ends) != 2:
+        return "", ""
+    # In 1.4 million [1.2 - 1.6] the ends have the value's unit, unless they are written in full.
+    unit = match["unit"] or ""
+    low, high = (
+        f"{end.strip()} {unit}".strip() if re.fullmatch(r"\d{1,3}([.,]\d\d?)?", end.strip()) else end for end in ends
+    )
+    return low, high
 
 
 def _spelt_number(cell: str, decimal: Decimal | None) -> float:

@@ -25,6 +25,11 @@ class Choices:
         self.options: dict[str, list[str]] = {}
         self.chosen: dict[str, str] = {}
 
+    def forget(self, *settings: str) -> None:
+        for setting in settings:
+            self.options.pop(setting, None)
+            self.chosen.pop(setting, None)
+
     def pick(self, setting: str, wanted: str | None, names: Sequence[str], default: str | None = None) -> str:
         self.options[setting] = list(names)
         if wanted:

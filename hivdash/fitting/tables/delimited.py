@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from hivdash.errors import InputError
-from hivdash.fitting.tables.cells import year_in_column
+from hivdash.fitting.tables.times import amount_in, kind_named, when_in_column
 
 _SEPARATORS = "\t;|,"
 
@@ -17,16 +17,20 @@ def _reader(text: str, separator: str) -> Any:
 
 
 def split(text: str, most_cells: int) -> tuple[list[tuple[int, list[str]]], str]:
-    """Each row with its line number, and the separator: the one that sets the most years free."""
+    """Each row with its line number, and the separator: the one that frees the most years, or else numbers."""
     sample = text[:60_000]
 
-    def merit(separator: str) -> int:
+    def merit(separator: str) -> tuple[float, ...]:
         rows = [row for row in islice(_reader(sample, separator), 200) if len(row) > 1]
-        return sum(year_in_column(cell) is not None for row in rows for cell in row)
+        cells = [cell for row in rows for cell in row[:300]]
+        # Decimal commas set numbers free too, but they leave the header in one piece.
+        named = any(kind_named(cell) is not None for row in rows[:20] for cell in row[:300])
+        numbers = sum(amount_in(cell) is not None for cell in cells)
+        return sum(bool(when_in_column(cell)) for cell in cells), named, numbers * (0.4 if separator == "," else 1)
 
     try:
         separator = max(_SEPARATORS, key=merit)
-        if not merit(separator):  # perhaps the columns are lined up with spaces
+        if not any(merit(separator)):  # perhaps the columns are lined up with spaces
             lines = (line.strip() for line in text.splitlines())
             text = "\n".join(re.sub(r"\s{2,}" if "  " in line else r"^(\S+) ", _tab_after, line) for line in lines)
             separator = "\t"

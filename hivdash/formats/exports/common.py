@@ -37,6 +37,11 @@ def starts(scenario: Scenario) -> dict[str, Expr]:
     }
 
 
+def floor(scenario: Scenario) -> str:
+    """A solver's absolute tolerance. Troughs need a tiny one, but with that a state cannot leave 0 on a ramp."""
+    return f"{1e-15 * (sum(scenario.start) or 1):.0e}" if scenario.model.equations.is_timed else "1e-40"
+
+
 def remarks(model: Model, names: Names) -> list[str]:
     """Lines for a file's head. Our readers take the infected states from them again."""
     infected = ", ".join(names[model.state_names[i]] for i in model.infected)

@@ -3,7 +3,7 @@
 import keyword
 from collections.abc import Callable, Sequence
 
-from hivdash.formats.exports.common import all_names, rates, remarks, with_past_states
+from hivdash.formats.exports.common import all_names, floor, rates, remarks, with_past_states
 from hivdash.formats.formula import comparison, formula_text
 from hivdash.formats.renaming import Names
 from hivdash.models.expression import FUNCTIONS, Expr, parts
@@ -54,7 +54,7 @@ def run(times):
             low, high = begin * (1 + 1e-12), end * (1 - 1e-12)
             solution = solve_ivp(
                 lambda t, state: rates(min(max(t, low), high), state),
-                (begin, end), state, method="LSODA", rtol=1e-10, atol=1e-40, dense_output=True,
+                (begin, end), state, method="LSODA", rtol=1e-10, atol={floor}, dense_output=True,
                 first_step=1e-9 * (end - begin),
             )
             if not solution.success:
@@ -119,6 +119,7 @@ def write(scenario: Scenario, jumps: Sequence[float]) -> str:
         states=", ".join(names[state] for state in model.state_names),
         definitions="".join(f"    {names[label]} = {code(x)}\n" for label, x in definitions.items()),
         rates="".join(f"        {code(rate)},  # {names[state]}\n" for state, rate in formulas.items()),
+        floor=floor(scenario),
         pieces="pieces.clear()" if delays else "pieces = []",
         steps=_STEPS.format(delays=", ".join(map(code, delays))) * bool(delays),
     )

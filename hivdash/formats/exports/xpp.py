@@ -4,7 +4,7 @@ import itertools
 import textwrap
 from collections.abc import Callable
 
-from hivdash.formats.exports.common import all_names, rates, remarks, with_past_states
+from hivdash.formats.exports.common import all_names, floor, rates, remarks, with_past_states
 from hivdash.formats.formula import comparison, formula_text
 from hivdash.formats.renaming import Names
 from hivdash.models.expression import Expr, name, node, parts
@@ -73,7 +73,7 @@ def _numerics(scenario: Scenario) -> list[str]:
         steps = f"dt={exact(rounded(end / _STEPS_WITH_DELAYS, 12))}, nout={_STEPS_WITH_DELAYS // _ROWS}"
         method = f"meth=rungekutta, {steps}, delay={exact(rounded(1.1 * scenario.delay + end / _ROWS))}"
     else:
-        method = f"meth=83dp, dt={exact(rounded(end / _ROWS, 12))}, tol=1e-11, atol=1e-40"
+        method = f"meth=83dp, dt={exact(rounded(end / _ROWS, 12))}, tol=1e-11, atol={floor(scenario)}"
     return [f"@ total={exact(end)}, {method}", f"@ bound=1e30, maxstor={10 * _ROWS}, xhi={exact(end)}"]
 
 

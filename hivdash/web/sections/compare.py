@@ -41,7 +41,7 @@ def cells(view: View, summary: Summary) -> list[float | None]:
     return [
         summary.r0,
         summary.peak * people,
-        summary.peak_time * view.units.time,
+        view.units.clock(summary.peak_time),
         None if summary.endemic_prevalence is None else 100 * summary.endemic_prevalence,
         *totals,
     ]
@@ -59,7 +59,7 @@ def differences(view: View) -> list[Node]:
         changes = [None if a is None or b is None else a - b for a, b in zip(now, then, strict=True)]
         rows.append([view[slot], *map(figure, then), figure(None if averted is None else averted * view.units.people)])
         rows.append([el("span.muted", f"Now minus {view[slot]}"), *(figure(c, 3) for c in changes), figure(None)])
-    header = ["Scenario", "R₀", "Peak", f"Peak time, {view.units.time_name}", "Endemic prevalence, %"]
+    header = ["Scenario", "R₀", "Peak", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
     explanation = note(
         charts.with_unit(
             f"Totals cover {view.units.duration(view.scenario.t_end)}", view.units.people_name, "{}, in {}"
@@ -81,9 +81,10 @@ def content(view: View) -> list[Node]:
         view, [charts.with_unit(cases[0].upper() + cases[1:], view.units.people_name, "{} ({})")], view.run.stopped_at
     )
     panels.add_pins(0, curve, "--ink", chart_text(cases))
+    panels.add_baseline(0, curve, "--infected")
     panels.add(0, view.run.t, curve(view.run), "Now", "--infected")
     summary = f"Now the curve peaks at {readable(view.run.peak[1] * view.units.people)}; {len(view.pins)} pinned."
     caption = None if view.pins else "Pin the scenario, then move a slider to compare the two."
     title = f"{'People' if view.words.population == 'people' else 'Total'} {cases}"
-    chart = charts.chart("compare", title, summary, panels.data, panels.layout(), size="wide short", caption=caption)
+    chart = charts.chart("compare", title, summary, *panels.figure(), size="wide short", caption=caption)
     return [pins(view), chart, *differences(view)]

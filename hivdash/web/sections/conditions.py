@@ -18,7 +18,7 @@ def _shown(view: View, exhibit: Exhibit) -> Node:
         return table(title, exhibit.header, rows, el("p", summary), exhibit.note and note(exhibit.note), wide=False)
     if not exhibit.curves:
         return card(title, note(summary), wide=False)
-    t = view.run.t * view.units.time
+    t = view.units.clock(view.run.t)
     data = [
         charts.line(t, curve, name, *style) for (name, curve), style in zip(exhibit.curves, _CURVE_STYLES, strict=False)
     ]

@@ -7,6 +7,7 @@ import numpy as np
 from hivdash.control.problems import ControlProblem, obstacle, usual_lever, usual_levers
 from hivdash.control.solve import ControlResult, optimal_control
 from hivdash.errors import InputError
+from hivdash.models.changes import AT
 from hivdash.models.declaration import Lever, State
 from hivdash.numbers import exact, percent, readable
 from hivdash.papers.catalogue import MODELS
@@ -38,7 +39,7 @@ _LEVER_STYLES = (("--media", "solid"), ("--aids", "dash"), ("--aware", "dashdot"
 
 
 def _time(view: View, result: ControlResult) -> tuple[np.ndarray, dict[str, object]]:
-    return result.t * view.units.time, charts.time_axis(view, result.t[-1])
+    return view.units.clock(result.t), charts.time_axis(view, result.t[-1])
 
 
 def _shown_states(view: View) -> list[State]:
@@ -77,7 +78,7 @@ def _states_chart(view: View, result: ControlResult) -> Node:
         placed: dict[str, Any] = on_panel(i) | {"showlegend": False}
         data.append(
             line(
-                free.t * view.units.time,
+                view.units.clock(free.t),
                 without,
                 f"{name} without control",
                 colour,
@@ -176,9 +177,10 @@ def _timing(view: View, result: ControlResult, lever: Lever) -> str:
     if np.ptp(control) <= 0.01 * np.abs(control).max():
         return f"Hold {symbol} at {readable(float(np.median(control)))} throughout."
     edges = np.flatnonzero(np.diff(np.r_[False, effort > effort.max() / 2, False])).reshape(-1, 2)
-    ends = [[readable(t[i] * view.units.time, 2) for i in (a, b - 1)] for a, b in edges[:3]]
+    ends = [[view.units.date(t[i], 2) for i in (a, b - 1)] for a, b in edges[:3]]
     spans = [f"at {begin}" if begin == end else f"from {begin} to {end}" for begin, end in ends]
-    when = f"{', and '.join(spans)} {view.units.time_name}{', and again later' * (len(edges) > 3)}"
+    unit = f" {view.units.time_name}" * (view.units.first_year is None)
+    when = f"{', and '.join(spans)}{unit}{', and again later' * (len(edges) > 3)}"
     return f"Act most on {symbol} {when}, reaching {readable(control[effort.argmax()])}."
 
 
@@ -247,7 +249,9 @@ def _planner_form(view: View, problem: ControlProblem) -> list[Node]:
 def content(view: View) -> list[Node]:
     if view.paper.undelayed:
         undelayed = MODELS[view.paper.undelayed]
-        shared = {name: value for name, value in view.scenario.changed.items() if name in undelayed.settings}
+        shared = {
+            name: value for name, value in view.scenario.changed.items() if name.partition(AT)[0] in undelayed.settings
+        }
         link = go(f"Open {undelayed.title} with these values", address(undelayed, shared | {"tab": "control"}))
         return inapplicable("Control covers the undelayed model.", el("p", link))
     if reason := obstacle(view.model):

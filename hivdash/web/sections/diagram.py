@@ -15,7 +15,6 @@ from hivdash.numbers import readable
 from hivdash.web import charts, jobs
 from hivdash.web.charts import KIND_COLOURS, Trace, line, markers, range_axis
 from hivdash.web.markup import Node, box, el, figure, note, parameter_choices, rich, row, select, table
-from hivdash.web.names import link_name
 from hivdash.web.view import View
 
 _BRANCH_SECONDS = 8
@@ -137,7 +136,7 @@ def _diagram_chart(view: View, diagram: Diagram, cycles: list[dict[str, Any]], *
     data += keys
     summary = _points_text(diagram)
     layout = {"xaxis": range_axis(diagram.range), "yaxis": charts.size_axis(charts.state_title(view, state), most)}
-    click = {"x": link_name(view.model, view["vary"])}
+    click = {"x": view.final_name(view["vary"])}
     caption = f"{summary}. Click to set {symbol}."
     return charts.chart(
         "diagram", "Bifurcation diagram", f"{summary}.", data, layout, size="main", click=click, caption=caption
@@ -171,7 +170,7 @@ def job(request: jobs.Request) -> jobs.Step:
 
 
 def place(view: View) -> list[Node]:
-    span, now = view.diagram_range, view.scenario.value_of(view["vary"])
+    span, now = view.diagram_range, view.scenario.final.value_of(view["vary"])
     mark = {
         "name": "Now",
         "type": "line",

@@ -1,7 +1,7 @@
 """The Explore tab."""
 
 from hivdash.web.markup import Node
-from hivdash.web.sections import compare, measures, time_series, verdict
+from hivdash.web.sections import by_hand, changes, compare, measures, time_series, verdict
 from hivdash.web.sections.phase_plot import phase_chart
 from hivdash.web.view import View
 
@@ -9,11 +9,12 @@ from hivdash.web.view import View
 def content(view: View) -> list[Node]:
     if view["mode"] == "embed":
         return [time_series.states_chart(view)]
-    main = [time_series.states_chart(view), phase_chart(view)]
+    main = [time_series.states_chart(view), *by_hand.chart(view), phase_chart(view)]
     if view["mode"] == "projector":
-        return main
+        return main[:2]
     return [
         *main,
+        *changes.effect(view),
         compare.pins(view),
         *compare.differences(view),
         verdict.equilibria(view),

@@ -4,7 +4,6 @@ from hivdash.analysis.goal import goal_seek
 from hivdash.numbers import exact, readable
 from hivdash.web import jobs
 from hivdash.web.markup import Node, box, button, el, figure, inapplicable, note, parameter_choices, rich, select, table
-from hivdash.web.names import link_name
 from hivdash.web.sections.measures import prevalence_chart
 from hivdash.web.view import View
 
@@ -17,7 +16,7 @@ def _target(view: View) -> float | None:
 
 def _answer(view: View) -> Node:
     goal, parameter = goal_seek(view.scenario, view["goal"], _target(view)), view.model.parameter(view["goal"])
-    name = link_name(view.model, parameter.name)
+    name = view.final_name(parameter.name)
     uses = [
         button(rich(f"Set {parameter.symbol} to {readable(v, 4)}"), {name: exact(v)}, className="primary")
         for v in goal.values
@@ -29,7 +28,7 @@ def _ways(view: View, found: list[float | None]) -> Node:
     model = view.model
     rows = [
         [rich(p.title), figure(now), figure(to)]
-        for p, now, to in zip(model.parameters, view.scenario.values, found, strict=False)
+        for p, now, to in zip(model.parameters, view.scenario.final.values, found, strict=False)
     ]
     rest = f" These are the first {_MOST_WAYS} parameters." * (len(model.parameters) > _MOST_WAYS)
     return table(

@@ -98,6 +98,6 @@ def content(view: View) -> list[Node]:
             jobs.placeholder("claims", "Checking the claims", (view.model.name, view["mode"]), wide=True, tall=True)
         ]
     if view.part == "conditions":
-        return conditions.content(view)
+        return conditions.content(view.settled)
     cards = [_dimensional] * view.paper.has_dimensional_form + [_parameters] * bool(view.model.parameters)
     return [*declaration(view.model), *(each(view) for each in cards), *_text(view.model)]

@@ -10,7 +10,6 @@ from hivdash.analysis.ranges import Range
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web import jobs
 from hivdash.web.markup import Node, el, note, parameter_choices, select
-from hivdash.web.names import link_name
 from hivdash.web.view import View
 
 _FRAMES = 80
@@ -18,7 +17,7 @@ _FRAMES = 80
 
 def job(request: jobs.Request) -> jobs.Step:
     view = request.view
-    span, now = Range.of(view.scenario, view["play"]), view.scenario.value_of(view["play"])
+    span, now = Range.of(view.scenario.final, view["play"]), view.scenario.final.value_of(view["play"])
     parameter, found = (
         span.parameter,
         bifurcation(view.scenario, view["play"]).points if view.analysis.equilibria else (),
@@ -38,7 +37,7 @@ def job(request: jobs.Request) -> jobs.Step:
             span.spaced(_FRAMES),
             f"{parameter.symbol} has no threshold here, so this runs over its whole slider.",
         )
-    button = el("Play", name=link_name(view.model, parameter.name), values=[exact(rounded(value)) for value in values])
+    button = el("Play", name=view.final_name(parameter.name), values=[exact(rounded(value)) for value in values])
     return jobs.Step(el("div.stack", button, note(what)))
 
 

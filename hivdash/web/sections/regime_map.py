@@ -16,7 +16,6 @@ from hivdash.solvers.contours import Loop, enclosed, joined
 from hivdash.web import charts, jobs
 from hivdash.web.charts import Trace, line, markers, range_axis
 from hivdash.web.markup import Node, el, parameter_choices, row, select, switch
-from hivdash.web.names import link_name
 from hivdash.web.view import View
 
 _BREAKS = "breaks down"
@@ -112,7 +111,7 @@ def _chart(view: View, found: RegimeMap, breakdown: tuple[Loop, ...] | None) -> 
         caption += "; where this start breaks down is still being worked out."
     else:
         caption += ", and “breaks down” from long runs of this start." if breakdown else "."
-    click = {axis: link_name(view.model, view[f"map.{axis}"]) for axis in "xy"}
+    click = {axis: view.final_name(view[f"map.{axis}"]) for axis in "xy"}
     return charts.chart("map", "Map of outcomes", summary, data, layout, size="main", click=click, caption=caption)
 
 
@@ -121,13 +120,13 @@ def job(request: jobs.Request) -> jobs.Step:
     view, answers = request.view, request.carry
     if view["map.x"] == view["map.y"]:
         raise InputError("the map needs two different parameters")
-    plane = Plane(view.scenario, *(Range.of(view.scenario, view[name]) for name in ("map.x", "map.y")))
+    plane = Plane(view.scenario.final, *(Range.of(view.scenario.final, view[name]) for name in ("map.x", "map.y")))
     breakdown: tuple[Loop, ...] | None
     if answers is None:
         breakdown = None if plane.can_break else ()
     elif (breakdown := _breakdown(plane, answers)) is None:
         return jobs.Step(None, answers, min(len(answers) / USUAL_RUNS, 0.95))
-    found = regime_map(view.scenario, view["map.x"], view["map.y"], _size(view.model))
+    found = regime_map(view.scenario.final, view["map.x"], view["map.y"], _size(view.model))
     return jobs.Step(_chart(view, found, breakdown), [] if breakdown is None else None, 0.05)
 
 
@@ -140,8 +139,8 @@ def _deepest(inside: np.ndarray) -> tuple[int, int]:
 
 
 def place(view: View) -> Node:
-    spans = [Range.of(view.scenario, view[name]) for name in ("map.x", "map.y")]
-    x, y = (view.scenario.values[span.position] for span in spans)
+    spans = [Range.of(view.scenario.final, view[name]) for name in ("map.x", "map.y")]
+    x, y = (view.scenario.final.values[span.position] for span in spans)
     mark = {"name": "Now", "type": "path", "xsizemode": "pixel", "ysizemode": "pixel", "xanchor": x, "yanchor": y}
     # A path, because Plotly flattens its own circle on a logarithmic axis.
     mark["path"] = "M-7,0C-7,9.3 7,9.3 7,0C7,-9.3 -7,-9.3 -7,0Z"

@@ -106,7 +106,7 @@ def _prcc_chart(view: View, result: Uncertainty) -> Node:
 def _band_chart(view: View, result: Uncertainty) -> Node:
     state, t, (low, middle, high) = (
         view.state(view["band"]),
-        result.t * view.units.time,
+        view.units.clock(result.t),
         result.band * view.units.people,
     )
     colour, _ = styles(view.model)[state.name]
@@ -119,6 +119,7 @@ def _band_chart(view: View, result: Uncertainty) -> Node:
         "xaxis": charts.time_axis(view, result.t[-1]),
         "yaxis": charts.size_axis(charts.state_title(view, state), high.max()),
     }
+    data += charts.change_marks(view, [layout["yaxis"]])
     summary = f"At the end, nine in ten runs lie between {readable(low[-1])} and {readable(high[-1])}."
     return charts.chart("band", "5–95% band", summary, data, layout, caption=summary)
 

@@ -46,5 +46,9 @@ def job(request: jobs.Request) -> jobs.Step:
             code = el("p", f"This view is too long for {too_long}; remove some pins or starts.")
     files = {"trajectory.csv": "Trajectory (CSV)", "analysis.json": "Analysis (JSON)"}
     downloads = [download(view, label, name, className="button") for name, label in files.items()]
-    python = el("Copy", label="Python", text=snippet(view, request.file_name), rows=7)
+    units = view.units
+    if (units.time, units.people, units.first_year) != (1, 1, None):
+        own = f"time in {model.time_unit} from 0" + f", and states as a {model.unit}" * (units.people != 1)
+        downloads.append(note(f"Unlike the charts, these files are in the model's own units: {own}."))
+    python = el("Copy", label="Python", text=snippet(view, [each.name for each in request.files]), rows=7)
     return jobs.Step(el("div.share", code, el("div.stack", links, python, row(downloads, el("Print")))))

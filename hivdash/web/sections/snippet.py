@@ -1,7 +1,14 @@
 """Python code that reproduces the current view. Whatever users typed goes in only as a literal."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
 from hivdash.control.problems import obstacle
+from hivdash.fitting.tables.layout import Pointed
 from hivdash.papers.catalogue import MODELS
+from hivdash.web.sections.fit import choices_of
+from hivdash.web.sections.upload import slots_in_use
 from hivdash.web.sections.whatif import sweep_values
 from hivdash.web.view import View
 
@@ -17,6 +24,8 @@ def _explore(view: View) -> list[str]:
             f'frame["t"] *= {view.units.time!r}  # years',
             f"frame.iloc[:, 1:] *= {view.units.people!r}  # people",
         ]
+    if view.units.first_year is not None:
+        lines.append(f'frame["t"] = {view.units.first_year!r} + run.t * {view.units.years!r}  # calendar years')
     return [
         *lines,
         "print(frame, run.message)",
@@ -75,19 +84,28 @@ def _control(view: View) -> list[str]:
     return [f"result = hivdash.optimal_control(hivdash.{problem})", "print(result.converged, result.J, result.parts)"]
 
 
-def _fit(view: View, file_name: str) -> list[str]:
-    def given(*names: str) -> str:
-        return "".join(f", {name}={view['fit.' + name]!r}" for name in names if view["fit." + name] is not None)
+def _fit(view: View, file_names: Sequence[str]) -> list[str]:
+    def given(**values: Any) -> str:
+        return "".join(f", {name}={value!r}" for name, value in values.items() if value not in (None, (), (None, None)))
 
+    lines, slots = ["data = {}"], slots_in_use(view)
+    for slot in slots:
+        own = {key: view[f"{slot}.{key}"] for key in ("place", "sheet", "series", "decimal", "repeats")}
+        number = min(view[f"{slot}.file"] or 1, len(file_names))
+        own |= {"place": own["place"] or view["fit.place"]}
+        own |= {"sheet": own["sheet"] or view["fit.sheet"]} if number == (view["fit.file"] or 1) else {}
+        layout = dict(zip(Pointed._fields, (view[f"{slot}.{key}"] for key in ("row", "time", "value")), strict=True))
+        reading = f"hivdash.read_series({file_names[number - 1]!r}{given(**own, **layout)})"
+        lines.append(f"data[{view[slot + '.measure']!r}] = {reading}")
+    series = "data" if len(slots) > 1 else f"data[{view['fit.measure']!r}], {view['fit.measure']!r}"
     return [
-        f"data = hivdash.read_series({file_name!r}{given('place', 'sheet', 'series', 'decimal')})",
-        f"result = hivdash.fit(scenario, data, {view['fit.measure']!r}"
-        f"{given('free', 'population', 'lifetime')}, seed={view['seed']})",
-        "print(result.rmse, result.estimates)",
+        *lines,
+        f"result = hivdash.fit(scenario, {series}{given(**asdict(choices_of(view)))}, seed={view['seed']})",
+        "print(result.rmse, result.implied, result.warnings, result.estimates)",
     ]
 
 
-def snippet(view: View, file_name: str = "") -> str:
+def snippet(view: View, file_names: Sequence[str] = ()) -> str:
     tab, imports = view["tab"], ["import hivdash"]
     if tab == "stability" and view.model.parameters and view.analysis.equilibria:
         body = _stability(view)
@@ -95,8 +113,8 @@ def snippet(view: View, file_name: str = "") -> str:
         body = _whatif(view)
     elif tab == "control" and not obstacle(view.model):
         body = _control(view)
-    elif tab == "fit" and file_name and view["fit.measure"]:
-        body = _fit(view, file_name)
+    elif tab == "fit" and file_names and all(view[f"{slot}.measure"] for slot in slots_in_use(view)):
+        body = _fit(view, file_names)
     else:
         body, imports = _explore(view), ["import plotly.express as px", *imports]
     text = "".join(f"    {line + chr(10)!r}\n" for line in view.model.text.splitlines())

@@ -39,7 +39,7 @@ def _roots_chart(view: View) -> Node:
     }
     summary = " ".join(f"The {e.kind} state's rightmost real part is {readable(e.growth_rate)}." for e in equilibria)
     caption = "One root on the right makes a state unstable; a pair off the axis means waves."
-    title = "Rightmost roots" if view.scenario.delay else "Eigenvalues"
+    title = "Rightmost roots" if view.scenario.final.delay else "Eigenvalues"
     return charts.chart("roots", title, summary, data, layout, size="main", caption=caption)
 
 

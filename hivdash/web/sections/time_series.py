@@ -13,9 +13,11 @@ from hivdash.web import charts
 from hivdash.web.charts import Trace, line, on_panel, pack
 from hivdash.web.markup import Node, chart_text, literal, switch
 from hivdash.web.options import PINS
+from hivdash.web.sections import changes
 from hivdash.web.styles import Panel, panels, styles
 from hivdash.web.view import View
 
+_FARTHEST_LEVEL = 2.0
 PIN_DASHES = dict(zip(PINS, ("longdash", "dashdot", "longdashdot", "dash"), strict=True))
 
 
@@ -33,7 +35,7 @@ class Panels:
         """With `t` None the curve uses the chart's shared times."""
         if t is not None:
             drawn = charts.outline(y)
-            t, y = t[drawn] * self.view.units.time, y[drawn]
+            t, y = t[drawn], y[drawn]
         most, lowest = (float(pick.reduce(y, initial=0.0)) for pick in (np.fmax, np.fmin))
         self._most[panel], self._lowest[panel] = max(self._most[panel], most), min(self._lowest[panel], lowest)
         if self.log:
@@ -42,14 +44,18 @@ class Panels:
             shown = y[len(y) // 12 :] if np.isnan(y[0]) else y
             self._least[panel] = min(self._least[panel], np.fmin.reduce(shown, initial=np.inf))
         compact = not self.log and (1e-25 < most < 1e35 or most == 0)
-        x = t if t is None else pack(t, True)
+        x = t if t is None else charts.pack_times(self.view, t)
         self.data.append(line(x, pack(y, compact), name, *style, **more) | on_panel(panel))
 
     def level(self, panel: int, value: float, colour: str, name: str, listed: bool, **more: Any) -> None:
-        self._most[panel] = max(self._most[panel], value)
+        if listed or value <= _FARTHEST_LEVEL * self._most[panel]:  # one that is far above would flatten the curves
+            self._most[panel] = max(self._most[panel], value)
         if value > 0:
             self._least[panel] = min(self._least[panel], value)
-        ends, y = ([0, self.view.scenario.t_end * self.view.units.time], value if value or not self.log else None)
+        ends, y = (
+            list(map(self.view.units.clock, (0.0, self.view.scenario.t_end))),
+            value if value or not self.log else None,
+        )
         self.data.append(line(ends, [y, y], name, colour, "dot", 1.2, showlegend=listed, **on_panel(panel), **more))
 
     def add_pins(self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, of: str) -> None:
@@ -59,7 +65,14 @@ class Panels:
             more = {"opacity": 0.55, "legendgroup": slot, "showlegend": listed, "meta": f"{name}: {of}"}
             self.add(panel, run.t, curve(run), label, colour, PIN_DASHES[slot], 1.5, **more)
 
-    def layout(self, shares: Sequence[float] | None = None) -> dict[str, Any]:
+    def add_baseline(
+        self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, listed: bool = True
+    ) -> None:
+        if run := self.view.baseline:
+            look = {"opacity": 0.4, "legendgroup": "baseline", "showlegend": listed}
+            self.add(panel, run.t, curve(run), "Without the changes", colour, "solid", 1.5, **look)
+
+    def figure(self, shares: Sequence[float] | None = None) -> tuple[list[Trace], dict[str, Any]]:
         axes, notes = [], []
         for i, (title, least, most) in enumerate(zip(self.titles, self._least, self._most, strict=True)):
             logarithmic = self.log and least < np.inf
@@ -70,9 +83,12 @@ class Panels:
                 notes.append({"text": "0 throughout, which a log scale cannot show", "showarrow": False, **place})
         layout = {"xaxis": charts.time_axis(self.view, self.view.scenario.t_end), **charts.stacked(axes, shares)}
         if (stop := self._stopped_at) is not None:
-            place = {"x": stop * self.view.units.time, "yref": "paper", "y": 0.5, "xanchor": "left"}
+            place = {"x": self.view.units.clock(stop), "yref": "paper", "y": 0.5, "xanchor": "left"}
             notes.append({"text": " ◀ the run stops here", "showarrow": False, **place})
-        return layout | {"annotations": notes, "hovermode": "x"}
+        return self.data + charts.change_marks(self.view, axes, shares is not None), layout | {
+            "annotations": notes,
+            "hovermode": "x",
+        }
 
 
 def scaled(view: View, name: str, run: Trajectory) -> np.ndarray:
@@ -103,11 +119,11 @@ def peak_text(view: View) -> str:
         return f"Nobody is {cases}."
     if time in (0, view.run.t[-1]):
         return f"Highest at the {'end' if time else 'start'}: {units.amount(value)} {cases}."
-    return f"Peak: {units.amount(value)} {cases}, after {units.duration(time)}."
+    return f"Peak: {units.amount(value)} {cases}, {units.moment(time)}."
 
 
 def states_chart(view: View) -> Node:
-    return run_chart(view, view.run, view.verdict.equilibrium, peak_text(view))
+    return run_chart(view, view.run, view.verdict.equilibrium, changes.averted(view) or peak_text(view))
 
 
 def run_chart(
@@ -134,12 +150,11 @@ def run_chart(
     return charts.chart(
         "time-series",
         "Over time",
-        f"After {units.duration(run.t[-1])}: {ends}.",
-        stack.data,
-        stack.layout(shares),
+        f"{units.moment(run.t[-1]).capitalize()}: {ends}.",
+        *stack.figure(shares),
         scale_switch(view),
         size=size or main_size(view),
-        x=pack(run.t[drawn] * units.time, True),
+        x=charts.pack_times(view, run.t[drawn]),
         caption=caption,
     )
 

@@ -79,7 +79,7 @@ def equilibria(view: View) -> Node:
     if model.infected and not analysis.endemic:
         reason = "none: R₀ ≤ 1" if model.closed_form else "none found"
         rows.append(["Endemic", reason, *[figure(None)] * (len(model.live) + 1), ""])
-    roots = "Rightmost roots" if view.scenario.delay else "Eigenvalues"
+    roots = "Rightmost roots" if view.scenario.final.delay else "Eigenvalues"
     header = [
         "State",
         "Stability",

@@ -66,9 +66,9 @@ def _sweep(view: View) -> list[Node]:
     ends = ", ".join(
         f"{readable(run[state.name][-1] * people)} for {label}" for run, label in zip(runs, labels, strict=True)
     )
-    header = ["Run", "R₀", f"Peak {view.words.cases}", f"Peak time, {view.units.time_name}", "Endemic prevalence, %"]
+    header = ["Run", "R₀", f"Peak {view.words.cases}", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
     chart = charts.chart(
-        "sweep", title, f"The curves end at {ends}.", panels.data, panels.layout(), scale_switch(view), size="wide"
+        "sweep", title, f"The curves end at {ends}.", *panels.figure(), scale_switch(view), size="wide"
     )
     return [
         controls,

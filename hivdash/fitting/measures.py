@@ -1,0 +1,79 @@
+"""What a series can measure, and what the model says that it was."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from hivdash.analysis.many_runs import Runs
+from hivdash.analysis.units import Words
+from hivdash.models.declaration import Model
+
+_LABELS = {
+    "percent": "Prevalence, in percent",
+    "fraction": "Prevalence, as a fraction",
+    "people": "People {cases}",
+    "infections": "New infections a year",
+    "disease_deaths": "{deaths} a year",
+    "deaths": "Deaths a year",  # the model's output of that name, or else all_deaths
+    "all_deaths": "Deaths a year of those {cases}, any cause",
+    "cumulative": "Cumulative cases",
+    "people_per_100k": "People {cases}, per 100 000",
+    "infections_per_100k": "New infections a year, per 100 000",
+    "deaths_per_100k": "{deaths} a year, per 100 000",
+}
+COUNTS = ("people", "infections", "disease_deaths", "deaths", "all_deaths", "cumulative")
+RATES = ("infections", "disease_deaths", "deaths", "all_deaths", "infections_per_100k", "deaths_per_100k")
+SHARES = {"percent": 100.0, "fraction": 1.0, "people_per_100k": 1e5}
+_OWN = "model."  # before a state or output whose name is one of the above
+
+
+class Scales(NamedTuple):
+    """For each run, what one unit of the model's time and of its people stands for."""
+
+    years: np.ndarray
+    people: np.ndarray
+
+
+def has_prevalence(model: Model) -> bool:
+    return bool(model.infected) and not set(model.people) <= set(model.cases)
+
+
+def measures(model: Model) -> dict[str, str]:
+    """By name, in the model's words: those of any epidemic, then its outputs and states."""
+    words = Words.of(model)
+    usual = {name: label.format(cases=words.cases, deaths=words.deaths) for name, label in _LABELS.items()}
+    own = {each.name: ", ".join(filter(None, [each.title, each.unit])) for each in model.outputs}
+    own |= {state.name: state.title for state in model.states}
+    return (usual if has_prevalence(model) else {}) | {_OWN * (name in usual) + name: x for name, x in own.items()}
+
+
+def is_own(measure: str) -> bool:
+    return measure not in _LABELS
+
+
+def prevalence(model: Model, runs: Runs) -> np.ndarray:
+    return runs.states[model.cases].sum(0) / (runs.states[model.people].sum(0) + 1e-300)
+
+
+def measured(measure: str, model: Model, runs: Runs, scales: Scales, grid: np.ndarray) -> np.ndarray:
+    """As [time, run]. `grid` holds the times as shares of the last, which are the same in every run."""
+    compiled, kind = model.compiled, measure.removesuffix("_per_100k")
+    if is_own(measure):
+        name = measure.removeprefix(_OWN)
+        is_people = name in model.state_names and model.states[model.state_names.index(name)].person
+        return runs.along(compiled.quantity_along(name)) * (scales.people if is_people else 1)
+    if measure in SHARES:
+        return SHARES[measure] * prevalence(model, runs)
+    cases = runs.states[model.cases].sum(0)
+    if kind == "people":
+        return cases * scales.people
+    if measure == "deaths" and any(output.name == measure for output in model.outputs):
+        rate = runs.along(compiled.quantity_along(measure))
+    elif measure in ("deaths", "all_deaths"):
+        rate = runs.along(compiled.deaths_along)
+    else:
+        rate = runs.along(compiled.disease_deaths_along if "deaths" in measure else compiled.incidence_along)
+    if kind == "cumulative":  # from those who are infected at the start
+        return (cases[0] + CubicSpline(grid, np.nan_to_num(rate)).antiderivative()(grid) * runs.t[-1]) * scales.people
+    return rate / scales.years * (scales.people if kind == measure else 1e5 / runs.states[model.people].sum(0))

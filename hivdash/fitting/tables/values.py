@@ -1,0 +1,151 @@
+"""Turns the cells of one series into numbers, and accounts for every cell that it leaves out."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
+
+from hivdash.display import Displayed
+from hivdash.errors import InputError
+from hivdash.fitting.tables import cells, wording
+from hivdash.fitting.tables.cells import Cell, Decimal, tidy
+from hivdash.fitting.tables.choices import ChoiceNeeded, Choices
+from hivdash.fitting.tables.grouping import Part
+from hivdash.fitting.tables.layout import cell_at
+from hivdash.fitting.tables.times import timeline
+from hivdash.numbers import quoted
+
+NOT_A_TIME = "no year, or no single one"
+Bounds = tuple[float | None, float | None]
+
+
+class Skipped(NamedTuple):
+    line: int
+    t: float | None
+    text: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Series(Displayed):
+    t: tuple[float, ...]
+    value: tuple[float, ...]
+    skipped: tuple[Skipped, ...] = ()
+    description: str = ""
+    likely_measure: str | None = None  # a hint from the file's wording, for the user to confirm
+    notes: tuple[str, ...] = ()
+    options: dict[str, list[str]] = field(default_factory=dict)  # for sheet, place and series
+    chosen: dict[str, str] = field(default_factory=dict)
+    low: tuple[float | None, ...] = ()  # the published bounds of each value, if the file has any
+    high: tuple[float | None, ...] = ()
+    period: float = 1.0  # in years, if the times are months or quarters
+    time_unit: str = ""  # nothing for calendar years; else "days" and so on from time 0, or "model"
+
+
+def _others(part: Part, columns: list[int]) -> list[Cell]:
+    return list(islice((cell_at(row, c) for _, row in part.table.rows for c in columns), 30_000))
+
+
+def _number(cell: Cell, mark: Decimal | None) -> float | None:
+    try:
+        return cells.number_in(cell, mark)
+    except (cells.Unreadable, cells.Ambiguous):
+        return None
+
+
+def hint_for(part: Part, mark: Decimal | None = ".") -> str | None:
+    said, own = wording.phrases(part), [cell for _, _, cell in part.entries()]
+    said[0] += " %" * any("%" in cell for cell in own if isinstance(cell, str))
+    hint = wording.likely_measure(said, part.table.header, 0)
+    if hint in (None, "fraction"):  # then the size of the values may tell
+        alike = _others(part, part.columns) if part.name == part.table.header[part.columns[0]] or not part.name else []
+        largest = max((_number(cell, mark) or 0 for cell in {*own, *alike}), default=0)
+        hint = wording.likely_measure(said, part.table.header, largest)
+    return hint
+
+
+def _decimal(part: Part, own: list[Cell], separator: str) -> Decimal | None:
+    """What marks decimals: by the series' own cells, then the file's others, then what is measured."""
+    if shown := cells.decimal_mark(own) or cells.decimal_mark(_others(part, part.table.values)):
+        return shown
+    point = any("." in cell for cell in own if isinstance(cell, str) and cells.is_value(cell))
+    measure = hint_for(part, "." if point else ",")
+    if measure in ("percent", "fraction"):
+        return "." if point else ","
+    if point and separator == ",":
+        return "."
+    return "." if measure and not point and separator != ";" else None
+
+
+def _bounds(cell: Cell, beside: list[Cell | None], mark: Decimal | None) -> Bounds:
+    ends = [inner if outer is None else outer for inner, outer in zip(cells.range_in(cell), beside, strict=True)]
+    return _number(ends[0], mark), _number(ends[1], mark)
+
+
+def series_in(
+    part: Part, bounds: dict[str, Part], separator: str, decimal: Decimal | None, keeps_repeats: bool, choices: Choices
+) -> Series:
+    table, entries, said = part.table, list(part.entries()), wording.phrases(part)
+    mark = decimal or _decimal(part, [cell for _, _, cell in entries], separator)
+    line_of_times = timeline([time for _, time, _ in entries], table.kind, table.counted)
+    factor, unit = wording.multiple(said)
+    ends = [bounds[side].entries() if side in bounds else () for side in ("low", "high")]
+    is_beside = all(each.rows is part.rows for each in bounds.values())
+    limits = [{(line * is_beside, time): cell for line, time, cell in each} for each in ends]
+    skipped = [
+        Skipped(line, None, f"{table.header[c]}: {tidy(cell_at(row, c))}"[:80], NOT_A_TIME)
+        for line, row in part.rows
+        for c in table.undated[:20]
+        if cell_at(row, c) != ""
+    ]
+    points: list[tuple[float, float, Bounds]] = []
+    seen, flags, unbounded = dict[float, float](), Counter[str](), 0
+    for (line, written, cell), time in zip(entries, line_of_times.times, strict=True):
+        try:
+            if time is None:
+                raise cells.Unreadable(NOT_A_TIME)
+            number = cells.number_in(cell, mark)
+        except cells.Unreadable as reason:
+            text = tidy(cell) if time is not None else f"{tidy(written)} {tidy(cell)}"
+            skipped.append(Skipped(line, time, text[:80], str(reason)))
+            continue
+        except cells.Ambiguous as text:
+            why = f"{quoted(str(text))} on line {line} could be a decimal or thousands, so the decimal mark is needed"
+            raise ChoiceNeeded("decimal", why, choices.options | {"decimal": [".", ","]}) from None
+        if time in seen and not keeps_repeats:
+            if seen[time] != number:
+                why = f"line {line} gives {time:g} a second, different value; keep one, or keep repeated measurements"
+                raise ChoiceNeeded("repeats", why, choices.options | {"repeats": ["refuse", "keep"]})
+            skipped.append(Skipped(line, time, tidy(cell)[:80], "repeats an earlier row"))
+            continue
+        seen[time], scale = number, 1.0 if cells.has_unit(cell) else factor
+        low, high = _bounds(cell, [each.get((line * is_beside, written)) for each in limits], mark)
+        if (low or 0) > number or (high is not None and high < number):
+            low, high, unbounded = None, None, unbounded + 1
+        flags.update(filter(None, [cells.flag_in(cell)]))
+        points.append((time, number * scale, (low and low * scale, high and high * scale)))
+    if not points and all(time is None for time in line_of_times.times):
+        raise InputError("none of this series' times can be read; write them as 1990, 2015 Q1 or 2015-03-31")
+    points.sort(key=lambda point: point[0])
+    notes = [
+        *line_of_times.notes,
+        *[f"The file says {quoted(unit)}, so its figures are multiplied by {factor:.0f}."] * (factor > 1),
+    ]
+    notes += [
+        f"Values with the flag {quoted(flag)} are taken as they stand ({count})." for flag, count in flags.items()
+    ]
+    notes += [f"The bounds of {unbounded} values do not enclose them, and are left out."] * bool(unbounded)
+    lows, highs = (tuple(point[2][side] for point in points) for side in (0, 1))
+    has_bounds = any(end is not None for end in (*lows, *highs))
+    return Series(
+        tuple(point[0] for point in points),
+        tuple(point[1] for point in points),
+        tuple(skipped),
+        wording.description(said),
+        hint_for(part, mark),
+        tuple(notes),
+        low=lows * has_bounds,
+        high=highs * has_bounds,
+        period=line_of_times.period,
+        time_unit=line_of_times.unit,
+    )
