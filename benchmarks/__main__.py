@@ -4,12 +4,13 @@ import os
 import platform
 import sys
 
-from benchmarks import browser, control, fits, load, server_time, solvers, texts, verdicts
+from benchmarks import browser, chance, control, fits, load, server_time, solvers, texts, verdicts
 
 BENCHMARKS = {
     "server": server_time.run,
     "browser": browser.run,
     "solvers": solvers.run,
+    "chance": chance.run,
     "control": control.run,
     "fits": fits.run,
     "load": load.run,

@@ -18,7 +18,7 @@ def coverage(seed: int, echo: float) -> list[bool]:
     curve = found.series["percent"]
     band = [np.interp(2010, curve.curve[0], end) for end in curve.band or ()]
     intervals = (found.estimates["delta"].interval, found.implied["r0"].interval, band)
-    true = (case["delta"], hivdash.analyse(case).r0, truth[20])
+    true = (case["delta"], hivdash.analyse(case).r0 or 0, truth[20])
     return [bool(ends and ends[0] < x < ends[1]) for ends, x in zip(intervals, true, strict=True)]
 
 

@@ -1,4 +1,4 @@
-"""Compartmental epidemic models: five published ones of awareness and HIV, and any that you write.
+"""Compartmental epidemic models: five published ones of awareness and HIV, one with treatment, and any that you write.
 
 >>> import hivdash
 >>> waves = hivdash.scenario("media", delta=0.5, mu=0.005, lambda_=0.004)
@@ -30,6 +30,7 @@ from hivdash.library import (
     regime_map,
     show,
     simulate,
+    stochastic,
     sweep,
     uncertainty,
 )
@@ -69,6 +70,7 @@ __all__ = [
     "scenario",
     "show",
     "simulate",
+    "stochastic",
     "sweep",
     "uncertainty",
 ]

@@ -6,8 +6,8 @@ from inspect import signature
 from typing import Any, TypeVar, cast
 
 from hivdash.analysis import bifurcation as diagrams
+from hivdash.analysis import chance, cycles, elasticity, export, goal, printed, regimes, sensitivity, stability
 from hivdash.analysis import compare as comparisons
-from hivdash.analysis import cycles, elasticity, export, goal, printed, regimes, sensitivity, stability
 from hivdash.analysis import long_run as long_runs
 from hivdash.analysis import simulate as runs
 from hivdash.control import problems, solve
@@ -67,6 +67,7 @@ paper_problem = _checked(media_control.paper_problem)
 planner_problem = _checked(problems.planner_problem)
 regime_map = _checked(regimes.regime_map)
 simulate = _checked(runs.simulate)
+stochastic = _checked(chance.stochastic)
 sweep = _checked(comparisons.sweep)
 uncertainty = _checked(sensitivity.uncertainty)
 

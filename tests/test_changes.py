@@ -153,7 +153,9 @@ def test_the_effective_number_follows_the_susceptible_and_the_changes():
     beta = np.where((run.t >= 10) & (run.t < 30), 0.5, 1.33)
     assert run.effective_r == pytest.approx(beta * run["X"] / run["N"] / 0.12)
     assert run.disease_deaths == pytest.approx(run["Y_A"], abs=1e-9)
-    saturating = hivdash.simulate(typed("infected: I\n-> S: 1; S -> I: S*(1 - exp(-I)); I -> : I; I(0) = 2; S(0) = 1"), 5)
+    saturating = hivdash.simulate(
+        typed("infected: I\n-> S: 1; S -> I: S*(1 - exp(-I)); I -> : I; I(0) = 2; S(0) = 1"), 5
+    )
     assert saturating.effective_r == pytest.approx(saturating["S"] * -np.expm1(-saturating["I"]) / saturating["I"])
 
 

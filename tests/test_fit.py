@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_simpson
-from scipy.signal import lfilter
 
 import hivdash
 from benchmarks.fits import coverage

@@ -14,6 +14,9 @@ import { state, update } from "./store.js";
 
 const STORED = "hivdash.drafts";
 const MOST_DRAFTS = 12;
+// A reload has already taken its address, so a late answer must not tie the stored draft to another model.
+let leftAt = -Infinity;
+addEventListener("beforeunload", () => (leftAt = performance.now()));
 
 /** @returns {Draft[]} The latest first. Other tabs write here too. */
 export function stored() {
@@ -25,8 +28,9 @@ export function stored() {
 }
 
 /** @param {Draft} draft */
-function keep(draft) {
+function keep(draft, isAnswer = false) {
   update({ draft });
+  if (isAnswer && performance.now() - leftAt < 3000) return;
   try {
     const others = stored().filter(({ id, text }) => id !== draft.id && text !== draft.text);
     if (draft.text.trim()) localStorage.setItem(STORED, JSON.stringify([{ ...draft, fault: undefined }, ...others].slice(0, MOST_DRAFTS)));
@@ -50,7 +54,7 @@ export function write(text, isNew = false) {
  * @param {Fault} [fault]
  */
 export function answered(text, fault) {
-  if (state.draft) keep({ ...state.draft, base: state.identity, pending: !!fault || state.draft.text !== text, fault });
+  if (state.draft) keep({ ...state.draft, base: state.identity, pending: !!fault || state.draft.text !== text, fault }, true);
 }
 
 /** Leaves the text on screen for that of the last model that worked. */

@@ -9,6 +9,7 @@ from hivdash.analysis.long_run import LongRun, level_text, sentence_of
 from hivdash.analysis.simulate import Trajectory
 from hivdash.analysis.stability import Analysis, Equilibrium, full_state
 from hivdash.analysis.units import Units, Words
+from hivdash.numbers import readable
 
 CHECKING = "checking"
 
@@ -19,6 +20,7 @@ class Wording:
     sentence: str
     detail: str
     equilibrium: Equilibrium | None = None  # the one that the run goes to, or round
+    needs_chance: bool = False  # the run passes through less than one infected person
 
 
 def _caution(found: LongRun, run: Trajectory) -> str:
@@ -52,8 +54,22 @@ def _provisional(analysis: Analysis, subject: Equilibrium | None, units: Units) 
     return sentence_of(analysis, f"{known}following this start")[:-1] + "…"
 
 
-def describe(analysis: Analysis, found: LongRun | None, run: Trajectory | None, units: Units) -> Wording:
-    """Until the long run is `found`, the sentence claims only what is known."""
+def _below_one_person(found: LongRun | None, run: Trajectory, units: Units, people: float) -> str:
+    """Unless the infection goes anyway, and does not come back first."""
+    cases, model = run.infected * people, run.scenario.model
+    if not len(few := np.flatnonzero((cases > 0) & (cases < 1 - 1e-9))):
+        return ""
+    if found and found.outcome in ("dies out", "outbreak", "no spread") and (cases[few[0] :] < 1).all():
+        return ""
+    when = f"fall below one person {units.moment(run.t[few[0]], 2)}" if few[0] else "start below one person"
+    among = f", at a capacity of {readable(people)}" * (people != 1)
+    return f"Cases {when}{among}. With whole people, {Words.of(model).disease} could be gone."
+
+
+def describe(
+    analysis: Analysis, found: LongRun | None, run: Trajectory | None, units: Units, people: float | None = None
+) -> Wording:
+    """Until the long run is `found`, the sentence claims only what is known. A state's unit is so many `people`."""
     model = analysis.scenario.model
     likeliest = next(iter(analysis.stable[::-1]), analysis.endemic) or next(iter(analysis.equilibria[::-1]), None)
     subject = found.equilibrium if found and found.outcome not in ("undecided", "marginal") else likeliest
@@ -61,7 +77,9 @@ def describe(analysis: Analysis, found: LongRun | None, run: Trajectory | None, 
     local = (
         stability_note(subject, units) if subject and not (found and found.outcome in ("waves", "breaks down")) else ""
     )
+    too_few = _below_one_person(found, run, units, people) if run and people and model.infected else ""
     details = [
+        too_few,
         local,
         found.remark if found else "",
         delay_note(analysis, units) if model.equations.pure_delay and analysis.endemic else "",
@@ -69,4 +87,4 @@ def describe(analysis: Analysis, found: LongRun | None, run: Trajectory | None, 
         _caution(found, run) if found and run else "",
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
-    return Wording(tag, sentence, " ".join(filter(None, details)), subject)
+    return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few))

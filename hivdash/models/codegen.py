@@ -121,6 +121,14 @@ def on_arrays(groups: Sequence[Group], result: Any) -> Function:
     return evaluate
 
 
+def on_rows(groups: Sequence[Group], results: Sequence[Expr]) -> Function:
+    """A bare `on_arrays` for inner loops: it takes arrays only, gives a row for each result, and may warn."""
+    writer = _Writer(groups, results)
+    stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results)]
+    code = writer.function(f"out = empty(({len(results)}, g0.shape[1]))", *stores, "return out")
+    return _defined(code, _ON_ARRAYS | {"empty": np.empty})
+
+
 _FOR_SOLVER = """
 def f(g1, earliest, latest, checks, check, rescue):
     {values}

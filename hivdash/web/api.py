@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
+from hivdash.analysis import chance
 from hivdash.analysis.bifurcation import bifurcation
 from hivdash.analysis.cycle_field import PeriodicOrbit
 from hivdash.analysis.export import FORMATS, export_model
@@ -30,7 +32,7 @@ from hivdash.papers.example import example_csv
 from hivdash.web import link
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
 from hivdash.web.offered import TEXT, UnknownModel, allows_custom, model_for, require_custom
-from hivdash.web.option_kinds import whole
+from hivdash.web.option_kinds import Option, whole
 from hivdash.web.view import View
 
 api = Blueprint("api", __name__)
@@ -67,6 +69,10 @@ def _json(content: dict[str, Any], status: int = 200) -> Response:
     return Response(json.dumps(content, allow_nan=False), status, mimetype="application/json")
 
 
+def _listed(curves: Mapping[Any, np.ndarray]) -> dict[str, list[float]]:
+    return {str(name): curve.tolist() for name, curve in curves.items()}
+
+
 def _file(text: str, name: str, kind: str = "text/csv") -> Response:
     return Response(text, mimetype=kind, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
@@ -77,11 +83,11 @@ def _query() -> dict[str, str]:
     return settings
 
 
-def _view(model: str) -> tuple[View, int]:
+def _view(model: str, allowed: Option = _POINTS) -> tuple[View, int]:
     """The view and the number of points. Every route accepts `points`, so that one query serves them all."""
     settings = _query()
     try:
-        points = _POINTS.read(settings.pop("points")) if "points" in settings else _POINTS.default
+        points = allowed.read(settings.pop("points")) if "points" in settings else allowed.default
     except InputError as error:
         raise SettingError("points", str(error)) from None
     try:
@@ -202,6 +208,17 @@ def diagram(model: str) -> Response:
     )
 
 
+@_route("stochastic.json")
+def stochastic(model: str) -> Response:
+    view, points = _view(model, whole(2, chance.MOST_POINTS, chance.USUAL_POINTS))
+    with heavy_work():
+        found = chance.stochastic(view.scenario, view["runs"], view["seed"], points, size=view.chance_size)
+    content = {name: getattr(found, name) for name in ("runs", "seed", "people_per_unit", "major_outbreak")}
+    content |= {name: np.array(getattr(found, name)).tolist() for name in ("t", "extinct", "extinct_interval")}
+    content |= {name: _listed(getattr(found, name)) for name in ("mean", "sd")}
+    return _json(content | {"quantiles": {state: _listed(each) for state, each in found.quantiles.items()}})
+
+
 @_route("control.json")
 def control(model: str) -> Response:
     view, _ = _view(model)
@@ -211,10 +228,7 @@ def control(model: str) -> Response:
         result = optimal_control(view.control_problem(view["problem"]))
     if not result.converged:
         return _json({"converged": False, "message": result.message, "J": None, "t": [], "controls": {}})
-    curves = {
-        group: {name: curve.tolist() for name, curve in getattr(result, group).items()}
-        for group in ("controls", "states", "adjoints", "residuals")
-    }
+    curves = {group: _listed(getattr(result, group)) for group in ("controls", "states", "adjoints", "residuals")}
     figures = {
         name: getattr(result, name)
         for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant", "infections_averted")

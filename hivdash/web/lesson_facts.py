@@ -5,13 +5,20 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from hivdash.analysis.bifurcation import bifurcation
+from hivdash.analysis.branching import major_outbreak
+from hivdash.analysis.chance import stochastic
 from hivdash.analysis.compare import summarise
+from hivdash.analysis.events import Events
 from hivdash.analysis.goal import goal_seek
 from hivdash.analysis.simulate import highest, simulate
+from hivdash.caches import kept_with_first
 from hivdash.errors import InputError
 from hivdash.models.changes import AT
-from hivdash.models.declaration import PARAMETER_PREFIX
+from hivdash.models.declaration import PARAMETER_PREFIX, Model
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import beside, parse_number, quoted, readable
 from hivdash.web.names import settings_named
 from hivdash.web.view import View
@@ -44,6 +51,16 @@ def _at(view: View, name: str, time: float) -> Any:
     return run[name][0] * (people if name in (*view.model.state_names, "N") else 1)
 
 
+@kept_with_first
+def _died_out(_model: Model, scenario: Scenario, runs: int, seed: int, size: float | None) -> float:
+    return 100 * float(stochastic(scenario, runs, seed, size=size).extinct[-1])
+
+
+def _major_outbreak(view: View) -> Any:
+    chance = major_outbreak(Events(view.scenario, np.array([0, view.scenario.t_end]), view.chance_size))
+    return None if chance is None else 100 * chance
+
+
 def _first_hopf_point(view: View, parameter: str) -> float:
     values = [point.value for point in bifurcation(view.scenario, parameter).points if point.type == "hopf"]
     return values[0]
@@ -61,6 +78,8 @@ _FACTS: dict[str, Callable[[View], Any]] = {
     "infections_averted": lambda view: _averted(view, "infections"),
     "deaths_averted": lambda view: _averted(view, "disease_deaths"),
     "peak_prevalence": lambda view: 100 * highest(view.run.t, view.run.prevalence)[1],
+    "died_out": lambda view: _died_out(view.model, view.scenario, view["runs"], view["seed"], view.chance_size),
+    "major_outbreak": _major_outbreak,
     "r0_before": lambda view: view.analysis.r0_before,
     "period": lambda view: _period(view) * view.units.time,
     "critical_delay": lambda view: (view.analysis.delay_switches or ())[0].tau,

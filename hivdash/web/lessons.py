@@ -134,15 +134,18 @@ def _step(table: Any) -> Step:
     )
     if not 0 <= step.answer <= len(choices) <= 9:
         raise InputError("answer must be the number of one of the choices, of which there can be nine")
-    # Try everything now, so that a slip shows at start-up and not in front of a class.
-    for name in only:
-        before.model.parameter(name, "only")
-    fill(step.question + step.explanation, before, after)
-    for claim in (*claims, *filter(None, [step.goal])):
-        is_true(claim, before, after)
-    if step.goal and step.unmet(after):
-        raise InputError("show must give settings that reach the goal")
     return step
+
+
+def _try_out(step: Step) -> None:
+    """So that a slip shows at start-up and not in front of a class."""
+    for name in step.only:
+        step.before.model.parameter(name, "only")
+    fill(step.question + step.explanation, step.before, step.after)
+    for claim in (*step.claims, *filter(None, [step.goal])):
+        is_true(claim, step.before, step.after)
+    if step.goal and step.unmet(step.after):
+        raise InputError("show must give settings that reach the goal")
 
 
 def load(path: Path) -> Lesson:
@@ -155,6 +158,8 @@ def load(path: Path) -> Lesson:
         for number, table in enumerate(_checked(given, _FILE_KEYS, ("title", "step"))["step"], 1):
             where = f"{path.name}, step {number}"
             steps.append(_step(table))
+            if path.parent != BUILT_IN:  # tests try those, which spares every start some seconds
+                _try_out(steps[-1])
     except (InputError, tomllib.TOMLDecodeError, OSError) as error:
         raise InputError(f"{where}: {error}") from None
     return Lesson(path.stem, given["title"], tuple(steps))

@@ -7,6 +7,8 @@ import re
 from dataclasses import replace
 from functools import partial
 
+from hivdash.analysis.chance import MOST_RUNS, USUAL_RUNS
+from hivdash.analysis.events import SIZE
 from hivdash.analysis.printed import checkable, printed_number
 from hivdash.analysis.sensitivity import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
 from hivdash.caches import kept_with_first
@@ -133,6 +135,10 @@ def options_of(model: Model) -> dict[str, Option]:
         "measure": choice(RATES_AND_TOTALS, "infections"),
         "x": choice(states, model.phase_pair[0]),
         "y": choice(states, model.phase_pair[1]),
+        "chance": whole(0, 1, 0),
+        "chance.size": number(SIZE, None),
+        "chance.state": choice(states, None),
+        "runs": whole(1, MOST_RUNS, USUAL_RUNS),
         "fan": whole(0, 1, 0),
         "starts": _starts(model),
         "vary": choice(parameters, first),

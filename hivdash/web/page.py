@@ -19,6 +19,7 @@ from hivdash.web.offered import TEXT, model_for, offered
 from hivdash.web.packing import unpacked
 from hivdash.web.sections import (
     by_hand,
+    chance,
     changes,
     control,
     diagram,
@@ -49,6 +50,7 @@ _TABS: dict[str, Callable[[View], list[Node]]] = {
     "model": model.content,
 }
 JOBS: dict[str, jobs.Job] = {
+    "chance": chance.job,
     "diagram": diagram.job,
     "goal": goal.answer_job,
     "ways": goal.ways_job,

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hivdash.analysis.events import USUAL_CAPACITY, is_in_shares
 from hivdash.analysis.fate import Fate, evident, follow
 from hivdash.analysis.long_run import LongRun, told
 from hivdash.analysis.ranges import Range
@@ -106,7 +107,23 @@ class View:
 
     @lazy
     def verdict(self) -> Wording:
-        return describe(self.analysis, self.long_run, self.run, self.units)
+        return describe(self.analysis, self.long_run, self.run, self.units, self._people_per_unit)
+
+    @property
+    def capacity(self) -> float:
+        """The number of people that a model in shares stands for."""
+        return self["dim.omega"] / self["dim.D"] if self.paper.has_dimensional_form else USUAL_CAPACITY
+
+    @property
+    def chance_size(self) -> float | None:
+        return self["chance.size"] or (self.capacity if is_in_shares(self.model) else None)
+
+    @property
+    def _people_per_unit(self) -> float | None:
+        """None where the states count something else, such as cells in a drop of blood."""
+        if is_in_shares(self.model):
+            return self.capacity
+        return 1.0 if self.model.unit in ("", "people") else None
 
     @lazy
     def pinned_runs(self) -> dict[str, Trajectory]:

@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import expect
 
+import hivdash
 from hivdash.papers.example import example_csv
 from tests.browser.visitor import rows_of
 from tests.test_reader import LONG, workbook
@@ -103,8 +104,8 @@ def test_fit_from_the_example_to_the_sliders(visit):
     user.press("Confirm: prevalence, in percent").press("Fit").press("Use these values")
     assert float(user.settings["beta"]) == pytest.approx(0.6, rel=0.05)
     user.page.reload()
-    ranking = user.rest().press("Compare models").save_table("Models ranked by AICc")
-    assert len(ranking) == 6 and float(ranking[1][4]) == 0
+    ranking = user.rest().press("Fit", "tab").press("Compare models").save_table("Models ranked by AICc")
+    assert len(ranking) == 7 and float(ranking[1][4]) == 0
     last = float(example_csv().rsplit(",", 1)[1])
     assert user.press("Explore", "tab").curves("prevalence")["Prevalence"][-1] == pytest.approx(last, rel=0.1)
 
@@ -113,7 +114,9 @@ def test_uploading_and_pasting(visit):
     user = visit("media?tab=fit&beta=0.9")
 
     def upload(name, data):
-        user.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/plain", "buffer": data})
+        user.page.locator("input[type=file]").first.set_input_files(
+            {"name": name, "mimeType": "text/plain", "buffer": data}
+        )
         user.page.wait_for_timeout(500)
         return user.rest().page.locator("main")
 
@@ -126,3 +129,17 @@ def test_uploading_and_pasting(visit):
     user.page.get_by_label("Paste from a spreadsheet").fill("2001\t1 100\n2000\t900")
     expect(user.page.get_by_text("Read 2 values from 2000 to 2001, between 900 and 1100")).to_be_visible()
     assert user.settings["beta"] == "0.9"
+
+
+def test_pointing_at_columns_and_fitting_two_series(visit):
+    run = hivdash.simulate(hivdash.scenario("media", beta=0.5, t_end=12), 13)
+    lines = [f"{2000 + i}\t{100 * run.prevalence[i]:.4f}\t{run.infected[i]:.1f}" for i in range(13)]
+    user = visit("media?tab=fit&fit.free=beta")
+    user.page.get_by_label("Paste from a spreadsheet").fill("\n".join(["Year\tOne\tTwo", *lines]))
+    user.page.get_by_text("Point at the header and the columns").click()
+    user.press("Column 1 is the time").press("Column 2 is the value").choose("fit.measure", "percent")
+    user.press("Add a series").choose("fit2.series", "Two").choose("fit2.measure", "people").press("Fit")
+    expect(user.page.get_by_text("What the fit implies")).to_be_visible()
+    assert float(user.press("Use these values").settings["beta"]) == pytest.approx(0.5, rel=0.01)
+    assert user.settings["year"] == "2000" and "tab" not in user.settings
+    expect(visit(user.page.url.removeprefix(user.root)).page.locator("main")).to_contain_text("population was fitted")

@@ -1,17 +1,18 @@
 """The Explore tab."""
 
 from hivdash.web.markup import Node
-from hivdash.web.sections import by_hand, changes, compare, measures, time_series, verdict
+from hivdash.web.sections import by_hand, chance, changes, compare, measures, time_series, verdict
 from hivdash.web.sections.phase_plot import phase_chart
 from hivdash.web.view import View
 
 
 def content(view: View) -> list[Node]:
+    first, random = time_series.states_chart(view), chance.content(view)
     if view["mode"] == "embed":
-        return [time_series.states_chart(view)]
-    main = [time_series.states_chart(view), *by_hand.chart(view), phase_chart(view)]
+        return [first, *random[:1]]
+    main = [first, *random, *by_hand.chart(view), phase_chart(view)]
     if view["mode"] == "projector":
-        return main[:2]
+        return main[: 3 if random else 2]
     return [
         *main,
         *changes.effect(view),

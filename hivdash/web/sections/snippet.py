@@ -26,6 +26,11 @@ def _explore(view: View) -> list[str]:
         ]
     if view.units.first_year is not None:
         lines.append(f'frame["t"] = {view.units.first_year!r} + run.t * {view.units.years!r}  # calendar years')
+    if view["chance"]:
+        lines.append(
+            f"chance = hivdash.stochastic(scenario, {view['runs']}, {view['seed']}, size={view.chance_size!r})"
+        )
+        lines.append("print(chance.extinct[-1], chance.major_outbreak)")
     return [
         *lines,
         "print(frame, run.message)",

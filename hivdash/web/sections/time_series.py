@@ -11,7 +11,7 @@ from hivdash.analysis.stability import Equilibrium
 from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.charts import Trace, line, on_panel, pack
-from hivdash.web.markup import Node, chart_text, literal, switch
+from hivdash.web.markup import Node, button, chart_text, literal, switch
 from hivdash.web.options import PINS
 from hivdash.web.sections import changes
 from hivdash.web.styles import Panel, panels, styles
@@ -100,6 +100,10 @@ def scale_switch(view: View) -> Node:
     return switch("scale", "Scale", {"linear": "Linear", "log": "Log"}, view["scale"])
 
 
+def _chance_switch(view: View) -> Node:
+    return button("Chance", {"chance": None if view["chance"] else "1"}, aria_pressed=bool(view["chance"]))
+
+
 def _panel_title(view: View, panel: Panel) -> str:
     states = [view.model.states[i] for i in panel.states]
     unit = view.unit_of(states[0]).removesuffix(" of capacity")
@@ -153,6 +157,7 @@ def run_chart(
         f"{units.moment(run.t[-1]).capitalize()}: {ends}.",
         *stack.figure(shares),
         scale_switch(view),
+        view["tab"] == "explore" and _chance_switch(view),
         size=size or main_size(view),
         x=charts.pack_times(view, run.t[drawn]),
         caption=caption,

@@ -142,10 +142,14 @@ def _suggested(view: View, hint: str | None, description: str) -> str | None:
     return hint if hint in measures(view.model) else None
 
 
+def _in_a_sentence(label: str) -> str:
+    return label[0].lower() + label[1:] if label[1:2].islower() else label
+
+
 def _measure(view: View, slot: Slot, series: Series) -> Node:
     name, hint = f"{slot.name}.measure", _suggested(view, series.likely_measure, series.description)
     choices = {key: label for key, label in measures(view.model).items() if key != "deaths" or view[name] == key}
-    confirm = button(f"Confirm: {choices[hint]}", {name: hint}) if hint and not view[name] else None
+    confirm = button(f"Confirm: {_in_a_sentence(choices[hint])}", {name: hint}) if hint and not view[name] else None
     periods = {"": "Choose…", "period": "Its own period's count", "year": "A yearly rate"}
     per = select(view, "fit.per", "A rate's value is", periods) if series.period < 1 and slot.name == SLOTS[0] else None
     return row(select(view, name, "It measures", {"": "Choose…"} | choices), confirm, per)

@@ -8,7 +8,7 @@ from hivdash.analysis.verdict import CHECKING, Wording, describe
 from hivdash.errors import InputError
 from hivdash.numbers import readable
 from hivdash.web.capacity import live_work
-from hivdash.web.markup import Node, card, el, figure, note, rich, table
+from hivdash.web.markup import Node, button, card, el, figure, note, rich, table
 from hivdash.web.view import View
 
 _ONE_LINE = 80  # characters; a longer sentence is set smaller
@@ -37,11 +37,12 @@ def without_a_run(view: View) -> Wording:
 
 
 def banner(wording: Wording) -> Node:
+    pointer = button("Try Chance", {"tab": "explore", "chance": "1"}, className="inline")
     return el(
         "div.verdict",
         el("span.tag", el("span", _MARKS[wording.tag], aria_hidden=True), " ", wording.tag),
         el("p.sentence", rich(wording.sentence), role="status", aria_live="polite", aria_atomic=True, id="verdict"),
-        el("p.detail", rich(wording.detail)),
+        el("p.detail", wording.needs_chance and pointer, rich(wording.detail)),
         data_outcome=wording.tag,
         data_long=len(wording.sentence) > _ONE_LINE or None,
         aria_busy=wording.tag == CHECKING,  # so that a screen reader waits for the checked sentence

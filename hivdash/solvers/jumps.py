@@ -1,0 +1,157 @@
+"""Many runs of a jump process at once, each on a clock of its own.
+
+A run with few events takes them one by one, by Gillespie's direct method. Otherwise it leaps, by the weak
+trapezoidal rule of Anderson and Mattingly: plain Poisson leaps fall behind whatever grows. Even in a leap,
+the flows that touch a small count fire one at a time.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hivdash.deadline import check_deadline, effort
+from hivdash.errors import WorkLimitError
+
+SMALL = 30
+MOST_STEPS = 100_000
+_DRIFT, _TURNOVER = 0.06, 0.15  # the shares of a state by which a leap may change it, and that may leave it
+_HEADROOM = 1.3  # for rates that rise during a leap
+_LEAP_COST, _BURST, _LANDING = 5, 24, 4  # in single events
+_FINER = 8  # between single events, continuous states take Euler's steps, which must be shorter
+_LARGEST_COUNT = 1e15
+
+
+class NoReading(Exception):
+    """The rates cannot be those of random events. `why` is "negative", "empty", "undefined" or "endless"."""
+
+    def __init__(self, why: str, flow: int, time: float) -> None:
+        self.why, self.flow, self.time = why, flow, time
+
+
+@dataclass(frozen=True)
+class Process:
+    """The first `jumps` flows move one at a time, and the rest are continuous. The last axis runs over the runs."""
+
+    rates: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # of the states, each run's cell, and the runs
+    effects: np.ndarray  # [state, flow]
+    jumps: int
+    is_whole: np.ndarray  # for each state
+    floors: np.ndarray  # changes that are small beside these do not matter
+    edges: np.ndarray  # of the cells in time, within which the rates depend on the states alone
+
+
+class Runs:
+    """Made from the states at the first edge, it fills `record`, which is [edge, state, run]."""
+
+    def __init__(self, process: Process, record: np.ndarray, random: np.random.Generator) -> None:
+        self.process, self.record, self._random = process, record, random
+        self._states, count = record[0].copy(), record.shape[2]
+        self._cells, self._last = np.zeros(count, int), len(process.edges) - 1
+        self._widths = np.append(np.diff(process.edges), 0.0)
+        self._left = np.full(count, self._widths[0])  # of each run's cell
+        effects, jumps = process.effects, process.jumps
+        # Products with these are several times quicker than cumsum and indexing.
+        self._summing, self._first = np.tri(jumps), effects[:, :1]
+        self._onward = np.diff(effects[:, :jumps], append=0)
+        self._touches = np.abs(effects[:, :jumps].T)
+
+    def _rates(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
+        rates, jumps = self.process.rates(states, cells, runs), self.process.jumps
+        if not rates[:jumps].min() >= 0:
+            bad = (cells < self._last) & ~(rates[:jumps] >= -1e-9 * np.nansum(np.abs(rates), 0))
+            for flow, run in np.argwhere(bad)[:1]:
+                self._refuse_if_negative(states, cells)
+                why = "negative" if rates[flow, run] < 0 else "undefined"
+                raise NoReading(why, flow, self.process.edges[cells[run]])
+            rates[:jumps] = np.fmax(rates[:jumps], 0)
+        return rates
+
+    def _refuse_if_negative(self, states: np.ndarray, cells: np.ndarray) -> None:
+        for state, run in np.argwhere((states < 0) & self.process.is_whole[:, None])[:1]:
+            rates = self.process.rates(np.maximum(states[:, [run]], 0), cells[[run]], np.array([0]))[:, 0]
+            flow = np.argmax(np.where(self.process.effects[state] < 0, rates, -np.inf))
+            raise NoReading("empty", int(flow), self.process.edges[cells[run]])
+
+    def _event(self, sums: np.ndarray, picks: np.ndarray) -> np.ndarray:
+        """The effect of the first flow whose running sum passes the pick, or none."""
+        return self._first + self._onward @ (sums <= picks).astype(float)
+
+    def _land(self, states: np.ndarray, cells: np.ndarray, left: np.ndarray, runs: np.ndarray) -> None:
+        if len(landed := ((left <= 0) & (cells < self._last)).nonzero()[0]):
+            cells[landed] = reached = cells[landed] + 1
+            left[landed] = self._widths[reached]
+            self.record[reached, :, runs[landed]] = states[:, landed].T
+
+    def _one_by_one(self, runs: np.ndarray, longest: np.ndarray) -> None:
+        states, cells, left, jumps = self._states[:, runs], self._cells[runs], self._left[runs], self.process.jumps
+        smooth = self.process.effects[:, jumps:]
+        waits, picks = self._random.standard_exponential((_BURST, len(runs))), self._random.random((_BURST, len(runs)))
+        for turn, (wait, pick) in enumerate(zip(waits, picks, strict=True), 1):
+            rates = self._rates(states, cells, runs)
+            sums, room = self._summing @ rates[:jumps], np.minimum(left, longest)
+            wait /= sums[-1]
+            step = np.fmin(wait, room)
+            states += self._event(sums, np.where(wait < room, pick * sums[-1], np.inf))
+            if smooth.size:
+                states += smooth @ (rates[jumps:] * step)
+            left -= step
+            if turn % _LANDING == 0:
+                self._land(states, cells, left, runs)
+        self._refuse_if_negative(states, cells)
+        self._states[:, runs], self._cells[runs], self._left[runs] = np.maximum(states, 0), cells, left
+
+    def _leap(self, runs: np.ndarray, rates: np.ndarray, is_rare: np.ndarray, longest: np.ndarray) -> None:
+        before, cells, left, jumps = self._states[:, runs], self._cells[runs], self._left[runs], self.process.jumps
+        # Rare events are proposed too often and then thinned, which follows their rates through the leap.
+        bound = _HEADROOM * (rates[:jumps] * is_rare).sum(0)
+        wait, room = self._random.standard_exponential(len(runs)) / bound, np.minimum(left, longest)
+        step = np.fmin(wait, room)
+
+        def half(rates: np.ndarray) -> np.ndarray:
+            moved = rates * (step / 2)
+            moved[:jumps] = self._random.poisson(np.where(is_rare, 0, moved[:jumps]))
+            return self.process.effects @ moved
+
+        middle = before + half(rates)
+        final = 2 * self._rates(np.maximum(middle, 0), cells, runs) - rates
+        final[:jumps] = np.clip(final[:jumps], 0, 1e3 * rates[:jumps].sum(0) + 1e3 / step)
+        pick = np.where(wait < room, self._random.random(len(runs)) * bound, np.inf)
+        after = middle + half(final)
+        # It would take five times the usual losses to overdraw a count. That leap is drawn again.
+        kept = (np.minimum(middle, after)[self.process.is_whole] >= 0).all(0)
+        after += self._event(self._summing @ (final[:jumps] * is_rare), pick)
+        after, left = np.where(kept, after, before), left - step * kept
+        self._refuse_if_negative(after, cells)
+        self._land(after := np.maximum(after, 0), cells, left, runs)
+        self._states[:, runs], self._cells[runs], self._left[runs] = after, cells, left
+
+    def _round(self, runs: np.ndarray, may_leap: bool) -> int:
+        """Moves on the run that is farthest behind, and all that go in the same way. Gives the cost."""
+        process, states, cells = self.process, self._states[:, runs], self._cells[runs]
+        rates, is_whole, floors = self._rates(states, cells, runs), process.is_whole, process.floors[:, None]
+        for flow, run in np.argwhere(~(np.abs(rates) * self._widths.max() < 1e3 * _LARGEST_COUNT))[:1]:
+            raise NoReading("undefined" if np.isnan(rates[flow, run]) else "endless", flow, process.edges[cells[run]])
+        is_small = is_whole[:, None] & (states + floors < SMALL)
+        is_rare, drift = self._touches @ is_small > 0, process.effects @ rates
+        losses = (np.abs(process.effects) @ np.abs(rates) - drift) / 2
+        limits = np.fmin(_DRIFT * (states + floors) / np.abs(drift), _TURNOVER * (states + 1e-6 * floors) / losses)
+        longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widths.max())
+        finest = np.fmin.reduce(limits[~is_whole], initial=np.inf) / _FINER
+        events, rare = rates[: process.jumps].sum(0), (rates[: process.jumps] * is_rare).sum(0)
+        pace = events + 1 / finest
+        leaps = may_leap & (pace > _LEAP_COST * (_HEADROOM * rare + 1 / longest))
+        leaps &= pace > pace[~leaps].max(initial=0)  # those that can keep up with the exact ones go along for nothing
+        if leaps[np.argmin(process.edges[cells + 1] - self._left[runs])]:
+            self._leap(runs[leaps], rates[:, leaps], is_rare[:, leaps], longest[leaps])
+            return _LEAP_COST
+        self._one_by_one(runs[~leaps], finest[~leaps])
+        return _BURST
+
+    def finish(self, may_leap: bool = True) -> None:
+        steps = 0
+        with np.errstate(all="ignore"):
+            while len(runs := np.flatnonzero(self._cells < self._last)):
+                check_deadline()
+                if (steps := steps + self._round(runs, may_leap)) > MOST_STEPS * effort():
+                    raise WorkLimitError("these runs have too many events; shorten t_end or use slower rates")
