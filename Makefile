@@ -18,6 +18,7 @@ lint: .venv/test.installed .ci/node_modules
 	.ci/node_modules/.bin/tsc --project .ci
 
 bench: .venv/bench.installed system-packages
+	command -v auto-07p >/dev/null || ! command -v apt-get >/dev/null || $(APT) install -y -qq auto-07p gfortran
 	$(BIN)/python -u -m benchmarks $(ARGS)
 
 .venv/run.installed: requirements.txt

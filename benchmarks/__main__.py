@@ -4,11 +4,13 @@ import os
 import platform
 import sys
 
-from benchmarks import browser, chance, control, fits, load, server_time, solvers, texts, verdicts
+from benchmarks import auto, browser, chance, control, drag, fits, load, server_time, solvers, texts, verdicts
 
 BENCHMARKS = {
     "server": server_time.run,
     "browser": browser.run,
+    "drag": drag.run,
+    "auto": auto.run,
     "solvers": solvers.run,
     "chance": chance.run,
     "control": control.run,

@@ -1,105 +1,49 @@
-"""What a user sees in Chromium: time to repaint, repaints during a drag, and bytes on the first load."""
+"""What a user sees in Chromium: the time from a key to its repaint, and the bytes of the first load."""
 
+import asyncio
 import statistics
-import time
-from typing import Any
 
-from playwright.sync_api import Browser, Locator, Page
+from playwright.async_api import Browser, Page
 
-import hivdash
-from benchmarks.harness import chromium, gunicorn
-
-# A repaint counts when the first chart's curves have changed and the frame that shows them is done.
-_WATCH = """() => {
-  const plot = document.querySelector(".js-plotly-plot");
-  const curves = () => [...plot.querySelectorAll(".js-line")].map((path) => path.getAttribute("d")).join();
-  let last = curves();
-  window.paints = [];
-  addEventListener("keydown", (event) => (window.pressed = event.timeStamp), true);
-  const afterPaint = new MessageChannel();
-  afterPaint.port1.onmessage = () => {
-    const now = curves();
-    if (now !== last) (last = now), paints.push(performance.now());
-  };
-  const frame = () => (afterPaint.port2.postMessage(0), requestAnimationFrame(frame));
-  frame();
-}"""
+from benchmarks.drag import chromium, opened
+from benchmarks.harness import gunicorn
 
 
-def _open(browser: Browser, url: str, latency: int = 0) -> Page:
-    page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
-    page.goto(url)
-    page.wait_for_selector(".js-line", state="attached", timeout=60_000)
-    page.wait_for_timeout(1500)
-    page.evaluate(_WATCH)
-    session = page.context.new_cdp_session(page)
-    session.send("Network.enable")
-    conditions = {"offline": False, "latency": latency, "downloadThroughput": -1, "uploadThroughput": -1}
-    session.send("Network.emulateNetworkConditions", conditions)
-    return page
-
-
-def _key_to_paint(page: Page, slider: Locator) -> float:
-    slider.focus()
+async def _key_to_paint(page: Page) -> float:
+    await page.get_by_role("slider").first.focus()
     times = []
     for _ in range(21):
-        page.evaluate("paints.length = 0")
-        page.keyboard.press("ArrowRight")
-        page.wait_for_timeout(700)
-        page.wait_for_function("() => paints.length", polling=100)
-        times.append(page.evaluate("paints[0] - pressed"))
-    page.context.close()
+        await page.evaluate("paints.length = 0")
+        await page.keyboard.press("ArrowRight")
+        await asyncio.sleep(0.9)
+        await page.wait_for_function("() => paints.length", polling=100)
+        times.append(await page.evaluate("paints[0] - pressed"))
+    await page.close()
     return statistics.median(times)
 
 
-def _repaints_a_second(page: Page, slider: Locator, seconds: float = 4) -> float:
-    """Drag to and fro over a tenth of the slider, asking for a move sixty times a second."""
-    box: Any = slider.bounding_box()
-    share = slider.evaluate("(s) => (s.max ? s.value / s.max : 0.5)")
-    x, y = box["x"] + share * box["width"], box["y"] + box["height"] / 2
-    page.mouse.move(x, y)
-    page.mouse.down()
-    begun, moves = time.monotonic(), 0
-    while (elapsed := time.monotonic() - begun) < seconds:
-        moves += 1
-        page.mouse.move(x + abs(moves % 20 - 10) * 2.5, y)
-        time.sleep(max(0.0, moves / 60 - elapsed))
-    count = page.evaluate("paints.length")
-    page.context.close()
-    return count / seconds
-
-
-def _first_load(browser: Browser, url: str) -> float:
-    page, sizes = browser.new_context().new_page(), []
-    session = page.context.new_cdp_session(page)
-    session.send("Network.enable")
+async def _first_load(browser: Browser, url: str) -> float:
+    page, sizes = await browser.new_page(), []
+    session = await page.context.new_cdp_session(page)
+    await session.send("Network.enable")
     session.on("Network.loadingFinished", lambda event: sizes.append(event["encodedDataLength"]))
-    page.goto(url)
-    page.wait_for_selector(".js-line", state="attached", timeout=60_000)
-    page.wait_for_timeout(1000)
-    page.context.close()
+    await page.goto(url)
+    await page.wait_for_selector(".js-line", state="attached", timeout=60_000)
+    await asyncio.sleep(1)
+    await page.close()
     return sum(sizes) / 1e6
 
 
+async def _run(ours: str, theirs: str) -> None:
+    async with chromium() as browser:
+        print("Key press to repaint, media")
+        for latency in (0, 150):
+            fast, slow = [await _key_to_paint(await opened(browser, url, latency)) for url in (ours, theirs)]
+            print(f"  at {latency} ms round trip: {fast:.0f} ms; baseline {slow:.0f} ms")
+        small, large = await _first_load(browser, ours), await _first_load(browser, theirs)
+        print(f"First load (target: 1.40 MB at most)\n  {small:.3f} MB; baseline, uncompressed, {large:.2f} MB")
+
+
 def run() -> None:
-    with gunicorn() as (ours, _), gunicorn("benchmarks.tutorial:server()") as (theirs, _), chromium() as browser:
-
-        def our_slider(model: str, latency: int = 0) -> tuple[Page, Locator]:
-            page = _open(browser, ours + model, latency)
-            return page, page.get_by_role("slider").first
-
-        def their_slider(latency: int = 0) -> tuple[Page, Locator]:
-            page = _open(browser, theirs, latency)
-            return page, page.get_by_role("slider").first
-
-        fast, slow = _key_to_paint(*our_slider("media")), _key_to_paint(*their_slider())
-        print(
-            f"Key press to repaint, media (target: 4× less)\n"
-            f"  {fast:.0f} ms; baseline {slow:.0f} ms, {slow / fast:.1f}×"
-        )
-        print("Repaints a second in a drag, 50 ms round trip (target: 8)")
-        for model in hivdash.MODELS:
-            print(f"  {model}: {_repaints_a_second(*our_slider(model, 50)):.1f}")
-        print(f"  baseline: {_repaints_a_second(*their_slider(50)):.1f}")
-        small, large = _first_load(browser, ours + "media"), _first_load(browser, theirs)
-        print(f"First load (target: under 1.5 MB)\n  {small:.2f} MB; baseline {large:.2f} MB, {large / small:.1f}×")
+    with gunicorn() as (ours, _), gunicorn("benchmarks.baseline:server()") as (theirs, _):
+        asyncio.run(_run(ours + "media", theirs))

@@ -14,8 +14,16 @@ from typing import Any
 
 from playwright.sync_api import Browser, sync_playwright
 
+from hivdash.models.declaration import Model
+from hivdash.web.offered import custom_model
+
 ROOT = Path(__file__).parent.parent
 _QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+def typed_sica() -> Model:
+    """The editor's SICA starter, as a link carries it."""
+    return custom_model((ROOT / "hivdash/models/starters/2-sica.txt").read_text(encoding="utf-8"))
 
 
 def free_port() -> int:
@@ -59,12 +67,15 @@ def gunicorn(
         yield f"http://{address}/", process
 
 
+def launch_options() -> dict[str, Any]:
+    """For the Chromium named by CHROMIUM, on PATH, or installed by Playwright. With none of those, launching fails."""
+    return {"executable_path": os.environ.get("CHROMIUM") or shutil.which("chromium"), "args": _QUIET_BROWSER}
+
+
 @contextmanager
 def chromium() -> Iterator[Browser]:
-    """The one named by CHROMIUM, on PATH, or installed by Playwright. With none of those, launching fails."""
-    path = os.environ.get("CHROMIUM") or shutil.which("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=_QUIET_BROWSER)
+        yield playwright.chromium.launch(**launch_options())
 
 
 def callback_body(channel: str, request: Mapping[str, Any]) -> dict[str, Any]:

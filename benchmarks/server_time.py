@@ -9,11 +9,13 @@ import numpy as np
 from werkzeug.test import create_environ
 
 import hivdash
-from benchmarks import tutorial
-from benchmarks.harness import slider_move
+from benchmarks import baseline
+from benchmarks.harness import slider_move, typed_sica
+from hivdash.models.declaration import Model
 from hivdash.web import link
 from hivdash.web.app import create_app
 from hivdash.web.frame import frame_key
+from hivdash.web.names import as_link, carried, link_name
 
 Timer = Callable[[float], float]
 
@@ -28,40 +30,36 @@ def _seconds(server: Any, body: dict[str, Any]) -> float:
     return seconds
 
 
-def frame_of(model: str) -> str:
-    return frame_key(link.read(hivdash.MODELS[model], {})[0])
+def _ours(server: Any, model: Model, **settings: float) -> Timer:
+    name, frame = model.key_parameters[0], frame_key(link.read(model, {})[0])
 
-
-def _ours(server: Any, model: str, name: str, **settings: float) -> Timer:
-    def move(value: float) -> float:
-        body = slider_move(model, name, value, frame_of(model))
-        body["inputs"][0]["value"]["settings"] = [[key, repr(x)] for key, x in settings.items()]
+    def move(factor: float) -> float:
+        value = factor * hivdash.scenario(model, settings).value_of(name)
+        body = slider_move(model.name, link_name(model, name), value, frame)
+        body["inputs"][0]["value"]["settings"] = list((as_link(model, settings) | carried(model)).items())
         return _seconds(server, body)
 
     return move
 
 
-def _baseline(model: str, name: str, charts: int) -> Timer:
-    app = tutorial.create_app(model, charts)
-    server, (output,) = app.server, app.callback_map
+def _baseline(model: Model) -> Timer:
+    app = baseline.create_app(model.name)
+    output = next(each for each in app.callback_map if "figure" in each)
     outputs = [dict(zip(("id", "property"), each.split("."), strict=True)) for each in output.strip(".").split("...")]
 
-    def move(value: float) -> float:
-        values = hivdash.scenario(model, {name: value}).settings
-        inputs = [
-            {"id": key, "property": "value", "value": values[key]} for key in hivdash.MODELS[model].parameter_names
-        ]
-        return _seconds(
-            server, {"output": output, "outputs": outputs, "inputs": inputs, "changedPropIds": [f"{name}.value"]}
-        )
+    def move(factor: float) -> float:
+        values = [each.default * (factor if each.name == model.key_parameters[0] else 1) for each in model.parameters]
+        inputs = [{"id": "asked", "property": "data", "value": values}]
+        body = {"output": output, "outputs": outputs, "inputs": inputs, "changedPropIds": ["asked.data"]}
+        return _seconds(app.server, body)
 
     return move
 
 
-def _medians(timers: list[Timer], default: float) -> list[float]:
+def _medians(timers: list[Timer]) -> list[float]:
     """Milliseconds for each. They take turns in blocks, so that a noisy machine slows all alike."""
     times: list[list[float]] = [[] for _ in timers]
-    for block in default * np.random.default_rng(0).uniform(0.9, 1.1, (6, 15)):
+    for block in np.random.default_rng(0).uniform(0.9, 1.1, (10, 15)):
         for timer, kept in zip(timers, times, strict=True):
             kept += map(timer, block.tolist())
     return [1e3 * statistics.median(kept) for kept in times]
@@ -69,22 +67,17 @@ def _medians(timers: list[Timer], default: float) -> list[float]:
 
 def run() -> None:
     server = create_app().server
-    print("Server time per slider move (target: 40× less than the baseline)")
+    print("Server time for one move of a slider")
     for model in hivdash.MODELS.values():
-        name = model.key_parameters[0]
-        baselines = [] if model.equations.delays else [_baseline(model.name, name, charts) for charts in (4, 2)]
-        ours, *theirs = _medians([_ours(server, model.name, name), *baselines], model.settings[name].default)
-        ratios = "".join(
-            f"; baseline with {n} charts {ms:.0f} ms, {ms / ours:.0f}×" for n, ms in zip((4, 2), theirs, strict=False)
-        )
-        print(f"  {model.name}: {ours:.2f} ms{ratios}")
+        is_plain = not (model.equations.delays or model.equations.is_timed)
+        ours, *theirs = _medians([_ours(server, model), *([_baseline(model)] if is_plain else [])])
+        print(f"  {model.name}: {ours:.1f} ms" + "".join(f"; baseline {each:.1f} ms" for each in theirs))
+    typed, media = _medians([_ours(server, typed_sica()), _ours(server, hivdash.MODELS["media"])])
+    print(f"  SICA, typed: {typed:.1f} ms, {typed / media:.2f}× media's (target: 2× at most)")
 
     print("Ten times the horizon (target: at most about 10× the time)")
     for model in hivdash.MODELS.values():
         waves = next((p.settings for p in model.presets if p.label == "Waves"), {})
-        case, name = hivdash.scenario(model, waves), model.key_parameters[0]
-        timers = [
-            _ours(server, model.name, name, **case.changed | {"t_end": factor * case.t_end}) for factor in (1, 10)
-        ]
-        short, long = _medians(timers, case[name])
+        case = hivdash.scenario(model, waves)
+        short, long = _medians([_ours(server, model, **case.changed | {"t_end": k * case.t_end}) for k in (1, 10)])
         print(f"  {model.name}{', waves' if waves else ''}: {short:.1f} ms, then {long:.1f} ms, {long / short:.1f}×")

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import hivdash
+from benchmarks.baseline import error_of, loosest_tolerance
 from benchmarks.timing import milliseconds
-from benchmarks.tutorial import error_of, loosest_tolerance
 
 _TIMES = np.linspace(0, 60, 601)
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -16,6 +16,7 @@ class _Limit(NamedTuple):
     earliest: float = math.inf  # by the clock, which is quicker to read
     given_up: float = math.inf
     remedy: str = ""
+    give_way: Callable[[], None] | None = None
 
 
 _limit: ContextVar[_Limit] = ContextVar("limit", default=_Limit())  # noqa: B039
@@ -37,12 +38,17 @@ def time_limit(seconds: float, waiting: float = math.inf) -> AbstractContextMana
     outer, now = _limit.get(), time.monotonic()
     spent, limit = min((outer.spent, outer.seconds), (time.thread_time() + seconds, seconds))
     earliest = min(outer.earliest, now + seconds, now + waiting)
-    return _within(_Limit(spent, limit, earliest, min(outer.given_up, now + waiting), outer.remedy))
+    return _within(_Limit(spent, limit, earliest, min(outer.given_up, now + waiting), outer.remedy, outer.give_way))
 
 
 def if_too_slow(remedy: str) -> AbstractContextManager[None]:
     """What to advise if the limit passes in this block."""
     return _within(_limit.get()._replace(remedy=remedy))
+
+
+def giving_way(pause: Callable[[], None]) -> AbstractContextManager[None]:
+    """Each check in this block first calls `pause`, which may wait for more urgent work."""
+    return _within(_limit.get()._replace(give_way=pause))
 
 
 @contextmanager
@@ -55,8 +61,9 @@ def with_effort(factor: float) -> Iterator[None]:
 
 
 def check_deadline() -> None:
-    limit, now = _limit.get(), time.monotonic()
-    if now <= limit.earliest:
+    if (limit := _limit.get()).give_way:
+        limit.give_way()
+    if (now := time.monotonic()) <= limit.earliest:
         return
     if time.thread_time() > limit.spent:
         remedy = limit.remedy or "shorten t_end or use less extreme values"

@@ -14,6 +14,9 @@ let unchecked = null;
 let checking = false;
 /** @type {number | undefined} */
 let checkTimer;
+/** @type {{name: string, text: string, timer: number} | null} Where a slider stands that the server has not heard of. */
+let unsent = null;
+const REST = 180;
 
 /**
  * @param {import("./channel.js").Reply} reply
@@ -53,9 +56,9 @@ function accept(reply, sent) {
 }
 
 async function sendUntilCurrent() {
-  for (let failures = 0; changed; ) {
+  for (let failures = 0; changed && !unsent; ) {
     changed = false;
-    const during = visit;
+    const [during, { ahead }] = [visit, state];
     const sent = [...state.edits].filter(([, edit]) => !edit.final);
     const request = { ...(state.opening ?? acceptedView()), edits: sent.map(([name, { text }]) => [name, text]), frame: state.frame };
     const slow = setTimeout(() => update({ passing: state.passing ?? "away" }), 3000);
@@ -68,6 +71,7 @@ async function sendUntilCurrent() {
       await backOff(failures);
     } else if (during === visit) {
       try {
+        if (state.ahead === ahead) state.ahead = null; // otherwise the slider has moved on, and shows a newer value
         accept(reply, sent);
       } catch (error) {
         console.error(error);
@@ -76,14 +80,14 @@ async function sendUntilCurrent() {
     }
   }
   sending = null;
-  if (unchecked) checkTimer = setTimeout(check, 120);
+  if (unchecked && !unsent) checkTimer = setTimeout(check, 120);
 }
 
 /** At rest, a provisional verdict is replaced by the checked one, unless the view has moved on meanwhile. */
 async function check() {
   if (checking) return;
   checking = true;
-  for (let failures = 0; unchecked && !sending; ) {
+  for (let failures = 0; unchecked && !sending && !unsent; ) {
     const asked = unchecked;
     const reply = await ask("checks", acceptedView(), 60_000);
     if (asked !== unchecked) continue;
@@ -97,19 +101,36 @@ async function check() {
 }
 
 export function send() {
+  forgetUnsent();
   changed = true;
   clearTimeout(checkTimer);
   sending ??= sendUntilCurrent();
 }
 
+function forgetUnsent() {
+  clearTimeout(unsent?.timer);
+  unsent = null;
+}
+
+/** @param {string} name */
+export const isUnsent = (name) => unsent?.name === name;
+
+/** Ends a drag: the server gets the value at which the slider was left. */
+export function release() {
+  if (unsent) edit({});
+}
+
 /** Resolves when the server has answered every edit. */
-export const settled = () => sending;
+export function settled() {
+  release();
+  return sending;
+}
 
 /**
- * @param {Record<string, string | null>} changes null restores a default
- * @param {boolean} step whether it is a click, which the Back button undoes
+ * @param {Record<string, string | null>} changes
+ * @param {boolean} step
  */
-export function edit(changes, step = false) {
+function record(changes, step) {
   // A refused click is forgotten at the next edit, and refused text when its box may leave the screen.
   const movesOn = ["tab", "part", "problem", "mode"].some((name) => name in changes);
   const edits = new Map([...state.edits].filter(([, each]) => !(each.error && (each.step || movesOn))));
@@ -119,8 +140,33 @@ export function edit(changes, step = false) {
     edits.set(name, { text, step });
   }
   state.edits = edits;
+}
+
+/**
+ * @param {Record<string, string | null>} changes null restores a default
+ * @param {boolean} step whether it is a click, which the Back button undoes
+ */
+export function edit(changes, step = false) {
+  if (unsent) record({ [unsent.name]: unsent.text }, false);
+  record(changes, step);
   send();
   update({});
+}
+
+/**
+ * Shows a slider at a stop that was fetched beforehand. The server hears of it when the slider rests, at `wanted`.
+ * @param {string} name
+ * @param {string} text
+ * @param {import("./bundle.js").Stop | undefined} stop unless it is still on its way
+ * @param {string} wanted
+ */
+export function showAhead(name, text, stop, wanted) {
+  forgetUnsent();
+  clearTimeout(checkTimer);
+  unsent = { name, text: wanted, timer: setTimeout(release, REST) };
+  if ((!stop || state.ahead?.regions === stop.regions) && state.edits.get(name)?.text === text) return;
+  record({ [name]: text }, false);
+  update(stop ? { ahead: { ...stop } } : {});
 }
 
 /** @param {string[]} names */

@@ -12,6 +12,7 @@ import { Table } from "./components/table.js";
 import { ThemeSwitch, followSystemTheme } from "./components/theme.js";
 import { Upload, recallFiles } from "./components/upload.js";
 import { startDash } from "./dash.js";
+import { followModes } from "./flags.js";
 import { stepLessonByKey } from "./lesson-keys.js";
 import { open } from "./live.js";
 import { register } from "./markup.js";
@@ -19,6 +20,7 @@ import { afterPrinting, beforePrinting } from "./printing.js";
 
 register({ AskInfected, Box, Button, Chart, Copy, Download, Editor, Go, Job, Menu, OpenInFull, Play, Print, Region, Run, Select, Share, Slider, Table, Tabs, ThemeSwitch, Ticks, Upload });
 followSystemTheme();
+followModes();
 recallFiles();
 addEventListener("popstate", () => open(location));
 addEventListener("keydown", stepLessonByKey);

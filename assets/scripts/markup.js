@@ -5,6 +5,8 @@ import { h } from "./react.js";
 
 /** @type {Record<string, React.ComponentType<any>>} */
 const components = {};
+/** @type {WeakMap<object, React.ReactNode>} React passes over an element that it has seen before. */
+const rendered = new WeakMap();
 const PROSE = new Set(["p", "li", "td", "th", "h2", "span"]);
 const UNTRANSLATED = new Set(["code", "math", "sub"]);
 // Greek letters, letters with an index, and a lone letter in brackets or before an equals sign.
@@ -34,6 +36,12 @@ export function prose(parts) {
  */
 export function render(node) {
   if (!Array.isArray(node)) return node;
+  if (!rendered.has(node)) rendered.set(node, element(node));
+  return rendered.get(node);
+}
+
+/** @param {Exclude<Markup, string | number | null>} node */
+function element(node) {
   const [tag, props, ...rest] = node;
   const children = /** @type {Markup[]} */ (rest);
   const attributes = UNTRANSLATED.has(tag) ? { ...props, translate: "no" } : props;

@@ -20,6 +20,8 @@ export const state = {
   /** The timed changes by parameter, and the slider for their times, in the units shown. */
   changes: /** @type {{rows: Record<string, string[][]>, scale: object, unit: string} | undefined} */ (undefined),
   regions: /** @type {Record<string, Markup>} */ ({}),
+  /** What is shown in place of `regions` and `defaults`, while a slider is ahead of the server. */
+  ahead: /** @type {import("./bundle.js").Stop | null} */ (null),
   /** The key of the header and sliders on screen. */
   frame: /** @type {string | null} */ (null),
   ignored: /** @type {string[]} */ ([]),
@@ -43,7 +45,7 @@ export function update(changes) {
 }
 
 /** @param {() => void} listener */
-function subscribe(listener) {
+export function subscribe(listener) {
   listeners.add(listener);
   return () => listeners.delete(listener);
 }

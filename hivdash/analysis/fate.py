@@ -10,7 +10,7 @@ from hivdash.analysis.cycle_field import PeriodicOrbit
 from hivdash.analysis.forcing import has_settled, is_final_from
 from hivdash.analysis.linearised import invasion_rates, roots_at
 from hivdash.analysis.search import Search
-from hivdash.analysis.simulate import Trajectory, simulate
+from hivdash.analysis.simulate import Trajectory, noise_of, simulate
 from hivdash.analysis.stability import Analysis, Equilibrium, full_state
 from hivdash.analysis.waves import course_of
 from hivdash.deadline import with_effort
@@ -18,6 +18,7 @@ from hivdash.errors import TimeLimitError, WorkLimitError
 
 Ending = Literal["rests", "cycles", "ends", "grows", "shrinks", "breaks down", "irregular", "undecided"]
 _TOLERANCE, _STAGES, _STRETCH = 1e-9, 14, 4
+_NEAR = 0.02
 _ENOUGH_WAVES = 250  # in a quarter of a run, to call the motion irregular
 
 
@@ -46,6 +47,9 @@ def attractors(analysis: Analysis) -> list[tuple[Equilibrium, complex]]:
 def _is_captured(analysis: Analysis, run: Trajectory, equilibrium: Equilibrium, lead: complex) -> bool:
     """Whether the run is so close that the linearised equations hold, and is closing in as they say."""
     model, target = run.scenario.model, equilibrium.vector
+    ends = zip(run.states[-1, model.live].tolist(), target.tolist(), strict=True)
+    if any(abs(x - level) > _NEAR * level > 0 for x, level in ends):
+        return False
     states, end = run.states[:, model.live], run.t[-1]
     # A state that is absent there is measured against the least that it is at any other equilibrium.
     others = np.array([*(each.vector for each in analysis.equilibria), states.max(0)])
@@ -56,9 +60,9 @@ def _is_captured(analysis: Analysis, run: Trajectory, equilibrium: Equilibrium, 
     half, quarter = run.t.searchsorted([0.5 * end, 0.75 * end])
     before, last = distance[half : quarter + 1].max(), distance[quarter:].max()
     gaps = [(np.abs(each.vector - target) / scale).max() for each in analysis.equilibria if each is not equilibrium]
-    if last > 0.02 * min([1, *gaps]):
+    if last > _NEAR * min([1, *gaps]):
         return False
-    return last < 1e-6 or last <= before * math.exp(0.7 * max(lead.real * end / 4, -5))
+    return last < max(1e-6, noise_of(run)) or last <= before * math.exp(0.7 * max(lead.real * end / 4, -5))
 
 
 def _drift(run: Trajectory) -> Fate | None:

@@ -54,7 +54,9 @@ def has_settled(
     """Whether the rates have their final values from some time on; by default, whether they ever do."""
     if not model.equations.is_timed:
         return True
-    times = np.append(since * (FINAL_TIME / since) ** _SPREAD**2, FINAL_TIME)[None]
+    # Rates that only rise or only fall between their set times can hide nothing between the samples.
+    spread = _SPREAD if model.equations.may_turn or model.compiled.triggers else _SPREAD[::100]
+    times = np.append(since * (FINAL_TIME / since) ** spread**2, FINAL_TIME)[None]
     later, earlier = (
         model.compiled.forcings_along(each, values) for each in (times, model.t_end * _SPREAD[None, ::20])
     )

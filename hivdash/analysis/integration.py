@@ -16,7 +16,7 @@ from hivdash.models.scenario import Scenario
 from hivdash.solvers.ode import Abandoned, Integrator, Solution
 
 LARGEST_STATE = 1e100
-_FOLLOWER_FLOOR, _SPREADER_FLOOR = 1e-120, 1e-280
+FOLLOWER_FLOOR, _SPREADER_FLOOR = 1e-120, 1e-280
 _NEGLIGIBLE = 1e-25
 _PROBES = np.linspace(0, 1, 5)
 
@@ -50,7 +50,7 @@ class _Attempt:
         self.atol[: len(floors)] = floors
         for group, place in zip(coordinates.groups, coordinates.logarithms, strict=True):
             for i in group:
-                self.atol[i] = _FOLLOWER_FLOOR if floors[i] <= _FOLLOWER_FLOOR else 1e-18
+                self.atol[i] = FOLLOWER_FLOOR if floors[i] <= FOLLOWER_FLOOR else 1e-18
             self.rtol[place], self.atol[place] = 1e-13, tolerance
         self.is_plain = [i not in coordinates.logarithms for i in range(len(self.start))]
         self.stopped_by: int | None = None
@@ -129,7 +129,7 @@ class _Attempt:
     def _first_step(self, start: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Relative accuracy cannot start from exactly 0, so a short Taylor step goes first."""
         pairs = enumerate(zip(start.tolist(), self.atol.tolist(), strict=True))
-        if not (tight := sum(x == 0 and floor <= _FOLLOWER_FLOOR and i not in self.empty for i, (x, floor) in pairs)):
+        if not (tight := sum(x == 0 and floor <= FOLLOWER_FLOOR and i not in self.empty for i, (x, floor) in pairs)):
             return start, times
         term = np.array(self._rescue(times[0], start))
         matrix = np.array(self.coordinates.jacobian(start.tolist(), self.values, self._held(times[0])), float)
@@ -198,7 +198,7 @@ def _plans(scenario: Scenario, size: float) -> Iterator[tuple[Coordinates, np.nd
     relaxed = np.array([floor * (size if state.person else min(size, 1.0)) for state in model.states])
     # In stiff problems this can be too much to ask of an infected state that only follows.
     strict = relaxed.copy()
-    strict[model.infected] = _FOLLOWER_FLOOR
+    strict[model.infected] = FOLLOWER_FLOOR
     strict[model.equations.spreading] = _SPREADER_FLOOR
     yield compiled.logarithmic, strict, None
     if model.equations.at_risk:
@@ -225,14 +225,23 @@ def check_start(scenario: Scenario) -> None:
             raise InputError(f"the rate of {name} has no value at the start; look for a division by a value that is 0")
 
 
+def usual_size(scenario: Scenario) -> float:
+    """The number of people, which absolute tolerances follow."""
+    model = scenario.model
+    size = sum(scenario.start[i] for i in model.people) or 1.0
+    if not model.closed_form:
+        return size
+    return min(
+        size, sum(model.closed_form.disease_free(dict(zip(model.parameter_names, scenario.values, strict=True))))
+    )
+
+
 def integrate_ode(scenario: Scenario, times: np.ndarray, tolerance: float) -> Sampled:
     """The states at `times`, which rise from 0."""
-    model, integrator = scenario.model, Integrator()
-    size = sum(scenario.start[i] for i in model.people) or 1.0
-    if model.closed_form:
-        free = model.closed_form.disease_free(dict(zip(model.parameter_names, scenario.values, strict=True)))
-        return _solved(scenario, integrator, times, tolerance, min(size, sum(free)))
+    model, integrator, size = scenario.model, Integrator(), usual_size(scenario)
     found = _solved(scenario, integrator, times, tolerance, size)
+    if model.closed_form:
+        return found
     # The absolute tolerance followed the population's size, which misleads where a state or all are far smaller.
     peaks, total = found.states.max(0), found.states[:, model.people].sum(1).min()
     if (smallest := min(peaks[list(scenario.reached)].min(initial=size), total or size)) < 1e-6 * size:

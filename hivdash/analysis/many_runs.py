@@ -31,27 +31,29 @@ class Runs(NamedTuple):
         return function(*flat, self.t.ravel()).reshape(self.t.shape)
 
 
-def _together(
-    model: Model, values: np.ndarray, start: np.ndarray, t: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, ...]:
-    compiled, infected, end = model.compiled, model.infected, t[-1]
-    jumps = np.sort(np.nan_to_num(compiled.set_times_along(values)).T.clip(0, end), axis=0)
-    delays = compiled.delays_along(values).T
+def batch_of(model: Model, values: np.ndarray, start: np.ndarray, edges: np.ndarray, least: float = 1e-2) -> Batch:
+    """An infected state has relative accuracy down to the share `least` of all the infected."""
+    compiled, infected = model.compiled, model.infected
 
     def floors(sizes: np.ndarray) -> np.ndarray:
         """However few the infected are, their number decides when they return."""
         found = np.repeat(1e-3 * sizes.max(0, keepdims=True), len(sizes), 0)
-        found[infected] = 1e-2 * sizes[infected].sum(0)
+        found[infected] = least * sizes[infected].sum(0)
         return found + 1e-300
 
-    def rates(states: np.ndarray, past: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return compiled.delayed_rhs_along(states, past, values, times).T
+    return Batch(compiled.bind_delayed_rows(values), start, edges, compiled.delays_along(values).T, floors)
 
-    batch = Batch(rates, start, np.vstack([0 * end, jumps, end]), delays, floors)
+
+def _together(
+    model: Model, values: np.ndarray, start: np.ndarray, t: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, ...]:
+    end = t[-1]
+    jumps = np.sort(np.nan_to_num(model.compiled.set_times_along(values)).T.clip(0, end), axis=0)
+    batch = batch_of(model, values, start, np.vstack([0 * end, jumps, end]))
     found = integrate_batch(batch, tolerance, min(max(3 * len(end), 80), 300))
     with np.errstate(all="ignore"):
         states = found(t).swapaxes(0, 1)
-        past = np.concatenate([states[:0], *(found(t - delay).swapaxes(0, 1) for delay in delays)])
+        past = np.concatenate([states[:0], *(found(t - delay).swapaxes(0, 1) for delay in batch.delays)])
         states[..., (states < -1e-5 * states.max(1, keepdims=True) - 1e-12 * start.sum(0)).any((0, 1))] = np.nan
     return np.maximum(states, 0), np.maximum(past, 0), found.left_out
 

@@ -26,12 +26,22 @@ def _radius(new: np.ndarray, moves: np.ndarray) -> float | None:
         return None
 
 
+def _radii(matrices: np.ndarray) -> list[float | None] | None:
+    """All at once, in the usual case that each infected state can lead to transmission and is left in the end."""
+    new, moves = matrices.swapaxes(0, 1)
+    if not np.isfinite(matrices).all() or not reachable((moves != 0).all(0))[new.any(1).all(0)].any(0).all():
+        return None
+    if (np.linalg.eigvals(moves).real.min(1) <= 1e-12 * np.abs(moves.diagonal(0, 1, 2)).max(1)).any():
+        return None
+    return np.abs(np.linalg.eigvals(np.linalg.solve(moves, new))).max(1).tolist()
+
+
 def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Sequence[float]]) -> list[float | None]:
     """At each set of values and state without infection. None where infection lasts for ever, or has no rate."""
     if not model.equations.spreading or not len(rows):
         return [0.0] * len(rows)
     matrices = model.compiled.next_generation_along(np.array(states).T, np.array(rows).reshape(len(rows), -1).T)
-    return [_radius(*each) for each in matrices]
+    return (len(matrices) > 1 and _radii(matrices)) or [_radius(*each) for each in matrices]
 
 
 def effective_r(model: Model, values: Values, t: np.ndarray, states: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ seeded starts. Where the model conserves a total, that total is held at its valu
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.balance import balance, log_form
 
 STARTS, MOST_STARTS = 32, 200
+_NONE = np.empty(0, int)
 _BATCH = 1_500_000  # numbers in one array of derivatives
 
 
@@ -41,6 +43,19 @@ def _conserved(rates: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.where(np.abs(laws) > 1e-9, laws, 0.0) / scale * scale[pivots, None]
 
 
+@lru_cache(maxsize=64)
+def _samples(copies: int, count: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Seeded shares of the population for some states, and for each sample a number that picks its values."""
+    random = np.random.default_rng(0)
+    return 10 ** random.uniform(-2.5, 0, (copies, count, size)), random.random(count)
+
+
+@lru_cache(maxsize=64)
+def _scatter(count: int, size: int) -> np.ndarray:
+    spread = np.array([0.5, 2, 1, 5])[np.arange(count)[:, None] % 4]
+    return np.random.default_rng(1).uniform(-1, 0.15, (count, size)) * spread
+
+
 class Search:
     def __init__(self, scenario: Scenario, rows: Sequence[Values]) -> None:
         self.scenario, self.model, self.rows = scenario, scenario.model, rows
@@ -56,12 +71,13 @@ class Search:
         return states
 
     def _sampled_laws(self, face: Face, rows: np.ndarray, delayed: bool) -> np.ndarray:
-        model, random, members = self.model, np.random.default_rng(0), sorted(face)
+        model, members = self.model, sorted(face)
         count, copies = 2 * len(members) + 12, 1 + len(model.equations.delays)
+        shares, turns = _samples(copies, count, len(members))
         points = np.zeros((copies, count, len(model.live)))
-        points[..., members] = self.size * 10 ** random.uniform(-2.5, 0, (copies, count, len(members)))
+        points[..., members] = self.size * shares
         states = self.full(points if delayed else points[:1].repeat(copies, 0)).transpose(0, 2, 1)
-        values = self.values[random.choice(rows, count)].T
+        values = self.values[rows[(turns * len(rows)).astype(int)]].T
         rates = model.compiled.delayed_rhs_along(states[0], states[1:].reshape(-1, count), values)[:, model.live]
         sizes = np.maximum(model.compiled.balance_along(points[0].T, values)[..., 0].max(1), np.abs(rates))
         return _conserved(rates[:, members], sizes[:, members])
@@ -88,6 +104,8 @@ class Search:
 
     def replaced(self, face: Face) -> tuple[np.ndarray, np.ndarray]:
         """The laws that involve a face, and the states whose equations they make redundant."""
+        if not len(self.laws):
+            return _NONE, _NONE
         if (found := self._pivots.get(face)) is None:
             members = np.array(sorted(face), int)
             on_face = self.laws[:, members]
@@ -121,16 +139,14 @@ class Search:
 
     def _starts(self, face: Face, count: int) -> np.ndarray:
         """Most have the uninfected near the population's size and the infected together at some share of it."""
-        model, random = self.model, np.random.default_rng(1)
-        infected = self.infected
+        model, infected = self.model, self.infected
         if model.infected and not infected[list(face)].any():
             count = max(3, count // 4)  # that part is usually linear
         turn = np.arange(count)[:, None]
         together = -(((turn * 0.618034) % 1) ** 2) * 6 * (infected if model.infected else 1)
-        scatter = random.uniform(-1, 0.15, (count, len(infected))) * np.array([0.5, 2, 1, 5])[turn % 4]
         declared = np.array([model.states[i].start or self.size for i in model.live])
         scale = np.where((turn % 3 == 2) & ~infected, declared, self.size)
-        return scale * 10 ** (together + scatter) * np.isin(range(len(infected)), list(face))
+        return scale * 10 ** (together + _scatter(count, len(infected))) * [i in face for i in range(len(infected))]
 
     def _solve(
         self, rows: np.ndarray, faces: list[Face], starts: list[np.ndarray], found: list[list[np.ndarray]]
@@ -141,8 +157,8 @@ class Search:
         totals = self.totals([self.rows[row] for row in rows]).repeat(len(face_of) // len(rows), 0)
 
         def sides_at(which: np.ndarray, x: np.ndarray) -> np.ndarray:
-            values = self.values[rows[0]] if len(rows) == 1 else self.values[row_of[which]].T
-            sides = self.model.compiled.balance_along(x.T, values)
+            values = self.values[rows[0]] if len(rows) == 1 else self.values.T.take(row_of[which], 1)
+            sides = self.model.compiled.balance_along(x.T.copy(), values)
             for k, face in enumerate(faces if len(self.laws) else ()):
                 self._with_laws(sides, face, face_of[which] == k, x, totals[which])
             return sides
@@ -181,7 +197,9 @@ class Search:
         for rows in map(np.array, kinds.values()):
             possible = [face for face in self.faces(rows[0]).possible if not (healthy_only and face & infected)]
             # A face that conserves more than the whole model does holds a continuum, as its own faces then do.
-            loose = [f for f in possible if f and len(self._sampled_laws(f, rows, False)) > len(self.replaced(f)[0])]
+            is_known = len(kinds) == 1 and not self.model.equations.delays  # for all the states, by `laws`
+            unsampled = [face for face in possible if face and not (is_known and len(face) == size)]
+            loose = [f for f in unsampled if len(self._sampled_laws(f, rows, False)) > len(self.replaced(f)[0])]
             continua.update(rows.tolist() if loose else ())
             faces = [face for face in possible if not any(face <= each for each in loose)]
             if frozenset() in faces:
@@ -207,11 +225,11 @@ class Search:
             found[row].append(np.zeros(len(model.live)))
 
 
-def method(search: Search | None) -> str:
+def method(search: Search | None, row: int = 0) -> str:
     """How the equilibria were found, in a sentence or two."""
     if search is None:
         return "These come from the model's closed form, so there are no others."
-    model, faces = search.model, search.faces()
+    model, faces = search.model, search.faces(row)
     sets = "each set" if faces.complete else f"only {len(faces.possible)} of the sets"
     held = " The totals that the model conserves are held at their start values." * bool(len(search.laws))
     empty = " An empty population is left out unless it is stable." * (

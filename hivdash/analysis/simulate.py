@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -32,16 +32,24 @@ TOLERANCE = 1e-10
 # Enough for 1e-5 of each curve's peak on every reference run, at half the cost.
 CHART_TOLERANCE = 1e-7
 # Finer at first, where starts far from equilibrium move quickly.
-_GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
-_STEPS_PER_SAMPLE, _TOO_MANY_STEPS, _RESTART_STEPS = 2, 12, 50
+GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
+STEPS_PER_SAMPLE, TOO_MANY_STEPS, _RESTART_STEPS = 2, 12, 50
 _TOLERANCES = Parameter("tolerance", "", "", "", "", TOLERANCE, (0, 0), minimum=1e-15, maximum=1)
-_BESIDE = 1e-11
+BESIDE = 1e-11
 _EXPLODES = "grows without bound."
 _FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
 
 
 def _sum_of(states: np.ndarray, columns: list[int]) -> np.ndarray:
     return sum((states[..., i] for i in columns[1:]), states[..., columns[0]]) if columns else 0 * states[..., 0]
+
+
+def _areas(t: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Under a spline, between each two times."""
+    if len(t) < 2:
+        return y[:0]
+    (cubic, square, slope, level), width = CubicSpline(t, y).c, np.diff(t).reshape(-1, *[1] * (y.ndim - 1))
+    return (((cubic * width / 4 + square / 3) * width + slope / 2) * width + level) * width
 
 
 def prevalence_of(model: Model, states: np.ndarray) -> np.ndarray:
@@ -58,10 +66,10 @@ def column_of(model: Model, states: np.ndarray, name: str) -> np.ndarray:
     return _sum_of(states, [model.state_names.index(part) for part in model.population])
 
 
-def highest(t: np.ndarray, curve: np.ndarray) -> tuple[float, float]:
+def highest(t: np.ndarray, curve: np.ndarray, noise: float = CHART_TOLERANCE) -> tuple[float, float]:
     """The time and value of a curve's maximum, placed between samples by a quartic."""
     i = int(curve.argmax())
-    if curve[-1] >= curve[i] * (1 - 1e-7) > curve[0]:  # levels off: rounding must not invent a peak
+    if curve[-1] >= curve[i] * (1 - noise) > curve[0]:  # levels off: rounding must not invent a peak
         return float(t[-1]), float(curve[-1])
     if not 1 < i < len(t) - 2:
         return float(t[i]), float(curve[i])
@@ -83,6 +91,7 @@ class Trajectory(HoldsArrays, Displayed):
     stopped_at: float | None = None
     message: str = ""
     past: np.ndarray | None = field(default=None, repr=False)  # the states one delay ago, delay by delay
+    _noise: ClassVar[float] = CHART_TOLERANCE  # smaller relative differences may be the solver's
 
     def __post_init__(self) -> None:
         for array in (self.t, self.states, self.new_infections):
@@ -138,19 +147,18 @@ class Trajectory(HoldsArrays, Displayed):
     def peak(self) -> tuple[float, float]:
         """When the most are infected, and how many. With no infected states, the first state's peak."""
         model = self.scenario.model
-        return highest(self.t, self.infected if model.infected else self.states[:, model.focus])
+        return highest(self.t, self.infected if model.infected else self.states[:, model.focus], self._noise)
 
     def total(self, rate: np.ndarray) -> float:
         """The integral over the run of a rate such as `new_infections`."""
         return float(self.cumulative(rate)[-1]) if len(self.t) else 0.0
 
     def cumulative(self, rate: np.ndarray) -> np.ndarray:
-        """The integral of a rate up to each time."""
+        """The integral of a rate, or of a column for each of several, up to each time."""
         # A spline would ring at a jump, which the samples mark by a pair that all but coincide.
-        jumps = np.flatnonzero(np.diff(self.t) < 3 * _BESIDE * self.t[1:]) + 1
+        jumps = np.flatnonzero(np.diff(self.t) < 3 * BESIDE * self.t[1:]) + 1
         pieces = zip(np.split(self.t, jumps), np.split(rate, jumps), strict=True)
-        steps = [np.diff(CubicSpline(t, y).antiderivative()(t), prepend=0) if len(t) > 1 else 0 * t for t, y in pieces]
-        return np.concatenate(steps).cumsum()
+        return np.concatenate([part for t, y in pieces for part in (0 * y[:1], _areas(t, y))]).cumsum(0)
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd  # slow to load, and the page never needs it
@@ -168,6 +176,16 @@ class Trajectory(HoldsArrays, Displayed):
 
     def _in_brief(self) -> str:
         return f"a run of {self.scenario._in_brief()}"
+
+
+class RoughTrajectory(Trajectory):
+    """One of many that were solved together, for a chart."""
+
+    _noise = 3e-5
+
+
+def noise_of(run: Trajectory) -> float:
+    return run._noise
 
 
 def _checked_times(points: Any, scenario: Scenario) -> np.ndarray:
@@ -194,7 +212,7 @@ def simulate(
     """
     _TOLERANCES.check(tolerance)
     if points is None:
-        return _run(scenario, scenario.t_end * _GRID, tolerance, refine=True)
+        return _run(scenario, scenario.t_end * GRID, tolerance, refine=True)
     if not isinstance(points, Real):
         return simulate_at(scenario, _checked_times(points, scenario), tolerance)
     if not 2 <= float(points) <= MAX_POINTS or float(points) % 1:
@@ -214,7 +232,7 @@ def simulate_at(scenario: Scenario, times: np.ndarray, tolerance: float) -> Traj
     return replace(run, t=run.t[kept], states=run.states[kept], new_infections=run.new_infections[kept], past=past)
 
 
-def _subdivided(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
+def subdivided(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
     position = np.append(0, np.cumsum(np.maximum(parts, 1)))
     return np.interp(np.arange(position[-1] + 1), position, times)
 
@@ -224,12 +242,12 @@ def _with_jumps(scenario: Scenario, times: np.ndarray) -> np.ndarray:
     if not (landings := landing_times(scenario)):
         return times
     edges = np.array([0, *landings, scenario.t_end])
-    inside = _subdivided(edges, np.full(len(edges) - 1, 4))
+    inside = subdivided(edges, np.full(len(edges) - 1, 4))
     times = np.union1d(times, inside)
     nearest = np.minimum(np.searchsorted(landings, times * (1 - 1e-7)), len(landings) - 1)
     clear = np.abs(times - np.array(landings)[nearest]) > 1e-7 * times
     clear[[0, -1]] = True
-    return np.union1d(times[clear], np.outer(landings, [1 - _BESIDE, 1 + _BESIDE]))
+    return np.union1d(times[clear], np.outer(landings, [1 - BESIDE, 1 + BESIDE]))
 
 
 def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled:
@@ -237,18 +255,18 @@ def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled
     # Spare samples are cheap, and usually save a long run from being solved twice.
     spare = min(int(1.5 * scenario.t_end / scenario.model.t_end), 40)
     grid = _with_jumps(scenario, grid)
-    times = _subdivided(grid, np.where(np.diff(grid) > 1e-9 * grid[1:], spare, 1)) if spare > 1 else grid
+    times = subdivided(grid, np.where(np.diff(grid) > 1e-9 * grid[1:], spare, 1)) if spare > 1 else grid
     found = integrate_ode(scenario, times, tolerance)
     if found.stopped_by is not None:
         return found
     wide = np.diff(times) > 1e-9 * times[1:]
     # After a jump the solver starts again with tiny steps, as it does at time 0.
-    if (found.steps[2:] - _RESTART_STEPS * ~wide[1:-1]).max() > _TOO_MANY_STEPS:
-        found = integrate_ode(scenario, _subdivided(times, wide * -(-found.steps // _STEPS_PER_SAMPLE)), tolerance)
+    if (found.steps[2:] - _RESTART_STEPS * ~wide[1:-1]).max() > TOO_MANY_STEPS:
+        found = integrate_ode(scenario, subdivided(times, wide * -(-found.steps // STEPS_PER_SAMPLE)), tolerance)
     if len(found.t) == len(grid) or found.stopped_by is not None:
         return found
     needed = np.isin(found.t, grid)
-    needed[1:] |= np.diff(found.steps.cumsum() // _STEPS_PER_SAMPLE, prepend=0) > 0
+    needed[1:] |= np.diff(found.steps.cumsum() // STEPS_PER_SAMPLE, prepend=0) > 0
     return found._replace(t=found.t[needed], states=found.states[needed])
 
 
@@ -299,8 +317,8 @@ def _run(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) 
         history, end, stopped_by = delayed_history(scenario, tolerance)
         if refine:
             edges = np.unique(np.append(history.step_times, end))
-            parts = np.maximum(np.ceil(np.diff(edges) * len(_GRID) / (end or 1)), 12).astype(int)
-            times = _with_jumps(scenario, _subdivided(edges, parts))
+            parts = np.maximum(np.ceil(np.diff(edges) * len(GRID) / (end or 1)), 12).astype(int)
+            times = _with_jumps(scenario, subdivided(edges, parts))
         if stopped_by is not None:
             times = np.append(times[times < end], end)
         # The solver stopped at the first true negative value, so anything below 0 is rounding.

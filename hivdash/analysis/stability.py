@@ -11,6 +11,7 @@ from hivdash.analysis import search
 from hivdash.analysis.landscape import (
     ROUNDING,
     Kind,
+    Landscape,
     Outcome,
     kind_of,
     landscapes,
@@ -147,23 +148,55 @@ def _index(model: Model, values: Values, equilibria: Sequence[Equilibrium]) -> i
     return total
 
 
-def analyse_from(scenario: Scenario, hints: Sequence[np.ndarray] = ()) -> Analysis:
-    """`hints` are further starts for the search, such as the end of a run."""
+def _analysis(scenario: Scenario, land: Landscape, method: str) -> Analysis:
     model, values = scenario.model, scenario.final.values
-    seeker = None if model.closed_form else search.Search(scenario.final, [values])
-    for starts in (search.STARTS, search.MOST_STARTS):
-        (land,) = searched(seeker, seeker.run(starts, hints=hints)) if seeker else landscapes(scenario, [values])
-        equilibria = tuple(equilibrium_at(model, values, state, land.basis) for state in land.states)
-        if not seeker or not equilibria or land.has_continuum or _index(model, values, equilibria) == 1:
-            break
+    equilibria = tuple(equilibrium_at(model, values, state, land.basis) for state in land.states)
     free = equilibria[land.states.index(land.disease_free)] if land.disease_free else None
     endemics = [each for each in equilibria[::-1] if each.kind == "endemic"]
     endemic = min(endemics, key=lambda each: each.verdict != "stable", default=None)
     switches: tuple[Switch, ...] | None = None if model.equations.delays and not model.equations.pure_delay else ()
     if endemic and model.equations.pure_delay:
         switches = delay_switches(model, values, full_state(model, endemic), land.basis)
-    method = search.method(seeker)
     return Analysis(scenario, land.r0, free, endemic, switches, equilibria, land.r0_note, method, land.has_continuum)
+
+
+def _may_lack_one(found: Analysis) -> bool:
+    scenario = found.scenario.final
+    is_countable = bool(found.equilibria) and not found.has_continuum
+    return is_countable and _index(scenario.model, scenario.values, found.equilibria) != 1
+
+
+def analyse_from(scenario: Scenario, hints: Sequence[np.ndarray] = ()) -> Analysis:
+    """`hints` are further starts for the search, such as the end of a run."""
+    if scenario.model.closed_form:
+        return _analysis(scenario, landscapes(scenario, [scenario.final.values])[0], search.method(None))
+    seeker = search.Search(scenario.final, [scenario.final.values])
+    for starts in (search.STARTS, search.MOST_STARTS):
+        (land,) = searched(seeker, seeker.run(starts, hints=hints))
+        if not _may_lack_one(found := _analysis(scenario, land, search.method(seeker))):
+            break
+    return found
+
+
+def analyse_together(scenarios: Sequence[Scenario]) -> list[Analysis | None]:
+    """For scenarios of one model, in one search where they need one. None stands for one to be analysed alone."""
+    first, rows = scenarios[0].final, [each.final.values for each in scenarios]
+    if first.model.closed_form:
+        return [None] * len(rows)
+    seeker = search.Search(first, rows)
+    lands = searched(seeker, seeker.run())
+    # A total that is conserved at only some of the values, such as without births, shows here as a continuum.
+    is_usual = len(seeker.laws) and all(land.has_continuum for land in lands)
+    found = {
+        i: _analysis(each, land, search.method(seeker, i))
+        for i, (each, land) in enumerate(zip(scenarios, lands, strict=True))
+        if each.start == first.start_at(rows[i]) and (is_usual or not land.has_continuum)
+    }
+    if found and (scenarios[0].changes or first.model.equations.is_timed):
+        before = r0_values(at_first(scenarios[0]), [scenarios[i].values for i in found])
+        for each, r0 in zip(found.values(), before, strict=True):
+            vars(each)["r0_before"] = None if each.r0 is None or math.isnan(r0) else r0
+    return [None if i not in found or _may_lack_one(found[i]) else found[i] for i in range(len(rows))]
 
 
 def analyse(scenario: Scenario) -> Analysis:

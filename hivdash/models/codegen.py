@@ -112,10 +112,10 @@ def on_arrays(groups: Sequence[Group], result: Any) -> Function:
     stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(flat) if x is not ZERO]
     fill = _defined(writer.function(*stores, "pass"), _ON_ARRAYS)
 
+    @np.errstate(all="ignore")
     def evaluate(first: np.ndarray, *rest: Any) -> np.ndarray:
         out = np.zeros((len(flat), first.shape[1]))
-        with np.errstate(all="ignore"):
-            fill(first, *(np.asarray(each, float) for each in rest), out=out)
+        fill(first, *[np.asarray(each, float) for each in rest], out=out)
         return out.T.reshape(first.shape[1], *shape)
 
     return evaluate
@@ -127,6 +127,36 @@ def on_rows(groups: Sequence[Group], results: Sequence[Expr]) -> Function:
     stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results)]
     code = writer.function(f"out = empty(({len(results)}, g0.shape[1]))", *stores, "return out")
     return _defined(code, _ON_ARRAYS | {"empty": np.empty})
+
+
+_BOUND_ROWS = """
+def f(g{last}):
+    {values}
+    {fixed}
+    def rows({arguments}, t):
+        {unpacking}
+        {statements}
+        out = empty(({count}, g0.shape[1]))
+        {stores}
+        return out
+    return rows
+"""
+
+
+def bound_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr]) -> Function:
+    """Gives bind(values), which makes an `on_rows` of the groups and the time. What stays fixed is computed once."""
+    writer = _Writer([*groups, values], results, [*(x for group in groups for x in group), TIME])
+    source = _BOUND_ROWS.format(
+        last=len(groups),
+        values=writer.unpacking[-1],
+        fixed="; ".join(writer.fixed),
+        arguments=", ".join(f"g{g}" for g in range(len(groups))),
+        unpacking="; ".join(writer.unpacking[:-1]),
+        statements="; ".join(writer.statements),
+        count=len(results),
+        stores="; ".join(f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results)),
+    )
+    return np.errstate(all="ignore")(_defined(source, _ON_ARRAYS | {"empty": np.empty}))
 
 
 _FOR_SOLVER = """

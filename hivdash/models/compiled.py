@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from hivdash.caches import by_size
 from hivdash.immutable import lazy
-from hivdash.models.codegen import Function, on_arrays, on_floats
+from hivdash.models.codegen import Function, bound_rows, on_arrays, on_floats
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.equations import Equations
 from hivdash.models.expression import TIME, ZERO, Expr, dependents, jacobian, parts
@@ -146,6 +146,11 @@ class Compiled:
     @lazy
     def delayed_rhs_along(self) -> Function:
         return on_arrays(self._with_past, self.equations.delayed_rhs)
+
+    @lazy
+    def bind_delayed_rows(self) -> Function:
+        equations = self.equations
+        return bound_rows([equations.states, equations.past], equations.parameters, equations.delayed_rhs)
 
     def _split_jacobian(self) -> list[list[list[Expr]]]:
         """The derivatives by the present states, and then by the states at each delay."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from hivdash.immutable import lazy
 from hivdash.models import signs
-from hivdash.models.codegen import Function, for_solver, on_floats
+from hivdash.models.codegen import Function, bound_rows, for_solver, on_floats
 from hivdash.models.equations import Equations
 from hivdash.models.expression import ONE, add, call, inv, jacobian, mul, name, neg, substitute
 
@@ -49,6 +49,10 @@ class Coordinates:
     @lazy
     def bind(self) -> Function:
         return for_solver(self.variables, self.values, self.rates)
+
+    @lazy
+    def bind_rows(self) -> Function:
+        return bound_rows([self.variables], self.values, self.rates)
 
     @lazy
     def rhs(self) -> Function:

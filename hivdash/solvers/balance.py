@@ -21,19 +21,23 @@ class Balanced(NamedTuple):
     errors: np.ndarray  # relative; infinite where no point was found
 
 
+@np.errstate(all="ignore")
 def log_form(sides: np.ndarray, x: np.ndarray, linear: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Residuals, and their Jacobians by log x. `sides` is [point, gain or loss, equation, value and then derivatives].
 
     A variable at 0 stays there, and its equation is left out. The `linear` points get the other form.
     """
-    present, sizes = x > 0, sides[..., 0]
-    with np.errstate(all="ignore"):
-        residuals = np.log(sizes[:, 0] / sizes[:, 1])
-        if linear is not None:
-            residuals = np.where(linear[:, None], 2 * np.tanh(residuals / 2), residuals)
-            sizes = np.where(linear[:, None, None], sizes.mean(1, keepdims=True), sizes)
-        slopes = sides[..., 1:] * x[:, None, None] / sizes[..., None]
-        jacobians = np.where(present[:, None] & present[..., None], slopes[:, 0] - slopes[:, 1], -np.eye(x.shape[1]))
+    gains, losses = sides[:, 0, :, 0], sides[:, 1, :, 0]
+    residuals = np.log(gains / losses)
+    if linear is not None:
+        mean, linear = (gains + losses) / 2, linear[:, None]
+        residuals = np.where(linear, 2 * np.tanh(residuals / 2), residuals)
+        gains, losses = np.where(linear, mean, gains), np.where(linear, mean, losses)
+    slopes = sides[..., 1:] * x[:, None, None]
+    jacobians = slopes[:, 0] / gains[..., None] - slopes[:, 1] / losses[..., None]
+    if (present := x > 0).all():
+        return residuals, jacobians
+    jacobians = np.where(present[:, None] & present[..., None], jacobians, -np.eye(x.shape[1]))
     return np.where(present, residuals, 0.0), jacobians
 
 
@@ -46,6 +50,13 @@ def _steps(residuals: np.ndarray, jacobians: np.ndarray) -> np.ndarray:
         return np.linalg.solve(jacobians, -residuals[..., None])[..., 0]
 
 
+def _factors(steps: np.ndarray, linear: np.ndarray) -> np.ndarray:
+    """By which the steps multiply the variables, within bounds."""
+    direct = np.minimum(np.maximum(1 + steps, 0.1), 30)
+    return np.where(linear[:, None], direct, np.exp(np.minimum(np.maximum(np.arcsinh(steps), -3), 3)))
+
+
+@np.errstate(all="ignore")
 def balance(
     sides_at: Callable[[np.ndarray, np.ndarray], np.ndarray], starts: np.ndarray, small: np.ndarray
 ) -> Balanced:
@@ -55,27 +66,41 @@ def balance(
     """
     points, errors = starts.copy(), np.full(len(starts), np.inf)
     which, x, lost, last_find = np.arange(len(starts)), starts, np.zeros(len(starts)), 12
+    linear, before, weights = (which + which // 4) % 2 == 1, np.ones_like(starts), small.astype(float)
     for iteration in range(_ITERATIONS):
         check_deadline()
-        linear = (which + which // 4) % 2 == 1
         residuals, jacobians = log_form(sides_at(which, x), x, linear)
-        with np.errstate(all="ignore"):
-            # Dividing those equations by the variables' total keeps the linear form away from 0.
-            shares = x * small * (linear / (x @ small + 1e-300))[:, None]
-            jacobians -= (residuals * small)[..., None] * shares[:, None]
-            usable = np.isfinite(residuals.sum(1) + jacobians.sum((1, 2)))
-            residuals[~usable], jacobians[~usable] = 1.0, np.eye(len(small))
-            steps = _steps(residuals, jacobians)
-            sizes, misfits = np.abs(steps).max(1), np.abs(residuals).max(1)
-            x = x * np.where(linear[:, None], (1 + steps).clip(0.1, 30), np.exp(np.arcsinh(steps).clip(-3, 3)))
-        # A residual also fades on the way to 0 or infinity, but then the steps do not.
-        done = ((sizes < 1e-8) & (misfits < 1e-6)) | ((misfits < 2e-15) & (sizes < 1e-3))
-        if done.any():
-            points[which[done]], errors[which[done]], last_find = x[done], sizes[done], max(last_find, iteration)
-        lost = np.where(steps.min(1) < -1e7, lost + 1, 0)
-        going = usable & ~done & (lost < 4)
-        closing_in = (going & (misfits < 0.01) & (sizes < 2)).any()
-        if not going.any() or (iteration >= last_find + _PATIENCE and not closing_in and errors.min() < np.inf):
+        # Dividing those equations by the variables' total keeps the linear form away from 0.
+        shares = x * weights * (linear / (x @ weights + 1e-300))[:, None]
+        jacobians -= (residuals * weights)[..., None] * shares[:, None]
+        going = np.ones(len(x), bool)
+        if not np.isfinite(residuals.sum() + jacobians.sum()):
+            going = np.isfinite(residuals.sum(1) + jacobians.sum((1, 2)))
+            residuals[~going], jacobians[~going] = 1.0, np.eye(len(small))
+        steps = _steps(residuals, jacobians)
+        sizes, factors = np.abs(steps).max(1), _factors(steps, linear)
+        x = x * factors
+        if (sizes < 1e-3).any():
+            # A residual also fades on the way to 0 or infinity, but then the steps do not.
+            misfits = np.abs(residuals).max(1)
+            if (done := ((sizes < 1e-8) & (misfits < 1e-6)) | ((misfits < 2e-15) & (sizes < 1e-3))).any():
+                points[which[done]], errors[which[done]], last_find = x[done], sizes[done], max(last_find, iteration)
+                going &= ~done
+        lost = (lost + 1) * (steps < -1e7).any(1)
+        going &= lost < 4
+        if iteration > _PATIENCE:  # a long step that undoes the last one will go on doing so
+            going &= (sizes < 1) | (np.abs(factors * before - 1) > 1e-9).any(1)
+        is_late = iteration >= last_find + _PATIENCE and errors.min() < np.inf
+        is_over = is_late and not (going & (np.abs(residuals).max(1) < 0.01) & (sizes < 2)).any()  # none is closing in
+        if is_over or not len(kept := going.nonzero()[0]):
             break
-        which, x, lost = which[going], x[going], lost[going]
+        before = factors
+        if len(kept) < len(x):
+            which, x, lost, linear, before = (
+                which[kept],
+                x.take(kept, 0),
+                lost[kept],
+                linear[kept],
+                before.take(kept, 0),
+            )
     return Balanced(points, errors)

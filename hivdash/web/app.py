@@ -10,7 +10,7 @@ from typing import Any
 from dash import Dash, Input, Output, html
 
 from hivdash.errors import Busy, InputError
-from hivdash.web import page
+from hivdash.web import page, stops
 from hivdash.web.api import api
 from hivdash.web.bounds import bounded
 from hivdash.web.dash_parts import App, Channel, Region
@@ -77,6 +77,7 @@ def create_app(in_notebook: bool = False) -> Dash:
     for channel, answer in _CHANNELS.items():
         _answer_with(app, channel, answer)
     app.server.register_blueprint(api, url_prefix="/api/v1")
+    app.server.add_url_rule("/_stops", view_func=stops.route, methods=["POST"])
     secure(app.server, may_be_framed=in_notebook)
     add_paths(app.server, prefix)
     StaticFiles(app.server, prefix).prepare()

@@ -6,8 +6,9 @@ from hivdash.errors import InputError
 from hivdash.fitting.problem import MOST_SERIES
 from hivdash.web.link import MAX_SETTINGS
 
+MOST_STOPS = 128
 _MOST_CHARACTERS = 300_000  # of all settings together; more than a server accepts in an address
-_LONGEST = {"model": 2000, "job": 40, "frame": 10_000, "root": 2000}
+_LONGEST = {"model": 2000, "job": 40, "frame": 10_000, "root": 2000, "slider": 2000}
 _LONGEST_FILE_NAME = 255
 _MOST_PACKED = 4_000_000
 
@@ -37,6 +38,13 @@ def _check_carry(carry: Any) -> None:
         raise InputError("the request carries more than any job does")
 
 
+def _check_texts(name: str, texts: Any) -> None:
+    if not isinstance(texts, list) or len(texts) > MOST_STOPS or not all(isinstance(each, str) for each in texts):
+        raise InputError(f"the request's {name} must be a list of at most {MOST_STOPS} texts")
+    if _characters(texts) > _MOST_CHARACTERS:
+        raise InputError(f"the request's {name} have more than {_MOST_CHARACTERS} characters")
+
+
 def bounded(request: Any) -> dict[str, Any]:
     """The limits on a body bound the rest: the upload, and the number of values."""
     if not isinstance(request, dict) or not isinstance(request.get("model"), str):
@@ -46,6 +54,8 @@ def bounded(request: Any) -> dict[str, Any]:
             raise InputError(f"the request's {name} must be a text of at most {longest} characters")
     _check_pairs("settings", request.get("settings"), str)
     _check_pairs("edits", request.get("edits", []), str | None)
+    for name in ("stops", "unseen"):
+        _check_texts(name, request.get(name, []))
     _check_carry(request.get("carry"))
     files = request.get("files") or []
     if not isinstance(files, list) or len(files) > MOST_SERIES:

@@ -1,24 +1,78 @@
-"""Keeps heavy requests from crowding out the sliders. The limits apply to each server process."""
+"""Shares one server process between requests. A slider's exact view goes first, then its checked verdict, then the
+stops that are fetched ahead of a drag. Heavy requests run beside them, one at a time."""
 
 import sys
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
+from typing import TypeVar
 
-from hivdash.deadline import time_limit
+from hivdash.deadline import giving_way, time_limit
 from hivdash.errors import Busy
 
+T = TypeVar("T")
 LIVE_SECONDS = 1.7
 HEAVY_SECONDS = 20.0
 # For following a start to its end: along with a click, and when that is all that is asked.
 BRIEF_PATIENCE, FULL_PATIENCE = 0.25, 12.0
-_WAIT_SECONDS = 0.7
 # By the clock, after which an overloaded server says that it is busy; the page waits longer than these.
-_LIVE_WAITING, _HEAVY_WAITING = 7.0, 55.0
+_LIVE_WAITING, _HEAVY_WAITING, _STOPS_WAITING = 7.0, 55.0, 2.0
+_EXACT, _CHECKED, _STOPS = range(3)
+_URGENT_SECONDS = (0.15, 0.4, 0.0)  # others wait no longer than this for one request
 
-# Python runs one thread at a time, so a second heavy request would only slow everything else.
-_running = threading.Lock()
-_admitted = threading.BoundedSemaphore(3)
+_urgent: dict[int, tuple[int, float]] = {}  # by thread: its rank, and until when others give way
+_long: set[int] = set()
+_USUAL_INTERVAL = sys.getswitchinterval()
+
+
+class _Lane:
+    """Python runs one thread at a time, so a second request of a kind would only slow everything else.
+
+    One runs, two may wait briefly for their turn, and the rest are turned away at once, which leaves threads free.
+    """
+
+    def __init__(self, patience: float) -> None:
+        self._patience, self._running, self._admitted = patience, threading.Lock(), set[int]()
+
+    @contextmanager
+    def turn(self) -> Iterator[int]:
+        """Gives the number that are waiting."""
+        self._admitted.add(thread := threading.get_ident())
+        try:
+            if len(self._admitted) > 3 or not self._running.acquire(timeout=self._patience):
+                raise Busy
+            # A slider's thread waits one interval for each turn. Short ones cost throughput, so only for now.
+            _long.add(thread)
+            sys.setswitchinterval(0.001)
+            try:
+                yield len(self._admitted) - 1
+            finally:
+                _long.discard(thread)
+                sys.setswitchinterval(0.001 if _long else _USUAL_INTERVAL)
+                self._running.release()
+        finally:
+            self._admitted.discard(thread)
+
+
+_heavy, _checks, _stops = _Lane(0.7), _Lane(0.7), _Lane(0.4)
+# Always the same one, because each thread keeps the memory that it has once needed.
+_stops_thread = ThreadPoolExecutor(1)
+
+
+@contextmanager
+def _ranked(rank: int) -> Iterator[None]:
+    def pause() -> None:
+        while any(other < rank and time.monotonic() < until for other, until in list(_urgent.values())):
+            time.sleep(0.003)
+
+    _urgent[threading.get_ident()] = rank, time.monotonic() + _URGENT_SECONDS[rank]
+    try:
+        with giving_way(pause):
+            yield
+    finally:
+        del _urgent[threading.get_ident()]
 
 
 def live_work(share: float = 1.0) -> AbstractContextManager[None]:
@@ -26,21 +80,29 @@ def live_work(share: float = 1.0) -> AbstractContextManager[None]:
 
 
 @contextmanager
+def exact_work() -> Iterator[None]:
+    with _ranked(_EXACT), live_work():
+        yield
+
+
+@contextmanager
+def checking_work() -> Iterator[None]:
+    with _checks.turn(), _ranked(_CHECKED), live_work():
+        yield
+
+
+def as_stops_work(work: Callable[[int], T]) -> T:
+    """It is told the number of others that are waiting, for whose sake it should be brief."""
+
+    def within_limits(waiting: int) -> T:
+        with _ranked(_STOPS), time_limit(LIVE_SECONDS, _STOPS_WAITING):
+            return work(waiting)
+
+    with _stops.turn() as waiting:
+        return _stops_thread.submit(within_limits, waiting).result()
+
+
+@contextmanager
 def heavy_work() -> Iterator[None]:
-    """One runs, two may wait briefly for their turn, and the rest are turned away at once."""
-    if not _admitted.acquire(blocking=False):
-        raise Busy
-    try:
-        if not _running.acquire(timeout=_WAIT_SECONDS):
-            raise Busy
-        # A slider's thread waits one interval for each turn. Short ones cost throughput, so only for now.
-        usual = sys.getswitchinterval()
-        sys.setswitchinterval(0.001)
-        try:
-            with time_limit(HEAVY_SECONDS, _HEAVY_WAITING):
-                yield
-        finally:
-            sys.setswitchinterval(usual)
-            _running.release()
-    finally:
-        _admitted.release()
+    with _heavy.turn(), time_limit(HEAVY_SECONDS, _HEAVY_WAITING):
+        yield

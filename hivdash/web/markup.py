@@ -6,7 +6,7 @@ interactive components; every other tag is HTML, SVG or MathML.
 
 import html
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -76,6 +76,12 @@ def inapplicable(reason: str, *more: Any) -> list[Node]:
 
 def card(title: str, *content: Any, wide: bool = True) -> Node:
     return el("section.card.wide" if wide else "section.card", el("h2", rich(title)), *content, key=title)
+
+
+def unless_unseen(view: View, key: str, make: Callable[[View], Node | list[Node]]) -> list[Node]:
+    """A card that is out of sight is not made for every stop of a drag. The page keeps it, marked as out of date."""
+    made = ("Kept", {"key": key}) if key in view.unseen else make(view)
+    return made if isinstance(made, list) else [made]
 
 
 def listing(text: str) -> Node:

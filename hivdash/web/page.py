@@ -12,7 +12,7 @@ from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.numbers import brief, quoted
 from hivdash.web import edits, jobs, link, text_edits
-from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
+from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, checking_work, exact_work, heavy_work, live_work
 from hivdash.web.frame import frame, frame_key, picker
 from hivdash.web.markup import Node, alert, card, el, sentence, switch
 from hivdash.web.offered import TEXT, model_for, offered
@@ -67,7 +67,7 @@ JOBS: dict[str, jobs.Job] = {
 _QUICK_JOBS = {"share"}
 
 
-def _opened(request: dict[str, Any]) -> tuple[View, list[str]]:
+def opened(request: dict[str, Any]) -> tuple[View, list[str]]:
     """The view that a request's link describes, and what had to be ignored."""
     name, first = request["model"].lower(), next(iter(offered()))
     settings, problems = link.collect(map(tuple, request["settings"]))
@@ -106,7 +106,7 @@ def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
 
 def _with_text(request: dict[str, Any], text: str) -> View:
     try:
-        view = _opened(request)[0]
+        view = opened(request)[0]
     except InputError:  # the text may be the cure
         view = link.read(next(iter(offered().values())), text_edits.EDITOR)[0]
     return text_edits.with_text(view, text)
@@ -122,23 +122,33 @@ def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any
     }
 
 
+def regions_of(view: View) -> dict[str, Any]:
+    """All the parts of the page that follow the sliders."""
+    return _regions(view, view.verdict, _TABS[view["tab"]](view))
+
+
+def following_starts(view: View) -> dict[str, str]:
+    """The start values that follow the parameters."""
+    starts = zip(view.model.state_names, view.scenario.default_start, strict=True)
+    return {f"init.{name}": brief(value) for name, value in starts if name in view.model.starts}
+
+
 def check(request: dict[str, Any]) -> dict[str, Any]:
     """The same view again, once it is at rest, with its start followed to the end."""
-    with live_work():
-        view = replace(_opened(request)[0], patience=BRIEF_PATIENCE)
-        is_quick = view.long_run is not None
-    with live_work() if is_quick else heavy_work():
-        view = view if is_quick else replace(view, patience=FULL_PATIENCE)
-        return {"regions": _regions(view, view.verdict, _TABS[view["tab"]](view))}
+    with checking_work():
+        if (view := replace(opened(request)[0], patience=BRIEF_PATIENCE)).long_run:
+            return {"regions": regions_of(view)}
+    with heavy_work():
+        return {"regions": regions_of(replace(view, patience=FULL_PATIENCE))}
 
 
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
     regions, asked = None, dict(request["edits"])
     text = asked.pop(TEXT, None)
-    with live_work():
+    with exact_work():
         try:
-            before, ignored = _opened(request) if text is None else (_with_text(request, text), [])
+            before, ignored = opened(request) if text is None else (_with_text(request, text), [])
         except InputError as error:
             if text is None:
                 return _unopened(request, error)
@@ -148,7 +158,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)
         errors = {name: sentence(reason) for name, reason in refused.items()}
         try:
-            regions = _regions(view, wording := view.verdict, _TABS[view["tab"]](view))
+            regions, wording = regions_of(view), view.verdict
         except InputError as error:
             if request["frame"] == frame_key(view) and edited is not before:
                 # The last good charts stay. These edits are not worth sending again as they are.
@@ -160,13 +170,12 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         wording = verdict.without_a_run(view)
         with live_work(0.25):
             regions = _regions(view, wording, content)
-    starts = dict(zip(view.model.state_names, view.scenario.default_start, strict=True))
     if request["frame"] != frame_key(view):
         regions |= frame(view)
     return {
         "model": view.model.name,
         "identity": view.identity,
-        "defaults": {f"init.{name}": brief(starts[name]) for name in view.model.starts},
+        "defaults": following_starts(view),
         "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
         "settings": view.settings,
         "changes": changes.for_sliders(view),
@@ -183,7 +192,7 @@ def job_step(request: dict[str, Any]) -> dict[str, Any]:
     files = tuple(jobs.File(each["name"], base64.b64decode(each["data"])) for each in request.get("files", ()))
     try:
         with live_work():
-            view = _opened(request)[0]
+            view = opened(request)[0]
         asked = jobs.Request(view, request.get("carry"), files, request.get("root", ""))
         with live_work() if name in _QUICK_JOBS else heavy_work():
             step = JOBS[name](asked)

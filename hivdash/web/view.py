@@ -49,9 +49,14 @@ class View:
     options: Mapping[str, Any]  # those that differ from their defaults
     pins: Mapping[str, Scenario]  # by slot; a pin's name is the option of the same slot
     patience: float = math.inf  # the seconds to spend on the long run, if the chart's run does not show it
+    unseen: frozenset[str] = frozenset()  # the keys of cards that are out of sight, and can wait
 
     def __getitem__(self, name: str) -> Any:
         return self.options[name] if name in self.options else options_of(self.model)[name].default
+
+    def knows(self, **results: Any) -> None:
+        """Takes those of its lazy results that were worked out together with other views'."""
+        vars(self).update({name: result for name, result in results.items() if result is not None})
 
     @property
     def model(self) -> Model:

@@ -1,6 +1,6 @@
 // Makes a figure for Plotly from the server's (see hivdash/web/charts.py), in a theme and at a scale.
 
-/** @typedef {(number | string | null)[] | {dtype: "f4" | "f8", bdata: string}} Values */
+/** @typedef {(number | string | null)[] | Float64Array | {dtype: "f4" | "f8", bdata: string}} Values */
 /** @typedef {{x?: Values | null, y: Values, name?: string} & Record<string, any>} Trace */
 /** @typedef {Record<string, any>} Layout */
 /** @typedef {{data: Trace[], layout: Layout}} Figure */
@@ -35,7 +35,7 @@ export const axesOf = (layout) => Object.keys(layout).filter((key) => /^[xy]axis
  * @returns {ArrayLike<any>}
  */
 export function unpacked(values) {
-  if (!values || Array.isArray(values)) return values ?? [];
+  if (!values || !("bdata" in values)) return values ?? [];
   const text = atob(values.bdata);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
@@ -64,7 +64,7 @@ function palette(theme) {
  */
 function styled(value, colour, scale, key = "") {
   if (Array.isArray(value)) return value.map((each) => styled(each, colour, scale, key));
-  if (value && typeof value === "object") {
+  if (value && typeof value === "object" && !ArrayBuffer.isView(value)) {
     return Object.fromEntries(Object.entries(value).map(([k, each]) => [k, styled(each, colour, scale, k)]));
   }
   if (typeof value === "string" && key.includes("color") && value.startsWith("--")) return colour(value);

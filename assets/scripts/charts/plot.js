@@ -1,6 +1,6 @@
 // One chart's drawing: when to draw it in full, and when only to move its curves.
 import { axesOf, unpacked } from "./figure.js";
-import { moveCurves } from "./plotly-internals.js";
+import { moveCurves, restoreAxes } from "./plotly-internals.js";
 
 /** @typedef {import("./figure.js").Figure} Figure */
 /** @typedef {"drawn" | "zoomed" | "failed"} Status */
@@ -10,12 +10,12 @@ const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false 
 export const plots = new Set();
 
 /**
- * Everything about a figure except its points and the extent of its axes.
+ * Everything about a figure except its points, the places of its notes and the extent of its axes.
  * @param {Figure} figure
  */
 function outlineOf({ data, layout }) {
   const traces = data.map(({ x, y: _y, ...rest }) => (rest.mode === "markers" ? [rest, unpacked(x).length] : rest));
-  return JSON.stringify([layout, traces], (key, value) => (["range", "uirevision", "dtick"].includes(key) ? undefined : value));
+  return JSON.stringify([layout, traces], (key, value) => (["range", "uirevision", "dtick", "x"].includes(key) ? undefined : value));
 }
 
 export class Plot {
@@ -45,10 +45,14 @@ export class Plot {
     plots.add(this);
   }
 
-  /** @param {(theme?: string) => Figure} figure */
-  show(figure) {
+  /**
+   * @param {(theme?: string) => Figure} figure
+   * @param {boolean} [isStale] then a newer one is to come, and this is not worth drawing
+   */
+  show(figure, isStale) {
     this.#figure = figure;
     this.#cancel();
+    if (isStale) return;
     // A chart that is out of sight waits for a rest in the drag.
     if (this.#isInSight) this.#frame = requestAnimationFrame(() => this.#follow());
     else this.#drawAfter(300);
@@ -62,6 +66,7 @@ export class Plot {
       const { element } = this;
       this.#outline = outlineOf({ data, layout });
       this.#ranges = axesOf(layout).flatMap((name) => (layout[name].fixedrange ? [] : [[name, layout[name].range?.slice()]]));
+      restoreAxes(element);
       await Plotly.react(element, data, { ...layout, width: element.clientWidth, height: element.clientHeight }, CONFIG);
       if (!plots.has(this)) return;
       if (!this.#isListening) element.on("plotly_relayout", () => this.#reportZoom());
@@ -83,11 +88,11 @@ export class Plot {
     Plotly.purge(this.element);
   }
 
-  /** During a drag the curves only move. The full draw, with new axes, follows when the drag rests. */
+  /** During a drag the curves and ticks only move. The full draw follows when the drag rests. */
   #follow() {
     try {
       const figure = this.#figure();
-      if (outlineOf(figure) === this.#outline && moveCurves(this.element, figure)) return this.#drawAfter(250);
+      if (outlineOf(figure) === this.#outline && moveCurves(this.element, figure)) return this.#drawAfter(300);
     } catch {
       // Plotly's markup is not what we expect, so it draws by itself.
     }

@@ -36,9 +36,9 @@ function setByClick(event, click) {
   edit(click.point ? { [click.point]: `${x};${y}` } : { ...(click.x && { [click.x]: x }), ...(click.y && { [click.y]: y }) }, true);
 }
 
-/** @param {React.PropsWithChildren<import("../charts/figure.js").ChartData & {heading: Markup[], caption?: Markup[], summary: string, size: string}>} chart */
+/** @param {React.PropsWithChildren<import("../charts/figure.js").ChartData & {heading: Markup[], caption?: Markup[], summary: string, size: string, stale?: boolean}>} chart */
 export function Chart(chart) {
-  const { name, title, heading, summary, caption, data, size, click, children } = chart;
+  const { name, title, heading, summary, caption, data, size, click, stale, children } = chart;
   const element = useRef(/** @type {HTMLElement | null} */ (null));
   const plot = useRef(/** @type {Plot | null} */ (null));
   const [status, setStatus] = useState("drawn");
@@ -56,14 +56,14 @@ export function Chart(chart) {
     plot.current = element.current && new Plot(element.current, setStatus);
     return () => plot.current?.remove();
   }, []);
-  useLayoutEffect(() => plot.current?.show((theme = look.theme) => figure(chart, { ...look, theme })), [data, JSON.stringify(look)]);
+  useLayoutEffect(() => plot.current?.show((theme = look.theme) => figure(chart, { ...look, theme }), stale), [data, stale, JSON.stringify(look)]);
 
   /** @param {string} format */
   const save = (format) => h("button", { type: "button", onClick: () => saveChart(chart, look, format) }, format.toUpperCase());
   const onClick = click && ((/** @type {React.MouseEvent<HTMLElement>} */ event) => setByClick(event, click));
   return h(
     "section",
-    { className: `card chart ${size}`, "data-chart": name },
+    { className: `card chart ${size}`, "data-chart": name, "data-card": name, "aria-busy": stale },
     h(
       "div",
       { className: "card-head" },

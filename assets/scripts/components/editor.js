@@ -2,6 +2,7 @@
 import { askRoute } from "../downloads.js";
 import { discard, stored, write } from "../drafts.js";
 import { edit } from "../live.js";
+import { useFlag } from "../flags.js";
 import { prose } from "../markup.js";
 import { h, useEffect, useLayoutEffect, useRef, useState } from "../react.js";
 import { state, useStore } from "../store.js";
@@ -141,7 +142,10 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
   const fixes = fault?.language
     ? [button(`Translate it from ${fault.language}`, () => load(new Blob([text])))]
     : (fault?.fixes ?? []).map(({ label, lines }) => button(label, () => append(lines)));
+  const [hasFocus, setHasFocus] = useState(false);
   const isStale = !!draft?.pending && (!!fault || isAway);
+  useFlag("outdated", isStale);
+  useFlag("typing", hasFocus);
   const picker = h("input", { type: "file", className: "hidden", accept, onChange: onChoose });
   return h(
     "section",
@@ -171,7 +175,11 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
         "aria-describedby": "model-messages",
         onInput,
         onKeyDown,
-        onBlur: () => fault || sendDraft(),
+        onFocus: () => setHasFocus(true),
+        onBlur() {
+          setHasFocus(false);
+          if (!fault) sendDraft();
+        },
       }),
     ),
     h("ul", { id: "model-messages", className: "messages", "aria-live": "polite", tabIndex: listed.length > 2 ? 0 : undefined }, ...listed.map(message)),

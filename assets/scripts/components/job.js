@@ -21,7 +21,11 @@ export function Job({ name, label, version: inputs, manual, upload = false, mark
     versions.set(name, version);
     const unfinished = state.jobs[name]?.shown !== version || state.jobs[name].task;
     // During a drag, wait for a rest.
-    const timer = !waitsForUser && unfinished ? setTimeout(() => start(name, upload), job.shown ? 200 : 0) : 0;
+    const timer = !waitsForUser && unfinished ? setTimeout(begin, job.shown ? 200 : 0) : 0;
+    async function begin() {
+      if (state.ahead) await settled(); // a job reads the accepted settings
+      if (versions.get(name) === version) start(name, upload);
+    }
     return () => {
       clearTimeout(timer);
       versions.delete(name);

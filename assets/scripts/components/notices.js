@@ -15,8 +15,8 @@ export function Notices() {
   const isLeft = useStore((now) => !!now.draft?.pending && now.settings.part !== "edit" && !!now.frame && now.settings.mode !== "embed");
   const toEditor = h("button", { type: "button", className: "link", onClick: () => edit({ tab: "model", part: "edit" }, true) }, "Go to the editor");
   function toast() {
-    if (passing) return h("p", { className: "alert toast behind" }, `${PASSING[passing]} Your settings are kept, and the page will catch up by itself.`);
-    if (failure) return h(Failure, { text: failure, retry: send, className: "toast behind" });
+    if (passing) return h("p", { className: "alert toast" }, `${PASSING[passing]} Your settings are kept, and the page will catch up by itself.`);
+    if (failure) return h(Failure, { text: failure, retry: send, className: "toast" });
     return refusal && h("p", { className: "alert toast" }, refusal);
   }
   const list = h("ul", null, ...ignored.map((text) => h("li", null, text)));

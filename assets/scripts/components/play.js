@@ -1,10 +1,13 @@
 // The projector's play button.
 import { pause } from "../channel.js";
-import { edit, settled } from "../live.js";
+import { release, settled } from "../live.js";
 import { h, useEffect, useRef, useState } from "../react.js";
+import { moveTo, prepare } from "../stops.js";
+
+const A_SECOND = 30;
 
 /**
- * Each value waits for the charts of the one before, so a slow network slows the sweep without skipping.
+ * Where a value is not at hand, it waits for that value's charts and then takes a longer step.
  * @param {{name: string, values: string[]}} props
  */
 export function Play({ name, values }) {
@@ -13,11 +16,15 @@ export function Play({ name, values }) {
   useEffect(() => void (next.current = 0), [values]);
   useEffect(() => {
     let going = playing;
+    const track = { name, last: values.length - 1, textAt: (/** @type {number} */ stop) => values[stop] };
     (async () => {
-      while (going && next.current < values.length) {
-        edit({ [name]: values[next.current++] });
-        await Promise.all([settled(), pause(100)]);
+      while (going && next.current <= track.last) {
+        prepare(track, next.current, A_SECOND);
+        const isAtHand = moveTo(track, next.current, false);
+        next.current = Math.max(next.current + 1, Math.min(next.current + (isAtHand ? 1 : 3), track.last));
+        await (isAtHand ? pause(1000 / A_SECOND) : Promise.all([settled(), pause(3000 / A_SECOND)]));
       }
+      if (playing) release();
       if (!going) return;
       next.current = 0;
       setPlaying(false);

@@ -1,12 +1,15 @@
 // The track and thumb of a slider.
-import { edit } from "../live.js";
+import { pause } from "../channel.js";
+import { release, settled } from "../live.js";
 import { h, useRef } from "../react.js";
+import { moveTo, prepare } from "../stops.js";
 
 /** @typedef {{low: number, high: number, log?: boolean, zero?: boolean, step?: number}} Scale With `zero`, the first position is 0. */
 /** @typedef {React.PointerEvent<HTMLInputElement>} Pointer */
 
 const SLOP = 7; // pixels that a finger may wander in a tap
 const THUMB = 16;
+const FOCUS_WAIT = 200; // so that tabbing past a slider fetches nothing
 
 /** @param {Scale} scale */
 export const stepsOf = ({ low, high, step }) => (step ? Math.max(1, Math.round((high - low) / step)) : 200);
@@ -34,37 +37,74 @@ export function positionOf(value, scale) {
 /**
  * A browser moves the thumb as soon as a finger lands, even one that only means to scroll. So during a touch its
  * changes are ignored, and the slider follows only a tap or a sideways drag.
- * @param {number} steps
- * @param {(position: number) => void} moveTo
+ * @param {import("../stops.js").Track} track
+ * @param {number} position
  */
-function useGestures(steps, moveTo) {
+function useGestures(track, position) {
   const touch = useRef(/** @type {{x: number, y: number, intent?: "slide" | "scroll"} | null} */ (null));
-  /** @param {Pointer} event */
-  function follow({ currentTarget, clientX }) {
-    const { left, width } = currentTarget.getBoundingClientRect();
-    moveTo(Math.round(steps * clamped((clientX - left - THUMB / 2) / (width - THUMB))));
+  /** Where the pointer that holds the thumb is. The thumb can be a little to one side. */
+  const heldAt = useRef(/** @type {number | null} */ (null));
+  const movedAt = useRef(0);
+  /** @param {number} to */
+  function move(to) {
+    const isHeld = heldAt.current !== null;
+    if (to !== (heldAt.current ?? position)) moveTo(track, to, isHeld, movedAt.current || undefined);
+    if (isHeld) heldAt.current = to;
   }
-  function release() {
+  /** @param {Pointer} event */
+  function grab(event) {
+    heldAt.current = position;
+    prepare(track, stopUnder(event));
+  }
+  function letGo() {
+    [heldAt.current, movedAt.current] = [null, 0];
+    release();
+  }
+  /** @param {Pointer} event */
+  function stopUnder({ currentTarget, clientX }) {
+    const { left, width } = currentTarget.getBoundingClientRect();
+    return Math.round(track.last * clamped((clientX - left - THUMB / 2) / (width - THUMB)));
+  }
+  function endTouch() {
     const ended = touch.current;
     setTimeout(() => touch.current === ended && (touch.current = null), 400); // after the click that a tap causes
   }
   return {
     /** @param {Pointer} event */
-    onPointerDown({ pointerType, clientX, clientY }) {
-      touch.current = pointerType === "touch" ? { x: clientX, y: clientY } : null;
+    onPointerDown(event) {
+      movedAt.current = event.timeStamp;
+      touch.current = event.pointerType === "touch" ? { x: event.clientX, y: event.clientY } : null;
+      if (!touch.current) grab(event);
     },
     /** @param {Pointer} event */
     onPointerMove(event) {
+      movedAt.current = event.buttons ? event.timeStamp : 0;
       if (!touch.current || event.pointerType !== "touch") return;
       const [across, down] = [Math.abs(event.clientX - touch.current.x), Math.abs(event.clientY - touch.current.y)];
       if (Math.max(across, down) > SLOP) touch.current.intent ??= across > 1.5 * down ? "slide" : "scroll";
-      if (touch.current.intent === "slide") follow(event);
+      if (touch.current.intent !== "slide") return;
+      heldAt.current ??= position;
+      move(stopUnder(event));
     },
-    onPointerUp: (/** @type {Pointer} */ event) => touch.current && touch.current.intent !== "scroll" && follow(event),
-    onTouchEnd: release,
-    onTouchCancel: release,
-    onKeyDown: () => void (touch.current = null),
-    onChange: (/** @type {React.ChangeEvent<HTMLInputElement>} */ event) => touch.current || moveTo(Number(event.target.value)),
+    /** @param {Pointer} event */
+    onPointerUp(event) {
+      if (touch.current && touch.current.intent !== "scroll") move(stopUnder(event));
+      letGo();
+    },
+    onPointerCancel: letGo,
+    onTouchEnd: endTouch,
+    onTouchCancel: endTouch,
+    /** @param {React.FocusEvent<HTMLInputElement>} event */
+    async onFocus({ currentTarget }) {
+      await pause(FOCUS_WAIT);
+      if (touch.current || heldAt.current !== null) return;
+      await settled();
+      if (document.activeElement === currentTarget) prepare(track, Number(currentTarget.value));
+    },
+    onKeyDown: () => void (touch.current = heldAt.current = null),
+    onKeyUp: release,
+    onBlur: letGo,
+    onChange: (/** @type {React.ChangeEvent<HTMLInputElement>} */ event) => touch.current || move(Number(event.target.value)),
   };
 }
 
@@ -74,7 +114,7 @@ function useGestures(steps, moveTo) {
  */
 export function Range({ name, value, scale, unit, editFor = String, ...props }) {
   const [position, steps] = [positionOf(value, scale), stepsOf(scale)];
-  const gestures = useGestures(steps, (to) => to !== position && edit({ [name]: editFor(valueAt(to, scale)) }));
+  const gestures = useGestures({ name, last: steps, textAt: (stop) => editFor(valueAt(stop, scale)) }, position);
   return h("input", {
     type: "range",
     role: "slider",

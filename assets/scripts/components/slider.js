@@ -7,7 +7,7 @@ import { Range } from "./range.js";
 
 /** @param {React.PropsWithChildren<{name: string, label: string, unit: string, help?: string, initial: string, timed: boolean, scale: import("./range.js").Scale}>} props */
 export function Slider({ name, label, unit, help, initial: declared, timed, scale, children }) {
-  const initial = useStore((now) => now.defaults?.[name]) ?? declared; // a start can follow the parameters
+  const initial = useStore((now) => (now.ahead ?? now).defaults?.[name]) ?? declared; // a start can follow the parameters
   const { text, error } = useSetting(name, initial);
   const accepted = useStore((now) => now.settings[name] ?? initial);
   const value = Number(error || !text.trim() || !Number.isFinite(Number(text)) ? accepted : text);

@@ -3,11 +3,14 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from hivdash.numbers import brief, exact, readable, rounded
 from hivdash.web.markup import Node, button, el, figure, note, row, table
 from hivdash.web.names import link_name
 from hivdash.web.view import View
 
+EFFECT = "The timed changes"
 _FINAL = "This uses the final values of the timed changes, as if they had held from the start."
 _IN_TABS = {
     **dict.fromkeys(("stability", "goal", "check", "conditions"), _FINAL),
@@ -48,7 +51,8 @@ def _totals(view: View) -> list[tuple[str, float, float]]:
         words.deaths: "disease_deaths",
         f"Deaths of those {words.cases}, any cause": "deaths",
     }
-    found = [[run.total(getattr(run, rate)) * view.units.people for run in runs if run] for rate in rates.values()]
+    totals = [run.cumulative(np.column_stack([getattr(run, x) for x in rates.values()]))[-1] for run in runs if run]
+    found = (np.transpose(totals) * view.units.people).tolist()
     return [(label, before, after) for label, (before, after) in zip(rates, found, strict=True)]
 
 
@@ -66,7 +70,7 @@ def effect(view: View) -> list[Node]:
     missing = "A run stops early, so there are no totals." * bool(view.model.infected and not rows)
     span = f"Totals cover {units.duration(scenario.t_end)}; a negative number is a rise." * bool(rows)
     footer = row(note("; ".join(listed) + ".", span, missing), button("Remove all", {"@": None}))
-    return [table("The timed changes", ["", "Without them", "With them", "Averted"], rows, footer)]
+    return [table(EFFECT, ["", "Without them", "With them", "Averted"], rows, footer)]
 
 
 def averted(view: View) -> str:

@@ -12,6 +12,8 @@ from hivdash.web.options import MAX_NAME, PINS
 from hivdash.web.sections.time_series import Panels
 from hivdash.web.view import View
 
+DIFFERENCES = "Differences"
+
 
 def pins(view: View) -> Node:
     chips = []
@@ -68,7 +70,7 @@ def differences(view: View) -> list[Node]:
         f"The peak and the deaths, from any cause, are of those {view.words.cases}.",
         "A run that stops early has no totals.",
     )
-    return [table("Differences", [*header, "Infections", "Deaths", "Infections averted now"], rows, explanation)]
+    return [table(DIFFERENCES, [*header, "Infections", "Deaths", "Infections averted now"], rows, explanation)]
 
 
 def content(view: View) -> list[Node]:

@@ -1,14 +1,16 @@
 """What follows from a run: prevalence, a choice of rates and totals, and the model's own outputs."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter, itemgetter
 
 import numpy as np
 
-from hivdash.analysis.simulate import Trajectory, highest
+from hivdash.analysis.simulate import Trajectory, highest, noise_of
+from hivdash.models.declaration import Output
 from hivdash.numbers import readable
 from hivdash.web import charts
-from hivdash.web.markup import Node, chart_text, el, select, ticks
+from hivdash.web.markup import Node, chart_text, el, select, ticks, unless_unseen
 from hivdash.web.sections.time_series import Panels
 from hivdash.web.view import View
 
@@ -27,7 +29,10 @@ def _stacked(view: View, title: str, curve: Curve, unit: str, colour: str = "--i
     stack.add(0, view.run.t, y, label, colour, showlegend=bool(stack.data))
     if not (known := np.isfinite(y)).any():
         return stack, "It has no value in this run.", "It has no value in this run."
-    (time, most), unit = highest(view.run.t[known], y[known]), " " * bool(unit and unit[0] != "%") + unit
+    (time, most), unit = (
+        highest(view.run.t[known], y[known], noise_of(view.run)),
+        " " * bool(unit and unit[0] != "%") + unit,
+    )
     summary = f"From {readable(y[known][0])} to {readable(y[known][-1])}{unit}."
     return stack, summary, f"Highest {view.units.moment(time)}: {readable(most)}{unit}."
 
@@ -73,16 +78,22 @@ def _chosen_measure(view: View) -> Node:
     )
 
 
+def _output_chart(output: Output, view: View) -> Node:
+    return _chart(view, f"output {output.name}", output.title, itemgetter(output.name), output.unit, "--series-4")
+
+
 def _outputs(view: View) -> list[Node]:
     outputs, shown = view.model.outputs, view["outputs"]
     drawn = [
-        _chart(view, f"output {each.name}", each.title, itemgetter(each.name), each.unit, "--series-4")
+        card
         for each in outputs
         if each.name in shown
+        for card in unless_unseen(view, f"output {each.name}", partial(_output_chart, each))
     ]
     chooser = el("div.wide", ticks("outputs", "Outputs to draw", {each.name: each.title for each in outputs}, shown))
     return [*[chooser] * (len(shown) < len(outputs) or len(outputs) > 4), *drawn]
 
 
 def content(view: View) -> list[Node]:
-    return [*([prevalence_chart(view), _chosen_measure(view)] if view.model.infected else ()), *_outputs(view)]
+    usual = {"prevalence": prevalence_chart, "incidence": _chosen_measure} if view.model.infected else {}
+    return [*(card for key, make in usual.items() for card in unless_unseen(view, key, make)), *_outputs(view)]

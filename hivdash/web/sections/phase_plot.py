@@ -7,6 +7,9 @@ import numpy as np
 from hivdash.analysis import phase
 from hivdash.analysis.cycle_field import PeriodicOrbit
 from hivdash.analysis.simulate import CHART_TOLERANCE, Trajectory, column_of, simulate
+from hivdash.caches import kept_with_first
+from hivdash.models.declaration import Model
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.charts import Trace, line, markers, pack
@@ -85,14 +88,16 @@ def _extent(curves: list[phase.Curve]) -> Extent:
     return x, y
 
 
-def _tools(view: View) -> list[Node]:
+@kept_with_first
+def _tools(model: Model, has_fan: bool, has_starts: bool) -> list[Node]:
+    view = View(Scenario.of(model), {}, {})
     choices = {name: view.state(name).symbol for name in state_choices(view)}
     return [
         select(view, "y", "Vertical axis", choices, quiet=True),
         el("span.muted", "against"),
         select(view, "x", "Horizontal axis", choices, quiet=True),
-        button("More starts", {"fan": str(1 - view["fan"])}, aria_pressed=bool(view["fan"])),
-        *([button("Clear", {"starts": None})] if view["starts"] else []),
+        button("More starts", {"fan": str(int(not has_fan))}, aria_pressed=has_fan),
+        *([button("Clear", {"starts": None})] if has_starts else []),
     ]
 
 
@@ -144,7 +149,7 @@ def phase_chart(view: View) -> Node:
         f"{up.title} against {across.title}. The path runs from {begin} to {end}.",
         data,
         layout,
-        _tools(view),
+        _tools(model, bool(view["fan"]), bool(view["starts"])),
         size=main_size(view),
         click=None if pair[0] == pair[1] else {"point": "click"},
         caption=f"{remark} Click to start there.",

@@ -12,7 +12,7 @@ from hivdash.web import jobs
 from hivdash.web.markup import Node, el, note, parameter_choices, select
 from hivdash.web.view import View
 
-_FRAMES = 80
+_FRAMES = 240
 
 
 def job(request: jobs.Request) -> jobs.Step:

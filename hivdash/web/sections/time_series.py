@@ -19,6 +19,9 @@ from hivdash.web.view import View
 
 _FARTHEST_LEVEL = 2.0
 PIN_DASHES = dict(zip(PINS, ("longdash", "dashdot", "longdashdot", "dash"), strict=True))
+_SCALES = {"linear": "Linear", "log": "Log"}
+_SCALE_SWITCHES = {each: switch("scale", "Scale", _SCALES, each) for each in _SCALES}
+_CHANCE_SWITCHES = [button("Chance", {"chance": None if on else "1"}, aria_pressed=on) for on in (False, True)]
 
 
 class Panels:
@@ -36,7 +39,7 @@ class Panels:
         if t is not None:
             drawn = charts.outline(y)
             t, y = t[drawn], y[drawn]
-        most, lowest = (float(pick.reduce(y, initial=0.0)) for pick in (np.fmax, np.fmin))
+        most, lowest = float(np.fmax.reduce(y, initial=0.0)), float(np.fmin.reduce(y, initial=0.0))
         self._most[panel], self._lowest[panel] = max(self._most[panel], most), min(self._lowest[panel], lowest)
         if self.log:
             y = np.where(y > 1e-300, y, np.nan)
@@ -97,11 +100,7 @@ def scaled(view: View, name: str, run: Trajectory) -> np.ndarray:
 
 
 def scale_switch(view: View) -> Node:
-    return switch("scale", "Scale", {"linear": "Linear", "log": "Log"}, view["scale"])
-
-
-def _chance_switch(view: View) -> Node:
-    return button("Chance", {"chance": None if view["chance"] else "1"}, aria_pressed=bool(view["chance"]))
+    return _SCALE_SWITCHES[view["scale"]]
 
 
 def _panel_title(view: View, panel: Panel) -> str:
@@ -157,7 +156,7 @@ def run_chart(
         f"{units.moment(run.t[-1]).capitalize()}: {ends}.",
         *stack.figure(shares),
         scale_switch(view),
-        view["tab"] == "explore" and _chance_switch(view),
+        view["tab"] == "explore" and _CHANCE_SWITCHES[bool(view["chance"])],
         size=size or main_size(view),
         x=charts.pack_times(view, run.t[drawn]),
         caption=caption,

@@ -11,6 +11,7 @@ from hivdash.web.capacity import live_work
 from hivdash.web.markup import Node, button, card, el, figure, note, rich, table
 from hivdash.web.view import View
 
+EQUILIBRIA = "Equilibria"
 _ONE_LINE = 80  # characters; a longer sentence is set smaller
 _MARKS = {"dies out": "↘", "endemic": "→", "waves": "∿", "marginal": "≈", "no spread": "○", "breaks down": "!"}
 _MARKS |= {
@@ -66,7 +67,7 @@ def equilibria(view: View) -> Node:
             if analysis.r0_note == KEEP_CHANGING
             else " ".join(["No isolated one was found.", *remarks])
         )
-        return card("Equilibria", note(none))
+        return card(EQUILIBRIA, note(none))
     rows = [
         [
             each.kind.capitalize(),
@@ -88,7 +89,7 @@ def equilibria(view: View) -> Node:
         *["Prevalence, %"] * bool(model.infected),
     ]
     return table(
-        "Equilibria",
+        EQUILIBRIA,
         [*header, f"{roots}, {model.per_time}"],
         rows,
         note(

@@ -53,7 +53,7 @@ def local_server(application: Flask, host: str, port: int) -> Any:
         map=sockets,
         host=host,
         port=port,
-        threads=8,
+        threads=12,
         connection_limit=limit,
         asyncore_use_poll=True,  # where there is poll; select fails beyond 1024 files
         max_request_body_size=4 * application.config["MAX_CONTENT_LENGTH"],  # waitress stores a body before we see it

@@ -15,7 +15,7 @@ def _refuse_costly_bodies() -> None:
     if request.content_encoding:  # Dash would unpack them past the size limit
         abort(415)
     # Parsed, a few megabytes of empty lists would take hundreds.
-    is_callback = request.path == "/_dash-update-component"
+    is_callback = request.path in ("/_dash-update-component", "/_stops")
     if is_callback and sum(map(request.get_data().count, (b",", b"[", b"{"))) > _MOST_JSON_VALUES:
         abort(413)
 

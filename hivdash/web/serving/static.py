@@ -58,7 +58,7 @@ class StaticFiles:
         is_static = request.path.startswith(_FOLDERS) and response.status_code == 200
         is_lasting = is_static and request.full_path.rstrip("?") in self._current and not self._server.debug
         response.headers["Cache-Control"] = "public, max-age=31536000, immutable" if is_lasting else "no-cache"
-        compress(response, is_static)
+        compress(response, is_static, is_lasting)
         if is_static:
             response.mimetype = _TYPES.get(PurePosixPath(request.path).suffix, response.mimetype or "text/plain")
             del response.headers["Last-Modified"]  # it differs between replicas
