@@ -9,7 +9,7 @@ import { moveTo, prepare } from "../stops.js";
 
 const SLOP = 7; // pixels that a finger may wander in a tap
 const THUMB = 16;
-const FOCUS_WAIT = 200; // so that tabbing past a slider fetches nothing
+const [FOCUS_WAIT, HOVER_WAIT] = [200, 100]; // so that passing over a slider fetches nothing
 
 /** @param {Scale} scale */
 export const stepsOf = ({ low, high, step }) => (step ? Math.max(1, Math.round((high - low) / step)) : 200);
@@ -45,6 +45,7 @@ function useGestures(track, position) {
   /** Where the pointer that holds the thumb is. The thumb can be a little to one side. */
   const heldAt = useRef(/** @type {number | null} */ (null));
   const movedAt = useRef(0);
+  const hovering = useRef(0);
   /** @param {number} to */
   function move(to) {
     const isHeld = heldAt.current !== null;
@@ -55,6 +56,10 @@ function useGestures(track, position) {
   function grab(event) {
     heldAt.current = position;
     prepare(track, stopUnder(event));
+  }
+  function leave() {
+    clearTimeout(hovering.current);
+    hovering.current = 0;
   }
   function letGo() {
     [heldAt.current, movedAt.current] = [null, 0];
@@ -79,6 +84,9 @@ function useGestures(track, position) {
     /** @param {Pointer} event */
     onPointerMove(event) {
       movedAt.current = event.buttons ? event.timeStamp : 0;
+      // A mouse that stays on the thumb is about to grab it.
+      if (event.buttons || Math.abs(stopUnder(event) - position) > track.last / 20) leave();
+      else hovering.current ||= setTimeout(() => prepare(track, position), HOVER_WAIT);
       if (!touch.current || event.pointerType !== "touch") return;
       const [across, down] = [Math.abs(event.clientX - touch.current.x), Math.abs(event.clientY - touch.current.y)];
       if (Math.max(across, down) > SLOP) touch.current.intent ??= across > 1.5 * down ? "slide" : "scroll";
@@ -92,6 +100,7 @@ function useGestures(track, position) {
       letGo();
     },
     onPointerCancel: letGo,
+    onPointerLeave: leave,
     onTouchEnd: endTouch,
     onTouchCancel: endTouch,
     /** @param {React.FocusEvent<HTMLInputElement>} event */
