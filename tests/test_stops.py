@@ -179,12 +179,13 @@ def test_stops_give_way_to_an_exact_view(monkeypatch):
     monkeypatch.setattr(capacity, "_STOPS_WAITING", 600)
     begun, order = threading.Event(), []
 
-    def work(_waiting):
-        begun.set()
-        check_deadline()
-        order.append("stops")
+    def work():
+        with capacity.stops_work():
+            begun.set()
+            check_deadline()
+            order.append("stops")
 
-    other = threading.Thread(target=capacity.as_stops_work, args=(work,))
+    other = threading.Thread(target=work)
     with capacity.exact_work():
         other.start()
         begun.wait()

@@ -13,6 +13,7 @@ from hivdash.errors import Busy, InputError
 from hivdash.web import page, stops
 from hivdash.web.api import api
 from hivdash.web.bounds import bounded
+from hivdash.web.capacity import share_one_heap
 from hivdash.web.dash_parts import App, Channel, Region
 from hivdash.web.markup import sentence
 from hivdash.web.offered import offered
@@ -82,6 +83,7 @@ def create_app(in_notebook: bool = False) -> Dash:
     add_paths(app.server, prefix)
     StaticFiles(app.server, prefix).prepare()
     if not in_notebook:
+        share_one_heap()
         _warm_up()
     return app
 

@@ -1,18 +1,16 @@
 """Shares one server process between requests. A slider's exact view goes first, then its checked verdict, then the
 stops that are fetched ahead of a drag. Heavy requests run beside them, one at a time."""
 
+import ctypes
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
-from typing import TypeVar
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from hivdash.deadline import giving_way, time_limit
 from hivdash.errors import Busy
 
-T = TypeVar("T")
 LIVE_SECONDS = 1.7
 HEAVY_SECONDS = 20.0
 # For following a start to its end: along with a click, and when that is all that is asked.
@@ -25,6 +23,7 @@ _URGENT_SECONDS = (0.15, 0.4, 0.0)  # others wait no longer than this for one re
 _urgent: dict[int, tuple[int, float]] = {}  # by thread: its rank, and until when others give way
 _long: set[int] = set()
 _USUAL_INTERVAL = sys.getswitchinterval()
+_M_ARENA_MAX = -8  # from malloc.h
 
 
 class _Lane:
@@ -57,8 +56,13 @@ class _Lane:
 
 
 _heavy, _checks, _stops = _Lane(0.7), _Lane(0.7), _Lane(0.4)
-# Always the same one, because each thread keeps the memory that it has once needed.
-_stops_thread = ThreadPoolExecutor(1)
+
+
+def share_one_heap() -> None:
+    """glibc gives each thread a heap, which keeps all that it once needed. Ours take turns, so one serves them all."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):  # another C library
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 @contextmanager
@@ -91,15 +95,11 @@ def checking_work() -> Iterator[None]:
         yield
 
 
-def as_stops_work(work: Callable[[int], T]) -> T:
-    """It is told the number of others that are waiting, for whose sake it should be brief."""
-
-    def within_limits(waiting: int) -> T:
-        with _ranked(_STOPS), time_limit(LIVE_SECONDS, _STOPS_WAITING):
-            return work(waiting)
-
-    with _stops.turn() as waiting:
-        return _stops_thread.submit(within_limits, waiting).result()
+@contextmanager
+def stops_work() -> Iterator[int]:
+    """Gives the number of others that are waiting, for whose sake it should be brief."""
+    with _stops.turn() as waiting, _ranked(_STOPS), time_limit(LIVE_SECONDS, _STOPS_WAITING):
+        yield waiting
 
 
 @contextmanager

@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from flask import Response, request
@@ -19,7 +18,7 @@ from hivdash.errors import Busy, InputError
 from hivdash.web import edits, page
 from hivdash.web.bounds import bounded
 from hivdash.web.bundle import Bundle
-from hivdash.web.capacity import as_stops_work, live_work
+from hivdash.web.capacity import live_work, stops_work
 from hivdash.web.frame import frame_key
 from hivdash.web.sections import editor
 from hivdash.web.view import View
@@ -85,7 +84,8 @@ def answer(asked: dict[str, Any]) -> bytes:
         base = page.opened(asked)[0]
     if editor.is_open(base) or not asked.get("slider"):  # the text follows the sliders, and only accepted values go in
         return Bundle().finish(slow=True)
-    return as_stops_work(partial(_bundled, base, asked))
+    with stops_work() as waiting:
+        return _bundled(base, asked, waiting)
 
 
 def route() -> Response:
