@@ -10,7 +10,7 @@ import { acceptedView, state } from "./store.js";
  * @typedef {{name: string, last: number, textAt: (stop: number) => string}} Track
  */
 
-const AT_A_GRAB = 14; // stops on each side
+const AT_A_GRAB = 10; // stops on each side
 const A_SECOND = 45; // stops to fetch for each second of a drag; a quicker thumb passes over some
 const LOOK_AHEAD = 0.55; // seconds
 const FETCH_AHEAD = 1.5;
@@ -85,7 +85,7 @@ function wanted({ last, textAt }, from, velocity) {
   if (!velocity) return around(from, 4).some(isGap) ? around(from, AT_A_GRAB).filter(isGap) : [];
   // A batch has a cost of its own, so a few gaps are left to their neighbours.
   if (ahead(Math.min(FARTHEST_FETCH / 2, Math.max(8, pace * LOOK_AHEAD)), 1).length < 2) return [];
-  const stops = ahead(Math.min(FARTHEST_FETCH, Math.max(2 * AT_A_GRAB, pace * FETCH_AHEAD)), stride);
+  const stops = ahead(Math.min(FARTHEST_FETCH, Math.max(3 * AT_A_GRAB, pace * FETCH_AHEAD)), stride);
   const nearEnd = ahead(last, stride);
   return nearEnd.length <= stops.length + FEWEST ? nearEnd : stops;
 }

@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space, qr
 
+from hivdash.caches import kept_with_first
 from hivdash.immutable import lazy
+from hivdash.models.declaration import Model
 from hivdash.models.faces import Face, Faces
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.balance import balance, log_form
@@ -50,17 +52,29 @@ def _samples(copies: int, count: int, size: int) -> tuple[np.ndarray, np.ndarray
     return 10 ** random.uniform(-2.5, 0, (copies, count, size)), random.random(count)
 
 
-@lru_cache(maxsize=64)
-def _scatter(count: int, size: int) -> np.ndarray:
-    spread = np.array([0.5, 2, 1, 5])[np.arange(count)[:, None] % 4]
-    return np.random.default_rng(1).uniform(-1, 0.15, (count, size)) * spread
+def _size_of(model: Model) -> float:
+    return sum(model.states[i].start for i in model.live) or 1.0
+
+
+@kept_with_first
+def _starts(model: Model, face: Face, count: int) -> np.ndarray:
+    """Most have the uninfected near the population's size and the infected together at some share of it."""
+    infected, size = np.isin(model.live, model.infected), _size_of(model)
+    if model.infected and not infected[list(face)].any():
+        count = max(3, count // 4)  # that part is usually linear
+    turn = np.arange(count)[:, None]
+    together = -(((turn * 0.618034) % 1) ** 2) * 6 * (infected if model.infected else 1)
+    declared = np.array([model.states[i].start or size for i in model.live])
+    scale = np.where((turn % 3 == 2) & ~infected, declared, size)
+    scatter = np.random.default_rng(1).uniform(-1, 0.15, (count, len(infected))) * np.array([0.5, 2, 1, 5])[turn % 4]
+    return scale * 10 ** (together + scatter) * [i in face for i in range(len(infected))]
 
 
 class Search:
     def __init__(self, scenario: Scenario, rows: Sequence[Values]) -> None:
         self.scenario, self.model, self.rows = scenario, scenario.model, rows
         self.values = np.array(rows, float).reshape(len(rows), -1)
-        self.size = sum(self.model.states[i].start for i in self.model.live) or 1.0
+        self.size = _size_of(self.model)
         self.infected = np.array([i in self.model.infected for i in self.model.live])
         self._pivots: dict[Face, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -70,12 +84,24 @@ class Search:
         states[..., self.model.live] = live
         return states
 
+    def _is_regular(self, point: np.ndarray, members: list[int], values: Values) -> bool:
+        """A conserved total makes the Jacobian singular everywhere, so one point can rule it out."""
+        compiled, state = self.model.compiled, self.full(point).tolist()
+        places = [self.model.live[i] for i in members]
+        slopes = np.array(compiled.jacobian(state, values), float)[places][:, places]
+        if not np.isfinite(slopes).all():
+            return False
+        singular = np.linalg.svd(slopes, compute_uv=False)
+        return bool(singular[-1] > 1e-8 * max(singular[0], *compiled.loss_rates(state, values)))
+
     def _sampled_laws(self, face: Face, rows: np.ndarray, delayed: bool) -> np.ndarray:
         model, members = self.model, sorted(face)
         count, copies = 2 * len(members) + 12, 1 + len(model.equations.delays)
         shares, turns = _samples(copies, count, len(members))
         points = np.zeros((copies, count, len(model.live)))
         points[..., members] = self.size * shares
+        if members and self._is_regular(points[0, 0], members, self.rows[rows[0]]):
+            return np.empty((0, len(members)))
         states = self.full(points if delayed else points[:1].repeat(copies, 0)).transpose(0, 2, 1)
         values = self.values[rows[(turns * len(rows)).astype(int)]].T
         rates = model.compiled.delayed_rhs_along(states[0], states[1:].reshape(-1, count), values)[:, model.live]
@@ -137,17 +163,6 @@ class Search:
     def _vanishing(self) -> np.ndarray:
         return self.model.compiled.coefficients_along(self.values.T) == 0
 
-    def _starts(self, face: Face, count: int) -> np.ndarray:
-        """Most have the uninfected near the population's size and the infected together at some share of it."""
-        model, infected = self.model, self.infected
-        if model.infected and not infected[list(face)].any():
-            count = max(3, count // 4)  # that part is usually linear
-        turn = np.arange(count)[:, None]
-        together = -(((turn * 0.618034) % 1) ** 2) * 6 * (infected if model.infected else 1)
-        declared = np.array([model.states[i].start or self.size for i in model.live])
-        scale = np.where((turn % 3 == 2) & ~infected, declared, self.size)
-        return scale * 10 ** (together + _scatter(count, len(infected))) * [i in face for i in range(len(infected))]
-
     def _solve(
         self, rows: np.ndarray, faces: list[Face], starts: list[np.ndarray], found: list[list[np.ndarray]]
     ) -> set[int]:
@@ -207,7 +222,7 @@ class Search:
             if not (faces := list(filter(None, faces))):
                 continue
             starts = [
-                np.vstack([self._starts(face, count), *(x for x in hints if set(np.flatnonzero(x)) == face)])
+                np.vstack([_starts(self.model, face, count), *(x for x in hints if set(np.flatnonzero(x)) == face)])
                 for face in faces
             ]
             batches = -(-len(rows) * sum(map(len, starts)) * 2 * size * (size + 1) // _BATCH)
