@@ -1,4 +1,4 @@
-"""The five models' long runs by very long simulation. It shares no code with hivdash, and knows no equilibrium."""
+"""The built-in models' long runs by very long simulation. It shares no code with hivdash, and knows no equilibrium."""
 
 import math
 import warnings
@@ -48,6 +48,27 @@ def _undelayed(model: str, p: Named) -> tuple[Rates, list[float]]:
             p["lambda"] * cases - (p["delta"] + p["mu"]) * aids,
         ]
 
+    def treatment(y: np.ndarray, t: float) -> list[float]:
+        """All with HIV count as the transmitting state, and each stage is a share of them. People are per `size`."""
+        cases, (s, careful, early, later, aids) = math.exp(min(y[0], 99)), y[1:].tolist()
+        treated, at_risk, onward = 1 - early - later - aids, s + careful + cases, 2 / p["incubation"]
+        access = math.tanh(max(t - p["start"], 0) / p["rollout"])
+        force = p["beta"] * s * (1 - (1 - p["eps"]) * treated) / at_risk
+        learning = p["response"] * s * aids * cases / at_risk - p["forget"] * careful
+        gain = force - p["alpha"] * aids
+        return [
+            gain - p["mu"],
+            p["risk"] * p["entry"] * math.exp(p["growth"] * min(t, 60)) - force * cases - learning - p["mu"] * s,
+            learning - p["mu"] * careful,
+            force - (onward + p["treat"] * access**4 * p["early"] / 2 + gain) * early,
+            onward * early + p["drop"] * treated - (onward + p["treat"] * access**2 / 2 + gain) * later,
+            onward * later - (p["alpha"] + p["treat"] * access + gain) * aids,
+        ]
+
+    if model == "treatment":
+        second = 2 / (2 + p["youth"] * p["incubation"])
+        stages = np.cumprod([1, second, 2 / (p["incubation"] * (p["alpha"] + p["youth"]))])
+        return treatment, [math.log(p["prevalent"]), p["risk"] * (1 - p["prevalent"]), 0, *stages / stages.sum()]
     return {
         "awareness": (awareness, [math.log(0.01), 0.5]),
         "programs": (programs, [math.log(10), 790, 0, 0]),

@@ -21,19 +21,23 @@ SHAPES: dict[str, Callable[[float], float]] = {
     "the whole track": lambda x: 0.03 + 0.94 * x,
     "to and fro": lambda x: 0.8 - 0.6 * abs(3 * x % 2 - 1),
 }
-# A repaint counts when the first chart's curves have changed and the frame that shows them is done.
+# A repaint counts when a frame begins with the first chart's curves changed since the last one began. Its time is
+# that at which the page was first free after drawing them, or else that of the new frame.
 _WATCH = """() => {
   const plot = document.querySelector(".js-plotly-plot");
   const curves = () => [...plot.querySelectorAll(".js-line")].map((path) => path.getAttribute("d")).join();
-  let last = curves();
+  let [last, freeAt] = [curves(), 0];
   window.paints = [];
   addEventListener("keydown", (event) => (window.pressed = event.timeStamp), true);
   const afterPaint = new MessageChannel();
-  afterPaint.port1.onmessage = () => {
+  afterPaint.port1.onmessage = () => (freeAt = curves() === last ? 0 : performance.now());
+  function frame() {
     const now = curves();
-    if (now !== last) (last = now), paints.push(performance.now());
-  };
-  const frame = () => (afterPaint.port2.postMessage(0), requestAnimationFrame(frame));
+    if (now !== last) paints.push(freeAt || performance.now());
+    [last, freeAt] = [now, 0];
+    afterPaint.port2.postMessage(0);
+    requestAnimationFrame(frame);
+  }
   frame();
 }"""
 
