@@ -82,9 +82,9 @@ def describe(
         too_few,
         local,
         found.remark if found else "",
+        _caution(found, run) if found and run else "",
         delay_note(analysis, units) if model.equations.pure_delay and analysis.endemic else "",
         analysis.r0_note if model.infected and not (found and found.outcome == "changing") else "",
-        _caution(found, run) if found and run else "",
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
     return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few))

@@ -69,6 +69,22 @@ def test_share_and_embed(visit, site):
     expect(frame.get_by_role("tab")).to_have_count(0)
 
 
+@pytest.mark.parametrize("mode", ["page", "embed"])
+def test_sliders_have_room_at_any_width(visit, mode):
+    user = visit(f"treatment?mode={mode}")
+    slider = user.page.locator(".slider").first
+    for width in (360, 560, 800, 900, 1300):
+        user.page.set_viewport_size({"width": width, "height": 620})
+        assert slider.get_by_role("slider").bounding_box()["width"] > 70, width
+        assert slider.locator(".unit").bounding_box()["x"] > 4, width
+
+
+def test_long_tick_labels_stay_level_on_a_projector(visit):
+    ticks = visit("lesson/funding/2?mode=projector").chart("phase").locator(".xtick text")
+    assert ticks.count() > 1
+    assert not any("rotate" in each.get_attribute("transform") for each in ticks.all())
+
+
 def test_images_and_print(visit):
     user = visit("media", color_scheme="dark")
     svg = user.save_chart("phase", "SVG").decode()

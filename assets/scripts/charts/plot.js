@@ -1,5 +1,5 @@
 // One chart's drawing: when to draw it in full, and when only to move its curves.
-import { axesOf, unpacked } from "./figure.js";
+import { axesOf, sized, unpacked } from "./figure.js";
 import { moveCurves, restoreAxes } from "./plotly-internals.js";
 
 /** @typedef {import("./figure.js").Figure} Figure */
@@ -67,7 +67,7 @@ export class Plot {
       this.#outline = outlineOf({ data, layout });
       this.#ranges = axesOf(layout).flatMap((name) => (layout[name].fixedrange ? [] : [[name, layout[name].range?.slice()]]));
       restoreAxes(element);
-      await Plotly.react(element, data, { ...layout, width: element.clientWidth, height: element.clientHeight }, CONFIG);
+      await Plotly.react(element, data, sized(layout, element.clientWidth, element.clientHeight), CONFIG);
       if (!plots.has(this)) return;
       if (!this.#isListening) element.on("plotly_relayout", () => this.#reportZoom());
       [this.#isListening, this.#failures] = [true, 0];

@@ -108,6 +108,8 @@ def _panel_title(view: View, panel: Panel) -> str:
     unit = view.unit_of(states[0]).removesuffix(" of capacity")
     if panel.kind == "apart" and len(states) == 1 and unit:
         return unit.capitalize()
+    if len(states) == 1 and not panel.is_whole and 0 < len(states[0].label) <= 12:
+        return states[0].label
     if panel.kind == "apart" or not panel.is_whole:
         symbols = ", ".join(state.symbol for state in states)
         if len(symbols.replace("_", "")) <= 12 or panel.kind == "apart":
