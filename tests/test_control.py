@@ -5,8 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
+from benchmarks.harness import typed_sica
 from hivdash.control import solve as control
 from hivdash.control.plans import Planner
+from hivdash.web import page
 from tests.cases import REFERENCE, UNDELAYED, draws, typed
 
 MEDIA = hivdash.scenario("media")
@@ -139,3 +141,21 @@ def test_a_solver_that_runs_out_of_grids_says_so(monkeypatch, client):
 def test_bad_problems_are_refused(settings, words):
     with pytest.raises(hivdash.SettingError, match=words):
         hivdash.paper_problem(MEDIA, **settings)
+
+
+@pytest.mark.parametrize(("model", "lever"), [("treatment", "treat"), (typed_sica(), "phi")], ids=["treatment", "SICA"])
+def test_the_planner_does_not_withhold_treatment(model, lever):
+    result = hivdash.optimal_control(hivdash.planner_problem(hivdash.scenario(model)))
+    assert result.converged
+    assert result.controls[lever].max() > result.problem.scenario[lever]
+    assert result.infections_averted > 0
+
+
+def test_a_plan_that_counts_the_treated_says_so():
+    def shown(text):
+        request = {"job": "control", "model": "custom", "settings": [("model", text), ("tab", "control")]}
+        return str(page.job_step(request)["content"])
+
+    text = hivdash.model_text(hivdash.MODELS["treatment"])
+    assert "as a burden" not in shown(text)
+    assert "as a burden" in shown(text.replace("burden: I1, I2, A", ""))

@@ -78,7 +78,7 @@ def planner_problem(
     horizon: float | None = None,
     free: float = 0.0,
 ) -> ControlProblem:
-    """Minimise infected person-time plus cost·(u − free)²/2. Whatever is left out is the lever's default."""
+    """Minimise the burden's person-time plus cost·(u − free)²/2. Whatever is left out is the lever's default."""
     model = scenario.model
     if reason := obstacle(model):
         raise InputError(reason)
@@ -97,6 +97,7 @@ def planner_problem(
         weight = COST.check(usual.weight if cost is None else cost)
         chosen.append(checked_lever(name, bounds, weight, limits.check(free, "free")))
     t_end = HORIZON.check(model.control_horizon if horizon is None else horizon)
-    burden = [model.states[i] for i in model.cases]
-    weights = {state.name: 1.0 for state in [each for each in burden if each.role == "infected"] or burden}
+    cases = [model.states[i] for i in model.cases]
+    usual_burden = [state.name for state in [each for each in cases if each.role == "infected"] or cases]
+    weights = dict.fromkeys(model.burden or usual_burden, 1.0)
     return ControlProblem(scenario.without_changes.change(t_end=t_end), tuple(chosen), weights)

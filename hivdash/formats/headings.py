@@ -19,7 +19,7 @@ _LONGEST = {"title": 80, "summary": 300, "disease": 40, "time": 24, "unit": 24}
 _LONGEST |= {"authors": 200, "paper": 300, "source": 200, "caveat": 200}
 _PLAIN_KEYS = (
     *_LONGEST, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids", "media",
-    "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year",
+    "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year", "burden",
 )  # fmt: skip
 _KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible")
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')

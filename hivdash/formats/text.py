@@ -265,6 +265,7 @@ class _Builder:
             fit_parameters=headings.parameter_list("fit") or tuple(each for each in key if self.values[each] > 0),
             presets=tuple(Preset(label, FrozenMapping(settings)) for _, label, settings in headings.presets()),
             levers=tuple(Lever(each, *span, weight) for _, each, span, weight in headings.levers()),
+            burden=headings.state_list("burden"),
             control_horizon=headings.number("control horizon", min(max(t_end, 1e-3), 1000.0), 1000),
             outputs=self.outputs(),
             first_year=headings.number("first year", 0, LAST_YEAR) or None,

@@ -200,6 +200,7 @@ class Model(Displayed):
     fit_parameters: tuple[str, ...]
     presets: tuple[Preset, ...]
     levers: tuple[Lever, ...]
+    burden: tuple[str, ...]  # the states that the planner keeps small, if not the usual ones
     control_horizon: float
     outputs: tuple[Output, ...]
     first_year: float | None  # of the calendar, at time 0

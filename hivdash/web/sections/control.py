@@ -184,6 +184,17 @@ def _timing(view: View, result: ControlResult, lever: Lever) -> str:
     return f"Act most on {symbol} {when}, reaching {readable(control[effort.argmax()])}."
 
 
+def _burden_note(view: View, result: ControlResult) -> Node | None:
+    """A plan that counts people on treatment as a burden would withhold it."""
+    counted = [view.model.symbols[name] for name in result.problem.state_weights]
+    if result.infections_averted >= 0 or view["problem"] != "planner" or view.model.burden or len(counted) < 2:
+        return None
+    return note(
+        f"J counts all time lived in {', '.join(counted)} as a burden, even where treatment keeps people alive.",
+        "A “burden:” line in the model's text can leave such a state out.",
+    )
+
+
 def job(request: jobs.Request) -> jobs.Step:
     view = request.view
     result = optimal_control(view.control_problem(view["problem"]))
@@ -198,6 +209,7 @@ def job(request: jobs.Request) -> jobs.Step:
         "div.stack.wide",
         el("p.answer", _averted(view, result)),
         el("p", rich(" ".join(_timing(view, result, lever) for lever in result.problem.levers))),
+        _burden_note(view, result),
         note(f"Converged: J = {readable(result.J, 6)}, {gain} the best constant effort."),
         role="status",
     )
@@ -236,7 +248,7 @@ def _planner_form(view: View, problem: ControlProblem) -> list[Node]:
     return [
         note(
             f"Choose the effort u over time to minimise J = ∫ {burden} + w·(u − u₀)²/2 dt:",
-            "infected person-time plus cost.",
+            f"{'time in those states' if model.burden else 'infected person-time'} plus cost.",
         ),
         form(
             select(view, "lever", "Lever u", levers | parameter_choices(view), clears=["low", "high", "cost", "free"]),
