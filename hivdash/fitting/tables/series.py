@@ -12,6 +12,7 @@ from hivdash.errors import InputError, SettingError
 from hivdash.fitting.tables import grouping, wording
 from hivdash.fitting.tables.cells import Decimal, folded, tidy
 from hivdash.fitting.tables.choices import ChoiceNeeded, Choices
+from hivdash.fitting.tables.crossed import uncrossed
 from hivdash.fitting.tables.files import MAX_BYTES, Grid, Rows, Upload
 from hivdash.fitting.tables.grouping import Part
 from hivdash.fitting.tables.layout import NoTable, Pointed, Table, cell_at, find_tables
@@ -68,7 +69,7 @@ class Reader:
     def go_to(self, place: str | None, series: str | None = None, keeps_repeats: bool = False) -> None:
         self._notes, self.parts = list(filter(None, [self.grid.note])), {}
         found = []
-        for table in self._tables:
+        for table in (uncrossed(each, place, series) for each in self._tables):
             if rows := [(line, row) for line, row in table.rows if grouping.has_data(table, row)]:
                 table = grouping.with_numbered_groups(table, rows, keeps_repeats)
                 column = grouping.place_column(table, rows, place, len(self._tables) > 1)
