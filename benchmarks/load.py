@@ -76,18 +76,19 @@ def _varied(sent: Sent, factor: float) -> Any:
 
 
 def _replay(person: _Person, script: Sequence[Sent], grabbed: float, factor: float, tally: _Tally) -> None:
-    crowded_until = 0.0
+    crowded_until = swamped_until = 0.0
 
     def fetch_stops(sent: Sent) -> None:
-        nonlocal crowded_until
+        nonlocal crowded_until, swamped_until
         if time.monotonic() < crowded_until:
             return tally.stops.append((len(sent.body["stops"]), 0))
         reply = person.post(sent.path, _varied(sent, factor))
         tally.stops.append((len(sent.body["stops"]), reply.count(b'"regions"')))
         tally.events += ["error"] * (not reply)
-        if b'"busy"' in reply[:200]:  # the page then makes two single moves a second
+        if b'"busy"' in reply[:200]:  # the page then makes two single moves a second, or none if it is swamped
             crowded_until = (refused := time.monotonic()) + 1
-            for due in (each for each in (refused, refused + 0.5) if each < grabbed + SECONDS):
+            swamped_until = refused + 1.5 if b'"swamped":true' in reply[:200] else swamped_until
+            for due in (each for each in (refused, refused + 0.5) if swamped_until < each < grabbed + SECONDS):
                 time.sleep(max(0.0, due - time.monotonic()))
                 move(moves[-1])
 

@@ -171,7 +171,13 @@ def test_a_crowd_gets_fewer_stops_and_then_none(client, monkeypatch):
     bundle = read(client.post("/_stops", json=asked).data)
     assert bundle["thinned"] and list(bundle["stops"]) + bundle["unreached"] == asked["stops"][::3]
     capacity._stops._admitted.add(3)
-    assert read(client.post("/_stops", json=asked).data)["busy"]
+    monkeypatch.setattr(capacity, "_load", capacity._Load())
+    bundle = read(client.post("/_stops", json=asked).data)
+    assert bundle["busy"] and not bundle["swamped"]
+    monkeypatch.setattr(capacity, "_MOST_LOAD", 0)
+    with capacity.exact_work():
+        hivdash.analyse(hivdash.scenario("media"))
+    assert read(client.post("/_stops", json=asked).data)["swamped"]
 
 
 def test_stops_give_way_to_an_exact_view(monkeypatch):

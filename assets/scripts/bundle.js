@@ -3,7 +3,7 @@
 /**
  * What the page shows at one stop. A card that was out of sight is a "Kept" node.
  * @typedef {{regions: Record<string, import("./markup.js").Markup>, defaults: Record<string, string>}} Stop
- * @typedef {{stops: Map<string, Stop>, unreached?: string[], thinned?: boolean, slow?: boolean, busy?: boolean}} Bundle
+ * @typedef {{stops: Map<string, Stop>, unreached?: string[], thinned?: boolean, slow?: boolean, busy?: boolean, swamped?: boolean}} Bundle
  */
 
 /**

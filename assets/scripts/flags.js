@@ -25,6 +25,6 @@ export function followModes() {
     flag("projector", state.settings.mode === "projector");
     flag("embed", state.settings.mode === "embed");
     flag("lesson", state.regions.lesson);
-    flag("behind", state.passing ?? state.failure);
+    flag("behind", state.passing || state.failure || state.lags);
   });
 }

@@ -80,6 +80,7 @@ async function sendUntilCurrent() {
     }
   }
   sending = null;
+  if (state.lags && !unsent) update({ lags: false });
   if (unchecked && !unsent) checkTimer = setTimeout(check, 120);
 }
 

@@ -3,7 +3,7 @@
 import { readBundle } from "./bundle.js";
 import { root } from "./dash.js";
 import { edit, isUnsent, showAhead } from "./live.js";
-import { acceptedView, state } from "./store.js";
+import { acceptedView, state, update } from "./store.js";
 
 /**
  * A slider's stops are numbered from 0 to `last`. `textAt` gives the text that the setting `name` has at one.
@@ -21,13 +21,14 @@ const FARTHEST_SNAP = 6;
 const PATIENCE = 400; // milliseconds for which a drag waits for stops that are on their way
 const CROWDED_FOR = 1000;
 const CROWDED_PAUSE = 500; // between single moves then, which would cost a busy server more than the stops
+const SWAMPED_FOR = 1500; // then the charts wait for the thumb to rest
 const SLOW_FOR = 30_000;
 
 /** The stops of one slider, with everything else as it is now. */
 let held = { key: "", found: /** @type {Map<string, import("./bundle.js").Stop>} */ (new Map()), asked: new Set(), snap: 0 };
 /** @type {number[]} When each request in flight was sent. */
 const inFlight = [];
-let [crowdedUntil, lastSingle] = [0, 0];
+let [crowdedUntil, swampedUntil, lastSingle] = [0, 0, 0];
 let slow = { key: "", until: 0 };
 /** @type {{track: Track, stop: number, glides: boolean, time: number}[]} The latest moves, oldest first. */
 let moves = [];
@@ -108,6 +109,7 @@ async function fetchStops(question, stops) {
     bundle.unreached?.forEach((text) => into.asked.delete(text));
     if (bundle.slow) slow = { key, until: Date.now() + SLOW_FOR };
     if (bundle.busy) crowdedUntil = performance.now() + CROWDED_FOR;
+    if (bundle.swamped) swampedUntil = performance.now() + SWAMPED_FOR;
     if (bundle.busy) throw new Error("busy");
   } catch {
     stops.forEach((text) => into.asked.delete(text));
@@ -147,7 +149,9 @@ function follow(track, stop, glides) {
   const text = near.find((each) => held.found.has(each));
   const now = performance.now();
   const isComing = now - inFlight[0] < PATIENCE && near.some((each) => held.asked.has(each));
-  if (text || (glides && (isComing || (now < crowdedUntil && now - lastSingle < CROWDED_PAUSE)))) {
+  const lags = glides && !text && now < swampedUntil;
+  if (lags !== state.lags) update({ lags });
+  if (text || lags || (glides && (isComing || (now < crowdedUntil && now - lastSingle < CROWDED_PAUSE)))) {
     showAhead(track.name, text ?? exact, text ? held.found.get(text) : undefined, exact);
   } else {
     lastSingle = now;

@@ -24,6 +24,8 @@ export const state = {
   ahead: /** @type {import("./bundle.js").Stop | null} */ (null),
   /** The key of the header and sliders on screen. */
   frame: /** @type {string | null} */ (null),
+  /** The charts wait for a drag to rest, because the server has no time to follow it. */
+  lags: false,
   ignored: /** @type {string[]} */ ([]),
   passing: /** @type {"busy" | "away" | undefined} */ (undefined),
   failure: /** @type {string | undefined} */ (undefined),

@@ -2,6 +2,7 @@
 stops that are fetched ahead of a drag. Heavy requests run beside them, one at a time."""
 
 import ctypes
+import math
 import sys
 import threading
 import time
@@ -17,6 +18,7 @@ HEAVY_SECONDS = 20.0
 BRIEF_PATIENCE, FULL_PATIENCE = 0.25, 12.0
 # By the clock, after which an overloaded server says that it is busy; the page waits longer than these.
 _LIVE_WAITING, _HEAVY_WAITING, _STOPS_WAITING = 7.0, 55.0, 2.0
+_MOST_LOAD = 0.5
 _EXACT, _CHECKED, _STOPS = range(3)
 _URGENT_SECONDS = (0.15, 0.4, 0.0)  # others wait no longer than this for one request
 
@@ -55,6 +57,25 @@ class _Lane:
             self._admitted.discard(thread)
 
 
+class _Load:
+    """The mean number of exact views that were being made at once, over about the last second."""
+
+    def __init__(self) -> None:
+        self._level, self._at = 0.0, 0.0
+
+    def now(self) -> float:
+        return self._level * math.exp(self._at - time.monotonic())
+
+    @contextmanager
+    def counted(self) -> Iterator[None]:
+        begun = time.monotonic()
+        try:
+            yield
+        finally:
+            self._level, self._at = self.now() + time.monotonic() - begun, time.monotonic()
+
+
+_load = _Load()
 _heavy, _checks, _stops = _Lane(0.7), _Lane(0.7), _Lane(0.4)
 
 
@@ -79,13 +100,18 @@ def _ranked(rank: int) -> Iterator[None]:
         del _urgent[threading.get_ident()]
 
 
+def is_swamped() -> bool:
+    """Then there is time for the ends of drags, but not for moves on the way."""
+    return _load.now() > _MOST_LOAD
+
+
 def live_work(share: float = 1.0) -> AbstractContextManager[None]:
     return time_limit(share * LIVE_SECONDS, _LIVE_WAITING)
 
 
 @contextmanager
 def exact_work() -> Iterator[None]:
-    with _ranked(_EXACT), live_work():
+    with _load.counted(), _ranked(_EXACT), live_work():
         yield
 
 

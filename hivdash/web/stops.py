@@ -18,7 +18,7 @@ from hivdash.errors import Busy, InputError
 from hivdash.web import edits, page
 from hivdash.web.bounds import bounded
 from hivdash.web.bundle import Bundle
-from hivdash.web.capacity import live_work, stops_work
+from hivdash.web.capacity import is_swamped, live_work, stops_work
 from hivdash.web.frame import frame_key
 from hivdash.web.sections import editor
 from hivdash.web.view import View
@@ -93,6 +93,6 @@ def route() -> Response:
     try:
         return Response(answer(bounded(request.get_json(silent=True))), mimetype="application/octet-stream")
     except Busy:
-        return Response(Bundle().finish(busy=True), mimetype="application/octet-stream")
+        return Response(Bundle().finish(busy=True, swamped=is_swamped()), mimetype="application/octet-stream")
     except InputError as error:
         return Response(str(error), 400, mimetype="text/plain")

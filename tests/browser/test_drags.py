@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 import hivdash
 from benchmarks.harness import typed_sica
+from hivdash.web.bundle import Bundle
 from hivdash.web.names import address
 
 CALLBACKS = "**/_dash-update-component*"
@@ -99,6 +100,17 @@ def test_a_drag_works_where_the_stops_cannot_be_fetched(visit):
     user.rest().forgive("502")
     assert user.settings == {"beta": user.box("beta").input_value()}
     assert user.page.locator(".stand-in, .outgrown, .toast").count() == 0
+
+
+def test_charts_that_wait_for_a_swamped_server_are_dimmed(visit):
+    user = visit("media")
+    user.page.route("**/_stops", lambda route: route.fulfill(body=Bundle().finish(busy=True, swamped=True)))
+    user.page.evaluate("""() => new MutationObserver(() => (window.dimmed = true))
+      .observe(document.documentElement, { attributeFilter: ["data-behind"] })""")
+    user.drag("beta", np.linspace(0.7, 0.3, 40))
+    assert user.rest().settings == {"beta": user.box("beta").input_value()}
+    assert user.page.evaluate("window.dimmed")
+    expect(user.page.locator("html[data-behind]")).to_have_count(0)
 
 
 def test_a_quick_drag_ends_on_the_stop_under_the_pointer(visit):
