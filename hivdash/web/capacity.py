@@ -38,11 +38,11 @@ class _Lane:
         self._patience, self._running, self._admitted = patience, threading.Lock(), set[int]()
 
     @contextmanager
-    def turn(self) -> Iterator[int]:
+    def turn(self, may_wait: bool = True) -> Iterator[int]:
         """Gives the number that are waiting."""
         self._admitted.add(thread := threading.get_ident())
         try:
-            if len(self._admitted) > 3 or not self._running.acquire(timeout=self._patience):
+            if len(self._admitted) > 3 or not self._running.acquire(timeout=self._patience * may_wait):
                 raise Busy
             # A slider's thread waits one interval for each turn. Short ones cost throughput, so only for now.
             _long.add(thread)
@@ -124,7 +124,7 @@ def checking_work() -> Iterator[None]:
 @contextmanager
 def stops_work() -> Iterator[int]:
     """Gives the number of others that are waiting, for whose sake it should be brief."""
-    with _stops.turn() as waiting, _ranked(_STOPS), time_limit(LIVE_SECONDS, _STOPS_WAITING):
+    with _stops.turn(may_wait=not is_swamped()) as waiting, _ranked(_STOPS), time_limit(LIVE_SECONDS, _STOPS_WAITING):
         yield waiting
 
 

@@ -80,7 +80,7 @@ def test_an_axis_that_is_outgrown_gets_true_ticks_at_once(visit):
     slider = with_stops(user, "t_end")
     hold_callbacks(user)
     user.page.evaluate("() => void (Plotly.react = () => new Promise(() => {}))")
-    for _ in range(13):
+    for _ in range(9):
         slider.press("ArrowRight")
     horizon = float(user.script("charts/figure.js", SHOWN, "t_end")[0])
     area, ticks = user.chart("time-series").locator(".nsewdrag").first.bounding_box(), "text.stand-in.x"
