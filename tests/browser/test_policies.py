@@ -17,7 +17,7 @@ def test_a_change_is_added_moved_and_removed_by_keyboard_and_mouse(visit):
     expect(user.chart("time-series")).to_contain_text("The changes avert")
     assert "β changes" in user.curves("time-series")
     user.type("beta@0.0", "-3")
-    expect(user.page.locator('[data-setting="beta"]')).to_contain_text("negative")
+    expect(user.page.locator('[data-setting="beta"]')).to_contain_text("The time cannot be before the start")
     assert user.settings == {"beta@51": "0"}
     assert user.press("Remove change 1 of Transmission β").settings == {}
 
