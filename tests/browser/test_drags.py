@@ -79,7 +79,12 @@ def test_an_axis_that_is_outgrown_gets_true_ticks_at_once(visit):
     user.page.locator("details:has(#slider-t_end) > summary").last.click()
     slider = with_stops(user, "t_end")
     hold_callbacks(user)
-    user.page.evaluate("() => void (Plotly.react = () => new Promise(() => {}))")
+    # Without the longer timers the drag never rests, so Plotly does not draw its own ticks again.
+    user.page.evaluate("""() => {
+      const later = setTimeout;
+      window.setTimeout = (act, delay, ...more) => (delay >= 100 ? 0 : later(act, delay, ...more));
+      Plotly.react = () => new Promise(() => {});
+    }""")
     for _ in range(9):
         slider.press("ArrowRight")
     horizon = float(user.script("charts/figure.js", SHOWN, "t_end")[0])
