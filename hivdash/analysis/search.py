@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space, qr
 
-from hivdash.caches import kept_with_first
 from hivdash.immutable import lazy
-from hivdash.models.declaration import Model
 from hivdash.models.faces import Face, Faces
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.balance import balance, log_form
@@ -52,29 +50,17 @@ def _samples(copies: int, count: int, size: int) -> tuple[np.ndarray, np.ndarray
     return 10 ** random.uniform(-2.5, 0, (copies, count, size)), random.random(count)
 
 
-def _size_of(model: Model) -> float:
-    return sum(model.states[i].start for i in model.live) or 1.0
-
-
-@kept_with_first
-def _starts(model: Model, face: Face, count: int) -> np.ndarray:
-    """Most have the uninfected near the population's size and the infected together at some share of it."""
-    infected, size = np.isin(model.live, model.infected), _size_of(model)
-    if model.infected and not infected[list(face)].any():
-        count = max(3, count // 4)  # that part is usually linear
-    turn = np.arange(count)[:, None]
-    together = -(((turn * 0.618034) % 1) ** 2) * 6 * (infected if model.infected else 1)
-    declared = np.array([model.states[i].start or size for i in model.live])
-    scale = np.where((turn % 3 == 2) & ~infected, declared, size)
-    scatter = np.random.default_rng(1).uniform(-1, 0.15, (count, len(infected))) * np.array([0.5, 2, 1, 5])[turn % 4]
-    return scale * 10 ** (together + scatter) * [i in face for i in range(len(infected))]
+@lru_cache(maxsize=64)
+def _scatter(count: int, size: int) -> np.ndarray:
+    spread = np.array([0.5, 2, 1, 5])[np.arange(count)[:, None] % 4]
+    return np.random.default_rng(1).uniform(-1, 0.15, (count, size)) * spread
 
 
 class Search:
     def __init__(self, scenario: Scenario, rows: Sequence[Values]) -> None:
         self.scenario, self.model, self.rows = scenario, scenario.model, rows
         self.values = np.array(rows, float).reshape(len(rows), -1)
-        self.size = _size_of(self.model)
+        self.size = sum(self.model.states[i].start for i in self.model.live) or 1.0
         self.infected = np.array([i in self.model.infected for i in self.model.live])
         self._pivots: dict[Face, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -163,6 +149,17 @@ class Search:
     def _vanishing(self) -> np.ndarray:
         return self.model.compiled.coefficients_along(self.values.T) == 0
 
+    def _starts(self, face: Face, count: int) -> np.ndarray:
+        """Most have the uninfected near the population's size and the infected together at some share of it."""
+        model, infected = self.model, self.infected
+        if model.infected and not infected[list(face)].any():
+            count = max(3, count // 4)  # that part is usually linear
+        turn = np.arange(count)[:, None]
+        together = -(((turn * 0.618034) % 1) ** 2) * 6 * (infected if model.infected else 1)
+        declared = np.array([model.states[i].start or self.size for i in model.live])
+        scale = np.where((turn % 3 == 2) & ~infected, declared, self.size)
+        return scale * 10 ** (together + _scatter(count, len(infected))) * [i in face for i in range(len(infected))]
+
     def _solve(
         self, rows: np.ndarray, faces: list[Face], starts: list[np.ndarray], found: list[list[np.ndarray]]
     ) -> set[int]:
@@ -222,7 +219,7 @@ class Search:
             if not (faces := list(filter(None, faces))):
                 continue
             starts = [
-                np.vstack([_starts(self.model, face, count), *(x for x in hints if set(np.flatnonzero(x)) == face)])
+                np.vstack([self._starts(face, count), *(x for x in hints if set(np.flatnonzero(x)) == face)])
                 for face in faces
             ]
             batches = -(-len(rows) * sum(map(len, starts)) * 2 * size * (size + 1) // _BATCH)
