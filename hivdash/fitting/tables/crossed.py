@@ -42,11 +42,10 @@ def _long(table: Table, labels: list[int], cells: Iterator[tuple[int, list[Cell]
 
 def _with_periods_across(table: Table, years: int, asked: set[str]) -> Table:
     periods = {c: period for c in table.values if (period := _period(table.header[c]))}
-    dated = [row for _, row in table.rows if table.has_time(row)]
     if (
         not _make_a_year(list(periods.values()))
         or asked & {folded(table.header[c]) for c in table.values}
-        or not all(_time(row[years], "Q1") for row in dated)
+        or not all(_time(row[years], "Q1") for _, row in table.rows if table.has_time(row))
     ):
         return table
     cells = (
