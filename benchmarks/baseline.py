@@ -13,7 +13,7 @@ from dash import Dash, Input, Output, State, dcc, html
 from scipy.integrate import odeint
 
 import hivdash
-from hivdash.analysis.simulate import CHART_TOLERANCE, GRID, prevalence_of
+from hivdash.analysis.runs.simulate import CHART_TOLERANCE, GRID, prevalence_of
 from hivdash.web.charts import pack
 
 CHARTS = 4

@@ -5,11 +5,17 @@ from functools import wraps
 from inspect import signature
 from typing import Any, TypeVar, cast
 
-from hivdash.analysis import bifurcation as diagrams
-from hivdash.analysis import chance, cycles, elasticity, export, goal, printed, regimes, sensitivity, stability
-from hivdash.analysis import compare as comparisons
-from hivdash.analysis import long_run as long_runs
-from hivdash.analysis import simulate as runs
+from hivdash.analysis.chance import stochastic as chance
+from hivdash.analysis.checks import printed_figures as printed
+from hivdash.analysis.diagrams import bifurcation as diagrams
+from hivdash.analysis.diagrams import regime_map as regimes
+from hivdash.analysis.equilibria import stability
+from hivdash.analysis.long_run import limit_cycle as cycles
+from hivdash.analysis.runs import simulate as runs
+from hivdash.analysis.whatif import comparison as comparisons
+from hivdash.analysis.whatif import elasticity
+from hivdash.analysis.whatif import goal_seek as goal
+from hivdash.analysis.whatif import uncertainty as sensitivity
 from hivdash.control import problems, solve
 from hivdash.control.problems import ControlProblem
 from hivdash.display import notebook
@@ -18,10 +24,12 @@ from hivdash.fitting import search
 from hivdash.fitting.tables.series import read_series
 from hivdash.fitting.tables.values import Series
 from hivdash.formats import printer
+from hivdash.formats.exports import catalogue as export
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
 from hivdash.papers import media_control
 from hivdash.papers.catalogue import MODELS, scenario
+from hivdash.wording import long_run as long_runs
 
 F = TypeVar("F", bound=Callable[..., Any])
 _REMEDIES = {

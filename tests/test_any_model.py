@@ -9,12 +9,12 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 import hivdash
-from hivdash.analysis.r0_formula import r0_formula
-from hivdash.analysis.regimes import OUTCOMES
-from hivdash.analysis.simulate import CHART_TOLERANCE, TOLERANCE
-from hivdash.analysis.units import Units
-from hivdash.analysis.verdict import describe
+from hivdash.analysis.diagrams.regime_map import OUTCOMES
+from hivdash.analysis.runs.simulate import CHART_TOLERANCE, TOLERANCE
+from hivdash.derivation.r0_formula import r0_formula
 from hivdash.formats.formula import formula_text
+from hivdash.wording.units import Units
+from hivdash.wording.verdict import describe
 from tests.cases import EXPECTED, MODELS, PUBLISHED, REFERENCE, TEXTS, draws, typed
 
 SIS = "infected: I\nbeta = 0.5; gamma = 0.25\nS(0) = 990; I(0) = 10\nS -> I: {}*S*I/(S + I)\nI -> S: gamma*I\n"

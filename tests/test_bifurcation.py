@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.analysis.regimes import OUTCOMES
+from hivdash.analysis.diagrams.regime_map import OUTCOMES
 from tests.cases import PUBLISHED, REFERENCE, draws
 from tests.test_stability import NEAR_WAVES
 

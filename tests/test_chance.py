@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import hivdash
-from hivdash.analysis.chance import share_interval
+from hivdash.analysis.chance.stochastic import share_interval
 from hivdash.web import jobs, page
 
 BIRTH_DEATH = "infected: X\nb = 1.5; d = 1\nX(0) = 2\n-> X: b*X\nX -> : d*X\nhorizon: 3"

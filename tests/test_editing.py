@@ -5,7 +5,7 @@ import random
 import pytest
 
 import hivdash
-from hivdash.analysis.slips import slips
+from hivdash.analysis.checks.text_warnings import slips
 from hivdash.papers.index import PAPERS
 from hivdash.web import lessons, page
 from hivdash.web.packing import packed, unpacked

@@ -4,8 +4,8 @@ from scipy.integrate import cumulative_simpson
 
 import hivdash
 from benchmarks.fits import coverage
-from hivdash.analysis.many_runs import run_many
-from hivdash.analysis.unrolling import unrolled
+from hivdash.analysis.runs.ensemble import run_many
+from hivdash.models.in_time.unrolling import unrolled
 from hivdash.papers.example import SETTINGS, example_csv
 from tests.cases import MODELS, draws, typed
 from tests.peers import assert_same

@@ -14,7 +14,7 @@ import pytest
 import hivdash
 from hivdash.formats.formula import formula_text
 from hivdash.formats.text import route_text
-from hivdash.models import codegen
+from hivdash.models.formulas import codegen
 from tests.cases import MODELS, TEXTS, age_groups, typed
 
 KNOWN = "a = 2; b = 3; c = 5; beta = 7; mu1 = 11; e = 13; lambda = 17; S' = 0*S; S(0) = 4\n"

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.analysis.fate import follow
-from hivdash.analysis.regimes import OUTCOMES
+from hivdash.analysis.diagrams.regime_map import OUTCOMES
+from hivdash.analysis.long_run.attractor import follow
 from hivdash.solvers.contours import enclosed
 from hivdash.web import lessons, page
 from tests.cases import PUBLISHED, TEXTS, draws, started_at, typed

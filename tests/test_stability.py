@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.analysis.units import Units
-from hivdash.analysis.verdict import describe
+from hivdash.wording.units import Units
+from hivdash.wording.verdict import describe
 from tests.cases import MODELS, PUBLISHED, REFERENCE, draws, started_at
 
 NEAR_WAVES = {

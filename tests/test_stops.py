@@ -8,8 +8,8 @@ import pytest
 
 import hivdash
 from benchmarks.harness import typed_sica
-from hivdash.analysis.stability import analyse_together
-from hivdash.analysis.together import simulate_together
+from hivdash.analysis.equilibria.stability import analyse_together
+from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.deadline import check_deadline
 from hivdash.web import capacity, charts, page, stops
 from hivdash.web.app import create_app

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import trapezoid
 
 import hivdash
-from hivdash.analysis.sensitivity import prcc
+from hivdash.analysis.whatif.uncertainty import prcc
 from tests.cases import MODELS, draws
 
 

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import Radau
 
-from hivdash.analysis.forcing import landing_times
 from hivdash.caches import kept_with_first
 from hivdash.control.problems import ControlProblem
 from hivdash.deadline import check_deadline
 from hivdash.errors import TimeLimitError, WorkLimitError
-from hivdash.models.codegen import on_arrays, on_floats
 from hivdash.models.coordinates import Coordinates
-from hivdash.models.expression import add, jacobian, mul, name, number
+from hivdash.models.formulas.codegen import on_arrays, on_floats
+from hivdash.models.formulas.expression import add, jacobian, mul, name, number
+from hivdash.models.in_time.forcing import landing_times
 from hivdash.solvers.ode import Integrator
 
 _STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])

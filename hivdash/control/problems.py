@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hivdash.analysis.simulate import simulate
+from hivdash.analysis.runs.simulate import simulate
 from hivdash.caches import kept_with_first
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import LARGEST_VALUE, Lever, Model, Parameter
-from hivdash.models.expression import names_in
+from hivdash.models.formulas.expression import names_in
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import rounded
 

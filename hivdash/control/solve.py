@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hivdash.analysis.simulate import Trajectory, simulate
+from hivdash.analysis.runs.simulate import Trajectory, simulate
 from hivdash.control.plans import Plan, Planner, Slopes, integral, mass_matrix, stage_times
 from hivdash.control.problems import ControlProblem
 from hivdash.display import Displayed

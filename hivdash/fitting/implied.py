@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hivdash.analysis.landscape import AT_START, r0_values
-from hivdash.analysis.reproduction import r0_at
-from hivdash.analysis.stability import analyse
-from hivdash.analysis.unrolling import at_first
+from hivdash.analysis.equilibria.reproduction import r0_at
+from hivdash.analysis.equilibria.stability import analyse
+from hivdash.analysis.equilibria.steady_states import AT_START, r0_values
 from hivdash.fitting.problem import HIGHEST_PREVALENCE, FitProblem, headcount, is_scalable, usual_size
-from hivdash.models.expression import evaluate
+from hivdash.models.formulas.expression import evaluate
+from hivdash.models.in_time.unrolling import at_first
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import percent, readable
 from hivdash.solvers.graphs import reachable

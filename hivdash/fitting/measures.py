@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from hivdash.analysis.many_runs import Runs
-from hivdash.analysis.units import Words
+from hivdash.analysis.runs.ensemble import Runs
 from hivdash.models.declaration import Model
+from hivdash.wording.units import Words
 
 _LABELS = {
     "percent": "Prevalence, in percent",

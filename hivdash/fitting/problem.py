@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivdash.analysis.many_runs import Runs, run_many
-from hivdash.analysis.units import YEARS_IN
-from hivdash.analysis.unrolling import places_of_changes, unrolled
+from hivdash.analysis.runs.ensemble import Runs, run_many
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting import unknowns as kinds
 from hivdash.fitting.measures import COUNTS, Scales, has_prevalence, is_own, measured, measures, prevalence
@@ -21,8 +19,10 @@ from hivdash.fitting.tables.series import read_series
 from hivdash.fitting.tables.values import Series
 from hivdash.fitting.unknowns import Unknown
 from hivdash.models.declaration import Model, Parameter
+from hivdash.models.in_time.unrolling import places_of_changes, unrolled
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import is_number
+from hivdash.wording.units import YEARS_IN
 
 # fmt: off
 POPULATION = Parameter("population", "", "Population at the start", "people", "", 0, (0, 0), "", 1, 1e11)

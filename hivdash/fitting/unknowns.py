@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from hivdash.errors import SettingError
-from hivdash.models.changes import Change, timed
 from hivdash.models.declaration import Model, Parameter
+from hivdash.models.in_time.changes import Change, timed
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 

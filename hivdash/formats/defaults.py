@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from hivdash.models.declaration import Flow
 from hivdash.models.equations import Inliner
-from hivdash.models.expression import ONE, Expr, names_in, parts
+from hivdash.models.formulas.expression import ONE, Expr, names_in, parts
 from hivdash.numbers import rounded
 
 

@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
+from hivdash.encoding import decode, is_binary
 from hivdash.errors import InputError, ModelError, TimeLimitError, WorkLimitError
-from hivdash.formats.encoding import decode, is_binary
 from hivdash.formats.imports import odin, sbml, xpp
 from hivdash.formats.imports.draft import Translation, one_line
 from hivdash.formats.rewriting import with_infected

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from hivdash.errors import ModelError
 from hivdash.formats.tokens import Token
-from hivdash.models.expression import FUNCTIONS, TIME, ZERO, Expr, name, neg, node, number
+from hivdash.models.formulas.expression import FUNCTIONS, TIME, ZERO, Expr, name, neg, node, number
 from hivdash.numbers import exact, quoted
 
 MAX_DEPTH = 30

@@ -8,8 +8,8 @@ from hivdash.errors import ModelError, unknown_name
 from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
 from hivdash.formats.pasted import plain
 from hivdash.formats.tokens import Statement
-from hivdash.models.changes import AT
 from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Route
+from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
 from hivdash.numbers import quoted
 

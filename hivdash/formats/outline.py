@@ -11,7 +11,7 @@ from hivdash.formats.pasted import plain
 from hivdash.formats.tokens import MAX_NAME, Statement, Token, statements, tokens
 from hivdash.formats.vocabulary import RESERVED, Vocabulary
 from hivdash.models.declaration import Note, Route
-from hivdash.models.expression import FUNCTIONS, ZERO, Expr, evaluate, names_in, parts
+from hivdash.models.formulas.expression import FUNCTIONS, ZERO, Expr, evaluate, names_in, parts
 from hivdash.models.names import spelt
 from hivdash.numbers import quoted
 

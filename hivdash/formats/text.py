@@ -25,7 +25,7 @@ from hivdash.models.declaration import (
     State,
 )
 from hivdash.models.equations import Inliner, balances, counters
-from hivdash.models.expression import Expr, evaluate, name, names_in, parts
+from hivdash.models.formulas.expression import Expr, evaluate, name, names_in, parts
 from hivdash.models.names import symbol_of
 from hivdash.models.pairing import paired_flows
 from hivdash.models.scenario import Scenario

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from hivdash.errors import ModelError, UnknownNames, closest
 from hivdash.formats.tokens import Token
 from hivdash.models.declaration import Note
-from hivdash.models.expression import FUNCTIONS
+from hivdash.models.formulas.expression import FUNCTIONS
 from hivdash.models.names import GREEK, spelt
 from hivdash.numbers import quoted
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 from hivdash.caches import by_size
 from hivdash.immutable import lazy
-from hivdash.models.codegen import Function, bound_rows, on_arrays, on_floats
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.equations import Equations
-from hivdash.models.expression import TIME, ZERO, Expr, dependents, jacobian, parts
 from hivdash.models.faces import Faces, faces_of
+from hivdash.models.formulas.codegen import Function, bound_rows, on_arrays, on_floats
+from hivdash.models.formulas.expression import TIME, ZERO, Expr, dependents, jacobian, parts
 
 if TYPE_CHECKING:
     from hivdash.models.declaration import Model

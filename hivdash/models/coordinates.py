@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hivdash.immutable import lazy
-from hivdash.models import signs
-from hivdash.models.codegen import Function, bound_rows, for_solver, on_floats
 from hivdash.models.equations import Equations
-from hivdash.models.expression import ONE, add, call, inv, jacobian, mul, name, neg, substitute
+from hivdash.models.formulas import signs
+from hivdash.models.formulas.codegen import Function, bound_rows, for_solver, on_floats
+from hivdash.models.formulas.expression import ONE, add, call, inv, jacobian, mul, name, neg, substitute
 
 
 class Coordinates:

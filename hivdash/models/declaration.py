@@ -11,7 +11,7 @@ from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.immutable import lazy
 from hivdash.models.compiled import Compiled, compiled_form
-from hivdash.models.expression import Expr
+from hivdash.models.formulas.expression import Expr
 from hivdash.models.names import symbol_of
 from hivdash.numbers import exact, is_number
 from hivdash.solvers.graphs import strong_components

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hivdash.immutable import lazy
-from hivdash.models import signs
-from hivdash.models.expression import (
+from hivdash.models.formulas import signs
+from hivdash.models.formulas.expression import (
     ONE,
     TIME,
     ZERO,

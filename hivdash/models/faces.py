@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from hivdash.deadline import check_deadline
-from hivdash.models import signs
-from hivdash.models.expression import Expr, parts
+from hivdash.models.formulas import signs
+from hivdash.models.formulas.expression import Expr, parts
 
 MAX_FACES = 32
 _MOST_TRIED = 400

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from hivdash.deadline import check_deadline
 from hivdash.models.declaration import Flow, Route
 from hivdash.models.equations import Inliner
-from hivdash.models.expression import ONE, TIME, ZERO, Expr, add, mul, name, neg, node, number, parts
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, add, mul, name, neg, node, number, parts
 
 _MOST_WORK = 40_000  # factors handled; beyond that, terms are left whole
 _DEEPEST = 12

@@ -9,8 +9,8 @@ from typing import Any
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, unknown_name
 from hivdash.immutable import lazy
-from hivdash.models.changes import AT, MAX_CHANGES, TOO_MANY, Change, time_in, timed
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
+from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, Change, time_in, timed
 
 Values = tuple[float, ...]
 

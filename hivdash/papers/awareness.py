@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import kl_div
 
-from hivdash.analysis.simulate import Trajectory, simulate
-from hivdash.analysis.stability import Analysis, analyse
+from hivdash.analysis.equilibria.stability import Analysis, analyse
+from hivdash.analysis.runs.simulate import Trajectory, simulate
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import percent, readable
 from hivdash.papers.catalogue import scenario

@@ -2,8 +2,8 @@
 
 import math
 
-from hivdash.analysis.simulate import simulate
-from hivdash.analysis.stability import analyse
+from hivdash.analysis.equilibria.stability import analyse
+from hivdash.analysis.runs.simulate import simulate
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.papers.catalogue import scenario

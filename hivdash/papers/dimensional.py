@@ -5,9 +5,9 @@ With recruitment ω and natural death rate D, time is D·T and a state is D·peo
 
 from collections.abc import Mapping
 
-from hivdash.analysis.units import Units
 from hivdash.errors import SettingError
 from hivdash.models.declaration import Parameter
+from hivdash.wording.units import Units
 
 # fmt: off
 DIMENSIONAL = {

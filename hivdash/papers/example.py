@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivdash.analysis.simulate import simulate
+from hivdash.analysis.runs.simulate import simulate
 from hivdash.papers.catalogue import scenario
 
 SETTINGS = {"beta": 0.6, "delta": 0.12, "lambda": 0.04, "mu0": 0.2, "init.X": 49_750, "init.Y_H": 250, "t_end": 34}

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from hivdash.analysis.printed import check_numbers
-from hivdash.analysis.simulate import Trajectory, simulate
-from hivdash.analysis.stability import Analysis, Equilibrium
+from hivdash.analysis.checks.printed_figures import check_numbers
+from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
+from hivdash.analysis.runs.simulate import Trajectory, simulate
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.papers.catalogue import scenario

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from hivdash.analysis.landscape import landscapes
-from hivdash.analysis.simulate import Trajectory
+from hivdash.analysis.equilibria.steady_states import landscapes
+from hivdash.analysis.runs.simulate import Trajectory
 from hivdash.papers.paper import Exhibit
 
 

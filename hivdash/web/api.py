@@ -11,13 +11,12 @@ import numpy as np
 from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from hivdash.analysis import chance
-from hivdash.analysis.bifurcation import bifurcation
-from hivdash.analysis.cycle_field import PeriodicOrbit
-from hivdash.analysis.export import FORMATS, export_model
-from hivdash.analysis.simulate import MAX_POINTS, simulate
-from hivdash.analysis.slips import slips
-from hivdash.analysis.stability import Equilibrium
+from hivdash.analysis.chance import stochastic as chance
+from hivdash.analysis.checks.text_warnings import slips
+from hivdash.analysis.cycles.vector_field import PeriodicOrbit
+from hivdash.analysis.diagrams.bifurcation import bifurcation
+from hivdash.analysis.equilibria.stability import Equilibrium
+from hivdash.analysis.runs.simulate import MAX_POINTS, simulate
 from hivdash.control.problems import obstacle
 from hivdash.control.solve import optimal_control
 from hivdash.errors import Busy, InputError, SettingError
@@ -26,6 +25,7 @@ from hivdash.fitting.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.fitting.tables.layout import Pointed
 from hivdash.fitting.tables.series import read_series
 from hivdash.formats import files
+from hivdash.formats.exports.catalogue import FORMATS, export_model
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.models.declaration import Model
 from hivdash.papers.example import example_csv

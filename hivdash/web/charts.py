@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.ranges import Range
 from hivdash.models.declaration import State
+from hivdash.models.parameter_range import Range
 from hivdash.numbers import readable
 from hivdash.web.markup import Node, chart_text, el, rich
 from hivdash.web.view import View

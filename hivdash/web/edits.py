@@ -3,9 +3,9 @@
 import json
 from collections.abc import Mapping
 
-from hivdash.analysis.phase import started_at
+from hivdash.analysis.runs.phase_plane import started_at
 from hivdash.errors import InputError, SettingError, TimeLimitError
-from hivdash.models.changes import AT, MAX_CHANGES, TOO_MANY, checked_time, timed
+from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, checked_time, timed
 from hivdash.numbers import exact, parse_number, rounded
 from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
 from hivdash.web import link

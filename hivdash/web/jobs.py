@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from hivdash.analysis.ranges import Range
+from hivdash.models.parameter_range import Range
 from hivdash.web.markup import Node, el
 from hivdash.web.view import View
 

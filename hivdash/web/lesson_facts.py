@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.bifurcation import bifurcation
-from hivdash.analysis.branching import major_outbreak
-from hivdash.analysis.chance import stochastic
-from hivdash.analysis.compare import summarise
-from hivdash.analysis.events import Events
-from hivdash.analysis.goal import goal_seek
-from hivdash.analysis.simulate import highest, simulate
+from hivdash.analysis.chance.branching import major_outbreak
+from hivdash.analysis.chance.events import Events
+from hivdash.analysis.chance.stochastic import stochastic
+from hivdash.analysis.diagrams.bifurcation import bifurcation
+from hivdash.analysis.runs.simulate import highest, simulate
+from hivdash.analysis.whatif.comparison import summarise
+from hivdash.analysis.whatif.goal_seek import goal_seek
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError
-from hivdash.models.changes import AT
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
+from hivdash.models.in_time.changes import AT
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import beside, parse_number, quoted, readable
 from hivdash.web.names import settings_named

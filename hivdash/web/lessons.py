@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
+from hivdash.encoding import decode
 from hivdash.errors import InputError, unknown_name
-from hivdash.formats.encoding import decode
 from hivdash.web import link
 from hivdash.web.lesson_facts import fill, is_true
 from hivdash.web.names import address

@@ -9,8 +9,8 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from hivdash.analysis.bifurcation import Diagram
-from hivdash.analysis.simulate import Trajectory
+from hivdash.analysis.diagrams.bifurcation import Diagram
+from hivdash.analysis.runs.simulate import Trajectory
 from hivdash.models.scenario import Scenario
 from hivdash.web import link
 from hivdash.web.charts import unpack

@@ -7,17 +7,17 @@ import re
 from dataclasses import replace
 from functools import partial
 
-from hivdash.analysis.chance import MOST_RUNS, USUAL_RUNS
-from hivdash.analysis.events import SIZE
-from hivdash.analysis.printed import checkable, printed_number
-from hivdash.analysis.sensitivity import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
+from hivdash.analysis.chance.events import SIZE
+from hivdash.analysis.chance.stochastic import MOST_RUNS, USUAL_RUNS
+from hivdash.analysis.checks.printed_figures import checkable, printed_number
+from hivdash.analysis.whatif.uncertainty import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
 from hivdash.caches import kept_with_first
 from hivdash.control.problems import COST, HORIZON, obstacle, usual_levers
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting.measures import measures
 from hivdash.fitting.problem import LIFETIME, MOST_SERIES, POPULATION
-from hivdash.models.changes import AT
 from hivdash.models.declaration import LAST_YEAR, Model
+from hivdash.models.in_time.changes import AT
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, parse_number
 from hivdash.papers.dimensional import DIMENSIONAL

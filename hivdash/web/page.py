@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from hivdash.analysis.verdict import CHECKING, Wording
 from hivdash.errors import InputError, ModelError
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
@@ -40,6 +39,7 @@ from hivdash.web.sections import (
 )
 from hivdash.web.tabs import PARTS, TABS
 from hivdash.web.view import View
+from hivdash.wording.verdict import CHECKING, Wording
 
 _TABS: dict[str, Callable[[View], list[Node]]] = {
     "explore": explore.content,

@@ -11,8 +11,8 @@ from typing import Any
 
 from flask import Response, request
 
-from hivdash.analysis.stability import analyse_together
-from hivdash.analysis.together import simulate_together
+from hivdash.analysis.equilibria.stability import analyse_together
+from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.deadline import check_deadline, time_limit
 from hivdash.errors import Busy, InputError
 from hivdash.web import edits, page

@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import cycle, pairwise
 from typing import NamedTuple
 
-from hivdash.analysis.simulate import simulate
+from hivdash.analysis.runs.simulate import simulate
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, TimeLimitError
 from hivdash.models.declaration import Model

@@ -6,7 +6,7 @@ from typing import Any
 from hivdash.errors import InputError, ModelError, UnknownNames
 from hivdash.formats.files import language_of
 from hivdash.formats.outline import Outline
-from hivdash.models.changes import AT
+from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
 from hivdash.web import link
 from hivdash.web.markup import sentence

@@ -6,21 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hivdash.analysis.events import USUAL_CAPACITY, is_in_shares
-from hivdash.analysis.fate import Fate, evident, follow
-from hivdash.analysis.long_run import LongRun, told
-from hivdash.analysis.ranges import Range
-from hivdash.analysis.simulate import CHART_TOLERANCE, Trajectory, simulate
-from hivdash.analysis.stability import Analysis, analyse
-from hivdash.analysis.units import Units, Words
-from hivdash.analysis.verdict import Wording, describe
+from hivdash.analysis.chance.events import USUAL_CAPACITY, is_in_shares
+from hivdash.analysis.equilibria.stability import Analysis, analyse
+from hivdash.analysis.long_run.attractor import Fate, evident, follow
+from hivdash.analysis.runs.simulate import CHART_TOLERANCE, Trajectory, simulate
 from hivdash.caches import kept_with_first
 from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.deadline import time_limit
 from hivdash.errors import TimeLimitError
 from hivdash.immutable import lazy
-from hivdash.models.changes import AT, timed
 from hivdash.models.declaration import Model, State
+from hivdash.models.in_time.changes import AT, timed
+from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
 from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
@@ -29,6 +26,9 @@ from hivdash.web.capacity import FULL_PATIENCE
 from hivdash.web.names import as_link, carried, is_carried, link_name, link_names
 from hivdash.web.options import options_of
 from hivdash.web.tabs import PARTS
+from hivdash.wording.long_run import LongRun, told
+from hivdash.wording.units import Units, Words
+from hivdash.wording.verdict import Wording, describe
 
 
 @kept_with_first

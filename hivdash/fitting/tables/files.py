@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from hivdash.deadline import check_deadline
+from hivdash.encoding import decode, is_binary
 from hivdash.errors import Busy, InputError
 from hivdash.fitting.tables import delimited, workbooks
 from hivdash.fitting.tables.archive import Archive
-from hivdash.formats.encoding import decode, is_binary
 
 MAX_BYTES = 10 * 2**20
 MAX_CELLS = 3_000_000

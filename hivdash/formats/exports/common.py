@@ -1,9 +1,9 @@
 """What every export needs to know of a scenario."""
 
-from hivdash.formats.renaming import Names
 from hivdash.models.declaration import Model
 from hivdash.models.equations import balances
-from hivdash.models.expression import Expr, node, number, parts, substitute
+from hivdash.models.formulas.expression import Expr, node, number, parts, substitute
+from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from hivdash.formats.exports.common import rates, starts
 from hivdash.formats.formula import comparison, formula_text, needs_brackets
-from hivdash.models.expression import ONE, Expr, mul, name, node
+from hivdash.models.formulas.expression import ONE, Expr, mul, name, node
 from hivdash.models.names import GREEK, symbol_of, symbol_parts
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact

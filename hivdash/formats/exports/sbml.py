@@ -6,10 +6,10 @@ from typing import Any
 from hivdash.formats.exports.common import all_names, remarks, starts
 from hivdash.formats.formula import comparison
 from hivdash.formats.imports.sbml import SECONDS
-from hivdash.formats.renaming import Names
 from hivdash.formats.sbml_library import library
 from hivdash.models.declaration import Flow
-from hivdash.models.expression import ONE, TIME, ZERO, Expr, node
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, node
+from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 
 _TYPES = {"add": "PLUS", "neg": "MINUS", "mul": "TIMES", "pow": "FUNCTION_POWER", "log": "FUNCTION_LN"}

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from hivdash.formats.exports.common import all_names, floor, rates, remarks, with_past_states
 from hivdash.formats.formula import comparison, formula_text
-from hivdash.formats.renaming import Names
-from hivdash.models.expression import FUNCTIONS, Expr, parts
+from hivdash.models.formulas.expression import FUNCTIONS, Expr, parts
+from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 

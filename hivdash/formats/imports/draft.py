@@ -9,12 +9,24 @@ from typing import NamedTuple
 from hivdash.errors import ModelError
 from hivdash.formats.formula import conditional, formula_text
 from hivdash.formats.outline import MAX_DEFINITIONS, MAX_PARAMETERS, MAX_STATES
-from hivdash.formats.renaming import Names
 from hivdash.formats.text import MAX_CHARACTERS, route_text
 from hivdash.formats.vocabulary import RESERVED
 from hivdash.models.declaration import LARGEST_VALUE, Route
-from hivdash.models.expression import TIME, ZERO, Expr, add, name, names_in, neg, node, parts, rebuilt, substitute
+from hivdash.models.formulas.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    add,
+    name,
+    names_in,
+    neg,
+    node,
+    parts,
+    rebuilt,
+    substitute,
+)
 from hivdash.models.names import spelt
+from hivdash.models.renaming import Names
 from hivdash.numbers import exact, quoted
 
 _OWN = "@"  # before the file's names, one of which may be t

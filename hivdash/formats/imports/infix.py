@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError
 from hivdash.formats.imports.operations import OPERATORS, applied, inexpressible
-from hivdash.models.expression import Expr, neg, number
+from hivdash.models.formulas.expression import Expr, neg, number
 from hivdash.numbers import quoted
 
 _WORD = re.compile(

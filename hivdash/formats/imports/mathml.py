@@ -11,7 +11,7 @@ from hivdash.errors import ModelError
 from hivdash.formats.imports.draft import delayed, own
 from hivdash.formats.imports.operations import OPERATORS, PI, applied, inexpressible, plus, times, whether
 from hivdash.formats.sbml_library import library
-from hivdash.models.expression import ONE, TIME, ZERO, Expr, inv, name, neg, number, power, substitute
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, inv, name, neg, number, power, substitute
 from hivdash.numbers import quoted
 
 _COMPARISONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}

@@ -10,7 +10,7 @@ from hivdash.formats.imports.draft import Draft, Item, delayed, own
 from hivdash.formats.imports.infix import Infix, Word, words
 from hivdash.formats.imports.operations import PI, applied, inexpressible, whether
 from hivdash.formats.tokens import lines_of
-from hivdash.models.expression import ONE, TIME, ZERO, Expr, evaluate, names_in, number
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, evaluate, names_in, number
 from hivdash.numbers import quoted
 
 _LEVELS = ("| ||", "& &&", "", "< <= > >= == !=", "+ -", "* /", "", "^ **")

@@ -11,7 +11,7 @@ from hivdash.formats.imports.mathml import Formulas
 from hivdash.formats.imports.operations import inexpressible, plus, times
 from hivdash.formats.imports.sbml_document import opened
 from hivdash.formats.sbml_library import library
-from hivdash.models.expression import ONE, TIME, ZERO, Expr, dependents, inv, neg, number, parts, substitute
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, dependents, inv, neg, number, parts, substitute
 from hivdash.numbers import quoted
 
 SECONDS = {"minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800, "months": 2_629_800, "years": 31_557_600}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hivdash.analysis.many_runs import Runs
-from hivdash.analysis.simulate import Trajectory
-from hivdash.analysis.unrolling import unrolled
+from hivdash.analysis.runs.ensemble import Runs
+from hivdash.analysis.runs.simulate import Trajectory
 from hivdash.fitting.measures import Scales, has_prevalence, measured, measures
+from hivdash.models.in_time.unrolling import unrolled
 from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.fitted_data import FittedData

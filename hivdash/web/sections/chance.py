@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hivdash.analysis.branching import major_outbreak
-from hivdash.analysis.chance import EXAMPLES, USUAL_POINTS, Ensemble, share_interval
-from hivdash.analysis.events import is_in_shares, usual_size
+from hivdash.analysis.chance.branching import major_outbreak
+from hivdash.analysis.chance.events import is_in_shares, usual_size
+from hivdash.analysis.chance.stochastic import EXAMPLES, USUAL_POINTS, Ensemble, share_interval
 from hivdash.errors import InputError
 from hivdash.numbers import brief, readable
 from hivdash.web import charts, jobs

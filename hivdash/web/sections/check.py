@@ -1,6 +1,6 @@
 """“Check my numbers”: a claimed R0 or equilibrium beside the true one."""
 
-from hivdash.analysis.printed import Check, check_numbers, checkable, r0_name
+from hivdash.analysis.checks.printed_figures import Check, check_numbers, checkable, r0_name
 from hivdash.numbers import readable
 from hivdash.web.markup import Node, box, button, card, el, figure, note, rich, row, table
 from hivdash.web.view import View

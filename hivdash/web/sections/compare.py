@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hivdash.analysis.compare import Summary, summarise
-from hivdash.analysis.simulate import Trajectory
+from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.whatif.comparison import Summary, summarise
 from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.markup import Node, box, button, chart_text, el, figure, note, table

@@ -7,8 +7,8 @@ import numpy as np
 from hivdash.control.problems import ControlProblem, obstacle, usual_lever, usual_levers
 from hivdash.control.solve import ControlResult, optimal_control
 from hivdash.errors import InputError
-from hivdash.models.changes import AT
 from hivdash.models.declaration import Lever, State
+from hivdash.models.in_time.changes import AT
 from hivdash.numbers import exact, percent, readable
 from hivdash.papers.catalogue import MODELS
 from hivdash.papers.paper import OwnProblem

@@ -1,7 +1,7 @@
 """A model's equations, its formula for R0 and its flows."""
 
-from hivdash.analysis.r0_formula import r0_formula
 from hivdash.caches import kept_with_first
+from hivdash.derivation.r0_formula import r0_formula
 from hivdash.models.declaration import Model
 from hivdash.web.markup import Node, card, el, note
 from hivdash.web.sections.flow_diagram import flow_diagram

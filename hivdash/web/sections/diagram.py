@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.bifurcation import Diagram, bifurcation
-from hivdash.analysis.cycle_branches import MOST_BRANCHES, CycleBranch, arrival
-from hivdash.analysis.stability import Equilibrium
+from hivdash.analysis.cycles.hopf_branches import MOST_BRANCHES, CycleBranch, arrival
+from hivdash.analysis.diagrams.bifurcation import Diagram, bifurcation
+from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.numbers import readable
 from hivdash.web import charts, jobs
 from hivdash.web.charts import KIND_COLOURS, Trace, line, markers, range_axis

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from hivdash import models
-from hivdash.analysis.export import FORMATS
-from hivdash.analysis.slips import slips
+from hivdash.analysis.checks.text_warnings import slips
 from hivdash.errors import InputError
+from hivdash.formats.exports.catalogue import FORMATS
 from hivdash.formats.files import SUFFIXES, read_model
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM

@@ -8,7 +8,7 @@ import numpy as np
 
 from hivdash.formats.formula import formula_text
 from hivdash.models.declaration import Flow, Model, Route, State
-from hivdash.models.expression import Expr, names_in
+from hivdash.models.formulas.expression import Expr, names_in
 from hivdash.models.names import is_word, symbol_of
 from hivdash.web.markup import Node, el, note, rich
 from hivdash.web.sections.flow_layout import layout, passes_through

@@ -1,6 +1,6 @@
 """Goal seek, under the What if tab."""
 
-from hivdash.analysis.goal import goal_seek
+from hivdash.analysis.whatif.goal_seek import goal_seek
 from hivdash.numbers import exact, readable
 from hivdash.web import jobs
 from hivdash.web.markup import Node, box, button, el, figure, inapplicable, note, parameter_choices, rich, select, table

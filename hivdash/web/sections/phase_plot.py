@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivdash.analysis import phase
-from hivdash.analysis.cycle_field import PeriodicOrbit
-from hivdash.analysis.simulate import CHART_TOLERANCE, Trajectory, column_of, simulate
+from hivdash.analysis.cycles.vector_field import PeriodicOrbit
+from hivdash.analysis.runs import phase_plane as phase
+from hivdash.analysis.runs.simulate import CHART_TOLERANCE, Trajectory, column_of, simulate
 from hivdash.caches import kept_with_first
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario

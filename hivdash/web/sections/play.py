@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivdash.analysis.bifurcation import bifurcation
-from hivdash.analysis.ranges import Range
+from hivdash.analysis.diagrams.bifurcation import bifurcation
+from hivdash.models.parameter_range import Range
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web import jobs
 from hivdash.web.markup import Node, el, note, parameter_choices, select

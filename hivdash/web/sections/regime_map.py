@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from hivdash.analysis.breakdown_map import USUAL_RUNS, Plane
-from hivdash.analysis.ranges import Range
-from hivdash.analysis.regimes import OUTCOMES, RegimeMap, regime_map
+from hivdash.analysis.diagrams.breakdown_map import USUAL_RUNS, Plane
+from hivdash.analysis.diagrams.regime_map import OUTCOMES, RegimeMap, regime_map
 from hivdash.errors import InputError
 from hivdash.models.declaration import Model
+from hivdash.models.parameter_range import Range
 from hivdash.numbers import percent
 from hivdash.solvers.contours import Loop, enclosed, joined
 from hivdash.web import charts, jobs

@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from hivdash.analysis.elasticity import elasticities
-from hivdash.analysis.sensitivity import BAND_TIMES, OUTPUTS, Experiment, Uncertainty
+from hivdash.analysis.whatif.elasticity import elasticities
+from hivdash.analysis.whatif.uncertainty import BAND_TIMES, OUTPUTS, Experiment, Uncertainty
 from hivdash.errors import InputError
 from hivdash.numbers import readable
 from hivdash.web import charts, jobs

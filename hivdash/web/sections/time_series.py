@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.simulate import Trajectory
-from hivdash.analysis.stability import Equilibrium
+from hivdash.analysis.equilibria.stability import Equilibrium
+from hivdash.analysis.runs.simulate import Trajectory
 from hivdash.numbers import readable
 from hivdash.web import charts
 from hivdash.web.charts import Trace, line, on_panel, pack

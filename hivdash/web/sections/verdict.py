@@ -1,15 +1,15 @@
 """The verdict above every tab, and the table of equilibria behind it."""
 
-from hivdash.analysis.fate import follow
-from hivdash.analysis.landscape import KEEP_CHANGING
-from hivdash.analysis.long_run import told
-from hivdash.analysis.stability import Equilibrium
-from hivdash.analysis.verdict import CHECKING, Wording, describe
+from hivdash.analysis.equilibria.stability import Equilibrium
+from hivdash.analysis.equilibria.steady_states import KEEP_CHANGING
+from hivdash.analysis.long_run.attractor import follow
 from hivdash.errors import InputError
 from hivdash.numbers import readable
 from hivdash.web.capacity import live_work
 from hivdash.web.markup import Node, button, card, el, figure, note, rich, table
 from hivdash.web.view import View
+from hivdash.wording.long_run import told
+from hivdash.wording.verdict import CHECKING, Wording, describe
 
 EQUILIBRIA = "Equilibria"
 _ONE_LINE = 80  # characters; a longer sentence is set smaller

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hivdash.analysis.compare import summarise, sweep
-from hivdash.analysis.simulate import CHART_TOLERANCE
+from hivdash.analysis.runs.simulate import CHART_TOLERANCE
+from hivdash.analysis.whatif.comparison import summarise, sweep
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web import charts
 from hivdash.web.markup import (

@@ -1,0 +1,1 @@
+"""Stochastic runs, and the chance of a major outbreak."""

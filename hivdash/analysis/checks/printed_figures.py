@@ -1,0 +1,169 @@
+"""Checks an R0 or an equilibrium as a paper prints it, allowing for the digits that it leaves off."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from hivdash.analysis.equilibria.linearised import Basis
+from hivdash.analysis.equilibria.search import Search
+from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, analyse, equilibrium_at, full_state
+from hivdash.display import Displayed
+from hivdash.errors import InputError, SettingError, unknown_name
+from hivdash.formats.pasted import plain
+from hivdash.immutable import FrozenMapping
+from hivdash.models.declaration import Model
+from hivdash.models.in_time.forcing import has_settled
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import is_number, number_text
+
+R0 = "R0"
+_POWER_OF_TEN = re.compile(r"\s*[*x]\s*10\s*\^\s*[({]?\s*([+-]?\d{1,3})\s*[)}]?$")
+
+
+class Printed(NamedTuple):
+    value: float
+    unit: float  # of its last digit; a bare 0 is exact
+
+
+class Figure(NamedTuple):
+    printed: float
+    true: float | None
+    agrees: bool
+
+
+class Residual(NamedTuple):
+    rate: float  # at the printed point, where it should be 0
+    allowed: float  # the most that the missing digits could account for
+
+
+@dataclass(frozen=True)
+class Check(Displayed):
+    agrees: bool  # every figure does
+    figures: Mapping[str, Figure]
+    residuals: Mapping[str, Residual]  # of the equations whose states are all given
+    nearest: Equilibrium | None
+
+
+def printed_number(typed: str | float) -> Printed:
+    """Trailing zeros are digits too, so a text says more than a float."""
+    if not (isinstance(typed, str) or is_number(typed)):
+        raise InputError("must be a number as it is printed, such as “0.250”")
+    digits = Decimal(number_text(_POWER_OF_TEN.sub(r"e\1", plain(str(typed)).strip().rstrip(",;"))))
+    exponent = int(digits.as_tuple().exponent)
+    return Printed(float(digits), 0.0 if exponent >= 0 and not digits else 10.0 ** min(exponent, 300))
+
+
+def r0_name(model: Model) -> str:
+    return R0 + "_" * (R0 in model.state_names)
+
+
+def checkable(model: Model) -> list[str]:
+    """R0, the states that an equilibrium has, and the population, which papers often print in place of one."""
+    has_total = "N" not in (*model.state_names, *model.parameter_names) and set(model.population) <= set(
+        model.live_names
+    )
+    return [
+        *[r0_name(model)] * bool(model.infected),
+        *model.live_names,
+        *["N"] * (has_total and len(model.population) > 1),
+    ]
+
+
+def _figure(printed: Printed, true: float | None) -> Figure:
+    """Authors round, or just cut the digits off."""
+    slack = 1e-9 * abs(printed.value)
+    return Figure(
+        printed.value,
+        true,
+        true is not None and -printed.unit / 2 - slack <= true - printed.value <= printed.unit + slack,
+    )
+
+
+class _Claim:
+    def __init__(self, scenario: Scenario, given: Mapping[str, Printed]) -> None:
+        self.scenario, self.model, self.given = scenario, scenario.model, given
+        names = self.model.state_names
+        members = [[name] if name in names else self.model.population for name in given]
+        self.sums = np.array([np.isin(names, each) for each in members], float)  # each figure, from the states
+        self.values, self.units = np.array(list(given.values())).T
+        # Where N is given along with all its parts, the parts are taken.
+        rows = np.array([name in names for name in given]) | (np.linalg.matrix_rank(self.sums) == len(given))
+        self.inverse = np.zeros(self.sums.T.shape)
+        self.inverse[:, rows] = np.linalg.pinv(self.sums[rows]).round(12)
+        self.point = self.inverse @ self.values
+        self.is_known = np.isclose((self.inverse @ self.sums).diagonal(), 1)
+
+    def residuals(self) -> dict[str, Residual]:
+        model, values = self.model, self.scenario.values
+        rates, slopes = (
+            np.array(f(self.point.tolist(), values)) for f in (model.compiled.rhs, model.compiled.jacobian)
+        )
+        allowed = np.abs(np.nan_to_num(slopes) @ self.inverse) @ self.units
+        unknown = {name for name, known in zip(model.state_names, self.is_known, strict=True) if not known}
+        return {
+            model.state_names[i]: Residual(float(rates[i]), float(allowed[i]))
+            for i in model.live
+            if unknown.isdisjoint(model.equations.names_behind(model.equations.rhs[i])) and np.isfinite(rates[i])
+        }
+
+    def settled(self, basis: Basis) -> Equilibrium | None:
+        """The equilibrium that the shortest Newton steps reach, which may be one of a continuum."""
+        model, values, live = self.model, self.scenario.values, self.model.live
+        x, scale = np.maximum(self.point, 0), (np.abs(self.inverse) @ self.units)[live]
+        for _ in range(30 if self.is_known[live].all() else 0):
+            rates = np.array(model.compiled.rhs(x.tolist(), values))[live]
+            slopes = np.array(model.compiled.jacobian(x.tolist(), values))[np.ix_(live, live)]
+            sizes = np.abs(slopes) @ x[live] + 1e-300
+            if not np.isfinite([*rates, *sizes]).all():
+                break
+            if (np.abs(rates) <= 1e-11 * sizes).all():
+                found = equilibrium_at(model, values, x.tolist(), basis)
+                is_level = abs(found.growth_rate) <= 1e-9 * np.abs(slopes).max()
+                return replace(found, verdict="marginal") if is_level else found
+            weights = np.abs(slopes) @ scale + 1e-300
+            step = np.linalg.lstsq(slopes * scale / weights[:, None], -rates / weights, rcond=1e-11)[0] * scale
+            x[live] = np.where(x[live] + step > 1e-7 * scale, x[live] + step, 0.0)
+        return None
+
+    def figures(self, equilibrium: Equilibrium | None) -> dict[str, Figure]:
+        true = (self.sums @ full_state(self.model, equilibrium)).tolist() if equilibrium else [None] * len(self.given)
+        return {name: _figure(printed, x) for (name, printed), x in zip(self.given.items(), true, strict=True)}
+
+    def nearest(self, analysis: Analysis) -> Equilibrium | None:
+        def distance(each: Equilibrium) -> tuple[bool, float]:
+            figures, true = self.figures(each).values(), self.sums @ full_state(self.model, each)
+            gaps = np.abs(true - self.values) / (np.abs(true) + np.abs(self.values) + 1e-300)
+            return not all(figure.agrees for figure in figures), round(float(gaps @ gaps), 6)
+
+        basis = None if self.model.closed_form else Search(self.scenario, [self.scenario.values]).basis
+        return min(filter(None, [*analysis.equilibria, self.settled(basis)]), key=distance, default=None)
+
+
+def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Check:
+    """Compare printed figures, such as {"R0": "4.10", "S": "1.2e5"}, with the true ones at this scenario's values."""
+    scenario = scenario.final
+    model, given = scenario.model, {}
+    if not isinstance(printed, Mapping) or not printed:
+        raise InputError(f"give the figures to check by name, from {', '.join(checkable(model))}")
+    for name, typed in printed.items():
+        if name not in checkable(model):
+            raise SettingError(str(name), unknown_name(str(name), checkable(model), "a figure that can be checked"))
+        try:
+            given[name] = printed_number(typed)
+        except InputError as error:
+            raise SettingError(name, str(error)) from None
+    analysis, r0 = analyse(scenario), given.pop(r0_name(model), None)
+    figures = {r0_name(model): _figure(r0, analysis.r0)} if r0 else {}
+    nearest, residuals = None, {}
+    if given:
+        claim = _Claim(scenario, given)
+        if has_settled(model, scenario.values):
+            nearest, residuals = claim.nearest(analysis), claim.residuals()
+        figures |= claim.figures(nearest)
+    return Check(
+        all(each.agrees for each in figures.values()), FrozenMapping(figures), FrozenMapping(residuals), nearest
+    )

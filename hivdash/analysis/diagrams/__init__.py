@@ -1,0 +1,1 @@
+"""Bifurcation diagrams against one parameter, and maps over two."""

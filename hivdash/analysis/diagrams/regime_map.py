@@ -1,0 +1,124 @@
+"""Which long-run behaviour holds where, over two parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hivdash.analysis.diagrams.breakdown_map import Plane
+from hivdash.analysis.equilibria.linearised import unstable_count
+from hivdash.analysis.equilibria.steady_states import (
+    Landscape,
+    endemic_state,
+    kind_of,
+    landscapes,
+    outcome_of,
+    prevalence_at,
+    r0_values,
+)
+from hivdash.deadline import check_deadline
+from hivdash.display import Displayed
+from hivdash.errors import InputError, SettingError
+from hivdash.immutable import HoldsArrays, lazy
+from hivdash.models.declaration import Model
+from hivdash.models.parameter_range import Range
+from hivdash.models.scenario import Scenario, Values
+from hivdash.numbers import is_whole
+from hivdash.solvers.contours import Loop, Partition, Segment, enclosed
+
+OUTCOMES = ("dies out", "endemic", "waves", "depends on the start", "no stable equilibrium", "steady")
+MAX_SIZE = 200
+_WAVES, _UNSETTLED = OUTCOMES.index("waves"), OUTCOMES.index("no stable equilibrium")
+_STARTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class RegimeMap(HoldsArrays, Displayed):
+    x_range: Range
+    y_range: Range
+    x: np.ndarray
+    y: np.ndarray
+    outcome: np.ndarray  # [row of y, column of x], an index into OUTCOMES
+    prevalence: np.ndarray
+    threshold_curve: tuple[Segment, ...]
+    hopf_curve: tuple[Segment, ...]
+    fold_curve: tuple[Segment, ...]  # where endemic states appear although R0 < 1
+    regions: Mapping[str, tuple[Loop, ...]] = field(repr=False)  # each outcome's outlines
+    plane: Plane = field(repr=False)
+
+    @lazy
+    def breaks_down(self) -> np.ndarray:
+        """Like `outcome`: where this start leads to a negative state. Its many runs are made when it is read."""
+        return enclosed(self.plane.breakdown(self.plane.breaks_at) if self.plane.can_break else (), self.x, self.y)
+
+    def _facts(self) -> Mapping[str, Any]:
+        shares = {name: f"{(self.outcome == i).mean():.0%}" for i, name in enumerate(OUTCOMES) if i in self.outcome}
+        return {"x_range": self.x_range, "y_range": self.y_range, "outcome": shares, "prevalence": self.prevalence}
+
+
+def _cell(model: Model, values: Values, land: Landscape) -> tuple[int, float, bool, bool]:
+    """The outcome, the endemic prevalence, whether R0 is above 1, and whether there is an endemic state."""
+    check_deadline()
+    if model.closed_form:  # R0 settles the disease-free state's stability
+        if len(land.states) == 1:
+            return 0, 0.0, False, False
+        return (
+            1 + (unstable_count(model, values, land.states[1], None) > 0),
+            prevalence_at(model, land.states[1]),
+            True,
+            True,
+        )
+    outcome = outcome_of([(kind_of(model, x), unstable_count(model, values, x, land.basis)) for x in land.states])
+    endemic = endemic_state(model, values, land)
+    return OUTCOMES.index(outcome), prevalence_at(model, endemic) if endemic else 0.0, (land.r0 or 0) > 1, bool(endemic)
+
+
+def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
+    """Classify a grid over two parameters' sliders by the stability of the equilibria."""
+    if not is_whole(size) or not 2 <= size <= MAX_SIZE:
+        raise SettingError("size", f"must be a whole number from 2 to {MAX_SIZE}")
+    scenario = scenario.final
+    model, across, up = scenario.model, Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y")
+    if x == y:
+        raise SettingError("y", "the map needs two different parameters")
+
+    def rows_at(points: np.ndarray) -> list[Values]:
+        return [up.put(across.put(scenario.values, a), b) for a, b in points.tolist()]
+
+    def classify(points: np.ndarray, starts: int = _STARTS) -> np.ndarray:
+        rows = rows_at(points)
+        lands = landscapes(scenario, rows, starts)
+        cells = np.array([_cell(model, values, land) for values, land in zip(rows, lands, strict=True)], float)
+        # An unstable state with nothing beyond it suggests that the few starts have missed something.
+        doubtful = (cells[:, 0] == _UNSETTLED) & [bool(land.states) and not land.has_continuum for land in lands]
+        if starts == _STARTS and doubtful.any():
+            cells[doubtful] = classify(points[doubtful], 5 * _STARTS)
+        return cells
+
+    xs, ys = across.spaced(size), up.spaced(size)
+    points = np.column_stack([each.ravel() for each in np.meshgrid(xs, ys)])
+    if not any(land.states for land in landscapes(scenario, rows_at(points[:: len(points) // 23 + 1]), _STARTS)):
+        raise InputError("the model has no isolated equilibrium on this map, so there is nothing to classify")
+    outcome, prevalence, above, persists = classify(points).T.reshape(4, size, size)
+    halvings = 10 if model.closed_form else 6
+
+    def is_above(points: np.ndarray) -> np.ndarray:
+        return np.array(r0_values(scenario, rows_at(points))) > 1
+
+    outcome = outcome.astype(int)
+    threshold = Partition(xs, ys, above > 0, is_above, halvings)
+    # Where the outcome changes with R0, it changes at R0 = 1.
+    at_one = {
+        side: point for side, point in threshold.crossings.items() if {outcome[side[0]], outcome[side[1]]} == {0, 1}
+    }
+    parts = Partition(
+        xs, ys, outcome, lambda points: classify(points)[:, 0], halvings, None if (persists > above).any() else at_one
+    )
+    fold: set[Segment] = set()
+    if (persists > above).any():
+        edge = Partition(xs, ys, persists + above > 0, lambda points: classify(points)[:, 2:].sum(1) > 0, halvings)
+        fold = set(edge.edge_of(True)) - set(threshold.edge_of(True))
+    regions = {OUTCOMES[label]: parts.loops(label) for label in np.unique(outcome).tolist()}
+    curves = threshold.edge_of(True), parts.edge_of(_WAVES), tuple(sorted(fold))
+    return RegimeMap(across, up, xs, ys, outcome, prevalence, *curves, regions, Plane(scenario, across, up))

@@ -1,0 +1,204 @@
+"""R0, the equilibria, and their stability, from the roots of the linearised equations."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from hivdash.analysis.equilibria import search
+from hivdash.analysis.equilibria.linearised import Basis, delay_switches, invasion_rates, roots_at
+from hivdash.analysis.equilibria.steady_states import (
+    ROUNDING,
+    Kind,
+    Landscape,
+    Outcome,
+    kind_of,
+    landscapes,
+    outcome_of,
+    prevalence_at,
+    r0_values,
+    searched,
+)
+from hivdash.display import Displayed
+from hivdash.immutable import FrozenMapping, lazy
+from hivdash.models.declaration import Model
+from hivdash.models.in_time.unrolling import at_first
+from hivdash.models.scenario import Scenario, Values
+from hivdash.solvers.switches import Switch
+
+Verdict = Literal["stable", "unstable", "marginal"]
+
+DELAY_ROOTS = 12
+# A pair is on the axis if its waves would take some hundred million periods to halve or double.
+_UNDAMPED = 1e-9
+
+
+@dataclass(frozen=True)
+class Equilibrium(Displayed):
+    kind: Kind
+    state: Mapping[str, float]  # without the states that only count
+    prevalence: float
+    eigenvalues: tuple[complex, ...]  # rightmost first; with a delay, the rightmost dozen or so
+    verdict: Verdict
+
+    @property
+    def growth_rate(self) -> float:
+        """How fast a small disturbance grows in the long run; negative if it fades."""
+        return self.eigenvalues[0].real
+
+    @property
+    def oscillates(self) -> bool:
+        return self.eigenvalues[0].imag != 0
+
+    @property
+    def period(self) -> float | None:
+        return math.tau / abs(self.eigenvalues[0].imag) if self.oscillates else None
+
+    @property
+    def halving_time(self) -> float | None:
+        """The time in which a small disturbance halves, or doubles if the state is unstable."""
+        return None if self.verdict == "marginal" else math.log(2) / abs(self.growth_rate)
+
+    @property
+    def vector(self) -> np.ndarray:
+        return np.array(list(self.state.values()))
+
+
+@dataclass(frozen=True)
+class Analysis(Displayed):
+    scenario: Scenario
+    r0: float | None  # `r0_note` says why there is none, or how it was taken if not as usual
+    disease_free: Equilibrium | None
+    endemic: Equilibrium | None  # the stable one, or else the largest
+    delay_switches: tuple[Switch, ...] | None = ()  # of the endemic state; None if the model has no one pure delay
+    equilibria: tuple[Equilibrium, ...] = ()  # all that are isolated, from the fewest cases to the most
+    r0_note: str = ""
+    search: str = ""  # how the equilibria were found
+    has_continuum: bool = False  # there are also equilibria that are not isolated
+
+    @lazy
+    def r0_before(self) -> float | None:
+        """R0 at time 0, before any timed change. All else here is at the final values."""
+        scenario = self.scenario
+        if self.r0 is None or not (scenario.changes or scenario.model.equations.is_timed):
+            return self.r0
+        (r0,) = r0_values(at_first(scenario), [scenario.values])
+        return None if math.isnan(r0) else r0
+
+    @property
+    def endemic_prevalence(self) -> float:
+        return self.endemic.prevalence if self.endemic else 0.0
+
+    @property
+    def stable(self) -> list[Equilibrium]:
+        return [each for each in self.equilibria if each.verdict == "stable"]
+
+    @property
+    def outcome(self) -> Outcome | Literal["marginal"]:
+        """What the equilibria's stability says of the long run."""
+        if not self.stable and any(each.verdict == "marginal" for each in self.equilibria):
+            return "marginal"
+        decided = [each for each in self.equilibria if each.verdict != "marginal"]
+        return outcome_of([(each.kind, sum(z.real > 0 for z in each.eigenvalues)) for each in decided])
+
+    def _facts(self) -> Mapping[str, Any]:
+        names = ("scenario", "r0", "r0_note", "outcome", "equilibria", "delay_switches")
+        return {name: getattr(self, name) for name in names}
+
+
+def full_state(model: Model, equilibrium: Equilibrium) -> list[float]:
+    """All the states in order, with those that only count at 0."""
+    return [equilibrium.state.get(name, 0.0) for name in model.state_names]
+
+
+def _is_marginal(model: Model, values: Values, state: Sequence[float], roots: list[complex]) -> bool:
+    lead = roots[0]
+    if abs(lead.real) <= _UNDAMPED * abs(lead.imag):
+        return True
+    if lead.imag or all(state) or abs(lead.real) > 1e-9 * max(model.compiled.loss_rates(state, values)):
+        return False
+    # 0 is a root, with or without delay, when a few of the absent neither grow nor shrink.
+    absent = [i for i in model.live if not state[i]]
+    return bool(absent) and abs(invasion_rates(model, values, state, [absent])[0]) <= 2 * ROUNDING
+
+
+def equilibrium_at(
+    model: Model, values: Values, state: Sequence[float], basis: Basis = None, count: int = DELAY_ROOTS
+) -> Equilibrium:
+    roots = roots_at(model, values, state, basis, count)
+    return Equilibrium(
+        kind_of(model, state),
+        FrozenMapping(zip(model.live_names, map(state.__getitem__, model.live), strict=True)),
+        prevalence_at(model, state),
+        tuple(roots),
+        "marginal" if _is_marginal(model, values, state, roots) else "stable" if roots[0].real < 0 else "unstable",
+    )
+
+
+def _index(model: Model, values: Values, equilibria: Sequence[Equilibrium]) -> int:
+    """Hofbauer's sum over the equilibria that nothing can invade. It is 1 in a bounded model, if none is missed."""
+    total = 0
+    for each in equilibria:
+        state = full_state(model, each)
+        absent = [i for i in model.live if not state[i]]
+        if not absent or invasion_rates(model, values, state, [absent])[0] < 0:
+            total += (-1) ** sum(z.real > 0 for z in each.eigenvalues)
+    return total
+
+
+def _analysis(scenario: Scenario, land: Landscape, method: str) -> Analysis:
+    model, values = scenario.model, scenario.final.values
+    equilibria = tuple(equilibrium_at(model, values, state, land.basis) for state in land.states)
+    free = equilibria[land.states.index(land.disease_free)] if land.disease_free else None
+    endemics = [each for each in equilibria[::-1] if each.kind == "endemic"]
+    endemic = min(endemics, key=lambda each: each.verdict != "stable", default=None)
+    switches: tuple[Switch, ...] | None = None if model.equations.delays and not model.equations.pure_delay else ()
+    if endemic and model.equations.pure_delay:
+        switches = delay_switches(model, values, full_state(model, endemic), land.basis)
+    return Analysis(scenario, land.r0, free, endemic, switches, equilibria, land.r0_note, method, land.has_continuum)
+
+
+def _may_lack_one(found: Analysis) -> bool:
+    scenario = found.scenario.final
+    is_countable = bool(found.equilibria) and not found.has_continuum
+    return is_countable and _index(scenario.model, scenario.values, found.equilibria) != 1
+
+
+def analyse_from(scenario: Scenario, hints: Sequence[np.ndarray] = ()) -> Analysis:
+    """`hints` are further starts for the search, such as the end of a run."""
+    if scenario.model.closed_form:
+        return _analysis(scenario, landscapes(scenario, [scenario.final.values])[0], search.method(None))
+    seeker = search.Search(scenario.final, [scenario.final.values])
+    for starts in (search.STARTS, search.MOST_STARTS):
+        (land,) = searched(seeker, seeker.run(starts, hints=hints))
+        if not _may_lack_one(found := _analysis(scenario, land, search.method(seeker))):
+            break
+    return found
+
+
+def analyse_together(scenarios: Sequence[Scenario]) -> list[Analysis | None]:
+    """For scenarios of one model, in one search where they need one. None stands for one to be analysed alone."""
+    first, rows = scenarios[0].final, [each.final.values for each in scenarios]
+    if first.model.closed_form:
+        return [None] * len(rows)
+    seeker = search.Search(first, rows)
+    lands = searched(seeker, seeker.run())
+    # A total that is conserved at only some of the values, such as without births, shows here as a continuum.
+    is_usual = len(seeker.laws) and all(land.has_continuum for land in lands)
+    found = {
+        i: _analysis(each, land, search.method(seeker, i))
+        for i, (each, land) in enumerate(zip(scenarios, lands, strict=True))
+        if each.start == first.start_at(rows[i]) and (is_usual or not land.has_continuum)
+    }
+    if found and (scenarios[0].changes or first.model.equations.is_timed):
+        before = r0_values(at_first(scenarios[0]), [scenarios[i].values for i in found])
+        for each, r0 in zip(found.values(), before, strict=True):
+            vars(each)["r0_before"] = None if each.r0 is None or math.isnan(r0) else r0
+    return [None if i not in found or _may_lack_one(found[i]) else found[i] for i in range(len(rows))]
+
+
+def analyse(scenario: Scenario) -> Analysis:
+    """R0, every equilibrium, its rightmost roots and a verdict for each. Timed changes give their final values."""
+    return analyse_from(scenario)

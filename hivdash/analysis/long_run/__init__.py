@@ -1,0 +1,1 @@
+"""Where a start leads in the end."""

@@ -1,0 +1,1 @@
+"""Comparisons, goal seek and sensitivity."""

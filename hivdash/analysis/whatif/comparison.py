@@ -1,0 +1,68 @@
+"""Runs scenarios side by side: sweeps of one parameter, and the figures that sum a scenario up."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from hivdash.analysis.equilibria.steady_states import endemic_state, landscapes, prevalence_at
+from hivdash.analysis.runs.simulate import TOLERANCE, Trajectory, simulate
+from hivdash.display import Displayed
+from hivdash.errors import InputError, SettingError
+from hivdash.models.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Summary(Displayed):
+    """The peak is of everyone infected. Totals cover the run, and are None if it stopped early."""
+
+    r0: float | None
+    peak: float
+    peak_time: float
+    endemic_prevalence: float | None  # None where there is no equilibrium to take it from
+    infections: float | None
+    deaths: float | None  # from any cause, among the infected
+    disease_deaths: float | None = None  # those of them that the disease causes
+
+    def averted_since(self, baseline: "Summary", total: str = "infections") -> float | None:
+        before, after = getattr(baseline, total), getattr(self, total)
+        return None if before is None or after is None else before - after
+
+
+@dataclass(frozen=True)
+class Comparison(Displayed):
+    baseline: Summary
+    other: Summary
+    infections_averted: float | None  # by the other scenario
+    deaths_averted: float | None = None  # from the disease
+
+
+def summarise(run: Trajectory) -> Summary:
+    model, values = run.scenario.model, run.scenario.final.values
+    (land,), (peak_time, peak) = landscapes(run.scenario.final, [values]), run.peak
+    endemic, complete = endemic_state(model, values, land), run.status == "complete" and model.infected
+    return Summary(
+        land.r0,
+        peak,
+        peak_time,
+        prevalence_at(model, endemic) if endemic else 0.0 if land.states and model.infected else None,
+        run.total(run.new_infections) if complete else None,
+        run.total(run.deaths) if complete else None,
+        run.total(run.disease_deaths) if complete else None,
+    )
+
+
+def compare(baseline: Scenario, other: Scenario) -> Comparison:
+    """Sum up two scenarios of one model, both over the horizon of the second."""
+    if baseline.model != other.model:
+        raise InputError("only scenarios of the same model can be compared")
+    before, after = summarise(simulate(replace(baseline, t_end=other.t_end))), summarise(simulate(other))
+    return Comparison(before, after, after.averted_since(before), after.averted_since(before, "disease_deaths"))
+
+
+def sweep(
+    scenario: Scenario, parameter: str, values: Iterable[float], *, tolerance: float = TOLERANCE
+) -> tuple[Trajectory, ...]:
+    """One run for each value of a parameter."""
+    setting = scenario.model.setting_of(scenario.model.parameter(parameter).name)
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise SettingError("values", "must be a list of numbers, as in [0.1, 0.2]")
+    return tuple(simulate(scenario.change({setting: value}), tolerance=tolerance) for value in values)

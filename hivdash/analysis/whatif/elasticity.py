@@ -1,0 +1,81 @@
+"""Which parameters matter for small changes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hivdash.analysis.equilibria.reproduction import r0_at
+from hivdash.analysis.equilibria.search import Search
+from hivdash.analysis.equilibria.steady_states import endemic_state, landscapes, r0_values
+from hivdash.display import Displayed
+from hivdash.errors import InputError
+from hivdash.models.scenario import Scenario
+
+# A central difference of fourth order, whose error is below the rounding that is tidied away.
+_STEPS, _WEIGHTS = 4e-4 * np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / (12 * 4e-4)
+
+
+@dataclass(frozen=True)
+class Elasticities(Displayed):
+    """The percentage change for a 1% rise in each parameter. The endemic ones are None without such a state."""
+
+    r0: Mapping[str, float]
+    endemic_infected: Mapping[str, float] | None
+    endemic_prevalence: Mapping[str, float] | None
+
+
+def _shifts(scenario: Scenario, state: list[float], rows: np.ndarray) -> np.ndarray:
+    """How far an equilibrium moves, as [state, parameter], to keep the rates at 0 and the totals as they start."""
+    model, values, x = scenario.model, np.array(scenario.values), np.array(state)
+    present = [i for i in model.live if x[i]]
+    matrix = np.array(model.compiled.jacobian(state, scenario.values))[np.ix_(present, present)]
+    push = (
+        np.nan_to_num(model.compiled.by_parameters(tuple(range(len(values))))(x[:, None], values)[0, present]) * values
+    )
+    if not model.closed_form:
+        search, face = Search(scenario, [scenario.values]), [model.live.index(i) for i in present]
+        for law, replaced in zip(*search.replaced(frozenset(face)), strict=True):
+            totals = search.totals([tuple(row) for row in rows.tolist()])[:, law].reshape(len(values), -1)
+            matrix[face.index(replaced)], push[face.index(replaced)] = search.laws[law, face], -totals @ _WEIGHTS
+    shifts = np.zeros((len(x), len(values)))
+    try:
+        shifts[present] = -np.linalg.solve(matrix, push)
+    except np.linalg.LinAlgError:
+        raise InputError("an equilibrium is on the point of changing here, so it has no elasticities") from None
+    return shifts
+
+
+def _nearby_r0(scenario: Scenario, free: list[float] | None, rows: np.ndarray) -> Sequence[float | None]:
+    model = scenario.model
+    if model.closed_form:
+        return r0_values(scenario, rows.tolist())
+    if free:
+        moves = _shifts(scenario, free, rows).T[:, None] * _STEPS[:, None]
+        return r0_at(model, rows, (free + moves).reshape(len(rows), -1))
+    states = np.array([scenario.start_at(row) for row in rows.tolist()])
+    states[:, model.infected] = 0.0
+    return r0_at(model, rows, states.tolist())
+
+
+def elasticities(scenario: Scenario) -> Elasticities:
+    scenario = scenario.final
+    model, values = scenario.model, np.array(scenario.values)
+
+    def by_name(numbers: np.ndarray) -> dict[str, float]:
+        tidy = np.where(np.abs(numbers) < 1e-11, 0.0, numbers)  # terms that cancel exactly leave rounding
+        return dict(zip(model.parameter_names, tidy.tolist(), strict=True))
+
+    (land,) = landscapes(scenario, [scenario.values])
+    if not len(values):
+        raise InputError("the model has no parameters, and so no elasticities")
+    if not land.r0:
+        raise InputError("R₀ is 0 here, so it has no relative changes" if land.r0 == 0 else land.r0_note)
+    rows = (values * (1 + np.eye(len(values))[:, None] * _STEPS[:, None])).reshape(-1, len(values))
+    radii = np.array(_nearby_r0(scenario, land.disease_free, rows), float).reshape(len(values), -1)
+    of_r0 = by_name(np.nan_to_num((radii / land.r0 - 1) @ _WEIGHTS))
+    if (endemic := endemic_state(model, scenario.values, land)) is None:
+        return Elasticities(of_r0, None, None)
+    state, shifts = np.array(endemic), _shifts(scenario, endemic, rows)
+    infected, people = (shifts[each].sum(0) / (state[each].sum() or np.inf) for each in (model.cases, model.people))
+    return Elasticities(of_r0, by_name(infected), by_name(infected - people))

@@ -1,0 +1,108 @@
+"""Finds the value of one parameter that reaches a target, or says why there is none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from scipy.optimize import brentq
+
+from hivdash.analysis.diagrams.branches import threshold
+from hivdash.analysis.equilibria.steady_states import (
+    endemic_prevalences,
+    endemic_state,
+    landscapes,
+    prevalence_at,
+    r0_values,
+)
+from hivdash.display import Displayed
+from hivdash.errors import SettingError
+from hivdash.models.parameter_range import Range
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import is_number, percent, readable
+
+_WIDENING = 1000
+
+
+@dataclass(frozen=True)
+class Goal(Displayed):
+    values: tuple[float, ...]  # every solution, the nearest to the current value first
+    message: str
+
+    @property
+    def value(self) -> float | None:
+        return self.values[0] if self.values else None
+
+
+def _reach(scenario: Scenario, name: str) -> Range:
+    """The parameter's limits, or without a closed form the part of them in which the search can be trusted."""
+    knob, usual = scenario.model.parameter(name), Range.of(scenario, name)
+    if scenario.model.closed_form:
+        return Range.of(scenario, name, knob.minimum, knob.maximum)
+    # A slider that begins at 0 may be a share, which means nothing beyond its end.
+    low, high = (0.0, usual.high * _WIDENING) if knob.slider[0] > 0 else (usual.low, usual.high)
+    return Range.of(scenario, name, max(low, knob.minimum), min(high, knob.maximum))
+
+
+def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = None) -> Goal:
+    """Bring R0 to 1, or the endemic prevalence to a share between 0 and 1, within the parameter's limits."""
+    scenario = scenario.final
+    model, span = scenario.model, _reach(scenario, parameter)
+    knob, current = span.parameter, scenario.value_of(parameter)
+    if prevalence is not None and not (is_number(prevalence) and 0 <= prevalence < 1):
+        raise SettingError("prevalence", "must be a share from 0 up to, but not including, 1")
+
+    def levels_at(values: Sequence[float]) -> list[float]:
+        rows = [span.put(scenario.values, value) for value in values]
+        # Reaching 0 is taken to mean reaching R0 = 1.
+        return (endemic_prevalences if prevalence else r0_values)(scenario, rows)
+
+    thresholds = threshold(scenario, span)
+    least = span.low or (1e-20 if model.closed_form else 1e-12 * span.high)
+    spread = Range(knob, span.position, least, span.high).spaced(400 if model.closed_form else 80)
+    grid = sorted({span.low, current, *thresholds, *spread.tolist()})
+    known = [(value, level) for value, level in zip(grid, levels_at(grid), strict=True) if not math.isnan(level)]
+    what, show = ("the endemic prevalence", percent) if prevalence else ("R₀", readable)
+    if not model.infected or not known:
+        return Goal((), f"This model has no {'isolated endemic state' if prevalence else 'R₀'} to aim at.")
+    lowest, highest = (pick(level for _, level in known) for pick in (min, max))
+    if highest - lowest <= 1e-12 * highest:
+        reason = f"{knob.title} cannot move {what}: it stays at {show(lowest)}."
+        if not prevalence:
+            reason += f" R₀ counts the infections from the very first case, and {knob.symbol} has no part in those."
+        return Goal((), reason)
+
+    found, jumps, most = thresholds, False, 500 if model.closed_form else 16
+    if prevalence:
+        crossings = [
+            brentq(
+                lambda x: max(0.0, *levels_at([x])) - prevalence,
+                a,
+                b,
+                xtol=1e-300,
+                rtol=1e-12,
+                maxiter=most,
+                disp=False,
+            )
+            for (a, here), (b, there) in pairwise(known)
+            if (here > prevalence) != (there > prevalence)
+        ]
+        levels = levels_at(crossings)
+        found = [x for x, level in zip(crossings, levels, strict=True) if abs(level - prevalence) <= 1e-4 * prevalence]
+        jumps = bool(crossings)
+    target = show(prevalence or 1)
+    if not found:
+        course = "jumps past that" if jumps else f"stays between {show(lowest)} and {show(highest)}"
+        return Goal(
+            (),
+            f"No value of {knob.symbol} brings {what} to {target}. From {knob.symbol} = {readable(span.low)} to "
+            f"{readable(span.high)} it {course}.",
+        )
+    found = sorted(found, key=lambda value: abs(value - current))
+    values = " or ".join(readable(value, 4) for value in found)
+    message = f"{knob.symbol} = {values} brings {what} to {target}; it is {readable(current, 4)} now."
+    if not prevalence and not model.closed_form:
+        (there,) = landscapes(scenario, [row := span.put(scenario.values, found[0])])
+        if (state := endemic_state(model, row, there)) and prevalence_at(model, state) > 1e-7:
+            message += " An endemic state remains there, so that alone need not end the infection."
+    return Goal(tuple(found), message)

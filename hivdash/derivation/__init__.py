@@ -1,0 +1,1 @@
+"""Formulas that are derived from a model, as opposed to numbers."""

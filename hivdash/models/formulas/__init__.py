@@ -1,0 +1,1 @@
+"""Formulas as graphs: their algebra, what their form shows, and the functions generated from them."""

@@ -1,0 +1,196 @@
+"""Turns formulas into Python functions.
+
+The source holds only numbered variables, float literals and the functions below: no name from a model's text.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hivdash.deadline import check_deadline
+from hivdash.models.formulas.expression import FUNCTIONS, TIME, ZERO, Expr, dependents, parts
+
+Function = Callable[..., Any]
+Group = Sequence[Expr]
+FINAL_TIME = 1e12  # stands for "in the end", when rates that change in time have settled
+_ON_FLOATS = FUNCTIONS | {"pow": math.pow}
+_ON_ARRAYS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")}
+_ON_ARRAYS |= {"min": np.minimum, "max": np.maximum, "step": lambda x: np.heaviside(x, 1.0), "pow": np.power}
+_ON_ARRAYS["choose"], _ON_FLOATS["choose"] = np.where, lambda test, then, otherwise: then if test else otherwise
+_LONGEST_INLINE, _MOST_OPERANDS = 120, 40  # Python's compiler recurses on long expressions
+
+
+class _Writer:
+    """Writes one statement for each part that is used twice, and leaves the rest inline."""
+
+    def __init__(self, groups: Sequence[Group], results: Sequence[Expr], moving: Iterable[Expr] | None = None) -> None:
+        check_deadline()
+        self.code = {TIME: "t"} | {x: f"g{g}_{i}" for g, group in enumerate(groups) for i, x in enumerate(group)}
+        listed = [", ".join(self.code[x] for x in group) for group in groups]
+        self.unpacking = [f"[{names}] = g{g}" if names else "pass" for g, names in enumerate(listed)]
+        self.fixed: list[str] = []  # statements that do not involve the `moving` inputs
+        self.statements: list[str] = []
+        order = parts(results)
+        uses = Counter([*results, *(arg for x in order for arg in x.args)])
+        varying = set(order) if moving is None else dependents(order, moving)
+        for x in order:
+            if x.op == "number":
+                self.code[x] = f"({x.value!r})"
+            elif x not in self.code:
+                lines = self.statements if x in varying else self.fixed
+                text = self._operation(x, lines)
+                shared = (uses[x] > 1 or x not in varying) and x.op not in ("neg", "inv")
+                self.code[x] = self._stored(text, lines) if shared or len(text) > _LONGEST_INLINE else text
+
+    def _stored(self, text: str, lines: list[str]) -> str:
+        variable = f"v{len(self.fixed) + len(self.statements)}"
+        lines.append(f"{variable} = {text}")
+        return variable
+
+    def _operation(self, x: Expr, lines: list[str]) -> str:
+        args = [self.code[arg] for arg in x.args]
+        if x.op in ("add", "mul"):
+            sign, inverse, opposite = ("+", "neg", "-") if x.op == "add" else ("*", "inv", "/")
+            text = args[0]
+            for i, arg in enumerate(x.args[1:], 1):
+                text += opposite + self.code[arg.args[0]] if arg.op == inverse else sign + args[i]
+                text = text if i % _MOST_OPERANDS else self._stored(text, lines)
+            return f"({text})"
+        if x.op in ("neg", "inv"):
+            return f"({'-' if x.op == 'neg' else '1.0/'}{args[0]})"
+        if x.op == "if":
+            return f"choose({', '.join(args)})"
+        if x.op not in _ON_FLOATS:
+            raise ValueError(f"{x!r} is not among the function's inputs")
+        return f"{x.op}({', '.join(args)})"
+
+    def nested(self, result: Any) -> str:
+        return self.code[result] if isinstance(result, Expr) else f"[{', '.join(map(self.nested, result))}]"
+
+    def function(self, *last: str) -> Any:
+        arguments = "".join(f"g{g}, " for g in range(len(self.unpacking)))
+        body = "\n ".join([*self.unpacking, *self.statements, *last])
+        return compile(f"def f({arguments}t={FINAL_TIME}, out=None):\n {body}", "<model>", "exec")
+
+
+def _defined(code: Any, functions: dict[str, Any]) -> Function:
+    namespace = {"__builtins__": {}, **functions}
+    exec(code, namespace)
+    return namespace["f"]
+
+
+def _flat(result: Any) -> list[Expr]:
+    return [result] if isinstance(result, Expr) else [x for part in result for x in _flat(part)]
+
+
+def on_floats(groups: Sequence[Group], result: Any) -> Function:
+    """Takes a sequence of floats for each group, and then the time if it matters. Gives lists shaped as `result`."""
+    writer = _Writer(groups, _flat(result))
+    code = writer.function(f"return {writer.nested(result)}")
+    quick, forgiving = _defined(code, _ON_FLOATS), _defined(code, _ON_ARRAYS)
+
+    def evaluate(*arguments: Any) -> Any:
+        try:
+            return quick(*arguments)
+        except (ArithmeticError, ValueError):  # NumPy goes on with infinities and NaN
+            with np.errstate(all="ignore"):
+                return np.array(forgiving(*(np.asarray(each, float) for each in arguments))).tolist()
+
+    return evaluate
+
+
+def on_arrays(groups: Sequence[Group], result: Any) -> Function:
+    """Like `on_floats` at many points, which run along the last axis of the inputs and the first of the result.
+
+    The first group sets the number of points.
+    """
+    flat, shape = _flat(result), np.array(result, object).shape
+    writer = _Writer(groups, flat)
+    stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(flat) if x is not ZERO]
+    fill = _defined(writer.function(*stores, "pass"), _ON_ARRAYS)
+
+    @np.errstate(all="ignore")
+    def evaluate(first: np.ndarray, *rest: Any) -> np.ndarray:
+        out = np.zeros((len(flat), first.shape[1]))
+        fill(first, *[np.asarray(each, float) for each in rest], out=out)
+        return out.T.reshape(first.shape[1], *shape)
+
+    return evaluate
+
+
+def on_rows(groups: Sequence[Group], results: Sequence[Expr]) -> Function:
+    """A bare `on_arrays` for inner loops: it takes arrays only, gives a row for each result, and may warn."""
+    writer = _Writer(groups, results)
+    stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results)]
+    code = writer.function(f"out = empty(({len(results)}, g0.shape[1]))", *stores, "return out")
+    return _defined(code, _ON_ARRAYS | {"empty": np.empty})
+
+
+_BOUND_ROWS = """
+def f(g{last}):
+    {values}
+    {fixed}
+    def rows({arguments}, t):
+        {unpacking}
+        {statements}
+        out = empty(({count}, g0.shape[1]))
+        {stores}
+        return out
+    return rows
+"""
+
+
+def bound_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr]) -> Function:
+    """Gives bind(values), which makes an `on_rows` of the groups and the time. What stays fixed is computed once."""
+    writer = _Writer([*groups, values], results, [*(x for group in groups for x in group), TIME])
+    source = _BOUND_ROWS.format(
+        last=len(groups),
+        values=writer.unpacking[-1],
+        fixed="; ".join(writer.fixed),
+        arguments=", ".join(f"g{g}" for g in range(len(groups))),
+        unpacking="; ".join(writer.unpacking[:-1]),
+        statements="; ".join(writer.statements),
+        count=len(results),
+        stores="; ".join(f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results)),
+    )
+    return np.errstate(all="ignore")(_defined(source, _ON_ARRAYS | {"empty": np.empty}))
+
+
+_FOR_SOLVER = """
+def f(g1, earliest, latest, checks, check, rescue):
+    {values}
+    {fixed}
+    def rhs(t, state):
+        if next(checks):
+            check(t, state)
+        g0 = state.tolist()
+        {states}
+        {clamp}
+        try:
+            {statements}
+            return {rates}
+        except errors:
+            return rescue(t, state)
+    return rhs
+"""
+
+
+def for_solver(states: Group, values: Group, rates: Sequence[Expr]) -> Function:
+    """Gives bind(values, earliest, latest, checks, check, rescue), which makes the rhs(time, state) of a solver.
+
+    That call is most of a slider move's work, so it is one flat function. It holds the time between `earliest`
+    and `latest`, calls `check` whenever `checks` yields true, and asks `rescue` where floats overflow.
+    """
+    writer = _Writer([states, values], rates, [*states, TIME])
+    source = _FOR_SOLVER.format(
+        values=writer.unpacking[1],
+        fixed="; ".join(writer.fixed),
+        states=writer.unpacking[0],
+        clamp="t = min(max(t, earliest), latest)" * (TIME in parts(rates)),
+        statements="; ".join(writer.statements),
+        rates=writer.nested(rates),
+    )
+    return _defined(source, _ON_FLOATS | {"next": next, "errors": (ArithmeticError, ValueError)})

@@ -1,0 +1,218 @@
+"""What becomes of a start in the long run, as a result and in plain words."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hivdash.analysis.cycles.vector_field import PeriodicOrbit
+from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, analyse, full_state
+from hivdash.analysis.equilibria.steady_states import prevalence_at
+from hivdash.analysis.long_run.attractor import Fate, follow
+from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.display import Displayed
+from hivdash.models.declaration import Model
+from hivdash.models.in_time.forcing import has_settled
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import beside, percent, readable
+from hivdash.wording.units import Units, Words
+
+Outcome = Literal[
+    "dies out", "endemic", "waves", "breaks down", "undecided",
+    "marginal", "no spread", "outbreak", "grows", "shrinks", "changing", "steady",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class LongRun(Displayed):
+    outcome: Outcome
+    sentence: str
+    cycles: tuple[PeriodicOrbit, ...] = ()  # the one that the run reaches, then any that parts it from a stable state
+    equilibrium: Equilibrium | None = None  # that the run reaches, or cycles round
+    stopped_at: float | None = None
+    remark: str = field(default="", repr=False)
+
+
+class _Said(NamedTuple):
+    outcome: Outcome
+    clause: str  # follows "R₀ = 2: "
+    remark: str = ""
+
+
+def r0_text(analysis: Analysis) -> str:
+    if analysis.r0 is None:
+        return ""
+    now, before = beside(analysis.r0, 1), None if analysis.r0_before is None else beside(analysis.r0_before, 1)
+    if before in (None, now):
+        return f"R₀ = {now}" + " (as at first)" * bool(before and analysis.scenario.changes)
+    return f"R₀ = {now} (at first {before})"
+
+
+def _of_final_values(analysis: Analysis, sentence: str) -> str:
+    if not analysis.scenario.changes:
+        return sentence
+    return "At the final values, " + (sentence if sentence.startswith("R₀") else sentence[0].lower() + sentence[1:])
+
+
+def level_text(model: Model, state: list[float], units: Units) -> str:
+    """The prevalence, or where the states are not one population a state's own level."""
+    if model.infected and model.is_one_population:
+        return f"{percent(prevalence_at(model, state))} of {Words.of(model).population}"
+    shown = [i for i in (*model.cases, *model.live) if state[i]][: 1 if model.infected else 3] or model.live[:3]
+    return ", ".join(f"{model.states[i].symbol} = {readable(state[i] * units.people)}" for i in shown)
+
+
+def _at_equilibrium(model: Model, end: Equilibrium, units: Units, verb: str = "persists, and settles") -> _Said:
+    disease, level = Words.of(model).disease, level_text(model, full_state(model, end), units)
+    if end.kind in ("empty", "disease-free"):
+        return _Said("dies out", f"{'the whole population' if end.kind == 'empty' else disease} dies out")
+    how = " through fading waves" if end.oscillates else ""
+    if end.kind == "steady":
+        return _Said("steady", f"the model settles{how} at {level}")
+    strains = [i for i in model.equations.spreading if not end.state[model.state_names[i]]]
+    # A stage that nobody reaches, such as treatment where there is none, is no strain that was lost.
+    strains *= any(flow.target == model.state_names[i] for flow in model.equations.infections for i in strains)
+    lost = f", without {', '.join(model.states[i].symbol for i in strains)}" * (0 < len(strains) <= 4)
+    return _Said("endemic", f"{disease} {verb}{how} at {level}{lost}")
+
+
+def _resting(analysis: Analysis, end: Equilibrium, units: Units) -> _Said:
+    model = analysis.scenario.model
+    outcome, clause, _ = _at_equilibrium(model, end, units)
+    others = [_at_equilibrium(model, each, units).clause for each in analysis.stable if each != end]
+    if end not in analysis.stable:
+        other = f"If no state were empty at the start, then in the end {others[0]}." if len(others) == 1 else ""
+        return _Said(outcome, f"from this start {clause}", other)
+    if others:
+        count = {1: "two", 2: "three"}.get(len(others), str(len(others) + 1))
+        clause = (
+            f"there are {count} outcomes, and from this start {_at_equilibrium(model, end, units, 'settles').clause}"
+        )
+        return _Said(outcome, clause, f"From another start, {others[0]}.")
+    if any(each.kind == "endemic" for each in analysis.equilibria) and end.kind == "disease-free":
+        return _Said(outcome, f"from this start {clause}")
+    return _Said(outcome, "each case leads to fewer than one more, so " * (end.kind == "disease-free") + clause)
+
+
+def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Said:
+    model, cycle = analysis.scenario.model, fate.cycles[0]
+    disease, focus = Words.of(model).disease, model.states[model.focus]
+    low, high = (readable(each[focus.name] * units.people) for each in (cycle.low, cycle.high))
+    every, remark = units.duration(cycle.period), f"{focus.symbol} swings between {low} and {high}."
+    if analysis.stable:
+        level = level_text(model, full_state(model, analysis.stable[-1]), units)
+        could = "die out" if analysis.stable[-1].kind == "disease-free" else f"hold steady at {level}"
+        return _Said(
+            "waves", f"{disease or 'the model'} could {could}, but from this start waves come every {every}", remark
+        )
+    subject = f"{disease} persists and" if disease else "the model"
+    return _Said("waves", f"{subject} never settles: it comes in waves, every {every}", remark)
+
+
+def _trend(run: Trajectory, ending: str) -> str:
+    """What becomes of the infection in a population that grows or shrinks without end."""
+    model, half = run.scenario.model, int(np.searchsorted(run.t, run.t[-1] / 2))
+    words, (before, now) = Words.of(model), run.prevalence[[half, -1]]
+    if not run.scenario.is_seeded or run.explodes:
+        return ""
+    if now > 0.9 * before > 0:
+        return f", and {words.disease} stays at {percent(now)} of it"
+    if run.infected[-1] < run.infected[half] or ending == "shrinks":
+        return f", and {words.disease} dies out"
+    return f", faster than the cases do, so the share {words.cases} falls towards 0"
+
+
+def _without_equilibrium(run: Trajectory, ending: str, units: Units) -> _Said:
+    model = run.scenario.model
+    words = Words.of(model)
+    if ending in ("grows", "shrinks"):
+        subject = "the population" if model.infected else "the total"
+        course = "grows without end" if ending == "grows" else "shrinks away"
+        return _Said("grows" if ending == "grows" else "shrinks", f"{subject} {course}{_trend(run, ending)}")
+    if ending == "rests":
+        level = level_text(model, run.states[-1].tolist(), units)
+        clause = f"from this start {words.disease or 'the model'} settles at {level}"
+        return _Said("endemic" if model.infected else "steady", clause)
+    infections, people = run.total(run.new_infections) + run.infected[0], run.states[0, model.people].sum()
+    if not model.is_one_population or infections > people * (1 + 1e-6):
+        return _Said("outbreak", f"the outbreak ends, after {readable(infections * units.people)} infections")
+    share = readable(100 * infections / people, 2 if infections < 0.99 * people else 4)
+    return _Said("outbreak", f"the outbreak ends, having infected {share}% of {words.population}")
+
+
+def _undecided(analysis: Analysis, fate: Fate, units: Units) -> _Said:
+    model = analysis.scenario.model
+    disease = Words.of(model).disease
+    if not has_settled(model, analysis.scenario.final.values):
+        return _Said("changing", "the rates keep changing, so there is no equilibrium to settle at")
+    if analysis.outcome == "marginal":
+        edge = next(each for each in analysis.equilibria[::-1] if each.verdict == "marginal")
+        if edge.kind == "disease-free" and analysis.r0:
+            return _Said("marginal", f"each case just replaces itself, so {disease} is on the very edge of dying out")
+        between = "settling and waves" if edge.oscillates else "two outcomes"
+        level = level_text(model, full_state(model, edge), units)
+        return _Said("marginal", f"the state at {level} is on the edge between {between}")
+    followed = f"It was followed for {units.duration(fate.run.t[-1])}." if fate.run else ""
+    if fate.ending == "irregular":
+        return _Said("undecided", "the waves go on irregularly, and were not seen to repeat or settle", followed)
+    return _Said("undecided", "where this start ends up could not be decided within the limit of work", followed)
+
+
+def _unseeded(analysis: Analysis) -> str:
+    scenario, model = analysis.scenario, analysis.scenario.model
+    nobody = (
+        f"can pass {Words.of(model).disease} on" if any(scenario.start[i] for i in model.infected) else "is infected"
+    )
+    opening, free = f"Nobody {nobody} at the start, so nothing spreads", analysis.disease_free
+    if analysis.r0 is None:
+        return f"{opening}."
+    course = "one case would start an epidemic" if analysis.r0 > 1 else "a few cases would die out too"
+    course = (
+        "one case would just replace itself" if analysis.r0 == 1 or (free and free.verdict == "marginal") else course
+    )
+    return f"{opening}; with {r0_text(analysis)}, {course}."
+
+
+def sentence_of(analysis: Analysis, clause: str, persists: bool = False) -> str:
+    if not (r0 := r0_text(analysis)):
+        return _of_final_values(analysis, f"{clause[0].upper()}{clause[1:]}.")
+    is_odd = persists and (analysis.r0 or 0) < 1
+    return _of_final_values(analysis, f"Although {r0} is below 1, {clause}." if is_odd else f"{r0}: {clause}.")
+
+
+def told(analysis: Analysis, fate: Fate, units: Units) -> LongRun:
+    scenario, model, run = analysis.scenario, analysis.scenario.model, fate.run
+    if fate.ending == "breaks down" and run:
+        when = (
+            units.moment(run.t[-1], 4)
+            if run.stopped_at is not None
+            else f"after more than {units.duration(run.t[-1], 4)}"
+        )
+        need = "number of people" if Words.of(model).population == "people" else "amount"
+        clause = f"the model breaks down {when}: it would need a negative {need}"
+        sentence = sentence_of(analysis, clause) if analysis.r0 is None else f"{r0_text(analysis)}, but {clause}."
+        return LongRun(
+            "breaks down", sentence, (), analysis.endemic or analysis.disease_free, run.stopped_at, run.message
+        )
+    if model.infected and not scenario.is_seeded:
+        return LongRun("no spread", _unseeded(analysis), equilibrium=analysis.disease_free)
+    if fate.cycles:
+        said = _cycling(analysis, fate, units)
+    elif fate.equilibrium:
+        said = _resting(analysis, fate.equilibrium, units)
+    elif run and fate.ending not in ("undecided", "irregular"):
+        said = _without_equilibrium(run, fate.ending, units)
+    else:
+        said = _undecided(analysis, fate, units)
+    sentence = sentence_of(analysis, said.clause, said.outcome in ("endemic", "waves"))
+    stopped_at = run.stopped_at if run and fate.ending != "irregular" else None
+    return LongRun(said.outcome, sentence, fate.cycles, fate.equilibrium, stopped_at, said.remark)
+
+
+def long_run(scenario: Scenario) -> LongRun:
+    """Follow this start until it is shown to reach an equilibrium or a cycle, or to break down.
+
+    The horizon plays no part. Where that cannot be shown within the limit of work, the outcome is "undecided".
+    """
+    analysis = analyse(scenario)
+    return told(analysis, follow(analysis), Units.native(scenario.model))

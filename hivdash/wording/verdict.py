@@ -1,0 +1,90 @@
+"""The verdict above the charts: one sentence for a first-year student, and a second line for those who want more."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
+from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.numbers import readable
+from hivdash.wording.long_run import LongRun, level_text, sentence_of
+from hivdash.wording.stability import delay_note, stability_note
+from hivdash.wording.units import Units, Words
+
+CHECKING = "checking"
+
+
+@dataclass(frozen=True)
+class Wording:
+    tag: str
+    sentence: str
+    detail: str
+    equilibrium: Equilibrium | None = None  # the one that the run goes to, or round
+    needs_chance: bool = False  # the run passes through less than one infected person
+
+
+def _caution(found: LongRun, run: Trajectory) -> str:
+    """What the chart, with its horizon, does not show."""
+    if found.outcome == "breaks down":
+        return "That is beyond the chart." * (run.stopped_at is None)
+    if found.outcome == "waves":
+        return "Lengthen the horizon to see the waves." * bool(run.t[-1] < 2 * found.cycles[0].period)
+    late = False
+    if found.outcome in ("dies out", "outbreak"):
+        late = run.infected[-1] > 0.05 * run.infected.max()
+    elif found.outcome == "endemic" and (end := found.equilibrium):
+        late = np.abs(run.prevalence[run.t >= 0.9 * run.t[-1]] - end.prevalence).max() > 0.05 * end.prevalence
+    return "The chart ends before it gets there." if late else ""
+
+
+def _provisional(analysis: Analysis, subject: Equilibrium | None, units: Units) -> str:
+    """Only what the equilibria show, which holds whatever this start does."""
+    model = analysis.scenario.model
+    disease = Words.of(model).disease or "the model"
+    if len(analysis.stable) > 1:
+        known = "more than one outcome is possible; "
+    elif subject is None or subject.verdict == "marginal":
+        known = ""
+    elif subject.verdict == "unstable":
+        known = "no equilibrium is stable; "
+    elif subject.kind in ("disease-free", "empty"):
+        known = "a few cases would die out; "
+    else:
+        known = f"{disease} can settle at {level_text(model, full_state(model, subject), units)}; "
+    return sentence_of(analysis, f"{known}following this start")[:-1] + "…"
+
+
+def _below_one_person(found: LongRun | None, run: Trajectory, units: Units, people: float) -> str:
+    """Unless the infection goes anyway, and does not come back first."""
+    cases, model = run.infected * people, run.scenario.model
+    if not len(few := np.flatnonzero((cases > 0) & (cases < 1 - 1e-9))):
+        return ""
+    if found and found.outcome in ("dies out", "outbreak", "no spread") and (cases[few[0] :] < 1).all():
+        return ""
+    when = f"fall below one person {units.moment(run.t[few[0]], 2)}" if few[0] else "start below one person"
+    among = f", at a capacity of {readable(people)}" * (people != 1)
+    return f"Cases {when}{among}. With whole people, {Words.of(model).disease} could be gone."
+
+
+def describe(
+    analysis: Analysis, found: LongRun | None, run: Trajectory | None, units: Units, people: float | None = None
+) -> Wording:
+    """Until the long run is `found`, the sentence claims only what is known. A state's unit is so many `people`."""
+    model = analysis.scenario.model
+    likeliest = next(iter(analysis.stable[::-1]), analysis.endemic) or next(iter(analysis.equilibria[::-1]), None)
+    subject = found.equilibrium if found and found.outcome not in ("undecided", "marginal") else likeliest
+    # Of waves and breakdowns, their own sizes and causes say more than small disturbances do.
+    local = (
+        stability_note(subject, units) if subject and not (found and found.outcome in ("waves", "breaks down")) else ""
+    )
+    too_few = _below_one_person(found, run, units, people) if run and people and model.infected else ""
+    details = [
+        too_few,
+        local,
+        found.remark if found else "",
+        _caution(found, run) if found and run else "",
+        delay_note(analysis, units) if model.equations.pure_delay and analysis.endemic else "",
+        analysis.r0_note if model.infected and not (found and found.outcome == "changing") else "",
+    ]
+    tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
+    return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few))
