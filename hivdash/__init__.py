@@ -7,8 +7,6 @@
 """
 
 from hivdash.errors import InputError, ModelError, SettingError, WorkLimitError
-from hivdash.fitting.tables.series import read_series
-from hivdash.fitting.tables.values import Series
 from hivdash.formats.files import read_model
 from hivdash.formats.text import parse_model
 from hivdash.library import (
@@ -37,6 +35,8 @@ from hivdash.library import (
 from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS, scenario
 from hivdash.papers.dimensional import from_dimensional
+from hivdash.tables.series import read_series
+from hivdash.tables.values import Series
 
 __version__ = "1.1.0"
 __all__ = [

@@ -21,14 +21,14 @@ from hivdash.control.problems import ControlProblem
 from hivdash.display import notebook
 from hivdash.errors import InputError
 from hivdash.fitting import search
-from hivdash.fitting.tables.series import read_series
-from hivdash.fitting.tables.values import Series
 from hivdash.formats import printer
 from hivdash.formats.exports import catalogue as export
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
 from hivdash.papers import media_control
 from hivdash.papers.catalogue import MODELS, scenario
+from hivdash.tables.series import read_series
+from hivdash.tables.values import Series
 from hivdash.wording import long_run as long_runs
 
 F = TypeVar("F", bound=Callable[..., Any])

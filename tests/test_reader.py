@@ -13,7 +13,7 @@ from odf.table import Table, TableCell, TableRow
 from odf.text import P
 
 import hivdash
-from hivdash.fitting.tables.cells import Unreadable, number_in
+from hivdash.tables.cells import Unreadable, number_in
 
 LONG = (
     "Country Name,Country Code,Year,Value\nAvalon,AVA,1992,3.5\nAvalon,AVA,1990,1.5\n"

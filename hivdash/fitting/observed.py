@@ -6,7 +6,7 @@ import numpy as np
 
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting.measures import RATES, SHARES, is_own
-from hivdash.fitting.tables.values import Series
+from hivdash.tables.values import Series
 
 MAX_OBSERVATIONS = 1001
 _NORMAL = 1.96  # published bounds are taken as 95% ones

@@ -15,13 +15,13 @@ from hivdash.errors import InputError, SettingError
 from hivdash.fitting import unknowns as kinds
 from hivdash.fitting.measures import COUNTS, Scales, has_prevalence, is_own, measured, measures, prevalence
 from hivdash.fitting.observed import Observed
-from hivdash.fitting.tables.series import read_series
-from hivdash.fitting.tables.values import Series
 from hivdash.fitting.unknowns import Unknown
 from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.unrolling import places_of_changes, unrolled
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import is_number
+from hivdash.tables.series import read_series
+from hivdash.tables.values import Series
 from hivdash.wording.units import YEARS_IN
 
 # fmt: off

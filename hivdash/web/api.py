@@ -20,15 +20,15 @@ from hivdash.analysis.runs.simulate import MAX_POINTS, simulate
 from hivdash.control.problems import obstacle
 from hivdash.control.solve import optimal_control
 from hivdash.errors import Busy, InputError, SettingError
-from hivdash.fitting.tables.choices import ChoiceNeeded
-from hivdash.fitting.tables.files import MAX_BYTES, TOO_LARGE
-from hivdash.fitting.tables.layout import Pointed
-from hivdash.fitting.tables.series import read_series
 from hivdash.formats import files
 from hivdash.formats.exports.catalogue import FORMATS, export_model
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.models.declaration import Model
 from hivdash.papers.example import example_csv
+from hivdash.tables.choices import ChoiceNeeded
+from hivdash.tables.files import MAX_BYTES, TOO_LARGE
+from hivdash.tables.layout import Pointed
+from hivdash.tables.series import read_series
 from hivdash.web import link
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
 from hivdash.web.offered import TEXT, UnknownModel, allows_custom, model_for, require_custom

@@ -8,11 +8,11 @@ from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.fitting.measures import COUNTS, has_prevalence, is_own, measures
 from hivdash.fitting.problem import Choices, FitProblem
 from hivdash.fitting.search import Search, ranked
-from hivdash.fitting.tables.values import Series
 from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, freeable
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.papers.catalogue import MODELS
+from hivdash.tables.values import Series
 from hivdash.web import jobs
 from hivdash.web.markup import Node, box, card, el, note, row, ticks
 from hivdash.web.options import FILE_CHOICES, SLOTS

@@ -5,9 +5,9 @@ import math
 from hivdash.fitting.measures import COUNTS, measures
 from hivdash.fitting.problem import is_scalable
 from hivdash.fitting.results import Estimate, Fit, FittedSeries
-from hivdash.fitting.tables.values import Series
 from hivdash.numbers import exact, percent, readable, rounded
 from hivdash.papers.index import paper_of
+from hivdash.tables.values import Series
 from hivdash.web import charts, fitted_data
 from hivdash.web.charts import Trace, line, markers
 from hivdash.web.markup import Node, alert, button, el, figure, go, literal, note, rich, row, table

@@ -1,8 +1,8 @@
 """The first cells of a sheet, in which the user points at the header row, the time column and the value column."""
 
-from hivdash.fitting.tables.cells import tidy
-from hivdash.fitting.tables.files import Grid
-from hivdash.fitting.tables.layout import cell_at
+from hivdash.tables.cells import tidy
+from hivdash.tables.files import Grid
+from hivdash.tables.layout import cell_at
 from hivdash.web.markup import Node, box, button, el, note, row
 from hivdash.web.view import View
 

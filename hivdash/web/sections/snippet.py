@@ -5,8 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 from hivdash.control.problems import obstacle
-from hivdash.fitting.tables.layout import Pointed
 from hivdash.papers.catalogue import MODELS
+from hivdash.tables.layout import Pointed
 from hivdash.web.sections.fit import choices_of
 from hivdash.web.sections.upload import slots_in_use
 from hivdash.web.sections.whatif import sweep_values

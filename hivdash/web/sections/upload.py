@@ -7,11 +7,11 @@ from typing import Any
 from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, TimeLimitError
 from hivdash.fitting.measures import measures
-from hivdash.fitting.tables.choices import ChoiceNeeded
-from hivdash.fitting.tables.layout import Pointed
-from hivdash.fitting.tables.series import TOO_SLOW, Reader
-from hivdash.fitting.tables.values import Series
 from hivdash.numbers import readable
+from hivdash.tables.choices import ChoiceNeeded
+from hivdash.tables.layout import Pointed
+from hivdash.tables.series import TOO_SLOW, Reader
+from hivdash.tables.values import Series
 from hivdash.web import charts, jobs
 from hivdash.web.markup import Node, alert, button, el, figure, row, select, table
 from hivdash.web.options import FILE_CHOICES, SLOTS

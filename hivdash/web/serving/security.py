@@ -2,7 +2,7 @@
 
 from flask import Flask, Response, abort, request
 
-from hivdash.fitting.tables.files import MAX_BYTES
+from hivdash.tables.files import MAX_BYTES
 
 _POLICY = (
     "default-src 'self'; script-src 'self'; style-src 'self' 'unsafe-inline'; "

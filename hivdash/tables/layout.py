@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError
-from hivdash.fitting.tables.cells import Cell, folded, is_missing, is_value, tidy
-from hivdash.fitting.tables.files import Grid, Rows
-from hivdash.fitting.tables.times import amount_in, is_counted, kind_named, month_named, when_in, when_in_column
+from hivdash.tables.cells import Cell, folded, is_missing, is_value, tidy
+from hivdash.tables.files import Grid, Rows
+from hivdash.tables.times import amount_in, is_counted, kind_named, month_named, when_in, when_in_column
 
 _NUMERIC_LABEL = re.compile(r"(^|[ _])(code|id|m49|iso\w*|index)$|[a-z](Code|ID|Id)$|^unnamed", re.IGNORECASE)
 _WITH_YEAR = re.compile(r"(.*?)[ _.-]*(?<!\d)((?:19|20)\d\d)(?!\d)[ _.-]*(.*)")

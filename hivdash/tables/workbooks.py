@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from hivdash.errors import InputError
-from hivdash.fitting.tables.archive import Archive
-from hivdash.fitting.tables.cells import Cell
+from hivdash.tables.archive import Archive
+from hivdash.tables.cells import Cell
 
 _MOST_ODS_ELEMENTS, _MOST_REPEATS = 250_000, 2000  # odfpy holds a whole document at once
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from hivdash.fitting.tables.cells import Cell, folded, is_value, tidy
-from hivdash.fitting.tables.files import Rows
-from hivdash.fitting.tables.layout import Table, cell_at
+from hivdash.tables.cells import Cell, folded, is_value, tidy
+from hivdash.tables.files import Rows
+from hivdash.tables.layout import Table, cell_at
 
 # From the surest name for a column of places to the least sure.
 _PLACE_NAMES = (

@@ -4,8 +4,8 @@ import difflib
 from collections.abc import Sequence
 
 from hivdash.errors import SettingError
-from hivdash.fitting.tables.cells import folded
 from hivdash.numbers import quoted
+from hivdash.tables.cells import folded
 
 
 class ChoiceNeeded(SettingError):

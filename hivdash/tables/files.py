@@ -6,8 +6,8 @@ from typing import Any
 from hivdash.deadline import check_deadline
 from hivdash.encoding import decode, is_binary
 from hivdash.errors import Busy, InputError
-from hivdash.fitting.tables import delimited, workbooks
-from hivdash.fitting.tables.archive import Archive
+from hivdash.tables import delimited, workbooks
+from hivdash.tables.archive import Archive
 
 MAX_BYTES = 10 * 2**20
 MAX_CELLS = 3_000_000

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from hivdash.errors import InputError
-from hivdash.fitting.tables.times import amount_in, kind_named, when_in_column
+from hivdash.tables.times import amount_in, kind_named, when_in_column
 
 _SEPARATORS = "\t;|,"
 

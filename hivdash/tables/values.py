@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from hivdash.display import Displayed
 from hivdash.errors import InputError
-from hivdash.fitting.tables import cells, wording
-from hivdash.fitting.tables.cells import Cell, Decimal, tidy
-from hivdash.fitting.tables.choices import ChoiceNeeded, Choices
-from hivdash.fitting.tables.grouping import Part
-from hivdash.fitting.tables.layout import cell_at
-from hivdash.fitting.tables.times import timeline
 from hivdash.numbers import quoted
+from hivdash.tables import cells
+from hivdash.tables import hints as wording
+from hivdash.tables.cells import Cell, Decimal, tidy
+from hivdash.tables.choices import ChoiceNeeded, Choices
+from hivdash.tables.grouping import Part
+from hivdash.tables.layout import cell_at
+from hivdash.tables.times import timeline
 
 NOT_A_TIME = "no year, or no single one"
 Bounds = tuple[float | None, float | None]

@@ -9,8 +9,8 @@ from statistics import median
 from typing import NamedTuple
 
 from hivdash.errors import InputError
-from hivdash.fitting.tables.cells import Cell, Unreadable, folded, number_in, tidy
 from hivdash.numbers import quoted
+from hivdash.tables.cells import Cell, Unreadable, folded, number_in, tidy
 
 _Y = r"(?P<year>(?:19|20)\d\d)"
 _NOTE = r"(?: ?\*+| ?\[YR\d{4}\]| ?[(\[](?P<note>[^()\[\]]*)[)\]]| ?[a-fpr†‡]| ?(?:年度?|년|г\.?|год|р\.?))?"

@@ -9,15 +9,16 @@ from typing import IO, TYPE_CHECKING, Any, Literal
 
 from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, SettingError
-from hivdash.fitting.tables import grouping, wording
-from hivdash.fitting.tables.cells import Decimal, folded, tidy
-from hivdash.fitting.tables.choices import ChoiceNeeded, Choices
-from hivdash.fitting.tables.crossed import uncrossed
-from hivdash.fitting.tables.files import MAX_BYTES, Grid, Rows, Upload
-from hivdash.fitting.tables.grouping import Part
-from hivdash.fitting.tables.layout import NoTable, Pointed, Table, cell_at, find_tables
-from hivdash.fitting.tables.values import NOT_A_TIME, Series, Skipped, hint_for, series_in
 from hivdash.numbers import is_whole, quoted
+from hivdash.tables import grouping
+from hivdash.tables import hints as wording
+from hivdash.tables.cells import Decimal, folded, tidy
+from hivdash.tables.choices import ChoiceNeeded, Choices
+from hivdash.tables.crossed import uncrossed
+from hivdash.tables.files import MAX_BYTES, Grid, Rows, Upload
+from hivdash.tables.grouping import Part
+from hivdash.tables.layout import NoTable, Pointed, Table, cell_at, find_tables
+from hivdash.tables.values import NOT_A_TIME, Series, Skipped, hint_for, series_in
 
 if TYPE_CHECKING:
     import pandas as pd

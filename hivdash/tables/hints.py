@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from hivdash.fitting.tables.cells import folded, tidy
-from hivdash.fitting.tables.grouping import Part
-from hivdash.fitting.tables.layout import cell_at
+from hivdash.tables.cells import folded, tidy
+from hivdash.tables.grouping import Part
+from hivdash.tables.layout import cell_at
 
 _SUBJECTS = {
     "coverage": r"coverage|(on|receiving) (art\b|antiretro|treatment)",

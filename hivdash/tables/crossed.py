@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from hivdash.fitting.tables.cells import Cell, folded
-from hivdash.fitting.tables.layout import Table, cell_at
-from hivdash.fitting.tables.times import month_named, when_in_column
+from hivdash.tables.cells import Cell, folded
+from hivdash.tables.layout import Table, cell_at
+from hivdash.tables.times import month_named, when_in_column
 
 _QUARTER = re.compile(r"(?:q|t|qtr|quarter|trimestre)([1-4])|([1-4])(?:st|nd|rd|th)?(?:q|qtr|quarter)")
 _MOST_CELLS = 150_000
