@@ -12,7 +12,7 @@ from playwright.async_api import Browser, Page, Request, async_playwright
 
 import hivdash
 from benchmarks.harness import gunicorn, launch_options, typed_sica
-from hivdash.web.names import address, link_name
+from hivdash.web.state.link_names import address, link_name
 
 SECONDS = 3
 # From the share of the drag's time to the share of the track.

@@ -15,7 +15,7 @@ from typing import Any
 from playwright.sync_api import Browser, sync_playwright
 
 from hivdash.models.declaration import Model
-from hivdash.web.offered import custom_model
+from hivdash.web.state.offered import custom_model
 
 ROOT = Path(__file__).parent.parent
 _QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]

@@ -12,10 +12,10 @@ import hivdash
 from benchmarks import baseline
 from benchmarks.harness import slider_move, typed_sica
 from hivdash.models.declaration import Model
-from hivdash.web import link
 from hivdash.web.app import create_app
-from hivdash.web.frame import frame_key
-from hivdash.web.names import as_link, carried, link_name
+from hivdash.web.page.frame import frame_key
+from hivdash.web.state import link
+from hivdash.web.state.link_names import as_link, carried, link_name
 
 Timer = Callable[[float], float]
 

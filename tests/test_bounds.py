@@ -13,7 +13,9 @@ import hivdash
 from benchmarks.harness import callback_body, slider_move
 from hivdash import errors
 from hivdash.deadline import time_limit
-from hivdash.web import capacity, link, page
+from hivdash.web import capacity
+from hivdash.web.routes import channels
+from hivdash.web.state import link
 from tests.test_links import open_link
 
 TABLE = b"Year,HIV\n1990,1\n1993,3\n1996,6\n"
@@ -62,10 +64,10 @@ def test_many_faults_get_a_short_answer(client):
 
 @pytest.mark.parametrize(("pause", "busy"), [(0.4, False), (0.8, True)])
 def test_a_slow_server_is_not_blamed_on_the_value(client, monkeypatch, pause, busy):
-    frame, apply = open_link("media")["frame"], page.edits.apply
+    frame, apply = open_link("media")["frame"], channels.edits.apply
     monkeypatch.setattr(capacity, "LIVE_SECONDS", 0.3)
     monkeypatch.setattr(capacity, "_LIVE_WAITING", 0.7 if busy else 600)
-    monkeypatch.setattr(page.edits, "apply", lambda *given: time.sleep(pause) or apply(*given))
+    monkeypatch.setattr(channels.edits, "apply", lambda *given: time.sleep(pause) or apply(*given))
     reply = reply_to(client, slider_move("media", "beta", 0.9123, frame))
     assert reply.get("busy") if busy else (reply["errors"], reply["settings"]) == ({}, {"beta": "0.9123"})
 

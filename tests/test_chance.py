@@ -10,7 +10,8 @@ from scipy import stats
 
 import hivdash
 from hivdash.analysis.chance.stochastic import share_interval
-from hivdash.web import jobs, page
+from hivdash.web.components import jobs
+from hivdash.web.routes import channels
 
 BIRTH_DEATH = "infected: X\nb = 1.5; d = 1\nX(0) = 2\n-> X: b*X\nX -> : d*X\nhorizon: 3"
 IMMIGRATION = "a = 3; d = 1\nX(0) = 0\n-> X: a\nX -> : d*X\nhorizon: 3"
@@ -156,7 +157,7 @@ def test_the_picture_does_not_depend_on_where_the_job_pauses(monkeypatch):
         request, steps = {"job": "chance", "model": "media", "settings": [["t_end", "5"], ["init.Y_H", "1"]]}, []
         while not steps or steps[-1]["carry"]:
             steps.append(
-                json.loads(json.dumps(page.job_step(request | {"carry": steps[-1]["carry"] if steps else None})))
+                json.loads(json.dumps(channels.job_step(request | {"carry": steps[-1]["carry"] if steps else None})))
             )
         return steps
 
@@ -174,6 +175,6 @@ def test_the_picture_does_not_depend_on_where_the_job_pauses(monkeypatch):
     ],
 )
 def test_the_verdict_says_when_less_than_one_person_is_infected(settings, is_said):
-    reply = page.check({"model": "media", "settings": [[name, str(x)] for name, x in settings.items()]})
+    reply = channels.check({"model": "media", "settings": [[name, str(x)] for name, x in settings.items()]})
     verdict = str(reply["regions"]["verdict"])
     assert ("below one person" in verdict) == ("Try Chance" in verdict) == is_said

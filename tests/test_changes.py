@@ -12,9 +12,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.web import page
-from hivdash.web.charts import unpack
-from hivdash.web.sections.snippet import snippet
+from hivdash.web.components.charts import unpack
+from hivdash.web.page.snippet import snippet
+from hivdash.web.routes import channels
 from tests.cases import MODELS, typed
 from tests.peers import assert_same, in_python, in_roadrunner, in_xppaut
 from tests.test_custom import alerts, finished, nodes
@@ -24,7 +24,7 @@ PAUSE = {"beta@10": 0.5, "beta@30": 1.33, "mu@30": 0.002}
 
 
 def live(model, query, *edits):
-    return page.live({"model": model, "settings": parse_qsl(query), "edits": list(edits), "frame": None})
+    return channels.live({"model": model, "settings": parse_qsl(query), "edits": list(edits), "frame": None})
 
 
 def test_a_run_is_the_runs_of_its_stages_end_to_end(client):
@@ -112,7 +112,7 @@ def test_every_tab_uses_the_changes_or_says_so(model):
         assert "imed change" in json.dumps(content) or "Without the changes" in json.dumps(content), place
     request = {"model": model, "settings": parse_qsl(change)}
     assert not alerts([finished(request, job) for job in ("uncertainty", "share", "play")])
-    exec(snippet(page.opened(request)[0]), names := {})
+    exec(snippet(channels.opened(request)[0]), names := {})
     assert len(names["scenario"].changes) == 1
 
 

@@ -8,7 +8,7 @@ import hivdash
 from benchmarks.harness import typed_sica
 from hivdash.control import solve as control
 from hivdash.control.plans import Planner
-from hivdash.web import page
+from hivdash.web.routes import channels
 from tests.cases import REFERENCE, UNDELAYED, draws, typed
 
 MEDIA = hivdash.scenario("media")
@@ -154,7 +154,7 @@ def test_the_planner_does_not_withhold_treatment(model, lever):
 def test_a_plan_that_counts_the_treated_says_so():
     def shown(text):
         request = {"job": "control", "model": "custom", "settings": [("model", text), ("tab", "control")]}
-        return str(page.job_step(request)["content"])
+        return str(channels.job_step(request)["content"])
 
     text = hivdash.model_text(hivdash.MODELS["treatment"])
     assert "as a burden" not in shown(text)

@@ -12,9 +12,12 @@ import pytest
 
 import hivdash
 from hivdash.caches import MOST_MODELS
-from hivdash.web import capacity, lessons, link, offered, page
-from hivdash.web.packing import packed
-from hivdash.web.sections.snippet import snippet
+from hivdash.web import capacity
+from hivdash.web.lessons import files as lessons
+from hivdash.web.page.snippet import snippet
+from hivdash.web.routes import channels
+from hivdash.web.state import link, offered
+from hivdash.web.state.packing import packed
 from tests.cases import EXPECTED, TEXTS, age_groups, typed
 from tests.test_lessons import FORMAT_1
 from tests.test_links import PLACES
@@ -53,9 +56,9 @@ def alerts(tree):
 
 
 def finished(request, job):
-    reply = page.job_step(request | {"job": job})
+    reply = channels.job_step(request | {"job": job})
     while reply["carry"] is not None:
-        reply = page.job_step(request | {"job": job, "carry": json.loads(json.dumps(reply["carry"]))})
+        reply = channels.job_step(request | {"job": job, "carry": json.loads(json.dumps(reply["carry"]))})
     return reply["content"]
 
 
@@ -69,7 +72,7 @@ def test_every_tab_works_or_says_why_not(name, unhurried):
     text, slow = (TEXTS | ODD)[name], name == "thirty states"
     for place in PLACES:
         request = request_for(text, f"{place}&pin1=p&fan=1&samples=30")
-        reply = page.live(request)
+        reply = channels.live(request)
         assert reply["ignored"] == [] and alerts(reply["regions"]) == [], place
         contents = [reply["regions"]["content"]]
         for _, props, *_ in nodes(contents[0], "Job"):
@@ -84,7 +87,7 @@ def test_every_tab_works_or_says_why_not(name, unhurried):
         assert shown or alerts(contents) or (slow and "control" in place), place
     for mode in ("projector", "embed"):
         request = request_for(text, f"mode={mode}&scale=log")
-        assert list(nodes(page.live(request)["regions"], "Chart"))
+        assert list(nodes(channels.live(request)["regions"], "Chart"))
 
 
 def test_the_routes_take_a_text(client):
@@ -113,7 +116,7 @@ def test_the_routes_take_a_text(client):
 
 def test_parameters_collide_with_nothing():
     query = "p.T=8&p.x=2&p.to=3&p.si=2&p.t_end=3&t_end=7&T=9&x=N&vary=to&to=5&pin1=a&pin1.p.T=1"
-    reply = page.live(request_for(CLASHING, query, edits=[("p.x", "4")]))
+    reply = channels.live(request_for(CLASHING, query, edits=[("p.x", "4")]))
     assert reply["ignored"] == [] and reply["settings"] == dict(parse_qsl(query)) | {
         "model": packed(CLASHING),
         "p.x": "4",
@@ -124,7 +127,7 @@ def test_parameters_collide_with_nothing():
 
 
 def test_a_bad_text_is_shown_with_its_fault_and_the_link_is_kept():
-    reply = page.live(request_for("k = 1\nS' = (k", "p.k=2"))
+    reply = channels.live(request_for("k = 1\nS' = (k", "p.k=2"))
     assert alerts(reply["regions"]) == ["Line 2: the bracket “(” is left open; close it with “)”."]
     assert reply["settings"] == {"model": "k = 1\nS' = (k", "p.k": "2"}
 
@@ -135,7 +138,7 @@ def test_a_models_words_stay_text(unhurried):
         "T = 4", f'T = 4 "{label}" "<s>"'
     )
     request = request_for(f'{text} "{label}"', "pin1=p&samples=20")
-    trees = [page.live(request | {"settings": request["settings"] + parse_qsl(place)}) for place in PLACES]
+    trees = [channels.live(request | {"settings": request["settings"] + parse_qsl(place)}) for place in PLACES]
     trees += [finished(request, job) for job in ("diagram", "map", "control", "uncertainty")]
     figures = json.dumps([(chart[1]["data"], chart[1]["layout"]) for chart in nodes(trees, "Chart")])
     assert "&lt;a href" in figures and not any(tag in figures for tag in ("<a ", "<i>", "<u>", "<s>", "(<b>)"))
@@ -154,7 +157,7 @@ def test_a_host_can_turn_custom_off(client, monkeypatch):
     monkeypatch.setenv("HIVDASH_CUSTOM", "off")
     response = client.get("/api/v1/custom/analysis.json?" + urlencode({"model": TEXTS["sica"]}))
     assert response.status_code == 404 and "turned off" in response.json["error"]
-    assert "turned off" in alerts(page.live(request_for(TEXTS["sica"]))["regions"])[0]
+    assert "turned off" in alerts(channels.live(request_for(TEXTS["sica"]))["regions"])[0]
 
 
 @pytest.mark.parametrize(("padding", "most"), [(0, MOST_MODELS), (25_000, 2)])
@@ -163,7 +166,7 @@ def test_models_from_links_are_let_go(padding, most):
     for i in range(2 * MOST_MODELS):
         text = f"{TEXTS['closed']}k = {i}\n#{'.' * padding}"
         for place in ("pin1=p", "tab=model", "tab=control"):
-            page.live(request_for(text, place))
+            channels.live(request_for(text, place))
         seen.append(weakref.ref(offered.model_for("custom", {"model": text})))
     gc.collect()
     assert [model() is not None for model in seen] == [False] * (len(seen) - most) + [True] * most
@@ -178,7 +181,7 @@ def test_a_folder_adds_to_the_picker_and_lessons_can_use_it(client, monkeypatch,
     )
     (tmp_path / "mine.toml").write_text(lesson.replace('"beta=0.1"', '"p.beta=0.1"'), "utf-8")
     monkeypatch.setenv("HIVDASH_MODELS", str(tmp_path))
-    header = page.live({"model": "media", "settings": [], "edits": [], "frame": None})["regions"]["header"]
+    header = channels.live({"model": "media", "settings": [], "edits": [], "frame": None})["regions"]["header"]
     assert {"cape-verde", "clash"} <= {node[1]["to"] for node in nodes(header, "Go")}
     for name in ("beta", "p.beta"):
         assert client.get(f"/api/v1/cape-verde/analysis.json?{name}=1.504").json["r0"] == pytest.approx(8.196652622)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import hivdash
+from hivdash.figures.styles import styles
 from hivdash.web.serving.static import ASSETS
-from hivdash.web.styles import styles
 from tests.cases import MODELS, typed
 
 # Machado, Oliveira and Fernandes, "A Physiologically-based Model for Simulation of Color Vision Deficiency".

@@ -7,9 +7,10 @@ import pytest
 import hivdash
 from hivdash.analysis.checks.text_warnings import slips
 from hivdash.papers.index import PAPERS
-from hivdash.web import lessons, page
-from hivdash.web.packing import packed, unpacked
-from hivdash.web.sections.editor import starters
+from hivdash.web.lessons import files as lessons
+from hivdash.web.routes import channels
+from hivdash.web.state.packing import packed, unpacked
+from hivdash.web.tabs.model.editor import starters
 from tests.cases import MODELS, TEXTS, typed
 from tests.test_custom import alerts, finished, nodes, request_for
 
@@ -92,7 +93,7 @@ def test_the_starters_show_what_they_say():
 
 def edit_to(text, model="media", **settings):
     pairs = [("tab", "model"), ("part", "edit"), *settings.items()]
-    return page.live({"model": model, "settings": pairs, "edits": [("model", text)], "frame": None})
+    return channels.live({"model": model, "settings": pairs, "edits": [("model", text)], "frame": None})
 
 
 def test_a_fault_offers_its_cures():
@@ -122,7 +123,7 @@ def test_a_link_holds_the_text_and_says_when_it_is_cut_off(client):
     assert len(whole) < 0.9 * len(TEXTS["sica"]) + 100
     assert client.get(f"/api/v1/custom/analysis.json?model={whole}").json["r0"] == pytest.approx(4.0983, abs=1e-4)
     for length in range(len(whole) - 4):
-        assert "cut off" in alerts(page.live(request_for(whole[:length]))["regions"])[0]
+        assert "cut off" in alerts(channels.live(request_for(whole[:length]))["regions"])[0]
     damaged = whole[:50] + "AB"[whole[50] == "A"] + whole[51:]
     for text, words in ((damaged, "damaged"), ("z2" + whole[2:], "later hivdash"), (packed(" " * 10**7), "too long")):
         assert words in client.get(f"/api/v1/custom/analysis.json?model={text}").json["error"]

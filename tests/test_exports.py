@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.web.sections.editor import starters
+from hivdash.web.tabs.model.editor import starters
 from tests.cases import MODELS, TEXTS, age_groups, typed
 from tests.peers import assert_same, in_python, in_roadrunner, in_xppaut
 

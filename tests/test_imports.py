@@ -10,7 +10,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.web import offered
+from hivdash.web.state import offered
 from tests.peers import assert_same, in_roadrunner, in_xppaut
 
 FILES = Path(__file__).with_name("models")

@@ -4,8 +4,9 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 import hivdash
-from hivdash.web import lessons, page
-from hivdash.web.lessons import LESSONS
+from hivdash.web.lessons import files as lessons
+from hivdash.web.lessons.files import LESSONS
+from hivdash.web.routes import channels
 
 STEPS = [(lesson, number) for lesson in LESSONS.values() for number in range(1, len(lesson.steps) + 1)]
 # A file as format 1 was released. It must go on loading unchanged.
@@ -52,7 +53,7 @@ def test_every_step_says_what_the_model_does(client, lesson, number):
     if step.goal:
         assert step.unmet(step.before) and step.unmet(step.after) is None
     target = urlsplit(client.get(f"/lesson/{lesson.name}/{number}").location)
-    reply = page.live({"model": target.path[1:], "settings": parse_qsl(target.query), "edits": [], "frame": None})
+    reply = channels.live({"model": target.path[1:], "settings": parse_qsl(target.query), "edits": [], "frame": None})
     assert reply["ignored"] == [] and reply["settings"].items() >= step.before.settings.items()
     assert step.title in str(reply["regions"]["lesson"]).replace("\\'", "'")
 

@@ -7,17 +7,19 @@ import pytest
 
 import hivdash
 from hivdash.numbers import parse_number
-from hivdash.web import charts, link, page
-from hivdash.web.options import options_of
-from hivdash.web.sections.snippet import snippet
-from hivdash.web.tabs import PARTS, TABS
+from hivdash.web.components import charts
+from hivdash.web.page.snippet import snippet
+from hivdash.web.routes import channels
+from hivdash.web.state import link
+from hivdash.web.state.options import options_of
+from hivdash.web.state.tab_names import PARTS, TABS
 from tests.cases import MODELS, draws
 
 PLACES = [f"tab={tab}" + (f"&part={part}" if part else "") for tab in TABS for part in PARTS.get(tab, [None])]
 
 
 def open_link(model, query="", edits=(), frame=None):
-    return page.live({"model": model, "settings": parse_qsl(query, True), "edits": list(edits), "frame": frame})
+    return channels.live({"model": model, "settings": parse_qsl(query, True), "edits": list(edits), "frame": frame})
 
 
 def view_of(model, query):

@@ -11,7 +11,8 @@ import hivdash
 from hivdash.analysis.diagrams.regime_map import OUTCOMES
 from hivdash.analysis.long_run.attractor import follow
 from hivdash.solvers.contours import enclosed
-from hivdash.web import lessons, page
+from hivdash.web.lessons import files as lessons
+from hivdash.web.routes import channels
 from tests.cases import PUBLISHED, TEXTS, draws, started_at, typed
 from tests.test_custom import finished, nodes
 from tests.test_links import open_link, view_of
@@ -180,7 +181,7 @@ def test_during_a_drag_the_sentence_claims_only_what_is_known():
     dragged = open_link(model, query, [("tau", "1.461")])
     said = str(dragged["regions"]["verdict"])
     assert dragged["provisional"] and "can settle" in said and "following this start" in said
-    checked = page.check({"model": model, "settings": list(dragged["settings"].items())})["regions"]
+    checked = channels.check({"model": model, "settings": list(dragged["settings"].items())})["regions"]
     assert "from this start waves come every 6.2" in str(checked["verdict"])
     phase = next(chart for chart in nodes(checked, "Chart") if chart[1]["name"] == "phase")
     assert {"Cycle", "Unstable cycle"} <= {trace.get("name") for trace in phase[1]["data"]}

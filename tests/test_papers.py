@@ -4,7 +4,7 @@ import pytest
 import hivdash
 from hivdash.papers import awareness, media, programs
 from hivdash.papers.index import PAPERS, findings
-from hivdash.web import link
+from hivdash.web.state import link
 from tests.cases import draws
 
 HOLDS, PART, OPEN, AMEND = "holds", "holds in part", "inconclusive", "needs amending"

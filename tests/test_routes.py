@@ -8,8 +8,8 @@ import pytest
 
 import hivdash
 from benchmarks.harness import callback_body, slider_move
-from hivdash.web import edits
 from hivdash.web.capacity import heavy_work
+from hivdash.web.state import edits
 from tests.cases import PUBLISHED, REFERENCE
 
 

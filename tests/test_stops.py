@@ -11,11 +11,13 @@ from benchmarks.harness import typed_sica
 from hivdash.analysis.equilibria.stability import analyse_together
 from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.deadline import check_deadline
-from hivdash.web import capacity, charts, page, stops
+from hivdash.web import capacity
 from hivdash.web.app import create_app
-from hivdash.web.bundle import Bundle
-from hivdash.web.markup import chart_text
-from hivdash.web.names import carried, link_name
+from hivdash.web.components import charts
+from hivdash.web.components.markup import chart_text
+from hivdash.web.routes import channels, stops
+from hivdash.web.routes.bundle import Bundle
+from hivdash.web.state.link_names import carried, link_name
 from tests.cases import typed
 
 
@@ -52,14 +54,14 @@ def assert_as_single_moves(model, settings, slider, texts):
     asked, bundle = fetched(model, settings, slider, texts)
     assert list(bundle["stops"]) + bundle["unreached"] == texts
     for text in list(bundle["stops"])[::3]:
-        single = page.live(asked | {"edits": [(slider, text)], "frame": None})
+        single = channels.live(asked | {"edits": [(slider, text)], "frame": None})
         accepted = asked | {"settings": list(single["settings"].items())}
         ours, theirs = bundle["pieces"][bundle["stops"][text]["regions"]["verdict"]], single["regions"]["verdict"]
         if (tags := {each[1]["data-outcome"] for each in (ours, theirs)}) == {theirs[1]["data-outcome"]}:
             assert words_of(ours[3]) == words_of(theirs[3])
         else:  # one run can show its end a little sooner than the other
-            assert tags == {"checking", page.check(accepted)["regions"]["verdict"][1]["data-outcome"]}
-        view, chart = page.opened(accepted)[0], cards(bundle, text)["time-series"][1]
+            assert tags == {"checking", channels.check(accepted)["regions"]["verdict"][1]["data-outcome"]}
+        view, chart = channels.opened(accepted)[0], cards(bundle, text)["time-series"][1]
         t = bundle["curves"][chart["x"]]
         assert t[-1] == pytest.approx(view.units.clock(view.run.t[-1]), rel=1e-5)
         times, picked = np.unique((t - t[0]) / (t[-1] - t[0]) * view.run.t[-1], return_index=True)

@@ -6,7 +6,7 @@ import { state } from "./store.js";
 let timer;
 let lastWritten = 0;
 
-const LONGEST_LINK = 4000; // as in hivdash/web/sections/share.py
+const LONGEST_LINK = 4000; // as in hivdash/web/page/share.py
 
 /** Settings that a server would refuse for their length go after a #, which a browser keeps to itself. */
 export function address() {

@@ -1,4 +1,4 @@
-// Reads the server's answer for many stops of a slider; hivdash/web/bundle.py gives the format.
+// Reads the server's answer for many stops of a slider; hivdash/web/routes/bundle.py gives the format.
 
 /**
  * What the page shows at one stop. A card that was out of sight is a "Kept" node.

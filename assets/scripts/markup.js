@@ -1,4 +1,4 @@
-// Turns the server's markup (see hivdash/web/markup.py) into React elements.
+// Turns the server's markup (see hivdash/web/components/markup.py) into React elements.
 import { h } from "./react.js";
 
 /** @typedef {[string, Record<string, any>, ...unknown[]] | string | number | null} Markup */

@@ -10,8 +10,7 @@ from typing import IO, TYPE_CHECKING, Any, Literal
 from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, SettingError
 from hivdash.numbers import is_whole, quoted
-from hivdash.tables import grouping
-from hivdash.tables import hints as wording
+from hivdash.tables import grouping, hints
 from hivdash.tables.cells import Decimal, folded, tidy
 from hivdash.tables.choices import ChoiceNeeded, Choices
 from hivdash.tables.crossed import uncrossed
@@ -109,7 +108,7 @@ class Reader:
         return {name: hint_for(self.parts[name]) for name in list(self._bounds)[:100]}
 
     def adult_set(self) -> dict[str, str]:
-        return wording.adult_set(self.hints()) if self.parts else {}
+        return hints.adult_set(self.hints()) if self.parts else {}
 
     def _without_a_time(self, table: Table) -> list[Skipped]:
         column = self._place_columns[id(table)]

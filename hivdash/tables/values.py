@@ -8,8 +8,7 @@ from typing import NamedTuple
 from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.numbers import quoted
-from hivdash.tables import cells
-from hivdash.tables import hints as wording
+from hivdash.tables import cells, hints
 from hivdash.tables.cells import Cell, Decimal, tidy
 from hivdash.tables.choices import ChoiceNeeded, Choices
 from hivdash.tables.grouping import Part
@@ -55,13 +54,13 @@ def _number(cell: Cell, mark: Decimal | None) -> float | None:
 
 
 def hint_for(part: Part, mark: Decimal | None = ".") -> str | None:
-    said, own = wording.phrases(part), [cell for _, _, cell in part.entries()]
+    said, own = hints.phrases(part), [cell for _, _, cell in part.entries()]
     said[0] += " %" * any("%" in cell for cell in own if isinstance(cell, str))
-    hint = wording.likely_measure(said, part.table.header, 0)
+    hint = hints.likely_measure(said, part.table.header, 0)
     if hint in (None, "fraction"):  # then the size of the values may tell
         alike = _others(part, part.columns) if part.name == part.table.header[part.columns[0]] or not part.name else []
         largest = max((_number(cell, mark) or 0 for cell in {*own, *alike}), default=0)
-        hint = wording.likely_measure(said, part.table.header, largest)
+        hint = hints.likely_measure(said, part.table.header, largest)
     return hint
 
 
@@ -86,10 +85,10 @@ def _bounds(cell: Cell, beside: list[Cell | None], mark: Decimal | None) -> Boun
 def series_in(
     part: Part, bounds: dict[str, Part], separator: str, decimal: Decimal | None, keeps_repeats: bool, choices: Choices
 ) -> Series:
-    table, entries, said = part.table, list(part.entries()), wording.phrases(part)
+    table, entries, said = part.table, list(part.entries()), hints.phrases(part)
     mark = decimal or _decimal(part, [cell for _, _, cell in entries], separator)
     line_of_times = timeline([time for _, time, _ in entries], table.kind, table.counted)
-    factor, unit = wording.multiple(said)
+    factor, unit = hints.multiple(said)
     ends = [bounds[side].entries() if side in bounds else () for side in ("low", "high")]
     is_beside = all(each.rows is part.rows for each in bounds.values())
     limits = [{(line * is_beside, time): cell for line, time, cell in each} for each in ends]
@@ -142,7 +141,7 @@ def series_in(
         tuple(point[0] for point in points),
         tuple(point[1] for point in points),
         tuple(skipped),
-        wording.description(said),
+        hints.description(said),
         hint_for(part, mark),
         tuple(notes),
         low=lows * has_bounds,

@@ -10,23 +10,23 @@ from typing import Any
 from dash import Dash, Input, Output, html
 
 from hivdash.errors import Busy, InputError
-from hivdash.web import page, stops
-from hivdash.web.api import api
-from hivdash.web.bounds import bounded
 from hivdash.web.capacity import share_one_heap
-from hivdash.web.dash_parts import App, Channel, Region
-from hivdash.web.markup import sentence
-from hivdash.web.offered import offered
+from hivdash.web.components.markup import sentence
+from hivdash.web.routes import channels, stops
+from hivdash.web.routes.api import api
+from hivdash.web.routes.bounds import bounded
+from hivdash.web.serving.dash_parts import App, Channel, Region
 from hivdash.web.serving.paths import add_paths, normal_prefix
 from hivdash.web.serving.security import secure
 from hivdash.web.serving.static import ASSETS, StaticFiles
+from hivdash.web.state.offered import offered
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
 <head>{%metas%}<title>{%title%}</title>{%favicon%}{%css%}</head>
 <body><noscript>hivdash needs JavaScript.</noscript>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
 </html>"""
-_CHANNELS = {"live": page.live, "checks": page.check, "jobs": page.job_step}
+_CHANNELS = {"live": channels.live, "checks": channels.check, "jobs": channels.job_step}
 
 logger = logging.getLogger(__name__)
 
@@ -93,6 +93,6 @@ def _warm_up() -> None:
     for name in offered():
         for tab in ("explore", "model"):
             with suppress(Busy):
-                page.live({"model": name, "settings": [("tab", tab)], "edits": [], "frame": None})
+                channels.live({"model": name, "settings": [("tab", tab)], "edits": [], "frame": None})
     gc.set_threshold(20_000)  # a reply is thousands of small objects, nearly all freed at once
     gc.freeze()  # collections then skip the libraries' objects, and forked workers go on sharing them

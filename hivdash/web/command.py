@@ -32,8 +32,8 @@ def main() -> None:
     os.environ.update({f"HIVDASH_{name}": value for name, value in chosen.items() if value})
     try:
         from hivdash.web.app import create_app  # reads the lessons, so it comes after the folders are set
-        from hivdash.web.offered import offered
         from hivdash.web.serving.local import local_server
+        from hivdash.web.state.offered import offered
 
         app = create_app()
         for name in (name for name, model in offered().items() if any(note.text == UNASKED for note in model.notes)):

@@ -12,14 +12,14 @@ import plotly.graph_objects as go
 from hivdash.analysis.diagrams.bifurcation import Diagram
 from hivdash.analysis.runs.simulate import Trajectory
 from hivdash.models.scenario import Scenario
-from hivdash.web import link
-from hivdash.web.charts import unpack
-from hivdash.web.markup import Node
-from hivdash.web.names import address, as_link
-from hivdash.web.sections.diagram import whole_chart
-from hivdash.web.sections.time_series import run_chart
+from hivdash.web.components.charts import unpack
+from hivdash.web.components.markup import Node
+from hivdash.web.components.time_series import run_chart
 from hivdash.web.serving.static import ASSETS
-from hivdash.web.view import View
+from hivdash.web.state import link
+from hivdash.web.state.link_names import address, as_link
+from hivdash.web.state.view import View
+from hivdash.web.tabs.stability.diagram import whole_chart
 
 
 @cache

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.harness import free_port, serving
-from hivdash.web.packing import unpacked
+from hivdash.web.state.packing import unpacked
 from tests.cases import TEXTS
 
 

@@ -8,8 +8,8 @@ from playwright.sync_api import expect
 
 import hivdash
 from benchmarks.harness import typed_sica
-from hivdash.web.bundle import Bundle
-from hivdash.web.names import address
+from hivdash.web.routes.bundle import Bundle
+from hivdash.web.state.link_names import address
 
 CALLBACKS = "**/_dash-update-component*"
 # After the next paint: the value in the box, the verdict, and the last point of the first curve.

@@ -1,4 +1,4 @@
-// Makes a figure for Plotly from the server's (see hivdash/web/charts.py), in a theme and at a scale.
+// Makes a figure for Plotly from the server's (see hivdash/web/components/charts.py), in a theme and at a scale.
 
 /** @typedef {(number | string | null)[] | Float64Array | {dtype: "f4" | "f8", bdata: string}} Values */
 /** @typedef {{x?: Values | null, y: Values, name?: string} & Record<string, any>} Trace */

@@ -8,7 +8,7 @@ import { Marks } from "./chart.js";
 import { Failure, Guarded } from "./guard.js";
 
 /**
- * See `placeholder` in hivdash/web/jobs.py.
+ * See `placeholder` in hivdash/web/components/jobs.py.
  * @param {{name: string, label: string, version: string, manual?: boolean, upload?: boolean, marks?: object[], wide?: boolean, tall?: boolean}} props
  */
 export function Job({ name, label, version: inputs, manual, upload = false, marks = [], wide, tall }) {

@@ -8,7 +8,7 @@ from flask import Flask, Response, jsonify, redirect, request
 
 from hivdash.errors import InputError
 from hivdash.numbers import quoted
-from hivdash.web.lessons import LESSONS
+from hivdash.web.lessons.files import LESSONS
 
 Application = Callable[[dict[str, Any], Any], Iterable[bytes]]
 _PAGE = re.compile(r"/*[^/.]*/*")  # a mistyped model's name gets the page too, which says so

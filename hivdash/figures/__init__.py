@@ -1,0 +1,1 @@
+"""Charts as plain data, in Plotly's form but without Plotly."""

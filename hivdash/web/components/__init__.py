@@ -1,0 +1,1 @@
+"""What every part of the page is built from: markup, charts and the places of slow jobs."""

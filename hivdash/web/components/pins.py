@@ -1,0 +1,92 @@
+"""Pinned scenarios, and how the live one differs from them."""
+
+import numpy as np
+
+from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.whatif.comparison import Summary, summarise
+from hivdash.numbers import readable
+from hivdash.web.components import charts
+from hivdash.web.components.markup import Node, box, button, chart_text, el, figure, note, table
+from hivdash.web.components.time_series import Panels
+from hivdash.web.state.link_names import as_link
+from hivdash.web.state.options import MAX_NAME, PINS
+from hivdash.web.state.view import View
+
+DIFFERENCES = "Differences"
+
+
+def pins(view: View) -> Node:
+    chips = []
+    for slot, pin in view.pins.items():
+        removal = dict.fromkeys([slot, *as_link(view.model, pin.changed, f"{slot}.")])
+        chips.append(
+            el(
+                "div.pin",
+                box(view, slot, f"Name of pin {slot[-1]}", words=True, quiet=True, maxLength=MAX_NAME),
+                button("Restore", view.resetting(pin.changed), aria_label=f"Restore {view[slot]}"),
+                button("✕", removal, aria_label=f"Remove {view[slot]}"),
+                key=slot,
+            )
+        )
+    free = next((slot for slot in PINS if slot not in view.pins), None)
+    edits = as_link(view.model, view.scenario.changed, f"{free}.")
+    hint = (
+        "Pinned curves stay behind the live ones." if free else f"At most {len(PINS)} pins; remove one to add another."
+    )
+    add = button("Pin this scenario", edits | {str(free): ""}, disabled=not free)
+    return el("div.row.wide.pins", add, chips, el("span.note", hint), key="pins")
+
+
+def cells(view: View, summary: Summary) -> list[float | None]:
+    people = view.units.people
+    totals = [None if total is None else total * people for total in (summary.infections, summary.deaths)]
+    return [
+        summary.r0,
+        summary.peak * people,
+        view.units.clock(summary.peak_time),
+        None if summary.endemic_prevalence is None else 100 * summary.endemic_prevalence,
+        *totals,
+    ]
+
+
+def differences(view: View) -> list[Node]:
+    if not view.pins:
+        return []
+    live = summarise(view.run)
+    now = cells(view, live)
+    rows = [["Now", *map(figure, now), figure(None)]]
+    for slot, run in view.pinned_runs.items():
+        summary = summarise(run)
+        then, averted = cells(view, summary), live.averted_since(summary)
+        changes = [None if a is None or b is None else a - b for a, b in zip(now, then, strict=True)]
+        rows.append([view[slot], *map(figure, then), figure(None if averted is None else averted * view.units.people)])
+        rows.append([el("span.muted", f"Now minus {view[slot]}"), *(figure(c, 3) for c in changes), figure(None)])
+    header = ["Scenario", "R₀", "Peak", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
+    explanation = note(
+        charts.with_unit(
+            f"Totals cover {view.units.duration(view.scenario.t_end)}", view.units.people_name, "{}, in {}"
+        )
+        + ".",
+        f"The peak and the deaths, from any cause, are of those {view.words.cases}.",
+        "A run that stops early has no totals.",
+    )
+    return [table(DIFFERENCES, [*header, "Infections", "Deaths", "Infections averted now"], rows, explanation)]
+
+
+def content(view: View) -> list[Node]:
+    model, cases = view.model, view.words.cases
+
+    def curve(run: Trajectory) -> np.ndarray:
+        return (run.infected if model.infected else run.states[:, model.focus]) * view.units.people
+
+    panels = Panels(
+        view, [charts.with_unit(cases[0].upper() + cases[1:], view.units.people_name, "{} ({})")], view.run.stopped_at
+    )
+    panels.add_pins(0, curve, "--ink", chart_text(cases))
+    panels.add_baseline(0, curve, "--infected")
+    panels.add(0, view.run.t, curve(view.run), "Now", "--infected")
+    summary = f"Now the curve peaks at {readable(view.run.peak[1] * view.units.people)}; {len(view.pins)} pinned."
+    caption = None if view.pins else "Pin the scenario, then move a slider to compare the two."
+    title = f"{'People' if view.words.population == 'people' else 'Total'} {cases}"
+    chart = charts.chart("compare", title, summary, *panels.figure(), size="wide short", caption=caption)
+    return [pins(view), chart, *differences(view)]

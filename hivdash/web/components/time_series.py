@@ -1,0 +1,169 @@
+"""The states against time, in stacked panels."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hivdash.analysis.equilibria.stability import Equilibrium
+from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.figures.styles import Panel, panels, styles
+from hivdash.numbers import readable
+from hivdash.web.components import charts, timed_changes
+from hivdash.web.components.charts import Trace, line, on_panel, pack
+from hivdash.web.components.markup import Node, button, chart_text, literal, switch
+from hivdash.web.state.options import PINS
+from hivdash.web.state.view import View
+
+_FARTHEST_LEVEL = 2.0
+PIN_DASHES = dict(zip(PINS, ("longdash", "dashdot", "longdashdot", "dash"), strict=True))
+_SCALES = {"linear": "Linear", "log": "Log"}
+_SCALE_SWITCHES = {each: switch("scale", "Scale", _SCALES, each) for each in _SCALES}
+_CHANCE_SWITCHES = [button("Chance", {"chance": None if on else "1"}, aria_pressed=on) for on in (False, True)]
+
+
+class Panels:
+    """Collects curves in stacked panels, and gives each an axis that fits them on the view's scale."""
+
+    def __init__(self, view: View, titles: Sequence[str], stopped_at: float | None = None) -> None:
+        self._stopped_at = stopped_at
+        self.view, self.titles, self.log = view, titles, view["scale"] == "log"
+        self.data: list[Trace] = []
+        self._most, self._lowest = [0.0] * len(titles), [0.0] * len(titles)
+        self._least = [np.inf] * len(titles)  # above 0
+
+    def add(self, panel: int, t: np.ndarray | None, y: np.ndarray, name: str, *style: Any, **more: Any) -> None:
+        """With `t` None the curve uses the chart's shared times."""
+        if t is not None:
+            drawn = charts.outline(y)
+            t, y = t[drawn], y[drawn]
+        most, lowest = float(np.fmax.reduce(y, initial=0.0)), float(np.fmin.reduce(y, initial=0.0))
+        self._most[panel], self._lowest[panel] = max(self._most[panel], most), min(self._lowest[panel], lowest)
+        if self.log:
+            y = np.where(y > 1e-300, y, np.nan)
+            # A curve that starts at 0 rises through endless decades; those must not set the scale.
+            shown = y[len(y) // 12 :] if np.isnan(y[0]) else y
+            self._least[panel] = min(self._least[panel], np.fmin.reduce(shown, initial=np.inf))
+        compact = not self.log and (1e-25 < most < 1e35 or most == 0)
+        x = t if t is None else charts.pack_times(self.view, t)
+        self.data.append(line(x, pack(y, compact), name, *style, **more) | on_panel(panel))
+
+    def level(self, panel: int, value: float, colour: str, name: str, listed: bool, **more: Any) -> None:
+        if listed or value <= _FARTHEST_LEVEL * self._most[panel]:  # one that is far above would flatten the curves
+            self._most[panel] = max(self._most[panel], value)
+        if value > 0:
+            self._least[panel] = min(self._least[panel], value)
+        ends, y = (
+            list(map(self.view.units.clock, (0.0, self.view.scenario.t_end))),
+            value if value or not self.log else None,
+        )
+        self.data.append(line(ends, [y, y], name, colour, "dot", 1.2, showlegend=listed, **on_panel(panel), **more))
+
+    def add_pins(self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, of: str) -> None:
+        for slot, run in self.view.pinned_runs.items():
+            name, listed = (literal(self.view[slot]), not any(t.get("legendgroup") == slot for t in self.data))
+            label = name if listed else f"{name}: {of}"
+            more = {"opacity": 0.55, "legendgroup": slot, "showlegend": listed, "meta": f"{name}: {of}"}
+            self.add(panel, run.t, curve(run), label, colour, PIN_DASHES[slot], 1.5, **more)
+
+    def add_baseline(
+        self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, listed: bool = True
+    ) -> None:
+        if run := self.view.baseline:
+            look = {"opacity": 0.4, "legendgroup": "baseline", "showlegend": listed}
+            self.add(panel, run.t, curve(run), "Without the changes", colour, "solid", 1.5, **look)
+
+    def figure(self, shares: Sequence[float] | None = None) -> tuple[list[Trace], dict[str, Any]]:
+        axes, notes = [], []
+        for i, (title, least, most) in enumerate(zip(self.titles, self._least, self._most, strict=True)):
+            logarithmic = self.log and least < np.inf
+            linear = charts.size_axis(title, most, self._lowest[i])
+            axes.append(charts.log_axis(title, least, most) if logarithmic else linear)
+            if self.log and not logarithmic:
+                place = {"xref": "paper", "yref": f"y{i + 1 if i else ''} domain", "x": 0.5, "y": 0.5}
+                notes.append({"text": "0 throughout, which a log scale cannot show", "showarrow": False, **place})
+        layout = {"xaxis": charts.time_axis(self.view, self.view.scenario.t_end), **charts.stacked(axes, shares)}
+        if (stop := self._stopped_at) is not None:
+            place = {"x": self.view.units.clock(stop), "yref": "paper", "y": 0.5, "xanchor": "left"}
+            notes.append({"text": " ◀ the run stops here", "showarrow": False, **place})
+        return self.data + charts.change_marks(self.view, axes, shares is not None), layout | {
+            "annotations": notes,
+            "hovermode": "x",
+        }
+
+
+def scaled(view: View, name: str, run: Trajectory) -> np.ndarray:
+    """A state of a run in the units shown."""
+    return run[name] * view.units.people
+
+
+def scale_switch(view: View) -> Node:
+    return _SCALE_SWITCHES[view["scale"]]
+
+
+def _panel_title(view: View, panel: Panel) -> str:
+    states = [view.model.states[i] for i in panel.states]
+    unit = view.unit_of(states[0]).removesuffix(" of capacity")
+    if panel.kind == "apart" and len(states) == 1 and unit:
+        return unit.capitalize()
+    if len(states) == 1 and not panel.is_whole and 0 < len(states[0].label) <= 12:
+        return states[0].label
+    if panel.kind == "apart" or not panel.is_whole:
+        symbols = ", ".join(state.symbol for state in states)
+        if len(symbols.replace("_", "")) <= 12 or panel.kind == "apart":
+            return symbols[:14]
+    kind = view.words.with_it if panel.kind == "infected" else view.words.without_it
+    return charts.with_unit(kind, unit, "{}\n({})")
+
+
+def peak_text(view: View) -> str:
+    (time, value), units, cases = view.run.peak, view.units, view.words.cases
+    if value == 0:
+        return f"Nobody is {cases}."
+    if time in (0, view.run.t[-1]):
+        return f"Highest at the {'end' if time else 'start'}: {units.amount(value)} {cases}."
+    return f"Peak: {units.amount(value)} {cases}, {units.moment(time)}."
+
+
+def states_chart(view: View) -> Node:
+    return run_chart(view, view.run, view.verdict.equilibrium, timed_changes.averted(view) or peak_text(view))
+
+
+def run_chart(
+    view: View, run: Trajectory, target: Equilibrium | None = None, caption: str = "", size: str = ""
+) -> Node:
+    """`target` is the equilibrium whose levels are marked."""
+    units, states, style, groups = view.units, view.model.states, styles(view.model), panels(view.model)
+    placed = [(place, i, states[i]) for place, group in enumerate(groups) for i in group.states]
+    stack = Panels(view, [_panel_title(view, group) for group in groups], run.stopped_at)
+    drawn = charts.outline(*run.states.T)
+    for place, _, state in placed:
+        stack.add_pins(place, partial(scaled, view, state.name), style[state.name][0], chart_text(state.symbol))
+    for place, i, state in placed:
+        stack.add(place, None, run.states[drawn, i] * units.people, chart_text(state.title), *style[state.name])
+    if target:
+        for place, _, state in placed:
+            if (level := target.state.get(state.name)) is not None:
+                label = chart_text(f"Equilibrium {state.symbol}")
+                stack.level(place, level * units.people, style[state.name][0], label, False, legendgroup="levels")
+        stack.data.append(line([None], [None], "Equilibrium level", "--muted", "dot", 1.2, legendgroup="levels"))
+    last = zip(states, run.states[-1], strict=True)
+    ends = ", ".join(f"{state.label or state.symbol} {readable(x * units.people)}" for state, x in last)
+    shares = [0.6 if group.kind == "apart" else 1.25 if group.kind == "infected" else 1 for group in groups]
+    return charts.chart(
+        "time-series",
+        "Over time",
+        f"{units.moment(run.t[-1]).capitalize()}: {ends}.",
+        *stack.figure(shares),
+        scale_switch(view),
+        view["tab"] == "explore" and _CHANCE_SWITCHES[bool(view["chance"])],
+        size=size or main_size(view),
+        x=charts.pack_times(view, run.t[drawn]),
+        caption=caption,
+    )
+
+
+def main_size(view: View) -> str:
+    """Of the two charts at the top of Explore."""
+    return "main roomy" if len(panels(view.model)) > 3 else "main"

@@ -1,0 +1,302 @@
+"""The download routes under /api/v1. They take the same settings as a link, but refuse any bad one."""
+
+import json
+import re
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from flask import Blueprint, Response, abort, request
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+
+from hivdash.analysis.chance import stochastic as chance
+from hivdash.analysis.checks.text_warnings import slips
+from hivdash.analysis.cycles.vector_field import PeriodicOrbit
+from hivdash.analysis.diagrams.bifurcation import bifurcation
+from hivdash.analysis.equilibria.stability import Equilibrium
+from hivdash.analysis.runs.simulate import MAX_POINTS, simulate
+from hivdash.control.problems import obstacle
+from hivdash.control.solve import optimal_control
+from hivdash.errors import Busy, InputError, SettingError
+from hivdash.formats import files
+from hivdash.formats.exports.catalogue import FORMATS, export_model
+from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
+from hivdash.models.declaration import Model
+from hivdash.papers.example import example_csv
+from hivdash.tables.choices import ChoiceNeeded
+from hivdash.tables.files import MAX_BYTES, TOO_LARGE
+from hivdash.tables.layout import Pointed
+from hivdash.tables.series import read_series
+from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
+from hivdash.web.state import link
+from hivdash.web.state.offered import TEXT, UnknownModel, allows_custom, model_for, require_custom
+from hivdash.web.state.option_kinds import Option, whole
+from hivdash.web.state.view import View
+
+api = Blueprint("api", __name__)
+_POINTS = whole(2, MAX_POINTS, 501)
+_EXPORTS = {each.suffix: name for name, each in FORMATS.items()}
+_HEAVY_POINTS = 20_001
+_SERIES_SETTINGS = ("place", "sheet", "series", "decimal", "repeats", *Pointed._fields)
+
+
+def _route(file: str) -> Any:
+    """A custom model that is too long for a link comes as the body of a POST."""
+    return api.route(f"/<model>/{file}", methods=["GET", "POST"])
+
+
+def _body(most: int, too_large: str) -> bytes:
+    if request.mimetype == "multipart/form-data":
+        raise InputError("send the file itself as the request's body, not as a form")
+    if (request.content_length or 0) > most:
+        raise InputError(too_large)
+    return request.get_data()
+
+
+def _model(name: str, settings: dict[str, str]) -> Model:
+    if request.method != "POST":
+        return model_for(name, settings)
+    if name != CUSTOM or TEXT in settings:
+        raise InputError(f"a body is a model's file, so it goes to /{CUSTOM}/ and without {TEXT}= in the query")
+    require_custom()
+    text, origins = files.translate(body := _body(files.MAX_BYTES, files.TOO_LARGE))
+    return replace(files.model_in(body), name=CUSTOM) if origins else model_for(name, {TEXT: text})
+
+
+def _json(content: dict[str, Any], status: int = 200) -> Response:
+    return Response(json.dumps(content, allow_nan=False), status, mimetype="application/json")
+
+
+def _listed(curves: Mapping[Any, np.ndarray]) -> dict[str, list[float]]:
+    return {str(name): curve.tolist() for name, curve in curves.items()}
+
+
+def _file(text: str, name: str, kind: str = "text/csv") -> Response:
+    return Response(text, mimetype=kind, headers={"Content-Disposition": f'attachment; filename="{name}"'})
+
+
+def _query() -> dict[str, str]:
+    settings, problems = link.collect(request.args.items(multi=True))
+    link.refuse(problems)
+    return settings
+
+
+def _view(model: str, allowed: Option = _POINTS) -> tuple[View, int]:
+    """The view and the number of points. Every route accepts `points`, so that one query serves them all."""
+    settings = _query()
+    try:
+        points = allowed.read(settings.pop("points")) if "points" in settings else allowed.default
+    except InputError as error:
+        raise SettingError("points", str(error)) from None
+    try:
+        with live_work():
+            view, problems = link.read(_model(model, settings), settings)
+    except UnknownModel as error:
+        abort(404, f"model: {error}")
+    link.refuse(problems)
+    return view, points
+
+
+def _equilibrium(each: Equilibrium) -> dict[str, Any]:
+    return {
+        "kind": each.kind,
+        "state": dict(each.state),
+        "eigenvalues": [[z.real, z.imag] for z in each.eigenvalues],
+        "verdict": each.verdict,
+        "prevalence": each.prevalence,
+        "oscillates": each.oscillates,
+        "period": each.period,
+        "halving_time": each.halving_time,
+    }
+
+
+@_route("trajectory.csv")
+def trajectory(model: str) -> Response:
+    view, points = _view(model)
+    with heavy_work() if points > _HEAVY_POINTS else nullcontext(), live_work():
+        run = simulate(view.scenario, points)
+        if run.status == "stopped":
+            return _json({"error": run.message, "stopped_at": run.stopped_at}, 422)
+        rows = (",".join(map(repr, row)) for row in np.column_stack([run.t, run.states]).tolist())
+        return _file("\n".join([",".join(("t", *view.model.state_names)), *rows, ""]), f"{model}-trajectory.csv")
+
+
+@_route("analysis.json")
+def analysis(model: str) -> Response:
+    view, _ = _view(model)
+    with live_work():
+        found, warnings = view.analysis, slips(view.model)
+    content: dict[str, Any] = {
+        "r0": found.r0,
+        "r0_before": found.r0_before,
+        "outcome": found.outcome,
+        "equilibria": list(map(_equilibrium, found.equilibria)),
+    }
+    content |= {
+        "endemic": found.endemic and _equilibrium(found.endemic),
+        "r0_note": found.r0_note,
+        "search": found.search,
+    }
+    content["notes"] = [note._asdict() for note in view.model.notes]
+    content["warnings"] = [note._asdict() for note in warnings]
+    if view.model.equations.delays:
+        content["delay_switches"] = None if found.delay_switches is None else list(map(asdict, found.delay_switches))
+    return _json(content)
+
+
+def _cycle(cycle: PeriodicOrbit) -> dict[str, Any]:
+    sizes = {"low": dict(cycle.low), "high": dict(cycle.high)}
+    return {"period": cycle.period, **sizes, "multiplier": cycle.multiplier, "stable": cycle.stable}
+
+
+@_route("long_run.json")
+def long_run(model: str) -> Response:
+    view, _ = _view(model)
+    # The horizon plays no part, and the answer is in the model's own units.
+    view = View(replace(view.scenario, t_end=view.model.t_end), {}, {}, BRIEF_PATIENCE)
+    with live_work():
+        found = view.followed()
+    if found is None:
+        with heavy_work():
+            found = replace(view, patience=FULL_PATIENCE).followed()
+    assert found, "with full patience the answer is at worst that it is undecided"
+    end = found.equilibrium if found.outcome in ("dies out", "endemic", "steady") else None
+    content = {"outcome": found.outcome, "sentence": found.sentence, "cycles": list(map(_cycle, found.cycles))}
+    return _json(content | {"stopped_at": found.stopped_at, "state": dict(end.state) if end else None})
+
+
+@_route("bifurcation.json")
+def diagram(model: str) -> Response:
+    view, _ = _view(model)
+    with heavy_work():
+        found = bifurcation(view.scenario, view["vary"], view["from"], view["to"])
+        cycles = [
+            {
+                "hopf": each.hopf,
+                "values": each.values,
+                "cycles": list(map(_cycle, each.cycles)),
+                "folds": each.folds,
+                "ending": each.ending,
+            }
+            for each in found.cycles
+        ]
+    branches = [
+        {
+            "kind": branch.kind,
+            "values": branch.values,
+            "states": {name: [each.state[name] for each in branch.equilibria] for name in view.model.live_names},
+            "verdicts": [each.verdict for each in branch.equilibria],
+        }
+        for branch in found.branches
+    ]
+    points = [
+        {"type": point.type, "value": point.value, "omega": point.omega}
+        | ({"criticality": point.criticality} if point.type == "hopf" else {})
+        for point in found.points
+    ]
+    return _json(
+        {
+            "vary": view["vary"],
+            "from": found.range.low,
+            "to": found.range.high,
+            "branches": branches,
+            "points": points,
+            "cycles": cycles,
+        }
+    )
+
+
+@_route("stochastic.json")
+def stochastic(model: str) -> Response:
+    view, points = _view(model, whole(2, chance.MOST_POINTS, chance.USUAL_POINTS))
+    with heavy_work():
+        found = chance.stochastic(view.scenario, view["runs"], view["seed"], points, size=view.chance_size)
+    content = {name: getattr(found, name) for name in ("runs", "seed", "people_per_unit", "major_outbreak")}
+    content |= {name: np.array(getattr(found, name)).tolist() for name in ("t", "extinct", "extinct_interval")}
+    content |= {name: _listed(getattr(found, name)) for name in ("mean", "sd")}
+    return _json(content | {"quantiles": {state: _listed(each) for state, each in found.quantiles.items()}})
+
+
+@_route("control.json")
+def control(model: str) -> Response:
+    view, _ = _view(model)
+    if reason := obstacle(view.model):
+        raise InputError(reason + (f"; use {view.paper.undelayed}" if view.paper.undelayed else ""))
+    with heavy_work():
+        result = optimal_control(view.control_problem(view["problem"]))
+    if not result.converged:
+        return _json({"converged": False, "message": result.message, "J": None, "t": [], "controls": {}})
+    curves = {group: _listed(getattr(result, group)) for group in ("controls", "states", "adjoints", "residuals")}
+    figures = {
+        name: getattr(result, name)
+        for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant", "infections_averted")
+    }
+    return _json({"converged": True, **figures, "t": result.t.tolist(), **curves})
+
+
+@_route(f"model.<any({', '.join(_EXPORTS)}):suffix>")
+def export(model: str, suffix: str) -> Response:
+    view, _ = _view(model)
+    stem = re.sub(r"[^a-z0-9]+", "-", view.model.title.lower()).strip("-") if model == CUSTOM else model
+    with heavy_work() if suffix == "xml" else live_work():  # libSBML is slow to load
+        return _file(export_model(view.scenario, _EXPORTS[suffix]), f"{stem or 'model'}.{suffix}", "text/plain")
+
+
+@api.post("/translation.json")
+def translation() -> Response:
+    """Unchecked, so that the editor can show a fault on its line."""
+    if not allows_custom():
+        abort(404, "this server has custom models turned off")
+    data = _body(files.MAX_BYTES, files.TOO_LARGE)
+    with heavy_work():
+        text = files.translate(data, request.args.get("name", "")[-200:]).text
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"the model is too long: it can have at most {MAX_CHARACTERS} characters")
+    return _json({"text": text})
+
+
+@api.post("/series.json")
+def series() -> Response:
+    settings = _query()
+    link.refuse(
+        {name: f"is not one of {', '.join(_SERIES_SETTINGS)}" for name in settings if name not in _SERIES_SETTINGS}
+    )
+    data = _body(MAX_BYTES, TOO_LARGE)
+    chosen: dict[str, Any] = {name: text or None for name, text in settings.items()}
+    chosen |= {
+        name: int(text)
+        for name, text in settings.items()
+        if name in Pointed._fields and re.fullmatch("[0-9]{1,9}", text)
+    }
+    with heavy_work():
+        found = read_series(data, **chosen)
+    skipped = [each._asdict() for each in found.skipped]
+    shown = ("t", "value", "low", "high", "period", "time_unit", "likely_measure", "notes")
+    return _json({name: getattr(found, name) for name in shown} | {"skipped": skipped, **found.chosen})
+
+
+@api.get("/example.csv")
+def example() -> Response:
+    return _file(example_csv(), "synthetic-example.csv")
+
+
+@api.errorhandler(InputError)
+def bad_input(error: InputError) -> Response:
+    options = {"options": error.options[error.setting][:2000]} if isinstance(error, ChoiceNeeded) else {}
+    return _json({"error": str(error), **options}, 400)
+
+
+@api.errorhandler(Busy)
+def busy(_error: Busy) -> Response:
+    response = _json({"error": "the server is busy; try again in a moment"}, 503)
+    response.headers["Retry-After"] = "1"
+    return response
+
+
+@api.errorhandler(HTTPException)
+def http_error(error: HTTPException) -> Response:
+    if isinstance(error, RequestEntityTooLarge):
+        return _json({"error": TOO_LARGE}, 400)
+    return _json({"error": error.description}, error.code or 500)

@@ -1,0 +1,196 @@
+"""Answers the browser's requests: the live view after an edit, its checked verdict, and one step of a slow job."""
+
+import base64
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from hivdash.errors import InputError, ModelError
+from hivdash.formats.rewriting import text_of
+from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
+from hivdash.numbers import brief, quoted
+from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, checking_work, exact_work, heavy_work, live_work
+from hivdash.web.components import jobs, timed_changes
+from hivdash.web.components.markup import Node, alert, card, el, sentence, switch
+from hivdash.web.lessons import panel as lesson
+from hivdash.web.page import play, share, verdict
+from hivdash.web.page.frame import frame, frame_key, picker
+from hivdash.web.state import edits, link
+from hivdash.web.state.offered import TEXT, model_for, offered
+from hivdash.web.state.packing import unpacked
+from hivdash.web.state.tab_names import PARTS, TABS
+from hivdash.web.state.view import View
+from hivdash.web.tabs.control import tab as control
+from hivdash.web.tabs.explore import chance, fitted_series
+from hivdash.web.tabs.explore import tab as explore
+from hivdash.web.tabs.fit import tab as fit
+from hivdash.web.tabs.fit import upload
+from hivdash.web.tabs.model import editor, text_edits
+from hivdash.web.tabs.model import tab as model
+from hivdash.web.tabs.stability import diagram, regime_map
+from hivdash.web.tabs.stability import tab as stability
+from hivdash.web.tabs.whatif import goal, sensitivity
+from hivdash.web.tabs.whatif import tab as whatif
+from hivdash.wording.verdict import CHECKING, Wording
+
+_TABS: dict[str, Callable[[View], list[Node]]] = {
+    "explore": explore.content,
+    "stability": stability.content,
+    "whatif": whatif.content,
+    "control": control.content,
+    "fit": fit.content,
+    "model": model.content,
+}
+JOBS: dict[str, jobs.Job] = {
+    "chance": chance.job,
+    "diagram": diagram.job,
+    "goal": goal.answer_job,
+    "ways": goal.ways_job,
+    "map": regime_map.job,
+    "uncertainty": sensitivity.job,
+    "control": control.job,
+    "read": upload.job,
+    "fit": fit.fit_job,
+    "comparison": fit.comparison_job,
+    "claims": model.claims_job,
+    "play": play.job,
+    "share": share.job,
+}
+_QUICK_JOBS = {"share"}
+
+
+def opened(request: dict[str, Any]) -> tuple[View, list[str]]:
+    """The view that a request's link describes, and what had to be ignored."""
+    name, first = request["model"].lower(), next(iter(offered()))
+    settings, problems = link.collect(map(tuple, request["settings"]))
+    is_known = name in (CUSTOM, *offered())
+    view, more = link.read(model_for(name if is_known else first, settings), settings)
+    ignored = [f"{quoted(setting)}: {reason}" for setting, reason in (problems | more).items()]
+    if name and not is_known:
+        ignored.insert(0, f"{quoted(name)} is not one of the models, so this is {first}")
+    return view, ignored
+
+
+def _tab(view: View, content: list[Node]) -> Node:
+    tab, parts = view["tab"], None
+    if tab in PARTS and view["mode"] != "embed":
+        menus = el("div.row", editor.menus(view)) if tab == "model" else None
+        parts = el("div.wide.parts", switch("part", "Part", PARTS[tab], view.part), menus)
+    # Each keystroke makes another model, and the editor must outlive it.
+    place = view.part if tab in PARTS else tab
+    key = "editor" if editor.is_open(view) else f"{view.identity} {place}"
+    return el(
+        "div.grid", parts, timed_changes.remark(view, place), content, key=key, role="tabpanel", aria_label=TABS[tab]
+    )
+
+
+def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
+    """A custom model that cannot be used. The link stays as it is, and the editor offers to mend its text."""
+    settings, mending = dict(request["settings"]), None
+    if isinstance(cause := error.__cause__, ModelError) and len(text := unpacked(settings[TEXT])) <= MAX_CHARACTERS:
+        mending = editor.layout(text, fault=text_edits.fault(text, cause))
+    content = card("This model cannot be opened", alert(link.reason_of(error)))
+    regions = dict.fromkeys(("tabs", "verdict", "caution", "sliders", "lesson", "footer", "play"))
+    regions["header"] = el("div.bar", el("h1", "hivdash"), picker(None, {}))
+    regions["content"] = el("div.grid", content, mending, key="editor")
+    identity = hashlib.blake2b(ascii(settings.get(TEXT)).encode(), digest_size=8).hexdigest()
+    reply = {"model": CUSTOM, "identity": identity, "title": "hivdash", "settings": settings, "frame": None}
+    return reply | {"errors": {}, "ignored": [], "regions": regions}
+
+
+def _with_text(request: dict[str, Any], text: str) -> View:
+    try:
+        view = opened(request)[0]
+    except InputError:  # the text may be the cure
+        view = link.read(next(iter(offered().values())), text_edits.EDITOR)[0]
+    return text_edits.with_text(view, text)
+
+
+def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any]:
+    return {
+        "verdict": verdict.banner(wording),
+        "caution": fitted_series.caution(view, "run" in vars(view)),
+        "content": _tab(view, content),
+        "lesson": lesson.panel(view),
+        "play": play.place(view) if view["mode"] == "projector" and view.model.parameters else None,
+    }
+
+
+def regions_of(view: View) -> dict[str, Any]:
+    """All the parts of the page that follow the sliders."""
+    return _regions(view, view.verdict, _TABS[view["tab"]](view))
+
+
+def following_starts(view: View) -> dict[str, str]:
+    """The start values that follow the parameters."""
+    starts = zip(view.model.state_names, view.scenario.default_start, strict=True)
+    return {f"init.{name}": brief(value) for name, value in starts if name in view.model.starts}
+
+
+def check(request: dict[str, Any]) -> dict[str, Any]:
+    """The same view again, once it is at rest, with its start followed to the end."""
+    with checking_work():
+        if (view := replace(opened(request)[0], patience=BRIEF_PATIENCE)).long_run:
+            return {"regions": regions_of(view)}
+    with heavy_work():
+        return {"regions": regions_of(replace(view, patience=FULL_PATIENCE))}
+
+
+def live(request: dict[str, Any]) -> dict[str, Any]:
+    """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
+    regions, asked = None, dict(request["edits"])
+    text = asked.pop(TEXT, None)
+    with exact_work():
+        try:
+            before, ignored = opened(request) if text is None else (_with_text(request, text), [])
+        except InputError as error:
+            if text is None:
+                return _unopened(request, error)
+            return {"fault": text_edits.fault(text, error)}
+        edited, refused = edits.apply(before, asked)
+        # A slider does not wait for the long run.
+        view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)
+        errors = {name: sentence(reason) for name, reason in refused.items()}
+        try:
+            regions, wording = regions_of(view), view.verdict
+        except InputError as error:
+            if request["frame"] == frame_key(view) and edited is not before:
+                # The last good charts stay. These edits are not worth sending again as they are.
+                too_much = {name: sentence(str(error)) for name, _ in request["edits"]}
+                return {"errors": too_much | errors, "final": True}
+            content = [el("div.wide", alert(str(error)))]
+            content = [editor.layout(text_of(view.scenario), content)] if editor.is_open(view) else content
+    if regions is None:
+        wording = verdict.without_a_run(view)
+        with live_work(0.25):
+            regions = _regions(view, wording, content)
+    if request["frame"] != frame_key(view):
+        regions |= frame(view)
+    return {
+        "model": view.model.name,
+        "identity": view.identity,
+        "defaults": following_starts(view),
+        "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
+        "settings": view.settings,
+        "changes": timed_changes.for_sliders(view),
+        "provisional": wording.tag == CHECKING,
+        "errors": errors,
+        "ignored": ignored[: link.MOST_PROBLEMS],
+        "frame": frame_key(view),
+        "regions": regions,
+    }
+
+
+def job_step(request: dict[str, Any]) -> dict[str, Any]:
+    name = request["job"]
+    files = tuple(jobs.File(each["name"], base64.b64decode(each["data"])) for each in request.get("files", ()))
+    try:
+        with live_work():
+            view = opened(request)[0]
+        asked = jobs.Request(view, request.get("carry"), files, request.get("root", ""))
+        with live_work() if name in _QUICK_JOBS else heavy_work():
+            step = JOBS[name](asked)
+    except InputError as error:
+        step = jobs.Step(alert(str(error)))
+    return {"content": step.content, "carry": step.carry, "progress": step.progress, "result": step.result}

@@ -1,0 +1,1 @@
+"""What a link says: its settings, the View that they are read into, and edits to it."""

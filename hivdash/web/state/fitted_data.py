@@ -1,0 +1,74 @@
+"""The link setting in which the data and the doubts follow “Use these values” to the other tabs."""
+
+import json
+import math
+from typing import Any, NamedTuple
+
+from hivdash.errors import InputError
+from hivdash.fitting.doubts import Doubts
+from hivdash.fitting.measures import measures
+from hivdash.fitting.problem import MOST_SERIES
+from hivdash.fitting.results import Fit
+from hivdash.models.declaration import Model
+from hivdash.numbers import rounded
+from hivdash.web.state.packing import packed, unpacked
+
+_MOST_POINTS = 120
+
+
+class Points(NamedTuple):
+    measure: str
+    t: tuple[float, ...]  # in the model's time
+    value: tuple[float, ...]
+    factor: float  # from the model's yearly figure to the series'
+
+
+class FittedData(NamedTuple):
+    series: tuple[Points, ...]
+    years: float  # in one unit of the model's time
+    people: float  # in one unit of its states
+    doubts: Doubts
+
+
+def write(data: FittedData) -> str:
+    return packed(json.dumps(data, separators=(",", ":")))
+
+
+def of_fit(fit: Fit) -> FittedData:
+    series = []
+    for measure, each in fit.series.items():
+        t, value = (
+            [*each.t, *(each.held_out.t if each.held_out else ())],
+            [*each.observed, *(each.held_out.observed if each.held_out else ())],
+        )
+        times = (fit.scenario.t_end * (x - each.curve[0][0]) / (each.curve[0][-1] - each.curve[0][0]) for x in t)
+        step = math.ceil(len(t) / _MOST_POINTS)
+        thinned = [tuple(rounded(x, 6) for x in both)[::step] for both in (times, value)]
+        series.append(Points(measure, thinned[0], thinned[1], each.factor))
+    return FittedData(tuple(series), rounded(fit.years_per_unit, 7), rounded(fit.people_per_unit, 7), fit.doubts)
+
+
+def _numbers(values: Any) -> tuple[float, ...]:
+    numbers = tuple(map(float, values))
+    if len(numbers) > _MOST_POINTS or not all(abs(x) < 1e35 for x in numbers):
+        raise ValueError
+    return numbers
+
+
+def read(model: Model, text: str) -> FittedData:
+    try:
+        listed, years, people, (population, is_tied, pressed, vague, r0) = json.loads(unpacked(text))
+        series = tuple(Points(str(m), _numbers(t), _numbers(x), *_numbers([f])) for m, t, x, f in listed[:MOST_SERIES])
+        names = (tuple(str(name)[:100] for name in each[:200]) for each in (pressed, vague))
+        doubts = Doubts(*_numbers([population]), bool(is_tied), *names, _numbers(r0)[:2])  # type: ignore[call-arg,arg-type]
+        if (
+            not series
+            or min(_numbers([years, people])) <= 0
+            or not all(0 < len(each.t) == len(each.value) for each in series)
+        ):
+            raise ValueError
+    except (ValueError, TypeError, LookupError, RecursionError, OverflowError):
+        raise InputError("is damaged or cut off, so the fit's data are not shown") from None
+    if not {each.measure for each in series} <= measures(model).keys():
+        raise InputError("holds a series that this model has no measure for")
+    return FittedData(series, float(years), float(people), doubts)

@@ -1,0 +1,195 @@
+"""Everything that a link says: one scenario, any pinned ones, and what to show of them."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hivdash.analysis.chance.events import USUAL_CAPACITY, is_in_shares
+from hivdash.analysis.equilibria.stability import Analysis, analyse
+from hivdash.analysis.long_run.attractor import Fate, evident, follow
+from hivdash.analysis.runs.simulate import CHART_TOLERANCE, Trajectory, simulate
+from hivdash.caches import kept_with_first
+from hivdash.control.problems import ControlProblem, planner_problem
+from hivdash.deadline import time_limit
+from hivdash.errors import TimeLimitError
+from hivdash.immutable import lazy
+from hivdash.models.declaration import Model, State
+from hivdash.models.in_time.changes import AT, timed
+from hivdash.models.parameter_range import Range
+from hivdash.models.scenario import Scenario
+from hivdash.papers.dimensional import in_people_and_years
+from hivdash.papers.index import paper_of
+from hivdash.papers.paper import Paper
+from hivdash.web.capacity import FULL_PATIENCE
+from hivdash.web.state.link_names import as_link, carried, is_carried, link_name, link_names
+from hivdash.web.state.options import options_of
+from hivdash.web.state.tab_names import PARTS
+from hivdash.wording.long_run import LongRun, told
+from hivdash.wording.units import Units, Words
+from hivdash.wording.verdict import Wording, describe
+
+
+@kept_with_first
+def _background_run(_model: Model, scenario: Scenario) -> Trajectory:
+    """A run that stays the same while a slider moves, such as a pin's."""
+    return simulate(scenario, tolerance=CHART_TOLERANCE)
+
+
+@kept_with_first
+def _followed(_model: Model, scenario: Scenario, units: Units) -> LongRun:
+    analysis = analyse(scenario)
+    return told(analysis, follow(analysis), units)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    scenario: Scenario
+    options: Mapping[str, Any]  # those that differ from their defaults
+    pins: Mapping[str, Scenario]  # by slot; a pin's name is the option of the same slot
+    patience: float = math.inf  # the seconds to spend on the long run, if the chart's run does not show it
+    unseen: frozenset[str] = frozenset()  # the keys of cards that are out of sight, and can wait
+
+    def __getitem__(self, name: str) -> Any:
+        return self.options[name] if name in self.options else options_of(self.model)[name].default
+
+    def knows(self, **results: Any) -> None:
+        """Takes those of its lazy results that were worked out together with other views'."""
+        vars(self).update({name: result for name, result in results.items() if result is not None})
+
+    @property
+    def model(self) -> Model:
+        return self.scenario.model
+
+    @lazy
+    def paper(self) -> Paper:
+        return paper_of(self.model)
+
+    @lazy
+    def words(self) -> Words:
+        return Words.of(self.model)
+
+    @lazy
+    def identity(self) -> str:
+        """Tells one model from another, which its name does not if it is custom."""
+        if not is_carried(self.model):
+            return self.model.name
+        return f"{self.model.name} {hashlib.blake2b(self.model.text.encode(), digest_size=8).hexdigest()}"
+
+    @lazy
+    def settings(self) -> dict[str, str]:
+        """The link's settings in their shortest form."""
+        known = options_of(self.model)
+        settings = as_link(self.model, self.scenario.changed)
+        settings |= {name: known[name].write(value) for name, value in self.options.items()}
+        for slot, pin in self.pins.items():
+            settings |= as_link(self.model, pin.changed, f"{slot}.")
+        return settings | carried(self.model)
+
+    @lazy
+    def analysis(self) -> Analysis:
+        return analyse(self.scenario)
+
+    @lazy
+    def run(self) -> Trajectory:
+        return simulate(self.scenario, tolerance=CHART_TOLERANCE)
+
+    @lazy
+    def long_run(self) -> LongRun | None:
+        """None if it has not been followed to its end."""
+        fate = evident(self.analysis, self.run)
+        if fate and fate.ending != "grows":
+            return told(self.analysis, fate, self.units)
+        return self.followed() if self.patience else None
+
+    def followed(self) -> LongRun | None:
+        try:
+            with time_limit(self.patience):
+                return _followed(self.model, replace(self.scenario, t_end=self.model.t_end), self.units)
+        except TimeLimitError:
+            return told(self.analysis, Fate("undecided"), self.units) if self.patience >= FULL_PATIENCE else None
+
+    @lazy
+    def verdict(self) -> Wording:
+        return describe(self.analysis, self.long_run, self.run, self.units, self._people_per_unit)
+
+    @property
+    def capacity(self) -> float:
+        """The number of people that a model in shares stands for."""
+        return self["dim.omega"] / self["dim.D"] if self.paper.has_dimensional_form else USUAL_CAPACITY
+
+    @property
+    def chance_size(self) -> float | None:
+        return self["chance.size"] or (self.capacity if is_in_shares(self.model) else None)
+
+    @property
+    def _people_per_unit(self) -> float | None:
+        """None where the states count something else, such as cells in a drop of blood."""
+        if is_in_shares(self.model):
+            return self.capacity
+        return 1.0 if self.model.unit in ("", "people") else None
+
+    @lazy
+    def pinned_runs(self) -> dict[str, Trajectory]:
+        """Pins run to the live horizon, so that their totals can be compared."""
+        return {
+            slot: _background_run(self.model, replace(pin, t_end=self.scenario.t_end))
+            for slot, pin in self.pins.items()
+        }
+
+    @lazy
+    def units(self) -> Units:
+        units = Units.native(self.model)
+        if self.options.get("units") == "people":
+            units = in_people_and_years(self["dim.omega"], self["dim.D"])
+        years = 1 / self["dim.D"] if self.paper.has_dimensional_form else units.years
+        return replace(units, first_year=self["year"], years=years)
+
+    @lazy
+    def baseline(self) -> Trajectory | None:
+        """The run without the timed changes, if there are any."""
+        return _background_run(self.model, self.scenario.without_changes) if self.scenario.changes else None
+
+    @lazy
+    def settled(self) -> "View":
+        """The same view at the final values, for what has no place for changes."""
+        return replace(self, scenario=self.scenario.final) if self.scenario.changes else self
+
+    def final_name(self, parameter: str) -> str:
+        """The link's name for the setting that gives a parameter its final value."""
+        times = [each.time for each in self.scenario.changes if each.parameter == parameter]
+        return timed(link_name(self.model, parameter), times[-1]) if times else link_name(self.model, parameter)
+
+    @property
+    def part(self) -> str:
+        parts = PARTS[self["tab"]]
+        return self["part"] if self["part"] in parts else next(iter(parts))
+
+    @property
+    def presentation(self) -> dict[str, str]:
+        """The settings that a link to another view keeps, so that a projector stays one."""
+        return {"mode": "projector"} if self["mode"] == "projector" else {}
+
+    def state(self, name: str) -> State:
+        """A state by name, or one that stands for the population N."""
+        if name not in self.model.state_names:
+            return State("N", "N", "Population", "susceptible", 0, (0, 0))
+        return self.model.states[self.model.state_names.index(name)]
+
+    def unit_of(self, state: State) -> str:
+        return self.units.people_name if state.person and not state.unit else state.unit
+
+    @property
+    def diagram_range(self) -> Range:
+        return Range.of(self.scenario.final, self["vary"], self["from"], self["to"])
+
+    def control_problem(self, kind: str) -> ControlProblem:
+        if kind == "paper" and (own := self.paper.control):
+            return own.build(self.scenario, **{name: self[name] for name in own.settings})
+        bounds = {name: self[name] for name in ("low", "high", "cost", "free")}
+        return planner_problem(self.scenario, *self["lever"], **bounds, horizon=self["T"])
+
+    def resetting(self, settings: Mapping[str, float]) -> dict[str, str | None]:
+        """The edits that put the scenario at its defaults, except for `settings`."""
+        return dict.fromkeys([AT, *link_names(self.model).values()]) | as_link(self.model, settings)

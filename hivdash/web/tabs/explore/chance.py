@@ -1,0 +1,143 @@
+"""Chance on the Explore tab: a few random runs, the band of many, and how often the infection dies out."""
+
+import base64
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from hivdash.analysis.chance.branching import major_outbreak
+from hivdash.analysis.chance.events import is_in_shares, usual_size
+from hivdash.analysis.chance.stochastic import EXAMPLES, USUAL_POINTS, Ensemble, share_interval
+from hivdash.errors import InputError
+from hivdash.figures.styles import styles
+from hivdash.numbers import brief, readable
+from hivdash.web.components import charts, jobs
+from hivdash.web.components.charts import line, on_panel
+from hivdash.web.components.markup import Node, box, button, card, el, note, row, select, sentence, state_choices
+from hivdash.web.components.time_series import Panels
+from hivdash.web.state.view import View
+
+_SIZES = {"Village": 500, "Town": 50_000, "City": 5_000_000}
+_FEW_CASES = 50
+_ROWS = 4 + EXAMPLES  # the band's ends, the median, the share without infection, and the runs that are drawn
+
+
+def ensemble_of(view: View) -> Ensemble:
+    return Ensemble(view.scenario, view["runs"], view["seed"], USUAL_POINTS, view.chance_size)
+
+
+def _columns(view: View) -> list[int]:
+    model, name = view.model, view["chance.state"]
+    if name in model.state_names:
+        return [model.state_names.index(name)]
+    return model.people if name == "N" else model.cases or model.people
+
+
+def _caption(view: View, ensemble: Ensemble, share: float) -> str:
+    low, high = (readable(100 * float(end), 2) for end in share_interval(np.array(share), ensemble.runs))
+    what = "Nobody is infected" if view.model.infected else "Nobody is left"
+    text = f"{what} at the end in {readable(100 * share)}% of {ensemble.runs} runs (95%: {low} to {high})."
+    cases, major = ensemble.events.start[view.model.cases].sum(), major_outbreak(ensemble.events)
+    if major is not None and 0 < cases <= _FEW_CASES:
+        chance = "over 99.9" if major > 0.999 else readable(100 * major)
+        text += (
+            f" Branching theory gives {cases:.0f} case{'s' * int(cases > 1)} a {chance}% chance of a major outbreak."
+        )
+    return text
+
+
+def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
+    model, name, events, t, columns = view.model, view["chance.state"], ensemble.events, ensemble.t, _columns(view)
+    is_people = bool(events.is_whole[columns].all())
+    title = view.state(name).symbol if name else view.words.with_it or "N"
+    unit = ("people" if is_in_shares(model) else model.unit) if is_people else view.state(name).unit
+    stack = Panels(view, [charts.with_unit(title, unit, "{}\n({})")])
+    colour = styles(model)[name][0] if name else "--infected"
+    low, median, high, *examples, share = rows / np.append([1 if is_people else events.scale] * (_ROWS - 1), 1)[:, None]
+    if stack.log and high.any():  # a band cannot reach down to 0 there
+        low, high = (np.where(high > 0, np.maximum(end, 0.5 * high[high > 0].min()), 0) for end in (low, high))
+    stack.add(0, t, low, "5th percentile", "--band", "solid", 0, legendgroup="band", showlegend=False)
+    stack.add(
+        0, t, high, "5 to 95% of runs", "--faint", "solid", 1, legendgroup="band", fill="tonexty", fillcolor="--band"
+    )
+    for i, example in enumerate(examples[: ensemble.runs]):
+        look = {"opacity": 0.6, "legendgroup": "runs", "showlegend": not i, "hoverinfo": "skip"}
+        stack.add(0, t, example, f"Run {i + 1}" if i else "Single runs", "--tone-sky", "solid", 1, **look)
+    stack.add(0, t, median, "Median", colour)
+    smooth = events.deterministic
+    size = smooth.states[:, columns].sum(1) * (events.scale if is_people else 1)
+    stack.add(0, smooth.t, np.where(stack.log & (size < 1e-3), np.nan, size), "Without chance", "--ink", "dash", 1.6)
+    data, layout = stack.figure()
+    times, (least, most) = view.units.clock(t), (100 * end for end in share_interval(share, ensemble.runs))
+    quiet = {"showlegend": False, "legendgroup": "extinct", **on_panel(1)}
+    data += [
+        line(times, least, "Died out, at least", "--band", width=0, **quiet),
+        line(times, most, "Died out, at most", "--band", width=0, fill="tonexty", fillcolor="--band", **quiet),
+        line(times, 100 * share, "Died out", "--aware", legendgroup="extinct", **on_panel(1)),
+    ]
+    layout |= charts.stacked([layout["yaxis"], charts.axis("Died out\n(% of runs)", range=[-4, 104], dtick=50)], [2, 1])
+    caption = _caption(view, ensemble, float(share[-1]))
+    return charts.chart("chance", "With chance", caption, data, layout, size="main", caption=caption)
+
+
+def _legs_from(view: View, ensemble: Ensemble, first: int, states: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """For each leg, what the chart draws at each time, and the states at its end."""
+    for index in range(first, len(ensemble.legs)):
+        found, states = ensemble.leg(index, states)
+        drawn = found[:, _columns(view)].sum(1)
+        examples = drawn[:, np.arange(EXAMPLES) % ensemble.runs].T
+        yield np.array([*np.quantile(drawn, (0.05, 0.5, 0.95), 1), *examples, ensemble.extinct(found)]).T, states
+
+
+def job(request: jobs.Request) -> jobs.Step:
+    view, begun = request.view, time.monotonic()
+    try:
+        ensemble = ensemble_of(view)
+        done, states, rows = 0, ensemble.start, np.empty((0, _ROWS))
+        if request.carry:
+            done, carried = int(request.carry["done"]), np.frombuffer(base64.b64decode(request.carry["packed"]))
+            states, rows = carried[: states.size].reshape(states.shape), carried[states.size :].reshape(-1, _ROWS)
+        for more, after in _legs_from(view, ensemble, done, states):
+            done, rows = done + 1, np.vstack([rows, more])
+            if done < len(ensemble.legs) and time.monotonic() - begun > jobs.STEP_SECONDS:
+                packed = base64.b64encode(after.tobytes() + rows.tobytes()).decode()
+                return jobs.Step(None, {"done": done, "packed": packed}, done / len(ensemble.legs))
+    except InputError as error:
+        return jobs.Step(card("With chance", el("p.answer", sentence(str(error)))))
+    return jobs.Step(_chart(view, ensemble, rows.T))
+
+
+def _controls(view: View) -> Node:
+    in_shares, size = is_in_shares(view.model), view.chance_size or usual_size(view.scenario)
+    sizes = [button(label, {"chance.size": str(each)}, aria_pressed=each == size) for label, each in _SIZES.items()]
+    everyone = {"": view.words.with_it} if view.model.infected else {"": "Everyone"}
+    usual = brief(view.capacity if in_shares else usual_size(view.scenario))
+    return card(
+        "Chance",
+        row(
+            box(view, "chance.size", "Capacity, people" if in_shares else "People at the start", initial=usual),
+            el("div.switch", sizes, role="group", aria_label="Population"),
+            box(view, "runs", "Runs"),
+            box(view, "seed", "Seed"),
+            button("Roll again", {"seed": str((view["seed"] + 1) % 2**32)}),
+            select(view, "chance.state", "Draw", everyone | state_choices(view)),
+        ),
+        note(
+            "Each flow moves whole people at random. Another size gives the same epidemic in more or fewer people,",
+            "with the start rounded and at least one case. Branching theory holds the rest as it is at the start.",
+        ),
+        wide=False,
+    )
+
+
+def content(view: View) -> list[Node]:
+    if not view["chance"]:
+        return []
+    inputs = [
+        view.scenario,
+        view.units,
+        view.chance_size,
+        *(view[x] for x in ("runs", "seed", "scale", "chance.state")),
+    ]
+    return [jobs.placeholder("chance", "Rolling the dice", inputs, tall=True), _controls(view)]

@@ -1,0 +1,66 @@
+"""After “Use these values”: the data under the live curves, and the fit's warnings beside the verdict."""
+
+import numpy as np
+
+from hivdash.analysis.runs.ensemble import Runs
+from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.fitting.measures import Scales, has_prevalence, measured, measures
+from hivdash.models.in_time.unrolling import unrolled
+from hivdash.numbers import readable
+from hivdash.web.components import charts
+from hivdash.web.components.markup import Node, button, chart_text, el, rich
+from hivdash.web.components.time_series import Panels
+from hivdash.web.state.fitted_data import FittedData
+from hivdash.web.state.view import View
+
+
+def _curve(run: Trajectory, measure: str, data: FittedData) -> np.ndarray:
+    solved = unrolled(run.scenario)
+    past = np.tile(run.states.T, (len(solved.model.equations.delays), 1)) if run.past is None else run.past
+    runs = Runs(run.states.T[..., None], past[..., None], np.array(solved.values)[:, None, None], run.t[:, None])
+    scales = Scales(np.array([data.years]), np.array([data.people]))
+    with np.errstate(all="ignore"):
+        return measured(measure, solved.model, runs, scales, run.t / run.t[-1])[:, 0]
+
+
+def _axis_title(label: str) -> str:
+    """On two short lines."""
+    words = label.partition(",")[0].removesuffix(" a year").split()
+    half = (len(words) + 1) // 2
+    return (
+        " ".join(words[:half])
+        + "\n" * (len(words) > 1)
+        + " ".join(words[half:])
+        + ", %" * ("percent" in label or "%" in label)
+    )
+
+
+def chart(view: View) -> list[Node]:
+    if not (data := view["data"]) or len(view.run.t) < 2:
+        return []
+    run, labels, misses = view.run, measures(view.model), []
+    stack = Panels(view, [_axis_title(labels[each.measure]) for each in data.series], run.stopped_at)
+    for place, each in enumerate(data.series):
+        curve, t, value = each.factor * _curve(run, each.measure, data), np.array(each.t), np.array(each.value)
+        label = chart_text(labels[each.measure])
+        stack.add(place, t, value, "Data", "--ink", showlegend=not place, legendgroup="data", meta=f"{label}: data")
+        stack.data[-1] |= {"mode": "markers", "marker": {"color": "--ink", "size": 5, "symbol": "circle"}}
+        del stack.data[-1]["line"]
+        stack.add(place, run.t, curve, "Model", "--infected", showlegend=not place, legendgroup="model", meta=label)
+        gaps = (np.interp(t, run.t, curve) - value)[t <= run.t[-1] * (1 + 1e-5)]
+        misses += [np.sqrt(np.mean(gaps**2)) / (np.abs(value).max() or 1)] if len(gaps) else []
+    caption = f"The curves miss by {readable(100 * float(np.mean(misses)), 2)}% of the highest value." if misses else ""
+    remove = button("Remove", {"data": None}, aria_label="Remove the data")
+    size = "main roomy" if len(data.series) > 4 else "main"
+    return [charts.chart("data", "Your data", caption, *stack.figure(), remove, size=size, caption=caption)]
+
+
+def caution(view: View, has_run: bool) -> Node | None:
+    if not (data := view["data"]):
+        return None
+    highest = float(view.run.prevalence.max()) if has_run and has_prevalence(view.model) else None
+    if not (found := data.doubts.warnings(view.scenario, data.years, highest)):
+        return None
+    first, more = rich(f"Fitted values: {found[0]}"), f" And {len(found) - 1} more." * (len(found) > 1)
+    rest = el("ul", [el("li", rich(each)) for each in found[1:]])
+    return el("details.caution", el("summary", first, more), rest) if more else el("p.caution", first)

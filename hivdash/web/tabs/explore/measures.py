@@ -1,0 +1,99 @@
+"""What follows from a run: prevalence, a choice of rates and totals, and the model's own outputs."""
+
+from collections.abc import Callable
+from functools import partial
+from operator import attrgetter, itemgetter
+
+import numpy as np
+
+from hivdash.analysis.runs.simulate import Trajectory, highest, noise_of
+from hivdash.models.declaration import Output
+from hivdash.numbers import readable
+from hivdash.web.components import charts
+from hivdash.web.components.markup import Node, chart_text, el, select, ticks, unless_unseen
+from hivdash.web.components.time_series import Panels
+from hivdash.web.state.view import View
+
+Curve = Callable[[Trajectory], np.ndarray]
+
+
+def _stacked(view: View, title: str, curve: Curve, unit: str, colour: str = "--infected") -> tuple[Panels, str, str]:
+    """The curves, a summary and a caption."""
+
+    def finite(run: Trajectory) -> np.ndarray:
+        return np.where(np.isfinite(y := curve(run)), y, np.nan)
+
+    stack, y, label = Panels(view, [unit], view.run.stopped_at), finite(view.run), chart_text(title)
+    stack.add_pins(0, finite, colour, label)
+    stack.add_baseline(0, finite, colour)
+    stack.add(0, view.run.t, y, label, colour, showlegend=bool(stack.data))
+    if not (known := np.isfinite(y)).any():
+        return stack, "It has no value in this run.", "It has no value in this run."
+    (time, most), unit = (
+        highest(view.run.t[known], y[known], noise_of(view.run)),
+        " " * bool(unit and unit[0] != "%") + unit,
+    )
+    summary = f"From {readable(y[known][0])} to {readable(y[known][-1])}{unit}."
+    return stack, summary, f"Highest {view.units.moment(time)}: {readable(most)}{unit}."
+
+
+def _chart(view: View, name: str, title: str, curve: Curve, unit: str, colour: str = "--infected") -> Node:
+    stack, summary, caption = _stacked(view, title, curve, unit, colour)
+    return charts.chart(name, title, summary, *stack.figure(), size="short", caption=caption)
+
+
+def prevalence_chart(view: View) -> Node:
+    return _chart(view, "prevalence", "Prevalence", lambda run: 100 * run.prevalence, f"% of {view.words.population}")
+
+
+def _chosen_measure(view: View) -> Node:
+    units, deaths, measure = view.units, view.words.deaths, view["measure"]
+    titles = {
+        "infections": "New infections",
+        "rt": "Effective reproduction number",
+        "deaths": deaths,
+        "total_infections": "Cumulative infections",
+        "total_deaths": f"Cumulative {deaths.replace('Deaths', 'deaths')}",
+    }
+    rate, is_total = attrgetter("disease_deaths" if "deaths" in measure else "new_infections"), "total" in measure
+
+    def curve(run: Trajectory) -> np.ndarray:
+        if measure == "rt":
+            return run.effective_r
+        return units.people * (run.cumulative(rate(run)) if is_total else rate(run) / units.time)
+
+    per_time = "people a year" if (units.people_name, units.time_name) == ("people", "years") else view.model.per_time
+    unit = "per case" if measure == "rt" else units.people_name if is_total else per_time
+    stack, summary, caption = _stacked(
+        view, titles[measure], curve, unit, "--aids" if "deaths" in measure else "--infected"
+    )
+    if measure == "rt":
+        stack.level(0, 1.0, "--ink", "R = 1", True)
+        caption = "How many each case would infect if nothing changed."
+    elif is_total:
+        caption = f"{units.amount(curve(view.run)[-1] / units.people)} over {units.duration(view.run.t[-1])}."
+    chooser = select(view, "measure", "Measure", titles, quiet=True)
+    return charts.chart(
+        "incidence", titles[measure], summary, *stack.figure(), chooser, size="short chosen", caption=caption
+    )
+
+
+def _output_chart(output: Output, view: View) -> Node:
+    return _chart(view, f"output {output.name}", output.title, itemgetter(output.name), output.unit, "--series-4")
+
+
+def _outputs(view: View) -> list[Node]:
+    outputs, shown = view.model.outputs, view["outputs"]
+    drawn = [
+        card
+        for each in outputs
+        if each.name in shown
+        for card in unless_unseen(view, f"output {each.name}", partial(_output_chart, each))
+    ]
+    chooser = el("div.wide", ticks("outputs", "Outputs to draw", {each.name: each.title for each in outputs}, shown))
+    return [*[chooser] * (len(shown) < len(outputs) or len(outputs) > 4), *drawn]
+
+
+def content(view: View) -> list[Node]:
+    usual = {"prevalence": prevalence_chart, "incidence": _chosen_measure} if view.model.infected else {}
+    return [*(card for key, make in usual.items() for card in unless_unseen(view, key, make)), *_outputs(view)]

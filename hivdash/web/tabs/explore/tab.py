@@ -1,0 +1,25 @@
+"""The Explore tab."""
+
+from hivdash.web.components import pins, time_series, timed_changes
+from hivdash.web.components.markup import Node, unless_unseen
+from hivdash.web.page import verdict
+from hivdash.web.state.view import View
+from hivdash.web.tabs.explore import chance, fitted_series, measures
+from hivdash.web.tabs.explore.phase_plot import phase_chart
+
+
+def content(view: View) -> list[Node]:
+    first, random = unless_unseen(view, "time-series", time_series.states_chart), chance.content(view)
+    if view["mode"] == "embed":
+        return [*first, *random[:1]]
+    main = [*first, *random, *fitted_series.chart(view), *unless_unseen(view, "phase", phase_chart)]
+    if view["mode"] == "projector":
+        return main[: 3 if random else 2]
+    return [
+        *main,
+        *unless_unseen(view, timed_changes.EFFECT, timed_changes.effect),
+        *unless_unseen(view, "pins", pins.pins),
+        *unless_unseen(view, pins.DIFFERENCES, pins.differences),
+        *unless_unseen(view, verdict.EQUILIBRIA, verdict.equilibria),
+        *measures.content(view),
+    ]

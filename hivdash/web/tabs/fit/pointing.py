@@ -1,0 +1,55 @@
+"""The first cells of a sheet, in which the user points at the header row, the time column and the value column."""
+
+from hivdash.tables.cells import tidy
+from hivdash.tables.files import Grid
+from hivdash.tables.layout import cell_at
+from hivdash.web.components.markup import Node, box, button, el, note, row
+from hivdash.web.state.view import View
+
+_ROWS, _COLUMNS = 12, 12
+
+
+def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
+    rows = [(line, cells) for line, cells in grid.rows if any(cell != "" for cell in cells)][:_ROWS]
+    columns = range(1, 1 + min(max((len(cells) for _, cells in rows), default=0), _COLUMNS))
+
+    def choice(key: str, number: int, label: str, meaning: str) -> Node:
+        is_chosen = view[f"{slot}.{key}"] == number
+        edits = {f"{slot}.{key}": None if is_chosen else str(number), f"{slot}.series": None}
+        return button(label, edits, aria_pressed=is_chosen, aria_label=meaning)
+
+    heads = [
+        el(
+            "th",
+            choice("time", i, "Time", f"Column {i} is the time"),
+            " ",
+            choice("value", i, "Value", f"Column {i} is the value"),
+        )
+        for i in columns
+    ]
+    body = [
+        el(
+            "tr",
+            el("td", choice("row", line, f"Header: {line}", f"Line {line} is the header")),
+            [el("td", tidy(cell_at(cells, i - 1))[:30]) for i in columns],
+        )
+        for line, cells in rows
+    ]
+    labels = {"row": "Header row", "time": "Time column", "value": "Value column"}
+    is_used = any(view[f"{slot}.{key}"] is not None for key in labels)
+    return el(
+        "details.pointing",
+        el("summary", "Point at the header and the columns"),
+        note(
+            "Click them, or type their numbers. A header row of 0 is none.",
+            "If the years run across, give only their row.",
+        ),
+        row([box(view, f"{slot}.{key}", label) for key, label in labels.items()]),
+        el(
+            "div.scroll",
+            el("table", el("thead", el("tr", el("td"), heads)), el("tbody", body)),
+            tabIndex=0,
+            translate="no",
+        ),
+        open=is_open or is_used or None,
+    )

@@ -1,0 +1,197 @@
+"""What the Fit tab shows of a finished fit, and of several side by side."""
+
+import math
+
+from hivdash.fitting.measures import COUNTS, measures
+from hivdash.fitting.problem import is_scalable
+from hivdash.fitting.results import Estimate, Fit, FittedSeries
+from hivdash.numbers import exact, percent, readable, rounded
+from hivdash.papers.index import paper_of
+from hivdash.tables.values import Series
+from hivdash.web.components import charts
+from hivdash.web.components.charts import Trace, line, markers
+from hivdash.web.components.markup import Node, alert, button, el, figure, go, literal, note, rich, row, table
+from hivdash.web.state import fitted_data
+from hivdash.web.state.link_names import address, as_link
+from hivdash.web.state.view import View
+
+_PATIENCE = 3.0
+
+
+def _settings(fit: Fit) -> dict[str, str]:
+    model = fit.scenario.model
+    settings = as_link(model, {name: rounded(value, 7) for name, value in fit.scenario.changed.items()})
+    settings |= {
+        "year": exact(fit.first_year) if fit.first_year else "none",
+        "data": fitted_data.write(fitted_data.of_fit(fit)),
+    }
+    if not paper_of(model).has_dimensional_form:
+        return settings
+    scales = {"dim.D": 1 / fit.years_per_unit}
+    scales |= {"dim.omega": fit.people_per_unit / fit.years_per_unit} if fit.series.keys() & COUNTS else {}
+    return settings | {name: exact(rounded(value, 7)) for name, value in scales.items()} | {"units": "people"}
+
+
+def _points(series: Series, first: float, last: float, name: str, symbol: str) -> Trace:
+    kept = [i for i, t in enumerate(series.t) if first <= t <= last]
+    trace = markers([series.t[i] for i in kept], [series.value[i] for i in kept], name, "--ink", symbol, 6)
+    if series.low:
+        up, down = (
+            [abs((ends[i] or series.value[i]) - series.value[i]) for i in kept] for ends in (series.high, series.low)
+        )
+        trace["error_y"] = {"array": up, "arrayminus": down, "color": "--faint", "thickness": 1, "width": 0}
+    return trace
+
+
+def _chart(name: str, label: str, series: Series, each: FittedSeries, is_alone: bool) -> Node:
+    (t, curve), data = each.curve, []
+    if each.band:
+        data.append(line(t, each.band[0], "95% band, low", "--infected", width=0, showlegend=False, legendgroup="band"))
+        data.append(
+            line(
+                t,
+                each.band[1],
+                "95% band",
+                "--faint",
+                "solid",
+                1,
+                fill="tonexty",
+                fillcolor="--band",
+                legendgroup="band",
+            )
+        )
+    data += [_points(series, each.t[0], each.t[-1], "Data", "circle"), line(t, curve, "Fitted curve", "--infected")]
+    if each.held_out:
+        data.append(_points(series, each.held_out.t[0], math.inf, "Held out", "circle-open"))
+    most = max(*series.value, *filter(None, series.high), curve.max())
+    top = max(most, min(each.band[1].max(), 1.5 * most)) if each.band else most
+    axes = [charts.size_axis(label.replace(", ", ",\n") if is_alone else "", top, min(0, curve.min(), *series.value))]
+    if is_alone:
+        misfit = (each.observed - each.fitted).tolist()
+        data.append(markers(each.t.tolist(), misfit, "Residual: data minus model", "--muted", "diamond", 6, yaxis="y2"))
+        reach = charts.round_up(max(map(abs, misfit)))
+        axes.append(charts.axis("Residual", range=[-reach, reach], zeroline=True, nticks=5))
+    layout = {"xaxis": charts.data_axis(series.time_unit, series.t), **charts.stacked(axes, [3, 1][: len(axes)])}
+    summary = f"The curve follows {len(each.t)} values with an RMSE of {readable(each.rmse)}."
+    title, size = ("Data and fitted curve", "wide") if is_alone else (label, "short")
+    return charts.chart(name, title, summary, data, layout, size=size)
+
+
+def _fact(estimate: Estimate) -> Node:
+    span = f"95%: {' to '.join(readable(end, 3) for end in estimate.interval)}" if estimate.interval else ""
+    return el("div", el("dt", estimate.label), el("dd", el("b", readable(estimate.value)), " ", el("span.note", span)))
+
+
+def _implications(view: View, fit: Fit) -> Node:
+    found = View(fit.scenario, {}, {}, _PATIENCE).followed()
+    doubt = " The warnings below apply to this too." * bool(fit.warnings)
+    edits = view.resetting({}) | _settings(fit) | {"tab": "explore"}
+    return el(
+        "section.card.wide",
+        el("div.spread", el("h2", "What the fit implies"), button("Use these values", edits, className="primary")),
+        el("dl.facts", list(map(_fact, fit.implied.values()))),
+        el("p", rich(f"In the long run: {found.sentence}{doubt}" if found else "Its long run takes too long to tell.")),
+        el("ul.caution", [el("li", rich(each)) for each in fit.warnings]) if fit.warnings else None,
+    )
+
+
+def _errors(view: View, fit: Fit) -> Node:
+    labels, rows = measures(view.model), []
+    has_bounds, holds_out = (
+        any(getattr(each, key) is not None for each in fit.series.values()) for key in ("inside", "held_out")
+    )
+    for measure, each in fit.series.items():
+        later = (each.held_out.rmse, each.held_out.carried_forward_rmse) if each.held_out else (None, None)
+        inside = figure(None if each.inside is None else 100 * each.inside, 3)
+        rows.append(
+            [labels[measure], figure(each.rmse, 3), *[inside] * has_bounds, *[figure(x, 3) for x in later if holds_out]]
+        )
+    header = [
+        "Series",
+        "RMSE",
+        *["Inside the bounds, %"] * has_bounds,
+        *["RMSE, held out", "Last value carried forward"] * holds_out,
+    ]
+    beaten = [each.held_out.rmse < each.held_out.carried_forward_rmse for each in fit.series.values() if each.held_out]
+    verdict = (
+        f"On the years held out, the model beats repeating the last value in {sum(beaten)} of {len(beaten)} series."
+    )
+    return table("How close it is", header, rows, note(verdict) if beaten else None)
+
+
+def _headline(fit: Fit) -> str:
+    bounded = [(each.inside, len(each.t)) for each in fit.series.values() if each.inside is not None]
+    if len(fit.series) > 1 and bounded:
+        share = sum(inside * count for inside, count in bounded) / sum(count for _, count in bounded)
+        return f"{percent(rounded(share, 2))} of the points are inside their published bounds."
+    measure = next(iter(fit.series))
+    return (
+        f"RMSE {readable(fit.rmse)}{' percentage points' if measure == 'percent' else ' people' * (measure in COUNTS)}."
+    )
+
+
+def report(view: View, fit: Fit, named: dict[str, Series]) -> Node:
+    model, labels = view.model, measures(view.model)
+    rows = [
+        [
+            rich(each.label),
+            figure(each.value),
+            *(figure(end, 3) for end in each.interval or (None, None)),
+            rich(each.note),
+        ]
+        for each in fit.estimates.values()
+    ]
+    scaling = "Rates per person are rescaled to the real population."
+    if not is_scalable(model):
+        scaling = f"One unit of the model's states stands for {readable(fit.people_per_unit)} people."
+    held = [model.symbols[name] for name in model.fit_parameters if name not in fit.estimates]
+    remark = note(
+        "Intervals and bands come from profile likelihood. They assume that the model is right.",
+        scaling * bool(fit.series.keys() & COUNTS),
+        "The model's time unit is taken to be a year." * bool(model.time_unit == "time units" and fit.first_year),
+        f"The series is too short to free {', '.join(held)} as well." * bool(held and view["fit.free"] is None),
+    )
+    drawn = [
+        _chart("fit" + f" {measure}" * bool(place), labels[measure], named[measure], each, len(named) == 1)
+        for place, (measure, each) in enumerate(fit.series.items())
+    ]
+    return el(
+        "div.grid",
+        _implications(view, fit),
+        el("p.answer.wide", _headline(fit), role="status"),
+        drawn,
+        _errors(view, fit),
+        table("Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, remark),
+    )
+
+
+def ranking(view: View, fits: list[Fit], failures: list[str], named: dict[str, Series]) -> Node:
+    rows, (measure, series) = [], next(iter(named.items()))
+    for each in fits:
+        model, aicc = each.scenario.model, each.aicc if math.isfinite(each.aicc) else None
+        behind, to_aids = None if aicc is None else aicc - fits[0].aicc, each.implied.get("years_to_aids")
+        use = go("Open", address(model, _settings(each)), aria_label=f"Open the fitted {model.title} model")
+        numbers = [figure(len(each.estimates)), figure(each.rmse, 3), figure(aicc), figure(behind, 3)]
+        rows.append([model.title, *numbers, figure(to_aids.value if to_aids else None, 3), use])
+    caveat = note(
+        "A lower AICc is better; it is left blank where the series is too short.",
+        "Each model frees its usual parameters, within their plausible ranges.",
+        "Published series are themselves smoothed estimates from other models, with correlated errors, so this ranks",
+        "how well the curves bend. It is no evidence for a mechanism, and the papers' models leave out treatment.",
+    )
+    header = ["Model", "Unknowns", "RMSE", "AICc", "ΔAICc", "Years to AIDS", "Values"]
+    data = [
+        line(*each.curve, literal(each.scenario.model.title), *style)
+        for each, style in zip(fits, charts.SERIES, strict=False)
+    ]
+    data.append(_points(series, -math.inf, math.inf, "Data", "circle"))
+    most = max(*series.value, *(each.curve[1].max() for each in fits))
+    label = measures(fits[0].scenario.model)[measure].replace(", ", ",\n")
+    layout = {"xaxis": charts.data_axis(series.time_unit, series.t), "yaxis": charts.size_axis(label, most)}
+    summary = f"{fits[0].scenario.model.title} follows the series best, with an RMSE of {readable(fits[0].rmse)}."
+    return el(
+        "div.grid",
+        table("Models ranked by AICc", header, rows, caveat),
+        row(list(map(alert, failures))) if failures else None,
+        charts.chart("fits", "All models", summary, data, layout, size="wide"),
+    )

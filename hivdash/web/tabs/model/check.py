@@ -1,0 +1,86 @@
+"""“Check my numbers”: a claimed R0 or equilibrium beside the true one."""
+
+from hivdash.analysis.checks.printed_figures import Check, check_numbers, checkable, r0_name
+from hivdash.numbers import readable
+from hivdash.web.components.markup import Node, box, button, card, el, figure, note, rich, row, table
+from hivdash.web.state.view import View
+
+_MARKS = {True: ("holds", "✓ agrees"), False: ("fails", "✗ differs")}
+
+
+def _symbol(view: View, name: str) -> str:
+    return "R₀" if name == r0_name(view.model) else view.model.symbols.get(name, name)
+
+
+def _status(agrees: bool, text: str = "") -> Node:
+    return el("span.status", text or _MARKS[agrees][1], data_status=_MARKS[agrees][0])
+
+
+def _answers(view: View, check: Check) -> list[Node]:
+    said, figures = [], dict(check.figures)
+    if r0 := figures.pop(r0_name(view.model), None):
+        wrong = f"✗ R₀ is {readable(r0.true, 6)}, not as printed." if r0.true is not None else "✗ This model has no R₀."
+        said.append(el("p.answer", _status(r0.agrees, "✓ R₀ is right to its printed digits." if r0.agrees else wrong)))
+        if not r0.agrees:
+            other = "A paper that counts other flows as new infections gets another R₀, on the same side of 1."
+            said.append(note(view.analysis.r0_note or other))
+    if not figures:
+        return said
+    agrees, nearest = all(each.agrees for each in figures.values()), check.nearest
+    is_whole = len(check.residuals) == len(view.model.live)
+    right = "This is an equilibrium" if is_whole else "These fit an equilibrium"
+    verdict = f"✓ {right}, to the printed digits." if agrees else "✗ This is not an equilibrium of these equations."
+    if nearest:
+        found = f"{'It' if agrees else 'The nearest true one'} is {nearest.kind} and {nearest.verdict}."
+    else:
+        found = "None was found at these values."
+        verdict = verdict if is_whole else "✗ No equilibrium fits these figures."
+    return [*said, el("p.answer", _status(agrees, verdict), " ", found)]
+
+
+def _tables(view: View, check: Check) -> list[Node]:
+    model, true = view.model, check.nearest.state if check.nearest else {}
+    rows = [
+        [rich(_symbol(view, name)), view[f"claim.{name}"], figure(each.true, 9), _status(each.agrees)]
+        for name, each in check.figures.items()
+    ]
+    rows += [[rich(model.symbols[name]), "", figure(x, 9), ""] for name, x in true.items() if name not in check.figures]
+    digits = note("A figure agrees if the true one rounds to it, or begins with its digits.")
+    found = [table("Printed and true", ["", "Printed", "True", "Result"], rows, digits, wide=False)]
+    if check.figures.keys() - {r0_name(model)}:
+        rows = [
+            [
+                rich(f"d{model.symbols[name]}/dt"),
+                figure(rate, 3),
+                figure(allowed, 2),
+                _status(is_met, "✓" if is_met else "✗ not 0"),
+            ]
+            for name, (rate, allowed) in check.residuals.items()
+            for is_met in [abs(rate) <= allowed * (1 + 1e-6) + 1e-300]
+        ]
+        left_out = "An equation is left out unless all its states are given." * (len(rows) < len(model.live))
+        explanation = note("At an equilibrium each rate is 0, give or take what the missing digits allow.", left_out)
+        found.append(
+            table("Residuals", ["Equation", "Residual", "Digits allow", "Result"], rows, explanation, wide=False)
+        )
+    return found
+
+
+def content(view: View) -> list[Node]:
+    names = checkable(view.model)
+    boxes = [box(view, f"claim.{name}", _symbol(view, name)) for name in names]
+    given = {name: view[f"claim.{name}"] for name in names if view[f"claim.{name}"]}
+    blank = {f"claim.{name}": None for name in names}
+    papers = view.resetting({}) | blank | {f"claim.{name}": text for name, text in view.paper.printed.items()}
+    check = check_numbers(view.scenario, given) if given else None
+    form = card(
+        "Check my numbers",
+        note(
+            "Enter R₀ or an equilibrium with every digit that is printed, and leave the rest blank.",
+            "The parameters are the sliders' values, taken as exact.",
+        ),
+        el("div.row.form", boxes),
+        row([button("Try the paper's", papers)] * bool(view.paper.printed), [button("Clear", blank)] * bool(given)),
+        el("div.stack", _answers(view, check) if check else [], role="status"),
+    )
+    return [form, *(_tables(view, check) if check else ())]

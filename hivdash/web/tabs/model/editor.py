@@ -1,0 +1,85 @@
+"""The editor under the Model tab, and the ways into it."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from hivdash import models
+from hivdash.analysis.checks.text_warnings import slips
+from hivdash.errors import InputError
+from hivdash.figures.styles import panels
+from hivdash.formats.exports.catalogue import FORMATS
+from hivdash.formats.files import SUFFIXES, read_model
+from hivdash.formats.rewriting import text_of
+from hivdash.formats.text import CUSTOM
+from hivdash.models.declaration import Model, Note
+from hivdash.web.capacity import live_work
+from hivdash.web.components.markup import Node, alert, el, go, inapplicable, rich
+from hivdash.web.components.time_series import run_chart
+from hivdash.web.state.link_names import address, as_link, is_carried
+from hivdash.web.state.offered import TEXT, allows_custom
+from hivdash.web.state.packing import packed
+from hivdash.web.state.view import View
+from hivdash.web.tabs.model.declaration import declaration
+from hivdash.web.tabs.model.text_edits import EDITOR
+
+_MOST_NOTES = 30
+
+
+@cache
+def starters() -> list[Model]:
+    return list(map(read_model, sorted(Path(models.__file__).with_name("starters").glob("*.txt"))))
+
+
+def download(view: View, label: str, file: str, **props: Any) -> Node:
+    """A route's answer at the view's values. A text that a link carries goes as the body, since it may be long."""
+    model = view.model
+    to = address(model, as_link(model, view.scenario.changed), f"api/v1/{{}}/{file}", with_text=False)
+    return el("Download", label, to=to, body=packed(model.text) if is_carried(model) else None, **props)
+
+
+def menus(view: View) -> list[Node]:
+    """Beside the Model tab's parts."""
+    links = [
+        go(each.title, f"{CUSTOM}?tab=model&part=edit&{TEXT}={packed(each.text)}", title=each.summary)
+        for each in starters()
+    ]
+    files = [download(view, each.label, f"model.{each.suffix}") for each in FORMATS.values()]
+    return [*[el("Menu", links, label="New model")] * allows_custom(), el("Menu", files, label="Export")]
+
+
+def remarks(model: Model) -> list[tuple[str, Note]]:
+    found = [*(("warning", each) for each in slips(model)), *(("note", each) for each in model.notes)]
+    return found[:_MOST_NOTES]
+
+
+def layout(text: str, *preview: Any, **props: Any) -> Node:
+    editor = el("Editor", text=text, accept=",".join(SUFFIXES), **props)
+    return el("div.editing.wide", editor, el("div.stack.preview", *preview), key="editor")
+
+
+def _question(model: Model) -> Node:
+    states = [(state.name, rich(state.title)) for state in model.states]
+    return el("AskInfected", states=states, key=" ".join(model.state_names))
+
+
+def content(view: View) -> list[Node]:
+    if not allows_custom():
+        return inapplicable("This server has custom models turned off, so there is no editor.")
+    model, marks = view.model, []
+    preview: list[Node | None] = [None if model.infected else _question(model)]
+    # Whatever fails here, the text must stay in reach.
+    try:
+        with live_work(0.8):
+            marks = [{"kind": kind, "line": note.line, "text": note.text} for kind, note in remarks(model)]
+            preview += [
+                run_chart(view, view.run, view.verdict.equilibrium, size="small" if len(panels(model)) < 3 else "main"),
+                *declaration(model),
+            ]
+    except InputError as error:
+        preview.append(alert(str(error)))
+    return [layout(text_of(view.scenario), *preview, marks=marks)]
+
+
+def is_open(view: View) -> bool:
+    return view["tab"] == EDITOR["tab"] and view.part == EDITOR["part"]

@@ -1,0 +1,103 @@
+"""The Model tab: the model as declared, and its paper's claims as checked."""
+
+from hivdash.models.declaration import Model
+from hivdash.numbers import brief, exact, rounded
+from hivdash.papers.dimensional import DESCRIPTION, DIMENSIONAL, to_dimensional
+from hivdash.papers.index import findings
+from hivdash.web.components import jobs
+from hivdash.web.components.markup import Node, card, el, figure, go, inapplicable, listing, note, rich, switch, table
+from hivdash.web.state.link_names import address, link_name
+from hivdash.web.state.view import View
+from hivdash.web.tabs.model import check, conditions, editor
+from hivdash.web.tabs.model.declaration import declaration
+
+_STATUS_MARKS = {"holds": "✓", "holds in part": "◐", "inconclusive": "?", "needs amending": "✎"}
+
+
+def _text(model: Model) -> list[Node]:
+    notes = [el("li", f"Line {each.line}: " * bool(each.line) + each.text) for _, each in editor.remarks(model)]
+    text = el("details.wide", el("summary", "The model's text"), listing(model.text), key="text")
+    return [card("How the text was read", el("ul", notes)), text] if notes else [text]
+
+
+def _parameters(view: View) -> Node:
+    rows = [
+        [
+            rich(p.title),
+            el("code", link_name(view.model, p.name)),
+            figure(view.scenario.value_of(p.name), 6),
+            f"{brief(p.default)}{'†' * p.ours}",
+            p.unit,
+            p.help,
+        ]
+        for p in view.model.parameters
+    ]
+    return table(
+        "Parameters",
+        ["Parameter", "In links", "Now", "Default", "Unit", "Meaning"],
+        rows,
+        note("† Our choice; the rest are the authors'.") if any(p.ours for p in view.model.parameters) else None,
+    )
+
+
+def _dimensional(view: View) -> Node:
+    rates = to_dimensional(view.scenario.settings, view["dim.omega"], view["dim.D"])
+    boxes = [
+        el(
+            "Box",
+            el("span", DIMENSIONAL[name].label, el("br"), f"{DIMENSIONAL[name].symbol}, {DIMENSIONAL[name].unit}"),
+            name=f"dim.{name}",
+            initial=exact(rounded(value, 10)),
+        )
+        for name, value in rates.items()
+    ]
+    return card(
+        "In people and years",
+        note(DESCRIPTION),
+        el("div.row.form.roomy", boxes),
+        switch(
+            "units",
+            "Units of the charts",
+            {"model": "Charts in model units", "people": "In people and years"},
+            view["units"],
+        ),
+    )
+
+
+def claims_job(request: jobs.Request) -> jobs.Step:
+    model, rows = request.view.model, []
+    for claim, finding in findings(model.name) if request.view.paper.claims else ():
+        mark = el("span", _STATUS_MARKS[finding.status] + " ", aria_hidden=True)
+        status = el("span.status", mark, finding.status, data_status=finding.status)
+        link = go(
+            "Show", address(model, {**finding.link, **request.view.presentation}), aria_label=f"Show: {claim.says}"
+        )
+        rows.append([rich(claim.says), rich(finding.found), status, link])
+    courtesy = note(
+        "With thanks to the authors, whose models these are. "
+        "Each result is computed by this app, at the paper's values",
+        "unless it says otherwise. A sufficient condition that is not met is inconclusive: it says nothing either way.",
+    )
+    return jobs.Step(
+        el(
+            "div.prose",
+            table("The paper, checked", ["The paper says", "We compute", "Result", "Settings"], rows, courtesy),
+        )
+    )
+
+
+def content(view: View) -> list[Node]:
+    if view.part in ("edit", "check"):
+        return (editor if view.part == "edit" else check).content(view)
+    if view.part != "equations" and not view.paper.claims:
+        return inapplicable(
+            "This checks the claims and theorems of the built-in papers, and this model is not one of those."
+        )
+    if view.part == "claims":
+        return [
+            jobs.placeholder("claims", "Checking the claims", (view.model.name, view["mode"]), wide=True, tall=True)
+        ]
+    if view.part == "conditions":
+        return conditions.content(view.settled)
+    cards = [_dimensional] * view.paper.has_dimensional_form + [_parameters] * bool(view.model.parameters)
+    return [*declaration(view.model), *(each(view) for each in cards), *_text(view.model)]

@@ -1,0 +1,160 @@
+"""The map of long-run outcomes over two parameters."""
+
+import time
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from hivdash.analysis.diagrams.breakdown_map import USUAL_RUNS, Plane
+from hivdash.analysis.diagrams.regime_map import OUTCOMES, RegimeMap, regime_map
+from hivdash.errors import InputError
+from hivdash.models.declaration import Model
+from hivdash.models.parameter_range import Range
+from hivdash.numbers import percent
+from hivdash.solvers.contours import Loop, enclosed, joined
+from hivdash.web.components import charts, jobs
+from hivdash.web.components.charts import Trace, line, markers, range_axis
+from hivdash.web.components.markup import Node, el, parameter_choices, row, select, switch
+from hivdash.web.state.view import View
+
+_BREAKS = "breaks down"
+_COLOURS = dict(
+    zip(OUTCOMES, ("--dies-out", "--endemic", "--waves", "--two-outcomes", "--grid", "--endemic"), strict=True)
+)
+_COLOURS[_BREAKS] = "--breaks-down"
+
+
+def _edges(span: Range, centres: np.ndarray) -> list[float]:
+    between = np.sqrt(centres[1:] * centres[:-1]) if span.logarithmic else (centres[1:] + centres[:-1]) / 2
+    return [span.low, *between.tolist(), span.high]
+
+
+def _size(model: Model) -> int:
+    """Cells a side: fewer where each takes a longer search."""
+    if model.closed_form:
+        return 60
+    effort = len(model.live) * (1 + 3 * len(model.equations.delays) * (len(model.live) > 2))
+    return 48 if effort <= 6 else 32 if effort <= 12 else 20 if effort <= 24 else 12
+
+
+class _Paused(Exception):
+    """This step's time is up."""
+
+
+def _breakdown(plane: Plane, answers: list[bool]) -> tuple[Loop, ...] | None:
+    """Goes on from the runs whose `answers` are known, and adds to those. None if it has not finished."""
+    begun, known = time.monotonic(), iter(list(answers))
+
+    def breaks_at(x: float, y: float) -> bool:
+        if (answer := next(known, None)) is None:
+            if time.monotonic() - begun > jobs.STEP_SECONDS:
+                raise _Paused
+            answers.append(answer := plane.breaks_at(x, y))
+        return bool(answer)
+
+    try:
+        return plane.breakdown(breaks_at)
+    except _Paused:
+        return None
+
+
+def _cells(view: View, found: RegimeMap, names: np.ndarray) -> Trace:
+    """For the pointer and the CSV; they are seen only when coloured by prevalence."""
+    cells: Trace = {"type": "heatmap", "x": _edges(found.x_range, found.x), "y": _edges(found.y_range, found.y)}
+    cells |= {"text": names.tolist(), "centres": [found.x.tolist(), found.y.tolist()], "showlegend": False}
+    cells["z"] = cells["prevalence"] = (100 * found.prevalence).round(6).tolist()
+    if view["map.colour"] != "prevalence":
+        return cells | {"name": "Outcome", "opacity": 0, "showscale": False, "hovertemplate": "%{text}<extra></extra>"}
+    cells |= {"name": "Endemic prevalence, %", "zmin": 0, "colorscale": [[0, "--card"], [1, "--heat"]]}
+    cells |= {"colorbar": {"title": {"text": "Endemic prevalence, %", "side": "right"}, "thickness": 12}}
+    return cells | {"hovertemplate": "%{text}, %{z:.3g}%<extra></extra>"}
+
+
+def _filled(name: str, loops: tuple[Loop, ...], layer: str) -> dict[str, Any]:
+    path = "".join("M" + "L".join(f"{x:.7g},{y:.7g}" for x, y in loop) + "Z" for loop in loops)
+    return {"type": "path", "path": path, "layer": layer, "fillcolor": _COLOURS[name], "line": {"width": 0}}
+
+
+def _chart(view: View, found: RegimeMap, breakdown: tuple[Loop, ...] | None) -> Node:
+    names = np.where(enclosed(breakdown or (), found.x, found.y), _BREAKS, np.array(OUTCOMES)[found.outcome])
+    by_outcome = view["map.colour"] != "prevalence"
+    shapes = [_filled(name, loops, "below") for name, loops in found.regions.items() if by_outcome]
+    shapes += [_filled(_BREAKS, breakdown, "below" if by_outcome else "between")] if breakdown else []
+    data, labels = [_cells(view, found, names)], []
+    for name, segments, dash in (
+        ("R₀ = 1", found.threshold_curve, "solid"),
+        ("Hopf: waves begin", found.hopf_curve, "dot"),
+        ("Fold: an endemic state appears", found.fold_curve, "dash"),
+    ):
+        if segments:
+            pieces = [tuple(zip(*curve, strict=True)) for curve in joined(segments)]
+            data.append(line(*charts.broken(pieces), name, "--ink", dash, 2, hoverinfo="skip"))
+    data.append(markers([None], [None], "Now", "--ink", "circle-open"))
+    for name in np.unique(names):
+        row_, column = _deepest(names == name)
+        place = {
+            "xref": "x domain",
+            "yref": "y domain",
+            "x": column / (len(found.x) - 1),
+            "y": row_ / (len(found.y) - 1),
+        }
+        labels.append({"text": f"<b>{name}</b>", "showarrow": False, "bgcolor": "--card", **place})
+    axes = {"xaxis": range_axis(found.x_range), "yaxis": range_axis(found.y_range)}
+    layout = {name: axis | {"showgrid": False} for name, axis in axes.items()} | {
+        "annotations": labels,
+        "shapes": shapes,
+    }
+    summary = "; ".join(f"{name}: {percent((names == name).mean())} of the map" for name in np.unique(names))
+    caption = "Click to set both sliders. The regions come from the equilibria's stability"
+    if breakdown is None:
+        caption += "; where this start breaks down is still being worked out."
+    else:
+        caption += ", and “breaks down” from long runs of this start." if breakdown else "."
+    click = {axis: view.final_name(view[f"map.{axis}"]) for axis in "xy"}
+    return charts.chart("map", "Map of outcomes", summary, data, layout, size="main", click=click, caption=caption)
+
+
+def job(request: jobs.Request) -> jobs.Step:
+    """First the equilibria's regions. Where a run can break down, its region follows in further steps."""
+    view, answers = request.view, request.carry
+    if view["map.x"] == view["map.y"]:
+        raise InputError("the map needs two different parameters")
+    plane = Plane(view.scenario.final, *(Range.of(view.scenario.final, view[name]) for name in ("map.x", "map.y")))
+    breakdown: tuple[Loop, ...] | None
+    if answers is None:
+        breakdown = None if plane.can_break else ()
+    elif (breakdown := _breakdown(plane, answers)) is None:
+        return jobs.Step(None, answers, min(len(answers) / USUAL_RUNS, 0.95))
+    found = regime_map(view.scenario.final, view["map.x"], view["map.y"], _size(view.model))
+    return jobs.Step(_chart(view, found, breakdown), [] if breakdown is None else None, 0.05)
+
+
+def _deepest(inside: np.ndarray) -> tuple[int, int]:
+    """The cell of a region that is farthest from its edge, which is where its label fits."""
+    depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+    deepest = np.argwhere(depth == depth.max())
+    row_, column = deepest[len(deepest) // 2]
+    return int(row_), int(column)
+
+
+def place(view: View) -> Node:
+    spans = [Range.of(view.scenario.final, view[name]) for name in ("map.x", "map.y")]
+    x, y = (view.scenario.final.values[span.position] for span in spans)
+    mark = {"name": "Now", "type": "path", "xsizemode": "pixel", "ysizemode": "pixel", "xanchor": x, "yanchor": y}
+    # A path, because Plotly flattens its own circle on a logarithmic axis.
+    mark["path"] = "M-7,0C-7,9.3 7,9.3 7,0C7,-9.3 -7,-9.3 -7,0Z"
+    mark |= {"line": {"color": "--ink", "width": 2.5}, "fillcolor": "--card"}
+    controls = row(
+        select(view, "map.x", "Map across", parameter_choices(view)),
+        select(view, "map.y", "and up", parameter_choices(view)),
+        switch("map.colour", "Colour by", {"outcome": "Outcome", "prevalence": "Prevalence"}, view["map.colour"]),
+    )
+    result = jobs.placeholder(
+        "map",
+        "Mapping outcomes",
+        (jobs.held(view, *spans), view["map.colour"], view.model.equations.at_risk and view.scenario.start),
+        marks=[mark],
+        tall=True,
+    )
+    return el("div.stack.wide", controls, result, key="map")

@@ -1,0 +1,66 @@
+"""The Stability tab."""
+
+import math
+from itertools import cycle
+
+from hivdash.numbers import readable
+from hivdash.solvers.switches import MAX_SWITCHES
+from hivdash.web.components import charts
+from hivdash.web.components.charts import KIND_COLOURS, markers
+from hivdash.web.components.markup import Node, figure, inapplicable, note, table
+from hivdash.web.page import verdict
+from hivdash.web.state.view import View
+from hivdash.web.tabs.stability import diagram, regime_map
+
+
+def _roots_chart(view: View) -> Node:
+    equilibria = view.analysis.equilibria
+    data, labels = [], [f"{each.kind.capitalize()}, {each.verdict}" for each in equilibria]
+    shapes = cycle(("circle", "square", "star", "x", "triangle-up-open"))
+    for row, (each, label) in enumerate(zip(equilibria, labels, strict=True), 1):
+        name = label if labels.count(label) == 1 else f"{label} (row {row})"
+        shape = "diamond-open" if each is view.analysis.disease_free else next(shapes)
+        parts = [z.real for z in each.eigenvalues], [z.imag for z in each.eigenvalues]
+        data.append(markers(*parts, name, KIND_COLOURS[each.kind], shape, 10))
+    roots = [z for each in equilibria for z in each.eigenvalues]
+    left = charts.round_up(max(1e-9, *(-z.real for z in roots)))
+    right = charts.round_up(max(left / 5, *(z.real for z in roots)))
+    height = charts.round_up(1.05 * max(z.imag for z in roots) or left)
+    unit = view.model.per_time
+    unstable = {"type": "rect", "x0": 0, "x1": right, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    unstable |= {
+        "fillcolor": "--warning-wash",
+        "line": {"width": 0},
+        "label": {"text": "unstable", "textposition": "top center"},
+    }
+    layout = {
+        "xaxis": charts.axis(f"Real part: growth rate, {unit}", range=[-left, right], zeroline=True),
+        "yaxis": charts.axis("Imaginary part: frequency", range=[-height, height], zeroline=True),
+        "shapes": [unstable],
+    }
+    summary = " ".join(f"The {e.kind} state's rightmost real part is {readable(e.growth_rate)}." for e in equilibria)
+    caption = "One root on the right makes a state unstable; a pair off the axis means waves."
+    title = "Rightmost roots" if view.scenario.final.delay else "Eigenvalues"
+    return charts.chart("roots", title, summary, data, layout, size="main", caption=caption)
+
+
+def _switches(view: View) -> list[Node]:
+    if not (switches := view.analysis.delay_switches):
+        return []
+    rows = [[f"Becomes {s.to}", figure(s.tau, 7), figure(s.omega, 6), figure(math.tau / s.omega)] for s in switches]
+    ending = "Further switches follow." if len(rows) == MAX_SWITCHES else "It stays unstable at every longer delay."
+    return [table("Stability switches", ["Endemic state", "Delay", "Frequency ω", "Period"], rows, note(ending))]
+
+
+def content(view: View) -> list[Node]:
+    count = len(view.model.parameters)
+    if not view.analysis.equilibria:
+        reason = "Stability concerns isolated equilibria, and this model has none at these values."
+        return [*inapplicable(reason, note("The verdict above comes from the run instead.")), verdict.equilibria(view)]
+    return [
+        *(diagram.place(view) if count else ()),
+        _roots_chart(view),
+        regime_map.place(view) if count > 1 else note("A diagram needs one parameter, and a map two."),
+        *_switches(view),
+        verdict.equilibria(view),
+    ]

@@ -1,0 +1,80 @@
+"""Goal seek, under the What if tab."""
+
+from hivdash.analysis.whatif.goal_seek import goal_seek
+from hivdash.numbers import exact, readable
+from hivdash.web.components import jobs
+from hivdash.web.components.markup import (
+    Node,
+    box,
+    button,
+    el,
+    figure,
+    inapplicable,
+    note,
+    parameter_choices,
+    rich,
+    select,
+    table,
+)
+from hivdash.web.state.view import View
+from hivdash.web.tabs.explore.measures import prevalence_chart
+
+_MOST_WAYS = 16
+
+
+def _target(view: View) -> float | None:
+    return view["goal.percent"] / 100 if view["goal.target"] == "prevalence" else None
+
+
+def _answer(view: View) -> Node:
+    goal, parameter = goal_seek(view.scenario, view["goal"], _target(view)), view.model.parameter(view["goal"])
+    name = view.final_name(parameter.name)
+    uses = [
+        button(rich(f"Set {parameter.symbol} to {readable(v, 4)}"), {name: exact(v)}, className="primary")
+        for v in goal.values
+    ]
+    return el("section.card.wide", el("p.answer", rich(goal.message), role="status"), el("div.row", uses), key="answer")
+
+
+def _ways(view: View, found: list[float | None]) -> Node:
+    model = view.model
+    rows = [
+        [rich(p.title), figure(now), figure(to)]
+        for p, now, to in zip(model.parameters, view.scenario.final.values, found, strict=False)
+    ]
+    rest = f" These are the first {_MOST_WAYS} parameters." * (len(model.parameters) > _MOST_WAYS)
+    return table(
+        "Every way there", ["Changing only", "From", "To"], rows, note(f"A dash: no value does it.{rest}"), wide=False
+    )
+
+
+def answer_job(request: jobs.Request) -> jobs.Step:
+    return jobs.Step(_answer(request.view))
+
+
+def ways_job(request: jobs.Request) -> jobs.Step:
+    """One parameter a step."""
+    view, names = request.view, request.view.model.parameter_names[:_MOST_WAYS]
+    found = [None if value is None else float(value) for value in request.carry or []][: len(names) - 1]
+    found.append(goal_seek(view.scenario, names[len(found)], _target(view)).value)
+    return (
+        jobs.Step(_ways(view, found)) if len(found) == len(names) else jobs.Step(None, found, len(found) / len(names))
+    )
+
+
+def content(view: View) -> list[Node]:
+    if not view.model.infected:
+        return inapplicable("Goal seek aims at R₀ or the prevalence, and this model's text has no “infected:” line.")
+    controls = el(
+        "div.row.wide",
+        select(view, "goal", "Change", parameter_choices(view)),
+        select(view, "goal.target", "to bring", {"r0": "R₀ to 1", "prevalence": "endemic prevalence to"}),
+        box(view, "goal.percent", "percent") if _target(view) is not None else None,
+        key="controls",
+    )
+    if view.model.closed_form:  # quick enough to follow the sliders
+        found = [goal_seek(view.scenario, name, _target(view)).value for name in view.model.parameter_names]
+        return [controls, _answer(view), prevalence_chart(view), _ways(view, found)]
+    inputs = (view.scenario, _target(view))
+    answer = jobs.placeholder("goal", "Seeking", (inputs, view["goal"]), wide=True)
+    return [controls, answer, prevalence_chart(view), jobs.placeholder("ways", "Trying each parameter", inputs)]
