@@ -32,7 +32,7 @@ def _texts() -> dict[str, str]:
         f"x{i}' = " + " + ".join(f"sin(x{j}*x{(i + j) % 40} + {i})" for j in range(36)) for i in range(40)
     )
     return {
-        **{name: (ROOT / f"tests/models/{name}.txt").read_text("utf-8") for name in ("sica", "hiv-tb")},
+        **{name: (ROOT / f"tests/data/models/{name}.txt").read_text("utf-8") for name in ("sica", "hiv-tb")},
         "30 states": _chain(30),
         "30 states, 20 000 characters": _chain(30, 48),
         "40 states": _chain(40),

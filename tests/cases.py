@@ -7,7 +7,8 @@ import numpy as np
 
 import hivdash
 
-REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
+DATA = Path(__file__).with_name("data")
+REFERENCE = json.loads((DATA / "reference.json").read_text())
 MODELS = list(hivdash.MODELS)
 PUBLISHED = [name for name in MODELS if hivdash.MODELS[name].citation]
 UNDELAYED = [name for name in MODELS if name != "delay"]
@@ -28,12 +29,12 @@ def started_at(case, state, **more):
     return case.change({f"init.{name}": x for name, x in zip(case.model.state_names, state, strict=True)}, **more)
 
 
-TEXTS = {path.stem: path.read_text("utf-8") for path in sorted(Path(__file__).with_name("models").glob("*.txt"))}
-EXPECTED = json.loads((Path(__file__).with_name("models") / "expected.json").read_text())
+TEXTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("models/*.txt"))}
+EXPECTED = json.loads((DATA / "models/expected.json").read_text())
 
 
 def typed(text, settings=None, **named):
-    """A scenario of a model in tests/models, or of a text."""
+    """A scenario of a model in tests/data/models, or of a text."""
     return hivdash.scenario(hivdash.parse_model(TEXTS.get(text, text)), settings, **named)
 
 

@@ -101,7 +101,8 @@ def test_the_lower_bounds_work(tmp_path):
         "psutil",
         "xlwt",
     )
-    tests = [f"tests/test_{name}.py" for name in ("released", "routes", "reader", "control", "display", "language")]
+    tests = ["tests/test_released.py", "tests/test_display.py", "tests/tables", "tests/control"]
+    tests += ["tests/formats/test_language.py", "tests/web/routes/test_api.py"]
     run(python, "-m", "pytest", "--quiet", "-p", "no:cacheprovider", *tests, cwd=ROOT)
 
 

@@ -3,14 +3,14 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import hivdash
+from tests.cases import DATA
 
-RELEASED = json.loads(Path(__file__).with_name("released_outputs.json").read_text("utf-8"))
+RELEASED = json.loads((DATA / "released_outputs.json").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("name", RELEASED["declared"])

@@ -1,14 +1,12 @@
-from pathlib import Path
-
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from benchmarks.harness import gunicorn
-from tests.cases import TEXTS
-from tests.test_editing import padded
+from tests.cases import DATA, TEXTS
+from tests.web.tabs.test_editor import padded
 
 EDITOR = "media?tab=model&part=edit"
-FILES = Path(__file__).parents[1] / "models"
+FILES = DATA / "models"
 
 
 def text_box(user):

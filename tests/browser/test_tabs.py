@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 import hivdash
 from hivdash.papers.example import example_csv
 from tests.browser.visitor import rows_of
-from tests.test_reader import LONG, workbook
+from tests.tables.test_reader import LONG, workbook
 
 
 def test_stability(visit):

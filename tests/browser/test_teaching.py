@@ -9,7 +9,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.cases import MODELS
-from tests.test_links import PLACES
+from tests.pages import PLACES
 
 PHONE = (390, 844)
 

@@ -16,7 +16,7 @@ from hivdash.deadline import time_limit
 from hivdash.web import capacity
 from hivdash.web.routes import channels
 from hivdash.web.state import link
-from tests.test_links import open_link
+from tests.pages import open_link
 
 TABLE = b"Year,HIV\n1990,1\n1993,3\n1996,6\n"
 

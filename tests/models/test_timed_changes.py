@@ -16,9 +16,8 @@ from hivdash.web.components.charts import unpack
 from hivdash.web.page.snippet import snippet
 from hivdash.web.routes import channels
 from tests.cases import MODELS, typed
+from tests.pages import PLACES, alerts, finished, nodes
 from tests.peers import assert_same, in_python, in_roadrunner, in_xppaut
-from tests.test_custom import alerts, finished, nodes
-from tests.test_links import PLACES
 
 PAUSE = {"beta@10": 0.5, "beta@30": 1.33, "mu@30": 0.002}
 

@@ -12,7 +12,7 @@ from hivdash.web.routes import channels
 from hivdash.web.state.packing import packed, unpacked
 from hivdash.web.tabs.model.editor import starters
 from tests.cases import MODELS, TEXTS, typed
-from tests.test_custom import alerts, finished, nodes, request_for
+from tests.pages import alerts, finished, nodes, request_for
 
 VALUES = "\ninfected: I\nΛ = 10, β₁ = 0.002, μ = 0.02 and γ = 0.1\nS(0) = 400, I(0) = 3"
 SIR = "S' = Λ - β1*S*I - μ*S\nI' = β1*S*I - (μ + γ)*I\nR' = γ*I - μ*R"

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -9,23 +8,9 @@ import hivdash
 from hivdash.numbers import parse_number
 from hivdash.web.components import charts
 from hivdash.web.page.snippet import snippet
-from hivdash.web.routes import channels
-from hivdash.web.state import link
 from hivdash.web.state.options import options_of
-from hivdash.web.state.tab_names import PARTS, TABS
-from tests.cases import MODELS, draws
-
-PLACES = [f"tab={tab}" + (f"&part={part}" if part else "") for tab in TABS for part in PARTS.get(tab, [None])]
-
-
-def open_link(model, query="", edits=(), frame=None):
-    return channels.live({"model": model, "settings": parse_qsl(query, True), "edits": list(edits), "frame": frame})
-
-
-def view_of(model, query):
-    view, problems = link.read(hivdash.MODELS[model], dict(parse_qsl(query)))
-    assert problems == {}
-    return view
+from tests.cases import DATA, MODELS, draws
+from tests.pages import PLACES, open_link, view_of
 
 
 @pytest.mark.parametrize(
@@ -101,7 +86,7 @@ def test_a_link_survives_the_round_trip():
 
 def test_released_defaults_never_change():
     """A link leaves its defaults out, so changing one would change what old links show."""
-    for model, released in json.loads(Path(__file__).with_name("released_defaults.json").read_text()).items():
+    for model, released in json.loads((DATA / "released_defaults.json").read_text()).items():
         options = options_of(hivdash.MODELS[model])
         now = hivdash.scenario(model).settings | {name: option.default for name, option in options.items()}
         if "lever" in options:  # these follow the lever, so the link's own default is "as that lever says"

@@ -19,8 +19,8 @@ from hivdash.web.routes import channels
 from hivdash.web.state import link, offered
 from hivdash.web.state.packing import packed
 from tests.cases import EXPECTED, TEXTS, age_groups, typed
-from tests.test_lessons import FORMAT_1
-from tests.test_links import PLACES
+from tests.pages import PLACES, alerts, finished, nodes, request_for
+from tests.web.lessons.test_lessons import FORMAT_1
 
 CLASHING = "infected: I\nT = 4; x = 1; to = 2; si = 1; t_end = 1\n"
 CLASHING += "S' = x*t_end - T*S*I - si*S; I' = T*S*I - to*I; S(0) = 1; I(0) = 0.1"
@@ -35,31 +35,6 @@ ODD = {
     "clashing": CLASHING,
     "thirty states": age_groups(10),
 }
-
-
-def request_for(text, query="", **more):
-    return {"model": "custom", "settings": [("model", text), *parse_qsl(query)], "edits": [], "frame": None} | more
-
-
-def nodes(tree, tag):
-    if isinstance(tree, dict):
-        tree = list(tree.values())
-    if isinstance(tree, list | tuple):
-        if len(tree) > 1 and tree[0] == tag and isinstance(tree[1], dict):
-            yield tree
-        for child in tree:
-            yield from nodes(child, tag)
-
-
-def alerts(tree):
-    return [node[2] for node in nodes(tree, "p") if node[1].get("className") == "alert"]
-
-
-def finished(request, job):
-    reply = channels.job_step(request | {"job": job})
-    while reply["carry"] is not None:
-        reply = channels.job_step(request | {"job": job, "carry": json.loads(json.dumps(reply["carry"]))})
-    return reply["content"]
 
 
 @pytest.fixture

@@ -14,8 +14,7 @@ from hivdash.solvers.contours import enclosed
 from hivdash.web.lessons import files as lessons
 from hivdash.web.routes import channels
 from tests.cases import PUBLISHED, TEXTS, draws, started_at, typed
-from tests.test_custom import finished, nodes
-from tests.test_links import open_link, view_of
+from tests.pages import finished, nodes, open_link, view_of
 
 A = "media?delta=0.5&mu=0.005&lambda=0.004"
 D = "delay?tau=1.46&A=47.6&mu1=0.0744&mu2=13&d1=0.0499&d2=1.72"

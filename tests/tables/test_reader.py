@@ -3,7 +3,6 @@
 import datetime
 import io
 import zipfile
-from pathlib import Path
 
 import openpyxl
 import pytest
@@ -14,6 +13,7 @@ from odf.text import P
 
 import hivdash
 from hivdash.tables.cells import Unreadable, number_in
+from tests.cases import DATA
 
 LONG = (
     "Country Name,Country Code,Year,Value\nAvalon,AVA,1992,3.5\nAvalon,AVA,1990,1.5\n"
@@ -199,7 +199,7 @@ def test_refusals_name_the_cause(data, words):
         hivdash.read_series(data)
 
 
-TABLES = Path(__file__).with_name("tables")
+TABLES = DATA / "tables"
 
 
 @pytest.mark.parametrize(

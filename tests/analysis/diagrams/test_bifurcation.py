@@ -3,8 +3,8 @@ import pytest
 
 import hivdash
 from hivdash.analysis.diagrams.regime_map import OUTCOMES
+from tests.analysis.equilibria.test_stability import NEAR_WAVES
 from tests.cases import PUBLISHED, REFERENCE, draws
-from tests.test_stability import NEAR_WAVES
 
 
 def outcome_at(case, **settings):

@@ -2,7 +2,6 @@
 
 import io
 import sys
-from pathlib import Path
 
 import libsbml
 import numpy as np
@@ -11,9 +10,10 @@ from scipy.integrate import solve_ivp
 
 import hivdash
 from hivdash.web.state import offered
+from tests.cases import DATA
 from tests.peers import assert_same, in_roadrunner, in_xppaut
 
-FILES = Path(__file__).with_name("models")
+FILES = DATA / "models"
 ODIN, ODE = ((FILES / name).read_text() for name in ("hiv.R", "hiv.ode"))
 
 
