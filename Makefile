@@ -14,6 +14,7 @@ lint: .venv/test.installed .ci/node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo --no-cache
 	.ci/node_modules/.bin/eslint --config .ci/eslint.config.mjs assets/scripts
 	.ci/node_modules/.bin/tsc --project .ci
 

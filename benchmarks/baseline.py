@@ -14,7 +14,7 @@ from scipy.integrate import odeint
 
 import hivdash
 from hivdash.analysis.runs.simulate import CHART_TOLERANCE, GRID, prevalence_of
-from hivdash.web.components.charts import pack
+from hivdash.figures.traces import pack
 
 CHARTS = 4
 # Passes the sliders on only when the last reply has come; that reply then passes on whatever is newer.

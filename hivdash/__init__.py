@@ -37,8 +37,8 @@ from hivdash.papers.catalogue import MODELS, scenario
 from hivdash.papers.dimensional import from_dimensional
 from hivdash.tables.series import read_series
 from hivdash.tables.values import Series
+from hivdash.version import __version__ as __version__
 
-__version__ = "1.1.0"
 __all__ = [
     "MODELS",
     "InputError",

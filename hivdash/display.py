@@ -3,7 +3,7 @@
 import html
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
-from importlib import import_module
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from hivdash.numbers import readable
 _MOST_ROWS, _MOST_LISTED = 12, 8
 
 
-def notebook() -> Any:
-    """The one reach upwards, made only when somebody asks for a picture, so that the core loads no Plotly."""
-    return import_module("hivdash.web.notebook")
+@singledispatch
+def plot(result: Any, *choices: Any) -> Any:
+    """A result as a Plotly figure. `library.py` says how each kind is drawn, so that the core imports no chart."""
+    raise NotImplementedError(f"a {type(result).__name__} has no chart")
 
 
 def _facts_of(value: Any) -> Mapping[str, Any]:

@@ -5,31 +5,31 @@ from functools import wraps
 from inspect import signature
 from typing import Any, TypeVar, cast
 
-from hivdash.analysis.chance import stochastic as chance
-from hivdash.analysis.checks import printed_figures as printed
-from hivdash.analysis.diagrams import bifurcation as diagrams
-from hivdash.analysis.diagrams import regime_map as regimes
-from hivdash.analysis.equilibria import stability
-from hivdash.analysis.long_run import limit_cycle as cycles
-from hivdash.analysis.runs import simulate as runs
-from hivdash.analysis.whatif import comparison as comparisons
-from hivdash.analysis.whatif import elasticity
-from hivdash.analysis.whatif import goal_seek as goal
-from hivdash.analysis.whatif import uncertainty as sensitivity
-from hivdash.control import problems, solve
-from hivdash.control.problems import ControlProblem
-from hivdash.display import notebook
+from hivdash.analysis.chance.stochastic import stochastic
+from hivdash.analysis.checks.printed_figures import check_numbers
+from hivdash.analysis.diagrams.bifurcation import Diagram, bifurcation
+from hivdash.analysis.diagrams.regime_map import regime_map
+from hivdash.analysis.equilibria.stability import analyse
+from hivdash.analysis.long_run.limit_cycle import limit_cycle
+from hivdash.analysis.runs.simulate import Trajectory, simulate
+from hivdash.analysis.whatif.comparison import compare, sweep
+from hivdash.analysis.whatif.elasticity import elasticities
+from hivdash.analysis.whatif.goal_seek import goal_seek
+from hivdash.analysis.whatif.uncertainty import uncertainty
+from hivdash.control.problems import ControlProblem, planner_problem
+from hivdash.control.solve import optimal_control
+from hivdash.display import plot
 from hivdash.errors import InputError
-from hivdash.fitting import search
-from hivdash.formats import printer
-from hivdash.formats.exports import catalogue as export
+from hivdash.fitting.search import Fit, fit, ranked
+from hivdash.formats.exports.catalogue import export_model
+from hivdash.formats.printer import model_text
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
-from hivdash.papers import media_control
 from hivdash.papers.catalogue import MODELS, scenario
+from hivdash.papers.media_control import paper_problem
 from hivdash.tables.series import read_series
 from hivdash.tables.values import Series
-from hivdash.wording import long_run as long_runs
+from hivdash.wording.long_run import long_run
 
 F = TypeVar("F", bound=Callable[..., Any])
 _REMEDIES = {
@@ -59,31 +59,47 @@ def _checked(function: F) -> F:
     return cast(F, call)
 
 
-analyse = _checked(stability.analyse)
-bifurcation = _checked(diagrams.bifurcation)
-check_numbers = _checked(printed.check_numbers)
-compare = _checked(comparisons.compare)
-elasticities = _checked(elasticity.elasticities)
-export_model = _checked(export.export_model)
-fit = _checked(search.fit)
-goal_seek = _checked(goal.goal_seek)
-limit_cycle = _checked(cycles.limit_cycle)
-long_run = _checked(long_runs.long_run)
-model_text = _checked(printer.model_text)
-optimal_control = _checked(solve.optimal_control)
-paper_problem = _checked(media_control.paper_problem)
-planner_problem = _checked(problems.planner_problem)
-regime_map = _checked(regimes.regime_map)
-simulate = _checked(runs.simulate)
-stochastic = _checked(chance.stochastic)
-sweep = _checked(comparisons.sweep)
-uncertainty = _checked(sensitivity.uncertainty)
+analyse = _checked(analyse)
+bifurcation = _checked(bifurcation)
+check_numbers = _checked(check_numbers)
+compare = _checked(compare)
+elasticities = _checked(elasticities)
+export_model = _checked(export_model)
+fit = _checked(fit)
+goal_seek = _checked(goal_seek)
+limit_cycle = _checked(limit_cycle)
+long_run = _checked(long_run)
+model_text = _checked(model_text)
+optimal_control = _checked(optimal_control)
+paper_problem = _checked(paper_problem)
+planner_problem = _checked(planner_problem)
+regime_map = _checked(regime_map)
+simulate = _checked(simulate)
+stochastic = _checked(stochastic)
+sweep = _checked(sweep)
+uncertainty = _checked(uncertainty)
 
 
 @_checked
 def show(scenario: Scenario, height: int = 760, **settings: Any) -> None:
     """Open the dashboard in a notebook's cell, or else in the browser. `settings` are a link's, such as `tab`."""
-    notebook().show(scenario, height, settings)
+    from hivdash.web import notebook  # here and below, so that `import hivdash` loads neither Dash nor Plotly
+
+    notebook.show(scenario, height, settings)
+
+
+@plot.register
+def _plot_run(run: Trajectory, scale: str) -> Any:
+    from hivdash.web import notebook
+
+    return notebook.plot_run(run, scale)
+
+
+@plot.register
+def _plot_diagram(diagram: Diagram, state: str | None) -> Any:
+    from hivdash.web import notebook
+
+    return notebook.plot_diagram(diagram, state)
 
 
 def compare_models(
@@ -93,9 +109,9 @@ def compare_models(
     population: float | None = None,
     lifetime: float | None = None,
     seed: int = 1,
-) -> list[search.Fit]:
+) -> list[Fit]:
     """Fit every built-in model with its usual free parameters; the lowest AICc comes first."""
     series = series if isinstance(series, Series | Mapping) else read_series(series)
-    return search.ranked(
+    return ranked(
         [fit(scenario(name), series, measure, population=population, lifetime=lifetime, seed=seed) for name in MODELS]
     )

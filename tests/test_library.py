@@ -146,22 +146,17 @@ def test_a_wrong_type_is_told_the_remedy(call, words):
         call()
 
 
-def test_imports_run_one_way_and_only_papers_know_a_model_by_name():
-    layers = ["solvers", "models", "formats", "analysis", "control", "fitting", "papers", "library.py", "web"]
+def test_no_modules_import_each_other_and_only_papers_know_a_model_by_name():
+    """The order of the layers is checked by `make lint`."""
     imports = {}
     for path in PACKAGE.rglob("*.py"):
         part, tree = path.relative_to(PACKAGE).parts[0], ast.parse(path.read_text("utf-8"))
-        modules = [
-            node.module for node in tree.body if isinstance(node, ast.ImportFrom) and node.module.startswith("hivdash.")
-        ]
+        statements = [node for node in tree.body if isinstance(node, ast.ImportFrom)]
+        modules = [node.module for node in statements if node.module.startswith("hivdash.")]
+        modules += [f"{node.module}.{each.name}" for node in statements for each in node.names]
         imports[".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)] = modules
-        part = "web" if part == "__main__.py" else part
-        above = layers[layers.index(part) + 1 :] if part in layers else layers * (part != "__init__.py")
-        assert not {module.split(".")[1] for module in modules} & {layer.removesuffix(".py") for layer in above}, path
+        texts = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
         # "media" is also a role, and "delay" a word of the language.
-        names = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)} & {*MODELS} - {
-            "media",
-            "delay",
-        }
-        assert part == "papers" or not names, path
+        assert part == "papers" or not texts & {*MODELS} - {"media", "delay"}, path
+        assert "import_module" not in {each.name for node in statements for each in node.names}, path
     TopologicalSorter(imports).prepare()

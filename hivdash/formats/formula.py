@@ -5,35 +5,22 @@ from collections.abc import Callable, Collection, Sequence
 
 from hivdash.errors import ModelError
 from hivdash.formats.tokens import Token
-from hivdash.models.formulas.expression import FUNCTIONS, TIME, ZERO, Expr, name, neg, node, number
+from hivdash.models.formulas.expression import (
+    COMPARISONS,
+    FUNCTIONS,
+    TIME,
+    Expr,
+    comparison,
+    conditional,
+    name,
+    neg,
+    node,
+    number,
+)
 from hivdash.numbers import exact, quoted
 
 MAX_DEPTH = 30
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-
-
-def conditional(left: Expr, sign: str, right: Expr, then: Expr, otherwise: Expr) -> Expr:
-    """Every comparison becomes the step of one formula, so that solvers can land on it."""
-    if sign in ("<=", ">"):
-        left, right = right, left
-    gap = left if right is ZERO else node("add", [left, node("neg", [right])])
-    gap = node("neg", [node("abs", [gap])]) if sign in ("==", "!=") else gap
-    return node("if", [node("step", [gap]), *((otherwise, then) if sign in ("<", ">", "!=") else (then, otherwise))])
-
-
-def comparison(choice: Expr) -> tuple[Expr, str, Expr]:
-    """The two sides and the sign of the test in an `if`."""
-    if choice.args[0].op != "step":
-        return choice.args[0], ">", ZERO
-    gap = choice.args[0].args[0]
-    is_equality = gap.op == "neg" and gap.args[0].op == "abs"
-    gap = gap.args[0].args[0] if is_equality else gap
-    is_difference = gap.op == "add" and len(gap.args) == 2 and gap.args[1].op == "neg" and gap.args[1].args[0] != ZERO
-    left, right = (gap.args[0], gap.args[1].args[0]) if is_difference else (gap, ZERO)
-    if is_equality:
-        return left, "==", right
-    return (right, "<=", left) if right is TIME or (left.op == "number" and right is not ZERO) else (left, ">=", right)
 
 
 def _check_brackets(tokens: Sequence[Token], line: int) -> None:

@@ -9,9 +9,9 @@ from hivdash.errors import ModelError
 from hivdash.formats.formula import parse_formula
 from hivdash.formats.pasted import plain
 from hivdash.formats.tokens import MAX_NAME, Statement, Token, statements, tokens
-from hivdash.formats.vocabulary import RESERVED, Vocabulary
+from hivdash.formats.vocabulary import Vocabulary
 from hivdash.models.declaration import Note, Route
-from hivdash.models.formulas.expression import FUNCTIONS, ZERO, Expr, evaluate, names_in, parts
+from hivdash.models.formulas.expression import FUNCTIONS, RESERVED, ZERO, Expr, evaluate, names_in, parts
 from hivdash.models.names import spelt
 from hivdash.numbers import quoted
 

@@ -7,11 +7,10 @@ from collections.abc import Collection, Sequence
 from hivdash.errors import ModelError, UnknownNames, closest
 from hivdash.formats.tokens import Token
 from hivdash.models.declaration import Note
-from hivdash.models.formulas.expression import FUNCTIONS
+from hivdash.models.formulas.expression import FUNCTIONS, RESERVED
 from hivdash.models.names import GREEK, spelt
 from hivdash.numbers import quoted
 
-RESERVED = ("t", "if", *FUNCTIONS)
 _OTHER_NAMES = {
     "ln": "write log(…)",
     "log10": "write log(…)/log(10)",

@@ -248,6 +248,10 @@ class Model(Displayed):
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
 
+    @property
+    def all_names(self) -> list[str]:
+        return [*self.state_names, *self.parameter_names, *self.definitions]
+
     @lazy
     def symbols(self) -> dict[str, str]:
         """How each parameter and state is written, by name."""

@@ -3,9 +3,9 @@
 import argparse
 import os
 
-from hivdash import __version__
 from hivdash.errors import InputError
 from hivdash.formats.files import UNASKED
+from hivdash.version import __version__
 
 
 def _port(text: str) -> int:

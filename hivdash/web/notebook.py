@@ -11,8 +11,8 @@ import plotly.graph_objects as go
 
 from hivdash.analysis.diagrams.bifurcation import Diagram
 from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.figures.traces import unpack
 from hivdash.models.scenario import Scenario
-from hivdash.web.components.charts import unpack
 from hivdash.web.components.markup import Node
 from hivdash.web.components.time_series import run_chart
 from hivdash.web.serving.static import ASSETS

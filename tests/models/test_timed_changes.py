@@ -12,7 +12,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.web.components.charts import unpack
+from hivdash.figures.traces import unpack
 from hivdash.web.page.snippet import snippet
 from hivdash.web.routes import channels
 from tests.cases import MODELS, typed

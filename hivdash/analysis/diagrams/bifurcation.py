@@ -24,7 +24,7 @@ from hivdash.analysis.equilibria.linearised import delay_switches
 from hivdash.analysis.equilibria.stability import Equilibrium, equilibrium_at
 from hivdash.analysis.equilibria.steady_states import Kind
 from hivdash.deadline import check_deadline
-from hivdash.display import Displayed, notebook
+from hivdash.display import Displayed, plot
 from hivdash.immutable import lazy
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
@@ -81,7 +81,7 @@ class Diagram(Displayed):
 
     def plot(self, state: str | None = None) -> Any:
         """The equilibria and cycles, as a Plotly figure with `state` for its height."""
-        return notebook().plot_diagram(self, state)
+        return plot(self, state)
 
 
 def _wave_growth(equilibrium: Equilibrium) -> float:

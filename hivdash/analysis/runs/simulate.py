@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dgesv
 from hivdash.analysis.equilibria.reproduction import effective_r
 from hivdash.analysis.runs.undelayed import LARGEST_STATE, Sampled, check_start, integrate_ode
 from hivdash.deadline import check_deadline
-from hivdash.display import Displayed, notebook
+from hivdash.display import Displayed, plot
 from hivdash.errors import SettingError
 from hivdash.immutable import HoldsArrays
 from hivdash.models.compiled import Compiled
@@ -167,7 +167,7 @@ class Trajectory(HoldsArrays, Displayed):
 
     def plot(self, scale: str = "linear") -> Any:
         """The states over time, as a Plotly figure. `scale` may be "log"."""
-        return notebook().plot_run(self, scale)
+        return plot(self, scale)
 
     def _facts(self) -> Mapping[str, Any]:
         states = {name: self[name] for name in self.scenario.model.state_names}

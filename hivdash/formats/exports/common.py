@@ -7,10 +7,6 @@ from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 
 
-def all_names(model: Model) -> list[str]:
-    return [*model.state_names, *model.parameter_names, *model.definitions]
-
-
 def rates(model: Model) -> dict[str, Expr]:
     """Each state's rate of change in the text's own names, with its gains first."""
     found = dict(

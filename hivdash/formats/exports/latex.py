@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from hivdash.formats.exports.common import rates, starts
-from hivdash.formats.formula import comparison, formula_text, needs_brackets
-from hivdash.models.formulas.expression import ONE, Expr, mul, name, node
+from hivdash.formats.formula import formula_text, needs_brackets
+from hivdash.models.formulas.expression import ONE, Expr, comparison, mul, name, node
 from hivdash.models.names import GREEK, symbol_of, symbol_parts
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact

@@ -3,12 +3,11 @@
 import html
 from typing import Any
 
-from hivdash.formats.exports.common import all_names, remarks, starts
-from hivdash.formats.formula import comparison
+from hivdash.formats.exports.common import remarks, starts
 from hivdash.formats.imports.sbml import SECONDS
 from hivdash.formats.sbml_library import library
 from hivdash.models.declaration import Flow
-from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, node
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, comparison, node
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 
@@ -19,7 +18,7 @@ _TYPES |= {">=": "RELATIONAL_GEQ", "<=": "RELATIONAL_LEQ", ">": "RELATIONAL_GT",
 
 class _Writer:
     def __init__(self, scenario: Scenario) -> None:
-        self.sbml, self.scenario, self.names = library(), scenario, Names(all_names(scenario.model))
+        self.sbml, self.scenario, self.names = library(), scenario, Names(scenario.model.all_names)
         self.document = self.sbml.SBMLDocument(3, 2)
         self.model = self.document.createModel()
 

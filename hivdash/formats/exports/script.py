@@ -3,9 +3,9 @@
 import keyword
 from collections.abc import Callable, Sequence
 
-from hivdash.formats.exports.common import all_names, floor, rates, remarks, with_past_states
-from hivdash.formats.formula import comparison, formula_text
-from hivdash.models.formulas.expression import FUNCTIONS, Expr, parts
+from hivdash.formats.exports.common import floor, rates, remarks, with_past_states
+from hivdash.formats.formula import formula_text
+from hivdash.models.formulas.expression import FUNCTIONS, Expr, comparison, parts
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
@@ -80,7 +80,7 @@ _LOCAL = "times ends begin end low high solution places row shortest delay Runti
 
 def write(scenario: Scenario, jumps: Sequence[float]) -> str:
     model = scenario.model
-    names = Names(all_names(model), [*keyword.kwlist, *FUNCTIONS, *_OWN.split(), *_LOCAL.split()])
+    names = Names(model.all_names, [*keyword.kwlist, *FUNCTIONS, *_OWN.split(), *_LOCAL.split()])
 
     def in_python(x: Expr, text: Callable[[Expr], str]) -> str | None:
         if x.op == "past":

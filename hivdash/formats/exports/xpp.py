@@ -4,9 +4,9 @@ import itertools
 import textwrap
 from collections.abc import Callable
 
-from hivdash.formats.exports.common import all_names, floor, rates, remarks, with_past_states
-from hivdash.formats.formula import comparison, formula_text
-from hivdash.models.formulas.expression import Expr, name, node, parts
+from hivdash.formats.exports.common import floor, rates, remarks, with_past_states
+from hivdash.formats.formula import formula_text
+from hivdash.models.formulas.expression import Expr, comparison, name, node, parts
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, rounded
@@ -38,8 +38,8 @@ def _in_xpp(x: Expr, text: Callable[[Expr], str]) -> str | None:
 class _Formulas:
     def __init__(self, scenario: Scenario) -> None:
         self.model, self.lines = scenario.model, list[str]()
-        self.names = Names(all_names(self.model), _RESERVED, _LONGEST_NAME, str.lower)
-        self._spelling = {each: self.names[each] for each in all_names(self.model)} | {"t": "t"}
+        self.names = Names(self.model.all_names, _RESERVED, _LONGEST_NAME, str.lower)
+        self._spelling = {each: self.names[each] for each in self.model.all_names} | {"t": "t"}
         self._count = itertools.count(1)
 
     def _text(self, x: Expr) -> str:

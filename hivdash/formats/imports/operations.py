@@ -5,8 +5,21 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 
 from hivdash.errors import ModelError
-from hivdash.formats.formula import COMPARISONS, conditional
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, choice, inv, mul, neg, node, number, power
+from hivdash.models.formulas.expression import (
+    COMPARISONS,
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    choice,
+    conditional,
+    inv,
+    mul,
+    neg,
+    node,
+    number,
+    power,
+)
 from hivdash.numbers import quoted
 
 _HALF = number(0.5)

@@ -26,6 +26,8 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "max": max,
     "step": lambda x: float(x >= 0),
 }
+RESERVED = ("t", "if", *FUNCTIONS)
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _OPERATIONS: dict[str, Any] = {
     **FUNCTIONS,
     "add": lambda *terms: sum(terms),
@@ -254,3 +256,26 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr
                 slopes[x] = _chain(x, slopes)
         columns.append([slopes.get(root, ZERO) for root in roots])
     return [[column[i] for column in columns] for i in range(len(roots))]
+
+
+def conditional(left: Expr, sign: str, right: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """Every comparison becomes the step of one formula, so that solvers can land on it."""
+    if sign in ("<=", ">"):
+        left, right = right, left
+    gap = left if right is ZERO else node("add", [left, node("neg", [right])])
+    gap = node("neg", [node("abs", [gap])]) if sign in ("==", "!=") else gap
+    return node("if", [node("step", [gap]), *((otherwise, then) if sign in ("<", ">", "!=") else (then, otherwise))])
+
+
+def comparison(choice: Expr) -> tuple[Expr, str, Expr]:
+    """The two sides and the sign of the test in an `if`."""
+    if choice.args[0].op != "step":
+        return choice.args[0], ">", ZERO
+    gap = choice.args[0].args[0]
+    is_equality = gap.op == "neg" and gap.args[0].op == "abs"
+    gap = gap.args[0].args[0] if is_equality else gap
+    is_difference = gap.op == "add" and len(gap.args) == 2 and gap.args[1].op == "neg" and gap.args[1].args[0] != ZERO
+    left, right = (gap.args[0], gap.args[1].args[0]) if is_difference else (gap, ZERO)
+    if is_equality:
+        return left, "==", right
+    return (right, "<=", left) if right is TIME or (left.op == "number" and right is not ZERO) else (left, ">=", right)

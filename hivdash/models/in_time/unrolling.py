@@ -9,12 +9,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from hivdash.caches import kept_with_first
-from hivdash.formats.exports.common import all_names
-from hivdash.formats.formula import conditional
-from hivdash.formats.vocabulary import RESERVED
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import LARGEST_VALUE, Model, Parameter
-from hivdash.models.formulas.expression import TIME, ZERO, Expr, name, node, parts, substitute
+from hivdash.models.formulas.expression import RESERVED, TIME, ZERO, Expr, conditional, name, node, parts, substitute
 from hivdash.models.in_time.changes import Change
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
@@ -59,7 +56,7 @@ def at_first(scenario: Scenario) -> Scenario:
 
 @kept_with_first
 def _unrolled_model(model: Model, counts: tuple[tuple[str, int], ...]) -> Model:
-    names, staged = Names(all_names(model), RESERVED), dict[Expr, Stages]()
+    names, staged = Names(model.all_names, RESERVED), dict[Expr, Stages]()
     parameters, added = list(model.parameters), list[Parameter]()
     for label, count in counts:
         place = model.parameter_names.index(label)

@@ -4,18 +4,17 @@ A node is (tag, props, *children). Strings are always text, never markup. Capita
 interactive components; every other tag is HTML, SVG or MathML.
 """
 
-import html
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from hivdash.figures.labels import SUBSCRIPT
 from hivdash.numbers import exact, readable
 from hivdash.web.state.options import options_of
 from hivdash.web.state.view import View
 
 Node = tuple[Any, ...]
-_SUBSCRIPT = re.compile(r"(?<=\b\w)_([^\W_]+)")
 
 
 def el(tag: str, *children: Any, **props: Any) -> Node:
@@ -36,23 +35,12 @@ def el(tag: str, *children: Any, **props: Any) -> Node:
 
 @lru_cache(maxsize=256)
 def _rich(text: str) -> tuple[Any, ...]:
-    return tuple(el("sub", part) if i % 2 else part for i, part in enumerate(_SUBSCRIPT.split(text)))
+    return tuple(el("sub", part) if i % 2 else part for i, part in enumerate(SUBSCRIPT.split(text)))
 
 
 def rich(text: str) -> list[Any]:
     """A text with Y_H as a subscript. Not for the names of pins or files."""
     return list(_rich(text))
-
-
-def literal(text: str) -> str:
-    """A user's text, made safe for a Plotly label."""
-    return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
-
-
-@lru_cache(maxsize=256)
-def chart_text(text: str) -> str:
-    """A text in Plotly's markup, with subscripts and line breaks. It may hold a model's labels."""
-    return _SUBSCRIPT.sub(r"<sub>\1</sub>", literal(text)).replace("\n", "<br>")
 
 
 def sentence(text: str) -> str:

@@ -4,9 +4,10 @@ import numpy as np
 
 from hivdash.analysis.runs.simulate import Trajectory
 from hivdash.analysis.whatif.comparison import Summary, summarise
+from hivdash.figures.labels import chart_text, with_unit
 from hivdash.numbers import readable
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, box, button, chart_text, el, figure, note, table
+from hivdash.web.components.markup import Node, box, button, el, figure, note, table
 from hivdash.web.components.time_series import Panels
 from hivdash.web.state.link_names import as_link
 from hivdash.web.state.options import MAX_NAME, PINS
@@ -63,9 +64,7 @@ def differences(view: View) -> list[Node]:
         rows.append([el("span.muted", f"Now minus {view[slot]}"), *(figure(c, 3) for c in changes), figure(None)])
     header = ["Scenario", "R₀", "Peak", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
     explanation = note(
-        charts.with_unit(
-            f"Totals cover {view.units.duration(view.scenario.t_end)}", view.units.people_name, "{}, in {}"
-        )
+        with_unit(f"Totals cover {view.units.duration(view.scenario.t_end)}", view.units.people_name, "{}, in {}")
         + ".",
         f"The peak and the deaths, from any cause, are of those {view.words.cases}.",
         "A run that stops early has no totals.",
@@ -80,7 +79,7 @@ def content(view: View) -> list[Node]:
         return (run.infected if model.infected else run.states[:, model.focus]) * view.units.people
 
     panels = Panels(
-        view, [charts.with_unit(cases[0].upper() + cases[1:], view.units.people_name, "{} ({})")], view.run.stopped_at
+        view, [with_unit(cases[0].upper() + cases[1:], view.units.people_name, "{} ({})")], view.run.stopped_at
     )
     panels.add_pins(0, curve, "--ink", chart_text(cases))
     panels.add_baseline(0, curve, "--infected")

@@ -8,11 +8,13 @@ import numpy as np
 
 from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.figures.axes import log_axis, size_axis, stacked
+from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.styles import Panel, panels, styles
+from hivdash.figures.traces import Trace, line, on_panel, outline, pack
 from hivdash.numbers import readable
 from hivdash.web.components import charts, timed_changes
-from hivdash.web.components.charts import Trace, line, on_panel, pack
-from hivdash.web.components.markup import Node, button, chart_text, literal, switch
+from hivdash.web.components.markup import Node, button, switch
 from hivdash.web.state.options import PINS
 from hivdash.web.state.view import View
 
@@ -36,7 +38,7 @@ class Panels:
     def add(self, panel: int, t: np.ndarray | None, y: np.ndarray, name: str, *style: Any, **more: Any) -> None:
         """With `t` None the curve uses the chart's shared times."""
         if t is not None:
-            drawn = charts.outline(y)
+            drawn = outline(y)
             t, y = t[drawn], y[drawn]
         most, lowest = float(np.fmax.reduce(y, initial=0.0)), float(np.fmin.reduce(y, initial=0.0))
         self._most[panel], self._lowest[panel] = max(self._most[panel], most), min(self._lowest[panel], lowest)
@@ -78,12 +80,12 @@ class Panels:
         axes, notes = [], []
         for i, (title, least, most) in enumerate(zip(self.titles, self._least, self._most, strict=True)):
             logarithmic = self.log and least < np.inf
-            linear = charts.size_axis(title, most, self._lowest[i])
-            axes.append(charts.log_axis(title, least, most) if logarithmic else linear)
+            linear = size_axis(title, most, self._lowest[i])
+            axes.append(log_axis(title, least, most) if logarithmic else linear)
             if self.log and not logarithmic:
                 place = {"xref": "paper", "yref": f"y{i + 1 if i else ''} domain", "x": 0.5, "y": 0.5}
                 notes.append({"text": "0 throughout, which a log scale cannot show", "showarrow": False, **place})
-        layout = {"xaxis": charts.time_axis(self.view, self.view.scenario.t_end), **charts.stacked(axes, shares)}
+        layout = {"xaxis": charts.time_axis(self.view, self.view.scenario.t_end), **stacked(axes, shares)}
         if (stop := self._stopped_at) is not None:
             place = {"x": self.view.units.clock(stop), "yref": "paper", "y": 0.5, "xanchor": "left"}
             notes.append({"text": " ◀ the run stops here", "showarrow": False, **place})
@@ -114,7 +116,7 @@ def _panel_title(view: View, panel: Panel) -> str:
         if len(symbols.replace("_", "")) <= 12 or panel.kind == "apart":
             return symbols[:14]
     kind = view.words.with_it if panel.kind == "infected" else view.words.without_it
-    return charts.with_unit(kind, unit, "{}\n({})")
+    return with_unit(kind, unit, "{}\n({})")
 
 
 def peak_text(view: View) -> str:
@@ -137,7 +139,7 @@ def run_chart(
     units, states, style, groups = view.units, view.model.states, styles(view.model), panels(view.model)
     placed = [(place, i, states[i]) for place, group in enumerate(groups) for i in group.states]
     stack = Panels(view, [_panel_title(view, group) for group in groups], run.stopped_at)
-    drawn = charts.outline(*run.states.T)
+    drawn = outline(*run.states.T)
     for place, _, state in placed:
         stack.add_pins(place, partial(scaled, view, state.name), style[state.name][0], chart_text(state.symbol))
     for place, i, state in placed:

@@ -11,7 +11,7 @@ import numpy as np
 from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from hivdash.analysis.chance import stochastic as chance
+from hivdash.analysis.chance.stochastic import MOST_POINTS, USUAL_POINTS, stochastic
 from hivdash.analysis.checks.text_warnings import slips
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.diagrams.bifurcation import bifurcation
@@ -209,10 +209,10 @@ def diagram(model: str) -> Response:
 
 
 @_route("stochastic.json")
-def stochastic(model: str) -> Response:
-    view, points = _view(model, whole(2, chance.MOST_POINTS, chance.USUAL_POINTS))
+def chance(model: str) -> Response:
+    view, points = _view(model, whole(2, MOST_POINTS, USUAL_POINTS))
     with heavy_work():
-        found = chance.stochastic(view.scenario, view["runs"], view["seed"], points, size=view.chance_size)
+        found = stochastic(view.scenario, view["runs"], view["seed"], points, size=view.chance_size)
     content = {name: getattr(found, name) for name in ("runs", "seed", "people_per_unit", "major_outbreak")}
     content |= {name: np.array(getattr(found, name)).tolist() for name in ("t", "extinct", "extinct_interval")}
     content |= {name: _listed(getattr(found, name)) for name in ("mean", "sd")}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.web.components.charts import unpack
+from hivdash.figures.traces import unpack
 from hivdash.web.components.markup import Node
 
 _as_json = json.JSONEncoder(ensure_ascii=True, check_circular=False, separators=(",", ":")).encode

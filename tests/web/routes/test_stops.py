@@ -11,10 +11,11 @@ from benchmarks.harness import typed_sica
 from hivdash.analysis.equilibria.stability import analyse_together
 from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.deadline import check_deadline
+from hivdash.figures.labels import chart_text
+from hivdash.figures.traces import line
 from hivdash.web import capacity
 from hivdash.web.app import create_app
 from hivdash.web.components import charts
-from hivdash.web.components.markup import chart_text
 from hivdash.web.routes import channels, stops
 from hivdash.web.routes.bundle import Bundle
 from hivdash.web.state.link_names import carried, link_name
@@ -143,7 +144,7 @@ def test_one_search_for_all_finds_what_each_alone_does(name):
 
 def test_points_keep_six_digits_at_any_size():
     y = np.array([0, 1e-300, -2.5e-7, np.nan, 1 / 3, 2030.125, 9.87654321e200, -np.nan])
-    bundle, chart = Bundle(), charts.chart("c", "", "", [charts.line(None, y, "", "")], {})
+    bundle, chart = Bundle(), charts.chart("c", "", "", [line(None, y, "", "")], {})
     bundle.add("1", {"content": ("div", {}, chart, chart)}, {})
     found = read(bundle.finish())
     assert found["curves"][0] == pytest.approx(y, rel=5e-7, abs=0, nan_ok=True)

@@ -7,19 +7,20 @@ import numpy as np
 from hivdash.control.problems import ControlProblem, obstacle, usual_lever, usual_levers
 from hivdash.control.solve import ControlResult, optimal_control
 from hivdash.errors import InputError
+from hivdash.figures.axes import axis, round_up, size_axis, stacked
+from hivdash.figures.labels import chart_text, with_unit
 from hivdash.figures.styles import MOST_PANELS, styles
+from hivdash.figures.traces import line, on_panel
 from hivdash.models.declaration import Lever, State
 from hivdash.models.in_time.changes import AT
 from hivdash.numbers import exact, percent, readable
 from hivdash.papers.catalogue import MODELS
 from hivdash.papers.paper import OwnProblem
 from hivdash.web.components import charts, jobs
-from hivdash.web.components.charts import line, on_panel
 from hivdash.web.components.markup import (
     Node,
     box,
     button,
-    chart_text,
     el,
     figure,
     form,
@@ -58,11 +59,9 @@ def _controls_chart(view: View, result: ControlResult) -> Node:
         data.append(
             line([0, t[-1]], [constant] * 2, "Best constant", "--muted", "dot", 1.4, showlegend=last, **on_panel(i))
         )
-        axes.append(charts.size_axis(charts.with_unit(parameter.symbol, parameter.unit), max(control.max(), constant)))
+        axes.append(size_axis(with_unit(parameter.symbol, parameter.unit), max(control.max(), constant)))
         said.append(f"{parameter.symbol} runs between {readable(control.min())} and {readable(control.max())}.")
-    return charts.chart(
-        "controls", "Optimal controls", " ".join(said), data, {"xaxis": time_axis, **charts.stacked(axes)}
-    )
+    return charts.chart("controls", "Optimal controls", " ".join(said), data, {"xaxis": time_axis, **stacked(axes)})
 
 
 def _states_chart(view: View, result: ControlResult) -> Node:
@@ -89,7 +88,7 @@ def _states_chart(view: View, result: ControlResult) -> Node:
             )
         )
         data.append(line(t, with_, f"{name} with control", colour, legendgroup="with", **placed))
-        axes.append(charts.size_axis(state.symbol, max(with_.max(), without.max()), nticks=3))
+        axes.append(size_axis(state.symbol, max(with_.max(), without.max()), nticks=3))
     data += [
         line([None], [None], "With control", "--ink", legendgroup="with"),
         line([None], [None], "At the sliders' values", "--ink", "dot", 1.5, legendgroup="without"),
@@ -97,8 +96,8 @@ def _states_chart(view: View, result: ControlResult) -> Node:
     infected = view.model.states[view.model.focus]
     ends = (readable(run[infected.name][-1] * people) for run in (result.states, free))
     summary = "{} ends at {} with control and at {} without.".format(infected.title, *ends)
-    title = charts.with_unit("States", view.units.people_name, "{} ({})")
-    return charts.chart("controlled", title, summary, data, {"xaxis": time_axis, **charts.stacked(axes)})
+    title = with_unit("States", view.units.people_name, "{} ({})")
+    return charts.chart("controlled", title, summary, data, {"xaxis": time_axis, **stacked(axes)})
 
 
 def _adjoints_chart(view: View, result: ControlResult) -> Node:
@@ -114,12 +113,10 @@ def _adjoints_chart(view: View, result: ControlResult) -> Node:
         )
         for i, s in enumerate(states)
     ]
-    axes = [charts.axis(state.symbol, nticks=3, zeroline=True) for state in states]
+    axes = [axis(state.symbol, nticks=3, zeroline=True) for state in states]
     summary = "At the start: " + ", ".join(f"{s.symbol} {readable(result.adjoints[s.name][0])}" for s in states) + "."
     caption = "What one more unit of each state would add to J. All end at 0."
-    return charts.chart(
-        "adjoints", "Adjoints", summary, data, {"xaxis": time_axis, **charts.stacked(axes)}, caption=caption
-    )
+    return charts.chart("adjoints", "Adjoints", summary, data, {"xaxis": time_axis, **stacked(axes)}, caption=caption)
 
 
 def _residual_chart(view: View, result: ControlResult) -> Node:
@@ -128,8 +125,8 @@ def _residual_chart(view: View, result: ControlResult) -> Node:
         residual = 100 * result.residuals[lever.parameter] / (lever.high - lever.low or 1)
         largest = max(largest, float(np.abs(residual).max()))
         data.append(line(t, residual, chart_text(view.model.parameter(lever.parameter).title), *style))
-    reach = charts.round_up(largest)
-    layout = {"xaxis": time_axis, "yaxis": charts.axis("Residual, % of the allowed range", range=[-reach, reach])}
+    reach = round_up(largest)
+    layout = {"xaxis": time_axis, "yaxis": axis("Residual, % of the allowed range", range=[-reach, reach])}
     gain = percent(result.gap) if result.gap > 1e-5 else "under 0.001%"
     summary = f"Removing it would gain {gain} of J."
     caption = f"Each control minus the one that minimises the Hamiltonian: 0 at an optimum. {summary}"

@@ -10,10 +10,12 @@ from hivdash.analysis.chance.branching import major_outbreak
 from hivdash.analysis.chance.events import is_in_shares, usual_size
 from hivdash.analysis.chance.stochastic import EXAMPLES, USUAL_POINTS, Ensemble, share_interval
 from hivdash.errors import InputError
+from hivdash.figures.axes import axis, stacked
+from hivdash.figures.labels import with_unit
 from hivdash.figures.styles import styles
+from hivdash.figures.traces import line, on_panel
 from hivdash.numbers import brief, readable
 from hivdash.web.components import charts, jobs
-from hivdash.web.components.charts import line, on_panel
 from hivdash.web.components.markup import Node, box, button, card, el, note, row, select, sentence, state_choices
 from hivdash.web.components.time_series import Panels
 from hivdash.web.state.view import View
@@ -52,7 +54,7 @@ def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
     is_people = bool(events.is_whole[columns].all())
     title = view.state(name).symbol if name else view.words.with_it or "N"
     unit = ("people" if is_in_shares(model) else model.unit) if is_people else view.state(name).unit
-    stack = Panels(view, [charts.with_unit(title, unit, "{}\n({})")])
+    stack = Panels(view, [with_unit(title, unit, "{}\n({})")])
     colour = styles(model)[name][0] if name else "--infected"
     low, median, high, *examples, share = rows / np.append([1 if is_people else events.scale] * (_ROWS - 1), 1)[:, None]
     if stack.log and high.any():  # a band cannot reach down to 0 there
@@ -76,7 +78,7 @@ def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
         line(times, most, "Died out, at most", "--band", width=0, fill="tonexty", fillcolor="--band", **quiet),
         line(times, 100 * share, "Died out", "--aware", legendgroup="extinct", **on_panel(1)),
     ]
-    layout |= charts.stacked([layout["yaxis"], charts.axis("Died out\n(% of runs)", range=[-4, 104], dtick=50)], [2, 1])
+    layout |= stacked([layout["yaxis"], axis("Died out\n(% of runs)", range=[-4, 104], dtick=50)], [2, 1])
     caption = _caption(view, ensemble, float(share[-1]))
     return charts.chart("chance", "With chance", caption, data, layout, size="main", caption=caption)
 

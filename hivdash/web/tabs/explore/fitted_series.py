@@ -4,11 +4,12 @@ import numpy as np
 
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.figures.labels import chart_text
 from hivdash.fitting.measures import Scales, has_prevalence, measured, measures
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.numbers import readable
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, button, chart_text, el, rich
+from hivdash.web.components.markup import Node, button, el, rich
 from hivdash.web.components.time_series import Panels
 from hivdash.web.state.fitted_data import FittedData
 from hivdash.web.state.view import View

@@ -7,10 +7,11 @@ from operator import attrgetter, itemgetter
 import numpy as np
 
 from hivdash.analysis.runs.simulate import Trajectory, highest, noise_of
+from hivdash.figures.labels import chart_text
 from hivdash.models.declaration import Output
 from hivdash.numbers import readable
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, chart_text, el, select, ticks, unless_unseen
+from hivdash.web.components.markup import Node, el, select, ticks, unless_unseen
 from hivdash.web.components.time_series import Panels
 from hivdash.web.state.view import View
 

@@ -8,13 +8,15 @@ from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.runs import phase_plane
 from hivdash.analysis.runs.simulate import CHART_TOLERANCE, Trajectory, column_of, simulate
 from hivdash.caches import kept_with_first
+from hivdash.figures.axes import axis, round_up
+from hivdash.figures.labels import chart_text, literal
 from hivdash.figures.styles import styles
+from hivdash.figures.traces import KIND_COLOURS, MOST_POINTS, Trace, broken, line, markers, pack
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.web.components import charts
-from hivdash.web.components.charts import Trace, line, markers, pack
-from hivdash.web.components.markup import Node, button, chart_text, el, literal, select, state_choices
+from hivdash.web.components.markup import Node, button, el, select, state_choices
 from hivdash.web.components.time_series import PIN_DASHES, main_size
 from hivdash.web.state.view import View
 
@@ -26,8 +28,8 @@ _ARROWS_AT = np.array([0.2, 0.5, 0.8])
 
 def _path(view: View, run: Trajectory) -> phase_plane.Curve:
     x, y = (run[view[axis]] * view.units.people for axis in "xy")
-    if len(x) > 2 * charts.MOST_POINTS:  # thinning would cut across the loops, so leave out the middle ones
-        return charts.broken([(x[part], y[part]) for part in np.s_[: charts.MOST_POINTS, -charts.MOST_POINTS :]])
+    if len(x) > 2 * MOST_POINTS:  # thinning would cut across the loops, so leave out the middle ones
+        return broken([(x[part], y[part]) for part in np.s_[:MOST_POINTS, -MOST_POINTS:]])
     return x, y
 
 
@@ -46,7 +48,7 @@ def _arrowheads(tails: np.ndarray, tips: np.ndarray, colour: str, size: int) -> 
 def _arrows(paths: list[phase_plane.Curve], extent: Extent, colour: str) -> Trace:
     points = []
     for x, y in paths:
-        x, y = x[: charts.MOST_POINTS], y[: charts.MOST_POINTS]
+        x, y = x[:MOST_POINTS], y[:MOST_POINTS]
         along = np.hypot((x[1:] - x[:-1]) / extent[0], (y[1:] - y[:-1]) / extent[1]).cumsum()
         if len(along) and along[-1] > 0.03:
             tips = along[-1] * _ARROWS_AT
@@ -69,7 +71,7 @@ def _plane(view: View, pair: phase_plane.Pair, extent: Extent) -> list[Trace]:
     steps = 0.01 * size * rates / (np.hypot(*rates.T)[:, None] + 1e-300)
     data = [_arrowheads(points - steps, points + steps, "--faint", 8)]
     for name, dash in zip(pair, ("dash", "dot"), strict=True):
-        x, y = charts.broken(phase_plane.nullclines(view.scenario, pair, name, (extent[0] / scale, extent[1] / scale)))
+        x, y = broken(phase_plane.nullclines(view.scenario, pair, name, (extent[0] / scale, extent[1] / scale)))
         state = view.state(name)
         data.append(
             line(x * scale, y * scale, chart_text(f"{state.symbol} nullcline"), styles(view.model)[name][0], dash, 1.4)
@@ -86,7 +88,7 @@ def _further_starts(view: View, pair: phase_plane.Pair, extent: Extent) -> list[
 
 
 def _extent(curves: list[phase_plane.Curve]) -> Extent:
-    x, y = (charts.round_up(max(float(np.fmax.reduce(curve[axis], initial=0)) for curve in curves)) for axis in (0, 1))
+    x, y = (round_up(max(float(np.fmax.reduce(curve[axis], initial=0)) for curve in curves)) for axis in (0, 1))
     return x, y
 
 
@@ -122,7 +124,7 @@ def phase_chart(view: View) -> Node:
     for slot, path in pins.items():
         data.append(line(*path, literal(view[slot]), "--muted", PIN_DASHES[slot], 1.5))
     if others:
-        data += [line(*charts.broken(others), "Other starts", "--muted", width=1.2), _arrows(others, extent, "--muted")]
+        data += [line(*broken(others), "Other starts", "--muted", width=1.2), _arrows(others, extent, "--muted")]
     for cycle, loop in cycles:
         look = ("Cycle", "--cycle", "solid", 5) if cycle.stable else ("Unstable cycle", "--cycle", "dash", 2.2)
         data.append(line(*loop, *look, opacity=0.7))
@@ -134,14 +136,12 @@ def phase_chart(view: View) -> Node:
             alike := np.isfinite(sum(rest)) & [(each.kind, each.verdict) == (kind, verdict) for each in equilibria]
         ).any():
             x, y = (axis[alike].tolist() for axis in rest)
-            data.append(
-                markers(x, y, f"{kind.capitalize()}, {verdict}", charts.KIND_COLOURS[kind], _SYMBOLS[verdict], 13)
-            )
+            data.append(markers(x, y, f"{kind.capitalize()}, {verdict}", KIND_COLOURS[kind], _SYMBOLS[verdict], 13))
 
     across, up = map(view.state, pair)
     layout = {
-        "xaxis": charts.axis(charts.state_title(view, across), range=[-0.03 * extent[0], extent[0]]),
-        "yaxis": charts.axis(charts.state_title(view, up), range=[-0.03 * extent[1], extent[1]]),
+        "xaxis": axis(charts.state_title(view, across), range=[-0.03 * extent[0], extent[0]]),
+        "yaxis": axis(charts.state_title(view, up), range=[-0.03 * extent[1], extent[1]]),
     }
     begin, end = (f"({readable(main[0][i])}, {readable(main[1][i])})" for i in (0, -1))
     remark = "A nullcline is where one state stands still." if plane else "A projection, so paths may cross."

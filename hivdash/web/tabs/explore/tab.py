@@ -1,8 +1,8 @@
 """The Explore tab."""
 
 from hivdash.web.components import pins, time_series, timed_changes
+from hivdash.web.components.equilibria_table import EQUILIBRIA, equilibria_table
 from hivdash.web.components.markup import Node, unless_unseen
-from hivdash.web.page import verdict
 from hivdash.web.state.view import View
 from hivdash.web.tabs.explore import chance, fitted_series, measures
 from hivdash.web.tabs.explore.phase_plot import phase_chart
@@ -20,6 +20,6 @@ def content(view: View) -> list[Node]:
         *unless_unseen(view, timed_changes.EFFECT, timed_changes.effect),
         *unless_unseen(view, "pins", pins.pins),
         *unless_unseen(view, pins.DIFFERENCES, pins.differences),
-        *unless_unseen(view, verdict.EQUILIBRIA, verdict.equilibria),
+        *unless_unseen(view, EQUILIBRIA, equilibria_table),
         *measures.content(view),
     ]

@@ -2,6 +2,9 @@
 
 import math
 
+from hivdash.figures.axes import axis, data_axis, round_up, size_axis, stacked
+from hivdash.figures.labels import literal
+from hivdash.figures.traces import SERIES, Trace, line, markers
 from hivdash.fitting.measures import COUNTS, measures
 from hivdash.fitting.problem import is_scalable
 from hivdash.fitting.results import Estimate, Fit, FittedSeries
@@ -9,8 +12,7 @@ from hivdash.numbers import exact, percent, readable, rounded
 from hivdash.papers.index import paper_of
 from hivdash.tables.values import Series
 from hivdash.web.components import charts
-from hivdash.web.components.charts import Trace, line, markers
-from hivdash.web.components.markup import Node, alert, button, el, figure, go, literal, note, rich, row, table
+from hivdash.web.components.markup import Node, alert, button, el, figure, go, note, rich, row, table
 from hivdash.web.state import fitted_data
 from hivdash.web.state.link_names import address, as_link
 from hivdash.web.state.view import View
@@ -65,13 +67,13 @@ def _chart(name: str, label: str, series: Series, each: FittedSeries, is_alone: 
         data.append(_points(series, each.held_out.t[0], math.inf, "Held out", "circle-open"))
     most = max(*series.value, *filter(None, series.high), curve.max())
     top = max(most, min(each.band[1].max(), 1.5 * most)) if each.band else most
-    axes = [charts.size_axis(label.replace(", ", ",\n") if is_alone else "", top, min(0, curve.min(), *series.value))]
+    axes = [size_axis(label.replace(", ", ",\n") if is_alone else "", top, min(0, curve.min(), *series.value))]
     if is_alone:
         misfit = (each.observed - each.fitted).tolist()
         data.append(markers(each.t.tolist(), misfit, "Residual: data minus model", "--muted", "diamond", 6, yaxis="y2"))
-        reach = charts.round_up(max(map(abs, misfit)))
-        axes.append(charts.axis("Residual", range=[-reach, reach], zeroline=True, nticks=5))
-    layout = {"xaxis": charts.data_axis(series.time_unit, series.t), **charts.stacked(axes, [3, 1][: len(axes)])}
+        reach = round_up(max(map(abs, misfit)))
+        axes.append(axis("Residual", range=[-reach, reach], zeroline=True, nticks=5))
+    layout = {"xaxis": data_axis(series.time_unit, series.t), **stacked(axes, [3, 1][: len(axes)])}
     summary = f"The curve follows {len(each.t)} values with an RMSE of {readable(each.rmse)}."
     title, size = ("Data and fitted curve", "wide") if is_alone else (label, "short")
     return charts.chart(name, title, summary, data, layout, size=size)
@@ -181,13 +183,12 @@ def ranking(view: View, fits: list[Fit], failures: list[str], named: dict[str, S
     )
     header = ["Model", "Unknowns", "RMSE", "AICc", "ΔAICc", "Years to AIDS", "Values"]
     data = [
-        line(*each.curve, literal(each.scenario.model.title), *style)
-        for each, style in zip(fits, charts.SERIES, strict=False)
+        line(*each.curve, literal(each.scenario.model.title), *style) for each, style in zip(fits, SERIES, strict=False)
     ]
     data.append(_points(series, -math.inf, math.inf, "Data", "circle"))
     most = max(*series.value, *(each.curve[1].max() for each in fits))
     label = measures(fits[0].scenario.model)[measure].replace(", ", ",\n")
-    layout = {"xaxis": charts.data_axis(series.time_unit, series.t), "yaxis": charts.size_axis(label, most)}
+    layout = {"xaxis": data_axis(series.time_unit, series.t), "yaxis": size_axis(label, most)}
     summary = f"{fits[0].scenario.model.title} follows the series best, with an RMSE of {readable(fits[0].rmse)}."
     return el(
         "div.grid",

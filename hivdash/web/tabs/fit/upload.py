@@ -6,6 +6,8 @@ from typing import Any
 
 from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, TimeLimitError
+from hivdash.figures.axes import data_axis, size_axis
+from hivdash.figures.traces import markers
 from hivdash.fitting.measures import measures
 from hivdash.numbers import readable
 from hivdash.tables.choices import ChoiceNeeded
@@ -166,10 +168,10 @@ def _preview(view: View, slot: Slot, series: Series) -> list[Node]:
         f"between {readable(min(series.value))} and {readable(max(series.value))}{', with bounds' * bool(series.low)}."
     )
     time = "Time" if series.time_unit else "Year"
-    data = [charts.markers(series.t, series.value, "Data", "--ink", "circle", 6, showlegend=False)]
+    data = [markers(series.t, series.value, "Data", "--ink", "circle", 6, showlegend=False)]
     layout = {
-        "xaxis": charts.data_axis(series.time_unit, series.t),
-        "yaxis": charts.size_axis("Value", max(series.value)),
+        "xaxis": data_axis(series.time_unit, series.t),
+        "yaxis": size_axis("Value", max(series.value)),
     }
     bounds = [[figure(low, 7), figure(high, 7)] for low, high in zip(series.low, series.high, strict=True)] or [
         []

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hivdash.figures.axes import size_axis
+from hivdash.figures.traces import line
 from hivdash.papers.paper import Exhibit
 from hivdash.papers.region import region_exhibit
 from hivdash.web.components import charts
@@ -19,11 +21,9 @@ def _shown(view: View, exhibit: Exhibit) -> Node:
     if not exhibit.curves:
         return card(title, note(summary), wide=False)
     t = view.units.clock(view.run.t)
-    data = [
-        charts.line(t, curve, name, *style) for (name, curve), style in zip(exhibit.curves, _CURVE_STYLES, strict=False)
-    ]
+    data = [line(t, curve, name, *style) for (name, curve), style in zip(exhibit.curves, _CURVE_STYLES, strict=False)]
     most = max(curve[np.isfinite(curve)].max(initial=0) for _, curve in exhibit.curves)
-    layout = {"xaxis": charts.time_axis(view, view.run.t[-1]), "yaxis": charts.size_axis("V", most)}
+    layout = {"xaxis": charts.time_axis(view, view.run.t[-1]), "yaxis": size_axis("V", most)}
     return charts.chart("lyapunov", title, summary, data[::-1], layout, caption=summary)
 
 

@@ -3,9 +3,9 @@
 import math
 
 from hivdash.formats.exports.common import rates
-from hivdash.formats.formula import comparison, needs_brackets
+from hivdash.formats.formula import needs_brackets
 from hivdash.models.declaration import Model
-from hivdash.models.formulas.expression import Expr
+from hivdash.models.formulas.expression import Expr, comparison
 from hivdash.models.names import is_word, symbol_of, symbol_parts
 from hivdash.numbers import exact
 from hivdash.web.components.markup import Node, el

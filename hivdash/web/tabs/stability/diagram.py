@@ -11,9 +11,10 @@ import numpy as np
 from hivdash.analysis.cycles.hopf_branches import MOST_BRANCHES, CycleBranch, arrival
 from hivdash.analysis.diagrams.bifurcation import Diagram, bifurcation
 from hivdash.analysis.equilibria.stability import Equilibrium
+from hivdash.figures.axes import range_axis, size_axis
+from hivdash.figures.traces import KIND_COLOURS, Trace, broken, line, markers
 from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
-from hivdash.web.components.charts import KIND_COLOURS, Trace, line, markers, range_axis
 from hivdash.web.components.markup import Node, box, el, figure, note, parameter_choices, rich, row, select, table
 from hivdash.web.state.view import View
 
@@ -43,7 +44,7 @@ def _branch_lines(view: View, diagram: Diagram) -> list[Trace]:
             pieces[branch.kind, unstable].append((branch.values[part], heights[part]))
     for (kind, unstable), found in sorted(pieces.items()):
         label = f"{kind.capitalize()}, {'unstable' if unstable else 'stable'}"
-        data.append(line(*charts.broken(found), label, KIND_COLOURS[kind], "dash" if unstable else "solid"))
+        data.append(line(*broken(found), label, KIND_COLOURS[kind], "dash" if unstable else "solid"))
     for type_, symbol in _POINT_SYMBOLS.items():
         if points := [point for point in diagram.points if point.type == type_]:
             heights = [_height(view, point.equilibrium) for point in points]
@@ -76,7 +77,7 @@ def _cycle_lines(branches: list[dict[str, Any]]) -> list[Trace]:
         for kind, part in _stretches(kinds):
             pieces[kind] += [(rows[part, 0], rows[part, end]) for end in (1, 2)]
     for kind, found in sorted(pieces.items()):
-        data.append(line(*charts.broken(found), f"Cycle, {kind}", "--cycle", _CYCLE_DASHES[kind], 1.8))
+        data.append(line(*broken(found), f"Cycle, {kind}", "--cycle", _CYCLE_DASHES[kind], 1.8))
     if folds:
         data.append(
             markers([row[0] for row in folds], [row[2] for row in folds], "Fold of cycles", "--cycle", "diamond", 9)
@@ -135,7 +136,7 @@ def _diagram_chart(view: View, diagram: Diagram, cycles: list[dict[str, Any]], *
     data = _branch_lines(view, diagram) + _cycle_lines(cycles)
     data += keys
     summary = _points_text(diagram)
-    layout = {"xaxis": range_axis(diagram.range), "yaxis": charts.size_axis(charts.state_title(view, state), most)}
+    layout = {"xaxis": range_axis(diagram.range), "yaxis": size_axis(charts.state_title(view, state), most)}
     click = {"x": view.final_name(view["vary"])}
     caption = f"{summary}. Click to set {symbol}."
     return charts.chart(

@@ -9,12 +9,13 @@ from scipy.ndimage import distance_transform_edt
 from hivdash.analysis.diagrams.breakdown_map import USUAL_RUNS, Plane
 from hivdash.analysis.diagrams.regime_map import OUTCOMES, RegimeMap, regime_map
 from hivdash.errors import InputError
+from hivdash.figures.axes import range_axis
+from hivdash.figures.traces import Trace, broken, line, markers
 from hivdash.models.declaration import Model
 from hivdash.models.parameter_range import Range
 from hivdash.numbers import percent
 from hivdash.solvers.contours import Loop, enclosed, joined
 from hivdash.web.components import charts, jobs
-from hivdash.web.components.charts import Trace, line, markers, range_axis
 from hivdash.web.components.markup import Node, el, parameter_choices, row, select, switch
 from hivdash.web.state.view import View
 
@@ -89,7 +90,7 @@ def _chart(view: View, found: RegimeMap, breakdown: tuple[Loop, ...] | None) -> 
     ):
         if segments:
             pieces = [tuple(zip(*curve, strict=True)) for curve in joined(segments)]
-            data.append(line(*charts.broken(pieces), name, "--ink", dash, 2, hoverinfo="skip"))
+            data.append(line(*broken(pieces), name, "--ink", dash, 2, hoverinfo="skip"))
     data.append(markers([None], [None], "Now", "--ink", "circle-open"))
     for name in np.unique(names):
         row_, column = _deepest(names == name)

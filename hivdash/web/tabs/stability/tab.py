@@ -3,12 +3,13 @@
 import math
 from itertools import cycle
 
+from hivdash.figures.axes import axis, round_up
+from hivdash.figures.traces import KIND_COLOURS, markers
 from hivdash.numbers import readable
 from hivdash.solvers.switches import MAX_SWITCHES
 from hivdash.web.components import charts
-from hivdash.web.components.charts import KIND_COLOURS, markers
+from hivdash.web.components.equilibria_table import equilibria_table
 from hivdash.web.components.markup import Node, figure, inapplicable, note, table
-from hivdash.web.page import verdict
 from hivdash.web.state.view import View
 from hivdash.web.tabs.stability import diagram, regime_map
 
@@ -23,9 +24,9 @@ def _roots_chart(view: View) -> Node:
         parts = [z.real for z in each.eigenvalues], [z.imag for z in each.eigenvalues]
         data.append(markers(*parts, name, KIND_COLOURS[each.kind], shape, 10))
     roots = [z for each in equilibria for z in each.eigenvalues]
-    left = charts.round_up(max(1e-9, *(-z.real for z in roots)))
-    right = charts.round_up(max(left / 5, *(z.real for z in roots)))
-    height = charts.round_up(1.05 * max(z.imag for z in roots) or left)
+    left = round_up(max(1e-9, *(-z.real for z in roots)))
+    right = round_up(max(left / 5, *(z.real for z in roots)))
+    height = round_up(1.05 * max(z.imag for z in roots) or left)
     unit = view.model.per_time
     unstable = {"type": "rect", "x0": 0, "x1": right, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     unstable |= {
@@ -34,8 +35,8 @@ def _roots_chart(view: View) -> Node:
         "label": {"text": "unstable", "textposition": "top center"},
     }
     layout = {
-        "xaxis": charts.axis(f"Real part: growth rate, {unit}", range=[-left, right], zeroline=True),
-        "yaxis": charts.axis("Imaginary part: frequency", range=[-height, height], zeroline=True),
+        "xaxis": axis(f"Real part: growth rate, {unit}", range=[-left, right], zeroline=True),
+        "yaxis": axis("Imaginary part: frequency", range=[-height, height], zeroline=True),
         "shapes": [unstable],
     }
     summary = " ".join(f"The {e.kind} state's rightmost real part is {readable(e.growth_rate)}." for e in equilibria)
@@ -56,11 +57,11 @@ def content(view: View) -> list[Node]:
     count = len(view.model.parameters)
     if not view.analysis.equilibria:
         reason = "Stability concerns isolated equilibria, and this model has none at these values."
-        return [*inapplicable(reason, note("The verdict above comes from the run instead.")), verdict.equilibria(view)]
+        return [*inapplicable(reason, note("The verdict above comes from the run instead.")), equilibria_table(view)]
     return [
         *(diagram.place(view) if count else ()),
         _roots_chart(view),
         regime_map.place(view) if count > 1 else note("A diagram needs one parameter, and a map two."),
         *_switches(view),
-        verdict.equilibria(view),
+        equilibria_table(view),
     ]

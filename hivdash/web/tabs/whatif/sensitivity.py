@@ -9,15 +9,16 @@ import numpy as np
 from hivdash.analysis.whatif.elasticity import elasticities
 from hivdash.analysis.whatif.uncertainty import BAND_TIMES, OUTPUTS, Experiment, Uncertainty
 from hivdash.errors import InputError
+from hivdash.figures.axes import axis, round_up, size_axis
+from hivdash.figures.labels import chart_text
 from hivdash.figures.styles import styles
+from hivdash.figures.traces import Trace, line
 from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
-from hivdash.web.components.charts import Trace, line
 from hivdash.web.components.markup import (
     Node,
     alert,
     box,
-    chart_text,
     el,
     figure,
     note,
@@ -70,9 +71,9 @@ def _tornado(view: View) -> Node:
                 "/",
             ),
         )
-    reach = charts.round_up(max(abs(x) for trace in data for x in trace["x"]))
+    reach = round_up(max(abs(x) for trace in data for x in trace["x"]))
     layout = {
-        "xaxis": charts.axis("% change for a 1% rise", range=[-reach, reach], zeroline=True),
+        "xaxis": axis("% change for a 1% rise", range=[-reach, reach], zeroline=True),
         "yaxis": {"type": "category", "automargin": True},
     }
     summary = "Elasticity of R₀: " + ", ".join(f"{p.symbol} {readable(found.r0[p.name])}" for p in order[::-1]) + "."
@@ -95,7 +96,7 @@ def _prcc_chart(view: View, result: Uncertainty) -> Node:
     up, down = ([abs(getattr(found[n], end) - found[n].value) for n in order] for end in ("high", "low"))
     bars |= {"error_x": {"array": up, "arrayminus": down, "color": "--ink", "thickness": 1.2}, "showlegend": False}
     layout = {
-        "xaxis": charts.axis("PRCC, 95% interval", range=[-1.05, 1.05], zeroline=True),
+        "xaxis": axis("PRCC, 95% interval", range=[-1.05, 1.05], zeroline=True),
         "yaxis": {"type": "category", "automargin": True},
     }
     summary = ", ".join(f"{name} {readable(found[name].value, 2)}" for name in order[::-1]) + "."
@@ -117,7 +118,7 @@ def _band_chart(view: View, result: Uncertainty) -> Node:
     ]
     layout = {
         "xaxis": charts.time_axis(view, result.t[-1]),
-        "yaxis": charts.size_axis(charts.state_title(view, state), high.max()),
+        "yaxis": size_axis(charts.state_title(view, state), high.max()),
     }
     data += charts.change_marks(view, [layout["yaxis"]])
     summary = f"At the end, nine in ten runs lie between {readable(low[-1])} and {readable(high[-1])}."

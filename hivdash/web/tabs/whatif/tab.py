@@ -4,13 +4,14 @@ import numpy as np
 
 from hivdash.analysis.runs.simulate import CHART_TOLERANCE
 from hivdash.analysis.whatif.comparison import summarise, sweep
+from hivdash.figures.labels import chart_text
+from hivdash.figures.traces import SERIES
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web.components import charts, pins
 from hivdash.web.components.markup import (
     Node,
     box,
     button,
-    chart_text,
     el,
     figure,
     inapplicable,
@@ -50,7 +51,7 @@ def _sweep(view: View) -> list[Node]:
     runs = sweep(view.scenario, parameter.name, values, tolerance=CHART_TOLERANCE)
     panels, rows, people = (Panels(view, [charts.state_title(view, state)]), [], view.units.people)
     labels = []
-    for value, run, style in zip(values, runs, charts.SERIES, strict=False):
+    for value, run, style in zip(values, runs, SERIES, strict=False):
         label = f"{parameter.symbol} = {readable(value, 6)}" + " (breaks down)" * (run.status == "stopped")
         panels.add(0, run.t, scaled(view, state.name, run), chart_text(label), *style)
         labels.append(label)
