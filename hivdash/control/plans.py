@@ -19,6 +19,7 @@ from hivdash.models.formulas.codegen import on_arrays, on_floats
 from hivdash.models.formulas.expression import add, jacobian, mul, name, number
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.solvers.ode import Integrator
+from hivdash.solvers.stretches import just_before
 
 _STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _POWERS = np.arange(1, 4)
@@ -155,7 +156,7 @@ class Planner:
         """[point, rate, its value and then its slopes by the variables and the levers]."""
         values = np.repeat(np.array(self.values)[:, None], len(times), 1)
         values[self.columns] = controls.T
-        found = self.functions.along(variables.T, values, times * (1 - 1e-12))  # not yet past a jump
+        found = self.functions.along(variables.T, values, just_before(times))  # not yet past a jump
         return found if np.isfinite(found).all() else np.nan_to_num(found, posinf=0, neginf=0)
 
     def _steps(self, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -8,11 +8,16 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import RK45
 
 from hivdash.deadline import check_deadline
+from hivdash.solvers.dormand_prince import ERROR, NODES, POLYNOMIAL, STAGES, WEIGHTS
+from hivdash.solvers.stretches import Stretch, from_stop_to_stop
 
-_FIRST_STEP, _SPARE_STEPS = 5e-3, 25
+_FIRST_STEP, _STEP_AFTER_A_JUMP = 5e-3, 0.05  # as shares of a stretch
+_SPARE_STEPS = 25  # for each stretch, since its first steps are short whatever the rates
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.9, 0.2, 5  # by which a step's width changes
+_STIFF_PACE = 0.7  # a version is stiff if the allowed number of its steps would cover less than this share of the run
+_AS_SLOW = 1.05  # those within this factor of the slowest are left out with it
 
 
 class Batch(NamedTuple):
@@ -43,66 +48,101 @@ class Solutions:
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         versions = np.arange(times.shape[1])
-        piece = (times[None] > self.edges[1:-1, None]).sum(0)
-        clock = piece + np.maximum(times - self.edges[piece, versions], 0) / (self.lengths[piece, versions] + 1e-300)
-        # Pieces of no length are skipped, so a time just after one belongs to the step that begins there.
+        stretch = (times[None] > self.edges[1:-1, None]).sum(0)
+        elapsed = np.maximum(times - self.edges[stretch, versions], 0)
+        clock = stretch + elapsed / (self.lengths[stretch, versions] + 1e-300)
+        # Stretches of no length are skipped, so a time just after one belongs to the step that begins there.
         step = self._begins[: self.count].searchsorted(clock + 1e-13 * (times > 0)) - 1
-        x, series = (
-            np.minimum((clock - self._begins[step]) / self._widths[step], 1)[..., None],
-            self._series[step, versions],
-        )
+        share_of_step = np.minimum((clock - self._begins[step]) / self._widths[step], 1)[..., None]
+        series = self._series[step, versions]
         states = series[..., 4, :]
-        for power in (3, 2, 1, 0):
-            states = states * x + series[..., power, :]
+        for power in (3, 2, 1, 0):  # Horner's rule
+            states = states * share_of_step + series[..., power, :]
         return states.transpose(0, 2, 1)
+
+
+class _Stepper:
+    """Slopes and widths are by the clock, which runs from 0 to 1 over each stretch."""
+
+    def __init__(self, batch: Batch, tolerance: float, most_steps: int) -> None:
+        self.batch, self.tolerance, self.most_steps = batch, tolerance, most_steps
+        self.horizon = batch.edges[-1]
+        self.tries, self.most_tries = 0, 2 * most_steps + _SPARE_STEPS * len(batch.edges)
+        self.found = Solutions(batch, self.most_tries)
+        # No step may be longer than a delay.
+        self.found.left_out |= (batch.delays * most_steps < self.horizon).any(0)
+        self._slopes = np.empty((7, *batch.start.shape))
+        self._flat_slopes = self._slopes.reshape(7, -1)
+
+    def _past(self, times: np.ndarray) -> np.ndarray:
+        """For each row of times, the states one delay earlier, delay by delay."""
+        count, versions = times.shape
+        if not len(self.batch.delays):
+            return np.empty((count, 0, versions))
+        earlier = times[:, None] - self.batch.delays
+        return self.found(earlier.reshape(-1, versions)).reshape(count, -1, versions)
+
+    def _weighted(self, weights: np.ndarray) -> np.ndarray:
+        """The sum of the first slopes, each times its weight."""
+        return (weights @ self._flat_slopes[: len(weights)]).reshape(self.batch.start.shape)
+
+    def _attempt(
+        self, state: np.ndarray, width: float, times: np.ndarray, length: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The state after one step, and each version's relative error. `times` are those of the later stages."""
+        rates, past = self.batch.rates, self._past(times)
+        for stage in range(1, 6):
+            trial = state + self._weighted(width * STAGES[stage, :stage])
+            self._slopes[stage] = rates(trial, past[stage - 1], times[stage - 1]) * length
+        after = state + self._weighted(width * WEIGHTS[:6])
+        self._slopes[6] = rates(after, past[-1], times[-1]) * length
+        sizes = np.maximum(np.abs(state), np.abs(after))
+        errors = np.abs(self._weighted(width * ERROR)) / (sizes + self.batch.floors(sizes))
+        return after, errors.max(0)
+
+    def _leave_out_stiff(self, stretch: Stretch, clock: float, next_widths: np.ndarray) -> None:
+        """Once the batch has fallen behind its allowance of steps, those that hold it back go."""
+        done = ((stretch.begin + clock * stretch.length) / self.horizon).mean()
+        if self.tries <= _SPARE_STEPS * (stretch.number + 1) + self.most_steps * done:
+            return
+        left_out = self.found.left_out
+        is_too_slow = next_widths * stretch.length / self.horizon * self.most_steps < _STIFF_PACE
+        is_slowest = next_widths < _AS_SLOW * next_widths[~left_out].min()
+        left_out |= is_too_slow & is_slowest
+
+    def cross(self, stretch: Stretch, state: np.ndarray) -> np.ndarray | None:
+        batch, left_out = self.batch, self.found.left_out
+        length, times_at = stretch.length, stretch.clock()
+        if not length.any():
+            return state
+        clock, width = 0.0, _STEP_AFTER_A_JUMP if stretch.number else _FIRST_STEP
+        first = times_at(np.zeros((1, 1)))
+        self._slopes[0] = batch.rates(state, self._past(first)[0], first[0]) * length
+        while clock < 1:
+            check_deadline()
+            self.tries += 1
+            left_out |= self.tries > self.most_tries
+            if left_out.all():
+                return None
+            shortest_delay = (batch.delays / length)[:, ~left_out].min(initial=1.0)
+            width = min(width, shortest_delay, 1 - clock)
+            after, errors = self._attempt(state, width, times_at(clock + width * NODES[1:, None]), length)
+            factors = np.minimum(np.fmax(_SAFETY * (errors / self.tolerance) ** -0.2, _LEAST_FACTOR), _MOST_FACTOR)
+            self._leave_out_stiff(stretch, clock, width * factors)
+            if (errors[~left_out] <= self.tolerance).all():
+                powers = (width * POLYNOMIAL @ self._flat_slopes).reshape(4, *state.shape)
+                self.found.append(stretch.number + clock, width, state, powers)
+                clock = 1.0 if width >= 1 - clock else clock + width
+                state, self._slopes[0] = after, self._slopes[6]
+                if batch.at_risk:
+                    left_out |= (state[batch.at_risk] < 0).any(0)
+            width *= factors[~left_out].min(initial=_MOST_FACTOR)
+        return state
 
 
 def integrate_batch(batch: Batch, tolerance: float, most_steps: int) -> Solutions:
     """Versions that would need more than about `most_steps` are left out, so as not to slow the rest."""
-    limit = 2 * most_steps + _SPARE_STEPS * len(batch.edges)
-    found, state, tries = Solutions(batch, limit), batch.start, 0
-    slopes, span = np.empty((7, *state.shape)), batch.edges[-1]
-    flat = slopes.reshape(7, -1)
-    found.left_out |= (batch.delays * most_steps < span).any(0)
-
-    def stages(clocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Their times and past states. Just inside the piece, so that a jump at either end is not seen."""
-        times = begin + length * np.minimum(np.maximum(clocks, 1e-10), 1 - 1e-10)[:, None]
-        if not len(batch.delays):
-            return times, np.empty((len(clocks), 0, len(span)))
-        return times, found((times[:, None] - batch.delays).reshape(-1, len(span))).reshape(len(clocks), -1, len(span))
-
+    stepper = _Stepper(batch, tolerance, most_steps)
     with np.errstate(all="ignore"):
-        for piece, (begin, length) in enumerate(zip(batch.edges, found.lengths, strict=False)):
-            clock, width, share = 0.0, _FIRST_STEP if piece == 0 else 0.05, length / span
-            if not length.any():
-                continue
-            times, past = stages(np.zeros(1))
-            slopes[0] = batch.rates(state, past[0], times[0]) * length
-            while clock < 1 and not found.left_out.all():
-                check_deadline()
-                if (tries := tries + 1) > limit:
-                    found.left_out[:] = True
-                    break
-                reach = (batch.delays / length)[:, ~found.left_out].min(initial=1.0)
-                width = min(width, reach, 1 - clock)
-                times, past = stages(clock + width * RK45.C[1:])
-                for stage in range(1, 6):
-                    change = (width * RK45.A[stage, :stage] @ flat[:stage]).reshape(state.shape)
-                    slopes[stage] = batch.rates(state + change, past[stage - 1], times[stage - 1]) * length
-                after = state + (width * RK45.B @ flat[:6]).reshape(state.shape)
-                slopes[6] = batch.rates(after, past[-1], times[-1]) * length
-                sizes = np.maximum(np.abs(state), np.abs(after))
-                errors = (np.abs(width * RK45.E @ flat).reshape(state.shape) / (sizes + batch.floors(sizes))).max(0)
-                factors = np.minimum(np.fmax(0.9 * (errors / tolerance) ** -0.2, 0.2), 5)
-                if tries > _SPARE_STEPS * (piece + 1) + most_steps * ((begin + clock * length) / span).mean():
-                    found.left_out |= (width * factors * share * most_steps < 0.7) & (
-                        factors < 1.05 * factors[~found.left_out].min()
-                    )
-                if (errors[~found.left_out] <= tolerance).all():
-                    found.append(piece + clock, width, state, (width * RK45.P.T @ flat).reshape(4, *state.shape))
-                    clock, state, slopes[0] = 1.0 if width >= 1 - clock else clock + width, after, slopes[6]
-                    if batch.at_risk:
-                        found.left_out |= (state[batch.at_risk] < 0).any(0)
-                width *= factors[~found.left_out].min(initial=5)
-    return found
+        from_stop_to_stop(batch.edges, batch.start, stepper.cross)
+    return stepper.found

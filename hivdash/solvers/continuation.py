@@ -1,34 +1,38 @@
 """Follows a curve F(y) = 0 by pseudo-arclength, through folds. The last variable is the parameter."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
+from hivdash.solvers.arclength import STRAIGHT, Branch
+from hivdash.solvers.newton import Diverged, newton
 
 System = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # F, and its Jacobian with one more column than rows
 MAX_STEPS = 3000
-_LONGEST, _SHORTEST, _STRAIGHT = 0.4, 1e-7, 0.985
+_FIRST, _LONGEST, _SHORTEST = 0.05, 0.4, 1e-7  # of a step
+_FEWEST_STEPS = 12  # across the parameter's range
+_LARGEST_CORRECTION = 0.2  # as a share of the step; a larger one may have jumped to another curve
+_FARTHEST = 150  # from the first point, beyond which a curve is running off to infinity
 
 
 def corrected(system: System, guess: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """The curve's point in the plane through `guess`, and its tangent on the side of `normal`."""
-    y, right = guess, np.zeros((len(guess), 2))
+    right = np.zeros((len(guess), 2))
     right[-1, 1] = 1.0
-    for _ in range(8):
-        residual, jacobian = system(y)
+
+    def improved(current: tuple[np.ndarray, np.ndarray]) -> tuple[tuple[np.ndarray, np.ndarray], bool]:
+        residual, jacobian = system(current[0])
         right[:-1, 0] = -residual
-        try:
-            step, tangent = np.linalg.solve(np.vstack([jacobian, normal]), right).T
-        except np.linalg.LinAlgError:
-            return None
+        step, tangent = np.linalg.solve(np.vstack([jacobian, normal]), right).T
         if not (size := np.abs(step).max()) < 2:
-            return None
-        y = y + step
-        if size < 1e-8 or (size < 1e-5 and np.abs(residual).max() < 1e-14):
-            return y, tangent / np.linalg.norm(tangent)
-    return None
+            raise Diverged
+        is_at_rounding = size < 1e-5 and np.abs(residual).max() < 1e-14
+        return (current[0] + step, tangent), size < 1e-8 or is_at_rounding
+
+    found = newton(improved, (guess, normal), 8)
+    return found and (found[0], found[1] / np.linalg.norm(found[1]))
 
 
 class Curve:
@@ -55,37 +59,61 @@ class Curve:
         return any(each is not None and np.abs(each[0] - y).max() < 1e-5 for each in found)
 
 
-def _trace(
-    system: System, y: np.ndarray, tangent: np.ndarray, low: float, high: float
-) -> tuple[list[np.ndarray], bool]:
-    """The points after `y`, and whether they came round to it again."""
-    first, points, length = y, list[np.ndarray](), 0.05
-    across = np.eye(len(y))[-1]
-    for _ in range(MAX_STEPS):
-        check_deadline()
-        length = min(length, (high - low) / 12 / max(abs(tangent[-1]), 1e-300))
-        guess = y + length * tangent
-        found = corrected(system, guess, tangent) if low <= guess[-1] <= high else (guess, tangent)
-        if leaves := found is not None and not low <= found[0][-1] <= high:
-            assert found is not None
-            share = (min(max(found[0][-1], low), high) - y[-1]) / (found[0][-1] - y[-1])
+class _Step(NamedTuple):
+    y: np.ndarray
+    tangent: np.ndarray
+    length: float = 0.0  # of the step that led here
+    is_at_end: bool = False  # of the parameter's range
+
+
+class _Equilibria(Branch[_Step]):
+    GROWTH, SHARPEST_TURN = 1.6, STRAIGHT
+
+    def __init__(self, system: System, low: float, high: float) -> None:
+        self.system, self.low, self.high = system, low, high
+
+    def turn(self, step: _Step, after: _Step) -> float:
+        return float(after.tangent @ step.tangent)
+
+    def lengths(self, step: _Step) -> tuple[float, float]:
+        across = (self.high - self.low) / _FEWEST_STEPS
+        return _SHORTEST, min(_LONGEST, across / max(abs(step.tangent[-1]), 1e-300))
+
+    def advanced(self, step: _Step, length: float) -> _Step | None:
+        y, low, high = step.y, self.low, self.high
+        guess = y + length * step.tangent
+        found = corrected(self.system, guess, step.tangent) if low <= guess[-1] <= high else (guess, step.tangent)
+        leaves = found is not None and not low <= found[0][-1] <= high
+        if found and leaves:  # so it ends on the edge of the range instead
+            beyond = found[0]
+            share = (min(max(beyond[-1], low), high) - y[-1]) / (beyond[-1] - y[-1])
             if share < 1e-9:
-                return points, False
-            guess = y + share * (found[0] - y)
-            found = corrected(system, guess, across * np.sign(found[0][-1] - y[-1]))
-        if not found or found[1] @ tangent < _STRAIGHT or np.linalg.norm(found[0] - guess) > 0.2 * length:
-            if (length := length / 2) < _SHORTEST:
-                return points, False
-            continue
-        if len(points) > 3 and Curve(system, [y, found[0]]).holds(first):
+                return step._replace(is_at_end=True)
+            guess = y + share * (beyond - y)
+            found = corrected(self.system, guess, np.eye(len(y))[-1] * np.sign(beyond[-1] - y[-1]))
+        if not found or np.linalg.norm(found[0] - guess) > _LARGEST_CORRECTION * length:
+            return None
+        return _Step(found[0], found[1], length, leaves)
+
+
+def _trace(
+    system: System, first: np.ndarray, tangent: np.ndarray, low: float, high: float
+) -> tuple[list[np.ndarray], bool]:
+    """The points after the `first`, and whether they came round to it again."""
+    points: list[np.ndarray] = []
+    for step, after in _Equilibria(system, low, high).followed(_Step(first, tangent), _FIRST):
+        if after.y is step.y:  # it was on the edge already
+            break
+        if len(points) > 3 and Curve(system, [step.y, after.y]).holds(first):
             return [*points, first], True
-        points.append(found[0])
+        points.append(after.y)
         # The parameter stands still where the other variables run off towards ±∞.
-        stands = length > _LONGEST / 2 and max(abs(tangent[-1]), abs(found[1][-1])) < 1e-8
-        if leaves or stands or np.abs(found[0] - first).max() > 150:
-            return points, False
-        (y, tangent), length = found, min(1.6 * length, _LONGEST)
-    raise WorkLimitError(f"a branch of equilibria needs more than {MAX_STEPS} steps; choose a narrower range")
+        stands = after.length > _LONGEST / 2 and max(abs(step.tangent[-1]), abs(after.tangent[-1])) < 1e-8
+        if after.is_at_end or stands or np.abs(after.y - first).max() > _FARTHEST:
+            break
+        if len(points) == MAX_STEPS:
+            raise WorkLimitError(f"a branch of equilibria needs more than {MAX_STEPS} steps; choose a narrower range")
+    return points, False
 
 
 def curve_through(system: System, y: np.ndarray, low: float, high: float) -> Curve | None:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hivdash.solvers.bisection import bisect
+
 Point = tuple[float, float]
 Segment = tuple[Point, Point]
 Loop = tuple[Point, ...]
@@ -35,10 +37,7 @@ class Partition:
         if sought := [side for side in sides if side not in self.crossings]:
             (rows, columns), (next_rows, next_columns) = np.array(sought).transpose(1, 2, 0)
             a, b = np.column_stack([x[columns], y[rows]]), np.column_stack([x[next_columns], y[next_rows]])
-            for _ in range(halvings):
-                middle = (a + b) / 2
-                same = (labels_at(middle) == labels[rows, columns])[:, None]
-                a, b = np.where(same, middle, a), np.where(same, b, middle)
+            a, b = bisect(lambda middle: labels_at(middle) == labels[rows, columns], a, b, halvings)
             self.crossings |= {side: (u, v) for side, (u, v) in zip(sought, ((a + b) / 2).tolist(), strict=True)}
 
     def _inner(self, label: Any) -> Iterator[tuple[Side, Side, list[Point]]]:

@@ -18,6 +18,8 @@ from scipy.special import roots_jacobi
 from hivdash.deadline import check_deadline, effort
 from hivdash.errors import WorkLimitError
 from hivdash.solvers.graphs import reachable
+from hivdash.solvers.newton import Diverged, newton
+from hivdash.solvers.stretches import Stretch, from_stop_to_stop, just_before
 
 MAX_SOLVES = 16_000
 DEGREE = 14
@@ -120,7 +122,7 @@ class _Stepper:
         times = time + width * _NODES
         past, nodes = self.past_of(times), np.empty((DEGREE, self.size))
         nodes[:] = state
-        times[-1] *= 1 - 1e-12  # a step that ends on a jump must not see it
+        times[-1] = just_before(times[-1])  # a step that ends on a jump must not see it
         if width <= self.shortest and self.problem.is_linear:
             slopes = self.rates(nodes, past, times)
             return nodes + (self._linear_step(width, state) @ slopes.ravel()).reshape(nodes.shape)
@@ -160,21 +162,24 @@ class _Stepper:
                 sizes = np.where(sizes > 0, sizes, width * np.abs(jacobians).sum(0) @ sizes)
         scale = np.tile(sizes + _TINY, DEGREE)
         factors, pivots, _ = dgetrf(matrix * (scale / scale[:, None]))
-        previous = math.inf
-        for iteration in range(12):
+        changes: list[float] = []
+
+        def improved(nodes: np.ndarray) -> tuple[np.ndarray, bool]:
             self.solves += 1
-            residual = (width * (_INTEGRAL @ slopes) - (nodes - state)).ravel()
+            rates = self.rates(nodes, past + weights @ (nodes - state), times) if changes else slopes
+            residual = (width * (_INTEGRAL @ rates) - (nodes - state)).ravel()
             update = (dgetrs(factors, pivots, residual / scale)[0] * scale).reshape(nodes.shape)
             # A state that nothing feeds stays at exactly 0: rounding must not seed an epidemic.
-            update[:, ~(nodes.any(0) | slopes.any(0))] = 0.0
+            update[:, ~(nodes.any(0) | rates.any(0))] = 0.0
             nodes = nodes + update
-            size = (np.abs(update).max(0) / (np.abs(nodes).max(0) + _TINY)).max()
-            if size < self.tolerance / 10:
-                return nodes
-            if iteration > 1 and not size < previous and size < 0.99:  # a size of 1 is a state just reached
-                break
-            previous, slopes = size, self.rates(nodes, past + weights @ (nodes - state), times)
-        return None
+            changes.append(change := (np.abs(update).max(0) / (np.abs(nodes).max(0) + _TINY)).max())
+            has_converged = change < self.tolerance / 10
+            # A change of 1 is a state that has just been reached.
+            if not has_converged and len(changes) > 2 and changes[-2] <= change < 0.99:
+                raise Diverged
+            return nodes, has_converged
+
+        return newton(improved, nodes, 12)
 
     def first_negative(
         self, time: float, width: float, series: np.ndarray, noise: np.ndarray
@@ -212,49 +217,68 @@ def _landings(problem: DelayProblem) -> list[float]:
     return [time for time, after in zip(times, [*times[1:], math.inf], strict=True) if 0 < time < after * (1 - 1e-12)]
 
 
-def integrate_dde(problem: DelayProblem, tolerance: float) -> DelaySolution:
-    """Solve up to the horizon, or up to the moment when a state turns negative or grows too large."""
-    stepper, landings, longest = _Stepper(problem, tolerance), _landings(problem), max(problem.delays)
-    history, delay = stepper.history, min(filter(None, problem.delays))
-    time, state, wanted = 0.0, np.array(problem.start), min(delay, 1.0)
-    points = np.empty((DEGREE + 1, len(state)))
-    with np.errstate(all="ignore"):  # a wild trial step is rejected below
-        while landings:
-            check_deadline()
-            if wanted < 1e-14 * time and np.abs(state).max() > 1e9 * max(problem.start):
-                return DelaySolution(history, time, int(np.abs(state).argmax()))
-            if stepper.solves > MAX_SOLVES * effort() or not wanted > 1e-200:
-                raise WorkLimitError(
-                    f"the delay solver reached its limit of {MAX_SOLVES} solves; "
-                    "shorten t_end or use less extreme rates"
-                )
-            # Widths come from a ladder so that their matrices can be reused. A step longer than the
-            # delay needs iteration, which pays only if it is much longer.
-            width = (
-                delay if delay <= wanted < 3 * delay else delay * 2 ** (math.floor(2 * math.log2(wanted / delay)) / 2)
+class _Run:
+    def __init__(self, problem: DelayProblem, tolerance: float) -> None:
+        self.problem, self.tolerance, self.stepper = problem, tolerance, _Stepper(problem, tolerance)
+        self.history, self.delay = self.stepper.history, min(filter(None, problem.delays))
+        self.wanted = min(self.delay, 1.0)  # the width of the next step
+        self.stop: tuple[float, int] | None = None  # when the run stopped, and the state that stopped it
+
+    def _next_width(self, time: float, end: float) -> tuple[float, bool]:
+        """Also whether that step lands on the end."""
+        if self.stepper.solves > MAX_SOLVES * effort() or not self.wanted > 1e-200:
+            raise WorkLimitError(
+                f"the delay solver reached its limit of {MAX_SOLVES} solves; shorten t_end or use less extreme rates"
             )
-            lands = time + width >= landings[0] * (1 - 1e-13)
-            if lands and time + width > landings[0] * (1 + 1e-13):
-                width = landings[0] - time
-            if (nodes := stepper.step(time, width, state)) is None:
-                wanted = width / 2
+        # Widths come from a ladder so that their matrices can be reused. A step longer than the
+        # delay needs iteration, which pays only if it is much longer.
+        width = self.delay
+        if not self.delay <= self.wanted < 3 * self.delay:
+            width *= 2 ** (math.floor(2 * math.log2(self.wanted / self.delay)) / 2)
+        if time + width > end * (1 + 1e-13):
+            return end - time, True
+        return width, time + width >= end * (1 - 1e-13)
+
+    def _noise(self, time: float, width: float, points: np.ndarray) -> np.ndarray:
+        """The error that each state may have. No step can be more exact than the rounding in the history it reads."""
+        rounding = 1e-15 * self.history.size_since(time - max(self.problem.delays))
+        noise = self.tolerance * np.abs(points).max(0) + rounding + _TINY
+        if width < 1e-9 * time:  # a state that leaves 0 at a corner has no relative accuracy there
+            noise += 1e-20 * np.abs(points[0]).max()
+        return noise
+
+    def cross(self, stretch: Stretch, state: np.ndarray) -> np.ndarray | None:
+        time, points = stretch.begin, np.empty((DEGREE + 1, len(state)))
+        while time < stretch.end:
+            check_deadline()
+            if self.wanted < 1e-14 * time and np.abs(state).max() > 1e9 * max(self.problem.start):  # it blows up
+                self.stop = time, int(np.abs(state).argmax())
+                return None
+            width, lands = self._next_width(time, stretch.end)
+            if (nodes := self.stepper.step(time, width, state)) is None:
+                self.wanted = width / 2
                 continue
             points[0], points[1:] = state, nodes
-            series = _TO_SERIES @ points
-            # No step can be more exact than the rounding in the history that it reads.
-            noise = tolerance * np.abs(points).max(0) + 1e-15 * history.size_since(time - longest) + _TINY
-            if width < 1e-9 * time:  # a state that leaves 0 at a corner has no relative accuracy there
-                noise += 1e-20 * np.abs(state).max()
+            series, noise = _TO_SERIES @ points, self._noise(time, width, points)
             error = float((np.abs(series[-2:]) / noise).max())
             if not error <= 1:
-                wanted = width * (max(0.2, 0.8 * error ** (-1 / DEGREE)) if error < math.inf else 0.2)
+                self.wanted = width * (max(0.2, 0.8 * error ** (-1 / DEGREE)) if error < math.inf else 0.2)
                 continue
-            history.append(time, width, series)
-            if (negative := stepper.first_negative(time, width, series, 10 * noise)) is not None:
-                return DelaySolution(history, *negative)
-            time, state = landings.pop(0) if lands else time + width, nodes[-1]
-            if state.max() > problem.largest:
-                return DelaySolution(history, time, int(state.argmax()))
+            self.history.append(time, width, series)
+            self.stop = self.stepper.first_negative(time, width, series, 10 * noise)
+            time, state = stretch.end if lands else time + width, nodes[-1]
+            if not self.stop and state.max() > self.problem.largest:
+                self.stop = time, int(state.argmax())
+            if self.stop:
+                return None
             # An error at rounding level says nothing about how much longer a step could be.
-            wanted = width * (4.0 if error * tolerance < 1e-14 else 0.9 * error ** (-1 / DEGREE))
-    return DelaySolution(history, problem.t_end)
+            self.wanted = width * (4.0 if error * self.tolerance < 1e-14 else 0.9 * error ** (-1 / DEGREE))
+        return state
+
+
+def integrate_dde(problem: DelayProblem, tolerance: float) -> DelaySolution:
+    """Solve up to the horizon, or up to the moment when a state turns negative or grows too large."""
+    run = _Run(problem, tolerance)
+    with np.errstate(all="ignore"):  # a wild trial step is rejected
+        from_stop_to_stop([0.0, *_landings(problem)], np.array(problem.start), run.cross)
+    return DelaySolution(run.history, *run.stop or (problem.t_end, None))

@@ -3,7 +3,8 @@
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import ODEintWarning, OdeSolution, OdeSolver, odeint
@@ -33,6 +34,27 @@ class Solution(NamedTuple):
 
 class Abandoned(Exception):
     """Raised within the rates, to give up one attempt."""
+
+
+@cache
+def _success() -> str:
+    """odeint tells of failure only by a warning and in words, so its words for success are learnt from an easy run."""
+    return odeint(lambda state, time: 0.0, 0.0, [0.0, 1.0], full_output=True)[1]["message"]
+
+
+def lsoda(
+    rates: Callable[[float, np.ndarray], Any], start: np.ndarray, times: np.ndarray, **options: Any
+) -> Solution | None:
+    """None if the run fails or is abandoned. `options` are odeint's."""
+    try:
+        states, report = odeint(rates, start, times, tfirst=True, mxstep=10**8, full_output=True, **options)
+    except Abandoned:
+        return None
+    if report["message"] != _success():
+        return None
+    steps = report["nst"]
+    steps[1:] -= steps[:-1].copy()
+    return Solution(times, states, steps)
 
 
 class Integrator:
@@ -81,18 +103,8 @@ class Integrator:
     ) -> Solution | None:
         """`stops` are those of the times that no step may pass."""
         self._checked_at, self._end, self._reached = None, times[-1], -1.0
-        try:
-            states, report = odeint(
-                self.rates, start, times, Dfun=self.slopes, tfirst=True, mxstep=10**8, full_output=True,
-                rtol=rtol, atol=atol, tcrit=stops,
-            )  # fmt: skip
-        except Abandoned:
-            return None
-        if report["message"] != "Integration successful." or not np.isfinite(states).all():
-            return None
-        steps = report["nst"]
-        steps[1:] -= steps[:-1].copy()
-        return Solution(times, states, steps)
+        found = lsoda(self.rates, start, times, Dfun=self.slopes, rtol=rtol, atol=atol, tcrit=stops)
+        return found if found and np.isfinite(found.states).all() else None
 
     def stepwise(
         self,

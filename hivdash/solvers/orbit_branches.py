@@ -5,10 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
+from hivdash.solvers.arclength import Branch
 from hivdash.solvers.orbits import Field, Orbit, corrected
 
 TOLERANCE = 1e-4  # for a polynomial's last coefficient; periods and extremes come out far more exact
+_MOST_EXCESS = 60  # of a new orbit's error over that, before its mesh is adapted
 
 
 class Step(NamedTuple):
@@ -44,36 +47,54 @@ def _advanced(field: Field, step: Step, length: float) -> Step | None:
 
 
 def located(field: Field, step: Step, after: Step, test: Callable[[Step], float], closeness: float) -> Step:
-    """The orbit between two at which a test changes sign, by the Illinois method."""
+    """The orbit between two at which a test changes sign, or the nearest to it that can be found."""
     reach = after.orbit.on(step.orbit.edges).moved(step.orbit, -1).dot(step.tangent)
-    (a, at_a), (b, at_b), best = (0.0, test(step)), (reach, test(after)), after
-    for _ in range(12):
-        length = b - at_b * (b - a) / (at_b - at_a)
+    ends, best = {0.0: test(step), reach: test(after)}, after
+
+    def value(length: float) -> float:
+        nonlocal best
+        if length in ends:
+            return ends[length]
         if not (found := _advanced(field, step, length)):
-            break
-        best, value = found, test(found)
-        if abs(value) < closeness:
-            break
-        a, at_a, b, at_b = (b, at_b, length, value) if value * at_b < 0 else (a, at_a / 2, length, value)
+            return 0.0  # which ends the search
+        best = found
+        return 0.0 if abs(size := test(found)) < closeness else size
+
+    if ends[0.0] * ends[reach] < 0:
+        brentq(value, 0.0, reach, xtol=1e-300, maxiter=16, disp=False)
     return best
+
+
+class _Orbits(Branch[Step]):
+    GROWTH, SHARPEST_TURN = 1.8, 0.93
+
+    def __init__(self, field: Field, most_q: Callable[[float], float]) -> None:
+        self.field, self.most_q = field, most_q
+
+    def turn(self, step: Step, after: Step) -> float:
+        return after.tangent.dot(step.tangent)
+
+    def prepared(self, step: Step) -> Step:
+        edges, excess = step.orbit.better_mesh(TOLERANCE)
+        is_too_coarse, is_too_fine = excess > 1.5, len(edges) < 0.7 * len(step.orbit.edges)
+        return Step(step.orbit.on(edges), step.tangent.on(edges)) if is_too_coarse or is_too_fine else step
+
+    def lengths(self, step: Step) -> tuple[float, float]:
+        size, shrinking = step.orbit.amplitude, -step.tangent.dot(outwards(step.orbit))
+        longest = min(0.2 * max(size, 0.4), self.most_q(step.orbit.q) / (abs(step.tangent.q) + 1e-300))
+        if shrinking > 0:  # never through the equilibrium
+            longest = min(longest, 0.6 * size / shrinking)
+        return 1e-5 * size, longest
+
+    def advanced(self, step: Step, length: float) -> Step | None:
+        after = _advanced(self.field, step, length)
+        return after if after and after.orbit.better_mesh(TOLERANCE)[1] <= _MOST_EXCESS else None
 
 
 def following(field: Field, step: Step, most_q: Callable[[float], float]) -> Iterator[tuple[Step, Step]]:
     """Each orbit with the next, until one cannot be found. `most_q` limits the change of the parameter."""
-    length = max(0.5 * step.orbit.amplitude, 0.02) if step.orbit.amplitude < 0.1 else 0.05 * step.orbit.amplitude
-    while length > 1e-5 * step.orbit.amplitude:
-        edges, excess = step.orbit.better_mesh(TOLERANCE)
-        if excess > 1.5 or len(edges) < 0.7 * len(step.orbit.edges):
-            step = Step(step.orbit.on(edges), step.tangent.on(edges))
-        size, shrinking = step.orbit.amplitude, -step.tangent.dot(outwards(step.orbit))
-        length = min(length, 0.2 * max(size, 0.4), most_q(step.orbit.q) / (abs(step.tangent.q) + 1e-300))
-        length = min(length, 0.6 * size / shrinking) if shrinking > 0 else length  # never through the equilibrium
-        after = _advanced(field, step, length)
-        if not after or (turn := after.tangent.dot(step.tangent)) < 0.93 or after.orbit.better_mesh(TOLERANCE)[1] > 60:
-            length /= 2
-            continue
-        yield step, after
-        step, length = after, length * (1.8 if turn > 0.985 else 1)
+    size = step.orbit.amplitude
+    return _Orbits(field, most_q).followed(step, max(0.5 * size, 0.02) if size < 0.1 else 0.05 * size)
 
 
 def turned(step: Step) -> Step:

@@ -17,6 +17,7 @@ from scipy.special import roots_jacobi
 
 from hivdash.deadline import check_deadline
 from hivdash.immutable import lazy
+from hivdash.solvers.newton import Diverged, newton
 
 DEGREE = 5
 _X = np.concatenate([[-1.0], roots_jacobi(DEGREE - 1, 1, 0)[0], [1.0]])
@@ -161,36 +162,41 @@ def corrected(field: Field, guess: Orbit, normal: Orbit, iterations: int = 9) ->
     """The orbit in the plane through `guess`, in phase with it, and the unit tangent of its branch."""
     in_phase = np.tile(_WEIGHTS, len(guess.edges) - 1)[:, None] * guess.changes / (guess.amplitude + 1e-300)
     borders = np.array([[*in_phase.ravel(), 0, 0], [*(guess.weights * normal.y).ravel(), normal.log_period, normal.q]])
-    orbit, factors, before = guess, None, math.inf
+    factors, last_size = None, math.inf
 
     def solved(right: np.ndarray) -> Orbit:
         assert factors
         x = factors.solve(right)
         return Orbit(guess.edges, x[:-2].reshape(guess.y.shape), float(x[-2]), float(x[-1]))
 
+    def improved(orbit: Orbit) -> tuple[Orbit, bool]:
+        nonlocal factors, last_size
+        check_deadline()
+        equations = _Equations(field, orbit)
+        if not np.isfinite(equations.residual).all():
+            raise Diverged
+        try:
+            factors = factors or splu(
+                _bordered(field, equations, borders), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
+            )
+        except RuntimeError:  # singular
+            raise Diverged from None
+        step = solved(np.append(-equations.residual, [0, 0]))
+        size = max(np.abs(step.y).max() / min(1.0, guess.amplitude), abs(step.log_period), abs(step.q))
+        if not max(abs(step.log_period), abs(step.q)) < 1 or not size < 30 + guess.amplitude:
+            raise Diverged
+        has_converged = size < 1e-7
+        # Close to the solution the same matrix serves again.
+        if not (has_converged or size < min(3e-3, last_size / 8)):
+            factors = None
+        last_size = size
+        return orbit.moved(step, 1), has_converged
+
     with np.errstate(all="ignore"):
-        for _ in range(iterations):
-            check_deadline()
-            equations = _Equations(field, orbit)
-            if not np.isfinite(equations.residual).all():
-                return None
-            try:
-                factors = factors or splu(
-                    _bordered(field, equations, borders), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
-                )
-            except RuntimeError:  # singular
-                return None
-            step = solved(np.append(-equations.residual, [0, 0]))
-            size = max(np.abs(step.y).max() / min(1.0, guess.amplitude), abs(step.log_period), abs(step.q))
-            if not max(abs(step.log_period), abs(step.q)) < 1 or not size < 30 + guess.amplitude:
-                return None
-            orbit = orbit.moved(step, 1)
-            if size < 1e-7:
-                tangent = solved(np.eye(1, borders.shape[1], borders.shape[1] - 1)[0])
-                return orbit, Orbit(guess.edges, 0 * orbit.y, 0, 0).moved(tangent, tangent.dot(tangent) ** -0.5)
-            # Close to the solution the same matrix serves again.
-            factors, before = factors if size < 3e-3 and size < before / 8 else None, size
-    return None
+        if (orbit := newton(improved, guess, iterations)) is None:
+            return None
+        tangent = solved(np.eye(1, borders.shape[1], borders.shape[1] - 1)[0])
+        return orbit, Orbit(guess.edges, 0 * orbit.y, 0, 0).moved(tangent, tangent.dot(tangent) ** -0.5)
 
 
 def multipliers(field: Field, orbit: Orbit) -> list[complex] | None:

@@ -9,6 +9,8 @@ import cmath
 import math
 from typing import NamedTuple
 
+from hivdash.solvers.newton import newton
+
 
 class Characteristic(NamedTuple):
     p1: float
@@ -45,20 +47,19 @@ class Characteristic(NamedTuple):
             count += 2 * direction * math.ceil((omega * delay - phase) / math.tau)
         return count
 
-    def polish(self, z: complex, delay: float) -> tuple[complex, float]:
-        """Newton's method from z: the point reached and the size of the last step."""
+    def polish(self, z: complex, delay: float) -> complex | None:
+        """The root that Newton's method reaches from z."""
         p1, p0, n1, n0 = self
-        step = complex(math.inf)
+
+        def improved(z: complex) -> tuple[complex, bool]:
+            lag, q = cmath.exp(-z * delay), n1 * z + n0
+            step = (z * (z + p1) + p0 + q * lag) / (2 * z + p1 + (n1 - delay * q) * lag)
+            return z - step, abs(step) <= 1e-12 * abs(z - step)
+
         try:
-            for _ in range(10):
-                lag, q = cmath.exp(-z * delay), n1 * z + n0
-                step = (z * (z + p1) + p0 + q * lag) / (2 * z + p1 + (n1 - delay * q) * lag)
-                z -= step
-                if abs(step) <= 1e-15 * abs(z):
-                    break
+            return newton(improved, z, 10)
         except (ArithmeticError, ValueError):
-            return z, math.inf
-        return z, abs(step)
+            return None
 
     def rightmost(self, delay: float, count: int) -> list[complex]:
         """At least `count` roots, rightmost first, with both halves of each complex pair."""
@@ -99,8 +100,8 @@ class Characteristic(NamedTuple):
         """The one real root or one pair known to lie in a strip, if Newton's method finds it."""
         middle = (low + high) / 2
         for guess in [complex(middle)] if inside == 1 else self._guesses(middle, delay):
-            z, step = self.polish(guess, delay)
-            if low <= z.real <= high and step <= 1e-12 * abs(z):
+            z = self.polish(guess, delay)
+            if z is not None and low <= z.real <= high:
                 if inside == 1:
                     return [z]
                 if abs(z.imag) > 1e-6 * abs(z):

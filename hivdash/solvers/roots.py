@@ -9,6 +9,8 @@ from scipy.linalg.lapack import dgeev
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
+from hivdash.solvers.bisection import bisect
+from hivdash.solvers.newton import newton
 from hivdash.solvers.switches import Crossing
 
 MAX_SIZE = 700
@@ -76,19 +78,22 @@ class DelayedLinear:
         matrix[:size, :size] += self.present
         return np.linalg.eigvals(matrix)
 
-    def _polished(self, z: np.ndarray) -> np.ndarray:
+    def _polished(self, estimates: np.ndarray) -> np.ndarray:
         """Newton's method on the determinant. An estimate that it moves far was no root, and is dropped."""
-        first = z
+
+        def improved(z: np.ndarray) -> tuple[np.ndarray, bool]:
+            lags = np.exp(-z[:, None] * self.delays)
+            matrix = z[:, None, None] * self.unit - self.present - np.tensordot(lags, self.past, 1)
+            slope = self.unit + np.tensordot(lags * self.delays, self.past, 1)
+            moving = np.isfinite(matrix).all((1, 2)) & (np.linalg.slogdet(np.nan_to_num(matrix))[0] != 0)
+            steps = np.zeros_like(z)
+            steps[moving] = 1 / np.trace(np.linalg.solve(matrix[moving], slope[moving]), axis1=1, axis2=2)
+            return z - steps, not moving.any()
+
         with np.errstate(all="ignore"):
-            for _ in range(4):
-                lags = np.exp(-z[:, None] * self.delays)
-                matrix = z[:, None, None] * self.unit - self.present - np.tensordot(lags, self.past, 1)
-                slope = self.unit + np.tensordot(lags * self.delays, self.past, 1)
-                moving = np.isfinite(matrix).all((1, 2)) & (np.linalg.slogdet(np.nan_to_num(matrix))[0] != 0)
-                steps = np.zeros_like(z)
-                steps[moving] = 1 / np.trace(np.linalg.solve(matrix[moving], slope[moving]), axis1=1, axis2=2)
-                z = z - steps
-        return z[np.abs(z - first) <= 1e-3 * (np.abs(first) + 1e-6 / self.delays.max())]
+            if (roots := newton(improved, estimates, 4, must_converge=False)) is None:
+                return estimates[:0]
+        return roots[np.abs(roots - estimates) <= 1e-3 * (np.abs(estimates) + 1e-6 / self.delays.max())]
 
     def rightmost(self, count: int) -> list[complex]:
         """About `count` roots, if so many can be resolved, with both halves of each pair and none skipped."""
@@ -120,11 +125,12 @@ class DelayedLinear:
         omegas = self._frequencies(1200)
         strong = (np.abs(gains(omegas)) > 1 + 1e-12).sum(1)
         changes = np.flatnonzero(np.diff(strong))
-        low, high = omegas[changes], omegas[changes + 1]
-        for _ in range(45 if len(changes) else 0):
-            middle = (low + high) / 2
-            same = (np.abs(gains(middle)) > 1).sum(1) == strong[changes]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
+        low, _ = bisect(
+            lambda middle: (np.abs(gains(middle)) > 1).sum(1) == strong[changes],
+            omegas[changes],
+            omegas[changes + 1],
+            45,
+        )
         phases = [np.angle(each[np.abs(np.abs(each) - 1).argmin()]) % math.tau for each in gains(low)]
         directions = np.sign(strong[changes] - strong[changes + 1])
         return list(zip(low.tolist(), map(float, phases), directions.tolist(), strict=True))

@@ -4,19 +4,15 @@ Its Jacobian is banded, so stiff versions work too. LSODA bounds the largest err
 is as accurate as it would be alone.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
 from hivdash.deadline import check_deadline
-from hivdash.solvers.ode import Abandoned
+from hivdash.solvers.ode import Abandoned, lsoda
 
 _MOST_EVALUATIONS = 8000
-
-warnings.filterwarnings("ignore", category=ODEintWarning, module=__name__)
 
 
 class Stacked(NamedTuple):
@@ -34,7 +30,7 @@ def integrate_stacked(
     """`rates` takes and gives a row for each state. The other arrays have one for each version. None if it fails."""
     evaluations, band = 0, start.shape[1] - 1
 
-    def flat(states: np.ndarray, time: float) -> np.ndarray:
+    def flat(time: float, states: np.ndarray) -> np.ndarray:
         nonlocal evaluations
         if not (evaluations := evaluations + 1) % 64:
             check_deadline()
@@ -42,14 +38,8 @@ def integrate_stacked(
                 raise Abandoned
         return rates(states.reshape(start.shape).T.copy(), time).T.ravel()
 
-    try:
-        with np.errstate(all="ignore"):
-            states, report = odeint(
-                flat, start.ravel(), times, ml=band, mu=band, rtol=rtol.ravel(), atol=atol.ravel(),
-                tcrit=times[-1:], mxstep=10**8, full_output=True,
-            )  # fmt: skip
-    except Abandoned:
-        return None
-    if report["message"] != "Integration successful.":
-        return None
-    return Stacked(states.reshape(len(times), *start.shape), np.diff(report["nst"], prepend=0))
+    with np.errstate(all="ignore"):
+        found = lsoda(
+            flat, start.ravel(), times, ml=band, mu=band, rtol=rtol.ravel(), atol=atol.ravel(), tcrit=times[-1:]
+        )
+    return found and Stacked(found.states.reshape(len(times), *start.shape), found.steps)

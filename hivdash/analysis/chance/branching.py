@@ -3,6 +3,7 @@
 import numpy as np
 
 from hivdash.analysis.chance.events import Events
+from hivdash.solvers.newton import newton
 
 _TINY = 1e-7  # of a case, so that the rates are linear in it
 
@@ -29,10 +30,14 @@ def major_outbreak(events: Events) -> float | None:
     left = np.eye(len(kinds))[:, None] + effects.T
     if (left[rates.T > 0] < 0).any():
         return None
-    left, shares, dying = left.clip(0), (rates / (rates.sum(0) + 1e-300)).T, np.full(len(kinds), 1e-12)
-    for _ in range(60):  # Newton's method rises from 0 to the least root, which is the chance of dying out
+    left, shares = left.clip(0), (rates / (rates.sum(0) + 1e-300)).T
+
+    def improved(dying: np.ndarray) -> tuple[np.ndarray, bool]:
         terms = shares * (dying**left).prod(2)
         slopes = np.einsum("ij,ijk->ik", terms, left) / dying
         step = np.linalg.lstsq(np.eye(len(kinds)) - slopes, terms.sum(1) - dying, rcond=None)[0]
-        dying = np.clip(dying + step, 1e-12, 1)
-    return round(float(1 - (dying ** events.start[kinds]).prod()), 6)
+        return np.clip(dying + step, 1e-12, 1), np.abs(step).max() < 1e-15
+
+    # Newton's method rises from 0 to the least root, which is each kind's chance of dying out.
+    dying = newton(improved, np.full(len(kinds), 1e-12), 60, must_converge=False)
+    return None if dying is None else round(float(1 - (dying ** events.start[kinds]).prod()), 6)

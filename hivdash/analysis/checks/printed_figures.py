@@ -19,6 +19,7 @@ from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import is_number, number_text
+from hivdash.solvers.newton import Diverged, newton
 
 R0 = "R0"
 _POWER_OF_TEN = re.compile(r"\s*[*x]\s*10\s*\^\s*[({]?\s*([+-]?\d{1,3})\s*[)}]?$")
@@ -113,21 +114,28 @@ class _Claim:
     def settled(self, basis: Basis) -> Equilibrium | None:
         """The equilibrium that the shortest Newton steps reach, which may be one of a continuum."""
         model, values, live = self.model, self.scenario.values, self.model.live
-        x, scale = np.maximum(self.point, 0), (np.abs(self.inverse) @ self.units)[live]
-        for _ in range(30 if self.is_known[live].all() else 0):
-            rates = np.array(model.compiled.rhs(x.tolist(), values))[live]
-            slopes = np.array(model.compiled.jacobian(x.tolist(), values))[np.ix_(live, live)]
+        scale = (np.abs(self.inverse) @ self.units)[live]
+
+        def slopes_at(x: np.ndarray) -> np.ndarray:
+            return np.array(model.compiled.jacobian(x.tolist(), values))[np.ix_(live, live)]
+
+        def improved(x: np.ndarray) -> tuple[np.ndarray, bool]:
+            rates, slopes = np.array(model.compiled.rhs(x.tolist(), values))[live], slopes_at(x)
             sizes = np.abs(slopes) @ x[live] + 1e-300
             if not np.isfinite([*rates, *sizes]).all():
-                break
+                raise Diverged
             if (np.abs(rates) <= 1e-11 * sizes).all():
-                found = equilibrium_at(model, values, x.tolist(), basis)
-                is_level = abs(found.growth_rate) <= 1e-9 * np.abs(slopes).max()
-                return replace(found, verdict="marginal") if is_level else found
+                return x, True
             weights = np.abs(slopes) @ scale + 1e-300
             step = np.linalg.lstsq(slopes * scale / weights[:, None], -rates / weights, rcond=1e-11)[0] * scale
             x[live] = np.where(x[live] + step > 1e-7 * scale, x[live] + step, 0.0)
-        return None
+            return x, False
+
+        if not self.is_known[live].all() or (state := newton(improved, np.maximum(self.point, 0), 30)) is None:
+            return None
+        found = equilibrium_at(model, values, state.tolist(), basis)
+        is_level = abs(found.growth_rate) <= 1e-9 * np.abs(slopes_at(state)).max()
+        return replace(found, verdict="marginal") if is_level else found
 
     def figures(self, equilibrium: Equilibrium | None) -> dict[str, Figure]:
         true = (self.sums @ full_state(self.model, equilibrium)).tolist() if equilibrium else [None] * len(self.given)

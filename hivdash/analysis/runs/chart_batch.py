@@ -26,6 +26,7 @@ from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.batch import integrate_batch
 from hivdash.solvers.stacked import Stacked, integrate_stacked
+from hivdash.solvers.stretches import Stretch, from_stop_to_stop
 
 _TOLERANCE, _FLOOR = 1e-5, 1e-9  # the latter is a share of the population
 _FEWEST, _MOST_JUMPS, _MOST_SAMPLES = 5, 24, 1500
@@ -85,16 +86,14 @@ class _Undelayed:
         self.at_risk = [i for i in model.equations.at_risk if i not in coordinates.logarithms]
         self.has_dipped = np.zeros(len(self.start), bool)
 
-    def _piece(self, index: int, start: np.ndarray, shares: np.ndarray) -> Stacked | None:
-        begin, end = self.versions.edges[index : index + 2]
-        bound, length = self.coordinates.bind_rows(self.values), end - begin
+    def _piece(self, stretch: Stretch, start: np.ndarray, shares: np.ndarray) -> Stacked | None:
+        bound, length, times_at = self.coordinates.bind_rows(self.values), stretch.length, stretch.clock()
         is_timed = self.versions.model.equations.is_timed
 
         def rates(variables: np.ndarray, clock: float) -> np.ndarray:
             if self.at_risk:
                 self.has_dipped |= (variables[self.at_risk] < 0).any(0)
-            # Just inside the piece, so that a jump at either end is not seen.
-            found = bound(variables, begin + length * min(max(clock, 1e-10), 1 - 1e-10) if is_timed else 0.0)
+            found = bound(variables, times_at(clock) if is_timed else 0.0)
             found *= length
             return found
 
@@ -110,17 +109,22 @@ class _Undelayed:
         return rest and Stacked(np.concatenate([first.states[:1], rest.states]), np.append(first.steps, rest.steps))
 
     def solve(self) -> _Solved | None:
-        pieces, parts, state = self.versions.grid(), [], self.start
-        for i, shares in enumerate(pieces):
-            found = self._piece(i, state, shares)
+        pieces, parts = self.versions.grid(), []
+
+        def cross(stretch: Stretch, state: np.ndarray) -> np.ndarray | None:
+            i = stretch.number
+            found = self._piece(stretch, state, pieces[i])
             # The steps are those of the quickest version, so more of them are usual than in a single run.
             if found and found.steps[_RESTART_SAMPLES:].max(initial=0) > 2 * TOO_MANY_STEPS:
-                pieces[i] = subdivided(shares, found.steps // (2 * STEPS_PER_SAMPLE))
-                found = self._piece(i, state, pieces[i]) if sum(map(len, pieces)) <= _MOST_SAMPLES else None
+                pieces[i] = subdivided(pieces[i], found.steps // (2 * STEPS_PER_SAMPLE))
+                found = self._piece(stretch, state, pieces[i]) if sum(map(len, pieces)) <= _MOST_SAMPLES else None
             if not found:
                 return None
             parts.append(found.states)
-            state = found.states[-1]
+            return found.states[-1]
+
+        if from_stop_to_stop(self.versions.edges, self.start, cross) is None:
+            return None
         states = self.coordinates.leave(np.concatenate(parts), self.seeded)
         # A state that stays near its absolute tolerance is known too poorly for an axis of its own.
         is_sound = ~self.has_dipped & ((states.max(0) > 1e4 * self.floors) | self.empty).all(1)

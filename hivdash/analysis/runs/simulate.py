@@ -23,6 +23,7 @@ from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.dde import DelayProblem, History, integrate_dde
+from hivdash.solvers.stretches import INSIDE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +36,7 @@ CHART_TOLERANCE = 1e-7
 GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
 STEPS_PER_SAMPLE, TOO_MANY_STEPS, _RESTART_STEPS = 2, 12, 50
 _TOLERANCES = Parameter("tolerance", "", "", "", "", TOLERANCE, (0, 0), minimum=1e-15, maximum=1)
-BESIDE = 1e-11
+BESIDE = 10 * INSIDE  # a jump has a sample on each side, this far off as a share of its time
 _EXPLODES = "grows without bound."
 _FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from hivdash.models.coordinates import Coordinates
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.ode import Abandoned, Integrator, Solution
+from hivdash.solvers.stretches import Stretch, from_stop_to_stop
 
 LARGEST_STATE = 1e100
 FOLLOWER_FLOOR, _SPREADER_FLOOR = 1e-120, 1e-280
@@ -83,9 +83,8 @@ class _Attempt:
         emptied[i] = 0.0
         return self._rescue(time, emptied)[i] < 0
 
-    def _bind(self, begin: float, end: float) -> None:
-        # Just inside the stretch, so that a jump at either end is not seen.
-        self._span = begin + 1e-12 * begin + 1e-300, end * (1 - 1e-12)
+    def _bind(self, stretch: Stretch) -> None:
+        self._span = stretch.interior
         integrator = self.integrator
         try:
             rates = self.coordinates.bind(
@@ -142,8 +141,8 @@ class _Attempt:
             start, term = start + (term := term * (width / order)), matrix @ term
         return start, np.concatenate([[times[0] + width], times[1:]])
 
-    def _stretch(self, start: np.ndarray, times: np.ndarray) -> Solution | None:
-        self._bind(times[0], times[-1])
+    def _solve(self, stretch: Stretch, start: np.ndarray, times: np.ndarray) -> Solution | None:
+        self._bind(stretch)
         if self.scenario.model.equations.is_timed:
             # A share may leave 0 as gently as a ramp begins, and following that from 1e-120 takes hundreds of steps.
             self.atol[[i for i in self.grouped if self.is_plain[i] and not start[i]]] = 1e-6 * self.rtol.max()
@@ -153,30 +152,34 @@ class _Attempt:
         return self.integrator.quick(start, times, self.rtol, self.atol)
 
     def _in_stretches(self, times: np.ndarray, landings: list[float]) -> Solution | None:
-        """Starts afresh at each landing."""
-        t, rows, steps = [times[:1]], [self.start[None]], []
-        state, stopped = self.start, False
-        for begin, end in pairwise([0.0, *landings, times[-1]]):
+        pieces = [Solution(times[:1], self.start[None], np.empty(0, int))]
+
+        def cross(stretch: Stretch, state: np.ndarray) -> np.ndarray | None:
+            _, begin, end = stretch
             wanted = times[(times > begin) & (times <= end)]
             # A solver cannot start with a step that is lost in rounding.
             apart = wanted[(wanted > begin * (1 + 1e-13)) & (wanted < end)]
-            if (solution := self._stretch(state, np.concatenate([[begin], apart, [end]]))) is None:
+            if (found := self._solve(stretch, state, np.concatenate([[begin], apart, [end]]))) is None:
                 return None
-            state = solution.states[-1]
-            if stopped := solution.stopped:
-                wanted = np.append(wanted[wanted < solution.t[-1]], solution.t[-1])
+            if found.stopped:
+                wanted = np.append(wanted[wanted < found.t[-1]], found.t[-1])
             wanted = wanted[wanted > 0]  # a run that stops at once has one sample
-            places = np.minimum(solution.t.searchsorted(wanted), len(solution.t) - 1)
-            t.append(wanted)
-            rows.append(solution.states[places])
-            steps.append(np.append(0, solution.steps)[places])
-            if stopped:
-                break
-        return Solution(np.concatenate(t), np.concatenate(rows), np.concatenate(steps), stopped)
+            places = np.minimum(found.t.searchsorted(wanted), len(found.t) - 1)
+            pieces.append(Solution(wanted, found.states[places], np.append(0, found.steps)[places], found.stopped))
+            return None if found.stopped else found.states[-1]
+
+        if from_stop_to_stop([0.0, *landings, times[-1]], self.start, cross) is None and not pieces[-1].stopped:
+            return None
+        t, states, steps, stopped = zip(*pieces, strict=True)
+        return Solution(np.concatenate(t), np.concatenate(states), np.concatenate(steps), stopped[-1])
 
     def run(self, times: np.ndarray, landings: list[float]) -> Sampled | None:
         in_one_go = not (landings or self.method)
-        if not (solution := self._stretch(self.start, times) if in_one_go else self._in_stretches(times, landings)):
+        if in_one_go:
+            solution = self._solve(Stretch(0, 0.0, times[-1]), self.start, times)
+        else:
+            solution = self._in_stretches(times, landings)
+        if not solution:
             return None
         states = self.coordinates.leave(solution.states, self.seeded)
         if not (solution.stopped or states.max() < LARGEST_STATE):

@@ -9,6 +9,7 @@ from hivdash.models.formulas.expression import FUNCTIONS, Expr, comparison, part
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
+from hivdash.solvers.stretches import INSIDE
 
 _OWN = "t np solve_ivp bisect rates run past state pieces NAMES START HORIZON JUMPS float len print map zip repr sorted"
 # The first two lines are ours, since Python reads an encoding from a comment there.
@@ -51,7 +52,7 @@ def run(times):
     for end in sorted(each for each in ends if each <= times[-1]):
         if end - begin > 1e-12 * end:
             # Just inside the stretch, so that a jump at either end is not seen.
-            low, high = begin * (1 + 1e-12), end * (1 - 1e-12)
+            low, high = begin * (1 + {inside}), end * (1 - {inside})
             solution = solve_ivp(
                 lambda t, state: rates(min(max(t, low), high), state),
                 (begin, end), state, method="LSODA", rtol=1e-10, atol={floor}, dense_output=True,
@@ -120,6 +121,7 @@ def write(scenario: Scenario, jumps: Sequence[float]) -> str:
         definitions="".join(f"    {names[label]} = {code(x)}\n" for label, x in definitions.items()),
         rates="".join(f"        {code(rate)},  # {names[state]}\n" for state, rate in formulas.items()),
         floor=floor(scenario),
+        inside=INSIDE,
         pieces="pieces.clear()" if delays else "pieces = []",
         steps=_STEPS.format(delays=", ".join(map(code, delays))) * bool(delays),
     )

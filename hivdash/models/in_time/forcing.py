@@ -8,6 +8,7 @@ from hivdash.errors import WorkLimitError
 from hivdash.models.declaration import Model
 from hivdash.models.formulas.codegen import FINAL_TIME, Function
 from hivdash.models.scenario import Scenario
+from hivdash.solvers.bisection import bisect
 
 MAX_JUMPS = 2000
 _GRID, _MOST_TURNS = np.linspace(0, 1, 20_001), 60
@@ -18,12 +19,11 @@ _SPREAD = np.sort(np.random.default_rng(0).random(2000))
 def _sign_changes(trigger: Function, times: np.ndarray, values: Sequence[float]) -> np.ndarray:
     above = trigger(times[None], values) >= 0
     changes = np.flatnonzero(np.diff(above))[: MAX_JUMPS + 1]
-    low, high = times[changes], times[changes + 1]
-    for _ in range(52 if len(changes) else 0):
-        middle = (low + high) / 2
-        same = (trigger(middle[None], values) >= 0) == above[changes]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return high
+
+    def is_as_before(middle: np.ndarray) -> np.ndarray:
+        return (trigger(middle[None], values) >= 0) == above[changes]
+
+    return bisect(is_as_before, times[changes], times[changes + 1], 52)[1]
 
 
 def landing_times(scenario: Scenario) -> list[float]:

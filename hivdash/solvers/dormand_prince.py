@@ -1,0 +1,34 @@
+"""The coefficients of Dormand and Prince's method of order 5, with Shampine's polynomial between the steps."""
+
+import numpy as np
+
+NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1])
+STAGES = np.array(
+    [
+        [0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+    ]
+)
+# These run over seven slopes: the six stages', and that at the end of the step.
+WEIGHTS = np.array([35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0])
+ERROR = WEIGHTS - np.array([5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100, 1 / 40])
+_BULGE = np.array(
+    [
+        -12715105075 / 11282082432,
+        0,
+        87487479700 / 32700410799,
+        -10690763975 / 1880347072,
+        701980252875 / 199316789632,
+        -1453857185 / 822651844,
+        69997945 / 29380423,
+    ]
+)
+_FIRST, _LAST = np.eye(7)[[0, -1]]
+# The coefficients of x to x⁴: the cubic that matches both ends and their slopes, plus the bulge times x²(1 − x)².
+POLYNOMIAL = np.array(
+    [_FIRST, 3 * WEIGHTS - 2 * _FIRST - _LAST + _BULGE, _FIRST + _LAST - 2 * WEIGHTS - 2 * _BULGE, _BULGE]
+)
