@@ -1,16 +1,21 @@
-"""Caches that stay bounded although strangers choose the models."""
+"""Caches that stay bounded although strangers choose the models.
+
+Whatever follows from an object is kept on that object, by `lazy` or `kept_with_first`, and goes with it. Only
+`by_size` keeps models alive. `functools` serves for pure functions of numbers and short texts.
+"""
 
 import gc
 import threading
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypeVar, cast
+from functools import lru_cache, partial, wraps
+from typing import Any, Generic, TypeVar, cast
 
 from cachetools import LRUCache, cached
 
+V = TypeVar("V")
 F = TypeVar("F", bound=Callable[..., Any])
 MOST_MODELS, _SMALL = 16, 2000  # in parts of formulas; a larger model takes the room of several
-_MOST_TABLES = 8
+_MOST_KEPT = 16
 
 
 class _Models(LRUCache[Any, Any]):
@@ -44,20 +49,27 @@ def by_size(size_of: Callable[[Any], int]) -> Callable[[F], F]:
 
 
 def kept_with_first(function: F) -> F:
-    """Keeps a few results on the first argument, such as a model, so that they go when it does."""
-
+    """Keeps the latest results on the first argument, such as a model or `self`, so that they go when it does."""
     name = f"{function.__module__}.{function.__qualname__}"
 
     @wraps(function)
     def find(owner: Any, *arguments: Any) -> Any:
-        table = vars(owner).setdefault(name, {})
-        try:
-            return table[arguments]
-        except KeyError:
-            found = function(owner, *arguments)
-        if len(table) >= _MOST_TABLES:
-            table.clear()
-        table[arguments] = found
-        return found
+        if name not in vars(owner):
+            vars(owner)[name] = lru_cache(_MOST_KEPT)(partial(function, owner))
+        return vars(owner)[name](*arguments)
 
     return cast(F, find)
+
+
+class lazy(Generic[V]):
+    """`functools.cached_property` without its lock, which in Python 3.11 lets one slow model stall all others."""
+
+    def __init__(self, compute: Callable[[Any], V]) -> None:
+        self._compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: Any, _owner: type | None = None) -> V:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value

@@ -1,8 +1,8 @@
 """What lets models and results behave as values: they compare by content, and survive pickle and deepcopy."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -64,17 +64,3 @@ class HoldsArrays:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._values()
-
-
-class lazy(Generic[V]):
-    """`functools.cached_property` without its lock, which in Python 3.11 lets one slow model stall all others."""
-
-    def __init__(self, compute: Callable[[Any], V]) -> None:
-        self._compute = compute
-        self.__doc__ = compute.__doc__
-
-    def __get__(self, instance: Any, _owner: type | None = None) -> V:
-        if instance is None:
-            return self  # type: ignore[return-value]
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
-        return value

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.equilibria.reproduction import r0_at
-from hivdash.analysis.equilibria.steady_states import landscapes
+from hivdash.analysis.equilibria.sources import source_at
 from hivdash.caches import kept_with_first
 from hivdash.derivation.rational import Algebra, Rational, TooLong
 from hivdash.errors import TimeLimitError, WorkLimitError
@@ -87,7 +87,11 @@ def _agrees(model: Model, formula: Expr, anywhere: bool) -> bool:
     states = [
         [size * random.uniform(0.2, 1) * (i not in model.infected) for i in range(len(model.states))] for _ in rows
     ]
-    wanted = r0_at(model, rows, states) if anywhere else [land.r0 for land in landscapes(scenario, rows, r0_only=True)]
+    wanted = (
+        r0_at(model, rows, states)
+        if anywhere
+        else [steady.r0 for steady in source_at(scenario, rows).steady_states(r0_only=True)]
+    )
     names = (*model.parameter_names, *model.state_names, "t")
     found = [
         evaluate([formula], dict(zip(names, (*row, *x, FINAL_TIME), strict=True)))[0]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hivdash.analysis.equilibria.reproduction import r0_at
-from hivdash.analysis.equilibria.stability import analyse
-from hivdash.analysis.equilibria.steady_states import AT_START, r0_values
+from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
+from hivdash.analysis.equilibria.steady_states import AT_START
 from hivdash.fitting.problem import HIGHEST_PREVALENCE, FitProblem, headcount, is_scalable, usual_size
 from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.unrolling import at_first
@@ -22,7 +22,7 @@ def r0_of(problem: FitProblem, points: np.ndarray) -> np.ndarray:
         return np.full(len(points), np.nan)
     found, first = problem.candidates(points), at_first(problem.scenario_at(points[0])[0])
     rows = [tuple(row) for row in found.values[: len(model.parameters)].T.tolist()]
-    if model.closed_form or analyse(first).r0_note != AT_START:
+    if steady_states_of(first).r0_note != AT_START:
         return np.array(r0_values(first, rows))
     emptied = found.start.T * ~np.isin(range(len(found.start)), model.infected)
     return np.array(r0_at(first.model, rows, emptied.tolist()), float)

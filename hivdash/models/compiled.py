@@ -5,11 +5,9 @@ Those that end in `_along` take many points at once; see `codegen.on_arrays`.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from hivdash.caches import by_size
-from hivdash.immutable import lazy
+from hivdash.caches import by_size, kept_with_first, lazy
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.equations import Equations
 from hivdash.models.faces import Faces, faces_of
@@ -25,9 +23,6 @@ class Compiled:
         self.equations = equations = Equations(model)
         self._present = [equations.states, equations.parameters]
         self._with_past = [equations.states, equations.past, equations.parameters]
-        self.by_parameters = lru_cache(maxsize=4)(self._by_parameters)
-        self.quantity_along = lru_cache(maxsize=32)(self._quantity_along)
-        self.faces = lru_cache(maxsize=16)(self._faces)
 
     @lazy
     def start(self) -> Function:
@@ -66,7 +61,8 @@ class Compiled:
     def jacobian_along(self) -> Function:
         return on_arrays(self._present, jacobian(self.equations.rhs, self.equations.states))
 
-    def _by_parameters(self, positions: tuple[int, ...]) -> Function:
+    @kept_with_first
+    def by_parameters(self, positions: tuple[int, ...]) -> Function:
         """The derivatives of the rates by some of the parameters, along many points."""
         chosen = [self.equations.parameters[i] for i in positions]
         return on_arrays(self._present, jacobian(self.equations.rhs, chosen))
@@ -98,7 +94,8 @@ class Compiled:
         """Takes the values alone."""
         return on_arrays([self.equations.parameters], self.coefficients)
 
-    def _faces(self, vanishing: tuple[bool, ...]) -> Faces:
+    @kept_with_first
+    def faces(self, vanishing: tuple[bool, ...]) -> Faces:
         """Given which of the `coefficients` are 0. States are numbered among the live ones."""
         equations = self.equations
         zeros = [x for x, vanishes in zip(self.coefficients, vanishing, strict=True) if vanishes]
@@ -140,7 +137,8 @@ class Compiled:
     def disease_deaths_along(self) -> Function:
         return on_arrays(self._with_past, self.equations.disease_deaths)
 
-    def _quantity_along(self, label: str) -> Function:
+    @kept_with_first
+    def quantity_along(self, label: str) -> Function:
         return on_arrays(self._with_past, self.equations.quantity(label))
 
     @lazy

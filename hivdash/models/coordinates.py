@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hivdash.immutable import lazy
+from hivdash.caches import lazy
 from hivdash.models.equations import Equations
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.codegen import Function, bound_rows, for_solver, on_floats

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from hivdash.caches import lazy
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
-from hivdash.immutable import lazy
 from hivdash.models.compiled import Compiled, compiled_form
 from hivdash.models.formulas.expression import Expr
 from hivdash.models.names import symbol_of

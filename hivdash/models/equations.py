@@ -1,12 +1,11 @@
 """A model's mathematics as formulas in its states and parameters alone."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hivdash.immutable import lazy
+from hivdash.caches import kept_with_first, lazy
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.expression import (
     ONE,
@@ -104,7 +103,6 @@ class Equations:
         self.is_timed = TIME in parts(self.rhs)
         idle = counters(model.state_names, self.rhs)
         self.live = [i for i, state in enumerate(model.state_names) if state not in idle]
-        self.reached = lru_cache(maxsize=32)(self._reached)
 
     def delayed_rate(self, flows: Iterable["Flow"]) -> Expr:
         return substitute([add(*(self.inline(flow.rate) for flow in flows))], self._as_past)[0]
@@ -275,7 +273,8 @@ class Equations:
         sure = signs.nonnegative_parts(parts(empty), self.signed, [add(ONE, neg(each)) for each in shares])
         return [i for i, rate in enumerate(empty) if rate not in sure]
 
-    def _reached(self, nonzero: tuple[bool, ...]) -> tuple[bool, ...]:
+    @kept_with_first
+    def reached(self, nonzero: tuple[bool, ...]) -> tuple[bool, ...]:
         """Which states can ever differ from 0, given which of the starts and then the values do."""
         given, order = (
             dict(zip([*self.states, *self.parameters], (-each for each in nonzero), strict=True)),
@@ -341,6 +340,7 @@ class Equations:
         pattern = np.array([[self.model.state_names[j] in used for j in self.live] for used in uses])
         return [[self.live[i] for i in part] for part in strong_components(pattern)]
 
+    @kept_with_first
     def is_closed(self, pair: tuple[str, str]) -> bool:
         """Whether two states determine their own rates of change, delay aside."""
         names = self.model.state_names

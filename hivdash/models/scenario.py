@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
+from hivdash.caches import lazy
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, unknown_name
-from hivdash.immutable import lazy
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, Change, time_in, timed
 

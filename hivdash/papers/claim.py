@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
+from hivdash.analysis.equilibria.sources import r0_values
 from hivdash.analysis.equilibria.stability import Equilibrium, analyse
-from hivdash.analysis.equilibria.steady_states import r0_values
 from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import scenario
 

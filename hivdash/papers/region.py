@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hivdash.analysis.equilibria.steady_states import landscapes
+from hivdash.analysis.equilibria.sources import source_at
 from hivdash.analysis.runs.simulate import Trajectory
 from hivdash.papers.paper import Exhibit
 
@@ -26,7 +26,7 @@ class Bound:
 def region_bounds(run: Trajectory) -> list[Bound]:
     """N is at most its disease-free size, and programs at most what that many cases would sustain."""
     model, values = run.scenario.model, run.scenario.values
-    free = landscapes(run.scenario, [values])[0].states[0]
+    free = source_at(run.scenario, [values]).steady_states()[0].states[0]
     capacity = sum(free)
     limits = {"N": capacity}
     for i, state in enumerate(model.states):

@@ -15,8 +15,8 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 from scipy.special import roots_jacobi
 
+from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
-from hivdash.immutable import lazy
 from hivdash.solvers.newton import Diverged, newton
 
 DEGREE = 5

@@ -147,7 +147,7 @@ class _Claim:
             gaps = np.abs(true - self.values) / (np.abs(true) + np.abs(self.values) + 1e-300)
             return not all(figure.agrees for figure in figures), round(float(gaps @ gaps), 6)
 
-        basis = None if self.model.closed_form else Search(self.scenario, [self.scenario.values]).basis
+        basis = Search(self.scenario, [self.scenario.values]).basis
         return min(filter(None, [*analysis.equilibria, self.settled(basis)]), key=distance, default=None)
 
 

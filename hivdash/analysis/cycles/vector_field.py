@@ -52,10 +52,8 @@ class CycleField:
         self.scenario, self.model, self.values_at = scenario, scenario.model, values_at
         self.members, self.logged, self.scale = list(members), logged, np.where(scale > 0, scale, 1.0)
         self.centre, self.push = np.zeros(len(members)), 0.0
-        self._laws = np.empty((0, len(self.model.states)))
-        if not self.model.closed_form:
-            search = Search(scenario, [values_at(0.0), values_at(0.01)])
-            self._laws = search.full(search.laws)
+        search = Search(scenario, [values_at(0.0), values_at(0.01)])
+        self._laws = search.full(search.laws)
         # A conserved total would make a family of cycles, so it is made to return quickly to its start value.
         self._restoring = 3 * pace * np.linalg.pinv(self._laws[:, self.members])
 

@@ -23,9 +23,9 @@ from hivdash.analysis.diagrams.branches import Arc, arcs_of
 from hivdash.analysis.equilibria.linearised import delay_switches
 from hivdash.analysis.equilibria.stability import Equilibrium, equilibrium_at
 from hivdash.analysis.equilibria.steady_states import Kind
+from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
 from hivdash.display import Displayed, plot
-from hivdash.immutable import lazy
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
 
@@ -111,13 +111,13 @@ def _classified(scenario: Scenario, span: Range, arc: Arc) -> tuple[Branch, list
         value, state = arc.at(position)
         found = equilibrium_at(model, span.put(scenario.values, value), state, arc.basis, 3 if arc.may_oscillate else 1)
         # A marked point has a root at 0, however rounding has placed it.
-        if position in arc.marks and found.verdict != "marginal" and not model.closed_form:
+        if position in arc.marks and found.verdict != "marginal" and not arc.is_exact:
             nearest = min(found.eigenvalues, key=abs)
             found = replace(found, verdict="marginal") if nearest == found.eigenvalues[0] else found
         return value, found
 
     changes: list[float] = []
-    if model.closed_form and arc.may_oscillate and span.parameter.name == model.equations.pure_delay:
+    if arc.is_exact and arc.may_oscillate and span.parameter.name == model.equations.pure_delay:
         # Stability can switch thousands of times here, and the delays at which it does are known.
         switches = delay_switches(model, scenario.values, arc.at(samples[0])[1], None)
         changes = [switch.tau for switch in switches if span.low <= switch.tau <= span.high]

@@ -12,8 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from hivdash.analysis.equilibria.linearised import Basis, invasion_rates
-from hivdash.analysis.equilibria.search import Search
-from hivdash.analysis.equilibria.steady_states import ROUNDING, r0_values, searched
+from hivdash.analysis.equilibria.sources import Searched, r0_values, source_at, source_for
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, WorkLimitError
 from hivdash.models.faces import Face
@@ -37,6 +36,7 @@ class Arc:
     marks: dict[float, Literal["fold", "transcritical"]] = field(default_factory=dict)
     basis: Basis = None
     may_oscillate: bool = True
+    is_exact: bool = False  # and then a position is the parameter's value
 
 
 def threshold(scenario: Scenario, span: Range) -> list[float]:
@@ -61,27 +61,24 @@ def threshold(scenario: Scenario, span: Range) -> list[float]:
     return sorted(ends + [value for value, size in zip(inner, excess(inner), strict=True) if abs(size) < 1e-7])
 
 
-def _closed_arcs(scenario: Scenario, span: Range) -> list[Arc]:
-    """With a closed form the position is the parameter's value."""
-    model = scenario.model
-    assert model.closed_form
-    r0_of, free_of, endemic_of = model.closed_form
-    base, varied = dict(zip(model.parameter_names, scenario.values, strict=True)), span.parameter.name
+def _exact_arcs(scenario: Scenario, span: Range) -> list[Arc]:
+    """An exact source needs no continuation, so the position is the parameter's value."""
 
-    def endemic(value: float) -> Place:
-        named = base | {varied: value}
-        return value, endemic_of(named, r0_of(named))
+    @cache
+    def states_at(value: float) -> list[list[float]]:
+        return source_at(scenario, [span.put(scenario.values, value)]).steady_states()[0].states
 
     thresholds = threshold(scenario, span)
     grid = sorted({*span.covered(SAMPLES).tolist(), *thresholds})
-    free = Arc(lambda value: (value, free_of(base | {varied: value})), grid, may_oscillate=False)
+    free = Arc(lambda value: (value, states_at(value)[0]), grid, may_oscillate=False, is_exact=True)
     free.marks = dict.fromkeys(thresholds, "transcritical")
     # The endemic branch changes fastest just after its birth.
     offsets = np.geomspace(1e-8, 0.1, 22).tolist()
     near = [value * (1 + side * offset) for value in thresholds for side in (1, -1) for offset in offsets]
     inside = [value for value in sorted({*grid, *near}) if span.low <= value <= span.high]
-    exists = [value for value in inside if r0_of(base | {varied: value}) > 1 + ROUNDING]
-    return [free, Arc(endemic, exists)] if exists else [free]
+    if exists := [value for value in inside if len(states_at(value)) > 1]:
+        return [free, Arc(lambda value: (value, states_at(value)[-1]), exists, is_exact=True)]
+    return [free]
 
 
 class _Tracer:
@@ -97,7 +94,8 @@ class _Tracer:
         spread = [*np.linspace(self.least, most, _SEEDS), *map(self.value, np.linspace(*self.ends, _SEEDS))]
         now = scenario.values[span.position]
         self.seeds = sorted({*map(float, spread), *([now] if self.least < now < most else [])})
-        self.search = self._search(self.seeds)
+        self.source = self._source(self.seeds)
+        self.search = self.source.search
         self.curves: list[tuple[Face, Curve]] = []
         self.arcs: list[Arc] = []
 
@@ -107,8 +105,8 @@ class _Tracer:
     def value(self, coordinate: float) -> float:
         return coordinate * self.width / 5 if self.is_linear else math.exp(min(coordinate, 700))
 
-    def _search(self, values: Sequence[float]) -> Search:
-        return Search(self.scenario, [self.span.put(self.scenario.values, value) for value in values])
+    def _source(self, values: Sequence[float]) -> Searched:
+        return Searched(self.scenario, [self.span.put(self.scenario.values, value) for value in values])
 
     def _live(self, face: Face, y: np.ndarray) -> np.ndarray:
         x = np.zeros(len(self.model.live))
@@ -125,10 +123,10 @@ class _Tracer:
             by_parameter = (residuals[1] - residuals[2]) / (2 * shift)
         return residuals[0, members], np.column_stack([jacobians[0][np.ix_(members, members)], by_parameter[members]])
 
-    def sow(self, search: Search) -> None:
+    def sow(self, source: Searched) -> None:
         """Follow the branch through each equilibrium found, unless it lies on one that is known."""
-        for values, landscape in zip(search.rows, searched(search, search.run(16)), strict=True):
-            for state in landscape.states:
+        for values, steady in zip(source.rows, source.steady_states(16), strict=True):
+            for state in steady.states:
                 x = np.array(state)[self.model.live]
                 face = frozenset(np.flatnonzero(x).tolist())
                 y = np.append(np.log(x[x > 0]), self.coordinate(values[self.span.position]))
@@ -196,19 +194,19 @@ class _Tracer:
         return found
 
     def trace(self) -> list[Arc]:
-        self.sow(self.search)
+        self.sow(self.source)
         looked: set[float] = set()
         # A branch that is born at a transcritical point can be too short to meet a seed.
         while births := {a.at(s)[0] for a in self.arcs for s, kind in a.marks.items() if kind != "fold"} - looked:
             looked |= births
             near = [self.coordinate(value) + offset for value in births for offset in (-1e-4, 1e-4)]
             if inside := [self.value(q) for q in near if self.ends[0] < q < self.ends[1]]:
-                self.sow(self._search(inside))
+                self.sow(self._source(inside))
         return self.arcs
 
 
 def arcs_of(scenario: Scenario, span: Range) -> list[Arc]:
-    arcs = _closed_arcs(scenario, span) if scenario.model.closed_form else _Tracer(scenario, span).trace()
+    arcs = _exact_arcs(scenario, span) if source_for(scenario.model).is_exact else _Tracer(scenario, span).trace()
     if not arcs:
         raise InputError(f"the model has no isolated equilibrium in this range of {span.parameter.name} to follow")
     return arcs

@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 
 from hivdash.analysis.diagrams.breakdown_map import Plane
-from hivdash.analysis.equilibria.linearised import unstable_count
+from hivdash.analysis.equilibria.sources import Source, r0_values, source_at
 from hivdash.analysis.equilibria.steady_states import (
-    Landscape,
+    SteadyStates,
     endemic_state,
     kind_of,
-    landscapes,
     outcome_of,
     prevalence_at,
-    r0_values,
 )
+from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
-from hivdash.immutable import HoldsArrays, lazy
-from hivdash.models.declaration import Model
+from hivdash.immutable import HoldsArrays
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario, Values
 from hivdash.numbers import is_whole
@@ -57,21 +55,18 @@ class RegimeMap(HoldsArrays, Displayed):
         return {"x_range": self.x_range, "y_range": self.y_range, "outcome": shares, "prevalence": self.prevalence}
 
 
-def _cell(model: Model, values: Values, land: Landscape) -> tuple[int, float, bool, bool]:
+def _cell(source: Source, row: int, steady: SteadyStates) -> tuple[int, float, bool, bool]:
     """The outcome, the endemic prevalence, whether R0 is above 1, and whether there is an endemic state."""
     check_deadline()
-    if model.closed_form:  # R0 settles the disease-free state's stability
-        if len(land.states) == 1:
-            return 0, 0.0, False, False
-        return (
-            1 + (unstable_count(model, values, land.states[1], None) > 0),
-            prevalence_at(model, land.states[1]),
-            True,
-            True,
-        )
-    outcome = outcome_of([(kind_of(model, x), unstable_count(model, values, x, land.basis)) for x in land.states])
-    endemic = endemic_state(model, values, land)
-    return OUTCOMES.index(outcome), prevalence_at(model, endemic) if endemic else 0.0, (land.r0 or 0) > 1, bool(endemic)
+    model, counts = source.model, source.unstable_counts(row, steady)
+    outcome = outcome_of([(kind_of(model, state), count) for state, count in zip(steady.states, counts, strict=True)])
+    endemic = endemic_state(model, source.rows[row], steady)
+    return (
+        OUTCOMES.index(outcome),
+        prevalence_at(model, endemic) if endemic else 0.0,
+        (steady.r0 or 0) > 1,
+        bool(endemic),
+    )
 
 
 def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
@@ -79,7 +74,7 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     if not is_whole(size) or not 2 <= size <= MAX_SIZE:
         raise SettingError("size", f"must be a whole number from 2 to {MAX_SIZE}")
     scenario = scenario.final
-    model, across, up = scenario.model, Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y")
+    across, up = Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y")
     if x == y:
         raise SettingError("y", "the map needs two different parameters")
 
@@ -87,21 +82,24 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
         return [up.put(across.put(scenario.values, a), b) for a, b in points.tolist()]
 
     def classify(points: np.ndarray, starts: int = _STARTS) -> np.ndarray:
-        rows = rows_at(points)
-        lands = landscapes(scenario, rows, starts)
-        cells = np.array([_cell(model, values, land) for values, land in zip(rows, lands, strict=True)], float)
+        source = source_at(scenario, rows_at(points))
+        steady_sets = source.steady_states(starts)
+        cells = np.array([_cell(source, row, steady) for row, steady in enumerate(steady_sets)], float)
         # An unstable state with nothing beyond it suggests that the few starts have missed something.
-        doubtful = (cells[:, 0] == _UNSETTLED) & [bool(land.states) and not land.has_continuum for land in lands]
+        doubtful = (cells[:, 0] == _UNSETTLED) & [
+            bool(steady.states) and not steady.has_continuum for steady in steady_sets
+        ]
         if starts == _STARTS and doubtful.any():
             cells[doubtful] = classify(points[doubtful], 5 * _STARTS)
         return cells
 
     xs, ys = across.spaced(size), up.spaced(size)
     points = np.column_stack([each.ravel() for each in np.meshgrid(xs, ys)])
-    if not any(land.states for land in landscapes(scenario, rows_at(points[:: len(points) // 23 + 1]), _STARTS)):
+    scouts = source_at(scenario, rows_at(points[:: len(points) // 23 + 1]))
+    if not any(steady.states for steady in scouts.steady_states(_STARTS)):
         raise InputError("the model has no isolated equilibrium on this map, so there is nothing to classify")
     outcome, prevalence, above, persists = classify(points).T.reshape(4, size, size)
-    halvings = 10 if model.closed_form else 6
+    halvings = 10 if scouts.is_exact else 6
 
     def is_above(points: np.ndarray) -> np.ndarray:
         return np.array(r0_values(scenario, rows_at(points))) > 1

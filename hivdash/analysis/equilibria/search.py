@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space, qr
 
-from hivdash.immutable import lazy
+from hivdash.caches import lazy
 from hivdash.models.faces import Face, Faces
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.balance import balance, log_form
@@ -197,8 +197,8 @@ class Search:
             found[row_of[k]].append(points[k])
         return set(row_of[which[~isolated]].tolist())
 
-    def run(self, count: int = STARTS, healthy_only: bool = False, hints: Sequence[np.ndarray] = ()) -> list[Found]:
-        """`count` starts on each face. `hints` are further starts, each on the face of its non-zero states."""
+    def run(self, count: int = STARTS, healthy_only: bool = False) -> list[Found]:
+        """`count` starts on each face."""
         size = len(self.model.live)
         found: list[list[np.ndarray]] = [[] for _ in self.rows]
         continua: set[int] = set()
@@ -218,10 +218,7 @@ class Search:
                 self._add_origin(rows, found)
             if not (faces := list(filter(None, faces))):
                 continue
-            starts = [
-                np.vstack([self._starts(face, count), *(x for x in hints if set(np.flatnonzero(x)) == face)])
-                for face in faces
-            ]
+            starts = [self._starts(face, count) for face in faces]
             batches = -(-len(rows) * sum(map(len, starts)) * 2 * size * (size + 1) // _BATCH)
             for batch in np.array_split(rows, min(batches, len(rows))):
                 continua |= self._solve(batch, faces, starts, found)
@@ -235,19 +232,3 @@ class Search:
         at_rest = ~rates.any(1) & np.isfinite(slopes).all((1, 2)) & ~self.totals([self.rows[r] for r in rows]).any(1)
         for row in rows[at_rest].tolist():
             found[row].append(np.zeros(len(model.live)))
-
-
-def method(search: Search | None, row: int = 0) -> str:
-    """How the equilibria were found, in a sentence or two."""
-    if search is None:
-        return "These come from the model's closed form, so there are no others."
-    model, faces = search.model, search.faces(row)
-    sets = "each set" if faces.complete else f"only {len(faces.possible)} of the sets"
-    held = " The totals that the model conserves are held at their start values." * bool(len(search.laws))
-    empty = " An empty population is left out unless it is stable." * (
-        frozenset() in faces.possible and bool(model.infected)
-    )
-    return (
-        f"They were sought by Newton's method from many starts in {sets} of states that can be present "
-        f"together. No search is complete for every model.{held}{empty}"
-    )

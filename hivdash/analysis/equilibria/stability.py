@@ -7,22 +7,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hivdash.analysis.equilibria import search
 from hivdash.analysis.equilibria.linearised import Basis, delay_switches, invasion_rates, roots_at
+from hivdash.analysis.equilibria.search import MOST_STARTS, STARTS
+from hivdash.analysis.equilibria.sources import Searched, r0_values, source_at
 from hivdash.analysis.equilibria.steady_states import (
     ROUNDING,
     Kind,
-    Landscape,
     Outcome,
+    SteadyStates,
     kind_of,
-    landscapes,
     outcome_of,
     prevalence_at,
-    r0_values,
-    searched,
 )
 from hivdash.display import Displayed
-from hivdash.immutable import FrozenMapping, lazy
+from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
 from hivdash.models.in_time.unrolling import at_first
 from hivdash.models.scenario import Scenario, Values
@@ -77,15 +75,7 @@ class Analysis(Displayed):
     r0_note: str = ""
     search: str = ""  # how the equilibria were found
     has_continuum: bool = False  # there are also equilibria that are not isolated
-
-    @lazy
-    def r0_before(self) -> float | None:
-        """R0 at time 0, before any timed change. All else here is at the final values."""
-        scenario = self.scenario
-        if self.r0 is None or not (scenario.changes or scenario.model.equations.is_timed):
-            return self.r0
-        (r0,) = r0_values(at_first(scenario), [scenario.values])
-        return None if math.isnan(r0) else r0
+    r0_before: float | None = None  # at time 0, before any timed change; all else here is at the final values
 
     @property
     def endemic_prevalence(self) -> float:
@@ -148,16 +138,28 @@ def _index(model: Model, values: Values, equilibria: Sequence[Equilibrium]) -> i
     return total
 
 
-def _analysis(scenario: Scenario, land: Landscape, method: str) -> Analysis:
+def _r0_at_first(scenarios: Sequence[Scenario]) -> Sequence[float | None]:
+    """With the rates held as at time 0. None where the rates never change, and NaN where there is no R0."""
+    if not (scenarios[0].changes or scenarios[0].model.equations.is_timed):
+        return [None] * len(scenarios)
+    return r0_values(at_first(scenarios[0]), [each.values for each in scenarios])
+
+
+def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0: float | None) -> Analysis:
     model, values = scenario.model, scenario.final.values
-    equilibria = tuple(equilibrium_at(model, values, state, land.basis) for state in land.states)
-    free = equilibria[land.states.index(land.disease_free)] if land.disease_free else None
+    equilibria = tuple(equilibrium_at(model, values, state, steady.basis) for state in steady.states)
+    free = equilibria[steady.states.index(steady.disease_free)] if steady.disease_free else None
     endemics = [each for each in equilibria[::-1] if each.kind == "endemic"]
     endemic = min(endemics, key=lambda each: each.verdict != "stable", default=None)
     switches: tuple[Switch, ...] | None = None if model.equations.delays and not model.equations.pure_delay else ()
     if endemic and model.equations.pure_delay:
-        switches = delay_switches(model, values, full_state(model, endemic), land.basis)
-    return Analysis(scenario, land.r0, free, endemic, switches, equilibria, land.r0_note, method, land.has_continuum)
+        switches = delay_switches(model, values, full_state(model, endemic), steady.basis)
+    before = steady.r0
+    if steady.r0 is not None and earlier_r0 is not None:
+        before = None if math.isnan(earlier_r0) else earlier_r0
+    return Analysis(
+        scenario, steady.r0, free, endemic, switches, equilibria, steady.r0_note, method, steady.has_continuum, before
+    )
 
 
 def _may_lack_one(found: Analysis) -> bool:
@@ -166,39 +168,29 @@ def _may_lack_one(found: Analysis) -> bool:
     return is_countable and _index(scenario.model, scenario.values, found.equilibria) != 1
 
 
-def analyse_from(scenario: Scenario, hints: Sequence[np.ndarray] = ()) -> Analysis:
-    """`hints` are further starts for the search, such as the end of a run."""
-    if scenario.model.closed_form:
-        return _analysis(scenario, landscapes(scenario, [scenario.final.values])[0], search.method(None))
-    seeker = search.Search(scenario.final, [scenario.final.values])
-    for starts in (search.STARTS, search.MOST_STARTS):
-        (land,) = searched(seeker, seeker.run(starts, hints=hints))
-        if not _may_lack_one(found := _analysis(scenario, land, search.method(seeker))):
-            break
-    return found
-
-
 def analyse_together(scenarios: Sequence[Scenario]) -> list[Analysis | None]:
     """For scenarios of one model, in one search where they need one. None stands for one to be analysed alone."""
     first, rows = scenarios[0].final, [each.final.values for each in scenarios]
-    if first.model.closed_form:
+    source = source_at(first, rows)
+    if not isinstance(source, Searched):
         return [None] * len(rows)
-    seeker = search.Search(first, rows)
-    lands = searched(seeker, seeker.run())
+    steady_sets, earlier = source.steady_states(), _r0_at_first(scenarios)
     # A total that is conserved at only some of the values, such as without births, shows here as a continuum.
-    is_usual = len(seeker.laws) and all(land.has_continuum for land in lands)
-    found = {
-        i: _analysis(each, land, search.method(seeker, i))
-        for i, (each, land) in enumerate(zip(scenarios, lands, strict=True))
-        if each.start == first.start_at(rows[i]) and (is_usual or not land.has_continuum)
-    }
-    if found and (scenarios[0].changes or first.model.equations.is_timed):
-        before = r0_values(at_first(scenarios[0]), [scenarios[i].values for i in found])
-        for each, r0 in zip(found.values(), before, strict=True):
-            vars(each)["r0_before"] = None if each.r0 is None or math.isnan(r0) else r0
-    return [None if i not in found or _may_lack_one(found[i]) else found[i] for i in range(len(rows))]
+    is_usual = len(source.search.laws) and all(each.has_continuum for each in steady_sets)
+    found: list[Analysis | None] = []
+    for row, (scenario, steady) in enumerate(zip(scenarios, steady_sets, strict=True)):
+        is_alike = scenario.start == first.start_at(rows[row]) and (is_usual or not steady.has_continuum)
+        analysis = _analysis(scenario, steady, source.method(row), earlier[row]) if is_alike else None
+        found.append(None if analysis is None or _may_lack_one(analysis) else analysis)
+    return found
 
 
 def analyse(scenario: Scenario) -> Analysis:
     """R0, every equilibrium, its rightmost roots and a verdict for each. Timed changes give their final values."""
-    return analyse_from(scenario)
+    source = source_at(scenario.final, [scenario.final.values])
+    (earlier_r0,) = _r0_at_first([scenario])
+    for starts in (STARTS, MOST_STARTS):
+        found = _analysis(scenario, source.steady_states(starts)[0], source.method(), earlier_r0)
+        if source.is_exact or not _may_lack_one(found):
+            break
+    return found

@@ -19,12 +19,7 @@ _ALONG = np.linspace(0, 1, 50) ** 2  # closer together near the origin, where nu
 
 def is_plane(scenario: Scenario, pair: Pair) -> bool:
     """Whether the pair is a system of its own. Otherwise its plot is a projection."""
-    return scenario.delay == 0 and _is_closed(scenario.model, pair)
-
-
-@kept_with_first
-def _is_closed(model: Model, pair: Pair) -> bool:
-    return model.equations.is_closed(pair)
+    return scenario.delay == 0 and scenario.model.equations.is_closed(pair)
 
 
 @kept_with_first

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import LSODA, OdeSolver, Radau
 from scipy.optimize import brentq
 
+from hivdash.analysis.equilibria.sources import source_for, steady_states_of
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.in_time.forcing import landing_times
@@ -207,7 +208,7 @@ def _plans(scenario: Scenario, size: float) -> Iterator[tuple[Coordinates, np.nd
     if model.equations.at_risk:
         yield compiled.logarithmic, strict, LSODA
     yield compiled.logarithmic, relaxed, None
-    if not model.closed_form:  # which could not run away, or end in finite time
+    if not source_for(model).is_exact:  # such a model is known not to run away, or end in finite time
         yield compiled.logarithmic, relaxed, LSODA
         yield compiled.plain, relaxed, LSODA
     yield compiled.logarithmic, relaxed, Radau
@@ -232,18 +233,14 @@ def usual_size(scenario: Scenario) -> float:
     """The number of people, which absolute tolerances follow."""
     model = scenario.model
     size = sum(scenario.start[i] for i in model.people) or 1.0
-    if not model.closed_form:
-        return size
-    return min(
-        size, sum(model.closed_form.disease_free(dict(zip(model.parameter_names, scenario.values, strict=True))))
-    )
+    return min(size, sum(steady_states_of(scenario).states[0])) if source_for(model).is_exact else size
 
 
 def integrate_ode(scenario: Scenario, times: np.ndarray, tolerance: float) -> Sampled:
     """The states at `times`, which rise from 0."""
     model, integrator, size = scenario.model, Integrator(), usual_size(scenario)
     found = _solved(scenario, integrator, times, tolerance, size)
-    if model.closed_form:
+    if source_for(model).is_exact:  # its size allowed for the population without infection
         return found
     # The absolute tolerance followed the population's size, which misleads where a state or all are far smaller.
     peaks, total = found.states.max(0), found.states[:, model.people].sum(1).min()

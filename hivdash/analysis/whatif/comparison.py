@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from hivdash.analysis.equilibria.steady_states import endemic_state, landscapes, prevalence_at
+from hivdash.analysis.equilibria.sources import steady_states_of
+from hivdash.analysis.equilibria.steady_states import endemic_state, prevalence_at
 from hivdash.analysis.runs.simulate import TOLERANCE, Trajectory, simulate
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
@@ -37,13 +38,13 @@ class Comparison(Displayed):
 
 def summarise(run: Trajectory) -> Summary:
     model, values = run.scenario.model, run.scenario.final.values
-    (land,), (peak_time, peak) = landscapes(run.scenario.final, [values]), run.peak
-    endemic, complete = endemic_state(model, values, land), run.status == "complete" and model.infected
+    steady, (peak_time, peak) = steady_states_of(run.scenario.final), run.peak
+    endemic, complete = endemic_state(model, values, steady), run.status == "complete" and model.infected
     return Summary(
-        land.r0,
+        steady.r0,
         peak,
         peak_time,
-        prevalence_at(model, endemic) if endemic else 0.0 if land.states and model.infected else None,
+        prevalence_at(model, endemic) if endemic else 0.0 if steady.states and model.infected else None,
         run.total(run.new_infections) if complete else None,
         run.total(run.deaths) if complete else None,
         run.total(run.disease_deaths) if complete else None,

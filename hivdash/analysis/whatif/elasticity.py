@@ -7,7 +7,8 @@ import numpy as np
 
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.search import Search
-from hivdash.analysis.equilibria.steady_states import endemic_state, landscapes, r0_values
+from hivdash.analysis.equilibria.sources import steady_states_of
+from hivdash.analysis.equilibria.steady_states import endemic_state
 from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.models.scenario import Scenario
@@ -33,11 +34,10 @@ def _shifts(scenario: Scenario, state: list[float], rows: np.ndarray) -> np.ndar
     push = (
         np.nan_to_num(model.compiled.by_parameters(tuple(range(len(values))))(x[:, None], values)[0, present]) * values
     )
-    if not model.closed_form:
-        search, face = Search(scenario, [scenario.values]), [model.live.index(i) for i in present]
-        for law, replaced in zip(*search.replaced(frozenset(face)), strict=True):
-            totals = search.totals([tuple(row) for row in rows.tolist()])[:, law].reshape(len(values), -1)
-            matrix[face.index(replaced)], push[face.index(replaced)] = search.laws[law, face], -totals @ _WEIGHTS
+    search, face = Search(scenario, [scenario.values]), [model.live.index(i) for i in present]
+    for law, replaced in zip(*search.replaced(frozenset(face)), strict=True):
+        totals = search.totals([tuple(row) for row in rows.tolist()])[:, law].reshape(len(values), -1)
+        matrix[face.index(replaced)], push[face.index(replaced)] = search.laws[law, face], -totals @ _WEIGHTS
     shifts = np.zeros((len(x), len(values)))
     try:
         shifts[present] = -np.linalg.solve(matrix, push)
@@ -48,8 +48,6 @@ def _shifts(scenario: Scenario, state: list[float], rows: np.ndarray) -> np.ndar
 
 def _nearby_r0(scenario: Scenario, free: list[float] | None, rows: np.ndarray) -> Sequence[float | None]:
     model = scenario.model
-    if model.closed_form:
-        return r0_values(scenario, rows.tolist())
     if free:
         moves = _shifts(scenario, free, rows).T[:, None] * _STEPS[:, None]
         return r0_at(model, rows, (free + moves).reshape(len(rows), -1))
@@ -66,15 +64,15 @@ def elasticities(scenario: Scenario) -> Elasticities:
         tidy = np.where(np.abs(numbers) < 1e-11, 0.0, numbers)  # terms that cancel exactly leave rounding
         return dict(zip(model.parameter_names, tidy.tolist(), strict=True))
 
-    (land,) = landscapes(scenario, [scenario.values])
+    steady = steady_states_of(scenario)
     if not len(values):
         raise InputError("the model has no parameters, and so no elasticities")
-    if not land.r0:
-        raise InputError("R₀ is 0 here, so it has no relative changes" if land.r0 == 0 else land.r0_note)
+    if not steady.r0:
+        raise InputError("R₀ is 0 here, so it has no relative changes" if steady.r0 == 0 else steady.r0_note)
     rows = (values * (1 + np.eye(len(values))[:, None] * _STEPS[:, None])).reshape(-1, len(values))
-    radii = np.array(_nearby_r0(scenario, land.disease_free, rows), float).reshape(len(values), -1)
-    of_r0 = by_name(np.nan_to_num((radii / land.r0 - 1) @ _WEIGHTS))
-    if (endemic := endemic_state(model, scenario.values, land)) is None:
+    radii = np.array(_nearby_r0(scenario, steady.disease_free, rows), float).reshape(len(values), -1)
+    of_r0 = by_name(np.nan_to_num((radii / steady.r0 - 1) @ _WEIGHTS))
+    if (endemic := endemic_state(model, scenario.values, steady)) is None:
         return Elasticities(of_r0, None, None)
     state, shifts = np.array(endemic), _shifts(scenario, endemic, rows)
     infected, people = (shifts[each].sum(0) / (state[each].sum() or np.inf) for each in (model.cases, model.people))

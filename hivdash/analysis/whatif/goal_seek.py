@@ -8,13 +8,8 @@ from itertools import pairwise
 from scipy.optimize import brentq
 
 from hivdash.analysis.diagrams.branches import threshold
-from hivdash.analysis.equilibria.steady_states import (
-    endemic_prevalences,
-    endemic_state,
-    landscapes,
-    prevalence_at,
-    r0_values,
-)
+from hivdash.analysis.equilibria.sources import endemic_prevalences, r0_values, source_at, source_for
+from hivdash.analysis.equilibria.steady_states import endemic_state, prevalence_at
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.models.parameter_range import Range
@@ -35,9 +30,9 @@ class Goal(Displayed):
 
 
 def _reach(scenario: Scenario, name: str) -> Range:
-    """The parameter's limits, or without a closed form the part of them in which the search can be trusted."""
+    """The parameter's limits, or else the part of them in which the search can be trusted."""
     knob, usual = scenario.model.parameter(name), Range.of(scenario, name)
-    if scenario.model.closed_form:
+    if source_for(scenario.model).is_exact:
         return Range.of(scenario, name, knob.minimum, knob.maximum)
     # A slider that begins at 0 may be a share, which means nothing beyond its end.
     low, high = (0.0, usual.high * _WIDENING) if knob.slider[0] > 0 else (usual.low, usual.high)
@@ -48,6 +43,7 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
     """Bring R0 to 1, or the endemic prevalence to a share between 0 and 1, within the parameter's limits."""
     scenario = scenario.final
     model, span = scenario.model, _reach(scenario, parameter)
+    is_exact = source_for(model).is_exact
     knob, current = span.parameter, scenario.value_of(parameter)
     if prevalence is not None and not (is_number(prevalence) and 0 <= prevalence < 1):
         raise SettingError("prevalence", "must be a share from 0 up to, but not including, 1")
@@ -58,8 +54,8 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
         return (endemic_prevalences if prevalence else r0_values)(scenario, rows)
 
     thresholds = threshold(scenario, span)
-    least = span.low or (1e-20 if model.closed_form else 1e-12 * span.high)
-    spread = Range(knob, span.position, least, span.high).spaced(400 if model.closed_form else 80)
+    least = span.low or (1e-20 if is_exact else 1e-12 * span.high)
+    spread = Range(knob, span.position, least, span.high).spaced(400 if is_exact else 80)
     grid = sorted({span.low, current, *thresholds, *spread.tolist()})
     known = [(value, level) for value, level in zip(grid, levels_at(grid), strict=True) if not math.isnan(level)]
     what, show = ("the endemic prevalence", percent) if prevalence else ("R₀", readable)
@@ -72,7 +68,7 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
             reason += f" R₀ counts the infections from the very first case, and {knob.symbol} has no part in those."
         return Goal((), reason)
 
-    found, jumps, most = thresholds, False, 500 if model.closed_form else 16
+    found, jumps, most = thresholds, False, 500 if is_exact else 16
     if prevalence:
         crossings = [
             brentq(
@@ -101,8 +97,8 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
     found = sorted(found, key=lambda value: abs(value - current))
     values = " or ".join(readable(value, 4) for value in found)
     message = f"{knob.symbol} = {values} brings {what} to {target}; it is {readable(current, 4)} now."
-    if not prevalence and not model.closed_form:
-        (there,) = landscapes(scenario, [row := span.put(scenario.values, found[0])])
+    if not prevalence and not is_exact:
+        (there,) = source_at(scenario, [row := span.put(scenario.values, found[0])]).steady_states()
         if (state := endemic_state(model, row, there)) and prevalence_at(model, state) > 1e-7:
             message += " An endemic state remains there, so that alone need not end the infection."
     return Goal(tuple(found), message)

@@ -17,7 +17,7 @@ def _eigenvalues(equilibrium: Equilibrium) -> str:
 def equilibria_table(view: View) -> Node:
     model, analysis = view.model, view.analysis
     continuum = "Some equilibria form a continuum, in which the start decides where a run ends; those are not listed."
-    remarks = [continuum * analysis.has_continuum, "" if model.closed_form else analysis.search]
+    remarks = [continuum * analysis.has_continuum, "" if view.has_exact_equilibria else analysis.search]
     if counting := [state.symbol for i, state in enumerate(model.states) if i not in model.live]:
         remarks.append(f"Nothing depends on {', '.join(counting)}, which is left out.")
     if not analysis.equilibria:
@@ -38,7 +38,7 @@ def equilibria_table(view: View) -> Node:
         for each in view.analysis.equilibria
     ]
     if model.infected and not analysis.endemic:
-        reason = "none: R₀ ≤ 1" if model.closed_form else "none found"
+        reason = "none: R₀ ≤ 1" if view.has_exact_equilibria else "none found"
         rows.append(["Endemic", reason, *[figure(None)] * (len(model.live) + 1), ""])
     roots = "Rightmost roots" if view.scenario.final.delay else "Eigenvalues"
     header = [

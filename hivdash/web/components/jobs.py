@@ -60,5 +60,5 @@ def held(view: View, *varied: Range) -> Any:
         [view.final_name(span.parameter.name) for span in varied],
         view.units,
         [(span.position, span.low, span.high) for span in varied],
-        None if view.model.closed_form else view.scenario.start,
+        None if view.has_exact_equilibria else view.scenario.start,
     )

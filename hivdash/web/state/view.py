@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hivdash.analysis.chance.events import USUAL_CAPACITY, is_in_shares
+from hivdash.analysis.equilibria.sources import source_for
 from hivdash.analysis.equilibria.stability import Analysis, analyse
 from hivdash.analysis.long_run.attractor import Fate, evident, follow
 from hivdash.analysis.runs.simulate import CHART_TOLERANCE, Trajectory, simulate
-from hivdash.caches import kept_with_first
+from hivdash.caches import kept_with_first, lazy
 from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.deadline import time_limit
 from hivdash.errors import TimeLimitError
-from hivdash.immutable import lazy
 from hivdash.models.declaration import Model, State
 from hivdash.models.in_time.changes import AT, timed
 from hivdash.models.parameter_range import Range
@@ -113,6 +113,10 @@ class View:
     @lazy
     def verdict(self) -> Wording:
         return describe(self.analysis, self.long_run, self.run, self.units, self._people_per_unit)
+
+    @property
+    def has_exact_equilibria(self) -> bool:
+        return source_for(self.model).is_exact
 
     @property
     def capacity(self) -> float:

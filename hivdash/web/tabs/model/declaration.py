@@ -1,5 +1,6 @@
 """A model's equations, its formula for R0 and its flows."""
 
+from hivdash.analysis.equilibria.sources import source_for
 from hivdash.caches import kept_with_first
 from hivdash.derivation.r0_formula import r0_formula
 from hivdash.models.declaration import Model
@@ -33,7 +34,9 @@ def _flows(model: Model) -> Node:
         " → ".join(model.symbols.get(end or "", "outside") for end in flow.route) for flow in model.equations.infections
     )
     choice = f"R₀ counts {', '.join(routes) or 'nothing'} as new infections"
-    choice += "." if model.closed_form or model.new_infections else "; a “new infections:” line can choose others."
+    choice += (
+        "." if source_for(model).is_exact or model.new_infections else "; a “new infections:” line can choose others."
+    )
     remarks = [note(choice) if model.infected else None, el("p", f"From {model.citation}") if model.citation else None]
     return card("Flows", flow_diagram(model), remarks, wide=len(model.states) > _MOST_BESIDE)
 

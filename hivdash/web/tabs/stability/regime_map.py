@@ -8,6 +8,7 @@ from scipy.ndimage import distance_transform_edt
 
 from hivdash.analysis.diagrams.breakdown_map import USUAL_RUNS, Plane
 from hivdash.analysis.diagrams.regime_map import OUTCOMES, RegimeMap, regime_map
+from hivdash.analysis.equilibria.sources import source_for
 from hivdash.errors import InputError
 from hivdash.figures.axes import range_axis
 from hivdash.figures.traces import Trace, broken, line, markers
@@ -33,7 +34,7 @@ def _edges(span: Range, centres: np.ndarray) -> list[float]:
 
 def _size(model: Model) -> int:
     """Cells a side: fewer where each takes a longer search."""
-    if model.closed_form:
+    if source_for(model).is_exact:
         return 60
     effort = len(model.live) * (1 + 3 * len(model.equations.delays) * (len(model.live) > 2))
     return 48 if effort <= 6 else 32 if effort <= 12 else 20 if effort <= 24 else 12

@@ -72,7 +72,7 @@ def content(view: View) -> list[Node]:
         box(view, "goal.percent", "percent") if _target(view) is not None else None,
         key="controls",
     )
-    if view.model.closed_form:  # quick enough to follow the sliders
+    if view.has_exact_equilibria:  # quick enough to follow the sliders
         found = [goal_seek(view.scenario, name, _target(view)).value for name in view.model.parameter_names]
         return [controls, _answer(view), prevalence_chart(view), _ways(view, found)]
     inputs = (view.scenario, _target(view))

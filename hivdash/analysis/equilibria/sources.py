@@ -1,0 +1,174 @@
+"""Where a model's equilibria come from: its closed form if it has one, and otherwise the search.
+
+Nothing else asks which. Both give the same answers, and tests hold the search to the closed forms.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
+
+from hivdash.analysis.equilibria.linearised import unstable_count
+from hivdash.analysis.equilibria.reproduction import r0_at
+from hivdash.analysis.equilibria.search import STARTS, Found, Search
+from hivdash.analysis.equilibria.steady_states import (
+    AT_START,
+    FINAL_RATES,
+    KEEP_CHANGING,
+    ROUNDING,
+    SteadyStates,
+    endemic_state,
+    kind_of,
+    prevalence_at,
+)
+from hivdash.caches import lazy
+from hivdash.deadline import check_deadline
+from hivdash.models.declaration import Model
+from hivdash.models.in_time.forcing import has_settled
+from hivdash.models.scenario import Scenario, Values
+
+_NOT_DECLARED = "The text has no “infected:” line, so there is no R₀."
+_IMPORTED = "Infection arrives from outside, so there is no disease-free state and no R₀."
+_UNBOUNDED = "R₀ has no finite value: the infected states never empty, or a rate has no slope at 0."
+_STARTS_FOR_R0 = 12
+
+
+class Source(ABC):
+    """The equilibria of one scenario's model, at each of several sets of values."""
+
+    # Whether they are complete, valid at any values, independent of the start, and almost free to compute.
+    is_exact: ClassVar[bool]
+
+    def __init__(self, scenario: Scenario, rows: Sequence[Values]) -> None:
+        self.scenario, self.model, self.rows = scenario, scenario.model, rows
+
+    @abstractmethod
+    def steady_states(self, starts: int = STARTS, r0_only: bool = False) -> list[SteadyStates]:
+        """A search takes so many `starts`. With `r0_only`, endemic states may be left out."""
+
+    @abstractmethod
+    def method(self, row: int = 0) -> str:
+        """How they were found, in a sentence or two."""
+
+    def unstable_counts(self, row: int, found: SteadyStates) -> list[int]:
+        """For each equilibrium, how many of its roots lie on the right."""
+        return [unstable_count(self.model, self.rows[row], state, found.basis) for state in found.states]
+
+    def r0_values(self) -> list[float]:
+        """NaN where there is none."""
+        found = self.steady_states(_STARTS_FOR_R0, r0_only=True)
+        return [math.nan if each.r0 is None else each.r0 for each in found]
+
+
+class _ClosedForm(Source):
+    is_exact = True
+
+    def _named(self) -> Iterator[dict[str, float]]:
+        return (dict(zip(self.model.parameter_names, values, strict=True)) for values in self.rows)
+
+    def steady_states(self, starts: int = STARTS, r0_only: bool = False) -> list[SteadyStates]:
+        assert self.model.closed_form
+        (r0_of, free_of, endemic_of), found = self.model.closed_form, []
+        for named in self._named():
+            r0, free = r0_of(named), free_of(named)
+            has_endemic = r0 > 1 + ROUNDING and not r0_only
+            found.append(SteadyStates([free, endemic_of(named, r0)] if has_endemic else [free], r0, free))
+        return found
+
+    def method(self, row: int = 0) -> str:
+        return "These come from the model's closed form, so there are no others."
+
+    def unstable_counts(self, row: int, found: SteadyStates) -> list[int]:
+        """R0 settles that of the disease-free state."""
+        return [1, unstable_count(self.model, self.rows[row], found.states[1], None)] if found.states[1:] else [0]
+
+
+class Searched(Source):
+    is_exact = False
+
+    @lazy
+    def search(self) -> Search:
+        return Search(self.scenario, self.rows)
+
+    def steady_states(self, starts: int = STARTS, r0_only: bool = False) -> list[SteadyStates]:
+        if not self.rows:
+            return []
+        pairs = [_from_search(self.search, row, each) for row, each in enumerate(self.search.run(starts, r0_only))]
+        taken = [(row, state) for row, (_, state) in enumerate(pairs) if state is not None]
+        results = [found for found, _ in pairs]
+        radii = r0_at(self.model, [self.rows[row] for row, _ in taken], [state for _, state in taken])
+        for (row, _), r0 in zip(taken, radii, strict=True):
+            results[row] = results[row]._replace(r0=r0, r0_note=_UNBOUNDED if r0 is None else results[row].r0_note)
+        return results
+
+    def method(self, row: int = 0) -> str:
+        faces = self.search.faces(row)
+        sets = "each set" if faces.complete else f"only {len(faces.possible)} of the sets"
+        sentences = [
+            f"They were sought by Newton's method from many starts in {sets} of states that can be present together.",
+            "No search is complete for every model.",
+        ]
+        if len(self.search.laws):
+            sentences.append("The totals that the model conserves are held at their start values.")
+        if frozenset() in faces.possible and self.model.infected:
+            sentences.append("An empty population is left out unless it is stable.")
+        return " ".join(sentences)
+
+
+def _likeliest(search: Search, values: Values, states: list[list[float]]) -> list[float]:
+    """Of several disease-free states, the one that the start would reach: stable without infection, and near."""
+
+    def rank(state: list[float]) -> tuple[bool, float]:
+        unstable = unstable_count(search.model, values, state, search.directions(~search.infected))
+        return unstable > 0, math.dist(state, search.scenario.start_at(values))
+
+    return min(states, key=rank) if len(states) > 1 else states[0]
+
+
+def _from_search(search: Search, row: int, found: Found) -> tuple[SteadyStates, list[float] | None]:
+    """The steady states without their R0, and the state at which to take that."""
+    scenario, model, values = search.scenario, search.model, search.rows[row]
+    if not has_settled(model, values):
+        return SteadyStates([], None, None, KEEP_CHANGING), None
+    states = sorted(
+        (search.full(x).tolist() for x in found.states), key=lambda x: (sum(x[i] for i in model.cases), sum(x), x)
+    )
+    states = [x for x in states if kind_of(model, x) != "empty" or not unstable_count(model, values, x, search.basis)]
+    bare = SteadyStates(states, None, None, FINAL_RATES * model.equations.is_timed, found.has_continuum, search.basis)
+    if not model.infected:
+        return bare._replace(r0_note=_NOT_DECLARED), None
+    if free := [x for x in states if kind_of(model, x) == "disease-free"]:
+        chosen = _likeliest(search, values, free)
+        return bare._replace(disease_free=chosen), chosen
+    emptied = [0.0 if i in model.infected else x for i, x in enumerate(scenario.start_at(values))]
+    rates = model.compiled.rhs(emptied, values)
+    if any(rates[i] > 0 for i in model.infected):
+        return bare._replace(r0_note=_IMPORTED), None
+    return bare._replace(r0_note=f"{AT_START} {bare.r0_note}".strip()), emptied
+
+
+def source_for(model: Model) -> type[Source]:
+    return _ClosedForm if model.closed_form else Searched
+
+
+def source_at(scenario: Scenario, rows: Sequence[Values]) -> Source:
+    check_deadline()
+    return source_for(scenario.model)(scenario, rows)
+
+
+def steady_states_of(scenario: Scenario) -> SteadyStates:
+    """At the scenario's own values."""
+    return source_at(scenario, [scenario.values]).steady_states()[0]
+
+
+def r0_values(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
+    return source_at(scenario, rows).r0_values()
+
+
+def endemic_prevalences(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
+    """0 where there is no endemic state, and NaN where there is no equilibrium at all."""
+    model, prevalences = scenario.model, []
+    for values, found in zip(rows, source_at(scenario, rows).steady_states(STARTS // 2), strict=True):
+        state = endemic_state(model, values, found)
+        prevalences.append(prevalence_at(model, state) if state else 0.0 if found.states else math.nan)
+    return prevalences
