@@ -1,4 +1,4 @@
-"""Turns a text file's bytes into text, working out the encoding."""
+"""Turns a text file's bytes into text, working out the encoding, and makes text fit for a file."""
 
 import codecs
 import re
@@ -26,6 +26,7 @@ _EAST_ASIAN = {
 # The first bytes of each one's everyday characters, and of its punctuation and syllables.
 _EVERYDAY = {"cp949": (0xB0, 0xC8), "gbk": (0xB0, 0xD7), "cp932": (0x88, 0x98), "cp950": (0xA4, 0xC6)}
 _PUNCTUATION = {"cp949": (0xA1, 0xA3), "gbk": (0xA1, 0xA3), "cp932": (0x81, 0x82, 0x83), "cp950": (0xA1,)}
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _ACCENTED_WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\U0010ffff]*")
 
 
@@ -94,3 +95,8 @@ def decode(data: bytes) -> tuple[str, str]:
 
 def is_binary(text: str) -> bool:
     return len(re.findall("[\x00-\x08\x0e-\x1f]", text[:2000])) > 5
+
+
+def printable(text: str) -> str:
+    """For a file's labels and comments: on one line, and without the characters that XML or a compiler refuses."""
+    return _UNPRINTABLE.sub("\ufffd", " ".join(text.split()))

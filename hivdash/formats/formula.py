@@ -1,25 +1,28 @@
-"""Parses one formula, and prints it again. Nothing in it is ever run as code."""
+"""Parses one formula of our language. Nothing in it is ever run as code."""
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from typing import ClassVar
 
 from hivdash.errors import ModelError
+from hivdash.formats.operators import Link, OperatorParser
 from hivdash.formats.tokens import Token
 from hivdash.models.formulas.expression import (
     COMPARISONS,
     FUNCTIONS,
     TIME,
     Expr,
-    comparison,
     conditional,
     name,
     neg,
     node,
     number,
 )
-from hivdash.numbers import exact, quoted
+from hivdash.numbers import quoted
 
 MAX_DEPTH = 30
+_SUM, _PRODUCT = 1, 2
+_INVERSES = {"-": "neg", "/": "inv"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -37,7 +40,9 @@ def _check_brackets(tokens: Sequence[Token], line: int) -> None:
         raise ModelError(line, f"the bracket “{opened[-1]}” is left open; close it with “{_CLOSERS[opened[-1]]}”")
 
 
-class _Parser:
+class _Parser(OperatorParser[Token]):
+    BINDING: ClassVar = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}  # a power is part of its factor
+
     def __init__(
         self,
         tokens: Sequence[Token],
@@ -46,52 +51,49 @@ class _Parser:
         has_pi: bool,
         start_of: Callable[[str], Expr] | None,
     ) -> None:
-        self.tokens, self.line, self.at, self.depth = [*tokens, *[Token("sign", "")] * 3], line, 0, 0
-        self.varying, self.has_pi, self.start_of = varying, has_pi, start_of
-
-    def peek(self, ahead: int = 0) -> str:
-        return self.tokens[self.at + ahead].text
-
-    def take(self) -> Token:
-        self.at += 1
-        return self.tokens[self.at - 1]
+        super().__init__([*tokens, *[Token("sign", "")] * 3])
+        self.line, self.varying, self.has_pi, self.start_of = line, varying, has_pi, start_of
 
     def error(self, reason: str) -> ModelError:
         return ModelError(self.line, reason)
 
-    def since(self, begin: int) -> str:
-        return "".join(token.text for token in self.tokens[begin : self.at])
+    def _multiplies(self) -> bool:
+        """Whether a factor follows without a sign, as in β S I."""
+        return self.tokens[self.at].kind != "sign" or self.peek() in _CLOSERS
 
-    def sum(self) -> Expr:
-        terms: list[Expr] = []
-        while not terms or self.peek() in ("+", "-"):
-            negative = self.peek() in ("+", "-") and self.take().text == "-"
-            term = self.product()
-            terms.append(node("neg", [term]) if negative else term)
-        return node("add", terms) if len(terms) > 1 else terms[0]
+    def binding(self) -> int:
+        return _PRODUCT if self._multiplies() else super().binding()
 
-    def product(self) -> Expr:
-        factors, begin = [self.factor()], self.at
-        while True:
-            following = self.tokens[self.at]
-            if following.text in ("*", "/"):
-                self.take()
-                begin, factor = self.at, self.factor()
-                factors.append(node("inv", [factor]) if following.text == "/" else factor)
-            elif following.kind != "sign" or following.text in _CLOSERS:
-                before, middle = self.tokens[self.at - 1], self.at
-                if following.kind == before.kind == "number":
-                    gap = quoted(f"{before.text} {following.text}")
-                    raise self.error(f"{gap} is two numbers; close the gap, or write * between them")
-                factors.append(self.factor())
-                if factors[-2].op == "inv" or (following.joined and factors[-2].op == "pow"):
-                    sign = "/" if factors[-2].op == "inv" else "^"
-                    b, c = self.since(begin if sign == "/" else middle - 1), self.since(middle)
-                    b = b.removesuffix(c)
-                    typed, one, other = (quoted(f"…{sign}{each}") for each in (f"{b} {c}", f"({b}*{c})", f"{b}*{c}"))
-                    raise self.error(f"{typed} is ambiguous: it could mean two things; write {one} or {other}")
-            else:
-                return node("mul", factors) if len(factors) > 1 else factors[0]
+    def operator(self) -> str:
+        if not self._multiplies():
+            return super().operator()
+        before, following = self.tokens[self.at - 1 : self.at + 1]
+        if before.kind == following.kind == "number":
+            gap = quoted(f"{before.text} {following.text}")
+            raise self.error(f"{gap} is two numbers; close the gap, or write * between them")
+        return ""
+
+    def operand(self, least: int) -> Expr:
+        if least > _SUM or self.peek() not in ("+", "-"):
+            return self.factor()
+        # The sign of a sum's first term belongs to that whole term.
+        is_negative, term = self.take().text == "-", self.formula(_PRODUCT)
+        return node("neg", [term]) if is_negative else term
+
+    def _ambiguous(self, sign: str, begin: int, link: Link) -> ModelError:
+        b, c = ("".join(token.text for token in self.tokens[i:j]) for i, j in ((begin, link.begin), link[2:]))
+        typed, one, other = (quoted(f"…{sign}{each}") for each in (f"{b} {c}", f"({b}*{c})", f"{b}*{c}"))
+        return self.error(f"{typed} is ambiguous: it could mean two things; write {one} or {other}")
+
+    def joined(self, first: Expr, links: Sequence[Link]) -> Expr:
+        operands = [first]
+        for before, link in zip([None, *links], links, strict=False):
+            if not link.sign and before and operands[-1].op == "inv":
+                raise self._ambiguous("/", before.begin, link)
+            if not link.sign and self.tokens[link.begin].joined and operands[-1].op == "pow":
+                raise self._ambiguous("^", link.begin - 1, link)
+            operands.append(node(_INVERSES[link.sign], [link.operand]) if link.sign in _INVERSES else link.operand)
+        return node("add" if links[0].sign in ("+", "-") else "mul", operands)
 
     def factor(self) -> Expr:
         self.depth += 1
@@ -110,9 +112,9 @@ class _Parser:
 
     def bracketed(self) -> list[Expr]:
         self.take()
-        inside = [self.sum()]
+        inside = [self.formula()]
         while self.after_formula() == ",":
-            inside.append(self.sum())
+            inside.append(self.formula())
         return inside
 
     def after_formula(self) -> str:
@@ -124,7 +126,7 @@ class _Parser:
         form = self.error("a choice is written if(x < a, then, otherwise), with one of < <= > >= == !=")
         if self.take().text not in _CLOSERS:
             raise form
-        left = self.sum()
+        left = self.formula()
         if (sign := self.take().text) not in COMPARISONS:
             raise form
         self.at -= 1  # the sign stands in for the bracket before the rest
@@ -208,55 +210,7 @@ def parse_formula(
     """`varying` holds the names that have past values, and `start_of` says what S(0) stands for."""
     _check_brackets(tokens, line)
     parser = _Parser(tokens, line, varying, has_pi, start_of)
-    formula = parser.sum()
+    formula = parser.formula()
     if parser.after_formula():
         raise parser.stray_comma()
     return formula
-
-
-_BINDING = {"add": 1, "neg": 1, "mul": 2, "inv": 2, "pow": 3}
-
-
-def needs_brackets(inner: Expr, outer: str) -> bool:
-    binding = 1 if inner.op == "number" and inner.value < 0 else _BINDING.get(inner.op, 4)
-    return binding <= _BINDING[outer]
-
-
-def formula_text(
-    x: Expr,
-    spell: Callable[[str], str] = str,
-    times: str = "*",
-    special: Callable[[Expr, Callable[[Expr], str]], str | None] = lambda x, text: None,
-) -> str:
-    """With the defaults, a text that parses to the same formula. `special` is for other languages."""
-
-    def within(inner: Expr, outer: str) -> str:
-        return f"({text(inner)})" if needs_brackets(inner, outer) else text(inner)
-
-    def text(x: Expr) -> str:
-        if (own := special(x, text)) is not None:
-            return own
-        match x.op:
-            case "number":
-                return exact(x.value)
-            case "name":
-                return spell(x.value)
-            case "past":
-                return f"{text(x.args[0])}(t - {within(x.args[1], 'add')})"
-            case "neg" | "inv":
-                return ("-" if x.op == "neg" else "1/") + within(x.args[0], x.op)
-            case "add" | "mul":
-                sign, inverse, opposite = (" + ", "neg", " - ") if x.op == "add" else (times, "inv", "/")
-                first = text(x.args[0]) if x.args[0].op == inverse else within(x.args[0], x.op)
-                return first + "".join(
-                    opposite + within(each.args[0], x.op) if each.op == inverse else sign + within(each, x.op)
-                    for each in x.args[1:]
-                )
-            case "if":
-                left, sign, right = comparison(x)
-                return f"if({text(left)} {sign} {text(right)}, {text(x.args[1])}, {text(x.args[2])})"
-            case "pow":
-                return f"{within(x.args[0], 'pow')}^{within(x.args[1], 'mul')}"
-        return f"{x.op}({', '.join(map(text, x.args))})"
-
-    return text(x)

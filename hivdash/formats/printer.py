@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from hivdash.formats.formula import formula_text
 from hivdash.formats.headings import FORMAT
+from hivdash.formats.notation import formula_text
 from hivdash.formats.text import route_text
 from hivdash.models.declaration import PARAMETER_PREFIX, Citation, Model
 from hivdash.models.names import symbol_of

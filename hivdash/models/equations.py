@@ -1,6 +1,6 @@
 """A model's mathematics as formulas in its states and parameters alone."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,6 +33,13 @@ if TYPE_CHECKING:
     from hivdash.models.declaration import Flow, Model
 
 
+def shifts_back(order: Sequence[Expr], states: Collection[Expr], delay: Expr) -> dict[Expr, Expr]:
+    """What to put for some `parts` of a formula, to get its value one delay ago."""
+    shifts = {x: node("past", [x, delay]) for x in order if x in states}
+    shifts |= {x: node("past", [x.args[0], add(x.args[1], delay)]) for x in order if x.op == "past"}
+    return shifts | {TIME: add(TIME, neg(delay))}
+
+
 class Inliner:
     """Writes out definitions, and moves each delay onto the states within it."""
 
@@ -55,9 +62,7 @@ class Inliner:
         self._shifted += len(order)
         if self._shifted > 20_000:
             raise too_large()
-        shifts = {x: node("past", [x, delay]) for x in order if x in self._states} | {TIME: add(TIME, neg(delay))}
-        shifts |= {x: node("past", [x.args[0], add(x.args[1], delay)]) for x in order if x.op == "past"}
-        return substitute([formula], shifts)[0]
+        return substitute([formula], shifts_back(order, self._states, delay))[0]
 
 
 def balances(states: Sequence[str], flows: Iterable["Flow"], equations: Mapping[str, Expr]) -> list[Expr]:

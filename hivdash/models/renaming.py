@@ -4,6 +4,8 @@ import itertools
 import re
 from collections.abc import Callable, Collection, Iterable
 
+from hivdash.deadline import check_deadline
+
 
 class Names:
     def __init__(
@@ -30,6 +32,7 @@ class Names:
 
     def fresh(self, wanted: str) -> str:
         """A name like `wanted` that is not yet in use."""
+        check_deadline()
         stem, endings = self._legal(wanted), itertools.chain(("", "_"), (f"_{n}" for n in itertools.count(2)))
         tried = (stem[: self._longest - len(ending)] + ending for ending in endings)
         name = next(each for each in tried if self._same(each) not in self._taken)

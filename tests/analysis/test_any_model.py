@@ -12,7 +12,7 @@ import hivdash
 from hivdash.analysis.diagrams.regime_map import OUTCOMES
 from hivdash.analysis.runs.simulate import CHART_TOLERANCE, TOLERANCE
 from hivdash.derivation.r0_formula import r0_formula
-from hivdash.formats.formula import formula_text
+from hivdash.formats.notation import formula_text
 from hivdash.wording.units import Units
 from hivdash.wording.verdict import describe
 from tests.cases import EXPECTED, MODELS, PUBLISHED, REFERENCE, TEXTS, draws, typed

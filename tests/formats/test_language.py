@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.formats.formula import formula_text
+from hivdash.formats.notation import formula_text
 from hivdash.formats.text import route_text
 from hivdash.models.formulas import codegen
 from tests.cases import MODELS, TEXTS, age_groups, typed

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.caches import kept_with_first
-from hivdash.formats.formula import formula_text
+from hivdash.formats.notation import formula_text
 from hivdash.formats.outline import Outline
 from hivdash.models.declaration import Flow, Model, Note
 from hivdash.models.formulas.expression import ZERO, Expr, name, names_in, neg, parts, substitute

@@ -1,10 +1,15 @@
 """What every export needs to know of a scenario."""
 
+from dataclasses import replace
+
+from hivdash.encoding import printable
+from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
-from hivdash.models.equations import balances
-from hivdash.models.formulas.expression import Expr, node, number, parts, substitute
+from hivdash.models.equations import balances, shifts_back
+from hivdash.models.formulas.expression import RESERVED, Expr, node, number, parts, substitute
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
+from hivdash.models.variants import Definitions, with_rates
 
 
 def rates(model: Model) -> dict[str, Expr]:
@@ -18,10 +23,21 @@ def rates(model: Model) -> dict[str, Expr]:
     return found
 
 
-def with_past_states(model: Model, formula: Expr) -> Expr:
-    """Other programs keep the past of states alone, so that of a definition is written out."""
-    pasts = [x for x in parts([formula]) if x.op == "past" and x.args[0].value not in model.state_names]
-    return substitute([formula], {x: model.equations.inline(x) for x in pasts})[0]
+def with_past_states(model: Model) -> Model:
+    """Other programs keep the past of states alone, so that of a definition gets a definition of its own."""
+    definitions, states = Definitions(Names(model.all_names, RESERVED)), set(model.equations.states)
+
+    def earlier(value: Expr, delay: Expr) -> Expr:
+        return definitions.varied(value, delay, "ago", lambda x: shifts_back(parts([x]), states, delay))
+
+    def rewritten(formula: Expr) -> Expr:
+        pasts = [x for x in parts([formula]) if x.op == "past" and x.args[0] not in states]
+        return substitute([formula], {x: earlier(*x.args) for x in pasts})[0]
+
+    for label, formula in model.definitions.items():
+        definitions.formulas[label] = rewritten(formula)
+    changed = with_rates(model, rewritten)
+    return replace(changed, definitions=FrozenMapping(definitions.formulas))
 
 
 def starts(scenario: Scenario) -> dict[str, Expr]:
@@ -44,4 +60,4 @@ def remarks(model: Model, names: Names) -> list[str]:
     lines = [f"“{model.title}”, as written by hivdash.", f"After {model.citation}" if model.citation else ""]
     lines += [f"Time is in {model.time_unit}.", f"infected: {infected}" if infected else ""]
     lines += [f"{old} is called {new} here." for old, new in names.changed.items()]
-    return [" ".join(line.replace("\\", "/").split()) for line in lines if line]
+    return [printable(line.replace("\\", "/")) for line in lines if line]

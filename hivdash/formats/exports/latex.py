@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 
 from hivdash.formats.exports.common import rates, starts
-from hivdash.formats.formula import formula_text, needs_brackets
-from hivdash.models.formulas.expression import ONE, Expr, comparison, mul, name, node
+from hivdash.formats.notation import Condition, Text, above_and_below
+from hivdash.models.formulas.expression import Expr, mul, name, node
 from hivdash.models.names import GREEK, symbol_of, symbol_parts
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
@@ -43,33 +43,30 @@ def _number(value: float) -> str:
     return f"{digits} \\times 10^{{{int(exponent)}}}" if exponent else digits
 
 
-def _in_latex(x: Expr, text: Callable[[Expr], str]) -> str | None:
-    args = x.args
-    if x.op == "number":
-        return _number(x.value)
-    if x.op in ("mul", "inv") and (
-        below := [each.args[0] for each in (args if x.op == "mul" else [x]) if each.op == "inv"]
-    ):
-        above = [each for each in args if each.op != "inv"] if x.op == "mul" else [ONE]
-        return rf"\frac{{{text(mul(*above))}}}{{{text(mul(*below))}}}"
-    match x.op:
-        case "mul":
-            factors = [f"({text(each)})" if needs_brackets(each, "add") else text(each) for each in args]
-            return factors[0] + "".join((r" \cdot " if each[0].isdigit() else r" \, ") + each for each in factors[1:])
-        case "pow":
-            base = text(args[0])
-            return (base if re.fullmatch(r"[\w\\{}.]+", base) else f"({base})") + f"^{{{text(args[1])}}}"
-        case "sqrt":
-            return rf"\sqrt{{{text(args[0])}}}"
-        case "abs" | "step":
-            return rf"\operatorname{{{x.op}}}({text(args[0])})"
-        case "if":
-            left, sign, right = comparison(x)
-            first = rf"{text(args[1])} & \text{{if }} {text(left)} {_SIGNS[sign]} {text(right)}"
-            return rf"\begin{{cases}} {first} \\ {text(args[2])} & \text{{otherwise}} \end{{cases}}"
-        case "name" | "past" | "neg" | "add":
-            return None
-    return f"\\{x.op}({', '.join(map(text, args))})"
+class _Latex(Text):
+    def number(self, value: float) -> str:
+        return _number(value)
+
+    def product(self, factors: Sequence[Expr]) -> str:
+        above, below = above_and_below(factors)
+        if below:
+            return rf"\frac{{{self(mul(*above))}}}{{{self(mul(*below))}}}"
+        first, *rest = (self.within(each, "add") for each in factors)
+        return first + "".join((r" \cdot " if each[0].isdigit() else r" \, ") + each for each in rest)
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        text = self(base)
+        return (text if re.fullmatch(r"[\w\\{}.]+", text) else f"({text})") + f"^{{{self(exponent)}}}"
+
+    def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
+        test = self.condition(condition._replace(sign=_SIGNS[condition.sign]))
+        cases = rf"{self(then)} & \text{{if }} {test} \\ {self(otherwise)} & \text{{otherwise}}"
+        return rf"\begin{{cases}} {cases} \end{{cases}}"
+
+    def call(self, function: str, args: Sequence[Expr]) -> str:
+        if function == "sqrt":
+            return rf"\sqrt{{{self(args[0])}}}"
+        return super().call(rf"\operatorname{{{function}}}" if function in ("abs", "step") else "\\" + function, args)
 
 
 def _environment(kind: str, rows: Iterable[str], opening: str = "") -> list[str]:
@@ -78,9 +75,7 @@ def _environment(kind: str, rows: Iterable[str], opening: str = "") -> list[str]
 
 def write(scenario: Scenario) -> str:
     model = scenario.model
-
-    def latex(x: Expr) -> str:
-        return formula_text(x, lambda each: _symbol(model.symbols.get(each) or symbol_of(each)), special=_in_latex)
+    latex = _Latex(lambda each: _symbol(model.symbols.get(each) or symbol_of(each)))
 
     def broken(x: Expr) -> str:
         terms = x.args if x.op == "add" else [x]

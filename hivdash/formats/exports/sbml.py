@@ -1,53 +1,91 @@
 """Writes SBML level 3, version 2. Flows become reactions, and equations rate rules."""
 
 import html
+import re
+from collections.abc import Sequence
 from typing import Any
 
+from hivdash.encoding import printable
 from hivdash.formats.exports.common import remarks, starts
 from hivdash.formats.imports.sbml import SECONDS
+from hivdash.formats.notation import Condition, Notation
 from hivdash.formats.sbml_library import library
 from hivdash.models.declaration import Flow
-from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, comparison, node
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, node
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 
-_TYPES = {"add": "PLUS", "neg": "MINUS", "mul": "TIMES", "pow": "FUNCTION_POWER", "log": "FUNCTION_LN"}
-_TYPES |= {"past": "FUNCTION_DELAY", "sqrt": "FUNCTION_ROOT"}
-_TYPES |= {">=": "RELATIONAL_GEQ", "<=": "RELATIONAL_LEQ", ">": "RELATIONAL_GT", "==": "RELATIONAL_EQ"}
+_FUNCTIONS = {"log": "LN", "sqrt": "ROOT"}  # the rest have our names
+_RELATIONS = {">=": "GEQ", "<=": "LEQ", ">": "GT", "==": "EQ"}
+
+
+def _attribute(text: str) -> str:
+    """libSBML passes on whatever looks like a character reference, such as &#0;, so a joiner goes after its “&”."""
+    return re.sub(r"&(?=#|\w+;)", "&\u2060", printable(text))
+
+
+class _Math(Notation[Any]):
+    """libSBML's trees."""
+
+    def __init__(self, names: Names) -> None:
+        self._sbml, self._names = library(), names
+
+    def _tree(self, kind: str, *children: Any) -> Any:
+        tree = self._sbml.ASTNode(getattr(self._sbml, f"AST_{kind}"))
+        for child in children:
+            tree.addChild(child)
+        return tree
+
+    def number(self, value: float) -> Any:
+        tree = self._tree("REAL")
+        tree.setValue(value)
+        return tree
+
+    def name(self, label: str) -> Any:
+        tree = self._tree("NAME_TIME" if label == "t" else "NAME")
+        tree.setName(label if label == "t" else self._names[label])
+        return tree
+
+    def past(self, value: Expr, delay: Expr) -> Any:
+        return self._tree("FUNCTION_DELAY", self(value), self(delay))
+
+    def negation(self, x: Expr) -> Any:
+        return self._tree("MINUS", self(x))
+
+    def sum(self, terms: Sequence[Expr]) -> Any:
+        return self._tree("PLUS", *map(self, terms))
+
+    def product(self, factors: Sequence[Expr]) -> Any:
+        *first, last = factors
+        if last.op != "inv":
+            return self._tree("TIMES", *map(self, factors))
+        above = self.product(first) if len(first) > 1 else self(first[0] if first else ONE)
+        return self._tree("DIVIDE", above, self(last.args[0]))
+
+    def power(self, base: Expr, exponent: Expr) -> Any:
+        return self._tree("FUNCTION_POWER", self(base), self(exponent))
+
+    def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> Any:
+        test = self._tree(f"RELATIONAL_{_RELATIONS[condition.sign]}", self(condition.left), self(condition.right))
+        return self._tree("FUNCTION_PIECEWISE", self(then), test, self(otherwise))
+
+    def call(self, function: str, args: Sequence[Expr]) -> Any:
+        if function == "step":
+            return self(node("if", [node("step", args), ONE, ZERO]))
+        return self._tree(f"FUNCTION_{_FUNCTIONS.get(function, function.upper())}", *map(self, args))
 
 
 class _Writer:
     def __init__(self, scenario: Scenario) -> None:
         self.sbml, self.scenario, self.names = library(), scenario, Names(scenario.model.all_names)
         self.document = self.sbml.SBMLDocument(3, 2)
-        self.model = self.document.createModel()
-
-    def _applied(self, kind: str, *children: Any) -> Any:
-        tree = self.sbml.ASTNode(getattr(self.sbml, f"AST_{kind}"))
-        for child in children:
-            tree.addChild(child)
-        return tree
-
-    def math(self, x: Expr) -> Any:
-        if not x.args:
-            tree = self._applied("REAL" if x.op == "number" else "NAME_TIME" if x is TIME else "NAME")
-            _ = tree.setValue(x.value) if x.op == "number" else tree.setName("t" if x is TIME else self.names[x.value])
-            return tree
-        if x.op == "inv":
-            return self._applied("DIVIDE", self.math(ONE), self.math(x.args[0]))
-        if x.op == "mul" and x.args[-1].op == "inv":
-            top = node("mul", x.args[:-1]) if len(x.args) > 2 else x.args[0]
-            return self._applied("DIVIDE", self.math(top), self.math(x.args[-1].args[0]))
-        if x.op in ("if", "step"):
-            choice = x if x.op == "if" else node("if", [x, ONE, ZERO])
-            left, sign, right = comparison(choice)
-            test = self._applied(_TYPES[sign], self.math(left), self.math(right))
-            return self._applied("FUNCTION_PIECEWISE", self.math(choice.args[1]), test, self.math(choice.args[2]))
-        return self._applied(_TYPES.get(x.op, f"FUNCTION_{x.op.upper()}"), *map(self.math, x.args))
+        self.model, self.math = self.document.createModel(), _Math(self.names)
 
     def add(self, parent: Any, kind: str, **attributes: Any) -> Any:
         element = getattr(parent, f"create{kind}")()
         for key, value in attributes.items():
+            if key == "Name":
+                value = _attribute(value)
             if value != "":
                 getattr(element, f"set{key}")(self.math(value) if isinstance(value, Expr) else value)
         return element
@@ -67,8 +105,8 @@ class _Writer:
     def _about(self) -> None:
         model, ours = self.model, self.scenario.model
         model.setId(self.names.fresh(ours.name))
-        model.setName(ours.title)
-        paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in remarks(ours, self.names))
+        model.setName(_attribute(ours.title))
+        paragraphs = "".join(f"<p>{html.escape(_attribute(line))}</p>" for line in remarks(ours, self.names))
         model.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{paragraphs}</body>')
         if ours.time_unit in SECONDS:
             unit = self.add(model, "UnitDefinition", Id=ours.time_unit)

@@ -1,11 +1,13 @@
 """Writes a Python script that needs only SciPy. A model's words go into it only as comments."""
 
 import keyword
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 
+from hivdash.encoding import printable
 from hivdash.formats.exports.common import floor, rates, remarks, with_past_states
-from hivdash.formats.formula import formula_text
-from hivdash.models.formulas.expression import FUNCTIONS, Expr, comparison, parts
+from hivdash.formats.notation import Condition, Text
+from hivdash.models.declaration import Parameter
+from hivdash.models.formulas.expression import FUNCTIONS, Expr, parts
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
@@ -74,36 +76,49 @@ if __name__ == "__main__":
 '''
 _STEPS = """
     # The method of steps: no stretch is longer than the shortest delay.
-    shortest = min([delay for delay in [{delays}] if delay > 0], default=times[-1])
+{constants}    shortest = min([delay for delay in [{delays}] if delay > 0], default=times[-1])
     ends.update(np.arange(shortest, times[-1], shortest))"""
 _LOCAL = "times ends begin end low high solution places row shortest delay RuntimeError"
 
 
+class _Python(Text):
+    def __init__(self, names: Names, states: Sequence[str]) -> None:
+        super().__init__(lambda each: each if each == "t" else names[each])
+        self._states = states
+
+    def past(self, value: Expr, delay: Expr) -> str:
+        return f"past(t, {self(delay)}, state)[{self._states.index(value.value)}]"
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        return f"{self.within(base, 'pow')}**{self.within(exponent, 'mul')}"
+
+    def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
+        return f"({self(then)} if {self.condition(condition)} else {self(otherwise)})"
+
+    def call(self, function: str, args: Sequence[Expr]) -> str:
+        return f"float({self(args[0])} >= 0)" if function == "step" else super().call(function, args)
+
+
+def _remark(parameter: Parameter) -> str:
+    return "  # " + printable(", ".join(filter(None, [parameter.label, parameter.unit]))) if parameter.label else ""
+
+
 def write(scenario: Scenario, jumps: Sequence[float]) -> str:
-    model = scenario.model
+    model = with_past_states(scenario.model)
     names = Names(model.all_names, [*keyword.kwlist, *FUNCTIONS, *_OWN.split(), *_LOCAL.split()])
-
-    def in_python(x: Expr, text: Callable[[Expr], str]) -> str | None:
-        if x.op == "past":
-            return f"past(t, {text(x.args[1])}, state)[{model.state_names.index(x.args[0].value)}]"
-        if x.op == "if":
-            left, sign, right = comparison(x)
-            return f"({text(x.args[1])} if {text(left)} {sign} {text(right)} else {text(x.args[2])})"
-        return f"float({text(x.args[0])} >= 0)" if x.op == "step" else None
-
-    def code(x: Expr) -> str:
-        spelt = formula_text(
-            with_past_states(model, x), lambda each: names[each] if each != "t" else each, "*", in_python
-        )
-        return spelt.replace("^", "**")
-
-    formulas, delays = rates(model), model.equations.delays
+    code, formulas = _Python(names, model.state_names), rates(model)
     needed = model.equations.names_behind(*formulas.values())
     definitions = {label: x for label, x in model.definitions.items() if label in needed}
-    called = {x.op for x in parts([*formulas.values(), *definitions.values()])}
+    used = parts([*formulas.values(), *definitions.values()])
+    called, delays = {x.op for x in used}, list(dict.fromkeys(x.args[1] for x in used if x.op == "past"))
+    in_delays = model.equations.names_behind(*delays)
+
+    def assigned(labels: Collection[str]) -> str:
+        return "".join(f"    {names[label]} = {code(x)}\n" for label, x in definitions.items() if label in labels)
+
     functions = sorted(called & FUNCTIONS.keys() - {"step", "abs", "min", "max"})
     parameters = [
-        f"{names[each.name]} = {value!r}" + f"  # {', '.join(filter(None, [each.label, each.unit]))}" * bool(each.label)
+        f"{names[each.name]} = {value!r}{_remark(each)}"
         for each, value in zip(model.parameters, scenario.values, strict=True)
     ]
     head = _HEAD.format(
@@ -118,11 +133,11 @@ def write(scenario: Scenario, jumps: Sequence[float]) -> str:
     )
     body = _RUN.format(
         states=", ".join(names[state] for state in model.state_names),
-        definitions="".join(f"    {names[label]} = {code(x)}\n" for label, x in definitions.items()),
+        definitions=assigned(definitions),
         rates="".join(f"        {code(rate)},  # {names[state]}\n" for state, rate in formulas.items()),
         floor=floor(scenario),
         inside=INSIDE,
         pieces="pieces.clear()" if delays else "pieces = []",
-        steps=_STEPS.format(delays=", ".join(map(code, delays))) * bool(delays),
+        steps=_STEPS.format(constants=assigned(in_delays), delays=", ".join(map(code, delays))) * bool(delays),
     )
     return head + _PAST * bool(delays) + body

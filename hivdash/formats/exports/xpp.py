@@ -2,11 +2,12 @@
 
 import itertools
 import textwrap
-from collections.abc import Callable
+from collections.abc import Sequence
 
 from hivdash.formats.exports.common import floor, rates, remarks, with_past_states
-from hivdash.formats.formula import formula_text
-from hivdash.models.formulas.expression import Expr, comparison, name, node, parts
+from hivdash.formats.notation import Condition, Text
+from hivdash.models.declaration import Model
+from hivdash.models.formulas.expression import Expr, name, node, parts
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, rounded
@@ -21,29 +22,32 @@ _LONGEST_NAME, _LARGEST_FORMULA, _MOST_TERMS = 9, 50, 20  # XPPAUT cuts longer o
 _ROWS, _STEPS_WITH_DELAYS = 1000, 2_000_000
 
 
-def _in_xpp(x: Expr, text: Callable[[Expr], str]) -> str | None:
-    match x.op:
-        case "step":
-            return f"heav({text(x.args[0])})"
-        case "past":
-            return f"delay({text(x.args[0])},{text(x.args[1])})"
-        case "pow" if x.args[1].op == "pow":  # XPPAUT takes powers from the left
-            return f"({text(x.args[0])})^({text(x.args[1])})"
-        case "if":
-            left, sign, right = comparison(x)
-            return f"if(({text(left)}){sign}({text(right)}))then({text(x.args[1])})else({text(x.args[2])})"
-    return None
+class _Xpp(Text):
+    def past(self, value: Expr, delay: Expr) -> str:
+        return f"delay({self(value)},{self(delay)})"
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        if exponent.op == "pow":  # XPPAUT takes powers from the left
+            return f"({self(base)})^({self(exponent)})"
+        return super().power(base, exponent)
+
+    def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
+        left, sign, right = condition
+        return f"if(({self(left)}){sign}({self(right)}))then({self(then)})else({self(otherwise)})"
+
+    def call(self, function: str, args: Sequence[Expr]) -> str:
+        return super().call("heav" if function == "step" else function, args)
 
 
 class _Formulas:
-    def __init__(self, scenario: Scenario) -> None:
-        self.model, self.lines = scenario.model, list[str]()
+    def __init__(self, model: Model) -> None:
+        self.model, self.lines = model, list[str]()
         self.names = Names(self.model.all_names, _RESERVED, _LONGEST_NAME, str.lower)
         self._spelling = {each: self.names[each] for each in self.model.all_names} | {"t": "t"}
-        self._count = itertools.count(1)
+        self._count, self._notation = itertools.count(1), _Xpp(self._spelling.__getitem__)
 
     def _text(self, x: Expr) -> str:
-        return formula_text(x, self._spelling.__getitem__, special=_in_xpp).replace(" ", "")
+        return self._notation(x).replace(" ", "")
 
     def _named(self, x: Expr) -> Expr:
         if not x.args or x.op in ("neg", "inv"):
@@ -56,7 +60,7 @@ class _Formulas:
     def write(self, left: str, formula: Expr) -> None:
         """The parts of a long formula go on lines of their own, before it."""
         short: dict[Expr, tuple[Expr, int]] = {}
-        for x in parts([formula := with_past_states(self.model, formula)]):
+        for x in parts([formula]):
             args, size = [short[arg][0] for arg in x.args], 1 + sum(short[arg][1] for arg in x.args)
             if size > _LARGEST_FORMULA:
                 args = list(map(self._named, args))
@@ -78,7 +82,8 @@ def _numerics(scenario: Scenario) -> list[str]:
 
 
 def write(scenario: Scenario) -> str:
-    model, formulas = scenario.model, _Formulas(scenario)
+    model = with_past_states(scenario.model)
+    formulas = _Formulas(model)
     names = formulas.names
     for label, formula in model.definitions.items():
         formulas.write(names[label], formula)

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from hivdash.errors import ModelError
-from hivdash.formats.formula import formula_text
+from hivdash.formats.notation import formula_text
 from hivdash.formats.outline import MAX_DEFINITIONS, MAX_PARAMETERS, MAX_STATES
 from hivdash.formats.text import MAX_CHARACTERS, route_text
 from hivdash.models.declaration import LARGEST_VALUE, Route

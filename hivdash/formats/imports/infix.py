@@ -2,12 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import ClassVar, NamedTuple
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError
 from hivdash.formats.imports.operations import OPERATORS, applied, inexpressible
+from hivdash.formats.operators import Link, OperatorParser
 from hivdash.models.formulas.expression import Expr, neg, number
 from hivdash.numbers import quoted
 
@@ -31,33 +33,23 @@ def words(code: str, line: int) -> Iterator[Word]:
         yield Word(kind, match[kind], line)
 
 
-class Infix:
+class Infix(OperatorParser[Word]):
     """A language says what its names and calls mean."""
 
-    BINDING: ClassVar[Mapping[str, int]]  # a higher number binds more tightly
-    NEGATION: ClassVar[int]
-    POWERS_FROM_THE_RIGHT: ClassVar[bool]
+    NEGATION: ClassVar[int]  # how tightly a leading minus binds
 
     def __init__(self, found: Sequence[Word], line: int) -> None:
         if len(found) > _MOST_WORDS:
             raise ModelError(line, "this formula is too long; give its parts names of their own")
-        self._words, self._at, self._depth = [*found, Word("end", "", found[-1].line if found else line)], 0, 0
+        super().__init__([*found, Word("end", "", found[-1].line if found else line)])
 
     @property
     def line(self) -> int:
-        return self._words[self._at].line
-
-    def peek(self, ahead: int = 0) -> str:
-        return self._words[min(self._at + ahead, len(self._words) - 1)].text
-
-    def take(self) -> Word:
-        word = self._words[self._at]
-        self._at += word.kind != "end"
-        return word
+        return self.tokens[self.at].line
 
     def unexpected(self) -> ModelError:
         if (found := self.peek()) == "[":
-            return inexpressible(self.line, f"the array {quoted(self._words[self._at - 1].text + '[…]')}")
+            return inexpressible(self.line, f"the array {quoted(self.tokens[self.at - 1].text + '[…]')}")
         if found.startswith("%"):
             return inexpressible(self.line, f"the operator {quoted(found)}")
         return ModelError(self.line, f"{quoted(found)} is out of place" if found else "this formula is unfinished")
@@ -73,17 +65,15 @@ class Infix:
         return formula
 
     def formula(self, least: int = 0) -> Expr:
-        self._depth += 1
-        if self._depth > _DEEPEST:
+        self.depth += 1
+        if self.depth > _DEEPEST:
             raise ModelError(self.line, "this formula is nested too deeply; give its parts names of their own")
-        left = self.operand()
-        while (binding := self.BINDING.get(self.peek(), -1)) >= least:
-            check_deadline()
-            sign = self.take().text
-            from_the_right = self.POWERS_FROM_THE_RIGHT and sign in ("^", "**")
-            left = OPERATORS[sign](left, self.formula(binding if from_the_right else binding + 1))
-        self._depth -= 1
-        return left
+        found = super().formula(least)
+        self.depth -= 1
+        return found
+
+    def joined(self, first: Expr, links: Sequence[Link]) -> Expr:
+        return reduce(lambda left, link: OPERATORS[link.sign](left, link.operand), links, first)
 
     def bracketed(self, opener: str = "(", closer: str = ")") -> Expr:
         self.expect(opener)
@@ -91,12 +81,12 @@ class Infix:
         self.expect(closer)
         return inside
 
-    def operand(self) -> Expr:
+    def operand(self, least: int) -> Expr:
         if self.peek() == "(":
             return self.bracketed()
         if self.peek() in ("+", "-"):
             return neg(self.formula(self.NEGATION)) if self.take().text == "-" else self.formula(self.NEGATION)
-        if self._words[self._at].kind not in ("number", "name"):
+        if self.tokens[self.at].kind not in ("number", "name"):
             raise self.unexpected()
         kind, text, line = self.take()
         if kind == "number":

@@ -27,11 +27,11 @@ class _Formula(Infix):
         super().__init__(found, line)
         self._declared = declared
 
-    def operand(self) -> Expr:
+    def operand(self, least: int) -> Expr:
         if self.peek() == "!":
             self.take()
             return whether(self.formula(2), ZERO, ONE)
-        return self.bracketed("{", "}") if self.peek() == "{" else super().operand()
+        return self.bracketed("{", "}") if self.peek() == "{" else super().operand(least)
 
     def named(self, word: str, line: int) -> Expr:
         return own(word) if word in self._declared or word not in _CONSTANTS else _CONSTANTS[word]

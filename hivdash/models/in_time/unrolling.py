@@ -4,19 +4,23 @@ Runs and exports then need nothing of their own for changes. Times and values st
 them compiles nothing.
 """
 
+import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from hivdash.caches import kept_with_first
+from hivdash.errors import WorkLimitError
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import LARGEST_VALUE, Model, Parameter
 from hivdash.models.formulas.expression import RESERVED, TIME, ZERO, Expr, conditional, name, node, parts, substitute
 from hivdash.models.in_time.changes import Change
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
+from hivdash.models.variants import Definitions, with_rates
 
 Stages = list[tuple[Expr, Expr]]  # each value with the time from which it holds; the first one's is unused
+_MOST_DELAYS = 64
 
 
 def _by_stage(stages: Stages, formulas: list[Expr]) -> Expr:
@@ -26,27 +30,45 @@ def _by_stage(stages: Stages, formulas: list[Expr]) -> Expr:
     return chosen
 
 
-def _past(value: Expr, delay: Expr, staged: Mapping[Expr, Stages]) -> Expr:
-    """A delay must be constant, so each stage looks back by a delay of its own."""
-    if not (changed := next((x for x in parts([delay]) if x in staged), None)):
-        return node("past", [value, delay])
-    delays = (substitute([delay], {changed: each})[0] for each, _ in staged[changed])
-    return _by_stage(staged[changed], [_past(value, each, staged) for each in delays])
+class _Staging:
+    """Rewrites the formulas that must not change in time, which are delays and starts."""
 
+    def __init__(self, model: Model, names: Names, staged: Mapping[Expr, Stages]) -> None:
+        self.model, self.staged, self.definitions = model, staged, Definitions(names)
+        self.first = {x: stages[0][0] for x, stages in staged.items()}
+        for label, formula in model.definitions.items():
+            self.definitions.formulas[label] = self.with_staged_delays(formula)
 
-def _rewritten(model: Model, rewrite: Callable[[Expr], Expr]) -> Model:
-    return replace(
-        model,
-        definitions=FrozenMapping({label: rewrite(x) for label, x in model.definitions.items()}),
-        written_equations=FrozenMapping({state: rewrite(x) for state, x in model.written_equations.items()}),
-        written_flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in model.written_flows),
-        flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in model.flows),
-    )
+    def at(self, formula: Expr, values: dict[Expr, Expr]) -> Expr:
+        """With the changed parameters at some of their stages."""
+        return self.definitions.varied(formula, tuple(values.items()), "then", lambda _: values)
+
+    def _past(self, value: Expr, delay: Expr, changed: list[Expr], chosen: dict[Expr, Expr]) -> Expr:
+        """Each stage looks back by a delay of its own."""
+        if not changed:
+            return node("past", [value, self.at(delay, chosen)])
+        stages = self.staged[changed[0]]
+        return _by_stage(stages, [self._past(value, delay, changed[1:], chosen | {changed[0]: x}) for x, _ in stages])
+
+    def with_staged_delays(self, formula: Expr) -> Expr:
+        pasts = {}
+        for x in (x for x in parts([formula]) if x.op == "past"):
+            changed = [each for each in parts([self.model.equations.inline(x.args[1])]) if each in self.staged]
+            if math.prod(len(self.staged[each]) for each in changed) > _MOST_DELAYS:
+                raise WorkLimitError(f"the timed changes give one delay more than {_MOST_DELAYS} lengths; remove some")
+            pasts[x] = self._past(x.args[0], x.args[1], changed, {})
+        return substitute([formula], pasts)[0]
 
 
 @kept_with_first
 def _frozen(model: Model) -> Model:
-    return _rewritten(model, lambda x: substitute([x], {TIME: ZERO})[0]) if model.equations.is_timed else model
+    def at_zero(formula: Expr) -> Expr:
+        return substitute([formula], {TIME: ZERO})[0]
+
+    if not model.equations.is_timed:
+        return model
+    definitions = FrozenMapping[str, Expr]({label: at_zero(x) for label, x in model.definitions.items()})
+    return replace(with_rates(model, at_zero), definitions=definitions)
 
 
 def at_first(scenario: Scenario) -> Scenario:
@@ -70,22 +92,19 @@ def _unrolled_model(model: Model, counts: tuple[tuple[str, int], ...]) -> Model:
                 added += [stage, when]
             else:
                 parameters[place] = stage
-    first = {x: stages[0][0] for x, stages in staged.items()}
-
-    def staged_pasts(formula: Expr) -> Expr:
-        pasts = [x for x in parts([formula]) if x.op == "past"]
-        return substitute([formula], {x: _past(x.args[0], model.equations.inline(x.args[1]), staged) for x in pasts})[0]
+    staging = _Staging(model, names, staged)
 
     def renamed(labels: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(first.get(name(each), name(each)).value for each in labels)
+        return tuple(staging.first.get(name(each), name(each)).value for each in labels)
 
     definitions = {x.value: _by_stage(stages, [value for value, _ in stages]) for x, stages in staged.items()}
-    model_in_stages = _rewritten(model, staged_pasts)
+    model_in_stages = with_rates(model, staging.with_staged_delays)
+    starts = {state: staging.at(formula, staging.first) for state, formula in model.starts.items()}
     return replace(
         model_in_stages,
         parameters=(*parameters, *added),
-        definitions=FrozenMapping({**definitions, **model_in_stages.definitions}),
-        starts=FrozenMapping({s: substitute([model.equations.inline(x)], first)[0] for s, x in model.starts.items()}),
+        definitions=FrozenMapping({**definitions, **staging.definitions.formulas}),
+        starts=FrozenMapping(starts),
         key_parameters=renamed(model.key_parameters),
         fit_parameters=renamed(model.fit_parameters),
         presets=(),

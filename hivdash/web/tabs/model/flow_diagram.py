@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hivdash.figures.styles import styles
-from hivdash.formats.formula import formula_text
+from hivdash.formats.notation import formula_text
 from hivdash.models.declaration import Flow, Model, Route, State
 from hivdash.models.formulas.expression import Expr, names_in
 from hivdash.models.names import is_word, symbol_of
