@@ -13,7 +13,8 @@ from dash import Dash, Input, Output, State, dcc, html
 from scipy.integrate import odeint
 
 import hivdash
-from hivdash.analysis.runs.simulate import CHART_TOLERANCE, GRID, prevalence_of
+from hivdash.analysis.runs.simulate import GRID
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, prevalence_of
 from hivdash.figures.traces import pack
 
 CHARTS = 4

@@ -60,6 +60,10 @@ class TimeLimitError(WorkLimitError):
     """The caller's time limit has passed, so trying another case is pointless."""
 
 
+class AnalysisFailed(InputError):
+    """The equilibria could not be analysed. The run does not need them."""
+
+
 class Busy(Exception):
     """The server has no room for this just now. Nothing is wrong with what was asked."""
 

@@ -11,7 +11,8 @@ from hivdash.analysis.diagrams.bifurcation import Diagram, bifurcation
 from hivdash.analysis.diagrams.regime_map import regime_map
 from hivdash.analysis.equilibria.stability import analyse
 from hivdash.analysis.long_run.limit_cycle import limit_cycle
-from hivdash.analysis.runs.simulate import Trajectory, simulate
+from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import compare, sweep
 from hivdash.analysis.whatif.elasticity import elasticities
 from hivdash.analysis.whatif.goal_seek import goal_seek

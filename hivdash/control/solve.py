@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hivdash.analysis.runs.simulate import Trajectory, simulate
+from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.control.plans import Plan, Planner, Slopes, integral, mass_matrix, stage_times
 from hivdash.control.problems import ControlProblem
 from hivdash.display import Displayed

@@ -10,6 +10,7 @@ from hivdash.formats.pasted import continues, without_layout
 from hivdash.numbers import quoted
 
 MAX_NAME = 60
+LINE_BREAK = re.compile("\r\n|[\n\r\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060-\u2064\xad]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 _TOKEN = re.compile(
@@ -45,7 +46,7 @@ class Token(NamedTuple):
 
 
 def lines_of(text: str) -> list[str]:
-    lines = re.split("\r\n|[\n\r\x85\u2028\u2029]", _INVISIBLE.sub("", text))
+    lines = LINE_BREAK.split(_INVISIBLE.sub("", text))
     for number in (number for number, line in enumerate(lines, 1) if _CONTROL.search(line)):
         raise ModelError(number, "there is a control character here; retype the line, or save it as plain text")
     return lines

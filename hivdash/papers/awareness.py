@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import kl_div
 
 from hivdash.analysis.equilibria.stability import Analysis, analyse
-from hivdash.analysis.runs.simulate import Trajectory, simulate
+from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import percent, readable
 from hivdash.papers.catalogue import scenario

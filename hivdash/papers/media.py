@@ -4,7 +4,7 @@ import numpy as np
 
 from hivdash.analysis.checks.printed_figures import check_numbers
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.control.solve import optimal_control
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import percent, readable

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.control.problems import ControlProblem
 from hivdash.models.declaration import Parameter
 from hivdash.papers.claim import Claim

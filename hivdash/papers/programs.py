@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from hivdash.analysis.checks.printed_figures import check_numbers
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
-from hivdash.analysis.runs.simulate import Trajectory, simulate
+from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.papers.catalogue import scenario

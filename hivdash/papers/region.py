@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hivdash.analysis.equilibria.sources import source_at
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.papers.paper import Exhibit
 
 

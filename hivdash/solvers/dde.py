@@ -26,6 +26,7 @@ DEGREE = 14
 _KINKS = 6  # later kinks are smooth enough for the error control
 _MOST_KINKS = 300
 _TINY = 1e-280
+_TIMES_AT_ONCE = 2000  # each needs a copy of its step's series
 
 _X = np.append(roots_jacobi(DEGREE - 1, 1, 0)[0], 1.0)
 _NODES = (_X + 1) / 2
@@ -72,6 +73,9 @@ class History:
         return np.abs(self._series[first : self._count, 0]).max(0)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
+        if len(times) > _TIMES_AT_ONCE:
+            check_deadline()
+            return np.concatenate([self(part) for part in np.array_split(times, len(times) // _TIMES_AT_ONCE + 1)])
         step = self._begins[: self._count].searchsorted(times) - 1
         x = 2 * (times - self._begins[step]) / self._widths[step] - 1
         return (_basis(x)[:, None, :] @ self._series[step])[:, 0]

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import mpmath
 import numpy as np
+from scipy.linalg import qr
 from scipy.linalg.lapack import dgeev
 
+from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
 from hivdash.solvers.bisection import bisect
@@ -14,6 +16,7 @@ from hivdash.solvers.newton import newton
 from hivdash.solvers.switches import Crossing
 
 MAX_SIZE = 700
+_LEAST_DEGREE = 14
 _LARGEST_EXTENDED = 8  # extended precision is too slow for larger matrices
 
 
@@ -36,6 +39,22 @@ class DelayedLinear:
         self.present, self.past, self.delays = present, past, np.array(delays)
         self.read = np.flatnonzero(past.any((0, 1)))  # the states whose past matters
         self.unit = np.eye(len(present))
+
+    @lazy
+    def _remembered(self) -> tuple[np.ndarray, np.ndarray]:
+        """The fewest sums of states whose past must be kept, and each delay's matrix in terms of those.
+
+        A force of infection reads many states, but only their sum.
+        """
+        rows = self.past.reshape(-1, len(self.present))
+        sizes = np.abs(rows).max(1)
+        acting = rows[sizes > 0] / sizes[sizes > 0, None]
+        triangle, order = qr(acting.T, mode="r", pivoting=True)
+        rank = np.count_nonzero(np.abs(triangle.diagonal()) > 1e-13)
+        if rank == len(self.read):
+            return self.unit[self.read], self.past[:, :, self.read]
+        sums = acting[order[:rank]]
+        return sums, self.past @ np.linalg.pinv(sums)
 
     def _frequencies(self, count: int, real: float = 0.0) -> np.ndarray:
         """A grid that covers every root whose real part is at least `real`."""
@@ -60,21 +79,22 @@ class DelayedLinear:
 
     def _estimates(self, degree: int) -> np.ndarray:
         """The eigenvalues of the same system with its history kept at Chebyshev points."""
-        size, kept, longest = len(self.present), len(self.read), self.delays.max()
-        if size + kept * degree > MAX_SIZE:
-            raise WorkLimitError("the delays span too many waves to find the rightmost root; shorten the delays")
+        sums, effects = self._remembered
+        size, kept, longest = len(self.present), len(sums), self.delays.max()
         check_deadline()
         x = np.cos(np.linspace(0, np.pi, degree + 1))
         weights = (-1.0) ** np.arange(degree + 1) * np.r_[0.5, np.ones(degree - 1), 0.5]
         slopes = weights / weights[:, None] / (x[:, None] - x + np.eye(degree + 1)) * (1 - np.eye(degree + 1))
         slopes = (slopes - np.diag(slopes.sum(1))) * 2 / longest
         matrix = np.zeros((size + kept * degree,) * 2)
-        history = np.r_[self.read, size : len(matrix)]
-        matrix[size:, history] = np.kron(slopes[1:], np.eye(kept))
-        for past, delay in zip(self.past, self.delays, strict=True):
+        matrix[size:, :size] = np.kron(slopes[1:, :1], sums)
+        matrix[size:, size:] = np.kron(slopes[1:, 1:], np.eye(kept))
+        for effect, delay in zip(effects, self.delays, strict=True):
             gaps = 1 - 2 * delay / longest - x
             terms = (gaps == 0) * 1.0 if (gaps == 0).any() else weights / gaps
-            matrix[:size, history] += np.kron(terms / terms.sum(), past[:, self.read])
+            shares = terms / terms.sum()
+            matrix[:size, :size] += shares[0] * effect @ sums
+            matrix[:size, size:] += np.kron(shares[1:], effect)
         matrix[:size, :size] += self.present
         return np.linalg.eigvals(matrix)
 
@@ -99,9 +119,17 @@ class DelayedLinear:
         """About `count` roots, if so many can be resolved, with both halves of each pair and none skipped."""
         longest, real, degree = self.delays.max(), 0.0, 0
         roots = np.empty(0, complex)
-        while degree < (wanted := math.ceil(0.75 * self._highest_frequency(real) * longest) + 14 + 2 * count):
-            if degree and len(self.present) + len(self.read) * wanted > MAX_SIZE:
-                break  # the state is stable, and only the order of its roots is in doubt
+        kept = len(self._remembered[0])
+        most = (MAX_SIZE - len(self.present)) // kept
+        while True:
+            needed = math.ceil(0.75 * self._highest_frequency(real) * longest) + _LEAST_DEGREE
+            if needed > most and not degree:
+                cause = "the delays span too many waves" + f" of {kept} delayed states" * (kept > 1)
+                raise WorkLimitError(f"{cause} to find the rightmost root; shorten the delays")
+            # A higher degree resolves further roots. Where there is no room for it, fewer are listed.
+            wanted = min(needed + 2 * count, most)
+            if needed > most or degree >= wanted:
+                break  # in the first case the state is stable, and only the order of its roots is in doubt
             degree = wanted
             estimates = self._estimates(degree)
             upper = estimates[(estimates.imag >= 0) & (estimates.imag * longest < 1.5 * degree)]

@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 
 from hivdash.deadline import giving_way, time_limit
 from hivdash.errors import Busy
+from hivdash.web.watchdog import watched
 
 LIVE_SECONDS = 1.7
 HEAVY_SECONDS = 20.0
@@ -105,8 +106,14 @@ def is_swamped() -> bool:
     return _load.now() > _MOST_LOAD
 
 
+@contextmanager
+def _limited(seconds: float, waiting: float) -> Iterator[None]:
+    with time_limit(seconds, waiting), watched(waiting):
+        yield
+
+
 def live_work(share: float = 1.0) -> AbstractContextManager[None]:
-    return time_limit(share * LIVE_SECONDS, _LIVE_WAITING)
+    return _limited(share * LIVE_SECONDS, _LIVE_WAITING)
 
 
 @contextmanager
@@ -124,11 +131,11 @@ def checking_work() -> Iterator[None]:
 @contextmanager
 def stops_work() -> Iterator[int]:
     """Gives the number of others that are waiting, for whose sake it should be brief."""
-    with _stops.turn(may_wait=not is_swamped()) as waiting, _ranked(_STOPS), time_limit(LIVE_SECONDS, _STOPS_WAITING):
+    with _stops.turn(may_wait=not is_swamped()) as waiting, _ranked(_STOPS), _limited(LIVE_SECONDS, _STOPS_WAITING):
         yield waiting
 
 
 @contextmanager
 def heavy_work() -> Iterator[None]:
-    with _heavy.turn(), time_limit(HEAVY_SECONDS, _HEAVY_WAITING):
+    with _heavy.turn(), _limited(HEAVY_SECONDS, _HEAVY_WAITING):
         yield

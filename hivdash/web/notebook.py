@@ -10,7 +10,7 @@ from typing import Any
 import plotly.graph_objects as go
 
 from hivdash.analysis.diagrams.bifurcation import Diagram
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.traces import unpack
 from hivdash.models.scenario import Scenario
 from hivdash.web.components.markup import Node

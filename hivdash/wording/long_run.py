@@ -9,7 +9,7 @@ from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, analyse, full_state
 from hivdash.analysis.equilibria.steady_states import prevalence_at
 from hivdash.analysis.long_run.attractor import Fate, follow
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.display import Displayed
 from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import has_settled

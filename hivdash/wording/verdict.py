@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.numbers import readable
 from hivdash.wording.long_run import LongRun, level_text, sentence_of
 from hivdash.wording.stability import delay_note, stability_note
@@ -88,3 +88,9 @@ def describe(
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
     return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few))
+
+
+def without_analysis(cause: Exception) -> Wording:
+    """The run stands, though nothing is known of what follows it."""
+    sentence = "The run is shown, but there is no verdict, because the equilibria could not be analysed."
+    return Wording("undecided", sentence, f"The cause: {cause}.")

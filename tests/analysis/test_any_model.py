@@ -10,7 +10,8 @@ from scipy.special import lambertw
 
 import hivdash
 from hivdash.analysis.diagrams.regime_map import OUTCOMES
-from hivdash.analysis.runs.simulate import CHART_TOLERANCE, TOLERANCE
+from hivdash.analysis.runs.simulate import TOLERANCE
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.derivation.r0_formula import r0_formula
 from hivdash.formats.notation import formula_text
 from hivdash.wording.units import Units

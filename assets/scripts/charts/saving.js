@@ -6,6 +6,9 @@ import { figure, unescaped, unpacked } from "./figure.js";
 
 const plain = (name = "") => unescaped(name.replace(/<sub>/g, "_").replace(/<br>/g, " ").replace(/<[^>]*>/g, ""));
 
+/** @param {string} text A title is plain text, and may hold a model's label. Plotly would read markup in it. */
+const escaped = (text) => text.replace(/[&<>$]/g, (character) => `&#${character.charCodeAt(0)};`);
+
 /** @param {import("./figure.js").Values | undefined} values */
 function listed(values) {
   const all = unpacked(values);
@@ -41,7 +44,7 @@ export async function saveChart(chart, look, format) {
   if (format === "csv") return saveRows(rowsOf(chart), chart.name);
   const { data, layout } = figure(chart, { ...look, theme: "light", scale: 1.15 });
   Object.assign(layout, {
-    title: { text: chart.title.replace(/_([A-Za-z]+)/g, "<sub>$1</sub>"), x: 0.02 },
+    title: { text: escaped(chart.title).replace(/_([A-Za-z]+)/g, "<sub>$1</sub>"), x: 0.02 },
     showlegend: true,
     legend: { orientation: "h", y: -0.16, yanchor: "top", traceorder: "normal" },
     margin: { ...layout.margin, l: 100, t: 50 },

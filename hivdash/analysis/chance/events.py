@@ -10,7 +10,7 @@ from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import Flow, Model, Parameter
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.codegen import Function, on_rows
+from hivdash.models.formulas.codegen import Function, on_arrays
 from hivdash.models.formulas.expression import parts
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
@@ -72,7 +72,7 @@ def _flows(model: Model, is_delayed: bool) -> tuple[list[Flow], int, Function]:
             )
     flows = [*jumps, *(flow for flow in model.flows if not people & set(flow.route))]
     rates = [(equations.delayed_rate if is_delayed else equations.rate)([flow]) for flow in flows]
-    return flows, len(jumps), on_rows([equations.states, equations.past * is_delayed, equations.parameters], rates)
+    return flows, len(jumps), on_arrays([equations.states, equations.past * is_delayed, equations.parameters], rates)
 
 
 def _edges(scenario: Scenario, t: np.ndarray) -> np.ndarray:
@@ -80,7 +80,9 @@ def _edges(scenario: Scenario, t: np.ndarray) -> np.ndarray:
     model, end, found = scenario.model, scenario.t_end, [t]
     if model.equations.is_timed:
         found.append(jumps := np.array(landing_times(scenario), float))
-        fine = np.union1d(np.linspace(0, end, 20_001), jumps)
+        fine = np.union1d(
+            np.linspace(0, end, 20_001)[:: 1 + len(model.equations.forcings) // 50], jumps
+        )  # to bound the memory
         sizes = model.compiled.forcings_along(((fine[1:] + fine[:-1]) / 2)[None], scenario.values)
         scales = np.abs(sizes[1:]) + 0.05 * np.abs(sizes).max(0) + 1e-300
         swings = np.fmin(np.abs(np.diff(sizes, axis=0)) / scales, _SWING).max(1, initial=0).cumsum()
@@ -100,7 +102,7 @@ class Events:
 
     def __init__(self, scenario: Scenario, t: np.ndarray, size: float | None) -> None:
         self.scale, self.is_delayed, plain = people_per_unit(scenario, size), scenario.delay > 0, unrolled(scenario)
-        self.model, self._values = plain.model, list(np.array(plain.values))
+        self.model, self._values = plain.model, np.array(plain.values)
         self.flows, self.jumps, self._function = _flows(self.model, self.is_delayed)
         names, self.is_whole = self.model.state_names, np.array([state.person for state in self.model.states])
         self.effects = np.array([[(f.target == s) - (f.source == s) for f in self.flows] for s in names], float)
@@ -117,7 +119,7 @@ class Events:
         self._floors[[i for i in range(len(names)) if i not in self.model.live]] = np.inf
 
     def rates_at(self, states: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
-        rates = self._function(states / self.scale, past / self.scale if len(past) else (), self._values, np.asarray(t))
+        rates = self._function(states / self.scale, past / self.scale if len(past) else (), self._values, t).T
         rates *= self.scale
         return rates
 

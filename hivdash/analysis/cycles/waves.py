@@ -17,7 +17,7 @@ from scipy.interpolate import CubicSpline
 
 from hivdash.analysis.cycles.vector_field import LEAST_LOGARITHM, CycleField, PeriodicOrbit
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
-from hivdash.analysis.runs.simulate import Trajectory, highest
+from hivdash.analysis.runs.trajectory import Trajectory, highest
 from hivdash.solvers.orbit_branches import TOLERANCE, Step, along_q, following, located, outwards, resolved, turned
 from hivdash.solvers.orbits import Orbit, multipliers, phases_of
 

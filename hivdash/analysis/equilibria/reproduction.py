@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hivdash.deadline import check_deadline
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Values
 from hivdash.solvers.graphs import reachable
+
+_MOST_NUMBERS = 500_000  # in the matrices of one piece of a run
 
 
 def _radius(new: np.ndarray, moves: np.ndarray) -> float | None:
@@ -49,6 +52,10 @@ def effective_r(model: Model, values: Values, t: np.ndarray, states: np.ndarray)
     found = np.full(len(t), np.nan)
     if not model.equations.spreading:
         return found
+    if len(t) > (most := _MOST_NUMBERS // len(model.equations.spreading) ** 2):
+        check_deadline()
+        pieces = np.array_split(np.arange(len(t)), len(t) // most + 1)
+        return np.concatenate([effective_r(model, values, t[part], states[part]) for part in pieces])
     matrices = model.compiled.present_generation_along(states.T, values, t)
     known = np.isfinite(matrices).all((1, 2, 3))
     known[known] = np.linalg.eigvals(matrices[known, 1]).real.min(1) > 0

@@ -11,7 +11,8 @@ from hivdash.analysis.cycles.waves import course_of
 from hivdash.analysis.equilibria.linearised import invasion_rates, roots_at
 from hivdash.analysis.equilibria.search import Search
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
-from hivdash.analysis.runs.simulate import Trajectory, noise_of, simulate
+from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import Trajectory, noise_of
 from hivdash.deadline import with_effort
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.in_time.forcing import has_settled, is_final_from

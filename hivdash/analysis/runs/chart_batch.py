@@ -10,15 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.runs.ensemble import batch_of
-from hivdash.analysis.runs.simulate import (
-    BESIDE,
-    GRID,
-    STEPS_PER_SAMPLE,
-    TOO_MANY_STEPS,
-    RoughTrajectory,
-    Trajectory,
-    subdivided,
-)
+from hivdash.analysis.runs.simulate import GRID, STEPS_PER_SAMPLE, TOO_MANY_STEPS, subdivided
+from hivdash.analysis.runs.trajectory import BESIDE, RoughTrajectory, Trajectory
 from hivdash.analysis.runs.undelayed import FOLLOWER_FLOOR, LARGEST_STATE, usual_size
 from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import landing_times

@@ -1,5 +1,6 @@
 """Runs one model at many sets of values, together where that is quicker."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from hivdash.models.scenario import Scenario
 from hivdash.solvers.batch import Batch, integrate_batch
 
 _FEWEST, _MOST_NUMBERS = 6, 6000  # versions for which it pays; states of all versions in one batch
+_MOST_PARTS = 10_000_000  # of the formulas of all versions in one batch, which bounds its memory
 _EFFORT = 0.1  # of the usual limit of work, so that one wild run does not hold up hundreds
 
 
@@ -66,7 +68,8 @@ def run_many(
     states, past = (np.full((rows * size, *t.shape), np.nan) for rows in (1, len(model.equations.delays)))
     alone = np.ones(count, bool)
     if count >= _FEWEST and len(values) and not model.equations.switches[1]:
-        for part in np.array_split(np.arange(count), -(-count * size // _MOST_NUMBERS)):
+        at_once = min(_MOST_NUMBERS // size, _MOST_PARTS // model.equations.size)
+        for part in np.array_split(np.arange(count), math.ceil(count / at_once)):
             found = _together(model, values[:, part], start[:, part], t[:, part], tolerance)
             states[..., part], past[..., part], alone[part] = found
     states[..., alone] = np.nan

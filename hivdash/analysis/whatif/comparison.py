@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from hivdash.analysis.equilibria.sources import steady_states_of
 from hivdash.analysis.equilibria.steady_states import endemic_state, prevalence_at
-from hivdash.analysis.runs.simulate import TOLERANCE, Trajectory, simulate
+from hivdash.analysis.runs.simulate import TOLERANCE, simulate
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.scenario import Scenario

@@ -5,7 +5,7 @@ The source holds only numbered variables, float literals and the functions below
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ _ON_FLOATS = FUNCTIONS | {"pow": math.pow}
 _ON_ARRAYS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")}
 _ON_ARRAYS |= {"min": np.minimum, "max": np.maximum, "step": lambda x: np.heaviside(x, 1.0), "pow": np.power}
 _ON_ARRAYS["choose"], _ON_FLOATS["choose"] = np.where, lambda test, then, otherwise: then if test else otherwise
+_MOST_NUMBERS = 2_000_000  # that a function's intermediate arrays hold at once
 _LONGEST_INLINE, _MOST_OPERANDS = 120, 40  # Python's compiler recurses on long expressions
 
 
@@ -67,6 +68,10 @@ class _Writer:
             raise ValueError(f"{x!r} is not among the function's inputs")
         return f"{x.op}({', '.join(args)})"
 
+    @property
+    def points_at_once(self) -> int:
+        return _MOST_NUMBERS // (len(self.statements) + _MOST_OPERANDS)
+
     def nested(self, result: Any) -> str:
         return self.code[result] if isinstance(result, Expr) else f"[{', '.join(map(self.nested, result))}]"
 
@@ -80,6 +85,15 @@ def _defined(code: Any, functions: dict[str, Any]) -> Function:
     namespace = {"__builtins__": {}, **functions}
     exec(code, namespace)
     return namespace["f"]
+
+
+def _pieces(count: int, size: int, groups: Sequence[Any], time: Sequence[Any]) -> Iterator[tuple[slice, list[Any]]]:
+    """Some of the points at a time, with the arguments for them. What is the same at all points is left whole."""
+    for begin in range(0, count, size):
+        check_deadline()
+        part = slice(begin, begin + size)
+        cut = [each[:, part] if np.shape(each)[1:] == (count,) else each for each in groups]
+        yield part, [*cut, *(each[part] if np.shape(each) == (count,) else each for each in time)]
 
 
 def _flat(result: Any) -> list[Expr]:
@@ -112,21 +126,20 @@ def on_arrays(groups: Sequence[Group], result: Any) -> Function:
     stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(flat) if x is not ZERO]
     fill = _defined(writer.function(*stores, "pass"), _ON_ARRAYS)
 
+    size, group_count = writer.points_at_once, len(groups)
+
     @np.errstate(all="ignore")
     def evaluate(first: np.ndarray, *rest: Any) -> np.ndarray:
-        out = np.zeros((len(flat), first.shape[1]))
-        fill(first, *[np.asarray(each, float) for each in rest], out=out)
-        return out.T.reshape(first.shape[1], *shape)
+        count, arguments = first.shape[1], [first, *[np.asarray(each, float) for each in rest]]
+        out = np.zeros((len(flat), count))
+        if count <= size:
+            fill(*arguments, out=out)
+        else:
+            for part, piece in _pieces(count, size, arguments[:group_count], arguments[group_count:]):
+                fill(*piece, out=out[:, part])
+        return out.T.reshape(count, *shape)
 
     return evaluate
-
-
-def on_rows(groups: Sequence[Group], results: Sequence[Expr]) -> Function:
-    """A bare `on_arrays` for inner loops: it takes arrays only, gives a row for each result, and may warn."""
-    writer = _Writer(groups, results)
-    stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results)]
-    code = writer.function(f"out = empty(({len(results)}, g0.shape[1]))", *stores, "return out")
-    return _defined(code, _ON_ARRAYS | {"empty": np.empty})
 
 
 _BOUND_ROWS = """
@@ -144,7 +157,10 @@ def f(g{last}):
 
 
 def bound_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr]) -> Function:
-    """Gives bind(values), which makes an `on_rows` of the groups and the time. What stays fixed is computed once."""
+    """Gives bind(values), which makes a function of the groups and the time, for the inner loops of solvers.
+
+    That takes arrays only, gives a row for each result, and may warn. What stays fixed is computed once.
+    """
     writer = _Writer([*groups, values], results, [*(x for group in groups for x in group), TIME])
     source = _BOUND_ROWS.format(
         last=len(groups),

@@ -15,6 +15,8 @@ def _eigenvalues(equilibrium: Equilibrium) -> str:
 
 
 def equilibria_table(view: View) -> Node:
+    if not view.has_analysis:
+        return card(EQUILIBRIA, note(view.verdict.detail))
     model, analysis = view.model, view.analysis
     continuum = "Some equilibria form a continuum, in which the start decides where a run ends; those are not listed."
     remarks = [continuum * analysis.has_continuum, "" if view.has_exact_equilibria else analysis.search]

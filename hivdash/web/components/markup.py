@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from hivdash.figures.labels import SUBSCRIPT
+from hivdash.formats.tokens import LINE_BREAK
 from hivdash.numbers import exact, readable
 from hivdash.web.state.options import options_of
 from hivdash.web.state.view import View
@@ -74,7 +75,7 @@ def unless_unseen(view: View, key: str, make: Callable[[View], Node | list[Node]
 
 def listing(text: str) -> Node:
     """A model's text, with its lines numbered."""
-    lines = [el("li", el("code", line or " ")) for line in re.split("\r\n|[\r\n]", text.rstrip(), maxsplit=2000)]
+    lines = [el("li", el("code", line or " ")) for line in LINE_BREAK.split(text.rstrip(), maxsplit=2000)]
     return el("ol.listing.scroll", lines, tabIndex=0, aria_label="The model's text")
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import Summary, summarise
 from hivdash.figures.labels import chart_text, with_unit
 from hivdash.numbers import readable

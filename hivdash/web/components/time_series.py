@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Equilibrium
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.axes import log_axis, size_axis, stacked
 from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.styles import Panel, panels, styles

@@ -11,7 +11,8 @@ from hivdash.analysis.chance.branching import major_outbreak
 from hivdash.analysis.chance.events import Events
 from hivdash.analysis.chance.stochastic import stochastic
 from hivdash.analysis.diagrams.bifurcation import bifurcation
-from hivdash.analysis.runs.simulate import highest, simulate
+from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import highest
 from hivdash.analysis.whatif.comparison import summarise
 from hivdash.analysis.whatif.goal_seek import goal_seek
 from hivdash.caches import kept_with_first

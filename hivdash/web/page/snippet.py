@@ -70,7 +70,7 @@ def _whatif(view: View) -> list[str]:
         "compare": [],
         "goal": [f"print(hivdash.goal_seek(scenario, {view['goal']!r}, prevalence={target!r}).message)"],
         "sensitivity": [
-            *["print(hivdash.elasticities(scenario))"] * bool(view.analysis.r0),
+            *["print(hivdash.elasticities(scenario))"] * bool(view.has_analysis and view.analysis.r0),
             f"result = hivdash.uncertainty(scenario, {experiment})",
             f"print(result.prcc[{view['prcc']!r}], result.failures)",
         ],
@@ -112,7 +112,7 @@ def _fit(view: View, file_names: Sequence[str]) -> list[str]:
 
 def snippet(view: View, file_names: Sequence[str] = ()) -> str:
     tab, imports = view["tab"], ["import hivdash"]
-    if tab == "stability" and view.model.parameters and view.analysis.equilibria:
+    if tab == "stability" and view.model.parameters and view.has_analysis and view.analysis.equilibria:
         body = _stability(view)
     elif tab == "whatif" and view.model.parameters:
         body = _whatif(view)
@@ -122,11 +122,11 @@ def snippet(view: View, file_names: Sequence[str] = ()) -> str:
         body = _fit(view, file_names)
     else:
         body, imports = _explore(view), ["import plotly.express as px", *imports]
-    text = "".join(f"    {line + chr(10)!r}\n" for line in view.model.text.splitlines())
+    text = "".join(f"    {line!r}\n" for line in view.model.text.splitlines(keepends=True))
     opening = [
         *[f"model = hivdash.parse_model(\n{text})"] * (_model(view) == "model"),
         f"scenario = hivdash.scenario({_model(view)}, {view.scenario.changed!r})",
-        "analysis = hivdash.analyse(scenario)",
-        "print(analysis.r0, analysis.outcome)",
     ]
+    if view.has_analysis:
+        opening += ["analysis = hivdash.analyse(scenario)", "print(analysis.r0, analysis.outcome)"]
     return "\n".join([*imports, "", *opening, *body, *_pins(view)]) + "\n"

@@ -21,14 +21,13 @@ _MARKS |= {
 }
 
 
-def without_a_run(view: View) -> Wording:
+def after_a_failure(view: View) -> Wording:
     """When a tab has failed. The long run does not need the chart's run, so it may still be known."""
     try:
         with live_work(0.25):
-            analysis, reached = view.analysis, vars(view).get("verdict")
-            if reached and reached.tag != CHECKING:
-                return reached
-            return describe(analysis, told(analysis, follow(analysis), view.units), None, view.units)
+            if view.has_run and view.verdict.tag != CHECKING:
+                return view.verdict
+            return describe(view.analysis, told(view.analysis, follow(view.analysis), view.units), None, view.units)
     except InputError:
         return Wording("undecided", "There is no verdict, because the model could not be solved at these values.", "")
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from typing import Any
@@ -15,8 +15,8 @@ from hivdash.analysis.chance.stochastic import MOST_POINTS, USUAL_POINTS, stocha
 from hivdash.analysis.checks.text_warnings import slips
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.diagrams.bifurcation import bifurcation
-from hivdash.analysis.equilibria.stability import Equilibrium
-from hivdash.analysis.runs.simulate import MAX_POINTS, simulate
+from hivdash.analysis.equilibria.stability import Equilibrium, analyse
+from hivdash.analysis.runs.simulate import MAX_POINTS, states_alone
 from hivdash.control.problems import obstacle
 from hivdash.control.solve import optimal_control
 from hivdash.errors import Busy, InputError, SettingError
@@ -38,7 +38,7 @@ from hivdash.web.state.view import View
 api = Blueprint("api", __name__)
 _POINTS = whole(2, MAX_POINTS, 501)
 _EXPORTS = {each.suffix: name for name, each in FORMATS.items()}
-_HEAVY_POINTS = 20_001
+_HEAVY_POINTS, _ROWS_AT_ONCE = 20_001, 1000
 _SERIES_SETTINGS = ("place", "sheet", "series", "decimal", "repeats", *Pointed._fields)
 
 
@@ -55,14 +55,20 @@ def _body(most: int, too_large: str) -> bytes:
     return request.get_data()
 
 
-def _model(name: str, settings: dict[str, str]) -> Model:
+def _sent_file(name: str, settings: dict[str, str]) -> bytes | None:
     if request.method != "POST":
-        return model_for(name, settings)
+        return None
     if name != CUSTOM or TEXT in settings:
         raise InputError(f"a body is a model's file, so it goes to /{CUSTOM}/ and without {TEXT}= in the query")
     require_custom()
-    text, origins = files.translate(body := _body(files.MAX_BYTES, files.TOO_LARGE))
-    return replace(files.model_in(body), name=CUSTOM) if origins else model_for(name, {TEXT: text})
+    return _body(files.MAX_BYTES, files.TOO_LARGE)
+
+
+def _model(name: str, settings: dict[str, str], sent: bytes | None) -> Model:
+    if sent is None:
+        return model_for(name, settings)
+    text, origins = files.translate(sent)
+    return replace(files.model_in(sent), name=CUSTOM) if origins else model_for(name, {TEXT: text})
 
 
 def _json(content: dict[str, Any], status: int = 200) -> Response:
@@ -73,7 +79,7 @@ def _listed(curves: Mapping[Any, np.ndarray]) -> dict[str, list[float]]:
     return {str(name): curve.tolist() for name, curve in curves.items()}
 
 
-def _file(text: str, name: str, kind: str = "text/csv") -> Response:
+def _file(text: str | Iterator[str], name: str, kind: str = "text/csv") -> Response:
     return Response(text, mimetype=kind, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 
@@ -91,8 +97,9 @@ def _view(model: str, allowed: Option = _POINTS) -> tuple[View, int]:
     except InputError as error:
         raise SettingError("points", str(error)) from None
     try:
+        sent = _sent_file(model, settings)  # before the work begins, since a slow sender is not a stuck worker
         with live_work():
-            view, problems = link.read(_model(model, settings), settings)
+            view, problems = link.read(_model(model, settings, sent), settings)
     except UnknownModel as error:
         abort(404, f"model: {error}")
     link.refuse(problems)
@@ -112,22 +119,28 @@ def _equilibrium(each: Equilibrium) -> dict[str, Any]:
     }
 
 
+def _csv(names: Sequence[str], t: np.ndarray, states: np.ndarray) -> Iterator[str]:
+    yield ",".join(("t", *names)) + "\n"
+    for begin in range(0, len(t), _ROWS_AT_ONCE):
+        part = slice(begin, begin + _ROWS_AT_ONCE)
+        yield "".join(",".join(map(repr, row)) + "\n" for row in np.column_stack([t[part], states[part]]).tolist())
+
+
 @_route("trajectory.csv")
 def trajectory(model: str) -> Response:
     view, points = _view(model)
     with heavy_work() if points > _HEAVY_POINTS else nullcontext(), live_work():
-        run = simulate(view.scenario, points)
-        if run.status == "stopped":
-            return _json({"error": run.message, "stopped_at": run.stopped_at}, 422)
-        rows = (",".join(map(repr, row)) for row in np.column_stack([run.t, run.states]).tolist())
-        return _file("\n".join([",".join(("t", *view.model.state_names)), *rows, ""]), f"{model}-trajectory.csv")
+        t, states, why_stopped = states_alone(view.scenario, points)
+    if why_stopped:
+        return _json({"error": why_stopped, "stopped_at": float(t[-1])}, 422)
+    return _file(_csv(view.model.state_names, t, states), f"{model}-trajectory.csv")
 
 
 @_route("analysis.json")
 def analysis(model: str) -> Response:
     view, _ = _view(model)
     with live_work():
-        found, warnings = view.analysis, slips(view.model)
+        found, warnings = analyse(view.scenario), slips(view.model)
     content: dict[str, Any] = {
         "r0": found.r0,
         "r0_before": found.r0_before,

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from hivdash.errors import InputError, ModelError
+from hivdash.errors import AnalysisFailed, InputError, ModelError
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.numbers import brief, quoted
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, checking_work, exact_work, heavy_work, live_work
 from hivdash.web.components import jobs, timed_changes
 from hivdash.web.components.markup import Node, alert, card, el, sentence, switch
+from hivdash.web.components.time_series import states_chart
 from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
@@ -110,7 +111,7 @@ def _with_text(request: dict[str, Any], text: str) -> View:
 def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any]:
     return {
         "verdict": verdict.banner(wording),
-        "caution": fitted_series.caution(view, "run" in vars(view)),
+        "caution": fitted_series.caution(view),
         "content": _tab(view, content),
         "lesson": lesson.panel(view),
         "play": play.place(view) if view["mode"] == "projector" and view.model.parameters else None,
@@ -119,7 +120,18 @@ def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any
 
 def regions_of(view: View) -> dict[str, Any]:
     """All the parts of the page that follow the sliders."""
-    return _regions(view, view.verdict, _TABS[view["tab"]](view))
+    try:
+        content = _TABS[view["tab"]](view)
+    except AnalysisFailed as error:
+        content = [el("div.wide", alert(str(error))), states_chart(view)]
+    return _regions(view, view.verdict, content)
+
+
+def _drawn(view: View) -> dict[str, Any] | InputError:
+    try:
+        return regions_of(view)
+    except InputError as error:
+        return error
 
 
 def following_starts(view: View) -> dict[str, str]:
@@ -139,7 +151,7 @@ def check(request: dict[str, Any]) -> dict[str, Any]:
 
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
-    regions, asked = None, dict(request["edits"])
+    asked = dict(request["edits"])
     text = asked.pop(TEXT, None)
     with exact_work():
         try:
@@ -152,18 +164,23 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         # A slider does not wait for the long run.
         view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)
         errors = {name: sentence(reason) for name, reason in refused.items()}
-        try:
-            regions, wording = regions_of(view), view.verdict
-        except InputError as error:
-            if request["frame"] == frame_key(view) and edited is not before:
-                # The last good charts stay. These edits are not worth sending again as they are.
-                too_much = {name: sentence(str(error)) for name, _ in request["edits"]}
-                return {"errors": too_much | errors, "final": True}
-            content = [el("div.wide", alert(str(error)))]
-            content = [editor.layout(text_of(view.scenario), content)] if editor.is_open(view) else content
-    if regions is None:
-        wording = verdict.without_a_run(view)
+        # The run goes first, so that the analysis cannot use up its time.
+        has_run_alone = view.has_run and not view.has_analysis
+        drawn = None if has_run_alone else _drawn(view)
+    if drawn is None:
+        with live_work(0.5):
+            drawn = _drawn(view)
+    if not isinstance(drawn, InputError):
+        regions, wording = drawn, view.verdict
+    elif request["frame"] == frame_key(view) and edited is not before:
+        # The last good charts stay. These edits are not worth sending again as they are.
+        too_much = {name: sentence(str(drawn)) for name, _ in request["edits"]}
+        return {"errors": too_much | errors, "final": True}
+    else:
+        content = [el("div.wide", alert(str(drawn)))]
+        wording = verdict.after_a_failure(view)
         with live_work(0.25):
+            content = [editor.layout(text_of(view.scenario), content)] if editor.is_open(view) else content
             regions = _regions(view, wording, content)
     if request["frame"] != frame_key(view):
         regions |= frame(view)

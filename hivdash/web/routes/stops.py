@@ -21,7 +21,7 @@ from hivdash.web.routes import channels
 from hivdash.web.routes.bounds import bounded
 from hivdash.web.routes.bundle import Bundle
 from hivdash.web.state import edits
-from hivdash.web.state.view import View
+from hivdash.web.state.view import Known, View
 from hivdash.web.tabs.model import editor
 
 _SOLVING, _DRAWING = 0.6, 0.2  # seconds
@@ -40,21 +40,22 @@ def _views(base: View, asked: dict[str, Any], texts: list[str]) -> Iterator[tupl
             yield text, replace(view, patience=0, unseen=unseen)
 
 
-def _solve(views: list[View]) -> None:
-    scenarios, tails = [view.scenario for view in views], views[0]["scale"] == "log"
+def _solved(views: dict[str, View]) -> dict[str, View]:
+    scenarios, tails = [view.scenario for view in views.values()], next(iter(views.values()))["scale"] == "log"
     baselines = list(dict.fromkeys(each.without_changes for each in scenarios if each.changes))
     plain = dict(zip(baselines, simulate_together(baselines, tails), strict=True))
-    for view, run, analysis in zip(
-        views, simulate_together(scenarios, tails), analyse_together(scenarios), strict=True
-    ):
-        view.knows(run=run, analysis=analysis, baseline=plain.get(view.scenario.without_changes))
+    results = zip(scenarios, simulate_together(scenarios, tails), analyse_together(scenarios), strict=True)
+    return {
+        text: replace(view, known=Known(scenario, run, analysis, plain.get(scenario.without_changes)))
+        for (text, view), (scenario, run, analysis) in zip(views.items(), results, strict=True)
+    }
 
 
 def _fill(bundle: Bundle, base: View, asked: dict[str, Any], texts: list[str]) -> list[str]:
     """Gives the stops for which there was no time or room."""
     with time_limit(_SOLVING):
         if views := dict(_views(base, asked, texts)):
-            _solve(list(views.values()))
+            views = _solved(views)
     enough = time.thread_time() + _DRAWING
     with time_limit(2 * _DRAWING):
         for place, (text, view) in enumerate(views.items()):
@@ -62,7 +63,8 @@ def _fill(bundle: Bundle, base: View, asked: dict[str, Any], texts: list[str]) -
                 return list(views)[place:]
             check_deadline()
             with suppress(InputError):  # a single move will say why
-                bundle.add(text, channels.regions_of(view), channels.following_starts(view))
+                if view.has_run and view.has_analysis:
+                    bundle.add(text, channels.regions_of(view), channels.following_starts(view))
     return []
 
 

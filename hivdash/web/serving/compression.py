@@ -2,6 +2,8 @@
 
 import gzip
 import os
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -10,11 +12,23 @@ import brotli
 from flask import Response, request
 
 _LARGE = 2_000_000
+_GZIP_FORMAT = 16 + zlib.MAX_WBITS
 ENCODINGS = ("br", "gzip")  # browsers accept the first only over HTTPS or on localhost
 
 
 def _quickly(data: bytes, encoding: str) -> bytes:
     return brotli.compress(data, quality=0) if encoding == "br" else gzip.compress(data, 1)
+
+
+def _piece_by_piece(pieces: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    if encoding == "br":
+        packer = brotli.Compressor(quality=0)
+        yield from map(packer.process, pieces)
+        yield packer.finish()
+    else:
+        deflater = zlib.compressobj(1, wbits=_GZIP_FORMAT)
+        yield from map(deflater.compress, pieces)
+        yield deflater.flush()
 
 
 def _best(data: bytes) -> bytes:
@@ -42,6 +56,12 @@ def compress(response: Response, is_static: bool = False, is_lasting: bool = Fal
     response.headers["Vary"] = "Accept-Encoding"
     response.direct_passthrough = False
     encoding = request.accept_encodings.best_match(ENCODINGS)
-    if encoding and response.status_code == 200 and len(data := response.get_data()) > 500:
+    if not encoding or response.status_code != 200:
+        return
+    if response.is_streamed and not is_static:
+        response.response = _piece_by_piece(response.iter_encoded(), encoding)
+        response.headers["Content-Encoding"] = encoding
+        del response.headers["Content-Length"]
+    elif len(data := response.get_data()) > 500:
         response.set_data(_thoroughly(data, encoding, is_lasting) if is_static else _quickly(data, encoding))
         response.headers["Content-Encoding"] = encoding

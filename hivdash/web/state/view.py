@@ -2,19 +2,20 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from hivdash.analysis.chance.events import USUAL_CAPACITY, is_in_shares
 from hivdash.analysis.equilibria.sources import source_for
 from hivdash.analysis.equilibria.stability import Analysis, analyse
 from hivdash.analysis.long_run.attractor import Fate, evident, follow
-from hivdash.analysis.runs.simulate import CHART_TOLERANCE, Trajectory, simulate
+from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory
 from hivdash.caches import kept_with_first, lazy
 from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.deadline import time_limit
-from hivdash.errors import TimeLimitError
+from hivdash.errors import AnalysisFailed, InputError, TimeLimitError, WorkLimitError
 from hivdash.models.declaration import Model, State
 from hivdash.models.in_time.changes import AT, timed
 from hivdash.models.parameter_range import Range
@@ -28,7 +29,9 @@ from hivdash.web.state.options import options_of
 from hivdash.web.state.tab_names import PARTS
 from hivdash.wording.long_run import LongRun, told
 from hivdash.wording.units import Units, Words
-from hivdash.wording.verdict import Wording, describe
+from hivdash.wording.verdict import Wording, describe, without_analysis
+
+Result = TypeVar("Result")
 
 
 @kept_with_first
@@ -43,6 +46,25 @@ def _followed(_model: Model, scenario: Scenario, units: Units) -> LongRun:
     return told(analysis, follow(analysis), units)
 
 
+class Known(NamedTuple):
+    """What has been worked out for a scenario beforehand, or the reason why it cannot be."""
+
+    scenario: Scenario | None = None
+    run: Trajectory | InputError | None = None
+    analysis: Analysis | InputError | None = None
+    baseline: Trajectory | None = None
+
+
+_NOTHING_KNOWN = Known()
+
+
+def _attempt(work: Callable[[], Result]) -> Result | InputError:
+    try:
+        return work()
+    except InputError as error:
+        return error
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     scenario: Scenario
@@ -50,13 +72,10 @@ class View:
     pins: Mapping[str, Scenario]  # by slot; a pin's name is the option of the same slot
     patience: float = math.inf  # the seconds to spend on the long run, if the chart's run does not show it
     unseen: frozenset[str] = frozenset()  # the keys of cards that are out of sight, and can wait
+    known: Known = _NOTHING_KNOWN
 
     def __getitem__(self, name: str) -> Any:
         return self.options[name] if name in self.options else options_of(self.model)[name].default
-
-    def knows(self, **results: Any) -> None:
-        """Takes those of its lazy results that were worked out together with other views'."""
-        vars(self).update({name: result for name, result in results.items() if result is not None})
 
     @property
     def model(self) -> Model:
@@ -87,18 +106,47 @@ class View:
             settings |= as_link(self.model, pin.changed, f"{slot}.")
         return settings | carried(self.model)
 
-    @lazy
-    def analysis(self) -> Analysis:
-        return analyse(self.scenario)
+    @property
+    def _known(self) -> Known:
+        return self.known if self.known.scenario is self.scenario else _NOTHING_KNOWN
 
     @lazy
+    def _analysed(self) -> Analysis | InputError:
+        return self._known.analysis or _attempt(lambda: analyse(self.scenario))
+
+    @lazy
+    def _simulated(self) -> Trajectory | InputError:
+        return self._known.run or _attempt(lambda: simulate(self.scenario, tolerance=CHART_TOLERANCE))
+
+    @property
+    def has_run(self) -> bool:
+        return isinstance(self._simulated, Trajectory)
+
+    @property
+    def has_analysis(self) -> bool:
+        return isinstance(self._analysed, Analysis)
+
+    @property
+    def analysis(self) -> Analysis:
+        if isinstance(self._analysed, InputError):
+            raise AnalysisFailed(f"the equilibria could not be analysed: {self._analysed}")
+        return self._analysed
+
+    @property
     def run(self) -> Trajectory:
-        return simulate(self.scenario, tolerance=CHART_TOLERANCE)
+        if isinstance(self._simulated, InputError):
+            raise self._simulated
+        return self._simulated
 
     @lazy
     def long_run(self) -> LongRun | None:
         """None if it has not been followed to its end."""
-        fate = evident(self.analysis, self.run)
+        if not (self.has_run and self.has_analysis):
+            return None
+        try:
+            fate = evident(self.analysis, self.run)
+        except WorkLimitError:
+            fate = None
         if fate and fate.ending != "grows":
             return told(self.analysis, fate, self.units)
         return self.followed() if self.patience else None
@@ -109,9 +157,13 @@ class View:
                 return _followed(self.model, replace(self.scenario, t_end=self.model.t_end), self.units)
         except TimeLimitError:
             return told(self.analysis, Fate("undecided"), self.units) if self.patience >= FULL_PATIENCE else None
+        except WorkLimitError:
+            return told(self.analysis, Fate("undecided"), self.units)
 
     @lazy
     def verdict(self) -> Wording:
+        if self.has_run and isinstance(self._analysed, InputError):
+            return without_analysis(self._analysed)
         return describe(self.analysis, self.long_run, self.run, self.units, self._people_per_unit)
 
     @property
@@ -153,7 +205,9 @@ class View:
     @lazy
     def baseline(self) -> Trajectory | None:
         """The run without the timed changes, if there are any."""
-        return _background_run(self.model, self.scenario.without_changes) if self.scenario.changes else None
+        if not self.scenario.changes:
+            return None
+        return self._known.baseline or _background_run(self.model, self.scenario.without_changes)
 
     @lazy
     def settled(self) -> "View":

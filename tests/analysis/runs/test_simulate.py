@@ -6,7 +6,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.analysis.runs.simulate import CHART_TOLERANCE, TOLERANCE
+from hivdash.analysis.runs.simulate import TOLERANCE
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.deadline import time_limit
 from tests.cases import MODELS, REFERENCE, draws
 

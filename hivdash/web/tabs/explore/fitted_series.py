@@ -3,7 +3,7 @@
 import numpy as np
 
 from hivdash.analysis.runs.ensemble import Runs
-from hivdash.analysis.runs.simulate import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.labels import chart_text
 from hivdash.fitting.measures import Scales, has_prevalence, measured, measures
 from hivdash.models.in_time.unrolling import unrolled
@@ -56,10 +56,10 @@ def chart(view: View) -> list[Node]:
     return [charts.chart("data", "Your data", caption, *stack.figure(), remove, size=size, caption=caption)]
 
 
-def caution(view: View, has_run: bool) -> Node | None:
+def caution(view: View) -> Node | None:
     if not (data := view["data"]):
         return None
-    highest = float(view.run.prevalence.max()) if has_run and has_prevalence(view.model) else None
+    highest = float(view.run.prevalence.max()) if view.has_run and has_prevalence(view.model) else None
     if not (found := data.doubts.warnings(view.scenario, data.years, highest)):
         return None
     first, more = rich(f"Fitted values: {found[0]}"), f" And {len(found) - 1} more." * (len(found) > 1)

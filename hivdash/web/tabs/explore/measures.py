@@ -6,7 +6,7 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
-from hivdash.analysis.runs.simulate import Trajectory, highest, noise_of
+from hivdash.analysis.runs.trajectory import Trajectory, highest, noise_of
 from hivdash.figures.labels import chart_text
 from hivdash.models.declaration import Output
 from hivdash.numbers import readable

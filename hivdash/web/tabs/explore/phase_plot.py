@@ -6,7 +6,8 @@ import numpy as np
 
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.runs import phase_plane
-from hivdash.analysis.runs.simulate import CHART_TOLERANCE, Trajectory, column_of, simulate
+from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory, column_of
 from hivdash.caches import kept_with_first
 from hivdash.figures.axes import axis, round_up
 from hivdash.figures.labels import chart_text, literal
@@ -22,19 +23,19 @@ from hivdash.web.state.view import View
 
 Extent = tuple[float, float]
 _SYMBOLS = {"stable": "circle", "unstable": "circle-open", "marginal": "diamond-open"}
-_FIELD = [axis.ravel() for axis in np.meshgrid(np.linspace(0.07, 0.95, 8), np.linspace(0.07, 0.95, 7))]
+_FIELD = [each.ravel() for each in np.meshgrid(np.linspace(0.07, 0.95, 8), np.linspace(0.07, 0.95, 7))]
 _ARROWS_AT = np.array([0.2, 0.5, 0.8])
 
 
 def _path(view: View, run: Trajectory) -> phase_plane.Curve:
-    x, y = (run[view[axis]] * view.units.people for axis in "xy")
+    x, y = (run[view[each]] * view.units.people for each in "xy")
     if len(x) > 2 * MOST_POINTS:  # thinning would cut across the loops, so leave out the middle ones
         return broken([(x[part], y[part]) for part in np.s_[:MOST_POINTS, -MOST_POINTS:]])
     return x, y
 
 
 def _loop(view: View, cycle: PeriodicOrbit) -> phase_plane.Curve:
-    x, y = (column_of(view.model, cycle.states, view[axis]) * view.units.people for axis in "xy")
+    x, y = (column_of(view.model, cycle.states, view[each]) * view.units.people for each in "xy")
     return x, y
 
 
@@ -88,7 +89,7 @@ def _further_starts(view: View, pair: phase_plane.Pair, extent: Extent) -> list[
 
 
 def _extent(curves: list[phase_plane.Curve]) -> Extent:
-    x, y = (round_up(max(float(np.fmax.reduce(curve[axis], initial=0)) for curve in curves)) for axis in (0, 1))
+    x, y = (round_up(max(float(np.fmax.reduce(curve[each], initial=0)) for curve in curves)) for each in (0, 1))
     return x, y
 
 
@@ -108,7 +109,7 @@ def _tools(model: Model, has_fan: bool, has_starts: bool) -> list[Node]:
 def phase_chart(view: View) -> Node:
     model, pair = view.model, (view["x"], view["y"])
     main, pins = _path(view, view.run), {slot: _path(view, run) for slot, run in view.pinned_runs.items()}
-    equilibria = view.analysis.equilibria
+    equilibria = view.analysis.equilibria if view.has_analysis else ()
     # A state that only counts has no level at an equilibrium, which then has no place on its axis.
     vectors = np.array([[each.state.get(name, np.nan) for name in model.state_names] for each in equilibria])
     vectors = vectors.reshape(-1, len(model.states)) * view.units.people
@@ -135,7 +136,7 @@ def phase_chart(view: View) -> Node:
         if (
             alike := np.isfinite(sum(rest)) & [(each.kind, each.verdict) == (kind, verdict) for each in equilibria]
         ).any():
-            x, y = (axis[alike].tolist() for axis in rest)
+            x, y = (each[alike].tolist() for each in rest)
             data.append(markers(x, y, f"{kind.capitalize()}, {verdict}", KIND_COLOURS[kind], _SYMBOLS[verdict], 13))
 
     across, up = map(view.state, pair)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivdash.analysis.runs.simulate import CHART_TOLERANCE
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.analysis.whatif.comparison import summarise, sweep
 from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import SERIES

@@ -1,0 +1,181 @@
+"""A finished run, and all that can be read from it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg.lapack import dgesv
+
+from hivdash.analysis.equilibria.reproduction import effective_r
+from hivdash.display import Displayed, plot
+from hivdash.immutable import HoldsArrays
+from hivdash.models.compiled import Compiled
+from hivdash.models.declaration import Model
+from hivdash.models.formulas.codegen import Function
+from hivdash.models.in_time.unrolling import unrolled
+from hivdash.models.scenario import Scenario
+from hivdash.solvers.stretches import INSIDE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Enough for 1e-5 of each curve's peak on every reference run, at half the cost.
+CHART_TOLERANCE = 1e-7
+BESIDE = 10 * INSIDE  # a jump has a sample on each side, this far off as a share of its time
+EXPLODES = "grows without bound."
+_FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
+
+
+def _sum_of(states: np.ndarray, columns: list[int]) -> np.ndarray:
+    return sum((states[..., i] for i in columns[1:]), states[..., columns[0]]) if columns else 0 * states[..., 0]
+
+
+def _areas(t: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Under a spline, between each two times."""
+    if len(t) < 2:
+        return y[:0]
+    (cubic, square, slope, level), width = CubicSpline(t, y).c, np.diff(t).reshape(-1, *[1] * (y.ndim - 1))
+    return (((cubic * width / 4 + square / 3) * width + slope / 2) * width + level) * width
+
+
+def prevalence_of(model: Model, states: np.ndarray) -> np.ndarray:
+    """The share of all people who are infected, AIDS included. States run along the last axis."""
+    return _sum_of(states, model.cases) / np.maximum(_sum_of(states, model.people), 1e-300)
+
+
+def column_of(model: Model, states: np.ndarray, name: str) -> np.ndarray:
+    """One state by name, or the population N."""
+    if name in model.state_names:
+        return states[..., model.state_names.index(name)]
+    if name != "N":
+        raise KeyError(f"{model.name} has no state {name!r}; it has {', '.join(model.state_names)} and N")
+    return _sum_of(states, [model.state_names.index(part) for part in model.population])
+
+
+def highest(t: np.ndarray, curve: np.ndarray, noise: float = CHART_TOLERANCE) -> tuple[float, float]:
+    """The time and value of a curve's maximum, placed between samples by a quartic."""
+    i = int(curve.argmax())
+    if curve[-1] >= curve[i] * (1 - noise) > curve[0]:  # levels off: rounding must not invent a peak
+        return float(t[-1]), float(curve[-1])
+    if not 1 < i < len(t) - 2:
+        return float(t[i]), float(curve[i])
+    width = t[i + 1] - t[i - 1]
+    powers = ((t[i - 2 : i + 3] - t[i - 1]) / width)[:, None] ** np.arange(5)
+    between = _FINE_POWERS @ dgesv(powers, curve[i - 2 : i + 3])[2]
+    top = int(between.argmax())
+    return float(t[i - 1] + width * _FINE_POWERS[top, 1]), float(between[top])
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory(HoldsArrays, Displayed):
+    """A run. `run["Y_H"]` is one state, `run["N"]` the population, and an output goes by its name too."""
+
+    scenario: Scenario
+    t: np.ndarray
+    states: np.ndarray  # one row for each time
+    new_infections: np.ndarray  # per unit of time
+    stopped_at: float | None = None
+    message: str = ""
+    past: np.ndarray | None = field(default=None, repr=False)  # the states one delay ago, delay by delay
+    _noise: ClassVar[float] = CHART_TOLERANCE  # smaller relative differences may be the solver's
+
+    def __post_init__(self) -> None:
+        for array in (self.t, self.states, self.new_infections):
+            array.flags.writeable = False
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        model = self.scenario.model
+        is_output = any(output.name == name for output in model.outputs)
+        if is_output or (name != "N" and name in model.definitions and not model.equations.delays):
+            return self._along(lambda compiled: compiled.quantity_along(name))
+        return column_of(model, self.states, name)
+
+    def _along(self, function: Callable[[Compiled], Function]) -> np.ndarray:
+        solved = unrolled(self.scenario)
+        past = past_at_rest(solved, self.states) if self.past is None else self.past
+        return function(solved.model.compiled)(self.states.T, past, solved.values, self.t)
+
+    @property
+    def status(self) -> Literal["complete", "stopped"]:
+        return "complete" if self.stopped_at is None else "stopped"
+
+    @property
+    def infected(self) -> np.ndarray:
+        """Everyone who is infected."""
+        return _sum_of(self.states, self.scenario.model.cases)
+
+    @property
+    def prevalence(self) -> np.ndarray:
+        return prevalence_of(self.scenario.model, self.states)
+
+    @property
+    def deaths(self) -> np.ndarray:
+        """Deaths from any cause among the infected, per unit of time."""
+        return self._along(lambda compiled: compiled.deaths_along)
+
+    @property
+    def disease_deaths(self) -> np.ndarray:
+        """Those of the `deaths` that would not happen at the susceptible's rate: for HIV, deaths from AIDS."""
+        return np.maximum(np.nan_to_num(self._along(lambda compiled: compiled.disease_deaths_along)), 0.0)
+
+    @property
+    def effective_r(self) -> np.ndarray:
+        """How many each case would infect if everything stayed as it is at that time; NaN if undefined."""
+        solved = unrolled(self.scenario)
+        return effective_r(solved.model, solved.values, self.t, self.states)
+
+    @property
+    def explodes(self) -> bool:
+        """Whether the run stopped because a state grew without bound, and not because one turned negative."""
+        return self.message.endswith(EXPLODES)
+
+    @property
+    def peak(self) -> tuple[float, float]:
+        """When the most are infected, and how many. With no infected states, the first state's peak."""
+        model = self.scenario.model
+        return highest(self.t, self.infected if model.infected else self.states[:, model.focus], self._noise)
+
+    def total(self, rate: np.ndarray) -> float:
+        """The integral over the run of a rate such as `new_infections`."""
+        return float(self.cumulative(rate)[-1]) if len(self.t) else 0.0
+
+    def cumulative(self, rate: np.ndarray) -> np.ndarray:
+        """The integral of a rate, or of a column for each of several, up to each time."""
+        # A spline would ring at a jump, which the samples mark by a pair that all but coincide.
+        jumps = np.flatnonzero(np.diff(self.t) < 3 * BESIDE * self.t[1:]) + 1
+        pieces = zip(np.split(self.t, jumps), np.split(rate, jumps), strict=True)
+        return np.concatenate([part for t, y in pieces for part in (0 * y[:1], _areas(t, y))]).cumsum(0)
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd  # slow to load, and the page never needs it
+
+        return pd.DataFrame({"t": self.t} | {name: self[name] for name in self.scenario.model.state_names})
+
+    def plot(self, scale: str = "linear") -> Any:
+        """The states over time, as a Plotly figure. `scale` may be "log"."""
+        return plot(self, scale)
+
+    def _facts(self) -> Mapping[str, Any]:
+        states = {name: self[name] for name in self.scenario.model.state_names}
+        peak = dict(zip(("time", "value"), self.peak, strict=True))
+        return {"scenario": self.scenario, "message": self.message, "peak": peak, "t": self.t, "states": states}
+
+    def _in_brief(self) -> str:
+        return f"a run of {self.scenario._in_brief()}"
+
+
+class RoughTrajectory(Trajectory):
+    """One of many that were solved together, for a chart."""
+
+    _noise = 3e-5
+
+
+def noise_of(run: Trajectory) -> float:
+    return run._noise
+
+
+def past_at_rest(scenario: Scenario, states: np.ndarray) -> np.ndarray:
+    count = len(scenario.model.equations.delays)
+    return np.tile(states.T, (count, 1)) if count else states.T[:0]
