@@ -1,26 +1,36 @@
-"""Follows one start until it is shown where it goes. The scenario's own horizon plays no part."""
+"""Follows one start until it is shown where it goes. The scenario's own horizon plays no part.
 
-import math
+The start is run again and again, each time for longer, until `evidence` or the `waves` show its attractor.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.cycles.waves import course_of
-from hivdash.analysis.equilibria.linearised import invasion_rates, roots_at
+from hivdash.analysis.equilibria.linearised import roots_at
 from hivdash.analysis.equilibria.search import Search
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
+from hivdash.analysis.long_run.evidence import GROWTH_THAT_COUNTS, is_captured, keeps_swinging, trend_of
 from hivdash.analysis.runs.simulate import simulate
-from hivdash.analysis.runs.trajectory import Trajectory, noise_of
+from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.caches import lazy
 from hivdash.deadline import with_effort
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.in_time.forcing import has_settled, is_final_from
 
 Ending = Literal["rests", "cycles", "ends", "grows", "shrinks", "breaks down", "irregular", "undecided"]
-_TOLERANCE, _STAGES, _STRETCH = 1e-9, 14, 4
-_NEAR = 0.02
-_ENOUGH_WAVES = 250  # in a quarter of a run, to call the motion irregular
+_TOLERANCE = 1e-9
+_LENGTHENING = 4  # of each run over the one before
+_MOST_RUNS, _RUNS_WITHOUT_HOPE = 14, 3
+_FIRST_WAVES = 8  # periods or delays in the first run
+_LONGEST_FIRST_RUN = 1e3  # times the model's horizon
+# Lasting waves in a quarter of a run: that make it sensitive to errors, count as irregular, and end the search.
+_WAVES_THAT_WANDER, _IRREGULAR_WAVES, _ENOUGH_WAVES = 10, 20, 250
+_SAME_TIME = 0.01  # by which two runs may differ in when they break down
 
 
 @dataclass(frozen=True)
@@ -33,156 +43,133 @@ class Fate:
     cycles: tuple[PeriodicOrbit, ...] = ()
 
 
-def attractors(analysis: Analysis) -> list[tuple[Equilibrium, complex]]:
-    """The equilibria that are stable against every state that this start can reach, each with its slowest root."""
+class Candidate(NamedTuple):
+    equilibrium: Equilibrium
+    slowest_root: complex
+
+
+def _candidates(analysis: Analysis) -> list[Candidate]:
+    """The equilibria that are stable against every state that this start can reach."""
     scenario, model = analysis.scenario.final, analysis.scenario.model
     reached = np.array(analysis.scenario.reached)[model.live]
     if reached.all():
-        return [(each, each.eigenvalues[0]) for each in analysis.stable]
+        return [Candidate(each, each.eigenvalues[0]) for each in analysis.stable]
     basis = Search(scenario, [scenario.values]).directions(reached)
-    within = [each for each in analysis.equilibria if not each.vector[~reached].any()]
-    leads = [roots_at(model, scenario.values, full_state(model, each), basis, 1)[0] for each in within]
-    return [(each, lead) for each, lead in zip(within, leads, strict=True) if lead.real < 0]
+    within_reach = [
+        Candidate(each, roots_at(model, scenario.values, full_state(model, each), basis, 1)[0])
+        for each in analysis.equilibria
+        if not each.vector[~reached].any()
+    ]
+    return [each for each in within_reach if each.slowest_root.real < 0]
 
 
-def _is_captured(analysis: Analysis, run: Trajectory, equilibrium: Equilibrium, lead: complex) -> bool:
-    """Whether the run is so close that the linearised equations hold, and is closing in as they say."""
-    model, target = run.scenario.model, equilibrium.vector
-    ends = zip(run.states[-1, model.live].tolist(), target.tolist(), strict=True)
-    if any(abs(x - level) > _NEAR * level > 0 for x, level in ends):
-        return False
-    states, end = run.states[:, model.live], run.t[-1]
-    # A state that is absent there is measured against the least that it is at any other equilibrium.
-    others = np.array([*(each.vector for each in analysis.equilibria), states.max(0)])
-    scale = np.where(target > 0, target, np.where(others > 0, others, np.inf).min(0))
-    distance = (np.abs(states - target) / scale).max(1)
-    if end < 4 * max(run.scenario.delay, math.tau / abs(lead.imag) if lead.imag else 0):
-        return False
-    half, quarter = run.t.searchsorted([0.5 * end, 0.75 * end])
-    before, last = distance[half : quarter + 1].max(), distance[quarter:].max()
-    gaps = [(np.abs(each.vector - target) / scale).max() for each in analysis.equilibria if each is not equilibrium]
-    if last > _NEAR * min([1, *gaps]):
-        return False
-    return last < max(1e-6, noise_of(run)) or last <= before * math.exp(0.7 * max(lead.real * end / 4, -5))
+class _Pursuit:
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.scenario = analysis, analysis.scenario
 
+    @lazy
+    def candidates(self) -> list[Candidate]:
+        return _candidates(self.analysis)
 
-def _drift(run: Trajectory) -> Fate | None:
-    """What becomes of a run that has no equilibrium to reach."""
-    scenario, model = run.scenario, run.scenario.model
-    late = run.states[run.t >= run.t[-1] / 2]
-    live, people = late[:, model.live], late[:, model.people].sum(1)
-    first = sum(scenario.start[i] for i in model.people) or run.states[1, model.people].sum()
-    if (np.ptp(live, axis=0) <= 1e-7 * run.states[:, model.live].max(0)).all() and people[-1] > 1e-6 * first:
-        absent = [i for i in model.live if late[-1, i] <= 1e-7 * run.states[:, i].max() and scenario.reached[i]]
-        state = [0.0 if i in absent else x for i, x in enumerate(late[-1].tolist())]
-        spreading = [i for i in model.equations.spreading if i in absent]
-        falling = [i for i in absent if i not in spreading and late[-1, i] > late[0, i]]
-        if falling or (spreading and invasion_rates(model, scenario.final.values, state, [spreading])[0] > 0):
-            return None  # a trough, from which it will return
-        return Fate("ends" if model.infected and not any(state[i] for i in model.equations.spreading) else "rests", run)
-    with np.errstate(all="ignore"):
-        shares = live / people[:, None]
-    if (np.ptp(shares, axis=0) <= 1e-3).all():
-        if people[-1] > 1e4 * first and people[-1] > 1.5 * people[0] and (np.diff(people) > 0).all():
-            return Fate("grows", run)
-        if people[-1] < 1e-6 * first and (np.diff(people) <= 0).all():
-            return Fate("shrinks", run)
-    return None
+    @lazy
+    def rates_settle(self) -> bool:
+        return has_settled(self.scenario.model, self.scenario.final.values)
 
+    @property
+    def first_horizon(self) -> float:
+        """The model's own, but long enough to show a few waves."""
+        scenario, usual = self.scenario, self.scenario.model.t_end
+        longest_period = max((each.period or 0 for each in self.analysis.equilibria), default=0)
+        for_waves = min(_FIRST_WAVES * longest_period, _LONGEST_FIRST_RUN * usual)
+        return max(usual, for_waves, _FIRST_WAVES * scenario.delay, 2 * scenario.last_change)
 
-def evident(
-    analysis: Analysis, run: Trajectory, candidates: list[tuple[Equilibrium, complex]] | None = None
-) -> Fate | None:
-    """The fate, if this run alone shows it."""
-    scenario = analysis.scenario
-    if run.status == "stopped":
-        is_late = not run.explodes and run.t[-1] > _STRETCH * _first_horizon(analysis)
-        return None if is_late else Fate("grows" if run.explodes else "breaks down", run)
-    if is_final_from(scenario, run.t[-1] / 2):
-        for equilibrium, lead in attractors(analysis) if candidates is None else candidates:
-            if _is_captured(analysis, run, equilibrium, lead):
-                return Fate("rests", run, equilibrium)
-    return None
+    @property
+    def has_fate_to_find(self) -> bool:
+        """Without one, the start is followed only as far as a breakdown is likely."""
+        is_unseeded = bool(self.scenario.model.infected) and not self.scenario.is_seeded
+        return self.rates_settle and self.analysis.outcome != "marginal" and not is_unseeded
 
+    def evident(self, run: Trajectory) -> Fate | None:
+        if run.status == "stopped":
+            if run.explodes:
+                return Fate("grows", run)
+            is_late = run.t[-1] > _LENGTHENING * self.first_horizon  # so the solver's errors may have caused it
+            return None if is_late else Fate("breaks down", run)
+        if is_final_from(self.scenario, run.t[-1] / 2):
+            for equilibrium, slowest_root in self.candidates:
+                if is_captured(self.analysis, run, equilibrium, slowest_root):
+                    return Fate("rests", run, equilibrium)
+        return None
 
-def _first_horizon(analysis: Analysis) -> float:
-    """The model's own, but long enough to show a few waves."""
-    periods = [each.period or 0 for each in analysis.equilibria]
-    return max(
-        analysis.scenario.model.t_end,
-        8 * analysis.scenario.delay,
-        2 * analysis.scenario.last_change,
-        min(8 * max(periods, default=0), 1e3 * analysis.scenario.model.t_end),
-    )
-
-
-def _shown_by(analysis: Analysis, run: Trajectory, candidates: list[tuple[Equilibrium, complex]]) -> Fate | None:
-    """What takes more than a glance: waves that lead somewhere, and runs with no equilibrium to reach."""
-    if course := course_of(analysis, run):
+    def _from_waves(self, run: Trajectory) -> Fate | None:
+        if not (course := course_of(self.analysis, run)):
+            return None
         if course.to == "cycle":
             return Fate("cycles", run, course.centre, course.cycles)
         if course.to == "breakdown":
             return Fate("breaks down", run)
-        if any(course.centre is each for each, _ in candidates):
-            return Fate("rests", run, course.centre)
-    if fate := _drift(run):
-        largest = max((each.vector.sum() for each, _ in candidates), default=0.0)
+        is_stable = any(course.centre is each.equilibrium for each in self.candidates)
+        return Fate("rests", run, course.centre) if is_stable else None
+
+    def _from_trend(self, run: Trajectory) -> Fate | None:
+        if not (trend := trend_of(run)):
+            return None
         # At rest beside an unstable equilibrium, a run may only be slow to leave.
-        lingers = fate.ending in ("rests", "ends") and not analysis.has_continuum
-        return None if lingers or (fate.ending == "grows" and run.states[-1].sum() < 1e4 * largest) else fate
-    return None
+        may_be_lingering = trend in ("rests", "ends") and not self.analysis.has_continuum
+        largest = max((each.equilibrium.vector.sum() for each in self.candidates), default=0.0)
+        may_yet_level_off = trend == "grows" and run.states[-1].sum() < GROWTH_THAT_COUNTS * largest
+        return None if may_be_lingering or may_yet_level_off else Fate(trend, run)
+
+    def _is_repeatable(self, fate: Fate, run: Trajectory) -> bool:
+        """Irregular waves magnify the solver's errors, so what follows them counts only if a finer run agrees."""
+        end = run.t[-1]
+        finer = simulate(replace(run.scenario, t_end=(1 + _SAME_TIME) * end), tolerance=_TOLERANCE / 10)
+        if finer.stopped_at or run.stopped_at:
+            return bool(run.stopped_at and finer.stopped_at and finer.stopped_at > (1 - _SAME_TIME) * end)
+        other = self.evident(finer) or self._from_waves(finer) or self._from_trend(finer)
+        return other is not None and (other.ending, other.equilibrium) == (fate.ending, fate.equilibrium)
+
+    def _longer_runs(self) -> Iterator[Trajectory]:
+        for count in range(_MOST_RUNS if self.has_fate_to_find else _RUNS_WITHOUT_HOPE):
+            horizon = self.first_horizon * _LENGTHENING**count
+            yield simulate(replace(self.scenario, t_end=horizon), tolerance=_TOLERANCE)
+
+    def fate(self) -> Fate:
+        run = None
+        foreseen = None  # a breakdown that the waves are heading for; the runs go on, to find when
+        needs_finer_run = False
+        try:
+            for run in self._longer_runs():
+                fate = self.evident(run)
+                if not fate and run.stopped_at:
+                    fate, needs_finer_run = Fate("breaks down", run), True
+                elif not fate and self.rates_settle and is_final_from(self.scenario, run.t[-1] / 2):
+                    fate = self._from_waves(run) or self._from_trend(run)
+
+                if fate and fate.ending == "breaks down" and not run.stopped_at:
+                    foreseen = fate
+                elif fate:
+                    if needs_finer_run and not self._is_repeatable(fate, run):
+                        return foreseen or Fate("irregular", run)
+                    return fate
+                elif not foreseen:
+                    if keeps_swinging(run, _ENOUGH_WAVES):
+                        break
+                    needs_finer_run |= keeps_swinging(run, _WAVES_THAT_WANDER)
+        except TimeLimitError:
+            raise
+        except WorkLimitError:
+            pass  # the last run that could be made has to do
+        is_irregular = run is not None and keeps_swinging(run, _IRREGULAR_WAVES)
+        return foreseen or Fate("irregular" if is_irregular else "undecided", run)
 
 
-def _is_repeatable(analysis: Analysis, fate: Fate, candidates: list[tuple[Equilibrium, complex]]) -> bool:
-    """Irregular waves magnify the solver's errors, so what follows them counts only if a finer run agrees."""
-    assert fate.run
-    end = fate.run.t[-1]
-    finer = simulate(replace(fate.run.scenario, t_end=1.01 * end), tolerance=_TOLERANCE / 10)
-    if finer.stopped_at or fate.run.stopped_at:
-        return bool(finer.stopped_at and fate.run.stopped_at and finer.stopped_at > 0.99 * end)
-    other = evident(analysis, finer, candidates) or _shown_by(analysis, finer, candidates)
-    return bool(other and (other.ending, other.equilibrium) == (fate.ending, fate.equilibrium))
+def evident(analysis: Analysis, run: Trajectory) -> Fate | None:
+    """The fate, if this run alone shows it."""
+    return _Pursuit(analysis).evident(run)
 
 
 def follow(analysis: Analysis, effort: float = 3.0) -> Fate:
     """`effort` is a factor on the solvers' limits of work."""
-    scenario, model = analysis.scenario, analysis.scenario.model
-    settles, candidates = has_settled(model, scenario.final.values), attractors(analysis)
-    # Without a fate to find, it is followed only as far as a breakdown is likely.
-    hopeless = not settles or analysis.outcome == "marginal" or not (scenario.is_seeded or not model.infected)
-    horizon, run, foreseen, has_wandered = _first_horizon(analysis), None, None, False
     with with_effort(effort):
-        try:
-            for _ in range(3 if hopeless else _STAGES):
-                run = simulate(replace(scenario, t_end=horizon), tolerance=_TOLERANCE)
-                fate, is_doubtful = evident(analysis, run, candidates), has_wandered
-                if not fate and run.stopped_at:
-                    fate, is_doubtful = Fate("breaks down", run), True
-                elif not fate and settles and is_final_from(scenario, horizon / 2):
-                    fate = _shown_by(analysis, run, candidates)
-                if fate and fate.ending == "breaks down" and not run.stopped_at:
-                    foreseen = fate  # it goes on, to find when
-                elif fate:
-                    is_sure = not is_doubtful or _is_repeatable(analysis, fate, candidates)
-                    return fate if is_sure else foreseen or Fate("irregular", run)
-                elif not foreseen and _keeps_swinging(run, _ENOUGH_WAVES):
-                    break
-                has_wandered |= not foreseen and _keeps_swinging(run, 10)
-                horizon *= _STRETCH
-        except TimeLimitError:
-            raise
-        except WorkLimitError:
-            pass
-    return foreseen or Fate("irregular" if run and _keeps_swinging(run, 20) else "undecided", run)
-
-
-def _keeps_swinging(run: Trajectory, waves: int) -> bool:
-    """Whether the last quarter of a run holds so many waves, which neither grow nor fade."""
-    curve = run.states[:, run.scenario.model.focus]
-    earlier, later = (curve[(run.t >= a * run.t[-1]) & (run.t <= b * run.t[-1])] for a, b in ((0.5, 0.75), (0.75, 1)))
-    turns = np.count_nonzero(np.diff(later > later.mean()))
-    return bool(
-        turns > 2 * waves
-        and np.ptp(later) > 1e-3 * later.max()
-        and abs(np.ptp(later) / (np.ptp(earlier) + 1e-300) - 1) < 0.1
-    )
+        return _Pursuit(analysis).fate()
