@@ -281,15 +281,14 @@ class Equations:
     @kept_with_first
     def reached(self, nonzero: tuple[bool, ...]) -> tuple[bool, ...]:
         """Which states can ever differ from 0, given which of the starts and then the values do."""
-        given, order = (
-            dict(zip([*self.states, *self.parameters], (-each for each in nonzero), strict=True)),
-            parts(self.rhs),
-        )
+        order, names = parts(self.rhs), [*self.states, *self.parameters]
+        zeros = {x for x, is_nonzero in zip(names, nonzero, strict=True) if not is_nonzero}
         while True:
-            rates = signs.where_nonzero(order, given)
-            if not (fed := [x for x, rate in zip(self.states, self.rhs, strict=True) if rates[rate] and not given[x]]):
-                return tuple(bool(given[x]) for x in self.states)
-            given |= dict.fromkeys(fed, -1)
+            vanishing = signs.vanishing_parts(order, zeros)
+            fed = {state for state, rate in zip(self.states, self.rhs, strict=True) if rate not in vanishing}
+            if zeros.isdisjoint(fed):
+                return tuple(state not in zeros for state in self.states)
+            zeros -= fed
 
     @lazy
     def gains_and_losses(self) -> tuple[list[Expr], list[Expr]]:

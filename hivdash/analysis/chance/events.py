@@ -65,7 +65,7 @@ def _flows(model: Model, is_delayed: bool) -> tuple[list[Flow], int, Function]:
     for flow in (flow for flow in jumps if is_delayed and flow.source in people):
         order = parts([rate := equations.delayed_rate([flow])])
         source = equations.states[model.state_names.index(flow.source or "")]
-        if not set(equations.past).isdisjoint(order) and signs.where_nonzero(order, {source: 0})[rate]:
+        if not set(equations.past).isdisjoint(order) and not signs.vanishes(rate, [source]):
             raise InputError(
                 f"there are no chance runs, because {_named(model, flow)} removes people according to how many "
                 "there were a delay ago, and they may have gone since. With a delay of 0 there are"

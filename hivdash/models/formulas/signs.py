@@ -1,6 +1,6 @@
 """What the form of a rate shows without any numbers: its gains and losses, and when it vanishes."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from hivdash.models.formulas.expression import (
     ONE,
@@ -94,6 +94,15 @@ def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr
         else:
             found[x] = 0 if x is ZERO else -1
     return found
+
+
+def vanishing_parts(order: Sequence[Expr], zeros: Iterable[Expr]) -> set[Expr]:
+    """Those of some `parts` that are 0 whenever the `zeros` are."""
+    return {x for x, cases in where_nonzero(order, dict.fromkeys(zeros, 0)).items() if not cases}
+
+
+def vanishes(formula: Expr, zeros: Iterable[Expr]) -> bool:
+    return formula in vanishing_parts(parts([formula]), zeros)
 
 
 def per_unit(rates: Sequence[Expr], shares: Mapping[Expr, Expr]) -> list[Expr] | None:
