@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hivdash.tables.cells import Cell, folded, is_value, tidy
 from hivdash.tables.files import Rows
-from hivdash.tables.layout import Table, cell_at
+from hivdash.tables.table import Table, cell_at
 
 # From the surest name for a column of places to the least sure.
 _PLACE_NAMES = (

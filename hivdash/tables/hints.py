@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from hivdash.tables.cells import folded, tidy
 from hivdash.tables.grouping import Part
-from hivdash.tables.layout import cell_at
+from hivdash.tables.table import cell_at
 
 _SUBJECTS = {
     "coverage": r"coverage|(on|receiving) (art\b|antiretro|treatment)",

@@ -16,7 +16,8 @@ from hivdash.tables.choices import ChoiceNeeded, Choices
 from hivdash.tables.crossed import uncrossed
 from hivdash.tables.files import MAX_BYTES, Grid, Rows, Upload
 from hivdash.tables.grouping import Part
-from hivdash.tables.layout import NoTable, Pointed, Table, cell_at, find_tables
+from hivdash.tables.layout import Pointed, find_tables
+from hivdash.tables.table import NoTable, Table, cell_at
 from hivdash.tables.values import NOT_A_TIME, Series, Skipped, hint_for, series_in
 
 if TYPE_CHECKING:

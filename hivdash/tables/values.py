@@ -12,7 +12,7 @@ from hivdash.tables import cells, hints
 from hivdash.tables.cells import Cell, Decimal, tidy
 from hivdash.tables.choices import ChoiceNeeded, Choices
 from hivdash.tables.grouping import Part
-from hivdash.tables.layout import cell_at
+from hivdash.tables.table import cell_at
 from hivdash.tables.times import timeline
 
 NOT_A_TIME = "no year, or no single one"

@@ -2,7 +2,7 @@
 
 from hivdash.tables.cells import tidy
 from hivdash.tables.files import Grid
-from hivdash.tables.layout import cell_at
+from hivdash.tables.table import cell_at
 from hivdash.web.components.markup import Node, box, button, el, note, row
 from hivdash.web.state.view import View
 
