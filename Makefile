@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 APT := $(if $(filter 0,$(shell id -u)),,sudo) apt-get
 
-.PHONY: run test lint bench system-packages
+.PHONY: run test test-slow lint bench system-packages
 
 run: .venv/run.installed
 	$(BIN)/python app.py $(ARGS)
 
-test: .venv/test.installed system-packages
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+test: .venv/test.installed
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/test.installed system-packages
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/test.installed .ci/node_modules
 	$(BIN)/ruff check .
@@ -41,7 +45,7 @@ bench: .venv/bench.installed system-packages
 	$(BIN)/python -m pip install --quiet -r $<
 	touch $@
 
-# The tests drive three browsers, put nginx in front of two instances, and run files in XPPAUT.
+# The slow tests drive three browsers, put nginx in front of two instances, and run files in XPPAUT.
 system-packages: .venv/test.installed
 	@missing=""; \
 	[ -n "$$CHROMIUM" ] || command -v chromium >/dev/null || missing="chromium"; \

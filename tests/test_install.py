@@ -31,6 +31,7 @@ def check_page(url):
 
 
 @pytest.mark.parametrize("way", ["folder", "wheel", "git"])
+@pytest.mark.slow
 def test_the_command_serves_the_styled_page_without_gunicorn(tmp_path, way):
     source, venv, elsewhere = tmp_path / "source", tmp_path / "venv", tmp_path / "elsewhere"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__"))
@@ -61,6 +62,7 @@ def test_the_command_serves_the_styled_page_without_gunicorn(tmp_path, way):
 @pytest.mark.parametrize(
     "command", ["app.py --port {port}", "-m gunicorn app:server --no-control-socket --bind 127.0.0.1:{port}"]
 )
+@pytest.mark.slow
 def test_app_py(command):
     port = free_port()
     with serving([sys.executable, *command.format(port=port).split()], f"http://127.0.0.1:{port}/"):
@@ -80,6 +82,7 @@ def test_the_package_declares_what_it_imports_and_accepts_the_pins():
     assert all(pins[name] in allowed and "==" not in str(allowed) for name, allowed in declared.items())
 
 
+@pytest.mark.slow
 def test_the_lower_bounds_work(tmp_path):
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     lowest = [each.split(",")[0].replace(">=", "==") for each in declared]
@@ -102,10 +105,11 @@ def test_the_lower_bounds_work(tmp_path):
         "xlwt",
     )
     tests = ["tests/test_released.py", "tests/test_display.py", "tests/tables", "tests/control"]
-    tests += ["tests/formats/test_language.py", "tests/web/routes/test_api.py"]
+    tests += ["tests/formats/test_language.py", "tests/web/routes/test_api.py", "tests/test_threads.py"]
     run(python, "-m", "pytest", "--quiet", "-p", "no:cacheprovider", *tests, cwd=ROOT)
 
 
+@pytest.mark.slow
 def test_the_dockerfiles_commands_in_a_clean_environment(tmp_path):
     """Without a Docker engine: a new virtual environment, and only the files that the image would hold."""
     image, venv, port = tmp_path / "image", tmp_path / "venv", free_port()

@@ -28,7 +28,7 @@ def corrected(system: System, guess: np.ndarray, normal: np.ndarray) -> tuple[np
         step, tangent = np.linalg.solve(np.vstack([jacobian, normal]), right).T
         if not (size := np.abs(step).max()) < 2:
             raise Diverged
-        is_at_rounding = size < 1e-5 and np.abs(residual).max() < 1e-14
+        is_at_rounding = size < 1e-5 and np.abs(residual).max(initial=0) < 1e-14
         return (current[0] + step, tangent), size < 1e-8 or is_at_rounding
 
     found = newton(improved, (guess, normal), 8)

@@ -51,6 +51,7 @@ def test_a_dimensionless_model_gets_a_time_scale(lifetime):
     assert (result.scenario["A"], result.years_per_unit) == pytest.approx((25, 40), rel=0.05)
 
 
+@pytest.mark.slow
 def test_twins_idlers_and_bounds_are_reported():
     series = hivdash.read_series(example_csv().encode())
     twins = hivdash.fit(TRUTH, series, "percent", ["beta", "lambda", "mu"]).estimates
@@ -66,6 +67,7 @@ def test_twins_idlers_and_bounds_are_reported():
     )
 
 
+@pytest.mark.slow
 def test_the_model_that_made_the_data_ranks_first():
     fits = hivdash.compare_models(noisy(100 * hivdash.simulate(TRUTH, 35).prevalence, 0.001), "percent")
     assert {each.scenario.model.name for each in fits} == set(hivdash.MODELS)
@@ -104,6 +106,7 @@ def test_a_fitted_population_is_warned_of_and_cannot_be_all_infected():
     assert not any("population was fitted" in x for x in told.warnings) and "than any country" in told.warnings[0]
 
 
+@pytest.mark.slow
 def test_intervals_and_bands_cover_the_truth():
     """Over 25 seeded data sets, a true 95% falls below 80% about once in a thousand. The benchmark has more."""
     covered = np.array([coverage(seed, 0.0) for seed in range(25)])
@@ -164,6 +167,7 @@ def test_bounds_weigh_the_series():
     "measure",
     ["disease_deaths", "all_deaths", "cumulative", "deaths_per_100k", "infections_per_100k", "people_per_100k", "M"],
 )
+@pytest.mark.slow
 def test_each_measure_means_what_it_says(measure):
     run = hivdash.simulate(TRUTH, 34 * 20 + 1)
     people, new = run["N"], 0.6 * run["X"] * run["Y_H"] / run["N"]

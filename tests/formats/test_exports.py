@@ -44,6 +44,7 @@ def compare(case, table, tolerance):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_the_script_runs_in_plain_python(name, tmp_path):
     text = hivdash.export_model(CASES[name], "python")
     assert "import hivdash" not in text
@@ -51,6 +52,7 @@ def test_the_script_runs_in_plain_python(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_the_ode_file_runs_in_xppaut(name, tmp_path):
     table = in_xppaut(hivdash.export_model(CASES[name], "xppaut"), tmp_path)
     # XPPAUT's fixed steps for delays are only of first order.

@@ -52,6 +52,7 @@ def test_odins_delay(default, early):
     assert run["y"] == pytest.approx([3 * early, 3 * early + 8])
 
 
+@pytest.mark.slow
 def test_xppaut(tmp_path):
     model, table = (
         hivdash.read_model(FILES / "hiv.ode", infected=["I1", "i2"]),

@@ -274,6 +274,7 @@ def test_random_models_have_the_right_rates_slopes_and_flows_and_round_trip(seed
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_mangled_texts_are_parsed_or_refused_and_nothing_else(seed):
     chance, outcomes = random.Random(seed), set()
     pieces = [

@@ -172,6 +172,7 @@ def test_a_first_year_reaches_every_axis_change_and_download():
     assert live("treatment", "", ("year", ""))["settings"] == {"year": "none"}
 
 
+@pytest.mark.slow
 def test_exports_have_the_changes(tmp_path):
     case = hivdash.scenario("media", PAUSE, t_end=60)
     ours, names = hivdash.simulate(case, 501), case.model.state_names

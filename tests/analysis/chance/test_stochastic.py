@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import hivdash
-from hivdash.analysis.chance.stochastic import share_interval
+from hivdash.analysis.chance.stochastic import Ensemble, share_interval
 from hivdash.web.components import jobs
 from hivdash.web.routes import channels
 
@@ -61,7 +61,7 @@ def test_final_sizes_of_a_small_sir_epidemic():
         infection = 2 * s / 30 / (2 * s / 30 + 1)
         return (infection * sizes(s - 1, i + 1) if s else 0) + (1 - infection) * sizes(s, i - 1)
 
-    ensemble = hivdash.analysis.chance.Ensemble(case(SIR), 8000, 1, 2, None)
+    ensemble = Ensemble(case(SIR), 8000, 1, 2, None)
     seen = np.bincount(ensemble.leg(0, ensemble.start)[1][2].astype(int), minlength=31)
     assert stats.chisquare(seen[1:], 8000 * sizes(29, 1)[1:]).pvalue > 1e-3
 

@@ -21,6 +21,7 @@ def test_reference_hopf_points(expected):
 
 
 @pytest.mark.parametrize("model", PUBLISHED)
+@pytest.mark.slow
 def test_every_point_is_real_and_none_is_missed(model):
     hopf_points = 0
     for case in draws(model, 6, seed=5, around=NEAR_WAVES.get(model)):

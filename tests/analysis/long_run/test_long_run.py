@@ -195,6 +195,7 @@ def test_lessons_use_the_long_run(tmp_path):
     assert step.explain(step.after) == "waves 6.19"
 
 
+@pytest.mark.slow
 def test_the_map_shows_where_the_run_breaks_down():
     case, random = hivdash.scenario("delay"), np.random.default_rng(0)
     found = hivdash.regime_map(case, "tau", "A")

@@ -59,6 +59,7 @@ def test_failed_samples_are_reported():
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_goal_seek_hits_its_target(model):
     solved = 0
     for case in draws(model, 5, seed=6):

@@ -93,6 +93,7 @@ def test_no_visitor_waits_for_compression():
     assert after.misses == before.misses and after.hits > before.hits
 
 
+@pytest.mark.slow
 def test_idle_phones_leave_room_for_the_next(capfd):
     port = free_port()
     url = f"http://127.0.0.1:{port}/"

@@ -43,6 +43,7 @@ def unhurried(monkeypatch):
 
 
 @pytest.mark.parametrize("name", [*TEXTS, *ODD])
+@pytest.mark.slow
 def test_every_tab_works_or_says_why_not(name, unhurried):
     text, slow = (TEXTS | ODD)[name], name == "thirty states"
     for place in PLACES:

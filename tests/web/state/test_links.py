@@ -108,6 +108,7 @@ def test_a_click_on_n_adjusts_a_state_that_is_not_shown():
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_every_view_copes_with_zeros_and_random_settings(model):
     base = hivdash.scenario(model)
     zeros = [base.change({name: 0}) for name, setting in base.model.settings.items() if setting.minimum == 0]
