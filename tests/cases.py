@@ -30,6 +30,7 @@ def started_at(case, state, **more):
 
 
 TEXTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("models/*.txt"))}
+FAULTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("faults/*.txt"))}
 EXPECTED = json.loads((DATA / "models/expected.json").read_text())
 
 

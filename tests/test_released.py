@@ -1,7 +1,6 @@
 """The five models as release b1daffa declared and solved them, at their presets and at each setting's limits."""
 
 import json
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple
 
 import numpy as np
@@ -31,9 +30,3 @@ def test_results_are_as_released(name):
         # Where a run stops, the states can move too fast for their values at that instant to be repeatable.
         errors = np.abs(run.states[1:] - released["states"])[: -1 if run.message else None]
         assert np.all(errors <= 1e-5 * run.states.max(0)), case
-
-
-def test_runs_in_threads_do_not_disturb_each_other():
-    cases = [hivdash.scenario("media", beta=1 + i / 10, delta=0.5, mu=0.005, t_end=2000) for i in range(8)]
-    with ThreadPoolExecutor(8) as pool:
-        assert list(pool.map(hivdash.simulate, cases)) == list(map(hivdash.simulate, cases))

@@ -1,5 +1,6 @@
 import sys
 from urllib.parse import urlencode
+from xml.etree import ElementTree
 
 import pytest
 from playwright.sync_api import expect
@@ -88,3 +89,18 @@ def test_the_command_offers_a_folder(visit, tmp_path):
         user.page.goto(url + link_to("sica"))
         expect(user.page.locator("main")).to_contain_text("turned off")
         user.page.close()
+
+
+def test_a_label_is_not_a_link_in_a_saved_image(visit):
+    label = "<a href='https://example.org'>here</a>"
+    user = visit(link_to(f'k = 1; x(0) = 1\nx -> : k*x\ntwice = 2*x "{label}"\noutputs: twice'))
+    for name in user.page.locator("[data-chart]").evaluate_all("all => all.map((each) => each.dataset.chart)"):
+        image = ElementTree.fromstring(user.save_chart(name, "SVG"))
+        assert image.find(".//{*}a") is None
+        if label in "".join(image.itertext()):
+            return
+    pytest.fail("no saved image shows the label")
+
+
+def test_a_plot_that_takes_clicks_shows_a_crosshair(visit):
+    expect(visit("media").page.locator(".clickable .nsewdrag").first).to_have_css("cursor", "crosshair")

@@ -2,6 +2,7 @@
 
 import io
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -131,3 +132,12 @@ def test_the_routes_give_the_files(client):
     assert named == 'attachment; filename="b-100-odd-coding-utf-7.tex"'
     with pytest.raises(hivdash.SettingError, match="format: 'matlab' is not one of text, sbml"):
         hivdash.export_model(CASES["media"], "matlab")
+
+
+@pytest.mark.parametrize("label", ["a&#0;b", "a\ufffeb", "a&amp;b", "a &#x1; <b>", "&lt;"])
+def test_sbml_is_well_formed_whatever_the_labels(label):
+    text = f'title: "{label}"\nk = 1 "{label}"\nx(0) = 1 "{label}"\nx\' = -k*x'
+    root = ElementTree.fromstring(hivdash.export_model(typed(text), "sbml").encode())
+    written = root.find(".//{*}parameter[@id='k']").get("name")
+    # An invisible joiner keeps libSBML from taking the ampersand for the start of an entity.
+    assert written.replace("\u2060", "") == label.replace("\ufffe", "\ufffd")

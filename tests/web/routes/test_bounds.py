@@ -6,6 +6,7 @@ import time
 import tracemalloc
 import zipfile
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -15,8 +16,10 @@ from hivdash import errors
 from hivdash.deadline import time_limit
 from hivdash.web import capacity
 from hivdash.web.routes import channels
-from hivdash.web.state import link
-from tests.pages import open_link
+from hivdash.web.state import link, view
+from tests.cases import FAULTS, TEXTS, typed
+from tests.pages import alerts, open_link, request_for
+from tests.peers import assert_same, in_python
 
 TABLE = b"Year,HIV\n1990,1\n1993,3\n1996,6\n"
 
@@ -122,3 +125,54 @@ def test_a_slow_file_is_not_told_to_shorten_the_horizon():
     assert hivdash.read_series(data).value == (1, 3)
     with pytest.raises(errors.TimeLimitError, match="keep only the rows"), time_limit(-1):
         hivdash.read_series(data)
+
+
+@pytest.mark.parametrize("suffix", ["py", "ode", "tex", "txt", "xml"])
+def test_an_export_keeps_shared_formulas_shared(client, suffix):
+    text = FAULTS["doubling"].replace("d22(t - tau)", "d22" if suffix == "xml" else "d22(t - tau)")
+    reply = client.post(f"/api/v1/custom/model.{suffix}", data=text)
+    assert reply.status_code == 200 and len(reply.data) < 20_000
+
+
+def test_the_script_of_shared_delayed_formulas_is_right(tmp_path):
+    table = in_python(hivdash.export_model(typed(FAULTS["doubling"]), "python"), tmp_path)
+    plain = typed("b = 0.5; g = 0.1; tau = 1; S(0) = 0.99; I(0) = 0.01\nS -> I: S*b*I(t - tau)\nI -> S: g*I")
+    plain = plain.change(t_end=table[-1, 0])
+    assert_same(hivdash.simulate(plain, len(table)).states, table[:, 1:3], 1e-6)
+
+
+def test_many_terms_are_evaluated_in_pieces():
+    """All at once, these would take 8 bytes for each of 3000 parts at each of 100 001 points."""
+    terms = " + ".join(f"I/({k} + I)" for k in range(1, 1001))
+    model = hivdash.parse_model(f"infected: I\nS(0) = 0.99; I(0) = 0.01\nS -> I: S*({terms})\nI -> S: 0.2*I")
+    incidence, states = model.compiled.incidence_along, np.full((2, 100_001), 0.5)
+    tracemalloc.start()
+    try:
+        assert incidence(states, states[:0], (), 0.0) == pytest.approx(sum(0.25 / (k + 0.5) for k in range(1, 1001)))
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_long_table_is_streamed(client):
+    reply = client.get("/api/v1/media/trajectory.csv?points=100001")
+    pieces = list(reply.iter_encoded())
+    assert max(map(len, pieces)) < 200_000 and sum(piece.count(b"\n") for piece in pieces) == 100_002
+
+
+def test_many_delayed_states_are_analysed():
+    delayed = hivdash.analyse(typed(FAULTS["many-delayed-states"]))
+    plain = hivdash.analyse(typed(FAULTS["many-delayed-states"].replace("(t-tau0)", "")))
+    assert delayed.r0 == pytest.approx(0.6 / 4.02 * sum((4 / 4.02) ** k for k in range(18)))
+    assert delayed.endemic.eigenvalues[0] == pytest.approx(plain.endemic.eigenvalues[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("tab", ["explore", "stability", "whatif", "model"])
+def test_a_failed_analysis_does_not_hide_the_run(monkeypatch, tab):
+    def fail(*_):
+        raise errors.WorkLimitError("the roots are too many")
+
+    monkeypatch.setattr(view, "analyse", fail)
+    regions = channels.live(request_for(TEXTS["sica"], f"tab={tab}"))["regions"]
+    assert "the roots are too many" in str(regions).lower()
+    assert "time-series" in str(regions["content"]) or (tab in ("whatif", "model") and not alerts(regions["content"]))
