@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import auto, browser, chance, control, drag, fits, load, server_time, solvers, texts, verdicts
+from benchmarks import auto, browser, chance, control, drag, fits, load, server_time, solvers, texts, twins, verdicts
 
 BENCHMARKS = {
     "server": server_time.run,
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "fits": fits.run,
     "load": load.run,
     "texts": texts.run,
+    "twins": twins.run,
     "verdicts": verdicts.run,
 }
 
