@@ -194,6 +194,8 @@ def _burden_note(view: View, result: ControlResult) -> Node | None:
 
 def job(request: jobs.Request) -> jobs.Step:
     view = request.view
+    if reason := obstacle(view.model):
+        raise InputError(reason)
     result = optimal_control(view.control_problem(view["problem"]))
     if not result.converged:
         raise InputError(
