@@ -14,7 +14,7 @@ from scipy.integrate import odeint
 
 import hivdash
 from hivdash.analysis.runs.simulate import GRID
-from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, prevalence_of
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.figures.traces import pack
 
 CHARTS = 4
@@ -84,7 +84,7 @@ def create_app(name: str) -> Dash:
             f"R0 = {analysis.r0:.3g}: {analysis.outcome}",
             _figure(t, named),
             _figure(named[across], {up: named[up]}),
-            _figure(t, {"prevalence": prevalence_of(model, states)}),
+            _figure(t, {"prevalence": states[:, model.cases].sum(1) / states[:, model.people].sum(1)}),
             _figure(t, {"incidence": model.compiled.incidence_along(states.T, [], case.values)}),
             values,
         ]

@@ -12,7 +12,7 @@ _SETS, _YEARS = 200, tuple(range(1990, 2025))
 def coverage(seed: int, echo: float) -> list[bool]:
     """For a parameter, R0 and the curve in 2010. Each year's error keeps `echo` of the one before."""
     case = hivdash.scenario("media", SETTINGS)
-    truth = 100 * hivdash.simulate(case, len(_YEARS)).prevalence
+    truth = 100 * np.asarray(hivdash.simulate(case, len(_YEARS)).prevalence)
     errors = lfilter([1], [1, -echo], np.random.default_rng(seed).normal(0, 0.1, len(_YEARS)))
     found = hivdash.fit(case, hivdash.Series(_YEARS, tuple(np.abs(truth + errors))), "percent", ["beta", "delta"])
     curve = found.series["percent"]

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.caches import kept_with_first
+from hivdash.control.levers import MAX_LEVERS, usual_bounds, usual_levers
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import LARGEST_VALUE, Lever, Model, Parameter
-from hivdash.models.formulas.expression import names_in
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import rounded
 
-MAX_LEVERS = 4
 HORIZON = Parameter("T", "T", "horizon", "", "", 50, (0, 0), minimum=1e-3, maximum=1000)
 COST = Parameter("cost", "w", "Cost weight", "", "", 1, (0, 0), minimum=1e-12, maximum=1e20)
 
@@ -40,33 +39,16 @@ def obstacle(model: Model) -> str | None:
     return None if model.parameters else "control varies a parameter, and this model has none"
 
 
-def usual_levers(model: Model) -> tuple[str, ...]:
-    """Those that the text names; or else a rate at which cases leave their state and nothing else, as treatment is."""
-    if model.levers:
-        return tuple(lever.parameter for lever in model.levers)
-    infected = {model.state_names[i] for i in model.infected}
-    uses = [(flow, names_in(model.equations.inline(flow.rate))) for flow in model.flows]
-
-    def rank(name: str) -> tuple[bool, bool, int]:
-        flows = [flow for flow, names in uses if name in names]
-        removes = bool(flows) and all(flow.source in infected for flow in flows)
-        return not removes, all(flow.target in infected for flow in flows) and removes, name not in model.key_parameters
-
-    return tuple(sorted(model.parameter_names, key=rank)[:1])
-
-
 @kept_with_first
 def usual_lever(model: Model, name: str) -> Lever:
     """As the text gives it; or else over the slider, with full effort costing as much as the default epidemic."""
     if declared := next((lever for lever in model.levers if lever.parameter == name), None):
         return declared
     parameter = model.parameter(name, "lever")
-    low, high = parameter.slider
+    low, high = usual_bounds(model, parameter)
     run = simulate(Scenario.of(model).change(t_end=model.control_horizon), tolerance=1e-6)
     weight = 2 * (run.total(run.infected) or 1.0) / (model.control_horizon * max(high, -low) ** 2)
-    return Lever(
-        name, max(min(low, 0.0), parameter.minimum), high, min(max(rounded(weight, 1), COST.minimum), COST.maximum)
-    )
+    return Lever(name, max(low, parameter.minimum), high, min(max(rounded(weight, 1), COST.minimum), COST.maximum))
 
 
 def planner_problem(
@@ -83,6 +65,8 @@ def planner_problem(
     if reason := obstacle(model):
         raise InputError(reason)
     names = [model.parameter(name, "lever").name for name in levers or usual_levers(model)]
+    if not names:
+        raise SettingError("lever", "the text does not show what a planner can change; name a parameter")
     if len(names := list(dict.fromkeys(names))) > MAX_LEVERS:
         raise SettingError("lever", f"there can be at most {MAX_LEVERS}")
     chosen = []

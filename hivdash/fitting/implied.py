@@ -5,7 +5,7 @@ import numpy as np
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import AT_START
-from hivdash.fitting.problem import HIGHEST_PREVALENCE, FitProblem, headcount, is_scalable, usual_size
+from hivdash.fitting.problem import HIGHEST_PREVALENCE, FitProblem, is_scalable, usual_size
 from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.unrolling import at_first
 from hivdash.models.scenario import Scenario
@@ -22,7 +22,7 @@ def r0_of(problem: FitProblem, points: np.ndarray) -> np.ndarray:
         return np.full(len(points), np.nan)
     found, first = problem.candidates(points), at_first(problem.scenario_at(points[0])[0])
     rows = [tuple(row) for row in found.values[: len(model.parameters)].T.tolist()]
-    if steady_states_of(first).r0_note != AT_START:
+    if AT_START not in steady_states_of(first).r0_note:
         return np.array(r0_values(first, rows))
     emptied = found.start.T * ~np.isin(range(len(found.start)), model.infected)
     return np.array(r0_at(first.model, rows, emptied.tolist()), float)
@@ -38,7 +38,7 @@ def time_to_aids(scenario: Scenario) -> float | None:
         return None
     # Each state gets a few people, so that its rates for each of them can be read off.
     state = dict(zip(model.state_names, scenario.start, strict=True))
-    state |= dict.fromkeys(before, 1e-9 * headcount(model, scenario.start))
+    state |= dict.fromkeys(before, 1e-9 * scenario.population_at_start)
     flows = [flow for flow in model.flows if flow.source in before and flow.target in (*before, *ill)]
     known = state | dict(zip(model.parameter_names, scenario.values, strict=True)) | {"t": 0.0}
     leaving = np.zeros((len(before), len(before)))
@@ -58,7 +58,7 @@ def time_to_aids(scenario: Scenario) -> float | None:
 def implausible(scenario: Scenario, years: float, highest_prevalence: float | None) -> list[str]:
     """A sentence for each thing that biology or demography rules out. `years` are in one unit of the model's time."""
     model, found = scenario.model, []
-    size = headcount(model, scenario.start) / usual_size(model) if is_scalable(model) else 1.0
+    size = scenario.population_at_start / usual_size(model) if is_scalable(model) else 1.0
     for parameter, value in zip(model.parameters, scenario.values, strict=True):
         low, high = (end * size**parameter.people_power for end in parameter.plausible or (-np.inf, np.inf))
         if not low - 1e-5 * abs(low) <= value <= high + 1e-5 * abs(high):

@@ -35,25 +35,31 @@ class Scales(NamedTuple):
     people: np.ndarray
 
 
-def has_prevalence(model: Model) -> bool:
-    return bool(model.infected) and not set(model.people) <= set(model.cases)
-
-
 def measures(model: Model) -> dict[str, str]:
     """By name, in the model's words: those of any epidemic, then its outputs and states."""
     words = Words.of(model)
     usual = {name: label.format(cases=words.cases, deaths=words.deaths) for name, label in _LABELS.items()}
+    if not model.reading.knows_deaths:
+        has_own = any(output.name == "deaths" for output in model.outputs)
+        usual = {name: x for name, x in usual.items() if "deaths" not in name or (name == "deaths" and has_own)}
+    if model.reading.members == "cells":
+        usual = {name: label.replace("People", "Cells") for name, label in usual.items()}
     own = {each.name: ", ".join(filter(None, [each.title, each.unit])) for each in model.outputs}
     own |= {state.name: state.title for state in model.states}
-    return (usual if has_prevalence(model) else {}) | {_OWN * (name in usual) + name: x for name, x in own.items()}
+    return (usual if model.has_prevalence else {}) | {_OWN * (name in usual) + name: x for name, x in own.items()}
 
 
 def is_own(measure: str) -> bool:
     return measure not in _LABELS
 
 
+def _hosts(model: Model, runs: Runs) -> np.ndarray:
+    hosts = runs.along(lambda states, _past, values, t: model.compiled.population_along(states, values, t))
+    return hosts[:1] if model.reading.is_size_at_start else hosts
+
+
 def prevalence(model: Model, runs: Runs) -> np.ndarray:
-    return runs.states[model.cases].sum(0) / (runs.states[model.people].sum(0) + 1e-300)
+    return runs.states[model.cases].sum(0) / (_hosts(model, runs) + 1e-300)
 
 
 def measured(measure: str, model: Model, runs: Runs, scales: Scales, grid: np.ndarray) -> np.ndarray:
@@ -76,4 +82,4 @@ def measured(measure: str, model: Model, runs: Runs, scales: Scales, grid: np.nd
         rate = runs.along(compiled.disease_deaths_along if "deaths" in measure else compiled.incidence_along)
     if kind == "cumulative":  # from those who are infected at the start
         return (cases[0] + CubicSpline(grid, np.nan_to_num(rate)).antiderivative()(grid) * runs.t[-1]) * scales.people
-    return rate / scales.years * (scales.people if kind == measure else 1e5 / runs.states[model.people].sum(0))
+    return rate / scales.years * (scales.people if kind == measure else 1e5 / _hosts(model, runs))

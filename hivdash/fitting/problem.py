@@ -13,9 +13,10 @@ import numpy as np
 from hivdash.analysis.runs.ensemble import Runs, run_many
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting import unknowns as kinds
-from hivdash.fitting.measures import COUNTS, Scales, has_prevalence, is_own, measured, measures, prevalence
+from hivdash.fitting.measures import COUNTS, Scales, is_own, measured, measures, prevalence
 from hivdash.fitting.observed import Observed
 from hivdash.fitting.unknowns import Unknown
+from hivdash.formats.questions import reading_notes
 from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.unrolling import places_of_changes, unrolled
 from hivdash.models.scenario import Scenario
@@ -58,13 +59,14 @@ def is_scalable(model: Model) -> bool:
     return any(parameter.people_power for parameter in model.parameters)
 
 
-def headcount(model: Model, start: Any) -> Any:
-    return sum(start[i] for i in model.people)
+def headcount(model: Model, start: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each column of starts and values. Timed changes' values may follow the model's own."""
+    return model.compiled.population_along(start, values[: len(model.parameters)], 0.0)
 
 
 def usual_size(model: Model) -> float:
     """The population for which its text gives the sliders and plausible ranges."""
-    return headcount(model, [state.start for state in model.states])
+    return Scenario.of(model).population_at_start
 
 
 def resized(scenario: Scenario, factor: float) -> Scenario:
@@ -103,7 +105,9 @@ def _by_measure(model: Model, series: Any, measure: Any) -> dict[str, Series]:
         series = series if isinstance(series, Series) else read_series(series)
     for name in series if is_several else [measure]:
         if not isinstance(name, str) or name not in measures(model):
-            lacking = "" if has_prevalence(model) else "; the usual measures need both infected and uninfected states"
+            lacking = "".join(
+                f". {note.text}" for note in reading_notes(model)
+            ) or "; the usual measures need an “infected:” line" * (not model.infected)
             raise SettingError("measure", f"must be one of {', '.join(measures(model))}{lacking}")
     named = series if is_several else {measure: series}
     return {name: each if isinstance(each, Series) else read_series(each) for name, each in named.items()}
@@ -127,7 +131,7 @@ class FitProblem:
         )
         # The bounds suit the model's usual size, so a scenario of any other size is brought to that.
         is_resized = self.is_epidemic and is_scalable(model)
-        self.base = resized(scenario, usual_size(model) / headcount(model, scenario.start)) if is_resized else scenario
+        self.base = resized(scenario, usual_size(model) / scenario.population_at_start) if is_resized else scenario
         self.solved = unrolled(self.base)
         self._set_unknowns(choices)
         self.tolerance = _LOOSEST
@@ -203,12 +207,16 @@ class FitProblem:
         if share is None:
             return start
         # The uninfected keep their proportions. So do the infected if the text gives formulas for them.
-        total, healthy = headcount(model, start), [i for i in model.people if i not in model.cases]
+        hosts = model.positions(model.reading.states_of("host"))
+        healthy, in_states = [i for i in hosts if i not in model.cases], start[hosts].sum(0)
+        population = headcount(model, start, values)
+        cases = share * np.where(population > 0, population, 1)
         if not any(follows[i] for i in model.cases):
             start[model.infected], start[model.focus] = 0.0, 1.0
-        start[healthy[0]] += ~start[healthy].any(0)
-        for group, part in ((healthy, 1 - share), (model.cases, share)):
-            start[group] *= part * np.where(total > 0, total, 1) / (start[group].sum(0) + 1e-300)
+        start[healthy[:1]] += ~start[healthy].any(0)
+        rest = np.maximum(np.where(population > 0, in_states, 1) - cases, 0)
+        for group, total in ((healthy, rest), (model.cases, cases)):
+            start[group] *= total / (start[group].sum(0) + 1e-300)
         return start
 
     def candidates(self, points: np.ndarray) -> Candidates:
@@ -226,7 +234,9 @@ class FitProblem:
         for name in free.keys() - places.keys():
             start[model.state_names.index(name.removeprefix("init."))] = free[name]
         ones = np.ones(len(points))
-        people = other.get(kinds.POPULATION, self.population) / headcount(model, start) if self.is_counted else ones
+        people = (
+            other.get(kinds.POPULATION, self.population) / headcount(model, start, values) if self.is_counted else ones
+        )
         if is_scalable(model):  # then it takes on the real population's size; other models keep a factor
             values *= people ** np.array([[each.people_power] for each in self.solved.model.parameters])
             start[model.people] *= people
@@ -269,7 +279,7 @@ class FitProblem:
     def misfits(self, curves: list[np.ndarray], runs: Runs) -> np.ndarray:
         found = [each.residuals(curve) for each, curve in zip(self.data, self.at_data(curves), strict=True)]
         if self.is_capped:
-            excess = np.maximum(prevalence(self.model, runs).max(0) - HIGHEST_PREVALENCE, 0)
+            excess = np.maximum(prevalence(self.solved.model, runs).max(0) - HIGHEST_PREVALENCE, 0)
             found.append((1000 if self.data[0].is_weighted else 30) * excess[:, None])
         return np.where(np.abs(joined := np.hstack(found)) < 1e50, joined, np.nan)
 

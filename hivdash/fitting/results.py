@@ -12,7 +12,7 @@ from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.implied import r0_of, time_to_aids
-from hivdash.fitting.measures import SHARES, has_prevalence, prevalence
+from hivdash.fitting.measures import SHARES, prevalence
 from hivdash.fitting.observed import Observed
 from hivdash.fitting.problem import FitProblem, headcount, is_scalable, usual_size
 from hivdash.fitting.unknowns import POPULATION
@@ -90,7 +90,8 @@ def reported(problem: FitProblem, points: np.ndarray) -> np.ndarray:
     model, values = problem.model, problem.values_at(points)
     if not (problem.is_counted and is_scalable(model)):
         return values
-    factors = headcount(model, problem.candidates(points).start) / usual_size(model)
+    found = problem.candidates(points)
+    factors = headcount(model, found.start, found.values) / usual_size(model)
     return values * factors[:, None] ** [each.people_power for each in problem.unknowns]
 
 
@@ -192,14 +193,16 @@ def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None) -
         for each, curve, band in zip(problem.data, curves, others, strict=True)
     }
     points = best[None] if within is None else np.vstack([best, within])
-    peaks = np.concatenate([np.fmax.reduce(prevalence(problem.model, each)) for each in (runs, more)])[: len(points)]
+    peaks = np.concatenate([np.fmax.reduce(prevalence(problem.solved.model, each)) for each in (runs, more)])[
+        : len(points)
+    ]
     squares = sum(float((each.residuals(series[each.measure].fitted[None]) ** 2).sum()) for each in problem.data)
     squares = max(squares * (1 if problem.data[0].is_weighted else problem.data[0].size ** 2), 1e-300)
     n, k = problem.size, len(best) + 1  # the variance is estimated too
     aicc = n * math.log(squares / n) + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
     first, (scenario, years, people) = next(iter(series.values())), problem.scenario_at(best)
     estimates = _estimates(problem, best, within)
-    implied = _implied(problem, points, peaks if has_prevalence(problem.model) else peaks * np.nan)
+    implied = _implied(problem, points, peaks if problem.model.has_prevalence else peaks * np.nan)
     doubts, peak = _doubts(problem, estimates, implied.get("r0")), implied.get("prevalence")
     warnings = doubts.warnings(
         scenario,

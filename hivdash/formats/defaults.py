@@ -1,30 +1,9 @@
-"""What a model gets where its text is silent: roles, the population, sliders and the main parameters."""
+"""What a model gets where its text is silent: sliders and the main parameters."""
 
 from collections.abc import Collection, Mapping, Sequence
 
-from hivdash.models.declaration import Flow
-from hivdash.models.equations import Inliner
-from hivdash.models.formulas.expression import ONE, Expr, names_in, parts
+from hivdash.models.formulas.expression import ONE, Expr, parts
 from hivdash.numbers import rounded
-
-
-def summed_states(formula: Expr, states: Collection[str]) -> list[str]:
-    """The states in a plain sum of them, such as N's; none for any other formula."""
-    order = parts([formula])
-    is_sum = len(order) > 2 and all(x.op == "add" or x.value in states for x in order)
-    return [state for state in states if state in names_in(formula)] if is_sum else []
-
-
-def products(flows: Sequence[Flow], infected: Collection[str], states: Collection[str], inline: Inliner) -> list[str]:
-    """The states that cases produce and that nobody enters or leaves for another, such as a virus or campaigns."""
-    linked = {end for flow in flows if None not in flow.route for end in flow.route}
-    found = []
-    for state in states if linked else ():
-        order = parts([inline(flow.rate) for flow in flows if flow.target == state])
-        needs = {x.value for x in order if x.op == "name" and x.value in states}
-        if state not in linked and needs and needs <= set(infected) - {state} and all(x.op != "past" for x in order):
-            found.append(state)
-    return found
 
 
 def fractions(formulas: Sequence[Expr]) -> set[str]:

@@ -5,10 +5,13 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from hivdash.errors import ModelError, unknown_name
+from hivdash.formats.formula import parse_formula
 from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
 from hivdash.formats.pasted import plain
-from hivdash.formats.tokens import Statement
+from hivdash.formats.tokens import Statement, tokens
+from hivdash.formats.vocabulary import Vocabulary
 from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Route
+from hivdash.models.formulas.expression import Expr
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
 from hivdash.numbers import quoted
@@ -20,6 +23,7 @@ _LONGEST |= {"authors": 200, "paper": 300, "source": 200, "caveat": 200}
 _PLAIN_KEYS = (
     *_LONGEST, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids", "media",
     "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year", "burden",
+    "deaths",
 )  # fmt: skip
 _KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible")
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
@@ -104,6 +108,26 @@ class Headings:
 
     def parameter_list(self, key: str) -> tuple[str, ...]:
         return next((self.listed(each.value, each.line, self.parameters, "parameter") for each in self.each(key)), ())
+
+    def people(self) -> tuple[str, ...] | Expr | None:
+        """The hosts' states, or a formula for their number."""
+        for line, _, text in self.each("people"):
+            words = {spelt(word) for word in re.split(r"[\s,]+", plain(text)) if word}
+            is_formula = re.search(r"[-+*/()^]|^[\d.e]+$", plain(text)) or words & {*self.parameters, *self.definitions}
+            if not is_formula or "," in text.partition("(")[0]:
+                return self.state_list("people")
+            vocabulary = Vocabulary([*self.states, *self.parameters, *self.definitions], self.states, [])
+            found = vocabulary.resolve(tokens(plain(text), line), line)
+            vocabulary.refuse_unknown()
+            return parse_formula(found, line, self.states, "pi" in vocabulary.declared)
+        return None
+
+    def deaths(self) -> tuple[str, ...] | None:
+        """The rates at which the infection kills, and the states whose whole outflow it kills."""
+        for line, _, text in self.each("deaths"):
+            known = [*self.parameters, *self.states]
+            return () if text == "none" and text not in known else self.listed(text, line, known, "parameter or state")
+        return None
 
     def outputs(self) -> tuple[str, ...]:
         known = [*self.definitions, *self.parameters]

@@ -15,7 +15,9 @@ _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+")
 _DOTTED = re.compile(r"^\s*(?:˙\s*(\w+)|(\w)\s*[˙\u0307](\w*))(?=\s*(?:\(t\))?\s*=)")
 _GROUP = r"\s*\{([^{}]*)\}"
 _LAYOUT = re.compile(
-    r"\\(?:begin|end|label|tag)\{[^{}]*\}|\\(?:left|right|[bB]igg?[lr]?|q?quad|nonumber|notag|displaystyle)\b"
+    r"\\left\s*(?:\\\{|\\lbrace\b)(?!.*\\right\s*(?:\\\}|\\rbrace))|\\right\s*\.|\\[\[\]]"  # round a whole system
+    r"|\\begin\{(?:array|alignat\*?|alignedat)\}\s*\{[^{}]*\}|\\\\\[[\w. ]*\]"
+    r"|\\(?:begin|end|label|tag)\{[^{}]*\}|\\(?:left|right|[bB]igg?[lr]?|q?quad|nonumber|notag|displaystyle)\b"
     r"|\\[\\,;:! ]|[&$]"
 )
 _COMMANDS = {"cdot": "*", "times": "*", "ln": "log", "partial": "d", "geq": ">=", "leq": "<=", "to": "->"}
@@ -25,7 +27,8 @@ _DENOMINATOR = re.compile(r"\s*[d∂𝑑]\s*[t𝑡]\b")
 
 def without_layout(line: str) -> str:
     """A line without the marks that only arrange a system of equations on the page."""
-    return _TALL_BRACKETS.sub(" ", _LAYOUT.sub(" ", line) if "\\" in line or "&=" in line else line)
+    line = _TALL_BRACKETS.sub(" ", _LAYOUT.sub(" ", line) if "\\" in line or "&=" in line else line)
+    return line.replace("\\{", "(").replace("\\}", ")")
 
 
 def _from_latex(code: str) -> str:

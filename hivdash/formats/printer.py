@@ -32,6 +32,17 @@ def _gathered(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
     return {value: ", ".join(each) for value, each in names.items()}
 
 
+def _population(model: Model) -> Iterator[str]:
+    """A size that allows for a class which is left out is inferred again, from the same equations."""
+    reading, hosts = model.reading, model.reading.states_of("host", "total")
+    if reading.size is not None and reading.evidence == "formula":
+        yield f"people: {formula_text(reading.size)}"
+    elif reading.evidence in ("states", "total", "remainder"):
+        yield f"people: {', '.join(hosts)}"
+    if model.said_deaths is not None:
+        yield f"deaths: {', '.join(model.said_deaths) or 'none'}"
+
+
 def _about(model: Model) -> Iterator[str]:
     cited = model.citation or Citation("", "")
     texts = {"title": model.title, "summary": model.summary, "authors": cited.authors, "paper": cited.title}
@@ -41,7 +52,7 @@ def _about(model: Model) -> Iterator[str]:
     yield from (f"{key}: {_words(text)}" for key, text in texts.items() if text)
     yield f"horizon: {exact(model.t_end)}"
     yield f"states: {', '.join(model.state_names)}"
-    yield f"people: {', '.join(model.state_names[i] for i in model.people)}"
+    yield from _population(model)
     roles = [(s.name, "infected") for s in model.states if s.is_infected]
     roles += [(s.name, s.role) for s in model.states if s.role not in ("infected", "other", "count")]
     yield from (f"{role}: {names}" for role, names in _gathered(roles).items())

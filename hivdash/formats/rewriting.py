@@ -13,12 +13,18 @@ from hivdash.numbers import exact
 _AFTER_VALUE = re.compile(r' ?(?:\[[^\[\]()]*,[^\[\]()]*\] ?)?(?:["“].*)?$')
 
 
+def with_line(text: str, line: str) -> str:
+    """A heading takes the place of the one with its key, so that every line keeps its number. All else is added."""
+    key, is_heading, _ = line.partition(":")
+    if is_heading:
+        earlier = re.compile(rf"(?im)^((?:[^#\n\"]*;)?[ \t]*){re.escape(key)}[ \t]*:[^;#\n]*?(?=[ \t\r]*(?:[;#]|$))")
+        if match := earlier.search(text):
+            return f"{text[: match.end(1)]}{line}{text[match.end() :]}"
+    return f"{text.rstrip()}\n{line}\n"
+
+
 def with_infected(text: str, states: Sequence[str]) -> str:
-    """An earlier list becomes a comment, so that every line keeps its number."""
-    if not states:
-        return text
-    text = re.sub(r"(?im)^(?=[ \t]*infected[ \t]*:)", "# ", text)
-    return f"{text.rstrip()}\ninfected: {', '.join(map(str, states))}\n"
+    return with_line(text, f"infected: {', '.join(map(str, states))}") if states else text
 
 
 def _replaced(lines: list[str], statement: Statement, sign: str, value: float) -> bool:

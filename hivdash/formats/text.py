@@ -2,12 +2,15 @@
 
 import math
 import re
+from dataclasses import replace
 
 from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, ModelError, SettingError, TimeLimitError, WorkLimitError
 from hivdash.formats import defaults
 from hivdash.formats.headings import Headings, short_text
 from hivdash.formats.outline import Entry, Outline, constant, finite
+from hivdash.formats.questions import reading_notes
+from hivdash.formats.uncovered import uncovered_kind
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import (
     LARGEST_VALUE,
@@ -27,7 +30,9 @@ from hivdash.models.declaration import (
 from hivdash.models.equations import Inliner, balances, counters
 from hivdash.models.formulas.expression import Expr, evaluate, name, names_in, parts
 from hivdash.models.names import symbol_of
-from hivdash.models.pairing import paired_flows
+from hivdash.models.reading.declared import Declared
+from hivdash.models.reading.reader import read
+from hivdash.models.reading.structure import summed_states
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 
@@ -79,10 +84,11 @@ class _Builder:
         self.start = {state: self._start(state) for state in self.names}
         self._check_rates()
         self.roles = self._named_roles()
-        self.infected = {state for state, role in self.roles.items() if role in ("infected", "aids")}
         self.idle = counters(self.names, self.rates)
         self.pairs = headings.routes("pair") or ()
-        self.flows = self._flows()
+        self.flows, doubtful_pairs, self.infected, self.reading = read(self._declared(text))
+        self.roles |= dict.fromkeys(self.reading.added, "infected")
+        self._check_flows(doubtful_pairs)
         self.symbols = {each: symbol_of(each) for each in (*self.names, *self.values)} | self._named_symbols()
 
     def _start(self, state: str) -> float:
@@ -124,15 +130,45 @@ class _Builder:
                 raise ModelError(line, "a symbol has up to 12 letters and digits, with _ before a subscript")
         return {each: heading.value for each, heading in symbols.items()}
 
-    def _flows(self) -> list[Flow]:
-        flows, doubts = paired_flows(
-            self.names, self.definitions, self.written, self.equations, self.pairs, self.infected, self.idle
+    def _people(self) -> tuple[str, ...] | Expr | None:
+        people = self.headings.people()
+        if isinstance(people, Expr):
+            formula = self.inline(people)
+            (size,) = evaluate([formula], self.values | self.start | {"t": 0.0})
+            if any(x.op == "past" for x in parts([formula])):
+                raise ModelError(self.headings.line("people"), "the population cannot have a delay in it")
+            if not 0 < size < math.inf:
+                raise ModelError(self.headings.line("people"), f"this is {size:g} at the start; it must be above 0")
+            return tuple(summed_states(formula, self.names)) or people
+        return people
+
+    def _declared(self, text: str) -> Declared:
+        entries = self.outline.parameters | self.outline.starts
+        return Declared(
+            states=self.names,
+            definitions=self.definitions,
+            inline=self.inline,
+            written_flows=self.written,
+            equations=self.equations,
+            pairs=self.pairs,
+            counters=self.idle,
+            values=self.values,
+            start=self.start,
+            roles=self.roles,
+            labels={each: _labels(entry, 60, 200, 200)[0] for each, entry in entries.items()},
+            unit=self.headings.text("unit"),
+            prose=text,
+            people=self._people(),
+            deaths=self.headings.deaths(),
+            new_infections=self.headings.routes("new infections"),
         )
-        for taken, rival in doubts.items():
+
+    def _check_flows(self, doubtful_pairs: dict[Route, Route]) -> None:
+        for taken, rival in doubtful_pairs.items():
             reading = f"A term was taken as the flow {route_text(taken)}, but could be {route_text(rival)}"
             line = self.outline.states[taken[1] or ""]
             self.notes.append(Note(line, f"{reading}; “pair: {route_text(taken)}”, or the other, settles it."))
-        routes = {flow.route for flow in flows}
+        routes = {flow.route for flow in self.flows}
         for key in ("pair", "new infections"):
             for route in self.headings.routes(key) or ():
                 if route not in routes:
@@ -140,34 +176,14 @@ class _Builder:
                     raise ModelError(self.headings.line(key), reason)
                 if key != "pair" and route[1] not in self.infected:
                     raise ModelError(self.headings.line(key), f"{route_text(route)} must end in an infected state")
-        return flows
-
-    def _people(self) -> list[str]:
-        if listed := self.headings.state_list("people"):
-            return [state for state in self.names if state in listed]
-        sums = [defaults.summed_states(self.inline(x), self.names) for x in self.definitions.values()]
-        made = defaults.products(self.flows, self.infected, self.names, self.inline)
-        # In a closed population, those who have recovered for good are still there.
-        closed = all(flow.source or flow.target in (*self.idle, *made) for flow in self.flows)
-        entered = {flow.target for flow in self.flows if flow.source and (closed or flow.target in self.infected)}
-        people = []
-        for state in self.names:
-            if self.roles.get(state) == "media" or (state in self.idle and state not in entered):
-                continue
-            if state in made and not any(state in each for each in sums):
-                reason = f"{state} is taken to be no part of the population, because nothing flows to it from a state"
-                self.notes.append(Note(self.outline.states[state], f"{reason}; a “people:” line settles it."))
-            else:
-                people.append(state)
-        return people or self.names
 
     def states(self) -> tuple[State, ...]:
-        people, roles, found = self._people(), dict(self.roles), []
+        people, roles, found = self.reading.states_of("host", "total"), dict(self.roles), []
         if "susceptible" not in roles.values() and self.infected:
             drained = {flow.source for flow in self.flows if flow.target in self.infected}
-            free = [state for state in people if state not in roles]
+            free = [state for state in self.reading.states_of("host") if state not in roles]
             roles |= dict.fromkeys(sorted(free, key=lambda state: state not in drained)[:1], "susceptible")
-        total = sum(self.start[state] for state in people)
+        total = sum(self.start[state] for state in self.reading.states_of("total") or people)
         for state in self.names:
             entry, start = self.outline.starts.get(state), self.start[state]
             label, unit = _labels(entry, 60, 24)
@@ -237,7 +253,7 @@ class _Builder:
         headings, states, key = self.headings, self.states(), self.key_parameters()
         time_unit, t_end = headings.text("time", "time units"), headings.number("horizon", 100.0)
         cited = Citation(*map(headings.text, ("authors", "paper", "source")))
-        total = defaults.summed_states(self.inline(name("N")), self.names)
+        total = summed_states(self.inline(name("N")), self.names)
         starts = {state: self.outline.starts[state].formula for state in self.names if state in self.outline.starts}
         return Model(
             name=model_name,
@@ -259,7 +275,9 @@ class _Builder:
             pairs=self.pairs,
             flows=tuple(self.flows),
             new_infections=headings.routes("new infections"),
-            population=tuple(total or (state.name for state in states if state.person)),
+            said_deaths=headings.deaths(),
+            reading=self.reading,
+            population=tuple(total) or self.reading.states_of("total") or self.reading.states_of("host"),
             phase_pair=self.phase_pair(states),
             key_parameters=key,
             fit_parameters=headings.parameter_list("fit") or tuple(each for each in key if self.values[each] > 0),
@@ -298,6 +316,9 @@ def parse_model(text: str, name: str = CUSTOM) -> Model:
             model = builder.model(name, text)
             builder.check_settings(model)
             _ = model.compiled
+            model = replace(model, notes=(*model.notes, *reading_notes(model)))
+    except ModelError as error:
+        raise uncovered_kind(text) or error from None
     except TimeLimitError:
         raise
     except WorkLimitError as error:

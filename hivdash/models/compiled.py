@@ -11,6 +11,7 @@ from hivdash.caches import by_size, kept_with_first, lazy
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.equations import Equations
 from hivdash.models.faces import Faces, faces_of
+from hivdash.models.fading import Fading, fading_of
 from hivdash.models.formulas.codegen import Function, bound_rows, on_arrays, on_floats
 from hivdash.models.formulas.expression import TIME, ZERO, Expr, dependents, jacobian, parts
 
@@ -111,6 +112,23 @@ class Compiled:
         return on_arrays(self._present, self.equations.present_generation)
 
     @lazy
+    def slopes_of_flows(self) -> Function:
+        """The derivatives of each flow into an infected state by the infected states; 0 for any other flow."""
+        equations, model = self.equations, self.equations.model
+        infected = [equations.states[i] for i in model.infected]
+        entering = {state.value for state in infected}
+        rates = [equations.rate([flow]) if flow.target in entering else ZERO for flow in model.flows]
+        return on_floats(self._present, jacobian(rates, infected))
+
+    @lazy
+    def population(self) -> Function:
+        return on_floats(self._present, self.equations.population)
+
+    @lazy
+    def population_along(self) -> Function:
+        return on_arrays(self._present, self.equations.population)
+
+    @lazy
     def forcings_along(self) -> Function:
         """Takes a row of times and the values, as do the `triggers`."""
         return on_arrays([[TIME], self.equations.parameters], self.equations.forcings)
@@ -171,8 +189,12 @@ class Compiled:
         return dependents(parts(entries), [*equations.states, *equations.past, TIME]).isdisjoint(entries)
 
     @lazy
+    def fading(self) -> Fading:
+        return fading_of(self.equations)
+
+    @lazy
     def logarithmic(self) -> Coordinates:
-        return Coordinates(self.equations, self.equations.vanishing_groups)
+        return Coordinates(self.equations, self.fading.groups)
 
     @lazy
     def plain(self) -> Coordinates:

@@ -1,20 +1,18 @@
 """What a model's text declares. Everything else is derived from these few types."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
-
-import numpy as np
 
 from hivdash.caches import lazy
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.models.compiled import Compiled, compiled_form
-from hivdash.models.formulas.expression import Expr
+from hivdash.models.formulas.expression import Expr, add, name, names_in
 from hivdash.models.names import symbol_of
+from hivdash.models.reading.result import Reading
 from hivdash.numbers import exact, is_number
-from hivdash.solvers.graphs import strong_components
 
 if TYPE_CHECKING:
     from hivdash.models.equations import Equations
@@ -91,7 +89,7 @@ class State:
     start: float  # at the parameters' defaults
     slider: tuple[float, float]
     unit: str = ""  # if not the model's own
-    person: bool = True  # whether it is part of the population
+    person: bool = True  # whether it counts hosts
 
     @property
     def title(self) -> str:
@@ -194,6 +192,8 @@ class Model(Displayed):
     pairs: tuple[Route, ...]  # to be preferred when the terms of equations are paired
     flows: tuple[Flow, ...]  # written or paired
     new_infections: tuple[Route, ...] | None  # None leaves the choice to the usual rule
+    said_deaths: tuple[str, ...] | None  # the rates and states that a “deaths:” line lists
+    reading: Reading
     population: tuple[str, ...]  # the states that add up to N
     phase_pair: tuple[str, str]
     key_parameters: tuple[str, ...]  # the first two are the default axes of diagram and map
@@ -252,10 +252,18 @@ class Model(Displayed):
     def all_names(self) -> list[str]:
         return [*self.state_names, *self.parameter_names, *self.definitions]
 
+    def positions(self, states: Iterable[str]) -> list[int]:
+        return list(map(self.state_names.index, states))
+
     @lazy
     def symbols(self) -> dict[str, str]:
         """How each parameter and state is written, by name."""
         return {p.name: p.symbol for p in self.parameters} | {s.name: s.symbol for s in self.states}
+
+    def listed(self, names: Iterable[str]) -> str:
+        """The symbols of some states or parameters, as in “S, I and R”."""
+        *first, last = [self.symbols[each] for each in names] or [""]
+        return f"{', '.join(first)} and {last}" if first else last
 
     @lazy
     def infected(self) -> list[int]:
@@ -264,6 +272,7 @@ class Model(Displayed):
 
     @lazy
     def people(self) -> list[int]:
+        """Positions of the states that count hosts. For how many there are, see `Compiled.population`."""
         return [i for i, state in enumerate(self.states) if state.person]
 
     @lazy
@@ -271,15 +280,17 @@ class Model(Displayed):
         """Positions of the states of infected people."""
         return [i for i in self.infected if self.states[i].person] or self.infected
 
+    @property
+    def has_prevalence(self) -> bool:
+        return bool(self.infected) and self.reading.size is not None
+
     @lazy
-    def is_one_population(self) -> bool:
-        """False where two sets of people each have their own infected, as hosts and vectors do."""
-        names = self.state_names
-        links = np.zeros((len(names), len(names)), bool)
-        for flow in self.flows:
-            if flow.source and flow.target:
-                links[names.index(flow.source), names.index(flow.target)] = True
-        return sum(not set(self.cases).isdisjoint(part) for part in strong_components(links | links.T)) <= 1
+    def is_population_summed(self) -> bool:
+        """Whether N is the sum of the `population`'s states, and not a size that holds a class which is left out."""
+        size, own = self.reading.size, self.definitions.get("N")
+        is_own_sum = own is not None and names_in(self.equations.inline(own)) == set(self.population)
+        is_sum = size is add(*map(name, self.population)) and not self.reading.is_size_at_start
+        return size is None or is_own_sum or is_sum
 
     @lazy
     def focus(self) -> int:

@@ -13,6 +13,7 @@ from hivdash.models.formulas.expression import (
     ZERO,
     Expr,
     add,
+    call,
     dependents,
     inv,
     jacobian,
@@ -27,6 +28,7 @@ from hivdash.models.formulas.expression import (
     substitute,
     too_large,
 )
+from hivdash.models.reading.result import DEATHS
 from hivdash.solvers.graphs import reachable, strong_components
 
 if TYPE_CHECKING:
@@ -112,6 +114,11 @@ class Equations:
     def delayed_rate(self, flows: Iterable["Flow"]) -> Expr:
         return substitute([add(*(self.inline(flow.rate) for flow in flows))], self._as_past)[0]
 
+    def present(self, formula: Expr) -> Expr:
+        """A formula in the text's names, with any delay taken as 0."""
+        written_out = self.inline(formula)
+        return substitute([written_out], {x: x.args[0] for x in parts([written_out]) if x.op == "past"})[0]
+
     def quantity(self, label: str) -> Expr:
         """A state, parameter or definition, in the present and past states."""
         return substitute([self.inline(name(label))], self._as_past)[0]
@@ -147,53 +154,43 @@ class Equations:
     @lazy
     def infections(self) -> list["Flow"]:
         """The flows that count as new infections in R0."""
-        model = self.model
-        if model.new_infections is not None:
-            return [flow for flow in model.flows if flow.route in model.new_infections]
-        infected = {model.state_names[i] for i in model.infected}
-        nobody_else = {state: 0 for state in self.states if state.value not in infected}
+        return [self.model.flows[place] for place in self.model.reading.infections]
 
-        def is_new(flow: "Flow") -> bool:
-            if flow.source is not None and flow.source not in infected:
-                return True
-            # A term that pairs with no loss, as after a delay, still comes from those whom it needs.
-            order = parts([rate := self.rate([flow])])
-            needs_others = not signs.where_nonzero(order, nobody_else)[rate]
-            return needs_others and (flow.source is None or name(flow.source) not in order)
-
-        entering = [flow for flow in model.flows if flow.target in infected]
-        # Some models leave the susceptible out, and write 1 − I for them.
-        unpaired = [flow for flow in entering if flow.source is None and names_in(self.rate([flow])) & infected]
-        return list(filter(is_new, entering)) or unpaired
+    @lazy
+    def population(self) -> Expr:
+        """The number of hosts; where that cannot be told, those in the model's states."""
+        size = self.model.reading.size
+        return add(*map(name, self.model.population)) if size is None else self.inline(size)
 
     @lazy
     def incidence(self) -> Expr:
-        """The rate at which people become infected."""
-        cases = {self.model.state_names[i] for i in self.model.cases}
+        """The rate at which hosts become infected."""
+        model = self.model
+        cases = {model.state_names[i] for i in model.cases}
         entering = [flow for flow in self.infections if flow.target in cases and flow.source not in cases]
-        from_others = [f for f in self.model.flows if f.target in cases and f.source not in (None, *cases)]
-        return self.delayed_rate(dict.fromkeys([*entering, *from_others]))
+        from_others = [f for f in model.flows if f.target in cases and f.source not in (None, *cases)]
+        wasted = self.present(add(*model.reading.wasted_contacts))
+        return add(self.delayed_rate(dict.fromkeys([*entering, *from_others])), neg(wasted))
 
     @lazy
     def deaths(self) -> Expr:
-        """The rate at which infected people leave the population."""
-        model = self.model
-        cases, people = ({model.state_names[i] for i in each} for each in (model.cases, model.people))
-        return self.delayed_rate(flow for flow in model.flows if flow.source in cases and flow.target not in people)
+        """The rate at which infected hosts die, as far as the reading shows it."""
+        model, exits = self.model, self.model.reading.exits_with(*DEATHS)
+        ill = {model.state_names[i] for i in model.cases} | {x.state for x in exits if x.fate == "disease death"}
+        return self.present(add(*(each.rate for each in exits if each.state in ill)))
 
     @lazy
     def disease_deaths(self) -> Expr:
-        """Deaths among the infected, less those that the susceptible's rate of death would bring."""
-        model, nobody = self.model, {self.states[i]: 0 for i in self.model.infected}
-        usual = next((state.name for state in model.states if state.role == "susceptible"), None)
-        people = {model.state_names[i] for i in model.people}
-        rates = (
-            self.rate([flow]) for flow in model.flows if usual and flow.source == usual and flow.target not in people
-        )
-        # A loss that needs cases is an infection, whose other half comes after a delay.
-        natural = add(*(rate for rate in rates if signs.where_nonzero(parts([rate]), nobody)[rate]))
-        (each,) = signs.per_unit([natural], {name(usual or ""): ONE}) or [mul(natural, inv(name(usual or "")))]
-        return add(self.deaths, neg(mul(each, add(*(self.states[i] for i in model.cases)))))
+        """Those of the deaths that the infection adds."""
+        reading, by_state = self.model.reading, []
+        with_natural_term = {each.state for each in reading.exits_with("natural death")}
+        for state in self.model.state_names:
+            rate = add(*(each.rate for each in reading.exits_with("disease death") if each.state == state))
+            natural = reading.natural_rates.get(state, ZERO)
+            if rate is not ZERO and natural is not ZERO and state not in with_natural_term:  # one term holds both
+                rate = call("max", add(rate, neg(mul(natural, name(state)))), ZERO)
+            by_state.append(rate)
+        return self.present(add(*by_state))
 
     @lazy
     def _linearised_infection(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
@@ -254,19 +251,13 @@ class Equations:
         return new, moves
 
     @lazy
-    def vanishing_groups(self) -> list[list[int]]:
-        """Sets of states whose rates shrink in proportion as they do, so that they can sink without end and return."""
-        infected = self.model.infected
-        strains = [[infected[i] for i in part] for part in strong_components(_pattern(self._linearised_infection[1]))]
-
-        def vanishes(group: list[int]) -> bool:
-            shares = {self.states[i]: self.states[i] for i in group}
-            return signs.per_unit([self.rhs[i] for i in group], shares) is not None
-
-        groups = list(filter(vanishes, strains))
-        if not groups:  # as when two infections meet in the same people
-            groups = [group for group in (self.spreading, infected) if group and vanishes(group)][:1]
-        return groups + [[i] for i in self.live if i not in infected and vanishes([i])]
+    def strains(self) -> list[list[int]]:
+        """The sets of infected states that keep themselves going, if there are several."""
+        new, changes = map(_pattern, self._linearised_infection)
+        infected, agents = self.model.infected, self.model.positions(self.model.reading.infectious)
+        renewing = [[infected[i] for i in part] for part in strong_components(changes) if new[np.ix_(part, part)].any()]
+        found = [states for states in renewing if not set(states).isdisjoint(agents)]
+        return found if len(found) > 1 else []
 
     @lazy
     def at_risk(self) -> list[int]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hivdash.models.declaration import Flow, Route
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, mul, neg, number
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, mul, name, neg, number
 from hivdash.models.terms import Expander, Powers, Term, product_of, sign_and_factors
 
 _MOST_ALIKE = 40  # equal terms that are tried against each other
@@ -51,12 +51,12 @@ class _Pairing:
     preferred: Collection[Route]
     infected: Collection[str]
     counters: Collection[str]  # the states on which nothing depends
-    doubts: dict[Route, Route] = field(
-        default_factory=dict
-    )  # each pairing that was taken, and one that could have been
+    totals: Collection[str]  # the states that add up others, and so pair with none
+    # Each pairing that was taken, and one that could have been.
+    doubts: dict[Route, Route] = field(default_factory=dict)
 
     def _leaves(self) -> list[Term]:
-        return [leaf for term in self.terms for leaf in term.leaves()]
+        return [leaf for term in self.terms if term.state not in self.totals for leaf in term.leaves()]
 
     def _unpaired(self) -> list[Term]:
         return [leaf for leaf in self._leaves() if not leaf.partners]
@@ -107,12 +107,24 @@ class _Pairing:
                 return [gain]
         return ()
 
+    def _is_natural_death(self, loss: Term) -> bool:
+        """Whether the uninfected leave at a case's rate too. A gain at that rate is then a birth, not a move."""
+
+        def rate_of(term: Term) -> Powers:
+            return term.powers - {(name(term.state), 1)}
+
+        healthy = (each for each in self._unpaired() if each.sign < 0 and each.state not in self.infected)
+        return loss.state in self.infected and any(rate_of(each) == rate_of(loss) != frozenset() for each in healthy)
+
     def _pair_shares(self) -> None:
         for losses, gains in _losses_and_gains(self._unpaired(), self.expander.moving_powers):
             for loss in losses:
                 if not (candidates := [gain for gain in gains if _may_pair(loss, gain)]):
                     continue
-                chosen = self._adding_up_to(loss, candidates) or self._arriving_part(loss, candidates)
+                if self._is_natural_death(loss):
+                    chosen = self._adding_up_to(loss, [gain for gain in candidates if gain.state in self.infected])
+                else:
+                    chosen = self._adding_up_to(loss, candidates) or self._arriving_part(loss, candidates)
                 for gain in chosen:
                     _give(gain, loss.state, 1.0)
                     _give(loss, gain.state, 1 / len(chosen))
@@ -193,6 +205,7 @@ def paired_flows(
     preferred: Collection[Route],
     infected: Collection[str],
     counters: Collection[str],
+    totals: Collection[str] = (),
 ) -> tuple[list[Flow], dict[Route, Route]]:
     """All the flows, and for each doubtful pairing one that could have been taken in its place."""
     if not equations:
@@ -205,7 +218,7 @@ def paired_flows(
         for flow in written
         if None in flow.route
     }
-    pairing = _Pairing(expander, [*terms, *open_ended], preferred, infected, counters)
+    pairing = _Pairing(expander, [*terms, *open_ended], preferred, infected, counters, totals)
     pairing.pair()
 
     as_written = [term for term in open_ended if not any(leaf.partners for leaf in term.leaves())]

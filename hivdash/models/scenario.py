@@ -101,6 +101,10 @@ class Scenario(Displayed):
         return tuple(model.compiled.start(self.values) if model.starts else (state.start for state in model.states))
 
     @property
+    def population_at_start(self) -> float:
+        return self.model.compiled.population(self.start, self.values, 0.0)
+
+    @property
     def changed(self) -> dict[str, float]:
         """The settings that differ from the model's defaults."""
         defaults = (*(p.default for p in self.model.parameters), *self.default_start, self.model.t_end)

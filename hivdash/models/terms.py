@@ -136,8 +136,9 @@ class Expander:
 
     def _may_open_sum(self, term: Term, total: Expr, differences: bool) -> bool:
         is_difference = len({sign_and_factors(piece)[0] for piece in total.args}) > 1
-        if is_difference and len(term.factors) > 1 and not (differences and self.moves(total)):
-            return False
+        if is_difference and len(term.factors) > 1:
+            is_share = any(piece.op == "number" for piece in total.args)  # as 1 − p is, and μ + δ − θ is not
+            return differences and (self.moves(total) or not is_share)
         return not self._is_birth(term, total)
 
     def _opened(self, term: Term, differences: bool) -> list[Term]:
@@ -159,10 +160,18 @@ class Expander:
             self.open_fully(child, differences)
 
     def is_limited_growth(self, term: Term) -> bool:
-        """Whether a gain holds a difference such as 1 − N/K, which slows it and is no loss."""
-        formulas = [self.normal(factor) for factor in term.factors]
-        pieces = [piece for x in formulas if x.op == "add" and x in self._moving for piece in x.args]
-        return term.sign > 0 and any(piece not in self._moving and sign_and_factors(piece)[0] > 0 for piece in pieces)
+        """Whether a gain holds a difference such as 1 − N/K or N − I − R, which slows it and is no loss."""
+        moving = [x for x in map(self.normal, term.factors) if x in self._moving]
+
+        def is_limit(difference: Expr) -> bool:
+            added = [piece for piece in difference.args if sign_and_factors(piece)[0] > 0]
+            states = self.states.intersection(parts([difference]))
+            if len(moving) == 1 and states == {name(term.state)}:  # as μ(N − S), which is births and deaths
+                return False
+            is_total_less_parts = len(added) == 1 and added[0] in states and (len(moving) > 1 or len(states) > 2)
+            return is_total_less_parts or any(piece not in self._moving for piece in added)
+
+        return term.sign > 0 and any(is_limit(x) for x in moving if x.op == "add")
 
     def moving_powers(self, term: Term) -> Powers:
         return frozenset((x, exponent) for x, exponent in term.powers if x in self._moving)

@@ -9,7 +9,7 @@ SETTINGS = {"beta": 0.6, "delta": 0.12, "lambda": 0.04, "mu0": 0.2, "init.X": 49
 
 
 def example_csv() -> str:
-    clean = 100 * simulate(scenario("media", SETTINGS), points=35).prevalence
+    clean = 100 * np.asarray(simulate(scenario("media", SETTINGS), points=35).prevalence)
     noisy = clean * np.random.default_rng(1).normal(1, 0.025, len(clean))
     made_with = " ".join(f"{name}={value}" for name, value in SETTINGS.items())
     lines = [

@@ -7,14 +7,14 @@ import numpy as np
 
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, analyse, full_state
-from hivdash.analysis.equilibria.steady_states import prevalence_at
 from hivdash.analysis.long_run.attractor import Fate, follow
-from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory, population_of
 from hivdash.display import Displayed
 from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import beside, percent, readable
+from hivdash.wording.strains import subject_of
 from hivdash.wording.units import Units, Words
 
 Outcome = Literal[
@@ -54,39 +54,46 @@ def _of_final_values(analysis: Analysis, sentence: str) -> str:
     return "At the final values, " + (sentence if sentence.startswith("R₀") else sentence[0].lower() + sentence[1:])
 
 
-def level_text(model: Model, state: list[float], units: Units) -> str:
-    """The prevalence, or where the states are not one population a state's own level."""
-    if model.infected and model.is_one_population:
-        return f"{percent(prevalence_at(model, state))} of {Words.of(model).population}"
-    shown = [i for i in (*model.cases, *model.live) if state[i]][: 1 if model.infected else 3] or model.live[:3]
+def quoted_state(model: Model) -> int:
+    """The state whose level stands in for a prevalence that cannot be told: the hosts' first infectious one."""
+    infectious = [i for i in model.cases if model.state_names[i] in model.reading.infectious]
+    return (infectious or model.cases[-1:])[0]
+
+
+def level_text(scenario: Scenario, state: list[float], units: Units) -> str:
+    """The prevalence, or where that cannot be told a state's own level."""
+    model = scenario.model
+    if model.has_prevalence:
+        population = population_of(scenario, np.array([state]))[0] or np.inf
+        return f"{percent(sum(state[i] for i in model.cases) / population)} of {Words.of(model).population}"
+    first = [quoted_state(model)] if model.infected else []
+    shown = [i for i in (*first, *model.cases, *model.live) if state[i]][: 1 if model.infected else 3] or model.live[:3]
     return ", ".join(f"{model.states[i].symbol} = {readable(state[i] * units.people)}" for i in shown)
 
 
-def _at_equilibrium(model: Model, end: Equilibrium, units: Units, verb: str = "persists, and settles") -> _Said:
-    disease, level = Words.of(model).disease, level_text(model, full_state(model, end), units)
+def _at_equilibrium(analysis: Analysis, end: Equilibrium, units: Units, verb: str = "persists, and settles") -> _Said:
+    model = analysis.scenario.model
+    disease, level = Words.of(model).disease, level_text(analysis.scenario, full_state(model, end), units)
     if end.kind in ("empty", "disease-free"):
         return _Said("dies out", f"{'the whole population' if end.kind == 'empty' else disease} dies out")
     how = " through fading waves" if end.oscillates else ""
     if end.kind == "steady":
         return _Said("steady", f"the model settles{how} at {level}")
-    strains = [i for i in model.equations.spreading if not end.state[model.state_names[i]]]
-    # A stage that nobody reaches, such as treatment where there is none, is no strain that was lost.
-    strains *= any(flow.target == model.state_names[i] for flow in model.equations.infections for i in strains)
-    lost = f", without {', '.join(model.states[i].symbol for i in strains)}" * (0 < len(strains) <= 4)
-    return _Said("endemic", f"{disease} {verb}{how} at {level}{lost}")
+    if strains := subject_of(analysis, end):
+        return _Said("endemic", f"{strains}, and {disease} settles{how} at {level}")
+    return _Said("endemic", f"{disease} {verb}{how} at {level}")
 
 
 def _resting(analysis: Analysis, end: Equilibrium, units: Units) -> _Said:
-    model = analysis.scenario.model
-    outcome, clause, _ = _at_equilibrium(model, end, units)
-    others = [_at_equilibrium(model, each, units).clause for each in analysis.stable if each != end]
+    outcome, clause, _ = _at_equilibrium(analysis, end, units)
+    others = [_at_equilibrium(analysis, each, units).clause for each in analysis.stable if each != end]
     if end not in analysis.stable:
         other = f"If no state were empty at the start, then in the end {others[0]}." if len(others) == 1 else ""
         return _Said(outcome, f"from this start {clause}", other)
     if others:
         count = {1: "two", 2: "three"}.get(len(others), str(len(others) + 1))
         clause = (
-            f"there are {count} outcomes, and from this start {_at_equilibrium(model, end, units, 'settles').clause}"
+            f"there are {count} outcomes, and from this start {_at_equilibrium(analysis, end, units, 'settles').clause}"
         )
         return _Said(outcome, clause, f"From another start, {others[0]}.")
     if any(each.kind == "endemic" for each in analysis.equilibria) and end.kind == "disease-free":
@@ -100,7 +107,7 @@ def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Said:
     low, high = (readable(each[focus.name] * units.people) for each in (cycle.low, cycle.high))
     every, remark = units.duration(cycle.period), f"{focus.symbol} swings between {low} and {high}."
     if analysis.stable:
-        level = level_text(model, full_state(model, analysis.stable[-1]), units)
+        level = level_text(analysis.scenario, full_state(model, analysis.stable[-1]), units)
         could = "die out" if analysis.stable[-1].kind == "disease-free" else f"hold steady at {level}"
         return _Said(
             "waves", f"{disease or 'the model'} could {could}, but from this start waves come every {every}", remark
@@ -112,9 +119,9 @@ def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Said:
 def _trend(run: Trajectory, ending: str) -> str:
     """What becomes of the infection in a population that grows or shrinks without end."""
     model, half = run.scenario.model, int(np.searchsorted(run.t, run.t[-1] / 2))
-    words, (before, now) = Words.of(model), run.prevalence[[half, -1]]
-    if not run.scenario.is_seeded or run.explodes:
+    if not run.scenario.is_seeded or run.explodes or (prevalence := run.prevalence) is None:
         return ""
+    words, (before, now) = Words.of(model), prevalence[[half, -1]]
     if now > 0.9 * before > 0:
         return f", and {words.disease} stays at {percent(now)} of it"
     if run.infected[-1] < run.infected[half] or ending == "shrinks":
@@ -130,11 +137,11 @@ def _without_equilibrium(run: Trajectory, ending: str, units: Units) -> _Said:
         course = "grows without end" if ending == "grows" else "shrinks away"
         return _Said("grows" if ending == "grows" else "shrinks", f"{subject} {course}{_trend(run, ending)}")
     if ending == "rests":
-        level = level_text(model, run.states[-1].tolist(), units)
+        level = level_text(run.scenario, run.states[-1].tolist(), units)
         clause = f"from this start {words.disease or 'the model'} settles at {level}"
         return _Said("endemic" if model.infected else "steady", clause)
-    infections, people = run.total(run.new_infections) + run.infected[0], run.states[0, model.people].sum()
-    if not model.is_one_population or infections > people * (1 + 1e-6):
+    infections, people = run.total(run.new_infections) + run.infected[0], run.scenario.population_at_start
+    if not model.has_prevalence or infections > people * (1 + 1e-6):
         return _Said("outbreak", f"the outbreak ends, after {readable(infections * units.people)} infections")
     share = readable(100 * infections / people, 2 if infections < 0.99 * people else 4)
     return _Said("outbreak", f"the outbreak ends, having infected {share}% of {words.population}")
@@ -150,7 +157,7 @@ def _undecided(analysis: Analysis, fate: Fate, units: Units) -> _Said:
         if edge.kind == "disease-free" and analysis.r0:
             return _Said("marginal", f"each case just replaces itself, so {disease} is on the very edge of dying out")
         between = "settling and waves" if edge.oscillates else "two outcomes"
-        level = level_text(model, full_state(model, edge), units)
+        level = level_text(analysis.scenario, full_state(model, edge), units)
         return _Said("marginal", f"the state at {level} is on the edge between {between}")
     followed = f"It was followed for {units.duration(fate.run.t[-1])}." if fate.run else ""
     if fate.ending == "irregular":
@@ -163,7 +170,7 @@ def _unseeded(analysis: Analysis) -> str:
     nobody = (
         f"can pass {Words.of(model).disease} on" if any(scenario.start[i] for i in model.infected) else "is infected"
     )
-    opening, free = f"Nobody {nobody} at the start, so nothing spreads", analysis.disease_free
+    opening, free = f"{Words.of(model).nobody} {nobody} at the start, so nothing spreads", analysis.disease_free
     if analysis.r0 is None:
         return f"{opening}."
     course = "one case would start an epidemic" if analysis.r0 > 1 else "a few cases would die out too"

@@ -68,16 +68,32 @@ class Words:
     without_it: str
 
     @property
+    def nobody(self) -> str:
+        return "No cell" if self.population == "the cells" else "Nobody"
+
+    @property
+    def individuals(self) -> str:
+        return "cells" if self.population == "the cells" else "people"
+
+    @property
     def deaths(self) -> str:
+        if self.population == "the cells":
+            return "Cell deaths from infection"
         return "AIDS deaths" if self.disease == "HIV" else f"Deaths from {self.disease}"
 
     @classmethod
     def of(cls, model: Model) -> "Words":
         disease = model.disease
         population = "people" if model.unit in ("people", "share of capacity") else "the population"
+        if model.reading.members == "cells":
+            population = "the cells"
+        elif model.reading.states_of("vector", "predator") and population != "people":
+            population = "the hosts"
         if not model.infected:
             return cls("", population, f"in {model.states[model.focus].symbol}", "", "States")
         if not disease:
             return cls("the infection", population, "infected", "Infected", "Not infected")
+        if model.reading.members == "cells":
+            return cls(disease, population, "infected", "Infected", "Not infected")
         cases = "living with HIV" if disease == "HIV" else f"with {disease}"
         return cls(disease, population, cases, f"With {disease}", f"Without {disease}")

@@ -7,8 +7,9 @@ import numpy as np
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.numbers import readable
-from hivdash.wording.long_run import LongRun, level_text, sentence_of
+from hivdash.wording.long_run import LongRun, level_text, quoted_state, sentence_of
 from hivdash.wording.stability import delay_note, stability_note
+from hivdash.wording.strains import other_r0_note
 from hivdash.wording.units import Units, Words
 
 CHECKING = "checking"
@@ -33,7 +34,11 @@ def _caution(found: LongRun, run: Trajectory) -> str:
     if found.outcome in ("dies out", "outbreak"):
         late = run.infected[-1] > 0.05 * run.infected.max()
     elif found.outcome == "endemic" and (end := found.equilibrium):
-        late = np.abs(run.prevalence[run.t >= 0.9 * run.t[-1]] - end.prevalence).max() > 0.05 * end.prevalence
+        curve, level = run.prevalence, end.prevalence
+        if curve is None or level is None:
+            quoted = run.scenario.model.state_names[quoted_state(run.scenario.model)]
+            curve, level = run[quoted], end.state.get(quoted, 0.0)
+        late = np.abs(curve[run.t >= 0.9 * run.t[-1]] - level).max() > 0.05 * level
     return "The chart ends before it gets there." if late else ""
 
 
@@ -50,7 +55,7 @@ def _provisional(analysis: Analysis, subject: Equilibrium | None, units: Units) 
     elif subject.kind in ("disease-free", "empty"):
         known = "a few cases would die out; "
     else:
-        known = f"{disease} can settle at {level_text(model, full_state(model, subject), units)}; "
+        known = f"{disease} can settle at {level_text(analysis.scenario, full_state(model, subject), units)}; "
     return sentence_of(analysis, f"{known}following this start")[:-1] + "…"
 
 
@@ -80,6 +85,7 @@ def describe(
     too_few = _below_one_person(found, run, units, people) if run and people and model.infected else ""
     details = [
         too_few,
+        other_r0_note(analysis),
         local,
         found.remark if found else "",
         _caution(found, run) if found and run else "",

@@ -187,19 +187,3 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
     isStale && !linksFault && h("p", { className: "note" }, "The results are out of date: they are of the last text that worked. ", button("Go back to that text", discard, { className: "link" })),
   );
 }
-
-/** @param {{states: [string, import("../markup.js").Markup[]][]}} props */
-export function AskInfected({ states }) {
-  const [chosen, setChosen] = useState(/** @type {string[]} */ ([]));
-  const names = states.map(([name]) => name);
-  /** @param {string} name */
-  const toggle = (name) => setChosen(names.filter((each) => chosen.includes(each) !== (each === name)));
-  const boxes = states.map(([name, label]) => h("label", null, h("input", { type: "checkbox", checked: chosen.includes(name), onChange: () => toggle(name) }), h("span", null, ...prose(label))));
-  const confirm = { type: "button", className: "primary", disabled: !chosen.length, onClick: () => append(`infected: ${chosen.join(", ")}`) };
-  return h(
-    "section",
-    { className: "card asking" },
-    h("fieldset", { className: "ticks" }, h("legend", null, "Which states are infected? R₀ needs to know."), ...boxes),
-    h("div", { className: "row" }, h("button", confirm, "These are infected")),
-  );
-}

@@ -94,3 +94,25 @@ export function Ticks({ name, label, choices, initial }) {
   });
   return h("fieldset", { className: "ticks" }, h("legend", null, label), boxes);
 }
+
+/**
+ * Ticks that become one heading of the model's text, such as “infected: E, I”.
+ * @param {{heading: string, choices: [string, import("../markup.js").Markup[]][], initial: string[], none?: string}} props `none` stands for an empty list
+ */
+export function Heading({ heading, choices, initial, none }) {
+  const [chosen, setChosen] = useState(initial);
+  const { text, error } = useSetting("line", "");
+  const ticked = choices.map(([value]) => value).filter((value) => chosen.includes(value));
+  const boxes = choices.map(([value, label]) => {
+    const onChange = () => setChosen(chosen.includes(value) ? chosen.filter((each) => each !== value) : [...chosen, value]);
+    return h("label", { key: value }, h("input", { type: "checkbox", checked: chosen.includes(value), onChange }), h("span", null, ...prose(label)));
+  });
+  const onClick = () => edit({ line: `${heading}: ${ticked.join(", ") || none}` }, true);
+  return h(
+    "div",
+    { className: "row" },
+    h("fieldset", { className: "ticks", "aria-label": heading }, boxes),
+    h("button", { type: "button", disabled: !ticked.length && !none, onClick }, "Write it into the text"),
+    h(Refusal, { name: heading.replace(" ", "-"), error: text.startsWith(heading) ? error : undefined }),
+  );
+}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hivdash.analysis.chance.moves import Move, counted_states, moves_of
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, SettingError
@@ -21,6 +22,7 @@ from hivdash.solvers.jumps import NoReading, Process
 SIZE = Parameter("size", "N", "Population", "people", "", 0, (0, 0), minimum=1, maximum=1e10)
 USUAL_CAPACITY = 50_000.0
 _MOST_EDGES = 6000
+_MOST_SHARES = 1.5  # shares add up to 1, but a start may put its cases on top of that
 _SWING = 0.03  # by which a rate that depends on t may change within a cell
 _CAUSES = {
     "negative": "has a negative rate",
@@ -30,14 +32,16 @@ _CAUSES = {
 }
 
 
+@kept_with_first
 def is_in_shares(model: Model) -> bool:
     """Whether the states are shares of some number of people, and not numbers of them."""
     starts = [model.states[i].start for i in model.people]
-    return model.dimensionless or (sum(starts) < 1.5 and any(0 < x < 1 for x in starts))
+    is_small = Scenario.of(model).population_at_start < _MOST_SHARES
+    return model.dimensionless or (is_small and any(0 < x < 1 for x in starts))
 
 
 def usual_size(scenario: Scenario) -> float:
-    return USUAL_CAPACITY if is_in_shares(scenario.model) else sum(scenario.start[i] for i in scenario.model.people)
+    return USUAL_CAPACITY if is_in_shares(scenario.model) else scenario.population_at_start
 
 
 def people_per_unit(scenario: Scenario, size: float | None) -> float:
@@ -56,10 +60,10 @@ def _named(model: Model, flow: Flow) -> str:
 
 
 @kept_with_first
-def _flows(model: Model, is_delayed: bool) -> tuple[list[Flow], int, Function]:
+def _flows(model: Model, is_delayed: bool) -> tuple[list[Move], int, Function]:
     """Those that move people come first. Also their number, and all the rates."""
-    equations, people = model.equations, {model.state_names[i] for i in model.people}
-    jumps = [flow for flow in model.flows if people & set(flow.route)]
+    equations, people, moves = model.equations, counted_states(model), moves_of(model)
+    jumps = [flow for flow in moves if people & set(flow.route)]
     if not jumps:
         raise InputError("there are no chance runs, because no flow moves people")
     for flow in (flow for flow in jumps if is_delayed and flow.source in people):
@@ -70,7 +74,7 @@ def _flows(model: Model, is_delayed: bool) -> tuple[list[Flow], int, Function]:
                 f"there are no chance runs, because {_named(model, flow)} removes people according to how many "
                 "there were a delay ago, and they may have gone since. With a delay of 0 there are"
             )
-    flows = [*jumps, *(flow for flow in model.flows if not people & set(flow.route))]
+    flows = [*jumps, *(flow for flow in moves if not people & set(flow.route))]
     rates = [(equations.delayed_rate if is_delayed else equations.rate)([flow]) for flow in flows]
     return flows, len(jumps), on_arrays([equations.states, equations.past * is_delayed, equations.parameters], rates)
 
@@ -104,8 +108,8 @@ class Events:
         self.scale, self.is_delayed, plain = people_per_unit(scenario, size), scenario.delay > 0, unrolled(scenario)
         self.model, self._values = plain.model, np.array(plain.values)
         self.flows, self.jumps, self._function = _flows(self.model, self.is_delayed)
-        names, self.is_whole = self.model.state_names, np.array([state.person for state in self.model.states])
-        self.effects = np.array([[(f.target == s) - (f.source == s) for f in self.flows] for s in names], float)
+        names, self.is_whole = self.model.state_names, np.isin(self.model.state_names, [*counted_states(self.model)])
+        self.effects = np.array([[flow.effect_on(state) for flow in self.flows] for state in names], float)
         exact = np.array(scenario.start) * self.scale
         self.start, cases = np.where(self.is_whole, np.round(exact), exact), self.model.cases
         if exact[cases].any() and not self.start[cases].any():

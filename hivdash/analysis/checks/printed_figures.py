@@ -8,9 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivdash.analysis.equilibria.generations import other_conventions
 from hivdash.analysis.equilibria.linearised import Basis
 from hivdash.analysis.equilibria.search import Search
-from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, analyse, equilibrium_at, full_state
+from hivdash.analysis.equilibria.stability import (
+    Analysis,
+    Equilibrium,
+    analyse,
+    equilibrium_at,
+    full_state,
+    state_of_r0,
+)
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, unknown_name
 from hivdash.formats.pasted import plain
@@ -47,6 +55,8 @@ class Check(Displayed):
     figures: Mapping[str, Figure]
     residuals: Mapping[str, Residual]  # of the equations whose states are all given
     nearest: Equilibrium | None
+    # If the printed R0 is right, but is not ours: the convention that it follows, or the strain whose R0 it is.
+    convention: str = ""
 
 
 def printed_number(typed: str | float) -> Printed:
@@ -64,9 +74,8 @@ def r0_name(model: Model) -> str:
 
 def checkable(model: Model) -> list[str]:
     """R0, the states that an equilibrium has, and the population, which papers often print in place of one."""
-    has_total = "N" not in (*model.state_names, *model.parameter_names) and set(model.population) <= set(
-        model.live_names
-    )
+    is_live_sum = model.is_population_summed and set(model.population) <= set(model.live_names)
+    has_total = is_live_sum and "N" not in (*model.state_names, *model.parameter_names)
     return [
         *[r0_name(model)] * bool(model.infected),
         *model.live_names,
@@ -82,6 +91,18 @@ def _figure(printed: Printed, true: float | None) -> Figure:
         true,
         true is not None and -printed.unit / 2 - slack <= true - printed.value <= printed.unit + slack,
     )
+
+
+def _matched_r0(printed: Printed, analysis: Analysis) -> tuple[str, Figure]:
+    """The first convention by which a printed R0 is right, ours having no name. If there is none, then ours."""
+    ours = _figure(printed, analysis.r0)
+    if ours.agrees or analysis.r0 is None:
+        return "", ours
+    scenario = analysis.scenario
+    others = [*other_conventions(scenario.model, scenario.values, state_of_r0(analysis)).items()]
+    figures = [(str(convention), _figure(printed, value)) for convention, value in others]
+    figures += [(strain.name, _figure(printed, strain.r0)) for strain in analysis.strains]
+    return next((each for each in figures if each[1].agrees), ("", ours))
 
 
 class _Claim:
@@ -165,13 +186,14 @@ def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Che
         except InputError as error:
             raise SettingError(name, str(error)) from None
     analysis, r0 = analyse(scenario), given.pop(r0_name(model), None)
-    figures = {r0_name(model): _figure(r0, analysis.r0)} if r0 else {}
+    figures, convention = {}, ""
+    if r0:
+        convention, figures[r0_name(model)] = _matched_r0(r0, analysis)
     nearest, residuals = None, {}
     if given:
         claim = _Claim(scenario, given)
         if has_settled(model, scenario.values):
             nearest, residuals = claim.nearest(analysis), claim.residuals()
         figures |= claim.figures(nearest)
-    return Check(
-        all(each.agrees for each in figures.values()), FrozenMapping(figures), FrozenMapping(residuals), nearest
-    )
+    agrees = all(each.agrees for each in figures.values())
+    return Check(agrees, FrozenMapping(figures), FrozenMapping(residuals), nearest, convention)

@@ -10,6 +10,7 @@ from hivdash.caches import kept_with_first
 from hivdash.formats.notation import formula_text
 from hivdash.formats.outline import Outline
 from hivdash.models.declaration import Flow, Model, Note
+from hivdash.models.formulas.codegen import on_arrays
 from hivdash.models.formulas.expression import ZERO, Expr, name, names_in, neg, parts, substitute
 from hivdash.models.terms import Powers, products_in
 from hivdash.numbers import quoted
@@ -46,7 +47,9 @@ def _differs_by_one(a: Powers, b: Powers) -> bool:
 
 
 def _near_misses(model: Model) -> Iterator[tuple[Flow, str]]:
-    terms = _terms(model)
+    # Only individuals who move between states have two ends. A total, a pathogen or a predator's meal has one.
+    moving = {*model.reading.states_of("host", "peer", "vector"), None}
+    terms = [term for term in _terms(model) if moving.issuperset(term.flow.route)]
     losses, gains = ([term for term in terms if term.flow.route[end] is None] for end in (1, 0))
     plain = [term for term in losses if term.moving == {(name(term.flow.source or ""), 1)}]
     deaths = {rate for rate, count in Counter(term.constant for term in plain).items() if count > 1}
@@ -103,12 +106,15 @@ def _can_turn_negative(model: Model) -> Iterator[tuple[str, str]]:
     shape = (1 + len(equations.delays), _SAMPLES)
     points = np.maximum(start, 1) * 10 ** random.uniform(-3, 0, (*shape, len(start)))
     points[..., people] = random.dirichlet(np.ones(len(people) + 1), shape)[..., 1:] * (start[people].sum() or 1)
-    for i in equations.at_risk:
+    totals = model.positions(model.reading.states_of("total"))
+    points[..., totals] = points[..., people].sum(-1, keepdims=True)
+    remainders = on_arrays([equations.states, equations.parameters], model.reading.remainders)
+    is_possible = np.all([remainders(each.T, values) >= 0 for each in points], (0, 2))
+    for i in (each for each in equations.at_risk if each not in totals):  # a total is empty only when its parts are
         present, past = points[0].T.copy(), points[1:].transpose(0, 2, 1).reshape(-1, _SAMPLES)
         present[i], state = 0.0, model.state_names[i]
-        if (
-            model.compiled.delayed_rhs_along(present, past, values, random.uniform(0, model.t_end, _SAMPLES))[:, i] < 0
-        ).any():
+        rates = model.compiled.delayed_rhs_along(present, past, values, random.uniform(0, model.t_end, _SAMPLES))
+        if (is_possible & (rates[:, i] < 0)).any():
             drains = (flow.rate for flow in model.flows if flow.source == state)
             left = (
                 x
@@ -134,7 +140,7 @@ def slips(model: Model) -> list[Note]:
     found += [Note(outline.states[state], text) for state, text in _can_turn_negative(model)]
     equations = model.equations
     shown = [equations.quantity(output.name) for output in model.outputs]
-    used = names_in(*equations.rhs, *equations.start, *equations.delays, *shown)
+    used = names_in(*equations.rhs, *equations.start, *equations.delays, *shown, equations.population)
     found += [
         Note(entry.line, f"{each} is unused: no rate, start or output depends on it.")
         for each, entry in outline.parameters.items()

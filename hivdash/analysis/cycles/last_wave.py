@@ -89,9 +89,10 @@ def _field_for(analysis: Analysis, run: Trajectory, wave: Wave) -> CycleField:
     members = [i for i in scenario.model.live if scenario.reached[i]]
     x, peaks = run.states[wave.samples(run)][:, members], run.states[:, members].max(0)
 
-    stays_positive = (x.min(0) > _DEEPEST_PLAIN_TROUGH * x.max(0)) | (np.isin(members, equations.spreading) & x.all(0))
+    fading = equations.model.compiled.fading
+    stays_positive = (x.min(0) > _DEEPEST_PLAIN_TROUGH * x.max(0)) | (np.isin(members, fading.spreaders) & x.all(0))
     # The rate of such a state gives its logarithm even where the state itself has underflowed.
-    vanishing_alone = [group[0] for group in equations.vanishing_groups if len(group) == 1 and not equations.delays]
+    vanishing_alone = [group[0] for group in fading.groups if len(group) == 1 and not equations.delays]
     # A state that is dying out has no cycle of its own to take the logarithm of.
     is_fading = (np.diff(x, axis=0) <= 0).all(0) & (x.max(0) < _FADED * peaks)
     may_turn_negative = np.isin(members, equations.at_risk)

@@ -38,7 +38,7 @@ class RegimeMap(HoldsArrays, Displayed):
     x: np.ndarray
     y: np.ndarray
     outcome: np.ndarray  # [row of y, column of x], an index into OUTCOMES
-    prevalence: np.ndarray
+    prevalence: np.ndarray  # NaN where the infection is endemic in a population whose size cannot be told
     threshold_curve: tuple[Segment, ...]
     hopf_curve: tuple[Segment, ...]
     fold_curve: tuple[Segment, ...]  # where endemic states appear although R0 < 1
@@ -61,9 +61,10 @@ def _cell(source: Source, row: int, steady: SteadyStates) -> tuple[int, float, b
     model, counts = source.model, source.unstable_counts(row, steady)
     outcome = outcome_of([(kind_of(model, state), count) for state, count in zip(steady.states, counts, strict=True)])
     endemic = endemic_state(model, source.rows[row], steady)
+    prevalence = prevalence_at(model, source.rows[row], endemic) if endemic else 0.0
     return (
         OUTCOMES.index(outcome),
-        prevalence_at(model, endemic) if endemic else 0.0,
+        np.nan if prevalence is None else prevalence,
         (steady.r0 or 0) > 1,
         bool(endemic),
     )

@@ -12,7 +12,8 @@ from hivdash.solvers.graphs import reachable
 _MOST_NUMBERS = 500_000  # in the matrices of one piece of a run
 
 
-def _radius(new: np.ndarray, moves: np.ndarray) -> float | None:
+def spectral_radius(new: np.ndarray, moves: np.ndarray) -> float | None:
+    """Of F·V⁻¹. None if it has no finite value."""
     if not (np.isfinite(new).all() and np.isfinite(moves).all()):
         return None
     if len(new) == 1:
@@ -44,19 +45,22 @@ def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Se
     if not model.equations.spreading or not len(rows):
         return [0.0] * len(rows)
     matrices = model.compiled.next_generation_along(np.array(states).T, np.array(rows).reshape(len(rows), -1).T)
-    return (len(matrices) > 1 and _radii(matrices)) or [_radius(*each) for each in matrices]
+    return (len(matrices) > 1 and _radii(matrices)) or [spectral_radius(*each) for each in matrices]
 
 
-def effective_r(model: Model, values: Values, t: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Along a run, with one row of states for each time."""
+def effective_r(model: Model, values: Values, t: np.ndarray, states: np.ndarray, reached: Sequence[bool]) -> np.ndarray:
+    """Along a run, with one row of states for each time. A strain that is never `reached` has no part in it."""
     found = np.full(len(t), np.nan)
     if not model.equations.spreading:
         return found
     if len(t) > (most := _MOST_NUMBERS // len(model.equations.spreading) ** 2):
         check_deadline()
         pieces = np.array_split(np.arange(len(t)), len(t) // most + 1)
-        return np.concatenate([effective_r(model, values, t[part], states[part]) for part in pieces])
+        return np.concatenate([effective_r(model, values, t[part], states[part], reached) for part in pieces])
     matrices = model.compiled.present_generation_along(states.T, values, t)
+    present = [k for k, i in enumerate(model.equations.spreading) if reached[i]]
+    if present and model.equations.strains:
+        matrices = matrices[..., present, :][..., present]
     known = np.isfinite(matrices).all((1, 2, 3))
     known[known] = np.linalg.eigvals(matrices[known, 1]).real.min(1) > 0
     new, moves = matrices[known].swapaxes(0, 1)

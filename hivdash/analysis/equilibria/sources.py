@@ -17,18 +17,20 @@ from hivdash.analysis.equilibria.steady_states import (
     KEEP_CHANGING,
     ROUNDING,
     SteadyStates,
+    checked_against_stability,
     endemic_state,
     kind_of,
     prevalence_at,
 )
 from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
+from hivdash.formats.questions import added_note
 from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.scenario import Scenario, Values
 
 _NOT_DECLARED = "The text has no “infected:” line, so there is no R₀."
-_IMPORTED = "Infection arrives from outside, so there is no disease-free state and no R₀."
+IMPORTED = "Infection arrives from outside, so there is no disease-free state and no R₀."
 _UNBOUNDED = "R₀ has no finite value: the infected states never empty, or a rate has no slope at 0."
 _STARTS_FOR_R0 = 12
 
@@ -98,7 +100,8 @@ class Searched(Source):
         results = [found for found, _ in pairs]
         radii = r0_at(self.model, [self.rows[row] for row, _ in taken], [state for _, state in taken])
         for (row, _), r0 in zip(taken, radii, strict=True):
-            results[row] = results[row]._replace(r0=r0, r0_note=_UNBOUNDED if r0 is None else results[row].r0_note)
+            note = f"{results[row].r0_note} {added_note(self.model)}".strip()
+            results[row] = results[row]._replace(r0=r0, r0_note=_UNBOUNDED if r0 is None else note)
         return results
 
     def method(self, row: int = 0) -> str:
@@ -136,14 +139,17 @@ def _from_search(search: Search, row: int, found: Found) -> tuple[SteadyStates, 
     states = [x for x in states if kind_of(model, x) != "empty" or not unstable_count(model, values, x, search.basis)]
     bare = SteadyStates(states, None, None, FINAL_RATES * model.equations.is_timed, found.has_continuum, search.basis)
     if not model.infected:
-        return bare._replace(r0_note=_NOT_DECLARED), None
+        hint = f" The equations suggest “infected: {', '.join(model.reading.suggested)}”." * bool(
+            model.reading.suggested
+        )
+        return bare._replace(r0_note=_NOT_DECLARED + hint), None
     if free := [x for x in states if kind_of(model, x) == "disease-free"]:
         chosen = _likeliest(search, values, free)
         return bare._replace(disease_free=chosen), chosen
     emptied = [0.0 if i in model.infected else x for i, x in enumerate(scenario.start_at(values))]
     rates = model.compiled.rhs(emptied, values)
     if any(rates[i] > 0 for i in model.infected):
-        return bare._replace(r0_note=_IMPORTED), None
+        return bare._replace(r0_note=IMPORTED), None
     return bare._replace(r0_note=f"{AT_START} {bare.r0_note}".strip()), emptied
 
 
@@ -158,7 +164,12 @@ def source_at(scenario: Scenario, rows: Sequence[Values]) -> Source:
 
 def steady_states_of(scenario: Scenario) -> SteadyStates:
     """At the scenario's own values."""
-    return source_at(scenario, [scenario.values]).steady_states()[0]
+    source = source_at(scenario, [scenario.values])
+    (steady,) = source.steady_states()
+    if source.is_exact or not steady.disease_free:
+        return steady
+    unstable = unstable_count(scenario.model, scenario.values, steady.disease_free, steady.basis)
+    return checked_against_stability(steady, unstable > 0)
 
 
 def r0_values(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
@@ -166,9 +177,10 @@ def r0_values(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
 
 
 def endemic_prevalences(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
-    """0 where there is no endemic state, and NaN where there is no equilibrium at all."""
+    """0 where there is no endemic state, and NaN where there is no equilibrium at all, or no prevalence."""
     model, prevalences = scenario.model, []
     for values, found in zip(rows, source_at(scenario, rows).steady_states(STARTS // 2), strict=True):
         state = endemic_state(model, values, found)
-        prevalences.append(prevalence_at(model, state) if state else 0.0 if found.states else math.nan)
+        level = prevalence_at(model, values, state) if state else 0.0 if found.states else None
+        prevalences.append(math.nan if level is None else level)
     return prevalences

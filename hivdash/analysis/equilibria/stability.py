@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from hivdash.analysis.equilibria.generations import Strain, person_to_person, strains_of, strains_present
 from hivdash.analysis.equilibria.linearised import Basis, delay_switches, invasion_rates, roots_at
 from hivdash.analysis.equilibria.search import MOST_STARTS, STARTS
 from hivdash.analysis.equilibria.sources import Searched, r0_values, source_at
@@ -15,6 +16,7 @@ from hivdash.analysis.equilibria.steady_states import (
     Kind,
     Outcome,
     SteadyStates,
+    checked_against_stability,
     kind_of,
     outcome_of,
     prevalence_at,
@@ -37,9 +39,10 @@ _UNDAMPED = 1e-9
 class Equilibrium(Displayed):
     kind: Kind
     state: Mapping[str, float]  # without the states that only count
-    prevalence: float
+    prevalence: float | None  # the share of the hosts who are infected; None if their number cannot be told
     eigenvalues: tuple[complex, ...]  # rightmost first; with a delay, the rightmost dozen or so
     verdict: Verdict
+    strains: tuple[str, ...] = ()  # those that are present, in a model that has several
 
     @property
     def growth_rate(self) -> float:
@@ -76,9 +79,11 @@ class Analysis(Displayed):
     search: str = ""  # how the equilibria were found
     has_continuum: bool = False  # there are also equilibria that are not isolated
     r0_before: float | None = None  # at time 0, before any timed change; all else here is at the final values
+    strains: tuple[Strain, ...] = ()  # if there are several; R0 is then the largest of theirs
+    r0_person_to_person: float | None = None  # if R0 counts infections of vectors as a generation of their own
 
     @property
-    def endemic_prevalence(self) -> float:
+    def endemic_prevalence(self) -> float | None:
         return self.endemic.prevalence if self.endemic else 0.0
 
     @property
@@ -95,12 +100,21 @@ class Analysis(Displayed):
 
     def _facts(self) -> Mapping[str, Any]:
         names = ("scenario", "r0", "r0_note", "outcome", "equilibria", "delay_switches")
-        return {name: getattr(self, name) for name in names}
+        own = [name for name in ("r0_person_to_person", "strains") if getattr(self, name)]
+        return {name: getattr(self, name) for name in (*names, *own)}
 
 
 def full_state(model: Model, equilibrium: Equilibrium) -> list[float]:
     """All the states in order, with those that only count at 0."""
     return [equilibrium.state.get(name, 0.0) for name in model.state_names]
+
+
+def state_of_r0(analysis: Analysis) -> list[float]:
+    """The disease-free state, or without one the start with its infected states emptied."""
+    scenario, model = analysis.scenario.final, analysis.scenario.model
+    if analysis.disease_free:
+        return full_state(model, analysis.disease_free)
+    return [0.0 if i in model.infected else x for i, x in enumerate(scenario.start)]
 
 
 def _is_marginal(model: Model, values: Values, state: Sequence[float], roots: list[complex]) -> bool:
@@ -121,9 +135,10 @@ def equilibrium_at(
     return Equilibrium(
         kind_of(model, state),
         FrozenMapping(zip(model.live_names, map(state.__getitem__, model.live), strict=True)),
-        prevalence_at(model, state),
+        prevalence_at(model, values, state),
         tuple(roots),
         "marginal" if _is_marginal(model, values, state, roots) else "stable" if roots[0].real < 0 else "unstable",
+        strains_present(model, state),
     )
 
 
@@ -149,6 +164,8 @@ def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0:
     model, values = scenario.model, scenario.final.values
     equilibria = tuple(equilibrium_at(model, values, state, steady.basis) for state in steady.states)
     free = equilibria[steady.states.index(steady.disease_free)] if steady.disease_free else None
+    if free and free.verdict != "marginal":
+        steady = checked_against_stability(steady, free.verdict == "unstable")
     endemics = [each for each in equilibria[::-1] if each.kind == "endemic"]
     endemic = min(endemics, key=lambda each: each.verdict != "stable", default=None)
     switches: tuple[Switch, ...] | None = None if model.equations.delays and not model.equations.pure_delay else ()
@@ -157,8 +174,16 @@ def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0:
     before = steady.r0
     if steady.r0 is not None and earlier_r0 is not None:
         before = None if math.isnan(earlier_r0) else earlier_r0
-    return Analysis(
+    found = Analysis(
         scenario, steady.r0, free, endemic, switches, equilibria, steady.r0_note, method, steady.has_continuum, before
+    )
+    if found.r0 is None:
+        return found
+    at = state_of_r0(found)
+    return replace(
+        found,
+        strains=strains_of(model, values, at, steady.states),
+        r0_person_to_person=person_to_person(model, values, at),
     )
 
 

@@ -12,8 +12,10 @@ Kind = Literal["disease-free", "endemic", "empty", "steady"]
 Outcome = Literal["dies out", "endemic", "waves", "depends on the start", "no stable equilibrium", "steady"]
 # R0 is 1 if the difference is lost in the rounding of the rates that cancel in it.
 ROUNDING = 1e-12
+_NEAR_THRESHOLD = 1e-6  # closer to 1 than this, rounding may decide the sign of the rightmost root
 AT_START = "There is no single disease-free state, so R₀ is taken at the start, with the infected states emptied."
 KEEP_CHANGING = "The rates keep changing in time, so there are no equilibria and no R₀."
+NO_THRESHOLD = "R₀ is not shown, because here it would not tell whether the disease-free state is stable."
 FINAL_RATES = "The rates change in time; R₀ and the equilibria are those of the final rates."
 
 
@@ -32,11 +34,23 @@ def kind_of(model: Model, state: Sequence[float]) -> Kind:
     if any(map(state.__getitem__, model.infected)):
         return "endemic"
     # With the susceptible left out, as in I′ = βI(1 − I) − γI, nobody infected is no empty population.
-    return "disease-free" if any(state) or set(model.live) <= set(model.infected) else "empty"
+    has_remainder = bool(model.reading.remainders) and not model.reading.states_of("total")
+    return "disease-free" if any(state) or has_remainder or set(model.live) <= set(model.infected) else "empty"
 
 
-def prevalence_at(model: Model, state: Sequence[float]) -> float:
-    return sum(map(state.__getitem__, model.cases)) / (sum(map(state.__getitem__, model.people)) or math.inf)
+def prevalence_at(model: Model, values: Values, state: Sequence[float]) -> float | None:
+    """The share of the hosts who are infected. None if it cannot be told how many hosts there are."""
+    if not (cases := sum(map(state.__getitem__, model.cases))):
+        return 0.0
+    return cases / (model.compiled.population(state, values) or math.inf) if model.has_prevalence else None
+
+
+def checked_against_stability(steady: SteadyStates, is_unstable: bool) -> SteadyStates:
+    """Without an R0 that the stability of the disease-free state contradicts."""
+    if steady.r0 is None or abs(steady.r0 - 1) < _NEAR_THRESHOLD or (steady.r0 > 1) == is_unstable:
+        return steady
+    cause = "That state is unstable even without infection." if is_unstable else "Look at the “new infections:”."
+    return steady._replace(r0=None, r0_note=f"{NO_THRESHOLD} {cause}")
 
 
 def endemic_state(model: Model, values: Values, steady: SteadyStates) -> list[float] | None:

@@ -74,7 +74,7 @@ class _Undelayed:
         self.rtol, self.atol = np.full((2, *self.start.shape), _TOLERANCE)
         self.atol[:, : len(sizes)] = np.where(self.floors, self.floors, _FLOOR)
         self.atol[:, coordinates.logarithms], self.rtol[:, coordinates.logarithms] = _TOLERANCE, 1e-13
-        followed = model.infected if versions.has_tails else ()
+        followed = model.compiled.fading.carriers if versions.has_tails else ()
         self.infected = [i for i in followed if i not in coordinates.logarithms and reached[i]]
         self.at_risk = [i for i in model.equations.at_risk if i not in coordinates.logarithms]
         self.has_dipped = np.zeros(len(self.start), bool)

@@ -35,7 +35,7 @@ class Runs(NamedTuple):
 
 def batch_of(model: Model, values: np.ndarray, start: np.ndarray, edges: np.ndarray, least: float = 1e-2) -> Batch:
     """An infected state has relative accuracy down to the share `least` of all the infected."""
-    compiled, infected = model.compiled, model.infected
+    compiled, infected = model.compiled, model.compiled.fading.carriers
 
     def floors(sizes: np.ndarray) -> np.ndarray:
         """However few the infected are, their number decides when they return."""

@@ -86,6 +86,8 @@ def started_at(scenario: Scenario, point: dict[str, float]) -> Scenario:
     model = scenario.model
     start = dict(zip(model.state_names, scenario.start, strict=True)) | point
     if "N" in point and "N" not in model.state_names:
+        if not model.is_population_summed:
+            raise SettingError("N", "is not a sum of the states here; choose other axes")
         if not (slack := next((name for name in model.population if name not in point), None)):
             raise SettingError("N", "is the other axis itself; choose other axes")
         rest = sum(start[name] for name in model.population if name != slack)

@@ -12,8 +12,7 @@ from hivdash.analysis.equilibria.reproduction import effective_r
 from hivdash.display import Displayed, plot
 from hivdash.immutable import HoldsArrays
 from hivdash.models.compiled import Compiled
-from hivdash.models.declaration import Model
-from hivdash.models.formulas.codegen import Function
+from hivdash.models.formulas.codegen import FINAL_TIME, Function
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.stretches import INSIDE
@@ -40,18 +39,24 @@ def _areas(t: np.ndarray, y: np.ndarray) -> np.ndarray:
     return (((cubic * width / 4 + square / 3) * width + slope / 2) * width + level) * width
 
 
-def prevalence_of(model: Model, states: np.ndarray) -> np.ndarray:
-    """The share of all people who are infected, AIDS included. States run along the last axis."""
-    return _sum_of(states, model.cases) / np.maximum(_sum_of(states, model.people), 1e-300)
+def population_of(scenario: Scenario, states: np.ndarray, t: np.ndarray | float = FINAL_TIME) -> np.ndarray:
+    """The number of hosts, with one row of states for each time."""
+    if scenario.model.reading.is_size_at_start:
+        return np.full(len(states), scenario.population_at_start)
+    solved = unrolled(scenario)
+    return solved.model.compiled.population_along(states.T, solved.values, t)
 
 
-def column_of(model: Model, states: np.ndarray, name: str) -> np.ndarray:
+def column_of(scenario: Scenario, states: np.ndarray, name: str, t: np.ndarray | float = FINAL_TIME) -> np.ndarray:
     """One state by name, or the population N."""
+    model = scenario.model
     if name in model.state_names:
         return states[..., model.state_names.index(name)]
     if name != "N":
         raise KeyError(f"{model.name} has no state {name!r}; it has {', '.join(model.state_names)} and N")
-    return _sum_of(states, [model.state_names.index(part) for part in model.population])
+    if model.is_population_summed:
+        return _sum_of(states, model.positions(model.population))
+    return population_of(scenario, states, t)
 
 
 def highest(t: np.ndarray, curve: np.ndarray, noise: float = CHART_TOLERANCE) -> tuple[float, float]:
@@ -90,7 +95,7 @@ class Trajectory(HoldsArrays, Displayed):
         is_output = any(output.name == name for output in model.outputs)
         if is_output or (name != "N" and name in model.definitions and not model.equations.delays):
             return self._along(lambda compiled: compiled.quantity_along(name))
-        return column_of(model, self.states, name)
+        return column_of(self.scenario, self.states, name, self.t)
 
     def _along(self, function: Callable[[Compiled], Function]) -> np.ndarray:
         solved = unrolled(self.scenario)
@@ -103,16 +108,22 @@ class Trajectory(HoldsArrays, Displayed):
 
     @property
     def infected(self) -> np.ndarray:
-        """Everyone who is infected."""
+        """The hosts who are infected."""
         return _sum_of(self.states, self.scenario.model.cases)
 
     @property
-    def prevalence(self) -> np.ndarray:
-        return prevalence_of(self.scenario.model, self.states)
+    def prevalence(self) -> np.ndarray | None:
+        """Their share of all hosts. None if it cannot be told how many hosts there are."""
+        if self.scenario.model.reading.size is None:
+            return None
+        return self.infected / np.maximum(population_of(self.scenario, self.states, self.t), 1e-300)
 
     @property
     def deaths(self) -> np.ndarray:
-        """Deaths from any cause among the infected, per unit of time."""
+        """Deaths from any cause among the infected, per unit of time.
+
+        An outflow that may be a recovery is not counted, and the model's `notes` then say so.
+        """
         return self._along(lambda compiled: compiled.deaths_along)
 
     @property
@@ -124,7 +135,7 @@ class Trajectory(HoldsArrays, Displayed):
     def effective_r(self) -> np.ndarray:
         """How many each case would infect if everything stayed as it is at that time; NaN if undefined."""
         solved = unrolled(self.scenario)
-        return effective_r(solved.model, solved.values, self.t, self.states)
+        return effective_r(solved.model, solved.values, self.t, self.states, self.scenario.reached)
 
     @property
     def explodes(self) -> bool:

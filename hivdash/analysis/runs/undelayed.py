@@ -200,10 +200,10 @@ def _plans(scenario: Scenario, size: float) -> Iterator[tuple[Coordinates, np.nd
     model, compiled = scenario.model, scenario.model.compiled
     floor = 1e-14 * min(1.0, scenario.t_end)
     relaxed = np.array([floor * (size if state.person else min(size, 1.0)) for state in model.states])
-    # In stiff problems this can be too much to ask of an infected state that only follows.
+    # In stiff problems this can be too much to ask of a state that only follows.
     strict = relaxed.copy()
-    strict[model.infected] = FOLLOWER_FLOOR
-    strict[model.equations.spreading] = _SPREADER_FLOOR
+    strict[compiled.fading.followers] = FOLLOWER_FLOOR
+    strict[compiled.fading.spreaders] = _SPREADER_FLOOR
     yield compiled.logarithmic, strict, None
     if model.equations.at_risk:
         yield compiled.logarithmic, strict, LSODA

@@ -14,12 +14,12 @@ from hivdash.models.scenario import Scenario
 
 @dataclass(frozen=True)
 class Summary(Displayed):
-    """The peak is of everyone infected. Totals cover the run, and are None if it stopped early."""
+    """The peak is of everyone infected. Totals cover the run, and are None if it stopped early or cannot be told."""
 
     r0: float | None
     peak: float
     peak_time: float
-    endemic_prevalence: float | None  # None where there is no equilibrium to take it from
+    endemic_prevalence: float | None  # None where there is no equilibrium to take it from, or no known population
     infections: float | None
     deaths: float | None  # from any cause, among the infected
     disease_deaths: float | None = None  # those of them that the disease causes
@@ -41,14 +41,15 @@ def summarise(run: Trajectory) -> Summary:
     model, values = run.scenario.model, run.scenario.final.values
     steady, (peak_time, peak) = steady_states_of(run.scenario.final), run.peak
     endemic, complete = endemic_state(model, values, steady), run.status == "complete" and model.infected
+    has_deaths = complete and model.reading.knows_deaths
     return Summary(
         steady.r0,
         peak,
         peak_time,
-        prevalence_at(model, endemic) if endemic else 0.0 if steady.states and model.infected else None,
+        prevalence_at(model, values, endemic) if endemic else 0.0 if steady.states and model.infected else None,
         run.total(run.new_infections) if complete else None,
-        run.total(run.deaths) if complete else None,
-        run.total(run.disease_deaths) if complete else None,
+        run.total(run.deaths) if has_deaths else None,
+        run.total(run.disease_deaths) if has_deaths else None,
     )
 
 

@@ -75,5 +75,10 @@ def elasticities(scenario: Scenario) -> Elasticities:
     if (endemic := endemic_state(model, scenario.values, steady)) is None:
         return Elasticities(of_r0, None, None)
     state, shifts = np.array(endemic), _shifts(scenario, endemic, rows)
-    infected, people = (shifts[each].sum(0) / (state[each].sum() or np.inf) for each in (model.cases, model.people))
-    return Elasticities(of_r0, by_name(infected), by_name(infected - people))
+    infected = shifts[model.cases].sum(0) / (state[model.cases].sum() or np.inf)
+    if not model.has_prevalence:
+        return Elasticities(of_r0, by_name(infected), None)
+    nearby = (state + shifts.T[:, None] * _STEPS[:, None]).reshape(len(rows), -1)
+    sizes = model.compiled.population_along(nearby.T, rows.T).reshape(len(values), -1)
+    hosts = (sizes / model.compiled.population(endemic, scenario.values) - 1) @ _WEIGHTS
+    return Elasticities(of_r0, by_name(infected), by_name(infected - hosts))

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from hivdash.analysis.diagrams.branches import threshold
 from hivdash.analysis.equilibria.sources import endemic_prevalences, r0_values, source_at, source_for
-from hivdash.analysis.equilibria.steady_states import endemic_state, prevalence_at
+from hivdash.analysis.equilibria.steady_states import endemic_state
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.models.parameter_range import Range
@@ -17,6 +17,7 @@ from hivdash.models.scenario import Scenario
 from hivdash.numbers import is_number, percent, readable
 
 _WIDENING = 1000
+_ALL_BUT_FREE = 1e-7  # of the population; at the threshold, rounding can leave an endemic state this small
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
     knob, current = span.parameter, scenario.value_of(parameter)
     if prevalence is not None and not (is_number(prevalence) and 0 <= prevalence < 1):
         raise SettingError("prevalence", "must be a share from 0 up to, but not including, 1")
+    if prevalence and model.infected and not model.has_prevalence:
+        return Goal((), "There is no prevalence to aim at, because the size of the population is not known.")
 
     def levels_at(values: Sequence[float]) -> list[float]:
         rows = [span.put(scenario.values, value) for value in values]
@@ -99,6 +102,7 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
     message = f"{knob.symbol} = {values} brings {what} to {target}; it is {readable(current, 4)} now."
     if not prevalence and not is_exact:
         (there,) = source_at(scenario, [row := span.put(scenario.values, found[0])]).steady_states()
-        if (state := endemic_state(model, row, there)) and prevalence_at(model, state) > 1e-7:
+        state = endemic_state(model, row, there)
+        if state and sum(state[i] for i in model.cases) > _ALL_BUT_FREE * model.compiled.population(state, row):
             message += " An endemic state remains there, so that alone need not end the infection."
     return Goal(tuple(found), message)

@@ -69,6 +69,17 @@ def gains_and_losses(
     return [split[rate][0] for rate in rates], [split[rate][1] for rate in rates]
 
 
+def _argument_of_saturation(x: Expr) -> Expr | None:
+    """y, in 1 − exp(y) and log(1 + y), which are 0 where y is."""
+    total = x.args[0] if x.op == "log" else x
+    if total.op != "add" or len(total.args) != 2 or ONE not in total.args:
+        return None
+    other = total.args[total.args[0] is ONE]
+    if x.op == "log":
+        return other
+    return other.args[0].args[0] if other.op == "neg" and other.args[0].op == "exp" else None
+
+
 def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr, int]:
     """For each of some `parts`, the cases in which it can differ from 0. Each case is one bit of an integer."""
     found = dict(given)
@@ -77,7 +88,9 @@ def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr
         if x in found:
             continue
         cases = [found[arg] for arg in x.args]
-        if x.op in ("add", "max") or (x.op == "min" and x not in sure):
+        if (argument := _argument_of_saturation(x)) is not None:
+            found[x] = found[argument]
+        elif x.op in ("add", "max") or (x.op == "min" and x not in sure):
             found[x] = 0
             for each in cases:
                 found[x] |= each

@@ -5,6 +5,7 @@ import numpy as np
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import Summary, summarise
 from hivdash.figures.labels import chart_text, with_unit
+from hivdash.formats.questions import deaths_question, population_question
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, box, button, el, figure, note, table
@@ -68,6 +69,8 @@ def differences(view: View) -> list[Node]:
         + ".",
         f"The peak and the deaths, from any cause, are of those {view.words.cases}.",
         "A run that stops early has no totals.",
+        "A dash under prevalence or deaths may wait for an answer under Model."
+        * bool(deaths_question(view.model) or population_question(view.model)),
     )
     return [table(DIFFERENCES, [*header, "Infections", "Deaths", "Infections averted now"], rows, explanation)]
 

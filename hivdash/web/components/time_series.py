@@ -122,7 +122,7 @@ def _panel_title(view: View, panel: Panel) -> str:
 def peak_text(view: View) -> str:
     (time, value), units, cases = view.run.peak, view.units, view.words.cases
     if value == 0:
-        return f"Nobody is {cases}."
+        return f"{view.words.nobody} is {cases}."
     if time in (0, view.run.t[-1]):
         return f"Highest at the {'end' if time else 'start'}: {units.amount(value)} {cases}."
     return f"Peak: {units.amount(value)} {cases}, {units.moment(time)}."

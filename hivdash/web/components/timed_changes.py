@@ -51,6 +51,8 @@ def _totals(view: View) -> list[tuple[str, float, float]]:
         words.deaths: "disease_deaths",
         f"Deaths of those {words.cases}, any cause": "deaths",
     }
+    if not view.model.reading.knows_deaths:
+        rates = {"Infections": "new_infections"}
     totals = [run.cumulative(np.column_stack([getattr(run, x) for x in rates.values()]))[-1] for run in runs if run]
     found = (np.transpose(totals) * view.units.people).tolist()
     return [(label, before, after) for label, (before, after) in zip(rates, found, strict=True)]

@@ -41,6 +41,12 @@ def _averted(view: View, total: str) -> Any:
     return None if averted is None else averted * view.units.people
 
 
+def _known(prevalence: Any) -> Any:
+    if prevalence is None:
+        raise InputError("the model has no prevalence, because its population is not known; add a “people:” line")
+    return prevalence
+
+
 def _at(view: View, name: str, time: float) -> Any:
     """What a run has at one time."""
     run, people = simulate(view.scenario, [time]), view.units.people
@@ -48,7 +54,7 @@ def _at(view: View, name: str, time: float) -> Any:
     if name in rates:
         return rates[name][0] * people / view.units.time
     if name in ("prevalence", "rt"):
-        return 100 * run.prevalence[0] if name == "prevalence" else run.effective_r[0]
+        return 100 * _known(run.prevalence)[0] if name == "prevalence" else run.effective_r[0]
     return run[name][0] * (people if name in (*view.model.state_names, "N") else 1)
 
 
@@ -70,7 +76,7 @@ def _first_hopf_point(view: View, parameter: str) -> float:
 _FACTS: dict[str, Callable[[View], Any]] = {
     "r0": lambda view: view.analysis.r0,
     "outcome": lambda view: view.verdict.tag,
-    "prevalence": lambda view: 100 * view.analysis.endemic_prevalence,
+    "prevalence": lambda view: 100 * _known(view.analysis.endemic_prevalence),
     "peak": lambda view: view.run.peak[1] * view.units.people,
     "peak_time": lambda view: view.run.peak[0] * view.units.time,
     "lowest": lambda view: view.run.infected.min() * view.units.people,
@@ -78,7 +84,7 @@ _FACTS: dict[str, Callable[[View], Any]] = {
     "deaths": lambda view: view.run.total(view.run.disease_deaths) * view.units.people,
     "infections_averted": lambda view: _averted(view, "infections"),
     "deaths_averted": lambda view: _averted(view, "disease_deaths"),
-    "peak_prevalence": lambda view: 100 * highest(view.run.t, view.run.prevalence)[1],
+    "peak_prevalence": lambda view: 100 * highest(view.run.t, _known(view.run.prevalence))[1],
     "died_out": lambda view: _died_out(view.model, view.scenario, view["runs"], view["seed"], view.chance_size),
     "major_outbreak": _major_outbreak,
     "r0_before": lambda view: view.analysis.r0_before,

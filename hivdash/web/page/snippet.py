@@ -116,7 +116,7 @@ def snippet(view: View, file_names: Sequence[str] = ()) -> str:
         body = _stability(view)
     elif tab == "whatif" and view.model.parameters:
         body = _whatif(view)
-    elif tab == "control" and not obstacle(view.model):
+    elif tab == "control" and not obstacle(view.model) and view["lever"]:
         body = _control(view)
     elif tab == "fit" and file_names and all(view[f"{slot}.measure"] for slot in slots_in_use(view)):
         body = _fit(view, file_names)

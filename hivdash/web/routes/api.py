@@ -15,6 +15,7 @@ from hivdash.analysis.chance.stochastic import MOST_POINTS, USUAL_POINTS, stocha
 from hivdash.analysis.checks.text_warnings import slips
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.diagrams.bifurcation import bifurcation
+from hivdash.analysis.equilibria.generations import Strain
 from hivdash.analysis.equilibria.stability import Equilibrium, analyse
 from hivdash.analysis.runs.simulate import MAX_POINTS, states_alone
 from hivdash.control.problems import obstacle
@@ -22,7 +23,8 @@ from hivdash.control.solve import optimal_control
 from hivdash.errors import Busy, InputError, SettingError
 from hivdash.formats import files
 from hivdash.formats.exports.catalogue import FORMATS, export_model
-from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
+from hivdash.formats.notation import formula_text
+from hivdash.formats.text import CUSTOM, MAX_CHARACTERS, route_text
 from hivdash.models.declaration import Model
 from hivdash.papers.example import example_csv
 from hivdash.tables.choices import ChoiceNeeded
@@ -113,9 +115,29 @@ def _equilibrium(each: Equilibrium) -> dict[str, Any]:
         "eigenvalues": [[z.real, z.imag] for z in each.eigenvalues],
         "verdict": each.verdict,
         "prevalence": each.prevalence,
+        "strains": each.strains,
         "oscillates": each.oscillates,
         "period": each.period,
         "halving_time": each.halving_time,
+    }
+
+
+def _strain(strain: Strain) -> dict[str, Any]:
+    invasion = [{"resident": present, "number": number} for present, number in strain.invasion.items()]
+    return {"name": strain.name, "states": strain.states, "r0": strain.r0, "invasion": invasion}
+
+
+def _reading(model: Model) -> dict[str, Any]:
+    reading = model.reading
+    return {
+        "population": reading.size and formula_text(reading.size),
+        "infected": [model.state_names[i] for i in model.infected],
+        "suggested_infected": reading.suggested,
+        "new_infections": [route_text(flow.route) for flow in model.equations.infections],
+        "deaths": [formula_text(each.rate) for each in reading.exits_with("disease death")]
+        if reading.knows_deaths
+        else None,
+        "said": sorted(reading.said),
     }
 
 
@@ -152,6 +174,8 @@ def analysis(model: str) -> Response:
         "r0_note": found.r0_note,
         "search": found.search,
     }
+    content |= {"r0_person_to_person": found.r0_person_to_person, "strains": list(map(_strain, found.strains))}
+    content["reading"] = _reading(view.model)
     content["notes"] = [note._asdict() for note in view.model.notes]
     content["warnings"] = [note._asdict() for note in warnings]
     if view.model.equations.delays:

@@ -18,7 +18,7 @@ from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
 from hivdash.web.state import edits, link
-from hivdash.web.state.offered import TEXT, model_for, offered
+from hivdash.web.state.offered import LINE, TEXT, model_for, offered
 from hivdash.web.state.packing import unpacked
 from hivdash.web.state.tab_names import PARTS, TABS
 from hivdash.web.state.view import View
@@ -152,7 +152,7 @@ def check(request: dict[str, Any]) -> dict[str, Any]:
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
     asked = dict(request["edits"])
-    text = asked.pop(TEXT, None)
+    text, line = asked.pop(TEXT, None), asked.pop(LINE, None)
     with exact_work():
         try:
             before, ignored = opened(request) if text is None else (_with_text(request, text), [])
@@ -160,6 +160,10 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
             if text is None:
                 return _unopened(request, error)
             return {"fault": text_edits.fault(text, error)}
+        try:
+            before = text_edits.with_written_line(before, line) if line else before
+        except InputError as error:
+            return {"errors": {LINE: text_edits.fault("", error)["text"]}, "final": True}
         edited, refused = edits.apply(before, asked)
         # A slider does not wait for the long run.
         view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)

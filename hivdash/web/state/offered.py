@@ -16,6 +16,7 @@ from hivdash.numbers import quoted
 from hivdash.papers.catalogue import MODELS
 from hivdash.web.state.packing import unpacked
 
+LINE = "line"  # an edit that writes one line into the text
 TEXT = "model"  # the link setting that holds a custom model's text
 _TAKEN = (CUSTOM, "api", "assets", "healthz", "lesson", *MODELS)
 

@@ -12,7 +12,8 @@ from hivdash.analysis.chance.stochastic import MOST_RUNS, USUAL_RUNS
 from hivdash.analysis.checks.printed_figures import checkable, printed_number
 from hivdash.analysis.whatif.uncertainty import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
 from hivdash.caches import kept_with_first
-from hivdash.control.problems import COST, HORIZON, obstacle, usual_levers
+from hivdash.control.levers import usual_levers
+from hivdash.control.problems import COST, HORIZON, obstacle
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting.measures import measures
 from hivdash.fitting.problem import LIFETIME, MOST_SERIES, POPULATION

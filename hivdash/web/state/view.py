@@ -182,6 +182,8 @@ class View:
     @property
     def _people_per_unit(self) -> float | None:
         """None where the states count something else, such as cells in a drop of blood."""
+        if self.model.reading.members != "people":
+            return None
         if is_in_shares(self.model):
             return self.capacity
         return 1.0 if self.model.unit in ("", "people") else None

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.control.problems import ControlProblem, obstacle, usual_lever, usual_levers
+from hivdash.control.levers import rates_of_death, usual_levers
+from hivdash.control.problems import ControlProblem, obstacle, usual_lever
 from hivdash.control.solve import ControlResult, optimal_control
 from hivdash.errors import InputError
 from hivdash.figures.axes import axis, round_up, size_axis, stacked
@@ -33,6 +34,7 @@ from hivdash.web.components.markup import (
     switch,
     table,
 )
+from hivdash.web.components.questions import asking
 from hivdash.web.state.link_names import address
 from hivdash.web.state.view import View
 
@@ -229,7 +231,11 @@ def _planner_form(view: View, problem: ControlProblem) -> list[Node]:
     together = {
         ",".join(names): " and ".join(map(model.symbols.__getitem__, names)) for names in (usual, view["lever"])
     }
-    levers = {key: "Both" if key == ",".join(usual) else label for key, label in together.items() if "," in key}
+    levers = {
+        key: "Both" if key == ",".join(usual) and len(usual) == 2 else label
+        for key, label in together.items()
+        if "," in key
+    }
     lever = usual_lever(model, problem.levers[0].parameter)
     boxes = [
         box(view, "low", "Least effort", initial=exact(lever.low)),
@@ -257,6 +263,17 @@ def _planner_form(view: View, problem: ControlProblem) -> list[Node]:
     ]
 
 
+def _lever_question(view: View) -> Node:
+    model = view.model
+    choices = [
+        button(rich(each.title), {"lever": each.name})
+        for each in model.parameters
+        if each.name not in rates_of_death(model)
+    ]
+    hint = "Choose a rate of treatment, testing or prevention. A “lever” line in the text makes it the usual one."
+    return asking("Which parameter can a planner change?", choices, note(hint))
+
+
 def content(view: View) -> list[Node]:
     if view.paper.undelayed:
         undelayed = MODELS[view.paper.undelayed]
@@ -267,6 +284,8 @@ def content(view: View) -> list[Node]:
         return inapplicable("Control covers the undelayed model.", el("p", link))
     if reason := obstacle(view.model):
         return inapplicable(reason)
+    if not view["lever"]:
+        return [_lever_question(view)]
     own, problem = view.paper.control, view.control_problem(view["problem"])
     kinds = {"paper": "The paper's problem", "planner": "The planner's problem"}
     chooser = switch("problem", "Problem", kinds, view["problem"]) if own else None

@@ -33,12 +33,12 @@ def _columns(view: View) -> list[int]:
     model, name = view.model, view["chance.state"]
     if name in model.state_names:
         return [model.state_names.index(name)]
-    return model.people if name == "N" else model.cases or model.people
+    return model.cases if model.cases and name != "N" else model.positions(model.population)
 
 
 def _caption(view: View, ensemble: Ensemble, share: float) -> str:
     low, high = (readable(100 * float(end), 2) for end in share_interval(np.array(share), ensemble.runs))
-    what = "Nobody is infected" if view.model.infected else "Nobody is left"
+    what = f"{view.words.nobody} is {'infected' if view.model.infected else 'left'}"
     text = f"{what} at the end in {readable(100 * share)}% of {ensemble.runs} runs (95%: {low} to {high})."
     cases, major = ensemble.events.start[view.model.cases].sum(), major_outbreak(ensemble.events)
     if major is not None and 0 < cases <= _FEW_CASES:
@@ -53,7 +53,9 @@ def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
     model, name, events, t, columns = view.model, view["chance.state"], ensemble.events, ensemble.t, _columns(view)
     is_people = bool(events.is_whole[columns].all())
     title = view.state(name).symbol if name else view.words.with_it or "N"
-    unit = ("people" if is_in_shares(model) else model.unit) if is_people else view.state(name).unit
+    if name == "N" and not model.is_population_summed:
+        title = " + ".join(model.symbols[each] for each in model.population)
+    unit = (view.words.individuals if is_in_shares(model) else model.unit) if is_people else view.state(name).unit
     stack = Panels(view, [with_unit(title, unit, "{}\n({})")])
     colour = styles(model)[name][0] if name else "--infected"
     low, median, high, *examples, share = rows / np.append([1 if is_people else events.scale] * (_ROWS - 1), 1)[:, None]
@@ -113,20 +115,26 @@ def job(request: jobs.Request) -> jobs.Step:
 def _controls(view: View) -> Node:
     in_shares, size = is_in_shares(view.model), view.chance_size or usual_size(view.scenario)
     sizes = [button(label, {"chance.size": str(each)}, aria_pressed=each == size) for label, each in _SIZES.items()]
+    whom = view.words.individuals
     everyone = {"": view.words.with_it} if view.model.infected else {"": "Everyone"}
     usual = brief(view.capacity if in_shares else usual_size(view.scenario))
     return card(
         "Chance",
         row(
-            box(view, "chance.size", "Capacity, people" if in_shares else "People at the start", initial=usual),
-            el("div.switch", sizes, role="group", aria_label="Population"),
+            box(
+                view,
+                "chance.size",
+                f"Capacity, {whom}" if in_shares else f"{whom.capitalize()} at the start",
+                initial=usual,
+            ),
+            el("div.switch", sizes, role="group", aria_label="Population") if whom == "people" else None,
             box(view, "runs", "Runs"),
             box(view, "seed", "Seed"),
             button("Roll again", {"seed": str((view["seed"] + 1) % 2**32)}),
             select(view, "chance.state", "Draw", everyone | state_choices(view)),
         ),
         note(
-            "Each flow moves whole people at random. Another size gives the same epidemic in more or fewer people,",
+            f"Each flow moves whole {whom} at random. Another size gives the same epidemic in more or fewer {whom},",
             "with the start rounded and at least one case. Branching theory holds the rest as it is at the start.",
         ),
         wide=False,

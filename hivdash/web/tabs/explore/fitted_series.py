@@ -5,7 +5,7 @@ import numpy as np
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.labels import chart_text
-from hivdash.fitting.measures import Scales, has_prevalence, measured, measures
+from hivdash.fitting.measures import Scales, measured, measures
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.numbers import readable
 from hivdash.web.components import charts
@@ -59,7 +59,8 @@ def chart(view: View) -> list[Node]:
 def caution(view: View) -> Node | None:
     if not (data := view["data"]):
         return None
-    highest = float(view.run.prevalence.max()) if view.has_run and has_prevalence(view.model) else None
+    prevalence = view.run.prevalence if view.has_run and view.model.infected else None
+    highest = None if prevalence is None else float(prevalence.max())
     if not (found := data.doubts.warnings(view.scenario, data.years, highest)):
         return None
     first, more = rich(f"Fitted values: {found[0]}"), f" And {len(found) - 1} more." * (len(found) > 1)

@@ -12,6 +12,7 @@ from hivdash.models.declaration import Output
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, el, select, ticks, unless_unseen
+from hivdash.web.components.questions import deaths_question
 from hivdash.web.components.time_series import Panels
 from hivdash.web.state.view import View
 
@@ -43,8 +44,13 @@ def _chart(view: View, name: str, title: str, curve: Curve, unit: str, colour: s
     return charts.chart(name, title, summary, *stack.figure(), size="short", caption=caption)
 
 
-def prevalence_chart(view: View) -> Node:
-    return _chart(view, "prevalence", "Prevalence", lambda run: 100 * run.prevalence, f"% of {view.words.population}")
+def prevalence_chart(view: View) -> list[Node]:
+    def percent(run: Trajectory) -> np.ndarray:
+        return 100 * np.asarray(run.prevalence)
+
+    if not view.model.has_prevalence:
+        return []
+    return [_chart(view, "prevalence", "Prevalence", percent, f"% of {view.words.population}")]
 
 
 def _chosen_measure(view: View) -> Node:
@@ -56,6 +62,10 @@ def _chosen_measure(view: View) -> Node:
         "total_infections": "Cumulative infections",
         "total_deaths": f"Cumulative {deaths.replace('Deaths', 'deaths')}",
     }
+    chooser = select(view, "measure", "Measure", titles, quiet=True)
+    is_of_hosts = "deaths" in measure or (measure != "rt" and view.model.reading.rivals)
+    if is_of_hosts and (question := deaths_question(view)):
+        return el("div.stack.wide", chooser, question, key="incidence")
     rate, is_total = attrgetter("disease_deaths" if "deaths" in measure else "new_infections"), "total" in measure
 
     def curve(run: Trajectory) -> np.ndarray:
@@ -73,7 +83,6 @@ def _chosen_measure(view: View) -> Node:
         caption = "How many each case would infect if nothing changed."
     elif is_total:
         caption = f"{units.amount(curve(view.run)[-1] / units.people)} over {units.duration(view.run.t[-1])}."
-    chooser = select(view, "measure", "Measure", titles, quiet=True)
     return charts.chart(
         "incidence", titles[measure], summary, *stack.figure(), chooser, size="short chosen", caption=caption
     )
@@ -96,5 +105,6 @@ def _outputs(view: View) -> list[Node]:
 
 
 def content(view: View) -> list[Node]:
-    usual = {"prevalence": prevalence_chart, "incidence": _chosen_measure} if view.model.infected else {}
-    return [*(card for key, make in usual.items() for card in unless_unseen(view, key, make)), *_outputs(view)]
+    prevalence = unless_unseen(view, "prevalence", prevalence_chart) if view.model.has_prevalence else []
+    chosen = unless_unseen(view, "incidence", _chosen_measure) if view.model.infected else []
+    return [*prevalence, *chosen, *_outputs(view)]

@@ -20,6 +20,7 @@ from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, el, select, state_choices
 from hivdash.web.components.time_series import PIN_DASHES, main_size
 from hivdash.web.state.view import View
+from hivdash.wording.strains import equilibrium_name
 
 Extent = tuple[float, float]
 _SYMBOLS = {"stable": "circle", "unstable": "circle-open", "marginal": "diamond-open"}
@@ -35,7 +36,7 @@ def _path(view: View, run: Trajectory) -> phase_plane.Curve:
 
 
 def _loop(view: View, cycle: PeriodicOrbit) -> phase_plane.Curve:
-    x, y = (column_of(view.model, cycle.states, view[each]) * view.units.people for each in "xy")
+    x, y = (column_of(view.scenario, cycle.states, view[each]) * view.units.people for each in "xy")
     return x, y
 
 
@@ -113,7 +114,7 @@ def phase_chart(view: View) -> Node:
     # A state that only counts has no level at an equilibrium, which then has no place on its axis.
     vectors = np.array([[each.state.get(name, np.nan) for name in model.state_names] for each in equilibria])
     vectors = vectors.reshape(-1, len(model.states)) * view.units.people
-    rest = column_of(model, vectors, pair[0]), column_of(model, vectors, pair[1])
+    rest = column_of(view.scenario, vectors, pair[0]), column_of(view.scenario, vectors, pair[1])
     cycles = [(each, _loop(view, each)) for each in (view.long_run.cycles if view.long_run else ())]
     cycles = [(each, loop) for each, loop in cycles if np.isfinite(loop).all()]
     curves = [main, rest, *pins.values(), *(loop for _, loop in cycles)]
@@ -132,12 +133,11 @@ def phase_chart(view: View) -> Node:
     compact = min(extent) > 1e-25 and max(extent) < 1e35
     data += [line(pack(main[0], compact), pack(main[1], compact), "Path", "--ink", showlegend=False)]
     data += [_arrows([main], extent, "--ink"), markers(main[0][:1], main[1][:1], "Start", "--ink", "square", 9)]
-    for kind, verdict in dict.fromkeys((each.kind, each.verdict) for each in equilibria):
-        if (
-            alike := np.isfinite(sum(rest)) & [(each.kind, each.verdict) == (kind, verdict) for each in equilibria]
-        ).any():
+    labels = [f"{equilibrium_name(model, each)}, {each.verdict}" for each in equilibria]
+    for label, example in dict(zip(labels, equilibria, strict=True)).items():
+        if (alike := np.isfinite(sum(rest)) & [each == label for each in labels]).any():
             x, y = (each[alike].tolist() for each in rest)
-            data.append(markers(x, y, f"{kind.capitalize()}, {verdict}", KIND_COLOURS[kind], _SYMBOLS[verdict], 13))
+            data.append(markers(x, y, chart_text(label), KIND_COLOURS[example.kind], _SYMBOLS[example.verdict], 13))
 
     across, up = map(view.state, pair)
     layout = {

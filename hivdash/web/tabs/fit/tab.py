@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from hivdash.errors import InputError, SettingError, TimeLimitError
-from hivdash.fitting.measures import COUNTS, has_prevalence, is_own, measures
+from hivdash.fitting.measures import COUNTS, is_own, measures
 from hivdash.fitting.problem import Choices, FitProblem
 from hivdash.fitting.search import Search, ranked
 from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, freeable
@@ -32,7 +32,7 @@ def _measures_in_use(view: View) -> list[str | None]:
 
 def _freeable(view: View) -> dict[str, str]:
     are_own = all(each and is_own(each) for each in _measures_in_use(view))
-    return freeable(view.scenario, with_starts=are_own or not has_prevalence(view.model))
+    return freeable(view.scenario, with_starts=are_own or not view.model.has_prevalence)
 
 
 def choices_of(view: View) -> Choices:
@@ -127,7 +127,7 @@ def content(view: View) -> list[Node]:
         "2. Fit",
         ticks("fit.free", "Parameters to free", _freeable(view), free),
         note(
-            "The infected share at the start is always free." * has_prevalence(model),
+            "The infected share at the start is always free." * model.has_prevalence,
             "The other parameters keep their sliders' values. Years after the last are held out, as a test.",
         ),
         _widening(view, free),

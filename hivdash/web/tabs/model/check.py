@@ -4,6 +4,7 @@ from hivdash.analysis.checks.printed_figures import Check, check_numbers, checka
 from hivdash.numbers import readable
 from hivdash.web.components.markup import Node, box, button, card, el, figure, note, rich, row, table
 from hivdash.web.state.view import View
+from hivdash.wording.strains import convention_note, other_r0_note
 
 _MARKS = {True: ("holds", "✓ agrees"), False: ("fails", "✗ differs")}
 
@@ -21,9 +22,11 @@ def _answers(view: View, check: Check) -> list[Node]:
     if r0 := figures.pop(r0_name(view.model), None):
         wrong = f"✗ R₀ is {readable(r0.true, 6)}, not as printed." if r0.true is not None else "✗ This model has no R₀."
         said.append(el("p.answer", _status(r0.agrees, "✓ R₀ is right to its printed digits." if r0.agrees else wrong)))
+        if r0.agrees and (convention := convention_note(view.analysis, check.convention)):
+            said.append(el("p", rich(convention)))
         if not r0.agrees:
             other = "A paper that counts other flows as new infections gets another R₀, on the same side of 1."
-            said.append(note(view.analysis.r0_note or other))
+            said.append(note(view.analysis.r0_note or other, other_r0_note(view.analysis)))
     if not figures:
         return said
     agrees, nearest = all(each.agrees for each in figures.values()), check.nearest
@@ -32,10 +35,11 @@ def _answers(view: View, check: Check) -> list[Node]:
     verdict = f"✓ {right}, to the printed digits." if agrees else "✗ This is not an equilibrium of these equations."
     if nearest:
         found = f"{'It' if agrees else 'The nearest true one'} is {nearest.kind} and {nearest.verdict}."
+        found += f" It has {view.model.listed(nearest.strains)}." * bool(nearest.strains)
     else:
         found = "None was found at these values."
         verdict = verdict if is_whole else "✗ No equilibrium fits these figures."
-    return [*said, el("p.answer", _status(agrees, verdict), " ", found)]
+    return [*said, el("p.answer", _status(agrees, verdict), " ", rich(found))]
 
 
 def _tables(view: View, check: Check) -> list[Node]:

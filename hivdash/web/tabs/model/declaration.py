@@ -1,18 +1,19 @@
 """A model's equations, its formula for R0 and its flows."""
 
-from hivdash.analysis.equilibria.sources import source_for
 from hivdash.caches import kept_with_first
 from hivdash.derivation.r0_formula import r0_formula
 from hivdash.models.declaration import Model
 from hivdash.web.components.markup import Node, card, el, note
+from hivdash.web.state.view import View
 from hivdash.web.tabs.model.flow_diagram import flow_diagram
 from hivdash.web.tabs.model.typeset import Typesetter
 
 _MOST_BESIDE = 6
 
 
-def _equations(model: Model) -> Node:
-    typesetter, formula = Typesetter(model), r0_formula(model) if model.infected else None
+@kept_with_first
+def _equations(model: Model, has_r0: bool) -> Node:
+    typesetter, formula = Typesetter(model), r0_formula(model) if has_r0 else None
     labelled = [state for state in model.states if state.label]
     key = "; ".join(
         f"{s.symbol}: {s.label[0].lower() + s.label[1:] if s.label[1:2].islower() else s.label}" for s in labelled
@@ -21,7 +22,7 @@ def _equations(model: Model) -> Node:
     if formula and formula.states:
         symbols = " and ".join(model.symbols[name] for name in formula.states)
         remarks.append(f"In R₀, take {symbols} at the disease-free state.")
-    elif model.infected and not formula:
+    elif has_r0 and not formula:
         remarks.append("R₀ has no short formula here.")
     lines = [*typesetter.system(), *([typesetter.r0(formula.r0)] if formula else [])]
     return card(
@@ -29,18 +30,15 @@ def _equations(model: Model) -> Node:
     )
 
 
+@kept_with_first
 def _flows(model: Model) -> Node:
-    routes = dict.fromkeys(
-        " → ".join(model.symbols.get(end or "", "outside") for end in flow.route) for flow in model.equations.infections
-    )
-    choice = f"R₀ counts {', '.join(routes) or 'nothing'} as new infections"
-    choice += (
-        "." if source_for(model).is_exact or model.new_infections else "; a “new infections:” line can choose others."
-    )
-    remarks = [note(choice) if model.infected else None, el("p", f"From {model.citation}") if model.citation else None]
+    remarks = [
+        note("New infections are in colour.") if model.infected else None,
+        el("p", f"From {model.citation}") if model.citation else None,
+    ]
     return card("Flows", flow_diagram(model), remarks, wide=len(model.states) > _MOST_BESIDE)
 
 
-@kept_with_first
-def declaration(model: Model) -> list[Node]:
-    return [_equations(model), _flows(model)]
+def declaration(view: View) -> list[Node]:
+    has_r0 = view.has_analysis and view.analysis.r0 is not None
+    return [_equations(view.model, has_r0), _flows(view.model)]

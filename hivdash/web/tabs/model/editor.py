@@ -10,17 +10,20 @@ from hivdash.errors import InputError
 from hivdash.figures.styles import panels
 from hivdash.formats.exports.catalogue import FORMATS
 from hivdash.formats.files import SUFFIXES, read_model
+from hivdash.formats.questions import reading_notes
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM
 from hivdash.models.declaration import Model, Note
 from hivdash.web.capacity import live_work
-from hivdash.web.components.markup import Node, alert, el, go, inapplicable, rich
+from hivdash.web.components.markup import Node, alert, el, go, inapplicable
+from hivdash.web.components.questions import first_question
 from hivdash.web.components.time_series import run_chart
 from hivdash.web.state.link_names import address, as_link, is_carried
 from hivdash.web.state.offered import TEXT, allows_custom
 from hivdash.web.state.packing import packed
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.declaration import declaration
+from hivdash.web.tabs.model.reading import reading_card
 from hivdash.web.tabs.model.text_edits import EDITOR
 
 _MOST_NOTES = 30
@@ -49,7 +52,10 @@ def menus(view: View) -> list[Node]:
 
 
 def remarks(model: Model) -> list[tuple[str, Note]]:
-    found = [*(("warning", each) for each in slips(model)), *(("note", each) for each in model.notes)]
+    """What the reading's own card says is left out."""
+    on_the_card = reading_notes(model)
+    found = [("warning", each) for each in slips(model)]
+    found += [("note", each) for each in model.notes if each not in on_the_card]
     return found[:_MOST_NOTES]
 
 
@@ -58,23 +64,19 @@ def layout(text: str, *preview: Any, **props: Any) -> Node:
     return el("div.editing.wide", editor, el("div.stack.preview", *preview), key="editor")
 
 
-def _question(model: Model) -> Node:
-    states = [(state.name, rich(state.title)) for state in model.states]
-    return el("AskInfected", states=states, key=" ".join(model.state_names))
-
-
 def content(view: View) -> list[Node]:
     if not allows_custom():
         return inapplicable("This server has custom models turned off, so there is no editor.")
     model, marks = view.model, []
-    preview: list[Node | None] = [None if model.infected else _question(model)]
+    preview: list[Node | None] = [first_question(view)]
     # Whatever fails here, the text must stay in reach.
     try:
         with live_work(0.8):
             marks = [{"kind": kind, "line": note.line, "text": note.text} for kind, note in remarks(model)]
             preview += [
                 run_chart(view, view.run, view.verdict.equilibrium, size="small" if len(panels(model)) < 3 else "main"),
-                *declaration(model),
+                reading_card(model),
+                *declaration(view),
             ]
     except InputError as error:
         preview.append(alert(str(error)))

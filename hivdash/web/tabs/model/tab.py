@@ -6,10 +6,12 @@ from hivdash.papers.dimensional import DESCRIPTION, DIMENSIONAL, to_dimensional
 from hivdash.papers.index import findings
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, card, el, figure, go, inapplicable, listing, note, rich, switch, table
+from hivdash.web.components.questions import first_question
 from hivdash.web.state.link_names import address, link_name
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model import check, conditions, editor
 from hivdash.web.tabs.model.declaration import declaration
+from hivdash.web.tabs.model.reading import reading_card
 
 _STATUS_MARKS = {"holds": "✓", "holds in part": "◐", "inconclusive": "?", "needs amending": "✎"}
 
@@ -17,7 +19,7 @@ _STATUS_MARKS = {"holds": "✓", "holds in part": "◐", "inconclusive": "?", "n
 def _text(model: Model) -> list[Node]:
     notes = [el("li", f"Line {each.line}: " * bool(each.line) + each.text) for _, each in editor.remarks(model)]
     text = el("details.wide", el("summary", "The model's text"), listing(model.text), key="text")
-    return [card("How the text was read", el("ul", notes)), text] if notes else [text]
+    return [card("Notes on the text", el("ul", notes)), text] if notes else [text]
 
 
 def _parameters(view: View) -> Node:
@@ -100,4 +102,5 @@ def content(view: View) -> list[Node]:
     if view.part == "conditions":
         return conditions.content(view.settled)
     cards = [_dimensional] * view.paper.has_dimensional_form + [_parameters] * bool(view.model.parameters)
-    return [*declaration(view.model), *(each(view) for each in cards), *_text(view.model)]
+    reading = [first_question(view), *declaration(view), reading_card(view.model)]
+    return [*filter(None, reading), *(each(view) for each in cards), *_text(view.model)]

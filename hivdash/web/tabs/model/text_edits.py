@@ -6,6 +6,7 @@ from typing import Any
 from hivdash.errors import InputError, ModelError, UnknownNames
 from hivdash.formats.files import language_of
 from hivdash.formats.outline import Outline
+from hivdash.formats.rewriting import text_of, with_line
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
 from hivdash.web.components.markup import sentence
@@ -27,6 +28,11 @@ def with_text(view: View, text: str) -> View:
     for prefix, settings in (("", changes), *((f"{slot}.", pin.settings) for slot, pin in view.pins.items())):
         kept |= as_link(model, {k: x for k, x in settings.items() if k.partition(AT)[0] in model.settings}, prefix)
     return link.read(model, kept)[0]
+
+
+def with_written_line(view: View, line: str) -> View:
+    """An answer to a question about the model, or a change to its reading."""
+    return with_text(view, with_line(text_of(view.scenario), line))
 
 
 def _fixes(text: str, error: InputError) -> list[dict[str, str]]:

@@ -18,6 +18,7 @@ from hivdash.numbers import percent
 from hivdash.solvers.contours import Loop, enclosed, joined
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import Node, el, parameter_choices, row, select, switch
+from hivdash.web.components.questions import population_question
 from hivdash.web.state.view import View
 
 _BREAKS = "breaks down"
@@ -61,12 +62,20 @@ def _breakdown(plane: Plane, answers: list[bool]) -> tuple[Loop, ...] | None:
         return None
 
 
+def _is_by_prevalence(view: View) -> bool:
+    return view["map.colour"] == "prevalence" and view.model.reading.size is not None
+
+
 def _cells(view: View, found: RegimeMap, names: np.ndarray) -> Trace:
     """For the pointer and the CSV; they are seen only when coloured by prevalence."""
     cells: Trace = {"type": "heatmap", "x": _edges(found.x_range, found.x), "y": _edges(found.y_range, found.y)}
     cells |= {"text": names.tolist(), "centres": [found.x.tolist(), found.y.tolist()], "showlegend": False}
-    cells["z"] = cells["prevalence"] = (100 * found.prevalence).round(6).tolist()
-    if view["map.colour"] != "prevalence":
+    percents = (100 * found.prevalence).round(6)
+    cells["z"], cells["prevalence"] = (
+        np.nan_to_num(percents).tolist(),
+        np.where(np.isnan(percents), "", percents.astype(object)).tolist(),
+    )
+    if not _is_by_prevalence(view):
         return cells | {"name": "Outcome", "opacity": 0, "showscale": False, "hovertemplate": "%{text}<extra></extra>"}
     cells |= {"name": "Endemic prevalence, %", "zmin": 0, "colorscale": [[0, "--card"], [1, "--heat"]]}
     cells |= {"colorbar": {"title": {"text": "Endemic prevalence, %", "side": "right"}, "thickness": 12}}
@@ -80,7 +89,7 @@ def _filled(name: str, loops: tuple[Loop, ...], layer: str) -> dict[str, Any]:
 
 def _chart(view: View, found: RegimeMap, breakdown: tuple[Loop, ...] | None) -> Node:
     names = np.where(enclosed(breakdown or (), found.x, found.y), _BREAKS, np.array(OUTCOMES)[found.outcome])
-    by_outcome = view["map.colour"] != "prevalence"
+    by_outcome = not _is_by_prevalence(view)
     shapes = [_filled(name, loops, "below") for name, loops in found.regions.items() if by_outcome]
     shapes += [_filled(_BREAKS, breakdown, "below" if by_outcome else "between")] if breakdown else []
     data, labels = [_cells(view, found, names)], []
@@ -159,4 +168,5 @@ def place(view: View) -> Node:
         marks=[mark],
         tall=True,
     )
-    return el("div.stack.wide", controls, result, key="map")
+    asking = population_question(view) if view["map.colour"] == "prevalence" else None
+    return el("div.stack.wide", controls, asking, result, key="map")

@@ -4,19 +4,21 @@ import math
 from itertools import cycle
 
 from hivdash.figures.axes import axis, round_up
+from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import KIND_COLOURS, markers
 from hivdash.numbers import readable
 from hivdash.solvers.switches import MAX_SWITCHES
 from hivdash.web.components import charts
-from hivdash.web.components.equilibria_table import equilibria_table
+from hivdash.web.components.equilibria_table import equilibria_table, strains_table
 from hivdash.web.components.markup import Node, figure, inapplicable, note, table
 from hivdash.web.state.view import View
 from hivdash.web.tabs.stability import diagram, regime_map
+from hivdash.wording.strains import equilibrium_name
 
 
 def _roots_chart(view: View) -> Node:
     equilibria = view.analysis.equilibria
-    data, labels = [], [f"{each.kind.capitalize()}, {each.verdict}" for each in equilibria]
+    data, labels = [], [chart_text(f"{equilibrium_name(view.model, each)}, {each.verdict}") for each in equilibria]
     shapes = cycle(("circle", "square", "star", "x", "triangle-up-open"))
     for row, (each, label) in enumerate(zip(equilibria, labels, strict=True), 1):
         name = label if labels.count(label) == 1 else f"{label} (row {row})"
@@ -39,7 +41,10 @@ def _roots_chart(view: View) -> Node:
         "yaxis": axis("Imaginary part: frequency", range=[-height, height], zeroline=True),
         "shapes": [unstable],
     }
-    summary = " ".join(f"The {e.kind} state's rightmost real part is {readable(e.growth_rate)}." for e in equilibria)
+    summary = " ".join(
+        f"{equilibrium_name(view.model, each)}: the rightmost real part is {readable(each.growth_rate)}."
+        for each in equilibria
+    )
     caption = "One root on the right makes a state unstable; a pair off the axis means waves."
     title = "Rightmost roots" if view.scenario.final.delay else "Eigenvalues"
     return charts.chart("roots", title, summary, data, layout, size="main", caption=caption)
@@ -64,4 +69,5 @@ def content(view: View) -> list[Node]:
         regime_map.place(view) if count > 1 else note("A diagram needs one parameter, and a map two."),
         *_switches(view),
         equilibria_table(view),
+        *strains_table(view),
     ]

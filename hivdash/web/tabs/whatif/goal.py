@@ -16,6 +16,7 @@ from hivdash.web.components.markup import (
     select,
     table,
 )
+from hivdash.web.components.questions import population_question
 from hivdash.web.state.view import View
 from hivdash.web.tabs.explore.measures import prevalence_chart
 
@@ -64,7 +65,8 @@ def ways_job(request: jobs.Request) -> jobs.Step:
 
 def content(view: View) -> list[Node]:
     if not view.model.infected:
-        return inapplicable("Goal seek aims at R₀ or the prevalence, and this model's text has no “infected:” line.")
+        reason = "Goal seek aims at R₀ or the prevalence, and this model's text has no “infected:” line."
+        return [*inapplicable(reason), *filter(None, [population_question(view)])]
     controls = el(
         "div.row.wide",
         select(view, "goal", "Change", parameter_choices(view)),
@@ -72,9 +74,11 @@ def content(view: View) -> list[Node]:
         box(view, "goal.percent", "percent") if _target(view) is not None else None,
         key="controls",
     )
+    if _target(view) and (question := population_question(view)):
+        return [controls, question]
     if view.has_exact_equilibria:  # quick enough to follow the sliders
         found = [goal_seek(view.scenario, name, _target(view)).value for name in view.model.parameter_names]
-        return [controls, _answer(view), prevalence_chart(view), _ways(view, found)]
+        return [controls, _answer(view), *prevalence_chart(view), _ways(view, found)]
     inputs = (view.scenario, _target(view))
     answer = jobs.placeholder("goal", "Seeking", (inputs, view["goal"]), wide=True)
-    return [controls, answer, prevalence_chart(view), jobs.placeholder("ways", "Trying each parameter", inputs)]
+    return [controls, answer, *prevalence_chart(view), jobs.placeholder("ways", "Trying each parameter", inputs)]

@@ -1,0 +1,119 @@
+"""The questions that a model's reading leaves open. Each answer is a line for its text."""
+
+from typing import NamedTuple
+
+from hivdash.formats.notation import formula_text
+from hivdash.models.declaration import Model, Note
+from hivdash.models.formulas.expression import RESERVED, Expr, add, mul, name, names_in, neg
+from hivdash.models.reading.result import Exit
+from hivdash.models.renaming import Names
+
+_MOST_TERMS = 6
+
+
+class Answer(NamedTuple):
+    label: str
+    lines: str
+
+
+class Question(NamedTuple):
+    text: str
+    answers: list[Answer]
+
+
+def in_symbols(model: Model, formula: Expr) -> str:
+    return formula_text(formula, lambda each: model.symbols.get(each, each), "·")
+
+
+def terms_of(model: Model, exits: list[Exit]) -> str:
+    shown = [in_symbols(model, each.rate) for each in exits[:_MOST_TERMS]]
+    return ", ".join(shown) + f" and {len(exits) - _MOST_TERMS} more" * (len(exits) > _MOST_TERMS)
+
+
+def added_note(model: Model) -> str:
+    if not (added := model.reading.added):
+        return ""
+    carry, they_are = ("carries", "it is") if len(added) == 1 else ("carry", "they are")
+    return f"{model.listed(added)} {carry} infection too, so {they_are} counted as infected."
+
+
+def death_name(model: Model, way_out: Exit) -> str:
+    """What a “deaths:” line calls it: a parameter that no other kind of outflow has, or else its state."""
+    others = names_in(*(each.rate for each in model.reading.exits if each.fate != way_out.fate))
+    own = [each for each in model.equations.parameters_in(model.equations.inline(way_out.rate)) if each not in others]
+    return own[0] if own else way_out.state
+
+
+def _deaths_line(model: Model, exits: list[Exit]) -> str:
+    return f"deaths: {', '.join(dict.fromkeys(death_name(model, each) for each in exits)) or 'none'}"
+
+
+def _new_class(model: Model, exits: list[Exit]) -> Answer:
+    """An equation for the class that is left out. It pairs with the outflows, so nothing else changes."""
+    state = Names(model.all_names, RESERVED).fresh("R")
+    natural = model.reading.natural_rates.get(exits[0].state, add())
+    rate = add(*(each.rate for each in exits), neg(mul(natural, name(state))))
+    return Answer(f"They live on: add a state {state} for them", f"{state}' = {formula_text(rate)}")
+
+
+def deaths_question(model: Model) -> Question | None:
+    reading = model.reading
+    if reading.rivals:
+        return population_question(model)
+    if not (unknown := reading.exits_with("unknown")):
+        return None
+    fatal = reading.exits_with("disease death")
+    dying = Answer("They die", _deaths_line(model, fatal + unknown))
+    living = Answer("They live on", _deaths_line(model, fatal))
+    if reading.size is None and reading.evidence is None and reading.natural_rates:
+        living = _new_class(model, unknown + reading.exits_with("lives on"))
+    states = model.listed(dict.fromkeys(each.state for each in unknown))
+    return Question(f"What becomes of those who leave {states} by {terms_of(model, unknown)}?", [dying, living])
+
+
+def size_answer(size: Expr) -> Answer:
+    text = formula_text(size)
+    return Answer("The states are shares of 1" if text == "1" else f"It is {text}", f"people: {text}")
+
+
+def population_question(model: Model) -> Question | None:
+    reading = model.reading
+    if not model.infected or reading.size is not None:
+        return None
+    if reading.rivals:
+        answers = [Answer(model.listed(each), f"people: {', '.join(each)}") for each in reading.rivals]
+        everyone = Answer(
+            "All together, as the text sizes them", f"people: {', '.join(reading.states_of('host', 'total'))}"
+        )
+        return Question("Which states are the population whose prevalence you want?", [*answers, everyone])
+    hosts, sizes = reading.states_of("host"), list(map(size_answer, reading.likely_sizes))
+    has_healthy = len(hosts) > len(model.cases)
+    if has_healthy and (question := deaths_question(model)):
+        return question._replace(text=f"{question.text} The prevalence depends on it.")
+    if has_healthy and (surviving := reading.exits_with("lives on")):
+        text = f"Those who leave by {terms_of(model, surviving)} are in no state. How large is the population?"
+        only = Answer(f"Count only {model.listed(hosts)}", f"people: {', '.join(hosts)}")
+        return Question(text, [_new_class(model, surviving), *sizes, only])
+    return Question("The susceptible have no state. How large is the population?", sizes)
+
+
+def infected_question(model: Model) -> Question | None:
+    if model.infected or not (suggested := model.reading.suggested):
+        return None
+    text = (
+        f"R₀ needs to know who is infected. {'Is it' if len(suggested) == 1 else 'Are they'} {model.listed(suggested)}?"
+    )
+    return Question(text, [Answer("Yes", f"infected: {', '.join(suggested)}")])
+
+
+def reading_notes(model: Model) -> list[Note]:
+    """For those who do not see the page: what was completed, and what is open."""
+    questions = (ask(model) for ask in (infected_question, population_question, deaths_question))
+    open_ones = {each.text.removesuffix(" The prevalence depends on it."): each for each in filter(None, questions)}
+    texts = [
+        f"{text} Answer with "
+        + (" or ".join(f"“{answer.lines}”" for answer in each.answers) or "a “people:” line")
+        + "."
+        for text, each in open_ones.items()
+    ]
+    return [Note(None, text) for text in (added_note(model), *texts) if text]

@@ -1,0 +1,68 @@
+"""All that a text gives for its reading, and what its names and words hint at.
+
+A hint never overrules the equations. It decides where they allow two readings, or raises a doubt.
+"""
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from hivdash.caches import lazy
+from hivdash.models.declaration import Flow, Route
+from hivdash.models.equations import Inliner
+from hivdash.models.formulas.expression import Expr, evaluate
+
+Pattern = re.Pattern[str]
+CONTROL_NAME = re.compile(r"u(_?\d+|_[A-Za-z]+)?$")
+RECOVERY_NAME = re.compile(r"(gamma\w*|gam|g|r)(_?\d+|_?[A-Z]\w*|_\w+)?$|recov|cure|treat|vacc")
+DEATH_NAME = re.compile(r"(d|mu)(_?\d+|_?[A-Z]\w*|_\w+)?$|mu[a-z]$|death|mort")
+RECOVERY_WORDS = re.compile(r"(?i)recover|cure|immun|treatment|vaccin|progress|isolat|quarantin")
+DEATH_WORDS = re.compile(r"(?i)death|mortal|\bdie|\bdead|dying|decease|fatal|virulence")
+INFECTED_NAME = re.compile(r"[EIei]([^a-z]|.?$)|[Ii]nf")
+AIDS_NAME = re.compile(r"[Aa]([^a-z]|.?$)|(?i:aids)")
+RECOVERED_NAME = re.compile(r"[Rr]([^a-z]|.?$)|[Rr]e[cm]")
+DEAD_NAME = re.compile(r"D(_?\w)?$|(?i:dead|death)")
+PATHOGEN_NAME = re.compile(r"[BVWvw](_?\w)?$|(?i:virus|virion|bact)")
+VIRUS_NAME = re.compile(r"[Vv](_?\w{1,2})?$|(?i:virus|virion)")
+VECTOR_NAME = re.compile(r"[SEIsei]_?[vV]$")
+HUMAN_NAME = re.compile(r"[SEIsei]_?[hH]$")
+VECTOR_WORDS = re.compile(r"(?i)mosquito|vector-borne|vectors|malaria|dengue|zika|chikungunya|tsetse|\bticks\b|snail")
+SEX_WORDS = re.compile(r"(?i)\b(wo)?men\b|\b(fe)?males?\b|\bsexes\b")
+HIV_WORDS = re.compile(r"HIV|AIDS")
+CELL_WORDS = re.compile(r"(?i)\bcells?\b|\bCD4")
+
+
+@dataclass(frozen=True)
+class Declared:
+    states: Sequence[str]
+    definitions: Mapping[str, Expr]
+    inline: Inliner
+    written_flows: Sequence[Flow]
+    equations: Mapping[str, Expr]
+    pairs: Collection[Route]
+    counters: Collection[str]
+    values: Mapping[str, float]
+    start: Mapping[str, float]
+    roles: Mapping[str, str]
+    labels: Mapping[str, str]  # of parameters and states
+    unit: str
+    prose: str  # the whole text, for the words in its titles and comments
+    people: tuple[str, ...] | Expr | None
+    deaths: Collection[str] | None  # rates, and states whose whole outflow is meant
+    new_infections: Collection[Route] | None
+
+    @lazy
+    def infected(self) -> frozenset[str]:
+        return frozenset(state for state, role in self.roles.items() if role in ("infected", "aids"))
+
+    def value_of(self, formula: Expr) -> float:
+        """At the start, with the text's own values. NaN if it has none."""
+        (value,) = evaluate([self.inline(formula)], {**self.values, **self.start, "t": 0.0})
+        return value if math.isfinite(value) else math.nan
+
+    def in_order(self, states: Collection[str]) -> tuple[str, ...]:
+        return tuple(state for state in self.states if state in states)
+
+    def start_of(self, states: Collection[str]) -> float:
+        return sum(self.start[state] for state in states)

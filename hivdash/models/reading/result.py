@@ -1,0 +1,65 @@
+"""A model's reading. Its formulas are in the names of the text, and its states are in the text's order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from hivdash.immutable import FrozenMapping
+from hivdash.models.formulas.expression import Expr
+
+Names = tuple[str, ...]
+Members = Literal["people", "cells", "hosts"]
+# A peer is of the hosts' kind, but outside the population that the text names.
+Kind = Literal["host", "total", "peer", "vector", "pathogen", "predator", "other"]
+Fate = Literal["natural death", "disease death", "other death", "lives on", "unknown"]
+# What shows how large the population is.
+Evidence = Literal["formula", "states", "total", "remainder", "denominator", "births", "start"]
+DEATHS: tuple[Fate, ...] = ("natural death", "disease death", "other death")
+
+
+class Exit(NamedTuple):
+    """One term by which hosts leave the model's host states."""
+
+    state: str
+    rate: Expr
+    fate: Fate
+
+
+class Size(NamedTuple):
+    """The number of hosts. With the evidence "start", it is the formula's value at time 0."""
+
+    formula: Expr
+    evidence: Evidence
+
+
+@dataclass(frozen=True)
+class Reading:
+    kinds: Mapping[str, Kind]  # of each state
+    size: Expr | None  # None if it cannot be told
+    is_size_at_start: bool
+    infections: tuple[int, ...]  # the places of the new infections among the model's flows
+    exits: tuple[Exit, ...]
+    # The rest only explains the above, or offers other readings.
+    evidence: Evidence | None = field(default=None, compare=False)
+    said: frozenset[str] = field(default=frozenset(), compare=False)  # the headings that the text has
+    members: Members = field(default="people", compare=False)
+    added: Names = field(default=(), compare=False)  # infected, though the text's list leaves them out
+    suggested: Names = field(default=(), compare=False)  # the infected states, as the structure alone shows them
+    contagions: tuple[Names, ...] = field(default=(), compare=False)  # whatever multiplies through contacts
+    infectious: Names = field(default=(), compare=False)
+    infected_births: tuple[int, ...] = field(default=(), compare=False)  # those among the `infections`
+    wasted_contacts: tuple[Expr, ...] = field(default=(), compare=False)  # the βI² of βNI − βI²
+    rivals: tuple[Names, ...] = field(default=(), compare=False)  # populations, if any of them may be the hosts
+    likely_sizes: tuple[Expr, ...] = field(default=(), compare=False)
+    natural_rates: Mapping[str, Expr] = field(default=FrozenMapping(), compare=False)  # of death, for each host
+    remainders: tuple[Expr, ...] = field(default=(), compare=False)  # such as N − I, which are never negative
+
+    def states_of(self, *kinds: Kind) -> Names:
+        return tuple(state for state, kind in self.kinds.items() if kind in kinds)
+
+    def exits_with(self, *fates: Fate) -> list[Exit]:
+        return [each for each in self.exits if each.fate in fates]
+
+    @property
+    def knows_deaths(self) -> bool:
+        return not self.rivals and not self.exits_with("unknown")

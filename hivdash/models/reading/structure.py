@@ -1,0 +1,206 @@
+"""The patterns in a model's terms that give its meaning away: contacts, remainders, sums and totals."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from hivdash.caches import lazy
+from hivdash.models.declaration import Flow
+from hivdash.models.formulas.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    inv,
+    jacobian,
+    mul,
+    name,
+    names_in,
+    neg,
+    parts,
+    substitute,
+)
+from hivdash.models.reading.declared import Declared
+from hivdash.models.reading.pieces import Piece, pieces_of
+
+
+class Remainder(NamedTuple):
+    """A class that is written as the whole less the others, as in N − I − R or 1 − I/N."""
+
+    formula: Expr
+    whole: Expr
+    others: frozenset[str]
+
+
+class Contact(NamedTuple):
+    """A term by which one state turns another into a third, as the infectious do to the susceptible."""
+
+    piece: Piece
+    victim: str | None  # None if the victims have no state of their own
+    agents: frozenset[str]
+    target: str
+    remainder: Remainder | None = None
+
+
+def summed_states(formula: Expr, states: Collection[str]) -> list[str]:
+    """The states in a plain sum of them, such as N's; none for any other formula."""
+    order = parts([formula])
+    is_sum = len(order) > 2 and all(x.op == "add" or x.value in states for x in order)
+    return [state for state in states if state in names_in(formula)] if is_sum else []
+
+
+class Structure:
+    def __init__(self, declared: Declared, flows: list[Flow]) -> None:
+        self.declared, self.flows, self.states = declared, flows, declared.states
+        self.pieces = list(pieces_of(declared, flows))
+        self.gains: dict[str | None, list[Piece]] = defaultdict(list)
+        self.losses: dict[str | None, list[Piece]] = defaultdict(list)
+        for piece in self.pieces:
+            self.gains[piece.target].append(piece)
+            self.losses[piece.source].append(piece)
+        self._remainders: dict[Expr, Remainder | None] = {}
+
+    def outflows(self, state: str) -> list[Piece]:
+        """The losses that enter no other state."""
+        return [piece for piece in self.losses[state] if piece.target is None]
+
+    def _as_remainder(self, formula: Expr) -> Remainder | None:
+        order, value_of = parts([formula]), self.declared.value_of
+        if formula.op != "add" or all(x.op != "neg" for x in order):
+            return None
+        divisors = [x.args[0] for x in order if x.op == "inv" and x.args[0].value in self.states]
+        (linear,) = substitute([formula], dict.fromkeys(divisors, ONE))
+        held = [name(state) for state in self.declared.in_order(names_in(linear))]
+        slopes = dict(zip(held, jacobian([linear], held)[0], strict=True))
+        if len(divisors) > 1 or not names_in(*slopes.values()).isdisjoint(self.states):
+            return None
+        taken = [x for x in held if value_of(slopes[x]) < 0]
+        if not taken or not all(math.isclose(value_of(slopes[x]), value_of(slopes[taken[0]])) for x in taken):
+            return None
+        (left,) = substitute([linear], dict.fromkeys(taken, ZERO))
+        whole = mul(left, inv(neg(slopes[taken[0]])), *divisors)
+        is_one_thing = whole.op == "name" or names_in(whole).isdisjoint(self.states)
+        others = frozenset(x.value for x in taken)
+        return Remainder(formula, whole, others) if is_one_thing and value_of(whole) > 0 else None
+
+    def remainder_in(self, piece: Piece) -> Remainder | None:
+        rate = piece.at_rest
+        waiting = [rate]
+        while waiting:
+            x = waiting.pop()
+            if x.op == "mul":
+                waiting += dict.fromkeys(x.args)
+            elif x.op == "add":
+                if x not in self._remainders:
+                    self._remainders[x] = self._as_remainder(x)
+                if found := self._remainders[x]:
+                    return found
+        return None
+
+    def _victim_of(self, piece: Piece) -> str | None:
+        """Of an unpaired gain that needs two states, as after a delay: the one that loses by it."""
+
+        def likelihood(state: str) -> tuple[bool, bool, bool, float]:
+            loses = any(loss.needs == piece.needs for loss in self.losses[state] if loss.needs != {state})
+            is_fruit = state == piece.target or any(piece.target in gain.drivers for gain in self.gains[state])
+            is_supplied = any(gain.is_supply for gain in self.gains[state])
+            return state != piece.target and loses, is_supplied, not is_fruit, self.declared.start[state]
+
+        return max(self.declared.in_order(piece.needs), key=likelihood, default=None)
+
+    def _as_contact(self, piece: Piece) -> Contact | None:
+        if piece.target is None or piece.target in self.declared.counters or piece.is_supply:
+            return None
+        if piece.source is None and (remainder := self.remainder_in(piece)) and piece.target in remainder.others:
+            agents = (piece.drivers | piece.needs) - names_in(remainder.whole)
+            is_susceptible = any(loss.target and not loss.drivers for loss in self.losses[piece.target])
+            if agents and not (is_susceptible and piece.target in agents):  # or it is logistic growth
+                return Contact(piece, None, agents, piece.target, remainder)
+        if piece.drivers:
+            return None
+        victim = piece.source if piece.source in piece.needs else self._victim_of(piece)
+        if victim is None or victim == piece.target:
+            return None
+        agents = (piece.partners(victim) or piece.needs) - {victim}
+        return Contact(piece, victim, agents, piece.target) if agents else None
+
+    @lazy
+    def contacts(self) -> list[Contact]:
+        found = [contact for contact in map(self._as_contact, self.pieces) if contact]
+        victims = {each.victim for each in found if each.victim and each.victim not in self.declared.infected}
+        # The susceptible may grow logistically, and K − S − I is then room, not a class.
+        return [each for each in found if not (each.remainder and each.target in victims)]
+
+    @lazy
+    def remainders(self) -> list[Remainder]:
+        """The classes that are infected, or that lose immunity or are vaccinated at a steady rate."""
+        found = [contact.remainder for contact in self.contacts if contact.remainder]
+        for piece in self.gains_from_outside:
+            remainder = self.remainder_in(piece) if len(piece.moving) == 1 else None
+            if remainder and len(remainder.others) > 1:
+                found.append(remainder)
+        return found
+
+    @property
+    def gains_from_outside(self) -> list[Piece]:
+        return self.losses[None]
+
+    @lazy
+    def sums(self) -> list[frozenset[str]]:
+        """The sums of states that the text names or divides by."""
+        named = map(self.declared.inline, self.declared.definitions.values())
+        divisors = (x for piece in self.pieces for x in piece.divisors)
+        found = (frozenset(summed_states(x, self.states)) for x in dict.fromkeys([*named, *divisors]))
+        return list(dict.fromkeys(each for each in found if len(each) > 1))
+
+    def is_born_with(self, state: str, susceptible: str) -> bool:
+        def births(each: str) -> set[Expr]:
+            return {gain.at_rest for gain in self.gains[each] if gain.is_supply or state in gain.drivers}
+
+        return not births(state).isdisjoint(births(susceptible))
+
+    @lazy
+    def totals(self) -> frozenset[str]:
+        """The states that are the sum of a population, with an equation of their own."""
+        in_contacts = {state for each in self.contacts for state in (each.victim, each.target, *each.agents)}
+        wholes = [each.whole for each in self.remainders]
+        divisors = [x for each in self.contacts for x in each.piece.divisors]
+        found = {x.value for x in (*wholes, *divisors) if x.op == "name" and x.value in self.states}
+        for state in (each for each in self.states if each.startswith("N")):
+            victims = {each.victim for each in self.contacts if each.victim}
+            if any(self.is_born_with(state, victim) for victim in victims):
+                found.add(state)
+        return frozenset(found - in_contacts - self.declared.infected)
+
+    def transfer_from(self, gain: Piece) -> Piece | None:
+        """The loss of which an unpaired gain is a part, as where some die during a delay."""
+        if gain.source is not None or len(gain.drivers) != 1 or gain.target in gain.drivers:
+            return None
+        (state,) = gain.drivers
+        common, own_losses = self._common_parameters, self.outflows(gain.target or "")
+        dies_like_others = not own_losses or any(loss.parameters & common for loss in own_losses)
+        if not (gain.target in self.declared.infected or dies_like_others):  # as campaigns, which deaths set off
+            return None
+        for loss in self.outflows(state):
+            shares_a_rate = loss.drivers == {state} and (loss.parameters & gain.parameters) - common
+            if shares_a_rate and self._per_head(gain, state) <= self._per_head(loss, state) * (1 + 1e-9):
+                return loss
+        return None
+
+    def _per_head(self, piece: Piece, state: str) -> float:
+        return self.declared.value_of(substitute([piece.at_rest], {name(state): ONE})[0])
+
+    @lazy
+    def _common_parameters(self) -> set[str]:
+        """Those at which the victims of contacts leave the model, as all do by natural death."""
+        victims = {each.victim for each in self.contacts if each.victim} - self.declared.infected
+        return {each for state in victims for loss in self.outflows(state) if loss.drivers for each in loss.parameters}
+
+
+def connected(states: Iterable[str], links: Iterable[Collection[str]]) -> list[frozenset[str]]:
+    """The sets of states that the links join, in the order of their first members."""
+    group_of = {state: frozenset([state]) for state in states}
+    for link in links:
+        joined = frozenset().union(*(group_of[state] for state in link if state in group_of))
+        group_of |= dict.fromkeys(joined, joined)
+    return list(dict.fromkeys(group_of.values()))

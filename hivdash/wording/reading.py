@@ -1,0 +1,75 @@
+"""A model's reading in words, item by item."""
+
+from typing import Literal, NamedTuple
+
+from hivdash.formats.questions import added_note, in_symbols, terms_of
+from hivdash.models.declaration import Model
+from hivdash.models.formulas.expression import ONE
+from hivdash.models.reading.result import Kind
+
+Basis = Literal["the text says", "inferred", "not known"]
+_EVIDENCE = {
+    "total": ", which has an equation of its own",
+    "remainder": ", since one class is written as what is left of it",
+    "denominator": ", since a class is left out and the force of infection is divided by it",
+    "births": ", since a class is left out and births keep the whole at that size",
+    "start": " at the start, since a class is left out and nobody is born",
+}
+_OTHERS: dict[Kind, str] = {
+    "peer": " (another group)",
+    "vector": " (vectors)",
+    "pathogen": " (the pathogen)",
+    "predator": " (predators or immune cells)",
+    "other": "",
+}
+
+
+class Item(NamedTuple):
+    text: str
+    basis: Basis
+
+
+def _basis(model: Model, heading: str) -> Basis:
+    return "the text says" if heading in model.reading.said else "inferred"
+
+
+def population_item(model: Model) -> Item:
+    reading = model.reading
+    if reading.size is None:
+        return Item("Its size cannot be told, so there is no prevalence.", "not known")
+    text = in_symbols(model, reading.size) + _EVIDENCE.get(reading.evidence or "", "") + "."
+    if reading.size is ONE:
+        text = "The states are shares of 1, and the rest is a class that has no state."
+    others = [model.listed(states) + what for kind, what in _OTHERS.items() if (states := reading.states_of(kind))]
+    text += f" Not in it: {'; '.join(others)}." * bool(others)
+    return Item(text + " These are cells, not people." * (reading.members == "cells"), _basis(model, "people"))
+
+
+def infected_item(model: Model) -> Item:
+    if not model.infected:
+        return Item("Nobody is said to be, so there is no R₀.", "not known")
+    names = [model.state_names[i] for i in model.infected]
+    basis: Basis = "inferred" if model.reading.added else "the text says"
+    return Item(f"{model.listed(names)}. {added_note(model)}".strip(), basis)
+
+
+def route_symbols(model: Model, place: int) -> str:
+    source, target = (model.symbols.get(end or "") for end in model.flows[place].route)
+    if place in model.reading.infected_births:
+        return f"births into {target}"
+    return f"{source} → {target}" if source else f"arrivals in {target}"
+
+
+def infections_item(model: Model) -> Item:
+    routes = dict.fromkeys(route_symbols(model, place) for place in model.reading.infections)
+    return Item(f"{', '.join(routes) or 'None'}.", _basis(model, "new infections"))
+
+
+def deaths_item(model: Model) -> Item:
+    reading = model.reading
+    fatal, surviving = reading.exits_with("disease death"), reading.exits_with("lives on")
+    unknown = reading.exits_with("unknown")
+    text = f"{terms_of(model, fatal)}." if fatal else "None is shown." if unknown else "None."
+    text += f" Not deaths: {terms_of(model, surviving)}." * bool(surviving)
+    text += f" Either deaths or recoveries: {terms_of(model, unknown)}." * bool(unknown)
+    return Item(text, _basis(model, "deaths") if reading.knows_deaths else "not known")
