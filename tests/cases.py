@@ -30,13 +30,14 @@ def started_at(case, state, **more):
 
 
 TEXTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("models/*.txt"))}
+READING = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("reading/*.txt"))}
 FAULTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("faults/*.txt"))}
 EXPECTED = json.loads((DATA / "models/expected.json").read_text())
 
 
 def typed(text, settings=None, **named):
-    """A scenario of a model in tests/data/models, or of a text."""
-    return hivdash.scenario(hivdash.parse_model(TEXTS.get(text, text)), settings, **named)
+    """A scenario of a model in tests/data/models or tests/data/reading, or of a text."""
+    return hivdash.scenario(hivdash.parse_model(TEXTS.get(text) or READING.get(text, text)), settings, **named)
 
 
 def age_groups(count):

@@ -96,13 +96,11 @@ def test_files_in_and_out_by_keyboard_and_screen_reader(visit, tmp_path):
     dropped = "text => { const data = new DataTransfer(); data.items.add(new File([text], 'hiv.R')); return data }"
     odin = (FILES / "hiv.R").read_text().replace("infected:", "")
     text_box(user).dispatch_event("drop", {"dataTransfer": user.page.evaluate_handle(dropped, odin)})
-    question = user.page.get_by_role("group", name="Which states are infected?")
-    for state in "IA":
-        question.get_by_label(state, exact=True).press("Space")
+    expect(user.page.locator(".asking")).to_contain_text("Are they I and A?")
     assert [
         each["id"] for each in Axe().run(user.page).response["violations"] if each["impact"] in ("serious", "critical")
     ] == []
-    user.page.get_by_role("button", name="These are infected").press("Enter")
+    user.page.get_by_role("button", name="Yes").press("Enter")
     expect(user.verdict).to_contain_text("R₀ = 5.24")
     user.page.get_by_text("Export", exact=True).click()
     assert b"par beta=0.6" in user.download(user.page.get_by_role("button", name="XPPAUT"))

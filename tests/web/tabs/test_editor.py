@@ -103,7 +103,7 @@ def test_a_fault_offers_its_cures():
     assert fault["fixes"][0]["lines"] == "Λ = 0.1\nβ = 0.1\nmu = 0.1\nγ1 = 0.1\ndecay = 0.1"
     for label in ("Add all 5 as parameters", "Add N as the population", "Add start values"):
         text += "\n" + next(fix["lines"] for fix in edit_to(text)["fault"]["fixes"] if fix["label"] == label)
-    assert list(nodes(edit_to(text)["regions"], "AskInfected"))
+    assert list(nodes(edit_to(text)["regions"], "Heading"))
     assert edit_to("deriv(S) <- -S\ninitial(S) <- 1")["fault"]["language"] == "odin"
 
 
