@@ -17,7 +17,7 @@ _EVIDENCE = {
 }
 _OTHERS: dict[Kind, str] = {
     "peer": " (another group)",
-    "vector": " (vectors)",
+    "vector": " (vectors or animals)",
     "pathogen": " (the pathogen)",
     "predator": " (predators or immune cells)",
     "other": "",

@@ -34,7 +34,7 @@ def kind_of(model: Model, state: Sequence[float]) -> Kind:
     if any(map(state.__getitem__, model.infected)):
         return "endemic"
     # With the susceptible left out, as in I′ = βI(1 − I) − γI, nobody infected is no empty population.
-    has_remainder = bool(model.reading.remainders) and not model.reading.states_of("total")
+    has_remainder = bool(model.reading.remainders) and model.reading.evidence not in ("states", "total")
     return "disease-free" if any(state) or has_remainder or set(model.live) <= set(model.infected) else "empty"
 
 

@@ -63,7 +63,9 @@ class Spread:
         """With every state through which the infection passes on its way to a listed one."""
         found = listed.union(*(each for each in self.contagions if each & listed))
         if not any(each & listed for each in self.contagions):  # only a late stage is listed
-            found = found.union(*(each for each in self.contagions if each & self.upstream(listed)))
+            before = self.upstream(listed)
+            agents = [each.agents for each in self.structure.contacts if each.target in before]
+            found = found.union(*(each for each in self.contagions if each & before.union(*agents)))
         between = self.downstream(found) & self.upstream(found)
         has_other_role = {state for state, role in self.declared.roles.items() if role not in ("infected", "aids")}
         return (found | between) - has_other_role
@@ -91,7 +93,13 @@ class Spread:
             if all(self._preys_on_others(each, c.victim, likeliest) for c in contacts if c.target in each)
         ]
         core = frozenset().union(*(each for each in likeliest if each not in preying))
+        spilt_over = {each.target for each in contacts if each.agents & core and INFECTED_NAME.match(each.target)}
+        core = (core | spilt_over) or frozenset(filter(self._renews_itself, filter(INFECTED_NAME.match, self.states)))
         return core | frozenset(filter(self._is_late_stage, self.downstream(core)))
+
+    def _renews_itself(self, state: str) -> bool:
+        gains = self.structure.gains[state]
+        return bool(gains) and all(state in gain.needs for gain in gains)
 
     def _loses_nothing(self, contact: Contact) -> bool:
         piece = contact.piece

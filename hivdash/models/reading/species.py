@@ -123,11 +123,18 @@ class Species:
     def _entering(self, population: Group) -> list[Contact]:
         return [each for each in self.infections if each.target in population]
 
+    def _counts_up(self, formula: Expr, population: Group) -> bool:
+        if names_in(formula) & population:
+            return True
+        wholes = [each.whole for each in self.structure.remainders if each.others <= population]
+        size = self.declared.value_of(wholes[0]) if wholes else self.declared.start_of(population)
+        return math.isclose(self.declared.value_of(formula), size, rel_tol=_NEARLY_ONE)
+
     def _is_bitten(self, host: Group, other: Group) -> bool:
         """Bites are shared among the hosts, so both directions of infection are divided by the number of hosts."""
         own = {self.declared.inline(x) for each in self._entering(host) for x in each.piece.divisors}
         shared: list[Expr] = [x for each in self._entering(other) for x in each.piece.divisors if x in own]
-        return any(names_in(x) & host and not names_in(x) & other for x in shared)
+        return any(self._counts_up(x, host) and not self._counts_up(x, other) for x in shared)
 
     def _outranks(self, host: Group, other: Group) -> bool:
         """Whether the other is a vector or an animal beside this one."""
@@ -194,6 +201,9 @@ class Species:
             return False
         if any(each & group and each & hosts for each in self.sums):
             return True
+        acts_on_hosts = any(piece.needs & group for state in hosts for piece in self.structure.losses[state])
+        if acts_on_hosts:  # as immune cells and campaigns do
+            return False
         own = set().union(*map(self._rates_of_leaving, group))
         return any(own & self._rates_of_leaving(state) for state in self._susceptible if state in hosts)
 

@@ -127,9 +127,19 @@ class Structure:
     @lazy
     def contacts(self) -> list[Contact]:
         found = [contact for contact in map(self._as_contact, self.pieces) if contact]
-        victims = {each.victim for each in found if each.victim and each.victim not in self.declared.infected}
-        # The susceptible may grow logistically, and K − S − I is then room, not a class.
-        return [each for each in found if not (each.remainder and each.target in victims)]
+        victims = {each.victim for each in found if each.victim} - self.declared.infected
+        wholes = names_in(*(each.remainder.whole for each in found if each.remainder))
+        divisors = {x.value for each in found for x in each.piece.divisors}
+
+        def is_logistic_growth(contact: Contact) -> bool:
+            """Then K − S − I is room, and not a class."""
+            is_healthy = bool(self.declared.infected) and contact.target not in self.declared.infected
+            grows_by_itself = contact.target in {*victims, *wholes, *divisors} or (
+                is_healthy and contact.agents == {contact.target}
+            )
+            return bool(contact.remainder) and grows_by_itself
+
+        return [each for each in found if not is_logistic_growth(each)]
 
     @lazy
     def remainders(self) -> list[Remainder]:

@@ -141,6 +141,30 @@ def rabies():
     return Right(160 * 13 / (14 * 74), share(rates, [1, 0.018, 0.003], 900, [1, 2]), 1.52, 0.73)
 
 
+def logistic_total():
+    def rates(s, i, r):
+        n = s + i + r
+        births, new = 0.02 * n * (1 - n / 1e4) + 0.01 * n, 0.5 * s * i / n
+        return [births - new - 0.01 * s, new - 0.13 * i, 0.1 * i - 0.01 * r]
+
+    return Right(0.5 / 0.13, share(rates, [8990, 10, 0], 9000, [1]), 0.5 * 8990 / 900, 0.2)
+
+
+def ross_in_numbers():
+    def rates(u, x, w, z):
+        bitten, biting = 1.5e-4 * z * u - 0.02 * x, 1.5e-4 * x * w - 0.12 * z
+        return [-bitten, bitten, -biting, biting]
+
+    return Right(sqrt(0.15**2 * 5 / 0.0024), share(rates, [990, 10, 5000, 0], 5000, [1], [0, 1]), 0, 0)
+
+
+def killer_cells():
+    def rates(t, i, v, z):
+        return [10 - 0.1 * t - 0.01 * t * v, 0.01 * t * v - (0.5 + 0.05 * z) * i, 10 * i - 3 * v, 0.2 * i - 0.1 * z]
+
+    return Right(10 / 1.5, share(rates, [100, 0, 1, 0], 2000, [1], [0, 1]), 1, 0)
+
+
 def incubation_delay():
     r0 = exp(-0.04) * 0.8 / 0.22
     return Right(r0, 0.02 * (r0 - 1) / 0.8, exp(-0.04) * 7.92, 0)
@@ -190,4 +214,7 @@ RIGHT = {
         0.6 / 0.17, sir(20, 0.02, lambda s, i, r: 9e-4 * s * i, 0.15, [950, 50, 0], vaccination=0.01), 42.75, 0
     ),
     "rabies": rabies,
+    "logistic-total": logistic_total,
+    "ross-in-numbers": ross_in_numbers,
+    "killer-cells": killer_cells,
 }
