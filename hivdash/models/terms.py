@@ -13,6 +13,7 @@ from hivdash.models.formulas.expression import ONE, TIME, Expr, mul, name, neg, 
 _MOST_WORK = 40_000  # factors handled; beyond that, terms are left whole
 _DEEPEST = 12  # brackets and definitions that are opened within each other
 _LONGEST_FLATTENED = 99  # a longer sum stays whole, or definitions that double would double it
+_MOST_FACTORS = 2000  # and so does a product, beyond these
 Powers = frozenset[tuple[Expr, float]]  # factors, each with its exponent
 
 
@@ -41,13 +42,13 @@ class Term:
 
 def sign_and_factors(x: Expr) -> tuple[int, list[Expr]]:
     """A formula's sign and its factors."""
-    sign, factors, waiting = 1, [], [x]
+    sign, factors, waiting = 1, list[Expr](), [x]
     while waiting:
         each = waiting.pop()
         if each.op == "neg" or (each.op == "number" and each.value < 0):
             sign = -sign
             waiting.append(neg(each))
-        elif each.op == "mul":
+        elif each.op == "mul" and len(factors) + len(waiting) < _MOST_FACTORS:
             waiting += reversed(each.args)
         elif each is not ONE:
             factors.append(each)

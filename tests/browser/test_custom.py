@@ -41,7 +41,7 @@ def test_every_tab_of_a_typed_model(visit, name, verdict, diagram, controlled):
     shows("Sensitivity", "All 40 samples ran")
     shows("Control", "Optimal controls" if controlled else "undelayed models only", "tab")
     shows("Fit", "Parameters to free", "tab")
-    shows("Model", "as new infections", "tab")
+    shows("Model", "How the model is read", "tab")
     assert main.locator(".equation").count() > 2 and main.locator(".flows polyline").count() > 1
     shows("The paper, checked", "not one of those")
     assert unpacked(user.settings["model"]) == TEXTS[name]

@@ -26,11 +26,12 @@ class Exits:
 
     def _leaving(self, state: str, not_exits: Collection[Piece]) -> list[Piece]:
         def is_exit(piece: Piece) -> bool:
-            leaves = piece.target not in self.hosts or piece.target in self.species.dead
+            if piece.target in self.hosts and piece.target not in self.species.dead:
+                return False
             # Where the two halves of an infection differ, as after a delay, the loss has no partner.
             infects = any(each.victim == state and piece.needs & each.agents for each in self.species.infections)
             is_crowding = state in piece.drivers or self._is_common(piece)
-            return leaves and not piece.is_delayed and (is_crowding or not infects) and piece not in not_exits
+            return not piece.is_delayed and (is_crowding or not infects) and piece not in not_exits
 
         return list(filter(is_exit, self.structure.losses[state]))
 
@@ -79,10 +80,10 @@ class Exits:
         """An A may also be asymptomatic, but then it comes from a latent state, and not from an infectious one."""
         if self.declared.roles.get(state) == "aids":
             return True
-        agents = {each for contact in self.species.infections for each in contact.agents}
+        if not hints.AIDS_NAME.match(state):
+            return False
         sources = {piece.source for piece in self.structure.gains[state]}
-        is_late = bool(sources & agents) or (bool(sources & self.infected) and self._is_about_hiv)
-        return bool(hints.AIDS_NAME.match(state)) and is_late
+        return bool(sources & self.species.agents) or (bool(sources & self.infected) and self._is_about_hiv)
 
     @lazy
     def _is_about_hiv(self) -> bool:
@@ -121,15 +122,19 @@ class Exits:
         is_treated = self._is_named(piece, hints.CONTROL_NAME)
         return is_treated or (is_named and not self._recovers(state) and not self._is_aids(state))
 
-    def _shows_death(self, piece: Piece) -> bool:
-        state = piece.source or ""
+    @lazy
+    def _is_death_all_that_is_left(self) -> bool:
+        """Whether the model's other ends of infection have their own states, or it is of a kind that has none."""
         cases = [each for each in self.hosts if each in self.infected]
         has_other_end = any(map(self._recovers, cases)) or any(map(self._is_aids, self.hosts))
+        has_stages = any(p.source in self.species.agents and p.target in cases for p in self.structure.pieces)
+        is_chronic = self.is_added_up and (has_stages or self._is_about_hiv)
+        return has_other_end or is_chronic or self.species.members == "hosts"
+
+    def _shows_death(self, piece: Piece) -> bool:
+        state = piece.source or ""
         is_beside_recovery = any(map(self._seems_recovery, self._pieces[state]))
-        agents = {each for contact in self.species.infections for each in contact.agents}
-        has_stages = any(p.source in agents and p.target in cases for p in self.structure.pieces)
-        is_only_end = self.species.members == "hosts" or (self.is_added_up and (has_stages or self._is_about_hiv))
-        return self._is_named(piece, hints.DEATH_NAME) or has_other_end or is_beside_recovery or is_only_end
+        return self._is_named(piece, hints.DEATH_NAME) or self._is_death_all_that_is_left or is_beside_recovery
 
     def _of_a_case(self, piece: Piece, is_size_fixed: bool) -> Fate:
         state = piece.source or ""

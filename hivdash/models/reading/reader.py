@@ -75,7 +75,7 @@ def _with_infection(structure: Structure, spread: Spread) -> Reading:
         exits=tuple(ways_out),
         evidence=size and size.evidence,
         members=species.members,
-        infectious=declared.in_order({state for each in species.infections for state in each.agents}),
+        infectious=declared.in_order(species.agents),
         infected_births=new.births(flows, infections),
         wasted_contacts=tuple(piece.rate for piece in wasted if piece.source in species.hosts),
         rivals=tuple(map(declared.in_order, species.rivals)),

@@ -20,6 +20,7 @@ class Species:
     def __init__(self, structure: Structure, infected: frozenset[str], contagions: list[Group]) -> None:
         self.structure, self.declared, self.infected = structure, structure.declared, infected
         self.infections = [each for each in structure.contacts if each.target in infected]
+        self.agents = {state for each in self.infections for state in each.agents}  # the infectious
         self._other_contagions = frozenset().union(*(each for each in contagions if not each & infected))
         self._totals = structure.totals
         self.sums = [each for each in structure.sums if each - infected]
@@ -41,9 +42,8 @@ class Species:
     @lazy
     def _pathogens(self) -> frozenset[str]:
         """Those that their names give away, even if the host loses just what it sheds."""
-        agents = {state for each in self.infections for state in each.agents}
         others = {state for group in self.sums for state in group} | {each.target for each in self.infections}
-        named = filter(hints.PATHOGEN_NAME.match, agents & self.infected - others)
+        named = filter(hints.PATHOGEN_NAME.match, self.agents & self.infected - others)
         return frozenset(state for state in named if not self._dies_like_a_host(state))
 
     @lazy

@@ -58,11 +58,14 @@ class Structure:
         for piece in self.pieces:
             self.gains[piece.target].append(piece)
             self.losses[piece.source].append(piece)
+        self._outflows = {
+            state: [piece for piece in self.losses[state] if piece.target is None] for state in self.states
+        }
         self._remainders: dict[Expr, Remainder | None] = {}
 
     def outflows(self, state: str) -> list[Piece]:
         """The losses that enter no other state."""
-        return [piece for piece in self.losses[state] if piece.target is None]
+        return self._outflows.get(state, [])
 
     def _as_remainder(self, formula: Expr) -> Remainder | None:
         order, value_of = parts([formula]), self.declared.value_of
@@ -84,12 +87,12 @@ class Structure:
         return Remainder(formula, whole, others) if is_one_thing and value_of(whole) > 0 else None
 
     def remainder_in(self, piece: Piece) -> Remainder | None:
-        rate = piece.at_rest
-        waiting = [rate]
+        waiting, seen = [piece.at_rest], set()
         while waiting:
             x = waiting.pop()
-            if x.op == "mul":
-                waiting += dict.fromkeys(x.args)
+            if x.op == "mul" and x not in seen:
+                seen.add(x)
+                waiting += x.args
             elif x.op == "add":
                 if x not in self._remainders:
                     self._remainders[x] = self._as_remainder(x)

@@ -176,3 +176,13 @@ def test_a_failed_analysis_does_not_hide_the_run(monkeypatch, tab):
     regions = channels.live(request_for(TEXTS["sica"], f"tab={tab}"))["regions"]
     assert "the roots are too many" in str(regions).lower()
     assert "time-series" in str(regions["content"]) or (tab in ("whatif", "model") and not alerts(regions["content"]))
+
+
+@pytest.mark.parametrize("form", ["{0}*{0}", "({0} - k)*({0} - S) + 1/2", "({0} + {0})/2"])
+@pytest.mark.parametrize(
+    "use", ["S' = k - a60*S*I; I' = a60*S*I - I", "S' = 1 - S*I; I' = (S - a60)*I*(1 - I) - a60*I"]
+)
+def test_the_reading_does_not_write_shared_formulas_out(form, use):
+    doubled = "\n".join(f"a{i + 1} = {form.format(f'a{i}')}" for i in range(60))
+    model = hivdash.parse_model(f"infected: I; k = 1; a0 = k*S; S(0) = 0.6; I(0) = 0.1\n{doubled}\n{use}")
+    assert model.reading.infections
