@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.runs.ensemble import batch_of
-from hivdash.analysis.runs.simulate import GRID, STEPS_PER_SAMPLE, TOO_MANY_STEPS, subdivided
+from hivdash.analysis.runs.simulate import GRID, STEPS_PER_SAMPLE, TOO_MANY_STEPS, known_size, subdivided
 from hivdash.analysis.runs.trajectory import BESIDE, RoughTrajectory, Trajectory
-from hivdash.analysis.runs.undelayed import FOLLOWER_FLOOR, LARGEST_STATE, usual_size
+from hivdash.analysis.stepping.undelayed import FOLLOWER_FLOOR, LARGEST_STATE, size_at_start
 from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
@@ -152,7 +152,9 @@ def _runs(
 ) -> list[Trajectory | None]:
     model, first = plain[0].model, plain[0]
     values, start = (np.array([getattr(each, name) for each in plain], float).T for name in ("values", "start"))
-    versions = _Versions(model, values, start, np.array(edges).T, min(map(usual_size, plain)), tails)
+    versions = _Versions(
+        model, values, start, np.array(edges).T, min(known_size(each) or size_at_start(each) for each in plain), tails
+    )
     if not (solved := _delayed(versions) if first.delay else _Undelayed(versions, first.reached).solve()):
         return [None] * len(plain)
     t, states, past = (np.ascontiguousarray(each.swapaxes(0, 1)) for each in solved[:3])

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hivdash.analysis.equilibria.sources import source_for, steady_states_of
 from hivdash.analysis.runs.trajectory import BESIDE, EXPLODES, Trajectory, past_at_rest
-from hivdash.analysis.runs.undelayed import LARGEST_STATE, Sampled, check_start, integrate_ode
+from hivdash.analysis.stepping.undelayed import LARGEST_STATE, Sampled, check_start, integrate_ode, size_at_start
 from hivdash.deadline import check_deadline
 from hivdash.errors import SettingError
 from hivdash.models.declaration import Parameter
@@ -88,19 +89,30 @@ def _with_jumps(scenario: Scenario, times: np.ndarray) -> np.ndarray:
     return np.union1d(times[clear], np.outer(landings, [1 - BESIDE, 1 + BESIDE]))
 
 
+def known_size(scenario: Scenario) -> float | None:
+    """Of a model with exact equilibria: its population at the start, or without infection if that is less."""
+    if not source_for(scenario.model).is_exact:
+        return None
+    return min(size_at_start(scenario), sum(steady_states_of(scenario).states[0]))
+
+
+def _integrated(scenario: Scenario, times: np.ndarray, tolerance: float) -> Sampled:
+    return integrate_ode(scenario, times, tolerance, known_size(scenario))
+
+
 def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled:
     """Samples on the grid, and more wherever the solver's many steps show that the curves move fast."""
     # Spare samples are cheap, and usually save a long run from being solved twice.
     spare = min(int(1.5 * scenario.t_end / scenario.model.t_end), 40)
     grid = _with_jumps(scenario, grid)
     times = subdivided(grid, np.where(np.diff(grid) > 1e-9 * grid[1:], spare, 1)) if spare > 1 else grid
-    found = integrate_ode(scenario, times, tolerance)
+    found = _integrated(scenario, times, tolerance)
     if found.stopped_by is not None:
         return found
     wide = np.diff(times) > 1e-9 * times[1:]
     # After a jump the solver starts again with tiny steps, as it does at time 0.
     if (found.steps[2:] - _RESTART_STEPS * ~wide[1:-1]).max() > TOO_MANY_STEPS:
-        found = integrate_ode(scenario, subdivided(times, wide * -(-found.steps // STEPS_PER_SAMPLE)), tolerance)
+        found = _integrated(scenario, subdivided(times, wide * -(-found.steps // STEPS_PER_SAMPLE)), tolerance)
     if len(found.t) == len(grid) or found.stopped_by is not None:
         return found
     needed = np.isin(found.t, grid)
@@ -145,7 +157,7 @@ def _solved(scenario: Scenario, times: np.ndarray, tolerance: float, refine: boo
     check_deadline()
     check_start(scenario)
     if not scenario.delay > 0:
-        return (_resolved if refine else integrate_ode)(scenario, times, tolerance), None
+        return (_resolved if refine else _integrated)(scenario, times, tolerance), None
     history, end, stopped_by = delayed_history(scenario, tolerance)
     if refine:
         edges = np.unique(np.append(history.step_times, end))

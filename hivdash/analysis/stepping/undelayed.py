@@ -8,7 +8,6 @@ import numpy as np
 from scipy.integrate import LSODA, OdeSolver, Radau
 from scipy.optimize import brentq
 
-from hivdash.analysis.equilibria.sources import source_for, steady_states_of
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.in_time.forcing import landing_times
@@ -195,7 +194,9 @@ class _Attempt:
         return Sampled(times if in_one_go else solution.t, states, solution.steps, self.stopped_by)
 
 
-def _plans(scenario: Scenario, size: float) -> Iterator[tuple[Coordinates, np.ndarray, type[OdeSolver] | None]]:
+def _plans(
+    scenario: Scenario, size: float, is_tame: bool
+) -> Iterator[tuple[Coordinates, np.ndarray, type[OdeSolver] | None]]:
     """Variables, absolute tolerances and method, from the quickest to the most forgiving."""
     model, compiled = scenario.model, scenario.model.compiled
     floor = 1e-14 * min(1.0, scenario.t_end)
@@ -208,15 +209,17 @@ def _plans(scenario: Scenario, size: float) -> Iterator[tuple[Coordinates, np.nd
     if model.equations.at_risk:
         yield compiled.logarithmic, strict, LSODA
     yield compiled.logarithmic, relaxed, None
-    if not source_for(model).is_exact:  # such a model is known not to run away, or end in finite time
+    if not is_tame:
         yield compiled.logarithmic, relaxed, LSODA
         yield compiled.plain, relaxed, LSODA
     yield compiled.logarithmic, relaxed, Radau
 
 
-def _solved(scenario: Scenario, integrator: Integrator, times: np.ndarray, tolerance: float, size: float) -> Sampled:
+def _solved(
+    scenario: Scenario, integrator: Integrator, times: np.ndarray, tolerance: float, size: float, is_tame: bool
+) -> Sampled:
     landings = landing_times(scenario)
-    for coordinates, floors, method in _plans(scenario, size):
+    for coordinates, floors, method in _plans(scenario, size, is_tame):
         if found := _Attempt(scenario, integrator, coordinates, floors, tolerance, method).run(times, landings):
             return found
     raise WorkLimitError("the solver cannot keep its accuracy here; shorten t_end or use less extreme rates")
@@ -229,24 +232,25 @@ def check_start(scenario: Scenario) -> None:
             raise InputError(f"the rate of {name} has no value at the start; look for a division by a value that is 0")
 
 
-def usual_size(scenario: Scenario) -> float:
-    """The number of people, which absolute tolerances follow."""
-    model = scenario.model
-    size = sum(scenario.start[i] for i in model.people) or 1.0
-    return min(size, sum(steady_states_of(scenario).states[0])) if source_for(model).is_exact else size
+def size_at_start(scenario: Scenario) -> float:
+    return sum(scenario.start[i] for i in scenario.model.people) or 1.0
 
 
-def integrate_ode(scenario: Scenario, times: np.ndarray, tolerance: float) -> Sampled:
-    """The states at `times`, which rise from 0."""
-    model, integrator, size = scenario.model, Integrator(), usual_size(scenario)
-    found = _solved(scenario, integrator, times, tolerance, size)
-    if source_for(model).is_exact:  # its size allowed for the population without infection
+def integrate_ode(scenario: Scenario, times: np.ndarray, tolerance: float, known_size: float | None = None) -> Sampled:
+    """The states at `times`, which rise from that of the start.
+
+    Absolute tolerances follow the population's size. A model with a `known_size` cannot run away, or end in finite time.
+    """
+    model, integrator = scenario.model, Integrator()
+    size = known_size or size_at_start(scenario)
+    found = _solved(scenario, integrator, times, tolerance, size, is_tame=bool(known_size))
+    if known_size:
         return found
-    # The absolute tolerance followed the population's size, which misleads where a state or all are far smaller.
+    # That size misleads where a state or all are far smaller.
     peaks, total = found.states.max(0), found.states[:, model.people].sum(1).min()
     if (smallest := min(peaks[list(scenario.reached)].min(initial=size), total or size)) < 1e-6 * size:
         try:
-            return _solved(scenario, integrator, times, tolerance, max(smallest, 1e-40 * size))
+            return _solved(scenario, integrator, times, tolerance, max(smallest, 1e-40 * size), is_tame=False)
         except TimeLimitError:
             raise
         except WorkLimitError:
