@@ -1,29 +1,44 @@
 """Parses one formula of our language. Nothing in it is ever run as code."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
-from typing import ClassVar
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import ClassVar, NamedTuple
 
 from hivdash.errors import ModelError
 from hivdash.formats.operators import Link, OperatorParser
 from hivdash.formats.tokens import Token
 from hivdash.models.formulas.expression import (
     COMPARISONS,
-    FUNCTIONS,
+    ONE,
+    RESERVED,
+    TABLES,
     TIME,
+    ZERO,
     Expr,
-    conditional,
     name,
+    names_in,
     neg,
     node,
     number,
+    substitute,
 )
+from hivdash.models.formulas.logic import both, compared, either, negated, whether
+from hivdash.models.formulas.shorthand import written_out
 from hivdash.numbers import quoted
 
-MAX_DEPTH = 30
+MAX_DEPTH, _MOST_COMPARISONS = 30, 10
 _SUM, _PRODUCT = 1, 2
 _INVERSES = {"-": "neg", "/": "inv"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+class Function(NamedTuple):
+    """One that the text defines. It is written out wherever it is used."""
+
+    arguments: tuple[str, ...]
+    body: Expr
 
 
 def _check_brackets(tokens: Sequence[Token], line: int) -> None:
@@ -50,7 +65,10 @@ class _Parser(OperatorParser[Token]):
         varying: Collection[str],
         has_pi: bool,
         start_of: Callable[[str], Expr] | None,
+        functions: Mapping[str, Function],
     ) -> None:
+        _check_brackets(tokens, line)
+        self.functions, self._comparisons = functions, 0
         super().__init__([*tokens, *[Token("sign", "")] * 3])
         self.line, self.varying, self.has_pi, self.start_of = line, varying, has_pi, start_of
 
@@ -95,10 +113,18 @@ class _Parser(OperatorParser[Token]):
             operands.append(node(_INVERSES[link.sign], [link.operand]) if link.sign in _INVERSES else link.operand)
         return node("add" if links[0].sign in ("+", "-") else "mul", operands)
 
-    def factor(self) -> Expr:
+    def _deeper(self, parse: Callable[[], Expr]) -> Expr:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise self.error(f"this is nested more than {MAX_DEPTH} deep; move a part into a definition of its own")
+        result = parse()
+        self.depth -= 1
+        return result
+
+    def factor(self) -> Expr:
+        return self._deeper(self._signed_power)
+
+    def _signed_power(self) -> Expr:
         if self.peek() in ("+", "-"):
             result = node("neg", [self.factor()]) if self.take().text == "-" else self.factor()
         else:
@@ -107,7 +133,6 @@ class _Parser(OperatorParser[Token]):
                 self.take()
                 is_e = result.op == "number" and result.value == math.e
                 result = node("exp", [self.factor()]) if is_e else node("pow", [result, self.factor()])
-        self.depth -= 1
         return result
 
     def bracketed(self) -> list[Expr]:
@@ -120,19 +145,95 @@ class _Parser(OperatorParser[Token]):
     def after_formula(self) -> str:
         if (sign := self.take().text) in COMPARISONS:
             raise self.error(f"“{sign}” can stand only in a choice such as if(x {sign} a, 1, 0); or write step(x - a)")
+        if sign in ("and", "or", "not"):
+            raise self.error(f"“{sign}” can stand only between the comparisons of an if(…) or a “when”")
+        if sign == ":":
+            raise self.error("“:” has no meaning in a formula, except in a table such as table(t, 0: 1, 10: 0.5)")
         return sign
+
+    def _is_bracketed_condition(self) -> bool:
+        """Whether the bracket that comes next holds a comparison, other than in a choice of its own."""
+        depth, choices = 0, list[int]()
+        for before, token in pairwise([self.tokens[-1], *self.tokens[self.at :]]):
+            if token.text in _CLOSERS:
+                depth += 1
+                choices += [depth] * (before.text == "if")
+            elif token.text in _CLOSERS.values():
+                choices, depth = [each for each in choices if each != depth], depth - 1
+            if not depth or (token.text in COMPARISONS and not choices):
+                return bool(depth)
+        return False
+
+    def _comparison(self, form: ModelError) -> Expr:
+        if self.tokens[self.at] == Token("sign", "not"):
+            self.take()
+            return negated(self._deeper(lambda: self._comparison(form)))
+        if self._is_bracketed_condition():
+            self.take()
+            inside = self._deeper(lambda: self.condition(form))
+            if self.take().text not in _CLOSERS.values():
+                raise form
+            return inside
+        left, tests = self.formula(), []
+        while self.peek() in COMPARISONS:  # as in 10 < t < 20
+            sign, right = self.take().text, self.formula()
+            tests.append(compared(left, sign, right))
+            left = right
+        if not tests:
+            raise form
+        return self._joined_tests(both, tests)
+
+    def _joined_tests(self, join: Callable[[Expr, Expr], Expr], tests: list[Expr]) -> Expr:
+        self._comparisons += len(tests) - 1
+        if self._comparisons >= _MOST_COMPARISONS:
+            raise self.error(f"a condition can have at most {_MOST_COMPARISONS} comparisons; split it into choices")
+        return reduce(join, tests)
+
+    def condition(self, form: ModelError) -> Expr:
+        """`form` is the error if there is no comparison."""
+        alternatives, required = list[Expr](), [self._comparison(form)]
+        while (word := self.tokens[self.at]) in (Token("sign", "and"), Token("sign", "or")):
+            self.take()
+            if word.text == "or":
+                alternatives, required = [*alternatives, self._joined_tests(both, required)], []
+            required.append(self._comparison(form))
+        return self._joined_tests(either, [*alternatives, self._joined_tests(both, required)])
 
     def choice(self) -> Expr:
         form = self.error("a choice is written if(x < a, then, otherwise), with one of < <= > >= == !=")
         if self.take().text not in _CLOSERS:
             raise form
-        left = self.formula()
-        if (sign := self.take().text) not in COMPARISONS:
+        self._comparisons = 0
+        test = self.condition(form)
+        if self.peek() != "," or len(rest := self.bracketed()) != 2:  # the comma stands in for a bracket
             raise form
-        self.at -= 1  # the sign stands in for the bracket before the rest
-        if len(rest := self.bracketed()) != 3:
+        is_single = set(test.args[1:]) == {ONE, ZERO}
+        return (
+            node("if", [test.args[0], *(rest if test.args[1] is ONE else rest[::-1])])
+            if is_single
+            else whether(test, *rest)
+        )
+
+    def table(self, kind: str) -> Expr:
+        form = self.error(f"a table is written {kind}(t, 0: 1, 10: 0.5), with each time before a colon")
+        self.take()
+        args = [self.formula()]
+        while (sign := self.take().text) == "," and self.peek() != ")":
+            args.append(self.formula())
+            if self.take().text != ":":
+                raise form
+            args.append(self.formula())
+        if len(args) < 3 or (self.take().text if sign == "," else sign) != ")":
             raise form
-        return conditional(left, sign, *rest)
+        if not names_in(*args):
+            return written_out(kind, args)
+        return node(kind, args)
+
+    def own_function(self, word: str) -> Expr:
+        (arguments, body), given = self.functions[word], self.bracketed()
+        if len(given) != len(arguments):
+            raise self.error(f"{word} takes {len(arguments)} value{'s' * (len(arguments) > 1)}, not {len(given)}")
+        return substitute([body], dict(zip(map(name, arguments), given, strict=True)))[0]
 
     def single(self) -> Expr:
         first, *more = self.bracketed()
@@ -159,12 +260,21 @@ class _Parser(OperatorParser[Token]):
             )
         if token.text == "if":
             return self.choice()
-        return self.function(token.text) if token.text in FUNCTIONS else self.named(token.text)
+        if token.kind == "function" and token.text in self.functions:
+            return self.own_function(token.text)
+        if token.kind == "function" and token.text in TABLES:
+            return self.table(token.text)
+        is_function = token.kind == "function" or (token.text in RESERVED and token.text != "t")
+        return self.function(token.text) if is_function else self.named(token.text)
 
     def function(self, function: str) -> Expr:
         if self.peek() not in _CLOSERS:
             raise self.error(f"{function} is a function, and needs brackets: {function}(x)")
         first, *more = self.bracketed()
+        if function == "mod":
+            if len(more) != 1:
+                raise self.error("mod takes two values, as in mod(t, 7)")
+            return node(function, [first, *more])
         if function not in ("min", "max"):
             if more:
                 raise self.error(f"{function} takes one value, as in {function}(x); decimals are written with a point")
@@ -206,11 +316,22 @@ def parse_formula(
     varying: Collection[str] = (),
     has_pi: bool = False,
     start_of: Callable[[str], Expr] | None = None,
+    functions: Mapping[str, Function] = {},
 ) -> Expr:
     """`varying` holds the names that have past values, and `start_of` says what S(0) stands for."""
-    _check_brackets(tokens, line)
-    parser = _Parser(tokens, line, varying, has_pi, start_of)
+    parser = _Parser(tokens, line, varying, has_pi, start_of, functions)
     formula = parser.formula()
     if parser.after_formula():
         raise parser.stray_comma()
     return formula
+
+
+def parse_condition(
+    tokens: Sequence[Token], line: int, varying: Collection[str], has_pi: bool, functions: Mapping[str, Function]
+) -> Expr:
+    parser = _Parser(tokens, line, varying, has_pi, None, functions)
+    form = parser.error("“when” needs a comparison, as in “when I > 500: …”")
+    condition = parser.condition(form)
+    if parser.peek():
+        raise form
+    return condition

@@ -23,9 +23,9 @@ _LONGEST |= {"authors": 200, "paper": 300, "source": 200, "caveat": 200}
 _PLAIN_KEYS = (
     *_LONGEST, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids", "media",
     "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year", "burden",
-    "deaths",
+    "deaths", "period", "volume",
 )  # fmt: skip
-_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible")
+_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume")
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
 
 
@@ -116,11 +116,22 @@ class Headings:
             is_formula = re.search(r"[-+*/()^]|^[\d.e]+$", plain(text)) or words & {*self.parameters, *self.definitions}
             if not is_formula or "," in text.partition("(")[0]:
                 return self.state_list("people")
-            vocabulary = Vocabulary([*self.states, *self.parameters, *self.definitions], self.states, [])
-            found = vocabulary.resolve(tokens(plain(text), line), line)
-            vocabulary.refuse_unknown()
-            return parse_formula(found, line, self.states, "pi" in vocabulary.declared)
+            return self.formula(text, line)
         return None
+
+    def formula(self, text: str, line: int) -> Expr:
+        vocabulary = Vocabulary([*self.states, *self.parameters, *self.definitions], self.states, [])
+        found = vocabulary.resolve(tokens(plain(text), line), line)
+        vocabulary.refuse_unknown()
+        return parse_formula(found, line, self.states, "pi" in vocabulary.declared)
+
+    def volumes(self) -> dict[str, tuple[int, Expr]]:
+        """By state, each with its line."""
+        found: dict[str, tuple[int, Expr]] = {}
+        for line, subject, text in sorted(self.each("volume"), key=lambda each: bool(each.subject)):
+            states = self.listed(subject, line, self.states, "state") if subject else self.states
+            found |= dict.fromkeys(states, (line, self.formula(text, line)))
+        return found
 
     def deaths(self) -> tuple[str, ...] | None:
         """The rates at which the infection kills, and the states whose whole outflow it kills."""

@@ -6,10 +6,12 @@ from typing import Generic, NamedTuple, TypeVar
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
-from hivdash.models.formulas.expression import Expr, comparison
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, comparison
+from hivdash.models.formulas.shorthand import written_out
 from hivdash.numbers import exact
 
 Printed = TypeVar("Printed")
+OPPOSITES = {">=": "<", "<=": ">", ">": "<=", "==": "!="}
 _BINDING = {"add": 1, "neg": 1, "mul": 2, "inv": 2, "pow": 3}
 # A part that a formula uses twice is printed twice, so a small graph can be a vast tree.
 _MOST_PRINTED, _CHECK_EVERY = 400_000, 500
@@ -17,7 +19,7 @@ _MOST_PRINTED, _CHECK_EVERY = 400_000, 500
 
 class Condition(NamedTuple):
     left: Expr
-    sign: str  # >=, <=, > or ==
+    sign: str  # >=, <=, > or ==; in a test, also the opposite of one
     right: Expr
 
 
@@ -57,7 +59,12 @@ class Notation(ABC, Generic[Printed]):
                 return self.power(*x.args)
             case "if":
                 return self.choice(Condition(*comparison(x)), *x.args[1:])
+            case "table" | "steps":
+                return self.table(x.op, x.args)
         return self.call(x.op, x.args)
+
+    def table(self, kind: str, args: Sequence[Expr]) -> Printed:
+        return self(written_out(kind, args))
 
     @abstractmethod
     def number(self, value: float) -> Printed: ...
@@ -134,6 +141,19 @@ class Text(Notation[str]):
     def condition(self, condition: Condition) -> str:
         return f"{self(condition.left)} {condition.sign} {self(condition.right)}"
 
+    def test(self, x: Expr) -> str:
+        """A tree of choices that ends in 1 and 0, as comparisons joined by and and or."""
+        if x.op != "if":
+            return self.condition(Condition(x, "!=", ZERO))
+        holds, (then, otherwise) = Condition(*comparison(x)), x.args[1:]
+        fails = holds._replace(sign=OPPOSITES[holds.sign])
+        if then is ZERO or otherwise is ONE:
+            holds, fails, then, otherwise = fails, holds, otherwise, then
+        if then is ONE:
+            return self.condition(holds) + ("" if otherwise is ZERO else f" or {self.test(otherwise)}")
+        first = f"{self.condition(holds)} and ({self.test(then)})"
+        return first if otherwise is ZERO else f"{first} or {self.condition(fails)} and ({self.test(otherwise)})"
+
     def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
         return f"if({self.condition(condition)}, {self(then)}, {self(otherwise)})"
 
@@ -141,6 +161,16 @@ class Text(Notation[str]):
         return f"{function}({', '.join(map(self, args))})"
 
 
+class _OwnText(Text):
+    def table(self, kind: str, args: Sequence[Expr]) -> str:
+        points = (f"{self(key)}: {self(value)}" for key, value in zip(args[1::2], args[2::2], strict=True))
+        return f"{kind}({self(args[0])}, {', '.join(points)})"
+
+
+def condition_text(test: Expr, spell: Callable[[str], str] = str, times: str = "*") -> str:
+    return _OwnText(spell, times).test(test)
+
+
 def formula_text(x: Expr, spell: Callable[[str], str] = str, times: str = "*") -> str:
     """With the defaults, a text that parses to the same formula."""
-    return Text(spell, times)(x)
+    return _OwnText(spell, times)(x)

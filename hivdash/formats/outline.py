@@ -2,16 +2,22 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from hivdash.errors import ModelError
-from hivdash.formats.formula import parse_formula
+from hivdash.formats.event_statements import MAX_EVENTS, EventStatement
+from hivdash.formats.formula import Function, parse_condition, parse_formula
 from hivdash.formats.pasted import plain
-from hivdash.formats.tokens import MAX_NAME, Statement, Token, statements, tokens
+from hivdash.formats.tokens import MAX_NAME, Statement, Token, event_parts, statements, tokens
 from hivdash.formats.vocabulary import Vocabulary
 from hivdash.models.declaration import Note, Route
-from hivdash.models.formulas.expression import FUNCTIONS, RESERVED, ZERO, Expr, evaluate, names_in, parts
+from hivdash.models.formulas.expression import RESERVED, ZERO, Expr, evaluate, names_in, parts
+from hivdash.models.in_time.events import Event
 from hivdash.models.names import spelt
 from hivdash.numbers import quoted
 
@@ -24,8 +30,10 @@ _LEFT_SIDES = (
     ("equation", rf"{_NAME}\s*'{_OF_TIME}"),
     ("start", rf"{_NAME}\s*\(\s*0\s*\)"),
     ("value", rf"{_NAME}{_OF_TIME}"),
+    ("function", rf"{_NAME}\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\)"),
 )
 _EQUATION_NUMBER = re.compile(r"(?<=[\w)\],.]) (\([A-Z]?\.?[1-9]\d?(?:\.\d\d?)?[a-z]?\))$")
+_COUNTED = re.compile(r"([0-9]{0,6})[\s*]*(.*)", re.DOTALL)
 _RANGE = re.compile(r"\[([^\[\](),]*),([^\[\](),]*)\]$")
 
 
@@ -46,7 +54,11 @@ class Entry:
 def constant(code: str, line: int) -> float:
     """The value of a formula in numbers alone."""
     found = tokens(plain(code), line)
-    if words := [token.text for token in found if token.kind == "name" and token.text not in (*FUNCTIONS, "pi")]:
+    if words := [
+        token.text
+        for token in found
+        if token.kind == "name" and (token.text not in (*RESERVED, "pi") or token.text in ("t", "if"))
+    ]:
         raise ModelError(line, f"{quoted(words[0])} is a name, and only a number can stand here")
     return finite(parse_formula(found, line), line)
 
@@ -88,6 +100,20 @@ def route_in(code: str, line: int) -> Route:
     return source, target
 
 
+def changes_in(code: str, line: int) -> dict[str, int]:
+    """By how much a flow changes each state. Its ends may be sums, as in 2 P + Q -> R."""
+    if not re.search(r"\+|(?:^|>)\s*[1-9]", code):
+        return {state: sign for state, sign in zip(route_in(code, line), (-1, 1), strict=True) if state}
+    changes: Counter[str] = Counter()
+    for end, sign in zip(code.split("->", 1), (-1, 1), strict=True):
+        for term in end.split("+") if end.strip() not in ("", "0") else ():
+            count, state = _COUNTED.fullmatch(term.strip()).groups()  # type: ignore[union-attr]
+            changes[declared_name(state, line)] += sign * int(count or 1)
+    if not any(changes.values()):
+        raise ModelError(line, "this flow changes nothing; give it another end")
+    return {state: count for state, count in changes.items() if count}
+
+
 @dataclass
 class Outline:
     states: dict[str, int] = field(default_factory=dict)  # each with the line that first gives its rate
@@ -96,6 +122,11 @@ class Outline:
     starts: dict[str, Entry] = field(default_factory=dict)
     parameters: dict[str, Entry] = field(default_factory=dict)
     definitions: dict[str, Entry] = field(default_factory=dict)  # each after those that it uses
+    reactions: list[tuple[dict[str, int], Entry]] = field(default_factory=list)
+    event_statements: list[EventStatement] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    arguments: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of each function
+    functions: dict[str, Function] = field(default_factory=dict)
     headings: list[Statement] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 
@@ -111,13 +142,14 @@ class Outline:
 
     def _sort(self, statement: Statement, values: dict[str, Entry]) -> None:
         code, line = plain(statement.code), statement.line
+        if event := event_parts(code):
+            self.event_statements.append(EventStatement.of(statement, *event))
+            return
         left, colon, right = code.partition(":")
         if "->" in left and "=" not in left:
             if not colon:
                 raise ModelError(line, "a flow needs a colon and then its rate, as in “S -> I: beta*S*I”")
-            route = route_in(left, line)
-            self.flows.append((route, Entry(statement, tokens(right.rstrip(" ,."), line))))
-            self.states |= {state: self.states.get(state, line) for state in route if state}
+            self._add_flow(left, Entry(statement, tokens(right.rstrip(" ,."), line)))
             return
         if colon and ("=" not in left or left.startswith("preset ")) and not right.startswith("="):
             self.headings.append(statement)
@@ -136,21 +168,42 @@ class Outline:
             self.notes.append(Note(line, f"{quoted(label[1])} is taken as the equation's number; write * to multiply."))
             right = right[: label.start()]
         formula, span = split_range(right.rstrip(" ,."), line)
-        known = {"equation": self.equations, "start": self.starts, "value": values}[kind]
+        known = {"equation": self.equations, "start": self.starts, "value": values, "function": values}[kind]
         if name in known:
-            what = {"equation": f"the equation of {name}", "start": f"{name}(0)", "value": name}[kind]
+            what = {
+                "equation": f"the equation of {name}",
+                "start": f"{name}(0)",
+            }.get(kind, name)
             raise ModelError(line, f"{what} is set twice, here and on line {known[name].line}; remove or rename one")
         known[name] = Entry(statement, tokens(formula, line), span)
         if kind == "equation":
             self.states.setdefault(name, line)
+        if kind == "function":
+            self.arguments[name] = tuple(
+                "t" if x.strip() == "t" else declared_name(x.strip(), line) for x in match[2].split(",")
+            )
+            if len(set(self.arguments[name])) < len(self.arguments[name]):
+                raise ModelError(line, f"two arguments of {name} have the same name; rename one")
+
+    def _add_flow(self, ends: str, entry: Entry) -> None:
+        changes = changes_in(ends, entry.line)
+        if sorted(changes.values()) in ([-1], [1], [-1, 1]):
+            source, target = (next((state for state in changes if changes[state] == sign), None) for sign in (-1, 1))
+            self.flows.append(((source, target), entry))
+        else:
+            self.reactions.append((changes, entry))
+        self.states |= {state: self.states.get(state, entry.line) for state in changes}
 
     def _check_names(self, values: dict[str, Entry]) -> None:
+        if len(self.event_statements) > MAX_EVENTS:
+            raise ModelError(self.event_statements[MAX_EVENTS].line, f"a model can have at most {MAX_EVENTS} events")
         if len(self.states) > MAX_STATES:
             raise ModelError(list(self.states.values())[MAX_STATES], f"a model can have at most {MAX_STATES} states")
-        if len(self.flows) > MAX_FLOWS:
-            raise ModelError(self.flows[MAX_FLOWS][1].line, f"a model can have at most {MAX_FLOWS} flows")
-        for route, flow in self.flows:
-            for state in self.equations.keys() & route:
+        flows: list[tuple[Collection[str | None], Entry]] = [*self.flows, *self.reactions]
+        if len(flows) > MAX_FLOWS:
+            raise ModelError(flows[MAX_FLOWS][1].line, f"a model can have at most {MAX_FLOWS} flows")
+        for ends, flow in flows:
+            for state in self.equations.keys() & ends:
                 raise ModelError(
                     max(flow.line, self.equations[state].line),
                     f"{state} has both a flow, on line {flow.line}, and an equation, on line "
@@ -164,23 +217,62 @@ class Outline:
             if name not in self.states:
                 raise ModelError(entry.line, f"{name} has a start, but no flow or equation; add one, or check the name")
 
-    def _parse(self, values: dict[str, Entry]) -> None:
-        rates = [*self.equations.values(), *(entry for _, entry in self.flows)]
-        vocabulary = Vocabulary([*self.states, *values], self.states, self.notes)
+    def _resolve(self, rates: list[Entry], values: dict[str, Entry]) -> None:
+        names = [*self.states, *(name for name in values if name not in self.arguments)]
+        vocabulary = Vocabulary(names, self.states, self.notes, self.arguments)
+        arguments = {id(values[name]): each for name, each in self.arguments.items()}
         for entry in sorted([*rates, *values.values(), *self.starts.values()], key=lambda each: each.line):
-            entry.tokens = vocabulary.resolve(entry.tokens, entry.line)
+            resolve = (
+                partial(vocabulary.resolve_within, arguments[id(entry)])
+                if id(entry) in arguments
+                else vocabulary.resolve
+            )
+            entry.tokens = resolve(entry.tokens, entry.line)
+        for event in self.event_statements:
+            event.timing = {
+                key: vocabulary.resolve(x, event.line, key == "condition") for key, x in event.timing.items()
+            }
+            event.assignments = {key: vocabulary.resolve(x, event.line) for key, x in event.assignments.items()}
         vocabulary.refuse_unknown()
-        uses = {name: {token.text for token in entry.tokens} for name, entry in (values | self.starts).items()}
-        varying, has_pi = {*self.states, "t"}, "pi" in vocabulary.declared
+
+    def _define_function(self, function: str, entry: Entry, varying: set[str], has_pi: bool) -> None:
+        """Its arguments get names that no text can hold, so that they hide nothing in the functions that it uses."""
+        own = {each: f"{function} {each}" for each in self.arguments[function]}
+        renamed = [x._replace(text=own.get(x.text, x.text)) if x.kind == "name" else x for x in entry.tokens]
+        for place, token in enumerate(entry.tokens):
+            if token.text in own and [x.text for x in entry.tokens[place + 1 : place + 4]] == ["(", "t", "-"]:
+                raise ModelError(entry.line, f"the argument {token.text} has no past; pass its past value instead")
+        body = parse_formula(renamed, entry.line, varying, has_pi, functions=self.functions)
+        self.functions[function] = Function(tuple(own.values()), body)
+
+    def _parse(self, values: dict[str, Entry]) -> None:
+        rates = [*self.equations.values(), *(entry for _, entry in (*self.flows, *self.reactions))]
+        self._resolve(rates, values)
+        uses = {
+            name: {token.text for token in entry.tokens}.difference(self.arguments.get(name, ()))
+            for name, entry in (values | self.starts).items()
+        }
+        varying, has_pi = {*self.states, "t"}, "pi" in (*self.states, *values)
         for name in _in_order(values, uses, "{}"):
             varying |= {name} if uses[name] & varying else set()
             entry = values[name]
-            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi)
+            if name in self.arguments:
+                self._define_function(name, entry, varying, has_pi)
+                continue
+            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi, functions=self.functions)
             if names_in(entry.formula):
                 self.definitions[name] = entry
-        self.parameters = {name: entry for name, entry in values.items() if name not in self.definitions}
+        self.parameters = {name: x for name, x in values.items() if name not in (*self.definitions, *self.functions)}
         for entry in rates:
-            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi)
+            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi, functions=self.functions)
+        for each in self.event_statements:
+            context: dict[str, Any] = {
+                "line": each.line,
+                "varying": varying,
+                "has_pi": has_pi,
+                "functions": self.functions,
+            }
+            self.events.append(each.event(partial(parse_formula, **context), partial(parse_condition, **context)))
         for entry in [*rates, *self.definitions.values()]:
             if entry.range:
                 raise ModelError(entry.line, "only a number can have a slider's range; remove the range")
@@ -207,7 +299,7 @@ class Outline:
 
         for state in _in_order(self.starts, uses, "{}(0)"):
             entry = self.starts[state]
-            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi, start_of)
+            entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi, start_of, self.functions)
             for x in parts([entry.formula]):
                 sizes[x] = 1 + sum(sizes[arg] for arg in x.args)
             if sizes[entry.formula] > max(100, len(entry.tokens) * 2):

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from hivdash.formats.event_statements import event_text
 from hivdash.formats.headings import FORMAT
 from hivdash.formats.notation import formula_text
-from hivdash.formats.text import route_text
+from hivdash.formats.text import reaction_text, route_text
 from hivdash.models.declaration import PARAMETER_PREFIX, Citation, Model
 from hivdash.models.names import symbol_of
 from hivdash.numbers import exact
@@ -61,8 +62,14 @@ def _about(model: Model) -> Iterator[str]:
 def _mathematics(model: Model) -> Iterator[str]:
     labels = {output.name: _labels(output.label, output.unit) for output in model.outputs}
     yield from (f"{name} = {formula_text(x)}{labels.get(name, '')}" for name, x in model.definitions.items())
-    yield from (f"{route_text(f.route)}: {formula_text(f.rate)}{_labels(f.name)}" for f in model.written_flows)
+    yield from (f"{route_text(f.route)}: {formula_text(f.rate)}{_labels(f.name)}" for f in model.plain_flows)
+    yield from (f"{reaction_text(x.changes)}: {formula_text(x.rate)}{_labels(x.name)}" for x in model.reactions)
     yield from (f"{name}' = {formula_text(formula)}" for name, formula in model.written_equations.items())
+    yield from map(event_text, model.events)
+    if model.period is not None:
+        yield f"period: {formula_text(model.period)}"
+    volumes = _gathered((state, formula_text(x)) for state, x in model.volumes.items())
+    yield from (f"volume {states}: {volume}" for volume, states in volumes.items())
     for key, routes in (("pair", model.pairs), ("new infections", model.new_infections)):
         if routes:
             yield f"{key}: {', '.join(map(route_text, routes))}"

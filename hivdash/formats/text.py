@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from hivdash.deadline import if_too_slow
@@ -10,6 +11,7 @@ from hivdash.formats import defaults
 from hivdash.formats.headings import Headings, short_text
 from hivdash.formats.outline import Entry, Outline, constant, finite
 from hivdash.formats.questions import reading_notes
+from hivdash.formats.timing import Timing
 from hivdash.formats.uncovered import uncovered_kind
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import (
@@ -23,6 +25,7 @@ from hivdash.models.declaration import (
     Output,
     Parameter,
     Preset,
+    Reaction,
     Role,
     Route,
     State,
@@ -44,6 +47,12 @@ _NAMED_ROLES: tuple[Role, ...] = ("aids", "infected", "media", "aware", "suscept
 
 def route_text(route: Route) -> str:
     return f"{route[0] or ''} -> {route[1] or ''}".strip()
+
+
+def reaction_text(changes: Iterable[tuple[str, int]]) -> str:
+    counted = [(count > 0, f"{abs(count)} {state}".removeprefix("1 ")) for state, count in changes]
+    taken, made = (" + ".join(text for is_made, text in counted if is_made == side) for side in (False, True))
+    return f"{taken} -> {made}".strip()
 
 
 def _labels(entry: Entry | None, *longest: int) -> list[str]:
@@ -76,15 +85,25 @@ class _Builder:
         self.definitions = {label: entry.formula for label, entry in outline.definitions.items()}
         self.equations = {state: outline.equations[state].formula for state in self.names if state in outline.equations}
         self.written = [Flow(*route, entry.formula, *_labels(entry, 60)) for route, entry in outline.flows]
+        self.reactions = [
+            Reaction(tuple(x.items()), entry.formula, *_labels(entry, 60)) for x, entry in outline.reactions
+        ]
+        self.written += [flow for each in self.reactions for flow in each.flows]
         self.values = {label: finite(entry.formula, entry.line) for label, entry in outline.parameters.items()}
         self.inline = Inliner(self.definitions, self.names)
         self.rates = list(map(self.inline, balances(self.names, self.written, self.equations)))
-        self.needed = parts([*self.rates, *(self.inline(name(each)) for each in headings.outputs())])
+        in_events = [x for event in outline.events for x in event.formulas]
+        self.needed = parts([*self.rates, *map(self.inline, [*map(name, headings.outputs()), *in_events])])
         self.delays = list(dict.fromkeys(x.args[1] for x in self.needed if x.op == "past"))
         self.start = {state: self._start(state) for state in self.names}
+        self.timing = Timing(
+            outline, self.inline, self.values | self.start, dict(zip(self.names, self.rates, strict=True))
+        )
+        self.timing.check()
+        self.notes += self.timing.notes()
         self._check_rates()
         self.roles = self._named_roles()
-        self.idle = counters(self.names, self.rates)
+        self.idle = counters(self.names, self.rates, [x.rewritten(self.inline) for x in outline.events])
         self.pairs = headings.routes("pair") or ()
         self.flows, doubtful_pairs, self.infected, self.reading = read(self._declared(text))
         self.roles |= dict.fromkeys(self.reading.added, "infected")
@@ -101,7 +120,8 @@ class _Builder:
 
     def _check_rates(self) -> None:
         outline, point = self.outline, self.values | self.start | {"t": 0.0}
-        entries = [*outline.definitions.values(), *outline.equations.values(), *(entry for _, entry in outline.flows)]
+        entries = [*outline.definitions.values(), *outline.equations.values()]
+        entries += [entry for _, entry in (*outline.flows, *outline.reactions)]
         formulas = [self.inline(entry.formula) for entry in entries]
         used = {*_taken(self.rates, point), *formulas[len(outline.definitions) :]}
         for entry, formula, value in zip(entries, formulas, evaluate(formulas, point), strict=True):
@@ -111,7 +131,8 @@ class _Builder:
         for count, (delay, length) in enumerate(zip(self.delays, evaluate(self.delays, point), strict=True)):
             if count >= MAX_DELAYS or not 0 <= length < math.inf:
                 lagged = {x for x in self.needed if x.op == "past" and x.args[1] is delay}
-                line = next(e.line for e, x in zip(entries, formulas, strict=True) if lagged.intersection(parts([x])))
+                lines = (e.line for e, x in zip(entries, formulas, strict=True) if lagged.intersection(parts([x])))
+                line = next(lines, None)
                 negative = f"a delay here is {length:g}; it must be 0 or more"
                 raise ModelError(line, negative if count < MAX_DELAYS else f"a model can have at most {count} delays")
 
@@ -288,6 +309,18 @@ class _Builder:
             outputs=self.outputs(),
             first_year=headings.number("first year", 0, LAST_YEAR) or None,
             caveat=headings.text("caveat"),
+            events=tuple(self.outline.events),
+            period=next(
+                (
+                    self.timing.positive(headings.formula(x, line), line, "the period")
+                    for line, _, x in headings.each("period")
+                ),
+                None,
+            ),
+            reactions=tuple(self.reactions),
+            volumes=FrozenMapping(
+                {state: self.timing.positive(x, line, "a volume") for state, (line, x) in headings.volumes().items()}
+            ),
             text=text,
             notes=tuple(sorted(self.notes, key=lambda note: note.line or 0)),
         )

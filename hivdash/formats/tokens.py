@@ -15,11 +15,14 @@ _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060-\u2064\xad]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|[-+*/^()\[\]{},<>])|(?P<other>\S))"
+    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|[-+*/^()\[\]{},<>:])|(?P<other>\S))"
 )
 _PIECE = re.compile(r'(?P<text>"[^"]*"|“[^”]*”)|(?P<end>;)|#(?P<comment>.*)|(?P<code>[^"“;#]+|["“])')
 _HEADING = re.compile(r"\s*[A-Za-z][^:=>→⟶;#]*:(?!=)")
 _BEFORE_NEXT_VALUE = re.compile(r"(?:, ?(?:and )?| and )(?=[^\W\d]\w{0,60} ?(?:\( ?0 ?\) ?)?=(?!=))")
+_TABLE = re.compile(r"\b(?:table|steps)\s*\(")
+_EVENT = re.compile(r"\s*(at|every|when)\b", re.IGNORECASE)
+_SETS_OR_FLOWS = re.compile(r"->|[→⟶]|(?<![<>=!])=(?!=)")
 _ADVICE = {
     "=": "each statement needs a line of its own, or a “;” before it",
     "%": "write a share, such as 0.05 for 5%",
@@ -40,7 +43,7 @@ class Statement(NamedTuple):
 
 
 class Token(NamedTuple):
-    kind: Literal["number", "name", "sign"]
+    kind: Literal["number", "name", "sign", "function"]
     text: str
     joined: bool = False  # cut from the same word as the token before
 
@@ -81,6 +84,33 @@ def _on_line(number: int, line: str) -> list[Statement]:
     return made
 
 
+def event_parts(code: str) -> tuple[str, str, str] | None:
+    """The word, the occasion and the assignments of an event. The words are not reserved, so `at = 3` is none."""
+    if not (match := _EVENT.match(code)):
+        return None
+    depth = 0
+    for place in range(match.end(), len(code)):
+        depth += (code[place] in "([{") - (code[place] in ")]}")
+        if code[place] == ":" and not depth:
+            occasion = code[match.end() : place]
+            is_other = _SETS_OR_FLOWS.search(occasion) or code[place + 1 : place + 2] == "="
+            return None if is_other else (match[1].lower(), occasion.strip(), code[place + 1 :])
+    return None
+
+
+def _joining(held: list[Statement], statement: Statement) -> str | None:
+    """What joins a line to the statement before it, or None if it begins one of its own."""
+    first, last = held[0].code, held[-1].code
+    is_event = event_parts(first) is not None
+    is_in_a_table = bool(_TABLE.search(first)) and not last.endswith(")")
+    is_unclosed = is_in_a_table and sum(each.code.count("(") - each.code.count(")") for each in held) > 0
+    if is_unclosed or (is_event and last.endswith((",", ":"))):
+        return " "
+    return (
+        continues([each.code for each in held[-2:]], statement.code) if is_event or not _HEADING.match(first) else None
+    )
+
+
 def statements(text: str) -> Iterator[Statement]:
     """A statement that runs over several lines has the number of its first."""
     held: list[Statement] = []
@@ -93,8 +123,7 @@ def statements(text: str) -> Iterator[Statement]:
 
     for number, line in enumerate(lines_of(text), 1):
         for place, statement in enumerate(_on_line(number, line)):
-            is_open = held and not place and not _HEADING.match(held[0].code)
-            if (sign := continues([each.code for each in held[-2:]], statement.code) if is_open else None) is None:
+            if (sign := _joining(held, statement) if held and not place else None) is None:
                 yield from [whole()] if held else ()
                 held, signs = [], []
             held.append(statement)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from hivdash.errors import ModelError, UnknownNames, closest
 from hivdash.formats.tokens import Token
 from hivdash.models.declaration import Note
-from hivdash.models.formulas.expression import FUNCTIONS, RESERVED
+from hivdash.models.formulas.expression import COMPARISONS, FUNCTIONS, RESERVED, TABLES
 from hivdash.models.names import GREEK, spelt
 from hivdash.numbers import quoted
 
@@ -22,10 +22,25 @@ _OTHER_NAMES = {
 }
 _LETTER = re.compile(r"[^\W\d_](?:\d+|_[^\W_])?")
 _MOST_UNKNOWN = 40
+_RESERVED_FUNCTIONS = [word for word in FUNCTIONS if word in RESERVED]
+_LOGIC, _OF_ONE, _OF_SEVERAL = ("and", "or", "not"), ("floor", "ceil", "atan"), ("mod", *TABLES)
+
+
+def _has_comma(tokens: Sequence[Token]) -> bool:
+    """Directly within the bracket that they begin with."""
+    depth = 0
+    for token in tokens:
+        depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
+        if not depth or (depth == 1 and token.text == ","):
+            return bool(depth)
+    return False
 
 
 class Vocabulary:
-    def __init__(self, declared: Collection[str], states: Collection[str], notes: list[Note]) -> None:
+    def __init__(
+        self, declared: Collection[str], states: Collection[str], notes: list[Note], functions: Collection[str] = ()
+    ) -> None:
+        self._functions = functions
         self.declared, self._notes = set(declared), notes
         self._known = self.declared | {"t", "pi"}
         self._states = list(states)
@@ -48,7 +63,7 @@ class Vocabulary:
         if (whole := spelt(word)) in self._known or whole in RESERVED or word in self._unknown:
             return [whole]
         if word not in self._readings:
-            ways = self._splits(word, FUNCTIONS if after in ("(", "[", "{") else ["e"] * (after == "^"))
+            ways = self._splits(word, _RESERVED_FUNCTIONS if after in ("(", "[", "{") else ["e"] * (after == "^"))
             if len(ways) > 1:
                 readings = " or ".join("*".join(way) for way in ways)
                 raise ModelError(line, f"{quoted(word)} could mean {readings}; write the * that you mean")
@@ -61,10 +76,30 @@ class Vocabulary:
             self._notes.append(Note(line, f"{quoted(word)} is read as {'*'.join(ways[0])}."))
         return self._readings[word]
 
-    def resolve(self, tokens: Sequence[Token], line: int) -> list[Token]:
+    def _is_free(self, word: str) -> bool:
+        """Whether a word is neither a name nor a product of names, either of which it stays."""
+        return spelt(word) not in self._known and not self._splits(word, ())
+
+    def _as_keyword(self, tokens: Sequence[Token], place: int, is_logical: bool) -> Token | None:
+        word = tokens[place].text
+        if word in _LOGIC and word not in self._known and (is_logical or self._is_free(word)):
+            return Token("sign", word)
+        if place + 1 == len(tokens) or tokens[place + 1].text != "(":
+            return None
+        if spelt(word) in self._functions:
+            return Token("function", spelt(word))
+        # A comma in its brackets rules out a product.
+        is_call = _has_comma(tokens[place + 1 :]) if word in _OF_SEVERAL else word in _OF_ONE and self._is_free(word)
+        return Token("function", word) if is_call else None
+
+    def resolve(self, tokens: Sequence[Token], line: int, is_condition: bool = False) -> list[Token]:
         """The tokens with each word replaced by the known names that it stands for."""
-        resolved = []
-        for token, after in zip(tokens, [*(each.text for each in tokens[1:]), ""], strict=False):
+        resolved, texts = [], [token.text for token in tokens]
+        is_logical = is_condition or sum(text in COMPARISONS for text in texts) > sum(x.endswith("if") for x in texts)
+        for place, (token, after) in enumerate(zip(tokens, [*texts[1:], ""], strict=False)):
+            if token.kind == "name" and (keyword := self._as_keyword(tokens, place, is_logical)):
+                resolved.append(keyword)
+                continue
             names = self._read(token.text, after, line) if token.kind == "name" else []
             resolved += [Token("name", each, i > 0) for i, each in enumerate(names)] or [token]
             if names[-1:] == ["e"] and after == "^" and "e" not in self._known:
@@ -72,6 +107,15 @@ class Vocabulary:
             if len(self._unknown) >= _MOST_UNKNOWN:
                 self.refuse_unknown()
         return resolved
+
+    def resolve_within(self, arguments: Collection[str], tokens: Sequence[Token], line: int) -> list[Token]:
+        """For the body of a function, which also knows its arguments."""
+        known, readings = self._known, self._readings
+        self._known, self._readings = known | set(arguments), {}
+        try:
+            return self.resolve(tokens, line)
+        finally:
+            self._known, self._readings = known, readings
 
     def _missing(self, word: str) -> list[str]:
         """The names that would give a word a meaning, such as β for βSI."""
@@ -90,7 +134,13 @@ class Vocabulary:
             for each, its_line in self._unknown.items():
                 for name in self._missing(each) if spelt(each) not in _OTHER_NAMES else ():
                     missing.setdefault(name, its_line)
-            close = closest(whole, [*self.declared, *FUNCTIONS]) if self._missing(word) == [word] else None
+            close = (
+                closest(whole, [*self.declared, *self._functions, *FUNCTIONS])
+                if self._missing(word) == [word]
+                else None
+            )
             fix = f"did you mean {close}? If not, define" if close else "define"
+            if whole in (*self._functions, *_OF_ONE, *_OF_SEVERAL):
+                raise ModelError(line, f"{whole} is a function, and needs its values in brackets, with commas between")
             advice = _OTHER_NAMES.get(whole, f"{fix} it, as in “{spelt(self._missing(word)[0])} = 0.1”")
             raise UnknownNames(line, f"{quoted(word)} is an unknown name; {advice}", missing, self._states)

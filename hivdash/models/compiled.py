@@ -12,27 +12,50 @@ from hivdash.models.coordinates import Coordinates
 from hivdash.models.equations import Equations
 from hivdash.models.faces import Faces, faces_of
 from hivdash.models.fading import Fading, fading_of
-from hivdash.models.formulas.codegen import Function, bound_rows, on_arrays, on_floats
-from hivdash.models.formulas.expression import TIME, ZERO, Expr, dependents, jacobian, parts
+from hivdash.models.formulas.codegen import FINAL_TIME, Function, bound_rows, on_arrays, on_floats
+from hivdash.models.formulas.expression import TIME, ZERO, Expr, dependents, jacobian, number, parts
+from hivdash.models.in_time.switching import Switching, modes_for, switches_on_states
 
 if TYPE_CHECKING:
     from hivdash.models.declaration import Model
 
 
 class Compiled:
-    def __init__(self, model: "Model") -> None:
-        self.equations = equations = Equations(model)
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
         self._present = [equations.states, equations.parameters]
         self._with_past = [equations.states, equations.past, equations.parameters]
 
     @lazy
     def start(self) -> Function:
-        """Takes the values alone, as do the next four."""
+        """Takes the values alone, as do the next three."""
         return on_floats([self.equations.parameters], self.equations.start)
 
     @lazy
     def delays(self) -> Function:
         return on_floats([self.equations.parameters], self.equations.delays)
+
+    @lazy
+    def schedules(self) -> Function:
+        """For each event that goes by the clock: its first time, its gap or 0, and the time when it ends."""
+        timed = [each for each in self.equations.events if each.time is not None]
+        rows = [[each.time, each.gap or ZERO, each.until or number(10 * FINAL_TIME)] for each in timed]
+        return on_floats([self.equations.parameters], rows)
+
+    @lazy
+    def periods(self) -> Function:
+        """The one that the text gives, or else those of its formulas."""
+        equations, given = self.equations, self.equations.model.period
+        return on_floats([equations.parameters], [equations.at_first(given)] if given else equations.periods)
+
+    @lazy
+    def switching(self) -> Switching | None:
+        """None unless a run must stop for events, or for switches on its states."""
+        switches, modes = modes_for(switches_on_states(self.equations))
+        if not (switches or self.equations.events):
+            return None
+        held = Equations(self.equations.model, modes, [modes[x] for x in switches])
+        return Switching(Compiled(held) if switches else self, switches)
 
     @lazy
     def start_along(self) -> Function:
@@ -204,4 +227,4 @@ class Compiled:
 @by_size(lambda compiled: compiled.equations.size)
 def compiled_form(model: "Model") -> Compiled:
     """Shared by equal models, so that one which arrives again, as by pickle, is not compiled again."""
-    return Compiled(model)
+    return Compiled(Equations(model))

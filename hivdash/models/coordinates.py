@@ -24,7 +24,7 @@ class Coordinates:
 
     def __init__(self, equations: Equations, groups: list[list[int]]) -> None:
         states = equations.states
-        self.groups, self._count = groups, len(states)
+        self.equations, self.groups, self._count = equations, groups, len(states)
         self.logarithms: list[int] = []  # the position of each group's
         self.variables = [name(f"share {i}") for i in range(len(states))]
         self.values = [*equations.parameters, *(name(f"seeded {g}") for g in range(len(groups)))]

@@ -9,7 +9,8 @@ from hivdash.caches import lazy
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.models.compiled import Compiled, compiled_form
-from hivdash.models.formulas.expression import Expr, add, name, names_in
+from hivdash.models.formulas.expression import Expr, add, mul, name, names_in, number
+from hivdash.models.in_time.events import Event
 from hivdash.models.names import symbol_of
 from hivdash.models.reading.result import Reading
 from hivdash.numbers import exact, is_number
@@ -117,6 +118,29 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Reaction:
+    """A flow that takes or makes several at once, as 2 P -> Q does. Only chance tells it from its `flows`."""
+
+    changes: tuple[tuple[str, int], ...]
+    rate: Expr
+    name: str = ""
+
+    @property
+    def flows(self) -> list[Flow]:
+        left = dict(self.changes)
+        source, target = (next((state for state in left if sign * left[state] > 0), None) for sign in (-1, 1))
+        counted: list[tuple[Route, int]] = []
+        if source and target:
+            counted.append(((source, target), moved := min(-left[source], left[target])))
+            left[source] += moved
+            left[target] -= moved
+        counted += [
+            ((state, None) if count < 0 else (None, state), abs(count)) for state, count in left.items() if count
+        ]
+        return [Flow(*route, mul(number(count), self.rate), self.name) for route, count in counted]
+
+
+@dataclass(frozen=True)
 class Output:
     """A definition that is drawn."""
 
@@ -205,6 +229,10 @@ class Model(Displayed):
     outputs: tuple[Output, ...]
     first_year: float | None  # of the calendar, at time 0
     caveat: str  # what the model leaves out
+    events: tuple[Event, ...]
+    period: Expr | None  # if the text gives it
+    reactions: tuple[Reaction, ...]  # their flows are the last of the `written_flows`
+    volumes: Mapping[str, Expr]  # of the states that are concentrations
     closed_form: ClosedForm | None = None  # a shortcut past the search for equilibria
     text: str = field(default="", compare=False)
     notes: tuple[Note, ...] = field(default=(), compare=False)
@@ -279,6 +307,11 @@ class Model(Displayed):
     def cases(self) -> list[int]:
         """Positions of the states of infected people."""
         return [i for i in self.infected if self.states[i].person] or self.infected
+
+    @property
+    def plain_flows(self) -> tuple[Flow, ...]:
+        """Those that are written as such, and not as reactions."""
+        return self.written_flows[: len(self.written_flows) - sum(len(each.flows) for each in self.reactions)]
 
     @property
     def has_prevalence(self) -> bool:

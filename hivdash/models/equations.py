@@ -1,6 +1,8 @@
 """A model's mathematics as formulas in its states and parameters alone."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +11,7 @@ from hivdash.caches import kept_with_first, lazy
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.expression import (
     ONE,
+    TABLES,
     TIME,
     ZERO,
     Expr,
@@ -28,6 +31,8 @@ from hivdash.models.formulas.expression import (
     substitute,
     too_large,
 )
+from hivdash.models.formulas.shorthand import SHORTHAND, written_out
+from hivdash.models.in_time.events import Event, as_formulas_in_time, only_time
 from hivdash.models.reading.result import DEATHS
 from hivdash.solvers.graphs import reachable, strong_components
 
@@ -43,11 +48,14 @@ def shifts_back(order: Sequence[Expr], states: Collection[Expr], delay: Expr) ->
 
 
 class Inliner:
-    """Writes out definitions, and moves each delay onto the states within it."""
+    """Writes out definitions and tables, and moves each delay onto the states within it."""
 
-    def __init__(self, definitions: Mapping[str, Expr], states: Iterable[str]) -> None:
+    def __init__(
+        self, definitions: Mapping[str, Expr], states: Iterable[str], in_time: Mapping[Expr, Expr] = {}
+    ) -> None:
+        """`in_time` gives a formula for each parameter that changes."""
         self._states = set(map(name, states))
-        self._done: dict[Expr, Expr] = {}
+        self._done: dict[Expr, Expr] = dict(in_time)
         self._shifted = 0
         for label, formula in definitions.items():
             self._done[name(label)] = self(formula)
@@ -56,7 +64,10 @@ class Inliner:
         for x in parts([formula]):
             if x not in self._done:
                 args = [self._done[arg] for arg in x.args]
-                self._done[x] = self._earlier(*args) if x.op == "past" else rebuilt(x, args)
+                if x.op in SHORTHAND:
+                    self._done[x] = written_out(x.op, args)
+                else:
+                    self._done[x] = self._earlier(*args) if x.op == "past" else rebuilt(x, args)
         return self._done[formula]
 
     def _earlier(self, formula: Expr, delay: Expr) -> Expr:
@@ -76,13 +87,24 @@ def balances(states: Sequence[str], flows: Iterable["Flow"], equations: Mapping[
     return [equations[state] if state in equations else add(*terms[state]) for state in states]
 
 
-def counters(states: Sequence[str], rates: Sequence[Expr]) -> set[str]:
+def counters(states: Sequence[str], rates: Sequence[Expr], events: Iterable[Event] = ()) -> set[str]:
     """The states on which nothing depends, not even they themselves, except others of their kind."""
     uses = {state: names_in(rate) for state, rate in zip(states, rates, strict=True)}
+    for event in events:
+        for target, value in event.assignments:
+            users = [target] if target in uses else states  # a parameter may act anywhere
+            uses |= {state: uses[state] | names_in(value, event.condition or ZERO) - {target} for state in users}
     found: set[str] = set()
     while more := set(states).difference(found, *(uses[state] for state in states if state not in found)):
         found |= more
     return set() if len(found) == len(states) else found
+
+
+def slope_in_time(formula: Expr) -> Expr | None:
+    """None unless the formula is a straight line in time."""
+    slope, in_time = jacobian([formula], [TIME])[0][0], dependents(parts([formula]), [TIME])
+    is_straight = all(x.op in ("name", "add", "neg", "mul") for x in in_time) and TIME not in parts([slope])
+    return slope if is_straight else None
 
 
 def _pattern(matrix: Sequence[Sequence[Expr]]) -> np.ndarray:
@@ -90,26 +112,43 @@ def _pattern(matrix: Sequence[Sequence[Expr]]) -> np.ndarray:
 
 
 class Equations:
-    def __init__(self, model: "Model") -> None:
-        self.model = model
-        self.inline = Inliner(model.definitions, model.state_names)
+    def __init__(self, model: "Model", modes: Mapping[Expr, Expr] = {}, mode_names: Sequence[Expr] = ()) -> None:
+        """With `modes`, each switch on a state becomes a further parameter, which a run holds between crossings."""
+        self.model, self._modes = model, modes
+        self.at_first = Inliner(model.definitions, model.state_names)  # with the parameters as they are at first
+        in_time, self.events = as_formulas_in_time(
+            [x.rewritten(self.at_first) for x in model.events], model.state_names
+        )
+        self._inline = Inliner(model.definitions, model.state_names, in_time) if in_time else self.at_first
         self.states = list(map(name, model.state_names))
-        self.parameters = list(map(name, model.parameter_names))
+        self.parameters = [*map(name, model.parameter_names), *mode_names]
         self.signed = {name(parameter.name) for parameter in model.parameters if parameter.minimum < 0}
-        written = list(map(self.inline, balances(model.state_names, model.written_flows, model.written_equations)))
-        shown = [self.inline(name(output.name)) for output in model.outputs]
-        lagged = [x for x in parts([*written, *shown]) if x.op == "past"]
+        written = list(map(self._inline, balances(model.state_names, model.written_flows, model.written_equations)))
+        shown = [self._inline(name(output.name)) for output in model.outputs]
+        self.in_rates_and_events = [*written, *(x for event in self.events for x in event.formulas)]
+        lagged = [x for x in parts([*self.in_rates_and_events, *shown]) if x.op == "past"]
         self.delays = list(dict.fromkeys(x.args[1] for x in lagged))
         # The states one delay ago, delay by delay. No text can hold such a name.
         self.past = [name(f"{k}:{state}") for k in range(len(self.delays)) for state in model.state_names]
         self._as_past = {x: name(f"{self.delays.index(x.args[1])}:{x.args[0].value}") for x in lagged}
         self._at_rest = dict(zip(self.past, self.states * len(self.delays), strict=True))
-        self.delayed_rhs = substitute(written, self._as_past)
+        self.delayed_rhs = self.with_past(written)
         self.rhs = substitute(self.delayed_rhs, self._at_rest)  # with no delay, as at an equilibrium
         self.size = len(parts(self.rhs)) + len(model.text) // 2  # roughly, in parts of formulas
-        self.is_timed = TIME in parts(self.rhs)
-        idle = counters(model.state_names, self.rhs)
+        conditions = [event.condition for event in self.events if event.condition]
+        self.is_timed = TIME in parts([*self.rhs, *conditions])
+        idle = counters(
+            model.state_names, substitute(written, {x: x.args[0] for x in lagged}) if modes else self.rhs, self.events
+        )
         self.live = [i for i, state in enumerate(model.state_names) if state not in idle]
+
+    def inline(self, formula: Expr) -> Expr:
+        written_out = self._inline(formula)
+        return substitute([written_out], self._modes)[0] if self._modes else written_out
+
+    def with_past(self, written_out: Sequence[Expr]) -> list[Expr]:
+        """Formulas in the present and the past states."""
+        return substitute(written_out, {**self._as_past, **self._modes})
 
     def delayed_rate(self, flows: Iterable["Flow"]) -> Expr:
         return substitute([add(*(self.inline(flow.rate) for flow in flows))], self._as_past)[0]
@@ -129,7 +168,7 @@ class Equations:
     @lazy
     def start(self) -> list[Expr]:
         starts = self.model.starts
-        return [self.inline(starts[s.name]) if s.name in starts else number(s.start) for s in self.model.states]
+        return [self.at_first(starts[s.name]) if s.name in starts else number(s.start) for s in self.model.states]
 
     def parameters_in(self, *formulas: Expr) -> list[str]:
         used = names_in(*formulas)
@@ -146,9 +185,62 @@ class Equations:
         return self.parameters_in(self.start[self.model.state_names.index(state)])
 
     @lazy
+    def set_on_the_way(self) -> set[str]:
+        """The parameters that the `events` set, whose values only a run can tell."""
+        return {target for event in self.events for target in event.targets}.difference(self.model.state_names)
+
+    @lazy
+    def has_feedback(self) -> bool:
+        """Whether the states decide when an event happens, or what it sets a parameter to."""
+        conditions = [event.condition for event in self.events if event.condition]
+        values = [x for event in self.events for target, x in event.assignments if target in self.set_on_the_way]
+        is_timed_by_values = not names_in(*conditions).isdisjoint(self.set_on_the_way)
+        return is_timed_by_values or not names_in(*conditions, *values).isdisjoint(self.model.state_names)
+
+    @lazy
+    def periods(self) -> list[Expr]:
+        """Of each sine, cosine and floor of the time."""
+        found = []
+        for x in (x for x in parts(self.forcings) if x.op in ("sin", "cos", "floor")):
+            if (slope := slope_in_time(x.args[0])) not in (None, ZERO):
+                found.append(mul(ONE if x.op == "floor" else number(math.tau), inv(call("abs", slope or ONE))))
+        return list(dict.fromkeys(found))
+
+    @lazy
+    def dated(self) -> list[tuple[Expr, str]]:
+        """The time and the occasion of each event that has become a rate in time."""
+        written_out = (event.rewritten(self.at_first) for event in self.model.events)
+        found = ((only_time(event, lambda _: True), event) for event in written_out if event not in self.events)
+        return [(timing[0], event.occasion) for timing, event in found if timing]
+
+    @lazy
+    def fixed_by_events(self) -> set[str]:
+        """The names that events set, or by which they or the period are timed."""
+        model = self.model
+        schedules = [*(x for event in model.events for x in event.schedule), *filter(None, [model.period])]
+        return {target for event in model.events for target in event.targets} | names_in(*map(self.at_first, schedules))
+
+    @lazy
+    def must_be_positive(self) -> list[tuple[Expr, str]]:
+        """Formulas in the parameters, each with what is wrong if it is not."""
+        model = self.model
+        found = [(event.gap, "leaves no gap between events") for event in model.events if event.gap]
+        found += [(model.period, "leaves no period")] if model.period else []
+        written = [
+            *model.definitions.values(),
+            *model.written_equations.values(),
+            *(x.rate for x in model.written_flows),
+        ]
+        for table in (x for x in parts(written) if x.op in TABLES):
+            gaps = (add(after, neg(before)) for before, after in pairwise(table.args[1::2]))
+            found += [(gap, "puts a table's points out of order") for gap in gaps if names_in(gap)]
+        return [(self.at_first(formula), what) for formula, what in found]
+
+    @lazy
     def pure_delay(self) -> str | None:
         """The parameter that is the model's one delay, if it does nothing else, so that equilibria ignore it."""
         alone = len(self.delays) == 1 and self.delays[0].op == "name"
+        alone = alone and not self.events
         return self.delays[0].value if alone and self.delays[0] not in parts([*self.rhs, *self.start]) else None
 
     @lazy
@@ -272,11 +364,14 @@ class Equations:
     @kept_with_first
     def reached(self, nonzero: tuple[bool, ...]) -> tuple[bool, ...]:
         """Which states can ever differ from 0, given which of the starts and then the values do."""
-        order, names = parts(self.rhs), [*self.states, *self.parameters]
+        names = [*self.states, *self.parameters]
+        sources = [*zip(self.states, self.rhs, strict=True)]
+        sources += [(name(target), value) for event in self.events for target, value in event.assignments]
+        order = parts(x for _, x in sources)
         zeros = {x for x, is_nonzero in zip(names, nonzero, strict=True) if not is_nonzero}
         while True:
             vanishing = signs.vanishing_parts(order, zeros)
-            fed = {state for state, rate in zip(self.states, self.rhs, strict=True) if rate not in vanishing}
+            fed = {each for each, source in sources if source not in vanishing}
             if zeros.isdisjoint(fed):
                 return tuple(state not in zeros for state in self.states)
             zeros -= fed
@@ -295,25 +390,27 @@ class Equations:
     @lazy
     def forcings(self) -> list[Expr]:
         """The coefficients that change in time."""
-        timed = dependents(parts(self.rhs), [TIME])
-        return [x for x in self.coefficients(self.rhs) if x in timed]
+        formulas = [*self.rhs, *self.with_past([event.condition for event in self.events if event.condition])]
+        timed = dependents(parts(formulas), [TIME])
+        return [x for x in self.coefficients(formulas) if x in timed]
 
     @lazy
     def switches(self) -> tuple[list[Expr], list[Expr]]:
-        """Where a rate jumps or has a corner: the times that a formula gives, and for the rest, formulas in time
-        that change sign there, inner ones first."""
+        """Where a rate jumps or has a corner: the times that a formula gives, and for the rest, steps and floors of
+        formulas in time, which jump there. Inner ones come first."""
         order = parts(self.forcings)
         timed = dependents(order, [TIME])
-        found = [x for x in order if x in timed and x.op in ("step", "abs", "min", "max")]
         times, triggers = [], []
-        for trigger in (add(x.args[0], *map(neg, x.args[1:])) for x in found):
-            inner = parts([trigger])
-            slope, in_time = jacobian([trigger], [TIME])[0][0], dependents(inner, [TIME])
-            if all(x.op in ("name", "add", "neg", "mul") for x in in_time) and TIME not in parts([slope]):
-                times.append(neg(mul(substitute([trigger], {TIME: ZERO})[0], inv(slope))))
-            else:
-                triggers.append(trigger)
-        return times, triggers
+        for x in (x for x in order if x in timed and x.op in ("step", "abs", "min", "max", "floor")):
+            level = add(x.args[0], *map(neg, x.args[1:]))
+            is_equality = x.op == "step" and level.op == "neg" and level.args[0].op == "abs"  # its corner is listed
+            if x.op == "floor":
+                triggers.append(x)
+            elif (slope := slope_in_time(level)) is not None:
+                times.append(neg(mul(substitute([level], {TIME: ZERO})[0], inv(slope))))
+            elif not is_equality:
+                triggers.append(node("step", [level]))
+        return list(dict.fromkeys(times)), list(dict.fromkeys(triggers))
 
     @lazy
     def may_turn(self) -> bool:
@@ -339,6 +436,6 @@ class Equations:
     def is_closed(self, pair: tuple[str, str]) -> bool:
         """Whether two states determine their own rates of change, delay aside."""
         names = self.model.state_names
-        if self.is_timed or not set(pair) <= set(names):
+        if self.is_timed or self.events or not set(pair) <= set(names):
             return False
         return not names_in(*(self.rhs[names.index(each)] for each in pair)) & (set(names) - set(pair))

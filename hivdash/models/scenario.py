@@ -10,7 +10,10 @@ from hivdash.caches import lazy
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, unknown_name
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
+from hivdash.models.formulas.codegen import FINAL_TIME
+from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, Change, time_in, timed
+from hivdash.models.in_time.events import last_time
 
 Values = tuple[float, ...]
 
@@ -92,7 +95,10 @@ class Scenario(Displayed):
 
     @property
     def last_change(self) -> float:
-        return self.changes[-1].time if self.changes else 0.0
+        """The time of the last timed change, or of the last event on a schedule that ends."""
+        schedules = self.model.compiled.schedules(self.values) if self.model.equations.events else ()
+        ends = [end for each in schedules if (end := last_time(*each)) < FINAL_TIME]
+        return max([*ends, self.changes[-1].time if self.changes else 0.0])
 
     @lazy
     def default_start(self) -> Values:
@@ -140,6 +146,8 @@ class Scenario(Displayed):
             stem, _, time = name.partition(AT)
             if (parameter := model.settings[_setting_name(model, stem, name)]) not in model.parameters:
                 raise SettingError(name, "only a parameter can change in time")
+            if value is not None and parameter.name in model.equations.fixed_by_events:
+                raise SettingError(name, "an event sets this or goes by it, so change it with an “at” line in the text")
             try:
                 key = time_in(time, model.settings["t_end"].maximum), parameter.name
             except InputError as error:
@@ -178,6 +186,11 @@ class Scenario(Displayed):
                     suspects = [model.setting_of(name) for name in model.equations.parameters_in(delay)]
                     culprit = later[-1][0] if later and stage != values else blamed(suspects)
                     raise SettingError(culprit, f"makes a delay of {length:g}, and a delay cannot be negative")
+        for formula, what in model.equations.must_be_positive:
+            for stage in changed.stages if given or later else ():
+                if not evaluate([formula], dict(zip(model.parameter_names, stage, strict=True)))[0] > 0:
+                    suspects = [model.setting_of(name) for name in model.equations.parameters_in(formula)]
+                    raise SettingError(blamed(suspects) if given else later[-1][0], what)
         counted = [model.state_names.index(name) for name in model.population]
         if not any(start[i] for i in counted) and any(model.states[i].start for i in counted) and given:
             culprit, states = blamed([names[split + i] for i in counted]), ", ".join(model.population)

@@ -38,10 +38,12 @@ class Definitions:
 
 
 def with_rates(model: Model, rewrite: Callable[[Expr], Expr]) -> Model:
-    """The model with each of its flows and equations rewritten."""
+    """The model with each of its flows, equations and events rewritten."""
     return replace(
         model,
         written_equations=FrozenMapping({state: rewrite(x) for state, x in model.written_equations.items()}),
         written_flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in model.written_flows),
         flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in model.flows),
+        reactions=tuple(replace(each, rate=rewrite(each.rate)) for each in model.reactions),
+        events=tuple(event.rewritten(rewrite) for event in model.events),
     )

@@ -9,9 +9,10 @@ from typing import Any
 from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError
 from hivdash.formats.imports.draft import delayed, own
-from hivdash.formats.imports.operations import OPERATORS, PI, applied, inexpressible, plus, times, whether
+from hivdash.formats.imports.operations import OPERATORS, PI, applied, inexpressible, plus, times
 from hivdash.formats.sbml_library import library
 from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, inv, name, neg, number, power, substitute
+from hivdash.models.formulas.logic import whether
 from hivdash.numbers import quoted
 
 _COMPARISONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}

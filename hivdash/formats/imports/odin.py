@@ -8,9 +8,10 @@ from typing import ClassVar
 from hivdash.errors import ModelError
 from hivdash.formats.imports.draft import Draft, Item, delayed, own
 from hivdash.formats.imports.infix import Infix, Word, words
-from hivdash.formats.imports.operations import PI, applied, inexpressible, whether
+from hivdash.formats.imports.operations import PI, applied, inexpressible
 from hivdash.formats.tokens import lines_of
 from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, evaluate, names_in, number
+from hivdash.models.formulas.logic import whether
 from hivdash.numbers import quoted
 
 _LEVELS = ("| ||", "& &&", "", "< <= > >= == !=", "+ -", "* /", "", "^ **")

@@ -11,7 +11,6 @@ from hivdash.models.formulas.expression import (
     ZERO,
     Expr,
     add,
-    choice,
     conditional,
     inv,
     mul,
@@ -20,10 +19,11 @@ from hivdash.models.formulas.expression import (
     number,
     power,
 )
+from hivdash.models.formulas.logic import both, compared, either, negated, whether
 from hivdash.numbers import quoted
 
 _HALF = number(0.5)
-_DEEPEST_TEST, _MOST_TERMS = 12, 100
+_MOST_TERMS = 100
 
 
 def inexpressible(line: int, what: str) -> ModelError:
@@ -53,21 +53,8 @@ def times(*factors: Expr) -> Expr:
     return mul(*flat)
 
 
-def _branched(test: Expr, then: Expr, otherwise: Expr, depth: int) -> Expr | None:
-    if test.op == "number":
-        return then if test.value else otherwise
-    if test.op != "if" or not depth:
-        return None
-    yes, no = (_branched(each, then, otherwise, depth - 1) for each in test.args[1:])
-    return yes and no and choice(test.args[0], yes, no)
-
-
-def whether(test: Expr, then: Expr = ONE, otherwise: Expr = ZERO) -> Expr:
-    return _branched(test, then, otherwise, _DEEPEST_TEST) or conditional(test, "!=", ZERO, then, otherwise)
-
-
 def _compared(sign: str, left: Expr, right: Expr) -> Expr:
-    return conditional(left, sign, right, ONE, ZERO)
+    return compared(left, sign, right)
 
 
 OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -75,13 +62,21 @@ OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "-": lambda a, b: plus(a, neg(b)),
     "*": times,
     "/": lambda a, b: times(a, inv(b)),
+    "%%": partial(_call, "mod"),
+    "%/%": lambda a, b: _call("floor", times(a, inv(b))),
     **dict.fromkeys(("^", "**"), power),
     **{sign: partial(_compared, sign) for sign in COMPARISONS},
-    **dict.fromkeys(("&", "&&"), lambda a, b: whether(a, whether(b))),
-    **dict.fromkeys(("|", "||"), lambda a, b: whether(a, ONE, whether(b))),
+    **dict.fromkeys(("&", "&&"), both),
+    **dict.fromkeys(("|", "||"), either),
 }
 _OF_ONE: dict[str, Callable[[Expr], Expr]] = {
-    **{same: partial(_call, same) for same in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")},
+    **{
+        same: partial(_call, same)
+        for same in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor", "ceil", "atan")
+    },
+    "flr": partial(_call, "floor"),
+    "ceiling": partial(_call, "ceil"),
+    "arctan": partial(_call, "atan"),
     "ln": partial(_call, "log"),
     "heav": partial(_call, "step"),
     "log10": lambda x: mul(_call("log", x), inv(_call("log", number(10)))),
@@ -92,7 +87,7 @@ _OF_ONE: dict[str, Callable[[Expr], Expr]] = {
     "sinh": lambda x: mul(_HALF, add(_call("exp", x), neg(_call("exp", neg(x))))),
     "cosh": lambda x: mul(_HALF, add(_call("exp", x), _call("exp", neg(x)))),
     "sign": lambda x: conditional(x, ">", ZERO, ONE, conditional(x, "<", ZERO, number(-1), ZERO)),
-    "not": lambda x: whether(x, ZERO, ONE),
+    "not": negated,
 }
 PI = number(math.pi)
 
@@ -103,6 +98,8 @@ def applied(function: str, args: Sequence[Expr], line: int) -> Expr:
             return reduce(partial(_call, function), args)
         case "log", 2:
             return mul(_call("log", args[0]), inv(_call("log", args[1])))
+        case "mod", 2:
+            return _call("mod", *args)
         case "ifelse", 3:
             return whether(*args)
         case _, 1 if function in _OF_ONE:

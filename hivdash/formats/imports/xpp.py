@@ -8,9 +8,10 @@ from hivdash.errors import ModelError
 from hivdash.formats.headings import MAX_PRESETS
 from hivdash.formats.imports.draft import Draft, Item, delayed, own
 from hivdash.formats.imports.infix import Infix, words
-from hivdash.formats.imports.operations import PI, applied, inexpressible, plus, whether
+from hivdash.formats.imports.operations import PI, applied, inexpressible, plus
 from hivdash.formats.tokens import lines_of
 from hivdash.models.formulas.expression import TIME, ZERO, Expr, evaluate, name, names_in, number, parts, substitute
+from hivdash.models.formulas.logic import whether
 from hivdash.numbers import exact, quoted
 
 # Not the usual order: XPPAUT binds a comparison as tightly as a power, & as a product and | as a sum.

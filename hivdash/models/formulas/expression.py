@@ -27,6 +27,9 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "step": lambda x: float(x >= 0),
 }
 RESERVED = ("t", "if", *FUNCTIONS)
+# A text may also use these words as names. `shorthand.py` writes all but the first two in terms of others.
+FUNCTIONS |= {"floor": lambda x: x // 1, "atan": math.atan, "ceil": lambda x: -(-x // 1), "mod": lambda a, b: a % b}
+TABLES = ("table", "steps")  # each takes a value, and then its points as key, value, key, value …
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _OPERATIONS: dict[str, Any] = {
     **FUNCTIONS,
@@ -116,7 +119,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def call(function: str, *args: Expr) -> Expr:
-    if all(arg is ZERO for arg in args) and function != "log":
+    if all(arg is ZERO for arg in args) and function not in ("log", "mod", *TABLES):
         return number(FUNCTIONS[function](*[0.0] * len(args)))
     return node(function, args)
 
@@ -224,6 +227,8 @@ def _partial(x: Expr, i: int) -> Expr:
             return neg(call("sin", a))
         case "tanh":
             return add(ONE, neg(mul(x, x)))
+        case "atan":
+            return inv(add(ONE, mul(a, a)))
         case "abs":
             return add(mul(number(2), call("step", a)), neg(ONE))
         case "min" | "max":

@@ -18,7 +18,7 @@ from hivdash.models.formulas.expression import (
 )
 
 _NEVER_NEGATIVE = ("exp", "sqrt", "abs", "step")
-_ZERO_AT_ZERO = ("sqrt", "abs", "tanh", "sin", "neg")
+_ZERO_AT_ZERO = ("sqrt", "abs", "tanh", "sin", "neg", "atan", "floor")
 
 
 def nonnegative_parts(order: Sequence[Expr], signed: Collection[Expr], known: Collection[Expr] = ()) -> set[Expr]:
@@ -34,7 +34,9 @@ def nonnegative_parts(order: Sequence[Expr], signed: Collection[Expr], known: Co
         elif x.op == "max":
             sure = not found.isdisjoint(x.args)
         else:
-            sure = x.op in _NEVER_NEGATIVE or (x.op in ("add", "mul", "inv", "min", "tanh") and found >= set(x.args))
+            sure = x.op in _NEVER_NEGATIVE or (
+                x.op in ("add", "mul", "inv", "min", "tanh", "atan", "floor") and found >= set(x.args)
+            )
         if sure:
             found.add(x)
     return found

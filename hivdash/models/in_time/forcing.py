@@ -6,37 +6,53 @@ import numpy as np
 
 from hivdash.errors import WorkLimitError
 from hivdash.models.declaration import Model
-from hivdash.models.formulas.codegen import FINAL_TIME, Function
+from hivdash.models.formulas.bounds import Bounder
+from hivdash.models.formulas.codegen import FINAL_TIME
+from hivdash.models.formulas.expression import Expr, parts
+from hivdash.models.in_time.events import last_time
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.bisection import bisect
+from hivdash.solvers.enclosure import TooManyJumps, jumps_within
+from hivdash.solvers.stretches import just_after, just_before
 
-MAX_JUMPS = 2000
+MAX_JUMPS = 20_000
+TOO_MANY_JUMPS = f"the rates jump more than {MAX_JUMPS} times; shorten t_end"
+_COARSEST = 1e-9  # of the horizon
 _GRID, _MOST_TURNS = np.linspace(0, 1, 20_001), 60
 # Irregular, so that no period can hide between them.
 _SPREAD = np.sort(np.random.default_rng(0).random(2000))
 
 
-def _sign_changes(trigger: Function, times: np.ndarray, values: Sequence[float]) -> np.ndarray:
-    above = trigger(times[None], values) >= 0
-    changes = np.flatnonzero(np.diff(above))[: MAX_JUMPS + 1]
-
-    def is_as_before(middle: np.ndarray) -> np.ndarray:
-        return (trigger(middle[None], values) >= 0) == above[changes]
-
-    return bisect(is_as_before, times[changes], times[changes + 1], 52)[1]
+def _bounder(model: Model, formula: Expr, values: Sequence[float]) -> Bounder:
+    return Bounder(parts([formula]), dict(zip(model.equations.parameters, values, strict=True)))
 
 
-def landing_times(scenario: Scenario) -> list[float]:
+def _jumps_of(scenario: Scenario, place: int, edges: np.ndarray) -> np.ndarray:
+    """Of one trigger, between edges at which those within it jump."""
+    model, values = scenario.model, scenario.values
+    bounds, trigger = _bounder(model, model.equations.switches[1][place], values), model.compiled.triggers[place]
+    try:
+        return jumps_within(
+            bounds,
+            lambda t: trigger(t[None], values),
+            just_after(edges[:-1]),
+            just_before(edges[1:]),
+            _COARSEST * edges[-1],
+        )
+    except TooManyJumps:
+        raise WorkLimitError(TOO_MANY_JUMPS) from None
+
+
+def landing_times(scenario: Scenario, begin: float = 0.0) -> list[float]:
     """Where a solver must land: on each jump and corner, and on lone pulses, which it could step over."""
     if not scenario.model.equations.is_timed:
         return []
     compiled, values, t_end = scenario.model.compiled, scenario.values, scenario.t_end
-    grid, found = t_end * _GRID, np.unique(np.nan_to_num(compiled.set_times(values)))
-    found = found[(found > 0) & (found < t_end)]
-    for trigger in compiled.triggers:
-        found = np.union1d(found, _sign_changes(trigger, np.union1d(grid, found), values))
+    grid, found = begin + (t_end - begin) * _GRID, np.unique(np.nan_to_num(compiled.set_times(values)))
+    found = found[(found > begin) & (found < t_end)]
+    for place in range(len(compiled.triggers)):
+        found = np.union1d(found, _jumps_of(scenario, place, np.array([begin, *found, t_end])))
         if len(found) > MAX_JUMPS:
-            raise WorkLimitError(f"the rates jump more than {MAX_JUMPS} times; shorten t_end")
+            raise WorkLimitError(TOO_MANY_JUMPS)
     grid = grid[:: 1 + len(scenario.model.equations.forcings) // 50]  # to bound the memory
     curves = compiled.forcings_along(grid[None], values).T if scenario.model.equations.may_turn else ()
     for curve in np.nan_to_num(curves, posinf=0, neginf=0):
@@ -44,14 +60,33 @@ def landing_times(scenario: Scenario) -> list[float]:
         turns = np.flatnonzero(np.diff(np.sign(changes) * (np.abs(changes) > 1e-11))) + 1
         if len(turns) <= _MOST_TURNS and len(found) < MAX_JUMPS:  # with more, the solver's steps are short anyway
             found = np.union1d(found, grid[turns])
-    found = found[(found > 1e-12 * t_end) & (found < t_end * (1 - 1e-11))]
+    found = found[(found > max(1e-12 * t_end, begin * (1 + 1e-11))) & (found < t_end * (1 - 1e-11))]
     return found[np.diff(found, prepend=0) > 1e-11 * found].tolist()
+
+
+def _are_events_over(model: Model, values: Sequence[float], since: float) -> bool:
+    """Those at set times. The others wait for a condition, which says nothing of the time."""
+    return all(last_time(*each) < since for each in model.compiled.schedules(values))
+
+
+def _has_lasting_pulses(model: Model, values: Sequence[float], slack: np.ndarray) -> bool:
+    """Whether a recurring switch goes on for ever. Samples would miss one that is brief."""
+    late = np.array([FINAL_TIME / 100]), np.array([FINAL_TIME])
+    for forcing, allowed in zip(model.equations.forcings, slack, strict=True):
+        operations = {x.op for x in parts([forcing])}
+        if "step" in operations and operations & {"sin", "cos", "floor"}:
+            low, high = _bounder(model, forcing, values)(*late)
+            if not np.all(high - low <= allowed):
+                return True
+    return False
 
 
 def has_settled(
     model: Model, values: Sequence[float], since: float = FINAL_TIME / 100, closeness: float = 1e-7
 ) -> bool:
     """Whether the rates have their final values from some time on; by default, whether they ever do."""
+    if model.equations.events and not _are_events_over(model, values, since):
+        return False
     if not model.equations.is_timed:
         return True
     # Rates that only rise or only fall between their set times can hide nothing between the samples.
@@ -63,11 +98,13 @@ def has_settled(
     with np.errstate(invalid="ignore"):
         size = np.abs(later[-1]) + np.where(np.isfinite(earlier), np.abs(earlier), 0).max(0)
         steady = (np.abs(later - later[-1]) <= closeness * size).all()
+    if not steady or _has_lasting_pulses(model, values, size * closeness):
+        return False
     # A short pulse falls between the samples, but each of the steps that make it shows.
     is_last = since >= FINAL_TIME / 100
-    flips = (np.ptp(np.sign(trigger(times, values))) == 2 for trigger in model.compiled.triggers)
+    flips = (np.ptp(trigger(times, values)) > 0 for trigger in model.compiled.triggers)
     is_due = any(since < time < FINAL_TIME for time in model.compiled.set_times(values))
-    return bool(steady) and (is_last or not (is_due or any(flips)))
+    return is_last or not (is_due or any(flips))
 
 
 def is_final_from(scenario: Scenario, time: float) -> bool:

@@ -65,14 +65,14 @@ def _frozen(model: Model) -> Model:
     def at_zero(formula: Expr) -> Expr:
         return substitute([formula], {TIME: ZERO})[0]
 
-    if not model.equations.is_timed:
+    if not (model.equations.is_timed or model.events):
         return model
     definitions = FrozenMapping[str, Expr]({label: at_zero(x) for label, x in model.definitions.items()})
-    return replace(with_rates(model, at_zero), definitions=definitions)
+    return replace(with_rates(model, at_zero), definitions=definitions, events=())
 
 
 def at_first(scenario: Scenario) -> Scenario:
-    """With the rates held as they are at time 0."""
+    """With the rates held as they are at time 0, and no events."""
     return replace(scenario, model=_frozen(scenario.model), changes=())
 
 
