@@ -29,6 +29,7 @@ from hivdash.library import (
     show,
     simulate,
     stochastic,
+    stroboscopic,
     sweep,
     uncertainty,
 )
@@ -71,6 +72,7 @@ __all__ = [
     "show",
     "simulate",
     "stochastic",
+    "stroboscopic",
     "sweep",
     "uncertainty",
 ]

@@ -9,6 +9,7 @@ from hivdash.analysis.chance.stochastic import stochastic
 from hivdash.analysis.checks.printed_figures import check_numbers
 from hivdash.analysis.diagrams.bifurcation import Diagram, bifurcation
 from hivdash.analysis.diagrams.regime_map import regime_map
+from hivdash.analysis.diagrams.stroboscopic import stroboscopic
 from hivdash.analysis.equilibria.stability import analyse
 from hivdash.analysis.long_run.limit_cycle import limit_cycle
 from hivdash.analysis.runs.simulate import simulate
@@ -77,6 +78,7 @@ planner_problem = _checked(planner_problem)
 regime_map = _checked(regime_map)
 simulate = _checked(simulate)
 stochastic = _checked(stochastic)
+stroboscopic = _checked(stroboscopic)
 sweep = _checked(sweep)
 uncertainty = _checked(uncertainty)
 

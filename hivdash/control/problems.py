@@ -34,6 +34,8 @@ def obstacle(model: Model) -> str | None:
     """Why the planner's problem does not apply to a model, if it does not."""
     if model.equations.delays:
         return "control covers undelayed models only, and this one has a delay"
+    if model.events:
+        return "control cannot use events, and this model has some; remove them from its text to plan without them"
     if not model.infected:
         return "control minimises infections, and this model's text has no “infected:” line"
     return None if model.parameters else "control varies a parameter, and this model has none"

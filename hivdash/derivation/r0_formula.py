@@ -105,7 +105,7 @@ def _agrees(model: Model, formula: Expr, anywhere: bool) -> bool:
 def r0_formula(model: Model) -> Formula | None:
     """In the parameters alone if possible, or else with the disease-free states left in it."""
     equations = model.equations
-    if not 0 < len(equations.spreading) <= _MOST_STATES or equations.is_timed:
+    if not 0 < len(equations.spreading) <= _MOST_STATES or equations.is_timed or equations.events:
         return None
     for solves in (True, False):
         algebra = Algebra([*equations.parameters, *equations.states])

@@ -1,11 +1,13 @@
 """What a series can measure, and what the model says that it was."""
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from hivdash.analysis.runs.ensemble import Runs
+from hivdash.analysis.stepping.along import ignoring_the_past
 from hivdash.models.declaration import Model
 from hivdash.wording.units import Words
 
@@ -54,7 +56,7 @@ def is_own(measure: str) -> bool:
 
 
 def _hosts(model: Model, runs: Runs) -> np.ndarray:
-    hosts = runs.along(lambda states, _past, values, t: model.compiled.population_along(states, values, t))
+    hosts = runs.along(lambda compiled: ignoring_the_past(compiled.population_along))
     return hosts[:1] if model.reading.is_size_at_start else hosts
 
 
@@ -64,22 +66,22 @@ def prevalence(model: Model, runs: Runs) -> np.ndarray:
 
 def measured(measure: str, model: Model, runs: Runs, scales: Scales, grid: np.ndarray) -> np.ndarray:
     """As [time, run]. `grid` holds the times as shares of the last, which are the same in every run."""
-    compiled, kind = model.compiled, measure.removesuffix("_per_100k")
+    kind = measure.removesuffix("_per_100k")
     if is_own(measure):
         name = measure.removeprefix(_OWN)
         is_people = name in model.state_names and model.states[model.state_names.index(name)].person
-        return runs.along(compiled.quantity_along(name)) * (scales.people if is_people else 1)
+        return runs.along(lambda compiled: compiled.quantity_along(name)) * (scales.people if is_people else 1)
     if measure in SHARES:
         return SHARES[measure] * prevalence(model, runs)
     cases = runs.states[model.cases].sum(0)
     if kind == "people":
         return cases * scales.people
     if measure == "deaths" and any(output.name == measure for output in model.outputs):
-        rate = runs.along(compiled.quantity_along(measure))
+        rate = runs.along(lambda compiled: compiled.quantity_along(measure))
     elif measure in ("deaths", "all_deaths"):
-        rate = runs.along(compiled.deaths_along)
+        rate = runs.along(lambda compiled: compiled.deaths_along)
     else:
-        rate = runs.along(compiled.disease_deaths_along if "deaths" in measure else compiled.incidence_along)
+        rate = runs.along(attrgetter("disease_deaths_along" if "deaths" in measure else "incidence_along"))
     if kind == "cumulative":  # from those who are infected at the start
         return (cases[0] + CubicSpline(grid, np.nan_to_num(rate)).antiderivative()(grid) * runs.t[-1]) * scales.people
     return rate / scales.years * (scales.people if kind == measure else 1e5 / _hosts(model, runs))

@@ -110,7 +110,8 @@ class _Stepper:
         self.shortest = min(problem.delays)
         self.history = History(np.array(problem.start), max(problem.delays))
         self.identity = np.eye(DEGREE * self.size)
-        self.solves = 0
+        self.solves, self.at_risk = 0, problem.at_risk
+        self.floors = np.zeros(self.size)  # errors that do not matter, however small a state is
         self._inverses: dict[float, np.ndarray] = {}
 
     def past_of(self, times: np.ndarray) -> np.ndarray:
@@ -164,7 +165,7 @@ class _Stepper:
             sizes = np.where(sizes > 0, sizes, width * np.abs(slopes).max(0))
             for _ in range(self.size):
                 sizes = np.where(sizes > 0, sizes, width * np.abs(jacobians).sum(0) @ sizes)
-        scale = np.tile(sizes + _TINY, DEGREE)
+        scale = np.tile(sizes + self.floors + _TINY, DEGREE)
         factors, pivots, _ = dgetrf(matrix * (scale / scale[:, None]))
         changes: list[float] = []
 
@@ -176,7 +177,9 @@ class _Stepper:
             # A state that nothing feeds stays at exactly 0: rounding must not seed an epidemic.
             update[:, ~(nodes.any(0) | rates.any(0))] = 0.0
             nodes = nodes + update
-            changes.append(change := (np.abs(update).max(0) / (np.abs(nodes).max(0) + _TINY)).max())
+            changes.append(
+                change := (np.abs(update).max(0) / (np.abs(nodes).max(0) + self.floors / self.tolerance + _TINY)).max()
+            )
             has_converged = change < self.tolerance / 10
             # A change of 1 is a state that has just been reached.
             if not has_converged and len(changes) > 2 and changes[-2] <= change < 0.99:
@@ -190,7 +193,7 @@ class _Stepper:
     ) -> tuple[float, int] | None:
         """When a state first falls below 0 in the last step, and which. It must be driven there, not rounded there."""
         sampled, found = _AT_PROBES @ series, []
-        for state in self.problem.at_risk:
+        for state in self.at_risk:
             if (least := sampled[:, state].min()) > 0.02 * (sampled[:, state].max() - least):
                 continue
             # A short dip can fall between the probes, so its lowest point is added to them.
@@ -209,24 +212,32 @@ class _Stepper:
         return min(found, default=None)
 
 
-def _landings(problem: DelayProblem) -> list[float]:
-    """The jumps, their echoes and those of time 0 after one delay or several, and the end."""
-    found, latest = set(problem.jumps), {0.0, *problem.jumps}
+def echoes(jumps: Sequence[float], problem: DelayProblem) -> list[float]:
+    """The kinks that some jumps leave after one delay or several."""
+    found, latest = set[float](), set(jumps)
     for order in range(_KINKS):
         latest = {time + delay for time in latest for delay in problem.delays if time + delay < problem.t_end}
-        if order and len(found) + len(latest) > _MOST_KINKS:
+        if order and len(jumps) + len(found) + len(latest) > _MOST_KINKS:
             break
         found |= latest
-    times = sorted(found | {0.0, problem.t_end})
+    return list(found)
+
+
+def _landings(problem: DelayProblem) -> list[float]:
+    """The jumps, their echoes and those of time 0, and the end."""
+    times = sorted({0.0, *problem.jumps, *echoes([0.0, *problem.jumps], problem), problem.t_end})
     return [time for time, after in zip(times, [*times[1:], math.inf], strict=True) if 0 < time < after * (1 - 1e-12)]
 
 
-class _Run:
+class DelayRun:
     def __init__(self, problem: DelayProblem, tolerance: float) -> None:
         self.problem, self.tolerance, self.stepper = problem, tolerance, _Stepper(problem, tolerance)
         self.history, self.delay = self.stepper.history, min(filter(None, problem.delays))
         self.wanted = min(self.delay, 1.0)  # the width of the next step
         self.stop: tuple[float, int] | None = None  # when the run stopped, and the state that stopped it
+        # Given the ends of a step, the watch may name a time within it. The stretch is then `cut` short there.
+        self.watch: Callable[[float, float], float | None] = lambda _begin, _end: None
+        self.cut: float | None = None
 
     def _next_width(self, time: float, end: float) -> tuple[float, bool]:
         """Also whether that step lands on the end."""
@@ -246,7 +257,7 @@ class _Run:
     def _noise(self, time: float, width: float, points: np.ndarray) -> np.ndarray:
         """The error that each state may have. No step can be more exact than the rounding in the history it reads."""
         rounding = 1e-15 * self.history.size_since(time - max(self.problem.delays))
-        noise = self.tolerance * np.abs(points).max(0) + rounding + _TINY
+        noise = self.tolerance * np.abs(points).max(0) + rounding + self.stepper.floors + _TINY
         if width < 1e-9 * time:  # a state that leaves 0 at a corner has no relative accuracy there
             noise += 1e-20 * np.abs(points[0]).max()
         return noise
@@ -270,7 +281,11 @@ class _Run:
                 continue
             self.history.append(time, width, series)
             self.stop = self.stepper.first_negative(time, width, series, 10 * noise)
-            time, state = stretch.end if lands else time + width, nodes[-1]
+            begin, time, state = time, stretch.end if lands else time + width, nodes[-1]
+            self.cut = self.watch(begin, time)
+            if self.cut is not None and not (self.stop and self.stop[0] < self.cut - 1e-6 * width):
+                self.stop = None
+                return None
             if not self.stop and state.max() > self.problem.largest:
                 self.stop = time, int(state.argmax())
             if self.stop:
@@ -282,7 +297,7 @@ class _Run:
 
 def integrate_dde(problem: DelayProblem, tolerance: float) -> DelaySolution:
     """Solve up to the horizon, or up to the moment when a state turns negative or grows too large."""
-    run = _Run(problem, tolerance)
+    run = DelayRun(problem, tolerance)
     with np.errstate(all="ignore"):  # a wild trial step is rejected
         from_stop_to_stop([0.0, *_landings(problem)], np.array(problem.start), run.cross)
     return DelaySolution(run.history, *run.stop or (problem.t_end, None))

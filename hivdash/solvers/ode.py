@@ -114,7 +114,9 @@ class Integrator:
         rtol: np.ndarray,
         atol: np.ndarray,
         watch: Watch,
+        keeps_steps: bool = False,
     ) -> Solution | None:
+        """With `keeps_steps`, the end of every second step joins the times."""
         edges, pieces, stop = [times[0]], [], None
         self._checked_at, self._end, self._reached = None, times[-1], -1.0
         # A step here takes about as long as so many evaluations in `quick`.
@@ -135,6 +137,7 @@ class Integrator:
             raise
         except (Abandoned, ValueError):  # the latter when its linear algebra meets an overflow
             return None
+        times = np.union1d(times, edges[:-1:2]) if keeps_steps else times
         times = times if stop is None else np.append(times[times < stop], stop)
         return Solution(
             times, OdeSolution(edges, pieces)(times).T, np.diff(np.searchsorted(edges, times)), stop is not None

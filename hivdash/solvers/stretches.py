@@ -12,6 +12,7 @@ import numpy as np
 
 State = TypeVar("State")
 INSIDE = 1e-12  # as a share of the time: far above rounding, and far below any tolerance
+BESIDE = 10 * INSIDE  # a chart has a sample on each side of a jump, this far off
 _AFTER_ZERO = 1e-300
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, analyse, full_state
 from hivdash.analysis.long_run.attractor import Fate, follow
+from hivdash.analysis.long_run.evidence import event_interval
 from hivdash.analysis.runs.trajectory import Trajectory, population_of
 from hivdash.display import Displayed
 from hivdash.models.declaration import Model
@@ -105,15 +106,13 @@ def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Said:
     model, cycle = analysis.scenario.model, fate.cycles[0]
     disease, focus = Words.of(model).disease, model.states[model.focus]
     low, high = (readable(each[focus.name] * units.people) for each in (cycle.low, cycle.high))
-    every, remark = units.duration(cycle.period), f"{focus.symbol} swings between {low} and {high}."
+    every, remark = units.every(cycle.period), f"{focus.symbol} swings between {low} and {high}."
     if analysis.stable:
         level = level_text(analysis.scenario, full_state(model, analysis.stable[-1]), units)
         could = "die out" if analysis.stable[-1].kind == "disease-free" else f"hold steady at {level}"
-        return _Said(
-            "waves", f"{disease or 'the model'} could {could}, but from this start waves come every {every}", remark
-        )
+        return _Said("waves", f"{disease or 'the model'} could {could}, but from this start waves come {every}", remark)
     subject = f"{disease} persists and" if disease else "the model"
-    return _Said("waves", f"{subject} never settles: it comes in waves, every {every}", remark)
+    return _Said("waves", f"{subject} never settles: it comes in waves, {every}", remark)
 
 
 def _trend(run: Trajectory, ending: str) -> str:
@@ -150,7 +149,8 @@ def _without_equilibrium(run: Trajectory, ending: str, units: Units) -> _Said:
 def _undecided(analysis: Analysis, fate: Fate, units: Units) -> _Said:
     model = analysis.scenario.model
     disease = Words.of(model).disease
-    if not has_settled(model, analysis.scenario.final.values):
+    is_followed = analysis.period and not analysis.scenario.delay
+    if not is_followed and not has_settled(model, analysis.scenario.final.values):
         return _Said("changing", "the rates keep changing, so there is no equilibrium to settle at")
     if analysis.outcome == "marginal":
         edge = next(each for each in analysis.equilibria[::-1] if each.verdict == "marginal")
@@ -159,7 +159,8 @@ def _undecided(analysis: Analysis, fate: Fate, units: Units) -> _Said:
         between = "settling and waves" if edge.oscillates else "two outcomes"
         level = level_text(analysis.scenario, full_state(model, edge), units)
         return _Said("marginal", f"the state at {level} is on the edge between {between}")
-    followed = f"It was followed for {units.duration(fate.run.t[-1])}." if fate.run else ""
+    span = fate.run.t[-1] if fate.run else fate.followed
+    followed = f"It was followed for {units.duration(span)}." if span else ""
     if fate.ending == "irregular":
         return _Said("undecided", "the waves go on irregularly, and were not seen to repeat or settle", followed)
     return _Said("undecided", "where this start ends up could not be decided within the limit of work", followed)
@@ -205,6 +206,13 @@ def told(analysis: Analysis, fate: Fate, units: Units) -> LongRun:
         return LongRun("no spread", _unseeded(analysis), equilibrium=analysis.disease_free)
     if fate.cycles:
         said = _cycling(analysis, fate, units)
+    elif fate.ending == "dies out":
+        said = _Said(
+            "dies out",
+            f"over a whole period each case leads to fewer than one more, so {Words.of(model).disease} dies out",
+        )
+    elif run and fate.ending == "recurs":
+        said = _Said("changing", f"the events never end, but recur {units.every(event_interval(run) or 0)}")
     elif fate.equilibrium:
         said = _resting(analysis, fate.equilibrium, units)
     elif run and fate.ending not in ("undecided", "irregular"):

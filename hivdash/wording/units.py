@@ -51,7 +51,11 @@ class Units:
         return f"in {math.floor(self.clock(time) + 1e-9) if self.years >= 1 else self.date(time)}"
 
     def duration(self, time: float, digits: int = 3) -> str:
-        return f"{readable(time * self.time, digits)} {self.time_name}"
+        amount = readable(time * self.time, digits)
+        return f"{amount} {self.time_name.removesuffix('s') if amount == '1' else self.time_name}"
+
+    def every(self, time: float) -> str:
+        return f"every {self.duration(time).removeprefix('1 ')}"
 
     def amount(self, size: float) -> str:
         return f"{readable(size * self.people)} {self.people_name.removeprefix('share ')}".strip()

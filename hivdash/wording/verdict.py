@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
+from hivdash.analysis.equilibria.steady_states import KEEP_CHANGING
 from hivdash.analysis.runs.trajectory import Trajectory
-from hivdash.numbers import readable
+from hivdash.numbers import beside, readable
 from hivdash.wording.long_run import LongRun, level_text, quoted_state, sentence_of
 from hivdash.wording.stability import delay_note, stability_note
 from hivdash.wording.strains import other_r0_note
@@ -71,6 +72,18 @@ def _below_one_person(found: LongRun | None, run: Trajectory, units: Units, peop
     return f"Cases {when}{among}. With whole people, {Words.of(model).disease} could be gone."
 
 
+def _period_note(analysis: Analysis, units: Units) -> str:
+    if not analysis.period:
+        return ""
+    note = f"The model repeats {units.every(analysis.period)}"
+    if analysis.r0 is None or analysis.r0_averaged is None:
+        return f"{note}."
+    averaged = beside(analysis.r0_averaged, 1)
+    if (analysis.r0 > 1) != (analysis.r0_averaged > 1):
+        return f"{note}. Its averaged rates would mislead: their R₀ is {averaged}, on the other side of 1."
+    return f"{note}; the R₀ of its averaged rates is {averaged}."
+
+
 def describe(
     analysis: Analysis, found: LongRun | None, run: Trajectory | None, units: Units, people: float | None = None
 ) -> Wording:
@@ -86,11 +99,12 @@ def describe(
     details = [
         too_few,
         other_r0_note(analysis),
+        _period_note(analysis, units),
         local,
         found.remark if found else "",
         _caution(found, run) if found and run else "",
         delay_note(analysis, units) if model.equations.pure_delay and analysis.endemic else "",
-        analysis.r0_note if model.infected and not (found and found.outcome == "changing") else "",
+        analysis.r0_note if model.infected and not (found and analysis.r0_note == KEEP_CHANGING) else "",
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
     return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few))

@@ -216,9 +216,9 @@ def test_rates_that_stop_changing_are_analysed_at_their_final_values():
     assert analysis.r0 == pytest.approx(1.6) and analysis.endemic.state["I"] == pytest.approx(375)
     assert "final rates" in verdict_of(case).detail
     assert run.total(run.new_infections) == pytest.approx(run["I"][-1] - 10 + 0.25 * run.total(run["I"]), rel=1e-5)
-    seasonal = typed(SIS.format("beta*(1 + 0.1*cos(t))"))
-    assert (hivdash.analyse(seasonal).r0, hivdash.analyse(seasonal).equilibria) == (None, ())
-    assert "keep changing" in verdict_of(seasonal).sentence
+    aperiodic = typed(SIS.format("beta*(1 + 0.1*cos(t^1.5))"))
+    assert (hivdash.analyse(aperiodic).r0, hivdash.analyse(aperiodic).equilibria) == (None, ())
+    assert "keep changing" in verdict_of(aperiodic).sentence
 
 
 @pytest.mark.parametrize(
@@ -325,8 +325,13 @@ def test_every_equilibrium_is_one_and_every_settled_run_ends_at_one(name):
         ("sica", {}, "endemic", "R₀ = 4.1: the infection persists, and settles at 75.6%"),
         (TEXTS["sica"] + "disease: HIV\nunit: people", {}, "endemic", "HIV persists, and settles at 75.6% of people"),
         ("two-strains", {"b1": 0.2, "b2": 0.2}, "dies out", "R₀ = 0.8: each case"),
-        ("two-strains", {}, "endemic", "68.8% of the population, without I₁"),
-        ("two-strains", {"init.I2": 0}, "endemic", "from this start the infection persists, and settles at 50%"),
+        ("two-strains", {}, "endemic", "I₂ drives out I₁, and the infection settles at 68.8%"),
+        (
+            "two-strains",
+            {"init.I2": 0},
+            "endemic",
+            "from this start only I₁ persists, and the infection settles at 50%",
+        ),
         (
             "vaccination",
             {},
@@ -347,7 +352,7 @@ def test_every_equilibrium_is_one_and_every_settled_run_ends_at_one(name):
         ("growing", {"beta": 0.05}, "grows", "the infection dies out"),
         ("growing", {"beta": 0.11}, "grows", "falls towards 0"),
         ("growing", {"births": 0.005}, "shrinks", "shrinks away"),
-        ("malaria", {"bvh": 0.95}, "endemic", "settles at Eh = "),
+        ("malaria", {"bvh": 0.95}, "endemic", "settles at 42% of the hosts"),
         ("x' = 1 - x*y; y' = x - y; y(0) = 2", {}, "steady", "settles through fading waves at x = 1, y = 1"),
         (
             "x' = x*(1 - x)*(x - 0.3); x(0) = 0.29",

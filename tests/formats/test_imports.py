@@ -195,7 +195,7 @@ START = "deriv(x) <- -x\ninitial(x) <- 1\n"
         (sbml(2, X, DECAY + EVENT), 6, "the event “lockdown”"),
         (sbml(2, X, listing("Rules", "<algebraicRule>$x - 1$</algebraicRule>")), 5, "the algebraic rule “0 = x - 1”"),
         (sbml(2, X, listing("Reactions", reaction("r", {"x": 1}, {}, "x", "true"))), 5, "the fast reaction “r”"),
-        (sbml(3, X, listing("Reactions", reaction("r", {"x": 1}, {}, "floor(x)"))), 5, "the function “floor”"),
+        (sbml(3, X, listing("Reactions", reaction("r", {"x": 1}, {}, "arcsin(x)"))), 5, "the function “arcsin”"),
         (
             sbml(3, X, listing("Reactions", reaction("r", {"x": 1}, {}, "k*x"))),
             5,

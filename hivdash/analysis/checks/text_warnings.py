@@ -49,7 +49,8 @@ def _differs_by_one(a: Powers, b: Powers) -> bool:
 def _near_misses(model: Model) -> Iterator[tuple[Flow, str]]:
     # Only individuals who move between states have two ends. A total, a pathogen or a predator's meal has one.
     moving = {*model.reading.states_of("host", "peer", "vector"), None}
-    terms = [term for term in _terms(model) if moving.issuperset(term.flow.route)]
+    reacting = model.written_flows[len(model.plain_flows) :]
+    terms = [term for term in _terms(model) if moving.issuperset(term.flow.route) and term.flow not in reacting]
     losses, gains = ([term for term in terms if term.flow.route[end] is None] for end in (1, 0))
     plain = [term for term in losses if term.moving == {(name(term.flow.source or ""), 1)}]
     deaths = {rate for rate, count in Counter(term.constant for term in plain).items() if count > 1}
@@ -141,6 +142,8 @@ def slips(model: Model) -> list[Note]:
     equations = model.equations
     shown = [equations.quantity(output.name) for output in model.outputs]
     used = names_in(*equations.rhs, *equations.start, *equations.delays, *shown, equations.population)
+    timing = [*(x for event in model.events for x in (*event.schedule, *event.formulas)), model.period or ZERO]
+    used |= equations.names_behind(*timing, *model.volumes.values())
     found += [
         Note(entry.line, f"{each} is unused: no rate, start or output depends on it.")
         for each, entry in outline.parameters.items()

@@ -1,6 +1,6 @@
 """R0, as the spectral radius of the next-generation matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -48,21 +48,19 @@ def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Se
     return (len(matrices) > 1 and _radii(matrices)) or [spectral_radius(*each) for each in matrices]
 
 
-def effective_r(model: Model, values: Values, t: np.ndarray, states: np.ndarray, reached: Sequence[bool]) -> np.ndarray:
-    """Along a run, with one row of states for each time. A strain that is never `reached` has no part in it."""
-    found = np.full(len(t), np.nan)
-    if not model.equations.spreading:
-        return found
-    if len(t) > (most := _MOST_NUMBERS // len(model.equations.spreading) ** 2):
+def effective_r(
+    model: Model, matrices_at: Callable[[np.ndarray], np.ndarray], count: int, reached: Sequence[bool]
+) -> np.ndarray:
+    """Along a run of `count` samples, given F and V at any of them. A strain that is never `reached` has no part."""
+    found, spreading = np.full(count, np.nan), model.equations.spreading
+    present = [k for k, i in enumerate(spreading) if reached[i]]
+    for part in np.array_split(np.arange(count), count * len(spreading) ** 2 // _MOST_NUMBERS + 1) if spreading else ():
         check_deadline()
-        pieces = np.array_split(np.arange(len(t)), len(t) // most + 1)
-        return np.concatenate([effective_r(model, values, t[part], states[part], reached) for part in pieces])
-    matrices = model.compiled.present_generation_along(states.T, values, t)
-    present = [k for k, i in enumerate(model.equations.spreading) if reached[i]]
-    if present and model.equations.strains:
-        matrices = matrices[..., present, :][..., present]
-    known = np.isfinite(matrices).all((1, 2, 3))
-    known[known] = np.linalg.eigvals(matrices[known, 1]).real.min(1) > 0
-    new, moves = matrices[known].swapaxes(0, 1)
-    found[known] = np.abs(np.linalg.eigvals(np.linalg.solve(moves, new))).max(1)
+        matrices = matrices_at(part)
+        if present and model.equations.strains:
+            matrices = matrices[..., present, :][..., present]
+        known = np.isfinite(matrices).all((1, 2, 3))
+        known[known] = np.linalg.eigvals(matrices[known, 1]).real.min(1) > 0
+        new, moves = matrices[known].swapaxes(0, 1)
+        found[part[known]] = np.abs(np.linalg.eigvals(np.linalg.solve(moves, new))).max(1)
     return found

@@ -6,13 +6,19 @@ Nothing else asks which. Both give the same answers, and tests hold the search t
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
+
 from hivdash.analysis.equilibria.linearised import unstable_count
+from hivdash.analysis.equilibria.periodic import NoPeriodicR0, periodic_r0
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.search import STARTS, Found, Search
 from hivdash.analysis.equilibria.steady_states import (
     AT_START,
+    BETWEEN_EVENTS,
+    BY_EVENTS,
     FINAL_RATES,
     KEEP_CHANGING,
     ROUNDING,
@@ -22,16 +28,22 @@ from hivdash.analysis.equilibria.steady_states import (
     kind_of,
     prevalence_at,
 )
+from hivdash.analysis.stepping.period_map import PeriodMap
 from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
+from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.formats.questions import added_note
 from hivdash.models.declaration import Model
+from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.forcing import has_settled
+from hivdash.models.in_time.periods import period_of
 from hivdash.models.scenario import Scenario, Values
 
 _NOT_DECLARED = "The text has no “infected:” line, so there is no R₀."
 IMPORTED = "Infection arrives from outside, so there is no disease-free state and no R₀."
 _UNBOUNDED = "R₀ has no finite value: the infected states never empty, or a rate has no slope at 0."
+_NOT_REPEATING = "The rates and events do not repeat with the text's “period:”, so there is no R₀."
+_DELAYED = "The periodic R₀ is not computed for a model with a delay."
 _STARTS_FOR_R0 = 12
 
 
@@ -102,7 +114,7 @@ class Searched(Source):
         for (row, _), r0 in zip(taken, radii, strict=True):
             note = f"{results[row].r0_note} {added_note(self.model)}".strip()
             results[row] = results[row]._replace(r0=r0, r0_note=_UNBOUNDED if r0 is None else note)
-        return results
+        return [_with_events(self.search, values, each) for values, each in zip(self.rows, results, strict=True)]
 
     def method(self, row: int = 0) -> str:
         faces = self.search.faces(row)
@@ -132,7 +144,7 @@ def _from_search(search: Search, row: int, found: Found) -> tuple[SteadyStates, 
     """The steady states without their R0, and the state at which to take that."""
     scenario, model, values = search.scenario, search.model, search.rows[row]
     if not has_settled(model, values):
-        return SteadyStates([], None, None, KEEP_CHANGING), None
+        return _while_changing(search, values, found), None
     states = sorted(
         (search.full(x).tolist() for x in found.states), key=lambda x: (sum(x[i] for i in model.cases), sum(x), x)
     )
@@ -146,11 +158,63 @@ def _from_search(search: Search, row: int, found: Found) -> tuple[SteadyStates, 
     if free := [x for x in states if kind_of(model, x) == "disease-free"]:
         chosen = _likeliest(search, values, free)
         return bare._replace(disease_free=chosen), chosen
-    emptied = [0.0 if i in model.infected else x for i, x in enumerate(scenario.start_at(values))]
+    emptied = _emptied_start(scenario, values)
     rates = model.compiled.rhs(emptied, values)
     if any(rates[i] > 0 for i in model.infected):
         return bare._replace(r0_note=IMPORTED), None
     return bare._replace(r0_note=f"{AT_START} {bare.r0_note}".strip()), emptied
+
+
+def _emptied_start(scenario: Scenario, values: Values) -> list[float]:
+    return [0.0 if i in scenario.model.infected else x for i, x in enumerate(scenario.start_at(values))]
+
+
+def _while_changing(search: Search, values: Values, found: Found) -> SteadyStates:
+    """There are no equilibria, but if the changes repeat there is an R0."""
+    model = search.model
+    if not (period := period_of(model, values)):
+        return SteadyStates([], None, None, _NOT_REPEATING if model.period else KEEP_CHANGING)
+    bare = SteadyStates([], None, None, _NOT_DECLARED, period=period.length)
+    if not model.infected:
+        return bare
+    if any(model.compiled.delays(values)):
+        return bare._replace(r0_note=_DELAYED)
+    # An equilibrium of the rates at one moment has the right totals, even if they include the first cases.
+    free = [x for x in map(search.full, found.states) if kind_of(model, x.tolist()) == "disease-free"]
+    guess = free[0] if len(free) == 1 else np.array(_emptied_start(search.scenario, values))
+    try:
+        scenario = replace(search.scenario, values=values, start=tuple(guess.tolist()))
+        r0 = periodic_r0(PeriodMap(scenario, period, search.full(search.laws)), guess)
+    except NoPeriodicR0 as reason:
+        return bare._replace(r0_note=str(reason))
+    except TimeLimitError:
+        raise
+    except WorkLimitError as error:
+        return bare._replace(r0_note=f"There is no R₀, because {error}.")
+    return bare._replace(r0=r0.value, r0_averaged=r0.averaged, r0_note=added_note(model))
+
+
+def _do_events_move_totals(search: Search, values: Values) -> bool:
+    model, state = search.model, [1.0 + x for x in search.scenario.start_at(values)]
+    point = dict(zip((*model.state_names, *model.parameter_names, "t"), (*state, *values, 0.0), strict=True))
+    for event in model.equations.events if len(search.laws) else ():
+        after = point | dict(zip(event.targets, evaluate([x for _, x in event.assignments], point), strict=True))
+        change = np.array([after[name] - point[name] for name in model.live_names])
+        if (np.abs(search.laws @ change) > 1e-9 * np.abs(change).sum()).any():
+            return True
+    return False
+
+
+def _with_events(search: Search, values: Values, steady: SteadyStates) -> SteadyStates:
+    """What can still be said of the equilibria, where a run has events that the equations do not show."""
+    equations = search.model.equations
+    if not equations.events or not has_settled(search.model, values):
+        return steady
+    if equations.set_on_the_way or _do_events_move_totals(search, values):
+        note = BY_EVENTS if steady.r0 is not None else steady.r0_note
+        return steady._replace(states=[], disease_free=None, r0_note=note)
+    is_lasting = any(event.condition for event in equations.events)
+    return steady._replace(r0_note=f"{steady.r0_note} {BETWEEN_EVENTS * is_lasting}".strip())
 
 
 def source_for(model: Model) -> type[Source]:

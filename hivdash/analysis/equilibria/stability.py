@@ -10,7 +10,7 @@ import numpy as np
 from hivdash.analysis.equilibria.generations import Strain, person_to_person, strains_of, strains_present
 from hivdash.analysis.equilibria.linearised import Basis, delay_switches, invasion_rates, roots_at
 from hivdash.analysis.equilibria.search import MOST_STARTS, STARTS
-from hivdash.analysis.equilibria.sources import Searched, r0_values, source_at
+from hivdash.analysis.equilibria.sources import Searched, r0_values, source_at, steady_states_of
 from hivdash.analysis.equilibria.steady_states import (
     ROUNDING,
     Kind,
@@ -81,6 +81,8 @@ class Analysis(Displayed):
     r0_before: float | None = None  # at time 0, before any timed change; all else here is at the final values
     strains: tuple[Strain, ...] = ()  # if there are several; R0 is then the largest of theirs
     r0_person_to_person: float | None = None  # if R0 counts infections of vectors as a generation of their own
+    period: float | None = None  # if the rates or events repeat; R0 is then the periodic one
+    r0_averaged: float | None = None  # that of the rates averaged over the period
 
     @property
     def endemic_prevalence(self) -> float | None:
@@ -100,7 +102,7 @@ class Analysis(Displayed):
 
     def _facts(self) -> Mapping[str, Any]:
         names = ("scenario", "r0", "r0_note", "outcome", "equilibria", "delay_switches")
-        own = [name for name in ("r0_person_to_person", "strains") if getattr(self, name)]
+        own = [name for name in ("r0_person_to_person", "strains", "period", "r0_averaged") if getattr(self, name)]
         return {name: getattr(self, name) for name in (*names, *own)}
 
 
@@ -177,6 +179,9 @@ def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0:
     found = Analysis(
         scenario, steady.r0, free, endemic, switches, equilibria, steady.r0_note, method, steady.has_continuum, before
     )
+    if steady.period:
+        before = steady_states_of(scenario.without_changes).r0 if scenario.changes and steady.r0 else steady.r0
+        return replace(found, period=steady.period, r0_averaged=steady.r0_averaged, r0_before=before)
     if found.r0 is None:
         return found
     at = state_of_r0(found)
@@ -197,7 +202,7 @@ def analyse_together(scenarios: Sequence[Scenario]) -> list[Analysis | None]:
     """For scenarios of one model, in one search where they need one. None stands for one to be analysed alone."""
     first, rows = scenarios[0].final, [each.final.values for each in scenarios]
     source = source_at(first, rows)
-    if not isinstance(source, Searched):
+    if not isinstance(source, Searched) or first.model.events:
         return [None] * len(rows)
     steady_sets, earlier = source.steady_states(), _r0_at_first(scenarios)
     # A total that is conserved at only some of the values, such as without births, shows here as a continuum.

@@ -3,6 +3,7 @@
 The start is run again and again, each time for longer, until `evidence` or the `waves` show its attractor.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -14,15 +15,27 @@ from hivdash.analysis.cycles.waves import course_of
 from hivdash.analysis.equilibria.linearised import roots_at
 from hivdash.analysis.equilibria.search import Search
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
-from hivdash.analysis.long_run.evidence import GROWTH_THAT_COUNTS, is_captured, keeps_swinging, trend_of
+from hivdash.analysis.long_run import forced
+from hivdash.analysis.long_run.evidence import (
+    GROWTH_THAT_COUNTS,
+    event_interval,
+    is_captured,
+    is_sliding,
+    keeps_swinging,
+    late_events,
+    trend_of,
+)
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.caches import lazy
 from hivdash.deadline import with_effort
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.in_time.forcing import has_settled, is_final_from
+from hivdash.models.in_time.periods import Period, period_of
 
-Ending = Literal["rests", "cycles", "ends", "grows", "shrinks", "breaks down", "irregular", "undecided"]
+Ending = Literal[
+    "rests", "cycles", "ends", "dies out", "recurs", "grows", "shrinks", "breaks down", "irregular", "undecided"
+]  # fmt: skip
 _TOLERANCE = 1e-9
 _LENGTHENING = 4  # of each run over the one before
 _MOST_RUNS, _RUNS_WITHOUT_HOPE = 14, 3
@@ -30,6 +43,7 @@ _FIRST_WAVES = 8  # periods or delays in the first run
 _LONGEST_FIRST_RUN = 1e3  # times the model's horizon
 # Lasting waves in a quarter of a run: that make it sensitive to errors, count as irregular, and end the search.
 _WAVES_THAT_WANDER, _IRREGULAR_WAVES, _ENOUGH_WAVES = 10, 20, 250
+_MOST_PERIODS = 600  # for which a start is followed where the rates repeat
 _SAME_TIME = 0.01  # by which two runs may differ in when they break down
 
 
@@ -41,6 +55,7 @@ class Fate:
     run: Trajectory | None = None  # as far as it was followed
     equilibrium: Equilibrium | None = None  # that it reaches, or cycles round
     cycles: tuple[PeriodicOrbit, ...] = ()
+    followed: float | None = None  # for how long, if there is no one run
 
 
 class Candidate(NamedTuple):
@@ -86,8 +101,11 @@ class _Pursuit:
     @property
     def has_fate_to_find(self) -> bool:
         """Without one, the start is followed only as far as a breakdown is likely."""
-        is_unseeded = bool(self.scenario.model.infected) and not self.scenario.is_seeded
-        return self.rates_settle and self.analysis.outcome != "marginal" and not is_unseeded
+        return self.rates_settle and self.analysis.outcome != "marginal" and not self.is_unseeded
+
+    @property
+    def is_unseeded(self) -> bool:
+        return bool(self.scenario.model.infected) and not self.scenario.is_seeded
 
     def evident(self, run: Trajectory) -> Fate | None:
         if run.status == "stopped":
@@ -102,6 +120,8 @@ class _Pursuit:
         return None
 
     def _from_waves(self, run: Trajectory) -> Fate | None:
+        if self.scenario.model.equations.set_on_the_way or late_events(run):  # the cycle's equations have none
+            return Fate("recurs", run) if event_interval(run) else None
         if not (course := course_of(self.analysis, run)):
             return None
         if course.to == "cycle":
@@ -115,7 +135,8 @@ class _Pursuit:
         if not (trend := trend_of(run)):
             return None
         # At rest beside an unstable equilibrium, a run may only be slow to leave.
-        may_be_lingering = trend in ("rests", "ends") and not self.analysis.has_continuum
+        is_listed = bool(self.analysis.equilibria or not self.scenario.model.equations.events) and not is_sliding(run)
+        may_be_lingering = trend in ("rests", "ends") and is_listed and not self.analysis.has_continuum
         largest = max((each.equilibrium.vector.sum() for each in self.candidates), default=0.0)
         may_yet_level_off = trend == "grows" and run.states[-1].sum() < GROWTH_THAT_COUNTS * largest
         return None if may_be_lingering or may_yet_level_off else Fate(trend, run)
@@ -134,7 +155,35 @@ class _Pursuit:
             horizon = self.first_horizon * _LENGTHENING**count
             yield simulate(replace(self.scenario, t_end=horizon), tolerance=_TOLERANCE)
 
+    def _forced_fate(self, period: Period) -> Fate:
+        scenario, length = self.scenario, period.length
+        period = Period(length, max(period.begin, math.ceil(scenario.last_change / length) * length))
+        run = simulate(replace(scenario, t_end=period.begin), tolerance=_TOLERANCE)
+        if run.stopped_at is None:
+            mapping = forced.period_map(scenario.final, period)
+            course = forced.course_of(mapping, run.states[-1], self.analysis.r0, _MOST_PERIODS)
+            followed = period.begin + (len(course.strobes) - 1) * length
+            if course.cycle:
+                return Fate("cycles", cycles=(forced.orbit_of(mapping, course.cycle),))
+            if course.ending not in ("stops", "ends"):
+                return Fate(course.ending, followed=followed)
+            run = simulate(replace(scenario, t_end=followed + length), tolerance=_TOLERANCE)
+            if course.ending == "ends":
+                return Fate("ends", run)
+        return Fate("undecided" if run.stopped_at is None else "grows" if run.explodes else "breaks down", run)
+
     def fate(self) -> Fate:
+        period = period_of(self.scenario.model, self.scenario.final.values) if self.analysis.period else None
+        if period and not self.scenario.delay and not self.is_unseeded:
+            try:
+                return self._forced_fate(period)
+            except TimeLimitError:
+                raise
+            except WorkLimitError:
+                return Fate("undecided")
+        return self._unforced_fate()
+
+    def _unforced_fate(self) -> Fate:
         run = None
         foreseen = None  # a breakdown that the waves are heading for; the runs go on, to find when
         needs_finer_run = False

@@ -8,6 +8,9 @@ import numpy as np
 from hivdash.analysis.equilibria.linearised import invasion_rates
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
 from hivdash.analysis.runs.trajectory import Trajectory, noise_of
+from hivdash.analysis.stepping.period_map import values_at_end
+from hivdash.models.in_time.unrolling import unrolled
+from hivdash.models.scenario import Values
 
 Trend = Literal["rests", "ends", "grows", "shrinks"]
 
@@ -26,6 +29,7 @@ _ALL_BUT_GONE = 1e-6  # of the first size
 # Waves.
 _LEAST_SWING = 1e-3  # of the curve's height
 _SAME_SWING = 0.1
+_SAME_INTERVAL = 1e-3
 
 
 def is_captured(analysis: Analysis, run: Trajectory, equilibrium: Equilibrium, slowest_root: complex) -> bool:
@@ -56,6 +60,36 @@ def is_captured(analysis: Analysis, run: Trajectory, equilibrium: Equilibrium, s
     return bool(has_arrived or is_closing_in)
 
 
+def _last_values(run: Trajectory) -> Values:
+    solved, final = unrolled(run.scenario), run.scenario.final.values
+    pairs = zip(final, solved.values, values_at_end(solved, run.settings), strict=False)
+    return tuple(usual if last == first else last for usual, first, last in pairs)
+
+
+def late_events(run: Trajectory) -> list[tuple[float, str]]:
+    """Those in the second half of a run."""
+    return [each for each in run.events if each[0] >= run.t[-1] / 2]
+
+
+def event_interval(run: Trajectory) -> float | None:
+    """The time after which the last event recurs, if it does so evenly to the end of the run."""
+    late = late_events(run)
+    times = [time for time, occasion in late if occasion == late[-1][1]]
+    if len(times) <= _WAVES_TO_JUDGE:
+        return None
+    gaps = np.diff(times)
+    is_even = np.ptp(gaps) <= _SAME_INTERVAL * gaps[-1] and run.t[-1] - times[-1] <= gaps.max()
+    return float(gaps[-1]) if is_even else None
+
+
+def is_sliding(run: Trajectory) -> bool:
+    """At its end. The rest that it may have reached there is no equilibrium of either side."""
+    switching = unrolled(run.scenario).model.compiled.switching
+    if run.settings is None or not switching:
+        return False
+    return bool((run.settings[len(run.settings) - len(switching.is_step) :, -1] % 1).any())
+
+
 def _trend_at_rest(run: Trajectory, late: np.ndarray) -> Trend | None:
     """None in a trough, from which the run will return."""
     scenario, model = run.scenario, run.scenario.model
@@ -65,7 +99,7 @@ def _trend_at_rest(run: Trajectory, late: np.ndarray) -> Trend | None:
     is_rising_again = any(late[-1, i] > late[0, i] for i in gone if i not in infection)
     if is_rising_again:
         return None
-    if infection and invasion_rates(model, scenario.final.values, state, [infection])[0] > 0:
+    if infection and invasion_rates(model, _last_values(run), state, [infection])[0] > 0:
         return None
     still_spreads = any(state[i] for i in model.equations.spreading)
     return "ends" if model.infected and not still_spreads else "rests"

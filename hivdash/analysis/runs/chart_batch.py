@@ -11,15 +11,16 @@ import numpy as np
 
 from hivdash.analysis.runs.ensemble import batch_of
 from hivdash.analysis.runs.simulate import GRID, STEPS_PER_SAMPLE, TOO_MANY_STEPS, known_size, subdivided
-from hivdash.analysis.runs.trajectory import BESIDE, RoughTrajectory, Trajectory
-from hivdash.analysis.stepping.undelayed import FOLLOWER_FLOOR, LARGEST_STATE, size_at_start
+from hivdash.analysis.runs.trajectory import RoughTrajectory, Trajectory
+from hivdash.analysis.stepping.attempt import FOLLOWER_FLOOR, LARGEST_STATE
+from hivdash.analysis.stepping.undelayed import size_at_start
 from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.batch import integrate_batch
 from hivdash.solvers.stacked import Stacked, integrate_stacked
-from hivdash.solvers.stretches import Stretch, from_stop_to_stop
+from hivdash.solvers.stretches import BESIDE, Stretch, from_stop_to_stop
 
 _TOLERANCE, _FLOOR = 1e-5, 1e-9  # the latter is a share of the population
 _FEWEST, _MOST_JUMPS, _MOST_SAMPLES = 5, 24, 1500
@@ -177,6 +178,8 @@ def simulate_together(scenarios: Sequence[Scenario], tails: bool = False) -> lis
 
     With `tails`, infected states keep their relative accuracy however small they get, as a log scale needs.
     """
+    if scenarios and (scenarios[0].model.events or scenarios[0].model.compiled.switching):
+        return [None] * len(scenarios)
     plain, kinds = list(map(unrolled, scenarios)), dict[tuple[object, ...], list[int]]()
     edges = [[0.0, *landing_times(each), each.t_end] for each in plain]
     for i, each in enumerate(plain):

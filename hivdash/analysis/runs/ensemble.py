@@ -1,15 +1,18 @@
 """Runs one model at many sets of values, together where that is quicker."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from hivdash.analysis.runs.simulate import simulate_at
+from hivdash.analysis.runs.trajectory import Trajectory, evaluated, past_at_rest
+from hivdash.analysis.stepping.along import Pick
 from hivdash.deadline import with_effort
 from hivdash.errors import InputError, TimeLimitError
 from hivdash.models.declaration import Model
-from hivdash.models.formulas.codegen import Function
+from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.batch import Batch, integrate_batch
 
@@ -21,16 +24,28 @@ _EFFORT = 0.1  # of the usual limit of work, so that one wild run does not hold 
 class Runs(NamedTuple):
     """Arrays are [state or value, time, run]. A run that stops or cannot be solved is NaN."""
 
+    model: Model
     states: np.ndarray
     past: np.ndarray
     values: np.ndarray
     t: np.ndarray
+    with_events: Mapping[int, Trajectory] = {}  # the runs whose values or switches changed on the way
 
-    def along(self, function: Function) -> np.ndarray:
+    @classmethod
+    def of(cls, run: Trajectory) -> "Runs":
+        solved = unrolled(run.scenario)
+        past = past_at_rest(solved, run.states) if run.past is None else run.past
+        arrays = run.states.T[..., None], past[..., None], np.array(solved.values)[:, None, None], run.t[:, None]
+        return cls(solved.model, *arrays, {} if run.settings is None else {0: run})
+
+    def along(self, pick: Pick) -> np.ndarray:
         """One of the compiled functions that take past states, at every time of every run."""
         values = np.broadcast_to(self.values, (len(self.values), *self.t.shape))
         flat = (each.reshape(len(each), self.t.size) for each in (self.states, self.past, values))
-        return function(*flat, self.t.ravel()).reshape(self.t.shape)
+        found = pick(self.model.compiled)(*flat, self.t.ravel()).reshape(self.t.shape)
+        for i, run in self.with_events.items():
+            found[:, i] = evaluated(run, pick)
+        return found
 
 
 def batch_of(model: Model, values: np.ndarray, start: np.ndarray, edges: np.ndarray, least: float = 1e-2) -> Batch:
@@ -66,8 +81,8 @@ def run_many(
     """Each column is one run, with times that rise from 0. Unless it must `insist`, it gives up on stiff runs."""
     count, size = t.shape[1], len(start)
     states, past = (np.full((rows * size, *t.shape), np.nan) for rows in (1, len(model.equations.delays)))
-    alone = np.ones(count, bool)
-    if count >= _FEWEST and len(values) and not model.equations.switches[1]:
+    alone, with_events = np.ones(count, bool), dict[int, Trajectory]()
+    if count >= _FEWEST and len(values) and not (model.equations.switches[1] or model.equations.events):
         at_once = min(_MOST_NUMBERS // size, _MOST_PARTS // model.equations.size)
         for part in np.array_split(np.arange(count), math.ceil(count / at_once)):
             found = _together(model, values[:, part], start[:, part], t[:, part], tolerance)
@@ -85,4 +100,5 @@ def run_many(
         if run.stopped_at is None:
             states[..., i] = run.states.T
             past[..., i] = np.tile(run.states.T, (len(past) // size, 1)) if run.past is None else run.past
-    return Runs(states, past, values[:, None], t)
+            with_events |= {} if run.settings is None else {int(i): run}
+    return Runs(model, states, past, values[:, None], t, with_events)

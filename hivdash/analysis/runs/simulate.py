@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from hivdash.analysis.equilibria.sources import source_for, steady_states_of
-from hivdash.analysis.runs.trajectory import BESIDE, EXPLODES, Trajectory, past_at_rest
-from hivdash.analysis.stepping.undelayed import LARGEST_STATE, Sampled, check_start, integrate_ode, size_at_start
+from hivdash.analysis.runs.trajectory import EXPLODES, Trajectory, past_at_rest
+from hivdash.analysis.stepping.along import along
+from hivdash.analysis.stepping.attempt import Sampled
+from hivdash.analysis.stepping.hybrid import Times, drive
+from hivdash.analysis.stepping.legs import DelayedLegs, delay_problem
+from hivdash.analysis.stepping.undelayed import check_start, integrate_ode, size_at_start
 from hivdash.deadline import check_deadline
 from hivdash.errors import SettingError
 from hivdash.models.declaration import Parameter
-from hivdash.models.formulas.expression import parts
+from hivdash.models.formulas.expression import evaluate, parts
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.dde import DelayProblem, History, integrate_dde
+from hivdash.solvers.dde import History, integrate_dde
+from hivdash.solvers.stretches import BESIDE
 
 MAX_POINTS = 100_001
 TOLERANCE = 1e-10
@@ -67,8 +72,9 @@ def simulate_at(scenario: Scenario, times: np.ndarray, tolerance: float) -> Traj
         return _run(scenario, times.copy(), tolerance, refine=False)
     run = _run(scenario, np.union1d(times, [0, scenario.t_end]), tolerance, refine=False)
     kept = np.isin(run.t, times if run.stopped_at is None else [*times, run.stopped_at])
-    past = None if run.past is None else run.past[:, kept]
-    return replace(run, t=run.t[kept], states=run.states[kept], new_infections=run.new_infections[kept], past=past)
+    past, settings = (None if each is None else each[:, kept] for each in (run.past, run.settings))
+    t, states, incidence = run.t[kept], run.states[kept], run.new_infections[kept]
+    return replace(run, t=t, states=states, new_infections=incidence, past=past, settings=settings)
 
 
 def subdivided(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
@@ -97,7 +103,21 @@ def known_size(scenario: Scenario) -> float | None:
 
 
 def _integrated(scenario: Scenario, times: np.ndarray, tolerance: float) -> Sampled:
-    return integrate_ode(scenario, times, tolerance, known_size(scenario))
+    return integrate_ode(scenario, Times(times), tolerance, known_size(scenario))
+
+
+def _is_wide(times: np.ndarray) -> np.ndarray:
+    """For each gap between samples, whether it is more than the two sides of a jump."""
+    return np.diff(times) > 1e-9 * times[1:]
+
+
+def _is_too_coarse(found: Sampled) -> bool:
+    """After a jump the solver starts again with tiny steps, as it does at time 0."""
+    return (found.steps[2:] - _RESTART_STEPS * ~_is_wide(found.t)[1:-1]).max(initial=0) > TOO_MANY_STEPS
+
+
+def _finer(found: Sampled) -> np.ndarray:
+    return subdivided(found.t, _is_wide(found.t) * -(-found.steps // STEPS_PER_SAMPLE))
 
 
 def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled:
@@ -105,14 +125,12 @@ def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled
     # Spare samples are cheap, and usually save a long run from being solved twice.
     spare = min(int(1.5 * scenario.t_end / scenario.model.t_end), 40)
     grid = _with_jumps(scenario, grid)
-    times = subdivided(grid, np.where(np.diff(grid) > 1e-9 * grid[1:], spare, 1)) if spare > 1 else grid
+    times = subdivided(grid, np.where(_is_wide(grid), spare, 1)) if spare > 1 else grid
     found = _integrated(scenario, times, tolerance)
     if found.stopped_by is not None:
         return found
-    wide = np.diff(times) > 1e-9 * times[1:]
-    # After a jump the solver starts again with tiny steps, as it does at time 0.
-    if (found.steps[2:] - _RESTART_STEPS * ~wide[1:-1]).max() > TOO_MANY_STEPS:
-        found = _integrated(scenario, subdivided(times, wide * -(-found.steps // STEPS_PER_SAMPLE)), tolerance)
+    if _is_too_coarse(found):
+        found = _integrated(scenario, _finer(found), tolerance)
     if len(found.t) == len(grid) or found.stopped_by is not None:
         return found
     needed = np.isin(found.t, grid)
@@ -120,74 +138,95 @@ def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled
     return found._replace(t=found.t[needed], states=found.states[needed])
 
 
-def _why_stopped(scenario: Scenario, time: float, states: np.ndarray, i: int) -> str:
+def _resolved_with_events(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled:
+    found = integrate_ode(scenario, Times(grid, is_for_a_chart=True), tolerance)
+    if found.stopped_by is not None or not _is_too_coarse(found):
+        return found
+    return integrate_ode(scenario, Times(_finer(found), is_for_a_chart=True), tolerance)
+
+
+def _events(scenario: Scenario, found: Sampled) -> tuple[tuple[float, str], ...]:
+    """Those that the run stopped for, and those that have become rates in time."""
+    equations = scenario.model.equations
+    fired = [(time, equations.events[place].occasion) for time, place in found.events]
+    times = evaluate(
+        [time for time, _ in equations.dated], dict(zip(scenario.model.parameter_names, scenario.values, strict=True))
+    )
+    dated = [
+        (time, occasion) for time, (_, occasion) in zip(times, equations.dated, strict=True) if 0 <= time <= found.t[-1]
+    ]
+    return tuple(sorted(dict.fromkeys([*fired, *dated]), key=lambda each: each[0]))
+
+
+def _why_stopped(scenario: Scenario, found: Sampled) -> str:
+    if (i := found.stopped_by) is None:
+        return ""
+    time, states = found.t[-1], found.states
     model, name = scenario.model, scenario.model.state_names[i]
     opening = f"The run stops at t = {time:.4g}, where {name}"
     if states[-1, i] > 1e6 * max(scenario.start) and states[-1, i] == states[:, i].max():
         return f"{opening} {EXPLODES}"
     drains = [model.equations.inline(flow.rate) for flow in model.flows if flow.source == name]
-    if scenario.delay and any(x.op == "past" for x in parts(drains)):
+    setting = [model.equations.events[place] for at, place in found.events if at >= time * (1 - 3 * BESIDE)]
+    if event := next((each for each in setting if name in each.targets), None):
+        reason = f"the event “{event.occasion}” takes more than there is"
+    elif scenario.delay and any(x.op == "past" for x in parts(drains)):
         reason = "the model removes people at the rate of one delay ago, even when they are no longer there"
     else:
         reason = "the model goes on taking from it when it is empty"
     return f"{opening} turns negative: {reason}."
 
 
-def delayed_history(scenario: Scenario, tolerance: float) -> tuple[History, float, int | None]:
-    """A delayed run as a function of time, where it ends, and the state that stopped it if one did."""
-    scenario = unrolled(scenario)
-    compiled, values = scenario.model.compiled, np.array(scenario.values)
-    problem = DelayProblem(
-        scenario.start,
-        compiled.delays(scenario.values),
-        scenario.t_end,
-        lambda states, past, times: compiled.delayed_rhs_along(states, past, values, times),
-        lambda state, past, time: compiled.split_jacobian(state, past, scenario.values, time),
-        compiled.is_linear_in_present,
-        landing_times(scenario),
-        scenario.model.equations.at_risk,
-        LARGEST_STATE,
-    )
-    solution = integrate_dde(problem, tolerance)
-    return solution.history, solution.end, solution.stopped_by
+def _delayed(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> tuple[Sampled, History]:
+    landings = landing_times(scenario)
+    if scenario.model.compiled.switching:
+        legs = DelayedLegs(scenario, tolerance, refine)
+        found = drive(scenario, legs, Times(times, refine), landings)
+        assert found, "this solver raises an error where it fails"
+        return found, legs.history
+    solution = integrate_dde(delay_problem(scenario, landings), tolerance)
+    history, end = solution.history, solution.end
+    if refine:
+        edges = np.unique(np.append(history.step_times, end))
+        parts = np.maximum(np.ceil(np.diff(edges) * len(GRID) / (end or 1)), 12).astype(int)
+        times = _with_jumps(scenario, subdivided(edges, parts))
+    if solution.stopped_by is not None:
+        times = np.append(times[times < end], end)
+    # The solver stopped at the first true negative value, so anything below 0 is rounding.
+    return Sampled(times, np.maximum(history(times), 0.0), np.empty(0, int), solution.stopped_by), history
 
 
 def _solved(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> tuple[Sampled, History | None]:
     """For a scenario without timed changes. A delayed run also gives its history."""
     check_deadline()
     check_start(scenario)
-    if not scenario.delay > 0:
-        return (_resolved if refine else _integrated)(scenario, times, tolerance), None
-    history, end, stopped_by = delayed_history(scenario, tolerance)
-    if refine:
-        edges = np.unique(np.append(history.step_times, end))
-        parts = np.maximum(np.ceil(np.diff(edges) * len(GRID) / (end or 1)), 12).astype(int)
-        times = _with_jumps(scenario, subdivided(edges, parts))
-    if stopped_by is not None:
-        times = np.append(times[times < end], end)
-    # The solver stopped at the first true negative value, so anything below 0 is rounding.
-    return Sampled(times, np.maximum(history(times), 0.0), np.empty(0, int), stopped_by), history
+    if scenario.delay > 0:
+        return _delayed(scenario, times, tolerance, refine)
+    if refine and scenario.model.compiled.switching:
+        return _resolved_with_events(scenario, times, tolerance), None
+    return (_resolved if refine else _integrated)(scenario, times, tolerance), None
 
 
 def states_alone(scenario: Scenario, points: int) -> tuple[np.ndarray, np.ndarray, str]:
     """Evenly spaced times, the states, and why the run stopped if it did. Many points then take the least memory."""
     scenario = unrolled(scenario)
-    (t, states, _, stopped_by), _ = _solved(scenario, np.linspace(0, scenario.t_end, points), TOLERANCE, refine=False)
-    return t, states, "" if stopped_by is None else _why_stopped(scenario, t[-1], states, stopped_by)
+    found, _ = _solved(scenario, np.linspace(0, scenario.t_end, points), TOLERANCE, refine=False)
+    return found.t, found.states, _why_stopped(scenario, found)
 
 
 def _run(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> Trajectory:
     if scenario.changes:
         return replace(_run(unrolled(scenario), times, tolerance, refine), scenario=scenario)
-    (times, states, _, stopped_by), history = _solved(scenario, times, tolerance, refine)
-    past = None
+    found, history = _solved(scenario, times, tolerance, refine)
+    times, states, past = found.t, found.states, None
     if history:
         delays = scenario.model.compiled.delays(scenario.values)
         past = np.vstack([np.maximum(history(times - delay).T, 0.0) for delay in delays])
     lagged = past_at_rest(scenario, states) if past is None else past
-    incidence = scenario.model.compiled.incidence_along(states.T, lagged, scenario.values, times)
+    incidence = along(scenario, lambda compiled: compiled.incidence_along, times, states, lagged, found.settings)
     incidence[~np.isfinite(incidence)] = 0.0  # 0/0, once the population has gone
-    if stopped_by is None:
-        return Trajectory(scenario, times, states, incidence, past=past)
-    end = float(times[-1])
-    return Trajectory(scenario, times, states, incidence, end, _why_stopped(scenario, end, states, stopped_by), past)
+    stopped_at = None if found.stopped_by is None else float(times[-1])
+    events = _events(scenario, found) if scenario.model.events else ()
+    return Trajectory(
+        scenario, times, states, incidence, stopped_at, _why_stopped(scenario, found), past, events, found.settings
+    )

@@ -1,7 +1,8 @@
 """A finished run, and all that can be read from it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
@@ -9,20 +10,19 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import dgesv
 
 from hivdash.analysis.equilibria.reproduction import effective_r
+from hivdash.analysis.stepping.along import Pick, along, ignoring_the_past
 from hivdash.display import Displayed, plot
 from hivdash.immutable import HoldsArrays
-from hivdash.models.compiled import Compiled
-from hivdash.models.formulas.codegen import FINAL_TIME, Function
+from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.stretches import INSIDE
+from hivdash.solvers.stretches import BESIDE
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Enough for 1e-5 of each curve's peak on every reference run, at half the cost.
 CHART_TOLERANCE = 1e-7
-BESIDE = 10 * INSIDE  # a jump has a sample on each side, this far off as a share of its time
 EXPLODES = "grows without bound."
 _FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
 
@@ -75,7 +75,7 @@ def highest(t: np.ndarray, curve: np.ndarray, noise: float = CHART_TOLERANCE) ->
 
 @dataclass(frozen=True, eq=False)
 class Trajectory(HoldsArrays, Displayed):
-    """A run. `run["Y_H"]` is one state, `run["N"]` the population, and an output goes by its name too."""
+    """A run. `run["Y_H"]` is one state, `run["N"]` the population, and an output or a parameter goes by its name."""
 
     scenario: Scenario
     t: np.ndarray
@@ -84,6 +84,8 @@ class Trajectory(HoldsArrays, Displayed):
     stopped_at: float | None = None
     message: str = ""
     past: np.ndarray | None = field(default=None, repr=False)  # the states one delay ago, delay by delay
+    events: tuple[tuple[float, str], ...] = ()  # the time of each, and its occasion as the text gives it
+    settings: np.ndarray | None = field(default=None, repr=False)  # the values that events and switches change
     _noise: ClassVar[float] = CHART_TOLERANCE  # smaller relative differences may be the solver's
 
     def __post_init__(self) -> None:
@@ -93,14 +95,25 @@ class Trajectory(HoldsArrays, Displayed):
     def __getitem__(self, name: str) -> np.ndarray:
         model = self.scenario.model
         is_output = any(output.name == name for output in model.outputs)
-        if is_output or (name != "N" and name in model.definitions and not model.equations.delays):
+        is_named = name in model.parameter_names or (name in model.definitions and not model.equations.delays)
+        if is_output or (is_named and name != "N"):
             return self._along(lambda compiled: compiled.quantity_along(name))
+        if name == "N" and name not in model.state_names and not model.is_population_summed:
+            return self._population
         return column_of(self.scenario, self.states, name, self.t)
 
-    def _along(self, function: Callable[[Compiled], Function]) -> np.ndarray:
-        solved = unrolled(self.scenario)
-        past = past_at_rest(solved, self.states) if self.past is None else self.past
-        return function(solved.model.compiled)(self.states.T, past, solved.values, self.t)
+    def _along(self, pick: Pick, part: np.ndarray | slice = slice(None)) -> np.ndarray:
+        solved, states = unrolled(self.scenario), self.states[part]
+        past = past_at_rest(solved, states) if self.past is None else self.past[:, part]
+        return along(
+            solved, pick, self.t[part], states, past, None if self.settings is None else self.settings[:, part]
+        )
+
+    @property
+    def _population(self) -> np.ndarray:
+        if self.settings is None or self.scenario.model.reading.is_size_at_start:
+            return population_of(self.scenario, self.states, self.t)
+        return self._along(lambda compiled: ignoring_the_past(compiled.population_along))
 
     @property
     def status(self) -> Literal["complete", "stopped"]:
@@ -116,7 +129,7 @@ class Trajectory(HoldsArrays, Displayed):
         """Their share of all hosts. None if it cannot be told how many hosts there are."""
         if self.scenario.model.reading.size is None:
             return None
-        return self.infected / np.maximum(population_of(self.scenario, self.states, self.t), 1e-300)
+        return self.infected / np.maximum(self._population, 1e-300)
 
     @property
     def deaths(self) -> np.ndarray:
@@ -134,8 +147,8 @@ class Trajectory(HoldsArrays, Displayed):
     @property
     def effective_r(self) -> np.ndarray:
         """How many each case would infect if everything stayed as it is at that time; NaN if undefined."""
-        solved = unrolled(self.scenario)
-        return effective_r(solved.model, solved.values, self.t, self.states, self.scenario.reached)
+        matrices = partial(self._along, lambda compiled: ignoring_the_past(compiled.present_generation_along))
+        return effective_r(self.scenario.model, matrices, len(self.t), self.scenario.reached)
 
     @property
     def explodes(self) -> bool:
@@ -181,6 +194,10 @@ class RoughTrajectory(Trajectory):
     """One of many that were solved together, for a chart."""
 
     _noise = 3e-5
+
+
+def evaluated(run: Trajectory, pick: Pick) -> np.ndarray:
+    return run._along(pick)
 
 
 def noise_of(run: Trajectory) -> float:

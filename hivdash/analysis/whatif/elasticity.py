@@ -7,7 +7,7 @@ import numpy as np
 
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.search import Search
-from hivdash.analysis.equilibria.sources import steady_states_of
+from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import endemic_state
 from hivdash.display import Displayed
 from hivdash.errors import InputError
@@ -70,15 +70,23 @@ def elasticities(scenario: Scenario) -> Elasticities:
     if not steady.r0:
         raise InputError("R₀ is 0 here, so it has no relative changes" if steady.r0 == 0 else steady.r0_note)
     rows = (values * (1 + np.eye(len(values))[:, None] * _STEPS[:, None])).reshape(-1, len(values))
-    radii = np.array(_nearby_r0(scenario, steady.disease_free, rows), float).reshape(len(values), -1)
-    of_r0 = by_name(np.nan_to_num((radii / steady.r0 - 1) @ _WEIGHTS))
+    is_plain = not (steady.period or model.equations.events)
+    nearby = (
+        _nearby_r0(scenario, steady.disease_free, rows)
+        if is_plain
+        else r0_values(scenario, [*map(tuple, rows.tolist())])
+    )
+    radii = np.array(nearby, float).reshape(len(values), -1)
+    slopes = (radii / steady.r0 - 1) @ _WEIGHTS
+    # A small change in a gap or a frequency can leave two rhythms without a common period.
+    of_r0 = by_name(np.nan_to_num(slopes)) if is_plain else {k: x for k, x in by_name(slopes).items() if np.isfinite(x)}
     if (endemic := endemic_state(model, scenario.values, steady)) is None:
         return Elasticities(of_r0, None, None)
     state, shifts = np.array(endemic), _shifts(scenario, endemic, rows)
     infected = shifts[model.cases].sum(0) / (state[model.cases].sum() or np.inf)
     if not model.has_prevalence:
         return Elasticities(of_r0, by_name(infected), None)
-    nearby = (state + shifts.T[:, None] * _STEPS[:, None]).reshape(len(rows), -1)
-    sizes = model.compiled.population_along(nearby.T, rows.T).reshape(len(values), -1)
+    moved = (state + shifts.T[:, None] * _STEPS[:, None]).reshape(len(rows), -1)
+    sizes = model.compiled.population_along(moved.T, rows.T).reshape(len(values), -1)
     hosts = (sizes / model.compiled.population(endemic, scenario.values) - 1) @ _WEIGHTS
     return Elasticities(of_r0, by_name(infected), by_name(infected - hosts))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,11 +13,13 @@ from hivdash.analysis.equilibria.sources import endemic_prevalences, r0_values, 
 from hivdash.analysis.equilibria.steady_states import endemic_state
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
+from hivdash.models.in_time.periods import period_of
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import is_number, percent, readable
 
-_WIDENING = 1000
+_WIDENING, _PERIODIC_GRID = 1000, 7
+_A_LITTLE_MORE = 1 + math.pi / 1000
 _ALL_BUT_FREE = 1e-7  # of the population; at the threshold, rounding can leave an endemic state this small
 
 
@@ -35,9 +38,23 @@ def _reach(scenario: Scenario, name: str) -> Range:
     knob, usual = scenario.model.parameter(name), Range.of(scenario, name)
     if source_for(scenario.model).is_exact:
         return Range.of(scenario, name, knob.minimum, knob.maximum)
+    if period_of(scenario.model, scenario.values):  # each R0 takes runs, and a gap cannot be 0
+        return usual
     # A slider that begins at 0 may be a share, which means nothing beyond its end.
     low, high = (0.0, usual.high * _WIDENING) if knob.slider[0] > 0 else (usual.low, usual.high)
     return Range.of(scenario, name, max(low, knob.minimum), min(high, knob.maximum))
+
+
+def _periodic_thresholds(scenario: Scenario, span: Range) -> list[float]:
+    def excess(value: float) -> float:
+        return r0_values(scenario, [span.put(scenario.values, value)])[0] - 1
+
+    known = [(value, size) for value in span.spaced(_PERIODIC_GRID).tolist() if not math.isnan(size := excess(value))]
+    found = []
+    for (a, here), (b, there) in pairwise(known):
+        with suppress(ValueError):  # R0 has no value somewhere between
+            found += [brentq(excess, a, b, xtol=1e-300, rtol=1e-9)] if here * there < 0 else []
+    return found
 
 
 def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = None) -> Goal:
@@ -56,14 +73,19 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
         # Reaching 0 is taken to mean reaching R0 = 1.
         return (endemic_prevalences if prevalence else r0_values)(scenario, rows)
 
-    thresholds = threshold(scenario, span)
+    is_periodic = period_of(model, scenario.values) is not None
+    if prevalence and is_periodic:
+        return Goal((), "The rates repeat, so there is no steady prevalence to aim at; aim at R₀ = 1.")
+    thresholds = _periodic_thresholds(scenario, span) if is_periodic else threshold(scenario, span)
     least = span.low or (1e-20 if is_exact else 1e-12 * span.high)
-    spread = Range(knob, span.position, least, span.high).spaced(400 if is_exact else 80)
+    spread = Range(knob, span.position, least, span.high).spaced(400 if is_exact else 2 if is_periodic else 80)
     grid = sorted({span.low, current, *thresholds, *spread.tolist()})
     known = [(value, level) for value, level in zip(grid, levels_at(grid), strict=True) if not math.isnan(level)]
     what, show = ("the endemic prevalence", percent) if prevalence else ("R₀", readable)
     if not model.infected or not known:
         return Goal((), f"This model has no {'isolated endemic state' if prevalence else 'R₀'} to aim at.")
+    if is_periodic and not thresholds and not period_of(model, span.put(scenario.values, current * _A_LITTLE_MORE)):
+        return Goal((), f"At most values of {knob.symbol} the rates and events have no common period, and so no R₀.")
     lowest, highest = (pick(level for _, level in known) for pick in (min, max))
     if highest - lowest <= 1e-12 * highest:
         reason = f"{knob.title} cannot move {what}: it stays at {show(lowest)}."

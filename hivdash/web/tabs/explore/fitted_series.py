@@ -6,7 +6,6 @@ from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.labels import chart_text
 from hivdash.fitting.measures import Scales, measured, measures
-from hivdash.models.in_time.unrolling import unrolled
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, el, rich
@@ -16,12 +15,10 @@ from hivdash.web.state.view import View
 
 
 def _curve(run: Trajectory, measure: str, data: FittedData) -> np.ndarray:
-    solved = unrolled(run.scenario)
-    past = np.tile(run.states.T, (len(solved.model.equations.delays), 1)) if run.past is None else run.past
-    runs = Runs(run.states.T[..., None], past[..., None], np.array(solved.values)[:, None, None], run.t[:, None])
+    runs = Runs.of(run)
     scales = Scales(np.array([data.years]), np.array([data.people]))
     with np.errstate(all="ignore"):
-        return measured(measure, solved.model, runs, scales, run.t / run.t[-1])[:, 0]
+        return measured(measure, runs.model, runs, scales, run.t / run.t[-1])[:, 0]
 
 
 def _axis_title(label: str) -> str:

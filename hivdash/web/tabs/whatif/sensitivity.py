@@ -55,9 +55,8 @@ def _tornado(view: View) -> Node:
     except InputError as error:
         return el("section.card.wide", note(f"There are no elasticities. {sentence(str(error))}"))
     level = found.endemic_infected or {}
-    order = sorted(view.model.parameters, key=lambda p: max(abs(found.r0[p.name]), abs(level.get(p.name, 0))))[
-        -_MOST_BARS:
-    ]
+    known = [each for each in view.model.parameters if each.name in found.r0]
+    order = sorted(known, key=lambda p: max(abs(found.r0[p.name]), abs(level.get(p.name, 0))))[-_MOST_BARS:]
     labels = [parameter.title for parameter in order]
     data = [_bars(labels, [found.r0[p.name] for p in order], "R₀", "--susceptible")]
     if level:
@@ -77,7 +76,11 @@ def _tornado(view: View) -> Node:
         "yaxis": {"type": "category", "automargin": True},
     }
     summary = "Elasticity of R₀: " + ", ".join(f"{p.symbol} {readable(found.r0[p.name])}" for p in order[::-1]) + "."
-    caption = "Exact, for small changes from the sliders' values." + " There is no endemic state here." * (not level)
+    caption = "Exact, for small changes from the sliders' values." + " There is no endemic equilibrium here." * (
+        not level
+    )
+    if unknown := [each.name for each in view.model.parameters if each not in known]:
+        caption += f" A small change in {view.model.listed(unknown)} leaves no R₀."
     caption += f" These are the {_MOST_BARS} largest." * (len(view.model.parameters) > _MOST_BARS)
     return charts.chart("tornado", "Elasticities", summary, data, layout, size="wide", caption=caption)
 
