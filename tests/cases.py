@@ -31,6 +31,8 @@ def started_at(case, state, **more):
 
 TEXTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("models/*.txt"))}
 READING = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("reading/*.txt"))}
+TIME = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("time/*.txt"))}
+IN_TIME = json.loads((DATA / "time/expected.json").read_text())
 FAULTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("faults/*.txt"))}
 EXPECTED = json.loads((DATA / "models/expected.json").read_text())
 

@@ -10,7 +10,8 @@ from typing import IO, Any
 from hivdash.encoding import decode, is_binary
 from hivdash.errors import InputError, ModelError, TimeLimitError, WorkLimitError
 from hivdash.formats.imports import odin, sbml, xpp
-from hivdash.formats.imports.draft import Translation, one_line
+from hivdash.formats.imports.draft import one_line
+from hivdash.formats.imports.translation import Translation, translation_of
 from hivdash.formats.rewriting import with_infected
 from hivdash.formats.text import CUSTOM, parse_model
 from hivdash.models.declaration import Model, Note
@@ -50,7 +51,7 @@ def translate(content: str | bytes, file_name: str = "") -> Translation:
     try:
         draft = _READERS[language](text)
         draft.title = draft.title or one_line(Path(file_name).stem, 80)
-        return draft.translation()
+        return translation_of(draft)
     except TimeLimitError:
         raise
     except WorkLimitError as error:

@@ -66,6 +66,29 @@ class Notation(ABC, Generic[Printed]):
     def table(self, kind: str, args: Sequence[Expr]) -> Printed:
         return self(written_out(kind, args))
 
+    def test(self, x: Expr) -> Printed:
+        """A tree of choices that ends in 1 and 0, as comparisons joined by and and or."""
+        if x.op != "if":
+            return self.condition(Condition(x, "!=", ZERO))
+        holds, (then, otherwise) = Condition(*comparison(x)), x.args[1:]
+        fails = holds._replace(sign=OPPOSITES[holds.sign])
+        if then is ZERO or otherwise is ONE:
+            holds, fails, then, otherwise = fails, holds, otherwise, then
+        first = self.condition(holds) if then is ONE else self.both(self.condition(holds), self.test(then))
+        if otherwise is ZERO:
+            return first
+        second = self.test(otherwise) if then is ONE else self.both(self.condition(fails), self.test(otherwise))
+        return self.either(first, second)
+
+    @abstractmethod
+    def condition(self, condition: Condition) -> Printed: ...
+
+    @abstractmethod
+    def both(self, comparison: Printed, test: Printed) -> Printed: ...
+
+    @abstractmethod
+    def either(self, first: Printed, second: Printed) -> Printed: ...
+
     @abstractmethod
     def number(self, value: float) -> Printed: ...
 
@@ -141,18 +164,11 @@ class Text(Notation[str]):
     def condition(self, condition: Condition) -> str:
         return f"{self(condition.left)} {condition.sign} {self(condition.right)}"
 
-    def test(self, x: Expr) -> str:
-        """A tree of choices that ends in 1 and 0, as comparisons joined by and and or."""
-        if x.op != "if":
-            return self.condition(Condition(x, "!=", ZERO))
-        holds, (then, otherwise) = Condition(*comparison(x)), x.args[1:]
-        fails = holds._replace(sign=OPPOSITES[holds.sign])
-        if then is ZERO or otherwise is ONE:
-            holds, fails, then, otherwise = fails, holds, otherwise, then
-        if then is ONE:
-            return self.condition(holds) + ("" if otherwise is ZERO else f" or {self.test(otherwise)}")
-        first = f"{self.condition(holds)} and ({self.test(then)})"
-        return first if otherwise is ZERO else f"{first} or {self.condition(fails)} and ({self.test(otherwise)})"
+    def both(self, comparison: str, test: str) -> str:
+        return f"{comparison} and ({test})" if " or " in test else f"{comparison} and {test}"
+
+    def either(self, first: str, second: str) -> str:
+        return f"{first} or {second}"
 
     def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
         return f"if({self.condition(condition)}, {self(then)}, {self(otherwise)})"

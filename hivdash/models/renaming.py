@@ -30,6 +30,11 @@ class Names:
         name = re.sub(r"\W", "_", name, flags=re.ASCII)
         return (name if name[:1].isalpha() else "x" + name)[: self._longest]
 
+    def added(self, key: str) -> str:
+        """Takes in one more name. The `key` has a space, so that it is none of a model's own."""
+        self._new[key] = self.fresh(key.replace(" ", ""))
+        return key
+
     def fresh(self, wanted: str) -> str:
         """A name like `wanted` that is not yet in use."""
         check_deadline()

@@ -9,7 +9,7 @@ import pytest
 
 import hivdash
 from hivdash.web.tabs.model.editor import starters
-from tests.cases import MODELS, TEXTS, age_groups, typed
+from tests.cases import MODELS, TEXTS, TIME, age_groups, typed
 from tests.peers import assert_same, in_python, in_roadrunner, in_xppaut
 
 AWKWARD = """title: "<b> & 100% _odd_ \\ ''' coding: utf-7"
@@ -34,6 +34,24 @@ CASES |= {
     "lagged": typed(LAGGED),
     "large": typed(age_groups(12), t_end=5),
 }
+EVENTS = """infected: I
+horizon: 40
+b = 0.9; g = 0.3; cut = 0; p = 0.2; gap = 7; upper = 80
+N = S + I + R
+treat = table(t, 5: 0, 15: 0.1, 30: 0.02) + steps(t, 0: 0, 20: 0.05) + 0.01*mod(t, 3) + 0.01*ceil(t/9)*atan(t)
+-> S: 20
+S -> I: b*(1 - cut)*S*I/N
+I -> R: (g + treat)*I
+2 R -> S: 0.01*R
+at 0: I = I + 5
+every gap from 2.01 until 25: S = (1 - p)*S, R = R + p*S
+when I > upper and (t > 1.5 or S < 100): cut = 0.7, R = R + I/N
+when I < upper/2: cut = 0
+S(0) = 995; I(0) = 5
+"""
+CASES["events"] = typed(EVENTS)
+CASES["from 0"] = typed("x' = -x; y' = 0.3*x(t - 0.4); horizon: 3.3\nevery 1 from 0: x = x + 1")
+CASES |= {name: typed(TIME[name], t_end=29.9) for name in ("lockdown", "pulses")}
 CASES["waves"] = hivdash.scenario("media", {"init.Y_H": 7}, delta=0.5, mu=0.005, lambda_=0.004)
 
 

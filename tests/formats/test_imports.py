@@ -1,9 +1,7 @@
 """SBML, odin and XPPAUT files, against the programs that they are for or against equations written out by hand."""
 
-import io
 import sys
 
-import libsbml
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -11,14 +9,11 @@ from scipy.integrate import solve_ivp
 import hivdash
 from hivdash.web.state import offered
 from tests.cases import DATA
+from tests.formats.files import listing, parameters, reaction, read, sbml
 from tests.peers import assert_same, in_roadrunner, in_xppaut
 
 FILES = DATA / "models"
 ODIN, ODE = ((FILES / name).read_text() for name in ("hiv.R", "hiv.ode"))
-
-
-def read(text, **options):
-    return hivdash.read_model(io.StringIO(text), **options)
 
 
 def test_odin():
@@ -64,55 +59,6 @@ def test_xppaut(tmp_path):
     assert "As in XPPAUT, S is 0 before time 0" in model.text
     assert dict(model.presets[0].settings) == {"Beta": 3, "init.S": 50}
     assert hivdash.analyse(run.scenario).r0 == pytest.approx(1.2 / 0.32)
-
-
-def sbml(level, species, body="", sizes=(2, 0.5), **more):
-    """`species` lists the attributes of each. Formulas in `body` stand between $ signs."""
-    three = level == 3
-
-    def math(formula):
-        return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).split("?>")[1].replace("\n", "")
-
-    usual = {"compartment": "cell", "hasOnlySubstanceUnits": "false", "boundaryCondition": "false", "constant": "false"}
-    listed = ["<species " + " ".join(f'{k}="{v}"' for k, v in (usual | each).items()) + "/>" for each in species]
-    places = [
-        f'<compartment id="{name}" size="{size}" constant="false" spatialDimensions="3"/>'
-        for name, size in zip(("cell", "blood"), sizes, strict=True)
-    ]
-    body = "".join(
-        math(part) if i % 2 else part for i, part in enumerate((more.get("functions", "") + "@" + body).split("$"))
-    )
-    functions, _, body = body.partition("@")
-    space = "level3/version1/core" if three else "level2/version4"
-    text = (
-        f'<?xml version="1.0" encoding="UTF-8"?>\n<sbml xmlns="http://www.sbml.org/sbml/{space}" level="{level}" '
-        f'version="{1 if three else 4}">\n<model id="m">{functions}<listOfCompartments>{"".join(places)}'
-        f"</listOfCompartments>\n<listOfSpecies>{''.join(listed)}</listOfSpecies>\n{body}</model></sbml>"
-    )
-    if three:
-        return text.replace("<speciesReference ", '<speciesReference constant="true" ')
-    return text.replace("listOfLocalParameters", "listOfParameters").replace("localParameter", "parameter")
-
-
-def reaction(name, sources, targets, rate, fast="false", **local):
-    def side(kind, counts):
-        listed = "".join(f'<speciesReference species="{s}" stoichiometry="{n}"/>' for s, n in counts.items())
-        return f"<listOf{kind}>{listed}</listOf{kind}>" * bool(counts)
-
-    own = "".join(f'<localParameter id="{k}" value="{x}"/>' for k, x in local.items())
-    law = (
-        f"<kineticLaw>${rate}$" + f"<listOfLocalParameters>{own}</listOfLocalParameters>" * bool(own) + "</kineticLaw>"
-    )
-    sides = side("Reactants", sources) + side("Products", targets)
-    return f'<reaction id="{name}" reversible="false" fast="{fast}">{sides}{law}</reaction>'
-
-
-def listing(kind, *items):
-    return f"<listOf{kind}>{''.join(items)}</listOf{kind}>"
-
-
-def parameters(**values):
-    return listing("Parameters", *(f'<parameter id="{k}" value="{x}" constant="false"/>' for k, x in values.items()))
 
 
 SPECIES = [
@@ -168,7 +114,7 @@ def test_simple_reactions_become_flows_and_the_reader_asks_for_the_infected(tmp_
     flows = reaction("a", {"S": 1, "I": 1}, {"I": 2}, "cell*b*S*I"), reaction("c", {"I": 1}, {"R": 1}, "g*I*cell")
     text = sbml(3, species, parameters(b=0.003, g=0.1) + listing("Reactions", *flows))
     unasked = read(text)
-    assert "S -> I: b*S*I" in unasked.text and "cell" not in unasked.text
+    assert "S -> I: b*S*I" in unasked.text and "volume: cell" in unasked.text
     assert (
         "which states are infected" in unasked.notes[0].text and hivdash.analyse(hivdash.scenario(unasked)).r0 is None
     )
@@ -181,7 +127,7 @@ def test_simple_reactions_become_flows_and_the_reader_asks_for_the_infected(tmp_
 
 X = [{"id": "x", "initialConcentration": 1}]
 DECAY = listing("Reactions", reaction("r", {"x": 1}, {}, "x"))
-EVENT = '\n<listOfEvents><event id="lockdown"><trigger>$time > 1$</trigger></event></listOfEvents>'
+EVENT = '\n<listOfEvents><event id="lockdown"><trigger>$time > 1$</trigger><delay>$2$</delay></event></listOfEvents>'
 BOMB = "".join(
     f'<functionDefinition id="f{i + 1}">$lambda(x, f{i}(x) * f{i}(x + 1))$</functionDefinition>' for i in range(40)
 )
@@ -192,10 +138,10 @@ START = "deriv(x) <- -x\ninitial(x) <- 1\n"
 @pytest.mark.parametrize(
     ("text", "line", "words"),
     [
-        (sbml(2, X, DECAY + EVENT), 6, "the event “lockdown”"),
+        (sbml(2, X, DECAY + EVENT), 6, "the delay of the event “lockdown”"),
         (sbml(2, X, listing("Rules", "<algebraicRule>$x - 1$</algebraicRule>")), 5, "the algebraic rule “0 = x - 1”"),
         (sbml(2, X, listing("Reactions", reaction("r", {"x": 1}, {}, "x", "true"))), 5, "the fast reaction “r”"),
-        (sbml(3, X, listing("Reactions", reaction("r", {"x": 1}, {}, "arcsin(x)"))), 5, "the function “arcsin”"),
+        (sbml(3, X, listing("Reactions", reaction("r", {"x": 1}, {}, "factorial(x)"))), 5, "the function “factorial”"),
         (
             sbml(3, X, listing("Reactions", reaction("r", {"x": 1}, {}, "k*x"))),
             5,
@@ -215,8 +161,9 @@ START = "deriv(x) <- -x\ninitial(x) <- 1\n"
         (START + "deriv(y[]) <- 1", 3, "the array “y\\[…\\]”"),
         (START + "a <- b[2]", 3, "the array “b\\[…\\]”"),
         (START + "update(y) <- y + 1", 3, "the discrete step"),
-        (START + "a <- interpolate(tt, y, 'linear')", 3, "interpolate"),
-        (START + "\na <- t %% 2", 4, "the operator “%%”"),
+        (START + "a <- interpolate(tt, y, 'linear')", 3, "leaves this value open"),
+        (START + "a <- interpolate(tt, y)", 3, "interpolation of the kind “spline”"),
+        (START + "\na <- t %*% 2", 4, "the operator “%\\*%”"),
         (START + "a <- rnorm(0, 1)", 3, "the function “rnorm”"),
         (START + "a <- user()", 3, "leaves this value open"),
         (START + "a <- 1\n  + 2", 4, "not an odin statement"),
@@ -224,7 +171,9 @@ START = "deriv(x) <- -x\ninitial(x) <- 1\n"
         (START + "deriv(y) <- x", 3, "needs an initial\\(y\\)"),
         (START + "deriv(y) <- x\n\ninitial(y) <- -1", 5, "would start at -1"),
         (START + "a <- " + "(" * 200 + "1" + ")" * 200, 3, "nested too deeply"),
-        ("x'=-x\nglobal 1 x-1 {x=0}\ndone", 2, "the event “global"),
+        ("x'=-x\nglobal 0 x-1 {x=0}\ndone", 2, "“global 0”"),
+        ("x'=-f(t)\ntable f f.tab\ndone", 2, "a table in a file of its own"),
+        ("x'=-delay(x,1)\n@ dt=-0.1\ndone", 1, "a run that goes backwards"),
         ("x[1..3]'=-x[j]\ndone", 1, "the array"),
         ("x'=y\n0=x+y\nsolve y=0\ndone", 2, "the algebraic rule"),
         ("x'=w\nwiener w\ndone", 2, "the noise"),

@@ -6,10 +6,14 @@ from hivdash.encoding import printable
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
 from hivdash.models.equations import balances, shifts_back
-from hivdash.models.formulas.expression import RESERVED, Expr, node, number, parts, substitute
+from hivdash.models.formulas.expression import RESERVED, TIME, Expr, add, mul, name, node, number, parts, substitute
+from hivdash.models.formulas.logic import both, compared
+from hivdash.models.in_time.events import Event
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.models.variants import Definitions, with_rates
+
+_LEEWAY = number(1e-9)
 
 
 def rates(model: Model) -> dict[str, Expr]:
@@ -51,7 +55,34 @@ def starts(scenario: Scenario) -> dict[str, Expr]:
 
 def floor(scenario: Scenario) -> str:
     """A solver's absolute tolerance. Troughs need a tiny one, but with that a state cannot leave 0 on a ramp."""
-    return f"{1e-15 * (sum(scenario.start) or 1):.0e}" if scenario.model.equations.is_timed else "1e-40"
+    is_timed = scenario.model.equations.is_timed or scenario.model.events
+    return f"{1e-15 * (sum(scenario.start) or 1):.0e}" if is_timed else "1e-40"
+
+
+def set_parameters(model: Model) -> list[str]:
+    """Those that events set."""
+    return [each for each in model.parameter_names if any(each in event.targets for event in model.events)]
+
+
+def as_conditions(model: Model, names: Names) -> tuple[list[Event], dict[str, Expr]]:
+    """The events, for a language that has only conditions. One that repeats keeps its next time in a new name.
+
+    Also gives the first value of each such name. An event that went by the clock keeps its first `time`.
+    """
+    events, counters = [], dict[str, Expr]()
+    for event in model.events:
+        if event.time is None:
+            events.append(event)
+        elif event.gap is None:
+            events.append(Event(event.assignments, event.time, condition=compared(TIME, ">=", event.time)))
+        else:
+            counter = name(label := names.added(f"next {len(counters) + 1}"))
+            counters[label], condition = event.time, compared(TIME, ">=", counter)
+            if event.until is not None:  # with room for the rounding in many sums
+                condition = both(condition, compared(add(event.until, mul(_LEEWAY, event.gap)), ">=", counter))
+            assignments = (*event.assignments, (label, add(counter, event.gap)))
+            events.append(Event(assignments, event.time, condition=condition))
+    return events, counters
 
 
 def remarks(model: Model, names: Names) -> list[str]:
@@ -59,5 +90,7 @@ def remarks(model: Model, names: Names) -> list[str]:
     infected = ", ".join(names[model.state_names[i]] for i in model.infected)
     lines = [f"“{model.title}”, as written by hivdash.", f"After {model.citation}" if model.citation else ""]
     lines += [f"Time is in {model.time_unit}.", f"infected: {infected}" if infected else ""]
+    if (switching := model.compiled.switching) and switching.is_in_rates:
+        lines.append("A rate switches on a state. Where hivdash slides along that switch, other solvers may stall.")
     lines += [f"{old} is called {new} here." for old, new in names.changed.items()]
     return [printable(line.replace("\\", "/")) for line in lines if line]

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 
 from hivdash.formats.exports.common import rates, starts
 from hivdash.formats.notation import Condition, Text, above_and_below
-from hivdash.models.formulas.expression import Expr, mul, name, node
+from hivdash.models.declaration import Model
+from hivdash.models.formulas.expression import Expr, mul, name, node, parts
+from hivdash.models.in_time.events import Event
 from hivdash.models.names import GREEK, symbol_of, symbol_parts
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
@@ -17,7 +19,10 @@ _LETTERS = {letter: _AS_LATIN.get(letter, f"\\{word}") for word, letter in GREEK
 _IN_TEXT = {each: "\\" + each for each in "&%$#_{}"} | {letter: f"${code}$" for letter, code in _LETTERS.items()}
 _IN_TEXT |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$"}
 _IN_TEXT |= {"“": "``", "”": "''", "’": "'", "–": "--", "—": "---", "−": "$-$", "[": "{[}", "*": "{*}"}
-_SIGNS = {">=": r"\geq", "<=": r"\leq", "==": "=", ">": ">"}
+_SIGNS = {">=": r"\geq", "<=": r"\leq", "==": "=", "!=": r"\neq", ">": ">", "<": "<"}
+_BRACKETS = {"floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
+_COMMANDS = {"atan": r"\arctan"} | {each: rf"\operatorname{{{each}}}" for each in ("abs", "step", "mod")}
+_TABLES = {"table": "is straight between its points", "steps": "holds each value until the next point"}
 _TERMS_IN_A_LINE = 5
 
 
@@ -59,14 +64,49 @@ class _Latex(Text):
         return (text if re.fullmatch(r"[\w\\{}.]+", text) else f"({text})") + f"^{{{self(exponent)}}}"
 
     def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
-        test = self.condition(condition._replace(sign=_SIGNS[condition.sign]))
-        cases = rf"{self(then)} & \text{{if }} {test} \\ {self(otherwise)} & \text{{otherwise}}"
+        cases = rf"{self(then)} & \text{{if }} {self.condition(condition)} \\ {self(otherwise)} & \text{{otherwise}}"
         return rf"\begin{{cases}} {cases} \end{{cases}}"
+
+    def condition(self, condition: Condition) -> str:
+        return super().condition(condition._replace(sign=_SIGNS[condition.sign]))
+
+    def both(self, comparison: str, test: str) -> str:
+        return super().both(comparison, test).replace(" and ", r"\text{ and }", 1)
+
+    def either(self, first: str, second: str) -> str:
+        return rf"{first}\text{{ or }}{second}"
+
+    def table(self, kind: str, args: Sequence[Expr]) -> str:
+        points = (rf"{self(key)} \mapsto {self(value)}" for key, value in zip(args[1::2], args[2::2], strict=True))
+        return rf"\operatorname{{{kind}}}({self(args[0])};\ " + r",\ ".join(points) + ")"
 
     def call(self, function: str, args: Sequence[Expr]) -> str:
         if function == "sqrt":
             return rf"\sqrt{{{self(args[0])}}}"
-        return super().call(rf"\operatorname{{{function}}}" if function in ("abs", "step") else "\\" + function, args)
+        if function in _BRACKETS:
+            return rf"\left{_BRACKETS[function][0]} {self(args[0])} \right{_BRACKETS[function][1]}"
+        return super().call(_COMMANDS.get(function, "\\" + function), args)
+
+    def event(self, event: Event) -> str:
+        if event.condition is not None:
+            occasion = f"When ${self.test(event.condition)}$ turns true"
+        elif event.gap is None:
+            occasion = f"At $t = {self(event.schedule[0])}$"
+        else:
+            occasion = f"Every ${self(event.gap)}$ from $t = {self(event.schedule[0])}$"
+            occasion += f" until $t = {self(event.until)}$" if event.until is not None else ""
+        assignments = (rf"${self.name(target)} \leftarrow {self(x)}$" for target, x in event.assignments)
+        return rf"\item {occasion}: {', '.join(assignments)}."
+
+
+def _in_time(model: Model, latex: _Latex) -> list[str]:
+    used = {x.op for x in parts([*rates(model).values(), *model.definitions.values()])}
+    lines = [f"“{kind}” {meaning}, and is level beyond its ends." for kind, meaning in _TABLES.items() if kind in used]
+    lines = [_words(f"The function {line}") for line in lines]
+    if model.events:
+        lines.append("These events interrupt the equations. Right sides use the values from before the event.")
+        lines += [r"\begin{itemize}", *map(latex.event, model.events), r"\end{itemize}"]
+    return lines
 
 
 def _environment(kind: str, rows: Iterable[str], opening: str = "") -> list[str]:
@@ -100,6 +140,7 @@ def write(scenario: Scenario) -> str:
         rf"\section*{{{_words(model.title)}}}",
         _words(f"After {model.citation} " * bool(model.citation) + f"Time is in {model.time_unit}."),
         *_environment("align", equations),
+        *_in_time(model, latex),
         *_environment("longtable", rows, "{llll}\nSymbol & Meaning & Value & Unit \\\\ \\hline"),
         r"\end{document}",
     ]

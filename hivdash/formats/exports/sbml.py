@@ -3,20 +3,24 @@
 import html
 import re
 from collections.abc import Sequence
+from itertools import permutations
 from typing import Any
 
 from hivdash.encoding import printable
-from hivdash.formats.exports.common import remarks, starts
+from hivdash.formats.exports.common import as_conditions, remarks, set_parameters, starts
 from hivdash.formats.imports.sbml import SECONDS
 from hivdash.formats.notation import Condition, Notation
 from hivdash.formats.sbml_library import library
-from hivdash.models.declaration import Flow
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, node
+from hivdash.models.declaration import Reaction
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, mul, node, number
+from hivdash.models.formulas.shorthand import written_out
+from hivdash.models.in_time.events import times_of
+from hivdash.models.in_time.forcing import MAX_JUMPS
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 
-_FUNCTIONS = {"log": "LN", "sqrt": "ROOT"}  # the rest have our names
-_RELATIONS = {">=": "GEQ", "<=": "LEQ", ">": "GT", "==": "EQ"}
+_FUNCTIONS = {"log": "LN", "sqrt": "ROOT", "ceil": "CEILING", "atan": "ARCTAN"}  # the rest have our names
+_RELATIONS = {">=": "GEQ", "<=": "LEQ", ">": "GT", "<": "LT", "==": "EQ", "!=": "NEQ"}
 
 
 def _attribute(text: str) -> str:
@@ -66,13 +70,37 @@ class _Math(Notation[Any]):
         return self._tree("FUNCTION_POWER", self(base), self(exponent))
 
     def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> Any:
-        test = self._tree(f"RELATIONAL_{_RELATIONS[condition.sign]}", self(condition.left), self(condition.right))
-        return self._tree("FUNCTION_PIECEWISE", self(then), test, self(otherwise))
+        return self._tree("FUNCTION_PIECEWISE", self(then), self.condition(condition), self(otherwise))
+
+    def condition(self, condition: Condition) -> Any:
+        return self._tree(f"RELATIONAL_{_RELATIONS[condition.sign]}", self(condition.left), self(condition.right))
+
+    def both(self, comparison: Any, test: Any) -> Any:
+        return self._tree("LOGICAL_AND", comparison, test)
+
+    def either(self, first: Any, second: Any) -> Any:
+        return self._tree("LOGICAL_OR", first, second)
 
     def call(self, function: str, args: Sequence[Expr]) -> Any:
+        if function == "mod":  # SBML's remainder has the other sign below 0
+            return self(written_out(function, args))
         if function == "step":
             return self(node("if", [node("step", args), ONE, ZERO]))
         return self._tree(f"FUNCTION_{_FUNCTIONS.get(function, function.upper())}", *map(self, args))
+
+
+def _is_order_needed(scenario: Scenario) -> bool:
+    """Whether two events come at one time, and one sets what the other uses. Few programs read priorities."""
+    model, values = scenario.model, dict(zip(scenario.model.parameter_names, scenario.values, strict=True))
+    timed = []
+    for event in (each for each in model.events if each.time is not None):
+        schedule = event.time, event.gap or ZERO, event.until or number(scenario.t_end)
+        times = times_of(
+            evaluate([model.equations.at_first(x or ZERO) for x in schedule], values), 0, scenario.t_end, MAX_JUMPS
+        )
+        used = model.equations.names_behind(*event.formulas) | set(event.targets)
+        timed.append(({f"{x:.11g}" for x in (() if times is None else times)}, set(event.targets), used))
+    return any(times & other and targets & used for (times, targets, _), (other, _, used) in permutations(timed, 2))
 
 
 class _Writer:
@@ -80,6 +108,8 @@ class _Writer:
         self.sbml, self.scenario, self.names = library(), scenario, Names(scenario.model.all_names)
         self.document = self.sbml.SBMLDocument(3, 2)
         self.model, self.math = self.document.createModel(), _Math(self.names)
+        volumes = {scenario.model.volumes.get(state, ONE) for state in scenario.model.state_names}
+        self.volume = volumes.pop() if len(volumes) == 1 else ONE  # several matter only to chance, which refuses them
 
     def add(self, parent: Any, kind: str, **attributes: Any) -> Any:
         element = getattr(parent, f"create{kind}")()
@@ -90,17 +120,45 @@ class _Writer:
                 getattr(element, f"set{key}")(self.math(value) if isinstance(value, Expr) else value)
         return element
 
-    def _reaction(self, flow: Flow) -> None:
-        label = self.names.fresh(f"{flow.source or 'outside'}_to_{flow.target or 'outside'}")
-        reaction = self.add(self.model, "Reaction", Id=label, Name=flow.name, Reversible=False)
-        for kind, state in zip(("Reactant", "Product"), flow.route, strict=True):
-            if state:
-                self.add(reaction, kind, Species=self.names[state], Stoichiometry=1, Constant=True)
-        used = self.scenario.model.equations.names_behind(flow.rate)
+    def _species(self) -> None:
+        label, is_amount = self.names.fresh("place"), self.volume is ONE
+        self.add(self.model, "Compartment", Id=label, Size=1, SpatialDimensions=3, Constant=True)
+        if not is_amount:
+            self.add(self.model, "InitialAssignment", Symbol=label, Math=self.volume)
+        kind = {"HasOnlySubstanceUnits": is_amount, "BoundaryCondition": False, "Constant": False, "Compartment": label}
+        for state, start in zip(self.scenario.model.states, self.scenario.start, strict=True):
+            first = {"InitialAmount" if is_amount else "InitialConcentration": start}
+            self.add(self.model, "Species", Id=self.names[state.name], Name=state.label, **first, **kind)
+
+    def _reaction(self, ours: Reaction) -> None:
+        changes = dict(ours.changes)
+        source, target = (next((x for x in changes if sign * changes[x] > 0), "outside") for sign in (-1, 1))
+        label = self.names.fresh(f"{source}_to_{target}")
+        reaction = self.add(self.model, "Reaction", Id=label, Name=ours.name, Reversible=False)
+        for state, count in changes.items():
+            kind = "Product" if count > 0 else "Reactant"
+            self.add(reaction, kind, Species=self.names[state], Stoichiometry=abs(count), Constant=True)
+        used = self.scenario.model.equations.names_behind(ours.rate)
         for state in self.scenario.model.state_names:
-            if state in used and state not in flow.route:
+            if state in used and state not in changes:
                 self.add(reaction, "Modifier", Species=self.names[state])
-        self.add(reaction, "KineticLaw", Math=flow.rate)
+        self.add(reaction, "KineticLaw", Math=mul(self.volume, ours.rate))
+
+    def _events(self) -> None:
+        events, counters = as_conditions(self.scenario.model, self.names)
+        for label, first in counters.items():
+            self.add(self.model, "Parameter", Id=self.names[label], Constant=False)
+            self.add(self.model, "InitialAssignment", Symbol=self.names[label], Math=first)
+        has_order = _is_order_needed(self.scenario)
+        for place, (ours, written) in enumerate(zip(events, self.scenario.model.events, strict=True), 1):
+            label = self.names.fresh(f"event_{place}")
+            event = self.add(self.model, "Event", Id=label, Name=written.occasion, UseValuesFromTriggerTime=False)
+            trigger = self.math.test(ours.condition or ZERO)
+            self.add(event, "Trigger", Math=trigger, InitialValue=ours.time is None, Persistent=True)
+            if has_order:
+                self.add(event, "Priority", Math=number(-place - len(events) * (ours.time is None)))
+            for target, value in ours.assignments:
+                self.add(event, "EventAssignment", Variable=self.names[target], Math=value)
 
     def _about(self) -> None:
         model, ours = self.model, self.scenario.model
@@ -118,17 +176,17 @@ class _Writer:
     def write(self) -> str:
         model, ours, names, scenario = self.model, self.scenario.model, self.names, self.scenario
         self._about()
-        place = self.add(model, "Compartment", Id=names.fresh("place"), Size=1, SpatialDimensions=3, Constant=True)
-        kind = {
-            "HasOnlySubstanceUnits": True,
-            "BoundaryCondition": False,
-            "Constant": False,
-            "Compartment": place.getId(),
-        }
-        for state, start in zip(ours.states, scenario.start, strict=True):
-            self.add(model, "Species", Id=names[state.name], Name=state.label, InitialAmount=start, **kind)
-        for parameter, value in zip(ours.parameters, scenario.values, strict=True):
-            self.add(model, "Parameter", Id=names[parameter.name], Name=parameter.label, Value=value, Constant=True)
+        self._species()
+        changing = set_parameters(ours)
+        for each, value in zip(ours.parameters, scenario.values, strict=True):
+            self.add(
+                model,
+                "Parameter",
+                Id=names[each.name],
+                Name=each.label,
+                Value=value,
+                Constant=each.name not in changing,
+            )
         labels = {output.name: output.label for output in ours.outputs}
         for label, formula in ours.definitions.items():
             self.add(model, "Parameter", Id=names[label], Name=labels.get(label, ""), Constant=False)
@@ -138,8 +196,13 @@ class _Writer:
                 self.add(model, "InitialAssignment", Symbol=names[label], Math=formula)
         for label, formula in ours.written_equations.items():
             self.add(model, "RateRule", Variable=names[label], Math=formula)
-        for flow in ours.written_flows:
-            self._reaction(flow)
+        for flow in ours.plain_flows:
+            self._reaction(
+                Reaction(tuple((x, n) for x, n in zip(flow.route, (-1, 1), strict=True) if x), flow.rate, flow.name)
+            )
+        for reaction in ours.reactions:
+            self._reaction(reaction)
+        self._events()
         return self.sbml.writeSBMLToString(self.document)
 
 

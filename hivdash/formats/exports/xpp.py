@@ -3,11 +3,14 @@
 import itertools
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 
-from hivdash.formats.exports.common import floor, rates, remarks, with_past_states
+from hivdash.formats.exports.common import as_conditions, floor, rates, remarks, with_past_states
 from hivdash.formats.notation import Condition, Text
 from hivdash.models.declaration import Model
-from hivdash.models.formulas.expression import Expr, name, node, parts
+from hivdash.models.formulas.expression import ZERO, Expr, evaluate, name, names_in, node, parts, substitute
+from hivdash.models.formulas.shorthand import written_out
+from hivdash.models.in_time.events import Event
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, rounded
@@ -19,7 +22,7 @@ _BUILT_IN = (
 )
 _RESERVED = (*_BUILT_IN.split(), *(f"arg{i}" for i in range(1, 21)))
 _LONGEST_NAME, _LARGEST_FORMULA, _MOST_TERMS = 9, 50, 20  # XPPAUT cuts longer ones off
-_ROWS, _STEPS_WITH_DELAYS = 1000, 2_000_000
+_ROWS, _FIXED_STEPS = 1000, 2_000_000
 
 
 class _Xpp(Text):
@@ -36,15 +39,40 @@ class _Xpp(Text):
         return f"if(({self(left)}){sign}({self(right)}))then({self(then)})else({self(otherwise)})"
 
     def call(self, function: str, args: Sequence[Expr]) -> str:
-        return super().call("heav" if function == "step" else function, args)
+        if function == "ceil":
+            return f"({self(written_out(function, args))})"
+        return super().call({"step": "heav", "floor": "flr"}.get(function, function), args)
+
+
+class _Level(_Xpp):
+    """Its `test` is a formula that rises through 0 as a condition turns true."""
+
+    def condition(self, condition: Condition) -> str:
+        left, sign, right = condition
+        if sign in ("==", "!="):
+            return f"if(({self(left)}){sign}({self(right)}))then(1)else(-1)"
+        larger, smaller = (left, right) if sign.startswith(">") else (right, left)
+        return self(node("add", [larger, node("neg", [smaller])]))
+
+    def both(self, comparison: str, test: str) -> str:
+        return f"min({comparison},{test})"
+
+    def either(self, first: str, second: str) -> str:
+        return f"max({first},{second})"
+
+
+def _written_out(definition: dict[Expr, Expr], formula: Expr) -> Expr:
+    return substitute([formula], definition)[0]
 
 
 class _Formulas:
     def __init__(self, model: Model) -> None:
-        self.model, self.lines = model, list[str]()
+        self.model, self.lines, self.spares = model, list[str](), list[str]()
         self.names = Names(self.model.all_names, _RESERVED, _LONGEST_NAME, str.lower)
-        self._spelling = {each: self.names[each] for each in self.model.all_names} | {"t": "t"}
-        self._count, self._notation = itertools.count(1), _Xpp(self._spelling.__getitem__)
+        self._count, self._notation = itertools.count(1), _Level(self._spelt)
+
+    def _spelt(self, label: str) -> str:
+        return label if label == "t" else self.names[label]
 
     def _text(self, x: Expr) -> str:
         return self._notation(x).replace(" ", "")
@@ -52,9 +80,8 @@ class _Formulas:
     def _named(self, x: Expr) -> Expr:
         if not x.args or x.op in ("neg", "inv"):
             return node(x.op, map(self._named, x.args), x.value)
-        key = f"part {next(self._count)}"
-        self._spelling[key] = self.names.fresh(key.replace(" ", ""))
-        self.lines.append(f"{self._spelling[key]}={self._text(x)}")
+        key = self.names.added(f"part {next(self._count)}")
+        self.lines.append(f"{self.names[key]}={self._text(x)}")
         return name(key)
 
     def write(self, left: str, formula: Expr) -> None:
@@ -70,12 +97,38 @@ class _Formulas:
             short[x] = node(x.op, args, x.value), size
         self.lines.append(f"{left}={self._text(short[formula][0])}")
 
+    def _action(self, assignments: Sequence[tuple[str, Expr]]) -> str:
+        """XPPAUT sets states one by one. So those that are read go last, and in a circle one waits in a spare."""
+        waiting, first, last = dict(assignments), list[str](), list[str]()
+        while waiting:
+            read = {each for target, x in waiting.items() for each in names_in(x) - {target}}
+            unread = [each for each in waiting if each not in read or each not in self.model.state_names]
+            target = next(iter(unread or waiting))
+            left = self.names[target]
+            if not unread:
+                self.spares.append(spare := self.names.fresh(f"new{len(self.spares) + 1}"))
+                last.append(f"{left}={spare}")
+                left = spare
+            first.append(f"{left}={self._text(waiting.pop(target))}")
+        return "{" + ";".join([*first, *last]) + "}"
+
+    def write_event(self, event: Event, is_at_start: bool) -> None:
+        """Its formulas are written out, since XPPAUT does not refresh definitions for an event."""
+        for label, formula in reversed(list(self.model.definitions.items())):
+            event = event.rewritten(partial(_written_out, {name(label): formula}))
+        action, is_repeated = self._action(event.assignments), not set(event.targets) <= set(self.model.all_names)
+        if is_at_start:
+            self.lines.append(f"global 0 t {action}")
+        if is_repeated or not is_at_start:
+            self.lines.append(f"global 1 {self._notation.test(event.condition or ZERO).replace(' ', '')} {action}")
+
 
 def _numerics(scenario: Scenario) -> list[str]:
     end = scenario.t_end
-    if scenario.model.equations.delays:  # which need fixed steps, and are of first order in them
-        steps = f"dt={exact(rounded(end / _STEPS_WITH_DELAYS, 12))}, nout={_STEPS_WITH_DELAYS // _ROWS}"
-        method = f"meth=rungekutta, {steps}, delay={exact(rounded(1.1 * scenario.delay + end / _ROWS))}"
+    equations = scenario.model.equations
+    if equations.delays or scenario.model.events or equations.model.compiled.switching:  # all need short, fixed steps
+        method = f"meth=rungekutta, dt={exact(rounded(end / _FIXED_STEPS, 12))}, nout={_FIXED_STEPS // _ROWS}"
+        method += f", delay={exact(rounded(1.1 * scenario.delay + end / _ROWS))}" * bool(equations.delays)
     else:
         method = f"meth=83dp, dt={exact(rounded(end / _ROWS, 12))}, tol=1e-11, atol={floor(scenario)}"
     return [f"@ total={exact(end)}, {method}", f"@ bound=1e30, maxstor={10 * _ROWS}, xhi={exact(end)}"]
@@ -89,10 +142,20 @@ def write(scenario: Scenario) -> str:
         formulas.write(names[label], formula)
     for state, rate in rates(model).items():
         formulas.write(f"{names[state]}'", rate)
+    events, counters = as_conditions(model, names)
+    values = dict(zip(model.parameter_names, scenario.values, strict=True))
+
+    def value_of(formula: Expr) -> float:
+        return evaluate([model.equations.at_first(formula)], values)[0]
+
+    for event in events:
+        formulas.write_event(event, is_at_start=event.time is not None and value_of(event.time) == 0)
+    values |= {label: value_of(first) for label, first in counters.items()}
     lines = [
         *(f"# {line}" for remark in remarks(model, names) for line in textwrap.wrap(remark, 200)),
-        *(f"par {names[each]}={exact(x)}" for each, x in zip(model.parameter_names, scenario.values, strict=True)),
+        *(f"par {names[each]}={exact(x)}" for each, x in values.items()),
         *formulas.lines,
+        *(f"{spare}'=0" for spare in formulas.spares),
         *(f"aux {names.fresh(output.name)}={names[output.name]}" for output in model.outputs),
         *(f"{names[state]}(0)={exact(x)}" for state, x in zip(model.state_names, scenario.start, strict=True)),
         *_numerics(scenario),

@@ -11,7 +11,20 @@ from hivdash.errors import ModelError
 from hivdash.formats.imports.draft import delayed, own
 from hivdash.formats.imports.operations import OPERATORS, PI, applied, inexpressible, plus, times
 from hivdash.formats.sbml_library import library
-from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, inv, name, neg, number, power, substitute
+from hivdash.models.formulas.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    conditional,
+    inv,
+    name,
+    neg,
+    node,
+    number,
+    power,
+    substitute,
+)
 from hivdash.models.formulas.logic import whether
 from hivdash.numbers import quoted
 
@@ -25,6 +38,7 @@ _ANY_NUMBER: dict[str, Callable[..., Expr]] = {
     "xor": lambda *tests: reduce(lambda a, b: whether(a, whether(b, ZERO, ONE), whether(b)), tests, ZERO),
 }
 _DEEPEST = 150
+RATE_OF = "rate of"
 
 
 def _piecewise(args: list[Expr]) -> Expr:
@@ -33,6 +47,17 @@ def _piecewise(args: list[Expr]) -> Expr:
     for value, test in reversed(list(zip(args[::2], args[1::2], strict=False))):
         result = whether(test, value, result)
     return result
+
+
+def rate_of(value: Expr) -> Expr:
+    """Stands for a rate of change until the reader knows them all."""
+    return node(RATE_OF, [value])
+
+
+def _quotient(a: Expr, b: Expr) -> Expr:
+    """Rounded towards 0."""
+    ratio = times(a, inv(b))
+    return conditional(ratio, ">=", ZERO, node("floor", [ratio]), node("ceil", [ratio]))
 
 
 def _operation(kind: str, args: list[Expr], line: int) -> Expr:
@@ -53,6 +78,14 @@ def _operation(kind: str, args: list[Expr], line: int) -> Expr:
             return _piecewise(args)
         case "delay", [value, delay]:
             return delayed(value, delay)
+        case "rateOf", [value]:
+            return rate_of(value)
+        case "implies", [a, b]:
+            return whether(a, whether(b), ONE)
+        case "quotient", [a, b]:
+            return _quotient(a, b)
+        case "rem", [a, b]:
+            return plus(a, neg(times(b, _quotient(a, b))))
     return applied(kind, args, line)
 
 
@@ -80,7 +113,8 @@ class Formulas:
         args = [self.read(child, line, local, depth + 1) for child in children]
         if kind == sbml.AST_FUNCTION:
             return self._called(tree.getName(), args, line, depth)
-        named = {sbml.AST_FUNCTION_DELAY: "delay", sbml.AST_POWER: "power"}
+        # A file may call the first two by any name; their URLs say what they are.
+        named = {sbml.AST_FUNCTION_DELAY: "delay", sbml.AST_FUNCTION_RATE_OF: "rateOf", sbml.AST_POWER: "power"}
         label = named.get(kind) or tree.getOperatorName() or tree.getName() or ""
         return _CONSTANTS[label] if label in _CONSTANTS else _operation(label, args, line)
 

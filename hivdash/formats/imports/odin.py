@@ -8,13 +8,14 @@ from typing import ClassVar
 from hivdash.errors import ModelError
 from hivdash.formats.imports.draft import Draft, Item, delayed, own
 from hivdash.formats.imports.infix import Infix, Word, words
+from hivdash.formats.imports.odin_tables import Tables, interpolated
 from hivdash.formats.imports.operations import PI, applied, inexpressible
 from hivdash.formats.tokens import lines_of
 from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, evaluate, names_in, number
 from hivdash.models.formulas.logic import whether
 from hivdash.numbers import quoted
 
-_LEVELS = ("| ||", "& &&", "", "< <= > >= == !=", "+ -", "* /", "", "^ **")
+_LEVELS = ("| ||", "& &&", "", "< <= > >= == !=", "+ -", "* /", "%% %/%", "", "^ **")
 _WRAPPER = re.compile(r"^[^#\n]*?\bodin_?\s*\(\s*\{", re.MULTILINE)
 _CONSTANTS = {"TRUE": ONE, "FALSE": ZERO, "Inf": number(math.inf), "pi": PI, "t": TIME, "time": TIME}
 _REFUSED = {"update": "the discrete step", "dim": "the array"}
@@ -22,13 +23,15 @@ _REFUSED = {"update": "the discrete step", "dim": "the array"}
 
 class _Formula(Infix):
     BINDING: ClassVar[Mapping[str, int]] = {sign: i for i, signs in enumerate(_LEVELS) for sign in signs.split()}
-    NEGATION, POWERS_FROM_THE_RIGHT = 6, True
+    NEGATION, POWERS_FROM_THE_RIGHT = 7, True
 
     def __init__(self, found: list[Word], line: int, declared: set[str]) -> None:
         super().__init__(found, line)
         self._declared = declared
 
     def operand(self, least: int) -> Expr:
+        if self.tokens[self.at].kind == "text":  # as in type = "real"
+            return own(self.take().text)
         if self.peek() == "!":
             self.take()
             return whether(self.formula(2), ZERO, ONE)
@@ -42,10 +45,10 @@ class _Formula(Infix):
             test, then = self.bracketed(), self.formula()
             self.expect("else")
             return whether(test, then, self.formula())
-        if function in ("user", "parameter"):
+        if function in ("user", "parameter", "interpolate"):
             raise ModelError(line, f"{function}() must stand alone after “<-”")
-        if function in ("interpolate", "sum"):
-            raise inexpressible(line, f"{function}(), which works on arrays,")
+        if function == "sum":
+            raise inexpressible(line, "sum(), which works on arrays,")
         given = list(self.arguments().values())
         return delayed(*given) if function == "delay" and len(given) in (2, 3) else applied(function, given, line)
 
@@ -113,9 +116,27 @@ def _sides(statement: list[Word]) -> tuple[str, str, list[Word]]:
     return kind, label, statement[len(texts) - len(rest) + skipped :]
 
 
+def _is_about_points(statement: list[Word], arrays: set[str], tables: Tables) -> bool:
+    """Whether it only gives the size or the elements of arrays that are interpolated. Elements are noted."""
+    texts = [word.text for word in statement]
+    if texts[:2] == ["dim", "("] and ")" in texts:
+        return set(texts[2 : texts.index(")") : 2]) <= arrays
+    if texts[0] not in arrays:
+        return False
+    if texts[1:2] == ["["] and texts[3:4] == ["]"] and texts[2].isdigit():
+        right = statement[6 if texts[4:6] == ["<", "-"] else 5 :]
+        tables.elements.setdefault(texts[0], {})[int(texts[2])] = _Formula(right, statement[0].line, set()).whole()
+        return True
+    return not {"user", "parameter", "c"}.isdisjoint(texts)
+
+
 def read(text: str) -> Draft:
     draft = Draft("odin")
-    found = [(*_sides(each), each[0].line, comment) for each, comment in _statements(text, draft)]
+    statements, tables = list(_statements(text, draft)), Tables(draft, text)
+    calls = (interpolated(each[place:]) for each, _ in statements for place in (2, 3))
+    arrays = {array for call in calls if call for array in call[:2]}
+    statements = [each for each in statements if not _is_about_points(each[0], arrays, tables)]
+    found = [(*_sides(each), each[0].line, comment) for each, comment in statements]
     declared = {label for kind, label, *_ in found if kind != "ignored"}
     for kind, label, right, line, comment in found:
         parser = _Formula(right, line, declared)
@@ -124,7 +145,10 @@ def read(text: str) -> Draft:
         if kind == "ignored" or (kind == "output" and [word.text for word in right] in (["TRUE"], [label])):
             continue
         is_parameter = not kind and parser.peek() in ("user", "parameter") and parser.peek(1) == "("
-        item = parser.parameter(line) if is_parameter else Item(parser.whole(), line)
+        if is_parameter:
+            item = parser.parameter(line)
+        else:
+            item = Item(tables.table(label, right) if interpolated(right) else parser.whole(), line)
         item.label = comment if len(comment) <= 60 and kind != "deriv" else ""
         draft.set({"deriv": draft.rates, "initial": draft.starts}.get(kind, draft.values), label, item)
     for state in draft.rates.keys() - draft.starts.keys():

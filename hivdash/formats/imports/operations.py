@@ -22,7 +22,7 @@ from hivdash.models.formulas.expression import (
 from hivdash.models.formulas.logic import both, compared, either, negated, whether
 from hivdash.numbers import quoted
 
-_HALF = number(0.5)
+PI, _HALF = number(math.pi), number(0.5)
 _MOST_TERMS = 100
 
 
@@ -57,6 +57,12 @@ def _compared(sign: str, left: Expr, right: Expr) -> Expr:
     return compared(left, sign, right)
 
 
+def _arcsine(x: Expr) -> Expr:
+    """By the half angle, which has a value at 1 too."""
+    cosine = _call("sqrt", add(ONE, neg(power(x, number(2)))))
+    return mul(number(2), _call("atan", times(x, inv(add(ONE, cosine)))))
+
+
 OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "+": plus,
     "-": lambda a, b: plus(a, neg(b)),
@@ -88,8 +94,12 @@ _OF_ONE: dict[str, Callable[[Expr], Expr]] = {
     "cosh": lambda x: mul(_HALF, add(_call("exp", x), _call("exp", neg(x)))),
     "sign": lambda x: conditional(x, ">", ZERO, ONE, conditional(x, "<", ZERO, number(-1), ZERO)),
     "not": negated,
+    **dict.fromkeys(("asin", "arcsin"), _arcsine),
+    **dict.fromkeys(("acos", "arccos"), lambda x: plus(times(_HALF, PI), neg(_arcsine(x)))),
+    "sec": lambda x: inv(_call("cos", x)),
+    "csc": lambda x: inv(_call("sin", x)),
+    "cot": lambda x: mul(_call("cos", x), inv(_call("sin", x))),
 }
-PI = number(math.pi)
 
 
 def applied(function: str, args: Sequence[Expr], line: int) -> Expr:

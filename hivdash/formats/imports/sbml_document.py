@@ -7,6 +7,7 @@ from xml.parsers import expat
 from hivdash.errors import ModelError
 from hivdash.formats.imports.draft import one_line
 from hivdash.formats.imports.operations import inexpressible
+from hivdash.formats.imports.sbml_drawing import without_drawings
 from hivdash.formats.sbml_library import library
 from hivdash.numbers import quoted
 
@@ -17,12 +18,19 @@ _HARMLESS = re.compile(r"notes|annotation|xhtml|sbo|unit|meta ?id|missing|empty 
 _PACKAGES = ("comp", "arrays", "fbc", "qual", "multi", "distrib", "spatial", "dyn")
 
 
-def _check_xml(text: str) -> None:
-    """libSBML recurses in C, so it gets only what is well formed, shallow, and without entities."""
-    parser, children, count = expat.ParserCreate(namespace_separator=" "), [0], 0
+def _new_parser() -> expat.XMLParserType:
+    parser = expat.ParserCreate(namespace_separator=" ")
 
     def refuse_doctype(*_: Any) -> None:
         raise ModelError(parser.CurrentLineNumber, "a DOCTYPE can define entities, and SBML needs none; remove it")
+
+    parser.StartDoctypeDeclHandler = refuse_doctype
+    return parser
+
+
+def _check_xml(text: str) -> None:
+    """libSBML recurses in C, so it gets only what is well formed, shallow, and without entities."""
+    parser, children, count = _new_parser(), [0], 0
 
     def begin(tag: str, _attributes: dict[str, str]) -> None:
         nonlocal count
@@ -39,18 +47,17 @@ def _check_xml(text: str) -> None:
         if "MathML" in space and sum(children[5:]) > 2 * _MOST_CHILDREN:
             raise ModelError(line, "this formula is too long; give its parts names of their own")
 
-    parser.StartDoctypeDeclHandler, parser.StartElementHandler = refuse_doctype, begin
-    parser.EndElementHandler = lambda _: children.pop()
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        reason = f"the XML is broken or cut off here ({expat.ErrorString(error.code)}); download the file again"
-        raise ModelError(error.lineno, reason) from None
+    parser.StartElementHandler, parser.EndElementHandler = begin, lambda _: children.pop()
+    parser.Parse(text, True)
 
 
 def _check_contents(model: Any) -> None:
     for event in model.getListOfEvents():
-        raise inexpressible(event.getLine(), f"the event {quoted(event.getId() or event.getName() or 'with no name')}")
+        label = quoted(event.getId() or event.getName() or "with no name")
+        for kind, part in (("delay", event.getDelay()), ("priority", event.getPriority())):
+            has_effect = part and part.isSetMath() and (kind, part.getMath().getValue()) != ("delay", 0)
+            if has_effect:
+                raise inexpressible(part.getLine(), f"the {kind} of the event {label}")
     for rule in filter(lambda rule: rule.isAlgebraic(), model.getListOfRules()):
         raise inexpressible(rule.getLine(), f"the algebraic rule {quoted('0 = ' + rule.getFormula())}")
     for reaction in model.getListOfReactions():
@@ -64,7 +71,11 @@ def opened(text: str) -> Any:
     """The document, which must be kept for as long as any part of it is in use."""
     # The text is decoded already, whatever its declaration says. Its lines keep their numbers.
     text = _DECLARATION.sub(lambda old: '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * old[0].count("\n"), text, 1)
-    _check_xml(text)
+    try:
+        _check_xml(text := without_drawings(text, _new_parser()))
+    except expat.ExpatError as fault:
+        reason = f"the XML is broken or cut off here ({expat.ErrorString(fault.code)}); download the file again"
+        raise ModelError(fault.lineno, reason) from None
     sbml = library()
     document = sbml.readSBMLFromString(text)
     if document.getLevel() not in (2, 3):

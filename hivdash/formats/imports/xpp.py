@@ -9,8 +9,21 @@ from hivdash.formats.headings import MAX_PRESETS
 from hivdash.formats.imports.draft import Draft, Item, delayed, own
 from hivdash.formats.imports.infix import Infix, words
 from hivdash.formats.imports.operations import PI, applied, inexpressible, plus
+from hivdash.formats.imports.schedules import with_schedules
+from hivdash.formats.imports.xpp_time import event_of, reverse, tabulated
 from hivdash.formats.tokens import lines_of
-from hivdash.models.formulas.expression import TIME, ZERO, Expr, evaluate, name, names_in, number, parts, substitute
+from hivdash.models.formulas.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    evaluate,
+    name,
+    names_in,
+    neg,
+    number,
+    parts,
+    substitute,
+)
 from hivdash.models.formulas.logic import whether
 from hivdash.numbers import exact, quoted
 
@@ -20,8 +33,11 @@ _NAME = r"([^\W\d]\w*)"
 _COMMAND = re.compile(r"([A-Za-z]+)(?:\s+(?![\s=('/])|$)(.*)")
 _EQUATION = re.compile(rf"{_NAME}'|[dD]{_NAME}/[dD][tT]")
 _CALL = re.compile(rf"{_NAME}\(([^()]*)\)")
-_REFUSED = {"g": "the event", "w": "the noise", "m": "the Markov chain", "t": "the table", "e": "the compiled code"}
+_GLOBAL = re.compile(r"([+-]?[01])\s*(\{[^{}]*\}|[^{}]+)\s*\{([^{}]*)\}")
+_TABLE = re.compile(rf"{_NAME}\s+%\s*(\S+)\s+(\S+)\s+(\S+)\s+(.+)")
+_REFUSED = {"w": "the noise", "m": "the Markov chain", "e": "the compiled code"}
 _REFUSED |= {"v": "the integral equation", "so": "the algebraic rule", "sp": "the array", "op": "the options file"}
+_ACTIONS = ("out_put", "no_interp")  # of an event, which concern only XPPAUT's own solver
 _DEEPEST_CALL, _MOST_STATEMENTS = 8, 800
 
 
@@ -50,6 +66,8 @@ class _Formula(Infix):
             self.expect("else")
             return whether(test, then, self.bracketed())
         given = list(self.arguments().values())
+        if function in file.tables and len(given) == 1:
+            return tabulated(lambda x: file.called(function, [x], line), *file.tables[function], given[0])
         if function in file.functions:
             return file.called(function, given, line)
         return delayed(*given) if function == "delay" and len(given) == 2 else applied(function, given, line)
@@ -83,9 +101,14 @@ class _File:
         self.spelling: dict[str, str] = {}  # each name as it was declared
         self.functions: dict[str, tuple[list[str], str, int]] = {}
         self.found: list[tuple[str, str, str, int]] = []  # kind, name, formula and line
-        self.time = TIME
+        self.tables: dict[str, tuple[int, float, float]] = {}  # the count and the ends of a function's points
+        self.first_time, self.is_backwards = 0.0, False
         self._bodies: dict[str, Expr] = {}
         self._open_calls = 0
+
+    @property
+    def time(self) -> Expr:
+        return plus(neg(TIME) if self.is_backwards else TIME, number(self.first_time))
 
     def called(self, function: str, given: list[Expr], line: int) -> Expr:
         arguments, code, its_line = self.functions[function]
@@ -116,18 +139,48 @@ class _File:
 
     def _option(self, key: str, value: str, line: int) -> None:
         if key == "total":
-            self.draft.horizon = self.number(value, line)
+            self.draft.horizon = abs(self.number(value, line))
+        elif key == "dt":
+            self.is_backwards = value.startswith("-")
         elif key == "t0" and (first := self.number(value, line)):
-            self.time = plus(TIME, number(first))
+            self.first_time = first
             self.draft.remarks.append(f"Time 0 here is the file's time {exact(first)}.")
         elif key.startswith("meth") and value.lower().startswith("d"):
             raise inexpressible(line, f"the discrete map that {quoted(f'{key}={value}')} asks for")
+
+    def _table(self, rest: str, line: int) -> None:
+        if not (match := _TABLE.fullmatch(rest)):
+            label = rest.split()[0] if rest.strip() else "f"
+            example = f"table {label} % 11 0 10 sqrt(t)"
+            raise ModelError(line, f"a table in a file of its own cannot be read; give its formula, as in “{example}”")
+        count, low, high = (self.number(each, line) for each in match.group(2, 3, 4))
+        if not (count >= 2 and low < high):
+            raise ModelError(line, "a table needs at least two points, from a lower value to a higher one")
+        self.tables[match[1].lower()] = int(count), low, high
+        self.functions[match[1].lower()] = ["t"], match[5], line
+
+    def _event(self, code: str, line: int) -> None:
+        if not (match := _GLOBAL.fullmatch(code.strip())):
+            raise ModelError(line, "an event is written “global 1 x-2 {x=0; y=y+1}”")
+        assignments = []
+        for typed, _, right in (each.partition("=") for each in match[3].split(";") if each.strip()):
+            if (target := self.spelling.get(typed.strip().lower())) is None and typed.strip().lower() in _ACTIONS:
+                self.draft.remarks.append(f"{typed.strip()}, on line {line}, has no effect on a run, and is left out.")
+                continue
+            assignments.append((target or typed.strip(), _Formula(self, right, line, {}).whole()))
+        level = _Formula(self, match[2].strip().strip("{}"), line, {}).whole()
+        if assignments:
+            self.draft.events.append((event_of(self.draft, float(match[1]), level, assignments, line), line))
 
     def _command(self, word: str, rest: str, line: int) -> None:
         letter, shown = word[0], quoted(f"{word} {rest}")
         if what := _REFUSED.get(word[:2]) or _REFUSED.get(letter):
             raise inexpressible(line, f"{what} {shown}")
-        if letter in "pni":
+        if letter == "g":
+            self._note("global", "", rest, line)
+        elif letter == "t":
+            self._table(rest, line)
+        elif letter in "pni":
             for label, value in _pairs(rest):
                 self._note("init" if letter == "i" else "value", label, value or "0", line)
                 if re.search(r"(?<=[\d.)])[-+*/^]", value):
@@ -198,21 +251,24 @@ class _File:
         """Before time 0, XPPAUT takes a state from its x(0)= line, and without one takes 0."""
         draft = self.draft
         states = {own(state): state for state in draft.rates}
-        for item in (*draft.rates.values(), *draft.values.values()):
+
+        def with_history(formula: Expr) -> Expr:
             pasts = {}
-            for x in (x for x in parts([item.formula or ZERO]) if x.op == "past" and x.args[0] in states):
+            for x in (x for x in parts([formula]) if x.op == "past" and x.args[0] in states):
                 state = states[x.args[0]]
                 history, start = histories.get(state, ZERO), draft.starts.get(state, Item(ZERO, 0)).formula
                 if history is not start or TIME in parts([history]):
                     pasts[x] = delayed(x.args[0], x.args[1], history)
                     if state not in histories:
                         draft.remarks.append(f"As in XPPAUT, {state} is 0 before time 0: it has no “{state}(0)=” line.")
-            item.formula = substitute([item.formula or ZERO], pasts)[0]
+            return substitute([formula], pasts)[0]
+
+        draft.rewrite(with_history)
 
     def build(self) -> Draft:
         draft, histories = self.draft, dict[str, Expr]()
         for kind, typed, code, line in self.found:
-            if kind == "set":
+            if kind in ("set", "global"):
                 continue
             label, item = self.spelling.get(typed.lower(), typed), Item(_Formula(self, code, line, {}).whole(), line)
             if kind == "aux":
@@ -224,7 +280,12 @@ class _File:
                 draft.set(draft.rates if kind == "rate" else draft.values, label, item)
         for _, label, code, line in (each for each in self.found if each[0] == "set"):
             self._preset(label, code, line)
+        for _, _, code, line in (each for each in self.found if each[0] == "global"):
+            self._event(code, line)
         self._with_histories(histories)
+        if self.is_backwards:
+            reverse(draft)
+        with_schedules(draft)
         return draft
 
 

@@ -119,7 +119,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def call(function: str, *args: Expr) -> Expr:
-    if all(arg is ZERO for arg in args) and function not in ("log", "mod", *TABLES):
+    if all(arg is ZERO for arg in args) and function not in ("log", "mod"):
         return number(FUNCTIONS[function](*[0.0] * len(args)))
     return node(function, args)
 
@@ -137,9 +137,9 @@ def rebuilt(x: Expr, args: Sequence[Expr]) -> Expr:
     """The same operation on other arguments."""
     if tuple(args) == x.args:
         return x
-    if x.op == "past":
-        return node("past", args)
-    return _BUILDERS[x.op](*args) if x.op in _BUILDERS else call(x.op, *args)
+    if x.op in _BUILDERS:
+        return _BUILDERS[x.op](*args)
+    return call(x.op, *args) if x.op in FUNCTIONS else node(x.op, args)
 
 
 def too_large() -> WorkLimitError:

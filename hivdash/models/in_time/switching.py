@@ -94,6 +94,13 @@ class Switching:
         return [{i for i, state in enumerate(names) if state in names_in(level)} for level in self._levels]
 
     @lazy
+    def is_in_rates(self) -> bool:
+        """Whether a rate jumps as a state passes some level."""
+        modes = self.equations.parameters[len(self.equations.model.parameters) :]
+        on_states = [mode for mode, states in zip(modes, self.states_in_levels, strict=True) if states]
+        return not set(on_states).isdisjoint(parts(self.equations.delayed_rhs))
+
+    @lazy
     def may_slide(self) -> list[bool]:
         """A level that holds past states is not pushed back by what the rates do now."""
         return [set(self.equations.past).isdisjoint(parts([level])) for level in self._levels]

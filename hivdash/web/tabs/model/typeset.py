@@ -7,11 +7,15 @@ from hivdash.formats.exports.common import rates
 from hivdash.formats.notation import Condition, Notation, above_and_below, needs_brackets
 from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import Expr
+from hivdash.models.in_time.events import Event
 from hivdash.models.names import is_word, symbol_of, symbol_parts
 from hivdash.numbers import exact
 from hivdash.web.components.markup import Node, el
 
-_SIGNS = {">=": "≥", "<=": "≤", "==": "=", ">": ">"}
+_SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", ">": ">", "<": "<"}
+_MIRRORED = str.maketrans("<>", "><")
+_MOST_POINTS = 6  # of a table
+_BRACKETS = {"floor": ("⌊", "⌋"), "ceil": ("⌈", "⌉")}
 
 
 def _symbol(text: str) -> Node:
@@ -26,6 +30,10 @@ def _bracketed(*content: Node) -> Node:
     return el("mrow", el("mo", "(", stretchy="false"), *content, el("mo", ")", stretchy="false"))
 
 
+def _words(text: str) -> Node:
+    return el("mtext", f"\xa0{text}\xa0")
+
+
 def _math(*content: object) -> Node:
     return el("math", *content, displaystyle="true")
 
@@ -37,6 +45,7 @@ def _with_signs(terms: Sequence[Expr]) -> list[tuple[str, Expr]]:
 class Typesetter(Notation[Node]):
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._alternatives: list[Node] = []  # which need brackets after an “and”
 
     def _symbol_of(self, name: str) -> str:
         return self.model.symbols.get(name) or symbol_of(name)
@@ -86,13 +95,37 @@ class Typesetter(Notation[Node]):
         return el("msup", self._within(base, "pow"), self(exponent))
 
     def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> Node:
-        test = [self(condition.left), el("mo", _SIGNS[condition.sign]), self(condition.right)]
-        cases = [(then, [el("mtext", "if\xa0"), *test]), (otherwise, [el("mtext", "otherwise")])]
+        cases = [(then, [el("mtext", "if\xa0"), self.condition(condition)]), (otherwise, [el("mtext", "otherwise")])]
         return el("mrow.cases", el("mtable", [el("mtr", el("mtd", self(x)), el("mtd", when)) for x, when in cases]))
+
+    def condition(self, condition: Condition) -> Node:
+        left, sign, right = condition
+        if self._moves(right) and not self._moves(left):  # as people write it
+            left, sign, right = right, sign.translate(_MIRRORED), left
+        return el("mrow", self(left), el("mo", _SIGNS[sign]), self(right))
+
+    def _moves(self, x: Expr) -> bool:
+        return not self.model.equations.names_behind(x).isdisjoint(["t", *self.model.state_names])
+
+    def both(self, comparison: Node, test: Node) -> Node:
+        return el("mrow", comparison, _words("and"), _bracketed(test) if test in self._alternatives else test)
+
+    def either(self, first: Node, second: Node) -> Node:
+        self._alternatives.append(found := el("mrow", first, _words("or"), second))
+        return found
+
+    def table(self, kind: str, args: Sequence[Expr]) -> Node:
+        points = [[el("mo", ","), self(x), el("mo", "↦"), self(y)] for x, y in zip(args[1::2], args[2::2], strict=True)]
+        if len(points) > _MOST_POINTS:
+            points[_MOST_POINTS - 2 : -1] = [[el("mo", ","), el("mo", "…")]]
+        return el("mrow", el("mtext", kind), _bracketed(self(args[0]), *(part for x in points for part in x)))
 
     def call(self, function: str, args: Sequence[Expr]) -> Node:
         if function == "sqrt":
             return el("msqrt", self(args[0]))
+        if function in _BRACKETS:
+            opening, closing = _BRACKETS[function]
+            return el("mrow", el("mo", opening), self(args[0]), el("mo", closing))
         if function == "exp" and "e" not in self.model.symbols and len(args[0].args) < 3:
             return el("msup", el("mi", "e"), self(args[0]))
         arguments = [part for arg in args for part in (el("mo", ","), self(arg))][1:]
@@ -104,12 +137,29 @@ class Typesetter(Notation[Node]):
         drawn = [_math(self._signed(*term)) for term in terms] if len(terms) > 1 else [_math(self(right))]
         return el("div.equation", _math(left, el("mo", "=", form="infix")), el("div", drawn))
 
+    def event(self, event: Event) -> Node:
+        if event.condition is not None:
+            occasion = [el("mtext", "when\xa0"), self.test(event.condition)]
+        else:
+            first = [el("mi", "t"), el("mo", "="), self(event.schedule[0])]
+            opening = (
+                [el("mtext", "every\xa0"), self(event.gap), _words("from")] if event.gap else [el("mtext", "at\xa0")]
+            )
+            occasion = [*opening, *first, *([_words("until"), self(event.until)] if event.until else [])]
+        last = len(event.assignments) - 1
+        assignments = [
+            _math(self.name(target), el("mo", "←"), self(x), el("mtext", ",\u2003") if place < last else None)
+            for place, (target, x) in enumerate(event.assignments)
+        ]
+        return el("div.equation.event", el("div", _math(*occasion, el("mtext", ":\u2003")), assignments))
+
     def system(self) -> list[Node]:
-        """One line for each state, and then for each definition."""
+        """One line for each state, and then for each definition and event."""
         model, d, lines = self.model, el("mtext", "d"), []
         for state, rate in rates(model).items():
             lines.append(self.line(el("mfrac", el("mrow", d, self.name(state)), el("mrow", d, el("mi", "t"))), rate))
-        return lines + [self.line(self.name(name), formula) for name, formula in model.definitions.items()]
+        lines += [self.line(self.name(name), formula) for name, formula in model.definitions.items()]
+        return [*lines, *map(self.event, model.events)]
 
     def r0(self, formula: Expr) -> Node:
         return self.line(_symbol("R₀"), formula)

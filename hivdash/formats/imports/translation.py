@@ -1,0 +1,224 @@
+"""Our text for what another program's file says."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from hivdash.errors import ModelError
+from hivdash.formats.event_statements import event_text
+from hivdash.formats.imports.draft import OWN, Draft, Item, one_line, own
+from hivdash.formats.notation import formula_text
+from hivdash.formats.outline import MAX_DEFINITIONS, MAX_PARAMETERS, MAX_STATES
+from hivdash.formats.text import MAX_CHARACTERS, reaction_text
+from hivdash.models.declaration import LARGEST_VALUE
+from hivdash.models.formulas.expression import (
+    ONE,
+    RESERVED,
+    TIME,
+    ZERO,
+    Expr,
+    name,
+    names_in,
+    number,
+    parts,
+    rebuilt,
+)
+from hivdash.models.in_time.events import Event
+from hivdash.models.names import spelt
+from hivdash.models.renaming import Names
+from hivdash.numbers import exact, quoted
+
+_DEEPEST = 90
+
+
+class Translation(NamedTuple):
+    text: str
+    origins: Sequence[int | None] = ()  # for each line of the text, the file's line; none if they are the same
+
+
+Line = tuple[str, int | None]
+
+
+class _Writer:
+    def __init__(self, draft: Draft) -> None:
+        self.draft, self.states = draft, draft.states
+        if len(self.states) > MAX_STATES or len(draft.values) > MAX_PARAMETERS + MAX_DEFINITIONS:
+            sizes = f"{len(self.states)} states and {len(draft.values)} other names"
+            raise ModelError(None, f"the file has {sizes}; a model can have {MAX_STATES} states and 600 other names")
+        for label in draft.values.keys() & set(self.states):
+            raise ModelError(draft.values[label].line, f"{quoted(label)} is a state, and cannot be set here too")
+        for label in draft.starts.keys() - set(self.states):
+            raise ModelError(draft.starts[label].line, f"{quoted(label)} has a start, but no equation")
+        labels = [*self.states, *draft.values]
+        self.names = Names(map(spelt, labels), RESERVED)
+        self.spelling = {OWN + label: self.names[spelt(label)] for label in labels} | {"t": "t"}
+        if len(set(self.spelling.values())) <= len(labels):
+            raise ModelError(None, "two names in the file differ only as β and beta do; rename one")
+        self.spelling |= {f"{OWN}{state}(0)": f"{self.spelt(state)}(0)" for state in self.states}
+        self.helpers: dict[Expr, tuple[str, int]] = {}  # formulas whose past is needed, which must have a name
+        self.written = 0
+        self._sort_values()
+
+    def spelt(self, label: str) -> str:
+        return self.spelling[OWN + label]
+
+    def _sort_values(self) -> None:
+        """Finds the values that change in time, and what each is at the start."""
+        draft = self.draft
+        formulas = {own(label): item.formula for label, item in draft.values.items() if item.formula}
+        uses = {x: formulas.keys() & map(name, names_in(formula)) for x, formula in formulas.items()}
+        self.at_start = {own(state): own(f"{state}(0)") for state in self.states} | {TIME: ZERO}
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            circle = [x.value.removeprefix(OWN) for x in error.args[1][:8]]
+            raise ModelError(draft.values[circle[0]].line, f"these go round in a circle: {', '.join(circle)}") from None
+        for x in filter(lambda x: self.varies(formulas[x]), order):
+            self.at_start[x] = self.start_of(formulas[x])
+
+    def varies(self, formula: Expr) -> bool:
+        return not self.at_start.keys().isdisjoint(parts([formula]))
+
+    def start_of(self, formula: Expr) -> Expr:
+        new = dict(self.at_start)
+        for x in parts([formula]):
+            new.setdefault(x, new[x.args[0]] if x.op == "past" else rebuilt(x, [new[arg] for arg in x.args]))
+        return new[formula]
+
+    def _with_named_pasts(self, formula: Expr, line: int) -> Expr:
+        new: dict[Expr, Expr] = {}
+        for x in parts([formula]):
+            args = [new[arg] for arg in x.args]
+            if x.op == "past" and not self.varies(x.args[0]):
+                new[x] = args[0]
+                continue
+            if x.op == "past" and (args[0].op != "name" or args[0] is TIME):
+                if args[0] not in self.helpers:
+                    helper = self.names.fresh("lagged")
+                    self.helpers[args[0]], self.spelling[helper] = (helper, line), helper
+                args[0] = name(self.helpers[args[0]][0])
+            new[x] = rebuilt(x, args)
+        return new[formula]
+
+    def _checked(self, formula: Expr, line: int) -> Expr:
+        sizes: dict[Expr, tuple[int, int]] = {}
+        for x in parts([formula]):
+            if x.op == "name" and x.value not in self.spelling:
+                raise ModelError(line, f"{quoted(x.value.removeprefix(OWN))} is used, but the file never sets it")
+            inner = [sizes[arg] for arg in x.args]
+            sizes[x] = 1 + sum(size for size, _ in inner), 1 + max((depth for _, depth in inner), default=0)
+        self.written += sizes[formula][0]
+        if self.written > MAX_CHARACTERS or sizes[formula][1] > _DEEPEST:
+            raise ModelError(line, "with its functions written out, the model is too large by this line; simplify it")
+        return formula
+
+    def formula(self, formula: Expr, line: int) -> str:
+        return formula_text(self._checked(formula, line), self.spelling.__getitem__)
+
+    def _event(self, event: Event, line: int) -> Line:
+        for target in (each for each in event.targets if OWN + each not in self.spelling):
+            raise ModelError(line, f"this event sets {quoted(target)}, which is not in the file")
+        event = event.rewritten(lambda x: self._checked(self._with_named_pasts(x, line), line))
+        event = replace(event, assignments=tuple((OWN + target, x) for target, x in event.assignments))
+        return event_text(event, self.spelling.__getitem__), line
+
+    def _flow(self, changes: Mapping[str, int], item: Item) -> Line:
+        ends = reaction_text([(self.spelt(state), count) for state, count in changes.items()])
+        return self.statement(ends + " " * ends.endswith(">") + ":", item)
+
+    def _volumes(self) -> Iterator[Line]:
+        for volume in dict.fromkeys(self.draft.volumes.values()):
+            states = [self.spelt(state) for state, x in self.draft.volumes.items() if x is volume]
+            subject = "" if len(states) == len(self.states) else f" {', '.join(states)}"
+            yield f"volume{subject}: {self.formula(volume, 0)}", None
+
+    def statement(self, left: str, item: Item, longest_label: int = 60) -> Line:
+        right = self.formula(self._with_named_pasts(item.formula, item.line), item.line) if item.formula else "?"
+        if item.least is not None and item.most is not None and item.least < item.most:
+            right += f" [{exact(item.least)}, {exact(item.most)}]"
+        label = f' "{one_line(item.label, longest_label)}"' if item.label.strip() else ""
+        return f"{left} {right}{label}", item.line
+
+    def _headings(self) -> Iterator[str]:
+        draft = self.draft
+        yield f"# Translated from {draft.language}."
+        yield from (f"# {one_line(remark, 300)}" for remark in dict.fromkeys(draft.remarks[:20]))
+        yield from (f"# {one_line(old, 80)} is called {new} here." for old, new in self.names.changed.items())
+        texts = {"title": draft.title and f'"{one_line(draft.title, 80)}"', "time": draft.time_unit}
+        texts["horizon"] = exact(draft.horizon) if draft.horizon else ""
+        if set(draft.infected) <= set(self.states):  # or else the comment was only a remark
+            texts["infected"] = ", ".join(map(self.spelt, draft.infected))
+        texts["states"] = ", ".join(self.spelt(each) for each in draft.starts) if draft.flows else ""
+        texts["outputs"] = ", ".join(self.spelt(each) for each in draft.outputs if each in draft.values)
+        yield from (f"{key}: {text}" for key, text in texts.items() if text)
+
+    def _settings(self) -> Iterator[Line]:
+        for label, item in self.draft.values.items():
+            if (item.least, item.most) not in ((None, None), (0, None)) and item.least != item.most:
+                is_signed = item.formula and item.formula.op == "number" and item.formula.value < 0
+                least = -LARGEST_VALUE * bool(is_signed) if item.least is None else item.least
+                most = LARGEST_VALUE if item.most is None else item.most
+                yield f"limits {self.spelt(label)}: [{exact(least)}, {exact(most)}]", item.line
+        for label, values in self.draft.presets.items():
+            listed = [f"{self.spelt(each)}{'(0)' * (each in self.states)} = {exact(x)}" for each, x in values.items()]
+            yield f'preset "{one_line(label, 40)}": {", ".join(listed)}', None
+
+    def lines(self) -> Iterator[Line]:
+        draft = self.draft
+        values = {label: self.statement(f"{self.spelt(label)} =", item) for label, item in draft.values.items()}
+        derived = [label for label, item in draft.values.items() if item.formula and names_in(item.formula)]
+        rates = [self.statement(f"d{self.spelt(state)}/dt =", item) for state, item in draft.rates.items()]
+        rates += [self._flow(changes, item) for changes, item in draft.flows]
+        events = [self._event(event, line) for event, line in draft.events]
+        starts = [
+            self.statement(
+                f"{self.spelt(state)}(0) =", Item(self.start_of(item.formula or ZERO), item.line, item.label)
+            )
+            for state, item in draft.starts.items()
+        ]
+        helpers = [(f"{label} = {self.formula(x, line)}", line) for x, (label, line) in self.helpers.items()]
+        blocks: list[Sequence[Line]] = [
+            [(heading, None) for heading in self._headings()],
+            [line for label, line in values.items() if label not in derived],
+            [*map(values.__getitem__, derived), *helpers],
+            rates,
+            events,
+            starts,
+            [*self._volumes(), *self._settings()],
+        ]
+        for place, block in enumerate(filter(None, blocks)):
+            yield from [("", None)] * bool(place)
+            yield from block
+
+
+def _make_settable(draft: Draft, label: str, is_remembered: bool) -> None:
+    """An event sets a state, or a parameter that is a number. Only a state has a past."""
+    item = draft.values[label]
+    if is_remembered:
+        draft.starts[label], draft.rates[label] = draft.values.pop(label), Item(ZERO, item.line)
+    elif item.formula and item.formula.op != "number" and math.isfinite(value := draft.at_start(item.formula)):
+        if names_in(item.formula):
+            draft.remarks.append(f"An event sets {label}, so its formula for time 0 has become a number.")
+        item.formula = number(value)
+
+
+def _prepare_for_events(draft: Draft) -> None:
+    written = [item.formula for item in draft.items if item.formula]
+    written += [x for event, _ in draft.events for x in event.formulas]
+    remembered = draft.behind(*(x.args[0] for x in parts(written) if x.op == "past"))
+    for label in dict.fromkeys(target for event, _ in draft.events for target in event.targets):
+        if label in draft.values:
+            _make_settable(draft, label, own(label) in remembered)
+
+
+def translation_of(draft: Draft) -> Translation:
+    if draft.events:
+        _prepare_for_events(draft)
+    if not draft.states and (draft.events or draft.outputs):
+        clock = Names(draft.values).fresh("clock")
+        draft.rates[clock] = Item(ONE, 0)
+        draft.remarks.append(f"The file has no rate of change, and a model needs a state, so {clock} is added.")
+    lines = list(_Writer(draft).lines())
+    return Translation("".join(f"{text}\n" for text, _ in lines), [line for _, line in lines])
