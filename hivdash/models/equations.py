@@ -131,9 +131,9 @@ class Equations:
         # The states one delay ago, delay by delay. No text can hold such a name.
         self.past = [name(f"{k}:{state}") for k in range(len(self.delays)) for state in model.state_names]
         self._as_past = {x: name(f"{self.delays.index(x.args[1])}:{x.args[0].value}") for x in lagged}
-        self._at_rest = dict(zip(self.past, self.states * len(self.delays), strict=True))
+        self.at_rest = dict(zip(self.past, self.states * len(self.delays), strict=True))
         self.delayed_rhs = self.with_past(written)
-        self.rhs = substitute(self.delayed_rhs, self._at_rest)  # with no delay, as at an equilibrium
+        self.rhs = substitute(self.delayed_rhs, self.at_rest)  # with no delay, as at an equilibrium
         self.size = len(parts(self.rhs)) + len(model.text) // 2  # roughly, in parts of formulas
         conditions = [event.condition for event in self.events if event.condition]
         self.is_timed = TIME in parts([*self.rhs, *conditions])
@@ -163,7 +163,7 @@ class Equations:
         return substitute([self.inline(name(label))], self._as_past)[0]
 
     def rate(self, flows: Iterable["Flow"]) -> Expr:
-        return substitute([self.delayed_rate(flows)], self._at_rest)[0]
+        return substitute([self.delayed_rate(flows)], self.at_rest)[0]
 
     @lazy
     def start(self) -> list[Expr]:
@@ -315,7 +315,7 @@ class Equations:
         moves = dict(zip(self.states, balances(self.model.state_names, others + drains, {}), strict=True))
         leaving = [neg(substitute([self.inline(moves[state])], self._as_past)[0]) for state in states]
         nobody = {self.states[i]: ZERO for i in infected}
-        v = [substitute(row, nobody) for row in jacobian(substitute(leaving, self._at_rest), states)]
+        v = [substitute(row, nobody) for row in jacobian(substitute(leaving, self.at_rest), states)]
         places = [infected.index(i) for i in self.spreading]
         return [[self._linearised_infection[0][i][j] for j in places] for i in places], v
 

@@ -2,11 +2,13 @@
 
 A run with few events takes them one by one, by Gillespie's direct method. Otherwise it leaps, by the weak
 trapezoidal rule of Anderson and Mattingly: plain Poisson leaps fall behind whatever grows. Even in a leap,
-the flows that touch a small count fire one at a time.
+the flows that touch a small count fire one at a time. That rule's mean is of second order, which large counts would
+show, so the main term of third order is added to it.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -19,6 +21,7 @@ _DRIFT, _TURNOVER = 0.06, 0.15  # the shares of a state by which a leap may chan
 _HEADROOM = 1.3  # for rates that rise during a leap
 _LEAP_COST, _BURST, _LANDING = 5, 24, 4  # in single events
 _FINER = 8  # between single events, continuous states take Euler's steps, which must be shorter
+_NEAR_A_SWITCH = (1, 1 / 4)  # shares of a leap that are tried; if one would cross, the leap is a quarter of it
 _LARGEST_COUNT = 1e15
 
 
@@ -27,6 +30,19 @@ class NoReading(Exception):
 
     def __init__(self, why: str, flow: int, time: float) -> None:
         self.why, self.flow, self.time = why, flow, time
+
+
+class Interruptions(Protocol):
+    """Changes that are not random. Each method takes the states, each run's cell, and the runs."""
+
+    def sides(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
+        """Of each switch, as [switch, run]."""
+
+    def respond(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The states after whatever they have just set off."""
+
+    def on_entering(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
+        """The states after whatever is due at the edge where the cells begin."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,8 @@ class Process:
     is_whole: np.ndarray  # for each state
     floors: np.ndarray  # changes that are small beside these do not matter
     edges: np.ndarray  # of the cells in time, within which the rates depend on the states alone
+    least: np.ndarray  # that each state can be, as a column
+    interruptions: Interruptions | None = None
 
 
 class Runs:
@@ -69,7 +87,9 @@ class Runs:
 
     def _refuse_if_negative(self, states: np.ndarray, cells: np.ndarray) -> None:
         for state, run in np.argwhere((states < 0) & self.process.is_whole[:, None])[:1]:
-            rates = self.process.rates(np.maximum(states[:, [run]], 0), cells[[run]], np.array([0]))[:, 0]
+            rates = self.process.rates(np.maximum(states[:, [run]], self.process.least), cells[[run]], np.array([0]))[
+                :, 0
+            ]
             flow = np.argmax(np.where(self.process.effects[state] < 0, rates, -np.inf))
             raise NoReading("empty", int(flow), self.process.edges[cells[run]])
 
@@ -77,10 +97,27 @@ class Runs:
         """The effect of the first flow whose running sum passes the pick, or none."""
         return self._first + self._onward @ (sums <= picks).astype(float)
 
+    def _respond(self, states: np.ndarray, cells: np.ndarray, left: np.ndarray, runs: np.ndarray) -> np.ndarray:
+        if not (interruptions := self.process.interruptions):
+            return states
+        return interruptions.respond(states, cells, runs, self.process.edges[np.minimum(cells + 1, self._last)] - left)
+
+    def _short_of_switches(self, runs: np.ndarray, drift: np.ndarray, longest: np.ndarray) -> np.ndarray:
+        if not (interruptions := self.process.interruptions):
+            return longest
+        states, cells, shortened = self._states[:, runs], self._cells[runs], longest
+        sides = interruptions.sides(states, cells, runs)
+        for share in _NEAR_A_SWITCH:
+            crosses = (interruptions.sides(states + drift * longest * share, cells, runs) != sides).any(0)
+            shortened = np.where(crosses, longest * share / 4, shortened)
+        return shortened
+
     def _land(self, states: np.ndarray, cells: np.ndarray, left: np.ndarray, runs: np.ndarray) -> None:
         if len(landed := ((left <= 0) & (cells < self._last)).nonzero()[0]):
             cells[landed] = reached = cells[landed] + 1
             left[landed] = self._widths[reached]
+            if interruptions := self.process.interruptions:
+                states[:, landed] = interruptions.on_entering(states[:, landed], reached, runs[landed])
             self.record[reached, :, runs[landed]] = states[:, landed].T
 
     def _one_by_one(self, runs: np.ndarray, longest: np.ndarray) -> None:
@@ -96,10 +133,11 @@ class Runs:
             if smooth.size:
                 states += smooth @ (rates[jumps:] * step)
             left -= step
+            states = self._respond(states, cells, left, runs)
             if turn % _LANDING == 0:
                 self._land(states, cells, left, runs)
         self._refuse_if_negative(states, cells)
-        self._states[:, runs], self._cells[runs], self._left[runs] = np.maximum(states, 0), cells, left
+        self._states[:, runs], self._cells[runs], self._left[runs] = np.maximum(states, self.process.least), cells, left
 
     def _leap(self, runs: np.ndarray, rates: np.ndarray, is_rare: np.ndarray, longest: np.ndarray) -> None:
         before, cells, left, jumps = self._states[:, runs], self._cells[runs], self._left[runs], self.process.jumps
@@ -113,8 +151,11 @@ class Runs:
             moved[:jumps] = self._random.poisson(np.where(is_rare, 0, moved[:jumps]))
             return self.process.effects @ moved
 
-        middle = before + half(rates)
-        final = 2 * self._rates(np.maximum(middle, 0), cells, runs) - rates
+        middle, least = before + half(rates), self.process.least
+        rise = self._rates(np.maximum(middle, least), cells, runs) - rates
+        bend = self.process.rates(np.maximum(before + self.process.effects @ rise * step, least), cells, runs) - rates
+        bend[:jumps][is_rare] = 0
+        final = rates + 2 * rise + 2 / 3 * np.where(np.abs(bend) < _HEADROOM * np.abs(rates), bend, 0)
         final[:jumps] = np.clip(final[:jumps], 0, 1e3 * rates[:jumps].sum(0) + 1e3 / step)
         pick = np.where(wait < room, self._random.random(len(runs)) * bound, np.inf)
         after = middle + half(final)
@@ -123,7 +164,7 @@ class Runs:
         after += self._event(self._summing @ (final[:jumps] * is_rare), pick)
         after, left = np.where(kept, after, before), left - step * kept
         self._refuse_if_negative(after, cells)
-        self._land(after := np.maximum(after, 0), cells, left, runs)
+        self._land(after := self._respond(np.maximum(after, least), cells, left, runs), cells, left, runs)
         self._states[:, runs], self._cells[runs], self._left[runs] = after, cells, left
 
     def _round(self, runs: np.ndarray, may_leap: bool) -> int:
@@ -137,6 +178,7 @@ class Runs:
         losses = (np.abs(process.effects) @ np.abs(rates) - drift) / 2
         limits = np.fmin(_DRIFT * (states + floors) / np.abs(drift), _TURNOVER * (states + 1e-6 * floors) / losses)
         longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widths.max())
+        longest = self._short_of_switches(runs, drift, longest)
         finest = np.fmin.reduce(limits[~is_whole], initial=np.inf) / _FINER
         events, rare = rates[: process.jumps].sum(0), (rates[: process.jumps] * is_rare).sum(0)
         pace = events + 1 / finest

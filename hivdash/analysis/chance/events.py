@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from hivdash.analysis.chance.interruptions import Counting, EventsInRuns, changing_parameters, functions_of
 from hivdash.analysis.chance.moves import Move, counted_states, moves_of
 from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.stepping.hybrid import scheduled
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import Flow, Model, Parameter
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.codegen import Function, on_arrays
-from hivdash.models.formulas.expression import parts
+from hivdash.models.formulas.expression import ONE, evaluate, parts
+from hivdash.models.in_time.events import SAME_TIME
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
@@ -37,11 +40,25 @@ def is_in_shares(model: Model) -> bool:
     """Whether the states are shares of some number of people, and not numbers of them."""
     starts = [model.states[i].start for i in model.people]
     is_small = Scenario.of(model).population_at_start < _MOST_SHARES
-    return model.dimensionless or (is_small and any(0 < x < 1 for x in starts))
+    return model.dimensionless or (is_small and not model.volumes and any(0 < x < 1 for x in starts))
+
+
+def volume_of(scenario: Scenario) -> float:
+    """By which the states must be multiplied to give amounts."""
+    model, values = scenario.model, dict(zip(scenario.model.parameter_names, scenario.values, strict=True))
+    if not model.volumes:
+        return 1.0
+    counted = [model.equations.at_first(model.volumes.get(state, ONE)) for state in counted_states(model)]
+    volume, *others = set(evaluate(counted, values)) or {1.0}
+    if others:
+        raise InputError("there are no chance runs, because the states are concentrations in different volumes")
+    if not volume > 0:
+        raise InputError("there are no chance runs, because the volume is not above 0")
+    return volume
 
 
 def usual_size(scenario: Scenario) -> float:
-    return USUAL_CAPACITY if is_in_shares(scenario.model) else scenario.population_at_start
+    return USUAL_CAPACITY if is_in_shares(scenario.model) else scenario.population_at_start * volume_of(scenario)
 
 
 def people_per_unit(scenario: Scenario, size: float | None) -> float:
@@ -51,7 +68,7 @@ def people_per_unit(scenario: Scenario, size: float | None) -> float:
         return size or USUAL_CAPACITY
     if size and not usual_size(scenario):
         raise SettingError("size", "cannot be set, because this population starts empty")
-    return size / usual_size(scenario) if size else 1.0
+    return size / scenario.population_at_start if size else volume_of(scenario)
 
 
 def _named(model: Model, flow: Flow) -> str:
@@ -63,7 +80,7 @@ def _named(model: Model, flow: Flow) -> str:
 def _flows(model: Model, is_delayed: bool) -> tuple[list[Move], int, Function]:
     """Those that move people come first. Also their number, and all the rates."""
     equations, people, moves = model.equations, counted_states(model), moves_of(model)
-    jumps = [flow for flow in moves if people & set(flow.route)]
+    jumps = [flow for flow in moves if people & flow.touched]
     if not jumps:
         raise InputError("there are no chance runs, because no flow moves people")
     for flow in (flow for flow in jumps if is_delayed and flow.source in people):
@@ -74,13 +91,22 @@ def _flows(model: Model, is_delayed: bool) -> tuple[list[Move], int, Function]:
                 f"there are no chance runs, because {_named(model, flow)} removes people according to how many "
                 "there were a delay ago, and they may have gone since. With a delay of 0 there are"
             )
-    flows = [*jumps, *(flow for flow in moves if not people & set(flow.route))]
+    flows = [*jumps, *(flow for flow in moves if not people & flow.touched)]
     rates = [(equations.delayed_rate if is_delayed else equations.rate)([flow]) for flow in flows]
     return flows, len(jumps), on_arrays([equations.states, equations.past * is_delayed, equations.parameters], rates)
 
 
+def _due(scenario: Scenario, t: np.ndarray) -> list[tuple[float, int]]:
+    """The events that go by the clock. One that only rounding parts from a time in `t` comes at that time."""
+    found = []
+    for time, place in scheduled(scenario, 0, scenario.t_end):
+        nearest = t[np.abs(t - time).argmin()]
+        found.append((nearest if abs(nearest - time) <= SAME_TIME * time else time, place))
+    return sorted(found)
+
+
 def _edges(scenario: Scenario, t: np.ndarray) -> np.ndarray:
-    """The times asked for, the jumps, and enough others to follow the rates and the past."""
+    """Some given times, the jumps, and enough others to follow the rates and the past."""
     model, end, found = scenario.model, scenario.t_end, [t]
     if model.equations.is_timed:
         found.append(jumps := np.array(landing_times(scenario), float))
@@ -114,37 +140,68 @@ class Events:
         self.start, cases = np.where(self.is_whole, np.round(exact), exact), self.model.cases
         if exact[cases].any() and not self.start[cases].any():
             self.start[cases[exact[cases].argmax()]] = 1
-        self.edges, self._delays = _edges(plain, t), np.array(self.model.compiled.delays(plain.values))
+        self._due, self._delays = _due(plain, t), np.array(self.model.compiled.delays(plain.values))
+        self.edges = _edges(plain, np.append(t, [time for time, _ in self._due]))
         # From the same whole people, so that the runs lie around it.
         self.deterministic = simulate(
             replace(scenario, start=tuple((self.start / self.scale).tolist())), tolerance=1e-6
         )
         self._floors = np.where(self.is_whole, 0, 0.05 * self.scale * self.deterministic.states.max(0))
         self._floors[[i for i in range(len(names)) if i not in self.model.live]] = np.inf
+        self._changing = [self.model.parameter_names.index(each) for each in changing_parameters(self.model)]
+
+    def first_rows(self) -> np.ndarray:
+        """The start, and below it what a run keeps for its events."""
+        if not self.model.equations.events:
+            return self.start
+        rows = np.append(self.start, self._values[self._changing])[:, None]
+        past = np.tile(self.start[:, None], (len(self._delays) * self.is_delayed, 1))
+        return np.append(rows, self._at(functions_of(self.model, self.is_delayed).conditions, rows, past, 0.0))
+
+    def _at(self, function: Function, rows: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
+        states, values = rows[: len(self.start)], self._values
+        if self._changing and len(rows) > len(states):
+            values = np.repeat(values[:, None], rows.shape[1], 1)
+            values[self._changing] = rows[len(states) :][: len(self._changing)]
+        return function(states / self.scale, past / self.scale if len(past) else (), values, t).T
 
     def rates_at(self, states: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
-        rates = self._function(states / self.scale, past / self.scale if len(past) else (), self._values, t).T
+        rates = self._at(self._function, states, past, t)
         rates *= self.scale
         return rates
 
-    def process(self, edges: np.ndarray, record: np.ndarray) -> Process:
+    def process(self, edges: np.ndarray, record: np.ndarray, random: np.random.Generator) -> Process:
         """Each cell has the rates of its middle. Delays read the `record`, which must then begin at time 0."""
         middles, nothing = np.append((edges[1:] + edges[:-1]) / 2, edges[-1]), np.empty(0)
         places = np.interp(middles - self._delays[:, None], edges, np.arange(len(edges))).clip(0, len(edges) - 1.000001)
-        earlier, shares = places.astype(int), places % 1
+        earlier, shares, count = places.astype(int), places % 1, len(self.start)
 
         def past(states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
+            if not self.is_delayed:
+                return nothing
             found = []
             for delay, rows, share in zip(self._delays, earlier[:, cells], shares[:, cells], strict=True):
-                first, second = record[rows, :, runs].T, record[rows + 1, :, runs].T
-                found.append(first + share * (second - first) if delay else states)
+                first, second = record[rows, :count, runs].T, record[rows + 1, :count, runs].T
+                found.append(first + share * (second - first) if delay else states[:count])
             return np.concatenate(found)
 
         def rates(states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
             times = middles[cells] if self.model.equations.is_timed else 0.0
-            return self.rates_at(states, past(states, cells, runs) if self.is_delayed else nothing, times)
+            return self.rates_at(states, past(states, cells, runs), times)
 
-        return Process(rates, self.effects, self.jumps, self.is_whole, self._floors, edges)
+        def evaluated(
+            function: Function, states: np.ndarray, cells: np.ndarray, runs: np.ndarray, times: np.ndarray
+        ) -> np.ndarray:
+            return self._at(function, states, past(states, cells, runs), times)
+
+        interruptions, kept = None, (0, record.shape[1] - count)
+        if self.model.compiled.switching:
+            functions, counting = functions_of(self.model, self.is_delayed), Counting(self.scale, self.is_whole)
+            interruptions = EventsInRuns(self.model, functions, evaluated, counting, edges, self._due, random)
+        effects, is_whole = np.pad(self.effects, (kept, (0, 0))), np.pad(self.is_whole, kept)
+        floors = np.pad(self._floors, kept, constant_values=np.inf)
+        least = np.pad(np.zeros(count), kept, constant_values=-np.inf)[:, None]
+        return Process(rates, effects, self.jumps, is_whole, floors, edges, least, interruptions)
 
     def refusal(self, fault: NoReading) -> InputError:
         flow, when = _named(self.model, self.flows[fault.flow]), f"{readable(fault.time, 3)} {self.model.time_unit}"

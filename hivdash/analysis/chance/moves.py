@@ -12,8 +12,15 @@ class Move(Flow):
     """A flow. If it is a birth or a death, it also changes the population's `total`, where that is a state."""
 
     total: str | None = None
+    changes: tuple[tuple[str, int], ...] = ()  # of a reaction, which takes or makes several at once
+
+    @property
+    def touched(self) -> set[str | None]:
+        return {*self.route, *dict(self.changes)}
 
     def effect_on(self, state: str) -> int:
+        if self.changes:
+            return dict(self.changes).get(state, 0)
         if state == self.total:
             return (self.source is None) - (self.target is None)
         return (self.target == state) - (self.source == state)
@@ -31,11 +38,19 @@ def _excess(rate: Expr, part: Expr) -> Expr:
     return rate if part is ZERO else call("max", add(rate, neg(part)), ZERO)
 
 
+def _as_written(model: Model) -> list[Move]:
+    single = list(model.flows)
+    for flow in (flow for each in model.reactions for flow in each.flows):
+        single.remove(flow)
+    moves = [Move(flow.source, flow.target, flow.rate, flow.name) for flow in single]
+    return moves + [Move(*x.flows[0].route, x.rate, x.name, changes=x.changes) for x in model.reactions]
+
+
 def moves_of(model: Model) -> list[Move]:
     """One death must leave its class and the total at once, or the class that is their difference would drift."""
     reading, flows = model.reading, model.flows
-    if len(totals := reading.states_of("total")) != 1 or not model.infected:
-        return [Move(flow.source, flow.target, flow.rate, flow.name) for flow in flows]
+    if len(totals := reading.states_of("total")) != 1 or not model.infected or model.reactions:
+        return _as_written(model)
     (total,), hosts = totals, reading.states_of("host")
     infections = set(model.equations.infections) - {flows[place] for place in reading.infected_births}
 

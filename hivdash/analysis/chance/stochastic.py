@@ -67,18 +67,23 @@ class Ensemble:
         self.legs = [edges[begin : end + 1] for begin, end in pairwise(cuts)]
         if self.runs > (most := int(_MOST_NUMBERS / len(model.states) / max(map(len, self.legs)))):
             raise SettingError("runs", f"can be at most {most} for this model and this many points")
-        self.start = np.repeat(self.events.start[:, None], self.runs, 1)
+        self.start = np.repeat(self.events.first_rows()[:, None], self.runs, 1)
         self.cases = model.cases or model.people
 
     def leg(self, index: int, states: np.ndarray, may_leap: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """From the states at its beginning: those at its share of `t`, as [time, state, run], and those at its end."""
         edges = self.legs[index]
         record = np.repeat(states[None], len(edges), 0)
+        process = self.events.process(edges, record, random := np.random.default_rng([self.seed, index]))
+        if index == 0 and process.interruptions:
+            runs = np.arange(self.runs)
+            record[0] = process.interruptions.on_entering(record[0].copy(), 0 * runs, runs)
         try:
-            Runs(self.events.process(edges, record), record, np.random.default_rng([self.seed, index])).finish(may_leap)
+            Runs(process, record, random).finish(may_leap)
         except NoReading as fault:
             raise self.events.refusal(fault) from None
-        return record[np.isin(edges, self.t) & ((edges > edges[0]) | (index == 0))], record[-1]
+        is_wanted = np.isin(edges, self.t) & ((edges > edges[0]) | (index == 0))
+        return record[is_wanted, : len(self.events.start)], record[-1]
 
     def extinct(self, states: np.ndarray) -> np.ndarray:
         return (states[:, self.cases].sum(1) == 0).mean(1)
