@@ -290,6 +290,8 @@ class DelayRun:
                 self.stop = time, int(state.argmax())
             if self.stop:
                 return None
+            if lands and width < 1e-12 * time:  # two kinks that only rounding parts say nothing about the next step
+                continue
             # An error at rounding level says nothing about how much longer a step could be.
             self.wanted = width * (4.0 if error * self.tolerance < 1e-14 else 0.9 * error ** (-1 / DEGREE))
         return state

@@ -126,7 +126,9 @@ class Attempt:
                 crosses = probes[i, 0] > 0
                 stops.append((brentq(lambda t, i=i: piece(t)[i], begin, times[below[0]]) if crosses else begin, i))
         states = self.coordinates.leave(probes[:, -1], self.seeded)
-        blows_up = end - begin < 1e-12 * end and states.max() > 1e8 * max(self.scenario.start)
+        blows_up = end - begin < 1e-12 * end and states.max() > 1e8 * (max(self.scenario.start) or 1.0)
+        # A step is also tiny where it ends at a switch, but then the states hardly change in it.
+        blows_up = blows_up and states.max() > (1 + 1e-8) * self.coordinates.leave(probes[:, 0], self.seeded).max()
         if blows_up or not states.max() < LARGEST_STATE:
 
             def excess(time: float) -> float:

@@ -47,13 +47,17 @@ def first_crossing(
     has_ended: Callable[[np.ndarray], np.ndarray], begin: float, end: float, probes: np.ndarray
 ) -> float | None:
     """The first time in a solver's step at which the regime no longer holds. `probes` are shares of the step."""
+    # A step that begins on a boundary can seem across it at once, by rounding. The run must still move on.
+    earliest = min(begin * (1 + SAME_TIME), end)
     for shares in (probes, *[_SECTIONS] * _ROUNDS):
         times = np.append(begin + (end - begin) * shares[:-1], end)
         if not (ended := has_ended(times)).any():
-            return None if shares is probes else end
+            if shares is probes:
+                return None
+            break
         first = int(ended.argmax())
         begin, end = times[first - 1] if first else begin, times[first]
-    return end
+    return max(end, earliest)
 
 
 def scheduled(scenario: Scenario, begin: float, end: float) -> list[tuple[float, int]]:

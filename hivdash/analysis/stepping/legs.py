@@ -148,7 +148,7 @@ class DelayedLegs:
     def advance(self, stretch: Stretch, state: np.ndarray, times: np.ndarray, regime: Regime) -> Leg:
         run, self.regime, held = self._run, regime, _held_by_switches(regime)
         run.stepper.at_risk = [i for i in self._problem.at_risk if i not in held]
-        run.stepper.floors = self._floor * np.isin(range(len(state)), list(held))
+        run.stepper.floors[:] = [self._floor * (i in held) for i in range(len(state))]
         self._kinks = sorted({*(x for x in self._kinks if x > stretch.begin), *echoes([stretch.begin], self._problem)})
         kinks = [x for x in self._kinks if stretch.interior[0] < x < stretch.interior[1]]
 
