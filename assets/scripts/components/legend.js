@@ -8,7 +8,7 @@ import { h } from "../react.js";
 /** @type {Record<string, string>} */
 const DASHES = { dash: "6 4", dot: "2 3", dashdot: "6 3 2 3", longdash: "14 4", longdashdot: "10 3 2 3" };
 /** @type {Record<string, string>} */
-const GLYPHS = { circle: "●", "circle-open": "○", square: "■", diamond: "◆", "diamond-open": "◇", star: "★", x: "✕", "triangle-right": "▶", "triangle-up-open": "△" };
+const GLYPHS = { circle: "●", "circle-open": "○", square: "■", diamond: "◆", "diamond-open": "◇", star: "★", x: "✕", "triangle-right": "▶", "triangle-up-open": "△", "triangle-down": "▼", "triangle-down-open": "▽" };
 
 /** @param {Trace} trace */
 function sample({ line, marker, type }) {

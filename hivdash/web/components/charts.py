@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from hivdash.figures.axes import axis
-from hivdash.figures.labels import chart_text, with_unit
-from hivdash.figures.traces import Trace, line, on_panel, pack
+from hivdash.figures.labels import chart_text, literal, with_unit
+from hivdash.figures.traces import Trace, line, markers, on_panel, pack
 from hivdash.models.declaration import State
 from hivdash.web.components.markup import Node, el, rich
 from hivdash.web.state.view import View
 
 _CHANGE_DASHES = ("solid", "dash", "dashdot")
+_EVENT_SYMBOLS = ("triangle-down", "triangle-down-open", "diamond", "diamond-open")
+_LONGEST_OCCASION, _MANY_EVENTS = 40, 80
 
 
 def time_axis(view: View, t_end: float, **more: Any) -> dict[str, Any]:
@@ -39,6 +41,21 @@ def change_marks(view: View, axes: Sequence[dict[str, Any]], are_listed: bool = 
             x, y = [end for time in times for end in (time, time, None)], [*ends, None] * len(times)
             look = {"legendgroup": label, "showlegend": are_listed and not place, "hoverinfo": "skip"}
             data.append(line(x, y, label, "--ink", dash, 1, **look, **on_panel(place)))
+    return data
+
+
+def event_marks(view: View, events: Sequence[tuple[float, str]], side: dict[str, Any]) -> list[Trace]:
+    """A small mark at the top of a panel for each event of a run. Lines would hide curves with many."""
+    occasions, top = list(dict.fromkeys(occasion for _, occasion in events)), side["range"][1]
+    groups = [[each] for each in occasions] if len(occasions) <= len(_EVENT_SYMBOLS) else [occasions]
+    data: list[Trace] = []
+    for group, symbol in zip(groups, _EVENT_SYMBOLS, strict=False):
+        times = [view.units.clock(time) for time, occasion in events if occasion in group]
+        label = literal(group[0].capitalize()[0] + group[0][1:]) if len(group) == 1 else "Events"
+        label = label if len(label) <= _LONGEST_OCCASION else f"Event {len(data) + 1}"
+        heights = [10.0**top if side.get("type") == "log" else top] * len(times)
+        size = 8 if len(times) < _MANY_EVENTS else 4
+        data.append(markers(times, heights, label, "--ink", symbol, size, hoverinfo="skip"))
     return data
 
 

@@ -1,13 +1,14 @@
 """The tables of equilibria and of strains, on the Explore and Stability tabs."""
 
 from hivdash.analysis.equilibria.stability import Equilibrium
-from hivdash.analysis.equilibria.steady_states import KEEP_CHANGING
+from hivdash.analysis.equilibria.steady_states import BY_EVENTS, KEEP_CHANGING
 from hivdash.numbers import readable
 from hivdash.web.components.markup import Node, card, figure, note, rich, table
 from hivdash.web.state.view import View
 from hivdash.wording.strains import equilibrium_name
 
-EQUILIBRIA, STRAINS = "Equilibria", "Strains"
+EQUILIBRIA, STRAINS, PERIODS = "Equilibria", "Strains", "Over a period"
+_NOT_SOUGHT = "None is listed, because events may move the model away from any."
 
 
 def _eigenvalues(equilibrium: Equilibrium) -> str:
@@ -15,21 +16,42 @@ def _eigenvalues(equilibrium: Equilibrium) -> str:
     return ", ".join(readable(z.real) + (f" ± {readable(z.imag)}i" if z.imag else "") for z in upper)
 
 
+def _period_table(view: View, period: float) -> Node:
+    """A model whose rates repeat has cycles in place of equilibria."""
+    analysis, time = view.analysis, view.units.time
+    rows = [[f"Period of the rates, {view.units.time_name}", figure(period * time)]]
+    if analysis.r0 is not None:
+        rows.append([rich("R₀ over a whole period"), figure(analysis.r0)])
+        rows.append([rich("R₀ of the averaged rates"), figure(analysis.r0_averaged)])
+    if cycle := next(iter(view.long_run.cycles if view.long_run else ()), None):
+        rows.append([f"Period of the waves, {view.units.time_name}", figure(cycle.period * time)])
+        rows.append(["Their largest multiplier", figure(cycle.multiplier)])
+    meaning = "Only the first R₀ tells whether a few cases spread." if analysis.r0 is not None else analysis.r0_note
+    stability = "Waves are stable if that multiplier is below 1." if cycle else ""
+    return table(
+        PERIODS,
+        ["Quantity", "Value"],
+        rows,
+        note("The rates repeat, so there are no equilibria.", meaning, stability),
+        wide=False,
+    )
+
+
 def equilibria_table(view: View) -> Node:
     if not view.has_analysis:
         return card(EQUILIBRIA, note(view.verdict.detail))
     model, analysis = view.model, view.analysis
+    if analysis.period:
+        return _period_table(view, analysis.period)
     continuum = "Some equilibria form a continuum, in which the start decides where a run ends; those are not listed."
     remarks = [continuum * analysis.has_continuum, "" if view.has_exact_equilibria else analysis.search]
     if counting := [state.symbol for i, state in enumerate(model.states) if i not in model.live]:
         remarks.append(f"Nothing depends on {', '.join(counting)}, which is left out.")
+    if analysis.r0_note in (KEEP_CHANGING, BY_EVENTS):
+        return card(EQUILIBRIA, note(analysis.r0_note))
     if not analysis.equilibria:
-        none = (
-            analysis.r0_note
-            if analysis.r0_note == KEEP_CHANGING
-            else " ".join(["No isolated one was found.", *remarks])
-        )
-        return card(EQUILIBRIA, note(none))
+        is_sought = not model.equations.events
+        return card(EQUILIBRIA, note("No isolated one was found.", *remarks) if is_sought else note(_NOT_SOUGHT))
     rows = [
         [
             rich(equilibrium_name(model, each)),

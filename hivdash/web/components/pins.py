@@ -81,9 +81,7 @@ def content(view: View) -> list[Node]:
     def curve(run: Trajectory) -> np.ndarray:
         return (run.infected if model.infected else run.states[:, model.focus]) * view.units.people
 
-    panels = Panels(
-        view, [with_unit(cases[0].upper() + cases[1:], view.units.people_name, "{} ({})")], view.run.stopped_at
-    )
+    panels = Panels(view, [with_unit(cases[0].upper() + cases[1:], view.units.people_name, "{} ({})")], view.run)
     panels.add_pins(0, curve, "--ink", chart_text(cases))
     panels.add_baseline(0, curve, "--infected")
     panels.add(0, view.run.t, curve(view.run), "Now", "--infected")

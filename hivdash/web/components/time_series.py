@@ -28,8 +28,9 @@ _CHANCE_SWITCHES = [button("Chance", {"chance": None if on else "1"}, aria_press
 class Panels:
     """Collects curves in stacked panels, and gives each an axis that fits them on the view's scale."""
 
-    def __init__(self, view: View, titles: Sequence[str], stopped_at: float | None = None) -> None:
-        self._stopped_at = stopped_at
+    def __init__(self, view: View, titles: Sequence[str], run: Trajectory | None = None) -> None:
+        """The events of the `run` are marked, and where it stops."""
+        self._run = run
         self.view, self.titles, self.log = view, titles, view["scale"] == "log"
         self.data: list[Trace] = []
         self._most, self._lowest = [0.0] * len(titles), [0.0] * len(titles)
@@ -86,13 +87,12 @@ class Panels:
                 place = {"xref": "paper", "yref": f"y{i + 1 if i else ''} domain", "x": 0.5, "y": 0.5}
                 notes.append({"text": "0 throughout, which a log scale cannot show", "showarrow": False, **place})
         layout = {"xaxis": charts.time_axis(self.view, self.view.scenario.t_end), **stacked(axes, shares)}
-        if (stop := self._stopped_at) is not None:
+        if self._run and (stop := self._run.stopped_at) is not None:
             place = {"x": self.view.units.clock(stop), "yref": "paper", "y": 0.5, "xanchor": "left"}
             notes.append({"text": " ◀ the run stops here", "showarrow": False, **place})
-        return self.data + charts.change_marks(self.view, axes, shares is not None), layout | {
-            "annotations": notes,
-            "hovermode": "x",
-        }
+        marks = charts.change_marks(self.view, axes, shares is not None)
+        marks += charts.event_marks(self.view, self._run.events, axes[0]) if self._run else []
+        return self.data + marks, layout | {"annotations": notes, "hovermode": "x"}
 
 
 def scaled(view: View, name: str, run: Trajectory) -> np.ndarray:
@@ -138,7 +138,7 @@ def run_chart(
     """`target` is the equilibrium whose levels are marked."""
     units, states, style, groups = view.units, view.model.states, styles(view.model), panels(view.model)
     placed = [(place, i, states[i]) for place, group in enumerate(groups) for i in group.states]
-    stack = Panels(view, [_panel_title(view, group) for group in groups], run.stopped_at)
+    stack = Panels(view, [_panel_title(view, group) for group in groups], run)
     drawn = outline(*run.states.T)
     for place, _, state in placed:
         stack.add_pins(place, partial(scaled, view, state.name), style[state.name][0], chart_text(state.symbol))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from hivdash.analysis.diagrams import stroboscopic
 from hivdash.control.problems import obstacle
 from hivdash.papers.catalogue import MODELS
 from hivdash.tables.layout import Pointed
@@ -55,6 +56,14 @@ def _stability(view: View) -> list[str]:
     if view["map.y"] not in (None, view["map.x"]):
         lines.append(f"outcomes = hivdash.regime_map(scenario, {view['map.x']!r}, {view['map.y']!r})")
     return lines
+
+
+def _stroboscopic(view: View) -> list[str]:
+    span = view.diagram_range
+    return [
+        f"diagram = hivdash.stroboscopic(scenario, {view['vary']!r}, {span.low!r}, {span.high!r})",
+        "print(diagram.periods, diagram.doublings)",
+    ]
 
 
 def _whatif(view: View) -> list[str]:
@@ -114,6 +123,8 @@ def snippet(view: View, file_names: Sequence[str] = ()) -> str:
     tab, imports = view["tab"], ["import hivdash"]
     if tab == "stability" and view.model.parameters and view.has_analysis and view.analysis.equilibria:
         body = _stability(view)
+    elif tab == "stability" and view.model.parameters and not stroboscopic.obstacle(view.scenario):
+        body = _stroboscopic(view)
     elif tab == "whatif" and view.model.parameters:
         body = _whatif(view)
     elif tab == "control" and not obstacle(view.model) and view["lever"]:

@@ -175,6 +175,7 @@ def analysis(model: str) -> Response:
         "search": found.search,
     }
     content |= {"r0_person_to_person": found.r0_person_to_person, "strains": list(map(_strain, found.strains))}
+    content |= {"period": found.period, "r0_averaged": found.r0_averaged}
     content["reading"] = _reading(view.model)
     content["notes"] = [note._asdict() for note in view.model.notes]
     content["warnings"] = [note._asdict() for note in warnings]

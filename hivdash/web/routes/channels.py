@@ -29,7 +29,7 @@ from hivdash.web.tabs.fit import tab as fit
 from hivdash.web.tabs.fit import upload
 from hivdash.web.tabs.model import editor, text_edits
 from hivdash.web.tabs.model import tab as model
-from hivdash.web.tabs.stability import diagram, regime_map
+from hivdash.web.tabs.stability import diagram, regime_map, stroboscopic
 from hivdash.web.tabs.stability import tab as stability
 from hivdash.web.tabs.whatif import goal, sensitivity
 from hivdash.web.tabs.whatif import tab as whatif
@@ -46,6 +46,7 @@ _TABS: dict[str, Callable[[View], list[Node]]] = {
 JOBS: dict[str, jobs.Job] = {
     "chance": chance.job,
     "diagram": diagram.job,
+    "stroboscopic": stroboscopic.job,
     "goal": goal.answer_job,
     "ways": goal.ways_job,
     "map": regime_map.job,

@@ -76,7 +76,7 @@ def test_sound_models_get_no_warning():
 
 
 def test_the_starters_show_what_they_say():
-    sir, sica, backward, delayed, cells = map(hivdash.scenario, starters())
+    sir, sica, backward, delayed, cells, seasons = map(hivdash.scenario, starters())
     assert all(each.citation and each.text.startswith("# ") and not each.notes for each in starters())
     assert (hivdash.analyse(sir).r0, hivdash.analyse(sica).r0) == pytest.approx((0.5 / 0.12, 4.0983), abs=1e-4)
     cases = backward, backward.change({"init.I": 0.01}), delayed, delayed.change(tau=5), cells, cells.change(drug=0.7)
@@ -88,6 +88,8 @@ def test_the_starters_show_what_they_say():
         "endemic",
         "dies out",
     ]
+    assert [each.period for each in hivdash.long_run(seasons).cycles] == [2]
+    assert hivdash.long_run(seasons.change(cover=0.4)).outcome == "dies out"
     assert hivdash.analyse(backward).r0 < 1
 
 

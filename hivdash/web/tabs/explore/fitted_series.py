@@ -37,7 +37,7 @@ def chart(view: View) -> list[Node]:
     if not (data := view["data"]) or len(view.run.t) < 2:
         return []
     run, labels, misses = view.run, measures(view.model), []
-    stack = Panels(view, [_axis_title(labels[each.measure]) for each in data.series], run.stopped_at)
+    stack = Panels(view, [_axis_title(labels[each.measure]) for each in data.series], run)
     for place, each in enumerate(data.series):
         curve, t, value = each.factor * _curve(run, each.measure, data), np.array(each.t), np.array(each.value)
         label = chart_text(labels[each.measure])

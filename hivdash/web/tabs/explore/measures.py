@@ -25,7 +25,7 @@ def _stacked(view: View, title: str, curve: Curve, unit: str, colour: str = "--i
     def finite(run: Trajectory) -> np.ndarray:
         return np.where(np.isfinite(y := curve(run)), y, np.nan)
 
-    stack, y, label = Panels(view, [unit], view.run.stopped_at), finite(view.run), chart_text(title)
+    stack, y, label = Panels(view, [unit], view.run), finite(view.run), chart_text(title)
     stack.add_pins(0, finite, colour, label)
     stack.add_baseline(0, finite, colour)
     stack.add(0, view.run.t, y, label, colour, showlegend=bool(stack.data))

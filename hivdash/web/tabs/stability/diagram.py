@@ -15,8 +15,9 @@ from hivdash.figures.axes import range_axis, size_axis
 from hivdash.figures.traces import KIND_COLOURS, Trace, broken, line, markers
 from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
-from hivdash.web.components.markup import Node, box, el, figure, note, parameter_choices, rich, row, select, table
+from hivdash.web.components.markup import Node, el, figure, note, rich, table
 from hivdash.web.state.view import View
+from hivdash.web.tabs.stability.diagram_place import key_to_now
 
 _BRANCH_SECONDS = 8
 _CYCLE_DASHES = {"stable": "solid", "unstable": "dash", "stability unknown": "dot"}
@@ -162,38 +163,10 @@ def job(request: jobs.Request) -> jobs.Step:
         cycles = [*cycles, _drawn(view, found[0], diagram, found[1])]
         visited.update(found[1])
     count = len(diagram.hopf_points[:MOST_BRANCHES])
-    now = line([None], [None], "Now", "--ink", "dot", 1.2)
     content = el(
-        "div.stack", _diagram_chart(view, diagram, cycles, now), _cycle_table(view, diagram, cycles) if cycles else None
+        "div.stack",
+        _diagram_chart(view, diagram, cycles, key_to_now()),
+        _cycle_table(view, diagram, cycles) if cycles else None,
     )
     is_done = all(point.value in visited for point in diagram.hopf_points[:count])
     return jobs.Step(content, None if is_done else cycles, (1 + len(visited)) / (1 + count))
-
-
-def place(view: View) -> list[Node]:
-    span, now = view.diagram_range, view.scenario.final.value_of(view["vary"])
-    mark = {
-        "name": "Now",
-        "type": "line",
-        "x0": now,
-        "x1": now,
-        "yref": "paper",
-        "y0": 0,
-        "y1": 1,
-        "line": {"color": "--ink", "width": 1.2, "dash": "dot"},
-    }
-    controls = row(
-        select(view, "vary", "Diagram against", parameter_choices(view), clears=["from", "to"]),
-        box(view, "from", "from", placeholder=f"{span.low:g}"),
-        box(view, "to", "to", placeholder=f"{span.high:g}"),
-        select(view, "vary.state", "showing", {name: view.state(name).title for name in view.model.live_names}),
-    )
-    marks = [mark] if span.low <= now <= span.high else []
-    result = jobs.placeholder(
-        "diagram",
-        "Following the branches",
-        (jobs.held(view, span), view.units, view["vary.state"]),
-        marks=marks,
-        tall=True,
-    )
-    return [el("div.wide", controls, key="controls"), result]

@@ -3,6 +3,7 @@
 import math
 from itertools import cycle
 
+from hivdash.analysis.diagrams import stroboscopic
 from hivdash.figures.axes import axis, round_up
 from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import KIND_COLOURS, markers
@@ -12,7 +13,8 @@ from hivdash.web.components import charts
 from hivdash.web.components.equilibria_table import equilibria_table, strains_table
 from hivdash.web.components.markup import Node, figure, inapplicable, note, table
 from hivdash.web.state.view import View
-from hivdash.web.tabs.stability import diagram, regime_map
+from hivdash.web.tabs.stability import regime_map
+from hivdash.web.tabs.stability.diagram_place import place
 from hivdash.wording.strains import equilibrium_name
 
 
@@ -60,11 +62,13 @@ def _switches(view: View) -> list[Node]:
 
 def content(view: View) -> list[Node]:
     count = len(view.model.parameters)
+    if view.analysis.period and count and not stroboscopic.obstacle(view.scenario):
+        return [*place(view, "stroboscopic", "Following the cycles"), equilibria_table(view)]
     if not view.analysis.equilibria:
         reason = "Stability concerns isolated equilibria, and this model has none at these values."
         return [*inapplicable(reason, note("The verdict above comes from the run instead.")), equilibria_table(view)]
     return [
-        *(diagram.place(view) if count else ()),
+        *(place(view, "diagram", "Following the branches") if count else ()),
         _roots_chart(view),
         regime_map.place(view) if count > 1 else note("A diagram needs one parameter, and a map two."),
         *_switches(view),

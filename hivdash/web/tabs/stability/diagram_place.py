@@ -1,0 +1,27 @@
+"""The controls of a diagram against one parameter, and the place where its job draws it."""
+
+from hivdash.figures.traces import Trace, line
+from hivdash.web.components import jobs
+from hivdash.web.components.markup import Node, box, el, parameter_choices, row, select
+from hivdash.web.state.view import View
+
+_NOW = {"color": "--ink", "width": 1.2, "dash": "dot"}
+
+
+def key_to_now() -> Trace:
+    """The line itself is a mark, which follows the slider without the job."""
+    return line([None], [None], "Now", "--ink", "dot", 1.2)
+
+
+def place(view: View, job: str, label: str) -> list[Node]:
+    span, now = view.diagram_range, view.scenario.final.value_of(view["vary"])
+    mark = {"name": "Now", "type": "line", "x0": now, "x1": now, "yref": "paper", "y0": 0, "y1": 1, "line": _NOW}
+    controls = row(
+        select(view, "vary", "Diagram against", parameter_choices(view), clears=["from", "to"]),
+        box(view, "from", "from", placeholder=f"{span.low:g}"),
+        box(view, "to", "to", placeholder=f"{span.high:g}"),
+        select(view, "vary.state", "showing", {name: view.state(name).title for name in view.model.live_names}),
+    )
+    marks = [mark] if span.low <= now <= span.high else []
+    inputs = jobs.held(view, span), view.units, view["vary.state"]
+    return [el("div.wide", controls, key="controls"), jobs.placeholder(job, label, inputs, marks=marks, tall=True)]
