@@ -47,6 +47,7 @@ at 0: I = I + 5
 every gap from 2.01 until 25: S = (1 - p)*S, R = R + p*S
 when I > upper and (t > 1.5 or S < 100): cut = 0.7, R = R + I/N
 when I < upper/2: cut = 0
+at 33.01: R = if(cut == 0, R + 9, R), S = if(S >= 50, S + 20, S)
 S(0) = 995; I(0) = 5
 """
 CASES["events"] = typed(EVENTS)

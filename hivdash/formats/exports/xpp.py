@@ -6,9 +6,20 @@ from collections.abc import Sequence
 from functools import partial
 
 from hivdash.formats.exports.common import as_conditions, floor, rates, remarks, with_past_states
-from hivdash.formats.notation import Condition, Text
+from hivdash.formats.notation import OPPOSITES, Condition, Text
 from hivdash.models.declaration import Model
-from hivdash.models.formulas.expression import ZERO, Expr, evaluate, name, names_in, node, parts, substitute
+from hivdash.models.formulas.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    conditional,
+    evaluate,
+    name,
+    names_in,
+    node,
+    parts,
+    substitute,
+)
 from hivdash.models.formulas.shorthand import written_out
 from hivdash.models.in_time.events import Event
 from hivdash.models.renaming import Names
@@ -44,13 +55,26 @@ class _Xpp(Text):
         return super().call({"step": "heav", "floor": "flr"}.get(function, function), args)
 
 
-class _Level(_Xpp):
-    """Its `test` is a formula that rises through 0 as a condition turns true."""
+class _InEvent(_Xpp):
+    """XPPAUT takes every = in an event for an assignment, so comparisons are strict here.
+
+    Its `test` is a formula that rises through 0 as a condition turns true.
+    """
+
+    def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
+        left, sign, right = condition
+        if sign == "==":
+            gap = node("abs", [node("add", [left, node("neg", [right])])])
+            return super().choice(Condition(gap, ">", ZERO), otherwise, then)
+        if sign in (">=", "<="):
+            return super().choice(condition._replace(sign=OPPOSITES[sign]), otherwise, then)
+        return super().choice(condition, then, otherwise)
 
     def condition(self, condition: Condition) -> str:
         left, sign, right = condition
         if sign in ("==", "!="):
-            return f"if(({self(left)}){sign}({self(right)}))then(1)else(-1)"
+            levels = ONE, node("neg", [ONE])
+            return self.choice(condition._replace(sign="=="), *(levels if sign == "==" else levels[::-1]))
         larger, smaller = (left, right) if sign.startswith(">") else (right, left)
         return self(node("add", [larger, node("neg", [smaller])]))
 
@@ -68,8 +92,10 @@ def _written_out(definition: dict[Expr, Expr], formula: Expr) -> Expr:
 class _Formulas:
     def __init__(self, model: Model) -> None:
         self.model, self.lines, self.spares = model, list[str](), list[str]()
+        self.flags = list[str]()
         self.names = Names(self.model.all_names, _RESERVED, _LONGEST_NAME, str.lower)
-        self._count, self._notation = itertools.count(1), _Level(self._spelt)
+        self._count = itertools.count(1)
+        self._notation, self._in_event = _Xpp(self._spelt), _InEvent(self._spelt)
 
     def _spelt(self, label: str) -> str:
         return label if label == "t" else self.names[label]
@@ -109,8 +135,16 @@ class _Formulas:
                 self.spares.append(spare := self.names.fresh(f"new{len(self.spares) + 1}"))
                 last.append(f"{left}={spare}")
                 left = spare
-            first.append(f"{left}={self._text(waiting.pop(target))}")
-        return "{" + ";".join([*first, *last]) + "}"
+            first.append(f"{left}={self._in_event(waiting.pop(target))}")
+        return "{" + ";".join([*first, *last]).replace(" ", "") + "}"
+
+    def _only_once(self, event: Event) -> list[tuple[str, Expr]]:
+        """XPPAUT fires an event at time 0 again in its first step, so a flag records that it has happened."""
+        self.flags.append(flag := self.names.added(f"begun {len(self.flags) + 1}"))
+        guarded = [
+            (target, conditional(name(flag), ">", ZERO, name(target), value)) for target, value in event.assignments
+        ]
+        return [*guarded, (flag, ONE)]
 
     def write_event(self, event: Event, is_at_start: bool) -> None:
         """Its formulas are written out, since XPPAUT does not refresh definitions for an event."""
@@ -118,9 +152,9 @@ class _Formulas:
             event = event.rewritten(partial(_written_out, {name(label): formula}))
         action, is_repeated = self._action(event.assignments), not set(event.targets) <= set(self.model.all_names)
         if is_at_start:
-            self.lines.append(f"global 0 t {action}")
+            self.lines.append(f"global 0 t {self._action(self._only_once(event))}")
         if is_repeated or not is_at_start:
-            self.lines.append(f"global 1 {self._notation.test(event.condition or ZERO).replace(' ', '')} {action}")
+            self.lines.append(f"global 1 {self._in_event.test(event.condition or ZERO).replace(' ', '')} {action}")
 
 
 def _numerics(scenario: Scenario) -> list[str]:
@@ -150,7 +184,7 @@ def write(scenario: Scenario) -> str:
 
     for event in events:
         formulas.write_event(event, is_at_start=event.time is not None and value_of(event.time) == 0)
-    values |= {label: value_of(first) for label, first in counters.items()}
+    values |= {label: value_of(first) for label, first in counters.items()} | dict.fromkeys(formulas.flags, 0.0)
     lines = [
         *(f"# {line}" for remark in remarks(model, names) for line in textwrap.wrap(remark, 200)),
         *(f"par {names[each]}={exact(x)}" for each, x in values.items()),

@@ -16,6 +16,7 @@ from hivdash.models.formulas.expression import (
     neg,
     node,
     number,
+    parts,
     substitute,
 )
 from hivdash.models.formulas.logic import compared
@@ -70,6 +71,8 @@ def event_of(draft: Draft, sign: float, level: Expr, assignments: Sequence[tuple
         draft.remarks.append(
             f"XPPAUT fires the event of line {line} only if a step lands on its time; here it always fires."
         )
+    elif any(own(target) in parts([value]) for target, value in assigned.items()):
+        draft.remarks.append(f"XPPAUT fires the event of line {line} again in its first step; here it fires once.")
     return Event(tuple(assigned.items()), time=time)
 
 
