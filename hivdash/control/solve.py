@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivdash.analysis.runs.simulate import simulate
-from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory, slides
 from hivdash.control.plans import Plan, Planner, Slopes, integral, mass_matrix, stage_times
 from hivdash.control.problems import ControlProblem
 from hivdash.display import Displayed
@@ -19,6 +19,7 @@ _FIRST_NODES = np.array([0, 0.01, 0.03, *np.linspace(0.07, 0.97, 11), 1])
 _ROUGH, _FINE = 1e-6, 1e-8  # tolerances of the runs
 # As shares of J: what a further step may gain, what the Hamiltonian may gain, and what more nodes last gained.
 _STEP_GAIN, _GAP, _NODE_GAIN = 1e-6, 2e-5, 4e-6
+_SMOOTH_IT = "write the switch as a smooth curve, such as 1/(1 + (I/limit)^8)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,8 +146,12 @@ def _refined(planner: Planner, plan: Plan) -> tuple[Plan, str]:
 def optimal_control(problem: ControlProblem) -> ControlResult:
     """Solve a problem made by `paper_problem` or `planner_problem`. Check `converged` on the result."""
     planner, scenario, model = Planner(problem), problem.scenario, problem.scenario.model
+    if slides(free := simulate(scenario)):
+        raise InputError(f"control cannot use a run that slides along a switch, as this one does; {_SMOOTH_IT}")
     constant = _best_constant(planner)
     plan, message = _refined(planner, _best_rough(planner, constant))
+    if message and model.compiled.switching and model.compiled.switching.is_in_rates:
+        message += f". The method needs smooth rates, and one here switches on a state; {_SMOOTH_IT}"
     # More samples than the optimiser needs, for smooth curves.
     dense = np.interp(
         np.linspace(0, 1, (len(plan.mesh) - 1) * -(-_SAMPLES // len(plan.mesh)) + 1),
@@ -161,7 +166,7 @@ def optimal_control(problem: ControlProblem) -> ControlResult:
     burdens = dict(zip(model.state_names, integral(plan.mesh, states[1:]) * planner.state_weights, strict=True))
     values = np.repeat(np.array(scenario.values)[:, None], len(times), 1)
     values[planner.columns] = plan.at(times).T
-    levers, free = [lever.parameter for lever in problem.levers], simulate(scenario)
+    levers = [lever.parameter for lever in problem.levers]
     # The run's own total is the more exact, so the quadrature only divides it among the states.
     correction = plan.variables[-1, -1] / (sum(burdens.values()) or 1.0)
     parts = {name: float(burdens[name] * correction) for name in problem.state_weights}

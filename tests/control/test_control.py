@@ -9,7 +9,7 @@ from benchmarks.harness import typed_sica
 from hivdash.control import solve as control
 from hivdash.control.plans import Planner
 from hivdash.web.routes import channels
-from tests.cases import REFERENCE, UNDELAYED, draws, typed
+from tests.cases import REFERENCE, TIME, UNDELAYED, draws, typed
 
 MEDIA = hivdash.scenario("media")
 
@@ -159,3 +159,10 @@ def test_a_plan_that_counts_the_treated_says_so():
     text = hivdash.model_text(hivdash.MODELS["treatment"])
     assert "as a burden" not in shown(text)
     assert "as a burden" in shown(text.replace("burden: I1, I2, A", ""))
+
+
+def test_a_run_that_slides_along_a_switch_is_refused_with_a_way_out():
+    with pytest.raises(hivdash.InputError, match=r"slides along a switch.*smooth curve"):
+        hivdash.optimal_control(hivdash.planner_problem(typed(TIME["threshold"]), "g"))
+    smooth = TIME["threshold"].replace("if(I > limit, 1 - cut, 1)", "(1 - cut + cut/(1 + (I/limit)^8))")
+    assert hivdash.optimal_control(hivdash.planner_problem(typed(smooth), "g", horizon=60)).converged

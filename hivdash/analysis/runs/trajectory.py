@@ -200,6 +200,15 @@ def evaluated(run: Trajectory, pick: Pick) -> np.ndarray:
     return run._along(pick)
 
 
+def slides(run: Trajectory) -> bool:
+    """Whether the run stays on a switch for a while. Its mode is then no whole number."""
+    switching = unrolled(run.scenario).model.compiled.switching
+    if not switching or run.settings is None:
+        return False
+    modes = run.settings[len(run.settings) - len(switching.is_step) :]
+    return bool((modes % 1).any())
+
+
 def noise_of(run: Trajectory) -> float:
     return run._noise
 

@@ -36,7 +36,7 @@ class UndelayedLegs(Attempt):
         self._last: tuple[np.ndarray, np.ndarray] | None = None  # the variables and the state where the last leg ended
 
     def past(self, states: np.ndarray, _times: np.ndarray) -> np.ndarray:
-        return np.tile(states, (self._delays, 1))
+        return np.tile(states, (self._delays, 1)) if self._delays else states[:0]
 
     def _point(self, time: float, variables: np.ndarray) -> Point:
         state = self.coordinates.leave(variables, self.seeded).tolist()
