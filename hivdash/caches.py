@@ -54,9 +54,9 @@ def kept_with_first(function: F) -> F:
 
     @wraps(function)
     def find(owner: Any, *arguments: Any) -> Any:
-        if name not in vars(owner):
-            vars(owner)[name] = lru_cache(_MOST_KEPT)(partial(function, owner))
-        return vars(owner)[name](*arguments)
+        if (cached := owner.__dict__.get(name)) is None:
+            cached = owner.__dict__[name] = lru_cache(_MOST_KEPT)(partial(function, owner))
+        return cached(*arguments)
 
     return cast(F, find)
 

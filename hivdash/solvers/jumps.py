@@ -72,7 +72,8 @@ class Runs:
         # Products with these are several times quicker than cumsum and indexing.
         self._summing, self._first = np.tri(jumps), effects[:, :1]
         self._onward = np.diff(effects[:, :jumps], append=0)
-        self._touches = np.abs(effects[:, :jumps].T)
+        self._reach, self._widest = np.abs(effects), self._widths.max()
+        self._touches = self._reach[:, :jumps].T.copy()
 
     def _rates(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
         rates, jumps = self.process.rates(states, cells, runs), self.process.jumps
@@ -86,10 +87,11 @@ class Runs:
         return rates
 
     def _refuse_if_negative(self, states: np.ndarray, cells: np.ndarray) -> None:
+        if states.min() >= 0:
+            return
         for state, run in np.argwhere((states < 0) & self.process.is_whole[:, None])[:1]:
-            rates = self.process.rates(np.maximum(states[:, [run]], self.process.least), cells[[run]], np.array([0]))[
-                :, 0
-            ]
+            emptied = np.maximum(states[:, [run]], self.process.least)
+            rates = self.process.rates(emptied, cells[[run]], np.array([0]))[:, 0]
             flow = np.argmax(np.where(self.process.effects[state] < 0, rates, -np.inf))
             raise NoReading("empty", int(flow), self.process.edges[cells[run]])
 
@@ -156,7 +158,7 @@ class Runs:
         bend = self.process.rates(np.maximum(before + self.process.effects @ rise * step, least), cells, runs) - rates
         bend[:jumps][is_rare] = 0
         final = rates + 2 * rise + 2 / 3 * np.where(np.abs(bend) < _HEADROOM * np.abs(rates), bend, 0)
-        final[:jumps] = np.clip(final[:jumps], 0, 1e3 * rates[:jumps].sum(0) + 1e3 / step)
+        final[:jumps] = np.minimum(np.maximum(final[:jumps], 0), 1e3 * (rates[:jumps].sum(0) + 1 / step))
         pick = np.where(wait < room, self._random.random(len(runs)) * bound, np.inf)
         after = middle + half(final)
         # It would take five times the usual losses to overdraw a count. That leap is drawn again.
@@ -171,13 +173,15 @@ class Runs:
         """Moves on the run that is farthest behind, and all that go in the same way. Gives the cost."""
         process, states, cells = self.process, self._states[:, runs], self._cells[runs]
         rates, is_whole, floors = self._rates(states, cells, runs), process.is_whole, process.floors[:, None]
-        for flow, run in np.argwhere(~(np.abs(rates) * self._widths.max() < 1e3 * _LARGEST_COUNT))[:1]:
+        sizes, too_fast = np.abs(rates), 1e3 * _LARGEST_COUNT / self._widest
+        if not sizes.max(initial=0) < too_fast:
+            flow, run = np.argwhere(~(sizes < too_fast))[0]
             raise NoReading("undefined" if np.isnan(rates[flow, run]) else "endless", flow, process.edges[cells[run]])
         is_small = is_whole[:, None] & (states + floors < SMALL)
         is_rare, drift = self._touches @ is_small > 0, process.effects @ rates
-        losses = (np.abs(process.effects) @ np.abs(rates) - drift) / 2
+        losses = (self._reach @ sizes - drift) / 2
         limits = np.fmin(_DRIFT * (states + floors) / np.abs(drift), _TURNOVER * (states + 1e-6 * floors) / losses)
-        longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widths.max())
+        longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widest)
         longest = self._short_of_switches(runs, drift, longest)
         finest = np.fmin.reduce(limits[~is_whole], initial=np.inf) / _FINER
         events, rare = rates[: process.jumps].sum(0), (rates[: process.jumps] * is_rare).sum(0)

@@ -113,6 +113,8 @@ def _is_wide(times: np.ndarray) -> np.ndarray:
 
 def _is_too_coarse(found: Sampled) -> bool:
     """After a jump the solver starts again with tiny steps, as it does at time 0."""
+    if found.steps.max(initial=0) <= TOO_MANY_STEPS:
+        return False
     return (found.steps[2:] - _RESTART_STEPS * ~_is_wide(found.t)[1:-1]).max(initial=0) > TOO_MANY_STEPS
 
 

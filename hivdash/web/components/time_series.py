@@ -91,7 +91,7 @@ class Panels:
             place = {"x": self.view.units.clock(stop), "yref": "paper", "y": 0.5, "xanchor": "left"}
             notes.append({"text": " ◀ the run stops here", "showarrow": False, **place})
         marks = charts.change_marks(self.view, axes, shares is not None)
-        marks += charts.event_marks(self.view, self._run.events, axes[0]) if self._run else []
+        marks += charts.event_marks(self.view, self._run.events, axes[0]) if self._run and self._run.events else []
         return self.data + marks, layout | {"annotations": notes, "hovermode": "x"}
 
 
