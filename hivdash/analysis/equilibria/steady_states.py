@@ -16,7 +16,7 @@ _NEAR_THRESHOLD = 1e-6  # closer to 1 than this, rounding may decide the sign of
 AT_START = "There is no single disease-free state, so R₀ is taken at the start, with the infected states emptied."
 KEEP_CHANGING = "The rates keep changing in time, so there are no equilibria and no R₀."
 NO_THRESHOLD = "R₀ is not shown, because here it would not tell whether the disease-free state is stable."
-BY_EVENTS = "Events change the values or the totals, so no equilibria are listed, and R₀ is that before any event."
+BY_EVENTS = "Events change the values or the totals, so no equilibria are listed, and R₀ leaves the events out."
 BETWEEN_EVENTS = "R₀ and the equilibria are those between the events."
 FINAL_RATES = "The rates change in time; R₀ and the equilibria are those of the final rates."
 
