@@ -343,6 +343,8 @@ def test_a_file_is_read_and_names_its_model(tmp_path, encoding):
 
 
 def test_the_manuals_examples_parse():
-    manual = (Path(__file__).parents[2] / "docs" / "language.md").read_text("utf-8")
+    manual = "".join(
+        (Path(__file__).parents[2] / "docs" / name).read_text("utf-8") for name in ("language.md", "time.md")
+    )
     models = list(map(hivdash.parse_model, re.findall(r"```text\n(.*?)```", manual, re.DOTALL)))
-    assert len(models) >= 3 and hivdash.analyse(hivdash.scenario(models[0])).r0 == pytest.approx(0.5 / 0.12)
+    assert len(models) >= 4 and hivdash.analyse(hivdash.scenario(models[0])).r0 == pytest.approx(0.5 / 0.12)
