@@ -86,7 +86,8 @@ class Coordinates:
         states = variables[..., : self._count].copy()
         with np.errstate(over="ignore", invalid="ignore"):
             for group, place, present in zip(self.groups, self.logarithms, seeded, strict=True):
-                total = present * np.exp(variables[..., place])
+                # On a column that is not copied, the last bit of NumPy 1's exp depends on where it lies in memory.
+                total = present * np.exp(variables[..., place].copy())
                 for i in group:
                     states[..., i] = total * variables[..., i] if len(group) > 1 else total
         return states
