@@ -88,9 +88,9 @@ def test_typing_is_never_lost(visit):
 def test_files_in_and_out_by_keyboard_and_screen_reader(visit, tmp_path):
     user = visit(EDITOR)
     original = text_box(user).input_value()
-    (tmp_path / "events.ode").write_text("x'=-x\nglobal 1 x {x=1}\ndone")
-    user.page.get_by_label("Open a file").set_input_files(tmp_path / "events.ode")
-    expect(user.page.locator(".editor .alert")).to_contain_text("line 2: the event")
+    (tmp_path / "noise.ode").write_text("x'=-x+w\nwiener w\ndone")
+    user.page.get_by_label("Open a file").set_input_files(tmp_path / "noise.ode")
+    expect(user.page.locator(".editor .alert")).to_contain_text("line 2: the noise")
     expect(text_box(user)).to_have_value(original)
     user.forgive("400")
     dropped = "text => { const data = new DataTransfer(); data.items.add(new File([text], 'hiv.R')); return data }"

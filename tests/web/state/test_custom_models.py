@@ -60,6 +60,7 @@ def test_every_tab_works_or_says_why_not(name, unhurried):
         assert name in ("breaks down", "explodes") or alerts(contents) == [], place
         assert ("HIV" in said) <= ("HIV" in text), place
         shown = any(each in said for each in ('"Chart"', '"inapplicable"', '"Upload"', '"math"', "claim."))
+        shown |= "Which parameter can a planner change?" in said or "Every way there" in said
         assert shown or alerts(contents) or (slow and "control" in place), place
     for mode in ("projector", "embed"):
         request = request_for(text, f"mode={mode}&scale=log")
