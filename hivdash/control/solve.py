@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivdash.analysis.runs.simulate import simulate
-from hivdash.analysis.runs.trajectory import Trajectory, slides
+from hivdash.analysis.runs.trajectory import Trajectory, is_sliding
 from hivdash.control.plans import Plan, Planner, Slopes, integral, mass_matrix, stage_times
 from hivdash.control.problems import ControlProblem
 from hivdash.display import Displayed
@@ -146,7 +146,7 @@ def _refined(planner: Planner, plan: Plan) -> tuple[Plan, str]:
 def optimal_control(problem: ControlProblem) -> ControlResult:
     """Solve a problem made by `paper_problem` or `planner_problem`. Check `converged` on the result."""
     planner, scenario, model = Planner(problem), problem.scenario, problem.scenario.model
-    if slides(free := simulate(scenario)):
+    if is_sliding(free := simulate(scenario)).any():
         raise InputError(f"control cannot use a run that slides along a switch, as this one does; {_SMOOTH_IT}")
     constant = _best_constant(planner)
     plan, message = _refined(planner, _best_rough(planner, constant))

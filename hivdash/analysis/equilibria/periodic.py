@@ -15,7 +15,7 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from hivdash.analysis.equilibria.reproduction import spectral_radius
-from hivdash.analysis.stepping.along import along, ignoring_the_past
+from hivdash.analysis.stepping.along import along, ignoring_the_past, past_at_rest
 from hivdash.analysis.stepping.attempt import Sampled
 from hivdash.analysis.stepping.period_map import PeriodMap
 from hivdash.deadline import check_deadline
@@ -70,7 +70,7 @@ class _Linearised:
         run = cycle.run(state, turns)
         if len(run.t) != len(turns):
             raise NoPeriodicR0("The run without infection breaks down, so there is no R₀.")
-        past = np.tile(run.states.T, (len(self.model.equations.delays), 1))
+        past = past_at_rest(self.scenario, run.states)
         matrices = along(
             self.scenario, lambda x: ignoring_the_past(x.next_generation_along), run.t, run.states, past, run.settings
         )
@@ -86,8 +86,7 @@ class _Linearised:
         model, switching, spreading = self.model, self.model.compiled.switching, self.model.equations.spreading
         assert switching and run.settings is not None
         sample = run.t.searchsorted(time * (1 - BESIDE / 2)) - 1
-        values = np.array([*self.scenario.values, *[0.0] * len(switching.is_step)])
-        values[switching.changing] = run.settings[:, sample]
+        values = switching.values_along(self.scenario.values, run.settings[:, [sample]])[:, 0]
         matrix, few = np.eye(len(spreading)), 1e-9 * (run.states[sample].sum() or 1.0)
         for column, i in enumerate(spreading):
             state = run.states[sample].tolist()

@@ -20,13 +20,12 @@ from hivdash.analysis.long_run.evidence import (
     GROWTH_THAT_COUNTS,
     event_interval,
     is_captured,
-    is_sliding,
     keeps_swinging,
     late_events,
     trend_of,
 )
 from hivdash.analysis.runs.simulate import simulate
-from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.analysis.runs.trajectory import Trajectory, is_sliding
 from hivdash.caches import lazy
 from hivdash.deadline import with_effort
 from hivdash.errors import TimeLimitError, WorkLimitError
@@ -135,7 +134,9 @@ class _Pursuit:
         if not (trend := trend_of(run)):
             return None
         # At rest beside an unstable equilibrium, a run may only be slow to leave.
-        is_listed = bool(self.analysis.equilibria or not self.scenario.model.equations.events) and not is_sliding(run)
+        # A rest on a switch is no equilibrium of either side.
+        are_equilibria_known = bool(self.analysis.equilibria or not self.scenario.model.equations.events)
+        is_listed = are_equilibria_known and not is_sliding(run)[-1]
         may_be_lingering = trend in ("rests", "ends") and is_listed and not self.analysis.has_continuum
         largest = max((each.equilibrium.vector.sum() for each in self.candidates), default=0.0)
         may_yet_level_off = trend == "grows" and run.states[-1].sum() < GROWTH_THAT_COUNTS * largest

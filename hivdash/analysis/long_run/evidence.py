@@ -82,14 +82,6 @@ def event_interval(run: Trajectory) -> float | None:
     return float(gaps[-1]) if is_even else None
 
 
-def is_sliding(run: Trajectory) -> bool:
-    """At its end. The rest that it may have reached there is no equilibrium of either side."""
-    switching = unrolled(run.scenario).model.compiled.switching
-    if run.settings is None or not switching:
-        return False
-    return bool((run.settings[len(run.settings) - len(switching.is_step) :, -1] % 1).any())
-
-
 def _trend_at_rest(run: Trajectory, late: np.ndarray) -> Trend | None:
     """None in a trough, from which the run will return."""
     scenario, model = run.scenario, run.scenario.model

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.runs.simulate import simulate_at
-from hivdash.analysis.runs.trajectory import Trajectory, evaluated, past_at_rest
-from hivdash.analysis.stepping.along import Pick
+from hivdash.analysis.runs.trajectory import Trajectory, evaluated
+from hivdash.analysis.stepping.along import Pick, past_at_rest
 from hivdash.deadline import with_effort
 from hivdash.errors import InputError, TimeLimitError
 from hivdash.models.declaration import Model
@@ -99,6 +99,6 @@ def run_many(
             continue
         if run.stopped_at is None:
             states[..., i] = run.states.T
-            past[..., i] = np.tile(run.states.T, (len(past) // size, 1)) if run.past is None else run.past
+            past[..., i] = past_at_rest(scenario, run.states) if run.past is None else run.past
             with_events |= {} if run.settings is None else {int(i): run}
     return Runs(model, states, past, values[:, None], t, with_events)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hivdash.analysis.equilibria.sources import source_for, steady_states_of
-from hivdash.analysis.runs.trajectory import EXPLODES, Trajectory, past_at_rest
-from hivdash.analysis.stepping.along import along
+from hivdash.analysis.runs.trajectory import EXPLODES, Trajectory
+from hivdash.analysis.stepping.along import along, past_at_rest
 from hivdash.analysis.stepping.attempt import Sampled
 from hivdash.analysis.stepping.hybrid import Times, drive
 from hivdash.analysis.stepping.legs import DelayedLegs, delay_problem

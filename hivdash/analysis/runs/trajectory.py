@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import dgesv
 
 from hivdash.analysis.equilibria.reproduction import effective_r
-from hivdash.analysis.stepping.along import Pick, along, ignoring_the_past
+from hivdash.analysis.stepping.along import Pick, along, ignoring_the_past, past_at_rest
 from hivdash.display import Displayed, plot
 from hivdash.immutable import HoldsArrays
 from hivdash.models.formulas.codegen import FINAL_TIME
@@ -200,19 +200,14 @@ def evaluated(run: Trajectory, pick: Pick) -> np.ndarray:
     return run._along(pick)
 
 
-def slides(run: Trajectory) -> bool:
-    """Whether the run stays on a switch for a while. Its mode is then no whole number."""
+def is_sliding(run: Trajectory) -> np.ndarray:
+    """At each time, whether the run stays on a switch. Its mode is then no whole number."""
     switching = unrolled(run.scenario).model.compiled.switching
     if not switching or run.settings is None:
-        return False
+        return np.zeros(len(run.t), bool)
     modes = run.settings[len(run.settings) - len(switching.is_step) :]
-    return bool((modes % 1).any())
+    return (modes % 1).any(0)
 
 
 def noise_of(run: Trajectory) -> float:
     return run._noise
-
-
-def past_at_rest(scenario: Scenario, states: np.ndarray) -> np.ndarray:
-    count = len(scenario.model.equations.delays)
-    return np.tile(states.T, (count, 1)) if count else states.T[:0]

@@ -17,6 +17,11 @@ def ignoring_the_past(function: Function) -> Function:
     return lambda states, _past, values, t: function(states, values, t)
 
 
+def past_at_rest(scenario: Scenario, states: np.ndarray) -> np.ndarray:
+    count = len(scenario.model.equations.delays)
+    return np.tile(states.T, (count, 1)) if count else states.T[:0]
+
+
 def along(
     scenario: Scenario, pick: Pick, t: np.ndarray, states: np.ndarray, past: np.ndarray, settings: np.ndarray | None
 ) -> np.ndarray:
@@ -29,8 +34,7 @@ def along(
         return np.concatenate([along(scenario, pick, t[i], states[i], past[:, i], settings[:, i]) for i in pieces])
 
     function, first_mode = pick(switching.compiled), len(scenario.values)
-    values = np.repeat(np.array([*scenario.values, *[0.0] * len(switching.is_step)])[:, None], len(t), 1)
-    values[switching.changing] = settings
+    values = switching.values_along(scenario.values, settings)
     shares = values[first_mode:] % 1
     values[first_mode:] -= shares
     found = function(states.T, past, values, t)

@@ -30,11 +30,10 @@ class MapCycle(NamedTuple):
 
 def values_at_end(scenario: Scenario, settings: np.ndarray | None) -> Values:
     """The parameters as the events of a run have left them."""
-    values = list(scenario.values)
-    if settings is not None and (switching := scenario.model.compiled.switching):
-        for place, value in zip(switching.changing, settings[:, -1].tolist(), strict=True):
-            values[place : place + 1] = [value] * (place < len(values))
-    return tuple(values)
+    if settings is None or not (switching := scenario.model.compiled.switching):
+        return scenario.values
+    values_and_modes = switching.values_along(scenario.values, settings[:, -1:])[:, 0]
+    return tuple(values_and_modes[: len(scenario.values)].tolist())
 
 
 class PeriodMap:

@@ -3,7 +3,10 @@
 A switch is a step or a floor of some level. Between crossings a run holds it at one whole number, its mode.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from hivdash.caches import lazy
 from hivdash.models.equations import Equations
@@ -83,10 +86,16 @@ class Switching:
         self.events = equations.events
         self._levels = equations.with_past([x.args[0] for x in switches])
         self._groups = [equations.states, equations.past, equations.parameters]
-        targets = {target for event in self.events for target in event.targets}
-        names = equations.model.parameter_names
+        names, targets = equations.model.parameter_names, equations.set_on_the_way
         # The values that change during a run.
         self.changing = [i for i, x in enumerate(equations.parameters) if i >= len(names) or x.value in targets]
+
+    def values_along(self, first: Sequence[float], settings: np.ndarray) -> np.ndarray:
+        """All values and modes as [value, time], from the values at first and a run's record of those that change."""
+        values = np.zeros((len(self.equations.parameters), settings.shape[1]))
+        values[: len(first)] = np.array(first)[:, None]
+        values[self.changing] = settings
+        return values
 
     @lazy
     def states_in_levels(self) -> list[set[int]]:
