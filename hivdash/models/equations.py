@@ -19,6 +19,7 @@ from hivdash.models.formulas.expression import (
     call,
     dependents,
     inv,
+    is_equality,
     jacobian,
     mul,
     name,
@@ -403,12 +404,11 @@ class Equations:
         times, triggers = [], []
         for x in (x for x in order if x in timed and x.op in ("step", "abs", "min", "max", "floor")):
             level = add(x.args[0], *map(neg, x.args[1:]))
-            is_equality = x.op == "step" and level.op == "neg" and level.args[0].op == "abs"  # its corner is listed
             if x.op == "floor":
                 triggers.append(x)
             elif (slope := slope_in_time(level)) is not None:
                 times.append(neg(mul(substitute([level], {TIME: ZERO})[0], inv(slope))))
-            elif not is_equality:
+            elif not is_equality(x):  # the corner of an equality is listed already
                 triggers.append(node("step", [level]))
         return list(dict.fromkeys(times)), list(dict.fromkeys(triggers))
 

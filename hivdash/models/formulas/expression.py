@@ -272,15 +272,20 @@ def conditional(left: Expr, sign: str, right: Expr, then: Expr, otherwise: Expr)
     return node("if", [node("step", [gap]), *((otherwise, then) if sign in ("<", ">", "!=") else (then, otherwise))])
 
 
+def is_equality(step: Expr) -> bool:
+    """Whether a step stands for == or !=, which `conditional` writes as the step of −|gap|."""
+    return step.op == "step" and step.args[0].op == "neg" and step.args[0].args[0].op == "abs"
+
+
 def comparison(choice: Expr) -> tuple[Expr, str, Expr]:
     """The two sides and the sign of the test in an `if`."""
     if choice.args[0].op != "step":
         return choice.args[0], ">", ZERO
     gap = choice.args[0].args[0]
-    is_equality = gap.op == "neg" and gap.args[0].op == "abs"
-    gap = gap.args[0].args[0] if is_equality else gap
+    is_equal = is_equality(choice.args[0])
+    gap = gap.args[0].args[0] if is_equal else gap
     is_difference = gap.op == "add" and len(gap.args) == 2 and gap.args[1].op == "neg" and gap.args[1].args[0] != ZERO
     left, right = (gap.args[0], gap.args[1].args[0]) if is_difference else (gap, ZERO)
-    if is_equality:
+    if is_equal:
         return left, "==", right
     return (right, "<=", left) if right is TIME or (left.op == "number" and right is not ZERO) else (left, ">=", right)

@@ -19,6 +19,7 @@ from hivdash.models.formulas.expression import (
     add,
     comparison,
     dependents,
+    is_equality,
     jacobian,
     mul,
     name,
@@ -55,10 +56,6 @@ def switches_on_states(equations: Equations) -> list[Expr]:
     in_rates = set(parts(equations.in_rates_and_events[: len(equations.states)]))
     found = [x for x in order if x.op in ("step", "floor") and x in moving and (x in in_rates or x in conditions)]
     guards = _guards(order) - conditions if found else set()
-
-    def is_equality(x: Expr) -> bool:
-        return x.args[0].op == "neg" and x.args[0].args[0].op == "abs"
-
     return [x for x in found if x not in guards and not is_equality(x)]
 
 

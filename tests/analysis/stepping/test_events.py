@@ -124,3 +124,9 @@ def test_a_fit_finds_the_strength_of_an_event():
 def test_those_who_are_vaccinated_do_not_count_as_infected():
     text = "infected: I\nS -> I: 0.3*S*I/1000\nI -> R: 0.1*I\nS(0) = 999; I(0) = 1\nat 0: S = S - 899, R = R + 899"
     assert "having infected 0.1" in hivdash.long_run(typed(text)).sentence
+
+
+def test_the_floor_of_a_negative_size_is_no_test_for_equality():
+    case = typed("x' = 1; y' = -floor(-abs(x)); x(0) = 0.5; horizon: 2")
+    assert case.model.compiled.switching.is_step == [False]
+    assert hivdash.simulate(case, 2)["y"][-1] == pytest.approx(0.5 * 1 + 2 + 0.5 * 3, rel=1e-9)
