@@ -58,6 +58,10 @@ def obstacle(scenario: Scenario) -> str | None:
     return "a stroboscopic diagram is not drawn for a model with a delay" if scenario.delay else None
 
 
+def _continued(mapping: PeriodMap, state: np.ndarray, periods: int) -> MapCycle | None:
+    return mapping.cycle(state, periods, forced.members_of(mapping.scenario))
+
+
 class Sweep:
     def __init__(self, scenario: Scenario, span: Range) -> None:
         if reason := obstacle(scenario):
@@ -70,15 +74,12 @@ class Sweep:
         scenario = replace(self.scenario, values=values, start=self.scenario.start_at(values))
         return period and forced.period_map(scenario, period)
 
-    def _continued(self, value: float, state: np.ndarray, periods: int) -> MapCycle | None:
-        mapping = self._map_at(value)
-        return mapping.cycle(state, periods, forced.members_of(mapping.scenario)) if mapping else None
-
     def _doubling(self, stable: float, unstable: float, cycle: MapCycle) -> tuple[float, int] | None:
         """Where a cycle's multiplier passes −1, between two values."""
 
         def excess(value: float) -> float:
-            if not (found := self._continued(value, cycle.state, cycle.periods)):
+            mapping = self._map_at(value)
+            if not (found := mapping and _continued(mapping, cycle.state, cycle.periods)):
                 raise ValueError
             return found.multipliers.real.min() + 1
 
@@ -90,7 +91,7 @@ class Sweep:
         model, doubling = self.scenario.model, None
         is_alive = before is not None and bool(before.states) and before.periods != 0
         state = np.array(before.states[-1] if before and is_alive else mapping.scenario.start)
-        cycle = self._continued(value, state, before.periods) if before and before.periods else None
+        cycle = _continued(mapping, state, before.periods) if before and before.periods else None
         if before and cycle and cycle.largest_multiplier >= 1:
             doubling, cycle = self._doubling(before.value, value, cycle), None
         if not (cycle := cycle and forced.shortest(mapping, cycle)):

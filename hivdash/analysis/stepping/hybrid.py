@@ -155,11 +155,8 @@ class _Drive:
             return None
 
         low, high = self._near(time)
-        here = self.wanted[
-            self.wanted.searchsorted(max(low, np.nextafter(self._last_time, np.inf))) : self.wanted.searchsorted(
-                high, "right"
-            )
-        ]
+        earliest = max(low, np.nextafter(self._last_time, np.inf))
+        here = self.wanted[self.wanted.searchsorted(earliest) : self.wanted.searchsorted(high, "right")]
         is_inner = self.is_for_a_chart and self.begin < time and high < self.end
         self._record(here[:0] if is_inner else here, state, steps * (not is_marked))
         state = self._respond(state, just_after(time)) if time < self.end else state

@@ -28,9 +28,10 @@ class UndelayedLegs(Attempt):
 
     regime: Regime
 
-    def __init__(self, *plan: Any) -> None:
-        *usual, self.keeps_steps = plan
-        super().__init__(*usual)
+    def __init__(self, *plan: Any, keeps_steps: bool) -> None:
+        """The `plan` is that of any attempt."""
+        super().__init__(*plan)
+        self.keeps_steps = keeps_steps
         self._longest_first_step, self._delays = 1e-10, len(self.equations.delays)
         self._may_turn_negative = self.at_risk
         self._last: tuple[np.ndarray, np.ndarray] | None = None  # the variables and the state where the last leg ended

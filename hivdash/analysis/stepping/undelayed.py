@@ -47,7 +47,7 @@ def _solved(
     for coordinates, floors, method in _plans(scenario, size, is_tame):
         plan = scenario, integrator, coordinates, floors, tolerance, method
         if scenario.model.compiled.switching:
-            found = drive(scenario, UndelayedLegs(*plan, times.is_for_a_chart), times, landings)
+            found = drive(scenario, UndelayedLegs(*plan, keeps_steps=times.is_for_a_chart), times, landings)
         else:
             found = Attempt(*plan).run(times.wanted, landings)
         if found:

@@ -160,7 +160,7 @@ class _Formulas:
 def _numerics(scenario: Scenario) -> list[str]:
     end = scenario.t_end
     equations = scenario.model.equations
-    if equations.delays or scenario.model.events or equations.model.compiled.switching:  # all need short, fixed steps
+    if equations.delays or scenario.model.events or scenario.model.compiled.switching:  # all need short, fixed steps
         method = f"meth=rungekutta, dt={exact(rounded(end / _FIXED_STEPS, 12))}, nout={_FIXED_STEPS // _ROWS}"
         method += f", delay={exact(rounded(1.1 * scenario.delay + end / _ROWS))}" * bool(equations.delays)
     else:

@@ -56,9 +56,9 @@ def write_rates(
 ) -> None:
     """The terms of equations are later paired as usual."""
     if not dilutions and all(_is_one_flow(each, moving) for each in reactions):
-        for changes, rates, item, _ in reactions:
-            counts = {species: int(x.value) for species, x in changes.items()}
-            draft.flows.append((counts, Item(next(iter(rates.values())), item.line, item.label)))
+        for each in reactions:
+            rate = next(iter(each.rates.values()))
+            draft.flows.append((each.counts or {}, Item(rate, each.item.line, each.item.label)))
         return
     for species in dict.fromkeys([*(species for each in reactions for species in each.changes), *dilutions]):
         terms = [Item(each.rate_of_change(species), each.item.line) for each in reactions if species in each.changes]
