@@ -55,7 +55,7 @@ def _check_brackets(tokens: Sequence[Token], line: int) -> None:
         raise ModelError(line, f"the bracket “{opened[-1]}” is left open; close it with “{_CLOSERS[opened[-1]]}”")
 
 
-class _Parser(OperatorParser[Token]):
+class _Parser(OperatorParser[Token, Expr]):
     BINDING: ClassVar = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}  # a power is part of its factor
 
     def __init__(
@@ -98,12 +98,12 @@ class _Parser(OperatorParser[Token]):
         is_negative, term = self.take().text == "-", self.formula(_PRODUCT)
         return node("neg", [term]) if is_negative else term
 
-    def _ambiguous(self, sign: str, begin: int, link: Link) -> ModelError:
+    def _ambiguous(self, sign: str, begin: int, link: Link[Expr]) -> ModelError:
         b, c = ("".join(token.text for token in self.tokens[i:j]) for i, j in ((begin, link.begin), link[2:]))
         typed, one, other = (quoted(f"…{sign}{each}") for each in (f"{b} {c}", f"({b}*{c})", f"{b}*{c}"))
         return self.error(f"{typed} is ambiguous: it could mean two things; write {one} or {other}")
 
-    def joined(self, first: Expr, links: Sequence[Link]) -> Expr:
+    def joined(self, first: Expr, links: Sequence[Link[Expr]]) -> Expr:
         operands = [first]
         for before, link in zip([None, *links], links, strict=False):
             if not link.sign and before and operands[-1].op == "inv":

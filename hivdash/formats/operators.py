@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.expression import Expr
 
 
 class HasText(Protocol):
@@ -14,18 +13,19 @@ class HasText(Protocol):
 
 
 Piece = TypeVar("Piece", bound=HasText)
+Tree = TypeVar("Tree")
 
 
-class Link(NamedTuple):
+class Link(NamedTuple, Generic[Tree]):
     """One operand in a chain such as a - b + c, with the sign before it and the places of its tokens."""
 
     sign: str
-    operand: Expr
+    operand: Tree
     begin: int
     end: int
 
 
-class OperatorParser(ABC, Generic[Piece]):
+class OperatorParser(ABC, Generic[Piece, Tree]):
     """The last of the `tokens` marks the end, and has no text."""
 
     BINDING: ClassVar[Mapping[str, int]]  # a higher number binds more tightly
@@ -50,14 +50,14 @@ class OperatorParser(ABC, Generic[Piece]):
         return self.take().text
 
     @abstractmethod
-    def operand(self, least: int) -> Expr:
+    def operand(self, least: int) -> Tree:
         """What a formula begins with, where only operators that bind `least` tightly or more belong to it."""
 
     @abstractmethod
-    def joined(self, first: Expr, links: Sequence[Link]) -> Expr:
+    def joined(self, first: Tree, links: Sequence[Link[Tree]]) -> Tree:
         """A chain of operators that bind equally."""
 
-    def formula(self, least: int = 0) -> Expr:
+    def formula(self, least: int = 0) -> Tree:
         left = self.operand(least)
         while (binding := self.binding()) >= least:
             links = []

@@ -33,7 +33,7 @@ def words(code: str, line: int) -> Iterator[Word]:
         yield Word(kind, match[kind], line)
 
 
-class Infix(OperatorParser[Word]):
+class Infix(OperatorParser[Word, Expr]):
     """A language says what its names and calls mean."""
 
     NEGATION: ClassVar[int]  # how tightly a leading minus binds
@@ -72,7 +72,7 @@ class Infix(OperatorParser[Word]):
         self.depth -= 1
         return found
 
-    def joined(self, first: Expr, links: Sequence[Link]) -> Expr:
+    def joined(self, first: Expr, links: Sequence[Link[Expr]]) -> Expr:
         return reduce(lambda left, link: OPERATORS[link.sign](left, link.operand), links, first)
 
     def bracketed(self, opener: str = "(", closer: str = ")") -> Expr:
