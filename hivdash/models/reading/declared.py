@@ -22,6 +22,7 @@ DEATH_WORDS = re.compile(r"(?i)death|mortal|\bdie|\bdead|dying|decease|fatal|vir
 INFECTED_NAME = re.compile(r"[EIei]([^a-z]|.?$)|[Ii]nf")
 AIDS_NAME = re.compile(r"[Aa]([^a-z]|.?$)|(?i:aids)")
 RECOVERED_NAME = re.compile(r"[Rr]([^a-z]|.?$)|[Rr]e[cm]")
+NUMBERED_NAME = re.compile(r"(?:[uvxyzUVXYZ]|state)_\d+")  # as a script's y[2] is called, which says nothing
 DEAD_NAME = re.compile(r"D(_?\w)?$|(?i:dead|death)")
 PATHOGEN_NAME = re.compile(r"[BVWvw](_?\w)?$|(?i:virus|virion|bact)")
 VIRUS_NAME = re.compile(r"[Vv](_?\w{1,2})?$|(?i:virus|virion)")

@@ -7,7 +7,7 @@ import numpy as np
 
 from hivdash.caches import lazy
 from hivdash.models.declaration import Flow
-from hivdash.models.reading.declared import DEAD_NAME, INFECTED_NAME, RECOVERED_NAME
+from hivdash.models.reading.declared import DEAD_NAME, INFECTED_NAME, NUMBERED_NAME, RECOVERED_NAME
 from hivdash.models.reading.pieces import Piece
 from hivdash.models.reading.result import Kind
 from hivdash.models.reading.structure import Contact, Structure
@@ -77,7 +77,15 @@ class Spread:
         is_moved_into = any(piece.source for piece in structure.gains[state])
         is_at_risk = any(each.victim == state for each in structure.contacts)
         is_healthy = self.declared.roles.get(state) in ("susceptible", "aware", "media")
-        return is_moved_into and not (is_over or is_at_risk or is_healthy)
+        seems_over = NUMBERED_NAME.fullmatch(state) and not self._shows_illness(state)
+        return is_moved_into and not (is_over or seems_over or is_at_risk or is_healthy)
+
+    def _shows_illness(self, state: str) -> bool:
+        """Whether people leave it other than by becoming susceptible again, or by dying as the susceptible do."""
+        victims = {each.victim for each in self.structure.contacts if each.victim}
+        usual = [(x.number, x.per_head) for victim in victims for x in self.structure.outflows(victim) if not x.target]
+        others = (each for each in self.structure.outflows(state) if each.target not in victims)
+        return any(each.target or (each.number, each.per_head) not in usual for each in others)
 
     @lazy
     def suggested(self) -> frozenset[str]:
