@@ -5,6 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 
+def quoted(text: str) -> str:
+    """Quote a user's text for a message, shortened if it is long."""
+    return f"“{text if len(text) <= 40 else text[:39] + '…'}”"
+
+
 def _restored(kind: type["InputError"], args: tuple[Any, ...]) -> "InputError":
     error = kind.__new__(kind)
     error.args = args
@@ -34,13 +39,23 @@ class SettingError(InputError):
         self.reason = reason
 
 
+class ChoiceNeeded(SettingError):
+    """The file can be read once one of `options` is chosen for `setting`."""
+
+    def __init__(self, setting: str, reason: str, options: dict[str, list[str]]) -> None:
+        shown = options[setting]
+        listed = ", ".join(map(quoted, shown[:6])) + (f" and {len(shown) - 6} more" if len(shown) > 6 else "")
+        super().__init__(setting, f"{reason}; choose from {listed}")
+        self.options = options
+
+
 class ModelError(InputError):
     """A model's text is at fault. `line` counts from 1, and is None if no one line is to blame."""
 
     def __init__(self, line: int | None, reason: str, file: str = "") -> None:
         place = ", ".join(filter(None, [file, f"line {line}" if line else ""]))
         super().__init__(f"{place}: {reason}" if place else reason)
-        self.line = line
+        self.line, self.file = line, file
         self.reason = reason
 
 

@@ -5,18 +5,13 @@ import re
 from numbers import Integral, Real
 from typing import Any
 
-from hivdash.errors import InputError, SettingError
+from hivdash.errors import InputError, SettingError, quoted
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _ONE_COMMA_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _COMMA_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _POINT_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+,\d+")
 _SPACE_GROUPS = re.compile(r"[+-]?\d{1,3}(\s\d{3})+([.,]\d*)?")
-
-
-def quoted(text: str) -> str:
-    """Quote a user's text for a message, shortened if it is long."""
-    return f"“{text if len(text) <= 40 else text[:39] + '…'}”"
 
 
 def parse_number(typed: str) -> float:

@@ -4,13 +4,12 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.notation import condition_text, formula_text
 from hivdash.formats.tokens import Statement, Token, tokens
 from hivdash.models.formulas.expression import Expr
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import spelt
-from hivdash.numbers import quoted
 
 MAX_EVENTS = 100
 _EXAMPLES = {

@@ -6,7 +6,7 @@ from functools import reduce
 from itertools import pairwise
 from typing import ClassVar, NamedTuple
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.operators import Link, OperatorParser
 from hivdash.formats.tokens import Token
 from hivdash.models.formulas.expression import (
@@ -26,7 +26,6 @@ from hivdash.models.formulas.expression import (
 )
 from hivdash.models.formulas.logic import both, compared, either, negated, whether
 from hivdash.models.formulas.shorthand import written_out
-from hivdash.numbers import quoted
 
 MAX_DEPTH, _MOST_COMPARISONS = 30, 10
 _SUM, _PRODUCT = 1, 2

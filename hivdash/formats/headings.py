@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from hivdash.errors import ModelError, unknown_name
+from hivdash.errors import ModelError, quoted, unknown_name
 from hivdash.formats.formula import parse_formula
 from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
 from hivdash.formats.pasted import plain
@@ -14,7 +14,6 @@ from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Route
 from hivdash.models.formulas.expression import Expr
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
-from hivdash.numbers import quoted
 
 FORMAT = 1
 MAX_PRESETS = 12

@@ -9,7 +9,7 @@ from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.event_statements import MAX_EVENTS, EventStatement
 from hivdash.formats.formula import Function, parse_condition, parse_formula
 from hivdash.formats.pasted import plain
@@ -19,7 +19,6 @@ from hivdash.models.declaration import Note, Route
 from hivdash.models.formulas.expression import RESERVED, ZERO, Expr, evaluate, names_in, parts
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import spelt
-from hivdash.numbers import quoted
 
 MAX_STATES, MAX_PARAMETERS, MAX_DEFINITIONS, MAX_FLOWS = 40, 200, 400, 600
 _NAME = r"([^\W\d]\w*)"

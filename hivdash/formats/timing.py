@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 
-from hivdash.errors import ModelError, unknown_name
+from hivdash.errors import ModelError, quoted, unknown_name
 from hivdash.formats.outline import Outline
 from hivdash.models.declaration import Note
 from hivdash.models.formulas.expression import TABLES, ZERO, Expr, comparison, evaluate, names_in, parts
 from hivdash.models.in_time.events import Event
-from hivdash.numbers import quoted
 
 
 class Timing:

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from operator import add
 from typing import Literal, NamedTuple
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.pasted import continues, without_layout
-from hivdash.numbers import quoted
 
 MAX_NAME = 60
 LINE_BREAK = re.compile("\r\n|[\n\r\x85\u2028\u2029]")

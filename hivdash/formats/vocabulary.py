@@ -4,12 +4,11 @@ import math
 import re
 from collections.abc import Collection, Sequence
 
-from hivdash.errors import ModelError, UnknownNames, closest
+from hivdash.errors import ModelError, UnknownNames, closest, quoted
 from hivdash.formats.tokens import Token
 from hivdash.models.declaration import Note
 from hivdash.models.formulas.expression import COMPARISONS, FUNCTIONS, RESERVED, TABLES
 from hivdash.models.names import GREEK, spelt
-from hivdash.numbers import quoted
 
 _OTHER_NAMES = {
     "ln": "write log(…)",

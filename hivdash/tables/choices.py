@@ -3,19 +3,8 @@
 import difflib
 from collections.abc import Sequence
 
-from hivdash.errors import SettingError
-from hivdash.numbers import quoted
+from hivdash.errors import ChoiceNeeded, quoted
 from hivdash.tables.cells import folded
-
-
-class ChoiceNeeded(SettingError):
-    """The file can be read once one of `options` is chosen for `setting`."""
-
-    def __init__(self, setting: str, reason: str, options: dict[str, list[str]]) -> None:
-        shown = options[setting]
-        listed = ", ".join(map(quoted, shown[:6])) + (f" and {len(shown) - 6} more" if len(shown) > 6 else "")
-        super().__init__(setting, f"{reason}; choose from {listed}")
-        self.options = options
 
 
 class Choices:

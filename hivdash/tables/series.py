@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Literal
 
 from hivdash.deadline import if_too_slow
-from hivdash.errors import InputError, SettingError
-from hivdash.numbers import is_whole, quoted
+from hivdash.errors import ChoiceNeeded, InputError, SettingError, quoted
+from hivdash.numbers import is_whole
 from hivdash.tables import grouping, hints
 from hivdash.tables.cells import Decimal, folded, tidy
-from hivdash.tables.choices import ChoiceNeeded, Choices
+from hivdash.tables.choices import Choices
 from hivdash.tables.crossed import uncrossed
 from hivdash.tables.files import MAX_BYTES, Grid, Rows, Upload
 from hivdash.tables.grouping import Part

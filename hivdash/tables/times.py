@@ -8,8 +8,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from hivdash.errors import InputError
-from hivdash.numbers import quoted
+from hivdash.errors import InputError, quoted
 from hivdash.tables.cells import Cell, Unreadable, folded, number_in, tidy
 
 _Y = r"(?P<year>(?:19|20)\d\d)"

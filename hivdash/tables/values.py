@@ -6,11 +6,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from hivdash.display import Displayed
-from hivdash.errors import InputError
-from hivdash.numbers import quoted
+from hivdash.errors import ChoiceNeeded, InputError, quoted
 from hivdash.tables import cells, hints
 from hivdash.tables.cells import Cell, Decimal, tidy
-from hivdash.tables.choices import ChoiceNeeded, Choices
+from hivdash.tables.choices import Choices
 from hivdash.tables.grouping import Part
 from hivdash.tables.table import cell_at
 from hivdash.tables.times import timeline

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.caches import kept_with_first
+from hivdash.errors import quoted
 from hivdash.formats.notation import formula_text
 from hivdash.formats.outline import Outline
 from hivdash.models.declaration import Flow, Model, Note
 from hivdash.models.formulas.codegen import on_arrays
 from hivdash.models.formulas.expression import ZERO, Expr, name, names_in, neg, parts, substitute
 from hivdash.models.terms import Powers, products_in
-from hivdash.numbers import quoted
 
 _MOST_TERMS, _MOST_SLIPS, _SAMPLES = 400, 20, 300
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.models.formulas.expression import (
     TIME,
     ZERO,
@@ -20,7 +20,6 @@ from hivdash.models.formulas.expression import (
     substitute,
 )
 from hivdash.models.in_time.events import Event
-from hivdash.numbers import quoted
 
 OWN = "@"  # before the file's names, one of which may be t
 _INFECTED = re.compile(r"^[#\s]*infected *:(.*)", re.IGNORECASE)
@@ -51,6 +50,7 @@ class Item:
     label: str = ""
     least: float | None = None
     most: float | None = None
+    cause: str = ""  # what hid the value, such as a function that is not followed
 
 
 @dataclass
@@ -59,6 +59,7 @@ class Draft:
     title: str = ""
     time_unit: str = ""
     horizon: float | None = None
+    first_year: float | None = None
     infected: Sequence[str] = ()
     values: dict[str, Item] = field(default_factory=dict)  # parameters and definitions
     starts: dict[str, Item] = field(default_factory=dict)

@@ -7,11 +7,10 @@ from functools import reduce
 from typing import ClassVar, NamedTuple
 
 from hivdash.deadline import check_deadline
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.operations import OPERATORS, applied, inexpressible
 from hivdash.formats.operators import Link, OperatorParser
 from hivdash.models.formulas.expression import Expr, neg, number
-from hivdash.numbers import quoted
 
 _WORD = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)L?|(?P<name>(?:[^\W\d]|\.)[\w.]*)"

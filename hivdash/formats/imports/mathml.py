@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from hivdash.deadline import check_deadline
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.draft import delayed, own
 from hivdash.formats.imports.operations import OPERATORS, PI, applied, inexpressible, plus, times
 from hivdash.formats.sbml_library import library
@@ -26,7 +26,6 @@ from hivdash.models.formulas.expression import (
     substitute,
 )
 from hivdash.models.formulas.logic import whether
-from hivdash.numbers import quoted
 
 _COMPARISONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
 _CONSTANTS = {"true": ONE, "false": ZERO, "pi": PI, "exponentiale": number(math.e)}

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.draft import Draft, Item, delayed, own
 from hivdash.formats.imports.infix import Infix, Word, words
 from hivdash.formats.imports.odin_tables import Tables, interpolated
@@ -13,7 +13,6 @@ from hivdash.formats.imports.operations import PI, applied, inexpressible
 from hivdash.formats.tokens import lines_of
 from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, evaluate, names_in, number
 from hivdash.models.formulas.logic import whether
-from hivdash.numbers import quoted
 
 _LEVELS = ("| ||", "& &&", "", "< <= > >= == !=", "+ -", "* /", "%% %/%", "", "^ **")
 _WRAPPER = re.compile(r"^[^#\n]*?\bodin_?\s*\(\s*\{", re.MULTILINE)
@@ -63,7 +62,7 @@ class _Formula(Infix):
             value = evaluate([formula], {})[0] if formula and not names_in(formula) else math.nan
             numbers.append(value if math.isfinite(value) else None)
         default = given.get(0) or given.get("default")
-        return Item(None if default is own("NULL") else default, line, "", *numbers)
+        return Item(None if default is own("NULL") else default, line, "", numbers[0], numbers[1])
 
 
 def _statements(text: str, draft: Draft) -> Iterator[tuple[list[Word], str]]:

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.draft import Draft
 from hivdash.formats.imports.infix import Word
 from hivdash.formats.imports.operations import inexpressible
 from hivdash.models.formulas.expression import TIME, Expr, node, number
-from hivdash.numbers import quoted
 
 _KINDS = {"linear": "table", "constant": "steps"}
 _NUMBER = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)L?\s*")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.models.formulas.expression import (
     COMPARISONS,
     ONE,
@@ -20,7 +20,6 @@ from hivdash.models.formulas.expression import (
     power,
 )
 from hivdash.models.formulas.logic import both, compared, either, negated, whether
-from hivdash.numbers import quoted
 
 PI, _HALF = number(math.pi), number(0.5)
 _MOST_TERMS = 100

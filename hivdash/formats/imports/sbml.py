@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.draft import OWN, Draft, Item, delayed, own
 from hivdash.formats.imports.mathml import RATE_OF, Formulas, rate_of
 from hivdash.formats.imports.operations import inexpressible, plus, times
@@ -28,7 +28,6 @@ from hivdash.models.formulas.expression import (
     parts,
     substitute,
 )
-from hivdash.numbers import quoted
 
 SECONDS = {"minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800, "months": 2_629_800, "years": 31_557_600}
 _JUMPING = ("if", "floor", "ceil", "mod", "past")  # a size with these may change at a stroke

@@ -4,12 +4,11 @@ import re
 from typing import Any
 from xml.parsers import expat
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.draft import one_line
 from hivdash.formats.imports.operations import inexpressible
 from hivdash.formats.imports.sbml_drawing import without_drawings
 from hivdash.formats.sbml_library import library
-from hivdash.numbers import quoted
 
 _DECLARATION = re.compile(r"\s*(<\?xml\s[^>]*>)?")
 _DEEPEST, _MOST_CHILDREN, _MOST_ELEMENTS = 120, 1000, 60_000

@@ -1,14 +1,15 @@
 """Our text for what another program's file says."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.event_statements import event_text
 from hivdash.formats.imports.draft import OWN, Draft, Item, one_line, own
+from hivdash.formats.imports.operations import PI
 from hivdash.formats.notation import formula_text
 from hivdash.formats.outline import MAX_DEFINITIONS, MAX_PARAMETERS, MAX_STATES
 from hivdash.formats.text import MAX_CHARACTERS, reaction_text
@@ -24,18 +25,29 @@ from hivdash.models.formulas.expression import (
     number,
     parts,
     rebuilt,
+    substitute,
 )
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import spelt
 from hivdash.models.renaming import Names
-from hivdash.numbers import exact, quoted
+from hivdash.numbers import exact
 
 _DEEPEST = 90
+_MOST_DOTTED = 3  # names that are each said to have lost their dots
 
 
 class Translation(NamedTuple):
     text: str
     origins: Sequence[int | None] = ()  # for each line of the text, the file's line; none if they are the same
+    causes: Mapping[int | None, str] = {}  # by the file's line, what hid a value that is left open
+    placed: Callable[[ModelError], ModelError] = lambda error: error  # adds the cell, or which of several files
+
+    def with_remark(self, remark: str) -> "Translation":
+        """After the comments that the text begins with."""
+        lines = self.text.split("\n")
+        place = next(i for i, line in enumerate([*lines, ""]) if not line.startswith("#"))
+        origins = [*self.origins[:place], None, *self.origins[place:]] if self.origins else ()
+        return self._replace(text="\n".join([*lines[:place], f"# {remark}", *lines[place:]]), origins=origins)
 
 
 Line = tuple[str, int | None]
@@ -115,7 +127,11 @@ class _Writer:
         return formula
 
     def formula(self, formula: Expr, line: int) -> str:
-        return formula_text(self._checked(formula, line), self.spelling.__getitem__)
+        checked = self._checked(formula, line)
+        if "pi" in self.spelling.values():
+            return formula_text(checked, self.spelling.__getitem__)
+        (with_pi,) = substitute([checked], {PI: name("pi")})
+        return formula_text(with_pi, lambda each: self.spelling.get(each, each))
 
     def _event(self, event: Event, line: int) -> Line:
         for target in (each for each in event.targets if OWN + each not in self.spelling):
@@ -145,9 +161,14 @@ class _Writer:
         draft = self.draft
         yield f"# Translated from {draft.language}."
         yield from (f"# {one_line(remark, 300)}" for remark in dict.fromkeys(draft.remarks[:20]))
-        yield from (f"# {one_line(old, 80)} is called {new} here." for old, new in self.names.changed.items())
+        changed = self.names.changed
+        if len(dotted := [old for old, new in changed.items() if new == old.replace(".", "_")]) > _MOST_DOTTED:
+            changed = {old: new for old, new in changed.items() if old not in dotted}
+            yield "# Dots in names are underscores here."
+        yield from (f"# {one_line(old, 80)} is called {new} here." for old, new in changed.items())
         texts = {"title": draft.title and f'"{one_line(draft.title, 80)}"', "time": draft.time_unit}
         texts["horizon"] = exact(draft.horizon) if draft.horizon else ""
+        texts["first year"] = exact(draft.first_year) if draft.first_year else ""
         if set(draft.infected) <= set(self.states):  # or else the comment was only a remark
             texts["infected"] = ", ".join(map(self.spelt, draft.infected))
         texts["states"] = ", ".join(self.spelt(each) for each in draft.starts) if draft.flows else ""
@@ -174,7 +195,7 @@ class _Writer:
         events = [self._event(event, line) for event, line in draft.events]
         starts = [
             self.statement(
-                f"{self.spelt(state)}(0) =", Item(self.start_of(item.formula or ZERO), item.line, item.label)
+                f"{self.spelt(state)}(0) =", Item(item.formula and self.start_of(item.formula), item.line, item.label)
             )
             for state, item in draft.starts.items()
         ]
@@ -221,4 +242,5 @@ def translation_of(draft: Draft) -> Translation:
         draft.rates[clock] = Item(ONE, 0)
         draft.remarks.append(f"The file has no rate of change, and a model needs a state, so {clock} is added.")
     lines = list(_Writer(draft).lines())
-    return Translation("".join(f"{text}\n" for text, _ in lines), [line for _, line in lines])
+    causes: dict[int | None, str] = {item.line: item.cause for item in draft.items if item.cause}
+    return Translation("".join(f"{text}\n" for text, _ in lines), [line for _, line in lines], causes)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
-from hivdash.errors import ModelError
+from hivdash.errors import ModelError, quoted
 from hivdash.formats.headings import MAX_PRESETS
 from hivdash.formats.imports.draft import Draft, Item, delayed, own
 from hivdash.formats.imports.infix import Infix, words
@@ -25,7 +25,7 @@ from hivdash.models.formulas.expression import (
     substitute,
 )
 from hivdash.models.formulas.logic import whether
-from hivdash.numbers import exact, quoted
+from hivdash.numbers import exact
 
 # Not the usual order: XPPAUT binds a comparison as tightly as a power, & as a product and | as a sum.
 _LEVELS = ("+ - |", "* / &", "^ ** < <= > >= == !=")

@@ -16,11 +16,11 @@ from hivdash.analysis.runs.trajectory import highest
 from hivdash.analysis.whatif.comparison import summarise
 from hivdash.analysis.whatif.goal_seek import goal_seek
 from hivdash.caches import kept_with_first
-from hivdash.errors import InputError
+from hivdash.errors import InputError, quoted
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.in_time.changes import AT
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import beside, parse_number, quoted, readable
+from hivdash.numbers import beside, parse_number, readable
 from hivdash.web.state.link_names import settings_named
 from hivdash.web.state.view import View
 

@@ -1,6 +1,6 @@
 """The lesson panel beside the charts."""
 
-from hivdash.numbers import quoted
+from hivdash.errors import quoted
 from hivdash.web.components.markup import Node, alert, button, el, go, rich, row
 from hivdash.web.lessons.files import LESSONS, Step
 from hivdash.web.state.view import View

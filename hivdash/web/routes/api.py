@@ -20,14 +20,13 @@ from hivdash.analysis.equilibria.stability import Equilibrium, analyse
 from hivdash.analysis.runs.simulate import MAX_POINTS, states_alone
 from hivdash.control.problems import obstacle
 from hivdash.control.solve import optimal_control
-from hivdash.errors import Busy, InputError, SettingError
+from hivdash.errors import Busy, ChoiceNeeded, InputError, SettingError
 from hivdash.formats import files
 from hivdash.formats.exports.catalogue import FORMATS, export_model
 from hivdash.formats.notation import formula_text
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS, route_text
 from hivdash.models.declaration import Model
 from hivdash.papers.example import example_csv
-from hivdash.tables.choices import ChoiceNeeded
 from hivdash.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.tables.layout import Pointed
 from hivdash.tables.series import read_series
@@ -69,8 +68,8 @@ def _sent_file(name: str, settings: dict[str, str]) -> bytes | None:
 def _model(name: str, settings: dict[str, str], sent: bytes | None) -> Model:
     if sent is None:
         return model_for(name, settings)
-    text, origins = files.translate(sent)
-    return replace(files.model_in(sent), name=CUSTOM) if origins else model_for(name, {TEXT: text})
+    translation = files.translate(sent)
+    return files.model_of(translation) if translation.origins else model_for(name, {TEXT: translation.text})
 
 
 def _json(content: dict[str, Any], status: int = 200) -> Response:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from hivdash.errors import AnalysisFailed, InputError, ModelError
+from hivdash.errors import AnalysisFailed, InputError, ModelError, quoted
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
-from hivdash.numbers import brief, quoted
+from hivdash.numbers import brief
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, checking_work, exact_work, heavy_work, live_work
 from hivdash.web.components import jobs, timed_changes
 from hivdash.web.components.markup import Node, alert, card, el, sentence, switch

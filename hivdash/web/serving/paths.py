@@ -6,8 +6,7 @@ from typing import Any
 
 from flask import Flask, Response, jsonify, redirect, request
 
-from hivdash.errors import InputError
-from hivdash.numbers import quoted
+from hivdash.errors import InputError, quoted
 from hivdash.web.lessons.files import LESSONS
 
 Application = Callable[[dict[str, Any], Any], Iterable[bytes]]

@@ -8,11 +8,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from hivdash.caches import by_size
-from hivdash.errors import InputError, SettingError, TimeLimitError
-from hivdash.formats.files import SUFFIXES, read_model
+from hivdash.errors import InputError, SettingError, TimeLimitError, quoted
+from hivdash.formats.files import read_model
+from hivdash.formats.languages import MODEL_SUFFIXES
 from hivdash.formats.text import CUSTOM, parse_model
 from hivdash.models.declaration import Model
-from hivdash.numbers import quoted
 from hivdash.papers.catalogue import MODELS
 from hivdash.web.state.packing import unpacked
 
@@ -30,7 +30,7 @@ def _with_folder(folder: str) -> Mapping[str, Model]:
     if folder and not Path(folder).is_dir():
         raise InputError(f"the models folder {folder} does not exist")
     found = dict(MODELS)
-    files = [path for path in sorted(Path(folder).iterdir()) if path.suffix.lower() in SUFFIXES] if folder else []
+    files = [path for path in sorted(Path(folder).iterdir()) if path.suffix.lower() in MODEL_SUFFIXES] if folder else []
     for path in (each for each in files if not each.name.startswith((".", "~"))):
         name = re.sub(r"[^a-z0-9_]+", "-", path.stem.lower()).strip("-_")
         if not name or name in _TAKEN or name in found:
@@ -40,7 +40,7 @@ def _with_folder(folder: str) -> Mapping[str, Model]:
         except OSError as error:
             raise InputError(f"{path.name}: {error.strerror}") from None
     if folder and len(found) == len(MODELS):
-        raise InputError(f"the models folder {folder} holds no model; their files end in {', '.join(SUFFIXES)}")
+        raise InputError(f"the models folder {folder} holds no model; their files end in {', '.join(MODEL_SUFFIXES)}")
     return found
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from hivdash.errors import InputError
+from hivdash.errors import InputError, quoted
 from hivdash.models.declaration import Parameter
-from hivdash.numbers import exact, parse_number, quoted
+from hivdash.numbers import exact, parse_number
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from itertools import groupby
 from typing import Any
 
 from hivdash.deadline import if_too_slow
-from hivdash.errors import InputError, TimeLimitError
+from hivdash.errors import ChoiceNeeded, InputError, TimeLimitError
 from hivdash.figures.axes import data_axis, size_axis
 from hivdash.figures.traces import markers
 from hivdash.fitting.measures import measures
 from hivdash.numbers import readable
-from hivdash.tables.choices import ChoiceNeeded
 from hivdash.tables.layout import Pointed
 from hivdash.tables.series import TOO_SLOW, Reader
 from hivdash.tables.values import Series

@@ -9,7 +9,8 @@ from hivdash.analysis.checks.text_warnings import slips
 from hivdash.errors import InputError
 from hivdash.figures.styles import panels
 from hivdash.formats.exports.catalogue import FORMATS
-from hivdash.formats.files import SUFFIXES, read_model
+from hivdash.formats.files import read_model
+from hivdash.formats.languages import SUFFIXES
 from hivdash.formats.questions import reading_notes
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM

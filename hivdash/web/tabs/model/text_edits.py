@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from hivdash.errors import InputError, ModelError, UnknownNames
-from hivdash.formats.files import language_of
+from hivdash.formats.languages import language_of
 from hivdash.formats.outline import Outline
 from hivdash.formats.rewriting import text_of, with_line
 from hivdash.models.in_time.changes import AT

@@ -1,0 +1,33 @@
+"""The arguments of SciPy's solvers."""
+
+from hivdash.formats.imports.scripts.functions import Closure
+from hivdash.formats.imports.scripts.python.library import iterated
+from hivdash.formats.imports.scripts.runs import Problem
+from hivdash.formats.imports.scripts.values import Array, Entry, Listing, Missing, Unknown, Value, amount
+
+_EVENTS = "The script may stop at one of its events. Here the run goes on."
+
+
+def _others(function: Value, args: Value) -> list[Entry]:
+    if isinstance(args, Missing | Unknown) and isinstance(function, Closure):  # each is then missing by its own name
+        cause = args.what if isinstance(args, Unknown) else args.cause
+        wanted = function.tree.parameters[2 + len(function.given) :]
+        return [("", Missing(each.name, args.line, cause)) for each in wanted if not each.gathers]
+    return (
+        []
+        if args is None
+        else [("", each) for each in (iterated(args) if isinstance(args, Listing | Array) else [args])]
+    )
+
+
+def odeint(
+    func: Value, y0: Value, t: Value, args: Value = None, *_: Value, tfirst: Value = None, **__: Value
+) -> Problem:
+    is_time_first = tfirst is not None and amount(tfirst)
+    return Problem("odeint", func, y0, t, _others(func, args), place_of_time=0 if is_time_first else 1)
+
+
+def solve_ivp(
+    fun: Value, t_span: Value, y0: Value, *_: Value, events: Value = None, args: Value = None, **__: Value
+) -> Problem:
+    return Problem("solve_ivp", fun, y0, t_span, _others(fun, args), cautions=[_EVENTS] * (events is not None))

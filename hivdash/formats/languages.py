@@ -1,0 +1,42 @@
+"""Which language a model's file is in."""
+
+import re
+from pathlib import Path
+
+from hivdash.errors import InputError
+from hivdash.formats.imports.scripts import recognition
+from hivdash.formats.outline import Outline
+from hivdash.formats.text import MAX_CHARACTERS
+
+# A folder of models may also hold other scripts, so only these count there.
+MODEL_SUFFIXES = {".txt": "", ".xml": "SBML", ".sbml": "SBML", ".r": "R", ".odin": "odin", ".ode": "XPPAUT"}
+SUFFIXES = MODEL_SUFFIXES | {".rmd": "R", ".qmd": "R", ".py": "Python", ".ipynb": "Python", ".m": "MATLAB"}
+_SBML = re.compile(r"\s*<")
+_ODIN_RATE = re.compile(r"(?m)^[ \t]*deriv[ \t]*\([^\n#]{1,80}\)[ \t]*(?:<-|=)|\bodin_?[ \t]*\(\s{0,9}\{")
+_SIGNS = {
+    "odin": re.compile(r"(?m)^[ \t]*(?:initial|update)[ \t]*\((?!\d)[^\n#]{1,80}\)[ \t]*(?:<-|=)"),
+    "XPPAUT": re.compile(
+        r"(?im)^[ \t]*(?:(?:(?:p|par\w{0,8}|init\w{0,4}|aux|number)[ \t]+|@[ \t]*)[a-z]\w*[ \t]*=|done[ \t]*$)"
+    ),
+}
+
+
+def _is_ours(text: str) -> bool:
+    try:
+        return len(text) <= MAX_CHARACTERS and bool(Outline.of(text))
+    except InputError:
+        return False
+
+
+def language_of(text: str, file_name: str = "") -> str:
+    """Nothing for our own. The content decides before the name does, since files get renamed to be sent."""
+    text, by_name = re.sub(r"\r\n?", "\n", text), SUFFIXES.get(Path(file_name).suffix.lower(), "")
+    if _SBML.match(text):
+        return "SBML"
+    if _ODIN_RATE.search(text):
+        return "odin"
+    if (script := recognition.language_shown(text)) and not _is_ours(text):
+        return script
+    if shown := next((language for language, sign in _SIGNS.items() if sign.search(text)), by_name):
+        return shown
+    return recognition.language_of_lines(text) if recognition.has_bare_derivatives(text) and not _is_ours(text) else ""

@@ -1,0 +1,155 @@
+"""A rate function alone, bare lines, and a second file."""
+
+import pytest
+
+import hivdash
+from hivdash.errors import ChoiceNeeded
+from hivdash.formats.open_values import listed_numbers, open_values
+from tests.formats.scripts.corpus import model_for, text_for, values_of
+
+SI = ["dS/dt = -beta*S*I", "dI/dt = beta*S*I - gamma*I"]
+FRAGMENTS = {
+    "with.R": """si <- function(t, y, p) with(as.list(c(y, p)), {
+ dS <- -beta*S*I
+ dI <- beta*S*I - gamma*I
+ list(c(dS, dI))
+})""",
+    "names.R": """si <- function(t, y, p) {
+ S <- y[1]; I <- y[2]
+ list(c(-p$beta*S*I, p$beta*S*I - p[['gamma']]*I))
+}""",
+    "lines.R": "dS <- -beta*S*I\ndI <- beta*S*I - gamma*I",
+    "args.py": "def si(y, t, beta, gamma):\n    S, I = y\n    return [-beta*S*I, beta*S*I - gamma*I]",
+    "buffer.py": """def si(t, y, p):
+    beta, gamma = p
+    S = y[0]; I = y[1]
+    d = np.zeros_like(y)
+    d[0] = -beta*S*I
+    d[1] = beta*S*I - gamma*I
+    return d""",
+    "lines.py": "    dSdt = -beta*S*I\n    dIdt = beta*S*I - gamma*I\n    return dSdt, dIdt",
+    "unpacked.py": "S, I = y\ndS_dt = -beta*S*I\ndI_dt = beta*S*I - gamma*I",
+    "si.m": """function dy = si(t, y, p)
+S = y(1); I = y(2); beta = p(1); gamma = p(2);
+dy = [-beta*S*I; beta*S*I - gamma*I];""",
+    "globals.m": """function dy = si(t, y)
+global beta gamma
+S = y(1); I = y(2);
+dy = zeros(size(y));
+dy(1) = -beta*S*I;
+dy(2) = beta*S*I - gamma*I;
+end""",
+    "lines.m": "S = y(1); I = y(2);\ndydt(1) = -beta.*S.*I; % the susceptible\ndydt(2) = beta*S*I - gamma*I;",
+}
+VALUES = {"beta": 0.002, "gamma": 0.25, "init.S": 990, "init.I": 10}
+
+
+def missing(text):
+    return [each.name for each in open_values(text)]
+
+
+@pytest.mark.parametrize("name", FRAGMENTS)
+def test_missing_values_are_left_open_and_a_table_supplies_them(name):
+    text = text_for(FRAGMENTS[name])
+    assert [line for line in text.splitlines() if "/dt" in line] == SI
+    assert missing(text) == ["beta", "gamma", "S(0)", "I(0)"]
+    assert "infected: I\n" in text
+    with pytest.raises(hivdash.ModelError, match=r"leaves this value open; set beta, gamma, S\(0\), I\(0\)"):
+        model_for(FRAGMENTS[name])
+    table = "name,value,meaning\nbeta,2e-3,contacts\ngamma,1/4,\nS0,990,\nI_0,10,"
+    assert values_of(model_for(FRAGMENTS[name], "", (table, "values.csv"))).items() >= VALUES.items()
+
+
+DRIVERS = {
+    "with.R": "source('with.R')\nout <- ode(c(S = 990, I = 10), 0:30, si, c(beta = 0.002, gamma = 0.25))",
+    "args.py": "from args import si\nbeta = 7\nodeint(si, [990, 10], range(31), args=(0.002, 0.25))",
+    "si.m": "p = [0.002 0.25];\n[t, y] = ode45(@(t, y) si(t, y, p), [0 30], [990 10]);",
+    "globals.m": "global beta gamma\nbeta = 0.002; gamma = 0.25;\n[t, y] = ode45('si', [0 30], [990 10]);",
+}
+
+
+@pytest.mark.parametrize("name", DRIVERS)
+def test_a_function_and_its_driver_are_read_together_in_either_order(name):
+    function, driver = (FRAGMENTS[name], name), (DRIVERS[name], "main" + name[name.index(".") :])
+    for first, second in ((function, driver), (driver, function)):
+        model = model_for(*first, second)
+        assert (values_of(model).items() >= VALUES.items(), model.t_end) == (True, 30)
+
+
+@pytest.mark.parametrize(
+    ("name", "second", "second_name"),
+    [
+        ("with.R", "p <- c(beta = 0.002, gamma = 0.25)\ninit <- c(S = 990, I = 10)", "values.R"),
+        ("names.R", "parms <- list(beta = 0.002, gamma = 1/4); S0 <- 990; I0 <- 10", "values.R"),
+        ("lines.py", "beta, gamma = 0.002, 0.25\nN = 1000\nI0 = 10\nS0 = N - I0", "values.py"),
+        ("si.m", "p = [0.002, 0.25]; y0 = [990; 10];", "values.m"),
+        ("si.m", "library(x)\nbeta <- 0.002; gamma <- 0.25; start <- c(S = 990, I = 10)", "values.R"),
+        ("args.py", '{"beta": 0.002, "gamma": 0.25,\n "S0": 990, "I0": 10}', "values.json"),
+    ],
+)
+def test_values_come_from_a_second_file_by_name(name, second, second_name):
+    assert values_of(model_for(FRAGMENTS[name], name, (second, second_name))).items() >= VALUES.items()
+    assert "name" in text_for(FRAGMENTS[name], name, (second, second_name))
+
+
+def test_a_translation_that_was_edited_still_takes_a_second_file():
+    edited = text_for(FRAGMENTS["args.py"]).replace("beta = ?", "beta = 9")
+    text = text_for(edited, "", ("beta = 1\ngamma = 2", "values.py"))
+    assert ("beta = 9" in text, "gamma = 2" in text, missing(text)) == (True, True, ["S(0)", "I(0)"])
+    with pytest.raises(hivdash.ModelError, match="gives none of the missing values; it should set gamma, S"):
+        text_for(edited, "", ("delta = 1", "other.txt"))
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("beta;0,3\nmu;0,02", {"beta": 0.3, "mu": 0.02}),
+        ("beta,mu\n0.3,0.02", {"beta": 0.3, "mu": 0.02}),
+        ("art.rate <- 1/4 # a year\nβ = 2", {"art_rate": 0.25, "beta": 2}),
+        ("name,low,value,high\nbeta,0.1,0.3,0.5\nmu,1,2,3", {}),
+        ("beta = 0,3", {}),
+    ],
+)
+def test_a_list_of_values_is_read_only_where_it_is_clear(text, numbers):
+    assert listed_numbers(text) == numbers
+
+
+def test_of_several_lone_functions_one_is_asked_for_and_helpers_are_not_offered():
+    helper = "def cover(t, start):\n    return min(t / start, 1)\n"
+    script = f"{helper}{FRAGMENTS['args.py']}\n{FRAGMENTS['args.py'].replace('si(', 'other(')}"
+    with pytest.raises(ChoiceNeeded, match=r"choose from “si”, “other”$"):
+        text_for(script)
+
+
+def test_bare_lines_keep_their_definitions_and_starts():
+    model = model_for("S = 990; I = 10\nN = S + I\nd = 0.1\ndSdt = -b*S*I/N\ndIdt = b*S*I/N - d*I\nb = 0.4")
+    assert values_of(model).items() >= {"b": 0.4, "d": 0.1, "init.S": 990, "init.I": 10}.items()
+    assert "N = S + I" in model.text
+
+
+def test_a_script_with_no_model_says_what_it_needs():
+    with pytest.raises(hivdash.ModelError, match=r"this R script holds no model .* ode\(\) or lsoda\(\)"):
+        text_for("library(ggplot2)\nplot(1:3)")
+
+
+def test_a_solver_written_by_hand_is_passed_over():
+    script = """def model(X, t):
+    return np.array([-b*X[0]*X[1], b*X[0]*X[1] - X[1]/4])
+def euler(f, x, t):
+    for i in range(len(t) - 1):
+        x = x + (t[i + 1] - t[i])*f(x, t[i])
+    return x
+b, X0, t = 0.5, [0.9, 0.1], np.linspace(0, 60, 600)
+euler(model, X0, t)"""
+    model = model_for(script)
+    assert (values_of(model)["b"], values_of(model)["init.X_1"], model.t_end) == (0.5, 0.1, 60)
+    assert "matched by their names: X0, t." in model.text
+
+
+def test_shiny_controls_give_their_first_values():
+    script = f"""ui <- fluidPage(sliderInput("beta", "Rate", 0, 1, value = 0.002), numericInput("I0", "Cases", 10))
+{FRAGMENTS["with.R"]}
+server <- function(input, output) output$plot <- renderPlot({{
+  plot(ode(c(S = 990, I = input$I0), 0:9, si, c(beta = input$beta, gamma = 0.25)))
+}})"""
+    assert values_of(model_for(script)).items() >= VALUES.items()
