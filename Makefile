@@ -45,7 +45,7 @@ bench: .venv/bench.installed system-packages
 	$(BIN)/python -m pip install --quiet -r $<
 	touch $@
 
-# The slow tests drive three browsers, put nginx in front of two instances, and run files in XPPAUT.
+# The slow tests drive three browsers, put nginx in front of two instances, and run files in XPPAUT, R and Octave.
 system-packages: .venv/test.installed
 	@missing=""; \
 	[ -n "$$CHROMIUM" ] || command -v chromium >/dev/null || missing="chromium"; \
@@ -54,6 +54,8 @@ system-packages: .venv/test.installed
 	command -v WebKitWebDriver >/dev/null || missing="$$missing webkit2gtk-driver"; \
 	command -v Xvfb >/dev/null || missing="$$missing xvfb"; \
 	command -v xppaut >/dev/null || missing="$$missing xppaut"; \
+	Rscript -e 'library(deSolve)' >/dev/null 2>&1 || missing="$$missing r-base-core r-cran-desolve"; \
+	command -v octave >/dev/null || missing="$$missing octave"; \
 	if [ -z "$$missing" ]; then :; \
 	elif command -v apt-get >/dev/null; then $(APT) update -qq && $(APT) install -y -qq --no-install-recommends $$missing; \
 	else $(BIN)/playwright install chromium; echo "Some tests also need these, which you must install yourself:$$missing"; fi

@@ -25,11 +25,23 @@ def in_roadrunner(text, times, names):
     return np.array(runner.simulate(times=list(times), selections=["time", *names]))
 
 
-def in_python(text, folder):
-    (folder / "script.py").write_text(text, "utf-8")
-    printed = subprocess.run([sys.executable, "-I", "script.py"], cwd=folder, capture_output=True, text=True)
+def _printed_by(command, text, folder):
+    (folder / command[-1]).write_text(text, "utf-8")
+    printed = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=300)
     assert printed.returncode == 0, printed.stderr
     return np.loadtxt(io.StringIO(printed.stdout), delimiter=",", skiprows=1)
+
+
+def in_python(text, folder):
+    return _printed_by([sys.executable, "-I", "script.py"], text, folder)
+
+
+def in_r(text, folder):
+    return _printed_by(["Rscript", "script.R"], text, folder)
+
+
+def in_octave(text, folder):
+    return _printed_by(["octave", "--no-gui", "--quiet", "--no-init-file", "model.m"], text, folder)
 
 
 def assert_same(ours, theirs, tolerance):

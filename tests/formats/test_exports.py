@@ -10,7 +10,7 @@ import pytest
 import hivdash
 from hivdash.web.tabs.model.editor import starters
 from tests.cases import MODELS, TEXTS, TIME, age_groups, typed
-from tests.peers import assert_same, in_python, in_roadrunner, in_xppaut
+from tests.peers import assert_same, in_octave, in_python, in_r, in_roadrunner, in_xppaut
 
 AWKWARD = """title: "<b> & 100% _odd_ \\ ''' coding: utf-7"
 infected: I, i
@@ -69,6 +69,22 @@ def test_the_script_runs_in_plain_python(name, tmp_path):
     text = hivdash.export_model(CASES[name], "python")
     assert "import hivdash" not in text
     compare(CASES[name], in_python(text, tmp_path), 1e-6)
+
+
+@pytest.mark.parametrize(("format", "peer"), [("r", in_r), ("matlab", in_octave)])
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
+def test_the_script_runs_in_r_or_octave(name, format, peer, tmp_path):
+    compare(CASES[name], peer(hivdash.export_model(CASES[name], format), tmp_path), 1e-6)
+
+
+@pytest.mark.parametrize("format", ["r", "matlab"])
+@pytest.mark.parametrize("name", ["media", "complacency", "sica", "within-host"])
+def test_a_plain_script_comes_back_with_its_names(name, format):
+    case = CASES[name]
+    back = hivdash.scenario(hivdash.read_model(io.StringIO(hivdash.export_model(case, format))))
+    assert (back.model.state_names, back.model.infected) == (case.model.state_names, case.model.infected)
+    assert_same(hivdash.simulate(back, 21).states, hivdash.simulate(case, 21).states, 1e-7)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -149,8 +165,8 @@ def test_the_routes_give_the_files(client):
         assert words in response.text and f'filename="media.{suffix}"' in response.headers["Content-Disposition"]
     named = client.post("/api/v1/custom/model.tex", data=AWKWARD).headers["Content-Disposition"]
     assert named == 'attachment; filename="b-100-odd-coding-utf-7.tex"'
-    with pytest.raises(hivdash.SettingError, match="format: 'matlab' is not one of text, sbml"):
-        hivdash.export_model(CASES["media"], "matlab")
+    with pytest.raises(hivdash.SettingError, match="format: 'julia' is not one of text, sbml"):
+        hivdash.export_model(CASES["media"], "julia")
 
 
 @pytest.mark.parametrize("label", ["a&#0;b", "a\ufffeb", "a&amp;b", "a &#x1; <b>", "&lt;"])

@@ -127,7 +127,7 @@ def test_a_slow_file_is_not_told_to_shorten_the_horizon():
         hivdash.read_series(data)
 
 
-@pytest.mark.parametrize("suffix", ["py", "ode", "tex", "txt", "xml"])
+@pytest.mark.parametrize("suffix", ["py", "R", "m", "ode", "tex", "txt", "xml"])
 def test_an_export_keeps_shared_formulas_shared(client, suffix):
     text = FAULTS["doubling"].replace("d22(t - tau)", "d22" if suffix == "xml" else "d22(t - tau)")
     reply = client.post(f"/api/v1/custom/model.{suffix}", data=text)

@@ -47,8 +47,11 @@ from hivdash.numbers import exact
 
 _SAME = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs floor atan asin acos sign trunc round"
 _SIGNS = "+ - * / ^ %% %/% < <= > >= == != & | !x -x +x"
-_OTHER_NAMES = {"ceiling": "ceil", "**": "^", "ifelse": "where", "if_else": "where", "plogis": "logistic"}
-_UNCHANGED = "invisible identity suppressWarnings suppressMessages try tryCatch cmpfun force as.matrix as.data.frame"
+_OTHER_NAMES = {"ceiling": "ceil", "**": "^", "if_else": "where", "plogis": "logistic"}
+_UNCHANGED = (
+    "invisible identity suppressWarnings suppressMessages try tryCatch cmpfun force as.matrix as.data.frame "
+    "cleanEventTimes"
+)
 
 
 def recycled(*given: np.ndarray) -> Sequence[np.ndarray]:
@@ -259,6 +262,8 @@ def _vectors() -> Library:
         "seq_len": lambda size: stepped(1, whole(size), 1),
         "seq_along": lambda x: stepped(1, _length(x), 1),
         "rep": _rep,
+        "sort": lambda x: vector(sorted(whole_cells(x).flat, key=amount)),
+        "unique": lambda x: vector(list({key_of(each): each for each in whole_cells(x).flat}.values())),
         "rev": lambda x: _as_vector(entries_of(x)[::-1]),
         "head": lambda x, n: _end(x, n, is_tail=False),
         "tail": lambda x, n: _end(x, n, is_tail=True),
@@ -290,6 +295,13 @@ def functions() -> Library:
     def is_among(x: Value, table: Value) -> Value:
         return reduce(shared["|"], (shared["=="](x, each) for _, each in entries_of(table)))
 
+    def ifelse(test: Value, yes: Value, no: Value) -> Value:
+        """Its result is only as long as the test."""
+        sides = (
+            Array(each.cells.ravel("F")[: _length(test)]) if isinstance(each, Array) else each for each in (yes, no)
+        )
+        return shared["where"](test, *sides)
+
     return {
         **{kind: partial(_reduced, kind) for kind in arrays.REDUCTIONS},
         **{name: shared[name] for name in (*_SAME.split(), *_SIGNS.split())},
@@ -302,7 +314,7 @@ def functions() -> Library:
         "pmax": lambda *values, na_rm=None: shared["max"](*values),
         "log": lambda x, base=None: shared["log"](x) if base is None else shared["log"](x, base),
         "round": lambda x, digits=ZERO: shared["round"](x, digits),
-        "ifelse": lambda test, yes, no: shared["where"](test, yes, no),
+        "ifelse": ifelse,
         "as.integer": shared["trunc"],
         "isTRUE": lambda x: truth(False) if x is None else x,
         "%in%": is_among,

@@ -1,0 +1,88 @@
+"""What the three kinds of script share: the printer of formulas, and the parts of a model that each must write."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import ClassVar
+
+from hivdash.encoding import printable
+from hivdash.formats.exports.common import rates, remarks, with_past_states
+from hivdash.formats.notation import Text
+from hivdash.models.declaration import Parameter, State
+from hivdash.models.formulas.expression import RESERVED, Expr, parts
+from hivdash.models.in_time.events import Event
+from hivdash.models.renaming import Names
+from hivdash.models.scenario import Scenario
+
+
+class Code(Text):
+    """Each language gives the patterns in which it differs from our text."""
+
+    CALLS: ClassVar[Mapping[str, str]]  # by function, with {0} and {1} for its arguments
+    PAST: ClassVar[str]  # with {delay}, and the state's place as {from_0} or {from_1}
+    AND: ClassVar[str] = "&&"
+    OR: ClassVar[str] = "||"
+
+    def __init__(self, spell: Callable[[str], str], states: Sequence[str]) -> None:
+        super().__init__(lambda each: each if each == "t" else spell(each))
+        self._states = states
+
+    def past(self, value: Expr, delay: Expr) -> str:
+        place = self._states.index(value.value)
+        return self.PAST.format(delay=self(delay), from_0=place, from_1=place + 1)
+
+    def call(self, function: str, args: Sequence[Expr]) -> str:
+        return self.CALLS[function].format(*map(self, args)) if function in self.CALLS else super().call(function, args)
+
+    def both(self, comparison: str, test: str) -> str:
+        return f"{comparison} {self.AND} " + (f"({test})" if f" {self.OR} " in test else test)
+
+    def either(self, first: str, second: str) -> str:
+        return f"{first} {self.OR} {second}"
+
+
+class Script:
+    CODE: ClassVar[type[Code]]
+    COMMENT: ClassVar[str] = "#"
+    DEFINITION: ClassVar[str]  # a line, with {name} and {formula}
+
+    def __init__(self, scenario: Scenario, jumps: Sequence[float], taken: Iterable[str]) -> None:
+        """`taken` are the words that the language and the script's fixed parts need."""
+        self.scenario, self.jumps, self.model = scenario, jumps, with_past_states(scenario.model)
+        self.names = Names(self.model.all_names, [*RESERVED, *taken])
+        self.code, self.rates = self.CODE(self.spelt, self.model.state_names), rates(self.model)
+        formulas = [*self.rates.values(), *(x for each in self.model.events for x in (*each.formulas, *each.schedule))]
+        self.used = parts([*formulas, *self._behind(formulas).values()])
+        self.delays = list(dict.fromkeys(x.args[1] for x in self.used if x.op == "past"))
+        self.events = {self.names.fresh(f"event_{i}"): each for i, each in enumerate(self.model.events, 1)}
+        self.tests = {label: each.condition for label, each in self.events.items() if each.condition is not None}
+
+    def spelt(self, label: str) -> str:
+        return self.names[label]
+
+    def _behind(self, formulas: Collection[Expr]) -> dict[str, Expr]:
+        needed = self.model.equations.names_behind(*formulas)
+        return {label: x for label, x in self.model.definitions.items() if label in needed}
+
+    def definitions(self, formulas: Collection[Expr]) -> str:
+        found = self._behind(formulas).items()
+        return "".join(self.DEFINITION.format(name=self.names[label], formula=self.code(x)) for label, x in found)
+
+    def listed(self, labels: Iterable[str]) -> str:
+        return ", ".join(map(self.spelt, labels))
+
+    def remarks(self) -> str:
+        return "\n".join(f"{self.COMMENT} {line}" for line in remarks(self.model, self.names))
+
+    def comment(self, of: Parameter | State) -> str:
+        words = printable(", ".join(filter(None, [of.label, of.unit])))
+        return f"  {self.COMMENT} {words}" if of.label and of.label != of.name else ""
+
+    def at_first(self, formulas: Iterable[Expr]) -> list[str]:
+        """In terms of the parameters alone."""
+        return [self.code(self.model.equations.at_first(each)) for each in formulas]
+
+    def schedule(self, event: Event, once: str, repeating: str, horizon: str) -> str:
+        """Its times, by patterns with {first}, {gap} and {last}."""
+        first, *more = self.at_first(event.schedule)
+        if not more:
+            return once.format(first=first)
+        return repeating.format(first=first, gap=more[0], last=f"min({more[1]}, {horizon})" if more[1:] else horizon)
