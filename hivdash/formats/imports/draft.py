@@ -50,6 +50,7 @@ class Item:
     label: str = ""
     least: float | None = None
     most: float | None = None
+    slider: tuple[float, float] | None = None  # where it is not the same as the limits
     cause: str = ""  # what hid the value, such as a function that is not followed
 
 

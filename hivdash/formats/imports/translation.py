@@ -152,8 +152,9 @@ class _Writer:
 
     def statement(self, left: str, item: Item, longest_label: int = 60) -> Line:
         right = self.formula(self._with_named_pasts(item.formula, item.line), item.line) if item.formula else "?"
-        if item.least is not None and item.most is not None and item.least < item.most:
-            right += f" [{exact(item.least)}, {exact(item.most)}]"
+        low, high = item.slider or (item.least, item.most)
+        if low is not None and high is not None and low < high:
+            right += f" [{exact(low)}, {exact(high)}]"
         label = f' "{one_line(item.label, longest_label)}"' if item.label.strip() else ""
         return f"{left} {right}{label}", item.line
 

@@ -1,5 +1,9 @@
 """Each script's translation runs as the script itself does."""
 
+import random
+import re
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -31,3 +35,43 @@ def test_python(name, tmp_path):
 @pytest.mark.parametrize("name", MATLAB)
 def test_matlab(name, tmp_path):
     assert_runs_as(MATLAB[name], originals.in_octave(MATLAB[name], tmp_path, name))
+
+
+SIGNS = {
+    "R": "+ - * / ^ %% < >= == & |",
+    "Python": "+ - * / ** % < >= == and or",
+    "MATLAB": "+ - * / ^ .* ./ .^ < >= ~= &",
+}
+WRAPPED = {
+    "R": "ode(rep(1, {count}), 0:1, function(t, y, p) list(9 + atan(c({listed}))), NULL)",
+    "Python": "import numpy as np\nfrom scipy.integrate import odeint\n"
+    "odeint(lambda y, t: 9 + np.arctan([{listed}]), np.ones({count}), [0, 1])",
+    "MATLAB": "ode45(@(t, y) 9 + atan([{listed}]'), [0 1], ones({count}, 1));",
+}
+
+
+def random_formula(language, chance):
+    """Without brackets, so that its value rests on how tightly the operators bind. No power has a negative base."""
+    words = [chance.choice(["", "-"])]
+    for _ in range(4):
+        words += [
+            f"{chance.uniform(0.5, 2):.2f}",
+            f" {chance.choice(SIGNS[language].split())} ",
+            chance.choice(["", "", "-"]),
+        ]
+    return "".join(words) + "1.3"
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("language", SIGNS)
+def test_operators_bind_as_in_the_language(language, seed, tmp_path):
+    chance = random.Random(seed)
+    formulas = (random_formula(language, chance) for _ in range(200))
+    valid = [each for each in formulas if language != "R" or len(re.findall("<|>=|==", each)) < 2][
+        :40
+    ]  # R has no chains
+    script = WRAPPED[language].format(count=len(valid), listed=", ".join(valid))
+    run = {"R": originals.in_r, "Python": originals.in_python, "MATLAB": partial(originals.in_octave, name="")}[
+        language
+    ]
+    assert_runs_as(script, run(script, tmp_path))

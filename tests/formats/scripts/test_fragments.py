@@ -1,5 +1,7 @@
 """A rate function alone, bare lines, and a second file."""
 
+import io
+
 import pytest
 
 import hivdash
@@ -153,3 +155,22 @@ server <- function(input, output) output$plot <- renderPlot({{
   plot(ode(c(S = 990, I = input$I0), 0:9, si, c(beta = input$beta, gamma = 0.25)))
 }})"""
     assert values_of(model_for(script)).items() >= VALUES.items()
+
+
+def test_the_route_takes_several_files_and_a_choice(client):
+    def post(query, **files):
+        form = {"file": [(io.BytesIO(text.encode()), f"{name}.m") for name, text in files.items()]}
+        return client.post(f"/api/v1/translation.json{query}", data=form)
+
+    assert "beta = 0.002" in post("", si=FRAGMENTS["si.m"], main=DRIVERS["si.m"]).json["text"]
+    both = {"si": FRAGMENTS["si.m"], "other": FRAGMENTS["si.m"].replace("si(", "other(")}
+    assert (post("", **both).status_code, post("", **both).json["options"]) == (400, ["si", "other"])
+    assert "Read: other on line 1 of other.m" in post("?function=other", **both).json["text"]
+    broken = post("", si=FRAGMENTS["si.m"].replace("p(2)", "rand"), main=DRIVERS["si.m"])
+    assert broken.json["error"].startswith("si.m, line 2: the model depends on rand")
+
+
+def test_a_name_that_is_also_a_constant_is_asked_for():
+    assert missing(text_for("f <- function(t, y, p) list(F - T*y)\node(1, 0:1, f, NULL)")) == ["F", "T"]
+    assert missing(text_for("from values import *\nodeint(lambda y, t: e*y, 1, [0, 1])")) == ["e"]
+    assert missing(text_for("from math import *\nodeint(lambda y, t: e*y, 1, [0, 1])")) == []

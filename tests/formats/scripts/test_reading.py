@@ -6,7 +6,7 @@ import json
 import pytest
 
 import hivdash
-from tests.formats.scripts.corpus import MATLAB, PYTHON, SCRIPTS, R, model_for, text_for, values_of
+from tests.formats.scripts.corpus import MATLAB, PYTHON, SCRIPTS, R, model_for, text_for
 
 
 def infected(model):
@@ -66,7 +66,7 @@ def test_a_guess_is_said_to_be_one_and_gives_way(tmp_path):
 def test_time_starts_at_the_first_year():
     model = model_for(R["desolve.R"])
     assert (model.first_year, model.t_end, model.time_unit) == (1985, 55, "years")
-    assert values_of(model)["art_start"] == 2005
+    assert "art_start = 2005 [1985, 2040]" in model.text
     assert [each.name for each in model.outputs] == ["prevalence"]
 
 
@@ -173,6 +173,7 @@ def in_matlab(body, before=""):
         (in_r("list(sapply(1:2, function(i) i * y[i]))"), [2, 6]),
         (in_r("list(c(n, 1))", "n <- 1; up <- function() n <<- n + 1; up(); up()"), [3, 1]),
         (in_r("list(c(v[floor(t) + 2], k))", "v <- c(4, 6, 8); attach(list(k = 3))"), [6, 3]),
+        (in_r("list(ifelse(t < 1, c(4, 5), 0) * matrix(y, 1, byrow = T))"), [8, 12]),
         (in_python("return -y[0]**2, 2**3**2 / 512"), [-4, 1]),
         (in_python("return [v[0], w[0]]", "v = [1, 2]; w = v; w[0] = 8"), [8, 8]),
         (in_python("return [v[0], w[0]]", "v = np.array([1, 2]); w = v.copy(); w *= 8"), [1, 8]),

@@ -34,6 +34,7 @@ from tests.formats.scripts.test_reading import in_matlab, in_python, in_r
         (in_python("return y * g(t)", "g = interp1d([0, 1, 2], [1, 2, 4], kind='cubic')"), 4, "“cubic”"),
         (in_python("return C @ y", "C = np.loadtxt('c')"), 2, "np.loadtxt()"),
         (in_python("global k\nk += 1\nreturn y * k", "k = 0"), 3, "remembers values"),
+        (in_python("return y * signal.square(t)", "from scipy import signal"), 4, "signal.square()"),
         (in_python("return np.linalg.solve(np.eye(2), y)"), 4, "solve()"),
         ("def f(y, t): return -y\ny = [1]\nfor i in range(5000):\n    y = odeint(f, y, [0, 1])[-1]", 4, "in pieces"),
         ("def f(y, t): return -y\nodeint(f, np.ones(41), [0, 1])", 2, "41 states"),

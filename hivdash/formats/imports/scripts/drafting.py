@@ -12,7 +12,7 @@ from hivdash.formats.imports.scripts.labels import Comments, Labels, state_names
 from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, quantities_in, rewritten
 from hivdash.formats.imports.scripts.runs import Jump, Run
 from hivdash.formats.imports.scripts.supplied import value_for
-from hivdash.models.formulas.expression import TIME, Expr, number
+from hivdash.models.formulas.expression import TIME, Expr, names_in, number, parts
 from hivdash.models.in_time.events import Event
 
 _CALENDAR_YEARS = (1800, 2200)
@@ -104,6 +104,16 @@ class Drafter:
             return [(Event(assignments, number(times[0]), number(float(f"{gap:.12g}")), number(times[-1])), jump.line)]
         return [(Event(assignments, number(each)), jump.line) for each in times]
 
+    def _give_years_their_sliders(self) -> None:
+        """The usual slider would run from the year 200 to 20 000."""
+        (first, last), draft = self.run.span, self.draft
+        sums = [x for x in parts(item.formula for item in draft.items if item.formula) if x.op == "add"]
+        beside_the_year = names_in(*(x for x in sums if self._new[self.run.time] in parts([x]) and len(x.args) == 2))
+        for label, item in draft.values.items():
+            is_a_year = item.formula and item.formula.op == "number" and own(label).value in beside_the_year
+            if is_a_year and item.formula and first and last and first <= item.formula.value <= last:
+                item.slider = (first, last)
+
     def _write(self) -> None:
         run, draft = self.run, self.draft
         # A number that only starts a state, such as I0, becomes that start.
@@ -136,3 +146,5 @@ class Drafter:
                 draft.values[label := self._labels.fresh(label)] = Item(self._formula(formula), run.line)
             draft.outputs.append(label)
         draft.events = [event for jump in run.jumps for event in self._events(jump)]
+        if draft.first_year:
+            self._give_years_their_sliders()

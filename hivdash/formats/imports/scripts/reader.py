@@ -1,5 +1,6 @@
 """Reads one script, or several that belong together, and picks the run that is the model."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import PurePath
 
@@ -126,7 +127,11 @@ class Scripts:
                 run.line, f"the rate function {function.path} is not in this file; open both files at once"
             )
         if run.fault:
-            reason = f"the model depends on {run.fault.what}, which cannot be translated; rewrite that more plainly"
+            may_be_elsewhere = re.fullmatch(r"the function \w+\(\)|.*\(not set in the script\)", run.fault.what)
+            advice = (
+                "if it is in another file, open both files at once" if may_be_elsewhere else "rewrite that more plainly"
+            )
+            reason = f"the model depends on {run.fault.what}, which cannot be translated; {advice}"
             raise ModelError(run.fault.line, reason)
         if run.miscount is not None:
             raise ModelError(run.line, f"the start has {len(run.states)} states, but there are {run.miscount} rates")

@@ -11,6 +11,7 @@ import numpy as np
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, ModelError, TimeLimitError, WorkLimitError
 from hivdash.formats.imports.scripts.arrays import INFINITY, Library, reduced
+from hivdash.formats.imports.scripts.assignment import unpack, with_assigned_element
 from hivdash.formats.imports.scripts.control import Control
 from hivdash.formats.imports.scripts.functions import Closure, called, is_constructor, matched
 from hivdash.formats.imports.scripts.interpolation import Interpolator
@@ -56,8 +57,6 @@ from hivdash.formats.imports.scripts.values import (
     cells_of,
     is_mask,
     is_undefined,
-    key_of,
-    listed,
     scalar,
     single,
     truth,
@@ -91,10 +90,9 @@ class Walker(ABC):
     FIRST_POSITION: ClassVar[int] = 1
     ABBREVIATES_ARGUMENTS: ClassVar[bool] = False
     CONSTANTS: ClassVar[Mapping[str, Value]]
-    # Constants that are also common names in models. Without a solver's call, the script may be a mere fragment.
-    DOUBTFUL_CONSTANTS: ClassVar[Mapping[str, Value]]
 
     def __init__(self, is_fragment: bool) -> None:
+        """A fragment calls no solver, and may use names that it never sets."""
         self.journal, self.namer = Journal(), Namer(self.FIRST_POSITION)
         self.control, self.runs = Control(self), Runs(self)
         self.is_fragment, self.top = is_fragment, Scope()
@@ -105,7 +103,6 @@ class Walker(ABC):
         self.line, self.scope = 0, self.top  # of the call at hand
         self.steps = self._steps_outside_rates = 0
         self.library = self.functions()
-        self._constants = {**self.CONSTANTS, **({} if is_fragment else self.DOUBTFUL_CONSTANTS)}
         self._undefined: dict[str, Missing] = {}
         self._entered: list[Function] = []
 
@@ -236,7 +233,7 @@ class Walker(ABC):
     def look_up(self, node: Name, scope: Scope) -> Value:
         if (found := scope.get(node.text)) is not NOTHING:
             return found
-        return self._constants.get(node.text) or self.undefined(node.text, node.line)
+        return self.CONSTANTS.get(node.text) or self.undefined(node.text, node.line)
 
     def undefined(self, name: str, line: int = 0) -> Missing:
         """A variable, or an entry of a list, that nothing has set."""
@@ -374,49 +371,6 @@ class Walker(ABC):
         for name in names:
             self.assign(Name(unknown.line, name), unknown, scope)
 
-    def _unpack(self, target: Unpacking, value: Value, scope: Scope, rank: Rank) -> None:
-        count, starred = len(target.targets), [i for i, each in enumerate(target.targets) if each.is_spread]
-        try:
-            if isinstance(value, Missing) and not starred:
-                values = [value.part(i + self.FIRST_POSITION) for i in range(count)]
-            else:
-                values = value.values[:count] if isinstance(value, Several) else self.unpacked(value)
-            for place in starred:
-                end = len(values) - (count - place - 1)
-                values = [*values[:place], listed(values[place:end]), *values[end:]]
-            if len(values) != count:
-                raise Unfollowed(f"{len(values)} values for {count} names")
-        except Unfollowed as error:
-            values = [error.at(target.line)] * count
-        for each, element in zip(target.targets, values, strict=True):
-            self.assign(each.value, element, scope, rank)
-
-    def _changed(self, target: Index, value: Value, scope: Scope, path: Sequence[str]) -> Value:
-        """The variable at the root of a target such as p.art.rate, after the assignment."""
-        if isinstance(target.base, Name):
-            base = scope.get(target.base.text)
-        else:
-            base = self.value(target.base, scope)
-            is_absent = getattr(base, "what", "") == NO_SUCH_ELEMENT or is_undefined(base)
-            base = NOTHING if is_absent else base
-        try:
-            if isinstance(base, Unknown):
-                raise Unfollowed(base)
-            keys = self.keys(target, base, scope)
-            if len(keys) == 1 and isinstance(key := single(keys[0]), str):
-                value = self.namer.named(value, "_".join([*path, key]), target.line)
-            element = self.namer.literal(value, target.line)
-            if isinstance(base, Missing) and len(keys) == 1:
-                changed = base.with_part(key_of(keys[0]), element)
-            else:
-                changed = self.with_element(base, target.brackets, keys, element)
-        except InputError:
-            raise
-        except (Unfollowed, *MISUSE) as error:
-            cause = error if isinstance(error, Unfollowed) else Unfollowed("this assignment to an element")
-            changed = self.spoilt(base, cause.at(target.line))
-        return self._changed(target.base, changed, scope, ()) if isinstance(target.base, Index) else changed
-
     def spoilt(self, value: Value, unknown: Unknown) -> Value:
         """What a vector or list becomes after a change that cannot be followed."""
         return unknown
@@ -425,14 +379,14 @@ class Walker(ABC):
         self, target: Node, value: Value, scope: Scope, rank: Rank = Rank.ASSIGNED, is_outer: bool = False
     ) -> Value:
         if isinstance(target, Unpacking):
-            self._unpack(target, value, scope, rank)
+            unpack(self, target, value, scope, rank)
             return value
         for name in variables_of(target):
             if isinstance(target, Name):
                 whole = value = self.namer.named(value, name, target.line, rank)
             elif isinstance(target, Index):
                 whole = self.namer.named(
-                    self._changed(target, value, scope, _fields(target.base)), name, target.line, min(rank, Rank.PLACE)
+                    with_assigned_element(self, target, value, scope), name, target.line, min(rank, Rank.PLACE)
                 )
             else:
                 whole = self.namer.named(self.replaced(target, value, scope), name, target.line)
@@ -446,11 +400,3 @@ class Walker(ABC):
     def home_of(self, name: str, target: Node, scope: Scope, is_outer: bool) -> Scope:
         outer = [*scope.outwards()][1:] if is_outer else []
         return next((each for each in outer if name in each.variables), outer[-1]) if outer else scope.home_of(name)
-
-
-def _fields(node: Node) -> list[str]:
-    """Those between a variable and the last field, such as art in p.art.rate."""
-    match node:
-        case Index(base=base, arguments=[Argument(value=Constant(value=str(label)))]):
-            return [*_fields(base), label]
-    return []

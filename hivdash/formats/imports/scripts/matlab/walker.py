@@ -50,7 +50,6 @@ _UNKNOWN_OPTIONS = "The solver's options could not be read. A mass matrix among 
 class MatlabWalker(Walker):
     LANGUAGE, SOLVERS = "MATLAB", (*_SOLVERS, "lsode", *_REFUSED_SOLVERS)
     CONSTANTS: ClassVar = {"pi": PI, "Inf": INFINITY, "inf": INFINITY}
-    DOUBTFUL_CONSTANTS: ClassVar = {"eps": number(sys.float_info.epsilon)}
 
     def __init__(self, is_fragment: bool) -> None:
         super().__init__(is_fragment)
@@ -137,6 +136,9 @@ class MatlabWalker(Walker):
             return self.include(node.text)
         if is_undefined(found) and node.text in ("rand", "randn", "NaN", "nan"):
             return Unknown(node.line, node.text)
+        if is_undefined(found) and node.text == "eps" and not self.is_fragment:  # named, in case another was meant
+            self._declared.variables["eps"] = self.namer.named(number(sys.float_info.epsilon), "eps", node.line)
+            return self._declared.variables["eps"]
         return self.library[node.text]() if node.text in ("true", "false") else found
 
     def closure(self, node: Function, scope: Scope) -> Value:

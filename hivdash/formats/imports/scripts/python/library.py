@@ -277,7 +277,7 @@ def functions() -> Library:
         "max": partial(extreme, "max"),
         "sum": lambda x: reduce(added, iterated(x), ZERO),
         "round": lambda x, digits=ZERO: shared["round"](x, digits),
-        "square": lambda x: shared["^"](x, number(2)),
+        "numpy.square": lambda x: shared["^"](x, number(2)),
         "heaviside": lambda x, at_0: shared["where"](shared[">=" if amount(at_0) else ">"](x, ZERO), ONE, ZERO),
         "outer": lambda a, b: shared["*"](Array(whole_cells(a).reshape(-1, 1)), Array(whole_cells(b).ravel())),
         "clip": clip,

@@ -42,11 +42,12 @@ from hivdash.formats.imports.scripts.values import (
     whole,
     whole_cells,
 )
-from hivdash.formats.imports.scripts.walker import Walker
+from hivdash.formats.imports.scripts.walker import Walker, description
 from hivdash.models.formulas.expression import number
 from hivdash.models.formulas.logic import negated
 
 _PACKAGES = "numpy math scipy pylab functools types collections dataclasses copy numba"
+_SUBPACKAGES = ("scipy.integrate", "scipy.interpolate", "scipy.special")  # others reuse names, as signal does square
 _USUAL_NAMES = {"np": "numpy", "numpy": "numpy", "math": "math", "scipy": "scipy", "integrate": "scipy.integrate"}
 _CONSTANTS = {"pi": PI, "e": number(math.e), "inf": INFINITY, "Inf": INFINITY, "newaxis": None}
 _ARRAY_METHODS = "sum prod mean min max any all copy dot reshape ravel flatten transpose tolist cumsum clip"
@@ -63,7 +64,6 @@ class Module:
 class PythonWalker(Walker):
     LANGUAGE, SOLVERS, FIRST_POSITION = "Python", ("odeint", "solve_ivp"), 0
     CONSTANTS: ClassVar = {"pi": PI, "inf": INFINITY, "__name__": "__main__"}
-    DOUBTFUL_CONSTANTS: ClassVar = {"e": _CONSTANTS["e"]}
 
     def functions(self) -> Library:
         found = library.functions()
@@ -94,6 +94,8 @@ class PythonWalker(Walker):
 
     def _import(self, path: str) -> Value:
         package, *rest = path.split(".")
+        if path in ("numpy.*", "math.*", "pylab.*", "scipy.*"):
+            self.scope.variables["e"] = _CONSTANTS["e"]
         if package in _PACKAGES.split():
             return _CONSTANTS.get(rest[-1], Module(path)) if rest else Module(path)
         scope = self.scope
@@ -132,32 +134,31 @@ class PythonWalker(Walker):
     def resolved(self, function: Value) -> Value:
         if not isinstance(function, Module):
             return super().resolved(function)
-        package, name = function.path.split(".")[0], function.path.rpartition(".")[2]
-        own = f"numpy.{name}" if package in ("numpy", "pylab", "scipy") else name
-        is_random = "random" in function.path
-        return (not is_random and (self.library.get(own) or self.library.get(name))) or Missing(name, self.line)
+        package, _, name = function.path.rpartition(".")
+        if package not in (*_PACKAGES.split(), *_SUBPACKAGES):
+            return Missing(name, self.line)
+        numpys = self.library.get(f"numpy.{name}") if package in ("numpy", "pylab", "scipy") else None
+        return numpys or self.library.get(name) or Missing(name, self.line)
 
     def statement(self, node: Node, scope: Scope) -> Value:
         """A call that is not followed, and whose result is not wanted, must be meant to change something."""
         found = self.value(node, scope)
-        if not isinstance(node, Call) or not isinstance(found, Unknown):
-            return found
-        callee = node.function
-        owner = callee.base if isinstance(callee, Index) else callee
-        name = (
-            getattr(callee.arguments[0].value, "value", "")
-            if isinstance(callee, Index) and callee.arguments
-            else getattr(callee, "text", "")
-        )
-        held = self.value(owner, scope) if _is_a_place(owner) else None
-        if isinstance(held, Array | Listing) and name not in getattr(held, "members", ()):
-            self.spoilt(held, found)
-        elif name not in (*_ONLY_READS, *self.SOLVERS) and (
-            isinstance(held, Module) or name == "setattr" or (self.namer.states and isinstance(held, Missing))
-        ):
-            for each in filter(_is_a_place, (argument.value for argument in node.arguments)):
-                self.spoilt(self.value(each, scope), found)
+        if isinstance(node, Call) and isinstance(found, Unknown):
+            for each in self._changed_by(node, scope):
+                self.spoilt(each, found)
         return found
+
+    def _changed_by(self, node: Call, scope: Scope) -> list[Value]:
+        name = description(node.function).removesuffix("()").rpartition(".")[2]
+        place = node.function.base if isinstance(node.function, Index) else node.function
+        owner = self.value(place, scope) if _is_a_place(place) else None
+        if isinstance(owner, Array | Listing):
+            return [] if isinstance(owner, Listing) and name in owner.members else [owner]
+        # Outside the rates, what comes from a package that is not known is most likely a plot.
+        may_write = isinstance(owner, Module) or name == "setattr" or (self.namer.states and isinstance(owner, Missing))
+        if not may_write or name in (*_ONLY_READS, *self.SOLVERS):
+            return []
+        return [self.value(each.value, scope) for each in node.arguments if _is_a_place(each.value)]
 
     def spoilt(self, value: Value, unknown: Unknown) -> Value:
         if isinstance(value, Array):

@@ -1,6 +1,6 @@
 """R's rules for elements, for scopes, and for the functions that look at their arguments unevaluated."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import ClassVar
 
@@ -9,11 +9,12 @@ import numpy as np
 from hivdash.formats.imports.operations import PI
 from hivdash.formats.imports.scripts.arrays import INFINITY, Library
 from hivdash.formats.imports.scripts.functions import called, constructor
+from hivdash.formats.imports.scripts.labels import label_of
 from hivdash.formats.imports.scripts.positions import ALL, places, selected, with_selected
 from hivdash.formats.imports.scripts.r import desolve, library
 from hivdash.formats.imports.scripts.r.library import combined, entries_of, with_names
 from hivdash.formats.imports.scripts.scopes import Scope
-from hivdash.formats.imports.scripts.syntax import Builtin, Call, Name, Node
+from hivdash.formats.imports.scripts.syntax import Argument, Builtin, Call, Name, Node
 from hivdash.formats.imports.scripts.values import (
     NOTHING,
     Array,
@@ -27,6 +28,7 @@ from hivdash.formats.imports.scripts.values import (
     cells_of,
     is_hidden,
     is_mask,
+    is_undefined,
     key_of,
     single,
     text_of,
@@ -36,7 +38,6 @@ from hivdash.formats.imports.scripts.values import (
     whole,
 )
 from hivdash.formats.imports.scripts.walker import Walker
-from hivdash.models.formulas.expression import ONE, ZERO, Expr
 
 _HIDDEN = "takes names from a list that is not known. Where the script sets them elsewhere too, those values are used"
 
@@ -44,7 +45,6 @@ _HIDDEN = "takes names from a list that is not known. Where the script sets them
 class RWalker(Walker):
     LANGUAGE, SOLVERS, ABBREVIATES_ARGUMENTS = "R", desolve.SOLVERS, True
     CONSTANTS: ClassVar = {"pi": PI, "Inf": INFINITY}
-    DOUBTFUL_CONSTANTS: ClassVar = {"T": ONE, "F": ZERO}
 
     def functions(self) -> Library:
         return {
@@ -156,7 +156,14 @@ class RWalker(Walker):
         return self.apply(self._function_named(node.function, scope), node, scope)
 
     def look_up(self, node: Name, scope: Scope) -> Value:
-        return Unknown(node.line, "NA") if node.text in ("NA", "NA_real_", "NaN") else super().look_up(node, scope)
+        if node.text in ("NA", "NA_real_", "NaN"):
+            return Unknown(node.line, "NA")
+        found = super().look_up(node, scope)
+        return found if self.namer.states or self.is_fragment else _as_truth(found)
+
+    def arguments(self, arguments: Iterable[Argument], scope: Scope, are_elements: bool = False) -> list[Entry]:
+        found = super().arguments(arguments, scope, are_elements)
+        return [(key, _as_truth(value) if key and not are_elements else value) for key, value in found]
 
     def _from_listing(self, base: Listing, brackets: str, keys: Sequence[Value]) -> Value:
         if len(keys) == 2:  # of a data frame
@@ -237,12 +244,13 @@ class RWalker(Walker):
         if isinstance(rates := result.values[0], Missing | Unknown):
             raise unusable(rates, "the rates")
         others = entries_of(library.unlisted(Listing(result.entries[1:])))
-        labelled = ((key or _label(value), value) for key, value in others)
+        labelled = ((key or label_of(value), value) for key, value in others)
         return self.flat(rates), {str(key): value for key, value in labelled if key}
 
 
-def _label(value: Expr) -> str:
-    return value.best.label if getattr(value, "is_named", False) else ""  # type: ignore[attr-defined]
+def _as_truth(value: Value) -> Value:
+    """T and F mean TRUE and FALSE, but in a rate they are far more likely a value that is missing."""
+    return truth(value.label == "T") if is_undefined(value) and value.label in ("T", "F") else value
 
 
 def _is_empty(argument: Node) -> bool:
