@@ -33,8 +33,9 @@ export async function askRoute(route, body, failures = 0) {
   const response = await fetch(root + route, body ? { method: "POST", body } : {}).catch(() => null);
   if (!response) throw new Error("the server is not answering");
   if (response.status === 503 && failures < 6) return backOff(failures + 2).then(() => askRoute(route, body, failures + 1));
-  if (!response.ok) throw new Error((await response.json().catch(() => ({}))).error ?? `the server refused it (HTTP ${response.status})`);
-  return response;
+  if (response.ok) return response;
+  const refusal = await response.json().catch(() => ({}));
+  throw new Error(refusal.error ?? `the server refused it (HTTP ${response.status})`, { cause: refusal });
 }
 
 /**

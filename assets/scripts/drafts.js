@@ -1,7 +1,7 @@
 // What has been typed in the editor. It is kept in this browser, so that neither a fault nor a reload loses it.
 import { state, update } from "./store.js";
 
-/** @typedef {{line: number | null, text: string, lines: number[], fixes: {label: string, lines: string}[], language: string}} Fault */
+/** @typedef {{line: number | null, text: string, lines: number[], fixes: {label: string, lines: string}[], language: string, missing: import("./components/opening.js").OpenValue[]}} Fault */
 /**
  * @typedef {object} Draft
  * @property {string} id

@@ -1,5 +1,4 @@
 // The model's text, in the browser's own text box, over a copy that carries the line numbers and marks.
-import { askRoute } from "../downloads.js";
 import { discard, stored, write } from "../drafts.js";
 import { edit } from "../live.js";
 import { useFlag } from "../flags.js";
@@ -8,10 +7,10 @@ import { h, useEffect, useLayoutEffect, useRef, useState } from "../react.js";
 import { state, useStore } from "../store.js";
 import { canStep, record, step } from "../undo.js";
 import { Menu } from "./navigation.js";
+import { asFile, MissingValues, picker, useOpening } from "./opening.js";
 
 /** @typedef {{kind: "error" | "warning" | "note", line: number | null, text: string}} Mark */
 
-const MAX_BYTES = 2 ** 21;
 const MOST_SENT = 30_001; // characters; enough for the server to say that it is too long
 const KINDS = { error: "Error", warning: "Warning", note: "Note" };
 let timer = 0;
@@ -67,12 +66,29 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
   const draft = useStore((now) => now.draft);
   const isAway = useStore((now) => !!(now.passing || now.failure));
   const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
-  const [problem, setProblem] = useState("");
+  const { open, supply, notice, dismiss } = useOpening((translation) => replace(translation, true));
+  const pasted = useRef(/** @type {{piece: string, before: string, wasScript: boolean, wasOpen: boolean, isAll: boolean} | null} */ (null));
   const text = (shown = (draft?.pending ? draft.text : accepted).replace(/\r\n?/g, "\n"));
   const fault = draft?.pending ? draft.fault : linksFault;
   record(text, "sliders");
   useLayoutEffect(() => void (area.current && area.current.value !== text && setText(area.current, text)), [text]);
   useEffect(() => void (draft?.fault || sendDraft()), [draft?.id]);
+
+  // A pasted script is translated as soon as the server has recognised it.
+  useEffect(() => {
+    const paste = pasted.current;
+    if (!paste || !fault?.language) return;
+    pasted.current = null;
+    if (paste.isAll || paste.wasScript) open([asFile(text)]);
+    else if (paste.wasOpen) supply(paste.before, [asFile(paste.piece)]);
+    else open([asFile(paste.piece)]);
+  }, [fault]);
+
+  /** @param {React.ClipboardEvent<HTMLTextAreaElement>} event */
+  function onPaste({ clipboardData, currentTarget: { value, selectionStart, selectionEnd } }) {
+    const isAll = !(value.slice(0, selectionStart) + value.slice(selectionEnd)).trim();
+    pasted.current = { piece: clipboardData.getData("text"), before: value, wasScript: !!fault?.language, wasOpen: !!fault?.missing.length, isAll };
+  }
 
   /** @param {-1 | 1} direction */
   const travel = (direction) => canStep(direction) && replace(step(direction));
@@ -81,11 +97,13 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
   function onInput({ currentTarget: { value }, nativeEvent }) {
     const how = /** @type {InputEvent} */ (nativeEvent).inputType ?? "";
     if (how.startsWith("history")) return travel(how === "historyUndo" ? -1 : 1);
+    if (how !== "insertFromPaste") pasted.current = null;
+    dismiss();
     const isWholesale = value.length < shown.length / 2 || (how === "insertFromPaste" && !value.includes(shown.slice(0, 40)));
     record(value, /Paste|Drop|Cut/.test(how) || isWholesale ? "" : how.slice(0, 6));
     write(value, isWholesale && shown.length > 100);
     clearTimeout(timer);
-    timer = setTimeout(sendDraft, 250);
+    timer = setTimeout(sendDraft, pasted.current ? 0 : 250);
   }
 
   /** @param {React.KeyboardEvent} event */
@@ -95,29 +113,10 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
     travel(event.shiftKey || /y/i.test(event.key) ? 1 : -1);
   }
 
-  /** @type {(file: Blob | undefined, name?: string) => Promise<void>} */
-  async function load(file, name = "") {
-    if (!file) return;
-    try {
-      if (file.size > MAX_BYTES) throw new Error("a model's file can have at most 2 MB");
-      replace((await (await askRoute(`api/v1/translation.json?name=${encodeURIComponent(name)}`, file)).json()).text, true);
-      setProblem("");
-    } catch (error) {
-      setProblem(`${name || "The text"} was not opened: ${/** @type {Error} */ (error).message}.`);
-    }
-  }
-
   /** @param {React.DragEvent} event */
   function onDrop(event) {
-    const [file] = event.dataTransfer.files;
-    if (file) event.preventDefault();
-    load(file, file?.name);
-  }
-
-  /** @param {React.ChangeEvent<HTMLInputElement>} event */
-  function onChoose({ target }) {
-    load(target.files?.[0], target.files?.[0]?.name);
-    target.value = "";
+    if (event.dataTransfer.files.length) event.preventDefault();
+    open([...event.dataTransfer.files]);
   }
 
   /** @param {number} line */
@@ -140,13 +139,13 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
     return h("li", { "data-mark": kind }, place, ": ", ...prose([text]));
   }
   const fixes = fault?.language
-    ? [button(`Translate it from ${fault.language}`, () => load(new Blob([text])))]
+    ? [button(`Translate it from ${fault.language}`, () => open([asFile(text)]))]
     : (fault?.fixes ?? []).map(({ label, lines }) => button(label, () => append(lines)));
   const [hasFocus, setHasFocus] = useState(false);
   const isStale = !!draft?.pending && (!!fault || isAway);
   useFlag("outdated", isStale);
   useFlag("typing", hasFocus);
-  const picker = h("input", { type: "file", className: "hidden", accept, onChange: onChoose });
+  const missing = fault?.missing.filter(({ name, line }) => text.split("\n")[line - 1]?.trim().startsWith(name)) ?? [];
   return h(
     "section",
     { className: "card editor", "data-stale": isStale || undefined, onDrop, onDragOver: (/** @type {React.DragEvent} */ event) => event.dataTransfer.types.includes("Files") && event.preventDefault() },
@@ -157,9 +156,9 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
       button("Undo", () => travel(-1), { "aria-disabled": !canStep(-1) }),
       button("Redo", () => travel(1), { "aria-disabled": !canStep(1) }),
       h(EarlierDrafts),
-      h("label", { className: "button", title: "Our text, SBML, odin or XPPAUT. You can also drop it here." }, "Open a file", picker),
+      picker("Open a file", open, { accept, title: "Our text, a script in R, Python or MATLAB, SBML, odin or XPPAUT. You can also drop it here." }),
     ),
-    h("div", { role: "alert" }, problem && h("p", { className: "alert" }, problem)),
+    h("div", { role: "alert" }, notice),
     h(
       "div",
       { className: "code", translate: "no" },
@@ -175,6 +174,7 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
         "aria-describedby": "model-messages",
         onInput,
         onKeyDown,
+        onPaste,
         onFocus: () => setHasFocus(true),
         onBlur() {
           setHasFocus(false);
@@ -183,7 +183,7 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
       }),
     ),
     h("ul", { id: "model-messages", className: "messages", "aria-live": "polite", tabIndex: listed.length > 2 ? 0 : undefined }, ...listed.map(message)),
-    h("div", { className: "row" }, ...fixes),
+    missing.length ? h(MissingValues, { text, missing, onText: replace, onFiles: (/** @type {File[]} */ files) => supply(text, files) }) : h("div", { className: "row" }, ...fixes),
     isStale && !linksFault && h("p", { className: "note" }, "The results are out of date: they are of the last text that worked. ", button("Go back to that text", discard, { className: "link" })),
   );
 }

@@ -281,14 +281,23 @@ def export(model: str, suffix: str) -> Response:
         return _file(export_model(view.scenario, _EXPORTS[suffix]), f"{stem or 'model'}.{suffix}", "text/plain")
 
 
+def _uploads() -> list[files.Upload]:
+    """One file as the body, or several as a form."""
+    if request.mimetype != "multipart/form-data":
+        return [(_body(files.MAX_BYTES, files.TOO_LARGE), request.args.get("name", "")[-200:])]
+    if not (sent := [each for _, each in request.files.items(multi=True)]):
+        raise InputError("the form holds no file")
+    return [(each.read(files.MAX_BYTES + 1), (each.filename or "")[-200:]) for each in sent]
+
+
 @api.post("/translation.json")
 def translation() -> Response:
     """Unchecked, so that the editor can show a fault on its line."""
     if not allows_custom():
         abort(404, "this server has custom models turned off")
-    data = _body(files.MAX_BYTES, files.TOO_LARGE)
+    (content, name), *others = _uploads()
     with heavy_work():
-        text = files.translate(data, request.args.get("name", "")[-200:]).text
+        text = files.translate(content, name, others, request.args.get("function", "")).text
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the model is too long: it can have at most {MAX_CHARACTERS} characters")
     return _json({"text": text})

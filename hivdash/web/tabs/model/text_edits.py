@@ -5,7 +5,8 @@ from typing import Any
 
 from hivdash.errors import InputError, ModelError, UnknownNames
 from hivdash.formats.languages import language_of
-from hivdash.formats.outline import Outline
+from hivdash.formats.open_values import open_values
+from hivdash.formats.outline import MAX_PARAMETERS, MAX_STATES, Outline
 from hivdash.formats.rewriting import text_of, with_line
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
@@ -17,6 +18,7 @@ from hivdash.web.state.options import options_of
 from hivdash.web.state.view import View
 
 EDITOR = {"tab": "model", "part": "edit"}
+_MOST_ASKED = MAX_PARAMETERS + MAX_STATES
 _OF_THE_OLD_MODEL = ("lesson", "step", "guess")
 
 
@@ -57,11 +59,20 @@ def _fixes(text: str, error: InputError) -> list[dict[str, str]]:
 def fault(text: str, error: InputError) -> dict[str, Any]:
     """For assets/scripts/components/editor.js."""
     line = error.line if isinstance(error, ModelError) else None
-    others = error.missing.values() if isinstance(error, UnknownNames) else ()
+    said = error.reason if isinstance(error, ModelError) else link.reason_of(error)
+    lines = [*filter(None, [line]), *(error.missing.values() if isinstance(error, UnknownNames) else ())]
+    language = language_of(text)
+    missing = [] if language else open_values(text)[:_MOST_ASKED]
+    if language:
+        line, lines, said = None, [], f"this looks like {language}, and needs translating"
+    elif missing:
+        line, lines = None, [each.line for each in missing]
+        said = "one value is missing" if len(missing) == 1 else f"{len(missing)} values are missing"
     return {
         "line": line,
-        "text": sentence(error.reason if isinstance(error, ModelError) else link.reason_of(error)),
-        "lines": sorted({*filter(None, [line]), *others}),
+        "text": sentence(said),
+        "lines": sorted(set(lines)),
         "fixes": _fixes(text, error),
-        "language": language_of(text),
+        "language": language,
+        "missing": [each._asdict() for each in missing],
     }
