@@ -12,7 +12,7 @@ from hivdash.formats.text import MAX_CHARACTERS
 MODEL_SUFFIXES = {".txt": "", ".xml": "SBML", ".sbml": "SBML", ".r": "R", ".odin": "odin", ".ode": "XPPAUT"}
 SUFFIXES = MODEL_SUFFIXES | {".rmd": "R", ".qmd": "R", ".py": "Python", ".ipynb": "Python", ".m": "MATLAB"}
 _SBML = re.compile(r"\s*<")
-_ODIN_RATE = re.compile(r"(?m)^[ \t]*deriv[ \t]*\([^\n#]{1,80}\)[ \t]*(?:<-|=)|\bodin_?[ \t]*\(\s{0,9}\{")
+_ODIN_RATE = re.compile(r"(?m)(?:^|;)[ \t]*deriv[ \t]*\([^\n#]{1,80}\)[ \t]*(?:<-|=)|\bodin_?[ \t]*\(\s{0,9}\{")
 _SIGNS = {
     "odin": re.compile(r"(?m)^[ \t]*(?:initial|update)[ \t]*\((?!\d)[^\n#]{1,80}\)[ \t]*(?:<-|=)"),
     "XPPAUT": re.compile(

@@ -52,6 +52,7 @@ S(0) = 995; I(0) = 5
 """
 CASES["events"] = typed(EVENTS)
 CASES["from 0"] = typed("x' = -x; y' = 0.3*x(t - 0.4); horizon: 3.3\nevery 1 from 0: x = x + 1")
+CASES["delay and when"] = typed("x' = -x; y' = 0.3*x(t - 0.4); x(0) = 1; horizon: 3.3\nwhen x < 0.5: x = x + 1")
 CASES |= {name: typed(TIME[name], t_end=29.9) for name in ("lockdown", "pulses")}
 CASES["waves"] = hivdash.scenario("media", {"init.Y_H": 7}, delta=0.5, mu=0.005, lambda_=0.004)
 
@@ -75,6 +76,8 @@ def test_the_script_runs_in_plain_python(name, tmp_path):
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.slow
 def test_the_script_runs_in_r_or_octave(name, format, peer, tmp_path):
+    if (name, format) == ("delay and when", "r"):
+        pytest.xfail("deSolve keeps the step that went past a root in its history; docs/editor.md says so")
     compare(CASES[name], peer(hivdash.export_model(CASES[name], format), tmp_path), 1e-6)
 
 

@@ -1,5 +1,6 @@
 """SBML, odin and XPPAUT files, against the programs that they are for or against equations written out by hand."""
 
+import io
 import sys
 
 import numpy as np
@@ -207,3 +208,9 @@ def test_without_libsbml_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(hivdash.InputError, match="pip install python-libsbml"):
         read(text)
+
+
+def test_odin_on_one_line_is_not_taken_for_a_desolve_script():
+    file = io.StringIO("a <- 2; deriv(x) <- -a*x; initial(x) <- 1")
+    file.name = "one.R"
+    assert hivdash.read_model(file).state_names == ("x",)

@@ -277,6 +277,7 @@ def control(model: str) -> Response:
 def export(model: str, suffix: str) -> Response:
     view, _ = _view(model)
     stem = re.sub(r"[^a-z0-9]+", "-", view.model.title.lower()).strip("-") if model == CUSTOM else model
+    stem = "model" if suffix == "m" else stem  # MATLAB wants a file to have its function's name
     with heavy_work() if suffix == "xml" else live_work():  # libSBML is slow to load
         return _file(export_model(view.scenario, _EXPORTS[suffix]), f"{stem or 'model'}.{suffix}", "text/plain")
 

@@ -49,7 +49,7 @@ class _Script(Script):
         start: list[tuple[Parameter | State, float]] = list(zip(model.states, scenario.start, strict=True))
         start += [each for each in values if each[0].name in changing]
         return r_parts.HEAD.format(
-            remarks=self.remarks(),
+            remarks=self.remarks() + r_parts.SMOOTHED * bool(self.delays and self.tests),
             parameters=_vector([(self.names[p.name], x, self.comment(p)) for p, x in values if p.name not in changing]),
             start=_vector([(self.names[each.name], x, self.comment(each)) for each, x in start]),
             horizon=exact(scenario.t_end),

@@ -10,6 +10,7 @@ start <- {start}
 horizon <- {horizon}
 times <- seq(0, horizon, length.out = 501)
 """
+SMOOTHED = "\n# deSolve smooths the past across an event that a condition sets off, which costs some accuracy."
 PAST = """
 # Before time 0 the states equal their starts.
 past <- function(t, delay, state) {
