@@ -111,10 +111,16 @@ def compare_models(
     *,
     population: float | None = None,
     lifetime: float | None = None,
+    errors: str | Mapping[str, str] | None = None,
+    per_period: bool | None = None,
     seed: int = 1,
 ) -> list[Fit]:
     """Fit every built-in model with its usual free parameters; the lowest AICc comes first."""
     series = series if isinstance(series, Series | Mapping) else read_series(series)
-    return ranked(
-        [fit(scenario(name), series, measure, population=population, lifetime=lifetime, seed=seed) for name in MODELS]
-    )
+    choices: dict[str, Any] = {
+        "population": population,
+        "lifetime": lifetime,
+        "errors": errors,
+        "per_period": per_period,
+    }
+    return ranked([fit(scenario(name), series, measure, seed=seed, **choices) for name in MODELS])

@@ -9,7 +9,7 @@ import { acceptedView, state, update } from "./store.js";
  * @property {Task | null} [task] while it runs
  * @property {import("./markup.js").Markup} [content]
  * @property {string} [shown] the version that the content or the failure belongs to
- * @property {unknown} [result] for a later job
+ * @property {{series?: object}} [result] for a later job
  * @property {string} [failure]
  * @property {string} [waiting]
  * @property {number} [progress]
@@ -21,6 +21,8 @@ const WAITING = { busy: "The server is busy; trying again", away: "The server is
 const queue = [];
 /** @type {Map<string, string>} What each job on the page should be showing. */
 export const versions = new Map();
+/** @type {WeakMap<import("./store.js").StoredFile, string>} The opened sheets of each workbook; see hivdash/tables/digest.py. */
+const digests = new WeakMap();
 let working = false;
 
 /**
@@ -36,9 +38,15 @@ const isWanted = (task) => state.jobs[task.name]?.task === task && versions.get(
 async function step(task) {
   const { name, version } = task;
   const isUpload = task.upload && !task.carry;
-  const files = state.files.map((file) => ({ name: file.name, data: isUpload ? file.data : "" }));
+  const sent = state.files;
+  const files = sent.map((file) => ({ name: file.name, data: isUpload ? (name === "read" && digests.get(file)) || file.data : "" }));
   const reply = await ask("jobs", { job: name, ...task.view, carry: task.carry, files, root: location.origin + root }, 90_000);
+  for (const [number, digest] of reply.result?.digests ?? []) digests.set(sent[number - 1], digest);
   if (!isWanted(task)) return;
+  if (reply.result?.needsFiles) {
+    for (const file of sent) digests.delete(file);
+    return void queue.push(task);
+  }
   task.retries = reply.passing ? task.retries + 1 : 0;
   const isLost = reply.passing === "away" && isUpload && task.retries >= MOST_UPLOADS;
   const failure = isLost ? "The file did not get through. The server may be away, or a proxy may limit uploads." : reply.failure;
@@ -68,7 +76,7 @@ async function enqueue(task) {
  */
 export function start(name, upload) {
   // What has been read for the preview need not be sent and read again.
-  const read = upload && name !== "read" && state.jobs.read?.shown === versions.get("read") && state.jobs.read?.result;
+  const read = upload && name !== "read" && state.jobs.read?.shown === versions.get("read") && state.jobs.read?.result?.series;
   const task = { name, upload, view: acceptedView(), version: versions.get(name), carry: read ? { given: read } : null, retries: 0 };
   show(name, { task, progress: undefined, waiting: undefined, failure: undefined });
   enqueue(task);

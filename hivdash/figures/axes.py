@@ -36,13 +36,6 @@ def log_axis(title: str, least: float, most: float, **more: Any) -> dict[str, An
     return axis(title, type="log", range=[bottom, top], dtick=decades, **more)
 
 
-def data_axis(time_unit: str, t: Sequence[float]) -> dict[str, Any]:
-    """For a series' own times, which are calendar years if they have no unit."""
-    if time_unit:
-        return axis(with_unit("Time", time_unit.removeprefix("model"), "{} ({})"))
-    return axis("Year", hoverformat=".2~f", **({"tickformat": "d"} if t[-1] - t[0] > 6 else {}))
-
-
 def range_axis(span: Range) -> dict[str, Any]:
     title = with_unit(span.parameter.title, span.parameter.unit)
     if span.logarithmic:

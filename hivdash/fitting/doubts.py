@@ -34,6 +34,6 @@ class Doubts(NamedTuple):
             )
         labels = OTHER_LABELS | freeable(scenario)
         for names, what in ((self.vague, "do not determine"), (self.pressed, "press against the bounds of")):
-            if listed := [labels[name] for name in names if name in labels]:
+            if listed := [x for name in names if (x := labels.get(name) or labels.get(name.partition(".")[0]))]:
                 found.append(f"The data {what}: {'; '.join(listed)}.")
         return found

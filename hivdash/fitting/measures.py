@@ -4,7 +4,6 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.stepping.along import ignoring_the_past
@@ -38,7 +37,7 @@ class Scales(NamedTuple):
 
 
 def measures(model: Model) -> dict[str, str]:
-    """By name, in the model's words: those of any epidemic, then its outputs and states."""
+    """By name, in the model's words: those of any epidemic, then its outputs, states and other definitions."""
     words = Words.of(model)
     usual = {name: label.format(cases=words.cases, deaths=words.deaths) for name, label in _LABELS.items()}
     if not model.reading.knows_deaths:
@@ -48,11 +47,18 @@ def measures(model: Model) -> dict[str, str]:
         usual = {name: label.replace("People", "Cells") for name, label in usual.items()}
     own = {each.name: ", ".join(filter(None, [each.title, each.unit])) for each in model.outputs}
     own |= {state.name: state.title for state in model.states}
+    own |= {name: model.symbols.get(name, name) for name in model.definitions if name not in own}
     return (usual if model.has_prevalence else {}) | {_OWN * (name in usual) + name: x for name, x in own.items()}
 
 
 def is_own(measure: str) -> bool:
     return measure not in _LABELS
+
+
+def is_accumulated(model: Model, measure: str) -> bool:
+    """Whether it is a running total: cumulative cases, or a state that nothing leaves."""
+    name = measure.removeprefix(_OWN) if is_own(measure) else ""
+    return measure == "cumulative" or (name in model.state_names and all(x.source != name for x in model.flows))
 
 
 def _hosts(model: Model, runs: Runs) -> np.ndarray:
@@ -64,8 +70,8 @@ def prevalence(model: Model, runs: Runs) -> np.ndarray:
     return runs.states[model.cases].sum(0) / (_hosts(model, runs) + 1e-300)
 
 
-def measured(measure: str, model: Model, runs: Runs, scales: Scales, grid: np.ndarray) -> np.ndarray:
-    """As [time, run]. `grid` holds the times as shares of the last, which are the same in every run."""
+def measured(measure: str, model: Model, runs: Runs, scales: Scales) -> np.ndarray:
+    """As [time, run]. For `cumulative`, this is the rate at which it grows from `cases_at_start`."""
     kind = measure.removesuffix("_per_100k")
     if is_own(measure):
         name = measure.removeprefix(_OWN)
@@ -82,6 +88,8 @@ def measured(measure: str, model: Model, runs: Runs, scales: Scales, grid: np.nd
         rate = runs.along(lambda compiled: compiled.deaths_along)
     else:
         rate = runs.along(attrgetter("disease_deaths_along" if "deaths" in measure else "incidence_along"))
-    if kind == "cumulative":  # from those who are infected at the start
-        return (cases[0] + CubicSpline(grid, np.nan_to_num(rate)).antiderivative()(grid) * runs.t[-1]) * scales.people
     return rate / scales.years * (scales.people if kind == measure else 1e5 / _hosts(model, runs))
+
+
+def cases_at_start(model: Model, runs: Runs, scales: Scales) -> np.ndarray:
+    return runs.states[model.cases, 0].sum(0) * scales.people

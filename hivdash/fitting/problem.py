@@ -4,8 +4,7 @@ A point lies in the unit cube, each side of which spans an unknown's bounds on a
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,37 +12,25 @@ import numpy as np
 from hivdash.analysis.runs.ensemble import Runs, run_many
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting import unknowns as kinds
-from hivdash.fitting.measures import COUNTS, Scales, is_own, measured, measures, prevalence
-from hivdash.fitting.observed import Observed
+from hivdash.fitting.choices import FITTED, Choices, by_measure, names_in
+from hivdash.fitting.clock import Clock
+from hivdash.fitting.measures import COUNTS, Scales, cases_at_start, is_own, measured, prevalence
+from hivdash.fitting.noise import Normal, Published
+from hivdash.fitting.observed import Observed, Points
+from hivdash.fitting.sampling import Sampling, Wanted
 from hivdash.fitting.unknowns import Unknown
-from hivdash.formats.questions import reading_notes
 from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.unrolling import places_of_changes, unrolled
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import is_number
-from hivdash.tables.series import read_series
-from hivdash.tables.values import Series
-from hivdash.wording.units import YEARS_IN
 
 # fmt: off
 POPULATION = Parameter("population", "", "Population at the start", "people", "", 0, (0, 0), "", 1, 1e11)
 LIFETIME = Parameter("lifetime", "", "Years per lifetime", "years", "", 0, (0, 0), "", 1, 1e3)
 # fmt: on
-MOST_SERIES = 6
 HIGHEST_PREVALENCE = 0.4  # of HIV; no country's adults have passed 30%
 _LOOSEST = 2e-5
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The arguments of `fit`, which describes them."""
-
-    free: Any = None
-    population: float | None = None
-    lifetime: float | None = None
-    years: Any = None
-    widen: Any = ()
-    per_period: bool | None = None
+_LONGEST_LEAD = 1000  # times the span of the data
+_LONGEST_STEP = 2.0  # in the model's time, when a rate is summed over a period
 
 
 class Candidates(NamedTuple):
@@ -52,6 +39,8 @@ class Candidates(NamedTuple):
     values: np.ndarray
     start: np.ndarray
     scales: Scales
+    lead: np.ndarray
+    reported: list[np.ndarray]  # the share of each series
 
 
 def is_scalable(model: Model) -> bool:
@@ -80,50 +69,22 @@ def resized(scenario: Scenario, factor: float) -> Scenario:
     return Scenario(model, values, start, scenario.t_end, changes)
 
 
-def _names(given: Any, setting: str) -> list[Any]:
-    if not isinstance(given, Iterable):
-        raise SettingError(setting, "must be a parameter's name, or a list of names")
-    return [given] if isinstance(given, str) else list(given)
-
-
-def _span(years: Any) -> tuple[float, float]:
-    ends = (None, None) if years is None else years
-    if not (isinstance(ends, tuple | list) and len(ends) == 2 and all(x is None or is_number(x) for x in ends)):
-        raise SettingError(
-            "years", "must be the first and the last year to fit, as in (1990, 2010); either can be None"
-        )
-    return -math.inf if ends[0] is None else ends[0], math.inf if ends[1] is None else ends[1]
-
-
-def _by_measure(model: Model, series: Any, measure: Any) -> dict[str, Series]:
-    if is_several := isinstance(series, Mapping):
-        if measure is not None or not 1 <= len(series) <= MOST_SERIES:
-            raise SettingError(
-                "measure", f"is not needed with a dict of series, whose 1 to {MOST_SERIES} keys name them"
-            )
-    else:
-        series = series if isinstance(series, Series) else read_series(series)
-    for name in series if is_several else [measure]:
-        if not isinstance(name, str) or name not in measures(model):
-            lacking = "".join(
-                f". {note.text}" for note in reading_notes(model)
-            ) or "; the usual measures need an “infected:” line" * (not model.infected)
-            raise SettingError("measure", f"must be one of {', '.join(measures(model))}{lacking}")
-    named = series if is_several else {measure: series}
-    return {name: each if isinstance(each, Series) else read_series(each) for name, each in named.items()}
+def frees_share(all_measures: Sequence[str], free: Sequence[str] | None, origin: Any) -> bool:
+    """Counts and shares say how many are infected at the start, unless a start or its time is fitted instead."""
+    is_start_free = any(name.startswith("init.") for name in free or ()) or (
+        isinstance(origin, str) and origin == FITTED
+    )
+    return not all(map(is_own, all_measures)) and not is_start_free
 
 
 class FitProblem:
     def __init__(self, scenario: Scenario, series: Any, measure: str | None, choices: Choices) -> None:
         self.model = model = scenario.model
-        named, span, labels = _by_measure(model, series, measure), _span(choices.years), measures(model)
-        self.data = [
-            Observed(name, labels[name], each, span, choices.per_period, isinstance(series, Mapping))
-            for name, each in named.items()
-        ]
-        self.size = sum(each.count for each in self.data)
-        self._set_clock({each.time_unit for each in named.values()}, choices.lifetime)
-        # Counts and shares say how many are infected at the start. Otherwise the model's own start stands.
+        named = by_measure(model, series, measure)
+        self.clock = Clock(model, named.values())
+        self.data = [Observed(model, name, named, self.clock, choices, isinstance(series, Mapping)) for name in named]
+        self.size, self.is_correlated = sum(each.count for each in self.data), bool(choices.correlated)
+        self._set_times(choices)
         self.is_epidemic = not all(map(is_own, named))
         self.is_counted = any(name in COUNTS for name in named)
         self.population = (
@@ -135,44 +96,67 @@ class FitProblem:
         self.solved = unrolled(self.base)
         self._set_unknowns(choices)
         self.tolerance = _LOOSEST
+        noises = [each.noise for each in self.data]
+        is_one_scaled = len(noises) == 1 and noises[0].IS_ONLY_SCALED and not noises[0].is_censored.any()
+        # Then plain least squares finds the best fit, and the residuals' own size gives the intervals.
+        self.shares_a_scale = is_one_scaled or all(isinstance(each, Published) for each in noises)
+        self.sampling = self.sampling_of([each.fitted for each in self.data])
 
-    def _set_clock(self, units: set[str], lifetime: float | None) -> None:
-        """`years` is the model's unit of time in the data's, or None if it is to be fitted."""
-        if len(units) > 1:
-            raise InputError("the series do not count time in the same way; give them all calendar years")
-        self.time_unit = unit = units.pop()
-        self.origin = 0.0 if unit else min(float(each.t[0]) for each in self.data)
-        self._data_years = YEARS_IN.get(self.model.time_unit if unit == "model" else unit, 1.0)
-        self.years: float | None = YEARS_IN.get(self.model.time_unit, 1.0)
-        if self.model.dimensionless and unit != "model":
-            self.years = None if lifetime is None else LIFETIME.check(lifetime)
-        self.last = max(float(each.t[each.count - 1]) for each in self.data)
-        self.times = np.unique([self.origin, *(x for each in self.data for x in each.t[: each.count])])
+    def _set_times(self, choices: Choices) -> None:
+        """`years` is the model's unit of time, and `lead` how long before the data it starts. None is to be fitted."""
+        clock = self.clock
+        self.years: float | None = clock.model_years
+        if self.model.dimensionless and clock.unit != "model":
+            self.years = None if choices.lifetime is None else LIFETIME.check(choices.lifetime)
+        self.first = min(float(each.fitted.begins[0]) for each in self.data)
+        self.span = max(float(each.fitted.ends[-1]) for each in self.data) - self.first
+        self.lead: float | None = max(self.first, 0.0) if clock.unit else 0.0
+        if isinstance(choices.origin, str) and choices.origin == FITTED:
+            self.lead = None
+        elif choices.origin is not None:
+            lead = self.first - float(clock.even(clock.moment(choices.origin, "origin")))
+            if not -1e-9 <= lead <= _LONGEST_LEAD * self.span:
+                first = self.data[0].series.when(float(clock.shown(self.first)))
+                how = "later than" if lead < 0 else "so long before"
+                raise SettingError("origin", f"cannot be {how} the beginning of the data, which is {first}")
+            self.lead = max(lead, 0.0)
+
+    def _other_unknowns(self, has_share: bool) -> Iterator[Unknown]:
+        labels = kinds.OTHER_LABELS
+        if has_share:
+            yield Unknown(kinds.SHARE, labels[kinds.SHARE], 1e-8, 0.9, (1e-4, 0.2))
+        if self.years is None:
+            is_widened = kinds.LIFETIME in self.widened
+            bounds, reason = ((5.0, 200.0), "") if is_widened else (kinds.HUMAN_LIFETIME, "a human lifetime")
+            yield Unknown(kinds.LIFETIME, LIFETIME.label, *bounds, kinds.HUMAN_LIFETIME, reason=reason)
+        if self.is_counted and self.population is None:
+            most = max(each.size / (each.reporting or 1) for each in self.data if each.measure in COUNTS)
+            yield Unknown(kinds.POPULATION, POPULATION.label, most / 10, max(1e10, 1e4 * most), (most, 1e3 * most))
+        if self.lead is None:
+            yield Unknown(
+                kinds.ORIGIN, labels[kinds.ORIGIN], self.span / 1e3, 10 * self.span, (self.span / 50, self.span)
+            )
+        for each in (each for each in self.data if each.reporting is None):
+            label = labels[kinds.REPORTING] + f" of “{each.label}”" * (len(self.data) > 1)
+            yield Unknown(self.name_for(kinds.REPORTING, each), label, 1e-5, 1, (0.02, 1))
+
+    def name_for(self, kind: str, data: Observed) -> str:
+        """Of an estimate that each series can have."""
+        return kind + f".{data.measure}" * (len(self.data) > 1)
 
     def _set_unknowns(self, choices: Choices) -> None:
-        model, others = self.model, []
+        model = self.model
         self.widened = [
             name if name == kinds.LIFETIME else model.parameter(name, "widen").name
-            for name in _names(choices.widen, "widen")
+            for name in names_in(choices.widen, "widen")
         ]
-        if self.is_epidemic:
-            others.append(Unknown(kinds.SHARE, kinds.OTHER_LABELS[kinds.SHARE], 1e-8, 0.9, (1e-4, 0.2)))
-        if self.years is None:
-            bounds, reason = (
-                ((5.0, 200.0), "") if kinds.LIFETIME in self.widened else (kinds.HUMAN_LIFETIME, "a human lifetime")
-            )
-            others.append(Unknown(kinds.LIFETIME, LIFETIME.label, *bounds, kinds.HUMAN_LIFETIME, reason=reason))
-        if self.is_counted and self.population is None:
-            most = max(each.size for each in self.data if each.measure in COUNTS)
-            others.append(
-                Unknown(kinds.POPULATION, POPULATION.label, most / 10, max(1e10, 1e4 * most), (most, 1e3 * most))
-            )
+        chosen = None if choices.free is None else [kinds.setting_named(str(x)) for x in names_in(choices.free, "free")]
+        others = list(self._other_unknowns(frees_share([each.measure for each in self.data], chosen, choices.origin)))
         # The model's usual choice is shortened until enough observations are left over for AICc.
         usual = model.fit_parameters[: max(1, self.size - len(others) - 3)]
-        self.free = tuple(dict.fromkeys(usual if choices.free is None else map(str, _names(choices.free, "free"))))
-        if self.is_epidemic and any(name.startswith("init.") for name in self.free):
-            raise SettingError("free", "a start can be freed only if every series is a state or an output")
-        span = (self.last - self.origin) * self._data_years / (self.years or kinds.HUMAN_LIFETIME[0])
+        self.free = tuple(dict.fromkeys(usual if chosen is None else chosen))
+        longest = (self.span + (self.span if self.lead is None else self.lead)) * self.clock.years
+        span = longest / (self.years or kinds.HUMAN_LIFETIME[0])
         self.unknowns = (*(kinds.free_unknown(self.base, name, self.widened, span) for name in self.free), *others)
         if not 0 < len(self.unknowns) < self.size:
             count = f"{self.size} values are too few for {len(self.unknowns)} unknowns"
@@ -186,7 +170,7 @@ class FitProblem:
         self.is_capped = model.disease == "HIV" and kinds.POPULATION in self._others
 
     def place_of(self, name: str) -> int | None:
-        """Of the share, the lifetime or the population among the unknowns, where a parameter may have that name too."""
+        """Of the share, the population or their like among the unknowns, where a parameter may have that name too."""
         return self._others.get(name)
 
     def point_of(self, values: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -241,53 +225,79 @@ class FitProblem:
             values *= people ** np.array([[each.people_power] for each in self.solved.model.parameters])
             start[model.people] *= people
             people = ones
-        return Candidates(values, start, Scales(other.get(kinds.LIFETIME, ones * (self.years or 1)), people))
+        scales = Scales(other.get(kinds.LIFETIME, ones * (self.years or 1)), people)
+        reported = [other.get(self.name_for(kinds.REPORTING, x), ones * (x.reporting or 1)) for x in self.data]
+        return Candidates(values, start, scales, other.get(kinds.ORIGIN, ones * (self.lead or 0)), reported)
 
     def scenario_at(self, point: np.ndarray) -> tuple[Scenario, float, float]:
-        """With time 0 at the data's beginning. Also the years and the people in one of its units."""
+        """With time 0 at the origin. Also the years and the people in one of its units."""
         found, base = self.candidates(point[None]), self.base
         values, years = found.values[:, 0].tolist(), float(found.scales.years[0])
         changes = sorted(c._replace(value=values[i], time=values[i + 1]) for c, i in places_of_changes(base).items())
-        end = (max(float(each.t[-1]) for each in self.data) - self.origin) * self._data_years / years
+        last = max(float(each.points.ends[-1]) for each in self.data)
+        end = (last - self.first + float(found.lead[0])) * self.clock.years / years
         own, start = tuple(values[: len(base.values)]), tuple(found.start[:, 0].tolist())
         return Scenario(self.model, own, start, end, tuple(changes)), years, float(found.scales.people[0])
 
-    def curves(
-        self, points: np.ndarray, times: np.ndarray, tolerance: float = 1e-6, insist: bool = True
-    ) -> tuple[list[np.ndarray], Runs]:
-        """For each series, one row for each point. `times` rise from the origin."""
-        elapsed, found = times - self.origin, self.candidates(points)
-        grid = elapsed / elapsed[-1]
-        if any(each.measure == "cumulative" for each in self.data):
-            grid = np.union1d(grid, [x for x in np.linspace(0, 1, 150) if np.abs(grid - x).min() > 1e-4])
-        t = np.outer(grid, elapsed[-1] * self._data_years / found.scales.years)
-        runs = run_many(self.solved.model, found.values, found.start, t, tolerance, insist)
-        rows = grid.searchsorted(elapsed / elapsed[-1])
-        with np.errstate(all="ignore"):
-            curves = [
-                each.factor * measured(each.measure, self.solved.model, runs, found.scales, grid) for each in self.data
-            ]
-        return [curve[rows].T for curve in curves], runs
+    def sampling_of(self, points: Sequence[Points | np.ndarray]) -> Sampling:
+        """For each series, its points, or some of the clock's even times."""
+        wanted = []
+        for each, its in zip(self.data, points, strict=True):
+            begins = its.begins - self.first if isinstance(its, Points) and each.period else None
+            ends = (its.ends if isinstance(its, Points) else its) - self.first
+            wanted.append(Wanted(ends, begins, each.measure == "cumulative"))
+        return Sampling(wanted, _LONGEST_STEP * (self.years or kinds.HUMAN_LIFETIME[0]) / self.clock.years)
 
-    def at_data(self, curves: list[np.ndarray]) -> list[np.ndarray]:
-        """Curves over `times`, at each series' own."""
-        return [
-            curve[:, self.times.searchsorted(each.t[: each.count])]
-            for each, curve in zip(self.data, curves, strict=True)
-        ]
+    def curves(
+        self, points: np.ndarray, sampling: Sampling, tolerance: float = 1e-6, insist: bool = True
+    ) -> tuple[list[np.ndarray], Runs]:
+        """For each series, one row for each point."""
+        found, model, curves = self.candidates(points), self.solved.model, []
+        t, places = sampling.times(found.lead)
+        runs = run_many(model, found.values, found.start, t * self.clock.years / found.scales.years, tolerance, insist)
+        with np.errstate(all="ignore"):
+            for each, wanted, reported in zip(self.data, sampling.wanted, found.reported, strict=True):
+                samples = np.take_along_axis(measured(each.measure, model, runs, found.scales), places, 0)
+                curve = sampling.values(wanted, samples, found.lead)
+                curve *= self.clock.years if each.period or wanted.is_running else 1  # rates are yearly
+                curve += cases_at_start(model, runs, found.scales) if wanted.is_running else 0
+                curves.append((reported * curve).T)
+        return curves, runs
+
+    def means_at(self, point: np.ndarray) -> list[np.ndarray]:
+        """Of each series, at its fitted times."""
+        return [each[0] for each in self.curves(point[None], self.sampling, self.tolerance / 10)[0]]
 
     def misfits(self, curves: list[np.ndarray], runs: Runs) -> np.ndarray:
-        found = [each.residuals(curve) for each, curve in zip(self.data, self.at_data(curves), strict=True)]
+        with np.errstate(all="ignore"):
+            found = [each.residuals(curve) for each, curve in zip(self.data, curves, strict=True)]
         if self.is_capped:
             excess = np.maximum(prevalence(self.solved.model, runs).max(0) - HIGHEST_PREVALENCE, 0)
-            found.append((1000 if self.data[0].is_weighted else 30) * excess[:, None])
+            are_shares_of_the_largest = self.shares_a_scale and self.data[0].noise.NAME == Normal.NAME
+            found.append((30 if are_shares_of_the_largest else 1000) * excess[:, None])
         return np.where(np.abs(joined := np.hstack(found)) < 1e50, joined, np.nan)
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         """One row for each point; NaN where the model cannot be run."""
-        return self.misfits(*self.curves(points, self.times, self.tolerance))
+        return self.misfits(*self.curves(points, self.sampling, self.tolerance))
+
+    @property
+    def fits_scales(self) -> bool:
+        return not self.shares_a_scale and any(each.noise.SCALES for each in self.data)
+
+    @property
+    def scales(self) -> list[float]:
+        return [each.noise.scale for each in self.data]
+
+    def set_scales(self, scales: Sequence[float]) -> None:
+        for each, scale in zip(self.data, scales, strict=True):
+            each.noise.scale = float(scale)
+
+    def refit_scales(self, means: Sequence[np.ndarray]) -> None:
+        for each, mean in zip(self.data, means, strict=True):
+            each.noise.refit(each.compared(mean))
 
     def suit_tolerance(self, squares: float) -> None:
         """Runs need be only a thousand times closer than the fit is."""
-        typical = math.sqrt(squares / self.size) * (0.05 if self.data[0].is_weighted else 1)
-        self.tolerance = min(max(1e-3 * typical, 1e-8), _LOOSEST)
+        closest = min(each.noise.precision(each.noise.value) for each in self.data)
+        self.tolerance = min(max(1e-3 * math.sqrt(squares / self.size) * closest, 1e-8), _LOOSEST)

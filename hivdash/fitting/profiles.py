@@ -1,31 +1,16 @@
 """Profile likelihood: how far each quantity can be pushed, with all else refitted, before the fit is clearly worse."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from hivdash.fitting.problem import FitProblem
 from hivdash.solvers.least_squares import Descent
 
 ROUNDS = 9
 _STEPS_IN_A_ROUND, _CLOSE = 3, 0.025
-_STRONGEST_ECHO = 0.9
-
-
-def allowance(problem: FitProblem, misfits: np.ndarray) -> float:
-    """By how much the sum of squares may rise within a 95% interval.
-
-    Neighbouring errors that run together count as fewer, and published bounds are not overruled by a close fit.
-    """
-    misfits, spare = misfits[: problem.size], problem.size - len(problem.unknowns)
-    parts = np.split(misfits, np.cumsum([each.count for each in problem.data])[:-1])
-    squares = max(float(misfits @ misfits), 1e-14 * problem.size)  # the solver is no more exact than that
-    echo, count = sum(part[1:] @ part[:-1] for part in parts) / squares, len(problem.unknowns)
-    # The fit itself absorbs the slowest errors, so those that are left run together less than the true ones.
-    echo = min(max(echo + (count + (count + 2) * echo) / problem.size, 0), _STRONGEST_ECHO)
-    variance = squares / spare * (1 + echo) / (1 - echo)
-    return float(stats.f.ppf(0.95, 1, spare) * max(variance, all(each.has_bounds for each in problem.data)))
+_PUSHES = (-1.5, -1.0, -0.5, 0.5, 1.0, 1.5)  # of the way to the ends of an unknown's interval
 
 
 @dataclass
@@ -74,3 +59,23 @@ class Profiles:
         points = np.clip(best + (points - best) * (wanted / np.maximum(pushes, 1e-9)).clip(0, 4)[:, None], 0, 1)
         self.directions, self.points, self.targets = self.directions[going], points[going], wanted[going]
         self.inside, self.outside = self.inside[going], self.outside[going]
+
+
+def traced(problem: FitProblem, best: np.ndarray, within: np.ndarray, least: float, room: float) -> np.ndarray:
+    """Each unknown's own profile, to be drawn: rows of its place, a refitted point, and the share of the room used."""
+    places, starts = [], []
+    for place, push in itertools.product(range(len(best)), _PUSHES):
+        farthest = within[np.argmax(push * within[:, place])]
+        if abs(farthest[place] - best[place]) > 1e-7:
+            places.append(place)
+            starts.append(np.clip(best + abs(push) * (farthest - best), 0, 1))
+    if not places:
+        return np.empty((0, len(best) + 2))
+    points, rows = np.array(starts), np.arange(len(places))
+    weight = 30 * np.sqrt(room) / np.abs(points[rows, places] - best[places])
+    ties, targets = np.eye(len(best))[places] * weight[:, None], points[rows, places] * weight
+    descent = Descent(problem.residuals, points, np.full(len(places), 1e-5), ties, targets)
+    for _ in range(_STEPS_IN_A_ROUND):
+        descent.step(0.004 * room / (least + room))
+    used = ((descent.misfits[:, :-1] ** 2).sum(1) - least) / room
+    return np.column_stack([places, descent.points, used])[np.isfinite(used)]

@@ -2,29 +2,34 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize, stats
 
 from hivdash.display import Displayed
 from hivdash.errors import InputError
+from hivdash.fitting.curves import FittedSeries, at_points, drawn_times, fitted_series
 from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.implied import r0_of, time_to_aids
 from hivdash.fitting.measures import SHARES, prevalence
+from hivdash.fitting.noise import NegativeBinomial, Normal, Poisson
 from hivdash.fitting.observed import Observed
 from hivdash.fitting.problem import FitProblem, headcount, is_scalable, usual_size
-from hivdash.fitting.unknowns import POPULATION
+from hivdash.fitting.unknowns import ORIGIN, POPULATION
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import rounded
+from hivdash.numbers import readable, rounded
 from hivdash.solvers.least_squares import linearised
 
 _TWINS = 0.9995  # the correlation at which two estimates count as one
 _VAGUE = 100  # the ratio of an interval's ends at which it says nothing
 _ON_BOUND = 2e-3
 _EXACT = 1e-9
+_DROPPED = 1 + math.log(2 * math.pi)  # for each value, so that least squares has its usual AICc: n·log(RSS/n) + …
+_OVERDISPERSED = 1e-3  # the chance below which Poisson errors cannot explain the scatter
 
 
 @dataclass(frozen=True)
@@ -37,27 +42,11 @@ class Estimate:
     note: str = ""
 
 
-class HeldOut(NamedTuple):
-    """The root mean square error on the years that were not fitted, and that of repeating the last fitted value."""
+class Profile(NamedTuple):
+    """How much worse the fit is with one unknown held at each value. The 95% interval is where `rise` is under 1."""
 
-    t: tuple[float, ...]
-    observed: tuple[float, ...]
-    predicted: tuple[float, ...]
-    rmse: float
-    carried_forward_rmse: float
-
-
-@dataclass(frozen=True, eq=False)
-class FittedSeries(HoldsArrays, Displayed):
-    t: np.ndarray
-    observed: np.ndarray
-    fitted: np.ndarray
-    curve: tuple[np.ndarray, np.ndarray]  # smooth, for drawing
-    band: tuple[np.ndarray, np.ndarray] | None  # 95%, at the curve's times
-    rmse: float
-    inside: float | None  # the share of the points with published bounds where the curve is within them
-    held_out: HeldOut | None
-    factor: float = field(default=1.0, repr=False)  # from the model's yearly figure to the series'
+    values: tuple[float, ...]
+    rise: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +68,10 @@ class Fit(HoldsArrays, Displayed):
     warnings: tuple[str, ...] = ()
     first_year: float | None = None  # None where the data are not by the calendar
     doubts: Doubts = field(default_factory=Doubts, repr=False)
+    notes: tuple[str, ...] = ()  # how the data were taken
+    origin: float = 0.0  # the data's time at the model's time 0
+    log_likelihood: float = math.nan
+    profiles: Mapping[str, Profile] = field(default_factory=FrozenMapping, repr=False)  # by unknown
 
     @property
     def residuals(self) -> np.ndarray:
@@ -95,23 +88,12 @@ def reported(problem: FitProblem, points: np.ndarray) -> np.ndarray:
     return values * factors[:, None] ** [each.people_power for each in problem.unknowns]
 
 
-def _rmse(gaps: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(gaps**2)))
-
-
-def _fitted_series(data: Observed, times: np.ndarray, curve: np.ndarray, others: np.ndarray | None) -> FittedSeries:
-    count, modelled, held_out = data.count, curve[times.searchsorted(data.t)], None
-    if count < len(data.t):
-        later, last = data.value[count:], data.value[data.t == data.t[count - 1]].mean()
-        t, observed, predicted = (tuple(each[count:].tolist()) for each in (data.t, data.value, modelled))
-        held_out = HeldOut(t, observed, predicted, _rmse(modelled[count:] - later), _rmse(last - later))
-    value, fitted, low, high = (each[:count] for each in (data.value, modelled, data.low, data.high))
-    bounded = np.isfinite(low) & np.isfinite(high)
-    inside = float(((low <= fitted) & (fitted <= high))[bounded].mean()) if bounded.any() else None
-    band = None if others is None else (np.fmin(np.fmin.reduce(others), curve), np.fmax(np.fmax.reduce(others), curve))
-    return FittedSeries(
-        data.t[:count], value, fitted, (times, curve), band, _rmse(fitted - value), inside, held_out, data.factor
-    )
+def _shown(problem: FitProblem, points: np.ndarray) -> np.ndarray:
+    """The origin is sought as a lead before the data, and shown as one of their times."""
+    values = reported(problem, points)
+    if (place := problem.place_of(ORIGIN)) is not None:
+        values[:, place] = problem.clock.shown(problem.first - values[:, place])
+    return values
 
 
 def _twins(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -127,18 +109,22 @@ def _twins(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _estimates(problem: FitProblem, best: np.ndarray, within: np.ndarray | None) -> dict[str, Estimate]:
-    values, estimates = reported(problem, best[None])[0].tolist(), {}
+    values, estimates = _shown(problem, best[None])[0].tolist(), {}
     if within is None:
         return {each.name: Estimate(each.label, x, None) for each, x in zip(problem.unknowns, values, strict=True)}
-    spans = reported(problem, within)
-    slopes = linearised(lambda points: problem.misfits(*problem.curves(points, problem.times, 1e-10)), best[None])[1][0]
+    spans, shown = reported(problem, within), _shown(problem, within)
+    slopes = linearised(lambda points: problem.misfits(*problem.curves(points, problem.sampling, 1e-10)), best[None])[
+        1
+    ][0]
     idle, same, alike = _twins(slopes)
     for i, unknown in enumerate(problem.unknowns):
         low, high, notes = float(spans[:, i].min()), float(spans[:, i].max()), []
         sits, reaches = (np.array([x.min() < _ON_BOUND, x.max() > 1 - _ON_BOUND]) for x in (best[i], within[:, i]))
-        vague = high > _VAGUE * low or same[i].any() or reaches.all()
+        is_a_time = i == problem.place_of(ORIGIN)  # whose lead may well run down to nothing
+        vague = (high > _VAGUE * low and not is_a_time) or same[i].any() or reaches.all()
         if sits.any() or (reaches.any() and not vague):
-            side = "upper" if (sits if sits.any() else reaches)[1] else "lower"
+            is_far_end = (sits if sits.any() else reaches)[1]
+            side = "upper" if is_far_end != is_a_time else "lower"
             how = f"{'sits on' if sits.any() else 'could be on'} its {side} bound"
             notes.append(how + f" ({unknown.reason})" * bool(unknown.reason))
         if idle[i]:
@@ -148,7 +134,7 @@ def _estimates(problem: FitProblem, best: np.ndarray, within: np.ndarray | None)
             notes.append(f"{'cannot' if vague else 'can hardly'} be told apart from {names}")
         elif vague:
             notes.append("is not pinned down by these data")
-        interval = None if sits.any() or idle[i] or vague else (low, high)
+        interval = None if sits.any() or idle[i] or vague else (float(shown[:, i].min()), float(shown[:, i].max()))
         name = unknown.name + " " * (unknown.name in estimates)  # a parameter may be called share or population
         estimates[name] = Estimate(unknown.label, values[i], interval, "; ".join(notes))
     return estimates
@@ -180,37 +166,116 @@ def _doubts(problem: FitProblem, estimates: Mapping[str, Estimate], r0: Estimate
     )
 
 
-def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None) -> Fit:
+def _dispersion(problem: FitProblem, data: Observed, mean: np.ndarray, has_interval: bool) -> Estimate:
+    """Its interval holds the other unknowns at their best, on which it hardly depends."""
+    noise, label = data.noise, "Dispersion k" + f" of “{data.label}”" * (len(problem.data) > 1)
+    best, ends = math.log(noise.scale), np.log(NegativeBinomial.SCALES)
+    limit = noise.deviance_at(best, mean) + stats.chi2.ppf(0.95, 1)
+
+    def excess(log_scale: float) -> float:
+        return noise.deviance_at(log_scale, mean) - limit
+
+    if excess(ends[1]) <= 0:
+        return Estimate(label, noise.scale, None, "could be infinite, so Poisson errors would do")
+    if excess(ends[0]) <= 0:
+        return Estimate(label, noise.scale, None, "could be on its lower bound")
+    low, high = (math.exp(optimize.brentq(excess, best, end)) for end in ends)
+    return Estimate(label, noise.scale, (low, high) if has_interval else None)
+
+
+def _about_errors(problem: FitProblem, series: Mapping[str, FittedSeries]) -> Iterator[str]:
+    for data in problem.data:
+        residuals = (series[data.measure].standardised or (0, np.zeros(0)))[1]
+        is_widened = data.is_accumulated and not data.by_increases and problem.is_correlated
+        if data.noise.NAME == Poisson.NAME and not is_widened and (spare := len(residuals) - len(problem.unknowns)) > 0:
+            if stats.chi2.sf(residuals @ residuals, spare) < _OVERDISPERSED:
+                times = readable(float(residuals @ residuals) / spare, 2)
+                yield (
+                    f"“{data.label}” has {times} times the variance that Poisson errors allow, "
+                    "so the intervals may be too narrow. Try negative binomial errors."
+                )
+        elif data.period and data.noise.NAME == Normal.NAME and not (data.fitted.value % 1).any():
+            yield (
+                f"Normal errors give small and large counts of “{data.label}” the same scatter, "
+                "so the intervals may be too narrow. Try negative binomial errors."
+            )
+
+
+def _log_likelihood(problem: FitProblem, means: list[np.ndarray]) -> tuple[float, int]:
+    """With the errors' scales at their best, and how many of those there are."""
+    pairs = [(each.noise, each.compared(mean)) for each, mean in zip(problem.data, means, strict=True)]
+    count = sum(bool(noise.SCALES) for noise, _ in pairs)
+    if problem.shares_a_scale:
+        squares = sum(float((noise.residuals(mean) ** 2).sum()) for noise, mean in pairs)
+        problem.set_scales([math.sqrt(max(squares, 1e-200) / problem.size)] * len(pairs))
+        count = 1
+    return sum(noise.log_likelihood(mean) for noise, mean in pairs), count
+
+
+def _profiles(problem: FitProblem, best: np.ndarray, traces: np.ndarray, names: list[str]) -> dict[str, Profile]:
+    found = {}
+    for place, name in enumerate(names[: len(best)]):
+        own = traces[traces[:, 0] == place]
+        values, rise = _shown(problem, np.vstack([best, own[:, 1:-1]]))[:, place], np.append(0, own[:, -1].clip(0))
+        values, firsts = np.unique(values, return_index=True)
+        found[name] = Profile(tuple(values.tolist()), tuple(rise[firsts].tolist()))
+    return found
+
+
+def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None, traces: np.ndarray | None) -> Fit:
     """`within` holds the points that the profiles found to fit about as well as the `best`, if they were sought."""
-    known = np.unique([problem.origin, *(x for each in problem.data for x in each.t)])
-    times = np.union1d(known, [x for x in np.linspace(known[0], known[-1], 240) if np.abs(known - x).min() > 1e-6])
-    curves, runs = problem.curves(best[None], times, _EXACT)
+    lead = float(problem.candidates(best[None]).lead[0])
+    drawn = [drawn_times(problem, each, lead) for each in problem.data]
+    curves, runs = problem.curves(best[None], sampling := problem.sampling_of(drawn), _EXACT)
     if np.isnan(runs.states).any():
         raise InputError("the fitted model breaks down within these years; fit them all, or free other parameters")
-    others, more = ([None] * len(curves), runs) if within is None else problem.curves(within, times, 1e-6)
-    series = {
-        each.measure: _fitted_series(each, times, curve[0], band)
-        for each, curve, band in zip(problem.data, curves, others, strict=True)
-    }
-    points = best[None] if within is None else np.vstack([best, within])
-    peaks = np.concatenate([np.fmax.reduce(prevalence(problem.solved.model, each)) for each in (runs, more)])[
-        : len(points)
-    ]
-    squares = sum(float((each.residuals(series[each.measure].fitted[None]) ** 2).sum()) for each in problem.data)
-    squares = max(squares * (1 if problem.data[0].is_weighted else problem.data[0].size ** 2), 1e-300)
-    n, k = problem.size, len(best) + 1  # the variance is estimated too
-    aicc = n * math.log(squares / n) + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
-    first, (scenario, years, people) = next(iter(series.values())), problem.scenario_at(best)
-    estimates = _estimates(problem, best, within)
+    points, peaks = best[None], np.fmax.reduce(prevalence(problem.solved.model, runs))
+    if within is not None:
+        others, more = problem.curves(within, sampling, 1e-6)
+        curves = [np.vstack(each) for each in zip(curves, others, strict=True)]
+        points, peaks = (
+            np.vstack([best, within]),
+            np.append(peaks, np.fmax.reduce(prevalence(problem.solved.model, more))),
+        )
+    estimates, searched_scales = _estimates(problem, best, within), problem.scales
     implied = _implied(problem, points, peaks if problem.model.has_prevalence else peaks * np.nan)
     doubts, peak = _doubts(problem, estimates, implied.get("r0")), implied.get("prevalence")
-    warnings = doubts.warnings(
-        scenario,
-        years * (problem.time_unit != "model" or not problem.model.dimensionless),
-        peak.value / 100 if peak else None,
-    )
-    first_year = None if problem.time_unit else problem.origin
+    means = [
+        at_points(x, its, curve[0])[: len(x.fitted.t)]
+        for x, its, curve in zip(problem.data, drawn, curves, strict=True)
+    ]
+    log_likelihood, scale_count = _log_likelihood(problem, means)
+    series = {x.measure: fitted_series(problem, i, best, drawn[i], curves[i]) for i, x in enumerate(problem.data)}
+    for each, mean in zip(problem.data, means, strict=True):
+        if each.noise.NAME == NegativeBinomial.NAME:
+            estimates[problem.name_for("dispersion", each)] = _dispersion(
+                problem, each, each.compared(mean), within is not None
+            )
+    problem.set_scales(searched_scales)
+    n, k = problem.size, len(best) + scale_count
+    aicc = -2 * log_likelihood - n * _DROPPED + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
+    first, (scenario, years, people) = next(iter(series.values())), problem.scenario_at(best)
+    has_years = problem.clock.unit != "model" or not problem.model.dimensionless
+    warnings = doubts.warnings(scenario, years * has_years, peak.value / 100 if peak else None)
+    origin = float(problem.clock.shown(problem.first - lead))
     return Fit(
-        scenario, years, people, estimates, first.t, first.observed, first.fitted, first.curve, first.rmse, aicc,
-        FrozenMapping(series), FrozenMapping(implied), tuple(warnings), first_year, doubts,
-    )  # fmt: skip
+        scenario,
+        years,
+        people,
+        estimates,
+        first.t,
+        first.observed,
+        first.fitted,
+        first.curve,
+        first.rmse,
+        aicc,
+        series=FrozenMapping(series),
+        implied=FrozenMapping(implied),
+        warnings=(*warnings, *_about_errors(problem, series)),
+        first_year=None if problem.clock.unit else origin,
+        doubts=doubts,
+        notes=tuple(note for each in problem.data for note in each.notes),
+        origin=origin,
+        log_likelihood=log_likelihood,
+        profiles=FrozenMapping({} if traces is None else _profiles(problem, best, traces, list(estimates))),
+    )

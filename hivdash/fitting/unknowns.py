@@ -6,15 +6,18 @@ from dataclasses import dataclass
 from hivdash.errors import SettingError
 from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.changes import Change, timed
+from hivdash.models.names import spelt
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 
 TIME_OF = ":time"  # after a timed change's name, for when it happens
-SHARE, LIFETIME, POPULATION = "share", "lifetime", "population"
+SHARE, LIFETIME, POPULATION, ORIGIN, REPORTING = "share", "lifetime", "population", "origin", "reporting"
 OTHER_LABELS = {
     SHARE: "Infected share at the start",
     LIFETIME: "Years per lifetime",
     POPULATION: "Population at the start",
+    ORIGIN: "Time of the start",
+    REPORTING: "Share that is reported",
 }
 HUMAN_LIFETIME = (30.0, 100.0)  # years
 
@@ -29,6 +32,11 @@ class Unknown:
     now: float | None = None
     people_power: int = 0
     reason: str = ""  # for the bounds, if they are a plausible range
+
+
+def setting_named(name: str) -> str:
+    """init.I for I(0)."""
+    return f"init.{spelt(name.removesuffix('(0)').strip())}" if name.endswith("(0)") else name
 
 
 def change_name(model: Model, change: Change) -> str:

@@ -16,6 +16,8 @@ _NUMBER = re.compile(
 )
 _MULTIPLES = {"million": 1e6, "mn": 1e6, "m": 1e6, "thousand": 1e3, "k": 1e3}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CENSORED = re.compile(r"(?:(?P<below>[<≤]|&lt;|less than|fewer than)|[>≥]|&gt;|more than)(?P<or_equal>=)?")
+CENSORED = "censored: only a bound is given"
 _MISSING = {"", ".", "..", "...", "-", "--", "–", "—", ":", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 
 
@@ -82,6 +84,13 @@ def number_in(cell: Cell, decimal: Decimal | None) -> float:
     return value
 
 
+def censoring(cell: Cell) -> tuple[bool, bool, str] | None:
+    """For a cell such as <100: whether the value is below the bound, whether it may equal it, and the bound."""
+    if not isinstance(cell, str) or not (match := _CENSORED.match(text := _plain(cell))):
+        return None
+    return bool(match["below"]), bool(match["or_equal"]) or match[0][0] in "≤≥", text[match.end() :].strip()
+
+
 def has_unit(cell: Cell) -> bool:
     return isinstance(cell, str) and bool((match := _NUMBER.fullmatch(_plain(cell))) and match["unit"])
 
@@ -110,8 +119,8 @@ def _spelt_number(cell: str, decimal: Decimal | None) -> float:
     text = _plain(cell)
     if is_missing(cell):
         raise Unreadable("no data")
-    if text.startswith(("<", ">", "≤", "≥", "&lt;", "less than", "fewer than", "more than")):
-        raise Unreadable("censored: only a bound is given")
+    if _CENSORED.match(text):
+        raise Unreadable(CENSORED)
     if not (match := _NUMBER.fullmatch(text)):
         raise Unreadable("not a number")
     digits, unit = match["digits"], match["unit"]

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from hivdash.tables.cells import Cell, folded
 from hivdash.tables.table import Table, cell_at
-from hivdash.tables.times import month_named, when_in_column
+from hivdash.tables.whens import month_named, when_in_column
 
 _QUARTER = re.compile(r"(?:q|t|qtr|quarter|trimestre)([1-4])|([1-4])(?:st|nd|rd|th)?(?:q|qtr|quarter)")
 _MOST_CELLS = 150_000

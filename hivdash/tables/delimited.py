@@ -7,7 +7,8 @@ from itertools import islice
 from typing import Any
 
 from hivdash.errors import InputError
-from hivdash.tables.times import amount_in, kind_named, when_in_column
+from hivdash.tables.times import amount_in, kind_named
+from hivdash.tables.whens import when_in_column
 
 _SEPARATORS = "\t;|,"
 

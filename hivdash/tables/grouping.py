@@ -88,6 +88,8 @@ def place_column(table: Table, rows: Rows, place: str | None, is_one_of_several:
         return given[0]
     # With no telling name, it is the column of words with the most names, if they repeat or each has a wide row.
     least = 1 if is_one_of_several and table.times else 2
+    if table.times and table.labels and cell_at(rows[0][1], table.labels[0]) != "":
+        texts[table.labels[0]].discard("")  # a merged cell names only its first row
     full = [
         c for c, names in texts.items() if len(names) >= least and "" not in names and not any(map(is_value, names))
     ]

@@ -9,12 +9,16 @@ from hivdash.tables.table import cell_at
 
 _SUBJECTS = {
     "coverage": r"coverage|(on|receiving) (art\b|antiretro|treatment)",
-    "deaths": r"death|died|mortality",
-    "infections": r"new\b.*infect|newly|incidence",
+    "deaths": r"death|died|mortali[td]|[oó]bitos|muertes|décès",
+    "infections": r"new\b.*infect|newly|incid[eê]nc|(new|daily|weekly) cases|casos n[ou]e?vos|nouveaux cas",
     "people": r"living with|plhiv|plwh",
     "prevalence": r"prevalence|infected with",
 }
-_PERCENT, _PER_100K = r"%|percent|per cent|per 100(?![ ,.]?\d)", r"(per|/) ?(100[ ,.']?000|100k|10\^?5|lakh)\b"
+_PERCENT, _PER_100K = (
+    r"%|percent|per cent|per 100(?![ ,.]?\d)",
+    r"(per|por|pour|pro|je|cada|/|на) ?(100[ ,.']?000|100 ?k|100 mil|10\^?5|lakh)\b",
+)
+_PER_MANY = r"\b(per|por|pour|pro|je|cada) (10?[ ,.']?000|thousand|million|mil\b)"
 _MULTIPLES = {
     1e3: r"(?<!per )(?<!per a )\bthousands?\b|[(\[, ]'?000'?s?[)\]]|'000"
     r"|\b(x ?|in )1[ ,.]?000s?(?![ ,.]?\d)|milliers|\(miles\)",
@@ -61,6 +65,8 @@ def likely_measure(said: Sequence[str], header: Iterable[str], largest: float) -
             if subject not in (None, "coverage")
             else None
         )
+    if re.search(_PER_MANY, words):  # a % beside it is only a publisher's mark for a rate
+        return None
     if re.search(_PERCENT, words):
         is_burden_of_disease = {"measure", "metric", "val"} <= set(map(folded, header))  # whose percent is a fraction
         share = "fraction" if is_burden_of_disease and largest <= 1 else "percent"

@@ -12,8 +12,9 @@ from hivdash.errors import InputError, SettingError
 from hivdash.tables.cells import Cell, is_value, tidy
 from hivdash.tables.files import Grid, Rows
 from hivdash.tables.long import long_table, side_by_side, time_columns
-from hivdash.tables.table import NoTable, Table, cell_at, count_filled, holds_values
-from hivdash.tables.times import amount_in, when_in
+from hivdash.tables.table import NoTable, Table, cell_at, count_filled, holds_values, sampled_column
+from hivdash.tables.times import amount_in
+from hivdash.tables.whens import when_in
 from hivdash.tables.wide import times_in_header, wide_header, wide_table
 
 _HEAD_ROWS, _LOOK_AHEAD, _MOST_TABLES = 100, 30, 60
@@ -29,6 +30,8 @@ class Pointed(NamedTuple):
     header_row: int | None = None
     time_column: int | None = None
     value_column: int | None = None
+    group_column: int | None = None
+    time_unit: str | None = None  # of a column of plain numbers
 
 
 def _without_named_times(grid: Grid, rows: Rows) -> Table:
@@ -138,10 +141,25 @@ def _pointed_at(grid: Grid, rows: Rows, pointed: Pointed) -> Table:
     return replace(table, values=[value - 1], labels=[c for c in table.labels if c != value - 1])
 
 
+def _as_told(table: Table, pointed: Pointed) -> Table:
+    if pointed.time_unit:
+        times = sampled_column(table.rows, table.time_column or 0)
+        if table.time_column is None or 2 * sum(amount_in(each) is not None for each in times) <= count_filled(times):
+            raise SettingError("time_unit", "is only for a column of plain numbers, and these are dates")
+        table = replace(table, kind=pointed.time_unit, counted=True)
+    if pointed.group_column is None:
+        return table
+    group = pointed.group_column - 1
+    values = [each for each in table.values if each != group]
+    if group not in (*table.labels, *table.values) or group in table.times or not values:
+        raise SettingError("group_column", "must be another column than those of the times and the values")
+    return replace(table, values=values, labels=[each for each in table.labels if each != group])
+
+
 def find_tables(grid: Grid, pointed: Pointed) -> list[Table]:
     rows = _unpacked([(line, row) for line, row in grid.rows if any(cell != "" for cell in row)])
     if pointed != Pointed():
-        return [_pointed_at(grid, rows, pointed)]
+        return [_as_told(_pointed_at(grid, rows, pointed), pointed)]
     tables: list[Table] = []
     for above, header, below in _blocks(rows):
         columns, times = time_columns(header, below[:_LOOK_AHEAD]), times_in_header(header)

@@ -17,7 +17,8 @@ from hivdash.tables.table import (
     sampled_column,
     title_of,
 )
-from hivdash.tables.times import amount_in, is_counted, kind_named, month_named, when_in, when_in_column
+from hivdash.tables.times import amount_in, is_counted, kind_named
+from hivdash.tables.whens import WEEKS, month_named, when_in, when_in_column
 
 _NUMERIC_LABEL = re.compile(r"(^|[ _])(code|id|m49|iso\w*|index)$|[a-z](Code|ID|Id)$|^unnamed", re.IGNORECASE)
 _PERIODS = {
@@ -50,25 +51,45 @@ def time_columns(row: list[Cell], below: Rows) -> list[int]:
     return calendars or elapsed
 
 
-def _joined_time(year: str, letter: str, period: str) -> str:
+class _Seasons:
+    """A season such as 2020/21, or one named by its first year, goes on into the next when its weeks begin again."""
+
+    def __init__(self, parts: int) -> None:
+        self._parts = parts
+        self._later: dict[str, dict[int, bool]] = {}  # for each season, whether each of its weeks is after New Year
+        self._last: dict[str, int] = {}
+
+    def year_of(self, season: str, number: int) -> str:
+        if not (when := when_in(season)) or when.day or self._parts == 4:
+            return season
+        later, last = self._later.setdefault(season, {}), self._last.get(season)
+        if last is None:
+            later[number] = when.is_pair and number < self._parts / 4
+        elif number not in later:
+            later[number] = later[last] != (abs(number - last) > 0.75 * self._parts) and (later[last] or number < last)
+        self._last[season] = number
+        return f"{when.year + later[number]:g}"
+
+
+def _joined_time(year: str, letter: str, period: str, seasons: _Seasons) -> str:
     if not period:
         return year
     if when_in(period):
         return period
     number = month_named(period) or _ROMAN_QUARTERS.get(period) or _NUMBER_IN_WORDS.sub(r"\1", period)
-    return f"{year} {letter}{number}"
+    return f"{seasons.year_of(year, int(number)) if str(number).isdecimal() else year} {letter}{number}"
 
 
 def _with_periods(names: list[str], rows: Rows, column: int) -> tuple[Rows, int | None]:
     """A column of quarters or months beside the years is joined to them. Also gives that column."""
     for other, name in enumerate(names):
-        letter = _PERIODS.get(folded(name).removeprefix("epi").removesuffix("s"))
+        letter = _PERIODS.get(folded(name).removeprefix("epi").removesuffix("s")) or "W" * (kind_named(name) == "weeks")
         if other == column or not letter:
             continue
-        joined, year = [], ""
+        joined, year, seasons = [], "", _Seasons(WEEKS if letter == "W" else 12 if letter == "M" else 4)
         for line, row in rows:
             year = tidy(cell_at(row, column)) or year  # it may stand only in its first row
-            time = _joined_time(year, letter, tidy(cell_at(row, other)))
+            time = _joined_time(year, letter, tidy(cell_at(row, other)), seasons)
             joined.append((line, [*(cell_at(row, c) for c in range(column)), time, *row[column + 1 :]]))
         if 2 * sum(bool(when_in(row[column])) for _, row in joined) > len(joined):
             return joined, other

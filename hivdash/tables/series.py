@@ -9,8 +9,8 @@ from typing import IO, TYPE_CHECKING, Any, Literal
 
 from hivdash.deadline import if_too_slow
 from hivdash.errors import ChoiceNeeded, InputError, SettingError, quoted
-from hivdash.numbers import is_whole
-from hivdash.tables import grouping, hints
+from hivdash.numbers import is_number, is_whole
+from hivdash.tables import days, grouping, hints, sums
 from hivdash.tables.cells import Decimal, folded, tidy
 from hivdash.tables.choices import Choices
 from hivdash.tables.crossed import uncrossed
@@ -18,7 +18,8 @@ from hivdash.tables.files import MAX_BYTES, Grid, Rows, Upload
 from hivdash.tables.grouping import Part
 from hivdash.tables.layout import Pointed, find_tables
 from hivdash.tables.table import NoTable, Table, cell_at
-from hivdash.tables.values import NOT_A_TIME, Series, Skipped, hint_for, series_in
+from hivdash.tables.times import UNITS
+from hivdash.tables.values import NOT_A_TIME, Series, Skipped, Spelling, hint_for, series_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,8 +32,8 @@ _MOST_SERIES = 2000
 class Reader:
     """Goes from a file to a sheet, a place and its series. What each step found stays, also if a later one fails."""
 
-    def __init__(self, data: bytes) -> None:
-        self.upload, self.choices, self.grid = Upload(data), Choices(), Grid([])
+    def __init__(self, upload: Upload) -> None:
+        self.upload, self.choices, self.grid = upload, Choices(), Grid([])
         self.parts: dict[str, Part] = {}
 
     def open(self, sheet: str | None, pointed: Pointed) -> None:
@@ -43,7 +44,8 @@ class Reader:
             self.choices.pick("sheet", name, sheets)
             first = first or (name, self.grid)
             try:
-                self._tables = find_tables(self.grid, pointed)
+                self._tables = self._whole_tables = find_tables(self.grid, pointed)
+                self._group_column = pointed.group_column
                 return
             except NoTable as error:
                 problems.append(error)
@@ -84,7 +86,8 @@ class Reader:
         if len(spellings) > 1:
             self._notes.append(f"{' and '.join(map(quoted, spellings[:4]))} are taken to be one place.")
         parts = []
-        for table, column, groups in found:
+        # A table without places is not about the chosen one, unless its series is asked for by name.
+        for table, column, groups in (x for x in found if x[1] is not None or not places or (series and not is_named)):
             rows = sorted(each for name in ([""] if column is None else spellings) for each in groups.get(name, ()))
             if len(rows) * len(table.values) > MAX_PLACE_CELLS:
                 raise InputError(
@@ -117,7 +120,7 @@ class Reader:
         own = [(line, row) for line, row in rows if column is None or tidy(cell_at(row, column)) in self._spellings]
         return [Skipped(line, None, " ".join(map(tidy, row)).strip()[:80], NOT_A_TIME) for line, row in own[:200]]
 
-    def series(self, name: str | None, decimal: Decimal | None = None, keeps_repeats: bool = False) -> Series:
+    def series(self, name: str | None, spelling: Spelling) -> Series:
         central, notes, place = list(self._bounds), list(self._notes), self._place
         name = None if self._series_was_place and name not in self.parts else name
         obvious = grouping.obvious_series(central)
@@ -129,10 +132,34 @@ class Reader:
         offered = [each for each in self.parts if each in central or (name and folded(each) == folded(name))]
         part = self.parts[name := self.choices.pick("series", name, offered, obvious)]
         bounds = {side: self.parts[other] for side, other in self._bounds.get(name, {}).items()}
-        found = series_in(part, bounds, self.grid.separator, decimal, keeps_repeats, self.choices)
+        found = series_in(part, bounds, self.grid.separator, spelling, self.choices)
         skipped = sorted([*found.skipped, *self._without_a_time(part.table)], key=lambda each: (each.t or 0, each.line))
         options, chosen = dict(self.choices.options), dict(self.choices.chosen)
         return replace(found, skipped=tuple(skipped), notes=(*notes, *found.notes), options=options, chosen=chosen)
+
+    def _of_rows(self, rows: Rows | None, place: str | None, name: str | None, spelling: Spelling) -> Series:
+        self._tables = self._whole_tables if rows is None else [replace(self._whole_tables[0], rows=rows)]
+        self.go_to(place, name, spelling.keeps_repeats)
+        return self.series(name, spelling)
+
+    def read(self, place: str | None, name: str | None, group: str | None, spelling: Spelling) -> Series:
+        self.choices.forget("group", "place", "series")
+        if self._group_column is None:
+            return self._of_rows(None, place, name, spelling)
+        table = self._whole_tables[0]
+        groups = grouping.by_place([x for x in table.rows if grouping.has_data(table, x[1])], self._group_column - 1)
+        if len(groups) > sums.MOST_GROUPS:
+            raise SettingError("group_column", f"has more than {sums.MOST_GROUPS} groups; is it the right column?")
+        options = self.choices.options["group"] = list(dict.fromkeys([sums.SUM, *groups]))
+        if not group:
+            raise ChoiceNeeded(
+                "group", f"the column holds {len(groups)} groups, or take their sum", self.choices.options
+            )
+        if (group := self.choices.pick("group", group, options)) != sums.SUM:
+            return self._of_rows(sorted(groups[group]), place, name, spelling)
+        totals = list(filter(sums.is_total, groups))
+        parts = {x: rows for x, rows in groups.items() if x not in totals} or groups
+        return sums.summed({x: self._of_rows(sorted(rows), place, name, spelling) for x, rows in parts.items()}, totals)
 
 
 def _bytes_of(source: Any) -> bytes:
@@ -164,28 +191,43 @@ def read_series(
     header_row: int | None = None,
     time_column: int | None = None,
     value_column: int | None = None,
+    time_unit: str | None = None,
+    group_column: int | None = None,
+    group: str | None = None,
+    dates: str | None = None,
+    limit: float | None = None,
 ) -> Series:
     """Read one series from a CSV, TSV, workbook or zip, given as a path, an open file or its bytes.
 
     A pandas DataFrame or Series is read as the same table would be, with its index if that is not a plain count.
 
     Where the file leaves a choice open, the error names the argument that settles it. Where the layout is
-    unclear, give the `header_row` (0 for none), `time_column` and `value_column`, counted from 1.
+    unclear, give the `header_row` (0 for none), `time_column` and `value_column`, counted from 1. A column of plain
+    numbers can be given its `time_unit`, such as "days". Of a `group_column`, one `group` is taken, or their "sum".
+
+    `dates` is "dmy", "mdy", "ymd" or "my", where they could be read in two ways. A value under the `limit` is censored.
     """
     if decimal not in (None, ".", ","):
         raise SettingError("decimal", "must be “.” or “,”")
-    for name, choice in (("place", place), ("sheet", sheet), ("series", series)):
+    for name, choice in (("place", place), ("sheet", sheet), ("series", series), ("group", group)):
         if not isinstance(choice, str | None):
             raise SettingError(name, f"must be a name in quotes, not {choice!r:.60}")
     if repeats not in (None, "refuse", "keep"):
         raise SettingError("repeats", "must be “keep” or “refuse”")
-    for name, number in (pointed := Pointed(header_row, time_column, value_column))._asdict().items():
-        if number is not None and not (is_whole(number) and number >= (name != "header_row")):
+    for name, choice, allowed in (("dates", dates, tuple(days.ORDERS)), ("time_unit", time_unit, UNITS)):
+        if choice not in (None, *allowed):
+            raise SettingError(name, f"must be one of {', '.join(allowed)}")
+    if group and not group_column:
+        raise SettingError("group", "needs the group_column that holds it")
+    if limit is not None and not (is_number(limit) and limit > 0):
+        raise SettingError("limit", "must be a number above 0")
+    pointed = Pointed(header_row, time_column, value_column, group_column, time_unit)
+    for name, number in pointed._asdict().items():
+        if name != "time_unit" and number is not None and not (is_whole(number) and number >= (name != "header_row")):
             raise SettingError(name, "must be a whole number, counted from 1")
     if hasattr(source, "to_csv"):
         decimal = decimal or "."
     with if_too_slow(TOO_SLOW):
-        reader = Reader(_bytes_of(source))
+        reader = Reader(Upload(_bytes_of(source)))
         reader.open(sheet, pointed)
-        reader.go_to(place, series, repeats == "keep")
-        return reader.series(series, decimal, repeats == "keep")
+        return reader.read(place, series, group, Spelling(decimal, repeats == "keep", dates, limit))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from hivdash.errors import InputError
 from hivdash.tables.cells import Cell, is_missing, is_value, tidy
 from hivdash.tables.files import Rows
-from hivdash.tables.times import amount_in, when_in_column
+from hivdash.tables.times import amount_in
+from hivdash.tables.whens import when_in_column
 
 MOST_COLUMNS = 2000
 _SAMPLED_ROWS = 400

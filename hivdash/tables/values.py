@@ -1,10 +1,12 @@
 """Turns the cells of one series into numbers, and accounts for every cell that it leaves out."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
+from hivdash.dates import date_of, date_text
 from hivdash.display import Displayed
 from hivdash.errors import ChoiceNeeded, InputError, quoted
 from hivdash.tables import cells, hints
@@ -12,7 +14,7 @@ from hivdash.tables.cells import Cell, Decimal, tidy
 from hivdash.tables.choices import Choices
 from hivdash.tables.grouping import Part
 from hivdash.tables.table import cell_at
-from hivdash.tables.times import timeline
+from hivdash.tables.times import Timeline, timeline
 
 NOT_A_TIME = "no year, or no single one"
 Bounds = tuple[float | None, float | None]
@@ -23,6 +25,23 @@ class Skipped(NamedTuple):
     t: float | None
     text: str
     reason: str
+
+
+class Censored(NamedTuple):
+    """A value that is known only to lie below a bound, or else above it."""
+
+    t: float
+    bound: float
+    is_below: bool = True
+
+
+class Spelling(NamedTuple):
+    """What the user says of the cells, where the file leaves it open."""
+
+    decimal: Decimal | None = None
+    keeps_repeats: bool = False
+    dates: str | None = None  # one of `days.ORDERS`
+    limit: float | None = None  # of detection; a value under it is censored
 
 
 @dataclass(frozen=True)
@@ -39,6 +58,18 @@ class Series(Displayed):
     high: tuple[float | None, ...] = ()
     period: float = 1.0  # in years, if the times are months or quarters
     time_unit: str = ""  # nothing for calendar years; else "days" and so on from time 0, or "model"
+    censored: tuple[Censored, ...] = ()  # they are also among the `skipped`, since they have no value
+    is_by_day: bool = False  # the times are dates; otherwise a year's fraction counts twelve equal months
+
+    @property
+    def is_dated(self) -> bool:
+        return not self.time_unit and (self.is_by_day or self.period < 1)
+
+    def when(self, t: float) -> str:
+        """A time as a reader would write it."""
+        if not self.is_dated:
+            return f"{t:.7g}"
+        return date_text(date_of(t, self.is_by_day), with_day=self.is_by_day)
 
 
 def _others(part: Part, columns: list[int]) -> list[Cell]:
@@ -81,12 +112,28 @@ def _bounds(cell: Cell, beside: list[Cell | None], mark: Decimal | None) -> Boun
     return _number(ends[0], mark), _number(ends[1], mark)
 
 
-def series_in(
-    part: Part, bounds: dict[str, Part], separator: str, decimal: Decimal | None, keeps_repeats: bool, choices: Choices
-) -> Series:
+def _censored(time: float | None, cell: Cell, mark: Decimal | None, factor: float) -> list[Censored]:
+    if time is None or not (found := cells.censoring(cell)) or (bound := _number(found[2], mark)) is None:
+        return []
+    is_below, may_equal, rest = found
+    bound *= 1.0 if cells.has_unit(rest) else factor
+    # A bound is strict, which matters for whole numbers: “≤5” is below a little more than 5.
+    return [Censored(time, math.nextafter(bound, math.inf if is_below else 0) if may_equal else bound, is_below)]
+
+
+def _timeline(part: Part, written: list[Cell], order: str | None, choices: Choices) -> Timeline:
+    try:
+        return timeline(written, part.table.kind, part.table.counted, order)
+    except ChoiceNeeded as asked:
+        asked.options = choices.options | asked.options
+        raise
+
+
+def series_in(part: Part, bounds: dict[str, Part], separator: str, spelling: Spelling, choices: Choices) -> Series:
+    decimal, keeps_repeats, order, limit = spelling
     table, entries, said = part.table, list(part.entries()), hints.phrases(part)
     mark = decimal or _decimal(part, [cell for _, _, cell in entries], separator)
-    line_of_times = timeline([time for _, time, _ in entries], table.kind, table.counted)
+    line_of_times = _timeline(part, [time for _, time, _ in entries], order, choices)
     factor, unit = hints.multiple(said)
     ends = [bounds[side].entries() if side in bounds else () for side in ("low", "high")]
     is_beside = all(each.rows is part.rows for each in bounds.values())
@@ -98,13 +145,18 @@ def series_in(
         if cell_at(row, c) != ""
     ]
     points: list[tuple[float, float, Bounds]] = []
+    censored: list[Censored] = []
     seen, flags, unbounded = dict[float, float](), Counter[str](), 0
     for (line, written, cell), time in zip(entries, line_of_times.times, strict=True):
         try:
             if time is None:
                 raise cells.Unreadable(NOT_A_TIME)
             number = cells.number_in(cell, mark)
+            if limit is not None and number * (1.0 if cells.has_unit(cell) else factor) < limit:
+                censored.append(Censored(time, limit))
+                raise cells.Unreadable("censored: under the limit of detection")
         except cells.Unreadable as reason:
+            censored += _censored(time, cell, mark, factor)
             text = tidy(cell) if time is not None else f"{tidy(written)} {tidy(cell)}"
             skipped.append(Skipped(line, time, text[:80], str(reason)))
             continue
@@ -113,7 +165,8 @@ def series_in(
             raise ChoiceNeeded("decimal", why, choices.options | {"decimal": [".", ","]}) from None
         if time in seen and not keeps_repeats:
             if seen[time] != number:
-                why = f"line {line} gives {time:g} a second, different value; keep one, or keep repeated measurements"
+                why = f"line {line} gives {quoted(tidy(written))} a second, different value"
+                why += "; keep one, or keep repeated measurements"
                 raise ChoiceNeeded("repeats", why, choices.options | {"repeats": ["refuse", "keep"]})
             skipped.append(Skipped(line, time, tidy(cell)[:80], "repeats an earlier row"))
             continue
@@ -147,4 +200,6 @@ def series_in(
         high=highs * has_bounds,
         period=line_of_times.period,
         time_unit=line_of_times.unit,
+        censored=tuple(sorted(censored if keeps_repeats else {x for x in censored if x.t not in seen})),
+        is_by_day=line_of_times.is_by_day,
     )

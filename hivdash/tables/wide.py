@@ -15,7 +15,8 @@ from hivdash.tables.table import (
     holds_values,
     title_of,
 )
-from hivdash.tables.times import amount_in, when_in
+from hivdash.tables.times import amount_in
+from hivdash.tables.whens import when_in
 
 _WITH_YEAR = re.compile(r"(.*?)[ _.-]*(?<!\d)((?:19|20)\d\d)(?!\d)[ _.-]*(.*)")
 _BOUNDS_A_YEAR = re.compile(

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from hivdash.dates import DAYS_IN_A_YEAR, date_at, date_text, day_number
 from hivdash.models.declaration import Model
 from hivdash.numbers import readable, rounded
 
@@ -28,27 +29,41 @@ class Units:
     def native(cls, model: Model) -> "Units":
         return cls(model.time_unit, model.unit, years=YEARS_IN.get(model.time_unit, 1.0))
 
+    @property
+    def is_dated(self) -> bool:
+        """With a unit shorter than a year, times stay in that unit, and ticks and captions give their dates."""
+        return self.first_year is not None and self.first_year >= 1 and self.years < 1
+
+    @property
+    def shows_years(self) -> bool:
+        return self.first_year is not None and not self.is_dated
+
     def clock(self, time: T) -> T:
-        """A time as the axes show it."""
-        return time * self.time if self.first_year is None else self.first_year + time * self.years
+        """A time as the axes place it."""
+        return (self.first_year or 0) + time * self.years if self.shows_years else time * self.time
 
     def from_clock(self, shown: float) -> float:
-        return rounded(shown / self.time if self.first_year is None else (shown - self.first_year) / self.years, 10)
+        return rounded((shown - (self.first_year or 0)) / self.years if self.shows_years else shown / self.time, 10)
 
     @property
     def clock_name(self) -> str:
-        return self.time_name if self.first_year is None else "year"
+        return "year" if self.shows_years else self.time_name
+
+    def day(self, time: float) -> float:
+        return day_number(self.first_year or 1) + time * self.years * DAYS_IN_A_YEAR
 
     def date(self, time: float, digits: int = 3) -> str:
-        """A time as a number alone."""
-        if self.first_year is None:
-            return readable(time * self.time, digits)
-        return f"{self.clock(time):.{1 if self.years >= 1 else 3}f}".rstrip("0").rstrip(".")
+        """A time as a number or a date alone."""
+        if self.is_dated:
+            return date_text(date_at(self.day(time)))
+        return f"{self.clock(time):.1f}".removesuffix(".0") if self.shows_years else readable(time * self.time, digits)
 
     def moment(self, time: float, digits: int = 3) -> str:
-        if self.first_year is None:
-            return f"after {self.duration(time, digits)}"
-        return f"in {math.floor(self.clock(time) + 1e-9) if self.years >= 1 else self.date(time)}"
+        if self.is_dated:
+            return f"on {self.date(time)}"
+        return (
+            f"in {math.floor(self.clock(time) + 1e-9)}" if self.shows_years else f"after {self.duration(time, digits)}"
+        )
 
     def duration(self, time: float, digits: int = 3) -> str:
         amount = readable(time * self.time, digits)

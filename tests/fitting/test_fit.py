@@ -207,8 +207,9 @@ def test_a_typed_model_with_repeated_measurements_in_its_own_time():
 
 
 def test_counts_by_the_quarter():
-    run = hivdash.simulate(TRUTH, np.arange(40) / 4)
-    rows = "".join(f"{1990 + i // 4} Q{i % 4 + 1},{x / 4}\n" for i, x in enumerate(run.new_infections))
+    run = hivdash.simulate(TRUTH, np.arange(401) / 40)
+    counts = np.diff(cumulative_simpson(run.new_infections, x=run.t, initial=0)[::10])
+    rows = "".join(f"{1990 + i // 4} Q{i % 4 + 1},{x}\n" for i, x in enumerate(counts))
     series = hivdash.read_series(f"Quarter,Cases\n{rows}".encode())
     with pytest.raises(hivdash.SettingError, match="per_period: say whether"):
         hivdash.fit(TRUTH, series, "infections")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hivdash.dates import date_ticks
 from hivdash.figures.axes import axis
 from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.traces import Trace, line, markers, on_panel, pack
@@ -20,14 +21,18 @@ _LONGEST_OCCASION, _MANY_EVENTS = 40, 80
 
 def time_axis(view: View, t_end: float, **more: Any) -> dict[str, Any]:
     units = view.units
-    title = with_unit("Time", units.time_name.replace("time units", ""), "{} ({})")
-    more |= {} if units.first_year is None else {"hoverformat": ".2~f"}
-    return axis(title if units.first_year is None else "Year", range=[units.clock(0.0), units.clock(t_end)], **more)
+    more["range"] = [units.clock(0.0), units.clock(t_end)]
+    if units.shows_years:
+        return axis("Year", hoverformat=".2~f", **more)
+    if units.is_dated and len(ticks := date_ticks(units.day(0), units.day(t_end))) > 1:
+        places = [units.clock((day - units.day(0)) / (units.day(1) - units.day(0))) for day, _ in ticks]
+        return axis("Date", tickvals=places, ticktext=[label for _, label in ticks], **more)
+    return axis(with_unit("Time", units.time_name.replace("time units", ""), "{} ({})"), **more)
 
 
 def pack_times(view: View, t: np.ndarray) -> dict[str, str]:
     """A calendar year uses up four of a compact number's digits."""
-    return pack(view.units.clock(t), view.units.first_year is None or view.scenario.t_end * view.units.years > 20)
+    return pack(view.units.clock(t), not view.units.shows_years or view.scenario.t_end * view.units.years > 20)
 
 
 def change_marks(view: View, axes: Sequence[dict[str, Any]], are_listed: bool = False) -> list[Trace]:

@@ -14,7 +14,7 @@ from hivdash.figures.styles import Panel, panels, styles
 from hivdash.figures.traces import Trace, line, on_panel, outline, pack
 from hivdash.numbers import readable
 from hivdash.web.components import charts, timed_changes
-from hivdash.web.components.markup import Node, button, switch
+from hivdash.web.components.markup import Node, button, sentence, switch
 from hivdash.web.state.options import PINS
 from hivdash.web.state.view import View
 
@@ -156,7 +156,7 @@ def run_chart(
     return charts.chart(
         "time-series",
         "Over time",
-        f"{units.moment(run.t[-1]).capitalize()}: {ends}.",
+        sentence(f"{units.moment(run.t[-1])}: {ends}"),
         *stack.figure(shares),
         scale_switch(view),
         view["tab"] == "explore" and _CHANCE_SWITCHES[bool(view["chance"])],

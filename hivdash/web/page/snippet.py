@@ -6,11 +6,10 @@ from typing import Any
 
 from hivdash.analysis.diagrams import stroboscopic
 from hivdash.control.problems import obstacle
+from hivdash.fitting.choices import Choices
 from hivdash.papers.catalogue import MODELS
-from hivdash.tables.layout import Pointed
 from hivdash.web.state.view import View
-from hivdash.web.tabs.fit.tab import choices_of
-from hivdash.web.tabs.fit.upload import slots_in_use
+from hivdash.web.tabs.fit.settings import choices_of, pointed_in, slots_in_use
 from hivdash.web.tabs.whatif.tab import sweep_values
 
 
@@ -25,7 +24,7 @@ def _explore(view: View) -> list[str]:
             f'frame["t"] *= {view.units.time!r}  # years',
             f"frame.iloc[:, 1:] *= {view.units.people!r}  # people",
         ]
-    if view.units.first_year is not None:
+    if view.units.shows_years:
         lines.append(f'frame["t"] = {view.units.first_year!r} + run.t * {view.units.years!r}  # calendar years')
     if view["chance"]:
         lines.append(
@@ -104,17 +103,21 @@ def _fit(view: View, file_names: Sequence[str]) -> list[str]:
 
     lines, slots = ["data = {}"], slots_in_use(view)
     for slot in slots:
-        own = {key: view[f"{slot}.{key}"] for key in ("place", "sheet", "series", "decimal", "repeats")}
+        own = {
+            key: view[f"{slot}.{key}"]
+            for key in ("place", "sheet", "series", "group", "decimal", "repeats", "dates", "limit")
+        }
         number = min(view[f"{slot}.file"] or 1, len(file_names))
         own |= {"place": own["place"] or view["fit.place"]}
         own |= {"sheet": own["sheet"] or view["fit.sheet"]} if number == (view["fit.file"] or 1) else {}
-        layout = dict(zip(Pointed._fields, (view[f"{slot}.{key}"] for key in ("row", "time", "value")), strict=True))
+        layout = pointed_in(view, slot)._asdict()
         reading = f"hivdash.read_series({file_names[number - 1]!r}{given(**own, **layout)})"
         lines.append(f"data[{view[slot + '.measure']!r}] = {reading}")
     series = "data" if len(slots) > 1 else f"data[{view['fit.measure']!r}], {view['fit.measure']!r}"
+    chosen = {name: x for name, x in asdict(choices_of(view)).items() if x != getattr(Choices(), name)}
     return [
         *lines,
-        f"result = hivdash.fit(scenario, {series}{given(**asdict(choices_of(view)))}, seed={view['seed']})",
+        f"result = hivdash.fit(scenario, {series}{given(**chosen)}, seed={view['seed']})",
         "print(result.rmse, result.implied, result.warnings, result.estimates)",
     ]
 

@@ -26,6 +26,7 @@ from hivdash.formats.exports.catalogue import FORMATS, export_model
 from hivdash.formats.notation import formula_text
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS, route_text
 from hivdash.models.declaration import Model
+from hivdash.numbers import parse_number
 from hivdash.papers.example import example_csv
 from hivdash.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.tables.layout import Pointed
@@ -40,7 +41,7 @@ api = Blueprint("api", __name__)
 _POINTS = whole(2, MAX_POINTS, 501)
 _EXPORTS = {each.suffix: name for name, each in FORMATS.items()}
 _HEAVY_POINTS, _ROWS_AT_ONCE = 20_001, 1000
-_SERIES_SETTINGS = ("place", "sheet", "series", "decimal", "repeats", *Pointed._fields)
+_SERIES_SETTINGS = ("place", "sheet", "series", "group", "decimal", "repeats", "dates", "limit", *Pointed._fields)
 
 
 def _route(file: str) -> Any:
@@ -317,11 +318,12 @@ def series() -> Response:
         for name, text in settings.items()
         if name in Pointed._fields and re.fullmatch("[0-9]{1,9}", text)
     }
+    chosen |= {"limit": parse_number(settings["limit"])} if settings.get("limit") else {}
     with heavy_work():
         found = read_series(data, **chosen)
-    skipped = [each._asdict() for each in found.skipped]
-    shown = ("t", "value", "low", "high", "period", "time_unit", "likely_measure", "notes")
-    return _json({name: getattr(found, name) for name in shown} | {"skipped": skipped, **found.chosen})
+    listed = {name: [each._asdict() for each in getattr(found, name)] for name in ("skipped", "censored")}
+    shown = ("t", "value", "low", "high", "period", "time_unit", "is_by_day", "likely_measure", "notes")
+    return _json({name: getattr(found, name) for name in shown} | listed | found.chosen)
 
 
 @api.get("/example.csv")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hivdash.errors import InputError
-from hivdash.fitting.problem import MOST_SERIES
+from hivdash.fitting.choices import MOST_SERIES
 from hivdash.web.state.link import MAX_SETTINGS
 
 MOST_STOPS = 128

@@ -5,9 +5,9 @@ import math
 from typing import Any, NamedTuple
 
 from hivdash.errors import InputError
+from hivdash.fitting.choices import MOST_SERIES
 from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.measures import measures
-from hivdash.fitting.problem import MOST_SERIES
 from hivdash.fitting.results import Fit
 from hivdash.models.declaration import Model
 from hivdash.numbers import rounded
@@ -37,13 +37,9 @@ def write(data: FittedData) -> str:
 def of_fit(fit: Fit) -> FittedData:
     series = []
     for measure, each in fit.series.items():
-        t, value = (
-            [*each.t, *(each.held_out.t if each.held_out else ())],
-            [*each.observed, *(each.held_out.observed if each.held_out else ())],
-        )
-        times = (fit.scenario.t_end * (x - each.curve[0][0]) / (each.curve[0][-1] - each.curve[0][0]) for x in t)
-        step = math.ceil(len(t) / _MOST_POINTS)
-        thinned = [tuple(rounded(x, 6) for x in both)[::step] for both in (times, value)]
+        assert each.in_model_time
+        step = math.ceil(len(each.in_model_time[0]) / _MOST_POINTS)
+        thinned = [tuple(rounded(x, 6) for x in both)[::step] for both in each.in_model_time]
         series.append(Points(measure, thinned[0], thinned[1], each.factor))
     return FittedData(tuple(series), rounded(fit.years_per_unit, 7), rounded(fit.people_per_unit, 7), fit.doubts)
 

@@ -15,14 +15,20 @@ from hivdash.caches import kept_with_first
 from hivdash.control.levers import usual_levers
 from hivdash.control.problems import COST, HORIZON, obstacle
 from hivdash.errors import InputError, SettingError
+from hivdash.fitting.choices import FITTED, MOST_SERIES
 from hivdash.fitting.measures import measures
-from hivdash.fitting.problem import LIFETIME, MOST_SERIES, POPULATION
+from hivdash.fitting.noise import ERRORS
+from hivdash.fitting.periods import PERIODS
+from hivdash.fitting.problem import LIFETIME, POPULATION
+from hivdash.fitting.unknowns import setting_named
 from hivdash.models.declaration import LAST_YEAR, Model
 from hivdash.models.in_time.changes import AT
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, parse_number
 from hivdash.papers.dimensional import DIMENSIONAL
 from hivdash.papers.index import paper_of
+from hivdash.tables.days import ORDERS
+from hivdash.tables.times import UNITS, time_written
 from hivdash.web.state import fitted_data
 from hivdash.web.state.option_kinds import Option, between, choice, number, some_of, whole, words
 from hivdash.web.state.tab_names import PARTS, TABS
@@ -30,7 +36,9 @@ from hivdash.web.state.tab_names import PARTS, TABS
 _LARGEST = 1e30
 RATES_AND_TOTALS = ("infections", "rt", "deaths", "total_infections", "total_deaths")
 SLOTS = ("fit", *(f"fit{number}" for number in range(2, MOST_SERIES + 1)))  # one for each series
-FILE_CHOICES = ("file", "sheet", "place", "series", "decimal", "repeats", "row", "time", "value")
+_OF_THE_LAYOUT = ("row", "time", "value", "groups", "unit")
+FILE_CHOICES = ("file", "sheet", "group", "place", "series", "decimal", "repeats", "dates", "limit", *_OF_THE_LAYOUT)
+OF_A_SERIES = ("measure", "errors", "reporting")
 PINS = ("pin1", "pin2", "pin3", "pin4")
 MAX_SWEEP, MAX_STARTS, MAX_NAME = 8, 6, 40
 
@@ -85,11 +93,27 @@ def _control_options(model: Model) -> dict[str, Option]:
     return options | {"problem": choice(("planner",), "planner")}
 
 
+def _moment(text: str) -> float | str:
+    """A date stays as it was typed."""
+    is_a_date = time_written(words(60).read(text))[1]
+    return text.strip() if is_a_date else between(-_LARGEST, _LARGEST, None).read(text)
+
+
+def _as_typed(value: float | str) -> str:
+    return value if isinstance(value, str) else exact(value)
+
+
+_MOMENT = Option(None, _moment, _as_typed)
+
+
+def _or_fitted(option: Option) -> Option:
+    return Option(None, lambda text: FITTED if text.strip().lower() == FITTED else option.read(text), _as_typed)
+
+
 def _fit_options(model: Model) -> dict[str, Option]:
     def free(text: str) -> tuple[str, ...]:
-        names = (
-            () if text == "none" else tuple(dict.fromkeys(name.strip() for name in words(3000).read(text).split(",")))
-        )
+        listed = [] if text == "none" else words(3000).read(text).split(",")
+        names = tuple(dict.fromkeys(setting_named(name.strip()) for name in listed))
         for name in names:
             choice([*model.parameter_names, *(f"init.{each}" for each in model.state_names)], None).read(
                 name.partition(AT)[0]
@@ -99,18 +123,27 @@ def _fit_options(model: Model) -> dict[str, Option]:
     of_a_series = {
         "measure": choice(measures(model), None),
         "file": whole(1, len(SLOTS), None),
-        **dict.fromkeys(("sheet", "place", "series"), words(300)),
+        **dict.fromkeys(("sheet", "group", "place", "series"), words(300)),
         "decimal": choice((".", ","), None),
         "repeats": choice(("refuse", "keep"), None),
         "row": whole(0, 10**6, None),
-        **dict.fromkeys(("time", "value"), whole(1, 2000, None)),
+        **dict.fromkeys(("time", "value", "groups"), whole(1, 2000, None)),
+        "unit": choice(UNITS, None),
+        "dates": choice(ORDERS, None),
+        "limit": between(1e-30, _LARGEST, None),
+        "errors": choice(ERRORS, None),
+        "reporting": _or_fitted(between(1e-9, 1, None)),
     }
     return {f"{slot}.{key}": option for slot in SLOTS for key, option in of_a_series.items()} | {
         "fit.free": replace(some_of((), None), read=free),
         "fit.widen": some_of((*model.parameter_names, "lifetime"), ()),
         "fit.population": number(POPULATION, None),
         "fit.lifetime": number(LIFETIME, None),
-        **dict.fromkeys(("fit.from", "fit.to"), between(0, _LARGEST, None)),
+        **dict.fromkeys(("fit.from", "fit.to"), _MOMENT),
+        "fit.origin": _or_fitted(_MOMENT),
+        "fit.periods": choice(PERIODS, None),
+        "fit.totals": choice(("increases", "values"), None),
+        "fit.intervals": choice(("widened", "plain"), "widened"),
         "fit.per": choice(("period", "year"), None),
         "data": Option(None, partial(fitted_data.read, model), fitted_data.write),
     }

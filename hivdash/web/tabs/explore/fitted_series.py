@@ -1,11 +1,12 @@
 """After “Use these values”: the data under the live curves, and the fit's warnings beside the verdict."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.labels import chart_text
-from hivdash.fitting.measures import Scales, measured, measures
+from hivdash.fitting.measures import Scales, cases_at_start, measured, measures
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, el, rich
@@ -18,7 +19,11 @@ def _curve(run: Trajectory, measure: str, data: FittedData) -> np.ndarray:
     runs = Runs.of(run)
     scales = Scales(np.array([data.years]), np.array([data.people]))
     with np.errstate(all="ignore"):
-        return measured(measure, runs.model, runs, scales, run.t / run.t[-1])[:, 0]
+        curve = measured(measure, runs.model, runs, scales)[:, 0]
+    if measure != "cumulative":
+        return curve
+    gained = CubicSpline(run.t * data.years, np.nan_to_num(curve)).antiderivative()(run.t * data.years)
+    return cases_at_start(runs.model, runs, scales) + gained
 
 
 def _axis_title(label: str) -> str:
@@ -40,7 +45,7 @@ def chart(view: View) -> list[Node]:
     stack = Panels(view, [_axis_title(labels[each.measure]) for each in data.series], run)
     for place, each in enumerate(data.series):
         curve, t, value = each.factor * _curve(run, each.measure, data), np.array(each.t), np.array(each.value)
-        label = chart_text(labels[each.measure])
+        label = chart_text(labels[each.measure].replace(" a year", "" if each.factor < 1 else " a year"))
         stack.add(place, t, value, "Data", "--ink", showlegend=not place, legendgroup="data", meta=f"{label}: data")
         stack.data[-1] |= {"mode": "markers", "marker": {"color": "--ink", "size": 5, "symbol": "circle"}}
         del stack.data[-1]["line"]

@@ -3,10 +3,12 @@
 from hivdash.tables.cells import tidy
 from hivdash.tables.files import Grid
 from hivdash.tables.table import cell_at
-from hivdash.web.components.markup import Node, box, button, el, note, row
+from hivdash.tables.times import UNITS
+from hivdash.web.components.markup import Node, box, button, el, note, row, select
 from hivdash.web.state.view import View
 
 _ROWS, _COLUMNS = 12, 12
+_UNITS = {"": "what the file says"} | {each: "the model's own unit" if each == "model" else each for each in UNITS}
 
 
 def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
@@ -15,7 +17,7 @@ def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
 
     def choice(key: str, number: int, label: str, meaning: str) -> Node:
         is_chosen = view[f"{slot}.{key}"] == number
-        edits = {f"{slot}.{key}": None if is_chosen else str(number), f"{slot}.series": None}
+        edits = {f"{slot}.{key}": None if is_chosen else str(number), f"{slot}.series": None, f"{slot}.group": None}
         return button(label, edits, aria_pressed=is_chosen, aria_label=meaning)
 
     heads = [
@@ -24,6 +26,8 @@ def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
             choice("time", i, "Time", f"Column {i} is the time"),
             " ",
             choice("value", i, "Value", f"Column {i} is the value"),
+            " ",
+            choice("groups", i, "Groups", f"Column {i} holds groups"),
         )
         for i in columns
     ]
@@ -35,8 +39,8 @@ def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
         )
         for line, cells in rows
     ]
-    labels = {"row": "Header row", "time": "Time column", "value": "Value column"}
-    is_used = any(view[f"{slot}.{key}"] is not None for key in labels)
+    labels = {"row": "Header row", "time": "Time column", "value": "Value column", "groups": "Column of groups"}
+    is_used = any(view[f"{slot}.{key}"] is not None for key in (*labels, "unit", "limit"))
     return el(
         "details.pointing",
         el("summary", "Point at the header and the columns"),
@@ -45,6 +49,10 @@ def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
             "If the years run across, give only their row.",
         ),
         row([box(view, f"{slot}.{key}", label) for key, label in labels.items()]),
+        row(
+            select(view, f"{slot}.unit", "The times are in", _UNITS),
+            box(view, f"{slot}.limit", "Values are censored under", placeholder="no limit"),
+        ),
         el(
             "div.scroll",
             el("table", el("thead", el("tr", el("td"), heads)), el("tbody", body)),

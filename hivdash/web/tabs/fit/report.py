@@ -1,13 +1,16 @@
 """What the Fit tab shows of a finished fit, and of several side by side."""
 
 import math
+from typing import Any
 
-from hivdash.figures.axes import axis, data_axis, round_up, size_axis, stacked
+from hivdash.dates import date_of, date_text
+from hivdash.figures.axes import size_axis
 from hivdash.figures.labels import literal
-from hivdash.figures.traces import SERIES, Trace, line, markers
-from hivdash.fitting.measures import COUNTS, measures
+from hivdash.figures.traces import SERIES, line
+from hivdash.fitting.measures import COUNTS
 from hivdash.fitting.problem import is_scalable
-from hivdash.fitting.results import Estimate, Fit, FittedSeries
+from hivdash.fitting.results import Estimate, Fit
+from hivdash.fitting.unknowns import ORIGIN, OTHER_LABELS
 from hivdash.numbers import exact, percent, readable, rounded
 from hivdash.papers.index import paper_of
 from hivdash.tables.values import Series
@@ -16,6 +19,7 @@ from hivdash.web.components.markup import Node, alert, button, el, figure, go, n
 from hivdash.web.state import fitted_data
 from hivdash.web.state.link_names import address, as_link
 from hivdash.web.state.view import View
+from hivdash.web.tabs.fit import charts as drawing
 
 _PATIENCE = 3.0
 
@@ -32,51 +36,6 @@ def _settings(fit: Fit) -> dict[str, str]:
     scales = {"dim.D": 1 / fit.years_per_unit}
     scales |= {"dim.omega": fit.people_per_unit / fit.years_per_unit} if fit.series.keys() & COUNTS else {}
     return settings | {name: exact(rounded(value, 7)) for name, value in scales.items()} | {"units": "people"}
-
-
-def _points(series: Series, first: float, last: float, name: str, symbol: str) -> Trace:
-    kept = [i for i, t in enumerate(series.t) if first <= t <= last]
-    trace = markers([series.t[i] for i in kept], [series.value[i] for i in kept], name, "--ink", symbol, 6)
-    if series.low:
-        up, down = (
-            [abs((ends[i] or series.value[i]) - series.value[i]) for i in kept] for ends in (series.high, series.low)
-        )
-        trace["error_y"] = {"array": up, "arrayminus": down, "color": "--faint", "thickness": 1, "width": 0}
-    return trace
-
-
-def _chart(name: str, label: str, series: Series, each: FittedSeries, is_alone: bool) -> Node:
-    (t, curve), data = each.curve, []
-    if each.band:
-        data.append(line(t, each.band[0], "95% band, low", "--infected", width=0, showlegend=False, legendgroup="band"))
-        data.append(
-            line(
-                t,
-                each.band[1],
-                "95% band",
-                "--faint",
-                "solid",
-                1,
-                fill="tonexty",
-                fillcolor="--band",
-                legendgroup="band",
-            )
-        )
-    data += [_points(series, each.t[0], each.t[-1], "Data", "circle"), line(t, curve, "Fitted curve", "--infected")]
-    if each.held_out:
-        data.append(_points(series, each.held_out.t[0], math.inf, "Held out", "circle-open"))
-    most = max(*series.value, *filter(None, series.high), curve.max())
-    top = max(most, min(each.band[1].max(), 1.5 * most)) if each.band else most
-    axes = [size_axis(label.replace(", ", ",\n") if is_alone else "", top, min(0, curve.min(), *series.value))]
-    if is_alone:
-        misfit = (each.observed - each.fitted).tolist()
-        data.append(markers(each.t.tolist(), misfit, "Residual: data minus model", "--muted", "diamond", 6, yaxis="y2"))
-        reach = round_up(max(map(abs, misfit)))
-        axes.append(axis("Residual", range=[-reach, reach], zeroline=True, nticks=5))
-    layout = {"xaxis": data_axis(series.time_unit, series.t), **stacked(axes, [3, 1][: len(axes)])}
-    summary = f"The curve follows {len(each.t)} values with an RMSE of {readable(each.rmse)}."
-    title, size = ("Data and fitted curve", "wide") if is_alone else (label, "short")
-    return charts.chart(name, title, summary, data, layout, size=size)
 
 
 def _fact(estimate: Estimate) -> Node:
@@ -97,26 +56,33 @@ def _implications(view: View, fit: Fit) -> Node:
     )
 
 
-def _errors(view: View, fit: Fit) -> Node:
-    labels, rows = measures(view.model), []
+def _errors(fit: Fit) -> Node:
+    rows = []
     has_bounds, holds_out = (
         any(getattr(each, key) is not None for each in fit.series.values()) for key in ("inside", "held_out")
     )
-    for measure, each in fit.series.items():
+    for each in fit.series.values():
         later = (each.held_out.rmse, each.held_out.carried_forward_rmse) if each.held_out else (None, None)
         inside = figure(None if each.inside is None else 100 * each.inside, 3)
         rows.append(
-            [labels[measure], figure(each.rmse, 3), *[inside] * has_bounds, *[figure(x, 3) for x in later if holds_out]]
+            [
+                each.label,
+                each.errors,
+                figure(each.rmse, 3),
+                *[inside] * has_bounds,
+                *[figure(x, 3) for x in later if holds_out],
+            ]
         )
     header = [
         "Series",
+        "Errors",
         "RMSE",
         *["Inside the bounds, %"] * has_bounds,
         *["RMSE, held out", "Last value carried forward"] * holds_out,
     ]
     beaten = [each.held_out.rmse < each.held_out.carried_forward_rmse for each in fit.series.values() if each.held_out]
     verdict = (
-        f"On the years held out, the model beats repeating the last value in {sum(beaten)} of {len(beaten)} series."
+        f"On the times held out, the model beats repeating the last value in {sum(beaten)} of {len(beaten)} series."
     )
     return table("How close it is", header, rows, note(verdict) if beaten else None)
 
@@ -132,38 +98,56 @@ def _headline(fit: Fit) -> str:
     )
 
 
-def report(view: View, fit: Fit, named: dict[str, Series]) -> Node:
-    model, labels = view.model, measures(view.model)
-    rows = [
-        [
-            rich(each.label),
-            figure(each.value),
-            *(figure(end, 3) for end in each.interval or (None, None)),
-            rich(each.note),
-        ]
-        for each in fit.estimates.values()
+def _estimate_row(estimate: Estimate, dates: Series | None) -> list[Any]:
+    ends = estimate.interval or (None, None)
+    cells: list[Any] = [figure(estimate.value), *(figure(end, 3) for end in ends)]
+    if dates:
+        cells = ["–" if each is None else date_text(date_of(each)) for each in (estimate.value, *ends)]
+    return [rich(estimate.label), *cells, rich(estimate.note)]
+
+
+def _profiles(fit: Fit, dates: dict[str, Series]) -> Node:
+    drawn = [
+        drawing.profile(name, fit.estimates[name], each, dates.get(name))
+        for name, each in fit.profiles.items()
+        if len(each.values) > 1
     ]
+    meaning = note(
+        "Each unknown is held at several values while the others are refitted.",
+        "Its 95% interval is where the curve stays under the dashed line. A flat curve means that the data say little.",
+    )
+    return el("details.wide", el("summary", "Each unknown's profile"), el("div.stack", meaning, el("div.grid", drawn)))
+
+
+def report(view: View, fit: Fit, named: dict[str, Series]) -> Node:
+    model, first = view.model, next(iter(named.values()))
+    origins = [name for name, each in fit.estimates.items() if each.label == OTHER_LABELS[ORIGIN]]
+    dates = {name: first for name in origins if first.is_dated}
+    rows = [_estimate_row(each, dates.get(name)) for name, each in fit.estimates.items()]
     scaling = "Rates per person are rescaled to the real population."
     if not is_scalable(model):
         scaling = f"One unit of the model's states stands for {readable(fit.people_per_unit)} people."
     held = [model.symbols[name] for name in model.fit_parameters if name not in fit.estimates]
     remark = note(
         "Intervals and bands come from profile likelihood. They assume that the model is right.",
+        f"AICc is {readable(fit.aicc, 5)}." * math.isfinite(fit.aicc),
         scaling * bool(fit.series.keys() & COUNTS),
         "The model's time unit is taken to be a year." * bool(model.time_unit == "time units" and fit.first_year),
         f"The series is too short to free {', '.join(held)} as well." * bool(held and view["fit.free"] is None),
     )
     drawn = [
-        _chart("fit" + f" {measure}" * bool(place), labels[measure], named[measure], each, len(named) == 1)
+        drawing.fitted("fit" + f" {measure}" * bool(place), each.label, named[measure], each, len(named) == 1)
         for place, (measure, each) in enumerate(fit.series.items())
     ]
     return el(
         "div.grid",
         _implications(view, fit),
         el("p.answer.wide", _headline(fit), role="status"),
+        el("ul.note.wide", [el("li", rich(each)) for each in fit.notes]) if fit.notes else None,
         drawn,
-        _errors(view, fit),
+        _errors(fit),
         table("Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, remark),
+        _profiles(fit, dates),
     )
 
 
@@ -183,12 +167,13 @@ def ranking(view: View, fits: list[Fit], failures: list[str], named: dict[str, S
     )
     header = ["Model", "Unknowns", "RMSE", "AICc", "ΔAICc", "Years to AIDS", "Values"]
     data = [
-        line(*each.curve, literal(each.scenario.model.title), *style) for each, style in zip(fits, SERIES, strict=False)
+        line(drawing.on_axis(series, each.curve[0]), each.curve[1], literal(each.scenario.model.title), *style)
+        for each, style in zip(fits, SERIES, strict=False)
     ]
-    data.append(_points(series, -math.inf, math.inf, "Data", "circle"))
+    data.append(drawing.points(series, -math.inf, math.inf, "Data", "circle"))
     most = max(*series.value, *(each.curve[1].max() for each in fits))
-    label = measures(fits[0].scenario.model)[measure].replace(", ", ",\n")
-    layout = {"xaxis": data_axis(series.time_unit, series.t), "yaxis": size_axis(label, most)}
+    label = fits[0].series[measure].label.replace(", ", ",\n")
+    layout = {"xaxis": drawing.time_axis(series), "yaxis": size_axis(label, most)}
     summary = f"{fits[0].scenario.model.title} follows the series best, with an RMSE of {readable(fits[0].rmse)}."
     return el(
         "div.grid",

@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from hivdash.errors import InputError, SettingError, TimeLimitError
-from hivdash.fitting.measures import COUNTS, is_own, measures
-from hivdash.fitting.problem import Choices, FitProblem
+from hivdash.fitting.choices import Choices
+from hivdash.fitting.measures import COUNTS, RATES, is_accumulated, measures
+from hivdash.fitting.periods import PERIODS
+from hivdash.fitting.problem import FitProblem, frees_share
 from hivdash.fitting.search import Search, ranked
 from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, freeable
 from hivdash.models.scenario import Scenario
@@ -14,39 +16,26 @@ from hivdash.numbers import readable
 from hivdash.papers.catalogue import MODELS
 from hivdash.tables.values import Series
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, box, card, el, note, row, ticks
-from hivdash.web.state.options import FILE_CHOICES, SLOTS
+from hivdash.web.components.markup import Node, box, card, el, note, row, select, ticks
+from hivdash.web.state.options import FILE_CHOICES, OF_A_SERIES, SLOTS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit import report, upload
+from hivdash.web.tabs.fit.settings import choices_of, measures_in_use, slots_in_use
 
 _SOURCES = (
     "Real series: World Bank indicator SH.DYN.AIDS.ZS (data.worldbank.org), UNAIDS (aidsinfo.unaids.org), the WHO "
     "Global Health Observatory, or Our World in Data. Your file is read and forgotten; the server keeps no copy."
 )
-_CHOICES = ("fit.population", "fit.lifetime", "fit.from", "fit.to", "fit.per")
-
-
-def _measures_in_use(view: View) -> list[str | None]:
-    return [view[f"{slot}.measure"] for slot in upload.slots_in_use(view)]
-
-
-def _freeable(view: View) -> dict[str, str]:
-    are_own = all(each and is_own(each) for each in _measures_in_use(view))
-    return freeable(view.scenario, with_starts=are_own or not view.model.has_prevalence)
-
-
-def choices_of(view: View) -> Choices:
-    free = view["fit.free"] and [name for name in view["fit.free"] if name in _freeable(view)]
-    per = view["fit.per"] and view["fit.per"] == "period"
-    return Choices(
-        free, view["fit.population"], view["fit.lifetime"], (view["fit.from"], view["fit.to"]), view["fit.widen"], per
-    )
+_CHOICES = ("population", "lifetime", "from", "to", "per", "origin", "periods", "totals", "intervals")
+_COVERS = {"": "what its spacing suggests", **PERIODS}
+_TOTALS = {"increases": "its increases", "values": "its values"}
+_INTERVALS = {"widened": "widened for errors that run together", "plain": "from the likelihood alone"}
 
 
 def _begin(request: jobs.Request) -> tuple[dict[str, Series], dict[str, Any]]:
     """The files are read once; after that their series travel in the carry."""
-    carry = request.carry or {"given": upload.handed_on(request.view, upload.slots_of(request))}
-    return {measure: Series(**each) for measure, each in carry["given"].items()}, carry
+    carry = request.carry or {"given": upload.handed_on(request.view, upload.slots_of(request, {}))}
+    return upload.taken_up(carry["given"]), carry
 
 
 def _search(
@@ -111,37 +100,65 @@ def _widening(view: View, free: tuple[str, ...]) -> Node | None:
     return el("details", el("summary", "Plausible ranges"), chooser) if ranges else None
 
 
+def _how_reported(view: View, used: list[str]) -> Node:
+    labels, slots = measures(view.model), [each for each in slots_in_use(view) if view[f"{each}.measure"]]
+    fields = [box(view, "fit.origin", "The model starts at", placeholder="the first")]
+    for slot in slots:
+        label = "Share reported" + f" of “{labels[view[f'{slot}.measure']]}”" * (len(slots) > 1)
+        fields.append(box(view, f"{slot}.reporting", label, placeholder="1"))
+    more = [select(view, "fit.periods", "A count covers", _COVERS)] * any(each in RATES for each in used)
+    if any(is_accumulated(view.model, each) for each in used):
+        usual = "increases" if "cumulative" in used else "values"
+        more.append(select(view, "fit.totals", "A running total is fitted by", _TOTALS, initial=usual))
+    names = ["fit.origin", "fit.periods", "fit.totals", "fit.intervals", *(f"{slot}.reporting" for slot in slots)]
+    return el(
+        "details",
+        el("summary", "Start, reporting and intervals"),
+        el(
+            "div.stack",
+            row(fields),
+            note("The start is a time or a date. Type “fit” to have it, or a share, fitted."),
+            row(more, select(view, "fit.intervals", "Intervals are", _INTERVALS)),
+        ),
+        open=any(name in view.options for name in names) or None,
+    )
+
+
 def content(view: View) -> list[Node]:
-    model, used = view.model, _measures_in_use(view)
-    names = [f"{slot}.{key}" for slot in SLOTS for key in (*FILE_CHOICES, "measure")]
-    read = (view.identity, [view[name] for name in names], view["fit.per"])
+    model, used = view.model, measures_in_use(view)
+    names = [f"{slot}.{key}" for slot in SLOTS for key in (*FILE_CHOICES, *OF_A_SERIES)]
+    shown = [view[name] for name in (*names, "fit.per", "fit.totals") if not name.endswith(".reporting")]
+    read = (view.identity, shown)
     free = view["fit.free"] if view["fit.free"] is not None else model.fit_parameters
+    # Where the infected share is fitted, the starts are offered only if a link has freed one.
+    has_starts = not frees_share(used, free, None) if used else not model.has_prevalence
     is_counted = any(each in COUNTS for each in used)
     boxes = [
-        *[box(view, "fit.population", "Population in the first year", placeholder="fit it")] * is_counted,
+        *[box(view, "fit.population", "Population at the start", placeholder="fit it")] * is_counted,
         *[box(view, "fit.lifetime", "Years per lifetime", placeholder="fit it")] * model.dimensionless,
         box(view, "fit.from", "Fit from", placeholder="first"),
         box(view, "fit.to", "to", placeholder="last"),
     ]
     choices = card(
         "2. Fit",
-        ticks("fit.free", "Parameters to free", _freeable(view), free),
+        ticks("fit.free", "Parameters to free", freeable(view.scenario, with_starts=has_starts), free),
         note(
-            "The infected share at the start is always free." * model.has_prevalence,
-            "The other parameters keep their sliders' values. Years after the last are held out, as a test.",
+            "The infected share at the start is always free." * frees_share(used, free, view["fit.origin"]),
+            "The other parameters keep their sliders' values. Times after the last are held out, as a test.",
         ),
         _widening(view, free),
+        _how_reported(view, used),
         el("p.caution", "Counts need the population. Enter it if you can, or it is fitted too.")
         if is_counted and view["fit.population"] is None
         else None,
         row(boxes),
         row(el("Run", "Fit", job="fit", className="primary"), el("Run", "Compare models", job="comparison")),
     )
-    data = (read, [view[name] for name in _CHOICES])
+    data = (read, [view[f"fit.{key}"] for key in _CHOICES], choices_of(view).reporting)
     return [
         card(
             "1. Data",
-            el("Upload", note(_SOURCES), clears=names),
+            el("Upload", note(_SOURCES), clears=[*names, "fit.origin"]),
             jobs.placeholder("read", "Reading", read, upload=True),
         ),
         choices,

@@ -1,26 +1,49 @@
 """The Fit tab's first step: the user's files, the series that are read from them, and what was left out."""
 
-from dataclasses import dataclass, field
+import base64
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
 from hivdash.deadline import if_too_slow
 from hivdash.errors import ChoiceNeeded, InputError, TimeLimitError
-from hivdash.figures.axes import data_axis, size_axis
+from hivdash.figures.axes import size_axis
 from hivdash.figures.traces import markers
-from hivdash.fitting.measures import measures
+from hivdash.fitting.measures import RATES, measures
+from hivdash.fitting.observed import is_by_increases, needs_per_period, usual_errors
+from hivdash.fitting.suggestion import suggested_errors
 from hivdash.numbers import readable
-from hivdash.tables.layout import Pointed
+from hivdash.tables.days import ORDERS
+from hivdash.tables.digest import SheetNotKept
+from hivdash.tables.files import Upload
 from hivdash.tables.series import TOO_SLOW, Reader
-from hivdash.tables.values import Series
+from hivdash.tables.sums import SUM
+from hivdash.tables.values import Censored, Series, Spelling
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import Node, alert, button, el, figure, row, select, table
-from hivdash.web.state.options import FILE_CHOICES, SLOTS
+from hivdash.web.state.options import FILE_CHOICES, OF_A_SERIES, SLOTS
 from hivdash.web.state.view import View
+from hivdash.web.tabs.fit.charts import on_axis, time_axis
 from hivdash.web.tabs.fit.pointing import pointer
+from hivdash.web.tabs.fit.settings import POINTED, choices_of, pointed_in, slots_in_use
+from hivdash.wording.units import YEARS_IN
 
-_LABELS = {"sheet": "Sheet", "place": "Country", "series": "Series", "decimal": "Decimal mark", "repeats": "Repeats"}
-_SHOWN_AS = {".": "Point: 1.5", ",": "Comma: 1,5", "refuse": "Are a mistake", "keep": "Keep every measurement"}
+_LABELS = {"sheet": "Sheet", "group": "Group", "place": "Country", "series": "Series"}
+_LABELS |= {"decimal": "Decimal mark", "repeats": "Repeats", "dates": "Dates"}
+_SPELLINGS = {
+    "decimal": {".": "Point: 1.5", ",": "Comma: 1,5"},
+    "repeats": {"refuse": "Are a mistake", "keep": "Keep every measurement"},
+    "dates": ORDERS,
+}
+_SHOWN_AS = _SPELLINGS | {"group": {SUM: "The sum of all"}}
+_ERRORS = {
+    "normal": "Normal: the same for all",
+    "relative": "Relative: in proportion",
+    "log": "Normal on a log scale",
+    "poisson": "Poisson counts",
+    "negative binomial": "Negative binomial counts",
+}
+_HANDED_ON = ("t", "value", "low", "high", "period", "time_unit", "censored", "is_by_day")
 _MOST_CHOICES, _MOST_LISTED = 2000, 1100
 
 
@@ -36,15 +59,11 @@ class Slot:
     chosen: dict[str, str] = field(default_factory=dict)
 
 
-def slots_in_use(view: View) -> list[str]:
-    return [slot for slot in SLOTS if slot == SLOTS[0] or view[f"{slot}.file"]]
-
-
-def _read(request: jobs.Request, name: str, opened: dict[Any, Reader]) -> Slot:
+def _read(request: jobs.Request, name: str, uploads: dict[int, Upload], opened: dict[Any, Reader]) -> Slot:
     """A further series is of the first one's place and, if it is in the same file, of its sheet."""
     view, slot = request.view, Slot(name)
     own = {key: view[f"{name}.{key}"] for key in FILE_CHOICES}
-    number, pointed = own["file"] or 1, Pointed(own["row"], own["time"], own["value"])
+    number, pointed = own["file"] or 1, pointed_in(view, name)
     sheet = own["sheet"] or (view["fit.sheet"] if number == (view["fit.file"] or 1) else None)
     try:
         if number > len(request.files):
@@ -52,27 +71,28 @@ def _read(request: jobs.Request, name: str, opened: dict[Any, Reader]) -> Slot:
                 "load a file first" if number == 1 else f"file {number} is not loaded; add it, or remove this"
             )
         if not (reader := opened.get(key := (number, sheet, pointed))):
-            slot.reader = reader = Reader(request.files[number - 1].data)
+            uploads[number] = uploads.get(number) or Upload(request.files[number - 1].data)
+            slot.reader = reader = Reader(uploads[number])
             reader.open(sheet, pointed)
         slot.reader = opened[key] = reader
-        reader.choices.forget("place", "series")
-        reader.go_to(own["place"] or view["fit.place"], own["series"], own["repeats"] == "keep")
-        slot.series = reader.series(own["series"], own["decimal"], own["repeats"] == "keep")
+        spelling = Spelling(own["decimal"], own["repeats"] == "keep", own["dates"], own["limit"])
+        slot.series = reader.read(own["place"] or view["fit.place"], own["series"], own["group"], spelling)
     except TimeLimitError:
         raise
     except InputError as error:
         slot.error = error
     if slot.reader:
         asked = slot.error.options if isinstance(slot.error, ChoiceNeeded) else {}
-        settled = {key: list(_SHOWN_AS)[i : i + 2] for key, i in (("decimal", 0), ("repeats", 2)) if own[key]}
+        settled = {key: list(spellings) for key, spellings in _SPELLINGS.items() if own[key]}
         slot.options, slot.chosen = slot.reader.choices.options | asked | settled, dict(slot.reader.choices.chosen)
     return slot
 
 
-def slots_of(request: jobs.Request) -> list[Slot]:
+def slots_of(request: jobs.Request, uploads: dict[int, Upload]) -> list[Slot]:
+    """`uploads` gathers the files that are opened, by their numbers."""
     opened: dict[Any, Reader] = {}
     with if_too_slow(TOO_SLOW):
-        return [_read(request, name, opened) for name in slots_in_use(request.view)]
+        return [_read(request, name, uploads, opened) for name in slots_in_use(request.view)]
 
 
 def handed_on(view: View, slots: list[Slot]) -> dict[str, Any]:
@@ -85,14 +105,17 @@ def handed_on(view: View, slots: list[Slot]) -> dict[str, Any]:
             raise InputError("first confirm what the series measures, under “It measures”")
         if measure in found:
             raise InputError("two series are said to measure the same; change or remove one")
-        found[measure] = {
-            key: getattr(slot.series, key) for key in ("t", "value", "low", "high", "period", "time_unit")
-        }
+        found[measure] = {key: getattr(slot.series, key) for key in _HANDED_ON}
     return found
 
 
+def taken_up(handed: dict[str, Any]) -> dict[str, Series]:
+    found = {measure: Series(**fields) for measure, fields in handed.items()}
+    return {measure: replace(x, censored=tuple(Censored(*each) for each in x.censored)) for measure, x in found.items()}
+
+
 def _cleared(slot: str) -> dict[str, None]:
-    return dict.fromkeys(f"{slot}.{key}" for key in (*FILE_CHOICES, "measure"))
+    return dict.fromkeys(f"{slot}.{key}" for key in (*FILE_CHOICES, *OF_A_SERIES))
 
 
 def _pickers(request: jobs.Request, slot: Slot) -> Node:
@@ -105,14 +128,11 @@ def _pickers(request: jobs.Request, slot: Slot) -> Node:
     for key, values in slot.options.items():
         is_inherited = is_further and key == "place" and slot.series and not view[f"{slot.name}.place"]
         if (len(values) > 1 and not is_inherited) or view[f"{slot.name}.{key}"] not in (None, *values):
-            choices = {
-                value: _SHOWN_AS.get(value, value) if key in ("decimal", "repeats") else value
-                for value in values[:_MOST_CHOICES]
-            }
+            choices = {value: _SHOWN_AS.get(key, {}).get(value, value) for value in values[:_MOST_CHOICES]}
             prompt = {} if key in slot.chosen else {"": "Choose…"}
             after = {
-                "sheet": ("series", "decimal", "row", "time", "value", *["place"] * (not is_further)),
-                "series": ("measure",),
+                "sheet": ("group", "series", "decimal", "dates", *POINTED.values(), *["place"] * (not is_further)),
+                "series": OF_A_SERIES,
             }
             clears = [f"{slot.name}.{each}" for each in after.get(key, ())]
             name = f"{slot.name}.{key}"
@@ -126,10 +146,16 @@ def _left_out(series: Series) -> list[Node]:
     items = []
     for reason, group in groupby(sorted(series.skipped, key=lambda each: each.reason), lambda each: each.reason):
         skipped = list(group)
-        places = [f"{each.t:g}" if each.t else f"line {each.line}" for each in skipped]
+        places = [f"line {each.line}" if each.t is None else series.when(each.t) for each in skipped]
         listed = ", ".join(places if len(places) <= 6 else [*places[:3], "…", places[-1]])
         example = f", such as “{skipped[0].text}”" if skipped[0].text else ""
-        items.append(el("li", f"Left out {len(skipped)} ({listed}): {reason}{example}."))
+        is_used = reason.startswith("censored") and series.censored
+        said = (
+            f"Censored {len(skipped)} ({listed}): a fit uses the bound"
+            if is_used
+            else f"Left out {len(skipped)} ({listed}): {reason}"
+        )
+        items.append(el("li", f"{said}{example}."))
     return items
 
 
@@ -150,10 +176,24 @@ def _in_a_sentence(label: str) -> str:
 def _measure(view: View, slot: Slot, series: Series) -> Node:
     name, hint = f"{slot.name}.measure", _suggested(view, series.likely_measure, series.description)
     choices = {key: label for key, label in measures(view.model).items() if key != "deaths" or view[name] == key}
+    are_periods = series.period < 1 or series.time_unit in YEARS_IN or view.model.time_unit in YEARS_IN
+    choices = {key: label.replace(" a year", "") if are_periods else label for key, label in choices.items()}
     confirm = button(f"Confirm: {_in_a_sentence(choices[hint])}", {name: hint}) if hint and not view[name] else None
     periods = {"": "Choose…", "period": "Its own period's count", "year": "A yearly rate"}
-    per = select(view, "fit.per", "A rate's value is", periods) if series.period < 1 and slot.name == SLOTS[0] else None
+    is_open = needs_per_period(view.model, series) or view["fit.per"]
+    per = select(view, "fit.per", "A rate's value is", periods) if is_open and view[name] in RATES else None
     return row(select(view, name, "It measures", {"": "Choose…"} | choices), confirm, per)
+
+
+def _errors(view: View, slot: Slot, series: Series) -> Node | None:
+    if not (measure := view[f"{slot.name}.measure"]):
+        return None
+    name, are_values_counted = f"{slot.name}.errors", not any(each % 1 for each in series.value)
+    by_increases = is_by_increases(view.model, measure, choices_of(view).increases)
+    usual = usual_errors(by_increases, are_values_counted, len(slots_in_use(view)) > 1)
+    suited, reason = suggested_errors(view.model, measure, series)
+    offer = [button(f"Use {suited}", {name: suited}), el("span.note", f"because {reason}.")]
+    return row(select(view, name, "Errors", _ERRORS, initial=usual), offer * (not view[name] and suited != usual))
 
 
 def _preview(view: View, slot: Slot, series: Series) -> list[Node]:
@@ -163,26 +203,39 @@ def _preview(view: View, slot: Slot, series: Series) -> list[Node]:
     if not series.t:
         return [alert("this series has no usable values"), remarks]
     summary = (
-        f"Read {len(series.t)} values from {series.t[0]:g} to {series.t[-1]:g}, "
+        f"Read {len(series.t)} values from {series.when(series.t[0])} to {series.when(series.t[-1])}, "
         f"between {readable(min(series.value))} and {readable(max(series.value))}{', with bounds' * bool(series.low)}."
     )
-    time = "Time" if series.time_unit else "Year"
-    data = [markers(series.t, series.value, "Data", "--ink", "circle", 6, showlegend=False)]
+    time = "Time" if series.time_unit else "Date" if series.is_dated else "Year"
+    data = [markers(on_axis(series, series.t), series.value, "Data", "--ink", "circle", 6, showlegend=False)]
     layout = {
-        "xaxis": data_axis(series.time_unit, series.t),
+        "xaxis": time_axis(series),
         "yaxis": size_axis("Value", max(series.value)),
     }
     bounds = [[figure(low, 7), figure(high, 7)] for low, high in zip(series.low, series.high, strict=True)] or [
         []
     ] * len(series.t)
-    rows = [[f"{t:.7g}", figure(x, 7), *ends, ""] for t, x, ends in zip(series.t, series.value, bounds, strict=True)]
+    rows = [
+        [series.when(t), figure(x, 7), *ends, ""] for t, x, ends in zip(series.t, series.value, bounds, strict=True)
+    ]
     rows += [
-        [f"{s.t:g}" if s.t else "", *[figure(None)] * (1 + len(bounds[0])), f"line {s.line}, “{s.text}”: {s.reason}"]
+        [
+            "" if s.t is None else series.when(s.t),
+            *[figure(None)] * (1 + len(bounds[0])),
+            f"line {s.line}, “{s.text}”: {s.reason}",
+        ]
         for s in series.skipped
     ]
     is_named = " " in series.description and series.description not in slot.chosen.values()
     named = el("p.note", f"The file calls it “{series.description}”.") if is_named else None
-    words = el("div.stack", el("p", summary, role="status"), named, remarks, _measure(view, slot, series))
+    words = el(
+        "div.stack",
+        el("p", summary, role="status"),
+        named,
+        remarks,
+        _measure(view, slot, series),
+        _errors(view, slot, series),
+    )
     header = [time, "Value", *["Low", "High"] * bool(series.low), "Left out"]
     numbers = el("details.wide", el("summary", "Every value"), table("What was read", header, rows[:_MOST_LISTED]))
     if len(slots_in_use(view)) > 1:
@@ -222,11 +275,18 @@ def _shown(request: jobs.Request, slot: Slot) -> Node:
 
 
 def job(request: jobs.Request) -> jobs.Step:
-    view, slots = request.view, slots_of(request)
+    """Its result holds the series for a fit, and each workbook's digest, which the next reading gets instead."""
+    view, uploads = request.view, dict[int, Upload]()
+    try:
+        slots = slots_of(request, uploads)
+    except SheetNotKept:
+        return jobs.Step(result={"needsFiles": True})
     free = next((slot for slot in SLOTS[1:] if slot not in slots_in_use(view)), None)
     more = button("Add a series", {f"{free}.file": str(len(request.files))}) if free and slots[0].series else None
     try:
         series = handed_on(view, slots)
     except InputError:
         series = None
-    return jobs.Step(el("div.stack", [_shown(request, slot) for slot in slots], row(more)), result=series)
+    digests = [(number, base64.b64encode(x).decode()) for number, each in uploads.items() if (x := each.digest())]
+    content = el("div.stack", [_shown(request, slot) for slot in slots], row(more))
+    return jobs.Step(content, result={"series": series, "digests": digests})

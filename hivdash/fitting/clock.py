@@ -1,0 +1,50 @@
+"""From the data's times to the model's."""
+
+import datetime
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from hivdash.dates import DAYS_IN_A_YEAR, day_number, year_at, year_of
+from hivdash.errors import InputError, SettingError
+from hivdash.models.declaration import Model
+from hivdash.numbers import is_number
+from hivdash.tables.times import time_written
+from hivdash.tables.values import Series
+from hivdash.wording.units import YEARS_IN
+
+
+class Clock:
+    """Its time runs evenly, in the data's unit. Dates are counted in days, so that a leap year is a day longer."""
+
+    def __init__(self, model: Model, series: Collection[Series]) -> None:
+        if len(units := {each.time_unit for each in series}) > 1:
+            raise InputError("the series do not count time in the same way; give them all dates, or all one unit")
+        self.unit = units.pop()
+        self.is_by_day = any(each.is_by_day for each in series)
+        self.model_years = YEARS_IN.get(model.time_unit, 1.0)
+        self.years = self.model_years if self.unit == "model" else YEARS_IN.get(self.unit, 1.0)  # in the data's unit
+
+    def even(self, t: np.ndarray | float) -> np.ndarray:
+        if not self.is_by_day:
+            return np.asarray(t, float)
+        return np.asarray(np.round(np.vectorize(day_number, otypes=[float])(t), 6) / DAYS_IN_A_YEAR)
+
+    def shown(self, even: np.ndarray | float) -> np.ndarray:
+        """The opposite of `even`."""
+        return np.vectorize(year_at, otypes=[float])(even * DAYS_IN_A_YEAR) if self.is_by_day else np.asarray(even)
+
+    def moment(self, given: Any, setting: str) -> float:
+        """A number or a date, as one of the data's times."""
+        if is_number(given):
+            return float(given)
+        if not isinstance(given, str | datetime.date):
+            raise SettingError(setting, "must be a time, or a date such as “2013-12-02”")
+        try:
+            found, is_a_date = (year_of(given), True) if isinstance(given, datetime.date) else time_written(given)
+        except InputError as error:
+            raise SettingError(setting, str(error)) from None
+        if is_a_date and self.unit:
+            raise SettingError(setting, "cannot be a date, since the data count time from 0; give a number")
+        return found
