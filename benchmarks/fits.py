@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
 import hivdash
+from hivdash.fitting.results import Fit
 from hivdash.papers.example import SETTINGS
 
 _SETS, _YEARS = 200, tuple(range(1990, 2025))
@@ -33,7 +34,7 @@ _DRAWS: dict[str, Draw] = {
 KINDS = (*_DRAWS, "censored", "cumulative", "cumulative, by its values")
 
 
-def _holds(found: hivdash.Fit, name: str, true: tuple[float, float, float], time: float) -> list[bool]:
+def _holds(found: Fit, name: str, true: tuple[float, float, float], time: float) -> list[bool]:
     """For a parameter, R0 and the curve at one time."""
     (curve,) = found.series.values()
     band = [np.interp(time, curve.curve[0], end) for end in curve.band or ()]

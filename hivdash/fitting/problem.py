@@ -21,6 +21,7 @@ from hivdash.fitting.sampling import Sampling, Wanted
 from hivdash.fitting.unknowns import Unknown
 from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.unrolling import places_of_changes, unrolled
+from hivdash.models.names import start_setting
 from hivdash.models.scenario import Scenario
 
 # fmt: off
@@ -150,7 +151,7 @@ class FitProblem:
             name if name == kinds.LIFETIME else model.parameter(name, "widen").name
             for name in names_in(choices.widen, "widen")
         ]
-        chosen = None if choices.free is None else [kinds.setting_named(str(x)) for x in names_in(choices.free, "free")]
+        chosen = None if choices.free is None else [start_setting(str(x)) for x in names_in(choices.free, "free")]
         others = list(self._other_unknowns(frees_share([each.measure for each in self.data], chosen, choices.origin)))
         # The model's usual choice is shortened until enough observations are left over for AICc.
         usual = model.fit_parameters[: max(1, self.size - len(others) - 3)]

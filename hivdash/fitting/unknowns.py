@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from hivdash.errors import SettingError
 from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.changes import Change, timed
-from hivdash.models.names import spelt
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 
@@ -32,11 +31,6 @@ class Unknown:
     now: float | None = None
     people_power: int = 0
     reason: str = ""  # for the bounds, if they are a plausible range
-
-
-def setting_named(name: str) -> str:
-    """init.I for I(0)."""
-    return f"init.{spelt(name.removesuffix('(0)').strip())}" if name.endswith("(0)") else name
 
 
 def change_name(model: Model, change: Change) -> str:

@@ -44,3 +44,8 @@ def symbol_parts(symbol: str) -> tuple[str, str, str]:
 def is_word(symbol: str) -> bool:
     """Whether a symbol has several letters in a row, so that a product with it needs a sign."""
     return symbol[1:2].isalnum() and symbol[1] not in "₀₁₂₃₄₅₆₇₈₉⁰"
+
+
+def start_setting(name: str) -> str:
+    """init.I for I(0). Any other name stays."""
+    return f"init.{spelt(name.removesuffix('(0)').strip())}" if name.endswith("(0)") else name

@@ -14,6 +14,7 @@ from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, Change, time_in, timed
 from hivdash.models.in_time.events import last_time
+from hivdash.models.names import start_setting
 
 Values = tuple[float, ...]
 
@@ -166,7 +167,7 @@ class Scenario(Displayed):
         model, split, pairs = self.model, len(self.values), [*_pairs(settings), *named.items()]
         later = [(name, value) for name, value in pairs if AT in name]
         changes = self._with_changes(later) if later else self.changes
-        given = {_setting_name(model, name): value for name, value in pairs if AT not in name}
+        given = {_setting_name(model, start_setting(name)): value for name, value in pairs if AT not in name}
         given = {name: model.settings[name].check(value, name) for name, value in given.items()}
         names = list(model.settings)
         values = tuple(given.get(name, x) for name, x in zip(names, self.values, strict=False))

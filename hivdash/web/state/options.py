@@ -20,9 +20,9 @@ from hivdash.fitting.measures import measures
 from hivdash.fitting.noise import ERRORS
 from hivdash.fitting.periods import PERIODS
 from hivdash.fitting.problem import LIFETIME, POPULATION
-from hivdash.fitting.unknowns import setting_named
 from hivdash.models.declaration import LAST_YEAR, Model
 from hivdash.models.in_time.changes import AT
+from hivdash.models.names import start_setting
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, parse_number
 from hivdash.papers.dimensional import DIMENSIONAL
@@ -113,7 +113,7 @@ def _or_fitted(option: Option) -> Option:
 def _fit_options(model: Model) -> dict[str, Option]:
     def free(text: str) -> tuple[str, ...]:
         listed = [] if text == "none" else words(3000).read(text).split(",")
-        names = tuple(dict.fromkeys(setting_named(name.strip()) for name in listed))
+        names = tuple(dict.fromkeys(start_setting(name.strip()) for name in listed))
         for name in names:
             choice([*model.parameter_names, *(f"init.{each}" for each in model.state_names)], None).read(
                 name.partition(AT)[0]

@@ -1,0 +1,49 @@
+import numpy as np
+from playwright.sync_api import expect
+
+from tests.browser.test_custom import link_to
+from tests.fitting.test_counts import DAYS, SIR, counts, dated
+from tests.tables.test_reader import workbook
+
+
+def upload(user, name, data):
+    user.page.locator("input[type=file]").first.set_input_files(
+        {"name": name, "mimeType": "text/plain", "buffer": data}
+    )
+
+
+def test_daily_counts_from_the_file_to_dates_on_explore(visit):
+    cases = np.random.default_rng(0).poisson(counts(DAYS))
+    rows = "".join(f"{day:%d/%m/%y},{count}\n" for day, count in zip(dated(DAYS), cases, strict=False))
+    user = visit(link_to(SIR, tab="fit") + "&fit.population=100000&fit.free=beta")
+    page, main = user.page, user.page.locator("main")
+    upload(user, "cases.csv", f"date,new cases\n{rows}".encode())
+    expect(main).to_contain_text("Read 70 values from 3 Feb 2020 to 12 Apr 2020")
+    expect(main).not_to_contain_text("always free")
+    page.get_by_role("button", name="Confirm: new infections", exact=True).click()
+    expect(main).to_contain_text("always free")
+    page.get_by_role("button", name="Use negative binomial").click()
+    user.rest().page.get_by_role("button", name="Fit", exact=True).last.click()
+    expect(page.locator(".facts")).to_contain_text("R₀ at the start2 95%: 1.99 to 2.01")
+    assert {"95% of new observations", "Residual"} <= user.rest().curves("fit").keys()
+    page.get_by_role("button", name="Use these values").click()
+    expect(main).to_contain_text(" Mar 2020.")
+    expect(page.locator(".xtick").first).to_contain_text("2020")
+
+
+def test_a_date_that_could_go_either_way_is_asked_about(visit):
+    user = visit(link_to(SIR, tab="fit"))
+    upload(user, "cases.csv", b"date,cases\n01/03/2021,2\n02/03/2021,5\n03/03/2021,11")
+    expect(user.page.locator("main")).to_contain_text("could have the day or the month first")
+    expect(user.choose("fit.dates", "dmy").page.locator("main")).to_contain_text("from 1 Mar 2021 to 3 Mar 2021")
+
+
+def test_a_workbook_is_sent_again_only_for_another_sheet(visit):
+    user, sent = visit("media?tab=fit"), []
+    user.page.on("request", lambda request: sent.append('"data":"UEsD' in (request.post_data or "")))
+    upload(
+        user, "book.xlsx", workbook(a=[["Year", "X", "Y"], [1990, 1, 5], [1991, 2, 6]], b=[["Year", "Z"], [1990, 7]])
+    )
+    expect(user.page.locator("main")).to_contain_text("Choose a series")
+    assert (user.choose("fit.series", "Y").curves("preview")["Data"], sum(sent)) == ([5, 6], 1)
+    assert (user.choose("fit.sheet", "b").curves("preview")["Data"], sum(sent)) == ([7], 2)
