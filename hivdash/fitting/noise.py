@@ -242,16 +242,20 @@ class NegativeBinomial(Poisson):
     def __init__(self, value: np.ndarray, side: np.ndarray) -> None:
         super().__init__(value, side)
         self.scale = 10.0
+        self.periods = np.ones(len(value))  # a count over several is their sum, whose k is so many times larger
+
+    def standardised(self, mean: np.ndarray) -> np.ndarray:
+        return (self.value - mean) / (np.sqrt(self.periods) * self.spread(mean / self.periods))
 
     def _law(self, mean: np.ndarray) -> tuple[stats.rv_discrete, tuple[np.ndarray | float, ...]]:
         return stats.nbinom, (self.scale, self.scale / (self.scale + self._positive(mean)))
 
     def _half_deviance(self, mean: np.ndarray) -> np.ndarray:
-        gap, k = self.value - mean, self.scale
+        gap, k = self.value - mean, self.scale * self.periods
         return special.xlog1py(self.value, gap / mean) - (self.value + k) * np.log1p(gap / (mean + k))
 
     def _log_density(self, mean: np.ndarray) -> np.ndarray:
-        y, k, mean = self.value, self.scale, self._positive(mean)
+        y, k, mean = self.value, self.scale * self.periods, self._positive(mean)
         ways = special.gammaln(y + k) - special.gammaln(k) - special.gammaln(y + 1)
         return ways - k * np.log1p(mean / k) + special.xlogy(y, mean / (mean + k))
 

@@ -15,6 +15,7 @@ from hivdash.tables.values import Series
 from hivdash.wording.units import YEARS_IN
 
 MAX_OBSERVATIONS = 1001
+_FIRST_INCREASES = 5
 _FORTNIGHT = 0.04  # years; nobody gives a yearly rate for a shorter period
 
 
@@ -155,7 +156,13 @@ class Observed:
             raise InputError("the values must not be negative, unless their errors are normal")
         if name == noise.Relative.NAME and not self.by_increases and (not errors or np.isfinite([low, high]).any()):
             return noise.Published(value, side, low, high)
-        return noise.ERRORS[name](value, side)
+        found = noise.ERRORS[name](value, side)
+        if self.by_increases and isinstance(found, noise.NegativeBinomial):
+            gaps = np.diff(self.compared_times)
+            # The first total covers a time that is not known, so it is judged by the increases that follow.
+            before = value[0] / max(value[1 : 1 + _FIRST_INCREASES].mean(), 1)
+            found.periods = np.append(max(before, 1), gaps / np.median(gaps))
+        return found
 
     def _increases(self, errors: str) -> tuple[np.ndarray, np.ndarray]:
         totals = self.fitted.value
@@ -163,6 +170,8 @@ class Observed:
         self._compared = np.flatnonzero(is_last_at_its_time)
         if errors != noise.Normal.NAME:
             self._compared = self._compared[_rising(totals[self._compared])]
+        if len(self._compared) < 3:
+            raise InputError(f"“{self.label}” should be a running total, but it hardly ever rises")
         self.notes.append(f"“{self.label}” is a running total, so its increases are fitted.")
         if revised := is_last_at_its_time.sum() - len(self._compared):
             self.notes.append(f"{revised} of its totals are passed over, because a later one is lower.")

@@ -63,11 +63,12 @@ class Profiles:
 
 def traced(problem: FitProblem, best: np.ndarray, within: np.ndarray, least: float, room: float) -> np.ndarray:
     """Each unknown's own profile, to be drawn: rows of its place, a refitted point, and the share of the room used."""
-    places, starts = [], []
+    places, starts, are_inside = [], [], []
     for place, push in itertools.product(range(len(best)), _PUSHES):
         farthest = within[np.argmax(push * within[:, place])]
         if abs(farthest[place] - best[place]) > 1e-7:
             places.append(place)
+            are_inside.append(abs(push) <= 1 or farthest[place] in (0, 1))
             starts.append(np.clip(best + abs(push) * (farthest - best), 0, 1))
     if not places:
         return np.empty((0, len(best) + 2))
@@ -78,4 +79,6 @@ def traced(problem: FitProblem, best: np.ndarray, within: np.ndarray, least: flo
     for _ in range(_STEPS_IN_A_ROUND):
         descent.step(0.004 * room / (least + room))
     used = ((descent.misfits[:, :-1] ** 2).sum(1) - least) / room
-    return np.column_stack([places, descent.points, used])[np.isfinite(used)]
+    # A point inside the interval that seems to be outside it has only not been refitted well.
+    has_failed = ~np.isfinite(used) | ((used > 1 + 2 * _CLOSE) & are_inside)
+    return np.column_stack([places, descent.points, used])[~has_failed]

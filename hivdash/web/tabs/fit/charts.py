@@ -109,8 +109,11 @@ def fitted(name: str, label: str, series: Series, each: FittedSeries, is_alone: 
 def profile(name: str, estimate: Estimate, found: Profile, dates: Series | None) -> Node:
     """The signed root of the rise is nearly straight, so the curve is drawn through that."""
     values, rise = np.array(found.values), np.array(found.rise)
-    between = np.linspace(values[0], values[-1], 80)
-    smooth = PchipInterpolator(values, np.sign(values - estimate.value) * np.sqrt(rise))(between) ** 2
+    is_wide = not dates and values[-1] > _WIDE_RANGE * values[0] > 0
+    spaced = np.log(values) if is_wide else values
+    steps = np.linspace(spaced[0], spaced[-1], 80)
+    smooth = PchipInterpolator(spaced, np.sign(values - estimate.value) * np.sqrt(rise))(steps) ** 2
+    between = np.exp(steps) if is_wide else steps
     refitted, drawn = (on_axis(dates, each) if dates else each.tolist() for each in (values, between))
     data = [
         line(drawn, smooth, "Profile", "--infected", showlegend=False, hoverinfo="skip"),
@@ -118,6 +121,9 @@ def profile(name: str, estimate: Estimate, found: Profile, dates: Series | None)
         | {"cliponaxis": True},
         line([drawn[0], drawn[-1]], [1, 1], "95% limit", "--muted", "dash", 1, showlegend=False),
     ]
-    layout = {"xaxis": time_axis(dates) if dates else axis(""), "yaxis": axis("Worse fit", range=[-0.05, _RISE_SHOWN])}
+    layout = {
+        "xaxis": time_axis(dates) if dates else log_axis("", values[0], values[-1]) if is_wide else axis(""),
+        "yaxis": axis("Worse fit", range=[-0.05, _RISE_SHOWN]),
+    }
     summary = f"How much worse the fit is as {estimate.label} moves from its estimate."
     return charts.chart(f"profile {name}", estimate.label, summary, data, layout, size="tiny")

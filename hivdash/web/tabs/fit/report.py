@@ -50,7 +50,7 @@ def _implications(view: View, fit: Fit) -> Node:
     return el(
         "section.card.wide",
         el("div.spread", el("h2", "What the fit implies"), button("Use these values", edits, className="primary")),
-        el("dl.facts", list(map(_fact, fit.implied.values()))),
+        el("dl.facts", list(map(_fact, fit.implied.values()))) if fit.implied else None,
         el("p", rich(f"In the long run: {found.sentence}{doubt}" if found else "Its long run takes too long to tell.")),
         el("ul.caution", [el("li", rich(each)) for each in fit.warnings]) if fit.warnings else None,
     )
