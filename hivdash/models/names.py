@@ -36,7 +36,7 @@ def symbol_of(name: str) -> str:
 
 def symbol_parts(symbol: str) -> tuple[str, str, str]:
     """Its base, subscript and superscript."""
-    match = re.fullmatch(r"(.+?)(?:_(.+)|([₀-₉]+)|([*⁰′]))?", symbol)
+    match = re.fullmatch(r"(.+?)(?:_(.+?)|([₀-₉]+))?([*⁰′])?", symbol)
     assert match, "any text matches"
     return match[1], unicodedata.normalize("NFKC", match[2] or match[3] or ""), match[4] or ""
 
