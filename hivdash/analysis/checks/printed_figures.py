@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivdash.analysis.checks.printed_formula import FormulaCheck, check_formula
 from hivdash.analysis.equilibria.generations import other_conventions
 from hivdash.analysis.equilibria.linearised import Basis
 from hivdash.analysis.equilibria.search import Search
@@ -30,6 +31,7 @@ from hivdash.numbers import is_number, number_text
 from hivdash.solvers.newton import Diverged, newton
 
 R0 = "R0"
+_NAME = re.compile(r"(?<![\d.])[^\W\d]")
 _POWER_OF_TEN = re.compile(r"\s*[*x]\s*10\s*\^\s*[({]?\s*([+-]?\d{1,3})\s*[)}]?$")
 
 
@@ -57,6 +59,7 @@ class Check(Displayed):
     nearest: Equilibrium | None
     # If the printed R0 is right, but is not ours: the convention that it follows, or the strain whose R0 it is.
     convention: str = ""
+    formula: FormulaCheck | None = None  # if R0 was given as one
 
 
 def printed_number(typed: str | float) -> Printed:
@@ -66,6 +69,11 @@ def printed_number(typed: str | float) -> Printed:
     digits = Decimal(number_text(_POWER_OF_TEN.sub(r"e\1", plain(str(typed)).strip().rstrip(",;"))))
     exponent = int(digits.as_tuple().exponent)
     return Printed(float(digits), 0.0 if exponent >= 0 and not digits else 10.0 ** min(exponent, 300))
+
+
+def is_formula(typed: object) -> bool:
+    """It has a name in it, which the e of 1e5 and the x of 1 x 10^5 are not."""
+    return isinstance(typed, str) and bool(_NAME.search(_POWER_OF_TEN.sub("", plain(typed))))
 
 
 def r0_name(model: Model) -> str:
@@ -173,22 +181,30 @@ class _Claim:
 
 
 def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Check:
-    """Compare printed figures, such as {"R0": "4.10", "S": "1.2e5"}, with the true ones at this scenario's values."""
+    """Compare printed figures, such as {"R0": "4.10", "S": "1.2e5"}, with the true ones at this scenario's values.
+
+    R0 may also be a formula in the model's names.
+    """
     scenario = scenario.final
-    model, given = scenario.model, {}
+    model, given, formula = scenario.model, {}, None
     if not isinstance(printed, Mapping) or not printed:
         raise InputError(f"give the figures to check by name, from {', '.join(checkable(model))}")
     for name, typed in printed.items():
         if name not in checkable(model):
             raise SettingError(str(name), unknown_name(str(name), checkable(model), "a figure that can be checked"))
         try:
-            given[name] = printed_number(typed)
+            if name == r0_name(model) and is_formula(typed):
+                formula = check_formula(scenario, str(typed))
+            else:
+                given[name] = printed_number(typed)
         except InputError as error:
             raise SettingError(name, str(error)) from None
     analysis, r0 = analyse(scenario), given.pop(r0_name(model), None)
     figures, convention = {}, ""
     if r0:
         convention, figures[r0_name(model)] = _matched_r0(r0, analysis)
+    if formula:
+        figures[r0_name(model)] = Figure(formula.present, analysis.r0, formula.is_equivalent)
     nearest, residuals = None, {}
     if given:
         claim = _Claim(scenario, given)
@@ -196,4 +212,4 @@ def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Che
             nearest, residuals = claim.nearest(analysis), claim.residuals()
         figures |= claim.figures(nearest)
     agrees = all(each.agrees for each in figures.values())
-    return Check(agrees, FrozenMapping(figures), FrozenMapping(residuals), nearest, convention)
+    return Check(agrees, FrozenMapping(figures), FrozenMapping(residuals), nearest, convention, formula)
