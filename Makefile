@@ -45,7 +45,7 @@ bench: .venv/bench.installed system-packages
 	$(BIN)/python -m pip install --quiet -r $<
 	touch $@
 
-# The slow tests drive three browsers, put nginx in front of two instances, and run files in XPPAUT, R and Octave.
+# The slow tests drive three browsers, put nginx in front of two instances, and run files in XPPAUT, R, Octave and LaTeX.
 system-packages: .venv/test.installed
 	@missing=""; \
 	[ -n "$$CHROMIUM" ] || command -v chromium >/dev/null || missing="chromium"; \
@@ -56,6 +56,7 @@ system-packages: .venv/test.installed
 	command -v xppaut >/dev/null || missing="$$missing xppaut"; \
 	Rscript -e 'library(deSolve)' >/dev/null 2>&1 || missing="$$missing r-base-core r-cran-desolve"; \
 	command -v octave >/dev/null || missing="$$missing octave"; \
+	kpsewhich pgfplots.sty lmodern.sty >/dev/null 2>&1 || missing="$$missing texlive-latex-recommended texlive-pictures lmodern"; \
 	if [ -z "$$missing" ]; then :; \
 	elif command -v apt-get >/dev/null; then $(APT) update -qq && $(APT) install -y -qq --no-install-recommends $$missing; \
 	else $(BIN)/playwright install chromium; echo "Some tests also need these, which you must install yourself:$$missing"; fi

@@ -19,6 +19,12 @@ def plot(result: Any, *choices: Any) -> Any:
     raise NotImplementedError(f"a {type(result).__name__} has no chart")
 
 
+@singledispatch
+def typeset(result: Any) -> str:
+    """A result's formulas as HTML. `library.py` says how."""
+    raise NotImplementedError(f"a {type(result).__name__} has no formulas")
+
+
 def _facts_of(value: Any) -> Mapping[str, Any]:
     if isinstance(value, Displayed):
         return value._facts()

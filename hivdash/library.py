@@ -20,7 +20,8 @@ from hivdash.analysis.whatif.goal_seek import goal_seek
 from hivdash.analysis.whatif.uncertainty import uncertainty
 from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.control.solve import optimal_control
-from hivdash.display import plot
+from hivdash.derivation.result import Derivation, derive
+from hivdash.display import plot, typeset
 from hivdash.errors import InputError
 from hivdash.fitting.search import Fit, fit, ranked
 from hivdash.formats.exports.catalogue import export_model
@@ -31,6 +32,7 @@ from hivdash.papers.catalogue import MODELS, scenario
 from hivdash.papers.media_control import paper_problem
 from hivdash.tables.series import read_series
 from hivdash.tables.values import Series
+from hivdash.web.command import USUAL_ROOT
 from hivdash.wording.long_run import long_run
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -65,6 +67,7 @@ analyse = _checked(analyse)
 bifurcation = _checked(bifurcation)
 check_numbers = _checked(check_numbers)
 compare = _checked(compare)
+derive = _checked(derive)
 elasticities = _checked(elasticities)
 export_model = _checked(export_model)
 fit = _checked(fit)
@@ -89,6 +92,25 @@ def show(scenario: Scenario, height: int = 760, **settings: Any) -> None:
     from hivdash.web import notebook  # here and below, so that `import hivdash` loads neither Dash nor Plotly
 
     notebook.show(scenario, height, settings)
+
+
+@_checked
+def report(scenario: Scenario, format: str = "html", root: str = USUAL_ROOT) -> str:
+    """The model, its derivation, its verdict and its figures as an "html" page or a "latex" document.
+
+    `root` is the address of the dashboard to which the report links.
+    """
+    from hivdash.web.report.formats import written
+    from hivdash.web.state.link import view_of
+
+    return written(view_of(scenario), format, root)
+
+
+@typeset.register
+def _typeset_derivation(derivation: Derivation) -> str:
+    from hivdash.web.report.as_html import for_a_notebook
+
+    return for_a_notebook(derivation)
 
 
 @plot.register

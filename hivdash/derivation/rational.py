@@ -5,7 +5,9 @@ trial division by factors that have been seen.
 """
 
 import math
+import statistics
 from collections import Counter
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
@@ -14,7 +16,7 @@ from typing import Any
 from hivdash.deadline import check_deadline
 from hivdash.models.formulas.expression import Expr, add, inv, mul, neg, number, parts, power
 
-_MOST_SYMBOLS, _MOST_TERMS, _MOST_WORK, _HIGHEST_POWER = 40, 150, 60_000, 6
+_MOST_SYMBOLS, _MOST_TERMS, _MOST_WORK, _HIGHEST_POWER = 64, 300, 120_000, 8
 Polynomial = Any
 
 
@@ -24,7 +26,7 @@ class TooLong(Exception):
 
 @cache
 def _ring() -> Any:
-    from sympy import QQ, ring  # slow to load, and only the Model tab needs it
+    from sympy import QQ, ring  # slow to load, and only a derivation needs it
 
     return ring([f"x{i}" for i in range(_MOST_SYMBOLS)], QQ)[0]
 
@@ -48,6 +50,11 @@ class Rational:
     def __bool__(self) -> bool:
         return bool(self.size)
 
+    @property
+    def terms(self) -> int:
+        """In its numerator, if that were multiplied out."""
+        return math.prod(len(factor) ** n for factor, n in self.factors.items() if n > 0) * bool(self)
+
     def inverse(self) -> "Rational":
         if not self:
             raise TooLong
@@ -57,8 +64,9 @@ class Rational:
 class Algebra:
     """One calculation, with its symbols and its limit of work. Whatever is not rational stands as a symbol."""
 
-    def __init__(self, order: list[Expr]) -> None:
-        self._order = order  # in which symbols are written
+    def __init__(self, order: list[Expr], present: Callable[[Expr], float]) -> None:
+        """Symbols are written in their `order`, and factors so that they are positive at their `present` values."""
+        self._order, self._present = order, present
         self._symbols: list[Expr] = []
         self._seen: dict[Polynomial, None] = {}
         self._work = 0
@@ -139,28 +147,87 @@ class Algebra:
                 found[x] = self._symbol(x)
         return found[formula]
 
+    def symbols_in(self, polynomial: Polynomial) -> set[Expr]:
+        return {x for x, degree in zip(self._symbols, map(max, zip(*polynomial, strict=True)), strict=False) if degree}
+
+    def degree(self, value: Rational, x: Expr) -> int:
+        """Of its numerator."""
+        if x not in self._symbols:
+            return 0
+        place = self._symbols.index(x)
+        return sum(n * max(powers[place] for powers in factor) for factor, n in value.factors.items() if n > 0)
+
+    def is_rational_in(self, value: Rational, unknowns: Collection[Expr]) -> bool:
+        """Whether no function, such as exp, hides one of them."""
+        hidden = [x for factor in value.factors for x in self.symbols_in(factor) if x.args]
+        return set(parts(hidden)).isdisjoint(unknowns)
+
+    def is_linear(self, value: Rational, unknowns: Collection[Expr]) -> bool:
+        places = [i for i, x in enumerate(self._symbols) if x in unknowns]
+        degrees = [(n, max(sum(powers[i] for i in places) for powers in f)) for f, n in value.factors.items()]
+        return self.is_rational_in(value, unknowns) and sum(d * (n if n > 0 else 2) for n, d in degrees) <= 1
+
+    def _by_power(self, polynomial: Polynomial, place: int) -> list[Rational]:
+        self._spend(len(polynomial))
+        found: list[dict[tuple[int, ...], Any]] = [{} for _ in range(1 + max(powers[place] for powers in polynomial))]
+        for powers, size in polynomial.items():
+            found[powers[place]][(*powers[:place], 0, *powers[place + 1 :])] = size
+        return [self._factored(_ring().from_dict(each)) for each in found]
+
+    def coefficients(self, value: Rational, x: Expr) -> list[Rational]:
+        """Of a polynomial in x, from the constant term up."""
+        place, product, rest = self._symbols.index(x), _ring().one, {}
+        for factor, n in value.factors.items():
+            if x not in self.symbols_in(factor):
+                rest[factor] = n
+                continue
+            for _ in range(n):
+                self._spend(len(product) * len(factor))
+                product *= factor
+        return [each * Rational(value.size, rest) for each in self._by_power(product, place)]
+
+    def put(self, value: Rational, x: Expr, replacement: Rational) -> Rational:
+        found = Rational(value.size, {})
+        for factor, n in value.factors.items():
+            if x not in self.symbols_in(factor):
+                found *= Rational(Fraction(1), {factor: n})
+                continue
+            *lower, new = self._by_power(factor, self._symbols.index(x))
+            for coefficient in reversed(lower):
+                new = self.sum(new * replacement, coefficient)
+            found = math.prod([new if n > 0 else new.inverse()] * abs(n), start=found)
+        return found
+
     def _place(self, x: Expr) -> int:
         return self._order.index(x) if x in self._order else len(self._order)
 
-    def _polynomial(self, polynomial: Polynomial) -> tuple[list[int], Expr]:
-        """The places of its symbols, for sorting, and the formula."""
+    def _polynomial(self, polynomial: Polynomial, unit: Fraction) -> tuple[list[int], Expr]:
+        """The places of its symbols, for sorting, and the formula of the polynomial over the `unit`."""
         terms = []
-        for powers, size in polynomial.items():
-            held = sorted(
-                ((self._symbols[i], n) for i, n in enumerate(powers) if n), key=lambda each: self._place(each[0])
-            )
+        for powers, coefficient in polynomial.items():
+            size = Fraction(int(coefficient.numerator), int(coefficient.denominator)) / unit
+            held = sorted(((self._symbols[i], n) for i, n in enumerate(powers) if n), key=lambda x: self._place(x[0]))
             product = mul(number(abs(float(size))), *(power(x, number(n)) for x, n in held))
             terms.append((size < 0, [self._place(x) for x, _ in held], product))
         terms.sort(key=lambda term: term[:2])
         return [len(terms) > 1, *terms[-1][1]], add(*(neg(x) if negative else x for negative, _, x in terms))
 
-    def write(self, value: Rational) -> Expr:
-        written = sorted(((*self._polynomial(f), n) for f, n in value.factors.items()), key=lambda each: each[0])
-        size = abs(value.size)
-        sizes = (size.numerator, size.denominator) if size.denominator < 10 else (float(size), 1)
+    def write(self, value: Rational, shortened: Callable[[Expr], Expr] = lambda x: x) -> Expr:
+        """`shortened` may give a factor a name."""
+        size, written = value.size, []
+        for factor, n in value.factors.items():
+            sizes = [abs(int(each)) for each in factor.values()]
+            unit = Fraction(statistics.mode(sizes) if max(sizes) > 9 else 1)  # I + 0.04*C, not 25*I + C
+            if len(factor) > 1 and self._present(self._polynomial(factor, unit)[1]) < 0:
+                unit = -unit
+            size *= unit**n
+            places, formula = self._polynomial(factor, unit)
+            written.append((places, shortened(formula) if len(factor) > 1 else formula, n))
+        written.sort(key=lambda each: each[0])
+        ends = (abs(size.numerator), size.denominator) if size.denominator < 10 else (abs(float(size)), 1)
         top, bottom = (
             mul(number(each), *(power(x, number(sign * n)) for _, x, n in written if sign * n > 0))
-            for sign, each in zip((1, -1), sizes, strict=True)
+            for sign, each in zip((1, -1), ends, strict=True)
         )
         quotient = mul(*(top.args if top.op == "mul" else [top]), inv(bottom))
-        return neg(quotient) if value.size < 0 else quotient
+        return neg(quotient) if size < 0 else quotient

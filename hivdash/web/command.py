@@ -2,10 +2,15 @@
 
 import argparse
 import os
+import sys
+from pathlib import Path
 
 from hivdash.errors import InputError
-from hivdash.formats.files import UNASKED
+from hivdash.formats.files import UNASKED, read_model
+from hivdash.models.scenario import Scenario
 from hivdash.version import __version__
+
+USUAL_ROOT = "http://127.0.0.1:8050/"
 
 
 def _port(text: str) -> int:
@@ -14,8 +19,34 @@ def _port(text: str) -> int:
     return int(text)
 
 
+def _report(words: list[str]) -> None:
+    parser = argparse.ArgumentParser(prog="hivdash report", description="Write a model's report, without a browser.")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a model's file, and any that supply its values")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", type=Path, help="a .html or .tex file")
+    parser.add_argument("--infected", default=(), metavar="STATES", help="such as I,A, if the file does not say")
+    parser.add_argument("--function", default="", metavar="NAME", help="the rate function, if a script has several")
+    parser.add_argument("--root", default=USUAL_ROOT, metavar="URL", help="of the dashboard to link to (%(default)s)")
+    arguments = parser.parse_args(words)
+    from hivdash.web.report.formats import REPORTS_BY_SUFFIX, written
+    from hivdash.web.state.link import view_of
+
+    if not (kind := REPORTS_BY_SUFFIX.get(arguments.output.suffix[1:].lower())):
+        parser.error("OUT must end in .html or .tex, which chooses the format")
+    try:
+        model = read_model(*arguments.files, infected=arguments.infected, function=arguments.function)
+        arguments.output.write_text(written(view_of(Scenario.of(model)), kind, arguments.root), "utf-8")
+    except (InputError, OSError) as error:
+        parser.exit(2, f"hivdash: {error}\n")
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="hivdash", description="Serve the hivdash dashboard.")
+    if sys.argv[1:2] == ["report"]:
+        return _report(sys.argv[2:])
+    parser = argparse.ArgumentParser(
+        prog="hivdash",
+        description="Serve the hivdash dashboard.",
+        epilog="hivdash report FILE -o OUT writes a model's report instead.",
+    )
     parser.add_argument(
         "--host", default="127.0.0.1", help="0.0.0.0 lets other machines connect (default: %(default)s)"
     )

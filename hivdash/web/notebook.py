@@ -17,8 +17,7 @@ from hivdash.web.components.markup import Node
 from hivdash.web.components.time_series import run_chart
 from hivdash.web.serving.static import ASSETS
 from hivdash.web.state import link
-from hivdash.web.state.link_names import address, as_link
-from hivdash.web.state.view import View
+from hivdash.web.state.link_names import address
 from hivdash.web.tabs.stability.diagram import whole_chart
 
 
@@ -33,15 +32,8 @@ def _root() -> str:
     return f"http://127.0.0.1:{server.effective_port}/"
 
 
-def _view(scenario: Scenario, settings: dict[str, Any]) -> View:
-    texts = as_link(scenario.model, scenario.changed) | {name: str(value) for name, value in settings.items()}
-    view, problems = link.read(scenario.model, texts)
-    link.refuse(problems)
-    return view
-
-
 def show(scenario: Scenario, height: int, settings: dict[str, Any]) -> None:
-    view = _view(scenario, settings)
+    view = link.view_of(scenario, settings)
     url = _root() + address(view.model, view.settings)
     if "ipykernel" in sys.modules:
         from IPython.display import IFrame, display
@@ -78,9 +70,9 @@ def _figure(chart: Node) -> go.Figure:
 
 
 def plot_run(run: Trajectory, scale: str) -> go.Figure:
-    return _figure(run_chart(_view(run.scenario, {"scale": scale}), run))
+    return _figure(run_chart(link.view_of(run.scenario, {"scale": scale}), run))
 
 
 def plot_diagram(diagram: Diagram, state: str | None) -> go.Figure:
     settings = {"vary": diagram.range.parameter.name} | ({"vary.state": state} if state else {})
-    return _figure(whole_chart(_view(diagram.scenario, settings), diagram))
+    return _figure(whole_chart(link.view_of(diagram.scenario, settings), diagram))

@@ -12,8 +12,7 @@ import hivdash
 from hivdash.analysis.diagrams.regime_map import OUTCOMES
 from hivdash.analysis.runs.simulate import TOLERANCE
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
-from hivdash.derivation.r0_formula import r0_formula
-from hivdash.formats.notation import formula_text
+from hivdash.derivation.steps import Steps
 from hivdash.wording.units import Units
 from hivdash.wording.verdict import describe
 from tests.cases import EXPECTED, MODELS, PUBLISHED, REFERENCE, TEXTS, draws, typed
@@ -272,18 +271,28 @@ def test_r0(text, r0, formula):
     case = typed(text)
     analysis = hivdash.analyse(case)
     assert analysis.r0 == (r0 and pytest.approx(r0)) and (r0 or analysis.r0_note)
-    assert not formula or formula_text(r0_formula(case.model).r0) == formula
+    assert not formula or is_r0(case, formula)
 
 
-def test_the_built_in_formulas():
-    assert {
-        name: formula_text(r0_formula(model).r0) for name, model in hivdash.MODELS.items() if name in PUBLISHED
-    } == {
-        **dict.fromkeys(("awareness", "delay"), "A/((1 + mu1)*(1 + mu2 + d1))"),
-        "programs": "beta*A/(d*(alpha + d))",
-        "media": "beta/(delta + d)",
-        "complacency": "beta/(lambda + mu)",
-    }
+@pytest.mark.parametrize(
+    ("name", "formula"),
+    [
+        ("awareness", "A/((1 + mu1)*(1 + mu2 + d1))"),
+        ("delay", "A/((1 + mu1)*(1 + mu2 + d1))"),
+        ("programs", "beta*A/(d*(alpha + d))"),
+        ("media", "beta/(delta + d)"),
+        ("complacency", "beta/(lambda + mu)"),
+    ],
+)
+def test_the_built_in_formulas(name, formula):
+    assert is_r0(hivdash.scenario(name), formula)
+
+
+def is_r0(case, formula):
+    """Whether both the computed R0 and the derived one are that formula."""
+    found = hivdash.check_numbers(case, {"R0": formula}).formula
+    steps = Steps(case)
+    return found.is_equivalent and steps.sheet.present(steps.r0.r0) == pytest.approx(found.present, rel=1e-9)
 
 
 def test_a_conserved_total_is_held_at_its_start():

@@ -7,22 +7,28 @@ import { state, useStore } from "../store.js";
 import { Job } from "./job.js";
 
 /** @param {{label: string, text: string, rows: number}} props */
-export function Copy({ label, text, rows }) {
+export function Copy({ label, text, rows, folded = false }) {
   const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
   const [result, setResult] = useState("");
   useEffect(() => setResult(""), [text]);
   async function copy() {
+    // A folded text shows only where the clipboard cannot be reached without it.
+    if (area.current) area.current.hidden = folded && Boolean(navigator.clipboard);
     area.current?.select();
     // Without HTTPS, as on a classroom network, there is no clipboard API.
     const copied = await (navigator.clipboard?.writeText(text) ?? Promise.reject()).then(() => true, () => document.execCommand("copy"));
+    if (!copied && area.current) {
+      area.current.hidden = false;
+      area.current.select();
+    }
     setResult(copied ? "Copied" : "Press Ctrl+C to copy");
   }
-  const action = `Copy ${label === "Python" ? label : label.toLowerCase()}`;
+  const action = `Copy ${["Python", "LaTeX"].includes(label) ? label : label.toLowerCase()}`;
   return h(
     "div",
     { className: "copy" },
     h("div", { className: "row" }, h("button", { type: "button", onClick: copy }, action), h("span", { role: "status", className: "note" }, result)),
-    h("textarea", { ref: area, readOnly: true, rows, value: text, translate: "no", "aria-label": label, wrap: rows > 2 ? "off" : "soft" }),
+    h("textarea", { ref: area, hidden: folded, readOnly: true, rows, value: text, translate: "no", "aria-label": label, wrap: rows > 2 ? "off" : "soft" }),
   );
 }
 

@@ -14,6 +14,7 @@ EFFECT = "The timed changes"
 _FINAL = "This uses the final values of the timed changes, as if they had held from the start."
 _IN_TABS = {
     **dict.fromkeys(("stability", "goal", "check", "conditions"), _FINAL),
+    "derivation": _FINAL,
     "sweep": "The runs have the timed changes, and the sweep varies the value before them. R₀ is the final one.",
     "sensitivity": "Elasticities use the final values. The samples scale each timed change with its parameter.",
     "control": "This does not use the timed changes: the plan starts from the sliders' first values.",

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from typing import Any
+from urllib.parse import urljoin
 
 import numpy as np
 from flask import Blueprint, Response, abort, request
@@ -32,6 +33,7 @@ from hivdash.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.tables.layout import Pointed
 from hivdash.tables.series import read_series
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
+from hivdash.web.report.formats import REPORTS_BY_SUFFIX, written
 from hivdash.web.state import link
 from hivdash.web.state.offered import TEXT, UnknownModel, allows_custom, model_for, require_custom
 from hivdash.web.state.option_kinds import Option, whole
@@ -274,13 +276,28 @@ def control(model: str) -> Response:
     return _json({"converged": True, **figures, "t": result.t.tolist(), **curves})
 
 
+def _stem(view: View) -> str:
+    """Of a file's name."""
+    if view.model.name != CUSTOM:
+        return view.model.name
+    return re.sub(r"[^a-z0-9]+", "-", view.model.title.lower()).strip("-") or "model"
+
+
 @_route(f"model.<any({', '.join(_EXPORTS)}):suffix>")
 def export(model: str, suffix: str) -> Response:
     view, _ = _view(model)
-    stem = re.sub(r"[^a-z0-9]+", "-", view.model.title.lower()).strip("-") if model == CUSTOM else model
-    stem = "model" if suffix == "m" else stem  # MATLAB wants a file to have its function's name
+    stem = "model" if suffix == "m" else _stem(view)  # MATLAB wants a file to have its function's name
     with heavy_work() if suffix == "xml" else live_work():  # libSBML is slow to load
-        return _file(export_model(view.scenario, _EXPORTS[suffix]), f"{stem or 'model'}.{suffix}", "text/plain")
+        return _file(export_model(view.scenario, _EXPORTS[suffix]), f"{stem}.{suffix}", "text/plain")
+
+
+@_route(f"report.<any({', '.join(REPORTS_BY_SUFFIX)}):suffix>")
+def report(model: str, suffix: str) -> Response:
+    view, _ = _view(model)
+    root = urljoin(request.base_url, "../../../")
+    with heavy_work():
+        text = written(replace(view, patience=BRIEF_PATIENCE), REPORTS_BY_SUFFIX[suffix], root)
+    return _file(text, f"{_stem(view)}-report.{suffix}", "text/plain")
 
 
 def _uploads() -> list[files.Upload]:

@@ -27,7 +27,7 @@ from hivdash.web.tabs.explore import chance, fitted_series
 from hivdash.web.tabs.explore import tab as explore
 from hivdash.web.tabs.fit import tab as fit
 from hivdash.web.tabs.fit import upload
-from hivdash.web.tabs.model import editor, text_edits
+from hivdash.web.tabs.model import derivation, editor, text_edits
 from hivdash.web.tabs.model import tab as model
 from hivdash.web.tabs.stability import diagram, regime_map, stroboscopic
 from hivdash.web.tabs.stability import tab as stability
@@ -56,6 +56,7 @@ JOBS: dict[str, jobs.Job] = {
     "fit": fit.fit_job,
     "comparison": fit.comparison_job,
     "claims": model.claims_job,
+    "derivation": derivation.job,
     "play": play.job,
     "share": share.job,
 }

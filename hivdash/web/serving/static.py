@@ -10,7 +10,7 @@ from hivdash.web.serving.compression import ENCODINGS, compress
 
 _PACKAGED = Path(__file__).parents[1] / "assets"
 ASSETS = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3] / "assets"
-_STYLES = ("theme", "elements", "page", "editor", "screens")  # later ones override earlier ones
+_STYLES = ("theme", "elements", "formulas", "page", "editor", "screens")  # later ones override earlier ones
 _FOLDERS = ("/assets/", "/_dash-component-suites/")
 # Python asks the system for these, and some Windows registries call a script text/plain.
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}

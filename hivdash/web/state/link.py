@@ -10,7 +10,7 @@ from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, time_in, timed
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import parse_number
-from hivdash.web.state.link_names import TRACKING, in_link, is_carried, link_names, settings_named
+from hivdash.web.state.link_names import TRACKING, as_link, in_link, is_carried, link_names, settings_named
 from hivdash.web.state.offered import TEXT
 from hivdash.web.state.options import PINS, options_of
 from hivdash.web.state.view import View
@@ -119,3 +119,11 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
         problems[culprit] = reason
         del options[culprit]
     return view, problems
+
+
+def view_of(scenario: Scenario, settings: Mapping[str, Any] = {}) -> View:
+    """The view of a scenario that was made in Python, with some of a link's settings."""
+    texts = as_link(scenario.model, scenario.changed) | {name: str(value) for name, value in settings.items()}
+    view, problems = read(scenario.model, texts)
+    refuse(problems)
+    return view

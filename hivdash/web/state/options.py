@@ -9,7 +9,8 @@ from functools import partial
 
 from hivdash.analysis.chance.events import SIZE
 from hivdash.analysis.chance.stochastic import MOST_RUNS, USUAL_RUNS
-from hivdash.analysis.checks.printed_figures import checkable, printed_number
+from hivdash.analysis.checks.printed_figures import checkable, is_formula, printed_number, r0_name
+from hivdash.analysis.checks.printed_formula import LONGEST_FORMULA, printed_formula
 from hivdash.analysis.whatif.uncertainty import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
 from hivdash.caches import kept_with_first
 from hivdash.control.levers import usual_levers
@@ -57,8 +58,11 @@ def _first_year(text: str) -> float | None:
     return None if text.strip() in ("", "none") else between(0, LAST_YEAR, None).read(text)
 
 
-def _as_printed(text: str) -> str:
-    printed_number(words(60).read(text))
+def _as_printed(model: Model, name: str, text: str) -> str:
+    if name == r0_name(model) and is_formula(text[:LONGEST_FORMULA]):
+        printed_formula(model, text)
+    else:
+        printed_number(words(60).read(text))
     return text.strip()
 
 
@@ -194,7 +198,7 @@ def options_of(model: Model) -> dict[str, Option]:
         "prcc": choice(OUTPUTS, "peak"),
         "band": choice(states, infected),
         **_fit_options(model),
-        **{f"claim.{name}": Option(None, _as_printed) for name in checkable(model)},
+        **{f"claim.{name}": Option(None, partial(_as_printed, model, name)) for name in checkable(model)},
         "outputs": some_of(outputs, outputs[:4]),
         **dict.fromkeys(PINS, words(MAX_NAME)),
     }

@@ -12,6 +12,7 @@ PARTS = {
     "whatif": {"sweep": "Sweep", "compare": "Compare", "goal": "Goal seek", "sensitivity": "Sensitivity"},
     "model": {
         "equations": "Equations",
+        "derivation": "Derivation",
         "edit": "Edit this model",
         "check": "Check my numbers",
         "claims": "The paper, checked",

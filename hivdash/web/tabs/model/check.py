@@ -1,6 +1,9 @@
 """“Check my numbers”: a claimed R0 or equilibrium beside the true one."""
 
+import math
+
 from hivdash.analysis.checks.printed_figures import Check, check_numbers, checkable, r0_name
+from hivdash.analysis.checks.printed_formula import FormulaCheck
 from hivdash.numbers import readable
 from hivdash.web.components.markup import Node, box, button, card, el, figure, note, rich, row, table
 from hivdash.web.state.view import View
@@ -17,9 +20,27 @@ def _status(agrees: bool, text: str = "") -> Node:
     return el("span.status", text or _MARKS[agrees][1], data_status=_MARKS[agrees][0])
 
 
+def _about_formula(view: View, found: FormulaCheck) -> list[Node]:
+    if found.is_equivalent:
+        tried = f"It gives R₀ at the present values, and at {found.tried - 1} other sets, most of them random."
+        return [el("p.answer", _status(True, "✓ This formula is equivalent to R₀.")), note(tried)]
+    changed = ", ".join(f"{view.model.symbols[name]} = {x:g}" for name, x in found.differs_at.items())
+    where = f"It is right at the present values, but with {changed}" if changed else "At the present values"
+    value = readable(found.printed, 6) if math.isfinite(found.printed) else "no number"
+    said = f"{where} it gives {value}, and R₀ is {readable(found.true, 6)}."
+    squared = "It is the square of R₀, which counts a whole cycle of transmission, and crosses 1 at the same values."
+    return [
+        el("p.answer", _status(False, "✗ This formula is not R₀."), " ", rich(said)),
+        note(squared if found.is_square else other_r0_note(view.analysis)),
+    ]
+
+
 def _answers(view: View, check: Check) -> list[Node]:
     said, figures = [], dict(check.figures)
-    if r0 := figures.pop(r0_name(view.model), None):
+    r0 = figures.pop(r0_name(view.model), None)
+    if check.formula:
+        said += _about_formula(view, check.formula)
+    elif r0:
         wrong = f"✗ R₀ is {readable(r0.true, 6)}, not as printed." if r0.true is not None else "✗ This model has no R₀."
         said.append(el("p.answer", _status(r0.agrees, "✓ R₀ is right to its printed digits." if r0.agrees else wrong)))
         if r0.agrees and (convention := convention_note(view.analysis, check.convention)):
@@ -44,8 +65,11 @@ def _answers(view: View, check: Check) -> list[Node]:
 
 def _tables(view: View, check: Check) -> list[Node]:
     model, true = view.model, check.nearest.state if check.nearest else {}
+    printed = {name: view[f"claim.{name}"] for name in check.figures}
+    if check.formula:
+        printed[r0_name(model)] = figure(check.formula.present if math.isfinite(check.formula.present) else None, 9)
     rows = [
-        [rich(_symbol(view, name)), view[f"claim.{name}"], figure(each.true, 9), _status(each.agrees)]
+        [rich(_symbol(view, name)), printed[name], figure(each.true, 9), _status(each.agrees)]
         for name, each in check.figures.items()
     ]
     rows += [[rich(model.symbols[name]), "", figure(x, 9), ""] for name, x in true.items() if name not in check.figures]
@@ -72,7 +96,8 @@ def _tables(view: View, check: Check) -> list[Node]:
 
 def content(view: View) -> list[Node]:
     names = checkable(view.model)
-    boxes = [box(view, f"claim.{name}", _symbol(view, name)) for name in names]
+    boxes = {name: box(view, f"claim.{name}", _symbol(view, name)) for name in names}
+    r0_box = boxes.pop(r0_name(view.model), None)
     given = {name: view[f"claim.{name}"] for name in names if view[f"claim.{name}"]}
     blank = {f"claim.{name}": None for name in names}
     papers = view.resetting({}) | blank | {f"claim.{name}": text for name, text in view.paper.printed.items()}
@@ -81,9 +106,11 @@ def content(view: View) -> list[Node]:
         "Check my numbers",
         note(
             "Enter R₀ or an equilibrium with every digit that is printed, and leave the rest blank.",
+            "R₀ may also be a formula, such as “beta/k; k = gamma + mu”.",
             "The parameters are the sliders' values, taken as exact.",
         ),
-        el("div.row.form", boxes),
+        r0_box and el("div.row.form.formula", r0_box),
+        el("div.row.form", list(boxes.values())),
         row([button("Try the paper's", papers)] * bool(view.paper.printed), [button("Clear", blank)] * bool(given)),
         el("div.stack", _answers(view, check) if check else [], role="status"),
     )

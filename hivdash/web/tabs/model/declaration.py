@@ -1,33 +1,64 @@
 """A model's equations, its formula for R0 and its flows."""
 
+from hivdash.analysis.equilibria.stability import analyse
 from hivdash.caches import kept_with_first
-from hivdash.derivation.r0_formula import r0_formula
+from hivdash.deadline import check_deadline
+from hivdash.derivation.content import Line
+from hivdash.derivation.printing import printable
+from hivdash.derivation.sheet import length
+from hivdash.derivation.steps import Steps
+from hivdash.errors import InputError
 from hivdash.models.declaration import Model
+from hivdash.models.formulas.expression import name
+from hivdash.models.scenario import Scenario
 from hivdash.web.components.markup import Node, card, el, note
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.flow_diagram import flow_diagram
 from hivdash.web.tabs.model.typeset import Typesetter
 
-_MOST_BESIDE = 6
+_MOST_BESIDE, _MOST_LINES_OF_R0, _LONGEST_R0 = 6, 6, 120
 
 
-@kept_with_first
-def _equations(model: Model, has_r0: bool) -> Node:
-    typesetter, formula = Typesetter(model), r0_formula(model) if has_r0 else None
+def _r0(scenario: Scenario) -> tuple[list[Node], str]:
+    """Its formula with the abbreviations in it, and a remark."""
+    model, steps = scenario.model, Steps(scenario)
+    if not (steps.r0 and steps.disease_free):
+        return [], "R₀ has no short formula here."
+    sheet, typesetter = steps.sheet, Typesetter(model, steps.sheet.symbols)
+    behind = sheet.behind([steps.r0.r0])
+    # The disease-free state may depend on the start, which this card does not follow.
+    free = [x.value for x in steps.disease_free.named.values() if x.value in behind]
+    lines = [Line(steps.r0.symbol, steps.r0.r0)]
+    lines += [sheet.line(name(label)) for label in behind if label not in (*free, *model.definitions)]
+    remark = f"Take {' and '.join(map(sheet.symbols.__getitem__, free))} from the disease-free state." * bool(free)
+    if len(lines) > _MOST_LINES_OF_R0 or sum(length(each.right) for each in lines) > _LONGEST_R0:
+        return [], "R₀ is under Derivation."
+    return [typesetter.line(typesetter(each.left), printable(each.right)) for each in lines], remark
+
+
+def key_to_states(model: Model) -> str:
     labelled = [state for state in model.states if state.label]
     key = "; ".join(
         f"{s.symbol}: {s.label[0].lower() + s.label[1:] if s.label[1:2].islower() else s.label}" for s in labelled
     )
-    remarks = [key and f"{key}.", "Before time 0 the states equal their start values." * bool(model.equations.delays)]
-    if formula and formula.states:
-        symbols = " and ".join(model.symbols[name] for name in formula.states)
-        remarks.append(f"In R₀, take {symbols} at the disease-free state.")
-    elif has_r0 and not formula:
-        remarks.append("R₀ has no short formula here.")
-    lines = [*typesetter.system(), *([typesetter.r0(formula.r0)] if formula else [])]
-    return card(
-        "Equations", el("div.stack.scroll", lines, tabIndex=0), note(*remarks), wide=len(model.states) > _MOST_BESIDE
-    )
+    return key and f"{key}."
+
+
+@kept_with_first
+def _has_r0_by_default(model: Model) -> bool:
+    try:
+        return analyse(Scenario.of(model)).r0 is not None
+    except InputError:
+        check_deadline()
+        return False
+
+
+@kept_with_first
+def _equations(model: Model, with_r0: Scenario | None) -> Node:
+    r0, remark = _r0(with_r0) if with_r0 else ([], "")
+    history = "Before time 0 the states equal their start values." * bool(model.equations.delays)
+    lines = el("div.stack.scroll", Typesetter(model).system(), r0, tabIndex=0)
+    return card("Equations", lines, note(key_to_states(model), history, remark), wide=len(model.states) > _MOST_BESIDE)
 
 
 @kept_with_first
@@ -40,5 +71,8 @@ def _flows(model: Model) -> Node:
 
 
 def declaration(view: View) -> list[Node]:
-    has_r0 = view.has_analysis and view.analysis.r0 is not None
-    return [_equations(view.model, has_r0), _flows(view.model)]
+    with_r0 = None
+    if view.has_analysis and view.analysis.r0 is not None:
+        # The formula is the same at any values, so a slider need not derive it again.
+        with_r0 = Scenario.of(view.model) if _has_r0_by_default(view.model) else view.scenario
+    return [_equations(view.model, with_r0), _flows(view.model)]

@@ -1,5 +1,6 @@
 """The editor under the Model tab, and the ways into it."""
 
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -35,10 +36,10 @@ def starters() -> list[Model]:
     return list(map(read_model, sorted(Path(models.__file__).with_name("starters").glob("*.txt"))))
 
 
-def download(view: View, label: str, file: str, **props: Any) -> Node:
+def download(view: View, label: str, file: str, options: Mapping[str, str] = {}, **props: Any) -> Node:
     """A route's answer at the view's values. A text that a link carries goes as the body, since it may be long."""
     model = view.model
-    to = address(model, as_link(model, view.scenario.changed), f"api/v1/{{}}/{file}", with_text=False)
+    to = address(model, as_link(model, view.scenario.changed) | dict(options), f"api/v1/{{}}/{file}", with_text=False)
     return el("Download", label, to=to, body=packed(model.text) if is_carried(model) else None, **props)
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -120,15 +121,25 @@ def _described(route: Route) -> str:
     return f"from {route[0] or 'outside'} to {route[1] or 'outside'}"
 
 
-def flow_diagram(model: Model) -> list[Node]:
-    routes = _by_route(model)
-    rates = {route: " + ".join(rate_text(model, flow.rate) for flow in flows) for route, flows in routes.items()}
-    if len(model.states) > MOST_STATES or len(routes) > MOST_ROUTES:
-        listed = [el("li", rich(f"{_described(route).capitalize()}: {rate}")) for route, rate in rates.items()]
-        return [
-            note("There are too many flows to draw clearly, so they are listed."),
-            el("ul.scroll", listed, tabIndex=0),
-        ]
+def _rates_by_route(model: Model) -> dict[Route, str]:
+    return {route: " + ".join(rate_text(model, x.rate) for x in flows) for route, flows in _by_route(model).items()}
+
+
+class Arrangement(NamedTuple):
+    """In pixels, with y downwards."""
+
+    centres: dict[str, np.ndarray]
+    paths: dict[Route, np.ndarray]
+    labels: dict[Route, tuple[str, np.ndarray]]
+    footnotes: list[str]  # the rates that are too long for a label
+    frame: str
+
+
+def arranged(model: Model) -> Arrangement | None:
+    """None if there is too much to draw clearly."""
+    if len(model.states) > MOST_STATES or len(routes := _by_route(model)) > MOST_ROUTES:
+        return None
+    rates = _rates_by_route(model)
     long = [route for route, rate in rates.items() if len(rate.replace("\u2009", "").replace("_", "")) > _LONGEST_LABEL]
     texts = rates | {route: f"[{i}]" for i, route in enumerate(long, 1)}
     halves = {route: np.array([3.9 * len(re.sub("[\u2009_]", "", text)) + 4, 10]) for route, text in texts.items()}
@@ -140,16 +151,29 @@ def flow_diagram(model: Model) -> list[Node]:
     for route in [each for each in routes if None in each]:
         paths[route] = drawing.outside(route[0] or route[1] or "", not route[0], halves[route])
         places[route] = drawing.label(paths[route], halves[route], -1 if route[0] else 0)
+    labels = {route: (texts[route], places[route]) for route in paths}
+    footnotes = [f"{texts[route]} {rates[route]}" for route in long]
+    return Arrangement(drawing.centres, paths, labels, footnotes, drawing.frame())
 
+
+def flow_diagram(model: Model) -> list[Node]:
+    if not (drawing := arranged(model)):
+        rates = _rates_by_route(model)
+        listed = [el("li", rich(f"{_described(route).capitalize()}: {rate}")) for route, rate in rates.items()]
+        return [
+            note("There are too many flows to draw clearly, so they are listed."),
+            el("ul.scroll", listed, tabIndex=0),
+        ]
+    routes = _by_route(model)
     new = {flow.route for flow in model.equations.infections}
     arrows = [
         el(
             "g.infection" if route in new else "g",
             el("title", ", ".join(flow.name for flow in routes[route] if flow.name) or _described(route)),
             el("polyline", points=" ".join(f"{x:.1f},{y:.1f}" for x, y in points), markerEnd="url(#tip)"),
-            _text(texts[route], places[route] + (0, 5)),
+            _text(drawing.labels[route][0], drawing.labels[route][1] + (0, 5)),
         )
-        for route, points in paths.items()
+        for route, points in drawing.paths.items()
     ]
     boxes = []
     for state in model.states:
@@ -166,6 +190,6 @@ def flow_diagram(model: Model) -> list[Node]:
     tip = el("marker", el("path", d="M0 0L8 4L0 8z"), id="tip", viewBox="0 0 8 8", orient="auto", **size)
     said = "; ".join(f"{flows[0].name} {_described(route)}".strip() for route, flows in routes.items())
     svg = el(
-        "svg.flows", el("defs", tip), arrows, boxes, viewBox=drawing.frame(), role="img", aria_label=f"Flows: {said}."
+        "svg.flows", el("defs", tip), arrows, boxes, viewBox=drawing.frame, role="img", aria_label=f"Flows: {said}."
     )
-    return [el("div.scroll.drawing", svg, tabIndex=0), *(note(f"{texts[route]} {rates[route]}") for route in long)]
+    return [el("div.scroll.drawing", svg, tabIndex=0), *map(note, drawing.footnotes)]

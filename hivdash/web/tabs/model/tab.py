@@ -9,7 +9,7 @@ from hivdash.web.components.markup import Node, card, el, figure, go, inapplicab
 from hivdash.web.components.questions import first_question
 from hivdash.web.state.link_names import address, link_name
 from hivdash.web.state.view import View
-from hivdash.web.tabs.model import check, conditions, editor
+from hivdash.web.tabs.model import check, conditions, derivation, editor
 from hivdash.web.tabs.model.declaration import declaration
 from hivdash.web.tabs.model.reading import reading_card
 
@@ -89,8 +89,8 @@ def claims_job(request: jobs.Request) -> jobs.Step:
 
 
 def content(view: View) -> list[Node]:
-    if view.part in ("edit", "check"):
-        return (editor if view.part == "edit" else check).content(view)
+    if own := {"derivation": derivation.content, "edit": editor.content, "check": check.content}.get(view.part):
+        return own(view)
     if view.part != "equations" and not view.paper.claims:
         return inapplicable(
             "This checks the claims and theorems of the built-in papers, and this model is not one of those."

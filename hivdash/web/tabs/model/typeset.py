@@ -1,8 +1,9 @@
 """Typesets a model's equations as MathML, which browsers draw without any library."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from hivdash.derivation.content import Line, Matrix
 from hivdash.formats.exports.common import rates
 from hivdash.formats.notation import Condition, Notation, above_and_below, needs_brackets
 from hivdash.models.declaration import Model
@@ -10,7 +11,7 @@ from hivdash.models.formulas.expression import Expr
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import is_word, symbol_of, symbol_parts
 from hivdash.numbers import exact
-from hivdash.web.components.markup import Node, el
+from hivdash.web.components.markup import Node, el, rich
 
 _SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", ">": ">", "<": "<"}
 _MIRRORED = str.maketrans("<>", "><")
@@ -21,9 +22,11 @@ _BRACKETS = {"floor": ("⌊", "⌋"), "ceil": ("⌈", "⌉")}
 def _symbol(text: str) -> Node:
     letters, lower, raised = symbol_parts(text)
     base = el("mi", letters)
+    below = el("mn" if lower.isdigit() else "mi", lower)
+    above = el("mn", {"*": "∗", "⁰": "0"}.get(raised, raised))
     if raised:
-        return el("msup", base, el("mn", {"*": "∗", "⁰": "0"}.get(raised, raised)))
-    return el("msub", base, el("mn" if lower.isdigit() else "mi", lower)) if lower else base
+        return el("msubsup", base, below, above) if lower else el("msup", base, above)
+    return el("msub", base, below) if lower else base
 
 
 def _bracketed(*content: Node) -> Node:
@@ -38,17 +41,22 @@ def _math(*content: object) -> Node:
     return el("math", *content, displaystyle="true")
 
 
+def _rate_of(quantity: Node) -> Node:
+    d = el("mtext", "d")
+    return el("mfrac", el("mrow", d, quantity), el("mrow", d, el("mi", "t")))
+
+
 def _with_signs(terms: Sequence[Expr]) -> list[tuple[str, Expr]]:
     return [("−", term.args[0]) if term.op == "neg" else ("+" * bool(i), term) for i, term in enumerate(terms)]
 
 
 class Typesetter(Notation[Node]):
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, symbols: Mapping[str, str] | None = None) -> None:
+        self.model, self._symbols = model, symbols or model.symbols
         self._alternatives: list[Node] = []  # which need brackets after an “and”
 
     def _symbol_of(self, name: str) -> str:
-        return self.model.symbols.get(name) or symbol_of(name)
+        return self._symbols.get(name) or symbol_of(name)
 
     def name(self, label: str) -> Node:
         return _symbol(self._symbol_of(label))
@@ -131,11 +139,11 @@ class Typesetter(Notation[Node]):
         arguments = [part for arg in args for part in (el("mo", ","), self(arg))][1:]
         return el("mrow", el("mtext", function), _bracketed(*arguments))
 
-    def line(self, left: Node, right: Expr) -> Node:
+    def line(self, left: Node, right: Expr, sign: str = "=", *after: Node | None) -> Node:
         """Each term is its own formula, so that lines can wrap."""
         terms = _with_signs(right.args if right.op == "add" else [right])
         drawn = [_math(self._signed(*term)) for term in terms] if len(terms) > 1 else [_math(self(right))]
-        return el("div.equation", _math(left, el("mo", "=", form="infix")), el("div", drawn))
+        return el("div.equation", _math(left, el("mo", sign, form="infix")), el("div", drawn, *after))
 
     def event(self, event: Event) -> Node:
         if event.condition is not None:
@@ -155,11 +163,19 @@ class Typesetter(Notation[Node]):
 
     def system(self) -> list[Node]:
         """One line for each state, and then for each definition and event."""
-        model, d, lines = self.model, el("mtext", "d"), []
-        for state, rate in rates(model).items():
-            lines.append(self.line(el("mfrac", el("mrow", d, self.name(state)), el("mrow", d, el("mi", "t"))), rate))
+        model = self.model
+        lines = [self.line(_rate_of(self.name(state)), rate) for state, rate in rates(model).items()]
         lines += [self.line(self.name(name), formula) for name, formula in model.definitions.items()]
         return [*lines, *map(self.event, model.events)]
 
-    def r0(self, formula: Expr) -> Node:
-        return self.line(_symbol("R₀"), formula)
+    def derived(self, item: Line | Matrix) -> Node:
+        """A formula from a step of the derivation."""
+        if isinstance(item, Matrix):
+            rows = [el("mtr", [el("mtd", self(x)) for x in row]) for row in item.rows]
+            equals = _math(self(item.left), el("mo", "=", form="infix"))
+            return el("div.equation.matrix", equals, el("div", _math(el("mtable", rows))))
+        value = _math(el("mo", "≈", form="infix"), self(item.shown_value)) if item.shown_value else None
+        left = _rate_of(self(item.left)) if item.is_rate else self(item.left)
+        return self.line(
+            left, item.right, item.sign, value, el("span.remark", rich(item.remark)) if item.remark else None
+        )

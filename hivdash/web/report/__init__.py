@@ -1,0 +1,1 @@
+"""One document with a model, its derivation, its verdict and its figures."""

@@ -1,0 +1,79 @@
+"""The paper's mathematics, step by step."""
+
+from hivdash.control.levers import usual_levers
+from hivdash.control.problems import obstacle
+from hivdash.derivation.as_latex import Writer
+from hivdash.derivation.content import Step
+from hivdash.derivation.direction import usual_parameters
+from hivdash.derivation.steps import UP_TO_R0, Steps
+from hivdash.web.components import jobs
+from hivdash.web.components.markup import Node, card, el, note, parameter_choices, rich, row, select
+from hivdash.web.state.view import View
+from hivdash.web.tabs.model.editor import download
+from hivdash.web.tabs.model.typeset import Typesetter
+
+CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
+# The settings of other tabs that the derivation and the report follow.
+_FOLLOWED = ("vary", "from", "to", "year", "problem", "lever", "low", "high", "cost", "free", "T")
+
+
+def followed_settings(view: View) -> dict[str, str]:
+    own = view.paper.control.settings if view.paper.control else ()
+    return {name: text for name, text in view.settings.items() if name in (*_FOLLOWED, *own)}
+
+
+def steps_of(view: View) -> Steps:
+    model = view.model
+    vary = [view["vary"]] if "vary" in view.options else [view["vary"], *usual_parameters(model)]
+    has_problem = not obstacle(model) and (view.paper.control or usual_levers(model) or "lever" in view.options)
+    return Steps(view.scenario, vary, view.control_problem(view["problem"]) if has_problem else None)
+
+
+def typeset_step(typesetter: Typesetter, step: Step) -> list[Node]:
+    return [
+        el("p", rich(block))
+        if isinstance(block, str)
+        else el("div.stack.scroll", list(map(typesetter.derived, block)), tabIndex=0)
+        for block in step.blocks
+    ]
+
+
+def _card(view: View, steps: Steps, number: int, step: Step) -> Node:
+    symbols, actions = steps.sheet.symbols, []
+    if step.status == "derived":
+        actions.append(el("Copy", label="LaTeX", text=Writer(symbols).step(step), rows=3, folded=True))
+    if step.name == "direction" and steps.r0 and not view.model.equations.delays:
+        actions.append(select(view, "vary", "Threshold in", parameter_choices(view), clears=["from", "to"]))
+    heading = el(
+        "summary",
+        el("h2", f"{number}. {step.title}"),
+        el("span.note", step.status) if step.status != "derived" else None,
+    )
+    body = el("div.stack", typeset_step(Typesetter(view.model, symbols), step), row(actions) if actions else None)
+    return el(
+        "details.card.step",
+        heading,
+        body,
+        key=step.name,
+        open=step.name in ("disease_free", "generation", "r0") or None,
+    )
+
+
+def job(request: jobs.Request) -> jobs.Step:
+    """R0 comes first, and the other steps follow."""
+    view, is_first = request.view, "rest" not in (request.carry or {})
+    steps = steps_of(view)
+    taken = steps.first(UP_TO_R0) if is_first else steps.first()
+    cards = el("div.stack", [_card(view, steps, number, step) for number, step in enumerate(taken, 1)])
+    return jobs.Step(cards, {"rest": True}, 0.4) if is_first else jobs.Step(cards)
+
+
+def content(view: View) -> list[Node]:
+    followed = followed_settings(view)
+    reports = {"report.html": "Report (HTML)", "report.tex": "Report (LaTeX)"}
+    downloads = [download(view, label, file, followed, className="button") for file, label in reports.items()]
+    depends_on = (view.identity, view.scenario.changed, followed)
+    return [
+        card("Derivation", note(CHECKED, "A report holds the model, these steps and the figures."), row(downloads)),
+        jobs.placeholder("derivation", "Deriving", depends_on, wide=True, tall=True),
+    ]
