@@ -4,7 +4,21 @@ import os
 import platform
 import sys
 
-from benchmarks import auto, browser, chance, control, drag, fits, load, server_time, solvers, texts, twins, verdicts
+from benchmarks import (
+    auto,
+    browser,
+    chance,
+    control,
+    derivation,
+    drag,
+    fits,
+    load,
+    server_time,
+    solvers,
+    texts,
+    twins,
+    verdicts,
+)
 
 BENCHMARKS = {
     "server": server_time.run,
@@ -14,6 +28,7 @@ BENCHMARKS = {
     "solvers": solvers.run,
     "chance": chance.run,
     "control": control.run,
+    "derivation": derivation.run,
     "fits": fits.run,
     "load": load.run,
     "texts": texts.run,
