@@ -12,6 +12,8 @@ from hivdash.immutable import FrozenMapping
 from hivdash.models.formulas.expression import Expr, name, parts
 from hivdash.models.scenario import Scenario
 
+_LARGEST_EXACT = 1000
+
 
 @dataclass(frozen=True)
 class Derivation:
@@ -62,11 +64,13 @@ def _in_sympy(formula: Expr) -> Any:
         if x.op == "name":
             found[x] = sympy.Symbol(x.value)
         elif x.op == "number":
-            # SymPy works out the powers of whole numbers exactly, however long that takes.
-            is_small_and_whole = abs(x.value) <= 1000 and x.value == int(x.value)
-            found[x] = sympy.Integer(int(x.value)) if is_small_and_whole else sympy.Float(x.value)
+            found[x] = sympy.Integer(int(x.value)) if x.value == round(x.value) else sympy.Float(x.value)
         else:
             found[x] = (operations.get(x.op) or getattr(sympy, x.op))(*map(found.__getitem__, x.args))
+        # SymPy works out the powers of fractions exactly, however long that takes.
+        size, rest = found[x].as_coeff_Mul()
+        if size.is_Rational and max(abs(size.p), size.q) > _LARGEST_EXACT:
+            found[x] = size.evalf() * rest
     return found[formula]
 
 

@@ -13,7 +13,7 @@ def test_the_steps_follow_the_sliders_and_can_be_copied_and_downloaded(visit):
     direction.locator("summary").click()
     expect(direction).to_contain_text("the bifurcation is backward")
     user.type("p.alpha", "0.001")
-    expect(direction.get_by_text("the bifurcation is forward")).to_be_visible()
+    expect(direction.get_by_text("the bifurcation is forward").first).to_be_visible()
     page.locator(".step", has_text="4. The basic").get_by_role("button", name="Copy LaTeX").click()
     expect(page.get_by_text("Copied")).to_be_visible()
     assert r"R_{0} = \frac{A \, \beta}{d \, K_{1}}" in page.evaluate("navigator.clipboard.readText()")

@@ -145,3 +145,8 @@ def test_a_formula_that_doubles_sixty_times_is_too_long_and_the_other_steps_go_o
     found = hivdash.derive(typed(SIS.replace("b*I", "b*q60*I") + f"\nq0 = I\n{doubled}"))
     assert step(found, "disease_free").status == "derived" and len(found.latex) < 100_000
     assert step(found, "global_stability").status != "failed its check"
+
+
+def test_a_huge_power_of_a_fraction_is_not_worked_out_exactly():
+    found = hivdash.derive(typed(SIS.replace("g*I", "g*I*(1 + (1/(999^99))^999^2)")))
+    assert float(value(found, found.r0)) == pytest.approx(1.5)

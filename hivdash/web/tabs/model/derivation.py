@@ -1,11 +1,13 @@
 """The paper's mathematics, step by step."""
 
+from typing import Any
+
 from hivdash.control.levers import usual_levers
 from hivdash.control.problems import obstacle
 from hivdash.derivation.as_latex import Writer
 from hivdash.derivation.content import Step
 from hivdash.derivation.direction import usual_parameters
-from hivdash.derivation.steps import UP_TO_R0, Steps
+from hivdash.derivation.steps import TITLES, UP_TO_R0, Steps
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, card, el, note, parameter_choices, rich, row, select
 from hivdash.web.state.view import View
@@ -13,6 +15,7 @@ from hivdash.web.tabs.model.editor import download
 from hivdash.web.tabs.model.typeset import Typesetter
 
 CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
+_OPEN = ("disease_free", "generation", "r0")
 # The settings of other tabs that the derivation and the report follow.
 _FOLLOWED = ("vary", "from", "to", "year", "problem", "lever", "low", "high", "cost", "free", "T")
 
@@ -38,34 +41,29 @@ def typeset_step(typesetter: Typesetter, step: Step) -> list[Node]:
     ]
 
 
-def _card(view: View, steps: Steps, number: int, step: Step) -> Node:
-    symbols, actions = steps.sheet.symbols, []
-    if step.status == "derived":
+def _card(name: str, remark: str, *content: Any) -> Node:
+    title = el("h2", f"{list(TITLES).index(name) + 1}. {TITLES[name]}")
+    heading = el("summary", title, el("span.note", remark))
+    return el("details.card.step", heading, el("div.stack", *content), key=name, open=name in _OPEN or None)
+
+
+def _taken(view: View, steps: Steps, step: Step) -> Node:
+    symbols, actions, is_derived = steps.sheet.symbols, [], step.status == "derived"
+    if is_derived:
         actions.append(el("Copy", label="LaTeX", text=Writer(symbols).step(step), rows=3, folded=True))
     if step.name == "direction" and steps.r0 and not view.model.equations.delays:
         actions.append(select(view, "vary", "Threshold in", parameter_choices(view), clears=["from", "to"]))
-    heading = el(
-        "summary",
-        el("h2", f"{number}. {step.title}"),
-        el("span.note", step.status) if step.status != "derived" else None,
-    )
-    body = el("div.stack", typeset_step(Typesetter(view.model, symbols), step), row(actions) if actions else None)
-    return el(
-        "details.card.step",
-        heading,
-        body,
-        key=step.name,
-        open=step.name in ("disease_free", "generation", "r0") or None,
-    )
+    formulas = typeset_step(Typesetter(view.model, symbols), step)
+    return _card(step.name, "" if is_derived else step.status, formulas, row(actions))
 
 
 def job(request: jobs.Request) -> jobs.Step:
-    """R0 comes first, and the other steps follow."""
-    view, is_first = request.view, "rest" not in (request.carry or {})
+    """R0 comes first. The later steps keep their places meanwhile, so that one that is open stays so."""
+    view, is_first = request.view, not (isinstance(request.carry, dict) and request.carry.get("rest"))
     steps = steps_of(view)
-    taken = steps.first(UP_TO_R0) if is_first else steps.first()
-    cards = el("div.stack", [_card(view, steps, number, step) for number, step in enumerate(taken, 1)])
-    return jobs.Step(cards, {"rest": True}, 0.4) if is_first else jobs.Step(cards)
+    cards = [_taken(view, steps, step) for step in (steps.first(UP_TO_R0) if is_first else steps.first())]
+    cards += [_card(name, "deriving…") for name in list(TITLES)[len(cards) :]]
+    return jobs.Step(el("div.stack", cards), {"rest": True}, 0.4) if is_first else jobs.Step(el("div.stack", cards))
 
 
 def content(view: View) -> list[Node]:
