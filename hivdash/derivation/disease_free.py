@@ -15,7 +15,6 @@ _LONGEST = 150
 class DiseaseFree(NamedTuple):
     named: dict[Expr, Expr]  # by state: 0, or an abbreviation such as S⁰
     is_at_start: bool  # there is no single such state, so the start stands for it
-    is_linear: bool
     items: list[Item]
 
     def put_in(self, sheet: Sheet, formula: Expr) -> Expr:
@@ -45,13 +44,11 @@ def conservation(sheet: Sheet) -> list[Expr]:
     return [add(*states, *(neg(start_of(sheet, x)) for x in states))] * is_conserved(sheet, states)
 
 
-def _solved(sheet: Sheet, present: list[Expr], wanted: list[float]) -> tuple[dict[Expr, Expr], bool]:
-    """Also whether the equations were linear."""
+def _solved(sheet: Sheet, present: list[Expr], wanted: list[float]) -> dict[Expr, Expr]:
     absent, algebra = {x: ZERO for x in sheet.live if x not in present}, sheet.algebra()
     equations = [
         algebra.read(x) for x in substitute([*map(sheet.rates.__getitem__, present), *conservation(sheet)], absent)
     ]
-    is_linear = all(algebra.is_linear(each, present) for each in equations)
     solved, remaining = eliminated(algebra, equations, present, nonzero=present)
     found = {x: algebra.write(value) for x, value in substituted_back(algebra, solved).items()}
     if len(unsolved := [x for x in present if x not in solved]) == 1 and remaining:
@@ -63,10 +60,10 @@ def _solved(sheet: Sheet, present: list[Expr], wanted: list[float]) -> tuple[dic
             a, b = neg(a), neg(b)
         roots = [mul(add(neg(b), each), inv(mul(number(2), a))) for each in (root, neg(root))]
         best = min(roots, key=lambda each: abs(sheet.present(each) - wanted[sheet.model.state_names.index(x.value)]))
-        return {x: best} | {other: substitute([value], {x: best})[0] for other, value in found.items()}, False
+        return {x: best} | {other: substitute([value], {x: best})[0] for other, value in found.items()}
     if unsolved:
         raise TooLong
-    return found, is_linear
+    return found
 
 
 def derive(sheet: Sheet) -> DiseaseFree:
@@ -77,9 +74,7 @@ def derive(sheet: Sheet) -> DiseaseFree:
     samples = [each for each in sheet.samples if bool(each.steady.disease_free) != is_at_start]
     states = [computed(sheet, each) for each in samples]
     present = [x for x, i in zip(rates, sheet.model.live, strict=True) if any(state[i] for state in states)]
-    formulas, is_linear = (
-        ({x: start_of(sheet, x) for x in present}, False) if is_at_start else _solved(sheet, present, states[0])
-    )
+    formulas = {x: start_of(sheet, x) for x in present} if is_at_start else _solved(sheet, present, states[0])
     if sum(map(length, formulas.values())) > _LONGEST * len(formulas):
         raise TooLong
     for sample, state in zip(samples, states, strict=True):
@@ -95,7 +90,7 @@ def derive(sheet: Sheet) -> DiseaseFree:
         said = "There is no single state without infection, so the start stands for it, with the infected taken out."
     elif not present:
         said = "Without infection, every state is 0."
-    said += " Here and below, whatever changes in time is taken at its final value." * sheet.had_changes
+    said += sheet.about_time
     lines: list[Line] = [sheet.line(named[x]) for x in present]
     said += f" {sheet.listed(empty)} {'is' if len(empty) == 1 else 'are'} 0." * bool(empty and present)
-    return DiseaseFree(named, is_at_start, is_linear, [said, *lines, *sheet.new_lines([each.right for each in lines])])
+    return DiseaseFree(named, is_at_start, [said, *lines, *sheet.new_lines([each.right for each in lines])])

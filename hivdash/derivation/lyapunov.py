@@ -121,7 +121,6 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalSta
             f"Proved. Multiplied out, each {letter} has only terms that are not negative in that region. "
             "So whenever R₀ < 1, the infection dies out from every start there."
         )
-        verdict += " The other states then follow linear equations to the disease-free state." * free.is_linear
         now = f" At the present values R₀ is {readable(r0)}, so this does not apply to them." * bool(r0 >= 1)
         return GlobalStability("proved", None, [*items, f"{verdict} {assumptions(sheet)}{now}"])
     states = _states(sheet, free, bounds, total)

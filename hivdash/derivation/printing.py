@@ -37,6 +37,8 @@ def _shaped(x: Expr) -> Expr:
     """Its parts have their shape already."""
     if x.op == "number" and x.value < 0:
         return _negated(number(-x.value))
+    if x.op == "neg" and x.args[0].op == "add" and all(term.op == "neg" for term in x.args[0].args):
+        return node("add", map(_negated, x.args[0].args))
     if x.op == "add":
         return node("add", [term for arg in x.args for term in (arg.args if arg.op == "add" else [arg])])
     return _product(x) if x.op in ("mul", "neg", "inv") else x

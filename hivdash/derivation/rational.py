@@ -162,11 +162,6 @@ class Algebra:
         hidden = [x for factor in value.factors for x in self.symbols_in(factor) if x.args]
         return set(parts(hidden)).isdisjoint(unknowns)
 
-    def is_linear(self, value: Rational, unknowns: Collection[Expr]) -> bool:
-        places = [i for i, x in enumerate(self._symbols) if x in unknowns]
-        degrees = [(n, max(sum(powers[i] for i in places) for powers in f)) for f, n in value.factors.items()]
-        return self.is_rational_in(value, unknowns) and sum(d * (n if n > 0 else 2) for n, d in degrees) <= 1
-
     def _by_power(self, polynomial: Polynomial, place: int) -> list[Rational]:
         self._spend(len(polynomial))
         found: list[dict[tuple[int, ...], Any]] = [{} for _ in range(1 + max(powers[place] for powers in polynomial))]

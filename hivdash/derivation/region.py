@@ -63,7 +63,7 @@ def _at_the_edges(sheet: Sheet) -> list[Item]:
     said = "Where a state is 0, its rate is not negative, so no state can fall below 0."
     shown = (x for x, edge in edges.items() if length(edge) <= _LONGEST_SHOWN)
     lines = [Line(x, edges[x], is_rate=True, remark=f"where {sheet.symbols[x.value]} = 0") for x in shown]
-    return [f"{said} {assumptions(sheet)}", *lines, *sheet.new_lines([each.right for each in lines])]
+    return [f"{said} {assumptions(sheet)}{sheet.about_time}", *lines, *sheet.new_lines([each.right for each in lines])]
 
 
 def step(sheet: Sheet) -> list[Item]:

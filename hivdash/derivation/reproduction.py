@@ -83,7 +83,7 @@ class _Writer:
         whole = mul(*(x for x in factors if x.op != "inv"), inner, *(x for x in factors if x.op == "inv"))
         named = []
         for state, each in routes:
-            label = "_".join(filter(None, [sheet.letter("R", "Q"), of, state.value]))
+            label = "_".join(filter(None, ["R", of, state.value]))
             shown = f"{label[0]}_{of}{',' * bool(of)}{sheet.symbols[state.value].replace('_', '')}"
             named.append(sheet.abbreviate(label, self._written(each), shown))
             self.route_lines.append(sheet.line(named[-1], f"by cases in {sheet.symbols[state.value]}"))
@@ -148,7 +148,7 @@ def derive(sheet: Sheet, generation: Generation) -> Reproduction:
     numbers, strain_lines = [formula for formula, _ in radii], []
     if len(blocks) > 1:
         for place, first in enumerate(firsts):
-            label = f"{sheet.letter('R', 'Q')}_0{first.value}"
+            label = f"R_0{first.value}"
             numbers[place] = sheet.abbreviate(
                 label, numbers[place], f"{label[:3]}{sheet.symbols[first.value].replace('_', '')}"
             )

@@ -88,7 +88,7 @@ def slope(formula: Expr, variable: str, definitions: Mapping[str, Expr]) -> Expr
 class Sheet:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.model = scenario.final, scenario.model
-        self.had_changes = bool(scenario.changes) or TIME in parts(self.model.equations.rhs)
+        self._had_changes = bool(scenario.changes) or TIME in parts(self.model.equations.rhs)
         model, moving = self.model, {"t", *self.model.state_names}
         self.symbols = {label: model.symbols.get(label) or symbol_of(label) for label in model.all_names}
         self.abbreviations: dict[str, Expr] = {}
@@ -128,6 +128,8 @@ class Sheet:
                     new[x] = new[x.args[value != inner[0]]]
                 elif TIME in parts([new[x]]) and math.isfinite(value) and abs(value - round(value)) < 1e-9:
                     new[x] = number(round(value))
+            elif x in timed and not names_in(new[x]):
+                new[x] = number(evaluate([new[x]], {})[0])
         return new[formula]
 
     def settled(self, formula: Expr) -> Expr:
@@ -143,6 +145,10 @@ class Sheet:
     def rates(self) -> dict[Expr, Expr]:
         """Of the live states, with any delay taken as 0."""
         return {x: self.settled(self.model.equations.rhs[i]) for x, i in zip(self.live, self.model.live, strict=True)}
+
+    @property
+    def about_time(self) -> str:
+        return " Whatever changes in time is taken at its final value." * self._had_changes
 
     def need_no_delay(self) -> None:
         if self.model.equations.delays:

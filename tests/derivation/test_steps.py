@@ -150,3 +150,8 @@ def test_a_formula_that_doubles_sixty_times_is_too_long_and_the_other_steps_go_o
 def test_a_huge_power_of_a_fraction_is_not_worked_out_exactly():
     found = hivdash.derive(typed(SIS.replace("g*I", "g*I*(1 + (1/(999^99))^999^2)")))
     assert float(value(found, found.r0)) == pytest.approx(1.5)
+
+
+def test_a_switch_in_time_leaves_no_trace_in_the_final_formulas():
+    found = hivdash.derive(hivdash.scenario("treatment"))
+    assert formula_text(lines(found, "generation")["k1"].right).count("-") == 0 and "1^{" not in found.latex
