@@ -33,7 +33,7 @@ def test_stability(visit):
 
 def test_model_tab(visit):
     user = visit("programs").press("Model", "tab")
-    assert user.page.locator(".equation").count() == 6 and user.page.locator(".flows polyline").count() == 9
+    assert user.page.locator(".equation").count() == 7 and user.page.locator(".flows polyline").count() == 9
     user.press("The paper, checked").page.get_by_role("link", name="Those inequalities").click()
     expect(user.verdict).to_contain_text("waves")
     expect(user.open("media?tab=model&part=conditions").page.get_by_text("(23) to (26)")).to_contain_text(
@@ -123,7 +123,7 @@ def test_uploading_and_pasting(visit):
     expect(upload("<i>.csv", LONG.encode("utf-16"))).to_contain_text("Choose a country")
     assert user.choose("fit.place", "Avalon").curves("preview")["Data"] == [1.5, 3.5, 4]
     upload("book.xlsx", workbook(a=[["Year", "HIV"], [1990, 1], [1991, "<0.1"]], b=[["Year", "HIV"], [1990, 7]]))
-    expect(user.page.locator("main")).to_contain_text("Left out 1 (1991): censored")
+    expect(user.page.locator("main")).to_contain_text("Censored 1 (1991): a fit uses the bound")
     assert user.choose("fit.sheet", "b").curves("preview")["Data"] == [7]
     expect(upload("big.csv", b"1" * 11 * 2**20)).to_contain_text("over the limit of 10 MB")
     user.page.get_by_label("Paste from a spreadsheet").fill("2001\t1 100\n2000\t900")

@@ -203,7 +203,8 @@ def _preview(view: View, slot: Slot, series: Series) -> list[Node]:
     if not series.t:
         return [alert("this series has no usable values"), remarks]
     summary = (
-        f"Read {len(series.t)} values from {series.when(series.t[0])} to {series.when(series.t[-1])}, "
+        f"Read {len(series.t)} value{'s' * (len(series.t) != 1)} "
+        f"from {series.when(series.t[0])} to {series.when(series.t[-1])}, "
         f"between {readable(min(series.value))} and {readable(max(series.value))}{', with bounds' * bool(series.low)}."
     )
     time = "Time" if series.time_unit else "Date" if series.is_dated else "Year"

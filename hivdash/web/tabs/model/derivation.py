@@ -9,7 +9,7 @@ from hivdash.derivation.content import Step
 from hivdash.derivation.direction import usual_parameters
 from hivdash.derivation.steps import TITLES, UP_TO_R0, Steps
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, card, el, note, parameter_choices, rich, row, select
+from hivdash.web.components.markup import Node, card, el, inapplicable, note, parameter_choices, rich, row, select
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.editor import download
 from hivdash.web.tabs.model.typeset import Typesetter
@@ -61,7 +61,10 @@ def job(request: jobs.Request) -> jobs.Step:
     """R0 comes first. The later steps keep their places meanwhile, so that one that is open stays so."""
     view, is_first = request.view, not (isinstance(request.carry, dict) and request.carry.get("rest"))
     steps = steps_of(view)
-    cards = [_taken(view, steps, step) for step in (steps.first(UP_TO_R0) if is_first else steps.first())]
+    taken = steps.first(UP_TO_R0) if is_first else steps.first()
+    if not is_first and all(step.status == "does not apply" for step in taken):
+        return jobs.Step(el("div.stack", inapplicable(f"No step applies. {taken[1].text}")))
+    cards = [_taken(view, steps, step) for step in taken]
     cards += [_card(name, "deriving…") for name in list(TITLES)[len(cards) :]]
     return jobs.Step(el("div.stack", cards), {"rest": True}, 0.4) if is_first else jobs.Step(el("div.stack", cards))
 
