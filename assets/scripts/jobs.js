@@ -9,7 +9,7 @@ import { acceptedView, state, update } from "./store.js";
  * @property {Task | null} [task] while it runs
  * @property {import("./markup.js").Markup} [content]
  * @property {string} [shown] the version that the content or the failure belongs to
- * @property {{series?: object}} [result] for a later job
+ * @property {{series?: object} | null} [result] for a later job
  * @property {string} [failure]
  * @property {string} [waiting]
  * @property {number} [progress]

@@ -33,7 +33,7 @@ def test_stability(visit):
 
 def test_model_tab(visit):
     user = visit("programs").press("Model", "tab")
-    assert user.page.locator(".equation").count() == 7 and user.page.locator(".flows polyline").count() == 9
+    assert user.page.locator(".equation").count() == 6 and user.page.locator(".flows polyline").count() == 9
     user.press("The paper, checked").page.get_by_role("link", name="Those inequalities").click()
     expect(user.verdict).to_contain_text("waves")
     expect(user.open("media?tab=model&part=conditions").page.get_by_text("(23) to (26)")).to_contain_text(

@@ -6,7 +6,7 @@ import { Fragment, h, useEffect, useRef, useState } from "../react.js";
 import { state, useStore } from "../store.js";
 import { Job } from "./job.js";
 
-/** @param {{label: string, text: string, rows: number}} props */
+/** @param {{label: string, text: string, rows: number, folded?: boolean}} props */
 export function Copy({ label, text, rows, folded = false }) {
   const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
   const [result, setResult] = useState("");

@@ -17,6 +17,7 @@ from hivdash.web.tabs.model.flow_diagram import flow_diagram
 from hivdash.web.tabs.model.typeset import Typesetter
 
 _MOST_BESIDE, _MOST_LINES_OF_R0, _LONGEST_R0 = 6, 6, 120
+_LONGEST_WRITTEN_OUT = 10  # symbols; a longer R0 keeps its abbreviations
 
 
 def _r0(scenario: Scenario) -> tuple[list[Node], str]:
@@ -25,10 +26,13 @@ def _r0(scenario: Scenario) -> tuple[list[Node], str]:
     if not (steps.r0 and steps.disease_free):
         return [], "R₀ has no short formula here."
     sheet, typesetter = steps.sheet, Typesetter(model, steps.sheet.symbols)
-    behind = sheet.behind([steps.r0.r0])
+    kept = [*steps.disease_free.named.values(), *map(name, model.definitions)]
+    written_out = sheet.expanded(steps.r0.r0, kept)
+    formula = written_out if length(written_out) <= _LONGEST_WRITTEN_OUT else steps.r0.r0
+    behind = sheet.behind([formula])
     # The disease-free state may depend on the start, which this card does not follow.
     free = [x.value for x in steps.disease_free.named.values() if x.value in behind]
-    lines = [Line(steps.r0.symbol, steps.r0.r0)]
+    lines = [Line(steps.r0.symbol, formula)]
     lines += [sheet.line(name(label)) for label in behind if label not in (*free, *model.definitions)]
     remark = f"Take {' and '.join(map(sheet.symbols.__getitem__, free))} from the disease-free state." * bool(free)
     if len(lines) > _MOST_LINES_OF_R0 or sum(length(each.right) for each in lines) > _LONGEST_R0:
