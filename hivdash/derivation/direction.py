@@ -51,9 +51,7 @@ def _null_vector(
     sheet: Sheet, letter: str, rows: dict[Expr, dict[Expr, Expr]], pivot: Expr, total: list[Expr]
 ) -> tuple[dict[Expr, Expr], dict[str, Expr]]:
     """Its components by state, and their formulas. The pivot's is 1, and its own row follows from R0 = 1."""
-    named = {
-        x: sheet.symbol(f"{letter}_{x.value}", f"{letter}_{sheet.symbols[x.value].replace('_', '')}") for x in rows
-    }
+    named = {x: sheet.for_state(letter, x) for x in rows}
     components = named | {pivot: ONE}
     equations = [
         add(*(mul(entry, components[x]) for x, entry in row.items()))

@@ -86,9 +86,7 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalSta
     weights = omega @ np.linalg.pinv(moves)
     omega, weights = omega / weights.max(), weights / weights.max()
     letter = sheet.letter("f", "g", "h")
-    symbols = [
-        sheet.symbol(f"{letter}_{x.value}", f"{letter}_{sheet.symbols[x.value].replace('_', '')}") for x in infected
-    ]
+    symbols = [sheet.for_state(letter, x) for x in infected]
     region = [
         "no state is negative",
         *(f"{sheet.symbols[x.value]} ≤ {sheet.symbols[b.value]}" for x, b in bounds.items()),

@@ -163,6 +163,10 @@ class Sheet:
         self.symbols[label] = shown[0].translate(_BOLD) + shown[1:] if is_taken else shown
         return name(label)
 
+    def for_state(self, letter: str, state: Expr) -> Expr:
+        """A new name with the state as its subscript, such as w_S."""
+        return self.symbol(f"{letter}_{state.value}", f"{letter}_{self.symbols[state.value].replace('_', '')}")
+
     def letter(self, *choices: str) -> str:
         """The first with which no name of the model's begins, as k does in k1."""
         taken = {re.sub(r"_.*|\d+$", "", each) for each in self.model.all_names}

@@ -148,3 +148,8 @@ def table(title: str, header: Sequence[Any], rows: Iterable[Sequence[Any]], *aft
     head = el("thead", el("tr", [el("th", label, scope="col") for label in header]))
     body = el("tbody", [el("tr", el("th", first, scope="row"), list(map(cell, rest))) for first, *rest in rows])
     return el("Table", head, body, *after, title=title, wide=wide, key=title)
+
+
+def svg_spans(parts: Sequence[str]) -> list[Any]:
+    """The content of an SVG text, in which every second part is a subscript."""
+    return [el("tspan", part, baselineShift="-22%", fontSize="75%") if i % 2 else part for i, part in enumerate(parts)]

@@ -12,7 +12,7 @@ from hivdash.version import __version__
 from hivdash.web.report.figures import Figure, diagram_figure, run_figures
 from hivdash.web.state.link_names import address
 from hivdash.web.state.view import View
-from hivdash.web.tabs.model.declaration import key_to_states
+from hivdash.web.tabs.model.declaration import about_the_past, key_to_states
 from hivdash.web.tabs.model.derivation import steps_of
 from hivdash.web.tabs.model.editor import remarks
 from hivdash.wording.verdict import CHECKING
@@ -56,8 +56,7 @@ def _values(view: View) -> Rows:
 def _reading(model: Model) -> list[str]:
     """What the results take for granted."""
     infected = model.listed(model.state_names[i] for i in model.infected)
-    said = [key_to_states(model), f"Taken as infected: {infected}." * bool(model.infected)]
-    said.append("Before time 0 the states equal their start values." * bool(model.equations.delays))
+    said = [key_to_states(model), f"Taken as infected: {infected}." * bool(model.infected), about_the_past(model)]
     notes = dict.fromkeys(each.text for each in (*model.notes, *(note for _, note in remarks(model))))
     return [each for each in (" ".join(filter(None, said)), *notes) if each]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hivdash.figures.labels import SUBSCRIPT
 from hivdash.numbers import readable
-from hivdash.web.components.markup import Node, el
+from hivdash.web.components.markup import Node, el, svg_spans
 from hivdash.web.report.figures import Figure
 
 _WIDTH, _HEIGHT = 640, 290
@@ -25,8 +25,7 @@ def _ticks(values: np.ndarray) -> np.ndarray:
 
 
 def _label(text: str, x: float, y: float, anchor: str = "middle", **props: object) -> Node:
-    parts = enumerate(SUBSCRIPT.split(text))
-    spans = [el("tspan", part, baselineShift="-22%", fontSize="75%") if i % 2 else part for i, part in parts]
+    spans = svg_spans(SUBSCRIPT.split(text))
     return el("text", spans, x=round(x, 1), y=round(y, 1), textAnchor=anchor, **props)
 
 

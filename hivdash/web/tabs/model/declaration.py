@@ -48,6 +48,10 @@ def key_to_states(model: Model) -> str:
     return key and f"{key}."
 
 
+def about_the_past(model: Model) -> str:
+    return "Before time 0 the states equal their start values." * bool(model.equations.delays)
+
+
 @kept_with_first
 def _has_r0_by_default(model: Model) -> bool:
     try:
@@ -60,9 +64,13 @@ def _has_r0_by_default(model: Model) -> bool:
 @kept_with_first
 def _equations(model: Model, with_r0: Scenario | None) -> Node:
     r0, remark = _r0(with_r0) if with_r0 else ([], "")
-    history = "Before time 0 the states equal their start values." * bool(model.equations.delays)
     lines = el("div.stack.scroll", Typesetter(model).system(), r0, tabIndex=0)
-    return card("Equations", lines, note(key_to_states(model), history, remark), wide=len(model.states) > _MOST_BESIDE)
+    return card(
+        "Equations",
+        lines,
+        note(key_to_states(model), about_the_past(model), remark),
+        wide=len(model.states) > _MOST_BESIDE,
+    )
 
 
 @kept_with_first

@@ -12,7 +12,7 @@ from hivdash.formats.notation import formula_text
 from hivdash.models.declaration import Flow, Model, Route, State
 from hivdash.models.formulas.expression import Expr, names_in
 from hivdash.models.names import is_word, symbol_of
-from hivdash.web.components.markup import Node, el, note, rich
+from hivdash.web.components.markup import Node, el, note, rich, svg_spans
 from hivdash.web.tabs.model.flow_layout import layout, passes_through
 
 MOST_STATES, MOST_ROUTES = 14, 60
@@ -30,8 +30,7 @@ def rate_text(model: Model, rate: Expr) -> str:
 
 
 def _text(text: str, point: Iterable[float], kind: str = "rate") -> Node:
-    parts = re.split(r"_([^\W_]+)", text)
-    spans = [el("tspan", part, baselineShift="-22%", fontSize="75%") if i % 2 else part for i, part in enumerate(parts)]
+    spans = svg_spans(re.split(r"_([^\W_]+)", text))
     x, y = (round(each, 1) for each in point)
     return el(f"text.{kind}", spans, x=x, y=y, textAnchor="middle")
 
