@@ -20,6 +20,7 @@ from hivdash.analysis.whatif.goal_seek import goal_seek
 from hivdash.analysis.whatif.uncertainty import uncertainty
 from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.control.solve import optimal_control
+from hivdash.control.strategies import strategies
 from hivdash.derivation.result import Derivation, derive
 from hivdash.display import plot, typeset
 from hivdash.errors import InputError
@@ -81,6 +82,7 @@ planner_problem = _checked(planner_problem)
 regime_map = _checked(regime_map)
 simulate = _checked(simulate)
 stochastic = _checked(stochastic)
+strategies = _checked(strategies)
 stroboscopic = _checked(stroboscopic)
 sweep = _checked(sweep)
 uncertainty = _checked(uncertainty)

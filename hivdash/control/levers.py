@@ -10,7 +10,7 @@ from hivdash.models.formulas.expression import ONE, Expr, evaluate, name, names_
 from hivdash.models.reading.declared import CONTROL_NAME
 from hivdash.models.reading.result import DEATHS
 
-MAX_LEVERS = 4
+MAX_LEVERS, _MOST_USUAL = 6, 4
 _TREATED = re.compile(r"T(_?\w)?$")
 _INTERVENTION = re.compile(r"(?i)treat|therap|vacc|test|screen|drug|condom|prep\b|control|quarant|isolat|campaign")
 
@@ -75,6 +75,14 @@ def _of_protection(model: Model) -> set[str]:
     return (found & _only_in(model, contacts)) - is_shared_out
 
 
+def _priced(model: Model) -> set[str]:
+    """The parameters of the rates that have a term of the text's objective to themselves, as in B*v^2."""
+    formula = model.equations.inline(model.objective.integrand) if model.objective else ONE
+    terms = (names_in(x) for x in (formula.args if formula.op == "add" else [formula]))
+    without_states = (names for names in terms if names.isdisjoint(model.state_names))
+    return set().union(*without_states) & names_in(*model.equations.rhs) - {"t"}
+
+
 @kept_with_first
 def usual_levers(model: Model) -> tuple[str, ...]:
     """Those that the text declares, its controls, or one that plainly helps. Empty if the user must be asked."""
@@ -84,8 +92,11 @@ def usual_levers(model: Model) -> tuple[str, ...]:
     allowed = sorted(
         (each for each in model.parameters if each.name in used), key=lambda p: p.name not in model.key_parameters
     )
-    if controls := [each for each in model.parameter_names if each in used and CONTROL_NAME.match(each)]:
-        return tuple(controls[:MAX_LEVERS])
+    priced = _priced(model)
+    if controls := [
+        each for each in model.parameter_names if each in used and (CONTROL_NAME.match(each) or each in priced)
+    ]:
+        return tuple(controls[:_MOST_USUAL])
     named = {each.name for each in allowed if _INTERVENTION.search(f"{each.name} {each.label}") and _is_effort(each)}
     for kind in (_of_recovery(model), named, _of_treatment(model), _of_protection(model)):
         if chosen := next((each.name for each in allowed if each.name in kind), None):

@@ -11,12 +11,14 @@ import numpy as np
 from scipy.integrate import Radau
 
 from hivdash.caches import kept_with_first
+from hivdash.control.effort import Effort, hats, interpolated
+from hivdash.control.objective import final_term, terms_of
 from hivdash.control.problems import ControlProblem
 from hivdash.deadline import check_deadline
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.formulas.codegen import on_arrays, on_floats
-from hivdash.models.formulas.expression import add, jacobian, mul, name, number
+from hivdash.models.formulas.expression import Expr, add, dependents, jacobian, name, parts, substitute
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.solvers.ode import Integrator
 from hivdash.solvers.stretches import just_before
@@ -29,21 +31,25 @@ _MOST_NUMBERS = 6e6  # in the stage matrices of one mesh
 
 
 class _Functions:
-    """The rates, with the burden of the weighted states as one more variable."""
+    """The rates, with the integral of the terms that hold states as one more variable."""
 
-    def __init__(self, coordinates: Coordinates, columns: tuple[int, ...], weights: tuple[float, ...]) -> None:
-        burden = add(*(mul(number(weight), x) for weight, x in zip(weights, coordinates.states, strict=True)))
+    def __init__(self, coordinates: Coordinates, columns: tuple[int, ...], burden: Expr, final: Expr) -> None:
+        meanings = dict(zip(coordinates.equations.states, coordinates.states, strict=True))
+        burden, final = substitute([burden, final], meanings)
         variables, rates = [*coordinates.variables, name("the burden")], [*coordinates.rates, burden]
         groups = [variables, coordinates.values]
         slopes = jacobian(rates, [*variables, *(coordinates.values[i] for i in columns)])
         self.rates = on_floats(groups, rates)
         self.jacobian = on_floats(groups, [row[: len(variables)] for row in slopes])
         self.along = on_arrays(groups, [[rate, *row] for rate, row in zip(rates, slopes, strict=True)])
+        final_slopes = jacobian([final], variables)[0]
+        self.final = on_floats(groups, final)
+        self.final_derivatives = on_floats(groups, [final_slopes, *jacobian(final_slopes, variables)])
 
 
 @kept_with_first
-def _functions(coordinates: Coordinates, columns: tuple[int, ...], weights: tuple[float, ...]) -> _Functions:
-    return _Functions(coordinates, columns, weights)
+def _functions(coordinates: Coordinates, columns: tuple[int, ...], burden: Expr, final: Expr) -> _Functions:
+    return _Functions(coordinates, columns, burden, final)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,28 +57,22 @@ class Plan:
     nodes: np.ndarray  # the times of the controls; a constant plan has just one
     controls: np.ndarray  # [node, lever]
     cost: float
+    size: float  # of the parts of the cost, which may cancel
     mesh: np.ndarray
     variables: np.ndarray  # at time 0, and then at the three stages of each step
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        return np.stack([np.interp(times, self.nodes, lever) for lever in self.controls.T], -1)
+        return interpolated(self.nodes, self.controls, times)
 
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
     gradient: np.ndarray  # by the controls, node by node
     curvature: np.ndarray
-    adjoints: np.ndarray  # this and the next: at each time of the mesh
-    by_lever: np.ndarray  # of the Hamiltonian, without the cost of effort
+    adjoints: np.ndarray  # this and the next two: at each time of the mesh
+    by_lever: np.ndarray  # the Hamiltonian's slope
+    bend: np.ndarray  # and its second derivative, by each lever alone
     mesh: np.ndarray  # one that suits the run better
-
-
-def mass_matrix(nodes: np.ndarray, t_end: float) -> np.ndarray:
-    """u·M·u is the integral of u²."""
-    if len(nodes) == 1:
-        return np.array([[t_end]])
-    widths = np.diff(nodes)
-    return np.diag(np.append(widths, 0) + np.append(0, widths)) / 3 + (np.diag(widths, 1) + np.diag(widths, -1)) / 6
 
 
 def stage_times(mesh: np.ndarray) -> np.ndarray:
@@ -89,25 +89,24 @@ class Planner:
     def __init__(self, problem: ControlProblem) -> None:
         scenario, model = problem.scenario, problem.scenario.model
         self.t_end, self.landings = scenario.t_end, landing_times(scenario)
-        self.low, self.high, self.weights, self.free = np.array(
-            [(x.low, x.high, x.weight, x.free) for x in problem.levers]
-        ).T
-        self.columns = [model.parameter_names.index(lever.parameter) for lever in problem.levers]
+        self.low, self.high = np.array([(lever.low, lever.high) for lever in problem.levers], float).T
+        self.levers = tuple(lever.parameter for lever in problem.levers)
+        self.columns = list(map(model.parameter_names.index, self.levers))
         self.coordinates = model.compiled.logarithmic
         if not all(self.coordinates.enter(scenario.start)[1]):  # an empty group has no logarithm to perturb
             self.coordinates = model.compiled.plain
         start, self.seeded = self.coordinates.enter(scenario.start)
         self.start, self.values = np.append(start, 0.0), [*scenario.values, *self.seeded]
-        self.state_weights = tuple(float(problem.state_weights.get(state, 0)) for state in model.state_names)
-        self.functions = _functions(self.coordinates, tuple(self.columns), self.state_weights)
+        self.terms = terms_of(problem)
+        formulas = [term.formula for term in self.terms]
+        with_states = dependents(parts(formulas), model.equations.states)
+        burden, effort = (add(*(x for x in formulas if (x in with_states) == wanted)) for wanted in (True, False))
+        self.functions = _functions(self.coordinates, tuple(self.columns), burden, final_term(problem))
+        self.effort = Effort(scenario, effort, self.levers, self.landings)
         self.is_logarithm = np.isin(range(len(self.start)), self.coordinates.logarithms)
         self.floors = np.full(len(self.start), 1e-13 * min(sum(scenario.start) or 1.0, 1.0))
-        self.floors[-1] *= self.t_end * max(self.state_weights) or 1.0
+        self.floors[-1] *= self.t_end * (max(problem.state_weights.values(), default=0) or 1.0)
         self.at_risk = [i for i in model.equations.at_risk if not self.is_logarithm[i]]
-
-    def effort(self, nodes: np.ndarray, controls: np.ndarray) -> np.ndarray:
-        paid = controls - self.free
-        return self.weights * (paid * (mass_matrix(nodes, self.t_end) @ paid)).sum(0) / 2
 
     def _integrator(self, nodes: np.ndarray, controls: np.ndarray) -> Integrator:
         integrator, values, edges = Integrator(), list(self.values), nodes[1:-1].tolist()
@@ -148,9 +147,10 @@ class Planner:
             x.min() < -1e-7 * x.max() - 1e3 * self.floors[0] for x in solution.states.T[self.at_risk]
         ):
             return None
-        return Plan(
-            nodes, controls, solution.states[-1, -1] + self.effort(nodes, controls).sum(), mesh, solution.states
-        )
+        last = solution.states[-1].tolist()
+        costs = [last[-1], self.effort.total(nodes, controls), self.functions.final(last, self.values, self.t_end)]
+        size = sum(map(abs, costs)) or 1.0
+        return Plan(nodes, controls, sum(costs), size, mesh, solution.states) if np.isfinite(size) else None
 
     def _along(self, variables: np.ndarray, controls: np.ndarray, times: np.ndarray) -> np.ndarray:
         """[point, rate, its value and then its slopes by the variables and the levers]."""
@@ -236,6 +236,8 @@ class Planner:
                 plan = finer
             size, levers, count = len(self.start), len(self.columns), len(plan.mesh)
             adjoints, moves = np.zeros((count, size)), np.zeros((count, size + levers, plan.controls.size + levers))
+            at_the_end = self.functions.final_derivatives(plan.variables[-1].tolist(), self.values, self.t_end)
+            adjoints[-1] = at_the_end[0]
             adjoints[-1, -1] = 1.0
             steps = np.arange(count - 1)[:, None]
             moves[steps + 1, :size, first[:, None] * levers + np.arange(2 * levers)] = pushes.transpose(0, 2, 1)
@@ -244,16 +246,17 @@ class Planner:
                 adjoints[-2 - k] = adjoints[-1 - k].dot(maps[-1 - k])
                 of_variables[k + 1] += maps[k].dot(of_variables[k])
             moves = moves[..., :-levers]
-            hats = (
-                1
-                - np.abs(np.interp(plan.mesh, plan.nodes, range(len(plan.nodes)))[:, None] - np.arange(len(plan.nodes)))
-            ).clip(0)
+            shares = hats(plan.nodes, plan.mesh)
             for lever in range(levers):
-                moves[:, size + lever, lever::levers] = hats
+                moves[:, size + lever, lever::levers] = shares
             by_point, second = self._curvatures(plan, adjoints)
             spans = np.gradient(plan.mesh) * np.r_[0.5, np.ones(count - 2), 0.5]
             flat = moves.reshape(-1, moves.shape[2])
             curvature = flat.T @ ((second * spans[:, None, None]) @ moves).reshape(flat.shape)
-        effort = np.kron(mass_matrix(plan.nodes, self.t_end), np.diag(self.weights))
-        gradient = moves[-1, size - 1] + effort @ (plan.controls - self.free).ravel()
-        return plan, Slopes(gradient, curvature + effort, adjoints, by_point[:, size:], mesh)
+            last_moves = moves[-1, :size]
+            gradient, effort_curvature = self.effort.derivatives(plan.nodes, plan.controls)
+            gradient += adjoints[-1] @ last_moves
+            curvature += effort_curvature + last_moves.T @ np.array(at_the_end[1:]) @ last_moves
+            _, effort_slopes, effort_second = self.effort.at(plan.at(plan.mesh), just_before(plan.mesh))
+            bend = (second[:, size:, size:] + effort_second).diagonal(0, 1, 2)
+        return plan, Slopes(gradient, curvature, adjoints, by_point[:, size:] + effort_slopes, bend, mesh)

@@ -10,19 +10,20 @@ from hivdash.formats.outline import Outline, constant, declared_name, route_in, 
 from hivdash.formats.pasted import plain
 from hivdash.formats.tokens import Statement, tokens
 from hivdash.formats.vocabulary import Vocabulary
-from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Route
-from hivdash.models.formulas.expression import Expr
+from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Objective, Route
+from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
 
 FORMAT = 1
 MAX_PRESETS = 12
+INTEGRAND, FINAL_TERM = "minimise", "minimise at the end"
 _LONGEST = {"title": 80, "summary": 300, "disease": 40, "time": 24, "unit": 24}
 _LONGEST |= {"authors": 200, "paper": 300, "source": 200, "caveat": 200}
 _PLAIN_KEYS = (
     *_LONGEST, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids", "media",
     "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year", "burden",
-    "deaths", "period", "volume",
+    "deaths", "period", "volume", INTEGRAND, FINAL_TERM,
 )  # fmt: skip
 _KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume")
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
@@ -48,6 +49,7 @@ def short_text(text: str, line: int, longest: int) -> str:
 class Headings:
     def __init__(self, outline: Outline) -> None:
         self.states, self.parameters, self.definitions = outline.states, outline.parameters, outline.definitions
+        self._functions = outline.functions
         self._found: dict[tuple[str, str], Heading] = {}
         for statement in outline.headings:
             self._add(statement)
@@ -58,7 +60,7 @@ class Headings:
         line, match = statement.line, _HEADING.fullmatch(statement.text)
         if not match:
             raise ModelError(line, "a heading is written “key: value”, with a quotation mark at each end of a text")
-        key, subject = match[1].strip().lower(), ""
+        key, subject = match[1].strip().lower().replace("minimize", INTEGRAND), ""
         if key not in _PLAIN_KEYS:
             first, _, subject = match[1].strip().partition(" ")
             if first.lower() not in _KEYS_WITH_SUBJECT:
@@ -119,10 +121,10 @@ class Headings:
         return None
 
     def formula(self, text: str, line: int) -> Expr:
-        vocabulary = Vocabulary([*self.states, *self.parameters, *self.definitions], self.states, [])
+        vocabulary = Vocabulary([*self.states, *self.parameters, *self.definitions], self.states, [], self._functions)
         found = vocabulary.resolve(tokens(plain(text), line), line)
         vocabulary.refuse_unknown()
-        return parse_formula(found, line, self.states, "pi" in vocabulary.declared)
+        return parse_formula(found, line, self.states, "pi" in vocabulary.declared, functions=self._functions)
 
     def volumes(self) -> dict[str, tuple[int, Expr]]:
         """By state, each with its line."""
@@ -210,10 +212,21 @@ class Headings:
             raise ModelError(found[MAX_PRESETS][0], f"a model can have at most {MAX_PRESETS} presets")
         return found
 
+    def objective(self) -> Objective | None:
+        given = {key: self.formula(x.value, x.line) for key in (INTEGRAND, FINAL_TERM) for x in self.each(key)}
+        if given and self.line("burden"):
+            raise ModelError(self.line("burden"), "a “minimise” line takes the place of “burden”; remove one of them")
+        return Objective(given.get(INTEGRAND, ZERO), given.get(FINAL_TERM, ZERO)) if given else None
+
     def levers(self) -> Iterator[tuple[int, str, tuple[float, float], float]]:
+        """Each with the weight of its cost, which is 0 if the text's own objective has all the costs."""
+        has_objective = self.line(INTEGRAND) or self.line(FINAL_TERM)
         for name, (line, _, text) in self.by_name("lever").items():
-            bounds, _, cost = plain(text).partition("cost")
+            bounds, has_cost, cost = plain(text).partition("cost")
             before, span = split_range(bounds.strip(" ,"), line)
-            if before.strip() or not span or not cost or not 1e-12 <= (weight := constant(cost, line)) <= 1e20:
-                raise ModelError(line, f"a lever is written “lever {name}: [0, 1] cost 10”, with a cost above 0")
+            weight = constant(cost, line) if cost else 0.0
+            is_priced = 1e-12 <= weight <= 1e20 if has_cost else has_objective
+            if before.strip() or not span or not is_priced:
+                form = f"a lever is written “lever {name}: [0, 1] cost 10”, with a cost above 0"
+                raise ModelError(line, f"{form}; beside a “minimise:” line it needs only its range")
             yield line, name, span, weight

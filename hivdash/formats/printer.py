@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from hivdash.formats.event_statements import event_text
-from hivdash.formats.headings import FORMAT
+from hivdash.formats.headings import FINAL_TERM, FORMAT, INTEGRAND
 from hivdash.formats.notation import formula_text
 from hivdash.formats.text import reaction_text, route_text
 from hivdash.models.declaration import PARAMETER_PREFIX, Citation, Model
+from hivdash.models.formulas.expression import ZERO
 from hivdash.models.names import symbol_of
 from hivdash.numbers import exact
 
@@ -104,7 +105,17 @@ def _presentation(model: Model) -> Iterator[str]:
         horizon = "t_end" if "horizon" in model.parameter_names else "horizon"
         values = [f"{horizon if k == 't_end' else _setting(k)} = {exact(x)}" for k, x in preset.settings.items()]
         yield f"preset {_words(preset.label)}: {', '.join(values)}"
-    yield from (f"lever {x.parameter}: {_span(x.low, x.high)} cost {exact(x.weight)}" for x in model.levers)
+    yield from _control(model)
+
+
+def _control(model: Model) -> Iterator[str]:
+    for lever in model.levers:
+        cost = f" cost {exact(lever.weight)}" if lever.weight else ""
+        yield f"lever {lever.parameter}: {_span(lever.low, lever.high)}{cost}"
+    if model.objective:
+        yield f"{INTEGRAND}: {formula_text(model.objective.integrand)}"
+        if model.objective.final is not ZERO:
+            yield f"{FINAL_TERM}: {formula_text(model.objective.final)}"
     yield f"control horizon: {exact(model.control_horizon)}"
 
 

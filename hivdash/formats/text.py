@@ -8,7 +8,7 @@ from dataclasses import replace
 from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, ModelError, SettingError, TimeLimitError, WorkLimitError
 from hivdash.formats import defaults
-from hivdash.formats.headings import Headings, short_text
+from hivdash.formats.headings import FINAL_TERM, INTEGRAND, Headings, short_text
 from hivdash.formats.outline import Entry, Outline, constant, finite
 from hivdash.formats.questions import reading_notes
 from hivdash.formats.timing import Timing
@@ -22,6 +22,7 @@ from hivdash.models.declaration import (
     Lever,
     Model,
     Note,
+    Objective,
     Output,
     Parameter,
     Preset,
@@ -270,6 +271,18 @@ class _Builder:
         entries = self.outline.definitions
         return tuple(Output(each, *_labels(entries.get(each), 60, 40)) for each in self.headings.outputs())
 
+    def objective(self) -> Objective | None:
+        if not (objective := self.headings.objective()):
+            return None
+        levers = {each for _, each, _, _ in self.headings.levers()}
+        for key, written in ((INTEGRAND, objective.integrand), (FINAL_TERM, objective.final)):
+            formula, line = self.inline(written), self.headings.line(key)
+            if any(x.op == "past" for x in parts([formula])):
+                raise ModelError(line, "an objective cannot have a delay in it")
+            if key == FINAL_TERM and (used := sorted(names_in(formula) & levers)):
+                raise ModelError(line, f"a term at the end cannot use the lever {used[0]}; move it to “minimise:”")
+        return objective
+
     def model(self, model_name: str, text: str) -> Model:
         headings, states, key = self.headings, self.states(), self.key_parameters()
         time_unit, t_end = headings.text("time", "time units"), headings.number("horizon", 100.0)
@@ -305,6 +318,7 @@ class _Builder:
             presets=tuple(Preset(label, FrozenMapping(settings)) for _, label, settings in headings.presets()),
             levers=tuple(Lever(each, *span, weight) for _, each, span, weight in headings.levers()),
             burden=headings.state_list("burden"),
+            objective=self.objective(),
             control_horizon=headings.number("control horizon", min(max(t_end, 1e-3), 1000.0), 1000),
             outputs=self.outputs(),
             first_year=headings.number("first year", 0, LAST_YEAR) or None,

@@ -20,6 +20,7 @@ _PIECE = re.compile(r'(?P<text>"[^"]*"|“[^”]*”)|(?P<end>;)|#(?P<comment>.*
 _HEADING = re.compile(r"\s*[A-Za-z][^:=>→⟶;#]*:(?!=)")
 _BEFORE_NEXT_VALUE = re.compile(r"(?:, ?(?:and )?| and )(?=[^\W\d]\w{0,60} ?(?:\( ?0 ?\) ?)?=(?!=))")
 _TABLE = re.compile(r"\b(?:table|steps)\s*\(")
+_OBJECTIVE = re.compile(r"minimi[sz]e\b", re.IGNORECASE)
 _EVENT = re.compile(r"\s*(at|every|when)\b", re.IGNORECASE)
 _SETS_OR_FLOWS = re.compile(r"->|[→⟶]|(?<![<>=!])=(?!=)")
 _ADVICE = {
@@ -105,9 +106,8 @@ def _joining(held: list[Statement], statement: Statement) -> str | None:
     is_unclosed = is_in_a_table and sum(each.code.count("(") - each.code.count(")") for each in held) > 0
     if is_unclosed or (is_event and last.endswith((",", ":"))):
         return " "
-    return (
-        continues([each.code for each in held[-2:]], statement.code) if is_event or not _HEADING.match(first) else None
-    )
+    can_continue = is_event or _OBJECTIVE.match(first) or not _HEADING.match(first)
+    return continues([each.code for each in held[-2:]], statement.code) if can_continue else None
 
 
 def statements(text: str) -> Iterator[Statement]:

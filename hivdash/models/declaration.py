@@ -171,6 +171,14 @@ class Lever:
 
 
 @dataclass(frozen=True)
+class Objective:
+    """What a text asks the planner to minimise: the integral of `integrand`, plus `final` at the last time."""
+
+    integrand: Expr
+    final: Expr
+
+
+@dataclass(frozen=True)
 class Citation:
     authors: str
     title: str
@@ -225,6 +233,7 @@ class Model(Displayed):
     presets: tuple[Preset, ...]
     levers: tuple[Lever, ...]
     burden: tuple[str, ...]  # the states that the planner keeps small, if not the usual ones
+    objective: Objective | None  # in place of any burden
     control_horizon: float
     outputs: tuple[Output, ...]
     first_year: float | None  # of the calendar, at time 0

@@ -182,6 +182,19 @@ class Equations:
             found |= names_in(formula) if label in found else set()
         return found
 
+    @lazy
+    def in_objective(self) -> set[str]:
+        objective = self.model.objective
+        return self.names_behind(objective.integrand, objective.final) if objective else set()
+
+    @lazy
+    def weights(self) -> set[str]:
+        """The parameters that only the objective uses, so that no run depends on them."""
+        if not self.in_objective:
+            return set()
+        in_runs = names_in(*self.in_rates_and_events, *self.start)
+        return self.in_objective.intersection(self.model.parameter_names) - in_runs
+
     def parameters_in_start(self, state: str) -> list[str]:
         return self.parameters_in(self.start[self.model.state_names.index(state)])
 

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import hivdash
 from benchmarks.harness import typed_sica
-from hivdash.control import solve as control
+from hivdash.control import optimiser
 from hivdash.control.plans import Planner
 from hivdash.web.routes import channels
 from tests.cases import REFERENCE, TIME, UNDELAYED, draws, typed
@@ -126,8 +126,8 @@ def test_it_converges_across_the_sliders(model):
 
 
 def test_a_solver_that_runs_out_of_grids_says_so(monkeypatch, client):
-    monkeypatch.setattr(control, "_MOST_CONTROLS", 25)
-    monkeypatch.setattr(control, "_GAP", 1e-12)
+    monkeypatch.setattr(optimiser, "_MOST_CONTROLS", 25)
+    monkeypatch.setattr(optimiser, "_GAP", 1e-12)
     result = hivdash.optimal_control(hivdash.paper_problem(MEDIA))
     assert not result.converged and result.message
     reply = client.get("/api/v1/media/control.json").json

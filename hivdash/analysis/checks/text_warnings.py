@@ -143,7 +143,7 @@ def slips(model: Model) -> list[Note]:
     shown = [equations.quantity(output.name) for output in model.outputs]
     used = names_in(*equations.rhs, *equations.start, *equations.delays, *shown, equations.population)
     timing = [*(x for event in model.events for x in (*event.schedule, *event.formulas)), model.period or ZERO]
-    used |= equations.names_behind(*timing, *model.volumes.values())
+    used |= equations.names_behind(*timing, *model.volumes.values()) | equations.in_objective
     found += [
         Note(entry.line, f"{each} is unused: no rate, start or output depends on it.")
         for each, entry in outline.parameters.items()
