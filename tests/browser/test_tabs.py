@@ -5,7 +5,9 @@ from playwright.sync_api import expect
 
 import hivdash
 from hivdash.papers.example import example_csv
+from tests.browser.test_custom import link_to
 from tests.browser.visitor import rows_of
+from tests.cases import DATA
 from tests.tables.test_reader import LONG, workbook
 
 
@@ -95,6 +97,16 @@ def test_control(visit):
     assert user.settings == {"A": "9", "tab": "control"} and not user.chart("adjoints").is_visible()
     user.page.get_by_text("Adjoints, and the check").click()
     expect(user.chart("adjoints").locator(".js-line").first).to_be_visible()
+
+
+def test_strategies_follow_the_ticks(visit):
+    user = visit(link_to((DATA / "control" / "three-levers.txt").read_text(), tab="control")).press("Strategies")
+    rows = {row[0]: row for row in user.save_table("Strategies by cost")}
+    assert len(rows) == 9 and rows["u₂"][-1] == "dominated"
+    assert float(rows["u₁"][-2]) == pytest.approx(5.2, rel=2e-3)
+    user.page.get_by_role("checkbox", name="u₃").uncheck()
+    rows = user.rest().type("control.discount", "30").save_table("Strategies by cost")
+    assert len(rows) == 5 and float(rows[1][1]) < 0.9 * 46631
 
 
 def test_fit_from_the_example_to_the_sliders(visit):

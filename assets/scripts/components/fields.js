@@ -80,19 +80,22 @@ export function Select({ name, initial, choices, clears, quiet, children }) {
   return h("div", { className: "field" }, label, h("select", { id, value: text, onChange }, options));
 }
 
-/** @param {FieldProps & {label: string, choices: [string, import("../markup.js").Markup[]][]}} props */
-export function Ticks({ name, label, choices, initial }) {
+/** @param {FieldProps & {label: string, choices: [string, import("../markup.js").Markup[]][], folded: string[]}} props */
+export function Ticks({ name, label, choices, initial, folded }) {
+  const [isOpen, setOpen] = useState(false);
   const chosen = useSetting(name, initial).text.split(",");
   /** @param {string} value */
   function toggle(value) {
     const next = choices.map(([each]) => each).filter((each) => chosen.includes(each) !== (each === value));
     edit({ [name]: next.join(",") || "none" });
   }
-  const boxes = choices.map(([value, text]) => {
+  const shown = choices.filter(([value]) => isOpen || !folded.includes(value));
+  const more = h("button", { type: "button", className: "link", "aria-expanded": isOpen, onClick: () => setOpen(!isOpen) }, isOpen ? "Fewer" : "More…");
+  const boxes = shown.map(([value, text]) => {
     const input = h("input", { type: "checkbox", checked: chosen.includes(value), onChange: () => toggle(value) });
     return h("label", { key: value }, input, h("span", null, ...prose(text)));
   });
-  return h("fieldset", { className: "ticks" }, h("legend", null, label), boxes);
+  return h("fieldset", { className: "ticks" }, h("legend", null, label), boxes, folded.length > 0 && more);
 }
 
 /**

@@ -119,9 +119,10 @@ def switch(name: str, label: str, choices: Mapping[str, str], current: str) -> N
     return el("div.switch", buttons, role="group", aria_label=label)
 
 
-def ticks(name: str, label: str, choices: Mapping[str, str], chosen: Sequence[str]) -> Node:
+def ticks(name: str, label: str, choices: Mapping[str, str], chosen: Sequence[str], folded: Sequence[str] = ()) -> Node:
+    """Those that are `folded` are a click away."""
     options = [(value, rich(text)) for value, text in choices.items()]
-    return el("Ticks", name=name, label=label, choices=options, initial=",".join(chosen))
+    return el("Ticks", name=name, label=label, choices=options, initial=",".join(chosen), folded=list(folded))
 
 
 def parameter_choices(view: View) -> dict[str, str]:

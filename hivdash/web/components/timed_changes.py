@@ -8,6 +8,7 @@ import numpy as np
 from hivdash.numbers import brief, exact, readable, rounded
 from hivdash.web.components.markup import Node, button, el, figure, note, row, table
 from hivdash.web.state.link_names import link_name
+from hivdash.web.state.tab_names import PARTS
 from hivdash.web.state.view import View
 
 EFFECT = "The timed changes"
@@ -17,7 +18,7 @@ _IN_TABS = {
     "derivation": _FINAL,
     "sweep": "The runs have the timed changes, and the sweep varies the value before them. R₀ is the final one.",
     "sensitivity": "Elasticities use the final values. The samples scale each timed change with its parameter.",
-    "control": "This does not use the timed changes: the plan starts from the sliders' first values.",
+    **dict.fromkeys(PARTS["control"], "This does not use the timed changes: plans start from the sliders' values."),
     "fit": "The fit has the timed changes, with their times counted from the first year of the data.",
     **dict.fromkeys(("equations", "edit"), "The timed changes are not in the text, but exports have them."),
     "claims": "This does not use the timed changes.",

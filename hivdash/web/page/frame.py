@@ -49,7 +49,8 @@ def _all_sliders(view: View) -> list[Node]:
     model, keys = view.model, list(view.model.settings)
     groups: dict[str, list[Node]] = {}
     for key, parameter in zip(keys, model.parameters, strict=False):
-        groups.setdefault(parameter.group or "Parameters", []).append(_slider(view, key))
+        usual_group = "Weights in the objective" if parameter.name in model.equations.weights else "Parameters"
+        groups.setdefault(parameter.group or usual_group, []).append(_slider(view, key))
     others = [_slider(view, key) for key in keys[len(model.parameters) :]]
     others.append(box(view, "year", "First year", placeholder="none"))
     marks_ours = bool(view.paper.claims) or any(parameter.ours for parameter in model.parameters)

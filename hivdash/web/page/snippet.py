@@ -91,10 +91,16 @@ def _control(view: View) -> list[str]:
     else:
         arguments = [
             *map(repr, view["lever"]),
-            *(f"{name}={view[name]!r}" for name in ("low", "high", "cost", "free") if name in view.options),
+            *(f"{name}={by_lever!r}" for name, by_lever in view.lever_settings.items()),
         ]
         problem = f"planner_problem(scenario, {', '.join(arguments)}, horizon={view['T']!r})"
-    return [f"result = hivdash.optimal_control(hivdash.{problem})", "print(result.converged, result.J, result.parts)"]
+    lines = [f"problem = hivdash.{problem}"]
+    if view.discount:
+        lines = ["from dataclasses import replace", *lines, f"problem = replace(problem, discount={view.discount!r})"]
+    if view.part == "strategies":
+        loop = f"for row in hivdash.strategies(problem, effect={view['control.effect']!r}):"
+        return [*lines, loop, "    print(row.levers, row.J, row.cost, row.infections_averted, row.incremental_ratio)"]
+    return [*lines, "result = hivdash.optimal_control(problem)", "print(result.converged, result.J, result.parts)"]
 
 
 def _fit(view: View, file_names: Sequence[str]) -> list[str]:

@@ -6,12 +6,12 @@ from typing import Any
 
 from hivdash.derivation.result import Derivation
 from hivdash.web.components.markup import Node, el, rich
+from hivdash.web.components.typeset import Typesetter
 from hivdash.web.report.content import Report, Rows
 from hivdash.web.report.svg_chart import chart
 from hivdash.web.serving.static import ASSETS
 from hivdash.web.tabs.model.derivation import CHECKED, typeset_step
 from hivdash.web.tabs.model.flow_diagram import flow_diagram
-from hivdash.web.tabs.model.typeset import Typesetter
 
 # React's names for attributes have capitals where HTML's have hyphens, except for these.
 _ATTRIBUTES = {"className": "class", "tabIndex": "tabindex"}

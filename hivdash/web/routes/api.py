@@ -21,6 +21,7 @@ from hivdash.analysis.equilibria.stability import Equilibrium, analyse
 from hivdash.analysis.runs.simulate import MAX_POINTS, states_alone
 from hivdash.control.problems import obstacle
 from hivdash.control.solve import optimal_control
+from hivdash.control.strategies import strategies
 from hivdash.errors import Busy, ChoiceNeeded, InputError, SettingError
 from hivdash.formats import files
 from hivdash.formats.exports.catalogue import FORMATS, export_model
@@ -43,6 +44,7 @@ api = Blueprint("api", __name__)
 _POINTS = whole(2, MAX_POINTS, 501)
 _EXPORTS = {each.suffix: name for name, each in FORMATS.items()}
 _HEAVY_POINTS, _ROWS_AT_ONCE = 20_001, 1000
+_OF_A_STRATEGY = ("cost", "infections_averted", "deaths_averted")
 _SERIES_SETTINGS = ("place", "sheet", "series", "group", "decimal", "repeats", "dates", "limit", *Pointed._fields)
 
 
@@ -259,11 +261,25 @@ def chance(model: str) -> Response:
     return _json(content | {"quantiles": {state: _listed(each) for state, each in found.quantiles.items()}})
 
 
-@_route("control.json")
-def control(model: str) -> Response:
+def _control_view(model: str) -> View:
     view, _ = _view(model)
     if reason := obstacle(view.model):
         raise InputError(reason + (f"; use {view.paper.undelayed}" if view.paper.undelayed else ""))
+    return view
+
+
+@_route("strategies.json")
+def compared_strategies(model: str) -> Response:
+    view = _control_view(model)
+    with heavy_work():
+        rows = strategies(view.control_problem(view["problem"]), effect=view["control.effect"])
+    names = ("levers", "converged", "J", *_OF_A_STRATEGY, "average_ratio", "incremental_ratio", "dominance")
+    return _json({"strategies": [{name: getattr(row, name) for name in names} for row in rows]})
+
+
+@_route("control.json")
+def control(model: str) -> Response:
+    view = _control_view(model)
     with heavy_work():
         result = optimal_control(view.control_problem(view["problem"]))
     if not result.converged:
@@ -271,8 +287,9 @@ def control(model: str) -> Response:
     curves = {group: _listed(getattr(result, group)) for group in ("controls", "states", "adjoints", "residuals")}
     figures = {
         name: getattr(result, name)
-        for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant", "infections_averted")
+        for name in ("J", "parts", "J_uncontrolled", "J_best_constant", "best_constant", *_OF_A_STRATEGY)
     }
+    figures["J_uncontrolled"] = result.J_uncontrolled if np.isfinite(result.J_uncontrolled) else None
     return _json({"converged": True, **figures, "t": result.t.tolist(), **curves})
 
 

@@ -22,6 +22,7 @@ from hivdash.web.state.offered import LINE, TEXT, model_for, offered
 from hivdash.web.state.packing import unpacked
 from hivdash.web.state.tab_names import PARTS, TABS
 from hivdash.web.state.view import View
+from hivdash.web.tabs.control import plan, strategies
 from hivdash.web.tabs.control import tab as control
 from hivdash.web.tabs.explore import chance, fitted_series
 from hivdash.web.tabs.explore import tab as explore
@@ -51,7 +52,8 @@ JOBS: dict[str, jobs.Job] = {
     "ways": goal.ways_job,
     "map": regime_map.job,
     "uncertainty": sensitivity.job,
-    "control": control.job,
+    "control": plan.job,
+    "strategies": strategies.job,
     "read": upload.job,
     "fit": fit.fit_job,
     "comparison": fit.comparison_job,

@@ -12,7 +12,7 @@ from hivdash.models.scenario import Scenario
 from hivdash.numbers import parse_number
 from hivdash.web.state.link_names import TRACKING, as_link, in_link, is_carried, link_names, settings_named
 from hivdash.web.state.offered import TEXT
-from hivdash.web.state.options import PINS, options_of
+from hivdash.web.state.options import OF_A_LEVER, PINS, options_of
 from hivdash.web.state.view import View
 
 MAX_SETTINGS = 1400  # the largest model with every value changed, and four pins
@@ -65,8 +65,8 @@ def _conflict(view: View) -> tuple[tuple[str, ...], str] | None:
         if (own := view.paper.control) and view.options.keys() & own.settings.keys():
             involved = next((pair for pair in own.bounds if view[pair[0]] > view[pair[1]]), ())
             view.control_problem("paper")
-        if view.options.keys() & (involved := ("lever", "low", "high", "free")):
-            view.control_problem("planner")
+        if involved := tuple(name for name in view.options if name.partition(".")[0] in ("lever", *OF_A_LEVER)):
+            _ = view["lever"] and view.control_problem("planner")
         involved = ("sweep.values",)
         for value in view["sweep.values"] or ():
             view.model.parameter(view["sweep"]).check(value)

@@ -15,6 +15,7 @@ from hivdash.analysis.whatif.uncertainty import MAX_SAMPLES, MIN_SAMPLES, OUTPUT
 from hivdash.caches import kept_with_first
 from hivdash.control.levers import usual_levers
 from hivdash.control.problems import COST, HORIZON, obstacle
+from hivdash.control.strategies import EFFECTS
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting.choices import FITTED, MOST_SERIES
 from hivdash.fitting.measures import measures
@@ -40,6 +41,7 @@ SLOTS = ("fit", *(f"fit{number}" for number in range(2, MOST_SERIES + 1)))  # on
 _OF_THE_LAYOUT = ("row", "time", "value", "groups", "unit")
 FILE_CHOICES = ("file", "sheet", "group", "place", "series", "decimal", "repeats", "dates", "limit", *_OF_THE_LAYOUT)
 OF_A_SERIES = ("measure", "errors", "reporting")
+OF_A_LEVER = ("low", "high", "cost", "free")  # for all the levers, or as low.u1 for one
 PINS = ("pin1", "pin2", "pin3", "pin4")
 MAX_SWEEP, MAX_STARTS, MAX_NAME = 8, 6, 40
 
@@ -84,12 +86,15 @@ def _starts(model: Model) -> Option:
 def _control_options(model: Model) -> dict[str, Option]:
     if obstacle(model):
         return {}
+    of_a_lever = dict.fromkeys(OF_A_LEVER, between(-_LARGEST, _LARGEST, None)) | {"cost": number(COST, None)}
     options = {
         "lever": some_of(model.parameter_names, usual_levers(model)),
-        **dict.fromkeys(("low", "high"), between(-_LARGEST, _LARGEST, None)),
-        "cost": number(COST, None),
+        **of_a_lever,
+        **{f"{key}.{name}": option for name in model.parameter_names for key, option in of_a_lever.items()},
         "free": between(-_LARGEST, _LARGEST, 0),
         "T": number(HORIZON, model.control_horizon),
+        "control.discount": between(0, 100, 0),
+        "control.effect": choice(EFFECTS, EFFECTS[0]),
     }
     if own := paper_of(model).control:
         options |= {name: number(setting, setting.default) for name, setting in own.settings.items()}

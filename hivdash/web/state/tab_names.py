@@ -10,6 +10,7 @@ TABS = {
 }
 PARTS = {
     "whatif": {"sweep": "Sweep", "compare": "Compare", "goal": "Goal seek", "sensitivity": "Sensitivity"},
+    "control": {"plan": "Best plan", "strategies": "Strategies"},
     "model": {
         "equations": "Equations",
         "derivation": "Derivation",

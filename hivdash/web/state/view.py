@@ -25,7 +25,7 @@ from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
 from hivdash.web.capacity import FULL_PATIENCE
 from hivdash.web.state.link_names import as_link, carried, is_carried, link_name, link_names
-from hivdash.web.state.options import options_of
+from hivdash.web.state.options import OF_A_LEVER, options_of
 from hivdash.web.state.tab_names import PARTS
 from hivdash.wording.long_run import LongRun, told
 from hivdash.wording.units import Units, Words
@@ -246,9 +246,24 @@ class View:
 
     def control_problem(self, kind: str) -> ControlProblem:
         if kind == "paper" and (own := self.paper.control):
-            return own.build(self.scenario, **{name: self[name] for name in own.settings})
-        bounds = {name: self[name] for name in ("low", "high", "cost", "free")}
-        return planner_problem(self.scenario, *self["lever"], **bounds, horizon=self["T"])
+            problem = own.build(self.scenario, **{name: self[name] for name in own.settings})
+        else:
+            problem = planner_problem(self.scenario, *self["lever"], **self.lever_settings, horizon=self["T"])
+        return replace(problem, discount=self.discount)
+
+    @property
+    def lever_settings(self) -> dict[str, Any]:
+        """The arguments of `planner_problem` that the link gives, each by lever."""
+        found = {
+            key: {name: self.options.get(f"{key}.{name}", self.options.get(key)) for name in self["lever"]}
+            for key in OF_A_LEVER
+        }
+        return {key: each for key, each in found.items() if any(value is not None for value in each.values())}
+
+    @property
+    def discount(self) -> float:
+        """Per unit of the model's time. A link gives it in percent a year."""
+        return self["control.discount"] / 100 * self.units.years
 
     def resetting(self, settings: Mapping[str, float]) -> dict[str, str | None]:
         """The edits that put the scenario at its defaults, except for `settings`."""

@@ -52,7 +52,7 @@ def test_every_tab_works_or_says_why_not(name, unhurried):
         assert reply["ignored"] == [] and alerts(reply["regions"]) == [], place
         contents = [reply["regions"]["content"]]
         for _, props, *_ in nodes(contents[0], "Job"):
-            if not props.get("upload") and not (slow and props["name"] in ("control", "ways")):
+            if not props.get("upload") and not (slow and props["name"] in ("control", "strategies", "ways")):
                 contents.append(finished(request, props["name"]))
         for menu in nodes(contents, "Menu"):  # the starters speak of HIV
             contents = json.loads(json.dumps(contents).replace(json.dumps(menu), "null"))

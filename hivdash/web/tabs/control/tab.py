@@ -1,265 +1,98 @@
-"""The Control tab."""
-
-from typing import Any
-
-import numpy as np
+"""The Control tab: the problem as the user sets it."""
 
 from hivdash.control.levers import rates_of_death, usual_levers
+from hivdash.control.objective import terms_of, written_integrand
 from hivdash.control.problems import ControlProblem, obstacle, usual_lever
-from hivdash.control.solve import ControlResult, optimal_control
-from hivdash.errors import InputError
-from hivdash.figures.axes import axis, round_up, size_axis, stacked
-from hivdash.figures.labels import chart_text, with_unit
-from hivdash.figures.styles import MOST_PANELS, styles
-from hivdash.figures.traces import line, on_panel
-from hivdash.models.declaration import Lever, State
+from hivdash.models.declaration import Lever
+from hivdash.models.formulas.expression import names_in
 from hivdash.models.in_time.changes import AT
-from hivdash.numbers import exact, percent, readable
+from hivdash.numbers import exact, readable
 from hivdash.papers.catalogue import MODELS
 from hivdash.papers.paper import OwnProblem
-from hivdash.web.components import charts, jobs
+from hivdash.web.components import jobs
 from hivdash.web.components.markup import (
     Node,
     box,
     button,
     el,
-    figure,
     form,
     go,
     inapplicable,
     note,
-    parameter_choices,
     rich,
-    select,
     switch,
-    table,
+    ticks,
 )
 from hivdash.web.components.questions import asking
+from hivdash.web.components.typeset import Typesetter
 from hivdash.web.state.link_names import address
 from hivdash.web.state.view import View
-
-_LEVER_STYLES = (("--media", "solid"), ("--aids", "dash"), ("--aware", "dashdot"), ("--susceptible", "longdash"))
-
-
-def _time(view: View, result: ControlResult) -> tuple[np.ndarray, dict[str, object]]:
-    return view.units.clock(result.t), charts.time_axis(view, result.t[-1])
+from hivdash.web.tabs.control import strategies
 
 
-def _shown_states(view: View) -> list[State]:
-    """As many as fit, with the infected first in line."""
-    states = view.model.states
-    first = sorted(states, key=lambda state: (state.role != "susceptible", not state.is_infected))[:MOST_PANELS]
-    return [state for state in states if state in first]
-
-
-def _controls_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), data, axes, said = _time(view, result), [], [], []
-    for i, (name, control) in enumerate(result.controls.items()):
-        parameter, constant = view.model.parameter(name), result.best_constant[name]
-        data.append(line(t, control, chart_text(parameter.title), *_LEVER_STYLES[i], **on_panel(i)))
-        last = i == len(result.controls) - 1
-        data.append(
-            line([0, t[-1]], [constant] * 2, "Best constant", "--muted", "dot", 1.4, showlegend=last, **on_panel(i))
-        )
-        axes.append(size_axis(with_unit(parameter.symbol, parameter.unit), max(control.max(), constant)))
-        said.append(f"{parameter.symbol} runs between {readable(control.min())} and {readable(control.max())}.")
-    return charts.chart("controls", "Optimal controls", " ".join(said), data, {"xaxis": time_axis, **stacked(axes)})
-
-
-def _states_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), free, people = _time(view, result), result.uncontrolled, view.units.people
-    data, axes = [], []
-    for i, state in enumerate(_shown_states(view)):
-        colour, with_, without = (
-            styles(view.model)[state.name][0],
-            result.states[state.name] * people,
-            free[state.name] * people,
-        )
-        name = chart_text(state.symbol)
-        placed: dict[str, Any] = on_panel(i) | {"showlegend": False}
-        data.append(
-            line(
-                view.units.clock(free.t),
-                without,
-                f"{name} without control",
-                colour,
-                "dot",
-                1.5,
-                legendgroup="without",
-                **placed,
-            )
-        )
-        data.append(line(t, with_, f"{name} with control", colour, legendgroup="with", **placed))
-        axes.append(size_axis(state.symbol, max(with_.max(), without.max()), nticks=3))
-    data += [
-        line([None], [None], "With control", "--ink", legendgroup="with"),
-        line([None], [None], "At the sliders' values", "--ink", "dot", 1.5, legendgroup="without"),
-    ]
-    infected = view.model.states[view.model.focus]
-    ends = (readable(run[infected.name][-1] * people) for run in (result.states, free))
-    summary = "{} ends at {} with control and at {} without.".format(infected.title, *ends)
-    title = with_unit("States", view.units.people_name, "{} ({})")
-    return charts.chart("controlled", title, summary, data, {"xaxis": time_axis, **stacked(axes)})
-
-
-def _adjoints_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), states = _time(view, result), _shown_states(view)
-    data = [
-        line(
-            t,
-            result.adjoints[s.name],
-            chart_text(f"Adjoint of {s.symbol}"),
-            styles(view.model)[s.name][0],
-            showlegend=False,
-            **on_panel(i),
-        )
-        for i, s in enumerate(states)
-    ]
-    axes = [axis(state.symbol, nticks=3, zeroline=True) for state in states]
-    summary = "At the start: " + ", ".join(f"{s.symbol} {readable(result.adjoints[s.name][0])}" for s in states) + "."
-    caption = "What one more unit of each state would add to J. All end at 0."
-    return charts.chart("adjoints", "Adjoints", summary, data, {"xaxis": time_axis, **stacked(axes)}, caption=caption)
-
-
-def _residual_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), data, largest = _time(view, result), [], 5.0
-    for lever, style in zip(result.problem.levers, _LEVER_STYLES, strict=False):
-        residual = 100 * result.residuals[lever.parameter] / (lever.high - lever.low or 1)
-        largest = max(largest, float(np.abs(residual).max()))
-        data.append(line(t, residual, chart_text(view.model.parameter(lever.parameter).title), *style))
-    reach = round_up(largest)
-    layout = {"xaxis": time_axis, "yaxis": axis("Residual, % of the allowed range", range=[-reach, reach])}
-    gain = percent(result.gap) if result.gap > 1e-5 else "under 0.001%"
-    summary = f"Removing it would gain {gain} of J."
-    caption = f"Each control minus the one that minimises the Hamiltonian: 0 at an optimum. {summary}"
-    if largest > 5:
-        caption += " Spikes are sharp switches that fall between grid points."
-    return charts.chart("residual", "Pontryagin's condition", summary, data, layout, caption=caption)
-
-
-def _costs(view: View, result: ControlResult) -> Node:
-    rows = [["Optimal J", figure(result.J, 7)]]
-    for name, part in result.parts.items():
-        label = (
-            f"cost of {view.model.parameter(name).symbol}"
-            if name in result.controls
-            else f"time in {view.state(name).symbol}"
-        )
-        rows.append([el("span.muted", rich(f"of which {label}")), figure(part, 7)])
-    constants = ", ".join(f"{view.model.parameter(n).symbol} = {readable(v)}" for n, v in result.best_constant.items())
-    rows += [[rich(f"Best constant effort: {constants}"), figure(result.J_best_constant, 7)]]
-    rows += [["At the sliders' values", figure(result.J_uncontrolled, 7)]]
-    return table("J and its parts", ["Plan", "J"], rows)
-
-
-def _averted(view: View, result: ControlResult) -> str:
-    free, change = result.uncontrolled, result.infections_averted
-    usual, span = free.total(free.new_infections), view.units.duration(result.t[-1])
-    if abs(change) <= 1e-4 * usual or not usual:
-        return f"The best plan leaves the infections over {span} as they are at the sliders' values."
-    amount = readable(abs(change) * view.units.people)
-    amount += (
-        " infections" if view.units.people_name in ("people", "") else f" ({view.units.people_name}) in infections"
-    )
-    how = (
-        f"averts {amount}, {percent(change / usual)} of"
-        if change > 0
-        else f"adds {amount}, {percent(-change / usual)} more than"
-    )
-    return f"Over {span} the best plan {how} those at the sliders' values."
-
-
-def _timing(view: View, result: ControlResult, lever: Lever) -> str:
-    """When a lever is more than half as far from its cheapest value as it ever is."""
-    symbol, control, t = view.model.symbols[lever.parameter], result.controls[lever.parameter], result.t
-    effort = np.abs(control - min(max(lever.free, lever.low), lever.high))
-    if np.ptp(control) <= 0.01 * np.abs(control).max():
-        return f"Hold {symbol} at {readable(float(np.median(control)))} throughout."
-    edges = np.flatnonzero(np.diff(np.r_[False, effort > effort.max() / 2, False])).reshape(-1, 2)
-    ends = [[view.units.date(t[i], 2) for i in (a, b - 1)] for a, b in edges[:3]]
-    spans = [f"at {begin}" if begin == end else f"from {begin} to {end}" for begin, end in ends]
-    unit = f" {view.units.time_name}" * (view.units.first_year is None)
-    when = f"{', and '.join(spans)}{unit}{', and again later' * (len(edges) > 3)}"
-    return f"Act most on {symbol} {when}, reaching {readable(control[effort.argmax()])}."
-
-
-def _burden_note(view: View, result: ControlResult) -> Node | None:
-    """A plan that counts people on treatment as a burden would withhold it."""
-    counted = [view.model.symbols[name] for name in result.problem.state_weights]
-    if result.infections_averted >= 0 or view["problem"] != "planner" or view.model.burden or len(counted) < 2:
-        return None
-    return note(
-        f"J counts all time lived in {', '.join(counted)} as a burden, even where treatment keeps people alive.",
-        "A “burden:” line in the model's text can leave such a state out.",
-    )
-
-
-def job(request: jobs.Request) -> jobs.Step:
-    view = request.view
-    if reason := obstacle(view.model):
-        raise InputError(reason)
-    result = optimal_control(view.control_problem(view["problem"]))
-    if not result.converged:
-        raise InputError(
-            f"the solver did not converge: {result.message}. "
-            "No result is shown as optimal; try a shorter T or a larger cost weight"
-        )
-    saving = max(0.0, 1 - result.J / result.J_best_constant) if result.J_best_constant else 0.0
-    gain = f"{percent(saving)} below" if saving > 1e-5 else "the same as"
-    answer = el(
-        "div.stack.wide",
-        el("p.answer", _averted(view, result)),
-        el("p", rich(" ".join(_timing(view, result, lever) for lever in result.problem.levers))),
-        _burden_note(view, result),
-        note(f"Converged: J = {readable(result.J, 6)}, {gain} the best constant effort."),
-        role="status",
-    )
-    checks = el("div.grid", [draw(view, result) for draw in (_residual_chart, _adjoints_chart)])
-    folded = el("details.wide", el("summary", "Adjoints, and the check of Pontryagin's condition"), checks)
-    return jobs.Step(
-        el("div.grid", answer, [draw(view, result) for draw in (_controls_chart, _states_chart, _costs)], folded)
-    )
+def _discount(view: View) -> Node:
+    return box(view, "control.discount", "Discount, % a year")
 
 
 def _paper_form(view: View, problem: OwnProblem) -> list[Node]:
     boxes = [box(view, name, f"{setting.symbol}: {setting.label}") for name, setting in problem.settings.items()]
-    return [note(problem.description), form(boxes)]
+    return [note(problem.description), form(boxes, _discount(view))]
+
+
+def _lever_ticks(view: View) -> Node:
+    """The usual levers and the chosen ones are in sight."""
+    model = view.model
+    likely = {*usual_levers(model), *view["lever"]}
+    choices = {each.name: each.title for each in model.parameters if each.name not in model.equations.weights}
+    return ticks("lever", "Levers", choices, view["lever"], folded=[name for name in choices if name not in likely])
+
+
+def _lever_row(view: View, lever: Lever) -> Node:
+    name, usual = lever.parameter, usual_lever(view.model, lever.parameter)
+    symbol, now = view.model.symbols[name], view.scenario.value_of(name)
+
+    def its_box(key: str, label: str, default: float) -> Node:
+        return box(view, f"{key}.{name}", label, initial=exact(view.options.get(key, default)))
+
+    fields = [its_box("low", f"Least {symbol}", usual.low), its_box("high", f"Greatest {symbol}", usual.high)]
+    if lever.weight:
+        fields += [
+            its_box("cost", f"Cost weight of {symbol}", usual.weight),
+            its_box("free", f"Free value of {symbol}", 0),
+        ]
+    # Lowering a rate such as transmission is the effort, and that is not free.
+    if lever.weight and usual not in view.model.levers and lever.free != now:
+        label = rich(f"Count effort from {symbol} = {readable(now)}")
+        fields.append(button(label, {f"free.{name}": exact(now)}, className="link"))
+    return el("div.row.form", fields, key=name)
+
+
+def _aim(view: View, problem: ControlProblem) -> list[Node]:
+    model = view.model
+    if not problem.objective:
+        burden = " + ".join(model.symbols[name] for name in problem.state_weights)
+        what = "time in those states" if model.burden else "infected person-time"
+        return [
+            note(
+                f"Choose each lever u over time to minimise J = ∫ {burden} + w·(u − u₀)²/2 dt: {what} plus cost.",
+                "w is the cost weight and u₀ the free value. A “minimise:” line in the text sets your own objective.",
+            )
+        ]
+    priced = names_in(*(term.formula for term in terms_of(problem) if term.is_cost))
+    unpriced = [lever.parameter for lever in problem.levers if lever.parameter not in priced]
+    return [
+        Typesetter(model).objective(written_integrand(problem), problem.objective.final),
+        *[el("p.caution", rich(f"The objective puts no price on {model.listed(unpriced)}."))] * bool(unpriced),
+    ]
 
 
 def _planner_form(view: View, problem: ControlProblem) -> list[Node]:
-    model, usual = view.model, usual_levers(view.model)
-    together = {
-        ",".join(names): " and ".join(map(model.symbols.__getitem__, names)) for names in (usual, view["lever"])
-    }
-    levers = {
-        key: "Both" if key == ",".join(usual) and len(usual) == 2 else label
-        for key, label in together.items()
-        if "," in key
-    }
-    lever = usual_lever(model, problem.levers[0].parameter)
-    boxes = [
-        box(view, "low", "Least effort", initial=exact(lever.low)),
-        box(view, "high", "Greatest effort", initial=exact(lever.high)),
-        box(view, "cost", "Cost weight w", initial=exact(lever.weight)),
-        box(view, "free", "Free value u₀"),
-        box(view, "T", "Horizon T"),
-    ]
-    burden = " + ".join(model.symbols[name] for name in problem.state_weights)
-    parameter, now = model.parameter(lever.parameter), view.scenario.value_of(lever.parameter)
-    # Lowering a rate such as transmission is the effort, and that is not free.
-    from_now = button(
-        rich(f"Count effort from {parameter.symbol} = {readable(now)}"), {"free": exact(now)}, className="link"
-    )
+    bounds = el("div.stack", [_lever_row(view, lever) for lever in problem.levers])
+    title = "Ranges and costs" if any(lever.weight for lever in problem.levers) else "Ranges"
     return [
-        note(
-            f"Choose the effort u over time to minimise J = ∫ {burden} + w·(u − u₀)²/2 dt:",
-            f"{'time in those states' if model.burden else 'infected person-time'} plus cost.",
-        ),
-        form(
-            select(view, "lever", "Lever u", levers | parameter_choices(view), clears=["low", "high", "cost", "free"]),
-            boxes,
-        ),
-        *[from_now] * (lever not in model.levers and len(problem.levers) == 1 and view["free"] != now),
+        *_aim(view, problem),
+        el("div.row.levers", _lever_ticks(view), box(view, "T", "Horizon T"), _discount(view)),
+        el("details", el("summary", title), bounds, open=len(problem.levers) == 1 or None),
     ]
 
 
@@ -268,7 +101,7 @@ def _lever_question(view: View) -> Node:
     choices = [
         button(rich(each.title), {"lever": each.name})
         for each in model.parameters
-        if each.name not in rates_of_death(model)
+        if each.name not in rates_of_death(model) | model.equations.weights
     ]
     hint = "Choose a rate of treatment, testing or prevention. A “lever” line in the text makes it the usual one."
     return asking("Which parameter can a planner change?", choices, note(hint))
@@ -290,7 +123,9 @@ def content(view: View) -> list[Node]:
     kinds = {"paper": "The paper's problem", "planner": "The planner's problem"}
     chooser = switch("problem", "Problem", kinds, view["problem"]) if own else None
     form = _paper_form(view, own) if own and view["problem"] == "paper" else _planner_form(view, problem)
+    inputs = (view.identity, problem, view.units)
+    result = [jobs.placeholder("control", "Optimising", inputs, wide=True, tall=True)]
     return [
         el("div.stack.wide", chooser, form, key="form"),
-        jobs.placeholder("control", "Optimising", (problem, view.units), wide=True, tall=True),
+        *(strategies.place(view, inputs) if view.part == "strategies" else result),
     ]

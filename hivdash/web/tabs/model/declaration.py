@@ -12,9 +12,9 @@ from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import name
 from hivdash.models.scenario import Scenario
 from hivdash.web.components.markup import Node, card, el, note
+from hivdash.web.components.typeset import Typesetter
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.flow_diagram import flow_diagram
-from hivdash.web.tabs.model.typeset import Typesetter
 
 _MOST_BESIDE, _MOST_LINES_OF_R0, _LONGEST_R0 = 6, 6, 120
 _LONGEST_WRITTEN_OUT = 10  # symbols; a longer R0 keeps its abbreviations

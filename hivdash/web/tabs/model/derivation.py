@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from hivdash.control.levers import usual_levers
 from hivdash.control.problems import obstacle
 from hivdash.derivation.as_latex import Writer
 from hivdash.derivation.content import Step
@@ -10,25 +9,26 @@ from hivdash.derivation.direction import usual_parameters
 from hivdash.derivation.steps import TITLES, UP_TO_R0, Steps
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, card, el, inapplicable, note, parameter_choices, rich, row, select
+from hivdash.web.components.typeset import Typesetter
+from hivdash.web.state.options import OF_A_LEVER
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.editor import download
-from hivdash.web.tabs.model.typeset import Typesetter
 
 CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
 _OPEN = ("disease_free", "generation", "r0")
 # The settings of other tabs that the derivation and the report follow.
-_FOLLOWED = ("vary", "from", "to", "year", "problem", "lever", "low", "high", "cost", "free", "T")
+_FOLLOWED = ("vary", "from", "to", "year", "problem", "lever", *OF_A_LEVER, "T", "control")
 
 
 def followed_settings(view: View) -> dict[str, str]:
     own = view.paper.control.settings if view.paper.control else ()
-    return {name: text for name, text in view.settings.items() if name in (*_FOLLOWED, *own)}
+    return {name: text for name, text in view.settings.items() if name.partition(".")[0] in (*_FOLLOWED, *own)}
 
 
 def steps_of(view: View) -> Steps:
     model = view.model
     vary = [view["vary"]] if "vary" in view.options else [view["vary"], *usual_parameters(model)]
-    has_problem = not obstacle(model) and (view.paper.control or usual_levers(model) or "lever" in view.options)
+    has_problem = not obstacle(model) and (view["problem"] == "paper" or view["lever"])
     return Steps(view.scenario, vary, view.control_problem(view["problem"]) if has_problem else None)
 
 

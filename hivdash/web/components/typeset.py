@@ -7,7 +7,7 @@ from hivdash.derivation.content import Line, Matrix
 from hivdash.formats.exports.common import rates
 from hivdash.formats.notation import Condition, Notation, above_and_below, needs_brackets
 from hivdash.models.declaration import Model
-from hivdash.models.formulas.expression import Expr
+from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import is_word, symbol_of, symbol_parts
 from hivdash.numbers import exact
@@ -160,6 +160,16 @@ class Typesetter(Notation[Node]):
             for place, (target, x) in enumerate(event.assignments)
         ]
         return el("div.equation.event", el("div", _math(*occasion, el("mtext", ":\u2003")), assignments))
+
+    def objective(self, integrand: Expr, final: Expr) -> Node:
+        integral = el("msubsup", el("mo", "∫"), el("mn", "0"), el("mi", "T"))
+        opening = el(
+            "math", el("mtext", "Minimise\xa0"), el("mi", "J"), el("mo", "="), integral, el("mo", "(", stretchy="false")
+        )
+        terms = [_math(self._signed(*x)) for x in _with_signs(integrand.args if integrand.op == "add" else [integrand])]
+        closing = el("math", el("mo", ")"), el("mtext", "\xa0d"), el("mi", "t"))
+        at_the_end = None if final is ZERO else _math(self._signed("+", final), _words("at"), el("mi", "T"))
+        return el("div.equation", opening, el("div", terms, closing, at_the_end))
 
     def system(self) -> list[Node]:
         """One line for each state, and then for each definition and event."""
