@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
-from hivdash.errors import ModelError, quoted, unknown_name
+from hivdash.caches import lazy
+from hivdash.errors import InputError, ModelError, quoted, unknown_name
+from hivdash.formats.distributions import read_distribution
 from hivdash.formats.formula import parse_formula
 from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
 from hivdash.formats.pasted import plain
 from hivdash.formats.tokens import Statement, tokens
 from hivdash.formats.vocabulary import Vocabulary
-from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Objective, Route
+from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Objective, Parameter, Route
 from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
@@ -25,7 +28,7 @@ _PLAIN_KEYS = (
     "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year", "burden",
     "deaths", "period", "volume", INTEGRAND, FINAL_TERM,
 )  # fmt: skip
-_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume")
+_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume", "vary")
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
 
 
@@ -187,6 +190,19 @@ class Headings:
                 raise ModelError(line, f'a plausible range is written plausible {name}: [least, most] "the reason"')
             found[name] = span, short_text(reason.strip('" '), line, 120)
         return found
+
+    def with_distribution(self, parameter: Parameter) -> Parameter:
+        if not (heading := self._distributions.get(parameter.name)):
+            return parameter
+        try:
+            found = read_distribution(heading.value).check(parameter.minimum, parameter.maximum)
+        except InputError as error:
+            raise ModelError(heading.line, f"the range of {parameter.name} {error}") from None
+        return replace(parameter, distribution=found)
+
+    @lazy
+    def _distributions(self) -> dict[str, Heading]:
+        return self.by_name("vary")
 
     def presets(self) -> list[tuple[int, str, dict[str, float]]]:
         found = []

@@ -95,6 +95,7 @@ def _presentation(model: Model) -> Iterator[str]:
     limits = _gathered((p.name, _span(p.minimum, p.maximum)) for p in parameters)
     yield from (f"limits {names}: {span}" for span, names in limits.items())
     yield from (f"plausible {p.name}: {_span(*p.plausible)}{_labels(p.reason)}" for p in parameters if p.plausible)
+    yield from (f"vary {p.name}: {p.distribution}" for p in parameters if p.distribution)
     powers = _gathered((p.name, str(p.people_power)) for p in parameters if p.people_power)
     yield from (f"scaling {names}: {power}" for power, names in powers.items())
     yield from (f"symbol {name}: {symbol}" for name, symbol in model.symbols.items() if symbol != symbol_of(name))

@@ -243,7 +243,7 @@ class _Builder:
                 parameter.check(value)
             except SettingError as error:
                 raise ModelError(entry.line, f"{each} {error.reason}") from None
-            found.append(parameter)
+            found.append(headings.with_distribution(parameter))
         return tuple(found)
 
     def key_parameters(self) -> tuple[str, ...]:

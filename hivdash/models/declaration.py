@@ -9,6 +9,7 @@ from hivdash.caches import lazy
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.models.compiled import Compiled, compiled_form
+from hivdash.models.distributions import Distribution
 from hivdash.models.formulas.expression import Expr, add, mul, name, names_in, number
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import symbol_of
@@ -50,6 +51,7 @@ class Parameter:
     people_power: int = 0  # the same epidemic in c times as many people needs c to this power
     plausible: tuple[float, float] | None = None  # in the real world, at the model's usual size; fits stay inside
     reason: str = ""  # for that range
+    distribution: Distribution | None = None  # for samples, if the text gives one
 
     @property
     def title(self) -> str:

@@ -1,7 +1,8 @@
 """Which parameters matter across a range: rank correlations over a Latin hypercube."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -10,8 +11,10 @@ from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.whatif.comparison import summarise
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, TimeLimitError
+from hivdash.formats.distributions import read_distribution
 from hivdash.immutable import HoldsArrays
-from hivdash.models.declaration import Parameter
+from hivdash.models.declaration import SMALLEST_NONZERO, Model, Parameter
+from hivdash.models.distributions import FIXED, UNBOUNDED, Distribution
 from hivdash.models.in_time.changes import timed
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import checked_seed, is_number, is_whole
@@ -56,7 +59,10 @@ class Uncertainty(HoldsArrays, Displayed):
     prcc: Mapping[str, Mapping[str, Correlation] | None]  # by output, then by parameter
     t: np.ndarray
     band: np.ndarray  # the 5th, 50th and 95th percentile at each time
-    failures: Mapping[int, str]  # why each failed sample failed; those count in nothing above
+    failures: Mapping[int, str]  # why each failed sample failed; those count in nothing else
+    r0: np.ndarray = field(default_factory=lambda: np.empty(0))  # of each sample that ran and has one
+    chance_above_one: float | None = None  # the share of those
+    ranges: Mapping[str, str] = field(default_factory=dict)  # of each parameter that varies, as a text writes it
 
 
 def _top(parameter: Parameter, value: float) -> float:
@@ -64,27 +70,71 @@ def _top(parameter: Parameter, value: float) -> float:
     return 1.0 if parameter.slider == (0, 1) and value <= 1 else parameter.maximum
 
 
+def distribution_of(
+    scenario: Scenario, parameter: Parameter, spread: float, ranges: Mapping[str, Distribution]
+) -> Distribution:
+    """The one that is given, or else the text's, or else the common spread. A share of 0 is 0, so that stays put."""
+    is_spread = spread and parameter.name not in scenario.model.equations.weights
+    usual = Distribution("spread", (spread,)) if is_spread else FIXED
+    found = ranges.get(parameter.name) or parameter.distribution or usual
+    return FIXED if found.kind == "spread" and not scenario.value_of(parameter.name) else found
+
+
+def sampled(distribution: Distribution, parameter: Parameter, value: float, shares: Any) -> np.ndarray:
+    """The quantiles of a parameter whose present `value` is given."""
+    if distribution.kind == "spread":
+        reach = distribution.arguments[0] * abs(value)
+        low, high = max(parameter.minimum, value - reach), min(_top(parameter, value), value + reach)
+        return np.asarray(shares) * (high - low) + low
+    has_tail = distribution.kind in UNBOUNDED
+    top = _top(parameter, float(distribution.quantiles(0.5))) if has_tail else parameter.maximum
+    found = distribution.quantiles(shares, parameter.minimum, top)
+    return np.where(np.abs(found) < SMALLEST_NONZERO, 0.0, found)
+
+
+def _read_ranges(model: Model, ranges: Any) -> dict[str, Distribution]:
+    if not isinstance(ranges, Mapping):
+        raise SettingError("ranges", "must be a dict, as in {'beta': (0.2, 0.6), 'N': 'fixed'}")
+    found = {}
+    for name, given in ranges.items():
+        parameter = model.parameter(name, "ranges")
+        is_pair = isinstance(given, tuple | list) and len(given) == 2 and all(map(is_number, given))
+        try:
+            read = Distribution("uniform", tuple(map(float, given))) if is_pair else read_distribution(str(given))
+            found[name] = read.check(parameter.minimum, parameter.maximum)
+        except InputError as error:
+            raise SettingError("ranges", f"the range of {name} {error}") from None
+    return found
+
+
 class Experiment:
     """A Latin hypercube around a scenario. Its samples can be run in batches and gathered later."""
 
-    def __init__(self, scenario: Scenario, spread: float, samples: int, seed: int, state: str | None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        spread: float,
+        samples: int,
+        seed: int,
+        state: str | None,
+        ranges: Mapping[str, Distribution],
+    ) -> None:
         model = scenario.model
-        if not (is_number(spread) and 0 < spread < 1):
+        if not (is_number(spread) and 0 <= spread < 1):
             raise SettingError("spread", "must be a share between 0 and 1")
         if not (is_whole(samples) and MIN_SAMPLES <= samples <= MAX_SAMPLES):
             raise SettingError("samples", f"must be a whole number from {MIN_SAMPLES} to {MAX_SAMPLES}")
         if state not in (None, "N", *model.state_names):
             raise SettingError("state", f"must be N or one of {', '.join(model.state_names)}")
         self.scenario, self.state = scenario, state or model.state_names[model.focus]
-        # A share of 0 is 0, so such parameters stay put.
-        varied = [(p, value) for p, value in zip(model.parameters, scenario.values, strict=True) if value]
-        if not varied:
-            raise InputError("the model has no parameter other than 0, so there is nothing to vary")
-        self.names = tuple(parameter.name for parameter, _ in varied)
-        low = [max(p.minimum, value - spread * abs(value)) for p, value in varied]
-        high = [min(_top(p, value), value + spread * abs(value)) for p, value in varied]
-        self.samples = stats.qmc.scale(
-            stats.qmc.LatinHypercube(len(varied), rng=checked_seed(seed)).random(samples), low, high
+        chosen = ((each, distribution_of(scenario, each, spread, ranges)) for each in model.parameters)
+        if not (varied := [(each, distribution) for each, distribution in chosen if distribution != FIXED]):
+            raise InputError("every parameter is 0 or fixed, so there is nothing to vary")
+        self.ranges = {each.name: str(distribution) for each, distribution in varied}
+        self.names = tuple(self.ranges)
+        shares = stats.qmc.LatinHypercube(len(varied), rng=checked_seed(seed)).random(samples).T
+        self.samples = np.column_stack(
+            [sampled(x, p, scenario.value_of(p.name), its) for (p, x), its in zip(varied, shares, strict=True)]
         )
         self.t = np.linspace(0, scenario.t_end, BAND_TIMES)
 
@@ -94,7 +144,8 @@ class Experiment:
         values = dict(zip(self.names, self.samples[index].tolist(), strict=True))
         settings = {model.setting_of(name): value for name, value in values.items()}
         for time, name, value in (each for each in scenario.changes if each.parameter in values):
-            moved, parameter = value * values[name] / scenario.value_of(name), model.parameter(name)
+            before, parameter = scenario.value_of(name), model.parameter(name)
+            moved = value * values[name] / before if before else value
             settings[timed(model.setting_of(name), time)] = min(max(moved, parameter.minimum), _top(parameter, value))
         return scenario.change(settings)
 
@@ -122,7 +173,9 @@ class Experiment:
         found = {name: prcc(inputs, rows[:, i]) for i, name in enumerate(OUTPUTS)}
         named = {name: dict(zip(self.names, each, strict=True)) if each else None for name, each in found.items()}
         band = np.percentile(rows[:, len(OUTPUTS) :], [5, 50, 95], axis=0)
-        return Uncertainty(self.names, self.samples, named, self.t, band, failures)
+        r0 = rows[np.isfinite(rows[:, 0]), 0]
+        chance = float((r0 > 1).mean()) if len(r0) else None
+        return Uncertainty(self.names, self.samples, named, self.t, band, failures, r0, chance, self.ranges)
 
 
 def uncertainty(
@@ -132,9 +185,15 @@ def uncertainty(
     seed: int = 1,
     state: str | None = None,
     progress: Callable[[float], None] | None = None,
+    *,
+    ranges: Mapping[str, str | tuple[float, float]] | None = None,
 ) -> Uncertainty:
-    """Vary every non-zero parameter uniformly within ±spread. By default the band is of the first infected state."""
-    experiment = Experiment(scenario, spread, samples, seed, state)
+    """Run a Latin hypercube of samples, for PRCC, a band and the distribution of R0.
+
+    `ranges` gives parameters a pair of ends, or a text such as "normal(0.5, 0.1)" or "fixed". The others follow the
+    model's “vary” lines, or else are uniform within ±spread. By default the band is of the first infected state.
+    """
+    experiment = Experiment(scenario, spread, samples, seed, state, _read_ranges(scenario.model, ranges or {}))
     results = []
     for index in range(samples):
         results.append(experiment.run(index))

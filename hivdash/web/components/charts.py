@@ -80,7 +80,8 @@ def chart(
 ) -> Node:
     """A chart in its card. The legend lists every trace that does not set `showlegend` to false.
 
-    `summary` says in words what the chart shows. Other props: `caption`, `x`, `click` and `heading`.
+    `summary` says in words what the chart shows. Other props: `caption`, `x`, `click`, `heading`, and `unmarked`
+    where its job's marks do not suit its axes.
     """
     panels = sum(key.startswith("yaxis") for key in layout)
     if panels > 1:

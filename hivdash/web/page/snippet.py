@@ -70,6 +70,7 @@ def _whatif(view: View) -> list[str]:
     experiment = (
         f"spread={view['spread'] / 100!r}, samples={view['samples']}, seed={view['seed']}, state={view['band']!r}"
     )
+    experiment += f", ranges={ {name: str(each) for name, each in view.ranges.items()}!r}" * bool(view.ranges)
     return {
         "sweep": [
             f"runs = hivdash.sweep(scenario, {view['sweep']!r}, {list(sweep_values(view))!r})",
@@ -80,7 +81,7 @@ def _whatif(view: View) -> list[str]:
         "sensitivity": [
             *["print(hivdash.elasticities(scenario))"] * bool(view.has_analysis and view.analysis.r0),
             f"result = hivdash.uncertainty(scenario, {experiment})",
-            f"print(result.prcc[{view['prcc']!r}], result.failures)",
+            f"print(result.prcc[{view['prcc']!r}], result.chance_above_one, result.failures)",
         ],
     }[view.part]
 

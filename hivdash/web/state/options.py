@@ -22,7 +22,9 @@ from hivdash.fitting.measures import measures
 from hivdash.fitting.noise import ERRORS
 from hivdash.fitting.periods import PERIODS
 from hivdash.fitting.problem import LIFETIME, POPULATION
-from hivdash.models.declaration import LAST_YEAR, Model
+from hivdash.formats.distributions import read_distribution
+from hivdash.models.declaration import LAST_YEAR, Model, Parameter
+from hivdash.models.distributions import Distribution
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import start_setting
 from hivdash.models.scenario import Scenario
@@ -66,6 +68,10 @@ def _as_printed(model: Model, name: str, text: str) -> str:
     else:
         printed_number(words(60).read(text))
     return text.strip()
+
+
+def _distribution(parameter: Parameter, text: str) -> Distribution:
+    return read_distribution(text).check(parameter.minimum, parameter.maximum)
 
 
 def _starts(model: Model) -> Option:
@@ -188,16 +194,18 @@ def options_of(model: Model) -> dict[str, Option]:
         "from": between(-_LARGEST, _LARGEST, None),
         "to": between(-_LARGEST, _LARGEST, None),
         "vary.state": choice(model.live_names, infected),
+        "vary.axis": choice(("parameter", "r0"), "parameter"),
         "map.x": choice(parameters, first),
         "map.y": choice(parameters, second),
-        "map.colour": choice(("outcome", "prevalence"), "outcome"),
+        "map.colour": choice(("outcome", "prevalence", "r0"), "outcome"),
         "sweep": choice(parameters, first),
         "sweep.values": Option(None, _number_list, lambda values: ";".join(map(exact, values))),
         "sweep.state": choice(states, infected),
         "goal": choice(parameters, first),
         "goal.target": choice(("r0", "prevalence"), "r0"),
         "goal.percent": between(0, 99.999, 5),
-        "spread": between(0.01, 99, 20),
+        "spread": between(0, 99, 20),
+        **{f"range.{each.name}": Option(None, partial(_distribution, each)) for each in model.parameters},
         "samples": whole(MIN_SAMPLES, MAX_SAMPLES, 500),
         "seed": whole(0, 2**32 - 1, 1),
         "prcc": choice(OUTPUTS, "peak"),

@@ -17,6 +17,7 @@ from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.deadline import time_limit
 from hivdash.errors import AnalysisFailed, InputError, TimeLimitError, WorkLimitError
 from hivdash.models.declaration import Model, State
+from hivdash.models.distributions import Distribution
 from hivdash.models.in_time.changes import AT, timed
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
@@ -239,6 +240,11 @@ class View:
 
     def unit_of(self, state: State) -> str:
         return self.units.people_name if state.person and not state.unit else state.unit
+
+    @lazy
+    def ranges(self) -> dict[str, Distribution]:
+        """Those that the link gives, by parameter."""
+        return {name.removeprefix("range."): x for name, x in self.options.items() if name.startswith("range.")}
 
     @property
     def diagram_range(self) -> Range:

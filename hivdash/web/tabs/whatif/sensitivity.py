@@ -1,6 +1,7 @@
 """Elasticities, and the Latin-hypercube experiment with its correlations and band."""
 
 import base64
+import math
 import time
 from collections import Counter
 
@@ -13,6 +14,7 @@ from hivdash.figures.axes import axis, round_up, size_axis
 from hivdash.figures.labels import chart_text
 from hivdash.figures.styles import styles
 from hivdash.figures.traces import Trace, line
+from hivdash.models.distributions import FIXED, Distribution
 from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import (
@@ -29,8 +31,9 @@ from hivdash.web.components.markup import (
     table,
 )
 from hivdash.web.state.view import View
+from hivdash.web.tabs.whatif import ranges
 
-_MOST_BARS = 14
+_MOST_BARS, _R0_BARS = 14, 24
 
 
 def _output_labels(view: View) -> dict[str, str]:
@@ -128,9 +131,54 @@ def _band_chart(view: View, result: Uncertainty) -> Node:
     return charts.chart("band", "5–95% band", summary, data, layout, caption=summary)
 
 
+def _r0_chart(result: Uncertainty) -> Node | None:
+    if result.chance_above_one is None or np.ptp(result.r0) <= 1e-9 * result.r0.max():
+        return None
+    # The bars meet at 1, so that none lies on both sides, and a long tail does not squeeze the rest into one.
+    least, low, middle, high, most = np.percentile(result.r0, [0, 2.5, 50, 97.5, 99.5])
+    width = round_up((most - least) / _R0_BARS)
+    edges = 1 + width * np.arange(np.floor((least - 1) / width), np.floor((most - 1) / width) + 2)
+    shares, centres = 100 * np.histogram(result.r0, edges)[0] / len(result.r0), edges[:-1] + width / 2
+    marker = {"color": ["--infected" if x > 1 else "--susceptible" for x in centres]}
+    data = [
+        {
+            "type": "bar",
+            "x": centres.tolist(),
+            "y": shares.tolist(),
+            "name": "R₀",
+            "marker": marker,
+            "showlegend": False,
+        }
+    ]
+    layout = {"xaxis": axis("R₀"), "yaxis": size_axis("Samples, %", shares.max()), "bargap": 0.08}
+    spread = f"Its median is {readable(middle)}, and 95% lie from {readable(low)} to {readable(high)}."
+    summary = f"{_chance_above_one(result)} {spread}"
+    return charts.chart("r0", "Distribution of R₀", summary, data, layout, caption=summary)
+
+
+def _chance_above_one(result: Uncertainty) -> str:
+    count, above = len(result.r0), int((result.r0 > 1).sum())
+    if above in (0, count):
+        return f"R₀ is {'above' if above else 'below'} 1 in all {count} samples that have one."
+    margin = 100 * 1.96 * math.sqrt(above * (count - above) / count**3)
+    chance = f"{readable(100 * above / count, 2 + (above > 0.99 * count))}%"
+    return f"With these ranges, the chance that R₀ exceeds 1 is {chance}, ±{readable(margin, 1)} from sampling."
+
+
+def _method(view: View, result: Uncertainty) -> str:
+    model, common = view.model, str(Distribution("spread", (view["spread"] / 100,)))
+    own = {name: text for name, text in result.ranges.items() if text != common}
+    fixed = [x.name for x in model.parameters if (view.ranges.get(x.name) or x.distribution) == FIXED]
+    said = [f"{model.symbols[name]} {text}" for name, text in own.items()] + [f"{model.listed(fixed)} fixed"] * bool(
+        fixed
+    )
+    others = f"each {'other ' * bool(said)}non-zero parameter uniform within {common} and its limits"
+    return "; ".join(said + [others] * (len(own) < len(result.ranges)))
+
+
 def _report(view: View, result: Uncertainty) -> Node:
     total, failed = len(result.samples), len(result.failures)
-    method = f"each non-zero parameter uniform within ±{view['spread']:g}% and its limits, seed {view['seed']}"
+    method = f"{_method(view, result)}, seed {view['seed']}"
     status = note(f"All {total} samples ran: {method}.")
     if failed:
         reasons = "; ".join(f"{n} because {why}" for why, n in Counter(result.failures.values()).most_common(3))
@@ -140,13 +188,17 @@ def _report(view: View, result: Uncertainty) -> Node:
         [rich(view.model.parameter(n).title), *(figure(x, 3) for x in (c.value, c.low, c.high))]
         for n, c in found.items()
     ]
-    numbers = table("PRCC", ["Parameter", "PRCC", "95% from", "to"], rows) if rows else None
-    return el("div.grid", el("div.wide", status), _prcc_chart(view, result), _band_chart(view, result), numbers)
+    r0_chart = _r0_chart(result)
+    numbers = table("PRCC", ["Parameter", "PRCC", "95% from", "to"], rows, wide=not r0_chart) if rows else None
+    drawn = [_prcc_chart(view, result), _band_chart(view, result), r0_chart]
+    return el("div.grid", el("div.wide", status), drawn, numbers)
 
 
 def job(request: jobs.Request) -> jobs.Step:
     view, begun = request.view, time.monotonic()
-    experiment = Experiment(view.scenario, view["spread"] / 100, view["samples"], view["seed"], view["band"])
+    experiment = Experiment(
+        view.scenario, view["spread"] / 100, view["samples"], view["seed"], view["band"], view.ranges
+    )
     packed, listed = (request.carry["packed"], request.carry["failures"]) if request.carry else ("", [])
     rows, failures = base64.b64decode(packed), {int(index): str(reason) for index, reason in listed}
     # The outputs keep all their digits for ranking; the curve, which is most of the carry, needs fewer.
@@ -173,9 +225,11 @@ def content(view: View) -> list[Node]:
         select(view, "band", "Band of", state_choices(view)),
         key="controls",
     )
-    inputs = (view.scenario, view.units, [view[name] for name in ("spread", "samples", "seed", "prcc", "band")])
+    chosen = [view[name] for name in ("spread", "samples", "seed", "prcc", "band")]
+    inputs = (view.scenario, view.units, view.ranges, chosen)
     return [
         _tornado(view),
         controls,
+        ranges.form(view),
         jobs.placeholder("uncertainty", "Running the samples", inputs, wide=True, tall=True),
     ]
