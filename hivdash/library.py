@@ -123,10 +123,10 @@ def _plot_run(run: Trajectory, scale: str) -> Any:
 
 
 @plot.register
-def _plot_diagram(diagram: Diagram, state: str | None) -> Any:
+def _plot_diagram(diagram: Diagram, state: str | None, axis: str) -> Any:
     from hivdash.web import notebook
 
-    return notebook.plot_diagram(diagram, state)
+    return notebook.plot_diagram(diagram, state, axis)
 
 
 def compare_models(

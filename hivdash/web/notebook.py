@@ -73,6 +73,6 @@ def plot_run(run: Trajectory, scale: str) -> go.Figure:
     return _figure(run_chart(link.view_of(run.scenario, {"scale": scale}), run))
 
 
-def plot_diagram(diagram: Diagram, state: str | None) -> go.Figure:
-    settings = {"vary": diagram.range.parameter.name} | ({"vary.state": state} if state else {})
+def plot_diagram(diagram: Diagram, state: str | None, axis: str) -> go.Figure:
+    settings = {"vary": diagram.range.parameter.name, "vary.axis": axis} | ({"vary.state": state} if state else {})
     return _figure(whole_chart(link.view_of(diagram.scenario, settings), diagram))

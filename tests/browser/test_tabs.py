@@ -99,6 +99,25 @@ def test_control(visit):
     expect(user.chart("adjoints").locator(".js-line").first).to_be_visible()
 
 
+def test_a_range_is_chosen_and_r0_gets_a_distribution(visit):
+    user = visit("media?tab=whatif&part=sensitivity&samples=100&spread=0")
+    user.page.get_by_text("A range for each parameter").click()
+    user.page.locator('[id="select-range.beta"]').select_option(label="Uniform")
+    assert user.rest().settings["range.beta"] == "uniform(0.665, 1.995)"
+    # R0 is beta/0.12.
+    expect(user.type("range.beta", "0.1 to 0.2").chart("r0")).to_contain_text("exceeds 1 is 80%")
+    expect(user.type("range.beta", "normal(1)").page.locator('[id="error-range.beta"]')).to_contain_text("mean, sd")
+
+
+def test_r0_as_an_axis_and_as_a_colour(visit):
+    user = visit("media?tab=stability&vary=beta&map.x=beta&vary.axis=r0&map.colour=r0")
+    threshold = next(row for row in rows_of(user.save_chart("diagram", "CSV")) if row[0] == "Transcritical")
+    assert float(threshold[1]) == pytest.approx(1)
+    cells = rows_of(user.save_chart("map", "CSV"))[1:]
+    assert [float(row[-1]) for row in cells] == pytest.approx([float(row[0]) / 0.12 for row in cells], abs=1e-5)
+    expect(user.choose("vary", "mu").chart("diagram")).to_contain_text("cannot be the axis")
+
+
 def test_strategies_follow_the_ticks(visit):
     user = visit(link_to((DATA / "control" / "three-levers.txt").read_text(), tab="control")).press("Strategies")
     rows = {row[0]: row for row in user.save_table("Strategies by cost")}

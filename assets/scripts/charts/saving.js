@@ -22,8 +22,8 @@ function rowsOf({ data, layout, x: shared }) {
   const [first] = data;
   if (first.type === "heatmap") {
     const [xs, ys] = /** @type {number[][]} */ (first.centres);
-    const cells = ys.flatMap((y, j) => xs.map((x, i) => [x, y, first.text[j][i], first.prevalence[j][i]]));
-    return [[title("xaxis"), title("yaxis"), "Outcome", "Endemic prevalence, %"], ...cells];
+    const cells = ys.flatMap((y, j) => xs.map((x, i) => [x, y, first.text[j][i], first.prevalence[j][i], ...(first.customdata ? [first.customdata[j][i]] : [])]));
+    return [[title("xaxis"), title("yaxis"), "Outcome", "Endemic prevalence, %", ...(first.customdata ? ["R0"] : [])], ...cells];
   }
   const rows = data.filter((trace) => trace.name).flatMap((trace) => {
     const [x, y] = [listed(trace.x ?? shared), listed(trace.y)];

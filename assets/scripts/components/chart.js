@@ -36,7 +36,7 @@ function setByClick(event, click) {
   edit(click.point ? { [click.point]: `${x};${y}` } : { ...(click.x && { [click.x]: x }), ...(click.y && { [click.y]: y }) }, true);
 }
 
-/** @param {React.PropsWithChildren<import("../charts/figure.js").ChartData & {heading: Markup[], caption?: Markup[], summary: string, size: string, stale?: boolean}>} chart */
+/** @param {React.PropsWithChildren<import("../charts/figure.js").ChartData & {heading: Markup[], caption?: Markup[], summary: string, size: string, stale?: boolean, unmarked?: boolean}>} chart */
 export function Chart(chart) {
   const { name, title, heading, summary, caption, data, size, click, stale, children } = chart;
   const element = useRef(/** @type {HTMLElement | null} */ (null));
@@ -48,7 +48,7 @@ export function Chart(chart) {
     theme: useStore((now) => now.theme),
     scale: useStore((now) => scaleFor(now.settings.mode)),
     unzooms: useStore((now) => now.unzooms) + ownUnzooms,
-    marks: useContext(Marks),
+    marks: useContext(Marks).filter(() => !chart.unmarked),
     hidden,
   };
 

@@ -1,7 +1,7 @@
 """Every branch of equilibria against one parameter, and the points where stability changes."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -21,6 +21,7 @@ from hivdash.analysis.cycles.hopf_branches import (
 )
 from hivdash.analysis.diagrams.branches import Arc, arcs_of
 from hivdash.analysis.equilibria.linearised import delay_switches
+from hivdash.analysis.equilibria.sources import r0_values
 from hivdash.analysis.equilibria.stability import Equilibrium, equilibrium_at
 from hivdash.analysis.equilibria.steady_states import Kind
 from hivdash.caches import lazy
@@ -79,9 +80,13 @@ class Diagram(Displayed):
             visited += found[1]
         return tuple(branches)
 
-    def plot(self, state: str | None = None) -> Any:
-        """The equilibria and cycles, as a Plotly figure with `state` for its height."""
-        return plot(self, state)
+    def r0_at(self, values: Sequence[float]) -> np.ndarray:
+        """At some values of the parameter, such as a branch's or a point's. NaN where there is none."""
+        return np.array(r0_values(self.scenario, [self.range.put(self.scenario.values, value) for value in values]))
+
+    def plot(self, state: str | None = None, axis: str = "parameter") -> Any:
+        """The equilibria and cycles, as a Plotly figure with `state` for its height. `axis` may be "r0"."""
+        return plot(self, state, axis)
 
 
 def _wave_growth(equilibrium: Equilibrium) -> float:

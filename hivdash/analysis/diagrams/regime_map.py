@@ -44,6 +44,7 @@ class RegimeMap(HoldsArrays, Displayed):
     fold_curve: tuple[Segment, ...]  # where endemic states appear although R0 < 1
     regions: Mapping[str, tuple[Loop, ...]] = field(repr=False)  # each outcome's outlines
     plane: Plane = field(repr=False)
+    r0: np.ndarray = field(repr=False)  # like `outcome`; NaN where there is none
 
     @lazy
     def breaks_down(self) -> np.ndarray:
@@ -55,8 +56,8 @@ class RegimeMap(HoldsArrays, Displayed):
         return {"x_range": self.x_range, "y_range": self.y_range, "outcome": shares, "prevalence": self.prevalence}
 
 
-def _cell(source: Source, row: int, steady: SteadyStates) -> tuple[int, float, bool, bool]:
-    """The outcome, the endemic prevalence, whether R0 is above 1, and whether there is an endemic state."""
+def _cell(source: Source, row: int, steady: SteadyStates) -> tuple[int, float, bool, bool, float]:
+    """The outcome, the endemic prevalence, whether R0 is above 1, whether there is an endemic state, and R0."""
     check_deadline()
     model, counts = source.model, source.unstable_counts(row, steady)
     outcome = outcome_of([(kind_of(model, state), count) for state, count in zip(steady.states, counts, strict=True)])
@@ -67,6 +68,7 @@ def _cell(source: Source, row: int, steady: SteadyStates) -> tuple[int, float, b
         np.nan if prevalence is None else prevalence,
         (steady.r0 or 0) > 1,
         bool(endemic),
+        np.nan if steady.r0 is None else steady.r0,
     )
 
 
@@ -99,7 +101,7 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     scouts = source_at(scenario, rows_at(points[:: len(points) // 23 + 1]))
     if not any(steady.states for steady in scouts.steady_states(_STARTS)):
         raise InputError("the model has no isolated equilibrium on this map, so there is nothing to classify")
-    outcome, prevalence, above, persists = classify(points).T.reshape(4, size, size)
+    outcome, prevalence, above, persists, r0 = classify(points).T.reshape(5, size, size)
     halvings = 10 if scouts.is_exact else 6
 
     def is_above(points: np.ndarray) -> np.ndarray:
@@ -116,8 +118,8 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     )
     fold: set[Segment] = set()
     if (persists > above).any():
-        edge = Partition(xs, ys, persists + above > 0, lambda points: classify(points)[:, 2:].sum(1) > 0, halvings)
+        edge = Partition(xs, ys, persists + above > 0, lambda points: classify(points)[:, 2:4].sum(1) > 0, halvings)
         fold = set(edge.edge_of(True)) - set(threshold.edge_of(True))
     regions = {OUTCOMES[label]: parts.loops(label) for label in np.unique(outcome).tolist()}
     curves = threshold.edge_of(True), parts.edge_of(_WAVES), tuple(sorted(fold))
-    return RegimeMap(across, up, xs, ys, outcome, prevalence, *curves, regions, Plane(scenario, across, up))
+    return RegimeMap(across, up, xs, ys, outcome, prevalence, *curves, regions, Plane(scenario, across, up), r0)

@@ -17,6 +17,7 @@ from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import Node, el, figure, note, rich, table
 from hivdash.web.state.view import View
+from hivdash.web.tabs.stability import r0_axis
 from hivdash.web.tabs.stability.diagram_place import key_to_now
 
 _BRANCH_SECONDS = 8
@@ -135,14 +136,19 @@ def _diagram_chart(view: View, diagram: Diagram, cycles: list[dict[str, Any]], *
     heights = [each.state[state.name] for branch in diagram.branches for each in branch.equilibria]
     most = max([view.units.people * max(heights), *(row[2] for each in cycles for row in each["rows"])]) * 1.05
     data = _branch_lines(view, diagram) + _cycle_lines(cycles)
-    data += keys
     summary = _points_text(diagram)
     layout = {"xaxis": range_axis(diagram.range), "yaxis": size_axis(charts.state_title(view, state), most)}
     click = {"x": view.final_name(view["vary"])}
-    caption = f"{summary}. Click to set {symbol}."
-    return charts.chart(
-        "diagram", "Bifurcation diagram", f"{summary}.", data, layout, size="main", click=click, caption=caption
-    )
+    props: dict[str, Any] = {"click": click, "caption": f"{summary}. Click to set {symbol}."}
+    if view["vary.axis"] == "r0" and (moved := r0_axis.moved(diagram, data, "to" not in view.options)):
+        data, layout["xaxis"], highest = moved
+        props = {"caption": f"R₀ moves with {symbol}. {summary}.{r0_axis.backward_note(diagram)}"}
+        layout["yaxis"] = size_axis(charts.state_title(view, state), 1.05 * highest)
+    elif view["vary.axis"] == "r0":
+        keys = ()
+        props["caption"] = f"R₀ does not rise or fall steadily with {symbol}, so it cannot be the axis. {summary}."
+        props["unmarked"] = True
+    return charts.chart("diagram", "Bifurcation diagram", f"{summary}.", [*data, *keys], layout, size="main", **props)
 
 
 def whole_chart(view: View, diagram: Diagram) -> Node:

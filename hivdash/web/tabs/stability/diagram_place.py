@@ -2,7 +2,7 @@
 
 from hivdash.figures.traces import Trace, line
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, box, el, parameter_choices, row, select
+from hivdash.web.components.markup import Node, box, el, parameter_choices, row, select, switch
 from hivdash.web.state.view import View
 
 _NOW = {"color": "--ink", "width": 1.2, "dash": "dot"}
@@ -15,13 +15,18 @@ def key_to_now() -> Trace:
 
 def place(view: View, job: str, label: str) -> list[Node]:
     span, now = view.diagram_range, view.scenario.final.value_of(view["vary"])
+    can_show_r0 = job == "diagram" and view.analysis.r0 is not None
+    is_in_range, axes = span.low <= now <= span.high, {"parameter": span.parameter.symbol, "r0": "R₀"}
+    if job == "diagram" and view["vary.axis"] == "r0":
+        now, is_in_range = view.analysis.r0 or 0.0, can_show_r0
     mark = {"name": "Now", "type": "line", "x0": now, "x1": now, "yref": "paper", "y0": 0, "y1": 1, "line": _NOW}
     controls = row(
         select(view, "vary", "Diagram against", parameter_choices(view), clears=["from", "to"]),
         box(view, "from", "from", placeholder=f"{span.low:g}"),
         box(view, "to", "to", placeholder=f"{span.high:g}"),
         select(view, "vary.state", "showing", {name: view.state(name).title for name in view.model.live_names}),
+        switch("vary.axis", "Axis", axes, view["vary.axis"]) if can_show_r0 or "vary.axis" in view.options else None,
     )
-    marks = [mark] if span.low <= now <= span.high else []
-    inputs = jobs.held(view, span), view.units, view["vary.state"]
+    marks = [mark] if is_in_range else []
+    inputs = jobs.held(view, span), view.units, view["vary.state"], view["vary.axis"]
     return [el("div.wide", controls, key="controls"), jobs.placeholder(job, label, inputs, marks=marks, tall=True)]

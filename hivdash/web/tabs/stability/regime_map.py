@@ -20,6 +20,7 @@ from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import Node, el, parameter_choices, row, select, switch
 from hivdash.web.components.questions import population_question
 from hivdash.web.state.view import View
+from hivdash.web.tabs.stability import r0_colours
 
 _BREAKS = "breaks down"
 _COLOURS = dict(
@@ -62,20 +63,25 @@ def _breakdown(plane: Plane, answers: list[bool]) -> tuple[Loop, ...] | None:
         return None
 
 
-def _is_by_prevalence(view: View) -> bool:
-    return view["map.colour"] == "prevalence" and view.model.reading.size is not None
+def _colouring(view: View, found: RegimeMap) -> str:
+    """The one that was chosen, if there is such a figure."""
+    is_known = {"prevalence": view.model.reading.size is not None, "r0": (found.r0 > 0).any()}
+    return view["map.colour"] if is_known.get(view["map.colour"]) else "outcome"
+
+
+def _for_the_csv(values: np.ndarray) -> list[list[Any]]:
+    return np.where(np.isnan(values), "", values.astype(object)).tolist()
 
 
 def _cells(view: View, found: RegimeMap, names: np.ndarray) -> Trace:
-    """For the pointer and the CSV; they are seen only when coloured by prevalence."""
+    """For the pointer and the CSV; they are not seen when the map is coloured by outcome."""
     cells: Trace = {"type": "heatmap", "x": _edges(found.x_range, found.x), "y": _edges(found.y_range, found.y)}
     cells |= {"text": names.tolist(), "centres": [found.x.tolist(), found.y.tolist()], "showlegend": False}
     percents = (100 * found.prevalence).round(6)
-    cells["z"], cells["prevalence"] = (
-        np.nan_to_num(percents).tolist(),
-        np.where(np.isnan(percents), "", percents.astype(object)).tolist(),
-    )
-    if not _is_by_prevalence(view):
+    cells |= {"z": np.nan_to_num(percents).tolist(), "prevalence": _for_the_csv(percents)}
+    if _colouring(view, found) == "r0":
+        return cells | r0_colours.colours(found) | {"customdata": _for_the_csv(found.r0.round(6))}
+    if _colouring(view, found) == "outcome":
         return cells | {"name": "Outcome", "opacity": 0, "showscale": False, "hovertemplate": "%{text}<extra></extra>"}
     cells |= {"name": "Endemic prevalence, %", "zmin": 0, "colorscale": [[0, "--card"], [1, "--heat"]]}
     cells |= {"colorbar": {"title": {"text": "Endemic prevalence, %", "side": "right"}, "thickness": 12}}
@@ -89,10 +95,13 @@ def _filled(name: str, loops: tuple[Loop, ...], layer: str) -> dict[str, Any]:
 
 def _chart(view: View, found: RegimeMap, breakdown: tuple[Loop, ...] | None) -> Node:
     names = np.where(enclosed(breakdown or (), found.x, found.y), _BREAKS, np.array(OUTCOMES)[found.outcome])
-    by_outcome = not _is_by_prevalence(view)
+    by_outcome, by_r0 = (_colouring(view, found) == each for each in ("outcome", "r0"))
     shapes = [_filled(name, loops, "below") for name, loops in found.regions.items() if by_outcome]
     shapes += [_filled(_BREAKS, breakdown, "below" if by_outcome else "between")] if breakdown else []
-    data, labels = [_cells(view, found, names)], []
+    data, labels = [_cells(view, found, names)], list[dict[str, Any]]()
+    if by_r0:
+        contours, labels = r0_colours.contours(found)
+        data.append(contours)
     for name, segments, dash in (
         ("R₀ = 1", found.threshold_curve, "solid"),
         ("Hopf: waves begin", found.hopf_curve, "dot"),
@@ -102,7 +111,7 @@ def _chart(view: View, found: RegimeMap, breakdown: tuple[Loop, ...] | None) -> 
             pieces = [tuple(zip(*curve, strict=True)) for curve in joined(segments)]
             data.append(line(*broken(pieces), name, "--ink", dash, 2, hoverinfo="skip"))
     data.append(markers([None], [None], "Now", "--ink", "circle-open"))
-    for name in np.unique(names):
+    for name in () if by_r0 else np.unique(names):
         row_, column = _deepest(names == name)
         place = {
             "xref": "x domain",
@@ -122,6 +131,7 @@ def _chart(view: View, found: RegimeMap, breakdown: tuple[Loop, ...] | None) -> 
         caption += "; where this start breaks down is still being worked out."
     else:
         caption += ", and “breaks down” from long runs of this start." if breakdown else "."
+    caption += " There is no R₀ on this map to colour it by." * (view["map.colour"] == "r0" and not by_r0)
     click = {axis: view.final_name(view[f"map.{axis}"]) for axis in "xy"}
     return charts.chart("map", "Map of outcomes", summary, data, layout, size="main", click=click, caption=caption)
 
@@ -159,7 +169,12 @@ def place(view: View) -> Node:
     controls = row(
         select(view, "map.x", "Map across", parameter_choices(view)),
         select(view, "map.y", "and up", parameter_choices(view)),
-        switch("map.colour", "Colour by", {"outcome": "Outcome", "prevalence": "Prevalence"}, view["map.colour"]),
+        switch(
+            "map.colour",
+            "Colour by",
+            {"outcome": "Outcome", "prevalence": "Prevalence", "r0": "R₀"},
+            view["map.colour"],
+        ),
     )
     result = jobs.placeholder(
         "map",
