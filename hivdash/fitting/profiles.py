@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivdash.fitting.problem import FitProblem
-from hivdash.solvers.least_squares import Descent
+from hivdash.solvers.least_squares import Descent, linearised
 
-ROUNDS = 9
+ROUNDS, _AXIS_ROUNDS = 9, 6
+ON_BOUND = 2e-3
 _STEPS_IN_A_ROUND, _CLOSE = 3, 0.025
 _PUSHES = (-1.5, -1.0, -0.5, 0.5, 1.0, 1.5)  # of the way to the ends of an unknown's interval
 
@@ -82,3 +83,27 @@ def traced(problem: FitProblem, best: np.ndarray, within: np.ndarray, least: flo
     # A point inside the interval that seems to be outside it has only not been refitted well.
     has_failed = ~np.isfinite(used) | ((used > 1 + 2 * _CLOSE) & are_inside)
     return np.column_stack([places, descent.points, used])[~has_failed]
+
+
+def axis_ends(problem: FitProblem, best: np.ndarray, least: float, room: float) -> np.ndarray:
+    """Both ends of each principal axis of the region that fits, one after the other.
+
+    The unknowns' own extremes all lie along a ridge, and miss a quantity that changes across it.
+    """
+    inner = np.flatnonzero(np.minimum(best, 1 - best) > ON_BOUND)
+    slopes = linearised(problem.residuals, best[None])[1][0][:, inner]
+    curvatures, axes = np.linalg.eigh(slopes.T @ slopes / room + np.eye(len(inner)))
+    moves = np.zeros((2 * len(inner), len(best)))
+    moves[::2, inner] = (axes / np.sqrt(curvatures)).T
+    moves[1::2] = -moves[::2]
+    inside, outside, tried = np.zeros(len(moves)), np.full(len(moves), 2.0), np.ones(len(moves))
+    for _ in range(_AXIS_ROUNDS if len(moves) else 0):
+        squares = (problem.residuals(np.clip(best + tried[:, None] * moves, 0, 1)) ** 2).sum(1)
+        used = np.sqrt(np.maximum(np.nan_to_num(squares, nan=1e30) - least, 1e-12 * room) / room)
+        is_within = used <= 1 + _CLOSE
+        inside, outside = np.where(is_within, tried, inside), np.where(is_within, outside, tried)
+        # Where the valley curves, the allowance is used up faster than in proportion.
+        gap = outside - inside
+        wanted = np.clip(tried / used, inside + 0.2 * gap, outside - 0.02 * gap)
+        tried = np.where(np.abs(used - 1) <= _CLOSE, tried, wanted)
+    return np.clip(best + inside[:, None] * moves, 0, 1)

@@ -11,6 +11,7 @@ from scipy import optimize, stats
 
 from hivdash.display import Displayed
 from hivdash.errors import InputError
+from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.curves import FittedSeries, at_points, drawn_times, fitted_series
 from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.implied import r0_of, time_to_aids
@@ -18,6 +19,7 @@ from hivdash.fitting.measures import SHARES, prevalence
 from hivdash.fitting.noise import NegativeBinomial, Normal, Poisson
 from hivdash.fitting.observed import Observed
 from hivdash.fitting.problem import FitProblem, headcount, is_scalable, usual_size
+from hivdash.fitting.profiles import ON_BOUND
 from hivdash.fitting.unknowns import ORIGIN, POPULATION
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.scenario import Scenario
@@ -26,7 +28,6 @@ from hivdash.solvers.least_squares import linearised
 
 _TWINS = 0.9995  # the correlation at which two estimates count as one
 _VAGUE = 100  # the ratio of an interval's ends at which it says nothing
-_ON_BOUND = 2e-3
 _EXACT = 1e-9
 _DROPPED = 1 + math.log(2 * math.pi)  # for each value, so that least squares has its usual AICc: n·log(RSS/n) + …
 _OVERDISPERSED = 1e-3  # the chance below which Poisson errors cannot explain the scatter
@@ -72,6 +73,7 @@ class Fit(HoldsArrays, Displayed):
     origin: float = 0.0  # the data's time at the model's time 0
     log_likelihood: float = math.nan
     profiles: Mapping[str, Profile] = field(default_factory=FrozenMapping, repr=False)  # by unknown
+    allowed: AllowedSets = field(default_factory=AllowedSets, repr=False)
 
     @property
     def residuals(self) -> np.ndarray:
@@ -119,7 +121,7 @@ def _estimates(problem: FitProblem, best: np.ndarray, within: np.ndarray | None)
     idle, same, alike = _twins(slopes)
     for i, unknown in enumerate(problem.unknowns):
         low, high, notes = float(spans[:, i].min()), float(spans[:, i].max()), []
-        sits, reaches = (np.array([x.min() < _ON_BOUND, x.max() > 1 - _ON_BOUND]) for x in (best[i], within[:, i]))
+        sits, reaches = (np.array([x.min() < ON_BOUND, x.max() > 1 - ON_BOUND]) for x in (best[i], within[:, i]))
         is_a_time = i == problem.place_of(ORIGIN)  # whose lead may well run down to nothing
         vague = (high > _VAGUE * low and not is_a_time) or same[i].any() or reaches.all()
         if sits.any() or (reaches.any() and not vague):

@@ -10,6 +10,7 @@ from scipy import stats
 
 from hivdash.errors import InputError
 from hivdash.fitting import profiles
+from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.choices import Choices
 from hivdash.fitting.implied import r0_of
 from hivdash.fitting.measures import COUNTS, SHARES
@@ -181,7 +182,9 @@ class Search:
             return conclude(self.problem, best, None, None)
         traces = np.array(self.state["traces"], float).reshape(-1, len(best) + 2)
         within = np.vstack([self.state["profiles"]["found"], traces[traces[:, -1] <= 1, 1:-1]])
+        axes = profiles.axis_ends(self.problem, best, float(self.state["least"]), float(self.state["room"]))
         found = conclude(self.problem, best, within, traces)
+        found = replace(found, allowed=AllowedSets.of(self.problem, best, axes, within))
         return replace(found, warnings=(*found.warnings, _MIRROR)) if self.state["has_mirror"] else found
 
 
