@@ -99,3 +99,12 @@ def beside(value: float, threshold: float) -> str:
     """Like `readable`, with enough digits to show on which side of a threshold the value lies."""
     digits = next((n for n in range(3, 13) if rounded(value, n) != threshold), 3)
     return readable(value, digits)
+
+
+def headcount(value: float, digits: int = 3) -> str:
+    """A number of people as it is said, such as 3.2 million, with no more digits than are asked for."""
+    value = rounded(value, digits)
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if size <= abs(value) < 1000 * size:
+            return f"{readable(value / size, max(digits, 3))} {word}"
+    return readable(value, digits)

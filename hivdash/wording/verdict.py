@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
-from hivdash.analysis.equilibria.steady_states import KEEP_CHANGING
+from hivdash.analysis.equilibria.steady_states import FINAL_RATES, KEEP_CHANGING
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.numbers import beside, readable
 from hivdash.wording.long_run import LongRun, level_text, quoted_state, sentence_of
@@ -23,6 +23,8 @@ class Wording:
     detail: str
     equilibrium: Equilibrium | None = None  # the one that the run goes to, or round
     needs_chance: bool = False  # the run passes through less than one infected person
+    is_provisional: bool = False  # a more patient look will say more
+    cautions: str = ""  # the part of the detail that must be said even where there is little room
 
 
 def _caution(found: LongRun, run: Trajectory) -> str:
@@ -107,7 +109,9 @@ def describe(
         analysis.r0_note if model.infected and not (found and analysis.r0_note == KEEP_CHANGING) else "",
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
-    return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few))
+    routine = ("", local, FINAL_RATES)
+    cautions = " ".join(each for each in details if each not in routine)
+    return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few), not found, cautions)
 
 
 def without_analysis(cause: Exception) -> Wording:

@@ -50,7 +50,8 @@ class Visitor:
 
     @property
     def settings(self):
-        return dict(parse_qsl(urlsplit(self.page.url).query))
+        address = urlsplit(self.page.url)
+        return dict(parse_qsl(address.query or address.fragment))
 
     def press(self, name, role="button"):
         self.page.get_by_role(role, name=name, exact=True).first.click()

@@ -10,6 +10,9 @@ import { Range, positionOf, valueAt } from "./range.js";
 /** @param {Rows} rows */
 const inAnyOrder = (rows) => String(rows.map((row) => row.map(Number)).sort((a, b) => a[0] - b[0]));
 
+const CLOCK = { viewBox: "0 0 16 16", width: "1em", height: "1em", fill: "none", stroke: "currentColor", strokeWidth: 1.5, strokeLinecap: "round", "aria-hidden": true };
+const Clock = () => h("svg", CLOCK, h("circle", { cx: 8, cy: 8, r: 6.5 }), h("path", { d: "M8 4.2V8l2.8 1.7" }));
+
 /** @param {{parameter: string, label: string, unit: string, scale: import("./range.js").Scale, value: number}} props */
 export function Changes({ parameter, label, unit, scale, value }) {
   const name = `${parameter}@`;
@@ -67,9 +70,10 @@ export function Changes({ parameter, label, unit, scale, value }) {
       field(place, 0),
       h("button", { type: "button", className: "small", "aria-label": `Remove change ${place + 1} of ${label}`, onClick: () => remove(place) }, "✕"),
       field(place, 1),
-      Number(time) >= clock.high && h("p", { className: "note" }, "This is past the horizon, so only the verdict has it."),
+      Number(time) >= clock.high && h("p", { className: "note" }, "This is not within the horizon, so only the long run has it."),
+      place === 0 && h("p", { className: "note" }, "Type a value, or a change such as −30%."),
     ),
   );
   const adding = { id: `add-${name}`, type: "button", className: "small add", title: "Change it at some time", "aria-label": `Add a timed change of ${label}`, onClick: add };
-  return h(Fragment, null, h("button", adding, "+"), ...listed, h(Refusal, { name, error: edited?.error }));
+  return h(Fragment, null, h("button", adding, h(Clock)), ...listed, h(Refusal, { name, error: edited?.error }));
 }

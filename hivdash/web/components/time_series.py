@@ -13,7 +13,7 @@ from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.styles import Panel, panels, styles
 from hivdash.figures.traces import Trace, line, on_panel, outline, pack
 from hivdash.numbers import readable
-from hivdash.web.components import charts, timed_changes
+from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, sentence, switch
 from hivdash.web.state.options import PINS
 from hivdash.web.state.view import View
@@ -129,7 +129,7 @@ def peak_text(view: View) -> str:
 
 
 def states_chart(view: View) -> Node:
-    return run_chart(view, view.run, view.verdict.equilibrium, timed_changes.averted(view) or peak_text(view))
+    return run_chart(view, view.run, view.verdict.equilibrium, peak_text(view))
 
 
 def run_chart(

@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from hivdash.numbers import brief, exact, readable, rounded
+from hivdash.analysis.whatif.effect import EffectRange
+from hivdash.numbers import brief, exact, rounded
 from hivdash.web.components.markup import Node, button, el, figure, note, row, table
 from hivdash.web.state.link_names import link_name
 from hivdash.web.state.tab_names import PARTS
@@ -13,6 +12,10 @@ from hivdash.web.state.view import View
 
 EFFECT = "The timed changes"
 _FINAL = "This uses the final values of the timed changes, as if they had held from the start."
+_OF_THE_RANGE = (
+    "The least and the most come from sets of values at the edge of the fit's 95% intervals, each with the changes in "
+    "proportion to its own values. They allow for neither a wrong model nor a wrong value that was not fitted."
+)
 _IN_TABS = {
     **dict.fromkeys(("stability", "goal", "check", "conditions"), _FINAL),
     "derivation": _FINAL,
@@ -43,47 +46,35 @@ def for_sliders(view: View) -> dict[str, Any]:
     return {"rows": rows, "scale": scale, "unit": units.clock_name}
 
 
-def _totals(view: View) -> list[tuple[str, float, float]]:
-    """Each without the changes and with them. A run that stops early has none."""
-    runs, words = (view.baseline, view.run), view.words
-    if not view.model.infected or any(not run or run.stopped_at is not None for run in runs):
-        return []
-    rates = {
-        "Infections": "new_infections",
-        words.deaths: "disease_deaths",
-        f"Deaths of those {words.cases}, any cause": "deaths",
-    }
-    if not view.model.reading.knows_deaths:
-        rates = {"Infections": "new_infections"}
-    totals = [run.cumulative(np.column_stack([getattr(run, x) for x in rates.values()]))[-1] for run in runs if run]
-    found = (np.transpose(totals) * view.units.people).tolist()
-    return [(label, before, after) for label, (before, after) in zip(rates, found, strict=True)]
+def _rows(view: View) -> list[list[Any]]:
+    labels = ("Infections", view.words.deaths, f"Deaths of those {view.words.cases}, any cause")
+    people, spans = view.units.people, view.effect_range
+    rows: list[list[Any]] = []
+    for place, (label, total) in enumerate(zip(labels, view.effect or (), strict=False)):
+        if total:
+            rows.append([label, *(figure(x * people) for x in (*total, total.without_changes - total.with_changes))])
+        if total and isinstance(spans, EffectRange):
+            span = (spans.infections, spans.disease_deaths, None)[place]
+            rows[-1] += [figure(rounded(-end * people, 2)) for end in span[::-1]] if span else [figure(None)] * 2
+    return rows
 
 
 def effect(view: View) -> list[Node]:
-    """A sentence for the chart's caption is `averted`; this is the table behind it."""
+    """The table behind the verdict's first sentence."""
     if not view.scenario.changes:
         return []
     units, scenario = view.units, view.scenario
     listed = [
         f"{view.model.symbols[parameter]} = {brief(value)} from {units.date(time, 6)}"
-        + " (past the horizon, so only the verdict has it)" * (time >= scenario.t_end)
+        + " (past the horizon, so only the long run has it)" * (time >= scenario.t_end)
         for time, parameter, value in scenario.changes
     ]
-    rows = [[label, figure(before), figure(after), figure(before - after)] for label, before, after in _totals(view)]
+    rows, has_range = _rows(view), isinstance(view.effect_range, EffectRange)
     missing = "A run stops early, so there are no totals." * bool(view.model.infected and not rows)
     span = f"Totals cover {units.duration(scenario.t_end)}; a negative number is a rise." * bool(rows)
-    footer = row(note("; ".join(listed) + ".", span, missing), button("Remove all", {"@": None}))
-    return [table(EFFECT, ["", "Without them", "With them", "Averted"], rows, footer)]
-
-
-def averted(view: View) -> str:
-    if not view.scenario.changes or not (totals := _totals(view)[:2]):
-        return ""
-    said: list[str] = []
-    for label, before, after in (each for each in totals if each[1] or each[2]):
-        gap, what = before - after, label if label.startswith("AIDS") else label[0].lower() + label[1:]
-        size = readable(rounded(abs(gap), 3)) if abs(gap) > 1e-5 * before else "no"
-        verb = "add" if gap < 0 and size != "no" else "avert"
-        said.append(f"{verb} " * (not said or not said[0].startswith(verb)) + f"{size} {what}")
-    return f"The changes {' and '.join(said)}." if said else ""
+    footer = row(
+        note("; ".join(listed) + ".", span, missing, _OF_THE_RANGE * has_range), button("Remove all", {"@": None})
+    )
+    return [
+        table(EFFECT, ["", "Without them", "With them", "Averted", *["At least", "At most"] * has_range], rows, footer)
+    ]

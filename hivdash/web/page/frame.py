@@ -8,6 +8,7 @@ from hivdash.web.components.markup import Node, box, button, el, go, parameter_c
 from hivdash.web.lessons.files import LESSONS
 from hivdash.web.state.link_names import address, is_carried, link_names
 from hivdash.web.state.offered import offered
+from hivdash.web.state.policies import POLICY, is_policy
 from hivdash.web.state.tab_names import TABS
 from hivdash.web.state.view import View
 
@@ -40,7 +41,10 @@ def _slider(view: View, key: str) -> Node:
 
 
 def _presets(view: View) -> Node:
-    presets = [button(preset.label, view.resetting(preset.settings), unzooms=True) for preset in view.model.presets]
+    presets = [
+        button(each.label, {POLICY: str(place)} if is_policy(each) else view.resetting(each.settings), unzooms=True)
+        for place, each in enumerate(view.model.presets)
+    ]
     reset = button("Reset", view.resetting({}) | {"starts": None, "fan": None}, className="reset", unzooms=True)
     return el("div.presets", presets, reset, role="group", aria_label="Presets")
 

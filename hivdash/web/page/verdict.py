@@ -41,5 +41,5 @@ def banner(wording: Wording) -> Node:
         el("p.detail", wording.needs_chance and pointer, rich(wording.detail)),
         data_outcome=wording.tag,
         data_long=len(wording.sentence) > _ONE_LINE or None,
-        aria_busy=wording.tag == CHECKING,  # so that a screen reader waits for the checked sentence
+        aria_busy=wording.is_provisional,  # so that a screen reader waits for the checked sentence
     )

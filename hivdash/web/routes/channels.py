@@ -34,7 +34,7 @@ from hivdash.web.tabs.stability import diagram, regime_map, stroboscopic
 from hivdash.web.tabs.stability import tab as stability
 from hivdash.web.tabs.whatif import goal, sensitivity
 from hivdash.web.tabs.whatif import tab as whatif
-from hivdash.wording.verdict import CHECKING, Wording
+from hivdash.wording.verdict import Wording
 
 _TABS: dict[str, Callable[[View], list[Node]]] = {
     "explore": explore.content,
@@ -147,7 +147,7 @@ def following_starts(view: View) -> dict[str, str]:
 def check(request: dict[str, Any]) -> dict[str, Any]:
     """The same view again, once it is at rest, with its start followed to the end."""
     with checking_work():
-        if (view := replace(opened(request)[0], patience=BRIEF_PATIENCE)).long_run:
+        if (view := replace(opened(request)[0], patience=BRIEF_PATIENCE)).long_run and not view.verdict.is_provisional:
             return {"regions": regions_of(view)}
     with heavy_work():
         return {"regions": regions_of(replace(view, patience=FULL_PATIENCE))}
@@ -199,7 +199,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
         "settings": view.settings,
         "changes": timed_changes.for_sliders(view),
-        "provisional": wording.tag == CHECKING,
+        "provisional": wording.is_provisional,
         "errors": errors,
         "ignored": ignored[: link.MOST_PROBLEMS],
         "frame": frame_key(view),

@@ -8,7 +8,7 @@ from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, checked_time, timed
 from hivdash.numbers import exact, parse_number, rounded
 from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
-from hivdash.web.state import link
+from hivdash.web.state import link, policies
 from hivdash.web.state.link_names import as_link, link_names, settings_named
 from hivdash.web.state.options import MAX_STARTS, options_of
 from hivdash.web.state.view import View
@@ -55,24 +55,29 @@ def _timed_changes(view: View, stem: str, text: str | None) -> Edits:
     edits: dict[str, str | None] = dict.fromkeys(name for name in others if not stem or name.startswith(stem + AT))
     if len(others) - len(edits) + len(rows) > MAX_CHANGES:
         raise InputError(TOO_MANY)
-    for shown, value in rows:
-        if stem not in settings_named(model):
-            raise InputError("is not a parameter")
-        part = "the time"
-        try:
-            time, part = view.units.from_clock(parse_number(shown)), "the value"
-            model.settings[settings_named(model)[stem]].check(parse_number(value))
-        except InputError as error:
-            raise InputError(f"{part} {link.reason_of(error)}") from None
+    if not rows:
+        return edits
+    if stem not in settings_named(model):
+        raise InputError("is not a parameter")
+    parameter, part = model.settings[settings_named(model)[stem]], "the time"
+    try:
+        timed_rows = sorted((view.units.from_clock(parse_number(shown)), shown, value) for shown, value in rows)
+        part, before = "the value", view.scenario[settings_named(model)[stem]]
+        values = [before := parameter.check(parse_number(policies.typed_value(x, before))) for *_, x in timed_rows]
+    except InputError as error:
+        raise InputError(f"{part} {link.reason_of(error)}") from None
+    for (time, shown, _), value in zip(timed_rows, values, strict=True):
         if edits.get(name := timed(stem, checked_time(time, model.settings["t_end"].maximum))):
             raise InputError(f"there are two changes at {shown.strip()}; move or remove one")
-        edits[name] = value
-    return edits
+        edits[name] = exact(value)
+    return edits | policies.horizon_for(view, (time for time, *_ in timed_rows if timed(stem, time) not in others))
 
 
 def _meaning(view: View, name: str, text: str | None) -> Edits:
     if name.endswith(AT):
         return _timed_changes(view, name[:-1], text)
+    if text is not None and name == policies.POLICY:
+        return policies.applied(view, text)
     if text is not None and name == "click":
         return _click(view, text)
     if text is not None and _is_rate(view, name):
@@ -94,7 +99,7 @@ def apply(view: View, edits: Edits) -> tuple[View, link.Problems]:
     for name, text in edits.items():
         try:
             # A click, a dimensional rate or a list of changes builds on the edits before it.
-            builds = accepted and (name == "click" or name.endswith(AT) or _is_rate(view, name))
+            builds = accepted and (name in ("click", policies.POLICY) or name.endswith(AT) or _is_rate(view, name))
             accepted |= _meaning(_apply_plain(view, accepted)[0] if builds else view, name, text)
         except TimeLimitError:
             raise

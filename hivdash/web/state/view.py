@@ -12,10 +12,12 @@ from hivdash.analysis.equilibria.stability import Analysis, analyse
 from hivdash.analysis.long_run.attractor import Fate, evident, follow
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory
+from hivdash.analysis.whatif.effect import Effect, EffectRange, effect_of
 from hivdash.caches import kept_with_first, lazy
 from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.deadline import time_limit
 from hivdash.errors import AnalysisFailed, InputError, TimeLimitError, WorkLimitError
+from hivdash.fitting.allowed import AllowedSets
 from hivdash.models.declaration import Model, State
 from hivdash.models.distributions import Distribution
 from hivdash.models.in_time.changes import AT, timed
@@ -29,6 +31,7 @@ from hivdash.web.state.link_names import as_link, carried, is_carried, link_name
 from hivdash.web.state.options import OF_A_LEVER, options_of
 from hivdash.web.state.tab_names import PARTS
 from hivdash.wording.long_run import LongRun, told
+from hivdash.wording.policy import LEFT_THE_FIT, PENDING, with_effect
 from hivdash.wording.units import Units, Words
 from hivdash.wording.verdict import Wording, describe, without_analysis
 
@@ -45,6 +48,11 @@ def _background_run(_model: Model, scenario: Scenario) -> Trajectory:
 def _followed(_model: Model, scenario: Scenario, units: Units) -> LongRun:
     analysis = analyse(scenario)
     return told(analysis, follow(analysis), units)
+
+
+@kept_with_first
+def _effect_range(_model: Model, allowed: AllowedSets, scenario: Scenario) -> EffectRange | None:
+    return allowed.effect_range(scenario)
 
 
 class Known(NamedTuple):
@@ -165,7 +173,35 @@ class View:
     def verdict(self) -> Wording:
         if self.has_run and isinstance(self._analysed, InputError):
             return without_analysis(self._analysed)
-        return describe(self.analysis, self.long_run, self.run, self.units, self._people_per_unit)
+        usual = describe(self.analysis, self.long_run, self.run, self.units, self._people_per_unit)
+        if not self.effect or self.scenario.changes[0].time >= self.scenario.t_end:
+            return usual
+        return with_effect(usual, self.scenario, self.effect, self.effect_range, self.units)
+
+    @lazy
+    def effect(self) -> Effect | None:
+        """Of the timed changes."""
+        try:
+            return effect_of(self.baseline, self.run) if self.baseline else None
+        except TimeLimitError:
+            raise
+        except InputError:
+            return None
+
+    @lazy
+    def effect_range(self) -> EffectRange | str | None:
+        """Over the sets of values that a fit allows, or a remark on why there is no range."""
+        if not (data := self["data"]) or data.allowed.size < 2:
+            return None
+        if data.allowed.moved_in(self.scenario):
+            return LEFT_THE_FIT
+        if not self.patience:
+            return PENDING
+        try:
+            with time_limit(self.patience):
+                return _effect_range(self.model, data.allowed, self.scenario)
+        except TimeLimitError:
+            return PENDING if self.patience < FULL_PATIENCE else "Its range takes too long to work out."
 
     @property
     def has_exact_equilibria(self) -> bool:

@@ -6,13 +6,18 @@ from scipy.interpolate import CubicSpline
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.labels import chart_text
+from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.measures import Scales, cases_at_start, measured, measures
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, el, rich
 from hivdash.web.components.time_series import Panels
 from hivdash.web.state.fitted_data import FittedData
+from hivdash.web.state.link_names import as_link
 from hivdash.web.state.view import View
+
+_MOST_NAMED = 4
 
 
 def _curve(run: Trajectory, measure: str, data: FittedData) -> np.ndarray:
@@ -58,9 +63,25 @@ def chart(view: View) -> list[Node]:
     return [charts.chart("data", "Your data", caption, *stack.figure(), remove, size=size, caption=caption)]
 
 
+def _away_from_the_fit(view: View, allowed: AllowedSets, moved: list[str]) -> Node:
+    model, changed = view.model, view.scenario.changed
+    pressed = next((x.label for x in model.presets if Scenario.of(model).change(x.settings).changed == changed), None)
+    culprit = "The model's own values have" if not changed else pressed and f"“{pressed}” has"
+    symbols = [model.settings[name].symbol + "(0)" * name.startswith("init.") for name in moved]
+    listed = ", ".join(symbols[:_MOST_NAMED]) + f" and {len(moved) - _MOST_NAMED} more" * (len(moved) > _MOST_NAMED)
+    said = f"{culprit} replaced the fitted values." if culprit else f"These differ from the fit: {listed}."
+    # A policy stays, with its horizon.
+    fitted = {name: x for name, x in allowed.best.items() if name != "t_end" or not view.scenario.changes}
+    return el(
+        "p.caution", rich(said), " ", button("Back to the fitted values", as_link(model, fitted), className="link")
+    )
+
+
 def caution(view: View) -> Node | None:
     if not (data := view["data"]):
         return None
+    if moved := data.allowed.moved_in(view.scenario):
+        return _away_from_the_fit(view, data.allowed, moved)
     prevalence = view.run.prevalence if view.has_run and view.model.infected else None
     highest = None if prevalence is None else float(prevalence.max())
     if not (found := data.doubts.warnings(view.scenario, data.years, highest)):
