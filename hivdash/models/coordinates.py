@@ -12,8 +12,8 @@ import numpy as np
 from hivdash.caches import lazy
 from hivdash.models.equations import Equations
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.codegen import Function, bound_rows, for_solver, on_floats
-from hivdash.models.formulas.expression import ONE, add, call, inv, jacobian, mul, name, neg, substitute
+from hivdash.models.formulas.codegen import Function, bound_rows, for_solver, on_floats, slopes_on_floats
+from hivdash.models.formulas.expression import ONE, add, call, inv, mul, name, neg, substitute
 
 
 class Coordinates:
@@ -60,7 +60,7 @@ class Coordinates:
 
     @lazy
     def jacobian(self) -> Function:
-        return on_floats([self.variables, self.values], jacobian(self.rates, self.variables))
+        return slopes_on_floats([self.variables, self.values], self.rates, self.variables)
 
     def enter(self, state: Sequence[float]) -> tuple[np.ndarray, list[float]]:
         """The variables for a state, and the further values."""

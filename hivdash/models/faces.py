@@ -1,7 +1,10 @@
 """Which states can be present together at an equilibrium, with all the others at 0."""
 
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
 
 from hivdash.deadline import check_deadline
 from hivdash.models.formulas import signs
@@ -25,43 +28,49 @@ class _Logic:
         self.states, self.gains, self.losses = states, gains, losses
         self.order, self.zeros = parts([*gains, *losses]), dict.fromkeys(zeros, 0)
 
-    def active(self, faces: Sequence[Face]) -> list[tuple[Face, Face]]:
-        """On each face, the states that gain and those that lose."""
+    def active(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """On each face, the states that gain and those that lose. All are truth values, as [face, state]."""
         check_deadline()
-        bits = {x: sum(1 << k for k, face in enumerate(faces) if i in face) for i, x in enumerate(self.states)}
+        bits = dict(zip(self.states, signs.as_bits(faces.T), strict=True))
         nonzero = signs.where_nonzero(self.order, self.zeros | bits)
+        gain, lose = (signs.from_bits([nonzero[x] for x in rates], len(faces)).T for rates in (self.gains, self.losses))
+        return gain, lose
 
-        def among(rates: Sequence[Expr], k: int) -> Face:
-            return frozenset(i for i, rate in enumerate(rates) if nonzero[rate] >> k & 1)
-
-        return [(among(self.gains, k), among(self.losses, k)) for k in range(len(faces))]
-
-    def filled(self, faces: list[Face]) -> list[Face]:
+    def filled(self, faces: np.ndarray) -> np.ndarray:
         """Each with the states that it feeds."""
-        while faces != (more := [face | fed for face, (fed, _) in zip(faces, self.active(faces), strict=True)]):
+        while (faces != (more := faces | self.active(faces)[0])).any():
             faces = more
         return faces
 
-    def drained(self, faces: list[Face]) -> list[Face]:
+    def drained(self, faces: np.ndarray) -> np.ndarray:
         """Each without the states that only lose."""
-        while faces != (less := [f - (lose - gain) for f, (gain, lose) in zip(faces, self.active(faces), strict=True)]):
-            faces = less
+        while (doomed := faces & np.less(*self.active(faces))).any():
+            faces = faces & ~doomed
         return faces
+
+
+def _distinct(faces: np.ndarray) -> np.ndarray:
+    return np.array(list({face.tobytes(): face for face in faces}.values()))
+
+
+def _as_face(marks: np.ndarray) -> Face:
+    return frozenset(np.flatnonzero(marks).tolist())
 
 
 def faces_of(
     states: Sequence[Expr], gains: Sequence[Expr], losses: Sequence[Expr], zeros: Iterable[Expr], uninfected: Face
 ) -> Faces:
     """`zeros` are the coefficients that vanish at the values in question."""
-    logic, everything = _Logic(states, gains, losses, zeros), frozenset(range(len(states)))
-    always, healthy = logic.filled([frozenset(), uninfected])
-    tried, latest = dict.fromkeys([everything, healthy, always]), [always]
-    while latest and len(tried) < _MOST_TRIED:
-        larger = logic.filled([face | {i} for face in latest for i in everything - face][: 4 * _MOST_TRIED])
-        latest = [face for face in dict.fromkeys(larger) if face not in tried]
-        tried |= dict.fromkeys(latest)
-    faces = list(dict.fromkeys(logic.drained(list(tried))))
+    logic, singles = _Logic(states, gains, losses, zeros), np.eye(len(states), dtype=bool)
+    always, healthy = logic.filled(np.array([[False] * len(states), [i in uninfected for i in range(len(states))]]))
+    tried, latest = _distinct(np.array([singles.any(0), healthy, always])), always[None]
+    while len(latest) and len(tried) < _MOST_TRIED:
+        larger = (face | single for face in latest for single in singles[~face])
+        found = logic.filled(np.array([always, *islice(larger, 4 * _MOST_TRIED)]))
+        known, tried = len(tried), _distinct(np.vstack([tried, found]))
+        latest = tried[known:]
+    marks = _distinct(logic.drained(tried))
     # A state that gains but never loses has no rest.
-    faces = [face for face, (gain, lose) in zip(faces, logic.active(faces), strict=True) if gain <= lose]
-    complete = not latest and len(faces) <= MAX_FACES
-    return Faces(sorted(faces[:MAX_FACES], key=lambda face: (-len(face), sorted(face))), complete, always)
+    faces = list(map(_as_face, marks[~np.greater(*logic.active(marks)).any(1)]))
+    complete = not len(latest) and len(faces) <= MAX_FACES
+    return Faces(sorted(faces[:MAX_FACES], key=lambda face: (-len(face), sorted(face))), complete, _as_face(always))

@@ -33,11 +33,14 @@ def log_form(sides: np.ndarray, x: np.ndarray, linear: np.ndarray | None = None)
         mean, linear = (gains + losses) / 2, linear[:, None]
         residuals = np.where(linear, 2 * np.tanh(residuals / 2), residuals)
         gains, losses = np.where(linear, mean, gains), np.where(linear, mean, losses)
-    slopes = sides[..., 1:] * x[:, None, None]
-    jacobians = slopes[:, 0] / gains[..., None] - slopes[:, 1] / losses[..., None]
+    jacobians = sides[:, 0, :, 1:] / gains[..., None]
+    jacobians -= sides[:, 1, :, 1:] / losses[..., None]
+    jacobians *= x[:, None]
     if (present := x > 0).all():
         return residuals, jacobians
-    jacobians = np.where(present[:, None] & present[..., None], jacobians, -np.eye(x.shape[1]))
+    points, absent = np.nonzero(~present)
+    jacobians[points, absent] = jacobians[points, :, absent] = 0.0
+    jacobians[points, absent, absent] = -1.0
     return np.where(present, residuals, 0.0), jacobians
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+_MANY = 24  # variables, from which a product of numbers is quicker than one of truth values
+
 
 def reachable(pattern: np.ndarray) -> np.ndarray:
     """Entry [i, j] says whether j acts on i, directly or through others. Each reaches itself.
@@ -11,7 +13,7 @@ def reachable(pattern: np.ndarray) -> np.ndarray:
     """
     found = pattern | np.eye(len(pattern), dtype=bool)
     for _ in range(len(pattern).bit_length()):
-        found = found @ found
+        found = found @ found if len(found) < _MANY else (numbers := found.astype(np.float32)) @ numbers > 0
     return found
 
 

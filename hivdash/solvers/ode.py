@@ -47,7 +47,8 @@ def lsoda(
 ) -> Solution | None:
     """None if the run fails or is abandoned. `options` are odeint's."""
     try:
-        states, report = odeint(rates, start, times, tfirst=True, mxstep=10**8, full_output=True, **options)
+        with np.errstate(all="ignore"):
+            states, report = odeint(rates, start, times, tfirst=True, mxstep=10**8, full_output=True, **options)
     except Abandoned:
         return None
     if report["message"] != _success():

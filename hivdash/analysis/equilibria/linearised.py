@@ -58,7 +58,7 @@ def _blocks(
 
 def _undelayed(model: Model, values: Values, state: Sequence[float], basis: Basis) -> list[complex]:
     matrix = model.compiled.jacobian(state, values)
-    is_plain = len(model.live) == len(matrix) and abs(sum(map(sum, matrix))) < 1e100
+    is_plain = isinstance(matrix, list) and len(model.live) == len(matrix) and abs(sum(map(sum, matrix))) < 1e100
     if not is_plain:
         matrix = _finite(np.array(matrix)[model.live][:, model.live])
     return eigenvalues(matrix if basis is None else basis.T @ matrix @ basis)

@@ -5,7 +5,7 @@ seeded starts. Where the model conserves a total, that total is held at its valu
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -168,14 +168,22 @@ class Search:
         row_of = np.repeat(rows, len(face_of) // len(rows))
         totals = self.totals([self.rows[row] for row in rows]).repeat(len(face_of) // len(rows), 0)
 
-        def sides_at(which: np.ndarray, x: np.ndarray) -> np.ndarray:
+        def sides_at(which: np.ndarray, x: np.ndarray, first: int = 0) -> np.ndarray:
+            which = which + first
             values = self.values[rows[0]] if len(rows) == 1 else self.values.T.take(row_of[which], 1)
             sides = self.model.compiled.balance_along(x.T.copy(), values)
             for k, face in enumerate(faces if len(self.laws) else ()):
                 self._with_laws(sides, face, face_of[which] == k, x, totals[which])
             return sides
 
-        points, errors = balance(sides_at, np.tile(np.vstack(starts), (len(rows), 1)), self.infected)
+        every_start, size = np.tile(np.vstack(starts), (len(rows), 1)), len(self.infected)
+        # Even one row of a large model is too much at once. The kinds of start repeat after eight.
+        at_once = len(every_start) if len(rows) > 1 else 8 * max(_BATCH // (16 * size * (size + 1)), 1)
+        solved = [
+            balance(partial(sides_at, first=first), every_start[first : first + at_once], self.infected)
+            for first in range(0, len(every_start), at_once)
+        ]
+        points, errors = map(np.concatenate, zip(*solved, strict=True))
         if len(self.laws):  # a face that leaves a law out must not need it
             with np.errstate(all="ignore"):
                 gaps = np.abs(points @ self.laws.T - totals) > 1e-7 * (points @ np.abs(self.laws.T) + np.abs(totals))

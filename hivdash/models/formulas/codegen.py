@@ -1,26 +1,27 @@
-"""Turns formulas into Python functions.
+"""Turns formulas into functions: a few into Python source, and many of a kind into array code.
 
 The source holds only numbered variables, float literals and the functions below: no name from a model's text.
 """
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.expression import FUNCTIONS, TIME, ZERO, Expr, dependents, parts
+from hivdash.models.formulas.array_functions import ArrayFunction, pieces
+from hivdash.models.formulas.expression import FUNCTIONS, TIME, ZERO, Expr, dependents, jacobian, parts, substitute
+from hivdash.models.formulas.operations import ON_ARRAYS
 
 Function = Callable[..., Any]
 Group = Sequence[Expr]
 FINAL_TIME = 1e12  # stands for "in the end", when rates that change in time have settled
-_ON_FLOATS = FUNCTIONS | {"pow": math.pow}
-_ON_ARRAYS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor")}
-_ON_ARRAYS["atan"] = np.arctan
-_ON_ARRAYS |= {"min": np.minimum, "max": np.maximum, "step": lambda x: np.heaviside(x, 1.0), "pow": np.power}
-_ON_ARRAYS["choose"], _ON_FLOATS["choose"] = np.where, lambda test, then, otherwise: then if test else otherwise
+_ON_FLOATS = FUNCTIONS | {"pow": math.pow, "choose": lambda test, then, otherwise: then if test else otherwise}
+# Array code pays from so many parts, if there are so many for each of its layers.
+_MANY_PARTS, _PARTS_IN_A_LAYER = 500, 25
+_MANY_SLOPES = 12_000  # parts times variables, from which derivatives are not written out as formulas
 _MOST_NUMBERS = 2_000_000  # that a function's intermediate arrays hold at once
 _LONGEST_INLINE, _MOST_OPERANDS = 120, 40  # Python's compiler recurses on long expressions
 
@@ -88,24 +89,34 @@ def _defined(code: Any, functions: dict[str, Any]) -> Function:
     return namespace["f"]
 
 
-def _pieces(count: int, size: int, groups: Sequence[Any], time: Sequence[Any]) -> Iterator[tuple[slice, list[Any]]]:
-    """Some of the points at a time, with the arguments for them. What is the same at all points is left whole."""
-    for begin in range(0, count, size):
-        check_deadline()
-        part = slice(begin, begin + size)
-        cut = [each[:, part] if np.shape(each)[1:] == (count,) else each for each in groups]
-        yield part, [*cut, *(each[part] if np.shape(each) == (count,) else each for each in time)]
-
-
 def _flat(result: Any) -> list[Expr]:
     return [result] if isinstance(result, Expr) else [x for part in result for x in _flat(part)]
 
 
+def _as_array_code(groups: Sequence[Group], results: Sequence[Expr]) -> ArrayFunction | None:
+    if (count := len(parts(results))) < _MANY_PARTS:
+        return None
+    function = ArrayFunction(groups, results)
+    return function if function.layer_count * _PARTS_IN_A_LAYER <= count else None
+
+
+def _at_one(function: ArrayFunction, count: int, arguments: Sequence[Any]) -> np.ndarray:
+    return function.at_one(arguments[:count], arguments[count] if len(arguments) > count else FINAL_TIME)
+
+
+def _along(function: ArrayFunction, count: int, arguments: Sequence[Any]) -> np.ndarray:
+    groups = [np.asarray(each, float) for each in arguments[:count]]
+    return function.along(groups, arguments[count] if len(arguments) > count else FINAL_TIME)
+
+
 def on_floats(groups: Sequence[Group], result: Any) -> Function:
     """Takes a sequence of floats for each group, and then the time if it matters. Gives lists shaped as `result`."""
+    if function := _as_array_code(groups, _flat(result)):
+        shape = np.array(result, object).shape
+        return lambda *arguments: _at_one(function, len(groups), arguments).reshape(shape).tolist()
     writer = _Writer(groups, _flat(result))
     code = writer.function(f"return {writer.nested(result)}")
-    quick, forgiving = _defined(code, _ON_FLOATS), _defined(code, _ON_ARRAYS)
+    quick, forgiving = _defined(code, _ON_FLOATS), _defined(code, ON_ARRAYS)
 
     def evaluate(*arguments: Any) -> Any:
         try:
@@ -123,9 +134,11 @@ def on_arrays(groups: Sequence[Group], result: Any) -> Function:
     The first group sets the number of points.
     """
     flat, shape = _flat(result), np.array(result, object).shape
+    if function := _as_array_code(groups, flat):
+        return lambda *arguments: _along(function, len(groups), arguments).reshape(-1, *shape)
     writer = _Writer(groups, flat)
     stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(flat) if x is not ZERO]
-    fill = _defined(writer.function(*stores, "pass"), _ON_ARRAYS)
+    fill = _defined(writer.function(*stores, "pass"), ON_ARRAYS)
 
     size, group_count = writer.points_at_once, len(groups)
 
@@ -136,11 +149,41 @@ def on_arrays(groups: Sequence[Group], result: Any) -> Function:
         if count <= size:
             fill(*arguments, out=out)
         else:
-            for part, piece in _pieces(count, size, arguments[:group_count], arguments[group_count:]):
+            for part, piece in pieces(count, size, arguments[:group_count], arguments[group_count:]):
                 fill(*piece, out=out[:, part])
         return out.T.reshape(count, *shape)
 
     return evaluate
+
+
+def _slope_formulas(roots: Sequence[Expr], variables: Group, zeros: Group) -> list[list[Expr]]:
+    """For each root, itself and then its derivatives."""
+    rows = [[x, *slopes] for x, slopes in zip(roots, jacobian(roots, variables), strict=True)]
+    entries = iter(substitute(_flat(rows), dict.fromkeys(zeros, ZERO)) if zeros else _flat(rows))
+    return [[next(entries) for _ in row] for row in rows]
+
+
+def _has_many_slopes(roots: Sequence[Expr], variables: Group) -> bool:
+    return len(parts(roots)) * len(variables) > _MANY_SLOPES
+
+
+def slopes_on_floats(groups: Sequence[Group], roots: Sequence[Expr], variables: Group) -> Function:
+    """Like `on_floats`, for the Jacobian. A large one comes as an array."""
+    if not _has_many_slopes(roots, variables):
+        return on_floats(groups, jacobian(roots, variables))
+    function = ArrayFunction(groups, roots, variables)
+    return lambda *arguments: _at_one(function, len(groups), arguments)[:, 1:]
+
+
+def slopes_on_arrays(
+    groups: Sequence[Group], roots: Sequence[Expr], variables: Group, zeros: Group = (), with_values: bool = False
+) -> Function:
+    """Like `on_arrays`, for Jacobians where the `zeros` are 0. `with_values` puts each root before its slopes."""
+    first = 0 if with_values else 1
+    if not _has_many_slopes(roots, variables):
+        return on_arrays(groups, [row[first:] for row in _slope_formulas(roots, variables, zeros)])
+    function = ArrayFunction(groups, roots, variables, zeros)
+    return lambda *arguments: _along(function, len(groups), arguments)[..., first:]
 
 
 _BOUND_ROWS = """
@@ -162,6 +205,8 @@ def bound_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr]) 
 
     That takes arrays only, gives a row for each result, and may warn. What stays fixed is computed once.
     """
+    if function := _as_array_code([*groups, values], results):
+        return np.errstate(all="ignore")(function.rows)
     writer = _Writer([*groups, values], results, [*(x for group in groups for x in group), TIME])
     source = _BOUND_ROWS.format(
         last=len(groups),
@@ -173,7 +218,7 @@ def bound_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr]) 
         count=len(results),
         stores="; ".join(f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results)),
     )
-    return np.errstate(all="ignore")(_defined(source, _ON_ARRAYS | {"empty": np.empty}))
+    return np.errstate(all="ignore")(_defined(source, ON_ARRAYS | {"empty": np.empty}))
 
 
 _FOR_SOLVER = """
@@ -201,6 +246,8 @@ def for_solver(states: Group, values: Group, rates: Sequence[Expr]) -> Function:
     That call is most of a slider move's work, so it is one flat function. It holds the time between `earliest`
     and `latest`, calls `check` whenever `checks` yields true, and asks `rescue` where floats overflow.
     """
+    if function := _as_array_code([states, values], rates):
+        return function.for_solver
     writer = _Writer([states, values], rates, [*states, TIME])
     source = _FOR_SOLVER.format(
         values=writer.unpacking[1],

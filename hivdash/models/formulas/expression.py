@@ -6,14 +6,15 @@ Every operation below visits each distinct part once, so a definition that doubl
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
 
-MAX_PARTS = 24_000
+MAX_PARTS = 80_000
+_MOST_SLOPES = 48_000  # operations in the derivatives that are written out as formulas
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "exp": math.exp,
     "log": math.log,
@@ -143,23 +144,29 @@ def rebuilt(x: Expr, args: Sequence[Expr]) -> Expr:
 
 
 def too_large() -> WorkLimitError:
-    return WorkLimitError(
-        f"the model's equations and their derivatives come to more than {MAX_PARTS} operations; simplify the rates"
-    )
+    return WorkLimitError("the model's equations and their derivatives come to too many operations; simplify the rates")
 
 
-def parts(roots: Iterable[Expr]) -> list[Expr]:
-    """Every distinct part of some formulas, each after its arguments."""
+def parts(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
+    """Every distinct part of some formulas, each after its arguments. Those that are `known` are not entered."""
     check_deadline()
     order: dict[Expr, None] = {}
-    waiting = [(root, False) for root in roots][::-1]
-    while waiting:
-        x, opened = waiting.pop()
-        if opened or not x.args:
+    path: list[tuple[Expr, Iterator[Expr]]] = []
+    waiting = iter(roots)
+    while True:
+        for x in waiting:
+            if x in order or x in known:
+                continue
+            if x.args:
+                path.append((x, waiting))
+                waiting = iter(x.args)
+                break
             order[x] = None
-        elif x not in order:
-            waiting.append((x, True))
-            waiting += [(arg, False) for arg in reversed(x.args) if arg not in order]
+        else:
+            if not path:
+                break
+            x, waiting = path.pop()
+            order[x] = None
     if len(order) > MAX_PARTS:
         raise too_large()
     return list(order)
@@ -179,11 +186,14 @@ def dependents(order: Iterable[Expr], on: Iterable[Expr]) -> set[Expr]:
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    if not replacements:
+        return list(roots)
     new = dict(replacements)
-    for x in parts(roots):
-        if x not in new:
-            new[x] = rebuilt(x, [new[arg] for arg in x.args])
-    return [new[root] for root in roots]
+    changed = new.keys()
+    for x in parts(roots, replacements):
+        if not changed.isdisjoint(x.args):
+            new[x] = rebuilt(x, [new.get(arg, arg) for arg in x.args])
+    return [new.get(root, root) for root in roots]
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
@@ -256,7 +266,7 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr
             if x is not variable and not slopes.keys().isdisjoint(x.args):
                 moving = sum(arg in slopes for arg in x.args)
                 work += moving * (1 + len(x.args) // 8 if x.op == "mul" else 1)
-                if work > 2 * MAX_PARTS:
+                if work > _MOST_SLOPES:
                     raise too_large()
                 slopes[x] = _chain(x, slopes)
         columns.append([slopes.get(root, ZERO) for root in roots])

@@ -1,6 +1,10 @@
 """What the form of a rate shows without any numbers: its gains and losses, and when it vanishes."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import reduce
+from operator import or_
+
+import numpy as np
 
 from hivdash.models.formulas.expression import (
     ONE,
@@ -82,6 +86,17 @@ def _argument_of_saturation(x: Expr) -> Expr | None:
     return other.args[0].args[0] if other.op == "neg" and other.args[0].op == "exp" else None
 
 
+def as_bits(marks: np.ndarray) -> list[int]:
+    """Each row of truth values as the bits of an integer."""
+    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(marks, 1, "little")]
+
+
+def from_bits(numbers: Sequence[int], count: int) -> np.ndarray:
+    size, mask = count // 8 + 1, (1 << count) - 1
+    packed = np.frombuffer(b"".join((each & mask).to_bytes(size, "little") for each in numbers), np.uint8)
+    return np.unpackbits(packed.reshape(len(numbers), size), 1, count, "little").astype(bool)
+
+
 def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr, int]:
     """For each of some `parts`, the cases in which it can differ from 0. Each case is one bit of an integer."""
     found = dict(given)
@@ -90,7 +105,7 @@ def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr
         if x in found:
             continue
         cases = [found[arg] for arg in x.args]
-        if (argument := _argument_of_saturation(x)) is not None:
+        if x.op in ("add", "log") and (argument := _argument_of_saturation(x)) is not None:
             found[x] = found[argument]
         elif x.op in ("add", "max") or (x.op == "min" and x not in sure):
             found[x] = 0
@@ -136,3 +151,18 @@ def per_unit(rates: Sequence[Expr], shares: Mapping[Expr, Expr]) -> list[Expr] |
         elif x.op == "pow" and found[0] == 0 and x.args[1].op == "number" and x.args[1].value >= 1:
             divided[x] = mul(divided[x.args[0]], power(x.args[0], add(x.args[1], neg(ONE))))
     return [divided[rate] for rate in rates] if all(rate in divided for rate in rates) else None
+
+
+def slope_pattern(rates: Sequence[Expr], variables: Sequence[Expr], zeros: Iterable[Expr] = ()) -> np.ndarray:
+    """[rate, variable]: whether that derivative can differ from 0 where the `zeros` are 0."""
+    order = parts(rates)
+    vanishing = vanishing_parts(order, zeros)
+    acting = {x: 1 << k for k, x in enumerate(variables)}  # one bit for each variable
+    for x in (x for x in order if x not in acting):
+        args = x.args[1:] if x.op == "if" else () if x.op in ("step", "floor") else x.args
+        if x.op == "mul" and (empty := [arg for arg in args if arg in vanishing]):
+            args = tuple(empty) if len(empty) == 1 else ()
+        elif x.op == "pow" and args[0] in vanishing and args[1].op == "number" and args[1].value > 1:
+            args = ()
+        acting[x] = reduce(or_, map(acting.__getitem__, args), 0)
+    return from_bits([acting[rate] for rate in rates], len(variables))
