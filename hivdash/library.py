@@ -11,6 +11,7 @@ from hivdash.analysis.diagrams.bifurcation import Diagram, bifurcation
 from hivdash.analysis.diagrams.regime_map import regime_map
 from hivdash.analysis.diagrams.stroboscopic import stroboscopic
 from hivdash.analysis.equilibria.stability import analyse
+from hivdash.analysis.equilibria.transmission import next_generation
 from hivdash.analysis.long_run.limit_cycle import limit_cycle
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory
@@ -76,6 +77,7 @@ goal_seek = _checked(goal_seek)
 limit_cycle = _checked(limit_cycle)
 long_run = _checked(long_run)
 model_text = _checked(model_text)
+next_generation = _checked(next_generation)
 optimal_control = _checked(optimal_control)
 paper_problem = _checked(paper_problem)
 planner_problem = _checked(planner_problem)

@@ -90,7 +90,7 @@ def usual_levers(model: Model) -> tuple[str, ...]:
         return tuple(lever.parameter for lever in model.levers)
     used = names_in(*model.equations.rhs) - rates_of_death(model)
     allowed = sorted(
-        (each for each in model.parameters if each.name in used), key=lambda p: p.name not in model.key_parameters
+        (each for each in model.main_parameters if each.name in used), key=lambda p: p.name not in model.key_parameters
     )
     priced = _priced(model)
     if controls := [

@@ -10,6 +10,7 @@ from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import LARGEST_VALUE, Lever, Model, Objective, Parameter
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import too_large_for
 from hivdash.numbers import rounded
 
 HORIZON = Parameter("T", "T", "horizon", "", "", 50, (0, 0), minimum=1e-3, maximum=1000)
@@ -46,6 +47,8 @@ def obstacle(model: Model) -> str | None:
     """Why the planner's problem does not apply to a model, if it does not."""
     if model.equations.delays:
         return "control covers undelayed models only, and this one has a delay"
+    if reason := too_large_for("control", model):
+        return reason
     if model.events:
         return "control cannot use events, and this model has some; remove them from its text to plan without them"
     if not (model.infected or model.objective):
@@ -108,7 +111,8 @@ def planner_problem(
     model = scenario.model
     if reason := obstacle(model):
         raise InputError(reason)
-    names = [model.parameter(name, "lever").name for name in levers or usual_levers(model)]
+    listed = [x for name in levers for x in model.groups.members(str(name), model.parameter_names) or [name]]
+    names = [model.parameter(name, "lever").name for name in listed or usual_levers(model)]
     if not names:
         raise SettingError("lever", "the text does not show what a planner can change; name a parameter")
     if len(names := list(dict.fromkeys(names))) > MAX_LEVERS:

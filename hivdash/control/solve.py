@@ -19,6 +19,7 @@ from hivdash.immutable import HoldsArrays
 from hivdash.models.declaration import Model
 from hivdash.models.formulas.codegen import Function, on_arrays
 from hivdash.models.formulas.expression import ZERO, Expr
+from hivdash.models.groups import WithTotals
 
 _SAMPLES = 120  # at least; more than the optimiser needs, for smooth curves
 _SMOOTH_IT = "write the switch as a smooth curve, such as 1/(1 + (I/limit)^8)"
@@ -129,7 +130,7 @@ def solved(problem: ControlProblem, guesses: Sequence[np.ndarray] = ()) -> Contr
         parts=parts,
         t=plan.mesh,
         controls=dict(zip(planner.levers, plan.at(plan.mesh).T, strict=True)),
-        states=dict(zip(model.state_names, account.states[::3].T, strict=True)),
+        states=WithTotals(zip(model.state_names, account.states[::3].T, strict=True)),
         adjoints=dict(zip(model.state_names, adjoints.T, strict=True)),
         residuals=dict(zip(planner.levers, residuals.T, strict=True)),
         gap=float(gains.sum() / plan.size),

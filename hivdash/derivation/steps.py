@@ -28,6 +28,7 @@ from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
 from hivdash.errors import InputError, WorkLimitError
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import too_large_for
 
 T = TypeVar("T")
 TITLES = {
@@ -60,6 +61,9 @@ class Steps:
         def untaken(status: Any, reason: str) -> None:
             self._taken[name] = Step(name, TITLES[name], status, (reason,))
 
+        if reason := too_large_for("a derivation", self.sheet.model):
+            untaken("does not apply", f"{reason[0].upper()}{reason[1:]}.")
+            return None
         if any(each is None for each in needs):
             cause = next(self._taken[x] for x in TITLES if x != "region" and self._taken[x].status != "derived")
             untaken("does not apply", f"This needs the step “{cause.title}”, which gave no formulas.")

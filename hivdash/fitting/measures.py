@@ -7,7 +7,9 @@ import numpy as np
 
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.stepping.along import ignoring_the_past
+from hivdash.caches import kept_with_first
 from hivdash.models.declaration import Model
+from hivdash.models.formulas.expression import names_in
 from hivdash.wording.units import Words
 
 _LABELS = {
@@ -36,6 +38,15 @@ class Scales(NamedTuple):
     people: np.ndarray
 
 
+def _measurable_definitions(model: Model) -> list[str]:
+    """Of those with groups, only the ones that change in time: a contact matrix is no series."""
+    moving = {"t", *model.state_names}
+    for label, formula in model.definitions.items() if model.groups else ():
+        moving |= {label} if not names_in(formula).isdisjoint(moving) else set()
+    return [label for label in model.definitions if "[" not in label or label in moving]
+
+
+@kept_with_first
 def measures(model: Model) -> dict[str, str]:
     """By name, in the model's words: those of any epidemic, then its outputs, states and other definitions."""
     words = Words.of(model)
@@ -46,8 +57,8 @@ def measures(model: Model) -> dict[str, str]:
     if model.reading.members == "cells":
         usual = {name: label.replace("People", "Cells") for name, label in usual.items()}
     own = {each.name: ", ".join(filter(None, [each.title, each.unit])) for each in model.outputs}
-    own |= {state.name: state.title for state in model.states}
-    own |= {name: model.symbols.get(name, name) for name in model.definitions if name not in own}
+    own |= {state.name: state.title for state in (*map(model.total, model.totals), *model.states)}
+    own |= {name: model.symbols.get(name, name) for name in _measurable_definitions(model) if name not in own}
     return (usual if model.has_prevalence else {}) | {_OWN * (name in usual) + name: x for name, x in own.items()}
 
 
@@ -58,7 +69,8 @@ def is_own(measure: str) -> bool:
 def is_accumulated(model: Model, measure: str) -> bool:
     """Whether it is a running total: cumulative cases, or a state that nothing leaves."""
     name = measure.removeprefix(_OWN) if is_own(measure) else ""
-    return measure == "cumulative" or (name in model.state_names and all(x.source != name for x in model.flows))
+    states = {model.state_names[i] for i in model.members(name)}
+    return measure == "cumulative" or (bool(states) and all(x.source not in states for x in model.flows))
 
 
 def _hosts(model: Model, runs: Runs) -> np.ndarray:
@@ -75,7 +87,7 @@ def measured(measure: str, model: Model, runs: Runs, scales: Scales) -> np.ndarr
     kind = measure.removesuffix("_per_100k")
     if is_own(measure):
         name = measure.removeprefix(_OWN)
-        is_people = name in model.state_names and model.states[model.state_names.index(name)].person
+        is_people = bool(model.members(name)) and model.total(name).person
         return runs.along(lambda compiled: compiled.quantity_along(name)) * (scales.people if is_people else 1)
     if measure in SHARES:
         return SHARES[measure] * prevalence(model, runs)

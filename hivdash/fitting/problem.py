@@ -23,6 +23,7 @@ from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.unrolling import places_of_changes, unrolled
 from hivdash.models.names import start_setting
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import check_size
 
 # fmt: off
 POPULATION = Parameter("population", "", "Population at the start", "people", "", 0, (0, 0), "", 1, 1e11)
@@ -81,6 +82,7 @@ def frees_share(all_measures: Sequence[str], free: Sequence[str] | None, origin:
 class FitProblem:
     def __init__(self, scenario: Scenario, series: Any, measure: str | None, choices: Choices) -> None:
         self.model = model = scenario.model
+        check_size("a fit", model)
         named = by_measure(model, series, measure)
         self.clock = Clock(model, named.values())
         self.data = [Observed(model, name, named, self.clock, choices, isinstance(series, Mapping)) for name in named]
@@ -155,6 +157,7 @@ class FitProblem:
         others = list(self._other_unknowns(frees_share([each.measure for each in self.data], chosen, choices.origin)))
         # The model's usual choice is shortened until enough observations are left over for AICc.
         usual = model.fit_parameters[: max(1, self.size - len(others) - 3)]
+        chosen = chosen and [x for name in chosen for x in model.groups.members(name, model.parameter_names) or [name]]
         self.free = tuple(dict.fromkeys(usual if chosen is None else chosen))
         longest = (self.span + (self.span if self.lead is None else self.lead)) * self.clock.years
         span = longest / (self.years or kinds.HUMAN_LIFETIME[0])
@@ -197,7 +200,10 @@ class FitProblem:
         population = headcount(model, start, values)
         cases = share * np.where(population > 0, population, 1)
         if not any(follows[i] for i in model.cases):
-            start[model.infected], start[model.focus] = 0.0, 1.0
+            # Groups keep the text's proportions.
+            seeded = model.members(model.focus_name)
+            shares = start[seeded] if len(seeded) > 1 and start[seeded].any(0).all() else 1.0
+            start[model.infected], start[seeded] = 0.0, shares
         start[healthy[:1]] += ~start[healthy].any(0)
         rest = np.maximum(np.where(population > 0, in_states, 1) - cases, 0)
         for group, total in ((healthy, rest), (model.cases, cases)):

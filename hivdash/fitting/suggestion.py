@@ -16,7 +16,7 @@ def suggested_errors(model: Model, measure: str, series: Series) -> tuple[str, s
         return Relative.NAME, "the values come with bounds"
     are_whole = not any(each % 1 for each in values)
     are_rounded = sum(each % 10 == 0 for each in filter(None, values)) >= _ROUNDED * sum(map(bool, values))
-    may_be_counts = measure in COUNTS or measure in model.state_names or is_accumulated(model, measure)
+    may_be_counts = measure in COUNTS or bool(model.members(measure)) or is_accumulated(model, measure)
     if are_whole and not are_rounded and may_be_counts and model.reading.members != "cells":
         return NegativeBinomial.NAME, "the values are counts"
     if min(values) > 0 and max(values) > _DECADES_APART * min(values):

@@ -3,13 +3,16 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from hivdash.models.formulas.expression import ONE, Expr, parts
+from hivdash.models.groups import SCALE
 from hivdash.numbers import rounded
 
 
 def fractions(formulas: Sequence[Expr]) -> set[str]:
     """The names that are taken from 1 somewhere, as in 1 − p."""
     sums = [x.args for x in parts(formulas) if x.op == "add" and ONE in x.args]
-    return {term.args[0].value for terms in sums for term in terms if term.op == "neg" and term.args[0].op == "name"}
+    taken = [term.args[0] for terms in sums for term in terms if term.op == "neg"]
+    entries = [x.args[1] for x in taken if x.op == "mul" and len(x.args) == 2 and str(x.args[0].value).endswith(SCALE)]
+    return {x.value for x in (*taken, *entries) if x.op == "name"}
 
 
 def parameter_slider(value: float, is_fraction: bool, is_delay: bool) -> tuple[float, float]:

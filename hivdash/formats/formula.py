@@ -26,6 +26,7 @@ from hivdash.models.formulas.expression import (
 )
 from hivdash.models.formulas.logic import both, compared, either, negated, whether
 from hivdash.models.formulas.shorthand import written_out
+from hivdash.models.groups import stem_of
 
 MAX_DEPTH, _MOST_COMPARISONS = 30, 10
 _SUM, _PRODUCT = 1, 2
@@ -270,6 +271,11 @@ class _Parser(OperatorParser[Token, Expr]):
         if self.peek() not in _CLOSERS:
             raise self.error(f"{function} is a function, and needs brackets: {function}(x)")
         first, *more = self.bracketed()
+        if function == "sum":
+            if not more:
+                raise self.error("a sum is written sum(j, …), with an index before its comma")
+            *letters, body = first, *more
+            return reduce(lambda inner, letter: node("sum", [letter, inner]), letters[::-1], body)
         if function == "mod":
             if len(more) != 1:
                 raise self.error("mod takes two values, as in mod(t, 7)")
@@ -291,7 +297,7 @@ class _Parser(OperatorParser[Token, Expr]):
         if (self.peek(1), self.peek(2)) == ("t", ")") and value.op == "name":
             self.at += 3
             return value
-        if word not in self.varying:
+        if stem_of(word) not in self.varying:
             return value
         if (self.peek(1), self.peek(2)) == ("0", ")"):
             if not self.start_of:

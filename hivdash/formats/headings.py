@@ -3,18 +3,18 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from hivdash.caches import lazy
 from hivdash.errors import InputError, ModelError, quoted, unknown_name
 from hivdash.formats.distributions import read_distribution
-from hivdash.formats.formula import parse_formula
 from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
 from hivdash.formats.pasted import plain
-from hivdash.formats.tokens import Statement, tokens
-from hivdash.formats.vocabulary import Vocabulary
+from hivdash.formats.tokens import Statement
 from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Objective, Parameter, Route
 from hivdash.models.formulas.expression import ZERO, Expr
+from hivdash.models.groups import SCALE, closed_up, split_list, stem_and_labels
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
 
@@ -28,7 +28,8 @@ _PLAIN_KEYS = (
     "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year", "burden",
     "deaths", "period", "volume", INTEGRAND, FINAL_TERM,
 )  # fmt: skip
-_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume", "vary")
+_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume", "vary", "scale")
+_WORD = re.compile(r"(?:[^\s,\[]|\[[^\]]*\]?)+")
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
 
 
@@ -43,6 +44,10 @@ def _unquoted(text: str) -> str:
     return text[1:-1].strip() if re.fullmatch('"[^"]*"', text) else text
 
 
+def _words_in(text: str) -> list[str]:
+    return [closed_up(spelt(word)) for word in _WORD.findall(plain(text))]
+
+
 def short_text(text: str, line: int, longest: int) -> str:
     if len(text) > longest:
         raise ModelError(line, f"{quoted(text)} is longer than {longest} characters; shorten it")
@@ -52,7 +57,7 @@ def short_text(text: str, line: int, longest: int) -> str:
 class Headings:
     def __init__(self, outline: Outline) -> None:
         self.states, self.parameters, self.definitions = outline.states, outline.parameters, outline.definitions
-        self._functions = outline.functions
+        self.formula, self.families, self._members = outline.formula, outline.groups.families, outline.groups.members
         self._found: dict[tuple[str, str], Heading] = {}
         for statement in outline.headings:
             self._add(statement)
@@ -95,7 +100,8 @@ class Headings:
         return default
 
     def listed(self, text: str, line: int, known: Collection[str], kind: str) -> tuple[str, ...]:
-        names = [spelt(word) for word in re.split(r"[\s,]+", plain(text)) if word]
+        """A name without its index stands for all its entries."""
+        names = [entry for word in _words_in(text) for entry in self._members(word, known) or [word]]
         if not names:
             raise ModelError(line, f"this names no {kind}; list some, or remove the line")
         for name in names:
@@ -105,29 +111,38 @@ class Headings:
                 raise ModelError(line, f"{quoted(name)} {reason}{choices}")
         return tuple(dict.fromkeys(names))
 
-    def state_list(self, key: str, extra: tuple[str, ...] = ()) -> tuple[str, ...]:
-        return next(
-            (self.listed(each.value, each.line, [*self.states, *extra], "state") for each in self.each(key)), ()
-        )
+    def state_list(self, key: str) -> tuple[str, ...]:
+        return next((self.listed(each.value, each.line, self.states, "state") for each in self.each(key)), ())
 
     def parameter_list(self, key: str) -> tuple[str, ...]:
         return next((self.listed(each.value, each.line, self.parameters, "parameter") for each in self.each(key)), ())
 
+    def as_written(self, key: str, known: Collection[str], kind: str) -> tuple[str, ...]:
+        """Where a name without its index is one thing: a total, or a vector's scale."""
+        for line, _, text in self.each(key):
+            self.listed(text, line, known, kind)
+            return tuple(dict.fromkeys(_words_in(text)))
+        return ()
+
+    def scales(self) -> dict[str, float]:
+        """The factors on vectors and matrices, by their parameters' names."""
+        found: dict[str, float] = {}
+        for line, subject, text in self.each("scale"):
+            stems = [stem for stem in self.families if stem + SCALE in self.parameters]
+            for stem in (each for each in _words_in(subject) if each not in stems):
+                raise ModelError(line, f"{quoted(stem)} {unknown_name(stem, stems, 'a vector or matrix of numbers')}")
+            found |= {stem + SCALE: constant(text, line) for stem in _words_in(subject)}
+        return found
+
     def people(self) -> tuple[str, ...] | Expr | None:
         """The hosts' states, or a formula for their number."""
         for line, _, text in self.each("people"):
-            words = {spelt(word) for word in re.split(r"[\s,]+", plain(text)) if word}
+            words = set(_words_in(text))
             is_formula = re.search(r"[-+*/()^]|^[\d.e]+$", plain(text)) or words & {*self.parameters, *self.definitions}
             if not is_formula or "," in text.partition("(")[0]:
                 return self.state_list("people")
             return self.formula(text, line)
         return None
-
-    def formula(self, text: str, line: int) -> Expr:
-        vocabulary = Vocabulary([*self.states, *self.parameters, *self.definitions], self.states, [], self._functions)
-        found = vocabulary.resolve(tokens(plain(text), line), line)
-        vocabulary.refuse_unknown()
-        return parse_formula(found, line, self.states, "pi" in vocabulary.declared, functions=self._functions)
 
     def volumes(self) -> dict[str, tuple[int, Expr]]:
         """By state, each with its line."""
@@ -146,14 +161,22 @@ class Headings:
 
     def outputs(self) -> tuple[str, ...]:
         known = [*self.definitions, *self.parameters]
-        return next((self.listed(each.value, each.line, known, "definition") for each in self.each("outputs")), ())
+        return self.as_written("outputs", known, "definition")
 
     def routes(self, key: str) -> tuple[Route, ...] | None:
         for line, _, text in self.each(key):
-            routes = tuple(route_in(part, line) for part in plain(text).split(","))
+            routes = [route_in(part, line, bool(self.families)) for part in split_list(plain(text))]
             self.listed(" ".join(end or "" for route in routes for end in route), line, self.states, "state")
-            return routes
+            return tuple(each for route in routes for each in self._routes_of_entries(route))
         return None
+
+    def _routes_of_entries(self, route: Route) -> list[Route]:
+        """S -> I stands for that flow within each group."""
+        sources, targets = (self._members(end, self.states) if end else [None] for end in route)
+        if len(sources) == 1 or len(targets) == 1:
+            return list(product(sources, targets))
+        labels = {state: set(stem_and_labels(state or "")[1]) for state in (*sources, *targets)}
+        return [(a, b) for a, b in product(sources, targets) if labels[a] <= labels[b] or labels[b] <= labels[a]]
 
     def by_name(self, key: str, states_too: bool = False) -> dict[str, Heading]:
         """For a heading such as “limits a, b: …”, what it says of each name."""
@@ -207,22 +230,24 @@ class Headings:
     def presets(self) -> list[tuple[int, str, dict[str, float]]]:
         found = []
         for line, label, text in self.each("preset"):
-            settings = {}
-            for part in plain(text).split(","):
+            settings: dict[str, float] = {}
+            for part in split_list(plain(text)):
                 left, equals, right = part.replace(" ", "").partition("=")
                 if not equals:
                     raise ModelError(
                         line, "a preset lists values, as in “preset Fast: beta = 2, I(0) = 5, horizon = 9”"
                     )
                 left, at, time = left.partition(AT)
-                name = declared_name(left.removesuffix("(0)"), line)
+                name = left.removesuffix("(0)")
+                name = spelt(name) if spelt(name) in self.parameters else declared_name(name, line, bool(self.families))
                 if left.endswith("(0)"):
                     name = f"init.{name}"
                 elif name == "t_end" and name in self.parameters:
                     name = PARAMETER_PREFIX + name
                 elif name == "horizon" and name not in self.parameters:
                     name = "t_end"
-                settings[name + at + time] = constant(right, line)
+                entries = self._members(name, self.parameters) or [name]
+                settings |= {each + at + time: constant(right, line) for each in entries}
             found.append((line, short_text(label, line, 40), settings))
         if len(found) > MAX_PRESETS:
             raise ModelError(found[MAX_PRESETS][0], f"a model can have at most {MAX_PRESETS} presets")

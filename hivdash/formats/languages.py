@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hivdash.errors import InputError
 from hivdash.formats.imports.scripts import recognition
-from hivdash.formats.outline import Outline
+from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.text import MAX_CHARACTERS
 
 # A folder of models may also hold other scripts, so only these count there.
@@ -23,7 +23,7 @@ _SIGNS = {
 
 def _is_ours(text: str) -> bool:
     try:
-        return len(text) <= MAX_CHARACTERS and bool(Outline.of(text))
+        return len(text) <= MAX_CHARACTERS and bool(outline_of(text))
     except InputError:
         return False
 

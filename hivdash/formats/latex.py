@@ -47,7 +47,8 @@ def _letters(text: str) -> str:
 def symbol(shown: str) -> str:
     base, lower, raised = symbol_parts(shown)
     upper = {"*": "^{*}", "⁰": "^{0}", "′": "'"}.get(raised, "")
-    return _letters(base) + f"_{{{_letters(lower)}}}" * bool(lower) + upper
+    below = "".join(x if x in ",+-" else _letters(x) for x in re.split("([-+,])", lower) if x)
+    return _letters(base) + f"_{{{below}}}" * bool(lower) + upper
 
 
 def numeral(value: float) -> str:
@@ -88,11 +89,19 @@ class Latex(Text):
         return rf"\operatorname{{{kind}}}({self(args[0])};\ " + r",\ ".join(points) + ")"
 
     def call(self, function: str, args: Sequence[Expr]) -> str:
+        if function == "sum":
+            return rf"\sum_{{{self(args[0])}}} {self.within(args[1], 'add')}"
+        if function == "list":
+            return "(" + r",\ ".join(map(self, args)) + ")"
         if function == "sqrt":
             return rf"\sqrt{{{self(args[0])}}}"
         if function in _BRACKETS:
             return rf"\left{_BRACKETS[function][0]} {self(args[0])} \right{_BRACKETS[function][1]}"
         return super().call(_COMMANDS.get(function, "\\" + function), args)
+
+    def flow(self, source: str | None, target: str | None, rate: Expr) -> str:
+        ends = (self.name(end) if end else "" for end in (source, target))
+        return r" \to ".join(ends) + rf" &: \quad {self(rate)}"
 
     def event(self, event: Event) -> str:
         if event.condition is not None:

@@ -121,6 +121,11 @@ def _control(model: Model) -> Iterator[str]:
 
 
 def model_text(model: Model) -> str:
-    """Every choice is written out, including those that the original text left to the defaults."""
+    """Every choice is written out, including those that the original text left to the defaults.
+
+    A model with groups gives the text that it was made from, since each group written out would be far longer.
+    """
+    if model.groups and model.text:
+        return model.text
     sections = ("\n".join(section(model)) for section in (_about, _mathematics, _numbers, _presentation))
     return "\n\n".join(sections) + "\n"

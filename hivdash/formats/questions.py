@@ -1,10 +1,12 @@
 """The questions that a model's reading leaves open. Each answer is a line for its text."""
 
+import re
 from typing import NamedTuple
 
 from hivdash.formats.notation import formula_text
 from hivdash.models.declaration import Model, Note
 from hivdash.models.formulas.expression import RESERVED, Expr, add, mul, name, names_in, neg
+from hivdash.models.groups import stem_of
 from hivdash.models.reading.result import Exit
 from hivdash.models.renaming import Names
 
@@ -25,8 +27,16 @@ def in_symbols(model: Model, formula: Expr) -> str:
     return formula_text(formula, lambda each: model.symbols.get(each, each), "·")
 
 
-def terms_of(model: Model, exits: list[Exit]) -> str:
+def one_group_each(exits: list[Exit]) -> list[Exit]:
+    """Of those that differ only in their groups, the first."""
+    kinds = [(stem_of(each.state), re.sub(r"\[.*?\]", "", formula_text(each.rate))) for each in exits]
+    return [each for place, each in enumerate(exits) if "[" not in each.state or kinds[place] not in kinds[:place]]
+
+
+def terms_of(model: Model, all_exits: list[Exit]) -> str:
+    exits = one_group_each(all_exits)
     shown = [in_symbols(model, each.rate) for each in exits[:_MOST_TERMS]]
+    shown[-1:] = [each + " and likewise in each group" * (len(exits) < len(all_exits)) for each in shown[-1:]]
     return ", ".join(shown) + f" and {len(exits) - _MOST_TERMS} more" * (len(exits) > _MOST_TERMS)
 
 
@@ -41,7 +51,7 @@ def death_name(model: Model, way_out: Exit) -> str:
     """What a “deaths:” line calls it: a parameter that no other kind of outflow has, or else its state."""
     others = names_in(*(each.rate for each in model.reading.exits if each.fate != way_out.fate))
     own = [each for each in model.equations.parameters_in(model.equations.inline(way_out.rate)) if each not in others]
-    return own[0] if own else way_out.state
+    return stem_of(own[0] if own else way_out.state)
 
 
 def _deaths_line(model: Model, exits: list[Exit]) -> str:
@@ -65,7 +75,7 @@ def deaths_question(model: Model) -> Question | None:
     fatal = reading.exits_with("disease death")
     dying = Answer("They die", _deaths_line(model, fatal + unknown))
     living = Answer("They live on", _deaths_line(model, fatal))
-    if reading.size is None and reading.evidence is None and reading.natural_rates:
+    if reading.size is None and reading.evidence is None and reading.natural_rates and not model.groups:
         living = _new_class(model, unknown + reading.exits_with("lives on"))
     states = model.listed(dict.fromkeys(each.state for each in unknown))
     return Question(f"What becomes of those who leave {states} by {terms_of(model, unknown)}?", [dying, living])

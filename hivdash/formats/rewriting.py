@@ -3,10 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from hivdash.formats.outline import Outline
+from hivdash.errors import InputError
+from hivdash.formats.indexed.outline import outline_of
+from hivdash.formats.outline import Entry
 from hivdash.formats.printer import model_text
 from hivdash.formats.tokens import Statement, lines_of
 from hivdash.models.declaration import PARAMETER_PREFIX
+from hivdash.models.groups import SCALE, stem_of
+from hivdash.models.names import spelt
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 
@@ -38,8 +42,12 @@ def _replaced(lines: list[str], statement: Statement, sign: str, value: float) -
     return bool(count)
 
 
+def _is_of_one_entry(entry: Entry | None, name: str) -> bool:
+    return bool(entry and spelt(entry.statement.code).replace(" ", "").startswith(name))
+
+
 def _rewritten(text: str, scenario: Scenario) -> str | None:
-    outline, lines, changed = Outline.of(text), lines_of(text.rstrip()), scenario.changed
+    outline, lines, changed = outline_of(text), lines_of(text.rstrip()), scenario.changed
     if any(name.startswith("init.") for name in changed):
         # Such a start would follow the new one, which in the scenario it does not.
         built = (state for state, entry in outline.starts.items() if entry.statement.code.count("(0)") > 1)
@@ -51,7 +59,11 @@ def _rewritten(text: str, scenario: Scenario) -> str | None:
             outline.starts.get(state) if state != name else outline.parameters.get(name.removeprefix(PARAMETER_PREFIX))
         )
         statement, sign = (horizon, ":") if name == "t_end" else (entry and entry.statement, "=")
-        if not statement:
+        if name.endswith(SCALE):
+            lines = lines_of(with_line("\n".join(lines), f"scale {stem_of(name)}: {exact(value)}").rstrip())
+        elif "[" in name and not _is_of_one_entry(entry, state.removeprefix(PARAMETER_PREFIX)):
+            lines.append(f"{state}{'(0)' * (state != name)} = {exact(value)}")  # which overrules the list
+        elif not statement:
             lines.append(f"horizon: {exact(value)}" if name == "t_end" else f"{state}(0) = {exact(value)}")
         elif not _replaced(lines, statement, sign, value):
             return None
@@ -65,5 +77,6 @@ def text_of(scenario: Scenario) -> str:
     if not scenario.changed:
         return own
     text = _rewritten(own, scenario) or _rewritten(model_text(model), scenario)
-    assert text, "the printer puts each statement on one line"
+    if not text:  # the printer puts each statement on one line, but leaves a text with groups as it is
+        raise InputError("the sliders' values cannot be written into the text; put each value on a line of its own")
     return text

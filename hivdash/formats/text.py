@@ -9,7 +9,8 @@ from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, ModelError, SettingError, TimeLimitError, WorkLimitError
 from hivdash.formats import defaults
 from hivdash.formats.headings import FINAL_TERM, INTEGRAND, Headings, short_text
-from hivdash.formats.outline import Entry, Outline, constant, finite
+from hivdash.formats.indexed.outline import outline_of
+from hivdash.formats.outline import Entry, constant, finite
 from hivdash.formats.questions import reading_notes
 from hivdash.formats.timing import Timing
 from hivdash.formats.uncovered import uncovered_kind
@@ -32,13 +33,15 @@ from hivdash.models.declaration import (
     State,
 )
 from hivdash.models.equations import Inliner, balances, counters
-from hivdash.models.formulas.expression import Expr, evaluate, name, names_in, parts
-from hivdash.models.names import symbol_of
+from hivdash.models.formulas.expression import Expr, add, evaluate, name, names_in, parts
+from hivdash.models.groups import SCALE, stem_of
+from hivdash.models.names import TIMES, symbol_of
 from hivdash.models.reading.declared import Declared
 from hivdash.models.reading.reader import read
 from hivdash.models.reading.structure import summed_states
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import exact
+from hivdash.models.sizes import too_large_for
+from hivdash.numbers import exact, rounded
 
 CUSTOM = "custom"
 MAX_CHARACTERS, MAX_DELAYS = 30_000, 8
@@ -60,10 +63,9 @@ def _labels(entry: Entry | None, *longest: int) -> list[str]:
     """The quoted texts after a statement. Without any, a short comment serves as the first."""
     if entry is None:
         return [""] * len(longest)
-    labels, comment = entry.statement.labels, entry.statement.comment
+    labels = entry.statement.labels or (entry.statement.label,)
     if len(labels) > len(longest):
         raise ModelError(entry.line, f"there can be at most {len(longest)} texts in quotes here; remove the rest")
-    labels = labels or ((comment,) if len(comment) <= 40 and ";" not in comment else ())
     return [short_text(text, entry.line, most) for text, most in zip((*labels, "", "", ""), longest, strict=False)]
 
 
@@ -79,7 +81,7 @@ def _taken(formulas: list[Expr], point: dict[str, float]) -> set[Expr]:
 
 class _Builder:
     def __init__(self, text: str) -> None:
-        self.outline = outline = Outline.of(text)
+        self.outline = outline = outline_of(text)
         self.headings = headings = Headings(outline)
         self.notes = outline.notes
         self.names = list(dict.fromkeys([*headings.state_list("states"), *outline.states]))
@@ -91,10 +93,12 @@ class _Builder:
         ]
         self.written += [flow for each in self.reactions for flow in each.flows]
         self.values = {label: finite(entry.formula, entry.line) for label, entry in outline.parameters.items()}
+        self.values |= headings.scales()
+        self.groups = outline.groups
         self.inline = Inliner(self.definitions, self.names)
         self.rates = list(map(self.inline, balances(self.names, self.written, self.equations)))
         in_events = [x for event in outline.events for x in event.formulas]
-        self.needed = parts([*self.rates, *map(self.inline, [*map(name, headings.outputs()), *in_events])])
+        self.needed = parts([*self.rates, *map(self.inline, [*map(self._total, headings.outputs()), *in_events])])
         self.delays = list(dict.fromkeys(x.args[1] for x in self.needed if x.op == "past"))
         self.start = {state: self._start(state) for state in self.names}
         self.timing = Timing(
@@ -110,6 +114,14 @@ class _Builder:
         self.roles |= dict.fromkeys(self.reading.added, "infected")
         self._check_flows(doubtful_pairs)
         self.symbols = {each: symbol_of(each) for each in (*self.names, *self.values)} | self._named_symbols()
+
+    def _total(self, label: str) -> Expr:
+        return add(*map(name, self.groups.members(label, [*self.definitions, *self.values])))
+
+    def _label(self, each: str, own: str) -> str:
+        """An entry has its family's."""
+        family = self.groups.families.get(stem_of(each))
+        return family.label[:60] if family else own
 
     def _start(self, state: str) -> float:
         if not (entry := self.outline.starts.get(state)):
@@ -150,7 +162,12 @@ class _Builder:
         for line, _, symbol in symbols.values():
             if not re.fullmatch(r"[^\W_][\w*′]{0,11}", symbol):
                 raise ModelError(line, "a symbol has up to 12 letters and digits, with _ before a subscript")
-        return {each: heading.value for each, heading in symbols.items()}
+        found = {
+            each: heading.value + each.removeprefix(stem_of(each)).replace(",", ", ")
+            for each, heading in symbols.items()
+        }
+        scaled = {stem_of(each) + SCALE: heading.value for each, heading in symbols.items()}
+        return found | {each: TIMES + symbol for each, symbol in scaled.items() if each in self.values}
 
     def _people(self) -> tuple[str, ...] | Expr | None:
         people = self.headings.people()
@@ -173,6 +190,7 @@ class _Builder:
             written_flows=self.written,
             equations=self.equations,
             pairs=self.pairs,
+            families=[x.entries for x in self.groups.families.values() if x.entries[0] in self.start],
             counters=self.idle,
             values=self.values,
             start=self.start,
@@ -204,7 +222,8 @@ class _Builder:
         if "susceptible" not in roles.values() and self.infected:
             drained = {flow.source for flow in self.flows if flow.target in self.infected}
             free = [state for state in self.reading.states_of("host") if state not in roles]
-            roles |= dict.fromkeys(sorted(free, key=lambda state: state not in drained)[:1], "susceptible")
+            first = map(stem_of, sorted(free, key=lambda state: state not in drained)[:1])
+            roles |= {state: "susceptible" for stem in first for state in free if stem_of(state) == stem}
         total = sum(self.start[state] for state in self.reading.states_of("total") or people)
         for state in self.names:
             entry, start = self.outline.starts.get(state), self.start[state]
@@ -213,7 +232,9 @@ class _Builder:
             slider = (entry and entry.range) or defaults.start_slider(start, total, state in self.infected)
             if entry and slider[0] < 0:
                 raise ModelError(entry.line, "a state cannot be negative; begin its range at 0")
-            found.append(State(state, self.symbols[state], label, role, start, slider, unit, state in people))
+            found.append(
+                State(state, self.symbols[state], self._label(state, label), role, start, slider, unit, state in people)
+            )
         return tuple(found)
 
     def parameters(self) -> tuple[Parameter, ...]:
@@ -232,6 +253,7 @@ class _Builder:
             if not (slider := (max(low, least), min(high, most)))[0] < slider[1]:
                 raise ModelError(entry.line, f"the range of {each} lies outside {exact(least)} to {exact(most)}")
             texts = _labels(entry, 60, 40, 200)
+            texts[0] = self._label(each, texts[0])
             parameter = Parameter(
                 each, self.symbols[each], texts[0], texts[1], texts[2], value, slider, groups.get(each, ""),
                 least, most, each in ours, int(power), *plausible.get(each, (None, "")),
@@ -244,7 +266,16 @@ class _Builder:
             except SettingError as error:
                 raise ModelError(entry.line, f"{each} {error.reason}") from None
             found.append(headings.with_distribution(parameter))
-        return tuple(found)
+        return tuple(self._as_scale(each, found, fractions) if each.name.endswith(SCALE) else each for each in found)
+
+    def _as_scale(self, scale: Parameter, parameters: list[Parameter], fractions: set[str]) -> Parameter:
+        """Its slider stops where an entry would pass its limit, or a share would pass 1."""
+        entries = [each for each in parameters if each.name.startswith(f"{stem_of(scale.name)}[")]
+        tops = [1.0 if each.name in fractions and each.default <= 1 else each.maximum for each in entries]
+        most = min((top / x.default for top, x in zip(tops, entries, strict=True) if x.default > 0), default=math.inf)
+        slider = scale.slider if most >= scale.slider[1] else (0.0, max(rounded(most, 6), scale.default))
+        group = scale.group or entries[0].group
+        return replace(scale, unit="× each value", slider=slider, group=group, ours=entries[0].ours)
 
     def key_parameters(self) -> tuple[str, ...]:
         rates: dict[str, set[str]] = {"infecting": set(), "removing": set(), "other": set()}
@@ -256,20 +287,26 @@ class _Builder:
         if not any(flow.source and flow.target for flow in self.flows):  # then infection's other half is a loss
             rates["other"].clear()
         ranged = [each for each, entry in self.outline.parameters.items() if entry.range]
-        usual = defaults.key_parameters(list(self.values), ranged, names_in(*self.delays), rates)
-        return self.headings.parameter_list("key") or usual
+        main = sorted((each for each in self.values if "[" not in each), key=lambda each: each.endswith(SCALE))
+        usual = defaults.key_parameters(main, ranged, names_in(*self.delays), rates)
+        said = self.headings.as_written("key", self.values, "parameter")
+        return tuple(each if each in self.values else stem_of(each) + SCALE for each in said) or usual
 
     def phase_pair(self, states: tuple[State, ...]) -> tuple[str, str]:
-        if pair := self.headings.state_list("phase", ("N",)):
+        if pair := self.headings.as_written("phase", [*self.names, "N"], "state"):
             if len(pair) > 2:
                 raise ModelError(self.headings.line("phase"), "the phase plot takes two states: across, then up")
             return pair[0], pair[-1]
         across = min(states, key=lambda s: (s.role != "susceptible", s.name in self.idle))
-        return across.name, min(states, key=lambda s: (s is across, s.name in self.idle, not s.is_infected)).name
+        up = min(
+            states, key=lambda s: (stem_of(s.name) == stem_of(across.name), s.name in self.idle, not s.is_infected)
+        )
+        return stem_of(across.name), stem_of(up.name)
 
     def outputs(self) -> tuple[Output, ...]:
         entries = self.outline.definitions
-        return tuple(Output(each, *_labels(entries.get(each), 60, 40)) for each in self.headings.outputs())
+        firsts = {each: next(iter(self.groups.members(each, entries)), each) for each in self.headings.outputs()}
+        return tuple(Output(each, *_labels(entries.get(first), 60, 40)) for each, first in firsts.items())
 
     def objective(self) -> Objective | None:
         if not (objective := self.headings.objective()):
@@ -287,7 +324,7 @@ class _Builder:
         headings, states, key = self.headings, self.states(), self.key_parameters()
         time_unit, t_end = headings.text("time", "time units"), headings.number("horizon", 100.0)
         cited = Citation(*map(headings.text, ("authors", "paper", "source")))
-        total = summed_states(self.inline(name("N")), self.names)
+        total = summed_states(self.inline(self._total("N") if "N" in self.groups.families else name("N")), self.names)
         starts = {state: self.outline.starts[state].formula for state in self.names if state in self.outline.starts}
         return Model(
             name=model_name,
@@ -335,6 +372,7 @@ class _Builder:
             volumes=FrozenMapping(
                 {state: self.timing.positive(x, line, "a volume") for state, (line, x) in headings.volumes().items()}
             ),
+            groups=self.groups,
             text=text,
             notes=tuple(sorted(self.notes, key=lambda note: note.line or 0)),
         )
@@ -362,6 +400,8 @@ def parse_model(text: str, name: str = CUSTOM) -> Model:
             builder = _Builder(text)
             model = builder.model(name, text)
             builder.check_settings(model)
+            if builder.delays and (reason := too_large_for("a model with a delay", model)):
+                raise ModelError(None, reason)
             _ = model.compiled
             model = replace(model, notes=(*model.notes, *reading_notes(model)))
     except ModelError as error:

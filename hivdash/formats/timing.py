@@ -60,12 +60,12 @@ class Timing:
         yield from (
             (x.formula, x.line) for x in (*entries, *(entry for _, entry in (*outline.flows, *outline.reactions)))
         )
-        for event, statement in zip(outline.events, outline.event_statements, strict=True):
-            yield from ((x, statement.line) for x in event.formulas)
+        for event, line in zip(outline.events, outline.event_lines, strict=True):
+            yield from ((x, line) for x in event.formulas)
 
     def check(self) -> None:
-        for event, statement in zip(self.outline.events, self.outline.event_statements, strict=True):
-            self._check_event(event, statement.line)
+        for event, line in zip(self.outline.events, self.outline.event_lines, strict=True):
+            self._check_event(event, line)
         changing = self.set_by_events.difference(self.outline.states)
         for formula, line in self._formulas():
             for x in parts([formula]):
@@ -80,11 +80,9 @@ class Timing:
                     raise ModelError(line, f"an event sets {each}, and a parameter has no past; {fix}")
 
     def notes(self) -> Iterator[Note]:
-        for event, statement in zip(self.outline.events, self.outline.event_statements, strict=True):
-            if event.gap and "time" not in statement.timing:
-                yield Note(statement.line, "The first of these events comes after one gap; “from 0” would put it at 0.")
+        for event, line in zip(self.outline.events, self.outline.event_lines, strict=True):
+            if event.gap and " from " not in event.occasion:
+                yield Note(line, "The first of these events comes after one gap; “from 0” would put it at 0.")
             would_change = any(self._value(value) != self.point[target] for target, value in event.assignments)
             if event.condition and self._value(event.condition) and would_change:
-                yield Note(
-                    statement.line, "This holds at the start, so it does not turn true there, and nothing is set."
-                )
+                yield Note(line, "This holds at the start, so it does not turn true there, and nothing is set.")

@@ -6,6 +6,7 @@ from operator import add
 from typing import Literal, NamedTuple
 
 from hivdash.errors import ModelError, quoted
+from hivdash.formats.indexed.lists import ROW_END, goes_on_in
 from hivdash.formats.pasted import continues, without_layout
 
 MAX_NAME = 60
@@ -18,7 +19,9 @@ _TOKEN = re.compile(
 )
 _PIECE = re.compile(r'(?P<text>"[^"]*"|“[^”]*”)|(?P<end>;)|#(?P<comment>.*)|(?P<code>[^"“;#]+|["“])')
 _HEADING = re.compile(r"\s*[A-Za-z][^:=>→⟶;#]*:(?!=)")
-_BEFORE_NEXT_VALUE = re.compile(r"(?:, ?(?:and )?| and )(?=[^\W\d]\w{0,60} ?(?:\( ?0 ?\) ?)?=(?!=))")
+_BEFORE_NEXT_VALUE = re.compile(
+    r"(?:, ?(?:and )?| and )(?=[^\W\d]\w{0,60}(?:\[[\w, ]{0,80}\])? ?(?:\( ?0 ?\) ?)?=(?!=))"
+)
 _TABLE = re.compile(r"\b(?:table|steps)\s*\(")
 _OBJECTIVE = re.compile(r"minimi[sz]e\b", re.IGNORECASE)
 _EVENT = re.compile(r"\s*(at|every|when)\b", re.IGNORECASE)
@@ -40,6 +43,11 @@ class Statement(NamedTuple):
     code: str  # without the quoted texts
     labels: tuple[str, ...]  # the quoted texts
     comment: str  # if the statement has its line to itself
+
+    @property
+    def label(self) -> str:
+        """The first quoted text, or else a short comment."""
+        return self.labels[0] if self.labels else self.comment * (len(self.comment) <= 40 and ";" not in self.comment)
 
 
 class Token(NamedTuple):
@@ -102,12 +110,19 @@ def _joining(held: list[Statement], statement: Statement) -> str | None:
     """What joins a line to the statement before it, or None if it begins one of its own."""
     first, last = held[0].code, held[-1].code
     is_event = event_parts(first) is not None
+    if goes_on_in(first, last, statement.code):
+        return f" {ROW_END} "
     is_in_a_table = bool(_TABLE.search(first)) and not last.endswith(")")
     is_unclosed = is_in_a_table and sum(each.code.count("(") - each.code.count(")") for each in held) > 0
     if is_unclosed or (is_event and last.endswith((",", ":"))):
         return " "
     can_continue = is_event or _OBJECTIVE.match(first) or not _HEADING.match(first)
     return continues([each.code for each in held[-2:]], statement.code) if can_continue else None
+
+
+def _is_row(held: list[Statement], statement: Statement) -> bool:
+    """The rows of a matrix may be set apart by “;” as well as by lines."""
+    return goes_on_in(held[0].code, held[-1].code, statement.code)
 
 
 def statements(text: str) -> Iterator[Statement]:
@@ -122,7 +137,9 @@ def statements(text: str) -> Iterator[Statement]:
 
     for number, line in enumerate(lines_of(text), 1):
         for place, statement in enumerate(_on_line(number, line)):
-            if (sign := _joining(held, statement) if held and not place else None) is None:
+            if (
+                sign := _joining(held, statement) if held and (not place or _is_row(held, statement)) else None
+            ) is None:
                 yield from [whole()] if held else ()
                 held, signs = [], []
             held.append(statement)

@@ -59,7 +59,7 @@ class Vocabulary:
         return ways[-1]
 
     def _read(self, word: str, after: str, line: int) -> list[str]:
-        if (whole := spelt(word)) in self._known or whole in RESERVED or word in self._unknown:
+        if (whole := spelt(word)) in self._known or whole in RESERVED or "[" in word or word in self._unknown:
             return [whole]
         if word not in self._readings:
             ways = self._splits(word, _RESERVED_FUNCTIONS if after in ("(", "[", "{") else ["e"] * (after == "^"))

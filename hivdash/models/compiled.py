@@ -5,19 +5,39 @@ Those that end in `_along` take many points at once; see `codegen.on_arrays`.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from hivdash.caches import by_size, kept_with_first, lazy
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.equations import Equations
 from hivdash.models.faces import Faces, faces_of
 from hivdash.models.fading import Fading, fading_of
-from hivdash.models.formulas.codegen import FINAL_TIME, Function, bound_rows, on_arrays, on_floats
+from hivdash.models.formulas.codegen import (
+    FINAL_TIME,
+    Function,
+    bound_rows,
+    on_arrays,
+    on_floats,
+    slopes_on_arrays,
+    slopes_on_floats,
+)
 from hivdash.models.formulas.expression import TIME, ZERO, Expr, dependents, jacobian, number, parts
 from hivdash.models.in_time.switching import Switching, modes_for, switches_on_states
 
 if TYPE_CHECKING:
     from hivdash.models.declaration import Model
+
+
+def _in_halves(function: Function) -> Function:
+    """For one whose rows are two sets: [point, set, row, column]."""
+
+    def halved(*arguments: Any) -> np.ndarray:
+        found = function(*arguments)
+        return found.reshape(len(found), 2, found.shape[1] // 2, found.shape[2])
+
+    return halved
 
 
 class Compiled:
@@ -79,17 +99,17 @@ class Compiled:
 
     @lazy
     def jacobian(self) -> Function:
-        return on_floats(self._present, jacobian(self.equations.rhs, self.equations.states))
+        return slopes_on_floats(self._present, self.equations.rhs, self.equations.states)
 
     @lazy
     def jacobian_along(self) -> Function:
-        return on_arrays(self._present, jacobian(self.equations.rhs, self.equations.states))
+        return slopes_on_arrays(self._present, self.equations.rhs, self.equations.states)
 
     @kept_with_first
     def by_parameters(self, positions: tuple[int, ...]) -> Function:
         """The derivatives of the rates by some of the parameters, along many points."""
         chosen = [self.equations.parameters[i] for i in positions]
-        return on_arrays(self._present, jacobian(self.equations.rhs, chosen))
+        return slopes_on_arrays(self._present, self.equations.rhs, chosen)
 
     @lazy
     def _live_states(self) -> Sequence[Expr]:
@@ -98,9 +118,9 @@ class Compiled:
     @lazy
     def balance_along(self) -> Function:
         """Takes the live states. Gives gains and losses, each as rows of a value and then its derivatives."""
-        sides = self.equations.gains_and_losses
-        rows = iter(jacobian([*sides[0], *sides[1]], self._live_states))
-        return on_arrays([self._live_states, self.equations.parameters], [[[x, *next(rows)] for x in s] for s in sides])
+        (gains, losses), states = self.equations.gains_and_losses, self._live_states
+        groups = [states, self.equations.parameters]
+        return _in_halves(slopes_on_arrays(groups, [*gains, *losses], states, with_values=True))
 
     @lazy
     def loss_rates(self) -> Function:
@@ -128,11 +148,15 @@ class Compiled:
 
     @lazy
     def next_generation_along(self) -> Function:
-        return on_arrays(self._present, self.equations.next_generation)
+        """F and V, whatever the infected states are given as."""
+        equations, states = self.equations, self.equations.states
+        spreading, infected = ([states[i] for i in each] for each in (equations.spreading, equations.model.infected))
+        return _in_halves(slopes_on_arrays(self._present, equations.generation_rates, spreading, infected))
 
     @lazy
     def present_generation_along(self) -> Function:
-        return on_arrays(self._present, self.equations.present_generation)
+        rates, weights = self.equations.present_generation_rates, self.equations.case_weights
+        return _in_halves(slopes_on_arrays(self._present, rates, weights, weights))
 
     @lazy
     def slopes_of_flows(self) -> Function:
@@ -141,7 +165,7 @@ class Compiled:
         infected = [equations.states[i] for i in model.infected]
         entering = {state.value for state in infected}
         rates = [equations.rate([flow]) if flow.target in entering else ZERO for flow in model.flows]
-        return on_floats(self._present, jacobian(rates, infected))
+        return slopes_on_floats(self._present, rates, infected)
 
     @lazy
     def population(self) -> Function:

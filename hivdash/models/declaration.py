@@ -1,8 +1,9 @@
 """What a model's text declares. Everything else is derived from these few types."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from hivdash.caches import lazy
@@ -11,8 +12,9 @@ from hivdash.errors import SettingError
 from hivdash.models.compiled import Compiled, compiled_form
 from hivdash.models.distributions import Distribution
 from hivdash.models.formulas.expression import Expr, add, mul, name, names_in, number
+from hivdash.models.groups import SCALE, Groups, Index, entry_name, stem_of
 from hivdash.models.in_time.events import Event
-from hivdash.models.names import symbol_of
+from hivdash.models.names import TIMES, symbol_of
 from hivdash.models.reading.result import Reading
 from hivdash.numbers import exact, is_number
 
@@ -26,6 +28,7 @@ LONGEST_HORIZON = 1e5
 LARGEST_VALUE = 1e15
 LAST_YEAR = 3000
 PARAMETER_PREFIX = "p."
+_FEW_ENTRIES = 10
 
 
 def _title(label: str, symbol: str) -> str:
@@ -244,6 +247,7 @@ class Model(Displayed):
     period: Expr | None  # if the text gives it
     reactions: tuple[Reaction, ...]  # their flows are the last of the `written_flows`
     volumes: Mapping[str, Expr]  # of the states that are concentrations
+    groups: Groups = field(default_factory=Groups)  # empty unless the text has indices
     closed_form: ClosedForm | None = None  # a shortcut past the search for equilibria
     text: str = field(default="", compare=False)
     notes: tuple[Note, ...] = field(default=(), compare=False)
@@ -291,17 +295,101 @@ class Model(Displayed):
     def all_names(self) -> list[str]:
         return [*self.state_names, *self.parameter_names, *self.definitions]
 
+    @lazy
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.state_names)}
+
     def positions(self, states: Iterable[str]) -> list[int]:
-        return list(map(self.state_names.index, states))
+        return list(map(self._places.__getitem__, states))
+
+    def members(self, name: str) -> list[int]:
+        """The position of a state, or those of the states in a total such as I or I[women]. Else none."""
+        return self._totals.get(name) or self.positions(self.groups.members(name, self._places))
+
+    @lazy
+    def _totals(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for place, each in enumerate(self.state_names):
+            found.setdefault(stem_of(each), []).append(place)
+        return found
+
+    def formula_of(self, label: str) -> Expr:
+        """A name, or the total of its groups."""
+        return add(*map(name, self.groups.members(label, self.all_names) or [label])) if self.groups else name(label)
+
+    def total(self, name: str) -> State:
+        """A state by name, or one that stands for a total."""
+        first, *others = (self.states[i] for i in self.members(name))
+        if first.name == name:
+            return first
+        symbol = first.symbol.partition("[")[0] + name.removeprefix(stem_of(name)).replace(",", ", ")
+        return replace(first, name=name, symbol=symbol, start=first.start + sum(each.start for each in others))
+
+    @lazy
+    def compartments(self) -> tuple[State, ...]:
+        """The states, with the groups of each added up."""
+        return tuple(map(self.total, self._totals))
+
+    @lazy
+    def live_compartments(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(stem_of, self.live_names)))
+
+    @lazy
+    def main_parameters(self) -> tuple[Parameter, ...]:
+        """With each vector or matrix as its scale alone."""
+        return tuple(each for each in self.parameters if "[" not in each.name)
+
+    @lazy
+    def offered_parameters(self) -> tuple[Parameter, ...]:
+        """For a list to choose from: also the entries of the vectors and matrices that have few."""
+        sizes = Counter(stem_of(each) for each in self.parameter_names)
+        return tuple(x for x in self.parameters if "[" not in x.name or sizes[stem_of(x.name)] <= _FEW_ENTRIES)
+
+    @lazy
+    def indices_of_states(self) -> list[Index]:
+        families = [each for each in self.groups.families.values() if each.name in self._totals]
+        return [index for index in self.groups.indices if any(index in each.axes for each in families)]
+
+    @lazy
+    def totals(self) -> tuple[str, ...]:
+        """The names of the totals over all groups, such as I, and over all but one index, such as I[women]."""
+        families = [each for each in self.groups.families.values() if each.name in self._totals]
+        halfway = [
+            entry_name(each.name, [label])
+            for each in families
+            if len(each.axes) > 1
+            for axis in each.axes
+            for label in axis.labels
+        ]
+        return tuple(dict.fromkeys([*(each.name for each in families), *halfway]))
+
+    @property
+    def focus_name(self) -> str:
+        """Of the compartment that holds the `focus`."""
+        return stem_of(self.state_names[self.focus])
 
     @lazy
     def symbols(self) -> dict[str, str]:
         """How each parameter and state is written, by name."""
-        return {p.name: p.symbol for p in self.parameters} | {s.name: s.symbol for s in self.states}
+        return {p.name: p.symbol for p in self.parameters} | {
+            s.name: s.symbol for s in (*self.states, *map(self.total, self.totals))
+        }
+
+    def symbol_for(self, name: str) -> str:
+        """Of any name, such as a definition's or mu[i]."""
+        stem, bracket, rest = name.partition("[")
+        family = self.symbols.get(stem) or self.symbols.get(stem + SCALE, "").removeprefix(TIMES)
+        return self.symbols.get(name) or (family + bracket + rest.replace(",", ", ") if family else symbol_of(name))
+
+    def shortened(self, names: Iterable[str]) -> list[str]:
+        """With all the groups of a state as one name."""
+        names = list(names)
+        whole = {stem for stem, its in self._totals.items() if {self.state_names[i] for i in its} <= set(names)}
+        return list(dict.fromkeys(stem_of(each) if stem_of(each) in whole else each for each in names))
 
     def listed(self, names: Iterable[str]) -> str:
         """The symbols of some states or parameters, as in “S, I and R”."""
-        *first, last = [self.symbols[each] for each in names] or [""]
+        *first, last = [self.symbols[each] for each in self.shortened(names)] or [""]
         return f"{', '.join(first)} and {last}" if first else last
 
     @lazy
@@ -374,7 +462,7 @@ class Model(Displayed):
 
     def parameter(self, name: str, setting: str = "parameter") -> Parameter:
         if not isinstance(name, str) or name not in self.parameter_names:
-            known = ", ".join(self.parameter_names) or "none"
+            known = ", ".join(each.name for each in self.main_parameters) or "none"
             raise SettingError(setting, f"{self.name} has no parameter {name!r:.60}; it has {known}")
         return self.settings[self.setting_of(name)]
 

@@ -1,7 +1,9 @@
 """A model's mathematics as formulas in its states and parameters alone."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -62,13 +64,12 @@ class Inliner:
             self._done[name(label)] = self(formula)
 
     def __call__(self, formula: Expr) -> Expr:
-        for x in parts([formula]):
-            if x not in self._done:
-                args = [self._done[arg] for arg in x.args]
-                if x.op in SHORTHAND:
-                    self._done[x] = written_out(x.op, args)
-                else:
-                    self._done[x] = self._earlier(*args) if x.op == "past" else rebuilt(x, args)
+        for x in () if formula in self._done else parts([formula], self._done):
+            args = [self._done[arg] for arg in x.args]
+            if x.op in SHORTHAND:
+                self._done[x] = written_out(x.op, args)
+            else:
+                self._done[x] = self._earlier(*args) if x.op == "past" else rebuilt(x, args)
         return self._done[formula]
 
     def _earlier(self, formula: Expr, delay: Expr) -> Expr:
@@ -108,10 +109,6 @@ def slope_in_time(formula: Expr) -> Expr | None:
     return slope if is_straight else None
 
 
-def _pattern(matrix: Sequence[Sequence[Expr]]) -> np.ndarray:
-    return np.array([[entry is not ZERO for entry in row] for row in matrix], bool).reshape(len(matrix), len(matrix))
-
-
 class Equations:
     def __init__(self, model: "Model", modes: Mapping[Expr, Expr] = {}, mode_names: Sequence[Expr] = ()) -> None:
         """With `modes`, each switch on a state becomes a further parameter, which a run holds between crossings."""
@@ -125,7 +122,7 @@ class Equations:
         self.parameters = [*map(name, model.parameter_names), *mode_names]
         self.signed = {name(parameter.name) for parameter in model.parameters if parameter.minimum < 0}
         written = list(map(self._inline, balances(model.state_names, model.written_flows, model.written_equations)))
-        shown = [self._inline(name(output.name)) for output in model.outputs]
+        shown = [self._inline(model.formula_of(output.name)) for output in model.outputs]
         self.in_rates_and_events = [*written, *(x for event in self.events for x in event.formulas)]
         lagged = [x for x in parts([*self.in_rates_and_events, *shown]) if x.op == "past"]
         self.delays = list(dict.fromkeys(x.args[1] for x in lagged))
@@ -161,7 +158,7 @@ class Equations:
 
     def quantity(self, label: str) -> Expr:
         """A state, parameter or definition, in the present and past states."""
-        return substitute([self.inline(name(label))], self._as_past)[0]
+        return substitute([self.inline(self.model.formula_of(label))], self._as_past)[0]
 
     def rate(self, flows: Iterable["Flow"]) -> Expr:
         return substitute([self.delayed_rate(flows)], self.at_rest)[0]
@@ -299,19 +296,25 @@ class Equations:
         return self.present(add(*by_state))
 
     @lazy
-    def _linearised_infection(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
+    def _new_infections(self) -> dict[int, Expr]:
+        """The rate at which they enter each infected state."""
+        entering: dict[str | None, list[Flow]] = defaultdict(list)
+        for flow in self.infections:
+            entering[flow.target].append(flow)
+        return {i: self.rate(entering[self.model.state_names[i]]) for i in self.model.infected}
+
+    @lazy
+    def _patterns_of_infection(self) -> tuple[np.ndarray, np.ndarray]:
         """Among the infected states, while they are all but empty: new infections, and all changes."""
         infected = [self.states[i] for i in self.model.infected]
-        new = [self.rate(flow for flow in self.infections if flow.target == state.value) for state in infected]
-        rows = jacobian([*new, *(self.rhs[i] for i in self.model.infected)], infected)
-        flat = iter(substitute([entry for row in rows for entry in row], dict.fromkeys(infected, ZERO)))
-        rows = [[next(flat) for _ in row] for row in rows]
-        return rows[: len(infected)], rows[len(infected) :]
+        rates = [*self._new_infections.values(), *(self.rhs[i] for i in self.model.infected)]
+        pattern = signs.slope_pattern(rates, infected, infected)
+        return pattern[: len(infected)], pattern[len(infected) :]
 
     @lazy
     def spreading(self) -> list[int]:
         """Positions of the infected states that pass the infection on, or lead to one that does."""
-        new, changes = map(_pattern, self._linearised_infection)
+        new, changes = self._patterns_of_infection
         infected = self.model.infected
         # Where transmission is not linear in the cases, as with I², the linear terms do not show who transmits.
         used = names_in(self.rate(self.infections))
@@ -320,46 +323,60 @@ class Equations:
         return [i for i, spreads in zip(infected, leads, strict=True) if spreads and i in self.live]
 
     @lazy
-    def next_generation(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
-        """F and V of the next-generation matrix F·V⁻¹, over the spreading states."""
-        states, infected = [self.states[i] for i in self.spreading], self.model.infected
-        others = [flow for flow in self.model.flows if flow not in self.infections]
-        # A flow that counts as a new infection still drains its source.
-        drains = [type(flow)(flow.source, None, flow.rate) for flow in self.infections]
-        moves = dict(zip(self.states, balances(self.model.state_names, others + drains, {}), strict=True))
-        leaving = [neg(substitute([self.inline(moves[state])], self._as_past)[0]) for state in states]
-        nobody = {self.states[i]: ZERO for i in infected}
-        v = [substitute(row, nobody) for row in jacobian(substitute(leaving, self.at_rest), states)]
-        places = [infected.index(i) for i in self.spreading]
-        return [[self._linearised_infection[0][i][j] for j in places] for i in places], v
+    def generation_rates(self) -> list[Expr]:
+        """For each spreading state its new infections, and then for each its net rate of leaving.
 
-    def _per_case(self, rate: Expr, cases: list[Expr]) -> list[Expr]:
-        """A rate as a sum over the cases, with all that multiplies them held as it is now."""
-        weights = [name(f"case {i}") for i in range(len(cases))]
-        held = {self.states[i]: ZERO for i in self.model.infected} | dict(zip(cases, weights, strict=True))
-        if divided := signs.per_unit([rate], held):
-            return jacobian(divided, weights)[0]
-        # As for 1 − exp(−I), the rate is shared out as it would be among the first few cases.
-        slopes = substitute(jacobian([rate], cases)[0], dict.fromkeys(held, ZERO))
-        return [mul(slope, rate, inv(add(*map(mul, slopes, cases)))) for slope in slopes]
+        Without infection, their slopes are F and V of the next-generation matrix F·V⁻¹.
+        """
+        infections = set(self.infections)
+        # A flow that counts as a new infection still drains its source.
+        flows = [replace(flow, target=None) if flow in infections else flow for flow in self.model.flows]
+        moves = balances(self.model.state_names, flows, {})
+        leaving = substitute([neg(self.inline(moves[i])) for i in self.spreading], self._as_past)
+        return [*(self._new_infections[i] for i in self.spreading), *substitute(leaving, self.at_rest)]
 
     @lazy
-    def present_generation(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
-        """F and V at any state, for the effective reproduction number. At an endemic equilibrium that is 1."""
-        cases, labels = [self.states[i] for i in self.spreading], [self.model.state_names[i] for i in self.spreading]
-        new, moves = ([[ZERO] * len(cases) for _ in cases] for _ in range(2))
-        for flow in self.model.flows:
-            entering = (new, ONE) if flow in self.infections else (moves, neg(ONE))
-            for end, (matrix, sign) in ((flow.source, (moves, ONE)), (flow.target, entering)):
-                if end in labels:
-                    row, shares = matrix[labels.index(end)], self._per_case(self.rate([flow]), cases)
-                    row[:] = [add(old, mul(sign, share)) for old, share in zip(row, shares, strict=True)]
-        return new, moves
+    def next_generation(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
+        """F and V as formulas, for a model that is small enough."""
+        nobody = {self.states[i]: ZERO for i in self.model.infected}
+        rows = jacobian(self.generation_rates, [self.states[i] for i in self.spreading])
+        rows = [substitute(row, nobody) for row in rows]
+        return rows[: len(self.spreading)], rows[len(self.spreading) :]
+
+    @lazy
+    def case_weights(self) -> list[Expr]:
+        return [name(f"case {i}") for i in self.spreading]
+
+    def _per_case(self, rate: Expr, held: Mapping[Expr, Expr]) -> Expr:
+        """A rate as a sum over the `case_weights`, with all that multiplies them held as it is now."""
+        if divided := signs.per_unit([rate], held):
+            return divided[0]
+        # As for 1 − exp(−I), the rate is shared out as it would be among the first few cases.
+        cases = [x for x in parts([rate]) if held.get(x, ZERO) is not ZERO]
+        slopes = substitute(jacobian([rate], cases)[0], dict.fromkeys(held, ZERO))
+        weighted = add(*(mul(slope, held[x]) for slope, x in zip(slopes, cases, strict=True)))
+        return mul(weighted, rate, inv(add(*map(mul, slopes, cases))))
+
+    @lazy
+    def present_generation_rates(self) -> list[Expr]:
+        """Their slopes by the `case_weights` are F and V at any state, for the effective reproduction number."""
+        held = {self.states[i]: ZERO for i in self.model.infected}
+        held |= dict(zip((self.states[i] for i in self.spreading), self.case_weights, strict=True))
+        new, moves = ({self.model.state_names[i]: list[Expr]() for i in self.spreading} for _ in range(2))
+        infections = set(self.infections)
+        for flow in (each for each in self.model.flows if each.source in new or each.target in new):
+            rate = self._per_case(self.rate([flow]), held)
+            moves.get(flow.source or "", []).append(rate)
+            if flow in infections:
+                new.get(flow.target or "", []).append(rate)
+            else:
+                moves.get(flow.target or "", []).append(neg(rate))
+        return [add(*terms) for terms in (*new.values(), *moves.values())]
 
     @lazy
     def strains(self) -> list[list[int]]:
         """The sets of infected states that keep themselves going, if there are several."""
-        new, changes = map(_pattern, self._linearised_infection)
+        new, changes = self._patterns_of_infection
         infected, agents = self.model.infected, self.model.positions(self.model.reading.infectious)
         renewing = [[infected[i] for i in part] for part in strong_components(changes) if new[np.ix_(part, part)].any()]
         found = [states for states in renewing if not set(states).isdisjoint(agents)]
@@ -442,7 +459,7 @@ class Equations:
     def blocks(self) -> list[list[int]]:
         """The live states, in sets that act on each other both ways, so that each set has roots of its own."""
         uses = [names_in(self.rhs[i]) for i in self.live]
-        pattern = np.array([[self.model.state_names[j] in used for j in self.live] for used in uses])
+        pattern = np.array([[each in used for each in self.model.live_names] for used in uses])
         return [[self.live[i] for i in part] for part in strong_components(pattern)]
 
     @kept_with_first

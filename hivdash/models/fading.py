@@ -9,7 +9,7 @@ import numpy as np
 
 from hivdash.models.equations import Equations
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.expression import ZERO, jacobian, parts, substitute
+from hivdash.models.formulas.expression import parts
 from hivdash.solvers.graphs import reachable, strong_components
 
 
@@ -27,9 +27,7 @@ def _vanishes(equations: Equations, group: list[int]) -> bool:
 
 def _acting_while_rare(equations: Equations, among: list[int]) -> np.ndarray:
     states = [equations.states[i] for i in among]
-    slopes = [entry for row in jacobian([equations.rhs[i] for i in among], states) for entry in row]
-    acts = [entry is not ZERO for entry in substitute(slopes, dict.fromkeys(states, ZERO))]
-    return np.array(acts, bool).reshape(len(among), len(among))
+    return signs.slope_pattern([equations.rhs[i] for i in among], states, states)
 
 
 def _fed_only_by(equations: Equations, fading: set[int]) -> set[int]:

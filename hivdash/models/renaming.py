@@ -27,7 +27,7 @@ class Names:
         return self._new[name]
 
     def _legal(self, name: str) -> str:
-        name = re.sub(r"\W", "_", name, flags=re.ASCII)
+        name = re.sub(r"\W", "_", name.removesuffix("]"), flags=re.ASCII)
         return (name if name[:1].isalpha() else "x" + name)[: self._longest]
 
     def added(self, key: str) -> str:

@@ -12,6 +12,7 @@ from hivdash.errors import InputError, SettingError, unknown_name
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import evaluate
+from hivdash.models.groups import SCALE
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, Change, time_in, timed
 from hivdash.models.in_time.events import last_time
 from hivdash.models.names import start_setting
@@ -39,6 +40,11 @@ def _setting_name(model: Model, name: str, given_as: str = "") -> str:
     for bare in (name.removeprefix(PARAMETER_PREFIX), name.removesuffix("_")):
         if bare in model.parameter_names:
             return model.setting_of(bare)
+    if family := model.groups.families.get(name.removeprefix("init.").removeprefix(PARAMETER_PREFIX)):
+        entry = "init." * name.startswith("init.") + family.entries[0]
+        every = f", or multiply them all with {family.name}{SCALE}" * (family.name + SCALE in model.settings)
+        if entry in model.settings:
+            raise SettingError(given_as or name, f"has groups; set one, as in {entry}{every}")
     raise SettingError(given_as or name, unknown_name(name, model.settings, f"a setting of {model.name}"))
 
 

@@ -13,6 +13,7 @@ from hivdash.models.formulas.expression import ONE, TIME, Expr, mul, name, neg, 
 _MOST_WORK = 40_000  # factors handled; beyond that, terms are left whole
 _DEEPEST = 12  # brackets and definitions that are opened within each other
 _LONGEST_FLATTENED = 99  # a longer sum stays whole, or definitions that double would double it
+_MANY_STATES, _LONGEST_OPENED = 40, 6  # in a larger model, a longer sum over its groups stays whole
 _MOST_FACTORS = 2000  # and so does a product, beyond these
 Powers = frozenset[tuple[Expr, float]]  # factors, each with its exponent
 
@@ -89,9 +90,8 @@ class Expander:
         """A formula without definitions, the same for any order of its sums and products."""
         inlined = self._inline(formula)
         if inlined not in self._normal:
-            for x in parts([inlined]):
-                if x not in self._normal:
-                    self._normalise(x)
+            for x in parts([inlined], self._normal):
+                self._normalise(x)
         return self._normal[inlined]
 
     def moves(self, formula: Expr) -> bool:
@@ -140,7 +140,8 @@ class Expander:
         if is_difference and len(term.factors) > 1:
             is_share = any(piece.op == "number" for piece in total.args)  # as 1 − p is, and μ + δ − θ is not
             return differences and (self.moves(total) or not is_share)
-        return not self._is_birth(term, total)
+        is_over_groups = len(self.states) > _MANY_STATES and len(total.args) > _LONGEST_OPENED
+        return not (is_over_groups and len(term.factors) > 1) and not self._is_birth(term, total)
 
     def _opened(self, term: Term, differences: bool) -> list[Term]:
         """The terms that come of multiplying out one bracket, or else one definition."""

@@ -104,7 +104,7 @@ def _resting(analysis: Analysis, end: Equilibrium, units: Units) -> _Said:
 
 def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Said:
     model, cycle = analysis.scenario.model, fate.cycles[0]
-    disease, focus = Words.of(model).disease, model.states[model.focus]
+    disease, focus = Words.of(model).disease, model.total(model.focus_name)
     low, high = (readable(each[focus.name] * units.people) for each in (cycle.low, cycle.high))
     every, remark = units.every(cycle.period), f"{focus.symbol} swings between {low} and {high}."
     if analysis.stable:

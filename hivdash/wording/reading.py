@@ -4,7 +4,8 @@ from typing import Literal, NamedTuple
 
 from hivdash.formats.questions import added_note, in_symbols, terms_of
 from hivdash.models.declaration import Model
-from hivdash.models.formulas.expression import ONE
+from hivdash.models.formulas.expression import ONE, add, name
+from hivdash.models.groups import stem_of
 from hivdash.models.reading.result import Kind
 
 Basis = Literal["the text says", "inferred", "not known"]
@@ -37,7 +38,10 @@ def population_item(model: Model) -> Item:
     reading = model.reading
     if reading.size is None:
         return Item("Its size cannot be told, so there is no prevalence.", "not known")
-    text = in_symbols(model, reading.size) + _EVIDENCE.get(reading.evidence or "", "") + "."
+    size = reading.size
+    if model.groups and size.op == "add" and all(x.op == "name" for x in size.args):
+        size = add(*map(name, model.shortened(x.value for x in size.args)))
+    text = in_symbols(model, size) + _EVIDENCE.get(reading.evidence or "", "") + "."
     if reading.size is ONE:
         text = "The states are shares of 1, and the rest is a class that has no state."
     others = [model.listed(states) + what for kind, what in _OTHERS.items() if (states := reading.states_of(kind))]
@@ -54,7 +58,7 @@ def infected_item(model: Model) -> Item:
 
 
 def route_symbols(model: Model, place: int) -> str:
-    source, target = (model.symbols.get(end or "") for end in model.flows[place].route)
+    source, target = (model.symbols.get(stem_of(end or "")) for end in model.flows[place].route)
     if place in model.reading.infected_births:
         return f"births into {target}"
     return f"{source} → {target}" if source else f"arrivals in {target}"

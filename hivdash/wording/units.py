@@ -109,7 +109,7 @@ class Words:
         elif model.reading.states_of("vector", "predator") and population != "people":
             population = "the hosts"
         if not model.infected:
-            return cls("", population, f"in {model.states[model.focus].symbol}", "", "States")
+            return cls("", population, f"in {model.symbols[model.focus_name]}", "", "States")
         if not disease:
             return cls("the infection", population, "infected", "Infected", "Not infected")
         if model.reading.members == "cells":

@@ -12,6 +12,7 @@ from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import check_size
 from hivdash.numbers import checked_seed, is_whole
 from hivdash.solvers.jumps import NoReading, Runs
 
@@ -59,6 +60,7 @@ class Ensemble:
     """The runs go in a few legs of time, each with its own random numbers, so that a job can stop between them."""
 
     def __init__(self, scenario: Scenario, runs: int, seed: int, points: int, size: float | None) -> None:
+        check_size("chance", scenario.model)
         self.runs, self.seed = _count(runs, "runs", 1, MOST_RUNS), checked_seed(seed)
         self.t = np.linspace(0, scenario.t_end, _count(points, "points", 2, MOST_POINTS))
         self.events = Events(scenario, self.t, size)
@@ -106,13 +108,16 @@ def stochastic(
     ensemble, model = Ensemble(scenario, runs, seed, points, size), scenario.model
     events, states, parts, extinct = ensemble.events, ensemble.start, [], []
     units = np.where(events.is_whole & (not is_in_shares(model)), 1, events.scale)
+    totals = list(map(model.members, model.totals))
+    units = np.append(units, [units[each[0]] for each in totals])
     for index in range(len(ensemble.legs)):
         found, states = ensemble.leg(index, states, not exact)
+        extinct.append(ensemble.extinct(found))
+        found = np.concatenate([found, *(found[:, each].sum(1, keepdims=True) for each in totals)], 1)
         spread = found.std(2, ddof=min(1, runs - 1))
         rows = [found.mean(2), spread, *np.quantile(found, QUANTILES, 2), *found[..., :EXAMPLES].transpose(2, 0, 1)]
         parts.append(np.array(rows) / units)
-        extinct.append(ensemble.extinct(found))
-    curves = dict(zip(model.state_names, np.concatenate(parts, 1).transpose(2, 0, 1), strict=True))
+    curves = dict(zip((*model.state_names, *model.totals), np.concatenate(parts, 1).transpose(2, 0, 1), strict=True))
     levels = {name: dict(zip(QUANTILES, rows[2:], strict=False)) for name, rows in curves.items()}
     share = np.concatenate(extinct)
     return Chance(

@@ -8,8 +8,8 @@ import numpy as np
 
 from hivdash.caches import kept_with_first
 from hivdash.errors import quoted
+from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.notation import formula_text
-from hivdash.formats.outline import Outline
 from hivdash.models.declaration import Flow, Model, Note
 from hivdash.models.formulas.codegen import on_arrays
 from hivdash.models.formulas.expression import ZERO, Expr, name, names_in, neg, parts, substitute
@@ -129,7 +129,7 @@ def _can_turn_negative(model: Model) -> Iterator[tuple[str, str]]:
 
 @kept_with_first
 def slips(model: Model) -> list[Note]:
-    outline = Outline.of(model.text)
+    outline = outline_of(model.text)
     written = {(route, entry.formula): entry.line for route, entry in outline.flows}
     found = [
         Note(

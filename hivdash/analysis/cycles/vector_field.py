@@ -9,6 +9,7 @@ import numpy as np
 from hivdash.analysis.equilibria.search import Search
 from hivdash.display import Displayed
 from hivdash.immutable import FrozenMapping, HoldsArrays
+from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.orbit_branches import outwards
 from hivdash.solvers.orbits import Orbit, corrected, multipliers, phases_of
@@ -31,6 +32,17 @@ class PeriodicOrbit(HoldsArrays, Displayed):
     @property
     def stable(self) -> bool:
         return self.multiplier is not None and self.multiplier < 1
+
+
+def extremes_by_name(
+    model: Model, lowest: np.ndarray, highest: np.ndarray, states: np.ndarray
+) -> tuple[Mapping[str, float], Mapping[str, float]]:
+    """Of each live state. Groups peak at different times, so a total's come from the sampled `states`."""
+    low, high = (dict(zip(model.live_names, x[model.live].tolist(), strict=True)) for x in (lowest, highest))
+    for name in model.totals:
+        if np.isfinite(total := states[:, model.members(name)].sum(1)).all():
+            low[name], high[name] = float(total.min()), float(total.max())
+    return FrozenMapping(low), FrozenMapping(high)
 
 
 class CycleField:
@@ -99,12 +111,7 @@ class CycleField:
 
     def described(self, orbit: Orbit) -> PeriodicOrbit:
         model, period = self.model, math.exp(orbit.log_period)
-        low, high = (
-            FrozenMapping[str, float](
-                zip(model.live_names, self.states(each, -800)[model.live].clip(0).tolist(), strict=True)
-            )
-            for each in orbit.extremes()
-        )
+        lowest, highest = (self.states(each, -800).clip(0) for each in orbit.extremes())
         pieces = len(orbit.edges) - 1
         edges = np.interp(np.linspace(0, pieces, pieces * -(-30 // pieces) + 1), range(pieces + 1), orbit.edges)
         phases = np.append(0, phases_of(edges))
@@ -115,4 +122,5 @@ class CycleField:
             finer := corrected(self, halved := orbit.halved(), outwards(halved))
         ):
             found = multipliers(self, finer[0])
+        low, high = extremes_by_name(model, lowest, highest, states)
         return PeriodicOrbit(period, low, high, abs(found[0]) if found else None, period * phases, states)

@@ -29,6 +29,7 @@ from hivdash.deadline import check_deadline
 from hivdash.display import Displayed, plot
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import check_size
 
 _MOST_SAMPLES, _MOST_NAMED = 4000, 100
 
@@ -159,6 +160,7 @@ def bifurcation(scenario: Scenario, vary: str, low: float | None = None, high: f
 
     A Hopf point is listed where a state changes stability, not where further pairs follow.
     """
+    check_size("a diagram", scenario.model)
     scenario = scenario.final
     span = Range.of(scenario, vary, low, high)
     found = [_classified(scenario, span, arc) for arc in arcs_of(scenario, span)]

@@ -22,6 +22,7 @@ from hivdash.errors import InputError, SettingError
 from hivdash.immutable import HoldsArrays
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario, Values
+from hivdash.models.sizes import check_size
 from hivdash.numbers import is_whole
 from hivdash.solvers.contours import Loop, Partition, Segment, enclosed
 
@@ -76,6 +77,7 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     """Classify a grid over two parameters' sliders by the stability of the equilibria."""
     if not is_whole(size) or not 2 <= size <= MAX_SIZE:
         raise SettingError("size", f"must be a whole number from 2 to {MAX_SIZE}")
+    check_size("a map", scenario.model)
     scenario = scenario.final
     across, up = Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y")
     if x == y:

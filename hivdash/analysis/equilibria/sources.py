@@ -226,10 +226,10 @@ def source_at(scenario: Scenario, rows: Sequence[Values]) -> Source:
     return source_for(scenario.model)(scenario, rows)
 
 
-def steady_states_of(scenario: Scenario) -> SteadyStates:
+def steady_states_of(scenario: Scenario, r0_only: bool = False) -> SteadyStates:
     """At the scenario's own values."""
     source = source_at(scenario, [scenario.values])
-    (steady,) = source.steady_states()
+    (steady,) = source.steady_states(r0_only=r0_only)
     if source.is_exact or not steady.disease_free:
         return steady
     unstable = unstable_count(scenario.model, scenario.values, steady.disease_free, steady.basis)

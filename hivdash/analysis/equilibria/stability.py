@@ -22,8 +22,8 @@ from hivdash.analysis.equilibria.steady_states import (
     prevalence_at,
 )
 from hivdash.display import Displayed
-from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
+from hivdash.models.groups import WithTotals
 from hivdash.models.in_time.unrolling import at_first
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.switches import Switch
@@ -136,7 +136,7 @@ def equilibrium_at(
     roots = roots_at(model, values, state, basis, count)
     return Equilibrium(
         kind_of(model, state),
-        FrozenMapping(zip(model.live_names, map(state.__getitem__, model.live), strict=True)),
+        WithTotals(zip(model.live_names, map(state.__getitem__, model.live), strict=True)),
         prevalence_at(model, values, state),
         tuple(roots),
         "marginal" if _is_marginal(model, values, state, roots) else "stable" if roots[0].real < 0 else "unstable",
@@ -213,6 +213,25 @@ def analyse_together(scenarios: Sequence[Scenario]) -> list[Analysis | None]:
         analysis = _analysis(scenario, steady, source.method(row), earlier[row]) if is_alike else None
         found.append(None if analysis is None or _may_lack_one(analysis) else analysis)
     return found
+
+
+def first_looks(scenarios: Sequence[Scenario]) -> list[Analysis]:
+    """R0 alone, for scenarios of one model whose equilibria take too long to follow a slider."""
+    first, rows = scenarios[0].final, [each.final.values for each in scenarios]
+    found = zip(scenarios, source_at(first, rows).steady_states(r0_only=True), _r0_at_first(scenarios), strict=True)
+    return [
+        Analysis(
+            scenario,
+            steady.r0,
+            None,
+            None,
+            r0_note=steady.r0_note,
+            r0_before=steady.r0 if earlier is None else None if math.isnan(earlier) else earlier,
+            period=steady.period,
+            r0_averaged=steady.r0_averaged,
+        )
+        for scenario, steady, earlier in found
+    ]
 
 
 def analyse(scenario: Scenario) -> Analysis:

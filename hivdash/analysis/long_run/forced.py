@@ -4,10 +4,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hivdash.analysis.cycles.vector_field import PeriodicOrbit
+from hivdash.analysis.cycles.vector_field import PeriodicOrbit, extremes_by_name
 from hivdash.analysis.equilibria.search import Search
 from hivdash.analysis.stepping.period_map import MapCycle, PeriodMap
-from hivdash.immutable import FrozenMapping
 from hivdash.models.in_time.periods import Period
 from hivdash.models.scenario import Scenario
 
@@ -121,10 +120,7 @@ def orbit_of(mapping: PeriodMap, cycle: MapCycle) -> PeriodicOrbit:
     model, turns = mapping.scenario.model, np.linspace(0, cycle.periods, _SAMPLES_IN_A_PERIOD * cycle.periods + 1)
     run = mapping.run(cycle.state, turns, is_for_a_chart=True)
     states = np.where(np.isin(range(len(model.states)), model.live), run.states, np.nan)
-    low, high = (
-        FrozenMapping[str, float](zip(model.live_names, ends[model.live].tolist(), strict=True))
-        for ends in (run.states.min(0), run.states.max(0))
-    )
+    low, high = extremes_by_name(model, run.states.min(0), run.states.max(0), states)
     return PeriodicOrbit(
         cycle.periods * mapping.period.length, low, high, cycle.largest_multiplier, run.t - run.t[0], states
     )

@@ -8,6 +8,7 @@ from hivdash.models.declaration import Model
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.codegen import Function, on_arrays
 from hivdash.models.formulas.expression import ONE, ZERO, jacobian, parts, substitute
+from hivdash.models.groups import stem_of
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import rounded
 from hivdash.solvers.contours import Partition
@@ -84,11 +85,16 @@ def directions(scenario: Scenario, pair: Pair, x: np.ndarray, y: np.ndarray) -> 
 def started_at(scenario: Scenario, point: dict[str, float]) -> Scenario:
     """Start from a point of a phase plot. N is reached by changing the first state not on an axis."""
     model = scenario.model
-    start = dict(zip(model.state_names, scenario.start, strict=True)) | point
+    start = dict(zip(model.state_names, scenario.start, strict=True))
+    for name, total in point.items():
+        groups = [model.state_names[i] for i in model.members(name)] or [name]
+        before = sum(start.get(each, 0.0) for each in groups) * (len(groups) > 1)
+        # Groups keep their proportions.
+        start |= {each: rounded(total * start[each] / before, 10) if before else total / len(groups) for each in groups}
     if "N" in point and "N" not in model.state_names:
         if not model.is_population_summed:
             raise SettingError("N", "is not a sum of the states here; choose other axes")
-        if not (slack := next((name for name in model.population if name not in point), None)):
+        if not (slack := next((name for name in model.population if {name, stem_of(name)}.isdisjoint(point)), None)):
             raise SettingError("N", "is the other axis itself; choose other axes")
         rest = sum(start[name] for name in model.population if name != slack)
         if (total := start.pop("N")) < rest:

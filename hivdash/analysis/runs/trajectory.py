@@ -50,10 +50,12 @@ def population_of(scenario: Scenario, states: np.ndarray, t: np.ndarray | float 
 def column_of(scenario: Scenario, states: np.ndarray, name: str, t: np.ndarray | float = FINAL_TIME) -> np.ndarray:
     """One state by name, or the population N."""
     model = scenario.model
-    if name in model.state_names:
-        return states[..., model.state_names.index(name)]
+    if members := model.members(name):
+        return _sum_of(states, members)
     if name != "N":
-        raise KeyError(f"{model.name} has no state {name!r}; it has {', '.join(model.state_names)} and N")
+        raise KeyError(
+            f"{model.name} has no state {name!r}; it has {', '.join(each.name for each in model.compartments)} and N"
+        )
     if model.is_population_summed:
         return _sum_of(states, model.positions(model.population))
     return population_of(scenario, states, t)
@@ -75,7 +77,10 @@ def highest(t: np.ndarray, curve: np.ndarray, noise: float = CHART_TOLERANCE) ->
 
 @dataclass(frozen=True, eq=False)
 class Trajectory(HoldsArrays, Displayed):
-    """A run. `run["Y_H"]` is one state, `run["N"]` the population, and an output or a parameter goes by its name."""
+    """A run. `run["Y_H"]` is one state, `run["N"]` the population, and an output or a parameter goes by its name.
+
+    With groups, `run["I[women,young]"]` is one of them, and `run["I[women]"]` and `run["I"]` are totals.
+    """
 
     scenario: Scenario
     t: np.ndarray
@@ -95,7 +100,8 @@ class Trajectory(HoldsArrays, Displayed):
     def __getitem__(self, name: str) -> np.ndarray:
         model = self.scenario.model
         is_output = any(output.name == name for output in model.outputs)
-        is_named = name in model.parameter_names or (name in model.definitions and not model.equations.delays)
+        named = [*model.parameter_names, *(() if model.equations.delays else model.definitions)]
+        is_named = not model.members(name) and bool(model.groups.members(name, named))
         if is_output or (is_named and name != "N"):
             return self._along(lambda compiled: compiled.quantity_along(name))
         if name == "N" and name not in model.state_names and not model.is_population_summed:
@@ -159,7 +165,7 @@ class Trajectory(HoldsArrays, Displayed):
     def peak(self) -> tuple[float, float]:
         """When the most are infected, and how many. With no infected states, the first state's peak."""
         model = self.scenario.model
-        return highest(self.t, self.infected if model.infected else self.states[:, model.focus], self._noise)
+        return highest(self.t, self.infected if model.infected else self[model.focus_name], self._noise)
 
     def total(self, rate: np.ndarray) -> float:
         """The integral over the run of a rate such as `new_infections`."""

@@ -11,6 +11,7 @@ from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import endemic_state
 from hivdash.display import Displayed
 from hivdash.errors import InputError
+from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
 
 # A central difference of fourth order, whose error is below the rounding that is tidied away.
@@ -26,19 +27,24 @@ class Elasticities(Displayed):
     endemic_prevalence: Mapping[str, float] | None
 
 
+def _places(model: Model) -> list[int]:
+    """Of the parameters that get an elasticity. A long vector or a matrix has only that of its scale."""
+    offered = {each.name for each in model.offered_parameters}
+    return [place for place, name in enumerate(model.parameter_names) if name in offered]
+
+
 def _shifts(scenario: Scenario, state: list[float], rows: np.ndarray) -> np.ndarray:
     """How far an equilibrium moves, as [state, parameter], to keep the rates at 0 and the totals as they start."""
     model, values, x = scenario.model, np.array(scenario.values), np.array(state)
     present = [i for i in model.live if x[i]]
     matrix = np.array(model.compiled.jacobian(state, scenario.values))[np.ix_(present, present)]
-    push = (
-        np.nan_to_num(model.compiled.by_parameters(tuple(range(len(values))))(x[:, None], values)[0, present]) * values
-    )
+    places = _places(model)
+    push = np.nan_to_num(model.compiled.by_parameters(tuple(places))(x[:, None], values)[0, present]) * values[places]
     search, face = Search(scenario, [scenario.values]), [model.live.index(i) for i in present]
     for law, replaced in zip(*search.replaced(frozenset(face)), strict=True):
-        totals = search.totals([tuple(row) for row in rows.tolist()])[:, law].reshape(len(values), -1)
+        totals = search.totals([tuple(row) for row in rows.tolist()])[:, law].reshape(len(places), -1)
         matrix[face.index(replaced)], push[face.index(replaced)] = search.laws[law, face], -totals @ _WEIGHTS
-    shifts = np.zeros((len(x), len(values)))
+    shifts = np.zeros((len(x), len(places)))
     try:
         shifts[present] = -np.linalg.solve(matrix, push)
     except np.linalg.LinAlgError:
@@ -58,25 +64,27 @@ def _nearby_r0(scenario: Scenario, free: list[float] | None, rows: np.ndarray) -
 
 def elasticities(scenario: Scenario) -> Elasticities:
     scenario = scenario.final
-    model, values = scenario.model, np.array(scenario.values)
+    model, values, places = scenario.model, np.array(scenario.values), _places(scenario.model)
 
     def by_name(numbers: np.ndarray) -> dict[str, float]:
         tidy = np.where(np.abs(numbers) < 1e-11, 0.0, numbers)  # terms that cancel exactly leave rounding
-        return dict(zip(model.parameter_names, tidy.tolist(), strict=True))
+        return dict(zip((model.parameter_names[i] for i in places), tidy.tolist(), strict=True))
 
     steady = steady_states_of(scenario)
     if not len(values):
         raise InputError("the model has no parameters, and so no elasticities")
     if not steady.r0:
         raise InputError("R₀ is 0 here, so it has no relative changes" if steady.r0 == 0 else steady.r0_note)
-    rows = (values * (1 + np.eye(len(values))[:, None] * _STEPS[:, None])).reshape(-1, len(values))
+    rows = (values * (1 + np.equal.outer(places, range(len(values)))[:, None] * _STEPS[:, None])).reshape(
+        -1, len(values)
+    )
     is_plain = not (steady.period or model.equations.events)
     nearby = (
         _nearby_r0(scenario, steady.disease_free, rows)
         if is_plain
         else r0_values(scenario, [*map(tuple, rows.tolist())])
     )
-    radii = np.array(nearby, float).reshape(len(values), -1)
+    radii = np.array(nearby, float).reshape(len(places), -1)
     slopes = (radii / steady.r0 - 1) @ _WEIGHTS
     # A small change in a gap or a frequency can leave two rhythms without a common period.
     of_r0 = by_name(np.nan_to_num(slopes)) if is_plain else {k: x for k, x in by_name(slopes).items() if np.isfinite(x)}
@@ -87,6 +95,6 @@ def elasticities(scenario: Scenario) -> Elasticities:
     if not model.has_prevalence:
         return Elasticities(of_r0, by_name(infected), None)
     moved = (state + shifts.T[:, None] * _STEPS[:, None]).reshape(len(rows), -1)
-    sizes = model.compiled.population_along(moved.T, rows.T).reshape(len(values), -1)
+    sizes = model.compiled.population_along(moved.T, rows.T).reshape(len(places), -1)
     hosts = (sizes / model.compiled.population(endemic, scenario.values) - 1) @ _WEIGHTS
     return Elasticities(of_r0, by_name(infected), by_name(infected - hosts))

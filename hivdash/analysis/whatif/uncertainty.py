@@ -73,8 +73,11 @@ def _top(parameter: Parameter, value: float) -> float:
 def distribution_of(
     scenario: Scenario, parameter: Parameter, spread: float, ranges: Mapping[str, Distribution]
 ) -> Distribution:
-    """The one that is given, or else the text's, or else the common spread. A share of 0 is 0, so that stays put."""
-    is_spread = spread and parameter.name not in scenario.model.equations.weights
+    """The one that is given, or else the text's, or else the common spread. A share of 0 is 0, so that stays put.
+
+    A vector or a matrix is spread by its scale.
+    """
+    is_spread = spread and "[" not in parameter.name and parameter.name not in scenario.model.equations.weights
     usual = Distribution("spread", (spread,)) if is_spread else FIXED
     found = ranges.get(parameter.name) or parameter.distribution or usual
     return FIXED if found.kind == "spread" and not scenario.value_of(parameter.name) else found
@@ -124,9 +127,9 @@ class Experiment:
             raise SettingError("spread", "must be a share between 0 and 1")
         if not (is_whole(samples) and MIN_SAMPLES <= samples <= MAX_SAMPLES):
             raise SettingError("samples", f"must be a whole number from {MIN_SAMPLES} to {MAX_SAMPLES}")
-        if state not in (None, "N", *model.state_names):
-            raise SettingError("state", f"must be N or one of {', '.join(model.state_names)}")
-        self.scenario, self.state = scenario, state or model.state_names[model.focus]
+        if state not in (None, "N") and not (isinstance(state, str) and model.members(state)):
+            raise SettingError("state", f"must be N or one of {', '.join(each.name for each in model.compartments)}")
+        self.scenario, self.state = scenario, state or model.focus_name
         chosen = ((each, distribution_of(scenario, each, spread, ranges)) for each in model.parameters)
         if not (varied := [(each, distribution) for each, distribution in chosen if distribution != FIXED]):
             raise InputError("every parameter is 0 or fixed, so there is nothing to vary")

@@ -1,6 +1,8 @@
 """What every export needs to know of a scenario."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from hivdash.encoding import printable
 from hivdash.immutable import FrozenMapping
@@ -8,12 +10,14 @@ from hivdash.models.declaration import Model
 from hivdash.models.equations import balances, shifts_back
 from hivdash.models.formulas.expression import RESERVED, TIME, Expr, add, mul, name, node, number, parts, substitute
 from hivdash.models.formulas.logic import both, compared
+from hivdash.models.groups import Index, stem_of
 from hivdash.models.in_time.events import Event
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.models.variants import Definitions, with_rates
 
 _LEEWAY = number(1e-9)
+_MOST_LABELS = 8
 
 
 def rates(model: Model) -> dict[str, Expr]:
@@ -92,5 +96,33 @@ def remarks(model: Model, names: Names) -> list[str]:
     lines += [f"Time is in {model.time_unit}.", f"infected: {infected}" if infected else ""]
     if (switching := model.compiled.switching) and switching.is_in_rates:
         lines.append("A rate switches on a state. Where hivdash slides along that switch, other solvers may stall.")
-    lines += [f"{old} is called {new} here." for old, new in names.changed.items()]
+    renamed = {stem_of(old): (old, new) for old, new in reversed(names.changed.items())}  # one entry of each
+    lines += [f"{old} is called {new} here{', and so on' * ('[' in old)}." for old, new in reversed(renamed.values())]
     return [printable(line.replace("\\", "/")) for line in lines if line]
+
+
+class Shown(NamedTuple):
+    """A model's mathematics for a reader. One with groups is shown once, with its indices."""
+
+    indices: Sequence[Index]
+    flows: Sequence[tuple[str | None, str | None, Expr]]
+    rates: Sequence[tuple[str, Expr]]
+    definitions: Sequence[tuple[str, Expr]]
+    events: Sequence[Event]
+
+    @classmethod
+    def of(cls, model: Model) -> "Shown":
+        if not model.groups:
+            return cls((), (), list(rates(model).items()), list(model.definitions.items()), model.events)
+        written = model.groups.written
+        flows = [each[:3] for each in written.flows]
+        return cls(model.groups.indices, flows, written.equations, written.definitions, written.events)
+
+    @property
+    def about_indices(self) -> str:
+        def labels(index: Index) -> str:
+            listed = index.labels if len(index.labels) <= _MOST_LABELS else (*index.labels[:2], "…", index.labels[-1])
+            return ", ".join(listed)
+
+        verbs = {True: "runs", False: "run"}
+        return " ".join(f"{' and '.join(x.names)} {verbs[len(x.names) == 1]} over {labels(x)}." for x in self.indices)

@@ -1,10 +1,9 @@
 """Writes the equations and values as a LaTeX document."""
 
-from hivdash.formats.exports.common import rates, starts
+from hivdash.formats.exports.common import Shown, rates, starts
 from hivdash.formats.latex import Latex, environment, numeral, symbol, words
 from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import Expr, name, node, parts
-from hivdash.models.names import symbol_of
 from hivdash.models.scenario import Scenario
 
 _TABLES = {"table": "is straight between its points", "steps": "holds each value until the next point"}
@@ -12,18 +11,20 @@ _TERMS_IN_A_LINE = 5
 
 
 def in_time(model: Model, latex: Latex) -> list[str]:
+    shown = Shown.of(model)
     used = {x.op for x in parts([*rates(model).values(), *model.definitions.values()])}
     lines = [f"“{kind}” {meaning}, and is level beyond its ends." for kind, meaning in _TABLES.items() if kind in used]
     lines = [words(f"The function {line}") for line in lines]
+    lines += [words(shown.about_indices)] * bool(shown.indices)
     if model.events:
         lines.append("These events interrupt the equations. Right sides use the values from before the event.")
-        lines += [r"\begin{itemize}", *map(latex.event, model.events), r"\end{itemize}"]
+        lines += [r"\begin{itemize}", *map(latex.event, shown.events), r"\end{itemize}"]
     return lines
 
 
 def write(scenario: Scenario) -> str:
     model = scenario.model
-    latex = Latex(lambda each: symbol(model.symbols.get(each) or symbol_of(each)))
+    latex = Latex(lambda each: symbol(model.symbol_for(each)))
 
     def broken(x: Expr) -> str:
         terms = x.args if x.op == "add" else [x]
@@ -31,8 +32,10 @@ def write(scenario: Scenario) -> str:
         signed = [line if line.startswith("-") else f"+ {line}" for line in lines[1:]]
         return " \\nonumber \\\\\n  &\\quad ".join([lines[0], *signed]) if signed else latex(x)
 
-    equations = [rf"\frac{{d {latex(name(state))}}}{{dt}} &= {broken(x)}" for state, x in rates(model).items()]
-    equations += [f"{latex(name(label))} &= {broken(x)}" for label, x in model.definitions.items()]
+    written = Shown.of(model)
+    equations = [latex.flow(*each) for each in written.flows]
+    equations += [rf"\frac{{d {latex(name(state))}}}{{dt}} &= {broken(x)}" for state, x in written.rates]
+    equations += [f"{latex(name(label))} &= {broken(x)}" for label, x in written.definitions]
     values = [(latex(name(p.name)), p.label, numeral(scenario.value_of(p.name)), p.unit) for p in model.parameters]
     values += [
         (f"{latex(name(state.name))}(0)", state.label, latex(x), model.unit_of(state))

@@ -14,20 +14,27 @@ from hivdash.models.equations import Inliner
 from hivdash.models.formulas.expression import Expr, evaluate
 
 Pattern = re.Pattern[str]
-CONTROL_NAME = re.compile(r"u(_?\d+|_[A-Za-z]+)?$")
-RECOVERY_NAME = re.compile(r"(gamma\w*|gam|g|r)(_?\d+|_?[A-Z]\w*|_\w+)?$|recov|cure|treat|vacc")
-DEATH_NAME = re.compile(r"(d|mu)(_?\d+|_?[A-Z]\w*|_\w+)?$|mu[a-z]$|death|mort")
+
+
+def _of_names(pattern: str) -> Pattern:
+    """An entry such as V[2] hints at what V does."""
+    return re.compile(pattern.replace("$", r"(?:\[.*)?$"))
+
+
+CONTROL_NAME = _of_names(r"u(_?\d+|_[A-Za-z]+)?$")
+RECOVERY_NAME = _of_names(r"(gamma\w*|gam|g|r)(_?\d+|_?[A-Z]\w*|_\w+)?$|recov|cure|treat|vacc")
+DEATH_NAME = _of_names(r"(d|mu)(_?\d+|_?[A-Z]\w*|_\w+)?$|mu[a-z]$|death|mort")
 RECOVERY_WORDS = re.compile(r"(?i)recover|cure|immun|treatment|vaccin|progress|isolat|quarantin")
 DEATH_WORDS = re.compile(r"(?i)death|mortal|\bdie|\bdead|dying|decease|fatal|virulence")
-INFECTED_NAME = re.compile(r"[EIei]([^a-z]|.?$)|[Ii]nf")
-AIDS_NAME = re.compile(r"[Aa]([^a-z]|.?$)|(?i:aids)")
-RECOVERED_NAME = re.compile(r"[Rr]([^a-z]|.?$)|[Rr]e[cm]")
-NUMBERED_NAME = re.compile(r"(?:[uvxyzUVXYZ]|state)_\d+")  # as a script's y[2] is called, which says nothing
-DEAD_NAME = re.compile(r"D(_?\w)?$|(?i:dead|death)")
-PATHOGEN_NAME = re.compile(r"[BVWvw](_?\w)?$|(?i:virus|virion|bact)")
-VIRUS_NAME = re.compile(r"[Vv](_?\w{1,2})?$|(?i:virus|virion)")
-VECTOR_NAME = re.compile(r"[SEIsei]_?[vV]$")
-HUMAN_NAME = re.compile(r"[SEIsei]_?[hH]$")
+INFECTED_NAME = _of_names(r"[EIei]([^a-z]|.?$)|[Ii]nf")
+AIDS_NAME = _of_names(r"[Aa]([^a-z]|.?$)|(?i:aids)")
+RECOVERED_NAME = _of_names(r"[Rr]([^a-z]|.?$)|[Rr]e[cm]")
+NUMBERED_NAME = _of_names(r"(?:[uvxyzUVXYZ]|state)_\d+")  # as a script's y[2] is called, which says nothing
+DEAD_NAME = _of_names(r"D(_?\w)?$|(?i:dead|death)")
+PATHOGEN_NAME = _of_names(r"[BVWvw](_?\w)?$|(?i:virus|virion|bact)")
+VIRUS_NAME = _of_names(r"[Vv](_?\w{1,2})?$|(?i:virus|virion)")
+VECTOR_NAME = _of_names(r"[SEIsei]_?[vV]$")
+HUMAN_NAME = _of_names(r"[SEIsei]_?[hH]$")
 VECTOR_WORDS = re.compile(r"(?i)mosquito|vector-borne|vectors|malaria|dengue|zika|chikungunya|tsetse|\bticks\b|snail")
 SEX_WORDS = re.compile(r"(?i)\b(wo)?men\b|\b(fe)?males?\b|\bsexes\b")
 HIV_WORDS = re.compile(r"HIV|AIDS")
@@ -42,6 +49,7 @@ class Declared:
     written_flows: Sequence[Flow]
     equations: Mapping[str, Expr]
     pairs: Collection[Route]
+    families: Sequence[Sequence[str]]  # the groups of each state that has an index
     counters: Collection[str]
     values: Mapping[str, float]
     start: Mapping[str, float]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 
 from hivdash.caches import lazy
 from hivdash.models.declaration import Flow
@@ -24,8 +23,9 @@ class Piece:
     constant: Powers
     moving: Powers  # the factors that hold a state
     needs: frozenset[str]  # it is 0 without any one of these
-    _states: tuple[str, ...]
-    _with_pair: int  # one bit for each two states: whether it goes on with those alone
+    drivers: frozenset[str]  # the states that keep it going by themselves
+    is_supply: bool  # it goes on when every state is empty
+    _states: frozenset[str]  # of the model
 
     @property
     def source(self) -> str | None:
@@ -37,21 +37,10 @@ class Piece:
 
     def partners(self, state: str) -> frozenset[str]:
         """The states with any one of which this one keeps it going."""
-        count = len(self._states)
-        row = self._with_pair >> (count * self._states.index(state))
-        return frozenset(other for i, other in enumerate(self._states) if row >> i & 1)
-
-    @property
-    def is_supply(self) -> bool:
-        """Whether it goes on when every state is empty."""
-        return bool(self._with_pair >> len(self._states) ** 2 & 1)
-
-    @lazy
-    def drivers(self) -> frozenset[str]:
-        """The states that keep it going by themselves."""
-        step = len(self._states) + 1
-        alone = (state for i, state in enumerate(self._states) if self._with_pair >> (i * step) & 1)
-        return frozenset(() if self.is_supply else alone)
+        order = parts([self.at_rest])
+        own = [x for x in order if x.value in self._states]
+        cases = signs.where_nonzero(order, {x: 1 << k for k, x in enumerate(own)} | {name(state): -1})[self.at_rest]
+        return self._states if cases < 0 else frozenset(x.value for k, x in enumerate(own) if cases >> k & 1)
 
     @lazy
     def parameters(self) -> frozenset[str]:
@@ -81,14 +70,20 @@ def pieces_of(declared: Declared, flows: list[Flow]) -> Iterator[Piece]:
     written_out = [declared.inline(rate) for _, rate, _, _ in terms]
     at_rest = _without_delays(written_out)
 
-    # Each case is a set of states that are present: every pair, then none, then all but one.
-    cases = [*map(set, product(states, states)), set(), *(set(states) - {state} for state in states)]
-    present = {name(state): sum(1 << k for k, case in enumerate(cases) if state in case) for state in states}
+    # Each case is one bit: first each state alone, then all states but one, and last none.
+    count, everyone = len(states), (1 << len(states)) - 1
+    present = {name(state): 1 << k | (everyone ^ 1 << k) << count for k, state in enumerate(states)}
     goes_on = signs.where_nonzero(parts(at_rest), present)
     holds_a_state = dependents(parts(x for *_, powers in terms for x, _ in powers), present)
-    first_without = len(states) ** 2 + 1
+    all_states = frozenset(states)
+
+    def marked(cases: int) -> frozenset[str]:
+        return frozenset(state for k, state in enumerate(states) if cases >> k & 1) if cases else frozenset()
 
     for (flow, rate, number, powers), formula, now in zip(terms, written_out, at_rest, strict=True):
-        moving = frozenset(each for each in powers if each[0] in holds_a_state)
-        needs = frozenset(state for i, state in enumerate(states) if not goes_on[now] >> (first_without + i) & 1)
-        yield Piece(flow, rate, now, now is not formula, number, powers - moving, moving, needs, states, goes_on[now])
+        moving, cases = frozenset(each for each in powers if each[0] in holds_a_state), goes_on[now]
+        needs, is_supply = marked(~cases >> count & everyone), bool(cases >> 2 * count & 1)
+        drivers = marked(0 if is_supply else cases & everyone)
+        yield Piece(
+            flow, rate, now, now is not formula, number, powers - moving, moving, needs, drivers, is_supply, all_states
+        )

@@ -101,7 +101,8 @@ class Species:
         if all(any(map(hints.VECTOR_NAME.match, group)) for group in found):
             found += [group for group in self.groups if group & self.infected and group not in found]
         inside = self.declared.in_order(frozenset().union(*found))
-        return connected(inside, [*found, *self.sums])
+        are_groups_alike = not hints.VECTOR_WORDS.search(self.declared.prose)  # an index may also run over species
+        return connected(inside, [*found, *self.sums, *(self.declared.families if are_groups_alike else ())])
 
     def _is_growing_pathogen(self, group: Group) -> bool:
         """Bacteria that multiply up to a capacity look like an infection, but cases shed them too."""

@@ -44,9 +44,10 @@ class Contact(NamedTuple):
 
 def summed_states(formula: Expr, states: Collection[str]) -> list[str]:
     """The states in a plain sum of them, such as N's; none for any other formula."""
-    order = parts([formula])
+    order = parts([formula]) if formula.op == "add" else []
     is_sum = len(order) > 2 and all(x.op == "add" or x.value in states for x in order)
-    return [state for state in states if state in names_in(formula)] if is_sum else []
+    summed = {x.value for x in order}
+    return [state for state in states if state in summed] if is_sum else []
 
 
 class Structure:

@@ -37,7 +37,7 @@ from tests.formats.scripts.test_reading import in_matlab, in_python, in_r
         (in_python("return y * signal.square(t)", "from scipy import signal"), 4, "signal.square()"),
         (in_python("return np.linalg.solve(np.eye(2), y)"), 4, "solve()"),
         ("def f(y, t): return -y\ny = [1]\nfor i in range(5000):\n    y = odeint(f, y, [0, 1])[-1]", 4, "in pieces"),
-        ("def f(y, t): return -y\nodeint(f, np.ones(41), [0, 1])", 2, "41 states"),
+        ("def f(y, t): return -y\nodeint(f, np.ones(501), [0, 1])", 2, "501 states"),
         ("def f(y, t): return -y\nodeint(f, [1], [5, 0])", 2, "backwards"),
         (in_matlab("d = y*randn;"), 4, "randn"),
         (in_matlab("d = [1 2; 3 4]\\y;"), 4, "“\\”"),

@@ -4,9 +4,10 @@ from contextlib import suppress
 from typing import Any
 
 from hivdash.errors import InputError, ModelError, UnknownNames
+from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.languages import language_of
 from hivdash.formats.open_values import open_values
-from hivdash.formats.outline import MAX_PARAMETERS, MAX_STATES, Outline
+from hivdash.formats.outline import MAX_PARAMETERS, MAX_STATES
 from hivdash.formats.rewriting import text_of, with_line
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
@@ -50,7 +51,7 @@ def _fixes(text: str, error: InputError) -> list[dict[str, str]]:
             ]
         return [{"label": label, "lines": added} for label, added in fixes]
     with suppress(InputError):
-        if not (outline := Outline.of(text)).starts and "at the start" in str(error):
+        if not (outline := outline_of(text)).starts and "at the start" in str(error):
             starts = [f"{state}(0) = {[1000, 1, 0][min(i, 2)]}" for i, state in enumerate(outline.states)]
             return [{"label": "Add start values", "lines": "\n".join(starts)}]
     return []
