@@ -1,6 +1,7 @@
 // Starts the page.
 import { Chart } from "./components/chart.js";
 import { Editor } from "./components/editor.js";
+import { Entries } from "./components/entries.js";
 import { Box, Heading, Select, Ticks } from "./components/fields.js";
 import { Job, Run } from "./components/job.js";
 import { Button, Go, Menu, Tabs } from "./components/navigation.js";
@@ -18,7 +19,7 @@ import { open } from "./live.js";
 import { register } from "./markup.js";
 import { afterPrinting, beforePrinting } from "./printing.js";
 
-register({ Box, Button, Chart, Copy, Download, Editor, Go, Heading, Job, Menu, OpenInFull, Play, Print, Region, Run, Select, Share, Slider, Table, Tabs, ThemeSwitch, Ticks, Upload });
+register({ Box, Button, Chart, Copy, Download, Editor, Entries, Go, Heading, Job, Menu, OpenInFull, Play, Print, Region, Run, Select, Share, Slider, Table, Tabs, ThemeSwitch, Ticks, Upload });
 followSystemTheme();
 followModes();
 recallFiles();

@@ -20,6 +20,7 @@ function rowsOf({ data, layout, x: shared }) {
   /** @param {string} axis */
   const title = (axis) => plain(layout[axis]?.title?.text);
   const [first] = data;
+  if (first.type === "heatmap" && !first.centres) return [[title("yaxis"), ...listed(first.x)], ...listed(first.y).map((label, i) => [label, ...first.z[i]])];
   if (first.type === "heatmap") {
     const [xs, ys] = /** @type {number[][]} */ (first.centres);
     const cells = ys.flatMap((y, j) => xs.map((x, i) => [x, y, first.text[j][i], first.prevalence[j][i], ...(first.customdata ? [first.customdata[j][i]] : [])]));
@@ -29,7 +30,7 @@ function rowsOf({ data, layout, x: shared }) {
     const [x, y] = [listed(trace.x ?? shared), listed(trace.y)];
     const [name, axis] = [plain(trace.meta ?? trace.name), title(`yaxis${trace.yaxis?.slice(1) ?? ""}`)];
     const points = x.map((value, i) => [name, value, typeof y[i] === "string" ? plain(y[i]) : y[i], axis]);
-    return points.filter(([, value]) => Number.isFinite(value));
+    return points.filter(([, value]) => Number.isFinite(value) || typeof value === "string");
   });
   return [["Series", title("xaxis"), "Value", "Axis"], ...rows];
 }

@@ -83,7 +83,7 @@ export function Select({ name, initial, choices, clears, quiet, children }) {
 /** @param {FieldProps & {label: string, choices: [string, import("../markup.js").Markup[]][], folded: string[]}} props */
 export function Ticks({ name, label, choices, initial, folded }) {
   const [isOpen, setOpen] = useState(false);
-  const chosen = useSetting(name, initial).text.split(",");
+  const chosen = useSetting(name, initial).text.split(/,(?![^[\]]*\])/); // but not within I[women,young]
   /** @param {string} value */
   function toggle(value) {
     const next = choices.map(([each]) => each).filter((each) => chosen.includes(each) !== (each === value));

@@ -12,7 +12,8 @@ const GLYPHS = { circle: "●", "circle-open": "○", square: "■", diamond: "�
 
 /** @param {Trace} trace */
 function sample({ line, marker, type }) {
-  const style = { color: `var(${(line ?? marker).color})` };
+  const { color } = line ?? marker;
+  const style = { color: color.startsWith("--") ? `var(${color})` : color };
   if (!line) return h("b", { style, "aria-hidden": true }, type === "bar" ? (marker.pattern.shape ? "▨" : "■") : GLYPHS[marker.symbol]);
   const stroke = { x2: 22, y1: 5, y2: 5, stroke: "currentColor", strokeWidth: line.width, strokeDasharray: DASHES[line.dash] };
   return h("svg", { viewBox: "0 0 22 10", style, "aria-hidden": true }, h("line", stroke));

@@ -8,6 +8,7 @@ from hivdash.web.state.view import View
 from hivdash.wording.strains import equilibrium_name
 
 EQUILIBRIA, STRAINS, PERIODS = "Equilibria", "Strains", "Over a period"
+BEING_SOUGHT = "The equilibria are being sought…"
 _NOT_SOUGHT = "None is listed, because events may move the model away from any."
 
 
@@ -41,11 +42,13 @@ def equilibria_table(view: View) -> Node:
     if not view.has_analysis:
         return card(EQUILIBRIA, note(view.verdict.detail))
     model, analysis = view.model, view.analysis
+    if view.is_first_look:
+        return card(EQUILIBRIA, note(BEING_SOUGHT))
     if analysis.period:
         return _period_table(view, analysis.period)
     continuum = "Some equilibria form a continuum, in which the start decides where a run ends; those are not listed."
     remarks = [continuum * analysis.has_continuum, "" if view.has_exact_equilibria else analysis.search]
-    if counting := [state.symbol for i, state in enumerate(model.states) if i not in model.live]:
+    if counting := [state.symbol for state in model.compartments if state.name not in model.live_compartments]:
         remarks.append(f"Nothing depends on {', '.join(counting)}, which is left out.")
     if analysis.r0_note in (KEEP_CHANGING, BY_EVENTS):
         return card(EQUILIBRIA, note(analysis.r0_note))
@@ -56,7 +59,7 @@ def equilibria_table(view: View) -> Node:
         [
             rich(equilibrium_name(model, each)),
             each.verdict,
-            *(figure(value * view.units.people) for value in each.state.values()),
+            *(figure(each.state[name] * view.units.people) for name in model.live_compartments),
             *[figure(100 * (each.prevalence or 0), 3)] * model.has_prevalence,
             _eigenvalues(each),
         ]
@@ -64,12 +67,12 @@ def equilibria_table(view: View) -> Node:
     ]
     if model.infected and not analysis.endemic:
         reason = "none: R₀ ≤ 1" if view.has_exact_equilibria else "none found"
-        rows.append(["Endemic", reason, *[figure(None)] * (len(model.live) + model.has_prevalence), ""])
+        rows.append(["Endemic", reason, *[figure(None)] * (len(model.live_compartments) + model.has_prevalence), ""])
     roots = "Rightmost roots" if view.scenario.final.delay else "Eigenvalues"
     header = [
         "State",
         "Stability",
-        *(rich(model.symbols[name]) for name in model.live_names),
+        *(rich(model.symbols[name]) for name in model.live_compartments),
         *["Prevalence, %"] * model.has_prevalence,
     ]
     return table(

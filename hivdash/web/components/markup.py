@@ -11,6 +11,8 @@ from typing import Any
 
 from hivdash.figures.labels import SUBSCRIPT
 from hivdash.formats.tokens import LINE_BREAK
+from hivdash.models.declaration import Parameter
+from hivdash.models.sizes import LARGE
 from hivdash.numbers import exact, readable
 from hivdash.web.state.options import options_of
 from hivdash.web.state.view import View
@@ -125,12 +127,26 @@ def ticks(name: str, label: str, choices: Mapping[str, str], chosen: Sequence[st
     return el("Ticks", name=name, label=label, choices=options, initial=",".join(chosen), folded=list(folded))
 
 
+def offered_parameters(view: View) -> list[Parameter]:
+    """Of a long vector or a matrix, only the scale and any entry that the link or the text names."""
+    model = view.model
+    if len(model.offered_parameters) == len(model.parameters):
+        return list(model.parameters)
+    named = {x for each in view.options.values() for x in (each if isinstance(each, tuple) else [each])}
+    named |= {*model.key_parameters, *model.fit_parameters, *(each.parameter for each in model.levers)}
+    named |= {each.name for each in model.offered_parameters}
+    return [each for each in model.parameters if each.name in named or each.distribution]
+
+
 def parameter_choices(view: View) -> dict[str, str]:
-    return {parameter.name: parameter.title for parameter in view.model.parameters}
+    return {parameter.name: parameter.title for parameter in offered_parameters(view)}
 
 
 def state_choices(view: View) -> dict[str, str]:
-    return {name: view.state(name).title for name in (*view.model.state_names, "N")}
+    """The totals come first. Single groups are offered only where they are few."""
+    model, chosen = view.model, [x for x in view.options.values() if isinstance(x, str) and view.model.members(x)]
+    singles = (*model.totals, *model.state_names) if len(model.states) <= LARGE else ()
+    return {name: view.state(name).title for name in (*(x.name for x in model.compartments), *singles, *chosen, "N")}
 
 
 def figure(value: float | None, digits: int = 4) -> Node:

@@ -79,7 +79,7 @@ def content(view: View) -> list[Node]:
     model, cases = view.model, view.words.cases
 
     def curve(run: Trajectory) -> np.ndarray:
-        return (run.infected if model.infected else run.states[:, model.focus]) * view.units.people
+        return (run.infected if model.infected else run[model.focus_name]) * view.units.people
 
     panels = Panels(view, [with_unit(cases[0].upper() + cases[1:], view.units.people_name, "{} ({})")], view.run)
     panels.add_pins(0, curve, "--ink", chart_text(cases))

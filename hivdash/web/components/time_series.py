@@ -10,10 +10,11 @@ from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.axes import log_axis, size_axis, stacked
 from hivdash.figures.labels import chart_text, literal, with_unit
-from hivdash.figures.styles import Panel, panels, styles
+from hivdash.figures.styles import MOST_PANELS, Panel, panels, styles
 from hivdash.figures.traces import Trace, line, on_panel, outline, pack
+from hivdash.models.groups import Index
 from hivdash.numbers import readable
-from hivdash.web.components import charts
+from hivdash.web.components import charts, split
 from hivdash.web.components.markup import Node, button, sentence, switch
 from hivdash.web.state.options import PINS
 from hivdash.web.state.view import View
@@ -105,7 +106,7 @@ def scale_switch(view: View) -> Node:
 
 
 def _panel_title(view: View, panel: Panel) -> str:
-    states = [view.model.states[i] for i in panel.states]
+    states = [view.model.compartments[i] for i in panel.states]
     unit = view.unit_of(states[0]).removesuffix(" of capacity")
     if panel.kind == "apart" and len(states) == 1 and unit:
         return unit.capitalize()
@@ -132,32 +133,51 @@ def states_chart(view: View) -> Node:
     return run_chart(view, view.run, view.verdict.equilibrium, peak_text(view))
 
 
+def _by_state(view: View, run: Trajectory, drawn: Any, target: Equilibrium | None) -> tuple[Panels, list[float]]:
+    """With the share of the height that each panel gets."""
+    style, groups = styles(view.model), panels(view.model)
+    placed = [(place, view.model.compartments[i]) for place, group in enumerate(groups) for i in group.states]
+    stack = Panels(view, [_panel_title(view, group) for group in groups], run)
+    for place, state in placed:
+        stack.add_pins(place, partial(scaled, view, state.name), style[state.name][0], chart_text(state.symbol))
+    for place, state in placed:
+        stack.add(place, None, scaled(view, state.name, run)[drawn], chart_text(state.title), *style[state.name])
+    if target:
+        for place, state in placed:
+            if (level := target.state.get(state.name)) is not None:
+                label = chart_text(f"Equilibrium {state.symbol}")
+                stack.level(place, level * view.units.people, style[state.name][0], label, False, legendgroup="levels")
+        stack.data.append(line([None], [None], "Equilibrium level", "--muted", "dot", 1.2, legendgroup="levels"))
+    return stack, [0.6 if group.kind == "apart" else 1.25 if group.kind == "infected" else 1 for group in groups]
+
+
+def _by_group(view: View, run: Trajectory, drawn: Any, index: Index) -> tuple[Panels, list[float]]:
+    """A panel for each state that has the index, with the infected first in line."""
+    model = view.model
+    parts = {each: split.parts_of(model, index, model.members(each.name)) for each in model.compartments}
+    first = sorted((each for each in parts if parts[each]), key=lambda each: not each.is_infected)[:MOST_PANELS]
+    shown = [each for each in parts if each in first]
+    stack = Panels(view, [each.label if 0 < len(each.label) <= 12 else each.symbol for each in shown], run)
+    for place, state in enumerate(shown):
+        curves = {label: run.states[drawn][:, its].sum(1) * view.units.people for label, its in parts[state]}
+        split.add_curves(partial(stack.add, place, None), index, curves, chart_text(state.symbol), not place)
+    return stack, [1.0] * len(shown)
+
+
 def run_chart(
     view: View, run: Trajectory, target: Equilibrium | None = None, caption: str = "", size: str = ""
 ) -> Node:
     """`target` is the equilibrium whose levels are marked."""
-    units, states, style, groups = view.units, view.model.states, styles(view.model), panels(view.model)
-    placed = [(place, i, states[i]) for place, group in enumerate(groups) for i in group.states]
-    stack = Panels(view, [_panel_title(view, group) for group in groups], run)
-    drawn = outline(*run.states.T)
-    for place, _, state in placed:
-        stack.add_pins(place, partial(scaled, view, state.name), style[state.name][0], chart_text(state.symbol))
-    for place, i, state in placed:
-        stack.add(place, None, run.states[drawn, i] * units.people, chart_text(state.title), *style[state.name])
-    if target:
-        for place, _, state in placed:
-            if (level := target.state.get(state.name)) is not None:
-                label = chart_text(f"Equilibrium {state.symbol}")
-                stack.level(place, level * units.people, style[state.name][0], label, False, legendgroup="levels")
-        stack.data.append(line([None], [None], "Equilibrium level", "--muted", "dot", 1.2, legendgroup="levels"))
-    last = zip(states, run.states[-1], strict=True)
-    ends = ", ".join(f"{state.label or state.symbol} {readable(x * units.people)}" for state, x in last)
-    shares = [0.6 if group.kind == "apart" else 1.25 if group.kind == "infected" else 1 for group in groups]
+    units, drawn, index = view.units, outline(*run.states.T), split.chosen_index(view)
+    stack, shares = _by_group(view, run, drawn, index) if index else _by_state(view, run, drawn, target)
+    last = ((state.label or state.symbol, run[state.name][-1]) for state in view.model.compartments)
+    ends = ", ".join(f"{label} {readable(x * units.people)}" for label, x in last)
     return charts.chart(
         "time-series",
         "Over time",
         sentence(f"{units.moment(run.t[-1])}: {ends}"),
         *stack.figure(shares),
+        split.chooser(view),
         scale_switch(view),
         view["tab"] == "explore" and _CHANCE_SWITCHES[bool(view["chance"])],
         size=size or main_size(view),

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 
 from hivdash.derivation.content import Line, Matrix
-from hivdash.formats.exports.common import rates
+from hivdash.formats.exports.common import Shown
 from hivdash.formats.notation import Condition, Notation, above_and_below, needs_brackets
 from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.in_time.events import Event
-from hivdash.models.names import is_word, symbol_of, symbol_parts
+from hivdash.models.names import is_word, symbol_parts
 from hivdash.numbers import exact
 from hivdash.web.components.markup import Node, el, rich
 
@@ -56,7 +56,7 @@ class Typesetter(Notation[Node]):
         self._alternatives: list[Node] = []  # which need brackets after an “and”
 
     def _symbol_of(self, name: str) -> str:
-        return self._symbols.get(name) or symbol_of(name)
+        return self._symbols.get(name) or self.model.symbol_for(name)
 
     def name(self, label: str) -> Node:
         return _symbol(self._symbol_of(label))
@@ -129,6 +129,8 @@ class Typesetter(Notation[Node]):
         return el("mrow", el("mtext", kind), _bracketed(self(args[0]), *(part for x in points for part in x)))
 
     def call(self, function: str, args: Sequence[Expr]) -> Node:
+        if function == "sum":
+            return el("mrow", el("munder", el("mo", "∑"), self(args[0])), self._within(args[1], "add"))
         if function == "sqrt":
             return el("msqrt", self(args[0]))
         if function in _BRACKETS:
@@ -137,7 +139,7 @@ class Typesetter(Notation[Node]):
         if function == "exp" and "e" not in self.model.symbols and len(args[0].args) < 3:
             return el("msup", el("mi", "e"), self(args[0]))
         arguments = [part for arg in args for part in (el("mo", ","), self(arg))][1:]
-        return el("mrow", el("mtext", function), _bracketed(*arguments))
+        return el("mrow", el("mtext", "" if function == "list" else function), _bracketed(*arguments))
 
     def line(self, left: Node, right: Expr, sign: str = "=", *after: Node | None) -> Node:
         """Each term is its own formula, so that lines can wrap."""
@@ -171,12 +173,17 @@ class Typesetter(Notation[Node]):
         at_the_end = None if final is ZERO else _math(self._signed("+", final), _words("at"), el("mi", "T"))
         return el("div.equation", opening, el("div", terms, closing, at_the_end))
 
+    def flow(self, source: str | None, target: str | None, rate: Expr) -> Node:
+        before, after = (self.name(end) if end else None for end in (source, target))
+        return self.line(el("mrow", before, el("mo", "→"), after), rate, ":")
+
     def system(self) -> list[Node]:
-        """One line for each state, and then for each definition and event."""
-        model = self.model
-        lines = [self.line(_rate_of(self.name(state)), rate) for state, rate in rates(model).items()]
-        lines += [self.line(self.name(name), formula) for name, formula in model.definitions.items()]
-        return [*lines, *map(self.event, model.events)]
+        """One line for each state, or with groups for each flow, and then for each definition and event."""
+        shown = Shown.of(self.model)
+        lines = [self.flow(*each) for each in shown.flows]
+        lines += [self.line(_rate_of(self.name(state)), rate) for state, rate in shown.rates]
+        lines += [self.line(self.name(name), formula) for name, formula in shown.definitions]
+        return [*lines, *map(self.event, shown.events), *[el("p.note", shown.about_indices)] * bool(shown.indices)]
 
     def derived(self, item: Line | Matrix) -> Node:
         """A formula from a step of the derivation."""

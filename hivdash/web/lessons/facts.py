@@ -55,7 +55,7 @@ def _at(view: View, name: str, time: float) -> Any:
         return rates[name][0] * people / view.units.time
     if name in ("prevalence", "rt"):
         return 100 * _known(run.prevalence)[0] if name == "prevalence" else run.effective_r[0]
-    return run[name][0] * (people if name in (*view.model.state_names, "N") else 1)
+    return run[name][0] * (people if name == "N" or view.model.members(name) else 1)
 
 
 @kept_with_first

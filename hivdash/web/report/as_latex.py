@@ -4,7 +4,7 @@ import re
 
 from hivdash.derivation.as_latex import Writer
 from hivdash.derivation.content import Line
-from hivdash.formats.exports.common import rates
+from hivdash.formats.exports.common import Shown
 from hivdash.formats.exports.latex import in_time
 from hivdash.formats.latex import environment, sentence, symbol, words
 from hivdash.models.declaration import Model
@@ -12,7 +12,7 @@ from hivdash.models.formulas.expression import name
 from hivdash.web.report.content import Report, Rows
 from hivdash.web.report.figures import COLOURS, Figure
 from hivdash.web.tabs.model.derivation import CHECKED
-from hivdash.web.tabs.model.flow_diagram import arranged
+from hivdash.web.tabs.model.flow_diagram import arranged, infection_routes
 
 _PREAMBLE = r"""\documentclass[fleqn]{article}
 \usepackage[T1]{fontenc}
@@ -47,8 +47,8 @@ def _point(x: float, y: float) -> str:
 def _flows(model: Model) -> list[str]:
     if not (drawing := arranged(model)):
         return ["There are too many flows to draw clearly."]
-    new, lines = {flow.route for flow in model.equations.infections}, []
-    for state in model.states:
+    new, lines = infection_routes(model), []
+    for state in model.compartments:
         box = "draw, thick, rounded corners, minimum width=58pt, minimum height=25pt"
         lines.append(rf"\node[{box}] at {_point(*drawing.centres[state.name])} {{${symbol(state.symbol)}$}};")
     for route, points in drawing.paths.items():
@@ -88,8 +88,9 @@ def _link(link: str) -> str:
 
 def write(report: Report) -> str:
     model, writer = report.model, Writer(report.symbols, r"\fitted{{$\displaystyle {}$}}")
-    equations = [Line(name(state), x, is_rate=True) for state, x in rates(model).items()]
-    equations += [Line(name(label), x) for label, x in model.definitions.items()]
+    shown = Shown.of(model)
+    equations = [Line(name(state), x, is_rate=True) for state, x in shown.rates]
+    equations += [Line(name(label), x) for label, x in shown.definitions]
     lines = [
         _PREAMBLE,
         *(rf"\definecolor{{c{each}}}{{HTML}}{{{each}}}" for each in COLOURS),
@@ -97,6 +98,7 @@ def write(report: Report) -> str:
         r"\begin{document}\maketitle",
         sentence(" ".join(report.opening)),
         r"\section{The model}",
+        *(environment("align*", (writer.flow(*each) for each in shown.flows)) if shown.flows else ()),
         *map(writer.displayed, equations),
         *in_time(model, writer),
         *(sentence(each) + "\n" for each in report.reading),

@@ -63,7 +63,10 @@ def _reading(model: Model) -> list[str]:
 
 def _equilibria(view: View) -> Rows:
     found = view.analysis.equilibria if view.has_analysis else ()
-    rows = [[view.model.symbols[name], *(readable(x.state[name], 5) for x in found)] for name in view.model.live_names]
+    rows = [
+        [view.model.symbols[name], *(readable(x.state[name], 5) for x in found)]
+        for name in view.model.live_compartments
+    ]
     heading = ["State", *(f"{x.kind.capitalize()}, {x.verdict}" for x in found)]
     return [heading, *rows] if found else []
 

@@ -49,7 +49,7 @@ def run_figures(view: View) -> list[Figure]:
     model, run, figures = view.model, view.run, []
     t, clock = view.units.clock(run.t), "Year" if view.units.shows_years else f"Time ({view.units.time_name})"
     for panel in panels(model):
-        states = [model.states[i] for i in panel.states][: len(COLOURS)]
+        states = [model.compartments[i] for i in panel.states][: len(COLOURS)]
         curves = [
             Curve(x.symbol, *_thinned(t, run[x.name]), colour) for x, colour in zip(states, COLOURS, strict=False)
         ]

@@ -30,7 +30,7 @@ from hivdash.web.tabs.fit import tab as fit
 from hivdash.web.tabs.fit import upload
 from hivdash.web.tabs.model import derivation, editor, text_edits
 from hivdash.web.tabs.model import tab as model
-from hivdash.web.tabs.stability import diagram, regime_map, stroboscopic
+from hivdash.web.tabs.stability import diagram, regime_map, stroboscopic, transmission
 from hivdash.web.tabs.stability import tab as stability
 from hivdash.web.tabs.whatif import goal, sensitivity
 from hivdash.web.tabs.whatif import tab as whatif
@@ -48,9 +48,11 @@ JOBS: dict[str, jobs.Job] = {
     "chance": chance.job,
     "diagram": diagram.job,
     "stroboscopic": stroboscopic.job,
+    "transmission": transmission.job,
     "goal": goal.answer_job,
     "ways": goal.ways_job,
     "map": regime_map.job,
+    "elasticities": sensitivity.elasticities_job,
     "uncertainty": sensitivity.job,
     "control": plan.job,
     "strategies": strategies.job,

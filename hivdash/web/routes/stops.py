@@ -11,10 +11,11 @@ from typing import Any
 
 from flask import Response, request
 
-from hivdash.analysis.equilibria.stability import analyse_together
+from hivdash.analysis.equilibria.stability import analyse_together, first_looks
 from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.deadline import check_deadline, time_limit
 from hivdash.errors import Busy, InputError
+from hivdash.models.sizes import LARGE
 from hivdash.web.capacity import is_swamped, live_work, stops_work
 from hivdash.web.page.frame import frame_key
 from hivdash.web.routes import channels
@@ -44,7 +45,8 @@ def _solved(views: dict[str, View]) -> dict[str, View]:
     scenarios, tails = [view.scenario for view in views.values()], next(iter(views.values()))["scale"] == "log"
     baselines = list(dict.fromkeys(each.without_changes for each in scenarios if each.changes))
     plain = dict(zip(baselines, simulate_together(baselines, tails), strict=True))
-    results = zip(scenarios, simulate_together(scenarios, tails), analyse_together(scenarios), strict=True)
+    analyses = (first_looks if len(scenarios[0].model.states) > LARGE else analyse_together)(scenarios)
+    results = zip(scenarios, simulate_together(scenarios, tails), analyses, strict=True)
     return {
         text: replace(view, known=Known(scenario, run, analysis, plain.get(scenario.without_changes)))
         for (text, view), (scenario, run, analysis) in zip(views.items(), results, strict=True)

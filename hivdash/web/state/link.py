@@ -7,6 +7,7 @@ from typing import Any
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_name
 from hivdash.models.declaration import PARAMETER_PREFIX, Model
+from hivdash.models.groups import closed_up
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, time_in, timed
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import parse_number
@@ -15,7 +16,7 @@ from hivdash.web.state.offered import TEXT
 from hivdash.web.state.options import OF_A_LEVER, PINS, options_of
 from hivdash.web.state.view import View
 
-MAX_SETTINGS = 1400  # the largest model with every value changed, and four pins
+MAX_SETTINGS = 1400  # 280 values changed, also in each of four pins
 MOST_PROBLEMS = 12  # that are explained in full
 Problems = dict[str, str]
 
@@ -86,7 +87,7 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
     problems: Problems = {}
     for name, text in settings.items():
         slot, _, inner = name.partition(".") if name[:5].rstrip(".") in PINS else ("", "", name)
-        inner, at, time = inner.partition(AT)
+        inner, at, time = closed_up(inner).partition(AT)
         try:
             if name in known:
                 if text.strip() or known[name].default is not None:

@@ -7,7 +7,10 @@ from typing import Any
 
 from hivdash.errors import InputError, quoted
 from hivdash.models.declaration import Parameter
+from hivdash.models.groups import closed_up, split_list
 from hivdash.numbers import exact, parse_number
+
+_MOST_LISTED = 40
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,10 @@ def choice(names: Iterable[str], default: str | None) -> Option:
     allowed = tuple(names)
 
     def read(text: str) -> str:
-        if text.strip() not in allowed:
-            raise InputError(f"{quoted(text)} is not one of {', '.join(allowed)}")
-        return text.strip()
+        if (name := closed_up(text.strip())) not in allowed:
+            listed = ", ".join(allowed[:_MOST_LISTED]) + ", …" * (len(allowed) > _MOST_LISTED)
+            raise InputError(f"{quoted(text)} is not one of {listed}")
+        return name
 
     return Option(default, read)
 
@@ -61,7 +65,7 @@ def words(longest: int) -> Option:
 
 def some_of(names: tuple[str, ...], default: tuple[str, ...] | None) -> Option:
     def read(text: str) -> tuple[str, ...]:
-        chosen = [] if text == "none" else [choice(names, None).read(name) for name in text.split(",")]
+        chosen = [] if text == "none" else [choice(names, None).read(name) for name in split_list(text)]
         return tuple(dict.fromkeys(chosen))
 
     return Option(default, read, lambda chosen: ",".join(chosen) or "none")

@@ -25,6 +25,7 @@ from hivdash.fitting.problem import LIFETIME, POPULATION
 from hivdash.formats.distributions import read_distribution
 from hivdash.models.declaration import LAST_YEAR, Model, Parameter
 from hivdash.models.distributions import Distribution
+from hivdash.models.groups import split_list, stem_of
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import start_setting
 from hivdash.models.scenario import Scenario
@@ -127,7 +128,7 @@ def _or_fitted(option: Option) -> Option:
 
 def _fit_options(model: Model) -> dict[str, Option]:
     def free(text: str) -> tuple[str, ...]:
-        listed = [] if text == "none" else words(3000).read(text).split(",")
+        listed = [] if text == "none" else split_list(words(3000).read(text))
         names = tuple(dict.fromkeys(start_setting(name.strip()) for name in listed))
         for name in names:
             choice([*model.parameter_names, *(f"init.{each}" for each in model.state_names)], None).read(
@@ -166,9 +167,9 @@ def _fit_options(model: Model) -> dict[str, Option]:
 
 @kept_with_first
 def options_of(model: Model) -> dict[str, Option]:
-    parameters, key, states = model.parameter_names, model.key_parameters, (*model.state_names, "N")
+    parameters, key, states = model.parameter_names, model.key_parameters, (*model.totals, *model.state_names, "N")
     outputs = tuple(output.name for output in model.outputs)
-    infected = model.state_names[model.focus]
+    infected, live = model.focus_name, [name for name in states if stem_of(name) in model.live_compartments]
     first, second, *_ = *dict.fromkeys([*key, *parameters]), None, None
     options = {
         "tab": choice(TABS, "explore"),
@@ -193,7 +194,7 @@ def options_of(model: Model) -> dict[str, Option]:
         "vary": choice(parameters, first),
         "from": between(-_LARGEST, _LARGEST, None),
         "to": between(-_LARGEST, _LARGEST, None),
-        "vary.state": choice(model.live_names, infected),
+        "vary.state": choice(live, infected),
         "vary.axis": choice(("parameter", "r0"), "parameter"),
         "map.x": choice(parameters, first),
         "map.y": choice(parameters, second),
@@ -215,6 +216,8 @@ def options_of(model: Model) -> dict[str, Option]:
         "outputs": some_of(outputs, outputs[:4]),
         **dict.fromkeys(PINS, words(MAX_NAME)),
     }
+    if model.indices_of_states:
+        options["split"] = choice([index.names[0] for index in model.indices_of_states], None)
     if paper_of(model).has_dimensional_form:
         options["units"] = choice(("model", "people"), "model")
         options |= {f"dim.{name}": number(DIMENSIONAL[name], DIMENSIONAL[name].default) for name in ("omega", "D")}

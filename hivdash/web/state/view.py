@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from hivdash.analysis.chance.events import USUAL_CAPACITY, is_in_shares
 from hivdash.analysis.equilibria.sources import source_for
-from hivdash.analysis.equilibria.stability import Analysis, analyse
+from hivdash.analysis.equilibria.stability import Analysis, analyse, first_looks
 from hivdash.analysis.long_run.attractor import Fate, evident, follow
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory
@@ -23,6 +23,7 @@ from hivdash.models.distributions import Distribution
 from hivdash.models.in_time.changes import AT, timed
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import LARGE
 from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
@@ -45,8 +46,15 @@ def _background_run(_model: Model, scenario: Scenario) -> Trajectory:
 
 
 @kept_with_first
-def _followed(_model: Model, scenario: Scenario, units: Units) -> LongRun:
-    analysis = analyse(scenario)
+def _shelf(_model: Model, _scenario: Scenario) -> list[Analysis]:
+    """Holds a large model's analysis, once a patient request has made it."""
+    return []
+
+
+@kept_with_first
+def _followed(model: Model, scenario: Scenario, units: Units) -> LongRun:
+    analysis = next(iter(_shelf(model, scenario)), None) or analyse(scenario)
+    analysis = replace(analysis, scenario=scenario)
     return told(analysis, follow(analysis), units)
 
 
@@ -121,7 +129,25 @@ class View:
 
     @lazy
     def _analysed(self) -> Analysis | InputError:
-        return self._known.analysis or _attempt(lambda: analyse(self.scenario))
+        if len(self.model.states) <= LARGE:
+            return self._known.analysis or _attempt(lambda: analyse(self.scenario))
+        if self.is_first_look:
+            return self._known.analysis or _attempt(lambda: first_looks([self.scenario])[0])
+        if not (shelf := _shelf(self.model, self._whatever_the_horizon)):
+            if isinstance(found := _attempt(lambda: analyse(self.scenario)), InputError):
+                return found
+            shelf.append(found)
+        return replace(shelf[0], scenario=self.scenario)
+
+    @property
+    def _whatever_the_horizon(self) -> Scenario:
+        return replace(self.scenario, t_end=self.model.t_end)
+
+    @lazy
+    def is_first_look(self) -> bool:
+        """A large model's equilibria are not waited for. Until they have been found, its analysis is only R0."""
+        is_hurried = len(self.model.states) > LARGE and self.patience < FULL_PATIENCE
+        return is_hurried and not (self.patience and _shelf(self.model, self._whatever_the_horizon))
 
     @lazy
     def _simulated(self) -> Trajectory | InputError:
@@ -150,7 +176,7 @@ class View:
     @lazy
     def long_run(self) -> LongRun | None:
         """None if it has not been followed to its end."""
-        if not (self.has_run and self.has_analysis):
+        if not (self.has_run and self.has_analysis) or self.is_first_look:
             return None
         try:
             fate = evident(self.analysis, self.run)
@@ -163,7 +189,7 @@ class View:
     def followed(self) -> LongRun | None:
         try:
             with time_limit(self.patience):
-                return _followed(self.model, replace(self.scenario, t_end=self.model.t_end), self.units)
+                return _followed(self.model, self._whatever_the_horizon, self.units)
         except TimeLimitError:
             return told(self.analysis, Fate("undecided"), self.units) if self.patience >= FULL_PATIENCE else None
         except WorkLimitError:
@@ -270,9 +296,9 @@ class View:
 
     def state(self, name: str) -> State:
         """A state by name, or one that stands for the population N."""
-        if name not in self.model.state_names:
+        if not self.model.members(name):
             return State("N", "N", "Population", "susceptible", 0, (0, 0))
-        return self.model.states[self.model.state_names.index(name)]
+        return self.model.total(name)
 
     def unit_of(self, state: State) -> str:
         return self.units.people_name if state.person and not state.unit else state.unit

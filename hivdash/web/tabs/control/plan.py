@@ -1,5 +1,6 @@
 """The best plan with all the levers, and its checks."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hivdash.figures.labels import chart_text, with_unit
 from hivdash.figures.styles import MOST_PANELS, styles
 from hivdash.figures.traces import line, on_panel
 from hivdash.models.declaration import Lever, State
+from hivdash.models.groups import stem_of
 from hivdash.numbers import percent, readable
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import (
@@ -38,7 +40,7 @@ def _time(view: View, result: ControlResult) -> tuple[np.ndarray, dict[str, obje
 
 def _shown_states(view: View) -> list[State]:
     """As many as fit, with the infected first in line."""
-    states = view.model.states
+    states = view.model.compartments
     first = sorted(states, key=lambda state: (state.role != "susceptible", not state.is_infected))[:MOST_PANELS]
     return [state for state in states if state in first]
 
@@ -86,7 +88,7 @@ def _states_chart(view: View, result: ControlResult) -> Node:
         line([None], [None], "With control", "--ink", legendgroup="with"),
         line([None], [None], "At the sliders' values", "--ink", "dot", 1.5, legendgroup="without"),
     ]
-    infected = view.model.states[view.model.focus]
+    infected = view.state(view.model.focus_name)
     ends = (readable(run[infected.name][-1] * people) for run in (result.states, free))
     summary = "{} ends at {} with control and at {} without.".format(infected.title, *ends)
     title = with_unit("States", view.units.people_name, "{} ({})")
@@ -94,7 +96,8 @@ def _states_chart(view: View, result: ControlResult) -> Node:
 
 
 def _adjoints_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), states = _time(view, result), _shown_states(view)
+    (t, time_axis), model = _time(view, result), view.model
+    states = [model.states[model.members(each.name)[0]] for each in _shown_states(view)]  # one group of each
     data = [
         line(
             t,
@@ -132,9 +135,12 @@ def _residual_chart(view: View, result: ControlResult) -> Node:
 
 def _costs(view: View, result: ControlResult) -> Node:
     rows = [["Optimal J", figure(result.J, 7)]]
+    parts: Counter[str] = Counter()
     for name, part in result.parts.items():
+        parts.update({stem_of(name) if name in view.model.state_names else name: part})
+    for name, part in parts.items():
         label = view.model.symbols.get(name, name)
-        if name in result.controls or name in view.model.state_names:
+        if name in result.controls or view.model.members(name):
             label = f"{'cost of' if name in result.controls else 'time in'} {label}"
         rows.append([el("span.muted", rich(f"of which {label}")), figure(part, 7)])
     constants = ", ".join(f"{view.model.parameter(n).symbol} = {readable(v)}" for n, v in result.best_constant.items())
@@ -192,7 +198,7 @@ def _linear_note(view: View, result: ControlResult) -> Node | None:
 
 def _burden_note(view: View, result: ControlResult) -> Node | None:
     """A plan that counts people on treatment as a burden would withhold it."""
-    counted = [view.model.symbols[name] for name in result.problem.state_weights]
+    counted = [view.model.symbols[name] for name in dict.fromkeys(map(stem_of, result.problem.state_weights))]
     if result.infections_averted >= 0 or view["problem"] != "planner" or view.model.burden or len(counted) < 2:
         return None
     return note(

@@ -19,6 +19,7 @@ from hivdash.web.components.markup import (
     go,
     inapplicable,
     note,
+    offered_parameters,
     rich,
     switch,
     ticks,
@@ -43,7 +44,7 @@ def _lever_ticks(view: View) -> Node:
     """The usual levers and the chosen ones are in sight."""
     model = view.model
     likely = {*usual_levers(model), *view["lever"]}
-    choices = {each.name: each.title for each in model.parameters if each.name not in model.equations.weights}
+    choices = {each.name: each.title for each in offered_parameters(view) if each.name not in model.equations.weights}
     return ticks("lever", "Levers", choices, view["lever"], folded=[name for name in choices if name not in likely])
 
 
@@ -70,7 +71,7 @@ def _lever_row(view: View, lever: Lever) -> Node:
 def _aim(view: View, problem: ControlProblem) -> list[Node]:
     model = view.model
     if not problem.objective:
-        burden = " + ".join(model.symbols[name] for name in problem.state_weights)
+        burden = " + ".join(model.symbols[name] for name in model.shortened(problem.state_weights))
         what = "time in those states" if model.burden else "infected person-time"
         return [
             note(
@@ -100,7 +101,7 @@ def _lever_question(view: View) -> Node:
     model = view.model
     choices = [
         button(rich(each.title), {"lever": each.name})
-        for each in model.parameters
+        for each in model.offered_parameters
         if each.name not in rates_of_death(model) | model.equations.weights
     ]
     hint = "Choose a rate of treatment, testing or prevention. A “lever” line in the text makes it the usual one."

@@ -31,8 +31,8 @@ def ensemble_of(view: View) -> Ensemble:
 
 def _columns(view: View) -> list[int]:
     model, name = view.model, view["chance.state"]
-    if name in model.state_names:
-        return [model.state_names.index(name)]
+    if name and model.members(name):
+        return model.members(name)
     return model.cases if model.cases and name != "N" else model.positions(model.population)
 
 

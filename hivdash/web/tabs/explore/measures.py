@@ -9,8 +9,9 @@ import numpy as np
 from hivdash.analysis.runs.trajectory import Trajectory, highest, noise_of
 from hivdash.figures.labels import chart_text
 from hivdash.models.declaration import Output
+from hivdash.models.groups import Index, entry_name
 from hivdash.numbers import readable
-from hivdash.web.components import charts
+from hivdash.web.components import charts, split
 from hivdash.web.components.markup import Node, el, select, ticks, unless_unseen
 from hivdash.web.components.questions import deaths_question
 from hivdash.web.components.time_series import Panels
@@ -44,12 +45,29 @@ def _chart(view: View, name: str, title: str, curve: Curve, unit: str, colour: s
     return charts.chart(name, title, summary, *stack.figure(), size="short", caption=caption)
 
 
+def _prevalence_by_group(view: View, index: Index) -> Node | None:
+    """None unless each group's size is the sum of its states."""
+    model, run = view.model, view.run
+    cases, hosts = (dict(split.parts_of(model, index, x)) for x in (model.cases, model.positions(model.population)))
+    if not (cases and model.is_population_summed and sum(map(len, hosts.values())) == len(model.population)):
+        return None
+    sizes = {label: np.maximum(run.states[:, its].sum(1), 1e-300) for label, its in hosts.items()}
+    curves = {label: 100 * run.states[:, its].sum(1) / sizes[label] for label, its in cases.items() if label in sizes}
+    stack = Panels(view, ["% of the group"], run)
+    split.add_curves(partial(stack.add, 0, run.t), index, curves, "Prevalence", True)
+    worst = max(curves, key=lambda label: curves[label].max())
+    caption = f"Highest in “{worst}”: {readable(curves[worst].max())}% of that group."
+    return charts.chart("prevalence", "Prevalence", caption, *stack.figure(), size="short", caption=caption)
+
+
 def prevalence_chart(view: View) -> list[Node]:
     def percent(run: Trajectory) -> np.ndarray:
         return 100 * np.asarray(run.prevalence)
 
     if not view.model.has_prevalence:
         return []
+    if (index := split.chosen_index(view)) and (by_group := _prevalence_by_group(view, index)):
+        return [by_group]
     return [_chart(view, "prevalence", "Prevalence", percent, f"% of {view.words.population}")]
 
 
@@ -89,6 +107,12 @@ def _chosen_measure(view: View) -> Node:
 
 
 def _output_chart(output: Output, view: View) -> Node:
+    family, index = view.model.groups.families.get(output.name), split.chosen_index(view)
+    if family and index and index in family.axes:
+        stack = Panels(view, [output.unit], view.run)
+        curves = {label: view.run[entry_name(output.name, [label])] for label in index.labels}
+        split.add_curves(partial(stack.add, 0, view.run.t), index, curves, chart_text(output.title), True)
+        return charts.chart(f"output {output.name}", output.title, "By group.", *stack.figure(), size="short")
     return _chart(view, f"output {output.name}", output.title, itemgetter(output.name), output.unit, "--series-4")
 
 

@@ -95,8 +95,8 @@ def _extent(curves: list[phase_plane.Curve]) -> Extent:
 
 
 @kept_with_first
-def _tools(model: Model, has_fan: bool, has_starts: bool) -> list[Node]:
-    view = View(Scenario.of(model), {}, {})
+def _tools(model: Model, pair: phase_plane.Pair, has_fan: bool, has_starts: bool) -> list[Node]:
+    view = View(Scenario.of(model), dict(zip("xy", pair, strict=True)), {})
     choices = {name: view.state(name).symbol for name in state_choices(view)}
     return [
         select(view, "y", "Vertical axis", choices, quiet=True),
@@ -152,7 +152,7 @@ def phase_chart(view: View) -> Node:
         f"{up.title} against {across.title}. The path runs from {begin} to {end}.",
         data,
         layout,
-        _tools(model, bool(view["fan"]), bool(view["starts"])),
+        _tools(model, pair, bool(view["fan"]), bool(view["starts"])),
         size=main_size(view),
         click=None if pair[0] == pair[1] else {"point": "click"},
         caption=f"{remark} Click to start there.",

@@ -16,7 +16,7 @@ from hivdash.numbers import readable
 from hivdash.papers.catalogue import MODELS
 from hivdash.tables.values import Series
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, box, card, el, note, row, select, ticks
+from hivdash.web.components.markup import Node, box, card, el, note, offered_parameters, row, select, ticks
 from hivdash.web.state.options import FILE_CHOICES, OF_A_SERIES, SLOTS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit import report, upload
@@ -139,9 +139,14 @@ def content(view: View) -> list[Node]:
         box(view, "fit.from", "Fit from", placeholder="first"),
         box(view, "fit.to", "to", placeholder="last"),
     ]
+    entries = {*free, *(each.name for each in offered_parameters(view))}
+    labels = freeable(view.scenario, with_starts=has_starts)
+    offered = {name: label for name, label in labels.items() if "[" not in name or name in entries}
     choices = card(
         "2. Fit",
-        ticks("fit.free", "Parameters to free", freeable(view.scenario, with_starts=has_starts), free),
+        ticks(
+            "fit.free", "Parameters to free", offered, free, folded=[x for x in offered if "[" in x and x not in free]
+        ),
         note(
             "The infected share at the start is always free." * frees_share(used, free, view["fit.origin"]),
             "The other parameters keep their sliders' values. Times after the last are held out, as a test.",

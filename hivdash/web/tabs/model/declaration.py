@@ -41,7 +41,7 @@ def _r0(scenario: Scenario) -> tuple[list[Node], str]:
 
 
 def key_to_states(model: Model) -> str:
-    labelled = [state for state in model.states if state.label]
+    labelled = [state for state in model.compartments if state.label]
     key = "; ".join(
         f"{s.symbol}: {s.label[0].lower() + s.label[1:] if s.label[1:2].islower() else s.label}" for s in labelled
     )
@@ -69,7 +69,7 @@ def _equations(model: Model, with_r0: Scenario | None) -> Node:
         "Equations",
         lines,
         note(key_to_states(model), about_the_past(model), remark),
-        wide=len(model.states) > _MOST_BESIDE,
+        wide=len(model.compartments) > _MOST_BESIDE,
     )
 
 
@@ -79,12 +79,12 @@ def _flows(model: Model) -> Node:
         note("New infections are in colour.") if model.infected else None,
         el("p", f"From {model.citation}") if model.citation else None,
     ]
-    return card("Flows", flow_diagram(model), remarks, wide=len(model.states) > _MOST_BESIDE)
+    return card("Flows", flow_diagram(model), remarks, wide=len(model.compartments) > _MOST_BESIDE)
 
 
 def declaration(view: View) -> list[Node]:
     with_r0 = None
-    if view.has_analysis and view.analysis.r0 is not None:
+    if not view.model.groups and view.has_analysis and view.analysis.r0 is not None:
         # The formula is the same at any values, so a slider need not derive it again.
         with_r0 = Scenario.of(view.model) if _has_r0_by_default(view.model) else view.scenario
     return [_equations(view.model, with_r0), _flows(view.model)]

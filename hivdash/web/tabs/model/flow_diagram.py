@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from hivdash.figures.styles import styles
 from hivdash.formats.notation import formula_text
 from hivdash.models.declaration import Flow, Model, Route, State
-from hivdash.models.formulas.expression import Expr, names_in
-from hivdash.models.names import is_word, symbol_of
+from hivdash.models.formulas.expression import ZERO, Expr, names_in
+from hivdash.models.groups import stem_of
+from hivdash.models.names import is_word
 from hivdash.web.components.markup import Node, el, note, rich, svg_spans
 from hivdash.web.tabs.model.flow_layout import layout, passes_through
 
@@ -24,7 +25,7 @@ _INWARD, _OUTWARD = (180, 135, 225, 90, 270, 45, 315, 0), (270, 90, 0, 315, 45, 
 
 
 def rate_text(model: Model, rate: Expr) -> str:
-    symbols = {name: model.symbols.get(name) or symbol_of(name) for name in names_in(rate)}
+    symbols = {name: model.symbol_for(name) for name in names_in(rate)}
     text = formula_text(rate, symbols.__getitem__, "·" if any(map(is_word, symbols.values())) else "\u2009")
     return text.replace(" - ", " − ").replace("-", "−")
 
@@ -52,8 +53,8 @@ def _short_label(state: State) -> str:
 
 
 class _Drawing:
-    def __init__(self, model: Model) -> None:
-        self.cells = layout(model)
+    def __init__(self, model: Model, routes: Iterable[Route]) -> None:
+        self.cells = layout(model, routes)
         self.centres = {name: np.array(cell) * _SPACING for name, cell in self.cells.items()}
         # What is drawn so far, as rectangles: centre, half size, and how much it matters to keep them clear.
         self.taken = [[*centre, *(_HALF + 3), 3.0] for centre in self.centres.values()]
@@ -109,10 +110,28 @@ class _Drawing:
         return f"{low[0] - spare / 2:.0f} {low[1]:.0f} {high[0] - low[0] + spare:.0f} {high[1] - low[1]:.0f}"
 
 
+def _between_compartments(source: str | None, target: str | None) -> Route:
+    return source and stem_of(source), target and stem_of(target)
+
+
+def infection_routes(model: Model) -> set[Route]:
+    return {_between_compartments(*flow.route) for flow in model.equations.infections}
+
+
+def _flows_as_drawn(model: Model) -> Sequence[Flow]:
+    """With groups, as the text writes them. One that was found by pairing has no rate in the indices, and gets ZERO."""
+    if not model.groups:
+        return model.flows
+    written = [Flow(*_between_compartments(a, b), rate, label) for a, b, rate, label in model.groups.written.flows]
+    paired = dict.fromkeys(_between_compartments(*flow.route) for flow in model.flows)
+    return written + [Flow(*route, ZERO) for route in paired if all(route != each.route for each in written)]
+
+
 def _by_route(model: Model) -> dict[Route, list[Flow]]:
     routes: dict[Route, list[Flow]] = {}
-    for flow in sorted(model.flows, key=lambda flow: None in flow.route):
-        routes.setdefault(flow.route, []).append(flow)
+    for flow in sorted(_flows_as_drawn(model), key=lambda flow: None in flow.route):
+        if flow.source != flow.target:
+            routes.setdefault(flow.route, []).append(flow)
     return routes
 
 
@@ -121,7 +140,10 @@ def _described(route: Route) -> str:
 
 
 def _rates_by_route(model: Model) -> dict[Route, str]:
-    return {route: " + ".join(rate_text(model, x.rate) for x in flows) for route, flows in _by_route(model).items()}
+    return {
+        route: " + ".join(rate_text(model, x.rate) for x in flows if x.rate is not ZERO)
+        for route, flows in _by_route(model).items()
+    }
 
 
 class Arrangement(NamedTuple):
@@ -136,13 +158,13 @@ class Arrangement(NamedTuple):
 
 def arranged(model: Model) -> Arrangement | None:
     """None if there is too much to draw clearly."""
-    if len(model.states) > MOST_STATES or len(routes := _by_route(model)) > MOST_ROUTES:
+    if len(model.compartments) > MOST_STATES or len(routes := _by_route(model)) > MOST_ROUTES:
         return None
     rates = _rates_by_route(model)
     long = [route for route, rate in rates.items() if len(rate.replace("\u2009", "").replace("_", "")) > _LONGEST_LABEL]
     texts = rates | {route: f"[{i}]" for i, route in enumerate(long, 1)}
     halves = {route: np.array([3.9 * len(re.sub("[\u2009_]", "", text)) + 4, 10]) for route, text in texts.items()}
-    drawing, paths = _Drawing(model), dict[Route, np.ndarray]()
+    drawing, paths = _Drawing(model, routes), dict[Route, np.ndarray]()
     for source, target in routes:
         if source and target:
             paths[source, target] = drawing.between(source, target, (target, source) in routes)
@@ -152,6 +174,8 @@ def arranged(model: Model) -> Arrangement | None:
         places[route] = drawing.label(paths[route], halves[route], -1 if route[0] else 0)
     labels = {route: (texts[route], places[route]) for route in paths}
     footnotes = [f"{texts[route]} {rates[route]}" for route in long]
+    if within := [flow.source or "" for flow in _flows_as_drawn(model) if flow.source == flow.target]:
+        footnotes.append(f"People also move between the groups of {model.listed(within)}, which is not drawn.")
     return Arrangement(drawing.centres, paths, labels, footnotes, drawing.frame())
 
 
@@ -164,7 +188,7 @@ def flow_diagram(model: Model) -> list[Node]:
             el("ul.scroll", listed, tabIndex=0),
         ]
     routes = _by_route(model)
-    new = {flow.route for flow in model.equations.infections}
+    new = infection_routes(model)
     arrows = [
         el(
             "g.infection" if route in new else "g",
@@ -175,7 +199,7 @@ def flow_diagram(model: Model) -> list[Node]:
         for route, points in drawing.paths.items()
     ]
     boxes = []
-    for state in model.states:
+    for state in model.compartments:
         centre, label = drawing.centres[state.name], _short_label(state)
         (x, y), (width, height) = (centre - _HALF).tolist(), (2 * _HALF).tolist()
         frame = el(

@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from hivdash.models.declaration import Model
+from hivdash.models.declaration import Model, Route
 
 Cell = tuple[int, int]
 Link = tuple[str, str]
@@ -24,9 +24,9 @@ def _cross(a: Cell, b: Cell, c: Cell, d: Cell) -> bool:
 
 
 class _Layout:
-    def __init__(self, model: Model) -> None:
-        self.infected = {model.state_names[i] for i in model.infected}
-        routes = [(flow.source, flow.target) for flow in model.flows if flow.source and flow.target]
+    def __init__(self, model: Model, drawn: Iterable[Route]) -> None:
+        self.infected = {each.name for each in model.compartments if each.is_infected}
+        routes = [(source, target) for source, target in drawn if source and target]
         self.links: list[Link] = [link for i, link in enumerate(routes) if not {link, link[::-1]} & set(routes[:i])]
         self.places: dict[str, Cell] = {}
 
@@ -61,11 +61,11 @@ class _Layout:
         return best != home
 
 
-def layout(model: Model) -> dict[str, Cell]:
-    count, grid = len(model.states), _Layout(model)
+def layout(model: Model, routes: Iterable[Route]) -> dict[str, Cell]:
+    names, count, grid = [each.name for each in model.compartments], len(model.compartments), _Layout(model, routes)
     columns = 3 if count <= 6 else 4
     cells = list(itertools.product(range(columns), range(math.ceil(count / columns) + 1)))
-    for name in model.state_names:
+    for name in names:
 
         def cost(cell: Cell, name: str = name) -> float:
             grid.places[name] = cell
@@ -73,6 +73,6 @@ def layout(model: Model) -> dict[str, Cell]:
 
         grid.places[name] = min([cell for cell in cells if cell not in grid.places.values()], key=cost)
     for _ in range(4):
-        if not sum(grid.settle(name, cells) for name in model.state_names):
+        if not sum(grid.settle(name, cells) for name in names):
             break
     return grid.places

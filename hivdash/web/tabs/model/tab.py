@@ -5,7 +5,20 @@ from hivdash.numbers import brief, exact, rounded
 from hivdash.papers.dimensional import DESCRIPTION, DIMENSIONAL, to_dimensional
 from hivdash.papers.index import findings
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, card, el, figure, go, inapplicable, listing, note, rich, switch, table
+from hivdash.web.components.markup import (
+    Node,
+    card,
+    el,
+    figure,
+    go,
+    inapplicable,
+    listing,
+    note,
+    offered_parameters,
+    rich,
+    switch,
+    table,
+)
 from hivdash.web.components.questions import first_question
 from hivdash.web.state.link_names import address, link_name
 from hivdash.web.state.view import View
@@ -32,7 +45,7 @@ def _parameters(view: View) -> Node:
             p.unit,
             p.help,
         ]
-        for p in view.model.parameters
+        for p in offered_parameters(view)
     ]
     return table(
         "Parameters",

@@ -1,8 +1,9 @@
 """The controls of a diagram against one parameter, and the place where its job draws it."""
 
 from hivdash.figures.traces import Trace, line
+from hivdash.models.groups import stem_of
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, box, el, parameter_choices, row, select, switch
+from hivdash.web.components.markup import Node, box, el, parameter_choices, row, select, state_choices, switch
 from hivdash.web.state.view import View
 
 _NOW = {"color": "--ink", "width": 1.2, "dash": "dot"}
@@ -20,11 +21,12 @@ def place(view: View, job: str, label: str) -> list[Node]:
     if job == "diagram" and view["vary.axis"] == "r0":
         now, is_in_range = view.analysis.r0 or 0.0, can_show_r0
     mark = {"name": "Now", "type": "line", "x0": now, "x1": now, "yref": "paper", "y0": 0, "y1": 1, "line": _NOW}
+    live = {name: x for name, x in state_choices(view).items() if stem_of(name) in view.model.live_compartments}
     controls = row(
         select(view, "vary", "Diagram against", parameter_choices(view), clears=["from", "to"]),
         box(view, "from", "from", placeholder=f"{span.low:g}"),
         box(view, "to", "to", placeholder=f"{span.high:g}"),
-        select(view, "vary.state", "showing", {name: view.state(name).title for name in view.model.live_names}),
+        select(view, "vary.state", "showing", live),
         switch("vary.axis", "Axis", axes, view["vary.axis"]) if can_show_r0 or "vary.axis" in view.options else None,
     )
     marks = [mark] if is_in_range else []

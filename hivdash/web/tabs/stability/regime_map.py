@@ -14,10 +14,11 @@ from hivdash.figures.axes import range_axis
 from hivdash.figures.traces import Trace, broken, line, markers
 from hivdash.models.declaration import Model
 from hivdash.models.parameter_range import Range
+from hivdash.models.sizes import too_large_for
 from hivdash.numbers import percent
 from hivdash.solvers.contours import Loop, enclosed, joined
 from hivdash.web.components import charts, jobs
-from hivdash.web.components.markup import Node, el, parameter_choices, row, select, switch
+from hivdash.web.components.markup import Node, el, parameter_choices, row, select, sentence, switch
 from hivdash.web.components.questions import population_question
 from hivdash.web.state.view import View
 from hivdash.web.tabs.stability import r0_colours
@@ -160,6 +161,8 @@ def _deepest(inside: np.ndarray) -> tuple[int, int]:
 
 
 def place(view: View) -> Node:
+    if reason := too_large_for("a map", view.model):
+        return el("p.note.wide", sentence(reason), key="map")
     spans = [Range.of(view.scenario.final, view[name]) for name in ("map.x", "map.y")]
     x, y = (view.scenario.final.values[span.position] for span in spans)
     mark = {"name": "Now", "type": "path", "xsizemode": "pixel", "ysizemode": "pixel", "xanchor": x, "yanchor": y}

@@ -31,10 +31,10 @@ def _doublings_text(view: View, columns: list[Column]) -> str:
 
 
 def _points(view: View, columns: list[Column]) -> dict[str, list[tuple[float, float]]]:
-    place, found = view.model.state_names.index(view["vary.state"]), dict[str, list[tuple[float, float]]]()
+    places, found = view.model.members(view["vary.state"]), dict[str, list[tuple[float, float]]]()
     for column in columns:
-        is_gone = column.periods == 0 and place in view.model.infected
-        heights = [0.0 if is_gone else state[place] * view.units.people for state in column.states]
+        is_gone = column.periods == 0 and places[0] in view.model.infected
+        heights = [0.0 if is_gone else sum(state[i] for i in places) * view.units.people for state in column.states]
         found.setdefault(_kind(column), []).extend((column.value, height) for height in heights)
     return {kind: points for kind, points in found.items() if points}
 

@@ -10,10 +10,10 @@ from hivdash.figures.traces import KIND_COLOURS, markers
 from hivdash.numbers import readable
 from hivdash.solvers.switches import MAX_SWITCHES
 from hivdash.web.components import charts
-from hivdash.web.components.equilibria_table import equilibria_table, strains_table
-from hivdash.web.components.markup import Node, figure, inapplicable, note, table
+from hivdash.web.components.equilibria_table import BEING_SOUGHT, equilibria_table, strains_table
+from hivdash.web.components.markup import Node, card, figure, inapplicable, note, table
 from hivdash.web.state.view import View
-from hivdash.web.tabs.stability import regime_map
+from hivdash.web.tabs.stability import regime_map, transmission
 from hivdash.web.tabs.stability.diagram_place import place
 from hivdash.wording.strains import equilibrium_name
 
@@ -64,12 +64,14 @@ def content(view: View) -> list[Node]:
     count = len(view.model.parameters)
     if view.analysis.period and count and not stroboscopic.obstacle(view.scenario):
         return [*place(view, "stroboscopic", "Following the cycles"), equilibria_table(view)]
-    if not view.analysis.equilibria:
+    if not (view.analysis.equilibria or view.is_first_look):
         reason = "Stability concerns isolated equilibria, and this model has none at these values."
-        return [*inapplicable(reason, note("The verdict above comes from the run instead.")), equilibria_table(view)]
+        instead = inapplicable(reason, note("The verdict above comes from the run instead."))
+        return [*instead, *transmission.place(view), equilibria_table(view)]
     return [
         *(place(view, "diagram", "Following the branches") if count else ()),
-        _roots_chart(view),
+        card("Eigenvalues", note(BEING_SOUGHT), wide=False) if view.is_first_look else _roots_chart(view),
+        *transmission.place(view),
         regime_map.place(view) if count > 1 else note("A diagram needs one parameter, and a map two."),
         *_switches(view),
         equilibria_table(view),

@@ -40,10 +40,10 @@ def _answer(view: View) -> Node:
 def _ways(view: View, found: list[float | None]) -> Node:
     model = view.model
     rows = [
-        [rich(p.title), figure(now), figure(to)]
-        for p, now, to in zip(model.parameters, view.scenario.final.values, found, strict=False)
+        [rich(p.title), figure(view.scenario.final.value_of(p.name)), figure(to)]
+        for p, to in zip(model.main_parameters, found, strict=False)
     ]
-    rest = f" These are the first {_MOST_WAYS} parameters." * (len(model.parameters) > _MOST_WAYS)
+    rest = f" These are the first {_MOST_WAYS} parameters." * (len(model.main_parameters) > _MOST_WAYS)
     return table(
         "Every way there", ["Changing only", "From", "To"], rows, note(f"A dash: no value does it.{rest}"), wide=False
     )
@@ -55,7 +55,7 @@ def answer_job(request: jobs.Request) -> jobs.Step:
 
 def ways_job(request: jobs.Request) -> jobs.Step:
     """One parameter a step."""
-    view, names = request.view, request.view.model.parameter_names[:_MOST_WAYS]
+    view, names = request.view, [each.name for each in request.view.model.main_parameters[:_MOST_WAYS]]
     found = [None if value is None else float(value) for value in request.carry or []][: len(names) - 1]
     found.append(goal_seek(view.scenario, names[len(found)], _target(view)).value)
     return (

@@ -6,7 +6,7 @@ from hivdash.analysis.whatif.uncertainty import distribution_of, sampled
 from hivdash.models.declaration import Parameter
 from hivdash.models.distributions import FIXED, Distribution
 from hivdash.numbers import readable, rounded
-from hivdash.web.components.markup import Node, box, el, note, rich, select
+from hivdash.web.components.markup import Node, box, el, note, offered_parameters, rich, select
 from hivdash.web.state.view import View
 
 _LABELS = {
@@ -60,8 +60,8 @@ def _row(view: View, parameter: Parameter, value: float) -> Node:
 
 def form(view: View) -> Node:
     model = view.model
-    pairs = zip(model.parameters, view.scenario.values, strict=True)
-    rows = [_row(view, parameter, value) for parameter, value in pairs if parameter.name not in model.equations.weights]
+    varied = [each for each in offered_parameters(view) if each.name not in model.equations.weights]
+    rows = [_row(view, each, view.scenario.value_of(each.name)) for each in varied]
     meaning = note(
         "Choose a kind, and then edit its numbers: uniform(low, high), triangular(low, peak, high), normal(mean, sd),",
         "lognormal(mean of the log, sd of the log) or beta(a, b). A tail beyond a parameter's limits is cut off.",

@@ -15,6 +15,7 @@ from hivdash.figures.labels import chart_text
 from hivdash.figures.styles import styles
 from hivdash.figures.traces import Trace, line
 from hivdash.models.distributions import FIXED, Distribution
+from hivdash.models.sizes import LARGE
 from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import (
@@ -58,7 +59,7 @@ def _tornado(view: View) -> Node:
     except InputError as error:
         return el("section.card.wide", note(f"There are no elasticities. {sentence(str(error))}"))
     level = found.endemic_infected or {}
-    known = [each for each in view.model.parameters if each.name in found.r0]
+    known = [each for each in view.model.offered_parameters if each.name in found.r0]
     order = sorted(known, key=lambda p: max(abs(found.r0[p.name]), abs(level.get(p.name, 0))))[-_MOST_BARS:]
     labels = [parameter.title for parameter in order]
     data = [_bars(labels, [found.r0[p.name] for p in order], "R₀", "--susceptible")]
@@ -82,9 +83,9 @@ def _tornado(view: View) -> Node:
     caption = "Exact, for small changes from the sliders' values." + " There is no endemic equilibrium here." * (
         not level
     )
-    if unknown := [each.name for each in view.model.parameters if each not in known]:
+    if unknown := [each.name for each in view.model.offered_parameters if each not in known]:
         caption += f" A small change in {view.model.listed(unknown)} leaves no R₀."
-    caption += f" These are the {_MOST_BARS} largest." * (len(view.model.parameters) > _MOST_BARS)
+    caption += f" These are the {_MOST_BARS} largest." * (len(known) > _MOST_BARS)
     return charts.chart("tornado", "Elasticities", summary, data, layout, size="wide", caption=caption)
 
 
@@ -215,6 +216,10 @@ def job(request: jobs.Request) -> jobs.Step:
     return jobs.Step(_report(view, experiment.gather(np.hstack([done["outputs"], done["curve"]]), failures)))
 
 
+def elasticities_job(request: jobs.Request) -> jobs.Step:
+    return jobs.Step(_tornado(request.view))
+
+
 def content(view: View) -> list[Node]:
     controls = el(
         "div.row.wide",
@@ -228,7 +233,9 @@ def content(view: View) -> list[Node]:
     chosen = [view[name] for name in ("spread", "samples", "seed", "prcc", "band")]
     inputs = (view.scenario, view.units, view.ranges, chosen)
     return [
-        _tornado(view),
+        _tornado(view)
+        if len(view.model.states) <= LARGE
+        else jobs.placeholder("elasticities", "Taking the elasticities", view.scenario, wide=True, tall=True),
         controls,
         ranges.form(view),
         jobs.placeholder("uncertainty", "Running the samples", inputs, wide=True, tall=True),

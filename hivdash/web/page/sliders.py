@@ -1,0 +1,107 @@
+"""The sliders and the presets. A vector or a matrix takes one row, with its entries a click away."""
+
+from itertools import product
+from typing import Any
+
+from hivdash.models.groups import SCALE, Family, stem_of
+from hivdash.numbers import brief
+from hivdash.web.components.markup import Node, box, button, el, note, parameter_choices, rich, ticks
+from hivdash.web.state.link_names import link_names
+from hivdash.web.state.policies import POLICY, is_policy
+from hivdash.web.state.view import View
+
+_MOST_CELLS = 400
+
+
+def _slider(view: View, key: str) -> Node:
+    setting, name = view.model.settings[key], link_names(view.model)[key]
+    start = key.startswith("init.")
+    symbol = setting.symbol + "(0)" * start
+    return el(
+        "Slider",
+        setting.label,
+        " ",
+        el(
+            "span.symbol" if setting.label else "span", rich(symbol), "†" * (setting.ours and not start), translate="no"
+        ),
+        name=name,
+        key=name,
+        label=f"{setting.label} {symbol}".strip(),
+        unit=setting.unit,
+        help=None if start else setting.help,
+        initial=brief(setting.default),
+        timed=not start and key != "t_end",
+        scale={
+            "low": setting.slider[0],
+            "high": setting.slider[1],
+            "log": setting.logarithmic,
+            "zero": setting.logarithmic and setting.minimum == 0,
+        },
+    )
+
+
+def _entries(view: View, family: Family, prefix: str, summary: Any) -> Node:
+    """A row for each group of a vector. A matrix has its last index across."""
+    model, keys = view.model, [prefix + each for each in family.entries]
+    if len(keys) > _MOST_CELLS or not all(key in model.settings for key in keys):
+        return el("details.entries", el("summary", summary), note("These values are set in the model's text."))
+    *leading, across = [axis.labels for axis in family.axes] + [("",)] * (len(family.axes) == 1)
+    cells = [[link_names(model)[key], brief(model.settings[key].default)] for key in keys]
+    return el(
+        "Entries",
+        summary,
+        title=family.label or family.name,
+        across=across,
+        down=[", ".join(labels) for labels in product(*leading)],
+        cells=[cells[first : first + len(across)] for first in range(0, len(cells), len(across))],
+        key=prefix + family.name,
+    )
+
+
+def _presets(view: View) -> Node:
+    presets = [
+        button(each.label, {POLICY: str(place)} if is_policy(each) else view.resetting(each.settings), unzooms=True)
+        for place, each in enumerate(view.model.presets)
+    ]
+    reset = button("Reset", view.resetting({}) | {"starts": None, "fan": None}, className="reset", unzooms=True)
+    return el("div.presets", presets, reset, role="group", aria_label="Presets")
+
+
+def _all_sliders(view: View) -> list[Node]:
+    model, families = view.model, view.model.groups.families
+    groups: dict[str, list[Node]] = {}
+    for parameter in model.main_parameters:
+        usual_group = "Weights in the objective" if parameter.name in model.equations.weights else "Parameters"
+        rows = groups.setdefault(parameter.group or usual_group, [])
+        rows.append(_slider(view, model.setting_of(parameter.name)))
+        if parameter.name.endswith(SCALE):
+            rows.append(_entries(view, families[stem_of(parameter.name)], "", "Each value"))
+    others = [
+        _entries(view, families[each.name], "init.", rich(f"{each.label} {each.symbol}(0)"))
+        if each.name in families
+        else _slider(view, f"init.{each.name}")
+        for each in model.compartments
+    ]
+    others.append(_slider(view, "t_end"))
+    others.append(box(view, "year", "First year", placeholder="none"))
+    marks_ours = bool(view.paper.claims) or any(parameter.ours for parameter in model.parameters)
+    return [
+        *(el("fieldset", el("legend", group), rows) for group, rows in groups.items()),
+        el("details", el("summary", f"Start values{'†' * bool(view.paper.claims)} and horizon"), others),
+        el("p.note", "† Our choice: the paper gives no value.") if marks_ours else el("span"),
+        el("p.note", "A lifetime is the mean time to death without HIV; capacity is the population without it.")
+        if view.paper.has_dimensional_form
+        else el("span"),
+    ]
+
+
+def sliders(view: View) -> Node:
+    if view["mode"] == "page":
+        content = _all_sliders(view)
+    else:
+        content = [_slider(view, view.model.setting_of(name)) for name in view["sliders"]]
+    if view["mode"] == "projector" and view.model.parameters:
+        chooser = ticks("sliders", "Sliders to show", parameter_choices(view), view["sliders"])
+        content += [el("Region", name="play"), el("details", el("summary", "Choose sliders"), chooser)]
+    sheet = el("div.sheet", el("div.slider-list", content), _presets(view), key=view.identity)
+    return el("details.drawer", el("summary", "Sliders"), sheet, open=True)
