@@ -17,8 +17,8 @@ from hivdash.control.problems import ControlProblem
 from hivdash.deadline import check_deadline
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.coordinates import Coordinates
-from hivdash.models.formulas.codegen import on_arrays, on_floats
-from hivdash.models.formulas.expression import Expr, add, dependents, jacobian, name, parts, substitute
+from hivdash.models.formulas.codegen import on_floats, slopes_on_arrays, slopes_on_floats
+from hivdash.models.formulas.expression import Expr, add, dependents, gradient, mul, name, parts, substitute
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.solvers.ode import Integrator
 from hivdash.solvers.stretches import just_before
@@ -37,14 +37,18 @@ class _Functions:
         meanings = dict(zip(coordinates.equations.states, coordinates.states, strict=True))
         burden, final = substitute([burden, final], meanings)
         variables, rates = [*coordinates.variables, name("the burden")], [*coordinates.rates, burden]
-        groups = [variables, coordinates.values]
-        slopes = jacobian(rates, [*variables, *(coordinates.values[i] for i in columns)])
+        levers = [coordinates.values[i] for i in columns]
+        values = [x for x in coordinates.values if x not in levers]
+        groups, adjoints = [variables, levers, values], [name(f"adjoint {i}") for i in range(len(variables))]
         self.rates = on_floats(groups, rates)
-        self.jacobian = on_floats(groups, [row[: len(variables)] for row in slopes])
-        self.along = on_arrays(groups, [[rate, *row] for rate, row in zip(rates, slopes, strict=True)])
-        final_slopes = jacobian([final], variables)[0]
-        self.final = on_floats(groups, final)
-        self.final_derivatives = on_floats(groups, [final_slopes, *jacobian(final_slopes, variables)])
+        self.jacobian = slopes_on_floats(groups, rates, variables)
+        self.along = slopes_on_arrays(groups, rates, [*variables, *levers], with_values=True)
+        pulls = gradient(add(*map(mul, adjoints, rates)), [*variables, *levers])
+        self.hessian = slopes_on_arrays([variables, levers, adjoints, values], pulls, [*variables, *levers])
+        final_slopes = gradient(final, variables)
+        self.final = on_floats([variables, values], final)
+        self.final_slopes = on_floats([variables, values], final_slopes)
+        self.final_hessian = slopes_on_floats([variables, values], final_slopes, variables)
 
 
 @kept_with_first
@@ -85,6 +89,10 @@ def integral(mesh: np.ndarray, at_stages: np.ndarray) -> np.ndarray:
     return np.outer(np.diff(mesh), _RADAU[-1]).ravel() @ at_stages
 
 
+def _finite(found: np.ndarray) -> np.ndarray:
+    return found if np.isfinite(found).all() else np.nan_to_num(found, posinf=0, neginf=0)
+
+
 class Planner:
     def __init__(self, problem: ControlProblem) -> None:
         scenario, model = problem.scenario, problem.scenario.model
@@ -96,7 +104,8 @@ class Planner:
         if not all(self.coordinates.enter(scenario.start)[1]):  # an empty group has no logarithm to perturb
             self.coordinates = model.compiled.plain
         start, self.seeded = self.coordinates.enter(scenario.start)
-        self.start, self.values = np.append(start, 0.0), [*scenario.values, *self.seeded]
+        self.start = np.append(start, 0.0)
+        self.values = tuple(x for i, x in enumerate((*scenario.values, *self.seeded)) if i not in self.columns)
         self.terms = terms_of(problem)
         formulas = [term.formula for term in self.terms]
         with_states = dependents(parts(formulas), model.equations.states)
@@ -109,23 +118,24 @@ class Planner:
         self.at_risk = [i for i in model.equations.at_risk if not self.is_logarithm[i]]
 
     def _integrator(self, nodes: np.ndarray, controls: np.ndarray) -> Integrator:
-        integrator, values, edges = Integrator(), list(self.values), nodes[1:-1].tolist()
+        integrator, values, edges = Integrator(), self.values, nodes[1:-1].tolist()
         slopes = np.diff(controls, axis=0) / np.diff(nodes)[:, None] if len(nodes) > 1 else 0 * controls
         offsets = controls[: len(slopes)] - slopes * nodes[: len(slopes), None]
-        lines = [
-            list(zip(self.columns, *line, strict=True)) for line in zip(offsets.tolist(), slopes.tolist(), strict=True)
-        ]
+        lines = [list(zip(*line, strict=True)) for line in zip(offsets.tolist(), slopes.tolist(), strict=True)]
         rates_of, checks = self.functions.rates, integrator.checks
+
+        def levers_at(time: float) -> list[float]:
+            return [offset + slope * time for offset, slope in lines[bisect_right(edges, time)]]
 
         def rates(time: float, state: np.ndarray) -> list[float]:
             if next(checks):
                 integrator.check_pace(time, state)
-            for column, offset, slope in lines[bisect_right(edges, time)]:
-                values[column] = offset + slope * time
-            return rates_of(state.tolist(), values, time)
+            return rates_of(state.tolist(), levers_at(time), values, time)
 
-        integrator.rates = rates
-        integrator.jacobian = lambda time, state: np.array(self.functions.jacobian(state.tolist(), values, time), float)
+        def jacobian(time: float, state: np.ndarray) -> np.ndarray:
+            return np.array(self.functions.jacobian(state.tolist(), levers_at(time), values, time), float)
+
+        integrator.rates, integrator.jacobian = rates, jacobian
         return integrator
 
     def run(self, nodes: np.ndarray, controls: np.ndarray, mesh: np.ndarray, tolerance: float) -> Plan | None:
@@ -154,10 +164,8 @@ class Planner:
 
     def _along(self, variables: np.ndarray, controls: np.ndarray, times: np.ndarray) -> np.ndarray:
         """[point, rate, its value and then its slopes by the variables and the levers]."""
-        values = np.repeat(np.array(self.values)[:, None], len(times), 1)
-        values[self.columns] = controls.T
-        found = self.functions.along(variables.T, values, just_before(times))  # not yet past a jump
-        return found if np.isfinite(found).all() else np.nan_to_num(found, posinf=0, neginf=0)
+        times = just_before(times)  # not yet past a jump
+        return _finite(self.functions.along(variables.T, controls.T, self.values, times))
 
     def _steps(self, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """For each step: its derivative by the variables, that by the controls at two nodes, the first of those nodes,
@@ -203,19 +211,10 @@ class Planner:
 
     def _curvatures(self, plan: Plan, adjoints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Hamiltonian's first and second derivatives by variables and levers, at the times of the mesh."""
-        size, points = len(self.start), np.hstack([plan.variables[::3], plan.at(plan.mesh)])
-        least = np.append(
-            np.where(self.is_logarithm, 1.0, 1e-3 * np.abs(plan.variables).max(0) + self.floors), 1e-3 * self.span
-        )
-        shifts = 1e-6 * (np.abs(points) * np.append(~self.is_logarithm, np.ones_like(self.span)) + least)
-        count, width = points.shape
-        slopes = np.empty((width + 1, count, width))
-        for batch in np.array_split(range(width + 1), 1 + int(count * width**3 / _MOST_NUMBERS)):
-            moved = (points + np.eye(width + 1, width, -1)[batch, None] * shifts).reshape(-1, width)
-            found = self._along(moved[:, :size], moved[:, size:], np.tile(plan.mesh, len(batch)))[..., 1:]
-            slopes[batch] = (adjoints[:, None] @ found.reshape(len(batch), count, size, width))[:, :, 0]
-        second = ((slopes[1:] - slopes[0]) / shifts.T[..., None]).transpose(1, 0, 2)
-        return slopes[0], (second + second.transpose(0, 2, 1)) / 2
+        variables, controls = plan.variables[::3], plan.at(plan.mesh)
+        first = (adjoints[:, None] @ self._along(variables, controls, plan.mesh)[..., 1:])[:, 0]
+        second = self.functions.hessian(variables.T, controls.T, adjoints.T, self.values, just_before(plan.mesh))
+        return first, _finite(second)
 
     @property
     def span(self) -> np.ndarray:
@@ -236,8 +235,8 @@ class Planner:
                 plan = finer
             size, levers, count = len(self.start), len(self.columns), len(plan.mesh)
             adjoints, moves = np.zeros((count, size)), np.zeros((count, size + levers, plan.controls.size + levers))
-            at_the_end = self.functions.final_derivatives(plan.variables[-1].tolist(), self.values, self.t_end)
-            adjoints[-1] = at_the_end[0]
+            at_the_end = plan.variables[-1].tolist(), self.values, self.t_end
+            adjoints[-1] = self.functions.final_slopes(*at_the_end)
             adjoints[-1, -1] = 1.0
             steps = np.arange(count - 1)[:, None]
             moves[steps + 1, :size, first[:, None] * levers + np.arange(2 * levers)] = pushes.transpose(0, 2, 1)
@@ -254,9 +253,11 @@ class Planner:
             flat = moves.reshape(-1, moves.shape[2])
             curvature = flat.T @ ((second * spans[:, None, None]) @ moves).reshape(flat.shape)
             last_moves = moves[-1, :size]
-            gradient, effort_curvature = self.effort.derivatives(plan.nodes, plan.controls)
-            gradient += adjoints[-1] @ last_moves
-            curvature += effort_curvature + last_moves.T @ np.array(at_the_end[1:]) @ last_moves
+            by_controls, effort_curvature = self.effort.derivatives(plan.nodes, plan.controls)
+            by_controls += adjoints[-1] @ last_moves
+            curvature += (
+                effort_curvature + last_moves.T @ np.array(self.functions.final_hessian(*at_the_end)) @ last_moves
+            )
             _, effort_slopes, effort_second = self.effort.at(plan.at(plan.mesh), just_before(plan.mesh))
             bend = (second[:, size:, size:] + effort_second).diagonal(0, 1, 2)
-        return plan, Slopes(gradient, curvature, adjoints, by_point[:, size:] + effort_slopes, bend, mesh)
+        return plan, Slopes(by_controls, curvature, adjoints, by_point[:, size:] + effort_slopes, bend, mesh)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hivdash.deadline import check_deadline, effort
 from hivdash.errors import WorkLimitError
@@ -22,7 +23,7 @@ _HEADROOM = 1.3  # for rates that rise during a leap
 _LEAP_COST, _BURST, _LANDING = 5, 24, 4  # in single events
 _FINER = 8  # between single events, continuous states take Euler's steps, which must be shorter
 _NEAR_A_SWITCH = (1, 1 / 4)  # shares of a leap that are tried; if one would cross, the leap is a quarter of it
-_LARGEST_COUNT = 1e15
+_LARGEST_COUNT, _FEW_FLOWS = 1e15, 50
 
 
 class NoReading(Exception):
@@ -69,11 +70,14 @@ class Runs:
         self._widths = np.append(np.diff(process.edges), 0.0)
         self._left = np.full(count, self._widths[0])  # of each run's cell
         effects, jumps = process.effects, process.jumps
-        # Products with these are several times quicker than cumsum and indexing.
-        self._summing, self._first = np.tri(jumps), effects[:, :1]
+        self._are_few, self._widest = jumps <= _FEW_FLOWS, self._widths.max()
+        # For a few flows, products with these are several times quicker than cumsum and indexing.
+        self._summing, self._first = np.tri(jumps * self._are_few), effects[:, :1]
         self._onward = np.diff(effects[:, :jumps], append=0)
-        self._reach, self._widest = np.abs(effects), self._widths.max()
-        self._touches = self._reach[:, :jumps].T.copy()
+        self._by_flow = np.pad(effects[:, :jumps].T, ((0, 1), (0, 0)))
+        matrix = np.asarray if self._are_few else csr_array
+        self._effects, self._reach = matrix(effects), matrix(np.abs(effects))
+        self._touches = matrix(np.abs(effects[:, :jumps]).T.copy())
 
     def _rates(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
         rates, jumps = self.process.rates(states, cells, runs), self.process.jumps
@@ -97,7 +101,12 @@ class Runs:
 
     def _event(self, sums: np.ndarray, picks: np.ndarray) -> np.ndarray:
         """The effect of the first flow whose running sum passes the pick, or none."""
-        return self._first + self._onward @ (sums <= picks).astype(float)
+        if self._are_few:
+            return self._first + self._onward @ (sums <= picks).astype(float)
+        return self._by_flow[(sums <= picks).sum(0)].T
+
+    def _running_sums(self, rates: np.ndarray) -> np.ndarray:
+        return self._summing @ rates if self._are_few else rates.cumsum(0)
 
     def _respond(self, states: np.ndarray, cells: np.ndarray, left: np.ndarray, runs: np.ndarray) -> np.ndarray:
         if not (interruptions := self.process.interruptions):
@@ -128,7 +137,7 @@ class Runs:
         waits, picks = self._random.standard_exponential((_BURST, len(runs))), self._random.random((_BURST, len(runs)))
         for turn, (wait, pick) in enumerate(zip(waits, picks, strict=True), 1):
             rates = self._rates(states, cells, runs)
-            sums, room = self._summing @ rates[:jumps], np.minimum(left, longest)
+            sums, room = self._running_sums(rates[:jumps]), np.minimum(left, longest)
             wait /= sums[-1]
             step = np.fmin(wait, room)
             states += self._event(sums, np.where(wait < room, pick * sums[-1], np.inf))
@@ -151,11 +160,11 @@ class Runs:
         def half(rates: np.ndarray) -> np.ndarray:
             moved = rates * (step / 2)
             moved[:jumps] = self._random.poisson(np.where(is_rare, 0, moved[:jumps]))
-            return self.process.effects @ moved
+            return self._effects @ moved
 
         middle, least = before + half(rates), self.process.least
         rise = self._rates(np.maximum(middle, least), cells, runs) - rates
-        bend = self.process.rates(np.maximum(before + self.process.effects @ rise * step, least), cells, runs) - rates
+        bend = self.process.rates(np.maximum(before + self._effects @ rise * step, least), cells, runs) - rates
         bend[:jumps][is_rare] = 0
         final = rates + 2 * rise + 2 / 3 * np.where(np.abs(bend) < _HEADROOM * np.abs(rates), bend, 0)
         final[:jumps] = np.minimum(np.maximum(final[:jumps], 0), 1e3 * (rates[:jumps].sum(0) + 1 / step))
@@ -163,7 +172,7 @@ class Runs:
         after = middle + half(final)
         # It would take five times the usual losses to overdraw a count. That leap is drawn again.
         kept = (np.minimum(middle, after)[self.process.is_whole] >= 0).all(0)
-        after += self._event(self._summing @ (final[:jumps] * is_rare), pick)
+        after += self._event(self._running_sums(final[:jumps] * is_rare), pick)
         after, left = np.where(kept, after, before), left - step * kept
         self._refuse_if_negative(after, cells)
         self._land(after := self._respond(np.maximum(after, least), cells, left, runs), cells, left, runs)
@@ -178,7 +187,7 @@ class Runs:
             flow, run = np.argwhere(~(sizes < too_fast))[0]
             raise NoReading("undefined" if np.isnan(rates[flow, run]) else "endless", flow, process.edges[cells[run]])
         is_small = is_whole[:, None] & (states + floors < SMALL)
-        is_rare, drift = self._touches @ is_small > 0, process.effects @ rates
+        is_rare, drift = self._touches @ is_small > 0, self._effects @ rates
         losses = (self._reach @ sizes - drift) / 2
         limits = np.fmin(_DRIFT * (states + floors) / np.abs(drift), _TURNOVER * (states + 1e-6 * floors) / losses)
         longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widest)

@@ -14,6 +14,7 @@ _MOST_NUMBERS = 400_000  # in one array of work, so that it stays in the process
 
 
 class _Bound(NamedTuple):
+    given: Any
     values: np.ndarray
     constants: np.ndarray
     steps: list[Step]
@@ -48,17 +49,20 @@ class ArrayFunction:
         self._latest: _Bound | None = None
 
     def bound(self, given: Any) -> _Bound:
-        values, latest = np.asarray(given, float), self._latest
+        if (latest := self._latest) and given is latest.given and isinstance(given, tuple):
+            return latest
+        values = np.asarray(given, float)
         if values.ndim > 1 and (values == values[:, :1]).all():
             values = values[:, 0]
         if latest and np.array_equal(latest.values, values):
+            self._latest = latest._replace(given=given)
             return latest
         work = self._values.empty_work(*values.shape[1:])
         work[: len(values)] = values
         for step in self._value_steps:
             step(work)
         constants = work[self._values.results]
-        found = _Bound(values.copy(), constants, self.program.steps(constants))
+        found = _Bound(given, values.copy(), constants, self.program.steps(constants))
         self._latest = found if values.ndim == 1 else latest
         return found
 

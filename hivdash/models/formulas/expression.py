@@ -6,6 +6,7 @@ Every operation below visits each distinct part once, so a definition that doubl
 
 import math
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
@@ -271,6 +272,20 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr
                 slopes[x] = _chain(x, slopes)
         columns.append([slopes.get(root, ZERO) for root in roots])
     return [[column[i] for column in columns] for i in range(len(roots))]
+
+
+def gradient(root: Expr, variables: Sequence[Expr]) -> list[Expr]:
+    """Of one formula, from the result backwards. It is only a few times as long, however many variables there are."""
+    order = parts([root])
+    moving, terms = dependents(order, variables), defaultdict[Expr, list[Expr]](list, {root: [ONE]})
+    for x in (x for x in reversed(order) if x in moving):
+        weight = add(*terms[x])
+        for i, arg in ((i, arg) for i, arg in enumerate(x.args) if arg in moving):
+            if x.op == "if":
+                terms[arg] += [choice(x.args[0], *((weight, ZERO) if i == 1 else (ZERO, weight)))] if i else []
+            else:
+                terms[arg].append(neg(mul(weight, x, x)) if x.op == "inv" else mul(weight, _partial(x, i)))
+    return [add(*terms[x]) for x in variables]
 
 
 def conditional(left: Expr, sign: str, right: Expr, then: Expr, otherwise: Expr) -> Expr:
