@@ -9,8 +9,9 @@ from typing import IO, Any, TypeAlias
 
 from hivdash.encoding import decode, is_binary
 from hivdash.errors import InputError, ModelError, SettingError, TimeLimitError, WorkLimitError
-from hivdash.formats.imports import odin, sbml, xpp
+from hivdash.formats.imports import sbml, xpp
 from hivdash.formats.imports.draft import Draft, one_line
+from hivdash.formats.imports.odin import reader as odin
 from hivdash.formats.imports.scripts.reader import LANGUAGES, MOST_CODE, Scripts
 from hivdash.formats.imports.scripts.sources import File, Places
 from hivdash.formats.imports.translation import Translation, translation_of
@@ -19,6 +20,7 @@ from hivdash.formats.open_values import listed_numbers, open_values, with_values
 from hivdash.formats.rewriting import with_infected
 from hivdash.formats.text import CUSTOM, parse_model
 from hivdash.models.declaration import Model, Note
+from hivdash.models.groups import stem_of
 
 Source: TypeAlias = str | PathLike[str] | IO[Any]
 Upload: TypeAlias = tuple[str | bytes, str]  # a file's content and its name
@@ -54,7 +56,8 @@ def _guess_infected(draft: Draft, translation: Translation) -> Translation:
     with suppress(ModelError):
         model = parse_model(with_values(translation.text, placeholders))
         if not model.infected and model.reading.suggested:
-            draft.infected = [draft.states[model.state_names.index(each)] for each in model.reading.suggested]
+            theirs = dict(zip(dict.fromkeys(map(stem_of, model.state_names)), draft.families, strict=True))
+            draft.infected = list(dict.fromkeys(theirs[stem_of(each)] for each in model.reading.suggested))
             draft.remarks.append(_GUESSED)
             return translation_of(draft)
     return translation

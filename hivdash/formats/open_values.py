@@ -12,7 +12,8 @@ from hivdash.formats.outline import constant
 from hivdash.numbers import exact, parse_number
 
 _OPEN = re.compile(
-    r'[ \t]*(?P<name>[^\W\d]\w{0,60}(?:\(0\))?)[ \t]*=[ \t]*(?P<mark>\?)(?:[^"\n]{0,80}"(?P<label>[^"\n]*)")?'
+    r"[ \t]*(?P<name>[^\W\d]\w{0,60}(?:\[[\w, ]{1,40}\])?(?:\(0\))?)[ \t]*=[ \t]*(?P<mark>\?)"
+    r'(?:[^"\n]{0,80}"(?P<label>[^"\n]*)")?'
 )
 _PAIR = re.compile(r"""(?:^|[{;,])\s*["']?([^\W\d][\w.]{0,60}(?:\(0\))?)["']?\s*(?:<-|[=:])([^#%;,"}]{1,80})(,\d)?""")
 _MOST_LINES = 2000

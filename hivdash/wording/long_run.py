@@ -1,5 +1,6 @@
 """What becomes of a start in the long run, as a result and in plain words."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -12,6 +13,7 @@ from hivdash.analysis.long_run.evidence import event_interval
 from hivdash.analysis.runs.trajectory import Trajectory, population_of
 from hivdash.display import Displayed
 from hivdash.models.declaration import Model
+from hivdash.models.groups import stem_of
 from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import beside, percent, readable
@@ -67,6 +69,12 @@ def level_text(scenario: Scenario, state: list[float], units: Units) -> str:
     if model.has_prevalence:
         population = population_of(scenario, np.array([state]))[0] or np.inf
         return f"{percent(sum(state[i] for i in model.cases) / population)} of {Words.of(model).population}"
+    if model.groups:
+        totals = defaultdict[str, float](float)
+        for i in model.cases or model.live:
+            totals[stem_of(model.states[i].name)] += state[i]
+        present = [stem for stem in totals if totals[stem]] or list(totals)
+        return ", ".join(f"{stem} = {readable(totals[stem] * units.people)}" for stem in present[:3])
     first = [quoted_state(model)] if model.infected else []
     shown = [i for i in (*first, *model.cases, *model.live) if state[i]][: 1 if model.infected else 3] or model.live[:3]
     return ", ".join(f"{model.states[i].symbol} = {readable(state[i] * units.people)}" for i in shown)

@@ -19,6 +19,7 @@ from hivdash.models.formulas.expression import (
     parts,
     substitute,
 )
+from hivdash.models.groups import stem_of
 from hivdash.models.in_time.events import Event
 
 OWN = "@"  # before the file's names, one of which may be t
@@ -85,6 +86,11 @@ class Draft:
     @property
     def states(self) -> list[str]:
         return list(dict.fromkeys([*self.rates, *(state for changes, _ in self.flows for state in changes)]))
+
+    @property
+    def families(self) -> list[str]:
+        """The states, with S once for S[1], S[2] and so on."""
+        return list(dict.fromkeys(map(stem_of, self.states)))
 
     @property
     def items(self) -> list[Item]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hivdash.errors import ModelError, quoted
 from hivdash.formats.event_statements import event_text
 from hivdash.formats.imports.draft import OWN, Draft, Item, one_line, own
+from hivdash.formats.imports.folding import Folder, Statement, split_entry
 from hivdash.formats.imports.operations import PI
 from hivdash.formats.notation import formula_text
 from hivdash.formats.outline import MAX_DEFINITIONS, MAX_PARAMETERS, MAX_STATES
@@ -27,6 +28,7 @@ from hivdash.models.formulas.expression import (
     rebuilt,
     substitute,
 )
+from hivdash.models.groups import stem_of
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import spelt
 from hivdash.models.renaming import Names
@@ -58,23 +60,30 @@ class _Writer:
         self.draft, self.states = draft, draft.states
         if len(self.states) > MAX_STATES or len(draft.values) > MAX_PARAMETERS + MAX_DEFINITIONS:
             sizes = f"{len(self.states)} states and {len(draft.values)} other names"
-            raise ModelError(None, f"the file has {sizes}; a model can have {MAX_STATES} states and 600 other names")
+            most = f"{MAX_STATES} and {MAX_PARAMETERS + MAX_DEFINITIONS}"
+            raise ModelError(None, f"the file has {sizes}; a model can have {most}")
         for label in draft.values.keys() & set(self.states):
             raise ModelError(draft.values[label].line, f"{quoted(label)} is a state, and cannot be set here too")
         for label in draft.starts.keys() - set(self.states):
             raise ModelError(draft.starts[label].line, f"{quoted(label)} has a start, but no equation")
-        labels = [*self.states, *draft.values]
+        labels = list(dict.fromkeys(split_entry(each)[0] for each in (*self.states, *draft.values)))
         self.names = Names(map(spelt, labels), RESERVED)
         self.spelling = {OWN + label: self.names[spelt(label)] for label in labels} | {"t": "t"}
         if len(set(self.spelling.values())) <= len(labels):
             raise ModelError(None, "two names in the file differ only as β and beta do; rename one")
         self.spelling |= {f"{OWN}{state}(0)": f"{self.spelt(state)}(0)" for state in self.states}
+        self._folder = Folder([*self.states, *draft.values], self.names.fresh)
         self.helpers: dict[Expr, tuple[str, int]] = {}  # formulas whose past is needed, which must have a name
         self.written = 0
         self._sort_values()
 
     def spelt(self, label: str) -> str:
-        return self.spelling[OWN + label]
+        return self._word(OWN + label)
+
+    def _word(self, word: str) -> str:
+        """Our spelling of a name in a formula, which may be an entry or an index."""
+        stem, bracket, rest = word.partition("[")
+        return self.spelling.get(stem, stem) + bracket + rest.replace(",", ", ")
 
     def _sort_values(self) -> None:
         """Finds the values that change in time, and what each is at the start."""
@@ -114,10 +123,13 @@ class _Writer:
             new[x] = rebuilt(x, args)
         return new[formula]
 
+    def _is_known(self, word: str) -> bool:
+        return word.partition("[")[0] in self.spelling or self._folder.is_letter(word)
+
     def _checked(self, formula: Expr, line: int) -> Expr:
         sizes: dict[Expr, tuple[int, int]] = {}
         for x in parts([formula]):
-            if x.op == "name" and x.value not in self.spelling:
+            if x.op == "name" and not self._is_known(x.value):
                 raise ModelError(line, f"{quoted(x.value.removeprefix(OWN))} is used, but the file never sets it")
             inner = [sizes[arg] for arg in x.args]
             sizes[x] = 1 + sum(size for size, _ in inner), 1 + max((depth for _, depth in inner), default=0)
@@ -129,16 +141,16 @@ class _Writer:
     def formula(self, formula: Expr, line: int) -> str:
         checked = self._checked(formula, line)
         if "pi" in self.spelling.values():
-            return formula_text(checked, self.spelling.__getitem__)
+            return formula_text(checked, self._word)
         (with_pi,) = substitute([checked], {PI: name("pi")})
-        return formula_text(with_pi, lambda each: self.spelling.get(each, each))
+        return formula_text(with_pi, self._word)
 
     def _event(self, event: Event, line: int) -> Line:
-        for target in (each for each in event.targets if OWN + each not in self.spelling):
+        for target in (each for each in event.targets if not self._is_known(OWN + each)):
             raise ModelError(line, f"this event sets {quoted(target)}, which is not in the file")
         event = event.rewritten(lambda x: self._checked(self._with_named_pasts(x, line), line))
         event = replace(event, assignments=tuple((OWN + target, x) for target, x in event.assignments))
-        return event_text(event, self.spelling.__getitem__), line
+        return event_text(event, self._word), line
 
     def _flow(self, changes: Mapping[str, int], item: Item) -> Line:
         ends = reaction_text([(self.spelt(state), count) for state, count in changes.items()])
@@ -158,6 +170,25 @@ class _Writer:
         label = f' "{one_line(item.label, longest_label)}"' if item.label.strip() else ""
         return f"{left} {right}{label}", item.line
 
+    def _lines_of(self, left: str, statement: Statement) -> list[Line]:
+        """`left` has {} in the place of the name. A matrix takes a line for each row."""
+        left, (*leading, last) = left.format(self.spelt(statement.label)), statement.items
+        text, line = self.statement("", last)
+        cells = [*(self.formula(item.formula or ZERO, item.line) for item in leading), text.strip()]
+        if not (length := statement.row_length):
+            return [(f"{left} {', '.join(cells)}", line)]
+        rows = [", ".join(cells[first : first + length]) for first in range(0, len(cells), length)]
+        return [(left, line), *((f"    {row},", line) for row in rows[:-1]), (f"    {rows[-1]}", line)]
+
+    def _block(self, left: str, items: Mapping[str, Item], may_list: bool = True) -> list[Line]:
+        prepared = {
+            label: replace(item, formula=item.formula and self._with_named_pasts(item.formula, item.line))
+            if "[" in label
+            else item
+            for label, item in items.items()
+        }
+        return [line for each in self._folder.folded(prepared, may_list) for line in self._lines_of(left, each)]
+
     def _headings(self) -> Iterator[str]:
         draft = self.draft
         yield f"# Translated from {draft.language}."
@@ -170,14 +201,15 @@ class _Writer:
         texts = {"title": draft.title and f'"{one_line(draft.title, 80)}"', "time": draft.time_unit}
         texts["horizon"] = exact(draft.horizon) if draft.horizon else ""
         texts["first year"] = exact(draft.first_year) if draft.first_year else ""
-        if set(draft.infected) <= set(self.states):  # or else the comment was only a remark
+        if set(draft.infected) <= set(draft.families):  # or else the comment was only a remark
             texts["infected"] = ", ".join(map(self.spelt, draft.infected))
         texts["states"] = ", ".join(self.spelt(each) for each in draft.starts) if draft.flows else ""
-        texts["outputs"] = ", ".join(self.spelt(each) for each in draft.outputs if each in draft.values)
+        defined = {*draft.values, *map(stem_of, draft.values)}
+        texts["outputs"] = ", ".join(self.spelt(each) for each in draft.outputs if each in defined)
         yield from (f"{key}: {text}" for key, text in texts.items() if text)
 
     def _settings(self) -> Iterator[Line]:
-        for label, item in self.draft.values.items():
+        for label, item in {stem_of(label): item for label, item in self.draft.values.items()}.items():
             if (item.least, item.most) not in ((None, None), (0, None)) and item.least != item.most:
                 is_signed = item.formula and item.formula.op == "number" and item.formula.value < 0
                 least = -LARGEST_VALUE * bool(is_signed) if item.least is None else item.least
@@ -189,22 +221,23 @@ class _Writer:
 
     def lines(self) -> Iterator[Line]:
         draft = self.draft
-        values = {label: self.statement(f"{self.spelt(label)} =", item) for label, item in draft.values.items()}
-        derived = [label for label, item in draft.values.items() if item.formula and names_in(item.formula)]
-        rates = [self.statement(f"d{self.spelt(state)}/dt =", item) for state, item in draft.rates.items()]
+        derived = {stem_of(label) for label, item in draft.values.items() if item.formula and names_in(item.formula)}
+        numbers = self._block("{} =", {x: item for x, item in draft.values.items() if stem_of(x) not in derived})
+        definitions = self._block("{} =", {x: item for x, item in draft.values.items() if stem_of(x) in derived})
+        rates = self._block("d{}/dt =", draft.rates, may_list=False)
         rates += [self._flow(changes, item) for changes, item in draft.flows]
         events = [self._event(event, line) for event, line in draft.events]
-        starts = [
-            self.statement(
-                f"{self.spelt(state)}(0) =", Item(item.formula and self.start_of(item.formula), item.line, item.label)
-            )
+        at_start = {
+            state: Item(item.formula and self.start_of(item.formula), item.line, item.label)
             for state, item in draft.starts.items()
-        ]
+        }
+        starts = self._block("{}(0) =", at_start)
         helpers = [(f"{label} = {self.formula(x, line)}", line) for x, (label, line) in self.helpers.items()]
         blocks: list[Sequence[Line]] = [
             [(heading, None) for heading in self._headings()],
-            [line for label, line in values.items() if label not in derived],
-            [*map(values.__getitem__, derived), *helpers],
+            [(line, None) for line in self._folder.index_lines()],
+            numbers,
+            [*definitions, *helpers],
             rates,
             events,
             starts,

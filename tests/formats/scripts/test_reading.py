@@ -28,7 +28,7 @@ def mathematics(text):
         ("odeint.py", "cells infected virus", "infected virus"),
         ("globals_after.py", "S I V_2", "I"),
         ("chain.py", "y_0 y_1 y_2 y_3", "y_1 y_2 y_3"),
-        ("groups.py", "S_0 S_1 I_0 I_1", "I_0 I_1"),
+        ("groups.py", "S[0] S[1] I[0] I[1]", "I[0] I[1]"),
         ("pieces.py", "S U D", "U"),
         ("lab.ipynb", "S I C A", "I C A"),
         ("ode45.m", "S I A", "I A"),

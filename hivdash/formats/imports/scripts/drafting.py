@@ -1,7 +1,7 @@
 """A solver's run as a draft of a model: which of its quantities keep a name, and which are written out."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from hivdash.formats.imports.scripts.labels import Comments, Labels, state_names
 from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, quantities_in, rewritten
 from hivdash.formats.imports.scripts.runs import Jump, Run
 from hivdash.formats.imports.scripts.supplied import value_for
+from hivdash.formats.imports.scripts.vectors import group_axes
 from hivdash.models.formulas.expression import TIME, Expr, names_in, number, parts
 from hivdash.models.in_time.events import Event
 
@@ -21,10 +22,13 @@ _MOST_NAMESAKES = 20  # that each is compared with
 
 
 class Drafter:
-    def __init__(self, run: Run, language: str, comments: Comments, numbers: Mapping[str, float]) -> None:
+    def __init__(
+        self, run: Run, language: str, comments: Comments, numbers: Mapping[str, float], words: Collection[str]
+    ) -> None:
         self.run, self.draft, self._comments, self._numbers = run, Draft(language), comments, numbers
         self._labels = Labels()
         self.states = list(map(self._labels.fresh, state_names(run, comments)))
+        self._has_groups = bool(group_axes(self.states, words))
         self.found_by_name: list[str] = []
         self._outputs = {label: x for label, x in run.outputs.items() if isinstance(x, Expr)}
         after_jumps = [x for jump in run.jumps for x in jump.states]
@@ -61,8 +65,9 @@ class Drafter:
             return True
         if each not in self._in_rates:
             return rank <= Rank.PLACE or bool(quantities_in(each.formula))
-        if rank <= Rank.PLACE and each.constant is not None and each.constant <= 0:  # a sign belongs in the equation
-            return True
+        if rank <= Rank.PLACE and each.constant is not None and each.constant <= 0:
+            # A sign belongs in the equation, but a matrix over groups keeps its zeros.
+            return each.constant < 0 or not self._has_groups
         if not each.is_local:
             return False
         others = [x for x in namesakes if x.formula is not each.formula]

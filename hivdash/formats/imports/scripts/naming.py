@@ -11,7 +11,7 @@ from hivdash.formats.imports.scripts.quantities import Quantity, Rank, varies
 from hivdash.formats.imports.scripts.values import Array, Listing, Missing, Unknown, Value
 from hivdash.models.formulas.expression import ZERO, Expr, names_in
 
-_MOST_NAMED_CELLS = 200
+_MOST_NAMED_CELLS = 400
 
 
 class Namer:

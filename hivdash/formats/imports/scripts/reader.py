@@ -22,6 +22,7 @@ from hivdash.formats.imports.scripts.sources import File, Places, code_in
 from hivdash.formats.imports.scripts.supplied import numbers_in
 from hivdash.formats.imports.scripts.syntax import BROKEN, Block, Opaque, Parsed, within, words_in
 from hivdash.formats.imports.scripts.values import FROM_A_RUN, Missing, Unfollowed
+from hivdash.formats.imports.scripts.vectors import regroup
 from hivdash.formats.imports.scripts.walker import Walker
 
 LANGUAGES: dict[str, tuple[Callable[[str, int], Parsed], type[Walker]]] = {
@@ -46,6 +47,7 @@ class Scripts:
             self._files[stem if stem not in self._files else f"{stem} {place}"] = self._parsed(file, len(files) > 1)
         self._comments = {line: text for each in self._files.values() for line, text in each.comments.items()}
         self._words = {name: words_in(each.body) for name, each in self._files.items()}
+        self._spelt_out = set(re.findall(r"[\w.]+", self._code))
         solving = [name for name, words in self._words.items() if self._names_a_solver(words, walker_type)]
         self._walker = walker_type(is_fragment=not solving)
         self._walk(solving)
@@ -140,7 +142,7 @@ class Scripts:
         comments = Comments(
             self._comments, self._code_lines, [*self._walker.namer.quantities, *run.states], self._walker.FIRST_POSITION
         )
-        return Drafter(run, self._language, comments, self.numbers)
+        return Drafter(run, self._language, comments, self.numbers, self._spelt_out)
 
     def _add_later_runs(self, draft: Draft, first: Run, later: Sequence[Run]) -> None:
         left_out = list(self._walker.runs.unread_lines)
@@ -179,6 +181,7 @@ class Scripts:
             draft.remarks.append(f"Time is taken to be in {unit}, after {source}.")
         for comment in self._comments.values():
             draft.heed(comment)
+        regroup(draft, self._spelt_out)
         return draft
 
 

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from hivdash.formats.imports.scripts.walker import Walker
 
 _MOST_RUNS, _MOST_OF_ONE_FUNCTION = 30, 7
-_STEPS_OF_A_SEARCH = 80_000  # for the number of states
+_STEPS_OF_A_SEARCH, _MOST_GUESSED_STATES = 80_000, 40  # for the number of states, where the script has no start
 
 
 class Jump(NamedTuple):
@@ -133,7 +133,7 @@ class Runs:
             return self._run(problem, line, None)
         # The fewest states with which the function works, or else the attempt that came nearest.
         attempts, last_step = [], self._walker.steps + _STEPS_OF_A_SEARCH
-        for size in range(1, MAX_STATES + 1):
+        for size in range(1, _MOST_GUESSED_STATES + 1):
             attempts.append(run := self._run(problem, line, size))
             if not run.fault and run.miscount is None:
                 return self._named_by_derivatives(run)

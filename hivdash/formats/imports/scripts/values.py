@@ -15,7 +15,7 @@ Value: TypeAlias = Any
 Key: TypeAlias = str | float
 Entry: TypeAlias = tuple[Key, Value]  # the key is "" where there is none
 
-MOST_CELLS = 1700  # a matrix for the 40 states that a model can have
+MOST_CELLS = 1700  # enough for a matrix over 40 groups
 NOTHING = object()  # no value at all, as of a variable that is not yet set
 MISUSE = (TypeError, ValueError, LookupError, ArithmeticError, AttributeError)  # as a script's odd arguments cause
 NO_SUCH_ELEMENT = "an element that does not exist"

@@ -1,16 +1,15 @@
 """odin's interpolate(), whose points are arrays that the model, or the R code round it, sets."""
 
-import re
 from collections.abc import Sequence
 
 from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.draft import Draft
 from hivdash.formats.imports.infix import Word
+from hivdash.formats.imports.odin.supplied import supplied
 from hivdash.formats.imports.operations import inexpressible
 from hivdash.models.formulas.expression import TIME, Expr, node, number
 
 _KINDS = {"linear": "table", "constant": "steps"}
-_NUMBER = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)L?\s*")
 
 
 def interpolated(right: Sequence[Word]) -> tuple[str, str, str] | None:
@@ -27,32 +26,19 @@ def interpolated(right: Sequence[Word]) -> tuple[str, str, str] | None:
     return times, values, _KINDS[kind]
 
 
-def _listed_in_r(label: str, code: str, may_refer: bool = True) -> list[Expr] | None:
-    """The numbers in “label = c(…)”, if the code gives that name only one value."""
-    pattern = rf"(?<![\w.$]){re.escape(label)}\s*(?:<-|=(?!=))\s*(c\([^()]{{1,9000}}\)|[\w.]+)"
-    found = [(match[1], code[match.end() :].lstrip(" \t")[:1]) for match in re.finditer(pattern, code)]
-    given = {value for value, _ in found} - {"user", "parameter", label}
-    is_whole = all(after in ",;)\n\r" for value, after in found if value in given)
-    if len(given) != 1 or not is_whole:
-        return None
-    if not (value := given.pop()).startswith("c("):
-        return _listed_in_r(value, code, False) if may_refer else None
-    numbers = [_NUMBER.fullmatch(each) for each in value[2:-1].split(",")]
-    return [number(float(each[1])) for each in numbers if each] if all(numbers) else None
-
-
 class Tables:
-    def __init__(self, draft: Draft, text: str) -> None:
-        self.draft, self._code = draft, re.sub(r"#.*", "", text)
+    def __init__(self, draft: Draft, code: str) -> None:
+        self.draft, self._code = draft, code
         self.elements: dict[str, dict[int, Expr]] = {}  # of the arrays that the model sets one by one
 
     def _points(self, array: str) -> list[Expr] | None:
         if elements := self.elements.get(array):
             is_complete = sorted(elements) == list(range(1, len(elements) + 1))
             return [elements[place] for place in sorted(elements)] if is_complete else None
-        if listed := _listed_in_r(array, self._code):
-            self.draft.remarks.append(f"The points of {array} are taken from “{array} = c(…)” in the R code.")
-        return listed
+        if (listed := supplied(array, self._code)) is None or listed.size < 2:
+            return None
+        self.draft.remarks.append(f"The points of {array} are taken from “{array} = c(…)” in the R code.")
+        return [number(each) for each in listed.flat]
 
     def table(self, label: str, right: Sequence[Word]) -> Expr | None:
         """None where the file leaves the points open."""

@@ -1,0 +1,1 @@
+"""odin, the subset of R in which many modelling courses are taught."""
