@@ -3,7 +3,7 @@
 from hivdash.errors import InputError
 from hivdash.models.declaration import Model
 
-LARGE = 40  # states, above which the page follows a slider without waiting for the equilibria
+LARGE = 40  # states, above which a model is worth ways of its own
 _MOST_STATES = {
     "a derivation": 40,
     "control": 70,

@@ -229,11 +229,22 @@ def source_at(scenario: Scenario, rows: Sequence[Values]) -> Source:
 def steady_states_of(scenario: Scenario, r0_only: bool = False) -> SteadyStates:
     """At the scenario's own values."""
     source = source_at(scenario, [scenario.values])
-    (steady,) = source.steady_states(r0_only=r0_only)
+    return _checked(source, 0, source.steady_states(r0_only=r0_only)[0])
+
+
+def _checked(source: Source, row: int, steady: SteadyStates) -> SteadyStates:
     if source.is_exact or not steady.disease_free:
         return steady
-    unstable = unstable_count(scenario.model, scenario.values, steady.disease_free, steady.basis)
+    unstable = unstable_count(source.model, source.rows[row], steady.disease_free, steady.basis)
     return checked_against_stability(steady, unstable > 0)
+
+
+def steady_states_of_each(scenarios: Sequence[Scenario]) -> list[SteadyStates]:
+    """For scenarios that differ only in their values, in one search."""
+    if not scenarios or scenarios[0].model.events:
+        return list(map(steady_states_of, scenarios))
+    source = source_at(scenarios[0], [each.values for each in scenarios])
+    return [_checked(source, row, steady) for row, steady in enumerate(source.steady_states())]
 
 
 def r0_values(scenario: Scenario, rows: Sequence[Values]) -> list[float]:

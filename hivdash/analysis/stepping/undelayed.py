@@ -13,9 +13,11 @@ from hivdash.errors import InputError, TimeLimitError, WorkLimitError
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import LARGE
 from hivdash.solvers.ode import Integrator
 
 _SPREADER_FLOOR = 1e-280
+_DEEP = 1e-12  # of a peak; errors grow with each decade that is not solved as a logarithm
 
 
 def _plans(
@@ -30,6 +32,8 @@ def _plans(
     strict = relaxed.copy()
     strict[compiled.fading.followers] = FOLLOWER_FLOOR
     strict[compiled.fading.spreaders] = _SPREADER_FLOOR
+    if len(model.states) > LARGE and not switching:
+        yield compiled.plain, strict, None  # half the operations, and as exact unless it has a deep trough
     yield compiled.logarithmic, strict, None
     if model.equations.at_risk or switching:
         yield compiled.logarithmic, strict, LSODA
@@ -38,6 +42,11 @@ def _plans(
         yield compiled.logarithmic, relaxed, LSODA
         yield compiled.plain, relaxed, LSODA
     yield compiled.logarithmic, relaxed, Radau
+
+
+def _has_deep_trough(scenario: Scenario, found: Sampled) -> bool:
+    totals = (found.states[:, group].sum(1) for group in scenario.model.compiled.fading.groups)
+    return any(total.min() < _DEEP * total.max() for total in totals)
 
 
 def _solved(
@@ -50,7 +59,8 @@ def _solved(
             found = drive(scenario, UndelayedLegs(*plan, keeps_steps=times.is_for_a_chart), times, landings)
         else:
             found = Attempt(*plan).run(times.wanted, landings)
-        if found:
+        is_a_shortcut = method is None and coordinates is scenario.model.compiled.plain
+        if found and not (is_a_shortcut and _has_deep_trough(scenario, found)):
             return found
     raise WorkLimitError("the solver cannot keep its accuracy here; shorten t_end or use less extreme rates")
 

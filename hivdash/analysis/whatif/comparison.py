@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from hivdash.analysis.equilibria.sources import steady_states_of
-from hivdash.analysis.equilibria.steady_states import endemic_state, prevalence_at
+from hivdash.analysis.equilibria.steady_states import SteadyStates, endemic_state, prevalence_at
 from hivdash.analysis.runs.simulate import TOLERANCE, simulate
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import LARGE
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,17 @@ class Comparison(Displayed):
     deaths_averted: float | None = None  # from the disease
 
 
-def summarise(run: Trajectory) -> Summary:
+def summarise_briefly(run: Trajectory) -> Summary:
+    """For a page that follows a slider. A large model's endemic state takes too long, and is left out."""
+    if len(run.scenario.model.states) <= LARGE:
+        return summarise(run)
+    return replace(summarise(run, steady_states_of(run.scenario.final, r0_only=True)), endemic_prevalence=None)
+
+
+def summarise(run: Trajectory, steady: SteadyStates | None = None) -> Summary:
+    """`steady` are those at the final values, if they are known."""
     model, values = run.scenario.model, run.scenario.final.values
-    steady, (peak_time, peak) = steady_states_of(run.scenario.final), run.peak
+    steady, (peak_time, peak) = steady or steady_states_of(run.scenario.final), run.peak
     endemic, complete = endemic_state(model, values, steady), run.status == "complete" and model.infected
     has_deaths = complete and model.reading.knows_deaths
     return Summary(

@@ -1,13 +1,17 @@
 """Which parameters matter across a range: rank correlations over a Latin hypercube."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from hivdash.analysis.equilibria.sources import steady_states_of_each
+from hivdash.analysis.equilibria.steady_states import SteadyStates
 from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import summarise
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, TimeLimitError
@@ -17,11 +21,12 @@ from hivdash.models.declaration import SMALLEST_NONZERO, Model, Parameter
 from hivdash.models.distributions import FIXED, UNBOUNDED, Distribution
 from hivdash.models.in_time.changes import timed
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import LARGE
 from hivdash.numbers import checked_seed, is_number, is_whole
 
 MIN_SAMPLES, MAX_SAMPLES = 20, 2000
 OUTPUTS = ("r0", "endemic_prevalence", "peak", "infections")
-BAND_TIMES = 121
+BAND_TIMES, _TOGETHER = 121, 25
 
 
 @dataclass(frozen=True)
@@ -152,8 +157,7 @@ class Experiment:
             settings[timed(model.setting_of(name), time)] = min(max(moved, parameter.minimum), _top(parameter, value))
         return scenario.change(settings)
 
-    def run(self, index: int) -> list[float] | str:
-        """One sample's outputs followed by its curve, or the reason why it failed."""
+    def _run(self, index: int) -> Trajectory | str:
         try:
             run = simulate(self._sample(index), tolerance=1e-6)
         except TimeLimitError:
@@ -162,11 +166,23 @@ class Experiment:
             return str(error)
         if run.status == "stopped":
             return "the run grows without bound" if run.explodes else "the run leaves the non-negative region"
-        summary = summarise(run)
-        outputs = [getattr(summary, name) for name in OUTPUTS]
-        return [np.nan if each is None else each for each in outputs] + np.interp(
-            self.t, run.t, run[self.state]
-        ).tolist()
+        return run
+
+    def _row(self, run: Trajectory, steady: SteadyStates | None) -> list[float]:
+        summary = summarise(run, steady)
+        outputs = [np.nan if (x := getattr(summary, name)) is None else x for name in OUTPUTS]
+        return outputs + np.interp(self.t, run.t, run[self.state]).tolist()
+
+    def results(self, first: int = 0) -> Iterator[list[list[float] | str]]:
+        """A few samples at a time, which share one search for equilibria.
+
+        For each: its outputs followed by its curve, or the reason why it failed.
+        """
+        size = 1 if len(self.scenario.model.states) > LARGE else _TOGETHER
+        for begin in range(first, len(self.samples), size):
+            runs = [self._run(index) for index in range(begin, min(begin + size, len(self.samples)))]
+            steady = iter(steady_states_of_each([run.scenario.final for run in runs if not isinstance(run, str)]))
+            yield [run if isinstance(run, str) else self._row(run, next(steady)) for run in runs]
 
     def gather(self, rows: np.ndarray, failures: Mapping[int, str]) -> Uncertainty:
         """Combine the results of the samples that ran, given in order."""
@@ -198,9 +214,9 @@ def uncertainty(
     """
     experiment = Experiment(scenario, spread, samples, seed, state, _read_ranges(scenario.model, ranges or {}))
     results = []
-    for index in range(samples):
-        results.append(experiment.run(index))
+    for result in chain.from_iterable(experiment.results()):
+        results.append(result)
         if progress:
-            progress((index + 1) / samples)
+            progress(len(results) / samples)
     failures = {index: result for index, result in enumerate(results) if isinstance(result, str)}
     return experiment.gather(np.array([row for row in results if not isinstance(row, str)]), failures)

@@ -119,7 +119,7 @@ def test_an_unknown_population_withholds_the_prevalence_everywhere():
     summary = hivdash.compare(case, case).other
     assert hivdash.simulate(case).prevalence is hivdash.analyse(case).endemic_prevalence is None
     assert summary.endemic_prevalence is summary.deaths is hivdash.elasticities(case).endemic_prevalence is None
-    assert hivdash.long_run(case).sentence.endswith("at I = 212.")
+    assert hivdash.long_run(case).sentence.endswith(("at I = 212.", "at I = 213."))  # it is 212.5
     assert "not known" in hivdash.goal_seek(case, "beta", prevalence=0.01).message
     assert not np.nan_to_num(hivdash.regime_map(case, "beta", "nu", 5).prevalence).any()
     with pytest.raises(hivdash.SettingError, match="What becomes of those who leave I"):
