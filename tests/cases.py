@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import hivdash
+from hivdash.web.state.offered import STARTERS, starter
 
 DATA = Path(__file__).with_name("data")
 REFERENCE = json.loads((DATA / "reference.json").read_text())
@@ -52,3 +53,7 @@ def age_groups(count):
             lines += [f"{kind}{i} -> : mu*{kind}{i}", f"{kind}{i} -> {kind}{i + 1}: age*{kind}{i}" * (i + 1 < count)]
         lines.append(f"S{i}(0) = 3000; I{i}(0) = 1")
     return "\n".join(lines)
+
+
+def starters():
+    return list(map(starter, STARTERS))

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.web.tabs.model.editor import starters
-from tests.cases import MODELS, TEXTS, TIME, age_groups, typed
+from tests.cases import MODELS, TEXTS, TIME, age_groups, starters, typed
 from tests.peers import assert_same, in_octave, in_python, in_r, in_roadrunner, in_xppaut
 
 AWKWARD = """title: "<b> & 100% _odd_ \\ ''' coding: utf-7"

@@ -3,9 +3,10 @@
 import numpy as np
 
 from hivdash.analysis.runs.trajectory import Trajectory
-from hivdash.analysis.whatif.comparison import Summary, summarise
+from hivdash.analysis.whatif.comparison import Summary, summarise_briefly
 from hivdash.figures.labels import chart_text, with_unit
 from hivdash.formats.questions import deaths_question, population_question
+from hivdash.models.sizes import LARGE
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, box, button, el, figure, note, table
@@ -15,6 +16,7 @@ from hivdash.web.state.options import MAX_NAME, PINS
 from hivdash.web.state.view import View
 
 DIFFERENCES = "Differences"
+NO_PREVALENCE = "The endemic prevalence of so large a model is sought only for the verdict."
 
 
 def pins(view: View) -> Node:
@@ -54,11 +56,11 @@ def cells(view: View, summary: Summary) -> list[float | None]:
 def differences(view: View) -> list[Node]:
     if not view.pins:
         return []
-    live = summarise(view.run)
+    live = summarise_briefly(view.run)
     now = cells(view, live)
     rows = [["Now", *map(figure, now), figure(None)]]
     for slot, run in view.pinned_runs.items():
-        summary = summarise(run)
+        summary = summarise_briefly(run)
         then, averted = cells(view, summary), live.averted_since(summary)
         changes = [None if a is None or b is None else a - b for a, b in zip(now, then, strict=True)]
         rows.append([view[slot], *map(figure, then), figure(None if averted is None else averted * view.units.people)])
@@ -69,6 +71,7 @@ def differences(view: View) -> list[Node]:
         + ".",
         f"The peak and the deaths, from any cause, are of those {view.words.cases}.",
         "A run that stops early has no totals.",
+        NO_PREVALENCE * (len(view.model.states) > LARGE),
         "A dash under prevalence or deaths may wait for an answer under Model."
         * bool(deaths_question(view.model) or population_question(view.model)),
     )

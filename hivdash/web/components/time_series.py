@@ -20,6 +20,7 @@ from hivdash.web.state.options import PINS
 from hivdash.web.state.view import View
 
 _FARTHEST_LEVEL = 2.0
+_MANY_GROUPS, _FEW_SAMPLES = 8, 120  # so many curves get fewer points each
 PIN_DASHES = dict(zip(PINS, ("longdash", "dashdot", "longdashdot", "dash"), strict=True))
 _SCALES = {"linear": "Linear", "log": "Log"}
 _SCALE_SWITCHES = {each: switch("scale", "Scale", _SCALES, each) for each in _SCALES}
@@ -169,6 +170,8 @@ def run_chart(
 ) -> Node:
     """`target` is the equilibrium whose levels are marked."""
     units, drawn, index = view.units, outline(*run.states.T), split.chosen_index(view)
+    if index and len(index.labels) > _MANY_GROUPS and len(run.t) > _FEW_SAMPLES:
+        drawn = np.linspace(0, len(run.t) - 1, _FEW_SAMPLES).round().astype(int) if isinstance(drawn, slice) else drawn
     stack, shares = _by_group(view, run, drawn, index) if index else _by_state(view, run, drawn, target)
     last = ((state.label or state.symbol, run[state.name][-1]) for state in view.model.compartments)
     ends = ", ".join(f"{label} {readable(x * units.people)}" for label, x in last)

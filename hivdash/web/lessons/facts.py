@@ -106,7 +106,8 @@ _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
     "=": lambda a, b: a == b if isinstance(a, str) or isinstance(b, str) else abs(a - b) <= 1e-9 * abs(b),
 }
-_CLAIM = re.compile(r"\s*([\w.@]+)\s*(<=|>=|<|>|=)\s*('[^']*'|[\w.@+-]+)\s*")
+_NAME = r"[\w.@]+(?:\[[\w,]+\][\d.@]*)?"
+_CLAIM = re.compile(rf"\s*({_NAME})\s*(<=|>=|<|>|=)\s*('[^']*'|{_NAME}|[\w.@+-]+)\s*")
 
 
 def fact(name: str, before: View, view: View) -> Fact:
@@ -142,7 +143,7 @@ def fill(text: str, before: View, view: View) -> str:
         value = fact(match[1], before, view)
         return value if isinstance(value, str) else beside(value, 1) if "r0" in match[1] else readable(value)
 
-    return re.sub(r"\{([\w.@]+)\}", written, text)
+    return re.sub(rf"\{{({_NAME})\}}", written, text)
 
 
 def is_true(claim: str, before: View, view: View) -> bool:

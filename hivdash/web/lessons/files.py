@@ -10,14 +10,16 @@ from urllib.parse import parse_qsl, urlsplit
 
 from hivdash.encoding import decode
 from hivdash.errors import InputError, unknown_name
+from hivdash.formats.text import CUSTOM
 from hivdash.web.lessons.facts import fill, is_true
 from hivdash.web.state import link
-from hivdash.web.state.link_names import address
-from hivdash.web.state.offered import UnknownModel, model_for, offered
+from hivdash.web.state.link_names import address, is_carried
+from hivdash.web.state.offered import UnknownModel, allows_custom, model_for, offered, starter
 from hivdash.web.state.view import View
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parents[2] / "lessons"
+_STARTER = "starter"  # as in starter/sir
 _FILE_KEYS = {"format": int, "title": str, "step": list}
 _STEP_KEYS = {
     **dict.fromkeys(("title", "start", "show", "question", "explanation", "goal"), str),
@@ -107,7 +109,9 @@ def _view(start: str, show: str = "") -> View:
     }
     own = {key: text for key, text in pairs.items() if key not in ("lesson", "step", "guess", "mode")}
     try:
-        view, problems = link.read(model_for(parts.path.rstrip("/").rpartition("/")[2], own), own)
+        folder, _, name = parts.path.rstrip("/").rpartition("/")
+        is_starter = folder == _STARTER and name not in (*offered(), CUSTOM)
+        view, problems = link.read(starter(name) if is_starter else model_for(name, own), own)
     except UnknownModel as error:
         raise InputError(f"start must name a model, as in “name?beta=0.9”: {error}") from None
     for setting, reason in problems.items():
@@ -172,7 +176,10 @@ def load_all(folder: str | None) -> dict[str, Lesson]:
     order = {name: position for position, name in enumerate(offered())}
     paths = sorted(BUILT_IN.glob("*.toml"), key=lambda path: (order.get(path.stem, len(order)), path.stem))
     paths += sorted(Path(folder).glob("*.toml")) if folder else []
-    return {lesson.name: lesson for lesson in map(load, paths)}
+    # A starter travels in its link, which a server may refuse.
+    return {
+        x.name: x for x in map(load, paths) if allows_custom() or not any(is_carried(y.before.model) for y in x.steps)
+    }
 
 
 LESSONS = load_all(os.environ.get("HIVDASH_LESSONS"))

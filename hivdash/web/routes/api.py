@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
 from typing import Any
 from urllib.parse import urljoin
@@ -28,6 +28,7 @@ from hivdash.formats.exports.catalogue import FORMATS, export_model
 from hivdash.formats.notation import formula_text
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS, route_text
 from hivdash.models.declaration import Model
+from hivdash.models.sizes import LARGE
 from hivdash.numbers import parse_number
 from hivdash.papers.example import example_csv
 from hivdash.tables.files import MAX_BYTES, TOO_LARGE
@@ -36,7 +37,7 @@ from hivdash.tables.series import read_series
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
 from hivdash.web.report.formats import REPORTS_BY_SUFFIX, written
 from hivdash.web.state import link
-from hivdash.web.state.offered import TEXT, UnknownModel, allows_custom, model_for, require_custom
+from hivdash.web.state.offered import TEXT, UnknownModel, allows_custom, is_slow_to_open, model_for, require_custom
 from hivdash.web.state.option_kinds import Option, whole
 from hivdash.web.state.view import View
 
@@ -104,12 +105,21 @@ def _view(model: str, allowed: Option = _POINTS) -> tuple[View, int]:
         raise SettingError("points", str(error)) from None
     try:
         sent = _sent_file(model, settings)  # before the work begins, since a slow sender is not a stuck worker
-        with live_work():
+        text = settings.get(TEXT, "") if sent is None else sent.decode(errors="replace")
+        with heavy_work() if is_slow_to_open(model, text) else live_work():
             view, problems = link.read(_model(model, settings, sent), settings)
     except UnknownModel as error:
         abort(404, f"model: {error}")
     link.refuse(problems)
     return view, points
+
+
+def _is_large(view: View) -> bool:
+    return len(view.model.states) > LARGE
+
+
+def _usual_work(view: View) -> AbstractContextManager[None]:
+    return heavy_work() if _is_large(view) else live_work()
 
 
 def _equilibrium(each: Equilibrium) -> dict[str, Any]:
@@ -155,7 +165,7 @@ def _csv(names: Sequence[str], t: np.ndarray, states: np.ndarray) -> Iterator[st
 @_route("trajectory.csv")
 def trajectory(model: str) -> Response:
     view, points = _view(model)
-    with heavy_work() if points > _HEAVY_POINTS else nullcontext(), live_work():
+    with heavy_work() if points > _HEAVY_POINTS and not _is_large(view) else nullcontext(), _usual_work(view):
         t, states, why_stopped = states_alone(view.scenario, points)
     if why_stopped:
         return _json({"error": why_stopped, "stopped_at": float(t[-1])}, 422)
@@ -165,7 +175,7 @@ def trajectory(model: str) -> Response:
 @_route("analysis.json")
 def analysis(model: str) -> Response:
     view, _ = _view(model)
-    with live_work():
+    with _usual_work(view):
         found, warnings = analyse(view.scenario), slips(view.model)
     content: dict[str, Any] = {
         "r0": found.r0,
@@ -304,7 +314,7 @@ def _stem(view: View) -> str:
 def export(model: str, suffix: str) -> Response:
     view, _ = _view(model)
     stem = "model" if suffix == "m" else _stem(view)  # MATLAB wants a file to have its function's name
-    with heavy_work() if suffix == "xml" else live_work():  # libSBML is slow to load
+    with heavy_work() if suffix == "xml" else _usual_work(view):  # libSBML is slow to load
         return _file(export_model(view.scenario, _EXPORTS[suffix]), f"{stem}.{suffix}", "text/plain")
 
 
@@ -313,7 +323,11 @@ def report(model: str, suffix: str) -> Response:
     view, _ = _view(model)
     root = urljoin(request.base_url, "../../../")
     with heavy_work():
-        text = written(replace(view, patience=BRIEF_PATIENCE), REPORTS_BY_SUFFIX[suffix], root)
+        text = written(
+            replace(view, patience=FULL_PATIENCE if _is_large(view) else BRIEF_PATIENCE),
+            REPORTS_BY_SUFFIX[suffix],
+            root,
+        )
     return _file(text, f"{_stem(view)}-report.{suffix}", "text/plain")
 
 

@@ -18,7 +18,7 @@ from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
 from hivdash.web.state import edits, link
-from hivdash.web.state.offered import LINE, TEXT, model_for, offered
+from hivdash.web.state.offered import LINE, TEXT, is_slow_to_open, model_for, offered, open_slowly
 from hivdash.web.state.packing import unpacked
 from hivdash.web.state.tab_names import PARTS, TABS
 from hivdash.web.state.view import View
@@ -65,6 +65,18 @@ JOBS: dict[str, jobs.Job] = {
     "share": share.job,
 }
 _QUICK_JOBS = {"share"}
+
+
+def prepare(name: str, text: str) -> None:
+    """Before the work that must be quick."""
+    if is_slow_to_open(name.lower(), text):
+        with heavy_work():
+            open_slowly(text)
+
+
+def prepare_for(request: dict[str, Any]) -> None:
+    typed = dict(request.get("edits", ())).get(TEXT)
+    prepare(*((CUSTOM, typed) if typed else (request["model"], dict(request["settings"]).get(TEXT, ""))))
 
 
 def opened(request: dict[str, Any]) -> tuple[View, list[str]]:
@@ -148,6 +160,7 @@ def following_starts(view: View) -> dict[str, str]:
 
 def check(request: dict[str, Any]) -> dict[str, Any]:
     """The same view again, once it is at rest, with its start followed to the end."""
+    prepare_for(request)
     with checking_work():
         if (view := replace(opened(request)[0], patience=BRIEF_PATIENCE)).long_run and not view.verdict.is_provisional:
             return {"regions": regions_of(view)}
@@ -157,6 +170,7 @@ def check(request: dict[str, Any]) -> dict[str, Any]:
 
 def live(request: dict[str, Any]) -> dict[str, Any]:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
+    prepare_for(request)
     asked = dict(request["edits"])
     text, line = asked.pop(TEXT, None), asked.pop(LINE, None)
     with exact_work():
@@ -212,6 +226,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
 def job_step(request: dict[str, Any]) -> dict[str, Any]:
     name = request["job"]
     files = tuple(jobs.File(each["name"], base64.b64decode(each["data"])) for each in request.get("files", ()))
+    prepare_for(request)
     try:
         with live_work():
             view = opened(request)[0]

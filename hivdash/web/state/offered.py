@@ -3,21 +3,32 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
+from weakref import WeakValueDictionary
 
+from hivdash import models
+from hivdash.analysis.checks.text_warnings import slips
+from hivdash.analysis.equilibria.stability import first_looks
 from hivdash.caches import by_size
 from hivdash.errors import InputError, SettingError, TimeLimitError, quoted
+from hivdash.figures.styles import panels
 from hivdash.formats.files import read_model
 from hivdash.formats.languages import MODEL_SUFFIXES
 from hivdash.formats.text import CUSTOM, parse_model
 from hivdash.models.declaration import Model
+from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS
 from hivdash.web.state.packing import unpacked
 
 LINE = "line"  # an edit that writes one line into the text
 TEXT = "model"  # the link setting that holds a custom model's text
+_HAS_INDEX = re.compile(r"(?im)(?:^|;)\s*index\s+\w")
+_opened: WeakValueDictionary[str, Model] = WeakValueDictionary()
+# Their files are numbered, in the order of the menu.
+STARTERS = {x.stem.partition("-")[2]: x for x in sorted(Path(models.__file__).with_name("starters").glob("*.txt"))}
 _TAKEN = (CUSTOM, "api", "assets", "healthz", "lesson", *MODELS)
 
 
@@ -66,6 +77,13 @@ def custom_model(text: str) -> Model:
     return _parsed(text)
 
 
+@cache
+def starter(name: str) -> Model:
+    if name not in STARTERS:
+        raise UnknownModel(f"{quoted(name)} is not one of the starters, which are {', '.join(STARTERS)}")
+    return parse_model(STARTERS[name].read_text("utf-8"))
+
+
 def model_for(name: str, settings: Mapping[str, str]) -> Model:
     """The model that a link names, or carries."""
     if name != CUSTOM:
@@ -81,3 +99,21 @@ def model_for(name: str, settings: Mapping[str, str]) -> Model:
         raise
     except InputError as error:
         raise SettingError(TEXT, str(error)) from error
+
+
+def is_slow_to_open(name: str, text: str) -> bool:
+    """A text with groups can take longer to read and compile than a slider may, but only the first time."""
+    if name != CUSTOM or not allows_custom() or text in _opened:
+        return False
+    with suppress(InputError):
+        return bool(_HAS_INDEX.search(unpacked(text)))
+    return False
+
+
+def open_slowly(text: str) -> None:
+    """A fault is left for the usual reading to report."""
+    with suppress(InputError):
+        _opened[text] = model = custom_model(unpacked(text))
+        panels(model)
+        slips(model)
+        first_looks([Scenario.of(model)])

@@ -38,7 +38,7 @@ def load(tmp_path, text, encoding="utf-8"):
 
 
 def test_there_is_a_lesson_for_each_model_and_one_across_them():
-    assert list(LESSONS) == [*hivdash.MODELS, "chance", "contrast", "funding"]
+    assert list(LESSONS) == [*hivdash.MODELS, "chance", "contrast", "funding", "risk"]
     for lesson in LESSONS.values():
         assert 5 <= len(lesson.steps) <= 8 and any(step.goal for step in lesson.steps)
         first = lesson.steps[0]

@@ -10,8 +10,7 @@ from hivdash.papers.index import PAPERS
 from hivdash.web.lessons import files as lessons
 from hivdash.web.routes import channels
 from hivdash.web.state.packing import packed, unpacked
-from hivdash.web.tabs.model.editor import starters
-from tests.cases import MODELS, TEXTS, typed
+from tests.cases import MODELS, TEXTS, starters, typed
 from tests.pages import alerts, finished, nodes, request_for
 
 VALUES = "\ninfected: I\nΛ = 10, β₁ = 0.002, μ = 0.02 and γ = 0.1\nS(0) = 400, I(0) = 3"
@@ -76,8 +75,9 @@ def test_sound_models_get_no_warning():
 
 
 def test_the_starters_show_what_they_say():
-    sir, sica, backward, delayed, cells, seasons = map(hivdash.scenario, starters())
-    assert all(each.citation and each.text.startswith("# ") and not each.notes for each in starters())
+    sir, sica, backward, delayed, cells, seasons, sexes = map(hivdash.scenario, starters())
+    assert all((each.citation or each.caveat) and each.text.startswith("# ") and not each.notes for each in starters())
+    assert hivdash.next_generation(sexes).transmission["I[high]"] > 0.9
     assert (hivdash.analyse(sir).r0, hivdash.analyse(sica).r0) == pytest.approx((0.5 / 0.12, 4.0983), abs=1e-4)
     cases = backward, backward.change({"init.I": 0.01}), delayed, delayed.change(tau=5), cells, cells.change(drug=0.7)
     assert [hivdash.long_run(each).outcome for each in cases] == [

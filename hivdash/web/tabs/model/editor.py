@@ -1,16 +1,12 @@
 """The editor under the Model tab, and the ways into it."""
 
 from collections.abc import Mapping
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-from hivdash import models
 from hivdash.analysis.checks.text_warnings import slips
 from hivdash.errors import InputError
 from hivdash.figures.styles import panels
 from hivdash.formats.exports.catalogue import FORMATS
-from hivdash.formats.files import read_model
 from hivdash.formats.languages import SUFFIXES
 from hivdash.formats.questions import reading_notes
 from hivdash.formats.rewriting import text_of
@@ -21,7 +17,7 @@ from hivdash.web.components.markup import Node, alert, el, go, inapplicable
 from hivdash.web.components.questions import first_question
 from hivdash.web.components.time_series import run_chart
 from hivdash.web.state.link_names import address, as_link, is_carried
-from hivdash.web.state.offered import TEXT, allows_custom
+from hivdash.web.state.offered import STARTERS, TEXT, allows_custom, starter
 from hivdash.web.state.packing import packed
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.declaration import declaration
@@ -29,11 +25,6 @@ from hivdash.web.tabs.model.reading import reading_card
 from hivdash.web.tabs.model.text_edits import EDITOR
 
 _MOST_NOTES = 30
-
-
-@cache
-def starters() -> list[Model]:
-    return list(map(read_model, sorted(Path(models.__file__).with_name("starters").glob("*.txt"))))
 
 
 def download(view: View, label: str, file: str, options: Mapping[str, str] = {}, **props: Any) -> Node:
@@ -47,7 +38,7 @@ def menus(view: View) -> list[Node]:
     """Beside the Model tab's parts."""
     links = [
         go(each.title, f"{CUSTOM}?tab=model&part=edit&{TEXT}={packed(each.text)}", title=each.summary)
-        for each in starters()
+        for each in map(starter, STARTERS)
     ]
     files = [download(view, each.label, f"model.{each.suffix}") for each in FORMATS.values()]
     return [*[el("Menu", links, label="New model")] * allows_custom(), el("Menu", files, label="Export")]

@@ -204,14 +204,16 @@ def job(request: jobs.Request) -> jobs.Step:
     rows, failures = base64.b64decode(packed), {int(index): str(reason) for index, reason in listed}
     # The outputs keep all their digits for ranking; the curve, which is most of the carry, needs fewer.
     record = np.dtype([("outputs", "<f8", len(OUTPUTS)), ("curve", "<f4", BAND_TIMES)])
-    for index in range(len(rows) // record.itemsize + len(failures), view["samples"]):
-        if time.monotonic() - begun > jobs.STEP_SECONDS:
+    count = len(rows) // record.itemsize + len(failures)
+    for results in experiment.results(count):
+        for index, result in enumerate(results, count):
+            if isinstance(result, str):
+                failures[index] = result
+            else:
+                rows += np.array((result[: len(OUTPUTS)], result[len(OUTPUTS) :]), record).tobytes()
+        if (count := count + len(results)) < view["samples"] and time.monotonic() - begun > jobs.STEP_SECONDS:
             carry = {"packed": base64.b64encode(rows).decode(), "failures": list(failures.items())}
-            return jobs.Step(None, carry, index / view["samples"])
-        if isinstance(result := experiment.run(index), str):
-            failures[index] = result
-        else:
-            rows += np.array((result[: len(OUTPUTS)], result[len(OUTPUTS) :]), record).tobytes()
+            return jobs.Step(None, carry, count / view["samples"])
     done = np.frombuffer(rows, record)
     return jobs.Step(_report(view, experiment.gather(np.hstack([done["outputs"], done["curve"]]), failures)))
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
-from hivdash.analysis.whatif.comparison import summarise, sweep
+from hivdash.analysis.whatif.comparison import summarise_briefly, sweep
 from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import SERIES
+from hivdash.models.sizes import LARGE
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web.components import charts, pins
 from hivdash.web.components.markup import (
@@ -15,6 +16,7 @@ from hivdash.web.components.markup import (
     el,
     figure,
     inapplicable,
+    note,
     parameter_choices,
     rich,
     select,
@@ -55,7 +57,7 @@ def _sweep(view: View) -> list[Node]:
         label = f"{parameter.symbol} = {readable(value, 6)}" + " (breaks down)" * (run.status == "stopped")
         panels.add(0, run.t, scaled(view, state.name, run), chart_text(label), *style)
         labels.append(label)
-        rows.append([rich(label), *map(figure, pins.cells(view, summarise(run))[:4])])
+        rows.append([rich(label), *map(figure, pins.cells(view, summarise_briefly(run))[:4])])
     controls = el(
         "div.row.wide",
         select(view, "sweep", "Vary", parameter_choices(view), clears=["sweep.values"]),
@@ -75,7 +77,7 @@ def _sweep(view: View) -> list[Node]:
         controls,
         chart,
         *_paper_figures(view),
-        table("The runs", header, rows),
+        table("The runs", header, rows, note(pins.NO_PREVALENCE) if len(view.model.states) > LARGE else None),
     ]
 
 
