@@ -72,8 +72,10 @@ def run() -> None:
         is_plain = not (model.equations.delays or model.equations.is_timed)
         ours, *theirs = _medians([_ours(server, model), *([_baseline(model)] if is_plain else [])])
         print(f"  {model.name}: {ours:.1f} ms" + "".join(f"; baseline {each:.1f} ms" for each in theirs))
-    typed, media = _medians([_ours(server, typed_sica()), _ours(server, hivdash.MODELS["media"])])
-    print(f"  SICA, typed: {typed:.1f} ms, {typed / media:.2f}× media's (target: 2× at most)")
+    models = typed_sica(), hivdash.MODELS["treatment"], hivdash.MODELS["media"]
+    typed, treatment, media = _medians([_ours(server, model) for model in models])
+    print(f"  treatment: {treatment / media:.2f}× media's (target: 2× at most)")
+    print(f"  SICA, typed: {typed:.1f} ms, {typed / media:.2f}× media's (target: 1.5× at most)")
 
     print("Ten times the horizon (target: at most about 10× the time)")
     for model in hivdash.MODELS.values():

@@ -10,12 +10,12 @@ import numpy as np
 import hivdash
 from benchmarks import brute_force
 
-COUNT = 2000
+COUNT, SEED = 2000, int(os.environ.get("SEED", "0"))
 
 
 def slider_settings(name: str, count: int = COUNT) -> list[dict[str, float]]:
     """Each slider at a random one of its positions."""
-    random, columns = np.random.default_rng(0), {}
+    random, columns = np.random.default_rng(SEED), {}
     for parameter in hivdash.MODELS[name].parameters:
         spacing = np.geomspace if parameter.logarithmic else np.linspace
         columns[parameter.name] = random.choice(spacing(*parameter.slider, 201)[1:], count).tolist()

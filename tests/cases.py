@@ -34,13 +34,16 @@ TEXTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("models
 READING = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("reading/*.txt"))}
 TIME = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("time/*.txt"))}
 IN_TIME = json.loads((DATA / "time/expected.json").read_text())
+GROUPS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("groups/*.txt"))}
 FAULTS = {path.stem: path.read_text("utf-8") for path in sorted(DATA.glob("faults/*.txt"))}
 EXPECTED = json.loads((DATA / "models/expected.json").read_text())
 
 
 def typed(text, settings=None, **named):
-    """A scenario of a model in tests/data/models or tests/data/reading, or of a text."""
-    return hivdash.scenario(hivdash.parse_model(TEXTS.get(text) or READING.get(text, text)), settings, **named)
+    """A scenario of a model in tests/data/models, groups or reading, or of a text."""
+    return hivdash.scenario(
+        hivdash.parse_model(TEXTS.get(text) or GROUPS.get(text) or READING.get(text, text)), settings, **named
+    )
 
 
 def age_groups(count):

@@ -419,6 +419,12 @@ class Equations:
         return [x for x in dict.fromkeys([*formulas, *inner]) if x not in moving and x.op != "number"]
 
     @lazy
+    def healthy_parameters(self) -> list[int]:
+        """The places of those that still matter when nobody is infected."""
+        used = set(parts(substitute(self.rhs, {self.states[i]: ZERO for i in self.model.infected})))
+        return [place for place, each in enumerate(self.parameters) if each in used]
+
+    @lazy
     def forcings(self) -> list[Expr]:
         """The coefficients that change in time."""
         formulas = [*self.rhs, *self.with_past([event.condition for event in self.events if event.condition])]

@@ -10,6 +10,8 @@ _MOST_STATES = {
     "a map": 70,
     "following a cycle": 70,
     "a model with a delay": 70,
+    "a search for a prevalence": 130,
+    "a search for R₀ = 1": 250,
     "a diagram": 250,
     "chance": 250,
     "a fit": 250,

@@ -17,6 +17,7 @@ from hivdash.solvers.switches import Crossing
 
 MAX_SIZE = 700
 _LEAST_DEGREE = 14
+_DOUBTFUL = 1e-12  # a real part, as a share of the largest root
 _LARGEST_EXTENDED = 8  # extended precision is too slow for larger matrices
 
 
@@ -24,12 +25,19 @@ def eigenvalues(matrix: Sequence[Sequence[float]] | np.ndarray) -> list[complex]
     real, imaginary, *_ = dgeev(matrix, compute_vl=False, compute_vr=False)
     roots = list(map(complex, real.tolist(), imaginary.tolist()))
     # Next to very fast rates, floats cannot settle the sign of a slow root.
-    if 0 < abs(max(z.real for z in roots)) < 1e-12 * max(map(abs, roots)) and 1 < len(roots) <= _LARGEST_EXTENDED:
+    if 0 < abs(max(z.real for z in roots)) < _DOUBTFUL * max(map(abs, roots)) and 1 < len(roots) <= _LARGEST_EXTENDED:
         context = mpmath.MPContext()
         context.dps = 80
         roots = [complex(z) for z in context.eig(context.matrix(np.asarray(matrix).tolist()), right=False)]
     # Rounding splits a double real root into a pair, which is no oscillation.
     return [z if abs(z.imag) > 1e-7 * abs(z) else complex(z.real) for z in roots]
+
+
+def eigenvalues_of_each(matrices: np.ndarray) -> list[list[complex]]:
+    """For the signs of their real parts."""
+    roots = np.linalg.eigvals(matrices)
+    is_doubtful = np.abs(roots.real.max(1)) < _DOUBTFUL * np.abs(roots).max(1)
+    return [eigenvalues(matrices[k]) if is_doubtful[k] else found for k, found in enumerate(roots.tolist())]
 
 
 class DelayedLinear:

@@ -36,6 +36,9 @@ class LongRun(Displayed):
     remark: str = field(default="", repr=False)
 
 
+_NEGLIGIBLE = 1e-15  # of the largest state
+
+
 class _Said(NamedTuple):
     outcome: Outcome
     clause: str  # follows "R₀ = 2: "
@@ -69,6 +72,8 @@ def level_text(scenario: Scenario, state: list[float], units: Units) -> str:
     if model.has_prevalence:
         population = population_of(scenario, np.array([state]))[0] or np.inf
         return f"{percent(sum(state[i] for i in model.cases) / population)} of {Words.of(model).population}"
+    if not model.infected:  # what a run leaves of a state that has emptied is no level
+        state = [level if level > _NEGLIGIBLE * max(state) else 0 for level in state]
     if model.groups:
         totals = defaultdict[str, float](float)
         for i in model.cases or model.live:

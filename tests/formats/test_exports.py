@@ -53,6 +53,16 @@ CASES["events"] = typed(EVENTS)
 CASES["from 0"] = typed("x' = -x; y' = 0.3*x(t - 0.4); horizon: 3.3\nevery 1 from 0: x = x + 1")
 CASES["delay and when"] = typed("x' = -x; y' = 0.3*x(t - 0.4); x(0) = 1; horizon: 3.3\nwhen x < 0.5: x = x + 1")
 CASES |= {name: typed(TIME[name], t_end=29.9) for name in ("lockdown", "pulses")}
+CASES["groups"] = typed("sexes-and-ages", {"C[young,old]": 0.3, "mu.scale": 1.5, "init.I[women,old]": 7})
+CASES["groups in time"] = typed("""index i, j: 1..3
+infected: I
+horizon: 20
+b[i] = 0.9, 0.5, 0.7; p[i] = 0.1, 0.2, 0.3
+dS[i]/dt = 5 - b[i]*S[i]*sum(j, I[j])/900
+dI[i]/dt = b[i]*S[i]*sum(j, I[j])/900 - 0.3*I[i]
+at 4.01: S[i] = (1 - p[i])*S[i], b[2] = 0.1
+S[i](0) = 100*i; I[1](0) = 5
+""")
 CASES["waves"] = hivdash.scenario("media", {"init.Y_H": 7}, delta=0.5, mu=0.005, lambda_=0.004)
 
 
@@ -103,7 +113,8 @@ def test_the_ode_file_runs_in_xppaut(name, tmp_path):
 def test_the_sbml_runs_in_roadrunner(name):
     case = CASES[name]
     times = np.linspace(0, case.t_end, 41)
-    compare(case, in_roadrunner(hivdash.export_model(case, "sbml"), times, case.model.state_names), 1e-6)
+    names = [re.sub(r"\W", "_", name.removesuffix("]")) for name in case.model.state_names]
+    compare(case, in_roadrunner(hivdash.export_model(case, "sbml"), times, names), 1e-6)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -57,10 +57,10 @@ class RegimeMap(HoldsArrays, Displayed):
         return {"x_range": self.x_range, "y_range": self.y_range, "outcome": shares, "prevalence": self.prevalence}
 
 
-def _cell(source: Source, row: int, steady: SteadyStates) -> tuple[int, float, bool, bool, float]:
+def _cell(source: Source, row: int, steady: SteadyStates, counts: list[int]) -> tuple[int, float, bool, bool, float]:
     """The outcome, the endemic prevalence, whether R0 is above 1, whether there is an endemic state, and R0."""
     check_deadline()
-    model, counts = source.model, source.unstable_counts(row, steady)
+    model = source.model
     outcome = outcome_of([(kind_of(model, state), count) for state, count in zip(steady.states, counts, strict=True)])
     endemic = endemic_state(model, source.rows[row], steady)
     prevalence = prevalence_at(model, source.rows[row], endemic) if endemic else 0.0
@@ -89,7 +89,8 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     def classify(points: np.ndarray, starts: int = _STARTS) -> np.ndarray:
         source = source_at(scenario, rows_at(points))
         steady_sets = source.steady_states(starts)
-        cells = np.array([_cell(source, row, steady) for row, steady in enumerate(steady_sets)], float)
+        counts = source.unstable_counts(steady_sets)
+        cells = np.array([_cell(source, row, steady, counts[row]) for row, steady in enumerate(steady_sets)], float)
         # An unstable state with nothing beyond it suggests that the few starts have missed something.
         doubtful = (cells[:, 0] == _UNSETTLED) & [
             bool(steady.states) and not steady.has_continuum for steady in steady_sets

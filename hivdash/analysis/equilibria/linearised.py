@@ -5,16 +5,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hivdash.deadline import check_deadline
 from hivdash.errors import InputError
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Values
 from hivdash.solvers.pair_roots import Characteristic
-from hivdash.solvers.roots import DelayedLinear, eigenvalues
+from hivdash.solvers.roots import DelayedLinear, eigenvalues, eigenvalues_of_each
 from hivdash.solvers.switches import Switch, switches
 
 Basis = np.ndarray | None  # of the directions among the live states that disturbances take, if not all
 Matrix = Sequence[Sequence[float]] | np.ndarray
 _Block = list[complex] | tuple[Characteristic, float] | DelayedLinear
+
+_WORTH_TOGETHER, _MOST_NUMBERS = 8, 500_000
 
 
 def _finite(matrix: np.ndarray) -> np.ndarray:
@@ -96,6 +99,20 @@ def unstable_count(model: Model, values: Values, state: Sequence[float], basis: 
         else:
             count += sum(z.real > 0 for z in (block if isinstance(block, list) else block.rightmost(3)))
     return count
+
+
+def unstable_counts(model: Model, points: Sequence[tuple[Values, Sequence[float]]], basis: Basis) -> list[int]:
+    """`unstable_count` for many pairs of values and a state. Without a delay they are taken together."""
+    if model.equations.delays or len(points) < _WORTH_TOGETHER or (basis is not None and not basis.size):
+        return [unstable_count(model, values, state, basis) for values, state in points]
+    counts, at_once = list[int](), _MOST_NUMBERS // len(model.states) ** 2 + 1
+    for first in range(0, len(points), at_once):
+        check_deadline()
+        rows, states = (np.array(each, float).T for each in zip(*points[first : first + at_once], strict=True))
+        matrices = _finite(model.compiled.jacobian_along(states, rows)[:, model.live][..., model.live])
+        matrices = matrices if basis is None else basis.T @ matrices @ basis
+        counts += [sum(z.real > 0 for z in roots) for roots in eigenvalues_of_each(matrices)]
+    return counts
 
 
 def delay_switches(model: Model, values: Values, state: Sequence[float], basis: Basis) -> tuple[Switch, ...]:

@@ -227,10 +227,23 @@ class Search:
             if not (faces := list(filter(None, faces))):
                 continue
             starts = [self._starts(face, count) for face in faces]
+            twins = self._healthy_twins(rows) if healthy_only and len(rows) > 1 else {}
+            rows = rows[[row not in twins for row in rows.tolist()]]
             batches = -(-len(rows) * sum(map(len, starts)) * 2 * size * (size + 1) // _BATCH)
             for batch in np.array_split(rows, min(batches, len(rows))):
                 continua |= self._solve(batch, faces, starts, found)
+            for row, twin in twins.items():
+                found[row] += [state for state in found[twin] if state.any()]
+                continua.update([row] * (twin in continua))
         return [Found(states, row in continua) for row, states in enumerate(found)]
+
+    def _healthy_twins(self, rows: np.ndarray) -> dict[int, int]:
+        """Rows that are the same as an earlier one while nobody is infected, as when only transmission differs."""
+        mattering = self.values[rows][:, self.model.equations.healthy_parameters]
+        keys = np.hstack([mattering, self.totals([self.rows[row] for row in rows])])
+        first: dict[bytes, int] = {}
+        twins = {row: first.setdefault(key.tobytes(), row) for row, key in zip(rows.tolist(), keys, strict=True)}
+        return {row: twin for row, twin in twins.items() if twin != row}
 
     def _add_origin(self, rows: np.ndarray, found: list[list[np.ndarray]]) -> None:
         model = self.model

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hivdash.analysis.equilibria.linearised import unstable_count
+from hivdash.analysis.equilibria.linearised import unstable_count, unstable_counts
 from hivdash.analysis.equilibria.periodic import NoPeriodicR0, periodic_r0
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.search import STARTS, Found, Search
@@ -35,7 +35,7 @@ from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.formats.questions import added_note
 from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import evaluate
-from hivdash.models.in_time.forcing import has_settled
+from hivdash.models.in_time.forcing import has_settled, settled_rows
 from hivdash.models.in_time.periods import period_of
 from hivdash.models.scenario import Scenario, Values
 
@@ -64,9 +64,9 @@ class Source(ABC):
     def method(self, row: int = 0) -> str:
         """How they were found, in a sentence or two."""
 
-    def unstable_counts(self, row: int, found: SteadyStates) -> list[int]:
-        """For each equilibrium, how many of its roots lie on the right."""
-        return [unstable_count(self.model, self.rows[row], state, found.basis) for state in found.states]
+    @abstractmethod
+    def unstable_counts(self, found: Sequence[SteadyStates]) -> list[list[int]]:
+        """For each equilibrium of each row, how many of its roots lie on the right."""
 
     def r0_values(self) -> list[float]:
         """NaN where there is none."""
@@ -92,9 +92,11 @@ class _ClosedForm(Source):
     def method(self, row: int = 0) -> str:
         return "These come from the model's closed form, so there are no others."
 
-    def unstable_counts(self, row: int, found: SteadyStates) -> list[int]:
+    def unstable_counts(self, found: Sequence[SteadyStates]) -> list[list[int]]:
         """R0 settles that of the disease-free state."""
-        return [1, unstable_count(self.model, self.rows[row], found.states[1], None)] if found.states[1:] else [0]
+        endemic = [(values, each.states[1]) for values, each in zip(self.rows, found, strict=True) if each.states[1:]]
+        counts = iter(unstable_counts(self.model, endemic, None))
+        return [[1, next(counts)] if each.states[1:] else [0] for each in found]
 
 
 class Searched(Source):
@@ -107,7 +109,11 @@ class Searched(Source):
     def steady_states(self, starts: int = STARTS, r0_only: bool = False) -> list[SteadyStates]:
         if not self.rows:
             return []
-        pairs = [_from_search(self.search, row, each) for row, each in enumerate(self.search.run(starts, r0_only))]
+        search, settled = self.search, settled_rows(self.model, self.rows)
+        pairs = [
+            _from_search(search, values, found) if is_settled else (_while_changing(search, values, found), None)
+            for values, found, is_settled in zip(self.rows, search.run(starts, r0_only), settled, strict=True)
+        ]
         taken = [(row, state) for row, (_, state) in enumerate(pairs) if state is not None]
         results = [found for found, _ in pairs]
         radii = r0_at(self.model, [self.rows[row] for row, _ in taken], [state for _, state in taken])
@@ -115,6 +121,11 @@ class Searched(Source):
             note = f"{results[row].r0_note} {added_note(self.model)}".strip()
             results[row] = results[row]._replace(r0=r0, r0_note=_UNBOUNDED if r0 is None else note)
         return [_with_events(self.search, values, each) for values, each in zip(self.rows, results, strict=True)]
+
+    def unstable_counts(self, found: Sequence[SteadyStates]) -> list[list[int]]:
+        points = [(values, state) for values, each in zip(self.rows, found, strict=True) for state in each.states]
+        counts = iter(unstable_counts(self.model, points, self.search.basis if points else None))
+        return [[next(counts) for _ in each.states] for each in found]
 
     def method(self, row: int = 0) -> str:
         faces = self.search.faces(row)
@@ -140,11 +151,9 @@ def _likeliest(search: Search, values: Values, states: list[list[float]]) -> lis
     return min(states, key=rank) if len(states) > 1 else states[0]
 
 
-def _from_search(search: Search, row: int, found: Found) -> tuple[SteadyStates, list[float] | None]:
+def _from_search(search: Search, values: Values, found: Found) -> tuple[SteadyStates, list[float] | None]:
     """The steady states without their R0, and the state at which to take that."""
-    scenario, model, values = search.scenario, search.model, search.rows[row]
-    if not has_settled(model, values):
-        return _while_changing(search, values, found), None
+    scenario, model = search.scenario, search.model
     states = sorted(
         (search.full(x).tolist() for x in found.states), key=lambda x: (sum(x[i] for i in model.cases), sum(x), x)
     )

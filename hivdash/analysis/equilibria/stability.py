@@ -9,6 +9,7 @@ import numpy as np
 
 from hivdash.analysis.equilibria.generations import Strain, person_to_person, strains_of, strains_present
 from hivdash.analysis.equilibria.linearised import Basis, delay_switches, invasion_rates, roots_at
+from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.search import MOST_STARTS, STARTS
 from hivdash.analysis.equilibria.sources import Searched, r0_values, source_at, steady_states_of
 from hivdash.analysis.equilibria.steady_states import (
@@ -162,6 +163,22 @@ def _r0_at_first(scenarios: Sequence[Scenario]) -> Sequence[float | None]:
     return r0_values(at_first(scenarios[0]), [each.values for each in scenarios])
 
 
+def _r0_at_first_given(scenario: Scenario, steady: SteadyStates) -> float | None:
+    """Changes seldom move the disease-free state, and then it need not be sought again."""
+    model, state = scenario.model, steady.disease_free
+    is_alone = sum(kind_of(model, each) == "disease-free" for each in steady.states) == 1
+    if state and is_alone and model.equations.is_timed and not (model.events or model.equations.delays):
+        first = at_first(scenario)
+        rates, losses = (
+            first.model.compiled.rhs(state, first.values),
+            first.model.compiled.loss_rates(state, first.values),
+        )
+        if steady.basis is None and all(abs(rates[i]) <= ROUNDING * losses[i] * state[i] for i in model.live):
+            (r0,) = r0_at(first.model, [first.values], [state])
+            return math.nan if r0 is None else r0
+    return _r0_at_first([scenario])[0]
+
+
 def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0: float | None) -> Analysis:
     model, values = scenario.model, scenario.final.values
     equilibria = tuple(equilibrium_at(model, values, state, steady.basis) for state in steady.states)
@@ -237,9 +254,9 @@ def first_looks(scenarios: Sequence[Scenario]) -> list[Analysis]:
 def analyse(scenario: Scenario) -> Analysis:
     """R0, every equilibrium, its rightmost roots and a verdict for each. Timed changes give their final values."""
     source = source_at(scenario.final, [scenario.final.values])
-    (earlier_r0,) = _r0_at_first([scenario])
     for starts in (STARTS, MOST_STARTS):
-        found = _analysis(scenario, source.steady_states(starts)[0], source.method(), earlier_r0)
+        (steady,) = source.steady_states(starts)
+        found = _analysis(scenario, steady, source.method(), _r0_at_first_given(scenario, steady))
         if source.is_exact or not _may_lack_one(found):
             break
     return found

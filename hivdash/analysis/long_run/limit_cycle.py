@@ -8,6 +8,7 @@ from hivdash.analysis.long_run.attractor import follow
 from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import check_size
 
 _NUDGE = 1.1
 _GROWTH_TIMES = 8  # that waves need to reach their full size, each of which multiplies them by e
@@ -29,6 +30,7 @@ def limit_cycle(scenario: Scenario) -> Cycle:
     Waves that need more than 700 periods to grow count as "not settled"; `long_run` follows those too.
     """
     scenario, model = scenario.final, scenario.model
+    check_size("following a cycle", model)
     analysis = analyse(scenario)
     endemic = analysis.endemic or next((each for each in analysis.equilibria if each.oscillates), None)
     if endemic is None or endemic.verdict != "unstable":

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.runs.ensemble import batch_of
-from hivdash.analysis.runs.simulate import GRID, STEPS_PER_SAMPLE, TOO_MANY_STEPS, known_size, subdivided
+from hivdash.analysis.runs.simulate import GRID, STEPS_PER_SAMPLE, TOO_MANY_STEPS, known_size, spare_samples, subdivided
 from hivdash.analysis.runs.trajectory import RoughTrajectory, Trajectory
 from hivdash.analysis.stepping.attempt import FOLLOWER_FLOOR, LARGEST_STATE
 from hivdash.analysis.stepping.undelayed import size_at_start
@@ -22,7 +22,7 @@ from hivdash.solvers.batch import integrate_batch
 from hivdash.solvers.stacked import Stacked, integrate_stacked
 from hivdash.solvers.stretches import BESIDE, Stretch, from_stop_to_stop
 
-_TOLERANCE, _FLOOR = 1e-5, 1e-9  # the latter is a share of the population
+_TOLERANCE, _FLOOR = 1e-5, 1e-4  # the latter is the absolute one, in tolerances and as a share of the population
 _FEWEST, _MOST_JUMPS, _MOST_SAMPLES = 5, 24, 1500
 _STEPS_A_VERSION = 12  # with a delay; with more, single runs are quicker
 _RESTART_SAMPLES = 3  # after a start the solver's steps are tiny, which says nothing of the curves
@@ -37,6 +37,7 @@ class _Versions(NamedTuple):
     edges: np.ndarray  # 0, the jumps, and the horizon
     size: float
     has_tails: bool
+    tolerance: float
 
     def times(self, pieces: list[np.ndarray]) -> np.ndarray:
         """As [time, version], for shares of each piece. A jump has a sample on each side."""
@@ -50,7 +51,10 @@ class _Versions(NamedTuple):
         """Shares of each piece, as dense as a single run's samples."""
         places = np.interp(self.edges / self.edges[-1], GRID, np.arange(len(GRID)))
         first, *later = np.maximum(np.ceil(np.diff(places, axis=0).max(1)), 4).astype(int) + 1
-        return [GRID[:first] / GRID[first - 1], *(np.linspace(0, 1, count) for count in later)]
+        pieces = [GRID[:first] / GRID[first - 1], *(np.linspace(0, 1, count) for count in later)]
+        # Totals and peaks need the spare samples of a long run, which a chart can do without.
+        spare = spare_samples(self.edges[-1].max(), self.model) if self.tolerance < _TOLERANCE else 1
+        return [subdivided(each, np.full(len(each) - 1, spare)) for each in pieces] if spare > 1 else pieces
 
 
 class _Solved(NamedTuple):
@@ -71,10 +75,11 @@ class _Undelayed:
         self.values = np.vstack([versions.values, np.array(seeded).T])
         grouped = [i for group in coordinates.groups for i in group]
         sizes = [versions.size if state.person else min(versions.size, 1.0) for state in model.states]
-        self.floors = _FLOOR * np.array([0.0 if i in grouped else size for i, size in enumerate(sizes)])
-        self.rtol, self.atol = np.full((2, *self.start.shape), _TOLERANCE)
-        self.atol[:, : len(sizes)] = np.where(self.floors, self.floors, _FLOOR)
-        self.atol[:, coordinates.logarithms], self.rtol[:, coordinates.logarithms] = _TOLERANCE, 1e-13
+        tolerance = versions.tolerance
+        self.floors = _FLOOR * tolerance * np.array([0.0 if i in grouped else size for i, size in enumerate(sizes)])
+        self.rtol, self.atol = np.full((2, *self.start.shape), tolerance)
+        self.atol[:, : len(sizes)] = np.where(self.floors, self.floors, _FLOOR * tolerance)
+        self.atol[:, coordinates.logarithms], self.rtol[:, coordinates.logarithms] = tolerance, 1e-13
         followed = model.compiled.fading.carriers if versions.has_tails else ()
         self.infected = [i for i in followed if i not in coordinates.logarithms and reached[i]]
         self.at_risk = [i for i in model.equations.at_risk if i not in coordinates.logarithms]
@@ -135,7 +140,7 @@ def _delayed(versions: _Versions) -> _Solved | None:
     # Each version's kinks would otherwise shorten the steps of all.
     kinks = np.minimum(np.vstack([order * batch.delays for order in (1, 2, 3)]), versions.edges[-1])
     batch = batch._replace(edges=np.sort(np.vstack([versions.edges, kinks]), axis=0), at_risk=at_risk)
-    found = integrate_batch(batch, _TOLERANCE, max(200, _STEPS_A_VERSION * versions.start.shape[1]))
+    found = integrate_batch(batch, versions.tolerance, max(200, _STEPS_A_VERSION * versions.start.shape[1]))
     if found.left_out.all():
         return None
     parts = 1 + found.count // (2 * len(GRID))  # many steps mean quick waves
@@ -149,13 +154,12 @@ def _delayed(versions: _Versions) -> _Solved | None:
 
 
 def _runs(
-    scenarios: list[Scenario], plain: list[Scenario], edges: list[list[float]], tails: bool
+    scenarios: list[Scenario], plain: list[Scenario], edges: list[list[float]], tails: bool, tolerance: float
 ) -> list[Trajectory | None]:
     model, first = plain[0].model, plain[0]
     values, start = (np.array([getattr(each, name) for each in plain], float).T for name in ("values", "start"))
-    versions = _Versions(
-        model, values, start, np.array(edges).T, min(known_size(each) or size_at_start(each) for each in plain), tails
-    )
+    size = min(known_size(each) or size_at_start(each) for each in plain)
+    versions = _Versions(model, values, start, np.array(edges).T, size, tails, tolerance)
     if not (solved := _delayed(versions) if first.delay else _Undelayed(versions, first.reached).solve()):
         return [None] * len(plain)
     t, states, past = (np.ascontiguousarray(each.swapaxes(0, 1)) for each in solved[:3])
@@ -173,8 +177,10 @@ def _runs(
     ]
 
 
-def simulate_together(scenarios: Sequence[Scenario], tails: bool = False) -> list[Trajectory | None]:
-    """To about 1e-4 of each curve's peak. None stands for a run that must be made alone, such as one that stops.
+def simulate_together(
+    scenarios: Sequence[Scenario], tails: bool = False, tolerance: float = _TOLERANCE
+) -> list[Trajectory | None]:
+    """To about ten tolerances of a peak. None stands for a run that must be made alone, such as one that stops.
 
     With `tails`, infected states keep their relative accuracy however small they get, as a log scale needs.
     """
@@ -188,6 +194,8 @@ def simulate_together(scenarios: Sequence[Scenario], tails: bool = False) -> lis
     found: dict[int, Trajectory | None] = {}
     for group in kinds.values():
         if len(group) >= _FEWEST and len(edges[group[0]]) <= _MOST_JUMPS + 2:
-            runs = _runs([scenarios[i] for i in group], [plain[i] for i in group], [edges[i] for i in group], tails)
+            runs = _runs(
+                [scenarios[i] for i in group], [plain[i] for i in group], [edges[i] for i in group], tails, tolerance
+            )
             found.update(zip(group, runs, strict=True))
     return [found.get(i) for i in range(len(scenarios))]

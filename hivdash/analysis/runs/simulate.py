@@ -16,7 +16,7 @@ from hivdash.analysis.stepping.legs import DelayedLegs, delay_problem
 from hivdash.analysis.stepping.undelayed import check_start, integrate_ode, size_at_start
 from hivdash.deadline import check_deadline
 from hivdash.errors import SettingError
-from hivdash.models.declaration import Parameter
+from hivdash.models.declaration import Model, Parameter
 from hivdash.models.formulas.expression import evaluate, parts
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
@@ -122,10 +122,14 @@ def _finer(found: Sampled) -> np.ndarray:
     return subdivided(found.t, _is_wide(found.t) * -(-found.steps // STEPS_PER_SAMPLE))
 
 
+def spare_samples(t_end: float, model: Model) -> int:
+    """For each of the grid's. They are cheap, and usually save a long run from being solved twice."""
+    return min(int(1.5 * t_end / model.t_end), 40)
+
+
 def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled:
     """Samples on the grid, and more wherever the solver's many steps show that the curves move fast."""
-    # Spare samples are cheap, and usually save a long run from being solved twice.
-    spare = min(int(1.5 * scenario.t_end / scenario.model.t_end), 40)
+    spare = spare_samples(scenario.t_end, scenario.model)
     grid = _with_jumps(scenario, grid)
     times = subdivided(grid, np.where(_is_wide(grid), spare, 1)) if spare > 1 else grid
     found = _integrated(scenario, times, tolerance)

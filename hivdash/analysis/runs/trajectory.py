@@ -6,7 +6,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import dgesv
 
 from hivdash.analysis.equilibria.reproduction import effective_r
@@ -16,6 +15,7 @@ from hivdash.immutable import HoldsArrays
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
+from hivdash.solvers.splines import spline_slopes
 from hivdash.solvers.stretches import BESIDE
 
 if TYPE_CHECKING:
@@ -35,8 +35,8 @@ def _areas(t: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Under a spline, between each two times."""
     if len(t) < 2:
         return y[:0]
-    (cubic, square, slope, level), width = CubicSpline(t, y).c, np.diff(t).reshape(-1, *[1] * (y.ndim - 1))
-    return (((cubic * width / 4 + square / 3) * width + slope / 2) * width + level) * width
+    slopes, width = spline_slopes(t, y), np.diff(t).reshape(-1, *[1] * (y.ndim - 1))
+    return width * ((y[:-1] + y[1:]) / 2 + width * (slopes[:-1] - slopes[1:]) / 12)
 
 
 def population_of(scenario: Scenario, states: np.ndarray, t: np.ndarray | float = FINAL_TIME) -> np.ndarray:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hivdash.analysis.equilibria.sources import steady_states_of
 from hivdash.analysis.equilibria.steady_states import SteadyStates, endemic_state, prevalence_at
 from hivdash.analysis.runs.simulate import TOLERANCE, simulate
@@ -51,14 +53,17 @@ def summarise(run: Trajectory, steady: SteadyStates | None = None) -> Summary:
     steady, (peak_time, peak) = steady or steady_states_of(run.scenario.final), run.peak
     endemic, complete = endemic_state(model, values, steady), run.status == "complete" and model.infected
     has_deaths = complete and model.reading.knows_deaths
+    rates = [run.new_infections] * bool(complete) + ([run.deaths, run.disease_deaths] if has_deaths else [])
+    totals = run.cumulative(np.column_stack(rates))[-1].tolist() if rates else []
+    infections, deaths, disease_deaths = totals + [None] * (3 - len(totals))
     return Summary(
         steady.r0,
         peak,
         peak_time,
         prevalence_at(model, values, endemic) if endemic else 0.0 if steady.states and model.infected else None,
-        run.total(run.new_infections) if complete else None,
-        run.total(run.deaths) if has_deaths else None,
-        run.total(run.disease_deaths) if has_deaths else None,
+        infections,
+        deaths,
+        disease_deaths,
     )
 
 

@@ -16,6 +16,7 @@ from hivdash.errors import SettingError
 from hivdash.models.in_time.periods import period_of
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
+from hivdash.models.sizes import check_size
 from hivdash.numbers import is_number, percent, readable
 
 _WIDENING, _PERIODIC_GRID = 1000, 7
@@ -65,6 +66,7 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
     knob, current = span.parameter, scenario.value_of(parameter)
     if prevalence is not None and not (is_number(prevalence) and 0 <= prevalence < 1):
         raise SettingError("prevalence", "must be a share from 0 up to, but not including, 1")
+    check_size("a search for a prevalence" if prevalence else "a search for R₀ = 1", model)
     if prevalence and model.infected and not model.has_prevalence:
         return Goal((), "There is no prevalence to aim at, because the size of the population is not known.")
 

@@ -10,6 +10,7 @@ from scipy import stats
 
 from hivdash.analysis.equilibria.sources import steady_states_of_each
 from hivdash.analysis.equilibria.steady_states import SteadyStates
+from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import summarise
@@ -26,7 +27,7 @@ from hivdash.numbers import checked_seed, is_number, is_whole
 
 MIN_SAMPLES, MAX_SAMPLES = 20, 2000
 OUTPUTS = ("r0", "endemic_prevalence", "peak", "infections")
-BAND_TIMES, _TOGETHER = 121, 25
+BAND_TIMES, _TOGETHER, _TOLERANCE = 121, 50, 1e-6
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,7 @@ class Experiment:
 
     def _run(self, index: int) -> Trajectory | str:
         try:
-            run = simulate(self._sample(index), tolerance=1e-6)
+            run = simulate(self._sample(index), tolerance=_TOLERANCE)
         except TimeLimitError:
             raise
         except InputError as error:
@@ -168,19 +169,31 @@ class Experiment:
             return "the run grows without bound" if run.explodes else "the run leaves the non-negative region"
         return run
 
+    def _runs(self, indices: range) -> list[Trajectory | str]:
+        """In one solve, as far as they allow it."""
+        together: list[Trajectory | None] = [None] * len(indices)
+        if not self.scenario.model.equations.delays:
+            try:
+                together = simulate_together(list(map(self._sample, indices)), tails=True, tolerance=_TOLERANCE)
+            except TimeLimitError:
+                raise
+            except InputError:  # alone, the sample that caused it gets its reason
+                pass
+        return [run or self._run(index) for run, index in zip(together, indices, strict=True)]
+
     def _row(self, run: Trajectory, steady: SteadyStates | None) -> list[float]:
         summary = summarise(run, steady)
         outputs = [np.nan if (x := getattr(summary, name)) is None else x for name in OUTPUTS]
         return outputs + np.interp(self.t, run.t, run[self.state]).tolist()
 
     def results(self, first: int = 0) -> Iterator[list[list[float] | str]]:
-        """A few samples at a time, which share one search for equilibria.
+        """A few samples at a time, which share one solve and one search for equilibria.
 
         For each: its outputs followed by its curve, or the reason why it failed.
         """
         size = 1 if len(self.scenario.model.states) > LARGE else _TOGETHER
         for begin in range(first, len(self.samples), size):
-            runs = [self._run(index) for index in range(begin, min(begin + size, len(self.samples)))]
+            runs = self._runs(range(begin, min(begin + size, len(self.samples))))
             steady = iter(steady_states_of_each([run.scenario.final for run in runs if not isinstance(run, str)]))
             yield [run if isinstance(run, str) else self._row(run, next(steady)) for run in runs]
 

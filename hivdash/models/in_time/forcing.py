@@ -1,6 +1,7 @@
 """Rates that depend on the time: when they jump, and whether they stop changing."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -69,12 +70,17 @@ def _are_events_over(model: Model, values: Sequence[float], since: float) -> boo
     return all(last_time(*each) < since for each in model.compiled.schedules(values))
 
 
+@lru_cache(maxsize=256)
+def _may_recur(forcing: Expr) -> bool:
+    operations = {x.op for x in parts([forcing])}
+    return "step" in operations and not operations.isdisjoint({"sin", "cos", "floor"})
+
+
 def _has_lasting_pulses(model: Model, values: Sequence[float], slack: np.ndarray) -> bool:
     """Whether a recurring switch goes on for ever. Samples would miss one that is brief."""
     late = np.array([FINAL_TIME / 100]), np.array([FINAL_TIME])
     for forcing, allowed in zip(model.equations.forcings, slack, strict=True):
-        operations = {x.op for x in parts([forcing])}
-        if "step" in operations and operations & {"sin", "cos", "floor"}:
+        if _may_recur(forcing):
             low, high = _bounder(model, forcing, values)(*late)
             if not np.all(high - low <= allowed):
                 return True
@@ -105,6 +111,17 @@ def has_settled(
     flips = (np.ptp(trigger(times, values)) > 0 for trigger in model.compiled.triggers)
     is_due = any(since < time < FINAL_TIME for time in model.compiled.set_times(values))
     return is_last or not (is_due or any(flips))
+
+
+def settled_rows(model: Model, rows: Sequence[Sequence[float]]) -> list[bool]:
+    """`has_settled` for many sets of values, most of which differ only where time has no part."""
+    if model.equations.events or len(rows) == 1:
+        return [has_settled(model, values) for values in rows]
+    used = set(parts(model.equations.forcings))
+    places = [place for place, name in enumerate(model.equations.parameters) if name in used]
+    keys = [tuple(values[place] for place in places) for values in rows]
+    found = {key: has_settled(model, values) for key, values in dict(zip(keys, rows, strict=True)).items()}
+    return [found[key] for key in keys]
 
 
 def is_final_from(scenario: Scenario, time: float) -> bool:

@@ -79,7 +79,8 @@ def _bundled(base: View, asked: dict[str, Any], waiting: int) -> bytes:
     except InputError:
         return bundle.finish(slow=True)
     count = max(len(bundle), 2 * _ROUND_TRIP_STOPS)  # a few stops bear the whole cost of solving together
-    is_slow = time.thread_time() - begun > count * _SLOW_SECONDS or bundle.size > count * _LARGE_BYTES
+    allowed = _SLOW_SECONDS * (2 if len(base.model.states) > LARGE else 1)  # its single moves take longer too
+    is_slow = time.thread_time() - begun > count * allowed or bundle.size > count * _LARGE_BYTES
     return bundle.finish(slow=is_slow, thinned=len(texts) < len(stops), unreached=unreached)
 
 
