@@ -13,13 +13,13 @@ from hivdash.models.scenario import Scenario
 
 MOST_PANELS = 5
 # Only the first three and the first two are far enough apart for every reader.
-_WARM = ("--infected", "--aids", "--media", "--tone-warm", "--series-4")
+_WARM = ("--infected", "--aids", "--media", "--tone-rose", "--tone-gold", "--tone-warm", "--series-4")
 _COOL = ("--susceptible", "--aware", "--tone-cool", "--tone-sky", "--series-4")
 # The two sides differ in colour for every reader; within a side, and for what is not people, the dash differs too.
 _WARM_DASHES = ("solid", "dashdot", "longdashdot", "dashdot")
 _COOL_DASHES = ("solid", "dash", "longdashdot")
 _NOT_PEOPLE = "longdash"
-_MOST_CURVES = 3
+_MOST_CURVES, _CROWD = 3, 7
 _DWARFED = 25  # a curve this many times lower than its neighbour would lie on the axis
 
 
@@ -27,6 +27,11 @@ class Panel(NamedTuple):
     kind: str  # "healthy", "infected" or "apart"
     states: list[int]  # positions among the model's compartments
     is_whole: bool  # it holds all the states of its kind
+
+
+def is_crowded(model: Model) -> bool:
+    """Whether its states are too many for half a row, and for a dotted level each."""
+    return len(model.compartments) >= _CROWD
 
 
 @kept_with_first
@@ -37,6 +42,9 @@ def styles(model: Model) -> dict[str, tuple[str, str]]:
     for palette, distinct, patterns, is_infected in ((_WARM, 3, _WARM_DASHES, True), (_COOL, 2, _COOL_DASHES, False)):
         members = [state for state in in_order if state.is_infected == is_infected]
         named = {s.name: f"--{s.role}" for s in members if s.role not in ("other", "count") and counts[s.role] <= 2}
+        if is_crowded(model):  # a colour for each, since so many dashes cannot be told apart
+            first_of_role = {colour: name for name, colour in reversed(named.items())}
+            named, distinct = {name: colour for colour, name in first_of_role.items()}, len(members)
         # One state too many repeats the first colour in another dash, which is clearer than a colour nearly like it.
         repeated = palette[:1] if sum(state.person for state in members) == distinct + 1 else ()
         spare = cycle([*repeated, *(colour for colour in palette if colour not in named.values())])

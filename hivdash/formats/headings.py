@@ -26,7 +26,7 @@ _LONGEST |= {"authors": 200, "paper": 300, "source": 200, "caveat": 200}
 _PLAIN_KEYS = (
     *_LONGEST, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids", "media",
     "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year", "burden",
-    "deaths", "period", "volume", INTEGRAND, FINAL_TERM,
+    "deaths", "period", "volume", "charts", INTEGRAND, FINAL_TERM,
 )  # fmt: skip
 _KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume", "vary", "scale")
 _WORD = re.compile(r"(?:[^\s,\[]|\[[^\]]*\]?)+")

@@ -101,6 +101,7 @@ def _presentation(model: Model) -> Iterator[str]:
     yield from (f"symbol {name}: {symbol}" for name, symbol in model.symbols.items() if symbol != symbol_of(name))
     lists = {"ours": [p.name for p in parameters if p.ours], "key": model.key_parameters, "fit": model.fit_parameters}
     lists |= {"phase": model.phase_pair, "outputs": [output.name for output in model.outputs], "burden": model.burden}
+    lists["charts"] = [each.removeprefix("output ") for each in model.first_charts]
     yield from (f"{key}: {', '.join(names)}" for key, names in lists.items() if names)
     for preset in model.presets:
         horizon = "t_end" if "horizon" in model.parameter_names else "horizon"

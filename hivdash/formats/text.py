@@ -16,8 +16,10 @@ from hivdash.formats.timing import Timing
 from hivdash.formats.uncovered import uncovered_kind
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import (
+    CHARTS,
     LARGEST_VALUE,
     LAST_YEAR,
+    USUAL_CHARTS,
     Citation,
     Flow,
     Lever,
@@ -298,10 +300,16 @@ class _Builder:
                 raise ModelError(self.headings.line("phase"), "the phase plot takes two states: across, then up")
             return pair[0], pair[-1]
         across = min(states, key=lambda s: (s.role != "susceptible", s.name in self.idle))
-        up = min(
-            states, key=lambda s: (stem_of(s.name) == stem_of(across.name), s.name in self.idle, not s.is_infected)
-        )
+        others = [s for s in states if stem_of(s.name) != stem_of(across.name)] or states
+        infectious = self.reading.infectious
+        up = min(others, key=lambda s: (s.name in self.idle, not s.is_infected, not s.person, s.name not in infectious))
         return stem_of(across.name), stem_of(up.name)
+
+    def first_charts(self) -> tuple[str, ...]:
+        names = self.headings.as_written("charts", [*CHARTS, *self.headings.outputs()], "chart")
+        if len(names) > len(USUAL_CHARTS):
+            raise ModelError(self.headings.line("charts"), "list one or two charts; the others follow below them")
+        return tuple(each if each in CHARTS else f"output {each}" for each in names)
 
     def outputs(self) -> tuple[Output, ...]:
         entries = self.outline.definitions
@@ -350,6 +358,7 @@ class _Builder:
             reading=self.reading,
             population=tuple(total) or self.reading.states_of("total") or self.reading.states_of("host"),
             phase_pair=self.phase_pair(states),
+            first_charts=self.first_charts(),
             key_parameters=key,
             fit_parameters=headings.parameter_list("fit") or tuple(each for each in key if self.values[each] > 0),
             presets=tuple(Preset(label, FrozenMapping(settings)) for _, label, settings in headings.presets()),

@@ -25,6 +25,8 @@ Role = Literal["susceptible", "aware", "infected", "aids", "media", "other", "co
 Route = tuple[str | None, str | None]  # from and to; None is the world outside the model
 SMALLEST_NONZERO = 1e-30
 LONGEST_HORIZON = 1e5
+USUAL_CHARTS = ("states", "phase")
+CHARTS = (*USUAL_CHARTS, "prevalence", "infections")
 LARGEST_VALUE = 1e15
 LAST_YEAR = 3000
 PARAMETER_PREFIX = "p."
@@ -247,6 +249,7 @@ class Model(Displayed):
     period: Expr | None  # if the text gives it
     reactions: tuple[Reaction, ...]  # their flows are the last of the `written_flows`
     volumes: Mapping[str, Expr]  # of the states that are concentrations
+    first_charts: tuple[str, ...] = ()  # for the top of Explore: one of the `CHARTS`, or “output” and its name
     groups: Groups = field(default_factory=Groups)  # empty unless the text has indices
     closed_form: ClosedForm | None = None  # a shortcut past the search for equilibria
     text: str = field(default="", compare=False)

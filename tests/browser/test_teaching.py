@@ -80,7 +80,7 @@ def test_sliders_have_room_at_any_width(visit, mode):
 
 
 def test_long_tick_labels_stay_level_on_a_projector(visit):
-    ticks = visit("lesson/funding/2?mode=projector").chart("phase").locator(".xtick text")
+    ticks = visit("lesson/funding/2?mode=projector&x=S").chart("phase").locator(".xtick text")
     assert ticks.count() > 1
     assert not any("rotate" in each.get_attribute("transform") for each in ticks.all())
 
@@ -137,5 +137,6 @@ def test_nothing_scrolls_sideways_on_a_phone(visit, model):
 def test_a_laptop_shows_the_essentials_without_scrolling(visit, model):
     user = visit(model)
     sliders = user.page.get_by_role("slider").all()  # of which nine fit, and no paper's model has more
-    for part in (user.verdict, user.chart("time-series"), user.chart("phase"), sliders[:9][-1]):
+    charts = ("prevalence", "incidence") if model == "treatment" else ("time-series", "phase")
+    for part in (user.verdict, *map(user.chart, charts), sliders[:9][-1]):
         expect(part).to_be_in_viewport(ratio=1)

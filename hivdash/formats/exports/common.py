@@ -1,6 +1,6 @@
 """What every export needs to know of a scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +8,19 @@ from hivdash.encoding import printable
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
 from hivdash.models.equations import balances, shifts_back
-from hivdash.models.formulas.expression import RESERVED, TIME, Expr, add, mul, name, node, number, parts, substitute
+from hivdash.models.formulas.expression import (
+    RESERVED,
+    TIME,
+    Expr,
+    add,
+    mul,
+    name,
+    names_in,
+    node,
+    number,
+    parts,
+    substitute,
+)
 from hivdash.models.formulas.logic import both, compared
 from hivdash.models.groups import Index, stem_of
 from hivdash.models.in_time.events import Event
@@ -117,6 +129,20 @@ class Shown(NamedTuple):
         written = model.groups.written
         flows = [each[:3] for each in written.flows]
         return cls(model.groups.indices, flows, written.equations, written.definitions, written.events)
+
+    def without_those_of_starts(self, model: Model) -> list[tuple[str, Expr]]:
+        """The definitions, but for those that only the starts use."""
+        uses = {label: names_in(formula) for label, formula in model.definitions.items()}
+
+        def behind(formulas: Iterable[Expr]) -> set[str]:
+            found = names_in(*formulas)
+            for label in reversed(uses):  # each comes after those that it uses
+                found |= uses[label] if label in found else set()
+            return set(map(stem_of, found))
+
+        running = [*rates(model).values(), *(x for event in model.events for x in event.formulas)]
+        hidden = behind(model.starts.values()) - behind([*running, *(name(each.name) for each in model.outputs)])
+        return [(label, formula) for label, formula in self.definitions if stem_of(label) not in hidden]
 
     @property
     def about_indices(self) -> str:

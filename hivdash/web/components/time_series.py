@@ -10,7 +10,7 @@ from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.axes import log_axis, size_axis, stacked
 from hivdash.figures.labels import chart_text, literal, with_unit
-from hivdash.figures.styles import MOST_PANELS, Panel, panels, styles
+from hivdash.figures.styles import MOST_PANELS, Panel, is_crowded, panels, styles
 from hivdash.figures.traces import Trace, line, on_panel, outline, pack
 from hivdash.models.groups import Index
 from hivdash.numbers import readable
@@ -19,7 +19,7 @@ from hivdash.web.components.markup import Node, button, sentence, switch
 from hivdash.web.state.options import PINS
 from hivdash.web.state.view import View
 
-_FARTHEST_LEVEL = 2.0
+_FARTHEST_LEVEL, _STUB_FROM = 2.0, 0.94
 _MANY_GROUPS, _FEW_SAMPLES = 8, 120  # so many curves get fewer points each
 PIN_DASHES = dict(zip(PINS, ("longdash", "dashdot", "longdashdot", "dash"), strict=True))
 _SCALES = {"linear": "Linear", "log": "Log"}
@@ -59,10 +59,9 @@ class Panels:
             self._most[panel] = max(self._most[panel], value)
         if value > 0:
             self._least[panel] = min(self._least[panel], value)
-        ends, y = (
-            list(map(self.view.units.clock, (0.0, self.view.scenario.t_end))),
-            value if value or not self.log else None,
-        )
+        t_end, is_a_stub = self.view.scenario.t_end, is_crowded(self.view.model) and not listed
+        ends = list(map(self.view.units.clock, (_STUB_FROM * t_end if is_a_stub else 0.0, t_end)))
+        y = value if value or not self.log else None
         self.data.append(line(ends, [y, y], name, colour, "dot", 1.2, showlegend=listed, **on_panel(panel), **more))
 
     def add_pins(self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, of: str) -> None:
@@ -190,5 +189,5 @@ def run_chart(
 
 
 def main_size(view: View) -> str:
-    """Of the two charts at the top of Explore."""
-    return "main roomy" if len(panels(view.model)) > 3 else "main"
+    """Of the chart of the states, and of any beside it."""
+    return {4: "main roomy", 5: "main roomy lofty"}.get(len(panels(view.model)), "main")

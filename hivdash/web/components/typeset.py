@@ -182,7 +182,7 @@ class Typesetter(Notation[Node]):
         shown = Shown.of(self.model)
         lines = [self.flow(*each) for each in shown.flows]
         lines += [self.line(_rate_of(self.name(state)), rate) for state, rate in shown.rates]
-        lines += [self.line(self.name(name), formula) for name, formula in shown.definitions]
+        lines += [self.line(self.name(name), formula) for name, formula in shown.without_those_of_starts(self.model)]
         return [*lines, *map(self.event, shown.events), *[el("p.note", shown.about_indices)] * bool(shown.indices)]
 
     def derived(self, item: Line | Matrix) -> Node:

@@ -189,6 +189,7 @@ def options_of(model: Model) -> dict[str, Option]:
         "chance.size": number(SIZE, None),
         "chance.state": choice(states, None),
         "runs": whole(1, MOST_RUNS, USUAL_RUNS),
+        "more": whole(0, 1, 0),
         "fan": whole(0, 1, 0),
         "starts": _starts(model),
         "vary": choice(parameters, first),

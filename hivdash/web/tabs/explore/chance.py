@@ -137,7 +137,6 @@ def _controls(view: View) -> Node:
             f"Each flow moves whole {whom} at random. Another size gives the same epidemic in more or fewer {whom},",
             "with the start rounded and at least one case. Branching theory holds the rest as it is at the start.",
         ),
-        wide=False,
     )
 
 

@@ -19,6 +19,8 @@ from hivdash.web.state.view import View
 
 Curve = Callable[[Trajectory], np.ndarray]
 
+_FEW_OUTPUTS = 4
+
 
 def _stacked(view: View, title: str, curve: Curve, unit: str, colour: str = "--infected") -> tuple[Panels, str, str]:
     """The curves, a summary and a caption."""
@@ -116,19 +118,25 @@ def _output_chart(output: Output, view: View) -> Node:
     return _chart(view, f"output {output.name}", output.title, itemgetter(output.name), output.unit, "--series-4")
 
 
-def _outputs(view: View) -> list[Node]:
+def output_chooser(view: View) -> list[Node]:
     outputs, shown = view.model.outputs, view["outputs"]
-    drawn = [
-        card
-        for each in outputs
-        if each.name in shown
-        for card in unless_unseen(view, f"output {each.name}", partial(_output_chart, each))
-    ]
-    chooser = el("div.wide", ticks("outputs", "Outputs to draw", {each.name: each.title for each in outputs}, shown))
-    return [*[chooser] * (len(shown) < len(outputs) or len(outputs) > 4), *drawn]
+    if len(shown) == len(outputs) <= _FEW_OUTPUTS:
+        return []
+    choices = {each.name: each.title for each in outputs}
+    return [el("div.wide", ticks("outputs", "Outputs to draw", choices, shown), key="outputs")]
 
 
-def content(view: View) -> list[Node]:
-    prevalence = unless_unseen(view, "prevalence", prevalence_chart) if view.model.has_prevalence else []
-    chosen = unless_unseen(view, "incidence", _chosen_measure) if view.model.infected else []
-    return [*prevalence, *chosen, *_outputs(view)]
+def names(view: View) -> list[str]:
+    """Of the charts that this view has."""
+    model = view.model
+    outputs = [f"output {each.name}" for each in model.outputs if each.name in view["outputs"]]
+    return [*["prevalence"] * model.has_prevalence, *["infections"] * bool(model.infected), *outputs]
+
+
+def chart(view: View, name: str) -> list[Node]:
+    if name == "prevalence":
+        return unless_unseen(view, name, prevalence_chart)
+    if name == "infections":
+        return unless_unseen(view, "incidence", _chosen_measure)
+    output = next(each for each in view.model.outputs if f"output {each.name}" == name)
+    return unless_unseen(view, name, partial(_output_chart, output))

@@ -1,28 +1,101 @@
-"""The Explore tab."""
+"""The Explore tab: which cards it shows, and in what order."""
 
+from itertools import groupby
+
+from hivdash.figures.styles import is_crowded
+from hivdash.models.declaration import USUAL_CHARTS
 from hivdash.web.components import pins, time_series, timed_changes
 from hivdash.web.components.equilibria_table import EQUILIBRIA, STRAINS, equilibria_table, strains_table
-from hivdash.web.components.markup import Node, unless_unseen
+from hivdash.web.components.markup import Node, button, el, unless_unseen
 from hivdash.web.components.questions import population_question
 from hivdash.web.state.view import View
 from hivdash.web.tabs.explore import chance, fitted_series, measures
 from hivdash.web.tabs.explore.phase_plot import phase_chart
 
+_OF_THE_PHASE_PLOT = ("x", "y", "fan", "starts")
+
+
+def _chart(view: View, name: str) -> list[Node]:
+    if name == "states":
+        return unless_unseen(view, "time-series", time_series.states_chart)
+    return unless_unseen(view, "phase", phase_chart) if name == "phase" else measures.chart(view, name)
+
+
+def _sized(cards: list[Node], size: str) -> list[Node]:
+    """A chart whose title is a list to choose from keeps that mark."""
+    return [
+        (tag, props | {"size": size + " chosen" * ("chosen" in props["size"])} if tag == "Chart" else props, *rest)
+        for tag, props, *rest in cards
+    ]
+
+
+def _without_gaps(cards: list[Node]) -> list[Node]:
+    """Charts stand in pairs, and one that is left over takes the whole row."""
+    found = []
+    for is_chart, together in groupby(cards, lambda card: card[0] in ("Chart", "Kept")):
+        *leading, last = together
+        is_alone = is_chart and len(leading) % 2 == 0
+        found += [*leading, *(_sized([last], "small wide") if is_alone else [last])]
+    return found
+
+
+def _first_names(view: View, offered: list[str]) -> list[str]:
+    """The one or two charts at the top. Chance or data take the second place."""
+    names = [each for each in dict.fromkeys((*view.model.first_charts, *USUAL_CHARTS)) if each in offered][:2]
+    if view["chance"]:
+        return ["states"]
+    if view["mode"] == "projector" and any(each in view.settings for each in _OF_THE_PHASE_PLOT):
+        return [next(each for each in names if each != "phase"), "phase"]
+    needs_the_row = names[0] == "states" and is_crowded(view.model) and view["mode"] == "page"
+    return names[:1] if view["data"] or needs_the_row else names
+
+
+def _further_cards(view: View, names: list[str]) -> list[Node]:
+    tables = unless_unseen(view, EQUILIBRIA, equilibria_table)
+    tables += unless_unseen(view, STRAINS, strains_table) if view.model.equations.strains else []
+    large = [card for name in names if name in USUAL_CHARTS for card in _chart(view, name)]
+    small = [card for name in names if name not in USUAL_CHARTS for card in _chart(view, name)]
+    if "states" in names and ("phase" not in names or is_crowded(view.model)):
+        return [*_sized(large[:1], f"{time_series.main_size(view)} wide"), *tables, *_paired(view, large[1:], small)]
+    if len(large) == 2:
+        return [*large, *tables, *_paired(view, [], small)]
+    return [*tables, *_paired(view, large, small)]
+
+
+def _paired(view: View, phase: list[Node], small: list[Node]) -> list[Node]:
+    return [*_without_gaps(_sized(small + phase, "small") if phase else small), *measures.output_chooser(view)]
+
 
 def content(view: View) -> list[Node]:
-    first, random = unless_unseen(view, "time-series", time_series.states_chart), chance.content(view)
+    random = chance.content(view)
     if view["mode"] == "embed":
-        return [*first, *random[:1]]
-    main = [*first, *random, *fitted_series.chart(view), *unless_unseen(view, "phase", phase_chart)]
+        return [*_chart(view, "states"), *random[:1]]
+    offered = [*USUAL_CHARTS, *measures.names(view)]
+    first = _first_names(view, offered)
+    top = [card for name in first for card in _chart(view, name)]
+    data = fitted_series.chart(view)
+    if len(top + random + data) == 1:
+        top = _sized(top, f"{time_series.main_size(view)} wide")
+    elif random and data:
+        data = _sized(data, "main wide")
+    elif first != list(USUAL_CHARTS) and not random:
+        size = time_series.main_size(view) if "states" in first else data[0][1]["size"] if data else "main"
+        top, data = _sized(top, size), _sized(data, size)
     if view["mode"] == "projector":
-        return main[: 3 if random else 2]
-    return [
+        return [*top, *(random or data[: 2 - len(top)])]
+    cards = [
         *filter(None, [population_question(view)]),
-        *main,
+        *top,
+        *random,
+        *data,
         *unless_unseen(view, timed_changes.EFFECT, timed_changes.effect),
         *unless_unseen(view, "pins", pins.pins),
         *unless_unseen(view, pins.DIFFERENCES, pins.differences),
-        *unless_unseen(view, EQUILIBRIA, equilibria_table),
-        *(unless_unseen(view, STRAINS, strains_table) if view.model.equations.strains else []),
-        *measures.content(view),
     ]
+    if view["data"]:
+        toggle = button(
+            "More charts, and the equilibria", {"more": None if view["more"] else "1"}, aria_pressed=bool(view["more"])
+        )
+        cards.append(el("div.row.wide", toggle, key="more"))
+    is_folded = view["data"] and not view["more"]
+    return cards if is_folded else cards + _further_cards(view, [each for each in offered if each not in first])
