@@ -8,7 +8,7 @@ import numpy as np
 
 from hivdash.dates import DAYS_IN_A_YEAR, date_at, date_text, day_number
 from hivdash.models.declaration import Model
-from hivdash.numbers import readable, rounded
+from hivdash.numbers import headcount, readable, rounded
 
 T = TypeVar("T", float, np.ndarray)
 YEARS_IN = {"months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25, "hours": 1 / 8766}  # any other unit is a year
@@ -73,7 +73,9 @@ class Units:
         return f"every {self.duration(time).removeprefix('1 ')}"
 
     def amount(self, size: float) -> str:
-        return f"{readable(size * self.people)} {self.people_name.removeprefix('share ')}".strip()
+        shown = size * self.people
+        number = headcount(shown) if abs(shown) >= 1e6 else readable(shown)
+        return f"{number} {self.people_name.removeprefix('share ')}".strip()
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,15 @@ import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
 from hivdash.analysis.equilibria.steady_states import FINAL_RATES, KEEP_CHANGING
-from hivdash.analysis.runs.trajectory import Trajectory
-from hivdash.numbers import beside, readable
-from hivdash.wording.long_run import LongRun, level_text, quoted_state, sentence_of
+from hivdash.analysis.runs.trajectory import Trajectory, highest
+from hivdash.numbers import beside, percent, readable
+from hivdash.wording.long_run import LongRun, level_text, quoted_state, r0_text, sentence_of
 from hivdash.wording.stability import delay_note, stability_note
 from hivdash.wording.strains import other_r0_note
 from hivdash.wording.units import Units, Words
 
 CHECKING = "checking"
+_FAR, _SLOW = 1.25, 0.2  # a ratio of prevalences, and a halving time as a share of the horizon
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,23 @@ def _caution(found: LongRun, run: Trajectory) -> str:
             curve, level = run[quoted], end.state.get(quoted, 0.0)
         late = np.abs(curve[run.t >= 0.9 * run.t[-1]] - level).max() > 0.05 * level
     return "The chart ends before it gets there." if late else ""
+
+
+def _on_the_way(analysis: Analysis, end: Equilibrium | None, run: Trajectory, units: Units) -> str:
+    """What the chart shows, if it ends far from the only outcome and that is a long way off."""
+    model, curve = analysis.scenario.model, run.prevalence
+    is_plain = end and list(analysis.stable) == [end] and (analysis.r0 or 0) > 1 and not model.equations.strains
+    if not (end and end.prevalence and is_plain) or curve is None or analysis.scenario.changes or run.stopped_at:
+        return ""
+    is_far = not 1 / _FAR < curve[-1] / end.prevalence < _FAR
+    if not (is_far and curve[-1] > 0 and (end.halving_time or 0) > _SLOW * run.t[-1]):
+        return ""
+    words, (time, most) = Words.of(model), highest(run.t, curve)
+    at_the_end = f"{percent(curve[-1])} {units.moment(run.t[-1])}"
+    course = f"is at {percent(curve[-1])} of {words.population} {units.moment(run.t[-1])}"
+    if time > 0 and most > _FAR * curve[-1]:
+        course = f"peaks at {percent(most)} of {words.population} {units.moment(time)}, and is at {at_the_end}"
+    return f"{r0_text(analysis)}: {words.disease} {course}."
 
 
 def _provisional(analysis: Analysis, subject: Equilibrium | None, units: Units) -> str:
@@ -98,20 +116,25 @@ def describe(
         stability_note(subject, units) if subject and not (found and found.outcome in ("waves", "breaks down")) else ""
     )
     too_few = _below_one_person(found, run, units, people) if run and people and model.infected else ""
+    so_far = _on_the_way(analysis, subject, run, units) if run and (not found or found.outcome == "endemic") else ""
+    level = level_text(analysis.scenario, full_state(model, subject), units) if so_far and subject else ""
     details = [
         too_few,
+        f"Long after the chart ends, it {'settles' if found else 'can settle'} at {level}." if so_far else "",
         other_r0_note(analysis),
         _period_note(analysis, units),
-        local,
+        "" if so_far else local,
         found.remark if found else "",
-        _caution(found, run) if found and run else "",
+        _caution(found, run) if found and run and not so_far else "",
         delay_note(analysis, units) if model.equations.pure_delay and analysis.endemic else "",
         analysis.r0_note if model.infected and not (found and analysis.r0_note == KEEP_CHANGING) else "",
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
     routine = ("", local, FINAL_RATES)
     cautions = " ".join(each for each in details if each not in routine)
-    return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few), not found, cautions)
+    return Wording(
+        tag, so_far or sentence, " ".join(filter(None, details)), subject, bool(too_few), not found, cautions
+    )
 
 
 def without_analysis(cause: Exception) -> Wording:

@@ -1,4 +1,5 @@
 // Makes a figure for Plotly from the server's (see hivdash/web/components/charts.py), in a theme and at a scale.
+import { inWords, largeUnit } from "./ticks.js";
 
 /** @typedef {(number | string | null)[] | Float64Array | {dtype: "f4" | "f8", bdata: string}} Values */
 /** @typedef {{x?: Values | null, y: Values, name?: string} & Record<string, any>} Trace */
@@ -81,12 +82,16 @@ export function figure({ data, layout, x, click }, { theme, scale, marks, hidden
   const traces = data.map((trace) => ({ ...trace, x: trace.x ?? x, ...(hidden.includes(groupOf(trace)) && { visible: "legendonly" }) }));
   const shapes = [...(layout.shapes ?? []), ...marks].filter((shape) => !hidden.includes(shape.name));
   const full = styled({ ...layout, shapes }, colour, scale);
+  let hasWords = false;
   for (const name of axesOf(full)) {
+    const large = largeUnit(full[name]);
+    hasWords ||= !!large && name.startsWith("y");
     full[name] = {
       gridcolor: colour("--grid"),
       zeroline: false,
       zerolinecolor: colour("--muted"),
-      exponentformat: "power",
+      exponentformat: large ? "B" : "power",
+      ...(large && { labelalias: inWords(large) }),
       minexponent: full[name].type === "log" ? 3 : 5,
       ticklabelstandoff: 3,
       hoverformat: ".5~g",
@@ -100,7 +105,7 @@ export function figure({ data, layout, x, click }, { theme, scale, marks, hidden
     data: styled(traces, colour, scale),
     layout: {
       font: { family: "system-ui, sans-serif", size: 12 * scale, color: colour("--ink") },
-      margin: { l: 84 * scale, r: 16 * scale, t: 8, b: 42 * scale },
+      margin: { l: (hasWords ? 104 : 84) * scale, r: 16 * scale, t: 8, b: 42 * scale },
       paper_bgcolor: colour("--card"),
       plot_bgcolor: colour("--card"),
       separators: ".\u202f",
@@ -119,7 +124,7 @@ export function figure({ data, layout, x, click }, { theme, scale, marks, hidden
  */
 export function sized(layout, width, height) {
   const { xaxis, margin, font } = layout;
-  const letters = xaxis?.range && !xaxis.type ? Math.min(7, Math.abs(xaxis.range[1]).toFixed().length + 1) : 0;
+  const letters = xaxis?.range && !xaxis.type ? (xaxis.labelalias ? 9 : Math.min(7, Math.abs(xaxis.range[1]).toFixed().length + 1)) : 0;
   const room = Math.floor((width - margin.l - margin.r) / (0.7 * font.size * letters));
   return { ...layout, width, height, ...(room < 5 && { xaxis: { nticks: Math.max(2, room), ...xaxis } }) };
 }
