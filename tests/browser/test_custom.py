@@ -43,7 +43,7 @@ def test_every_tab_of_a_typed_model(visit, name, verdict, diagram, controlled):
     shows("Fit", "Parameters to free", "tab")
     shows("Model", "How the model is read", "tab")
     assert main.locator(".equation").count() > 2 and main.locator(".flows polyline").count() > 1
-    shows("The paper, checked", "not one of those")
+    assert "The paper, checked" not in main.inner_text() and "Theorems" not in main.inner_text()
     assert unpacked(user.settings["model"]) == TEXTS[name]
 
 

@@ -109,8 +109,9 @@ def test_files_in_and_out_by_keyboard_and_screen_reader(visit, tmp_path):
 
 def test_a_starter_and_a_model_too_long_for_a_link(visit):
     user = visit("media?tab=model", size=(390, 844))
-    user.page.get_by_text("New model", exact=True).click()
-    expect(user.press("SICA", "link").verdict).to_contain_text("R₀ = 4.1")
+    user.page.get_by_role("link", name="Your model").click()
+    user.page.get_by_role("link", name="SICA").click()
+    expect(user.rest().verdict).to_contain_text("R₀ = 4.1")
     long = padded(TEXTS["closed"], 2000)
     text_box(user).fill(long)
     expect(user.verdict).to_contain_text("having infected 94%")

@@ -6,12 +6,14 @@ import { prose } from "../markup.js";
 import { h, useEffect, useLayoutEffect, useRef, useState } from "../react.js";
 import { state, useStore } from "../store.js";
 import { canStep, record, step } from "../undo.js";
+import { showEquations, useAids, useCompletion } from "./editing-aids.js";
 import { Menu } from "./navigation.js";
 import { asFile, MissingValues, picker, useOpening } from "./opening.js";
 
 /** @typedef {{kind: "error" | "warning" | "note", line: number | null, text: string}} Mark */
 
 const MOST_SENT = 30_001; // characters; enough for the server to say that it is too long
+const MOST_COLOURED = 20_000; // characters; more would slow the typing
 const KINDS = { error: "Error", warning: "Warning", note: "Note" };
 let timer = 0;
 let shown = "";
@@ -61,8 +63,8 @@ function setText(area, text) {
   area.setSelectionRange(caret, caret);
 }
 
-/** @param {{text: string, accept: string, marks?: Mark[], fault?: import("../drafts.js").Fault}} props */
-export function Editor({ text: accepted, accept, marks = [], fault: linksFault }) {
+/** @param {{text: string, accept: string, placeholder?: string, marks?: Mark[], fault?: import("../drafts.js").Fault}} props */
+export function Editor({ text: accepted, accept, placeholder, marks = [], fault: linksFault }) {
   const draft = useStore((now) => now.draft);
   const isAway = useStore((now) => !!(now.passing || now.failure));
   const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
@@ -73,6 +75,9 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
   record(text, "sliders");
   useLayoutEffect(() => void (area.current && area.current.value !== text && setText(area.current, text)), [text]);
   useEffect(() => void (draft?.fault || sendDraft()), [draft?.id]);
+  useEffect(() => void (area.current && area.current !== document.activeElement && showEquations(area.current)), [draft?.id, !text]);
+  const aids = useAids();
+  const completion = useCompletion(aids);
 
   // A pasted script is translated as soon as the server has recognised it.
   useEffect(() => {
@@ -94,11 +99,14 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
   const travel = (direction) => canStep(direction) && replace(step(direction));
 
   /** @param {React.FormEvent<HTMLTextAreaElement>} event */
-  function onInput({ currentTarget: { value }, nativeEvent }) {
+  function onInput({ currentTarget, nativeEvent }) {
+    const { value } = currentTarget;
     const how = /** @type {InputEvent} */ (nativeEvent).inputType ?? "";
     if (how.startsWith("history")) return travel(how === "historyUndo" ? -1 : 1);
     if (how !== "insertFromPaste") pasted.current = null;
     dismiss();
+    if (how === "insertText" || how === "insertCompositionText") completion.suggest(currentTarget);
+    else completion.close();
     const isWholesale = value.length < shown.length / 2 || (how === "insertFromPaste" && !value.includes(shown.slice(0, 40)));
     record(value, /Paste|Drop|Cut/.test(how) || isWholesale ? "" : how.slice(0, 6));
     write(value, isWholesale && shown.length > 100);
@@ -108,6 +116,7 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
 
   /** @param {React.KeyboardEvent} event */
   function onKeyDown(event) {
+    completion.onKey(event);
     if (!(event.ctrlKey || event.metaKey) || event.altKey || !/^[zy]$/i.test(event.key)) return;
     event.preventDefault();
     travel(event.shiftKey || /y/i.test(event.key) ? 1 : -1);
@@ -130,7 +139,8 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
   /** @type {Mark[]} */
   const listed = fault ? [{ kind: "error", line: fault.line, text: fault.text }] : marks;
   const kinds = new Map(fault ? fault.lines.map((line) => [line, "error"]) : [...marks].reverse().map(({ line, kind }) => [line ?? 0, kind]));
-  const lines = text.split("\n", 3000).map((line, i) => h("div", { key: i, "data-mark": kinds.get(i + 1) }, line || " "));
+  const colours = text.length <= MOST_COLOURED ? aids?.highlighted : undefined;
+  const lines = text.split("\n", 3000).map((line, i) => h("div", { key: i, "data-mark": kinds.get(i + 1) }, ...(line && colours ? colours(line) : [line || " "])));
   /** @type {(label: string, onClick: () => void, props?: object) => React.ReactElement} */
   const button = (label, onClick, props) => h("button", { type: "button", onClick, key: label, ...props }, label);
   /** @param {Mark} mark */
@@ -161,11 +171,13 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
     h("div", { role: "alert" }, notice),
     h(
       "div",
-      { className: "code", translate: "no" },
+      { className: colours && lines.length < 3000 ? "code coloured" : "code", translate: "no" },
       h("div", { className: "lines", "aria-hidden": true }, lines),
       h("textarea", {
         id: "model-text",
         ref: area,
+        placeholder,
+        onClick: completion.close,
         spellCheck: false,
         autoCapitalize: "off",
         autoCorrect: "off",
@@ -178,9 +190,11 @@ export function Editor({ text: accepted, accept, marks = [], fault: linksFault }
         onFocus: () => setHasFocus(true),
         onBlur() {
           setHasFocus(false);
+          completion.close();
           if (!fault) sendDraft();
         },
       }),
+      completion.list,
     ),
     h("ul", { id: "model-messages", className: "messages", "aria-live": "polite", tabIndex: listed.length > 2 ? 0 : undefined }, ...listed.map(message)),
     missing.length ? h(MissingValues, { text, missing, onText: replace, onFiles: (/** @type {File[]} */ files) => supply(text, files) }) : h("div", { className: "row" }, ...fixes),

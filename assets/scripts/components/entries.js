@@ -12,9 +12,9 @@ function Entry({ cell: [name, declared], label, onPaste }) {
   return h("td", { onPaste }, h(TextInput, { name, ...useSetting(name, initial), "aria-label": label }));
 }
 
-/** @param {React.PropsWithChildren<{title: string, across: string[], down: string[], cells: Cell[][]}>} props */
-export function Entries({ title, across, down, cells, children }) {
-  const [isOpen, setOpen] = useState(false);
+/** @param {React.PropsWithChildren<{title: string, across: string[], down: string[], cells: Cell[][], open: boolean}>} props */
+export function Entries({ title, across, down, cells, open, children }) {
+  const [isOpen, setOpen] = useState(open);
   const [misfit, setMisfit] = useState("");
   const names = cells.flat().map(([name]) => name);
   const refused = useStore((now) => (isOpen ? names.find((name) => now.edits.get(name)?.error) : undefined));
@@ -42,5 +42,5 @@ export function Entries({ title, across, down, cells, children }) {
 
   /** @param {React.SyntheticEvent<HTMLDetailsElement>} event */
   const onToggle = (event) => setOpen(event.currentTarget.open);
-  return h("details", { className: "entries", onToggle }, h("summary", null, children), isOpen && grid(), h(Refusal, { name: refused ?? title, error: error ?? misfit }));
+  return h("details", { className: "entries", open, onToggle }, h("summary", null, children), isOpen && grid(), h(Refusal, { name: refused ?? title, error: error ?? misfit }));
 }

@@ -5,8 +5,8 @@ import { Changes } from "./changes.js";
 import { Refusal, TextInput, useSetting } from "./fields.js";
 import { Range } from "./range.js";
 
-/** @param {React.PropsWithChildren<{name: string, label: string, unit: string, help?: string, initial: string, timed: boolean, scale: import("./range.js").Scale}>} props */
-export function Slider({ name, label, unit, help, initial: declared, timed, scale, children }) {
+/** @param {React.PropsWithChildren<{name: string, label: string, unit: string, help?: string, initial: string, timed: boolean, bare: boolean, scale: import("./range.js").Scale}>} props */
+export function Slider({ name, label, unit, help, initial: declared, timed, bare, scale, children }) {
   const initial = useStore((now) => (now.ahead ?? now).defaults?.[name]) ?? declared; // a start can follow the parameters
   const { text, error } = useSetting(name, initial);
   const accepted = useStore((now) => now.settings[name] ?? initial);
@@ -14,7 +14,7 @@ export function Slider({ name, label, unit, help, initial: declared, timed, scal
   const describedBy = help ? `help-${name}` : undefined;
   return h(
     "div",
-    { className: "slider", "data-setting": name },
+    { className: bare ? "slider bare" : "slider", "data-setting": name },
     h("label", { htmlFor: `box-${name}` }, children),
     h(TextInput, { name, text, error, describedBy, "aria-label": `${label}, exact value` }),
     h(Range, { id: `slider-${name}`, name, value, scale, unit, "aria-label": label, "aria-describedby": describedBy }),

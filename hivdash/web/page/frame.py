@@ -2,17 +2,18 @@
 
 from typing import Any
 
+from hivdash.formats.text import CUSTOM
 from hivdash.models.declaration import Model
 from hivdash.web.components.markup import Node, button, el, go
 from hivdash.web.lessons.files import LESSONS
 from hivdash.web.page.sliders import sliders
 from hivdash.web.state.link_names import address, is_carried
-from hivdash.web.state.offered import offered
+from hivdash.web.state.offered import allows_custom, offered
 from hivdash.web.state.tab_names import TABS
 from hivdash.web.state.view import View
 
 
-def picker(current: Model | None, kept: dict[str, str]) -> Node:
+def picker(current: Model | None, kept: dict[str, str], is_new: bool = False) -> Node:
     links = [
         go(
             [el("small", "From link: "), m.title] if is_carried(m) else m.title,
@@ -22,7 +23,8 @@ def picker(current: Model | None, kept: dict[str, str]) -> Node:
         )
         for m in dict.fromkeys([*offered().values(), *filter(None, [current])])
     ]
-    return el("nav.models", links, aria_label="Model")
+    own = go("Your model", CUSTOM, className="own", aria_current="page" if is_new else None)
+    return el("nav.models", links, allows_custom() and own, aria_label="Model")
 
 
 def _header(view: View) -> Node:

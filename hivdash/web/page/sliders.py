@@ -11,6 +11,7 @@ from hivdash.web.state.policies import POLICY, is_policy
 from hivdash.web.state.view import View
 
 _MOST_CELLS = 400
+_LONGEST_BARE = 8  # letters of a name that shares one line with its slider
 
 
 def _slider(view: View, key: str) -> Node:
@@ -31,6 +32,7 @@ def _slider(view: View, key: str) -> Node:
         help=None if start else setting.help,
         initial=brief(setting.default),
         timed=not start and key != "t_end",
+        bare=not (setting.label or setting.unit or setting.help) and len(symbol) <= _LONGEST_BARE,
         scale={
             "low": setting.slider[0],
             "high": setting.slider[1],
@@ -55,6 +57,7 @@ def _entries(view: View, family: Family, prefix: str, summary: Any) -> Node:
         down=[", ".join(labels) for labels in product(*leading)],
         cells=[cells[first : first + len(across)] for first in range(0, len(cells), len(across))],
         key=prefix + family.name,
+        open=not prefix and not any(model.settings[key].default for key in keys),  # a slider cannot scale zeros
     )
 
 

@@ -18,7 +18,7 @@ from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
 from hivdash.web.state import edits, link
-from hivdash.web.state.offered import LINE, TEXT, is_slow_to_open, model_for, offered, open_slowly
+from hivdash.web.state.offered import LINE, TEXT, allows_custom, is_slow_to_open, model_for, offered, open_slowly
 from hivdash.web.state.packing import unpacked
 from hivdash.web.state.tab_names import PARTS, TABS
 from hivdash.web.state.view import View
@@ -28,7 +28,7 @@ from hivdash.web.tabs.explore import chance, fitted_series
 from hivdash.web.tabs.explore import tab as explore
 from hivdash.web.tabs.fit import tab as fit
 from hivdash.web.tabs.fit import upload
-from hivdash.web.tabs.model import derivation, editor, text_edits
+from hivdash.web.tabs.model import derivation, editor, text_edits, way_in
 from hivdash.web.tabs.model import tab as model
 from hivdash.web.tabs.stability import diagram, regime_map, stroboscopic, transmission
 from hivdash.web.tabs.stability import tab as stability
@@ -94,8 +94,9 @@ def opened(request: dict[str, Any]) -> tuple[View, list[str]]:
 def _tab(view: View, content: list[Node]) -> Node:
     tab, parts = view["tab"], None
     if tab in PARTS and view["mode"] != "embed":
-        menus = el("div.row", editor.menus(view)) if tab == "model" else None
-        parts = el("div.wide.parts", switch("part", "Part", PARTS[tab], view.part), menus)
+        menu = el("div.row", editor.export_menu(view)) if tab == "model" else None
+        choices = model.parts(view) if tab == "model" else PARTS[tab]
+        parts = el("div.wide.parts", switch("part", "Part", choices, view.part), menu)
     # Each keystroke makes another model, and the editor must outlive it.
     place = view.part if tab in PARTS else tab
     key = "editor" if editor.is_open(view) else f"{view.identity} {place}"
@@ -105,14 +106,17 @@ def _tab(view: View, content: list[Node]) -> Node:
 
 
 def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
-    """A custom model that cannot be used. The link stays as it is, and the editor offers to mend its text."""
+    """A custom model that is yet to come or cannot be used. The link stays, and the editor offers to mend its text."""
     settings, mending = dict(request["settings"]), None
     if isinstance(cause := error.__cause__, ModelError) and len(text := unpacked(settings[TEXT])) <= MAX_CHARACTERS:
         mending = editor.layout(text, fault=text_edits.fault(text, cause))
-    content = card("This model cannot be opened", alert(link.reason_of(error)))
+    is_new = allows_custom() and way_in.is_asked_for(request["model"], settings)
+    content = (
+        way_in.content() if is_new else [card("This model cannot be opened", alert(link.reason_of(error))), mending]
+    )
     regions = dict.fromkeys(("tabs", "verdict", "caution", "sliders", "lesson", "footer", "play"))
-    regions["header"] = el("div.bar", el("h1", "hivdash"), picker(None, {}))
-    regions["content"] = el("div.grid", content, mending, key="editor")
+    regions["header"] = el("div.bar", el("h1", "hivdash"), picker(None, {}, is_new))
+    regions["content"] = el("div.grid", content, key="editor")
     identity = hashlib.blake2b(ascii(settings.get(TEXT)).encode(), digest_size=8).hexdigest()
     reply = {"model": CUSTOM, "identity": identity, "title": "hivdash", "settings": settings, "frame": None}
     return reply | {"errors": {}, "ignored": [], "regions": regions}

@@ -64,7 +64,7 @@ def _has_r0_by_default(model: Model) -> bool:
 @kept_with_first
 def _equations(model: Model, with_r0: Scenario | None) -> Node:
     r0, remark = _r0(with_r0) if with_r0 else ([], "")
-    lines = el("div.stack.scroll", Typesetter(model).system(), r0, tabIndex=0)
+    lines = el("div.stack.scroll.whole", Typesetter(model).system(), r0, tabIndex=0)
     return card(
         "Equations",
         lines,

@@ -10,14 +10,13 @@ from hivdash.formats.exports.catalogue import FORMATS
 from hivdash.formats.languages import SUFFIXES
 from hivdash.formats.questions import reading_notes
 from hivdash.formats.rewriting import text_of
-from hivdash.formats.text import CUSTOM
 from hivdash.models.declaration import Model, Note
 from hivdash.web.capacity import live_work
-from hivdash.web.components.markup import Node, alert, el, go, inapplicable
+from hivdash.web.components.markup import Node, alert, el, inapplicable
 from hivdash.web.components.questions import first_question
 from hivdash.web.components.time_series import run_chart
 from hivdash.web.state.link_names import address, as_link, is_carried
-from hivdash.web.state.offered import STARTERS, TEXT, allows_custom, starter
+from hivdash.web.state.offered import allows_custom
 from hivdash.web.state.packing import packed
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.declaration import declaration
@@ -34,14 +33,8 @@ def download(view: View, label: str, file: str, options: Mapping[str, str] = {},
     return el("Download", label, to=to, body=packed(model.text) if is_carried(model) else None, **props)
 
 
-def menus(view: View) -> list[Node]:
-    """Beside the Model tab's parts."""
-    links = [
-        go(each.title, f"{CUSTOM}?tab=model&part=edit&{TEXT}={packed(each.text)}", title=each.summary)
-        for each in map(starter, STARTERS)
-    ]
-    files = [download(view, each.label, f"model.{each.suffix}") for each in FORMATS.values()]
-    return [*[el("Menu", links, label="New model")] * allows_custom(), el("Menu", files, label="Export")]
+def export_menu(view: View) -> Node:
+    return el("Menu", [download(view, each.label, f"model.{each.suffix}") for each in FORMATS.values()], label="Export")
 
 
 def remarks(model: Model) -> list[tuple[str, Note]]:

@@ -18,6 +18,7 @@ from hivdash.web.tabs.model.flow_layout import layout, passes_through
 
 MOST_STATES, MOST_ROUTES = 14, 60
 _HALF, _SPACING = np.array([52.0, 23.0]), np.array([205.0, 140.0])
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LONGEST_LABEL, _STUB = 20, 36
 _ALONG = np.linspace(0, 1, 15)[:, None]
 # For flows from and to the outside, in order of preference.
@@ -27,6 +28,7 @@ _INWARD, _OUTWARD = (180, 135, 225, 90, 270, 45, 315, 0), (270, 90, 0, 315, 45, 
 def rate_text(model: Model, rate: Expr) -> str:
     symbols = {name: model.symbol_for(name) for name in names_in(rate)}
     text = formula_text(rate, symbols.__getitem__, "·" if any(map(is_word, symbols.values())) else "\u2009")
+    text = re.sub(r"\^(\d+)(?![.\de])", lambda power: power[1].translate(_RAISED), text)
     return text.replace(" - ", " − ").replace("-", "−")
 
 

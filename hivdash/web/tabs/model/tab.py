@@ -1,7 +1,9 @@
 """The Model tab: the model as declared, and its paper's claims as checked."""
 
+from itertools import compress
+
 from hivdash.models.declaration import Model
-from hivdash.numbers import brief, exact, rounded
+from hivdash.numbers import exact, readable, rounded
 from hivdash.papers.dimensional import DESCRIPTION, DIMENSIONAL, to_dimensional
 from hivdash.papers.index import findings
 from hivdash.web.components import jobs
@@ -21,11 +23,13 @@ from hivdash.web.components.markup import (
 )
 from hivdash.web.components.questions import first_question
 from hivdash.web.state.link_names import address, link_name
+from hivdash.web.state.tab_names import PARTS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model import check, conditions, derivation, editor
 from hivdash.web.tabs.model.declaration import declaration
 from hivdash.web.tabs.model.reading import reading_card
 
+_OF_A_PAPER = ("claims", "conditions")
 _STATUS_MARKS = {"holds": "✓", "holds in part": "◐", "inconclusive": "?", "needs amending": "✎"}
 
 
@@ -41,16 +45,18 @@ def _parameters(view: View) -> Node:
             rich(p.title),
             el("code", link_name(view.model, p.name)),
             figure(view.scenario.value_of(p.name), 6),
-            f"{brief(p.default)}{'†' * p.ours}",
+            readable(p.default, 6) + "†" * p.ours,
             p.unit,
             p.help,
         ]
         for p in offered_parameters(view)
     ]
+    header = ["Parameter", "In links", "Now", "Default", "Unit", "Meaning"]
+    is_filled = list(map(any, zip(*rows, strict=True)))
     return table(
         "Parameters",
-        ["Parameter", "In links", "Now", "Default", "Unit", "Meaning"],
-        rows,
+        list(compress(header, is_filled)),
+        [list(compress(row, is_filled)) for row in rows],
         note("† Our choice; the rest are the authors'.") if any(p.ours for p in view.model.parameters) else None,
     )
 
@@ -99,6 +105,11 @@ def claims_job(request: jobs.Request) -> jobs.Step:
             table("The paper, checked", ["The paper says", "We compute", "Result", "Settings"], rows, courtesy),
         )
     )
+
+
+def parts(view: View) -> dict[str, str]:
+    """Those about a paper are offered only for a model that has one."""
+    return {name: label for name, label in PARTS["model"].items() if view.paper.claims or name not in _OF_A_PAPER}
 
 
 def content(view: View) -> list[Node]:

@@ -1,0 +1,41 @@
+"""Where “Your model” leads: an empty editor beside the starters."""
+
+from hivdash.formats.text import CUSTOM
+from hivdash.web.components.markup import Node, card, el, go, note, rich
+from hivdash.web.state.offered import STARTERS, TEXT, starter
+from hivdash.web.state.packing import packed
+from hivdash.web.tabs.model import editor
+
+_PROMPT = """Paste or type your equations here, or drop a file. For example:
+
+dS/dt = -beta*S*I
+dI/dt = beta*S*I - gamma*I
+beta = 0.0005; gamma = 0.1
+S(0) = 990; I(0) = 10
+infected: I"""
+
+
+def is_asked_for(name: str, settings: dict[str, str]) -> bool:
+    """A link with settings but no text has been cut off, and is told so."""
+    return name.lower() == CUSTOM and not settings
+
+
+def content() -> list[Node]:
+    starters = [
+        go(
+            [el("b", each.title), el("span", rich(each.summary))],
+            f"{CUSTOM}?tab=model&part=edit&{TEXT}={packed(each.text)}",
+        )
+        for each in map(starter, STARTERS)
+    ]
+    welcome = el(
+        "div.wide.welcome",
+        el("h2.answer", "Bring your own model"),
+        note(
+            "Paste its equations as the paper prints them, or a script in R, Python or MATLAB.",
+            "SBML, odin and XPPAUT files work too. A script is read, and never run.",
+        ),
+        key="welcome",
+    )
+    gallery = card("Or begin from a starter", el("div.gallery", starters))
+    return [welcome, editor.layout("", gallery, placeholder=_PROMPT)]
