@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 APT := $(if $(filter 0,$(shell id -u)),,sudo) apt-get
 
-.PHONY: run test test-slow lint bench system-packages
+.PHONY: run test test-slow lint docs bench system-packages
 
 run: .venv/run.installed
 	$(BIN)/python app.py $(ARGS)
@@ -21,6 +21,10 @@ lint: .venv/test.installed .ci/node_modules
 	$(BIN)/lint-imports --no-logo --no-cache
 	.ci/node_modules/.bin/eslint --config .ci/eslint.config.mjs assets/scripts
 	.ci/node_modules/.bin/tsc --project .ci
+
+docs: .venv/test.installed system-packages
+	$(BIN)/python -m docs.make_reference
+	$(BIN)/python -m docs.make_pictures
 
 bench: .venv/bench.installed system-packages
 	command -v auto-07p >/dev/null || ! command -v apt-get >/dev/null || $(APT) install -y -qq auto-07p gfortran

@@ -147,5 +147,8 @@ def solved(problem: ControlProblem, guesses: Sequence[np.ndarray] = ()) -> Contr
 
 
 def optimal_control(problem: ControlProblem) -> ControlResult:
-    """Solve a problem made by `paper_problem` or `planner_problem`. Check `converged` on the result."""
+    """Solve a problem made by `paper_problem` or `planner_problem`. Check `converged` on the result.
+
+    The result also has `J`, `controls`, `states`, `adjoints`, `cost`, `infections_averted` and `deaths_averted`.
+    """
     return solved(problem)

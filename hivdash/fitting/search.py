@@ -225,6 +225,10 @@ def fit(
 
     `years` are the first and last to fit; later ones are held out. Parameters stay in their plausible ranges,
     except those to `widen`.
+
+    The result has `estimates`, `profiles`, `warnings`, `notes`, `rmse`, `aicc`, `log_likelihood`, `origin`, what the
+    fit has `implied`, and the fitted `scenario`. Its `series[measure]` has `fitted`, `band`, `prediction`, `inside` and
+    `held_out`.
     """
     choices = Choices(
         free, population, lifetime, years, widen, per_period, errors, reporting, origin, periods, increases, correlated

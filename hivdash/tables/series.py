@@ -206,6 +206,8 @@ def read_series(
     numbers can be given its `time_unit`, such as "days". Of a `group_column`, one `group` is taken, or their "sum".
 
     `dates` is "dmy", "mdy", "ymd" or "my", where they could be read in two ways. A value under the `limit` is censored.
+
+    The result is a `Series`. Dates become years with a fraction, and its `when(t)` writes one out.
     """
     if decimal not in (None, ".", ","):
         raise SettingError("decimal", "must be “.” or “,”")

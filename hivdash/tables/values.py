@@ -46,6 +46,12 @@ class Spelling(NamedTuple):
 
 @dataclass(frozen=True)
 class Series(Displayed):
+    """Data to fit: a `value` at each time `t`. Build one as `Series(t, value)`, or with `read_series`.
+
+    `low` and `high` are any bounds that came with the values, and `censored` those given only as a limit, such as
+    “<100”. `skipped` lists the rows that could not be read.
+    """
+
     t: tuple[float, ...]
     value: tuple[float, ...]
     skipped: tuple[Skipped, ...] = ()

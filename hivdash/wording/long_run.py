@@ -241,6 +241,8 @@ def long_run(scenario: Scenario) -> LongRun:
     """Follow this start until it is shown to reach an equilibrium or a cycle, or to break down.
 
     The horizon plays no part. Where that cannot be shown within the limit of work, the outcome is "undecided".
+
+    The result has the `outcome`, the page's `sentence`, any `cycles`, the `equilibrium` and `stopped_at`.
     """
     analysis = analyse(scenario)
     return told(analysis, follow(analysis), Units.native(scenario.model))

@@ -104,6 +104,9 @@ def stochastic(
 
     `size` gives the same epidemic in that many people; for a model in shares it is the capacity.
     With `exact` every event is taken singly, which is slow for large counts.
+
+    The result has the `mean`, `sd` and `quantiles` of each state, the share of runs that are `extinct` at each time,
+    and five `examples`.
     """
     ensemble, model = Ensemble(scenario, runs, seed, points, size), scenario.model
     events, states, parts, extinct = ensemble.events, ensemble.start, [], []

@@ -184,6 +184,10 @@ def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Che
     """Compare printed figures, such as {"R0": "4.10", "S": "1.2e5"}, with the true ones at this scenario's values.
 
     R0 may also be a formula in the model's names.
+
+    The result says whether it `agrees`, and has the `figures`, their `residuals` and the `nearest` true equilibrium.
+    For a formula, `formula.differs_at` gives values that show a difference. If R0 agrees only by another convention,
+    `convention` names that.
     """
     scenario = scenario.final
     model, given, formula = scenario.model, {}, None

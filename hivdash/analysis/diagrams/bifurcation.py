@@ -159,6 +159,9 @@ def bifurcation(scenario: Scenario, vary: str, low: float | None = None, high: f
     """Follow the equilibria as one parameter goes from `low` to `high`, by default over its slider.
 
     A Hopf point is listed where a state changes stability, not where further pairs follow.
+
+    The result has `branches`, and `points` with each Hopf point's `criticality`. Its branches of `cycles` are computed
+    when they are first read.
     """
     check_size("a diagram", scenario.model)
     scenario = scenario.final

@@ -74,7 +74,12 @@ def _cell(source: Source, row: int, steady: SteadyStates, counts: list[int]) -> 
 
 
 def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
-    """Classify a grid over two parameters' sliders by the stability of the equilibria."""
+    """Classify a grid over two parameters' sliders by the stability of the equilibria.
+
+    The result has grids of `outcome`, `prevalence` and `r0`, and the curves between the regions. The outcomes are 0
+    dies out, 1 endemic, 2 waves, 3 depends on the start, 4 no stable equilibrium and 5 steady. `breaks_down` marks
+    where this start turns negative, and takes seconds when it is first read.
+    """
     if not is_whole(size) or not 2 <= size <= MAX_SIZE:
         raise SettingError("size", f"must be a whole number from 2 to {MAX_SIZE}")
     check_size("a map", scenario.model)

@@ -121,7 +121,11 @@ class Sweep:
 def stroboscopic(
     scenario: Scenario, vary: str, low: float | None = None, high: float | None = None, points: int = USUAL_VALUES
 ) -> Stroboscopic:
-    """A periodic model's states once a period, at `points` values from `low` to `high`, and its period doublings."""
+    """A periodic model's states once a period, at `points` values from `low` to `high`, and its period doublings.
+
+    The result has the `values`, the `samples` of each state, the `doublings`, and the `periods` of each cycle. Those
+    are 0 if infection dies out, and None if no cycle was found.
+    """
     if not (is_whole(points) and 2 <= points <= _MOST_VALUES):
         raise SettingError("points", f"must be a whole number from 2 to {_MOST_VALUES}")
     span = Range.of(scenario.final, vary, low, high)

@@ -252,7 +252,13 @@ def first_looks(scenarios: Sequence[Scenario]) -> list[Analysis]:
 
 
 def analyse(scenario: Scenario) -> Analysis:
-    """R0, every equilibrium, its rightmost roots and a verdict for each. Timed changes give their final values."""
+    """R0, every equilibrium, its rightmost roots and a verdict for each. Timed changes give their final values.
+
+    The result has an `outcome`, all `equilibria` and any `delay_switches`. Its `r0`, `disease_free` and `endemic` can
+    each be None. `endemic` is the stable endemic state, or else the largest. A periodic model has a `period`, and
+    `r0_averaged` beside `r0`. A model with vectors has `r0_person_to_person`. Each of any `strains` has its `name`,
+    `states`, `r0` and `invasion` numbers.
+    """
     source = source_at(scenario.final, [scenario.final.values])
     for starts in (STARTS, MOST_STARTS):
         (steady,) = source.steady_states(starts)

@@ -24,7 +24,11 @@ class NextGeneration(HoldsArrays, Displayed):
 
 
 def next_generation(scenario: Scenario) -> NextGeneration:
-    """The next-generation matrix over the states in which infections begin. Timed changes give their final values."""
+    """The next-generation matrix over the states in which infections begin. Timed changes give their final values.
+
+    `matrix[i, j]` is how many cases of kind i one case of kind j causes. `cases` and `transmission` give each kind's
+    share of suffering and of causing them.
+    """
     scenario, model = scenario.final, scenario.model
     steady = steady_states_of(scenario, r0_only=True)
     if not steady.r0 or steady.period:

@@ -28,6 +28,8 @@ def limit_cycle(scenario: Scenario) -> Cycle:
     """Nudge an unstable endemic state, and find the cycle that it leads to.
 
     Waves that need more than 700 periods to grow count as "not settled"; `long_run` follows those too.
+
+    The result has a `status`, and the `low` and `high` of the first infected state.
     """
     scenario, model = scenario.final, scenario.model
     check_size("following a cycle", model)

@@ -53,6 +53,10 @@ def simulate(
 
     `points` is a number of evenly spaced samples, or the times themselves, which may pass the horizon.
     Without it the samples are as dense as the curves need.
+
+    `run.t` holds the times, and `run[name]` a state or an output. A run also has `prevalence`, `new_infections`,
+    `disease_deaths`, `effective_r`, `peak`, `events` and `cumulative(rate)`. If it stopped early, its `status` is
+    "stopped", with `stopped_at` and a `message`.
     """
     _TOLERANCES.check(tolerance)
     if points is None:

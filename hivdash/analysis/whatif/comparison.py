@@ -68,7 +68,10 @@ def summarise(run: Trajectory, steady: SteadyStates | None = None) -> Summary:
 
 
 def compare(baseline: Scenario, other: Scenario) -> Comparison:
-    """Sum up two scenarios of one model, both over the horizon of the second."""
+    """Sum up two scenarios of one model, both over the horizon of the second.
+
+    The result has a summary of each, `infections_averted` and `deaths_averted`.
+    """
     if baseline.model != other.model:
         raise InputError("only scenarios of the same model can be compared")
     before, after = summarise(simulate(replace(baseline, t_end=other.t_end))), summarise(simulate(other))

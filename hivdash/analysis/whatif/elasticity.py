@@ -63,6 +63,10 @@ def _nearby_r0(scenario: Scenario, free: list[float] | None, rows: np.ndarray) -
 
 
 def elasticities(scenario: Scenario) -> Elasticities:
+    """By how many percent each result changes when one parameter rises by 1%.
+
+    The result has `r0`, `endemic_infected` and `endemic_prevalence`, each by parameter.
+    """
     scenario = scenario.final
     model, values, places = scenario.model, np.array(scenario.values), _places(scenario.model)
 

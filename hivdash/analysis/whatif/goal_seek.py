@@ -59,7 +59,10 @@ def _periodic_thresholds(scenario: Scenario, span: Range) -> list[float]:
 
 
 def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = None) -> Goal:
-    """Bring R0 to 1, or the endemic prevalence to a share between 0 and 1, within the parameter's limits."""
+    """Bring R0 to 1, or the endemic prevalence to a share between 0 and 1, within the parameter's limits.
+
+    The result has a `value`, which can be None, all the `values` that reach the goal, and a `message`.
+    """
     scenario = scenario.final
     model, span = scenario.model, _reach(scenario, parameter)
     is_exact = source_for(model).is_exact

@@ -224,6 +224,8 @@ def uncertainty(
 
     `ranges` gives parameters a pair of ends, or a text such as "normal(0.5, 0.1)" or "fixed". The others follow the
     model's “vary” lines, or else are uniform within ±spread. By default the band is of the first infected state.
+
+    The result has `prcc`, `band`, `r0`, `chance_above_one` and `failures`.
     """
     experiment = Experiment(scenario, spread, samples, seed, state, _read_ranges(scenario.model, ranges or {}))
     results = []
