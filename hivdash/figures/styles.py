@@ -14,7 +14,7 @@ from hivdash.models.scenario import Scenario
 MOST_PANELS = 5
 # Only the first three and the first two are far enough apart for every reader.
 _WARM = ("--infected", "--aids", "--media", "--tone-rose", "--tone-gold", "--tone-warm", "--series-4")
-_COOL = ("--susceptible", "--aware", "--tone-cool", "--tone-sky", "--series-4")
+_COOL = ("--susceptible", "--aware", "--tone-indigo", "--tone-cool", "--tone-sky", "--series-4")
 # The two sides differ in colour for every reader; within a side, and for what is not people, the dash differs too.
 _WARM_DASHES = ("solid", "dashdot", "longdashdot", "dashdot")
 _COOL_DASHES = ("solid", "dash", "longdashdot")

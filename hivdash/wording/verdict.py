@@ -43,12 +43,19 @@ def _caution(found: LongRun, run: Trajectory) -> str:
             quoted = run.scenario.model.state_names[quoted_state(run.scenario.model)]
             curve, level = run[quoted], end.state.get(quoted, 0.0)
         late = np.abs(curve[run.t >= 0.9 * run.t[-1]] - level).max() > 0.05 * level
-    return "The chart ends before it gets there." if late else ""
+    where = (
+        f", at {percent(run.prevalence[-1])}"
+        if late and found.outcome == "endemic" and run.prevalence is not None
+        else ""
+    )
+    return f"The chart ends before it gets there{where}." if late else ""
 
 
 def _on_the_way(analysis: Analysis, end: Equilibrium | None, run: Trajectory, units: Units) -> str:
-    """What the chart shows, if it ends far from the only outcome and that is a long way off."""
-    model, curve = analysis.scenario.model, run.prevalence
+    """What the chart shows, where the only outcome is far off and rests on rates that go on as they end."""
+    if not (model := analysis.scenario.model).equations.is_timed:
+        return ""
+    curve = run.prevalence
     is_plain = end and list(analysis.stable) == [end] and (analysis.r0 or 0) > 1 and not model.equations.strains
     if not (end and end.prevalence and is_plain) or curve is None or analysis.scenario.changes or run.stopped_at:
         return ""

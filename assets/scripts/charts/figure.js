@@ -105,7 +105,7 @@ export function figure({ data, layout, x, click }, { theme, scale, marks, hidden
     data: styled(traces, colour, scale),
     layout: {
       font: { family: "system-ui, sans-serif", size: 12 * scale, color: colour("--ink") },
-      margin: { l: (hasWords ? 104 : 84) * scale, r: 16 * scale, t: 8, b: 42 * scale },
+      margin: { l: (hasWords ? 110 : 84) * scale, r: 16 * scale, t: 8, b: 42 * scale },
       paper_bgcolor: colour("--card"),
       plot_bgcolor: colour("--card"),
       separators: ".\u202f",

@@ -9,7 +9,7 @@ const plain = (name = "") => unescaped(name.replace(/<sub>/g, "_").replace(/<br>
 /** @param {string} text A title is plain text, and may hold a model's label. Plotly would read markup in it. */
 const escaped = (text) => text.replace(/[&<>$]/g, (character) => `&#${character.charCodeAt(0)};`);
 
-/** @param {import("./figure.js").Values | undefined} values */
+/** @param {import("./figure.js").Values | null | undefined} values */
 function listed(values) {
   const all = unpacked(values);
   return Array.from(all, (value) => (all instanceof Float32Array ? Number(value.toPrecision(7)) : value));

@@ -35,7 +35,7 @@ def job(request: jobs.Request) -> jobs.Step:
     else:
         values, what = (
             span.spaced(_FRAMES),
-            f"{parameter.symbol} has no threshold here, so this runs over its whole slider.",
+            f"No equilibrium changes its stability with {parameter.symbol}, so this runs over its whole slider.",
         )
     button = el("Play", name=view.final_name(parameter.name), values=[exact(rounded(value)) for value in values])
     return jobs.Step(el("div.stack", button, note(what)))

@@ -54,7 +54,7 @@ def _controls_chart(view: View, result: ControlResult) -> Node:
         data.append(
             line([0, t[-1]], [constant] * 2, "Best constant", "--muted", "dot", 1.4, showlegend=last, **on_panel(i))
         )
-        axes.append(size_axis(with_unit(parameter.symbol, parameter.unit), max(control.max(), constant)))
+        axes.append(size_axis(with_unit(parameter.symbol, parameter.unit, "{}\n({})"), max(control.max(), constant)))
         said.append(f"{parameter.symbol} runs between {readable(control.min())} and {readable(control.max())}.")
     return charts.chart("controls", "Optimal controls", " ".join(said), data, {"xaxis": time_axis, **stacked(axes)})
 

@@ -46,7 +46,7 @@ def _first_names(view: View, offered: list[str]) -> list[str]:
         return ["states"]
     if view["mode"] == "projector" and any(each in view.settings for each in _OF_THE_PHASE_PLOT):
         return [next(each for each in names if each != "phase"), "phase"]
-    needs_the_row = names[0] == "states" and is_crowded(view.model) and view["mode"] == "page"
+    needs_the_row = names[0] == "states" and is_crowded(view.model)
     return names[:1] if view["data"] or needs_the_row else names
 
 
