@@ -90,3 +90,8 @@ def test_odin_statements_mean_what_they_do_in_odin(statements, slopes):
 def test_what_odin_leaves_open_or_gets_wrong_is_named(old, new, cause):
     with pytest.raises(hivdash.ModelError, match=cause):
         read(ODIN.replace(old, new))
+
+
+def test_an_entry_that_doubles_again_and_again_is_refused():
+    with pytest.raises(hivdash.ModelError, match="too large"):
+        read("deriv(x[]) <- k[i]\ninitial(x[]) <- 0\ndim(x, k) <- 3\nk[] <- x[i]\n" + "k[] <- k[i]/(1 + k[i])\n" * 40)

@@ -34,7 +34,7 @@ from hivdash.models.names import spelt
 from hivdash.models.renaming import Names
 from hivdash.numbers import exact
 
-_DEEPEST = 90
+_DEEPEST, _MOST_FOLDED = 90, 300_000
 _MOST_DOTTED = 3  # names that are each said to have lost their dots
 
 
@@ -53,6 +53,18 @@ class Translation(NamedTuple):
 
 
 Line = tuple[str, int | None]
+
+
+def _written_size(formula: Expr, line: int, room: int) -> int:
+    """Its parts, counted as often as they are written. A formula that is too long or too deep is refused."""
+    sizes: dict[Expr, tuple[int, int]] = {}
+    for x in parts([formula]):
+        inner = [sizes[arg] for arg in x.args]
+        sizes[x] = 1 + sum(size for size, _ in inner), 1 + max((depth for _, depth in inner), default=0)
+    size, depth = sizes[formula]
+    if size > room or depth > _DEEPEST:
+        raise ModelError(line, "with its functions written out, the model is too large by this line; simplify it")
+    return size
 
 
 class _Writer:
@@ -127,15 +139,10 @@ class _Writer:
         return word.partition("[")[0] in self.spelling or self._folder.is_letter(word)
 
     def _checked(self, formula: Expr, line: int) -> Expr:
-        sizes: dict[Expr, tuple[int, int]] = {}
         for x in parts([formula]):
             if x.op == "name" and not self._is_known(x.value):
                 raise ModelError(line, f"{quoted(x.value.removeprefix(OWN))} is used, but the file never sets it")
-            inner = [sizes[arg] for arg in x.args]
-            sizes[x] = 1 + sum(size for size, _ in inner), 1 + max((depth for _, depth in inner), default=0)
-        self.written += sizes[formula][0]
-        if self.written > MAX_CHARACTERS or sizes[formula][1] > _DEEPEST:
-            raise ModelError(line, "with its functions written out, the model is too large by this line; simplify it")
+        self.written += _written_size(formula, line, MAX_CHARACTERS - self.written)
         return formula
 
     def formula(self, formula: Expr, line: int) -> str:
@@ -181,6 +188,9 @@ class _Writer:
         return [(left, line), *((f"    {row},", line) for row in rows[:-1]), (f"    {rows[-1]}", line)]
 
     def _block(self, left: str, items: Mapping[str, Item], may_list: bool = True) -> list[Line]:
+        room = _MOST_FOLDED
+        for item in items.values():
+            room -= _written_size(item.formula or ZERO, item.line, room)
         prepared = {
             label: replace(item, formula=item.formula and self._with_named_pasts(item.formula, item.line))
             if "[" in label

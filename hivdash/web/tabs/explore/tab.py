@@ -13,6 +13,7 @@ from hivdash.web.tabs.explore import chance, fitted_series, measures
 from hivdash.web.tabs.explore.phase_plot import phase_chart
 
 _OF_THE_PHASE_PLOT = ("x", "y", "fan", "starts")
+_HEIGHTS = ("main", "main roomy", "main roomy lofty")
 
 
 def _chart(view: View, name: str) -> list[Node]:
@@ -50,52 +51,54 @@ def _first_names(view: View, offered: list[str]) -> list[str]:
     return names[:1] if view["data"] or needs_the_row else names
 
 
+def _top_cards(view: View, first: list[str]) -> list[Node]:
+    """They fill whole rows, and those in one row are of one height."""
+    charts, data = [card for name in first for card in _chart(view, name)], fitted_series.chart(view)
+    if view["chance"]:
+        return [*charts, *chance.content(view), *_sized(data, "main wide")]
+    if len(charts + data) == 1:
+        return _sized(charts, f"{time_series.main_size(view)} wide")
+    if first == list(USUAL_CHARTS):
+        return charts
+    size = time_series.main_size(view) if "states" in first else "main"
+    return _sized(charts + data, max([size, *(props["size"] for _, props, *_ in data)], key=_HEIGHTS.index))
+
+
 def _further_cards(view: View, names: list[str]) -> list[Node]:
+    states, phase = (_chart(view, name) if name in names else [] for name in USUAL_CHARTS)
+    if states and phase and not is_crowded(view.model):
+        row, phase = states + phase, []
+    else:
+        row = _sized(states, f"{time_series.main_size(view)} wide")
     tables = unless_unseen(view, EQUILIBRIA, equilibria_table)
     tables += unless_unseen(view, STRAINS, strains_table) if view.model.equations.strains else []
-    large = [card for name in names if name in USUAL_CHARTS for card in _chart(view, name)]
     small = [card for name in names if name not in USUAL_CHARTS for card in _chart(view, name)]
-    if "states" in names and ("phase" not in names or is_crowded(view.model)):
-        return [*_sized(large[:1], f"{time_series.main_size(view)} wide"), *tables, *_paired(view, large[1:], small)]
-    if len(large) == 2:
-        return [*large, *tables, *_paired(view, [], small)]
-    return [*tables, *_paired(view, large, small)]
+    small = _sized(small + phase, "small") if phase else small
+    return [*row, *tables, *_without_gaps(small), *measures.output_chooser(view)]
 
 
-def _paired(view: View, phase: list[Node], small: list[Node]) -> list[Node]:
-    return [*_without_gaps(_sized(small + phase, "small") if phase else small), *measures.output_chooser(view)]
+def _more_button(view: View) -> Node:
+    is_open = bool(view["more"])
+    toggle = button("More charts, and the equilibria", {"more": None if is_open else "1"}, aria_pressed=is_open)
+    return el("div.row.wide", toggle, key="more")
 
 
 def content(view: View) -> list[Node]:
-    random = chance.content(view)
     if view["mode"] == "embed":
-        return [*_chart(view, "states"), *random[:1]]
+        return [*_chart(view, "states"), *chance.content(view)[:1]]
     offered = [*USUAL_CHARTS, *measures.names(view)]
     first = _first_names(view, offered)
-    top = [card for name in first for card in _chart(view, name)]
-    data = fitted_series.chart(view)
-    if len(top + random + data) == 1:
-        top = _sized(top, f"{time_series.main_size(view)} wide")
-    elif random and data:
-        data = _sized(data, "main wide")
-    elif first != list(USUAL_CHARTS) and not random:
-        size = time_series.main_size(view) if "states" in first else data[0][1]["size"] if data else "main"
-        top, data = _sized(top, size), _sized(data, size)
     if view["mode"] == "projector":
-        return [*top, *(random or data[: 2 - len(top)])]
+        return _top_cards(view, first)[: 3 if view["chance"] else 2]
     cards = [
         *filter(None, [population_question(view)]),
-        *top,
-        *random,
-        *data,
+        *_top_cards(view, first),
         *unless_unseen(view, timed_changes.EFFECT, timed_changes.effect),
         *unless_unseen(view, "pins", pins.pins),
         *unless_unseen(view, pins.DIFFERENCES, pins.differences),
     ]
-    if view["data"]:
-        toggle = button(
-            "More charts, and the equilibria", {"more": None if view["more"] else "1"}, aria_pressed=bool(view["more"])
-        )
-        cards.append(el("div.row.wide", toggle, key="more"))
-    is_folded = view["data"] and not view["more"]
-    return cards if is_folded else cards + _further_cards(view, [each for each in offered if each not in first])
+    if view["data"]:  # the page is then about the fit, and the rest is a click away
+        cards.append(_more_button(view))
+        if not view["more"]:
+            return cards
+    return cards + _further_cards(view, [each for each in offered if each not in first])
