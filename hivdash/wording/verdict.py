@@ -125,16 +125,17 @@ def describe(
     too_few = _below_one_person(found, run, units, people) if run and people and model.infected else ""
     so_far = _on_the_way(analysis, subject, run, units) if run and (not found or found.outcome == "endemic") else ""
     level = level_text(analysis.scenario, full_state(model, subject), units) if so_far and subject else ""
+    said_already = [KEEP_CHANGING] * bool(found) + [FINAL_RATES] * bool(so_far)
     details = [
         too_few,
-        f"Long after the chart ends, it {'settles' if found else 'can settle'} at {level}." if so_far else "",
+        f"Much later, at the final rates, it {'settles' if found else 'can settle'} at {level}." if so_far else "",
         other_r0_note(analysis),
         _period_note(analysis, units),
         "" if so_far else local,
         found.remark if found else "",
         _caution(found, run) if found and run and not so_far else "",
         delay_note(analysis, units) if model.equations.pure_delay and analysis.endemic else "",
-        analysis.r0_note if model.infected and not (found and analysis.r0_note == KEEP_CHANGING) else "",
+        analysis.r0_note if model.infected and analysis.r0_note not in said_already else "",
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
     routine = ("", local, FINAL_RATES)

@@ -17,8 +17,9 @@ def test_charts_follow_a_drag_and_the_last_value_wins(visit, model):
         "Network.emulateNetworkConditions",
         {"offline": False, "latency": 50, "downloadThroughput": -1, "uploadThroughput": -1},
     )
+    first_chart = user.page.locator("[data-chart]").first
     paths = "(chart) => [...chart.querySelectorAll('.js-line')].map((path) => path.getAttribute('d')).join()"
-    user.drag(name, np.linspace(0.6, 0.2, 60), lambda: seen.add(user.chart("time-series").evaluate(paths)))
+    user.drag(name, np.linspace(0.6, 0.2, 60), lambda: seen.add(first_chart.evaluate(paths)))
     user.rest()
     assert len(seen) > 3
     assert user.settings == {name: user.box(name).input_value()}

@@ -138,7 +138,10 @@ def test_fit_from_the_example_to_the_sliders(visit):
     ranking = user.rest().press("Fit", "tab").press("Compare models").save_table("Models ranked by AICc")
     assert len(ranking) == 7 and float(ranking[1][4]) == 0
     last = float(example_csv().rsplit(",", 1)[1])
-    assert user.press("Explore", "tab").curves("prevalence")["Prevalence"][-1] == pytest.approx(last, rel=0.1)
+    assert user.press("Explore", "tab").page.locator("[data-chart]").count() == 2
+    assert user.press("More charts, and the equilibria").curves("prevalence")["Prevalence"][-1] == pytest.approx(
+        last, rel=0.1
+    )
 
 
 def test_uploading_and_pasting(visit):

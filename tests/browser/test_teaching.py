@@ -122,7 +122,7 @@ def test_axe_finds_nothing_serious(visit, theme):
 def test_nothing_scrolls_sideways_on_a_phone(visit, model):
     user = visit(model, size=PHONE, has_touch=True)
     chart, slider = (
-        user.chart("time-series").locator(".frame").bounding_box(),
+        user.page.locator("[data-chart] .frame").first.bounding_box(),
         user.page.get_by_role("slider").first.bounding_box(),
     )
     assert (

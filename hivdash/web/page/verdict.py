@@ -38,7 +38,7 @@ def banner(wording: Wording) -> Node:
         "div.verdict",
         el("span.tag", el("span", _MARKS[wording.tag], aria_hidden=True), " ", wording.tag),
         el("p.sentence", rich(wording.sentence), role="status", aria_live="polite", aria_atomic=True, id="verdict"),
-        el("p.detail", wording.needs_chance and pointer, rich(wording.detail)),
+        el("p.detail", wording.needs_chance and pointer, rich(wording.detail), tabIndex=-1),
         data_outcome=wording.tag,
         data_long=len(wording.sentence) > _ONE_LINE or None,
         aria_busy=wording.is_provisional,  # so that a screen reader waits for the checked sentence
