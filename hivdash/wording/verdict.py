@@ -44,7 +44,7 @@ def _caution(found: LongRun, run: Trajectory) -> str:
             curve, level = run[quoted], end.state.get(quoted, 0.0)
         late = np.abs(curve[run.t >= 0.9 * run.t[-1]] - level).max() > 0.05 * level
     where = (
-        f", at {percent(run.prevalence[-1])}"
+        f": it shows {percent(run.prevalence[-1])}"
         if late and found.outcome == "endemic" and run.prevalence is not None
         else ""
     )
