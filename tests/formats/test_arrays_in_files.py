@@ -95,3 +95,8 @@ def test_what_odin_leaves_open_or_gets_wrong_is_named(old, new, cause):
 def test_an_entry_that_doubles_again_and_again_is_refused():
     with pytest.raises(hivdash.ModelError, match="too large"):
         read("deriv(x[]) <- k[i]\ninitial(x[]) <- 0\ndim(x, k) <- 3\nk[] <- x[i]\n" + "k[] <- k[i]/(1 + k[i])\n" * 40)
+
+
+def test_a_files_own_name_may_end_in_scale():
+    model = read("deriv(x) <- -k*k.scale*x\ninitial(x) <- 1\nk <- user(1, max = 5)\nk.scale <- user(2, max = 9)")
+    assert {each.name: each.maximum for each in model.parameters} == {"k": 5, "k_scale": 9}

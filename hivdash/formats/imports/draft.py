@@ -19,7 +19,6 @@ from hivdash.models.formulas.expression import (
     parts,
     substitute,
 )
-from hivdash.models.groups import stem_of
 from hivdash.models.in_time.events import Event
 
 OWN = "@"  # before the file's names, one of which may be t
@@ -29,6 +28,11 @@ _INFECTED = re.compile(r"^[#\s]*infected *:(.*)", re.IGNORECASE)
 def own(label: str) -> Expr:
     """One of the file's names, in a formula."""
     return name(OWN + label)
+
+
+def array_of(label: str) -> str:
+    """S for S[1]. Unlike ours, a file's own name may end in “.scale”, so `stem_of` will not do."""
+    return label.partition("[")[0]
 
 
 def delayed(value: Expr, delay: Expr, history: Expr | None = None) -> Expr:
@@ -90,7 +94,7 @@ class Draft:
     @property
     def families(self) -> list[str]:
         """The states, with S once for S[1], S[2] and so on."""
-        return list(dict.fromkeys(map(stem_of, self.states)))
+        return list(dict.fromkeys(map(array_of, self.states)))
 
     @property
     def items(self) -> list[Item]:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from hivdash.formats.imports.draft import OWN, Item
+from hivdash.formats.imports.draft import OWN, Item, array_of
 from hivdash.models.formulas.expression import Expr, name, names_in, node, number, parts, rebuilt
 from hivdash.models.groups import entry_name
 
@@ -96,7 +96,7 @@ class Folder:
     def _slot_axes(self, x: Expr) -> Iterator[Axis | None]:
         """For each slot, the axis on which it picks an entry. None for a number."""
         if x.op == "name":
-            yield from self._axes.get(split_entry(x.value)[0].removeprefix(OWN), ())
+            yield from self._axes.get(array_of(x.value).removeprefix(OWN), ())
         yield from [None] * (x.op == "number")
         for arg in x.args:
             yield from self._slot_axes(arg)
@@ -182,7 +182,7 @@ class Folder:
     def folded(self, items: Mapping[str, Item], may_list: bool = True) -> list[Statement]:
         families: dict[str, dict[str, Item]] = defaultdict(dict)
         for label, item in items.items():
-            families[split_entry(label)[0]][label] = item
+            families[array_of(label)][label] = item
         found = []
         for stem, entries in families.items():
             if stem in entries:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from hivdash.errors import ModelError, quoted
 from hivdash.formats.event_statements import event_text
-from hivdash.formats.imports.draft import OWN, Draft, Item, one_line, own
-from hivdash.formats.imports.folding import Folder, Statement, split_entry
+from hivdash.formats.imports.draft import OWN, Draft, Item, array_of, one_line, own
+from hivdash.formats.imports.folding import Folder, Statement
 from hivdash.formats.imports.operations import PI
 from hivdash.formats.notation import formula_text
 from hivdash.formats.outline import MAX_DEFINITIONS, MAX_PARAMETERS, MAX_STATES
@@ -28,7 +28,6 @@ from hivdash.models.formulas.expression import (
     rebuilt,
     substitute,
 )
-from hivdash.models.groups import stem_of
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import spelt
 from hivdash.models.renaming import Names
@@ -78,7 +77,7 @@ class _Writer:
             raise ModelError(draft.values[label].line, f"{quoted(label)} is a state, and cannot be set here too")
         for label in draft.starts.keys() - set(self.states):
             raise ModelError(draft.starts[label].line, f"{quoted(label)} has a start, but no equation")
-        labels = list(dict.fromkeys(split_entry(each)[0] for each in (*self.states, *draft.values)))
+        labels = list(dict.fromkeys(map(array_of, (*self.states, *draft.values))))
         self.names = Names(map(spelt, labels), RESERVED)
         self.spelling = {OWN + label: self.names[spelt(label)] for label in labels} | {"t": "t"}
         if len(set(self.spelling.values())) <= len(labels):
@@ -136,7 +135,7 @@ class _Writer:
         return new[formula]
 
     def _is_known(self, word: str) -> bool:
-        return word.partition("[")[0] in self.spelling or self._folder.is_letter(word)
+        return array_of(word) in self.spelling or self._folder.is_letter(word)
 
     def _checked(self, formula: Expr, line: int) -> Expr:
         for x in parts([formula]):
@@ -214,12 +213,12 @@ class _Writer:
         if set(draft.infected) <= set(draft.families):  # or else the comment was only a remark
             texts["infected"] = ", ".join(map(self.spelt, draft.infected))
         texts["states"] = ", ".join(self.spelt(each) for each in draft.starts) if draft.flows else ""
-        defined = {*draft.values, *map(stem_of, draft.values)}
+        defined = {*draft.values, *map(array_of, draft.values)}
         texts["outputs"] = ", ".join(self.spelt(each) for each in draft.outputs if each in defined)
         yield from (f"{key}: {text}" for key, text in texts.items() if text)
 
     def _settings(self) -> Iterator[Line]:
-        for label, item in {stem_of(label): item for label, item in self.draft.values.items()}.items():
+        for label, item in {array_of(label): item for label, item in self.draft.values.items()}.items():
             if (item.least, item.most) not in ((None, None), (0, None)) and item.least != item.most:
                 is_signed = item.formula and item.formula.op == "number" and item.formula.value < 0
                 least = -LARGEST_VALUE * bool(is_signed) if item.least is None else item.least
@@ -231,9 +230,9 @@ class _Writer:
 
     def lines(self) -> Iterator[Line]:
         draft = self.draft
-        derived = {stem_of(label) for label, item in draft.values.items() if item.formula and names_in(item.formula)}
-        numbers = self._block("{} =", {x: item for x, item in draft.values.items() if stem_of(x) not in derived})
-        definitions = self._block("{} =", {x: item for x, item in draft.values.items() if stem_of(x) in derived})
+        derived = {array_of(label) for label, item in draft.values.items() if item.formula and names_in(item.formula)}
+        numbers = self._block("{} =", {x: item for x, item in draft.values.items() if array_of(x) not in derived})
+        definitions = self._block("{} =", {x: item for x, item in draft.values.items() if array_of(x) in derived})
         rates = self._block("d{}/dt =", draft.rates, may_list=False)
         rates += [self._flow(changes, item) for changes, item in draft.flows]
         events = [self._event(event, line) for event, line in draft.events]
