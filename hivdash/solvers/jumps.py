@@ -1,9 +1,7 @@
 """Many runs of a jump process at once, each on a clock of its own.
 
-A run with few events takes them one by one, by Gillespie's direct method. Otherwise it leaps, by the weak
-trapezoidal rule of Anderson and Mattingly: plain Poisson leaps fall behind whatever grows. Even in a leap,
-the flows that touch a small count fire one at a time. That rule's mean is of second order, which large counts would
-show, so the main term of third order is added to it.
+A run with few events takes them one by one, by Gillespie's direct method. Otherwise it leaps over many. Even in a
+leap, the flows that touch a small count fire one at a time.
 """
 
 from collections.abc import Callable
@@ -15,10 +13,12 @@ from scipy.sparse import csr_array
 
 from hivdash.deadline import check_deadline, effort
 from hivdash.errors import WorkLimitError
+from hivdash.solvers.leaps import leap
 
 SMALL = 30
 MOST_STEPS = 100_000
-_DRIFT, _TURNOVER = 0.06, 0.15  # the shares of a state by which a leap may change it, and that may leave it
+_DRIFT = 0.06  # the share of a state by which a leap may change it
+_TURNOVER = 0.4  # the share that may leave it and be replaced; its variance is then right to 1%
 _HEADROOM = 1.3  # for rates that rise during a leap
 _LEAP_COST, _BURST, _LANDING = 5, 24, 4  # in single events
 _FINER = 8  # between single events, continuous states take Euler's steps, which must be shorter
@@ -151,54 +151,64 @@ class Runs:
         self._states[:, runs], self._cells[runs], self._left[runs] = np.maximum(states, self.process.least), cells, left
 
     def _leap(self, runs: np.ndarray, rates: np.ndarray, is_rare: np.ndarray, longest: np.ndarray) -> None:
-        before, cells, left, jumps = self._states[:, runs], self._cells[runs], self._left[runs], self.process.jumps
-        # Rare events are proposed too often and then thinned, which follows their rates through the leap.
-        bound = _HEADROOM * (rates[:jumps] * is_rare).sum(0)
-        wait, room = self._random.standard_exponential(len(runs)) / bound, np.minimum(left, longest)
-        step = np.fmin(wait, room)
+        process, jumps, least = self.process, self.process.jumps, self.process.least
+        before, cells, left = self._states.take(runs, 1), self._cells[runs], self._left[runs]
+        step, has_rare = np.minimum(left, longest), is_rare.any()
+        if has_rare:
+            # Rare events are proposed too often and then thinned, which follows their rates through the leap.
+            bound = _HEADROOM * (rates[:jumps] * is_rare).sum(0)
+            wait = self._random.standard_exponential(len(runs)) / bound
+            pick = np.where(wait < step, self._random.random(len(runs)) * bound, np.inf)
+            step = np.fmin(wait, step)
 
-        def half(rates: np.ndarray) -> np.ndarray:
-            moved = rates * (step / 2)
-            moved[:jumps] = self._random.poisson(np.where(is_rare, 0, moved[:jumps]))
-            return self._effects @ moved
+        def rates_after(progress: np.ndarray) -> np.ndarray:
+            rates = process.rates(np.maximum(before + self._effects @ progress, least), cells, runs)
+            # A trial state may lie where no run can be, so a negative rate there is no fault of the model.
+            np.fmax(rates[:jumps], 0, out=rates[:jumps])
+            return rates
 
-        middle, least = before + half(rates), self.process.least
-        rise = self._rates(np.maximum(middle, least), cells, runs) - rates
-        bend = self.process.rates(np.maximum(before + self._effects @ rise * step, least), cells, runs) - rates
-        bend[:jumps][is_rare] = 0
-        final = rates + 2 * rise + 2 / 3 * np.where(np.abs(bend) < _HEADROOM * np.abs(rates), bend, 0)
-        final[:jumps] = np.minimum(np.maximum(final[:jumps], 0), 1e3 * (rates[:jumps].sum(0) + 1 / step))
-        pick = np.where(wait < room, self._random.random(len(runs)) * bound, np.inf)
-        after = middle + half(final)
-        # It would take five times the usual losses to overdraw a count. That leap is drawn again.
-        kept = (np.minimum(middle, after)[self.process.is_whole] >= 0).all(0)
-        after += self._event(self._running_sums(final[:jumps] * is_rare), pick)
-        after, left = np.where(kept, after, before), left - step * kept
+        durations = np.empty_like(rates)
+        durations[:] = step
+        durations[:jumps][is_rare] = 0.0
+        progress, last_rates = leap(rates, rates_after, durations, jumps, self._random)
+        after = before + self._effects @ progress
+        # It would take twice the usual losses, and no gains, to overdraw a count. That leap is drawn again.
+        is_overdrawn = (after[process.is_whole] < 0).any(0)
+        if has_rare:
+            after += self._event(self._running_sums(last_rates[:jumps] * is_rare), pick)
+        if is_overdrawn.any():
+            after, step = np.where(is_overdrawn, before, after), np.where(is_overdrawn, 0, step)
+        left -= step
         self._refuse_if_negative(after, cells)
-        self._land(after := self._respond(np.maximum(after, least), cells, left, runs), cells, left, runs)
+        after = self._respond(np.maximum(after, least), cells, left, runs)
+        self._land(after, cells, left, runs)
         self._states[:, runs], self._cells[runs], self._left[runs] = after, cells, left
 
     def _round(self, runs: np.ndarray, may_leap: bool) -> int:
         """Moves on the run that is farthest behind, and all that go in the same way. Gives the cost."""
-        process, states, cells = self.process, self._states[:, runs], self._cells[runs]
+        process, states, cells = self.process, self._states.take(runs, 1), self._cells[runs]
         rates, is_whole, floors = self._rates(states, cells, runs), process.is_whole, process.floors[:, None]
         sizes, too_fast = np.abs(rates), 1e3 * _LARGEST_COUNT / self._widest
         if not sizes.max(initial=0) < too_fast:
             flow, run = np.argwhere(~(sizes < too_fast))[0]
             raise NoReading("undefined" if np.isnan(rates[flow, run]) else "endless", flow, process.edges[cells[run]])
-        is_small = is_whole[:, None] & (states + floors < SMALL)
-        is_rare, drift = self._touches @ is_small > 0, self._effects @ rates
+        levels = states + floors
+        is_small = is_whole[:, None] & (levels < SMALL)
+        is_rare, drift = self._touches @ is_small.astype(float) > 0, self._effects @ rates
         losses = (self._reach @ sizes - drift) / 2
-        limits = np.fmin(_DRIFT * (states + floors) / np.abs(drift), _TURNOVER * (states + 1e-6 * floors) / losses)
+        limits = np.fmin(_DRIFT * levels / np.abs(drift), _TURNOVER * (states + 1e-6 * floors) / losses)
         longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widest)
         longest = self._short_of_switches(runs, drift, longest)
         finest = np.fmin.reduce(limits[~is_whole], initial=np.inf) / _FINER
         events, rare = rates[: process.jumps].sum(0), (rates[: process.jumps] * is_rare).sum(0)
         pace = events + 1 / finest
         leaps = may_leap & (pace > _LEAP_COST * (_HEADROOM * rare + 1 / longest))
-        leaps &= pace > pace[~leaps].max(initial=0)  # those that can keep up with the exact ones go along for nothing
+        if leaps.all():
+            self._leap(runs, rates, is_rare, longest)
+            return _LEAP_COST
+        leaps &= pace > pace[~leaps].max()  # those that can keep up with the exact ones go along for nothing
         if leaps[np.argmin(process.edges[cells + 1] - self._left[runs])]:
-            self._leap(runs[leaps], rates[:, leaps], is_rare[:, leaps], longest[leaps])
+            self._leap(runs[leaps], rates.compress(leaps, 1), is_rare.compress(leaps, 1), longest[leaps])
             return _LEAP_COST
         self._one_by_one(runs[~leaps], finest[~leaps])
         return _BURST

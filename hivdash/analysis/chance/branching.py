@@ -21,7 +21,7 @@ def major_outbreak(events: Events) -> float | None:
     states[kinds, np.arange(len(kinds))] = _TINY
     effects = events.effects[kinds]
     with np.errstate(all="ignore"):
-        rates = events.rates_at(states, np.empty(0), 0.0)[effects.any(0)]
+        rates = events.rates_at(states, states[:0], 0.0)[effects.any(0)]
     effects = effects[:, effects.any(0)]
     if not np.isfinite(rates).all() or rates[:, -1].any():
         return None

@@ -13,7 +13,7 @@ from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import Flow, Model, Parameter
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.codegen import Function, on_arrays
+from hivdash.models.formulas.codegen import Function, bound_rows
 from hivdash.models.formulas.expression import ONE, evaluate, parts
 from hivdash.models.in_time.events import SAME_TIME
 from hivdash.models.in_time.forcing import landing_times
@@ -78,7 +78,7 @@ def _named(model: Model, flow: Flow) -> str:
 
 @kept_with_first
 def _flows(model: Model, is_delayed: bool) -> tuple[list[Move], int, Function]:
-    """Those that move people come first. Also their number, and all the rates."""
+    """Those that move people come first. Also their number, and what makes all the rates from the values."""
     equations, people, moves = model.equations, counted_states(model), moves_of(model)
     jumps = [flow for flow in moves if people & flow.touched]
     if not jumps:
@@ -93,7 +93,7 @@ def _flows(model: Model, is_delayed: bool) -> tuple[list[Move], int, Function]:
             )
     flows = [*jumps, *(flow for flow in moves if not people & flow.touched)]
     rates = [(equations.delayed_rate if is_delayed else equations.rate)([flow]) for flow in flows]
-    return flows, len(jumps), on_arrays([equations.states, equations.past * is_delayed, equations.parameters], rates)
+    return flows, len(jumps), bound_rows([equations.states, equations.past * is_delayed], equations.parameters, rates)
 
 
 def _due(scenario: Scenario, t: np.ndarray) -> list[tuple[float, int]]:
@@ -133,7 +133,8 @@ class Events:
     def __init__(self, scenario: Scenario, t: np.ndarray, size: float | None) -> None:
         self.scale, self.is_delayed, plain = people_per_unit(scenario, size), scenario.delay > 0, unrolled(scenario)
         self.model, self._values = plain.model, np.array(plain.values)
-        self.flows, self.jumps, self._function = _flows(self.model, self.is_delayed)
+        self.flows, self.jumps, self._rates_with = _flows(self.model, self.is_delayed)
+        self._usual_rates = self._rates_with(self._values)
         names, self.is_whole = self.model.state_names, np.isin(self.model.state_names, [*counted_states(self.model)])
         self.effects = np.array([[flow.effect_on(state) for flow in self.flows] for state in names], float)
         exact = np.array(scenario.start) * self.scale
@@ -158,27 +159,34 @@ class Events:
         past = np.tile(self.start[:, None], (len(self._delays) * self.is_delayed, 1))
         return np.append(rows, self._at(functions_of(self.model, self.is_delayed).conditions, rows, past, 0.0))
 
-    def _at(self, function: Function, rows: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
-        states, values = rows[: len(self.start)], self._values
-        if self._changing and len(rows) > len(states):
-            values = np.repeat(values[:, None], rows.shape[1], 1)
-            values[self._changing] = rows[len(states) :][: len(self._changing)]
-        return function(states / self.scale, past / self.scale if len(past) else (), values, t).T
+    def _own_values(self, rows: np.ndarray) -> np.ndarray | None:
+        """Those of each run, if its events can have changed them."""
+        if not (self._changing and len(rows) > len(self.start)):
+            return None
+        values = np.repeat(self._values[:, None], rows.shape[1], 1)
+        values[self._changing] = rows[len(self.start) :][: len(self._changing)]
+        return values
 
-    def rates_at(self, states: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
-        rates = self._at(self._function, states, past, t)
+    def _at(self, function: Function, rows: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
+        values = self._values if (own := self._own_values(rows)) is None else own
+        return function(rows[: len(self.start)] / self.scale, past / self.scale, values, t).T
+
+    def rates_at(self, rows: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
+        """The caller keeps NumPy from warning."""
+        function = self._usual_rates if (own := self._own_values(rows)) is None else self._rates_with(own)
+        rates = function(rows[: len(self.start)] / self.scale, past / self.scale, t)
         rates *= self.scale
         return rates
 
     def process(self, edges: np.ndarray, record: np.ndarray, random: np.random.Generator) -> Process:
         """Each cell has the rates of its middle. Delays read the `record`, which must then begin at time 0."""
-        middles, nothing = np.append((edges[1:] + edges[:-1]) / 2, edges[-1]), np.empty(0)
+        middles = np.append((edges[1:] + edges[:-1]) / 2, edges[-1])
         places = np.interp(middles - self._delays[:, None], edges, np.arange(len(edges))).clip(0, len(edges) - 1.000001)
         earlier, shares, count = places.astype(int), places % 1, len(self.start)
 
         def past(states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
             if not self.is_delayed:
-                return nothing
+                return states[:0]
             found = []
             for delay, rows, share in zip(self._delays, earlier[:, cells], shares[:, cells], strict=True):
                 first, second = record[rows, :count, runs].T, record[rows + 1, :count, runs].T

@@ -178,3 +178,15 @@ def test_the_verdict_says_when_less_than_one_person_is_infected(settings, is_sai
     reply = channels.check({"model": "media", "settings": [[name, str(x)] for name, x in settings.items()]})
     verdict = str(reply["regions"]["verdict"])
     assert ("below one person" in verdict) == ("Try Chance" in verdict) == is_said
+
+
+@pytest.mark.parametrize("people", [200, 100_000])
+def test_leaps_keep_the_variance_of_a_state_that_turns_over_quickly(people):
+    """Each person is in A with chance 1/2, and forgets where they were between two points: 100 binomial samples."""
+    text = f"A(0) = {people / 2}; B(0) = {people / 2}\nA -> B: A\nB -> A: B\nhorizon: 400"
+    runs, leaps_own_error = 3000, 0.01
+    found = hivdash.stochastic(case(text), runs, points=101)
+    assert found.mean["A"][1:].mean() == pytest.approx(people / 2, abs=4 * np.sqrt(people / 4 / runs / 100))
+    assert (found.sd["A"][1:] ** 2).mean() == pytest.approx(
+        people / 4, rel=leaps_own_error + 4 * np.sqrt(2 / runs / 100)
+    )
