@@ -54,13 +54,13 @@ def _equilibria() -> None:
     infected = np.isin(model.state_names, model.infected)
 
     def sides(x: np.ndarray) -> np.ndarray:
-        return model.compiled.balance_along(x.T.copy(), values)
+        return model.compiled.unreduced.sides_along(x, values)
 
     def imbalance(logs: np.ndarray) -> np.ndarray:
-        gains, losses = sides(np.exp(logs)[None])[0, :, :, 0]
+        gains, losses = sides(np.exp(logs)[:, None])[:, :, 0, 0]
         return np.log(gains / losses)
 
-    ours = milliseconds(lambda _: balance(lambda _which, x: sides(x), starts, infected))
+    ours = milliseconds(lambda _: balance(lambda _which, x: sides(x), starts.T.copy(), infected))
     with np.errstate(all="ignore"):
         theirs = milliseconds(lambda _: [optimize.root(imbalance, np.log(start)) for start in starts])
     _report("an equilibrium from 32 starts", ours, theirs)

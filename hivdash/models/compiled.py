@@ -23,8 +23,9 @@ from hivdash.models.formulas.codegen import (
     slopes_on_arrays,
     slopes_on_floats,
 )
-from hivdash.models.formulas.expression import TIME, ZERO, Expr, dependents, jacobian, number, parts
+from hivdash.models.formulas.expression import TIME, ZERO, Expr, dependents, jacobian, number, parts, substitute
 from hivdash.models.in_time.switching import Switching, modes_for, switches_on_states
+from hivdash.models.reduction import Reduction
 
 if TYPE_CHECKING:
     from hivdash.models.declaration import Model
@@ -116,11 +117,22 @@ class Compiled:
         return [self.equations.states[i] for i in self.equations.live]
 
     @lazy
-    def balance_along(self) -> Function:
-        """Takes the live states. Gives gains and losses, each as rows of a value and then its derivatives."""
-        (gains, losses), states = self.equations.gains_and_losses, self._live_states
-        groups = [states, self.equations.parameters]
-        return _in_halves(slopes_on_arrays(groups, [*gains, *losses], states, with_values=True))
+    def unreduced(self) -> Reduction:
+        """The gains and losses of all the live states."""
+        return Reduction(self._live_states, *self.equations.gains_and_losses, self.equations.parameters, solves=False)
+
+    @lazy
+    def reduced(self) -> Reduction:
+        return Reduction(self._live_states, *self.equations.gains_and_losses, self.equations.parameters)
+
+    @lazy
+    def reduced_without_infection(self) -> Reduction:
+        """Its states are the live ones that are not infected."""
+        equations, infected = self.equations, self.equations.model.infected
+        nobody = {equations.states[i]: ZERO for i in infected}
+        healthy = [k for k, i in enumerate(equations.live) if i not in infected]
+        gains, losses = (substitute([side[k] for k in healthy], nobody) for side in equations.gains_and_losses)
+        return Reduction([self._live_states[k] for k in healthy], gains, losses, equations.parameters)
 
     @lazy
     def loss_rates(self) -> Function:

@@ -3,6 +3,8 @@
 Half the starts apply Newton's method to log(gain/loss) as a function of log x. That is linear for power laws and
 has no units, so it converges from far away, over states that span many decades. It is poor where two states
 exchange quickly, so the other half use gain − loss as a function of x.
+
+The last axis of every array runs over the points.
 """
 
 from collections.abc import Callable
@@ -14,6 +16,7 @@ from hivdash.deadline import check_deadline
 
 _ITERATIONS = 45
 _PATIENCE = 7  # iterations without a find, once there has been time for most
+_SHIFT = 1.234e-9
 
 
 class Balanced(NamedTuple):
@@ -23,40 +26,44 @@ class Balanced(NamedTuple):
 
 @np.errstate(all="ignore")
 def log_form(sides: np.ndarray, x: np.ndarray, linear: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Residuals, and their Jacobians by log x. `sides` is [point, gain or loss, equation, value and then derivatives].
+    """Residuals, and their Jacobians by log x. `sides` is [gain or loss, equation, value and then derivatives, point].
 
     A variable at 0 stays there, and its equation is left out. The `linear` points get the other form.
     """
-    gains, losses = sides[:, 0, :, 0], sides[:, 1, :, 0]
+    sizes = sides[:, :, 0]
+    gains, losses = sizes
     residuals = np.log(gains / losses)
     if linear is not None:
-        mean, linear = (gains + losses) / 2, linear[:, None]
-        residuals = np.where(linear, 2 * np.tanh(residuals / 2), residuals)
-        gains, losses = np.where(linear, mean, gains), np.where(linear, mean, losses)
-    jacobians = sides[:, 0, :, 1:] / gains[..., None]
-    jacobians -= sides[:, 1, :, 1:] / losses[..., None]
-    jacobians *= x[:, None]
+        mean = (gains + losses) / 2
+        residuals, sizes = np.where(linear, (gains - losses) / mean, residuals), np.where(linear, mean, sizes)
+    by_gains, by_losses = sides[:, :, 1:] / sizes[:, :, None]
+    jacobians = (by_gains - by_losses) * x
     if (present := x > 0).all():
         return residuals, jacobians
-    points, absent = np.nonzero(~present)
-    jacobians[points, absent] = jacobians[points, :, absent] = 0.0
-    jacobians[points, absent, absent] = -1.0
-    return np.where(present, residuals, 0.0), jacobians
+    return np.where(present, residuals, 0.0), np.where(
+        present & present[:, None], jacobians, -np.eye(len(x))[..., None]
+    )
+
+
+def _solved(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """One singular matrix must not stop the rest. It is shifted a little, and if that is lost in rounding, given up."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        unit = np.eye(matrices.shape[1])
+        matrices[np.linalg.slogdet(matrices)[0] == 0] -= _SHIFT * unit
+        is_singular = (np.linalg.slogdet(matrices)[0] == 0)[:, None, None]
+        return np.linalg.solve(np.where(is_singular, unit, matrices), np.where(is_singular, np.nan, right))
 
 
 def _steps(residuals: np.ndarray, jacobians: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.solve(jacobians, -residuals[..., None])[..., 0]
-    except np.linalg.LinAlgError:  # one singular matrix must not stop the rest
-        singular = np.linalg.slogdet(jacobians)[0] == 0
-        jacobians[singular] -= 1.234e-9 * np.eye(residuals.shape[1])
-        return np.linalg.solve(jacobians, -residuals[..., None])[..., 0]
+    return np.negative(_solved(jacobians.transpose(2, 0, 1), residuals.T[..., None])[..., 0].T, order="C")
 
 
 def _factors(steps: np.ndarray, linear: np.ndarray) -> np.ndarray:
     """By which the steps multiply the variables, within bounds."""
     direct = np.minimum(np.maximum(1 + steps, 0.1), 30)
-    return np.where(linear[:, None], direct, np.exp(np.minimum(np.maximum(np.arcsinh(steps), -3), 3)))
+    return np.where(linear, direct, np.exp(np.minimum(np.maximum(np.arcsinh(steps), -3), 3)))
 
 
 @np.errstate(all="ignore")
@@ -67,43 +74,41 @@ def balance(
 
     The equations of the `small` variables all hold when those are 0, a solution that is not sought.
     """
-    points, errors = starts.copy(), np.full(len(starts), np.inf)
-    which, x, lost, last_find = np.arange(len(starts)), starts, np.zeros(len(starts)), 12
-    linear, before, weights = (which + which // 4) % 2 == 1, np.ones_like(starts), small.astype(float)
+    count = starts.shape[1]
+    points, errors = starts.copy(), np.full(count, np.inf)
+    which, x, lost, last_find = np.arange(count), starts, np.zeros(count), 12
+    linear, before, weights = (which + which // 4) % 2 == 1, np.ones_like(starts), small.astype(float)[:, None]
     for iteration in range(_ITERATIONS):
         check_deadline()
         residuals, jacobians = log_form(sides_at(which, x), x, linear)
         # Dividing those equations by the variables' total keeps the linear form away from 0.
-        shares = x * weights * (linear / (x @ weights + 1e-300))[:, None]
-        jacobians -= (residuals * weights)[..., None] * shares[:, None]
-        going = np.ones(len(x), bool)
-        if not np.isfinite(residuals.sum() + jacobians.sum()):
-            going = np.isfinite(residuals.sum(1) + jacobians.sum((1, 2)))
-            residuals[~going], jacobians[~going] = 1.0, np.eye(len(small))
+        shares = x * weights * (linear / (weights.T @ x + 1e-300))
+        jacobians -= (residuals * weights)[:, None] * shares
+        going = np.isfinite(jacobians.sum((0, 1)))
+        if not going.all():
+            residuals[:, ~going], jacobians[..., ~going] = 1.0, np.eye(len(small))[..., None]
         steps = _steps(residuals, jacobians)
-        sizes, factors = np.abs(steps).max(1), _factors(steps, linear)
+        sizes, factors = np.abs(steps).max(0), _factors(steps, linear)
         x = x * factors
         if (sizes < 1e-3).any():
             # A residual also fades on the way to 0 or infinity, but then the steps do not.
-            misfits = np.abs(residuals).max(1)
+            misfits = np.abs(residuals).max(0)
             if (done := ((sizes < 1e-8) & (misfits < 1e-6)) | ((misfits < 2e-15) & (sizes < 1e-3))).any():
-                points[which[done]], errors[which[done]], last_find = x[done], sizes[done], max(last_find, iteration)
+                points[:, which[done]], errors[which[done]], last_find = (
+                    x[:, done],
+                    sizes[done],
+                    max(last_find, iteration),
+                )
                 going &= ~done
-        lost = (lost + 1) * (steps < -1e7).any(1)
+        lost = (lost + 1) * (steps.min(0) < -1e7)
         going &= lost < 4
         if iteration > _PATIENCE:  # a long step that undoes the last one will go on doing so
-            going &= (sizes < 1) | (np.abs(factors * before - 1) > 1e-9).any(1)
+            going &= (sizes < 1) | (np.abs(factors * before - 1) > 1e-9).any(0)
         is_late = iteration >= last_find + _PATIENCE and errors.min() < np.inf
-        is_over = is_late and not (going & (np.abs(residuals).max(1) < 0.01) & (sizes < 2)).any()  # none is closing in
+        is_over = is_late and not (going & (np.abs(residuals).max(0) < 0.01) & (sizes < 2)).any()  # none is closing in
         if is_over or not len(kept := going.nonzero()[0]):
             break
         before = factors
-        if len(kept) < len(x):
-            which, x, lost, linear, before = (
-                which[kept],
-                x.take(kept, 0),
-                lost[kept],
-                linear[kept],
-                before.take(kept, 0),
-            )
+        if len(kept) < len(which):
+            which, x, lost, linear, before = (each.take(kept, -1) for each in (which, x, lost, linear, before))
     return Balanced(points, errors)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.checks.printed_formula import FormulaCheck, check_formula
+from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.analysis.equilibria.generations import other_conventions
 from hivdash.analysis.equilibria.linearised import Basis
-from hivdash.analysis.equilibria.search import Search
 from hivdash.analysis.equilibria.stability import (
     Analysis,
     Equilibrium,
@@ -176,7 +176,7 @@ class _Claim:
             gaps = np.abs(true - self.values) / (np.abs(true) + np.abs(self.values) + 1e-300)
             return not all(figure.agrees for figure in figures), round(float(gaps @ gaps), 6)
 
-        basis = Search(self.scenario, [self.scenario.values]).basis
+        basis = Conservation(self.scenario, [self.scenario.values]).basis
         return min(filter(None, [*analysis.equilibria, self.settled(basis)]), key=distance, default=None)
 
 

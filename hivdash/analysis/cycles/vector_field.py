@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hivdash.analysis.equilibria.search import Search
+from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.display import Displayed
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.declaration import Model
@@ -64,8 +64,8 @@ class CycleField:
         self.scenario, self.model, self.values_at = scenario, scenario.model, values_at
         self.members, self.logged, self.scale = list(members), logged, np.where(scale > 0, scale, 1.0)
         self.centre, self.push = np.zeros(len(members)), 0.0
-        search = Search(scenario, [values_at(0.0), values_at(0.01)])
-        self._laws = search.full(search.laws)
+        conserved = Conservation(scenario, [values_at(0.0), values_at(0.01)])
+        self._laws = conserved.full(conserved.laws)
         # A conserved total would make a family of cycles, so it is made to return quickly to its start value.
         self._restoring = 3 * pace * np.linalg.pinv(self._laws[:, self.members])
 

@@ -117,11 +117,13 @@ class _Tracer:
     def _system(self, face: Face, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shift, members = 1e-5, sorted(face)
         rows = [self.span.put(self.scenario.values, self.value(y[-1] + each)) for each in (0, shift, -shift)]
-        x = np.tile(self._live(face, y), (3, 1))
-        residuals, jacobians = log_form(self.search.sides(face, x, np.array(rows), self.search.totals(rows)), x)
+        x = np.tile(self._live(face, y)[:, None], 3)
+        residuals, jacobians = log_form(self.search.sides(face, x, np.array(rows).T, self.search.totals(rows)), x)
         with np.errstate(invalid="ignore"):
-            by_parameter = (residuals[1] - residuals[2]) / (2 * shift)
-        return residuals[0, members], np.column_stack([jacobians[0][np.ix_(members, members)], by_parameter[members]])
+            by_parameter = (residuals[:, 1] - residuals[:, 2]) / (2 * shift)
+        return residuals[members, 0], np.column_stack(
+            [jacobians[..., 0][np.ix_(members, members)], by_parameter[members]]
+        )
 
     def sow(self, source: Searched) -> None:
         """Follow the branch through each equilibrium found, unless it lies on one that is known."""

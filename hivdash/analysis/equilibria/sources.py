@@ -154,9 +154,7 @@ def _likeliest(search: Search, values: Values, states: list[list[float]]) -> lis
 def _from_search(search: Search, values: Values, found: Found) -> tuple[SteadyStates, list[float] | None]:
     """The steady states without their R0, and the state at which to take that."""
     scenario, model = search.scenario, search.model
-    states = sorted(
-        (search.full(x).tolist() for x in found.states), key=lambda x: (sum(x[i] for i in model.cases), sum(x), x)
-    )
+    states = sorted(found.states, key=lambda x: (sum(map(x.__getitem__, model.cases)), sum(x), x))
     states = [x for x in states if kind_of(model, x) != "empty" or not unstable_count(model, values, x, search.basis)]
     bare = SteadyStates(states, None, None, FINAL_RATES * model.equations.is_timed, found.has_continuum, search.basis)
     if not model.infected:
@@ -189,8 +187,8 @@ def _while_changing(search: Search, values: Values, found: Found) -> SteadyState
     if any(model.compiled.delays(values)):
         return bare._replace(r0_note=_DELAYED)
     # An equilibrium of the rates at one moment has the right totals, even if they include the first cases.
-    free = [x for x in map(search.full, found.states) if kind_of(model, x.tolist()) == "disease-free"]
-    guess = free[0] if len(free) == 1 else np.array(_emptied_start(search.scenario, values))
+    free = [x for x in found.states if kind_of(model, x) == "disease-free"]
+    guess = np.array(free[0] if len(free) == 1 else _emptied_start(search.scenario, values))
     try:
         scenario = replace(search.scenario, values=values, start=tuple(guess.tolist()))
         r0 = periodic_r0(PeriodMap(scenario, period, search.full(search.laws)), guess)

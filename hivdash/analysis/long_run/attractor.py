@@ -12,8 +12,8 @@ import numpy as np
 
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.cycles.waves import course_of
+from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.analysis.equilibria.linearised import roots_at
-from hivdash.analysis.equilibria.search import Search
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
 from hivdash.analysis.long_run import forced
 from hivdash.analysis.long_run.evidence import (
@@ -68,7 +68,7 @@ def _candidates(analysis: Analysis) -> list[Candidate]:
     reached = np.array(analysis.scenario.reached)[model.live]
     if reached.all():
         return [Candidate(each, each.eigenvalues[0]) for each in analysis.stable]
-    basis = Search(scenario, [scenario.values]).directions(reached)
+    basis = Conservation(scenario, [scenario.values]).directions(reached)
     within_reach = [
         Candidate(each, roots_at(model, scenario.values, full_state(model, each), basis, 1)[0])
         for each in analysis.equilibria

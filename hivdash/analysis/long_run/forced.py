@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit, extremes_by_name
-from hivdash.analysis.equilibria.search import Search
+from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.analysis.stepping.period_map import MapCycle, PeriodMap
 from hivdash.models.in_time.periods import Period
 from hivdash.models.scenario import Scenario
@@ -29,8 +29,8 @@ class Course(NamedTuple):
 
 
 def period_map(scenario: Scenario, period: Period) -> PeriodMap:
-    search = Search(scenario, [scenario.values])
-    return PeriodMap(scenario, period, search.full(search.laws))
+    conserved = Conservation(scenario, [scenario.values])
+    return PeriodMap(scenario, period, conserved.full(conserved.laws))
 
 
 def members_of(scenario: Scenario) -> list[int]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.analysis.equilibria.reproduction import r0_at
-from hivdash.analysis.equilibria.search import Search
 from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import endemic_state
 from hivdash.display import Displayed
@@ -40,10 +40,10 @@ def _shifts(scenario: Scenario, state: list[float], rows: np.ndarray) -> np.ndar
     matrix = np.array(model.compiled.jacobian(state, scenario.values))[np.ix_(present, present)]
     places = _places(model)
     push = np.nan_to_num(model.compiled.by_parameters(tuple(places))(x[:, None], values)[0, present]) * values[places]
-    search, face = Search(scenario, [scenario.values]), [model.live.index(i) for i in present]
-    for law, replaced in zip(*search.replaced(frozenset(face)), strict=True):
-        totals = search.totals([tuple(row) for row in rows.tolist()])[:, law].reshape(len(places), -1)
-        matrix[face.index(replaced)], push[face.index(replaced)] = search.laws[law, face], -totals @ _WEIGHTS
+    conserved, face = Conservation(scenario, [scenario.values]), [model.live.index(i) for i in present]
+    for law, replaced in zip(*conserved.replaced(frozenset(face)), strict=True):
+        totals = conserved.totals([tuple(row) for row in rows.tolist()])[:, law].reshape(len(places), -1)
+        matrix[face.index(replaced)], push[face.index(replaced)] = conserved.laws[law, face], -totals @ _WEIGHTS
     shifts = np.zeros((len(x), len(places)))
     try:
         shifts[present] = -np.linalg.solve(matrix, push)
