@@ -10,8 +10,21 @@ import numpy as np
 
 from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.codegen import Function, on_arrays, slopes_on_arrays
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, dependents, inv, mul, neg, parts, substitute
+from hivdash.models.formulas.codegen import FINAL_TIME, Function, on_arrays, slopes_on_arrays
+from hivdash.models.formulas.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    add,
+    dependents,
+    inv,
+    mul,
+    neg,
+    number,
+    parts,
+    substitute,
+)
 
 Linear = dict[Expr, Expr]  # the coefficient of each state, and under ONE the constant term
 _MOST_TERMS = 4000  # that the elimination may write; beyond that it would cost more than it saves
@@ -89,8 +102,9 @@ class Reduction:
         parameters: Sequence[Expr],
         solves: bool = True,
     ) -> None:
-        """Unless it `solves`, every state stays unknown."""
-        forms = linear_forms([*gains, *losses], states) if solves else [None] * 2 * len(states)
+        """At the final rates. Unless it `solves`, every state stays unknown."""
+        sides = substitute([*gains, *losses], {TIME: number(FINAL_TIME)})
+        forms = linear_forms(sides, states) if solves else [None] * len(sides)
         rates, own_losses = {}, {}
         for state, gain, loss in zip(states, forms, forms[len(states) :], strict=False):
             if gain is not None and loss is not None and state in loss:
@@ -102,7 +116,7 @@ class Reduction:
         self._variables, self._parameters = [states[k] for k in self.unknown], parameters
         solved = {state: add(*map(mul, form.values(), form)) for state, form in solutions.items()}
         self._states = [solved.get(state, state) for state in states]
-        self._sides = substitute([side[k] for side in (gains, losses) for k in self.unknown], solved)
+        self._sides = substitute([sides[first + k] for first in (0, len(states)) for k in self.unknown], solved)
         self._shares_lost = [mul(pivot, inv(own_losses[state])) for state, pivot in pivots.items()]
         self._coefficients = [x for form in solutions.values() for x in form.values()]
 

@@ -23,6 +23,7 @@ _ON_FLOATS = FUNCTIONS | {"pow": math.pow, "choose": lambda test, then, otherwis
 _MANY_PARTS, _PARTS_IN_A_LAYER = 500, 25
 _MANY_SLOPES = 12_000  # parts times variables, from which derivatives are not written out as formulas
 _MOST_NUMBERS = 2_000_000  # that a function's intermediate arrays hold at once
+_FOLDED = ("neg", "inv")  # into the subtractions and divisions that use them
 _LONGEST_INLINE, _MOST_OPERANDS = 120, 40  # Python's compiler recurses on long expressions
 
 
@@ -38,14 +39,17 @@ class _Writer:
         self.statements: list[str] = []
         order = parts(results)
         uses = Counter([*results, *(arg for x in order for arg in x.args)])
-        varying = set(order) if moving is None else dependents(order, moving)
+        for x in reversed(order):
+            if x.op in _FOLDED:  # each use of it writes its argument out
+                uses[x.args[0]] += uses[x] - 1
+        self._varying = set(order) if moving is None else dependents(order, moving)
         for x in order:
             if x.op == "number":
                 self.code[x] = f"({x.value!r})"
             elif x not in self.code:
-                lines = self.statements if x in varying else self.fixed
+                lines = self.statements if x in self._varying else self.fixed
                 text = self._operation(x, lines)
-                shared = (uses[x] > 1 or x not in varying) and x.op not in ("neg", "inv")
+                shared = (uses[x] > 1 or x not in self._varying) and x.op not in _FOLDED
                 self.code[x] = self._stored(text, lines) if shared or len(text) > _LONGEST_INLINE else text
 
     def _stored(self, text: str, lines: list[str]) -> str:
@@ -53,16 +57,24 @@ class _Writer:
         lines.append(f"{variable} = {text}")
         return variable
 
+    def _chained(self, op: str, first: str, others: Sequence[Expr], lines: list[str]) -> str:
+        """A sum or a product."""
+        sign, inverse, opposite = ("+", "neg", "-") if op == "add" else ("*", "inv", "/")
+        text = first
+        for i, arg in enumerate(others, 1):
+            text += opposite + self.code[arg.args[0]] if arg.op == inverse else sign + self.code[arg]
+            text = text if i % _MOST_OPERANDS else self._stored(text, lines)
+        return f"({text})"
+
     def _operation(self, x: Expr, lines: list[str]) -> str:
         args = [self.code[arg] for arg in x.args]
+        fixed = [arg for arg in x.args if arg not in self._varying]
+        if x.op == "mul" and 1 < len(fixed) < len(args):
+            factor = self._stored(self._chained("mul", self.code[fixed[0]], fixed[1:], self.fixed), self.fixed)
+            return self._chained("mul", factor, [arg for arg in x.args if arg in self._varying], lines)
         if x.op in ("add", "mul"):
-            sign, inverse, opposite = ("+", "neg", "-") if x.op == "add" else ("*", "inv", "/")
-            text = args[0]
-            for i, arg in enumerate(x.args[1:], 1):
-                text += opposite + self.code[arg.args[0]] if arg.op == inverse else sign + args[i]
-                text = text if i % _MOST_OPERANDS else self._stored(text, lines)
-            return f"({text})"
-        if x.op in ("neg", "inv"):
+            return self._chained(x.op, args[0], x.args[1:], lines)
+        if x.op in _FOLDED:
             return f"({'-' if x.op == 'neg' else '1.0/'}{args[0]})"
         if x.op == "if":
             return f"choose({', '.join(args)})"
@@ -72,15 +84,15 @@ class _Writer:
 
     @property
     def points_at_once(self) -> int:
-        return _MOST_NUMBERS // (len(self.statements) + _MOST_OPERANDS)
+        return _MOST_NUMBERS // (len(self.fixed) + len(self.statements) + _MOST_OPERANDS)
 
     def nested(self, result: Any) -> str:
         return self.code[result] if isinstance(result, Expr) else f"[{', '.join(map(self.nested, result))}]"
 
-    def function(self, *last: str) -> Any:
+    def function(self, last: str) -> Any:
         arguments = "".join(f"g{g}, " for g in range(len(self.unpacking)))
-        body = "\n ".join([*self.unpacking, *self.statements, *last])
-        return compile(f"def f({arguments}t={FINAL_TIME}, out=None):\n {body}", "<model>", "exec")
+        body = "\n ".join([*self.unpacking, *self.statements, last])
+        return compile(f"def f({arguments}t={FINAL_TIME}):\n {body}", "<model>", "exec")
 
 
 def _defined(code: Any, functions: dict[str, Any]) -> Function:
@@ -128,29 +140,75 @@ def on_floats(groups: Sequence[Group], result: Any) -> Function:
     return evaluate
 
 
+_BOUND_ROWS = """
+def f(g{last}):
+    {values}
+    {fixed}
+    def rows({arguments}, t):
+        {unpacking}
+        {statements}
+        out = zeros(({count}, g0.shape[1]))
+        {stores}
+        return out
+    return rows
+"""
+
+
+def _written_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr]) -> tuple[Function, int]:
+    """Also how many points it should take at once."""
+    writer = _Writer([*groups, values], results, [*(x for group in groups for x in group), TIME])
+    source = _BOUND_ROWS.format(
+        last=len(groups),
+        values=writer.unpacking[-1],
+        fixed="; ".join(writer.fixed),
+        arguments=", ".join(f"g{g}" for g in range(len(groups))),
+        unpacking="; ".join(writer.unpacking[:-1]),
+        statements="; ".join(writer.statements),
+        count=len(results),
+        stores="; ".join(f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results) if x is not ZERO),
+    )
+    return _defined(source, ON_ARRAYS | {"zeros": np.zeros}), writer.points_at_once
+
+
+def bound_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr]) -> Function:
+    """Gives bind(values), which makes a function of the groups and the time, for the inner loops of solvers.
+
+    That takes arrays only, gives a row for each result, and may warn. What stays fixed is computed once.
+    """
+    function = _as_array_code([*groups, values], results)
+    return np.errstate(all="ignore")(function.rows if function else _written_rows(groups, values, results)[0])
+
+
 def on_arrays(groups: Sequence[Group], result: Any) -> Function:
     """Like `on_floats` at many points, which run along the last axis of the inputs and the first of the result.
 
-    The first group sets the number of points.
+    The first group sets the number of points. If the last one comes as the same tuple again, what follows from it
+    alone is not computed again.
     """
     flat, shape = _flat(result), np.array(result, object).shape
     if function := _as_array_code(groups, flat):
         return lambda *arguments: _along(function, len(groups), arguments).reshape(-1, *shape)
-    writer = _Writer(groups, flat)
-    stores = [f"out[{i}] = {writer.code[x]}" for i, x in enumerate(flat) if x is not ZERO]
-    fill = _defined(writer.function(*stores, "pass"), ON_ARRAYS)
+    moving = max(len(groups) - 1, 1)
+    bind, size = _written_rows(groups[:moving], groups[-1] if len(groups) > 1 else [], flat)
+    latest: tuple[Any, Function] = None, bind
 
-    size, group_count = writer.points_at_once, len(groups)
+    def rows(given: Sequence[Any], time: Any) -> np.ndarray:
+        nonlocal latest
+        values, (known, function) = given[-1] if len(given) > 1 else (), latest
+        if values is not known:
+            function = bind(np.asarray(values, float))
+            latest = (values, function) if isinstance(values, tuple) else latest
+        return function(*[np.asarray(each, float) for each in given[:moving]], time)
 
     @np.errstate(all="ignore")
-    def evaluate(first: np.ndarray, *rest: Any) -> np.ndarray:
-        count, arguments = first.shape[1], [first, *[np.asarray(each, float) for each in rest]]
-        out = np.zeros((len(flat), count))
+    def evaluate(*arguments: Any) -> np.ndarray:
+        count, given = arguments[0].shape[1], arguments[: len(groups)]
+        time = np.asarray(arguments[-1], float) if len(arguments) > len(groups) else FINAL_TIME
         if count <= size:
-            fill(*arguments, out=out)
-        else:
-            for part, piece in pieces(count, size, arguments[:group_count], arguments[group_count:]):
-                fill(*piece, out=out[:, part])
+            return rows(given, time).T.reshape(count, *shape)
+        out = np.empty((len(flat), count))
+        for part, (*piece, its_time) in pieces(count, size, [np.asarray(each, float) for each in given], [time]):
+            out[:, part] = rows(piece, its_time)
         return out.T.reshape(count, *shape)
 
     return evaluate
@@ -186,41 +244,6 @@ def slopes_on_arrays(
     return lambda *arguments: _along(function, len(groups), arguments)[..., first:]
 
 
-_BOUND_ROWS = """
-def f(g{last}):
-    {values}
-    {fixed}
-    def rows({arguments}, t):
-        {unpacking}
-        {statements}
-        out = empty(({count}, g0.shape[1]))
-        {stores}
-        return out
-    return rows
-"""
-
-
-def bound_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr]) -> Function:
-    """Gives bind(values), which makes a function of the groups and the time, for the inner loops of solvers.
-
-    That takes arrays only, gives a row for each result, and may warn. What stays fixed is computed once.
-    """
-    if function := _as_array_code([*groups, values], results):
-        return np.errstate(all="ignore")(function.rows)
-    writer = _Writer([*groups, values], results, [*(x for group in groups for x in group), TIME])
-    source = _BOUND_ROWS.format(
-        last=len(groups),
-        values=writer.unpacking[-1],
-        fixed="; ".join(writer.fixed),
-        arguments=", ".join(f"g{g}" for g in range(len(groups))),
-        unpacking="; ".join(writer.unpacking[:-1]),
-        statements="; ".join(writer.statements),
-        count=len(results),
-        stores="; ".join(f"out[{i}] = {writer.code[x]}" for i, x in enumerate(results)),
-    )
-    return np.errstate(all="ignore")(_defined(source, ON_ARRAYS | {"empty": np.empty}))
-
-
 _FOR_SOLVER = """
 def f(g1, earliest, latest, checks, check, rescue):
     {values}
@@ -253,7 +276,7 @@ def for_solver(states: Group, values: Group, rates: Sequence[Expr]) -> Function:
         values=writer.unpacking[1],
         fixed="; ".join(writer.fixed),
         states=writer.unpacking[0],
-        clamp="t = min(max(t, earliest), latest)" * (TIME in parts(rates)),
+        clamp="t = earliest if t < earliest else latest if t > latest else t" * (TIME in parts(rates)),
         statements="; ".join(writer.statements),
         rates=writer.nested(rates),
     )
