@@ -147,8 +147,8 @@ class Compiled:
 
     @lazy
     def coefficients_along(self) -> Function:
-        """Takes the values alone."""
-        return on_arrays([self.equations.parameters], self.coefficients)
+        """Takes an array without rows, which gives the number of points, and the values."""
+        return on_arrays([[], self.equations.parameters], self.coefficients)
 
     @kept_with_first
     def faces(self, vanishing: tuple[bool, ...]) -> Faces:

@@ -117,18 +117,18 @@ class Reduction:
         solved = {state: add(*map(mul, form.values(), form)) for state, form in solutions.items()}
         self._states = [solved.get(state, state) for state in states]
         self._sides = substitute([sides[first + k] for first in (0, len(states)) for k in self.unknown], solved)
-        self._shares_lost = [mul(pivot, inv(own_losses[state])) for state, pivot in pivots.items()]
+        shares_lost = [mul(pivot, inv(own_losses[state])) for state, pivot in pivots.items()]
+        self._margins = [add(share, number(-_LEAST_PIVOT)) for share in shares_lost]
         self._coefficients = [x for form in solutions.values() for x in form.values()]
 
     @lazy
     def _checks(self) -> Function:
-        return on_arrays([self._parameters], [*self._shares_lost, *self._coefficients])
+        return on_arrays([[], self._parameters], [*self._margins, *self._coefficients])
 
-    def holds_at(self, values: np.ndarray) -> np.ndarray:
-        """For each column of values: whether the solved states are determined, and cannot be negative."""
-        found, count = self._checks(values), len(self._shares_lost)
-        is_determined = (found[:, :count] > _LEAST_PIVOT).all(1)
-        return is_determined & ((found >= 0) & (found < np.inf)).all(1)
+    def holds_at(self, values: np.ndarray | Sequence[float], count: int) -> np.ndarray:
+        """For each of so many sets of values: whether the solved states are determined, and cannot be negative."""
+        found = self._checks(np.empty((0, count)), values)
+        return ((found >= 0) & (found < np.inf)).all(1)
 
     @lazy
     def states_along(self) -> Function:

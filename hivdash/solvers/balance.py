@@ -7,6 +7,7 @@ exchange quickly, so the other half use gain − loss as a function of x.
 The last axis of every array runs over the points.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from hivdash.deadline import check_deadline
 
 _ITERATIONS = 45
 _PATIENCE = 7  # iterations without a find, once there has been time for most
+_HOPELESS_STEP, _HOPELESS_ROUNDS = -1e7, 4  # a point that keeps aiming so far below 0 is given up
 _SHIFT = 1.234e-9
 
 
@@ -56,59 +58,59 @@ def _solved(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
         return np.linalg.solve(np.where(is_singular, unit, matrices), np.where(is_singular, np.nan, right))
 
 
-def _steps(residuals: np.ndarray, jacobians: np.ndarray) -> np.ndarray:
-    return np.negative(_solved(jacobians.transpose(2, 0, 1), residuals.T[..., None])[..., 0].T, order="C")
-
-
 def _factors(steps: np.ndarray, linear: np.ndarray) -> np.ndarray:
     """By which the steps multiply the variables, within bounds."""
     direct = np.minimum(np.maximum(1 + steps, 0.1), 30)
     return np.where(linear, direct, np.exp(np.minimum(np.maximum(np.arcsinh(steps), -3), 3)))
 
 
+def _newton_steps(
+    sides: np.ndarray, x: np.ndarray, linear: np.ndarray, small: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The residuals, and the steps as shares of x. Those are NaN where the equations have no value."""
+    residuals, jacobians = log_form(sides, x, linear)
+    # Dividing the small variables' equations by their total keeps the linear form away from 0.
+    shares = x * small * (linear / (small.T @ x + 1e-300))
+    jacobians -= (residuals * small)[:, None] * shares
+    if not math.isfinite(jacobians.sum()):
+        has_no_value = ~np.isfinite(jacobians.sum((0, 1)))
+        residuals[:, has_no_value], jacobians[..., has_no_value] = np.nan, np.eye(len(x))[..., None]
+    steps = _solved(jacobians.transpose(2, 0, 1), residuals.T[..., None])[..., 0]
+    return residuals, np.negative(steps.T, order="C")
+
+
 @np.errstate(all="ignore")
 def balance(
-    sides_at: Callable[[np.ndarray, np.ndarray], np.ndarray], starts: np.ndarray, small: np.ndarray
+    sides_at: Callable[[np.ndarray, np.ndarray], np.ndarray], starts: np.ndarray, is_small: np.ndarray
 ) -> Balanced:
     """`sides_at(which, x)` gives the sides for the starts numbered `which`, now at `x`.
 
-    The equations of the `small` variables all hold when those are 0, a solution that is not sought.
+    The equations of the variables that are marked `is_small` all hold when those are 0, which is not sought.
     """
-    count = starts.shape[1]
+    count, small = starts.shape[1], is_small.astype(float)[:, None]
     points, errors = starts.copy(), np.full(count, np.inf)
     which, x, lost, last_find = np.arange(count), starts, np.zeros(count), 12
-    linear, before, weights = (which + which // 4) % 2 == 1, np.ones_like(starts), small.astype(float)[:, None]
+    linear, before = (which + which // 4) % 2 == 1, np.ones_like(starts)
     for iteration in range(_ITERATIONS):
         check_deadline()
-        residuals, jacobians = log_form(sides_at(which, x), x, linear)
-        # Dividing those equations by the variables' total keeps the linear form away from 0.
-        shares = x * weights * (linear / (weights.T @ x + 1e-300))
-        jacobians -= (residuals * weights)[:, None] * shares
-        going = np.isfinite(jacobians.sum((0, 1)))
-        if not going.all():
-            residuals[:, ~going], jacobians[..., ~going] = 1.0, np.eye(len(small))[..., None]
-        steps = _steps(residuals, jacobians)
-        sizes, factors = np.abs(steps).max(0), _factors(steps, linear)
+        residuals, steps = _newton_steps(sides_at(which, x), x, linear, small)
+        sizes, misfits, factors = np.abs(steps).max(0), np.abs(residuals).max(0), _factors(steps, linear)
         x = x * factors
-        if (sizes < 1e-3).any():
-            # A residual also fades on the way to 0 or infinity, but then the steps do not.
-            misfits = np.abs(residuals).max(0)
-            if (done := ((sizes < 1e-8) & (misfits < 1e-6)) | ((misfits < 2e-15) & (sizes < 1e-3))).any():
-                points[:, which[done]], errors[which[done]], last_find = (
-                    x[:, done],
-                    sizes[done],
-                    max(last_find, iteration),
-                )
-                going &= ~done
-        lost = (lost + 1) * (steps.min(0) < -1e7)
-        going &= lost < 4
+        # A residual also fades on the way to 0 or infinity, but then the steps do not.
+        is_done = np.where(misfits < 2e-15, sizes < 1e-3, (sizes < 1e-8) & (misfits < 1e-6))
+        if len(done := is_done.nonzero()[0]):
+            points[:, which[done]], errors[which[done]] = x[:, done], sizes[done]
+            last_find = max(last_find, iteration)
+        lost = (lost + 1) * (steps.min(0) < _HOPELESS_STEP)
+        going = ~(is_done | np.isnan(sizes) | (lost >= _HOPELESS_ROUNDS))
         if iteration > _PATIENCE:  # a long step that undoes the last one will go on doing so
             going &= (sizes < 1) | (np.abs(factors * before - 1) > 1e-9).any(0)
         is_late = iteration >= last_find + _PATIENCE and errors.min() < np.inf
-        is_over = is_late and not (going & (np.abs(residuals).max(0) < 0.01) & (sizes < 2)).any()  # none is closing in
+        is_over = is_late and not (going & (misfits < 0.01) & (sizes < 2)).any()  # none is closing in
         if is_over or not len(kept := going.nonzero()[0]):
             break
         before = factors
         if len(kept) < len(which):
-            which, x, lost, linear, before = (each.take(kept, -1) for each in (which, x, lost, linear, before))
+            which, lost, linear = which[kept], lost[kept], linear[kept]
+            x, before = x.take(kept, 1), before.take(kept, 1)
     return Balanced(points, errors)

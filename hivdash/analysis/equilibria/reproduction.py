@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.linalg.lapack import dgeev, dgesv
 
 from hivdash.deadline import check_deadline
 from hivdash.models.declaration import Model
@@ -21,13 +22,15 @@ def spectral_radius(new: np.ndarray, moves: np.ndarray) -> float | None:
     # At these values some states may lead to no transmission; how long they last does not matter.
     if not (leading := reachable(moves != 0)[new.any(0)].any(0)).any():
         return 0.0
-    new, moves = (each[np.ix_(leading, leading)] for each in (new, moves))
-    if np.linalg.eigvals(moves).real.min() <= 1e-15 * np.abs(moves.diagonal()).min():
+    if not leading.all():
+        new, moves = (each[np.ix_(leading, leading)] for each in (new, moves))
+    # LAPACK is called directly, because NumPy's checks take longer than so small a problem does.
+    if dgeev(moves, compute_vl=False, compute_vr=False)[0].min() <= 1e-15 * np.abs(moves.diagonal()).min():
         return None
-    try:
-        return float(np.abs(np.linalg.eigvals(np.linalg.solve(moves, new))).max())
-    except np.linalg.LinAlgError:
+    *_, generation, failed = dgesv(moves, new)
+    if failed or not np.isfinite(generation).all():
         return None
+    return float(np.hypot(*dgeev(generation, compute_vl=False, compute_vr=False)[:2]).max())
 
 
 def _radii(matrices: np.ndarray) -> list[float | None] | None:
@@ -44,7 +47,8 @@ def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Se
     """At each set of values and state without infection. None where infection lasts for ever, or has no rate."""
     if not model.equations.spreading or not len(rows):
         return [0.0] * len(rows)
-    matrices = model.compiled.next_generation_along(np.array(states).T, np.array(rows).reshape(len(rows), -1).T)
+    values = rows[0] if len(rows) == 1 else np.array(rows).reshape(len(rows), -1).T
+    matrices = model.compiled.next_generation_along(np.array(states).T, values)
     return (len(matrices) > 1 and _radii(matrices)) or [spectral_radius(*each) for each in matrices]
 
 

@@ -75,15 +75,22 @@ class Search(Conservation):
     def faces(self, row: int = 0) -> Faces:
         return self.model.compiled.faces(tuple(self._vanishing[row].tolist()))
 
+    @property
+    def _all_rows(self) -> np.ndarray:
+        return np.arange(len(self.rows))
+
     @lazy
     def _vanishing(self) -> np.ndarray:
-        return self.model.compiled.coefficients_along(self.values.T) == 0
+        return (
+            self.model.compiled.coefficients_along(np.empty((0, len(self.rows))), self._values_at(self._all_rows)) == 0
+        )
 
     def _members(self, faces: list[Face]) -> np.ndarray:
         """As [face, live state]."""
         return np.array([[k in face for k in range(len(self.infected))] for face in faces])
 
     def _values_at(self, rows: np.ndarray) -> np.ndarray | Values:
+        """With a column for each row. Plain numbers are quicker where they will do."""
         return self.rows[0] if len(self.values) == 1 else self.values.T.take(rows, 1)
 
     def _solve(
@@ -118,7 +125,8 @@ class Search(Conservation):
         if not len(which := _distinct(points, errors, row_of)):
             return _Points(which, np.empty((0, len(self.infected)))), which
         points, rows = points[:, which], row_of[which]
-        jacobians = np.nan_to_num(log_form(sides_at(which, points), points)[1]).transpose(2, 0, 1)
+        jacobians = log_form(sides_at(which, points), points)[1].transpose(2, 0, 1)
+        jacobians[~np.isfinite(jacobians)] = 0.0
         is_isolated = np.linalg.svd(jacobians, compute_uv=False)[:, -1] > _LEAST_SINGULAR_VALUE
         states = reduction.states_along(points, self._values_at(rows))
         # A solved state may come out as 0, and the point then belongs to a smaller face.
@@ -153,13 +161,13 @@ class Search(Conservation):
 
     def _kinds_of_rows(self, healthy_only: bool) -> Iterator[tuple[np.ndarray, Reduction, bool]]:
         """Rows with the same faces, the equations to search there, and whether those without infection are solved."""
-        compiled = self.model.compiled
-        is_reducible = is_linear = np.zeros(len(self.rows), bool)
+        compiled, count, values = self.model.compiled, len(self.rows), self._values_at(self._all_rows)
+        is_reducible = is_linear = np.zeros(count, bool)
         if not len(self.laws):
             if not self.infected.all() and not compiled.reduced_without_infection.unknown:
-                is_linear = compiled.reduced_without_infection.holds_at(self.values.T)
+                is_linear = compiled.reduced_without_infection.holds_at(values, count)
             if not healthy_only and compiled.reduced.unknown:
-                is_reducible = compiled.reduced.holds_at(self.values.T)
+                is_reducible = compiled.reduced.holds_at(values, count)
         kinds: dict[bytes, list[int]] = {}
         for row, pattern in enumerate(np.column_stack([self._vanishing, is_reducible, is_linear])):
             kinds.setdefault(pattern.tobytes(), []).append(row)
@@ -195,10 +203,10 @@ class Search(Conservation):
             if not (faces := list(filter(None, faces))):
                 continue
             twins = self._healthy_twins(rows) if healthy_only and len(rows) > 1 else {}
-            rows = rows[[row not in twins for row in rows.tolist()]]
+            rows = np.setdiff1d(rows, list(twins)) if twins else rows
             size, starts = len(reduction.unknown), sum(_starts(self.model, face, count).shape[1] for face in faces)
             batches = -(-len(rows) * starts * 2 * size * (size + 1) // _BATCH)
-            for batch in np.array_split(rows, min(batches, len(rows))):
+            for batch in np.array_split(rows, min(batches, len(rows))) if batches > 1 else [rows]:
                 points, not_isolated = self._solve(reduction, batch, faces, count)
                 add(points)
                 continua.update(not_isolated.tolist())

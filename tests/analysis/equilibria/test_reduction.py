@@ -39,7 +39,7 @@ def test_only_the_states_with_nonlinear_rates_are_sought():
 def test_the_equilibria_are_those_of_the_whole_equations(settings, monkeypatch):
     case = typed(CASCADE).change(settings)
     reduced = states_of(case)
-    monkeypatch.setattr(Reduction, "holds_at", lambda _, values: np.zeros(values.shape[1], bool))
+    monkeypatch.setattr(Reduction, "holds_at", lambda _, _values, count: np.zeros(count, bool))
     assert reduced == pytest.approx(states_of(case), rel=1e-9, abs=0)
     assert len(reduced) == 1 + (hivdash.analyse(case).r0 > 1)
 
@@ -48,7 +48,7 @@ def test_a_loop_that_nobody_leaves_is_not_solved():
     """0.1 + 0.2 − 0.3 is not quite 0, and dividing by that would give a state of 1e16."""
     case = typed("a = 0.1; b = 0.2; c = 0.3\nX' = 1 + c*X - (a + b)*X\nY' = X - Y^2\nX(0) = 1; Y(0) = 1")
     values = np.array([case.values, case.change(c=0.2).values]).T
-    assert case.model.compiled.reduced.holds_at(values).tolist() == [False, True]
+    assert case.model.compiled.reduced.holds_at(values, 2).tolist() == [False, True]
 
 
 def test_no_equilibrium_is_listed_where_an_empty_group_leaves_the_rates_without_a_value():
