@@ -33,11 +33,13 @@ def eigenvalues(matrix: Sequence[Sequence[float]] | np.ndarray) -> list[complex]
     return [z if abs(z.imag) > 1e-7 * abs(z) else complex(z.real) for z in roots]
 
 
-def eigenvalues_of_each(matrices: np.ndarray) -> list[list[complex]]:
-    """For the signs of their real parts."""
+def counts_on_the_right(matrices: np.ndarray) -> list[int]:
+    """How many eigenvalues of each have a real part above 0."""
     roots = np.linalg.eigvals(matrices)
-    is_doubtful = np.abs(roots.real.max(1)) < _DOUBTFUL * np.abs(roots).max(1)
-    return [eigenvalues(matrices[k]) if is_doubtful[k] else found for k, found in enumerate(roots.tolist())]
+    counts = (roots.real > 0).sum(1)
+    for k in np.flatnonzero(np.abs(roots.real.max(1)) < _DOUBTFUL * np.abs(roots).max(1)):
+        counts[k] = sum(z.real > 0 for z in eigenvalues(matrices[k]))
+    return counts.tolist()
 
 
 class DelayedLinear:

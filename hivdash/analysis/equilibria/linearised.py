@@ -10,7 +10,7 @@ from hivdash.errors import InputError
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Values
 from hivdash.solvers.pair_roots import Characteristic
-from hivdash.solvers.roots import DelayedLinear, eigenvalues, eigenvalues_of_each
+from hivdash.solvers.roots import DelayedLinear, counts_on_the_right, eigenvalues
 from hivdash.solvers.switches import Switch, switches
 
 Basis = np.ndarray | None  # of the directions among the live states that disturbances take, if not all
@@ -111,7 +111,7 @@ def unstable_counts(model: Model, points: Sequence[tuple[Values, Sequence[float]
         rows, states = (np.array(each, float).T for each in zip(*points[first : first + at_once], strict=True))
         matrices = _finite(model.compiled.jacobian_along(states, rows)[:, model.live][..., model.live])
         matrices = matrices if basis is None else basis.T @ matrices @ basis
-        counts += [sum(z.real > 0 for z in roots) for roots in eigenvalues_of_each(matrices)]
+        counts += counts_on_the_right(matrices)
     return counts
 
 

@@ -117,8 +117,9 @@ class Searched(Source):
         taken = [(row, state) for row, (_, state) in enumerate(pairs) if state is not None]
         results = [found for found, _ in pairs]
         radii = r0_at(self.model, [self.rows[row] for row, _ in taken], [state for _, state in taken])
+        added = added_note(self.model)
         for (row, _), r0 in zip(taken, radii, strict=True):
-            note = f"{results[row].r0_note} {added_note(self.model)}".strip()
+            note = f"{results[row].r0_note} {added}".strip()
             results[row] = results[row]._replace(r0=r0, r0_note=_UNBOUNDED if r0 is None else note)
         return [_with_events(self.search, values, each) for values, each in zip(self.rows, results, strict=True)]
 
@@ -155,14 +156,17 @@ def _from_search(search: Search, values: Values, found: Found) -> tuple[SteadySt
     """The steady states without their R0, and the state at which to take that."""
     scenario, model = search.scenario, search.model
     states = sorted(found.states, key=lambda x: (sum(map(x.__getitem__, model.cases)), sum(x), x))
-    states = [x for x in states if kind_of(model, x) != "empty" or not unstable_count(model, values, x, search.basis)]
+    kinds = [kind_of(model, x) for x in states]
+    free = [x for x, kind in zip(states, kinds, strict=True) if kind == "disease-free"]
+    if "empty" in kinds and unstable_count(model, values, states[kinds.index("empty")], search.basis):
+        del states[kinds.index("empty")]
     bare = SteadyStates(states, None, None, FINAL_RATES * model.equations.is_timed, found.has_continuum, search.basis)
     if not model.infected:
         hint = f" The equations suggest “infected: {', '.join(model.reading.suggested)}”." * bool(
             model.reading.suggested
         )
         return bare._replace(r0_note=_NOT_DECLARED + hint), None
-    if free := [x for x in states if kind_of(model, x) == "disease-free"]:
+    if free:
         chosen = _likeliest(search, values, free)
         return bare._replace(disease_free=chosen), chosen
     emptied = _emptied_start(scenario, values)
