@@ -177,7 +177,7 @@ def corrected(field: Field, guess: Orbit, normal: Orbit, iterations: int = 9) ->
             raise Diverged
         try:
             factors = factors or splu(
-                _bordered(field, equations, borders), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
+                _bordered(field, equations, borders), permc_spec="COLAMD", diag_pivot_thresh=0.01
             )
         except RuntimeError:  # singular
             raise Diverged from None

@@ -18,6 +18,7 @@ from hivdash.solvers.switches import Crossing
 MAX_SIZE = 700
 _LEAST_DEGREE = 14
 _DOUBTFUL = 1e-12  # a real part, as a share of the largest root
+_SLOW = 1e-3  # of the largest root; a quicker pair with a doubtful real part is undamped, whatever its sign
 _LARGEST_EXTENDED = 8  # extended precision is too slow for larger matrices
 
 
@@ -25,7 +26,9 @@ def eigenvalues(matrix: Sequence[Sequence[float]] | np.ndarray) -> list[complex]
     real, imaginary, *_ = dgeev(matrix, compute_vl=False, compute_vr=False)
     roots = list(map(complex, real.tolist(), imaginary.tolist()))
     # Next to very fast rates, floats cannot settle the sign of a slow root.
-    if 0 < abs(max(z.real for z in roots)) < _DOUBTFUL * max(map(abs, roots)) and 1 < len(roots) <= _LARGEST_EXTENDED:
+    rightmost, largest = max(roots, key=lambda z: z.real), max(map(abs, roots))
+    is_doubtful = 0 < abs(rightmost.real) < _DOUBTFUL * largest and abs(rightmost) < _SLOW * largest
+    if is_doubtful and len(roots) <= _LARGEST_EXTENDED:
         context = mpmath.MPContext()
         context.dps = 80
         roots = [complex(z) for z in context.eig(context.matrix(np.asarray(matrix).tolist()), right=False)]
