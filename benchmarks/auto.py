@@ -75,10 +75,17 @@ def run() -> None:
     begun = time.perf_counter()
     (branch,) = (diagram := hivdash.bifurcation(case, "beta")).cycles
     first = 1e3 * (time.perf_counter() - begun)
-    ours = milliseconds(lambda factor: hivdash.bifurcation(case.change(A=case["A"] * factor), "beta").cycles, 5)
+
+    def diagram_with_cycles(factor: float) -> object:
+        return hivdash.bifurcation(case.change(A=case["A"] * factor), "beta").cycles
+
     with tempfile.TemporaryDirectory() as name:
         compiling = milliseconds(lambda _: _compile(Path(name), case), 3)
-        theirs, (equilibria, cycles) = milliseconds(lambda _: _theirs(Path(name)), 5), _theirs(Path(name))
+        # In turn, since the machine's speed drifts.
+        times = [
+            (milliseconds(diagram_with_cycles, 3), milliseconds(lambda _: _theirs(Path(name)), 3)) for _ in range(7)
+        ]
+        (ours, theirs), (equilibria, cycles) = np.median(times, 0), _theirs(Path(name))
     marked = equilibria[np.isin(equilibria[:, 2] % 10, list(_KINDS)) & (equilibria[:, 6:11] > -1e-6).all(1)]
     found = sorted((row[4], _KINDS[row[2] % 10]) for row in marked)
     print(f"  hivdash: {', '.join(f'{point.type} {point.value:.7f}' for point in diagram.points)}")

@@ -1,14 +1,13 @@
 """Follows a branch of periodic orbits by pseudo-arclength, with a mesh that adapts on the way."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 from scipy.optimize import brentq
 
 from hivdash.solvers.arclength import Branch
-from hivdash.solvers.orbits import Field, Orbit, corrected
+from hivdash.solvers.collocation import corrected
+from hivdash.solvers.orbits import Field, Orbit
 
 TOLERANCE = 1e-4  # for a polynomial's last coefficient; periods and extremes come out far more exact
 _MOST_EXCESS = 60  # of a new orbit's error over that, before its mesh is adapted
@@ -88,7 +87,7 @@ class _Orbits(Branch[Step]):
 
     def advanced(self, step: Step, length: float) -> Step | None:
         after = _advanced(self.field, step, length)
-        return after if after and after.orbit.better_mesh(TOLERANCE)[1] <= _MOST_EXCESS else None
+        return after if after and after.orbit.errors(TOLERANCE).max() <= _MOST_EXCESS else None
 
 
 def following(field: Field, step: Step, most_q: Callable[[float], float]) -> Iterator[tuple[Step, Step]]:
@@ -98,5 +97,4 @@ def following(field: Field, step: Step, most_q: Callable[[float], float]) -> Ite
 
 
 def turned(step: Step) -> Step:
-    tangent = step.tangent
-    return Step(step.orbit, replace(tangent, y=np.negative(tangent.y), log_period=-tangent.log_period, q=-tangent.q))
+    return Step(step.orbit, step.tangent.times(-1))

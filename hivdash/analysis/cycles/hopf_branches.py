@@ -15,8 +15,9 @@ from hivdash.display import Displayed
 from hivdash.errors import TimeLimitError
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
+from hivdash.solvers.collocation import corrected
 from hivdash.solvers.orbit_branches import Step, following, located, outwards
-from hivdash.solvers.orbits import Orbit, corrected, phases_of
+from hivdash.solvers.orbits import Orbit, phases_of
 
 Criticality = Literal["supercritical", "subcritical"]
 MOST_BRANCHES, _MOST_ORBITS, _SMALL = 8, 150, 0.015

@@ -11,8 +11,9 @@ from hivdash.display import Displayed
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario, Values
+from hivdash.solvers.collocation import corrected, multipliers
 from hivdash.solvers.orbit_branches import outwards
-from hivdash.solvers.orbits import Orbit, corrected, multipliers, phases_of
+from hivdash.solvers.orbits import Orbit, phases_of
 
 # Below this a state has no effect on anything, and its rate for each unit of it no longer depends on it.
 LEAST_LOGARITHM = -560.0

@@ -13,8 +13,9 @@ from hivdash.analysis.cycles.last_wave import SLOW_CHANGE, Wave, guessed_cycle, 
 from hivdash.analysis.cycles.vector_field import CycleField, PeriodicOrbit
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
 from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.solvers.collocation import multipliers
 from hivdash.solvers.orbit_branches import TOLERANCE, Step, along_q, following, located, outwards, resolved, turned
-from hivdash.solvers.orbits import Orbit, multipliers
+from hivdash.solvers.orbits import Orbit
 
 _FINE_TOLERANCE = 3e-6  # for the cycles that are reported
 _SAME_SHAPE, _SAME_PERIOD = 0.05, 0.03  # by which the run's wave may differ from the cycle
