@@ -98,7 +98,7 @@ class DelayProblem:
 
 @dataclass(frozen=True)
 class DelaySolution:
-    history: History
+    run: "DelayRun"
     end: float
     stopped_by: int | None = None  # the state that fell below 0 or grew too large
 
@@ -233,6 +233,7 @@ class DelayRun:
     def __init__(self, problem: DelayProblem, tolerance: float) -> None:
         self.problem, self.tolerance, self.stepper = problem, tolerance, _Stepper(problem, tolerance)
         self.history, self.delay = self.stepper.history, min(filter(None, problem.delays))
+        self.state = np.array(problem.start)  # at the end of the last whole stretch
         self.wanted = min(self.delay, 1.0)  # the width of the next step
         self.stop: tuple[float, int] | None = None  # when the run stopped, and the state that stopped it
         # Given the ends of a step, the watch may name a time within it. The stretch is then `cut` short there.
@@ -294,12 +295,19 @@ class DelayRun:
                 continue
             # An error at rounding level says nothing about how much longer a step could be.
             self.wanted = width * (4.0 if error * self.tolerance < 1e-14 else 0.9 * error ** (-1 / DEGREE))
+        self.state = state
         return state
 
 
-def integrate_dde(problem: DelayProblem, tolerance: float) -> DelaySolution:
-    """Solve up to the horizon, or up to the moment when a state turns negative or grows too large."""
-    run = DelayRun(problem, tolerance)
+def integrate_dde(problem: DelayProblem, tolerance: float, shorter: DelaySolution | None = None) -> DelaySolution:
+    """Solve up to the horizon, or up to the moment when a state turns negative or grows too large.
+
+    It goes on from a `shorter` solution of the same problem, whose history grows with it.
+    """
+    if shorter and shorter.stopped_by is not None:
+        return shorter
+    run, begin = (shorter.run, shorter.end) if shorter else (DelayRun(problem, tolerance), 0.0)
+    stops = [begin, *(time for time in _landings(problem) if time > begin)]
     with np.errstate(all="ignore"):  # a wild trial step is rejected
-        from_stop_to_stop([0.0, *_landings(problem)], np.array(problem.start), run.cross)
-    return DelaySolution(run.history, *run.stop or (problem.t_end, None))
+        from_stop_to_stop(stops, run.state, run.cross)
+    return DelaySolution(run, *run.stop or (problem.t_end, None))

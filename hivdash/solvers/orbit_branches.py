@@ -31,12 +31,11 @@ def outwards(orbit: Orbit) -> Orbit:
 def resolved(field: Field, guess: Orbit, normal: Callable[[Orbit], Orbit], tolerance: float) -> Step | None:
     """An orbit from a guess, on a mesh that meets the tolerance."""
     for _ in range(6):
+        guess = guess.on(guess.better_mesh(tolerance)[0])
         if not (found := corrected(field, guess, normal(guess), 14)):
             return None
-        edges, excess = found[0].better_mesh(tolerance)
-        if excess < 3:
+        if (guess := found[0]).errors(tolerance).max() < 3:
             return Step(*found)
-        guess = found[0].on(edges)
     return None
 
 

@@ -24,7 +24,7 @@ from hivdash.analysis.long_run.evidence import (
     late_events,
     trend_of,
 )
-from hivdash.analysis.runs.simulate import simulate
+from hivdash.analysis.runs.simulate import ever_longer, simulate
 from hivdash.analysis.runs.trajectory import Trajectory, is_sliding
 from hivdash.caches import lazy
 from hivdash.deadline import with_effort
@@ -152,9 +152,8 @@ class _Pursuit:
         return other is not None and (other.ending, other.equilibrium) == (fate.ending, fate.equilibrium)
 
     def _longer_runs(self) -> Iterator[Trajectory]:
-        for count in range(_MOST_RUNS if self.has_fate_to_find else _RUNS_WITHOUT_HOPE):
-            horizon = self.first_horizon * _LENGTHENING**count
-            yield simulate(replace(self.scenario, t_end=horizon), tolerance=_TOLERANCE)
+        counts = range(_MOST_RUNS if self.has_fate_to_find else _RUNS_WITHOUT_HOPE)
+        return ever_longer(self.scenario, (self.first_horizon * _LENGTHENING**count for count in counts), _TOLERANCE)
 
     def _forced_fate(self, period: Period) -> Fate:
         scenario, length = self.scenario, period.length

@@ -1,6 +1,6 @@
 """Runs a scenario forward in time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -21,7 +21,7 @@ from hivdash.models.formulas.expression import evaluate, parts
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.dde import History, integrate_dde
+from hivdash.solvers.dde import DelaySolution, History, integrate_dde
 from hivdash.solvers.stretches import BESIDE
 
 MAX_POINTS = 100_001
@@ -187,6 +187,18 @@ def _why_stopped(scenario: Scenario, found: Sampled) -> str:
     return f"{opening} turns negative: {reason}."
 
 
+def _from_history(scenario: Scenario, solution: DelaySolution, times: np.ndarray, refine: bool) -> Sampled:
+    history, end = solution.run.history, solution.end
+    if refine:
+        edges = np.unique(np.append(history.step_times, end))
+        parts = np.maximum(np.ceil(np.diff(edges) * len(GRID) / (end or 1)), 12).astype(int)
+        times = _with_jumps(scenario, subdivided(edges, parts))
+    if solution.stopped_by is not None:
+        times = np.append(times[times < end], end)
+    # The solver stopped at the first true negative value, so anything below 0 is rounding.
+    return Sampled(times, np.maximum(history(times), 0.0), np.empty(0, int), solution.stopped_by)
+
+
 def _delayed(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> tuple[Sampled, History]:
     landings = landing_times(scenario)
     if scenario.model.compiled.switching:
@@ -195,15 +207,7 @@ def _delayed(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bo
         assert found, "this solver raises an error where it fails"
         return found, legs.history
     solution = integrate_dde(delay_problem(scenario, landings), tolerance)
-    history, end = solution.history, solution.end
-    if refine:
-        edges = np.unique(np.append(history.step_times, end))
-        parts = np.maximum(np.ceil(np.diff(edges) * len(GRID) / (end or 1)), 12).astype(int)
-        times = _with_jumps(scenario, subdivided(edges, parts))
-    if solution.stopped_by is not None:
-        times = np.append(times[times < end], end)
-    # The solver stopped at the first true negative value, so anything below 0 is rounding.
-    return Sampled(times, np.maximum(history(times), 0.0), np.empty(0, int), solution.stopped_by), history
+    return _from_history(scenario, solution, times, refine), solution.run.history
 
 
 def _solved(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> tuple[Sampled, History | None]:
@@ -227,7 +231,24 @@ def states_alone(scenario: Scenario, points: int) -> tuple[np.ndarray, np.ndarra
 def _run(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> Trajectory:
     if scenario.changes:
         return replace(_run(unrolled(scenario), times, tolerance, refine), scenario=scenario)
-    found, history = _solved(scenario, times, tolerance, refine)
+    return _trajectory(scenario, *_solved(scenario, times, tolerance, refine))
+
+
+def ever_longer(scenario: Scenario, horizons: Iterable[float], tolerance: float) -> Iterator[Trajectory]:
+    """A run to each of some rising horizons. Delayed runs are slow, so each goes on from the last if it can."""
+    solution = None
+    for longer in (replace(scenario, t_end=horizon) for horizon in horizons):
+        plain = unrolled(longer)
+        if not plain.delay or plain.model.compiled.switching:
+            yield simulate(longer, tolerance=tolerance)
+            continue
+        check_start(plain)
+        solution = integrate_dde(delay_problem(plain, landing_times(plain)), tolerance, solution)
+        found = _from_history(plain, solution, plain.t_end * GRID, refine=True)
+        yield replace(_trajectory(plain, found, solution.run.history), scenario=longer)
+
+
+def _trajectory(scenario: Scenario, found: Sampled, history: History | None) -> Trajectory:
     times, states, past = found.t, found.states, None
     if history:
         delays = scenario.model.compiled.delays(scenario.values)

@@ -103,12 +103,13 @@ class UndelayedLegs(Attempt):
 
 
 def delay_problem(scenario: Scenario, jumps: list[float]) -> DelayProblem:
-    compiled, values = scenario.model.compiled, np.array(scenario.values)
+    compiled = scenario.model.compiled
+    rows = compiled.bind_delayed_rows(np.array(scenario.values))
     return DelayProblem(
         scenario.start,
         compiled.delays(scenario.values),
         scenario.t_end,
-        lambda states, past, times: compiled.delayed_rhs_along(states, past, values, times),
+        lambda states, past, times: rows(states, past, times).T,
         lambda state, past, time: compiled.split_jacobian(state, past, scenario.values, time),
         compiled.is_linear_in_present,
         jumps,
