@@ -1,4 +1,4 @@
-"""The edges between labelled regions on a grid, by marching squares with each crossing found by bisection."""
+"""The edges between labelled regions on a grid, by marching squares with each crossing located on its side."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -12,6 +12,18 @@ Segment = tuple[Point, Point]
 Loop = tuple[Point, ...]
 _Node = tuple[int, int]
 Side = tuple[_Node, _Node]  # two neighbours on the grid, the lower first
+# Takes the two ends of many sides, and the labels at the first ends. Gives the points where those labels end.
+Locator = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+def by_bisection(labels_at: Callable[[np.ndarray], np.ndarray], halvings: int) -> Locator:
+    """`labels_at` takes many points."""
+
+    def locate(first: np.ndarray, second: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        low, high = bisect(lambda middle: labels_at(middle) == labels, first, second, halvings)
+        return (low + high) / 2
+
+    return locate
 
 
 class Partition:
@@ -20,11 +32,10 @@ class Partition:
         x: np.ndarray,
         y: np.ndarray,
         labels: np.ndarray,
-        labels_at: Callable[[np.ndarray], np.ndarray],
-        halvings: int,
+        locate: Locator,
         known: Mapping[Side, Point] | None = None,
     ) -> None:
-        """`labels` is [row of y, column of x]. `labels_at` takes many points. `known` crossings are reused."""
+        """`labels` is [row of y, column of x]. `known` crossings are reused."""
         self.x, self.y, self.labels = x.tolist(), y.tolist(), labels
         sides = [
             ((row, column), (row + down, column + across))
@@ -37,8 +48,8 @@ class Partition:
         if sought := [side for side in sides if side not in self.crossings]:
             (rows, columns), (next_rows, next_columns) = np.array(sought).transpose(1, 2, 0)
             a, b = np.column_stack([x[columns], y[rows]]), np.column_stack([x[next_columns], y[next_rows]])
-            a, b = bisect(lambda middle: labels_at(middle) == labels[rows, columns], a, b, halvings)
-            self.crossings |= {side: (u, v) for side, (u, v) in zip(sought, ((a + b) / 2).tolist(), strict=True)}
+            found = locate(a, b, labels[rows, columns]).tolist()
+            self.crossings |= {side: (u, v) for side, (u, v) in zip(sought, found, strict=True)}
 
     def _inner(self, label: Any) -> Iterator[tuple[Side, Side, list[Point]]]:
         """In each square, the way from where a region leaves its rim to where it returns, keeping it on the left."""

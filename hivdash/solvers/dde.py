@@ -78,7 +78,7 @@ class History:
             return np.concatenate([self(part) for part in np.array_split(times, len(times) // _TIMES_AT_ONCE + 1)])
         step = self._begins[: self._count].searchsorted(times) - 1
         x = 2 * (times - self._begins[step]) / self._widths[step] - 1
-        return (_basis(x)[:, None, :] @ self._series[step])[:, 0]
+        return (_basis(x)[:, None, :] @ self._series.take(step, 0))[:, 0]
 
 
 @dataclass(frozen=True)
@@ -107,8 +107,8 @@ class _Stepper:
     def __init__(self, problem: DelayProblem, tolerance: float) -> None:
         self.problem, self.tolerance = problem, tolerance
         self.delays, self.size = np.array(problem.delays), len(problem.start)
-        self.shortest = min(problem.delays)
-        self.history = History(np.array(problem.start), max(problem.delays))
+        self.shortest, self.longest = min(problem.delays), max(problem.delays)
+        self.history = History(np.array(problem.start), self.longest)
         self.identity = np.eye(DEGREE * self.size)
         self.solves, self.at_risk = 0, problem.at_risk
         self.floors = np.zeros(self.size)  # errors that do not matter, however small a state is
@@ -194,7 +194,8 @@ class _Stepper:
         """When a state first falls below 0 in the last step, and which. It must be driven there, not rounded there."""
         sampled, found = _AT_PROBES @ series, []
         for state in self.at_risk:
-            if (least := sampled[:, state].min()) > 0.02 * (sampled[:, state].max() - least):
+            curve = sampled[:, state].tolist()
+            if (least := min(curve)) > 0.02 * (max(curve) - least):
                 continue
             # A short dip can fall between the probes, so its lowest point is added to them.
             turns = chebyshev.chebroots(chebyshev.chebder(series[:, state])) if series[-1, state] else np.empty(0)
@@ -257,7 +258,7 @@ class DelayRun:
 
     def _noise(self, time: float, width: float, points: np.ndarray) -> np.ndarray:
         """The error that each state may have. No step can be more exact than the rounding in the history it reads."""
-        rounding = 1e-15 * self.history.size_since(time - max(self.problem.delays))
+        rounding = 1e-15 * self.history.size_since(time - self.stepper.longest)
         noise = self.tolerance * np.abs(points).max(0) + rounding + self.stepper.floors + _TINY
         if width < 1e-9 * time:  # a state that leaves 0 at a corner has no relative accuracy there
             noise += 1e-20 * np.abs(points[0]).max()
@@ -287,7 +288,7 @@ class DelayRun:
             if self.cut is not None and not (self.stop and self.stop[0] < self.cut - 1e-6 * width):
                 self.stop = None
                 return None
-            if not self.stop and state.max() > self.problem.largest:
+            if not self.stop and max(state.tolist()) > self.problem.largest:
                 self.stop = time, int(state.argmax())
             if self.stop:
                 return None

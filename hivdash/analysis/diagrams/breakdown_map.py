@@ -13,7 +13,7 @@ from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.contours import Loop, Partition
 
-_NODES, _FIRST_STRIDE, _HALVINGS = 25, 4, 3
+_NODES, _FIRST_STRIDE, _STEPS_IN_A_SIDE = 25, 4, 8
 _EFFORT = 0.04  # runs that break down do so early; irregular ones beside them would take all the time
 USUAL_RUNS = 350
 
@@ -76,7 +76,14 @@ class Plane:
                 block[::half, ::half] = block[0, 0]
             stride = half
 
-        def labels_at(points: np.ndarray) -> np.ndarray:
-            return np.array([breaks_at(x, y) for x, y in points.tolist()])
+        def edge_between(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+            """A start that breaks down shows it at once, so walking outwards is quicker than bisection."""
+            step = (outside - inside) / _STEPS_IN_A_SIDE
+            count = next((k for k in range(1, _STEPS_IN_A_SIDE) if not breaks_at(*(inside + k * step).tolist())), None)
+            return inside + ((count or _STEPS_IN_A_SIDE) - 0.5) * step
 
-        return Partition(xs, ys, found, labels_at, _HALVINGS).loops(1)
+        def locate(first: np.ndarray, second: np.ndarray, labels: np.ndarray) -> np.ndarray:
+            sides = zip(first, second, labels, strict=True)
+            return np.array([edge_between(a, b) if breaks else edge_between(b, a) for a, b, breaks in sides])
+
+        return Partition(xs, ys, found, locate).loops(1)

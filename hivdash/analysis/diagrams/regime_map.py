@@ -24,7 +24,7 @@ from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario, Values
 from hivdash.models.sizes import check_size
 from hivdash.numbers import is_whole
-from hivdash.solvers.contours import Loop, Partition, Segment, enclosed
+from hivdash.solvers.contours import Loop, Partition, Segment, by_bisection, enclosed
 
 OUTCOMES = ("dies out", "endemic", "waves", "depends on the start", "no stable equilibrium", "steady")
 MAX_SIZE = 200
@@ -116,17 +116,17 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
         return np.array(r0_values(scenario, rows_at(points))) > 1
 
     outcome = outcome.astype(int)
-    threshold = Partition(xs, ys, above > 0, is_above, halvings)
+    threshold = Partition(xs, ys, above > 0, by_bisection(is_above, halvings))
     # Where the outcome changes with R0, it changes at R0 = 1.
     at_one = {
         side: point for side, point in threshold.crossings.items() if {outcome[side[0]], outcome[side[1]]} == {0, 1}
     }
-    parts = Partition(
-        xs, ys, outcome, lambda points: classify(points)[:, 0], halvings, None if (persists > above).any() else at_one
-    )
+    by_outcome = by_bisection(lambda points: classify(points)[:, 0], halvings)
+    parts = Partition(xs, ys, outcome, by_outcome, None if (persists > above).any() else at_one)
     fold: set[Segment] = set()
     if (persists > above).any():
-        edge = Partition(xs, ys, persists + above > 0, lambda points: classify(points)[:, 2:4].sum(1) > 0, halvings)
+        by_persistence = by_bisection(lambda points: classify(points)[:, 2:4].sum(1) > 0, halvings)
+        edge = Partition(xs, ys, persists + above > 0, by_persistence)
         fold = set(edge.edge_of(True)) - set(threshold.edge_of(True))
     regions = {OUTCOMES[label]: parts.loops(label) for label in np.unique(outcome).tolist()}
     curves = threshold.edge_of(True), parts.edge_of(_WAVES), tuple(sorted(fold))

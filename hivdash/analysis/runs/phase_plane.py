@@ -11,7 +11,7 @@ from hivdash.models.formulas.expression import ONE, ZERO, jacobian, parts, subst
 from hivdash.models.groups import stem_of
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import rounded
-from hivdash.solvers.contours import Partition
+from hivdash.solvers.contours import Partition, by_bisection
 
 Pair = tuple[str, str]
 Curve = tuple[np.ndarray, np.ndarray]
@@ -59,7 +59,7 @@ def nullclines(scenario: Scenario, pair: Pair, state: str, extent: tuple[float, 
 
         x, y = x[1:], y[1:]
         inside = rises(np.column_stack([each.ravel() for each in np.meshgrid(x, y)])).reshape(len(y), len(x))
-        if len(segments := np.array(Partition(x, y, inside, rises, 7).edge_of(True))):
+        if len(segments := np.array(Partition(x, y, inside, by_bisection(rises, 7)).edge_of(True))):
             gaps = np.full((len(segments), 1, 2), np.nan)
             points = np.concatenate([segments, gaps], 1).reshape(-1, 2)
             curves.append((points[:, 0], points[:, 1]))

@@ -9,7 +9,7 @@ from scipy.interpolate import RegularGridInterpolator
 from hivdash.analysis.diagrams.regime_map import RegimeMap
 from hivdash.figures.traces import Trace, broken, line
 from hivdash.numbers import readable, rounded
-from hivdash.solvers.contours import Partition, Point, joined
+from hivdash.solvers.contours import Partition, Point, by_bisection, joined
 
 _MOST_CONTOURS = 9
 _FAINTEST_R0 = 0.05  # below that, all values get one colour
@@ -60,7 +60,7 @@ def contours(found: RegimeMap) -> tuple[Trace, list[dict[str, Any]]]:
 
     curves, labels = list[list[Point]](), list[dict[str, Any]]()
     for level in (each for each in _r0_levels(found.r0) if each != 1):
-        edge = Partition(found.x, found.y, found.r0 > level, partial(is_above, level), 8)
+        edge = Partition(found.x, found.y, found.r0 > level, by_bisection(partial(is_above, level), 8))
         curves += (pieces := joined(edge.edge_of(True)))
         for longest in sorted(pieces, key=len)[-1:]:
             across, up = on_axes(np.array(longest))[len(longest) * (2 + len(labels) % 2) // 5].tolist()
