@@ -125,9 +125,12 @@ class _Undelayed:
         if from_stop_to_stop(self.versions.edges, self.start, cross) is None:
             return None
         states = self.coordinates.leave(np.concatenate(parts), self.seeded)
+        model, heights = self.versions.model, states.max(0)
+        for groups in () if self.versions.has_tails else map(model.members, model.totals):
+            heights[:, groups] = heights[:, groups].max(1, keepdims=True)  # a state's groups share an axis
         # A state that stays near its absolute tolerance is known too poorly for an axis of its own.
-        is_sound = ~self.has_dipped & ((states.max(0) > 1e4 * self.floors) | self.empty).all(1)
-        is_sound &= states[..., self.versions.model.people].sum(2).min(0) > 1e-4 * self.versions.size
+        is_sound = ~self.has_dipped & ((heights > 1e4 * self.floors) | self.empty).all(1)
+        is_sound &= states[..., model.people].sum(2).min(0) > 1e-4 * self.versions.size
         noise = 10 * self.floors
         noise[self.infected], noise[self.empty] = 10 * FOLLOWER_FLOOR, np.inf
         states[states < noise] = 0.0

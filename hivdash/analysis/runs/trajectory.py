@@ -28,7 +28,9 @@ _FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
 
 
 def _sum_of(states: np.ndarray, columns: list[int]) -> np.ndarray:
-    return sum((states[..., i] for i in columns[1:]), states[..., columns[0]]) if columns else 0 * states[..., 0]
+    if len(columns) == 1:
+        return states[..., columns[0]]
+    return states.take(columns, -1) @ np.ones(len(columns))  # several times quicker than a sum along a short axis
 
 
 def _areas(t: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ Every array has its slots along the first axis, and any points along the second.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -96,13 +97,19 @@ class Sums:
             used, shape = _as_slice(self.used), (count, len(self.used))
             matrix = np.bincount(self.rows * shape[1] + self.columns, weights, count * shape[1]).reshape(shape)
             return lambda work: np.matmul(matrix, work[used], out=work[out])
-        rows, column = self.rows, weights.reshape(len(weights), -1)
+        rows = self.rows
+
+        @cache
+        def sparse_matrix() -> csr_array:
+            return csr_array((weights, slots, self.begins), shape=(count, out.start))
 
         def add_up(work: np.ndarray) -> None:
             if work.ndim == 1:
                 work[out] = np.bincount(rows, weights * work[slots], count)
+            elif weights.ndim == 1:
+                work[out] = sparse_matrix() @ work[: out.start]
             else:
-                work[out] = self._adding @ (column * work[slots])
+                work[out] = self._adding @ (weights * work[slots])
 
         return add_up
 

@@ -19,7 +19,7 @@ from hivdash.web.components import charts
 from hivdash.web.routes import channels, stops
 from hivdash.web.routes.bundle import Bundle
 from hivdash.web.state.link_names import carried, link_name
-from tests.cases import typed
+from tests.cases import DATA, typed
 
 
 @pytest.fixture(scope="module")
@@ -112,6 +112,16 @@ def test_runs_solved_together_match_runs_solved_alone(name):
                 assert (np.abs(run.states - exact.states) <= 2e-3 * exact.states.max(0)).all(), preset.label
                 assert run.new_infections == pytest.approx(exact.new_infections, abs=3e-3 * exact.new_infections.max())
     assert solved >= len(model.presets)
+
+
+def test_groups_that_an_outbreak_hardly_reaches_do_not_keep_runs_from_being_solved_together():
+    base = hivdash.scenario(hivdash.read_model(DATA / "groups/ages-16.txt"))
+    cases = [base.change(q=q) for q in np.linspace(0.02, 0.03, 6)]
+    for case, run in zip(cases, simulate_together(cases), strict=True):
+        exact = hivdash.simulate(case, run.t)
+        assert exact["R[16]"].max() < 0.01 * exact["R[1]"].max()
+        for name in ("R", "R[1]", "R[16]", "I"):
+            assert run[name] == pytest.approx(exact[name], abs=2e-3 * exact[name[0]].max())
 
 
 def test_a_log_scale_gets_the_tails_right():
