@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,26 +44,33 @@ def _jumps_of(scenario: Scenario, place: int, edges: np.ndarray) -> np.ndarray:
         raise WorkLimitError(TOO_MANY_JUMPS) from None
 
 
-def landing_times(scenario: Scenario, begin: float = 0.0) -> list[float]:
-    """Where a solver must land: on each jump and corner, and on lone pulses, which it could step over."""
-    if not scenario.model.equations.is_timed:
-        return []
-    compiled, values, t_end = scenario.model.compiled, scenario.values, scenario.t_end
-    grid, found = begin + (t_end - begin) * _GRID, np.unique(np.nan_to_num(compiled.set_times(values)))
-    found = found[(found > begin) & (found < t_end)]
-    for place in range(len(compiled.triggers)):
-        found = np.union1d(found, _jumps_of(scenario, place, np.array([begin, *found, t_end])))
-        if len(found) > MAX_JUMPS:
-            raise WorkLimitError(TOO_MANY_JUMPS)
-    grid = grid[:: 1 + len(scenario.model.equations.forcings) // 50]  # to bound the memory
-    curves = compiled.forcings_along(grid[None], values).T if scenario.model.equations.may_turn else ()
-    for curve in np.nan_to_num(curves, posinf=0, neginf=0):
+def _with_turns(scenario: Scenario, begin: float, found: np.ndarray) -> np.ndarray:
+    """Also the times at which a coefficient peaks or bottoms out."""
+    model = scenario.model
+    grid = begin + (scenario.t_end - begin) * _GRID[:: 1 + len(model.equations.forcings) // 50]  # to bound the memory
+    for curve in np.nan_to_num(model.compiled.forcings_along(grid[None], scenario.values).T, posinf=0, neginf=0):
         changes = np.diff(curve / (np.abs(curve).max() or 1))
         turns = np.flatnonzero(np.diff(np.sign(changes) * (np.abs(changes) > 1e-11))) + 1
         if len(turns) <= _MOST_TURNS and len(found) < MAX_JUMPS:  # with more, the solver's steps are short anyway
             found = np.union1d(found, grid[turns])
-    found = found[(found > max(1e-12 * t_end, begin * (1 + 1e-11))) & (found < t_end * (1 - 1e-11))]
-    return found[np.diff(found, prepend=0) > 1e-11 * found].tolist()
+    return found
+
+
+def landing_times(scenario: Scenario, begin: float = 0.0) -> list[float]:
+    """Where a solver must land: on each jump and corner, and on lone pulses, which it could step over."""
+    if not scenario.model.equations.is_timed:
+        return []
+    compiled, t_end = scenario.model.compiled, scenario.t_end
+    found = np.array(sorted({time for time in compiled.set_times(scenario.values) if begin < time < t_end}), float)
+    for place in range(len(compiled.triggers)):
+        found = np.union1d(found, _jumps_of(scenario, place, np.array([begin, *found, t_end])))
+        if len(found) > MAX_JUMPS:
+            raise WorkLimitError(TOO_MANY_JUMPS)
+    if scenario.model.equations.may_turn:
+        found = _with_turns(scenario, begin, found)
+    earliest, latest = max(1e-12 * t_end, begin * (1 + 1e-11)), t_end * (1 - 1e-11)
+    inside = [time for time in found.tolist() if earliest < time < latest]
+    return [time for before, time in pairwise([0.0, *inside]) if time - before > 1e-11 * time]
 
 
 def _are_events_over(model: Model, values: Sequence[float], since: float) -> bool:

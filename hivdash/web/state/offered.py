@@ -106,7 +106,8 @@ def is_slow_to_open(name: str, text: str) -> bool:
     if name != CUSTOM or not allows_custom() or text in _opened:
         return False
     with suppress(InputError):
-        return bool(_HAS_INDEX.search(unpacked(text)))
+        written = unpacked(text).lower()
+        return "index" in written and bool(_HAS_INDEX.search(written))  # the pattern alone is far slower
     return False
 
 
