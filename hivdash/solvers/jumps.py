@@ -18,7 +18,8 @@ from hivdash.solvers.leaps import leap
 SMALL = 30
 MOST_STEPS = 100_000
 _DRIFT = 0.06  # the share of a state by which a leap may change it
-_TURNOVER = 0.4  # the share that may leave it and be replaced; its variance is then right to 1%
+# The share of a state that may be replaced in a leap, and of a nudge that may fade. Its variance is then right to 1%.
+_TURNOVER = 0.6
 _HEADROOM = 1.3  # for rates that rise during a leap
 _LEAP_COST, _BURST, _LANDING = 5, 24, 4  # in single events
 _FINER = 8  # between single events, continuous states take Euler's steps, which must be shorter
@@ -51,6 +52,7 @@ class Process:
     """The first `jumps` flows move one at a time, and the rest are continuous. The last axis runs over the runs."""
 
     rates: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # of the states, each run's cell, and the runs
+    damping: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # the rate at which a nudge to a state fades
     effects: np.ndarray  # [state, flow]
     jumps: int
     is_whole: np.ndarray  # for each state
@@ -172,7 +174,7 @@ class Runs:
         durations[:jumps][is_rare] = 0.0
         progress, last_rates = leap(rates, rates_after, durations, jumps, self._random)
         after = before + self._effects @ progress
-        # It would take twice the usual losses, and no gains, to overdraw a count. That leap is drawn again.
+        # It would take far more than the usual losses, and no gains, to overdraw a count. That leap is drawn again.
         is_overdrawn = (after[process.is_whole] < 0).any(0)
         if has_rare:
             after += self._event(self._running_sums(last_rates[:jumps] * is_rare), pick)
@@ -195,8 +197,11 @@ class Runs:
         levels = states + floors
         is_small = is_whole[:, None] & (levels < SMALL)
         is_rare, drift = self._touches @ is_small.astype(float) > 0, self._effects @ rates
-        losses = (self._reach @ sizes - drift) / 2
-        limits = np.fmin(_DRIFT * levels / np.abs(drift), _TURNOVER * (states + 1e-6 * floors) / losses)
+        turnover = (self._reach @ sizes - drift) / (2 * states + 2e-6 * floors)
+        # A steep rate, as in βI(1 − I) near 1, damps a state much faster than its people are replaced.
+        damping = process.damping(states, cells, runs)
+        turnover = np.where((damping > turnover) & (damping < np.inf), damping, np.abs(turnover))
+        limits = np.fmin(_DRIFT * levels / np.abs(drift), _TURNOVER / turnover)
         longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widest)
         longest = self._short_of_switches(runs, drift, longest)
         finest = np.fmin.reduce(limits[~is_whole], initial=np.inf) / _FINER

@@ -3,14 +3,14 @@
 A plain Poisson leap holds the rates still, so it falls behind whatever grows, and overstates the noise of a state
 that turns over quickly. Here the mean follows a Runge–Kutta method, and the noise enters at the nodes of Radau's
 rule: three quarters of it after a third of the step, and the rest at the end. The rates have two thirds of the step
-to respond to the first part, which makes the variance right to third order.
+to respond to the first part.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-_EARLY_SHARE = 3 / 4
+_EARLY_SHARE = 0.76  # Radau's is 3/4; a little more keeps the variance within 1% over leaps half as long again
 _LARGEST_MEAN = 1e18  # that NumPy can draw from
 
 

@@ -14,7 +14,7 @@ from hivdash.errors import InputError, SettingError
 from hivdash.models.declaration import Flow, Model, Parameter
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.codegen import Function, bound_rows
-from hivdash.models.formulas.expression import ONE, evaluate, parts
+from hivdash.models.formulas.expression import ONE, evaluate, jacobian, neg, parts
 from hivdash.models.in_time.events import SAME_TIME
 from hivdash.models.in_time.forcing import landing_times
 from hivdash.models.in_time.unrolling import unrolled
@@ -96,6 +96,15 @@ def _flows(model: Model, is_delayed: bool) -> tuple[list[Move], int, Function]:
     return flows, len(jumps), bound_rows([equations.states, equations.past * is_delayed], equations.parameters, rates)
 
 
+@kept_with_first
+def _damping(model: Model, is_delayed: bool) -> Function:
+    """What makes, from the values, how fast each state's own rate of change falls as that state rises."""
+    equations = model.equations
+    pairs = zip(equations.delayed_rhs if is_delayed else equations.rhs, equations.states, strict=True)
+    slopes = [neg(jacobian([rate], [state])[0][0]) for rate, state in pairs]
+    return bound_rows([equations.states, equations.past * is_delayed], equations.parameters, slopes)
+
+
 def _due(scenario: Scenario, t: np.ndarray) -> list[tuple[float, int]]:
     """The events that go by the clock. One that only rounding parts from a time in `t` comes at that time."""
     found = []
@@ -133,8 +142,8 @@ class Events:
     def __init__(self, scenario: Scenario, t: np.ndarray, size: float | None) -> None:
         self.scale, self.is_delayed, plain = people_per_unit(scenario, size), scenario.delay > 0, unrolled(scenario)
         self.model, self._values = plain.model, np.array(plain.values)
-        self.flows, self.jumps, self._rates_with = _flows(self.model, self.is_delayed)
-        self._usual_rates = self._rates_with(self._values)
+        self.flows, self.jumps, rates = _flows(self.model, self.is_delayed)
+        self._rates, self._damping = self._in_each_run(rates), self._in_each_run(_damping(self.model, self.is_delayed))
         names, self.is_whole = self.model.state_names, np.isin(self.model.state_names, [*counted_states(self.model)])
         self.effects = np.array([[flow.effect_on(state) for flow in self.flows] for state in names], float)
         exact = np.array(scenario.start) * self.scale
@@ -171,10 +180,18 @@ class Events:
         values = self._values if (own := self._own_values(rows)) is None else own
         return function(rows[: len(self.start)] / self.scale, past / self.scale, values, t).T
 
+    def _in_each_run(self, bind: Function) -> Function:
+        """A function of the rows, the past and the time. Its caller keeps NumPy from warning."""
+        usual = bind(self._values)
+
+        def evaluated(rows: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
+            function = usual if (own := self._own_values(rows)) is None else bind(own)
+            return function(rows[: len(self.start)] / self.scale, past / self.scale, t)
+
+        return evaluated
+
     def rates_at(self, rows: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
-        """The caller keeps NumPy from warning."""
-        function = self._usual_rates if (own := self._own_values(rows)) is None else self._rates_with(own)
-        rates = function(rows[: len(self.start)] / self.scale, past / self.scale, t)
+        rates = self._rates(rows, past, t)
         rates *= self.scale
         return rates
 
@@ -183,6 +200,7 @@ class Events:
         middles = np.append((edges[1:] + edges[:-1]) / 2, edges[-1])
         places = np.interp(middles - self._delays[:, None], edges, np.arange(len(edges))).clip(0, len(edges) - 1.000001)
         earlier, shares, count = places.astype(int), places % 1, len(self.start)
+        is_timed = self.model.equations.is_timed
 
         def past(states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
             if not self.is_delayed:
@@ -194,8 +212,12 @@ class Events:
             return np.concatenate(found)
 
         def rates(states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
-            times = middles[cells] if self.model.equations.is_timed else 0.0
-            return self.rates_at(states, past(states, cells, runs), times)
+            return self.rates_at(states, past(states, cells, runs), middles[cells] if is_timed else 0.0)
+
+        def damping(states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
+            found = np.zeros_like(states)  # for what a run keeps for its events too
+            found[:count] = self._damping(states, past(states, cells, runs), middles[cells] if is_timed else 0.0)
+            return found
 
         def evaluated(
             function: Function, states: np.ndarray, cells: np.ndarray, runs: np.ndarray, times: np.ndarray
@@ -209,7 +231,7 @@ class Events:
         effects, is_whole = np.pad(self.effects, (kept, (0, 0))), np.pad(self.is_whole, kept)
         floors = np.pad(self._floors, kept, constant_values=np.inf)
         least = np.pad(np.zeros(count), kept, constant_values=-np.inf)[:, None]
-        return Process(rates, effects, self.jumps, is_whole, floors, edges, least, interruptions)
+        return Process(rates, damping, effects, self.jumps, is_whole, floors, edges, least, interruptions)
 
     def refusal(self, fault: NoReading) -> InputError:
         flow, when = _named(self.model, self.flows[fault.flow]), f"{readable(fault.time, 3)} {self.model.time_unit}"

@@ -190,3 +190,18 @@ def test_leaps_keep_the_variance_of_a_state_that_turns_over_quickly(people):
     assert (found.sd["A"][1:] ** 2).mean() == pytest.approx(
         people / 4, rel=leaps_own_error + 4 * np.sqrt(2 / runs / 100)
     )
+
+
+@pytest.mark.parametrize(
+    ("flows", "variance"),
+    [
+        ("-> X: 10*X*(1 - X/1e5)\nX -> : X", 90_000 / 9),
+        ("-> X: 1e4\nX -> : 2*max(X - 85000, 0)", 1e4 / 2),
+        ("-> X: 9e4\nX -> : 9e4*(X/9e4)^8", 90_000 / 8),
+    ],
+)
+def test_leaps_keep_the_variance_of_a_state_that_a_steep_rate_holds(flows, variance):
+    """By the linear noise approximation, the variance is the rate of gain over that at which a nudge fades."""
+    found = hivdash.stochastic(case(f"{flows}\nX(0) = 90000\nhorizon: 200"), 500, points=101)
+    assert found.mean["X"][1:].mean() == pytest.approx(90_000, abs=4 * np.sqrt(variance / 500 / 100) + 0.5)
+    assert (found.sd["X"][1:] ** 2).mean() == pytest.approx(variance, rel=0.01 + 4 * np.sqrt(2 / 500 / 100))
