@@ -135,6 +135,14 @@ class Reduction:
         return on_arrays([self._variables, self._parameters], self._states)
 
     @lazy
+    def _sizes_along(self) -> Function:
+        return on_arrays([self._variables, self._parameters], self._sides)
+
+    def sizes_along(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Like `sides_along`, without the derivatives."""
+        return self._sizes_along(x, values).T.reshape(2, len(x), 1, -1)
+
+    @lazy
     def _sides_along(self) -> Function:
         return slopes_on_arrays([self._variables, self._parameters], self._sides, self._variables, with_values=True)
 

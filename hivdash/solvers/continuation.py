@@ -1,6 +1,6 @@
 """Follows a curve F(y) = 0 by pseudo-arclength, through folds. The last variable is the parameter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,30 +9,41 @@ from hivdash.errors import WorkLimitError
 from hivdash.solvers.arclength import STRAIGHT, Branch
 from hivdash.solvers.newton import Diverged, newton
 
-System = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # F, and its Jacobian with one more column than rows
+# Takes a row for each point. Gives F at each, and its Jacobian with one more column than rows.
+System = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+OnCurve = tuple[np.ndarray, np.ndarray]  # a point and its tangent, or a row for each of several
 MAX_STEPS = 3000
 _FIRST, _LONGEST, _SHORTEST = 0.05, 0.4, 1e-7  # of a step
 _FEWEST_STEPS = 12  # across the parameter's range
 _LARGEST_CORRECTION = 0.2  # as a share of the step; a larger one may have jumped to another curve
+_MOST_NUMBERS = 100_000  # in the Jacobians of the points that are corrected together
 _FARTHEST = 150  # from the first point, beyond which a curve is running off to infinity
 
 
-def corrected(system: System, guess: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The curve's point in the plane through `guess`, and its tangent on the side of `normal`."""
-    right = np.zeros((len(guess), 2))
-    right[-1, 1] = 1.0
+def _each_corrected(system: System, guesses: np.ndarray, normals: np.ndarray) -> OnCurve | None:
+    """The curve's point in the plane through each guess, and its tangent on the side of that plane's normal."""
+    right, has_converged = np.zeros((*guesses.shape, 2)), np.zeros(len(guesses), bool)
+    right[:, -1, 1] = 1.0
 
-    def improved(current: tuple[np.ndarray, np.ndarray]) -> tuple[tuple[np.ndarray, np.ndarray], bool]:
-        residual, jacobian = system(current[0])
-        right[:-1, 0] = -residual
-        step, tangent = np.linalg.solve(np.vstack([jacobian, normal]), right).T
-        if not (size := np.abs(step).max()) < 2:
+    def improved(current: OnCurve) -> tuple[OnCurve, bool]:
+        residuals, jacobians = system(current[0])
+        right[:, :-1, 0] = -residuals
+        right[has_converged, :, 0] = 0.0  # beside a branching, steps at the level of rounding could lead away
+        solved = np.linalg.solve(np.concatenate([jacobians, normals[:, None]], 1), right)
+        steps, tangents = solved[..., 0], solved[..., 1]
+        if not (sizes := np.abs(steps).max(1)).max() < 2:
             raise Diverged
-        is_at_rounding = size < 1e-5 and np.abs(residual).max(initial=0) < 1e-14
-        return (current[0] + step, tangent), size < 1e-8 or is_at_rounding
+        is_at_rounding = np.abs(residuals).max(1, initial=0) < 1e-14
+        has_converged[:] = sizes < np.where(is_at_rounding, 1e-5, 1e-8)
+        return (current[0] + steps, tangents), bool(has_converged.all())
 
-    found = newton(improved, (guess, normal), 8)
-    return found and (found[0], found[1] / np.linalg.norm(found[1]))
+    found = newton(improved, (guesses, normals), 8)
+    return found and (found[0], found[1] / np.sqrt((found[1] ** 2).sum(1, keepdims=True)))
+
+
+def corrected(system: System, guess: np.ndarray, normal: np.ndarray) -> OnCurve | None:
+    found = _each_corrected(system, guess[None], normal[None])
+    return found and (found[0][0], found[1][0])
 
 
 class Curve:
@@ -40,14 +51,24 @@ class Curve:
 
     def __init__(self, system: System, points: list[np.ndarray]) -> None:
         self.system, self.points = system, np.array(points)
+        self._known: dict[float, OnCurve] = {}
 
-    def at(self, position: float) -> tuple[np.ndarray, np.ndarray]:
-        """The point, and the tangent there."""
-        i = min(int(position), len(self.points) - 2)
-        chord = self.points[i + 1] - self.points[i]
-        if not (found := corrected(self.system, self.points[i] + (position - i) * chord, chord)):
-            raise WorkLimitError("a branch of equilibria was lost between two of its points; choose another range")
-        return found
+    def prepare(self, positions: Sequence[float]) -> None:
+        """Finds many points together, which is far quicker than one by one."""
+        wanted = np.array([each for each in positions if each not in self._known], float)
+        at_once = _MOST_NUMBERS // self.points.shape[1] ** 2 + 1
+        for some in (wanted[first : first + at_once] for first in range(0, len(wanted), at_once)):
+            before = np.minimum(some.astype(int), len(self.points) - 2)
+            chords = self.points[before + 1] - self.points[before]
+            found = _each_corrected(self.system, self.points[before] + (some - before)[:, None] * chords, chords)
+            if not found:
+                raise WorkLimitError("a branch of equilibria was lost between two of its points; choose another range")
+            self._known.update(zip(some.tolist(), zip(*found, strict=True), strict=True))
+
+    def at(self, position: float) -> OnCurve:
+        if position not in self._known:
+            self.prepare([position])
+        return self._known[position]
 
     def holds(self, y: np.ndarray) -> bool:
         chords = np.diff(self.points, axis=0)
@@ -118,7 +139,7 @@ def _trace(
 
 def curve_through(system: System, y: np.ndarray, low: float, high: float) -> Curve | None:
     """The whole curve through a point, as far as the parameter stays between `low` and `high`."""
-    jacobian = system(y)[1]
+    jacobian = system(y[None])[1][0]
     if not np.isfinite(jacobian).all():
         return None
     tangent = np.linalg.svd(jacobian)[2][-1]

@@ -16,6 +16,7 @@ from hivdash.analysis.equilibria.sources import Searched, r0_values, source_at, 
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, WorkLimitError
 from hivdash.models.faces import Face
+from hivdash.models.formulas.codegen import Function
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.balance import log_form
@@ -24,6 +25,7 @@ from hivdash.solvers.graphs import strong_components
 
 SAMPLES = 120
 _SEEDS, _MOST_BRANCHES = 13, 40
+_NUDGE, _LARGEST_LOGARITHM = 1e-5, 700
 Place = tuple[float, list[float]]  # the parameter's value, and the state
 
 
@@ -103,27 +105,33 @@ class _Tracer:
         return 5 * value / self.width if self.is_linear else math.log(value)
 
     def value(self, coordinate: float) -> float:
-        return coordinate * self.width / 5 if self.is_linear else math.exp(min(coordinate, 700))
+        return coordinate * self.width / 5 if self.is_linear else math.exp(min(coordinate, _LARGEST_LOGARITHM))
 
     def _source(self, values: Sequence[float]) -> Searched:
         return Searched(self.scenario, [self.span.put(self.scenario.values, value) for value in values])
 
     def _live(self, face: Face, y: np.ndarray) -> np.ndarray:
-        x = np.zeros(len(self.model.live))
-        with np.errstate(over="ignore"):
-            x[sorted(face)] = np.exp(y[:-1])
+        """The live states, along the last axis."""
+        x = np.zeros((*y.shape[:-1], len(self.model.live)))
+        x[..., sorted(face)] = np.exp(np.minimum(y[..., :-1], _LARGEST_LOGARITHM))
         return x
 
+    def _sides(self, along: Function, face: Face, x: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+        rows = [self.span.put(self.scenario.values, self.value(each)) for each in coordinates.tolist()]
+        sides = along(x, rows[0] if len(rows) == 1 else np.array(rows).T)
+        self.search.hold_totals(sides, face, slice(None), x, self.search.totals(rows))
+        return sides
+
+    @np.errstate(all="ignore")
     def _system(self, face: Face, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shift, members = 1e-5, sorted(face)
-        rows = [self.span.put(self.scenario.values, self.value(y[-1] + each)) for each in (0, shift, -shift)]
-        x = np.tile(self._live(face, y)[:, None], 3)
-        residuals, jacobians = log_form(self.search.sides(face, x, np.array(rows).T, self.search.totals(rows)), x)
-        with np.errstate(invalid="ignore"):
-            by_parameter = (residuals[:, 1] - residuals[:, 2]) / (2 * shift)
-        return residuals[members, 0], np.column_stack(
-            [jacobians[..., 0][np.ix_(members, members)], by_parameter[members]]
-        )
+        members, equations, x, q = sorted(face), self.model.compiled.unreduced, self._live(face, y).T, y[:, -1]
+        residuals, jacobians = log_form(self._sides(equations.sides_along, face, x, q), x)
+        beside = np.concatenate([q + _NUDGE, q - _NUDGE])
+        gains, losses = self._sides(equations.sizes_along, face, np.concatenate([x, x], 1), beside)[:, :, 0]
+        nudged = np.log(gains / losses)
+        by_parameter = (nudged[:, None, : len(y)] - nudged[:, None, len(y) :]) / (2 * _NUDGE)
+        slopes = np.concatenate([jacobians.take(members, 1), by_parameter], 1)
+        return residuals.take(members, 0).T, slopes.take(members, 0).transpose(2, 0, 1)
 
     def sow(self, source: Searched) -> None:
         """Follow the branch through each equilibrium found, unless it lies on one that is known."""
@@ -141,11 +149,9 @@ class _Tracer:
                     self.arcs.append(self._arc(face, curve))
 
     def _arc(self, face: Face, curve: Curve) -> Arc:
-        point = cache(curve.at)
-
         @cache
         def at(position: float) -> Place:
-            y = point(position)[0]
+            y = curve.at(position)[0]
             return min(max(self.value(y[-1]), self.least), self.span.high), self.search.full(
                 self._live(face, y)
             ).tolist()
@@ -159,11 +165,12 @@ class _Tracer:
         pieces = np.ceil(np.maximum(across * SAMPLES * 0.7, up * 30)).clip(1, 30).astype(int)
         samples = [i + k / count for i, count in enumerate(pieces.tolist()) for k in range(count)] + [len(pieces)]
         arc = Arc(at, samples, basis=self.search.basis)
+        curve.prepare(samples)
 
-        turns = [(s, slope) for s in samples if abs(slope := point(s)[1][-1]) > 1e-7]
+        turns = [(s, slope) for s in samples if abs(slope := curve.at(s)[1][-1]) > 1e-7]
         for (a, before), (b, after) in pairwise(turns):
             if before * after < 0:
-                arc.marks[fold := brentq(lambda s: point(s)[1][-1], a, b, xtol=1e-12)] = "fold"
+                arc.marks[fold := brentq(lambda s: curve.at(s)[1][-1], a, b, xtol=1e-12)] = "fold"
                 # A Hopf point can lie very close to a fold.
                 near = [fold + side * offset for side in (1, -1) for offset in np.geomspace(1e-5, 0.3, 8).tolist()]
                 arc.samples = [*arc.samples, *(s for s in near if 0 < s < len(pieces))]

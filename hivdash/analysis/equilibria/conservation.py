@@ -74,7 +74,7 @@ class Conservation:
         states = self.full(points if delayed else points[:1].repeat(copies, 0)).transpose(0, 2, 1)
         values = self.values[rows[(turns * len(rows)).astype(int)]].T
         rates = model.compiled.delayed_rhs_along(states[0], states[1:].reshape(-1, count), values)[:, model.live]
-        gross = model.compiled.unreduced.sides_along(points[0].T, values)[:, :, 0].max(0)
+        gross = model.compiled.unreduced.sizes_along(points[0].T, values)[:, :, 0].max(0)
         sizes = np.maximum(gross.T, np.abs(rates))
         return _conserved(rates[:, members], sizes[:, members])
 
@@ -120,4 +120,4 @@ class Conservation:
             for side, sign in enumerate((-1, 1)):
                 weights, equation = np.maximum(sign * self.laws[law], 0), sides[side, state]
                 equation[0, among] = weights @ x[:, among] + np.maximum(-sign * totals[among, law], 0)
-                equation[1:, among] = weights[:, None]
+                equation[1:, among] = weights[: len(equation) - 1, None]  # if there are derivatives

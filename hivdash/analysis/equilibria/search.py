@@ -66,12 +66,6 @@ def _distinct(points: np.ndarray, errors: np.ndarray, row_of: np.ndarray) -> np.
 
 
 class Search(Conservation):
-    def sides(self, face: Face, x: np.ndarray, values: np.ndarray, totals: np.ndarray) -> np.ndarray:
-        """Gains and losses of all the live states for `balance`, at points on one face."""
-        sides = self.model.compiled.unreduced.sides_along(x, values)
-        self.hold_totals(sides, face, slice(None), x, totals)
-        return sides
-
     def faces(self, row: int = 0) -> Faces:
         return self.model.compiled.faces(tuple(self._vanishing[row].tolist()))
 
