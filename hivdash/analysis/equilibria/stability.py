@@ -179,6 +179,12 @@ def _r0_at_first_given(scenario: Scenario, steady: SteadyStates) -> float | None
     return _r0_at_first([scenario])[0]
 
 
+def _r0_before(steady: SteadyStates, earlier_r0: float | None) -> float | None:
+    if steady.r0 is None or earlier_r0 is None:
+        return steady.r0
+    return None if math.isnan(earlier_r0) else earlier_r0
+
+
 def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0: float | None) -> Analysis:
     model, values = scenario.model, scenario.final.values
     equilibria = tuple(equilibrium_at(model, values, state, steady.basis) for state in steady.states)
@@ -190,9 +196,7 @@ def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0:
     switches: tuple[Switch, ...] | None = None if model.equations.delays and not model.equations.pure_delay else ()
     if endemic and model.equations.pure_delay:
         switches = delay_switches(model, values, full_state(model, endemic), steady.basis)
-    before = steady.r0
-    if steady.r0 is not None and earlier_r0 is not None:
-        before = None if math.isnan(earlier_r0) else earlier_r0
+    before = _r0_before(steady, earlier_r0)
     found = Analysis(
         scenario, steady.r0, free, endemic, switches, equilibria, steady.r0_note, method, steady.has_continuum, before
     )
@@ -243,7 +247,7 @@ def first_looks(scenarios: Sequence[Scenario]) -> list[Analysis]:
             None,
             None,
             r0_note=steady.r0_note,
-            r0_before=steady.r0 if earlier is None else None if math.isnan(earlier) else earlier,
+            r0_before=_r0_before(steady, earlier),
             period=steady.period,
             r0_averaged=steady.r0_averaged,
         )
@@ -260,9 +264,9 @@ def analyse(scenario: Scenario) -> Analysis:
     `states`, `r0` and `invasion` numbers.
     """
     source = source_at(scenario.final, [scenario.final.values])
-    for starts in (STARTS, MOST_STARTS):
-        (steady,) = source.steady_states(starts)
-        found = _analysis(scenario, steady, source.method(), _r0_at_first_given(scenario, steady))
-        if source.is_exact or not _may_lack_one(found):
-            break
-    return found
+    (steady,) = source.steady_states(STARTS)
+    earlier_r0 = _r0_at_first_given(scenario, steady)
+    found = _analysis(scenario, steady, source.method(), earlier_r0)
+    if source.is_exact or not _may_lack_one(found):
+        return found
+    return _analysis(scenario, source.steady_states(MOST_STARTS)[0], source.method(), earlier_r0)
