@@ -155,7 +155,8 @@ class Compiled:
         """Given which of the `coefficients` are 0. States are numbered among the live ones."""
         equations = self.equations
         zeros = [x for x, vanishes in zip(self.coefficients, vanishing, strict=True) if vanishes]
-        uninfected = frozenset(k for k, i in enumerate(equations.live) if i not in equations.model.infected)
+        infected = equations.model.infected or equations.model.positions(equations.model.reading.suggested)
+        uninfected = frozenset(k for k, i in enumerate(equations.live) if i not in infected)
         return faces_of(self._live_states, *equations.gains_and_losses, zeros, uninfected)
 
     @lazy

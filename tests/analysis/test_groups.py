@@ -95,3 +95,14 @@ def test_an_analysis_with_a_lower_limit_names_it(analysis):
     case = typed("index i: 1..130\ninfected: I\nq = 1; g = 0.5\nS[i] -> I[i]: q*S[i]*I[i]\nI[i] -> S[i]: g*I[i]")
     with pytest.raises(hivdash.InputError, match=r"at most \d+ states, and this model has 260"):
         analysis(case)
+
+
+@pytest.mark.parametrize("count", [3, 8])
+def test_closed_groups_without_an_infected_line_list_no_points_of_their_continuum(count):
+    case = typed(f"""index i, j: 1..{count}
+    S[i] -> I[i]: 2*S[i]*sum(j, I[j]/(S[j] + I[j] + R[j]))/{count}
+    I[i] -> R[i]: I[i]
+    S[i](0) = 999; I[i](0) = 1""")
+    analysis = hivdash.analyse(case)
+    assert analysis.has_continuum and not analysis.equilibria
+    assert hivdash.long_run(case).outcome == "steady"
