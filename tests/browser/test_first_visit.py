@@ -54,7 +54,7 @@ def test_groups_are_split_and_a_matrix_is_pasted(visit):
     user = visit(link_to(GROUPS["sexes-and-ages"]))
     assert {"S", "I", "T"} <= user.curves("time-series").keys()
     assert {"women", "men"} <= user.choose("split", "s").curves("time-series").keys()
-    user.page.locator('[data-setting="p.partner.scale"] + .entries summary').click()
+    user.page.locator('[data-setting="p.partner.scale"] button.unit').click()
     paste = """(box) => {
       const clipboardData = new DataTransfer();
       clipboardData.setData("text/plain", "0\\t0.01\\n0.02\\t0");

@@ -3,6 +3,7 @@
 from itertools import product
 from typing import Any
 
+from hivdash.models.declaration import State
 from hivdash.models.groups import SCALE, Family, stem_of
 from hivdash.numbers import brief
 from hivdash.web.components.markup import Node, box, button, el, note, parameter_choices, rich, ticks
@@ -14,7 +15,7 @@ _MOST_CELLS = 400
 _LONGEST_BARE = 8  # letters of a name that shares one line with its slider
 
 
-def _slider(view: View, key: str) -> Node:
+def _slider(view: View, key: str, **more: Any) -> Node:
     setting, name = view.model.settings[key], link_names(view.model)[key]
     start = key.startswith("init.")
     symbol = setting.symbol + "(0)" * start
@@ -39,26 +40,40 @@ def _slider(view: View, key: str) -> Node:
             "log": setting.logarithmic,
             "zero": setting.logarithmic and setting.minimum == 0,
         },
+        **more,
     )
 
 
-def _entries(view: View, family: Family, prefix: str, summary: Any) -> Node:
-    """A row for each group of a vector. A matrix has its last index across."""
+def _table(view: View, family: Family, prefix: str = "") -> dict[str, Any] | None:
+    """A row for each group of a vector. A matrix has its last index across. None if only the text can set them."""
     model, keys = view.model, [prefix + each for each in family.entries]
     if len(keys) > _MOST_CELLS or not all(key in model.settings for key in keys):
-        return el("details.entries", el("summary", summary), note("These values are set in the model's text."))
+        return None
     *leading, across = [axis.labels for axis in family.axes] + [("",)] * (len(family.axes) == 1)
     cells = [[link_names(model)[key], brief(model.settings[key].default)] for key in keys]
-    return el(
-        "Entries",
-        summary,
-        title=family.label or family.name,
-        across=across,
-        down=[", ".join(labels) for labels in product(*leading)],
-        cells=[cells[first : first + len(across)] for first in range(0, len(cells), len(across))],
-        key=prefix + family.name,
-        open=not prefix and not any(model.settings[key].default for key in keys),  # a slider cannot scale zeros
-    )
+    return {
+        "title": family.label or family.name,
+        "across": across,
+        "down": [", ".join(labels) for labels in product(*leading)],
+        "cells": [cells[first : first + len(across)] for first in range(0, len(cells), len(across))],
+    }
+
+
+def _parameter(view: View, name: str) -> Node:
+    model, key = view.model, view.model.setting_of(name)
+    if not (name.endswith(SCALE) and (table := _table(view, family := model.groups.families[stem_of(name)]))):
+        return _slider(view, key)
+    are_all_zero = not any(model.settings[each].default for each in family.entries)  # a slider cannot scale those
+    return _slider(view, key, table=table, open=are_all_zero)
+
+
+def _start(view: View, state: State) -> Node:
+    if not (family := view.model.groups.families.get(state.name)):
+        return _slider(view, f"init.{state.name}")
+    summary = rich(f"{state.label} {state.symbol}(0)")
+    if table := _table(view, family, "init."):
+        return el("Entries", summary, table=table, key=f"init.{state.name}")
+    return el("details.entries", el("summary", summary), note("These values are set in the model's text."))
 
 
 def _presets(view: View) -> Node:
@@ -71,20 +86,12 @@ def _presets(view: View) -> Node:
 
 
 def _all_sliders(view: View) -> list[Node]:
-    model, families = view.model, view.model.groups.families
+    model = view.model
     groups: dict[str, list[Node]] = {}
     for parameter in model.main_parameters:
         usual_group = "Weights in the objective" if parameter.name in model.equations.weights else "Parameters"
-        rows = groups.setdefault(parameter.group or usual_group, [])
-        rows.append(_slider(view, model.setting_of(parameter.name)))
-        if parameter.name.endswith(SCALE):
-            rows.append(_entries(view, families[stem_of(parameter.name)], "", "Each value"))
-    others = [
-        _entries(view, families[each.name], "init.", rich(f"{each.label} {each.symbol}(0)"))
-        if each.name in families
-        else _slider(view, f"init.{each.name}")
-        for each in model.compartments
-    ]
+        groups.setdefault(parameter.group or usual_group, []).append(_parameter(view, parameter.name))
+    others = [_start(view, each) for each in model.compartments]
     others.append(_slider(view, "t_end"))
     others.append(box(view, "year", "First year", placeholder="none"))
     marks_ours = bool(view.paper.claims) or any(parameter.ours for parameter in model.parameters)
