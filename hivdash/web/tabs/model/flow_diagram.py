@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivdash.caches import kept_with_first
 from hivdash.figures.styles import styles
 from hivdash.formats.notation import formula_text
 from hivdash.models.declaration import Flow, Model, Route, State
 from hivdash.models.formulas.expression import ZERO, Expr, names_in
 from hivdash.models.groups import stem_of
 from hivdash.models.names import is_word
+from hivdash.models.pairing import paired_flows
 from hivdash.web.components.markup import Node, el, note, rich, svg_spans
 from hivdash.web.tabs.model.flow_layout import layout, passes_through
 
@@ -120,10 +122,28 @@ def infection_routes(model: Model) -> set[Route]:
     return {_between_compartments(*flow.route) for flow in model.equations.infections}
 
 
+def _paired_with_indices(model: Model) -> list[Flow]:
+    """The flows in the indexed equations, if pairing their terms gives just the routes that the groups have."""
+    written = model.groups.written
+    equations, flows = dict(written.equations), [Flow(*each) for each in written.flows]
+    states = list(dict.fromkeys([*equations, *(end for flow in flows for end in flow.route if end)]))
+    if not equations or len(states) != len(model.compartments):  # some groups have equations of their own
+        return []
+    ill = {stem_of(model.state_names[i]) for i in model.infected}
+    infected = [state for state in states if stem_of(state) in ill]
+    paired = paired_flows(states, {}, flows, equations, (), infected, ())[0]
+    found = [Flow(*_between_compartments(*flow.route), flow.rate, flow.name) for flow in paired]
+    is_faithful = {flow.route for flow in found} == {_between_compartments(*flow.route) for flow in model.flows}
+    return found if is_faithful else []
+
+
+@kept_with_first
 def _flows_as_drawn(model: Model) -> Sequence[Flow]:
-    """With groups, as the text writes them. One that was found by pairing has no rate in the indices, and gets ZERO."""
+    """With groups, in the text's indices. One whose rate cannot be written so gets ZERO."""
     if not model.groups:
         return model.flows
+    if found := _paired_with_indices(model):
+        return found
     written = [Flow(*_between_compartments(a, b), rate, label) for a, b, rate, label in model.groups.written.flows]
     paired = dict.fromkeys(_between_compartments(*flow.route) for flow in model.flows)
     return written + [Flow(*route, ZERO) for route in paired if all(route != each.route for each in written)]
