@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hivdash.analysis.diagrams.bifurcation import bifurcation
+from hivdash.analysis.diagrams.branches import threshold
 from hivdash.models.parameter_range import Range
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web.components import jobs
@@ -15,23 +17,35 @@ from hivdash.web.state.view import View
 _FRAMES = 240
 
 
+class _Crossing(NamedTuple):
+    value: float
+    name: str
+    reach: float  # the factor by which the sweep goes past it on each side
+
+
+def _crossings(view: View, span: Range) -> list[_Crossing]:
+    if not view.analysis.equilibria:  # as in a closed population, where R0 still has its threshold
+        return [_Crossing(value, "R₀ = 1", 3) for value in threshold(view.scenario.final, span)]
+    found = []
+    for point in bifurcation(view.scenario, view["play"]).points:
+        if point.type == "transcritical":
+            name = "R₀ = 1" if point.equilibrium.kind == "disease-free" else "a threshold"
+            found.append(_Crossing(point.value, name, 3))
+        else:
+            found.append(_Crossing(point.value, "the onset of waves" if point.type == "hopf" else "a fold", 1.6))
+    return found
+
+
 def job(request: jobs.Request) -> jobs.Step:
     view = request.view
     span, now = Range.of(view.scenario.final, view["play"]), view.scenario.final.value_of(view["play"])
-    parameter, found = (
-        span.parameter,
-        bifurcation(view.scenario, view["play"]).points if view.analysis.equilibria else (),
-    )
-    if points := [point for point in found if point.value > 0]:
-        point = min(points, key=lambda each: abs(math.log(each.value / (abs(now) or abs(span.high) * 1e-6 or 1))))
-        reach = 3 if point.type == "transcritical" else 1.6
-        values = np.geomspace(
-            max(point.value / reach, parameter.minimum), min(point.value * reach, parameter.maximum), _FRAMES
-        )
-        values = values[::-1] if now > point.value else values
-        crossed = {"hopf": "the onset of waves", "fold": "a fold"}.get(point.type, "R₀ = 1")
-        crossed = "a threshold" if crossed == "R₀ = 1" and point.equilibrium.kind != "disease-free" else crossed
-        what = f"Crosses {crossed} at {parameter.symbol} = {readable(point.value)}."
+    parameter = span.parameter
+    if crossings := [each for each in _crossings(view, span) if each.value > 0]:
+        origin = abs(now) or abs(span.high) * 1e-6 or 1
+        value, name, reach = min(crossings, key=lambda each: abs(math.log(each.value / origin)))
+        values = np.geomspace(max(value / reach, parameter.minimum), min(value * reach, parameter.maximum), _FRAMES)
+        values = values[::-1] if now > value else values
+        what = f"Crosses {name} at {parameter.symbol} = {readable(value)}."
     else:
         values, what = (
             span.spaced(_FRAMES),
