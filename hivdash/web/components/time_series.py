@@ -8,10 +8,12 @@ import numpy as np
 
 from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.caches import kept_with_first
 from hivdash.figures.axes import log_axis, size_axis, stacked
 from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.styles import MOST_PANELS, Panel, is_crowded, panels, styles
 from hivdash.figures.traces import Trace, line, on_panel, outline, pack
+from hivdash.models.declaration import Model, State
 from hivdash.models.groups import Index
 from hivdash.numbers import readable
 from hivdash.web.components import charts, split
@@ -151,15 +153,19 @@ def _by_state(view: View, run: Trajectory, drawn: Any, target: Equilibrium | Non
     return stack, [0.6 if group.kind == "apart" else 1.25 if group.kind == "infected" else 1 for group in groups]
 
 
-def _by_group(view: View, run: Trajectory, drawn: Any, index: Index) -> tuple[Panels, list[float]]:
-    """A panel for each state that has the index, with the infected first in line."""
-    model = view.model
+@kept_with_first
+def _split_states(model: Model, index: Index) -> dict[State, list[tuple[str, list[int]]]]:
+    """The states that get a panel, with their groups. They have the index, and the infected are first in line."""
     parts = {each: split.parts_of(model, index, model.members(each.name)) for each in model.compartments}
     first = sorted((each for each in parts if parts[each]), key=lambda each: not each.is_infected)[:MOST_PANELS]
-    shown = [each for each in parts if each in first]
+    return {each: parts[each] for each in parts if each in first}
+
+
+def _by_group(view: View, run: Trajectory, drawn: Any, index: Index) -> tuple[Panels, list[float]]:
+    shown = _split_states(view.model, index)
     stack = Panels(view, [each.label if 0 < len(each.label) <= 12 else each.symbol for each in shown], run)
     for place, state in enumerate(shown):
-        curves = {label: run.states[drawn][:, its].sum(1) * view.units.people for label, its in parts[state]}
+        curves = {label: run.states[drawn][:, its].sum(1) * view.units.people for label, its in shown[state]}
         split.add_curves(partial(stack.add, place, None), index, curves, chart_text(state.symbol), not place)
     return stack, [1.0] * len(shown)
 
@@ -190,4 +196,6 @@ def run_chart(
 
 def main_size(view: View) -> str:
     """Of the chart of the states, and of any beside it."""
-    return {4: "main roomy", 5: "main roomy lofty"}.get(len(panels(view.model)), "main")
+    index = split.chosen_index(view)
+    count = len(_split_states(view.model, index) if index else panels(view.model))
+    return {4: "main roomy", 5: "main roomy lofty"}.get(count, "main")

@@ -4,8 +4,9 @@ import pytest
 
 import hivdash
 from hivdash.web.routes import channels
-from tests.cases import typed
-from tests.pages import nodes
+from hivdash.web.tabs.model.flow_diagram import arranged
+from tests.cases import DATA, GROUPS, typed
+from tests.pages import finished, nodes, request_for
 
 SEIR = "infected: E, I\nb = 0.5\nS -> E: b*S*I/1000\nE -> I: 0.2*E\nI -> R: 0.1*I\nS(0) = 999; I(0) = 1\nill = 2*I\n"
 
@@ -57,3 +58,31 @@ def test_the_equations_leave_out_what_only_the_starts_use():
 def test_a_bare_custom_link_is_the_way_in_and_a_cut_one_is_told_so():
     assert "Or begin from a starter" in str(regions("custom")["content"])
     assert "cut off" in str(regions("custom", [("p.b", "1")])["content"])
+
+
+def test_indexed_equations_give_their_arrows_rates():
+    labels = arranged(hivdash.read_model(DATA / "groups/vectors.R")).labels
+    rates = {route: text.replace("\u2009", " ") for route, (text, _) in labels.items()}
+    assert rates == {("S", "I"): "λ[i] S[i]", ("I", "R"): "γ[i] I[i]"}
+
+
+def test_ageing_in_an_indexed_equation_is_not_drawn_as_births():
+    text = """index i: 1..3
+    a[i] = 0.1, 0.1, 0
+    dS[i]/dt = a[i - 1]*S[i - 1] - a[i]*S[i] - S[i]*I[i]
+    dI[i]/dt = S[i]*I[i] - I[i]
+    S[i](0) = 9; I[i](0) = 1"""
+    assert set(arranged(typed(text).model).labels) == {("S", "I"), ("I", None), ("S", None)}  # the oldest can leave
+
+
+def test_a_split_into_four_panels_gets_the_room_for_them():
+    def size(*settings):
+        content = regions("custom", [("model", GROUPS["ages-16"]), *settings])["content"]
+        return next(iter(nodes(content, "Chart")))[1]["size"]
+
+    assert "roomy" in size(("split", "i")) and "roomy" not in size()
+
+
+def test_play_finds_the_threshold_of_a_closed_population():
+    text = "infected: I\nb = 2; g = 0.5\nS -> I: b*S*I/100\nI -> R: g*I\nS(0) = 100; I(0) = 1"
+    assert "Crosses R₀ = 1 at b = 0.5." in str(finished(request_for(text, "play=b"), "play"))
