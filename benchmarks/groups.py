@@ -69,6 +69,11 @@ def _seconds_in_a_new_process(work: str, folder: str) -> float:
     return float(found.stdout)
 
 
+def _in_turn(work: str, folders: list[str]) -> np.ndarray:
+    """The median seconds in each folder. They take turns, since the machine's speed drifts."""
+    return np.median([[_seconds_in_a_new_process(work, each) for each in folders] for _ in range(5)], 0)
+
+
 def _link(name: str) -> str:
     return address(custom_model((_TEXTS / f"{name}.txt").read_text()), {})
 
@@ -95,8 +100,8 @@ def run() -> None:
     print("Models with groups (targets: 1.5×, 2 s, 300 MB and 20 repaints a second)")
     _run_beside_numpy()
     verdict = f"hivdash.long_run(hivdash.scenario(hivdash.read_model({str(_TEXTS / 'towns-50.txt')!r})))"
-    print(f"  its first verdict from the text: {_seconds_in_a_new_process(verdict, str(ROOT)):.2f} s")
+    print(f"  its first verdict from the text: {_in_turn(verdict, [str(ROOT)])[0]:.2f} s")
     asyncio.run(_on_the_page())
     for label, work in _WORK.items():
-        folders = filter(None, [str(ROOT), os.environ.get("BESIDE")])
-        print(f"  {label}: {', beside '.join(f'{_seconds_in_a_new_process(work, x):.2f} s' for x in folders)}")
+        ours, *others = _in_turn(work, [str(ROOT), *filter(None, [os.environ.get("BESIDE")])])
+        print(f"  {label}: {ours:.2f} s" + "".join(f", beside {x:.2f} s: {x / ours:.1f}× quicker" for x in others))
