@@ -60,7 +60,7 @@ def _equilibria() -> None:
         gains, losses = sides(np.exp(logs)[:, None])[:, :, 0, 0]
         return np.log(gains / losses)
 
-    ours = milliseconds(lambda _: balance(lambda _which, x: sides(x), starts.T.copy(), infected))
+    ours = milliseconds(lambda _: balance(lambda _which, x: sides(x), starts.T.copy(), infected, np.zeros(32, int)))
     with np.errstate(all="ignore"):
         theirs = milliseconds(lambda _: [optimize.root(imbalance, np.log(start)) for start in starts])
     _report("an equilibrium from 32 starts", ours, theirs)

@@ -15,6 +15,7 @@ import numpy as np
 
 from hivdash.deadline import check_deadline
 
+SAME_POINT = 1e-6  # points that differ by a smaller share count as one
 _ITERATIONS = 45
 _PATIENCE = 7  # iterations without a find, once there has been time for most
 _HOPELESS_STEP, _HOPELESS_ROUNDS = -1e7, 4  # a point that keeps aiming so far below 0 is given up
@@ -81,15 +82,20 @@ def _newton_steps(
 
 @np.errstate(all="ignore")
 def balance(
-    sides_at: Callable[[np.ndarray, np.ndarray], np.ndarray], starts: np.ndarray, is_small: np.ndarray
+    sides_at: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    starts: np.ndarray,
+    is_small: np.ndarray,
+    problem_of: np.ndarray,
 ) -> Balanced:
     """`sides_at(which, x)` gives the sides for the starts numbered `which`, now at `x`.
 
     The equations of the variables that are marked `is_small` all hold when those are 0, which is not sought.
+    Starts with the same number in `problem_of` have the same equations, and a point need be found only once.
     """
     count, small = starts.shape[1], is_small.astype(float)[:, None]
     points, errors = starts.copy(), np.full(count, np.inf)
     which, x, lost, last_find = np.arange(count), starts, np.zeros(count), 12
+    latest = np.full((len(starts), problem_of.max() + 1), np.nan)  # the last find for each problem
     linear, before = (which + which // 4) % 2 == 1, np.ones_like(starts)
     for iteration in range(_ITERATIONS):
         check_deadline()
@@ -100,7 +106,10 @@ def balance(
         is_done = np.where(misfits < 2e-15, sizes < 1e-3, (sizes < 1e-8) & (misfits < 1e-6))
         if len(done := is_done.nonzero()[0]):
             points[:, which[done]], errors[which[done]] = x[:, done], sizes[done]
-            last_find = max(last_find, iteration)
+            latest[:, problem_of[which[done]]] = x[:, done]
+        if (is_near := sizes < 0.01).any():
+            is_done |= is_near & (np.abs(latest.take(problem_of[which], 1) - x) <= SAME_POINT * x).all(0)
+            last_find = max(last_find, iteration) if is_done.any() else last_find
         lost = (lost + 1) * (steps.min(0) < _HOPELESS_STEP)
         going = ~(is_done | np.isnan(sizes) | (lost >= _HOPELESS_ROUNDS))
         if iteration > _PATIENCE:  # a long step that undoes the last one will go on doing so

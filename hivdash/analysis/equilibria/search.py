@@ -17,7 +17,7 @@ from hivdash.models.declaration import Model
 from hivdash.models.faces import Face, Faces
 from hivdash.models.reduction import Reduction
 from hivdash.models.scenario import Values
-from hivdash.solvers.balance import balance, log_form
+from hivdash.solvers.balance import SAME_POINT, balance, log_form
 
 STARTS, MOST_STARTS = 32, 200
 _BATCH = 1_500_000  # numbers in one array of derivatives
@@ -61,7 +61,7 @@ def _distinct(points: np.ndarray, errors: np.ndarray, row_of: np.ndarray) -> np.
         best = waiting[rows.searchsorted(rows)]
         distinct.append(waiting[waiting == best])
         gaps = np.abs(points[:, waiting] - points[:, best])
-        waiting = waiting[(gaps > (1e-6 + 20 * errors[waiting]) * points[:, best]).any(0)]
+        waiting = waiting[(gaps > (SAME_POINT + 20 * errors[waiting]) * points[:, best]).any(0)]
     return np.concatenate(distinct)
 
 
@@ -79,9 +79,10 @@ class Search(Conservation):
             self.model.compiled.coefficients_along(np.empty((0, len(self.rows))), self._values_at(self._all_rows)) == 0
         )
 
-    def _members(self, faces: list[Face]) -> np.ndarray:
-        """As [face, live state]."""
-        return np.array([[k in face for k in range(len(self.infected))] for face in faces])
+    def _lie_on(self, faces: list[Face], states: np.ndarray) -> np.ndarray:
+        """For each row of live states, whether those above 0 are one of the faces."""
+        members = np.array([[k in face for k in range(len(self.infected))] for face in faces])
+        return ((states[:, None] > 0) == members).all(2).any(1)
 
     def _values_at(self, rows: np.ndarray) -> np.ndarray | Values:
         """With a column for each row. Plain numbers are quicker where they will do."""
@@ -107,9 +108,9 @@ class Search(Conservation):
         # Even one row of a large model is too much at once. The kinds of start repeat after eight.
         at_once = len(row_of) if len(rows) > 1 else 8 * max(_BATCH // (16 * size * (size + 1)), 1)
         small = self.infected[reduction.unknown]
+        parts = [slice(first, first + at_once) for first in range(0, len(row_of), at_once)]
         solved = [
-            balance(partial(sides_at, first=first), every_start[:, first : first + at_once], small)
-            for first in range(0, len(row_of), at_once)
+            balance(partial(sides_at, first=part.start), every_start[:, part], small, row_of[part]) for part in parts
         ]
         points, errors = (np.concatenate(each, -1) for each in zip(*solved, strict=True))
         if len(self.laws):  # a face that leaves a law out must not need it
@@ -123,8 +124,8 @@ class Search(Conservation):
         jacobians[~np.isfinite(jacobians)] = 0.0
         is_isolated = np.linalg.svd(jacobians, compute_uv=False)[:, -1] > _LEAST_SINGULAR_VALUE
         states = reduction.states_along(points, self._values_at(rows))
-        # A solved state may come out as 0, and the point then belongs to a smaller face.
-        is_kept = is_isolated & ((states > 0) == self._members(faces)[face_of[which]]).all(1)
+        # A solved state may come out as 0, which can put the point on a face that is dealt with elsewhere.
+        is_kept = is_isolated & self._lie_on(faces, states)
         return _Points(rows[is_kept], states[is_kept]), rows[~is_isolated]
 
     def _origin(self, rows: np.ndarray) -> _Points:
@@ -140,9 +141,9 @@ class Search(Conservation):
         states, values = np.zeros((len(rows), len(self.infected))), self._values_at(rows)
         no_unknowns, reduction = np.empty((0, len(rows))), self.model.compiled.reduced_without_infection
         states[:, ~self.infected] = reduction.states_along(no_unknowns, values)
-        is_on_a_face = ((states[:, None] > 0) == self._members(faces)).all(2).any(1)
         rates = self.model.compiled.rhs_along(self.full(states).T, values)[:, self.model.live]
-        is_kept = is_on_a_face & (np.isfinite(rates) | (states == 0)).all(1)  # an empty group can leave 0/0
+        has_rates = (np.isfinite(rates) | (states == 0)).all(1)  # an empty group can leave 0/0
+        is_kept = has_rates & self._lie_on(faces, states)
         return _Points(rows[is_kept], states[is_kept])
 
     def _healthy_twins(self, rows: np.ndarray) -> dict[int, int]:

@@ -145,9 +145,11 @@ def f(g{last}):
     {values}
     {fixed}
     def rows({arguments}, t):
+        out = zeros(({count}, g0.shape[1]))
+        if g0.shape[1] == 1:  # NumPy is far quicker with numbers than with arrays of one
+            {arguments}, = {flattened},
         {unpacking}
         {statements}
-        out = zeros(({count}, g0.shape[1]))
         {stores}
         return out
     return rows
@@ -162,6 +164,7 @@ def _written_rows(groups: Sequence[Group], values: Group, results: Sequence[Expr
         values=writer.unpacking[-1],
         fixed="; ".join(writer.fixed),
         arguments=", ".join(f"g{g}" for g in range(len(groups))),
+        flattened=", ".join(f"g{g}.flat" for g in range(len(groups))),
         unpacking="; ".join(writer.unpacking[:-1]),
         statements="; ".join(writer.statements),
         count=len(results),

@@ -67,3 +67,10 @@ def test_a_matrix_that_stays_singular_does_not_stop_the_search():
     values = 450.1103896688358, 0.0, 10.212139388995194, 0.1907188865130258, 0.03894650683777486
     found = hivdash.analyse(case.change(dict(zip(case.model.parameter_names, values, strict=True))))
     assert found.r0 == pytest.approx(0.995 * values[2] / (values[3] + values[4]))
+
+
+@pytest.mark.parametrize("b", [0, 0.6])
+def test_a_state_without_infection_is_found_once_where_its_equations_are_not_linear(b):
+    text = CASCADE.replace("-> S: A", "-> S: 0.05*S*exp(-S/5000)").replace("T -> I: drop*T\n", "")
+    healthy = [state for state in states_of(typed(text).change(b=b)) if state[0] and not state[1:].any()]
+    assert [state[0] for state in healthy] == pytest.approx([5000 * np.log(0.05 / 0.02)])
