@@ -1,4 +1,3 @@
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from benchmarks.harness import gunicorn
@@ -97,9 +96,7 @@ def test_files_in_and_out_by_keyboard_and_screen_reader(visit, tmp_path):
     odin = (FILES / "hiv.R").read_text().replace("infected:", "")
     text_box(user).dispatch_event("drop", {"dataTransfer": user.page.evaluate_handle(dropped, odin)})
     expect(user.page.locator(".asking")).to_contain_text("Are they I and A?")
-    assert [
-        each["id"] for each in Axe().run(user.page).response["violations"] if each["impact"] in ("serious", "critical")
-    ] == []
+    assert user.barriers() == []
     user.page.get_by_role("button", name="Yes").press("Enter")
     expect(user.verdict).to_contain_text("R₀ = 5.24")
     user.page.get_by_text("Export", exact=True).click()

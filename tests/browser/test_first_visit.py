@@ -1,17 +1,11 @@
 """The way in, the tutorial, and the page of a model with groups."""
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from docs.make_pictures import follow_the_tutorial
 from tests.browser.test_custom import link_to
 from tests.cases import GROUPS
-
-
-def serious(user):
-    found = Axe().run(user.page).response["violations"]
-    return [(each["id"], each["nodes"][0]["html"]) for each in found if each["impact"] in ("serious", "critical")]
 
 
 def test_the_tutorial_shows_what_it_says(visit):
@@ -29,14 +23,14 @@ def test_a_model_is_typed_from_nothing_with_completion(visit, theme):
     user.page.on("request", lambda request: fetched.append(request.url))
     user.page.get_by_role("link", name="Your model").click()
     expect(user.page.locator(".coloured")).to_be_visible()
-    assert any("/editing/" in url for url in fetched) and serious(user) == []
+    assert any("/editing/" in url for url in fetched) and user.barriers() == []
     user.page.locator("#model-text").click()
     user.page.keyboard.type("decay = 0.5\ndx/dt = 1 - x")
     expect(user.verdict).to_contain_text("x = 1")
     user.page.keyboard.type("*de")
     user.page.keyboard.press("Tab")
     expect(user.verdict).to_contain_text("x = 2")
-    assert user.rest().page.locator(".coloured .rate").inner_text() == "dx/dt" and serious(user) == []
+    assert user.rest().page.locator(".coloured .rate").inner_text() == "dx/dt" and user.barriers() == []
 
 
 def test_the_editor_opens_on_the_equations(visit):
@@ -62,4 +56,4 @@ def test_groups_are_split_and_a_matrix_is_pasted(visit):
     }"""
     user.box("p.partner[women,women]").evaluate(paste)
     expect(user.rest().verdict).to_contain_text("dies out")
-    assert user.settings["p.partner[men,women]"] == "0.02" and serious(user) == []
+    assert user.settings["p.partner[men,women]"] == "0.02" and user.barriers() == []

@@ -1,4 +1,3 @@
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.browser.test_editor import EDITOR, text_box
@@ -35,10 +34,7 @@ def test_missing_values_come_from_the_form_or_a_second_file(visit):
     paste(user, FRAGMENTS["lines.py"])
     form = user.page.get_by_role("form", name="Missing values")
     expect(user.page.locator(".messages")).to_contain_text("4 values are missing")
-    violations = Axe().run(user.page).response["violations"]
-    assert [
-        each["id"] for each in violations if each["impact"] in ("serious", "critical") and "missing" in str(each)
-    ] == []
+    assert user.barriers() == []
     form.get_by_label("beta").fill("0,002")
     form.get_by_label("gamma").fill("1/4")
     form.get_by_label("gamma").press("Enter")

@@ -5,7 +5,6 @@ from urllib.parse import unquote
 
 import pytest
 import segno
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.cases import MODELS
@@ -102,10 +101,7 @@ def test_axe_finds_nothing_serious(visit, theme):
     user = visit("media?tab=fit", color_scheme=theme).press("Try a synthetic example")
 
     def check():
-        found = Axe().run(user.page).response["violations"]
-        assert [(v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")] == [], (
-            user.page.url
-        )
+        assert user.barriers() == [], user.page.url
 
     user.press("Confirm: prevalence, in percent").press("Fit")
     check()

@@ -2,6 +2,7 @@ import csv
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 expect.set_options(timeout=30_000)
@@ -92,6 +93,11 @@ class Visitor:
             self.page.wait_for_timeout(15)
             each()
         self.page.mouse.up()
+
+    def barriers(self):
+        """The serious faults of accessibility that axe finds, each with its first element."""
+        found = Axe().run(self.page).response["violations"]
+        return [(each["id"], each["nodes"][0]["html"]) for each in found if each["impact"] in ("serious", "critical")]
 
     def download(self, button):
         with self.page.expect_download() as download:
