@@ -94,9 +94,9 @@ class Visitor:
             each()
         self.page.mouse.up()
 
-    def barriers(self):
+    def barriers(self, within=None):
         """The serious faults of accessibility that axe finds, each with its first element."""
-        found = Axe().run(self.page).response["violations"]
+        found = Axe().run(self.page, within).response["violations"]
         return [(each["id"], each["nodes"][0]["html"]) for each in found if each["impact"] in ("serious", "critical")]
 
     def download(self, button):
