@@ -43,9 +43,8 @@ def log_form(sides: np.ndarray, x: np.ndarray, linear: np.ndarray | None = None)
     jacobians = (by_gains - by_losses) * x
     if (present := x > 0).all():
         return residuals, jacobians
-    return np.where(present, residuals, 0.0), np.where(
-        present & present[:, None], jacobians, -np.eye(len(x))[..., None]
-    )
+    jacobians = np.where(present & present[:, None], jacobians, -np.eye(len(x))[..., None])
+    return np.where(present, residuals, 0.0), jacobians
 
 
 def _solved(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

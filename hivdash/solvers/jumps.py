@@ -22,7 +22,8 @@ _DRIFT = 0.06  # the share of a state by which a leap may change it
 _TURNOVER = 0.6
 _HEADROOM = 1.3  # for rates that rise during a leap
 _LEAP_COST, _BURST, _LANDING = 5, 24, 4  # in single events
-_FINER = 8  # between single events, continuous states take Euler's steps, which must be shorter
+# Between single events, continuous states take Euler's steps, which must be shorter.
+_EULER_DRIFT, _EULER_TURNOVER = _DRIFT / 8, _TURNOVER / 32
 _NEAR_A_SWITCH = (1, 1 / 4)  # shares of a leap that are tried; if one would cross, the leap is a quarter of it
 _LARGEST_COUNT, _FEW_FLOWS = 1e15, 50
 
@@ -201,10 +202,12 @@ class Runs:
         # A steep rate, as in βI(1 − I) near 1, damps a state much faster than its people are replaced.
         damping = process.damping(states, cells, runs)
         turnover = np.where((damping > turnover) & (damping < np.inf), damping, np.abs(turnover))
-        limits = np.fmin(_DRIFT * levels / np.abs(drift), _TURNOVER / turnover)
+        growth = np.abs(drift / levels)
+        limits = np.fmin(_DRIFT / growth, _TURNOVER / turnover)
         longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widest)
         longest = self._short_of_switches(runs, drift, longest)
-        finest = np.fmin.reduce(limits[~is_whole], initial=np.inf) / _FINER
+        euler_limits = np.fmin(_EULER_DRIFT / growth[~is_whole], _EULER_TURNOVER / turnover[~is_whole])
+        finest = np.fmin.reduce(euler_limits, initial=np.inf)
         events, rare = rates[: process.jumps].sum(0), (rates[: process.jumps] * is_rare).sum(0)
         pace = events + 1 / finest
         leaps = may_leap & (pace > _LEAP_COST * (_HEADROOM * rare + 1 / longest))

@@ -75,9 +75,8 @@ class Search(Conservation):
 
     @lazy
     def _vanishing(self) -> np.ndarray:
-        return (
-            self.model.compiled.coefficients_along(np.empty((0, len(self.rows))), self._values_at(self._all_rows)) == 0
-        )
+        no_states = np.empty((0, len(self.rows)))
+        return self.model.compiled.coefficients_along(no_states, self._values_at(self._all_rows)) == 0
 
     def _lie_on(self, faces: list[Face], states: np.ndarray) -> np.ndarray:
         """For each row of live states, whether those above 0 are one of the faces."""
@@ -206,6 +205,6 @@ class Search(Conservation):
                 add(points)
                 continua.update(not_isolated.tolist())
             for row, twin in twins.items():
-                found[row] += [state for state in found[twin] if any(state) and state not in found[row]]
+                found[row] += [state for state in found[twin] if any(state)]
                 continua.update([row] * (twin in continua))
         return [Found(states, row in continua) for row, states in enumerate(found)]
