@@ -12,10 +12,11 @@ from hivdash.web.state.policies import POLICY, is_policy
 from hivdash.web.state.view import View
 
 _MOST_CELLS = 400
+_IN_THE_TEXT = "These values are set in the model's text."
 _LONGEST_BARE = 8  # letters of a name that shares one line with its slider
 
 
-def _slider(view: View, key: str, **more: Any) -> Node:
+def _slider(view: View, key: str, remark: str = "", **more: Any) -> Node:
     setting, name = view.model.settings[key], link_names(view.model)[key]
     start = key.startswith("init.")
     symbol = setting.symbol + "(0)" * start
@@ -30,7 +31,7 @@ def _slider(view: View, key: str, **more: Any) -> Node:
         key=name,
         label=f"{setting.label} {symbol}".strip(),
         unit=setting.unit,
-        help=None if start else setting.help,
+        help=None if start else f"{setting.help} {remark}".strip(),
         initial=brief(setting.default),
         timed=not start and key != "t_end",
         bare=not (setting.label or setting.unit or setting.help) and len(symbol) <= _LONGEST_BARE,
@@ -61,8 +62,11 @@ def _table(view: View, family: Family, prefix: str = "") -> dict[str, Any] | Non
 
 def _parameter(view: View, name: str) -> Node:
     model, key = view.model, view.model.setting_of(name)
-    if not (name.endswith(SCALE) and (table := _table(view, family := model.groups.families[stem_of(name)]))):
+    if not name.endswith(SCALE):
         return _slider(view, key)
+    family = model.groups.families[stem_of(name)]
+    if not (table := _table(view, family)):
+        return _slider(view, key, remark=_IN_THE_TEXT)
     are_all_zero = not any(model.settings[each].default for each in family.entries)  # a slider cannot scale those
     return _slider(view, key, table=table, open=are_all_zero)
 
@@ -73,7 +77,7 @@ def _start(view: View, state: State) -> Node:
     summary = rich(f"{state.label} {state.symbol}(0)")
     if table := _table(view, family, "init."):
         return el("Entries", summary, table=table, key=f"init.{state.name}")
-    return el("details.entries", el("summary", summary), note("These values are set in the model's text."))
+    return el("details.entries", el("summary", summary), note(_IN_THE_TEXT))
 
 
 def _presets(view: View) -> Node:

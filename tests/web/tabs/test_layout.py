@@ -86,3 +86,11 @@ def test_a_split_into_four_panels_gets_the_room_for_them():
 def test_play_finds_the_threshold_of_a_closed_population():
     text = "infected: I\nb = 2; g = 0.5\nS -> I: b*S*I/100\nI -> R: g*I\nS(0) = 100; I(0) = 1"
     assert "Crosses R₀ = 1 at b = 0.5." in str(finished(request_for(text, "play=b"), "play"))
+
+
+def test_a_matrix_too_large_for_a_grid_says_where_its_values_are_set():
+    entries = ", ".join(str(1 + k % 7) for k in range(21 * 21))
+    text = f"index i, j: 1..21\nC[i, j] = {entries}\n-> X[i]: sum(j, C[i, j])\nX[i] -> : X[i]\nX[i](0) = 1"
+    sliders = [each[1] for each in nodes(regions("custom", [("model", text)])["sliders"], "Slider")]
+    (scale,) = (each for each in sliders if each["name"] == "p.C.scale")
+    assert "table" not in scale and scale["help"] == "These values are set in the model's text."
