@@ -31,10 +31,11 @@ def outwards(orbit: Orbit) -> Orbit:
 def resolved(field: Field, guess: Orbit, normal: Callable[[Orbit], Orbit], tolerance: float) -> Step | None:
     """An orbit from a guess, on a mesh that meets the tolerance."""
     for _ in range(6):
-        guess = guess.on(guess.better_mesh(tolerance)[0])
+        guess = guess.on(guess.better_mesh(tolerance))
         if not (found := corrected(field, guess, normal(guess), 14)):
             return None
-        if (guess := found[0]).errors(tolerance).max() < 3:
+        guess = found[0]
+        if guess.errors(tolerance).max() < 3:
             return Step(*found)
     return None
 
@@ -73,7 +74,7 @@ class _Orbits(Branch[Step]):
         return after.tangent.dot(step.tangent)
 
     def prepared(self, step: Step) -> Step:
-        edges, excess = step.orbit.better_mesh(TOLERANCE)
+        edges, excess = step.orbit.better_mesh(TOLERANCE), step.orbit.errors(TOLERANCE).max()
         is_too_coarse, is_too_fine = excess > 1.5, len(edges) < 0.7 * len(step.orbit.edges)
         return Step(step.orbit.on(edges), step.tangent.on(edges)) if is_too_coarse or is_too_fine else step
 

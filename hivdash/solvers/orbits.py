@@ -112,14 +112,13 @@ class Orbit:
         """On each interval, as multiples of the tolerance."""
         return np.abs(_TO_SERIES[-1] @ self._pieces).max(1) / (tolerance * min(1.0, self.amplitude) + 1e-13)
 
-    def better_mesh(self, tolerance: float) -> tuple[np.ndarray, float]:
-        """Edges that spread the error evenly, and how many times the tolerance it is now."""
-        errors = self.errors(tolerance)
-        density = errors ** (1 / DEGREE) / self.widths
+    def better_mesh(self, tolerance: float) -> np.ndarray:
+        """Edges that spread the error evenly."""
+        density = self.errors(tolerance) ** (1 / DEGREE) / self.widths
         # A last coefficient can vanish by chance, so neighbours have a say.
         around = np.concatenate([density[-1:], density, density[:1]])
         nearby = np.minimum(around[:-2], around[2:])
         wanted = (np.maximum(density, nearby) * self.widths).clip(0.3, 6)
         position = np.append(0, (wanted + self.widths * _LEAST_INTERVALS / 2).cumsum())
         count = min(max(math.ceil(position[-1]), _LEAST_INTERVALS), _MOST_UNKNOWNS // (DEGREE * self.y.shape[1]))
-        return np.interp(np.linspace(0, position[-1], count + 1), position, self.edges), float(errors.max())
+        return np.interp(np.linspace(0, position[-1], count + 1), position, self.edges)
