@@ -43,7 +43,7 @@ def _times(form: Linear, factor: Expr) -> Linear:
     return {key: mul(factor, coefficient) for key, coefficient in form.items()}
 
 
-def linear_forms(formulas: Sequence[Expr], states: Sequence[Expr]) -> list[Linear | None]:
+def _linear_forms(formulas: Sequence[Expr], states: Sequence[Expr]) -> list[Linear | None]:
     """None for a formula that is not linear in the states."""
     order = parts(formulas)
     moving, linear = dependents(order, states), set(states)
@@ -104,7 +104,7 @@ class Reduction:
     ) -> None:
         """At the final rates. Unless it `solves`, every state stays unknown."""
         sides = substitute([*gains, *losses], {TIME: number(FINAL_TIME)})
-        forms = linear_forms(sides, states) if solves else [None] * len(sides)
+        forms = _linear_forms(sides, states) if solves else [None] * len(sides)
         rates, own_losses = {}, {}
         for state, gain, loss in zip(states, forms, forms[len(states) :], strict=False):
             if gain is not None and loss is not None and state in loss:

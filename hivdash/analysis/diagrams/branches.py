@@ -118,7 +118,7 @@ class _Tracer:
 
     def _sides(self, along: Function, face: Face, x: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
         rows = [self.span.put(self.scenario.values, self.value(each)) for each in coordinates.tolist()]
-        sides = along(x, rows[0] if len(rows) == 1 else np.array(rows).T)
+        sides = along(x, np.array(rows).T)
         self.search.hold_totals(sides, face, slice(None), x, self.search.totals(rows))
         return sides
 

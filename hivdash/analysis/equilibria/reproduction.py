@@ -47,8 +47,7 @@ def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Se
     """At each set of values and state without infection. None where infection lasts for ever, or has no rate."""
     if not model.equations.spreading or not len(rows):
         return [0.0] * len(rows)
-    values = rows[0] if len(rows) == 1 else np.array(rows).reshape(len(rows), -1).T
-    matrices = model.compiled.next_generation_along(np.array(states).T, values)
+    matrices = model.compiled.next_generation_along(np.array(states).T, np.array(rows).reshape(len(rows), -1).T)
     return (len(matrices) > 1 and _radii(matrices)) or [spectral_radius(*each) for each in matrices]
 
 

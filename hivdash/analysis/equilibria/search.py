@@ -84,7 +84,7 @@ class Search(Conservation):
         return ((states[:, None] > 0) == members).all(2).any(1)
 
     def _values_at(self, rows: np.ndarray) -> np.ndarray | Values:
-        """With a column for each row. Plain numbers are quicker where they will do."""
+        """With a column for each row. A lone row stays a tuple, so that what follows from it is computed once."""
         return self.rows[0] if len(self.values) == 1 else self.values.T.take(rows, 1)
 
     def _solve(

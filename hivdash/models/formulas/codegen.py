@@ -199,7 +199,8 @@ def on_arrays(groups: Sequence[Group], result: Any) -> Function:
         nonlocal latest
         values, (known, function) = given[-1] if len(given) > 1 else (), latest
         if values is not known:
-            function = bind(np.asarray(values, float))
+            numbers = np.asarray(values, float)
+            function = bind(numbers[:, 0] if numbers.shape[1:] == (1,) else numbers)  # quicker than arrays of one
             latest = (values, function) if isinstance(values, tuple) else latest
         return function(*[np.asarray(each, float) for each in given[:moving]], time)
 
