@@ -1,6 +1,7 @@
 """The values that a translation leaves as “?”, and files that supply them by name."""
 
 import csv
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -9,13 +10,19 @@ from typing import NamedTuple
 from hivdash.errors import InputError
 from hivdash.formats.imports.scripts.supplied import plain_name, value_for
 from hivdash.formats.outline import constant
+from hivdash.formats.printed.numerals import Context, UnclearNumber, without_markup
+from hivdash.formats.printed.units import read_unit
+from hivdash.formats.printed.values import is_read_alike, read_value
 from hivdash.numbers import exact, parse_number
 
 _OPEN = re.compile(
     r"[ \t]*(?P<name>[^\W\d]\w{0,60}(?:\[[\w, ]{1,40}\])?(?:\(0\))?)[ \t]*=[ \t]*(?P<mark>\?)"
     r'(?:[^"\n]{0,80}"(?P<label>[^"\n]*)")?'
 )
-_PAIR = re.compile(r"""(?:^|[{;,])\s*["']?([^\W\d][\w.]{0,60}(?:\(0\))?)["']?\s*(?:<-|[=:])([^#%;,"}]{1,80})(,\d)?""")
+_ASSIGNED = re.compile(r"""(?:^|[{;,])\s*["']?([^\W\d][\w.]{0,60}(?:\(0\))?)["']?\s*(?:<-|[=:])""")
+# A comment, a label, a reference such as [12] or (3, 4), the unit 1/day, or a number with a decimal comma.
+_NOT_A_VALUE = re.compile(r'[#"“=]|^\[|^\([\d, ]+\)$|^1/[^\W\d]|^\d+,(?!000)\d+$')
+_TWO_NUMBERS = re.compile(r"[\d.]+ [\d.]")
 _MOST_LINES = 2000
 
 
@@ -23,6 +30,18 @@ class OpenValue(NamedTuple):
     name: str
     line: int
     label: str
+
+
+class _AsPrinted(float):
+    """A value that goes into a model's text as it was printed, so that its line says how it is read, or asks."""
+
+    text: str
+
+    def __new__(cls, number: float, text: str) -> "_AsPrinted":
+        """Return the number, with the text that it was read from."""
+        value = super().__new__(cls, number)
+        value.text = text
+        return value
 
 
 def open_values(text: str) -> list[OpenValue]:
@@ -33,33 +52,71 @@ def open_values(text: str) -> list[OpenValue]:
 def with_values(text: str, numbers: Mapping[str, float]) -> str:
     def filled(line: str) -> str:
         if (match := _OPEN.match(line)) and (value := value_for(match["name"], numbers)) is not None:
-            return line[: match.start("mark")] + exact(value) + line[match.end("mark") :]
+            written = value.text if isinstance(value, _AsPrinted) else exact(value)
+            return line[: match.start("mark")] + written + line[match.end("mark") :]
         return line
 
     return "\n".join(map(filled, text.split("\n")))
 
 
-def _number(cell: str) -> float | None:
+def _cell_value(cell: str) -> float | None:
+    """Return the value in a cell, or None if it holds none. An unclear value is NaN, and keeps its text."""
     with suppress(InputError):
         return parse_number(cell)
+    cell = " ".join(cell.split()).rstrip(",")
+    if _NOT_A_VALUE.search(cell):
+        return None
+    try:
+        value = read_value(cell, Context(has_decimal_points="." in cell))
+    except UnclearNumber:
+        return _AsPrinted(math.nan, cell)
+    if value and not is_read_alike(cell, value):
+        return _AsPrinted(value.number, re.sub(r"/(?=[dhy]\b)", " per ", cell))  # the model may have a d of its own
     with suppress(InputError):
         return constant(cell, 0) if re.search(r"\d", cell) else None
     return None
 
 
+def _assigned_value(text: str) -> float | None:
+    """Return the value that a text begins with. A comment, or the next entry of a list, may follow it."""
+    for end in (r'[#"]', r'[#;"]| %', r'[#;"}]| %|,(?!\d)'):
+        if (value := _cell_value(re.split(end, text, maxsplit=1)[0])) is not None:
+            is_decimal_comma = re.fullmatch(r"\s*\d+,\d+\W*", text) and not re.search(r",000\b", text)
+            return None if is_decimal_comma else value
+    return None
+
+
+def _row_value(cells: list[str]) -> float | None:
+    """Return the one value among the cells of a row, with the unit of time that another cell may give."""
+    values = {cell: value for cell in cells if (value := _cell_value(cell)) is not None}
+    clear = [cell for cell in cells if cell in values and not math.isnan(values[cell])]
+    if len(candidates := clear or list(values)) != 1:
+        return None
+    value = values[candidates[0]]
+    units = [unit for cell in cells if (unit := read_unit(without_markup(cell))) and unit.times]
+    if len(units) == 1 and units[0].divisor == 1:
+        number = value.text if isinstance(value, _AsPrinted) else exact(value)
+        return _cell_value(f"{number} {units[0].in_words()}") or value
+    return value
+
+
 def _pairs(lines: list[str]) -> Iterator[tuple[str, float | None]]:
-    """From lines such as beta = 0.3, from a table with a name and one number in each row, or from two rows."""
+    """Yield names and values from lines such as beta = 0.3, from a table with a row for each, or from two rows."""
     for line in lines:
-        yield from ((name, _number(value)) for name, value, comma in _PAIR.findall(line) if not comma)
-    delimiter = next((each for each in "\t;," if each in lines[0]), " ")
+        yield from ((match[1], _assigned_value(line[match.end() :])) for match in _ASSIGNED.finditer(line))
+    delimiter = next((each for each in "\t|&;," if each in lines[0]), " ")
+    lines = [line.strip().strip("|").removesuffix("\\\\") if delimiter in "|&" else line for line in lines]
     rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
-    if len(rows) == 2 and len(rows[0]) == len(rows[1]) and None not in map(_number, rows[1]):
+    if len(rows) == 2 and len(rows[0]) == len(rows[1]) and None not in map(_cell_value, rows[1]):
         rows = list(map(list, zip(*rows, strict=True)))
     for name, *cells in filter(None, rows):
-        if len(numbers := [x for x in map(_number, cells[:9]) if x is not None]) == 1 and "=" not in name:
-            yield name, numbers[0]
+        if "=" in name or cells[:1] in (["="], ["<-"]):
+            continue
+        whole = _cell_value(" ".join(cells)) if delimiter == " " and not _TWO_NUMBERS.match(" ".join(cells)) else None
+        yield without_markup(name), whole or _row_value(cells[:9])
 
 
 def listed_numbers(text: str) -> dict[str, float]:
+    """Return the numbers that a file of values gives, by name."""
     lines = [line[:1000] for line in text.splitlines()[:_MOST_LINES] if line.strip()] or [""]
     return {plain_name(name): value for name, value in _pairs(lines) if value is not None}

@@ -15,6 +15,7 @@ from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 
 _AFTER_VALUE = re.compile(r' ?(?:\[[^\[\]()]*,[^\[\]()]*\] ?)?(?:["“].*)?$')
+_LABELS = re.compile(r' ?(?:["“].*)?$')
 
 
 def with_line(text: str, line: str) -> str:
@@ -33,12 +34,15 @@ def with_infected(text: str, states: Sequence[str]) -> str:
 
 def _replaced(lines: list[str], statement: Statement, sign: str, value: float) -> bool:
     """False if the statement is not on its line as it was read, as when it goes on in the next."""
-    left, _, right = statement.text.partition(sign)
-    after = _AFTER_VALUE.search(right)
+    typed, suffix = statement.printed or (statement.text, "")
+    left, _, right = typed.partition(sign)
+    after = (_LABELS if statement.printed else _AFTER_VALUE).search(right)
     assert after, "it matches at the end, if nowhere else"
     before, old, rest = (r"\s*".join(map(re.escape, each.split())) for each in (left, right[: after.start()], after[0]))
     pattern = rf"(?<![^\s;,])({before}\s*{sign}\s*){old}(?=\s*{rest}\s*(?:[;,#]|and\b|$))"
-    lines[statement.line - 1], count = re.subn(pattern, rf"\g<1>{exact(value)}", lines[statement.line - 1], count=1)
+    lines[statement.line - 1], count = re.subn(
+        pattern, rf"\g<1>{exact(value)}{suffix}", lines[statement.line - 1], count=1
+    )
     return bool(count)
 
 

@@ -17,7 +17,8 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|[-+*/^()\[\]{},<>:])|(?P<other>\S))"
 )
-_PIECE = re.compile(r'(?P<text>"[^"]*"|“[^”]*”)|(?P<end>;)|#(?P<comment>.*)|(?P<code>[^"“;#]+|["“])')
+_ASIDE = r'\([^()"“#=]*\)'  # a “;” within it, as in (Smith 2010; Jones 2012), ends no statement
+_PIECE = re.compile(rf'(?P<text>"[^"]*"|“[^”]*”)|(?P<end>;)|#(?P<comment>.*)|(?P<code>(?:{_ASIDE}|[^"“;#])+|["“])')
 _HEADING = re.compile(r"\s*[A-Za-z][^:=>→⟶;#]*:(?!=)")
 _BEFORE_NEXT_VALUE = re.compile(
     r"(?:, ?(?:and )?| and )(?=[^\W\d]\w{0,60}(?:\[[\w, ]{0,80}\])? ?(?:\( ?0 ?\) ?)?=(?!=))"
@@ -28,7 +29,7 @@ _EVENT = re.compile(r"\s*(at|every|when)\b", re.IGNORECASE)
 _SETS_OR_FLOWS = re.compile(r"->|[→⟶]|(?<![<>=!])=(?!=)")
 _ADVICE = {
     "=": "each statement needs a line of its own, or a “;” before it",
-    "%": "write a share, such as 0.05 for 5%",
+    "%": "within a formula write a share, such as 0.05 for 5%, and begin a comment with #",
     "√": "write sqrt(…)",
     "|": "write abs(…)",
     "'": "a rate of change can stand only on the left of “=”",
@@ -37,12 +38,20 @@ _ADVICE = {
 }
 
 
+class Printed(NamedTuple):
+    """How a statement stood in the text, before its value was rewritten as a plain number."""
+
+    text: str
+    suffix: str  # the unit and the slider's range, which should follow a new value in its place
+
+
 class Statement(NamedTuple):
     line: int
     text: str  # as typed
     code: str  # without the quoted texts
     labels: tuple[str, ...]  # the quoted texts
     comment: str  # if the statement has its line to itself
+    printed: Printed | None = None
 
     @property
     def label(self) -> str:

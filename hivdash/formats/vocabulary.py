@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from hivdash.errors import ModelError, UnknownNames, closest, quoted
+from hivdash.formats.printed.units import is_unit_word
 from hivdash.formats.tokens import Token
 from hivdash.models.declaration import Note
 from hivdash.models.formulas.expression import COMPARISONS, FUNCTIONS, RESERVED, TABLES
@@ -128,6 +129,10 @@ class Vocabulary:
         return [letter for letter in _LETTER.findall(rest) if spelt(letter) not in self._known] or [word]
 
     def refuse_unknown(self) -> None:
+        for word, line in self._unknown.items():
+            if is_unit_word(word):
+                place = "it can follow only a number that stands alone, as in “gamma = 0.1 per day”"
+                raise ModelError(line, f"{quoted(word)} belongs to a unit, and {place}; remove it here")
         for word, line in self._unknown.items():
             whole, missing = spelt(word), dict[str, int]()
             for each, its_line in self._unknown.items():

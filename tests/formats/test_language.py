@@ -138,7 +138,7 @@ def test_any_name_can_be_a_parameter():
         ("a = 1; b = 2\nS' = a/b(1 + S)", 2, "ambiguous"),
         ("a = 1; μ = 2\nS' = a/μS", 2, "ambiguous"),
         ("a = 0,5\nS' = a", 1, "decimals with a point"),
-        ("a = 10 000\nS' = a", 1, "two numbers"),
+        ("a = 10 00\nS' = a", 1, "two numbers"),
         ("S' = 1 +", 1, "missing after “\\+”"),
         ("S' = exp", 1, "needs brackets"),
         ("t = 1\nS' = 1", 1, "t is the time"),

@@ -1,7 +1,8 @@
 """Checks an R0 or an equilibrium as a paper prints it, allowing for the digits that it leaves off."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
@@ -23,6 +24,8 @@ from hivdash.analysis.equilibria.stability import (
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, unknown_name
 from hivdash.formats.pasted import plain
+from hivdash.formats.printed.numerals import Context
+from hivdash.formats.printed.values import read_value
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import has_settled
@@ -32,7 +35,8 @@ from hivdash.solvers.newton import Diverged, newton
 
 R0 = "R0"
 _NAME = re.compile(r"(?<![\d.])[^\W\d]")
-_POWER_OF_TEN = re.compile(r"\s*[*x]\s*10\s*\^\s*[({]?\s*([+-]?\d{1,3})\s*[)}]?$")
+_POWER_OF_TEN = re.compile(r"^(?:([^*]+?)\s*\*\s*)?10\s*\^\s*[({]?\s*([+-]?\d{1,3})\s*[)}]?$")
+_ONE_COMMA = re.compile(r"\d+,\d+")  # a figure by itself shows no sign of whether that is a decimal comma
 
 
 class Printed(NamedTuple):
@@ -66,14 +70,28 @@ def printed_number(typed: str | float) -> Printed:
     """Trailing zeros are digits too, so a text says more than a float."""
     if not (isinstance(typed, str) or is_number(typed)):
         raise InputError("must be a number as it is printed, such as “0.250”")
-    digits = Decimal(number_text(_POWER_OF_TEN.sub(r"e\1", plain(str(typed)).strip().rstrip(",;"))))
+    digits = _digits(str(typed))
     exponent = int(digits.as_tuple().exponent)
     return Printed(float(digits), 0.0 if exponent >= 0 and not digits else 10.0 ** min(exponent, 300))
 
 
-def is_formula(typed: object) -> bool:
-    """It has a name in it, which the e of 1e5 and the x of 1 x 10^5 are not."""
-    return isinstance(typed, str) and bool(_NAME.search(_POWER_OF_TEN.sub("", plain(typed))))
+def _digits(typed: str) -> Decimal:
+    """Return the digits of a figure, without any unit, interval or citation that is printed beside it."""
+    typed = typed.strip().rstrip(",;")
+    with suppress(InputError):
+        return Decimal(number_text(typed))
+    value = read_value(typed, Context()) if not _ONE_COMMA.fullmatch(typed) else None
+    if not value or (value.unit and value.unit.divisor != 1):
+        return Decimal(number_text(typed))
+    numeral = _POWER_OF_TEN.sub(lambda power: f"{power[1] or 1}e{power[2]}", plain(value.formula))
+    return Decimal(number_text(numeral)).scaleb(value.exponent)
+
+
+def is_formula(typed: object, names: Collection[str] = ()) -> bool:
+    """Tell whether a figure has names in it, other than in a unit or a citation. `names` are the model's."""
+    if not isinstance(typed, str) or not _NAME.search(plain(typed)):
+        return False
+    return read_value(typed, Context(names)) is None
 
 
 def r0_name(model: Model) -> str:
@@ -197,7 +215,7 @@ def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Che
         if name not in checkable(model):
             raise SettingError(str(name), unknown_name(str(name), checkable(model), "a figure that can be checked"))
         try:
-            if name == r0_name(model) and is_formula(typed):
+            if name == r0_name(model) and is_formula(typed, model.all_names):
                 formula = check_formula(scenario, str(typed))
             else:
                 given[name] = printed_number(typed)

@@ -11,6 +11,7 @@ from hivdash.analysis.equilibria.stability import analyse
 from hivdash.errors import InputError, ModelError, quoted, unknown_name
 from hivdash.formats.formula import parse_formula
 from hivdash.formats.pasted import plain
+from hivdash.formats.printed.numerals import with_powers_of_ten
 from hivdash.formats.tokens import tokens
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
@@ -90,8 +91,9 @@ def printed_formula(model: Model, typed: str) -> Expr:
     """Such as “R0 = beta/k; k = gamma + mu”, in terms of the parameters and the states."""
     if len(typed) > LONGEST_FORMULA:
         raise InputError(f"a formula can have at most {LONGEST_FORMULA} characters")
-    whole, *abbreviations = _NEXT_PART.split(plain(typed).strip(" .$"))
     known = _meanings(model)
+    restored, _ = with_powers_of_ten(typed, known)
+    whole, *abbreviations = _NEXT_PART.split(plain(restored).strip(" .$"))
     waiting = [each.rpartition("=")[::2] for each in abbreviations if each.strip()]
     if not all(label.strip() for label, _ in waiting):
         raise InputError("after the formula, give each abbreviation with its name, as in “; k = gamma + mu”")

@@ -24,6 +24,7 @@ from hivdash.formats.outline import (
     split_range,
 )
 from hivdash.formats.pasted import plain
+from hivdash.formats.printed.statements import with_plain_numbers
 from hivdash.formats.tokens import Statement, Token, statements, tokens
 from hivdash.formats.vocabulary import Vocabulary
 from hivdash.immutable import FrozenMapping
@@ -317,5 +318,7 @@ def _is_index_line(statement: Statement) -> bool:
 
 def outline_of(text: str) -> Outline:
     """Of any text. Only one with an `index` line can have entries, so brackets elsewhere multiply as ever."""
-    listed = list(statements(text))
-    return IndexedOutline(listed) if any(map(_is_index_line, listed)) else Outline.of(listed)
+    listed, notes = with_plain_numbers(list(statements(text)))
+    outline = IndexedOutline(listed) if any(map(_is_index_line, listed)) else Outline.of(listed)
+    outline.notes += notes
+    return outline

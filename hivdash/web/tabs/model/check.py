@@ -1,10 +1,12 @@
 """“Check my numbers”: a claimed R0 or equilibrium beside the true one."""
 
 import math
+from contextlib import suppress
 
 from hivdash.analysis.checks.printed_figures import Check, check_numbers, checkable, r0_name
 from hivdash.analysis.checks.printed_formula import FormulaCheck
-from hivdash.numbers import readable
+from hivdash.errors import InputError
+from hivdash.numbers import parse_number, readable
 from hivdash.web.components.markup import Node, box, button, card, el, figure, note, rich, row, table
 from hivdash.web.state.view import View
 from hivdash.wording.strains import convention_note, other_r0_note
@@ -63,9 +65,19 @@ def _answers(view: View, check: Check) -> list[Node]:
     return [*said, el("p.answer", _status(agrees, verdict), " ", rich(found))]
 
 
+def _as_read(typed: str, number: float) -> str:
+    """Return a figure as it was typed, and say how it was read unless it is a plain number."""
+    with suppress(InputError):
+        parse_number(typed)
+        return typed
+    return f"{typed}, read as {readable(number, 9)}"
+
+
 def _tables(view: View, check: Check) -> list[Node]:
     model, true = view.model, check.nearest.state if check.nearest else {}
-    printed = {name: view[f"claim.{name}"] for name in check.figures}
+    printed: dict[str, str | Node] = {
+        name: _as_read(view[f"claim.{name}"], each.printed) for name, each in check.figures.items()
+    }
     if check.formula:
         printed[r0_name(model)] = figure(check.formula.present if math.isfinite(check.formula.present) else None, 9)
     rows = [

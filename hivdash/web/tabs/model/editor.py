@@ -23,7 +23,7 @@ from hivdash.web.tabs.model.declaration import declaration
 from hivdash.web.tabs.model.reading import reading_card
 from hivdash.web.tabs.model.text_edits import EDITOR
 
-_MOST_NOTES = 30
+_MOST_NOTES = 100
 
 
 def download(view: View, label: str, file: str, options: Mapping[str, str] = {}, **props: Any) -> Node:

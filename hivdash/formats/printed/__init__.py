@@ -1,0 +1,1 @@
+"""Reads numbers as papers print them: with flattened powers of ten, units, intervals and citations."""

@@ -1,0 +1,172 @@
+"""Reads the unit that follows a value, such as day−1 or cells/mL/day. Only its unit of time is ever converted."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hivdash.dates import DAYS_IN_A_YEAR
+from hivdash.models.names import spelt
+
+DAYS_IN = {
+    "second": 1 / 86_400,
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1.0,
+    "week": 7.0,
+    "month": DAYS_IN_A_YEAR / 12,
+    "year": DAYS_IN_A_YEAR,
+}
+_ABBREVIATIONS = {"sec": "second", "min": "minute", "hr": "hour", "wk": "week", "mo": "month", "mth": "month"}
+_ABBREVIATIONS |= {"yr": "year", "annum": "year"}
+_LETTERS = {"h": "hour", "d": "day", "y": "year"}
+_PHRASES = (
+    (r"\bdaily\b", "per day"),
+    (r"\b(?:annually|p\.a\b\.?)", "per year"),
+    (r"\b(hour|week|month|year)ly\b", r"per \1"),
+    (r"\b(?:pys?|PYs?|pyar)\b", "person-years"),
+    (r"(?<![\w^−-])1 ?/", "/"),
+)
+_MICROLITRES_IN = {"ml": 1e3, "mL": 1e3, "cm3": 1e3, "μl": 1.0, "μL": 1.0, "ul": 1.0, "uL": 1.0, "mm3": 1.0}
+_MICROLITRES_IN |= {"L": 1e6, "l": 1e6, "litre": 1e6, "liter": 1e6, "dL": 1e5}
+_COUNTED = re.compile(
+    r"(?:person|people|individual|ind|capita|population|human|host|adult|women|men|case|birth|death|contact|partner"
+    r"|partnership|act|bite|mosquito|vector|cell|virion|virus|vir|particle|copy|rna|bacteria|parasite|time|dose"
+    r"|dimensionless|unitless|mg|μg|ng|kg|km|pfu|cfu)(?:e?s)?",
+    re.IGNORECASE,
+)
+_PLURAL_NOUN = re.compile(r"(?!.*(?:illions|thousands|hundreds|decades|centuries|quarters|fortnights))[a-z]{4,}s")
+_EXPONENT = r"(?: ?\^ ?[({]? ?(?P<raised>[-−–+]? ?\d) ?[)}]?|(?P<flat>(?: ?[−–] ?|-| -)?[1-3]))(?![\d.])"
+_PIECE = re.compile(
+    r" ?(?:(?P<divide>/|(?i:per)\b-?)|(?P<open>\()|[*·×]|(?<=[a-z])[-.](?=[a-z])"
+    r"|(?:(?<=per )|(?<=\w/))(?P<count>[1-9]\d*(?:e\d+)?|million)"
+    rf"|(?:(?P<word>[^\W\d_]+)|(?P<close>\)))(?:{_EXPONENT})?)"
+)
+
+
+class Factor(NamedTuple):
+    """One word of a unit, with its power."""
+
+    word: str
+    power: int
+
+
+def time_unit_of(word: str) -> str | None:
+    """Return the unit of time that a word stands for, in the singular, or None if it is not one."""
+    if word in _LETTERS:
+        return _LETTERS[word]
+    singular = word.lower().removesuffix("s")
+    return singular if singular in DAYS_IN else _ABBREVIATIONS.get(singular)
+
+
+def is_unit_word(word: str) -> bool:
+    """Tell whether a word that the text does not define is surely part of a unit, and so no missing parameter."""
+    return word in ("per", "cells", "virions", "copies", "mL", "ml", "mm3") or (
+        len(word) > 1 and bool(time_unit_of(word))
+    )
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A product of powers of words. `divisor` is the 1000 of “per 1000 per year”."""
+
+    factors: tuple[Factor, ...]
+    divisor: float = 1.0
+
+    @property
+    def times(self) -> list[Factor]:
+        """The factors that are units of time, under their full names."""
+        return [Factor(name, power) for word, power in self.factors if (name := time_unit_of(word))]
+
+    @property
+    def volumes(self) -> set[float]:
+        """The sizes, in microlitres, of the volumes that it mentions."""
+        words = (word + "3" * (abs(power) // 3) for word, power in self.factors)
+        return {_MICROLITRES_IN[word] for word in words if word in _MICROLITRES_IN}
+
+    def inverse(self) -> "Unit":
+        """Return the unit of the reciprocal."""
+        return Unit(tuple(Factor(word, -power) for word, power in self.factors), 1 / self.divisor)
+
+    def conversion(self, time_unit: str) -> float:
+        """Return the factor that takes a value in this unit to the given unit of time."""
+        factor = 1.0
+        for name, power in self.times:
+            factor *= (DAYS_IN[name] / DAYS_IN[time_unit]) ** power
+        return factor
+
+    def in_words(self, time_unit: str = "") -> str:
+        """Spell the unit out, as in “cells per mL per day”, with another unit of time if one is given."""
+        words = []
+        for word, power in sorted(self.factors, key=lambda factor: factor.power < 0):
+            if name := time_unit_of(word):
+                word = (time_unit or name) + ("s" if power > 0 else "")
+            raised = {1: "", 2: "²", 3: "³"}.get(abs(power), f"^{abs(power)}")
+            words.append(f"per {word}{raised}" if power < 0 else f"{word}{raised}")
+        return " ".join(words)
+
+
+def _is_known(word: str) -> bool:
+    """Tell whether a word can stand in a unit."""
+    return bool(time_unit_of(word) or word in (*_MICROLITRES_IN, "mm", "cm") or _COUNTED.fullmatch(word))
+
+
+def _could_be_names(word: str, names: Collection[str]) -> bool:
+    """Tell whether a word is a name of the text, or is short and could be a product of its names."""
+    if spelt(word) in names:
+        return True
+    return len(word) <= 3 and word != "day" and all(spelt(letter) in names for letter in word)
+
+
+def _parsed(text: str) -> Unit | None:
+    """Parse a whole text as a unit. After “/” or “per”, all words up to the next bracket are divided by."""
+    groups: list[list[Factor]] = [[]]
+    signs, divisor, position = [1], 1.0, 0
+    while position < len(text):
+        if not (piece := _PIECE.match(text, position)):
+            return None
+        position = piece.end()
+        power = int(re.sub("[−–]", "-", piece["raised"] or piece["flat"] or "1").replace(" ", ""))
+        if piece["divide"]:
+            signs[-1] = -1
+        elif piece["count"]:
+            divisor *= 1e6 if piece["count"] == "million" else float(piece["count"])
+        elif piece["open"]:
+            groups.append([])
+            signs.append(1)
+        elif piece["word"]:
+            groups[-1].append(Factor(piece["word"], min(power, signs[-1] * power)))
+        elif piece["close"]:
+            if len(groups) == 1:
+                return None
+            inner = groups.pop()
+            signs.pop()
+            groups[-1] += [Factor(word, own * min(power, signs[-1] * power)) for word, own in inner]
+    if len(groups) > 1 or text.endswith(("/", "per", "*", "·", "×")) or not (groups[0] or text.startswith("per")):
+        return None
+    return Unit(tuple(groups[0]), divisor)
+
+
+def read_unit(text: str, names: Collection[str] = ()) -> Unit | None:
+    """Read a whole text as a unit. Return None if it is not one, or if it is a formula in the text's own `names`.
+
+    A letter that is both a name and a unit, as d often is, counts as a unit beside a word that can only be one, and
+    in the forms that formulas do not take: d⁻¹ after a space or a decimal, and “ /d”.
+    """
+    spelt_out = text.strip()
+    for pattern, replacement in _PHRASES:
+        spelt_out = re.sub(pattern, replacement, spelt_out)
+    if spelt_out.startswith(("*", "·", "×")) or not (unit := _parsed(spelt_out)):
+        return None
+    words = [factor.word for factor in unit.factors]
+    if not all(_is_known(word) or (unit.times and _PLURAL_NOUN.fullmatch(word)) for word in words):
+        return None
+    own = [word for word in words if _could_be_names(word, names)]
+    if not own:
+        return unit
+    if any(len(word) > 2 for word in own):
+        return None
+    has_volume = any(word in ("mL", "ml", "mm") and word not in names for word in words)
+    is_marked = len(own) < len(words) or spelt_out.startswith("per ") or (has_volume and bool(unit.times))
+    is_printed_rate = re.fullmatch(r" (?:/\w+|\w+(?:-| ?[−–]| ?\^ ?[({]?[-−–])1[)}]?)", text) and unit.times
+    return unit if is_marked or is_printed_rate else None
