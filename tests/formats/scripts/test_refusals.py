@@ -14,7 +14,7 @@ from tests.formats.scripts.test_reading import in_matlab, in_python, in_r
         (in_r("list(y * rnorm(1))"), 3, "the function rnorm()"),
         (in_r("list(y * s(t))", "s <- splinefun(1:3, 1:3)"), 1, "the function splinefun()"),
         (in_r("list(y * s(t))", "d <- read.csv('d')\ns <- approxfun(d$x, d$y)"), 1, "the function read.csv()"),
-        (in_r("list(lagvalue(t - 1))"), 3, "the function lagvalue()"),
+        (in_r("list(lagvalue(t / 2))"), 3, "a delay in lagvalue() that is not constant"),
         (in_r("if (y[1] > 5) on <<- 1\nlist(y * on)", "on <- 0"), 2, "remembers values"),
         (in_r("x <- 1\nx <- y[1] y[2]\nlist(y * x)"), 4, "a syntax error"),
         (in_r("x <- 1; eval(parse(text = s))\nlist(y * x)"), 3, "made as the script runs"),

@@ -10,32 +10,34 @@ import numpy as np
 
 from hivdash.deadline import check_deadline
 from hivdash.formats.imports.operations import OPERATORS, applied, plus, times
-from hivdash.formats.imports.scripts.quantities import constant_of, signed_product
+from hivdash.formats.imports.scripts import gaps, rounding
+from hivdash.formats.imports.scripts.quantities import signed_product
 from hivdash.formats.imports.scripts.values import (
     Array,
     Grid,
     Unfollowed,
     Unknown,
+    UnknownNumber,
     Value,
     amount,
     cells_from,
     cells_of,
     check_size,
     from_cells,
-    is_hidden,
     scalar,
     whole,
     whole_cells,
+    why_size_is_unknown,
 )
 from hivdash.models.declaration import LARGEST_VALUE
 from hivdash.models.formulas.expression import COMPARISONS, ONE, ZERO, Expr, call, inv, neg, number
-from hivdash.models.formulas.logic import both, compared, either, negated, whether
+from hivdash.models.formulas.logic import both, either, negated, whether
 
 Library: TypeAlias = dict[str, Callable[..., Value]]
 Aligner: TypeAlias = Callable[..., Sequence[np.ndarray]]
 
 INFINITY = number(LARGEST_VALUE)  # our text has none, and scripts use it for “never” and “no limit”
-_OF_ONE = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs floor ceil atan asin acos sign"
+_OF_ONE = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs atan asin acos sign"
 _LOGIC = {"&": both, "|": either, "!x": negated}
 _MOST_PRODUCTS = 5000
 
@@ -45,7 +47,7 @@ def broadcast(*arrays: np.ndarray) -> Sequence[np.ndarray]:
     return np.broadcast_arrays(*arrays)
 
 
-def _in_a_cell(function: Callable[..., Expr], cells: Sequence[Value]) -> Value:
+def _in_a_cell(function: Callable[..., Value], cells: Sequence[Value]) -> Value:
     """An unknown cell spoils no other."""
     if unknown := next((each for each in cells if isinstance(each, Unknown)), None):
         return unknown
@@ -54,29 +56,49 @@ def _in_a_cell(function: Callable[..., Expr], cells: Sequence[Value]) -> Value:
     return function(*map(scalar, cells))
 
 
+def _check_sizes(values: Sequence[Value], size: int) -> None:
+    """Refuse to pair the elements of a vector with a value whose own length is unknown."""
+    if size <= 1:
+        return
+    vectors = [each for each in values if isinstance(each, Array) and each.cells.size > 1]
+    for each in values:
+        is_the_only_vector = len(vectors) == 1 and each is vectors[0]
+        if not is_the_only_vector and (cause := why_size_is_unknown(each)):
+            raise Unfollowed(cause)
+
+
+def _labelled(result: Array, operands: Sequence[Value]) -> Array:
+    """Give a result the names of the first operand that has its shape and has any."""
+    for each in operands:
+        if isinstance(each, Array) and each.cells.shape == result.cells.shape:
+            result.names = result.names or each.names
+            result.dimnames = result.dimnames or each.dimnames
+            result.unsized = result.unsized or each.unsized
+    return result
+
+
 def elementwise(
-    function: Callable[..., Expr], aligned: Aligner = broadcast, gives_truths: bool = False
+    function: Callable[..., Value], aligned: Aligner = broadcast, gives_truths: bool = False
 ) -> Callable[..., Value]:
+    """Extend a function of single formulas to arrays, whose elements `aligned` pairs up."""
+
     def on_arrays(*values: Value) -> Value:
+        """Apply the function to each set of paired elements."""
         if not gives_truths and all(isinstance(each, Expr) for each in values):
             return function(*values)
         arrays = aligned(*map(cells_of, values))
-        for each in values:
-            if is_hidden(each) and arrays[0].size > 1:  # it may well be a vector too
-                raise each.unfollowed("this use")
+        _check_sizes(values, arrays[0].size)
         cells = cells_from([_in_a_cell(function, each) for each in zip(*(x.flat for x in arrays), strict=True)])
-        names = next((x.names for x in values if isinstance(x, Array) and len(x.names) == cells.size), ())
-        is_bare = not arrays[0].ndim and not gives_truths
-        return cells.item() if is_bare else Array(cells.reshape(arrays[0].shape), names, gives_truths)
+        if cells.size == 1 and isinstance(cells[0], UnknownNumber):
+            cells[0] = next(filter(None, map(why_size_is_unknown, values)), cells[0])
+        if not arrays[0].ndim and not gives_truths:
+            return cells.item()
+        return _labelled(Array(cells.reshape(arrays[0].shape), is_mask=gives_truths), values)
 
     return on_arrays
 
 
-def _comparison(sign: str) -> Callable[[Expr, Expr], Expr]:
-    return lambda left, right: compared(left, sign, right)
-
-
-_COMPARERS = {sign: _comparison(sign) for sign in COMPARISONS}
+_COMPARERS = {sign: partial(gaps.compared, sign) for sign in COMPARISONS}
 _EQUAL, _UNEQUAL = _COMPARERS["=="], _COMPARERS["!="]
 
 
@@ -92,31 +114,14 @@ def _also_on_grids(
 ) -> Callable[..., Value]:
     def either_kind(left: Value, right: Value) -> Value:
         if isinstance(left, Grid):
-            return Grid(on_numbers(left.first, amount(right)), on_numbers(left.last, amount(right)), left.size)
+            return left._replace(first=on_numbers(left.first, amount(right)), last=on_numbers(left.last, amount(right)))
         if isinstance(right, Grid) and on_numbers is not operator.truediv:
-            return Grid(on_numbers(amount(left), right.first), on_numbers(amount(left), right.last), right.size)
+            return right._replace(
+                first=on_numbers(amount(left), right.first), last=on_numbers(amount(left), right.last)
+            )
         return on_arrays(left, right)
 
     return either_kind
-
-
-def truncated(x: Expr) -> Expr:
-    known = constant_of(x)
-    return (
-        call("floor", x)
-        if known is not None and known >= 0
-        else whether(compared(x, "<", ZERO), call("ceil", x), call("floor", x))
-    )
-
-
-def rounded(x: Expr, digits: Expr = ZERO, halves_to_even: bool = True) -> Expr:
-    """A value that lies just between two is settled now, by the language's own rule."""
-    scale = number(10 ** whole(digits))
-    scaled = times(x, scale)
-    if (known := constant_of(scaled)) is not None and known % 1 == 0.5:
-        away_from_zero = known + math.copysign(0.5, amount(scaled))
-        return number((round(known) if halves_to_even else away_from_zero) / scale.value)
-    return times(call("floor", plus(scaled, number(0.5))), inv(scale))
 
 
 def _logistic(x: Expr) -> Expr:
@@ -132,9 +137,12 @@ def _applied(function: str, *args: Expr) -> Expr:
 def arithmetic(aligned: Aligner = broadcast) -> Library:
     """Under names of our own, from which each language's library takes its functions."""
     plain: Library = {name: partial(_applied, name) for name in (*_OF_ONE.split(), "min", "max")}
-    plain |= {sign: OPERATORS[sign] for sign in ("/", "^", "%%", "%/%")} | {"*": signed_product}
-    plain |= {"+": partial(_sum_of_two, "+"), "-": partial(_sum_of_two, "-"), "-x": neg, "+x": plus}
-    plain |= {"where": whether, "trunc": truncated, "round": rounded, "logistic": _logistic}
+    plain |= {"/": OPERATORS["/"], "^": OPERATORS["^"], "*": signed_product}
+    plain |= {"%%": rounding.remainder, "%/%": rounding.quotient}
+    plain |= {"floor": rounding.floor, "ceil": rounding.ceiling, "trunc": rounding.truncated}
+    plain |= {"min of numbers": partial(gaps.extreme, "min"), "max of numbers": partial(gaps.extreme, "max")}
+    plain |= {"+": partial(_sum_of_two, "+"), "-": partial(_sum_of_two, "-"), "-x": neg, "+x": lambda x: x}
+    plain |= {"where": lambda test, then, otherwise: whether(test, then, otherwise), "logistic": _logistic}
     found = {name: elementwise(function, aligned) for name, function in plain.items()}
     for sign, test in (_COMPARERS | _LOGIC).items():
         found[sign] = elementwise(test, aligned, gives_truths=True)  # type: ignore[arg-type]
@@ -149,29 +157,36 @@ _REDUCERS: dict[str, Callable[[Sequence[Expr]], Expr]] = {
     "mean": lambda terms: times(plus(*terms), inv(number(len(terms)))),
     "min": lambda values: reduce(partial(call, "min"), values),
     "max": lambda values: reduce(partial(call, "max"), values),
+    "min of numbers": lambda values: reduce(partial(gaps.extreme, "min"), values),
+    "max of numbers": lambda values: reduce(partial(gaps.extreme, "max"), values),
     "any": lambda tests: reduce(either, tests, ZERO),
     "all": lambda tests: reduce(both, tests, ONE),
 }
-REDUCTIONS = tuple(_REDUCERS)
+REDUCTIONS = ("sum", "prod", "mean", "min", "max", "any", "all")
 
 
 def reduced(kind: str, value: Value, axis: int | None = None) -> Value:
-    if isinstance(value, Grid) and kind in ("min", "max"):
-        return number((min if kind == "min" else max)(value.first, value.last))
+    """Reduce an array along one axis, or over all its elements. "max of numbers" is a maximum that skips NaN."""
+    if isinstance(value, Grid) and kind.startswith(("min", "max")):
+        return number((min if kind.startswith("min") else max)(value.first, value.last))
     cells = whole_cells(value)
     if axis is None:
         return _REDUCERS[kind](list(map(scalar, cells.flat)))
     moved = np.moveaxis(cells, axis, -1)
-    rows = [_REDUCERS[kind](list(map(scalar, row))) for row in moved.reshape(-1, moved.shape[-1])]
-    return from_cells(cells_from(rows).reshape(moved.shape[:-1]))
+    rows = moved.reshape(math.prod(moved.shape[:-1]), moved.shape[-1])
+    results = [_REDUCERS[kind](list(map(scalar, row))) for row in rows]
+    return from_cells(cells_from(results).reshape(moved.shape[:-1]))
 
 
-def running_sum(value: Value) -> Array:
-    cells = whole_cells(value)
-    if cells.size != max(cells.shape, default=1) or cells.size**2 > _MOST_PRODUCTS:
-        raise Unfollowed("a running sum of a matrix or a long vector")
-    terms = list(map(scalar, cells.flat))
-    return Array(cells_from([plus(*terms[: i + 1]) for i in range(len(terms))]).reshape(cells.shape))
+def accumulated(kind: str, cells: np.ndarray, axis: int = 0) -> np.ndarray:
+    """Return the running sums or products along one axis."""
+    if cells.size * cells.shape[axis] > _MOST_PRODUCTS:
+        raise Unfollowed("a running sum or product of so many numbers")
+    moved = np.moveaxis(cells, axis, -1)
+    results = np.empty(moved.shape, dtype=object)
+    for *row, last in np.ndindex(moved.shape):
+        results[(*row, last)] = _REDUCERS[kind](list(map(scalar, moved[tuple(row)][: last + 1])))
+    return np.moveaxis(results, -1, axis).copy()
 
 
 def matrix_product(left: Value, right: Value) -> Value:
@@ -179,7 +194,7 @@ def matrix_product(left: Value, right: Value) -> Value:
     check_deadline()
     a, b = whole_cells(left), whole_cells(right)
     rows, columns = np.atleast_2d(a), np.atleast_2d(b.T)
-    if rows.shape[1] != columns.shape[1] or rows.size * len(columns) > _MOST_PRODUCTS:
+    if max(a.ndim, b.ndim) > 2 or rows.shape[1] != columns.shape[1] or rows.size * len(columns) > _MOST_PRODUCTS:
         raise Unfollowed(f"a product of matrices whose sizes are {a.shape} and {b.shape}")
     cells = [
         plus(*(times(scalar(x), scalar(y)) for x, y in zip(row, column, strict=True)))
@@ -194,14 +209,12 @@ def filled(shape: Sequence[int], cell: Value) -> Array:
     return Array(cells_from([cell] * math.prod(shape)).reshape(shape))
 
 
-def diagonal(value: Value) -> Array:
-    """The matrix with a vector on its diagonal, or the diagonal of a matrix."""
-    cells = whole_cells(value)
-    if cells.ndim == 2 and min(cells.shape) > 1:
-        return Array(cells.diagonal().copy())
-    found = filled([cells.size] * 2, ZERO)
-    np.fill_diagonal(found.cells, cells.ravel())
-    return found
+def diagonal_matrix(entries: Sequence[Value], shape: Sequence[int] = ()) -> Array:
+    """Return a matrix with these entries on its diagonal. It is square unless a shape is given."""
+    matrix = filled(shape or [len(entries)] * 2, ZERO)
+    for place, each in enumerate(entries):
+        matrix.cells[place, place] = each
+    return matrix
 
 
 def masked(cells: np.ndarray, mask: np.ndarray, value: Value) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from hivdash.errors import InputError
 from hivdash.formats.imports.scripts.quantities import Rank
 from hivdash.formats.imports.scripts.scopes import Scope
-from hivdash.formats.imports.scripts.syntax import Argument, Constant, Index, Name, Node, Unpacking
+from hivdash.formats.imports.scripts.syntax import Argument, Call, Constant, Index, Name, Node, Unpacking
 from hivdash.formats.imports.scripts.values import (
     MISUSE,
     NO_SUCH_ELEMENT,
@@ -15,10 +15,12 @@ from hivdash.formats.imports.scripts.values import (
     Unfollowed,
     Unknown,
     Value,
+    is_mask,
     is_undefined,
     key_of,
     listed,
     single,
+    why_size_is_unknown,
 )
 
 if TYPE_CHECKING:
@@ -43,6 +45,8 @@ def unpack(walker: "Walker", target: Unpacking, value: Value, scope: Scope, rank
         for place in starred:
             end = len(values) - (count - place - 1)
             values = [*values[:place], listed(values[place:end]), *values[end:]]
+        if isinstance(value, Several) and len(values) < count:
+            values += [Unknown(target.line, "a later result of this function")] * (count - len(values))
         if len(values) != count:
             raise Unfollowed(f"{len(values)} values for {count} names")
     except Unfollowed as error:
@@ -66,13 +70,17 @@ def with_assigned_element(walker: "Walker", target: Index, value: Value, scope: 
         if len(keys) == 1 and isinstance(key := single(keys[0]), str):
             value = walker.namer.named(value, "_".join([*_fields(target.base), key]), target.line)
         element = walker.namer.literal(value, target.line)
-        if isinstance(base, Missing) and len(keys) == 1:
+        if isinstance(base, Missing) and len(keys) == 1 and not is_mask(keys[0]):
             changed = base.with_part(key_of(keys[0]), element)
         else:
             changed = walker.with_element(base, target.brackets, keys, element)
     except InputError:
         raise
     except (Unfollowed, *MISUSE) as error:
-        cause = error if isinstance(error, Unfollowed) else Unfollowed("this assignment to an element")
+        cause = Unfollowed(why_size_is_unknown(value) or "this assignment to an element")
+        if isinstance(error, Unfollowed):
+            cause = error
         changed = walker.spoilt(base, cause.at(target.line))
+    if isinstance(target.base, Call) and target.base.arguments:  # as in R's names(y)[1] <- "S"
+        return walker.replaced(target.base, changed, scope)
     return with_assigned_element(walker, target.base, changed, scope) if isinstance(target.base, Index) else changed

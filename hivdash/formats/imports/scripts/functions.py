@@ -85,6 +85,12 @@ def _signature(function: Callable[..., Value]) -> list[Parameter]:
     ]
 
 
+def _spelt(key: str, parameters: Sequence[Parameter]) -> str:
+    """Return R's name for an argument, such as length.out, as our parameter for it is spelt."""
+    ours = key.replace(".", "_")
+    return ours if any(each.name.startswith(ours) for each in parameters) else key
+
+
 def called(function: Value, entries: Sequence[Entry], may_abbreviate: bool = False) -> Value:
     if isinstance(function, Closure):
         return function.walker.enter(function, entries)
@@ -94,8 +100,8 @@ def called(function: Value, entries: Sequence[Entry], may_abbreviate: bool = Fal
         return function(list(entries))
     if not any(key for key, _ in entries):
         return function(*(value for _, value in entries))
-    spelt = [(str(key).replace(".", "_"), value) for key, value in entries]
-    given = matched(_signature(function), spelt, may_abbreviate)
+    parameters = _signature(function)
+    given = matched(parameters, [(_spelt(str(key), parameters), value) for key, value in entries], may_abbreviate)
     bound = inspect.signature(function).bind_partial()
     for name, parameter in bound.signature.parameters.items():
         if name.rstrip("_") in given:

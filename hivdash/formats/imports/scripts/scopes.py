@@ -1,7 +1,7 @@
 """Variables, and the journal by which both sides of an `if` can be walked and then joined."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from hivdash.formats.imports.scripts.values import (
     Missing,
     Unfollowed,
     Unknown,
+    Unsized,
     Value,
     cells_from,
     scalar,
@@ -22,6 +23,26 @@ from hivdash.models.formulas.expression import Expr
 from hivdash.models.formulas.logic import whether
 
 Holder: TypeAlias = dict[Any, Value] | np.ndarray
+
+
+class Promise:
+    """An argument of an R function, which is computed when it is first used."""
+
+    def __init__(self, compute: Callable[[], Value]) -> None:
+        self._compute: Callable[[], Value] | None = compute
+        self._value: Value = NOTHING
+
+    def value(self) -> Value:
+        """Return the argument's value, which is computed only once."""
+        if self._compute:
+            compute, self._compute = self._compute, None
+            self._value = compute()
+        return self._value
+
+
+def forced(value: Value) -> Value:
+    """Return a variable's value, and compute it now if it is a promise."""
+    return value.value() if isinstance(value, Promise) else value
 
 
 @dataclass(eq=False)
@@ -43,7 +64,7 @@ class Scope:
     def values_of(self, name: str) -> Iterator[Value]:
         """From the innermost outwards."""
         homes = (each.elsewhere.get(name, each) for each in self.outwards())
-        return (home.variables[name] for home in homes if name in home.variables)
+        return (forced(home.variables[name]) for home in homes if name in home.variables)
 
     def get(self, name: str) -> Value:
         return next(self.values_of(name), NOTHING)
@@ -123,16 +144,26 @@ def joined(test: Expr | Unknown, first: Value, second: Value, line: int) -> Valu
         return first
     if first is NOTHING:
         return second
+    if isinstance(first, Unsized) or isinstance(second, Unsized):
+        return first or second
     if isinstance(first, np.ndarray):
         cells = [joined(test, a, b, line) for a, b in zip(first.flat, second.flat, strict=True)]
         return cells_from(cells).reshape(first.shape)
     if type(first) is type(second) is tuple:
         return _joined_entries(test, first, second, line)
     if isinstance(first, Listing) and isinstance(second, Listing):
-        return Listing(_joined_entries(test, first.entries, second.entries, line), first.is_record, first.members)
+        entries = _joined_entries(test, first.entries, second.entries, line)
+        return replace(first, entries=entries, unsized=first.unsized or second.unsized)
     if isinstance(first, Array) and isinstance(second, Array) and first.cells.shape == second.cells.shape:
         cells = joined(test, first.cells, second.cells, line)
-        return Array(cells, first.names or second.names, first.is_mask and second.is_mask)
+        return Array(
+            cells,
+            names=first.names or second.names,
+            is_mask=first.is_mask and second.is_mask,
+            dimnames=first.dimnames or second.dimnames,
+            dtype=first.dtype if first.dtype == second.dtype else "",
+            unsized=first.unsized or second.unsized,
+        )
     if isinstance(test, Unknown):
         return test
     try:

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 BROKEN = "a line with a syntax error"
-_SET_IN_CODE = re.compile(r"(?<![\w.$])([^\W\d][\w.]{0,60})(?:[\[($][^=<\n]{0,60})?\s*(?:[-+*/]?=(?!=)|<<?-)")
+_SET_IN_CODE = re.compile(
+    r"(?<![\w.$])([^\W\d][\w.]{0,60})(?:[\[($][^=<\n]{0,60})?\s*(?:\.?[-+*/^]?=(?!=)|<<?-|\+\+|--)"
+)
 _LISTED_ON_THE_LEFT = re.compile(r"[\s\[(]*([\w\s,~]{1,300})[\])\s]*=(?!=)")
 
 
@@ -18,6 +20,10 @@ class Node:
 @dataclass(frozen=True, eq=False)
 class Constant(Node):
     value: float | bool | str | None
+
+
+class IntegerConstant(Constant):
+    """A number that Python holds as an int, although its value is kept here as a float."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,13 @@ class Argument(Node):
 class Call(Node):
     function: Node
     arguments: tuple[Argument, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Display(Call):
+    """A Python tuple or set that is written out, which is built as a list is."""
+
+    kind: str
 
 
 @dataclass(frozen=True, eq=False)

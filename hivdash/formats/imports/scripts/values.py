@@ -1,5 +1,6 @@
 """What a script's variables can hold, as it is read. A single number is a formula."""
 
+import math
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, count_on
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, number
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, number, parts, rebuilt
 
 # A formula, a string, None, a slice, a function, or one of the classes here.
 Value: TypeAlias = Any
@@ -20,6 +21,10 @@ NOTHING = object()  # no value at all, as of a variable that is not yet set
 MISUSE = (TypeError, ValueError, LookupError, ArithmeticError, AttributeError)  # as a script's odd arguments cause
 NO_SUCH_ELEMENT = "an element that does not exist"
 FROM_A_RUN = "the result of an earlier run"
+NOT_AVAILABLE = "NA"  # the cause of R's missing value
+DATA_FRAME = "data.frame"
+LONGEST_TEXT = 1000
+ROUNDING_ERROR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -30,12 +35,23 @@ class Unknown:
     what: str
 
 
+class UnknownNumber(Unknown):
+    """An unknown value that is certain to be one number, such as the mean of some data."""
+
+
 class Unfollowed(Exception):
     def __init__(self, cause: str | Unknown) -> None:
-        self.cause = cause
+        # Whatever could not be computed from an unknown number may have any size.
+        self.cause = Unknown(cause.line, cause.what) if isinstance(cause, UnknownNumber) else cause
 
     def at(self, line: int) -> Unknown:
         return self.cause if isinstance(self.cause, Unknown) else Unknown(line, self.cause)
+
+
+class OpenQuantity(Quantity):
+    """A missing value as it stands in a formula. It may be a vector, unless it is known to be one number."""
+
+    is_number = False
 
 
 class Missing:
@@ -45,7 +61,7 @@ class Missing:
         self.label, self.path, self.line, self.cause = label, label, line, cause
         self.is_undefined = False  # a name that nothing sets, unlike an argument or a part
         self.parts: dict[Key, Value] = {}
-        self.quantity = Quantity("open", line, cause=cause)
+        self.quantity = OpenQuantity("open", line, cause=cause)
         self.quantity.claim(rank, label, line)
 
     def part(self, key: Key) -> Value:
@@ -67,6 +83,13 @@ class Missing:
         return Unfollowed(f"{use} of {self.path} (not set in the script)")
 
 
+class Unsized(NamedTuple):
+    """The first part of a vector or list whose length is unknown. The positions of later elements are unknown too."""
+
+    position: int  # counted from 0
+    cause: Unknown
+
+
 @dataclass(eq=False)
 class Array:
     """A vector or matrix. Its cells are objects, so that NumPy does the indexing and broadcasting."""
@@ -74,6 +97,9 @@ class Array:
     cells: np.ndarray
     names: Sequence[Key] = ()
     is_mask: bool = False  # of truths, which choose elements where numbers would count them
+    dimnames: Sequence[Sequence[Key]] = ()  # the names along each axis of an R matrix, if any axis has names
+    dtype: str = ""  # NumPy's "int" or "float", where that is known
+    unsized: Unsized | None = None
 
 
 @dataclass(eq=False)
@@ -83,6 +109,9 @@ class Listing:
     entries: tuple[Entry, ...]
     is_record: bool = False
     members: dict[str, Value] = field(default_factory=dict)  # of its class
+    classes: tuple[str, ...] = ()  # such as R's "data.frame" or Python's "tuple"
+    row_names: Sequence[Key] = ()  # of a data frame
+    unsized: Unsized | None = None
 
     @property
     def names(self) -> list[Key]:
@@ -125,6 +154,13 @@ def check_size(size: float) -> None:
         raise Unfollowed(f"an array of more than {MOST_CELLS} numbers")
 
 
+def checked_text(text: str) -> str:
+    """Return a string that a script has built, unless it is too long to keep."""
+    if len(text) > LONGEST_TEXT:
+        raise Unfollowed(f"a string of more than {LONGEST_TEXT} characters")
+    return text
+
+
 def cells_from(values: Sequence[Value]) -> np.ndarray:
     check_size(len(values))
     return np.fromiter(values, dtype=object, count=len(values))
@@ -147,27 +183,74 @@ def is_mask(value: Value) -> bool:
     return isinstance(value, Array) and value.is_mask
 
 
+def open_quantities(value: Value) -> list[OpenQuantity]:
+    """Return the missing values from which a single value is computed."""
+    value = single(value)
+    if isinstance(value, Missing):
+        return [value.quantity]
+    if not isinstance(value, Expr) or constant_of(value) is not None:
+        return []
+    return [each for each in behind([value]) if isinstance(each, OpenQuantity)]
+
+
+def why_size_is_unknown(value: Value) -> Unknown | None:
+    """Return the construct that hides the size of a value, or None if the size is known.
+
+    The size of 2*x is unknown if x comes from a function that is not followed, although 2*x is held as one formula.
+    """
+    if isinstance(value, Array | Listing) and value.unsized:
+        return value.unsized.cause
+    if isinstance(unknown := single(value), Unknown):
+        return None if isinstance(unknown, UnknownNumber) or unknown.what == NOT_AVAILABLE else unknown
+    for each in open_quantities(value):
+        if each.cause not in ("", NOT_AVAILABLE) and not each.is_number:
+            return Unknown(each.line, each.cause)
+    return None
+
+
+def require_known_size(value: Value) -> None:
+    """Refuse a value that may be a vector of unknown length."""
+    if isinstance(value, Missing) and not value.cause:
+        raise value.unfollowed("the size")
+    if cause := why_size_is_unknown(value):
+        raise Unfollowed(cause)
+
+
+def mark_as_numbers(cells: Iterable[Value]) -> None:
+    """Record that these values stand where the language allows only a single number."""
+    for cell in cells:
+        for each in open_quantities(cell):
+            each.is_number = True
+
+
 def unusable(value: Value, wanted: str) -> Unfollowed:
     """Why a value cannot serve as what is wanted."""
     if isinstance(value, Unknown):
         return Unfollowed(value)
     if isinstance(value, Missing):
         return value.unfollowed("this use")
-    kinds = {Array: "a vector", Listing: "a list", Grid: "a long vector", str: "a string", type(None): "no value"}
-    found = "a number" if isinstance(value, Expr) else kinds.get(type(value), "a function")
-    return Unfollowed(f"{found} in the place of {wanted}")
+    if isinstance(value, Grid):
+        return Unfollowed(f"this use of a vector of more than {MOST_CELLS} numbers")
+    kinds = {Expr: "a number", Array: "a vector", Listing: "a list", str: "a string", slice: "an empty argument"}
+    other = "a function" if callable(value) else "no value"
+    kind = next((name for each, name in kinds.items() if isinstance(value, each)), other)
+    return Unfollowed(f"{kind} in the place of {wanted}")
 
 
 def cells_of(value: Value) -> np.ndarray:
     if isinstance(value, Array):
         return value.cells
-    if isinstance(value, Expr | Missing | str):
+    if isinstance(value, Expr | Missing | UnknownNumber | str):
         return cells_from([value]).reshape(())
     if isinstance(value, Listing) and not value.is_record:
         rows = [
             cells_from([each]).reshape(()) if isinstance(each, Unknown) else cells_of(each) for each in value.values
         ]
         check_size(sum(each.size for each in rows))
+        if DATA_FRAME in value.classes:
+            for column in value.values:
+                require_known_size(column)
+            return np.column_stack(rows)
         if all(each.size == 1 for each in rows) and len({each.shape for each in rows}) > 1:
             rows = [each.reshape(()) for each in rows]
         return np.stack(rows) if rows else cells_from([])
@@ -175,9 +258,8 @@ def cells_of(value: Value) -> np.ndarray:
 
 
 def whole_cells(value: Value) -> np.ndarray:
-    """For a use that depends on the size, which a missing value does not have."""
-    if isinstance(value, Missing):
-        raise value.unfollowed("the size")
+    """Return the cells of a value, for a use that depends on how many there are."""
+    require_known_size(value)
     return cells_of(value)
 
 
@@ -211,11 +293,41 @@ def amount(value: Value) -> float:
                 raise Unfollowed(Unknown(each.line, each.cause) if each.cause else unset)
         raise Unfollowed("a size or position that changes in time")
     count_on(formula)
-    return found
+    return as_the_script_computes(formula) if is_nearly_whole(found) else found
+
+
+def is_nearly_whole(value: float) -> bool:
+    """Return whether a rounding error could put a value on the other side of a whole number."""
+    return math.isfinite(value) and abs(value - round(value)) < ROUNDING_ERROR
+
+
+def as_the_script_computes(formula: Expr) -> float:
+    """Evaluate a constant formula with true divisions.
+
+    Our formulas hold a/b as a times 1/b, which rounds differently: 49 times 1/49 is just below 1.
+    """
+    if formula.op == "number":
+        return float(formula.value)
+    values: dict[Expr, float] = {}
+    formulas = [each.formula for each in behind([formula]) if each.formula]
+    for part in parts([*formulas, formula]):
+        if isinstance(part, Quantity):
+            values[part] = values[part.formula] if part.formula else math.nan
+        elif part.op == "mul":
+            values[part] = 1.0
+            for factor in part.args:
+                if factor.op == "inv" and values[factor.args[0]]:
+                    values[part] /= values[factor.args[0]]
+                else:
+                    values[part] *= values[factor]
+        else:
+            values[part] = evaluate([rebuilt(part, [number(values[each]) for each in part.args])], {})[0]
+    return values[formula]
 
 
 def whole(value: Value) -> int:
-    return int(round(amount(value), 9))
+    """Return a size or a position, rounded towards 0."""
+    return int(amount(value))
 
 
 def text_of(value: Value) -> str:

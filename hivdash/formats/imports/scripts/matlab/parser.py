@@ -44,6 +44,10 @@ _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_
 _STRAY_TERM = "begins with a sign, so MATLAB does not join it to the line before, and neither does this model"
 
 
+class DoubleQuoted(str):
+    """Text in double quotes, which is one string in MATLAB but a row of characters in Octave."""
+
+
 def _words(code: str, first_line: int, comments: dict[int, str]) -> list[Word]:
     found, comment_depth, is_continued = [], 0, False
     for line, text in enumerate(code.split("\n"), first_line):
@@ -119,9 +123,14 @@ class _Parser(ScriptParser):
                     rows.append([])
                 if not self.accept(",", ";"):
                     rows[-1].append(self.formula())
+        rows = [row for row in rows if row]
+        if closer == "}" and len(rows) > 1:
+            if any(len(row) > 1 for row in rows):
+                return Opaque(line, "a cell array with rows and columns")
+            return operation(line, "transpose", operation(line, "{}", *(row[0] for row in rows)))
         if closer == "}":
             return operation(line, "{}", *(each for row in rows for each in row))
-        return operation(line, "vertcat", *(operation(row[0].line, "horzcat", *row) for row in rows if row))
+        return operation(line, "vertcat", *(operation(row[0].line, "horzcat", *row) for row in rows))
 
     def _parameters(self) -> tuple[Parameter, ...]:
         found = []
@@ -136,7 +145,8 @@ class _Parser(ScriptParser):
         if kind == "number":
             return Constant(line, float(text.lower().replace("d", "e")))
         if kind == "text":
-            return Constant(line, text[1:-1])
+            content = text[1:-1].replace(text[0] * 2, text[0])
+            return Constant(line, content if text[0] == "'" else DoubleQuoted(content))
         if kind == "name":
             return Name(line, text)
         if text in ("[", "{"):

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
@@ -12,42 +13,54 @@ from hivdash.formats.imports.operations import PI
 from hivdash.formats.imports.scripts.arrays import INFINITY, Library, filled
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.functions import Closure, called
-from hivdash.formats.imports.scripts.matlab import library
-from hivdash.formats.imports.scripts.matlab.library import matrix_of, shape_of
+from hivdash.formats.imports.scripts.matlab import library, parser
+from hivdash.formats.imports.scripts.matlab.library import dimensions, matrix_of, shape_of, trimmed
 from hivdash.formats.imports.scripts.positions import ALL, places, selected, with_selected
 from hivdash.formats.imports.scripts.quantities import Rank, varies
 from hivdash.formats.imports.scripts.runs import Problem
 from hivdash.formats.imports.scripts.scopes import Scope
-from hivdash.formats.imports.scripts.syntax import Function, Index, Name, Node, within, words_in
+from hivdash.formats.imports.scripts.sizes import FlatteningWalker, as_one_number
+from hivdash.formats.imports.scripts.syntax import Call, Function, Index, Name, Node, within, words_in
 from hivdash.formats.imports.scripts.values import (
     NOTHING,
     Array,
     Entry,
+    Grid,
     Key,
     Listing,
     Missing,
     Several,
     Unfollowed,
     Unknown,
+    UnknownNumber,
     Value,
     cells_from,
+    cells_of,
     is_mask,
     is_undefined,
+    listed,
+    single,
     text_of,
     truth,
     unusable,
     whole,
+    why_size_is_unknown,
 )
-from hivdash.formats.imports.scripts.walker import Walker
 from hivdash.models.formulas.expression import ZERO, Expr, number
 
 _SOLVERS = ("ode45", "ode23", "ode113", "ode78", "ode89", "ode15s", "ode23s", "ode23t", "ode23tb")
 _REFUSED_SOLVERS = {"dde23": "the delay solver dde23()", "ddesd": "the delay solver ddesd()", "ode15i": "ode15i()"}
 _EVENTS = "The script may stop at one of its Events. Here the run goes on."
 _UNKNOWN_OPTIONS = "The solver's options could not be read. A mass matrix among them would change the rates."
+_GIVE_ONE_NUMBER = ("numel", "length", "fzero", "fminbnd", "norm")
+# The result of each has the shape of its second argument, the first guess.
+_SEARCHES = ("fminsearch", "fminunc", "fmincon", "fsolve", "lsqnonlin", "lsqcurvefit")
 
 
-class MatlabWalker(Walker):
+class MatlabWalker(FlatteningWalker):
+    """Follows a MATLAB or Octave script."""
+
+    POSITION_BRACKET = "("
     LANGUAGE, SOLVERS = "MATLAB", (*_SOLVERS, "lsode", *_REFUSED_SOLVERS)
     CONSTANTS: ClassVar = {"pi": PI, "Inf": INFINITY, "inf": INFINITY}
 
@@ -64,19 +77,17 @@ class MatlabWalker(Walker):
             **{name: partial(self._solve, name) for name in self.SOLVERS},
             "lsode": self._lsode,
             "odeset": self._options,
-            "&&": partial(self.short_circuit, settles_it=False),
-            "||": partial(self.short_circuit, settles_it=True),
+            "&&": partial(self.logical, settles_it=False),
+            "||": partial(self.logical, settles_it=True),
             "str2func": self._function,
             "feval": lambda function, *given: called(self._function(function), [("", each) for each in given]),
             "arrayfun": self._arrayfun,
             "run": lambda path: self.include(text_of(path)),
             "load": lambda path, *_: self.include(text_of(path)) or Unknown(self.line, "the function load()"),
-            **dict.fromkeys(("eval", "evalin", "assignin"), self.evaluated_text),
-            "exist": lambda name, *_: truth(
-                self.scope.get(text_of(name)) is not NOTHING and name not in self.scope.left_out
-            ),
-            "true": lambda: truth(True),
-            "false": lambda: truth(False),
+            "eval": self._eval,
+            "evalin": self.evaluated_text,
+            "assignin": self._assignin,
+            "exist": self._exist,
         }
 
     def declare_functions(self, body: Node, scope: Scope | None = None) -> None:
@@ -85,15 +96,60 @@ class MatlabWalker(Walker):
             if isinstance(each, Function) and each.name:
                 scope.variables[each.name] = Closure(self, each, scope)
 
+    def _eval(self, code: Value, *others: Value) -> Value:
+        """Follow code that is given as a known string. Any other code makes what it seems to set unknown."""
+        if not isinstance(code, str) or others:
+            return self.evaluated_text(code, *others)
+        return self.value(parser.parse(code, self.line).body, self.scope)
+
+    def _assignin(self, workspace: Value, name: Value, value: Value) -> Value:
+        """Set a variable of the script. One in a calling function is not followed."""
+        if workspace != "base" or not isinstance(name, str):
+            return self.evaluated_text()
+        return self.assign(Name(self.line, name), value, self.top)
+
+    def _exist(self, name: Value, kind: Value = "var") -> Array:
+        """Return whether a variable is set. Files and functions cannot be looked for."""
+        value = self.scope.get(text_of(name))
+        if kind != "var" or (isinstance(value, Closure) and value.tree.name == name):
+            raise Unfollowed("a search for a file or a function by exist()")
+        return truth(value is not NOTHING and name not in self.scope.left_out)
+
     def _function(self, value: Value) -> Value:
+        """Return the function that an argument stands for, which may be given as text."""
         if not isinstance(value, str):
             return value
+        if value.startswith("@"):
+            return self.value(parser.parse(value, self.line).body, Scope(self._declared))
         declared = (each for each in self.scope.values_of(value) if isinstance(each, Closure))
         return next(declared, None) or self.resolved(self.undefined(value))
 
     def _arrayfun(self, function: Value, x: Value) -> Array:
+        """Return a function's result for each element of an array."""
         cells = matrix_of(x)
-        return Array(cells_from(self.control.mapped(function, list(cells.flat))).reshape(cells.shape))
+        results = self.control.mapped(self._function(function), list(cells.flat))
+        results = [each.values[0] if isinstance(each, Several) else each for each in results]
+        is_logical = bool(results) and all(map(is_mask, results))
+        return Array(cells_from(list(map(single, results))).reshape(cells.shape), is_mask=is_logical)
+
+    def apply(self, function: Value, node: Call | Index, scope: Scope) -> Value:
+        """Call a function. The results of some have a known size, although they are not followed."""
+        name = function.label if is_undefined(function) else ""
+        try:
+            return super().apply(function, node, scope)
+        except Unfollowed as error:
+            unknown, arguments = as_one_number(error, node.line), [each.value for each in node.arguments]
+            if name in _GIVE_ONE_NUMBER:
+                return Several(listed([unknown]).entries)
+            if name in ("rand", "randn"):
+                draw = UnknownNumber(node.line, f"the function {name}() (a random draw)")
+                return single(filled(dimensions([self.value(each, scope) for each in arguments]), draw))
+            if name in _SEARCHES and len(arguments) > 1:
+                guess = self.value(arguments[1], scope)
+                if isinstance(guess, Array | Expr) and not why_size_is_unknown(guess):
+                    fitted = UnknownNumber(node.line, f"the function {name}() (a search)")
+                    return Several(listed([single(filled(shape_of(guess), fitted))]).entries)
+            raise
 
     def _options(self, *given: Value) -> Listing:
         earlier = [entry for each in given[:2] if isinstance(each, Listing) for entry in each.entries]
@@ -135,11 +191,11 @@ class MatlabWalker(Walker):
         if is_undefined(found) and node.text in self.unread_files:
             return self.include(node.text)
         if is_undefined(found) and node.text in ("rand", "randn", "NaN", "nan"):
-            return Unknown(node.line, node.text)
+            return UnknownNumber(node.line, node.text)
         if is_undefined(found) and node.text == "eps" and not self.is_fragment:  # named, in case another was meant
             self._declared.variables["eps"] = self.namer.named(number(sys.float_info.epsilon), "eps", node.line)
             return self._declared.variables["eps"]
-        return self.library[node.text]() if node.text in ("true", "false") else found
+        return self.library[node.text]() if is_undefined(found) and node.text in ("true", "false") else found
 
     def closure(self, node: Function, scope: Scope) -> Value:
         """An anonymous function keeps the values that its variables have now."""
@@ -200,7 +256,7 @@ class MatlabWalker(Walker):
         for place, argument in enumerate(node.arguments):
             try:
                 shape = (0, 0) if base is NOTHING else shape_of(base)
-                self._ends.append(number(math.prod(shape) if len(node.arguments) == 1 else (*shape, 1)[min(place, 2)]))
+                self._ends.append(number(_with_axes(shape, len(node.arguments))[place]))
             except Unfollowed as error:
                 self._ends.append(error.at(node.line))
             try:
@@ -210,42 +266,86 @@ class MatlabWalker(Walker):
         return found
 
     def element(self, base: Value, brackets: str, keys: Sequence[Value]) -> Value:
+        """Return a field, some cells or some elements."""
         if brackets == "." and isinstance(base, Listing):
-            return self.undefined(keys[0]) if (found := base.get(text_of(keys[0]))) is NOTHING else found
+            return self.undefined(keys[0]) if (field := base.get(text_of(keys[0]))) is NOTHING else field
         if isinstance(base, Listing) and not base.is_record and len(keys) == 1:
             entries = tuple(base.entries[i] for i in places(keys[0], len(base.entries)))
-            return Several(entries) if brackets == "{" else Listing(entries)
-        if brackets != "(" or isinstance(base, Listing):
+            if brackets == "{":
+                return Several(entries)
+            return Listing(entries, classes=(library.COLUMN,) if keys[0] is ALL else base.classes)
+        if brackets != "(" or isinstance(base, Listing | str):
             raise unusable(base, "a vector, a structure or a row of cells")
-        cells = selected(base if len(keys) == 1 else Array(matrix_of(base)), keys)
-        if cells.size == 1:
+        if len(keys) == 1 and keys[0] is ALL and isinstance(base, Array):
+            return replace(base, cells=base.cells.reshape(-1, 1, order="F").copy())
+        if len(keys) == 1 and keys[0] is ALL and isinstance(base, Grid):
+            return self.library["transpose"](Grid(*base))
+        if len(keys) > 1:
+            cells = matrix_of(base)
+            cells = trimmed(selected(Array(cells.reshape(_with_axes(cells.shape, len(keys)), order="F")), keys))
+        elif (cells := selected(base, keys)).size != 1:
+            cells = cells.reshape(_shape_of_selection(base, keys[0], cells.size), order="F")
+        if cells.size == 1 and not is_mask(base):
             return cells.item()
-        if len(keys) == 1:
-            shape = shape_of(base)
-            like = (2, 1) if keys[0] is ALL else shape if 1 in shape and 1 in shape_of(keys[0]) else shape_of(keys[0])
-            cells = cells.reshape(like if min(like) > 1 else (1, -1) if like[0] == 1 else (-1, 1), order="F")
-        return Array(cells, is_mask=is_mask(base))
+        return Array(np.atleast_2d(cells), is_mask=is_mask(base))
 
     def with_element(self, base: Value, brackets: str, keys: Sequence[Value], value: Value) -> Value:
+        """Return an array, a structure or a row of cells after an assignment to some of its elements."""
         if brackets == "(":
-            array = filled([0, 0], ZERO) if base is NOTHING else Array(matrix_of(base))
-            return Array(with_selected(array, keys, value, ZERO))
+            array = filled([0, 0], ZERO) if base is NOTHING else base
+            cells = np.atleast_2d(array.cells) if isinstance(array, Array) else matrix_of(array)
+            unsized = getattr(array, "unsized", None)
+            if len(keys) > cells.ndim:
+                cells = cells.reshape(_with_axes(cells.shape, len(keys)))
+            changed = trimmed(with_selected(Array(cells, unsized=unsized), keys, value, ZERO))
+            is_logical = is_mask(value) and (base is NOTHING or is_mask(base))
+            if is_mask(base) and not is_logical:
+                raise Unfollowed("a number put into a logical array, on which MATLAB and Octave differ")
+            return Array(changed, is_mask=is_logical, unsized=unsized)
         listing = base if isinstance(base, Listing) else Listing(())
         if brackets == ".":
             return Listing(listing.entries_with(text_of(keys[0]), value), is_record=True)
         (key,) = keys
-        values = with_selected(Array(cells_from(listing.values)), [number(whole(key))], ZERO, None)
+        values = with_selected(Array(cells_from(listing.values)), [number(whole(key))], ZERO, filled([0, 0], ZERO))
         values[whole(key) - 1] = value
-        return Listing(tuple(("", each) for each in values))
+        return replace(listed(values), classes=listing.classes)
 
     def elements_of(self, value: Value) -> list[Value]:
+        """Return the columns that a loop goes over."""
         if isinstance(value, Listing):
-            return [Listing((each,)) for each in value.entries]
+            return [Listing((each,)) for each in value.entries] if shape_of(value)[0] < 2 else [value]
         cells = matrix_of(value)
-        return list(cells[0]) if len(cells) == 1 else [Array(each.reshape(-1, 1).copy()) for each in cells.T]
+        if len(cells) == 1 and not is_mask(value):
+            return list(cells[0])
+        return [Array(each.reshape(-1, 1).copy(), is_mask=is_mask(value)) for each in cells.T]
+
+    def flat(self, value: Value) -> list[Value]:
+        """Return the cells of a start or of the rates."""
+        return self.checked_count(self.unpacked(value))
+
+    def unpacked(self, value: Value) -> list[Value]:
+        """Return the values that several names take from one array, as from the result of size()."""
+        return list(cells_of(value).ravel("F"))
 
     def state_vector(self, cells: np.ndarray, names: Sequence[Key]) -> Array:
         return Array(cells.reshape(-1, 1))
 
     def rates_and_outputs(self, result: Value) -> tuple[list[Value], dict[str, Value]]:
         return self.flat(result.values[0] if isinstance(result, Several) else result), {}
+
+
+def _with_axes(shape: Sequence[int], count: int) -> tuple[int, ...]:
+    """Return a shape as an index with some number of keys sees it. The last key covers all the remaining axes."""
+    padded = (*shape, *[1] * (count - len(shape)))
+    return (*padded[: count - 1], math.prod(padded[count - 1 :]))
+
+
+def _shape_of_selection(base: Value, key: Value, size: int) -> tuple[int, ...]:
+    """Return the shape of base(key). It is the key's, but a vector taken from a vector lies as that one does."""
+    shape = base.cells.shape if isinstance(base, Array) and base.cells.ndim else shape_of(base)
+    key_shape = shape_of(key)
+    if is_mask(key):
+        key_shape = (1, size) if key_shape[0] == 1 else (size, 1)
+    if len(shape) == 2 and 1 in shape and shape != (1, 1) and 1 in key_shape:
+        return (1, size) if shape[0] == 1 else (size, 1)
+    return key_shape

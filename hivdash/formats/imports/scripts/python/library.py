@@ -1,286 +1,272 @@
-"""The functions of Python, NumPy and SciPy, as far as models use them."""
+"""Python's operators, NumPy's arithmetic and interpolation, and the table of all functions that need no scope."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial, reduce
 
 import numpy as np
 
 from hivdash.formats.imports.operations import plus
-from hivdash.formats.imports.scripts import arrays
-from hivdash.formats.imports.scripts.arrays import Library, elementwise, filled, reduced, whole_numbers
-from hivdash.formats.imports.scripts.functions import constructor
-from hivdash.formats.imports.scripts.interpolation import EXTRAPOLATED, Interpolator, interpolated
+from hivdash.formats.imports.scripts import arrays, gaps
+from hivdash.formats.imports.scripts.arrays import Library, elementwise
+from hivdash.formats.imports.scripts.interpolation import EXTRAPOLATED, UNDEFINED, Interpolator, interpolated
+from hivdash.formats.imports.scripts.positions import changes_in_time
+from hivdash.formats.imports.scripts.python import containers, numpy_arrays
+from hivdash.formats.imports.scripts.python.containers import SET, is_same, is_sequence, iterated
+from hivdash.formats.imports.scripts.python.numpy_arrays import as_array, holds_truths, rearranged
+from hivdash.formats.imports.scripts.quantities import constant_of
+from hivdash.formats.imports.scripts.rounding import heaviside, rounded
 from hivdash.formats.imports.scripts.values import (
-    NOTHING,
     Array,
-    Entry,
     Grid,
-    Key,
     Listing,
-    Missing,
     Unfollowed,
     Value,
     amount,
     cells_of,
     check_size,
-    evenly,
-    from_cells,
-    is_hidden,
+    checked_text,
     is_mask,
-    key_of,
     listed,
     scalar,
-    single,
-    stepped,
     text_of,
     truth,
-    unusable,
     whole,
     whole_cells,
 )
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, number
-from hivdash.models.formulas.logic import compared
+from hivdash.models.formulas.expression import COMPARISONS, ZERO, Expr, call, number
+from hivdash.models.formulas.logic import both, compared, whether
 
-_SAME = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs floor ceil atan asin acos sign trunc where"
-_SIGNS = "- / < <= > >= == != & | -x +x"
+__all__ = ["functions", "iterated"]
+
+_SHARED = arrays.arithmetic()
+_SAME = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh floor ceil atan asin acos sign trunc"
 _OTHER_NAMES = {
-    **{"**": "^", "pow": "^", "power": "^", "%": "%%", "mod": "%%", "//": "%/%", "~x": "!x", "expit": "logistic"},
-    **{"fabs": "abs", "absolute": "abs", "arctan": "atan", "arcsin": "asin", "arccos": "acos", "int": "trunc"},
+    **{"**": "^", "pow": "^", "power": "^", "%": "%%", "mod": "%%", "//": "%/%", "expit": "logistic", "divide": "/"},
+    **{"fabs": "abs", "arctan": "atan", "arcsin": "asin", "arccos": "acos"},
     **{"logical_and": "&", "logical_or": "|", "logical_not": "!x"},
 }
-_OF_TWO = {"maximum": "max", "minimum": "min", "fmax": "max", "fmin": "min", "multiply": "*", "divide": "/", "add": "+"}
+# Each of these gives truths if its operands are truths.
+_KEEP_TRUTHS = {"maximum": "max", "minimum": "min", "fmax": "max of numbers", "fmin": "min of numbers", "multiply": "*"}
 
 
-def key_value(key: Key) -> Value:
-    return key if isinstance(key, str) else number(key)
+def _keeping_truths(name: str, a: Value, b: Value) -> Value:
+    """Apply an operation under which two arrays of truths give truths."""
+    result = _SHARED[name](a, b)
+    return Array(cells_of(result), is_mask=True) if holds_truths(a) and holds_truths(b) else result
 
 
-def iterated(value: Value) -> list[Value]:
-    if isinstance(value, Listing):
-        return list(map(key_value, value.names)) if value.is_record else value.values
-    if isinstance(value, str):
-        return list(value)
-    if not isinstance(value, Array) or not value.cells.ndim:
-        raise unusable(value, "a list")
-    return [Array(each) if isinstance(each, np.ndarray) else each for each in value.cells]
+def _absolute(x: Value) -> Value:
+    """Return the absolute value. Truths stay truths."""
+    return as_array(x) if holds_truths(x) else _SHARED["abs"](x)
 
 
-def shape_of(value: Value) -> tuple[int, ...]:
-    return (value.size,) if isinstance(value, Grid) else whole_cells(value).shape
+def _numpy_sum_of_two(a: Value, b: Value) -> Value:
+    """Add as NumPy does, for which the sum of two truths is their "or"."""
+    return _SHARED["|" if holds_truths(a) and holds_truths(b) else "+"](a, b)
 
 
-def _is_sequence(value: Value) -> bool:
-    return isinstance(value, Listing) and not value.is_record
+def _added(left: Value, right: Value) -> Value:
+    """Return the result of +, which joins two strings or two lists."""
+    if isinstance(left, str) and isinstance(right, str):
+        return checked_text(left + right)
+    if is_sequence(left) and is_sequence(right):
+        check_size(len(left.entries) + len(right.entries))
+        return Listing(listed(iterated(left) + iterated(right)).entries, classes=left.classes)
+    if is_mask(left) and is_mask(right) and not left.cells.ndim and not right.cells.ndim:
+        if constant_of(both(scalar(left), scalar(right))) != 0:
+            raise Unfollowed("a sum of two comparisons, which is at most 1 in NumPy but not in Python (use int())")
+        return _SHARED["+"](left, right)
+    return _numpy_sum_of_two(left, right)
 
 
-@constructor
-def dictionary(entries: Sequence[Entry]) -> Listing:
-    found: dict[Key, Value] = {}
-    for key, value in entries:
-        if key:
-            found[key] = value
-        elif isinstance(value, Listing) and value.is_record:
-            found.update(value.entries)
-        else:
-            found.update((key_of(name), each) for name, each in map(iterated, iterated(value)))
-    return Listing(tuple(found.items()), is_record=True)
+def _multiplied(left: Value, right: Value) -> Value:
+    """Return the result of *, which repeats a list."""
+    sequence, count = (left, right) if is_sequence(left) else (right, left)
+    if not is_sequence(sequence) or (isinstance(count, Array) and count.cells.ndim):
+        is_of_arrays = any(isinstance(each, Array) and each.cells.ndim for each in (left, right))
+        return _keeping_truths("*", left, right) if is_of_arrays else _SHARED["*"](left, right)
+    if amount(count) % 1:
+        raise TypeError
+    check_size(len(sequence.entries) * whole(count))
+    return Listing(listed(iterated(sequence) * whole(count)).entries, classes=sequence.classes)
 
 
-def _array(x: Value, dtype: Value = None, copy: Value = None) -> Value:
-    if isinstance(x, Missing | Grid):
-        return x
-    if getattr(dtype, "label", "").startswith("int"):
-        raise Unfollowed("an array of whole numbers")
-    elements = x.values if isinstance(x, Listing) else [x]
-    return Array(cells_of(x).copy(), is_mask=all(is_mask(each) for each in elements))
+def _bitwise(sign: str, left: Value, right: Value) -> Value:
+    """Return the result of & or |, which is a plain "and" or "or" only between truths."""
+    for each in (left, right):
+        cells_of(each)  # an unknown operand is the true cause
+    if not (holds_truths(left) and holds_truths(right)):
+        raise Unfollowed(f"“{sign}” on the bits of numbers")
+    return _SHARED[sign](left, right)
 
 
-def _full(shape: Value, fill_value: Value, dtype: Value = None) -> Array:
-    return filled(whole_numbers(shape).ravel().tolist(), fill_value)
+def _inverted(x: Value) -> Value:
+    """Return the result of ~, which is a plain "not" only on an array of truths."""
+    if not cells_of(x).ndim or not is_mask(x):
+        raise Unfollowed("“~” on something other than an array of truths (use “not”)")
+    return _SHARED["!x"](x)
 
 
-def _stacked(join: Callable[..., np.ndarray], parts: Value, axis: Value = NOTHING) -> Array:
-    blocks = list(map(cells_of, iterated(parts)))
-    check_size(sum(each.size for each in blocks))
-    return Array(join(blocks) if axis is NOTHING else join(blocks, None if axis is None else whole(axis)))
+def _sequences_compared(sign: str, left: Listing, right: Listing) -> Array:
+    """Compare two lists or tuples of numbers by the first place at which they differ."""
+    if left.classes != right.classes:
+        return truth(sign == "!=")
+    result = scalar(_SHARED[sign](number(len(left.entries)), number(len(right.entries))))
+    for a, b in reversed(list(zip(iterated(left), iterated(right), strict=False))):
+        result = whether(scalar(_compared("==", a, b)), result, scalar(_compared(sign, a, b)))
+    return truth(result)
 
 
-def _range(first: Value, bound: Value = None, step: Value = ONE, dtype: Value = None) -> Value:
-    first, bound = (ZERO, first) if bound is None else (first, bound)
-    return stepped(amount(first), amount(bound), amount(step), reaches_bound=False)
+def _compared(sign: str, left: Value, right: Value) -> Value:
+    """Return the result of a comparison."""
+    if is_sequence(left) and is_sequence(right):
+        return _sequences_compared(sign, left, right)
+    if sign in ("==", "!="):
+        if left is None or right is None:
+            return truth(is_same(left, right) == (sign == "=="))
+        operands = (left, right)
+        if any(isinstance(x, Expr | str) for x in operands) and not any(isinstance(x, Array) for x in operands):
+            kinds = {kind for kind in (Expr, str, Listing) for each in operands if isinstance(each, kind)}
+            if len(kinds) == 2 and not any(map(changes_in_time, operands)):
+                return truth(sign == "!=")
+    return _SHARED[sign](left, right)
 
 
-def _linspace(start: Value, stop: Value, num: Value = None, endpoint: Value = ONE) -> Value:
-    first, last, size = amount(start), amount(stop), 50 if num is None else whole(num)
-    return evenly(first, last if amount(endpoint) else last - (last - first) / size, size)
+def _is_among(x: Value, container: Value) -> Value:
+    """Return the result of `in`."""
+    if isinstance(container, str):
+        return truth(text_of(x) in container)
+    is_set = isinstance(container, Listing) and SET in container.classes
+    tests = (_compared("==", x, each) for each in (container.values if is_set else iterated(container)))
+    return truth(scalar(reduce(_SHARED["|"], tests, truth(False))))
 
 
-def _reduced(kind: str, a: Value, axis: Value = None) -> Value:
-    found = reduced(kind, a, None if axis is None else whole(axis))
-    return truth(found) if kind in ("any", "all") and isinstance(found, Expr) else found
+def _extreme(kind: str, *values: Value) -> Value:
+    """Return the result of Python's own min() or max(), which keeps its earlier value if the next is NaN."""
+    if len(values) == 1 and isinstance(values[0], Grid):
+        return arrays.reduced(kind, values[0])
+    result, *others = map(scalar, iterated(values[0]) if len(values) == 1 else values)
+    for each in others:
+        result = whether(gaps.is_undefined(each), result, call(kind, result, each))
+    return result
 
 
-def _reshape(a: Value, *shape: Value) -> Array:
-    return Array(whole_cells(a).reshape([size for each in shape for size in whole_numbers(each).ravel()]))
+def _quantified(kind: str, iterable: Value) -> Array:
+    """Return the result of Python's own any() or all(), for numbers and truths."""
+    elements = iterated(iterable)
+    if any(isinstance(each, Listing) for each in elements):
+        raise Unfollowed(f"{kind}() of a list of lists")
+    return truth(arrays.reduced(kind, listed(map(scalar, elements))))
+
+
+def _select(condlist: Value, choicelist: Value, default: Value = ZERO) -> Value:
+    """Return the choice of the first condition that holds."""
+    for test, choice in reversed(list(zip(iterated(condlist), iterated(choicelist), strict=True))):
+        default = _SHARED["where"](test, choice, default)
+    return default
+
+
+def _piecewise(x: Value, condlist: Value, funclist: Value) -> Value:
+    """Return the piece of the last condition that holds, for one number that changes in time."""
+    if not changes_in_time(scalar(x)):  # the result would have the type of x, which may be whole
+        raise Unfollowed("piecewise() of a constant")
+    tests, pieces = iterated(condlist), [each(x) if callable(each) else each for each in iterated(funclist)]
+    return _select(listed(tests[::-1]), listed(pieces[: len(tests)][::-1]), *pieces[len(tests) :])
+
+
+def _clip(a: Value, a_min: Value = None, a_max: Value = None, *, min: Value = None, max: Value = None) -> Value:
+    """Keep values between two bounds, either of which may be left out."""
+    for kind, bound in (("max", a_min), ("max", min), ("min", a_max), ("min", max)):
+        if bound is not None and not (kind == "min" and bound is arrays.INFINITY):
+            a = _SHARED[kind](a, bound)
+    return _SHARED["+x"](a)
+
+
+def _where(condition: Value, x: Value, y: Value) -> Value:
+    """Choose element by element."""
+    result = _SHARED["where"](condition, x, y)
+    return Array(cells_of(result), is_mask=True) if holds_truths(x) and holds_truths(y) else result
+
+
+def _outer(a: Value, b: Value) -> Value:
+    """Return the matrix of the products of each pair of elements."""
+    return _keeping_truths("*", rearranged(a, lambda cells: cells.reshape(-1, 1)), rearranged(b, np.ravel))
+
+
+def _is_nan(value: Value) -> bool:
+    """Return whether an argument is np.nan."""
+    return getattr(value, "path", "").lower().endswith(".nan")
 
 
 def _interp(x: Value, xp: Value, fp: Value, left: Value = None, right: Value = None) -> Value:
-    return elementwise(lambda at: interpolated(at, xp, fp, "linear", left, right))(x)
+    """Interpolate linearly, as np.interp() does."""
+    times = [] if isinstance(xp, Grid) else [constant_of(scalar(each)) for each in whole_cells(xp).flat]
+    known = [each for each in times if each is not None]
+    if known != sorted(known):
+        raise Unfollowed("interp() with times that are not in order")
+    below, above = (UNDEFINED if _is_nan(each) else each for each in (left, right))
+    return elementwise(lambda at: interpolated(at, xp, fp, "linear", below, above))(x)
 
 
 def _interp1d(
     x: Value, y: Value, kind: Value = "linear", *, bounds_error: Value = None, fill_value: Value = None
 ) -> Callable[[Value], Value]:
-    """Without a `fill_value` there is no value past the ends, where the script's own run would fail."""
-    beyond = [EXTRAPOLATED if fill_value == "extrapolate" else fill_value] * 2
-    below, above = fill_value.values if _is_sequence(fill_value) else beyond
+    """Return a function that interpolates a table, as SciPy's interp1d() does."""
+    below, above = fill_value.values if is_sequence(fill_value) else [fill_value] * 2
+    if fill_value == "extrapolate":
+        below, above = (UNDEFINED if kind == "previous" else EXTRAPOLATED), EXTRAPOLATED
+    elif bounds_error is None or amount(bounds_error):
+        below = above = None  # beyond the ends the script's own run fails
+    else:
+        below, above = (UNDEFINED if each is None or _is_nan(each) else each for each in (below, above))
     return Interpolator(elementwise(lambda at: interpolated(at, x, y, text_of(kind), below, above)))
 
 
-def _searchsorted(a: Value, v: Value, side: Value = "left") -> Expr:
-    sign = ">" if side == "left" else ">="
-    return plus(*(compared(scalar(v), sign, scalar(each)) for each in whole_cells(a).flat))
-
-
-def _is_same(left: Value, right: Value) -> bool:
-    for each in (left, right):
-        if is_hidden(each):
-            raise unusable(each, "a value")
-    if left is None or right is None:
-        return left is right
-    return key_of(left) == key_of(right)
-
-
-def copied(x: Value, is_deep: bool = False) -> Value:
-    if isinstance(x, Listing):
-        return Listing(tuple((k, copied(v, True) if is_deep else v) for k, v in x.entries), x.is_record, x.members)
-    return Array(x.cells.copy(), is_mask=x.is_mask) if isinstance(x, Array) else x
-
-
-def _containers() -> Library:
-    return {
-        "[]": constructor(lambda entries: Listing(tuple(entries))),
-        **dict.fromkeys(("dict", "SimpleNamespace", "OrderedDict"), dictionary),
-        **dict.fromkeys(("list", "tuple"), lambda x=None: listed([] if x is None else iterated(x))),
-        "vars": lambda x: Listing(x.entries, is_record=True),
-        "slice": lambda *ends: slice(*(None if each is None else whole(each) for each in ends)),
-        "len": lambda x: number(len(x.entries) if isinstance(x, Listing) else shape_of(x)[0]),
-        "zip": lambda *lists, strict=None: listed(map(listed, zip(*map(iterated, lists), strict=False))),
-        "enumerate": lambda x, start=ZERO: listed(
-            listed([number(i), v]) for i, v in enumerate(iterated(x), whole(start))
-        ),
-        "reversed": lambda x: listed(iterated(x)[::-1]),
-        **dict.fromkeys(("range", "xrange", "arange"), _range),
-        "copy": copied,
-        "deepcopy": partial(copied, is_deep=True),
-        "is": lambda a, b: truth(_is_same(a, b)),
-        "is not": lambda a, b: truth(not _is_same(a, b)),
-    }
-
-
-def _numpy() -> Library:
-    return {
-        "array": _array,
-        "asarray": lambda a, dtype=None: a if isinstance(a, Array) else _array(a, dtype),
-        "linspace": _linspace,
-        **dict.fromkeys(("zeros", "empty"), lambda shape, dtype=None: _full(shape, ZERO)),
-        **dict.fromkeys(("zeros_like", "empty_like"), lambda a, dtype=None: filled(shape_of(a), ZERO)),
-        "ones": lambda shape, dtype=None: _full(shape, ONE),
-        "ones_like": lambda a, dtype=None: filled(shape_of(a), ONE),
-        "full": _full,
-        **dict.fromkeys(("eye", "identity"), lambda size: arrays.diagonal(filled([whole(size)], ONE))),
-        "diag": arrays.diagonal,
-        **{each.__name__: partial(_stacked, each) for each in (np.concatenate, np.hstack, np.vstack, np.stack)},
-        "append": lambda a, b: _stacked(np.concatenate, listed([a, b]), None),
-        "split": lambda a, parts: listed(map(Array, np.array_split(whole_cells(a), _sections(a, parts)))),
-        "reshape": _reshape,
-        **dict.fromkeys(("ravel", "flatten"), lambda a: Array(whole_cells(a).flatten())),
-        "transpose": lambda a: from_cells(whole_cells(a).T),
-        "tolist": lambda a: listed(iterated(a)),
-        "size": lambda a: number(math.prod(shape_of(a))),
-        "shape": lambda a: listed(map(number, shape_of(a))),
-        "cumsum": arrays.running_sum,
-        **dict.fromkeys(("@", "matmul", "dot"), arrays.matrix_product),
-        **{f"numpy.{kind}": partial(_reduced, kind) for kind in arrays.REDUCTIONS},
-        **{kind: partial(_reduced, kind) for kind in ("prod", "mean", "any", "all")},
-        "interp": _interp,
-        "interp1d": _interp1d,
-        "searchsorted": _searchsorted,
-    }
-
-
-def _sections(a: Value, parts: Value) -> int | list[int]:
-    return whole_numbers(parts).tolist() if _is_sequence(parts) else min(whole(parts), shape_of(a)[0])
+def _searchsorted(a: Value, v: Value, side: Value = "left") -> Value:
+    """Return how many of some sorted bounds each value has passed."""
+    sign, bounds = {"left": ">", "right": ">="}[text_of(side)], list(map(scalar, whole_cells(a).flat))
+    return elementwise(lambda at: plus(*(compared(at, sign, each) for each in bounds)))(v)
 
 
 def functions() -> Library:
-    shared = arrays.arithmetic()
-
-    def added(left: Value, right: Value) -> Value:
-        if isinstance(left, str) and isinstance(right, str):
-            return (left + right)[:200]
-        if not (_is_sequence(left) and _is_sequence(right)):
-            return shared["+"](left, right)
-        check_size(len(left.entries) + len(right.entries))
-        return Listing(left.entries + right.entries)
-
-    def multiplied(left: Value, right: Value) -> Value:
-        sequence, count = (left, right) if _is_sequence(left) else (right, left)
-        if not _is_sequence(sequence) or isinstance(single(count), Array):
-            return shared["*"](left, right)
-        if amount(count) % 1:
-            raise TypeError
-        check_size(len(sequence.entries) * whole(count))
-        return Listing(sequence.entries * whole(count))
-
-    def equal(sign: str, left: Value, right: Value) -> Value:
-        if left is None or right is None:
-            return truth(_is_same(left, right) == (sign == "=="))
-        return shared[sign](left, right)
-
-    def is_among(x: Value, container: Value) -> Value:
-        return reduce(shared["|"], (equal("==", x, each) for each in iterated(container)), truth(False))
-
-    def extreme(kind: str, *values: Value) -> Value:
-        return reduced(kind, values[0] if len(values) == 1 else listed(map(single, values)))
-
-    def select(condlist: Value, choicelist: Value, default: Value = ZERO) -> Value:
-        for test, choice in reversed(list(zip(iterated(condlist), iterated(choicelist), strict=True))):
-            default = shared["where"](test, choice, default)
-        return default
-
-    def piecewise(x: Value, condlist: Value, funclist: Value) -> Value:
-        """Unlike in select(), the last condition that holds counts."""
-        tests, pieces = iterated(condlist), [each(x) if callable(each) else each for each in iterated(funclist)]
-        return select(listed(tests[::-1]), listed(pieces[: len(tests)][::-1]), *pieces[len(tests) :])
-
-    def clip(a: Value, a_min: Value = None, a_max: Value = None, *, min: Value = None, max: Value = None) -> Value:
-        for kind, bound in (("max", a_min), ("max", min), ("min", a_max), ("min", max)):
-            a = a if bound is None or bound is arrays.INFINITY else shared[kind](a, bound)
-        return a
-
+    """Return the functions that need no scope, under their names in Python, NumPy and SciPy."""
+    round_each = elementwise(partial(rounded, round))
+    numpy_round_each = elementwise(partial(rounded, np.round))
     return {
-        **{name: shared[name] for name in (*_SAME.split(), *_SIGNS.split())},
-        **{name: shared[ours] for name, ours in _OTHER_NAMES.items()},
-        **{name: lambda a, b, ours=ours: shared[ours](a, b) for name, ours in _OF_TWO.items()},
-        **dict.fromkeys(("float", "float64", "double"), shared["+x"]),
-        **_containers(),
-        **_numpy(),
-        "+": added,
-        "*": multiplied,
-        "==": partial(equal, "=="),
-        "!=": partial(equal, "!="),
-        "in": is_among,
-        "not in": lambda x, container: shared["!x"](is_among(x, container)),
-        "min": partial(extreme, "min"),
-        "max": partial(extreme, "max"),
-        "sum": lambda x: reduce(added, iterated(x), ZERO),
-        "round": lambda x, digits=ZERO: shared["round"](x, digits),
-        "numpy.square": lambda x: shared["^"](x, number(2)),
-        "heaviside": lambda x, at_0: shared["where"](shared[">=" if amount(at_0) else ">"](x, ZERO), ONE, ZERO),
-        "outer": lambda a, b: shared["*"](Array(whole_cells(a).reshape(-1, 1)), Array(whole_cells(b).ravel())),
-        "clip": clip,
-        "select": select,
-        "piecewise": piecewise,
+        **{name: _SHARED[name] for name in (*_SAME.split(), "-", "/", "-x", "+x")},
+        **{name: _SHARED[ours] for name, ours in _OTHER_NAMES.items()},
+        **{name: partial(_keeping_truths, ours) for name, ours in _KEEP_TRUTHS.items()},
+        **{sign: partial(_compared, sign) for sign in COMPARISONS},
+        **dict.fromkeys(("float64", "double"), _SHARED["+x"]),
+        **dict.fromkeys(("abs", "absolute"), _absolute),
+        **containers.functions(),
+        **numpy_arrays.functions(),
+        "float": lambda x: arrays.INFINITY if x == "inf" else scalar(x),
+        "int": lambda x: _SHARED["trunc"](scalar(x)),
+        "+": _added,
+        "add": _numpy_sum_of_two,
+        "*": _multiplied,
+        "&": partial(_bitwise, "&"),
+        "|": partial(_bitwise, "|"),
+        "~x": _inverted,
+        "in": _is_among,
+        "not in": lambda x, container: _SHARED["!x"](_is_among(x, container)),
+        "min": partial(_extreme, "min"),
+        "max": partial(_extreme, "max"),
+        "any": partial(_quantified, "any"),
+        "all": partial(_quantified, "all"),
+        "sum": lambda iterable, start=ZERO: reduce(_added, iterated(iterable), start),
+        "round": lambda number, ndigits=ZERO: round_each(number, ndigits),
+        "numpy.round": lambda a, decimals=ZERO: numpy_round_each(a, decimals),
+        "numpy.square": lambda x: _SHARED["^"](x, number(2)),
+        "isnan": elementwise(gaps.is_undefined, gives_truths=True),
+        "heaviside": elementwise(heaviside),
+        "where": _where,
+        "outer": _outer,
+        "clip": _clip,
+        "select": _select,
+        "piecewise": _piecewise,
+        "interp": _interp,
+        "interp1d": _interp1d,
+        "searchsorted": _searchsorted,
     }

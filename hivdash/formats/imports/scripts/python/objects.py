@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hivdash.formats.imports.scripts.arrays import Library
 from hivdash.formats.imports.scripts.functions import Closure, called, matched
+from hivdash.formats.imports.scripts.python.containers import TUPLE
 from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.syntax import Parameter
 from hivdash.formats.imports.scripts.values import Entry, Listing, Missing, Value, text_of
@@ -29,6 +30,7 @@ class Class:
 
     def __call__(self, entries: Sequence[Entry]) -> Listing:
         made, line = Listing((), not self.is_tuple, {"__class__": self, **self.members}), self.walker.line
+        made.classes = (TUPLE,) if self.is_tuple else ()
         if "__init__" in self.members:
             called(member(made, "__init__"), entries)
             return made

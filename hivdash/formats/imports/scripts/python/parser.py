@@ -15,11 +15,13 @@ from hivdash.formats.imports.scripts.syntax import (
     Builtin,
     Call,
     Constant,
+    Display,
     Exit,
     Function,
     Global,
     If,
     Index,
+    IntegerConstant,
     Loop,
     Name,
     Node,
@@ -116,7 +118,11 @@ class _Converter:
                 sides = list(map(self.formula, [first, *others]))
                 tests = [operation(line, _SIGNS[type(x)], *sides[i : i + 2]) for i, x in enumerate(signs)]
                 return reduce(lambda a, b: operation(line, "and", a, b), tests)
-        return Opaque(line, "a formatted string" if isinstance(tree, ast.JoinedStr) else f"{type(tree).__name__}")
+            case ast.JoinedStr(pieces):
+                return operation(line, "f-string", *map(self.formula, pieces))
+            case ast.FormattedValue(value, -1, None):
+                return self.formula(value)
+        return Opaque(line, "a formatted string" if isinstance(tree, ast.FormattedValue) else type(tree).__name__)
 
     def formula(self, tree: ast.expr | None) -> Node:
         line = self._line(tree) if tree else 0
@@ -126,7 +132,7 @@ class _Converter:
             case ast.Constant(bool() | str() | float() | None as value):
                 return Constant(line, value)
             case ast.Constant(int(whole)):
-                return Constant(line, float(whole) if whole.bit_length() < 1000 else math.inf)
+                return IntegerConstant(line, float(whole) if whole.bit_length() < 1000 else math.inf)
             case ast.Constant():
                 return Opaque(line, "a constant that is not a real number")
             case ast.Name(text):
@@ -143,8 +149,10 @@ class _Converter:
             case ast.Call(function, unnamed, keywords):
                 named = [Argument(self._line(x), self.formula(x.value), x.arg or "**", not x.arg) for x in keywords]
                 return Call(line, self.formula(function), (*self._listed(unnamed), *named))
-            case ast.List(elements) | ast.Tuple(elements) | ast.Set(elements):
+            case ast.List(elements):
                 return Call(line, Builtin(line, "[]"), self._listed(elements))
+            case ast.Tuple(elements) | ast.Set(elements):
+                return Display(line, Builtin(line, "[]"), self._listed(elements), type(tree).__name__.lower())
             case ast.Dict():
                 return self._dictionary(line, tree)
             case ast.IfExp(test, then, otherwise):

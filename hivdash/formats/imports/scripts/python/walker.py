@@ -10,13 +10,18 @@ import numpy as np
 
 from hivdash.formats.imports.operations import PI
 from hivdash.formats.imports.scripts.arrays import INFINITY, Library, fixed_mask, masked, whole_numbers
+from hivdash.formats.imports.scripts.assignment import with_assigned_element
 from hivdash.formats.imports.scripts.functions import Closure, called, constructor
 from hivdash.formats.imports.scripts.interpolation import element_in_time
-from hivdash.formats.imports.scripts.positions import changes_in_time, end_of
-from hivdash.formats.imports.scripts.python import library, objects, scipy_calls
-from hivdash.formats.imports.scripts.python.library import dictionary, iterated, key_value
+from hivdash.formats.imports.scripts.positions import changes_in_time, element_of_grid
+from hivdash.formats.imports.scripts.python import containers, library, objects, scipy_calls
+from hivdash.formats.imports.scripts.python.containers import TUPLE, dictionary, iterated, part_of_array
+from hivdash.formats.imports.scripts.python.dtypes import NumberTypes
+from hivdash.formats.imports.scripts.python.numpy_arrays import as_array, holds_truths, sized
+from hivdash.formats.imports.scripts.quantities import Rank
 from hivdash.formats.imports.scripts.scopes import Scope
-from hivdash.formats.imports.scripts.syntax import Argument, Call, Function, Index, Name, Node
+from hivdash.formats.imports.scripts.sizes import as_one_number
+from hivdash.formats.imports.scripts.syntax import Argument, Call, Display, Function, Index, Name, Node, variables_of
 from hivdash.formats.imports.scripts.values import (
     NOTHING,
     Array,
@@ -26,31 +31,38 @@ from hivdash.formats.imports.scripts.values import (
     Missing,
     Unfollowed,
     Unknown,
+    UnknownNumber,
+    Unsized,
     Value,
+    cells_from,
     cells_of,
     check_size,
-    from_cells,
     is_mask,
     is_undefined,
     key_of,
     listed,
+    mark_as_numbers,
+    require_known_size,
     scalar,
-    single,
     text_of,
     truth,
     unusable,
     whole,
-    whole_cells,
+    why_size_is_unknown,
 )
 from hivdash.formats.imports.scripts.walker import Walker, description
-from hivdash.models.formulas.expression import number
+from hivdash.models.formulas.expression import Expr, number
 from hivdash.models.formulas.logic import negated
 
 _PACKAGES = "numpy math scipy pylab functools types collections dataclasses copy numba"
 _SUBPACKAGES = ("scipy.integrate", "scipy.interpolate", "scipy.special")  # others reuse names, as signal does square
 _USUAL_NAMES = {"np": "numpy", "numpy": "numpy", "math": "math", "scipy": "scipy", "integrate": "scipy.integrate"}
 _CONSTANTS = {"pi": PI, "e": number(math.e), "inf": INFINITY, "Inf": INFINITY, "newaxis": None}
-_ARRAY_METHODS = "sum prod mean min max any all copy dot reshape ravel flatten transpose tolist cumsum clip"
+_ARRAY_METHODS = (
+    "sum prod mean min max any all copy dot reshape ravel flatten transpose tolist cumsum clip round astype repeat"
+)
+_IN_PLACE = ("+", "-", "*", "/", "**", "//", "%")
+_CHANGE_THEIR_OWNER = ("pop", "popitem", "setdefault")  # and also have a result
 _ONLY_READS = ("print", "save", "savetxt", "savez", "append", "write", "debug", "info", "warning", "plot")
 
 
@@ -61,15 +73,37 @@ class Module:
     path: str
 
 
+@dataclass(frozen=True)
+class _Variables:
+    """The result of globals(), through which a script can read and set its own variables."""
+
+    scope: Scope
+
+
+def _slider(
+    label: Value, min_value: Value = None, max_value: Value = None, value: Value = None, *_: Value, **__: Value
+) -> Value:
+    """Return the first value of one of Streamlit's controls. The other arguments concern only its looks and steps."""
+    if value is None and min_value is None:
+        raise Unfollowed("a control that has no first value")
+    return min_value if value is None else value
+
+
 class PythonWalker(Walker):
+    """Follows a Python script."""
+
     LANGUAGE, SOLVERS, FIRST_POSITION = "Python", ("odeint", "solve_ivp"), 0
     CONSTANTS: ClassVar = {"pi": PI, "inf": INFINITY, "__name__": "__main__"}
 
+    def __init__(self, is_fragment: bool) -> None:
+        super().__init__(is_fragment)
+        self._types = NumberTypes()
+
     def functions(self) -> Library:
-        found = library.functions()
+        pure = library.functions()
         return {
-            **found,
-            **{f"{sign}=": partial(self._in_place, found[sign], sign) for sign in ("+", "-", "*", "/", "**")},
+            **pure,
+            **{f"{sign}=": partial(self._in_place, pure[sign], sign) for sign in _IN_PLACE},
             **objects.functions(self),
             "odeint": lambda *given, **named: self.runs.solve(called(scipy_calls.odeint, _entries(given, named))),
             "solve_ivp": lambda *given, **named: self.runs.solve(called(scipy_calls.solve_ivp, _entries(given, named))),
@@ -81,10 +115,56 @@ class PythonWalker(Walker):
             "for": self._comprehension,
             "map": lambda function, x: listed(self.control.mapped(self.resolved(function), iterated(x))),
             "partial": constructor(lambda entries: entries[0][1].bound(entries[1:])),
-            **dict.fromkeys(("exec", "eval", "globals", "locals"), self.evaluated_text),
+            **dict.fromkeys(("exec", "eval"), self.evaluated_text),
+            "globals": lambda: _Variables([*self.scope.outwards()][-1]),
+            "locals": self._locals,
+            "fill_diagonal": self._fill_diagonal,
+            **dict.fromkeys(("streamlit.slider", "streamlit.number_input"), _slider),
             "setattr": lambda x, name, value: self.with_element(x, ".", [name], value),
             "getattr": lambda x, name: self.element(x, ".", [name]),
         }
+
+    def value(self, node: Node, scope: Scope, takes_several: bool = False) -> Value:
+        """Compute a node, and work out whether its numbers are whole numbers or floats."""
+        result = super().value(node, scope, takes_several)
+        if isinstance(node, Display) and isinstance(result, Listing):
+            result.classes = (node.kind,)
+        elif isinstance(node, Call) and isinstance(result, Unknown):
+            for each in self._also_changed_by(node, scope):
+                self.spoilt(each, result)
+        self._types.note(node, result)
+        return result
+
+    def _also_changed_by(self, node: Call, scope: Scope) -> list[Value]:
+        """Return what a call changes besides giving a result, as v.pop() and np.add(a, b, out=c) do."""
+        places = [each.value for each in node.arguments if each.name == "out"]
+        if isinstance(node.function, Index) and _method_name(node) in _CHANGE_THEIR_OWNER:
+            places.append(node.function.base)
+        return [self.value(each, scope) for each in places if _is_a_place(each)]
+
+    def _locals(self) -> Value:
+        """Return the result of locals(). Within a function it is a copy, which does not set the variables."""
+        if self.scope.parent is None:
+            return _Variables(self.scope)
+        return Listing(tuple(self.scope.variables.items()), is_record=True)
+
+    def _set_variables(self, scope: Scope, entries: Sequence[Entry]) -> None:
+        """Set variables from a dictionary, as globals().update() does."""
+        try:
+            variables = dictionary(entries)
+        except Unfollowed as error:
+            # Any number may have been replaced, so none is known any longer.
+            names = [name for name, value in scope.variables.items() if isinstance(value, Expr | Array)]
+            self.forget(names, error.at(self.line), scope)
+            return
+        for name, value in variables.entries:
+            self.assign(Name(self.line, str(name)), value, scope)
+
+    def _fill_diagonal(self, a: Value, val: Value) -> None:
+        """Set the diagonal of a matrix in place."""
+        rows, columns = sized(a).cells.shape
+        diagonal = Array(cells_from([number(each) for each in range(min(rows, columns))]))
+        self.with_element(a, "[", [diagonal, diagonal], self.namer.literal(val, self.line))
 
     def walk_file(self, name: str) -> None:
         """Each file has variables of its own."""
@@ -96,7 +176,9 @@ class PythonWalker(Walker):
         package, *rest = path.split(".")
         if path in ("numpy.*", "math.*", "pylab.*", "scipy.*"):
             self.scope.variables["e"] = _CONSTANTS["e"]
-        if package in _PACKAGES.split():
+        if path in ("numpy.*", "pylab.*"):  # these hide Python's own functions
+            self.scope.variables.update({name: Module(f"numpy.{name}") for name in ("sum", "any", "all")})
+        if package in (*_PACKAGES.split(), "streamlit"):
             return _CONSTANTS.get(rest[-1], Module(path)) if rest else Module(path)
         scope = self.scope
         for place, name in enumerate(names := [package, *rest]):
@@ -114,8 +196,12 @@ class PythonWalker(Walker):
         return listed(entries)
 
     def _in_place(self, operation: Value, sign: str, left: Value, right: Value) -> Value:
-        if isinstance(left, Listing) and sign == "+":
+        """Apply += or one of its kin, which change a list or an array in place but make a new tuple or number."""
+        is_list = isinstance(left, Listing) and not left.classes
+        if is_list and sign == "+":
             self.journal.set_entries(left, operation(left, listed(iterated(right))).entries)
+        elif is_list and sign == "*" and not isinstance(right, Array):
+            self.journal.set_entries(left, operation(left, right).entries)
         elif isinstance(left, Array) and left.cells.ndim:
             self.journal.set_cells(left.cells, ..., cells_of(operation(left, right)))
         else:
@@ -135,6 +221,8 @@ class PythonWalker(Walker):
         if not isinstance(function, Module):
             return super().resolved(function)
         package, _, name = function.path.rpartition(".")
+        if package in ("streamlit", "streamlit.sidebar"):
+            return self.library.get(f"streamlit.{name}") or Missing(name, self.line)
         if package not in (*_PACKAGES.split(), *_SUBPACKAGES):
             return Missing(name, self.line)
         numpys = self.library.get(f"numpy.{name}") if package in ("numpy", "pylab", "scipy") else None
@@ -149,11 +237,13 @@ class PythonWalker(Walker):
         return found
 
     def _changed_by(self, node: Call, scope: Scope) -> list[Value]:
-        name = description(node.function).removesuffix("()").rpartition(".")[2]
+        name = _method_name(node)
         place = node.function.base if isinstance(node.function, Index) else node.function
         owner = self.value(place, scope) if _is_a_place(place) else None
         if isinstance(owner, Array | Listing):
             return [] if isinstance(owner, Listing) and name in owner.members else [owner]
+        if isinstance(owner, Module) and owner.path.startswith("streamlit"):
+            return []
         # Outside the rates, what comes from a package that is not known is most likely a plot.
         may_write = isinstance(owner, Module) or name == "setattr" or (self.namer.states and isinstance(owner, Missing))
         if not may_write or name in (*_ONLY_READS, *self.SOLVERS):
@@ -168,50 +258,42 @@ class PythonWalker(Walker):
                 (key, self.namer.named(unknown, str(key), unknown.line) if key else unknown) for key in value.names
             )
             self.journal.set_entries(value, spoilt)
+            if not value.members:  # it may also have gained or lost entries
+                self.journal.write(vars(value), "unsized", Unsized(0, unknown))
         return value if isinstance(value, Listing) and value.is_record else unknown
 
     def spread(self, argument: Argument, value: Value) -> list[Entry]:
         if argument.name != "**":
             return [("", each) for each in iterated(value)]
+        if isinstance(value, _Variables):
+            return list(value.scope.variables.items())
         if not isinstance(value, Listing):
             raise unusable(value, "a dictionary")
         return list(value.entries)
 
-    def _extend(self, base: Listing, more: Value) -> None:
-        check_size(len(base.entries) + len(iterated(more)))
-        self.journal.set_entries(base, base.entries + listed(iterated(more)).entries)
-
-    def _method_of_listing(self, base: Listing, name: str) -> Value:
-        methods: Library = {
-            "append": lambda x: self._extend(base, listed([x])),
-            "extend": partial(self._extend, base),
-            "copy": partial(library.copied, base),
-            "update": constructor(lambda more: self.journal.set_entries(base, dictionary([("", base), *more]).entries)),
-            "get": lambda key, default=None: default if (found := base.get(key_of(key))) is NOTHING else found,
-            "keys": lambda: listed(iterated(base)),
-            "values": lambda: listed(base.values),
-            "items": lambda: listed(listed([key_value(key), value]) for key, value in base.entries),
-            "index": lambda x: number(list(map(key_of, base.values)).index(key_of(x))),
-        }
-        return methods.get(name) or Unknown(self.line, f"the attribute or method {name}")
+    def _attribute_of_listing(self, base: Listing, name: str) -> Value:
+        """Return a field or a method of an object, a list or a dictionary."""
+        if base.members and (field := base.get(name)) is not NOTHING:
+            return field
+        if name in base.members:
+            return objects.member(base, name)
+        if name in base.names and name not in ("values", "items", "keys"):
+            return base.get(name)
+        method = containers.Methods(base, self.journal).named(name)
+        return method or Unknown(self.line, f"the attribute or method {name}")
 
     def _attribute(self, base: Value, name: str) -> Value:
+        """Return what follows a dot."""
         if isinstance(base, Module):
             return _CONSTANTS.get(name, Module(f"{base.path}.{name}"))
         if isinstance(base, Scope):
             return base.variables.get(name) or self.undefined(name)
+        if isinstance(base, _Variables) and name == "update":
+            return constructor(lambda entries: self._set_variables(base.scope, entries))
         if isinstance(base, objects.Class):
             return base.members[name]
         if isinstance(base, Listing):
-            if base.members and (found := base.get(name)) is not NOTHING:
-                return found
-            if name in base.members:
-                return objects.member(base, name)
-            return (
-                base.get(name)
-                if name in base.names and name not in ("values", "items", "keys")
-                else self._method_of_listing(base, name)
-            )
+            return self._attribute_of_listing(base, name)
         if name in ("T", "size", "shape"):
             return self.library["transpose" if name == "T" else name](base)
         if name not in _ARRAY_METHODS.split():
@@ -219,44 +301,94 @@ class PythonWalker(Walker):
         return partial(self.library.get(f"numpy.{name}") or self.library[name], base)
 
     def element(self, base: Value, brackets: str, keys: Sequence[Value]) -> Value:
+        """Return an attribute, an entry or some elements."""
         if brackets == ".":
             return self._attribute(base, text_of(keys[0]))
+        if isinstance(base, _Variables):
+            return self.look_up(Name(self.line, text_of(keys[0])), base.scope)
         if isinstance(base, Grid):
-            return end_of(base, whole(keys[0]))
-        if len(keys) == 1 and changes_in_time(keys[0]) and not isinstance(single(keys[0]), Array):
+            if len(keys) > 1 or not isinstance(keys[0], Expr):
+                raise unusable(base, "a vector")
+            return element_of_grid(base, whole(keys[0]))
+        is_one_position = isinstance(keys[0], Expr) or (is_mask(keys[0]) and not keys[0].cells.ndim)
+        if len(keys) == 1 and is_one_position and changes_in_time(keys[0]):
             return element_in_time(scalar(keys[0]), base, 0)
         if not isinstance(base, Listing):
-            return from_cells(whole_cells(base)[tuple(map(_numpy_key, keys))])
+            array = base if isinstance(base, Array) else sized(base)
+            return part_of_array(array, array.cells[_numpy_keys(keys)])
         (key,) = keys
         if base.is_record:
-            return self.undefined(str(key_of(key))) if (found := base.get(key_of(key))) is NOTHING else found
-        return listed(base.values[key]) if isinstance(key, slice) else base.values[whole(key)]
+            if (entry := base.get(key_of(key))) is not NOTHING:
+                return entry
+            return base.unsized.cause if base.unsized else self.undefined(str(key_of(key)))
+        if isinstance(key, slice):
+            return Listing(listed(iterated(base)[key]).entries, classes=base.classes)
+        require_known_size(base)
+        return base.values[whole(key)]
+
+    def _set_cells(self, array: Array, keys: Sequence[Value], value: Value) -> None:
+        """Assign to some elements of an array, in place."""
+        stored = self._types.stored_in(array, value)
+        if len(keys) == 1 and is_mask(keys[0]) and changes_in_time(keys[0]):
+            self.journal.set_cells(array.cells, ..., masked(array.cells, keys[0].cells, stored))
+            return
+        key = _numpy_keys(keys)
+        if np.size(array.cells[key]) > 1 and (cause := why_size_is_unknown(value)):
+            stored = UnknownNumber(cause.line, cause.what)  # each element is then unknown by itself
+        if isinstance(stored, Array | Listing | Grid):
+            cells = cells_of(stored)
+            stored = cells.item() if cells.size == 1 else cells
+        self.journal.set_cells(array.cells, key, stored)
 
     def with_element(self, base: Value, brackets: str, keys: Sequence[Value], value: Value) -> Value:
+        """Assign to an attribute, an entry or some elements in place, and return their owner."""
         if base is NOTHING:  # in a fragment, which does not show where its buffer comes from
             base = Listing((), is_record=isinstance(keys[0], str))
-        if isinstance(base, Scope):
-            self.journal.write(base.variables, text_of(keys[0]), value)
-        elif isinstance(base, Array) and is_mask(keys[0]) and changes_in_time(keys[0]):
-            self.journal.set_cells(base.cells, ..., masked(base.cells, keys[0].cells, value))
+        if isinstance(base, Scope | _Variables):
+            scope = base if isinstance(base, Scope) else base.scope
+            self.journal.write(scope.variables, text_of(keys[0]), value)
         elif isinstance(base, Array):
-            new = single(from_cells(cells_of(value))) if isinstance(value, Array | Listing) else value
-            self.journal.set_cells(
-                base.cells, tuple(map(_numpy_key, keys)), new.cells if isinstance(new, Array) else new
-            )
+            self._set_cells(base, keys, value)
         elif not isinstance(base, Listing):
             raise unusable(base, "a list")
         elif base.is_record:
-            self.journal.set_entries(base, base.entries_with(key_of(keys[0]), value))
+            (key,) = keys
+            self.journal.set_entries(base, base.entries_with(key_of(key), value))
         else:
             values, (key,) = base.values, keys
             if isinstance(key, slice):
                 values[key] = iterated(value)
+            elif self.is_fragment and whole(key) == len(values):
+                values.append(value)
             else:
-                values += [None] * (self.is_fragment and whole(key) == len(values))
                 values[whole(key)] = value
             self.journal.set_entries(base, listed(values).entries)
         return base
+
+    def assign(
+        self, target: Node, value: Value, scope: Scope, rank: Rank = Rank.ASSIGNED, is_outer: bool = False
+    ) -> Value:
+        """Assign a value. A target such as globals()["k"] belongs to no variable."""
+        if isinstance(target, Index) and not variables_of(target):
+            with_assigned_element(self, target, value, scope)
+            return value
+        assigned = super().assign(target, value, scope, rank, is_outer)
+        if isinstance(value, UnknownNumber):
+            mark_as_numbers([assigned])
+        return assigned
+
+    def call(self, node: Call, scope: Scope) -> Value:
+        """Call a function. The result of float() is one number, even if its argument is not followed."""
+        is_number = isinstance(node.function, Name) and node.function.text in ("float", "int", "len")
+        try:
+            result = super().call(node, scope)
+        except Unfollowed as error:
+            if is_number:
+                return as_one_number(error, node.line)
+            raise
+        if is_number:
+            mark_as_numbers([result])
+        return result
 
     def home_of(self, name: str, target: Node, scope: Scope, is_outer: bool) -> Scope:
         """To set an element makes no new variable."""
@@ -282,9 +414,22 @@ def _is_a_place(node: Node) -> bool:
     return isinstance(node, Name) or (isinstance(node, Index) and _is_a_place(node.base))
 
 
+def _method_name(node: Call) -> str:
+    """Return the last name of the function in a call, such as pop for v.pop()."""
+    return description(node.function).removesuffix("()").rpartition(".")[2]
+
+
 def _numpy_key(key: Value) -> int | slice | np.ndarray | None:
+    """Return one key as NumPy takes it."""
     if key is None or isinstance(key, slice):
         return key
-    if isinstance(key, Array) and key.is_mask and key.cells.ndim:
-        return fixed_mask(key)
+    if holds_truths(key):
+        return fixed_mask(as_array(key))
     return whole_numbers(key) if isinstance(key, Array | Listing) and cells_of(key).ndim else whole(key)
+
+
+def _numpy_keys(keys: Sequence[Value]) -> tuple[int | slice | np.ndarray | None, ...]:
+    """Return the keys between some brackets as NumPy takes them. A single tuple holds one key for each axis."""
+    if len(keys) == 1 and isinstance(keys[0], Listing) and TUPLE in keys[0].classes:
+        keys = keys[0].values
+    return tuple(map(_numpy_key, keys))

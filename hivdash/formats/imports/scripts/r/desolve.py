@@ -57,10 +57,11 @@ def _from_table(table: Value, states: Array, line: int) -> list[Jump]:
 def _jumps(events: Value, others: Sequence[Entry], line: int, time: Quantity, states: Array) -> list[Jump]:
     if not isinstance(events, Listing):
         raise unusable(events, "a list of events")
-    if (table := _entry(events, "data")) is not None:
-        return _from_table(table, states, line)
-    if (times := _entry(events, "time", "times")) is None:
+    table, times, root = _entry(events, "data"), _entry(events, "time", "times"), _entry(events, "root")
+    if (root is not None and amount(root)) or (table is None and times is None):
         raise Unfollowed(Unknown(line, "an event that a root function sets off"))
+    if table is not None:
+        return _from_table(table, states, line)
     after = called(_entry(events, "func"), [("", time), ("", states), *others])
     if len(cells := [scalar(each) for _, each in entries_of(after)]) != states.cells.size:
         raise Unfollowed(Unknown(line, "an event that does not return every state"))

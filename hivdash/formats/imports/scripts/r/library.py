@@ -1,36 +1,46 @@
-"""R's own functions, as far as models use them."""
+"""R's arithmetic, summaries and interpolation, and the table of all its functions that need no scope."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial, reduce
-from itertools import cycle
 
 import numpy as np
 
 from hivdash.formats.imports.operations import plus
-from hivdash.formats.imports.scripts import arrays
-from hivdash.formats.imports.scripts.arrays import Library, elementwise, filled, reduced, whole_numbers
-from hivdash.formats.imports.scripts.functions import constructor
-from hivdash.formats.imports.scripts.interpolation import Interpolator, interpolated
-from hivdash.formats.imports.scripts.positions import ALL, end_of
-from hivdash.formats.imports.scripts.scopes import Scope
+from hivdash.formats.imports.scripts import arrays, gaps
+from hivdash.formats.imports.scripts.arrays import Library, elementwise, reduced, whole_numbers
+from hivdash.formats.imports.scripts.interpolation import UNDEFINED, Interpolator, interpolated
+from hivdash.formats.imports.scripts.positions import ALL
+from hivdash.formats.imports.scripts.quantities import constant_of
+from hivdash.formats.imports.scripts.r import elements, strings, tables, vectors
+from hivdash.formats.imports.scripts.r.tables import as_array
+from hivdash.formats.imports.scripts.r.vectors import (
+    all_entries,
+    as_numbers,
+    as_vector,
+    entries_of,
+    is_frame,
+    is_matrix,
+    length_of,
+    unlisted,
+)
+from hivdash.formats.imports.scripts.rounding import rounded
 from hivdash.formats.imports.scripts.values import (
+    NOT_AVAILABLE,
     NOTHING,
     Array,
-    Entry,
-    Grid,
-    Key,
     Listing,
     Missing,
     Unfollowed,
+    Unknown,
     Value,
     amount,
     cells_from,
     cells_of,
-    check_size,
-    evenly,
     is_mask,
-    is_undefined,
-    key_of,
+    open_quantities,
+    require_known_size,
     scalar,
     single,
     stepped,
@@ -41,157 +51,170 @@ from hivdash.formats.imports.scripts.values import (
     whole,
     whole_cells,
 )
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, number
-from hivdash.models.formulas.logic import compared
-from hivdash.numbers import exact
+from hivdash.models.formulas.expression import ONE, ZERO, Expr
+from hivdash.models.formulas.logic import compared, whether
 
-_SAME = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs floor atan asin acos sign trunc round"
+__all__ = ["entries_of", "functions"]
+
+_SAME = "exp log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs floor atan asin acos sign trunc"
 _SIGNS = "+ - * / ^ %% %/% < <= > >= == != & | !x -x +x"
-_OTHER_NAMES = {"ceiling": "ceil", "**": "^", "if_else": "where", "plogis": "logistic"}
-_UNCHANGED = (
-    "invisible identity suppressWarnings suppressMessages try tryCatch cmpfun force as.matrix as.data.frame "
-    "cleanEventTimes"
-)
+_OTHER_NAMES = {"ceiling": "ceil", "**": "^", "plogis": "logistic"}
+_UNCHANGED = "invisible identity suppressWarnings suppressMessages cmpfun force"
 
 
-def recycled(*given: np.ndarray) -> Sequence[np.ndarray]:
-    """A shorter vector repeats, down the columns of a matrix."""
-    shape = max(given, key=lambda each: (each.size, each.ndim)).shape
-    if any(not each.size for each in given):
-        raise Unfollowed("an empty vector")
-    return [np.resize(each.ravel("F"), shape[::-1]).T if each.shape != shape else each for each in given]
+def recycled(*operands: np.ndarray) -> Sequence[np.ndarray]:
+    """Repeat the shorter vectors, down the columns of a matrix. An empty vector makes the result empty."""
+    if any(not each.size for each in operands):
+        return [cells_from([])] * len(operands)
+    shape = max(operands, key=lambda each: (each.size, each.ndim)).shape
+    return [np.resize(each.ravel("F"), shape[::-1]).T if each.shape != shape else each for each in operands]
 
 
-def entries_of(value: Value) -> list[Entry]:
-    if isinstance(value, Listing):
-        return list(value.entries)
-    if isinstance(value, Array):
-        return list(zip(value.names or [""] * value.cells.size, value.cells.ravel("F"), strict=True))
-    if isinstance(value, Scope):
-        return list(value.variables.items())
-    if isinstance(value, Grid):
-        raise unusable(value, "a short one")
-    return [] if value is None else [("", value)]
+_SHARED = arrays.arithmetic(recycled)
 
 
-def _joined(entries: Sequence[Entry]) -> list[Entry]:
-    found: list[Entry] = []
-    for key, value in entries:
-        inner = entries_of(value)
-        for place, (name, each) in enumerate(inner, 1):
-            ending = "" if len(inner) == 1 else f".{name}" if name else str(place)
-            found.append((f"{key}{ending}" if key else name, each))
-        check_size(len(found))
-    return found
+def _on_tables(operation: Callable[..., Value], *operands: Value) -> Value:
+    """Apply arithmetic to operands that may be data frames, in which case numbers come back as a data frame."""
+    if not any(isinstance(each, Listing) or each is None for each in operands):
+        return operation(*operands)
+    converted = [as_array(each) if is_frame(each) else as_numbers(each) if each is None else each for each in operands]
+    for each in converted:
+        if isinstance(each, Listing):
+            raise unusable(each, "numbers")
+    result = operation(*converted)
+    return tables.as_frame(result) if is_matrix(result) and not result.is_mask else result
 
 
-def _as_vector(entries: Sequence[Entry]) -> Array:
-    return vector([value for _, value in entries], [key for key, _ in entries])
+def _nearest(value: float, digits: int) -> float:
+    """Round as R does from version 4: to the nearer of the two candidates as they are stored, or to the even one."""
+    scale = 10.0**digits
+    steps = math.floor(abs(value) * scale)
+    lower, upper = steps / scale, math.ceil(abs(value) * scale) / scale
+    below, above = abs(value) - lower, upper - abs(value)
+    return math.copysign(lower if below < above or (below == above and steps % 2 == 0) else upper, value)
 
 
-@constructor
-def combined(entries: Sequence[Entry]) -> Value:
-    given = [value for _, value in entries if value is not None]
-    if len(given) == 1 and isinstance(given[0], Grid):
-        return given[0]
-    if any(isinstance(each, Listing) or callable(each) for each in given):
-        return Listing(tuple(_joined(entries)))
-    found = _as_vector(_joined(entries))
-    found.is_mask = all(is_mask(each) for each in given)
-    return found if given else None
+def _is_na(cell: Value) -> Expr:
+    """Return the condition under which one element is NA."""
+    causes = [cell.what] if isinstance(cell, Unknown) else [each.cause for each in open_quantities(cell)]
+    if NOT_AVAILABLE in causes:
+        return ONE
+    if isinstance(cell, Unknown):
+        raise Unfollowed(cell)
+    return ZERO if isinstance(cell, str) else gaps.is_undefined(scalar(cell))
 
 
-def unlisted(x: Value, use_names: Value = ONE) -> Value:
-    if isinstance(x, Missing):
-        return x
-    entries = _joined([(key, unlisted(each) if isinstance(each, Listing) else each) for key, each in entries_of(x)])
-    return _as_vector(entries if amount(use_names) else [("", each) for _, each in entries])
+def _are_na(x: Value) -> Array:
+    """Return which elements are NA."""
+    array = as_array(x)
+    cells = cells_from(list(map(_is_na, array.cells.flat))).reshape(array.cells.shape)
+    return replace(array, cells=cells, is_mask=True)
 
 
-def _bare(x: Value) -> Value:
-    return x if isinstance(x, Expr | Missing | Grid) else unlisted(x, ZERO)
+def _without_na(kind: str, x: Value) -> Value:
+    """Reduce a vector and leave out its NA."""
+    cells = [each for each in whole_cells(x).flat if _is_na(each) is not ONE]
+    if kind in ("min", "max"):
+        return reduced(f"{kind} of numbers", vector(cells))
+    if kind == "mean" and any(_is_na(each) is not ZERO for each in cells):
+        raise Unfollowed("a mean that leaves out NA only at times")
+    neutral = ONE if kind in ("prod", "all") else ZERO
+    return reduced(kind, vector([whether(_is_na(each), neutral, scalar(each)) for each in cells]))
 
 
-def with_names(x: Value, nm: Value) -> Value:
-    names = [] if nm is None else [text_of(each) for _, each in entries_of(nm)]
-    values = [x.part(i + 1) for i in range(len(names))] if isinstance(x, Missing) else [v for _, v in entries_of(x)]
-    entries = list(zip(names or [""] * len(values), values, strict=True))
-    return Listing(tuple(entries)) if isinstance(x, Listing) else _as_vector(entries)
+def _summary(kind: str, *values: Value, na_rm: Value = ZERO) -> Value:
+    """Reduce all the elements of all the arguments to one value, as sum() and max() do."""
+    if kind == "mean" and (len(values) > 1 or isinstance(values[0], Listing)):
+        raise Unfollowed("mean() of a list or with a second argument")
+    if len(values) == 1 and values[0] is not None:
+        joined = unlisted(values[0])
+    else:  # as in max(0, x), where x is meant as one number
+        joined = vector([single(cell) for each in values for _, cell in entries_of(unlisted(each))])
+        for each in values:
+            if isinstance(each, Array) and each.unsized:
+                raise Unfollowed(each.unsized.cause)
+    result = _without_na(kind, joined) if amount(na_rm) else reduced(kind, joined)
+    return truth(result) if kind in ("any", "all") else result
 
 
-def _length(x: Value) -> int:
-    if isinstance(x, Grid | Listing) or x is None:
-        return x.size if isinstance(x, Grid) else len(entries_of(x))
-    return whole_cells(x).size
+def _all(*values: Value, na_rm: Value = ZERO) -> Value:
+    """Return whether every element is TRUE. The parser also writes an empty argument, as in M[1, ], as all()."""
+    return _summary("all", *values, na_rm=na_rm) if values else ALL
 
 
-def _colon(first: Value, last: Value) -> Value:
-    return stepped(amount(first), amount(last), 1 if amount(last) >= amount(first) else -1)
+def _parallel(kind: str, first: Value, *others: Value, na_rm: Value = ZERO) -> Value:
+    """Return the least or greatest value at each position, with the names and shape of the first argument."""
+    operation = _SHARED[f"{kind} of numbers" if amount(na_rm) else kind]
+    return reduce(partial(_on_tables, operation), map(as_numbers, others), first)
 
 
-def _seq(from_: Value = ONE, to: Value = None, by: Value = None, length_out: Value = None) -> Value:
-    if length_out is None:
-        if to is None:
-            return _colon(ONE, from_ if _length(from_) == 1 else number(_length(from_)))
-        return _colon(from_, to) if by is None else stepped(amount(from_), amount(to), amount(by))
-    size = whole(length_out)
-    last = amount(from_) + (size - 1) * amount(ONE if by is None else by) if to is None else amount(to)
-    return evenly(amount(from_), last, size)
+def _chosen(test: Value, yes: Value, no: Value) -> Value:
+    """Choose between two single values. A side that a constant test rules out need have no value."""
+    if isinstance(test, Unknown):
+        return test
+    is_constant = constant_of(scalar(test)) is not None
+    if is_constant and not (isinstance(yes, Expr | Missing) and isinstance(no, Expr | Missing)):
+        return yes if amount(test) else no
+    return whether(scalar(test), scalar(yes), scalar(no))
 
 
-def _rep(x: Value, times: Value = ONE, length_out: Value = None, each: Value = ONE) -> Value:
-    counts, size = whole_numbers(times).ravel(), len(entries := entries_of(x)) * whole(each)
-    check_size(size * counts.max() if length_out is None else max(size, whole(length_out)))
-    order = np.repeat(np.arange(len(entries)), whole(each))
-    order = np.tile(order, counts[0]) if counts.size == 1 else np.repeat(order, counts)
-    return _as_vector([entries[i] for i in (order if length_out is None else np.resize(order, whole(length_out)))])
+def _ifelse(test: Value, yes: Value, no: Value) -> Value:
+    """Choose element by element. The result has the length, the names and the shape of the test."""
+    tests = cells_of(test)
+    sides = []
+    for side in (yes, no):
+        if tests.size > 1 and not (isinstance(side, Missing) and not side.cause):
+            require_known_size(side)
+        sides.append(np.resize(cells_from([single(each) for _, each in entries_of(side)]), tests.size))
+    cells = cells_from(list(map(_chosen, tests.ravel("F"), *sides))).reshape(tests.shape, order="F")
+    is_logical = is_mask(yes) and is_mask(no)
+    if not cells.ndim and not is_logical:
+        return cells.item()
+    return replace(test, cells=cells, is_mask=is_logical) if isinstance(test, Array) else Array(cells, (), is_logical)
 
 
-def _matrix(
-    data: Value = ZERO, nrow: Value = None, ncol: Value = None, byrow: Value = ZERO, dimnames: Value = None
-) -> Array:
-    cells = whole_cells(data).ravel("F")
-    rows = whole(nrow) if nrow is not None else -(-cells.size // (1 if ncol is None else whole(ncol)))
-    columns = -(-cells.size // rows) if ncol is None else whole(ncol)
-    check_size(rows * columns)
-    return Array(np.resize(cells, rows * columns).reshape((rows, columns), order="C" if amount(byrow) else "F"))
+def _is_true(x: Value) -> Value:
+    """Return whether a value is a single TRUE. A number is not, and a value that the script leaves unset may be."""
+    if isinstance(x, Missing | Unknown) or (is_mask(x) and x.cells.size == 1):
+        return truth(whether(scalar(x)))
+    return truth(False)
 
 
-def _as_rows(entries: Sequence[Entry], is_turned: bool) -> Array:
-    given = [cells_of(value).T if is_turned else cells_of(value) for _, value in entries if value is not None]
-    check_size(len(given) * max(each.size for each in given))
-    width = max(each.shape[-1] if each.ndim else 1 for each in given)
-    rows = np.vstack([each if each.ndim == 2 else np.resize(each, width) for each in given])
-    return Array(rows.T if is_turned else rows)
+def _is_among(x: Value, table: Value) -> Array:
+    """Return whether each element is equal to one of those in a table."""
+    candidates = [each for _, each in all_entries(table)]
+    tests = [
+        reduce(_SHARED["|"], (_SHARED["=="](element, each) for each in candidates), truth(False))
+        for _, element in entries_of(x)
+    ]
+    return as_vector([("", each) for each in tests])
 
 
-def _product(left: Value, right: Value) -> Value:
-    found = cells_of(arrays.matrix_product(left, right))
-    is_row = whole_cells(left).ndim < 2
-    return Array(found if found.ndim == 2 else found.reshape((1, -1) if is_row else (-1, 1)))
+def _end(x: Value, n: Value = None, *, is_tail: bool) -> Value:
+    """Return the first or last n elements or rows, or all but −n of them if n is negative."""
+    size = len(as_array(x).cells) if is_frame(x) or is_matrix(x) else length_of(x)
+    count = 6 if n is None else whole(n)
+    count = min(count, size) if count >= 0 else max(size + count, 0)
+    first = size - count + 1 if is_tail else 1
+    positions = stepped(first, first + count - 1, 1)
+    keys = [positions, ALL, elements.KEEP_AXES] if is_frame(x) or is_matrix(x) else [positions]
+    if isinstance(x, Listing):
+        return elements.from_listing(x, "[", keys)
+    return elements.from_array(x, "[", keys)
 
 
-def _reduced(kind: str, *values: Value, na_rm: Value = None) -> Value:
-    if kind == "mean" and len(values) > 1:
-        raise TypeError
-    return reduced(kind, _bare(values[0]) if len(values) == 1 else unlisted(Listing(tuple(("", x) for x in values))))
-
-
-def _text(value: Value) -> str:
-    return key if isinstance(key := key_of(value), str) else exact(key)
-
-
-def _paste(*values: Value, sep: Value = " ") -> Value:
-    columns = [[_text(each) for _, each in entries_of(value)] for value in values]
-    rows = zip(range(max(map(len, columns))), *map(cycle, columns), strict=False)
-    return single(vector([text_of(sep).join(row[1:])[:200] for row in rows]))
-
-
-def _end(x: Value, n: Value, is_tail: bool) -> Value:
-    if isinstance(x, Grid) and whole(n) == 1:
-        return end_of(x, -is_tail)
-    entries = entries_of(Array(whole_cells(x), getattr(x, "names", ())))
-    return _as_vector(entries[-whole(n) :] if is_tail else entries[: whole(n)])
+def _table_of(x: Value, y: Value) -> tuple[Value, Value]:
+    """Return the two columns of a table, which may also be given as one list, matrix, data frame or vector."""
+    if y is not None:
+        return x, y
+    if isinstance(x, Listing) and not is_frame(x):
+        return x.get("x"), x.get("y")
+    if is_frame(x) and len(x.entries) > 1:
+        return x.values[0], x.values[1]
+    columns = tables.as_matrix(x).cells.T
+    if len(columns) == 1:
+        return stepped(1, columns.size, 1), Array(columns[0])
+    return Array(columns[0]), Array(columns[1])
 
 
 def _approxfun(
@@ -200,124 +223,76 @@ def _approxfun(
     method: Value = "linear",
     yleft: Value = None,
     yright: Value = None,
-    rule: Value = None,
+    rule: Value = ONE,
     f: Value = ZERO,
+    ties: Value = None,
 ) -> Callable[[Value], Value]:
-    """`rule` does not matter: where it gives NA, the script's own run fails."""
-    if y is None:
-        x, y = x.values[:2] if isinstance(x, Listing) else map(Array, whole_cells(x).T)
-    if amount(f):
-        raise Unfollowed("approxfun() with f other than 0")
+    """Return a function that interpolates a table. `ties` has no effect, since a repeated time is refused."""
+    keys, heights = _table_of(x, y)
     kind = "constant" if "constant".startswith(text_of(method)) else "linear"
-    return Interpolator(elementwise(lambda at: interpolated(at, x, y, kind, yleft, yright)))
+    if kind == "constant" and amount(f):
+        raise Unfollowed("approxfun() with f other than 0")
+    rules = whole_numbers(rule).ravel()
+    if yleft is None and rules[0] == 1:
+        yleft = UNDEFINED
+    if yright is None and rules[-1] == 1:
+        yright = UNDEFINED
+    at_each = elementwise(lambda at: interpolated(at, keys, heights, kind, yleft, yright))
+    return Interpolator(lambda at: at_each(as_numbers(at)))
 
 
 def _approx(x: Value, y: Value = None, xout: Value = None, method: Value = "linear", **options: Value) -> Listing:
+    """Interpolate a table at the points `xout`."""
+    if xout is None:
+        raise Unfollowed("approx() without xout")
     return Listing((("x", xout), ("y", _approxfun(x, y, method, **options)(xout))))
 
 
 def _stepfun(x: Value, y: Value) -> Callable[[Value], Value]:
+    """Return a step function, which has one more height than it has jumps."""
     heights = whole_cells(y)
-    return Interpolator(elementwise(lambda at: interpolated(at, x, Array(heights[1:]), "constant", below=heights[0])))
+    at_each = elementwise(lambda at: interpolated(at, x, Array(heights[1:]), "constant", below=heights[0]))
+    return Interpolator(lambda at: at_each(as_numbers(at)))
 
 
-def _interval(x: Value, vec: Value) -> Expr:
-    return plus(*(compared(scalar(x), ">=", scalar(each)) for each in whole_cells(vec).flat))
+def _interval(x: Value, vec: Value) -> Value:
+    """Return how many of some sorted bounds each element has reached."""
+    bounds = list(map(scalar, whole_cells(vec).flat))
+    return elementwise(lambda at: plus(*(compared(at, ">=", each) for each in bounds)))(as_numbers(x))
 
 
-def _modified(x: Listing, val: Value) -> Listing:
-    for key, value in entries_of(val):
-        is_nested = isinstance(value, Listing) and isinstance(x.get(key), Listing)
-        x = Listing(x.entries_with(key, _modified(x.get(key), value) if is_nested else value))
-    return x
-
-
-def _is_null(x: Value) -> Array:
-    if isinstance(x, Missing) and not x.is_undefined and x.cause:
-        raise x.unfollowed("")
-    return truth(x is None or is_undefined(x))
-
-
-def _names(x: Value) -> Value:
-    names: list[Key] = [key for key, _ in entries_of(x if isinstance(x, Listing | Array) else Array(whole_cells(x)))]
-    return Array(cells_from(names)) if any(names) else None
-
-
-def _vectors() -> Library:
-    return {
-        "c": combined,
-        **dict.fromkeys(("list", "data.frame", "tibble"), constructor(lambda entries: Listing(tuple(entries)))),
-        **dict.fromkeys(("as.numeric", "as.double", "as.vector", "unname"), _bare),
-        **dict.fromkeys(("numeric", "double"), lambda length=ZERO: filled([whole(length)], ZERO)),
-        **dict.fromkeys(("seq", "seq.int"), _seq),
-        "as.list": lambda x: x if isinstance(x, Missing) else Listing(tuple(entries_of(x))),
-        "unlist": unlisted,
-        "setNames": lambda object, nm: with_names(object, nm),
-        "names": _names,
-        "modifyList": _modified,
-        "vector": lambda mode, length: filled([whole(length)], ZERO) if mode == "numeric" else Listing(()),
-        "length": lambda x: number(_length(x)),
-        ":": _colon,
-        "all": lambda *values: _reduced("all", *values) if values else ALL,
-        "seq_len": lambda size: stepped(1, whole(size), 1),
-        "seq_along": lambda x: stepped(1, _length(x), 1),
-        "rep": _rep,
-        "sort": lambda x: vector(sorted(whole_cells(x).flat, key=amount)),
-        "unique": lambda x: vector(list({key_of(each): each for each in whole_cells(x).flat}.values())),
-        "rev": lambda x: _as_vector(entries_of(x)[::-1]),
-        "head": lambda x, n: _end(x, n, is_tail=False),
-        "tail": lambda x, n: _end(x, n, is_tail=True),
-        "cumsum": arrays.running_sum,
-        "paste": _paste,
-        "paste0": partial(_paste, sep=""),
-        "is.null": _is_null,
-    }
-
-
-def _matrices() -> Library:
-    return {
-        "matrix": _matrix,
-        "rbind": constructor(partial(_as_rows, is_turned=False)),
-        "cbind": constructor(partial(_as_rows, is_turned=True)),
-        "t": lambda x: Array(np.atleast_2d(whole_cells(x).T)),
-        "diag": lambda x: arrays.diagonal(filled([whole(x)], ONE) if _length(x) == 1 else x),
-        "%*%": _product,
-        "nrow": lambda x: number(whole_cells(x).shape[0]),
-        "ncol": lambda x: number(whole_cells(x).shape[1]),
-        "rowSums": lambda x: reduced("sum", x, 1),
-        "colSums": lambda x: reduced("sum", x, 0),
-    }
+def _tried(expr: Value, *, silent: Value = None, error: Value = None, finally_: Value = None) -> Value:
+    """Return the value of try() or tryCatch(). The handler has no effect unless the expression fails."""
+    if expr is NOTHING:
+        raise Unfollowed("an error that the script catches")
+    return expr
 
 
 def functions() -> Library:
-    shared = arrays.arithmetic(recycled)
-
-    def is_among(x: Value, table: Value) -> Value:
-        return reduce(shared["|"], (shared["=="](x, each) for _, each in entries_of(table)))
-
-    def ifelse(test: Value, yes: Value, no: Value) -> Value:
-        """Its result is only as long as the test."""
-        sides = (
-            Array(each.cells.ravel("F")[: _length(test)]) if isinstance(each, Array) else each for each in (yes, no)
-        )
-        return shared["where"](test, *sides)
-
+    """Return the functions that need no scope, under their names in R."""
+    round_each = elementwise(partial(rounded, _nearest), recycled)
     return {
-        **{kind: partial(_reduced, kind) for kind in arrays.REDUCTIONS},
-        **{name: shared[name] for name in (*_SAME.split(), *_SIGNS.split())},
-        **{name: shared[ours] for name, ours in _OTHER_NAMES.items()},
-        **dict.fromkeys(_UNCHANGED.split(), lambda expr, *_, **__: expr),
+        **{kind: partial(_summary, kind) for kind in arrays.REDUCTIONS},
+        **{name: partial(_on_tables, _SHARED[name]) for name in (*_SAME.split(), *_SIGNS.split())},
+        **{name: partial(_on_tables, _SHARED[ours]) for name, ours in _OTHER_NAMES.items()},
+        **dict.fromkeys(_UNCHANGED.split(), lambda x=None: x),
+        **dict.fromkeys(("try", "tryCatch"), _tried),
         **dict.fromkeys(("stop", "quit"), lambda *_, **__: NOTHING),
-        **_vectors(),
-        **_matrices(),
-        "pmin": lambda *values, na_rm=None: shared["min"](*values),
-        "pmax": lambda *values, na_rm=None: shared["max"](*values),
-        "log": lambda x, base=None: shared["log"](x) if base is None else shared["log"](x, base),
-        "round": lambda x, digits=ZERO: shared["round"](x, digits),
-        "ifelse": ifelse,
-        "as.integer": shared["trunc"],
-        "isTRUE": lambda x: truth(False) if x is None else x,
-        "%in%": is_among,
+        **vectors.functions(),
+        **tables.functions(),
+        **strings.functions(),
+        "all": _all,
+        "pmin": partial(_parallel, "min"),
+        "pmax": partial(_parallel, "max"),
+        "log": lambda x, base=None: _on_tables(_SHARED["log"], *([x] if base is None else [x, base])),
+        "round": lambda x, digits=ZERO: _on_tables(round_each, x, digits),
+        **dict.fromkeys(("ifelse", "if_else"), _ifelse),
+        "as.integer": lambda x: _SHARED["trunc"](as_numbers(x)),
+        "isTRUE": _is_true,
+        "is.na": _are_na,
+        "%in%": _is_among,
+        "head": lambda x, n=None: _end(x, n, is_tail=False),
+        "tail": lambda x, n=None: _end(x, n, is_tail=True),
         "approxfun": _approxfun,
         "approx": _approx,
         "stepfun": _stepfun,

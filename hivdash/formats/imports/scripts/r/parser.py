@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from hivdash.formats.imports.scripts.parsing import Broken, ScriptParser, Word
@@ -61,12 +62,28 @@ def _assignment(target: Node, value: Node, sign: str) -> Assign:
     return Assign(target.line, target, value, is_outer=sign in ("<<-", "->>"))
 
 
+def _is_placeholder(argument: Argument) -> bool:
+    """Return whether an argument is the dot that stands for the left side of a pipe."""
+    return isinstance(argument.value, Name) and argument.value.text == "."
+
+
+def _unescaped(text: str) -> str:
+    """Return the characters that a string's escapes stand for."""
+    return re.sub(r"\\([\s\S])", lambda match: {"n": "\n", "t": "\t"}.get(match[1], match[1]), text)
+
+
 def _combined(left: Node, sign: str, right: Node) -> Node:
     if sign in ("->", "->>"):
         return _assignment(right, left, sign)
     if sign in ("|>", "%>%"):
         function, others = (right.function, right.arguments) if isinstance(right, Call) else (right, ())
+        if any(map(_is_placeholder, others)):
+            filled = (replace(each, value=left) if _is_placeholder(each) else each for each in others)
+            return Call(right.line, function, tuple(filled))
         return Call(right.line, function, (Argument(left.line, left), *others))
+    if sign.startswith("%") and sign not in ("%%", "%/%", "%*%"):  # a script may define its own
+        operands = (Argument(left.line, left), Argument(right.line, right))
+        return Call(right.line, Name(right.line, sign), operands)
     return Opaque(left.line, "a formula with ~") if sign == "~" else operation(right.line, sign, left, right)
 
 
@@ -123,7 +140,7 @@ class _Parser(ScriptParser):
         with self.inside("("):
             while self.peek() != closer or (found and closer == "]"):
                 line, label = self.word.line, ""
-                if self.peek(1) == "=":
+                if self.word.kind in ("name", "text") and self.peek(1) == "=":
                     label = self.take().text.strip("`'\"")
                     self.take()
                 is_spread = self.peek() == "..."
@@ -183,7 +200,7 @@ class _Parser(ScriptParser):
             return self._bracketed()
         kind, text, line, *_ = self.take()
         if kind in ("number", "text"):
-            return Constant(line, float(text) if kind == "number" else text[1:-1])
+            return Constant(line, float(text) if kind == "number" else _unescaped(text[1:-1]))
         if kind == "name" or text == "\\":
             return self._keyword(text, line)
         if text == "{":

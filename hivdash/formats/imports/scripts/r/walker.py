@@ -1,21 +1,27 @@
 """R's rules for elements, for scopes, and for the functions that look at their arguments unevaluated."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from hivdash.formats.imports.operations import PI
-from hivdash.formats.imports.scripts.arrays import INFINITY, Library
-from hivdash.formats.imports.scripts.functions import called, constructor
+from hivdash.formats.imports.scripts.arrays import INFINITY, Library, filled
+from hivdash.formats.imports.scripts.assignment import with_assigned_element
+from hivdash.formats.imports.scripts.functions import Closure, called, constructor
 from hivdash.formats.imports.scripts.labels import label_of
-from hivdash.formats.imports.scripts.positions import ALL, places, selected, with_selected
-from hivdash.formats.imports.scripts.r import desolve, library
-from hivdash.formats.imports.scripts.r.library import combined, entries_of, with_names
-from hivdash.formats.imports.scripts.scopes import Scope
-from hivdash.formats.imports.scripts.syntax import Argument, Builtin, Call, Name, Node
+from hivdash.formats.imports.scripts.r import desolve, elements, library, parser, promises, tables
+from hivdash.formats.imports.scripts.r.applying import Applying
+from hivdash.formats.imports.scripts.r.delays import lagged
+from hivdash.formats.imports.scripts.r.vectors import all_entries, entries_of, is_matrix, unlisted, with_names
+from hivdash.formats.imports.scripts.scopes import Promise, Scope
+from hivdash.formats.imports.scripts.sizes import FlatteningWalker, as_one_number
+from hivdash.formats.imports.scripts.syntax import Argument, Builtin, Call, Function, Index, Name, Node
 from hivdash.formats.imports.scripts.values import (
+    MISUSE,
+    NOT_AVAILABLE,
     NOTHING,
     Array,
     Entry,
@@ -24,10 +30,10 @@ from hivdash.formats.imports.scripts.values import (
     Missing,
     Unfollowed,
     Unknown,
+    UnknownNumber,
     Value,
-    cells_of,
+    amount,
     is_hidden,
-    is_mask,
     is_undefined,
     key_of,
     single,
@@ -36,29 +42,70 @@ from hivdash.formats.imports.scripts.values import (
     unusable,
     vector,
     whole,
+    why_size_is_unknown,
 )
-from hivdash.formats.imports.scripts.walker import Walker
+from hivdash.models.formulas.expression import ONE
 
 _HIDDEN = "takes names from a list that is not known. Where the script sets them elsewhere too, those values are used"
 
 
-class RWalker(Walker):
+_GIVE_ONE_NUMBER = ("sum", "prod", "mean", "median", "sd", "min", "max", "length", "nrow", "ncol")
+_RANDOM = ("runif", "rnorm", "rlnorm", "rbeta", "rgamma", "rexp", "rbinom", "rpois")
+_NAME_THEIR_ARGUMENTS = ("data.frame", "tibble", "cbind", "rbind")  # as cbind(S, I) names its columns
+_ALWAYS_THERE = ("beta", "gamma", "sigma", "kappa", "time", "start", "end", "D", "I", "C")  # functions of base R
+
+
+@dataclass(frozen=True)
+class _Code:
+    """The result of parse(text = …)."""
+
+    text: Value
+
+
+def _with_class(x: Value, classes: Value) -> Listing:
+    """Return a list that belongs to some S3 classes."""
+    if not isinstance(x, Listing):
+        raise unusable(x, "a list")
+    return replace(x, classes=tuple(text_of(each) for _, each in all_entries(classes)))
+
+
+_REPLACERS: Library = {
+    "names": with_names,
+    "class": _with_class,
+    "dim": tables.with_shape,
+    "diag": tables.with_diagonal,
+    "dimnames": tables.with_dimnames,
+    "rownames": partial(tables.with_axis_names, 0),
+    "colnames": partial(tables.with_axis_names, 1),
+}
+
+
+class RWalker(FlatteningWalker):
+    """Follows an R script."""
+
     LANGUAGE, SOLVERS, ABBREVIATES_ARGUMENTS = "R", desolve.SOLVERS, True
+    POSITION_BRACKET = "["
     CONSTANTS: ClassVar = {"pi": PI, "Inf": INFINITY}
+
+    def __init__(self, is_fragment: bool) -> None:
+        super().__init__(is_fragment)
+        self._lazy_defaults: dict[Node, str] = {}
+        self._lazy_arguments: dict[Node, str] = {}
+        self._captured: dict[Function, set[str]] = {}
+        self._calls: list[Sequence[Entry]] = []  # the arguments of each call under way
 
     def functions(self) -> Library:
         return {
             **library.functions(),
+            **Applying(self).functions(),
             **{name: constructor(partial(self._solve, name)) for name in desolve.SOLVERS},
-            "&&": partial(self.short_circuit, settles_it=False),
-            "||": partial(self.short_circuit, settles_it=True),
-            "lapply": self._lapply,
-            "sapply": lambda X, FUN, *more, **named: combined(self._lapply(X, FUN, *more, **named).entries),
-            "do.call": lambda what, args: called(self._function(what), entries_of(args), may_abbreviate=True),
-            "source": lambda file, **_: self.include(text_of(file)),
-            "load": lambda file, **_: self.include(text_of(file)),
-            "parse": lambda text: text,
-            "eval": self.evaluated_text,
+            "lagvalue": lambda t, nr=None: lagged(self.namer.states, t, nr),
+            "&&": partial(self.logical, settles_it=False),
+            "||": partial(self.logical, settles_it=True),
+            "source": lambda file, local=None, echo=None, encoding=None, chdir=None: self.include(text_of(file)),
+            "load": lambda file, verbose=None: self.include(text_of(file)),
+            "parse": lambda *, text: _Code(single(text)),
+            "eval": self._eval,
             "assign": self._assign,
             "list2env": lambda x, envir=None: self._set_all(entries_of(x), self._scope_named(envir)),
             "attach": self._attach,
@@ -67,22 +114,88 @@ class RWalker(Walker):
             "numericInput": lambda inputId, label, value, *_, **__: self._offer(inputId, value),
             "globalenv": lambda: self.top,
             "get": lambda x: self.look_up(Name(self.line, text_of(x)), self.scope),
-            "exists": lambda x: truth(self.scope.get(text_of(x)) is not NOTHING),
+            "exists": self._exists,
+            "structure": lambda data, *, class_: _with_class(data, class_),
+            "UseMethod": self._use_method,
         }
 
     def _solve(self, solver: str, entries: Sequence[Entry]) -> Value:
-        entries = [(key, self._function(value) if key == "func" else value) for key, value in entries]
+        entries = [(key, self.function_of(value) if key == "func" else value) for key, value in entries]
         return self.runs.solve(desolve.problem(solver, entries, self.line))
 
-    def _function(self, value: Value) -> Value:
+    def function_of(self, value: Value) -> Value:
+        """Return the function that an argument stands for, which may be given by its name."""
         return self.resolved(
             self._function_named(Name(self.line, value), self.scope) if isinstance(value, str) else value
         )
 
-    def _lapply(self, X: Value, FUN: Value, *more: Value, **named: Value) -> Listing:
-        function, others = self._function(FUN), [*(("", each) for each in more), *named.items()]
-        results = self.control.mapped(lambda each: called(function, [("", each), *others]), self.elements_of(X))
-        return Listing(tuple(zip((key for key, _ in entries_of(X)), results, strict=True)))
+    def _eval(self, expr: Value, *others: Value, **named: Value) -> Value:
+        """Follow code that is given as a known string. Any other code makes what it seems to set unknown."""
+        if not isinstance(expr, _Code):
+            return self.evaluated_text()
+        if isinstance(expr.text, str) and "\n" not in expr.text and not others and not named:
+            return self.value(parser.parse(expr.text, self.line).body, self.scope)
+        return self.evaluated_text(*(each for _, each in entries_of(expr.text)))
+
+    def _exists(self, x: Value) -> Array:
+        """Return whether a name is set, by the script or by R itself."""
+        name = text_of(x)
+        return truth(self.scope.get(name) is not NOTHING or name in self.library or name in _ALWAYS_THERE)
+
+    def _use_method(self, generic: Value) -> Value:
+        """Pass the call at hand on to the S3 method for the class of its first argument, and return from it."""
+        scope, entries = self.scope, self._calls[-1]
+        subject = entries[0][1]
+        if not isinstance(subject, Listing):
+            raise unusable(subject, "a list that has a class")
+        methods = (scope.get(f"{text_of(generic)}.{each}") for each in (*(subject.classes or ["list"]), "default"))
+        result = called(next(filter(callable, methods), None), entries, may_abbreviate=True)
+        self.journal.write(scope.exits, "result", result)
+        self.journal.write(scope.exits, "return", ONE)
+        return result
+
+    def enter(self, closure: Closure, entries: Sequence[Entry]) -> Value:
+        """Call one of the script's functions, and keep its arguments for UseMethod()."""
+        self._calls.append(entries)
+        try:
+            return super().enter(closure, entries)
+        finally:
+            self._calls.pop()
+
+    def closure(self, node: Function, scope: Scope) -> Value:
+        """Make a function, and note which of its arguments must be computed late."""
+        if node not in self._captured:
+            self._captured[node] = promises.captured_parameters(node)
+            self._lazy_defaults |= promises.lazy_defaults(node)
+        return super().closure(node, scope)
+
+    def value(self, node: Node, scope: Scope, takes_several: bool = False) -> Value:
+        """Compute a node, or promise to if it is a lazy argument."""
+        if node in self._lazy_defaults:
+            return Promise(partial(self._argument, node, self._lazy_defaults[node], scope))
+        if node not in self._lazy_arguments:
+            return super().value(node, scope, takes_several)
+        # What is computed outside the rates gets a slider, so the value is kept unless its variables change.
+        name = self._lazy_arguments.pop(node)
+        early = self._argument(node, name, scope)
+        inputs = {each: scope.get(each) for each in promises.variables_in(node)}
+
+        def late() -> Value:
+            """Return the argument's value at its first use."""
+            is_unchanged = all(scope.get(each) is value for each, value in inputs.items())
+            return early if is_unchanged else self._argument(node, name, scope)
+
+        return Promise(late)
+
+    def _argument(self, node: Node, parameter: str, scope: Scope) -> Value:
+        """Compute an argument, and name it after its parameter."""
+        return self.namer.named(super().value(node, scope), parameter, node.line, is_argument=True)
+
+    def apply(self, function: Value, node: Call | Index, scope: Scope) -> Value:
+        """Call a function with the arguments of a node."""
+        if isinstance(function, Closure) and (captured := self._captured.get(function.tree)):
+            self._lazy_arguments |= promises.lazy_arguments(function.tree, captured, node.arguments)
+        return super().apply(function, node, scope)
 
     def _scope_named(self, envir: Value) -> Scope:
         if isinstance(envir, Missing) and envir.label == ".GlobalEnv":
@@ -104,7 +217,8 @@ class RWalker(Walker):
         """A Shiny control's first value, which is then found by its name."""
         self.file_scopes.append(Scope(variables={text_of(name): value}))
 
-    def _attach(self, what: Value, **_: Value) -> None:
+    def _attach(self, what: Value, *, name: Value = None, warn_conflicts: Value = None) -> None:
+        """Make the entries of a list visible behind the script's own variables."""
         self.top.parent = self.top.parent or Scope()
         self._set_all(entries_of(what), self.top.parent)
 
@@ -117,7 +231,7 @@ class RWalker(Walker):
         return function
 
     def _with(self, node: Call, scope: Scope) -> Value:
-        data, body = (each.value for each in node.arguments)
+        data, body = (each.value for each in sorted(node.arguments, key=lambda each: each.name == "expr"))
         entries = entries_of(self.value(data, scope))
         if self.namer.states and any(not key and is_hidden(value) for key, value in entries):
             self.cautions.append((node.line, _HIDDEN))
@@ -134,8 +248,8 @@ class RWalker(Walker):
         if not isinstance(chosen, str):
             return self.value(cases[int(chosen) - 1].value, scope) if 1 <= chosen <= len(cases) else None
         first = next((i for i, each in enumerate(cases) if each.name in (chosen, "")), len(cases))
-        filled = (each.value for each in cases[first:] if not _is_empty(each.value))
-        return self.result_of(next(filled, None), scope)
+        bodies = (each.value for each in cases[first:] if not _is_empty(each.value))
+        return self.result_of(next(bodies, None), scope)
 
     def call(self, node: Call, scope: Scope) -> Value:
         if not isinstance(node.function, Name):
@@ -153,11 +267,39 @@ class RWalker(Walker):
                 return Unknown(node.line, f"{node.function.text}()")
             case "within" | "transform" | "mutate" | "subset", _:  # their assignments do not reach our variables
                 scope = Scope(scope)
-        return self.apply(self._function_named(node.function, scope), node, scope)
+        function = self._function_named(node.function, scope)
+        if isinstance(function, Closure):
+            return self.apply(function, node, scope)
+        return self._call_of_r(function, node.function.text, node, scope)
+
+    def _call_of_r(self, function: Value, name: str, node: Call, scope: Scope) -> Value:
+        """Call one of R's own functions. Some results have a known size even if they are not followed."""
+        if name in _RANDOM and node.arguments and node.arguments[0].name in ("", "n"):
+            draw = UnknownNumber(node.line, f"the function {name}() (a random draw)")
+            try:
+                return single(filled([whole(self.value(node.arguments[0].value, scope))], draw))
+            except Unfollowed:
+                raise Unfollowed(draw) from None
+        if name in _NAME_THEIR_ARGUMENTS:
+            node = replace(node, arguments=tuple(_named_after_variable(each, scope) for each in node.arguments))
+        if name == "tibble":  # each column sees those before it
+            scope = Scope(scope)
+            for each in node.arguments:
+                scope.variables[each.name] = self.value(each.value, scope)
+            columns = (
+                replace(each, value=Name(each.line, each.name)) if each.name else each for each in node.arguments
+            )
+            node = replace(node, arguments=tuple(columns))
+        try:
+            return self.apply(function, node, scope)
+        except Unfollowed as error:
+            if name in _GIVE_ONE_NUMBER:
+                return as_one_number(error, node.line)
+            raise
 
     def look_up(self, node: Name, scope: Scope) -> Value:
         if node.text in ("NA", "NA_real_", "NaN"):
-            return Unknown(node.line, "NA")
+            return UnknownNumber(node.line, NOT_AVAILABLE)
         found = super().look_up(node, scope)
         return found if self.namer.states or self.is_fragment else _as_truth(found)
 
@@ -165,75 +307,65 @@ class RWalker(Walker):
         found = super().arguments(arguments, scope, are_elements)
         return [(key, _as_truth(value) if key and not are_elements else value) for key, value in found]
 
-    def _from_listing(self, base: Listing, brackets: str, keys: Sequence[Value]) -> Value:
-        if len(keys) == 2:  # of a data frame
-            columns = self._from_listing(base, "[", keys[1:]).entries
-            cells = [(key, Array(selected(column, keys[:1]))) for key, column in columns]
-            return cells[0][1] if len(cells) == 1 else Listing(tuple(cells))
-        if brackets == "[":
-            return Listing(tuple(base.entries[i] for i in places(keys[0], len(base.entries), base.names)))
-        if not isinstance(key := key_of(keys[0]), str):
-            return base.values[places(keys[0], len(base.entries)).item()]
-        longer = [name for name in base.names if brackets == "." and str(name).startswith(key)]
-        found = base.get(longer[0] if len(longer) == 1 else key)
-        return self.undefined(key) if found is NOTHING else found
+    def keys(self, node: Index, base: Value, scope: Scope) -> list[Value]:
+        """Compute what stands between the brackets."""
+        keys = []
+        entries = self.arguments(node.arguments, scope)
+        for name, value in entries:
+            if name == "exact":
+                raise Unfollowed("the argument exact")
+            if name != "drop":
+                keys.append(value)
+        if any(name == "drop" and not amount(value) for name, value in entries):
+            keys.append(elements.KEEP_AXES)
+        return keys
 
     def element(self, base: Value, brackets: str, keys: Sequence[Value]) -> Value:
+        """Select elements. A name that a list or vector lacks stands for a value that the script does not give."""
+        name = single(keys[0])
         if isinstance(base, Listing):
-            return self._from_listing(base, brackets, keys)
-        names = getattr(base, "names", ())
-        if isinstance(key := single(keys[0]), str) and len(keys) == 1 and key not in names:
-            return self.undefined(key)
-        cells = selected(base, keys)
-        if brackets != "[" or (cells.size == 1 and not names):
-            return cells.item()
-        if len(keys) > 1:
-            return Array(cells.squeeze())
-        is_in_time = cells.size == 1 and cells.item() not in list(cells_of(base).flat)
-        kept = [] if is_in_time or not names else [names[i] for i in places(keys[0], len(names), names)]
-        return Array(cells, kept, is_mask(base))
-
-    def _with_entry(self, base: Listing, key: Value, value: Value) -> Listing:
-        if isinstance(name := key_of(key), str):
-            entries = base.entries_with(name, value)
-        else:
-            place = whole(key) - 1
-            padded = [*base.entries, *[("", None)] * min(place + 1 - len(base.entries), 2000)]
-            entries = (*padded[:place], (padded[place][0], value), *padded[place + 1 :])
-        return Listing(tuple(each for each in entries if each[1] is not None or value is not None))
+            entry = elements.from_listing(base, brackets, keys)
+            return self.undefined(name) if entry is NOTHING else entry
+        if isinstance(name, str) and len(keys) == 1 and name not in getattr(base, "names", ()):
+            if cause := why_size_is_unknown(base):
+                return UnknownNumber(cause.line, cause.what)
+            return self.undefined(name)
+        return elements.from_array(base, brackets, keys)
 
     def with_element(self, base: Value, brackets: str, keys: Sequence[Value], value: Value) -> Value:
+        """Return a vector, matrix, list or data frame after an assignment to some of its elements."""
         if base is NOTHING or base is None:
             base = vector([]) if brackets == "[" else Listing(())
-        if brackets == "." or isinstance(base, Listing):
-            (key,) = keys
-            element = value.values[0] if brackets == "[" and isinstance(value, Listing) else value
-            return self._with_entry(Listing(tuple(entries_of(base))), key, element)
-        base = base if isinstance(base, Array) else Array(np.atleast_1d(cells_of(base)))
-        cells = with_selected(base, keys, value, Unknown(self.line, "an element that is never set"))
-        added = [each for each in cells_of(keys[0]).flat if each not in base.names] if keys[0] is not ALL else []
-        names = [*(base.names or [""] * base.cells.size), *(each for each in added if isinstance(each, str))]
-        return Array(cells, [*names, *[""] * (cells.size - len(names))] if any(names) else ())
+        blank = UnknownNumber(self.line, "an element that is never set")
+        if brackets == "." or isinstance(base, Listing) or isinstance(value, Listing):
+            if is_matrix(base):
+                raise unusable(value, "the elements of a matrix")
+            return elements.in_listing(base, brackets, keys, value, blank)
+        return elements.in_array(base, keys, value, blank)
 
     def replaced(self, target: Node, value: Value, scope: Scope) -> Value:
+        """Return the variable at the root of a target such as names(p$start), after an assignment to that target."""
         match target:
-            case Call(function=Name(text="names"), arguments=[only]) if isinstance(only.value, Name):
+            case Call(function=Name(text=name), arguments=[Argument(value=Name() | Index() as subject)]):
                 try:
-                    return with_names(self.value(only.value, scope), value)
-                except (Unfollowed, ValueError):
-                    pass
-            case Call(function=Name(text="rownames" | "colnames" | "dimnames"), arguments=[only]):
-                if isinstance(matrix := self.value(only.value, scope), Array):
-                    return matrix
+                    changed = _REPLACERS[name](self.value(subject, scope), value)
+                except Unfollowed as error:
+                    changed = error.at(target.line)
+                except MISUSE:
+                    changed = Unknown(target.line, f"this assignment to {name}()")
+                return with_assigned_element(self, subject, changed, scope) if isinstance(subject, Index) else changed
         return super().replaced(target, value, scope)
 
     def elements_of(self, value: Value) -> list[Value]:
-        if isinstance(value, Missing | Unknown):
-            raise unusable(value, "a vector")
-        return [each for _, each in entries_of(value)]
+        """Return the elements that a loop goes over."""
+        return [each for _, each in all_entries(value)]
 
     def flat(self, value: Value) -> list[Value]:
-        return self.elements_of(library.unlisted(value))
+        """Return the cells of a start or of the rates."""
+        if isinstance(value, Missing | Unknown):
+            raise unusable(value, "a vector")
+        cells = unlisted(value)
+        return self.checked_count([single(each) for _, each in entries_of(cells)])
 
     def state_vector(self, cells: np.ndarray, names: Sequence[Key]) -> Array:
         return Array(cells, names)
@@ -243,14 +375,24 @@ class RWalker(Walker):
             raise unusable(result, "the list(c(…)) that deSolve needs")
         if isinstance(rates := result.values[0], Missing | Unknown):
             raise unusable(rates, "the rates")
-        others = entries_of(library.unlisted(Listing(result.entries[1:])))
-        labelled = ((key or label_of(value), value) for key, value in others)
+        # R calls the output “prevalence.I” if its formula carries the name of a state.
+        bare = ((key, single(each) if key else each) for key, each in result.entries[1:])
+        others = entries_of(unlisted(Listing(tuple(bare))))
+        labelled = ((key or label_of(single(value)), single(value)) for key, value in others)
         return self.flat(rates), {str(key): value for key, value in labelled if key}
 
 
 def _as_truth(value: Value) -> Value:
     """T and F mean TRUE and FALSE, but in a rate they are far more likely a value that is missing."""
     return truth(value.label == "T") if is_undefined(value) and value.label in ("T", "F") else value
+
+
+def _named_after_variable(argument: Argument, scope: Scope) -> Argument:
+    """Give an argument that is a plain variable the name of that variable, unless it holds a table."""
+    if argument.name or argument.is_spread or not isinstance(argument.value, Name):
+        return argument
+    value = scope.get(argument.value.text)
+    return argument if is_matrix(value) or isinstance(value, Listing) else replace(argument, name=argument.value.text)
 
 
 def _is_empty(argument: Node) -> bool:
