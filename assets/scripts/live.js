@@ -1,157 +1,291 @@
-// Sends edits to the server and takes in its replies. One request is in flight, and the next carries the newest values.
-import { changeHistory, writeAddress, writeAddressSoon } from "./address.js";
-import { ask, backOff } from "./channel.js";
+// The owner of the page's present state. Every change goes through here, and takes effect in the order of the input.
+//
+// The present state is the view that the server has accepted, followed by the edits that it has yet to answer, followed
+// by any gesture under way (see gestures.js). A control has three ways in:
+//
+//   edit(changes)     sets values that do not depend on the state, such as the text of a box;
+//   act(action)       runs `action` when all earlier input has been answered and shown, and holds later input back
+//                     until then. It is for whatever is worked out from the state, such as a pin or a lesson's next step;
+//   await settled()   is the same for code that only reads, such as Save and Share. It gives the accepted view.
+//
+// One request is in flight at a time, and the next carries the newest values.
+import { changeHistory, writeAddress } from "./address.js";
+import { ask, backOff, pause } from "./channel.js";
+import { checkSoon, postponeCheck } from "./checks.js";
 import { root } from "./dash.js";
-import { answered, resume } from "./drafts.js";
+import { endGesture } from "./gestures.js";
+import { rememberedPins } from "./memory.js";
+import { accept, requestFor } from "./replies.js";
 import { acceptedView, state, update } from "./store.js";
 
-let visit = 0;
-let changed = false;
-/** @type {Promise<void> | null} */
-let sending = null;
-/** @type {object | null} The regions on screen, while their verdict is provisional. */
-let unchecked = null;
-let checking = false;
-/** @type {number | undefined} */
-let checkTimer;
+/** @typedef {import("./store.js").Edit} Edit */
+/** @typedef {Map<string, Edit>} Edits */
+/** @typedef {Record<string, string | null>} Changes A null puts a setting back to its default. */
+/**
+ * Input that waits for earlier input. It is either an action, or edits together with the number of the model that was
+ * on screen when they were made.
+ * @typedef {{action?: () => void, onlyReads?: boolean, edits?: Edits, modelNumber?: number}} Turn
+ */
+
+const REST = 180; // milliseconds without a move, after which a slider's value is sent
+
+/** @type {Edits} The edits whose turn has come, until they are accepted. Refused ones stay, with their errors. */
+let due = new Map();
+/** @type {Turn[]} */
+let waiting = [];
 /** @type {{name: string, text: string, timer: number} | null} Where a slider stands that the server has not heard of. */
 let unsent = null;
-const REST = 180;
+/** @type {Promise<void> | null} */
+let working = null;
+let needsRequest = false;
+let isActing = false;
+/** Counts the links that have put another model on screen. */
+let modelNumber = 0;
 
 /**
- * @param {import("./channel.js").Reply} reply
- * @param {[string, import("./store.js").Edit][]} sent
+ * Tells the components of the edits, so that each control shows its newest value.
+ * @param {Partial<typeof state>} changes of the rest of the state
  */
-function accept(reply, sent) {
-  if (reply.failure) return update({ failure: reply.failure });
-  const edits = new Map(state.edits);
-  const typed = sent.find(([name]) => name === "model")?.[1];
+function publish(changes = {}) {
+  const later = waiting.flatMap((turn) => [...(turn.edits ?? [])]);
+  update({ ...changes, edits: later.length ? new Map([...due, ...later]) : due });
+}
+
+/**
+ * Returns the earlier edits followed by the later ones, without those that the later ones outdate.
+ * @param {Edits} earlier
+ * @param {Edits} later
+ */
+function merged(earlier, later) {
+  // A refused click is forgotten at the next edit, and refused text when its box may leave the screen.
+  const movesOn = ["tab", "part", "problem", "mode"].some((name) => later.has(name));
+  const lasting = [...earlier].filter(([name, { error, step }]) => {
+    if (later.has(name) || (later.has("@") && name.endsWith("@"))) return false;
+    return !(error && (step || movesOn));
+  });
+  return new Map([...lasting, ...later]);
+}
+
+/** Says whether new input must wait behind an action or a link. */
+export const mustWait = () => !isActing && (waiting.length > 0 || state.opening !== null);
+
+/**
+ * Puts edits in their place in the order of the input.
+ * @param {Changes} changes
+ * @param {Omit<Edit, "text">} kind
+ */
+function record(changes, kind) {
+  const edits = new Map(Object.entries(changes).map(([name, text]) => [name, { text, ...kind }]));
+  const last = waiting.at(-1);
+  if (!mustWait()) {
+    due = merged(due, edits);
+    needsRequest = true;
+  } else if (last?.edits && last.modelNumber === modelNumber) {
+    last.edits = merged(last.edits, edits);
+  } else {
+    waiting.push({ edits, modelNumber });
+  }
+}
+
+/**
+ * Drops the edits that a reply accepts, and marks those that it refuses. One that was changed meanwhile stays due.
+ * @param {import("./channel.js").Reply} reply
+ * @param {Edits} sent
+ */
+function strikeOff(reply, sent) {
+  due = new Map(due);
   if (reply.fault) {
     // The draft keeps the text. The other edits go again, to the last model that worked.
-    if (edits.get("model") === typed) edits.delete("model");
-    changed ||= sent.length > 1;
-    update({ edits, failure: undefined });
-    return answered(typed?.text ?? "", reply.fault);
+    if (due.get("model") === sent.get("model")) due.delete("model");
+    needsRequest ||= sent.size > 1;
+    return;
   }
   for (const [name, edit] of sent) {
-    if (edits.get(name) !== edit) continue;
+    if (due.get(name) !== edit) continue;
     const error = reply.errors[name];
-    if (error) edits.set(name, { ...edit, error, final: reply.final || edit.step });
-    else edits.delete(name);
+    if (error) due.set(name, { ...edit, error, final: reply.final || edit.step });
+    else due.delete(name);
   }
-  if (!reply.regions) return update({ edits, failure: undefined });
-  const isStep = sent.some(([name, edit]) => edit.step && !reply.errors[name]);
-  if (isStep) writeAddress();
-  const { model, identity, settings, defaults, changes, frame } = reply;
-  const opened = state.opening && { ignored: reply.ignored };
-  const jobs = identity === state.identity ? state.jobs : {};
-  const regions = { ...state.regions, ...reply.regions };
-  unchecked = reply.provisional ? regions : null;
-  update({ model, identity, settings, defaults, changes, frame, edits, regions, jobs, opening: null, failure: undefined, ...opened });
-  if (typed) answered(typed.text ?? "");
-  else if (opened) resume();
-  if (isStep || opened || typed) writeAddress(isStep ? "pushState" : "replaceState");
-  else writeAddressSoon();
-  if (document.title !== reply.title) document.title = reply.title;
 }
 
-async function sendUntilCurrent() {
-  for (let failures = 0; changed && !unsent; ) {
-    changed = false;
-    const [during, { ahead }] = [visit, state];
-    const sent = [...state.edits].filter(([, edit]) => !edit.final);
-    const request = { ...(state.opening ?? acceptedView()), edits: sent.map(([name, { text }]) => [name, text]), frame: state.frame };
-    const slow = setTimeout(() => update({ passing: state.passing ?? "away" }), 3000);
-    const reply = await ask("live", request, 10_000);
-    clearTimeout(slow);
-    failures = reply.passing ? failures + 1 : 0;
-    if (failures !== 1 && reply.passing !== state.passing) update({ passing: reply.passing }); // one lost request is no news
-    if (reply.passing) {
-      changed = true;
-      await backOff(failures);
-    } else if (during === visit) {
-      try {
-        if (state.ahead === ahead) state.ahead = null; // otherwise the slider has moved on, and shows a newer value
-        accept(reply, sent);
-      } catch (error) {
-        console.error(error);
-        update({ failure: "The page could not show the latest values. Your settings are kept." });
-      }
+/**
+ * Makes the server's reply the accepted state.
+ * @param {import("./channel.js").Reply} reply
+ * @param {Edits} sent
+ */
+function takeIn(reply, sent) {
+  if (reply.failure) return update({ failure: reply.failure });
+  if (state.opening) {
+    // Whatever was begun while the link was on its way was meant for the page that now leaves.
+    endInput();
+    if (reply.identity !== state.identity) modelNumber += 1;
+  }
+  strikeOff(reply, sent);
+  accept(reply, sent, publish);
+}
+
+/**
+ * Sends the due edits once. Returns the number of requests in a row that have failed for a passing reason.
+ * @param {number} earlierFailures
+ */
+async function exchange(earlierFailures) {
+  needsRequest = false;
+  const { ahead, opening } = state;
+  const sent = new Map([...due].filter(([, edit]) => !edit.final));
+  const slow = setTimeout(() => update({ passing: state.passing ?? "away" }), 3000);
+  const reply = await ask("live", requestFor(sent), 10_000);
+  clearTimeout(slow);
+  const failures = reply.passing ? earlierFailures + 1 : 0;
+  if (failures !== 1 && reply.passing !== state.passing) update({ passing: reply.passing }); // one lost request is no news
+  if (reply.passing) {
+    needsRequest = true;
+    await backOff(failures);
+  } else if (opening === state.opening) {
+    try {
+      if (state.ahead === ahead) state.ahead = null; // otherwise the slider has moved on, and shows a newer value
+      takeIn(reply, sent);
+    } catch (error) {
+      console.error(error);
+      update({ failure: "The page could not show the latest values. Your settings are kept." });
     }
   }
-  sending = null;
-  if (state.lags && !unsent) update({ lags: false });
-  if (unchecked && !unsent) checkTimer = setTimeout(check, 120);
+  return failures;
 }
 
-/** At rest, a provisional verdict is replaced by the checked one, unless the view has moved on meanwhile. */
-async function check() {
-  if (checking) return;
-  checking = true;
-  for (let failures = 0; unchecked && !sending && !unsent; ) {
-    const asked = unchecked;
-    const reply = await ask("checks", acceptedView(), 60_000);
-    if (asked !== unchecked) continue;
-    if (reply.passing) await backOff(++failures);
-    else {
-      unchecked = null;
-      update({ regions: { ...state.regions, ...reply.regions }, failure: reply.failure });
+/**
+ * Runs an action, whose own edits go ahead of all that is waiting.
+ * @param {() => void} action
+ */
+function perform(action) {
+  isActing = true;
+  try {
+    action();
+  } catch (error) {
+    reportError(error);
+  }
+  isActing = false;
+}
+
+/** Gives the oldest waiting input its turn. Edits that were made for another model are dropped. */
+function takeTurn() {
+  const turn = waiting.shift();
+  if (turn?.action) return perform(turn.action);
+  if (turn?.edits && turn.modelNumber === modelNumber && !state.opening) {
+    due = merged(due, turn.edits);
+    needsRequest = true;
+  }
+  publish();
+}
+
+/** Works through the input until none is left, or until a slider runs ahead of the server. */
+async function workThroughInput() {
+  for (let failures = 0; (needsRequest || waiting.length) && !unsent; ) {
+    if (needsRequest) {
+      failures = await exchange(failures);
+    } else {
+      await pause(0); // so that React has shown the last reply, which an action may read
+      if (!needsRequest) takeTurn();
     }
   }
-  checking = false;
+  working = null;
+  if (unsent) return;
+  if (state.lags) update({ lags: false });
+  checkSoon();
 }
 
-export function send() {
-  forgetUnsent();
-  changed = true;
-  clearTimeout(checkTimer);
-  sending ??= sendUntilCurrent();
+/** Starts on the input, unless that is under way. */
+function wake() {
+  if (unsent || !(needsRequest || waiting.length)) return;
+  postponeCheck();
+  // It starts after the present event, so that all the edits of one event share a request.
+  working ??= Promise.resolve().then(workThroughInput);
 }
-
-function forgetUnsent() {
-  clearTimeout(unsent?.timer);
-  unsent = null;
-}
-
-/** @param {string} name */
-export const isUnsent = (name) => unsent?.name === name;
 
 /** Ends a drag: the server gets the value at which the slider was left. */
 export function release() {
-  if (unsent) edit({});
+  if (unsent) slide(unsent.name, unsent.text);
 }
 
-/** Resolves when the server has answered every edit. */
-export function settled() {
+/** Turns all input that is under way into edits. */
+function endInput() {
+  endGesture();
   release();
-  return sending;
+}
+
+/** Sends the due edits again, as after a failure. */
+export function send() {
+  release();
+  needsRequest = true;
+  wake();
 }
 
 /**
- * @param {Record<string, string | null>} changes
- * @param {boolean} step
- */
-function record(changes, step) {
-  // A refused click is forgotten at the next edit, and refused text when its box may leave the screen.
-  const movesOn = ["tab", "part", "problem", "mode"].some((name) => name in changes);
-  const edits = new Map([...state.edits].filter(([, each]) => !(each.error && (each.step || movesOn))));
-  if ("@" in changes) for (const name of edits.keys()) if (name.endsWith("@")) edits.delete(name);
-  for (const [name, text] of Object.entries(changes)) {
-    edits.delete(name);
-    edits.set(name, { text, step });
-  }
-  state.edits = edits;
-}
-
-/**
- * @param {Record<string, string | null>} changes null restores a default
+ * Changes settings.
+ * @param {Changes} changes
  * @param {boolean} step whether it is a click, which the Back button undoes
  */
 export function edit(changes, step = false) {
-  if (unsent) record({ [unsent.name]: unsent.text }, false);
-  record(changes, step);
-  send();
-  update({});
+  if (!isActing) endInput();
+  record(changes, { step });
+  wake();
+  publish();
+}
+
+/**
+ * Runs `action` on the settled state: when all earlier input has been answered and shown, and before any later input.
+ * If nothing is pending, that is at once.
+ * @param {() => void} action
+ * @param {boolean} onlyReads whether it changes nothing, and so should still run if the user goes Back meanwhile
+ */
+export function act(action, onlyReads = false) {
+  if (isActing) return action();
+  endInput();
+  if (working) waiting.push({ action, onlyReads });
+  else perform(action);
+}
+
+/**
+ * Resolves with the accepted view once it holds all the input so far, including a value that is still being typed.
+ * The store, the address bar and the components' props are then of that view too. Play stops. While the server is away
+ * (`state.passing`), this waits for it to return.
+ * @returns {Promise<ReturnType<typeof acceptedView>>}
+ */
+export function settled() {
+  return new Promise((resolve) => {
+    act(() => {
+      writeAddress();
+      resolve(acceptedView());
+    }, true);
+  });
+}
+
+/**
+ * Runs `reader` on the settled page, or at once if the server is away, since what is on screen can be saved without it.
+ * @param {() => void} reader
+ */
+export function readScreen(reader) {
+  if (state.passing) reader();
+  else act(reader, true);
+}
+
+/** Resolves when every edit is answered. Unlike `settled`, it lets typing and Play go on, so it suits background work. */
+export function caughtUp() {
+  release();
+  return working;
+}
+
+/**
+ * Sends a slider's value as part of a drag or a sweep, which goes on.
+ * @param {string} name
+ * @param {string} text
+ */
+export function slide(name, text) {
+  if (unsent?.name !== name) release();
+  clearTimeout(unsent?.timer);
+  unsent = null;
+  record({ [name]: text }, { step: false, isSlide: true });
+  wake();
+  publish();
 }
 
 /**
@@ -162,29 +296,67 @@ export function edit(changes, step = false) {
  * @param {string} wanted
  */
 export function showAhead(name, text, stop, wanted) {
-  forgetUnsent();
-  clearTimeout(checkTimer);
+  if (unsent?.name !== name) release();
+  clearTimeout(unsent?.timer);
+  postponeCheck();
   unsent = { name, text: wanted, timer: setTimeout(release, REST) };
   if ((!stop || state.ahead?.regions === stop.regions) && state.edits.get(name)?.text === text) return;
-  record({ [name]: text }, false);
-  update(stop ? { ahead: { ...stop } } : {});
+  record({ [name]: text }, { step: false, isSlide: true });
+  publish(stop ? { ahead: { ...stop } } : {});
 }
 
-/** @param {string[]} names */
+/**
+ * Says whether a slider stands at a value that the server has not heard of.
+ * @param {string} name
+ */
+export const isUnsent = (name) => unsent?.name === name;
+
+/**
+ * Returns the changes that put some settings back to their defaults.
+ * @param {string[]} names
+ */
 export const cleared = (names = []) => Object.fromEntries(names.map((name) => [name, null]));
 
-/** @param {{pathname: string, search: string, hash: string}} link */
-export function open({ pathname, search, hash }) {
-  visit += 1;
-  const model = pathname.slice(root.length).replace(/\/+$/, "");
-  update({ opening: { model, settings: [...new URLSearchParams(search || (hash.includes("=") ? hash.slice(1) : ""))] }, edits: new Map() });
-  send();
+/**
+ * Returns the model and the settings that a link names.
+ * @param {{pathname: string, search: string, hash: string}} link
+ */
+function viewOf({ pathname, search, hash }) {
+  const query = search || (hash.includes("=") ? hash.slice(1) : "");
+  return { model: pathname.slice(root.length).replace(/\/+$/, ""), settings: [...new URLSearchParams(query)] };
 }
 
-/** @param {string} to a link relative to the app's root */
+/**
+ * Asks the server for another view, in place of the present one and its edits.
+ * @param {NonNullable<typeof state.opening>} opening
+ */
+function startOpening(opening) {
+  due = new Map();
+  needsRequest = true;
+  wake();
+  publish({ opening });
+}
+
+/**
+ * Opens the address at which the browser has arrived, by loading the page or by Back. All pending input is dropped.
+ * @param {{pathname: string, search: string, hash: string}} link
+ */
+export function open(link) {
+  endInput();
+  waiting = waiting.filter((turn) => turn.onlyReads);
+  startOpening({ ...viewOf(link), isClick: false });
+}
+
+/**
+ * Follows a link within the page. The user's pins for its model come along.
+ * @param {string} to a link relative to the app's root
+ */
 export function go(to) {
-  writeAddress();
-  changeHistory("pushState", root + to);
-  open(new URL(root + to, location.href));
-  scrollTo(0, 0);
+  act(() => {
+    writeAddress();
+    changeHistory("pushState", root + to);
+    const view = viewOf(new URL(root + to, location.href));
+    startOpening({ model: view.model, settings: [...view.settings, ...rememberedPins(view)], isClick: true });
+    scrollTo(0, 0);
+  });
 }

@@ -2,7 +2,7 @@
 // network. Where a stop is not at hand, the move goes to the server as any edit does.
 import { readBundle } from "./bundle.js";
 import { root } from "./dash.js";
-import { edit, isUnsent, showAhead } from "./live.js";
+import { isUnsent, mustWait, showAhead, slide } from "./live.js";
 import { acceptedView, state, update } from "./store.js";
 
 /**
@@ -49,7 +49,7 @@ const slowKey = () => `${state.frame} ${state.settings.t_end}`;
  * @param {Track} track
  */
 function questionFor({ name }) {
-  if (state.opening || [...state.edits].some(([other, { error }]) => other !== name && !error)) return null;
+  if (mustWait() || [...state.edits].some(([other, { error }]) => other !== name && !error)) return null;
   const unseen = [...document.querySelectorAll("[data-card]")].filter(isUnseen).map((card) => card.getAttribute("data-card"));
   const view = acceptedView();
   const others = view.settings.filter(([setting]) => setting !== name && !(name.endsWith("@") && setting.startsWith(name)));
@@ -155,7 +155,7 @@ function follow(track, stop, glides) {
     showAhead(track.name, text ?? exact, text ? held.found.get(text) : undefined, exact);
   } else {
     lastSingle = now;
-    edit({ [track.name]: exact });
+    slide(track.name, exact);
   }
   return !!text;
 }

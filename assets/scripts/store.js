@@ -1,8 +1,8 @@
-// The page's state, and the hook by which components follow it.
+// The page's state, and the hook by which components follow it. Only live.js changes the view and its edits.
 import { useSyncExternalStore } from "./react.js";
 
 /** @typedef {import("./markup.js").Markup} Markup */
-/** @typedef {{text: string | null, step: boolean, error?: string, final?: boolean}} Edit */
+/** @typedef {{text: string | null, step: boolean, isSlide?: boolean, error?: string, final?: boolean}} Edit */
 /** @typedef {{name: string, data: string, id: string}} StoredFile */
 
 export const state = {
@@ -14,7 +14,9 @@ export const state = {
   /** What the user has changed since, or what was refused. */
   edits: /** @type {Map<string, Edit>} */ (new Map()),
   /** A link's model and settings, until the server has checked them. */
-  opening: /** @type {{model: string, settings: string[][]} | null} */ (null),
+  opening: /** @type {{model: string, settings: string[][], isClick: boolean} | null} */ (null),
+  /** The model's text with the accepted values in it, while the editor is open or just after a line was added. */
+  text: /** @type {string | null | undefined} */ (undefined),
   /** Of start values that follow the parameters. */
   defaults: /** @type {Record<string, string> | undefined} */ ({}),
   /** The timed changes by parameter, and the slider for their times, in the units shown. */

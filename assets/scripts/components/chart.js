@@ -3,7 +3,7 @@ import { figure } from "../charts/figure.js";
 import { Plot } from "../charts/plot.js";
 import { pointAt } from "../charts/plotly-internals.js";
 import { saveChart } from "../charts/saving.js";
-import { edit } from "../live.js";
+import { edit, readScreen } from "../live.js";
 import { prose } from "../markup.js";
 import { createContext, h, useContext, useLayoutEffect, useRef, useState } from "../react.js";
 import { useStore } from "../store.js";
@@ -58,8 +58,12 @@ export function Chart(chart) {
   }, []);
   useLayoutEffect(() => plot.current?.show((theme = look.theme) => figure(chart, { ...look, theme }), stale), [data, stale, JSON.stringify(look)]);
 
+  const latest = useRef({ chart, look });
+  latest.current = { chart, look };
+  /** @type {(format: string) => void} */
+  const saveAs = (format) => readScreen(() => saveChart(latest.current.chart, latest.current.look, format));
   /** @param {string} format */
-  const save = (format) => h("button", { type: "button", onClick: () => saveChart(chart, look, format) }, format.toUpperCase());
+  const save = (format) => h("button", { type: "button", onClick: () => saveAs(format) }, format.toUpperCase());
   const onClick = click && ((/** @type {React.MouseEvent<HTMLElement>} */ event) => setByClick(event, click));
   return h(
     "section",

@@ -1,7 +1,8 @@
 // The model's text, in the browser's own text box, over a copy that carries the line numbers and marks.
-import { discard, stored, write } from "../drafts.js";
-import { edit } from "../live.js";
+import { discard, linkOf, stored, takeUp, write } from "../drafts.js";
 import { useFlag } from "../flags.js";
+import { continueGesture, endGesture } from "../gestures.js";
+import { act, edit, go } from "../live.js";
 import { prose } from "../markup.js";
 import { h, useEffect, useLayoutEffect, useRef, useState } from "../react.js";
 import { state, useStore } from "../store.js";
@@ -15,11 +16,11 @@ import { asFile, MissingValues, picker, useOpening } from "./opening.js";
 const MOST_SENT = 30_001; // characters; enough for the server to say that it is too long
 const MOST_COLOURED = 20_000; // characters; more would slow the typing
 const KINDS = { error: "Error", warning: "Warning", note: "Note" };
-let timer = 0;
+const TYPING_PAUSE = 250; // milliseconds
+const GESTURE_SOURCE = "editor";
 let shown = "";
 
 function sendDraft(isStep = false) {
-  clearTimeout(timer);
   if (state.draft?.pending && !state.opening) edit({ model: state.draft.text.slice(0, MOST_SENT) }, isStep);
 }
 
@@ -42,10 +43,20 @@ function describe({ text, time }) {
   return `${title.slice(0, 30)}, ${new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "short" })}`;
 }
 
+/**
+ * Opens an earlier draft, with all that was set on it.
+ * @param {import("../drafts.js").Draft} draft
+ */
+function restore(draft) {
+  if (!draft.settings) return act(() => replace(draft.text, true));
+  go(linkOf(draft));
+  act(() => takeUp(draft));
+}
+
 function EarlierDrafts() {
   const current = useStore((now) => now.draft?.id);
   const drafts = stored().filter(({ id }) => id !== current);
-  const buttons = drafts.map((draft) => h("button", { type: "button", onClick: () => replace(draft.text, true) }, describe(draft)));
+  const buttons = drafts.map((draft) => h("button", { type: "button", onClick: () => restore(draft) }, describe(draft)));
   return drafts.length ? h(Menu, { label: "Earlier" , name: "Earlier drafts" }, ...buttons) : null;
 }
 
@@ -64,8 +75,9 @@ function setText(area, text) {
 }
 
 /** @param {{text: string, accept: string, placeholder?: string, marks?: Mark[], fault?: import("../drafts.js").Fault}} props */
-export function Editor({ text: accepted, accept, placeholder, marks = [], fault: linksFault }) {
+export function Editor({ text: given, accept, placeholder, marks = [], fault: linksFault }) {
   const draft = useStore((now) => now.draft);
+  const accepted = useStore((now) => now.text) ?? given;
   const isAway = useStore((now) => !!(now.passing || now.failure));
   const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
   const { open, supply, notice, dismiss } = useOpening((translation) => replace(translation, true));
@@ -110,8 +122,7 @@ export function Editor({ text: accepted, accept, placeholder, marks = [], fault:
     const isWholesale = value.length < shown.length / 2 || (how === "insertFromPaste" && !value.includes(shown.slice(0, 40)));
     record(value, /Paste|Drop|Cut/.test(how) || isWholesale ? "" : how.slice(0, 6));
     write(value, isWholesale && shown.length > 100);
-    clearTimeout(timer);
-    timer = setTimeout(sendDraft, pasted.current ? 0 : 250);
+    continueGesture({ source: GESTURE_SOURCE, deliver: sendDraft, delay: pasted.current ? 0 : TYPING_PAUSE });
   }
 
   /** @param {React.KeyboardEvent} event */
@@ -191,13 +202,13 @@ export function Editor({ text: accepted, accept, placeholder, marks = [], fault:
         onBlur() {
           setHasFocus(false);
           completion.close();
-          if (!fault) sendDraft();
+          endGesture(GESTURE_SOURCE);
         },
       }),
       completion.list,
     ),
     h("ul", { id: "model-messages", className: "messages", "aria-live": "polite", tabIndex: listed.length > 2 ? 0 : undefined }, ...listed.map(message)),
     missing.length ? h(MissingValues, { text, missing, onText: replace, onFiles: (/** @type {File[]} */ files) => supply(text, files) }) : h("div", { className: "row" }, ...fixes),
-    isStale && !linksFault && h("p", { className: "note" }, "The results are out of date: they are of the last text that worked. ", button("Go back to that text", discard, { className: "link" })),
+    isStale && !linksFault && h("p", { className: "note" }, "The results are out of date: they are of the last text that worked. ", button("Go back to that text", () => act(discard), { className: "link" })),
   );
 }

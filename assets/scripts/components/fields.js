@@ -1,8 +1,11 @@
 // Boxes, lists and ticks for settings. They are the browser's own, which screen readers know.
-import { cleared, edit } from "../live.js";
+import { continueGesture, endGesture } from "../gestures.js";
+import { act, cleared, edit } from "../live.js";
 import { prose } from "../markup.js";
 import { h, useRef, useState } from "../react.js";
 import { useStore } from "../store.js";
+
+const TYPING_PAUSE = 700; // milliseconds
 
 /** @typedef {React.PropsWithChildren<{name: string, initial: string, quiet?: boolean}>} FieldProps */
 
@@ -17,29 +20,21 @@ export function useSetting(name, initial) {
 }
 
 /**
- * Typing is sent after a pause, on Enter, or on leaving; until then the text is left alone.
+ * Shows a box for a setting. Typing is a gesture: it is sent after a pause, and the text is left alone until it ends.
  * @param {{name: string, text: string, error?: string, describedBy?: string, words?: boolean, id?: string, editFor?: (typed: string) => string} & React.AriaAttributes} props
  */
 export function TextInput({ name, text, error, describedBy = "", words, editFor = String, ...props }) {
   const [typed, setTyped] = useState(/** @type {string | null} */ (null));
-  const timer = useRef(0);
-  /** @param {string} value */
-  function commit(value) {
-    if (!timer.current) return;
-    clearTimeout(timer.current);
-    timer.current = 0;
-    edit({ [name]: editFor(value) });
-  }
-  /** @param {React.SyntheticEvent<HTMLInputElement>} event */
-  function finish(event) {
-    commit(event.currentTarget.value);
-    setTyped(null);
-  }
+  // The rest of a list of timed changes can change during the pause.
+  const latestEditFor = useRef(editFor);
+  latestEditFor.current = editFor;
+  const source = latestEditFor;
+  const finish = () => endGesture(source);
   /** @param {React.ChangeEvent<HTMLInputElement>} event */
   function onChange({ target: { value } }) {
+    const deliver = () => edit({ [name]: latestEditFor.current(value) });
+    continueGesture({ source, deliver, delay: TYPING_PAUSE, onEnd: () => setTyped(null) });
     setTyped(value);
-    clearTimeout(timer.current);
-    timer.current = setTimeout(() => commit(value), 700);
   }
   return h("input", {
     id: `box-${name}`,
@@ -52,7 +47,7 @@ export function TextInput({ name, text, error, describedBy = "", words, editFor 
     "aria-invalid": !!error,
     "aria-describedby": `error-${name} ${describedBy}`.trim(),
     onChange,
-    onKeyDown: (/** @type {React.KeyboardEvent<HTMLInputElement>} */ event) => event.key === "Enter" && finish(event),
+    onKeyDown: (/** @type {React.KeyboardEvent<HTMLInputElement>} */ event) => event.key === "Enter" && finish(),
     onBlur: finish,
     ...props,
   });
@@ -110,7 +105,7 @@ export function Heading({ heading, choices, initial, none }) {
     const onChange = () => setChosen(chosen.includes(value) ? chosen.filter((each) => each !== value) : [...chosen, value]);
     return h("label", { key: value }, h("input", { type: "checkbox", checked: chosen.includes(value), onChange }), h("span", null, ...prose(label)));
   });
-  const onClick = () => edit({ line: `${heading}: ${ticked.join(", ") || none}` }, true);
+  const onClick = () => act(() => edit({ line: `${heading}: ${ticked.join(", ") || none}` }, true));
   return h(
     "div",
     { className: "row" },

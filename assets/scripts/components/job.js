@@ -1,11 +1,13 @@
 // The place of a slow part of the page, and the button that starts one by hand.
-import { pause } from "../channel.js";
 import { show, start, versions } from "../jobs.js";
-import { settled } from "../live.js";
-import { h, useEffect, useLayoutEffect, useRef } from "../react.js";
+import { act, caughtUp } from "../live.js";
+import { createContext, h, useEffect, useLayoutEffect, useRef } from "../react.js";
 import { state, useStore } from "../store.js";
 import { Marks } from "./chart.js";
 import { Failure, Guarded } from "./guard.js";
+
+/** Tells the components in a job's result whether it is of an earlier state. */
+export const IsStale = createContext(false);
 
 /**
  * See `placeholder` in hivdash/web/components/jobs.py.
@@ -23,7 +25,7 @@ export function Job({ name, label, version: inputs, manual, upload = false, mark
     // During a drag, wait for a rest.
     const timer = !waitsForUser && unfinished ? setTimeout(begin, job.shown ? 200 : 0) : 0;
     async function begin() {
-      if (state.ahead) await settled(); // a job reads the accepted settings
+      if (state.ahead) await caughtUp(); // a job reads the accepted settings
       if (versions.get(name) === version) start(name, upload);
     }
     return () => {
@@ -45,16 +47,11 @@ export function Job({ name, label, version: inputs, manual, upload = false, mark
     "div",
     { className: ["job", wide && "wide", tall && "tall", stale && "stale"].filter(Boolean).join(" "), "data-job": name, "aria-busy": !!busy, ref: element },
     busy && h("label", { className: "progress" }, h("span", null, `${(running && job.waiting) || label}…`), h("progress", { value: progress, key: String(!progress) })),
-    h(Marks.Provider, { value: marks }, h("div", { className: "result" }, result)),
+    h(Marks.Provider, { value: marks }, h(IsStale.Provider, { value: !!stale }, h("div", { className: "result" }, result))),
   );
 }
 
 /** @param {React.PropsWithChildren<{job: string}>} props */
 export function Run({ job, children, ...props }) {
-  async function onClick() {
-    await settled(); // a value typed just before the click counts
-    await pause(0);
-    start(job, true);
-  }
-  return h("button", { type: "button", onClick, ...props }, children);
+  return h("button", { type: "button", onClick: () => act(() => start(job, true)), ...props }, children);
 }

@@ -1,26 +1,67 @@
 // Buttons, links, tabs and menus.
 import { root } from "../dash.js";
-import { edit, go } from "../live.js";
+import { act, edit, go } from "../live.js";
+import { lastPartOf } from "../memory.js";
 import { h, useEffect, useRef } from "../react.js";
 import { state, update } from "../store.js";
 
-/** @param {React.PropsWithChildren<{edits: Record<string, string | null>, unzooms?: boolean}>} props */
-export function Button({ edits, unzooms, children, ...props }) {
-  function onClick() {
-    if (unzooms) update({ unzooms: state.unzooms + 1 });
-    edit(edits, true);
-    if (edits.tab) scrollTo(0, 0);
-  }
-  return h("button", { type: "button", onClick, ...props }, children);
+/**
+ * What a click does: it follows the link `to`, or makes `edits`. With `unzooms` it also shows every chart in full.
+ * @typedef {{to?: string, edits?: import("../live.js").Changes, unzooms?: boolean}} Command
+ */
+
+/**
+ * Carries out a command.
+ * @param {Command} command
+ */
+function carryOut({ to, edits = {}, unzooms }) {
+  if (to !== undefined) return go(to);
+  if (unzooms) update({ unzooms: state.unzooms + 1 });
+  const opensTab = edits.tab && edits.part === null;
+  edit(opensTab ? { ...edits, part: lastPartOf(String(edits.tab)) } : edits, true);
+  if (edits.tab) scrollTo(0, 0);
 }
 
-/** @param {React.PropsWithChildren<{to: string}>} props */
-export function Go({ to, children, ...props }) {
+/**
+ * Returns a click handler that carries out a control's command on the settled state.
+ *
+ * The server writes each command for the view that it draws, so the command on screen is out of date while any input is
+ * pending. The click therefore waits for its turn, and takes the command that the control has by then. If the control
+ * has gone or says something else, the click does what the control said, unless that was for another model.
+ * @param {Command} command
+ */
+function useCommand(command) {
+  const latest = useRef(command);
+  latest.current = command;
+  return (/** @type {React.MouseEvent} */ { currentTarget: control }) => {
+    const [label, identity] = [control.textContent, state.identity];
+    act(() => {
+      if (control.matches(":disabled")) return;
+      if (control.isConnected && control.textContent === label) carryOut(latest.current);
+      else if (identity === state.identity) carryOut(command);
+    });
+  };
+}
+
+/**
+ * Shows a button that carries out a command.
+ * @param {React.PropsWithChildren<Command>} props
+ */
+export function Button({ to, edits, unzooms, children, ...props }) {
+  return h("button", { type: "button", onClick: useCommand({ to, edits, unzooms }), ...props }, children);
+}
+
+/**
+ * Shows a link to another view. One that `stays` names the model on screen, so following it changes nothing.
+ * @param {React.PropsWithChildren<{to: string, stays?: boolean}>} props
+ */
+export function Go({ to, stays, children, ...props }) {
+  const follow = useCommand({ to });
   /** @param {React.MouseEvent} event */
   function onClick(event) {
     if (event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
-    go(to);
+    if (!stays || state.opening) follow(event);
   }
   return h("a", { href: root + to, onClick, ...props }, children);
 }

@@ -1,6 +1,7 @@
 // The track and thumb of a slider.
 import { pause } from "../channel.js";
-import { release, settled } from "../live.js";
+import { endGesture } from "../gestures.js";
+import { caughtUp, release } from "../live.js";
 import { h, useRef } from "../react.js";
 import { moveTo, prepare } from "../stops.js";
 
@@ -49,11 +50,13 @@ function useGestures(track, position) {
   /** @param {number} to */
   function move(to) {
     const isHeld = heldAt.current !== null;
+    endGesture();
     if (to !== (heldAt.current ?? position)) moveTo(track, to, isHeld, movedAt.current || undefined);
     if (isHeld) heldAt.current = to;
   }
   /** @param {Pointer} event */
   function grab(event) {
+    endGesture();
     heldAt.current = position;
     prepare(track, stopUnder(event));
   }
@@ -107,7 +110,7 @@ function useGestures(track, position) {
     async onFocus({ currentTarget }) {
       await pause(FOCUS_WAIT);
       if (touch.current || heldAt.current !== null) return;
-      await settled();
+      await caughtUp();
       if (document.activeElement === currentTarget) prepare(track, Number(currentTarget.value));
     },
     onKeyDown: () => void (touch.current = heldAt.current = null),

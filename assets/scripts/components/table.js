@@ -1,5 +1,6 @@
 // A titled table that downloads as CSV.
 import { saveRows } from "../downloads.js";
+import { readScreen } from "../live.js";
 import { h, useRef } from "../react.js";
 
 /** @type {(node: Node) => string} */
@@ -11,7 +12,7 @@ const contentOf = (cell) => (cell.dataset.value === undefined ? textOf(cell) : p
 /** @param {{title: string, wide: boolean, stale?: boolean, children: React.ReactNode[]}} props */
 export function Table({ title, wide, stale, children: [head, body, ...after] }) {
   const table = useRef(/** @type {HTMLTableElement | null} */ (null));
-  const onClick = () => saveRows([...(table.current?.rows ?? [])].map((row) => [...row.cells].map(contentOf)), title);
+  const onClick = () => readScreen(() => table.current && saveRows([...table.current.rows].map((row) => [...row.cells].map(contentOf)), title));
   const save = h("button", { type: "button", className: "quiet", "aria-label": `Download ${title} as CSV`, onClick }, "CSV");
   return h(
     "section",

@@ -14,7 +14,9 @@ def asking(text: str, choices: list[Node], *more: Any) -> Node:
 
 
 def answer_button(answer: Answer) -> Node:
-    return button(rich(answer.label), {LINE: answer.lines}, title=f"Writes “{answer.lines}” into the text")
+    return button(
+        rich(answer.label), {LINE: answer.lines}, title=f"Writes “{answer.lines}” into the text", key=answer.lines
+    )
 
 
 def _card(question: Question | None) -> Node | None:

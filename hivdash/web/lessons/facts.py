@@ -109,6 +109,28 @@ _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
 _NAME = r"[\w.@]+(?:\[[\w,]+\][\d.@]*)?"
 _CLAIM = re.compile(rf"\s*({_NAME})\s*(<=|>=|<|>|=)\s*('[^']*'|{_NAME}|[\w.@+-]+)\s*")
 
+# The facts that depend on a link's settings other than the values of the model.
+_TOTALS_AND_EXTREMES = {"peak", "peak_time", "lowest", "infections", "deaths", "infections_averted", "deaths_averted"}
+_OVER_THE_HORIZON = {*_TOTALS_AND_EXTREMES, "final", "peak_prevalence", "died_out"}
+_IN_CHART_UNITS = {*_TOTALS_AND_EXTREMES, "final", "endemic", "period", "stopped_at"}
+
+
+def conditions_of(claim: str) -> list[str]:
+    """Return the link settings, such as the horizon, that change a claim's facts although the model stays the same."""
+    match = _CLAIM.fullmatch(claim)
+    names = [match[1], match[3]] if match else []
+    kinds = {name.partition(".")[0] for name in names if AT not in name}
+    conditions = []
+    if kinds & _OVER_THE_HORIZON:
+        conditions.append("t_end")
+    if kinds & _IN_CHART_UNITS or any(AT in name for name in names):
+        conditions += ["units", "dim.omega", "dim.D"]
+    if kinds & {"died_out", "major_outbreak"}:
+        conditions.append("chance.size")
+    if "died_out" in kinds:
+        conditions += ["runs", "seed"]
+    return conditions
+
 
 def fact(name: str, before: View, view: View) -> Fact:
     """A fact about `view`, or about the step's start if its name begins with "before."."""

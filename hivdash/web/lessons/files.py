@@ -12,6 +12,7 @@ from hivdash.encoding import decode
 from hivdash.errors import InputError, unknown_name
 from hivdash.formats.text import CUSTOM
 from hivdash.web.lessons.facts import fill, is_true
+from hivdash.web.lessons.tasks import Task
 from hivdash.web.state import link
 from hivdash.web.state.link_names import address, is_carried
 from hivdash.web.state.offered import UnknownModel, allows_custom, model_for, offered, starter
@@ -62,16 +63,16 @@ class Step:
     def false_claims(self, view: View) -> list[str]:
         return [claim for claim in self.claims if not self._holds(claim, view)]
 
+    @property
+    def task(self) -> Task | None:
+        """The rules of the step's task, or None if it asks for a prediction."""
+        return Task(self.before, self.after, self.goal, self.only) if self.goal else None
+
     def unmet(self, view: View) -> str | None:
-        """Why a task is not done yet, or None if it is."""
-        free = list(map(view.model.setting_of, self.only)) or list(view.model.settings)
-        for name, setting in view.model.settings.items():
-            follows = name.startswith("init.") and name not in (*view.scenario.changed, *self.before.scenario.changed)
-            if name not in (*free, "t_end") and not follows and view.scenario[name] != self.before.scenario[name]:
-                return f"{setting.symbol} has changed too; put it back to {self.before.scenario[name]:g}."
-        moved = set(view.scenario.changes) ^ set(self.before.scenario.changes)
-        for name in (each.parameter for each in moved if view.model.setting_of(each.parameter) not in free):
-            return f"The timed changes of {view.model.symbols[name]} differ too; put them back."
+        """Say why a task is not done yet, or return None if it is."""
+        if self.task and (breaches := self.task.breaches(view)):
+            others = f" There are {len(breaches) - 2} more such changes." if len(breaches) > 3 else ""
+            return " ".join(each.sentence for each in (breaches[:2] if others else breaches)) + others
         return None if self._holds(self.goal, view) else "Not there yet."
 
 
@@ -81,8 +82,10 @@ class Lesson:
     title: str
     steps: tuple[Step, ...]
 
-    def address(self, number: int, extra: Mapping[str, str]) -> str:
-        view = self.steps[number - 1].before
+    def address(self, number: int, extra: Mapping[str, str], is_outcome: bool = False) -> str:
+        """Return the link to a step's question, or to its outcome, with some extra settings."""
+        step = self.steps[number - 1]
+        view = step.after if is_outcome else step.before
         return address(view.model, {"lesson": self.name, "step": number, **view.settings, **extra})
 
 
@@ -183,3 +186,12 @@ def load_all(folder: str | None) -> dict[str, Lesson]:
 
 
 LESSONS = load_all(os.environ.get("HIVDASH_LESSONS"))
+
+
+def step_on_screen(view: View) -> Step | None:
+    """Return the step of a lesson that a view names, or None if this server has no such step for its model."""
+    lesson = LESSONS.get(view["lesson"])
+    if lesson is None or view["step"] > len(lesson.steps):
+        return None
+    step = lesson.steps[view["step"] - 1]
+    return step if step.before.model == view.model else None

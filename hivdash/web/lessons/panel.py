@@ -2,84 +2,110 @@
 
 from hivdash.errors import quoted
 from hivdash.web.components.markup import Node, alert, button, el, go, rich, row
-from hivdash.web.lessons.files import LESSONS, Step
+from hivdash.web.lessons.files import LESSONS, Lesson, Step, step_on_screen
+from hivdash.web.lessons.tasks import Task
 from hivdash.web.state.view import View
 
 _LEAVE = dict.fromkeys(("lesson", "step", "guess"))
 
 
-def _explanation(step: Step, view: View) -> list[Node]:
-    doubts = [
-        alert(f"this step says “{claim}”, but the model does not bear that out") for claim in step.false_claims(view)
-    ]
-    return [el("p", rich(step.explain(view))), *doubts]
+def _presentation(view: View, *names: str) -> dict[str, str]:
+    """Return the page's mode, and any other named settings, for a link that should keep them."""
+    return {name: view.settings[name] for name in ("mode", *names) if name in view.settings}
 
 
-def _reveal(step: Step, view: View, guess: int) -> dict[str, str | None]:
-    """The edits that lead to the step's outcome, from wherever the user has got to."""
-    stale = dict.fromkeys(name for name in view.settings if name not in ("lesson", "step", "mode", "sliders"))
-    return stale | step.after.settings | {"guess": str(guess)}
+def _reveal(label: list[str] | str, lesson: Lesson, view: View, guess: int, **props: object) -> Node:
+    """Return a button that leads to the step's outcome, from wherever the user has got to."""
+    kept = _presentation(view, "sliders") | {"guess": str(guess)}
+    return el("Button", label, to=lesson.address(view["step"], kept, is_outcome=True), **props)
 
 
-def _prediction(step: Step, view: View) -> tuple[list[Node], list[Node]]:
-    guess = view["guess"]
-    choices = [
-        button(
-            rich("✓ " * (guess is not None and i == step.answer) + text),
-            _reveal(step, view, i),
-            aria_pressed=guess == i,
-        )
-        for i, text in enumerate(step.choices, 1)
-    ]
+def _prediction(lesson: Lesson, step: Step, view: View) -> tuple[list[Node], list[Node]]:
+    """Return the controls of a prediction, and what follows once it has been made."""
+    guess, buttons = view["guess"], []
+    for number, text in enumerate(step.choices, 1):
+        label = f"✓ {text}" if guess is not None and number == step.answer else text
+        buttons.append(_reveal(rich(label), lesson, view, number, aria_pressed=guess == number))
+    choices = el("div.choices", buttons, key=view["step"])
     if guess is None:
-        return [
-            el("div.choices", choices),
-            button("Show me", _reveal(step, view, 0), className="link", id="reveal"),
-        ], []
-    right = step.choices[step.answer - 1] if step.answer else ""
-    result = [el("p.result", rich("Yes." if guess == step.answer else f"The answer: {right}."))] if right else []
-    moved = view.scenario != step.after.scenario
-    again = [button("Put the sliders back to match this text", _reveal(step, view, guess), className="link")] * moved
-    return [el("div.choices", choices)], [*result, *_explanation(step, step.after), *again]
+        return [choices, _reveal("Show me", lesson, view, 0, className="link", id="reveal")], []
+    outcome = []
+    if step.answer:
+        result = "Yes." if guess == step.answer else f"The answer: {step.choices[step.answer - 1]}."
+        outcome.append(el("p.result", rich(result)))
+    outcome.append(el("p", rich(step.explain(step.after))))
+    for claim in step.false_claims(step.after):
+        outcome.append(alert(f"this step says “{claim}”, but the model does not bear that out"))
+    if view.scenario != step.after.scenario:
+        outcome.append(_reveal("Put the sliders back to match this text", lesson, view, guess, className="link"))
+    return [choices], outcome
 
 
-def _task(step: Step, view: View) -> tuple[list[Node], list[Node]]:
+def _success(step: Step, view: View) -> list[Node]:
+    """Return what follows a task that is done. The explanation is left out if it is untrue of this solution."""
+    done, explanation = el("p.result", "✓ Done."), el("p", rich(step.explain(view)))
+    if not (false_claims := step.false_claims(view)):
+        return [done, explanation]
+    if view.scenario != step.after.scenario:
+        return [done, el("p", "You reached the goal in another way than the lesson explains.")]
+    doubts = [alert(f"this step says “{claim}”, but the model does not bear that out") for claim in false_claims]
+    return [done, explanation, *doubts]
+
+
+def _task(lesson: Lesson, step: Step, task: Task, view: View) -> tuple[list[Node], list[Node]]:
+    """Return the controls of a task, and how far the student has got."""
     if (lack := step.unmet(view)) is None:
-        return [], [el("p.result", "✓ Done."), *_explanation(step, view)]
-    return [button("Show a solution", _reveal(step, view, 0), className="link", id="reveal")], [
-        el("p.note", rich(lack))
-    ]
+        return [], _success(step, view)
+    progress = [el("p.note", rich(lack))]
+    if breaches := task.breaches(view):
+        label = "Put it back" if len(breaches) == 1 else "Put them back"
+        progress.append(row(button(label, task.putting_back(breaches))))
+    return [_reveal("Show a solution", lesson, view, 0, className="link", id="reveal")], progress
+
+
+def _navigation(lesson: Lesson, view: View) -> Node:
+    """Return the row that turns the pages. Back from a step's outcome returns to its question."""
+    number, kept = view["step"], _presentation(view)
+    previous = number - 1 if view["guess"] is None else number
+    back = go("← Back", lesson.address(previous, kept), className="button", id="step-back") if previous else el("span")
+    if number < len(lesson.steps):
+        onward = go("Next →", lesson.address(number + 1, kept), className="button primary", id="step-next")
+    else:
+        onward = button("Finish", _LEAVE, className="primary")
+    return el("div.spread.turning", back, onward)
 
 
 def panel(view: View) -> Node | None:
+    """Return the panel for the view's step of a lesson, or None if no lesson is open."""
     if view["lesson"] is None:
         return None
-    lesson, number, close = (
-        LESSONS.get(view["lesson"]),
-        view["step"],
-        button("✕", _LEAVE, aria_label="Close the lesson"),
-    )
-    if lesson is None or number > len(lesson.steps) or lesson.steps[number - 1].before.model != view.model:
-        missing = f"this server has no step {number} of a lesson {quoted(view['lesson'])} for this model"
+    close = button("✕", _LEAVE, aria_label="Close the lesson")
+    if (step := step_on_screen(view)) is None:
+        missing = f"this server has no step {view['step']} of a lesson {quoted(view['lesson'])} for this model"
         return el("section.lesson", row(alert(missing), close), aria_label="Lesson")
-    step, shown = lesson.steps[number - 1], view.presentation
-    asked, answered = _task(step, view) if step.goal else _prediction(step, view)
-    back = (
-        go("← Back", lesson.address(number - 1, shown), className="button", id="step-back")
-        if number > 1
-        else el("span")
-    )
-    if number < len(lesson.steps):
-        onward = go("Next →", lesson.address(number + 1, shown), className="button primary", id="step-next")
-    else:
-        onward = button("Finish", _LEAVE, className="primary")
+    lesson = LESSONS[view["lesson"]]
+    controls, outcome = _task(lesson, step, step.task, view) if step.task else _prediction(lesson, step, view)
     return el(
         "section.lesson",
-        el("div.spread", el("span.note", f"{lesson.title} · {number} of {len(lesson.steps)}"), close),
+        el("div.spread", el("span.note", f"{lesson.title} · {view['step']} of {len(lesson.steps)}"), close),
         el("h2", rich(step.title)),
-        el("p", rich(step.ask())),
-        el("div.stack", asked),
-        el("div.stack", answered, aria_live="polite"),
-        el("div.spread", back, onward),
+        el("p.asked", rich(step.ask())),
+        el("div.stack", controls),
+        el("div.stack.outcome", outcome, aria_live="polite"),
+        _navigation(lesson, view),
         aria_label="Lesson",
     )
+
+
+def users_pins(view: View) -> dict[str, dict[str, str]]:
+    """Return the pins that the user made, as opposed to those that came with a lesson's step.
+
+    They are by slot, and each has its link settings without the slot in their names; see assets/scripts/memory.js.
+    """
+    step = step_on_screen(view)
+    of_the_lesson = [*step.before.pins.items(), *step.after.pins.items()] if step else []
+    return {
+        slot: {name.removeprefix(slot): text for name, text in view.settings.items() if name.partition(".")[0] == slot}
+        for slot, pin in view.pins.items()
+        if (slot, pin) not in of_the_lesson
+    }

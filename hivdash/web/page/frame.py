@@ -20,6 +20,7 @@ def picker(current: Model | None, kept: dict[str, str], is_new: bool = False) ->
             address(m, kept),
             title=m.summary or m.title,
             aria_current="page" if m == current else None,
+            stays=m == current or None,
         )
         for m in dict.fromkeys([*offered().values(), *filter(None, [current])])
     ]
@@ -61,7 +62,7 @@ def _footer(view: View) -> Node:
 
 def frame_key(view: View) -> str:
     """The frame needs sending again only when this changes."""
-    return repr((view.identity, *(view[name] for name in ("mode", "tab", "part", "sliders"))))
+    return repr((view.identity, *(view[name] for name in ("mode", "tab", "part", "sliders", "lesson", "step"))))
 
 
 def frame(view: View) -> dict[str, Any]:

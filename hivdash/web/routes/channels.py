@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from hivdash.web.components.time_series import states_chart
 from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
-from hivdash.web.state import edits, link
+from hivdash.web.state import edits, link, policies
 from hivdash.web.state.offered import LINE, TEXT, allows_custom, is_slow_to_open, model_for, offered, open_slowly
 from hivdash.web.state.packing import unpacked
 from hivdash.web.state.tab_names import PARTS, TABS
@@ -122,12 +123,23 @@ def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
     return reply | {"errors": {}, "ignored": [], "regions": regions}
 
 
-def _with_text(request: dict[str, Any], text: str) -> View:
+def _with_text(request: dict[str, Any], text: str, meanwhile: str | None) -> View:
+    """Return the view after a new text from the editor, with whatever was set while that text was pending."""
     try:
         view = opened(request)[0]
     except InputError:  # the text may be the cure
         view = link.read(next(iter(offered().values())), text_edits.EDITOR)[0]
+    if meanwhile:
+        return text_edits.with_text_and_meanwhile(view, text, text_edits.Meanwhile.read(meanwhile))
     return text_edits.with_text(view, text)
+
+
+def _text_for_the_draft(view: View, is_new: bool) -> str | None:
+    """Return the text with the view's values in it, if it has just changed or the editor shows it."""
+    if is_new or editor.is_open(view):
+        with suppress(InputError), live_work(0.5):
+            return text_edits.present_text(view.scenario)
+    return None
 
 
 def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any]:
@@ -177,9 +189,10 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
     prepare_for(request)
     asked = dict(request["edits"])
     text, line = asked.pop(TEXT, None), asked.pop(LINE, None)
+    meanwhile, chosen_horizon = asked.pop(text_edits.MEANWHILE, None), asked.pop(policies.CHOSEN_HORIZON, None)
     with exact_work():
         try:
-            before, ignored = opened(request) if text is None else (_with_text(request, text), [])
+            before, ignored = opened(request) if text is None else (_with_text(request, text, meanwhile), [])
         except InputError as error:
             if text is None:
                 return _unopened(request, error)
@@ -189,6 +202,8 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         except InputError as error:
             return {"errors": {LINE: text_edits.fault("", error)["text"]}, "final": True}
         edited, refused = edits.apply(before, asked)
+        if chosen_horizon is not None:
+            edited = policies.with_horizon_shrunk(before, edited, chosen_horizon)
         # A slider does not wait for the long run.
         view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)
         errors = {name: sentence(reason) for name, reason in refused.items()}
@@ -218,6 +233,9 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         "defaults": following_starts(view),
         "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
         "settings": view.settings,
+        "text": _text_for_the_draft(view, is_new=bool(text or line)),
+        "replaced": text_edits.replaced_values(before.scenario, view.scenario),
+        "pins": lesson.users_pins(view),
         "changes": timed_changes.for_sliders(view),
         "provisional": wording.is_provisional,
         "errors": errors,

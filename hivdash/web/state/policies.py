@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from hivdash.errors import InputError
 from hivdash.models.declaration import Preset
@@ -12,6 +13,7 @@ from hivdash.web.state.link_names import as_link
 from hivdash.web.state.view import View
 
 POLICY = "apply.policy"  # the edit that applies a preset, by its place among the model's
+CHOSEN_HORIZON = "t_end.chosen"  # the edit that gives the horizon as it was before any timed change extended it
 _PERCENT = re.compile(r"\s*([-+−–]?)(.*)%\s*")
 _AFTERMATH = 0.5  # how long the charts run on after a change, as a share of the time before it
 
@@ -39,6 +41,20 @@ def horizon_for(view: View, times: Iterable[float], within: float = 1.0) -> dict
     step = 10.0 ** math.floor(math.log10(units.clock(last) - units.clock(0.0))) / 2
     end = units.from_clock(step * math.ceil(units.clock(last * (1 + _AFTERMATH)) / step))
     return {"t_end": exact(min(end, view.model.settings["t_end"].maximum))}
+
+
+def with_horizon_shrunk(before: View, edited: View, chosen: str) -> View:
+    """Take back an extension of the horizon, as far as possible, once a timed change has been moved or removed.
+
+    `chosen` is the horizon before it was extended, or "" for the model's own; see assets/scripts/memory.js.
+    """
+    times = {change.time for change in edited.scenario.changes}
+    if times >= {change.time for change in before.scenario.changes}:
+        return edited
+    unextended = edited.scenario.change(t_end=parse_number(chosen) if chosen else edited.model.t_end)
+    needed = horizon_for(replace(edited, scenario=unextended), times).get("t_end")
+    horizon = min(float(needed or unextended.t_end), edited.scenario.t_end)
+    return replace(edited, scenario=replace(edited.scenario, t_end=horizon))
 
 
 def applied(view: View, place: str) -> dict[str, str | None]:

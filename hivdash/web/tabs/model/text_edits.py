@@ -1,16 +1,22 @@
 """What a new text from the editor does to the view, and what to show if it has a fault."""
 
+import json
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from hivdash.errors import InputError, ModelError, UnknownNames
+from hivdash.errors import InputError, ModelError, SettingError, UnknownNames
 from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.languages import language_of
+from hivdash.formats.listed_values import with_lists_updated
 from hivdash.formats.open_values import open_values
-from hivdash.formats.outline import MAX_PARAMETERS, MAX_STATES
+from hivdash.formats.outline import MAX_PARAMETERS, MAX_STATES, Outline
 from hivdash.formats.rewriting import text_of, with_line
+from hivdash.formats.tokens import LINE_BREAK
+from hivdash.models.declaration import PARAMETER_PREFIX
 from hivdash.models.in_time.changes import AT
 from hivdash.models.names import spelt
+from hivdash.models.scenario import Scenario
 from hivdash.web.components.markup import sentence
 from hivdash.web.state import link
 from hivdash.web.state.link_names import as_link
@@ -19,6 +25,8 @@ from hivdash.web.state.options import options_of
 from hivdash.web.state.view import View
 
 EDITOR = {"tab": "model", "part": "edit"}
+MEANWHILE = "model.meanwhile"  # the edit that goes with a text that was pending while other things were set
+_MOST_LINES = 20
 _MOST_ASKED = MAX_PARAMETERS + MAX_STATES
 _OF_THE_OLD_MODEL = ("lesson", "step", "guess")
 
@@ -35,7 +43,81 @@ def with_text(view: View, text: str) -> View:
 
 def with_written_line(view: View, line: str) -> View:
     """An answer to a question about the model, or a change to its reading."""
-    return with_text(view, with_line(text_of(view.scenario), line))
+    return with_text(view, with_line(present_text(view.scenario), line))
+
+
+def present_text(scenario: Scenario) -> str:
+    """Return the model's text as the editor shows it, with the scenario's values in it."""
+    return with_lists_updated(text_of(scenario), scenario.model)
+
+
+def replaced_values(before: Scenario, after: Scenario) -> dict[str, float]:
+    """Return the earlier value of each setting that edits have moved, apart from the timed changes."""
+    earlier, now, values = before.changed, after.changed, before.settings
+    return {name: values[name] for name in earlier | now if AT not in name and earlier.get(name) != now.get(name)}
+
+
+class Meanwhile(NamedTuple):
+    """What was set on the last model that worked, while the editor's text had a fault or was still being typed.
+
+    `replaced` holds the earlier value of each setting that was moved, `lines` the answers to questions about the
+    model, and `text` the editor's text at the time. The browser keeps them; see assets/scripts/drafts.js.
+    """
+
+    replaced: dict[str, float]
+    lines: list[str]
+    text: str
+
+    @classmethod
+    def read(cls, edit: str) -> "Meanwhile":
+        """Read the JSON that the browser sends."""
+        try:
+            given = json.loads(edit)
+            replaced = {name: float(value) for name, value in given["replaced"].items()}
+            return cls(replaced, [str(line) for line in given["lines"][-_MOST_LINES:]], str(given["text"]))
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
+            raise InputError("the draft's record of what was set meanwhile is damaged") from None
+
+
+def _headings(text: str, key: str) -> list[str]:
+    """Return the lines of a text that begin with a heading's key, such as “infected”."""
+    return [line for line in LINE_BREAK.split(text) if line.partition(":")[0].strip().lower() == key]
+
+
+def _squeezed_statements(text: str) -> set[str]:
+    """Return the statements and rows of a text, which need not be valid, without their spaces and comments."""
+    return {"".join(part.split()) for line in LINE_BREAK.split(text) for part in line.partition("#")[0].split(";")}
+
+
+def _is_retyped(setting: str, outline: Outline, earlier_statements: set[str]) -> bool:
+    """Say whether the statement that gives a setting its value is missing from an earlier version of the text."""
+    entries = outline.starts if setting.startswith("init.") else outline.parameters
+    if not (entry := entries.get(setting.removeprefix("init.").removeprefix(PARAMETER_PREFIX))):
+        return True
+    return not _squeezed_statements(entry.statement.text) <= earlier_statements
+
+
+def with_text_and_meanwhile(view: View, text: str, meanwhile: Meanwhile) -> View:
+    """Apply a text without undoing what was set while it was pending. Whatever was typed after that still counts."""
+    for line in meanwhile.lines:
+        key = line.partition(":")[0]
+        if _headings(text, key) == _headings(meanwhile.text, key):
+            text = with_line(text, line)
+    typed = with_text(view, text)
+    moved, in_the_text = view.scenario.settings, typed.scenario.settings
+    outline, earlier_statements = outline_of(text), _squeezed_statements(meanwhile.text)
+    kept = {}
+    for name, earlier in meanwhile.replaced.items():
+        if name not in moved or name not in in_the_text:
+            continue
+        if in_the_text[name] == earlier or not _is_retyped(name, outline, earlier_statements):
+            kept[name] = moved[name]
+    while kept:
+        try:
+            return replace(typed, scenario=typed.scenario.change(kept))
+        except SettingError as error:  # the new text does not allow this value
+            del kept[error.setting]
+    return typed
 
 
 def _fixes(text: str, error: InputError) -> list[dict[str, str]]:
