@@ -30,14 +30,15 @@ PRINTED = {
         "2·5 × 10−4 (0·1–3·0)", "2.5 × 10−4 mL day−1 [7]", "2.5×10−4/cell/day [29]", "2.5 × 10<sup>-4</sup>",
         r"$2.5 \times 10^{-4}$ day$^{-1}$ \cite{a}", r"\SI{0.00025}{\milli\meter^3 d^{-1}}", "1/4 × 10−3",
         "25 per 100,000 person-years", "0.25 per 1000 per year", "0.025/100 PY", "0.00025 (5–15×10−4)",
+        "2.5 10−4", "2.5 10^-4",
     ],
     1e-4: ["10−4", "10–4", "10−4 [10−5, 10−3]", "10−4 (10−5–10−3)", "10−4 d−1"],
     1e6: [
         "1 × 106", "1x106", "1 × 10 6", "1,000,000", "1 000 000", "1\u202f000\u202f000", "1'000'000", "1 million",
-        r"1\,000\,000", "1{,}000{,}000", "1×106 cells/day**", "(1 ± 0.2) × 106",
+        r"1\,000\,000", "1{,}000{,}000", "1×106 cells/day**", "(1 ± 0.2) × 106", "1 × 10+6",
     ],
     12345: ["12,345", "12 345 people"],
-    17: ["17.0 (10–30)", "17 [3,4]", "17 virions/cell", "17 [10–12]"],
+    17: ["17.0 (10–30)", "17 [3,4]", "17 virions/cell", "17 [10–12]", "1.7 × 101", "17 copies/mL"],
     0.3: [
         "0.3 [12]", "0.3[12]", "0.3 [3,4]", "0.3 [3, 4]", "0.3 [9,4]", "0.3 [3,4,7]", "0.3 [3–5]", "0.3 [3-5, 9]",
         "0.3 [3], [4]", "0.3 (16,17)", "0.3 (Smith 2010)", "0.3 (Smith et al., 2010; WHO 2012)", "0.3 (assumed)",
@@ -52,6 +53,8 @@ PRINTED = {
         r"0.3\,\mathrm{d}^{-1}", r"0.3 \text{ per day}", "0.3 mm3 d−1", "0.3 cells mm−3 day−1", "0.3/(cell·day)",
         "0.3 (cell day)−1", "0.3/day/(virus/mL)", "0.3 per person per year", "0.3 worms/day",
         "0.3/day (0.2–0.4) [12]", "0.3 ± 0.1 day−1 (12)", "0.3 (0.2–0.4) per day.", "3/10 per day",
+        "0.3/(cell*day)", "0.3 s−1", "0.3 per sex act", "0.3 per unit time", "0.3 [-]", "0.3 (WHO)", "0.3 (30%)",
+        "0.3 (1/3.3 days)", "0.3 (0.2~0.4)", r"\SI{0.3}{\milli \meter ^ {-3}}",
     ],
 }  # fmt: skip
 
@@ -71,6 +74,7 @@ def test_a_printed_value_is_read_as_it_was_meant_and_its_line_says_so(typed, mea
         ("0.5(1−0.2)", 0.4), ("0.5 [1 - 0.2]", 0.4), ("2.5 × 10^-4", 2.5e-4), ("2.5 × 10⁻⁴", 2.5e-4), ("106", 106),
         ("2.5e−4", 2.5e-4), ("0.3 [0.1, 0.5]", 0.3), ("5 [3,7]", 5), ("20 [1, 10]", 20), ("150 [100,200]", 150),
         (r"\frac{1}{4}", 0.25), ("2 × 105.5", 211), ("1/7 - 1/14", 1 / 14), ("5 (3 - 1)", 10),
+        ("2*10+6", 26), ("2 × 10 + 6", 26), ("0.3/(2*(1 + 2))", 0.05),
     ],
 )  # fmt: skip
 def test_arithmetic_keeps_its_meaning_and_gets_no_note(typed, value):
@@ -89,7 +93,15 @@ def test_a_text_that_defines_its_own_units_keeps_them():
 
 @pytest.mark.parametrize(
     ("typed", "words"),
-    [("2.5*10-4", "write 2.5e-4"), ("10-4", "write 1e-4"), ("2·5", "write 2.5"), ("0.3/d", "write “per day”")],
+    [
+        ("2.5*10-4", "write 2.5e-4"),
+        ("10-4", "write 1e-4"),
+        ("2·5", "write 2.5"),
+        ("0.3/d", "write “per day”"),
+        ("0.3¹²", "is a reference, write 0.3"),
+        ("104 cells/mL", "write 1e4"),
+        ("106; k = 2 × 10−3", "write 1e6"),
+    ],
 )
 def test_arithmetic_that_looks_printed_gets_a_caution(typed, words):
     notes = hivdash.parse_model(f"{MODEL}b = {typed}").notes
@@ -108,6 +120,8 @@ def test_arithmetic_that_looks_printed_gets_a_caution(typed, words):
         ("2.5 ± 0.3 × 10−4", "may apply to the value too"),
         ("0.3 % per day", "per cent or begin a comment"),
         ("0.3 % transmission", "begin a comment with #"),
+        ("0,3 day−1", "as in 0.3"),
+        ("0.1~0.5", "is a range"),
         ("0,125", "decimals with a point"),
         ("2*m per day", "belongs to a unit"),
         ("0.3 widget/day", "belongs to a unit"),

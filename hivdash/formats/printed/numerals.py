@@ -18,12 +18,14 @@ _DASHES = "-−–—‐‑"
 _POWER_OF_TEN = re.compile(
     rf"(?:(?<![\w.])(?P<mantissa>{DECIMAL}) ?)?(?P<times>[×·⋅∙∗*]|\\times|\\cdot|(?<![^\W\d])[xX]) ?10"
     rf"(?:(?P<dash> ?[{_DASHES}]|[{_DASHES}] )(?P<negative>\d\d?)(?!\.?\d| ?\^)"
-    r"| ?(?P<positive>[2-9]|1[0-5])(?![.,]?\d| ?\^|[eE][-+\d])"
+    r"|(?: |(?P<plus>\+))?(?P<positive>1[0-5]|[1-9])(?![.,]?\d| ?\^|[eE][-+\d])"
     r"|(?= ?\^|[⁻⁰¹²³⁴-⁹]))"
 )
 _GROUPED = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(?P<mark>[, '])\d{3}(?P<more>(?:(?P=mark)\d{3})*)(?!\d|,\d)")
 _RAISED_POINT = re.compile(r"(?<![\w.·])(\d+)·(\d+)(?![\d.·^])")
 _MARKUP = (
+    (r"^(\s*\d\.\d+) (?=10(?:\^|⁻|[-−–]\d))", r"\1 × "),  # a PDF may lose the sign of the product
+    (r" *\^ +(?=\{)", "^"),
     (r"<sup>([^<>]*)</sup>", r"^(\1)"),
     (r"\\(?:SI|qty)\{([^{}]*)\}\{((?:[^{}]|\{[^{}]*\})*)\}", r"\1 \2"),
     (r"\\num\{([^{}]*)\}", r"\1"),
@@ -37,6 +39,7 @@ _MARKUP = (
     (r"\\%", "%"),
     (r"\{,\}", ","),
     (r"(?<=\d)--(?=\d)|—", "–"),
+    (r"(?<=\d) ?[~∼] ?(?=\d)", "–"),
     (r"\$", ""),
     (r"^\s*(?:[~∼≈]|\\approx|\\sim)|~", " "),
 )
@@ -71,6 +74,8 @@ def _is_power_of_ten(match: re.Match[str], names: Collection[str]) -> bool:
         return bool(match["mantissa"]) and as_one_name not in names
     if match["negative"]:
         return match["times"] != "*" or "-" not in match["dash"]
+    if match["plus"] and match["times"] not in ("×", "\\times"):
+        return False
     return bool(match["positive"] and match["mantissa"]) and match["times"] != "*"
 
 

@@ -99,6 +99,13 @@ def _list_items(source: str, start: int) -> Iterator[tuple[int, int]]:
             yield start + item.start(), start + item.end()
 
 
+def _doubt_about_power(numeral: str) -> str:
+    """Return a note on a number such as 106, which copying also makes of 10⁶, or nothing."""
+    if power := re.fullmatch(r"10([2-9]|1[0-2])", numeral.strip()):
+        return f"If {power[0]} was printed as a power of ten, write 1e{power[1]}."
+    return ""
+
+
 def _caution(typed: str, context: Context) -> str:
     """Return a note on arithmetic that keeps its meaning although it looks like something printed, or nothing."""
     code = typed.partition("[")[0].strip(" ,.")
@@ -106,6 +113,8 @@ def _caution(typed: str, context: Context) -> str:
         return f"{quoted(code)} is a subtraction; for a power of ten, write {power[1] or 1}e-{power[2]}."
     if re.fullmatch(r"\d+·\d+", code):
         return f"{quoted(code)} is a product; for a decimal, write {code.replace('·', '.')}."
+    if raised := re.fullmatch(r"(\d*\.\d+)(?:[¹²³⁴-⁹][⁰¹²³⁴-⁹]*|\^\{\d+\})", code):
+        return f"{quoted(code)} is a power; if the raised number is a reference, write {raised[1]}."
     ends = re.fullmatch(rf"({DECIMAL}) - ({DECIMAL})", code)
     if ends and float(ends[1]) < float(ends[2]):
         return f"{quoted(code)} is a subtraction, and so is negative; if it is a range, choose one value."
@@ -125,6 +134,7 @@ class _Reader:
         self.formulas = [(each.line, _right_side(each)) for each in statements]
         code = "\n".join(each.code for each in statements if _heading_key(each) in ("", "preset"))
         self.context = Context(_defined_names(statements), bool(re.search(r"\d\.\d", code)), shows_raised_points(code))
+        self.has_flattened_powers = bool(re.search(r"[×·] ?10[-−–]?\d|\b10−\d", code))
         index_lines = filter(None, (INDEX_LINE.fullmatch(each.code) for each in statements))
         self.index_letters = {letter for match in index_lines for letter in _WORD.findall(match[1])}
         self.slots = [self._slots_in(statement) for statement in statements]
@@ -167,6 +177,8 @@ class _Reader:
         for start, end in spans:
             typed = source[start:end]
             if _PLAIN.fullmatch(typed):
+                if self.has_flattened_powers and (doubt := _doubt_about_power(typed)):
+                    self.notes.append(Note(statement.line, doubt))
                 continue
             try:
                 value = read_value(typed, context)
@@ -235,6 +247,7 @@ class _Reader:
         factor = self._conversion(statement, typed, value)
         number = value.number if factor == 1 else rounded(value.number * factor, _DIGITS)
         reading = f"{readable(value.number, 6)} {value.unit.in_words() if value.unit else ''}".strip()
+        reading = re.sub(r"^(1 (?:second|minute|hour|day|week|month|year))s$", r"\1", reading)
         if value.unit and factor != 1:
             reading += f", which is {readable(number, 6)} {value.unit.in_words(self.time_unit)}"
         note = f"{quoted(typed)} is read as {reading}"
@@ -245,7 +258,7 @@ class _Reader:
         for word in (word for word, _ in (value.unit.factors if value.unit else ()) if word in self.context.names):
             if time_unit_of(word):
                 note += f". Here {word} is the unit; to divide by your {word}, write /{word}"
-        self.notes.append(Note(statement.line, f"{note}."))
+        self.notes.append(Note(statement.line, f"{note}. {_doubt_about_power(value.formula)}".strip()))
         if not value.slider or _heading_key(statement):
             return exact(number), ""
         low, high = (exact(rounded(end * factor, _DIGITS)) for end in value.slider)

@@ -19,19 +19,20 @@ DAYS_IN = {
 }
 _ABBREVIATIONS = {"sec": "second", "min": "minute", "hr": "hour", "wk": "week", "mo": "month", "mth": "month"}
 _ABBREVIATIONS |= {"yr": "year", "annum": "year"}
-_LETTERS = {"h": "hour", "d": "day", "y": "year"}
+_LETTERS = {"s": "second", "h": "hour", "d": "day", "y": "year"}
 _PHRASES = (
     (r"\bdaily\b", "per day"),
     (r"\b(?:annually|p\.a\b\.?)", "per year"),
     (r"\b(hour|week|month|year)ly\b", r"per \1"),
     (r"\b(?:pys?|PYs?|pyar)\b", "person-years"),
     (r"(?<![\w^−-])1 ?/", "/"),
+    (r"\bper unit (?:of )?time\b", "per time"),
 )
 _MICROLITRES_IN = {"ml": 1e3, "mL": 1e3, "cm3": 1e3, "μl": 1.0, "μL": 1.0, "ul": 1.0, "uL": 1.0, "mm3": 1.0}
 _MICROLITRES_IN |= {"L": 1e6, "l": 1e6, "litre": 1e6, "liter": 1e6, "dL": 1e5}
 _COUNTED = re.compile(
     r"(?:person|people|individual|ind|capita|population|human|host|adult|women|men|case|birth|death|contact|partner"
-    r"|partnership|act|bite|mosquito|vector|cell|virion|virus|vir|particle|copy|rna|bacteria|parasite|time|dose"
+    r"|partnership|act|bite|mosquito|vector|cell|virion|virus|vir|particle|copy|copies|sex|sexual|unit|iu|rna|bacteria|parasite|time|dose"
     r"|dimensionless|unitless|mg|μg|ng|kg|km|pfu|cfu)(?:e?s)?",
     re.IGNORECASE,
 )
@@ -161,6 +162,8 @@ def read_unit(text: str, names: Collection[str] = ()) -> Unit | None:
     words = [factor.word for factor in unit.factors]
     if not all(_is_known(word) or (unit.times and _PLURAL_NOUN.fullmatch(word)) for word in words):
         return None
+    if any(word == "s" and power > 0 for word, power in unit.factors):
+        return None  # as in “2 s”, which is more likely a product
     own = [word for word in words if _could_be_names(word, names)]
     if not own:
         return unit
@@ -168,5 +171,6 @@ def read_unit(text: str, names: Collection[str] = ()) -> Unit | None:
         return None
     has_volume = any(word in ("mL", "ml", "mm") and word not in names for word in words)
     is_marked = len(own) < len(words) or spelt_out.startswith("per ") or (has_volume and bool(unit.times))
+    is_marked = is_marked or any(word == "mm" and abs(power) == 3 for word, power in unit.factors)
     is_printed_rate = re.fullmatch(r" (?:/\w+|\w+(?:-| ?[−–]| ?\^ ?[({]?[-−–])1[)}]?)", text) and unit.times
     return unit if is_marked or is_printed_rate else None

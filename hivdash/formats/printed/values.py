@@ -1,5 +1,6 @@
 """Reads one value as a table prints it: a number, and after it a unit, an interval or a source, in any order."""
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -97,7 +98,7 @@ def _is_range(match: re.Match[str]) -> bool:
 
 def _is_source(text: str, context: Context) -> bool:
     """Tell whether the words in a bracket are a citation or a remark, and not a formula."""
-    if re.fullmatch(_ORIGIN, text):
+    if re.fullmatch(rf"{_ORIGIN}|WHO|CDC|ECDC|UNAIDS|[-–]", text):
         return True
     if citation := _CITATION.match(text):
         return citation["author"] not in context.names and citation["author"] not in GREEK
@@ -198,10 +199,18 @@ class _Suffixes:
         else:
             is_numbers = pair or _REFERENCES.fullmatch(inside) or re.fullmatch(NUMBER, inside)
             is_labelled = _LABELLED.match(inside) or _SPREAD.fullmatch(inside)
-            is_remark = bool(is_numbers or is_labelled) or _is_source(inside, self.context)
+            is_remark = bool(is_numbers or is_labelled) or self._restates(inside) or _is_source(inside, self.context)
         if is_remark:
             self.value.left_out.append(bracket)
         return is_remark
+
+    def _restates(self, text: str) -> bool:
+        """Tell whether a bracket gives the same value in other terms, as in 0.125 (1/8 days) or 0.02 (2%)."""
+        with suppress(UnclearNumber):
+            other = read_value(text, self.context) if "(" not in text else None
+            if other and (other.unit or other.exponent):
+                return math.isclose(other.number, self.value.scaled(self.number), rel_tol=0.02)
+        return False
 
     def _is_interval(self, match: re.Match[str]) -> bool:
         """Tell whether a bracket such as (0.2-0.4) is an interval or a run of references, and not a difference."""
@@ -243,7 +252,7 @@ def _refuse_range(text: str, context: Context) -> None:
     if re.match(_BARE_POWER, inside) and match["low"] == "10" and not is_duration and (high <= 10 or "−" in inside[:4]):
         return
     percent = "%" if match["high"].endswith("%") else ""
-    ends = [exact(end) + percent for end in sorted((low, high))]
+    ends = [exact(rounded(end, 12)) + percent for end in sorted((low, high))]
     example = f"{exact(rounded((low + high) / 2))}{percent} [{ends[0]}, {ends[1]}]"
     typed = quoted(inside[: match.end("high")])
     raise UnclearNumber(f"{typed} is a range, and one value is needed; choose it, as in “{example}”")
@@ -311,6 +320,8 @@ def read_value(typed: str, context: Context) -> PrintedValue | None:
     if spaced := re.match(rf"({DECIMAL}) ?× ?10 [-−–] (\d\d?)(?![\d.]| ?[-−+*×/^(])", text):
         power, difference = f"{spaced[1]}e-{spaced[2]}", f"{spaced[1]}*10 - {spaced[2]}"
         raise UnclearNumber(f"{quoted(spaced[0])} could be a power of ten; write {power}, or {difference} to subtract")
+    if comma := re.match(r"(0,\d+|\d+,\d\d?)(?= ?(?:[^\W\d]|[×/%]))", text):
+        raise UnclearNumber(f"write decimals with a point, as in {comma[0].replace(',', '.')}")
     text = _rearranged(without_separators(text, context), context)
     with suppress(ModelError):
         _refuse_range(text, context)
