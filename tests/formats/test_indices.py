@@ -84,3 +84,20 @@ def test_the_text_with_the_present_values_gives_the_same_run():
     text = hivdash.export_model(case, "text")
     assert "sum(b, C[a, b]" in text and len(text) < 1.3 * len(GROUPS["sexes-and-ages"])
     assert_same(hivdash.simulate(typed(text), 21).states, hivdash.simulate(case, 21).states, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "x[i] -> : k[risk[i]]*x[i]",
+        "x[i] -> : k[risk[risk[i]] + 1]*x[i]",
+        "x[i]' = -sum(j, k[risk[j]])",
+        "x[i]' = -x[i]; y[i] = k[risk[i]]",
+        "x[i]' = -x[i]; f(z) = z*k[risk[1]]",
+        "x[i]' = -x[i]; x[i](0) = k[risk[i]]",
+        "x[i]' = -x[i]; at 1: x[i] = k[risk[i]]",
+    ],
+)
+def test_an_entry_that_picks_another_is_refused_on_its_line(line):
+    with pytest.raises(hivdash.ModelError, match="line 4: an entry of k cannot be picked by another"):
+        hivdash.parse_model(f"index i, j: 1..2\nrisk[i] = 2, 1\nk[i] = 0.3, 0.5\n{line}")

@@ -30,6 +30,10 @@ class Reference(NamedTuple):
     @classmethod
     def of(cls, text: str, line: int) -> "Reference":
         stem, written = stem_and_labels(spelt(text).replace(" ", ""))
+        if "[" in stem:
+            outer = stem.partition("[")[0]
+            advice = f"give {outer} one value for each group, and write {outer}[i]"
+            raise ModelError(line, f"an entry of {outer} cannot be picked by another name's entry; {advice}")
         subscripts = []
         for each in written:
             if not (match := _SUBSCRIPT.fullmatch(each)):
