@@ -21,12 +21,26 @@ _BRACKETS = {"floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
 _COMMANDS = {"atan": r"\arctan"} | {each: rf"\operatorname{{{each}}}" for each in ("abs", "step", "mod")}
 _IN_TEXT |= {sign: f"${code}$" for sign, code in {"≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "′": "'"}.items()}
 _IN_TEXT |= {sign: f"${code}$" for sign, code in {"·": r"\cdot", "∂": r"\partial", "×": r"\times", "→": r"\to"}.items()}
+_END_OF_LATIN = 0x180  # the T1 encoding has the letters before this code point, except for those on the next line
+_IN_TEXT |= dict(zip("ĦħĸŦŧ", "HhkTt", strict=True)) | {"‘": "`", "ʼ": "'", "⁄": "/"}
 _SCRIPTS = re.compile(r"(?<=\b\w)_([^\W_⁰]+)|([₀-₉]+)|(⁻?[⁰¹²³⁴-⁹]+)")
 
 
+def _character(letter: str) -> str:
+    """Return the LaTeX for one character, or else for the nearest that pdfLaTeX has a glyph for, or else “?”."""
+    if letter in _IN_TEXT:
+        return _IN_TEXT[letter]
+    if letter.isspace():
+        return " "
+    if ord(letter) < _END_OF_LATIN and unicodedata.category(letter) != "Cc":
+        return letter
+    unaccented = unicodedata.normalize("NFD", letter)[0]
+    return _character(unaccented) if unaccented != letter else "?"
+
+
 def words(text: str) -> str:
-    """pdfLaTeX stops at a character that it has no glyph for."""
-    return "".join(_IN_TEXT.get(c, c if ord(c) < 0x180 else "?") for c in unicodedata.normalize("NFKC", text))
+    """Return a text as LaTeX that prints it literally. pdfLaTeX would stop at a character that it has no glyph for."""
+    return "".join(map(_character, unicodedata.normalize("NFKC", text)))
 
 
 def sentence(text: str) -> str:
