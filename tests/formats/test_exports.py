@@ -63,6 +63,9 @@ dI[i]/dt = b[i]*S[i]*sum(j, I[j])/900 - 0.3*I[i]
 at 4.01: S[i] = (1 - p[i])*S[i], b[2] = 0.1
 S[i](0) = 100*i; I[1](0) = 5
 """)
+_POINTS = ", ".join(f"{day}: {1 + 0.2 * np.sin(day / 9):.3f}" for day in range(40))
+CASES["long tables"] = typed(f"x' = table(t, {_POINTS}) - x*steps(t, {_POINTS}); x(0) = 1; horizon: 39.5")
+CASES["tables in events"] = typed(f"x' = -x; x(0) = 1; horizon: 30\nevery 1 from 0.515: x = x + table(t, {_POINTS})")
 CASES["waves"] = hivdash.scenario("media", {"init.Y_H": 7}, delta=0.5, mu=0.005, lambda_=0.004)
 
 

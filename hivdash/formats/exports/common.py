@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hivdash.encoding import printable
+from hivdash.formats.imports.draft import EXPORT_SIGNATURE
+from hivdash.formats.imports.schedules import LEEWAY
 from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Model
 from hivdash.models.equations import balances, shifts_back
@@ -27,8 +29,8 @@ from hivdash.models.in_time.events import Event
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.models.variants import Definitions, with_rates
+from hivdash.numbers import exact
 
-_LEEWAY = number(1e-9)
 _MOST_LABELS = 8
 
 
@@ -95,17 +97,21 @@ def as_conditions(model: Model, names: Names) -> tuple[list[Event], dict[str, Ex
             counter = name(label := names.added(f"next {len(counters) + 1}"))
             counters[label], condition = event.time, compared(TIME, ">=", counter)
             if event.until is not None:  # with room for the rounding in many sums
-                condition = both(condition, compared(add(event.until, mul(_LEEWAY, event.gap)), ">=", counter))
+                condition = both(condition, compared(add(event.until, mul(LEEWAY, event.gap)), ">=", counter))
             assignments = (*event.assignments, (label, add(counter, event.gap)))
             events.append(Event(assignments, event.time, condition=condition))
     return events, counters
 
 
 def remarks(model: Model, names: Names) -> list[str]:
-    """Lines for a file's head. Our readers take the infected states from them again."""
+    """Return the lines for a file's head. `Draft.heed` reads the title, the clock and the infected from them again."""
     infected = ", ".join(names[model.state_names[i]] for i in model.infected)
-    lines = [f"“{model.title}”, as written by hivdash.", f"After {model.citation}" if model.citation else ""]
-    lines += [f"Time is in {model.time_unit}.", f"infected: {infected}" if infected else ""]
+    lines = [f"“{model.title}{EXPORT_SIGNATURE}", f"After {model.citation}" if model.citation else ""]
+    lines.append(f"Time is in {model.time_unit}.")
+    if model.first_year:
+        lines.append(f"Time 0 is the year {exact(model.first_year)}.")
+    if infected:
+        lines.append(f"infected: {infected}")
     if (switching := model.compiled.switching) and switching.is_in_rates:
         lines.append("A rate switches on a state. Where hivdash slides along that switch, other solvers may stall.")
     renamed = {stem_of(old): (old, new) for old, new in reversed(names.changed.items())}  # one entry of each

@@ -9,6 +9,7 @@ from typing import Any
 from hivdash.encoding import printable
 from hivdash.formats.exports.common import as_conditions, remarks, set_parameters, starts
 from hivdash.formats.imports.sbml import SECONDS
+from hivdash.formats.imports.sbml_document import priority_of
 from hivdash.formats.notation import Condition, Notation
 from hivdash.formats.sbml_library import library
 from hivdash.models.declaration import Reaction
@@ -18,6 +19,7 @@ from hivdash.models.in_time.events import times_of
 from hivdash.models.in_time.forcing import MAX_JUMPS
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
+from hivdash.numbers import exact
 
 _FUNCTIONS = {"log": "LN", "sqrt": "ROOT", "ceil": "CEILING", "atan": "ARCTAN"}  # the rest have our names
 _RELATIONS = {">=": "GEQ", "<=": "LEQ", ">": "GT", "<": "LT", "==": "EQ", "!=": "NEQ"}
@@ -156,7 +158,7 @@ class _Writer:
             trigger = self.math.test(ours.condition or ZERO)
             self.add(event, "Trigger", Math=trigger, InitialValue=ours.time is None, Persistent=True)
             if has_order:
-                self.add(event, "Priority", Math=number(-place - len(events) * (ours.time is None)))
+                self.add(event, "Priority", Math=number(priority_of(place, len(events), ours.time is None)))
             for target, value in ours.assignments:
                 self.add(event, "EventAssignment", Variable=self.names[target], Math=value)
 
@@ -164,7 +166,9 @@ class _Writer:
         model, ours = self.model, self.scenario.model
         model.setId(self.names.fresh(ours.name))
         model.setName(_attribute(ours.title))
-        paragraphs = "".join(f"<p>{html.escape(_attribute(line))}</p>" for line in remarks(ours, self.names))
+        # SBML has no place for a horizon but its notes.
+        lines = [*remarks(ours, self.names), f"The run ends at time {exact(self.scenario.t_end)}."]
+        paragraphs = "".join(f"<p>{html.escape(_attribute(line))}</p>" for line in lines)
         model.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{paragraphs}</body>')
         if ours.time_unit in SECONDS:
             unit = self.add(model, "UnitDefinition", Id=ours.time_unit)

@@ -10,6 +10,7 @@ from hivdash.formats.notation import OPPOSITES, Condition, Text
 from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import (
     ONE,
+    TABLES,
     ZERO,
     Expr,
     conditional,
@@ -33,6 +34,7 @@ _BUILT_IN = (
 )
 _RESERVED = (*_BUILT_IN.split(), *(f"arg{i}" for i in range(1, 21)))
 _LONGEST_NAME, _LARGEST_FORMULA, _MOST_TERMS = 9, 50, 20  # XPPAUT cuts longer ones off
+_MOST_ASSIGNMENTS = 20
 _ROWS, _FIXED_STEPS = 1000, 2_000_000
 
 
@@ -89,39 +91,68 @@ def _written_out(definition: dict[Expr, Expr], formula: Expr) -> Expr:
     return substitute([formula], definition)[0]
 
 
+def _without_tables(formula: Expr) -> Expr:
+    """Write each table out as a tree of choices, which unlike a list of points can be cut into shorter lines."""
+    new: dict[Expr, Expr] = {}
+    for x in parts([formula]):
+        args = [new[arg] for arg in x.args]
+        new[x] = written_out(x.op, args) if x.op in TABLES else node(x.op, args, x.value)
+    return new[formula]
+
+
 class _Formulas:
     def __init__(self, model: Model) -> None:
         self.model, self.lines, self.spares = model, list[str](), list[str]()
         self.flags = list[str]()
         self.names = Names(self.model.all_names, _RESERVED, _LONGEST_NAME, str.lower)
         self._count = itertools.count(1)
+        self._functions: set[str] = set()
+        self._unused_argument = self.names.fresh("unused")
         self._notation, self._in_event = _Xpp(self._spelt), _InEvent(self._spelt)
 
     def _spelt(self, label: str) -> str:
+        if label in self._functions:
+            return f"{self.names[label]}(0)"
         return label if label == "t" else self.names[label]
 
     def _text(self, x: Expr) -> str:
         return self._notation(x).replace(" ", "")
 
-    def _named(self, x: Expr) -> Expr:
+    def _named(self, x: Expr, in_event: bool) -> Expr:
+        """Write a part of a formula on its own line. For an event it is a function, which XPPAUT works out afresh."""
         if not x.args or x.op in ("neg", "inv"):
-            return node(x.op, map(self._named, x.args), x.value)
+            return node(x.op, [self._named(arg, in_event) for arg in x.args], x.value)
         key = self.names.added(f"part {next(self._count)}")
-        self.lines.append(f"{self.names[key]}={self._text(x)}")
+        if in_event:
+            self.lines.append(f"{self.names[key]}({self._unused_argument})={self._text(x)}")
+            self._functions.add(key)
+        else:
+            self.lines.append(f"{self.names[key]}={self._text(x)}")
         return name(key)
 
-    def write(self, left: str, formula: Expr) -> None:
-        """The parts of a long formula go on lines of their own, before it."""
+    def _shortened(self, formula: Expr, in_event: bool = False) -> Expr:
+        """Return a formula that XPPAUT can read, after writing the parts of a long one on lines of their own."""
+        formula = _without_tables(formula)
         short: dict[Expr, tuple[Expr, int]] = {}
         for x in parts([formula]):
             args, size = [short[arg][0] for arg in x.args], 1 + sum(short[arg][1] for arg in x.args)
             if size > _LARGEST_FORMULA:
-                args = list(map(self._named, args))
+                args = [self._named(arg, in_event) for arg in args]
                 while len(args) > _MOST_TERMS:
-                    args[:_MOST_TERMS] = [self._named(node(x.op, args[:_MOST_TERMS]))]
+                    args[:_MOST_TERMS] = [self._named(node(x.op, args[:_MOST_TERMS]), in_event)]
                 size = 2 * len(args)
             short[x] = node(x.op, args, x.value), size
-        self.lines.append(f"{left}={self._text(short[formula][0])}")
+        return short[formula][0]
+
+    def _within_event(self, formula: Expr) -> Expr:
+        """Return a formula for an event's line. Only tables are cut up, because XPPAUT allows few functions."""
+        tables = [x for x in parts([formula]) if x.op in TABLES]
+        return substitute([formula], {x: self._shortened(x, in_event=True) for x in tables})[0]
+
+    def write(self, left: str, formula: Expr) -> None:
+        """Write the line of a definition or a rate."""
+        text = self._text(self._shortened(formula))
+        self.lines.append(f"{left}={text}")
 
     def _action(self, assignments: Sequence[tuple[str, Expr]]) -> str:
         """XPPAUT sets states one by one. So those that are read go last, and in a circle one waits in a spare."""
@@ -135,7 +166,7 @@ class _Formulas:
                 self.spares.append(spare := self.names.fresh(f"new{len(self.spares) + 1}"))
                 last.append(f"{left}={spare}")
                 left = spare
-            first.append(f"{left}={self._in_event(waiting.pop(target))}")
+            first.append(f"{left}={self._in_event(self._within_event(waiting.pop(target)))}")
         return "{" + ";".join([*first, *last]).replace(" ", "") + "}"
 
     def _only_once(self, event: Event) -> list[tuple[str, Expr]]:
@@ -154,7 +185,10 @@ class _Formulas:
         if is_at_start:
             self.lines.append(f"global 0 t {self._action(self._only_once(event))}")
         if is_repeated or not is_at_start:
-            self.lines.append(f"global 1 {self._in_event.test(event.condition or ZERO).replace(' ', '')} {action}")
+            level = self._in_event.test(self._within_event(event.condition or ZERO)).replace(" ", "")
+            self.lines.append(f"global 1 {level} {action}")
+        if len(event.assignments) > _MOST_ASSIGNMENTS:
+            self.lines.append(f"# XPPAUT lets an event set at most {_MOST_ASSIGNMENTS} names; split the one above.")
 
 
 def _numerics(scenario: Scenario) -> list[str]:

@@ -23,6 +23,8 @@ from hivdash.models.in_time.events import Event
 
 OWN = "@"  # before the file's names, one of which may be t
 _INFECTED = re.compile(r"^[#\s]*infected *:(.*)", re.IGNORECASE)
+_NUMBER = r"(\d{1,20}(?:\.\d{1,20})?(?:e-?\d\d?)?)"
+EXPORT_SIGNATURE = "”, as written by hivdash."
 
 
 def own(label: str) -> Expr:
@@ -76,6 +78,7 @@ class Draft:
     outputs: list[str] = field(default_factory=list)
     presets: dict[str, dict[str, float]] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    is_our_export: bool = False
 
     def set(self, among: dict[str, Item], label: str, item: Item) -> None:
         if label in among:
@@ -86,6 +89,23 @@ class Draft:
         """A comment such as “infected: I, A” says what these languages cannot."""
         if match := _INFECTED.match(comment):
             self.infected = re.findall(r"[\w.]+", match[1])
+        sentence = comment.lstrip("#% ").rstrip()
+        if sentence.startswith("“") and sentence.endswith(EXPORT_SIGNATURE):
+            self.is_our_export = True
+            self.title = self.title or sentence[1:].removesuffix(EXPORT_SIGNATURE)
+        elif self.is_our_export:
+            self._heed_clock(sentence)
+
+    def _heed_clock(self, sentence: str) -> None:
+        """Take the unit of time, the first year or the horizon from a sentence at the head of one of our exports."""
+        if match := re.fullmatch(r"Time is in (.{1,24})\.", sentence):
+            unit = one_line(match[1], 24)
+            if unit != "time units":
+                self.time_unit = unit if re.fullmatch(r"[\w ]+", unit) else f'"{unit}"'
+        elif match := re.fullmatch(rf"Time 0 is the year {_NUMBER}\.", sentence):
+            self.first_year = float(match[1])
+        elif match := re.fullmatch(rf"The run ends at time {_NUMBER}\.", sentence):
+            self.horizon = float(match[1])
 
     @property
     def states(self) -> list[str]:

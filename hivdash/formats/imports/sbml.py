@@ -1,5 +1,6 @@
 """Reads SBML levels 2 and 3. A species stands for its concentration, unless it has only substance units."""
 
+import html
 import math
 import re
 from collections import Counter, defaultdict
@@ -53,7 +54,7 @@ def _number(value: float, is_set: bool = True) -> Expr | None:
 class _Reader:
     def __init__(self, model: Any) -> None:
         self.model, self.formulas = model, Formulas(model)
-        self.draft = Draft("SBML", model.getName() or model.getId(), _time_unit(model))
+        self.draft = Draft("SBML", model.getName() or model.getId())
         self.species = {each.getId(): each for each in model.getListOfSpecies()}
         self.assigned, self.driven, self.initial = dict[str, Item](), dict[str, Item](), dict[str, Item]()
         for rule in filter(lambda each: each.isSetMath(), model.getListOfRules()):
@@ -285,7 +286,8 @@ class _Reader:
         self._write_volumes(moving)
         self._keep_what_is_used(moving)
         for paragraph in re.findall(r">([^<]{1,2000})<", self.model.getNotesString()):
-            draft.heed(paragraph)
+            draft.heed(html.unescape(paragraph))
+        draft.time_unit = _time_unit(self.model) or draft.time_unit
         for constraint in filter(lambda each: each.isSetMath(), self.model.getListOfConstraints()):
             formula = library().formulaToL3String(constraint.getMath())
             draft.remarks.append(f"The constraint on line {constraint.getLine()}, {formula}, is not checked here.")

@@ -5,7 +5,7 @@ from typing import Any
 from xml.parsers import expat
 
 from hivdash.errors import ModelError, quoted
-from hivdash.formats.imports.draft import one_line
+from hivdash.formats.imports.draft import EXPORT_SIGNATURE, one_line
 from hivdash.formats.imports.operations import inexpressible
 from hivdash.formats.imports.sbml_drawing import without_drawings
 from hivdash.formats.sbml_library import library
@@ -50,12 +50,35 @@ def _check_xml(text: str) -> None:
     parser.Parse(text, True)
 
 
+def _has_our_priorities(model: Any) -> bool:
+    """Tell whether this is one of our exports whose priorities only spell out the order that our events have anyway.
+
+    That order is the events that go by the clock and then those with a condition, each as the file lists them.
+    """
+    events = list(model.getListOfEvents())
+    if EXPORT_SIGNATURE not in model.getNotesString() or not all(event.isSetPriority() for event in events):
+        return False
+    for place, event in enumerate(events, 1):
+        priority, trigger = event.getPriority().getMath(), event.getTrigger()
+        if not (priority and trigger) or priority.getValue() != priority_of(
+            place, len(events), trigger.getInitialValue()
+        ):
+            return False
+    return True
+
+
+def priority_of(place: int, count: int, has_condition: bool) -> int:
+    """Return the priority that an export gives to an event, where `place` runs from 1 to `count`."""
+    return -place - count if has_condition else -place
+
+
 def _check_contents(model: Any) -> None:
+    is_order_ours = _has_our_priorities(model)
     for event in model.getListOfEvents():
         label = quoted(event.getId() or event.getName() or "with no name")
         for kind, part in (("delay", event.getDelay()), ("priority", event.getPriority())):
             has_effect = part and part.isSetMath() and (kind, part.getMath().getValue()) != ("delay", 0)
-            if has_effect:
+            if has_effect and not (kind == "priority" and is_order_ours):
                 raise inexpressible(part.getLine(), f"the {kind} of the event {label}")
     for rule in filter(lambda rule: rule.isAlgebraic(), model.getListOfRules()):
         raise inexpressible(rule.getLine(), f"the algebraic rule {quoted('0 = ' + rule.getFormula())}")

@@ -4,8 +4,10 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from hivdash.formats.imports.draft import Draft, own
-from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, add, comparison, parts
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, add, comparison, number, parts
 from hivdash.models.in_time.events import Event
+
+LEEWAY = number(1e-9)  # the share of a gap that our exports add to a last time, for the rounding in many sums
 
 
 def _time_awaited(test: Expr) -> tuple[Expr, Expr] | None:
@@ -24,7 +26,10 @@ def _last_time(test: Expr, counter: Expr) -> Expr | None:
         return None
     left, sign, right = comparison(test)
     larger, smaller = (left, right) if sign == ">=" else (right, left)
-    return larger if sign != "==" and smaller is counter else None
+    if sign == "==" or smaller is not counter:
+        return None
+    terms = larger.args if larger.op == "add" else [larger]
+    return add(*(x for x in terms if x is not LEEWAY and not (x.op == "mul" and LEEWAY in x.args)))
 
 
 class _Clock:
@@ -71,9 +76,15 @@ def with_schedules(draft: Draft) -> None:
     for event, line in list(draft.events):
         if not (timed := clock.scheduled(event)) or not timed.time:
             continue
-        first, at_start = draft.at_start(timed.time), (Event(event.assignments, time=ZERO), line)
-        if first > 0 or (first == 0 and at_start in draft.events):
+        twins = [
+            (other, its_line)
+            for other, its_line in draft.events
+            if other.time is ZERO and other.gap is None and dict(other.assignments) == dict(event.assignments)
+        ]
+        first = draft.at_start(timed.time)
+        if first > 0 or (first == 0 and twins):
             draft.events[draft.events.index((event, line))] = timed, line
-            draft.events = [each for each in draft.events if each != at_start or each[0] is timed]
+            if first == 0:
+                draft.events.remove(twins[-1])
             for counter in set(event.targets) - set(timed.targets):
                 del draft.values[counter]

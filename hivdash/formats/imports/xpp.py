@@ -10,7 +10,7 @@ from hivdash.formats.imports.draft import Draft, Item, delayed, own
 from hivdash.formats.imports.infix import Infix, words
 from hivdash.formats.imports.operations import PI, applied, inexpressible, plus
 from hivdash.formats.imports.schedules import with_schedules
-from hivdash.formats.imports.xpp_time import event_of, reverse, tabulated
+from hivdash.formats.imports.xpp_time import event_of, reverse, tabulated, without_scaffolding
 from hivdash.formats.tokens import lines_of
 from hivdash.models.formulas.expression import (
     TIME,
@@ -285,6 +285,8 @@ class _File:
         self._with_histories(histories)
         if self.is_backwards:
             reverse(draft)
+        if draft.is_our_export:
+            without_scaffolding(draft)
         with_schedules(draft)
         return draft
 

@@ -1,6 +1,8 @@
 """XPPAUT's tables, its “global” events, and runs that go backwards."""
 
+import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from hivdash.formats.imports.draft import Draft, own
 from hivdash.formats.imports.operations import inexpressible, plus, times
@@ -10,6 +12,7 @@ from hivdash.models.formulas.expression import (
     ZERO,
     Expr,
     add,
+    conditional,
     evaluate,
     inv,
     names_in,
@@ -19,7 +22,7 @@ from hivdash.models.formulas.expression import (
     parts,
     substitute,
 )
-from hivdash.models.formulas.logic import compared
+from hivdash.models.formulas.logic import both, compared, either
 from hivdash.models.in_time.events import Event
 
 _MOST_LISTED = 50  # points; a longer table is written as a formula
@@ -55,25 +58,64 @@ def _sides(level: Expr) -> tuple[Expr, Expr]:
     return added, add(*(neg(x) for x, taken in zip(terms, is_taken, strict=True) if taken))
 
 
+def _condition(level: Expr, is_rising: bool) -> Expr:
+    """Return the condition that turns true as a level crosses 0. A minimum or a maximum joins two conditions."""
+    if level.op in ("min", "max") and len(level.args) == 2:
+        join = both if (level.op == "min") == is_rising else either
+        return join(*(_condition(each, is_rising) for each in level.args))
+    added, taken = _sides(level)
+    return compared(added, ">=", taken) if is_rising else compared(taken, ">=", added)
+
+
 def event_of(draft: Draft, sign: float, level: Expr, assignments: Sequence[tuple[str, Expr]], line: int) -> Event:
     """Each right side sees the states that the earlier ones have set, but parameters as they were."""
     assigned: dict[str, Expr] = {}
     for target, value in assignments:
         changed = {own(state): x for state, x in assigned.items() if state in draft.rates}
         assigned[target] = substitute([value], changed)[0]
-    added, taken = _sides(level)
     if sign:
-        larger, smaller = (added, taken) if sign > 0 else (taken, added)
-        return Event(tuple(assigned.items()), condition=compared(larger, ">=", smaller))
+        return Event(tuple(assigned.items()), condition=_condition(level, sign > 0))
+    added, taken = _sides(level)
     if TIME not in (added, taken):
         raise inexpressible(line, "“global 0”, which waits for a step to land exactly on its level,")
     if (time := taken if added is TIME else added) is not ZERO:
         draft.remarks.append(
             f"XPPAUT fires the event of line {line} only if a step lands on its time; here it always fires."
         )
-    elif any(own(target) in parts([value]) for target, value in assigned.items()):
+    elif not draft.is_our_export and any(own(target) in parts([value]) for target, value in assigned.items()):
         draft.remarks.append(f"XPPAUT fires the event of line {line} again in its first step; here it fires once.")
     return Event(tuple(assigned.items()), time=time)
+
+
+def _without_flag(event: Event, flag: str) -> Event:
+    """Return an event at time 0 without the flag that keeps XPPAUT from firing it twice."""
+    guard = conditional(own(flag), ">", ZERO, ONE, ZERO).args[0]
+    assignments = [(target, substitute([x], {guard: ONE})[0]) for target, x in event.assignments if target != flag]
+    return replace(event, assignments=tuple(assignments))
+
+
+def without_scaffolding(draft: Draft) -> None:
+    """Remove the flags and spare states that one of our exports has only for the sake of XPPAUT's events."""
+    for place, (event, line) in enumerate(draft.events):
+        flag = next((target for target, x in event.assignments if target.startswith("begun") and x is ONE), None)
+        if event.time is ZERO and flag in draft.values:
+            bare = _without_flag(event, flag)
+            if own(flag) not in parts(bare.formulas):
+                draft.events[place] = bare, line
+                del draft.values[flag]
+    formulas = [item.formula for item in draft.items if item.formula]
+    used = parts([*formulas, *(x for event, _ in draft.events for x in event.formulas)])
+    for state, rate in list(draft.rates.items()):
+        if (
+            re.fullmatch(r"new\w+", state)
+            and rate.formula is ZERO
+            and state not in draft.starts
+            and own(state) not in used
+        ):
+            del draft.rates[state]
+            for place, (event, line) in enumerate(draft.events):
+                kept = tuple(each for each in event.assignments if each[0] != state)
+                draft.events[place] = replace(event, assignments=kept), line
 
 
 def reverse(draft: Draft) -> None:
