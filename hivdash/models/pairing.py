@@ -50,28 +50,31 @@ class _Pairing:
     terms: list[Term]
     preferred: Collection[Route]
     infected: Collection[str]
-    counters: Collection[str]  # the states on which nothing depends
-    totals: Collection[str]  # the states that add up others, and so pair with none
+    counters: Sequence[Collection[str]]  # the states on which nothing depends, in the order in which they may pair
+    left_out: set[str]  # the states whose terms may not pair, or not yet
     # Each pairing that was taken, and one that could have been.
     doubts: dict[Route, Route] = field(default_factory=dict)
 
     def _leaves(self) -> list[Term]:
-        return [leaf for term in self.terms if term.state not in self.totals for leaf in term.leaves()]
+        return [leaf for term in self.terms if term.state not in self.left_out for leaf in term.leaves()]
+
+    def _is_counter(self, state: str) -> bool:
+        return any(state in tier for tier in self.counters)
 
     def _unpaired(self) -> list[Term]:
         return [leaf for leaf in self._leaves() if not leaf.partners]
 
     def _rank(self, pair: tuple[Term, Term]) -> tuple[bool, ...]:
-        """People, not the pathogen, become infected; and a state that only counts takes what is left."""
+        """People, not the pathogen, become infected."""
         source, target = pair[0].state, pair[1].state
         is_preferred = (source, target) in self.preferred
-        return not is_preferred, target in self.counters, source in self.infected, target not in self.infected
+        return not is_preferred, source in self.infected, target not in self.infected
 
     def _note_rivals(self, route: tuple[str, str], losses: list[Term], gains: list[Term]) -> None:
         source, target = route
         rivals = [(loss.state, target) for loss in losses if not loss.partners and loss.state not in route]
         spare = [gain.state for gain in gains if not gain.partners]
-        rivals += [(source, state) for state in spare if state not in route and state not in self.counters]
+        rivals += [(source, state) for state in spare if state not in route and not self._is_counter(state)]
         if rivals and route not in self.preferred:
             self.doubts[route] = rivals[0]
 
@@ -139,14 +142,24 @@ class _Pairing:
             if self.expander.is_limited_growth(leaf) and not has_partner:
                 leaf.children = []
 
-    def pair(self) -> None:
-        for term in self.terms:
-            self.expander.open_fully(term)
+    def _pair_what_is_left(self) -> None:
         self._pair_equals()
         self._pair_shares()
         self._open_net_rates()
         self._pair_equals()
         self._pair_shares()
+
+    def pair(self) -> None:
+        """Pair the terms. A counter gets only what the other states leave, so adding one changes no other flow."""
+        for term in self.terms:
+            self.expander.open_fully(term)
+        chosen_targets = {target for _, target in self.preferred}
+        waiting = [set(tier) - self.left_out - chosen_targets for tier in self.counters]
+        self.left_out.update(*waiting)
+        self._pair_what_is_left()
+        for tier in filter(None, waiting):
+            self.left_out -= tier
+            self._pair_what_is_left()
 
 
 def _destinations(leaf: Term) -> tuple[tuple[str | None, float], ...]:
@@ -204,10 +217,14 @@ def paired_flows(
     equations: Mapping[str, Expr],
     preferred: Collection[Route],
     infected: Collection[str],
-    counters: Collection[str],
-    totals: Collection[str] = (),
+    counters: Sequence[Collection[str]],
+    unpaired: Collection[str] = (),
 ) -> tuple[list[Flow], dict[Route, Route]]:
-    """All the flows, and for each doubtful pairing one that could have been taken in its place."""
+    """All the flows, and for each doubtful pairing one that could have been taken in its place.
+
+    The `counters` come in tiers, of which the first is the likeliest to receive people. Nobody moves into or out of an
+    `unpaired` state.
+    """
     if not equations:
         return list(written), {}
     expander = Expander(states, definitions, list(equations.values()))
@@ -218,7 +235,7 @@ def paired_flows(
         for flow in written
         if None in flow.route
     }
-    pairing = _Pairing(expander, [*terms, *open_ended], preferred, infected, counters, totals)
+    pairing = _Pairing(expander, [*terms, *open_ended], preferred, infected, counters, set(unpaired))
     pairing.pair()
 
     as_written = [term for term in open_ended if not any(leaf.partners for leaf in term.leaves())]

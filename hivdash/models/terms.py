@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hivdash.deadline import check_deadline
 from hivdash.models.declaration import Flow
 from hivdash.models.equations import Inliner
-from hivdash.models.formulas.expression import ONE, TIME, Expr, mul, name, neg, node, parts
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, choice, mul, name, neg, node, parts
 
 _MOST_WORK = 40_000  # factors handled; beyond that, terms are left whole
 _DEEPEST = 12  # brackets and definitions that are opened within each other
@@ -37,6 +37,11 @@ class Term:
     def unpaired_share(self) -> float:
         return round(1 - sum(self.partners.values()), 12)
 
+    @property
+    def signature(self) -> tuple[int, float, Powers]:
+        """What two terms have in common if they are equal, however their factors are ordered."""
+        return self.sign, self.size, self.powers
+
     def leaves(self) -> list["Term"]:
         return [leaf for child in self.children for leaf in child.leaves()] if self.children else [self]
 
@@ -60,6 +65,12 @@ def product_of(factors: Sequence[Expr]) -> Expr:
     return mul(*sorted(factors, key=lambda factor: factor.op == "inv"))
 
 
+def population_sizes(formulas: Sequence[Expr], states: Collection[Expr]) -> set[Expr]:
+    """Return the plain sums of states that occur in a denominator, as N = S + I + R does in βSI/N."""
+    denominators = [x.args[0] for x in parts(formulas) if x.op == "inv"]
+    return {x for x in parts(denominators) if x.op == "add" and all(arg in states for arg in x.args)}
+
+
 class Expander:
     """Makes and opens the terms of one model, within a limit of work."""
 
@@ -68,8 +79,7 @@ class Expander:
         self._inline, self._work = Inliner(definitions, states), 0
         self._normal: dict[Expr, Expr] = {}
         self._moving = {*self.states, TIME}  # the normal forms that change during a run
-        for formula in formulas:
-            self.normal(formula)
+        self._population_sizes = population_sizes(list(map(self.normal, formulas)), self.states)
 
     @property
     def has_work_left(self) -> bool:
@@ -140,15 +150,53 @@ class Expander:
         if is_difference and len(term.factors) > 1:
             is_share = any(piece.op == "number" for piece in total.args)  # as 1 − p is, and μ + δ − θ is not
             return differences and (self.moves(total) or not is_share)
+        # Balanced partnerships multiply by the size of a group. Its members are no partners in the contact.
+        if self.normal(total) in self._population_sizes and sum(map(self.moves, term.factors)) > 2:
+            return False
         is_over_groups = len(self.states) > _MANY_STATES and len(total.args) > _LONGEST_OPENED
         return not (is_over_groups and len(term.factors) > 1) and not self._is_birth(term, total)
 
+    def _chooses_between_rates(self, formula: Expr) -> bool:
+        """Return whether a formula is an `if` with states in its branches, and not just a choice of coefficients."""
+        if formula.op != "if":
+            return False
+        return not self.states.isdisjoint(parts(map(self.normal, formula.args[1:])))
+
+    def _opened_choice(self, term: Term, position: int, formula: Expr, differences: bool) -> list[Term]:
+        """Return the terms of both branches of the `if` that is one factor of a term.
+
+        A term that both branches share holds always. Any other is multiplied by a factor that is 1 in its own branch
+        and 0 in the other. So if(c, a − b, −b) becomes if(c, 1, 0)·a − b.
+        """
+        test, *branches = formula.args
+        leaves_by_branch: list[list[Term]] = []
+        for branch in branches:
+            whole = self._within(term, term.factors[:position], branch, term.factors[position + 1 :])
+            self.open_fully(whole, differences)
+            leaves_by_branch.append([] if branch is ZERO else whole.leaves())
+
+        shared, only_if_true, only_if_false = [], [], leaves_by_branch[1]
+        for leaf in leaves_by_branch[0]:
+            twin = next((other for other in only_if_false if other.signature == leaf.signature), None)
+            if twin is None:
+                only_if_true.append(leaf)
+            else:
+                only_if_false.remove(twin)
+                shared.append(leaf)
+        return [
+            *shared,
+            *(self._within(leaf, leaf.factors, choice(test, ONE, ZERO)) for leaf in only_if_true),
+            *(self._within(leaf, leaf.factors, choice(test, ZERO, ONE)) for leaf in only_if_false),
+        ]
+
     def _opened(self, term: Term, differences: bool) -> list[Term]:
-        """The terms that come of multiplying out one bracket, or else one definition."""
+        """The terms that come of multiplying out one bracket, or else one `if` or one definition."""
         if term.depth > _DEEPEST or not self.has_work_left:
             return []
         for i, factor in sorted(enumerate(term.factors), key=lambda each: each[1].op != "add"):
             formula = self.definitions.get(factor.value, factor) if factor.op == "name" else factor
+            if self._chooses_between_rates(formula):
+                return self._opened_choice(term, i, formula, differences)
             is_defined_product = formula is not factor and formula.op in ("mul", "neg", "name")
             if is_defined_product or (formula.op == "add" and self._may_open_sum(term, formula, differences)):
                 pieces = [formula] if is_defined_product else formula.args

@@ -21,6 +21,7 @@ _OTHERS: dict[Kind, str] = {
     "vector": " (vectors or animals)",
     "pathogen": " (the pathogen)",
     "predator": " (predators or immune cells)",
+    "dead": " (the dead)",
     "other": "",
 }
 

@@ -23,14 +23,16 @@ def _of_names(pattern: str) -> Pattern:
 
 CONTROL_NAME = _of_names(r"u(_?\d+|_[A-Za-z]+)?$")
 RECOVERY_NAME = _of_names(r"(gamma\w*|gam|g|r)(_?\d+|_?[A-Z]\w*|_\w+)?$|recov|cure|treat|vacc")
-DEATH_NAME = _of_names(r"(d|mu)(_?\d+|_?[A-Z]\w*|_\w+)?$|mu[a-z]$|death|mort")
+DEATH_NAME = _of_names(r"(d|mu)(_?\d+|_?[A-Z]\w*|_\w+)?$|mu[a-z]$|death|mort|die$|fatal|cfr|ifr")
 RECOVERY_WORDS = re.compile(r"(?i)recover|cure|immun|treatment|vaccin|progress|isolat|quarantin")
 DEATH_WORDS = re.compile(r"(?i)death|mortal|\bdie|\bdead|dying|decease|fatal|virulence")
 INFECTED_NAME = _of_names(r"[EIei]([^a-z]|.?$)|[Ii]nf")
 AIDS_NAME = _of_names(r"[Aa]([^a-z]|.?$)|(?i:aids)")
 RECOVERED_NAME = _of_names(r"[Rr]([^a-z]|.?$)|[Rr]e[cm]")
-NUMBERED_NAME = _of_names(r"(?:[uvxyzUVXYZ]|state)_\d+")  # as a script's y[2] is called, which says nothing
-DEAD_NAME = _of_names(r"D(_?\w)?$|(?i:dead|death)")
+# Chronic, hospitalised, isolated, pre-AIDS, quarantined or treated.
+STILL_ILL_NAME = _of_names(r"[CHJPQTcjq]([^a-z]|.?$)|(?i:art|chron|hosp|quar|treat|hiv|diag)")
+DEAD_NAME = _of_names(r"[Dd]$|D(_\w+|[^a-z]\w*|\w)$|(C|(?i:cum))_?D$|(?i:.*(dead|death|died|deceas|fatalit|mortality))")
+COUNTER_NAME = _of_names(r"[Cc]([^a-z]|.?$)|(?i:.*(cum|count|total|incid|cases))")
 PATHOGEN_NAME = _of_names(r"[BVWvw](_?\w)?$|(?i:virus|virion|bact)")
 VIRUS_NAME = _of_names(r"[Vv](_?\w{1,2})?$|(?i:virus|virion)")
 VECTOR_NAME = _of_names(r"[SEIsei]_?[vV]$")
@@ -38,7 +40,12 @@ HUMAN_NAME = _of_names(r"[SEIsei]_?[hH]$")
 VECTOR_WORDS = re.compile(r"(?i)mosquito|vector-borne|vectors|malaria|dengue|zika|chikungunya|tsetse|\bticks\b|snail")
 SEX_WORDS = re.compile(r"(?i)\b(wo)?men\b|\b(fe)?males?\b|\bsexes\b")
 HIV_WORDS = re.compile(r"HIV|AIDS")
+RECOVERED_CLASS_WORDS = re.compile(r"(?i)recover|removed|(?<![a-z])SE?IRS?(?![a-z])")
 CELL_WORDS = re.compile(r"(?i)\bcells?\b|\bCD4")
+
+
+# An import writes this comment above an “infected:” line that is our guess, and not the author's word.
+GUESSED = "The infected states are a guess from the equations. Correct the list if it is wrong."
 
 
 @dataclass(frozen=True)
@@ -65,9 +72,15 @@ class Declared:
     def infected(self) -> frozenset[str]:
         return frozenset(state for state, role in self.roles.items() if role in ("infected", "aids"))
 
-    def value_of(self, formula: Expr) -> float:
-        """At the start, with the text's own values. NaN if it has none."""
-        (value,) = evaluate([self.inline(formula)], {**self.values, **self.start, "t": 0.0})
+    @lazy
+    def mixed_state(self) -> dict[str, float]:
+        """A state about as large as the start, in which no class is empty, so that every flow shows."""
+        level = (sum(self.start.values()) or 1.0) / (len(self.states) + 1)
+        return dict.fromkeys(self.states, level)
+
+    def value_of(self, formula: Expr, state: Mapping[str, float] | None = None) -> float:
+        """Evaluate a formula with the text's own values, at a state or else at the start. NaN means it has no value."""
+        (value,) = evaluate([self.inline(formula)], {**self.values, **(state or self.start), "t": 0.0})
         return value if math.isfinite(value) else math.nan
 
     def in_order(self, states: Collection[str]) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from hivdash.caches import lazy
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.expression import ONE, Expr, add, mul, name, neg, number
 from hivdash.models.reading import declared as hints
+from hivdash.models.reading.dead import status_from_words
 from hivdash.models.reading.pieces import PerHead, Piece
 from hivdash.models.reading.result import Exit, Fate
 from hivdash.models.reading.species import Species
@@ -20,14 +21,16 @@ class Exits:
         self.infected = species.infected
         self.hosts = self.declared.in_order({state for state, kind in species.kinds.items() if kind == "host"})
         self.totals = [state for state, kind in species.kinds.items() if kind == "total"]
-        self.healthy = [state for state in self.hosts if state not in self.infected]
+        self.mortality = species.mortality
+        self.living = [state for state in self.hosts if state not in self.mortality.undecided | species.dead]
+        self.healthy = [state for state in self.living if state not in self.infected]
         self.births = [piece for piece in self.structure.gains_from_outside if piece.target in self.healthy]
-        self._pieces = {state: self._leaving(state, not_exits) for state in self.hosts}
+        self._pieces = {state: self._leaving(state, not_exits) for state in self.living}
 
     def _leaving(self, state: str, not_exits: Collection[Piece]) -> list[Piece]:
         def is_exit(piece: Piece) -> bool:
-            if piece.target in self.hosts and piece.target not in self.species.dead:
-                return False
+            if piece.target in self.living:
+                return state in self.mortality.after_infection and self.mortality.is_declared_death(piece)
             # Where the two halves of an infection differ, as after a delay, the loss has no partner.
             infects = any(each.victim == state and piece.needs & each.agents for each in self.species.infections)
             is_crowding = state in piece.drivers or self._is_common(piece)
@@ -90,11 +93,8 @@ class Exits:
         return bool(hints.HIV_WORDS.search(self.declared.prose))
 
     def _recovers(self, state: str) -> bool:
-        return any(
-            piece.target in self.healthy and piece.target not in self.species.dead
-            for piece in self.structure.losses[state]
-            if piece.per_head not in self._natural
-        )
+        losses = self.structure.losses[state]
+        return any(piece.target in self.healthy for piece in losses if piece.per_head not in self._natural)
 
     @lazy
     def is_added_up(self) -> bool:
@@ -102,13 +102,27 @@ class Exits:
         cases = self.infected.intersection(self.hosts)
         return isinstance(self.declared.people, tuple) or any(each & cases for each in self.species.sums)
 
+    @lazy
+    def _rates_of_progression(self) -> set[str]:
+        """The parameters of the flows from one infected state to the next."""
+        onward = (each for each in self.structure.pieces if {each.source, each.target} <= self.infected)
+        return {parameter for piece in onward if piece.target in self.living for parameter in piece.parameters}
+
+    def _is_end_of_last_stage(self, piece: Piece) -> bool:
+        """Return whether cases leave the population at the rate at which they pass through the earlier stages.
+
+        The name and the label of that rate then say nothing of what becomes of them.
+        """
+        return self.is_added_up and bool(piece.parameters) and piece.parameters <= self._rates_of_progression
+
     def _from_words(self, piece: Piece) -> Fate | None:
-        labels = self.declared.labels
-        words = " ".join([piece.flow.name, *(labels.get(each, "") for each in (*piece.parameters, piece.target or ""))])
-        dies, lives = hints.DEATH_WORDS.search(words), hints.RECOVERY_WORDS.search(words)
-        if piece.target in self.species.dead or (dies and not lives):
+        if piece.target in self.species.dead:
             return "disease death"
-        return "lives on" if (lives and not dies) or hints.RECOVERED_NAME.match(piece.target or "") else None
+        described = [piece.target or "", *(() if self._is_end_of_last_stage(piece) else piece.parameters)]
+        status = status_from_words(" ".join([piece.flow.name, *(self.declared.labels.get(x, "") for x in described)]))
+        if status == "dead":
+            return "disease death"
+        return "lives on" if status == "living" or hints.RECOVERED_NAME.match(piece.target or "") else None
 
     def _from_total(self, piece: Piece) -> Fate:
         """The total's equation has every death."""
@@ -118,6 +132,8 @@ class Exits:
 
     def _seems_recovery(self, piece: Piece) -> bool:
         state = piece.source or ""
+        if self._is_end_of_last_stage(piece):
+            return False
         is_named = self._is_named(piece, hints.RECOVERY_NAME) and not self._is_named(piece, hints.DEATH_NAME)
         is_treated = self._is_named(piece, hints.CONTROL_NAME)
         return is_treated or (is_named and not self._recovers(state) and not self._is_aids(state))
@@ -141,7 +157,7 @@ class Exits:
         if not (self.healthy or self.totals) and piece.parameters == {"mu"}:
             return "natural death"
         if self.declared.deaths is not None:
-            return "lives on" if {state, *piece.parameters}.isdisjoint(self.declared.deaths) else "disease death"
+            return "disease death" if state in self.declared.deaths else "lives on"
         if self.totals:
             return self._from_total(piece)
         if fate := self._from_words(piece):
@@ -168,6 +184,11 @@ class Exits:
 
     def _fate(self, piece: Piece, is_size_fixed: bool) -> Fate:
         state = piece.source or ""
+        if state in self.mortality.after_infection:
+            if piece.target in self.species.dead:
+                return "disease death"
+            if piece.target in self.mortality.undecided:
+                return "unknown"
         is_killed = any(self.species.kinds[each] in ("predator", "other") for each in piece.needs)
         if is_killed:
             return "other death"
@@ -181,21 +202,41 @@ class Exits:
         arriving = [gain.rate for gain in gains if not gain.is_delayed and self.structure.transfer_from(gain) is piece]
         return add(piece.rate, *map(neg, arriving))
 
-    def listed(self, is_size_fixed: bool) -> Iterator[Exit]:
-        """`is_size_fixed` says that the text treats the population as constant."""
-        for state in self.hosts:
-            # A death that a birth makes up for may have been paired with it.
-            for piece in self.structure.losses[state]:
-                usual = self._natural.get(piece.per_head)
-                if usual and piece.constant and piece.target == usual.source and piece.target in self.healthy:
-                    yield Exit(state, piece.rate, "natural death")
-            for piece in self._pieces[state]:
-                usual = self._natural.get(piece.per_head)
-                natural_share = min(usual.number / piece.number, 1) if usual else 0
-                if natural_share > 1 - _SAME_NUMBER:
-                    yield Exit(state, piece.rate, "natural death")
-                elif natural_share:
-                    yield Exit(state, mul(number(natural_share), piece.rate), "natural death")
-                    yield Exit(state, mul(number(1 - natural_share), piece.rate), self._fate(piece, is_size_fixed))
-                else:
-                    yield Exit(state, self._rate_of(piece), self._fate(piece, is_size_fixed))
+    def _is_declared_death(self, piece: Piece) -> bool:
+        """Return whether the “deaths:” line names an exit. Natural deaths count only among the infected, by name."""
+        if not self.mortality.is_declared_death(piece):
+            return False
+        if piece.per_head not in self._natural:
+            return True
+        return piece.source in self.infected and not piece.parameters.isdisjoint(self.declared.deaths or ())
+
+    def _exits_from(self, state: str, is_size_fixed: bool) -> Iterator[Exit]:
+        # A death that a birth makes up for may have been paired with it.
+        for piece in self.structure.losses[state]:
+            usual = self._natural.get(piece.per_head)
+            is_reborn = usual and piece.constant and piece.target == usual.source and piece.target in self.healthy
+            if is_reborn and piece not in self._pieces[state]:
+                yield Exit(state, piece.rate, "natural death")
+        for piece in self._pieces[state]:
+            sink = piece.target if piece.target in self.structure.sinks else None
+            usual = self._natural.get(piece.per_head)
+            natural_share = min(usual.number / piece.number, 1) if usual else 0
+            if self._is_declared_death(piece) and (piece.parameters or not usual):
+                yield Exit(state, self._rate_of(piece), "disease death", sink)
+            elif natural_share > 1 - _SAME_NUMBER:
+                yield Exit(state, piece.rate, "natural death", sink)
+            elif natural_share:
+                yield Exit(state, mul(number(natural_share), piece.rate), "natural death", sink)
+                rest = mul(number(1 - natural_share), piece.rate)
+                yield Exit(state, rest, self._fate(piece, is_size_fixed), sink)
+            else:
+                yield Exit(state, self._rate_of(piece), self._fate(piece, is_size_fixed), sink)
+
+    def listed(self, is_size_fixed: bool) -> list[Exit]:
+        """Return every way out of the living hosts. `is_size_fixed` says that the text treats their number as fixed."""
+        return [way_out for state in self.living for way_out in self._exits_from(state, is_size_fixed)]
+
+    def is_natural(self, gain: Piece, state: str) -> bool:
+        """Return whether a term in a counter's equation is the natural death of those in one state."""
+        deaths = (loss for loss in self._pieces[state] if loss.per_head in self._natural)
+        return any((loss.constant, loss.moving) == (gain.constant, gain.moving) and loss.constant for loss in deaths)

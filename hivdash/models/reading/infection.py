@@ -7,7 +7,7 @@ import numpy as np
 
 from hivdash.caches import lazy
 from hivdash.models.declaration import Flow
-from hivdash.models.reading.declared import DEAD_NAME, INFECTED_NAME, NUMBERED_NAME, RECOVERED_NAME
+from hivdash.models.reading.declared import AIDS_NAME, DEAD_NAME, INFECTED_NAME, RECOVERED_NAME, STILL_ILL_NAME
 from hivdash.models.reading.pieces import Piece
 from hivdash.models.reading.result import Kind
 from hivdash.models.reading.structure import Contact, Structure
@@ -77,7 +77,8 @@ class Spread:
         is_moved_into = any(piece.source for piece in structure.gains[state])
         is_at_risk = any(each.victim == state for each in structure.contacts)
         is_healthy = self.declared.roles.get(state) in ("susceptible", "aware", "media")
-        seems_over = NUMBERED_NAME.fullmatch(state) and not self._shows_illness(state)
+        is_named_ill = any(pattern.match(state) for pattern in (INFECTED_NAME, AIDS_NAME, STILL_ILL_NAME))
+        seems_over = not (is_named_ill or self._shows_illness(state))
         return is_moved_into and not (is_over or seems_over or is_at_risk or is_healthy)
 
     def _shows_illness(self, state: str) -> bool:

@@ -1,4 +1,4 @@
-"""Reads a model: pairs its terms into flows, and says what the states and flows mean."""
+"""Reads a model: pairs its terms into flows, says what the states and flows mean, and checks that reading."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,13 +7,18 @@ from hivdash.immutable import FrozenMapping
 from hivdash.models.declaration import Flow, Route
 from hivdash.models.formulas.expression import add, name
 from hivdash.models.pairing import paired_flows
+from hivdash.models.reading import declared as hints
+from hivdash.models.reading.checks import Candidate, checked
 from hivdash.models.reading.declared import Declared
 from hivdash.models.reading.exits import Exits
+from hivdash.models.reading.hypothesis import Hypothesis
 from hivdash.models.reading.infection import NewInfections, Spread
 from hivdash.models.reading.population import Population
 from hivdash.models.reading.result import Kind, Reading
 from hivdash.models.reading.species import Species
 from hivdash.models.reading.structure import Structure
+
+_MOST_ATTEMPTS = 6
 
 
 class Read(NamedTuple):
@@ -23,7 +28,20 @@ class Read(NamedTuple):
     reading: Reading
 
 
-def _structure(declared: Declared, apart: frozenset[str] = frozenset()) -> tuple[Structure, dict[Route, Route]]:
+def _counters_by_likelihood(declared: Declared) -> list[set[str]]:
+    """Sort the states on which nothing depends by how likely they are to hold people, and not a tally of them."""
+    classes, unnamed, tallies = set[str](), set[str](), set[str]()
+    for state in declared.counters:
+        if state in declared.infected or hints.RECOVERED_NAME.match(state) or hints.DEAD_NAME.match(state):
+            classes.add(state)
+        elif hints.COUNTER_NAME.match(state):
+            tallies.add(state)
+        else:
+            unnamed.add(state)
+    return [classes, unnamed, tallies]
+
+
+def _structure(declared: Declared, hypothesis: Hypothesis) -> tuple[Structure, dict[Route, Route]]:
     flows, doubts = paired_flows(
         declared.states,
         declared.definitions,
@@ -31,10 +49,10 @@ def _structure(declared: Declared, apart: frozenset[str] = frozenset()) -> tuple
         declared.equations,
         declared.pairs,
         declared.infected,
-        declared.counters,
-        apart,
+        _counters_by_likelihood(declared),
+        hypothesis.unpaired,
     )
-    return Structure(declared, flows), doubts
+    return Structure(declared, flows, hypothesis), doubts
 
 
 def _without_infection(structure: Structure) -> Reading:
@@ -58,16 +76,16 @@ def _without_infection(structure: Structure) -> Reading:
     return Reading(FrozenMapping(kinds), size, False, (), (), "formula" if said else "states")
 
 
-def _with_infection(structure: Structure, spread: Spread) -> Reading:
+def _with_infection(structure: Structure, spread: Spread) -> Candidate:
     declared, flows = structure.declared, structure.flows
     species = Species(structure, declared.infected, spread.contagions)
     new = NewInfections(structure, declared.infected, species.kinds)
     infections, wasted = new.among(flows), new.wasted_contacts()
     exits = Exits(species, wasted)
     population = Population(exits)
-    ways_out = list(exits.listed(population.is_fixed))
+    ways_out = exits.listed(population.is_fixed)
     size = population.size(ways_out)
-    return Reading(
+    reading = Reading(
         kinds=FrozenMapping(species.kinds),
         size=size and size.formula,
         is_size_at_start=bool(size and size.evidence == "start"),
@@ -81,11 +99,16 @@ def _with_infection(structure: Structure, spread: Spread) -> Reading:
         rivals=tuple(map(declared.in_order, species.rivals)),
         likely_sizes=population.likely_sizes(),
         natural_rates=FrozenMapping(exits.natural_rates),
+        undecided=population.undecided,
+        origins=FrozenMapping(species.origins()),
+        denominator=population.denominator,
     )
+    return Candidate(reading, exits)
 
 
 def read(declared: Declared) -> Read:
-    structure, doubts = _structure(declared)
+    """Return the most plausible reading of a model that passes the checks, with the flows on which it rests."""
+    structure, doubts = _structure(declared, Hypothesis())
     spread, listed = Spread(structure), declared.infected
     added = declared.in_order(spread.completed(listed) - listed) if listed else ()
     is_total_paired = any(
@@ -94,15 +117,25 @@ def read(declared: Declared) -> Read:
     if added or is_total_paired:
         # Pairing prefers flows into the infected, and nobody flows into or out of a total.
         declared = replace(declared, roles={**declared.roles, **dict.fromkeys(added, "infected")})
-        structure, doubts = _structure(declared, structure.totals)
+        structure, doubts = _structure(declared, Hypothesis(unpaired=structure.totals))
         spread = Spread(structure)
+
+    outcome: Reading | Hypothesis = _without_infection(structure)
+    for attempts_left in reversed(range(_MOST_ATTEMPTS if listed else 0)):
+        outcome = checked(_with_infection(structure, spread), may_try_again=attempts_left > 0)
+        if isinstance(outcome, Reading):
+            break
+        structure, doubts = _structure(declared, outcome)
+        spread = Spread(structure)
+    assert isinstance(outcome, Reading), "the last attempt withholds what it cannot check"
 
     said: dict[str, object] = {"infected": listed or None, "people": declared.people, "deaths": declared.deaths}
     said |= {"new infections": declared.new_infections}
     reading = replace(
-        _with_infection(structure, spread) if listed else _without_infection(structure),
+        outcome,
         said=frozenset(key for key, value in said.items() if value is not None),
         added=added,
+        is_guess=bool(listed) and hints.GUESSED in declared.prose,
         suggested=declared.in_order(spread.suggested),
         contagions=tuple(map(declared.in_order, spread.contagions)),
         remainders=tuple(dict.fromkeys(each.formula for each in structure.remainders)),

@@ -10,7 +10,7 @@ from hivdash.models.formulas.expression import Expr
 Names = tuple[str, ...]
 Members = Literal["people", "cells", "hosts"]
 # A peer is of the hosts' kind, but outside the population that the text names.
-Kind = Literal["host", "total", "peer", "vector", "pathogen", "predator", "other"]
+Kind = Literal["host", "total", "peer", "vector", "pathogen", "predator", "dead", "other"]
 Fate = Literal["natural death", "disease death", "other death", "lives on", "unknown"]
 # What shows how large the population is.
 Evidence = Literal["formula", "states", "total", "remainder", "denominator", "births", "start"]
@@ -23,6 +23,14 @@ class Exit(NamedTuple):
     state: str
     rate: Expr
     fate: Fate
+    sink: str | None = None  # the state in which they then stay for good, if there is one
+
+
+class Doubt(NamedTuple):
+    """A check of the population that no reading passed, with the states that it concerns."""
+
+    check: Literal["infection moves one host", "infected hosts are counted"]
+    states: Names
 
 
 class Size(NamedTuple):
@@ -53,6 +61,13 @@ class Reading:
     likely_sizes: tuple[Expr, ...] = field(default=(), compare=False)
     natural_rates: Mapping[str, Expr] = field(default=FrozenMapping(), compare=False)  # of death, for each host
     remainders: tuple[Expr, ...] = field(default=(), compare=False)  # such as N − I, which are never negative
+    undecided: Names = field(default=(), compare=False)  # classes that could hold either the living or the dead
+    doubt: Doubt | None = field(default=None, compare=False)
+    is_guess: bool = field(default=False, compare=False)  # whether an import guessed the text's list of the infected
+    # For each infected state of a population, the uninfected states in which its members were before.
+    origins: Mapping[str, Names] = field(default=FrozenMapping(), compare=False)
+    # The constant by which the force of infection is divided, if there is one of about the population's size.
+    denominator: Expr | None = field(default=None, compare=False)
 
     def states_of(self, *kinds: Kind) -> Names:
         return tuple(state for state, kind in self.kinds.items() if kind in kinds)
@@ -62,4 +77,4 @@ class Reading:
 
     @property
     def knows_deaths(self) -> bool:
-        return not self.rivals and not self.exits_with("unknown")
+        return not (self.rivals or self.doubt or self.exits_with("unknown"))

@@ -6,6 +6,7 @@ from itertools import combinations
 from hivdash.caches import lazy
 from hivdash.models.formulas.expression import ONE, Expr, name, names_in, substitute
 from hivdash.models.reading import declared as hints
+from hivdash.models.reading.dead import Mortality
 from hivdash.models.reading.pieces import Piece
 from hivdash.models.reading.result import Kind, Members
 from hivdash.models.reading.structure import Contact, Structure, connected
@@ -23,45 +24,31 @@ class Species:
         self.agents = {state for each in self.infections for state in each.agents}  # the infectious
         self._other_contagions = frozenset().union(*(each for each in contagions if not each & infected))
         self._totals = structure.totals
-        self.sums = [each for each in structure.sums if each - infected]
+        self.mortality = Mortality(structure)
+        self.dead = self.mortality.dead
+        living_sums = (each - self.dead - self._counts for each in structure.sums)
+        self.sums = [each for each in living_sums if each - infected]
 
     def _plain_outflows(self, state: str) -> list[Piece]:
         return [piece for piece in self.structure.outflows(state) if piece.drivers == {state}]
-
-    def _rates_of_leaving(self, state: str) -> set[object]:
-        return {(each.per_head, not each.constant and f"{each.number:.5g}") for each in self._plain_outflows(state)}
 
     @lazy
     def _susceptible(self) -> list[str]:
         return list(self.declared.in_order({each.victim or "" for each in self.infections} - self.infected))
 
-    def _dies_like_a_host(self, state: str) -> bool:
-        rates = self._rates_of_leaving(state)
-        return any(rates & self._rates_of_leaving(other) for other in self._susceptible if other != state)
-
     @lazy
     def _pathogens(self) -> frozenset[str]:
         """Those that their names give away, even if the host loses just what it sheds."""
         others = {state for group in self.sums for state in group} | {each.target for each in self.infections}
-        named = filter(hints.PATHOGEN_NAME.match, self.agents & self.infected - others)
-        return frozenset(state for state in named if not self._dies_like_a_host(state))
-
-    @lazy
-    def dead(self) -> frozenset[str]:
-        def is_dead(state: str) -> bool:
-            label = self.declared.labels.get(state, "")
-            return bool(hints.DEATH_WORDS.search(label) if label else hints.DEAD_NAME.match(state))
-
-        return frozenset(filter(is_dead, set(self.declared.counters) - self.infected))
+        named = filter(hints.PATHOGEN_NAME.match, self.agents & self.infected - others - self.dead)
+        unlike_hosts = frozenset(state for state in named if not self.structure.dies_like_a_host(state))
+        return unlike_hosts - self.structure.hypothesis.hosts
 
     @lazy
     def _counts(self) -> frozenset[str]:
         """The states that only gather. In a closed population, those who have recovered for good are still there."""
-        counters = frozenset(self.declared.counters)
-        has_births = any(piece.target in self._susceptible for piece in self.structure.gains_from_outside)
-        entered = {piece.target for piece in self.structure.pieces if piece.source}
-        present = {state for state in entered if state in self.infected or not has_births} - self.dead
-        return counters - present - {state for group in self.sums for state in group}
+        present = {state for state in self.structure.sinks if state in self.infected or not self.structure.has_births}
+        return frozenset(self.declared.counters) - present
 
     def _moves(self) -> list[set[str]]:
         structure = self.structure
@@ -86,7 +73,8 @@ class Species:
     @lazy
     def groups(self) -> list[Group]:
         """The sets of states among which individuals move."""
-        apart = self._counts | self._pathogens | {s for s, role in self.declared.roles.items() if role == "media"}
+        media = {state for state, role in self.declared.roles.items() if role == "media"}
+        apart = self._counts | self._pathogens | self.dead | media
         inside = [state for state in self.structure.states if state not in apart]
         return connected(inside, [*self._moves(), *self._total_links()])
 
@@ -127,7 +115,7 @@ class Species:
     def _counts_up(self, formula: Expr, population: Group) -> bool:
         if names_in(formula) & population:
             return True
-        wholes = [each.whole for each in self.structure.remainders if each.others <= population]
+        wholes = [each.whole for each in self.structure.remainders if each.others - self.dead <= population]
         size = self.declared.value_of(wholes[0]) if wholes else self.declared.start_of(population)
         return math.isclose(self.declared.value_of(formula), size, rel_tol=_NEARLY_ONE)
 
@@ -150,7 +138,7 @@ class Species:
         return is_shorter_lived and self._is_bitten(host, other)
 
     def is_in_own_shares(self, population: Group) -> bool:
-        wholes = [each.whole for each in self.structure.remainders if each.others <= population]
+        wholes = [each.whole for each in self.structure.remainders if each.others - self.dead <= population]
         return ONE in wholes or abs(self.declared.start_of(population - self._totals) - 1) < _NEARLY_ONE
 
     def _are_one_kind(self, first: Group, second: Group) -> bool:
@@ -198,15 +186,15 @@ class Species:
         """Whether a group that nobody enters by infection is of the same kind, as those never at risk are."""
         if any(self.declared.roles.get(state) in ("susceptible", "aware") for state in group):
             return True
-        if group & self._other_contagions and not any(map(self._dies_like_a_host, group)):
+        if group & self._other_contagions and not any(map(self.structure.dies_like_a_host, group)):
             return False
         if any(each & group and each & hosts for each in self.sums):
             return True
         acts_on_hosts = any(piece.needs & group for state in hosts for piece in self.structure.losses[state])
         if acts_on_hosts:  # as immune cells and campaigns do
             return False
-        own = set().union(*map(self._rates_of_leaving, group))
-        return any(own & self._rates_of_leaving(state) for state in self._susceptible if state in hosts)
+        own = set().union(*map(self.structure.rates_of_leaving, group))
+        return any(own & self.structure.rates_of_leaving(state) for state in self._susceptible if state in hosts)
 
     @lazy
     def hosts(self) -> Group:
@@ -217,7 +205,7 @@ class Species:
         hosts = frozenset().union(*self.host_populations)
         inside = frozenset().union(*self.populations)
         beside = [each for each in self.groups if not each & inside and self._is_beside_hosts(each, hosts)]
-        return hosts.union(*beside) or self.infected
+        return hosts.union(*beside, self.structure.hypothesis.hosts) or self.infected - self.dead
 
     def _population_of(self, state: str) -> Group:
         return next(each for each in self.populations if state in each)
@@ -235,6 +223,8 @@ class Species:
         def kind_of(state: str) -> Kind:
             if state in self.hosts:
                 return "total" if state in self._totals else "host"
+            if state in self.dead:
+                return "dead"
             if state in in_populations and state not in self._totals:
                 return (
                     "peer"
@@ -246,6 +236,27 @@ class Species:
             return "predator" if state in self._other_contagions else "other"
 
         return {state: kind_of(state) for state in self.structure.states}
+
+    def origins(self) -> dict[str, tuple[str, ...]]:
+        """Return, for each infected state of a population, the nearest uninfected states from which people reach it."""
+        sources: dict[str, set[str]] = {state: set() for state in self.structure.states}
+        for contact in self.infections:
+            sources[contact.target].update(filter(None, [contact.victim]))
+        for gain in self.structure.pieces:
+            moved = gain if gain.source else self.structure.transfer_from(gain)
+            if moved and moved.source in self.infected and gain.target:
+                sources[gain.target].add(moved.source or "")
+
+        origins = {}
+        for state in self.declared.in_order(self.infected):
+            if self.kinds[state] not in ("host", "peer", "vector"):
+                continue
+            passed, nearest = {state}, sources[state]
+            while nearest and nearest <= self.infected:
+                passed |= nearest
+                nearest = {source for each in nearest for source in sources[each]} - passed
+            origins[state] = self.declared.in_order(nearest - self.infected)
+        return origins
 
     @lazy
     def grows_logistically(self) -> bool:

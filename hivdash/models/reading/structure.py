@@ -21,6 +21,7 @@ from hivdash.models.formulas.expression import (
     substitute,
 )
 from hivdash.models.reading.declared import Declared
+from hivdash.models.reading.hypothesis import Hypothesis
 from hivdash.models.reading.pieces import Piece, pieces_of
 
 
@@ -51,22 +52,52 @@ def summed_states(formula: Expr, states: Collection[str]) -> list[str]:
 
 
 class Structure:
-    def __init__(self, declared: Declared, flows: list[Flow]) -> None:
+    def __init__(self, declared: Declared, flows: list[Flow], hypothesis: Hypothesis) -> None:
         self.declared, self.flows, self.states = declared, flows, declared.states
+        self.hypothesis = hypothesis
         self.pieces = list(pieces_of(declared, flows))
         self.gains: dict[str | None, list[Piece]] = defaultdict(list)
         self.losses: dict[str | None, list[Piece]] = defaultdict(list)
         for piece in self.pieces:
             self.gains[piece.target].append(piece)
             self.losses[piece.source].append(piece)
-        self._outflows = {
-            state: [piece for piece in self.losses[state] if piece.target is None] for state in self.states
-        }
         self._remainders: dict[Expr, Remainder | None] = {}
 
+    @lazy
+    def victims(self) -> frozenset[str]:
+        """The uninfected states whose members are converted by a contact, as the susceptible are."""
+        return frozenset(each.victim for each in self.contacts if each.victim) - self.declared.infected
+
+    @lazy
+    def has_births(self) -> bool:
+        """Whether the victims of contacts are renewed from outside the model."""
+        return any(piece.target in self.victims for piece in self.gains_from_outside)
+
+    @lazy
+    def _outflows(self) -> dict[str, list[Piece]]:
+        # Where people are born and die, a state that nobody ever leaves only counts those who have gone.
+        outside = {None, *self.declared.counters} if self.has_births else {None}
+        return {state: [piece for piece in self.losses[state] if piece.target in outside] for state in self.states}
+
     def outflows(self, state: str) -> list[Piece]:
-        """The losses that enter no other state."""
+        """Return the losses by which people leave a state and the model."""
         return self._outflows.get(state, [])
+
+    @lazy
+    def sinks(self) -> frozenset[str]:
+        """The states that people enter and never leave."""
+        entered = {piece.target for piece in self.pieces if piece.source and piece.target}
+        return frozenset(state for state in entered if not self.losses[state])
+
+    def destinations(self, states: Collection[str]) -> frozenset[str]:
+        """Return the states that people reach from the given ones, by one flow or several."""
+        reached: set[str] = set()
+        waiting = list(states)
+        while waiting:
+            targets = {piece.target for piece in self.losses[waiting.pop()] if piece.target} - reached
+            reached |= targets
+            waiting += targets
+        return frozenset(reached)
 
     def _as_remainder(self, formula: Expr) -> Remainder | None:
         order, value_of = parts([formula]), self.declared.value_of
@@ -151,7 +182,7 @@ class Structure:
         found = [contact.remainder for contact in self.contacts if contact.remainder]
         for piece in self.gains_from_outside:
             remainder = self.remainder_in(piece) if len(piece.moving) == 1 else None
-            if remainder and len(remainder.others) > 1:
+            if remainder and len(remainder.others) > 1 and remainder.whole not in self.hypothesis.capacities:
                 found.append(remainder)
         return found
 
@@ -164,8 +195,8 @@ class Structure:
         """The sums of states that the text names or divides by."""
         named = map(self.declared.inline, self.declared.definitions.values())
         divisors = (x for piece in self.pieces for x in piece.divisors)
-        found = (frozenset(summed_states(x, self.states)) for x in dict.fromkeys([*named, *divisors]))
-        return list(dict.fromkeys(each for each in found if len(each) > 1))
+        summed = (frozenset(summed_states(x, self.states)) for x in dict.fromkeys([*named, *divisors]))
+        return list(dict.fromkeys(each for each in summed if len(each) > 1))
 
     def is_born_with(self, state: str, susceptible: str) -> bool:
         def births(each: str) -> set[Expr]:
@@ -190,6 +221,8 @@ class Structure:
         """The loss of which an unpaired gain is a part, as where some die during a delay."""
         if gain.source is not None or len(gain.drivers) != 1 or gain.target in gain.drivers:
             return None
+        if gain.target in self.declared.counters:
+            return None
         (state,) = gain.drivers
         common, own_losses = self._common_parameters, self.outflows(gain.target or "")
         dies_like_others = not own_losses or any(loss.parameters & common for loss in own_losses)
@@ -207,8 +240,18 @@ class Structure:
     @lazy
     def _common_parameters(self) -> set[str]:
         """Those at which the victims of contacts leave the model, as all do by natural death."""
-        victims = {each.victim for each in self.contacts if each.victim} - self.declared.infected
-        return {each for state in victims for loss in self.outflows(state) if loss.drivers for each in loss.parameters}
+        deaths = (loss for state in self.victims for loss in self.outflows(state) if loss.drivers)
+        return {parameter for loss in deaths for parameter in loss.parameters}
+
+    def rates_of_leaving(self, state: str) -> set[object]:
+        """Return a key for each per-capita rate at which people leave a state and the model."""
+        plain = (piece for piece in self.outflows(state) if piece.drivers == {state})
+        return {(piece.per_head, not piece.constant and f"{piece.number:.5g}") for piece in plain}
+
+    def dies_like_a_host(self, state: str) -> bool:
+        """Return whether people leave a state and the model at a rate at which the susceptible do too."""
+        rates = self.rates_of_leaving(state)
+        return any(rates & self.rates_of_leaving(other) for other in self.victims if other != state)
 
 
 def connected(states: Iterable[str], links: Iterable[Collection[str]]) -> list[frozenset[str]]:
