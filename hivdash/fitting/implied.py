@@ -1,7 +1,10 @@
 """What a set of values says about the real world, and whether that can be believed."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from hivdash.analysis.equilibria.first_cases import before_first_cases
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import AT_START
@@ -22,10 +25,16 @@ def r0_of(problem: FitProblem, points: np.ndarray) -> np.ndarray:
         return np.full(len(points), np.nan)
     found, first = problem.candidates(points), at_first(problem.scenario_at(points[0])[0])
     rows = [tuple(row) for row in found.values[: len(model.parameters)].T.tolist()]
-    if AT_START not in steady_states_of(first).r0_note:
+    steady = steady_states_of(first)
+    if steady.disease_free or steady.shares or not steady.r0_state:
         return np.array(r0_values(first, rows))
-    emptied = found.start.T * ~np.isin(range(len(found.start)), model.infected)
-    return np.array(r0_at(first.model, rows, emptied.tolist()), float)
+    # Without a single disease-free state R0 depends on the start, which each candidate may have fitted.
+    starts = [tuple(start) for start in found.start.T.tolist()]
+    if AT_START in steady.r0_note:
+        states = [before_first_cases(first.model, *each) for each in zip(rows, starts, strict=True)]
+        return np.array(r0_at(first.model, rows, states), float)
+    scenarios = (replace(first, values=values, start=start) for values, start in zip(rows, starts, strict=True))
+    return np.array([r0_values(each, [each.values])[0] for each in scenarios])
 
 
 def time_to_aids(scenario: Scenario) -> float | None:

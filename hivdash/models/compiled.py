@@ -189,6 +189,11 @@ class Compiled:
         return on_arrays(self._present, self.equations.population)
 
     @lazy
+    def remainders_along(self) -> Function:
+        """The sizes of the classes that the text writes as differences, such as N − I."""
+        return on_arrays(self._present, self.equations.model.reading.remainders)
+
+    @lazy
     def forcings_along(self) -> Function:
         """Takes a row of times and the values, as do the `triggers`."""
         return on_arrays([[TIME], self.equations.parameters], self.equations.forcings)

@@ -27,6 +27,7 @@ _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _MIXTURES = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
 _FIRST_STEPS, _MOST_STEPS, _AGREEMENT = 32, 4096, 1e-6
 _NEUTRAL = 1 + 1e-4  # a multiplier up to this is 1, as far as its differences can tell
+_ALL_BUT_NONE = 1e-7  # of the first susceptibles; what is left below this is the solver's error
 _WIDEST = 40  # powers of e on either side of the averaged R0
 
 
@@ -37,6 +38,10 @@ class PeriodicR0(NamedTuple):
 
 class NoPeriodicR0(Exception):
     """Its text says why, in a sentence."""
+
+
+class NobodySusceptible(NoPeriodicR0):
+    """The disease-free cycle has nobody left to infect, as when campaigns recur in a closed population."""
 
 
 def _log_radius(factors: np.ndarray) -> float:
@@ -132,6 +137,11 @@ def disease_free_cycle(cycle: PeriodMap, guess: np.ndarray) -> np.ndarray:
     found = cycle.cycle(first.states[-1], 1, healthy, is_relative=False)
     if found is None or found.largest_multiplier > _NEUTRAL:
         raise NoPeriodicR0("Without infection the model reaches no cycle of its period, so there is no R₀.")
+    susceptible = model.positions({state for origins in model.reading.origins.values() for state in origins})
+    if susceptible:
+        remaining = cycle.run(found.state, np.linspace(0, 1, 9)).states[:, susceptible].sum(1).max()
+        if remaining < _ALL_BUT_NONE * guess[susceptible].sum():
+            raise NobodySusceptible("Nobody is left susceptible.")
     return found.state
 
 

@@ -11,22 +11,25 @@ from typing import ClassVar
 
 import numpy as np
 
+from hivdash.analysis.equilibria.feasibility import feasible
+from hivdash.analysis.equilibria.first_cases import before_first_cases
 from hivdash.analysis.equilibria.linearised import unstable_count, unstable_counts
-from hivdash.analysis.equilibria.periodic import NoPeriodicR0, periodic_r0
-from hivdash.analysis.equilibria.reproduction import r0_at
+from hivdash.analysis.equilibria.periodic import NobodySusceptible, NoPeriodicR0, periodic_r0
+from hivdash.analysis.equilibria.reproduction import r0_at, why_no_r0
 from hivdash.analysis.equilibria.search import STARTS, Found, Search
 from hivdash.analysis.equilibria.steady_states import (
+    AT_FIRST_SIZE,
     AT_START,
     BETWEEN_EVENTS,
     BY_EVENTS,
     FINAL_RATES,
+    IN_SHARES,
     KEEP_CHANGING,
     ROUNDING,
     SteadyStates,
     checked_against_stability,
-    endemic_state,
+    endemic_prevalence,
     kind_of,
-    prevalence_at,
 )
 from hivdash.analysis.stepping.period_map import PeriodMap
 from hivdash.caches import lazy
@@ -37,11 +40,13 @@ from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.forcing import has_settled, settled_rows
 from hivdash.models.in_time.periods import period_of
+from hivdash.models.in_time.unrolling import at_first
 from hivdash.models.scenario import Scenario, Values
+from hivdash.models.shares import shares_of
 
 _NOT_DECLARED = "The text has no “infected:” line, so there is no R₀."
 IMPORTED = "Infection arrives from outside, so there is no disease-free state and no R₀."
-_UNBOUNDED = "R₀ has no finite value: the infected states never empty, or a rate has no slope at 0."
+RUNS_OUT = "In the end nobody is left susceptible, so R₀ is taken at the start, with the rates as they are then."
 _NOT_REPEATING = "The rates and events do not repeat with the text's “period:”, so there is no R₀."
 _DELAYED = "The periodic R₀ is not computed for a model with a delay."
 _STARTS_FOR_R0 = 12
@@ -86,7 +91,8 @@ class _ClosedForm(Source):
         for named in self._named():
             r0, free = r0_of(named), free_of(named)
             has_endemic = r0 > 1 + ROUNDING and not r0_only
-            found.append(SteadyStates([free, endemic_of(named, r0)] if has_endemic else [free], r0, free))
+            states = [free, endemic_of(named, r0)] if has_endemic else [free]
+            found.append(SteadyStates(states, r0, free, r0_state=free))
         return found
 
     def method(self, row: int = 0) -> str:
@@ -110,18 +116,45 @@ class Searched(Source):
         if not self.rows:
             return []
         search, settled = self.search, settled_rows(self.model, self.rows)
-        pairs = [
-            _from_search(search, values, found) if is_settled else (_while_changing(search, values, found), None)
-            for values, found, is_settled in zip(self.rows, search.run(starts, r0_only), settled, strict=True)
+        searched = feasible(self.scenario, self.rows, search.run(starts, r0_only))
+        results = [
+            _from_search(search, values, points) if is_settled else _while_changing(search, values, points)
+            for values, points, is_settled in zip(self.rows, searched, settled, strict=True)
         ]
-        taken = [(row, state) for row, (_, state) in enumerate(pairs) if state is not None]
-        results = [found for found, _ in pairs]
-        radii = r0_at(self.model, [self.rows[row] for row, _ in taken], [state for _, state in taken])
-        added = added_note(self.model)
-        for (row, _), r0 in zip(taken, radii, strict=True):
-            note = f"{results[row].r0_note} {added}".strip()
-            results[row] = results[row]._replace(r0=r0, r0_note=_UNBOUNDED if r0 is None else note)
-        return [_with_events(self.search, values, each) for values, each in zip(self.rows, results, strict=True)]
+        results = self._with_r0(self._with_shares(results, starts, r0_only))
+        return [_with_events(search, values, each) for values, each in zip(self.rows, results, strict=True)]
+
+    def _with_shares(self, results: list[SteadyStates], starts: int, r0_only: bool) -> list[SteadyStates]:
+        """Where the numbers have no disease-free state, take R0 at the one that the shares have, if they have one."""
+        lacking = [row for row, steady in enumerate(results) if steady.r0_state and not steady.disease_free]
+        if not lacking or not (shares := shares_of(self.model)):
+            return results
+        scenario, rows = shares.scenario(self.scenario), [self.rows[row] for row in lacking]
+        search = Search(scenario, rows)
+        searched = feasible(scenario, rows, search.run(starts, r0_only or not shares.is_scale_free))
+
+        results = list(results)
+        for row, values, points in zip(lacking, rows, searched, strict=True):
+            held = _from_search(search, values, points)
+            if not held.disease_free:
+                continue
+            note = results[row].r0_note.replace(AT_START, IN_SHARES if shares.is_scale_free else AT_FIRST_SIZE)
+            results[row] = results[row]._replace(r0_state=held.disease_free, r0_note=note)
+            if shares.is_scale_free:
+                free, states = shares.normalised(held.disease_free), list(map(shares.normalised, held.states))
+                in_shares = held._replace(states=states, disease_free=free, r0_state=free)
+                results[row] = results[row]._replace(r0_state=free, shares=in_shares)
+        return results
+
+    def _with_r0(self, results: list[SteadyStates]) -> list[SteadyStates]:
+        """Add R0 to each result that has a state at which to take it, or else the reason why there is none."""
+        states = {row: steady.r0_state for row, steady in enumerate(results) if steady.r0_state}
+        radii = r0_at(self.model, [self.rows[row] for row in states], list(states.values()))
+        results, added = list(results), added_note(self.model)
+        for (row, state), r0 in zip(states.items(), radii, strict=True):
+            note = why_no_r0(self.model, self.rows[row], state) if r0 is None else f"{results[row].r0_note} {added}"
+            results[row] = results[row]._replace(r0=r0, r0_note=note.strip())
+        return results
 
     def unstable_counts(self, found: Sequence[SteadyStates]) -> list[list[int]]:
         points = [(values, state) for values, each in zip(self.rows, found, strict=True) for state in each.states]
@@ -152,8 +185,8 @@ def _likeliest(search: Search, values: Values, states: list[list[float]]) -> lis
     return min(states, key=rank) if len(states) > 1 else states[0]
 
 
-def _from_search(search: Search, values: Values, found: Found) -> tuple[SteadyStates, list[float] | None]:
-    """The steady states without their R0, and the state at which to take that."""
+def _from_search(search: Search, values: Values, found: Found) -> SteadyStates:
+    """Sort the points that the search gave, and choose the state at which to take R0."""
     scenario, model = search.scenario, search.model
     states = sorted(found.states, key=lambda x: (sum(map(x.__getitem__, model.cases)), sum(x), x))
     kinds = [kind_of(model, x) for x in states]
@@ -165,19 +198,15 @@ def _from_search(search: Search, values: Values, found: Found) -> tuple[SteadySt
         hint = f" The equations suggest “infected: {', '.join(model.reading.suggested)}”." * bool(
             model.reading.suggested
         )
-        return bare._replace(r0_note=_NOT_DECLARED + hint), None
+        return bare._replace(r0_note=_NOT_DECLARED + hint)
     if free:
         chosen = _likeliest(search, values, free)
-        return bare._replace(disease_free=chosen), chosen
-    emptied = _emptied_start(scenario, values)
-    rates = model.compiled.rhs(emptied, values)
+        return bare._replace(disease_free=chosen, r0_state=chosen)
+    before = before_first_cases(model, values, scenario.start_at(values))
+    rates = model.compiled.rhs(before, values)
     if any(rates[i] > 0 for i in model.infected):
-        return bare._replace(r0_note=IMPORTED), None
-    return bare._replace(r0_note=f"{AT_START} {bare.r0_note}".strip()), emptied
-
-
-def _emptied_start(scenario: Scenario, values: Values) -> list[float]:
-    return [0.0 if i in scenario.model.infected else x for i, x in enumerate(scenario.start_at(values))]
+        return bare._replace(r0_note=IMPORTED)
+    return bare._replace(r0_note=f"{AT_START} {bare.r0_note}".strip(), r0_state=before)
 
 
 def _while_changing(search: Search, values: Values, found: Found) -> SteadyStates:
@@ -192,10 +221,14 @@ def _while_changing(search: Search, values: Values, found: Found) -> SteadyState
         return bare._replace(r0_note=_DELAYED)
     # An equilibrium of the rates at one moment has the right totals, even if they include the first cases.
     free = [x for x in found.states if kind_of(model, x) == "disease-free"]
-    guess = np.array(free[0] if len(free) == 1 else _emptied_start(search.scenario, values))
+    before = before_first_cases(model, values, search.scenario.start_at(values))
+    guess = np.array(free[0] if len(free) == 1 else before)
     try:
         scenario = replace(search.scenario, values=values, start=tuple(guess.tolist()))
         r0 = periodic_r0(PeriodMap(scenario, period, search.full(search.laws)), guess)
+    except NobodySusceptible:
+        (first_r0,) = r0_at(at_first(search.scenario).model, [values], [before])
+        return bare._replace(r0=first_r0, r0_note=RUNS_OUT)
     except NoPeriodicR0 as reason:
         return bare._replace(r0_note=str(reason))
     except TimeLimitError:
@@ -263,10 +296,7 @@ def r0_values(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
 
 
 def endemic_prevalences(scenario: Scenario, rows: Sequence[Values]) -> list[float]:
-    """0 where there is no endemic state, and NaN where there is no equilibrium at all, or no prevalence."""
-    model, prevalences = scenario.model, []
-    for values, found in zip(rows, source_at(scenario, rows).steady_states(STARTS // 2), strict=True):
-        state = endemic_state(model, values, found)
-        level = prevalence_at(model, values, state) if state else 0.0 if found.states else None
-        prevalences.append(math.nan if level is None else level)
-    return prevalences
+    """Return the endemic prevalence at each set of values: 0 if infection cannot last, and NaN if it is not known."""
+    steady_sets = source_at(scenario, rows).steady_states(STARTS // 2)
+    levels = (endemic_prevalence(scenario.model, *each) for each in zip(rows, steady_sets, strict=True))
+    return [math.nan if level is None else level for level in levels]

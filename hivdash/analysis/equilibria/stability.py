@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from hivdash.analysis.equilibria.first_cases import before_first_cases
 from hivdash.analysis.equilibria.generations import Strain, person_to_person, strains_of, strains_present
 from hivdash.analysis.equilibria.linearised import Basis, delay_switches, invasion_rates, roots_at
 from hivdash.analysis.equilibria.reproduction import r0_at
@@ -21,12 +22,14 @@ from hivdash.analysis.equilibria.steady_states import (
     kind_of,
     outcome_of,
     prevalence_at,
+    prevalence_without_endemic_state,
 )
 from hivdash.display import Displayed
 from hivdash.models.declaration import Model
 from hivdash.models.groups import WithTotals
 from hivdash.models.in_time.unrolling import at_first
 from hivdash.models.scenario import Scenario, Values
+from hivdash.models.shares import shares_of
 from hivdash.solvers.switches import Switch
 
 Verdict = Literal["stable", "unstable", "marginal"]
@@ -84,10 +87,17 @@ class Analysis(Displayed):
     r0_person_to_person: float | None = None  # if R0 counts infections of vectors as a generation of their own
     period: float | None = None  # if the rates or events repeat; R0 is then the periodic one
     r0_averaged: float | None = None  # that of the rates averaged over the period
+    # If the population has no fixed size: the equilibria of its shares, which are not at rest in numbers.
+    shares: tuple[Equilibrium, ...] = ()
+    _r0_state: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def endemic_prevalence(self) -> float | None:
-        return self.endemic.prevalence if self.endemic else 0.0
+        """The prevalence at which infection settles. It is 0 if infection cannot last, and None if it is not known."""
+        if endemic := self.endemic or _main_endemic(self.shares):
+            return endemic.prevalence
+        has_equilibria = bool(self.equilibria or self.shares)
+        return prevalence_without_endemic_state(self.scenario.model, has_equilibria, self.has_continuum)
 
     @property
     def stable(self) -> list[Equilibrium]:
@@ -96,14 +106,17 @@ class Analysis(Displayed):
     @property
     def outcome(self) -> Outcome | Literal["marginal"]:
         """What the equilibria's stability says of the long run."""
-        if not self.stable and any(each.verdict == "marginal" for each in self.equilibria):
+        equilibria = self.equilibria or self.shares
+        verdicts = {each.verdict for each in equilibria}
+        if "stable" not in verdicts and "marginal" in verdicts:
             return "marginal"
-        decided = [each for each in self.equilibria if each.verdict != "marginal"]
+        decided = [each for each in equilibria if each.verdict != "marginal"]
         return outcome_of([(each.kind, sum(z.real > 0 for z in each.eigenvalues)) for each in decided])
 
     def _facts(self) -> Mapping[str, Any]:
         names = ("scenario", "r0", "r0_note", "outcome", "equilibria", "delay_switches")
-        own = [name for name in ("r0_person_to_person", "strains", "period", "r0_averaged") if getattr(self, name)]
+        optional = ("shares", "r0_person_to_person", "strains", "period", "r0_averaged")
+        own = [name for name in optional if getattr(self, name)]
         return {name: getattr(self, name) for name in (*names, *own)}
 
 
@@ -113,11 +126,15 @@ def full_state(model: Model, equilibrium: Equilibrium) -> list[float]:
 
 
 def state_of_r0(analysis: Analysis) -> list[float]:
-    """The disease-free state, or without one the start with its infected states emptied."""
-    scenario, model = analysis.scenario.final, analysis.scenario.model
-    if analysis.disease_free:
-        return full_state(model, analysis.disease_free)
-    return [0.0 if i in model.infected else x for i, x in enumerate(scenario.start)]
+    """Return the state without infection at which R0 is taken."""
+    scenario = analysis.scenario.final
+    return list(analysis._r0_state) or before_first_cases(scenario.model, scenario.values, scenario.start)
+
+
+def _main_endemic(equilibria: Sequence[Equilibrium]) -> Equilibrium | None:
+    """Return the stable endemic state, or else the largest."""
+    endemic = [each for each in equilibria[::-1] if each.kind == "endemic"]
+    return min(endemic, key=lambda each: each.verdict != "stable", default=None)
 
 
 def _is_marginal(model: Model, values: Values, state: Sequence[float], roots: list[complex]) -> bool:
@@ -185,14 +202,19 @@ def _r0_before(steady: SteadyStates, earlier_r0: float | None) -> float | None:
     return None if math.isnan(earlier_r0) else earlier_r0
 
 
+def _in_shares(model: Model, values: Values, steady: SteadyStates) -> tuple[Equilibrium, ...]:
+    if not steady.shares or not (shares := shares_of(model)):
+        return ()
+    return tuple(equilibrium_at(shares.model, values, state, steady.shares.basis) for state in steady.shares.states)
+
+
 def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0: float | None) -> Analysis:
     model, values = scenario.model, scenario.final.values
     equilibria = tuple(equilibrium_at(model, values, state, steady.basis) for state in steady.states)
     free = equilibria[steady.states.index(steady.disease_free)] if steady.disease_free else None
     if free and free.verdict != "marginal":
         steady = checked_against_stability(steady, free.verdict == "unstable")
-    endemics = [each for each in equilibria[::-1] if each.kind == "endemic"]
-    endemic = min(endemics, key=lambda each: each.verdict != "stable", default=None)
+    endemic = _main_endemic(equilibria)
     switches: tuple[Switch, ...] | None = None if model.equations.delays and not model.equations.pure_delay else ()
     if endemic and model.equations.pure_delay:
         switches = delay_switches(model, values, full_state(model, endemic), steady.basis)
@@ -200,6 +222,7 @@ def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0:
     found = Analysis(
         scenario, steady.r0, free, endemic, switches, equilibria, steady.r0_note, method, steady.has_continuum, before
     )
+    found = replace(found, shares=_in_shares(model, values, steady), _r0_state=tuple(steady.r0_state or ()))
     if steady.period:
         before = steady_states_of(scenario.without_changes).r0 if scenario.changes and steady.r0 else steady.r0
         return replace(found, period=steady.period, r0_averaged=steady.r0_averaged, r0_before=before)
@@ -261,7 +284,8 @@ def analyse(scenario: Scenario) -> Analysis:
     The result has an `outcome`, all `equilibria` and any `delay_switches`. Its `r0`, `disease_free` and `endemic` can
     each be None. `endemic` is the stable endemic state, or else the largest. A periodic model has a `period`, and
     `r0_averaged` beside `r0`. A model with vectors has `r0_person_to_person`. Each of any `strains` has its `name`,
-    `states`, `r0` and `invasion` numbers.
+    `states`, `r0` and `invasion` numbers. A population without a fixed size has its equilibria in `shares`.
+    `endemic_prevalence` is 0 if infection cannot last, and None if it is not known.
     """
     source = source_at(scenario.final, [scenario.final.values])
     (steady,) = source.steady_states(STARTS)

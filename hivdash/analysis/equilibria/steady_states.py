@@ -1,19 +1,21 @@
 """The equilibria and R0 at some values, before anything is said of stability."""
 
-import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from hivdash.analysis.equilibria.linearised import Basis, unstable_count
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Values
+from hivdash.models.shares import shares_of
 
 Kind = Literal["disease-free", "endemic", "empty", "steady"]
 Outcome = Literal["dies out", "endemic", "waves", "depends on the start", "no stable equilibrium", "steady"]
 # R0 is 1 if the difference is lost in the rounding of the rates that cancel in it.
 ROUNDING = 1e-12
 _NEAR_THRESHOLD = 1e-6  # closer to 1 than this, rounding may decide the sign of the rightmost root
-AT_START = "There is no single disease-free state, so R₀ is taken at the start, with the infected states emptied."
+AT_START = "There is no single disease-free state, so R₀ is taken at the start, with the first cases as susceptible."
+IN_SHARES = "The population has no fixed size, so R₀ and the steady prevalence are those of its shares."
+AT_FIRST_SIZE = "The population has no fixed size, so R₀ is taken at its first size, once infection has gone."
 KEEP_CHANGING = "The rates keep changing in time, so there are no equilibria and no R₀."
 NO_THRESHOLD = "R₀ is not shown, because here it would not tell whether the disease-free state is stable."
 BY_EVENTS = "Events change the values or the totals, so no equilibria are listed, and R₀ leaves the events out."
@@ -24,12 +26,15 @@ FINAL_RATES = "The rates change in time; R₀ and the equilibria are those of th
 class SteadyStates(NamedTuple):
     states: list[list[float]]  # each with all the states; those that only count are 0
     r0: float | None
-    disease_free: list[float] | None  # the one at which R0 is taken
+    disease_free: list[float] | None  # of several, the one that the start would reach
     r0_note: str = ""
     has_continuum: bool = False
     basis: Basis = None
     period: float | None = None  # if the rates repeat; R0 is then the periodic one
     r0_averaged: float | None = None
+    # The state without infection at which R0 is taken: the disease-free one, or else what stands for it.
+    r0_state: list[float] | None = None
+    shares: "SteadyStates | None" = None  # those of the model in shares, if the numbers have no disease-free state
 
 
 def kind_of(model: Model, state: Sequence[float]) -> Kind:
@@ -43,10 +48,32 @@ def kind_of(model: Model, state: Sequence[float]) -> Kind:
 
 
 def prevalence_at(model: Model, values: Values, state: Sequence[float]) -> float | None:
-    """The share of the hosts who are infected. None if it cannot be told how many hosts there are."""
+    """Return the share of the hosts who are infected, or None if the model's reading does not tell it."""
+    if not model.infected or model.reading.doubt:
+        return None
     if not (cases := sum(map(state.__getitem__, model.cases))):
         return 0.0
-    return cases / (model.compiled.population(state, values) or math.inf) if model.has_prevalence else None
+    if not model.has_prevalence or not (hosts := model.compiled.population(state, values)) > 0:
+        return None
+    return cases / hosts
+
+
+def prevalence_without_endemic_state(model: Model, has_equilibria: bool, has_continuum: bool) -> float | None:
+    """Return 0 if the search shows that infection cannot last, and None if it shows nothing either way."""
+    if not model.infected:
+        return None
+    # The equilibria of a closed population are not isolated, but its outbreak ends.
+    ends = has_continuum and not shares_of(model)
+    return 0.0 if has_equilibria or ends else None
+
+
+def endemic_prevalence(model: Model, values: Values, steady: SteadyStates) -> float | None:
+    """Return the prevalence at which infection settles: 0 if it cannot last, and None if that is not known."""
+    if steady.shares and (shares := shares_of(model)) and not endemic_state(model, values, steady):
+        model, steady = shares.model, steady.shares
+    if state := endemic_state(model, values, steady):
+        return prevalence_at(model, values, state)
+    return prevalence_without_endemic_state(model, bool(steady.states), steady.has_continuum)
 
 
 def checked_against_stability(steady: SteadyStates, is_unstable: bool) -> SteadyStates:

@@ -34,7 +34,7 @@ def next_generation(scenario: Scenario) -> NextGeneration:
     if not steady.r0 or steady.period:
         reason = "its rates repeat" if steady.period else "R₀ is 0" if steady.r0 == 0 else "it has no R₀"
         raise InputError(f"the model has no next-generation matrix here, because {reason}")
-    state = np.array(steady.disease_free or scenario.start)
+    state = np.array(steady.r0_state)
     new, leaving = model.compiled.next_generation_along(state[:, None], scenario.values)[0]
     entered = np.flatnonzero(new.any(1))
     matrix = np.linalg.lstsq(leaving.T, new[entered].T, rcond=None)[0].T[:, entered].clip(0)

@@ -134,8 +134,8 @@ class Trajectory(HoldsArrays, Displayed):
 
     @property
     def prevalence(self) -> np.ndarray | None:
-        """Their share of all hosts. None if it cannot be told how many hosts there are."""
-        if self.scenario.model.reading.size is None:
+        """Their share of all hosts. None if it cannot be told who is infected, or how many hosts there are."""
+        if not self.scenario.model.has_prevalence:
             return None
         return self.infected / np.maximum(self._population, 1e-300)
 

@@ -8,11 +8,12 @@ import numpy as np
 from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
-from hivdash.analysis.equilibria.steady_states import endemic_state
+from hivdash.analysis.equilibria.steady_states import SteadyStates, endemic_state
 from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.models.declaration import Model
 from hivdash.models.scenario import Scenario
+from hivdash.models.shares import shares_of
 
 # A central difference of fourth order, whose error is below the rounding that is tidied away.
 _STEPS, _WEIGHTS = 4e-4 * np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / (12 * 4e-4)
@@ -52,14 +53,13 @@ def _shifts(scenario: Scenario, state: list[float], rows: np.ndarray) -> np.ndar
     return shifts
 
 
-def _nearby_r0(scenario: Scenario, free: list[float] | None, rows: np.ndarray) -> Sequence[float | None]:
+def _nearby_r0(scenario: Scenario, steady: SteadyStates, rows: np.ndarray) -> Sequence[float | None]:
+    """Return R0 at rows of values near the scenario's own. A disease-free state is moved, and not sought again."""
     model = scenario.model
-    if free:
-        moves = _shifts(scenario, free, rows).T[:, None] * _STEPS[:, None]
-        return r0_at(model, rows, (free + moves).reshape(len(rows), -1))
-    states = np.array([scenario.start_at(row) for row in rows.tolist()])
-    states[:, model.infected] = 0.0
-    return r0_at(model, rows, states.tolist())
+    if not steady.disease_free or model.equations.events:
+        return r0_values(scenario, [*map(tuple, rows.tolist())])
+    moves = _shifts(scenario, steady.disease_free, rows).T[:, None] * _STEPS[:, None]
+    return r0_at(model, rows, (steady.disease_free + moves).reshape(len(rows), -1))
 
 
 def elasticities(scenario: Scenario) -> Elasticities:
@@ -83,15 +83,13 @@ def elasticities(scenario: Scenario) -> Elasticities:
         -1, len(values)
     )
     is_plain = not (steady.period or model.equations.events)
-    nearby = (
-        _nearby_r0(scenario, steady.disease_free, rows)
-        if is_plain
-        else r0_values(scenario, [*map(tuple, rows.tolist())])
-    )
-    radii = np.array(nearby, float).reshape(len(places), -1)
+    radii = np.array(_nearby_r0(scenario, steady, rows), float).reshape(len(places), -1)
     slopes = (radii / steady.r0 - 1) @ _WEIGHTS
     # A small change in a gap or a frequency can leave two rhythms without a common period.
     of_r0 = by_name(np.nan_to_num(slopes)) if is_plain else {k: x for k, x in by_name(slopes).items() if np.isfinite(x)}
+    shares = shares_of(model) if steady.shares else None
+    if shares and steady.shares:
+        scenario, model, steady = shares.scenario(scenario), shares.model, steady.shares
     if (endemic := endemic_state(model, scenario.values, steady)) is None:
         return Elasticities(of_r0, None, None)
     state, shifts = np.array(endemic), _shifts(scenario, endemic, rows)
@@ -101,4 +99,5 @@ def elasticities(scenario: Scenario) -> Elasticities:
     moved = (state + shifts.T[:, None] * _STEPS[:, None]).reshape(len(rows), -1)
     sizes = model.compiled.population_along(moved.T, rows.T).reshape(len(places), -1)
     hosts = (sizes / model.compiled.population(endemic, scenario.values) - 1) @ _WEIGHTS
-    return Elasticities(of_r0, by_name(infected), by_name(infected - hosts))
+    # In shares, the number of cases has no steady value.
+    return Elasticities(of_r0, None if shares else by_name(infected), by_name(infected - hosts))

@@ -67,10 +67,17 @@ class Mortality:
     def _inflows(self, state: str) -> list[Piece]:
         return [piece for piece in self.structure.gains[state] if piece.source in self.after_infection]
 
+    @lazy
+    def rates_of_progression(self) -> frozenset[str]:
+        """The parameters of the flows from one infected state to the next."""
+        onward = (each for each in self.structure.pieces if {each.source, each.target} <= self.declared.infected)
+        return frozenset(parameter for piece in onward for parameter in piece.parameters)
+
     def _own_parameters(self, piece: Piece) -> frozenset[str]:
-        """Return the parameters of a flow that no other flow from its source has. Only those hint at its meaning."""
+        """Return the parameters that hint at a flow's meaning, because they do not also lead its people elsewhere."""
         others = (loss for loss in self.structure.losses[piece.source] if loss.target != piece.target)
-        return piece.parameters.difference(*(loss.parameters for loss in others))
+        own = piece.parameters.difference(*(loss.parameters for loss in others))
+        return own if piece.target in self.declared.infected else own - self.rates_of_progression
 
     def _status_from_name(self, state: str) -> Status | None:
         if hints.DEAD_NAME.match(state):

@@ -102,18 +102,12 @@ class Exits:
         cases = self.infected.intersection(self.hosts)
         return isinstance(self.declared.people, tuple) or any(each & cases for each in self.species.sums)
 
-    @lazy
-    def _rates_of_progression(self) -> set[str]:
-        """The parameters of the flows from one infected state to the next."""
-        onward = (each for each in self.structure.pieces if {each.source, each.target} <= self.infected)
-        return {parameter for piece in onward if piece.target in self.living for parameter in piece.parameters}
-
     def _is_end_of_last_stage(self, piece: Piece) -> bool:
         """Return whether cases leave the population at the rate at which they pass through the earlier stages.
 
         The name and the label of that rate then say nothing of what becomes of them.
         """
-        return self.is_added_up and bool(piece.parameters) and piece.parameters <= self._rates_of_progression
+        return self.is_added_up and bool(piece.parameters) and piece.parameters <= self.mortality.rates_of_progression
 
     def _from_words(self, piece: Piece) -> Fate | None:
         if piece.target in self.species.dead:
@@ -187,7 +181,7 @@ class Exits:
         if state in self.mortality.after_infection:
             if piece.target in self.species.dead:
                 return "disease death"
-            if piece.target in self.mortality.undecided:
+            if piece.target in self.mortality.undecided and piece.target in self.hosts:
                 return "unknown"
         is_killed = any(self.species.kinds[each] in ("predator", "other") for each in piece.needs)
         if is_killed:

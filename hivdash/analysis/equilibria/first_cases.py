@@ -1,0 +1,38 @@
+"""The state at which R0 is taken in a closed population, which has no single disease-free state."""
+
+import math
+from collections.abc import Sequence
+
+from hivdash.models.declaration import Model
+from hivdash.models.formulas.expression import evaluate
+from hivdash.models.scenario import Values
+
+
+def are_first_cases_extra(model: Model, values: Values, start: Sequence[float]) -> bool:
+    """Return whether the uninfected alone make up the constant N, as they do where a text starts with S = N."""
+    if model.reading.denominator is None:
+        return False
+    uninfected = sum(start[i] for i in model.people if i not in model.infected)
+    (size,) = evaluate(
+        [model.equations.at_first(model.reading.denominator)], dict(zip(model.parameter_names, values, strict=True))
+    )
+    return math.isclose(uninfected, size, rel_tol=1e-12)
+
+
+def before_first_cases(model: Model, values: Values, start: Sequence[float]) -> list[float]:
+    """Return the start as it was before anyone was infected.
+
+    Each first case goes back to the susceptible class that it came from, so the textbook SIR model has R0 = β/γ.
+    Where there are several such classes, the cases are shared out in proportion to their sizes. The immune stay so.
+    """
+    state = [0.0 if i in model.infected else level for i, level in enumerate(start)]
+    if are_first_cases_extra(model, values, start):
+        return state
+    for infected, origins in model.reading.origins.items():
+        (position,) = model.positions([infected])
+        classes = model.positions(origins)
+        total = sum(start[i] for i in classes)
+        for i in classes:
+            share = start[i] / total if total else 1 / len(classes)
+            state[i] += share * start[position]
+    return state
