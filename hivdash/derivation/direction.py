@@ -131,6 +131,7 @@ def derive(
     sheet.need_no_delay()
     if free.is_at_start:
         raise Inapplicable("The model has no isolated disease-free state from which endemic ones could branch.")
+    free.need_fixed_size(sheet)
     vary, numbers = _threshold(sheet, reproduction, among)
     pivot = max(reproduction.strains, key=lambda x: evaluate([reproduction.strains[x]], numbers)[0])
     live, spreading = sheet.live, generation.states

@@ -51,7 +51,7 @@ def _with_forces(sheet: Sheet, rates: dict[Expr, Expr]) -> tuple[dict[Expr, Expr
     """The rates with each new infection as a multiple of a force of infection, and those forces."""
     forces: dict[Expr, Expr] = {}
     rates, states = dict(rates), set(sheet.model.state_names)
-    for flow in (each for each in sheet.model.equations.infections if each.source):
+    for flow in (each for each in sheet.model.equations.infections if each.source in sheet.model.live_names):
         rate, source = sheet.settled(sheet.model.equations.rate([flow])), name(flow.source or "")
         force = sheet.tidy(mul(rate, inv(source)))
         ratios = ((symbol, sheet.tidy(mul(force, inv(known)))) for symbol, known in forces.items())

@@ -61,6 +61,7 @@ def _states(sheet: Sheet, free: DiseaseFree, bounds: dict[Expr, Expr], total: To
 
 def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalStability:
     sheet.need_no_delay()
+    free.need_fixed_size(sheet)
     model, infected, total = sheet.model, generation.states, total_of(sheet)
     places, bounds = [model.state_names.index(x.value) for x in infected], _bounds(sheet, free, total)
     linear = [

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from hivdash.derivation.certificates import assumptions, sign_of
 from hivdash.derivation.content import Item, Line
+from hivdash.derivation.in_shares import EXPLANATION
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet, check, length
 from hivdash.models.formulas.codegen import FINAL_TIME
@@ -69,6 +70,8 @@ def _at_the_edges(sheet: Sheet) -> list[Item]:
 def step(sheet: Sheet) -> list[Item]:
     sheet.need_no_delay()
     items = _at_the_edges(sheet)
+    if sheet.shares:
+        return [EXPLANATION, *items]
     if len(items) == 1 or not (total := total_of(sheet)):
         return [*items, "No bound on the total follows from the form of the rates."]
     whole = add(*total.states)

@@ -35,6 +35,7 @@ from hivdash.models.formulas.expression import (
 from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.names import symbol_of
 from hivdash.models.scenario import Scenario, Values
+from hivdash.models.shares import Shares
 
 _SAMPLES, _AGREEMENT = 4, 1e-7
 _LONGEST_SUM = 12  # symbols
@@ -86,8 +87,9 @@ def slope(formula: Expr, variable: str, definitions: Mapping[str, Expr]) -> Expr
 
 
 class Sheet:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.model = scenario.final, scenario.model
+    def __init__(self, scenario: Scenario, shares: Shares | None = None) -> None:
+        """If `shares` are given, the scenario is that of the shares, and each of their populations has the size 1."""
+        self.scenario, self.model, self.shares = scenario.final, scenario.model, shares
         self._had_changes = bool(scenario.changes) or TIME in parts(self.model.equations.rhs)
         model, moving = self.model, {"t", *self.model.state_names}
         self.symbols = {label: model.symbols.get(label) or symbol_of(label) for label in model.all_names}

@@ -23,6 +23,7 @@ from hivdash.derivation import (
     routh_hurwitz,
 )
 from hivdash.derivation.content import FailedCheck, Inapplicable, Step
+from hivdash.derivation.in_shares import in_shares
 from hivdash.derivation.printing import as_printed
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
@@ -53,7 +54,9 @@ class Steps:
 
     def __init__(self, scenario: Scenario, vary: Sequence[str] = (), control: ControlProblem | None = None) -> None:
         """The threshold is sought in the first parameter of `vary` that has one."""
-        self.sheet, self._vary, self._problem = Sheet(scenario), vary, control
+        self._scenario, self._vary, self._problem = scenario, vary, control
+        rewritten = None if too_large_for("a derivation", scenario.model) else in_shares(scenario)
+        self.sheet = Sheet(*rewritten) if rewritten else Sheet(scenario)
         self._taken: dict[str, Step] = {}
         self._spent = 0.0
 
@@ -128,6 +131,9 @@ class Steps:
         return self._take("global_stability", lyapunov.derive, self.disease_free, self.generation)
 
     def _optimality(self, sheet: Sheet) -> list[Any]:
+        if sheet.shares:  # a planner counts people, and not their shares
+            sheet = Sheet(self._scenario)
+            sheet.symbols = self.sheet.symbols
         if reason := obstacle(sheet.model):
             raise Inapplicable(f"{reason[0].upper()}{reason[1:]}.")
         if not self._problem and not usual_levers(sheet.model):

@@ -21,6 +21,7 @@ from hivdash.formats.rewriting import with_infected
 from hivdash.formats.text import CUSTOM, parse_model
 from hivdash.models.declaration import Model, Note
 from hivdash.models.groups import stem_of
+from hivdash.models.reading.declared import GUESSED
 
 Source: TypeAlias = str | PathLike[str] | IO[Any]
 Upload: TypeAlias = tuple[str | bytes, str]  # a file's content and its name
@@ -29,7 +30,6 @@ MAX_BYTES, MOST_FILES = 2**21, 6  # SBML is mostly annotation, and a notebook mo
 TOO_LARGE = "a model's file can have at most 2 MB"
 UNASKED = "The file does not say which states are infected, so there is no R₀."
 _READERS = {"SBML": sbml.read, "odin": odin.read, "XPPAUT": xpp.read}
-_GUESSED = "The infected states are a guess from the equations. Correct the list if it is wrong."
 
 
 def _decoded(content: str | bytes, file_name: str) -> File:
@@ -58,7 +58,7 @@ def _guess_infected(draft: Draft, translation: Translation) -> Translation:
         if not model.infected and model.reading.suggested:
             theirs = dict(zip(dict.fromkeys(map(stem_of, model.state_names)), draft.families, strict=True))
             draft.infected = list(dict.fromkeys(theirs[stem_of(each)] for each in model.reading.suggested))
-            draft.remarks.append(_GUESSED)
+            draft.remarks.append(GUESSED)
             return translation_of(draft)
     return translation
 
@@ -136,7 +136,7 @@ def model_of(translation: Translation, name: str = CUSTOM, infected: Iterable[st
     """A fault is reported by the file's line, not by that of our text for it."""
     text, origins = translation.text, translation.origins
     if infected := list(infected):
-        text = with_infected(text.replace(_GUESSED, "The infected states were given with the file."), infected)
+        text = with_infected(text, infected)
     try:
         model = parse_model(text, name)
     except ModelError as error:
@@ -144,7 +144,7 @@ def model_of(translation: Translation, name: str = CUSTOM, infected: Iterable[st
             raise
         line = origins[error.line - 1] if error.line and error.line <= len(origins) else None
         raise translation.placed(_left_open(translation) or ModelError(line, error.reason)) from None
-    said = [UNASKED] * (bool(origins) and not model.infected) + [_GUESSED] * (bool(origins) and _GUESSED in text)
+    said = [UNASKED] * (bool(origins) and not model.infected) + [GUESSED] * (bool(origins) and GUESSED in text)
     return replace(model, notes=(*(Note(None, each) for each in said), *model.notes)) if said else model
 
 

@@ -10,6 +10,7 @@ from hivdash.formats.text import reaction_text, route_text
 from hivdash.models.declaration import PARAMETER_PREFIX, Citation, Model
 from hivdash.models.formulas.expression import ZERO
 from hivdash.models.names import symbol_of
+from hivdash.models.reading.declared import GUESSED
 from hivdash.numbers import exact
 
 
@@ -55,6 +56,8 @@ def _about(model: Model) -> Iterator[str]:
     yield f"horizon: {exact(model.t_end)}"
     yield f"states: {', '.join(model.state_names)}"
     yield from _population(model)
+    if model.reading.is_guess:
+        yield f"# {GUESSED}"
     roles = [(s.name, "infected") for s in model.states if s.is_infected]
     roles += [(s.name, s.role) for s in model.states if s.role not in ("infected", "other", "count")]
     yield from (f"{role}: {names}" for role, names in _gathered(roles).items())

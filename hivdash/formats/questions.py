@@ -1,16 +1,19 @@
 """The questions that a model's reading leaves open. Each answer is a line for its text."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from hivdash.formats.notation import formula_text
 from hivdash.models.declaration import Model, Note
 from hivdash.models.formulas.expression import RESERVED, Expr, add, mul, name, names_in, neg
 from hivdash.models.groups import stem_of
-from hivdash.models.reading.result import Exit
+from hivdash.models.reading.result import Doubt, Exit
 from hivdash.models.renaming import Names
 
 _MOST_TERMS = 6
+_MOST_PARTIAL_ANSWERS = 4
 
 
 class Answer(NamedTuple):
@@ -48,14 +51,32 @@ def added_note(model: Model) -> str:
 
 
 def death_name(model: Model, way_out: Exit) -> str:
-    """What a “deaths:” line calls it: a parameter that no other kind of outflow has, or else its state."""
-    others = names_in(*(each.rate for each in model.reading.exits if each.fate != way_out.fate))
-    own = [each for each in model.equations.parameters_in(model.equations.inline(way_out.rate)) if each not in others]
-    return stem_of(own[0] if own else way_out.state)
+    """Return what a “deaths:” line calls an exit.
+
+    That is a parameter which no other kind of exit has, or else the class that it fills, or the state that it leaves.
+    """
+    others = [each for each in model.reading.exits if (each.fate, each.sink) != (way_out.fate, way_out.sink)]
+    shared = names_in(*(each.rate for each in others))
+    parameters = model.equations.parameters_in(model.equations.inline(way_out.rate))
+    own = [each for each in parameters if each not in shared]
+    return stem_of(own[0] if own else way_out.sink or way_out.state)
 
 
 def _deaths_line(model: Model, exits: list[Exit]) -> str:
     return f"deaths: {', '.join(dict.fromkeys(death_name(model, each) for each in exits)) or 'none'}"
+
+
+def _partial_answers(model: Model, fatal: list[Exit], unknown: list[Exit]) -> list[Answer]:
+    """Return an answer for each of a few open exits, in which it alone is a death."""
+    by_name = defaultdict[str, list[Exit]](list)
+    for way_out in unknown:
+        by_name[death_name(model, way_out)].append(way_out)
+    if not 1 < len(by_name) <= _MOST_PARTIAL_ANSWERS:
+        return []
+    return [
+        Answer(f"Only {terms_of(model, exits)} is death", _deaths_line(model, fatal + exits))
+        for exits in by_name.values()
+    ]
 
 
 def _new_class(model: Model, exits: list[Exit]) -> Answer:
@@ -68,17 +89,19 @@ def _new_class(model: Model, exits: list[Exit]) -> Answer:
 
 def deaths_question(model: Model) -> Question | None:
     reading = model.reading
-    if reading.rivals:
+    if reading.rivals or reading.doubt:
         return population_question(model)
     if not (unknown := reading.exits_with("unknown")):
         return None
     fatal = reading.exits_with("disease death")
     dying = Answer("They die", _deaths_line(model, fatal + unknown))
     living = Answer("They live on", _deaths_line(model, fatal))
-    if reading.size is None and reading.evidence is None and reading.natural_rates and not model.groups:
+    has_no_class = not any(each.sink for each in unknown) and not reading.undecided
+    if reading.size is None and has_no_class and reading.natural_rates and not model.groups:
         living = _new_class(model, unknown + reading.exits_with("lives on"))
     states = model.listed(dict.fromkeys(each.state for each in unknown))
-    return Question(f"What becomes of those who leave {states} by {terms_of(model, unknown)}?", [dying, living])
+    answers = [dying, living, *_partial_answers(model, fatal, unknown)]
+    return Question(f"What becomes of those who leave {states} by {terms_of(model, unknown)}?", answers)
 
 
 def size_answer(size: Expr) -> Answer:
@@ -86,10 +109,33 @@ def size_answer(size: Expr) -> Answer:
     return Answer("The states are shares of 1" if text == "1" else f"It is {text}", f"people: {text}")
 
 
+def _people_answer(model: Model, label: str, states: Iterable[str]) -> Answer:
+    chosen = set(states)
+    return Answer(label, f"people: {', '.join(model.shortened(x for x in model.state_names if x in chosen))}")
+
+
+def _doubt_question(model: Model, doubt: Doubt) -> Question:
+    """Return the question about states that may or may not be in the same unit as the hosts."""
+    doubtful, hosts = model.listed(doubt.states), model.reading.states_of("host")
+    if doubt.check == "infected hosts are counted":
+        answers = [
+            _people_answer(model, "Hosts", [*hosts, *doubt.states]),
+            _people_answer(model, "A pathogen", hosts),
+        ]
+        return Question(f"Does {doubtful} count infected hosts, or a pathogen that they shed?", answers)
+    text = (
+        f"Infection does not add to {doubtful} what it takes from the susceptible, so the two may be in different "
+        "units, and no prevalence is shown. Do they count the same kind of thing?"
+    )
+    return Question(text, [_people_answer(model, "Yes, add them up", hosts)])
+
+
 def population_question(model: Model) -> Question | None:
     reading = model.reading
     if not model.infected or reading.size is not None:
         return None
+    if reading.doubt:
+        return _doubt_question(model, reading.doubt)
     if reading.rivals:
         answers = [Answer(model.listed(each), f"people: {', '.join(each)}") for each in reading.rivals]
         everyone = Answer(
@@ -104,6 +150,9 @@ def population_question(model: Model) -> Question | None:
         text = f"Those who leave by {terms_of(model, surviving)} are in no state. How large is the population?"
         only = Answer(f"Count only {model.listed(hosts)}", f"people: {', '.join(hosts)}")
         return Question(text, [_new_class(model, surviving), *sizes, only])
+    if has_healthy:
+        only = _people_answer(model, f"Count only {model.listed(hosts)}", hosts)
+        return Question("The equations do not show who is alive. How large is the population?", [*sizes, only])
     return Question("The susceptible have no state. How large is the population?", sizes)
 
 

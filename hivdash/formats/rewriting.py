@@ -11,6 +11,7 @@ from hivdash.formats.tokens import Statement, lines_of
 from hivdash.models.declaration import PARAMETER_PREFIX
 from hivdash.models.groups import SCALE, stem_of
 from hivdash.models.names import spelt
+from hivdash.models.reading.declared import GUESSED
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 
@@ -21,6 +22,8 @@ _LABELS = re.compile(r' ?(?:["“].*)?$')
 def with_line(text: str, line: str) -> str:
     """A heading takes the place of the one with its key, so that every line keeps its number. All else is added."""
     key, is_heading, _ = line.partition(":")
+    if key == "infected":
+        text = text.replace(GUESSED, "The list of the infected states was given after the import.")
     if is_heading:
         earlier = re.compile(rf"(?im)^((?:[^#\n\"]*;)?[ \t]*){re.escape(key)}[ \t]*:[^;#\n]*?(?=[ \t\r]*(?:[;#]|$))")
         if match := earlier.search(text):

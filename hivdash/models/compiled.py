@@ -160,6 +160,11 @@ class Compiled:
         return faces_of(self._live_states, *equations.gains_and_losses, zeros, uninfected)
 
     @lazy
+    def generation_rates_along(self) -> Function:
+        """The rates whose slopes are F and V: each spreading state's new infections, and then its net outflow."""
+        return on_arrays(self._present, self.equations.generation_rates)
+
+    @lazy
     def next_generation_along(self) -> Function:
         """F and V, whatever the infected states are given as."""
         equations, states = self.equations, self.equations.states

@@ -52,6 +52,7 @@ class _Pairing:
     infected: Collection[str]
     counters: Sequence[Collection[str]]  # the states on which nothing depends, in the order in which they may pair
     left_out: set[str]  # the states whose terms may not pair, or not yet
+    waiting: list[list[str]] = field(default_factory=list)  # the tiers of counters whose turn has not come
     # Each pairing that was taken, and one that could have been.
     doubts: dict[Route, Route] = field(default_factory=dict)
 
@@ -110,6 +111,18 @@ class _Pairing:
                 return [gain]
         return ()
 
+    def _split_with_counter(self, loss: Term, gains: list[Term]) -> Sequence[Term]:
+        """Return the gains (1 − p)·x and p·x of a loss x, where the second is that of a counter which has to wait."""
+        arriving = [gain for gain in gains if _lost_share(loss, gain)][:1]
+        moving = self.expander.moving_powers(loss)
+        for state in (state for tier in self.waiting for state in tier if arriving):
+            leaves = (leaf for term in self.terms if term.state == state for leaf in term.leaves())
+            for leaf in leaves:
+                is_alike = leaf.sign > 0 and not leaf.partners and self.expander.moving_powers(leaf) == moving
+                if is_alike and len(chosen := self._adding_up_to(loss, [*arriving, leaf])) == 2:
+                    return chosen
+        return ()
+
     def _is_natural_death(self, loss: Term) -> bool:
         """Whether the uninfected leave at a case's rate too. A gain at that rate is then a birth, not a move."""
 
@@ -127,7 +140,8 @@ class _Pairing:
                 if self._is_natural_death(loss):
                     chosen = self._adding_up_to(loss, [gain for gain in candidates if gain.state in self.infected])
                 else:
-                    chosen = self._adding_up_to(loss, candidates) or self._arriving_part(loss, candidates)
+                    chosen = self._adding_up_to(loss, candidates) or self._split_with_counter(loss, candidates)
+                    chosen = chosen or self._arriving_part(loss, candidates)
                 for gain in chosen:
                     _give(gain, loss.state, 1.0)
                     _give(loss, gain.state, 1 / len(chosen))
@@ -154,11 +168,12 @@ class _Pairing:
         for term in self.terms:
             self.expander.open_fully(term)
         chosen_targets = {target for _, target in self.preferred}
-        waiting = [set(tier) - self.left_out - chosen_targets for tier in self.counters]
-        self.left_out.update(*waiting)
+        tiers = (sorted(set(tier) - self.left_out - chosen_targets) for tier in self.counters)
+        self.waiting = [tier for tier in tiers if tier]
+        self.left_out.update(*self.waiting)
         self._pair_what_is_left()
-        for tier in filter(None, waiting):
-            self.left_out -= tier
+        while self.waiting:
+            self.left_out.difference_update(self.waiting.pop(0))
             self._pair_what_is_left()
 
 

@@ -16,7 +16,8 @@ from hivdash.models.declaration import Model
 from hivdash.models.groups import stem_of
 from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import beside, percent, readable
+from hivdash.numbers import percent, readable
+from hivdash.wording.headline import outbreak_despite_r0, outbreak_sentence, r0_text
 from hivdash.wording.strains import subject_of
 from hivdash.wording.units import Units, Words
 
@@ -36,6 +37,8 @@ class LongRun(Displayed):
     remark: str = field(default="", repr=False)
 
 
+# Under these outcomes, an R0 below 1 suggests that the infection never spreads.
+FADING_OUTCOMES = ("dies out", "grows", "shrinks")
 _NEGLIGIBLE = 1e-15  # of the largest state
 
 
@@ -43,15 +46,6 @@ class _Said(NamedTuple):
     outcome: Outcome
     clause: str  # follows "R₀ = 2: "
     remark: str = ""
-
-
-def r0_text(analysis: Analysis) -> str:
-    if analysis.r0 is None:
-        return ""
-    now, before = beside(analysis.r0, 1), None if analysis.r0_before is None else beside(analysis.r0_before, 1)
-    if before in (None, now):
-        return f"R₀ = {now}" + " (as at first)" * bool(before and analysis.scenario.changes)
-    return f"R₀ = {now} (at first {before})"
 
 
 def _of_final_values(analysis: Analysis, sentence: str) -> str:
@@ -112,7 +106,9 @@ def _resting(analysis: Analysis, end: Equilibrium, units: Units) -> _Said:
         return _Said(outcome, clause, f"From another start, {others[0]}.")
     if any(each.kind == "endemic" for each in analysis.equilibria) and end.kind == "disease-free":
         return _Said(outcome, f"from this start {clause}")
-    return _Said(outcome, "each case leads to fewer than one more, so " * (end.kind == "disease-free") + clause)
+    if end.kind == "disease-free" and analysis.r0 is not None:
+        return _Said(outcome, f"each case leads to fewer than one more, so {clause}")
+    return _Said(outcome, clause)
 
 
 def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Said:
@@ -153,7 +149,10 @@ def _without_equilibrium(run: Trajectory, ending: str, units: Units) -> _Said:
         clause = f"from this start {words.disease or 'the model'} settles at {level}"
         return _Said("endemic" if model.infected else "steady", clause)
     infections, people = run.total(run.new_infections) + run.infected[0], run.scenario.population_at_start
-    if not model.has_prevalence or infections > people * (1 + 1e-6):
+    # Whether a class holds the living or the dead does not matter to the first size, if that class starts empty.
+    undecided = model.positions(model.reading.undecided)
+    knows_first_size = model.has_prevalence or (bool(undecided) and not run.states[0, undecided].any())
+    if not knows_first_size or infections > people * (1 + 1e-6):
         return _Said("outbreak", f"the outbreak ends, after {readable(infections * units.people)} infections")
     share = readable(100 * infections / people, 2 if infections < 0.99 * people else 4)
     return _Said("outbreak", f"the outbreak ends, having infected {share}% of {words.population}")
@@ -233,6 +232,9 @@ def told(analysis: Analysis, fate: Fate, units: Units) -> LongRun:
     else:
         said = _undecided(analysis, fate, units)
     sentence = sentence_of(analysis, said.clause, said.outcome in ("endemic", "waves"))
+    may_mislead = said.outcome in FADING_OUTCOMES and not scenario.changes
+    if may_mislead and run and (outbreak := outbreak_despite_r0(analysis, run, units)):
+        sentence = outbreak_sentence(analysis, outbreak)
     stopped_at = run.stopped_at if run and fate.ending != "irregular" else None
     return LongRun(said.outcome, sentence, fate.cycles, fate.equilibrium, stopped_at, said.remark)
 

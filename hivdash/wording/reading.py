@@ -8,7 +8,7 @@ from hivdash.models.formulas.expression import ONE, add, name
 from hivdash.models.groups import stem_of
 from hivdash.models.reading.result import Kind
 
-Basis = Literal["the text says", "inferred", "not known"]
+Basis = Literal["the text says", "inferred", "a guess", "not known"]
 _EVIDENCE = {
     "total": ", which has an equation of its own",
     "remainder": ", since one class is written as what is left of it",
@@ -54,7 +54,11 @@ def infected_item(model: Model) -> Item:
     if not model.infected:
         return Item("Nobody is said to be, so there is no R₀.", "not known")
     names = [model.state_names[i] for i in model.infected]
-    basis: Basis = "inferred" if model.reading.added else "the text says"
+    basis: Basis = "the text says"
+    if model.reading.is_guess:
+        basis = "a guess"
+    elif model.reading.added:
+        basis = "inferred"
     return Item(f"{model.listed(names)}. {added_note(model)}".strip(), basis)
 
 
@@ -74,7 +78,11 @@ def deaths_item(model: Model) -> Item:
     reading = model.reading
     fatal, surviving = reading.exits_with("disease death"), reading.exits_with("lives on")
     unknown = reading.exits_with("unknown")
-    text = f"{terms_of(model, fatal)}." if fatal else "None is shown." if unknown else "None."
-    text += f" Not deaths: {terms_of(model, surviving)}." * bool(surviving)
-    text += f" Either deaths or recoveries: {terms_of(model, unknown)}." * bool(unknown)
+    text = "None." if reading.knows_deaths else "None is shown."
+    if fatal:
+        text = f"{terms_of(model, fatal)}."
+    if surviving:
+        text += f" Not deaths: {terms_of(model, surviving)}."
+    if unknown:
+        text += f" Either deaths or recoveries: {terms_of(model, unknown)}."
     return Item(text, _basis(model, "deaths") if reading.knows_deaths else "not known")

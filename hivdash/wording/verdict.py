@@ -1,20 +1,22 @@
 """The verdict above the charts: one sentence for a first-year student, and a second line for those who want more."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
 from hivdash.analysis.equilibria.steady_states import FINAL_RATES, KEEP_CHANGING
-from hivdash.analysis.runs.trajectory import Trajectory, highest
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.numbers import beside, percent, readable
-from hivdash.wording.long_run import LongRun, level_text, quoted_state, r0_text, sentence_of
+from hivdash.wording.headline import far_from_endemic_state, outbreak_despite_r0, outbreak_sentence
+from hivdash.wording.long_run import FADING_OUTCOMES, LongRun, level_text, quoted_state, sentence_of
 from hivdash.wording.stability import delay_note, stability_note
 from hivdash.wording.strains import other_r0_note
 from hivdash.wording.units import Units, Words
 
 CHECKING = "checking"
-_FAR, _SLOW = 1.25, 0.2  # a ratio of prevalences, and a halving time as a share of the horizon
+_GUESS = "Which states are infected is a guess from the equations."
 
 
 @dataclass(frozen=True)
@@ -51,23 +53,36 @@ def _caution(found: LongRun, run: Trajectory) -> str:
     return f"The chart ends before it gets there{where}." if late else ""
 
 
-def _on_the_way(analysis: Analysis, end: Equilibrium | None, run: Trajectory, units: Units) -> str:
-    """What the chart shows, where the only outcome is far off and rests on rates that go on as they end."""
-    if not (model := analysis.scenario.model).equations.is_timed:
-        return ""
-    curve = run.prevalence
-    is_plain = end and list(analysis.stable) == [end] and (analysis.r0 or 0) > 1 and not model.equations.strains
-    if not (end and end.prevalence and is_plain) or curve is None or analysis.scenario.changes or run.stopped_at:
-        return ""
-    is_far = not 1 / _FAR < curve[-1] / end.prevalence < _FAR
-    if not (is_far and curve[-1] > 0 and (end.halving_time or 0) > _SLOW * run.t[-1]):
-        return ""
-    words, (time, most) = Words.of(model), highest(run.t, curve)
-    at_the_end = f"{percent(curve[-1])} {units.moment(run.t[-1])}"
-    course = f"is at {percent(curve[-1])} of {words.population} {units.moment(run.t[-1])}"
-    if time > 0 and most > _FAR * curve[-1]:
-        course = f"peaks at {percent(most)} of {words.population} {units.moment(time)}, and is at {at_the_end}"
-    return f"{r0_text(analysis)}: {words.disease} {course}."
+class _Lead(NamedTuple):
+    """A headline about the chart, which takes the place of the one about the long run."""
+
+    sentence: str
+    later: str  # what follows beyond the chart
+    tag: str | None = None  # if the long run's would mislead
+
+
+def _lead_with_chart(
+    analysis: Analysis, long_run: LongRun | None, end: Equilibrium | None, run: Trajectory, units: Units
+) -> _Lead | None:
+    """Return a headline about the chart if the long run's would contradict it.
+
+    A timed change within the chart is left out, since its effect is the headline then.
+    """
+    scenario, model = analysis.scenario, analysis.scenario.model
+    if any(change.time < scenario.t_end for change in scenario.changes):
+        return None
+    outcome = long_run.outcome if long_run else None
+    if outcome in (None, "endemic") and end and (sentence := far_from_endemic_state(analysis, end, run, units)):
+        level = level_text(scenario, full_state(model, end), units)
+        verb = "settles" if outcome else "can settle"
+        return _Lead(sentence, f"Much later, at the final rates, it {verb} at {level}.")
+    if outcome in (None, *FADING_OUTCOMES) and (outbreak := outbreak_despite_r0(analysis, run, units)):
+        later = f"On the way, each case leads to as many as {readable(outbreak.largest_r, 2)} more."
+        if outcome == "dies out":
+            later += f" In the end {Words.of(model).disease} is gone."
+        tag = "outbreak" if outcome and not outbreak.is_over else None
+        return _Lead(outbreak_sentence(analysis, outbreak), later, tag)
+    return None
 
 
 def _provisional(analysis: Analysis, subject: Equilibrium | None, units: Units) -> str:
@@ -123,26 +138,26 @@ def describe(
         stability_note(subject, units) if subject and not (found and found.outcome in ("waves", "breaks down")) else ""
     )
     too_few = _below_one_person(found, run, units, people) if run and people and model.infected else ""
-    so_far = _on_the_way(analysis, subject, run, units) if run and (not found or found.outcome == "endemic") else ""
-    level = level_text(analysis.scenario, full_state(model, subject), units) if so_far and subject else ""
-    said_already = [KEEP_CHANGING] * bool(found) + [FINAL_RATES] * bool(so_far)
+    lead = _lead_with_chart(analysis, found, subject, run, units) if run else None
+    is_note_redundant = (found and analysis.r0_note == KEEP_CHANGING) or (lead and analysis.r0_note == FINAL_RATES)
     details = [
         too_few,
-        f"Much later, at the final rates, it {'settles' if found else 'can settle'} at {level}." if so_far else "",
+        lead.later if lead else "",
+        _GUESS if model.reading.is_guess else "",
         other_r0_note(analysis),
         _period_note(analysis, units),
-        "" if so_far else local,
+        "" if lead else local,
         found.remark if found else "",
-        _caution(found, run) if found and run and not so_far else "",
+        _caution(found, run) if found and run and not lead else "",
         delay_note(analysis, units) if model.equations.pure_delay and analysis.endemic else "",
-        analysis.r0_note if model.infected and analysis.r0_note not in said_already else "",
+        analysis.r0_note if model.infected and not is_note_redundant else "",
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
+    if lead:
+        tag, sentence = lead.tag or tag, lead.sentence
     routine = ("", local, FINAL_RATES)
     cautions = " ".join(each for each in details if each not in routine)
-    return Wording(
-        tag, so_far or sentence, " ".join(filter(None, details)), subject, bool(too_few), not found, cautions
-    )
+    return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few), not found, cautions)
 
 
 def without_analysis(cause: Exception) -> Wording:

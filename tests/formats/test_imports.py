@@ -119,7 +119,7 @@ def test_simple_reactions_become_flows_and_the_reader_asks_for_the_infected(tmp_
     assert (
         "which states are infected" in unasked.notes[0].text and hivdash.analyse(hivdash.scenario(unasked)).r0 is None
     )
-    assert hivdash.analyse(hivdash.scenario(read(text, infected="I"))).r0 == pytest.approx(2.97)
+    assert hivdash.analyse(hivdash.scenario(read(text, infected="I"))).r0 == pytest.approx(3)
     for name, content in (("a.xml", text), ("b.R", ODIN), ("c.ode", ODE)):
         (tmp_path / name).write_text(content, "utf-16" if name == "a.xml" else "utf-8")
     monkeypatch.setenv("HIVDASH_MODELS", str(tmp_path))

@@ -30,7 +30,8 @@ def counted_states(model: Model) -> set[str]:
     """Vectors that are given as shares have no number of their own, and so follow their equations."""
     reading = model.reading
     others = reading.states_of("predator", "peer") + (() if reading.size is ONE else reading.states_of("vector"))
-    return {*reading.states_of("host", "total"), *others}
+    entered = {flow.target for flow in model.flows if flow.source and flow.target}
+    return {*reading.states_of("host", "total"), *others, *entered.intersection(reading.states_of("dead"))}
 
 
 def _excess(rate: Expr, part: Expr) -> Expr:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from hivdash.analysis.checks.other_values import nearby_values
+from hivdash.analysis.equilibria.first_cases import before_first_cases
 from hivdash.analysis.equilibria.sources import source_at
 from hivdash.analysis.equilibria.stability import analyse
 from hivdash.errors import InputError, ModelError, quoted, unknown_name
@@ -123,9 +124,9 @@ def check_formula(scenario: Scenario, typed: str) -> FormulaCheck:
         )
     trials, compared = _trials(scenario), []
     for values, steady in zip(trials, source_at(scenario, trials).steady_states(), strict=True):
-        uninfected = [0.0 if i in model.infected else x for i, x in enumerate(scenario.start_at(values))]
+        state = steady.r0_state or before_first_cases(model, values, scenario.start_at(values))
         numbers = dict(zip(model.parameter_names, values, strict=True)) | {"t": FINAL_TIME}
-        numbers |= dict(zip(model.state_names, steady.disease_free or uninfected, strict=True))
+        numbers |= dict(zip(model.state_names, state, strict=True))
         if steady.r0 is not None and math.isfinite(steady.r0):
             compared.append((values, evaluate([formula], numbers)[0], steady.r0))
     if not compared:

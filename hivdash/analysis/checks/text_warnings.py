@@ -12,8 +12,9 @@ from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.notation import formula_text
 from hivdash.models.declaration import Flow, Model, Note
 from hivdash.models.formulas.codegen import on_arrays
-from hivdash.models.formulas.expression import ZERO, Expr, name, names_in, neg, parts, substitute
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, name, names_in, neg, parts, substitute
 from hivdash.models.terms import Powers, products_in
+from hivdash.numbers import readable
 
 _MOST_TERMS, _MOST_SLIPS, _SAMPLES = 400, 20, 300
 
@@ -127,17 +128,32 @@ def _can_turn_negative(model: Model) -> Iterator[tuple[str, str]]:
             yield state, f"{state} can go negative: {cause} when {state} is 0."
 
 
+def _negative_factors(model: Model) -> Iterator[tuple[Flow, str]]:
+    """Find the factors such as 1 − ε that make a flow run backwards at the text's own values."""
+    values = {parameter.name: parameter.default for parameter in model.parameters}
+    reported: set[Expr] = set()
+    for flow in model.flows[:_MOST_TERMS]:
+        for factor in parts([model.equations.rate([flow])]):
+            is_complement = factor.op == "add" and ONE in factor.args and names_in(factor) <= values.keys()
+            if is_complement and factor not in reported and (value := evaluate([factor], values)[0]) < 0:
+                reported.add(factor)
+                advice = "Look for an efficacy above 1, or for shares that add up to more than 1."
+                yield flow, f"{quoted(formula_text(factor))} is negative: it comes to {readable(value)}. {advice}"
+
+
 @kept_with_first
 def slips(model: Model) -> list[Note]:
     outline = outline_of(model.text)
     written = {(route, entry.formula): entry.line for route, entry in outline.flows}
+
+    def line_of(flow: Flow) -> int:
+        return written.get((flow.route, flow.rate)) or outline.states[flow.target or flow.source or ""]
+
     found = [
-        Note(
-            written.get((flow.route, flow.rate)) or outline.states[flow.target or flow.source or ""],
-            f"{what}. If that is one flow, its two ends must be equal and opposite.",
-        )
+        Note(line_of(flow), f"{what}. If that is one flow, its two ends must be equal and opposite.")
         for flow, what in _near_misses(model)
     ]
+    found += [Note(line_of(flow), text) for flow, text in _negative_factors(model)]
     found += [Note(outline.states[state], text) for state, text in _can_turn_negative(model)]
     equations = model.equations
     shown = [equations.quantity(output.name) for output in model.outputs]

@@ -10,10 +10,10 @@ from hivdash.analysis.diagrams.breakdown_map import Plane
 from hivdash.analysis.equilibria.sources import Source, r0_values, source_at
 from hivdash.analysis.equilibria.steady_states import (
     SteadyStates,
+    endemic_prevalence,
     endemic_state,
     kind_of,
     outcome_of,
-    prevalence_at,
 )
 from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
@@ -63,7 +63,7 @@ def _cell(source: Source, row: int, steady: SteadyStates, counts: list[int]) -> 
     model = source.model
     outcome = outcome_of([(kind_of(model, state), count) for state, count in zip(steady.states, counts, strict=True)])
     endemic = endemic_state(model, source.rows[row], steady)
-    prevalence = prevalence_at(model, source.rows[row], endemic) if endemic else 0.0
+    prevalence = endemic_prevalence(model, source.rows[row], steady)
     return (
         OUTCOMES.index(outcome),
         np.nan if prevalence is None else prevalence,

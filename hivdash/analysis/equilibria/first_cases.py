@@ -4,19 +4,21 @@ import math
 from collections.abc import Sequence
 
 from hivdash.models.declaration import Model
-from hivdash.models.formulas.expression import evaluate
+from hivdash.models.formulas.expression import evaluate, parts
 from hivdash.models.scenario import Values
 
 
 def are_first_cases_extra(model: Model, values: Values, start: Sequence[float]) -> bool:
     """Return whether the uninfected alone make up the constant N, as they do where a text starts with S = N."""
-    if model.reading.denominator is None:
-        return False
+    equations, denominator = model.equations, model.reading.denominator
+    if denominator is not None:
+        named_values = dict(zip(model.parameter_names, values, strict=True))
+        sizes = evaluate([equations.at_first(denominator)], named_values)
+    else:  # N may be written as a number
+        divisors = (x.args[0] for x in parts([equations.rate(equations.infections)]) if x.op == "inv")
+        sizes = [x.value for x in divisors if x.op == "number"]
     uninfected = sum(start[i] for i in model.people if i not in model.infected)
-    (size,) = evaluate(
-        [model.equations.at_first(model.reading.denominator)], dict(zip(model.parameter_names, values, strict=True))
-    )
-    return math.isclose(uninfected, size, rel_tol=1e-12)
+    return any(math.isclose(uninfected, size, rel_tol=1e-12) for size in sizes)
 
 
 def before_first_cases(model: Model, values: Values, start: Sequence[float]) -> list[float]:

@@ -97,18 +97,18 @@ def _has_negative_rates(matrices: np.ndarray) -> np.ndarray:
 @np.errstate(all="ignore")
 def _are_linear(model: Model, values: np.ndarray, states: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Return, for each column of `values` and `states`, whether a few cases really change at the rates (F − V)·x."""
-    spreading = model.equations.spreading
     predicted = (matrices[:, 0] - matrices[:, 1]).sum(2)
     gross = np.abs(matrices).sum((1, 3))
     allowed = _LINEAR_WITHIN * (gross + _LINEAR_WITHIN * gross.max(1, keepdims=True)) + 1e-30
     sizes = np.maximum(states.max(0), 1.0)
     seeded = states.copy()
-    seeded[model.infected] = 0.0
 
     is_linear = np.zeros(len(matrices), bool)
     for share in _RARE_SHARES:
-        seeded[spreading] = cases = share * sizes
-        per_case = model.compiled.rhs_along(seeded, values)[:, spreading] / cases[:, None]
+        # All the infected are seeded, since a ratio that is 0/0 can hide that one of them transmits.
+        seeded[model.infected] = cases = share * sizes
+        new, leaving = np.split(model.compiled.generation_rates_along(seeded, values), 2, axis=1)
+        per_case = (new - leaving) / cases[:, None]
         is_linear |= ~(np.abs(per_case - predicted) > allowed).any(1)
         if is_linear.all():
             break

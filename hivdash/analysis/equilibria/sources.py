@@ -26,6 +26,7 @@ from hivdash.analysis.equilibria.steady_states import (
     IN_SHARES,
     KEEP_CHANGING,
     ROUNDING,
+    RUNS_OUT,
     SteadyStates,
     checked_against_stability,
     endemic_prevalence,
@@ -46,7 +47,6 @@ from hivdash.models.shares import shares_of
 
 _NOT_DECLARED = "The text has no “infected:” line, so there is no R₀."
 IMPORTED = "Infection arrives from outside, so there is no disease-free state and no R₀."
-RUNS_OUT = "In the end nobody is left susceptible, so R₀ is taken at the start, with the rates as they are then."
 _NOT_REPEATING = "The rates and events do not repeat with the text's “period:”, so there is no R₀."
 _DELAYED = "The periodic R₀ is not computed for a model with a delay."
 _STARTS_FOR_R0 = 12

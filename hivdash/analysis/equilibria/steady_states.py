@@ -16,6 +16,7 @@ _NEAR_THRESHOLD = 1e-6  # closer to 1 than this, rounding may decide the sign of
 AT_START = "There is no single disease-free state, so R₀ is taken at the start, with the first cases as susceptible."
 IN_SHARES = "The population has no fixed size, so R₀ and the steady prevalence are those of its shares."
 AT_FIRST_SIZE = "The population has no fixed size, so R₀ is taken at its first size, once infection has gone."
+RUNS_OUT = "In the end nobody is left susceptible, so R₀ is taken at the start, with the rates as they are then."
 KEEP_CHANGING = "The rates keep changing in time, so there are no equilibria and no R₀."
 NO_THRESHOLD = "R₀ is not shown, because here it would not tell whether the disease-free state is stable."
 BY_EVENTS = "Events change the values or the totals, so no equilibria are listed, and R₀ leaves the events out."

@@ -15,6 +15,7 @@ from hivdash.analysis.cycles.waves import course_of
 from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.analysis.equilibria.linearised import roots_at
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
+from hivdash.analysis.equilibria.steady_states import RUNS_OUT
 from hivdash.analysis.long_run import forced
 from hivdash.analysis.long_run.evidence import (
     GROWTH_THAT_COUNTS,
@@ -161,7 +162,8 @@ class _Pursuit:
         run = simulate(replace(scenario, t_end=period.begin), tolerance=_TOLERANCE)
         if run.stopped_at is None:
             mapping = forced.period_map(scenario.final, period)
-            course = forced.course_of(mapping, run.states[-1], self.analysis.r0, _MOST_PERIODS)
+            runs_out = RUNS_OUT in self.analysis.r0_note
+            course = forced.course_of(mapping, run.states[-1], self.analysis.r0, _MOST_PERIODS, runs_out)
             followed = period.begin + (len(course.strobes) - 1) * length
             if course.cycle:
                 return Fate("cycles", cycles=(forced.orbit_of(mapping, course.cycle),))

@@ -85,7 +85,13 @@ def _is_irregular(strobes: np.ndarray, focus: int) -> bool:
     return bool(min(swings) > _IRREGULAR_SPREAD and swings[1] > swings[0] / 2)
 
 
-def course_of(mapping: PeriodMap, state: np.ndarray, r0: float | None, most_periods: int) -> Course:
+def course_of(
+    mapping: PeriodMap, state: np.ndarray, r0: float | None, most_periods: int, susceptible_run_out: bool = False
+) -> Course:
+    """Follow a state from period to period, until it shows where it leads.
+
+    If the `susceptible_run_out` even without infection, an infection that has faded cannot return.
+    """
     model, strobes = mapping.scenario.model, state[None]
     spreading = [i for i in model.equations.spreading if mapping.scenario.reached[i]]
     while len(strobes) <= most_periods:
@@ -97,6 +103,8 @@ def course_of(mapping: PeriodMap, state: np.ndarray, r0: float | None, most_peri
         size = model.compiled.population(strobes[-1].tolist(), mapping.scenario.values) or 1.0
         is_fading = _fading(strobes, size)
         if spreading and is_fading[spreading].all():
+            if susceptible_run_out:
+                return Course("ends", strobes)
             if r0 is not None and r0 < 1:
                 return Course("dies out", strobes)
             is_still = (np.abs(strobes[-1] - strobes[-2])[model.live] < _STILL * size).all()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hivdash.analysis.equilibria.sources import steady_states_of
-from hivdash.analysis.equilibria.steady_states import SteadyStates, endemic_state, prevalence_at
+from hivdash.analysis.equilibria.steady_states import SteadyStates, endemic_prevalence
 from hivdash.analysis.runs.simulate import TOLERANCE, simulate
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.display import Displayed
@@ -51,7 +51,7 @@ def summarise(run: Trajectory, steady: SteadyStates | None = None) -> Summary:
     """`steady` are those at the final values, if they are known."""
     model, values = run.scenario.model, run.scenario.final.values
     steady, (peak_time, peak) = steady or steady_states_of(run.scenario.final), run.peak
-    endemic, complete = endemic_state(model, values, steady), run.status == "complete" and model.infected
+    complete = run.status == "complete" and model.infected
     has_deaths = complete and model.reading.knows_deaths
     rates = [run.new_infections] * bool(complete) + ([run.deaths, run.disease_deaths] if has_deaths else [])
     totals = run.cumulative(np.column_stack(rates))[-1].tolist() if rates else []
@@ -60,7 +60,7 @@ def summarise(run: Trajectory, steady: SteadyStates | None = None) -> Summary:
         steady.r0,
         peak,
         peak_time,
-        prevalence_at(model, values, endemic) if endemic else 0.0 if steady.states and model.infected else None,
+        endemic_prevalence(model, values, steady),
         infections,
         deaths,
         disease_deaths,

@@ -105,7 +105,7 @@ def _is_filled(candidate: Candidate, remainder: Remainder) -> bool:
     healthy = declared.in_order(remainder.others - declared.infected)
     if not healthy:
         return True
-    full = declared.start | dict.fromkeys([*remainder.others, *declared.infected], 0.0) | {healthy[0]: whole}
+    full = dict(declared.start) | dict.fromkeys([*remainder.others, *declared.infected], 0.0) | {healthy[0]: whole}
     gained = (piece.at_rest for piece in structure.gains_from_outside if piece.target in remainder.others)
     lost = (piece.at_rest for state in healthy for piece in structure.outflows(state))
     inflow, outflow = declared.value_of(add(*gained), full), declared.value_of(add(*lost), full)

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from hivdash.caches import lazy
+from hivdash.models.formulas.expression import names_in
 from hivdash.models.reading import declared as hints
 from hivdash.models.reading.pieces import Piece
 from hivdash.models.reading.structure import Structure
@@ -41,6 +42,12 @@ def _status_from_rate_name(parameter: str) -> Status | None:
     return None
 
 
+def _is_complement(piece: Piece, parameter: str) -> bool:
+    """Return whether a term holds a parameter p in a factor such as 1 − p."""
+    sums = (factor for factor, _ in piece.constant if factor.op == "add")
+    return any(term.op == "neg" and parameter in names_in(term) for factor in sums for term in factor.args)
+
+
 class Mortality:
     """Gives each state of a model a status. `dead` and `undecided` hold the states that are not surely living."""
 
@@ -58,11 +65,32 @@ class Mortality:
             reached |= targets - structure.victims
         return frozenset(reached)
 
+    def _could_be_death(self, piece: Piece) -> bool:
+        """Return whether a term leads out of the model, or into a last class that is not said to be alive."""
+        if piece.target is None:
+            return True
+        if piece.target in self.structure.sinks:
+            return self._hinted_status(piece.target) != "living"
+        return self._status_from_name(piece.target) == "dead"
+
+    @lazy
+    def _named_by_rate(self) -> frozenset[Piece]:
+        """The terms that the parameters in the text's “deaths:” line stand for.
+
+        Several terms may share a parameter, as f·γ·I and (1 − f)·γ·I do. Those that could be deaths are then meant.
+        """
+        losses = [piece for piece in self.structure.pieces if piece.source]
+        named: set[Piece] = set()
+        for parameter in self.declared.deaths or ():
+            with_it = [piece for piece in losses if parameter in piece.parameters]
+            with_it = [piece for piece in with_it if not _is_complement(piece, parameter)] or with_it
+            named.update(list(filter(self._could_be_death, with_it)) or with_it)
+        return frozenset(named)
+
     def is_declared_death(self, piece: Piece) -> bool:
         """Return whether the text's “deaths:” line names this term, by a parameter or by the class that it enters."""
-        listed = self.declared.deaths or ()
-        enters_listed_sink = piece.target in listed and not self.structure.losses[piece.target]
-        return enters_listed_sink or not piece.parameters.isdisjoint(listed)
+        enters_listed_sink = piece.target in (self.declared.deaths or ()) and not self.structure.losses[piece.target]
+        return enters_listed_sink or piece in self._named_by_rate
 
     def _inflows(self, state: str) -> list[Piece]:
         return [piece for piece in self.structure.gains[state] if piece.source in self.after_infection]

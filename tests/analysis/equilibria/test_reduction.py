@@ -66,7 +66,7 @@ def test_a_matrix_that_stays_singular_does_not_stop_the_search():
     case = hivdash.scenario(hivdash.read_model(DATA / "reading/total-beside-s.txt"))
     values = 450.1103896688358, 0.0, 10.212139388995194, 0.1907188865130258, 0.03894650683777486
     found = hivdash.analyse(case.change(dict(zip(case.model.parameter_names, values, strict=True))))
-    assert found.r0 == pytest.approx(0.995 * values[2] / (values[3] + values[4]))
+    assert found.r0 == pytest.approx(values[2] / (values[3] + values[4]))
 
 
 @pytest.mark.parametrize("b", [0, 0.6])

@@ -207,8 +207,8 @@ RIGHT = {
     ),
     "superinfection": superinfection,
     "campaigns": lambda: Right(0.5 / 0.12, None, 49),
-    "deaths-as-a-state": lambda: Right(0.39996 / 0.11, None, 39.996, 1),
-    "kermack-mckendrick": lambda: Right(0.00218 * 762 / 0.44, None, 0.00218 * 762),
+    "deaths-as-a-state": lambda: Right(0.4 / 0.11, None, 39.996, 1),
+    "kermack-mckendrick": lambda: Right(0.00218 * 763 / 0.44, None, 0.00218 * 762),
     "incubation-delay": incubation_delay,
     "treatment-as-control": lambda: Right(
         0.6 / 0.17, sir(20, 0.02, lambda s, i, r: 9e-4 * s * i, 0.15, [950, 50, 0], vaccination=0.01), 42.75, 0

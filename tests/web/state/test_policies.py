@@ -60,7 +60,7 @@ def test_a_policy_goes_on_top_of_the_values_on_its_own_dates():
 
 def test_a_released_link_keeps_its_horizon_but_a_new_change_extends_it():
     view = view_of("media", **{"beta@200": "0.1"})
-    assert view.scenario.t_end == 150 and view.verdict.sentence.startswith("At the final values")
+    assert view.scenario.t_end == 150 and "is at 65.5% after 150 years" in view.verdict.sentence
     assert edits.apply(view, {"beta@": "[[200, 0.2]]"})[0].scenario.t_end == 150
     assert edits.apply(view, {"beta@": "[[210, 0.2]]"})[0].scenario.t_end == 350
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hivdash.caches import kept_with_first
-from hivdash.formats.questions import death_name, in_symbols, one_group_each, size_answer
+from hivdash.formats.questions import Answer, death_name, in_symbols, one_group_each, size_answer
 from hivdash.formats.text import route_text
 from hivdash.models.declaration import Flow, Model
 from hivdash.models.groups import stem_of
@@ -33,7 +33,10 @@ def _population(model: Model) -> list[Node]:
 
 def _infected(model: Model) -> list[Node]:
     chosen = [model.state_names[i] for i in model.infected] or list(model.reading.suggested)
-    return [_ticks("infected", _states(model), model.shortened(chosen))]
+    ticks = _ticks("infected", _states(model), model.shortened(chosen))
+    if not model.reading.is_guess:
+        return [ticks]
+    return [ticks, row(answer_button(Answer("The guess is right", f"infected: {', '.join(model.shortened(chosen))}")))]
 
 
 def _route_of_totals(flow: Flow) -> str:
@@ -64,7 +67,7 @@ def _deaths(model: Model) -> list[Node]:
 
 def _item(title: str, item: words.Item, controls: list[Node]) -> Node:
     summary = el("summary", "Change", aria_label=f"Change: {title}")
-    change = el("details", summary, controls, open=item.basis == "not known" or None) if controls else None
+    change = el("details", summary, controls, open=item.basis in ("not known", "a guess") or None) if controls else None
     basis = el("span.basis", item.basis, data_basis=item.basis)
     return el("div", el("dt", title, basis), el("dd", el("p", rich(item.text)), change), key=title)
 

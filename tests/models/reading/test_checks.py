@@ -1,0 +1,184 @@
+"""Models whose most plausible reading is wrong. The right values come from SciPy, SymPy, R or Octave."""
+
+import json
+
+import pytest
+import sympy
+
+import hivdash
+from hivdash.analysis.checks.text_warnings import slips
+from hivdash.formats import questions
+from hivdash.formats.rewriting import with_line
+from hivdash.web.state.link import view_of
+from hivdash.wording.reading import deaths_item, infected_item
+from tests.cases import DATA, typed
+
+FOLDER = DATA / "misleading"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text("utf-8"))
+SIRD = "infected: I; b = 0.5; g = 0.2; f = 0.25; N = S + I + R + X; S(0) = 990; I(0) = 10; S -> I: b*S*I/N\n"
+
+
+def case(name, settings=None):
+    (path,) = FOLDER.glob(f"{name}.*")
+    return hivdash.scenario(hivdash.read_model(path), settings)
+
+
+def deaths_of(scenario):
+    run = hivdash.simulate(scenario)
+    return run.total(run.disease_deaths), run
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_the_population_and_its_figures(name):
+    right, scenario = EXPECTED[name], case(name)
+    model = scenario.model
+    assert {model.state_names[i] for i in model.infected} == set(right["infected"])
+    assert set(model.reading.states_of("host")) == set(right["population"])
+    assert hivdash.simulate(scenario).prevalence[-1] == pytest.approx(right["final_prevalence"], rel=1e-5)
+    if "r0" in right:
+        assert hivdash.analyse(scenario).r0_before == pytest.approx(right["r0"], rel=1e-9)
+    assert hivdash.parse_model(hivdash.model_text(model)).reading == model.reading
+
+
+@pytest.mark.parametrize(
+    ("name", "classes"),
+    [
+        ("dead-in-the-total", "D"),
+        ("dead_state_in_denominator", "D"),
+        ("corpses_then_buried", "D B"),
+        ("last_stage_death_counter", "CD"),
+        ("numbered_dead_state", "u_4"),
+        ("two_death_counters", "D_HIV"),
+    ],
+)
+def test_the_deaths_are_what_the_classes_of_the_dead_gain(name, classes):
+    total, run = deaths_of(case(name))
+    assert total == pytest.approx(sum(run[state][-1] - run[state][0] for state in classes.split()), rel=1e-5)
+
+
+def test_a_timed_change_averts_deaths_although_the_dead_are_in_the_total():
+    comparison = hivdash.compare(case("dead-in-the-total"), case("dead-in-the-total", {"beta@30": 0.2}))
+    assert comparison.deaths_averted == pytest.approx(5477, abs=0.5)
+
+
+@pytest.mark.parametrize("line", ["deaths: f", "deaths: X"])
+def test_a_deaths_line_is_obeyed_where_flows_share_their_parameters(line):
+    total, run = deaths_of(typed(f"{SIRD}I -> R: (1 - f)*g*I; I -> X: f*g*I; {line}"))
+    assert total == pytest.approx(run["X"][-1], rel=1e-5)
+    assert run.prevalence == pytest.approx(run["I"] / (1000 - run["X"]), rel=1e-6)
+
+
+def test_classes_that_could_hold_the_dead_are_asked_about_one_by_one():
+    text = SIRD.replace("R", "Y") + "a = 0.1; I -> Y: a*I; I -> X: f*I"
+    scenario = typed(text)
+    assert hivdash.simulate(scenario).prevalence is None and deaths_item(scenario.model).basis == "not known"
+    assert "% of the population" in hivdash.long_run(scenario).sentence  # nobody is in either class at the start
+    answers = {each.label: each.lines for each in questions.population_question(scenario.model).answers}
+    for label, classes in (("They die", "XY"), ("They live on", ""), ("Only f·I is death", "X")):
+        total, run = deaths_of(typed(with_line(text, answers[label])))
+        assert total == pytest.approx(sum(run[state][-1] for state in classes), rel=1e-5)
+
+
+def test_a_viral_load_is_no_share_of_the_hosts():
+    scenario = case("virus-counted-as-hosts")
+    analysis = hivdash.analyse(scenario)
+    assert analysis.endemic_prevalence is None and analysis.r0 == pytest.approx(4.32)
+    assert "different units" in questions.population_question(scenario.model).text
+
+
+def test_a_small_population_is_not_taken_for_shares():
+    assert hivdash.simulate(case("small-scale"))["N"] == pytest.approx(case("small-scale")["H"])
+
+
+def test_the_first_cases_of_a_closed_population_count_as_susceptible():
+    assert hivdash.analyse(case("textbook")).r0 == pytest.approx(3)
+    assert hivdash.derive(case("textbook")).disease_free == {"S": 1000, "I": 0}
+
+
+def test_pulses_that_use_up_the_susceptible_leave_r0_as_it_is_at_the_start():
+    result = hivdash.long_run(case("closed-with-pulses"))
+    assert result.sentence == "R₀ = 3: the outbreak ends, having infected 94% of the population."
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("efficacy-above-one", "negative"),
+        ("state-that-is-not-at-rest", "negative"),
+        ("mixing_undefined_at_zero", "0/0"),
+    ],
+)
+def test_a_number_that_is_no_threshold_is_not_called_r0(name, cause):
+    analysis = hivdash.analyse(case(name))
+    assert analysis.r0 is None and cause in analysis.r0_note
+
+
+def test_the_editor_warns_of_an_efficacy_above_one():
+    assert any("is negative" in note.text for note in slips(case("efficacy-above-one").model))
+
+
+def test_a_listed_equilibrium_is_at_rest_and_feasible():
+    assert [each.kind for each in hivdash.analyse(case("state-that-is-not-at-rest")).equilibria] == ["disease-free"]
+    totals = [sum(each.state.values()) for each in hivdash.analyse(case("shares-above-one")).equilibria]
+    assert totals == pytest.approx([1, 0.969947], rel=1e-5)
+
+
+def test_a_population_without_a_fixed_size_is_analysed_in_shares():
+    scenario = case("births-follow-population")
+    beta, m, w, d, v = symbols = sympy.symbols("beta m w d v")
+    formula, values = beta * (m + w) / ((m + d) * (m + w + v)), {x: scenario[x.name] for x in symbols}
+    assert hivdash.analyse(scenario).r0 == pytest.approx(float(formula.subs(values))) == pytest.approx(0.472972973)
+    indices = {x.name: float((x * formula.diff(x) / formula).subs(values)) for x in symbols}
+    assert hivdash.elasticities(scenario).r0 == pytest.approx(indices, abs=1e-7)
+    assert hivdash.goal_seek(scenario, "beta").value == pytest.approx(scenario["beta"] / 0.472972973)
+    derivation = hivdash.derive(scenario)
+    assert sympy.cancel(derivation.r0.subs(dict(derivation.abbreviations)) - formula) == 0
+    assert {step.status for step in derivation.steps[:-1]} == {"derived"}
+
+
+def test_the_endemic_prevalence_of_a_shrinking_population_is_that_of_its_shares():
+    scenario = case("immune-start")
+    analysis = hivdash.analyse(scenario)
+    assert analysis.r0 == pytest.approx(2.4) and analysis.endemic_prevalence == pytest.approx(0.14591598725)
+    assert hivdash.compare(scenario, scenario).other.endemic_prevalence == analysis.endemic_prevalence
+    assert hivdash.goal_seek(scenario, "beta", prevalence=0.14591598725).value == pytest.approx(scenario["beta"])
+
+
+def test_a_step_that_needs_the_threshold_of_the_shares_says_when_r0_is_not_it():
+    steps = {step.name: step for step in hivdash.derive(case("two_death_counters")).steps}
+    assert steps["r0"].status == steps["endemic"].status == "derived"
+    assert steps["direction"].status == "does not apply" and "need not balance" in steps["direction"].text
+
+
+def test_a_flow_from_a_state_that_nothing_depends_on_does_not_stop_the_derivation():
+    assert hivdash.derive(case("misspelt-source")).r0 == sympy.Symbol("beta") / sympy.Symbol("gamma")
+
+
+def test_the_headline_leads_with_an_outbreak_that_comes_before_r0_holds():
+    scenario = case("vectors_far_from_rest")
+    verdict = view_of(scenario).verdict
+    assert verdict.sentence.startswith("An outbreak peaks at 40.4%") and "R₀ = 0.784" in verdict.sentence
+    assert "as many as 7.8 more" in verdict.detail
+    assert hivdash.long_run(scenario).sentence == verdict.sentence
+
+
+@pytest.mark.parametrize("name", ["therapy_after_horizon", "media"])
+def test_the_headline_is_about_the_chart_if_r0_falls_only_after_it(name):
+    scenario = hivdash.scenario("media", {"beta@5000": 1e-9, "t_end": 100}) if name == "media" else case(name)
+    view = view_of(scenario)
+    assert view.analysis.r0 < 1 < view.analysis.r0_before
+    assert "dies out" not in view.verdict.tag + view.verdict.sentence
+    assert f"{100 * view.run.prevalence[-1]:.3g}%" in view.verdict.sentence
+
+
+def test_cases_that_only_move_on_are_no_outbreak():
+    text = "infected: I, V; T' = 10 - 0.01*T - 1e-5*T*V; I' = 1e-5*T*V - I; V' = 50*I - V; T(0) = 1000; V(0) = 10"
+    assert view_of(typed(text)).verdict.sentence.startswith("R₀ = 0.5: each case leads to fewer than one more")
+
+
+def test_a_guess_is_shown_as_a_guess_until_the_user_gives_the_list():
+    scenario = case("counter_steals_flow")
+    model = scenario.model
+    assert infected_item(model).basis == "a guess" and "is a guess" in view_of(scenario).verdict.detail
+    assert hivdash.parse_model(hivdash.model_text(model)).reading.is_guess
+    assert infected_item(hivdash.parse_model(with_line(model.text, "infected: E, I, A"))).basis == "the text says"
