@@ -66,7 +66,8 @@ def _figure(chart: Node) -> go.Figure:
         _coloured(trace) | {"x": _numbers(trace["x"] or props["x"]), "y": _numbers(trace["y"])}
         for trace in props["data"]
     ]
-    return go.Figure(data, props["layout"] | {"title": props["title"], "template": "plotly_white", "height": 520})
+    layout = props["layout"] | {"title": props["title"], "template": "plotly_white", "height": 520}
+    return go.Figure(data, layout, skip_invalid=True)  # some keys are for the dashboard's own scripts
 
 
 def plot_run(run: Trajectory, scale: str) -> go.Figure:

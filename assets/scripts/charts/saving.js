@@ -1,38 +1,29 @@
-// A chart as an image or a table.
+// A chart as an image or a table, with the zoom and the series that are on screen.
 import { download, saveRows } from "../downloads.js";
-import { figure, unescaped, unpacked } from "./figure.js";
+import { axesOf, figure } from "./figure.js";
+import { plots } from "./plot.js";
+import { rowsOf } from "./rows.js";
 
 /** @typedef {import("./figure.js").ChartData} ChartData */
-
-const plain = (name = "") => unescaped(name.replace(/<sub>/g, "_").replace(/<br>/g, " ").replace(/<[^>]*>/g, ""));
 
 /** @param {string} text A title is plain text, and may hold a model's label. Plotly would read markup in it. */
 const escaped = (text) => text.replace(/[&<>$]/g, (character) => `&#${character.charCodeAt(0)};`);
 
-/** @param {import("./figure.js").Values | null | undefined} values */
-function listed(values) {
-  const all = unpacked(values);
-  return Array.from(all, (value) => (all instanceof Float32Array ? Number(value.toPrecision(7)) : value));
-}
-
-/** @param {ChartData} chart */
-function rowsOf({ data, layout, x: shared }) {
-  /** @param {string} axis */
-  const title = (axis) => plain(layout[axis]?.title?.text);
-  const [first] = data;
-  if (first.type === "heatmap" && !first.centres) return [[title("yaxis"), ...listed(first.x)], ...listed(first.y).map((label, i) => [label, ...first.z[i]])];
-  if (first.type === "heatmap") {
-    const [xs, ys] = /** @type {number[][]} */ (first.centres);
-    const cells = ys.flatMap((y, j) => xs.map((x, i) => [x, y, first.text[j][i], first.prevalence[j][i], ...(first.customdata ? [first.customdata[j][i]] : [])]));
-    return [[title("xaxis"), title("yaxis"), "Outcome", "Endemic prevalence, %", ...(first.customdata ? ["R0"] : [])], ...cells];
+/**
+ * Reads the range of each axis that the user has zoomed or panned.
+ * @param {ChartData} chart
+ * @returns {Promise<import("./rows.js").Zoom>}
+ */
+async function zoomOf({ name, layout }) {
+  const plot = [...plots].find(({ element }) => element.closest("[data-chart]")?.getAttribute("data-chart") === name);
+  await plot?.draw(); // just after a drag, Plotly still has the axes from before it
+  /** @type {import("./rows.js").Zoom} */
+  const zoom = {};
+  for (const axis of axesOf(layout)) {
+    const { range, autorange } = plot?.element.layout?.[axis] ?? {};
+    if (range && !autorange && String(range) !== String(layout[axis].range)) zoom[axis] = [...range];
   }
-  const rows = data.filter((trace) => trace.name).flatMap((trace) => {
-    const [x, y] = [listed(trace.x ?? shared), listed(trace.y)];
-    const [name, axis] = [plain(trace.meta ?? trace.name), title(`yaxis${trace.yaxis?.slice(1) ?? ""}`)];
-    const points = x.map((value, i) => [name, value, typeof y[i] === "string" ? plain(y[i]) : y[i], axis]);
-    return points.filter(([, value]) => Number.isFinite(value) || typeof value === "string");
-  });
-  return [["Series", title("xaxis"), "Value", "Axis"], ...rows];
+  return zoom;
 }
 
 /**
@@ -42,8 +33,10 @@ function rowsOf({ data, layout, x: shared }) {
  * @param {string} format png, svg or csv
  */
 export async function saveChart(chart, look, format) {
-  if (format === "csv") return saveRows(rowsOf(chart), chart.name);
+  const zoom = await zoomOf(chart);
+  if (format === "csv") return saveRows(rowsOf(chart, look.hidden, zoom), chart.name);
   const { data, layout } = figure(chart, { ...look, theme: "light", scale: 1.15 });
+  for (const [axis, range] of Object.entries(zoom)) Object.assign(layout[axis], { range, autorange: false });
   Object.assign(layout, {
     title: { text: escaped(chart.title).replace(/_([A-Za-z]+)/g, "<sub>$1</sub>"), x: 0.02 },
     showlegend: true,

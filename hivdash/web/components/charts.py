@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.dates import date_ticks
+from hivdash.dates import date_ticks, moment_text
 from hivdash.figures.axes import axis
 from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.traces import Trace, line, markers, on_panel, pack
@@ -26,6 +26,9 @@ def time_axis(view: View, t_end: float, **more: Any) -> dict[str, Any]:
         return axis("Year", hoverformat=".2~f", **more)
     if units.is_dated and len(ticks := date_ticks(units.day(0), units.day(t_end))) > 1:
         places = [units.clock((day - units.day(0)) / (units.day(1) - units.day(0))) for day, _ in ticks]
+        # With this, a chart's CSV gives the date beside each time.
+        days = units.day(1) - units.day(0)
+        more["dated"] = {"unit": units.time_name, "days": days, "first": moment_text(units.day(0))}
         return axis("Date", tickvals=places, ticktext=[label for _, label in ticks], **more)
     return axis(with_unit("Time", units.time_name.replace("time units", ""), "{} ({})"), **more)
 
@@ -44,7 +47,7 @@ def change_marks(view: View, axes: Sequence[dict[str, Any]], are_listed: bool = 
         for place, each in enumerate(axes):
             ends = [10.0**end if each.get("type") == "log" else end for end in each["range"]]
             x, y = [end for time in times for end in (time, time, None)], [*ends, None] * len(times)
-            look = {"legendgroup": label, "showlegend": are_listed and not place, "hoverinfo": "skip"}
+            look = {"legendgroup": label, "showlegend": are_listed and not place, "hoverinfo": "skip", "guide": True}
             data.append(line(x, y, label, "--ink", dash, 1, **look, **on_panel(place)))
     return data
 
@@ -60,7 +63,7 @@ def event_marks(view: View, events: Sequence[tuple[float, str]], side: dict[str,
         label = label if len(label) <= _LONGEST_OCCASION else f"Event {len(data) + 1}"
         heights = [10.0**top if side.get("type") == "log" else top] * len(times)
         size = 8 if len(times) < _MANY_EVENTS else 4
-        data.append(markers(times, heights, label, "--ink", symbol, size, hoverinfo="skip"))
+        data.append(markers(times, heights, label, "--ink", symbol, size, hoverinfo="skip", guide=True))
     return data
 
 
@@ -79,6 +82,8 @@ def chart(
     **props: Any,
 ) -> Node:
     """A chart in its card. The legend lists every trace that does not set `showlegend` to false.
+
+    A trace that sets `guide` only marks a time. Its heights mean nothing, so the chart's CSV leaves it out.
 
     `summary` says in words what the chart shows. Other props: `caption`, `x`, `click`, `heading`, and `unmarked`
     where its job's marks do not suit its axes.
