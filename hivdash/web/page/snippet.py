@@ -17,33 +17,90 @@ def _model(view: View) -> str:
     return repr(view.model.name) if view.model == MODELS.get(view.model.name) else "model"
 
 
-def _explore(view: View) -> list[str]:
-    lines = ["run = hivdash.simulate(scenario)", "frame = run.to_frame()"]
-    if (view.units.time, view.units.people) != (1, 1):
-        lines += [
-            f'frame["t"] *= {view.units.time!r}  # years',
-            f"frame.iloc[:, 1:] *= {view.units.people!r}  # people",
-        ]
-    if view.units.shows_years:
-        lines.append(f'frame["t"] = {view.units.first_year!r} + run.t * {view.units.years!r}  # calendar years')
-    if view["chance"]:
-        lines.append(
-            f"chance = hivdash.stochastic(scenario, {view['runs']}, {view['seed']}, size={view.chance_size!r})"
+def _in_people(view: View, amount: str) -> str:
+    """Return the code for an amount of people in the unit that the page shows."""
+    return amount if view.units.people == 1 else f"{amount} * people"
+
+
+def _on_the_clock(view: View, time: str) -> str:
+    """Return the code for a time as the page's axes show it."""
+    units = view.units
+    if units.shows_years:
+        return (
+            f"{units.first_year!r} + {time}" if units.years == 1 else f"{units.first_year!r} + {time} * {units.years!r}"
         )
-        lines.append("print(chance.extinct[-1], chance.major_outbreak)")
+    return time if units.time == 1 else f"{time} * {units.time!r}"
+
+
+def _units(view: View) -> list[str]:
+    """Return the lines that say in which units the snippet prints, if the page's are not the model's own."""
+    units, model, lines = view.units, view.model, []
+    if units.shows_years:
+        lines.append("# As on the page, times are printed as calendar years.")
+    elif units.is_dated:
+        lines.append(f"# Times are printed in {units.time_name} from {units.date(0)}.")
+    elif units.time != 1:
+        lines.append(f"# As on the page, times are printed in {units.time_name}.")
+    if units.people != 1:
+        lines.append(f"people = {units.people!r}  # turns a {model.unit} into people, as on the page")
+    return lines
+
+
+def _verdict(view: View) -> list[str]:
+    """Return the lines that print the verdict, which comes from following the start and not from stability alone."""
+    lines = []
+    if view.has_analysis:
+        lines += [
+            "analysis = hivdash.analyse(scenario)",
+            "verdict = hivdash.long_run(scenario)",
+            'print("R0:", analysis.r0, "In the long run:", verdict.outcome)',
+        ]
+    if view.effect:
+        lines += [
+            "effect = hivdash.compare(scenario.without_changes, scenario)",
+            f'print("Infections that the changes avert:", {_in_people(view, "effect.infections_averted")})',
+        ]
+        if view.effect.disease_deaths:
+            lines.append(f'print("Deaths that they avert:", {_in_people(view, "effect.deaths_averted")})')
+    return lines
+
+
+def _explore(view: View) -> list[str]:
+    """Return the lines that make the run, its table and the two usual charts."""
+    lines = ["run = hivdash.simulate(scenario)", "frame = run.to_frame()"]
+    if (clock := _on_the_clock(view, "run.t")) != "run.t":
+        lines.append(f'frame["t"] = {clock}')
+    if view.units.people != 1:
+        lines.append("frame.iloc[:, 1:] *= people")
+    lines.append("print(frame)")
+    if view.has_run and view.run.stopped_at is not None:
+        lines.append(f'print("The run stops at time", {_on_the_clock(view, "run.stopped_at")})')
+    if view["chance"]:
+        lines += [
+            f"chance = hivdash.stochastic(scenario, {view['runs']}, {view['seed']}, size={view.chance_size!r})",
+            "print(chance.extinct[-1], chance.major_outbreak)",
+        ]
+    across, up = (_in_people(view, f"run[{view[axis]!r}]") for axis in "xy")
     return [
         *lines,
-        "print(frame, run.message)",
         f'series = px.line(frame, x="t", y=list(frame)[1:], log_y={view["scale"] == "log"})',
-        f"phase = px.line(x=run[{view['x']!r}], y=run[{view['y']!r}], "
-        f"labels={{'x': {view['x']!r}, 'y': {view['y']!r}}})",
+        f"phase = px.line(x={across}, y={up}, labels={{'x': {view['x']!r}, 'y': {view['y']!r}}})",
         "# series.show() and phase.show() draw the charts.",
     ]
 
 
 def _pins(view: View) -> list[str]:
-    pinned = {slot: f"hivdash.scenario({_model(view)}, {pin.changed!r})" for slot, pin in view.pins.items()}
-    return [f"print({view[slot]!r}, hivdash.compare({pin}, scenario))" for slot, pin in pinned.items()]
+    """Return the lines that print each pin's peak, and the infections that the present scenario averts beside it."""
+    lines = []
+    for slot, pin in view.pins.items():
+        peak, time = _in_people(view, "pin.baseline.peak"), _on_the_clock(view, "pin.baseline.peak_time")
+        lines += [
+            f"pin = hivdash.compare(hivdash.scenario({_model(view)}, {pin.changed!r}), scenario)",
+            f'print({view[slot]!r}, "peaks at", {peak}, "at time", {time})',
+            "if pin.infections_averted is not None:",
+            f'    print("Infections averted now:", {_in_people(view, "pin.infections_averted")})',
+        ]
+    return lines
 
 
 def _stability(view: View) -> list[str]:
@@ -54,6 +111,7 @@ def _stability(view: View) -> list[str]:
     ]
     if view["map.y"] not in (None, view["map.x"]):
         lines.append(f"outcomes = hivdash.regime_map(scenario, {view['map.x']!r}, {view['map.y']!r})")
+        lines.append("# The map shows outcomes.outcome, with outcomes.breaks_down drawn over it.")
     return lines
 
 
@@ -71,10 +129,11 @@ def _whatif(view: View) -> list[str]:
         f"spread={view['spread'] / 100!r}, samples={view['samples']}, seed={view['seed']}, state={view['band']!r}"
     )
     experiment += f", ranges={ {name: str(each) for name, each in view.ranges.items()}!r}" * bool(view.ranges)
+    last_value = _in_people(view, f"run[{view['sweep.state']!r}][-1]")
     return {
         "sweep": [
             f"runs = hivdash.sweep(scenario, {view['sweep']!r}, {list(sweep_values(view))!r})",
-            f"print([run[{view['sweep.state']!r}][-1] for run in runs])",
+            f"print([{last_value} for run in runs])",
         ],
         "compare": [],
         "goal": [f"print(hivdash.goal_seek(scenario, {view['goal']!r}, prevalence={target!r}).message)"],
@@ -100,7 +159,10 @@ def _control(view: View) -> list[str]:
         lines = ["from dataclasses import replace", *lines, f"problem = replace(problem, discount={view.discount!r})"]
     if view.part == "strategies":
         loop = f"for row in hivdash.strategies(problem, effect={view['control.effect']!r}):"
-        return [*lines, loop, "    print(row.levers, row.J, row.cost, row.infections_averted, row.incremental_ratio)"]
+        averted, ratio = _in_people(view, "row.infections_averted"), "row.incremental_ratio"
+        if view.units.people != 1:
+            ratio = f"{ratio} and {ratio} / people"
+        return [*lines, loop, f"    print(row.levers, row.J, row.cost, {averted}, {ratio})"]
     return [*lines, "result = hivdash.optimal_control(problem)", "print(result.converged, result.J, result.parts)"]
 
 
@@ -144,10 +206,7 @@ def snippet(view: View, file_names: Sequence[str] = ()) -> str:
     else:
         body, imports = _explore(view), ["import plotly.express as px", *imports]
     text = "".join(f"    {line!r}\n" for line in view.model.text.splitlines(keepends=True))
-    opening = [
-        *[f"model = hivdash.parse_model(\n{text})"] * (_model(view) == "model"),
-        f"scenario = hivdash.scenario({_model(view)}, {view.scenario.changed!r})",
-    ]
-    if view.has_analysis:
-        opening += ["analysis = hivdash.analyse(scenario)", "print(analysis.r0, analysis.outcome)"]
-    return "\n".join([*imports, "", *opening, *body, *_pins(view)]) + "\n"
+    opening = [f"scenario = hivdash.scenario({_model(view)}, {view.scenario.changed!r})"]
+    if _model(view) == "model":
+        opening.insert(0, f"model = hivdash.parse_model(\n{text})")
+    return "\n".join([*imports, "", *opening, *_units(view), *_verdict(view), *body, *_pins(view)]) + "\n"
