@@ -12,11 +12,15 @@ import time
 import tomllib
 import urllib.request
 
+import pandas as pd
 import psutil
 import pytest
 from packaging.requirements import Requirement
 
-from benchmarks.harness import ROOT, free_port, serving
+from benchmarks.harness import ROOT, chromium, free_port, serving
+from hivdash.formats.exports.catalogue import FORMATS
+from tests.browser.visitor import Visitor
+from tests.pages import PLACES
 
 
 def run(*command, **options):
@@ -75,11 +79,46 @@ def test_the_package_declares_what_it_imports_and_accepts_the_pins():
     sources = "".join(path.read_text("utf-8") for path in (ROOT / "hivdash").rglob("*.py"))
     imports = [node for node in ast.walk(ast.parse(sources)) if isinstance(node, ast.Import | ast.ImportFrom)]
     imported = {(getattr(node, "module", None) or node.names[0].name).split(".")[0].lower() for node in imports}
-    imported = {{"odf": "odfpy"}.get(name, name) for name in imported}
-    # openpyxl uses defusedxml if it is there; a notebook brings IPython; libSBML is an extra.
-    assert imported - {*sys.stdlib_module_names, "hivdash", "ipython", "libsbml"} == declared.keys() - {"defusedxml"}
+    imported = {{"odf": "odfpy", "libsbml": "python-libsbml"}.get(name, name) for name in imported}
+    # openpyxl uses defusedxml if it is there; a notebook brings IPython.
+    assert imported - {*sys.stdlib_module_names, "hivdash", "ipython"} == declared.keys() - {"defusedxml"}
     pins = dict(re.findall(r"^([\w-]+)==([\d.]+)", (ROOT / "requirements.txt").read_text().lower(), re.MULTILINE))
     assert all(pins[name] in allowed and "==" not in str(allowed) for name, allowed in declared.items())
+
+
+@pytest.mark.slow
+def test_all_that_the_page_offers_works_after_the_readmes_install(tmp_path):
+    """A new virtual environment has only what `pip install .` brings."""
+    run(sys.executable, "-m", "venv", tmp_path)
+    run(tmp_path / "bin/pip", "install", "--quiet", "--no-compile", ROOT)
+    port = free_port()
+    url, command = f"http://127.0.0.1:{port}/", [str(tmp_path / "bin/hivdash"), "--port", str(port)]
+    with serving(command, url, {"PYTHONPATH": ""}, tmp_path), chromium() as browser:
+        user = Visitor(browser, url).open("media?tab=model&part=derivation")
+        files = {}
+        for each in FORMATS.values():
+            user.page.get_by_text("Export", exact=True).click()
+            files[each.suffix] = user.download(user.page.get_by_role("link", name=each.label, exact=True))
+        for label, mark in (("Report (HTML)", b"<math"), ("Report (LaTeX)", b"documentclass")):
+            assert mark in user.download(user.page.get_by_role("link", name=label))
+        assert b"beta" in urllib.request.urlopen(url + "api/v1/translation.json", files["xml"]).read()
+        for suffix in ("xlsx", "ods"):
+            pd.DataFrame({"year": [2000, 2001, 2002], "cases": [3, 5, 8]}).to_excel(
+                table := tmp_path / f"cases.{suffix}", index=False
+            )
+            series = json.load(urllib.request.urlopen(url + "api/v1/series.json", table.read_bytes()))
+            assert series["value"] == [3, 5, 8]
+        snippet = user.press("Share").page.get_by_label("Python", exact=True).input_value()
+        for script in (snippet, files["py"].decode()):
+            run(tmp_path / "bin/python", "-I", "-c", script, cwd=tmp_path, stdout=subprocess.DEVNULL)
+        with user.page.expect_download(timeout=180_000) as download:
+            user.page.get_by_role("button", name="Save as an interactive page").click()
+        download.value.save_as(tmp_path / "saved.html")
+        for place in PLACES:
+            assert user.open(f"media?samples=20&{place}").page.locator("main .alert").count() == 0, place
+        assert user.problems == []
+        user.page.goto((tmp_path / "saved.html").as_uri())
+        assert "R₀ = 11.1" in user.verdict.inner_text()
 
 
 @pytest.mark.slow
@@ -101,7 +140,6 @@ def test_the_lower_bounds_work(tmp_path):
         *lowest,
         "pytest",
         "playwright",
-        "psutil",
         "xlwt",
     )
     tests = ["tests/test_released.py", "tests/test_display.py", "tests/tables", "tests/control"]

@@ -30,7 +30,9 @@ export function saveAs(content, fileName) {
  * @returns {Promise<Response>}
  */
 export async function askRoute(route, body, failures = 0) {
-  const response = await fetch(root + route, body ? { method: "POST", body } : {}).catch(() => null);
+  // A report links back to this address, which a proxy may hide from the server.
+  const headers = { "Hivdash-Root": location.origin + root };
+  const response = await fetch(root + route, { method: body ? "POST" : "GET", body, headers }).catch(() => null);
   if (!response) throw new Error("the server is not answering");
   if (response.status === 503 && failures < 6) return backOff(failures + 2).then(() => askRoute(route, body, failures + 1));
   if (response.ok) return response;

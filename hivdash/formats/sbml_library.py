@@ -1,4 +1,4 @@
-"""libSBML is large and optional, so it is loaded when a file first needs it."""
+"""libSBML is large and slow to load, so it is loaded when a file first needs it."""
 
 from typing import Any
 

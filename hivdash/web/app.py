@@ -15,9 +15,10 @@ from hivdash.web.components.markup import sentence
 from hivdash.web.routes import channels, stops
 from hivdash.web.routes.api import api
 from hivdash.web.routes.bounds import bounded
+from hivdash.web.routes.saved_page import saved_page
 from hivdash.web.serving.dash_parts import App, Channel, Region
 from hivdash.web.serving.paths import add_paths, normal_prefix
-from hivdash.web.serving.security import secure
+from hivdash.web.serving.security import framing_sites, secure
 from hivdash.web.serving.static import ASSETS, StaticFiles
 from hivdash.web.state.offered import offered
 
@@ -78,8 +79,9 @@ def create_app(in_notebook: bool = False) -> Dash:
     for channel, answer in _CHANNELS.items():
         _answer_with(app, channel, answer)
     app.server.register_blueprint(api, url_prefix="/api/v1")
+    app.server.register_blueprint(saved_page, url_prefix="/_saved")
     app.server.add_url_rule("/_stops", view_func=stops.route, methods=["POST"])
-    secure(app.server, may_be_framed=in_notebook)
+    secure(app.server, may_be_framed=in_notebook, sites=framing_sites(os.environ.get("HIVDASH_FRAME_ANCESTORS", "")))
     add_paths(app.server, prefix)
     StaticFiles(app.server, prefix).prepare()
     if not in_notebook:

@@ -4,11 +4,15 @@ import argparse
 import os
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hivdash.errors import InputError
 from hivdash.formats.files import UNASKED, read_model
 from hivdash.models.scenario import Scenario
 from hivdash.version import __version__
+
+if TYPE_CHECKING:
+    from hivdash.web.serving.network import Listener
 
 USUAL_ROOT = "http://127.0.0.1:8050/"
 
@@ -17,6 +21,20 @@ def _port(text: str) -> int:
     if not text.isdigit() or int(text) > 65535:
         raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
     return int(text)
+
+
+def _greeting(listener: "Listener") -> str:
+    """Return what the command says once it is serving: its address, and how other machines can reach it."""
+    from hivdash.web.serving.network import reach_of
+
+    lines = [f"hivdash is at {listener.own_root} (Ctrl+C stops it)"]
+    if roots := listener.network_roots():
+        lines.append(f"Others on your network can open {' or '.join(roots)}")
+    elif listener.is_on_all_addresses:
+        lines.append("This computer is on no network yet. Once it is, Share gives the address for others.")
+    elif reach_of(listener.host) == "this computer":
+        lines.append("Only this computer can open it. To let others in, start it with --host 0.0.0.0")
+    return "\n".join(lines)
 
 
 def _report(words: list[str]) -> None:
@@ -54,16 +72,21 @@ def main() -> None:
     parser.add_argument("--lessons", metavar="FOLDER", help="a folder of your own lesson files")
     parser.add_argument("--models", metavar="FOLDER", help="a folder of your own models: text, SBML, odin or XPPAUT")
     parser.add_argument("--no-custom", action="store_true", help="refuse links that carry a model's text")
+    parser.add_argument(
+        "--frame-ancestors", metavar="SITES", help="the only sites that may frame the page, such as https://example.edu"
+    )
     parser.add_argument("--debug", action="store_true", help="Dash's debug mode, which reloads when a file changes")
     parser.add_argument("--version", action="version", version=f"hivdash {__version__}")
     arguments = parser.parse_args()
     if arguments.debug and arguments.host not in ("127.0.0.1", "localhost", "::1"):
         parser.error("--debug lets a visitor run code, so it serves this machine alone; leave out --host")
     chosen = {"LESSONS": arguments.lessons, "MODELS": arguments.models, "CUSTOM": arguments.no_custom and "off"}
+    chosen["FRAME_ANCESTORS"] = arguments.frame_ancestors
     os.environ.update({f"HIVDASH_{name}": value for name, value in chosen.items() if value})
     try:
         from hivdash.web.app import create_app  # reads the lessons, so it comes after the folders are set
         from hivdash.web.serving.local import local_server
+        from hivdash.web.serving.network import LISTENER, Listener
         from hivdash.web.state.offered import offered
 
         app = create_app()
@@ -79,5 +102,6 @@ def main() -> None:
             1, f"hivdash: cannot listen on {arguments.host}:{arguments.port} ({error}); try another --host or --port\n"
         )
     port = getattr(server, "effective_port", arguments.port)
-    print(f"hivdash is at http://{arguments.host}:{port}{app.get_relative_path('/')} (Ctrl+C stops it)", flush=True)
+    app.server.config[LISTENER] = listener = Listener(arguments.host, int(port), app.get_relative_path("/"))
+    print(_greeting(listener), flush=True)
     server.run()

@@ -1,6 +1,7 @@
 """Two instances behind nginx, set up as the docs say, taking turns, under a path prefix."""
 
 import shutil
+import urllib.request
 from contextlib import ExitStack
 
 import numpy as np
@@ -67,6 +68,15 @@ def test_dragging_fitting_and_reloading(visit, replicas):
     assert user.page.url.startswith(url + "media?")
     served = log.read_text().split()
     assert len(set(served)) == 2 and min(map(served.count, set(served))) > 10
+
+
+def test_a_reports_link_leads_back_through_the_proxy(visit, replicas):
+    url, _, _ = replicas
+    user = visit("media?beta=0.9&tab=model&part=derivation", root=url)
+    from_the_page = user.download(user.page.get_by_role("link", name="Report (HTML)")).decode()
+    from_the_route = urllib.request.urlopen(url + "api/v1/media/report.html?beta=0.9").read().decode()
+    for report in (from_the_page, from_the_route):
+        assert f'href="{url}media?beta=0.9' in report
 
 
 def test_a_worker_killed_in_mid_drag(visit, replicas):

@@ -1,10 +1,16 @@
 // The Share dialog and its parts.
 import { address } from "../address.js";
+import { pause } from "../channel.js";
 import { root } from "../dash.js";
 import { askRoute, saveAs } from "../downloads.js";
+import { settled } from "../live.js";
+import { register } from "../markup.js";
 import { Fragment, h, useEffect, useRef, useState } from "../react.js";
 import { state, useStore } from "../store.js";
 import { Job } from "./job.js";
+import { SavePage } from "./save-page.js";
+
+register({ SavePage });
 
 /** @param {{label: string, text: string, rows: number, folded?: boolean}} props */
 export function Copy({ label, text, rows, folded = false }) {
@@ -32,9 +38,13 @@ export function Copy({ label, text, rows, folded = false }) {
   );
 }
 
+/** The dialog's content comes from the server. While that is away or has failed, the address bar's link is offered. */
 function SharedView() {
-  const version = useStore((now) => `${address()} ${now.files.at(-1)?.id}`);
-  return h(Job, { name: "share", label: "Preparing", version, tall: true });
+  const link = useStore(() => location.origin + address());
+  const fileId = useStore((now) => now.files.at(-1)?.id);
+  const isStuck = useStore((now) => Boolean(now.jobs.share?.failure ?? now.jobs.share?.waiting));
+  const job = h(Job, { name: "share", label: "Preparing", version: `${link} ${fileId}`, tall: !isStuck });
+  return h(Fragment, null, isStuck && h(Copy, { label: "Link", text: link, rows: 2 }), job);
 }
 
 export function Share() {
@@ -61,12 +71,16 @@ export function Share() {
 /** @param {React.PropsWithChildren<{to: string, body?: string}>} props */
 export function Download({ to, body, children, ...props }) {
   const [problem, setProblem] = useState("");
+  const latest = useRef({ to, body });
+  latest.current = { to, body };
   /** @param {React.MouseEvent<HTMLElement>} event */
   async function onClick(event) {
     event.preventDefault();
     const menu = event.currentTarget.closest("details");
     try {
-      const response = await askRoute(to, body);
+      await settled(); // a value typed just before the click changes the route's settings
+      await pause(0);
+      const response = await askRoute(latest.current.to, latest.current.body);
       const name = /filename="(.*)"/.exec(response.headers.get("Content-Disposition") ?? "")?.[1];
       saveAs(await response.blob(), name ?? `${state.model}-${to.split("?")[0].split("/").pop()}`);
       setProblem("");

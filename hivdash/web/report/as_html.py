@@ -37,7 +37,8 @@ def _styles(file: str) -> str:
     return (ASSETS / "styles" / file).read_text("utf-8")
 
 
-def _table(rows: Rows) -> Node | None:
+def table_of(rows: Rows) -> Node | None:
+    """Return the markup of a table whose first row is its heading, or None if there are no rows."""
     cells = [el("tr", [el("td" if i else "th", rich(cell)) for cell in row]) for i, row in enumerate(rows)]
     return el("div.scroll", el("table", cells)) if rows else None
 
@@ -70,17 +71,17 @@ def write(report: Report) -> str:
         el("div.stack.scroll", typesetter.system()),
         _paragraphs(report.reading),
         flow_diagram(model),
-        _table(report.values),
+        table_of(report.values),
         el("h2", "2 Derivation"),
         el("p", CHECKED),
         *steps,
         el("h2", "3 Results"),
         _paragraphs(report.verdict),
-        _table(report.equilibria),
+        table_of(report.equilibria),
         figures,
         el("h2", "4 Reproducing this"),
         el("p", report.closing, " ", el("a", report.link, href=report.link)),
-        el("pre", model.text),
+        el("pre", report.listing),
     )
     light_theme = _styles("theme.css").partition("}")[0] + "}"
     styles = light_theme + _styles("formulas.css") + _styles("report.css")

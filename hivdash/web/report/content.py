@@ -6,11 +6,12 @@ from typing import NamedTuple
 from hivdash.deadline import check_deadline
 from hivdash.derivation.content import Step
 from hivdash.errors import InputError
+from hivdash.formats.exports.catalogue import export_model
 from hivdash.models.declaration import Model
 from hivdash.numbers import exact, readable, rounded
 from hivdash.version import __version__
 from hivdash.web.report.figures import Figure, diagram_figure, run_figures
-from hivdash.web.state.link_names import address
+from hivdash.web.state.full_link import full_link
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.declaration import about_the_past, key_to_states
 from hivdash.web.tabs.model.derivation import steps_of
@@ -32,6 +33,7 @@ class Report(NamedTuple):
     figures: list[Figure]
     closing: str
     link: str
+    listing: str
 
 
 def _without_empty_columns(rows: Rows) -> Rows:
@@ -39,12 +41,12 @@ def _without_empty_columns(rows: Rows) -> Rows:
     return [[row[i] for i in kept] for row in rows] if kept else []
 
 
-def _values(view: View) -> Rows:
+def table_of_values(view: View) -> Rows:
+    """Return a row for each parameter, timed change and start value of the view's scenario."""
     model, scenario = view.model, view.scenario
     rows = [[p.symbol, p.label, exact(rounded(scenario.value_of(p.name), 10)), p.unit] for p in model.parameters]
     rows += [
-        [model.symbols[each.parameter], f"From time {exact(each.time)}", exact(each.value), ""]
-        for each in scenario.changes
+        [model.symbols[each.parameter], _from_time(view, each.time), exact(each.value), ""] for each in scenario.changes
     ]
     rows += [
         [f"{state.symbol}(0)", state.label, exact(rounded(x, 10)), model.unit_of(state)]
@@ -82,6 +84,24 @@ def _verdict(view: View) -> list[str]:
     return [verdict.sentence, verdict.detail]
 
 
+def _listing(view: View) -> str:
+    """Return the model's text with the view's values and timed changes, as Export writes it."""
+    try:
+        return export_model(view.scenario, "text")
+    except InputError:
+        check_deadline()
+        return f"# The values in this text are the model's own, and not those of the table above.\n{view.model.text}"
+
+
+def _from_time(view: View, time: float) -> str:
+    """Return the start of a timed change in the model's own time, and as the charts show it if that differs."""
+    if view.units.first_year is not None:
+        return f"From time {exact(time)} ({view.units.date(time)})"
+    if view.units.time != 1:
+        return f"From time {exact(time)} ({view.units.duration(time)})"
+    return f"From time {exact(time)}"
+
+
 def gathered(view: View, root: str) -> Report:
     model, steps = view.model, steps_of(view)
     taken = steps.first()
@@ -91,12 +111,13 @@ def gathered(view: View, root: str) -> Report:
         model=model,
         opening=[model.summary, f"After {model.citation}" * bool(model.citation), f"Time is in {model.time_unit}."],
         reading=_reading(model),
-        values=_values(view),
+        values=table_of_values(view),
         steps=taken,
         symbols=steps.sheet.symbols,
         verdict=[each for each in _verdict(view) if each],
         equilibria=_equilibria(view),
         figures=[*run_figures(view), *diagram_figure(view, steps.direction)],
         closing=f"Made with hivdash {__version__}. This link opens the model at these values:",
-        link=root.rstrip("/") + "/" + address(model, settings),
+        listing=_listing(view),
+        link=full_link(root, model, settings),
     )

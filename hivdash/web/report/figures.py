@@ -11,6 +11,7 @@ from hivdash.derivation.direction import Direction
 from hivdash.errors import InputError
 from hivdash.figures.styles import panels
 from hivdash.numbers import readable
+from hivdash.web.components.time_series import scaled
 from hivdash.web.state.view import View
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
@@ -51,20 +52,21 @@ def run_figures(view: View) -> list[Figure]:
     for panel in panels(model):
         states = [model.compartments[i] for i in panel.states][: len(COLOURS)]
         curves = [
-            Curve(x.symbol, *_thinned(t, run[x.name]), colour) for x, colour in zip(states, COLOURS, strict=False)
+            Curve(x.symbol, *_thinned(t, scaled(view, x.name, run)), colour)
+            for x, colour in zip(states, COLOURS, strict=False)
         ]
         caption = f"{model.listed(x.name for x in states)} over time. {run.message}".strip()
-        figures.append(Figure(caption, clock, model.unit_of(states[0]), curves))
+        figures.append(Figure(caption, clock, view.unit_of(states[0]), curves))
     if model.infected and run.prevalence is not None:
         curve = Curve("", *_thinned(t, 100 * run.prevalence), COLOURS[1])
         figures.append(Figure("The infected share of the population over time.", clock, "Percent", [curve]))
     return figures
 
 
-def _stretches(branch: Branch, infected: list[str]) -> list[Curve]:
+def _stretches(branch: Branch, infected: list[str], people: float) -> list[Curve]:
     """One for each run of stable or of unstable states. Each reaches to the next."""
     values = np.array(branch.values)
-    totals = np.array([sum(each.state[name] for name in infected) for each in branch.equilibria])
+    totals = people * np.array([sum(each.state[name] for name in infected) for each in branch.equilibria])
     curves = []
     for is_unstable, run in groupby(range(len(values)), lambda i: branch.equilibria[i].verdict == "unstable"):
         places = list(run)
@@ -95,6 +97,8 @@ def diagram_figure(view: View, direction: Direction | None) -> list[Figure]:
     caption = (
         f"The infected at equilibrium against {symbol}: solid where stable, and dashed where not. Cycles are not drawn."
     )
-    curves = [curve for branch in diagram.branches for curve in _stretches(branch, infected)]
+    curves = [curve for branch in diagram.branches for curve in _stretches(branch, infected, view.units.people)]
     total = " + ".join(map(model.symbols.__getitem__, infected)) if len(infected) <= 4 else "All infected states"
+    if view.units.people != 1:
+        total += f" ({view.units.people_name})"
     return [Figure(caption + f" There is {points}." * bool(points), symbol, total, curves)] if curves else []

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
 from typing import Any
-from urllib.parse import urljoin
 
 import numpy as np
 from flask import Blueprint, Response, abort, request
@@ -36,6 +35,8 @@ from hivdash.tables.layout import Pointed
 from hivdash.tables.series import read_series
 from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
 from hivdash.web.report.formats import REPORTS_BY_SUFFIX, written
+from hivdash.web.serving.network import roots_for_others
+from hivdash.web.serving.paths import root_of_request
 from hivdash.web.state import link
 from hivdash.web.state.offered import TEXT, UnknownModel, allows_custom, is_slow_to_open, model_for, require_custom
 from hivdash.web.state.option_kinds import Option, whole
@@ -321,13 +322,9 @@ def export(model: str, suffix: str) -> Response:
 @_route(f"report.<any({', '.join(REPORTS_BY_SUFFIX)}):suffix>")
 def report(model: str, suffix: str) -> Response:
     view, _ = _view(model)
-    root = urljoin(request.base_url, "../../../")
-    with heavy_work():
-        text = written(
-            replace(view, patience=FULL_PATIENCE if _is_large(view) else BRIEF_PATIENCE),
-            REPORTS_BY_SUFFIX[suffix],
-            root,
-        )
+    root = roots_for_others(root_of_request())[0]
+    with heavy_work():  # with the patience of the page's checked verdict, so that the two agree
+        text = written(replace(view, patience=FULL_PATIENCE), REPORTS_BY_SUFFIX[suffix], root)
     return _file(text, f"{_stem(view)}-report.{suffix}", "text/plain")
 
 

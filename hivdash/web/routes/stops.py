@@ -41,12 +41,16 @@ def _views(base: View, asked: dict[str, Any], texts: list[str]) -> Iterator[tupl
             yield text, replace(view, patience=0, unseen=unseen)
 
 
-def _solved(views: dict[str, View]) -> dict[str, View]:
+def solved_together(views: dict[str, View], **accuracy: float) -> dict[str, View]:
+    """Return views of one model with their runs and equilibria, which are found for all of them at once.
+
+    `accuracy` may hold a `tolerance` for the runs.
+    """
     scenarios, tails = [view.scenario for view in views.values()], next(iter(views.values()))["scale"] == "log"
     baselines = list(dict.fromkeys(each.without_changes for each in scenarios if each.changes))
-    plain = dict(zip(baselines, simulate_together(baselines, tails), strict=True))
+    plain = dict(zip(baselines, simulate_together(baselines, tails, **accuracy), strict=True))
     analyses = (first_looks if len(scenarios[0].model.states) > LARGE else analyse_together)(scenarios)
-    results = zip(scenarios, simulate_together(scenarios, tails), analyses, strict=True)
+    results = zip(scenarios, simulate_together(scenarios, tails, **accuracy), analyses, strict=True)
     return {
         text: replace(view, known=Known(scenario, run, analysis, plain.get(scenario.without_changes)))
         for (text, view), (scenario, run, analysis) in zip(views.items(), results, strict=True)
@@ -57,7 +61,7 @@ def _fill(bundle: Bundle, base: View, asked: dict[str, Any], texts: list[str]) -
     """Gives the stops for which there was no time or room."""
     with time_limit(_SOLVING):
         if views := dict(_views(base, asked, texts)):
-            views = _solved(views)
+            views = solved_together(views)
     enough = time.thread_time() + _DRAWING
     with time_limit(2 * _DRAWING):
         for place, (text, view) in enumerate(views.items()):

@@ -1,10 +1,12 @@
 """All that the server knows of Dash's private side: our two components, and the scripts on its index page."""
 
 import re
+from pathlib import Path
 from typing import Any
 
+import dash
 import plotly
-from dash import Dash
+from dash import Dash, _dash_renderer
 from dash.development.base_component import Component
 from dash.exceptions import DependencyException
 from dash.fingerprint import build_fingerprint
@@ -12,7 +14,19 @@ from dash.fingerprint import build_fingerprint
 from hivdash.web.serving.paths import not_found
 from hivdash.web.serving.static import head_and_script
 
+_PLOTLY_SCRIPT = "package_data/plotly.min.js"
 _UNUSED_SCRIPTS = re.compile(r"<script [^>]*/dash/(dcc/|dash_table/|deps/polyfill)[^>]*></script>")
+
+
+def react_scripts() -> list[Path]:
+    """Return the files of the React and ReactDOM that Dash serves, in the order in which they must load."""
+    served = _dash_renderer._js_dist_dependencies[0]["relative_package_path"]["prod"]
+    return [Path(dash.__file__).parent / name for name in served if name.startswith("deps/react")]
+
+
+def plotly_script() -> Path:
+    """Return the file of the plotly.js that the page loads."""
+    return Path(plotly.__file__).parent / _PLOTLY_SCRIPT
 
 
 class Region(Component):
@@ -43,7 +57,7 @@ class App(Dash):
         root = self.get_relative_path("/")
         head, script = head_and_script(root) if self.server.debug else self._assets
         # Dash would load Plotly for its first dcc.Graph. The page draws without one, so it asks by itself.
-        bundle = build_fingerprint("package_data/plotly.min.js", plotly.__version__, 0)
+        bundle = build_fingerprint(_PLOTLY_SCRIPT, plotly.__version__, 0)
         scripts = _UNUSED_SCRIPTS.sub("", parts["scripts"])
         scripts += f'<script src="{root}_dash-component-suites/plotly/{bundle}"></script>'
         renderer = f'<script id="_dash-renderer" type="module" src="{script}"></script>'

@@ -4,13 +4,16 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from flask import Flask, Response, jsonify, redirect, request
+from flask import Flask, Response, current_app, jsonify, redirect, request
 
 from hivdash.errors import InputError, quoted
 from hivdash.web.lessons.files import LESSONS
 
 Application = Callable[[dict[str, Any], Any], Iterable[bytes]]
 _PAGE = re.compile(r"/*[^/.]*/*")  # a mistyped model's name gets the page too, which says so
+_ROOT_HEADER = "Hivdash-Root"  # sent by assets/scripts/downloads.js
+_ROOT = re.compile(r"https?://[\w.:\[\]-]{1,260}/[\w./~-]{0,1000}", re.ASCII)
+_PREFIX = "HIVDASH_PREFIX"
 
 
 def normal_prefix(prefix: str) -> str:
@@ -29,6 +32,18 @@ def _under_prefix(application: Application, prefix: str) -> Application:
         return application(environ, start_response)
 
     return stripped
+
+
+def root_of_request() -> str:
+    """Return the app's address as the sender of this request knows it.
+
+    The page says so in a header, because a proxy may hide the host and the scheme. For any other client it is the
+    request's own host, with the path prefix.
+    """
+    told = request.headers.get(_ROOT_HEADER, "")
+    if _ROOT.fullmatch(told):
+        return told
+    return request.host_url.rstrip("/") + current_app.config[_PREFIX]
 
 
 def not_found(reason: str = "There is no such page or file.") -> Response:
@@ -60,5 +75,6 @@ def add_paths(server: Flask, prefix: str) -> None:
             return _no_such_lesson()
         return redirect(prefix + LESSONS[name].address(number, request.args.to_dict()))
 
+    server.config[_PREFIX] = prefix
     server.before_request(_refuse_unknown)
     server.wsgi_app = _under_prefix(server.wsgi_app, prefix)  # type: ignore[method-assign,assignment]

@@ -1,7 +1,11 @@
 """Security headers, and the limits on a request's body."""
 
+import re
+from collections.abc import Sequence
+
 from flask import Flask, Response, abort, request
 
+from hivdash.errors import InputError, quoted
 from hivdash.tables.files import MAX_BYTES
 
 _POLICY = (
@@ -9,19 +13,35 @@ _POLICY = (
     "img-src 'self' data: blob:; object-src 'none'; base-uri 'none'; form-action 'none'"
 )
 _MOST_JSON_VALUES = 100_000
+_SITE = re.compile(r"(https?://)?(\*\.)?[a-z0-9-]+(\.[a-z0-9-]+)*(:(\d{1,5}|\*))?", re.ASCII | re.IGNORECASE)
+
+
+def framing_sites(listed: str) -> list[str]:
+    """Return the sites in a list that is separated by spaces or commas, or refuse one that a browser would ignore."""
+    sites = [each.rstrip("/") for each in listed.replace(",", " ").split()]
+    for site in sites:
+        if site != "*" and not _SITE.fullmatch(site):
+            raise InputError(
+                f"{quoted(site)} is not a site that may frame the page; write it as https://example.edu, with no path"
+            )
+    return sites
 
 
 def _refuse_costly_bodies() -> None:
     if request.content_encoding:  # Dash would unpack them past the size limit
         abort(415)
     # Parsed, a few megabytes of empty lists would take hundreds.
-    is_callback = request.path in ("/_dash-update-component", "/_stops")
+    is_callback = request.path.startswith(("/_dash-update-component", "/_stops", "/_saved/"))
     if is_callback and sum(map(request.get_data().count, (b",", b"[", b"{"))) > _MOST_JSON_VALUES:
         abort(413)
 
 
-def secure(server: Flask, may_be_framed: bool) -> None:
-    """Unless it `may_be_framed`, other sites can frame only the embed view."""
+def secure(server: Flask, may_be_framed: bool, sites: Sequence[str] = ()) -> None:
+    """Add the security headers and the limits on a request's body.
+
+    If `sites` are named, they alone may frame the page, in any mode. Otherwise any site may frame the embed view,
+    and none the rest. A page that `may_be_framed`, as in a notebook, has no such limit.
+    """
     # An upload reaches a callback in base64, which is a third longer.
     server.config["MAX_CONTENT_LENGTH"] = MAX_BYTES * 3 // 2
     server.before_request(_refuse_costly_bodies)
@@ -30,7 +50,8 @@ def secure(server: Flask, may_be_framed: bool) -> None:
     def add_headers(response: Response) -> Response:
         response.headers["X-Content-Type-Options"] = "nosniff"
         if request.method == "GET" and not server.debug:  # Dash's debugging scripts need eval
-            framing = "" if may_be_framed or request.args.get("mode") == "embed" else "; frame-ancestors 'self'"
+            is_open_to_all = may_be_framed or (not sites and request.args.get("mode") == "embed")
+            framing = "" if is_open_to_all else " ".join(["; frame-ancestors 'self'", *sites])
             response.headers["Content-Security-Policy"] = _POLICY + framing
             response.headers["Referrer-Policy"] = "same-origin"
         return response

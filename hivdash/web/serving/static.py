@@ -10,8 +10,8 @@ from hivdash.web.serving.compression import ENCODINGS, compress
 
 _PACKAGED = Path(__file__).parents[1] / "assets"
 ASSETS = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3] / "assets"
-_STYLES = ("theme", "elements", "formulas", "page", "editor", "screens")  # later ones override earlier ones
-_ON_DEMAND = "scripts/editing/"
+STYLES = ("theme", "elements", "formulas", "page", "editor", "screens", "sharing")  # later ones override earlier ones
+_NOT_PRELOADED = ("scripts/editing/", "scripts/saved/")  # the editor asks for its own, and a saved page holds its own
 _FOLDERS = ("/assets/", "/_dash-component-suites/")
 # Python asks the system for these, and some Windows registries call a script text/plain.
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -27,10 +27,10 @@ def head_and_script(prefix: str) -> tuple[str, str]:
     """The tags for the page's head, and the address of its first module."""
     folder = prefix + _versioned_folder()
     modules = sorted(path.relative_to(ASSETS).as_posix() for path in ASSETS.rglob("*.js"))
-    modules = [name for name in modules if not name.startswith(_ON_DEMAND)]
+    modules = [name for name in modules if not name.startswith(_NOT_PRELOADED)]
     tags = [
         f'<link rel="icon" href="{folder}/icon.svg">',
-        *(f'<link rel="stylesheet" href="{folder}/styles/{name}.css">' for name in _STYLES),
+        *(f'<link rel="stylesheet" href="{folder}/styles/{name}.css">' for name in STYLES),
         # Otherwise each level of imports would cost a round trip.
         *(f'<link rel="modulepreload" href="{folder}/{name}">' for name in modules),
     ]

@@ -137,7 +137,7 @@ def padded(text, words):
 
 
 @pytest.mark.parametrize(
-    ("words", "said", "links"), [(0, None, 2), (480, "for a QR code", 2), (900, "a link or a QR", 0)]
+    ("words", "said", "links"), [(0, None, 2), (480, "for a QR code", 2), (900, "too long to embed", 1)]
 )
 def test_share_says_when_a_model_is_too_long_and_the_routes_take_it_as_a_body(client, words, said, links):
     text = padded(TEXTS["sica"], words)

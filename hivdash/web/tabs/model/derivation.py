@@ -17,7 +17,7 @@ from hivdash.web.tabs.model.editor import download
 CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
 _OPEN = ("disease_free", "generation", "r0")
 # The settings of other tabs that the derivation and the report follow.
-_FOLLOWED = ("vary", "from", "to", "year", "problem", "lever", *OF_A_LEVER, "T", "control")
+_FOLLOWED = ("vary", "from", "to", "year", "units", "dim", "problem", "lever", *OF_A_LEVER, "T", "control")
 
 
 def followed_settings(view: View) -> dict[str, str]:

@@ -1,0 +1,112 @@
+"""The two routes from which the browser puts an interactive page together; see assets/scripts/saved-page.js.
+
+The server keeps nothing between requests. One route gives the document. The other gives the views at some positions
+of the sliders, and names those that it had no time for, which the browser then asks for again.
+"""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+from urllib.parse import parse_qsl
+
+from flask import Blueprint, Response, request
+
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
+from hivdash.errors import Busy, InputError
+from hivdash.models.sizes import LARGE
+from hivdash.web.capacity import FULL_PATIENCE, heavy_work, live_work
+from hivdash.web.page.interactive import MOST_SLIDERS
+from hivdash.web.routes import api, channels
+from hivdash.web.routes.bounds import bounded
+from hivdash.web.routes.bundle import Bundle
+from hivdash.web.routes.stops import solved_together
+from hivdash.web.saved import content
+from hivdash.web.saved.document import document
+from hivdash.web.state import edits
+from hivdash.web.state.link_names import link_name
+from hivdash.web.state.view import View
+
+saved_page = Blueprint("saved_page", __name__)
+saved_page.register_error_handler(InputError, api.bad_input)
+saved_page.register_error_handler(Busy, api.busy)
+
+_DRAWING_SECONDS = 1.0  # after this a request begins no further view, so that other heavy requests get a turn
+
+
+def _opened(asked: dict[str, Any]) -> View:
+    """Return the view to save. Its `sliders` setting names the sliders that the page is to have."""
+    channels.prepare_for(asked)
+    with live_work():
+        view = channels.opened(asked)[0]
+    if len(view["sliders"]) > MOST_SLIDERS:
+        raise InputError(f"a saved page can have at most {MOST_SLIDERS} sliders")
+    return content.on_explore(view)
+
+
+def _moves(view: View, position: str) -> dict[str, str]:
+    """Return the edits that move the sliders to a position, which is written as a query: beta=0.5&mu=0.1."""
+    moves = dict(parse_qsl(position))
+    if moves.keys() != {link_name(view.model, name) for name in view["sliders"]}:
+        raise InputError("a position must give a value for each of the page's sliders, and nothing else")
+    return moves
+
+
+def _with_runs(views: dict[str, View]) -> dict[str, View]:
+    """Solve the views together, as for a drag. If that takes too long, each is left to be solved alone.
+
+    The tolerance is that of a view at rest, since no exact view will follow to correct a last digit.
+    """
+    if views:
+        with suppress(InputError), live_work():
+            return solved_together(views, tolerance=CHART_TOLERANCE)
+    return views
+
+
+def _checked_regions(view: View) -> dict[str, Any]:
+    """Return the regions with the verdict that the dashboard reaches at rest, since a saved page cannot check later."""
+    if len(view.model.states) > LARGE:  # a drag gives such a model only R0, and not its equilibria
+        view = replace(view, known=view.known._replace(analysis=None))
+    try:
+        with live_work():
+            _ = view.run
+        return content.regions_of(view)
+    except InputError as error:
+        return content.regions_after_failure(view, error)
+
+
+def views_at(asked: dict[str, Any]) -> bytes:
+    """Return a bundle with the regions at each of the request's `stops`, or at as many of them as there is time for."""
+    base, bundle = _opened(asked), Bundle()
+    with heavy_work():
+        with live_work():
+            unseen = content.cards_left_out(replace(base, patience=0))
+        views = {}
+        for position in asked.get("stops", []):
+            view, refused = edits.apply(base, _moves(base, position))
+            if refused:
+                reasons = "; ".join(f"{name}: {reason}" for name, reason in refused.items())
+                bundle.add(position, content.regions_after_refusal(reasons), {})
+            else:
+                views[position] = replace(view, patience=FULL_PATIENCE, unseen=unseen)
+        views = _with_runs(views)
+        enough = time.thread_time() + _DRAWING_SECONDS
+        for position in list(views):
+            bundle.add(position, _checked_regions(views.pop(position)), {})
+            if time.thread_time() > enough:
+                break
+    return bundle.finish(unreached=list(views))
+
+
+@saved_page.post("/views")
+def views_route() -> Response:
+    """Answer with the views at some positions of the sliders, in the format of a drag's stops."""
+    return Response(views_at(bounded(request.get_json(force=True, silent=True))), mimetype="application/octet-stream")
+
+
+@saved_page.post("/document")
+def document_route() -> Response:
+    """Answer with the page's HTML. It is sent as plain text, so that it never runs with the server's origin."""
+    view = _opened(bounded(request.get_json(force=True, silent=True)))
+    with heavy_work():
+        return Response(document(view), mimetype="text/plain")
