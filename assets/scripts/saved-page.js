@@ -3,6 +3,7 @@
 //
 // The page holds a view for every combination of its sliders' values. It begins with a few values of each slider, and
 // then adds values between them, one slider at a time, for as long as the result promises to stay within the budgets.
+// Some views cost far more than others, so a promise can fail. Then the round that is under way is given up.
 import { readBundle } from "./bundle.js";
 import { positionOf, stepsOf, valueAt } from "./components/range.js";
 import { askRoute } from "./downloads.js";
@@ -13,7 +14,8 @@ import { askRoute } from "./downloads.js";
 
 const STRIDES = [40, 20, 10, 5, 1]; // between the stops that are kept; each divides the one before, so no view is wasted
 const MOST_BYTES = 5_800_000;
-const MOST_SECONDS = 12;
+const PLANNED_SECONDS = 10;
+const MOST_SECONDS = 12.5; // after this no further request is made, except for the first round
 const LARGEST_BATCH = 64;
 const VIEWS_PLACE = "<!--views-->"; // as in hivdash/web/saved/document.py
 
@@ -94,8 +96,18 @@ class Views {
    * @param {number} otherBytes the size of the rest of the page
    */
   affordable(otherBytes) {
-    return this.positions.size * Math.min((MOST_BYTES - otherBytes) / this.bytes, MOST_SECONDS / this.seconds);
+    return this.positions.size * Math.min((MOST_BYTES - otherBytes) / this.bytes, PLANNED_SECONDS / this.seconds);
   }
+}
+
+/**
+ * Gives the coarsest slider its next finer stride. Returns null if every slider has all its stops.
+ * @param {number[]} levels for each slider, a place in STRIDES
+ */
+function refined(levels) {
+  const lowest = Math.min(...levels);
+  if (lowest >= STRIDES.length - 1) return null;
+  return levels.map((level, i) => (i === levels.indexOf(lowest) ? level + 1 : level));
 }
 
 /**
@@ -114,23 +126,35 @@ export async function interactivePage(shown, sliders, { report, signal }) {
   /** @param {number[]} levels for each slider, a place in STRIDES */
   const axesAt = (levels) => sliders.map((slider, i) => axisOf(slider, STRIDES[levels[i]]));
   const mostPositions = sliders.length === 1 ? positionsOf(axesAt([STRIDES.length - 1])).length : Infinity;
-  let levels = sliders.map(() => 0);
-  for (;;) {
+
+  /**
+   * Computes the views that are missing at some levels. Resolves to whether all were had, within any budgets.
+   * @param {number[]} levels
+   * @param {boolean} isRequired whether the budgets do not apply
+   */
+  async function complete(levels, isRequired) {
     const positions = positionsOf(axesAt(levels));
-    for (let missing; (missing = positions.filter((each) => !views.positions.has(each))).length; ) {
-      await views.fetchSome(missing);
-      if (signal.aborted) return null;
+    const missing = () => positions.filter((each) => !views.positions.has(each));
+    while (missing().length) {
+      if (signal.aborted || (!isRequired && views.seconds > MOST_SECONDS)) return false;
+      await views.fetchSome(missing());
+      if (signal.aborted) return false;
       report(views.positions.size / Math.max(positions.length, Math.min(mostPositions, views.affordable(html.length))));
     }
-    const coarsest = levels.indexOf(Math.min(...levels));
-    if (coarsest < 0 || levels[coarsest] === STRIDES.length - 1) break;
-    const finer = levels.map((level, i) => (i === coarsest ? level + 1 : level));
-    if (positionsOf(axesAt(finer)).length > views.affordable(html.length)) break;
-    levels = finer;
+    return isRequired || html.length + views.bytes <= MOST_BYTES;
   }
+
+  let levels = sliders.map(() => 0);
+  await complete(levels, true);
+  let elements = [...views.elements];
+  for (let finer = refined(levels); finer; finer = refined(levels)) {
+    if (positionsOf(axesAt(finer)).length > views.affordable(html.length) || !(await complete(finer, false))) break;
+    [levels, elements] = [finer, [...views.elements]];
+  }
+  if (signal.aborted) return null;
 
   const axes = axesAt(levels);
   const index = `<script id="axes" type="application/gzip">${await packed(JSON.stringify(axes))}</script>\n`;
   const [before, after] = html.split(VIEWS_PLACE);
-  return { file: new Blob([before, index, ...views.elements, after], { type: "text/html" }), counts: axes.map(({ values }) => values.length) };
+  return { file: new Blob([before, index, ...elements, after], { type: "text/html" }), counts: axes.map(({ values }) => values.length) };
 }

@@ -57,8 +57,9 @@ def series_in(user, name):
 
 
 def test_on_a_phone_it_shows_what_the_dashboard_shows(visit, read, tmp_path):
-    user = visit("media?beta=0.912&delta=0.15&pin1=Before&tab=stability").press("Share")
-    path = save(user, tmp_path)
+    user = visit("media?delta=0.15&pin1=Before&tab=stability")
+    user.box("beta").fill("0.912")  # and no Enter
+    path = save(user.press("Share"), tmp_path)
     assert path.stat().st_size < 6e6
     reader = read(path, size=PHONE, has_touch=True)
     assert (reader.box("beta").input_value(), reader.verdict.inner_text()) == ("0.912", user.verdict.inner_text())
@@ -161,3 +162,26 @@ def test_cancelling_and_failing_leave_the_form_ready(visit):
     expect(user.page.get_by_role("button", name=SAVE)).to_be_enabled()
     assert downloads == []
     user.forgive("400")
+
+
+def test_a_round_that_overruns_the_time_is_given_up(visit, read, tmp_path):
+    user, requests = visit("programs").press("Share"), []
+
+    def slow_down(route):
+        """Move the page's clock on by a minute once more than 12 × 12 positions have been asked for."""
+        requests.append(route.request.post_data_json["stops"])
+        if len({position for each in requests for position in each}) > 12 * 12:
+            user.page.evaluate("(now => performance.now = () => now() + 60000)(performance.now.bind(performance))")
+        route.continue_()
+
+    user.page.evaluate("performance.now = () => 0")
+    user.page.route("**/_saved/views", slow_down)
+    reader = read(save(user, tmp_path))
+    expect(user.page.get_by_role("dialog")).to_contain_text(re.compile("with 1[12] × 1[12] slider positions"))
+    for slider in reader.page.get_by_role("slider").all():
+        slider.press("Home")
+        slider.press("ArrowRight")
+    values = "&".join(
+        f"{box.get_attribute('id')[4:]}={box.input_value()}" for box in reader.page.get_by_role("textbox").all()
+    )
+    assert reader.verdict.inner_text() == user.open(f"programs?{values}").verdict.inner_text()

@@ -130,3 +130,29 @@ def test_a_report_has_the_pages_verdict_in_the_pages_units(visit):
     report = user.download(user.page.get_by_role("link", name="Report (HTML)")).decode()
     assert user.verdict.inner_text() in html.unescape(re.sub("<[^>]*>", "", report))
     assert ">Time (years)<" in report and ">people<" in report
+
+
+def test_share_stops_play_and_gives_the_value_at_which_it_stopped(visit):
+    user = visit("media?mode=projector")
+    before = user.box("beta").input_value()
+    user.page.get_by_role("button", name="Play").click()
+    expect(user.box("beta")).not_to_have_value(before)
+    link = user.press("Share").page.get_by_label("Link", exact=True).input_value()
+    assert link == user.root + "media?beta=" + user.rest().box("beta").input_value()
+
+
+def test_share_never_shows_the_link_of_an_earlier_view(visit):
+    user, held = visit("media?beta=0.9").press("Share").press("Close").type("beta", "0.5"), []
+    user.page.route("**/_dash-update-component*", lambda route: held.append(route))
+    with user.page.expect_request("**/_dash-update-component*"):
+        user.page.get_by_role("button", name="Share", exact=True).click()
+    assert not user.page.get_by_role("button", name="Copy link").is_visible()
+    user.page.unroute("**/_dash-update-component*")
+    expect(user.page.get_by_label("Link", exact=True)).to_have_value(user.root + "media?beta=0.5")
+
+
+def test_a_chart_is_saved_with_a_value_typed_just_before_the_click(visit):
+    user = visit("media")
+    user.box("beta").fill("0.01")
+    at_once = user.save_chart("time-series", "CSV")
+    assert at_once == user.open("media?beta=0.01").save_chart("time-series", "CSV")

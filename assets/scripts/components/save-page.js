@@ -4,7 +4,7 @@ import { settled } from "../live.js";
 import { prose } from "../markup.js";
 import { h, useEffect, useRef, useState } from "../react.js";
 import { interactivePage } from "../saved-page.js";
-import { acceptedView, state } from "../store.js";
+import { state } from "../store.js";
 
 /** @typedef {{parameter: string, name: string, title: import("../markup.js").Markup[], scale: import("./range.js").Scale, initial: string}} Choice */
 
@@ -37,11 +37,11 @@ export function SavePage({ choices, initial, most }) {
     setProgress(0);
     setOutcome({ text: "", failed: false });
     try {
-      await settled();
+      const view = await settled();
       const chosen = choices.filter(({ parameter }) => ticked.includes(parameter));
       const sliders = chosen.map((choice) => ({ ...choice, value: state.settings[choice.name] ?? choice.initial }));
       const report = (/** @type {number} */ share) => setProgress((before) => Math.max(before ?? 0, share));
-      const page = await interactivePage(acceptedView(), sliders, { report, signal });
+      const page = await interactivePage(view, sliders, { report, signal });
       if (!page) return;
       download(page.file, "interactive", "html");
       setOutcome({ text: described(page), failed: false });

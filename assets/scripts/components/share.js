@@ -1,6 +1,5 @@
 // The Share dialog and its parts.
 import { address } from "../address.js";
-import { pause } from "../channel.js";
 import { root } from "../dash.js";
 import { askRoute, saveAs } from "../downloads.js";
 import { settled } from "../live.js";
@@ -38,13 +37,25 @@ export function Copy({ label, text, rows, folded = false }) {
   );
 }
 
-/** The dialog's content comes from the server. While that is away or has failed, the address bar's link is offered. */
+/**
+ * The dialog's content, which the server makes once a value that is being typed has been accepted and Play has stopped.
+ * While the server is away or has failed, the address bar's link is offered.
+ */
 function SharedView() {
+  const [isSettled, setSettled] = useState(false);
+  useEffect(() => void settled().then(() => setSettled(true)), []);
   const link = useStore(() => location.origin + address());
   const fileId = useStore((now) => now.files.at(-1)?.id);
-  const isStuck = useStore((now) => Boolean(now.jobs.share?.failure ?? now.jobs.share?.waiting));
-  const job = h(Job, { name: "share", label: "Preparing", version: `${link} ${fileId}`, tall: !isStuck });
-  return h(Fragment, null, isStuck && h(Copy, { label: "Link", text: link, rows: 2 }), job);
+  const isStuck = useStore((now) => Boolean(isSettled ? (now.jobs.share?.failure ?? now.jobs.share?.waiting) : now.passing));
+  const label = "Preparing";
+  const waiting = h("div", { className: isStuck ? "job" : "job tall", "aria-busy": true }, h("label", { className: "progress" }, `${label}…`, h("progress")));
+  return h(
+    Fragment,
+    null,
+    isStuck && h(Copy, { label: "Link", text: link, rows: 2 }),
+    isStuck && !isSettled && h("p", { className: "note" }, "This link lacks your latest change, which the server has yet to accept."),
+    isSettled ? h(Job, { name: "share", label, version: `${link} ${fileId}`, tall: !isStuck }) : waiting,
+  );
 }
 
 export function Share() {
@@ -79,7 +90,6 @@ export function Download({ to, body, children, ...props }) {
     const menu = event.currentTarget.closest("details");
     try {
       await settled(); // a value typed just before the click changes the route's settings
-      await pause(0);
       const response = await askRoute(latest.current.to, latest.current.body);
       const name = /filename="(.*)"/.exec(response.headers.get("Content-Disposition") ?? "")?.[1];
       saveAs(await response.blob(), name ?? `${state.model}-${to.split("?")[0].split("/").pop()}`);
