@@ -1,27 +1,34 @@
 """Finds the value of one parameter that reaches a target, or says why there is none."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
 from scipy.optimize import brentq
 
 from hivdash.analysis.diagrams.branches import threshold
 from hivdash.analysis.equilibria.sources import endemic_prevalences, r0_values, source_at, source_for
-from hivdash.analysis.equilibria.steady_states import endemic_state
+from hivdash.analysis.equilibria.steady_states import SteadyStates
+from hivdash.analysis.whatif.reach import reach
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
+from hivdash.models.declaration import Model
 from hivdash.models.in_time.periods import period_of
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import check_size
+from hivdash.models.sizes import check_size, too_large_for
 from hivdash.numbers import is_number, percent, readable
 
-_WIDENING, _PERIODIC_GRID = 1000, 7
+_PERIODIC_GRID = 7
+_PERIODIC_STRIDE, _PERIODIC_STEPS = 4, 4  # beyond the slider, since each periodic R0 takes runs
 _A_LITTLE_MORE = 1 + math.pi / 1000
-_ALL_BUT_FREE = 1e-7  # of the population; at the threshold, rounding can leave an endemic state this small
+_BESIDE = 1e-4  # of a threshold; closer to it, rounding can leave an endemic state that is not there
+_SECTIONS, _ROUNDS = 12, 7  # an edge is located to 3e-8 of the gap between two values of the grid
+_PREVALENCE = "the endemic prevalence"
+_PREVALENCE_SEARCH = "a search for a prevalence"
 
 
 @dataclass(frozen=True)
@@ -34,28 +41,220 @@ class Goal(Displayed):
         return self.values[0] if self.values else None
 
 
-def _reach(scenario: Scenario, name: str) -> Range:
-    """The parameter's limits, or else the part of them in which the search can be trusted."""
-    knob, usual = scenario.model.parameter(name), Range.of(scenario, name)
-    if source_for(scenario.model).is_exact:
-        return Range.of(scenario, name, knob.minimum, knob.maximum)
-    if period_of(scenario.model, scenario.values):  # each R0 takes runs, and a gap cannot be 0
-        return usual
-    # A slider that begins at 0 may be a share, which means nothing beyond its end.
-    low, high = (0.0, usual.high * _WIDENING) if knob.slider[0] > 0 else (usual.low, usual.high)
-    return Range.of(scenario, name, max(low, knob.minimum), min(high, knob.maximum))
+_NO_R0 = Goal((), "This model has no R₀ to aim at.")
+_NO_ENDEMIC_STATE = Goal((), "This model has no isolated endemic state to aim at.")
 
 
-def _periodic_thresholds(scenario: Scenario, span: Range) -> list[float]:
-    def excess(value: float) -> float:
-        return r0_values(scenario, [span.put(scenario.values, value)])[0] - 1
+def _can_persist(model: Model, steady: SteadyStates) -> bool | None:
+    """Tell whether there is an endemic state or an R0 above 1. Without such a state or any R0, return None."""
+    states = [*steady.states, *(steady.shares.states if steady.shares else ())]
+    if any(state[i] for state in states for i in model.infected):
+        return True
+    return None if steady.r0 is None else steady.r0 > 1
 
-    known = [(value, size) for value in span.spaced(_PERIODIC_GRID).tolist() if not math.isnan(size := excess(value))]
-    found = []
-    for (a, here), (b, there) in pairwise(known):
-        with suppress(ValueError):  # R0 has no value somewhere between
-            found += [brentq(excess, a, b, xtol=1e-300, rtol=1e-9)] if here * there < 0 else []
-    return found
+
+def _edge(holds: Callable[[Sequence[float]], list[bool]], inside: float, outside: float) -> float:
+    """Return the first value at which a test fails, on the way from one where it holds to one where it does not."""
+    for _ in range(_ROUNDS):
+        values = np.linspace(inside, outside, _SECTIONS + 1).tolist()
+        answers = [True, *holds(values[1:-1]), False]
+        last = max(place for place, answer in enumerate(answers) if answer)
+        inside, outside = values[last], values[last + 1]
+    return outside
+
+
+class _Seeker:
+    """The searches along one parameter of a scenario."""
+
+    def __init__(self, scenario: Scenario, name: str) -> None:
+        """Settle the range to search. The scenario must have no timed changes."""
+        self.scenario, self.model = scenario, scenario.model
+        self.span, self.slider = reach(scenario, name), Range.of(scenario, name)
+        self.symbol, self.current = self.span.parameter.symbol, scenario.value_of(name)
+        self.is_exact = source_for(self.model).is_exact
+        self.is_periodic = period_of(self.model, scenario.values) is not None
+
+    def _rows(self, values: Sequence[float]) -> list[tuple[float, ...]]:
+        """Return the scenario's values with each of several in the parameter's place."""
+        return [self.span.put(self.scenario.values, value) for value in values]
+
+    def _r0(self, values: Sequence[float]) -> list[float]:
+        """Return R0 at each value, or NaN where there is none."""
+        return r0_values(self.scenario, self._rows(values))
+
+    def _prevalence(self, values: Sequence[float]) -> list[float]:
+        """Return the endemic prevalence at each value, or NaN where it is not known."""
+        return endemic_prevalences(self.scenario, self._rows(values))
+
+    def _persists(self, values: Sequence[float]) -> list[bool | None]:
+        """Tell at each value whether the infection can persist, or give None where that is not known."""
+        return [_can_persist(self.model, each) for each in source_at(self.scenario, self._rows(values)).steady_states()]
+
+    def _grid(self, extra: Sequence[float] = ()) -> list[float]:
+        """Return values that cover the range in order of magnitude, and the slider evenly."""
+        span = self.span
+        least = span.low or (1e-20 if self.is_exact else 1e-12 * span.high)
+        spread = Range(span.parameter, span.position, least, span.high).spaced(400 if self.is_exact else 80).tolist()
+        values = {span.low, self.current, *extra, *spread, *self.slider.spaced(9).tolist()}
+        return sorted(value for value in values if span.low <= value <= span.high)
+
+    def _periodic_samples(self) -> list[tuple[float, float]]:
+        """Return values and their R0 across the slider, and beyond each end for as long as R0 comes nearer to 1."""
+        values = self.slider.spaced(_PERIODIC_GRID).tolist()
+        samples = _known(values, self._r0(values))
+        for end, neighbour, stride in ((0, 1, 1 / _PERIODIC_STRIDE), (-1, -2, _PERIODIC_STRIDE)):
+            for _ in range(_PERIODIC_STEPS if len(samples) > 1 else 0):
+                (value, r0), (_, before) = samples[end], samples[neighbour]
+                is_nearing = 1 < r0 < before or before < r0 < 1
+                further = min(max(value * stride, self.span.low), self.span.high)
+                if not (is_nearing and further != value and (more := _known([further], self._r0([further])))):
+                    break
+                samples = sorted(samples + more)
+        return samples
+
+    def _reached(self, values: Sequence[float], what: str, target: str) -> Goal:
+        """Return the goal for some solutions, with the nearest first."""
+        may_be_share = self.span.parameter.slider == (0, 1) and self.current <= 1
+        if may_be_share and min(values) <= 1:
+            values = [value for value in values if value <= 1]
+        ordered = sorted(values, key=lambda value: abs(value - self.current))
+        listed = " or ".join(readable(value, 4) for value in ordered)
+        message = (
+            f"{self.symbol} = {listed} brings {what} to {target}; {self.symbol} is now {readable(self.current, 4)}."
+        )
+        if may_be_share and ordered[0] > 1:
+            message += f" That is possible only if {self.symbol} is a rate or an amount, and not a share."
+        return Goal(tuple(ordered), message)
+
+    def _out_of_reach(self, samples: Sequence[tuple[float, float]], what: str, target: str) -> Goal:
+        """Return the goal without a solution, and say how far the figure moves among the samples."""
+        show = percent if what == _PREVALENCE else readable
+        levels = [level for _, level in samples]
+        lowest, highest = show(min(levels)), show(max(levels))
+        if max(levels) - min(levels) <= 1e-12 * max(levels):
+            reason = f"{self.span.parameter.title} cannot move {what}: it stays at {lowest}."
+            if what != _PREVALENCE:
+                reason += f" R₀ counts the infections from the very first case, and {self.symbol} has no part in those."
+            return Goal((), reason)
+        course = f"close to {lowest}" if lowest == highest else f"between {lowest} and {highest}"
+        ends = f"{self.symbol} = {readable(samples[0][0])} to {readable(samples[-1][0])}"
+        return Goal((), f"No value of {self.symbol} brings {what} to {target}. From {ends} it stays {course}.")
+
+    def _periodic_r0_of_one(self) -> Goal:
+        """Seek R0 = 1 where the rates repeat."""
+        samples, thresholds = self._periodic_samples(), []
+        for (a, here), (b, there) in pairwise(samples):
+            if (here - 1) * (there - 1) < 0:
+                with suppress(ValueError):  # R0 has no value somewhere between
+                    thresholds.append(brentq(lambda x: self._r0([x])[0] - 1, a, b, xtol=1e-300, rtol=1e-9))
+        if thresholds:
+            return self._reached(thresholds, "R₀", "1")
+        if not period_of(self.model, self._rows([self.current * _A_LITTLE_MORE])[0]):
+            reason = f"At most values of {self.symbol} the rates and events have no common period, and so no R₀."
+            return Goal((), reason)
+        return self._out_of_reach(samples, "R₀", "1") if samples else _NO_R0
+
+    def _persists_beside(self, value: float) -> bool:
+        """Tell whether the infection can persist on both sides of a value at which R0 is 1."""
+        return not self.is_exact and all(self._persists(self._beside([value])))
+
+    def _beside(self, values: Sequence[float]) -> list[float]:
+        """Return the values just below and just above each of several, within the range."""
+        nudged = (value * (1 + side * _BESIDE) for value in values for side in (-1, 1))
+        return [min(max(value, self.span.low), self.span.high) for value in nudged]
+
+    def r0_of_one(self) -> Goal:
+        """Seek R0 = 1, and warn if that does not end the infection."""
+        if self.is_periodic:
+            return self._periodic_r0_of_one()
+        grid = self._grid()
+        if not (samples := _known(grid, self._r0(grid))):
+            return _NO_R0
+        if not (thresholds := threshold(self.scenario, self.span)):
+            return self._out_of_reach(samples, "R₀", "1")
+        goal = self._reached(thresholds, "R₀", "1")
+        if self._persists_beside(goal.values[0]):
+            warning = "An endemic state remains there, so that alone need not end the infection."
+            return Goal(goal.values, f"{goal.message} {warning} For a value that does, aim at a prevalence of 0%.")
+        return goal
+
+    def elimination(self) -> Goal:
+        """Seek the values at which the last endemic state vanishes: where R0 is 1, or else at a fold."""
+        if self.is_exact or self.is_periodic:
+            return self.r0_of_one()
+        if too_large_for(_PREVALENCE_SEARCH, self.model):
+            if (goal := self.r0_of_one()).value is not None and not self._persists_beside(goal.value):
+                return goal
+            check_size(_PREVALENCE_SEARCH, self.model)
+        thresholds = threshold(self.scenario, self.span)
+        grid = self._grid(self._beside(thresholds))
+        grid = [value for value in grid if not any(abs(value - each) < _BESIDE / 2 * abs(each) for each in thresholds)]
+        samples = [pair for pair in zip(grid, self._persists(grid), strict=True) if pair[1] is not None]
+        if not samples:
+            return _NO_ENDEMIC_STATE
+
+        def may_persist(values: Sequence[float]) -> list[bool]:
+            """Tell at each value whether the infection is not known to end."""
+            return [answer is not False for answer in self._persists(values)]
+
+        edges = []
+        for (a, here), (b, there) in pairwise(samples):
+            if here != there:
+                within = [value for value in thresholds if a <= value <= b]
+                edges.append(within[0] if within else _edge(may_persist, *((a, b) if here else (b, a))))
+        if not edges:
+            ends = f"{self.symbol} = {readable(samples[0][0])} to {readable(samples[-1][0])}"
+            if samples[0][1]:
+                refusal = f"No value of {self.symbol} brings {_PREVALENCE} to 0%."
+                return Goal((), f"{refusal} From {ends} the infection can always persist.")
+            return Goal((), f"There is nothing to end: from {ends} no endemic state was found.")
+        goal = self._reached(edges, _PREVALENCE, "0%")
+        return Goal(goal.values, f"{goal.message} {self._about_edge(goal.values[0], thresholds)}".strip())
+
+    def _about_edge(self, value: float, thresholds: Sequence[float]) -> str:
+        """Return a sentence on why the endemic state vanishes at a value, or nothing if the cause is not known."""
+        if value in thresholds:
+            return "R₀ is 1 there."
+        (r0,) = self._r0([value])
+        if r0 < 1 and self.span.low < value < self.span.high:
+            return f"The endemic state vanishes there at a fold, where R₀ = {readable(r0)}; R₀ below 1 is not enough."
+        return ""
+
+    def prevalence_of(self, target: float) -> Goal:
+        """Seek an endemic prevalence above 0."""
+        if not self.model.has_prevalence:
+            return Goal((), "There is no prevalence to aim at, because the size of the population is not known.")
+        if self.is_periodic:
+            return Goal((), "The rates repeat, so there is no steady prevalence to aim at; aim at R₀ = 1.")
+        grid = self._grid(threshold(self.scenario, self.span))
+        if not (samples := _known(grid, self._prevalence(grid))):
+            return _NO_ENDEMIC_STATE
+
+        def excess(value: float) -> float:
+            """Return by how much the prevalence at a value exceeds the target."""
+            return self._prevalence([value])[0] - target
+
+        solutions, jumps, most = [], [], 500 if self.is_exact else 16
+        for (a, here), (b, there) in pairwise(samples):
+            if (here > target) != (there > target):
+                with suppress(ValueError):  # the prevalence is not known somewhere between
+                    crossing = brentq(excess, a, b, xtol=1e-300, rtol=1e-12, maxiter=most, disp=False)
+                    if abs(excess(crossing)) <= 1e-4 * target:
+                        solutions.append(crossing)
+                    else:
+                        jumps.append((a, b) if here > target else (b, a))
+        if solutions:
+            return self._reached(solutions, _PREVALENCE, percent(target))
+        if not jumps:
+            return self._out_of_reach(samples, _PREVALENCE, percent(target))
+        jump = _edge(lambda values: [level > target for level in self._prevalence(values)], *jumps[0])
+        refusal = f"No value of {self.symbol} brings {_PREVALENCE} to {percent(target)}."
+        return Goal((), f"{refusal} It jumps past that at {self.symbol} = {readable(jump, 4)}.")
+
+
+def _known(values: Sequence[float], levels: Sequence[float]) -> list[tuple[float, float]]:
+    """Pair each value with its level, and leave out those whose level is not known."""
+    return [(value, level) for value, level in zip(values, levels, strict=True) if not math.isnan(level)]
 
 
 def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = None) -> Goal:
@@ -63,73 +262,12 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
 
     The result has a `value`, which can be None, all the `values` that reach the goal, and a `message`.
     """
-    scenario = scenario.final
-    model, span = scenario.model, _reach(scenario, parameter)
-    is_exact = source_for(model).is_exact
-    knob, current = span.parameter, scenario.value_of(parameter)
+    seeker = _Seeker(scenario.final, parameter)
     if prevalence is not None and not (is_number(prevalence) and 0 <= prevalence < 1):
         raise SettingError("prevalence", "must be a share from 0 up to, but not including, 1")
-    check_size("a search for a prevalence" if prevalence else "a search for R₀ = 1", model)
-    if prevalence and model.infected and not model.has_prevalence:
-        return Goal((), "There is no prevalence to aim at, because the size of the population is not known.")
-
-    def levels_at(values: Sequence[float]) -> list[float]:
-        rows = [span.put(scenario.values, value) for value in values]
-        # Reaching 0 is taken to mean reaching R0 = 1.
-        return (endemic_prevalences if prevalence else r0_values)(scenario, rows)
-
-    is_periodic = period_of(model, scenario.values) is not None
-    if prevalence and is_periodic:
-        return Goal((), "The rates repeat, so there is no steady prevalence to aim at; aim at R₀ = 1.")
-    thresholds = _periodic_thresholds(scenario, span) if is_periodic else threshold(scenario, span)
-    least = span.low or (1e-20 if is_exact else 1e-12 * span.high)
-    spread = Range(knob, span.position, least, span.high).spaced(400 if is_exact else 2 if is_periodic else 80)
-    grid = sorted({span.low, current, *thresholds, *spread.tolist()})
-    known = [(value, level) for value, level in zip(grid, levels_at(grid), strict=True) if not math.isnan(level)]
-    what, show = ("the endemic prevalence", percent) if prevalence else ("R₀", readable)
-    if not model.infected or not known:
-        return Goal((), f"This model has no {'isolated endemic state' if prevalence else 'R₀'} to aim at.")
-    if is_periodic and not thresholds and not period_of(model, span.put(scenario.values, current * _A_LITTLE_MORE)):
-        return Goal((), f"At most values of {knob.symbol} the rates and events have no common period, and so no R₀.")
-    lowest, highest = (pick(level for _, level in known) for pick in (min, max))
-    if highest - lowest <= 1e-12 * highest:
-        reason = f"{knob.title} cannot move {what}: it stays at {show(lowest)}."
-        if not prevalence:
-            reason += f" R₀ counts the infections from the very first case, and {knob.symbol} has no part in those."
-        return Goal((), reason)
-
-    found, jumps, most = thresholds, False, 500 if is_exact else 16
-    if prevalence:
-        crossings = [
-            brentq(
-                lambda x: max(0.0, *levels_at([x])) - prevalence,
-                a,
-                b,
-                xtol=1e-300,
-                rtol=1e-12,
-                maxiter=most,
-                disp=False,
-            )
-            for (a, here), (b, there) in pairwise(known)
-            if (here > prevalence) != (there > prevalence)
-        ]
-        levels = levels_at(crossings)
-        found = [x for x, level in zip(crossings, levels, strict=True) if abs(level - prevalence) <= 1e-4 * prevalence]
-        jumps = bool(crossings)
-    target = show(prevalence or 1)
-    if not found:
-        course = "jumps past that" if jumps else f"stays between {show(lowest)} and {show(highest)}"
-        return Goal(
-            (),
-            f"No value of {knob.symbol} brings {what} to {target}. From {knob.symbol} = {readable(span.low)} to "
-            f"{readable(span.high)} it {course}.",
-        )
-    found = sorted(found, key=lambda value: abs(value - current))
-    values = " or ".join(readable(value, 4) for value in found)
-    message = f"{knob.symbol} = {values} brings {what} to {target}; it is {readable(current, 4)} now."
-    if not prevalence and not is_exact:
-        (there,) = source_at(scenario, [row := span.put(scenario.values, found[0])]).steady_states()
-        state = endemic_state(model, row, there)
-        if state and sum(state[i] for i in model.cases) > _ALL_BUT_FREE * model.compiled.population(state, row):
-            message += " An endemic state remains there, so that alone need not end the infection."
-    return Goal(tuple(found), message)
+    check_size(_PREVALENCE_SEARCH if prevalence else "a search for R₀ = 1", scenario.model)
+    if not scenario.model.infected:
+        return _NO_ENDEMIC_STATE if prevalence else _NO_R0
+    if prevalence is None:
+        return seeker.r0_of_one()
+    return seeker.prevalence_of(prevalence) if prevalence else seeker.elimination()

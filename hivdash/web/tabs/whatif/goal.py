@@ -1,6 +1,7 @@
 """Goal seek, under the What if tab."""
 
 from hivdash.analysis.whatif.goal_seek import goal_seek
+from hivdash.models.declaration import Parameter
 from hivdash.numbers import exact, readable
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import (
@@ -37,16 +38,25 @@ def _answer(view: View) -> Node:
     return el("section.card.wide", el("p.answer", rich(goal.message), role="status"), el("div.row", uses), key="answer")
 
 
-def _ways(view: View, found: list[float | None]) -> Node:
+def _remark(parameter: Parameter, value: float | None) -> str:
+    """Return a few words on a value that lies outside the parameter's slider, or nothing."""
+    low, high = parameter.slider
+    if value is None or low <= value <= high:
+        return ""
+    return "only if it is not a share" if (low, high) == (0, 1) else "beyond its slider"
+
+
+def _ways(view: View, values: list[float | None]) -> Node:
+    """Return the table of the value that each parameter would need by itself."""
     model = view.model
     rows = [
-        [rich(p.title), figure(view.scenario.final.value_of(p.name)), figure(to)]
-        for p, to in zip(model.main_parameters, found, strict=False)
+        [rich(each.title), figure(view.scenario.final.value_of(each.name)), figure(to), _remark(each, to)]
+        for each, to in zip(model.main_parameters, values, strict=False)
     ]
-    rest = f" These are the first {_MOST_WAYS} parameters." * (len(model.main_parameters) > _MOST_WAYS)
-    return table(
-        "Every way there", ["Changing only", "From", "To"], rows, note(f"A dash: no value does it.{rest}"), wide=False
-    )
+    meaning = "A dash means that no value was found."
+    if len(model.main_parameters) > _MOST_WAYS:
+        meaning += f" These are the first {_MOST_WAYS} parameters."
+    return table("Every way there", ["Changing only", "From", "To", "Remark"], rows, note(meaning), wide=False)
 
 
 def answer_job(request: jobs.Request) -> jobs.Step:

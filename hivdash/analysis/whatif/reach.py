@@ -1,0 +1,60 @@
+"""The range of a parameter in which goal seek looks, which goes far beyond its slider."""
+
+import math
+
+from scipy.optimize import brentq
+
+from hivdash.analysis.equilibria.sources import source_for
+from hivdash.models.formulas.expression import ONE, Expr, evaluate, names_in, parts
+from hivdash.models.parameter_range import Range
+from hivdash.models.scenario import Scenario
+
+_WIDENING = 1000
+_SAMPLED_TIMES = 60  # at which a factor that changes in time is checked
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples never fall into step with a season
+
+
+def _complements(scenario: Scenario, name: str) -> list[Expr]:
+    """Return the factors such as 1 − p, 1 − εc or 1 + a·cos(t) that depend on a parameter, and on no state."""
+    model = scenario.model
+    formulas = [*model.equations.in_rates_and_events, *map(model.equations.at_first, model.starts.values())]
+    allowed = {*model.parameter_names, "t"}
+    sums = (x for x in parts(formulas) if x.op == "add" and ONE in x.args)
+    return [x for x in sums if name in (used := names_in(x)) and used <= allowed]
+
+
+def _greatest_meaningful(scenario: Scenario, span: Range, most: float) -> float:
+    """Return the value between the end of `span` and `most` at which a factor such as 1 − p would turn negative."""
+    complements = _complements(scenario, span.parameter.name)
+    times = [0.0]
+    if "t" in names_in(*complements):
+        times = [scenario.t_end * (k * _GOLDEN_RATIO % 1) for k in range(_SAMPLED_TIMES)]
+
+    def sizes(value: float) -> list[float]:
+        """Return each factor at each time."""
+        named = dict(zip(scenario.model.parameter_names, span.put(scenario.values, value), strict=True))
+        return [size for time in times for size in evaluate(complements, named | {"t": time})]
+
+    is_share = [size >= 0 for size in sizes(scenario.values[span.position])]
+
+    def least(value: float) -> float:
+        """Return the least of the factors that are not negative at the present value."""
+        kept = (size for size, is_kept in zip(sizes(value), is_share, strict=True) if is_kept and not math.isnan(size))
+        return min(kept, default=1.0)
+
+    if least(span.high) <= 0:
+        return span.high
+    return most if least(most) >= 0 else brentq(least, span.high, most)
+
+
+def reach(scenario: Scenario, name: str) -> Range:
+    """Return a parameter's limits if the model has a closed form, and otherwise the part that a search can cover.
+
+    That is from 0 to a thousand times the slider's end, or to where a share such as the p of 1 − p loses its meaning.
+    """
+    parameter, slider = scenario.model.parameter(name), Range.of(scenario, name)
+    if source_for(scenario.model).is_exact:
+        return Range.of(scenario, name, parameter.minimum, parameter.maximum)
+    low = max(min(_WIDENING * slider.low, 0.0), parameter.minimum)
+    high = min(max(_WIDENING * slider.high, slider.high), parameter.maximum)
+    return Range.of(scenario, name, low, _greatest_meaningful(scenario, slider, high))
