@@ -8,6 +8,7 @@ import numpy as np
 
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory, is_sliding
+from hivdash.analysis.whatif.effect import difference
 from hivdash.caches import kept_with_first
 from hivdash.control.objective import AT_THE_END, check_smoothness, final_term
 from hivdash.control.optimiser import FINE, best_constant, best_in_time, pontryagin
@@ -95,7 +96,7 @@ class _Account:
             return 0.0  # where the two runs would differ only by their errors
         rate = np.nan_to_num(rate_along(self.states[1:].T, [], self.values, self.times))
         with_plan = integral(self.plan.mesh, rate * np.exp(-self.problem.discount * self.times))
-        return discounted_total(self.problem, self.free, uncontrolled_rate) - float(with_plan)
+        return difference(discounted_total(self.problem, self.free, uncontrolled_rate), float(with_plan))
 
 
 def _denser(mesh: np.ndarray) -> np.ndarray:

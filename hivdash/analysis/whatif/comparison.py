@@ -9,6 +9,7 @@ from hivdash.analysis.equilibria.sources import steady_states_of
 from hivdash.analysis.equilibria.steady_states import SteadyStates, endemic_prevalence
 from hivdash.analysis.runs.simulate import TOLERANCE, simulate
 from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.analysis.whatif.effect import difference
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.scenario import Scenario
@@ -29,7 +30,7 @@ class Summary(Displayed):
 
     def averted_since(self, baseline: "Summary", total: str = "infections") -> float | None:
         before, after = getattr(baseline, total), getattr(self, total)
-        return None if before is None or after is None else before - after
+        return None if before is None or after is None else difference(before, after)
 
 
 @dataclass(frozen=True)

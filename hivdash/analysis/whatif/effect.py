@@ -6,7 +6,13 @@ import numpy as np
 
 from hivdash.analysis.runs.trajectory import Trajectory
 
-_NOISE = 1e-5  # of a total; a smaller difference may be the solver's
+NOISE = 1e-5  # of a figure from a run; a smaller difference may be the solver's
+
+
+def difference(value: float, baseline: float, noise: float = NOISE) -> float:
+    """Return `value` minus `baseline`, or 0 if that is too small a share of them to tell from the solver's error."""
+    gap = value - baseline
+    return gap if abs(gap) > noise * max(abs(value), abs(baseline)) else 0.0
 
 
 class Total(NamedTuple):
@@ -15,8 +21,7 @@ class Total(NamedTuple):
 
     @property
     def added(self) -> float:
-        gap = self.with_changes - self.without_changes
-        return gap if abs(gap) > _NOISE * self.without_changes else 0.0
+        return difference(self.with_changes, self.without_changes)
 
 
 class Effect(NamedTuple):

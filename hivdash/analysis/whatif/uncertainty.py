@@ -14,6 +14,7 @@ from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import summarise
+from hivdash.analysis.whatif.effect import difference
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.formats.distributions import read_distribution
@@ -202,8 +203,11 @@ class Experiment:
         if not len(rows):
             raise InputError(f"all {len(failures)} samples failed: {next(iter(failures.values()))}")
         inputs = np.delete(self.samples, list(failures), axis=0)
-        found = {name: prcc(inputs, rows[:, i]) for i, name in enumerate(OUTPUTS)}
-        named = {name: dict(zip(self.names, each, strict=True)) if each else None for name, each in found.items()}
+        named: dict[str, Mapping[str, Correlation] | None] = dict.fromkeys(OUTPUTS)
+        for name, output in zip(OUTPUTS, rows.T, strict=False):
+            # Ranks would make as much of the solver's error as of a real effect.
+            if difference(output.max(), output.min()) and (correlations := prcc(inputs, output)):
+                named[name] = dict(zip(self.names, correlations, strict=True))
         band = np.percentile(rows[:, len(OUTPUTS) :], [5, 50, 95], axis=0)
         r0 = rows[np.isfinite(rows[:, 0]), 0]
         chance = float((r0 > 1).mean()) if len(r0) else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import Summary, summarise_briefly
+from hivdash.analysis.whatif.effect import difference
 from hivdash.figures.labels import chart_text, with_unit
 from hivdash.formats.questions import deaths_question, population_question
 from hivdash.models.sizes import LARGE
@@ -15,6 +16,8 @@ from hivdash.web.state.link_names import as_link
 from hivdash.web.state.options import MAX_NAME, PINS
 from hivdash.web.state.view import View
 
+_PEAK_TIME = 2  # its place among the cells
+_PEAK_TIME_NOISE = 1e-3  # a curve is flat at its peak, so the time is less exact than the height
 DIFFERENCES = "Differences"
 NO_PREVALENCE = "The endemic prevalence of so large a model is sought only for the verdict."
 
@@ -53,6 +56,16 @@ def cells(view: View, summary: Summary) -> list[float | None]:
     ]
 
 
+def _changes(view: View, live: Summary, pinned: Summary) -> list[float | None]:
+    """Return each of the live `cells` minus the pinned one, with 0 for what may be the solver's error."""
+    pairs = zip(cells(view, live), cells(view, pinned), strict=True)
+    changes = [None if now is None or then is None else difference(now, then) for now, then in pairs]
+    # A clock may count from a year such as 1990, so the times themselves are compared.
+    delay = difference(live.peak_time, pinned.peak_time, _PEAK_TIME_NOISE)
+    changes[_PEAK_TIME] = view.units.clock(delay) - view.units.clock(0.0)
+    return changes
+
+
 def differences(view: View) -> list[Node]:
     if not view.pins:
         return []
@@ -62,7 +75,7 @@ def differences(view: View) -> list[Node]:
     for slot, run in view.pinned_runs.items():
         summary = summarise_briefly(run)
         then, averted = cells(view, summary), live.averted_since(summary)
-        changes = [None if a is None or b is None else a - b for a, b in zip(now, then, strict=True)]
+        changes = _changes(view, live, summary)
         rows.append([view[slot], *map(figure, then), figure(None if averted is None else averted * view.units.people)])
         rows.append([el("span.muted", f"Now minus {view[slot]}"), *(figure(c, 3) for c in changes), figure(None)])
     header = ["Scenario", "R₀", "Peak", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
@@ -70,7 +83,7 @@ def differences(view: View) -> list[Node]:
         with_unit(f"Totals cover {view.units.duration(view.scenario.t_end)}", view.units.people_name, "{}, in {}")
         + ".",
         f"The peak and the deaths, from any cause, are of those {view.words.cases}.",
-        "A run that stops early has no totals.",
+        "A run that stops early has no totals. A difference within the solver's error is shown as 0.",
         NO_PREVALENCE * (len(view.model.states) > LARGE),
         "A dash under prevalence or deaths may wait for an answer under Model."
         * bool(deaths_question(view.model) or population_question(view.model)),
@@ -88,7 +101,9 @@ def content(view: View) -> list[Node]:
     panels.add_pins(0, curve, "--ink", chart_text(cases))
     panels.add_baseline(0, curve, "--infected")
     panels.add(0, view.run.t, curve(view.run), "Now", "--infected")
-    summary = f"Now the curve peaks at {readable(view.run.peak[1] * view.units.people)}; {len(view.pins)} pinned."
+    summary = f"The present curve peaks at {readable(view.run.peak[1] * view.units.people)}."
+    for slot, run in view.pinned_runs.items():
+        summary += f" {view[slot]} peaks at {readable(run.peak[1] * view.units.people)}."
     caption = None if view.pins else "Pin the scenario, then move a slider to compare the two."
     title = f"{'People' if view.words.population == 'people' else 'Total'} {cases}"
     chart = charts.chart("compare", title, summary, *panels.figure(), size="wide short", caption=caption)

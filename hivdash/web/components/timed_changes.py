@@ -52,7 +52,7 @@ def _rows(view: View) -> list[list[Any]]:
     rows: list[list[Any]] = []
     for place, (label, total) in enumerate(zip(labels, view.effect or (), strict=False)):
         if total:
-            rows.append([label, *(figure(x * people) for x in (*total, total.without_changes - total.with_changes))])
+            rows.append([label, *(figure(x * people) for x in (*total, 0.0 - total.added))])
         if total and isinstance(spans, EffectRange):
             span = (spans.infections, spans.disease_deaths, None)[place]
             rows[-1] += [figure(rounded(-end * people, 2)) for end in span[::-1]] if span else [figure(None)] * 2

@@ -162,7 +162,7 @@ def test_the_picture_does_not_depend_on_where_the_job_pauses(monkeypatch):
         return steps
 
     slow, quick = finished(0), finished(1e9)
-    assert (len(slow), len(quick)) == (8, 1) and slow[-1] == quick[-1] and "a 91% chance" in str(quick)
+    assert (len(slow), len(quick)) == (8, 1) and slow[-1] == quick[-1] and "a major outbreak is 91%" in str(quick)
 
 
 @pytest.mark.parametrize(

@@ -124,8 +124,9 @@ def _residual_chart(view: View, result: ControlResult) -> Node:
     reach = round_up(largest)
     layout = {"xaxis": time_axis, "yaxis": axis("Residual, % of the allowed range", range=[-reach, reach])}
     gain = percent(result.gap) if result.gap > 1e-5 else "under 0.001%"
-    summary = f"Removing it would gain {gain} of J."
-    caption = f"Each control minus the one that minimises the Hamiltonian: 0 at an optimum. {summary}"
+    summary = f"Removing the residual would lower J by {gain}."
+    caption = "The residual is each control minus the one that minimises the Hamiltonian, and is 0 at an optimum."
+    caption += f" {summary}"
     if linear_levers(result.problem):
         caption += " A linear lever between its bounds has a large residual and gains nothing by it."
     elif largest > 5:
@@ -158,16 +159,14 @@ def _averted(view: View, result: ControlResult) -> str:
         return f"Over {span} the best plan takes J from {readable(result.J_uncontrolled)} to {readable(result.J)}."
     if abs(change) <= 1e-4 * usual or not usual:
         return f"The best plan leaves the infections over {span} as they are at the sliders' values."
-    amount = readable(abs(change) * view.units.people)
-    amount += (
-        " infections" if view.units.people_name in ("people", "") else f" ({view.units.people_name}) in infections"
-    )
-    how = (
-        f"averts {amount}, {percent(change / usual)} of"
-        if change > 0
-        else f"adds {amount}, {percent(-change / usual)} more than"
-    )
-    return f"Over {span} the best plan {how} those at the sliders' values{', after discounting' * bool(view.discount)}."
+    amount = f"{readable(abs(change) * view.units.people)} infections"
+    if view.units.people_name not in ("people", ""):
+        amount += f" ({view.units.people_name})"
+    if view.discount:
+        amount += ", after discounting"
+    verb = "averts" if change > 0 else "adds"
+    share = percent(abs(change) / usual)
+    return f"Over {span} the best plan {verb} {amount}. That is {share} of those at the sliders' values."
 
 
 def _timing(view: View, result: ControlResult, lever: Lever) -> str:
@@ -181,7 +180,7 @@ def _timing(view: View, result: ControlResult, lever: Lever) -> str:
     spans = [f"at {begin}" if begin == end else f"from {begin} to {end}" for begin, end in ends]
     unit = f" {view.units.time_name}" * (view.units.first_year is None)
     when = f"{', and '.join(spans)}{unit}{', and again later' * (len(edges) > 3)}"
-    return f"Act most on {symbol} {when}, reaching {readable(control[effort.argmax()])}."
+    return f"Act most on {symbol} {when}, when it reaches {readable(control[effort.argmax()])}."
 
 
 def _linear_note(view: View, result: ControlResult) -> Node | None:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hivdash.analysis.whatif.effect import difference
 from hivdash.control.cost_effectiveness import Appraisal, Outcome, appraised
 from hivdash.control.solve import ControlResult
 from hivdash.control.strategies import Sketch, best_plan, lever_sets
@@ -57,21 +58,44 @@ class _Comparison:
         self.frontier = [i for i in self.solved if not self.appraisals[i].dominance]
         self.named = self.solved if len(rows) <= _MOST_LABELS else self.frontier
 
-    def answer(self) -> Node:
-        best, names = min(self.solved, key=lambda i: self.rows[i].J), self.names
+    def _resting_values(self) -> dict[str, float]:
+        """Return the value at which each lever stays when it is not in use, by its symbol."""
+        return {self.view.model.symbols[name]: self.view.scenario.value_of(name) for name in self.rows[-1].levers}
+
+    def _about_doing_nothing(self) -> Node | None:
+        """Return a warning if some levers are not at 0 when they are not in use."""
+        kept = [f"{symbol} = {readable(value)}" for symbol, value in self._resting_values().items() if value]
+        if not kept:
+            return None
+        warning = f"Doing nothing (“None”) does not set the levers to 0: it keeps {', '.join(kept)}, as on the sliders."
+        return el("p", rich(f"{warning} Costs and effects are counted from there."))
+
+    def _ladder(self) -> str:
+        """Return a sentence on what each step along the frontier costs."""
         cheapest, *dearer = self.frontier
-        steps = [f"{readable(self.appraisals[i].incremental_ratio or 0)} with {names[i]}" for i in dearer]
-        ladder = f"From {names[cheapest] if cheapest else 'doing nothing'}, each further {self.one} averted costs "
-        ladder += f"{', then '.join(steps)}."
+        start = f"using {self.names[cheapest]}" if cheapest else "doing nothing"
         if not dearer:
-            ladder = f"No strategy averts more {self.many} than {names[cheapest] if cheapest else 'doing nothing'}."
-        verb = "averts" if self.effects[best] >= 0 else "adds"
-        lowest = f"{names[best]} has the lowest J, and {verb} {readable(abs(self.effects[best]))} {self.many}."
+            return f"No strategy averts more {self.many} than {start}."
+        steps = [f"{readable(self.appraisals[i].incremental_ratio or 0)} with {self.names[i]}" for i in dearer]
+        return f"Compared with {start}, each further {self.one} averted costs {', then '.join(steps)}."
+
+    def _lowest(self) -> str:
+        """Return a sentence on the strategy with the lowest J."""
+        best = min(self.solved, key=lambda i: self.rows[i].J)
+        if not best or not difference(self.rows[best].J, self.rows[0].J):
+            return "No strategy has a lower J than leaving the levers at rest."
+        effect = self.effects[best]
+        outcome = f"{'averts' if effect > 0 else 'adds'} {readable(abs(effect))}" if effect else "averts no"
+        return f"Using {self.names[best]} gives the lowest J, and {outcome} {self.many}."
+
+    def answer(self) -> Node:
+        names = self.names
         failed = [name for name, row in zip(names, self.rows, strict=True) if not row.converged]
         return el(
             "div.stack.wide",
-            el("p.answer", rich(lowest if best else "No strategy has a lower J than leaving the levers at rest.")),
-            el("p", rich(ladder)),
+            el("p.answer", rich(self._lowest())),
+            el("p", rich(self._ladder())),
+            self._about_doing_nothing(),
             el("p.caution", rich(f"Left out, because the solver did not converge: {'; '.join(failed)}."))
             if failed
             else None,
@@ -142,12 +166,11 @@ class _Comparison:
                 [rich(self.names[i]), *map(figure, totals), figure(average, 3), figure(incremental, 3), dominance]
             )
         header = ["Levers", "J", "Cost", "Infections averted", *["Deaths averted"] * has_deaths]
-        symbols, rest = self.view.model.symbols, self.view.scenario.value_of
-        resting = ", ".join(f"{symbols[name]} = {readable(rest(name))}" for name in self.rows[-1].levers)
+        resting = ", ".join(f"{symbol} = {readable(value)}" for symbol, value in self._resting_values().items())
         meaning = note(
             f"A lever that is not in use rests at its slider's value: {resting}. Cost is the levers' terms of J.",
-            f"The average ratio is the added cost for each {self.one} averted, against no lever.",
-            "The incremental ratio is against the next cheaper strategy on the frontier.",
+            f"The average ratio is the added cost for each {self.one} averted, compared with doing nothing.",
+            "The incremental ratio compares it with the next cheaper strategy on the frontier.",
             "A strategy is dominated if another averts as much for no more, and extendedly so if a mix of two does.",
             "Deaths are those from the disease." * has_deaths,
             f"All totals are discounted by {readable(self.view['control.discount'])}% a year."

@@ -14,7 +14,7 @@ from hivdash.figures.axes import axis, stacked
 from hivdash.figures.labels import with_unit
 from hivdash.figures.styles import styles
 from hivdash.figures.traces import line, on_panel
-from hivdash.numbers import brief, readable
+from hivdash.numbers import brief, percent, readable
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import Node, box, button, card, el, note, row, select, sentence, state_choices
 from hivdash.web.components.time_series import Panels
@@ -36,17 +36,27 @@ def _columns(view: View) -> list[int]:
     return model.cases if model.cases and name != "N" else model.positions(model.population)
 
 
+def _extinctions(view: View, runs: int, share: float) -> str:
+    """Return sentences on how many of the runs have died out by the end, and how sure that figure is."""
+    low, high = (readable(100 * float(end), 2) for end in share_interval(np.array(share), runs))
+    subject, count = "The infection" if view.model.infected else "The population", round(share * runs)
+    everywhere = "the one run" if runs == 1 else f"all {runs} runs"
+    if count == 0:
+        bound = f"With 95% confidence, its chance of dying out by then is under {high}%."
+        return f"{subject} lasts to the end in {everywhere}. {bound}"
+    if count == runs:
+        return f"{subject} dies out in {everywhere}. With 95% confidence, the chance of that is over {low}%."
+    return f"{subject} dies out in {count} of {runs} runs, or {percent(share)} (95% interval: {low} to {high}%)."
+
+
 def _caption(view: View, ensemble: Ensemble, share: float) -> str:
-    low, high = (readable(100 * float(end), 2) for end in share_interval(np.array(share), ensemble.runs))
-    what = f"{view.words.nobody} is {'infected' if view.model.infected else 'left'}"
-    text = f"{what} at the end in {readable(100 * share)}% of {ensemble.runs} runs (95%: {low} to {high})."
+    text = _extinctions(view, ensemble.runs, share)
     cases, major = ensemble.events.start[view.model.cases].sum(), major_outbreak(ensemble.events)
-    if major is not None and 0 < cases <= _FEW_CASES:
-        chance = "over 99.9" if major > 0.999 else readable(100 * major)
-        text += (
-            f" Branching theory gives {cases:.0f} case{'s' * int(cases > 1)} a {chance}% chance of a major outbreak."
-        )
-    return text
+    if major is None or not 0 < cases <= _FEW_CASES:
+        return text
+    first = "one case starts" if cases == 1 else f"{cases:.0f} cases start"
+    chance = "over 99.9%" if major > 0.999 else percent(major)
+    return f"{text} By branching theory, the chance that {first} a major outbreak is {chance}."
 
 
 def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
@@ -135,7 +145,8 @@ def _controls(view: View) -> Node:
         ),
         note(
             f"Each flow moves whole {whom} at random. Another size gives the same epidemic in more or fewer {whom},",
-            "with the start rounded and at least one case. Branching theory holds the rest as it is at the start.",
+            "with the start rounded and at least one case.",
+            "Branching theory assumes that the other states stay as they start.",
         ),
     )
 

@@ -86,7 +86,8 @@ def _cells(view: View, found: RegimeMap, names: np.ndarray) -> Trace:
         return cells | {"name": "Outcome", "opacity": 0, "showscale": False, "hovertemplate": "%{text}<extra></extra>"}
     cells |= {"name": "Endemic prevalence, %", "zmin": 0, "colorscale": [[0, "--card"], [1, "--heat"]]}
     cells |= {"colorbar": {"title": {"text": "Endemic prevalence, %", "side": "right"}, "thickness": 12}}
-    return cells | {"hovertemplate": "%{text}, %{z:.3g}%<extra></extra>"}
+    cells["z"] = [[None if np.isnan(cell) else cell for cell in line_] for line_ in percents.tolist()]  # blank, not 0%
+    return cells | {"hovertemplate": "%{text}, %{z:.3g}%<extra></extra>", "hoverongaps": False}
 
 
 def _filled(name: str, loops: tuple[Loop, ...], layer: str) -> dict[str, Any]:

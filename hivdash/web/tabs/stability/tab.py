@@ -47,7 +47,7 @@ def _roots_chart(view: View) -> Node:
         f"{equilibrium_name(view.model, each)}: the rightmost real part is {readable(each.growth_rate)}."
         for each in equilibria
     )
-    caption = "One root on the right makes a state unstable; a pair off the axis means waves."
+    caption = "A state is unstable if any of its roots lies right of 0. A pair off the horizontal axis means waves."
     title = "Rightmost roots" if view.scenario.final.delay else "Eigenvalues"
     return charts.chart("roots", title, summary, data, layout, size="main", caption=caption)
 
@@ -64,6 +64,10 @@ def content(view: View) -> list[Node]:
     count = len(view.model.parameters)
     if view.analysis.period and count and not stroboscopic.obstacle(view.scenario):
         return [*place(view, "stroboscopic", "Following the cycles"), equilibria_table(view)]
+    if view.analysis.shares and not view.analysis.equilibria:
+        reason = "Diagrams and maps need equilibria in numbers, and this population has no fixed size."
+        instead = inapplicable(reason, note("The table lists the equilibria of its shares."))
+        return [*instead, equilibria_table(view)]
     if not (view.analysis.equilibria or view.is_first_look):
         reason = "Stability concerns isolated equilibria, and this model has none at these values."
         instead = inapplicable(reason, note("The verdict above comes from the run instead."))

@@ -55,34 +55,28 @@ def _bars(labels: list[str], values: list[float], name: str, colour: str, patter
 
 def _tornado(view: View) -> Node:
     try:
-        found = elasticities(view.scenario)
+        indices = elasticities(view.scenario)
     except InputError as error:
         return el("section.card.wide", note(f"There are no elasticities. {sentence(str(error))}"))
-    level = found.endemic_infected or {}
-    known = [each for each in view.model.offered_parameters if each.name in found.r0]
-    order = sorted(known, key=lambda p: max(abs(found.r0[p.name]), abs(level.get(p.name, 0))))[-_MOST_BARS:]
+    level, level_name = indices.endemic_infected or {}, f"Endemic number {view.words.cases.removeprefix('living ')}"
+    if not level:  # in a population without a fixed size, only the share that is infected settles
+        level, level_name = indices.endemic_prevalence or {}, "Endemic prevalence"
+    known = [each for each in view.model.offered_parameters if each.name in indices.r0]
+    order = sorted(known, key=lambda p: max(abs(indices.r0[p.name]), abs(level.get(p.name, 0))))[-_MOST_BARS:]
     labels = [parameter.title for parameter in order]
-    data = [_bars(labels, [found.r0[p.name] for p in order], "R₀", "--susceptible")]
+    data = [_bars(labels, [indices.r0[p.name] for p in order], "R₀", "--susceptible")]
     if level:
-        data.insert(
-            0,
-            _bars(
-                labels,
-                [level[p.name] for p in order],
-                chart_text(f"Endemic number {view.words.cases.removeprefix('living ')}"),
-                "--infected",
-                "/",
-            ),
-        )
+        data.insert(0, _bars(labels, [level[p.name] for p in order], chart_text(level_name), "--infected", "/"))
     reach = round_up(max(abs(x) for trace in data for x in trace["x"]))
     layout = {
         "xaxis": axis("% change for a 1% rise", range=[-reach, reach], zeroline=True),
         "yaxis": {"type": "category", "automargin": True},
     }
-    summary = "Elasticity of R₀: " + ", ".join(f"{p.symbol} {readable(found.r0[p.name])}" for p in order[::-1]) + "."
-    caption = "Exact, for small changes from the sliders' values." + " There is no endemic equilibrium here." * (
-        not level
-    )
+    by_size = sorted(order, key=lambda p: -abs(indices.r0[p.name]))
+    summary = "Elasticity of R₀: " + ", ".join(f"{p.symbol} {readable(indices.r0[p.name])}" for p in by_size) + "."
+    caption = "These hold for small changes from the sliders' values."
+    if not level:
+        caption += " There is no endemic equilibrium here, so only R₀ is shown."
     if unknown := [each.name for each in view.model.offered_parameters if each not in known]:
         caption += f" A small change in {view.model.listed(unknown)} leaves no R₀."
     caption += f" These are the {_MOST_BARS} largest." * (len(known) > _MOST_BARS)
@@ -94,7 +88,10 @@ def _prcc_chart(view: View, result: Uncertainty) -> Node:
     if found is None:
         return el(
             "section.card",
-            note(f"{label} has no value or the same in every sample, or too few ran, so it has no PRCC."),
+            note(
+                f"{label} has no PRCC here. That needs a value in every sample, some variation between them,",
+                "and more samples than parameters.",
+            ),
         )
     order = sorted(found, key=lambda name: abs(found[name].value))[-_MOST_BARS:]
     bars = _bars(
@@ -106,7 +103,7 @@ def _prcc_chart(view: View, result: Uncertainty) -> Node:
         "xaxis": axis("PRCC, 95% interval", range=[-1.05, 1.05], zeroline=True),
         "yaxis": {"type": "category", "automargin": True},
     }
-    summary = ", ".join(f"{name} {readable(found[name].value, 2)}" for name in order[::-1]) + "."
+    summary = ", ".join(f"{view.model.symbols[name]} {readable(found[name].value, 2)}" for name in order[::-1]) + "."
     caption = "Partial rank correlation: near ±1, the parameter drives the outcome."
     return charts.chart("prcc", f"{label}: PRCC", summary, [bars], layout, caption=caption)
 
@@ -152,7 +149,9 @@ def _r0_chart(result: Uncertainty) -> Node | None:
         }
     ]
     layout = {"xaxis": axis("R₀"), "yaxis": size_axis("Samples, %", shares.max()), "bargap": 0.08}
-    spread = f"Its median is {readable(middle)}, and 95% lie from {readable(low)} to {readable(high)}."
+    spread = (
+        f"The median R₀ is {readable(middle)}, and 95% of the samples lie between {readable(low)} and {readable(high)}."
+    )
     summary = f"{_chance_above_one(result)} {spread}"
     return charts.chart("r0", "Distribution of R₀", summary, data, layout, caption=summary)
 
@@ -160,10 +159,11 @@ def _r0_chart(result: Uncertainty) -> Node | None:
 def _chance_above_one(result: Uncertainty) -> str:
     count, above = len(result.r0), int((result.r0 > 1).sum())
     if above in (0, count):
-        return f"R₀ is {'above' if above else 'below'} 1 in all {count} samples that have one."
+        which = "samples" if count == len(result.samples) else "samples for which it is known"
+        return f"R₀ is {'above' if above else 'below'} 1 in all {count} {which}."
     margin = 100 * 1.96 * math.sqrt(above * (count - above) / count**3)
     chance = f"{readable(100 * above / count, 2 + (above > 0.99 * count))}%"
-    return f"With these ranges, the chance that R₀ exceeds 1 is {chance}, ±{readable(margin, 1)} from sampling."
+    return f"With these ranges, the chance that R₀ exceeds 1 is {chance}, give or take {readable(margin, 1)} points."
 
 
 def _method(view: View, result: Uncertainty) -> str:
