@@ -67,7 +67,11 @@ def _deaths_line(model: Model, exits: list[Exit]) -> str:
 
 
 def _partial_answers(model: Model, fatal: list[Exit], unknown: list[Exit]) -> list[Answer]:
-    """Return an answer for each of a few open exits, in which it alone is a death."""
+    """Return an answer for each of a few open classes or exits, in which it alone stands for death."""
+    sinks = list(dict.fromkeys(stem_of(each.sink or "") for each in unknown))
+    if all(sinks) and 1 < len(sinks) <= _MOST_PARTIAL_ANSWERS:
+        known = [death_name(model, each) for each in fatal]
+        return [Answer(f"Only {x} holds the dead", f"deaths: {', '.join(dict.fromkeys([*known, x]))}") for x in sinks]
     by_name = defaultdict[str, list[Exit]](list)
     for way_out in unknown:
         by_name[death_name(model, way_out)].append(way_out)

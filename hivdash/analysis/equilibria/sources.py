@@ -185,15 +185,31 @@ def _likeliest(search: Search, values: Values, states: list[list[float]]) -> lis
     return min(states, key=rank) if len(states) > 1 else states[0]
 
 
+def _has_hosts_elsewhere(model: Model) -> bool:
+    """Return whether a closed population lives on in classes that no rate depends on, when all the others are empty.
+
+    That is then no empty population, but the end of an outbreak, with one state for each way to divide those classes.
+    """
+    reading = model.reading
+    if not model.infected or reading.exits_with("natural death"):
+        return False
+    has_idle_class = not set(reading.states_of("host")) <= set(model.live_names)
+    return has_idle_class or bool(reading.exits_with("lives on"))
+
+
 def _from_search(search: Search, values: Values, found: Found) -> SteadyStates:
     """Sort the points that the search gave, and choose the state at which to take R0."""
     scenario, model = search.scenario, search.model
     states = sorted(found.states, key=lambda x: (sum(map(x.__getitem__, model.cases)), sum(x), x))
     kinds = [kind_of(model, x) for x in states]
     free = [x for x, kind in zip(states, kinds, strict=True) if kind == "disease-free"]
-    if "empty" in kinds and unstable_count(model, values, states[kinds.index("empty")], search.basis):
-        del states[kinds.index("empty")]
-    bare = SteadyStates(states, None, None, FINAL_RATES * model.equations.is_timed, found.has_continuum, search.basis)
+    has_continuum = found.has_continuum
+    if "empty" in kinds:
+        empty = states[kinds.index("empty")]
+        has_continuum |= _has_hosts_elsewhere(model)
+        if _has_hosts_elsewhere(model) or unstable_count(model, values, empty, search.basis):
+            states.remove(empty)
+    bare = SteadyStates(states, None, None, FINAL_RATES * model.equations.is_timed, has_continuum, search.basis)
     if not model.infected:
         hint = f" The equations suggest “infected: {', '.join(model.reading.suggested)}”." * bool(
             model.reading.suggested

@@ -96,8 +96,9 @@ class Analysis(Displayed):
         """The prevalence at which infection settles. It is 0 if infection cannot last, and None if it is not known."""
         if endemic := self.endemic or _main_endemic(self.shares):
             return endemic.prevalence
-        has_equilibria = bool(self.equilibria or self.shares)
-        return prevalence_without_endemic_state(self.scenario.model, has_equilibria, self.has_continuum)
+        equilibria = (*self.equilibria, *self.shares)
+        is_free_state_stable = any(each.kind == "disease-free" and each.verdict != "unstable" for each in equilibria)
+        return prevalence_without_endemic_state(self.scenario.model, is_free_state_stable, self.has_continuum)
 
     @property
     def stable(self) -> list[Equilibrium]:

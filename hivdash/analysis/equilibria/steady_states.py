@@ -14,7 +14,7 @@ Outcome = Literal["dies out", "endemic", "waves", "depends on the start", "no st
 ROUNDING = 1e-12
 _NEAR_THRESHOLD = 1e-6  # closer to 1 than this, rounding may decide the sign of the rightmost root
 AT_START = "There is no single disease-free state, so R₀ is taken at the start, with the first cases as susceptible."
-IN_SHARES = "The population has no fixed size, so R₀ and the steady prevalence are those of its shares."
+IN_SHARES = "The population has no fixed size, so R₀ is taken at the disease-free state of its shares."
 AT_FIRST_SIZE = "The population has no fixed size, so R₀ is taken at its first size, once infection has gone."
 RUNS_OUT = "In the end nobody is left susceptible, so R₀ is taken at the start, with the rates as they are then."
 KEEP_CHANGING = "The rates keep changing in time, so there are no equilibria and no R₀."
@@ -59,13 +59,13 @@ def prevalence_at(model: Model, values: Values, state: Sequence[float]) -> float
     return cases / hosts
 
 
-def prevalence_without_endemic_state(model: Model, has_equilibria: bool, has_continuum: bool) -> float | None:
+def prevalence_without_endemic_state(model: Model, is_free_state_stable: bool, has_continuum: bool) -> float | None:
     """Return 0 if the search shows that infection cannot last, and None if it shows nothing either way."""
     if not model.infected:
         return None
     # The equilibria of a closed population are not isolated, but its outbreak ends.
     ends = has_continuum and not shares_of(model)
-    return 0.0 if has_equilibria or ends else None
+    return 0.0 if is_free_state_stable or ends else None
 
 
 def endemic_prevalence(model: Model, values: Values, steady: SteadyStates) -> float | None:
@@ -74,7 +74,11 @@ def endemic_prevalence(model: Model, values: Values, steady: SteadyStates) -> fl
         model, steady = shares.model, steady.shares
     if state := endemic_state(model, values, steady):
         return prevalence_at(model, values, state)
-    return prevalence_without_endemic_state(model, bool(steady.states), steady.has_continuum)
+    if steady.disease_free and steady.r0 is None:
+        is_free_state_stable = not unstable_count(model, values, steady.disease_free, steady.basis)
+    else:
+        is_free_state_stable = bool(steady.disease_free) and (steady.r0 or 0) <= 1 + _NEAR_THRESHOLD
+    return prevalence_without_endemic_state(model, is_free_state_stable, steady.has_continuum)
 
 
 def checked_against_stability(steady: SteadyStates, is_unstable: bool) -> SteadyStates:

@@ -105,8 +105,11 @@ def trend_of(run: Trajectory) -> Trend | None:
     first = sum(scenario.start[i] for i in model.people) or run.states[1, model.people].sum()
 
     is_still = (np.ptp(live, axis=0) <= _STILL * run.states[:, model.live].max(0)).all()
-    if is_still and people[-1] > _ALL_BUT_GONE * first:
+    has_fixed_size = model.reading.evidence in ("denominator", "start")  # with a class that has no state
+    if is_still and (has_fixed_size or people[-1] > _ALL_BUT_GONE * first):
         return _trend_at_rest(run, late)
+    if has_fixed_size and people[-1] < first:
+        return None
 
     with np.errstate(all="ignore"):
         keeps_its_shares = (np.ptp(live / people[:, None], axis=0) <= _STEADY_SHARES).all()

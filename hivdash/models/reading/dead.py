@@ -131,6 +131,12 @@ class Mortality:
             return status
         return _agreed([self._status_from_name(state), self._status_from_inflow_labels(state)])
 
+    def _is_said_to_be_dead(self, state: str) -> bool:
+        """Return whether more than an initial says that a state holds the dead."""
+        if status_from_words(self.declared.labels.get(state, "")) == "dead" or hints.SURELY_DEAD_NAME.match(state):
+            return not self.structure.dies_like_a_host(state)
+        return bool(hints.CORPSE_NAME.match(state) and hints.CORPSE_WORDS.search(self.declared.prose))
+
     def _is_final(self, state: str) -> bool:
         """Return whether a state could hold the dead: nobody in it dies of old age, recovers or is infected again."""
         structure = self.structure
@@ -192,7 +198,8 @@ class Mortality:
             is_listed = state in (self.declared.deaths or ())
             return "dead" if is_tally and (is_listed or self._hinted_status(state) == "dead") else "living"
         if not self._is_final(state):
-            return "living"
+            # Some models of Ebola send the dead on to the removed, which then holds both the living and the dead.
+            return "undecided" if self.declared.deaths is None and self._is_said_to_be_dead(state) else "living"
         if self.declared.deaths is not None:
             return self._declared_status(state)
         return self._inferred_status(state)

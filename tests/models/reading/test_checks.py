@@ -74,9 +74,29 @@ def test_classes_that_could_hold_the_dead_are_asked_about_one_by_one():
     assert hivdash.simulate(scenario).prevalence is None and deaths_item(scenario.model).basis == "not known"
     assert "% of the population" in hivdash.long_run(scenario).sentence  # nobody is in either class at the start
     answers = {each.label: each.lines for each in questions.population_question(scenario.model).answers}
-    for label, classes in (("They die", "XY"), ("They live on", ""), ("Only f·I is death", "X")):
+    for label, classes in (("They die", "XY"), ("They live on", ""), ("Only X holds the dead", "X")):
         total, run = deaths_of(typed(with_line(text, answers[label])))
         assert total == pytest.approx(sum(run[state][-1] for state in classes), rel=1e-5)
+
+
+def test_the_dead_who_go_on_to_the_removed_are_asked_about():
+    scenario = typed(f"title: Ebola\n{SIRD.replace('X', 'F')}I -> R: g*I; I -> F: f*I; F -> R: 0.5*F")
+    assert hivdash.simulate(scenario).prevalence is None and not scenario.model.reading.knows_deaths
+
+
+@pytest.mark.parametrize("classes", ["R' = gamma*I; V' = v*S", ""])
+def test_a_closed_population_that_is_all_vaccinated_has_not_died_out(classes):
+    rates = "S' = -b*S*I/N - v*S; I' = b*S*I/N - gamma*I"
+    scenario = typed(f"infected: I; b = 0.3; gamma = 0.1; v = 0.01; N = 1000; S(0) = 999; I(0) = 1; {rates}; {classes}")
+    assert hivdash.long_run(scenario).sentence.startswith("R₀ = 3: the outbreak ends, having infected")
+
+
+def test_an_infection_that_wipes_out_its_hosts_has_no_endemic_prevalence_of_0():
+    rates = "N = S + I; S' = r*N*(1 - N/K) - b*S*I/N; I' = b*S*I/N - d*I"
+    scenario = typed(f"infected: I; r = 0.05; K = 1000; b = 0.5; d = 0.1; S(0) = 500; I(0) = 1; {rates}")
+    assert hivdash.simulate(scenario).prevalence[-1] > 0.8
+    assert hivdash.analyse(scenario).endemic_prevalence is hivdash.compare(scenario, scenario).other.endemic_prevalence
+    assert hivdash.analyse(scenario).endemic_prevalence is None
 
 
 def test_a_viral_load_is_no_share_of_the_hosts():
