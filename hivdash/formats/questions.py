@@ -55,7 +55,9 @@ def death_name(model: Model, way_out: Exit) -> str:
 
     That is a parameter which no other kind of exit has, or else the class that it fills, or the state that it leaves.
     """
-    others = [each for each in model.reading.exits if (each.fate, each.sink) != (way_out.fate, way_out.sink)]
+    infected = {model.state_names[i] for i in model.infected}
+    exits = [each for each in model.reading.exits if each.fate != "natural death" or each.state in infected]
+    others = [each for each in exits if (each.fate, each.sink) != (way_out.fate, way_out.sink)]
     shared = names_in(*(each.rate for each in others))
     parameters = model.equations.parameters_in(model.equations.inline(way_out.rate))
     own = [each for each in parameters if each not in shared]

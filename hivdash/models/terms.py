@@ -156,6 +156,11 @@ class Expander:
         is_over_groups = len(self.states) > _MANY_STATES and len(total.args) > _LONGEST_OPENED
         return not (is_over_groups and len(term.factors) > 1) and not self._is_birth(term, total)
 
+    def _is_rate_from_probability(self, formula: Expr) -> bool:
+        """Return whether a formula is a constant such as −log(1 − p)/T, which is positive despite its sign."""
+        sign, factors = sign_and_factors(formula)
+        return sign < 0 and any(factor.op == "log" for factor in factors) and not self.moves(formula)
+
     def _chooses_between_rates(self, formula: Expr) -> bool:
         """Return whether a formula is an `if` with states in its branches, and not just a choice of coefficients."""
         if formula.op != "if":
@@ -197,6 +202,8 @@ class Expander:
             formula = self.definitions.get(factor.value, factor) if factor.op == "name" else factor
             if self._chooses_between_rates(formula):
                 return self._opened_choice(term, i, formula, differences)
+            if formula is not factor and self._is_rate_from_probability(formula):
+                continue
             is_defined_product = formula is not factor and formula.op in ("mul", "neg", "name")
             if is_defined_product or (formula.op == "add" and self._may_open_sum(term, formula, differences)):
                 pieces = [formula] if is_defined_product else formula.args

@@ -89,7 +89,16 @@ def infected_hosts_are_counted(candidate: Candidate) -> Remedy:
         moves_on = any(loss.target and loss.drivers == {state} for loss in structure.losses[state])
         is_summed = any(state in summed and not summed.isdisjoint(exits.hosts) for summed in exits.species.sums)
         dies_like_a_host = structure.dies_like_a_host(state) and not hints.PATHOGEN_NAME.match(state)
-        if (is_entered and moves_on) or is_summed or (dies_like_a_host and hints.AIDS_NAME.match(state)):
+        # No infection reaches a group without contacts, but it holds what the same state holds in the other groups.
+        is_like_other_groups = any(
+            state in each and not {*each}.isdisjoint(exits.hosts) for each in exits.declared.families
+        )
+        if (
+            (is_entered and moves_on)
+            or is_summed
+            or is_like_other_groups
+            or (dies_like_a_host and hints.AIDS_NAME.match(state))
+        ):
             return structure.hypothesis.adding(hosts=[state])
         if dies_like_a_host and exits.declared.people is None:
             return _without_population(candidate.reading, Doubt("infected hosts are counted", (state,)))

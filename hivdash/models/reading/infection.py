@@ -74,7 +74,7 @@ class Spread:
         """Of a state that cases move into: whether they are still ill there, as with AIDS or on treatment."""
         structure = self.structure
         is_over = RECOVERED_NAME.match(state) or DEAD_NAME.match(state) or state in self.declared.counters
-        is_moved_into = any(piece.source for piece in structure.gains[state])
+        is_moved_into = any(piece.source or structure.transfer_from(piece) for piece in structure.gains[state])
         is_at_risk = any(each.victim == state for each in structure.contacts)
         is_healthy = self.declared.roles.get(state) in ("susceptible", "aware", "media")
         is_named_ill = any(pattern.match(state) for pattern in (INFECTED_NAME, AIDS_NAME, STILL_ILL_NAME))

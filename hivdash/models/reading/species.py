@@ -216,7 +216,9 @@ class Species:
         is_same_kind = {
             state
             for group in self.populations
-            if any(self._are_one_kind(group, each) for each in self.host_populations)
+            if any(
+                self._are_one_kind(group, each) and not self._outranks(each, group) for each in self.host_populations
+            )
             for state in group
         }
 

@@ -1,6 +1,7 @@
 """Models whose most plausible reading is wrong. The right values come from SciPy, SymPy, R or Octave."""
 
 import json
+import math
 
 import pytest
 import sympy
@@ -97,6 +98,20 @@ def test_an_infection_that_wipes_out_its_hosts_has_no_endemic_prevalence_of_0():
     assert hivdash.simulate(scenario).prevalence[-1] > 0.8
     assert hivdash.analyse(scenario).endemic_prevalence is hivdash.compare(scenario, scenario).other.endemic_prevalence
     assert hivdash.analyse(scenario).endemic_prevalence is None
+
+
+def test_a_rate_that_comes_from_a_probability_is_a_loss():
+    values = "p = 0.9; g = -log(p); a = 0.5; r = 0.01; x(0) = 0.05"
+    scenario = typed(f"title: Malaria; infected: x, y; {values}; x' = a*(1 - x)*y - r*x; y' = a*x*(1 - y) - g*y")
+    assert scenario.model.reading.states_of("host") == ("x",)
+    assert hivdash.analyse(scenario).r0 == pytest.approx(0.5 / math.sqrt(0.01 * -math.log(0.9)))
+
+
+def test_a_group_without_contacts_is_part_of_the_population():
+    rates = "S[1]' = 1 - m*S[1]; S[2]' = 1 - b*S[2]*I[2] - m*S[2]; I[1]' = -(m + d)*I[1]"
+    rates += "; I[2]' = b*S[2]*I[2] - (m + d)*I[2]"
+    scenario = typed(f"index i: 1..2; infected: I; m = 0.02; d = 0.1; b = 0.01; S[i](0) = 50; I[i](0) = 1; {rates}")
+    assert hivdash.simulate(scenario).prevalence[0] == pytest.approx(2 / 102)
 
 
 def test_a_viral_load_is_no_share_of_the_hosts():
