@@ -54,3 +54,11 @@ export function endGesture(source) {
   deliverInput(ended);
   ended.onEnd?.();
 }
+
+/** Ends any gesture when a dialog opens or printing begins, since both show the state as it is at that moment. */
+export function endGesturesForReaders() {
+  addEventListener("beforeprint", () => endGesture());
+  addEventListener("focusin", ({ target }) => {
+    if (target instanceof Element && target.closest("dialog")) endGesture();
+  });
+}

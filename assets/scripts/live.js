@@ -350,13 +350,15 @@ export function open(link) {
 /**
  * Follows a link within the page. The user's pins for its model come along.
  * @param {string} to a link relative to the app's root
+ * @param {string} [landmark] the id of an element to bring into view, in place of the top of the page
  */
-export function go(to) {
+export function go(to, landmark) {
   act(() => {
     writeAddress();
     changeHistory("pushState", root + to);
     const view = viewOf(new URL(root + to, location.href));
     startOpening({ model: view.model, settings: [...view.settings, ...rememberedPins(view)], isClick: true });
-    scrollTo(0, 0);
+    if (landmark) waiting.unshift({ action: () => document.getElementById(landmark)?.scrollIntoView({ block: "nearest" }) });
+    else scrollTo(0, 0);
   });
 }

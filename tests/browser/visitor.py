@@ -34,11 +34,20 @@ class Visitor:
     def rest(self):
         """Wait until the server has answered everything and the charts are drawn."""
         self.verdict.wait_for()
-        self.script("live.js", "live => live.settled()")
+        self.script("live.js", "live => live.caughtUp()")
         self.page.wait_for_timeout(50)
         expect(self.page.locator("[aria-busy=true]")).to_have_count(0, timeout=120_000)
         # By the page's own clock, so that its pending redraws and its change of address come first.
         self.page.evaluate("new Promise((resolve) => setTimeout(resolve, 400))")
+        return self
+
+    def with_latency(self, milliseconds):
+        """Delay every request until the next page is loaded, so that input can overtake the replies."""
+        delay = """(milliseconds) => {
+          const fetchNow = window.fetch;
+          window.fetch = (...all) => new Promise((go) => setTimeout(go, milliseconds)).then(() => fetchNow(...all));
+        }"""
+        self.page.evaluate(delay, milliseconds)
         return self
 
     def forgive(self, *words):

@@ -20,7 +20,8 @@ export const Marks = createContext(/** @type {object[]} */ ([]));
  * @param {string} mode
  */
 function scaleFor(mode) {
-  if (mode === "projector" && innerWidth > 820) return Math.min(2.2, Math.max(1.3, innerWidth / 1050));
+  if (mode === "projector" && innerWidth > 820 && innerWidth <= 1180) return 1.15;
+  if (mode === "projector" && innerWidth > 1180) return Math.min(2.2, Math.max(1.3, innerWidth / 1050));
   return innerWidth >= 1700 ? 1.15 : 1;
 }
 

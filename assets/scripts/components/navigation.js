@@ -6,16 +6,17 @@ import { h, useEffect, useRef } from "../react.js";
 import { state, update } from "../store.js";
 
 /**
- * What a click does: it follows the link `to`, or makes `edits`. With `unzooms` it also shows every chart in full.
- * @typedef {{to?: string, edits?: import("../live.js").Changes, unzooms?: boolean}} Command
+ * What a click does: it follows the link `to` and brings any `landmark` into view, or it makes `edits`. With `unzooms`
+ * it also shows every chart in full.
+ * @typedef {{to?: string, landmark?: string, edits?: import("../live.js").Changes, unzooms?: boolean}} Command
  */
 
 /**
  * Carries out a command.
  * @param {Command} command
  */
-function carryOut({ to, edits = {}, unzooms }) {
-  if (to !== undefined) return go(to);
+function carryOut({ to, landmark, edits = {}, unzooms }) {
+  if (to !== undefined) return go(to, landmark);
   if (unzooms) update({ unzooms: state.unzooms + 1 });
   const opensTab = edits.tab && edits.part === null;
   edit(opensTab ? { ...edits, part: lastPartOf(String(edits.tab)) } : edits, true);
@@ -47,8 +48,8 @@ function useCommand(command) {
  * Shows a button that carries out a command.
  * @param {React.PropsWithChildren<Command>} props
  */
-export function Button({ to, edits, unzooms, children, ...props }) {
-  return h("button", { type: "button", onClick: useCommand({ to, edits, unzooms }), ...props }, children);
+export function Button({ to, landmark, edits, unzooms, children, ...props }) {
+  return h("button", { type: "button", onClick: useCommand({ to, landmark, edits, unzooms }), ...props }, children);
 }
 
 /**

@@ -195,3 +195,9 @@ def step_on_screen(view: View) -> Step | None:
         return None
     step = lesson.steps[view["step"] - 1]
     return step if step.before.model == view.model else None
+
+
+def task_on_screen(view: View) -> Task | None:
+    """Return the task of the step that a view names, or None if there is none."""
+    step = step_on_screen(view)
+    return step.task if step else None

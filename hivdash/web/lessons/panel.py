@@ -7,6 +7,7 @@ from hivdash.web.lessons.tasks import Task
 from hivdash.web.state.view import View
 
 _LEAVE = dict.fromkeys(("lesson", "step", "guess"))
+_OUTCOME = "lesson-outcome"  # the id of the answer to a prediction, or of a task's progress
 
 
 def _presentation(view: View, *names: str) -> dict[str, str]:
@@ -17,7 +18,7 @@ def _presentation(view: View, *names: str) -> dict[str, str]:
 def _reveal(label: list[str] | str, lesson: Lesson, view: View, guess: int, **props: object) -> Node:
     """Return a button that leads to the step's outcome, from wherever the user has got to."""
     kept = _presentation(view, "sliders") | {"guess": str(guess)}
-    return el("Button", label, to=lesson.address(view["step"], kept, is_outcome=True), **props)
+    return el("Button", label, to=lesson.address(view["step"], kept, is_outcome=True), landmark=_OUTCOME, **props)
 
 
 def _prediction(lesson: Lesson, step: Step, view: View) -> tuple[list[Node], list[Node]]:
@@ -72,7 +73,7 @@ def _navigation(lesson: Lesson, view: View) -> Node:
         onward = go("Next →", lesson.address(number + 1, kept), className="button primary", id="step-next")
     else:
         onward = button("Finish", _LEAVE, className="primary")
-    return el("div.spread.turning", back, onward)
+    return el("div.spread", back, onward)
 
 
 def panel(view: View) -> Node | None:
@@ -89,9 +90,12 @@ def panel(view: View) -> Node | None:
         "section.lesson",
         el("div.spread", el("span.note", f"{lesson.title} · {view['step']} of {len(lesson.steps)}"), close),
         el("h2", rich(step.title)),
-        el("p.asked", rich(step.ask())),
-        el("div.stack", controls),
-        el("div.stack.outcome", outcome, aria_live="polite"),
+        el("p", rich(step.ask())),
+        el(
+            "div.stack.progress-of-task" if step.task else "div.stack",
+            el("div.stack", controls),
+            el("div.stack", outcome, id=_OUTCOME, aria_live="polite"),
+        ),
         _navigation(lesson, view),
         aria_label="Lesson",
     )

@@ -50,11 +50,11 @@ class Task:
 
     @property
     def sliders(self) -> list[str]:
-        """The settings whose sliders a student needs: those that may change, or else those that the solution moves."""
+        """The settings whose sliders a student needs: every parameter that may change, and whatever else is meant to."""
         model = self.start.model
-        if self.only:
-            return [model.setting_of(name) for name in self.only]
-        return [name for name in model.settings if self._solution_moves(name) or self._solution_times(name)]
+        parameters = self.only or [parameter.name for parameter in model.main_parameters]
+        moved = [name for name in model.settings if self._solution_moves(name) or self._solution_times(name)]
+        return list(dict.fromkeys([*map(model.setting_of, parameters), *moved]))
 
     def breaches(self, view: View) -> list[Breach]:
         """Return the changes in a view that the task does not allow."""

@@ -12,6 +12,7 @@ from hivdash.models.parameter_range import Range
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, el, note, parameter_choices, select
+from hivdash.web.lessons.files import task_on_screen
 from hivdash.web.state.view import View
 
 _FRAMES = 240
@@ -23,11 +24,25 @@ class _Crossing(NamedTuple):
     reach: float  # the factor by which the sweep goes past it on each side
 
 
+def _choices(view: View) -> dict[str, str]:
+    """Return the titles of the parameters that can be swept, by name. In a task they are those that may change."""
+    task = task_on_screen(view)
+    if task and task.only:
+        return {each.name: each.title for each in map(view.model.parameter, task.only)}
+    return parameter_choices(view)
+
+
+def _swept(view: View) -> str:
+    """Return the name of the parameter to sweep."""
+    choices = _choices(view)
+    return view["play"] if view["play"] in choices else next(iter(choices))
+
+
 def _crossings(view: View, span: Range) -> list[_Crossing]:
     if not view.analysis.equilibria:  # as in a closed population, where R0 still has its threshold
         return [_Crossing(value, "R₀ = 1", 3) for value in threshold(view.scenario.final, span)]
     found = []
-    for point in bifurcation(view.scenario, view["play"]).points:
+    for point in bifurcation(view.scenario, _swept(view)).points:
         if point.type == "transcritical":
             name = "R₀ = 1" if point.equilibrium.kind == "disease-free" else "a threshold"
             found.append(_Crossing(point.value, name, 3))
@@ -38,7 +53,7 @@ def _crossings(view: View, span: Range) -> list[_Crossing]:
 
 def job(request: jobs.Request) -> jobs.Step:
     view = request.view
-    span, now = Range.of(view.scenario.final, view["play"]), view.scenario.final.value_of(view["play"])
+    span, now = Range.of(view.scenario.final, _swept(view)), view.scenario.final.value_of(_swept(view))
     parameter = span.parameter
     if crossings := [each for each in _crossings(view, span) if each.value > 0]:
         origin = abs(now) or abs(span.high) * 1e-6 or 1
@@ -56,6 +71,6 @@ def job(request: jobs.Request) -> jobs.Step:
 
 
 def place(view: View) -> Node:
-    inputs = jobs.held(view, replace(Range.of(view.scenario, view["play"]), low=0, high=0))
-    chooser = select(view, "play", "Sweep", parameter_choices(view))
+    inputs = jobs.held(view, replace(Range.of(view.scenario, _swept(view)), low=0, high=0))
+    chooser = select(view, "play", "Sweep", _choices(view))
     return el("div.stack.play", chooser, jobs.placeholder("play", "Finding the threshold", inputs))

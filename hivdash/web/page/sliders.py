@@ -7,11 +7,13 @@ from hivdash.models.declaration import State
 from hivdash.models.groups import SCALE, Family, stem_of
 from hivdash.numbers import brief
 from hivdash.web.components.markup import Node, box, button, el, note, parameter_choices, rich, ticks
+from hivdash.web.lessons.files import task_on_screen
 from hivdash.web.state.link_names import link_names
 from hivdash.web.state.policies import POLICY, is_policy
 from hivdash.web.state.view import View
 
 _MOST_CELLS = 400
+_FEW = 3  # sliders that fit below a task on a projector at their full size
 _IN_THE_TEXT = "These values are set in the model's text."
 _LONGEST_BARE = 8  # letters of a name that shares one line with its slider
 
@@ -89,10 +91,27 @@ def _presets(view: View) -> Node:
     return el("div.presets", presets, reset, role="group", aria_label="Presets")
 
 
+def _task_settings(view: View) -> list[str]:
+    """Return the settings whose sliders the lesson's task needs. There are none if no task is on screen."""
+    task = task_on_screen(view)
+    return task.sliders if task else []
+
+
 def _all_sliders(view: View) -> list[Node]:
+    """Return every slider under its group's heading. If a task needs only some parameters, those come first."""
     model = view.model
     groups: dict[str, list[Node]] = {}
+    needed = _task_settings(view)
+    leading = [name for name in model.parameter_names if model.setting_of(name) in needed]
+    if len(leading) >= len(model.main_parameters):
+        leading = []
+    if leading:
+        groups["For this task"] = [_parameter(view, name) for name in leading]
+    # An entry's own slider takes the place of the grid that holds it.
+    placed = {*leading, *(stem_of(name) + SCALE for name in leading)}
     for parameter in model.main_parameters:
+        if parameter.name in placed:
+            continue
         usual_group = "Weights in the objective" if parameter.name in model.equations.weights else "Parameters"
         groups.setdefault(parameter.group or usual_group, []).append(_parameter(view, parameter.name))
     others = [_start(view, each) for each in model.compartments]
@@ -109,13 +128,22 @@ def _all_sliders(view: View) -> list[Node]:
     ]
 
 
+def _chosen_settings(view: View) -> list[str]:
+    """Return the settings whose sliders a projector or an embed shows. A task's take the place of the usual ones."""
+    needed = _task_settings(view)
+    if needed and "sliders" not in view.options:
+        return needed
+    return list(dict.fromkeys([*needed, *map(view.model.setting_of, view["sliders"])]))
+
+
 def sliders(view: View) -> Node:
-    if view["mode"] == "page":
-        content = _all_sliders(view)
-    else:
-        content = [_slider(view, view.model.setting_of(name)) for name in view["sliders"]]
+    """Return the panel of sliders and presets, which is a drawer on a phone."""
+    chosen = _chosen_settings(view)
+    content = _all_sliders(view) if view["mode"] == "page" else [_slider(view, key) for key in chosen]
     if view["mode"] == "projector" and view.model.parameters:
-        chooser = ticks("sliders", "Sliders to show", parameter_choices(view), view["sliders"])
+        ticked = [name for name in view.model.parameter_names if view.model.setting_of(name) in chosen]
+        chooser = ticks("sliders", "Sliders to show", parameter_choices(view), ticked)
         content += [el("Region", name="play"), el("details", el("summary", "Choose sliders"), chooser)]
-    sheet = el("div.sheet", el("div.slider-list", content), _presets(view), key=view.identity)
+    listed = el("div.slider-list.many" if task_on_screen(view) and len(chosen) > _FEW else "div.slider-list", content)
+    sheet = el("div.sheet", listed, _presets(view), key=view.identity)
     return el("details.drawer", el("summary", "Sliders"), sheet, open=True)
