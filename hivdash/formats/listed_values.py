@@ -1,7 +1,7 @@
 """Writes new values of a vector or matrix into the list that declares it.
 
-`rewriting.text_of` gives each changed entry a line of its own at the end of the text, which overrules the list. That is
-always right, but after a paste it leaves a list that does nothing. Here such lines are folded back into their lists.
+Rewriting a text first gives each changed entry a line of its own at the end, which overrules the list. That is always
+right, but after a paste it leaves a list that does nothing. Here such lines are folded back into their lists.
 """
 
 import re
@@ -80,11 +80,11 @@ def _cell_spans(values: str, listed: _List) -> list[Span]:
         rows = [row for row in rows if row]
         if sum(map(len, rows)) == count:
             return [cell for row in rows for cell in row]
-        # Numbered groups can label the first row and the first column. A vector can also stand in a column.
-        for length in (listed.row_length, 1):
-            cells = [cell for row in rows[-(count // length) :] for cell in row[-length:]]
-            if len(cells) == count:
-                return cells
+        # Numbered groups can label a matrix's first row and first column, and a vector that stands in a column.
+        length = 1 if listed.row_length == count else listed.row_length
+        cells = [cell for row in rows[-(count // length) :] for cell in row[-length:]]
+        if len(cells) == count:
+            return cells
     return list(_formula_spans(values))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from hivdash.errors import InputError
 from hivdash.formats.indexed.outline import outline_of
+from hivdash.formats.listed_values import with_lists_updated
 from hivdash.formats.outline import Entry
 from hivdash.formats.printer import model_text
 from hivdash.formats.tokens import Statement, lines_of
@@ -86,4 +87,4 @@ def text_of(scenario: Scenario) -> str:
     text = _rewritten(own, scenario) or _rewritten(model_text(model), scenario)
     if not text:  # the printer puts each statement on one line, but leaves a text with groups as it is
         raise InputError("the sliders' values cannot be written into the text; put each value on a line of its own")
-    return text
+    return with_lists_updated(text, model)

@@ -75,9 +75,8 @@ function setText(area, text) {
 }
 
 /** @param {{text: string, accept: string, placeholder?: string, marks?: Mark[], fault?: import("../drafts.js").Fault}} props */
-export function Editor({ text: given, accept, placeholder, marks = [], fault: linksFault }) {
+export function Editor({ text: accepted, accept, placeholder, marks = [], fault: linksFault }) {
   const draft = useStore((now) => now.draft);
-  const accepted = useStore((now) => now.text) ?? given;
   const isAway = useStore((now) => !!(now.passing || now.failure));
   const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
   const { open, supply, notice, dismiss } = useOpening((translation) => replace(translation, true));

@@ -138,7 +138,7 @@ def _text_for_the_draft(view: View, is_new: bool) -> str | None:
     """Return the text with the view's values in it, if it has just changed or the editor shows it."""
     if is_new or editor.is_open(view):
         with suppress(InputError), live_work(0.5):
-            return text_edits.present_text(view.scenario)
+            return text_of(view.scenario)
     return None
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from hivdash.errors import InputError, ModelError, SettingError, UnknownNames
 from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.languages import language_of
-from hivdash.formats.listed_values import with_lists_updated
 from hivdash.formats.open_values import open_values
 from hivdash.formats.outline import MAX_PARAMETERS, MAX_STATES, Outline
 from hivdash.formats.rewriting import text_of, with_line
@@ -43,12 +42,7 @@ def with_text(view: View, text: str) -> View:
 
 def with_written_line(view: View, line: str) -> View:
     """An answer to a question about the model, or a change to its reading."""
-    return with_text(view, with_line(present_text(view.scenario), line))
-
-
-def present_text(scenario: Scenario) -> str:
-    """Return the model's text as the editor shows it, with the scenario's values in it."""
-    return with_lists_updated(text_of(scenario), scenario.model)
+    return with_text(view, with_line(text_of(view.scenario), line))
 
 
 def replaced_values(before: Scenario, after: Scenario) -> dict[str, float]:
