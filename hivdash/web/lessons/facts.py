@@ -27,6 +27,10 @@ from hivdash.web.state.view import View
 Fact = float | str
 
 
+class UnknownPrevalence(InputError):
+    """A fact is a prevalence that cannot be told. A lesson still opens, and says so where it quotes or tests it."""
+
+
 def _endemic(view: View) -> Any:
     return view.analysis.endemic
 
@@ -42,8 +46,9 @@ def _averted(view: View, total: str) -> Any:
 
 
 def _known(prevalence: Any) -> Any:
+    """Return a prevalence, which must not be None."""
     if prevalence is None:
-        raise InputError("the model has no prevalence, because its population is not known; add a “people:” line")
+        raise UnknownPrevalence("the prevalence is not known at these settings")
     return prevalence
 
 
@@ -162,10 +167,16 @@ def fill(text: str, before: View, view: View) -> str:
     """Replace each {name} with its fact."""
 
     def written(match: re.Match[str]) -> str:
-        value = fact(match[1], before, view)
-        return value if isinstance(value, str) else beside(value, 1) if "r0" in match[1] else readable(value)
+        name, percent_sign = match.groups()
+        try:
+            value = fact(name, before, view)
+        except UnknownPrevalence:
+            return "(not known)"
+        if not isinstance(value, str):
+            value = beside(value, 1) if "r0" in name else readable(value)
+        return value + percent_sign
 
-    return re.sub(rf"\{{({_NAME})\}}", written, text)
+    return re.sub(rf"\{{({_NAME})\}}(%?)", written, text)
 
 
 def is_true(claim: str, before: View, view: View) -> bool:

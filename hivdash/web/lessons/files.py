@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from urllib.parse import parse_qsl, urlsplit
 from hivdash.encoding import decode
 from hivdash.errors import InputError, unknown_name
 from hivdash.formats.text import CUSTOM
-from hivdash.web.lessons.facts import fill, is_true
+from hivdash.web.lessons.facts import UnknownPrevalence, fill, is_true
 from hivdash.web.lessons.tasks import Task
 from hivdash.web.state import link
 from hivdash.web.state.link_names import address, is_carried
@@ -71,9 +72,18 @@ class Step:
     def unmet(self, view: View) -> str | None:
         """Say why a task is not done yet, or return None if it is."""
         if self.task and (breaches := self.task.breaches(view)):
-            others = f" There are {len(breaches) - 2} more such changes." if len(breaches) > 3 else ""
-            return " ".join(each.sentence for each in (breaches[:2] if others else breaches)) + others
-        return None if self._holds(self.goal, view) else "Not there yet."
+            sentences = [each.sentence for each in breaches]
+            if len(sentences) > 3:
+                sentences[2:] = [f"There are {len(sentences) - 2} more such changes."]
+            return " ".join(sentences)
+        try:
+            if is_true(self.goal, self.before, view):
+                return None
+        except UnknownPrevalence as error:
+            return f"The goal cannot be checked, because {error}."
+        except InputError:  # such as the period of a run without waves
+            pass
+        return "Not there yet."
 
 
 @dataclass(frozen=True)
@@ -149,10 +159,12 @@ def _try_out(step: Step) -> None:
     for name in step.only:
         step.before.model.parameter(name, "only")
     fill(step.question + step.explanation, step.before, step.after)
-    for claim in (*step.claims, *filter(None, [step.goal])):
-        is_true(claim, step.before, step.after)
-    if step.goal and step.unmet(step.after):
-        raise InputError("show must give settings that reach the goal")
+    for claim in step.claims:
+        with suppress(UnknownPrevalence):
+            is_true(claim, step.before, step.after)
+    with suppress(UnknownPrevalence):
+        if step.task and (not is_true(step.goal, step.before, step.after) or step.task.breaches(step.after)):
+            raise InputError("show must give settings that reach the goal")
 
 
 def load(path: Path) -> Lesson:

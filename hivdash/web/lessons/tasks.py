@@ -50,7 +50,7 @@ class Task:
 
     @property
     def sliders(self) -> list[str]:
-        """The settings whose sliders a student needs: every parameter that may change, and whatever else is meant to."""
+        """The settings that need a slider: the parameters that may change, and any that the solution moves."""
         model = self.start.model
         parameters = self.only or [parameter.name for parameter in model.main_parameters]
         moved = [name for name in model.settings if self._solution_moves(name) or self._solution_times(name)]
@@ -81,7 +81,8 @@ class Task:
         # A start value that merely follows the parameters is in neither of these.
         now, at_first = view.scenario.changed, self.start.scenario.changed
         for name, setting in view.model.settings.items():
-            if name == "t_end" or now.get(name) == at_first.get(name):
+            is_unmoved = now.get(name) == at_first.get(name) or view.scenario[name] == self.start.scenario[name]
+            if name == "t_end" or is_unmoved:
                 continue
             symbol = f"{setting.symbol}(0)" if name.startswith("init.") else setting.symbol
             value, settings = exact(self.start.scenario[name]), (in_link(view.model, name),)
