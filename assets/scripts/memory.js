@@ -12,6 +12,8 @@ const pinsByModel = new Map();
 const partsByTab = new Map();
 /** The horizon as the user or a link set it, before any timed change extended it. It is "" for the model's default. */
 let chosenHorizon = "";
+/** @type {Map<string, string>} The chosen horizon behind each extended one, for a link that returns to it, as by Back. */
+const chosenByExtended = new Map();
 
 /**
  * Returns a key that tells models apart, including those that links carry.
@@ -34,8 +36,15 @@ export function remember({ model, identity, settings, pins = {} }, accepted) {
   if (isOtherModel) partsByTab.delete("model");
   partsByTab.set(settings.tab, settings.part);
 
-  if (accepted.has("t_end")) chosenHorizon = accepted.get("t_end")?.text ?? "";
-  else if (state.opening || isOtherModel) chosenHorizon = settings.t_end ?? "";
+  const [horizon, key] = [settings.t_end ?? "", `${identity} ${settings.t_end}`];
+  if (accepted.has("t_end")) {
+    chosenHorizon = horizon;
+    chosenByExtended.delete(key);
+  } else if (state.opening || isOtherModel) {
+    chosenHorizon = chosenByExtended.get(key) ?? horizon;
+  } else if (horizon !== chosenHorizon) {
+    chosenByExtended.set(key, chosenHorizon);
+  }
 }
 
 /**

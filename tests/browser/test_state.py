@@ -118,11 +118,12 @@ def test_pins_outlast_a_lessons_answer_and_its_pages(visit):
 def test_the_horizon_follows_a_corrected_time(visit):
     user = visit("treatment?treat@50=0")
     assert float(user.type("treat@0.0", "20355").settings["t_end"]) > 18_000
-    assert user.type("treat@0.0", "2035").settings == {"treat@55": "0"}
+    user.press("Stability", "tab").page.go_back()
+    assert user.rest().type("treat@0.0", "2035").settings == {"treat@55": "0"}
     expect(user.verdict).to_contain_text("y 2050")
 
     # A horizon that the user chose is the one that returns, also when the change is removed.
-    user.type("treat@0.0", "2036").open("treatment?treat@50=0&t_end=90").type("treat@0.0", "2300")
+    user.open("treatment?treat@50=0&t_end=90").type("treat@0.0", "2300")
     assert user.press("Remove all").settings == {"t_end": "90"}
 
 
