@@ -42,8 +42,9 @@ def test_play_stops_at_reset_at_typing_and_at_back(visit):
     assert settings_after_a_while(user) == {"mode": "projector"}
 
     start_playing(user.rest())
-    user.box("beta").fill("0.9")
-    assert settings_after_a_while(user) == {"mode": "projector", "beta": "0.9"}
+    user.box("beta").click()
+    assert settings_after_a_while(user)["beta"] == user.box("beta").input_value()
+    assert user.type("beta", "0.9").settings == {"mode": "projector", "beta": "0.9"}
 
     start_playing(user.press("Stability", "tab"))
     user.page.go_back()

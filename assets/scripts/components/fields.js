@@ -48,6 +48,7 @@ export function TextInput({ name, text, error, describedBy = "", words, editFor 
     "aria-describedby": `error-${name} ${describedBy}`.trim(),
     onChange,
     onKeyDown: (/** @type {React.KeyboardEvent<HTMLInputElement>} */ event) => event.key === "Enter" && finish(),
+    onFocus: () => endGesture(), // Play would change the text under the caret
     onBlur: finish,
     ...props,
   });
