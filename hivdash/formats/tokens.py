@@ -38,7 +38,7 @@ _ADVICE = {
 }
 
 
-class Printed(NamedTuple):
+class AsTyped(NamedTuple):
     """How a statement stood in the text, before its value was rewritten as a plain number."""
 
     text: str
@@ -51,7 +51,7 @@ class Statement(NamedTuple):
     code: str  # without the quoted texts
     labels: tuple[str, ...]  # the quoted texts
     comment: str  # if the statement has its line to itself
-    printed: Printed | None = None
+    printed: AsTyped | None = None
 
     @property
     def label(self) -> str:

@@ -86,6 +86,10 @@ def test_a_formula_in_names_that_are_also_units_stays_a_definition(formula):
     assert "b" in hivdash.parse_model(f"{MODEL}b = {formula}").definitions
 
 
+def test_a_state_called_s_is_no_second():
+    assert "b" in hivdash.parse_model("s' = -b*s; s(0) = 1; b = 2 s-1").definitions
+
+
 def test_a_text_that_defines_its_own_units_keeps_them():
     model = hivdash.parse_model(f"{MODEL}b = 0.3/year; year = 365")
     assert ("b" in model.definitions, model.time_unit) == (True, "time units")

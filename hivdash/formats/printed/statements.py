@@ -21,7 +21,7 @@ from hivdash.formats.printed.numerals import (
 )
 from hivdash.formats.printed.units import time_unit_of
 from hivdash.formats.printed.values import PrintedValue, is_read_alike, read_value
-from hivdash.formats.tokens import Printed, Statement, event_parts
+from hivdash.formats.tokens import AsTyped, Statement, event_parts
 from hivdash.models.declaration import Note
 from hivdash.models.names import spelt
 from hivdash.numbers import exact, readable, rounded
@@ -289,7 +289,7 @@ class _Reader:
         source = self._with_plain_formulas(statement, "".join([*pieces, original[position:]]))
         if source == original:
             return statement
-        changed = statement._replace(code=source, printed=Printed(statement.text, suffix) if slots else None)
+        changed = statement._replace(code=source, printed=AsTyped(statement.text, suffix) if slots else None)
         if _heading_key(statement):
             return changed._replace(text=source)
         target = _VALUE.match(statement.code)

@@ -162,8 +162,8 @@ def read_unit(text: str, names: Collection[str] = ()) -> Unit | None:
     words = [factor.word for factor in unit.factors]
     if not all(_is_known(word) or (unit.times and _PLURAL_NOUN.fullmatch(word)) for word in words):
         return None
-    if any(word == "s" and power > 0 for word, power in unit.factors):
-        return None  # as in “2 s”, which is more likely a product
+    if any(word == "s" and (power > 0 or word in names) for word, power in unit.factors):
+        return None  # in an epidemic model, s is more likely the susceptible than a second
     own = [word for word in words if _could_be_names(word, names)]
     if not own:
         return unit

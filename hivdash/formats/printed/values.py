@@ -130,7 +130,7 @@ class _Suffixes:
 
     def _after_unit(self, text: str) -> str | None:
         """Read the longest unit that the text begins with, and return the rest."""
-        if self.value.unit or re.fullmatch(r"1/[dhy]|\d+[dhyl]", self.value.formula + text):
+        if self.value.unit or re.fullmatch(r"1/[dhys]|\d+[dhyl]", self.value.formula + text):
             return None  # these are more likely formulas in a name that is yet to be defined
         if "." in self.value.formula and re.match(r"\w+(?:\^|[−–])", text):
             text = f" {text}"  # a PDF may lose the space in 0.3 d⁻¹
