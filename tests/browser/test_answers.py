@@ -2,9 +2,11 @@
 
 from urllib.parse import urlencode
 
+import pytest
 from playwright.sync_api import expect
+from scipy.optimize import brentq
 
-from tests.analysis.whatif.test_goal_seek import BACKWARD, SIS
+from tests.analysis.whatif.test_goal_seek import BACKWARD, SIS, discriminant
 
 
 def link_to(text, **settings):
@@ -23,6 +25,33 @@ def test_goal_seek_ends_the_infection_at_the_fold(visit):
     user.choose("goal.target", "prevalence").type("goal.percent", "0")
     expect(user.page.locator("p.answer")).to_contain_text("at a fold")
     expect(user.press("Set β to 18.24").verdict).to_contain_text("dies out")
+
+
+def click_beside(user, place, right, down=0):
+    """Click some pixels away from one of the diagram's markers, and return the value that β then has."""
+    marker = user.chart("diagram").locator(".scatterlayer .point").nth(place)
+    marker.scroll_into_view_if_needed()
+    box = marker.bounding_box()
+    user.page.mouse.click(box["x"] + box["width"] / 2 + right, box["y"] + box["height"] / 2 + down)
+    return float(user.rest().settings["p.beta"])
+
+
+@pytest.mark.parametrize("axis", [{}, {"from": 1, "to": 100}], ids=["linear", "logarithmic"])
+def test_a_click_near_a_marked_point_snaps_to_it(visit, axis):
+    user = visit(link_to(BACKWARD.model.text, tab="stability", vary="beta", **axis))
+    fold = brentq(lambda beta: discriminant(beta=beta), 15, 30)
+    click_beside(user, 0, 5, 4)  # the threshold lies on the axis, and this is just below it
+    expect(user.verdict).to_contain_text("R₀ = 1")
+    assert click_beside(user, 0, -5) == pytest.approx(4.52 * 1.54 / 0.19, rel=1e-9)
+    assert click_beside(user, 1, 6, -3) == pytest.approx(fold, rel=1e-9)
+    assert click_beside(user, 1, 40) > 1.05 * fold
+
+
+def test_a_click_near_a_hopf_point_snaps_to_it(visit):
+    user = visit("delay?tab=stability")
+    box = user.chart("diagram").locator(".scatterlayer .point").first.bounding_box()
+    user.page.mouse.click(box["x"] + box["width"] / 2 + 6, box["y"] + box["height"] / 2)
+    assert float(user.rest().settings["tau"]) == pytest.approx(4.003267, abs=1e-6)
 
 
 def test_a_printed_value_gets_its_note_and_a_range_its_question(visit):

@@ -5,7 +5,7 @@ import { inWords, largeUnit } from "./ticks.js";
 /** @typedef {{x?: Values | null, y: Values, name?: string} & Record<string, any>} Trace */
 /** @typedef {Record<string, any>} Layout */
 /** @typedef {{data: Trace[], layout: Layout}} Figure */
-/** @typedef {{x?: string, y?: string, point?: string}} Click The settings that a click sets. */
+/** @typedef {{x?: string, y?: string, point?: string, snaps?: import("./snapping.js").Snap[]}} Click The settings that a click sets, and the points to which it snaps. */
 /** @typedef {Figure & {name: string, title: string, x?: Values, click?: Click}} ChartData */
 /** @typedef {{theme: string, scale: number, marks: object[], hidden: string[], unzooms?: number}} Look */
 

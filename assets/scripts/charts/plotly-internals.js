@@ -173,3 +173,19 @@ export function pointAt(element, { clientX, clientY }) {
     return type === "log" ? 10 ** place : place;
   });
 }
+
+/**
+ * Return the place in the window at which a point is drawn, or null before the axes are.
+ * @param {HTMLElement} element
+ * @param {number} x
+ * @param {number} y
+ */
+export function placeOf(element, x, y) {
+  const area = element.querySelector(".nsewdrag")?.getBoundingClientRect();
+  if (!area) return null;
+  const [across, down] = Object.entries({ xaxis: x, yaxis: y }).map(([name, value]) => {
+    const axis = axisOf(/** @type {Drawn} */ (element), name);
+    return along(axis, axis.type === "log" ? Math.log10(value) : value);
+  });
+  return { clientX: area.left + across, clientY: area.top + down };
+}

@@ -3,6 +3,7 @@ import { figure } from "../charts/figure.js";
 import { Plot } from "../charts/plot.js";
 import { pointAt } from "../charts/plotly-internals.js";
 import { saveChart } from "../charts/saving.js";
+import { snappedX } from "../charts/snapping.js";
 import { edit, readScreen } from "../live.js";
 import { prose } from "../markup.js";
 import { createContext, h, useContext, useLayoutEffect, useRef, useState } from "../react.js";
@@ -30,6 +31,11 @@ function scaleFor(mode) {
  * @param {import("../charts/figure.js").Click} click
  */
 function setByClick(event, click) {
+  const snapped = snappedX(event.currentTarget, event, click.snaps ?? []);
+  if (click.x && snapped !== null) {
+    edit({ [click.x]: String(snapped) }, true);
+    return;
+  }
   const point = pointAt(event.currentTarget, event);
   if (!point) return;
   const least = click.point ? 0 : -Infinity; // a state cannot be negative, though its axis begins just below 0

@@ -131,6 +131,12 @@ def _points_text(diagram: Diagram) -> str:
     return "; ".join(parts) or "No change of stability here"
 
 
+def _marked_points(data: list[Trace]) -> list[list[float]]:
+    """Return the value and the height of each bifurcation point that is drawn, to which a click nearby snaps."""
+    marked = (trace for trace in data if trace.get("mode") == "markers")
+    return [[x, y] for trace in marked for x, y in zip(trace["x"], trace["y"], strict=True)]
+
+
 def _diagram_chart(view: View, diagram: Diagram, cycles: list[dict[str, Any]], *keys: Trace) -> Node:
     state, symbol = view.state(view["vary.state"]), diagram.range.parameter.symbol
     heights = [each.state[state.name] for branch in diagram.branches for each in branch.equilibria]
@@ -138,7 +144,7 @@ def _diagram_chart(view: View, diagram: Diagram, cycles: list[dict[str, Any]], *
     data = _branch_lines(view, diagram) + _cycle_lines(cycles)
     summary = _points_text(diagram)
     layout = {"xaxis": range_axis(diagram.range), "yaxis": size_axis(charts.state_title(view, state), most)}
-    click = {"x": view.final_name(view["vary"])}
+    click = {"x": view.final_name(view["vary"]), "snaps": _marked_points(data)}
     props: dict[str, Any] = {"click": click, "caption": f"{summary}. Click to set {symbol}."}
     if view["vary.axis"] == "r0" and (moved := r0_axis.moved(diagram, data, "to" not in view.options)):
         data, layout["xaxis"], highest = moved

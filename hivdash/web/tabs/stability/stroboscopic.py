@@ -65,7 +65,7 @@ def _chart(view: View, columns: list[Column], is_whole: bool) -> Node:
         [*data, key_to_now()],
         {"xaxis": range_axis(span), "yaxis": side},
         size="main",
-        click={"x": view.final_name(view["vary"])},
+        click={"x": view.final_name(view["vary"]), "snaps": [[value, None] for value in doublings]},
         caption=f"{summary} Click to set {span.parameter.symbol}.",
     )
 

@@ -1,0 +1,24 @@
+// Lets a click land exactly on a marked point of a chart, such as a fold.
+import { placeOf } from "./plotly-internals.js";
+
+/** @typedef {[number, number | null]} Snap A point's x and y, or the x of a vertical line. */
+
+const REACH = 12; // pixels
+
+/**
+ * Return the x of the marked point that is nearest to the pointer, or null if none is within reach.
+ * A marker on an axis is drawn partly outside the plot, so the pointer may be there too.
+ * @param {HTMLElement} element
+ * @param {{clientX: number, clientY: number}} pointer
+ * @param {Snap[]} snaps
+ */
+export function snappedX(element, { clientX, clientY }, snaps) {
+  let [nearest, least] = [/** @type {number | null} */ (null), REACH];
+  for (const [x, y] of snaps) {
+    const place = placeOf(element, x, y ?? 0);
+    if (!place) continue;
+    const distance = Math.hypot(place.clientX - clientX, y === null ? 0 : place.clientY - clientY);
+    if (distance <= least) [nearest, least] = [x, distance];
+  }
+  return nearest;
+}
