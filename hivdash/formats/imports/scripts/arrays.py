@@ -18,13 +18,16 @@ from hivdash.formats.imports.scripts.values import (
     Unfollowed,
     Unknown,
     UnknownNumber,
+    Unsized,
     Value,
     amount,
     cells_from,
     cells_of,
     check_size,
     from_cells,
+    is_mask,
     scalar,
+    single,
     whole,
     whole_cells,
     why_size_is_unknown,
@@ -77,6 +80,17 @@ def _labelled(result: Array, operands: Sequence[Value]) -> Array:
     return result
 
 
+def _with_unknown_size(result: Value, operands: Sequence[Value]) -> Value:
+    """Keep the doubt about an operand's size where the result no longer mentions that operand, as in 0*x."""
+    is_bare_number = isinstance(cell := single(result), Expr) and cell.op == "number"
+    if not is_bare_number and not any(getattr(each, "unsized", None) for each in operands):
+        return result
+    cause = next(filter(None, map(why_size_is_unknown, operands)), None)
+    if cause is None or why_size_is_unknown(result):
+        return result
+    return Array(cells_of(result), is_mask=is_mask(result), unsized=Unsized(0, cause))
+
+
 def elementwise(
     function: Callable[..., Value], aligned: Aligner = broadcast, gives_truths: bool = False
 ) -> Callable[..., Value]:
@@ -85,15 +99,16 @@ def elementwise(
     def on_arrays(*values: Value) -> Value:
         """Apply the function to each set of paired elements."""
         if not gives_truths and all(isinstance(each, Expr) for each in values):
-            return function(*values)
+            return _with_unknown_size(function(*values), values)
         arrays = aligned(*map(cells_of, values))
         _check_sizes(values, arrays[0].size)
         cells = cells_from([_in_a_cell(function, each) for each in zip(*(x.flat for x in arrays), strict=True)])
         if cells.size == 1 and isinstance(cells[0], UnknownNumber):
             cells[0] = next(filter(None, map(why_size_is_unknown, values)), cells[0])
         if not arrays[0].ndim and not gives_truths:
-            return cells.item()
-        return _labelled(Array(cells.reshape(arrays[0].shape), is_mask=gives_truths), values)
+            return _with_unknown_size(cells.item(), values)
+        result = _labelled(Array(cells.reshape(arrays[0].shape), is_mask=gives_truths), values)
+        return _with_unknown_size(result, values)
 
     return on_arrays
 
@@ -207,6 +222,14 @@ def matrix_product(left: Value, right: Value) -> Value:
 def filled(shape: Sequence[int], cell: Value) -> Array:
     check_size(math.prod(shape))
     return Array(cells_from([cell] * math.prod(shape)).reshape(shape))
+
+
+def dimensions(sizes: Sequence[Value]) -> list[int]:
+    """Return the shape that the arguments of MATLAB's zeros() and its kin ask for."""
+    shape = [max(int(size), 0) for each in sizes for size in whole_numbers(each).flat]
+    while len(shape) > 2 and shape[-1] == 1:
+        shape.pop()
+    return shape * 2 if len(shape) == 1 else shape or [1, 1]
 
 
 def diagonal_matrix(entries: Sequence[Value], shape: Sequence[int] = ()) -> Array:

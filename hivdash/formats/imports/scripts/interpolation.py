@@ -26,6 +26,14 @@ def _points(column: Value) -> list[Expr]:
     return [written_out(scalar(each), lambda quantity: quantity.is_named) for each in cells.flat]
 
 
+def is_ascending(column: Value) -> bool:
+    """Return whether the constants in one column of a table are in ascending order."""
+    if isinstance(column, Grid):
+        return column.first <= column.last
+    constants = [value for each in whole_cells(column).flat if (value := constant_of(scalar(each))) is not None]
+    return constants == sorted(constants)
+
+
 def _line(x: Expr, first: tuple[Expr, Expr], second: tuple[Expr, Expr]) -> Expr:
     less = OPERATORS["-"]
     slope = OPERATORS["/"](less(second[1], first[1]), less(second[0], first[0]))

@@ -7,18 +7,26 @@ import math
 from collections.abc import Callable
 
 from hivdash.formats.imports.operations import OPERATORS, plus, times
-from hivdash.formats.imports.scripts.quantities import Quantity, constant_of, count_on, written_out
-from hivdash.formats.imports.scripts.values import amount, as_the_script_computes, is_nearly_whole, whole
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, call, conditional, inv, number, parts
+from hivdash.formats.imports.scripts.quantities import behind, constant_of, count_on, written_out
+from hivdash.formats.imports.scripts.values import Unfollowed, amount, as_the_script_computes, is_nearly_whole, whole
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, call, conditional, inv, neg, number, parts
 from hivdash.models.formulas.logic import compared, whether
 
-_CAN_STAY = ("floor", "ceil", "if", "min", "max", "table", "steps")  # at one value for a while
+_CAN_STAY = ("floor", "ceil", "if", "min", "max", "table", "steps")
+_HALF = number(0.5)
+
+
+def _can_stay(x: Expr) -> bool:
+    """Return whether a formula is built so that it can stay at one value for a while."""
+    return any(each.op in _CAN_STAY for each in parts([written_out(x)]))
 
 
 def _settled(result: Expr, rule: Callable[..., float], *operands: Expr) -> Expr:
     """Return a formula, or the number that the language's rule gives if the formula's own value is another."""
+    if len(operands) == 2 and operands[1] is ZERO:
+        raise Unfollowed("a division by 0")
     ours = constant_of(result)
-    if ours is None:
+    if ours is None or any(constant_of(each) is None for each in operands):
         return result
     theirs = rule(*map(as_the_script_computes, operands))
     if is_nearly_whole(ours - theirs) and round(ours - theirs) == 0:
@@ -62,13 +70,18 @@ def rounded(rule: Callable[[float, int], float], x: Expr, digits: Expr = ZERO) -
     known = constant_of(scaled)
     if known is not None and is_nearly_whole(known + 0.5):
         return number(rule(amount(x), whole(digits)))
-    return times(call("floor", plus(scaled, number(0.5))), inv(scale))
+    nearest = call("floor", plus(scaled, _HALF))
+    if known is None and _can_stay(x):  # otherwise it is halfway for an instant at most
+        if rule(0.5, 0):  # halves go away from 0
+            nearest = whether(compared(x, "<", ZERO), neg(call("floor", plus(neg(scaled), _HALF))), nearest)
+        else:  # halves go to the even number
+            nearest = plus(nearest, neg(compared(OPERATORS["%%"](scaled, number(2)), "==", _HALF)))
+    return times(nearest, inv(scale))
 
 
 def heaviside(x: Expr, at_zero: Expr) -> Expr:
     """Return the unit step. Its value at 0 is left out where x only passes through 0, as t − 10 does."""
-    terms = parts([written_out(x)])
-    can_stay = any(each.op in _CAN_STAY or (isinstance(each, Quantity) and each.role == "state") for each in terms)
+    can_stay = _can_stay(x) or any(each.role == "state" for each in behind([x]))
     if constant_of(at_zero) == 0:
         return compared(x, ">", ZERO)
     if constant_of(at_zero) == 1 or not (can_stay or constant_of(x) is not None):

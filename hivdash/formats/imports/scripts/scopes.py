@@ -16,8 +16,10 @@ from hivdash.formats.imports.scripts.values import (
     Unsized,
     Value,
     cells_from,
+    open_quantities,
     scalar,
     single,
+    why_size_is_unknown,
 )
 from hivdash.models.formulas.expression import Expr
 from hivdash.models.formulas.logic import whether
@@ -172,4 +174,13 @@ def joined(test: Expr | Unknown, first: Value, second: Value, line: int) -> Valu
     except Unfollowed as error:
         if isinstance(error.cause, Unknown):
             return error.cause
+    return why_size_is_unknown(first) or why_size_is_unknown(second) or _why_undecided(test, line)
+
+
+def _why_undecided(test: Expr, line: int) -> Unknown:
+    """Say why two values of different kinds cannot be joined. A test of a missing value is the deeper cause."""
+    for each in open_quantities(test):
+        if each.cause:
+            return Unknown(each.line, each.cause)
+        return Unknown(line, f"a choice by {each.best.label} (not set in the script)")
     return Unknown(line, "a choice between values of different kinds or sizes")

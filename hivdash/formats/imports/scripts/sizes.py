@@ -27,6 +27,7 @@ from hivdash.formats.imports.scripts.values import (
     mark_as_numbers,
     single,
     truth,
+    unusable,
     why_size_is_unknown,
 )
 from hivdash.formats.imports.scripts.walker import Walker
@@ -44,12 +45,6 @@ def first_unsized(parts: Iterable[tuple[Value, int]]) -> Unsized | None:
             return Unsized(position, cause)
         position += length
     return None
-
-
-def as_one_number(error: Unfollowed, line: int) -> UnknownNumber:
-    """Return the result of a call that is not followed, but that is known to give one number."""
-    cause = error.at(line)
-    return UnknownNumber(cause.line, cause.what)
 
 
 class FlatteningWalker(Walker):
@@ -88,8 +83,9 @@ class FlatteningWalker(Walker):
         """Select elements of a value that is not followed."""
         keys = self.keys(node, base, scope)
         is_one_number = all(isinstance(single(key), Expr | str) and not is_mask(key) for key in keys)
-        if is_one_number and isinstance(base, Missing) and len(keys) > 1:
-            return as_one_number(base.unfollowed(""), node.line)
+        if is_one_number and (isinstance(base, Unknown) or len(keys) > 1):
+            cause = unusable(base, "an array").at(node.line)
+            return UnknownNumber(cause.line, cause.what)
         element = super().indexed(base, node, scope)
         if isinstance(element, Array):
             mark_as_numbers(element.cells.flat)

@@ -1,6 +1,7 @@
 """What a script's variables can hold, as it is read. A single number is a formula."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
@@ -48,6 +49,11 @@ class Unfollowed(Exception):
         return self.cause if isinstance(self.cause, Unknown) else Unknown(line, self.cause)
 
 
+def is_result_a_vector(cause: str) -> bool:
+    """Return whether a value was hidden by one of Python's functions whose result is a plain vector of numbers."""
+    return bool(re.search(r"\b(eigvals|minimize|curve_fit|least_squares|fsolve|fmin|differential_evolution)\(", cause))
+
+
 class OpenQuantity(Quantity):
     """A missing value as it stands in a formula. It may be a vector, unless it is known to be one number."""
 
@@ -69,6 +75,7 @@ class Missing:
             label = key if isinstance(key, str) else f"{self.label}_{key:g}"
             rank = Rank.ASSIGNED if isinstance(key, str) and not self.cause else Rank.PLACE
             part = self.parts[key] = Missing(label, self.line, self.cause, rank)
+            part.quantity.is_number = not isinstance(key, str) and is_result_a_vector(self.cause)
             part.path = f"{self.path}.{key}" if isinstance(key, str) else self.path
         return self.parts[key]
 
@@ -188,7 +195,7 @@ def open_quantities(value: Value) -> list[OpenQuantity]:
     value = single(value)
     if isinstance(value, Missing):
         return [value.quantity]
-    if not isinstance(value, Expr) or constant_of(value) is not None:
+    if not isinstance(value, Expr) or value.op == "number" or constant_of(value) is not None:
         return []
     return [each for each in behind([value]) if isinstance(each, OpenQuantity)]
 

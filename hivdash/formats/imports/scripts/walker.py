@@ -41,6 +41,7 @@ from hivdash.formats.imports.scripts.syntax import (
     names_set_in,
     variables_of,
 )
+from hivdash.formats.imports.scripts.unknown_results import result_of_known_size
 from hivdash.formats.imports.scripts.values import (
     MISUSE,
     NO_SUCH_ELEMENT,
@@ -53,9 +54,11 @@ from hivdash.formats.imports.scripts.values import (
     Several,
     Unfollowed,
     Unknown,
+    UnknownNumber,
     Value,
     cells_of,
     is_mask,
+    is_result_a_vector,
     is_undefined,
     scalar,
     single,
@@ -264,7 +267,7 @@ class Walker(ABC):
             return left if bool(known) == settles_it else right
         sides = (scalar(left) if not is_mask(left) else number(settles_it), scalar(right))
         found = whether(first, *(sides if settles_it else sides[::-1]))
-        return truth(found) if is_mask(right) else found
+        return truth(found) if is_mask(right) and (is_mask(left) or not settles_it) else found
 
     def spread(self, argument: Argument, value: Value) -> list[Entry]:
         return list(value.entries) if isinstance(value, Listing) else [("", each) for each in self.elements_of(value)]
@@ -298,18 +301,27 @@ class Walker(ABC):
         function = self.resolved(function)
         entries = self.arguments(node.arguments, scope, is_constructor(function))
         shown = description(callee := node.function if isinstance(node, Call) else node.base)
-        if isinstance(function, Missing):
-            raise function.unfollowed("") if function.cause else Unfollowed(f"the function {shown}")
         self.line, self.scope = node.line, scope
         try:
-            found = called(function, entries, self.ABBREVIATES_ARGUMENTS)
+            found = self._called(function, entries, shown)
+        except Unfollowed as error:
+            if isinstance(function, Closure):
+                raise
+            return result_of_known_size(self.LANGUAGE, shown.removesuffix("()"), entries, error.at(node.line))
+        is_from_data = isinstance(function, Interpolator) and isinstance(callee, Name)
+        return self.namer.named(found, shown.removesuffix("()"), node.line) if is_from_data else found
+
+    def _called(self, function: Value, entries: Sequence[Entry], shown: str) -> Value:
+        """Call a function, and raise Unfollowed if it is not known or cannot take these arguments."""
+        if isinstance(function, Missing):
+            raise function.unfollowed("") if function.cause else Unfollowed(f"the function {shown}")
+        try:
+            return called(function, entries, self.ABBREVIATES_ARGUMENTS)
         except InputError:
             raise
         except MISUSE:
             unknown = next((value for _, value in entries if isinstance(value, Unknown)), None)
             raise Unfollowed(unknown or f"this use of {shown}") from None
-        is_from_data = isinstance(function, Interpolator) and isinstance(callee, Name)
-        return self.namer.named(found, shown.removesuffix("()"), node.line) if is_from_data else found
 
     def closure(self, node: Function, scope: Scope) -> Value:
         return Closure(self, node, scope)
@@ -356,6 +368,9 @@ class Walker(ABC):
 
     def indexed(self, base: Value, node: Index, scope: Scope) -> Value:
         if isinstance(base, Unknown):
+            is_of_a_vector = node.brackets == "[" and is_result_a_vector(base.what) and "curve_fit" not in base.what
+            if is_of_a_vector and all(isinstance(each, Expr) for each in self.keys(node, base, scope)):
+                return UnknownNumber(base.line, base.what)
             return base
         keys, self.line = self.keys(node, base, scope), node.line
         try:

@@ -8,9 +8,17 @@ from functools import partial
 import numpy as np
 
 from hivdash.formats.imports.scripts import arrays, gaps, rounding
-from hivdash.formats.imports.scripts.arrays import Library, diagonal_matrix, elementwise, filled, reduced, whole_numbers
+from hivdash.formats.imports.scripts.arrays import (
+    Library,
+    diagonal_matrix,
+    dimensions,
+    elementwise,
+    filled,
+    reduced,
+    whole_numbers,
+)
 from hivdash.formats.imports.scripts.functions import constructor
-from hivdash.formats.imports.scripts.interpolation import EXTRAPOLATED, UNDEFINED, interpolated
+from hivdash.formats.imports.scripts.interpolation import EXTRAPOLATED, UNDEFINED, interpolated, is_ascending
 from hivdash.formats.imports.scripts.matlab.parser import DoubleQuoted
 from hivdash.formats.imports.scripts.positions import ALL
 from hivdash.formats.imports.scripts.quantities import constant_of, count_on
@@ -124,14 +132,6 @@ def _concatenated(entries: Sequence[Entry], axis: int) -> Value:
     return Array(cells, is_mask=all(map(is_mask, values)), unsized=unsized)
 
 
-def dimensions(sizes: Sequence[Value]) -> list[int]:
-    """Return the shape that the arguments of zeros() and its kin ask for."""
-    shape = [max(int(size), 0) for each in sizes for size in whole_numbers(each).flat]
-    while len(shape) > 2 and shape[-1] == 1:
-        shape.pop()
-    return shape * 2 if len(shape) == 1 else shape or [1, 1]
-
-
 def _colon(first: Value, second: Value, last: Value = None) -> Value:
     """Return first:last, or first:step:last."""
     step, last = (ONE, second) if last is None else (second, last)
@@ -158,6 +158,8 @@ def _reduced(kind: str, x: Value, dimension: Value = None) -> Value:
     if isinstance(x, Grid) and dimension is None:
         return reduced(kind, x)
     cells = matrix_of(x)
+    if not cells.size and (dimension is not None or kind == "mean"):
+        raise Unfollowed("a summary of an empty matrix, on which MATLAB and Octave differ")
     if dimension == "all" or (dimension is None and (cells.shape == (0, 0) or cells.size == max(cells.shape))):
         result = reduced(kind, Array(cells))
     else:
@@ -247,7 +249,7 @@ def _cells(x: Value) -> Value:
     if isinstance(x, Missing):
         return x
     cells = matrix_of(x)
-    cell_array = listed(cells.ravel("F"))
+    cell_array = listed(truth(each) if is_mask(x) else each for each in cells.ravel("F"))
     if len(cells) > 1:
         cell_array.classes = (COLUMN if cells.size == len(cells) else MATRIX,)
     return cell_array
@@ -257,6 +259,8 @@ def _interp1(x: Value, v: Value, at: Value, kind: Value = "linear", beyond: Valu
     """Interpolate a table. Beyond its ends the result is NaN, unless a value or 'extrap' is given."""
     if beyond == "extrap" and kind != "linear":
         raise Unfollowed(f"extrapolation of the kind “{text_of(kind)}”")
+    if kind == "previous" and not is_ascending(x):
+        raise Unfollowed("interpolation of the kind “previous” with times that are not in order")
     outside = EXTRAPOLATED if beyond == "extrap" else beyond
     return elementwise(lambda each: interpolated(each, x, v, text_of(kind), outside, outside))(at)
 
@@ -342,6 +346,8 @@ def _sprintf(template: Value, *values: Value) -> str:
     """Fill a template that has one placeholder for each value, and no escapes."""
     if "\\" in text_of(template):
         raise Unfollowed("a format with a backslash")
+    if template.count("%s") != sum(isinstance(each, str) for each in values):
+        raise Unfollowed("a format that turns a number into a letter or a letter into a number")
     return formatted(text_of(template), values)
 
 

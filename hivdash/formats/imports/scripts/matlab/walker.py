@@ -14,13 +14,13 @@ from hivdash.formats.imports.scripts.arrays import INFINITY, Library, filled
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.functions import Closure, called
 from hivdash.formats.imports.scripts.matlab import library, parser
-from hivdash.formats.imports.scripts.matlab.library import dimensions, matrix_of, shape_of, trimmed
+from hivdash.formats.imports.scripts.matlab.library import matrix_of, shape_of, trimmed
 from hivdash.formats.imports.scripts.positions import ALL, places, selected, with_selected
 from hivdash.formats.imports.scripts.quantities import Rank, varies
 from hivdash.formats.imports.scripts.runs import Problem
 from hivdash.formats.imports.scripts.scopes import Scope
-from hivdash.formats.imports.scripts.sizes import FlatteningWalker, as_one_number
-from hivdash.formats.imports.scripts.syntax import Call, Function, Index, Name, Node, within, words_in
+from hivdash.formats.imports.scripts.sizes import FlatteningWalker
+from hivdash.formats.imports.scripts.syntax import Function, Index, Name, Node, within, words_in
 from hivdash.formats.imports.scripts.values import (
     NOTHING,
     Array,
@@ -40,11 +40,11 @@ from hivdash.formats.imports.scripts.values import (
     is_undefined,
     listed,
     single,
+    stepped,
     text_of,
     truth,
     unusable,
     whole,
-    why_size_is_unknown,
 )
 from hivdash.models.formulas.expression import ZERO, Expr, number
 
@@ -52,9 +52,6 @@ _SOLVERS = ("ode45", "ode23", "ode113", "ode78", "ode89", "ode15s", "ode23s", "o
 _REFUSED_SOLVERS = {"dde23": "the delay solver dde23()", "ddesd": "the delay solver ddesd()", "ode15i": "ode15i()"}
 _EVENTS = "The script may stop at one of its Events. Here the run goes on."
 _UNKNOWN_OPTIONS = "The solver's options could not be read. A mass matrix among them would change the rates."
-_GIVE_ONE_NUMBER = ("numel", "length", "fzero", "fminbnd", "norm")
-# The result of each has the shape of its second argument, the first guess.
-_SEARCHES = ("fminsearch", "fminunc", "fmincon", "fsolve", "lsqnonlin", "lsqcurvefit")
 
 
 class MatlabWalker(FlatteningWalker):
@@ -131,25 +128,6 @@ class MatlabWalker(FlatteningWalker):
         results = [each.values[0] if isinstance(each, Several) else each for each in results]
         is_logical = bool(results) and all(map(is_mask, results))
         return Array(cells_from(list(map(single, results))).reshape(cells.shape), is_mask=is_logical)
-
-    def apply(self, function: Value, node: Call | Index, scope: Scope) -> Value:
-        """Call a function. The results of some have a known size, although they are not followed."""
-        name = function.label if is_undefined(function) else ""
-        try:
-            return super().apply(function, node, scope)
-        except Unfollowed as error:
-            unknown, arguments = as_one_number(error, node.line), [each.value for each in node.arguments]
-            if name in _GIVE_ONE_NUMBER:
-                return Several(listed([unknown]).entries)
-            if name in ("rand", "randn"):
-                draw = UnknownNumber(node.line, f"the function {name}() (a random draw)")
-                return single(filled(dimensions([self.value(each, scope) for each in arguments]), draw))
-            if name in _SEARCHES and len(arguments) > 1:
-                guess = self.value(arguments[1], scope)
-                if isinstance(guess, Array | Expr) and not why_size_is_unknown(guess):
-                    fitted = UnknownNumber(node.line, f"the function {name}() (a search)")
-                    return Several(listed([single(filled(shape_of(guess), fitted))]).entries)
-            raise
 
     def _options(self, *given: Value) -> Listing:
         earlier = [entry for each in given[:2] if isinstance(each, Listing) for entry in each.entries]
@@ -233,7 +211,10 @@ class MatlabWalker(FlatteningWalker):
 
     def index(self, node: Index, scope: Scope) -> Value:
         if node.brackets != "(":
-            return super().index(node, scope)
+            base = self.value(node.base, scope)
+            selection = self.indexed(base, node, scope)
+            is_of_unknown_cells = node.brackets == "{" and isinstance(base, Missing) and isinstance(selection, Array)
+            return Several(listed(selection.cells.flat).entries) if is_of_unknown_cells else selection
         base = super().look_up(node.base, scope) if isinstance(node.base, Name) else self.value(node.base, scope)
         # Whether p(1) is an element or a call can only be guessed, if the script never sets p.
         is_unset = is_undefined(base) and base.label not in scope.elsewhere
@@ -260,7 +241,8 @@ class MatlabWalker(FlatteningWalker):
             except Unfollowed as error:
                 self._ends.append(error.at(node.line))
             try:
-                found.append(self.value(argument.value, scope))
+                key = self.value(argument.value, scope)
+                found.append(_padded(key, self._ends[-1]) if is_mask(key) else key)
             finally:
                 self._ends.pop()
         return found
@@ -295,6 +277,8 @@ class MatlabWalker(FlatteningWalker):
             array = filled([0, 0], ZERO) if base is NOTHING else base
             cells = np.atleast_2d(array.cells) if isinstance(array, Array) else matrix_of(array)
             unsized = getattr(array, "unsized", None)
+            if cells.shape == (0, 0) and len(keys) > 1:
+                keys = _sized_by(value, keys)
             if len(keys) > cells.ndim:
                 cells = cells.reshape(_with_axes(cells.shape, len(keys)))
             changed = trimmed(with_selected(Array(cells, unsized=unsized), keys, value, ZERO))
@@ -315,6 +299,7 @@ class MatlabWalker(FlatteningWalker):
         if isinstance(value, Listing):
             return [Listing((each,)) for each in value.entries] if shape_of(value)[0] < 2 else [value]
         cells = matrix_of(value)
+        cells = cells.reshape(_with_axes(cells.shape, 2), order="F")
         if len(cells) == 1 and not is_mask(value):
             return list(cells[0])
         return [Array(each.reshape(-1, 1).copy(), is_mask=is_mask(value)) for each in cells.T]
@@ -332,6 +317,22 @@ class MatlabWalker(FlatteningWalker):
 
     def rates_and_outputs(self, result: Value) -> tuple[list[Value], dict[str, Value]]:
         return self.flat(result.values[0] if isinstance(result, Several) else result), {}
+
+
+def _padded(mask: Array, length: Value) -> Array:
+    """Fill a short mask up with false. R would repeat it instead."""
+    if not isinstance(length, Expr) or mask.cells.size >= whole(length):
+        return mask
+    cells = cells_from([*mask.cells.ravel("F"), *[ZERO] * (whole(length) - mask.cells.size)])
+    return replace(mask, cells=cells.reshape((1, -1) if shape_of(mask)[0] == 1 else (-1, 1)))
+
+
+def _sized_by(value: Value, keys: Sequence[Value]) -> list[Value]:
+    """Give each colon its length in an assignment such as y(1, :) = row, where y is still empty."""
+    shape = shape_of(value)
+    if 1 in shape and all(isinstance(key, Expr) for key in keys if key is not ALL) and keys.count(ALL) == 1:
+        shape = (math.prod(shape),) * len(keys)
+    return [stepped(1, shape[axis], 1) if key is ALL else key for axis, key in enumerate(keys)]
 
 
 def _with_axes(shape: Sequence[int], count: int) -> tuple[int, ...]:

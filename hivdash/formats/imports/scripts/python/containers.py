@@ -35,6 +35,10 @@ from hivdash.models.formulas.expression import ONE, ZERO, Expr, number
 TUPLE, SET = "tuple", "set"
 
 
+class Range(Array):
+    """The result of range(), which NumPy takes as an array but Python's own operators do not."""
+
+
 def as_tuple(values: Sequence[Value]) -> Listing:
     """Return a tuple of some values."""
     return replace(listed(values), classes=(TUPLE,))
@@ -94,6 +98,12 @@ def counted(first: Value, bound: Value = None, step: Value = ONE) -> Value:
     if bound is None:
         first, bound = ZERO, first
     return stepped(amount(first), amount(bound), amount(step), reaches_bound=False)
+
+
+def _range(*bounds: Value) -> Value:
+    """Return the result of range()."""
+    numbers = counted(*bounds)
+    return numbers if isinstance(numbers, Grid) else Range(numbers.cells)
 
 
 def copied(x: Value, is_deep: bool = False) -> Value:
@@ -186,7 +196,7 @@ def functions() -> Library:
             as_tuple([number(place), each]) for place, each in enumerate(iterated(x), whole(start))
         ),
         "reversed": lambda x: listed(iterated(x)[::-1]),
-        **dict.fromkeys(("range", "xrange"), counted),
+        **dict.fromkeys(("range", "xrange"), _range),
         "copy": lambda x: copied(x),
         "deepcopy": lambda x: copied(x, is_deep=True),
         "is": lambda a, b: truth(is_same(a, b)),

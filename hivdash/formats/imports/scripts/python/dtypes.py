@@ -28,6 +28,7 @@ _GIVE_FLOATS = {
     *("/", "/=", "divide", "float", "float64", "double", "mean"),
     *("exp", "log", "sqrt", "sin", "cos", "tanh", "interp", "heaviside"),
 }
+_KEEP_FLOATS = ("round", "floor", "ceil", "clip", "where")  # in an array
 _GIVE_WHOLE_NUMBERS = ("int", "len", "range")
 
 
@@ -43,7 +44,7 @@ def named_type(dtype: Value) -> str:
     """Return the type that a dtype argument names, such as int, np.float64 or "bool"."""
     name = dtype if isinstance(dtype, str) else getattr(dtype, "label", "") or getattr(dtype, "path", "")
     name = name.rpartition(".")[2]
-    if name in ("float", "float64", "float_", "double", "d", "f8"):
+    if name in ("float", "float64", "float32", "float_", "double", "d", "f8"):
         return FLOAT
     if name in ("int", "int64", "int32", "int_"):
         return INT
@@ -111,7 +112,7 @@ class NumberTypes:
         by_syntax, value = self._latest.get(node, (UNKNOWN, None))
         return by_syntax or self.of_value(value)
 
-    def _of_call(self, node: Call, result: Value) -> str:
+    def _of_call(self, node: Call) -> str:
         """Return the type of a call's result, from the function and the types of its arguments."""
         name = _name_of(node.function)
         if isinstance(self._latest.get(node.function, (UNKNOWN, None))[1], Closure):
@@ -120,16 +121,26 @@ class NumberTypes:
             return FLOAT
         if name in _GIVE_WHOLE_NUMBERS:
             return INT
+        operands = [each.value for each in node.arguments]
+        if name in _KEEP_FLOATS and operands and self._of_node(operands[-1 if name == "where" else 0]) == FLOAT:
+            return FLOAT if isinstance(self._latest[operands[0]][1], Array) else UNKNOWN
         if name not in _KEEP_THEIR_TYPE:
             return UNKNOWN
-        operands = [each.value for each in node.arguments]
         if isinstance(node.function, Index) and isinstance(self._latest[node.function.base][1], Array):
             operands.append(node.function.base)
         common = common_type(map(self._of_node, operands))
-        is_fraction = name == "**" and common == INT and isinstance(result, Expr) and not _is_whole(result)
-        return FLOAT if is_fraction else common
+        if name == "**" and common == INT:  # a negative exponent gives a float
+            exponent = self._latest[operands[1]][1]
+            if isinstance(exponent, Expr) and (constant_of(exponent) or 0) < 0:
+                return FLOAT
+        return common
 
-    def _by_syntax(self, node: Node, result: Value) -> str:
+    def writes_a_float(self, node: Call) -> bool:
+        """Return whether a call puts a float into a string, where 2.0 is not written as 2."""
+        is_writing = _name_of(node.function) in ("str", "f-string")
+        return is_writing and any(self._of_node(each.value) == FLOAT for each in node.arguments)
+
+    def _by_syntax(self, node: Node) -> str:
         """Return the type that follows from a node and its parts, which have just been computed."""
         match node:
             case IntegerConstant():
@@ -137,7 +148,7 @@ class NumberTypes:
             case Constant(value=float()):
                 return FLOAT
             case Call():
-                return self._of_call(node, result)
+                return self._of_call(node)
             case Index(base=base, brackets="[") if isinstance(self._latest[base][1], Array):
                 return self._of_node(base)
             case Assign(value=value):
@@ -153,7 +164,7 @@ class NumberTypes:
 
     def note(self, node: Node, result: Value) -> None:
         """Work out the type of a node that has just been computed, and give it to a new array."""
-        number_type = self._by_syntax(node, result) if isinstance(result, Expr | Array | Listing) else UNKNOWN
+        number_type = self._by_syntax(node) if isinstance(result, Expr | Array | Listing) else UNKNOWN
         if isinstance(result, Array) and not result.is_mask and isinstance(node, Call | Index):
             number_type = result.dtype = result.dtype or number_type
             if number_type == FLOAT and isinstance(node, Call):

@@ -8,10 +8,17 @@ import numpy as np
 from hivdash.formats.imports.operations import plus
 from hivdash.formats.imports.scripts import arrays, gaps
 from hivdash.formats.imports.scripts.arrays import Library, elementwise
-from hivdash.formats.imports.scripts.interpolation import EXTRAPOLATED, UNDEFINED, Interpolator, interpolated
+from hivdash.formats.imports.scripts.interpolation import (
+    EXTRAPOLATED,
+    UNDEFINED,
+    Interpolator,
+    interpolated,
+    is_ascending,
+)
 from hivdash.formats.imports.scripts.positions import changes_in_time
 from hivdash.formats.imports.scripts.python import containers, numpy_arrays
-from hivdash.formats.imports.scripts.python.containers import SET, is_same, is_sequence, iterated
+from hivdash.formats.imports.scripts.python.containers import SET, Range, is_same, is_sequence, iterated
+from hivdash.formats.imports.scripts.python.dtypes import FLOAT
 from hivdash.formats.imports.scripts.python.numpy_arrays import as_array, holds_truths, rearranged
 from hivdash.formats.imports.scripts.quantities import constant_of
 from hivdash.formats.imports.scripts.rounding import heaviside, rounded
@@ -33,13 +40,13 @@ from hivdash.formats.imports.scripts.values import (
     whole,
     whole_cells,
 )
-from hivdash.models.formulas.expression import COMPARISONS, ZERO, Expr, call, number
+from hivdash.models.formulas.expression import COMPARISONS, ONE, ZERO, Expr, call, number
 from hivdash.models.formulas.logic import both, compared, whether
 
 __all__ = ["functions", "iterated"]
 
 _SHARED = arrays.arithmetic()
-_SAME = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh floor ceil atan asin acos sign trunc"
+_SAME = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh atan asin acos sign"
 _OTHER_NAMES = {
     **{"**": "^", "pow": "^", "power": "^", "%": "%%", "mod": "%%", "//": "%/%", "expit": "logistic", "divide": "/"},
     **{"fabs": "abs", "arctan": "atan", "arcsin": "asin", "arccos": "acos"},
@@ -55,9 +62,14 @@ def _keeping_truths(name: str, a: Value, b: Value) -> Value:
     return Array(cells_of(result), is_mask=True) if holds_truths(a) and holds_truths(b) else result
 
 
-def _absolute(x: Value) -> Value:
-    """Return the absolute value. Truths stay truths."""
-    return as_array(x) if holds_truths(x) else _SHARED["abs"](x)
+def _unless_truths(name: str, x: Value) -> Value:
+    """Apply a function that leaves truths as they are, such as abs() or floor()."""
+    return as_array(x) if holds_truths(x) else _SHARED[name](x)
+
+
+def _as_floats(x: Value) -> Value:
+    """Return a number as it is, and anything else as an array of floats."""
+    return as_array(x, FLOAT) if isinstance(x, Array | Listing) else _SHARED["+x"](x)
 
 
 def _numpy_sum_of_two(a: Value, b: Value) -> Value:
@@ -65,10 +77,17 @@ def _numpy_sum_of_two(a: Value, b: Value) -> Value:
     return _SHARED["|" if holds_truths(a) and holds_truths(b) else "+"](a, b)
 
 
+def _check_ranges(left: Value, right: Value) -> None:
+    """Refuse to pair a range with a list, which Python 2 would treat as two lists."""
+    if any(isinstance(each, Range) for each in (left, right)) and any(map(is_sequence, (left, right))):
+        raise Unfollowed("a range in the place of a list (use list())")
+
+
 def _added(left: Value, right: Value) -> Value:
     """Return the result of +, which joins two strings or two lists."""
     if isinstance(left, str) and isinstance(right, str):
         return checked_text(left + right)
+    _check_ranges(left, right)
     if is_sequence(left) and is_sequence(right):
         check_size(len(left.entries) + len(right.entries))
         return Listing(listed(iterated(left) + iterated(right)).entries, classes=left.classes)
@@ -121,6 +140,7 @@ def _compared(sign: str, left: Value, right: Value) -> Value:
     """Return the result of a comparison."""
     if is_sequence(left) and is_sequence(right):
         return _sequences_compared(sign, left, right)
+    _check_ranges(left, right)
     if sign in ("==", "!="):
         if left is None or right is None:
             return truth(is_same(left, right) == (sign == "=="))
@@ -129,6 +149,8 @@ def _compared(sign: str, left: Value, right: Value) -> Value:
             kinds = {kind for kind in (Expr, str, Listing) for each in operands if isinstance(each, kind)}
             if len(kinds) == 2 and not any(map(changes_in_time, operands)):
                 return truth(sign == "!=")
+            if len(kinds) == 2:
+                raise Unfollowed("a comparison of a number with a list, on which Python and NumPy differ")
     return _SHARED[sign](left, right)
 
 
@@ -200,9 +222,7 @@ def _is_nan(value: Value) -> bool:
 
 def _interp(x: Value, xp: Value, fp: Value, left: Value = None, right: Value = None) -> Value:
     """Interpolate linearly, as np.interp() does."""
-    times = [] if isinstance(xp, Grid) else [constant_of(scalar(each)) for each in whole_cells(xp).flat]
-    known = [each for each in times if each is not None]
-    if known != sorted(known):
+    if not is_ascending(xp):
         raise Unfollowed("interp() with times that are not in order")
     below, above = (UNDEFINED if _is_nan(each) else each for each in (left, right))
     return elementwise(lambda at: interpolated(at, xp, fp, "linear", below, above))(x)
@@ -237,8 +257,9 @@ def functions() -> Library:
         **{name: _SHARED[ours] for name, ours in _OTHER_NAMES.items()},
         **{name: partial(_keeping_truths, ours) for name, ours in _KEEP_TRUTHS.items()},
         **{sign: partial(_compared, sign) for sign in COMPARISONS},
-        **dict.fromkeys(("float64", "double"), _SHARED["+x"]),
-        **dict.fromkeys(("abs", "absolute"), _absolute),
+        **dict.fromkeys(("float64", "double"), _as_floats),
+        **{name: partial(_unless_truths, name) for name in ("abs", "floor", "ceil", "trunc")},
+        "absolute": partial(_unless_truths, "abs"),
         **containers.functions(),
         **numpy_arrays.functions(),
         "float": lambda x: arrays.INFINITY if x == "inf" else scalar(x),
@@ -256,6 +277,7 @@ def functions() -> Library:
         "any": partial(_quantified, "any"),
         "all": partial(_quantified, "all"),
         "sum": lambda iterable, start=ZERO: reduce(_added, iterated(iterable), start),
+        "prod": lambda iterable: reduce(_multiplied, iterated(iterable), ONE),
         "round": lambda number, ndigits=ZERO: round_each(number, ndigits),
         "numpy.round": lambda a, decimals=ZERO: numpy_round_each(a, decimals),
         "numpy.square": lambda x: _SHARED["^"](x, number(2)),

@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from hivdash.formats.imports.scripts import arrays
-from hivdash.formats.imports.scripts.arrays import Library, diagonal_matrix, filled, reduced, whole_numbers
+from hivdash.formats.imports.scripts.arrays import Library, diagonal_matrix, elementwise, filled, reduced, whole_numbers
 from hivdash.formats.imports.scripts.python.containers import as_tuple, counted, is_sequence, iterated, part_of_array
 from hivdash.formats.imports.scripts.python.dtypes import BOOL, FLOAT, converted, named_type
+from hivdash.formats.imports.scripts.quantities import signed_product
 from hivdash.formats.imports.scripts.sizes import first_unsized
 from hivdash.formats.imports.scripts.values import (
     Array,
@@ -52,7 +53,7 @@ def as_array(a: Value, dtype: Value = None) -> Value:
             require_known_size(a)
             raise Unfollowed("a change of type in a long vector")
         return a
-    array = a if isinstance(a, Array) else Array(cells_of(a), is_mask=holds_truths(a))
+    array = a if type(a) is Array else Array(cells_of(a), is_mask=holds_truths(a))
     if isinstance(a, Listing):
         require_known_size(a)
         if all(map(why_size_is_unknown, a.values)):
@@ -154,9 +155,12 @@ def _axis(axis: Value) -> int | None:
     return None if axis is None else whole(axis)
 
 
-def _reduced(kind: str, a: Value, axis: Value = None) -> Value:
+def _reduced(kind: str, a: Value, axis: Value = None, *, keepdims: Value = ZERO) -> Value:
     """Reduce an array along one axis or all of them."""
     result = reduced(kind, a if isinstance(a, Grid) else sized(a), _axis(axis))
+    if amount(keepdims):
+        axes = tuple(range(len(shape_of(a)))) if axis is None else whole(axis)
+        result = Array(np.expand_dims(cells_of(result), axes))
     if kind in ("any", "all") or (kind in ("min", "max") and holds_truths(a)):
         return Array(cells_of(result), is_mask=True)
     return result
@@ -217,6 +221,13 @@ def _matrix_product(a: Value, b: Value) -> Value:
     return arrays.matrix_product(sized(a), sized(b))
 
 
+def _dot(a: Value, b: Value) -> Value:
+    """Return the result of np.dot(), which also multiplies by a single number."""
+    if shape_of(a) and shape_of(b):
+        return _matrix_product(a, b)
+    return elementwise(signed_product)(a, b)
+
+
 def functions() -> Library:
     """Return the functions of this module under their names in NumPy."""
     return {
@@ -250,7 +261,8 @@ def functions() -> Library:
         "size": lambda a: number(math.prod(shape_of(a))),
         "shape": lambda a: as_tuple(list(map(number, shape_of(a)))),
         "cumsum": _cumsum,
-        **dict.fromkeys(("@", "matmul", "dot"), _matrix_product),
+        **dict.fromkeys(("@", "matmul"), _matrix_product),
+        "dot": _dot,
         **{f"numpy.{kind}": partial(_reduced, kind) for kind in arrays.REDUCTIONS},
-        **{kind: partial(_reduced, kind) for kind in ("prod", "mean")},
+        "mean": partial(_reduced, "mean"),
     }

@@ -20,8 +20,17 @@ from hivdash.formats.imports.scripts.python.dtypes import NumberTypes
 from hivdash.formats.imports.scripts.python.numpy_arrays import as_array, holds_truths, sized
 from hivdash.formats.imports.scripts.quantities import Rank
 from hivdash.formats.imports.scripts.scopes import Scope
-from hivdash.formats.imports.scripts.sizes import as_one_number
-from hivdash.formats.imports.scripts.syntax import Argument, Call, Display, Function, Index, Name, Node, variables_of
+from hivdash.formats.imports.scripts.syntax import (
+    Argument,
+    Call,
+    Display,
+    Function,
+    Index,
+    Loop,
+    Name,
+    Node,
+    variables_of,
+)
 from hivdash.formats.imports.scripts.values import (
     NOTHING,
     Array,
@@ -132,6 +141,8 @@ class PythonWalker(Walker):
         elif isinstance(node, Call) and isinstance(result, Unknown):
             for each in self._also_changed_by(node, scope):
                 self.spoilt(each, result)
+        elif isinstance(node, Call) and isinstance(result, str) and self._types.writes_a_float(node):
+            result = Unknown(node.line, "a string made from a value other than a count")
         self._types.note(node, result)
         return result
 
@@ -177,7 +188,7 @@ class PythonWalker(Walker):
         if path in ("numpy.*", "math.*", "pylab.*", "scipy.*"):
             self.scope.variables["e"] = _CONSTANTS["e"]
         if path in ("numpy.*", "pylab.*"):  # these hide Python's own functions
-            self.scope.variables.update({name: Module(f"numpy.{name}") for name in ("sum", "any", "all")})
+            self.scope.variables.update({name: Module(f"numpy.{name}") for name in ("sum", "prod", "any", "all")})
         if package in (*_PACKAGES.split(), "streamlit"):
             return _CONSTANTS.get(rest[-1], Module(path)) if rest else Module(path)
         scope = self.scope
@@ -193,12 +204,17 @@ class PythonWalker(Walker):
     def _comprehension(self, function: Closure, elements: Value) -> Listing:
         entries = [each for part in self.control.mapped(function, iterated(elements)) for each in iterated(part)]
         check_size(len(entries))
+        loop = function.tree.body
+        counters = set(variables_of(loop.target)) if isinstance(loop, Loop) and loop.target else set()
+        for each in entries:  # all such functions would see the last value of the counter
+            if isinstance(each, Closure) and (counters & each.words) - {x.name for x in each.tree.parameters}:
+                raise Unfollowed("functions that share the variable of a comprehension")
         return listed(entries)
 
     def _in_place(self, operation: Value, sign: str, left: Value, right: Value) -> Value:
         """Apply += or one of its kin, which change a list or an array in place but make a new tuple or number."""
         is_list = isinstance(left, Listing) and not left.classes
-        if is_list and sign == "+":
+        if is_list and sign == "+" and type(right) is not Array:  # NumPy would add the numbers instead
             self.journal.set_entries(left, operation(left, listed(iterated(right))).entries)
         elif is_list and sign == "*" and not isinstance(right, Array):
             self.journal.set_entries(left, operation(left, right).entries)
@@ -310,7 +326,8 @@ class PythonWalker(Walker):
             if len(keys) > 1 or not isinstance(keys[0], Expr):
                 raise unusable(base, "a vector")
             return element_of_grid(base, whole(keys[0]))
-        is_one_position = isinstance(keys[0], Expr) or (is_mask(keys[0]) and not keys[0].cells.ndim)
+        is_a_truth = is_mask(keys[0]) and not keys[0].cells.ndim
+        is_one_position = isinstance(keys[0], Expr) or (is_a_truth and isinstance(base, Listing))
         if len(keys) == 1 and is_one_position and changes_in_time(keys[0]):
             return element_in_time(scalar(keys[0]), base, 0)
         if not isinstance(base, Listing):
@@ -379,14 +396,8 @@ class PythonWalker(Walker):
 
     def call(self, node: Call, scope: Scope) -> Value:
         """Call a function. The result of float() is one number, even if its argument is not followed."""
-        is_number = isinstance(node.function, Name) and node.function.text in ("float", "int", "len")
-        try:
-            result = super().call(node, scope)
-        except Unfollowed as error:
-            if is_number:
-                return as_one_number(error, node.line)
-            raise
-        if is_number:
+        result = super().call(node, scope)
+        if isinstance(node.function, Name) and node.function.text in ("float", "int"):
             mark_as_numbers([result])
         return result
 

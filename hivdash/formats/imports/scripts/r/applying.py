@@ -56,7 +56,7 @@ class Applying:
         results = self.lapply(rows, FUN, *more, **named)
         if labels:
             results = Listing(tuple(zip(labels, results.values, strict=True)))
-        if labels and all(len(all_entries(each)) == 1 for each in results.values):
+        if all(len(all_entries(each)) == 1 for each in results.values):
             results = Listing(tuple((key, all_entries(each)[0][1]) for key, each in results.entries))
         return tables.simplified(results)
 

@@ -28,7 +28,10 @@ from hivdash.models.formulas.expression import add, mul
 
 SOLVERS = ("ode", "lsoda", "lsode", "lsodes", "lsodar", "vode", "radau", "rk", "rk4", "euler", "dede")
 _LEADING = [*(Parameter(0, name) for name in ("y", "times", "func", "parms")), Parameter(0, "...", gathers="all")]
-_OPTIONS = "method rtol atol hmin hmax hini maxsteps verbose tcrit jacfunc jactype ynames maxordn maxords mf control"
+_OPTIONS = (
+    "method rtol atol hmin hmax hini maxsteps verbose tcrit jacfunc jactype ynames maxordn maxords mf control "
+    "maxord lrw liw bandup banddown sparsetype"
+)
 _REFUSED = {"dllname": "a compiled model", "forcings": "the argument forcings", "mass": "a mass matrix"}
 _FIXED_STEPS = "The script takes fixed steps, so its numbers may differ a little from these."
 _ROOT = "The script stops where rootfunc is 0. Here the run goes on."

@@ -186,6 +186,8 @@ def in_array(base: Value, keys: Sequence[Value], value: Value, blank: Value) -> 
         raise unusable(base if isinstance(base, Grid) else value, "elements")
     array = replace(base, cells=np.atleast_1d(base.cells)) if isinstance(base, Array) else as_array(base)
     keys = _linear(array, keys)
+    if len(keys) == 1 and is_mask(keys[0]) and keys[0].cells.size > array.cells.size:
+        raise Unfollowed("a mask that is longer than its vector")
     cells = with_selected(array, keys, value, blank)
     is_logical = is_mask(value) and (array.is_mask or not array.cells.size)
     if cells.shape == array.cells.shape:

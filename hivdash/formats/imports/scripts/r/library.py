@@ -8,7 +8,7 @@ from functools import partial, reduce
 import numpy as np
 
 from hivdash.formats.imports.operations import plus
-from hivdash.formats.imports.scripts import arrays, gaps
+from hivdash.formats.imports.scripts import arrays
 from hivdash.formats.imports.scripts.arrays import Library, elementwise, reduced, whole_numbers
 from hivdash.formats.imports.scripts.interpolation import UNDEFINED, Interpolator, interpolated
 from hivdash.formats.imports.scripts.positions import ALL
@@ -22,12 +22,13 @@ from hivdash.formats.imports.scripts.r.vectors import (
     entries_of,
     is_frame,
     is_matrix,
+    is_na,
     length_of,
     unlisted,
 )
 from hivdash.formats.imports.scripts.rounding import rounded
+from hivdash.formats.imports.scripts.sizes import first_unsized
 from hivdash.formats.imports.scripts.values import (
-    NOT_AVAILABLE,
     NOTHING,
     Array,
     Listing,
@@ -39,7 +40,6 @@ from hivdash.formats.imports.scripts.values import (
     cells_from,
     cells_of,
     is_mask,
-    open_quantities,
     require_known_size,
     scalar,
     single,
@@ -58,7 +58,7 @@ __all__ = ["entries_of", "functions"]
 
 _SAME = "exp log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs floor atan asin acos sign trunc"
 _SIGNS = "+ - * / ^ %% %/% < <= > >= == != & | !x -x +x"
-_OTHER_NAMES = {"ceiling": "ceil", "**": "^", "plogis": "logistic"}
+_OTHER_NAMES = {"ceiling": "ceil", "**": "^", "Re": "+x"}
 _UNCHANGED = "invisible identity suppressWarnings suppressMessages cmpfun force"
 
 
@@ -81,7 +81,11 @@ def _on_tables(operation: Callable[..., Value], *operands: Value) -> Value:
     for each in converted:
         if isinstance(each, Listing):
             raise unusable(each, "numbers")
+    if len({each.cells.shape for each in converted if is_matrix(each)}) > 1:
+        raise Unfollowed("arithmetic between tables of different shapes")
     result = operation(*converted)
+    if is_matrix(result):
+        result.dimnames = as_array(next(filter(is_frame, operands))).dimnames
     return tables.as_frame(result) if is_matrix(result) and not result.is_mask else result
 
 
@@ -94,32 +98,22 @@ def _nearest(value: float, digits: int) -> float:
     return math.copysign(lower if below < above or (below == above and steps % 2 == 0) else upper, value)
 
 
-def _is_na(cell: Value) -> Expr:
-    """Return the condition under which one element is NA."""
-    causes = [cell.what] if isinstance(cell, Unknown) else [each.cause for each in open_quantities(cell)]
-    if NOT_AVAILABLE in causes:
-        return ONE
-    if isinstance(cell, Unknown):
-        raise Unfollowed(cell)
-    return ZERO if isinstance(cell, str) else gaps.is_undefined(scalar(cell))
-
-
 def _are_na(x: Value) -> Array:
     """Return which elements are NA."""
     array = as_array(x)
-    cells = cells_from(list(map(_is_na, array.cells.flat))).reshape(array.cells.shape)
+    cells = cells_from(list(map(is_na, array.cells.flat))).reshape(array.cells.shape)
     return replace(array, cells=cells, is_mask=True)
 
 
 def _without_na(kind: str, x: Value) -> Value:
     """Reduce a vector and leave out its NA."""
-    cells = [each for each in whole_cells(x).flat if _is_na(each) is not ONE]
+    cells = [each for each in whole_cells(x).flat if is_na(each) is not ONE]
     if kind in ("min", "max"):
         return reduced(f"{kind} of numbers", vector(cells))
-    if kind == "mean" and any(_is_na(each) is not ZERO for each in cells):
+    if kind == "mean" and any(is_na(each) is not ZERO for each in cells):
         raise Unfollowed("a mean that leaves out NA only at times")
     neutral = ONE if kind in ("prod", "all") else ZERO
-    return reduced(kind, vector([whether(_is_na(each), neutral, scalar(each)) for each in cells]))
+    return reduced(kind, vector([whether(is_na(each), neutral, scalar(each)) for each in cells]))
 
 
 def _summary(kind: str, *values: Value, na_rm: Value = ZERO) -> Value:
@@ -167,7 +161,8 @@ def _ifelse(test: Value, yes: Value, no: Value) -> Value:
             require_known_size(side)
         sides.append(np.resize(cells_from([single(each) for _, each in entries_of(side)]), tests.size))
     cells = cells_from(list(map(_chosen, tests.ravel("F"), *sides))).reshape(tests.shape, order="F")
-    is_logical = is_mask(yes) and is_mask(no)
+    outcomes = {None if isinstance(each, Unknown) else constant_of(scalar(each)) for each in tests.flat}
+    is_logical = (is_mask(yes) or outcomes == {0}) and (is_mask(no) or outcomes == {1})
     if not cells.ndim and not is_logical:
         return cells.item()
     return replace(test, cells=cells, is_mask=is_logical) if isinstance(test, Array) else Array(cells, (), is_logical)
@@ -187,7 +182,7 @@ def _is_among(x: Value, table: Value) -> Array:
         reduce(_SHARED["|"], (_SHARED["=="](element, each) for each in candidates), truth(False))
         for _, element in entries_of(x)
     ]
-    return as_vector([("", each) for each in tests])
+    return replace(as_vector([("", each) for each in tests]), unsized=first_unsized([(x, 0)]))
 
 
 def _end(x: Value, n: Value = None, *, is_tail: bool) -> Value:
@@ -261,6 +256,11 @@ def _interval(x: Value, vec: Value) -> Value:
     return elementwise(lambda at: plus(*(compared(at, ">=", each) for each in bounds)))(as_numbers(x))
 
 
+def _plogis(q: Value, location: Value = ZERO, scale: Value = ONE) -> Value:
+    """Return the logistic distribution function."""
+    return _on_tables(lambda x: _SHARED["logistic"](_SHARED["/"](_SHARED["-"](x, location), scale)), q)
+
+
 def _tried(expr: Value, *, silent: Value = None, error: Value = None, finally_: Value = None) -> Value:
     """Return the value of try() or tryCatch(). The handler has no effect unless the expression fails."""
     if expr is NOTHING:
@@ -288,6 +288,7 @@ def functions() -> Library:
         "round": lambda x, digits=ZERO: _on_tables(round_each, x, digits),
         **dict.fromkeys(("ifelse", "if_else"), _ifelse),
         "as.integer": lambda x: _SHARED["trunc"](as_numbers(x)),
+        "plogis": _plogis,
         "isTRUE": _is_true,
         "is.na": _are_na,
         "%in%": _is_among,

@@ -10,7 +10,17 @@ import numpy as np
 from hivdash.formats.imports.scripts import arrays
 from hivdash.formats.imports.scripts.arrays import Library, diagonal_matrix, reduced, whole_numbers
 from hivdash.formats.imports.scripts.functions import constructor
-from hivdash.formats.imports.scripts.r.vectors import all_entries, as_vector, combined, is_frame, is_matrix, length_of
+from hivdash.formats.imports.scripts.positions import ALL
+from hivdash.formats.imports.scripts.r.vectors import (
+    all_entries,
+    as_vector,
+    combined,
+    is_frame,
+    is_matrix,
+    is_na,
+    length_of,
+)
+from hivdash.formats.imports.scripts.sizes import first_unsized
 from hivdash.formats.imports.scripts.texts import whole_number_text
 from hivdash.formats.imports.scripts.values import (
     DATA_FRAME,
@@ -36,7 +46,7 @@ from hivdash.formats.imports.scripts.values import (
     whole_cells,
     why_size_is_unknown,
 )
-from hivdash.models.formulas.expression import ONE, ZERO, number
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, number
 
 TIBBLE = "tbl_df"
 
@@ -134,7 +144,7 @@ def _array(data: Value = NOTHING, dim: Value = None, dimnames: Value = None) -> 
 
 def _data(data: Value) -> Array:
     """Return the vector with which an array is filled."""
-    if data is NOTHING:
+    if data is NOTHING or data is ALL:  # as in matrix(, 2, 2)
         return vector([Unknown(0, NOT_AVAILABLE)])
     if isinstance(data, Listing):
         raise unusable(data, "numbers")
@@ -187,7 +197,7 @@ def _bound(entries: Sequence[Entry], as_columns: bool) -> Array:
         else:
             rows.append(np.resize(part.cells, width))
             labels.append(key)
-    headings = [axis_names(part)[-1] for _, part in sorted(parts, key=lambda each: not is_matrix(each[1]))]
+    headings = [axis_names(part)[-1] for _, part in parts]
     heading = next((each for each in headings if len(each) == width), ())
     is_logical = all(part.is_mask for _, part in parts)
     stack = Array(np.vstack(rows), is_mask=is_logical, dimnames=_dimnames([labels, heading]))
@@ -222,8 +232,7 @@ def _diag(x: Value = ONE, nrow: Value = None, ncol: Value = None) -> Array:
     shape = [size, size if ncol is None else whole(ncol)]
     check_size(math.prod(shape))
     matrix = diagonal_matrix(list(np.resize(entries.cells, min(shape))), shape)
-    names = _dimnames([entries.names] * 2) if nrow is None else ()
-    return replace(matrix, is_mask=entries.is_mask, dimnames=names)
+    return replace(matrix, is_mask=entries.is_mask)
 
 
 def with_diagonal(x: Value, value: Value) -> Array:
@@ -234,9 +243,11 @@ def with_diagonal(x: Value, value: Value) -> Array:
     return replace(x, cells=cells, is_mask=x.is_mask and is_mask(value))
 
 
-def _margins(kind: str, axis: int, x: Value) -> Array:
+def _margins(kind: str, axis: int, x: Value, na_rm: Value = ZERO) -> Array:
     """Reduce a matrix or data frame along one axis."""
     matrix = as_array(x)
+    if amount(na_rm) and any(is_na(each) is not ZERO for each in matrix.cells.flat):
+        raise Unfollowed("row or column totals that leave out NA")
     if matrix.cells.ndim != 2:
         raise Unfollowed("the row or column totals of something other than a matrix")
     return Array(cells_of(reduced(kind, matrix, axis)), axis_names(matrix)[1 - axis])
@@ -288,8 +299,28 @@ def data_frame(entries: Sequence[Entry]) -> Listing:
         labels = next((each for each in offered if len(set(each)) == rows and all(each)), ())
     elif (labels := _labels(options["row.names"])) and (len(labels) != rows or rows == 1):
         raise Unfollowed("row names that are taken from a column")
-    filled = tuple((key, as_column(each, rows)) for key, each in columns)
-    return Listing(filled, classes=(DATA_FRAME,), row_names=labels)
+    filled = [(key, as_column(each, rows)) for key, each in columns]
+    if rows == 1 and (unsized := first_unsized((each, 0) for _, each in columns)):  # it decides the number of rows
+        filled = [(key, replace(each, unsized=unsized) if isinstance(each, Array) else each) for key, each in filled]
+    return Listing(tuple(filled), classes=(DATA_FRAME,), row_names=labels)
+
+
+def _stacked_frames(frames: Sequence[Value]) -> Listing:
+    """Put data frames that have the same columns below each other. The columns are matched by name."""
+    if not all(is_frame(each) and sorted(each.names) == sorted(frames[0].names) for each in frames):
+        raise Unfollowed("rbind() of a data frame and something that does not have the same columns")
+    if any(each.row_names for each in frames):
+        raise Unfollowed("rbind() of data frames whose rows have names")
+    return data_frame([(name, combined([("", each.get(name)) for each in frames])) for name in frames[0].names])
+
+
+def _bound_tables(entries: Sequence[Entry], as_columns: bool) -> Value:
+    """Return the result of rbind() or cbind(), which is a data frame if any argument is one."""
+    if not any(is_frame(value) for _, value in entries):
+        return _bound(entries, as_columns)
+    if as_columns:
+        return data_frame(entries)
+    return _stacked_frames([value for _, value in entries if value is not None])
 
 
 def as_frame(x: Value) -> Value:
@@ -297,6 +328,13 @@ def as_frame(x: Value) -> Value:
     if is_matrix(x) and not axis_names(x)[1]:
         x = with_axis_names(1, x, vector([f"V{column + 1}" for column in range(x.cells.shape[1])]))
     return x if isinstance(x, Missing | Unknown) else data_frame([("", x)])
+
+
+@constructor
+def _as_data_frame(entries: Sequence[Entry]) -> Value:
+    """Return the result of as.data.frame(), which names the column of a vector after its variable."""
+    ((name, x),) = entries
+    return data_frame([(name, x)]) if isinstance(x, Array | Expr) and not is_matrix(x) else as_frame(x)
 
 
 def outer_grids(X: Value, Y: Value) -> tuple[Array, Array]:
@@ -331,9 +369,9 @@ def functions() -> Library:
         "as.matrix": lambda x: x if isinstance(x, Missing | Unknown) else as_matrix(x),
         "data.frame": data_frame,
         "tibble": constructor(lambda entries: replace(data_frame(entries), classes=(TIBBLE, DATA_FRAME), row_names=())),
-        "as.data.frame": as_frame,
-        "rbind": constructor(partial(_bound, as_columns=False)),
-        "cbind": constructor(partial(_bound, as_columns=True)),
+        "as.data.frame": _as_data_frame,
+        "rbind": constructor(partial(_bound_tables, as_columns=False)),
+        "cbind": constructor(partial(_bound_tables, as_columns=True)),
         "t": transposed,
         "diag": _diag,
         "%*%": _product,

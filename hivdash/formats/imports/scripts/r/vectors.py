@@ -9,12 +9,14 @@ from itertools import pairwise
 import numpy as np
 
 from hivdash.formats.imports.operations import OPERATORS
+from hivdash.formats.imports.scripts import gaps
 from hivdash.formats.imports.scripts.arrays import Library, accumulated, filled, fixed_mask, whole_numbers
 from hivdash.formats.imports.scripts.functions import constructor
 from hivdash.formats.imports.scripts.scopes import Scope, forced
 from hivdash.formats.imports.scripts.sizes import first_unsized
 from hivdash.formats.imports.scripts.values import (
     DATA_FRAME,
+    NOT_AVAILABLE,
     NOTHING,
     Array,
     Entry,
@@ -36,6 +38,7 @@ from hivdash.formats.imports.scripts.values import (
     key_of,
     listed,
     mark_as_numbers,
+    open_quantities,
     require_known_size,
     scalar,
     single,
@@ -83,7 +86,7 @@ def like(model: Value, entries: Sequence[Entry]) -> Value:
     """Return some entries as a list if `model` is one, and otherwise as a vector."""
     if isinstance(model, Listing):
         return Listing(tuple(entries))
-    return None if model is None else as_vector(entries)
+    return None if model is None else replace(as_vector(entries), is_mask=is_mask(model))
 
 
 def is_frame(value: Value) -> bool:
@@ -94,6 +97,16 @@ def is_frame(value: Value) -> bool:
 def is_matrix(value: Value) -> bool:
     """Return whether a value is an array with two or more axes."""
     return isinstance(value, Array) and value.cells.ndim > 1
+
+
+def is_na(cell: Value) -> Expr:
+    """Return the condition under which one element is NA."""
+    causes = [cell.what] if isinstance(cell, Unknown) else [each.cause for each in open_quantities(cell)]
+    if NOT_AVAILABLE in causes:
+        return ONE
+    if isinstance(cell, Unknown):
+        raise Unfollowed(cell)
+    return ZERO if isinstance(cell, str) else gaps.is_undefined(scalar(cell))
 
 
 def _flattened(entries: Sequence[Entry]) -> list[Entry]:
@@ -127,7 +140,7 @@ def combined(entries: Sequence[Entry]) -> Value:
     if any(isinstance(value, Listing) or callable(value) for _, value in entries):
         result = Listing(tuple(_flattened(entries)))
     else:
-        result = as_vector(_flattened(entries))
+        result = replace(as_vector(_flattened(entries)), is_mask=all(is_mask(value) for _, value in entries))
     parts = [(None if key and not isinstance(x, Array | Listing) else x, len(entries_of(x))) for key, x in entries]
     result.unsized = first_unsized(parts)
     return result
@@ -292,8 +305,10 @@ def _accumulated(kind: str, x: Value) -> Array:
     return Array(accumulated(kind, flat.cells), flat.names)
 
 
-def _differences(x: Value) -> Array:
+def _differences(x: Value) -> Value:
     """Return the differences between successive elements of a vector."""
+    if x is None:
+        return None
     if is_matrix(x):
         raise Unfollowed("diff() of a matrix")
     pairs = pairwise(all_entries(x))
@@ -341,7 +356,8 @@ def functions() -> Library:
         **dict.fromkeys(("as.numeric", "as.double"), as_numbers),
         "as.vector": as_plain_vector,
         "unname": _without_names,
-        **dict.fromkeys(("numeric", "double"), lambda length=ZERO: _empty_vector("numeric", length)),
+        **dict.fromkeys(("numeric", "double", "integer"), lambda length=ZERO: _empty_vector("numeric", length)),
+        "logical": lambda length=ZERO: _empty_vector("logical", length),
         "vector": _empty_vector,
         **dict.fromkeys(("seq", "seq.int"), _seq),
         ":": _colon,

@@ -8,16 +8,17 @@ from typing import ClassVar
 import numpy as np
 
 from hivdash.formats.imports.operations import PI
-from hivdash.formats.imports.scripts.arrays import INFINITY, Library, filled
+from hivdash.formats.imports.scripts.arrays import INFINITY, Library
 from hivdash.formats.imports.scripts.assignment import with_assigned_element
 from hivdash.formats.imports.scripts.functions import Closure, called, constructor
 from hivdash.formats.imports.scripts.labels import label_of
+from hivdash.formats.imports.scripts.positions import ALL
 from hivdash.formats.imports.scripts.r import desolve, elements, library, parser, promises, tables
 from hivdash.formats.imports.scripts.r.applying import Applying
 from hivdash.formats.imports.scripts.r.delays import lagged
 from hivdash.formats.imports.scripts.r.vectors import all_entries, entries_of, is_matrix, unlisted, with_names
 from hivdash.formats.imports.scripts.scopes import Promise, Scope
-from hivdash.formats.imports.scripts.sizes import FlatteningWalker, as_one_number
+from hivdash.formats.imports.scripts.sizes import FlatteningWalker
 from hivdash.formats.imports.scripts.syntax import Argument, Builtin, Call, Function, Index, Name, Node
 from hivdash.formats.imports.scripts.values import (
     MISUSE,
@@ -41,17 +42,13 @@ from hivdash.formats.imports.scripts.values import (
     truth,
     unusable,
     vector,
-    whole,
     why_size_is_unknown,
 )
 from hivdash.models.formulas.expression import ONE
 
 _HIDDEN = "takes names from a list that is not known. Where the script sets them elsewhere too, those values are used"
 
-
-_GIVE_ONE_NUMBER = ("sum", "prod", "mean", "median", "sd", "min", "max", "length", "nrow", "ncol")
-_RANDOM = ("runif", "rnorm", "rlnorm", "rbeta", "rgamma", "rexp", "rbinom", "rpois")
-_NAME_THEIR_ARGUMENTS = ("data.frame", "tibble", "cbind", "rbind")  # as cbind(S, I) names its columns
+_NAME_THEIR_ARGUMENTS = ("data.frame", "as.data.frame", "tibble", "cbind", "rbind")  # as in cbind(S, I)
 _ALWAYS_THERE = ("beta", "gamma", "sigma", "kappa", "time", "start", "end", "D", "I", "C")  # functions of base R
 
 
@@ -242,6 +239,16 @@ class RWalker(FlatteningWalker):
         inner = Scope(scope, {key: self.namer.named(value, key, node.line) for key, value in named.items()})
         return self.control.function_body(body, inner, lambda last: last)
 
+    def _within(self, data: Value, body: Node, scope: Scope) -> Value:
+        """Return a list after some assignments to its entries. R adds the new ones in reverse order."""
+        if not isinstance(data, Listing):
+            raise unusable(data, "a list")
+        inner = Scope(scope, {str(key): value for key, value in all_entries(data) if key})
+        self.value(body, inner)
+        for name, value in reversed(inner.variables.items()):
+            data = elements.in_listing(data, ".", [name], value, None)
+        return data
+
     def _switch(self, node: Call, scope: Scope) -> Value:
         subject, *cases = node.arguments
         chosen = key_of(self.value(subject.value, scope))
@@ -257,6 +264,8 @@ class RWalker(FlatteningWalker):
         match node.function.text, [each.value for each in node.arguments]:
             case "with", [_, _]:
                 return self._with(node, scope)
+            case "within", [data, body]:
+                return self._within(self.value(data, scope), body, scope)
             case "switch", [_, *_]:
                 return self._switch(node, scope)
             case "local", [body]:
@@ -265,7 +274,7 @@ class RWalker(FlatteningWalker):
                 return truth(name in scope.left_out)
             case "quote" | "expression" | "bquote", _:
                 return Unknown(node.line, f"{node.function.text}()")
-            case "within" | "transform" | "mutate" | "subset", _:  # their assignments do not reach our variables
+            case "transform" | "mutate" | "subset", _:  # their assignments do not reach our variables
                 scope = Scope(scope)
         function = self._function_named(node.function, scope)
         if isinstance(function, Closure):
@@ -273,13 +282,7 @@ class RWalker(FlatteningWalker):
         return self._call_of_r(function, node.function.text, node, scope)
 
     def _call_of_r(self, function: Value, name: str, node: Call, scope: Scope) -> Value:
-        """Call one of R's own functions. Some results have a known size even if they are not followed."""
-        if name in _RANDOM and node.arguments and node.arguments[0].name in ("", "n"):
-            draw = UnknownNumber(node.line, f"the function {name}() (a random draw)")
-            try:
-                return single(filled([whole(self.value(node.arguments[0].value, scope))], draw))
-            except Unfollowed:
-                raise Unfollowed(draw) from None
+        """Call one of R's own functions, some of which look at how their arguments are written."""
         if name in _NAME_THEIR_ARGUMENTS:
             node = replace(node, arguments=tuple(_named_after_variable(each, scope) for each in node.arguments))
         if name == "tibble":  # each column sees those before it
@@ -290,12 +293,7 @@ class RWalker(FlatteningWalker):
                 replace(each, value=Name(each.line, each.name)) if each.name else each for each in node.arguments
             )
             node = replace(node, arguments=tuple(columns))
-        try:
-            return self.apply(function, node, scope)
-        except Unfollowed as error:
-            if name in _GIVE_ONE_NUMBER:
-                return as_one_number(error, node.line)
-            raise
+        return self.apply(function, node, scope)
 
     def look_up(self, node: Name, scope: Scope) -> Value:
         if node.text in ("NA", "NA_real_", "NaN"):
@@ -314,11 +312,13 @@ class RWalker(FlatteningWalker):
         for name, value in entries:
             if name == "exact":
                 raise Unfollowed("the argument exact")
+            if is_hidden(base) and is_matrix(value):
+                raise unusable(base, "a matrix")
             if name != "drop":
                 keys.append(value)
         if any(name == "drop" and not amount(value) for name, value in entries):
             keys.append(elements.KEEP_AXES)
-        return keys
+        return keys or [ALL]
 
     def element(self, base: Value, brackets: str, keys: Sequence[Value]) -> Value:
         """Select elements. A name that a list or vector lacks stands for a value that the script does not give."""
@@ -334,6 +334,8 @@ class RWalker(FlatteningWalker):
 
     def with_element(self, base: Value, brackets: str, keys: Sequence[Value], value: Value) -> Value:
         """Return a vector, matrix, list or data frame after an assignment to some of its elements."""
+        if base is None and value is None:
+            return None
         if base is NOTHING or base is None:
             base = vector([]) if brackets == "[" else Listing(())
         blank = UnknownNumber(self.line, "an element that is never set")
