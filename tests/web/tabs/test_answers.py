@@ -90,3 +90,18 @@ def test_every_way_there_marks_a_value_beyond_its_slider():
     page = open_link("media", "tab=whatif&part=goal&beta=5")
     row = next(each for each in nodes(page, "tr") if "(δ)" in said(each) and "4.98" in said(each))
     assert "beyond its slider" in said(row)
+
+
+def test_the_map_leaves_a_prevalence_that_is_not_known_blank():
+    """Where the infected give birth faster than they die, their number grows without bound."""
+    text = """infected: I
+    b = 0.05; g = 0.1; N = S + I
+    -> S: 10
+    -> I: b*I
+    S -> I: 0.01*S*I/N
+    S -> : 0.02*S
+    I -> : g*I
+    S(0) = 500; I(0) = 1"""
+    drawn = finished(request_for(text, "tab=stability&map.x=b&map.y=g&map.colour=prevalence"), "map")
+    cells = next(nodes(drawn, "Chart"))[1]["data"][0]
+    assert {cell for row in cells["z"] for cell in row} >= {0, None}
