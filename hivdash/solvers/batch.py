@@ -1,7 +1,11 @@
-"""Integrates many versions of one system at once, by the method of Dormand and Prince.
+"""Integrate an ensemble of systems y′ = f(y(t), y(t − τ₁), …, t) at once, by the method of Dormand and Prince.
 
-All take the same steps, each in a clock of its own that reaches a whole number at each of its jumps. So each
-lands on its own jumps, and the difference between two versions holds no noise from the choice of steps.
+The members of the ensemble share their equations, but each has its own parameters, delays and breakpoints. All take
+the same steps on a common *clock*, which reads k at a member's k-th breakpoint and runs evenly in between. So each
+member lands on its own breakpoints, and the difference between two members holds no noise from the choice of steps.
+The method is explicit, so stiff members are left out, for the caller to solve singly.
+
+The last axis of every array runs over the members. The coefficients and their sources are in `dormand_prince`.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,136 +17,170 @@ from hivdash.deadline import check_deadline
 from hivdash.solvers.dormand_prince import ERROR, NODES, POLYNOMIAL, STAGES, WEIGHTS
 from hivdash.solvers.stretches import Stretch, from_stop_to_stop
 
-_FIRST_STEP, _STEP_AFTER_A_JUMP = 5e-3, 0.05  # as shares of a stretch
-_SPARE_STEPS = 25  # for each stretch, since its first steps are short whatever the rates
-_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.9, 0.2, 5  # by which a step's width changes
-_STIFF_PACE = 0.7  # a version is stiff if the allowed number of its steps would cover less than this share of the run
-_AS_SLOW = 1.05  # those within this factor of the slowest are left out with it
+# The first step of the run, and the first after each breakpoint, as shares of the segment.
+_FIRST_STEP = 5e-3
+_STEP_AFTER_BREAKPOINT = 0.05
+_SPARE_STEPS = 25  # for each segment, since its first steps are short whatever the rates
+# The step size controller aims a little below the tolerance, and changes a step by a factor within these limits.
+_SAFETY = 0.9
+_MIN_FACTOR = 0.2
+_MAX_FACTOR = 5
+_STIFF_COVERAGE = 0.7  # a member is stiff if the allowed number of its steps would cover less than this of the run
+_NEARLY_SLOWEST = 1.05  # stiff members within this factor of the slowest are left out with it
 
 
 class Batch(NamedTuple):
-    """The last axis of every array runs over the versions."""
+    """An ensemble of initial value problems. Before time 0, each member rests at its start."""
 
-    rates: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # of states, past states and times
-    start: np.ndarray
-    edges: np.ndarray  # 0, the jumps in order, and the end
-    delays: np.ndarray
-    floors: Callable[[np.ndarray], np.ndarray]  # for some states, the sizes below which errors are absolute
-    at_risk: Sequence[int] = ()  # a version is left out once one of these states is negative
+    # Takes the states, the past states (delay by delay) and the times, and returns [state, member].
+    rates: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+    start: np.ndarray  # [state, member]
+    edges: np.ndarray  # [edge, member]: 0, the breakpoints in order, and the end
+    delays: np.ndarray  # [delay, member]
+    floors: Callable[[np.ndarray], np.ndarray]  # given the states' sizes, the sizes below which errors are absolute
+    at_risk: Sequence[int] = ()  # a member is left out once one of these states is negative
 
 
 class Solutions:
-    """Called with rows of times, it gives the states as [time, state, version]."""
+    """The dense output of a batch: a polynomial of degree 4 for each step, member and state.
 
-    def __init__(self, batch: Batch, most_steps: int) -> None:
-        self.edges, self.lengths = batch.edges, np.diff(batch.edges, axis=0)
-        self.left_out = np.zeros(batch.start.shape[1], bool)  # too stiff for these steps, or negative
-        self._begins, self._widths, self.count = np.full(most_steps + 1, -1.0), np.ones(most_steps + 1), 1
-        self._series = np.empty((most_steps + 1, batch.start.shape[1], 5, len(batch.start)))
-        self._series[0], self._series[0, :, 0] = 0.0, batch.start.T  # the constant past
+    `left_out` marks the members that were too stiff or turned negative. Their values mean nothing. `count` is the
+    number of steps, with one for the constant past.
+    """
 
-    def append(self, begin: float, width: float, state: np.ndarray, changes: np.ndarray) -> None:
-        self._begins[self.count], self._widths[self.count] = begin, width
-        self._series[self.count, :, 0], self._series[self.count, :, 1:] = state.T, changes.transpose(2, 0, 1)
+    def __init__(self, batch: Batch, max_steps: int) -> None:
+        state_count, member_count = batch.start.shape
+        self.left_out = np.zeros(member_count, bool)
+        self._edges = batch.edges
+        self._segment_lengths = np.diff(batch.edges, axis=0)
+        # Step 0 is the constant past, from −1 to 0 on the clock.
+        self.count = 1
+        self._begins = np.full(max_steps + 1, -1.0)
+        self._widths = np.ones(max_steps + 1)
+        self._coefficients = np.empty((max_steps + 1, member_count, 5, state_count))
+        self._coefficients[0] = 0.0
+        self._coefficients[0, :, 0] = batch.start.T
+
+    def append(self, begin: float, width: float, state: np.ndarray, coefficients: np.ndarray) -> None:
+        """Record a step from `state`. The `coefficients` of x to x⁴ have the shape [power, state, member]."""
+        step = self.count
+        self._begins[step] = begin
+        self._widths[step] = width
+        self._coefficients[step, :, 0] = state.T
+        self._coefficients[step, :, 1:] = coefficients.transpose(2, 0, 1)
         self.count += 1
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        versions = np.arange(times.shape[1])
-        stretch = (times[None] > self.edges[1:-1, None]).sum(0)
-        elapsed = np.maximum(times - self.edges[stretch, versions], 0)
-        clock = stretch + elapsed / (self.lengths[stretch, versions] + 1e-300)
-        # Stretches of no length are skipped, so a time just after one belongs to the step that begins there.
+        """Return the states as [time, state, member], for `times` of the shape [time, member]."""
+        members = np.arange(times.shape[1])
+        segment = (times[None] > self._edges[1:-1, None]).sum(0)
+        elapsed = np.maximum(times - self._edges[segment, members], 0)
+        clock = segment + elapsed / (self._segment_lengths[segment, members] + 1e-300)
+        # Segments of no length are skipped, so a time just after one belongs to the step that begins there.
         step = self._begins[: self.count].searchsorted(clock + 1e-13 * (times > 0)) - 1
         share_of_step = np.minimum((clock - self._begins[step]) / self._widths[step], 1)[..., None]
-        series = self._series[step, versions]
-        states = series[..., 4, :]
+        coefficients = self._coefficients[step, members]
+        states = coefficients[..., 4, :]
         for power in (3, 2, 1, 0):  # Horner's rule
-            states = states * share_of_step + series[..., power, :]
+            states = states * share_of_step + coefficients[..., power, :]
         return states.transpose(0, 2, 1)
 
 
 class _Stepper:
-    """Slopes and widths are by the clock, which runs from 0 to 1 over each stretch."""
+    """Takes the steps of a batch. Derivatives and widths refer to the clock, which advances by 1 in each segment."""
 
-    def __init__(self, batch: Batch, tolerance: float, most_steps: int) -> None:
-        self.batch, self.tolerance, self.most_steps = batch, tolerance, most_steps
+    def __init__(self, batch: Batch, tolerance: float, max_steps: int) -> None:
+        self.batch = batch
+        self.tolerance = tolerance
+        self.max_steps = max_steps
         self.horizon = batch.edges[-1]
-        self.tries, self.most_tries = 0, 2 * most_steps + _SPARE_STEPS * len(batch.edges)
-        self.found = Solutions(batch, self.most_tries)
-        # No step may be longer than a delay.
-        self.found.left_out |= (batch.delays * most_steps < self.horizon).any(0)
-        self._slopes = np.empty((7, *batch.start.shape))
-        self._flat_slopes = self._slopes.reshape(7, -1)
+        self.attempts = 0
+        self.max_attempts = 2 * max_steps + _SPARE_STEPS * len(batch.edges)
+        self.solutions = Solutions(batch, self.max_attempts)
+        # No step may be longer than a delay, so a very short delay needs too many.
+        self.solutions.left_out |= (batch.delays * max_steps < self.horizon).any(0)
+        self._derivatives = np.empty((7, *batch.start.shape))  # at the six stages, and at the end of the step
+        self._flat_derivatives = self._derivatives.reshape(7, -1)  # a view of the same numbers
 
-    def _past(self, times: np.ndarray) -> np.ndarray:
-        """For each row of times, the states one delay earlier, delay by delay."""
-        count, versions = times.shape
+    def _past_states(self, times: np.ndarray) -> np.ndarray:
+        """Return the delayed states as [time, delay × state, member], for `times` of the shape [time, member]."""
+        time_count, member_count = times.shape
         if not len(self.batch.delays):
-            return np.empty((count, 0, versions))
-        earlier = times[:, None] - self.batch.delays
-        return self.found(earlier.reshape(-1, versions)).reshape(count, -1, versions)
+            return np.empty((time_count, 0, member_count))
+        delayed_times = times[:, None] - self.batch.delays
+        return self.solutions(delayed_times.reshape(-1, member_count)).reshape(time_count, -1, member_count)
 
-    def _weighted(self, weights: np.ndarray) -> np.ndarray:
-        """The sum of the first slopes, each times its weight."""
-        return (weights @ self._flat_slopes[: len(weights)]).reshape(self.batch.start.shape)
+    def _weighted_sum(self, weights: np.ndarray) -> np.ndarray:
+        """Return the weighted sum of as many stages' derivatives as there are weights."""
+        return (weights @ self._flat_derivatives[: len(weights)]).reshape(self.batch.start.shape)
 
-    def _attempt(
-        self, state: np.ndarray, width: float, times: np.ndarray, length: np.ndarray
+    def _attempt_step(
+        self, state: np.ndarray, width: float, times: np.ndarray, segment_length: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The state after one step, and each version's relative error. `times` are those of the later stages."""
-        rates, past = self.batch.rates, self._past(times)
+        """Return the state after one step, and each member's relative error. `times` are those of stages 1 to 5."""
+        rates = self.batch.rates
+        past = self._past_states(times)
         for stage in range(1, 6):
-            trial = state + self._weighted(width * STAGES[stage, :stage])
-            self._slopes[stage] = rates(trial, past[stage - 1], times[stage - 1]) * length
-        after = state + self._weighted(width * WEIGHTS[:6])
-        self._slopes[6] = rates(after, past[-1], times[-1]) * length
-        sizes = np.maximum(np.abs(state), np.abs(after))
-        errors = np.abs(self._weighted(width * ERROR)) / (sizes + self.batch.floors(sizes))
-        return after, errors.max(0)
+            stage_state = state + self._weighted_sum(width * STAGES[stage, :stage])
+            self._derivatives[stage] = rates(stage_state, past[stage - 1], times[stage - 1]) * segment_length
+        new_state = state + self._weighted_sum(width * WEIGHTS[:6])
+        self._derivatives[6] = rates(new_state, past[-1], times[-1]) * segment_length
+        sizes = np.maximum(np.abs(state), np.abs(new_state))
+        errors = np.abs(self._weighted_sum(width * ERROR)) / (sizes + self.batch.floors(sizes))
+        return new_state, errors.max(0)
 
-    def _leave_out_stiff(self, stretch: Stretch, clock: float, next_widths: np.ndarray) -> None:
-        """Once the batch has fallen behind its allowance of steps, those that hold it back go."""
-        done = ((stretch.begin + clock * stretch.length) / self.horizon).mean()
-        if self.tries <= _SPARE_STEPS * (stretch.number + 1) + self.most_steps * done:
+    def _leave_out_stiff(self, segment: Stretch, clock: float, next_widths: np.ndarray) -> None:
+        """If the batch has fallen behind its allowance of steps, leave out the members that hold it back."""
+        share_done = ((segment.begin + clock * segment.length) / self.horizon).mean()
+        if self.attempts <= _SPARE_STEPS * (segment.number + 1) + self.max_steps * share_done:
             return
-        left_out = self.found.left_out
-        is_too_slow = next_widths * stretch.length / self.horizon * self.most_steps < _STIFF_PACE
-        is_slowest = next_widths < _AS_SLOW * next_widths[~left_out].min()
-        left_out |= is_too_slow & is_slowest
+        left_out = self.solutions.left_out
+        is_stiff = next_widths * segment.length / self.horizon * self.max_steps < _STIFF_COVERAGE
+        is_slowest = next_widths < _NEARLY_SLOWEST * next_widths[~left_out].min()
+        left_out |= is_stiff & is_slowest
 
-    def cross(self, stretch: Stretch, state: np.ndarray) -> np.ndarray | None:
-        batch, left_out = self.batch, self.found.left_out
-        length, times_at = stretch.length, stretch.clock()
+    def cross(self, segment: Stretch, state: np.ndarray) -> np.ndarray | None:
+        """Integrate over one segment. Return the state at its end, or None if every member has been left out."""
+        batch = self.batch
+        left_out = self.solutions.left_out
+        length = segment.length
         if not length.any():
             return state
-        clock, width = 0.0, _STEP_AFTER_A_JUMP if stretch.number else _FIRST_STEP
-        first = times_at(np.zeros((1, 1)))
-        self._slopes[0] = batch.rates(state, self._past(first)[0], first[0]) * length
+        times_at = segment.clock()
+        clock = 0.0
+        width = _STEP_AFTER_BREAKPOINT if segment.number else _FIRST_STEP
+        first_times = times_at(np.zeros((1, 1)))
+        self._derivatives[0] = batch.rates(state, self._past_states(first_times)[0], first_times[0]) * length
         while clock < 1:
             check_deadline()
-            self.tries += 1
-            left_out |= self.tries > self.most_tries
+            self.attempts += 1
+            left_out |= self.attempts > self.max_attempts
             if left_out.all():
                 return None
             shortest_delay = (batch.delays / length)[:, ~left_out].min(initial=1.0)
             width = min(width, shortest_delay, 1 - clock)
-            after, errors = self._attempt(state, width, times_at(clock + width * NODES[1:, None]), length)
-            factors = np.minimum(np.fmax(_SAFETY * (errors / self.tolerance) ** -0.2, _LEAST_FACTOR), _MOST_FACTOR)
-            self._leave_out_stiff(stretch, clock, width * factors)
+            new_state, errors = self._attempt_step(state, width, times_at(clock + width * NODES[1:, None]), length)
+            # `fmax` gives the smallest factor to an error that is NaN.
+            factors = np.minimum(np.fmax(_SAFETY * (errors / self.tolerance) ** -0.2, _MIN_FACTOR), _MAX_FACTOR)
+            self._leave_out_stiff(segment, clock, width * factors)
             if (errors[~left_out] <= self.tolerance).all():
-                powers = (width * POLYNOMIAL @ self._flat_slopes).reshape(4, *state.shape)
-                self.found.append(stretch.number + clock, width, state, powers)
+                coefficients = (width * POLYNOMIAL @ self._flat_derivatives).reshape(4, *state.shape)
+                self.solutions.append(segment.number + clock, width, state, coefficients)
                 clock = 1.0 if width >= 1 - clock else clock + width
-                state, self._slopes[0] = after, self._slopes[6]
+                state = new_state
+                self._derivatives[0] = self._derivatives[6]
                 if batch.at_risk:
                     left_out |= (state[batch.at_risk] < 0).any(0)
-            width *= factors[~left_out].min(initial=_MOST_FACTOR)
+            width *= factors[~left_out].min(initial=_MAX_FACTOR)
         return state
 
 
 def integrate_batch(batch: Batch, tolerance: float, most_steps: int) -> Solutions:
-    """Versions that would need more than about `most_steps` are left out, so as not to slow the rest."""
+    """Integrate every member to its end, with the given relative tolerance for each step.
+
+    Members that would need more than about `most_steps` are left out, so that they do not slow the rest.
+    """
     stepper = _Stepper(batch, tolerance, most_steps)
     with np.errstate(all="ignore"):
         from_stop_to_stop(batch.edges, batch.start, stepper.cross)
-    return stepper.found
+    return stepper.solutions

@@ -1,4 +1,12 @@
-"""The coefficients of Dormand and Prince's method of order 5, with Shampine's polynomial between the steps."""
+"""The coefficients of the explicit Runge–Kutta method of Dormand and Prince, of order 5.
+
+A step of width h from y at time t evaluates kᵢ = f(t + NODES[i]·h, y + h·Σⱼ STAGES[i, j]·kⱼ) for i from 0 to 5. It
+ends at y + h·WEIGHTS·k, where the derivative is k₆, and its error is about h·ERROR·k. At the share x of the step, the
+solution is y + h·(x, x², x³, x⁴)·POLYNOMIAL·k.
+
+Sources: Dormand and Prince, "A family of embedded Runge-Kutta formulae", 1980; for the polynomial, Shampine, "Some
+practical Runge-Kutta formulas", 1986.
+"""
 
 import numpy as np
 
@@ -13,7 +21,7 @@ STAGES = np.array(
         [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
     ]
 )
-# These run over seven slopes: the six stages', and that at the end of the step.
+# These run over seven derivatives: those at the six stages, and that at the end of the step.
 WEIGHTS = np.array([35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0])
 ERROR = WEIGHTS - np.array([5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100, 1 / 40])
 _BULGE = np.array(
@@ -28,7 +36,7 @@ _BULGE = np.array(
     ]
 )
 _FIRST, _LAST = np.eye(7)[[0, -1]]
-# The coefficients of x to x⁴: the cubic that matches both ends and their slopes, plus the bulge times x²(1 − x)².
+# The polynomial is the cubic that matches the values and derivatives at both ends, plus `_BULGE` times x²(1 − x)².
 POLYNOMIAL = np.array(
     [_FIRST, 3 * WEIGHTS - 2 * _FIRST - _LAST + _BULGE, _FIRST + _LAST - 2 * WEIGHTS - 2 * _BULGE, _BULGE]
 )

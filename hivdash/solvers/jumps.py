@@ -1,12 +1,19 @@
-"""Many runs of a jump process at once, each on a clock of its own.
+"""Simulate many runs of a Markov jump process at once, each on a clock of its own.
 
-A run with few events takes them one by one, by Gillespie's direct method. Otherwise it leaps over many. Even in a
-leap, the flows that touch a small count fire one at a time.
+Flow j fires at the rate aⱼ(x), and each firing adds column j of a matrix of effects to the state x. Some flows may be
+continuous instead. A run with few events takes them one by one, by Gillespie's direct method. Otherwise it leaps over
+many (see `leaps`). Even in a leap, the *rare* flows, which touch a small count, fire one at a time.
+
+Time is divided into *cells*, within which the rates depend on the states alone, and the states are recorded at the
+cells' edges. States have the shape [state, run], and rates [flow, run].
+
+Sources: Gillespie, "Exact stochastic simulation of coupled chemical reactions", 1977; Cao, Gillespie and Petzold,
+"Efficient step size selection for the tau-leaping simulation method", 2006.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,216 +22,317 @@ from hivdash.deadline import check_deadline, effort
 from hivdash.errors import WorkLimitError
 from hivdash.solvers.leaps import leap
 
-SMALL = 30
-MOST_STEPS = 100_000
-_DRIFT = 0.06  # the share of a state by which a leap may change it
-# The share of a state that may be replaced in a leap, and of a nudge that may fade. Its variance is then right to 1%.
-_TURNOVER = 0.6
-_HEADROOM = 1.3  # for rates that rise during a leap
-_LEAP_COST, _BURST, _LANDING = 5, 24, 4  # in single events
-# Between single events, continuous states take Euler's steps, which must be shorter.
-_EULER_DRIFT, _EULER_TURNOVER = _DRIFT / 8, _TURNOVER / 32
-_NEAR_A_SWITCH = (1, 1 / 4)  # shares of a leap that are tried; if one would cross, the leap is a quarter of it
-_LARGEST_COUNT, _FEW_FLOWS = 1e15, 50
+MAX_WORK = 100_000  # in the time that one exact event takes, for all runs together
+_SMALL_COUNT = 30  # the flows that touch a smaller count are rare
+_MAX_DRIFT = 0.06  # the share of a state by which a leap may change it
+# The share of a state that may be replaced in a leap, and of a perturbation that may fade. The variance of the state
+# is then right to 1%.
+_MAX_TURNOVER = 0.6
+# Between exact events, continuous states take Euler's steps, which must be shorter than leaps.
+_EULER_MAX_DRIFT = _MAX_DRIFT / 8
+_EULER_MAX_TURNOVER = _MAX_TURNOVER / 32
+_THINNING_HEADROOM = 1.3  # allows for rare rates that rise during a leap
+_LEAP_COST = 5  # a leap takes about as long as this many exact events
+_EVENTS_IN_A_BURST = 24  # after these, the choice between exact events and leaps is made again
+_EVENTS_BETWEEN_EDGE_CHECKS = 4  # a run that has reached the end of its cell waits for the next check
+_SWITCH_PROBES = (1, 1 / 4)  # shares of a leap that are tried; if one would cross a switch, the leap is a quarter of it
+_MAX_COUNT = 1e15  # floats count exactly up to about here
+_MAX_DENSE_FLOWS = 50
 
 
 class NoReading(Exception):
-    """The rates cannot be those of random events. `why` is "negative", "empty", "undefined" or "endless"."""
+    """The rates cannot be read as those of random events.
+
+    `why` says what is wrong with the `flow` at the `time`. Its rate is "negative", "undefined" or "endless", or it
+    takes from a state that is "empty".
+    """
 
     def __init__(self, why: str, flow: int, time: float) -> None:
-        self.why, self.flow, self.time = why, flow, time
+        self.why = why
+        self.flow = flow
+        self.time = time
 
 
 class Interruptions(Protocol):
-    """Changes that are not random. Each method takes the states, each run's cell, and the runs."""
+    """Changes that are not random. Each method takes some runs' states, their cells, and their indices."""
 
     def sides(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
-        """Of each switch, as [switch, run]."""
+        """Return the side of each switch on which each run is, as [switch, run]."""
 
     def respond(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The states after whatever they have just set off."""
+        """Return the states after any changes that they have just triggered."""
 
     def on_entering(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
-        """The states after whatever is due at the edge where the cells begin."""
+        """Return the states after any changes that are due at the edges where the cells begin."""
 
 
 @dataclass(frozen=True)
 class Process:
-    """The first `jumps` flows move one at a time, and the rest are continuous. The last axis runs over the runs."""
+    """A jump process. Its two functions take some runs' states, their cells, and their indices."""
 
-    rates: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # of the states, each run's cell, and the runs
-    damping: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # the rate at which a nudge to a state fades
+    rates: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # returns [flow, run]
+    # Returns the rate at which a perturbation of each state fades, as [state, run].
+    damping: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
     effects: np.ndarray  # [state, flow]
-    jumps: int
-    is_whole: np.ndarray  # for each state
-    floors: np.ndarray  # changes that are small beside these do not matter
-    edges: np.ndarray  # of the cells in time, within which the rates depend on the states alone
-    least: np.ndarray  # that each state can be, as a column
+    jumps: int  # this many flows come first and are random; the rest are continuous
+    is_whole: np.ndarray  # [state]: whether it is a count
+    floors: np.ndarray  # [state]: changes that are small beside these do not matter
+    edges: np.ndarray  # the times between the cells, with the beginning and the end
+    least: np.ndarray  # [state, 1]: the lowest possible values
     interruptions: Interruptions | None = None
 
 
+class _StepLimits(NamedTuple):
+    """How far each run may go in one step."""
+
+    is_rare: np.ndarray  # [random flow, run]
+    leap: np.ndarray  # [run]
+    euler_step: np.ndarray  # [run]
+
+
 class Runs:
-    """Made from the states at the first edge, it fills `record`, which is [edge, state, run]."""
+    """A simulation that fills `record`, of the shape [edge, state, run], from the states in its first row."""
 
     def __init__(self, process: Process, record: np.ndarray, random: np.random.Generator) -> None:
-        self.process, self.record, self._random = process, record, random
-        self._states, count = record[0].copy(), record.shape[2]
-        self._cells, self._last = np.zeros(count, int), len(process.edges) - 1
-        self._widths = np.append(np.diff(process.edges), 0.0)
-        self._left = np.full(count, self._widths[0])  # of each run's cell
-        effects, jumps = process.effects, process.jumps
-        self._are_few, self._widest = jumps <= _FEW_FLOWS, self._widths.max()
-        # For a few flows, products with these are several times quicker than cumsum and indexing.
-        self._summing, self._first = np.tri(jumps * self._are_few), effects[:, :1]
-        self._onward = np.diff(effects[:, :jumps], append=0)
-        self._by_flow = np.pad(effects[:, :jumps].T, ((0, 1), (0, 0)))
-        matrix = np.asarray if self._are_few else csr_array
-        self._effects, self._reach = matrix(effects), matrix(np.abs(effects))
-        self._touches = matrix(np.abs(effects[:, :jumps]).T.copy())
+        self.process = process
+        self.record = record
+        self._random = random
+        run_count = record.shape[2]
+        self._end_cell = len(process.edges) - 1  # a cell of no width, in which finished runs rest
+        self._cell_widths = np.append(np.diff(process.edges), 0.0)
+        self._widest_cell = self._cell_widths.max()
+        self._states = record[0].copy()
+        self._cells = np.zeros(run_count, int)
+        self._time_left = np.full(run_count, self._cell_widths[0])  # in each run's cell
 
-    def _rates(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
-        rates, jumps = self.process.rates(states, cells, runs), self.process.jumps
-        if not rates[:jumps].min() >= 0:
-            bad = (cells < self._last) & ~(rates[:jumps] >= -1e-9 * np.nansum(np.abs(rates), 0))
-            for flow, run in np.argwhere(bad)[:1]:
-                self._refuse_if_negative(states, cells)
-                why = "negative" if rates[flow, run] < 0 else "undefined"
-                raise NoReading(why, flow, self.process.edges[cells[run]])
-            rates[:jumps] = np.fmax(rates[:jumps], 0)
-        return rates
+        effects = process.effects
+        random_effects = effects[:, : process.jumps]
+        self._is_dense = process.jumps <= _MAX_DENSE_FLOWS
+        if self._is_dense:
+            # For a few flows, products with these are several times quicker than `cumsum` and indexing.
+            self._cumulation = np.tri(process.jumps)
+            self._first_effect = effects[:, :1]
+            self._effect_differences = np.diff(random_effects, append=0)
+        else:
+            self._effects_by_flow = np.pad(random_effects.T, ((0, 1), (0, 0)))  # the last row is for no event
+        as_matrix = np.asarray if self._is_dense else csr_array
+        self._effects = as_matrix(effects)
+        self._effect_sizes = as_matrix(np.abs(effects))
+        self._touched_states = as_matrix(np.abs(random_effects).T.copy())  # [random flow, state]
 
-    def _refuse_if_negative(self, states: np.ndarray, cells: np.ndarray) -> None:
-        if states.min() >= 0:
-            return
-        for state, run in np.argwhere((states < 0) & self.process.is_whole[:, None])[:1]:
-            emptied = np.maximum(states[:, [run]], self.process.least)
-            rates = self.process.rates(emptied, cells[[run]], np.array([0]))[:, 0]
-            flow = np.argmax(np.where(self.process.effects[state] < 0, rates, -np.inf))
-            raise NoReading("empty", int(flow), self.process.edges[cells[run]])
+    def finish(self, may_leap: bool = True) -> None:
+        """Simulate every run to the last edge. Without `may_leap`, every event is taken exactly.
 
-    def _event(self, sums: np.ndarray, picks: np.ndarray) -> np.ndarray:
-        """The effect of the first flow whose running sum passes the pick, or none."""
-        if self._are_few:
-            return self._first + self._onward @ (sums <= picks).astype(float)
-        return self._by_flow[(sums <= picks).sum(0)].T
+        Raise `NoReading` if the rates are not those of a jump process, and `WorkLimitError` if events are too many.
+        """
+        work = 0
+        with np.errstate(all="ignore"):
+            while len(runs := np.flatnonzero(self._cells < self._end_cell)):
+                check_deadline()
+                work += self._advance(runs, may_leap)
+                if work > MAX_WORK * effort():
+                    raise WorkLimitError("these runs have too many events; shorten t_end or use slower rates")
 
-    def _running_sums(self, rates: np.ndarray) -> np.ndarray:
-        return self._summing @ rates if self._are_few else rates.cumsum(0)
+    def _advance(self, runs: np.ndarray, may_leap: bool) -> int:
+        """Advance the run that is farthest behind, and all that use the same method. Return the work done."""
+        process = self.process
+        states = self._states.take(runs, 1)
+        cells = self._cells[runs]
+        rates = self._checked_rates(states, cells, runs)
+        limits = self._step_limits(states, cells, runs, rates)
 
-    def _respond(self, states: np.ndarray, cells: np.ndarray, left: np.ndarray, runs: np.ndarray) -> np.ndarray:
-        if not (interruptions := self.process.interruptions):
-            return states
-        return interruptions.respond(states, cells, runs, self.process.edges[np.minimum(cells + 1, self._last)] - left)
+        # Compare the work that each method needs for a unit of time.
+        random_rates = rates[: process.jumps]
+        exact_work = random_rates.sum(0) + 1 / limits.euler_step
+        leap_work = _LEAP_COST * (_THINNING_HEADROOM * (random_rates * limits.is_rare).sum(0) + 1 / limits.leap)
+        leaps = may_leap & (exact_work > leap_work)
+        if leaps.all():
+            self._leap(runs, rates, limits.is_rare, limits.leap)
+            return _LEAP_COST
+        # A run that can keep up with the exact ones goes along with them at no cost.
+        leaps &= exact_work > exact_work[~leaps].max()
+        farthest_behind = np.argmin(process.edges[cells + 1] - self._time_left[runs])
+        if leaps[farthest_behind]:
+            self._leap(runs[leaps], rates.compress(leaps, 1), limits.is_rare.compress(leaps, 1), limits.leap[leaps])
+            return _LEAP_COST
+        self._take_exact_events(runs[~leaps], limits.euler_step[~leaps])
+        return _EVENTS_IN_A_BURST
 
-    def _short_of_switches(self, runs: np.ndarray, drift: np.ndarray, longest: np.ndarray) -> np.ndarray:
-        if not (interruptions := self.process.interruptions):
+    def _step_limits(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray, rates: np.ndarray) -> _StepLimits:
+        """Return the longest steps in which no state drifts or turns over too much, and which flows are rare."""
+        process = self.process
+        rate_sizes = np.abs(rates)
+        too_fast = 1e3 * _MAX_COUNT / self._widest_cell
+        if not rate_sizes.max(initial=0) < too_fast:
+            flow, run = np.argwhere(~(rate_sizes < too_fast))[0]
+            why = "undefined" if np.isnan(rates[flow, run]) else "endless"
+            raise NoReading(why, flow, process.edges[cells[run]])
+
+        floors = process.floors[:, None]
+        levels = states + floors
+        is_small = process.is_whole[:, None] & (levels < _SMALL_COUNT)
+        is_rare = self._touched_states @ is_small.astype(float) > 0
+        drift = self._effects @ rates
+        relative_drift = np.abs(drift / levels)
+        turnover = (self._effect_sizes @ rate_sizes - drift) / (2 * states + 2e-6 * floors)  # outflow over size
+        # A steep rate, as in βI(1 − I) near 1, damps a state much faster than its people are replaced.
+        damping = process.damping(states, cells, runs)
+        turnover = np.where((damping > turnover) & (damping < np.inf), damping, np.abs(turnover))
+
+        leap_limits = np.fmin(_MAX_DRIFT / relative_drift, _MAX_TURNOVER / turnover)
+        longest_leap = np.fmin.reduce(np.where(is_small, np.inf, leap_limits), initial=self._widest_cell)
+        is_continuous = ~process.is_whole
+        euler_limits = np.fmin(
+            _EULER_MAX_DRIFT / relative_drift[is_continuous], _EULER_MAX_TURNOVER / turnover[is_continuous]
+        )
+        return _StepLimits(
+            is_rare,
+            self._shorten_near_switches(runs, drift, longest_leap),
+            np.fmin.reduce(euler_limits, initial=np.inf),
+        )
+
+    def _shorten_near_switches(self, runs: np.ndarray, drift: np.ndarray, longest: np.ndarray) -> np.ndarray:
+        """Return the lengths of the leaps, shortened wherever the drift would carry a run across a switch."""
+        interruptions = self.process.interruptions
+        if not interruptions:
             return longest
-        states, cells, shortened = self._states[:, runs], self._cells[runs], longest
+        states = self._states[:, runs]
+        cells = self._cells[runs]
         sides = interruptions.sides(states, cells, runs)
-        for share in _NEAR_A_SWITCH:
+        shortened = longest
+        for share in _SWITCH_PROBES:
             crosses = (interruptions.sides(states + drift * longest * share, cells, runs) != sides).any(0)
             shortened = np.where(crosses, longest * share / 4, shortened)
         return shortened
 
-    def _land(self, states: np.ndarray, cells: np.ndarray, left: np.ndarray, runs: np.ndarray) -> None:
-        if len(landed := ((left <= 0) & (cells < self._last)).nonzero()[0]):
-            cells[landed] = reached = cells[landed] + 1
-            left[landed] = self._widths[reached]
-            if interruptions := self.process.interruptions:
-                states[:, landed] = interruptions.on_entering(states[:, landed], reached, runs[landed])
-            self.record[reached, :, runs[landed]] = states[:, landed].T
-
-    def _one_by_one(self, runs: np.ndarray, longest: np.ndarray) -> None:
-        states, cells, left, jumps = self._states[:, runs], self._cells[runs], self._left[runs], self.process.jumps
-        smooth = self.process.effects[:, jumps:]
-        waits, picks = self._random.standard_exponential((_BURST, len(runs))), self._random.random((_BURST, len(runs)))
-        for turn, (wait, pick) in enumerate(zip(waits, picks, strict=True), 1):
-            rates = self._rates(states, cells, runs)
-            sums, room = self._running_sums(rates[:jumps]), np.minimum(left, longest)
-            wait /= sums[-1]
+    def _take_exact_events(self, runs: np.ndarray, longest_step: np.ndarray) -> None:
+        """Take a burst of steps by the direct method. Each ends at an event, an edge or the longest Euler step."""
+        random_count = self.process.jumps
+        continuous_effects = self.process.effects[:, random_count:]
+        states = self._states[:, runs]
+        cells = self._cells[runs]
+        time_left = self._time_left[runs]
+        waits = self._random.standard_exponential((_EVENTS_IN_A_BURST, len(runs)))
+        picks = self._random.random((_EVENTS_IN_A_BURST, len(runs)))
+        for number, (wait, pick) in enumerate(zip(waits, picks, strict=True), 1):
+            rates = self._checked_rates(states, cells, runs)
+            cumulative_rates = self._cumulative_sums(rates[:random_count])
+            total_rate = cumulative_rates[-1]
+            room = np.minimum(time_left, longest_step)
+            wait /= total_rate
             step = np.fmin(wait, room)
-            states += self._event(sums, np.where(wait < room, pick * sums[-1], np.inf))
-            if smooth.size:
-                states += smooth @ (rates[jumps:] * step)
-            left -= step
-            states = self._respond(states, cells, left, runs)
-            if turn % _LANDING == 0:
-                self._land(states, cells, left, runs)
-        self._refuse_if_negative(states, cells)
-        self._states[:, runs], self._cells[runs], self._left[runs] = np.maximum(states, self.process.least), cells, left
+            states += self._effect_of_event(cumulative_rates, np.where(wait < room, pick * total_rate, np.inf))
+            if continuous_effects.size:
+                states += continuous_effects @ (rates[random_count:] * step)
+            time_left -= step
+            states = self._apply_triggers(states, cells, time_left, runs)
+            if number % _EVENTS_BETWEEN_EDGE_CHECKS == 0:
+                self._pass_edges(states, cells, time_left, runs)
+        self._check_counts(states, cells)
+        self._store(runs, np.maximum(states, self.process.least), cells, time_left)
 
     def _leap(self, runs: np.ndarray, rates: np.ndarray, is_rare: np.ndarray, longest: np.ndarray) -> None:
-        process, jumps, least = self.process, self.process.jumps, self.process.least
-        before, cells, left = self._states.take(runs, 1), self._cells[runs], self._left[runs]
-        step, has_rare = np.minimum(left, longest), is_rare.any()
-        if has_rare:
+        """Take one leap, which ends early at the first rare event or at the end of the cell."""
+        process = self.process
+        random_count = process.jumps
+        before = self._states.take(runs, 1)
+        cells = self._cells[runs]
+        time_left = self._time_left[runs]
+        step = np.minimum(time_left, longest)
+        has_rare_flows = is_rare.any()
+        if has_rare_flows:
             # Rare events are proposed too often and then thinned, which follows their rates through the leap.
-            bound = _HEADROOM * (rates[:jumps] * is_rare).sum(0)
-            wait = self._random.standard_exponential(len(runs)) / bound
-            pick = np.where(wait < step, self._random.random(len(runs)) * bound, np.inf)
+            proposal_rate = _THINNING_HEADROOM * (rates[:random_count] * is_rare).sum(0)
+            wait = self._random.standard_exponential(len(runs)) / proposal_rate
+            pick = np.where(wait < step, self._random.random(len(runs)) * proposal_rate, np.inf)
             step = np.fmin(wait, step)
 
-        def rates_after(progress: np.ndarray) -> np.ndarray:
-            rates = process.rates(np.maximum(before + self._effects @ progress, least), cells, runs)
+        def rates_after(amounts: np.ndarray) -> np.ndarray:
+            trial_rates = process.rates(np.maximum(before + self._effects @ amounts, process.least), cells, runs)
             # A trial state may lie where no run can be, so a negative rate there is no fault of the model.
-            np.fmax(rates[:jumps], 0, out=rates[:jumps])
-            return rates
+            np.fmax(trial_rates[:random_count], 0, out=trial_rates[:random_count])
+            return trial_rates
 
         durations = np.empty_like(rates)
         durations[:] = step
-        durations[:jumps][is_rare] = 0.0
-        progress, last_rates = leap(rates, rates_after, durations, jumps, self._random)
-        after = before + self._effects @ progress
+        durations[:random_count][is_rare] = 0.0
+        amounts, last_rates = leap(rates, rates_after, durations, random_count, self._random)
+        after = before + self._effects @ amounts
         # It would take far more than the usual losses, and no gains, to overdraw a count. That leap is drawn again.
         is_overdrawn = (after[process.is_whole] < 0).any(0)
-        if has_rare:
-            after += self._event(self._running_sums(last_rates[:jumps] * is_rare), pick)
+        if has_rare_flows:
+            after += self._effect_of_event(self._cumulative_sums(last_rates[:random_count] * is_rare), pick)
         if is_overdrawn.any():
-            after, step = np.where(is_overdrawn, before, after), np.where(is_overdrawn, 0, step)
-        left -= step
-        self._refuse_if_negative(after, cells)
-        after = self._respond(np.maximum(after, least), cells, left, runs)
-        self._land(after, cells, left, runs)
-        self._states[:, runs], self._cells[runs], self._left[runs] = after, cells, left
+            after = np.where(is_overdrawn, before, after)
+            step = np.where(is_overdrawn, 0, step)
+        time_left -= step
+        self._check_counts(after, cells)
+        after = self._apply_triggers(np.maximum(after, process.least), cells, time_left, runs)
+        self._pass_edges(after, cells, time_left, runs)
+        self._store(runs, after, cells, time_left)
 
-    def _round(self, runs: np.ndarray, may_leap: bool) -> int:
-        """Moves on the run that is farthest behind, and all that go in the same way. Gives the cost."""
-        process, states, cells = self.process, self._states.take(runs, 1), self._cells[runs]
-        rates, is_whole, floors = self._rates(states, cells, runs), process.is_whole, process.floors[:, None]
-        sizes, too_fast = np.abs(rates), 1e3 * _LARGEST_COUNT / self._widest
-        if not sizes.max(initial=0) < too_fast:
-            flow, run = np.argwhere(~(sizes < too_fast))[0]
-            raise NoReading("undefined" if np.isnan(rates[flow, run]) else "endless", flow, process.edges[cells[run]])
-        levels = states + floors
-        is_small = is_whole[:, None] & (levels < SMALL)
-        is_rare, drift = self._touches @ is_small.astype(float) > 0, self._effects @ rates
-        turnover = (self._reach @ sizes - drift) / (2 * states + 2e-6 * floors)
-        # A steep rate, as in βI(1 − I) near 1, damps a state much faster than its people are replaced.
-        damping = process.damping(states, cells, runs)
-        turnover = np.where((damping > turnover) & (damping < np.inf), damping, np.abs(turnover))
-        growth = np.abs(drift / levels)
-        limits = np.fmin(_DRIFT / growth, _TURNOVER / turnover)
-        longest = np.fmin.reduce(np.where(is_small, np.inf, limits), initial=self._widest)
-        longest = self._short_of_switches(runs, drift, longest)
-        euler_limits = np.fmin(_EULER_DRIFT / growth[~is_whole], _EULER_TURNOVER / turnover[~is_whole])
-        finest = np.fmin.reduce(euler_limits, initial=np.inf)
-        events, rare = rates[: process.jumps].sum(0), (rates[: process.jumps] * is_rare).sum(0)
-        pace = events + 1 / finest
-        leaps = may_leap & (pace > _LEAP_COST * (_HEADROOM * rare + 1 / longest))
-        if leaps.all():
-            self._leap(runs, rates, is_rare, longest)
-            return _LEAP_COST
-        leaps &= pace > pace[~leaps].max()  # those that can keep up with the exact ones go along for nothing
-        if leaps[np.argmin(process.edges[cells + 1] - self._left[runs])]:
-            self._leap(runs[leaps], rates.compress(leaps, 1), is_rare.compress(leaps, 1), longest[leaps])
-            return _LEAP_COST
-        self._one_by_one(runs[~leaps], finest[~leaps])
-        return _BURST
+    def _store(self, runs: np.ndarray, states: np.ndarray, cells: np.ndarray, time_left: np.ndarray) -> None:
+        self._states[:, runs] = states
+        self._cells[runs] = cells
+        self._time_left[runs] = time_left
 
-    def finish(self, may_leap: bool = True) -> None:
-        steps = 0
-        with np.errstate(all="ignore"):
-            while len(runs := np.flatnonzero(self._cells < self._last)):
-                check_deadline()
-                if (steps := steps + self._round(runs, may_leap)) > MOST_STEPS * effort():
-                    raise WorkLimitError("these runs have too many events; shorten t_end or use slower rates")
+    def _cumulative_sums(self, rates: np.ndarray) -> np.ndarray:
+        return self._cumulation @ rates if self._is_dense else rates.cumsum(0)
+
+    def _effect_of_event(self, cumulative_rates: np.ndarray, picks: np.ndarray) -> np.ndarray:
+        """Return the effect of the first flow whose cumulative rate exceeds each pick, or 0 if none does."""
+        is_passed = cumulative_rates <= picks
+        if self._is_dense:
+            return self._first_effect + self._effect_differences @ is_passed.astype(float)
+        return self._effects_by_flow[is_passed.sum(0)].T
+
+    def _apply_triggers(
+        self, states: np.ndarray, cells: np.ndarray, time_left: np.ndarray, runs: np.ndarray
+    ) -> np.ndarray:
+        """Return the states after any interruptions that the last step has triggered."""
+        interruptions = self.process.interruptions
+        if not interruptions:
+            return states
+        times = self.process.edges[np.minimum(cells + 1, self._end_cell)] - time_left
+        return interruptions.respond(states, cells, runs, times)
+
+    def _pass_edges(self, states: np.ndarray, cells: np.ndarray, time_left: np.ndarray, runs: np.ndarray) -> None:
+        """Move the runs that have used up their cells into the next ones, in place, and record their states."""
+        at_edge = ((time_left <= 0) & (cells < self._end_cell)).nonzero()[0]
+        if not len(at_edge):
+            return
+        new_cells = cells[at_edge] + 1
+        cells[at_edge] = new_cells
+        time_left[at_edge] = self._cell_widths[new_cells]
+        if interruptions := self.process.interruptions:
+            states[:, at_edge] = interruptions.on_entering(states[:, at_edge], new_cells, runs[at_edge])
+        self.record[new_cells, :, runs[at_edge]] = states[:, at_edge].T
+
+    def _checked_rates(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
+        """Return the rates. Raise `NoReading` if a random flow's rate is undefined, or negative beyond rounding."""
+        rates = self.process.rates(states, cells, runs)
+        random_rates = rates[: self.process.jumps]
+        if random_rates.min() >= 0:
+            return rates
+        is_invalid = (cells < self._end_cell) & ~(random_rates >= -1e-9 * np.nansum(np.abs(rates), 0))
+        if is_invalid.any():
+            self._check_counts(states, cells)  # a negative count would be the real cause
+            flow, run = np.argwhere(is_invalid)[0]
+            why = "negative" if rates[flow, run] < 0 else "undefined"
+            raise NoReading(why, flow, self.process.edges[cells[run]])
+        random_rates[:] = np.fmax(random_rates, 0)
+        return rates
+
+    def _check_counts(self, states: np.ndarray, cells: np.ndarray) -> None:
+        """Raise `NoReading` if a count is negative, and blame the flow that drains it fastest when it is empty."""
+        if states.min() >= 0:
+            return
+        process = self.process
+        negative_counts = np.argwhere((states < 0) & process.is_whole[:, None])
+        if not len(negative_counts):
+            return
+        state, run = negative_counts[0]
+        emptied = np.maximum(states[:, [run]], process.least)
+        rates = process.rates(emptied, cells[[run]], np.array([0]))[:, 0]
+        flow = np.argmax(np.where(process.effects[state] < 0, rates, -np.inf))
+        raise NoReading("empty", int(flow), process.edges[cells[run]])

@@ -1,80 +1,120 @@
-"""Levenberg and Marquardt's method within the unit cube, from many points at once."""
+"""Minimise a sum of squares |r(x)|² within the unit cube by the Levenberg–Marquardt method, from many points at once.
+
+Each step solves (JᵀJ + λ·s·I)·d = −Jᵀr, where J is the Jacobian of r, λ is the damping, and s is the mean of the
+diagonal of JᵀJ. A step that lowers the cost is taken and reduces λ. Any other is refused and raises λ. All points and
+their finite differences go into one call of r, so that a caller can integrate them as one batch.
+
+Points have the shape [point, unknown], residuals [point, residual], and Jacobians [point, residual, unknown].
+
+Source: Marquardt, "An algorithm for least-squares estimation of nonlinear parameters", 1963.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-Residuals = Callable[[np.ndarray], np.ndarray]  # one row for each point; NaN where there are none
-_DIFFERENCE, _LONGEST_STEP = 2e-5, 0.25
+Residuals = Callable[[np.ndarray], np.ndarray]  # returns NaN for a point at which there are none
+
 FIRST_DAMPING = 1e-2
+_MIN_DAMPING = 1e-13
+_MAX_DAMPING = 1e3  # a point whose damping has risen to this is stuck
+_LIGHT_DAMPING = 1e-6  # below this, a step is nearly a Gauss–Newton step
+_DAMPING_AFTER_SUCCESS = 1 / 6
+_DAMPING_AFTER_FAILURE = 8
+_DIFFERENCE_STEP = 2e-5
+_MAX_STEP = 0.25  # in any one unknown
+_MAX_ACTIVE_SET_ROUNDS = 4
 
 
 def linearised(residuals: Residuals, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The residuals as [point, residual], and their derivatives as [point, residual, unknown]."""
-    count, size = points.shape
-    shifts = np.where(points > 0.5, -_DIFFERENCE, _DIFFERENCE)
-    around = points[:, None] + np.vstack([np.zeros(size), np.eye(size)]) * shifts[:, None]
-    found = residuals(around.reshape(-1, size)).reshape(count, size + 1, -1)
-    return found[:, 0], np.nan_to_num((found[:, 1:] - found[:, :1]) / shifts[..., None]).swapaxes(1, 2)
+    """Return the residuals at some points, and their Jacobians.
+
+    The differences are taken towards the middle of the cube, so they never leave it. A derivative of NaN becomes 0.
+    """
+    point_count, unknown_count = points.shape
+    shifts = np.where(points > 0.5, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
+    stencil = np.vstack([np.zeros(unknown_count), np.eye(unknown_count)])
+    shifted_points = points[:, None] + stencil * shifts[:, None]
+    values = residuals(shifted_points.reshape(-1, unknown_count)).reshape(point_count, unknown_count + 1, -1)
+    derivatives = np.nan_to_num((values[:, 1:] - values[:, :1]) / shifts[..., None])
+    return values[:, 0], derivatives.swapaxes(1, 2)
 
 
 @dataclass
 class Descent:
-    """With `ties`, each point also has the residual ties·x − targets."""
+    """A minimisation in progress. Each call of `step` updates `points`, `damping` and the residuals, `misfits`.
+
+    With `ties` of the shape [point, unknown] and `targets` of the shape [point], each point x gets the further residual
+    ties·x − target. That holds it near a plane, as a profile likelihood needs.
+    """
 
     residuals: Residuals
     points: np.ndarray
-    damping: np.ndarray
+    damping: np.ndarray  # [point]
     ties: np.ndarray | None = None
     targets: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        self.misfits, self.slopes = self._at(self.points, slice(None))
+        self.misfits, self.jacobians = self._linearise(self.points, slice(None))
         self.gains = np.full(len(self.points), np.inf)  # the share of the cost that the last step removed
-
-    def _at(self, points: np.ndarray, which: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
-        misfits, slopes = linearised(self.residuals, points)
-        if self.ties is None or self.targets is None:
-            return misfits, slopes
-        gaps = (self.ties[which] * points).sum(1) - self.targets[which]
-        return np.column_stack([misfits, gaps]), np.concatenate([slopes, self.ties[which, None]], 1)
 
     @property
     def costs(self) -> np.ndarray:
+        """The sum of squares at each point, which is infinite where there are no residuals."""
         return np.nan_to_num((self.misfits**2).sum(1), nan=np.inf)
 
-    def _steps(self, which: np.ndarray) -> np.ndarray:
-        """An unknown that would leave the cube stops at its face, and the others make up for it."""
-        points, slopes, misfits = self.points[which], self.slopes[which], self.misfits[which]
-        own = slopes[:, : -1 if self.ties is not None else None]
-        unit = np.eye(points.shape[1])
-        damping = self.damping[which] * ((own**2).sum((1, 2)) / len(unit) + 1e-30)
-        curvature = slopes.swapaxes(1, 2) @ slopes + damping[:, None, None] * unit
-        descent = -(misfits[:, None] @ slopes)[:, 0]
-        held, fixed = ((points <= 0) & (descent < 0)) | ((points >= 1) & (descent > 0)), 0 * points
-        for _ in range(4):
-            matrix = np.where(held[..., None], unit, curvature)
-            steps = np.linalg.solve(matrix, np.where(held, fixed, descent)[..., None])[..., 0]
-            fixed = np.clip(points + steps, 0, 1) - points
-            if not (outside := ~held & (np.abs(fixed - steps) > 1e-12)).any():
+    def _linearise(self, points: np.ndarray, indices: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """Return the residuals and Jacobians at `points`, with the ties of the points that have these indices."""
+        misfits, jacobians = linearised(self.residuals, points)
+        if self.ties is None or self.targets is None:
+            return misfits, jacobians
+        gaps = (self.ties[indices] * points).sum(1) - self.targets[indices]
+        return np.column_stack([misfits, gaps]), np.concatenate([jacobians, self.ties[indices, None]], 1)
+
+    def _bounded_steps(self, indices: np.ndarray) -> np.ndarray:
+        """Return the damped steps. An unknown that would leave the cube stops at its face, and the others adjust."""
+        points = self.points[indices]
+        jacobians = self.jacobians[indices]
+        identity = np.eye(points.shape[1])
+        without_ties = jacobians if self.ties is None else jacobians[:, :-1]
+        damping = self.damping[indices] * ((without_ties**2).sum((1, 2)) / len(identity) + 1e-30)
+        curvature = jacobians.swapaxes(1, 2) @ jacobians + damping[:, None, None] * identity
+        downhill = -(self.misfits[indices][:, None] @ jacobians)[:, 0]
+
+        is_held = ((points <= 0) & (downhill < 0)) | ((points >= 1) & (downhill > 0))
+        clipped_steps = 0 * points
+        for _ in range(_MAX_ACTIVE_SET_ROUNDS):
+            # The equation of a held unknown is replaced by one that fixes its step.
+            matrix = np.where(is_held[..., None], identity, curvature)
+            steps = np.linalg.solve(matrix, np.where(is_held, clipped_steps, downhill)[..., None])[..., 0]
+            clipped_steps = np.clip(points + steps, 0, 1) - points
+            leaves_cube = ~is_held & (np.abs(clipped_steps - steps) > 1e-12)
+            if not leaves_cube.any():
                 break
-            held |= outside
-        return fixed / np.maximum(np.abs(fixed).max(1, keepdims=True) / _LONGEST_STEP, 1)
+            is_held |= leaves_cube
+        return clipped_steps / np.maximum(np.abs(clipped_steps).max(1, keepdims=True) / _MAX_STEP, 1)
 
     def step(self, least_gain: float) -> bool:
-        """One step from each point that is still gaining. False once none is."""
+        """Try one step from each point whose last step removed more than the share `least_gain` of its cost.
+
+        Return False, without a step, once every point has converged or is stuck.
+        """
         costs = self.costs
-        if not len(which := np.flatnonzero((self.gains > least_gain) & (costs < np.inf) & (self.damping < 1e3))):
+        active = np.flatnonzero((self.gains > least_gain) & (costs < np.inf) & (self.damping < _MAX_DAMPING))
+        if not len(active):
             return False
-        trial = np.clip(self.points[which] + self._steps(which), 0, 1)
-        misfits, slopes = self._at(trial, which)
-        gains = 1 - (misfits**2).sum(1) / (costs[which] + 1e-300)
-        taken = which[better := gains > 0]
-        self.points[taken], self.misfits[taken], self.slopes[taken] = trial[better], misfits[better], slopes[better]
-        # A small gain under heavy damping does not show that the bottom is near.
-        self.gains[taken] = np.where(
-            self.damping[taken] > 1e-6, np.maximum(gains[better], 2 * least_gain), gains[better]
-        )
-        self.damping[which] = np.maximum(self.damping[which] * np.where(better, 1 / 6, 8), 1e-13)
+        trials = np.clip(self.points[active] + self._bounded_steps(active), 0, 1)
+        misfits, jacobians = self._linearise(trials, active)
+        gains = 1 - (misfits**2).sum(1) / (costs[active] + 1e-300)
+        is_better = gains > 0
+        moved = active[is_better]
+        self.points[moved] = trials[is_better]
+        self.misfits[moved] = misfits[is_better]
+        self.jacobians[moved] = jacobians[is_better]
+        # A small gain under heavy damping does not show that the minimum is near, so such a point stays active.
+        is_damped = self.damping[moved] > _LIGHT_DAMPING
+        self.gains[moved] = np.where(is_damped, np.maximum(gains[is_better], 2 * least_gain), gains[is_better])
+        factors = np.where(is_better, _DAMPING_AFTER_SUCCESS, _DAMPING_AFTER_FAILURE)
+        self.damping[active] = np.maximum(self.damping[active] * factors, _MIN_DAMPING)
         return True

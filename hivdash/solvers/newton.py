@@ -1,4 +1,8 @@
-"""The loop of Newton's method. Each caller knows how to take a step for its own equations, and when to be content."""
+"""The outer loop of Newton's method, x ← x − J(x)⁻¹·F(x), for iterations that succeed or fail as a whole.
+
+The caller supplies the step, because it knows the structure of its Jacobian and what accuracy it needs. This loop
+counts the steps, checks the time limit, and turns each kind of failure into None.
+"""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -11,15 +15,16 @@ Point = TypeVar("Point")
 
 
 class Diverged(Exception):
-    """Raised within a step, to give up."""
+    """A step raises this to give up the iteration."""
 
 
 def newton(
     step: Callable[[Point], tuple[Point, bool]], start: Point, most_steps: int, must_converge: bool = True
 ) -> Point | None:
-    """`step` gives the next point, and whether that one is good enough. None if no such point is reached.
+    """Iterate from `start`, and return the first point that has converged.
 
-    Unless it `must_converge`, the point after `most_steps` will do.
+    `step(point)` returns the next point, and whether that one has converged. Return None if it raises `Diverged` or
+    meets a singular matrix. After `most_steps`, return None if the iteration `must_converge`, and else the last point.
     """
     check_deadline()
     point = start

@@ -1,4 +1,8 @@
-"""Follows a branch of periodic orbits by pseudo-arclength, with a mesh that adapts on the way."""
+"""Follow a branch of periodic orbits as the parameter q changes, with a mesh that adapts on the way.
+
+The method is pseudo-arclength continuation (see `arclength`), and each orbit is corrected by `collocation`. Tangents
+and normals have the same parts as an orbit, so they are `Orbit`s too.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -10,91 +14,128 @@ from hivdash.solvers.collocation import corrected
 from hivdash.solvers.orbits import Field, Orbit
 
 TOLERANCE = 1e-4  # for a polynomial's last coefficient; periods and extremes come out far more exact
-_MOST_EXCESS = 60  # of a new orbit's error over that, before its mesh is adapted
+# These three limits are on an orbit's largest error, as a multiple of the tolerance.
+_RESOLVED_ERROR = 3  # below this, a mesh is good enough for a first orbit
+_REMESH_ERROR = 1.5  # above this, the mesh is adapted before the next step
+_REJECTED_ERROR = 60  # above this, a step has outrun its mesh and is taken again
+_MAX_MESHES = 6  # that are tried for a first orbit
+_ITERATIONS_FROM_A_GUESS = 14
 
 
 class Step(NamedTuple):
+    """A point on a branch: an orbit, and the unit tangent of the branch there."""
+
     orbit: Orbit
     tangent: Orbit
 
 
 def along_q(orbit: Orbit) -> Orbit:
-    """The normal that holds the parameter where it is."""
+    """Return the normal with which a correction keeps the parameter fixed."""
     return Orbit(orbit.edges, 0 * orbit.y, 0.0, 1.0)
 
 
 def outwards(orbit: Orbit) -> Orbit:
-    """The normal that holds the amplitude, and leaves the parameter free."""
+    """Return the normal with which a correction keeps the amplitude fixed, and leaves the parameter free."""
     return Orbit(orbit.edges, orbit.swing / orbit.amplitude, 0.0, 0.0)
 
 
+def turned(step: Step) -> Step:
+    """Return the same point, heading the other way along the branch."""
+    return Step(step.orbit, step.tangent.times(-1))
+
+
 def resolved(field: Field, guess: Orbit, normal: Callable[[Orbit], Orbit], tolerance: float) -> Step | None:
-    """An orbit from a guess, on a mesh that meets the tolerance."""
-    for _ in range(6):
+    """Correct a guess and adapt its mesh in turn, until it meets the tolerance. Return None if either fails.
+
+    `normal` is `along_q` or `outwards`, and says what stays fixed.
+    """
+    for _ in range(_MAX_MESHES):
         guess = guess.on(guess.better_mesh(tolerance))
-        if not (found := corrected(field, guess, normal(guess), 14)):
+        solution = corrected(field, guess, normal(guess), _ITERATIONS_FROM_A_GUESS)
+        if solution is None:
             return None
-        guess = found[0]
-        if guess.errors(tolerance).max() < 3:
-            return Step(*found)
+        guess, tangent = solution
+        if guess.errors(tolerance).max() < _RESOLVED_ERROR:
+            return Step(guess, tangent)
     return None
 
 
-def _advanced(field: Field, step: Step, length: float) -> Step | None:
-    found = corrected(field, step.orbit.moved(step.tangent, length), step.tangent)
-    return Step(*found) if found else None
+def _predict_and_correct(field: Field, point: Step, length: float) -> Step | None:
+    solution = corrected(field, point.orbit.moved(point.tangent, length), point.tangent)
+    return Step(*solution) if solution else None
 
 
 def located(field: Field, step: Step, after: Step, test: Callable[[Step], float], closeness: float) -> Step:
-    """The orbit between two at which a test changes sign, or the nearest to it that can be found."""
-    reach = after.orbit.on(step.orbit.edges).moved(step.orbit, -1).dot(step.tangent)
-    ends, best = {0.0: test(step), reach: test(after)}, after
+    """Return the point between `step` and `after` at which `test` is within `closeness` of 0, by Brent's method.
 
-    def value(length: float) -> float:
-        nonlocal best
-        if length in ends:
-            return ends[length]
-        if not (found := _advanced(field, step, length)):
-            return 0.0  # which ends the search
-        best = found
-        return 0.0 if abs(size := test(found)) < closeness else size
+    If the search fails, return the last point that it reached. If the test does not change sign, return `after`.
+    """
+    distance = after.orbit.on(step.orbit.edges).moved(step.orbit, -1).dot(step.tangent)
+    values_at_ends = {0.0: test(step), distance: test(after)}
+    latest = after
 
-    if ends[0.0] * ends[reach] < 0:
-        brentq(value, 0.0, reach, xtol=1e-300, maxiter=16, disp=False)
-    return best
+    def test_at(length: float) -> float:
+        """Evaluate the test at some length along the tangent. A value of exactly 0 ends the search."""
+        nonlocal latest
+        if length in values_at_ends:
+            return values_at_ends[length]
+        point = _predict_and_correct(field, step, length)
+        if point is None:
+            return 0.0
+        latest = point
+        value = test(point)
+        return 0.0 if abs(value) < closeness else value
+
+    if values_at_ends[0.0] * values_at_ends[distance] < 0:
+        brentq(test_at, 0.0, distance, xtol=1e-300, maxiter=16, disp=False)
+    return latest
 
 
-class _Orbits(Branch[Step]):
-    GROWTH, SHARPEST_TURN = 1.8, 0.93
+class _OrbitBranch(Branch[Step]):
+    """A branch of periodic orbits. `max_q_change(q)` limits the change of the parameter in one step."""
 
-    def __init__(self, field: Field, most_q: Callable[[float], float]) -> None:
-        self.field, self.most_q = field, most_q
+    GROWTH = 1.8
+    MIN_TURN_COSINE = 0.93
 
-    def turn(self, step: Step, after: Step) -> float:
-        return after.tangent.dot(step.tangent)
+    def __init__(self, field: Field, max_q_change: Callable[[float], float]) -> None:
+        self.field = field
+        self.max_q_change = max_q_change
 
-    def prepared(self, step: Step) -> Step:
-        edges, excess = step.orbit.better_mesh(TOLERANCE), step.orbit.errors(TOLERANCE).max()
-        is_too_coarse, is_too_fine = excess > 1.5, len(edges) < 0.7 * len(step.orbit.edges)
-        return Step(step.orbit.on(edges), step.tangent.on(edges)) if is_too_coarse or is_too_fine else step
+    def turn_cosine(self, point: Step, next_point: Step) -> float:
+        """Return the inner product of the two unit tangents."""
+        return next_point.tangent.dot(point.tangent)
 
-    def lengths(self, step: Step) -> tuple[float, float]:
-        size, shrinking = step.orbit.amplitude, -step.tangent.dot(outwards(step.orbit))
-        longest = min(0.2 * max(size, 0.4), self.most_q(step.orbit.q) / (abs(step.tangent.q) + 1e-300))
-        if shrinking > 0:  # never through the equilibrium
-            longest = min(longest, 0.6 * size / shrinking)
-        return 1e-5 * size, longest
+    def prepare(self, point: Step) -> Step:
+        """Move the point to a new mesh, if its own is too coarse or needlessly fine."""
+        edges = point.orbit.better_mesh(TOLERANCE)
+        is_too_coarse = point.orbit.errors(TOLERANCE).max() > _REMESH_ERROR
+        is_too_fine = len(edges) < 0.7 * len(point.orbit.edges)
+        if is_too_coarse or is_too_fine:
+            return Step(point.orbit.on(edges), point.tangent.on(edges))
+        return point
 
-    def advanced(self, step: Step, length: float) -> Step | None:
-        after = _advanced(self.field, step, length)
-        return after if after and after.orbit.errors(TOLERANCE).max() <= _MOST_EXCESS else None
+    def length_limits(self, point: Step) -> tuple[float, float]:
+        """Limit the step by the orbit's amplitude and by the change of the parameter."""
+        orbit, tangent = point
+        longest = min(0.2 * max(orbit.amplitude, 0.4), self.max_q_change(orbit.q) / (abs(tangent.q) + 1e-300))
+        shrinking_rate = -tangent.dot(outwards(orbit))
+        if shrinking_rate > 0:  # a step must never pass through the equilibrium at the orbit's centre
+            longest = min(longest, 0.6 * orbit.amplitude / shrinking_rate)
+        return 1e-5 * orbit.amplitude, longest
+
+    def advance(self, point: Step, length: float) -> Step | None:
+        """Take one step on the present mesh, and refuse it if that mesh cannot resolve the new orbit."""
+        next_point = _predict_and_correct(self.field, point, length)
+        if next_point and next_point.orbit.errors(TOLERANCE).max() <= _REJECTED_ERROR:
+            return next_point
+        return None
 
 
 def following(field: Field, step: Step, most_q: Callable[[float], float]) -> Iterator[tuple[Step, Step]]:
-    """Each orbit with the next, until one cannot be found. `most_q` limits the change of the parameter."""
-    size = step.orbit.amplitude
-    return _Orbits(field, most_q).followed(step, max(0.5 * size, 0.02) if size < 0.1 else 0.05 * size)
+    """Yield the two ends of each step along the branch, until no further orbit can be found.
 
-
-def turned(step: Step) -> Step:
-    return Step(step.orbit, step.tangent.times(-1))
+    `most_q(q)` is the largest change of the parameter that one step may make.
+    """
+    amplitude = step.orbit.amplitude
+    first_length = max(0.5 * amplitude, 0.02) if amplitude < 0.1 else 0.05 * amplitude
+    return _OrbitBranch(field, most_q).follow(step, first_length)

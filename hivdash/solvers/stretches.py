@@ -1,7 +1,8 @@
-"""Takes a run from stop to stop. The stops are the times at which the rates jump, and the horizon.
+"""Divide a run into segments at its breakpoints, which are the times at which the rates are discontinuous.
 
-Every integrator starts afresh on each stretch between two stops, and reads the rates just inside it, so that it
-never sees a jump at either end.
+An integrator starts afresh on each segment, and reads the rates just inside it, so that it never sees the
+discontinuity at either end. Times are never negative. They may be numbers, or arrays with an entry for each member of
+an ensemble.
 """
 
 from collections.abc import Callable, Iterable
@@ -11,21 +12,25 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 State = TypeVar("State")
-INSIDE = 1e-12  # as a share of the time: far above rounding, and far below any tolerance
-BESIDE = 10 * INSIDE  # a chart has a sample on each side of a jump, this far off
+
+# The rates are read this share of the time away from a breakpoint: far above rounding, and far below any tolerance.
+INSIDE = 1e-12
+BESIDE = 10 * INSIDE  # a chart has a sample on each side of a breakpoint, this share of the time away
 _AFTER_ZERO = 1e-300
 
 
 def just_after(time: Any) -> Any:
+    """Return the time at which to read the rates that hold after a breakpoint."""
     return time + INSIDE * time + _AFTER_ZERO
 
 
 def just_before(time: Any) -> Any:
+    """Return the time at which to read the rates that hold before a breakpoint."""
     return time * (1 - INSIDE)
 
 
 class Stretch(NamedTuple):
-    """The ends are numbers, or arrays with one for each version of a system."""
+    """The segment of a run between two successive breakpoints."""
 
     number: int  # counted from 0
     begin: Any
@@ -33,6 +38,7 @@ class Stretch(NamedTuple):
 
     @property
     def length(self) -> Any:
+        """The duration of the segment."""
         return self.end - self.begin
 
     @property
@@ -41,18 +47,25 @@ class Stretch(NamedTuple):
         return just_after(self.begin), just_before(self.end)
 
     def clock(self) -> Callable[[Any], np.ndarray]:
-        """Turns shares of the stretch, from 0 to 1, into times at which to read the rates."""
-        begin, length, (earliest, latest) = self.begin, self.length, self.interior
+        """Return a function that turns shares of the segment, from 0 to 1, into times at which to read the rates."""
+        begin = self.begin
+        length = self.length
+        earliest, latest = self.interior
         return lambda shares: np.minimum(np.maximum(begin + length * shares, earliest), latest)
 
 
 def from_stop_to_stop(
     stops: Iterable[Any], start: State, cross: Callable[[Stretch, State], State | None]
 ) -> State | None:
-    """The state at the last stop. `cross` gives that at the end of one stretch, or None to end the run early."""
+    """Carry a state across the segments between `stops`, and return it at the last one.
+
+    `stops` holds the first time, the breakpoints and the last time. `cross(segment, state)` returns the state at the
+    end of one segment. If it returns None, the run ends there and the result is None.
+    """
     state = start
     for number, (begin, end) in enumerate(pairwise(stops)):
-        if (after := cross(Stretch(number, begin, end), state)) is None:
+        state_at_end = cross(Stretch(number, begin, end), state)
+        if state_at_end is None:
             return None
-        state = after
+        state = state_at_end
     return state

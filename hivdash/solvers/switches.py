@@ -1,4 +1,11 @@
-"""The delays at which stability changes, from the places where roots cross the imaginary axis."""
+"""List the delays at which an equilibrium gains or loses stability, as one delay τ grows from 0.
+
+A pair of characteristic roots can cross the imaginary axis only at certain frequencies ω. At each of them it does so
+whenever ω·τ = θ + 2πk for k = 0, 1, …, and always in the same direction. Stability switches when the number of
+roots on the right leaves 0 or returns to it.
+
+Source: Cooke and Grossman, "Discrete delay, distributed delay and stability switches", 1982.
+"""
 
 import heapq
 import itertools
@@ -8,7 +15,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 MAX_SWITCHES = 2000
-Crossing = tuple[float, float, int]  # ω, the first ω·τ, and +1 rightwards or −1 leftwards
+_MAX_CROSSINGS = 50 * MAX_SWITCHES
+
+# The frequency ω, the phase θ, and the direction: +1 if the roots move rightwards, and −1 if leftwards.
+Crossing = tuple[float, float, int]
 
 
 @dataclass(frozen=True)
@@ -20,20 +30,26 @@ class Switch:
     to: Literal["unstable", "stable"]
 
 
+def _repetitions(omega: float, phase: float, direction: int) -> Iterator[tuple[float, float, int]]:
+    """Yield each delay at which one crossing recurs, with its frequency and direction."""
+    for turns in itertools.count():
+        yield (phase + math.tau * turns) / omega, omega, direction
+
+
 def switches(crossings: Sequence[Crossing], unstable: int) -> tuple[Switch, ...]:
-    """In order, up to MAX_SWITCHES of them. `unstable` counts the roots on the right without delay."""
+    """Return the stability switches in order of delay, up to `MAX_SWITCHES` of them.
 
-    def events(omega: float, phase: float, direction: int) -> Iterator[Crossing]:
-        return (((phase + math.tau * k) / omega, omega, direction) for k in itertools.count())
-
-    # Rightward crossings are the more frequent, so each leftward kind can win back one pair at most.
+    `unstable` is the number of roots with a positive real part when there is no delay.
+    """
+    # Rightward crossings are the more frequent, so each leftward one can win back one pair of roots at most.
     recoverable = 2 * sum(direction < 0 for _, _, direction in crossings)
-    found: list[Switch] = []
-    merged = heapq.merge(*(events(*crossing) for crossing in crossings))
-    for tau, omega, direction in itertools.islice(merged, 50 * MAX_SWITCHES):
-        before, unstable = unstable, unstable + 2 * direction
-        if before == 0 or unstable == 0:
-            found.append(Switch(tau, omega, "unstable" if unstable else "stable"))
-        if unstable > recoverable or len(found) == MAX_SWITCHES:
+    in_order_of_delay = heapq.merge(*(_repetitions(*crossing) for crossing in crossings))
+    stability_switches: list[Switch] = []
+    for tau, omega, direction in itertools.islice(in_order_of_delay, _MAX_CROSSINGS):
+        was_stable = unstable == 0
+        unstable += 2 * direction
+        if was_stable or unstable == 0:
+            stability_switches.append(Switch(tau, omega, "unstable" if unstable else "stable"))
+        if unstable > recoverable or len(stability_switches) == MAX_SWITCHES:
             break
-    return tuple(found)
+    return tuple(stability_switches)
