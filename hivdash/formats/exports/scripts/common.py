@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from hivdash.encoding import printable
-from hivdash.formats.exports.common import rates, remarks, with_past_states
+from hivdash.formats.exports.common import rates, remarks, set_parameters, with_past_states
 from hivdash.formats.notation import Text
 from hivdash.models.declaration import Parameter, State
 from hivdash.models.formulas.expression import RESERVED, Expr, parts
@@ -54,6 +54,10 @@ class Script:
         self.delays = list(dict.fromkeys(x.args[1] for x in self.used if x.op == "past"))
         self.events = {self.names.fresh(f"event_{i}"): each for i, each in enumerate(self.model.events, 1)}
         self.tests = {label: each.condition for label, each in self.events.items() if each.condition is not None}
+        self.timed = {label: each for label, each in self.events.items() if each.condition is None}
+        # A parameter that an event sets is carried by the solver after the states, with a rate of 0.
+        self.set_by_events = set_parameters(self.model)
+        self.carried = [*self.model.state_names, *self.set_by_events]
 
     def spelt(self, label: str) -> str:
         return self.names[label]
@@ -80,9 +84,6 @@ class Script:
         """In terms of the parameters alone."""
         return [self.code(self.model.equations.at_first(each)) for each in formulas]
 
-    def schedule(self, event: Event, once: str, repeating: str, horizon: str) -> str:
-        """Its times, by patterns with {first}, {gap} and {last}."""
-        first, *more = self.at_first(event.schedule)
-        if not more:
-            return once.format(first=first)
-        return repeating.format(first=first, gap=more[0], last=f"min({more[1]}, {horizon})" if more[1:] else horizon)
+    def schedule(self, event: Event) -> str:
+        """Return an event's first time, followed by its gap and its last time if it has them."""
+        return ", ".join(self.at_first(event.schedule))

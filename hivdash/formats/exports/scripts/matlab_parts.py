@@ -15,14 +15,19 @@ options = odeset('RelTol', 1e-11, 'AbsTol', {floor}, 'InitialStep', 1e-9*times(e
 
 if nargout == 0
     fprintf('t,{names}\\n');
-    fprintf([repmat('%.15g,', 1, numel(start)), '%.15g\\n'], [times, rows]');
+    fprintf([repmat('%.15g,', 1, size(rows, 2)), '%.15g\\n'], [times, rows]');
     clear times
 end
 end
 """
 RUN = "[times, rows] = ode45(@(t, state) rates(t, state, par), times, start, options);"
 RUN_IN_STRETCHES = """jumps = [{jumps}];  % the solver starts afresh at each; they hold for the values above{steps}
-rows = run_in_stretches(times, start, par, jumps, options);"""
+{call}"""
+CALL = "rows = run_in_stretches(times, start, par, jumps, options);"
+CALL_WITH_EVENTS = """timed = {{{timed}}};  % each event with its first time, and any gap and last time
+conditional = {{{conditional}}};  % one for each of the conditions
+rows = run_with_events(times, start, par, jumps, options, timed, conditional);
+rows = rows(:, 1:{count});"""
 STEPS = """
 % The method of steps: no stretch is longer than the shortest delay.
 shortest = min([setdiff([{delays}], 0), times(end)]);
@@ -96,13 +101,22 @@ end"""
 )
 STRETCHES_WITH_EVENTS = (
     """
-function [state, par, holds] = respond(t, state, par, held{history})
+function times = times_of(horizon, timed)
+% The times of an event, which happens once if it has no gap.
+schedule = [timed{{2:end}}];
+times = schedule(1);
+if numel(schedule) > 1
+    times = schedule(1):schedule(2):(min([schedule(3:end), horizon]) + 1e-9*schedule(2));
+end
+times = round(times*1e10)/1e10;
+end
+
+function [state, holds] = respond(t, state, par, conditional, held{history})
 % Applies the events whose conditions have turned true, and those that they set off.
-conditional = {{{conditional}}};
 holds = conditions(t, state, par{history});
 while any(holds ~= held)
     for i = find(holds & ~held)
-        [state, par] = conditional{{i}}(t, state, par{history});
+        state = conditional{{i}}(t, state, par{history});
     end
     held = holds;
     holds = conditions(t, state, par{history});
@@ -129,11 +143,10 @@ for i = 2:numel(t)
 end
 end
 
-function rows = run_in_stretches(times, state, par, jumps, options)
+function rows = run_with_events(times, state, par, jumps, options, timed, conditional)
 % A row at an event's time comes after the event.
 horizon = times(end);
-timed = {{{timed}}};
-schedules = cellfun(@(t) round(t*1e10)/1e10, {{{schedules}}}, 'UniformOutput', false);
+schedules = cellfun(@(each) times_of(horizon, each), timed, 'UniformOutput', false);
 history = struct('start', state, 'begins', [], 'pieces', {{{{}}}});
 holds = conditions(0, state, par{history});
 begin = 0;
@@ -142,7 +155,7 @@ for finish = stops(stops <= horizon)
     while finish - begin > 1e-12*finish
         % Just inside the stretch, so that a jump at either end is not seen.
         inside = @(t) min(max(t, begin*(1 + {inside}) + 1e-300), finish*(1 - {inside}));
-        [state, par, holds] = respond(inside(begin), state, par, holds{history});
+        [state, holds] = respond(inside(begin), state, par, conditional, holds{history});
         options.InitialStep = 1e-6*(finish - begin);
         slope = @(t, state) rates(inside(t), state, par{history});
         [t, y] = ode45(slope, [begin, finish], state, options);
@@ -153,9 +166,9 @@ for finish = stops(stops <= horizon)
         state = ppval(piece, begin);
     end
     for i = find(cellfun(@(t) any(t == finish), schedules))
-        [state, par] = timed{{i}}(finish, state, par{history});
+        state = timed{{i}}{{1}}(finish, state, par{history});
     end
-    [state, par, holds] = respond(finish, state, par, holds{history});
+    [state, holds] = respond(finish, state, par, conditional, holds{history});
 end"""
     + _SAMPLED
 )

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 from hivdash.encoding import printable
-from hivdash.formats.exports.common import floor, set_parameters
+from hivdash.formats.exports.common import floor
 from hivdash.formats.exports.scripts.common import Code, Script
-from hivdash.formats.exports.scripts.python_parts import FUNCTION, HEAD, MAIN, PAST, RUN, RUN_WITH_EVENTS, STEPS
+from hivdash.formats.exports.scripts.python_parts import EVENTS, FUNCTION, HEAD, MAIN, PAST, RUN, RUN_WITH_EVENTS, STEPS
 from hivdash.formats.notation import Condition
 from hivdash.models.formulas.expression import RESERVED, Expr
 from hivdash.models.in_time.events import Event
@@ -16,8 +16,8 @@ from hivdash.numbers import exact
 from hivdash.solvers.stretches import INSIDE
 
 _OWN = "t np solve_ivp bisect rates run past state pieces NAMES START HORIZON JUMPS float len print map zip repr sorted"
-_LOCAL = "times ends begin end low high solution places row shortest delay RuntimeError"
-_WITH_EVENTS = "TIMED WHEN respond conditions enumerate due place holds has_changed rows at_first"
+_LOCAL = "times ends begin end low high solution places row shortest delay DELAYS RuntimeError"
+_WITH_EVENTS = "TIMED WHEN respond conditions enumerate due place holds has_changed rows times_of"
 
 
 class _Python(Code):
@@ -41,7 +41,7 @@ class _Script(Script):
     CODE, DEFINITION = _Python, "    {name} = {formula}\n"
 
     def _function(self, name: str, formulas: Collection[Expr], body: str, opening: str = "") -> str:
-        states, definitions = self.listed(self.model.state_names), self.definitions(formulas)
+        states, definitions = self.listed(self.carried), self.definitions(formulas)
         return FUNCTION.format(name=name, opening=opening, states=states, definitions=definitions, body=body)
 
     def _head(self) -> str:
@@ -51,52 +51,59 @@ class _Script(Script):
             f"{self.names[each.name]} = {value!r}{self.comment(each)}"
             for each, value in zip(model.parameters, scenario.values, strict=True)
         ]
+        delays = f"\nDELAYS = [{', '.join(self.at_first(self.delays))}]" if self.delays else ""
         return HEAD.format(
             remarks=self.remarks(),
             imports="from bisect import bisect\n\n" * bool(self.delays),
             functions=f"from numpy import {', '.join(functions)}\n" * bool(functions),
             parameters="\n".join(parameters),
             names=ascii(list(model.state_names)),
-            start=", ".join(map(repr, scenario.start)),
+            start=", ".join([*map(repr, scenario.start), *map(self.spelt, self.set_by_events)]),
+            delays=delays,
             horizon=exact(scenario.t_end),
             jumps=", ".join(map(exact, self.jumps)),
         )
 
     def _event(self, name: str, event: Event) -> str:
         values = [value for _, value in event.assignments]
-        changed = self.listed(each for each in event.targets if each in self.model.parameter_names)
-        opening = f"    # {printable(event.occasion)}\n" + f"    global {changed}\n" * bool(changed)
         body = f"    {self.listed(event.targets)} = {', '.join(map(self.code, values))}\n"
-        return self._function(name, values, f"{body}    return [{self.listed(self.model.state_names)}]", opening)
+        body += f"    return [{self.listed(self.carried)}]"
+        return self._function(name, values, body, f"    # {printable(event.occasion)}\n")
 
-    def _times(self, event: Event) -> str:
-        return self.schedule(event, "[{first}]", "np.arange({first}, {last} + 1e-9*({gap}), {gap})", "HORIZON")
-
-    def _run_with_events(self, **parts_of_run: str) -> str:
-        events, tests = self.events, self.tests
-        body = f"    return [{', '.join(map(self.code.test, tests.values()))}]"
-        changed = self.listed(set_parameters(self.model))
-        run = RUN_WITH_EVENTS.format(
-            timed=", ".join(f"({label}, {self._times(x)})" for label, x in events.items() if label not in tests),
-            conditional=", ".join(tests),
-            keep=f"global {changed}\n    at_first = [{changed}]\n    " * bool(changed),
-            restore=f"\n    [{changed}] = at_first" * bool(changed),
-            **parts_of_run,
-        )
-        functions = [self._event(*each) for each in events.items()]
-        return "".join([*functions, self._function("conditions", tests.values(), body), run])
+    def _events(self) -> str:
+        """Return a function for each event, one for their conditions, and the lists that say when they happen."""
+        functions = [self._event(*each) for each in self.events.items()]
+        body = f"    return [{', '.join(map(self.code.test, self.tests.values()))}]"
+        timed = ", ".join(f"({label}, {self.schedule(event)})" for label, event in self.timed.items())
+        lists = EVENTS.format(timed=timed, conditional=", ".join(self.tests))
+        return "".join([*functions, self._function("conditions", self.tests.values(), body), lists])
 
     def write(self) -> str:
-        lines = "".join(f"        {self.code(x)},  # {self.names[state]}\n" for state, x in self.rates.items())
-        steps = STEPS.format(constants=self.definitions(self.delays), delays=", ".join(map(self.code, self.delays)))
-        run = (self._run_with_events if self.model.events else RUN.format)(
-            floor=floor(self.scenario),
-            inside=str(INSIDE),
-            pieces="pieces.clear()" if self.delays else "pieces = []",
-            steps=steps * bool(self.delays),
-        )
-        function = self._function("rates", self.rates.values(), f"    return [\n{lines}    ]")
-        return self._head() + PAST * bool(self.delays) + function + run + MAIN
+        """Return the whole script."""
+        lines = [f"        {self.code(x)},  # {self.names[state]}\n" for state, x in self.rates.items()]
+        lines += [f"        0,  # {self.names[each]}, which only events change\n" for each in self.set_by_events]
+        sections = [self._head()]
+        if self.delays:
+            sections.append(PAST)
+        sections.append(self._function("rates", self.rates.values(), f"    return [\n{''.join(lines)}    ]"))
+        if self.events:
+            sections.append(self._events())
+        return "".join([*sections, _driver(bool(self.events), bool(self.delays), floor(self.scenario)), MAIN])
+
+
+def _driver(has_events: bool, has_delays: bool, tolerance: str) -> str:
+    """Return the functions that solve a model of one kind, with this absolute tolerance."""
+    return (RUN_WITH_EVENTS if has_events else RUN).format(
+        floor=tolerance,
+        inside=INSIDE,
+        pieces="pieces.clear()" if has_delays else "pieces = []",
+        steps=STEPS if has_delays else "",
+    )
+
+
+def fixed_parts() -> list[str]:
+    """Return the code of every driver and helper that an exported script can hold."""
+    return [PAST, *(_driver(events, delays, "0") for events in (False, True) for delays in (False, True))]
 
 
 def write(scenario: Scenario, jumps: Sequence[float]) -> str:

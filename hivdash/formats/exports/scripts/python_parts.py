@@ -13,7 +13,7 @@ HEAD = '''"""Runs a model with SciPy, and prints its states as CSV."""
 NAMES = {names}
 START = [{start}]
 HORIZON = {horizon}
-JUMPS = [{jumps}]  # the solver starts afresh at each; they hold for the values above
+JUMPS = [{jumps}]  # the solver starts afresh at each; they hold for the values above{delays}
 '''
 PAST = '''
 pieces = []  # the run so far
@@ -53,10 +53,16 @@ def run(times):
     places = np.searchsorted([piece.t_max for piece in pieces[:-1]], times)
     return np.array([pieces[place](t) for place, t in zip(places, times)])
 '''
+EVENTS = """
+
+TIMED = [{timed}]  # each event with its first time, and any gap and last time
+WHEN = [{conditional}]  # one for each of the conditions
+"""
 RUN_WITH_EVENTS = '''
 
-TIMED = [{timed}]  # each event with its times
-WHEN = [{conditional}]  # one for each of the conditions
+def times_of(horizon, first, gap=0, last=np.inf):
+    """The times of an event, which happens once if it has no gap."""
+    return np.arange(first, min(last, horizon) + 1e-9 * gap, gap) if gap else [first]
 
 
 def respond(t, state, before):
@@ -71,8 +77,9 @@ def respond(t, state, before):
 
 def run(times):
     """One row of states for each of the times, which rise from 0. A row at an event's time comes after it."""
-    {keep}{pieces}
-    due = sorted((float(f"{{t:.12g}}"), place) for place, (_, schedule) in enumerate(TIMED) for t in schedule)
+    {pieces}
+    schedules = [times_of(times[-1], *schedule) for _, *schedule in TIMED]
+    due = sorted((float(f"{{t:.12g}}"), place) for place, schedule in enumerate(schedules) for t in schedule)
     ends, state, begin = {{0.0, *JUMPS, *(t for t, _ in due), times[-1]}}, START, 0.0{steps}
     holds = conditions(0.0, state)
     for end in sorted(each for each in ends if each <= times[-1]):
@@ -99,8 +106,8 @@ def run(times):
             state = TIMED[place][0](end, state)
         state, holds = respond(end, state, holds)
     places = np.searchsorted([piece.t_max for piece in pieces[:-1]], np.multiply(times, 1 + 1e-11), "right")
-    rows = [pieces[place](t) for place, t in zip(places, times[:-1])]{restore}
-    return np.array([*rows, state])
+    rows = [pieces[place](t) for place, t in zip(places, times[:-1])]
+    return np.array([*rows, state])[:, : len(NAMES)]
 '''
 MAIN = """
 
@@ -112,5 +119,5 @@ if __name__ == "__main__":
 """
 STEPS = """
     # The method of steps: no stretch is longer than the shortest delay.
-{constants}    shortest = min([delay for delay in [{delays}] if delay > 0], default=times[-1])
+    shortest = min([delay for delay in DELAYS if delay > 0], default=times[-1])
     ends.update(np.arange(shortest, times[-1], shortest))"""

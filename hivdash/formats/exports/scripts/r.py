@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 from hivdash.encoding import printable
-from hivdash.formats.exports.common import floor, set_parameters
+from hivdash.formats.exports.common import floor
 from hivdash.formats.exports.scripts import r_parts
 from hivdash.formats.exports.scripts.common import Code, Script
 from hivdash.formats.notation import Condition
@@ -43,8 +43,7 @@ class _Script(Script):
         return r_parts.FUNCTION.format(name=name, definitions=self.definitions(formulas), body=body, comment=comment)
 
     def _head(self) -> str:
-        """A parameter that an event sets is carried as a state."""
-        model, scenario, changing = self.model, self.scenario, set_parameters(self.model)
+        model, scenario, changing = self.model, self.scenario, self.set_by_events
         values = list(zip(model.parameters, scenario.values, strict=True))
         start: list[tuple[Parameter | State, float]] = list(zip(model.states, scenario.start, strict=True))
         start += [each for each in values if each[0].name in changing]
@@ -58,32 +57,34 @@ class _Script(Script):
     def _rates(self) -> str:
         named = {self.names.fresh(f"d{self.names[state]}"): rate for state, rate in self.rates.items()}
         lines = "".join(f"    {name} <- {self.code(rate)}\n" for name, rate in named.items())
-        listed = ", ".join([*named, *["0"] * len(set_parameters(self.model))])
+        listed = ", ".join([*named, *["0"] * len(self.set_by_events)])
         return self._function("rates", self.rates.values(), f"{lines}    list(c({listed}))")
 
     def _event(self, name: str, event: Event) -> str:
         values = [value for _, value in event.assignments]
-        targets = ", ".join(f'"{self.names[each]}"' for each in event.targets)
-        body = f"    replace(state, c({targets}), c({', '.join(map(self.code, values))}))"
+        lines = [f'    state[["{self.names[target]}"]] <- {self.code(x)}\n' for target, x in event.assignments]
+        body = f"{''.join(lines)}    state"
         return self._function(name, values, body, f"# {printable(event.occasion)}\n")
 
-    def _run_with_events(self, **solving: str) -> str:
-        timed = {label: each for label, each in self.events.items() if label not in self.tests}
-        repeating = "{first} + ({gap}) * seq(0, max(({last} - ({first})) / ({gap}) + 1e-9, 0))"
-        run = (r_parts.RUN_WITH_EVENTS if self.tests else r_parts.RUN_WITH_TIMED_EVENTS).format(
-            comma=", " * bool(self.jumps),
-            timed=", ".join(timed),
-            schedules=", ".join(
-                self.schedule(x, "{first}", repeating, exact(self.scenario.t_end)) for x in timed.values()
-            ),
-            conditional=", ".join(self.tests),
-            count=len(self.model.states),
-            **solving,
-        )
-        body = f"    as.logical(c({', '.join(map(self.code.test, self.tests.values()))}))"
+    def _events(self) -> str:
+        """Return a function for each event, one for their conditions, and the lists that say when they happen."""
         functions = [self._event(*each) for each in self.events.items()]
-        functions += [self._function("conditions", self.tests.values(), body)] * bool(self.tests)
-        return "".join([*functions, run])
+        if self.tests:
+            body = f"    c({', '.join(map(self.code.test, self.tests.values()))})"
+            functions.append(self._function("conditions", self.tests.values(), body))
+        timed = ", ".join(f"list({label}, {self.schedule(event)})" for label, event in self.timed.items())
+        return "".join([*functions, r_parts.EVENTS.format(timed=timed, conditional=", ".join(self.tests))])
+
+    def _run(self) -> str:
+        """Return the code that solves the model, with a driver if the solver has to start afresh on the way."""
+        solver = "dede" if self.delays else "ode"
+        if not self.events and not self.jumps:
+            return r_parts.RUN.format(solver=solver, options=self._options())
+        jumps = r_parts.JUMPS.format(jumps=", ".join(map(exact, self.jumps)))
+        call = r_parts.CALL.format(solver=solver, options=self._options(), columns=len(self.model.states) + 1)
+        if not self.events:
+            return jumps + r_parts.WITH_JUMPS + call
+        return self._events() + jumps + (r_parts.WITH_EVENTS if self.tests else r_parts.WITH_TIMED_EVENTS) + call
 
     def _options(self) -> str:
         found = f"rtol = 1e-10, atol = {floor(self.scenario)}, maxsteps = 1e6"
@@ -94,11 +95,14 @@ class _Script(Script):
         return f"{found},\n  hmax = min(setdiff({delays}, 0), horizon) / 20, control = list(mxhist = 1e6)"
 
     def write(self) -> str:
-        solving = {"solver": "dede" if self.delays else "ode", "options": self._options()}
-        solving["jumps"] = ", ".join(map(exact, self.jumps))
-        plain = r_parts.RUN_WITH_JUMPS if self.jumps else r_parts.RUN
-        run = self._run_with_events(**solving) if self.events else plain.format(**solving)
-        return self._head() + r_parts.PAST * bool(self.delays) + self._rates() + run + r_parts.END
+        """Return the whole script."""
+        past = r_parts.PAST if self.delays else ""
+        return self._head() + past + self._rates() + self._run() + r_parts.END
+
+
+def fixed_parts() -> list[str]:
+    """Return the code of every driver and helper that an exported script can hold."""
+    return [r_parts.PAST, r_parts.WITH_JUMPS, r_parts.WITH_TIMED_EVENTS, r_parts.WITH_EVENTS]
 
 
 def write(scenario: Scenario, jumps: Sequence[float]) -> str:
