@@ -14,6 +14,7 @@ def _scripts(language):
 
 R, PYTHON, MATLAB = map(_scripts, ("r", "python", "matlab"))
 SCRIPTS = R | PYTHON | MATLAB
+STEPS, RUNS = _scripts("steps"), _scripts("runs")
 
 
 def text_for(script, name="", *others, function=""):

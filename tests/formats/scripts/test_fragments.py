@@ -134,7 +134,7 @@ def test_a_script_with_no_model_says_what_it_needs():
         text_for("library(ggplot2)\nplot(1:3)")
 
 
-def test_a_solver_written_by_hand_is_passed_over():
+def test_a_solver_written_by_hand_gives_the_start_and_the_times():
     script = """def model(X, t):
     return np.array([-b*X[0]*X[1], b*X[0]*X[1] - X[1]/4])
 def euler(f, x, t):
@@ -144,8 +144,8 @@ def euler(f, x, t):
 b, X0, t = 0.5, [0.9, 0.1], np.linspace(0, 60, 600)
 euler(model, X0, t)"""
     model = model_for(script)
-    assert (values_of(model)["b"], values_of(model)["init.X_1"], model.t_end) == (0.5, 0.1, 60)
-    assert "matched by their names: X0, t." in model.text
+    assert (values_of(model)["b"], values_of(model)["init.x_1"], model.t_end) == (0.5, 0.1, 60)
+    assert "the loop on line 4, as the differential equations" in model.text
 
 
 def test_shiny_controls_give_their_first_values():

@@ -221,7 +221,7 @@ def test_each_language_keeps_its_own_rules(script, rates):
         (in_r("list(y * n + y[n])", "n <- 2"), "a size, a position or a branch: n."),
         (in_python("return y * (1/2)", "print 'old'"), "which Python 2 rounds down"),
         (in_python("return y * k") + "\nk = 3", "found elsewhere by name: k."),
-        (in_python("return y") + "\nodeint(f, odeint(f, [2, 3], [0, 1])[-1], [1, 2])", "goes on from another"),
+        (in_python("return y") + "\nodeint(f, odeint(f, [2, 3], [0, 1, 2])[1], [1, 2])", "goes on from another"),
     ],
 )
 def test_doubts_are_said(script, said):

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from hivdash.formats.imports.draft import Draft, Item, own
+from hivdash.formats.imports.draft import OWN, Draft, Item, own
 from hivdash.formats.imports.operations import plus
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.labels import Comments, Labels, state_names
@@ -13,7 +13,7 @@ from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, q
 from hivdash.formats.imports.scripts.runs import Jump, Run
 from hivdash.formats.imports.scripts.supplied import value_for
 from hivdash.formats.imports.scripts.vectors import group_axes
-from hivdash.models.formulas.expression import TIME, Expr, names_in, number, parts
+from hivdash.models.formulas.expression import TIME, Expr, names_in, number, parts, substitute
 from hivdash.models.in_time.events import Event
 
 _CALENDAR_YEARS = (1800, 2200)
@@ -31,7 +31,8 @@ class Drafter:
         self._has_groups = bool(group_axes(self.states, words))
         self.found_by_name: list[str] = []
         self._outputs = {label: x for label, x in run.outputs.items() if isinstance(x, Expr)}
-        after_jumps = [x for jump in run.jumps for x in jump.states]
+        after_jumps = [x for jump in run.jumps for x in jump.formulas]
+        self._settable = {parameter for jump in run.jumps for parameter, _ in jump.settings}
         self._in_equations = set(behind([*run.rates, *self._outputs.values()]))
         self._in_rates = self._in_equations | set(behind(after_jumps))
         self.used = behind([*self._in_rates, *run.starts])
@@ -93,8 +94,9 @@ class Drafter:
         """With their names. A function that is called twice sets the same parameter twice."""
         first_of: dict[object, str] = {}
         found = {}
-        for each in sorted(quantities, key=lambda each: (each.is_conditional, each.serial)):
-            same = (each.best.label, each.varies or each.line, each.formula) if each.formula else each
+        for each in sorted(quantities, key=lambda each: (each.is_conditional, each.serial, each not in self._settable)):
+            is_unique = each.formula is None or each in self._settable
+            same = each if is_unique else (each.best.label, each.varies or each.line, each.formula)
             if same not in first_of:
                 first_of[same] = self._labels.fresh(each.best.label or "value")
             found[each] = first_of[same]
@@ -103,6 +105,14 @@ class Drafter:
     def _events(self, jump: Jump) -> list[tuple[Event, int]]:
         changes = zip(self.states, self.run.states, jump.states, strict=True)
         assignments = tuple((label, self._formula(after)) for label, before, after in changes if after is not before)
+        assignments += tuple(
+            (self._new[parameter].value.removeprefix(OWN), self._formula(value)) for parameter, value in jump.settings
+        )
+        if assignments and jump.condition:
+            return [(Event(assignments, condition=self._formula(jump.condition)), jump.line)]
+        if assignments and jump.schedule:
+            first, every, until = [*map(self._formula, jump.schedule), None, None][:3]
+            return [(Event(assignments, first, every, until), jump.line)]
         origin = self.run.span[0] or 0
         times = [float(f"{each - origin:.12g}") for each in jump.times if each >= origin] if assignments else []
         if len(times) > 2 and np.allclose(np.diff(times), gap := times[1] - times[0], rtol=1e-10, atol=0):
@@ -118,6 +128,13 @@ class Drafter:
             is_a_year = item.formula and item.formula.op == "number" and own(label).value in beside_the_year
             if is_a_year and item.formula and first and last and first <= item.formula.value <= last:
                 item.slider = (first, last)
+
+    def _make_parameter(self, label: str) -> None:
+        """Turn a state that only events change into a parameter."""
+        draft = self.draft
+        del draft.rates[label]
+        draft.values[label] = draft.starts.pop(label)
+        draft.rewrite(lambda formula: substitute([formula], {own(f"{label}(0)"): own(label)})[0])
 
     def _write(self) -> None:
         run, draft = self.run, self.draft
@@ -151,5 +168,8 @@ class Drafter:
                 draft.values[label := self._labels.fresh(label)] = Item(self._formula(formula), run.line)
             draft.outputs.append(label)
         draft.events = [event for jump in run.jumps for event in self._events(jump)]
+        for label, state in zip(self.states, run.states, strict=True):
+            if state in run.held:
+                self._make_parameter(label)
         if draft.first_year:
             self._give_years_their_sliders()

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from hivdash.formats.imports.scripts.derivatives import FORMS, state_of
 from hivdash.formats.imports.scripts.functions import Closure
-from hivdash.formats.imports.scripts.quantities import varies
+from hivdash.formats.imports.scripts.quantities import varies, written_out
 from hivdash.formats.imports.scripts.runs import Problem, Run
 from hivdash.formats.imports.scripts.syntax import (
     Argument,
@@ -26,7 +26,7 @@ from hivdash.formats.imports.scripts.syntax import (
 )
 from hivdash.formats.imports.scripts.values import NOTHING, Array, Entry, Grid, Listing, Missing, Value
 from hivdash.formats.imports.scripts.walker import Walker
-from hivdash.models.formulas.expression import Expr
+from hivdash.models.formulas.expression import Expr, parts
 
 _TIME = re.compile(r"(?i)t+|_t?|~|times?|(?:current|cur)[._]?time(?:point)?|t[._]?(?:now|span)|years?|days?")
 _STARTS = "y0 x0 init inits yini state initial initial_state initial.state initial_values initial_conditions start"
@@ -78,13 +78,23 @@ def _run_of(walker: Walker, function: Closure) -> Run:
     return run
 
 
+def _has_a_loss(rates: Sequence[Value]) -> bool:
+    """Return whether anything is subtracted in some rates, other than within a comparison."""
+    formulas = [written_out(each) for each in rates if isinstance(each, Expr)]
+    comparisons = {x for x in parts(formulas) if x.op == "step"}
+    return any(x.op == "neg" or (x.op == "number" and x.value < 0) for x in parts(formulas, comparisons))
+
+
 def _looks_like_rates(run: Run) -> bool:
+    """Return whether a function that no solver is given is a rate function, and not a helper such as a tally."""
     if run.miscount is not None or not run.rates:
         return False
     is_timed = run.problem.place_of_time is not None
     if run.fault:
         return is_timed and len(run.states) > 1
-    return (is_timed or len(run.states) > 1) and any(isinstance(each, Expr) and varies(each) for each in run.rates)
+    if not any(isinstance(each, Expr) and varies(each) for each in run.rates):
+        return False
+    return is_timed or (len(run.states) > 1 and _has_a_loss(run.rates))
 
 
 def lone_functions(walker: Walker) -> list[Run]:

@@ -14,6 +14,12 @@ from hivdash.models.names import spelt
 _START = re.compile(r"(?i)(.+?)[._]?(?:0|init|initial|ini)|(?:initial|init)[._]?(.+)")
 _UNITS = r"\b(year|month|week|day|hour)s?\b"
 _AXIS = re.compile(rf"""(?i)(?:xlab(?:el)?|labs\(x) ?[=(] ?["'][^"'\n]{{0,40}}?{_UNITS}""")
+_RESCALED_TIME = re.compile(
+    r"(?i)(?:plot|lines|aes|semilogy)\( *(?:x *= *)?(?:\w+[.$])?(?:t\w{0,5}|\w+\[, *(?:1|.time.)\])"
+    r" *\.?([/*]) *([1-9]\d*\.?\d*|[a-z_]\w*)"
+)
+_DAYS_IN = {"year": 365.25, "month": 30.4, "week": 7, "day": 1, "hour": 1 / 24}
+_STATED_UNIT = re.compile(rf"(?im)^\W*time is in {_UNITS}\.?\s*$")
 _RATE = re.compile(rf"(?i)(?:per |/){_UNITS}")
 _KEY = re.compile(r"\b[xyzuXYZU][\[(](?P<place>\d\d?)[\])] *[=:] *(?P<name>[^\W\d]\w{0,20})(?= *(?:[,;]|$))")
 _NAME_ALONE = re.compile(r"d(\w{1,20})/dt|([A-Z]\w{0,2})")
@@ -93,9 +99,30 @@ class Comments:
         return ""
 
 
+def _unit_of_axis(code: str) -> str:
+    """Return the unit that the labels of the time axes give the model, allowing for a plot of t/7 in weeks."""
+    units = {each.lower() for each in _AXIS.findall(code)}
+    scalings = set(_RESCALED_TIME.findall(code))
+    if len(units) != 1 or len(scalings) > 1:
+        return ""
+    if not scalings:
+        return units.pop()
+    unit, (sign, factor) = units.pop(), scalings.pop()
+    if not factor[0].isdigit():
+        return ""
+    size = _DAYS_IN[unit] / float(factor) if sign == "/" else _DAYS_IN[unit] * float(factor)
+    return next((name for name, days in _DAYS_IN.items() if abs(size / days - 1) < 0.02), "")
+
+
 def time_unit(code: str, comments: Iterable[str]) -> tuple[str, str]:
-    """With what shows it. Nothing unless all mentions agree."""
-    for source, found in (("an axis's label", _AXIS.findall(code)), ("a comment", _RATE.findall("\n".join(comments)))):
-        if len(units := {each.lower() for each in found}) == 1:
+    """Return the unit of time and what shows it, or empty strings unless all mentions of one kind agree."""
+    text = "\n".join(comments)
+    stated, rates = ({each.lower() for each in pattern.findall(text)} for pattern in (_STATED_UNIT, _RATE))
+    for source, units in (
+        ("a comment", stated),
+        ("an axis's label", {_unit_of_axis(code)} - {""}),
+        ("a comment", rates),
+    ):
+        if len(units) == 1:
             return f"{units.pop()}s", source
     return "", ""

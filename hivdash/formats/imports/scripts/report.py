@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.drafting import Drafter
 from hivdash.formats.imports.scripts.labels import label_of
-from hivdash.formats.imports.scripts.runs import Run
+from hivdash.formats.imports.scripts.runs import LOOP, Run
 from hivdash.formats.imports.scripts.sources import Places
 from hivdash.formats.imports.scripts.syntax import within
 from hivdash.formats.imports.scripts.values import Unknown
@@ -19,14 +19,31 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + " and others" * (len(names) > _MOST_NAMES)
 
 
+def _steps(run: Run, places: Places) -> Iterator[str]:
+    """Yield what is said of a loop of hand-written steps."""
+    yield f"Read: the loop on {places.said(run.line)}, as the differential equations that its steps solve."
+    if not run.has_step_size:
+        yield f"The loop has no step size such as dt, so each turn is taken as {run.step_size or 1:.6g} in time."
+    size = f" of {run.step_size:.6g}" if run.step_size else ""
+    yield f"The script takes fixed steps{size}, so its numbers differ from these, the more so the longer its steps are."
+
+
 def what_was_read(run: Run, places: Places, broken_lines: Sequence[int]) -> Iterator[str]:
+    """Yield the remarks that say where the model comes from."""
     where = places.said(run.function.line if run.function else run.line)
-    if run.problem.solver:
+    if run.problem.solver == LOOP:
+        yield from _steps(run, places)
+    elif run.problem.solver:
         call = f"{run.problem.solver}() on {places.said(run.line)}"
         yield f"Read: {run.name or 'the rate function'} on {where}, with the values, start and times of {call}."
     else:
         what = f"{run.name} on {where}" if run.name else "the lines that set derivatives"
         yield f"Read: {what}. No solver is called."
+    if run.legs:
+        yield (
+            f"The script's run has {len(run.legs)} legs, on {places.listed(run.legs)}, each from the end of the last. "
+            "Here they are one run, and what differs between them is a timed change."
+        )
     yield "Left out: all that the rates do not need, such as plots and printing."
     if broken_lines:
         yield f"Left out, because it could not be parsed: {places.listed(broken_lines)}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import zip_longest
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -33,16 +34,27 @@ from hivdash.models.formulas.expression import Expr, parts
 if TYPE_CHECKING:
     from hivdash.formats.imports.scripts.walker import Walker
 
-_MOST_RUNS, _MOST_OF_ONE_FUNCTION = 30, 7
+LOOP = "loop"  # in the place of a solver's name, for hand-written steps
+GOES_ON = "Here the run goes on."  # the end of each caution about a run that may stop early
+_MOST_RUNS, _MOST_OF_ONE_FUNCTION, _MOST_LEGS = 30, 7, 800
 _STEPS_OF_A_SEARCH, _MOST_GUESSED_STATES = 80_000, 40  # for the number of states, where the script has no start
 
 
 class Jump(NamedTuple):
-    """An event: the states after it, at each of its times."""
+    """An event, with the states after it. It happens at its `times`, on its `schedule` or on its `condition`."""
 
     times: Sequence[float]
     states: Sequence[Expr]
     line: int
+    schedule: Sequence[Expr] = ()  # the first time, and any gap and last time
+    condition: Expr | None = None
+    settings: Sequence[tuple[Quantity, Expr]] = ()  # the parameters that it sets, with their new values
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """Return all the formulas in the event."""
+        condition = [self.condition] if self.condition else []
+        return [*self.states, *self.schedule, *condition, *(x for setting in self.settings for x in setting)]
 
 
 @dataclass
@@ -58,6 +70,13 @@ class Problem:
     refusal: Unknown | None = None  # an option that changes the run, and cannot be translated
     cautions: list[str] = field(default_factory=list)
     jumps: Callable[[Quantity, Array], list[Jump]] | None = None  # from the time and the states
+    samples: Value = None  # the times of the result's rows, where they are not `times`
+    carries_parameters: bool = False  # among its states, for events to set
+
+    @property
+    def may_stop_early(self) -> bool:
+        """Return whether the script's run may end before its last time, as on an event."""
+        return any(each.endswith(GOES_ON) for each in self.cautions)
 
 
 @dataclass
@@ -77,6 +96,25 @@ class Run:
     has_dropped_guard: bool = False
     fault: Unknown | None = None
     miscount: int | None = None  # the number of rates, if it is not that of the states
+    held: set[Quantity] = field(default_factory=set)  # the states that are really parameters, which events set
+    legs: list[int] = field(default_factory=list)  # the lines of the runs that were joined to make this one
+    step_size: float | None = None  # of a loop of hand-written steps
+    has_step_size: bool = False  # whether that loop's formulas hold the size, as dt
+    is_in_unfinished_loop: bool = False
+
+    @property
+    def goes_on_from_another(self) -> bool:
+        """Return whether the start comes from the result of an earlier run."""
+        return _come_from_a_run(self.starts)
+
+    @cached_property
+    def ends(self) -> list[Quantity]:
+        """Return a placeholder for each state's value at the end of the run."""
+        return [Quantity("open", self.line, cause=FROM_A_RUN) for _ in self.states]
+
+
+def _come_from_a_run(starts: Sequence[Value]) -> bool:
+    return any(each.cause == FROM_A_RUN for each in behind(x for x in starts if isinstance(x, Expr)))
 
 
 def _span(times: Value) -> tuple[float | None, float | None]:
@@ -110,22 +148,53 @@ class Runs:
         self._walker, self._namer = walker, walker.namer
         self.found: list[Run] = []
         self.unread_lines: set[int] = set()  # of the calls that were too many
+        self.calls = 0  # of solvers and loops of steps, whether or not they were read
+        self.result_of: Callable[[Run], Value] | None = None  # where the results of runs are followed
+        self.is_cut_short = False  # a run had too many legs
         self._fault: Unknown | None = None
 
     def note_fault(self, unknown: Unknown) -> None:
         """For what spoils the rates if it happens among them, whichever variables it sets."""
         self._fault = self._fault or unknown
 
+    def take_fault(self) -> Unknown | None:
+        """Return what has spoilt the rates since this was last asked, if anything has."""
+        fault, self._fault = self._fault, None
+        return fault
+
+    def _has_room(self, function: Function | None, starts: Sequence[Value]) -> bool:
+        """Return whether one more run is read. One that goes on from another is a leg, of which there may be many."""
+        if self.result_of and _come_from_a_run(starts):
+            self.is_cut_short |= len(self.found) >= _MOST_LEGS
+            return len(self.found) < _MOST_LEGS
+        first_legs = [each for each in self.found if not (self.result_of and each.goes_on_from_another)]
+        is_new = sum(each.function is function for each in first_legs) < _MOST_OF_ONE_FUNCTION
+        return is_new and len(first_legs) < _MOST_RUNS
+
+    def add(self, run: Run) -> None:
+        """Keep a run that a loop of steps makes."""
+        self.calls += 1
+        if self._has_room(run.function, run.starts):
+            self.found.append(run)
+        else:
+            self.unread_lines.add(run.line)
+
     def solve(self, problem: Problem) -> Value:
+        """Read a solver's call, and return what the script gets from it."""
         line = self._walker.line
-        if not self._namer.states:
-            function = _inner(problem.function).tree if isinstance(problem.function, Closure) else None
-            is_room = sum(each.function is function for each in self.found) < _MOST_OF_ONE_FUNCTION
-            if is_room and len(self.found) < _MOST_RUNS:
-                self.found.append(self.run_of(problem, line))
-            else:
-                self.unread_lines.add(line)
-        return Unknown(line, FROM_A_RUN)
+        if self._namer.states:
+            return Unknown(line, FROM_A_RUN)
+        self.calls += 1
+        function = _inner(problem.function).tree if isinstance(problem.function, Closure) else None
+        try:
+            starts = self._walker.flat(problem.start)
+        except (Unfollowed, *MISUSE):
+            starts = []
+        if not self._has_room(function, starts):
+            self.unread_lines.add(line)
+            return Unknown(line, FROM_A_RUN)
+        self.found.append(run := self.run_of(problem, line))
+        return self.result_of(run) if self.result_of else Unknown(line, FROM_A_RUN)
 
     def run_of(self, problem: Problem, line: int) -> Run:
         start = problem.start
@@ -212,7 +281,13 @@ class Runs:
             except Unfollowed as error:
                 run.outputs[label] = error.at(run.line)
         if run.problem.jumps:
+            claims = [list(each.claims) for each in run.states]
             run.jumps = run.problem.jumps(run.time, self._walker.state_vector(cells_from(run.states), names))
+            for state, own in zip(run.states, claims, strict=True):  # an event that swaps two does not rename them
+                state.claims = own or state.claims
+        if run.problem.carries_parameters:
+            changed = {x for jump in run.jumps for x, new in zip(run.states, jump.states, strict=True) if new is not x}
+            run.held = changed & _carried_parameters(run)
         run.counted = {each for each in namer.quantities if each.is_counted}
         run.has_dropped_guard = namer.has_dropped_guard
         self._check_for_memory(run, names)
@@ -224,6 +299,18 @@ class Runs:
         again.rates = [self._namer.unguarded(scalar(each)) for each in self._result(again, names)[0]]
         if _shapes(run) != _shapes(again):
             raise Unfollowed("a rate function that remembers values from one call to the next")
+
+
+def _carried_parameters(run: Run) -> set[Quantity]:
+    """Return the states of one of our exports that stand for parameters: named starts whose rate is a bare 0."""
+
+    def is_named(x: Expr) -> bool:
+        return isinstance(x, Quantity) and x.is_named
+
+    columns = zip(run.states, run.starts, run.rates, strict=True)
+    return {
+        state for state, start, rate in columns if constant_of(rate) == 0 and is_named(start) and not is_named(rate)
+    }
 
 
 def _uses_states(run: Run) -> bool:

@@ -28,6 +28,17 @@ def odeint(
 
 
 def solve_ivp(
-    fun: Value, t_span: Value, y0: Value, *_: Value, events: Value = None, args: Value = None, **__: Value
+    fun: Value,
+    t_span: Value,
+    y0: Value,
+    *_: Value,
+    t_eval: Value = None,
+    events: Value = None,
+    args: Value = None,
+    **__: Value,
 ) -> Problem:
-    return Problem("solve_ivp", fun, y0, t_span, _others(fun, args), cautions=[_EVENTS] * (events is not None))
+    """Return what a call of solve_ivp asks for."""
+    problem = Problem("solve_ivp", fun, y0, t_span, _others(fun, args), samples=t_eval)
+    if events is not None:
+        problem.cautions.append(_EVENTS)
+    return problem

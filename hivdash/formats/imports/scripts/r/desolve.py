@@ -6,6 +6,7 @@ from functools import partial
 from hivdash.formats.imports.scripts.functions import called, matched
 from hivdash.formats.imports.scripts.quantities import Quantity
 from hivdash.formats.imports.scripts.r.library import entries_of
+from hivdash.formats.imports.scripts.r.roots import jumps_at_roots
 from hivdash.formats.imports.scripts.runs import Jump, Problem
 from hivdash.formats.imports.scripts.syntax import Parameter
 from hivdash.formats.imports.scripts.values import (
@@ -24,7 +25,7 @@ from hivdash.formats.imports.scripts.values import (
     unusable,
     whole_cells,
 )
-from hivdash.models.formulas.expression import add, mul
+from hivdash.models.formulas.expression import Expr, add, mul
 
 SOLVERS = ("ode", "lsoda", "lsode", "lsodes", "lsodar", "vode", "radau", "rk", "rk4", "euler", "dede")
 _LEADING = [*(Parameter(0, name) for name in ("y", "times", "func", "parms")), Parameter(0, "...", gathers="all")]
@@ -57,18 +58,31 @@ def _from_table(table: Value, states: Array, line: int) -> list[Jump]:
     return found
 
 
-def _jumps(events: Value, others: Sequence[Entry], line: int, time: Quantity, states: Array) -> list[Jump]:
+def _numbers_from(function: Value, arguments: Sequence[Entry]) -> list[Expr]:
+    """Return the numbers that an event's function or a root function gives."""
+    return [scalar(each) for _, each in entries_of(called(function, arguments))]
+
+
+def _jumps(
+    events: Value, root_function: Value, others: Sequence[Entry], line: int, time: Quantity, states: Array
+) -> list[Jump]:
+    """Return the events of a table, of a function at set times, or of a function at roots."""
     if not isinstance(events, Listing):
         raise unusable(events, "a list of events")
     table, times, root = _entry(events, "data"), _entry(events, "time", "times"), _entry(events, "root")
-    if (root is not None and amount(root)) or (table is None and times is None):
-        raise Unfollowed(Unknown(line, "an event that a root function sets off"))
-    if table is not None:
+    is_at_roots = root is not None and amount(root)
+    if table is not None and not is_at_roots:
         return _from_table(table, states, line)
-    after = called(_entry(events, "func"), [("", time), ("", states), *others])
-    if len(cells := [scalar(each) for _, each in entries_of(after)]) != states.cells.size:
+    if (root_function if is_at_roots else times) is None:
+        raise Unfollowed(Unknown(line, "an event that has neither times nor a root function"))
+    if is_at_roots and (table is not None or times is not None or _entry(events, "terminalroot") is not None):
+        raise Unfollowed(Unknown(line, "an event that a root function sets off, with data, time or terminalroot"))
+    arguments = [("", time), ("", states), *others]
+    if len(after := _numbers_from(_entry(events, "func"), arguments)) != states.cells.size:
         raise Unfollowed(Unknown(line, "an event that does not return every state"))
-    return [Jump(sorted({amount(each) for each in whole_cells(times).flat}), cells, line)]
+    if is_at_roots:
+        return jumps_at_roots(_numbers_from(root_function, arguments), list(states.cells), after, line)
+    return [Jump(sorted({amount(each) for each in whole_cells(times).flat}), after, line)]
 
 
 def problem(solver: str, entries: Sequence[Entry], line: int) -> Problem:
@@ -83,8 +97,12 @@ def problem(solver: str, entries: Sequence[Entry], line: int) -> Problem:
         found.refusal = Unknown(line, _REFUSED[option])
     if method == "iteration":
         found.refusal = Unknown(line, "the discrete steps of method = “iteration”")
+    root_function = options.get("rootfunc", options.get("rootfun"))
     if "events" in options:
-        found.jumps = partial(_jumps, options["events"], others, line)
-    found.cautions += [_FIXED_STEPS] * (method in ("euler", "rk4"))
-    found.cautions += [_ROOT] * (not options.keys().isdisjoint(["rootfun", "rootfunc"]))
+        found.jumps = partial(_jumps, options["events"], root_function, others, line)
+    if method in ("euler", "rk4"):
+        found.cautions.append(_FIXED_STEPS)
+    events = options.get("events")
+    if root_function is not None and not (isinstance(events, Listing) and _entry(events, "root") is not None):
+        found.cautions.append(_ROOT)
     return found

@@ -1,0 +1,380 @@
+"""Turns what one turn of a loop does into states, rates and events."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from hivdash.formats.imports.operations import plus, times
+from hivdash.formats.imports.scripts.guards import without_guards
+from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, quantities_in, varies
+from hivdash.formats.imports.scripts.runs import Jump, Run
+from hivdash.formats.imports.scripts.steps.counting import all_parts, rounded
+from hivdash.formats.imports.scripts.steps.limit import Clock, Limit, Terms, is_state, sum_of, terms_of
+from hivdash.formats.imports.scripts.steps.memory import series_of
+from hivdash.formats.imports.scripts.steps.turns import DELAY, TIME_NAME, Carried, Step
+from hivdash.formats.imports.scripts.values import NOTHING, Missing, Unfollowed, Unknown, scalar
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, choice, is_equality, neg, number, parts, substitute
+from hivdash.models.formulas.logic import both, negated
+
+_STEP_NAME = re.compile(
+    r"(?i)(?:\w+[._])?(?:d[._]?t\d?|h|[δΔ]t|(?:del|delta)[._]?t(?:ime)?|\w*step(?:[._]?size)?|paso|pas)"
+)
+_DOUBTFUL_STEP_NAME = re.compile(r"(?i)h|\w*(?:delta|tau|inc|interval|dx|eps|time|res)\w*|k|d")
+_DECORATION = re.compile(r"(?i)(?<=\w)[._]?(?:list|arr|array|vec|vals|values|hist|history|old|prev|curr|current|now)$")
+_CALENDAR_YEARS = (1800, 2200)
+_FEWEST_PLAIN_TURNS = 5  # of a loop without a step size; a shorter one more likely goes over groups
+_MOST_PULSES = 12
+_LAGGED = "The script uses {} from the step before. Here it follows the states at once."
+
+
+def _reached(formula: Expr, opaque: Collection[Expr]) -> set[Quantity]:
+    """Return the quantities behind a formula, without looking inside some formulas other than itself."""
+    reached: set[Quantity] = set()
+    waiting = [formula]
+    hidden = set(opaque) - {formula}
+    while waiting:
+        new = {x for x in parts([waiting.pop()], hidden) if isinstance(x, Quantity)} - reached
+        reached |= new
+        waiting += [each.formula for each in new if each.formula]
+    return reached
+
+
+def _opened(x: Expr) -> Expr:
+    """Return the formula behind the names of a value that changes in time."""
+    while isinstance(x, Quantity) and x.formula and x.varies:
+        x = x.formula
+    return x
+
+
+def _is_nearly_none(x: Expr) -> bool:
+    value = constant_of(x)
+    return value is not None and 0 <= value <= 1e-6
+
+
+class _Update:
+    """Splits a state's new value into its old value and the change."""
+
+    def __init__(self, state: Carried, others: Collection[Expr], population: float) -> None:
+        self._old, self._others, self._population = state.old, others, population
+        self.on_the_way: list[Expr] = []  # the values that the state takes within the turn
+        self.has_dropped_guard = False
+        self.change = self._change_or_difference(state.new)
+
+    def _change_or_difference(self, x: Expr) -> Expr:
+        change = self._change(x)
+        if change is None and x is not self._old and varies(x):
+            self.on_the_way.append(x)
+        return plus(_opened(x), neg(self._old)) if change is None else change
+
+    def _unclamped(self, x: Expr) -> Expr | None:
+        """Return the value that max(…, 0), min(…, N) or “if S < 0” only keeps within its range."""
+        for kept, bound in (x.args[-2:], x.args[-2:][::-1]):
+            if self._old not in _reached(kept, self._others):
+                continue
+            is_tested = x.op == "if" and kept in parts([x.args[0]]) and len(quantities_in(x.args[0])) <= 2
+            is_floor = _is_nearly_none(bound) and (x.op == "max" or (is_tested and kept is not self._old))
+            is_ceiling = (constant_of(bound) or 0) >= self._population > 0 and (x.op == "min" or is_tested)
+            if is_floor and x.op == "if":  # a threshold such as “if I < 1” is part of the model
+                is_floor = all(_is_nearly_none(each) for each in parts([x.args[0]], [kept]) if not each.args)
+            if is_floor or is_ceiling:
+                return kept
+        return None
+
+    def _change(self, x: Expr) -> Expr | None:
+        """Return x minus the old value, if x is written as the old value and some terms."""
+        if x is self._old:
+            return ZERO
+        if x in self._others or not varies(x):
+            return None
+        change = None
+        if isinstance(x, Quantity) and x.formula:
+            change = self._change(x.formula)
+        elif x.op == "add":
+            for place, term in sorted(enumerate(x.args), key=lambda each: each[1] is not self._old):
+                if (term is self._old or term.op in ("name", "add")) and (inner := self._change(term)) is not None:
+                    change = plus(inner, *x.args[:place], *x.args[place + 1 :])
+                    break
+        elif x.op in ("min", "max", "if") and (kept := self._unclamped(x)):
+            self.has_dropped_guard = True
+            change = self._change_or_difference(kept)
+        elif x.op == "if" and any(self._change(each) is not None for each in x.args[1:]):
+            change = choice(x.args[0], *map(self._change_or_difference, x.args[1:]))
+        if change is not None and isinstance(x, Quantity):
+            self.on_the_way.append(x)
+        return change
+
+
+def _settings(x: Expr, old: Expr, condition: Expr = ONE) -> Iterator[tuple[Expr, Expr]]:
+    """Yield each value that some tests give a number in the place of its old one, with the condition for that."""
+    if (opened := _opened(x)).op == "if":
+        holds = choice(opened.args[0], ONE, ZERO)
+        yield from _settings(opened.args[1], old, both(condition, holds))
+        yield from _settings(opened.args[2], old, both(condition, negated(holds)))
+    elif opened is not old:
+        yield condition, x
+
+
+def _name(states: Sequence[Quantity], starts: Sequence[Expr]) -> None:
+    """Tidy the names that the states were given. S_old is S, and y(1) is T if it is passed to f(t, T, I, V)."""
+    passed = [
+        [x for x in each.claims if x.rank == Rank.PASSING and not re.search(r"_\d+$", x.label)] for each in states
+    ]
+    for state, as_argument in zip(states, passed, strict=True):
+        state.claims = [x._replace(label=_DECORATION.sub("", x.label)) for x in state.claims]
+        if all(passed):
+            state.claim(Rank.COMMENT, as_argument[0].label, as_argument[0].line)
+    for state, start in zip(states, starts, strict=True):
+        if isinstance(start, Quantity) and start.best.label == state.best.label:  # as in S = 990; N = S + I
+            start.claim(Rank.LISTED, f"{state.best.label}_0", start.best.line)
+
+
+class Equations:
+    """The differential equations behind a step. There are none if `states` is empty."""
+
+    def __init__(self, step: Step, run: Run) -> None:
+        self._step, self._run, self._counter = step, run, step.counter
+        self._same_as: dict[Expr, Expr] = {step.blank: ZERO}
+        self._known = [each for each in step.carried if isinstance(each.new, Expr)]
+        self._derived: list[Carried] = []
+        self.states: list[Carried] = []
+        self.aliases: dict[Carried, Carried] = {}
+        self._sort()
+
+    def _sort(self) -> None:
+        """Tell the states, which build on their own old values, from what is only computed from them."""
+        read = set(behind(each.new for each in self._known))
+        by_new_value: dict[Expr, Carried] = {}
+        for each in self._step.carried:
+            if each.old not in read:
+                continue
+            if not isinstance(each.new, Expr):
+                raise Unfollowed(Unknown(each.new.line, each.new.cause) if isinstance(each.new, Missing) else each.new)
+            if each.new is each.old:
+                if any(each.old in behind([other.new]) for other in self._known if other is not each):
+                    self._same_as[each.old] = scalar(each.after_first_turn)
+            elif is_state(each.new):
+                raise Unfollowed(DELAY)
+            elif (first := by_new_value.setdefault(each.new, each)) is not each:
+                self._same_as[each.old], self.aliases[each] = first.old, first
+        for new, each in by_new_value.items():
+            reached = _reached(new, [other for other in by_new_value if varies(other)])
+            own = [each.old, *(alias.old for alias, first in self.aliases.items() if first is each)]
+            (self._derived if reached.isdisjoint(own) else self.states).append(each)
+        computed = {each: [x.serial for x in quantities_in(each.new) if x.formula and x.varies] for each in self.states}
+        if all(computed.values()) and len({series_of(each.path) for each in self.states}) == len(self.states):
+            self.states.sort(key=lambda each: max(computed[each]))  # in the order of their lines
+        for each in self._known:  # a copy that is only kept, as in a list of results
+            if each.old not in read and each.new in by_new_value:
+                self.aliases[each] = by_new_value[each.new]
+
+    def _find_step_size(self, changes: Sequence[Expr]) -> tuple[list[Quantity], float | None]:
+        """Return the quantities that hold the step's size, and that size. Without one, the clock tells it."""
+        clocks = [line.slope for name, line in self._step.clocks if TIME_NAME.fullmatch(name) and line.slope > 0]
+        sizes: dict[Quantity, float | None] = {}
+        for each in behind(changes):
+            line = self._counter.line(each)
+            if (line and not line.slope and line.first > 0) or each.role == "open":
+                sizes[each] = line and float(f"{line.first:.12g}")
+        ranked = []
+        for each, size in sizes.items():
+            labels = [claim.label for claim in each.claims if claim.rank > Rank.PLACE]
+            has_name = any(map(_STEP_NAME.fullmatch, labels))
+            is_spacing = size != 1 and any(size and math.isclose(size, line.slope) for _, line in self._step.clocks)
+            has_sign = is_spacing or each in self._counter.sizes or any(map(_DOUBTFUL_STEP_NAME.fullmatch, labels))
+            if not has_name and not has_sign:
+                continue
+            same = [x for x in sizes if sizes[x] == size and x.best.label == each.best.label]
+            limit = Limit(Clock(self._counter, self._run.time, size), same, self._same_as)
+            try:
+                stopped = sum(sum_of(terms_of(limit.value(change))) is ZERO for change in changes)
+            except Unfollowed:
+                continue
+            is_sure = has_name and (each.best.label != "h" or 2 * stopped > len(changes))
+            is_only_a_rate = len(changes) < 3 and not is_spacing and each not in self._counter.sizes
+            if (stopped and is_sure) or (stopped == len(changes) and not is_only_a_rate):
+                ranked.append((stopped, has_name, -each.serial, same, size))
+        if not ranked:
+            return [], min(clocks, default=1.0)
+        return max(ranked, key=lambda each: each[:3])[3:]
+
+    def _with_new_values_opened(self, change: Expr, updated: Collection[Expr]) -> Terms:
+        """Collect the terms of a change. In one such as S_old - S_new, the new value is not the same as the old."""
+        terms: Terms = {}
+        for term, coefficient in terms_of(change).items():
+            inner = _opened(term)
+            if term in updated or (inner is not term and not set(updated).isdisjoint(terms_of(inner))):
+                opened = self._with_new_values_opened(inner, set(updated) - {term, inner})
+                terms_of(sum_of(opened), coefficient, terms)
+            else:
+                terms_of(term, coefficient, terms)
+        return terms
+
+    def _find_stages(self, changes: Sequence[Expr]) -> None:
+        """Take the stages of Runge and Kutta, such as S + k1/2, for the state, even if they lack the step's size."""
+        sums = [(x, terms_of(x)) for x in all_parts(changes) if x.op == "add" and any(map(is_state, x.args))]
+        for state, change in zip(self.states, changes, strict=True):
+            slopes = {x for x in quantities_in(change) if x.varies and x.formula}
+            weights = {rounded(abs(each)) for x in parts([change]) for each in terms_of(x).values()}
+            is_weighted = rounded(1 / 6) in weights or (len(slopes) <= 2 and 0.5 in weights)
+            for x, terms in sums:
+                others = [each for each in terms if each is not state.old]
+                if terms.get(state.old) == 1 and others and is_weighted and slopes.issuperset(others):
+                    self._same_as[x] = state.old
+
+    def _rate(self, change: Expr, limit: Limit, clock: Clock) -> Terms:
+        terms = terms_of(limit.slope(change))
+        if (without_step := sum_of(terms_of(limit.value(change)))) is not ZERO:
+            terms_of(without_step, 1 / clock.known_step, terms)
+        return terms
+
+    def _start(self, state: Carried, is_late: bool) -> Expr:
+        value = state.after_first_turn if is_late else state.start
+        if isinstance(value, Unknown):
+            return Quantity("open", value.line, cause=value.what)
+        start = scalar(value)
+        if start is self._step.blank or (isinstance(start, Quantity) and start.formula is self._step.blank):
+            return ZERO
+        return number(known) if is_late and (known := constant_of(start)) is not None else start
+
+    def _is_needed(self, state: Carried) -> bool:
+        return any(state.old in behind([each.new]) for each in (*self.states, *self._derived) if each is not state)
+
+    def _split_updates(self) -> dict[Carried, _Update]:
+        """Return each state's update. A record that is no sum and that nothing needs, as of the peak, is dropped."""
+        starts = [constant_of(each.start) for each in self.states if isinstance(each.start, Expr)]
+        population = sum(each or 0 for each in starts) * (1 - 1e-9)
+        for each in list(self.states):
+            opened = _opened(each.new)
+            is_record = opened.op in ("min", "max", "if") and each.old in opened.args
+            if is_record and not self._is_needed(each) and all(_opened(x).op != "add" for x in opened.args[-2:]):
+                self.states.remove(each)
+        new_values = {each.new for each in (*self.states, *self._derived)}
+        return {each: _Update(each, new_values - {each.new}, population) for each in self.states}
+
+    def _define_derived(self, updated: Collection[Expr]) -> None:
+        """Give each number that is only computed from the states, such as their total, its formula."""
+        for each in self._derived:
+            line = self._counter.line(each.new)
+            if line and line.slope:
+                self._same_as[each.old] = self._counter.formula(line._replace(first=line.at(-1)))
+                continue
+            named = self._same_as[each.old] = Quantity("value", self._run.line, _opened(each.new))
+            named.claims, named.is_local = each.old.claims, True
+            if any(state.old in _reached(each.new, updated) for state in self.states):
+                self._run.problem.cautions.append(_LAGGED.format(each.old.best.label))
+
+    def _add_remainder(self, limit: Limit) -> None:
+        """Make a state of a class that the script computes as the rest of the population, as in R = N - S - I."""
+        run = self._run
+        for each in self._known:
+            is_kept = each.path != each.following or each.old.best.label[:1] == "R"
+            if each in self.states or each in self._derived or each in self.aliases or not is_kept:
+                continue
+            terms = terms_of(_opened(each.new))
+            new_values = [state.new for state in self.states]
+            subtracted = [x for x in terms if varies(x)]
+            if (
+                len(subtracted) > 1
+                and len(terms) > len(subtracted)
+                and all(terms[x] == -1 and x in new_values for x in subtracted)
+            ):
+                places = list(map(new_values.index, subtracted))
+                total = limit.value(sum_of({x: terms[x] for x in terms if x not in subtracted}))
+                run.states.append(each.old)
+                run.starts.append(plus(total, *(neg(run.starts[i]) for i in places)))
+                run.rates.append(sum_of(terms_of(plus(*(_opened(run.rates[i]) for i in places)), -1)))
+                run.jumps = [
+                    jump._replace(states=[*jump.states, plus(total, *(neg(jump.states[i]) for i in places))])
+                    for jump in run.jumps
+                ]
+                self.states.append(each)
+                return
+
+    def _pulses(self, changes: Sequence[Expr]) -> list[Expr]:
+        """Return the tests for single turns, such as day == 30. Refuse changes that are rounded."""
+        pulses = []
+        for x in all_parts(changes):
+            if x.op in ("floor", "ceil") and any(map(is_state, behind([x]))):
+                raise Unfollowed("steps that are rounded to whole numbers (as by int, round or an array of integers)")
+            if is_equality(x) and self._counter.is_in(x) and not any(map(is_state, behind([x]))):
+                pulses.append(x)
+        if len(pulses) > _MOST_PULSES:
+            raise Unfollowed(f"more than {_MOST_PULSES} tests for single steps")
+        return pulses
+
+    def _latched(self, state: Carried) -> list[tuple[Expr, Expr]]:
+        """Return the conditions and values of a number that keeps its value until a test sets another."""
+        settings = list(_settings(state.new, state.old))
+        has_pulse = any(is_equality(x) and self._counter.is_in(x) for x in all_parts([state.new]))
+        return [] if has_pulse or any(varies(value) for _, value in settings) else settings
+
+    def _clock(self, size: float | None, is_late: bool) -> Clock:
+        years = (line.first for name, line in self._step.clocks if TIME_NAME.fullmatch(name) and line.slope <= 1)
+        origin = next((each for each in years if _CALENDAR_YEARS[0] <= each <= _CALENDAR_YEARS[1]), 0.0)
+        clock = Clock(self._counter, self._run.time, size, origin)
+        if size is not None:
+            turns = self._counter.turns
+            if is_late and not origin:
+                clock.origin = -size
+            self._run.span = (clock.time_at(is_late), None if turns is None else clock.time_at(turns))
+        return clock
+
+    def at_end(self, derived: Carried, run: Run) -> Expr | None:
+        """Return the last value of a number that is computed from the new states alone, such as their total."""
+        if derived not in self._derived:
+            return None
+        ends = {state.new: end for state, end in zip(self.states, run.ends, strict=True)}
+        (formula,) = substitute([_opened(derived.new)], ends)
+        return None if varies(formula) else formula
+
+    def write(self) -> bool:
+        """Fill in the run. Return False if the loop does not solve differential equations."""
+        run, updates = self._run, self._split_updates()
+        latched = {each: settings for each in self.states if (settings := self._latched(each))}
+        updated = {x: each.old for each, update in updates.items() for x in update.on_the_way}
+        changes = [
+            ZERO if each in latched else sum_of(self._with_new_values_opened(update.change, updated))
+            for each, update in updates.items()
+        ]
+        self._same_as |= updated
+        self._define_derived(updated)
+        self._find_stages(changes)
+        moving = [each for each in changes if each is not ZERO]
+        run.states = [each.old for each in self.states]
+        is_coupled = any(
+            is_state(x) and x is not own
+            for own, change in zip(run.states, changes, strict=True)
+            for x in behind([change])
+        )
+        if not any(map(is_state, behind(moving))):
+            return False
+        steps, size = self._find_step_size(moving)
+        if not steps and (not is_coupled or (self._counter.turns or _FEWEST_PLAIN_TURNS) < _FEWEST_PLAIN_TURNS):
+            return False
+        run.step_size, run.has_step_size = size, bool(steps)
+        pulses = self._pulses(changes)
+        is_late = self._counter.is_first_turn_special or any(each.start is NOTHING for each in self.states)
+        clock = self._clock(size, is_late)
+        limit = Limit(clock, steps, self._same_as | dict.fromkeys(pulses, ZERO))
+        rates = [self._rate(change, limit, clock) for change in changes]
+        run.starts = [self._start(each, is_late or each in latched) for each in self.states]
+        for state, start in zip(run.states, run.starts, strict=True):
+            state.start = constant_of(start)
+        _name(run.states, run.starts)
+        run.rates = [without_guards(sum_of(each), run.states) for each in rates]
+        for pulse in pulses:
+            after = []
+            for state, change, rate in zip(run.states, changes, rates, strict=True):
+                during = self._rate(change, limit.assuming({pulse: ONE}), clock)
+                extra = sum_of(terms_of(sum_of(rate), -1, during))
+                after.append(sum_of(terms_of(plus(state, times(number(clock.known_step), extra)))))
+            moments = [clock.time_at(turn) for turn in self._counter.turns_at_which(pulse) if turn >= is_late]
+            run.jumps.append(Jump(moments, after, run.line))
+        for each, settings in latched.items():
+            for condition, value in settings:
+                after = [limit.value(value) if state is each.old else state for state in run.states]
+                run.jumps.append(Jump([], after, run.line, condition=limit.value(condition)))
+        run.held = {state for state, rate in zip(run.states, run.rates, strict=True) if rate is ZERO and run.jumps}
+        run.has_dropped_guard |= limit.has_dropped_guard or any(each.has_dropped_guard for each in updates.values())
+        self._add_remainder(limit)
+        return True
