@@ -120,7 +120,8 @@ def with_lists_updated(text: str, model: Model) -> str:
     code = _LABEL_OR_COMMENT.sub(lambda match: " " * len(match[0]), own)
     lists = [listed for each in statements(own) if (listed := _list_in(each, model.groups.families))]
     # Of the statements that set an entry, the one that sets the fewest counts.
-    owners = {target: each for each in sorted(lists, key=lambda x: -len(x.targets)) for target in each.targets}
+    longest_first = sorted(lists, key=lambda listed: -len(listed.targets))
+    owners = {target: listed for listed in longest_first for target in listed.targets}
     replacements: list[tuple[int, int, str]] = []
     for listed in lists:
         new = {target: unplaced[target] for target in listed.targets if target in unplaced and owners[target] is listed}

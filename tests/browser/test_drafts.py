@@ -106,7 +106,7 @@ def test_what_is_set_while_the_text_has_an_error_is_kept(visit):
     text_box(user).fill(SIR.replace("0.0005", "0.001") + "extra = (2)\n")
     expect(user.box("p.extra")).to_have_value("2")
     assert [user.box(name).input_value() for name in ("p.gamma", "p.beta")] == ["0.25", "0.001"]
-    expect(user.verdict).to_contain_text("R₀ = 3.96")  # 0.001 · 990 / 0.25
+    expect(user.verdict).to_contain_text("R₀ = 4:")  # 0.001 · 1000 / 0.25
     mended = SIR.replace("0.0005", "0.001").replace("0.1\n", "0.25\n") + "extra = (2)\ninfected: I\n"
     expect(text_box(user)).to_have_value(mended)
 
@@ -117,5 +117,5 @@ def test_drafts_from_the_release_open_whole(visit):
     broken, working = (draft["text"] for draft in RELEASED_DRAFTS)
     expect(text_box(user.open("media?tab=model&part=edit"))).to_have_value(broken)
     expect(text_box(reopen_draft(user, "Mine"))).to_have_value(working)
-    expect(user.verdict).to_contain_text("R₀ = 4.95")
+    expect(user.verdict).to_contain_text("R₀ = 5:")
     expect(text_box(reopen_draft(user, "Broken"))).to_have_value(broken)

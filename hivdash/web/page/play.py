@@ -41,17 +41,18 @@ def _swept(view: View) -> str:
 def _crossings(view: View, span: Range) -> list[_Crossing]:
     if not view.analysis.equilibria:  # as in a closed population, where R0 still has its threshold
         return [_Crossing(value, "R₀ = 1", 3) for value in threshold(view.scenario.final, span)]
-    found = []
+    crossings = []
     for point in bifurcation(view.scenario, _swept(view)).points:
         if point.type == "transcritical":
             name = "R₀ = 1" if point.equilibrium.kind == "disease-free" else "a threshold"
-            found.append(_Crossing(point.value, name, 3))
+            crossings.append(_Crossing(point.value, name, 3))
         else:
-            found.append(_Crossing(point.value, "the onset of waves" if point.type == "hopf" else "a fold", 1.6))
-    return found
+            crossings.append(_Crossing(point.value, "the onset of waves" if point.type == "hopf" else "a fold", 1.6))
+    return crossings
 
 
 def job(request: jobs.Request) -> jobs.Step:
+    """Return the Play button, with values that cross the threshold nearest to the parameter's present value."""
     view = request.view
     span, now = Range.of(view.scenario.final, _swept(view)), view.scenario.final.value_of(_swept(view))
     parameter = span.parameter
