@@ -101,7 +101,8 @@ class Descent:
         Return False, without a step, once every point has converged or is stuck.
         """
         costs = self.costs
-        active = np.flatnonzero((self.gains > least_gain) & (costs < np.inf) & (self.damping < _MAX_DAMPING))
+        can_improve = (costs > 0) & (costs < np.inf) & (self.damping < _MAX_DAMPING)
+        active = np.flatnonzero(can_improve & (self.gains > least_gain))
         if not len(active):
             return False
         trials = np.clip(self.points[active] + self._bounded_steps(active), 0, 1)
