@@ -129,13 +129,16 @@ class _Stepper:
         errors = np.abs(self._weighted_sum(width * ERROR)) / (sizes + self.batch.floors(sizes))
         return new_state, errors.max(0)
 
-    def _leave_out_stiff(self, segment: Stretch, clock: float, next_widths: np.ndarray) -> None:
+    def _leave_out_stiff(self, segment: Stretch, clock: float, width: float, factors: np.ndarray) -> None:
         """If the batch has fallen behind its allowance of steps, leave out the members that hold it back."""
         share_done = ((segment.begin + clock * segment.length) / self.horizon).mean()
         if self.attempts <= _SPARE_STEPS * (segment.number + 1) + self.max_steps * share_done:
             return
         left_out = self.solutions.left_out
+        next_widths = width * factors
         is_stiff = next_widths * segment.length / self.horizon * self.max_steps < _STIFF_COVERAGE
+        # After a stiff member has gone, the steps need time to grow. That is no fault of the members that remain.
+        is_stiff &= factors < _MAX_FACTOR
         is_slowest = next_widths < _NEARLY_SLOWEST * next_widths[~left_out].min()
         left_out |= is_stiff & is_slowest
 
@@ -162,7 +165,7 @@ class _Stepper:
             new_state, errors = self._attempt_step(state, width, times_at(clock + width * NODES[1:, None]), length)
             # `fmax` gives the smallest factor to an error that is NaN.
             factors = np.minimum(np.fmax(_SAFETY * (errors / self.tolerance) ** -0.2, _MIN_FACTOR), _MAX_FACTOR)
-            self._leave_out_stiff(segment, clock, width * factors)
+            self._leave_out_stiff(segment, clock, width, factors)
             if (errors[~left_out] <= self.tolerance).all():
                 coefficients = (width * POLYNOMIAL @ self._flat_derivatives).reshape(4, *state.shape)
                 self.solutions.append(segment.number + clock, width, state, coefficients)
