@@ -117,6 +117,9 @@ def balance(
     The equations of the variables marked in `is_small` all hold when those variables are 0; that root is avoided.
     Starts with the same number in `problem_of` share their equations, so one of them is dropped, and keeps an
     infinite error, when it comes to a point that another has just reached.
+
+    If two sides agree only in the limit, as x + 1 and x do, a point is returned at which rounding makes them equal.
+    The Jacobian of `log_form` is singular there, which the caller must check.
     """
     count = starts.shape[1]
     small_mask = is_small.astype(float)[:, None]
