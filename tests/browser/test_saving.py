@@ -156,3 +156,11 @@ def test_a_chart_is_saved_with_a_value_typed_just_before_the_click(visit):
     user.box("beta").fill("0.01")
     at_once = user.save_chart("time-series", "CSV")
     assert at_once == user.open("media?beta=0.01").save_chart("time-series", "CSV")
+
+
+def test_a_table_names_each_curve_and_keeps_to_the_charts_years(visit):
+    user = visit("media?chance=1&runs=20")
+    names = {row[0] for row in rows_of(user.save_chart("chance", "CSV"))}
+    assert {"5th percentile", "95th percentile", "Run 1", "Run 2"} <= names
+    user.open("awareness?tab=control&units=people&year=1990")
+    assert min(float(row[1]) for row in rows_of(user.save_chart("controls", "CSV"))[1:]) == 1990

@@ -83,7 +83,8 @@ def chart(
 ) -> Node:
     """A chart in its card. The legend lists every trace that does not set `showlegend` to false.
 
-    A trace that sets `guide` only marks a time. Its heights mean nothing, so the chart's CSV leaves it out.
+    A trace that sets `guide` only marks a time. Its heights mean nothing, so the chart's CSV leaves it out. Where a
+    trace's name is the legend's for a whole group, `meta` gives it its own name in the CSV.
 
     `summary` says in words what the chart shows. Other props: `caption`, `x`, `click`, `heading`, and `unmarked`
     where its job's marks do not suit its axes.

@@ -128,12 +128,13 @@ def _whatif(view: View) -> list[str]:
     experiment = (
         f"spread={view['spread'] / 100!r}, samples={view['samples']}, seed={view['seed']}, state={view['band']!r}"
     )
-    experiment += f", ranges={ {name: str(each) for name, each in view.ranges.items()}!r}" * bool(view.ranges)
+    if view.ranges:
+        experiment += f", ranges={ {name: str(each) for name, each in view.ranges.items()}!r}"
     last_value = _in_people(view, f"run[{view['sweep.state']!r}][-1]")
     return {
         "sweep": [
             f"runs = hivdash.sweep(scenario, {view['sweep']!r}, {list(sweep_values(view))!r})",
-            f"print([{last_value} for run in runs])",
+            f"print([float({last_value}) for run in runs])",
         ],
         "compare": [],
         "goal": [f"print(hivdash.goal_seek(scenario, {view['goal']!r}, prevalence={target!r}).message)"],

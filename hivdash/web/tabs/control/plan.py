@@ -52,7 +52,7 @@ def _controls_chart(view: View, result: ControlResult) -> Node:
         data.append(line(t, control, chart_text(parameter.title), *_LEVER_STYLES[i], **on_panel(i)))
         last = i == len(result.controls) - 1
         data.append(
-            line([0, t[-1]], [constant] * 2, "Best constant", "--muted", "dot", 1.4, showlegend=last, **on_panel(i))
+            line([t[0], t[-1]], [constant] * 2, "Best constant", "--muted", "dot", 1.4, showlegend=last, **on_panel(i))
         )
         axes.append(size_axis(with_unit(parameter.symbol, parameter.unit, "{}\n({})"), max(control.max(), constant)))
         said.append(f"{parameter.symbol} runs between {readable(control.min())} and {readable(control.max())}.")

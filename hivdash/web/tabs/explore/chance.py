@@ -69,14 +69,15 @@ def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
     stack = Panels(view, [with_unit(title, unit, "{}\n({})")])
     colour = styles(model)[name][0] if name else "--infected"
     low, median, high, *examples, share = rows / np.append([1 if is_people else events.scale] * (_ROWS - 1), 1)[:, None]
+    lower_edge = "5th percentile"
     if stack.log and high.any():  # a band cannot reach down to 0 there
+        lower_edge += ", raised where a log axis cannot show it"
         low, high = (np.where(high > 0, np.maximum(end, 0.5 * high[high > 0].min()), 0) for end in (low, high))
-    stack.add(0, t, low, "5th percentile", "--band", "solid", 0, legendgroup="band", showlegend=False)
-    stack.add(
-        0, t, high, "5 to 95% of runs", "--faint", "solid", 1, legendgroup="band", fill="tonexty", fillcolor="--band"
-    )
+    stack.add(0, t, low, "5th percentile", "--band", "solid", 0, legendgroup="band", showlegend=False, meta=lower_edge)
+    band = {"legendgroup": "band", "fill": "tonexty", "fillcolor": "--band", "meta": "95th percentile"}
+    stack.add(0, t, high, "5 to 95% of runs", "--faint", "solid", 1, **band)
     for i, example in enumerate(examples[: ensemble.runs]):
-        look = {"opacity": 0.6, "legendgroup": "runs", "showlegend": not i, "hoverinfo": "skip"}
+        look = {"opacity": 0.6, "legendgroup": "runs", "showlegend": not i, "hoverinfo": "skip", "meta": f"Run {i + 1}"}
         stack.add(0, t, example, f"Run {i + 1}" if i else "Single runs", "--tone-sky", "solid", 1, **look)
     stack.add(0, t, median, "Median", colour)
     smooth = events.deterministic
