@@ -5,6 +5,7 @@
 // then adds values between them, one slider at a time, for as long as the result promises to stay within the budgets.
 // Some views cost far more than others, so a promise can fail. Then the round that is under way is given up.
 import { readBundle } from "./bundle.js";
+import { pause } from "./channel.js";
 import { positionOf, stepsOf, valueAt } from "./components/range.js";
 import { askRoute } from "./downloads.js";
 
@@ -15,7 +16,7 @@ import { askRoute } from "./downloads.js";
 const STRIDES = [40, 20, 10, 5, 1]; // between the stops that are kept; each divides the one before, so no view is wasted
 const MOST_BYTES = 5_800_000;
 const PLANNED_SECONDS = 10;
-const MOST_SECONDS = 12.5; // after this no further request is made, except for the first round
+const MOST_SECONDS = 12.5; // only the first round may take longer
 const LARGEST_BATCH = 64;
 const VIEWS_PLACE = "<!--views-->"; // as in hivdash/web/saved/document.py
 
@@ -136,9 +137,11 @@ export async function interactivePage(shown, sliders, { report, signal }) {
     const positions = positionsOf(axesAt(levels));
     const missing = () => positions.filter((each) => !views.positions.has(each));
     while (missing().length) {
-      if (signal.aborted || (!isRequired && views.seconds > MOST_SECONDS)) return false;
-      await views.fetchSome(missing());
-      if (signal.aborted) return false;
+      const secondsLeft = MOST_SECONDS - views.seconds;
+      if (signal.aborted || (!isRequired && secondsLeft <= 0)) return false;
+      const answer = views.fetchSome(missing()).then(() => true);
+      const isInTime = await (isRequired ? answer : Promise.race([answer, pause(1000 * secondsLeft).then(() => false)]));
+      if (signal.aborted || !isInTime) return false;
       report(views.positions.size / Math.max(positions.length, Math.min(mostPositions, views.affordable(html.length))));
     }
     return isRequired || html.length + views.bytes <= MOST_BYTES;
