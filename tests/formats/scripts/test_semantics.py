@@ -81,6 +81,11 @@ def test_each_element_of_an_unknown_vector_is_asked_for():
     assert final_states(model) == pytest.approx([36.30944749, 9.486904985, 149.7788265, 39.08429839], rel=1e-6)
 
 
+def test_code_that_is_not_followed_is_reported():
+    script = "k = 1;\neval(['k = ' mat2str(2) ';']);\node45(@(t, y) -k*y, [0 5], 1);"
+    assert "Line 2 runs code that is made on the way" in text_for(script, "a.m")
+
+
 def test_values_after_a_fitted_vector_keep_their_places():
     text = text_for(SCRIPTS["unknown_vector_shifts_values.m"], "a.m")
     assert [each.name for each in open_values(text)] == ["b", "e"]

@@ -188,6 +188,13 @@ def variables_of(target: Node) -> list[str]:
     return [target.text] if isinstance(target, Name) else []
 
 
+def outer_variables_set_in(function: Function) -> set[str]:
+    """Return the variables outside a function that it sets, with <<- or after declaring them global."""
+    declared = {name for node in within(function) if isinstance(node, Global) for name in node.names}
+    assignments = [node for node in within(function) if isinstance(node, Assign)]
+    return {name for each in assignments for name in variables_of(each.target) if each.is_outer or name in declared}
+
+
 def variables_set_in(root: Node) -> set[str]:
     found: set[str] = set()
     for node in within(root, enters_functions=False):

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, count_on
+from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, count_on, quantities_in
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, number, parts, rebuilt
 
 # A formula, a string, None, a slice, a function, or one of the classes here.
@@ -26,6 +27,9 @@ NOT_AVAILABLE = "NA"  # the cause of R's missing value
 DATA_FRAME = "data.frame"
 LONGEST_TEXT = 1000
 ROUNDING_ERROR = 1e-9
+_EXACT_VALUES: WeakKeyDictionary[Quantity, float] = (
+    WeakKeyDictionary()
+)  # a loop's counter rests on all its earlier ones
 
 
 @dataclass(frozen=True)
@@ -293,6 +297,8 @@ def scalar(value: Value) -> Expr:
 def amount(value: Value) -> float:
     """A number that is needed as the script is read, such as a size."""
     formula = scalar(value)
+    if formula.op == "number":
+        return float(formula.value)
     if (found := constant_of(formula)) is None:
         for each in behind([formula]):
             if each.role == "open":
@@ -315,11 +321,16 @@ def as_the_script_computes(formula: Expr) -> float:
     """
     if formula.op == "number":
         return float(formula.value)
+    if any(each not in _EXACT_VALUES for each in quantities_in(formula)):
+        for each in behind([formula]):
+            if each not in _EXACT_VALUES:
+                _EXACT_VALUES[each] = as_the_script_computes(each.formula) if each.formula else math.nan
     values: dict[Expr, float] = {}
-    formulas = [each.formula for each in behind([formula]) if each.formula]
-    for part in parts([*formulas, formula]):
+    for part in parts([formula]):
         if isinstance(part, Quantity):
-            values[part] = values[part.formula] if part.formula else math.nan
+            values[part] = _EXACT_VALUES[part]
+        elif part.op == "number":
+            values[part] = part.value
         elif part.op == "mul":
             values[part] = 1.0
             for factor in part.args:

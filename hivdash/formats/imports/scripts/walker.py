@@ -39,6 +39,7 @@ from hivdash.formats.imports.scripts.syntax import (
     Parsed,
     Unpacking,
     names_set_in,
+    outer_variables_set_in,
     variables_of,
 )
 from hivdash.formats.imports.scripts.unknown_results import result_of_known_size
@@ -200,6 +201,8 @@ class Walker(ABC):
                 return (number(value) if math.isfinite(value) else INFINITY) if isinstance(value, float) else value
             case Builtin(name=name):
                 return self.library.get(name) or Unknown(node.line, f"the operator {description(node)}")
+            case Call(function=Builtin(name="and" | "or" | "&&" | "||" as sign), arguments=[left, right]):
+                return self._and_or(sign, left.value, right.value, scope)
             case Call():
                 return self.call(node, scope)
             case Index():
@@ -259,12 +262,26 @@ class Walker(ABC):
         except Unfollowed as error:
             return error.at(node.line)
 
+    def _fixed_truth(self, test: Expr) -> bool | None:
+        """Return whether a test holds, or None if time, a state or a slider can change that."""
+        known = constant_of(test)
+        if known is None or (test.op != "number" and self.namer.states):
+            return None
+        return bool(known)
+
+    def _and_or(self, sign: str, left: Node, right: Node, scope: Scope) -> Value:
+        """Compute “and” or “or”, and leave the right side alone if the left one settles the result."""
+        first = self.value(left, scope)
+        is_settled = self._fixed_truth(self.truth_of(first)) == (sign in ("or", "||"))
+        second = first if is_settled else self.value(right, scope)
+        self.line = left.line
+        return self._called(self.library[sign], [("", first), ("", second)], f"“{sign}”")
+
     def short_circuit(self, left: Value, right: Value, settles_it: bool) -> Value:
         """For “and” and “or”. The right side need have no value where the left one settles the result."""
         first = self.truth_of(left)
-        known = constant_of(first)
-        if known is not None and (first.op == "number" or not self.namer.states):
-            return left if bool(known) == settles_it else right
+        if (holds := self._fixed_truth(first)) is not None:
+            return left if holds == settles_it else right
         sides = (scalar(left) if not is_mask(left) else number(settles_it), scalar(right))
         found = whether(first, *(sides if settles_it else sides[::-1]))
         return truth(found) if is_mask(right) and (is_mask(left) or not settles_it) else found
@@ -307,6 +324,7 @@ class Walker(ABC):
         except Unfollowed as error:
             if isinstance(function, Closure):
                 raise
+            self._forget_side_effects(entries, error.at(node.line))
             return result_of_known_size(self.LANGUAGE, shown.removesuffix("()"), entries, error.at(node.line))
         is_from_data = isinstance(function, Interpolator) and isinstance(callee, Name)
         return self.namer.named(found, shown.removesuffix("()"), node.line) if is_from_data else found
@@ -322,6 +340,15 @@ class Walker(ABC):
         except MISUSE:
             unknown = next((value for _, value in entries if isinstance(value, Unknown)), None)
             raise Unfollowed(unknown or f"this use of {shown}") from None
+
+    def _forget_side_effects(self, entries: Sequence[Entry], unknown: Unknown) -> None:
+        """Forget the outer variables that the script's functions set, if a call that is not followed is given any."""
+        for _, function in entries:
+            if isinstance(function, Closure):
+                for name in sorted(outer_variables_set_in(function.tree)):
+                    homes = (each.elsewhere.get(name, each) for each in function.scope.outwards())
+                    if home := next((each for each in homes if name in each.variables), None):
+                        self.forget([name], unknown, home)
 
     def closure(self, node: Function, scope: Scope) -> Value:
         return Closure(self, node, scope)
@@ -385,6 +412,11 @@ class Walker(ABC):
     def forget(self, names: Iterable[str], unknown: Unknown, scope: Scope) -> None:
         for name in names:
             self.assign(Name(unknown.line, name), unknown, scope)
+
+    def forget_numbers(self, unknown: Unknown, scope: Scope) -> None:
+        """Forget every number in a scope, after an assignment to a variable whose name is not known."""
+        names = [name for name, value in scope.variables.items() if isinstance(value, Expr | Array)]
+        self.forget(names, unknown, scope)
 
     def spoilt(self, value: Value, unknown: Unknown) -> Value:
         """What a vector or list becomes after a change that cannot be followed."""

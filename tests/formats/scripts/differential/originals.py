@@ -14,22 +14,20 @@ from tests.formats.scripts.differential.cases import OTHER_FILE, families, prelu
 # dplyr's if_else() and tibble() have stand-ins, which agree with them in the cases that use them.
 _R = r"""
 suppressMessages(library(deSolve))
-json_list <- function(x) paste0("[", paste(x, collapse = ","), "]")
-json_texts <- function(x) json_list(ifelse(is.na(x), "null", encodeString(as.character(x), quote = '"')))
-describe <- function(x) {
-  if (is.null(x)) return("{}")
-  labels <- paste0('"names":', json_texts(names(x)))
-  if (is.list(x)) return(paste0("{", labels, ',"items":', json_list(vapply(x, describe, "")), "}"))
-  values <- if (is.character(x)) json_texts(x) else json_list(ifelse(is.finite(x), sprintf("%.17g", x + 0), "null"))
-  paste0("{", labels, ',"values":', values, ',"shape":', json_list(if (is.null(dim(x))) length(x) else dim(x)),
-         ',"logical":', tolower(is.logical(x)),
-         ',"dimnames":', json_list(if (length(dim(x)) > 1) vapply(dimnames(x), json_texts, "")), "}")
-}
-pieces <- function(file) parse(text = readLines(file, encoding = "UTF-8"), keep.source = FALSE)
-attach(list(describe = describe, json_list = json_list, json_texts = json_texts, u = 1, given = identity,
-            if_else = function(test, yes, no) ifelse(test, yes, no), tibble = data.frame))
-local({
-  start <- pieces("prelude.txt")
+attach(list(u = 1, given = identity, if_else = function(test, yes, no) ifelse(test, yes, no), tibble = data.frame))
+local(envir = new.env(parent = baseenv()), {  # so that a case can redefine any function
+  json_list <- function(x) paste0("[", paste(x, collapse = ","), "]")
+  json_texts <- function(x) json_list(ifelse(is.na(x), "null", encodeString(as.character(x), quote = '"')))
+  json_numbers <- function(x) json_list(ifelse(is.finite(x), sprintf("%.17g", as.numeric(x)), "null"))
+  describe <- function(x) {
+    if (is.null(x)) return("{}")
+    labels <- paste0('"names":', json_texts(names(x)))
+    if (is.list(x)) return(paste0("{", labels, ',"items":', json_list(vapply(x, describe, "")), "}"))
+    paste0("{", labels, ',"values":', if (is.character(x)) json_texts(x) else json_numbers(x),
+           ',"shape":', json_list(if (is.null(dim(x))) length(x) else dim(x)), ',"logical":', tolower(is.logical(x)),
+           ',"dimnames":', json_list(if (length(dim(x)) > 1) vapply(dimnames(x), json_texts, "")), "}")
+  }
+  start <- parse("prelude.txt")
   output <- file("results.txt", "w")
   for (case in strsplit(readChar("cases.txt", 1e7), "\f")[[1]]) {
     rm(list = ls(globalenv()), envir = globalenv())

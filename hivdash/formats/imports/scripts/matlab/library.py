@@ -117,8 +117,9 @@ def _concatenated(entries: Sequence[Entry], axis: int) -> Value:
     values = [value for _, value in entries]
     if len(values) == 1 and not isinstance(values[0], Expr):
         return values[0]
-    if values and axis == 1 and all(type(each) is str for each in values):
-        return checked_text("".join(values))
+    texts = [each for each in values if not isinstance(each, Array) or each.cells.size]  # without any []
+    if texts and (axis == 1 or len(texts) == 1) and all(type(each) is str for each in texts):
+        return checked_text("".join(texts))
     for each in values:
         if isinstance(each, Listing | str):
             raise unusable(each, "numbers")

@@ -249,6 +249,13 @@ class _Parser(ScriptParser):
             self.expect(")")
         return Loop(line, target, elements, self._body())
 
+    def _do_until(self, line: int) -> Loop:
+        """Read Octave's loop that tests at its end."""
+        body = self.block(["until"])
+        self.expect("until")
+        leave = If(line, self.formula(), Exit(line, "break"), Block(line))
+        return Loop(line, None, Constant(line, True), Block(line, (body, leave)))
+
     def _function(self, line: int) -> Node:
         names = []
         while self.peek() != "(" and not self.word.begins_line and not self.accept(";"):
@@ -269,6 +276,8 @@ class _Parser(ScriptParser):
 
     def _compound(self) -> Node | None:
         _, text, line, *_ = self.word
+        if text == "do" and (self.tokens[self.at + 1].kind == "name" or self.tokens[self.at + 1].begins_line):
+            return self._do_until(self.take().line)
         if self.peek(1) == "=" or not self.accept(*_OPENERS, "function"):
             return None
         match text:

@@ -28,7 +28,7 @@ _GIVE_FLOATS = {
     *("/", "/=", "divide", "float", "float64", "double", "mean"),
     *("exp", "log", "sqrt", "sin", "cos", "tanh", "interp", "heaviside"),
 }
-_KEEP_FLOATS = ("round", "floor", "ceil", "clip", "where")  # in an array
+_KEEP_FLOATS = ("round", "floor", "ceil", "clip")  # in an array
 _GIVE_WHOLE_NUMBERS = ("int", "len", "range")
 
 
@@ -122,8 +122,10 @@ class NumberTypes:
         if name in _GIVE_WHOLE_NUMBERS:
             return INT
         operands = [each.value for each in node.arguments]
-        if name in _KEEP_FLOATS and operands and self._of_node(operands[-1 if name == "where" else 0]) == FLOAT:
+        if name in _KEEP_FLOATS and operands and self._of_node(operands[0]) == FLOAT:
             return FLOAT if isinstance(self._latest[operands[0]][1], Array) else UNKNOWN
+        if name == "where":
+            return common_type(map(self._of_node, operands[1:]))
         if name not in _KEEP_THEIR_TYPE:
             return UNKNOWN
         if isinstance(node.function, Index) and isinstance(self._latest[node.function.base][1], Array):

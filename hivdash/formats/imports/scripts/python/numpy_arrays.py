@@ -254,6 +254,8 @@ def functions() -> Library:
         "ravel": _ravel,
         "flatten": lambda a, order="C": _array(_ravel(a, order)),
         "transpose": lambda a: rearranged(a, np.transpose),
+        "squeeze": lambda a: rearranged(a, np.squeeze),
+        "atleast_1d": lambda a: rearranged(a, np.atleast_1d),
         "tile": _tile,
         "repeat": _repeat,
         "roll": lambda a, shift, axis=None: rearranged(a, lambda cells: np.roll(cells, whole(shift), _axis(axis))),

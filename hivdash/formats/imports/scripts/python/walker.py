@@ -29,6 +29,7 @@ from hivdash.formats.imports.scripts.syntax import (
     Loop,
     Name,
     Node,
+    Opaque,
     variables_of,
 )
 from hivdash.formats.imports.scripts.values import (
@@ -135,6 +136,10 @@ class PythonWalker(Walker):
 
     def value(self, node: Node, scope: Scope, takes_several: bool = False) -> Value:
         """Compute a node, and work out whether its numbers are whole numbers or floats."""
+        if isinstance(node, Opaque) and "“delete”" in node.what:  # del v[0] also changes v under its other names
+            for each in map(scope.get, node.sets):
+                if isinstance(each, Listing):
+                    self.spoilt(each, Unknown(node.line, node.what))
         result = super().value(node, scope, takes_several)
         if isinstance(node, Display) and isinstance(result, Listing):
             result.classes = (node.kind,)
@@ -164,9 +169,7 @@ class PythonWalker(Walker):
         try:
             variables = dictionary(entries)
         except Unfollowed as error:
-            # Any number may have been replaced, so none is known any longer.
-            names = [name for name, value in scope.variables.items() if isinstance(value, Expr | Array)]
-            self.forget(names, error.at(self.line), scope)
+            self.forget_numbers(error.at(self.line), scope)
             return
         for name, value in variables.entries:
             self.assign(Name(self.line, str(name)), value, scope)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING
 
 from hivdash.formats.imports.scripts.arrays import Library
 from hivdash.formats.imports.scripts.functions import called
 from hivdash.formats.imports.scripts.r import tables
 from hivdash.formats.imports.scripts.r.vectors import all_entries, as_numbers
-from hivdash.formats.imports.scripts.values import Array, Listing, Unfollowed, Value, amount, whole
+from hivdash.formats.imports.scripts.values import NOTHING, Array, Listing, Unfollowed, Value, amount, whole
 from hivdash.models.formulas.expression import ONE
 
 if TYPE_CHECKING:
@@ -66,6 +67,13 @@ class Applying:
         results = tables.as_array(self._with_arguments(FUN, more, named)(as_numbers(down), as_numbers(across)))
         return replace(down, cells=results.cells.reshape(down.cells.shape, order="F"), is_mask=results.is_mask)
 
+    def reduce(self, f: Value, x: Value, init: Value = NOTHING) -> Value:
+        """Combine the elements of a list from the left with a function of two arguments."""
+        elements = [each for _, each in all_entries(x)]
+        if init is not NOTHING:
+            elements.insert(0, init)
+        return reduce(self._with_arguments(f, (), {}), elements) if elements else None
+
     def do_call(self, what: Value, args: Value) -> Value:
         """Call a function with the entries of a list as its arguments."""
         return called(self._walker.function_of(what), all_entries(args), may_abbreviate=True)
@@ -78,5 +86,6 @@ class Applying:
             "apply": self.apply,
             "outer": self.outer,
             "%o%": lambda X, Y: self.outer(X, Y),
+            "Reduce": self.reduce,
             "do.call": self.do_call,
         }

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 from hivdash.formats.imports.scripts.arrays import Library
 from hivdash.formats.imports.scripts.r.vectors import all_entries, as_vector
@@ -12,6 +13,7 @@ from hivdash.formats.imports.scripts.values import (
     Value,
     amount,
     checked_text,
+    is_mask,
     single,
     text_of,
     truth,
@@ -32,14 +34,21 @@ def _rows(values: Sequence[Value]) -> list[list[Value]]:
     return [[column[row % len(column)] if column else "" for column in columns] for row in range(size)]
 
 
+def _pasted(value: Value) -> str:
+    """Return a string as it is, or a number with 15 digits, in the range where R never writes it as a power of ten."""
+    if not isinstance(value, str) and not is_mask(value) and 0.001 <= abs(amount(value)) < 1e5:
+        return f"{amount(value):.15g}"
+    return whole_number_text(value)
+
+
 def _paste(*values: Value, sep: Value = " ", collapse: Value = None) -> Value:
-    """Join strings and whole numbers element by element, and then into one string if `collapse` is given."""
-    texts = [checked_text(text_of(sep).join(map(whole_number_text, row))) for row in _rows(values)]
+    """Join strings and numbers element by element, and then into one string if `collapse` is given."""
+    texts = [checked_text(text_of(sep).join(map(_pasted, row))) for row in _rows(values)]
     return single(vector(texts)) if collapse is None else checked_text(text_of(collapse).join(texts))
 
 
 def _paste0(*values: Value, collapse: Value = None) -> Value:
-    """Join strings and whole numbers with nothing between them."""
+    """Join strings and numbers with nothing between them."""
     return _paste(*values, sep="", collapse=collapse)
 
 
@@ -50,18 +59,32 @@ def _sprintf(fmt: Value, *values: Value) -> Value:
     return single(vector([formatted(text_of(row[0]), row[1:]) for row in _rows([fmt, *values])]))
 
 
-def _grepl(pattern: Value, x: Value, *, fixed: Value = ZERO) -> Array:
-    """Return whether each string holds a match of a simple regular expression."""
+def _compiled(pattern: Value, fixed: Value) -> re.Pattern[str]:
+    """Return a simple regular expression, or a fixed string, as Python's pattern."""
     expression = text_of(pattern)
     if amount(fixed):
         expression = re.escape(expression)
     elif not all(map(_SIMPLE_PATTERN.fullmatch, expression.split("|"))):
         raise Unfollowed(f"the regular expression “{expression[:40]}”")
     try:
-        matches = [re.search(expression, checked_text(text_of(each))) for _, each in all_entries(x)]
+        return re.compile(expression)
     except re.error:
         raise ValueError from None
-    return as_vector([("", truth(bool(each))) for each in matches])
+
+
+def _grepl(pattern: Value, x: Value, *, fixed: Value = ZERO) -> Array:
+    """Return whether each string holds a match of a simple regular expression."""
+    expression = _compiled(pattern, fixed)
+    return as_vector([("", truth(bool(expression.search(checked_text(text_of(each)))))) for _, each in all_entries(x)])
+
+
+def _substituted(count: int, pattern: Value, replacement: Value, x: Value, *, fixed: Value = ZERO) -> Value:
+    """Replace the first `count` matches in each string, or all of them if it is 0."""
+    expression = _compiled(pattern, fixed)
+    if "\\" in text_of(replacement) or "|" in text_of(pattern) or expression.match(""):
+        raise Unfollowed(f"the replacement of “{text_of(pattern)[:40]}”")  # R and Python would match it differently
+    texts = (expression.sub(text_of(replacement), checked_text(text_of(each)), count) for _, each in all_entries(x))
+    return single(vector(list(map(checked_text, texts))))
 
 
 def _grep(pattern: Value, x: Value, *, value: Value = ZERO, fixed: Value = ZERO) -> Array:
@@ -84,5 +107,7 @@ def functions() -> Library:
         "sprintf": _sprintf,
         "grepl": _grepl,
         "grep": _grep,
+        "sub": partial(_substituted, 1),
+        "gsub": partial(_substituted, 0),
         "startsWith": _starts_with,
     }

@@ -17,9 +17,19 @@ from hivdash.formats.imports.scripts.r import desolve, elements, library, parser
 from hivdash.formats.imports.scripts.r.applying import Applying
 from hivdash.formats.imports.scripts.r.delays import lagged
 from hivdash.formats.imports.scripts.r.vectors import all_entries, entries_of, is_matrix, unlisted, with_names
-from hivdash.formats.imports.scripts.scopes import Promise, Scope
+from hivdash.formats.imports.scripts.scopes import Promise, Scope, forced
 from hivdash.formats.imports.scripts.sizes import FlatteningWalker
-from hivdash.formats.imports.scripts.syntax import Argument, Builtin, Call, Function, Index, Name, Node
+from hivdash.formats.imports.scripts.syntax import (
+    Argument,
+    Builtin,
+    Call,
+    Function,
+    If,
+    Index,
+    Name,
+    Node,
+    variables_set_in,
+)
 from hivdash.formats.imports.scripts.values import (
     MISUSE,
     NOT_AVAILABLE,
@@ -44,7 +54,7 @@ from hivdash.formats.imports.scripts.values import (
     vector,
     why_size_is_unknown,
 )
-from hivdash.models.formulas.expression import ONE
+from hivdash.models.formulas.expression import ONE, ZERO, Expr
 
 _HIDDEN = "takes names from a list that is not known. Where the script sets them elsewhere too, those values are used"
 
@@ -57,6 +67,13 @@ class _Code:
     """The result of parse(text = …)."""
 
     text: Value
+
+
+@dataclass(frozen=True)
+class _Quoted:
+    """The result of quote()."""
+
+    code: Node
 
 
 def _with_class(x: Value, classes: Value) -> Listing:
@@ -86,6 +103,7 @@ class RWalker(FlatteningWalker):
 
     def __init__(self, is_fragment: bool) -> None:
         super().__init__(is_fragment)
+        self.top.variables[".GlobalEnv"] = self.top
         self._lazy_defaults: dict[Node, str] = {}
         self._lazy_arguments: dict[Node, str] = {}
         self._captured: dict[Function, set[str]] = {}
@@ -104,11 +122,12 @@ class RWalker(FlatteningWalker):
             "parse": lambda *, text: _Code(single(text)),
             "eval": self._eval,
             "assign": self._assign,
-            "list2env": lambda x, envir=None: self._set_all(entries_of(x), self._scope_named(envir)),
+            "list2env": self._list2env,
             "attach": self._attach,
             "environment": lambda: self.scope,
             "sliderInput": lambda inputId, label, min, max, value, *_, **__: self._offer(inputId, value),
             "numericInput": lambda inputId, label, value, *_, **__: self._offer(inputId, value),
+            "new.env": lambda: Scope(self.scope),
             "globalenv": lambda: self.top,
             "get": lambda x: self.look_up(Name(self.line, text_of(x)), self.scope),
             "exists": self._exists,
@@ -128,6 +147,8 @@ class RWalker(FlatteningWalker):
 
     def _eval(self, expr: Value, *others: Value, **named: Value) -> Value:
         """Follow code that is given as a known string. Any other code makes what it seems to set unknown."""
+        if isinstance(expr, _Quoted) and not others and not named:
+            return self.value(expr.code, self.scope)
         if not isinstance(expr, _Code):
             return self.evaluated_text()
         if isinstance(expr.text, str) and "\n" not in expr.text and not others and not named:
@@ -195,7 +216,7 @@ class RWalker(FlatteningWalker):
         return super().apply(function, node, scope)
 
     def _scope_named(self, envir: Value) -> Scope:
-        if isinstance(envir, Missing) and envir.label == ".GlobalEnv":
+        if envir is ONE:  # the first place on R's search path
             return self.top
         if not isinstance(envir, Scope):
             self.runs.note_fault(unknown := Unknown(self.line, "an assignment to another environment"))
@@ -207,8 +228,23 @@ class RWalker(FlatteningWalker):
             if key:
                 self.assign(Name(self.line, str(key)), value, scope)
 
-    def _assign(self, x: Value, value: Value, envir: Value = None) -> None:
-        self._set_all([(text_of(x), value)], self.scope if envir is None else self._scope_named(envir))
+    def _assign(self, x: Value, value: Value, pos: Value = None, envir: Value = None, inherits: Value = ZERO) -> None:
+        """Set a variable by its name. If the name is not known, any number in its scope may have been replaced."""
+        envir = pos if envir is None else envir
+        scope = self.scope if envir is None else self._scope_named(envir)
+        if amount(inherits):
+            scope = next((each for each in scope.outwards() if text_of(x) in each.variables), self.top)
+        if not is_hidden(x):
+            self._set_all([(text_of(x), value)], scope)
+        elif isinstance(value, Expr | Array | UnknownNumber):
+            self.forget_numbers(unusable(x, "a name").at(self.line), scope)
+
+    def _list2env(self, x: Value, envir: Value = None) -> None:
+        """Set a variable for each entry of a list."""
+        scope = self._scope_named(envir)
+        if is_hidden(x):
+            self.forget_numbers(unusable(x, "a list").at(self.line), scope)
+        self._set_all(entries_of(x), scope)
 
     def _offer(self, name: Value, value: Value) -> None:
         """A Shiny control's first value, which is then found by its name."""
@@ -272,9 +308,13 @@ class RWalker(FlatteningWalker):
                 return self.control.function_body(body, Scope(scope), lambda last: last)
             case "missing", [Name(text=name)]:
                 return truth(name in scope.left_out)
+            case "ifelse", [test, yes, no] if variables_set_in(node) and not any(x.name for x in node.arguments):
+                return self.value(If(node.line, test, yes, no), scope)  # as in ifelse(t < 5, k <- 1, k <- 2)
+            case "quote" | "expression", [code]:
+                return _Quoted(code)
             case "quote" | "expression" | "bquote", _:
                 return Unknown(node.line, f"{node.function.text}()")
-            case "transform" | "mutate" | "subset", _:  # their assignments do not reach our variables
+            case "transform" | "mutate" | "subset" | "replicate", _:  # their assignments stay inside
                 scope = Scope(scope)
         function = self._function_named(node.function, scope)
         if isinstance(function, Closure):
@@ -323,6 +363,8 @@ class RWalker(FlatteningWalker):
     def element(self, base: Value, brackets: str, keys: Sequence[Value]) -> Value:
         """Select elements. A name that a list or vector lacks stands for a value that the script does not give."""
         name = single(keys[0])
+        if isinstance(base, Scope):
+            return forced(base.variables[name]) if text_of(name) in base.variables else self.undefined(name)
         if isinstance(base, Listing):
             entry = elements.from_listing(base, brackets, keys)
             return self.undefined(name) if entry is NOTHING else entry
@@ -334,6 +376,9 @@ class RWalker(FlatteningWalker):
 
     def with_element(self, base: Value, brackets: str, keys: Sequence[Value], value: Value) -> Value:
         """Return a vector, matrix, list or data frame after an assignment to some of its elements."""
+        if isinstance(base, Scope):
+            self._set_all([(text_of(keys[0]), value)], base)
+            return base
         if base is None and value is None:
             return None
         if base is NOTHING or base is None:
