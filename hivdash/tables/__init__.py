@@ -1,1 +1,12 @@
-"""Reads a series from a file as it was downloaded: bytes, then a grid, records and a series. It knows no models."""
+"""Read a time series from a data file as it was downloaded. This package knows nothing of models.
+
+The entry point is `series.read_series`, and `reader.Reader` takes a file through these stages:
+
+1. `files` turns the bytes into a *grid* of cells, with `delimited`, `workbooks`, `archive` and `digest`.
+2. `layout` finds the *tables* in the grid. A `long` one has a row for each time, and a `wide` one a column.
+3. `grouping` divides a table into places, and one place into its series.
+4. `conversion` turns the cells of one series into a `values.Series`. It reads the numbers with `cells`, the times
+   with `times`, and what the series measures with `hints`.
+
+Where a file can be read in two ways, the reader raises `ChoiceNeeded`, or says in a note what it has assumed.
+"""

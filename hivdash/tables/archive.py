@@ -1,4 +1,4 @@
-"""A zip or workbook from a stranger. Whatever it claims about itself, reading it takes bounded time and memory."""
+"""Read an untrusted zip or workbook in bounded time and memory, whatever it claims about its own size."""
 
 import io
 import re
@@ -9,59 +9,76 @@ from hivdash.deadline import check_deadline
 from hivdash.errors import InputError
 
 MAX_UNPACKED_BYTES = 40 * 2**20
-_MOST_MEMBERS = 5000
-_MOST_ELEMENTS = 3_000_000
-_MOST_AT_ONCE = 50_000  # elements that openpyxl holds together: a row, a shared text, or all the styles
-_CHUNK = 2**16
-_RELEASE = re.compile(rb"</(?:\w{1,20}:)?(?:row|si)>")
+_MAX_MEMBERS = 5000
+_MAX_ELEMENTS = 3_000_000  # XML elements in one sheet
+_MAX_ELEMENTS_HELD = 50_000  # that openpyxl holds together: a row, a shared text, or all the styles
+_CHUNK_BYTES = 2**16
+_DIRECTORY_ENTRY = b"PK\x01\x02"  # a zip's directory has one for each member
+_END_OF_ROW_OR_TEXT = re.compile(rb"</(?:\w{1,20}:)?(?:row|si)>")  # after which openpyxl frees what it held
 
 
-def _elements(xml: bytes) -> int:
+def count_elements(xml: bytes) -> int:
+    """Estimate the number of elements in some XML by counting its opening tags."""
     return xml.count(b"<") - xml.count(b"</")
 
 
-class _Stream(io.RawIOBase):
-    """A sheet, or a workbook's shared texts, as openpyxl reads it piece by piece."""
+class _LimitedStream(io.RawIOBase):
+    """A sheet, or a workbook's shared texts, whose elements are counted as openpyxl reads it piece by piece."""
 
     def __init__(self, member: IO[bytes]) -> None:
-        self._member, self._total, self._held = member, 0, 0
+        self._member = member
+        self._total_elements = 0
+        self._held_elements = 0
 
     def read(self, size: int = -1) -> bytes:
+        """Return the next piece, or raise an `InputError` if there have been too many elements."""
         check_deadline()
-        data = self._member.read(min(size, _CHUNK) if size > 0 else _CHUNK)
-        self._total += (count := _elements(data))
-        self._held = count + (0 if _RELEASE.search(data) else self._held)
-        if self._total > _MOST_ELEMENTS or self._held > 2 * _MOST_AT_ONCE:
+        data = self._member.read(min(size, _CHUNK_BYTES) if size > 0 else _CHUNK_BYTES)
+        elements = count_elements(data)
+        self._total_elements += elements
+        if _END_OF_ROW_OR_TEXT.search(data):
+            self._held_elements = 0
+        self._held_elements += elements
+        if self._total_elements > _MAX_ELEMENTS or self._held_elements > 2 * _MAX_ELEMENTS_HELD:
             raise InputError("the workbook has too many cells or too much formatting; save the sheet as CSV")
         return data
 
 
 class Archive(zipfile.ZipFile):
+    """A zip file with limits on its size. `open` and `read` are for openpyxl, and `contents` is for everyone else."""
+
     def __init__(self, data: bytes) -> None:
-        if data.count(b"PK\x01\x02") > _MOST_MEMBERS:
-            raise InputError(f"the zip holds more than {_MOST_MEMBERS} files; keep only the table that you need")
+        if data.count(_DIRECTORY_ENTRY) > _MAX_MEMBERS:
+            raise InputError(f"the zip holds more than {_MAX_MEMBERS} files; keep only the table that you need")
         super().__init__(io.BytesIO(data))
-        self._held = 0
+        self._held_elements = 0
         if sum(member.file_size for member in self.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError("the file unpacks to more than the limit of 40 MB; keep only the sheet that you need")
 
-    def _member(self, name: Any) -> IO[bytes]:
-        """Read in pieces, it ends at its declared size. Read whole, or packed in another way, it is inflated first."""
+    def _open_member(self, name: Any) -> IO[bytes]:
+        """Open a member, which must then be read in pieces.
+
+        Only then does unpacking stop at the declared size. A member that is read whole, or that uses another
+        compression, is inflated first.
+        """
         if self.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError("the zip uses an unusual compression; unpack it, and load the table itself")
         return super().open(name)
 
     def contents(self, name: str) -> bytes:
-        with self._member(name) as member:
-            return b"".join(iter(lambda: member.read(_CHUNK), b""))
+        """Return the unpacked bytes of a member."""
+        with self._open_member(name) as member:
+            return b"".join(iter(lambda: member.read(_CHUNK_BYTES), b""))
 
     def open(self, name: Any, *_: Any, **__: Any) -> Any:
-        return _Stream(self._member(name))
+        """Return a stream of a part that openpyxl parses piece by piece."""
+        return _LimitedStream(self._open_member(name))
 
     def read(self, name: Any, pwd: bytes | None = None) -> bytes:
-        """One of a workbook's other parts, which openpyxl parses whole, where no deadline reaches it."""
+        """Return a part that openpyxl parses whole. No time limit can interrupt that, so such parts must be small."""
         check_deadline()
-        self._held += _elements(data := self.contents(name))
-        if self._held > _MOST_AT_ONCE:
+        data = self.contents(name)
+        self._held_elements += count_elements(data)
+        if self._held_elements > _MAX_ELEMENTS_HELD:
             raise InputError("the workbook has too many styles or other settings; save the sheet as CSV")
         return data

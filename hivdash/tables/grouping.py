@@ -1,4 +1,4 @@
-"""Tells apart the places in a table, and the series of one place."""
+"""Tell apart the places in a table, and then the series of one place."""
 
 import re
 from collections import Counter, defaultdict
@@ -10,156 +10,192 @@ from hivdash.tables.cells import Cell, folded, is_value, tidy
 from hivdash.tables.files import Rows
 from hivdash.tables.table import Table, cell_at
 
-# From the surest name for a column of places to the least sure.
+# Patterns for the folded name of a column of places, from the surest to the least sure.
 _PLACE_NAMES = (
     r"countryname|country|entity|location|place|geoareaname|geonameshort|pays|pais|land|地区",
     r"(?!.*(code|type|id$|level|parent))(country|countries|location|area|refarea|geographicarea|territory|nation).*",
     r"(nameof)?(region|district|province|state|county|city|municipality|area|geo)(name)?|name",
-    r"countrycode|code|iso3?",
 )
+_PLACE_CODE_NAME = r"countrycode|code|iso3?"
 _GROUP_NAME = re.compile(r"sex|gender|age(group|band)?|group|arm|site|patient|subject")
-_LOW, _HIGH = r"low(?:er)?|lo|min|lb|lci|lcl|lui|nl", r"upp?(?:er)?|high|hi|max|ub|uci|ucl|uui|nu"
-_BOUND = re.compile(
-    rf"(?<![a-z])(?:(?P<low>{_LOW})|{_HIGH})(?![a-z])(?![ -]+(?:risk|income|middle|burden))|(?:(?P<end>low)|high)$"
-)
-_FILLER = re.compile(r"(?<![a-z])(95|ci|ui|bounds?|limit|estimates?|est|central|mid|mean|point|value)(?![a-z])")
-_VALUE_NAME = re.compile(r"(obs|data|display|numeric|num)?value|factvaluenumeric|numeric|estimate|val")
-_NOT_CENTRAL = re.compile(r"(?<![a-z])(ci|bound|se|sd)(?![a-z])|footnote")
+# These limit the search in a very large table.
+MAX_COLUMNS_EXAMINED = 50
+MAX_LABELS_IN_A_KEY = 20
+_MAX_ROWS_EXAMINED = 3000
+_MAX_UNNAMED_PLACE_COLUMNS = 8
 
 
-class Part(NamedTuple):
-    """The cells of one series."""
+class Entry(NamedTuple):
+    """One value of a series and its time, both as they are written."""
+
+    line: int
+    time: Cell
+    value: Cell
+
+
+class SeriesCells(NamedTuple):
+    """The cells of one series: some rows of a table, and one column if it is long, or several if it is wide."""
 
     table: Table
     rows: Rows
     columns: list[int]
     name: str = ""
 
-    def entries(self) -> Iterator[tuple[int, Cell, Cell]]:
-        """Each with its line and its time."""
+    def entries(self) -> Iterator[Entry]:
+        """Yield each value with its line and its time."""
         table = self.table
-        # Some exports keep the "<" of a censored value in a column of its own.
-        signed = [c for c in table.labels if not table.times and not re.search("low|high|upp", table.header[c].lower())]
+        sign_columns = _possible_sign_columns(table)
         for line, row in self.rows:
-            signs = [sign for c in signed if (sign := tidy(cell_at(row, c))) in ("<", ">", "<=", ">=")]
+            labels = (tidy(cell_at(row, column)) for column in sign_columns)
+            sign = next((label for label in labels if label in ("<", ">", "<=", ">=")), None)
             for column in self.columns:
+                time = table.column_times[column].time if table.time_column is None else row[table.time_column]
                 cell = cell_at(row, column)
-                time = table.times[column][0] if table.time_column is None else row[table.time_column]
-                yield line, time, signs[0] + tidy(cell).lstrip("<>= ") if signs else cell
+                yield Entry(line, time, sign + tidy(cell).lstrip("<>= ") if sign else cell)
 
 
-def has_data(table: Table, row: list[Cell]) -> bool:
-    """Tells rows of data from footnotes."""
+def _possible_sign_columns(table: Table) -> list[int]:
+    """Return the columns in which a long table might keep the “<” of a censored value, as some exports do."""
+    if table.column_times:
+        return []
+    return [column for column in table.label_columns if not re.search("low|high|upp", table.header[column].lower())]
+
+
+def data_rows(table: Table) -> Rows:
+    """Return a table's rows without its footnotes and the like."""
     if table.time_column is not None:
-        return table.has_time(row)
-    return len(row) > table.values[0] and sum(cell != "" for cell in row) > 1
+        return [(line, row) for line, row in table.rows if table.has_time(row)]
+    return [
+        (line, row)
+        for line, row in table.rows
+        if len(row) > table.value_columns[0] and sum(cell != "" for cell in row) > 1
+    ]
 
 
-def _distinct(table: Table, rows: Rows, columns: Sequence[int]) -> int:
-    keys = [*columns, *([] if table.time_column is None else [table.time_column])]
-    return len({tuple(cell_at(row, c) for c in keys) for _, row in rows})
+def _count_distinct(table: Table, rows: Rows, columns: Sequence[int]) -> int:
+    """Count the distinct combinations of the time and the cells in some columns."""
+    key_columns = list(columns) if table.time_column is None else [*columns, table.time_column]
+    return len({tuple(cell_at(row, column) for column in key_columns) for _, row in rows})
 
 
 def with_numbered_groups(table: Table, rows: Rows, by_name_only: bool) -> Table:
-    """A column of numbers is a label if it is named as one, or if a few numbers in it tell repeated times apart."""
-    labels, values = list(table.labels), list(table.values)
-    for column in table.values[:50] if table.time_column is not None else ():
+    """Turn the columns of a long table that hold the numbers of groups, such as 1 and 2 for sex, into labels.
+
+    Such a column is known by its name, or, unless `by_name_only`, because a few numbers tell repeated times apart.
+    """
+    if table.time_column is None:
+        return table
+    label_columns = list(table.label_columns)
+    value_columns = list(table.value_columns)
+    for column in table.value_columns[:MAX_COLUMNS_EXAMINED]:
+        if len(value_columns) == 1:
+            break
         name = folded(table.header[column])
-        is_named = _GROUP_NAME.fullmatch(name) or any(re.fullmatch(pattern, name) for pattern in _PLACE_NAMES[:3])
-        if len(values) > 1 and (is_named or (not by_name_only and _tells_apart(table, rows[:3000], labels, column))):
-            labels.append(values.pop(values.index(column)))
-    return replace(table, labels=sorted(labels), values=values)
+        is_named = _GROUP_NAME.fullmatch(name) or any(re.fullmatch(pattern, name) for pattern in _PLACE_NAMES)
+        if is_named or (not by_name_only and _tells_times_apart(table, rows, label_columns, column)):
+            value_columns.remove(column)
+            label_columns.append(column)
+    return replace(table, label_columns=sorted(label_columns), value_columns=value_columns)
 
 
-def _tells_apart(table: Table, rows: Rows, labels: list[int], column: int) -> bool:
-    counts = Counter(cell_at(row, column) for _, row in rows)
-    return min(counts.values()) > 1 and _distinct(table, rows, [*labels[:20], column]) >= 2 * _distinct(
-        table, rows, labels[:20]
-    )
+def _tells_times_apart(table: Table, rows: Rows, label_columns: list[int], column: int) -> bool:
+    """Return whether every number in a column repeats, and the column at least doubles the distinct rows."""
+    rows = rows[:_MAX_ROWS_EXAMINED]
+    if min(Counter(cell_at(row, column) for _, row in rows).values()) == 1:
+        return False
+    key_columns = label_columns[:MAX_LABELS_IN_A_KEY]
+    return _count_distinct(table, rows, [*key_columns, column]) >= 2 * _count_distinct(table, rows, key_columns)
 
 
 def place_column(table: Table, rows: Rows, place: str | None, is_one_of_several: bool) -> int | None:
-    for pattern in _PLACE_NAMES:
-        for column in table.labels:
+    """Return the column that names the places, or None if there is none.
+
+    It is known by its name, or else by holding the `place` that the user asks for, or else by its contents.
+    `is_one_of_several` says that the sheet has other tables too.
+    """
+    for pattern in (*_PLACE_NAMES, _PLACE_CODE_NAME):
+        for column in table.label_columns:
             if re.fullmatch(pattern, folded(table.header[column])) and any(cell_at(row, column) for _, row in rows):
                 return column
-    texts = {c: {tidy(cell_at(row, c)) for _, row in rows} for c in table.labels[:8]}
-    if place and (given := [c for c in texts if folded(place) in map(folded, texts[c])]):
-        return given[0]
-    # With no telling name, it is the column of words with the most names, if they repeat or each has a wide row.
-    least = 1 if is_one_of_several and table.times else 2
-    if table.times and table.labels and cell_at(rows[0][1], table.labels[0]) != "":
-        texts[table.labels[0]].discard("")  # a merged cell names only its first row
-    full = [
-        c for c, names in texts.items() if len(names) >= least and "" not in names and not any(map(is_value, names))
-    ]
-    full = [c for c in full if (table.times or len(rows) >= 2 * len(texts[c])) and (is_one_of_several or not place)]
-    return max(full, key=lambda c: (len(texts[c]), max(map(len, texts[c])) > 3), default=None)
+    names_by_column = {
+        column: {tidy(cell_at(row, column)) for _, row in rows}
+        for column in table.label_columns[:_MAX_UNNAMED_PLACE_COLUMNS]
+    }
+    if place:
+        for column, names in names_by_column.items():
+            if folded(place) in map(folded, names):
+                return column
+        if not is_one_of_several:
+            return None
+    return _likeliest_place_column(table, rows, names_by_column, is_one_of_several)
 
 
-def by_place(rows: Rows, column: int) -> dict[str, Rows]:
-    """Under each spelling."""
-    groups: dict[Cell, Rows] = defaultdict(list)
-    name: Cell = ""
+def _likeliest_place_column(
+    table: Table, rows: Rows, names_by_column: dict[int, set[str]], is_one_of_several: bool
+) -> int | None:
+    """Return the full column of words with the most names, provided that they repeat or each has a wide row."""
+    is_wide = bool(table.column_times)
+    if is_wide and table.label_columns and cell_at(rows[0][1], table.label_columns[0]) != "":
+        names_by_column[table.label_columns[0]].discard("")  # a merged cell names only its first row
+    min_names = 1 if is_one_of_several and is_wide else 2
+    merits = {}
+    for column, names in names_by_column.items():
+        is_full_of_words = "" not in names and not any(map(is_value, names))
+        if is_full_of_words and len(names) >= min_names and (is_wide or len(rows) >= 2 * len(names)):
+            is_longer_than_codes = max(map(len, names)) > 3
+            merits[column] = len(names), is_longer_than_codes
+    return max(merits, key=merits.__getitem__, default=None)
+
+
+def rows_by_label(rows: Rows, column: int) -> dict[str, Rows]:
+    """Group rows by the text in a column. An empty cell continues the one above it, as a merged cell does."""
+    rows_by_cell: dict[Cell, Rows] = defaultdict(list)
+    cell: Cell = ""
     for line, row in rows:
-        name = cell_at(row, column) or name  # a merged cell names only its first row
-        groups[name].append((line, row))
-    found: dict[str, Rows] = defaultdict(list)
-    for name, group in groups.items():
-        found[tidy(name)] += group
-    return found
+        cell = cell_at(row, column) or cell
+        rows_by_cell[cell].append((line, row))
+    # Tidying is slow, so it is done once for each distinct cell.
+    groups: dict[str, Rows] = defaultdict(list)
+    for cell, group in rows_by_cell.items():
+        groups[tidy(cell)] += group
+    return groups
 
 
-def parts_of(table: Table, rows: Rows, ignored: int | None) -> list[Part]:
-    """Labels tell series apart only where times repeat."""
-    telling: list[int] = []
-    for column in (c for c in table.labels[:50] if c != ignored):
-        names = {cell_at(row, column) for _, row in rows}
-        is_serial = len(names) == len(rows) and table.time_column is not None and all(map(is_value, names))
-        if not is_serial and _distinct(table, rows, [*telling, column]) > _distinct(table, rows, telling):
-            telling.append(column)
-    groups: dict[tuple[str, ...], Rows] = defaultdict(list)
+def _distinguishing_columns(table: Table, rows: Rows, ignored_column: int | None) -> list[int]:
+    """Return the label columns that tell series apart, which they do only where times repeat."""
+    columns: list[int] = []
+    for column in table.label_columns[:MAX_COLUMNS_EXAMINED]:
+        if column == ignored_column:
+            continue
+        labels = {cell_at(row, column) for _, row in rows}
+        is_serial_number = len(labels) == len(rows) and table.time_column is not None and all(map(is_value, labels))
+        if is_serial_number:
+            continue
+        if _count_distinct(table, rows, [*columns, column]) > _count_distinct(table, rows, columns):
+            columns.append(column)
+    return columns
+
+
+def _named_column_sets(table: Table) -> list[tuple[str, list[int]]]:
+    """Return the name and the columns of each series in a row: one column if long, and all with one tag if wide."""
+    if not table.column_times:
+        return [(table.header[column], [column]) for column in table.value_columns]
+    columns_by_tag = defaultdict(list)
+    for column, heading in table.column_times.items():
+        columns_by_tag[heading.tag].append(column)
+    return list(columns_by_tag.items())
+
+
+def split_into_series(table: Table, rows: Rows, ignored_column: int | None) -> list[SeriesCells]:
+    """Divide the rows of one place into series, each named by the labels and the heading that set it apart."""
+    key_columns = _distinguishing_columns(table, rows, ignored_column)
+    rows_by_labels: dict[tuple[str, ...], Rows] = defaultdict(list)
     for line, row in rows:
-        groups[tuple(tidy(cell_at(row, c)) for c in telling)].append((line, row))
-    columns: list[tuple[str, list[int]]] = [(table.header[c], [c]) for c in table.values if not table.times]
-    for tag in dict.fromkeys(tag for _, tag in table.times.values()):
-        columns.append((tag, [c for c, (_, its_tag) in table.times.items() if its_tag == tag]))
-    return [
-        Part(table, group, its_columns, ", ".join(filter(None, [*key, name * (len(columns) > 1 or not key)])))
-        for key, group in groups.items()
-        for name, its_columns in columns
-    ]
-
-
-def _stem(name: str) -> str:
-    return folded(_FILLER.sub("", _BOUND.sub("", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())))
-
-
-def bounds_of(parts: dict[str, Part]) -> dict[str, dict[str, str]]:
-    """For each central series, the names of its "low" and "high" ones."""
-    matches = {name: _BOUND.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()) for name in parts}
-    central = [name for name in parts if not (matches[name] or _NOT_CENTRAL.search(name.lower()))] or list(parts)
-    found: dict[str, dict[str, str]] = {name: {} for name in central}
-    stems = {name: _stem(name) for name in parts}
-    for name, match in matches.items():
-        if match and name not in found:
-            part = parts[name]
-            beside = [other for other in central if parts[other].rows is part.rows]
-            same = [other for other in central if stems[other] == stems[name]]
-            plain = [other for other in beside if _VALUE_NAME.fullmatch(folded(other.rpartition(", ")[2]))]
-            # Bare names such as Low belong to the value before them, or else to the one after.
-            near = sorted(
-                beside,
-                key=lambda o: (parts[o].columns[0] > part.columns[0], abs(parts[o].columns[0] - part.columns[0])),
-            )
-            is_bare = not _stem(name.rpartition(", ")[2])
-            for other in [*same, *plain] or near[: is_bare or len(beside) == 1]:
-                found[other].setdefault("low" if match["low"] or match["end"] else "high", name)
-    return found
-
-
-def obvious_series(central: list[str]) -> str | None:
-    plainly_named = [name for name in central if _VALUE_NAME.fullmatch(folded(name))]
-    # The column as displayed keeps marks such as "<", which its purely numeric twin drops.
-    plainly_named.sort(key=lambda name: "numeric" in name.lower())
-    return plainly_named[0] if plainly_named else central[0] if len(central) == 1 else None
+        rows_by_labels[tuple(tidy(cell_at(row, column)) for column in key_columns)].append((line, row))
+    column_sets = _named_column_sets(table)
+    series = []
+    for labels, group in rows_by_labels.items():
+        for heading, columns in column_sets:
+            words = [*labels, heading] if len(column_sets) > 1 or not labels else labels
+            series.append(SeriesCells(table, group, columns, ", ".join(filter(None, words))))
+    return series

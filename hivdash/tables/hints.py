@@ -1,12 +1,16 @@
-"""What a file's words say of a series: its unit, and what it probably measures."""
+"""Work out from a file's wording what a series probably measures, and in which unit.
+
+A *measure* is a name such as "percent", "people" or "deaths_per_100k". It is only a hint, for the user to confirm.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
 
 from hivdash.tables.cells import folded, tidy
-from hivdash.tables.grouping import Part
+from hivdash.tables.grouping import MAX_COLUMNS_EXAMINED, SeriesCells
 from hivdash.tables.table import cell_at
 
+# What a series can be about. Within one phrase, the first that matches counts.
 _SUBJECTS = {
     "coverage": r"coverage|(on|receiving) (art\b|antiretro|treatment)",
     "deaths": r"death|died|mortali[td]|[oó]bitos|muertes|décès",
@@ -14,85 +18,119 @@ _SUBJECTS = {
     "people": r"living with|plhiv|plwh",
     "prevalence": r"prevalence|infected with",
 }
-_PERCENT, _PER_100K = (
-    r"%|percent|per cent|per 100(?![ ,.]?\d)",
-    r"(per|por|pour|pro|je|cada|/|на) ?(100[ ,.']?000|100 ?k|100 mil|10\^?5|lakh)\b",
-)
-_PER_MANY = r"\b(per|por|pour|pro|je|cada) (10?[ ,.']?000|thousand|million|mil\b)"
+_PERCENT = r"%|percent|per cent|per 100(?![ ,.]?\d)"
+_PER_100K = r"(per|por|pour|pro|je|cada|/|на) ?(100[ ,.']?000|100 ?k|100 mil|10\^?5|lakh)\b"
+_PER_OTHER_NUMBER = r"\b(per|por|pour|pro|je|cada) (10?[ ,.']?000|thousand|million|mil\b)"
+_ANY_RATE = r"\bper (1|thousand|million|capita)|\brate\b"
 _MULTIPLES = {
     1e3: r"(?<!per )(?<!per a )\bthousands?\b|[(\[, ]'?000'?s?[)\]]|'000"
     r"|\b(x ?|in )1[ ,.]?000s?(?![ ,.]?\d)|milliers|\(miles\)",
     1e6: r"(?<!per )(?<!per a )\bmillions?\b|\(mn?\)|millones",
 }
-_PART_OF_ADULTS = r"child|young|women|\bmen\b|male|mother|pregnan|all ages|0-14|15-24"
+_NOT_ALL_ADULTS = r"child|young|women|\bmen\b|male|mother|pregnan|all ages|0-14|15-24"
+_BURDEN_OF_DISEASE_COLUMNS = {"measure", "metric", "val"}  # the Global Burden of Disease calls a fraction “Percent”
 
 
-def phrases(part: Part) -> list[str]:
-    """Whatever the file says about a series, from its own name to the table's title."""
-    table, rows = part.table, part.rows
-    constant = [c for c in table.labels[:50] if len({cell_at(row, c) for _, row in rows}) == 1]
-    own = table.times[part.columns[0]][1] if table.times else table.header[part.columns[0]]
-    return [own, *(tidy(cell_at(rows[0][1], c)) for c in constant), table.title]
+def phrases_about(series: SeriesCells) -> list[str]:
+    """Return what the file says of a series: its heading, the labels that all its rows share, and the table's title."""
+    table, rows = series.table, series.rows
+    first_column = series.columns[0]
+    heading = table.column_times[first_column].tag if table.column_times else table.header[first_column]
+    shared_labels = [
+        tidy(cell_at(rows[0][1], column))
+        for column in table.label_columns[:MAX_COLUMNS_EXAMINED]
+        if len({cell_at(row, column) for _, row in rows}) == 1
+    ]
+    return [heading, *shared_labels, table.title]
 
 
-def description(said: Sequence[str]) -> str:
-    return max(
-        said, key=lambda text: (bool(re.search("|".join([*_SUBJECTS.values(), _PERCENT]), text.lower())), len(text))
-    )
+def description(phrases: Sequence[str]) -> str:
+    """Return the phrase that best describes a series: the longest, among those with a subject or a percentage."""
+    telling_words = "|".join([*_SUBJECTS.values(), _PERCENT])
+    return max(phrases, key=lambda phrase: (bool(re.search(telling_words, phrase.lower())), len(phrase)))
 
 
-def multiple(said: Sequence[str]) -> tuple[float, str]:
-    """By how much the figures are to be multiplied, and the words that say so."""
-    for text in said:
+def multiplier(phrases: Sequence[str]) -> tuple[float, str]:
+    """Return the factor by which the figures are to be multiplied, and the words that say so, such as “thousands”."""
+    for phrase in phrases:
         for factor, pattern in _MULTIPLES.items():
+            match = re.search(pattern, phrase.lower())
             # A title's “38 million people” is a figure, not a unit.
-            if (match := re.search(pattern, text.lower())) and not re.search(r"\d ?$", text[: match.start()]):
+            if match and not re.search(r"\d ?$", phrase[: match.start()]):
                 return factor, match[0].strip("()[], ")
     return 1.0, ""
 
 
-def likely_measure(said: Sequence[str], header: Iterable[str], largest: float) -> str | None:
-    """None where the file cannot tell. `largest` is the greatest value of its kind, in any place."""
-    texts = [text.lower().replace("_", " ") for text in said]
-    subject = next((name for text in texts for name, pattern in _SUBJECTS.items() if re.search(pattern, text)), None)
+def _subject(texts: Sequence[str]) -> str | None:
+    """Return the subject of the first text that has one."""
+    for text in texts:
+        for subject, pattern in _SUBJECTS.items():
+            if re.search(pattern, text):
+                return subject
+    return None
+
+
+def _measure_per_100k(subject: str | None) -> str | None:
+    if subject in (None, "coverage"):
+        return None
+    return "people_per_100k" if subject == "prevalence" else f"{subject}_per_100k"
+
+
+def _measure_in_percent(subject: str | None, header: Iterable[str], largest: float) -> str | None:
+    if subject == "coverage":
+        return "coverage"
+    if subject in ("deaths", "infections"):
+        return None
+    is_burden_of_disease = _BURDEN_OF_DISEASE_COLUMNS.issubset(map(folded, header))
+    return "fraction" if is_burden_of_disease and largest <= 1 else "percent"
+
+
+def _measure_of_prevalence(words: str, largest: float) -> str | None:
+    """Guess the unit of a prevalence that the file gives neither in percent nor per 100 000."""
+    if re.search(r"\bnumber|\bcount|\bcases", words):
+        return "people"
+    if re.search("fraction|proportion", words) and largest <= 1:
+        return "fraction"
+    if 1 < largest <= 100 and "per " not in words:
+        return "percent"
+    return None
+
+
+def likely_measure(phrases: Sequence[str], header: Iterable[str], largest: float) -> str | None:
+    """Return what a series probably measures, or None where the file cannot tell.
+
+    `phrases` come from `phrases_about`, and `largest` is the greatest value of the series' kind, in any place.
+    """
+    texts = [phrase.lower().replace("_", " ") for phrase in phrases]
+    subject = _subject(texts)
     # The title may name several series, so its unit counts only if nothing nearer says what this one is.
-    words = " ".join(
-        texts[:-1] if any(re.search(p, text) for p in _SUBJECTS.values() for text in texts[:-1]) else texts
-    )
+    without_title = texts[:-1]
+    words = " ".join(without_title if _subject(without_title) else texts)
     if re.search(_PER_100K, words):
-        return (
-            f"{'people' if subject == 'prevalence' else subject}_per_100k"
-            if subject not in (None, "coverage")
-            else None
-        )
-    if re.search(_PER_MANY, words):  # a % beside it is only a publisher's mark for a rate
+        return _measure_per_100k(subject)
+    if re.search(_PER_OTHER_NUMBER, words):  # a % beside it is only a publisher's mark for a rate
         return None
     if re.search(_PERCENT, words):
-        is_burden_of_disease = {"measure", "metric", "val"} <= set(map(folded, header))  # whose percent is a fraction
-        share = "fraction" if is_burden_of_disease and largest <= 1 else "percent"
-        return "coverage" if subject == "coverage" else None if subject in ("deaths", "infections") else share
-    if re.search(r"\bper (1|thousand|million|capita)|\brate\b", words) and subject != "prevalence":
+        return _measure_in_percent(subject, header, largest)
+    if re.search(_ANY_RATE, words) and subject != "prevalence":
         return None
     if re.search("cumulative|cumulated", words):
-        return "cumulative" if subject != "deaths" else None
+        return None if subject == "deaths" else "cumulative"
     if subject == "prevalence":
-        if re.search(r"\bnumber|\bcount|\bcases", words):
-            return "people"
-        return (
-            "fraction"
-            if re.search("fraction|proportion", words) and largest <= 1
-            else "percent"
-            if 1 < largest <= 100 and "per " not in words
-            else None
-        )
-    return subject if subject != "coverage" else None
+        return _measure_of_prevalence(words, largest)
+    return None if subject == "coverage" else subject
 
 
-def adult_set(hints: dict[str, str | None]) -> dict[str, str]:
-    """By measure, the one series of all adults, where a file has several measures and that choice is clear."""
-    found: dict[str, str] = {}
+def adult_set(measures: dict[str, str | None]) -> dict[str, str]:
+    """Return, for each measure that clearly has one, the name of its series for all adults.
+
+    `measures` holds the likely measure of each series. Return nothing unless there are at least two to fit together.
+    """
+    chosen = {}
     for measure in ("percent", "people", "infections", "deaths"):
-        names = [name for name, hint in hints.items() if hint == measure]
-        adults = [name for name in names if "adult" in name.lower() and not re.search(_PART_OF_ADULTS, name.lower())]
-        found |= {measure: chosen[0]} if len(chosen := adults or names) == 1 else {}
-    return found if len(found) > 1 else {}
+        names = [name for name in measures if measures[name] == measure]
+        of_adults = [name for name in names if "adult" in name.lower() and not re.search(_NOT_ALL_ADULTS, name.lower())]
+        candidates = of_adults or names
+        if len(candidates) == 1:
+            chosen[measure] = candidates[0]
+    return chosen if len(chosen) > 1 else {}

@@ -1,4 +1,4 @@
-"""The groups in a column that the user points at: one of them, or their sum."""
+"""Add up the series of several groups, such as age bands, in a column that the user has pointed at."""
 
 import re
 from collections import Counter
@@ -7,39 +7,54 @@ from dataclasses import replace
 
 from hivdash.errors import InputError, quoted
 from hivdash.tables.cells import folded
+from hivdash.tables.conversion import MAX_SKIPPED_TEXT
 from hivdash.tables.values import Series, Skipped
 
-SUM = "sum"
-MOST_GROUPS = 200
-_TOTAL = re.compile(
+SUM = "sum"  # is offered beside the names of the groups
+MAX_GROUPS = 200
+_TOTAL_NAME = re.compile(
     r"(grand)?totals?|all(ages|groups|sexes|regions|areas)?|both(sexes)?|overall|sum|insgesamt|ensemble"
 )
-_NOT_AMOUNTS = ("percent", "fraction", "coverage", "people_per_100k", "infections_per_100k", "deaths_per_100k")
+_SHARES_AND_RATES = ("percent", "fraction", "coverage", "people_per_100k", "infections_per_100k", "deaths_per_100k")
 
 
 def is_total(group: str) -> bool:
-    return bool(_TOTAL.fullmatch(folded(group)))
+    """Return whether a group's name, such as “All ages”, says that it is already the sum of the others."""
+    return bool(_TOTAL_NAME.fullmatch(folded(group)))
 
 
 def summed(groups: Mapping[str, Series], totals: list[str]) -> Series:
-    """A time counts only if every group has a value at it. Bounds do not add up, and are dropped."""
+    """Return the sum of the groups, at the times when all of them have a value.
+
+    `totals` names the groups that were left out as totals, for the note. Bounds do not add up, and are dropped.
+    """
     first = next(iter(groups.values()))
-    if first.likely_measure in _NOT_AMOUNTS:
+    if first.likely_measure in _SHARES_AND_RATES:
         raise InputError("these values are shares or rates, which cannot be summed; choose one group")
-    if len({(each.time_unit, each.notes if each.time_unit else ()) for each in groups.values()}) > 1:
+    # Where time is counted from a start, the notes say which start that is.
+    clocks = {(series.time_unit, series.notes if series.time_unit else ()) for series in groups.values()}
+    if len(clocks) > 1:
         raise InputError("the groups do not begin at the same time, so their days cannot be matched; add the year")
-    values = {name: dict(zip(each.t, each.value, strict=True)) for name, each in groups.items()}
-    if any(len(values[name]) < len(each.t) for name, each in groups.items()):
+    values_by_group = {name: dict(zip(series.t, series.value, strict=True)) for name, series in groups.items()}
+    if any(len(values_by_group[name]) < len(series.t) for name, series in groups.items()):
         raise InputError("a group has several values at one time, so it is not clear which to sum")
-    counts = Counter(t for each in values.values() for t in each)
-    times = sorted(t for t, count in counts.items() if count == len(groups))
-    skipped = [each for series in groups.values() for each in series.skipped]
-    for t in sorted(counts.keys() - times):
-        lacking = next(name for name, each in values.items() if t not in each)
-        skipped.append(Skipped(0, t, lacking[:80], "a group has no value, so there is no sum"))
-    said = f"This is the sum of {len(groups)} groups" + f", without {' and '.join(map(quoted, totals[:3]))}" * bool(
-        totals
+
+    group_counts = Counter(time for values in values_by_group.values() for time in values)
+    times = sorted(time for time, count in group_counts.items() if count == len(groups))
+    skipped = [entry for series in groups.values() for entry in series.skipped]
+    for time in sorted(group_counts.keys() - times):
+        lacking = next(name for name, values in values_by_group.items() if time not in values)
+        skipped.append(Skipped(0, time, lacking[:MAX_SKIPPED_TEXT], "a group has no value, so there is no sum"))
+    note = f"This is the sum of {len(groups)} groups"
+    if totals:
+        note += f", without {' and '.join(map(quoted, totals[:3]))}"
+    return replace(
+        first,
+        t=tuple(times),
+        value=tuple(sum(values[time] for values in values_by_group.values()) for time in times),
+        skipped=tuple(skipped),
+        notes=(*first.notes, f"{note}."),
+        low=(),
+        high=(),
+        censored=(),
     )
-    sums = tuple(sum(each[t] for each in values.values()) for t in times)
-    notes = (*first.notes, f"{said}.")
-    return replace(first, t=tuple(times), value=sums, skipped=tuple(skipped), notes=notes, low=(), high=(), censored=())

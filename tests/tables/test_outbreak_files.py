@@ -12,13 +12,13 @@ from hivdash.tables.files import Upload
 from tests.tables.test_reader import workbook
 
 
-def series(times, header="date", **choices):
+def read_times(times, header="date", **choices):
     rows = "".join(f"{time},{i}\n" for i, time in enumerate(times.split(";"), 1))
     return hivdash.read_series(f"{header},cases\n{rows}".encode(), **choices)
 
 
-def dates(found):
-    return ";".join(date_of(t, found.is_by_day).isoformat() for t in found.t)
+def dates(series):
+    return ";".join(date_of(t, series.is_by_day).isoformat() for t in series.t)
 
 
 MARCH = "2021-03-14;2021-03-15;2021-03-16"
@@ -45,8 +45,8 @@ MARCH = "2021-03-14;2021-03-15;2021-03-16"
     ],
 )
 def test_dates(written, meant):
-    found = series(written)
-    assert (dates(found), found.value) == (meant, tuple(range(1, 1 + len(found.t))))
+    series = read_times(written)
+    assert (dates(series), series.value) == (meant, tuple(range(1, 1 + len(series.t))))
 
 
 @pytest.mark.parametrize(
@@ -62,12 +62,12 @@ def test_dates(written, meant):
 )
 def test_an_order_that_the_file_does_not_settle_is_asked_for(written, order, meant):
     with pytest.raises(ChoiceNeeded, match=f"dates: .*“{order}”"):
-        series(written)
-    assert dates(series(written, dates=order)) == meant
+        read_times(written)
+    assert dates(read_times(written, dates=order)) == meant
 
 
 def test_a_guess_from_the_spacing_is_said():
-    months = series(
+    months = read_times(
         ";".join(f"01/{month}/{year}" for year in (2020, 2021) for month in range(1, 7 + 6 * (year == 2020)))
     )
     assert (months.period, "read with the day first" in months.notes[0]) == (1 / 12, True)
@@ -94,8 +94,8 @@ def test_a_guess_from_the_spacing_is_said():
     ],
 )
 def test_time_since_a_start_keeps_the_files_order(written, header, choices, t, unit):
-    found = series(written, header, **choices)
-    assert (found.t, found.time_unit, found.value) == (t, unit, tuple(range(1, 1 + len(t))))
+    series = read_times(written, header, **choices)
+    assert (series.t, series.time_unit, series.value) == (t, unit, tuple(range(1, 1 + len(t))))
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_time_since_a_start_keeps_the_files_order(written, header, choices, t, u
     ["2020,52;2020,53;2021,1", "2020/21,52;2020/21,53;2020/21,1", "2020,52;,53;,1", "2021,1;2020,53;2020,52"],
 )
 def test_a_year_and_a_week_in_two_columns(written):
-    assert dates(series(written, "year,week")) == "2020-12-21;2020-12-28;2021-01-04"
+    assert dates(read_times(written, "year,week")) == "2020-12-21;2020-12-28;2021-01-04"
 
 
 def test_weeks_of_several_places_do_not_begin_a_new_year():
@@ -115,8 +115,8 @@ def test_short_years_across():
     text = (
         "Province,Country,Lat,Long,3/14/21,3/15/21,3/16/21\n,Northland,43.0,12.0,2,5,11\n,Southland,15.0,101.0,4,10,22"
     )
-    found = hivdash.read_series(text.encode(), "Southland")
-    assert (dates(found), found.value, found.when(found.t[0])) == (MARCH, (4, 10, 22), "14 Mar 2021")
+    series = hivdash.read_series(text.encode(), "Southland")
+    assert (dates(series), series.value, series.when(series.t[0])) == (MARCH, (4, 10, 22), "14 Mar 2021")
 
 
 GROUPS = b"day,ward,n\n0,1,1\n0,2,10\n0,Total,11\n1,1,2\n1,2,20\n1,Total,22\n2,1,3\n2,2,\n"

@@ -1,4 +1,4 @@
-"""Every number and place here is made up."""
+"""Reading series from files of many layouts, formats and encodings. Every number and place here is made up."""
 
 import datetime
 import io
@@ -62,8 +62,9 @@ def workbook(**sheets):
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
-        for (cell,) in sheet["B2:B9"] if name == "percent" else ():
-            cell.number_format = "0.0%"
+        if name == "percent":
+            for (cell,) in sheet["B2:B9"]:
+                cell.number_format = "0.0%"
     book.save(data)
     return data.getvalue()
 
@@ -192,7 +193,7 @@ def test_workbooks_and_zips():
         (zipped(bomb="0" * (41 * 2**20)), "unpacks to more"),
         (b"Year,HIV\n1990,1\n" + b"," * 4_000_000, "more than 3000000 cells"),
     ],
-    ids=lambda each: each if isinstance(each, str) else "",
+    ids=lambda argument: argument if isinstance(argument, str) else "",
 )
 def test_refusals_name_the_cause(data, words):
     with pytest.raises(hivdash.InputError, match=words):
@@ -328,6 +329,7 @@ def test_our_own_download(client):
 
 
 def test_xls_and_ods():
+    """Both hold percentages, and the ods is filled up with empty cells and rows, as LibreOffice writes it."""
     book, xls = xlwt.Workbook(), io.BytesIO()
     sheet = book.add_sheet("data")
     document, table, ods = OpenDocumentSpreadsheet(), Table(name="data"), io.BytesIO()
