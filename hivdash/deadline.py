@@ -1,4 +1,8 @@
-"""An optional time limit, which long calculations check as they go, and a factor on their limits of work."""
+"""Limit the time and the work that a calculation may take.
+
+A caller sets a limit with `with time_limit(seconds):`, and long calculations call `check_deadline` as they go. Solvers
+also have fixed limits of work, which `with_effort` scales. Both are context variables, so each thread has its own.
+"""
 
 import math
 import time
@@ -11,17 +15,19 @@ from hivdash.errors import Busy, TimeLimitError
 
 
 class _Limit(NamedTuple):
-    spent: float = math.inf  # by this thread's processor time, so that a slow server is not blamed on the values
-    seconds: float = math.inf
-    earliest: float = math.inf  # by the clock, which is quicker to read
-    given_up: float = math.inf
+    """The limits in force. Work is timed by the thread's processor time, so that a busy server is not blamed on it."""
+
+    processor_deadline: float = math.inf  # by `time.thread_time`
+    seconds: float = math.inf  # the allowance that gave that deadline, for the message
+    clock_deadline: float = math.inf  # by `time.monotonic`
+    earliest_expiry: float = math.inf  # neither deadline can pass sooner; the clock is the quicker of the two to read
     remedy: str = ""
-    give_way: Callable[[], None] | None = None
+    pause: Callable[[], None] | None = None
 
 
-_limit: ContextVar[_Limit] = ContextVar("limit", default=_Limit())  # noqa: B039
+_NO_LIMIT = _Limit()
+_limit: ContextVar[_Limit] = ContextVar("limit", default=_NO_LIMIT)
 _effort: ContextVar[float] = ContextVar("effort", default=1.0)
-effort = _effort.get
 
 
 @contextmanager
@@ -34,25 +40,35 @@ def _within(limit: _Limit) -> Iterator[None]:
 
 
 def time_limit(seconds: float, waiting: float = math.inf) -> AbstractContextManager[None]:
-    """`seconds` of its own work, and `waiting` by the clock. It cannot outlast a limit that is already in force."""
-    outer, now = _limit.get(), time.monotonic()
-    spent, limit = min((outer.spent, outer.seconds), (time.thread_time() + seconds, seconds))
-    earliest = min(outer.earliest, now + seconds, now + waiting)
-    return _within(_Limit(spent, limit, earliest, min(outer.given_up, now + waiting), outer.remedy, outer.give_way))
+    """Allow a block `seconds` of processor time, and `waiting` seconds by the clock.
+
+    A limit that is already in force still holds, if it ends sooner.
+    """
+    outer = _limit.get()
+    now = time.monotonic()
+    processor_deadline = time.thread_time() + seconds
+    limit = outer._replace(
+        clock_deadline=min(outer.clock_deadline, now + waiting),
+        earliest_expiry=min(outer.earliest_expiry, now + seconds, now + waiting),
+    )
+    if processor_deadline < outer.processor_deadline:
+        limit = limit._replace(processor_deadline=processor_deadline, seconds=seconds)
+    return _within(limit)
 
 
 def if_too_slow(remedy: str) -> AbstractContextManager[None]:
-    """What to advise if the limit passes in this block."""
+    """Set the advice that the user gets if the time limit passes within a block."""
     return _within(_limit.get()._replace(remedy=remedy))
 
 
 def giving_way(pause: Callable[[], None]) -> AbstractContextManager[None]:
-    """Each check in this block first calls `pause`, which may wait for more urgent work."""
-    return _within(_limit.get()._replace(give_way=pause))
+    """Make each `check_deadline` within a block first call `pause`, which may wait for more urgent work."""
+    return _within(_limit.get()._replace(pause=pause))
 
 
 @contextmanager
 def with_effort(factor: float) -> Iterator[None]:
+    """Multiply the solvers' usual limits of work by a factor, within a block."""
     token = _effort.set(factor)
     try:
         yield
@@ -60,13 +76,21 @@ def with_effort(factor: float) -> Iterator[None]:
         _effort.reset(token)
 
 
+def effort() -> float:
+    """Return the factor by which a solver should multiply its usual limit of work."""
+    return _effort.get()
+
+
 def check_deadline() -> None:
-    if (limit := _limit.get()).give_way:
-        limit.give_way()
-    if (now := time.monotonic()) <= limit.earliest:
+    """Raise `TimeLimitError` if the processor time is used up, or `Busy` if only the time by the clock is."""
+    limit = _limit.get()
+    if limit.pause:
+        limit.pause()
+    now = time.monotonic()
+    if now <= limit.earliest_expiry:
         return
-    if time.thread_time() > limit.spent:
+    if time.thread_time() > limit.processor_deadline:
         remedy = limit.remedy or "shorten t_end or use less extreme values"
         raise TimeLimitError(f"this takes longer than the limit of {limit.seconds:g} s; {remedy}")
-    if now > limit.given_up:
+    if now > limit.clock_deadline:
         raise Busy

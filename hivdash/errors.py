@@ -4,20 +4,29 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
+_MAX_QUOTED_LENGTH = 40
+_MAX_LISTED_OPTIONS = 6
+
 
 def quoted(text: str) -> str:
     """Quote a user's text for a message, shortened if it is long."""
-    return f"“{text if len(text) <= 40 else text[:39] + '…'}”"
+    if len(text) > _MAX_QUOTED_LENGTH:
+        text = text[: _MAX_QUOTED_LENGTH - 1] + "…"
+    return f"“{text}”"
 
 
 def _restored(kind: type["InputError"], args: tuple[Any, ...]) -> "InputError":
+    """Rebuild a pickled or copied error without calling its constructor."""
     error = kind.__new__(kind)
     error.args = args
     return error
 
 
 class InputError(ValueError):
-    """Something given to hivdash cannot be used; the message names the cause."""
+    """Something given to hivdash cannot be used; the message names the cause.
+
+    Two errors are equal if they have the same type and the same message.
+    """
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The default calls the constructor with the finished message, which subclasses do not take.
@@ -31,7 +40,7 @@ class InputError(ValueError):
 
 
 class SettingError(InputError):
-    """One named setting is at fault."""
+    """One named `setting` is at fault, for the given `reason`."""
 
     def __init__(self, setting: str, reason: str) -> None:
         super().__init__(f"{setting}: {reason}")
@@ -40,11 +49,13 @@ class SettingError(InputError):
 
 
 class ChoiceNeeded(SettingError):
-    """The file can be read once one of `options` is chosen for `setting`."""
+    """A file can be read once a choice is made for `setting`. `options` lists the choices for it and for others."""
 
     def __init__(self, setting: str, reason: str, options: dict[str, list[str]]) -> None:
-        shown = options[setting]
-        listed = ", ".join(map(quoted, shown[:6])) + (f" and {len(shown) - 6} more" if len(shown) > 6 else "")
+        choices = options[setting]
+        listed = ", ".join(map(quoted, choices[:_MAX_LISTED_OPTIONS]))
+        if len(choices) > _MAX_LISTED_OPTIONS:
+            listed += f" and {len(choices) - _MAX_LISTED_OPTIONS} more"
         super().__init__(setting, f"{reason}; choose from {listed}")
         self.options = options
 
@@ -55,16 +66,21 @@ class ModelError(InputError):
     def __init__(self, line: int | None, reason: str, file: str = "") -> None:
         place = ", ".join(filter(None, [file, f"line {line}" if line else ""]))
         super().__init__(f"{place}: {reason}" if place else reason)
-        self.line, self.file = line, file
+        self.line = line
+        self.file = file
         self.reason = reason
 
 
 class UnknownNames(ModelError):
-    """`missing` holds each name that the text would have to define, with the first line that needs it."""
+    """A model's text uses names that it does not define.
+
+    `missing` holds each such name with the first line that needs it, and `states` lists the model's states.
+    """
 
     def __init__(self, line: int, reason: str, missing: dict[str, int], states: list[str]) -> None:
         super().__init__(line, reason)
-        self.missing, self.states = missing, states
+        self.missing = missing
+        self.states = states
 
 
 class WorkLimitError(InputError):
@@ -84,12 +100,15 @@ class Busy(Exception):
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:
+    """Return the known name that is most like a misspelt one, ignoring case, or None if none is close."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     close = difflib.get_close_matches(name[:60].lower(), by_lower_case, n=1)
     return by_lower_case[close[0]] if close else None
 
 
 def unknown_name(name: str, known: Iterable[str], kind: str) -> str:
-    """The reason to give for a name that is not among the known ones."""
+    """Return the reason for refusing an unknown name, such as "is not a parameter; did you mean beta?"."""
     close = closest(name, known)
-    return f"is not {kind}" + (f"; did you mean {close}?" if close else "")
+    if close:
+        return f"is not {kind}; did you mean {close}?"
+    return f"is not {kind}"
