@@ -204,7 +204,8 @@ def _fractional_timeline(times: TimeColumn, distinct: set[CalendarTime], is_dail
         return Timeline(years, notes=tuple(notes))
     gaps = [later - year for year, later in pairwise(sorted({year for year in years if year is not None}))]
     if is_daily:
-        return Timeline(years, _rounded_period(median(gaps)), notes=tuple(notes), is_by_day=True)
+        usual_gap = median(gaps) if gaps else 1 / DAYS_IN_A_YEAR  # the other dates may all be impossible ones
+        return Timeline(years, _rounded_period(usual_gap), notes=tuple(notes), is_by_day=True)
     period = _rounded_period(min(gaps, default=1 / max(map(_periods_a_year, distinct))))
     if period < 1:
         notes = [*notes, "Each time is the beginning of its period, as a fraction of a year."]

@@ -175,6 +175,12 @@ def test_a_digest_reads_as_its_workbook_does_and_knows_what_it_lacks():
         hivdash.read_series(upload.digest()[:-20])
 
 
+def test_one_date_is_read_beside_an_impossible_one():
+    series = read_times("2021-02-27;2021-02-30")
+    assert dates(series) == "2021-02-27"
+    assert [skipped.line for skipped in series.skipped] == [3]
+
+
 def test_day_numbers_and_ticks():
     for date in (datetime.date(1854, 9, 1), datetime.date(2020, 12, 31), datetime.date(2100, 3, 1)):
         assert day_number(year_of(date)) == pytest.approx(date.toordinal(), abs=1e-6)
