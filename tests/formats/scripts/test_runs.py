@@ -94,6 +94,43 @@ def test_a_second_leg_is_a_timed_change_with_a_slider():
     assert "has 2 legs" in text
 
 
+def stepping(before):
+    """Return a loop of steps of 0.5 that has some more lines at its top."""
+    steps = " S, I = S - h*b*S*I, I + h*(b*S*I - I/5)"
+    return f"b, h, S, I, V, shut = 0.5, 0.5, 0.99, 0.01, 0, 0\nfor k in range(200):\n{before}\n{steps}\n"
+
+
+def test_a_change_at_every_nth_step_is_a_repeating_event():
+    text = text_for(stepping(" if k % 14 == 7:\n  V += 0.1*S\n  S -= 0.1*S"), "a.py")
+    assert "every 7 from 3.5 until 94.5: " in text
+    assert set(hivdash.parse_model(text).state_names) == {"S", "I", "V"}
+
+
+def test_a_switch_that_stays_set_is_a_parameter_with_events():
+    script = stepping(" if I > 0.1: shut = 1\n elif I < 0.01: shut = 0\n b = 0.1 if shut else 0.5")
+    text = text_for(script, "a.py")
+    assert "when I > 0.1: shut = " in text
+    run = hivdash.simulate(hivdash.scenario(hivdash.parse_model(text)), points=2001)
+    assert max(run["I"]) == pytest.approx(0.1, rel=0.01)
+
+
+def test_the_same_change_between_many_legs_is_one_repeating_event():
+    script = "def f(y, t): return -y\ny = [1.0]\nfor week in range(10):\n y = 2*odeint(f, y, [0, 7])[-1]"
+    assert "every 7 from 7 until 63: y = 2*y" in text_for(script, "a.py")
+
+
+def test_a_function_of_steps_alone_asks_only_for_its_arguments():
+    script = """function sir(N, I, b)
+S = N - I;
+for n = 1:99
+  S(n + 1) = S(n) - b*S(n)*I(n)/N;
+  I(n + 1) = I(n) + b*S(n)*I(n)/N - I(n)/5;
+end
+end"""
+    open_values = [line.split()[0] for line in text_for(script, "sir.m").split("\n") if line.endswith("= ?")]
+    assert open_values == ["N", "b", "I(0)"]
+
+
 def test_later_runs_of_a_loop_are_presets():
     script = "for b in [0.5, 0.3]:\n S, I = 0.99, 0.01\n for d in range(50):\n  S, I = S - b*S*I, I + b*S*I - I/5\n"
     assert 'preset "b = 0.3": b = 0.3' in text_for(script, "a.py")
@@ -120,6 +157,7 @@ def looping(body):
         (looping(" n = int(b*S[i]*I[i])\n S.append(S[i] - n)\n I.append(I[i] + n)"), "rounded to whole numbers"),
         (looping(" S.append(S[i] - b*S[i]*I[i-1])\n I.append(I[i] + b*S[i]*I[i-1])"), "a delay"),
         (looping(" S.append(S[i] - b*S[i]*sum(I))\n I.append(I[i] + b*S[i]*I[i])"), "a delay"),
+        (looping(" n = b*S[i]*np.mean(I[-7:])\n s, j = S[i] - n, I[i] + n\n S.append(s)\n I.append(j)"), "a delay"),
         ("import math\ntotal = 0\nfor i in range(50):\n    total = total + i*i", "holds no model"),
     ],
 )

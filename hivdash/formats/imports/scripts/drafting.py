@@ -94,7 +94,7 @@ class Drafter:
         """With their names. A function that is called twice sets the same parameter twice."""
         first_of: dict[object, str] = {}
         found = {}
-        for each in sorted(quantities, key=lambda each: (each.is_conditional, each.serial, each not in self._settable)):
+        for each in sorted(quantities, key=lambda each: (each not in self._settable, each.is_conditional, each.serial)):
             is_unique = each.formula is None or each in self._settable
             same = each if is_unique else (each.best.label, each.varies or each.line, each.formula)
             if same not in first_of:

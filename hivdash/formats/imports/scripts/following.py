@@ -20,6 +20,7 @@ from hivdash.formats.imports.scripts.r.walker import RWalker
 from hivdash.formats.imports.scripts.results import result_of
 from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.steps import frames
+from hivdash.formats.imports.scripts.steps.counting import Line
 from hivdash.formats.imports.scripts.steps.loops import SteppingControl
 from hivdash.formats.imports.scripts.steps.turns import Earlier, Turns
 from hivdash.formats.imports.scripts.syntax import (
@@ -72,6 +73,7 @@ class Follower(Walker):
         self.runs.result_of = partial(result_of, self.LANGUAGE)
         self.turns: Turns | None = None  # while a loop's second turn is walked
         self.functions_called: list[Function] = []  # by that turn
+        self.first_sizes: dict[Node, set[float]] = {}  # what each call of len() or its kin gave in the first turn
         self.indexed_name = ""  # of the variable whose element was last asked for
         self._drivers = drivers
 
@@ -127,6 +129,8 @@ class Follower(Walker):
             unknown = Unknown(node.line, long_arrays.TOO_LONG)
             result = long_arrays.computed_on_stand_ins(name, entries, call)
             return result or call([(key, unknown if isinstance(x, LongArray) else x) for key, x in entries])
+        if name in long_arrays.SIZE_FUNCTIONS:
+            return self._growing(node, call(entries))
         if name in long_arrays.MADE_LIKE_TIMES and (result := long_arrays.computed_on_stand_ins(name, entries, call)):
             return result
         try:
@@ -135,6 +139,19 @@ class Follower(Walker):
             if (result := long_arrays.computed_on_stand_ins(name, entries, call)) is None:
                 raise
             return result
+
+    def _growing(self, node: Node, size: Value) -> Value:
+        """Return a size. That of a list to which each turn of a loop adds is a count of the turns."""
+        if not isinstance(size, Expr) or size.op != "number":
+            return size
+        if not self.turns:
+            self.first_sizes.setdefault(node, set()).add(size.value)
+            return size
+        earlier = self.first_sizes.get(node, set())
+        if len(earlier) != 1 or size.value in earlier:
+            return size
+        (first,) = earlier
+        return self.turns.counter.formula(Line(first, size.value - first))
 
     def keys(self, node: Index, base: Value, scope: Scope) -> list[Value]:
         """Compute what stands between the brackets. MATLAB's `end` is the last position of a stand-in."""
@@ -251,7 +268,9 @@ class PythonFollower(Follower, PythonWalker):
             table = scope.get(node.arguments[0].value.text)
             if frames.is_frame(short := stand_in_of(table)):
                 rows = number(short.values[0].cells.size)
-                return long_arrays.true_sizes(rows, table) if isinstance(table, LongArray) else rows
+                if isinstance(table, LongArray):
+                    return long_arrays.true_sizes(rows, table)
+                return self._growing(node, rows)
         return super().apply(function, node, scope)
 
     def _selected(self, base: Value, brackets: str, keys: Sequence[Value]) -> Value:

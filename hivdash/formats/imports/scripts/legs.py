@@ -80,6 +80,14 @@ class _Merger:
         changes = [i for i in range(1, len(versions)) if not _are_equal(versions[i - 1], versions[i])]
         return [(self._beginnings[i], versions[i]) for i in changes]
 
+    def settings(self) -> list[tuple[float, list[tuple[Quantity, Expr]]]]:
+        """Return the times at which parameters change, each with those parameters and their new values."""
+        by_time: dict[float, list[tuple[Quantity, Expr]]] = {}
+        for parameter, versions in self.parameters.items():
+            for time, value in self.changes(versions):
+                by_time.setdefault(time, []).append((parameter, value))
+        return sorted(by_time.items())
+
     def _by_time(self, versions: Sequence[Expr]) -> Expr:
         changes = self.changes(versions)
         if len(changes) > _MOST_NAMED_LEGS and all(constant_of(each) is not None for each in versions):
@@ -97,15 +105,20 @@ class _Merger:
     def _constants(self, versions: tuple[Expr, ...]) -> Expr:
         first = versions[0]
         is_settable = all(map(_is_plain_number, versions)) and len(self.changes(versions)) <= _MOST_NAMED_LEGS
-        if not is_settable or not isinstance(first, Quantity) or not first.claims or first in self._fixed:
+        if not isinstance(first, Quantity) or not first.claims:
             return self._by_time(versions)
-        # A parameter of its own, since the first leg's value may also be used where it does not change.
-        parameter = Quantity("value", first.line, number(first.constant or 0))
+        # A quantity of its own, since the first leg's value may also be used where it does not change.
+        is_settable = is_settable and first not in self._fixed
+        formula = number(first.constant or 0) if is_settable else self._by_time(versions)
+        parameter = Quantity("value", first.line, formula)
         common = set.intersection(*({claim.label for claim in getattr(each, "claims", ())} for each in versions))
         label = next((x.label for x in first.claims if x.label in common and x.rank > Rank.PLACE), first.best.label)
         parameter.claim(Rank.ASSIGNED, label, first.best.line)
-        parameter.serial = first.serial  # so that it comes before its later values, and gets the plain name
-        self.parameters[parameter] = versions
+        if is_settable:
+            parameter.serial = first.serial  # so that it stands where the first leg's value stood
+            self.parameters[parameter] = versions
+        elif formula.op != "steps":  # the legs' own values keep the plain name
+            parameter.claims = [parameter.best._replace(label=f"{label}_now")]
         return parameter
 
     def _merge(self, versions: tuple[Expr, ...]) -> Expr:
@@ -141,6 +154,16 @@ def _jumps_of(leg: Run, translated: _Translator, shift: float, during: Expr) -> 
         )
         for jump in leg.jumps
     ]
+
+
+def _with_repeats_joined(jumps: Sequence[Jump]) -> list[Jump]:
+    """Return some events, with those that do the same at set times as one, as the pulses of a campaign do."""
+    joined: dict[object, Jump] = {}
+    for place, jump in enumerate(jumps):
+        kind = place if jump.condition or jump.schedule else tuple(jump.states)
+        joined[kind] = jump._replace(times=[*joined[kind].times, *jump.times]) if kind in joined else jump
+    moments = [time for jump in joined.values() for time in jump.times]
+    return list(joined.values() if len(set(moments)) == len(moments) else jumps)  # or else their order matters
 
 
 def _totals(leg: Run, before: Run, head: Run, is_conserved: bool) -> dict[Quantity, Expr]:
@@ -199,16 +222,12 @@ def _joined(legs: Sequence[Run]) -> Run:
         outputs.append({label: translated(x) for label, x in leg.outputs.items() if isinstance(x, Expr)})
     counted = {each for leg in legs for each in leg.counted}
     merger = _Merger(head.time, beginnings, counted)
-    run = replace(head, span=(head.span[0], end), jumps=jumps, counted=counted, legs=[leg.line for leg in legs])
+    run = replace(head, span=(head.span[0], end), jumps=_with_repeats_joined(jumps), counted=counted, legs=list(legs))
     run.rates = [merger(*each) for each in zip(*rates, strict=True)]
     shared = [label for label in outputs[0] if all(label in each for each in outputs)]
     run.outputs = {label: merger(*(each[label] for each in outputs)) for label in shared}
     run.has_dropped_guard = any(leg.has_dropped_guard for leg in legs)
-    settings: dict[float, list[tuple[Quantity, Expr]]] = {}
-    for parameter, versions in merger.parameters.items():
-        for time, value in merger.changes(versions):
-            settings.setdefault(time, []).append((parameter, value))
-    run.jumps += [Jump([time], head.states, head.line, settings=each) for time, each in sorted(settings.items())]
+    run.jumps += [Jump([time], head.states, head.line, settings=each) for time, each in merger.settings()]
     return run
 
 

@@ -274,8 +274,19 @@ class Scripts:
         if left_out:
             draft.remarks.append(f"Left out: further runs, on {self.places.listed(left_out)}.")
 
+    def _without_baseline(self, runs: list[Run]) -> list[Run]:
+        """Drop a first run that a later one in legs begins as, since it is that run without its timed changes."""
+        first, in_legs = runs[0], next((each for each in runs[1:] if each.legs and not each.fault), None)
+        if first.legs or not in_legs:
+            return runs
+        if differences(self._drafter(first).draft, self._drafter(in_legs.legs[0]).draft) != {}:
+            return runs
+        self._remarks.append("Left out: the script's first run, which is this one without its timed changes.")
+        return [in_legs, *(each for each in runs[1:] if each is not in_legs)]
+
     def draft(self, function: str = "") -> Draft:
-        run, *later = self._chosen(self._runs(), function)
+        """Return the model, from the runs of the rate function of this name if one is given."""
+        run, *later = self._without_baseline(self._chosen(self._runs(), function))
         drafter = self._drafter(run)
         draft, places = drafter.draft, self.places
         draft.remarks += report.what_was_read(run, places, self._broken())

@@ -23,7 +23,8 @@ def _steps(run: Run, places: Places) -> Iterator[str]:
     """Yield what is said of a loop of hand-written steps."""
     yield f"Read: the loop on {places.said(run.line)}, as the differential equations that its steps solve."
     if not run.has_step_size:
-        yield f"The loop has no step size such as dt, so each turn is taken as {run.step_size or 1:.6g} in time."
+        tick = f"{run.step_size or 1:.6g}"
+        yield f"The loop has no step size such as dt, so each turn is taken as {tick} in time."
     size = f" of {run.step_size:.6g}" if run.step_size else ""
     yield f"The script takes fixed steps{size}, so its numbers differ from these, the more so the longer its steps are."
 
@@ -40,8 +41,9 @@ def what_was_read(run: Run, places: Places, broken_lines: Sequence[int]) -> Iter
         what = f"{run.name} on {where}" if run.name else "the lines that set derivatives"
         yield f"Read: {what}. No solver is called."
     if run.legs:
+        lines = places.listed([leg.line for leg in run.legs])
         yield (
-            f"The script's run has {len(run.legs)} legs, on {places.listed(run.legs)}, each from the end of the last. "
+            f"The script's run has {len(run.legs)} legs, on {lines}, each from the end of the last. "
             "Here they are one run, and what differs between them is a timed change."
         )
     yield "Left out: all that the rates do not need, such as plots and printing."

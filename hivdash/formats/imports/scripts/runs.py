@@ -97,7 +97,7 @@ class Run:
     fault: Unknown | None = None
     miscount: int | None = None  # the number of rates, if it is not that of the states
     held: set[Quantity] = field(default_factory=set)  # the states that are really parameters, which events set
-    legs: list[int] = field(default_factory=list)  # the lines of the runs that were joined to make this one
+    legs: list["Run"] = field(default_factory=list)  # the runs that were joined to make this one
     step_size: float | None = None  # of a loop of hand-written steps
     has_step_size: bool = False  # whether that loop's formulas hold the size, as dt
     is_in_unfinished_loop: bool = False

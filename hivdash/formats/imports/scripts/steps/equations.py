@@ -2,10 +2,14 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 from hivdash.formats.imports.operations import plus, times
+from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.guards import without_guards
+from hivdash.formats.imports.scripts.labels import label_of
 from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, quantities_in, varies
 from hivdash.formats.imports.scripts.runs import Jump, Run
 from hivdash.formats.imports.scripts.steps.counting import all_parts, rounded
@@ -13,13 +17,14 @@ from hivdash.formats.imports.scripts.steps.limit import Clock, Limit, Terms, is_
 from hivdash.formats.imports.scripts.steps.memory import series_of
 from hivdash.formats.imports.scripts.steps.turns import DELAY, TIME_NAME, Carried, Step
 from hivdash.formats.imports.scripts.values import NOTHING, Missing, Unfollowed, Unknown, scalar
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, choice, is_equality, neg, number, parts, substitute
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, choice, inv, is_equality, neg, number, parts, substitute
 from hivdash.models.formulas.logic import both, negated
 
 _STEP_NAME = re.compile(
     r"(?i)(?:\w+[._])?(?:d[._]?t\d?|h|[δΔ]t|(?:del|delta)[._]?t(?:ime)?|\w*step(?:[._]?size)?|paso|pas)"
 )
 _DOUBTFUL_STEP_NAME = re.compile(r"(?i)h|\w*(?:delta|tau|inc|interval|dx|eps|time|res)\w*|k|d")
+_STEPS_IN_A_UNIT = re.compile(r"(?i)\w*(?:steps|per_?(?:day|week|year|unit))\w*")
 _DECORATION = re.compile(r"(?i)(?<=\w)[._]?(?:list|arr|array|vec|vals|values|hist|history|old|prev|curr|current|now)$")
 _CALENDAR_YEARS = (1800, 2200)
 _FEWEST_PLAIN_TURNS = 5  # of a loop without a step size; a shorter one more likely goes over groups
@@ -49,6 +54,25 @@ def _opened(x: Expr) -> Expr:
 def _is_nearly_none(x: Expr) -> bool:
     value = constant_of(x)
     return value is not None and 0 <= value <= 1e-6
+
+
+class _StepSize(NamedTuple):
+    """The size of a step, and the formulas that hold it. A loop with no dt has none of those."""
+
+    formulas: Sequence[Expr]
+    size: float | None
+    least_stopped: int = 0  # how many states a size of 0 must stop, for this to be believed
+
+
+def _written_step(changes: Sequence[Expr]) -> float | None:
+    """Return the number by which every derivative is multiplied, as in S + 0.1*dS and I + 0.1*dI."""
+    factors = set()
+    for change in changes:
+        terms = terms_of(change)
+        if len(terms) != 1 or not state_of(label_of(next(iter(terms)))):
+            return None
+        factors |= {abs(each) for each in terms.values()}
+    return factors.pop() if len(factors) == 1 and factors != {1} else None
 
 
 class _Update:
@@ -114,6 +138,12 @@ def _settings(x: Expr, old: Expr, condition: Expr = ONE) -> Iterator[tuple[Expr,
         yield condition, x
 
 
+def _starts_in_the_loop(state: Carried) -> bool:
+    """Return whether a state has no value before the loop, and gets a number from its first turn."""
+    first = state.after_first_turn
+    return state.start is NOTHING and isinstance(first, Expr) and constant_of(first) is not None
+
+
 def _name(states: Sequence[Quantity], starts: Sequence[Expr]) -> None:
     """Tidy the names that the states were given. S_old is S, and y(1) is T if it is passed to f(t, T, I, V)."""
     passed = [
@@ -167,35 +197,41 @@ class Equations:
             if each.old not in read and each.new in by_new_value:
                 self.aliases[each] = by_new_value[each.new]
 
-    def _find_step_size(self, changes: Sequence[Expr]) -> tuple[list[Quantity], float | None]:
-        """Return the quantities that hold the step's size, and that size. Without one, the clock tells it."""
-        clocks = [line.slope for name, line in self._step.clocks if TIME_NAME.fullmatch(name) and line.slope > 0]
+    def _step_candidates(self, changes: Sequence[Expr]) -> Iterator[_StepSize]:
+        """Yield the constants that may be the step's size, by their names or by what else the script does with them."""
         sizes: dict[Quantity, float | None] = {}
         for each in behind(changes):
             line = self._counter.line(each)
-            if (line and not line.slope and line.first > 0) or each.role == "open":
-                sizes[each] = line and float(f"{line.first:.12g}")
-        ranked = []
+            if line and not line.slope and line.first > 0:
+                sizes[each] = float(f"{line.first:.12g}")
+            elif each.role == "open":
+                sizes[each] = None
         for each, size in sizes.items():
             labels = [claim.label for claim in each.claims if claim.rank > Rank.PLACE]
-            has_name = any(map(_STEP_NAME.fullmatch, labels))
-            is_spacing = size != 1 and any(size and math.isclose(size, line.slope) for _, line in self._step.clocks)
-            has_sign = is_spacing or each in self._counter.sizes or any(map(_DOUBTFUL_STEP_NAME.fullmatch, labels))
-            if not has_name and not has_sign:
-                continue
-            same = [x for x in sizes if sizes[x] == size and x.best.label == each.best.label]
-            limit = Limit(Clock(self._counter, self._run.time, size), same, self._same_as)
-            try:
+            namesakes: list[Expr] = [x for x in sizes if sizes[x] == size and x.best.label == each.best.label]
+            is_spacing = size not in (None, 1) and any(math.isclose(size or 0, x.slope) for _, x in self._step.clocks)
+            has_doubtful_name = len(changes) > 2 and any(map(_DOUBTFUL_STEP_NAME.fullmatch, labels))
+            if size and any(map(_STEPS_IN_A_UNIT.fullmatch, labels)):
+                yield _StepSize(list(map(inv, namesakes)), 1 / size, least_stopped=len(changes))
+            if any(map(_STEP_NAME.fullmatch, labels)):  # but h may also be a rate, as that of going into hospital
+                yield _StepSize(namesakes, size, least_stopped=len(changes) // 2 + 1 if "h" in labels else 1)
+            elif is_spacing or each in self._counter.sizes or has_doubtful_name:
+                yield _StepSize(namesakes, size, least_stopped=len(changes))
+
+    def _find_step_size(self, changes: Sequence[Expr], updates: Iterable[_Update]) -> _StepSize:
+        """Return the step's size: the candidate that stops the most states if it is 0, or else the clock's tick."""
+        ranked = []
+        for candidate in self._step_candidates(changes):
+            limit = Limit(Clock(self._counter, self._run.time, candidate.size), candidate.formulas, self._same_as)
+            with suppress(Unfollowed):
                 stopped = sum(sum_of(terms_of(limit.value(change))) is ZERO for change in changes)
-            except Unfollowed:
-                continue
-            is_sure = has_name and (each.best.label != "h" or 2 * stopped > len(changes))
-            is_only_a_rate = len(changes) < 3 and not is_spacing and each not in self._counter.sizes
-            if (stopped and is_sure) or (stopped == len(changes) and not is_only_a_rate):
-                ranked.append((stopped, has_name, -each.serial, same, size))
-        if not ranked:
-            return [], min(clocks, default=1.0)
-        return max(ranked, key=lambda each: each[:3])[3:]
+                if stopped >= candidate.least_stopped:
+                    ranked.append((stopped, -candidate.least_stopped, candidate))
+        if ranked:
+            return max(ranked, key=lambda each: each[:2])[2]
+        ticks = [line.slope for name, line in self._step.clocks if TIME_NAME.fullmatch(name) and line.slope > 0]
+        written = _written_step([each.change for each in updates])
+        return _StepSize([], written or min(ticks, default=1.0))
 
     def _with_new_values_opened(self, change: Expr, updated: Collection[Expr]) -> Terms:
         """Collect the terms of a change. In one such as S_old - S_new, the new value is not the same as the old."""
@@ -229,6 +265,8 @@ class Equations:
 
     def _start(self, state: Carried, is_late: bool) -> Expr:
         value = state.after_first_turn if is_late else state.start
+        if value is NOTHING:
+            return Quantity("open", self._run.line)
         if isinstance(value, Unknown):
             return Quantity("open", value.line, cause=value.what)
         start = scalar(value)
@@ -291,11 +329,9 @@ class Equations:
                 return
 
     def _pulses(self, changes: Sequence[Expr]) -> list[Expr]:
-        """Return the tests for single turns, such as day == 30. Refuse changes that are rounded."""
+        """Return the tests for single turns, such as day == 30."""
         pulses = []
         for x in all_parts(changes):
-            if x.op in ("floor", "ceil") and any(map(is_state, behind([x]))):
-                raise Unfollowed("steps that are rounded to whole numbers (as by int, round or an array of integers)")
             if is_equality(x) and self._counter.is_in(x) and not any(map(is_state, behind([x]))):
                 pulses.append(x)
         if len(pulses) > _MOST_PULSES:
@@ -327,6 +363,38 @@ class Equations:
         (formula,) = substitute([_opened(derived.new)], ends)
         return None if varies(formula) else formula
 
+    def _is_an_ode(self, changes: Sequence[Expr], step: _StepSize) -> bool:
+        """Return whether the changes are those of a system in time, and not those of a sum or a loop over groups."""
+        if step.formulas:
+            return True
+        pairs = zip(self.states, changes, strict=True)
+        is_coupled = any(is_state(x) and x is not own.old for own, change in pairs for x in behind([change]))
+        return is_coupled and (self._counter.turns or _FEWEST_PLAIN_TURNS) >= _FEWEST_PLAIN_TURNS
+
+    def _pulse(self, test: Expr, changes: Sequence[Expr], limit: Limit, clock: Clock) -> Jump:
+        """Return the event that makes the difference between a turn at which a test holds and any other turn."""
+        after = []
+        for state, change in zip(self._run.states, changes, strict=True):
+            usual, during = (self._rate(change, each, clock) for each in (limit, limit.assuming({test: ONE})))
+            extra = sum_of(terms_of(sum_of(usual), -1, during))
+            after.append(sum_of(terms_of(plus(state, times(number(clock.known_step), extra)))))
+        return Jump(list(map(clock.time_at, self._counter.turns_at_which(test))), after, self._run.line)
+
+    def _switches(self, switch: Quantity, settings: Sequence[tuple[Expr, Expr]], limit: Limit) -> Iterator[Jump]:
+        """Yield an event for each condition under which a number is given a value that it then keeps."""
+        for condition, value in settings:
+            after = [limit.value(value) if state is switch else state for state in self._run.states]
+            yield Jump([], after, self._run.line, condition=limit.value(condition))
+
+    def _held(self) -> set[Quantity]:
+        """Return the states that are parameters: only events change them, and not by an amount of other states."""
+        run, held = self._run, set()
+        for place, (state, rate) in enumerate(zip(run.states, run.rates, strict=True)):
+            sources = {x for jump in run.jumps for x in behind([jump.states[place]]) if is_state(x)}
+            if rate is ZERO and run.jumps and sources <= {state}:
+                held.add(state)
+        return held
+
     def write(self) -> bool:
         """Fill in the run. Return False if the loop does not solve differential equations."""
         run, updates = self._run, self._split_updates()
@@ -336,45 +404,34 @@ class Equations:
             ZERO if each in latched else sum_of(self._with_new_values_opened(update.change, updated))
             for each, update in updates.items()
         ]
-        self._same_as |= updated
+        self._same_as |= updated | {each.new: each.old for each in latched}
         self._define_derived(updated)
         self._find_stages(changes)
-        moving = [each for each in changes if each is not ZERO]
         run.states = [each.old for each in self.states]
-        is_coupled = any(
-            is_state(x) and x is not own
-            for own, change in zip(run.states, changes, strict=True)
-            for x in behind([change])
-        )
+        pulses = self._pulses(changes)
+        self._same_as |= dict.fromkeys(pulses, ZERO)
+        between_pulses = substitute(changes, dict.fromkeys(pulses, ZERO))
+        moving = [each for each in between_pulses if each is not ZERO]
         if not any(map(is_state, behind(moving))):
             return False
-        steps, size = self._find_step_size(moving)
-        if not steps and (not is_coupled or (self._counter.turns or _FEWEST_PLAIN_TURNS) < _FEWEST_PLAIN_TURNS):
+        step = self._find_step_size(moving, updates.values())
+        if not self._is_an_ode(changes, step):
             return False
-        run.step_size, run.has_step_size = size, bool(steps)
-        pulses = self._pulses(changes)
-        is_late = self._counter.is_first_turn_special or any(each.start is NOTHING for each in self.states)
-        clock = self._clock(size, is_late)
-        limit = Limit(clock, steps, self._same_as | dict.fromkeys(pulses, ZERO))
-        rates = [self._rate(change, limit, clock) for change in changes]
+        if any(x.op in ("floor", "ceil") and any(map(is_state, behind([x]))) for x in all_parts(changes)):
+            raise Unfollowed("steps that are rounded to whole numbers (as by int, round or an array of integers)")
+        run.step_size, run.has_step_size = step.size, bool(step.formulas)
+        is_late = self._counter.is_first_turn_special or any(map(_starts_in_the_loop, self.states))
+        clock = self._clock(step.size, is_late)
+        limit = Limit(clock, step.formulas, self._same_as)
         run.starts = [self._start(each, is_late or each in latched) for each in self.states]
         for state, start in zip(run.states, run.starts, strict=True):
             state.start = constant_of(start)
         _name(run.states, run.starts)
-        run.rates = [without_guards(sum_of(each), run.states) for each in rates]
-        for pulse in pulses:
-            after = []
-            for state, change, rate in zip(run.states, changes, rates, strict=True):
-                during = self._rate(change, limit.assuming({pulse: ONE}), clock)
-                extra = sum_of(terms_of(sum_of(rate), -1, during))
-                after.append(sum_of(terms_of(plus(state, times(number(clock.known_step), extra)))))
-            moments = [clock.time_at(turn) for turn in self._counter.turns_at_which(pulse) if turn >= is_late]
-            run.jumps.append(Jump(moments, after, run.line))
+        run.rates = [without_guards(sum_of(self._rate(each, limit, clock)), run.states) for each in changes]
+        run.jumps = [self._pulse(each, changes, limit, clock) for each in pulses]
         for each, settings in latched.items():
-            for condition, value in settings:
-                after = [limit.value(value) if state is each.old else state for state in run.states]
-                run.jumps.append(Jump([], after, run.line, condition=limit.value(condition)))
-        run.held = {state for state, rate in zip(run.states, run.rates, strict=True) if rate is ZERO and run.jumps}
+            run.jumps += self._switches(each.old, settings, limit)
+        run.held = self._held()
         run.has_dropped_guard |= limit.has_dropped_guard or any(each.has_dropped_guard for each in updates.values())
         self._add_remainder(limit)
         return True

@@ -9,9 +9,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from hivdash.formats.imports.operations import plus, times
+from hivdash.formats.imports.operations import PI, plus, times
 from hivdash.formats.imports.scripts.derivatives import state_of
-from hivdash.formats.imports.scripts.quantities import Quantity, behind, signed_product, varies
+from hivdash.formats.imports.scripts.quantities import Quantity, signed_product, varies
 from hivdash.formats.imports.scripts.steps.counting import Counter, Line, rounded
 from hivdash.formats.imports.scripts.values import Unfollowed
 from hivdash.models.formulas.expression import (
@@ -26,6 +26,7 @@ from hivdash.models.formulas.expression import (
     neg,
     node,
     number,
+    parts,
     rebuilt,
 )
 
@@ -108,8 +109,11 @@ class Clock:
         """Return a value that grows evenly as a formula of time."""
         if not line.slope:
             return number(rounded(line.first))
-        slope = float(f"{line.slope / self.known_step:.9g}")
-        return plus(signed_product(number(slope), self.time), number(round(line.first - slope * self.origin, 9)))
+        slope = float(f"{line.slope / self.known_step:.10g}")
+        return plus(
+            signed_product(number(slope), self.time),
+            number(round(line.first - slope * self.origin, 6 if self.origin else 10)),
+        )
 
 
 class Limit:
@@ -143,11 +147,9 @@ class Limit:
 
     def _line(self, x: Expr) -> Line | None:
         """Return a formula as a line, if it has only the turn and plain numbers in it."""
-        if not varies(x):
+        if not varies(x) or PI in parts([x]):  # 2*pi*t stays as it is written
             return None
-        if not self._steps or self._steps.isdisjoint(behind([x])):
-            return self._clock.counter.line(x, lambda each: not each.is_named)
-        return None
+        return self._clock.counter.line(x, lambda each: not each.is_named and each not in self._steps)
 
     def _factors(self, product: Expr) -> list[Expr]:
         """Return the factors of a product. In i*h, which is a time, h keeps its size."""
@@ -182,7 +184,7 @@ class Limit:
         (gap,) = x.args
         line = None if is_equality(x) else self._line(gap)
         if line and line.slope:
-            moment = number(self._clock.time_at(line.root))
+            moment = number(self._clock.time_at(round(-line.first / line.slope, 10)))
             return conditional(self._clock.time, ">=" if line.slope > 0 else "<=", moment, ONE, ZERO).args[0]
         value = self.value(gap)
         if value is ZERO:
@@ -190,6 +192,11 @@ class Limit:
         if _sign_of(value) and self.slope(gap) is not ZERO:  # as in “if infections > S”
             self.has_dropped_guard = True
             return ONE if _sign_of(value) > 0 else ZERO
+        terms = terms_of(value)
+        pace = terms.pop(self._clock.time, 0)
+        if pace and not is_equality(x) and not any(map(varies, terms)):  # so that it is plainly a test of the time
+            moment = sum_of({term: -coefficient / pace for term, coefficient in terms.items()})
+            return conditional(self._clock.time, ">=" if pace > 0 else "<=", moment, ONE, ZERO).args[0]
         return rebuilt(x, [value])
 
     def _side_taken(self, x: Expr) -> Expr | None:

@@ -15,10 +15,9 @@ from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.steps.counting import Counter, Line, rounded
 from hivdash.formats.imports.scripts.steps.equations import Equations
 from hivdash.formats.imports.scripts.steps.memory import Path, moved, store
-from hivdash.formats.imports.scripts.steps.turns import Step, Turns, series_through
+from hivdash.formats.imports.scripts.steps.turns import Step, Turns, series_through, statements_of
 from hivdash.formats.imports.scripts.syntax import (
     Assign,
-    Block,
     Builtin,
     Call,
     Exit,
@@ -68,11 +67,13 @@ def _callee(node: Node) -> str:
 def _updated_variables(loop: Loop) -> set[str]:
     """Return the variables that a loop sets from their own values, as by S[i + 1] = S[i] - … or S.append(S[-1] - …)."""
     updated = set()
+    elements = (each for each in within(loop.body) if isinstance(each, Index) and each.brackets != ".")
+    indexed = {name for each in elements for name in variables_of(each)}
     for node in within(loop.body, enters_functions=False):
         if isinstance(node, Assign) and _callee(node.value) in ("+", "-", "+=", "-=", "max"):
             updated |= set(variables_of(node.target)) & words_in(node.value)
         elif isinstance(node, Call) and _callee(node) == "append" and node.arguments:
-            updated |= set(variables_of(node.function)) & words_in(node.arguments[0])
+            updated |= set(variables_of(node.function)) & indexed
     return updated
 
 
@@ -195,6 +196,12 @@ class SteppingControl(Control):
         self._leave_results(step, equations, run)
         return run
 
+    def _looks_like_steps(self, node: Loop) -> bool:
+        """Return whether a loop updates several variables, or one by way of the script's own functions."""
+        assignments = (each for each in within(node.body) if isinstance(each, Assign))
+        builds_on_itself = any(not words_in(each.value).isdisjoint(variables_of(each.target)) for each in assignments)
+        return len(_updated_variables(node)) > 1 or (builds_on_itself and bool(self._follower.functions_called))
+
     def _tried(self, node: Loop, scope: Scope, repeats: int = 1) -> bool:
         """Add the run that a loop makes, and return whether it makes one. If not, nothing is left changed."""
         runs = self._follower.runs
@@ -206,7 +213,7 @@ class SteppingControl(Control):
         except InputError:
             raise
         except (Unfollowed, RecursionError, *MISUSE) as error:
-            if repeats == 1 and (len(_updated_variables(node)) > 1 or self._follower.functions_called):
+            if repeats == 1 and self._looks_like_steps(node):
                 cause = error if isinstance(error, Unfollowed) else Unfollowed("steps of this form")
                 self.obstacles.append(cause.at(node.line))
         for each in sizes:
@@ -239,7 +246,7 @@ class SteppingControl(Control):
 
     def _tried_as_one(self, node: Loop, scope: Scope) -> bool:
         """Read a loop over days that only repeats a loop over each day's steps as one run of all those steps."""
-        statements = node.body.statements if isinstance(node.body, Block) else (node.body,)
+        statements = statements_of(node)
         inner = [each for each in statements if isinstance(each, Loop)]
         others = [each for each in statements if not isinstance(each, Loop)]
         if len(inner) != 1 or not node.target or not inner[0].target or not self._only_repeats(others, inner[0], scope):

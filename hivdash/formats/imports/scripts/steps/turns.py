@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -13,7 +13,19 @@ from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.steps.counting import Counter, Line
 from hivdash.formats.imports.scripts.steps.limit import terms_of
 from hivdash.formats.imports.scripts.steps.memory import Path, Snapshot, moved, series_of, store, successors
-from hivdash.formats.imports.scripts.syntax import Block, Exit, If, Loop, Node, variables_set_in
+from hivdash.formats.imports.scripts.syntax import (
+    Assign,
+    Block,
+    Exit,
+    If,
+    Index,
+    Loop,
+    Node,
+    variables_of,
+    variables_set_in,
+    within,
+    words_in,
+)
 from hivdash.formats.imports.scripts.values import (
     MISUSE,
     MOST_CELLS,
@@ -72,6 +84,11 @@ class Step:
     faults: list[Unknown] = field(default_factory=list)
 
 
+def statements_of(loop: Loop) -> Sequence[Node]:
+    """Return the statements in a loop's body."""
+    return loop.body.statements if isinstance(loop.body, Block) else (loop.body,)
+
+
 def _leaves_the_loop(node: Node) -> bool:
     if isinstance(node, Block):
         return bool(node.statements) and _leaves_the_loop(node.statements[-1])
@@ -99,6 +116,27 @@ def series_through(elements: Sequence[Value], counter: Counter, is_whole: bool =
         return counter.through(cells, 0, is_whole)
 
     return _cellwise(elements, combine)
+
+
+def _carried(
+    old: Mapping[Path, Quantity],
+    new: Mapping[Path, Value],
+    following: Mapping[Path, Path],
+    before: Snapshot,
+    first: Snapshot,
+) -> Iterator[Carried]:
+    """Yield each placeholder with its next value, and with its values `before` the loop and after its `first` turn."""
+    rewritten = set(map(series_of, new))
+    for path, placeholder in old.items():
+        if path in following:
+            after = following[path]
+            start = before.at(path) if after == path else first.at(moved(path, after, -1))
+            yield Carried(path, after, placeholder, new[after], start, first.at(path))
+        elif series_of(path) in rewritten:
+            unknown = Unknown(placeholder.line, "an array that each turn fills in another way")
+            yield Carried(path, path, placeholder, unknown, first.at(path), first.at(path))
+        else:
+            yield Carried(path, path, placeholder, placeholder, first.at(path), first.at(path))
 
 
 class Turns:
@@ -185,7 +223,7 @@ class Turns:
         if loop.target:
             walker.assign(loop.target, element, scope, Rank.LOOP)
         statements: list[Node] = []
-        for each in loop.body.statements if isinstance(loop.body, Block) else (loop.body,):
+        for each in statements_of(loop):
             if isinstance(each, If) and (_leaves_the_loop(each.then) or _leaves_the_loop(each.otherwise)):
                 walker.value(Block(loop.line, tuple(statements)), scope)
                 self._stops.append(walker.test(each.test, scope))
@@ -238,6 +276,21 @@ class Turns:
             placeholders[path].claim(*name, self._loop.line)
         return placeholders
 
+    def _take_open_starts_as_numbers(self) -> None:
+        """Take an argument such as I for one number, if the loop goes on to set I(n + 1)."""
+        counters = variables_of(self._loop.target) if self._loop.target else []
+        for node in within(self._loop.body, enters_functions=False):
+            if isinstance(node, Assign) and isinstance(node.target, Index) and len(node.target.arguments) == 1:
+                name = next(iter(variables_of(node.target)), "")
+                value = self._scope.variables.get(name)
+                is_open = isinstance(value, Missing) and not value.cause and not value.parts
+                if (
+                    is_open
+                    and self._walker.FIRST_POSITION
+                    and not words_in(node.target.arguments[0]).isdisjoint(counters)
+                ):
+                    self._walker.journal.write(self._scope.variables, name, scalar(value))
+
     def step(self, first_element: Value, element: Value) -> Step | None:
         """Return what a turn does, or None if the first turn makes runs of its own, as that of a sweep does."""
         walker, line = self._walker, self._loop.line
@@ -245,7 +298,9 @@ class Turns:
         blank = Quantity("value", line, ZERO)
         zeros = Snapshot(self._scopes).paths_to(ZERO, {"self", *variables_set_in(self._loop)})
         store(dict.fromkeys(zeros, blank), walker.journal)
+        self._take_open_starts_as_numbers()
         before, runs_before = Snapshot(self._scopes), walker.runs.calls
+        walker.first_sizes = {}
         self._walk(first_element)
         if walker.runs.calls > runs_before:
             return None
@@ -278,15 +333,8 @@ class Turns:
                     earlier[previous] = Earlier(line, DELAY, value)
         step = Step(self.counter, [], self._clocks, ticks, blank)
         step.clocks += [(old[path].best.label, tick) for path, (_, tick) in ticks.items()]
-        for path in (each for each in old if each not in ticks):
-            if path in following:
-                after = following[path]
-                start = before.at(path) if after == path else first.at(moved(path, after, -1))
-                step.carried.append(Carried(path, after, old[path], new[after], start, first.at(path)))
-            else:
-                is_constant = series_of(path) not in map(series_of, new)
-                value = old[path] if is_constant else Unknown(line, "an array that each turn fills in another way")
-                step.carried.append(Carried(path, path, old[path], value, first.at(path), first.at(path)))
+        untimed = {path: placeholder for path, placeholder in old.items() if path not in ticks}
+        step.carried = list(_carried(untimed, new, following, before, first))
         step.faults = [each for each in (*written.values(), *new.values()) if isinstance(each, Unknown)]
         if fault := walker.runs.take_fault():
             raise Unfollowed(fault)
@@ -306,5 +354,5 @@ class Turns:
 
     def _is_after_the_step(self) -> bool:
         """Return whether the loop's last statement is a test that ends it."""
-        last = self._loop.body.statements[-1] if isinstance(self._loop.body, Block) else self._loop.body
+        last = statements_of(self._loop)[-1]
         return isinstance(last, If) and _leaves_the_loop(last.then)
