@@ -35,6 +35,11 @@ def _endemic(view: View) -> Any:
     return view.analysis.endemic
 
 
+def _outcome(view: View) -> str:
+    """Return the long run's outcome. The verdict's tag can instead describe the chart, as during an outbreak."""
+    return view.long_run.outcome if view.long_run else view.verdict.tag
+
+
 def _period(view: View) -> Any:
     """Of the cycle that the run reaches, or else of the waves as they fade."""
     return view.long_run.cycles[0].period if view.long_run and view.long_run.cycles else _endemic(view).period
@@ -80,7 +85,7 @@ def _first_hopf_point(view: View, parameter: str) -> float:
 
 _FACTS: dict[str, Callable[[View], Any]] = {
     "r0": lambda view: view.analysis.r0,
-    "outcome": lambda view: view.verdict.tag,
+    "outcome": _outcome,
     "prevalence": lambda view: 100 * _known(view.analysis.endemic_prevalence),
     "peak": lambda view: view.run.peak[1] * view.units.people,
     "peak_time": lambda view: view.run.peak[0] * view.units.time,

@@ -57,3 +57,18 @@ claims = ["prevalence = 0"]
     assert step.ask() == "Prevalence is (not known), and k is 1%."
     assert step.false_claims(step.after) == ["prevalence = 0"]
     assert step.unmet(step.after).startswith("The goal cannot be checked")
+
+
+def test_the_outcome_is_the_long_runs_even_if_the_headline_is_about_the_chart(tmp_path):
+    text = """format = 1
+title = "Mine"
+[[step]]
+title = "Try"
+start = "treatment"
+question = "End the epidemic."
+goal = "outcome = 'dies out'"
+show = "treat=2&early=1&drop=0.01&eps=0.02"
+explanation = "It {outcome}."
+"""
+    (step,) = load(tmp_path, text).steps
+    assert step.explain(step.after) == "It dies out."
