@@ -152,7 +152,7 @@ def looping(body):
 @pytest.mark.parametrize(
     ("script", "said"),
     [
-        (RUNS["helper_taken_for_rates.py"], "random numbers"),
+        (RUNS["helper_taken_for_rates.py"], "holds no model"),
         (looping(" n = np.random.binomial(S[i], b*I[i])\n S.append(S[i] - n)\n I.append(I[i] + n)"), "random numbers"),
         (looping(" n = int(b*S[i]*I[i])\n S.append(S[i] - n)\n I.append(I[i] + n)"), "rounded to whole numbers"),
         (looping(" S.append(S[i] - b*S[i]*I[i-1])\n I.append(I[i] + b*S[i]*I[i-1])"), "a delay"),

@@ -196,11 +196,17 @@ class SteppingControl(Control):
         self._leave_results(step, equations, run)
         return run
 
-    def _looks_like_steps(self, node: Loop) -> bool:
+    def _looks_like_steps(self, node: Loop, scope: Scope) -> bool:
         """Return whether a loop updates several variables, or one by way of the script's own functions."""
-        assignments = (each for each in within(node.body) if isinstance(each, Assign))
-        builds_on_itself = any(not words_in(each.value).isdisjoint(variables_of(each.target)) for each in assignments)
-        return len(_updated_variables(node)) > 1 or (builds_on_itself and bool(self._follower.functions_called))
+        updated = _updated_variables(node)
+        if len(updated) > 1 or (updated and self._follower.functions_called):
+            return True
+        for assignment in (each for each in within(node.body) if isinstance(each, Assign)):
+            words = words_in(assignment.value)
+            calls_a_helper = any(isinstance(scope.get(word), Closure) for word in words)
+            if calls_a_helper and not words.isdisjoint(variables_of(assignment.target)):
+                return True
+        return False
 
     def _tried(self, node: Loop, scope: Scope, repeats: int = 1) -> bool:
         """Add the run that a loop makes, and return whether it makes one. If not, nothing is left changed."""
@@ -213,7 +219,7 @@ class SteppingControl(Control):
         except InputError:
             raise
         except (Unfollowed, RecursionError, *MISUSE) as error:
-            if repeats == 1 and self._looks_like_steps(node):
+            if repeats == 1 and self._looks_like_steps(node, scope):
                 cause = error if isinstance(error, Unfollowed) else Unfollowed("steps of this form")
                 self.obstacles.append(cause.at(node.line))
         for each in sizes:
