@@ -288,7 +288,8 @@ def _equal(sign: str, left: Value, right: Value) -> Value:
 def _is_one_of(subject: Value, options: Value) -> Value:
     """Return whether a case of a switch matches."""
     matches = truth(False)
-    for each in options.values if isinstance(options, Listing) else [options]:
+    candidates = options.values if isinstance(options, Listing) else [options]
+    for each in candidates:
         if isinstance(subject, str) == isinstance(each, str) or isinstance(subject, Missing | Unknown):
             matches = _SHARED["|"](matches, _SHARED["=="](subject, each))
     return matches

@@ -168,7 +168,8 @@ def as_numbers(x: Value) -> Value:
     if x is None:
         return vector([])
     plain = as_plain_vector(unlisted(x))
-    for cell in plain.cells if isinstance(plain, Array) else [plain]:
+    cells = plain.cells if isinstance(plain, Array) else [plain]
+    for cell in cells:
         if isinstance(cell, str):
             raise unusable(cell, "a number")
     return replace(plain, is_mask=False) if isinstance(plain, Array) else plain
