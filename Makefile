@@ -24,6 +24,7 @@ lint: .venv/test.installed .ci/node_modules
 
 docs: .venv/test.installed system-packages
 	$(BIN)/python -m docs.make_reference
+	$(BIN)/python -m docs.make_limits
 	$(BIN)/python -m docs.make_pictures
 
 bench: .venv/bench.installed system-packages

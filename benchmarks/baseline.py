@@ -79,13 +79,13 @@ def create_app(name: str) -> Dash:
     def update(values: list[float]) -> list[Any]:
         case = hivdash.Scenario(model, tuple(values), (usual := hivdash.Scenario.of(model)).start, usual.t_end)
         states, analysis, t = solve(case, tolerance), hivdash.analyse(case), case.t_end * GRID
-        named, (across, up) = dict(zip(model.state_names, states.T, strict=True)), model.phase_pair
+        named, (across, up) = dict(zip(model.state_names, states.T, strict=True)), model.presentation.phase_pair
         return [
             f"R0 = {analysis.r0:.3g}: {analysis.outcome}",
             _figure(t, named),
             _figure(named[across], {up: named[up]}),
-            _figure(t, {"prevalence": states[:, model.cases].sum(1) / states[:, model.people].sum(1)}),
-            _figure(t, {"incidence": model.compiled.incidence_along(states.T, [], case.values)}),
+            _figure(t, {"prevalence": states[:, model.cases].sum(1) / states[:, model.roles.hosts].sum(1)}),
+            _figure(t, {"incidence": model.compiled.incidence_vectorised(states.T, [], case.values)}),
             values,
         ]
 

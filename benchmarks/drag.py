@@ -58,7 +58,7 @@ def cases() -> Iterator[tuple[str, str, str]]:
     """A label, a link, and the slider to drag."""
     for model in (*hivdash.MODELS.values(), sica := typed_sica()):
         label = "SICA, typed" if model is sica else model.name
-        yield label, address(model, {}), f'[id="slider-{link_name(model, model.key_parameters[0])}"]'
+        yield label, address(model, {}), f'[id="slider-{link_name(model, model.presentation.key_parameters[0])}"]'
 
 
 @asynccontextmanager

@@ -29,7 +29,8 @@ _WORK = {
     "treatment's map": "hivdash.regime_map(hivdash.scenario('treatment'), 'treat', 'beta')",
     "treatment's 500 samples": "hivdash.uncertainty(hivdash.scenario('treatment'))",
     "delay's “breaks down” region": (
-        "case = hivdash.scenario('delay'); hivdash.regime_map(case, *case.model.key_parameters[:2]).breaks_down"
+        "case = hivdash.scenario('delay'); "
+        "hivdash.regime_map(case, *case.model.presentation.key_parameters[:2]).breaks_down"
     ),
     "chance on the backward-bifurcation starter": f"hivdash.stochastic({_BACKWARD})",
 }

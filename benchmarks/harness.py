@@ -14,7 +14,7 @@ from typing import Any
 
 from playwright.sync_api import Browser, sync_playwright
 
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.web.state.offered import custom_model
 
 ROOT = Path(__file__).parent.parent

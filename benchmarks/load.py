@@ -70,7 +70,7 @@ def _varied(sent: Sent, factor: float) -> Any:
     body = json.loads(json.dumps(sent.body))
     asked = _asked(body)
     model = hivdash.MODELS[asked["model"]]
-    state = model.states[model.focus]
+    state = model.states[model.infection.focus]
     asked["settings"].append([f"init.{state.name}", repr(state.start * factor)])
     return body
 

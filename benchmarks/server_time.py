@@ -11,7 +11,7 @@ from werkzeug.test import create_environ
 import hivdash
 from benchmarks import baseline
 from benchmarks.harness import slider_move, typed_sica
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.web.app import create_app
 from hivdash.web.page.frame import frame_key
 from hivdash.web.state import link
@@ -31,7 +31,7 @@ def _seconds(server: Any, body: dict[str, Any]) -> float:
 
 
 def _ours(server: Any, model: Model, **settings: float) -> Timer:
-    name, frame = model.key_parameters[0], frame_key(link.read(model, {})[0])
+    name, frame = model.presentation.key_parameters[0], frame_key(link.read(model, {})[0])
 
     def move(factor: float) -> float:
         value = factor * hivdash.scenario(model, settings).value_of(name)
@@ -48,7 +48,10 @@ def _baseline(model: Model) -> Timer:
     outputs = [dict(zip(("id", "property"), each.split("."), strict=True)) for each in output.strip(".").split("...")]
 
     def move(factor: float) -> float:
-        values = [each.default * (factor if each.name == model.key_parameters[0] else 1) for each in model.parameters]
+        values = [
+            each.default * (factor if each.name == model.presentation.key_parameters[0] else 1)
+            for each in model.parameters
+        ]
         inputs = [{"id": "asked", "property": "data", "value": values}]
         body = {"output": output, "outputs": outputs, "inputs": inputs, "changedPropIds": ["asked.data"]}
         return _seconds(app.server, body)

@@ -101,7 +101,7 @@ def _delay() -> None:
 
 def _analyses(name: str) -> None:
     model = hivdash.MODELS[name]
-    x, y, other = model.key_parameters
+    x, y, other = model.presentation.key_parameters
 
     def case(factor: float) -> hivdash.Scenario:
         return hivdash.scenario(model, {other: model.settings[other].default * factor})

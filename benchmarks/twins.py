@@ -54,7 +54,7 @@ def _equilibria() -> None:
     infected = np.isin(model.state_names, model.infected)
 
     def sides(x: np.ndarray) -> np.ndarray:
-        return model.compiled.unreduced.sides_along(x, values)
+        return model.compiled.unreduced.sides_vectorised(x, values)
 
     def imbalance(logs: np.ndarray) -> np.ndarray:
         gains, losses = sides(np.exp(logs)[:, None])[:, :, 0, 0]

@@ -1,7 +1,7 @@
 """Caches that stay bounded although strangers choose the models.
 
-Whatever follows from an object is kept on that object, by `lazy` or `kept_with_first`, and goes with it. Only
-`by_size` keeps models alive. `functools` serves for pure functions of numbers and short texts.
+Whatever follows from an object is kept on that object, by `lazy`, `frozen_lazy` or `kept_with_first`, and is freed
+with it. Only `by_size` keeps models alive. `functools` serves for pure functions of numbers and short texts.
 """
 
 import gc
@@ -12,57 +12,69 @@ from typing import Any, Generic, TypeVar, cast
 
 from cachetools import LRUCache, cached
 
+from hivdash.immutable import freeze
+
 V = TypeVar("V")
 F = TypeVar("F", bound=Callable[..., Any])
-MOST_MODELS, _SMALL = 16, 2000  # in parts of formulas; a larger model takes the room of several
-_MOST_KEPT = 16
+MOST_MODELS = 16  # that one `by_size` cache holds, if they are all small
+_SMALL_MODEL = 2000  # in subexpressions; a larger model takes the room of several
+_MOST_RESULTS = 16  # that `kept_with_first` holds for one function on one object
 
 
-class _Models(LRUCache[Any, Any]):
-    dropped = 0  # the size of those that were dropped since the last collection
+class _ModelCache(LRUCache[Any, Any]):
+    """A cache that adds up the sizes of the entries that it drops."""
+
+    dropped_size = 0  # since the last garbage collection
 
     def popitem(self) -> tuple[Any, Any]:
         key, value = super().popitem()
-        self.dropped += int(self.getsizeof(value))
+        self.dropped_size += int(self.getsizeof(value))
         return key, value
 
 
 def by_size(size_of: Callable[[Any], int]) -> Callable[[F], F]:
-    """Keeps the latest results, each of which holds a model with about `size_of` parts."""
+    """Return a decorator that caches the latest results of a function whose results each hold a model.
+
+    `size_of` takes a result, and returns roughly how many subexpressions its model has.
+    """
 
     def decorate(function: F) -> F:
-        room = MOST_MODELS * _SMALL
-        store = _Models(room, lambda value: min(max(size_of(value), _SMALL), room))
+        capacity = MOST_MODELS * _SMALL_MODEL
+        cache = _ModelCache(capacity, lambda result: min(max(size_of(result), _SMALL_MODEL), capacity))
 
-        @cached(store, lock=threading.Lock())
+        @cached(cache, lock=threading.Lock())
         @wraps(function)
-        def make(*arguments: Any) -> Any:
-            # A model and its compiled form refer to each other, so only a collection frees them.
-            if store.dropped >= room / 2:
-                store.dropped = 0
+        def compute(*arguments: Any) -> Any:
+            # A model and the results that are kept on it refer to each other, so only a collection frees them.
+            if cache.dropped_size >= capacity / 2:
+                cache.dropped_size = 0
                 gc.collect()
             return function(*arguments)
 
-        return cast(F, make)
+        return cast(F, compute)
 
     return decorate
 
 
 def kept_with_first(function: F) -> F:
-    """Keeps the latest results on the first argument, such as a model or `self`, so that they go when it does."""
-    name = f"{function.__module__}.{function.__qualname__}"
+    """Cache a function's latest results on its first argument, such as a model, so that they are freed with it."""
+    attribute = f"{function.__module__}.{function.__qualname__}"
 
     @wraps(function)
-    def find(owner: Any, *arguments: Any) -> Any:
-        if (cached := owner.__dict__.get(name)) is None:
-            cached = owner.__dict__[name] = lru_cache(_MOST_KEPT)(partial(function, owner))
-        return cached(*arguments)
+    def look_up(owner: Any, *arguments: Any) -> Any:
+        cached_function = owner.__dict__.get(attribute)
+        if cached_function is None:
+            cached_function = owner.__dict__[attribute] = lru_cache(_MOST_RESULTS)(partial(function, owner))
+        return cached_function(*arguments)
 
-    return cast(F, find)
+    return cast(F, look_up)
 
 
 class lazy(Generic[V]):
-    """`functools.cached_property` without its lock, which in Python 3.11 lets one slow model stall all others."""
+    """A property that is computed when it is first read.
+
+    It is `functools.cached_property` without the lock, which in Python 3.11 lets one slow model stall all others.
+    """
 
     def __init__(self, compute: Callable[[Any], V]) -> None:
         self._compute = compute
@@ -73,3 +85,10 @@ class lazy(Generic[V]):
             return self  # type: ignore[return-value]
         value = vars(instance)[self._compute.__name__] = self._compute(instance)
         return value
+
+
+class frozen_lazy(lazy[V]):
+    """A `lazy` property whose value is passed through `freeze`, so that no caller can change it for the others."""
+
+    def __init__(self, compute: Callable[[Any], V]) -> None:
+        super().__init__(wraps(compute)(lambda instance: freeze(compute(instance))))

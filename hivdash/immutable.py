@@ -1,8 +1,12 @@
-"""What lets models and results behave as values: they compare by content, and survive pickle and deepcopy."""
+"""Types that let models and results behave as values.
 
-from collections.abc import ItemsView, Iterator, Mapping, ValuesView
-from dataclasses import fields
-from typing import Any, TypeVar
+A value cannot be changed, compares by its content, and survives `pickle` and `copy.deepcopy`. This matters because
+one model object is shared by every request and every caller in a process.
+"""
+
+from collections.abc import ItemsView, Iterable, Iterator, Mapping, ValuesView
+from dataclasses import FrozenInstanceError, fields
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -11,7 +15,7 @@ V = TypeVar("V")
 
 
 class FrozenMapping(Mapping[K, V]):
-    """Like `types.MappingProxyType`, which cannot be pickled."""
+    """A mapping that cannot be changed. Unlike `types.MappingProxyType`, it can be hashed and pickled."""
 
     __slots__ = ("_items",)
 
@@ -28,9 +32,11 @@ class FrozenMapping(Mapping[K, V]):
         return len(self._items)
 
     def items(self) -> ItemsView[K, V]:
+        """Return a view of the pairs of keys and values."""
         return self._items.items()
 
     def values(self) -> ValuesView[V]:
+        """Return a view of the values."""
         return self._items.values()
 
     def __hash__(self) -> int:
@@ -43,30 +49,103 @@ class FrozenMapping(Mapping[K, V]):
         return FrozenMapping, (self._items,)
 
     def copy(self) -> dict[K, V]:
+        """Return an ordinary dict with the same entries."""
         return dict(self._items)
 
 
-def _same(a: Any, b: Any) -> bool:
-    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return np.array_equal(a, b, equal_nan=True)
-    if isinstance(a, Mapping) and isinstance(b, Mapping):
-        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
-    if isinstance(a, tuple) and isinstance(b, tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
-    return bool(a == b)
+class FrozenList(list[V]):
+    """A list that cannot be changed.
+
+    A tuple will not do for positions, because NumPy reads a tuple as one index for each axis, and a list as several
+    positions along one axis. Slices, sums and copies of a frozen list are ordinary lists.
+    """
+
+    __slots__ = ()
+
+    def _refuse(self, *_arguments: Any, **_named: Any) -> NoReturn:
+        raise TypeError("this list is shared and cannot be changed; make a copy with list()")
+
+    append = clear = extend = insert = pop = remove = reverse = sort = _refuse
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenList, (list(self),)
 
 
-class HoldsArrays:
-    """The base of a dataclass with arrays in its fields, on which the generated `==` would fail."""
+_CONTAINERS = (list, tuple, dict, set, np.ndarray)
+
+
+def _frozen_items(items: Iterable[Any]) -> list[Any]:
+    return [freeze(item) if isinstance(item, _CONTAINERS) else item for item in items]
+
+
+def freeze(value: Any) -> Any:
+    """Return the value with each list, dict, set and array in it replaced by one that cannot be changed.
+
+    An array is not copied, but made read-only. Objects of other types are returned as they are.
+    """
+    if isinstance(value, list):
+        return FrozenList(_frozen_items(value))
+    if isinstance(value, tuple):
+        rebuild = getattr(value, "_make", tuple)  # a named tuple keeps its type
+        return rebuild(_frozen_items(value))
+    if isinstance(value, dict):
+        return FrozenMapping(zip(value, _frozen_items(value.values()), strict=True))
+    if isinstance(value, set):
+        return frozenset(value)
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    return value
+
+
+class Sealed:
+    """The base of a class that computes its attributes in `__init__`, and then calls `_seal` to fix them."""
+
+    _is_sealed = False
+
+    def _seal(self) -> None:
+        """Freeze the values of the public attributes, and refuse any later assignment."""
+        attributes = vars(self)
+        attributes.update({name: freeze(value) for name, value in attributes.items() if not name.startswith("_")})
+        self._is_sealed = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._is_sealed:
+            raise FrozenInstanceError(f"cannot assign to {name!r}")
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError(f"cannot delete {name!r}")
+
+
+class PickledByFields:
+    """The base of a dataclass that is pickled and copied without the results that are cached on it."""
 
     def _values(self: Any) -> tuple[Any, ...]:
         return tuple(getattr(self, field.name) for field in fields(self))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._values()
+
+
+def _have_same_content(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second, equal_nan=True)
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return first.keys() == second.keys() and all(_have_same_content(first[key], second[key]) for key in first)
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return len(first) == len(second) and all(map(_have_same_content, first, second))
+    return bool(first == second)
+
+
+class HoldsArrays(PickledByFields):
+    """The base of a dataclass with arrays in its fields, on which the generated `==` would fail."""
+
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and _same(self._values(), other._values())
+        return type(other) is type(self) and _have_same_content(self._values(), other._values())
 
     def __hash__(self) -> int:
         return hash(type(self))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._values()

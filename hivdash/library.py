@@ -1,7 +1,7 @@
 """The public functions, each with a check that it was given a scenario and not, say, a model's name."""
 
 from collections.abc import Callable, Mapping
-from functools import wraps
+from functools import partial, wraps
 from inspect import signature
 from typing import Any, TypeVar, cast
 
@@ -12,6 +12,7 @@ from hivdash.analysis.diagrams.regime_map import regime_map
 from hivdash.analysis.diagrams.stroboscopic import stroboscopic
 from hivdash.analysis.equilibria.stability import analyse
 from hivdash.analysis.equilibria.transmission import next_generation
+from hivdash.analysis.long_run import outcome
 from hivdash.analysis.long_run.limit_cycle import limit_cycle
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory
@@ -28,14 +29,15 @@ from hivdash.errors import InputError
 from hivdash.fitting.search import Fit, fit, ranked
 from hivdash.formats.exports.catalogue import export_model
 from hivdash.formats.printer import model_text
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS, scenario
 from hivdash.papers.media_control import paper_problem
 from hivdash.tables.series import read_series
 from hivdash.tables.values import Series
-from hivdash.web.command import USUAL_ROOT
-from hivdash.wording.long_run import long_run
+from hivdash.web.address import USUAL_ROOT
+from hivdash.wording.long_run import describe_outcome
+from hivdash.wording.units import Units
 
 F = TypeVar("F", bound=Callable[..., Any])
 _REMEDIES = {
@@ -75,7 +77,6 @@ export_model = _checked(export_model)
 fit = _checked(fit)
 goal_seek = _checked(goal_seek)
 limit_cycle = _checked(limit_cycle)
-long_run = _checked(long_run)
 model_text = _checked(model_text)
 next_generation = _checked(next_generation)
 optimal_control = _checked(optimal_control)
@@ -88,6 +89,17 @@ strategies = _checked(strategies)
 stroboscopic = _checked(stroboscopic)
 sweep = _checked(sweep)
 uncertainty = _checked(uncertainty)
+
+
+@_checked
+def long_run(scenario: Scenario) -> outcome.LongRun:
+    """Follow this start until it is shown to reach an equilibrium or a cycle, or to break down.
+
+    The horizon plays no part. Where that cannot be shown within the limit of work, the outcome is "undecided".
+
+    The result has the `outcome`, the page's `sentence`, any `cycles`, the `equilibrium` and `stopped_at`.
+    """
+    return outcome.long_run(scenario, partial(describe_outcome, units=Units.native(scenario.model)))
 
 
 @_checked

@@ -11,7 +11,7 @@ from hivdash.web.state.offered import STARTERS, starter
 DATA = Path(__file__).with_name("data")
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 MODELS = list(hivdash.MODELS)
-PUBLISHED = [name for name in MODELS if hivdash.MODELS[name].citation]
+PUBLISHED = [name for name in MODELS if hivdash.MODELS[name].presentation.citation]
 UNDELAYED = [name for name in MODELS if name != "delay"]
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hivdash.caches import kept_with_first
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.codegen import Function, on_arrays
 from hivdash.models.formulas.expression import Expr, jacobian, name
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 
 # Gauss and Legendre's four points are exact up to the seventh power of a control.

@@ -5,8 +5,10 @@ from collections.abc import Iterable
 
 from hivdash.caches import kept_with_first
 from hivdash.formats.defaults import parameter_slider
-from hivdash.models.declaration import Flow, Model, Parameter
-from hivdash.models.formulas.expression import ONE, Expr, evaluate, name, names_in, parts
+from hivdash.models.flows import Flow
+from hivdash.models.formulas.expression import ONE, Expr, evaluate, name, names_in, subexpressions
+from hivdash.models.model import Model
+from hivdash.models.quantities import Parameter
 from hivdash.models.reading.declared import CONTROL_NAME
 from hivdash.models.reading.result import DEATHS
 
@@ -20,40 +22,40 @@ def _parameters_of(model: Model, rates: Iterable[Expr]) -> set[str]:
 
 
 def _only_in(model: Model, flows: list[Flow]) -> set[str]:
-    others = (flow.rate for flow in model.flows if flow not in flows)
+    others = (flow.rate for flow in model.dynamics.flows if flow not in flows)
     return _parameters_of(model, (flow.rate for flow in flows)) - _parameters_of(model, others)
 
 
 @kept_with_first
 def rates_of_death(model: Model) -> set[str]:
     """With those that may be one, and the only way in which a pathogen or a vector dies."""
-    reading = model.reading
+    reading = model.roles.reading
     found = _parameters_of(model, (each.rate for each in reading.exits_with(*DEATHS, "unknown")))
     for state in set(model.state_names) - set(reading.states_of("host")):
-        decay = _parameters_of(model, (flow.rate for flow in model.flows if flow.route == (state, None)))
+        decay = _parameters_of(model, (flow.rate for flow in model.dynamics.flows if flow.route == (state, None)))
         found |= decay if len(decay) == 1 else {each for each in decay if not CONTROL_NAME.match(each)}
     return found
 
 
 def _reductions(formulas: Iterable[Expr]) -> list[Expr]:
     """Each u that is taken from 1, as in 1 − u or 1 − εu."""
-    sums = (x.args for x in parts(formulas) if x.op == "add" and len(x.args) == 2 and ONE in x.args)
+    sums = (x.args for x in subexpressions(formulas) if x.op == "add" and len(x.args) == 2 and ONE in x.args)
     return [term.args[0] for terms in sums for term in terms if term.op == "neg"]
 
 
 def _of_recovery(model: Model) -> set[str]:
-    reading, infected = model.reading, {model.state_names[i] for i in model.infected}
+    reading, infected = model.roles.reading, {model.state_names[i] for i in model.infected}
     healthy = set(reading.states_of("host")) - infected - {x.state for x in reading.exits_with("disease death")}
-    recovering = [flow for flow in model.flows if flow.source in infected and flow.target in healthy]
+    recovering = [flow for flow in model.dynamics.flows if flow.source in infected and flow.target in healthy]
     left_out = (each.rate for each in reading.exits_with("lives on") if each.state in infected)
-    progressing = (flow.rate for flow in model.flows if flow.target in infected)
+    progressing = (flow.rate for flow in model.dynamics.flows if flow.target in infected)
     return (_only_in(model, recovering) | _parameters_of(model, left_out)) - _parameters_of(model, progressing)
 
 
 def _of_treatment(model: Model) -> set[str]:
     """The rates at which cases enter a state named T, or one where nobody dies and the only way on is back."""
-    reading, cases = model.reading, {model.state_names[i] for i in model.cases}
-    moves = [flow for flow in model.flows if cases.issuperset(flow.route)]
+    reading, cases = model.roles.reading, {model.state_names[i] for i in model.cases}
+    moves = [flow for flow in model.dynamics.flows if cases.issuperset(flow.route)]
     worse = {each.state for each in reading.exits_with("disease death", "unknown")}
 
     def is_treatment(flow: Flow) -> bool:
@@ -67,17 +69,19 @@ def _of_treatment(model: Model) -> set[str]:
 
 def _of_protection(model: Model) -> set[str]:
     """The u of a factor 1 − u on transmission, unless the rest goes another way, as to fast progression."""
-    reading = model.reading
-    contacts = [model.flows[place] for place in reading.infections if place not in reading.infected_births]
+    reading = model.roles.reading
+    contacts = [model.dynamics.flows[place] for place in reading.infections if place not in reading.infected_births]
     infections = [model.equations.inline(flow.rate) for flow in contacts]
     found = {x.value for x in _reductions(infections) if x.op == "name"}
-    is_shared_out = {each for each in found if any(name(each) in x.args for x in parts(infections) if x.op == "mul")}
+    is_shared_out = {
+        each for each in found if any(name(each) in x.args for x in subexpressions(infections) if x.op == "mul")
+    }
     return (found & _only_in(model, contacts)) - is_shared_out
 
 
 def _priced(model: Model) -> set[str]:
     """The parameters of the rates that have a term of the text's objective to themselves, as in B*v^2."""
-    formula = model.equations.inline(model.objective.integrand) if model.objective else ONE
+    formula = model.equations.inline(model.control.objective.integrand) if model.control.objective else ONE
     terms = (names_in(x) for x in (formula.args if formula.op == "add" else [formula]))
     without_states = (names for names in terms if names.isdisjoint(model.state_names))
     return set().union(*without_states) & names_in(*model.equations.rhs) - {"t"}
@@ -86,11 +90,12 @@ def _priced(model: Model) -> set[str]:
 @kept_with_first
 def usual_levers(model: Model) -> tuple[str, ...]:
     """Those that the text declares, its controls, or one that plainly helps. Empty if the user must be asked."""
-    if model.levers:
-        return tuple(lever.parameter for lever in model.levers)
+    if model.control.levers:
+        return tuple(lever.parameter for lever in model.control.levers)
     used = names_in(*model.equations.rhs) - rates_of_death(model)
     allowed = sorted(
-        (each for each in model.main_parameters if each.name in used), key=lambda p: p.name not in model.key_parameters
+        (each for each in model.dynamics.main_parameters if each.name in used),
+        key=lambda p: p.name not in model.presentation.key_parameters,
     )
     priced = _priced(model)
     if controls := [

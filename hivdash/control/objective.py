@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hivdash.control.problems import ControlProblem
 from hivdash.errors import InputError, quoted
 from hivdash.formats.notation import formula_text
-from hivdash.models.declaration import Lever
+from hivdash.models.control import Lever
 from hivdash.models.formulas.expression import (
     ONE,
     TIME,
@@ -23,8 +23,8 @@ from hivdash.models.formulas.expression import (
     names_in,
     neg,
     number,
-    parts,
     power,
+    subexpressions,
     substitute,
 )
 
@@ -71,12 +71,16 @@ class _Splitter:
         self.states, self.count = set(self.model.state_names), 0
 
     def _uses(self, formula: Expr) -> set[str]:
-        return self.model.equations.names_behind(formula)
+        return self.model.dynamics.names_behind(formula)
 
     def _summands(self, formula: Expr) -> tuple[Expr, ...]:
         """One level deep, as of a + b, −(a + b) or (a + b)/2. Empty if it is no sum."""
-        if formula.op == "name" and formula.value in self.model.definitions and self._uses(formula) & self.levers:
-            return self._summands(self.model.definitions[formula.value])
+        if (
+            formula.op == "name"
+            and formula.value in self.model.dynamics.definitions
+            and self._uses(formula) & self.levers
+        ):
+            return self._summands(self.model.dynamics.definitions[formula.value])
         if formula.op == "neg":
             return tuple(map(neg, self._summands(formula.args[0])))
         if formula.op == "mul":
@@ -140,7 +144,7 @@ def check_smoothness(problem: ControlProblem) -> None:
         return
     equations = problem.scenario.model.equations
     formulas = list(map(equations.inline, (problem.objective.integrand, problem.objective.final)))
-    order, in_rates = parts(formulas), set(parts(equations.rhs))
+    order, in_rates = subexpressions(formulas), set(subexpressions(equations.rhs))
     moving = dependents(order, [*equations.states, *(name(lever.parameter) for lever in problem.levers)])
     powers = {x for x in order if x.op == "pow" and x.args[1].op == "number" and x.args[1].value >= 2}
     unsquared = {*formulas, *(arg for x in order if x not in powers for arg in x.args)}

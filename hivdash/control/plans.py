@@ -17,9 +17,9 @@ from hivdash.control.problems import ControlProblem
 from hivdash.deadline import check_deadline
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.coordinates import Coordinates
-from hivdash.models.formulas.codegen import on_floats, slopes_on_arrays, slopes_on_floats
-from hivdash.models.formulas.expression import Expr, add, dependents, gradient, mul, name, parts, substitute
-from hivdash.models.in_time.forcing import landing_times
+from hivdash.models.formulas.codegen import jacobian_on_arrays, jacobian_on_floats, on_floats
+from hivdash.models.formulas.expression import Expr, add, dependents, gradient, mul, name, subexpressions, substitute
+from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.solvers.ode import Integrator
 from hivdash.solvers.stretches import just_before
 
@@ -41,14 +41,14 @@ class _Functions:
         values = [x for x in coordinates.values if x not in levers]
         groups, adjoints = [variables, levers, values], [name(f"adjoint {i}") for i in range(len(variables))]
         self.rates = on_floats(groups, rates)
-        self.jacobian = slopes_on_floats(groups, rates, variables)
-        self.along = slopes_on_arrays(groups, rates, [*variables, *levers], with_values=True)
+        self.jacobian = jacobian_on_floats(groups, rates, variables)
+        self.along = jacobian_on_arrays(groups, rates, [*variables, *levers], with_values=True)
         pulls = gradient(add(*map(mul, adjoints, rates)), [*variables, *levers])
-        self.hessian = slopes_on_arrays([variables, levers, adjoints, values], pulls, [*variables, *levers])
+        self.hessian = jacobian_on_arrays([variables, levers, adjoints, values], pulls, [*variables, *levers])
         final_slopes = gradient(final, variables)
         self.final = on_floats([variables, values], final)
         self.final_slopes = on_floats([variables, values], final_slopes)
-        self.final_hessian = slopes_on_floats([variables, values], final_slopes, variables)
+        self.final_hessian = jacobian_on_floats([variables, values], final_slopes, variables)
 
 
 @kept_with_first
@@ -96,7 +96,7 @@ def _finite(found: np.ndarray) -> np.ndarray:
 class Planner:
     def __init__(self, problem: ControlProblem) -> None:
         scenario, model = problem.scenario, problem.scenario.model
-        self.t_end, self.landings = scenario.t_end, landing_times(scenario)
+        self.t_end, self.landings = scenario.t_end, breakpoints_of(scenario)
         self.low, self.high = np.array([(lever.low, lever.high) for lever in problem.levers], float).T
         self.levers = tuple(lever.parameter for lever in problem.levers)
         self.columns = list(map(model.parameter_names.index, self.levers))
@@ -108,14 +108,14 @@ class Planner:
         self.values = tuple(x for i, x in enumerate((*scenario.values, *self.seeded)) if i not in self.columns)
         self.terms = terms_of(problem)
         formulas = [term.formula for term in self.terms]
-        with_states = dependents(parts(formulas), model.equations.states)
+        with_states = dependents(subexpressions(formulas), model.equations.states)
         burden, effort = (add(*(x for x in formulas if (x in with_states) == wanted)) for wanted in (True, False))
         self.functions = _functions(self.coordinates, tuple(self.columns), burden, final_term(problem))
         self.effort = Effort(scenario, effort, self.levers, self.landings)
         self.is_logarithm = np.isin(range(len(self.start)), self.coordinates.logarithms)
         self.floors = np.full(len(self.start), 1e-13 * min(sum(scenario.start) or 1.0, 1.0))
         self.floors[-1] *= self.t_end * (max(problem.state_weights.values(), default=0) or 1.0)
-        self.at_risk = [i for i in model.equations.at_risk if not self.is_logarithm[i]]
+        self.at_risk = [i for i in model.equations.may_turn_negative if not self.is_logarithm[i]]
 
     def _integrator(self, nodes: np.ndarray, controls: np.ndarray) -> Integrator:
         integrator, values, edges = Integrator(), self.values, nodes[1:-1].tolist()

@@ -7,15 +7,18 @@ from hivdash.analysis.runs.simulate import simulate
 from hivdash.caches import kept_with_first
 from hivdash.control.levers import MAX_LEVERS, usual_bounds, usual_levers
 from hivdash.display import Displayed
-from hivdash.errors import InputError, SettingError
-from hivdash.models.declaration import LARGEST_VALUE, Lever, Model, Objective, Parameter
+from hivdash.errors import SettingError
+from hivdash.models.control import Lever, Objective
+from hivdash.models.model import Model
+from hivdash.models.quantities import LARGEST_VALUE
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import too_large_for
+from hivdash.models.support import Capability
+from hivdash.models.valid_range import ValidRange
 from hivdash.numbers import rounded
 
-HORIZON = Parameter("T", "T", "horizon", "", "", 50, (0, 0), minimum=1e-3, maximum=1000)
-COST = Parameter("cost", "w", "Cost weight", "", "", 1, (0, 0), minimum=1e-12, maximum=1e20)
-DISCOUNT = Parameter("discount", "r", "Discount rate", "", "", 0, (0, 0))
+HORIZON = ValidRange(1e-3, 1000, name="T")
+COST = ValidRange(1e-12, 1e20, name="cost")
+DISCOUNT = ValidRange(0, 1e6, name="discount")
 ByLever = float | Mapping[str, float | None] | None  # one value for all the levers, or some by name
 
 
@@ -43,33 +46,20 @@ def checked_lever(parameter: str, bounds: Mapping[str, float], weight: float, fr
     return Lever(parameter, low, high, weight, free)
 
 
-def obstacle(model: Model) -> str | None:
-    """Why the planner's problem does not apply to a model, if it does not."""
-    if model.equations.delays:
-        return "control covers undelayed models only, and this one has a delay"
-    if reason := too_large_for("control", model):
-        return reason
-    if model.events:
-        return "control cannot use events, and this model has some; remove them from its text to plan without them"
-    if not (model.infected or model.objective):
-        return "control minimises infections, and this model's text has no “infected:” line and no “minimise:” line"
-    return None if model.parameters else "control varies a parameter, and this model has none"
-
-
 @kept_with_first
 def usual_lever(model: Model, name: str) -> Lever:
     """As the text gives it, or else over the slider.
 
     Unless the text has an objective of its own, full effort then costs as much as the default epidemic.
     """
-    if declared := next((lever for lever in model.levers if lever.parameter == name), None):
+    if declared := next((lever for lever in model.control.levers if lever.parameter == name), None):
         return declared
     parameter = model.parameter(name, "lever")
     low, high = usual_bounds(model, parameter)
-    if model.objective:
+    if model.control.objective:
         return Lever(name, max(low, parameter.minimum), high, 0.0)
-    run = simulate(Scenario.of(model).change(t_end=model.control_horizon), tolerance=1e-6)
-    weight = 2 * (run.total(run.infected) or 1.0) / (model.control_horizon * max(high, -low) ** 2)
+    run = simulate(Scenario.of(model).change(t_end=model.control.horizon), tolerance=1e-6)
+    weight = 2 * (run.total(run.infected) or 1.0) / (model.control.horizon * max(high, -low) ** 2)
     return Lever(name, max(low, parameter.minimum), high, min(max(rounded(weight, 1), COST.minimum), COST.maximum))
 
 
@@ -77,7 +67,7 @@ def _lever(model: Model, name: str, given: Mapping[str, ByLever]) -> Lever:
     usual, knob = usual_lever(model, name), model.parameter(name)
     own = {key: each.get(name) if isinstance(each, Mapping) else each for key, each in given.items()}
     # For a moment a lever may pass the limits that keep the model's equilibria finite.
-    limits = Parameter(name, "", "", "", "", 0, (0, 0), "", min(knob.minimum, 0), min(knob.maximum, LARGEST_VALUE))
+    limits = ValidRange(min(knob.minimum, 0), min(knob.maximum, LARGEST_VALUE))
     low, high, free = (
         limits.check(getattr(usual, key) if (value := own[key]) is None else value, key)
         for key in ("low", "high", "free")
@@ -89,7 +79,7 @@ def _lever(model: Model, name: str, given: Mapping[str, ByLever]) -> Lever:
 def _usual_weights(model: Model) -> dict[str, float]:
     cases = [model.states[i] for i in model.cases]
     before_aids = [state for state in cases if state.role == "infected"]
-    return dict.fromkeys(model.burden or [state.name for state in before_aids or cases], 1.0)
+    return dict.fromkeys(model.control.burden or [state.name for state in before_aids or cases], 1.0)
 
 
 def planner_problem(
@@ -109,9 +99,8 @@ def planner_problem(
     left out is the lever's default. `discount` is a rate per unit of the model's time.
     """
     model = scenario.model
-    if reason := obstacle(model):
-        raise InputError(reason)
-    listed = [x for name in levers for x in model.groups.members(str(name), model.parameter_names) or [name]]
+    Capability.CONTROL.check(scenario)
+    listed = [x for name in levers for x in model.dynamics.groups.members(str(name), model.parameter_names) or [name]]
     names = [model.parameter(name, "lever").name for name in listed or usual_levers(model)]
     if not names:
         raise SettingError("lever", "the text does not show what a planner can change; name a parameter")
@@ -121,12 +110,14 @@ def planner_problem(
     for key, each in given.items():
         for name in set(each).difference(names) if isinstance(each, Mapping) else ():
             raise SettingError(key, f"{name!r:.60} is not one of the levers, which are {', '.join(names)}")
-    if model.objective and (used := sorted(model.equations.names_behind(model.objective.final) & set(names))):
+    if model.control.objective and (
+        used := sorted(model.dynamics.names_behind(model.control.objective.final) & set(names))
+    ):
         raise SettingError("lever", f"{used[0]} is in the term at the end, so it cannot be a lever")
     return ControlProblem(
-        scenario.without_changes.change(t_end=HORIZON.check(model.control_horizon if horizon is None else horizon)),
+        scenario.without_changes.change(t_end=HORIZON.check(model.control.horizon if horizon is None else horizon)),
         tuple(_lever(model, name, given) for name in names),
-        {} if model.objective else _usual_weights(model),
-        model.objective,
+        {} if model.control.objective else _usual_weights(model),
+        model.control.objective,
         DISCOUNT.check(discount),
     )

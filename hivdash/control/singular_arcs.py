@@ -5,7 +5,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from hivdash.control.objective import linear_levers
 from hivdash.control.solve import ControlResult
-from hivdash.models.declaration import Lever
+from hivdash.models.control import Lever
 
 _SHORTEST = 0.04  # of the horizon; a switch from one bound to the other takes less
 _AT_A_BOUND = 1e-3  # of the lever's range

@@ -17,10 +17,10 @@ from hivdash.control.problems import ControlProblem
 from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.immutable import HoldsArrays
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.codegen import Function, on_arrays
 from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.groups import WithTotals
+from hivdash.models.model import Model
 
 _SAMPLES = 120  # at least; more than the optimiser needs, for smooth curves
 _SMOOTH_IT = "write the switch as a smooth curve, such as 1/(1 + (I/limit)^8)"
@@ -112,7 +112,7 @@ def solved(problem: ControlProblem, guesses: Sequence[np.ndarray] = ()) -> Contr
         raise InputError(f"control cannot use a run that slides along a switch, as this one does; {_SMOOTH_IT}")
     constant = best_constant(planner)
     plan, message = best_in_time(planner, constant, guesses)
-    if message and model.compiled.switching and model.compiled.switching.is_in_rates:
+    if message and model.switching and model.switching.is_in_rates:
         message += f". The method needs smooth rates, and one here switches on a state; {_SMOOTH_IT}"
     plan, slopes = planner.slopes(planner.run(plan.nodes, plan.controls, _denser(plan.mesh), FINE) or plan, FINE)
     constant = planner.run(constant.nodes, constant.controls, constant.mesh, FINE) or constant
@@ -121,8 +121,8 @@ def solved(problem: ControlProblem, guesses: Sequence[np.ndarray] = ()) -> Contr
     account = _Account(problem, planner, plan, free)
     parts, cost = account.parts()
     residuals, gains = pontryagin(planner, plan, slopes)
-    adjoints = planner.coordinates.slopes_by_state(plan.variables[::3], slopes.adjoints)
-    has_deaths = bool(model.infected) and model.reading.knows_deaths
+    adjoints = planner.coordinates.derivatives_by_state(plan.variables[::3], slopes.adjoints)
+    has_deaths = bool(model.infected) and model.roles.reading.knows_deaths
     return ControlResult(
         problem=problem,
         converged=not message,
@@ -139,9 +139,9 @@ def solved(problem: ControlProblem, guesses: Sequence[np.ndarray] = ()) -> Contr
         J_uncontrolled=account.uncontrolled_cost(),
         best_constant=dict(zip(planner.levers, constant.controls[0].tolist(), strict=True)),
         J_best_constant=float(plan.cost if is_constant else constant.cost),
-        infections_averted=account.averted(model.compiled.incidence_along, free.new_infections),
+        infections_averted=account.averted(model.compiled.incidence_vectorised, free.new_infections),
         cost=cost,
-        deaths_averted=account.averted(model.compiled.disease_deaths_along, free.disease_deaths)
+        deaths_averted=account.averted(model.compiled.disease_deaths_vectorised, free.disease_deaths)
         if has_deaths
         else None,
     )

@@ -80,7 +80,7 @@ def strategies(
     """
     if effect not in EFFECTS:
         raise SettingError("effect", f"must be {' or '.join(map(repr, EFFECTS))}")
-    if effect == "deaths" and not problem.scenario.model.reading.knows_deaths:
+    if effect == "deaths" and not problem.scenario.model.roles.reading.knows_deaths:
         raise SettingError("effect", "the text does not show who dies of the disease; add a “deaths:” line")
     if discount is not None:
         problem = replace(problem, discount=DISCOUNT.check(discount))

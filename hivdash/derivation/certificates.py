@@ -5,12 +5,16 @@ from collections.abc import Mapping
 from hivdash.derivation.rational import Algebra, Polynomial, TooLong
 from hivdash.derivation.sheet import Sheet
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.expression import ONE, Expr, add, inv, mul, name, parts, substitute
+from hivdash.models.formulas.expression import ONE, Expr, add, inv, mul, name, subexpressions, substitute
 
 
 def shares(sheet: Sheet) -> list[Expr]:
     """The parameters that are taken from 1, as in 1 − p or 1 − εp, and are now at most 1."""
-    sums = (x.args for x in parts(sheet.model.equations.rhs) if x.op == "add" and len(x.args) == 2 and ONE in x.args)
+    sums = (
+        x.args
+        for x in subexpressions(sheet.model.equations.rhs)
+        if x.op == "add" and len(x.args) == 2 and ONE in x.args
+    )
     taken = [term.args[0] for terms in sums for term in terms if term.op == "neg"]
     factors = {x for each in taken for x in (each.args if each.op == "mul" else [each])}
     return [x for x in map(name, sheet.model.parameter_names) if x in factors and 0 <= sheet.present(x) <= 1]
@@ -25,7 +29,7 @@ def assumptions(sheet: Sheet) -> str:
 def _sign_of_factor(sheet: Sheet, algebra: Algebra, factor: Polynomial, slack: set[Expr]) -> int | None:
     held = algebra.symbols_in(factor)
     unsure = {x for x in sheet.model.equations.signed if sheet.present(x) < 0}
-    if not held <= signs.nonnegative_parts(parts(held), unsure) | slack:
+    if not held <= signs.nonnegative_subexpressions(subexpressions(held), unsure) | slack:
         return None
     found = {1 if each > 0 else -1 for each in factor.values()}
     return found.pop() if len(found) == 1 else None

@@ -15,8 +15,9 @@ from hivdash.derivation.rational import TooLong
 from hivdash.derivation.region import hosts, is_conserved
 from hivdash.derivation.reproduction import Reproduction
 from hivdash.derivation.sheet import Numbers, Sheet, check, length, slope, worked_out
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, evaluate, jacobian, mul, name, names_in, substitute
+from hivdash.models.model import Model
+from hivdash.models.support import Capability
 from hivdash.numbers import readable
 
 _LONGEST, _STEP, _AGREEMENT = 400, 1e-5, 1e-4
@@ -95,7 +96,7 @@ def _check(
 
     at_rest = slopes()
     size = max(np.abs(at_rest.diagonal()).max(), outflow)  # the model's quickest rate
-    check((at_rest @ right)[model.live], [0], size=size + np.abs(at_rest * right).max())
+    check((at_rest @ right)[model.equations.non_accumulators], [0], size=size + np.abs(at_rest * right).max())
     check(left @ at_rest, [0], size=size + np.abs(at_rest.T * left).max())
     a, b = evaluate(found, numbers)
     step, change = _STEP * size / (abs(a) or size), _STEP * (numbers[vary] or 1)
@@ -109,10 +110,10 @@ def _check(
 
 def usual_parameters(model: Model) -> list[str]:
     """Papers vary the rate of transmission, where there is one."""
-    of_infection = model.equations.names_behind(model.equations.rate(model.equations.infections))
+    of_infection = model.dynamics.names_behind(model.equations.rate(model.infection.flows))
     first = model.parameter_names[:_MOST_TRIED]
     transmitting = [x for x in first if x in of_infection and x.lower().startswith("beta")]
-    return list(dict.fromkeys([*transmitting, *model.key_parameters, *first]))
+    return list(dict.fromkeys([*transmitting, *model.presentation.key_parameters, *first]))
 
 
 def _threshold(sheet: Sheet, reproduction: Reproduction, vary: Sequence[str]) -> tuple[str, Numbers]:
@@ -128,7 +129,7 @@ def _threshold(sheet: Sheet, reproduction: Reproduction, vary: Sequence[str]) ->
 def derive(
     sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction: Reproduction, among: Sequence[str]
 ) -> Direction:
-    sheet.need_no_delay()
+    sheet.require(Capability.DERIVED_STABILITY)
     if free.is_at_start:
         raise Inapplicable("The model has no isolated disease-free state from which endemic ones could branch.")
     free.need_fixed_size(sheet)

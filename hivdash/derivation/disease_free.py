@@ -39,7 +39,7 @@ class DiseaseFree(NamedTuple):
         """Refuse a step in shares unless their threshold is R0 = 1, as it is where births make up for deaths."""
         if not sheet.shares:
             return
-        flows = [flow for flow in sheet.model.flows if None in flow.route]
+        flows = [flow for flow in sheet.model.dynamics.flows if None in flow.route]
         for population in sheet.shares.populations:
             gains = sheet.model.equations.rate(flow for flow in flows if flow.target in population.counted)
             losses = sheet.model.equations.rate(flow for flow in flows if flow.source in population.counted)
@@ -100,7 +100,7 @@ def _before_first_cases(sheet: Sheet, present: list[Expr]) -> dict[Expr, Expr]:
     """Return the formulas of the start, with each first case put back among the susceptible."""
     formulas = {x: [start_of(sheet, x)] for x in present}
     if not are_first_cases_extra(sheet.model, sheet.scenario.values, sheet.scenario.start):
-        for infected, origins in sheet.model.reading.origins.items():
+        for infected, origins in sheet.model.roles.reading.origins.items():
             cases, starts = start_of(sheet, name(infected)), {x: start_of(sheet, x) for x in map(name, origins)}
             total = add(*starts.values())
             for x in formulas.keys() & starts.keys():
@@ -154,7 +154,11 @@ def derive(sheet: Sheet) -> DiseaseFree:
     is_at_start = not first.disease_free
     samples = [each for each in sheet.samples if _way_of_r0(each) == _way_of_r0(sheet.samples[0])]
     states = [computed(sheet, each) for each in samples]
-    present = [x for x, i in zip(rates, sheet.model.live, strict=True) if any(state[i] for state in states)]
+    present = [
+        x
+        for x, i in zip(rates, sheet.model.equations.non_accumulators, strict=True)
+        if any(state[i] for state in states)
+    ]
     formulas, said = _formulas(sheet, present, states[0])
     if sum(map(length, formulas.values())) > _LONGEST * len(formulas):
         raise TooLong

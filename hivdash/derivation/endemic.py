@@ -51,7 +51,9 @@ def _with_forces(sheet: Sheet, rates: dict[Expr, Expr]) -> tuple[dict[Expr, Expr
     """The rates with each new infection as a multiple of a force of infection, and those forces."""
     forces: dict[Expr, Expr] = {}
     rates, states = dict(rates), set(sheet.model.state_names)
-    for flow in (each for each in sheet.model.equations.infections if each.source in sheet.model.live_names):
+    for flow in (
+        each for each in sheet.model.infection.flows if each.source in sheet.model.equations.non_accumulator_names
+    ):
         rate, source = sheet.settled(sheet.model.equations.rate([flow])), name(flow.source or "")
         force = sheet.tidy(mul(rate, inv(source)))
         ratios = ((symbol, sheet.tidy(mul(force, inv(known)))) for symbol, known in forces.items())
@@ -131,11 +133,18 @@ def _checked(sheet: Sheet, found: _Reduction, reproduction: Reproduction) -> lis
         present.append(solutions := _solutions(sheet, found, numbers))
         states = np.array([[each[x.value] for x in sheet.live] for each in solutions]).reshape(-1, len(sheet.live))
         for each in solutions:
-            state = [each.get(label, 0.0) if i in model.live else 0.0 for i, label in enumerate(model.state_names)]
-            rates = np.array(model.compiled.rhs(state, sample.values))[model.live]
+            state = [
+                each.get(label, 0.0) if i in model.equations.non_accumulators else 0.0
+                for i, label in enumerate(model.state_names)
+            ]
+            rates = np.array(model.compiled.rhs(state, sample.values))[model.equations.non_accumulators]
             flows = np.abs(np.array(model.compiled.jacobian(state, sample.values))) @ state
-            check(rates / (flows[model.live] + 1e-300), 0 * rates, size=1)
-        for known in (np.array(x)[model.live] for x in sample.steady.states if kind_of(model, x) == "endemic"):
+            check(rates / (flows[model.equations.non_accumulators] + 1e-300), 0 * rates, size=1)
+        for known in (
+            np.array(x)[model.equations.non_accumulators]
+            for x in sample.steady.states
+            if kind_of(model, x) == "endemic"
+        ):
             if not (np.abs(states - known).max(1, initial=0) <= _ROOT_TOLERANCE * known.max()).any():
                 if not known.all():
                     raise Inapplicable(
@@ -175,7 +184,7 @@ def _by_signs(sheet: Sheet, symbols: list[Expr], found: _Reduction, numbers: Num
 def step(sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction: Reproduction) -> list[Item]:
     if free.is_at_start:
         raise Inapplicable("The model has no isolated equilibria to solve for.")
-    if sheet.model.equations.strains:
+    if sheet.model.infection.strains:
         raise Inapplicable(
             "With several strains there is a polynomial for each set of them, and these are not derived."
         )

@@ -8,7 +8,7 @@ from hivdash.derivation.content import Inapplicable, Item, Matrix
 from hivdash.derivation.disease_free import DiseaseFree, computed
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet, check, length
-from hivdash.models.formulas.expression import Expr, add, evaluate, mul, neg, parts
+from hivdash.models.formulas.expression import Expr, add, evaluate, mul, neg, subexpressions
 
 _MOST_STATES, _LONGEST_ENTRY = 16, 80
 Rows = list[list[Expr]]
@@ -24,25 +24,25 @@ class Generation(NamedTuple):
 
 def derive(sheet: Sheet, free: DiseaseFree) -> Generation:
     model = sheet.model
-    states = [model.equations.states[i] for i in model.equations.spreading]
+    states = [model.equations.states[i] for i in model.infection.infectious_subsystem]
     if not states or sheet.samples[0].steady.r0 is None:
         raise Inapplicable(sheet.samples[0].steady.r0_note or "No infected state leads to new infections.")
     if len(states) > _MOST_STATES:
         raise TooLong
     new, moves = (
         [[free.put_in(sheet, sheet.settled(x)) for x in row] for row in each]
-        for each in model.equations.next_generation
+        for each in model.infection.next_generation
     )
     if max(length(x) for row in (*new, *moves) for x in row) > _LONGEST_ENTRY:
         raise TooLong
     letter, rates = sheet.letter("k", "K", "q", "h"), dict(sheet.rates)
     for i, x in enumerate(states):
         outflow = moves[i][i]
-        if any(each.op == "add" for each in parts([outflow])):
+        if any(each.op == "add" for each in subexpressions([outflow])):
             moves[i][i] = sheet.abbreviate(f"{letter}#", outflow)
             rates[x] = add(sheet.tidy(add(rates[x], mul(outflow, x))), neg(mul(moves[i][i], x)))
     for sample in (each for each in sheet.samples if each.steady.r0 is not None):
-        wanted = model.compiled.next_generation_along(
+        wanted = model.compiled.next_generation_vectorised(
             np.array([computed(sheet, sample)]).T, np.array([sample.values]).T
         )
         for ours, theirs in zip((new, moves), wanted[0], strict=True):

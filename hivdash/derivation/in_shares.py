@@ -36,5 +36,5 @@ def in_shares(scenario: Scenario) -> ShareScenario | None:
         return None
     start = shares.normalised(scenario.start)
     states = tuple(replace(state, start=share) for state, share in zip(shares.model.states, start, strict=True))
-    model = replace(shares.model, states=states, starts=FrozenMapping())
+    model = replace(shares.model, dynamics=replace(shares.model.dynamics, states=states, starts=FrozenMapping()))
     return ShareScenario(replace(scenario, model=model, start=tuple(start)), shares)

@@ -12,6 +12,7 @@ from hivdash.derivation.region import Total, hosts, total_of
 from hivdash.derivation.sheet import Sheet, check, length
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import ZERO, Expr, add, evaluate, mul, neg, number, substitute
+from hivdash.models.support import Capability
 from hivdash.numbers import readable, rounded
 
 _TRIES, _CLEARLY, _LONGEST_SHOWN = 600, 1e-6, 120
@@ -60,7 +61,7 @@ def _states(sheet: Sheet, free: DiseaseFree, bounds: dict[Expr, Expr], total: To
 
 
 def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalStability:
-    sheet.need_no_delay()
+    sheet.require(Capability.DERIVED_STABILITY)
     free.need_fixed_size(sheet)
     model, infected, total = sheet.model, generation.states, total_of(sheet)
     places, bounds = [model.state_names.index(x.value) for x in infected], _bounds(sheet, free, total)
@@ -112,8 +113,8 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalSta
     off_diagonal = (x for i, row in enumerate(linear) for j, x in enumerate(row) if i != j and x is not ZERO)
     at_risk = (
         substitute([sheet.rates[x]], {x: ZERO})[0]
-        for i, x in zip(model.live, sheet.live, strict=True)
-        if i in model.equations.at_risk
+        for i, x in zip(model.equations.non_accumulators, sheet.live, strict=True)
+        if i in model.equations.may_turn_negative
     )
     if all(sign_of(sheet, each, bounds) in (0, 1) for each in (*gaps, *off_diagonal, *at_risk)):
         verdict = (
@@ -133,7 +134,9 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalSta
         verdict += "No state was found at which it fails, but that proves nothing."
         return GlobalStability("not shown", None, [*items, verdict])
     worst = int(excess.argmax())
-    witness = {x.value: float(states[worst, i]) for x, i in zip(sheet.live, model.live, strict=True)}
+    witness = {
+        x.value: float(states[worst, i]) for x, i in zip(sheet.live, model.equations.non_accumulators, strict=True)
+    }
     where = ", ".join(f"{sheet.symbols[label]} = {readable(each)}" for label, each in witness.items())
     verdict = (
         f"This function fails. At {where}, L′ is {readable(growth[worst])}, where the condition needs at most "

@@ -7,8 +7,7 @@ from hivdash.control.problems import ControlProblem
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet, check, length, slope, worked_out
-from hivdash.models.declaration import Lever
-from hivdash.models.equations import Inliner
+from hivdash.models.control import Lever
 from hivdash.models.formulas.expression import (
     ZERO,
     Expr,
@@ -23,6 +22,7 @@ from hivdash.models.formulas.expression import (
     number,
     substitute,
 )
+from hivdash.models.formulas.inlining import Inliner
 from hivdash.numbers import readable
 
 _LONGEST = 500
@@ -46,14 +46,15 @@ class _System:
         self.sheet, self.problem, self.model = sheet, problem, sheet.model
         states = self.model.state_names
         plain = Inliner({}, states)  # which only writes out tables
-        self.definitions = {label: plain(x) for label, x in self.model.definitions.items()}
+        self.definitions = {label: plain(x) for label, x in self.model.dynamics.definitions.items()}
         letter = sheet.letter("lambda", "p", "psi", "xi")
         first = sheet.symbols[sheet.symbol(letter).value][0]
         self.adjoints = {
             x: sheet.symbol(f"{letter}_{x}", f"{first}_{sheet.symbols[x].replace('_', '')}") for x in states
         }
         self.flows = [
-            (plain(flow.rate), *(self.adjoints.get(end or "", ZERO) for end in flow.route)) for flow in self.model.flows
+            (plain(flow.rate), *(self.adjoints.get(end or "", ZERO) for end in flow.route))
+            for flow in self.model.dynamics.flows
         ]
         self.running = mul(discount_factor(problem), plain(written_integrand(problem)))
         self.final = mul(discount_factor(problem), plain(problem.objective.final)) if problem.objective else ZERO
@@ -93,7 +94,7 @@ class _System:
         sheet, control, pull = self.sheet, name(lever.parameter), self.pulls[lever]
         marginal_cost = self.slope(self.running, lever.parameter)
         bend = sheet.tidy(self.slope(marginal_cost, lever.parameter))
-        uses = self.model.equations.names_behind
+        uses = self.model.dynamics.names_behind
         is_implicit = lever.parameter in uses(pull)
         if bend is ZERO or lever.parameter in uses(bend, at_zero := substitute([marginal_cost], {control: ZERO})[0]):
             low, high = readable(lever.low), readable(lever.high)
@@ -120,12 +121,13 @@ def step(sheet: Sheet, problem: ControlProblem) -> list[Item]:
     levers = ", ".join(sheet.symbols[each.parameter] for each in problem.levers)
     aim = "the integral of the burden and the costs is least, with the weights of the Control tab"
     aim = "the text's objective is least" if problem.objective else aim
-    used, has_final_term = model.equations.names_behind(system.hamiltonian), system.final is not ZERO
+    used, has_final_term = model.dynamics.names_behind(system.hamiltonian), system.final is not ZERO
     return [
-        f"The problem is to choose {levers} over {readable(problem.scenario.t_end)} {model.time_unit}, so that {aim}. "
+        f"The problem is to choose {levers} over {readable(problem.scenario.t_end)} {model.presentation.time_unit}, "
+        f"so that {aim}. "
         "Its Hamiltonian adds each flow, times the adjoint that it enters less the one that it leaves:",
         Line(sheet.symbol(sheet.letter("H", "K", "Q")), system.hamiltonian),
-        *(Line(name(label), x) for label, x in model.definitions.items() if label in used),
+        *(Line(name(label), x) for label, x in model.dynamics.definitions.items() if label in used),
         "Each adjoint changes at minus the derivative of the Hamiltonian by its state"
         + (":" if has_final_term else ", and is 0 at the end:"),
         *(Line(system.adjoints[x], formula, is_rate=True) for x, formula in system.changes.items()),

@@ -5,7 +5,7 @@ from collections import Counter
 from hivdash.derivation.content import Item, Line, Matrix
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import length
-from hivdash.models.formulas.expression import ONE, Expr, node, number, parts
+from hivdash.models.formulas.expression import ONE, Expr, node, number, subexpressions
 
 _LONGEST = 1000  # symbols
 _MOST_TERMS_BRACKETED = 3  # a longer sum can wrap only without its brackets
@@ -48,7 +48,7 @@ def printable(formula: Expr) -> Expr:
     if length(formula) > _LONGEST:
         raise TooLong
     new: dict[Expr, Expr] = {}
-    for x in parts([formula]):
+    for x in subexpressions([formula]):
         new[x] = _shaped(node(x.op, [new[arg] for arg in x.args]) if x.args else x)
     return new[formula]
 

@@ -14,7 +14,7 @@ from functools import cache
 from typing import Any
 
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.expression import Expr, add, inv, mul, neg, number, parts, power
+from hivdash.models.formulas.expression import Expr, add, inv, mul, neg, number, power, subexpressions
 
 _MOST_SYMBOLS, _MOST_TERMS, _MOST_WORK, _HIGHEST_POWER = 64, 300, 120_000, 8
 Polynomial = Any
@@ -128,7 +128,7 @@ class Algebra:
 
     def read(self, formula: Expr, given: dict[Expr, Rational] | None = None) -> Rational:
         found = dict(given or {})
-        for x in parts([formula]):
+        for x in subexpressions([formula]):
             self._spend(5)
             args = [found[arg] for arg in x.args]
             if x in found:
@@ -160,7 +160,7 @@ class Algebra:
     def is_rational_in(self, value: Rational, unknowns: Collection[Expr]) -> bool:
         """Whether no function, such as exp, hides one of them."""
         hidden = [x for factor in value.factors for x in self.symbols_in(factor) if x.args]
-        return set(parts(hidden)).isdisjoint(unknowns)
+        return set(subexpressions(hidden)).isdisjoint(unknowns)
 
     def _by_power(self, polynomial: Polynomial, place: int) -> list[Rational]:
         self._spend(len(polynomial))

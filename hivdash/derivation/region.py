@@ -9,6 +9,7 @@ from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet, check, length
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import ZERO, Expr, add, evaluate, inv, jacobian, mul, name, neg, substitute
+from hivdash.models.support import Capability
 
 _LONGEST_SHOWN = 60
 
@@ -26,7 +27,7 @@ class Total(NamedTuple):
 
 
 def hosts(sheet: Sheet) -> list[Expr]:
-    return [x for x in sheet.live if x.value in sheet.model.reading.states_of("host")]
+    return [x for x in sheet.live if x.value in sheet.model.roles.reading.states_of("host")]
 
 
 def is_conserved(sheet: Sheet, states: list[Expr]) -> bool:
@@ -58,7 +59,7 @@ def _at_the_edges(sheet: Sheet) -> list[Item]:
             state = [0.0 if i == place else each for i, each in enumerate(sheet.some_state(seed))]
             rates = sheet.model.compiled.rhs(state, sample.values, FINAL_TIME)
             check(evaluate([edge], sheet.numbers_at(sample, state)), [rates[place]], size=max(map(abs, rates)))
-    at_risk = {sheet.model.state_names[i] for i in sheet.model.equations.at_risk}
+    at_risk = {sheet.model.state_names[i] for i in sheet.model.equations.may_turn_negative}
     if unsure := [x for x, edge in edges.items() if x.value in at_risk and sign_of(sheet, edge) not in (0, 1)]:
         return [f"The form of the rates does not show that {sheet.listed(unsure)} cannot turn negative."]
     said = "Where a state is 0, its rate is not negative, so no state can fall below 0."
@@ -68,7 +69,7 @@ def _at_the_edges(sheet: Sheet) -> list[Item]:
 
 
 def step(sheet: Sheet) -> list[Item]:
-    sheet.need_no_delay()
+    sheet.require(Capability.DERIVED_STABILITY)
     items = _at_the_edges(sheet)
     if sheet.shares:
         return [EXPLANATION, *items]
@@ -84,7 +85,9 @@ def step(sheet: Sheet) -> list[Item]:
         excess = sum(rates[i] for i in places) - evaluate([most], sheet.numbers_at(sample, state))[0]
         check([max(excess, 0)], [0], size=max(map(abs, rates)))
     own = (
-        name(label) for label, x in sheet.model.definitions.items() if x.op == "add" and {*x.args} == {*total.states}
+        name(label)
+        for label, x in sheet.model.dynamics.definitions.items()
+        if x.op == "add" and {*x.args} == {*total.states}
     )
     size, bound = next(own, None) or sheet.symbol(sheet.letter("N", "P", "H")), sheet.tidy(total.bound)
     return [

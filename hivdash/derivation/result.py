@@ -9,7 +9,7 @@ from hivdash.derivation.content import Step
 from hivdash.derivation.steps import Steps
 from hivdash.display import typeset
 from hivdash.immutable import FrozenMapping
-from hivdash.models.formulas.expression import Expr, name, parts
+from hivdash.models.formulas.expression import Expr, name, subexpressions
 from hivdash.models.scenario import Scenario
 
 _LARGEST_EXACT = 1000
@@ -60,7 +60,7 @@ def _in_sympy(formula: Expr) -> Any:
         "if": lambda test, then, otherwise: sympy.Piecewise((then, sympy.Ne(test, 0)), (otherwise, True)),
     }
     found: dict[Expr, Any] = {}
-    for x in parts([formula]):
+    for x in subexpressions([formula]):
         if x.op == "name":
             found[x] = sympy.Symbol(x.value)
         elif x.op == "number":
@@ -97,7 +97,9 @@ def derive(scenario: Scenario, vary: str | None = None) -> Derivation:
         scenario=scenario,
         r0=_in_sympy(r0.r0) if r0 else None,
         abbreviations=FrozenMapping({_in_sympy(name(x)): _in_sympy(sheet.expanded(name(x))) for x in used}),
-        disease_free=FrozenMapping({label: _in_sympy(x) for label, x in states.items() if label in model.live_names}),
+        disease_free=FrozenMapping(
+            {label: _in_sympy(x) for label, x in states.items() if label in model.equations.non_accumulator_names}
+        ),
         infected=tuple(x.value for x in generation.states) if generation else (),
         F=_matrix(generation.new) if generation else None,
         V=_matrix(generation.moves) if generation else None,

@@ -12,6 +12,7 @@ from hivdash.derivation.generation import Generation
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet, check, length
 from hivdash.models.formulas.expression import ONE, Expr, add, evaluate, jacobian, mul, neg, number, power
+from hivdash.models.support import Capability
 from hivdash.numbers import readable
 
 _MOST_STATES, _MOST_EQUILIBRIA, _LONGEST_ENTRY = 12, 4, 60
@@ -48,7 +49,10 @@ def _shown(value: float | Fraction) -> Expr:
 def _at(sheet: Sheet, equilibrium: Equilibrium, symbols: list[Expr], has_matrix: bool) -> list[Item]:
     model, (matrix_symbol, variable, *determinants) = sheet.model, symbols
     slopes = np.array(model.compiled.jacobian(full_state(model, equilibrium), sheet.scenario.values), float)
-    slopes, degree = slopes[np.ix_(model.live, model.live)], len(equilibrium.eigenvalues)
+    slopes, degree = (
+        slopes[np.ix_(model.equations.non_accumulators, model.equations.non_accumulators)],
+        len(equilibrium.eigenvalues),
+    )
     if not np.isfinite(slopes).all():
         return ["A rate has no slope there."]
     coefficients = characteristic(slopes)[: degree + 1]
@@ -84,14 +88,14 @@ def _in_symbols(sheet: Sheet, free: DiseaseFree, generation: Generation) -> list
     rows = [[free.put_in(sheet, each) for each in row] for row in slopes]
     for sample in (each for each in sheet.samples if each.steady.disease_free):
         wanted = np.array(model.compiled.jacobian(computed(sheet, sample), sample.values))[
-            np.ix_(model.live, model.live)
+            np.ix_(model.equations.non_accumulators, model.equations.non_accumulators)
         ]
         check(evaluate([each for row in rows for each in row], sample.numbers), wanted.ravel())
     return rows if max(length(each) for row in rows for each in row) <= _LONGEST_ENTRY else None
 
 
 def step(sheet: Sheet, free: DiseaseFree | None, generation: Generation | None) -> list[Item]:
-    sheet.need_no_delay()
+    sheet.require(Capability.DERIVED_STABILITY)
     if len(sheet.rates) > _MOST_STATES:
         raise TooLong
     if not (equilibria := analyse(sheet.scenario).equilibria):

@@ -28,14 +28,14 @@ from hivdash.models.formulas.expression import (
     name,
     names_in,
     number,
-    parts,
     rebuilt,
+    subexpressions,
     substitute,
 )
-from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.names import symbol_of
 from hivdash.models.scenario import Scenario, Values
 from hivdash.models.shares import Shares
+from hivdash.models.support import Capability
 
 _SAMPLES, _AGREEMENT = 4, 1e-7
 _LONGEST_SUM = 12  # symbols
@@ -52,7 +52,7 @@ class Sample(NamedTuple):
 def length(formula: Expr) -> int:
     """The number of symbols when it is written out."""
     lengths: dict[Expr, int] = {}
-    for x in parts([formula]):
+    for x in subexpressions([formula]):
         lengths[x] = sum(lengths[arg] for arg in x.args) or 1
     return lengths[formula]
 
@@ -90,19 +90,21 @@ class Sheet:
     def __init__(self, scenario: Scenario, shares: Shares | None = None) -> None:
         """If `shares` are given, the scenario is that of the shares, and each of their populations has the size 1."""
         self.scenario, self.model, self.shares = scenario.final, scenario.model, shares
-        self._had_changes = bool(scenario.changes) or TIME in parts(self.model.equations.rhs)
+        self._had_changes = bool(scenario.changes) or TIME in subexpressions(self.model.equations.rhs)
         model, moving = self.model, {"t", *self.model.state_names}
-        self.symbols = {label: model.symbols.get(label) or symbol_of(label) for label in model.all_names}
+        self.symbols = {
+            label: model.notation.symbols.get(label) or symbol_of(label) for label in model.dynamics.all_names
+        }
         self.abbreviations: dict[str, Expr] = {}
         self.introduced: set[str] = set()
         self._own: dict[Expr, Expr] = {}  # the text's abbreviations, by their formulas written out
-        for label, formula in model.definitions.items():
+        for label, formula in model.dynamics.definitions.items():
             written = model.equations.inline(formula)
             if moving.isdisjoint(names_in(written)) and written.args:
                 self.abbreviations[label] = self.with_own(written)
                 self._own.setdefault(written, name(label))
-        self.live = [name(each) for each in model.live_names]
-        self.infected = [name(model.state_names[i]) for i in model.infected if i in model.live]
+        self.live = [name(each) for each in model.equations.non_accumulator_names]
+        self.infected = [name(model.state_names[i]) for i in model.infected if i in model.equations.non_accumulators]
 
     @lazy
     def samples(self) -> list[Sample]:
@@ -118,7 +120,7 @@ class Sheet:
 
     def _in_the_end(self, formula: Expr) -> Expr:
         """With each switch in time on its final side, and each fading term gone."""
-        order = parts([formula])
+        order = subexpressions([formula])
         timed, with_states = dependents(order, [TIME]), dependents(order, map(name, self.model.state_names))
         numbers = dict(zip(self.model.parameter_names, self.scenario.values, strict=True)) | {"t": FINAL_TIME}
         new: dict[Expr, Expr] = {}
@@ -128,7 +130,7 @@ class Sheet:
                 value, *inner = evaluate([x, *x.args], numbers)
                 if x.op in ("min", "max"):
                     new[x] = new[x.args[value != inner[0]]]
-                elif TIME in parts([new[x]]) and math.isfinite(value) and abs(value - round(value)) < 1e-9:
+                elif TIME in subexpressions([new[x]]) and math.isfinite(value) and abs(value - round(value)) < 1e-9:
                     new[x] = number(round(value))
             elif x in timed and not names_in(new[x]):
                 new[x] = number(evaluate([new[x]], {})[0])
@@ -136,25 +138,28 @@ class Sheet:
 
     def settled(self, formula: Expr) -> Expr:
         """Of a formula that is written out: its final form, with the text's own abbreviations."""
-        if self.model.equations.events or not has_settled(self.model, self.scenario.values):
-            raise Inapplicable("This needs rates that stop changing in time, and a model without events.")
-        found = self._in_the_end(formula) if TIME in parts([formula]) else formula
-        if TIME in parts([found]):
+        self.require(Capability.DERIVED_FORMULAS)
+        found = self._in_the_end(formula) if TIME in subexpressions([formula]) else formula
+        if TIME in subexpressions([found]):
             raise Inapplicable("The rates change in time, and their final form was not found.")
         return self.with_own(found)
 
     @lazy
     def rates(self) -> dict[Expr, Expr]:
         """Of the live states, with any delay taken as 0."""
-        return {x: self.settled(self.model.equations.rhs[i]) for x, i in zip(self.live, self.model.live, strict=True)}
+        return {
+            x: self.settled(self.model.equations.rhs[i])
+            for x, i in zip(self.live, self.model.equations.non_accumulators, strict=True)
+        }
 
     @property
     def about_time(self) -> str:
         return " Whatever changes in time is taken at its final value." * self._had_changes
 
-    def need_no_delay(self) -> None:
-        if self.model.equations.delays:
-            raise Inapplicable("This is for ordinary equations, and the model has a delay.")
+    def require(self, capability: Capability) -> None:
+        """Raise `Inapplicable`, with the reason as a sentence, unless the scenario is supported."""
+        if reason := capability.refusal(self.scenario):
+            raise Inapplicable(f"{reason[0].upper()}{reason[1:]}.")
 
     def symbol(self, label: str, shown: str = "") -> Expr:
         """A new name, which is bold if the model has one like it."""
@@ -171,7 +176,7 @@ class Sheet:
 
     def letter(self, *choices: str) -> str:
         """The first with which no name of the model's begins, as k does in k1."""
-        taken = {re.sub(r"_.*|\d+$", "", each) for each in self.model.all_names}
+        taken = {re.sub(r"_.*|\d+$", "", each) for each in self.model.dynamics.all_names}
         return next((each for each in choices if each not in taken), choices[0])
 
     def abbreviate(self, label: str, formula: Expr, shown: str = "") -> Expr:
@@ -247,4 +252,4 @@ class Sheet:
         return (size * np.random.default_rng(seed).uniform(0.1, 1, len(self.model.states))).tolist()
 
     def listed(self, states: Iterable[Expr]) -> str:
-        return self.model.listed(each.value for each in states)
+        return self.model.notation.listed(each.value for each in states)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hivdash.caches import lazy
 from hivdash.control.levers import usual_levers
-from hivdash.control.problems import ControlProblem, obstacle, planner_problem
+from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.deadline import check_deadline, time_limit
 from hivdash.derivation import (
     direction,
@@ -29,7 +29,7 @@ from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
 from hivdash.errors import InputError, WorkLimitError
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import too_large_for
+from hivdash.models.support import Capability
 
 T = TypeVar("T")
 TITLES = {
@@ -55,7 +55,7 @@ class Steps:
     def __init__(self, scenario: Scenario, vary: Sequence[str] = (), control: ControlProblem | None = None) -> None:
         """The threshold is sought in the first parameter of `vary` that has one."""
         self._scenario, self._vary, self._problem = scenario, vary, control
-        rewritten = None if too_large_for("a derivation", scenario.model) else in_shares(scenario)
+        rewritten = None if Capability.DERIVATION.refusal(scenario) else in_shares(scenario)
         self.sheet = Sheet(*rewritten) if rewritten else Sheet(scenario)
         self._taken: dict[str, Step] = {}
         self._spent = 0.0
@@ -64,7 +64,7 @@ class Steps:
         def untaken(status: Any, reason: str) -> None:
             self._taken[name] = Step(name, TITLES[name], status, (reason,))
 
-        if reason := too_large_for("a derivation", self.sheet.model):
+        if reason := Capability.DERIVATION.refusal(self._scenario):
             untaken("does not apply", f"{reason[0].upper()}{reason[1:]}.")
             return None
         if any(each is None for each in needs):
@@ -134,8 +134,7 @@ class Steps:
         if sheet.shares:  # a planner counts people, and not their shares
             sheet = Sheet(self._scenario)
             sheet.symbols = self.sheet.symbols
-        if reason := obstacle(sheet.model):
-            raise Inapplicable(f"{reason[0].upper()}{reason[1:]}.")
+        sheet.require(Capability.CONTROL)
         if not self._problem and not usual_levers(sheet.model):
             raise Inapplicable("The text does not show what a planner can change. Choose a lever on the Control tab.")
         return optimality.step(sheet, self._problem or planner_problem(sheet.scenario))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, TimeLimitError
-from hivdash.models.declaration import Model
 from hivdash.models.groups import stem_of
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 
 MOST_PANELS = 5
@@ -31,14 +31,14 @@ class Panel(NamedTuple):
 
 def is_crowded(model: Model) -> bool:
     """Whether its states are too many for half a row, and for a dotted level each."""
-    return len(model.compartments) >= _CROWD
+    return len(model.dynamics.compartments) >= _CROWD
 
 
 @kept_with_first
 def styles(model: Model) -> dict[str, tuple[str, str]]:
     """A role keeps its colour for up to two states. Where there are more, they take the spare colours."""
-    counts, found = Counter(state.role for state in model.compartments), {"N": ("--ink", "solid")}
-    in_order = [model.compartments[i] for panel in panels(model) for i in panel.states]
+    counts, found = Counter(state.role for state in model.dynamics.compartments), {"N": ("--ink", "solid")}
+    in_order = [model.dynamics.compartments[i] for panel in panels(model) for i in panel.states]
     for palette, distinct, patterns, is_infected in ((_WARM, 3, _WARM_DASHES, True), (_COOL, 2, _COOL_DASHES, False)):
         members = [state for state in in_order if state.is_infected == is_infected]
         named = {s.name: f"--{s.role}" for s in members if s.role not in ("other", "count") and counts[s.role] <= 2}
@@ -51,7 +51,7 @@ def styles(model: Model) -> dict[str, tuple[str, str]]:
         dashes = cycle(patterns)
         for state in members:
             found[state.name] = named.get(state.name) or next(spare), next(dashes) if state.person else _NOT_PEOPLE
-    return found | {name: found[stem_of(name)] for name in (*model.state_names, *model.totals)}
+    return found | {name: found[stem_of(name)] for name in (*model.state_names, *model.dynamics.totals)}
 
 
 @kept_with_first
@@ -59,12 +59,14 @@ def panels(model: Model) -> list[Panel]:
     """The uninfected, the infected, and each state that is not people; split further by size in the default run."""
     try:
         run = simulate(Scenario.of(model), tolerance=1e-4)
-        peaks = [float(run[each.name].max()) for each in model.compartments]
+        peaks = [float(run[each.name].max()) for each in model.dynamics.compartments]
     except TimeLimitError:
         raise
     except InputError:
-        peaks = [1.0] * len(model.compartments)
-    kinds = ["apart" if not s.person else "infected" if s.is_infected else "healthy" for s in model.compartments]
+        peaks = [1.0] * len(model.dynamics.compartments)
+    kinds = [
+        "apart" if not s.person else "infected" if s.is_infected else "healthy" for s in model.dynamics.compartments
+    ]
     groups = [[i for i, each in enumerate(kinds) if each == kind] for kind in ("healthy", "infected", "apart")]
     groups = [group for group in groups if group]
 

@@ -12,7 +12,7 @@ from hivdash.fitting.measures import SHARES, measures
 from hivdash.fitting.noise import ERRORS
 from hivdash.fitting.periods import PERIODS
 from hivdash.formats.questions import reading_notes
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.numbers import is_number
 from hivdash.tables.series import read_series
 from hivdash.tables.values import Series

@@ -8,7 +8,7 @@ import numpy as np
 
 from hivdash.dates import DAYS_IN_A_YEAR, day_number, year_at, year_of
 from hivdash.errors import InputError, SettingError
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.numbers import is_number
 from hivdash.tables.times import time_written
 from hivdash.tables.values import Series
@@ -23,7 +23,7 @@ class Clock:
             raise InputError("the series do not count time in the same way; give them all dates, or all one unit")
         self.unit = units.pop()
         self.is_by_day = any(each.is_by_day for each in series)
-        self.model_years = YEARS_IN.get(model.time_unit, 1.0)
+        self.model_years = YEARS_IN.get(model.presentation.time_unit, 1.0)
         self.years = self.model_years if self.unit == "model" else YEARS_IN.get(self.unit, 1.0)  # in the data's unit
 
     def even(self, t: np.ndarray | float) -> np.ndarray:

@@ -19,7 +19,7 @@ class Doubts(NamedTuple):
         """The gravest first. `years` are in one unit of the model's time, or 0 if the data do not say."""
         found = implausible(scenario, years, highest_prevalence)
         if (
-            scenario.model.dimensionless
+            scenario.model.presentation.dimensionless
             and years
             and not 0.999 * HUMAN_LIFETIME[0] <= years <= 1.001 * HUMAN_LIFETIME[1]
         ):

@@ -10,7 +10,7 @@ from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import AT_START
 from hivdash.fitting.problem import HIGHEST_PREVALENCE, FitProblem, is_scalable, usual_size
 from hivdash.models.formulas.expression import evaluate
-from hivdash.models.in_time.unrolling import at_first
+from hivdash.models.in_time.unrolling import held_at_start
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import percent, readable
 from hivdash.solvers.graphs import reachable
@@ -23,7 +23,7 @@ def r0_of(problem: FitProblem, points: np.ndarray) -> np.ndarray:
     model = problem.model
     if not model.infected:
         return np.full(len(points), np.nan)
-    found, first = problem.candidates(points), at_first(problem.scenario_at(points[0])[0])
+    found, first = problem.candidates(points), held_at_start(problem.scenario_at(points[0])[0])
     rows = [tuple(row) for row in found.values[: len(model.parameters)].T.tolist()]
     steady = steady_states_of(first)
     if steady.disease_free or steady.shares or not steady.r0_state:
@@ -42,13 +42,13 @@ def time_to_aids(scenario: Scenario) -> float | None:
     model, equations = scenario.model, scenario.model.equations
     ill = {state.name for state in model.states if state.role == "aids"}
     before = [model.state_names[i] for i in model.cases if model.state_names[i] not in ill]
-    entries = [flow.target for flow in equations.infections if flow.target in before]
+    entries = [flow.target for flow in model.infection.flows if flow.target in before]
     if not ill or not entries:
         return None
     # Each state gets a few people, so that its rates for each of them can be read off.
     state = dict(zip(model.state_names, scenario.start, strict=True))
     state |= dict.fromkeys(before, 1e-9 * scenario.population_at_start)
-    flows = [flow for flow in model.flows if flow.source in before and flow.target in (*before, *ill)]
+    flows = [flow for flow in model.dynamics.flows if flow.source in before and flow.target in (*before, *ill)]
     known = state | dict(zip(model.parameter_names, scenario.values, strict=True)) | {"t": 0.0}
     leaving = np.zeros((len(before), len(before)))
     for flow, rate in zip(flows, evaluate([equations.rate([flow]) for flow in flows], known), strict=True):
@@ -73,7 +73,7 @@ def implausible(scenario: Scenario, years: float, highest_prevalence: float | No
         if not low - 1e-5 * abs(low) <= value <= high + 1e-5 * abs(high):
             span = f"{readable(low)} to {readable(high)}" + f" ({parameter.reason})" * bool(parameter.reason)
             found.append(f"{parameter.title} is {readable(value)}, outside the plausible {span}.")
-    if model.disease == "HIV":
+    if model.presentation.disease == "HIV":
         time = time_to_aids(scenario)
         if time and years and not found and not YEARS_TO_AIDS[0] * 0.999 <= time * years <= YEARS_TO_AIDS[1] * 1.001:
             found.append(f"AIDS takes {readable(time * years)} years, where 5 to 20 are plausible without treatment.")

@@ -10,7 +10,7 @@ from hivdash.fitting.choices import Choices
 from hivdash.fitting.clock import Clock
 from hivdash.fitting.measures import RATES, SHARES, is_accumulated, is_own, measures
 from hivdash.fitting.periods import PERIODS, periods_of, usual_gap
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.tables.values import Series
 from hivdash.wording.units import YEARS_IN
 
@@ -65,7 +65,7 @@ def _rising(totals: np.ndarray) -> np.ndarray:
 
 def needs_per_period(model: Model, series: Series) -> bool:
     """In a model that runs for years, a monthly or quarterly figure may be a count, or a yearly rate."""
-    return not series.time_unit and model.time_unit not in YEARS_IN and _FORTNIGHT < series.period < 1
+    return not series.time_unit and model.presentation.time_unit not in YEARS_IN and _FORTNIGHT < series.period < 1
 
 
 def is_by_increases(model: Model, measure: str, chosen: bool | None) -> bool:

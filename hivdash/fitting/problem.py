@@ -19,15 +19,16 @@ from hivdash.fitting.noise import Normal, Published
 from hivdash.fitting.observed import Observed, Points
 from hivdash.fitting.sampling import Sampling, Wanted
 from hivdash.fitting.unknowns import Unknown
-from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.unrolling import places_of_changes, unrolled
+from hivdash.models.model import Model
 from hivdash.models.names import start_setting
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import check_size
+from hivdash.models.support import Capability
+from hivdash.models.valid_range import ValidRange
 
 # fmt: off
-POPULATION = Parameter("population", "", "Population at the start", "people", "", 0, (0, 0), "", 1, 1e11)
-LIFETIME = Parameter("lifetime", "", "Years per lifetime", "years", "", 0, (0, 0), "", 1, 1e3)
+POPULATION = ValidRange(1, 1e11, name="population")
+LIFETIME = ValidRange(1, 1e3, name="lifetime")  # in years
 # fmt: on
 HIGHEST_PREVALENCE = 0.4  # of HIV; no country's adults have passed 30%
 _LOOSEST = 2e-5
@@ -52,7 +53,7 @@ def is_scalable(model: Model) -> bool:
 
 def headcount(model: Model, start: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each column of starts and values. Timed changes' values may follow the model's own."""
-    return model.compiled.population_along(start, values[: len(model.parameters)], 0.0)
+    return model.compiled.population_vectorised(start, values[: len(model.parameters)], 0.0)
 
 
 def usual_size(model: Model) -> float:
@@ -64,7 +65,7 @@ def resized(scenario: Scenario, factor: float) -> Scenario:
     """The same epidemic in `factor` times as many people."""
     model = scenario.model
     values = tuple(v * factor**p.people_power for v, p in zip(scenario.values, model.parameters, strict=True))
-    start = tuple(v * factor if i in model.people else v for i, v in enumerate(scenario.start))
+    start = tuple(v * factor if i in model.roles.hosts else v for i, v in enumerate(scenario.start))
     changes = tuple(
         c._replace(value=c.value * factor ** model.parameter(c.parameter).people_power) for c in scenario.changes
     )
@@ -82,7 +83,7 @@ def frees_share(all_measures: Sequence[str], free: Sequence[str] | None, origin:
 class FitProblem:
     def __init__(self, scenario: Scenario, series: Any, measure: str | None, choices: Choices) -> None:
         self.model = model = scenario.model
-        check_size("a fit", model)
+        Capability.FIT.check(scenario)
         named = by_measure(model, series, measure)
         self.clock = Clock(model, named.values())
         self.data = [Observed(model, name, named, self.clock, choices, isinstance(series, Mapping)) for name in named]
@@ -109,7 +110,7 @@ class FitProblem:
         """`years` is the model's unit of time, and `lead` how long before the data it starts. None is to be fitted."""
         clock = self.clock
         self.years: float | None = clock.model_years
-        if self.model.dimensionless and clock.unit != "model":
+        if self.model.presentation.dimensionless and clock.unit != "model":
             self.years = None if choices.lifetime is None else LIFETIME.check(choices.lifetime)
         self.first = min(float(each.fitted.begins[0]) for each in self.data)
         self.span = max(float(each.fitted.ends[-1]) for each in self.data) - self.first
@@ -131,10 +132,18 @@ class FitProblem:
         if self.years is None:
             is_widened = kinds.LIFETIME in self.widened
             bounds, reason = ((5.0, 200.0), "") if is_widened else (kinds.HUMAN_LIFETIME, "a human lifetime")
-            yield Unknown(kinds.LIFETIME, LIFETIME.label, *bounds, kinds.HUMAN_LIFETIME, reason=reason)
+            yield Unknown(
+                kinds.LIFETIME, kinds.OTHER_LABELS[kinds.LIFETIME], *bounds, kinds.HUMAN_LIFETIME, reason=reason
+            )
         if self.is_counted and self.population is None:
             most = max(each.size / (each.reporting or 1) for each in self.data if each.measure in COUNTS)
-            yield Unknown(kinds.POPULATION, POPULATION.label, most / 10, max(1e10, 1e4 * most), (most, 1e3 * most))
+            yield Unknown(
+                kinds.POPULATION,
+                kinds.OTHER_LABELS[kinds.POPULATION],
+                most / 10,
+                max(1e10, 1e4 * most),
+                (most, 1e3 * most),
+            )
         if self.lead is None:
             yield Unknown(
                 kinds.ORIGIN, labels[kinds.ORIGIN], self.span / 1e3, 10 * self.span, (self.span / 50, self.span)
@@ -156,8 +165,10 @@ class FitProblem:
         chosen = None if choices.free is None else [start_setting(str(x)) for x in names_in(choices.free, "free")]
         others = list(self._other_unknowns(frees_share([each.measure for each in self.data], chosen, choices.origin)))
         # The model's usual choice is shortened until enough observations are left over for AICc.
-        usual = model.fit_parameters[: max(1, self.size - len(others) - 3)]
-        chosen = chosen and [x for name in chosen for x in model.groups.members(name, model.parameter_names) or [name]]
+        usual = model.presentation.fit_parameters[: max(1, self.size - len(others) - 3)]
+        chosen = chosen and [
+            x for name in chosen for x in model.dynamics.groups.members(name, model.parameter_names) or [name]
+        ]
         self.free = tuple(dict.fromkeys(usual if chosen is None else chosen))
         longest = (self.span + (self.span if self.lead is None else self.lead)) * self.clock.years
         span = longest / (self.years or kinds.HUMAN_LIFETIME[0])
@@ -171,7 +182,7 @@ class FitProblem:
         self.low, high = np.log([[u.low for u in self.unknowns], [u.high for u in self.unknowns]])
         self.width = high - self.low
         # Without the population, counts alone would be fitted as well by a small country where all are infected.
-        self.is_capped = model.disease == "HIV" and kinds.POPULATION in self._others
+        self.is_capped = model.presentation.disease == "HIV" and kinds.POPULATION in self._others
 
     def place_of(self, name: str) -> int | None:
         """Of the share, the population or their like among the unknowns, where a parameter may have that name too."""
@@ -187,21 +198,21 @@ class FitProblem:
         model, base = self.model, self.base
         start = np.repeat(np.array(base.start)[:, None], values.shape[1], 1)
         follows = [
-            s in model.starts and x == usual
+            s in model.dynamics.starts and x == usual
             for s, x, usual in zip(model.state_names, base.start, base.default_start, strict=True)
         ]
         if any(follows):
-            start[follows] = model.compiled.start_along(values[: len(base.values)]).T[follows].clip(0)
+            start[follows] = model.compiled.start_vectorised(values[: len(base.values)]).T[follows].clip(0)
         if share is None:
             return start
         # The uninfected keep their proportions. So do the infected if the text gives formulas for them.
-        hosts = model.positions(model.reading.states_of("host"))
+        hosts = model.dynamics.positions(model.roles.reading.states_of("host"))
         healthy, in_states = [i for i in hosts if i not in model.cases], start[hosts].sum(0)
         population = headcount(model, start, values)
         cases = share * np.where(population > 0, population, 1)
         if not any(follows[i] for i in model.cases):
             # Groups keep the text's proportions.
-            seeded = model.members(model.focus_name)
+            seeded = model.dynamics.members(model.infection.focus_name)
             shares = start[seeded] if len(seeded) > 1 and start[seeded].any(0).all() else 1.0
             start[model.infected], start[seeded] = 0.0, shares
         start[healthy[:1]] += ~start[healthy].any(0)
@@ -230,7 +241,7 @@ class FitProblem:
         )
         if is_scalable(model):  # then it takes on the real population's size; other models keep a factor
             values *= people ** np.array([[each.people_power] for each in self.solved.model.parameters])
-            start[model.people] *= people
+            start[model.roles.hosts] *= people
             people = ones
         scales = Scales(other.get(kinds.LIFETIME, ones * (self.years or 1)), people)
         reported = [other.get(self.name_for(kinds.REPORTING, x), ones * (x.reporting or 1)) for x in self.data]

@@ -240,7 +240,7 @@ def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None, t
             np.append(peaks, np.fmax.reduce(prevalence(problem.solved.model, more))),
         )
     estimates, searched_scales = _estimates(problem, best, within), problem.scales
-    implied = _implied(problem, points, peaks if problem.model.has_prevalence else peaks * np.nan)
+    implied = _implied(problem, points, peaks if problem.model.roles.has_prevalence else peaks * np.nan)
     doubts, peak = _doubts(problem, estimates, implied.get("r0")), implied.get("prevalence")
     means = [
         at_points(x, its, curve[0])[: len(x.fitted.t)]
@@ -257,7 +257,7 @@ def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None, t
     n, k = problem.size, len(best) + scale_count
     aicc = -2 * log_likelihood - n * _DROPPED + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
     first, (scenario, years, people) = next(iter(series.values())), problem.scenario_at(best)
-    has_years = problem.clock.unit != "model" or not problem.model.dimensionless
+    has_years = problem.clock.unit != "model" or not problem.model.presentation.dimensionless
     warnings = doubts.warnings(scenario, years * has_years, peak.value / 100 if peak else None)
     origin = float(problem.clock.shown(problem.first - lead))
     return Fit(

@@ -2,7 +2,7 @@
 
 from hivdash.fitting.measures import COUNTS, is_accumulated
 from hivdash.fitting.noise import Logarithmic, NegativeBinomial, Normal, Relative
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.tables.values import Series
 
 _DECADES_APART = 100  # largest over smallest value
@@ -16,8 +16,8 @@ def suggested_errors(model: Model, measure: str, series: Series) -> tuple[str, s
         return Relative.NAME, "the values come with bounds"
     are_whole = not any(each % 1 for each in values)
     are_rounded = sum(each % 10 == 0 for each in filter(None, values)) >= _ROUNDED * sum(map(bool, values))
-    may_be_counts = measure in COUNTS or bool(model.members(measure)) or is_accumulated(model, measure)
-    if are_whole and not are_rounded and may_be_counts and model.reading.members != "cells":
+    may_be_counts = measure in COUNTS or bool(model.dynamics.members(measure)) or is_accumulated(model, measure)
+    if are_whole and not are_rounded and may_be_counts and model.roles.reading.members != "cells":
         return NegativeBinomial.NAME, "the values are counts"
     if min(values) > 0 and max(values) > _DECADES_APART * min(values):
         return Logarithmic.NAME, "the values span several powers of ten"

@@ -4,8 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from hivdash.errors import SettingError
-from hivdash.models.declaration import Model, Parameter
 from hivdash.models.in_time.changes import Change, timed
+from hivdash.models.model import Model
+from hivdash.models.quantities import Parameter
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 
@@ -42,7 +43,7 @@ def freeable(scenario: Scenario, with_starts: bool = True) -> dict[str, str]:
     model = scenario.model
     found = {each.name: each.title for each in model.parameters if each.slider[0] >= 0}
     for change in (each for each in scenario.changes if each.parameter in found):
-        label = f"{model.symbols[change.parameter]} from time {exact(change.time)}"
+        label = f"{model.notation.symbols[change.parameter]} from time {exact(change.time)}"
         found |= {change_name(model, change): label, change_name(model, change) + TIME_OF: f"When {label} begins"}
     return found | {f"init.{state.name}": f"{state.symbol}(0)" for state in model.states if with_starts}
 

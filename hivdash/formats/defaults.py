@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from hivdash.models.formulas.expression import ONE, Expr, parts
+from hivdash.models.formulas.expression import ONE, Expr, subexpressions
 from hivdash.models.groups import SCALE
 from hivdash.numbers import rounded
 
 
 def fractions(formulas: Sequence[Expr]) -> set[str]:
     """The names that are taken from 1 somewhere, as in 1 − p."""
-    sums = [x.args for x in parts(formulas) if x.op == "add" and ONE in x.args]
+    sums = [x.args for x in subexpressions(formulas) if x.op == "add" and ONE in x.args]
     taken = [term.args[0] for terms in sums for term in terms if term.op == "neg"]
     entries = [x.args[1] for x in taken if x.op == "mul" and len(x.args) == 2 and str(x.args[0].value).endswith(SCALE)]
     return {x.value for x in (*taken, *entries) if x.op == "name"}

@@ -19,8 +19,8 @@ from hivdash.formats.languages import language_of
 from hivdash.formats.open_values import listed_numbers, open_values, with_values
 from hivdash.formats.rewriting import with_infected
 from hivdash.formats.text import CUSTOM, parse_model
-from hivdash.models.declaration import Model, Note
 from hivdash.models.groups import stem_of
+from hivdash.models.model import Model, Note
 from hivdash.models.reading.declared import GUESSED
 
 Source: TypeAlias = str | PathLike[str] | IO[Any]
@@ -55,9 +55,9 @@ def _guess_infected(draft: Draft, translation: Translation) -> Translation:
     placeholders = {each.name: 0.5 for each in open_values(translation.text)}
     with suppress(ModelError):
         model = parse_model(with_values(translation.text, placeholders))
-        if not model.infected and model.reading.suggested:
+        if not model.infected and model.roles.reading.suggested:
             theirs = dict(zip(dict.fromkeys(map(stem_of, model.state_names)), draft.families, strict=True))
-            draft.infected = list(dict.fromkeys(theirs[stem_of(each)] for each in model.reading.suggested))
+            draft.infected = list(dict.fromkeys(theirs[stem_of(each)] for each in model.roles.reading.suggested))
             draft.remarks.append(GUESSED)
             return translation_of(draft)
     return translation

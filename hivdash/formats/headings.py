@@ -12,11 +12,14 @@ from hivdash.formats.distributions import read_distribution
 from hivdash.formats.outline import Outline, constant, declared_name, route_in, split_range
 from hivdash.formats.pasted import plain
 from hivdash.formats.tokens import Statement
-from hivdash.models.declaration import LARGEST_VALUE, PARAMETER_PREFIX, Objective, Parameter, Route
+from hivdash.models.control import Objective
+from hivdash.models.flows import Route
 from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.groups import SCALE, closed_up, split_list, stem_and_labels
 from hivdash.models.in_time.changes import AT
+from hivdash.models.model import PARAMETER_PREFIX
 from hivdash.models.names import spelt
+from hivdash.models.quantities import LARGEST_VALUE, Parameter
 
 FORMAT = 1
 MAX_PRESETS = 12

@@ -10,8 +10,8 @@ from itertools import product
 from typing import NamedTuple
 
 from hivdash.formats.tokens import Statement, lines_of, statements
-from hivdash.models.declaration import Model
 from hivdash.models.groups import Family, entry_name
+from hivdash.models.model import Model
 from hivdash.models.names import spelt
 
 _NUMBER = re.compile(r"(?<![\w.])[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")
@@ -109,7 +109,7 @@ def with_lists_updated(text: str, model: Model) -> str:
     The lists keep their layout, labels and comments, and every line keeps its number. A line stays where its entry has
     no cell of its own, as under a formula for all the groups.
     """
-    if not model.groups.families:
+    if not model.dynamics.groups.families:
         return text
     lines, own_length = lines_of(text.rstrip()), len(lines_of(model.text.rstrip()))
     added = {line: match for line in lines[own_length:] if (match := _ADDED_LINE.fullmatch(line))}
@@ -118,7 +118,7 @@ def with_lists_updated(text: str, model: Model) -> str:
     unplaced = {match["target"]: match["value"] for match in added.values()}
     own = "\n".join(lines[:own_length])
     code = _LABEL_OR_COMMENT.sub(lambda match: " " * len(match[0]), own)
-    lists = [listed for each in statements(own) if (listed := _list_in(each, model.groups.families))]
+    lists = [listed for each in statements(own) if (listed := _list_in(each, model.dynamics.groups.families))]
     # Of the statements that set an entry, the one that sets the fewest counts.
     longest_first = sorted(lists, key=lambda listed: -len(listed.targets))
     owners = {target: listed for listed in longest_first for target in listed.targets}

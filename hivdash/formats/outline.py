@@ -15,10 +15,11 @@ from hivdash.formats.formula import Function, parse_condition, parse_formula
 from hivdash.formats.pasted import plain
 from hivdash.formats.tokens import MAX_NAME, Statement, Token, event_parts, tokens
 from hivdash.formats.vocabulary import Vocabulary
-from hivdash.models.declaration import Note, Route
-from hivdash.models.formulas.expression import RESERVED, ZERO, Expr, evaluate, names_in, parts
+from hivdash.models.flows import Route
+from hivdash.models.formulas.expression import RESERVED, ZERO, Expr, evaluate, names_in, subexpressions
 from hivdash.models.groups import Groups, entry_name, stem_and_labels
 from hivdash.models.in_time.events import Event
+from hivdash.models.model import Note
 from hivdash.models.names import spelt
 
 MAX_STATES, MAX_PARAMETERS, MAX_DEFINITIONS, MAX_FLOWS = 500, 3000, 12_000, 6000
@@ -308,7 +309,7 @@ class Outline:
         for entry in [*self.equations.values(), *flows, *self.definitions.values()]:
             if entry.range:
                 raise ModelError(entry.line, "only a number can have a slider's range; remove the range")
-            delays = [x.args[1] for x in parts([entry.formula]) if x.op == "past"]
+            delays = [x.args[1] for x in subexpressions([entry.formula]) if x.op == "past"]
             for name in sorted(names_in(*delays) & varying):
                 raise ModelError(entry.line, f"a delay must be constant, and this one changes with {name}")
         for entry in self.starts.values():
@@ -335,7 +336,7 @@ class Outline:
         for state in in_order(self.starts, uses, "{}(0)"):
             entry = self.starts[state]
             entry.formula = parse_formula(entry.tokens, entry.line, varying, has_pi, start_of, self.functions)
-            for x in parts([entry.formula]):
+            for x in subexpressions([entry.formula]):
                 sizes[x] = 1 + sum(sizes[arg] for arg in x.args)
             if sizes[entry.formula] > max(100, len(entry.tokens) * 2):
                 raise ModelError(entry.line, "this start builds on too many others; give its parts names of their own")

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from hivdash.formats.notation import formula_text
-from hivdash.models.declaration import Model, Note
 from hivdash.models.formulas.expression import RESERVED, Expr, add, mul, name, names_in, neg
 from hivdash.models.groups import stem_of
+from hivdash.models.model import Model, Note
 from hivdash.models.reading.result import Doubt, Exit
 from hivdash.models.renaming import Names
 
@@ -27,7 +27,7 @@ class Question(NamedTuple):
 
 
 def in_symbols(model: Model, formula: Expr) -> str:
-    return formula_text(formula, lambda each: model.symbols.get(each, each), "·")
+    return formula_text(formula, lambda each: model.notation.symbols.get(each, each), "·")
 
 
 def one_group_each(exits: list[Exit]) -> list[Exit]:
@@ -44,10 +44,10 @@ def terms_of(model: Model, all_exits: list[Exit]) -> str:
 
 
 def added_note(model: Model) -> str:
-    if not (added := model.reading.added):
+    if not (added := model.roles.reading.added):
         return ""
     carry, they_are = ("carries", "it is") if len(added) == 1 else ("carry", "they are")
-    return f"{model.listed(added)} {carry} infection too, so {they_are} counted as infected."
+    return f"{model.notation.listed(added)} {carry} infection too, so {they_are} counted as infected."
 
 
 def death_name(model: Model, way_out: Exit) -> str:
@@ -56,7 +56,7 @@ def death_name(model: Model, way_out: Exit) -> str:
     That is a parameter which no other kind of exit has, or else the class that it fills, or the state that it leaves.
     """
     infected = {model.state_names[i] for i in model.infected}
-    exits = [each for each in model.reading.exits if each.fate != "natural death" or each.state in infected]
+    exits = [each for each in model.roles.reading.exits if each.fate != "natural death" or each.state in infected]
     others = [each for each in exits if (each.fate, each.sink) != (way_out.fate, way_out.sink)]
     shared = names_in(*(each.rate for each in others))
     parameters = model.equations.parameters_in(model.equations.inline(way_out.rate))
@@ -87,14 +87,14 @@ def _partial_answers(model: Model, fatal: list[Exit], unknown: list[Exit]) -> li
 
 def _new_class(model: Model, exits: list[Exit]) -> Answer:
     """An equation for the class that is left out. It pairs with the outflows, so nothing else changes."""
-    state = Names(model.all_names, RESERVED).fresh("R")
-    natural = model.reading.natural_rates.get(exits[0].state, add())
+    state = Names(model.dynamics.all_names, RESERVED).fresh("R")
+    natural = model.roles.reading.natural_rates.get(exits[0].state, add())
     rate = add(*(each.rate for each in exits), neg(mul(natural, name(state))))
     return Answer(f"They live on: add a state {state} for them", f"{state}' = {formula_text(rate)}")
 
 
 def deaths_question(model: Model) -> Question | None:
-    reading = model.reading
+    reading = model.roles.reading
     if reading.rivals or reading.doubt:
         return population_question(model)
     if not (unknown := reading.exits_with("unknown")):
@@ -103,9 +103,9 @@ def deaths_question(model: Model) -> Question | None:
     dying = Answer("They die", _deaths_line(model, fatal + unknown))
     living = Answer("They live on", _deaths_line(model, fatal))
     has_no_class = not any(each.sink for each in unknown) and not reading.undecided
-    if reading.size is None and has_no_class and reading.natural_rates and not model.groups:
+    if reading.size is None and has_no_class and reading.natural_rates and not model.dynamics.groups:
         living = _new_class(model, unknown + reading.exits_with("lives on"))
-    states = model.listed(dict.fromkeys(each.state for each in unknown))
+    states = model.notation.listed(dict.fromkeys(each.state for each in unknown))
     answers = [dying, living, *_partial_answers(model, fatal, unknown)]
     return Question(f"What becomes of those who leave {states} by {terms_of(model, unknown)}?", answers)
 
@@ -117,12 +117,12 @@ def size_answer(size: Expr) -> Answer:
 
 def _people_answer(model: Model, label: str, states: Iterable[str]) -> Answer:
     chosen = set(states)
-    return Answer(label, f"people: {', '.join(model.shortened(x for x in model.state_names if x in chosen))}")
+    return Answer(label, f"people: {', '.join(model.notation.shortened(x for x in model.state_names if x in chosen))}")
 
 
 def _doubt_question(model: Model, doubt: Doubt) -> Question:
     """Return the question about states that may or may not be in the same unit as the hosts."""
-    doubtful, hosts = model.listed(doubt.states), model.reading.states_of("host")
+    doubtful, hosts = model.notation.listed(doubt.states), model.roles.reading.states_of("host")
     if doubt.check == "infected hosts are counted":
         answers = [
             _people_answer(model, "Hosts", [*hosts, *doubt.states]),
@@ -137,13 +137,13 @@ def _doubt_question(model: Model, doubt: Doubt) -> Question:
 
 
 def population_question(model: Model) -> Question | None:
-    reading = model.reading
+    reading = model.roles.reading
     if not model.infected or reading.size is not None:
         return None
     if reading.doubt:
         return _doubt_question(model, reading.doubt)
     if reading.rivals:
-        answers = [Answer(model.listed(each), f"people: {', '.join(each)}") for each in reading.rivals]
+        answers = [Answer(model.notation.listed(each), f"people: {', '.join(each)}") for each in reading.rivals]
         everyone = Answer(
             "All together, as the text sizes them", f"people: {', '.join(reading.states_of('host', 'total'))}"
         )
@@ -154,20 +154,19 @@ def population_question(model: Model) -> Question | None:
         return question._replace(text=f"{question.text} The prevalence depends on it.")
     if has_healthy and (surviving := reading.exits_with("lives on")):
         text = f"Those who leave by {terms_of(model, surviving)} are in no state. How large is the population?"
-        only = Answer(f"Count only {model.listed(hosts)}", f"people: {', '.join(hosts)}")
+        only = Answer(f"Count only {model.notation.listed(hosts)}", f"people: {', '.join(hosts)}")
         return Question(text, [_new_class(model, surviving), *sizes, only])
     if has_healthy:
-        only = _people_answer(model, f"Count only {model.listed(hosts)}", hosts)
+        only = _people_answer(model, f"Count only {model.notation.listed(hosts)}", hosts)
         return Question("The equations do not show who is alive. How large is the population?", [*sizes, only])
     return Question("The susceptible have no state. How large is the population?", sizes)
 
 
 def infected_question(model: Model) -> Question | None:
-    if model.infected or not (suggested := model.reading.suggested):
+    if model.infected or not (suggested := model.roles.reading.suggested):
         return None
-    text = (
-        f"R₀ needs to know who is infected. {'Is it' if len(suggested) == 1 else 'Are they'} {model.listed(suggested)}?"
-    )
+    opening = "Is it" if len(suggested) == 1 else "Are they"
+    text = f"R₀ needs to know who is infected. {opening} {model.notation.listed(suggested)}?"
     return Question(text, [Answer("Yes", f"infected: {', '.join(suggested)}")])
 
 

@@ -9,8 +9,8 @@ from hivdash.formats.listed_values import with_lists_updated
 from hivdash.formats.outline import Entry
 from hivdash.formats.printer import model_text
 from hivdash.formats.tokens import Statement, lines_of
-from hivdash.models.declaration import PARAMETER_PREFIX
 from hivdash.models.groups import SCALE, stem_of
+from hivdash.models.model import PARAMETER_PREFIX
 from hivdash.models.names import spelt
 from hivdash.models.reading.declared import GUESSED
 from hivdash.models.scenario import Scenario

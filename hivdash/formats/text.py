@@ -15,34 +15,23 @@ from hivdash.formats.questions import reading_notes
 from hivdash.formats.timing import Timing
 from hivdash.formats.uncovered import uncovered_kind
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import (
-    CHARTS,
-    LARGEST_VALUE,
-    LAST_YEAR,
-    USUAL_CHARTS,
-    Citation,
-    Flow,
-    Lever,
-    Model,
-    Note,
-    Objective,
-    Output,
-    Parameter,
-    Preset,
-    Reaction,
-    Role,
-    Route,
-    State,
-)
-from hivdash.models.equations import Inliner, balances, counters
-from hivdash.models.formulas.expression import Expr, add, evaluate, name, names_in, parts
+from hivdash.models.control import ControlDeclaration, Lever, Objective
+from hivdash.models.dynamics import Dynamics
+from hivdash.models.equations import accumulators
+from hivdash.models.flows import Flow, Reaction, Route, balances
+from hivdash.models.formulas.expression import Expr, add, evaluate, name, names_in, subexpressions
+from hivdash.models.formulas.inlining import Inliner
 from hivdash.models.groups import SCALE, stem_of
+from hivdash.models.model import Model, Note
 from hivdash.models.names import TIMES, symbol_of
+from hivdash.models.presentation import CHARTS, LAST_YEAR, USUAL_CHARTS, Citation, Presentation, Preset
+from hivdash.models.quantities import LARGEST_VALUE, Output, Parameter, Role, State
 from hivdash.models.reading.declared import Declared
 from hivdash.models.reading.reader import read
 from hivdash.models.reading.structure import summed_states
+from hivdash.models.roles import Roles
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import too_large_for
+from hivdash.models.support import text_refusal
 from hivdash.numbers import exact, rounded
 
 CUSTOM = "custom"
@@ -73,7 +62,7 @@ def _labels(entry: Entry | None, *longest: int) -> list[str]:
 
 def _taken(formulas: list[Expr], point: dict[str, float]) -> set[Expr]:
     """The parts of some formulas, without those that a choice passes over at this point."""
-    order = parts(formulas)
+    order = subexpressions(formulas)
     values, taken = dict(zip(order, evaluate(order, point), strict=True)), set(formulas)
     for x in reversed(order):
         if x in taken:
@@ -100,7 +89,9 @@ class _Builder:
         self.inline = Inliner(self.definitions, self.names)
         self.rates = list(map(self.inline, balances(self.names, self.written, self.equations)))
         in_events = [x for event in outline.events for x in event.formulas]
-        self.needed = parts([*self.rates, *map(self.inline, [*map(self._total, headings.outputs()), *in_events])])
+        self.needed = subexpressions(
+            [*self.rates, *map(self.inline, [*map(self._total, headings.outputs()), *in_events])]
+        )
         self.delays = list(dict.fromkeys(x.args[1] for x in self.needed if x.op == "past"))
         self.start = {state: self._start(state) for state in self.names}
         self.timing = Timing(
@@ -110,7 +101,7 @@ class _Builder:
         self.notes += self.timing.notes()
         self._check_rates()
         self.roles = self._named_roles()
-        self.idle = counters(self.names, self.rates, [x.rewritten(self.inline) for x in outline.events])
+        self.idle = accumulators(self.names, self.rates, [x.rewritten(self.inline) for x in outline.events])
         self.pairs = headings.routes("pair") or ()
         self.flows, doubtful_pairs, self.infected, self.reading = read(self._declared(text))
         self.roles |= dict.fromkeys(self.reading.added, "infected")
@@ -146,7 +137,9 @@ class _Builder:
         for count, (delay, length) in enumerate(zip(self.delays, evaluate(self.delays, point), strict=True)):
             if count >= MAX_DELAYS or not 0 <= length < math.inf:
                 lagged = {x for x in self.needed if x.op == "past" and x.args[1] is delay}
-                lines = (e.line for e, x in zip(entries, formulas, strict=True) if lagged.intersection(parts([x])))
+                lines = (
+                    e.line for e, x in zip(entries, formulas, strict=True) if lagged.intersection(subexpressions([x]))
+                )
                 line = next(lines, None)
                 negative = f"a delay here is {length:g}; it must be 0 or more"
                 raise ModelError(line, negative if count < MAX_DELAYS else f"a model can have at most {count} delays")
@@ -176,7 +169,7 @@ class _Builder:
         if isinstance(people, Expr):
             formula = self.inline(people)
             (size,) = evaluate([formula], self.values | self.start | {"t": 0.0})
-            if any(x.op == "past" for x in parts([formula])):
+            if any(x.op == "past" for x in subexpressions([formula])):
                 raise ModelError(self.headings.line("people"), "the population cannot have a delay in it")
             if not 0 < size < math.inf:
                 raise ModelError(self.headings.line("people"), f"this is {size:g} at the start; it must be above 0")
@@ -322,30 +315,22 @@ class _Builder:
         levers = {each for _, each, _, _ in self.headings.levers()}
         for key, written in ((INTEGRAND, objective.integrand), (FINAL_TERM, objective.final)):
             formula, line = self.inline(written), self.headings.line(key)
-            if any(x.op == "past" for x in parts([formula])):
+            if any(x.op == "past" for x in subexpressions([formula])):
                 raise ModelError(line, "an objective cannot have a delay in it")
             if key == FINAL_TERM and (used := sorted(names_in(formula) & levers)):
                 raise ModelError(line, f"a term at the end cannot use the lever {used[0]}; move it to “minimise:”")
         return objective
 
-    def model(self, model_name: str, text: str) -> Model:
-        headings, states, key = self.headings, self.states(), self.key_parameters()
-        time_unit, t_end = headings.text("time", "time units"), headings.number("horizon", 100.0)
-        cited = Citation(*map(headings.text, ("authors", "paper", "source")))
-        total = summed_states(self.inline(self._total("N") if "N" in self.groups.families else name("N")), self.names)
+    def period(self) -> Expr | None:
+        for line, _, written in self.headings.each("period"):
+            return self.timing.positive(self.headings.formula(written, line), line, "the period")
+        return None
+
+    def dynamics(self) -> Dynamics:
         starts = {state: self.outline.starts[state].formula for state in self.names if state in self.outline.starts}
-        return Model(
-            name=model_name,
-            title=headings.text("title", model_name.replace("_", " ").capitalize()),
-            summary=headings.text("summary"),
-            citation=cited if cited != Citation("", "") else None,
-            disease=headings.text("disease"),
-            time_unit=time_unit.lower().removesuffix("s") + "s"
-            if time_unit.lower().removesuffix("s") in _TIME_UNITS
-            else time_unit,
-            unit=headings.text("unit"),
-            t_end=t_end,
-            states=states,
+        volumes = self.headings.volumes().items()
+        return Dynamics(
+            states=self.states(),
             parameters=self.parameters(),
             definitions=FrozenMapping(self.definitions),
             starts=FrozenMapping({state: formula for state, formula in starts.items() if names_in(formula)}),
@@ -353,35 +338,63 @@ class _Builder:
             written_equations=FrozenMapping(self.equations),
             pairs=self.pairs,
             flows=tuple(self.flows),
-            new_infections=headings.routes("new infections"),
-            said_deaths=headings.deaths(),
-            reading=self.reading,
+            reactions=tuple(self.reactions),
+            volumes=FrozenMapping({state: self.timing.positive(x, line, "a volume") for state, (line, x) in volumes}),
+            events=tuple(self.outline.events),
+            period=self.period(),
+            outputs=self.outputs(),
+            groups=self.groups,
+            t_end=self.headings.number("horizon", 100.0),
+        )
+
+    def epidemiological_roles(self, states: tuple[State, ...]) -> Roles:
+        total = summed_states(self.inline(self._total("N") if "N" in self.groups.families else name("N")), self.names)
+        return Roles.of(
+            states,
             population=tuple(total) or self.reading.states_of("total") or self.reading.states_of("host"),
-            phase_pair=self.phase_pair(states),
-            first_charts=self.first_charts(),
+            reading=self.reading,
+            declared_infections=self.headings.routes("new infections"),
+            declared_deaths=self.headings.deaths(),
+        )
+
+    def control(self, t_end: float) -> ControlDeclaration:
+        return ControlDeclaration(
+            levers=tuple(Lever(each, *span, weight) for _, each, span, weight in self.headings.levers()),
+            burden=self.headings.state_list("burden"),
+            objective=self.objective(),
+            horizon=self.headings.number("control horizon", min(max(t_end, 1e-3), 1000.0), 1000),
+        )
+
+    def presentation(self, model_name: str, states: tuple[State, ...]) -> Presentation:
+        headings, key = self.headings, self.key_parameters()
+        time_unit = headings.text("time", "time units")
+        if (singular := time_unit.lower().removesuffix("s")) in _TIME_UNITS:
+            time_unit = singular + "s"
+        cited = Citation(*map(headings.text, ("authors", "paper", "source")))
+        return Presentation(
+            title=headings.text("title", model_name.replace("_", " ").capitalize()),
+            summary=headings.text("summary"),
+            caveat=headings.text("caveat"),
+            citation=cited if cited != Citation("", "") else None,
+            disease=headings.text("disease"),
+            time_unit=time_unit,
+            unit=headings.text("unit"),
+            first_year=headings.number("first year", 0, LAST_YEAR) or None,
+            presets=tuple(Preset(label, FrozenMapping(settings)) for _, label, settings in headings.presets()),
             key_parameters=key,
             fit_parameters=headings.parameter_list("fit") or tuple(each for each in key if self.values[each] > 0),
-            presets=tuple(Preset(label, FrozenMapping(settings)) for _, label, settings in headings.presets()),
-            levers=tuple(Lever(each, *span, weight) for _, each, span, weight in headings.levers()),
-            burden=headings.state_list("burden"),
-            objective=self.objective(),
-            control_horizon=headings.number("control horizon", min(max(t_end, 1e-3), 1000.0), 1000),
-            outputs=self.outputs(),
-            first_year=headings.number("first year", 0, LAST_YEAR) or None,
-            caveat=headings.text("caveat"),
-            events=tuple(self.outline.events),
-            period=next(
-                (
-                    self.timing.positive(headings.formula(x, line), line, "the period")
-                    for line, _, x in headings.each("period")
-                ),
-                None,
-            ),
-            reactions=tuple(self.reactions),
-            volumes=FrozenMapping(
-                {state: self.timing.positive(x, line, "a volume") for state, (line, x) in headings.volumes().items()}
-            ),
-            groups=self.groups,
+            phase_pair=self.phase_pair(states),
+            first_charts=self.first_charts(),
+        )
+
+    def model(self, model_name: str, text: str) -> Model:
+        dynamics = self.dynamics()
+        return Model(
+            name=model_name,
+            dynamics=dynamics,
+            roles=self.epidemiological_roles(dynamics.states),
+            presentation=self.presentation(model_name, dynamics.states),
+            control=self.control(dynamics.t_end),
             text=text,
             notes=tuple(sorted(self.notes, key=lambda note: note.line or 0)),
         )
@@ -409,7 +422,7 @@ def parse_model(text: str, name: str = CUSTOM) -> Model:
             builder = _Builder(text)
             model = builder.model(name, text)
             builder.check_settings(model)
-            if builder.delays and (reason := too_large_for("a model with a delay", model)):
+            if reason := text_refusal(model):
                 raise ModelError(None, reason)
             _ = model.compiled
             model = replace(model, notes=(*model.notes, *reading_notes(model)))

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from hivdash.errors import ModelError, quoted, unknown_name
 from hivdash.formats.outline import Outline
-from hivdash.models.declaration import Note
-from hivdash.models.formulas.expression import TABLES, ZERO, Expr, comparison, evaluate, names_in, parts
+from hivdash.models.formulas.expression import TABLES, ZERO, Expr, comparison, evaluate, names_in, subexpressions
 from hivdash.models.in_time.events import Event
+from hivdash.models.model import Note
 
 
 class Timing:
@@ -48,7 +48,7 @@ class Timing:
         for each in event.schedule:
             if self.constant(each, line, "the time of an event") < 0:
                 raise ModelError(line, "the time of an event cannot be negative")
-        for x in parts([self.inline(event.condition)] if event.condition else []):
+        for x in subexpressions([self.inline(event.condition)] if event.condition else []):
             left, sign, right = comparison(x) if x.op == "if" else (x, "", x)
             moving = [each for each in names_in(left, right) if self.rates.get(each, ZERO) is not ZERO]
             if sign == "==" and moving:
@@ -68,7 +68,7 @@ class Timing:
             self._check_event(event, line)
         changing = self.set_by_events.difference(self.outline.states)
         for formula, line in self._formulas():
-            for x in parts([formula]):
+            for x in subexpressions([formula]):
                 if x.op in TABLES:
                     keys = [self.constant(key, line, "what stands before a colon in a table") for key in x.args[1::2]]
                     for before, after in (each for each in pairwise(keys) if each[0] >= each[1]):

@@ -7,8 +7,8 @@ from collections.abc import Collection, Sequence
 from hivdash.errors import ModelError, UnknownNames, closest, quoted
 from hivdash.formats.printed.units import is_unit_word
 from hivdash.formats.tokens import Token
-from hivdash.models.declaration import Note
 from hivdash.models.formulas.expression import COMPARISONS, FUNCTIONS, RESERVED, TABLES
+from hivdash.models.model import Note
 from hivdash.models.names import GREEK, spelt
 
 _OTHER_NAMES = {

@@ -1,15 +1,18 @@
-"""A model's mathematics as plain functions, each generated on first use.
+"""A model's formulas as numerical functions, each of which is generated when it is first used.
 
-Unless it says otherwise, a function takes the states, the parameter values and, if it matters, the time.
-Those that end in `_along` take many points at once; see `codegen.on_arrays`.
+Unless its docstring says otherwise, a function is called as f(states, values, time), where the time may be left out
+if it does not matter. A plain function takes sequences of floats, and returns lists. One whose name ends in
+`_vectorised` takes arrays of the shape [variable, point], and returns an array whose first axis runs over the points;
+see `codegen.on_arrays`.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hivdash.caches import by_size, kept_with_first, lazy
+from hivdash.caches import frozen_lazy, kept_with_first, lazy
+from hivdash.immutable import Sealed, freeze
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.equations import Equations
 from hivdash.models.faces import Faces, faces_of
@@ -18,260 +21,314 @@ from hivdash.models.formulas.codegen import (
     FINAL_TIME,
     Function,
     bound_rows,
+    jacobian_on_arrays,
+    jacobian_on_floats,
     on_arrays,
     on_floats,
-    slopes_on_arrays,
-    slopes_on_floats,
 )
-from hivdash.models.formulas.expression import TIME, ZERO, Expr, dependents, jacobian, number, parts, substitute
-from hivdash.models.in_time.switching import Switching, modes_for, switches_on_states
+from hivdash.models.formulas.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    dependents,
+    jacobian,
+    number,
+    subexpressions,
+    substitute,
+)
+from hivdash.models.in_time.dependence import TimeDependence
+from hivdash.models.infection_formulas import InfectionFormulas
 from hivdash.models.reduction import Reduction
-
-if TYPE_CHECKING:
-    from hivdash.models.declaration import Model
+from hivdash.models.roles import Roles
 
 
-def _in_halves(function: Function) -> Function:
-    """For one whose rows are two sets: [point, set, row, column]."""
+def _split_into_two_matrices(function: Function) -> Function:
+    """Wrap a function that returns F above V, so that it returns the shape [point, F or V, row, column]."""
 
-    def halved(*arguments: Any) -> np.ndarray:
-        found = function(*arguments)
-        return found.reshape(len(found), 2, found.shape[1] // 2, found.shape[2])
+    def split(*arguments: Any) -> np.ndarray:
+        stacked = function(*arguments)
+        points, rows, columns = stacked.shape
+        return stacked.reshape(points, 2, rows // 2, columns)
 
-    return halved
+    return split
 
 
-class Compiled:
-    def __init__(self, equations: Equations) -> None:
+class Compiled(Sealed):
+    """The numerical functions for one set of equations, with the formulas from which they are made."""
+
+    def __init__(self, equations: Equations, roles: Roles) -> None:
         self.equations = equations
+        self.roles = roles
+        self.time_dependence = TimeDependence(equations)
+        self.infection = InfectionFormulas(equations, roles)
+        # The arguments that a function can take before the time.
+        self._values = [equations.parameters]
         self._present = [equations.states, equations.parameters]
         self._with_past = [equations.states, equations.past, equations.parameters]
+        self._seal()
+
+    # Functions of the values alone: f(values).
 
     @lazy
     def start(self) -> Function:
-        """Takes the values alone, as do the next three."""
-        return on_floats([self.equations.parameters], self.equations.start)
+        """f(values) gives the states at time 0."""
+        return on_floats(self._values, self.equations.start)
+
+    @lazy
+    def start_vectorised(self) -> Function:
+        """f(values) gives the states at time 0, as [point, state]."""
+        return on_arrays(self._values, self.equations.start)
 
     @lazy
     def delays(self) -> Function:
-        return on_floats([self.equations.parameters], self.equations.delays)
+        """f(values) gives the length of each delay."""
+        return on_floats(self._values, self.equations.delays)
+
+    @lazy
+    def delays_vectorised(self) -> Function:
+        """f(values) gives the lengths of the delays, as [point, delay]."""
+        return on_arrays(self._values, self.equations.delays)
 
     @lazy
     def schedules(self) -> Function:
-        """For each event that goes by the clock: its first time, its gap or 0, and the time when it ends."""
-        timed = [each for each in self.equations.events if each.time is not None]
-        rows = [[each.time, each.gap or ZERO, each.until or number(10 * FINAL_TIME)] for each in timed]
-        return on_floats([self.equations.parameters], rows)
+        """f(values) gives, for each event that goes by the clock, its first time, its gap or 0, and when it ends."""
+        never = number(10 * FINAL_TIME)
+        scheduled = [event for event in self.equations.events if event.time is not None]
+        return on_floats(self._values, [[event.time, event.gap or ZERO, event.until or never] for event in scheduled])
 
     @lazy
     def periods(self) -> Function:
-        """The one that the text gives, or else those of its formulas."""
-        equations, given = self.equations, self.equations.model.period
-        return on_floats([equations.parameters], [equations.at_first(given)] if given else equations.periods)
+        """f(values) gives the period that the text states, or else the periods of its formulas."""
+        stated = self.equations.dynamics.period
+        periods = [self.equations.inline_at_start(stated)] if stated else self.time_dependence.periods
+        return on_floats(self._values, periods)
 
     @lazy
-    def switching(self) -> Switching | None:
-        """None unless a run must stop for events, or for switches on its states."""
-        switches, modes = modes_for(switches_on_states(self.equations))
-        if not (switches or self.equations.events):
-            return None
-        held = Equations(self.equations.model, modes, [modes[x] for x in switches])
-        return Switching(Compiled(held) if switches else self, switches)
+    def breakpoint_times(self) -> Function:
+        """f(values) gives those breakpoints that are formulas in the parameters."""
+        return on_floats(self._values, self.time_dependence.breakpoints.times)
 
     @lazy
-    def start_along(self) -> Function:
-        return on_arrays([self.equations.parameters], self.equations.start)
+    def breakpoint_times_vectorised(self) -> Function:
+        """f(values) gives the same breakpoints, as [point, breakpoint]."""
+        return on_arrays(self._values, self.time_dependence.breakpoints.times)
+
+    # Functions of the time: f(times, values), where the times have the shape [1, point].
 
     @lazy
-    def delays_along(self) -> Function:
-        return on_arrays([self.equations.parameters], self.equations.delays)
+    def forcings_vectorised(self) -> Function:
+        """f(times, values) gives the coefficients that change in time, as [point, forcing]."""
+        return on_arrays([[TIME], self.equations.parameters], self.time_dependence.forcings)
 
-    @lazy
-    def set_times_along(self) -> Function:
-        return on_arrays([self.equations.parameters], self.equations.switches[0])
+    @frozen_lazy
+    def breakpoint_triggers(self) -> list[Function]:
+        """One f(times, values) for each formula that jumps at the remaining breakpoints."""
+        arguments = [[TIME], self.equations.parameters]
+        return [on_arrays(arguments, trigger) for trigger in self.time_dependence.breakpoints.triggers]
+
+    # The rates of change, with every delay taken as 0.
 
     @lazy
     def rhs(self) -> Function:
+        """The function gives the rate of change of each state."""
         return on_floats(self._present, self.equations.rhs)
 
     @lazy
-    def rhs_along(self) -> Function:
+    def rhs_vectorised(self) -> Function:
+        """The function gives the rates of change, as [point, state]."""
         return on_arrays(self._present, self.equations.rhs)
 
     @lazy
     def jacobian(self) -> Function:
-        return slopes_on_floats(self._present, self.equations.rhs, self.equations.states)
+        """The function gives the derivatives of the rates by the states, as [rate, state]."""
+        return jacobian_on_floats(self._present, self.equations.rhs, self.equations.states)
 
     @lazy
-    def jacobian_along(self) -> Function:
-        return slopes_on_arrays(self._present, self.equations.rhs, self.equations.states)
+    def jacobian_vectorised(self) -> Function:
+        """The function gives the derivatives of the rates by the states, as [point, rate, state]."""
+        return jacobian_on_arrays(self._present, self.equations.rhs, self.equations.states)
 
     @kept_with_first
-    def by_parameters(self, positions: tuple[int, ...]) -> Function:
-        """The derivatives of the rates by some of the parameters, along many points."""
+    def parameter_jacobian_vectorised(self, positions: tuple[int, ...]) -> Function:
+        """Return the function for the derivatives of the rates by some parameters, as [point, rate, parameter]."""
         chosen = [self.equations.parameters[i] for i in positions]
-        return slopes_on_arrays(self._present, self.equations.rhs, chosen)
+        return jacobian_on_arrays(self._present, self.equations.rhs, chosen)
+
+    # The rates of change with their delays: f(states, past states, values, time).
 
     @lazy
-    def _live_states(self) -> Sequence[Expr]:
-        return [self.equations.states[i] for i in self.equations.live]
-
-    @lazy
-    def unreduced(self) -> Reduction:
-        """The gains and losses of all the live states."""
-        return Reduction(self._live_states, *self.equations.gains_and_losses, self.equations.parameters, solves=False)
-
-    @lazy
-    def reduced(self) -> Reduction:
-        return Reduction(self._live_states, *self.equations.gains_and_losses, self.equations.parameters)
-
-    @lazy
-    def reduced_without_infection(self) -> Reduction:
-        """Its states are the live ones that are not infected."""
-        equations, infected = self.equations, self.equations.model.infected
-        nobody = {equations.states[i]: ZERO for i in infected}
-        healthy = [k for k, i in enumerate(equations.live) if i not in infected]
-        gains, losses = (substitute([side[k] for k in healthy], nobody) for side in equations.gains_and_losses)
-        return Reduction([self._live_states[k] for k in healthy], gains, losses, equations.parameters)
-
-    @lazy
-    def loss_rates(self) -> Function:
-        """How fast each state loses, for each unit of it."""
-        losses = dict(zip(self._live_states, self.equations.gains_and_losses[1], strict=True))
-        return on_floats(self._present, [jacobian([losses.get(x, ZERO)], [x])[0][0] for x in self.equations.states])
-
-    @lazy
-    def coefficients(self) -> list[Expr]:
-        gains, losses = self.equations.gains_and_losses
-        return self.equations.coefficients([*gains, *losses])
-
-    @lazy
-    def coefficients_along(self) -> Function:
-        """Takes an array without rows, which gives the number of points, and the values."""
-        return on_arrays([[], self.equations.parameters], self.coefficients)
-
-    @kept_with_first
-    def faces(self, vanishing: tuple[bool, ...]) -> Faces:
-        """Given which of the `coefficients` are 0. States are numbered among the live ones."""
-        equations = self.equations
-        zeros = [x for x, vanishes in zip(self.coefficients, vanishing, strict=True) if vanishes]
-        infected = equations.model.infected or equations.model.positions(equations.model.reading.suggested)
-        uninfected = frozenset(k for k, i in enumerate(equations.live) if i not in infected)
-        return faces_of(self._live_states, *equations.gains_and_losses, zeros, uninfected)
-
-    @lazy
-    def generation_rates_along(self) -> Function:
-        """The rates whose slopes are F and V: each spreading state's new infections, and then its net outflow."""
-        return on_arrays(self._present, self.equations.generation_rates)
-
-    @lazy
-    def next_generation_along(self) -> Function:
-        """F and V, whatever the infected states are given as."""
-        equations, states = self.equations, self.equations.states
-        spreading, infected = ([states[i] for i in each] for each in (equations.spreading, equations.model.infected))
-        return _in_halves(slopes_on_arrays(self._present, equations.generation_rates, spreading, infected))
-
-    @lazy
-    def present_generation_along(self) -> Function:
-        rates, weights = self.equations.present_generation_rates, self.equations.case_weights
-        return _in_halves(slopes_on_arrays(self._present, rates, weights, weights))
-
-    @lazy
-    def slopes_of_flows(self) -> Function:
-        """The derivatives of each flow into an infected state by the infected states; 0 for any other flow."""
-        equations, model = self.equations, self.equations.model
-        infected = [equations.states[i] for i in model.infected]
-        entering = {state.value for state in infected}
-        rates = [equations.rate([flow]) if flow.target in entering else ZERO for flow in model.flows]
-        return slopes_on_floats(self._present, rates, infected)
-
-    @lazy
-    def population(self) -> Function:
-        return on_floats(self._present, self.equations.population)
-
-    @lazy
-    def population_along(self) -> Function:
-        return on_arrays(self._present, self.equations.population)
-
-    @lazy
-    def remainders_along(self) -> Function:
-        """The sizes of the classes that the text writes as differences, such as N − I."""
-        return on_arrays(self._present, self.equations.model.reading.remainders)
-
-    @lazy
-    def forcings_along(self) -> Function:
-        """Takes a row of times and the values, as do the `triggers`."""
-        return on_arrays([[TIME], self.equations.parameters], self.equations.forcings)
-
-    @lazy
-    def triggers(self) -> list[Function]:
-        return [on_arrays([[TIME], self.equations.parameters], each) for each in self.equations.switches[1]]
-
-    @lazy
-    def set_times(self) -> Function:
-        """Takes the values alone."""
-        return on_floats([self.equations.parameters], self.equations.switches[0])
-
-    @lazy
-    def incidence_along(self) -> Function:
-        """Takes the past states after the present ones, as do the next six."""
-        return on_arrays(self._with_past, self.equations.incidence)
-
-    @lazy
-    def deaths_along(self) -> Function:
-        return on_arrays(self._with_past, self.equations.deaths)
-
-    @lazy
-    def disease_deaths_along(self) -> Function:
-        return on_arrays(self._with_past, self.equations.disease_deaths)
-
-    @kept_with_first
-    def quantity_along(self, label: str) -> Function:
-        return on_arrays(self._with_past, self.equations.quantity(label))
-
-    @lazy
-    def delayed_rhs_along(self) -> Function:
+    def delayed_rhs_vectorised(self) -> Function:
+        """f(states, past, values, time) gives the rates of change, as [point, state]."""
         return on_arrays(self._with_past, self.equations.delayed_rhs)
 
     @lazy
     def bind_delayed_rows(self) -> Function:
+        """f(values) makes the function of the states, the past and the time for a solver; see `bound_rows`."""
         equations = self.equations
         return bound_rows([equations.states, equations.past], equations.parameters, equations.delayed_rhs)
 
     def _split_jacobian(self) -> list[list[list[Expr]]]:
-        """The derivatives by the present states, and then by the states at each delay."""
-        equations, size = self.equations, len(self.equations.states)
+        equations = self.equations
+        size = len(equations.states)
         rows = jacobian(equations.delayed_rhs, [*equations.states, *equations.past])
-        return [[row[k : k + size] for row in rows] for k in range(0, len(rows[0]), size)]
+        return [[row[first : first + size] for row in rows] for first in range(0, len(rows[0]), size)]
 
     @lazy
     def split_jacobian(self) -> Function:
+        """f(states, past, values, time) gives the Jacobian by the present states, and then one for each delay."""
         return on_floats(self._with_past, self._split_jacobian())
 
     @lazy
-    def split_jacobian_along(self) -> Function:
+    def split_jacobian_vectorised(self) -> Function:
+        """f(states, past, values, time) gives the same Jacobians, as [point, present or delay, rate, state]."""
         return on_arrays(self._with_past, self._split_jacobian())
 
     @lazy
     def is_linear_in_present(self) -> bool:
+        """Whether the Jacobian by the present states is constant."""
         equations = self.equations
         entries = [entry for row in jacobian(equations.delayed_rhs, equations.states) for entry in row]
-        return dependents(parts(entries), [*equations.states, *equations.past, TIME]).isdisjoint(entries)
+        return dependents(subexpressions(entries), [*equations.states, *equations.past, TIME]).isdisjoint(entries)
 
-    @lazy
+    # The variables in which runs are solved.
+
+    @frozen_lazy
     def fading(self) -> Fading:
-        return fading_of(self.equations)
+        """The states that can sink towards 0 without end, and may return."""
+        return fading_of(self.equations, self.roles, self.infection.infectious_subsystem)
 
     @lazy
     def logarithmic(self) -> Coordinates:
+        """The equations with each fading group of states written in terms of the logarithm of its total."""
         return Coordinates(self.equations, self.fading.groups)
 
     @lazy
     def plain(self) -> Coordinates:
+        """The equations in the states themselves."""
         return Coordinates(self.equations, [])
 
+    # The equations of an equilibrium, in which accumulators have no part.
 
-@by_size(lambda compiled: compiled.equations.size)
-def compiled_form(model: "Model") -> Compiled:
-    """Shared by equal models, so that one which arrives again, as by pickle, is not compiled again."""
-    return Compiled(Equations(model))
+    @lazy
+    def _unknowns(self) -> Sequence[Expr]:
+        return [self.equations.states[i] for i in self.equations.non_accumulators]
+
+    @lazy
+    def unreduced(self) -> Reduction:
+        """The gains and losses of all the states that are not accumulators."""
+        return Reduction(self._unknowns, *self.equations.gains_and_losses, self.equations.parameters, solves=False)
+
+    @lazy
+    def reduced(self) -> Reduction:
+        """The gains and losses that remain once the states with linear equations are eliminated."""
+        return Reduction(self._unknowns, *self.equations.gains_and_losses, self.equations.parameters)
+
+    @lazy
+    def reduced_without_infection(self) -> Reduction:
+        """The same reduction for the disease-free state. Its states are neither infected nor accumulators."""
+        equations = self.equations
+        uninfected = [k for k, i in enumerate(equations.non_accumulators) if i not in self.roles.infected]
+        gains, losses = (
+            substitute([side[k] for k in uninfected], self.infection.nobody_infected)
+            for side in equations.gains_and_losses
+        )
+        return Reduction([self._unknowns[k] for k in uninfected], gains, losses, equations.parameters)
+
+    @lazy
+    def loss_rates(self) -> Function:
+        """The function gives the derivative of each state's loss by that state."""
+        losses = dict(zip(self._unknowns, self.equations.gains_and_losses[1], strict=True))
+        rates = [jacobian([losses.get(state, ZERO)], [state])[0][0] for state in self.equations.states]
+        return on_floats(self._present, rates)
+
+    @frozen_lazy
+    def coefficients(self) -> list[Expr]:
+        """The largest subexpressions of the gains and losses that hold no state."""
+        gains, losses = self.equations.gains_and_losses
+        return self.equations.coefficients([*gains, *losses])
+
+    @lazy
+    def coefficients_vectorised(self) -> Function:
+        """f(empty, values) gives the `coefficients`. The first array has the shape [0, point]."""
+        return on_arrays([[], self.equations.parameters], self.coefficients)
+
+    @kept_with_first
+    def faces(self, vanishing: tuple[bool, ...]) -> Faces:
+        """Return the sets of states that can be present together, given which of the `coefficients` are 0.
+
+        The states are numbered among those that are not accumulators.
+        """
+        equations = self.equations
+        zeros = [coefficient for coefficient, is_zero in zip(self.coefficients, vanishing, strict=True) if is_zero]
+        infected = self.roles.infected or equations.dynamics.positions(self.roles.reading.suggested)
+        uninfected = frozenset(k for k, i in enumerate(equations.non_accumulators) if i not in infected)
+        return freeze(faces_of(self._unknowns, *equations.gains_and_losses, zeros, uninfected))
+
+    # The next-generation matrix; see `infection_formulas.py`.
+
+    @lazy
+    def generation_rates_vectorised(self) -> Function:
+        """The function gives the new infections and then the net outflows of the infectious subsystem."""
+        return on_arrays(self._present, self.infection.generation_rates)
+
+    @lazy
+    def next_generation_vectorised(self) -> Function:
+        """The function gives F and V, as [point, F or V, row, column]. It takes every infected state as 0."""
+        states = self.equations.states
+        subsystem = [states[i] for i in self.infection.infectious_subsystem]
+        infected = [states[i] for i in self.roles.infected]
+        stacked = jacobian_on_arrays(self._present, self.infection.generation_rates, subsystem, infected)
+        return _split_into_two_matrices(stacked)
+
+    @lazy
+    def present_generation_vectorised(self) -> Function:
+        """The function gives F and V at any state, in the same shape, for the effective reproduction number."""
+        weights = self.infection.case_weights
+        stacked = jacobian_on_arrays(self._present, self.infection.present_generation_rates, weights, weights)
+        return _split_into_two_matrices(stacked)
+
+    @lazy
+    def inflow_jacobian(self) -> Function:
+        """The function gives [flow, infected state]: the derivatives of the flows into infected states, or else 0."""
+        equations = self.equations
+        infected = [equations.states[i] for i in self.roles.infected]
+        targets = {state.value for state in infected}
+        rates = [equations.rate([flow]) if flow.target in targets else ZERO for flow in equations.dynamics.flows]
+        return jacobian_on_floats(self._present, rates, infected)
+
+    # What is measured along a run.
+
+    @lazy
+    def population(self) -> Function:
+        """The function gives the number of hosts."""
+        return on_floats(self._present, self.infection.population)
+
+    @lazy
+    def population_vectorised(self) -> Function:
+        """The function gives the number of hosts at each point."""
+        return on_arrays(self._present, self.infection.population)
+
+    @lazy
+    def remainders_vectorised(self) -> Function:
+        """The function gives the sizes of the classes that the text writes as differences, such as N − I."""
+        return on_arrays(self._present, self.roles.reading.remainders)
+
+    @lazy
+    def incidence_vectorised(self) -> Function:
+        """f(states, past, values, time) gives the rate at which hosts become infected."""
+        return on_arrays(self._with_past, self.infection.incidence)
+
+    @lazy
+    def deaths_vectorised(self) -> Function:
+        """f(states, past, values, time) gives the rate at which infected hosts die."""
+        return on_arrays(self._with_past, self.infection.deaths)
+
+    @lazy
+    def disease_deaths_vectorised(self) -> Function:
+        """f(states, past, values, time) gives the rate of the deaths that the infection adds."""
+        return on_arrays(self._with_past, self.infection.disease_deaths)
+
+    @kept_with_first
+    def quantity_vectorised(self, label: str) -> Function:
+        """Return the f(states, past, values, time) that gives a state, parameter, definition or total."""
+        return on_arrays(self._with_past, self.equations.quantity(label))

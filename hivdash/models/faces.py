@@ -8,7 +8,7 @@ import numpy as np
 
 from hivdash.deadline import check_deadline
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.expression import Expr, parts
+from hivdash.models.formulas.expression import Expr, subexpressions
 
 MAX_FACES = 32
 _MOST_TRIED = 400
@@ -26,7 +26,7 @@ class _Logic:
         self, states: Sequence[Expr], gains: Sequence[Expr], losses: Sequence[Expr], zeros: Iterable[Expr]
     ) -> None:
         self.states, self.gains, self.losses = states, gains, losses
-        self.order, self.zeros = parts([*gains, *losses]), dict.fromkeys(zeros, 0)
+        self.order, self.zeros = subexpressions([*gains, *losses]), dict.fromkeys(zeros, 0)
 
     def active(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """On each face, the states that gain and those that lose. All are truth values, as [face, state]."""

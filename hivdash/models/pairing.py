@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from hivdash.models.declaration import Flow, Route
+from hivdash.models.flows import Flow, Route
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, mul, name, neg, number
 from hivdash.models.terms import Expander, Powers, Term, product_of, sign_and_factors
 

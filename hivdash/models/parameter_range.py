@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivdash.errors import SettingError
-from hivdash.models.declaration import Parameter
+from hivdash.models.quantities import Parameter
 from hivdash.models.scenario import Scenario
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.codegen import FINAL_TIME, Function, on_arrays, slopes_on_arrays
+from hivdash.immutable import Sealed
+from hivdash.models.formulas.codegen import FINAL_TIME, Function, jacobian_on_arrays, on_arrays
 from hivdash.models.formulas.expression import (
     ONE,
     TIME,
@@ -22,7 +23,7 @@ from hivdash.models.formulas.expression import (
     mul,
     neg,
     number,
-    parts,
+    subexpressions,
     substitute,
 )
 
@@ -45,7 +46,7 @@ def _times(form: Linear, factor: Expr) -> Linear:
 
 def _linear_forms(formulas: Sequence[Expr], states: Sequence[Expr]) -> list[Linear | None]:
     """None for a formula that is not linear in the states."""
-    order = parts(formulas)
+    order = subexpressions(formulas)
     moving, linear = dependents(order, states), set(states)
     for x in order:
         inner = [arg for arg in x.args if arg in moving]
@@ -59,7 +60,7 @@ def _linear_forms(formulas: Sequence[Expr], states: Sequence[Expr]) -> list[Line
     def form_of(x: Expr) -> Linear:
         return forms[x] if x in moving else {ONE: x}
 
-    for x in (x for x in parts(wanted) if x in moving and x.args):
+    for x in (x for x in subexpressions(wanted) if x in moving and x.args):
         if x.op == "add":
             forms[x] = _summed(list(map(form_of, x.args)))
         else:
@@ -91,7 +92,7 @@ def _eliminated(rates: Mapping[Expr, Linear]) -> tuple[dict[Expr, Linear], dict[
     return {state: forms[state] for state in pivots}, pivots
 
 
-class Reduction:
+class Reduction(Sealed):
     """The gains and losses of the `unknown` states alone. The functions take those states, and then the values."""
 
     def __init__(
@@ -120,6 +121,7 @@ class Reduction:
         shares_lost = [mul(pivot, inv(own_losses[state])) for state, pivot in pivots.items()]
         self._margins = [add(share, number(-_LEAST_PIVOT)) for share in shares_lost]
         self._coefficients = [x for form in solutions.values() for x in form.values()]
+        self._seal()
 
     @lazy
     def _checks(self) -> Function:
@@ -131,21 +133,21 @@ class Reduction:
         return ((found >= 0) & (found < np.inf)).all(1)
 
     @lazy
-    def states_along(self) -> Function:
+    def states_vectorised(self) -> Function:
         return on_arrays([self._variables, self._parameters], self._states)
 
     @lazy
-    def _sizes_along(self) -> Function:
+    def _sizes_vectorised(self) -> Function:
         return on_arrays([self._variables, self._parameters], self._sides)
 
-    def sizes_along(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Like `sides_along`, without the derivatives."""
-        return self._sizes_along(x, values).T.reshape(2, len(x), 1, -1)
+    def sizes_vectorised(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Like `sides_vectorised`, without the derivatives."""
+        return self._sizes_vectorised(x, values).T.reshape(2, len(x), 1, -1)
 
     @lazy
-    def _sides_along(self) -> Function:
-        return slopes_on_arrays([self._variables, self._parameters], self._sides, self._variables, with_values=True)
+    def _sides_vectorised(self) -> Function:
+        return jacobian_on_arrays([self._variables, self._parameters], self._sides, self._variables, with_values=True)
 
-    def sides_along(self, x: np.ndarray, values: np.ndarray | Sequence[float]) -> np.ndarray:
+    def sides_vectorised(self, x: np.ndarray, values: np.ndarray | Sequence[float]) -> np.ndarray:
         """As [gain or loss, equation, value and then derivatives, point]."""
-        return self._sides_along(x, values).transpose(1, 2, 0).reshape(2, len(x), 1 + len(x), -1)
+        return self._sides_vectorised(x, values).transpose(1, 2, 0).reshape(2, len(x), 1 + len(x), -1)

@@ -1,7 +1,7 @@
-"""A scenario is one model with its values, start, horizon and timed changes: the input to every analysis."""
+"""A scenario is one model with its values, start, horizon and timed changes. It is the input to every analysis."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
@@ -9,47 +9,54 @@ from typing import Any
 from hivdash.caches import lazy
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, unknown_name
-from hivdash.models.declaration import PARAMETER_PREFIX, Model
+from hivdash.immutable import PickledByFields
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import evaluate
 from hivdash.models.groups import SCALE
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, Change, time_in, timed
 from hivdash.models.in_time.events import last_time
+from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.models.names import start_setting
 
 Values = tuple[float, ...]
+_START_PREFIX = "init."
 
 
-def _pairs(settings: Any) -> list[tuple[str, Any]]:
-    """The entries of a mapping, or of anything that lists them in the same way, such as a pandas Series."""
+def _entries(settings: Any) -> list[tuple[str, Any]]:
+    """Return the entries of a mapping, or of anything that lists them in the same way, such as a pandas Series."""
     if settings is None:
         return []
     if not hasattr(settings, "items") or hasattr(settings, "columns"):
         kind = type(settings).__name__
         raise InputError(f"settings must be a dict or one pandas Series, as in {{'beta': 0.5}}, not a {kind}")
-    pairs = list(settings.items())
-    for name, _ in pairs:
+    entries = list(settings.items())
+    for name, _ in entries:
         if not isinstance(name, str):
             raise InputError(f"settings are named by strings, as in {{'beta': 0.5}}, not by {name!r:.60}")
-    return pairs
+    return entries
 
 
 def _setting_name(model: Model, name: str, given_as: str = "") -> str:
+    """Return the setting that a name stands for. If there is none, blame the name as it was given."""
     if name in model.settings:
         return name
     for bare in (name.removeprefix(PARAMETER_PREFIX), name.removesuffix("_")):
         if bare in model.parameter_names:
             return model.setting_of(bare)
-    if family := model.groups.families.get(name.removeprefix("init.").removeprefix(PARAMETER_PREFIX)):
-        entry = "init." * name.startswith("init.") + family.entries[0]
-        every = f", or multiply them all with {family.name}{SCALE}" * (family.name + SCALE in model.settings)
-        if entry in model.settings:
-            raise SettingError(given_as or name, f"has groups; set one, as in {entry}{every}")
+    family = model.dynamics.groups.families.get(name.removeprefix(_START_PREFIX).removeprefix(PARAMETER_PREFIX))
+    if family:
+        prefix = _START_PREFIX if name.startswith(_START_PREFIX) else ""
+        example = prefix + family.entries[0]
+        if example in model.settings:
+            advice = f"has groups; set one, as in {example}"
+            if family.name + SCALE in model.settings:
+                advice += f", or multiply them all with {family.name}{SCALE}"
+            raise SettingError(given_as or name, advice)
     raise SettingError(given_as or name, unknown_name(name, model.settings, f"a setting of {model.name}"))
 
 
 @dataclass(frozen=True, repr=False)
-class Scenario(Displayed):
+class Scenario(Displayed, PickledByFields):
     """Make one with `hivdash.scenario`, and vary it with `change`; both check every value."""
 
     model: Model
@@ -60,9 +67,9 @@ class Scenario(Displayed):
 
     @classmethod
     def of(cls, model: Model) -> "Scenario":
-        """A model at its defaults."""
+        """Return a model at its defaults."""
         values = tuple(parameter.default for parameter in model.parameters)
-        return cls(model, values, tuple(state.start for state in model.states), model.t_end)
+        return cls(model, values, tuple(state.start for state in model.states), model.dynamics.t_end)
 
     def __getitem__(self, name: str) -> float:
         return self.settings[name]
@@ -70,138 +77,133 @@ class Scenario(Displayed):
     def __repr__(self) -> str:
         return f"scenario({self.model.name!r}, {self.changed})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Scenario, (self.model, self.values, self.start, self.t_end, self.changes)
-
     def value_of(self, parameter: str) -> float:
+        """Return the value of a parameter before any timed change."""
         return self.values[self.model.parameter_names.index(parameter)]
 
     @property
     def settings(self) -> dict[str, float]:
-        """Every setting, by name."""
-        plain = dict(zip(self.model.settings, (*self.values, *self.start, self.t_end), strict=True))
-        return plain | {timed(self.model.setting_of(each.parameter), each.time): each.value for each in self.changes}
+        """Every setting by name, including the timed changes."""
+        settings = dict(zip(self.model.settings, (*self.values, *self.start, self.t_end), strict=True))
+        for change in self.changes:
+            settings[timed(self.model.setting_of(change.parameter), change.time)] = change.value
+        return settings
 
     def values_at(self, time: float) -> Values:
-        latest = {each.parameter: each.value for each in self.changes if each.time <= time}
+        """Return the values that hold at some time, after the timed changes up to then."""
+        latest = {change.parameter: change.value for change in self.changes if change.time <= time}
         return tuple(map(latest.get, self.model.parameter_names, self.values))
 
     @property
     def stages(self) -> list[Values]:
-        """The values before the changes, and after each."""
-        return [self.values, *(self.values_at(each.time) for each in self.changes)]
+        """The values before the timed changes, and after each of them."""
+        return [self.values, *(self.values_at(change.time) for change in self.changes)]
 
     @property
     def without_changes(self) -> "Scenario":
+        """The scenario with its first values throughout."""
         return replace(self, changes=()) if self.changes else self
 
     @property
     def final(self) -> "Scenario":
-        """At the values that the last change leaves, throughout."""
+        """The scenario with the values that the last timed change leaves, throughout."""
         return replace(self, values=self.values_at(math.inf), changes=()) if self.changes else self
 
     @property
     def last_change(self) -> float:
         """The time of the last timed change, or of the last event on a schedule that ends."""
         schedules = self.model.compiled.schedules(self.values) if self.model.equations.events else ()
-        ends = [end for each in schedules if (end := last_time(*each)) < FINAL_TIME]
-        return max([*ends, self.changes[-1].time if self.changes else 0.0])
+        ends = [last_time(*schedule) for schedule in schedules]
+        return max([*(end for end in ends if end < FINAL_TIME), self.changes[-1].time if self.changes else 0.0])
 
     @lazy
     def default_start(self) -> Values:
         """The start that the model's text gives at these values."""
-        model = self.model
-        return tuple(model.compiled.start(self.values) if model.starts else (state.start for state in model.states))
+        if self.model.dynamics.starts:
+            return tuple(self.model.compiled.start(self.values))
+        return tuple(state.start for state in self.model.states)
 
     @property
     def population_at_start(self) -> float:
+        """The number of hosts at time 0."""
         return self.model.compiled.population(self.start, self.values, 0.0)
 
     @property
     def changed(self) -> dict[str, float]:
         """The settings that differ from the model's defaults."""
-        defaults = (*(p.default for p in self.model.parameters), *self.default_start, self.model.t_end)
+        model = self.model
+        defaults = (*(parameter.default for parameter in model.parameters), *self.default_start, model.dynamics.t_end)
         return {name: x for (name, x), default in zip_longest(self.settings.items(), defaults) if x != default}
 
     @property
     def delay(self) -> float:
-        """The longest delay."""
+        """The longest delay at any stage, or 0 if there is none."""
         return max((delay for values in self.stages for delay in self.model.compiled.delays(values)), default=0.0)
 
     @property
     def reached(self) -> tuple[bool, ...]:
-        """For each state, whether it can ever differ from 0."""
-        ever = map(any, zip(*self.stages, strict=True)) if self.changes else self.values
-        return self.model.equations.reached(tuple(map(bool, (*self.start, *ever))))
+        """Whether each state can ever differ from 0."""
+        ever_nonzero = map(any, zip(*self.stages, strict=True)) if self.changes else self.values
+        return self.model.equations.reached(tuple(map(bool, (*self.start, *ever_nonzero))))
 
     @property
     def is_seeded(self) -> bool:
         """Whether anyone at the start can pass the infection on, now or later."""
-        reached, model = self.reached, self.model
-        return any(reached[i] for i in model.equations.spreading or model.infected)
+        reached = self.reached
+        return any(reached[i] for i in self.model.infection.infectious_subsystem or self.model.infected)
 
     def start_at(self, values: Sequence[float]) -> Values:
-        """The start under other values: a state follows its formula, unless it has been set to something else."""
-        if not self.model.starts:
+        """Return the start under other values. A state follows its formula, unless it has been set otherwise."""
+        if not self.model.dynamics.starts:
             return self.start
-        triples = zip(self.start, self.default_start, self.model.compiled.start(values), strict=True)
-        return tuple(new if now == default else now for now, default, new in triples)
+        starts = zip(self.start, self.default_start, self.model.compiled.start(values), strict=True)
+        return tuple(new if present == default else present for present, default, new in starts)
 
     def _with_changes(self, given: Sequence[tuple[str, Any]]) -> tuple[Change, ...]:
-        model, found = self.model, {each[:2]: each.value for each in self.changes}
+        """Return the timed changes once those given are added, replaced or, with the value None, removed."""
+        model = self.model
+        changes = {(change.time, change.parameter): change.value for change in self.changes}
         for name, value in given:
-            stem, _, time = name.partition(AT)
-            if (parameter := model.settings[_setting_name(model, stem, name)]) not in model.parameters:
+            setting, _, time = name.partition(AT)
+            parameter = model.settings[_setting_name(model, setting, name)]
+            if parameter not in model.parameters:
                 raise SettingError(name, "only a parameter can change in time")
-            if value is not None and parameter.name in model.equations.fixed_by_events:
+            if value is not None and parameter.name in model.time_dependence.fixed_by_events:
                 raise SettingError(name, "an event sets this or goes by it, so change it with an “at” line in the text")
             try:
                 key = time_in(time, model.settings["t_end"].maximum), parameter.name
             except InputError as error:
                 raise SettingError(name, str(error)) from None
-            found.pop(key, None)
-            found |= {} if value is None else {key: parameter.check(value, name)}
-        if len(found) > MAX_CHANGES:
+            changes.pop(key, None)
+            if value is not None:
+                changes[key] = parameter.check(value, name)
+        if len(changes) > MAX_CHANGES:
             raise SettingError(given[-1][0], TOO_MANY)
-        return tuple(sorted(Change(*key, value) for key, value in found.items()))
+        return tuple(sorted(Change(*key, value) for key, value in changes.items()))
 
     def change(self, settings: Mapping[str, Any] | None = None, /, **named: float) -> "Scenario":
-        """A copy with other settings. As a keyword, `lambda` is spelt `lambda_`.
+        """Return a copy with other settings. As a keyword, `lambda` is spelt `lambda_`.
 
         {"beta@10": 0.5} sets beta from time 10 on, and {"beta@10": None} takes that change away.
         """
-        model, split, pairs = self.model, len(self.values), [*_pairs(settings), *named.items()]
-        later = [(name, value) for name, value in pairs if AT in name]
-        changes = self._with_changes(later) if later else self.changes
-        given = {_setting_name(model, start_setting(name)): value for name, value in pairs if AT not in name}
-        given = {name: model.settings[name].check(value, name) for name, value in given.items()}
+        model = self.model
+        entries = [*_entries(settings), *named.items()]
+        timed_entries = [(name, value) for name, value in entries if AT in name]
+        changes = self._with_changes(timed_entries) if timed_entries else self.changes
+        unchecked = {_setting_name(model, start_setting(name)): value for name, value in entries if AT not in name}
+        given = {name: model.settings[name].check(value, name) for name, value in unchecked.items()}
+
         names = list(model.settings)
+        start_names = names[len(self.values) :]
         values = tuple(given.get(name, x) for name, x in zip(names, self.values, strict=False))
-        start = tuple(given.get(name, x) for name, x in zip(names[split:], self.start_at(values), strict=False))
-
-        def blamed(candidates: Sequence[str]) -> str:
-            return next((name for name in reversed(given) if name in candidates), next(reversed(given)))
-
-        for state, x in zip(model.state_names, start, strict=True):
-            if not 0 <= x < math.inf:
-                suspects = [model.setting_of(name) for name in model.equations.parameters_in_start(state)]
-                raise SettingError(blamed(suspects), f"makes {state} start at {x:g}, and a state cannot")
+        start = tuple(given.get(name, x) for name, x in zip(start_names, self.start_at(values), strict=False))
         changed = Scenario(model, values, start, given.get("t_end", self.t_end), changes)
-        for stage in changed.stages if model.equations.delays else ():
-            for delay, length in zip(model.equations.delays, model.compiled.delays(stage), strict=True):
-                if not 0 <= length < math.inf:
-                    suspects = [model.setting_of(name) for name in model.equations.parameters_in(delay)]
-                    culprit = later[-1][0] if later and stage != values else blamed(suspects)
-                    raise SettingError(culprit, f"makes a delay of {length:g}, and a delay cannot be negative")
-        for formula, what in model.equations.must_be_positive:
-            for stage in changed.stages if given or later else ():
-                if not evaluate([formula], dict(zip(model.parameter_names, stage, strict=True)))[0] > 0:
-                    suspects = [model.setting_of(name) for name in model.equations.parameters_in(formula)]
-                    raise SettingError(blamed(suspects) if given else later[-1][0], what)
-        counted = [model.state_names.index(name) for name in model.population]
-        if not any(start[i] for i in counted) and any(model.states[i].start for i in counted) and given:
-            culprit, states = blamed([names[split + i] for i in counted]), ", ".join(model.population)
-            raise SettingError(culprit, f"leaves the population empty; one of {states} must start above 0")
+
+        checks = _JointChecks(changed, list(given), [name for name, _ in timed_entries])
+        checks.start()
+        checks.delays()
+        checks.positive_formulas()
+        checks.population()
         return changed
 
     def _facts(self) -> Mapping[str, Any]:
@@ -209,3 +211,66 @@ class Scenario(Displayed):
 
     def _in_brief(self) -> str:
         return ", ".join([self.model.name, *(f"{name} = {value:.5g}" for name, value in self.changed.items())])
+
+
+class _JointChecks:
+    """Checks of what several settings decide together. Each blames one of the settings that were just given."""
+
+    def __init__(self, scenario: Scenario, plain_names: list[str], timed_names: list[str]) -> None:
+        self._scenario = scenario
+        self._model = scenario.model
+        self._plain_names = plain_names
+        self._timed_names = timed_names
+
+    def _blamed(self, suspects: Iterable[str]) -> str:
+        """Return the last given setting that is among the suspects, or else the last of all."""
+        suspected = set(suspects)
+        return next((name for name in reversed(self._plain_names) if name in suspected), self._plain_names[-1])
+
+    def _blamed_parameter(self, parameters: Iterable[str]) -> str:
+        return self._blamed(map(self._model.setting_of, parameters))
+
+    def start(self) -> None:
+        """Check that no state starts negative or infinite."""
+        for state, level in zip(self._model.state_names, self._scenario.start, strict=True):
+            if not 0 <= level < math.inf:
+                culprit = self._blamed_parameter(self._model.equations.parameters_in_start(state))
+                raise SettingError(culprit, f"makes {state} start at {level:g}, and a state cannot")
+
+    def delays(self) -> None:
+        """Check that no delay is negative or infinite at any stage."""
+        equations = self._model.equations
+        if not equations.delays:
+            return
+        for values in self._scenario.stages:
+            for delay, length in zip(equations.delays, self._model.compiled.delays(values), strict=True):
+                if 0 <= length < math.inf:
+                    continue
+                if self._timed_names and values != self._scenario.values:
+                    culprit = self._timed_names[-1]
+                else:
+                    culprit = self._blamed_parameter(equations.parameters_in(delay))
+                raise SettingError(culprit, f"makes a delay of {length:g}, and a delay cannot be negative")
+
+    def positive_formulas(self) -> None:
+        """Check that periods, and the gaps between events and between a table's points, are above 0 at every stage."""
+        if not (self._plain_names or self._timed_names):
+            return
+        model = self._model
+        for formula, fault in model.time_dependence.must_be_positive:
+            for values in self._scenario.stages:
+                if evaluate([formula], dict(zip(model.parameter_names, values, strict=True)))[0] > 0:
+                    continue
+                if self._plain_names:
+                    raise SettingError(self._blamed_parameter(model.equations.parameters_in(formula)), fault)
+                raise SettingError(self._timed_names[-1], fault)
+
+    def population(self) -> None:
+        """Check that the population does not start empty, unless it does so by default."""
+        model = self._model
+        states = model.roles.population
+        positions = model.dynamics.positions(states)
+        is_empty = not any(self._scenario.start[i] for i in positions)
+        if is_empty and self._plain_names and any(model.states[i].start for i in positions):
+            culprit = self._blamed(_START_PREFIX + state for state in states)
+            raise SettingError(culprit, f"leaves the population empty; one of {', '.join(states)} must start above 0")

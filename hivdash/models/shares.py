@@ -15,10 +15,10 @@ import numpy as np
 
 from hivdash.caches import kept_with_first
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import Model
-from hivdash.models.equations import balances
+from hivdash.models.flows import balances
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.expression import ZERO, add, inv, mul, name, names_in, neg
+from hivdash.models.model import Model
 from hivdash.models.reading.structure import connected
 from hivdash.models.scenario import Scenario
 
@@ -51,28 +51,30 @@ class Shares:
         """Return a state in which each population has the size 1."""
         shares = np.array(state, float)
         for population in self.populations:
-            size = shares[self.model.positions(population.counted)].sum()
-            shares[self.model.positions(population.members)] /= size or 1.0
+            size = shares[self.model.dynamics.positions(population.counted)].sum()
+            shares[self.model.dynamics.positions(population.members)] /= size or 1.0
         return shares.tolist()
 
 
 def _is_renewed(model: Model) -> bool:
     """Return whether anyone is born or becomes susceptible again. If not, an outbreak happens only once."""
-    susceptible = {state for origins in model.reading.origins.values() for state in origins}
+    susceptible = {state for origins in model.roles.reading.origins.values() for state in origins}
     if not susceptible:
-        return bool(model.reading.states_of("total"))
-    return any(flow.target in susceptible and flow.source not in susceptible for flow in model.flows)
+        return bool(model.roles.reading.states_of("total"))
+    return any(flow.target in susceptible and flow.source not in susceptible for flow in model.dynamics.flows)
 
 
 def _free_populations(model: Model) -> list[Population]:
     """Return the populations that stay empty once they are empty, because nobody joins them from outside."""
-    reading, equations = model.reading, model.equations
-    individuals = [x for x in reading.states_of("host", "total", "peer", "vector") if x in model.live_names]
+    reading, equations = model.roles.reading, model.equations
+    individuals = [
+        x for x in reading.states_of("host", "total", "peer", "vector") if x in model.equations.non_accumulator_names
+    ]
     totals = reading.states_of("total")
 
-    links: list[set[str]] = [{flow.source, flow.target} for flow in model.flows if flow.source and flow.target]
+    links: list[set[str]] = [{flow.source, flow.target} for flow in model.dynamics.flows if flow.source and flow.target]
     links += [{state, *origins} for state, origins in reading.origins.items()]
-    births = [flow for flow in model.flows if flow.source is None and flow not in equations.infections]
+    births = [flow for flow in model.dynamics.flows if flow.source is None and flow not in model.infection.flows]
     links += [{flow.target or "", *names_in(equations.rate([flow]))} for flow in births if flow.target in individuals]
     if len(totals) == 1:
         links.append({*totals, *reading.states_of("host")})
@@ -80,7 +82,9 @@ def _free_populations(model: Model) -> list[Population]:
     populations = []
     for group in connected(individuals, links):
         members = tuple(state for state in individuals if state in group)
-        arrivals = equations.rate(flow for flow in model.flows if flow.target in group and flow.source not in group)
+        arrivals = equations.rate(
+            flow for flow in model.dynamics.flows if flow.target in group and flow.source not in group
+        )
         if signs.vanishes(arrivals, map(name, members)):
             populations.append(Population(members, tuple(x for x in members if x in totals) or members))
     return populations
@@ -90,7 +94,7 @@ def _is_scale_free(model: Model, populations: Sequence[Population]) -> bool:
     """Return whether tripling any one population triples its own rates, and leaves all other rates as they are."""
     if model.equations.delays or model.equations.events:
         return False
-    if not set(model.reading.states_of("host")) <= {x for each in populations for x in each.members}:
+    if not set(model.roles.reading.states_of("host")) <= {x for each in populations for x in each.members}:
         return False
     random = np.random.default_rng(0)
     size = sum(state.start for state in model.states) or 1.0
@@ -100,16 +104,16 @@ def _is_scale_free(model: Model, populations: Sequence[Population]) -> bool:
     rates = np.array(model.compiled.rhs(state.tolist(), values))
     for population in populations:
         factors = np.ones(len(state))
-        factors[model.positions(population.members)] = 3.0
+        factors[model.dynamics.positions(population.members)] = 3.0
         scaled_rates = np.array(model.compiled.rhs((factors * state).tolist(), values))
-        errors = np.abs(scaled_rates - factors * rates)[model.live]
+        errors = np.abs(scaled_rates - factors * rates)[model.equations.non_accumulators]
         if not (errors <= _ROUNDING * np.abs(rates).max()).all():
             return False
     return True
 
 
 def _held_at_first_size(model: Model, populations: Sequence[Population]) -> Model:
-    written = balances(model.state_names, model.written_flows, model.written_equations)
+    written = balances(model.state_names, model.dynamics.written_flows, model.dynamics.written_equations)
     rates = dict(zip(model.state_names, written, strict=True))
     held = dict(rates)
     for population in populations:
@@ -118,7 +122,8 @@ def _held_at_first_size(model: Model, populations: Sequence[Population]) -> Mode
         for state in population.members:
             is_size_itself = population.counted == (state,)
             held[state] = ZERO if is_size_itself else add(rates[state], neg(mul(name(state), growth)))
-    return replace(model, written_flows=(), reactions=(), written_equations=FrozenMapping(held), text="")
+    dynamics = replace(model.dynamics, written_flows=(), reactions=(), written_equations=FrozenMapping(held))
+    return replace(model, dynamics=dynamics, text="")
 
 
 @kept_with_first
@@ -127,7 +132,7 @@ def shares_of(model: Model) -> Shares | None:
     if not model.infected or not _is_renewed(model) or not (populations := _free_populations(model)):
         return None
     if len(populations) == 1:
-        everything = [Population(model.live_names, populations[0].counted)]
+        everything = [Population(model.equations.non_accumulator_names, populations[0].counted)]
         if _is_scale_free(model, everything):
             return Shares(_held_at_first_size(model, everything), tuple(everything), True)
     return Shares(_held_at_first_size(model, populations), tuple(populations), _is_scale_free(model, populations))

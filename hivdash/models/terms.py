@@ -6,9 +6,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hivdash.deadline import check_deadline
-from hivdash.models.declaration import Flow
-from hivdash.models.equations import Inliner
-from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, choice, mul, name, neg, node, parts
+from hivdash.models.flows import Flow
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, choice, mul, name, neg, node, subexpressions
+from hivdash.models.formulas.inlining import Inliner
 
 _MOST_WORK = 40_000  # factors handled; beyond that, terms are left whole
 _DEEPEST = 12  # brackets and definitions that are opened within each other
@@ -67,8 +67,8 @@ def product_of(factors: Sequence[Expr]) -> Expr:
 
 def population_sizes(formulas: Sequence[Expr], states: Collection[Expr]) -> set[Expr]:
     """Return the plain sums of states that occur in a denominator, as N = S + I + R does in βSI/N."""
-    denominators = [x.args[0] for x in parts(formulas) if x.op == "inv"]
-    return {x for x in parts(denominators) if x.op == "add" and all(arg in states for arg in x.args)}
+    denominators = [x.args[0] for x in subexpressions(formulas) if x.op == "inv"]
+    return {x for x in subexpressions(denominators) if x.op == "add" and all(arg in states for arg in x.args)}
 
 
 class Expander:
@@ -100,7 +100,7 @@ class Expander:
         """A formula without definitions, the same for any order of its sums and products."""
         inlined = self._inline(formula)
         if inlined not in self._normal:
-            for x in parts([inlined], self._normal):
+            for x in subexpressions([inlined], self._normal):
                 self._normalise(x)
         return self._normal[inlined]
 
@@ -165,7 +165,7 @@ class Expander:
         """Return whether a formula is an `if` with states in its branches, and not just a choice of coefficients."""
         if formula.op != "if":
             return False
-        return not self.states.isdisjoint(parts(map(self.normal, formula.args[1:])))
+        return not self.states.isdisjoint(subexpressions(map(self.normal, formula.args[1:])))
 
     def _opened_choice(self, term: Term, position: int, formula: Expr, differences: bool) -> list[Term]:
         """Return the terms of both branches of the `if` that is one factor of a term.
@@ -222,7 +222,7 @@ class Expander:
 
         def is_limit(difference: Expr) -> bool:
             added = [piece for piece in difference.args if sign_and_factors(piece)[0] > 0]
-            states = self.states.intersection(parts([difference]))
+            states = self.states.intersection(subexpressions([difference]))
             if len(moving) == 1 and states == {name(term.state)}:  # as μ(N − S), which is births and deaths
                 return False
             is_total_less_parts = len(added) == 1 and added[0] in states and (len(moving) > 1 or len(states) > 2)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import Model
+from hivdash.models.dynamics import Dynamics
 from hivdash.models.formulas.expression import Expr, name, names_in, substitute
 from hivdash.models.renaming import Names
 
@@ -37,13 +37,13 @@ class Definitions:
         return substitute([formula], copies | changes(formula))[0]
 
 
-def with_rates(model: Model, rewrite: Callable[[Expr], Expr]) -> Model:
-    """The model with each of its flows, equations and events rewritten."""
+def with_rates(dynamics: Dynamics, rewrite: Callable[[Expr], Expr]) -> Dynamics:
+    """Return the dynamics with each of the flows, equations and events rewritten."""
     return replace(
-        model,
-        written_equations=FrozenMapping({state: rewrite(x) for state, x in model.written_equations.items()}),
-        written_flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in model.written_flows),
-        flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in model.flows),
-        reactions=tuple(replace(each, rate=rewrite(each.rate)) for each in model.reactions),
-        events=tuple(event.rewritten(rewrite) for event in model.events),
+        dynamics,
+        written_equations=FrozenMapping({state: rewrite(x) for state, x in dynamics.written_equations.items()}),
+        written_flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in dynamics.written_flows),
+        flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in dynamics.flows),
+        reactions=tuple(replace(each, rate=rewrite(each.rate)) for each in dynamics.reactions),
+        events=tuple(event.rewritten(rewrite) for event in dynamics.events),
     )

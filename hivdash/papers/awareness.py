@@ -52,7 +52,7 @@ def _along_the_run(analysis: Analysis, run: Trajectory) -> Exhibit:
 def _rising_share(case: Scenario, printed: bool) -> tuple[float, np.ndarray]:
     """The share of the feasible region on which the function rises, and the point where it rises fastest."""
     points = np.random.default_rng(0).dirichlet(np.ones(5), 40_000)[:, :4]
-    step = 1e-7 * case.model.compiled.rhs_along(points.T, case.values)
+    step = 1e-7 * case.model.compiled.rhs_vectorised(points.T, case.values)
     rates = (lyapunov(case, points + step, printed) - lyapunov(case, points - step, printed)) / 2e-7
     return float((rates > 1e-8).mean()), points[np.nanargmax(rates)]
 

@@ -8,7 +8,7 @@ from hivdash import models
 from hivdash.errors import InputError, SettingError
 from hivdash.formats.files import read_model
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.papers.closed_forms import CLOSED_FORMS
 

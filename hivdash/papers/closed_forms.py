@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from scipy.optimize import brentq
 
-from hivdash.models.declaration import ClosedForm
+from hivdash.models.model import ClosedForm
 
 Named = Mapping[str, float]
 

@@ -6,24 +6,22 @@ With recruitment ω and natural death rate D, time is D·T and a state is D·peo
 from collections.abc import Mapping
 
 from hivdash.errors import SettingError
-from hivdash.models.declaration import Parameter
+from hivdash.models.valid_range import NumberField, ValidRange
 from hivdash.wording.units import Units
 
-# fmt: off
 DIMENSIONAL = {
     rate.name: rate
     for rate in (
-        Parameter("omega", "ω", "Recruitment", "people a year", "", 1000, (0, 0), minimum=1e-9, maximum=1e12),
-        Parameter("D", "D", "Natural deaths", "per year", "", 0.02, (0, 0), minimum=1e-6, maximum=1e3),
-        Parameter("alpha", "α", "Contact rate", "per person-year", "", 0, (0, 0)),
-        Parameter("m1", "m₁", "Taking precautions", "per year", "", 0, (0, 0)),
-        Parameter("m2", "m₂", "Learning one's status", "per year", "", 0, (0, 0)),
-        Parameter("D1", "D₁", "HIV deaths, unaware", "per year", "", 0, (0, 0)),
-        Parameter("D2", "D₂", "HIV deaths, aware", "per year", "", 0, (0, 0)),
-        Parameter("delay", "T", "Delay", "years", "", 0, (0, 0), maximum=1e10),
+        NumberField("omega", "ω", "Recruitment", 1000, ValidRange(1e-9, 1e12), unit="people a year"),
+        NumberField("D", "D", "Natural deaths", 0.02, ValidRange(1e-6, 1e3), unit="per year"),
+        NumberField("alpha", "α", "Contact rate", 0, unit="per person-year"),
+        NumberField("m1", "m₁", "Taking precautions", 0, unit="per year"),
+        NumberField("m2", "m₂", "Learning one's status", 0, unit="per year"),
+        NumberField("D1", "D₁", "HIV deaths, unaware", 0, unit="per year"),
+        NumberField("D2", "D₂", "HIV deaths, aware", 0, unit="per year"),
+        NumberField("delay", "T", "Delay", 0, ValidRange(0, 1e10), unit="years"),
     )
 }
-# fmt: on
 DESCRIPTION = (
     "Enter real rates and the sliders follow: A = αω/D², μ₁ = m₁/D, μ₂ = m₂/D, d₁ = D₁/D and d₂ = D₂/D. "
     "A lifetime is 1/D years and the capacity is ω/D people. The first values of ω and D are ours."

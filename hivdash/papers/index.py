@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.papers import awareness, complacency, delay, media, programs
 from hivdash.papers.catalogue import MODELS
 from hivdash.papers.claim import Claim, Finding

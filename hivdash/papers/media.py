@@ -29,7 +29,7 @@ def conditions(case: Scenario, endemic: Equilibrium) -> list[Condition]:
     """(23) to (26) suffice for local stability, and (27) to (30) for global."""
     p, s = case.settings, endemic.state
     beta, delta, alpha, d = p["beta"], p["delta"], p["alpha"], p["d"]
-    n, y, full = sum(s[name] for name in case.model.population), s["Y_H"], p["A"] / d
+    n, y, full = sum(s[name] for name in case.model.roles.population), s["Y_H"], p["A"] / d
     turnover = p["lambda"] * s["M"] + p["lambda0"] + d
     aware, outlasting = p["lambda"] * s["M"] / turnover, ratio(alpha + d, delta)
     deaths, pull = alpha**2 / (d * (alpha + d)), ratio(9 * p["lambda"], 4 * s["M"] * turnover)
@@ -138,7 +138,7 @@ def _uniqueness() -> Finding:
     cases = [case for case in random_scenarios("media", 300) if r0_of(case) > 1]
 
     def total_and_bound(case: Scenario) -> tuple[float, float]:
-        return sum(endemic_of(case).state[name] for name in case.model.population), case["A"] / (2 * case["d"])
+        return sum(endemic_of(case).state[name] for name in case.model.roles.population), case["A"] / (2 * case["d"])
 
     def roots(case: Scenario) -> int:
         """Of the paper's F, equation (14), between A/(α + d) and A/d."""

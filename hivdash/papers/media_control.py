@@ -1,28 +1,27 @@
 """The control problem of Tripathi and Naresh's paper, as printed."""
 
-from hivdash.control.problems import HORIZON, ControlProblem, checked_lever
+from hivdash.control.problems import COST, HORIZON, ControlProblem, checked_lever
 from hivdash.errors import InputError, SettingError, unknown_name
-from hivdash.models.declaration import Parameter
 from hivdash.models.scenario import Scenario
+from hivdash.models.valid_range import NumberField, ValidRange
 from hivdash.papers.catalogue import MODELS
 from hivdash.papers.paper import OwnProblem
 
-# fmt: off
+_WEIGHT = ValidRange(0, 1e15)
 PAPER_SETTINGS = {
     setting.name: setting
     for setting in (
-        Parameter("A1", "A₁", "weight of Y_H", "", "", 1, (0, 0), maximum=1e15),
-        Parameter("A2", "A₂", "weight of X_M", "", "", 0.5, (0, 0), maximum=1e15),
-        Parameter("A3", "A₃", "cost of λ₀", "", "", 1e4, (0, 0), minimum=1e-12, maximum=1e20),
-        Parameter("A4", "A₄", "cost of μ₀", "", "", 1e4, (0, 0), minimum=1e-12, maximum=1e20),
-        Parameter("a1", "a₁", "least λ₀", "", "", 0.01, (0, 0)),
-        Parameter("b1", "b₁", "most λ₀", "", "", 0.9, (0, 0)),
-        Parameter("a2", "a₂", "least μ₀", "", "", 0.01, (0, 0)),
-        Parameter("b2", "b₂", "most μ₀", "", "", 0.9, (0, 0)),
-        HORIZON,
+        NumberField("A1", "A₁", "weight of Y_H", 1, _WEIGHT),
+        NumberField("A2", "A₂", "weight of X_M", 0.5, _WEIGHT),
+        NumberField("A3", "A₃", "cost of λ₀", 1e4, COST),
+        NumberField("A4", "A₄", "cost of μ₀", 1e4, COST),
+        NumberField("a1", "a₁", "least λ₀", 0.01),
+        NumberField("b1", "b₁", "most λ₀", 0.9),
+        NumberField("a2", "a₂", "least μ₀", 0.01),
+        NumberField("b2", "b₂", "most μ₀", 0.9),
+        NumberField("T", "T", "horizon", 50, HORIZON),
     )
 }
-# fmt: on
 _DESCRIPTION = (
     "Minimise J = ∫ A₁·Y_H + A₂·X_M + A₃·λ₀²/2 + A₄·μ₀²/2 dt, as printed. Both controls are rates of forgetting, "
     "and J charges for aware people; with A₂ = 0 the least forgetting is best. The values are ours."

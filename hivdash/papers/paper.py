@@ -9,7 +9,7 @@ import numpy as np
 from hivdash.analysis.equilibria.stability import Analysis
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.control.problems import ControlProblem
-from hivdash.models.declaration import Parameter
+from hivdash.models.valid_range import NumberField
 from hivdash.papers.claim import Claim
 
 
@@ -27,7 +27,7 @@ class Exhibit(NamedTuple):
 class OwnProblem(NamedTuple):
     """A control problem as its paper prints it."""
 
-    settings: Mapping[str, Parameter]
+    settings: Mapping[str, NumberField]
     build: Callable[..., ControlProblem]
     description: str
     bounds: tuple[tuple[str, str], ...]  # the settings that are each lever's least and greatest

@@ -32,7 +32,7 @@ def region_bounds(run: Trajectory) -> list[Bound]:
     for i, state in enumerate(model.states):
         if state.role == "media":
             slopes = model.compiled.jacobian(free, values)[i]
-            limits[state.name] = capacity * slopes[model.focus] / -slopes[i]
+            limits[state.name] = capacity * slopes[model.infection.focus] / -slopes[i]
     return [Bound(name, limit, float(run[name][0]), float(run[name].max())) for name, limit in limits.items()]
 
 

@@ -10,11 +10,10 @@ from hivdash.errors import InputError
 from hivdash.formats.files import UNASKED, read_model
 from hivdash.models.scenario import Scenario
 from hivdash.version import __version__
+from hivdash.web.address import USUAL_HOST, USUAL_PORT, USUAL_ROOT
 
 if TYPE_CHECKING:
     from hivdash.web.serving.network import Listener
-
-USUAL_ROOT = "http://127.0.0.1:8050/"
 
 
 def _port(text: str) -> int:
@@ -65,10 +64,10 @@ def main() -> None:
         description="Serve the hivdash dashboard.",
         epilog="hivdash report FILE -o OUT writes a model's report instead.",
     )
+    parser.add_argument("--host", default=USUAL_HOST, help="0.0.0.0 lets other machines connect (default: %(default)s)")
     parser.add_argument(
-        "--host", default="127.0.0.1", help="0.0.0.0 lets other machines connect (default: %(default)s)"
+        "--port", type=_port, default=os.environ.get("PORT", str(USUAL_PORT)), help=f"default: $PORT, or {USUAL_PORT}"
     )
-    parser.add_argument("--port", type=_port, default=os.environ.get("PORT", "8050"), help="default: $PORT, or 8050")
     parser.add_argument("--lessons", metavar="FOLDER", help="a folder of your own lesson files")
     parser.add_argument("--models", metavar="FOLDER", help="a folder of your own models: text, SBML, odin or XPPAUT")
     parser.add_argument("--no-custom", action="store_true", help="refuse links that carry a model's text")

@@ -92,7 +92,7 @@ def far_from_endemic_state(analysis: Analysis, end: Equilibrium | None, run: Tra
     scenario, model = analysis.scenario, analysis.scenario.model
     if not (scenario.changes or model.equations.is_timed) or run.stopped_at is not None:
         return ""
-    is_only_outcome = end and list(analysis.stable) == [end] and (analysis.r0 or 0) > 1 and not model.equations.strains
+    is_only_outcome = end and list(analysis.stable) == [end] and (analysis.r0 or 0) > 1 and not model.infection.strains
     if not (is_only_outcome and end and end.prevalence) or (prevalence := run.prevalence) is None:
         return ""
     is_far = not 1 / _CLEAR_RATIO < prevalence[-1] / end.prevalence < _CLEAR_RATIO

@@ -3,9 +3,9 @@
 from typing import Literal, NamedTuple
 
 from hivdash.formats.questions import added_note, in_symbols, terms_of
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import ONE, add, name
 from hivdash.models.groups import stem_of
+from hivdash.models.model import Model
 from hivdash.models.reading.result import Kind
 
 Basis = Literal["the text says", "inferred", "a guess", "not known"]
@@ -32,20 +32,22 @@ class Item(NamedTuple):
 
 
 def _basis(model: Model, heading: str) -> Basis:
-    return "the text says" if heading in model.reading.said else "inferred"
+    return "the text says" if heading in model.roles.reading.said else "inferred"
 
 
 def population_item(model: Model) -> Item:
-    reading = model.reading
+    reading = model.roles.reading
     if reading.size is None:
         return Item("Its size cannot be told, so there is no prevalence.", "not known")
     size = reading.size
-    if model.groups and size.op == "add" and all(x.op == "name" for x in size.args):
-        size = add(*map(name, model.shortened(x.value for x in size.args)))
+    if model.dynamics.groups and size.op == "add" and all(x.op == "name" for x in size.args):
+        size = add(*map(name, model.notation.shortened(x.value for x in size.args)))
     text = in_symbols(model, size) + _EVIDENCE.get(reading.evidence or "", "") + "."
     if reading.size is ONE:
         text = "The states are shares of 1, and the rest is a class that has no state."
-    others = [model.listed(states) + what for kind, what in _OTHERS.items() if (states := reading.states_of(kind))]
+    others = [
+        model.notation.listed(states) + what for kind, what in _OTHERS.items() if (states := reading.states_of(kind))
+    ]
     text += f" Not in it: {'; '.join(others)}." * bool(others)
     return Item(text + " These are cells, not people." * (reading.members == "cells"), _basis(model, "people"))
 
@@ -55,27 +57,27 @@ def infected_item(model: Model) -> Item:
         return Item("Nobody is said to be, so there is no R₀.", "not known")
     names = [model.state_names[i] for i in model.infected]
     basis: Basis = "the text says"
-    if model.reading.is_guess:
+    if model.roles.reading.is_guess:
         basis = "a guess"
-    elif model.reading.added:
+    elif model.roles.reading.added:
         basis = "inferred"
-    return Item(f"{model.listed(names)}. {added_note(model)}".strip(), basis)
+    return Item(f"{model.notation.listed(names)}. {added_note(model)}".strip(), basis)
 
 
 def route_symbols(model: Model, place: int) -> str:
-    source, target = (model.symbols.get(stem_of(end or "")) for end in model.flows[place].route)
-    if place in model.reading.infected_births:
+    source, target = (model.notation.symbols.get(stem_of(end or "")) for end in model.dynamics.flows[place].route)
+    if place in model.roles.reading.infected_births:
         return f"births into {target}"
     return f"{source} → {target}" if source else f"arrivals in {target}"
 
 
 def infections_item(model: Model) -> Item:
-    routes = dict.fromkeys(route_symbols(model, place) for place in model.reading.infections)
+    routes = dict.fromkeys(route_symbols(model, place) for place in model.roles.reading.infections)
     return Item(f"{', '.join(routes) or 'None'}.", _basis(model, "new infections"))
 
 
 def deaths_item(model: Model) -> Item:
-    reading = model.reading
+    reading = model.roles.reading
     fatal, surviving = reading.exits_with("disease death"), reading.exits_with("lives on")
     unknown = reading.exits_with("unknown")
     text = "None." if reading.knows_deaths else "None is shown."

@@ -25,7 +25,7 @@ def delay_note(analysis: Analysis, units: Units) -> str:
     switches = analysis.delay_switches
     if not switches:
         return f"It is {'stable' if analysis.endemic in analysis.stable else 'unstable'} at every delay."
-    symbol = analysis.scenario.model.symbols[analysis.scenario.model.equations.pure_delay or ""]
+    symbol = analysis.scenario.model.notation.symbols[analysis.scenario.model.time_dependence.pure_delay or ""]
     first = switches[0]
     years = f" ({units.duration(first.tau)})" if units.time != 1 else ""
     period = units.duration(math.tau / first.omega)

@@ -2,7 +2,7 @@
 
 from hivdash.analysis.equilibria.generations import Strain
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.numbers import beside
 
 _MOST_NAMED = 4
@@ -18,9 +18,13 @@ def equilibrium_name(model: Model, equilibrium: Equilibrium) -> str:
     """By who is present, where its kind alone would not tell it from others."""
     kind = equilibrium.kind.capitalize()
     if equilibrium.strains:
-        kind = model.listed(equilibrium.strains) + " only" * (len(equilibrium.strains) < len(model.equations.strains))
-    if absent := [name for name in model.reading.states_of("predator", "vector") if _is_gone(model, equilibrium, name)]:
-        return f"{kind}, no {model.listed(absent[:_MOST_NAMED])}"
+        kind = model.notation.listed(equilibrium.strains) + " only" * (
+            len(equilibrium.strains) < len(model.infection.strains)
+        )
+    if absent := [
+        name for name in model.roles.reading.states_of("predator", "vector") if _is_gone(model, equilibrium, name)
+    ]:
+        return f"{kind}, no {model.notation.listed(absent[:_MOST_NAMED])}"
     return kind
 
 
@@ -31,7 +35,7 @@ def _is_gone(model: Model, equilibrium: Equilibrium, state: str) -> bool:
 
 def _is_seeded(analysis: Analysis, strain: Strain) -> bool:
     reached, model = analysis.scenario.reached, analysis.scenario.model
-    return any(reached[i] for i in model.positions(strain.states))
+    return any(reached[i] for i in model.dynamics.positions(strain.states))
 
 
 def subject_of(analysis: Analysis, end: Equilibrium) -> str:
@@ -40,9 +44,9 @@ def subject_of(analysis: Analysis, end: Equilibrium) -> str:
     if not end.strains or len(analysis.strains) > _MOST_NAMED:
         return ""
     lost = [each for each in analysis.strains if each.name not in end.strains and _is_seeded(analysis, each)]
-    present, is_one = model.listed(end.strains), len(end.strains) == 1
+    present, is_one = model.notation.listed(end.strains), len(end.strains) == 1
     if beaten := [each.name for each in lost if (each.r0 or 0) > 1]:
-        return f"{present} drive{'s' * is_one} out {model.listed(beaten)}"
+        return f"{present} drive{'s' * is_one} out {model.notation.listed(beaten)}"
     return f"only {present} persists" if is_one else f"{present} persist together"
 
 
@@ -52,9 +56,13 @@ def other_r0_note(analysis: Analysis) -> str:
     if analysis.r0_person_to_person is not None:
         whole_cycle = beside(analysis.r0_person_to_person, 1)
         return f"R₀ takes the vector as a step of its own; from person to person it is {whole_cycle}."
-    each = [f"{beside(strain.r0, 1)} for {model.symbols[strain.name]}" for strain in strains if strain.r0 is not None]
+    each = [
+        f"{beside(strain.r0, 1)} for {model.notation.symbols[strain.name]}"
+        for strain in strains
+        if strain.r0 is not None
+    ]
     absent = [strain.name for strain in strains if not _is_seeded(analysis, strain)]
-    missing = f" This start never has {model.listed(absent)}." * (0 < len(absent) < len(strains))
+    missing = f" This start never has {model.notation.listed(absent)}." * (0 < len(absent) < len(strains))
     return f"R₀ is {', '.join(each[:-1])} and {each[-1]}.{missing}" if len(each) > 1 else ""
 
 
@@ -62,5 +70,5 @@ def convention_note(analysis: Analysis, convention: str) -> str:
     """Of a printed R0 that is right by that convention, or for the strain of that name."""
     if not convention:
         return other_r0_note(analysis)
-    how = _CONVENTIONS.get(convention) or f"It is that of {analysis.scenario.model.symbols[convention]} alone."
+    how = _CONVENTIONS.get(convention) or f"It is that of {analysis.scenario.model.notation.symbols[convention]} alone."
     return f"{how} Ours is {beside(analysis.r0 or 0, 1)}."

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from hivdash.dates import DAYS_IN_A_YEAR, date_at, date_text, day_number
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.numbers import headcount, readable, rounded
 
 T = TypeVar("T", float, np.ndarray)
@@ -27,7 +27,9 @@ class Units:
 
     @classmethod
     def native(cls, model: Model) -> "Units":
-        return cls(model.time_unit, model.unit, years=YEARS_IN.get(model.time_unit, 1.0))
+        return cls(
+            model.presentation.time_unit, model.presentation.unit, years=YEARS_IN.get(model.presentation.time_unit, 1.0)
+        )
 
     @property
     def is_dated(self) -> bool:
@@ -104,17 +106,17 @@ class Words:
 
     @classmethod
     def of(cls, model: Model) -> "Words":
-        disease = model.disease
-        population = "people" if model.unit in ("people", "share of capacity") else "the population"
-        if model.reading.members == "cells":
+        disease = model.presentation.disease
+        population = "people" if model.presentation.unit in ("people", "share of capacity") else "the population"
+        if model.roles.reading.members == "cells":
             population = "the cells"
-        elif model.reading.states_of("vector", "predator") and population != "people":
+        elif model.roles.reading.states_of("vector", "predator") and population != "people":
             population = "the hosts"
         if not model.infected:
-            return cls("", population, f"in {model.symbols[model.focus_name]}", "", "States")
+            return cls("", population, f"in {model.notation.symbols[model.infection.focus_name]}", "", "States")
         if not disease:
             return cls("the infection", population, "infected", "Infected", "Not infected")
-        if model.reading.members == "cells":
+        if model.roles.reading.members == "cells":
             return cls(disease, population, "infected", "Infected", "Not infected")
         cases = "living with HIV" if disease == "HIV" else f"with {disease}"
         return cls(disease, population, cases, f"With {disease}", f"Without {disease}")

@@ -7,10 +7,11 @@ import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
 from hivdash.analysis.equilibria.steady_states import FINAL_RATES, KEEP_CHANGING
+from hivdash.analysis.long_run.outcome import LongRun
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.numbers import beside, percent, readable
 from hivdash.wording.headline import far_from_endemic_state, outbreak_despite_r0, outbreak_sentence
-from hivdash.wording.long_run import FADING_OUTCOMES, LongRun, level_text, quoted_state, sentence_of
+from hivdash.wording.long_run import FADING_OUTCOMES, level_text, quoted_state, sentence_of
 from hivdash.wording.stability import delay_note, stability_note
 from hivdash.wording.strains import other_r0_note
 from hivdash.wording.units import Units, Words
@@ -143,13 +144,13 @@ def describe(
     details = [
         too_few,
         lead.later if lead else "",
-        _GUESS if model.reading.is_guess else "",
+        _GUESS if model.roles.reading.is_guess else "",
         other_r0_note(analysis),
         _period_note(analysis, units),
         "" if lead else local,
         found.remark if found else "",
         _caution(found, run) if found and run and not lead else "",
-        delay_note(analysis, units) if model.equations.pure_delay and analysis.endemic else "",
+        delay_note(analysis, units) if model.time_dependence.pure_delay and analysis.endemic else "",
         analysis.r0_note if model.infected and not is_note_redundant else "",
     ]
     tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))

@@ -87,7 +87,7 @@ def test_continuation_finds_the_reference_hopf_points(expected):
 @pytest.mark.parametrize("model", MODELS)
 def test_the_general_map_goals_and_elasticities_agree_with_the_closed_forms(model):
     case = hivdash.scenario(model)
-    x, y, _ = case.model.key_parameters
+    x, y, _ = case.model.presentation.key_parameters
     ours, searched = (hivdash.regime_map(each, x, y, 12) for each in (case, general(case)))
     assert np.array_equal(ours.outcome, searched.outcome) and searched.prevalence == pytest.approx(ours.prevalence)
     for target in (None, 0.1):
@@ -376,7 +376,7 @@ def test_the_verdict_says_what_is_there(text, settings, tag, words):
     case = typed(text, settings)
     wording = verdict_of(case)
     assert wording.tag == tag and words in wording.sentence
-    assert ("HIV" in wording.sentence + wording.detail) == (case.model.disease == "HIV")
+    assert ("HIV" in wording.sentence + wording.detail) == (case.model.presentation.disease == "HIV")
 
 
 def test_the_map_has_a_region_that_depends_on_the_start():

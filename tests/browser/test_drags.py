@@ -55,7 +55,9 @@ def test_each_stop_is_true_without_the_server_and_the_last_one_is_accepted(visit
         case = hivdash.scenario(model, {name: float(value)})
         run, r0 = hivdash.simulate(case), float(re.search(r"R₀ = ([\d.]+)", verdict)[1])
         assert r0 == pytest.approx(hivdash.analyse(case).r0, rel=5e-3)
-        assert end == pytest.approx(100 * run.prevalence[-1] if model.first_charts else run.states[-1, 0], rel=1e-3)
+        assert end == pytest.approx(
+            100 * run.prevalence[-1] if model.presentation.first_charts else run.states[-1, 0], rel=1e-3
+        )
         seen.append(value)
     assert len(set(seen)) == 3 and name not in user.settings
     expect(user.page.locator("[data-chart]").last).to_have_attribute("aria-busy", "true")

@@ -10,7 +10,7 @@ from tests.cases import MODELS
 
 @pytest.mark.parametrize("model", MODELS)
 def test_charts_follow_a_drag_and_the_last_value_wins(visit, model):
-    user, name, seen = visit(model), hivdash.MODELS[model].key_parameters[0], set()
+    user, name, seen = visit(model), hivdash.MODELS[model].presentation.key_parameters[0], set()
     network = user.page.context.new_cdp_session(user.page)
     network.send("Network.enable")
     network.send(

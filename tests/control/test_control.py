@@ -105,7 +105,7 @@ def test_hard_versions_of_the_papers_problem(settings):
 @pytest.mark.parametrize("model", UNDELAYED)
 def test_the_planners_problem(model, factor):
     case = hivdash.scenario(model)
-    check_optimal(hivdash.planner_problem(case, cost=factor * case.model.levers[0].weight))
+    check_optimal(hivdash.planner_problem(case, cost=factor * case.model.control.levers[0].weight))
 
 
 @pytest.mark.parametrize(

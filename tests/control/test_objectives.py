@@ -97,7 +97,7 @@ def test_the_slopes_of_any_objective_match_finite_differences():
 def test_weights_are_parameters_and_the_text_survives_printing():
     model = hivdash.parse_model(THREE + "A = 5; B = 1000\nMinimize: A*I +\n  B*u1^2\nminimise at the end: 2*I")
     assert hivdash.parse_model(hivdash.model_text(model)) == model
-    assert model.equations.weights == {"A", "B"}
+    assert model.objective_weights == {"A", "B"}
     cheap, dear = (hivdash.planner_problem(hivdash.scenario(model, B=weight), "u1") for weight in (100, 1e4))
     assert hivdash.optimal_control(cheap).controls["u1"].mean() > hivdash.optimal_control(dear).controls["u1"].mean()
 

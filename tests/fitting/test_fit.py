@@ -220,7 +220,7 @@ def test_counts_by_the_quarter():
 @pytest.mark.parametrize("model", MODELS)
 def test_runs_that_are_solved_together_are_the_ordinary_ones(model):
     cases = [
-        unrolled(each.change({f"{each.model.key_parameters[-1]}@{1 + i / 9}": 0.1}))
+        unrolled(each.change({f"{each.model.presentation.key_parameters[-1]}@{1 + i / 9}": 0.1}))
         for i, each in enumerate(draws(model, 12, 2, {"t_end": 4}))
     ]
     values, start = (np.array([getattr(each, key) for each in cases]).T for key in ("values", "start"))

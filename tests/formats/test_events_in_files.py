@@ -97,7 +97,7 @@ def test_a_faulty_drawing_does_not_matter(level):
     drawing = "<layout:listOfLayouts>\n<layout:nonsense é='/>'/>\n</layout:listOfLayouts><layout:other/>"
     text = sbml(level, XY, parameters(k=0.5) + drawing + DECAY)
     text = text.replace("<sbml ", f'<sbml xmlns:layout="{space}" layout:required="false" ')
-    assert read(text).written_flows == read(sbml(level, XY, parameters(k=0.5) + DECAY)).written_flows
+    assert read(text).dynamics.written_flows == read(sbml(level, XY, parameters(k=0.5) + DECAY)).dynamics.written_flows
     with pytest.raises(hivdash.ModelError, match="“k” is used") as refusal:
         read(text.replace('id="k"', 'id="other"'))
     assert refusal.value.line == 7

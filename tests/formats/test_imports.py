@@ -32,13 +32,16 @@ def test_odin():
     expected = solve_ivp(rates, (0, 40), [9990, 10, 0], t_eval=run.t, rtol=1e-12, atol=1e-12, method="DOP853").y.T
     assert_same(run.states, expected, 1e-7)
     assert_same(run["prevalence"], 100 * expected[:, 1:].sum(1) / expected.sum(1), 1e-7)
-    assert [(each.name, each.label) for each in model.outputs] == [("prevalence", "Prevalence"), ("lambda", "")]
+    assert [(each.name, each.label) for each in model.dynamics.outputs] == [
+        ("prevalence", "Prevalence"),
+        ("lambda", ""),
+    ]
     beta, sigma = map(model.parameter, ("beta", "sigma"))
     assert (beta.slider, beta.maximum, beta.label, sigma.minimum) == ((0, 2), 2, "Transmission", 0.01)
     assert hivdash.analyse(run.scenario).r0 == pytest.approx(0.6 / (1 / 32 + 1 / 12))
     assert hivdash.scenario(model, N0=500).start == (490, 10, 0) and "beta.now is called beta_now" in model.text
     wrapped = read(f"library(odin)\ngen <- odin::odin({{\n{ODIN}\n}}, target = 'r')\nplot(gen$new()$run(0:9)[, 2])")
-    assert wrapped.written_equations == model.written_equations
+    assert wrapped.dynamics.written_equations == model.dynamics.written_equations
 
 
 @pytest.mark.parametrize(("default", "early"), [("", 2), (", 7", 7)])
@@ -55,7 +58,7 @@ def test_xppaut(tmp_path):
         in_xppaut(ODE.replace("set fast", "#"), tmp_path),
     )
     run = hivdash.simulate(hivdash.scenario(model), len(table))
-    assert (model.state_names, model.t_end) == (("S", "I1", "i2", "z"), 20) and "Beta" in model.parameter_names
+    assert (model.state_names, model.dynamics.t_end) == (("S", "I1", "i2", "z"), 20) and "Beta" in model.parameter_names
     assert_same(np.column_stack([run.t, run.states, run["prev"], run["tot"], run["odd"]]), table, 2e-4)
     assert "As in XPPAUT, S is 0 before time 0" in model.text
     assert dict(model.presets[0].settings) == {"Beta": 3, "init.S": 50}
@@ -107,7 +110,7 @@ def test_sbml(level, growth):
     theirs = in_roadrunner(text, run.t, ["[T]", "[I]", "[V]", "D", "t", "load"])
     assert_same(np.column_stack([run[name] for name in ("T", "I", "V", "D", "t_", "load")]), theirs[:, 1:], 1e-6)
     assert {"k", "k_supply", "k_burst", "step_", "F", "cell"} <= set(model.parameter_names)
-    assert [each.name for each in model.outputs] == ["load"]
+    assert [each.name for each in model.dynamics.outputs] == ["load"]
 
 
 def test_simple_reactions_become_flows_and_the_reader_asks_for_the_infected(tmp_path, monkeypatch):

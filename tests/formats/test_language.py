@@ -22,7 +22,7 @@ KNOWN = "a = 2; b = 3; c = 5; beta = 7; mu1 = 11; e = 13; lambda = 17; S' = 0*S;
 
 def flows_of(text):
     found = {}
-    for flow in hivdash.parse_model(TEXTS.get(text, text)).flows:
+    for flow in hivdash.parse_model(TEXTS.get(text, text)).dynamics.flows:
         found.setdefault(route_text(flow.route), []).append(formula_text(flow.rate))
     return {route: " + ".join(rates) for route, rates in found.items()}
 
@@ -267,7 +267,7 @@ def test_random_models_have_the_right_rates_slopes_and_flows_and_round_trip(seed
         ]
         slopes = np.subtract(*nudged).T / 2e-6
         assert np.array(model.compiled.jacobian(case.start, case.values)) == pytest.approx(slopes, rel=1e-4, abs=1e-4)
-        as_flows = "\n".join(f"{route_text(flow.route)}: {formula_text(flow.rate)}" for flow in model.flows)
+        as_flows = "\n".join(f"{route_text(flow.route)}: {formula_text(flow.rate)}" for flow in model.dynamics.flows)
         again = typed(f"{values}\nshared = S*({a})\nstates: S, I\n-> S: 0\n-> I: 0\n{as_flows}")
         assert again.model.compiled.rhs(case.start, case.values) == pytest.approx([y - shared, shared + z], abs=1e-8)
         assert hivdash.parse_model(hivdash.model_text(model)) == model

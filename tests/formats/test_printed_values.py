@@ -83,16 +83,16 @@ def test_arithmetic_keeps_its_meaning_and_gets_no_note(typed, value):
 
 @pytest.mark.parametrize("formula", ["1/d", "2 d", "2d-1", "2 d - 1", "3*d^-1", "2/(m + d)", "2 (m L)", "2 m/d", "3 L"])
 def test_a_formula_in_names_that_are_also_units_stays_a_definition(formula):
-    assert "b" in hivdash.parse_model(f"{MODEL}b = {formula}").definitions
+    assert "b" in hivdash.parse_model(f"{MODEL}b = {formula}").dynamics.definitions
 
 
 def test_a_state_called_s_is_no_second():
-    assert "b" in hivdash.parse_model("s' = -b*s; s(0) = 1; b = 2 s-1").definitions
+    assert "b" in hivdash.parse_model("s' = -b*s; s(0) = 1; b = 2 s-1").dynamics.definitions
 
 
 def test_a_text_that_defines_its_own_units_keeps_them():
     model = hivdash.parse_model(f"{MODEL}b = 0.3/year; year = 365")
-    assert ("b" in model.definitions, model.time_unit) == (True, "time units")
+    assert ("b" in model.dynamics.definitions, model.presentation.time_unit) == (True, "time units")
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_a_value_is_converted_to_the_unit_of_time(typed, time, meant):
 
 def test_units_that_agree_give_the_unit_of_time_and_the_sliders_unit():
     model = hivdash.parse_model("k = 0.3/d # Loss\nd = 0.1/d\nS' = -(k + d)*S\nS(0) = 1")
-    assert model.time_unit == "days"
+    assert model.presentation.time_unit == "days"
     assert [(each.label, each.default, each.unit) for each in model.parameters] == [
         ("Loss", 0.3, "per day"),
         ("", 0.1, "per day"),
@@ -206,8 +206,9 @@ def test_starts_presets_events_the_horizon_and_equations_are_read_too():
         "time: days\nhorizon: 14; j = 1\nk = 0.1 [0.01, 1]\nS(0) = 1e6\nS' = -k*S - 2e-3 S\nat 5: k = 0.2\n"
         'preset "2 × 105": k = 2.5e-4, S(0) = 10000, j@3 = 0.01, horizon = 365.25'
     )
-    for part in ("t_end", "states", "written_equations", "events", "presets"):
-        assert getattr(model, part) == getattr(plain, part)
+    for part in ("t_end", "states", "written_equations", "events"):
+        assert getattr(model.dynamics, part) == getattr(plain.dynamics, part)
+    assert model.presets == plain.presets
     assert model.parameter("k").slider == (0.01, 1)
     assert {note.line for note in model.notes} >= {2, 3, 4, 5, 6, 7}
 
@@ -241,7 +242,7 @@ def test_a_slider_rewrites_a_printed_value_and_keeps_its_unit(line, rewritten):
     text = text_of(case)
     assert text.splitlines()[LINE - 1] == rewritten
     again = hivdash.scenario(hivdash.parse_model(text))
-    assert (again.values, again.model.time_unit) == (case.values, case.model.time_unit)
+    assert (again.values, again.model.presentation.time_unit) == (case.values, case.model.presentation.time_unit)
 
 
 @pytest.mark.parametrize(

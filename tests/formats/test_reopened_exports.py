@@ -21,11 +21,11 @@ def reopened(case, format):
 @pytest.mark.parametrize("unit", ["days", "years", "lifetimes", "time units", "half-lives & more; #1"])
 def test_the_horizon_and_the_unit_of_time_come_back(format, unit):
     model = reopened(typed(f'{DECAY}time: "{unit}"\ntitle: Decay', t_end=33.25), format)
-    assert (model.t_end, model.time_unit, model.title) == (33.25, unit, "Decay")
+    assert (model.dynamics.t_end, model.presentation.time_unit, model.title) == (33.25, unit, "Decay")
 
 
 def test_the_first_year_comes_back(format):
-    assert reopened(typed(f"{DECAY}time: years\nfirst year: 1990"), format).first_year == 1990
+    assert reopened(typed(f"{DECAY}time: years\nfirst year: 1990"), format).presentation.first_year == 1990
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,9 @@ def test_the_first_year_comes_back(format):
 def test_events_come_back_as_they_were_written(format, events):
     case = typed(DECAY + "\n".join(events))
     model = reopened(case, format)
-    assert [event_text(each, str) for each in model.events] == [event_text(each, str) for each in case.model.events]
+    assert [event_text(each, str) for each in model.dynamics.events] == [
+        event_text(each, str) for each in case.model.dynamics.events
+    ]
     assert (model.parameter_names, model.state_names) == (("k", "gap"), ("x", "y"))
 
 
@@ -51,5 +53,5 @@ def test_events_come_back_as_they_were_written(format, events):
 def test_an_event_that_swaps_two_states_needs_no_third(format, occasion):
     case = typed(f"{DECAY}{occasion}: x = 2*y, y = x")
     back = hivdash.scenario(reopened(case, format))
-    assert (back.model.state_names, len(back.model.events)) == (("x", "y"), 1)
+    assert (back.model.state_names, len(back.model.dynamics.events)) == (("x", "y"), 1)
     assert_same(hivdash.simulate(back, 21).states, hivdash.simulate(case, 21).states, 1e-7)

@@ -102,7 +102,7 @@ def test_changes_are_settings_like_any_other():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_tab_uses_the_changes_or_says_so(model):
-    name = hivdash.MODELS[model].key_parameters[-1]
+    name = hivdash.MODELS[model].presentation.key_parameters[-1]
     change = f"{name}@2={1.5 * hivdash.scenario(model)[name]}&samples=20&year=1990"
     for place in PLACES:
         reply = live(model, f"{change}&{place}")
@@ -137,7 +137,7 @@ def test_what_the_changes_avert():
 @pytest.mark.parametrize("name", [*MODELS, "sica", "within-host", "hospital-beds"])
 def test_the_effective_number_begins_at_r0_and_ends_at_1(name):
     case = hivdash.scenario(name) if name in MODELS else typed(name)
-    analysis, starts = hivdash.analyse(case), [f"init.{each}" for each in case.model.live_names]
+    analysis, starts = hivdash.analyse(case), [f"init.{each}" for each in case.model.equations.non_accumulator_names]
     free, endemic = (
         hivdash.simulate(case.change(dict(zip(starts, each.vector + 1e-12, strict=True))), [0]).effective_r[0]
         for each in (analysis.disease_free, analysis.endemic)
@@ -198,6 +198,6 @@ def test_the_treatment_model_and_its_presets():
     g = 2 / 11
     lasts = g / (g + 0.02)
     assert hivdash.analyse(base).r0_before == pytest.approx(0.35 * ((1 + lasts) / (g + 0.02) + lasts**2 / 0.52))
-    assert "ours" in json.dumps(live("treatment", "")["regions"]["footer"]) and not base.model.citation
+    assert "ours" in json.dumps(live("treatment", "")["regions"]["footer"]) and not base.model.presentation.citation
     assert "leaves out treatment" in json.dumps(live("media", "")["regions"]["footer"])
     assert math.isclose(hivdash.bifurcation(base, "risk").branches[-1].values[-1], 1, rel_tol=2e-4)

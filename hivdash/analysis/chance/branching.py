@@ -13,7 +13,7 @@ def major_outbreak(events: Events) -> float | None:
 
     None where cases do not act alone and at once: with a delay, a pathogen, or infection from outside.
     """
-    model, kinds = events.model, events.model.equations.spreading
+    model, kinds = events.model, events.model.infection.infectious_subsystem
     if not kinds or events.is_delayed or not events.is_whole[kinds].all():
         return None
     states = np.repeat(events.start[:, None], len(kinds) + 1, 1)

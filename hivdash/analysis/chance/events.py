@@ -11,18 +11,20 @@ from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.stepping.hybrid import scheduled
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, SettingError
-from hivdash.models.declaration import Flow, Model, Parameter
+from hivdash.models.flows import Flow
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.codegen import Function, bound_rows
-from hivdash.models.formulas.expression import ONE, evaluate, jacobian, neg, parts
+from hivdash.models.formulas.expression import ONE, evaluate, jacobian, neg, subexpressions
 from hivdash.models.in_time.events import SAME_TIME
-from hivdash.models.in_time.forcing import landing_times
+from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.in_time.unrolling import unrolled
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
+from hivdash.models.valid_range import ValidRange
 from hivdash.numbers import readable
 from hivdash.solvers.jumps import NoReading, Process
 
-SIZE = Parameter("size", "N", "Population", "people", "", 0, (0, 0), minimum=1, maximum=1e10)
+SIZE = ValidRange(1, 1e10, name="size")
 USUAL_CAPACITY = 50_000.0
 _MOST_EDGES = 6000
 _MOST_SHARES = 1.5  # shares add up to 1, but a start may put its cases on top of that
@@ -38,17 +40,21 @@ _CAUSES = {
 @kept_with_first
 def is_in_shares(model: Model) -> bool:
     """Whether the states are shares of some number of people, and not numbers of them."""
-    starts = [model.states[i].start for i in model.people]
+    starts = [model.states[i].start for i in model.roles.hosts]
     is_small = Scenario.of(model).population_at_start < _MOST_SHARES
-    return model.dimensionless or (is_small and not model.volumes and any(0 < x < 1 for x in starts))
+    return model.presentation.dimensionless or (
+        is_small and not model.dynamics.volumes and any(0 < x < 1 for x in starts)
+    )
 
 
 def volume_of(scenario: Scenario) -> float:
     """By which the states must be multiplied to give amounts."""
     model, values = scenario.model, dict(zip(scenario.model.parameter_names, scenario.values, strict=True))
-    if not model.volumes:
+    if not model.dynamics.volumes:
         return 1.0
-    counted = [model.equations.at_first(model.volumes.get(state, ONE)) for state in counted_states(model)]
+    counted = [
+        model.equations.inline_at_start(model.dynamics.volumes.get(state, ONE)) for state in counted_states(model)
+    ]
     volume, *others = set(evaluate(counted, values)) or {1.0}
     if others:
         raise InputError("there are no chance runs, because the states are concentrations in different volumes")
@@ -72,7 +78,7 @@ def people_per_unit(scenario: Scenario, size: float | None) -> float:
 
 
 def _named(model: Model, flow: Flow) -> str:
-    route = " → ".join(model.symbols.get(end or "", "") for end in flow.route).strip()
+    route = " → ".join(model.notation.symbols.get(end or "", "") for end in flow.route).strip()
     return f"the flow {route}" + f" ({flow.name})" * bool(flow.name)
 
 
@@ -84,7 +90,7 @@ def _flows(model: Model, is_delayed: bool) -> tuple[list[Move], int, Function]:
     if not jumps:
         raise InputError("there are no chance runs, because no flow moves people")
     for flow in (flow for flow in jumps if is_delayed and flow.source in people):
-        order = parts([rate := equations.delayed_rate([flow])])
+        order = subexpressions([rate := equations.delayed_rate([flow])])
         source = equations.states[model.state_names.index(flow.source or "")]
         if not set(equations.past).isdisjoint(order) and not signs.vanishes(rate, [source]):
             raise InputError(
@@ -118,11 +124,11 @@ def _edges(scenario: Scenario, t: np.ndarray) -> np.ndarray:
     """Some given times, the jumps, and enough others to follow the rates and the past."""
     model, end, found = scenario.model, scenario.t_end, [t]
     if model.equations.is_timed:
-        found.append(jumps := np.array(landing_times(scenario), float))
+        found.append(jumps := np.array(breakpoints_of(scenario), float))
         fine = np.union1d(
-            np.linspace(0, end, 20_001)[:: 1 + len(model.equations.forcings) // 50], jumps
+            np.linspace(0, end, 20_001)[:: 1 + len(model.time_dependence.forcings) // 50], jumps
         )  # to bound the memory
-        sizes = model.compiled.forcings_along(((fine[1:] + fine[:-1]) / 2)[None], scenario.values)
+        sizes = model.compiled.forcings_vectorised(((fine[1:] + fine[:-1]) / 2)[None], scenario.values)
         scales = np.abs(sizes[1:]) + 0.05 * np.abs(sizes).max(0) + 1e-300
         swings = np.fmin(np.abs(np.diff(sizes, axis=0)) / scales, _SWING).max(1, initial=0).cumsum()
         found.append(fine[1:-1][np.diff(swings // _SWING, prepend=0) > 0])
@@ -157,7 +163,7 @@ class Events:
             replace(scenario, start=tuple((self.start / self.scale).tolist())), tolerance=1e-6
         )
         self._floors = np.where(self.is_whole, 0, 0.05 * self.scale * self.deterministic.states.max(0))
-        self._floors[[i for i in range(len(names)) if i not in self.model.live]] = np.inf
+        self._floors[[i for i in range(len(names)) if i not in self.model.equations.non_accumulators]] = np.inf
         self._changing = [self.model.parameter_names.index(each) for each in changing_parameters(self.model)]
 
     def first_rows(self) -> np.ndarray:
@@ -225,7 +231,7 @@ class Events:
             return self._at(function, states, past(states, cells, runs), times)
 
         interruptions, kept = None, (0, record.shape[1] - count)
-        if self.model.compiled.switching:
+        if self.model.switching:
             functions, counting = functions_of(self.model, self.is_delayed), Counting(self.scale, self.is_whole)
             interruptions = EventsInRuns(self.model, functions, evaluated, counting, edges, self._due, random)
         effects, is_whole = np.pad(self.effects, (kept, (0, 0))), np.pad(self.is_whole, kept)
@@ -234,5 +240,8 @@ class Events:
         return Process(rates, damping, effects, self.jumps, is_whole, floors, edges, least, interruptions)
 
     def refusal(self, fault: NoReading) -> InputError:
-        flow, when = _named(self.model, self.flows[fault.flow]), f"{readable(fault.time, 3)} {self.model.time_unit}"
+        flow, when = (
+            _named(self.model, self.flows[fault.flow]),
+            f"{readable(fault.time, 3)} {self.model.presentation.time_unit}",
+        )
         return InputError(f"there are no chance runs, because after about {when} {flow} {_CAUSES[fault.why]}")

@@ -11,10 +11,10 @@ import numpy as np
 
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, WorkLimitError
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.codegen import Function, on_arrays
-from hivdash.models.formulas.expression import ZERO, Expr, substitute
+from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.in_time.switching import switches_on_states
+from hivdash.models.model import Model
 from hivdash.numbers import readable
 
 _LONGEST_CHAIN = 40  # of events that set each other off at one instant
@@ -35,7 +35,7 @@ def functions_of(model: Model, is_delayed: bool) -> Functions:
     def compiled(written_out: list[Expr]) -> Function:
         formulas = equations.with_past(written_out)
         if not is_delayed:
-            formulas = substitute(formulas, equations.at_rest)
+            formulas = equations.without_past(formulas)
         return on_arrays([equations.states, equations.past * is_delayed, equations.parameters], formulas)
 
     return Functions(
@@ -46,7 +46,7 @@ def functions_of(model: Model, is_delayed: bool) -> Functions:
 
 
 def changing_parameters(model: Model) -> list[str]:
-    return [each for each in model.parameter_names if each in model.equations.set_on_the_way]
+    return [each for each in model.parameter_names if each in model.time_dependence.parameters_set_by_events]
 
 
 class Counting(NamedTuple):
@@ -96,7 +96,7 @@ class EventsInRuns:
                 fault = (
                     f"takes more from {target} than it has" if np.isfinite(value).all() else f"gives {target} no value"
                 )
-                when = f"{readable(times[faulty][0], 3)} {self._model.time_unit}"
+                when = f"{readable(times[faulty][0], 3)} {self._model.presentation.time_unit}"
                 raise InputError(f"there are no chance runs, because after about {when} “{event.occasion}” {fault}")
         return after
 

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from hivdash.models.declaration import Flow, Model
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, call, neg, parts
+from hivdash.models.flows import Flow
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, call, neg, subexpressions
+from hivdash.models.model import Model
 from hivdash.models.reading.result import DEATHS
 
 
@@ -28,9 +29,9 @@ class Move(Flow):
 
 def counted_states(model: Model) -> set[str]:
     """Vectors that are given as shares have no number of their own, and so follow their equations."""
-    reading = model.reading
+    reading = model.roles.reading
     others = reading.states_of("predator", "peer") + (() if reading.size is ONE else reading.states_of("vector"))
-    entered = {flow.target for flow in model.flows if flow.source and flow.target}
+    entered = {flow.target for flow in model.dynamics.flows if flow.source and flow.target}
     return {*reading.states_of("host", "total"), *others, *entered.intersection(reading.states_of("dead"))}
 
 
@@ -40,27 +41,29 @@ def _excess(rate: Expr, part: Expr) -> Expr:
 
 
 def _as_written(model: Model) -> list[Move]:
-    single = list(model.flows)
-    for flow in (flow for each in model.reactions for flow in each.flows):
+    single = list(model.dynamics.flows)
+    for flow in (flow for each in model.dynamics.reactions for flow in each.flows):
         single.remove(flow)
     moves = [Move(flow.source, flow.target, flow.rate, flow.name) for flow in single]
-    return moves + [Move(*x.flows[0].route, x.rate, x.name, changes=x.changes) for x in model.reactions]
+    return moves + [Move(*x.flows[0].route, x.rate, x.name, changes=x.changes) for x in model.dynamics.reactions]
 
 
 def moves_of(model: Model) -> list[Move]:
     """One death must leave its class and the total at once, or the class that is their difference would drift."""
-    reading, flows = model.reading, model.flows
-    if len(totals := reading.states_of("total")) != 1 or not model.infected or model.reactions:
+    reading, flows = model.roles.reading, model.dynamics.flows
+    if len(totals := reading.states_of("total")) != 1 or not model.infected or model.dynamics.reactions:
         return _as_written(model)
     (total,), hosts = totals, reading.states_of("host")
-    infections = set(model.equations.infections) - {flows[place] for place in reading.infected_births}
+    infections = set(model.infection.flows) - {flows[place] for place in reading.infected_births}
 
     def rate_of(source: str | None, target: str | None) -> Expr:
         return add(*(flow.rate for flow in flows if flow.route == (source, target)))
 
     births = [flow for flow in flows if flow.source is None and flow.target in hosts and flow not in infections]
     births = [
-        flow for flow in births if set(reading.remainders).isdisjoint(parts([model.equations.present(flow.rate)]))
+        flow
+        for flow in births
+        if set(reading.remainders).isdisjoint(subexpressions([model.equations.inline_undelayed(flow.rate)]))
     ]
     deaths = {state: add(*(x.rate for x in reading.exits_with(*DEATHS) if x.state == state)) for state in hosts}
     replaced = {(None, total), (total, None), *((state, None) for state in hosts)}

@@ -12,7 +12,7 @@ from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import check_size
+from hivdash.models.support import Capability
 from hivdash.numbers import checked_seed, is_whole
 from hivdash.solvers.jumps import NoReading, Runs
 
@@ -60,7 +60,7 @@ class Ensemble:
     """The runs go in a few legs of time, each with its own random numbers, so that a job can stop between them."""
 
     def __init__(self, scenario: Scenario, runs: int, seed: int, points: int, size: float | None) -> None:
-        check_size("chance", scenario.model)
+        Capability.STOCHASTIC.check(scenario)
         self.runs, self.seed = _count(runs, "runs", 1, MOST_RUNS), checked_seed(seed)
         self.t = np.linspace(0, scenario.t_end, _count(points, "points", 2, MOST_POINTS))
         self.events = Events(scenario, self.t, size)
@@ -70,7 +70,7 @@ class Ensemble:
         if self.runs > (most := int(_MOST_NUMBERS / len(model.states) / max(map(len, self.legs)))):
             raise SettingError("runs", f"can be at most {most} for this model and this many points")
         self.start = np.repeat(self.events.first_rows()[:, None], self.runs, 1)
-        self.cases = model.cases or model.people
+        self.cases = model.cases or model.roles.hosts
 
     def leg(self, index: int, states: np.ndarray, may_leap: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """From the states at its beginning: those at its share of `t`, as [time, state, run], and those at its end."""
@@ -111,7 +111,7 @@ def stochastic(
     ensemble, model = Ensemble(scenario, runs, seed, points, size), scenario.model
     events, states, parts, extinct = ensemble.events, ensemble.start, [], []
     units = np.where(events.is_whole & (not is_in_shares(model)), 1, events.scale)
-    totals = list(map(model.members, model.totals))
+    totals = list(map(model.dynamics.members, model.dynamics.totals))
     units = np.append(units, [units[each[0]] for each in totals])
     for index in range(len(ensemble.legs)):
         found, states = ensemble.leg(index, states, not exact)
@@ -120,7 +120,9 @@ def stochastic(
         spread = found.std(2, ddof=min(1, runs - 1))
         rows = [found.mean(2), spread, *np.quantile(found, QUANTILES, 2), *found[..., :EXAMPLES].transpose(2, 0, 1)]
         parts.append(np.array(rows) / units)
-    curves = dict(zip((*model.state_names, *model.totals), np.concatenate(parts, 1).transpose(2, 0, 1), strict=True))
+    curves = dict(
+        zip((*model.state_names, *model.dynamics.totals), np.concatenate(parts, 1).transpose(2, 0, 1), strict=True)
+    )
     levels = {name: dict(zip(QUANTILES, rows[2:], strict=False)) for name, rows in curves.items()}
     share = np.concatenate(extinct)
     return Chance(

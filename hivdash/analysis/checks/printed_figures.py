@@ -27,9 +27,10 @@ from hivdash.formats.pasted import plain
 from hivdash.formats.printed.numerals import Context
 from hivdash.formats.printed.values import read_value
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import Model
 from hivdash.models.in_time.forcing import has_settled
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
+from hivdash.models.support import Capability
 from hivdash.numbers import is_number, number_text
 from hivdash.solvers.newton import Diverged, newton
 
@@ -100,12 +101,14 @@ def r0_name(model: Model) -> str:
 
 def checkable(model: Model) -> list[str]:
     """R0, the states that an equilibrium has, and the population, which papers often print in place of one."""
-    is_live_sum = model.is_population_summed and set(model.population) <= set(model.live_names)
+    is_live_sum = model.infection.is_population_summed and set(model.roles.population) <= set(
+        model.equations.non_accumulator_names
+    )
     has_total = is_live_sum and "N" not in (*model.state_names, *model.parameter_names)
     return [
         *[r0_name(model)] * bool(model.infected),
-        *model.live_names,
-        *["N"] * (has_total and len(model.population) > 1),
+        *model.equations.non_accumulator_names,
+        *["N"] * (has_total and len(model.roles.population) > 1),
     ]
 
 
@@ -135,7 +138,7 @@ class _Claim:
     def __init__(self, scenario: Scenario, given: Mapping[str, Printed]) -> None:
         self.scenario, self.model, self.given = scenario, scenario.model, given
         names = self.model.state_names
-        members = [[name] if name in names else self.model.population for name in given]
+        members = [[name] if name in names else self.model.roles.population for name in given]
         self.sums = np.array([np.isin(names, each) for each in members], float)  # each figure, from the states
         self.values, self.units = np.array(list(given.values())).T
         # Where N is given along with all its parts, the parts are taken.
@@ -154,13 +157,13 @@ class _Claim:
         unknown = {name for name, known in zip(model.state_names, self.is_known, strict=True) if not known}
         return {
             model.state_names[i]: Residual(float(rates[i]), float(allowed[i]))
-            for i in model.live
-            if unknown.isdisjoint(model.equations.names_behind(model.equations.rhs[i])) and np.isfinite(rates[i])
+            for i in model.equations.non_accumulators
+            if unknown.isdisjoint(model.dynamics.names_behind(model.equations.rhs[i])) and np.isfinite(rates[i])
         }
 
     def settled(self, basis: Basis) -> Equilibrium | None:
         """The equilibrium that the shortest Newton steps reach, which may be one of a continuum."""
-        model, values, live = self.model, self.scenario.values, self.model.live
+        model, values, live = self.model, self.scenario.values, self.model.equations.non_accumulators
         scale = (np.abs(self.inverse) @ self.units)[live]
 
         def slopes_at(x: np.ndarray) -> np.ndarray:
@@ -207,6 +210,7 @@ def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Che
     For a formula, `formula.differs_at` gives values that show a difference. If R0 agrees only by another convention,
     `convention` names that.
     """
+    Capability.PRINTED_FIGURES.check(scenario)
     scenario = scenario.final
     model, given, formula = scenario.model, {}, None
     if not isinstance(printed, Mapping) or not printed:
@@ -215,7 +219,7 @@ def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Che
         if name not in checkable(model):
             raise SettingError(str(name), unknown_name(str(name), checkable(model), "a figure that can be checked"))
         try:
-            if name == r0_name(model) and is_formula(typed, model.all_names):
+            if name == r0_name(model) and is_formula(typed, model.dynamics.all_names):
                 formula = check_formula(scenario, str(typed))
             else:
                 given[name] = printed_number(typed)

@@ -15,11 +15,12 @@ from hivdash.formats.pasted import plain
 from hivdash.formats.printed.numerals import with_powers_of_ten
 from hivdash.formats.tokens import tokens
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import FUNCTIONS, Expr, add, evaluate, name, names_in, substitute
+from hivdash.models.model import Model
 from hivdash.models.names import spelt
 from hivdash.models.scenario import Scenario, Values
+from hivdash.models.support import Capability
 from hivdash.numbers import rounded
 
 LONGEST_FORMULA = 1000
@@ -42,9 +43,9 @@ class FormulaCheck(NamedTuple):
 
 
 def _meanings(model: Model) -> dict[str, Expr]:
-    known = {label: model.equations.inline(name(label)) for label in model.all_names}
-    if model.is_population_summed:
-        known.setdefault("N", add(*map(name, model.population)))
+    known = {label: model.equations.inline(name(label)) for label in model.dynamics.all_names}
+    if model.infection.is_population_summed:
+        known.setdefault("N", add(*map(name, model.roles.population)))
     for label in (*model.state_names, *["N"] * ("N" in known)):
         known = dict.fromkeys((f"{label}0", f"{label}_0"), known[label]) | known
     return {label.replace("_", ""): x for label, x in known.items()} | known
@@ -117,11 +118,10 @@ def _trials(scenario: Scenario) -> list[Values]:
 
 def check_formula(scenario: Scenario, typed: str) -> FormulaCheck:
     model, formula = scenario.model, printed_formula(scenario.model, typed)
+    Capability.PRINTED_FORMULA.check(scenario)
     analysis = analyse(scenario)
-    if analysis.r0 is None or analysis.period:
-        raise InputError(
-            "this model has no R₀ that a formula gives" + ", since its rates repeat" * bool(analysis.period)
-        )
+    if analysis.r0 is None:
+        raise InputError("this model has no R₀ that a formula gives")
     trials, compared = _trials(scenario), []
     for values, steady in zip(trials, source_at(scenario, trials).steady_states(), strict=True):
         state = steady.r0_state or before_first_cases(model, values, scenario.start_at(values))

@@ -47,10 +47,15 @@ class _Family:
         self.is_log = span.logarithmic
         self.width = math.log(span.high / span.low) if self.is_log else max(span.high - span.low, 0.1 * abs(hopf.value))
         self.state = np.array(full_state(model, hopf.equilibrium))
-        at_rest = self.state[model.live]
-        logged = (at_rest > 0) & ~np.isin(model.live, model.equations.at_risk)
+        at_rest = self.state[model.equations.non_accumulators]
+        logged = (at_rest > 0) & ~np.isin(model.equations.non_accumulators, model.equations.may_turn_negative)
         self.field = CycleField(
-            scenario, model.live, logged, at_rest, lambda q: span.put(scenario.values, self.value(q)), hopf.omega
+            scenario,
+            model.equations.non_accumulators,
+            logged,
+            at_rest,
+            lambda q: span.put(scenario.values, self.value(q)),
+            hopf.omega,
         )
 
     def value(self, q: float) -> float:

@@ -48,14 +48,14 @@ def _upward_crossings(t: np.ndarray, states: np.ndarray, column: int, level: flo
 def repeating_waves(run: Trajectory) -> Iterator[Wave]:
     """The last stretches, shortest first, that look like the ones before them."""
     model, is_late = run.scenario.model, run.t >= run.t[-1] / 3
-    t, states = run.t[is_late], run.states[is_late][:, model.live]
+    t, states = run.t[is_late], run.states[is_late][:, model.equations.non_accumulators]
     if len(t) < _FEWEST_SAMPLES:
         return
     recent = states[len(t) * 2 // 3 :]
     swings = np.ptp(recent, axis=0) / (recent.max(0) + 1e-300)
     if not swings.max() > _LEAST_SWING:
         return
-    focus = model.live.index(model.focus)
+    focus = model.equations.non_accumulators.index(model.infection.focus)
     timer = focus if swings[focus] > swings.max() / 100 else int(swings.argmax())
     crossings = _upward_crossings(t, states, timer, (recent[:, timer].max() + recent[:, timer].min()) / 2)
     for peaks in range(1, (len(crossings) - 1) // 2 + 1):
@@ -70,7 +70,7 @@ def repeating_waves(run: Trajectory) -> Iterator[Wave]:
 
 def is_growing(run: Trajectory, wave: Wave) -> bool:
     """Whether a wave is larger than one about a fifth of the run before."""
-    live = run.scenario.model.live
+    live = run.scenario.model.equations.non_accumulators
     peaks = run.states[:, live].max(0) + 1e-300
 
     def size(shift: float) -> float:
@@ -86,16 +86,16 @@ def is_growing(run: Trajectory, wave: Wave) -> bool:
 def _field_for(analysis: Analysis, run: Trajectory, wave: Wave) -> CycleField:
     """Chooses which states are solved as logarithms, and the scale of the others."""
     scenario, equations = analysis.scenario, analysis.scenario.model.equations
-    members = [i for i in scenario.model.live if scenario.reached[i]]
+    members = [i for i in scenario.model.equations.non_accumulators if scenario.reached[i]]
     x, peaks = run.states[wave.samples(run)][:, members], run.states[:, members].max(0)
 
-    fading = equations.model.compiled.fading
+    fading = scenario.model.compiled.fading
     stays_positive = (x.min(0) > _DEEPEST_PLAIN_TROUGH * x.max(0)) | (np.isin(members, fading.spreaders) & x.all(0))
     # The rate of such a state gives its logarithm even where the state itself has underflowed.
     vanishing_alone = [group[0] for group in fading.groups if len(group) == 1 and not equations.delays]
     # A state that is dying out has no cycle of its own to take the logarithm of.
     is_fading = (np.diff(x, axis=0) <= 0).all(0) & (x.max(0) < _FADED * peaks)
-    may_turn_negative = np.isin(members, equations.at_risk)
+    may_turn_negative = np.isin(members, equations.may_turn_negative)
     logged = (stays_positive | np.isin(members, vanishing_alone)) & ~may_turn_negative & ~is_fading
 
     values, scale = scenario.final.values, np.where(is_fading, peaks, x.mean(0))

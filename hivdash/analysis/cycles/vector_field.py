@@ -9,7 +9,7 @@ import numpy as np
 from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.display import Displayed
 from hivdash.immutable import FrozenMapping, HoldsArrays
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.collocation import corrected, multipliers
 from hivdash.solvers.orbit_branches import outwards
@@ -39,9 +39,12 @@ def extremes_by_name(
     model: Model, lowest: np.ndarray, highest: np.ndarray, states: np.ndarray
 ) -> tuple[Mapping[str, float], Mapping[str, float]]:
     """Of each live state. Groups peak at different times, so a total's come from the sampled `states`."""
-    low, high = (dict(zip(model.live_names, x[model.live].tolist(), strict=True)) for x in (lowest, highest))
-    for name in model.totals:
-        if np.isfinite(total := states[:, model.members(name)].sum(1)).all():
+    low, high = (
+        dict(zip(model.equations.non_accumulator_names, x[model.equations.non_accumulators].tolist(), strict=True))
+        for x in (lowest, highest)
+    )
+    for name in model.dynamics.totals:
+        if np.isfinite(total := states[:, model.dynamics.members(name)].sum(1)).all():
             low[name], high[name] = float(total.min()), float(total.max())
     return FrozenMapping(low), FrozenMapping(high)
 
@@ -87,7 +90,7 @@ class CycleField:
         return states[0], states[1:].reshape(-1, points.shape[1]), self.values_at(q)
 
     def _plain_rates(self, now: np.ndarray, past: np.ndarray, values: Values) -> np.ndarray:
-        rates = self.model.compiled.delayed_rhs_along(now, past, values)[:, self.members]
+        rates = self.model.compiled.delayed_rhs_vectorised(now, past, values)[:, self.members]
         if len(self._laws):
             rates += ((self.scenario.start_at(values) - now.T) @ self._laws.T) @ self._restoring.T
         return rates / np.where(self.logged, now.T[:, self.members], self.scale)
@@ -97,7 +100,7 @@ class CycleField:
 
     def slopes(self, points: np.ndarray, q: float) -> np.ndarray:
         arguments, members = self._arguments(points, q), self.members
-        slopes = self.model.compiled.split_jacobian_along(*arguments)[:, :, members][..., members].swapaxes(0, 1)
+        slopes = self.model.compiled.split_jacobian_vectorised(*arguments)[:, :, members][..., members].swapaxes(0, 1)
         slopes[0] -= self._restoring @ self._laws[:, members]
         sizes = np.where(self.logged, self.states(points)[..., members], self.scale)
         slopes *= sizes[:, :, None] / sizes[0, ..., None]
@@ -107,7 +110,7 @@ class CycleField:
 
     def margin(self, orbit: Orbit) -> float:
         """How far the cycle keeps from a negative state, as a share of that state's scale."""
-        watched = ~self.logged & np.isin(self.members, self.model.equations.at_risk) & orbit.y.any(0)
+        watched = ~self.logged & np.isin(self.members, self.model.equations.may_turn_negative) & orbit.y.any(0)
         return float(orbit.extremes()[0][watched].min()) if watched.any() else math.inf
 
     def described(self, orbit: Orbit) -> PeriodicOrbit:
@@ -117,7 +120,9 @@ class CycleField:
         edges = np.interp(np.linspace(0, pieces, pieces * -(-30 // pieces) + 1), range(pieces + 1), orbit.edges)
         phases = np.append(0, phases_of(edges))
         states = np.full((len(phases), len(model.states)), np.nan)
-        states[:, model.live] = self.states(orbit.at(phases), -800)[:, model.live].clip(0)
+        states[:, model.equations.non_accumulators] = self.states(orbit.at(phases), -800)[
+            :, model.equations.non_accumulators
+        ].clip(0)
         # Disturbances can need a finer mesh than the cycle itself does.
         if not (found := multipliers(self, orbit)) and (
             finer := corrected(self, halved := orbit.halved(), outwards(halved))

@@ -29,7 +29,7 @@ from hivdash.deadline import check_deadline
 from hivdash.display import Displayed, plot
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import check_size
+from hivdash.models.support import Capability
 
 _MOST_SAMPLES, _MOST_NAMED = 4000, 100
 
@@ -123,7 +123,7 @@ def _classified(scenario: Scenario, span: Range, arc: Arc) -> tuple[Branch, list
         return value, found
 
     changes: list[float] = []
-    if arc.is_exact and arc.may_oscillate and span.parameter.name == model.equations.pure_delay:
+    if arc.is_exact and arc.may_oscillate and span.parameter.name == model.time_dependence.pure_delay:
         # Stability can switch thousands of times here, and the delays at which it does are known.
         switches = delay_switches(model, scenario.values, arc.at(samples[0])[1], None)
         changes = [switch.tau for switch in switches if span.low <= switch.tau <= span.high]
@@ -163,7 +163,7 @@ def bifurcation(scenario: Scenario, vary: str, low: float | None = None, high: f
     The result has `branches`, and `points` with each Hopf point's `criticality`. Its branches of `cycles` are computed
     when they are first read.
     """
-    check_size("a diagram", scenario.model)
+    Capability.BIFURCATION.check(scenario)
     scenario = scenario.final
     span = Range.of(scenario, vary, low, high)
     found = [_classified(scenario, span, arc) for arc in arcs_of(scenario, span)]

@@ -112,7 +112,7 @@ class _Tracer:
 
     def _live(self, face: Face, y: np.ndarray) -> np.ndarray:
         """The live states, along the last axis."""
-        x = np.zeros((*y.shape[:-1], len(self.model.live)))
+        x = np.zeros((*y.shape[:-1], len(self.model.equations.non_accumulators)))
         x[..., sorted(face)] = np.exp(np.minimum(y[..., :-1], _LARGEST_LOGARITHM))
         return x
 
@@ -125,9 +125,9 @@ class _Tracer:
     @np.errstate(all="ignore")
     def _system(self, face: Face, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         members, equations, x, q = sorted(face), self.model.compiled.unreduced, self._live(face, y).T, y[:, -1]
-        residuals, jacobians = log_form(self._sides(equations.sides_along, face, x, q), x)
+        residuals, jacobians = log_form(self._sides(equations.sides_vectorised, face, x, q), x)
         beside = np.concatenate([q + _NUDGE, q - _NUDGE])
-        gains, losses = self._sides(equations.sizes_along, face, np.concatenate([x, x], 1), beside)[:, :, 0]
+        gains, losses = self._sides(equations.sizes_vectorised, face, np.concatenate([x, x], 1), beside)[:, :, 0]
         nudged = np.log(gains / losses)
         by_parameter = (nudged[:, None, : len(y)] - nudged[:, None, len(y) :]) / (2 * _NUDGE)
         slopes = np.concatenate([jacobians.take(members, 1), by_parameter], 1)
@@ -137,7 +137,7 @@ class _Tracer:
         """Follow the branch through each equilibrium found, unless it lies on one that is known."""
         for values, steady in zip(source.rows, source.steady_states(16), strict=True):
             for state in steady.states:
-                x = np.array(state)[self.model.live]
+                x = np.array(state)[self.model.equations.non_accumulators]
                 face = frozenset(np.flatnonzero(x).tolist())
                 y = np.append(np.log(x[x > 0]), self.coordinate(values[self.span.position]))
                 if any(face == known and curve.holds(y) for known, curve in self.curves):
@@ -181,7 +181,7 @@ class _Tracer:
     def _invasions(self, face: Face, at: Callable[[float], Place], samples: list[float]) -> list[float]:
         """The positions at which a few of some absent states change from shrinking to growing, or back."""
         model = self.model
-        absent = [i for k, i in enumerate(model.live) if k not in face]
+        absent = [i for k, i in enumerate(model.equations.non_accumulators) if k not in face]
         if not absent:
             return []
 

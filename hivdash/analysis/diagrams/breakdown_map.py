@@ -34,11 +34,11 @@ class Plane:
         model, random = self.scenario.model, np.random.default_rng(0)
         count, copies = len(model.states), 1 + len(model.equations.delays)
         corners = itertools.product((self.across.low, self.across.high), (self.up.low, self.up.high))
-        for corner, i in itertools.product(corners, model.equations.at_risk):
+        for corner, i in itertools.product(corners, model.equations.may_turn_negative):
             states = (sum(self.scenario.start) or 1.0) * 10 ** random.uniform(-6, 1, (copies * count, 300))
             states[i] = 0.0
             if (
-                model.compiled.delayed_rhs_along(states[:count], states[count:], self.at(*corner).values)[:, i] < 0
+                model.compiled.delayed_rhs_vectorised(states[:count], states[count:], self.at(*corner).values)[:, i] < 0
             ).any():
                 return True
         return False

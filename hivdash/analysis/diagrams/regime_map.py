@@ -22,7 +22,7 @@ from hivdash.errors import InputError, SettingError
 from hivdash.immutable import HoldsArrays
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario, Values
-from hivdash.models.sizes import check_size
+from hivdash.models.support import Capability
 from hivdash.numbers import is_whole
 from hivdash.solvers.contours import Loop, Partition, Segment, by_bisection, enclosed
 
@@ -82,7 +82,7 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
     """
     if not is_whole(size) or not 2 <= size <= MAX_SIZE:
         raise SettingError("size", f"must be a whole number from 2 to {MAX_SIZE}")
-    check_size("a map", scenario.model)
+    Capability.REGIME_MAP.check(scenario)
     scenario = scenario.final
     across, up = Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y")
     if x == y:

@@ -16,11 +16,12 @@ from hivdash.analysis.equilibria.sources import r0_values
 from hivdash.analysis.long_run import forced
 from hivdash.analysis.stepping.period_map import MapCycle, PeriodMap
 from hivdash.display import Displayed
-from hivdash.errors import InputError, SettingError, TimeLimitError, WorkLimitError
+from hivdash.errors import SettingError, TimeLimitError, WorkLimitError
 from hivdash.immutable import FrozenMapping
 from hivdash.models.in_time.periods import period_of
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
+from hivdash.models.support import Capability
 from hivdash.numbers import is_whole
 
 USUAL_VALUES, _MOST_VALUES = 41, 400
@@ -52,20 +53,13 @@ class Stroboscopic(Displayed):
     doublings: tuple[Doubling, ...]
 
 
-def obstacle(scenario: Scenario) -> str | None:
-    if not period_of(scenario.model, scenario.final.values):
-        return "a stroboscopic diagram needs rates or events that repeat"
-    return "a stroboscopic diagram is not drawn for a model with a delay" if scenario.delay else None
-
-
 def _continued(mapping: PeriodMap, state: np.ndarray, periods: int) -> MapCycle | None:
     return mapping.cycle(state, periods, forced.members_of(mapping.scenario))
 
 
 class Sweep:
     def __init__(self, scenario: Scenario, span: Range) -> None:
-        if reason := obstacle(scenario):
-            raise InputError(reason)
+        Capability.STROBOSCOPIC.check(scenario)
         self.scenario, self.span = scenario.final, span
 
     def _map_at(self, value: float) -> PeriodMap | None:
@@ -95,7 +89,7 @@ class Sweep:
         if before and cycle and cycle.largest_multiplier >= 1:
             doubling, cycle = self._doubling(before.value, value, cycle), None
         if not (cycle := cycle and forced.shortest(mapping, cycle)):
-            state[model.equations.spreading or [model.focus]] *= _NUDGE if is_alive else 1
+            state[model.infection.infectious_subsystem or [model.infection.focus]] *= _NUDGE if is_alive else 1
             r0 = r0_values(mapping.scenario, [mapping.scenario.values])[0] if model.infected else np.nan
             course = forced.course_of(mapping, state, None if np.isnan(r0) else r0, _MOST_PERIODS)
             if course.ending in ("dies out", "ends"):
@@ -132,7 +126,10 @@ def stroboscopic(
     sweep, columns, model = Sweep(scenario, span), list[Column](), scenario.model
     for value in span.spaced(points).tolist():
         columns.append(sweep.column(value, columns[-1] if columns else None))
-    samples = {model.state_names[i]: tuple(tuple(state[i] for state in x.states) for x in columns) for i in model.live}
+    samples = {
+        model.state_names[i]: tuple(tuple(state[i] for state in x.states) for x in columns)
+        for i in model.equations.non_accumulators
+    }
     doublings = tuple(Doubling(*each.doubling) for each in columns if each.doubling)
     values, periods = tuple(each.value for each in columns), tuple(each.periods for each in columns)
     return Stroboscopic(span, values, periods, FrozenMapping(samples), doublings)

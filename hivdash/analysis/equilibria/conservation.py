@@ -43,20 +43,20 @@ class Conservation:
     def __init__(self, scenario: Scenario, rows: Sequence[Values]) -> None:
         self.scenario, self.model, self.rows = scenario, scenario.model, rows
         self.values = np.array(rows, float).reshape(len(rows), -1)
-        self.size = sum(self.model.states[i].start for i in self.model.live) or 1.0
-        self.infected = np.array([i in self.model.infected for i in self.model.live])
+        self.size = sum(self.model.states[i].start for i in self.model.equations.non_accumulators) or 1.0
+        self.infected = np.array([i in self.model.infected for i in self.model.equations.non_accumulators])
         self._pivots: dict[Face, tuple[np.ndarray, np.ndarray]] = {}
 
     def full(self, live: np.ndarray) -> np.ndarray:
         """All the states along the last axis, with those that only count at 0."""
         states = np.zeros((*live.shape[:-1], len(self.model.states)))
-        states[..., self.model.live] = live
+        states[..., self.model.equations.non_accumulators] = live
         return states
 
     def _is_regular(self, point: np.ndarray, members: list[int], values: Values) -> bool:
         """A conserved total makes the Jacobian singular everywhere, so one point can rule it out."""
         compiled, state = self.model.compiled, self.full(point).tolist()
-        places = [self.model.live[i] for i in members]
+        places = [self.model.equations.non_accumulators[i] for i in members]
         slopes = np.array(compiled.jacobian(state, values), float)[places][:, places]
         if not np.isfinite(slopes).all():
             return False
@@ -67,21 +67,25 @@ class Conservation:
         model, members = self.model, sorted(face)
         count, copies = 2 * len(members) + 12, 1 + len(model.equations.delays)
         shares, turns = _samples(copies, count, len(members))
-        points = np.zeros((copies, count, len(model.live)))
+        points = np.zeros((copies, count, len(model.equations.non_accumulators)))
         points[..., members] = self.size * shares
         if members and self._is_regular(points[0, 0], members, self.rows[rows[0]]):
             return np.empty((0, len(members)))
         states = self.full(points if delayed else points[:1].repeat(copies, 0)).transpose(0, 2, 1)
         values = self.values[rows[(turns * len(rows)).astype(int)]].T
-        rates = model.compiled.delayed_rhs_along(states[0], states[1:].reshape(-1, count), values)[:, model.live]
-        gross = model.compiled.unreduced.sizes_along(points[0].T, values)[:, :, 0].max(0)
+        rates = model.compiled.delayed_rhs_vectorised(states[0], states[1:].reshape(-1, count), values)[
+            :, model.equations.non_accumulators
+        ]
+        gross = model.compiled.unreduced.sizes_vectorised(points[0].T, values)[:, :, 0].max(0)
         sizes = np.maximum(gross.T, np.abs(rates))
         return _conserved(rates[:, members], sizes[:, members])
 
     @lazy
     def laws(self) -> np.ndarray:
         """One row of weights, over the live states, for each total that is conserved at all the values."""
-        return self.laws_on(frozenset(range(len(self.model.live))), np.arange(len(self.rows)), delayed=True)
+        return self.laws_on(
+            frozenset(range(len(self.model.equations.non_accumulators))), np.arange(len(self.rows)), delayed=True
+        )
 
     @lazy
     def basis(self) -> np.ndarray | None:
@@ -96,7 +100,10 @@ class Conservation:
     def totals(self, rows: Sequence[Values]) -> np.ndarray:
         if not len(self.laws):
             return np.empty((len(rows), 0))
-        return np.array([self.scenario.start_at(values) for values in rows])[:, self.model.live] @ self.laws.T
+        return (
+            np.array([self.scenario.start_at(values) for values in rows])[:, self.model.equations.non_accumulators]
+            @ self.laws.T
+        )
 
     def replaced(self, face: Face) -> tuple[np.ndarray, np.ndarray]:
         """The laws that involve a face, and the states whose equations they make redundant."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hivdash.analysis.equilibria.search import Found
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario, Values
 
 # At rest, a state's gains and losses differ by less than this share of them.
@@ -19,36 +19,38 @@ def _are_at_rest(model: Model, states: np.ndarray, values: np.ndarray) -> np.nda
 
     The search takes an empty state to stay empty. That is not so if a negative rate goes on draining it.
     """
-    gains, losses = model.compiled.unreduced.sizes_along(states[:, model.live].T, values.T)[:, :, 0]
+    gains, losses = model.compiled.unreduced.sizes_vectorised(states[:, model.equations.non_accumulators].T, values.T)[
+        :, :, 0
+    ]
     with np.errstate(invalid="ignore"):
         return ~(np.abs(gains - losses) > _IMBALANCE * (gains + losses)).any(0)
 
 
 def _have_room(model: Model, states: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return, for each state, whether no class that is written as a remainder, such as N − I, is negative."""
-    if not model.reading.remainders:
+    if not model.roles.reading.remainders:
         return np.ones(len(states), bool)
-    remainders = model.compiled.remainders_along(states.T, values.T)
-    when_empty = model.compiled.remainders_along(states.T * _is_total(model)[:, None], values.T)
+    remainders = model.compiled.remainders_vectorised(states.T, values.T)
+    when_empty = model.compiled.remainders_vectorised(states.T * _is_total(model)[:, None], values.T)
     return ~(remainders < -_ROUNDING * np.abs(when_empty)).any(1)
 
 
 def _is_total(model: Model) -> np.ndarray:
-    return np.isin(model.state_names, model.reading.states_of("total"))
+    return np.isin(model.state_names, model.roles.reading.states_of("total"))
 
 
 def _stays_in_simplex(model: Model, values: Values, hosts: list[int], example: Sequence[float]) -> bool:
     """Return whether shares that add up to 1 can never come to more, judged at sampled points."""
     points = np.tile(example, (_SAMPLES_ON_SIMPLEX, 1))
     points[:, hosts] = np.random.default_rng(0).dirichlet(np.full(len(hosts), 0.5), _SAMPLES_ON_SIMPLEX)
-    rates = model.compiled.rhs_along(points.T, values)[:, hosts]
+    rates = model.compiled.rhs_vectorised(points.T, values)[:, hosts]
     return bool((rates.sum(1) <= _ROUNDING * np.abs(rates).sum(1)).all())
 
 
 def _without_excess_shares(scenario: Scenario, values: Values, states: list[list[float]]) -> list[list[float]]:
     """Drop the states whose shares add up to more than 1, if the model is in shares and cannot get there."""
     model = scenario.model
-    hosts = model.positions(model.reading.states_of("host"))
+    hosts = model.dynamics.positions(model.roles.reading.states_of("host"))
 
     def size(state: Sequence[float]) -> float:
         return sum(state[i] for i in hosts)

@@ -3,21 +3,21 @@
 import math
 from collections.abc import Sequence
 
-from hivdash.models.declaration import Model
-from hivdash.models.formulas.expression import evaluate, parts
+from hivdash.models.formulas.expression import evaluate, subexpressions
+from hivdash.models.model import Model
 from hivdash.models.scenario import Values
 
 
 def are_first_cases_extra(model: Model, values: Values, start: Sequence[float]) -> bool:
     """Return whether the uninfected alone make up the constant N, as they do where a text starts with S = N."""
-    equations, denominator = model.equations, model.reading.denominator
+    equations, denominator = model.equations, model.roles.reading.denominator
     if denominator is not None:
         named_values = dict(zip(model.parameter_names, values, strict=True))
-        sizes = evaluate([equations.at_first(denominator)], named_values)
+        sizes = evaluate([equations.inline_at_start(denominator)], named_values)
     else:  # N may be written as a number
-        divisors = (x.args[0] for x in parts([equations.rate(equations.infections)]) if x.op == "inv")
+        divisors = (x.args[0] for x in subexpressions([equations.rate(model.infection.flows)]) if x.op == "inv")
         sizes = [x.value for x in divisors if x.op == "number"]
-    uninfected = sum(start[i] for i in model.people if i not in model.infected)
+    uninfected = sum(start[i] for i in model.roles.hosts if i not in model.infected)
     return any(math.isclose(uninfected, size, rel_tol=1e-12) for size in sizes)
 
 
@@ -30,9 +30,9 @@ def before_first_cases(model: Model, values: Values, start: Sequence[float]) -> 
     state = [0.0 if i in model.infected else level for i, level in enumerate(start)]
     if are_first_cases_extra(model, values, start):
         return state
-    for infected, origins in model.reading.origins.items():
-        (position,) = model.positions([infected])
-        classes = model.positions(origins)
+    for infected, origins in model.roles.reading.origins.items():
+        (position,) = model.dynamics.positions([infected])
+        classes = model.dynamics.positions(origins)
         total = sum(start[i] for i in classes)
         for i in classes:
             share = start[i] / total if total else 1 / len(classes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Values
 from hivdash.solvers.pair_roots import Characteristic
 from hivdash.solvers.roots import DelayedLinear, counts_on_the_right, eigenvalues
@@ -47,7 +47,12 @@ def _blocks(
     """Each set of states that has roots of its own: those roots, or the equation that gives them."""
     lists = model.compiled.split_jacobian(state, [*state] * len(delays), values)
     if basis is not None:
-        yield _block(basis.T @ _finite(np.array(lists)[:, model.live][..., model.live]) @ basis, delays)
+        yield _block(
+            basis.T
+            @ _finite(np.array(lists)[:, model.equations.non_accumulators][..., model.equations.non_accumulators])
+            @ basis,
+            delays,
+        )
         return
     for block in model.equations.blocks:
         i, j = block[0], block[-1]
@@ -61,9 +66,13 @@ def _blocks(
 
 def _undelayed(model: Model, values: Values, state: Sequence[float], basis: Basis) -> list[complex]:
     matrix = model.compiled.jacobian(state, values)
-    is_plain = isinstance(matrix, list) and len(model.live) == len(matrix) and abs(sum(map(sum, matrix))) < 1e100
+    is_plain = (
+        isinstance(matrix, list)
+        and len(model.equations.non_accumulators) == len(matrix)
+        and abs(sum(map(sum, matrix))) < 1e100
+    )
     if not is_plain:
-        matrix = _finite(np.array(matrix)[model.live][:, model.live])
+        matrix = _finite(np.array(matrix)[model.equations.non_accumulators][:, model.equations.non_accumulators])
     return eigenvalues(matrix if basis is None else basis.T @ matrix @ basis)
 
 
@@ -109,7 +118,11 @@ def unstable_counts(model: Model, points: Sequence[tuple[Values, Sequence[float]
     for first in range(0, len(points), at_once):
         check_deadline()
         rows, states = (np.array(each, float).T for each in zip(*points[first : first + at_once], strict=True))
-        matrices = _finite(model.compiled.jacobian_along(states, rows)[:, model.live][..., model.live])
+        matrices = _finite(
+            model.compiled.jacobian_vectorised(states, rows)[:, model.equations.non_accumulators][
+                ..., model.equations.non_accumulators
+            ]
+        )
         matrices = matrices if basis is None else basis.T @ matrices @ basis
         counts += counts_on_the_right(matrices)
     return counts

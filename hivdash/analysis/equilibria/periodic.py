@@ -19,7 +19,7 @@ from hivdash.analysis.stepping.along import along, ignoring_the_past, past_at_re
 from hivdash.analysis.stepping.attempt import Sampled
 from hivdash.analysis.stepping.period_map import PeriodMap
 from hivdash.deadline import check_deadline
-from hivdash.models.in_time.forcing import landing_times
+from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.solvers.stretches import BESIDE
 
 # Each step takes two exponentials, of these mixtures of the matrices at its two Gauss points. The order is 4.
@@ -77,7 +77,12 @@ class _Linearised:
             raise NoPeriodicR0("The run without infection breaks down, so there is no R₀.")
         past = past_at_rest(self.scenario, run.states)
         matrices = along(
-            self.scenario, lambda x: ignoring_the_past(x.next_generation_along), run.t, run.states, past, run.settings
+            self.scenario,
+            lambda x: ignoring_the_past(x.next_generation_vectorised),
+            run.t,
+            run.states,
+            past,
+            run.settings,
         )
         self.widths = np.diff(edges) * cycle.period.length
         self.at_nodes = matrices[turns.searchsorted(nodes)].reshape(len(self.widths), 2, *matrices.shape[1:])
@@ -88,10 +93,10 @@ class _Linearised:
 
     def _jump(self, run: Sampled, time: float, place: int) -> np.ndarray:
         """What one event does to a few cases."""
-        model, switching, spreading = self.model, self.model.compiled.switching, self.model.equations.spreading
+        model, switching, spreading = self.model, self.model.switching, self.model.infection.infectious_subsystem
         assert switching and run.settings is not None
         sample = run.t.searchsorted(time * (1 - BESIDE / 2)) - 1
-        values = switching.values_along(self.scenario.values, run.settings[:, [sample]])[:, 0]
+        values = switching.values_over_run(self.scenario.values, run.settings[:, [sample]])[:, 0]
         matrix, few = np.eye(len(spreading)), 1e-9 * (run.states[sample].sum() or 1.0)
         for column, i in enumerate(spreading):
             state = run.states[sample].tolist()
@@ -133,11 +138,13 @@ def disease_free_cycle(cycle: PeriodMap, guess: np.ndarray) -> np.ndarray:
     first = cycle.run(guess, np.array([0, 2.0]))
     if first.states[-1, model.infected].any():
         raise NoPeriodicR0("Infection arrives from outside, so there is no disease-free cycle and no R₀.")
-    healthy = [i for i in model.live if i not in model.infected]
+    healthy = [i for i in model.equations.non_accumulators if i not in model.infected]
     found = cycle.cycle(first.states[-1], 1, healthy, is_relative=False)
     if found is None or found.largest_multiplier > _NEUTRAL:
         raise NoPeriodicR0("Without infection the model reaches no cycle of its period, so there is no R₀.")
-    susceptible = model.positions({state for origins in model.reading.origins.values() for state in origins})
+    susceptible = model.dynamics.positions(
+        {state for origins in model.roles.reading.origins.values() for state in origins}
+    )
     if susceptible:
         remaining = cycle.run(found.state, np.linspace(0, 1, 9)).states[:, susceptible].sum(1).max()
         if remaining < _ALL_BUT_NONE * guess[susceptible].sum():
@@ -147,11 +154,11 @@ def disease_free_cycle(cycle: PeriodMap, guess: np.ndarray) -> np.ndarray:
 
 def periodic_r0(cycle: PeriodMap, guess: np.ndarray) -> PeriodicR0:
     """`guess` is a state without infection."""
-    if not cycle.scenario.model.equations.spreading:
+    if not cycle.scenario.model.infection.infectious_subsystem:
         return PeriodicR0(0.0, 0.0)
     state, (length, begin) = disease_free_cycle(cycle, guess), cycle.period
     events = [time for time, _ in cycle.run(state, np.array([0, 1.0])).events]
-    landings = landing_times(replace(cycle.scenario, t_end=begin + length), begin)
+    landings = breakpoints_of(replace(cycle.scenario, t_end=begin + length), begin)
     breaks = np.unique([0, *(np.array([*events, *landings]) - begin) / length, 1]).clip(0, 1)
     breaks = np.append(breaks[:-1][np.diff(breaks) > 1e-10], 1.0)
 

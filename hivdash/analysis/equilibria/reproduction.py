@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dgeev, dgesv
 
 from hivdash.deadline import check_deadline
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Values
 from hivdash.solvers.graphs import reachable
 
@@ -107,7 +107,7 @@ def _are_linear(model: Model, values: np.ndarray, states: np.ndarray, matrices: 
     for share in _RARE_SHARES:
         # All the infected are seeded, since a ratio that is 0/0 can hide that one of them transmits.
         seeded[model.infected] = cases = share * sizes
-        new, leaving = np.split(model.compiled.generation_rates_along(seeded, values), 2, axis=1)
+        new, leaving = np.split(model.compiled.generation_rates_vectorised(seeded, values), 2, axis=1)
         per_case = (new - leaving) / cases[:, None]
         is_linear |= ~(np.abs(per_case - predicted) > allowed).any(1)
         if is_linear.all():
@@ -117,10 +117,10 @@ def _are_linear(model: Model, values: np.ndarray, states: np.ndarray, matrices: 
 
 def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Sequence[float]]) -> list[float | None]:
     """Return R0 at each set of values and its state without infection. `why_no_r0` explains any None."""
-    if not model.equations.spreading or not len(rows):
+    if not model.infection.infectious_subsystem or not len(rows):
         return [0.0] * len(rows)
     values, columns = np.array(rows, float).reshape(len(rows), -1).T, np.array(states, float).T
-    matrices = model.compiled.next_generation_along(columns, values)
+    matrices = model.compiled.next_generation_vectorised(columns, values)
     radii = _radii(matrices) if len(matrices) > 1 else None
     if radii is None:
         radii = [spectral_radius(*pair) for pair in matrices]
@@ -130,7 +130,7 @@ def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Se
 
 def why_no_r0(model: Model, values: Values, state: Sequence[float]) -> str:
     """Return the sentence that says why `r0_at` gives None at these values."""
-    matrices = model.compiled.next_generation_along(np.array([state], float).T, values)
+    matrices = model.compiled.next_generation_vectorised(np.array([state], float).T, values)
     if spectral_radius(*matrices[0]) is not None:
         return NOT_LINEAR
     if np.isfinite(matrices).all() and _has_negative_rates(matrices)[0]:
@@ -145,14 +145,14 @@ def effective_r(
 
     `matrices_at` gives F and V at the samples that it is asked for. A strain that is never `reached` has no part.
     """
-    numbers, spreading = np.full(count, np.nan), model.equations.spreading
+    numbers, spreading = np.full(count, np.nan), model.infection.infectious_subsystem
     if not spreading:
         return numbers
     present = [k for k, i in enumerate(spreading) if reached[i]]
     for part in np.array_split(np.arange(count), count * len(spreading) ** 2 // _MOST_NUMBERS + 1):
         check_deadline()
         matrices = matrices_at(part)
-        if present and model.equations.strains:
+        if present and model.infection.strains:
             matrices = matrices[..., present, :][..., present]
         known = np.isfinite(matrices).all((1, 2, 3))
         known[known] = np.linalg.eigvals(matrices[known, 1]).real.min(1) > 0

@@ -13,8 +13,8 @@ import numpy as np
 
 from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.caches import kept_with_first, lazy
-from hivdash.models.declaration import Model
 from hivdash.models.faces import Face, Faces
+from hivdash.models.model import Model
 from hivdash.models.reduction import Reduction
 from hivdash.models.scenario import Values
 from hivdash.solvers.balance import SAME_POINT, balance, log_form
@@ -42,7 +42,10 @@ def _scatter(count: int, size: int) -> np.ndarray:
 @kept_with_first
 def _starts(model: Model, face: Face, count: int) -> np.ndarray:
     """As [live state, start]. Most have the uninfected near the population's size, and the infected at some share."""
-    infected, declared = np.isin(model.live, model.infected), np.array([model.states[i].start for i in model.live])
+    infected, declared = (
+        np.isin(model.equations.non_accumulators, model.infected),
+        np.array([model.states[i].start for i in model.equations.non_accumulators]),
+    )
     size = declared.sum() or 1.0
     if model.infected and not infected[list(face)].any():
         count = max(3, count // 4)  # that part is usually linear
@@ -76,7 +79,7 @@ class Search(Conservation):
     @lazy
     def _vanishing(self) -> np.ndarray:
         no_states = np.empty((0, len(self.rows)))
-        return self.model.compiled.coefficients_along(no_states, self._values_at(self._all_rows)) == 0
+        return self.model.compiled.coefficients_vectorised(no_states, self._values_at(self._all_rows)) == 0
 
     def _lie_on(self, faces: list[Face], states: np.ndarray) -> np.ndarray:
         """For each row of live states, whether those above 0 are one of the faces."""
@@ -98,7 +101,7 @@ class Search(Conservation):
 
         def sides_at(which: np.ndarray, x: np.ndarray, first: int = 0) -> np.ndarray:
             which = which + first
-            sides = reduction.sides_along(x, self._values_at(row_of[which]))
+            sides = reduction.sides_vectorised(x, self._values_at(row_of[which]))
             for k, face in enumerate(faces if len(self.laws) else ()):
                 self.hold_totals(sides, face, face_of[which] == k, x, totals[which])
             return sides
@@ -122,7 +125,7 @@ class Search(Conservation):
         jacobians = log_form(sides_at(which, points), points)[1].transpose(2, 0, 1)
         jacobians[~np.isfinite(jacobians)] = 0.0
         is_isolated = np.linalg.svd(jacobians, compute_uv=False)[:, -1] > _LEAST_SINGULAR_VALUE
-        states = reduction.states_along(points, self._values_at(rows))
+        states = reduction.states_vectorised(points, self._values_at(rows))
         # A solved state may come out as 0, which can put the point on a face that is dealt with elsewhere.
         is_kept = is_isolated & self._lie_on(faces, states)
         return _Points(rows[is_kept], states[is_kept]), rows[~is_isolated]
@@ -130,24 +133,26 @@ class Search(Conservation):
     def _origin(self, rows: np.ndarray) -> _Points:
         model = self.model
         origin = np.zeros((len(model.states), len(rows)))
-        rates = model.compiled.rhs_along(origin, self.values[rows].T)[:, model.live]
-        slopes = model.compiled.jacobian_along(origin, self.values[rows].T)
+        rates = model.compiled.rhs_vectorised(origin, self.values[rows].T)[:, model.equations.non_accumulators]
+        slopes = model.compiled.jacobian_vectorised(origin, self.values[rows].T)
         at_rest = ~rates.any(1) & np.isfinite(slopes).all((1, 2)) & ~self.totals([self.rows[r] for r in rows]).any(1)
-        return _Points(rows[at_rest], np.zeros((at_rest.sum(), len(model.live))))
+        return _Points(rows[at_rest], np.zeros((at_rest.sum(), len(model.equations.non_accumulators))))
 
     def _only_healthy_state(self, rows: np.ndarray, faces: list[Face]) -> _Points:
         """Where the equations without infection are linear. It counts if it lies on one of the `faces`."""
         states, values = np.zeros((len(rows), len(self.infected))), self._values_at(rows)
         no_unknowns, reduction = np.empty((0, len(rows))), self.model.compiled.reduced_without_infection
-        states[:, ~self.infected] = reduction.states_along(no_unknowns, values)
-        rates = self.model.compiled.rhs_along(self.full(states).T, values)[:, self.model.live]
+        states[:, ~self.infected] = reduction.states_vectorised(no_unknowns, values)
+        rates = self.model.compiled.rhs_vectorised(self.full(states).T, values)[
+            :, self.model.equations.non_accumulators
+        ]
         has_rates = (np.isfinite(rates) | (states == 0)).all(1)  # an empty group can leave 0/0
         is_kept = has_rates & self._lie_on(faces, states)
         return _Points(rows[is_kept], states[is_kept])
 
     def _healthy_twins(self, rows: np.ndarray) -> dict[int, int]:
         """Rows that are the same as an earlier one while nobody is infected, as when only transmission differs."""
-        mattering = self.values[rows][:, self.model.equations.healthy_parameters]
+        mattering = self.values[rows][:, self.model.infection.disease_free_parameters]
         keys = np.hstack([mattering, self.totals([self.rows[row] for row in rows])])
         first: dict[bytes, int] = {}
         twins = {row: first.setdefault(key.tobytes(), row) for row, key in zip(rows.tolist(), keys, strict=True)}

@@ -37,11 +37,11 @@ from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.formats.questions import added_note
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.forcing import has_settled, settled_rows
 from hivdash.models.in_time.periods import period_of
-from hivdash.models.in_time.unrolling import at_first
+from hivdash.models.in_time.unrolling import held_at_start
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario, Values
 from hivdash.models.shares import shares_of
 
@@ -190,10 +190,10 @@ def _has_hosts_elsewhere(model: Model) -> bool:
 
     That is then no empty population, but the end of an outbreak, with one state for each way to divide those classes.
     """
-    reading = model.reading
+    reading = model.roles.reading
     if not model.infected or reading.exits_with("natural death"):
         return False
-    has_idle_class = not set(reading.states_of("host")) <= set(model.live_names)
+    has_idle_class = not set(reading.states_of("host")) <= set(model.equations.non_accumulator_names)
     return has_idle_class or bool(reading.exits_with("lives on"))
 
 
@@ -211,8 +211,8 @@ def _from_search(search: Search, values: Values, found: Found) -> SteadyStates:
             states.remove(empty)
     bare = SteadyStates(states, None, None, FINAL_RATES * model.equations.is_timed, has_continuum, search.basis)
     if not model.infected:
-        hint = f" The equations suggest “infected: {', '.join(model.reading.suggested)}”." * bool(
-            model.reading.suggested
+        hint = f" The equations suggest “infected: {', '.join(model.roles.reading.suggested)}”." * bool(
+            model.roles.reading.suggested
         )
         return bare._replace(r0_note=_NOT_DECLARED + hint)
     if free:
@@ -229,7 +229,7 @@ def _while_changing(search: Search, values: Values, found: Found) -> SteadyState
     """There are no equilibria, but if the changes repeat there is an R0."""
     model = search.model
     if not (period := period_of(model, values)):
-        return SteadyStates([], None, None, _NOT_REPEATING if model.period else KEEP_CHANGING)
+        return SteadyStates([], None, None, _NOT_REPEATING if model.dynamics.period else KEEP_CHANGING)
     bare = SteadyStates([], None, None, _NOT_DECLARED, period=period.length)
     if not model.infected:
         return bare
@@ -243,7 +243,7 @@ def _while_changing(search: Search, values: Values, found: Found) -> SteadyState
         scenario = replace(search.scenario, values=values, start=tuple(guess.tolist()))
         r0 = periodic_r0(PeriodMap(scenario, period, search.full(search.laws)), guess)
     except NobodySusceptible:
-        (first_r0,) = r0_at(at_first(search.scenario).model, [values], [before])
+        (first_r0,) = r0_at(held_at_start(search.scenario).model, [values], [before])
         return bare._replace(r0=first_r0, r0_note=RUNS_OUT)
     except NoPeriodicR0 as reason:
         return bare._replace(r0_note=str(reason))
@@ -259,7 +259,7 @@ def _do_events_move_totals(search: Search, values: Values) -> bool:
     point = dict(zip((*model.state_names, *model.parameter_names, "t"), (*state, *values, 0.0), strict=True))
     for event in model.equations.events if len(search.laws) else ():
         after = point | dict(zip(event.targets, evaluate([x for _, x in event.assignments], point), strict=True))
-        change = np.array([after[name] - point[name] for name in model.live_names])
+        change = np.array([after[name] - point[name] for name in model.equations.non_accumulator_names])
         if (np.abs(search.laws @ change) > 1e-9 * np.abs(change).sum()).any():
             return True
     return False
@@ -270,7 +270,7 @@ def _with_events(search: Search, values: Values, steady: SteadyStates) -> Steady
     equations = search.model.equations
     if not equations.events or not has_settled(search.model, values):
         return steady
-    if equations.set_on_the_way or _do_events_move_totals(search, values):
+    if search.model.time_dependence.parameters_set_by_events or _do_events_move_totals(search, values):
         note = BY_EVENTS if steady.r0 is not None else steady.r0_note
         return steady._replace(states=[], disease_free=None, r0_note=note)
     is_lasting = any(event.condition for event in equations.events)
@@ -301,7 +301,7 @@ def _checked(source: Source, row: int, steady: SteadyStates) -> SteadyStates:
 
 def steady_states_of_each(scenarios: Sequence[Scenario]) -> list[SteadyStates]:
     """For scenarios that differ only in their values, in one search."""
-    if not scenarios or scenarios[0].model.events:
+    if not scenarios or scenarios[0].model.dynamics.events:
         return list(map(steady_states_of, scenarios))
     source = source_at(scenarios[0], [each.values for each in scenarios])
     return [_checked(source, row, steady) for row, steady in enumerate(source.steady_states())]

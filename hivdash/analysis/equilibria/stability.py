@@ -25,11 +25,12 @@ from hivdash.analysis.equilibria.steady_states import (
     prevalence_without_endemic_state,
 )
 from hivdash.display import Displayed
-from hivdash.models.declaration import Model
 from hivdash.models.groups import WithTotals
-from hivdash.models.in_time.unrolling import at_first
+from hivdash.models.in_time.unrolling import held_at_start
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario, Values
 from hivdash.models.shares import shares_of
+from hivdash.models.support import Capability
 from hivdash.solvers.switches import Switch
 
 Verdict = Literal["stable", "unstable", "marginal"]
@@ -145,7 +146,7 @@ def _is_marginal(model: Model, values: Values, state: Sequence[float], roots: li
     if lead.imag or all(state) or abs(lead.real) > 1e-9 * max(model.compiled.loss_rates(state, values)):
         return False
     # 0 is a root, with or without delay, when a few of the absent neither grow nor shrink.
-    absent = [i for i in model.live if not state[i]]
+    absent = [i for i in model.equations.non_accumulators if not state[i]]
     return bool(absent) and abs(invasion_rates(model, values, state, [absent])[0]) <= 2 * ROUNDING
 
 
@@ -155,7 +156,13 @@ def equilibrium_at(
     roots = roots_at(model, values, state, basis, count)
     return Equilibrium(
         kind_of(model, state),
-        WithTotals(zip(model.live_names, map(state.__getitem__, model.live), strict=True)),
+        WithTotals(
+            zip(
+                model.equations.non_accumulator_names,
+                map(state.__getitem__, model.equations.non_accumulators),
+                strict=True,
+            )
+        ),
         prevalence_at(model, values, state),
         tuple(roots),
         "marginal" if _is_marginal(model, values, state, roots) else "stable" if roots[0].real < 0 else "unstable",
@@ -168,7 +175,7 @@ def _index(model: Model, values: Values, equilibria: Sequence[Equilibrium]) -> i
     total = 0
     for each in equilibria:
         state = full_state(model, each)
-        absent = [i for i in model.live if not state[i]]
+        absent = [i for i in model.equations.non_accumulators if not state[i]]
         if not absent or invasion_rates(model, values, state, [absent])[0] < 0:
             total += (-1) ** sum(z.real > 0 for z in each.eigenvalues)
     return total
@@ -178,20 +185,22 @@ def _r0_at_first(scenarios: Sequence[Scenario]) -> Sequence[float | None]:
     """With the rates held as at time 0. None where the rates never change, and NaN where there is no R0."""
     if not (scenarios[0].changes or scenarios[0].model.equations.is_timed):
         return [None] * len(scenarios)
-    return r0_values(at_first(scenarios[0]), [each.values for each in scenarios])
+    return r0_values(held_at_start(scenarios[0]), [each.values for each in scenarios])
 
 
 def _r0_at_first_given(scenario: Scenario, steady: SteadyStates) -> float | None:
     """Changes seldom move the disease-free state, and then it need not be sought again."""
     model, state = scenario.model, steady.disease_free
     is_alone = sum(kind_of(model, each) == "disease-free" for each in steady.states) == 1
-    if state and is_alone and model.equations.is_timed and not (model.events or model.equations.delays):
-        first = at_first(scenario)
+    if state and is_alone and model.equations.is_timed and not (model.dynamics.events or model.equations.delays):
+        first = held_at_start(scenario)
         rates, losses = (
             first.model.compiled.rhs(state, first.values),
             first.model.compiled.loss_rates(state, first.values),
         )
-        if steady.basis is None and all(abs(rates[i]) <= ROUNDING * losses[i] * state[i] for i in model.live):
+        if steady.basis is None and all(
+            abs(rates[i]) <= ROUNDING * losses[i] * state[i] for i in model.equations.non_accumulators
+        ):
             (r0,) = r0_at(first.model, [first.values], [state])
             return math.nan if r0 is None else r0
     return _r0_at_first([scenario])[0]
@@ -216,8 +225,10 @@ def _analysis(scenario: Scenario, steady: SteadyStates, method: str, earlier_r0:
     if free and free.verdict != "marginal":
         steady = checked_against_stability(steady, free.verdict == "unstable")
     endemic = _main_endemic(equilibria)
-    switches: tuple[Switch, ...] | None = None if model.equations.delays and not model.equations.pure_delay else ()
-    if endemic and model.equations.pure_delay:
+    switches: tuple[Switch, ...] | None = (
+        None if model.equations.delays and not model.time_dependence.pure_delay else ()
+    )
+    if endemic and model.time_dependence.pure_delay:
         switches = delay_switches(model, values, full_state(model, endemic), steady.basis)
     before = _r0_before(steady, earlier_r0)
     found = Analysis(
@@ -247,7 +258,7 @@ def analyse_together(scenarios: Sequence[Scenario]) -> list[Analysis | None]:
     """For scenarios of one model, in one search where they need one. None stands for one to be analysed alone."""
     first, rows = scenarios[0].final, [each.final.values for each in scenarios]
     source = source_at(first, rows)
-    if not isinstance(source, Searched) or first.model.events:
+    if not isinstance(source, Searched) or first.model.dynamics.events:
         return [None] * len(rows)
     steady_sets, earlier = source.steady_states(), _r0_at_first(scenarios)
     # A total that is conserved at only some of the values, such as without births, shows here as a continuum.
@@ -288,6 +299,7 @@ def analyse(scenario: Scenario) -> Analysis:
     `states`, `r0` and `invasion` numbers. A population without a fixed size has its equilibria in `shares`.
     `endemic_prevalence` is 0 if infection cannot last, and None if it is not known.
     """
+    Capability.EQUILIBRIA.check(scenario)
     source = source_at(scenario.final, [scenario.final.values])
     (steady,) = source.steady_states(STARTS)
     earlier_r0 = _r0_at_first_given(scenario, steady)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from hivdash.analysis.equilibria.linearised import Basis, unstable_count
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Values
 from hivdash.models.shares import shares_of
 
@@ -44,17 +44,21 @@ def kind_of(model: Model, state: Sequence[float]) -> Kind:
     if any(map(state.__getitem__, model.infected)):
         return "endemic"
     # With the susceptible left out, as in I′ = βI(1 − I) − γI, nobody infected is no empty population.
-    has_remainder = bool(model.reading.remainders) and model.reading.evidence not in ("states", "total")
-    return "disease-free" if any(state) or has_remainder or set(model.live) <= set(model.infected) else "empty"
+    has_remainder = bool(model.roles.reading.remainders) and model.roles.reading.evidence not in ("states", "total")
+    return (
+        "disease-free"
+        if any(state) or has_remainder or set(model.equations.non_accumulators) <= set(model.infected)
+        else "empty"
+    )
 
 
 def prevalence_at(model: Model, values: Values, state: Sequence[float]) -> float | None:
     """Return the share of the hosts who are infected, or None if the model's reading does not tell it."""
-    if not model.infected or model.reading.doubt:
+    if not model.infected or model.roles.reading.doubt:
         return None
     if not (cases := sum(map(state.__getitem__, model.cases))):
         return 0.0
-    if not model.has_prevalence or not (hosts := model.compiled.population(state, values)) > 0:
+    if not model.roles.has_prevalence or not (hosts := model.compiled.population(state, values)) > 0:
         return None
     return cases / hosts
 

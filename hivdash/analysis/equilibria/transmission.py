@@ -11,6 +11,7 @@ from hivdash.errors import InputError
 from hivdash.immutable import HoldsArrays
 from hivdash.models.groups import WithTotals
 from hivdash.models.scenario import Scenario
+from hivdash.models.support import Capability
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +30,21 @@ def next_generation(scenario: Scenario) -> NextGeneration:
     `matrix[i, j]` is how many cases of kind i one case of kind j causes. `cases` and `transmission` give each kind's
     share of suffering and of causing them.
     """
+    Capability.NEXT_GENERATION.check(scenario)
     scenario, model = scenario.final, scenario.model
     steady = steady_states_of(scenario, r0_only=True)
-    if not steady.r0 or steady.period:
-        reason = "its rates repeat" if steady.period else "R₀ is 0" if steady.r0 == 0 else "it has no R₀"
+    if not steady.r0:
+        reason = "R₀ is 0" if steady.r0 == 0 else "it has no R₀"
         raise InputError(f"the model has no next-generation matrix here, because {reason}")
     state = np.array(steady.r0_state)
-    new, leaving = model.compiled.next_generation_along(state[:, None], scenario.values)[0]
+    new, leaving = model.compiled.next_generation_vectorised(state[:, None], scenario.values)[0]
     entered = np.flatnonzero(new.any(1))
     matrix = np.linalg.lstsq(leaving.T, new[entered].T, rcond=None)[0].T[:, entered].clip(0)
     roots, vectors = np.linalg.eig(matrix)
     mix = np.abs(vectors[:, roots.real.argmax()])
-    caused, names = matrix.sum(0) * mix, tuple(model.state_names[model.equations.spreading[i]] for i in entered)
+    caused, names = (
+        matrix.sum(0) * mix,
+        tuple(model.state_names[model.infection.infectious_subsystem[i]] for i in entered),
+    )
     cases, transmission = (WithTotals[float](zip(names, (x / x.sum()).tolist(), strict=True)) for x in (mix, caused))
     return NextGeneration(names, matrix, cases, transmission)

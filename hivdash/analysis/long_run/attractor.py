@@ -32,6 +32,7 @@ from hivdash.deadline import with_effort
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.in_time.forcing import has_settled, is_final_from
 from hivdash.models.in_time.periods import Period, period_of
+from hivdash.models.support import Capability
 
 Ending = Literal[
     "rests", "cycles", "ends", "dies out", "recurs", "grows", "shrinks", "breaks down", "irregular", "undecided"
@@ -66,7 +67,7 @@ class Candidate(NamedTuple):
 def _candidates(analysis: Analysis) -> list[Candidate]:
     """The equilibria that are stable against every state that this start can reach."""
     scenario, model = analysis.scenario.final, analysis.scenario.model
-    reached = np.array(analysis.scenario.reached)[model.live]
+    reached = np.array(analysis.scenario.reached)[model.equations.non_accumulators]
     if reached.all():
         return [Candidate(each, each.eigenvalues[0]) for each in analysis.stable]
     basis = Conservation(scenario, [scenario.values]).directions(reached)
@@ -93,7 +94,7 @@ class _Pursuit:
     @property
     def first_horizon(self) -> float:
         """The model's own, but long enough to show a few waves."""
-        scenario, usual = self.scenario, self.scenario.model.t_end
+        scenario, usual = self.scenario, self.scenario.model.dynamics.t_end
         longest_period = max((each.period or 0 for each in self.analysis.equilibria), default=0)
         for_waves = min(_FIRST_WAVES * longest_period, _LONGEST_FIRST_RUN * usual)
         return max(usual, for_waves, _FIRST_WAVES * scenario.delay, 2 * scenario.last_change)
@@ -120,7 +121,9 @@ class _Pursuit:
         return None
 
     def _from_waves(self, run: Trajectory) -> Fate | None:
-        if self.scenario.model.equations.set_on_the_way or late_events(run):  # the cycle's equations have none
+        if self.scenario.model.time_dependence.parameters_set_by_events or late_events(
+            run
+        ):  # the cycle's equations have none
             return Fate("recurs", run) if event_interval(run) else None
         if not (course := course_of(self.analysis, run)):
             return None
@@ -222,5 +225,6 @@ def evident(analysis: Analysis, run: Trajectory) -> Fate | None:
 
 def follow(analysis: Analysis, effort: float = 3.0) -> Fate:
     """`effort` is a factor on the solvers' limits of work."""
+    Capability.LONG_RUN.check(analysis.scenario)
     with with_effort(effort):
         return _Pursuit(analysis).fate()

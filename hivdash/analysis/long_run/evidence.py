@@ -34,7 +34,7 @@ _SAME_INTERVAL = 1e-3
 
 def is_captured(analysis: Analysis, run: Trajectory, equilibrium: Equilibrium, slowest_root: complex) -> bool:
     """Whether the run is so close that the linearised equations hold, and is closing in as they say."""
-    live, target, end = run.scenario.model.live, equilibrium.vector, run.t[-1]
+    live, target, end = run.scenario.model.equations.non_accumulators, equilibrium.vector, run.t[-1]
     last = zip(run.states[-1, live].tolist(), target.tolist(), strict=True)
     if any(level > 0 and abs(x - level) > _NEAR * level for x, level in last):
         return False
@@ -85,15 +85,19 @@ def event_interval(run: Trajectory) -> float | None:
 def _trend_at_rest(run: Trajectory, late: np.ndarray) -> Trend | None:
     """None in a trough, from which the run will return."""
     scenario, model = run.scenario, run.scenario.model
-    gone = [i for i in model.live if late[-1, i] <= _STILL * run.states[:, i].max() and scenario.reached[i]]
+    gone = [
+        i
+        for i in model.equations.non_accumulators
+        if late[-1, i] <= _STILL * run.states[:, i].max() and scenario.reached[i]
+    ]
     state = [0.0 if i in gone else x for i, x in enumerate(late[-1].tolist())]
-    infection = [i for i in model.equations.spreading if i in gone]
+    infection = [i for i in model.infection.infectious_subsystem if i in gone]
     is_rising_again = any(late[-1, i] > late[0, i] for i in gone if i not in infection)
     if is_rising_again:
         return None
     if infection and invasion_rates(model, _last_values(run), state, [infection])[0] > 0:
         return None
-    still_spreads = any(state[i] for i in model.equations.spreading)
+    still_spreads = any(state[i] for i in model.infection.infectious_subsystem)
     return "ends" if model.infected and not still_spreads else "rests"
 
 
@@ -101,11 +105,11 @@ def trend_of(run: Trajectory) -> Trend | None:
     """What becomes of a run that has no isolated equilibrium to reach, judged by its second half."""
     scenario, model = run.scenario, run.scenario.model
     late = run.states[run.t >= run.t[-1] / 2]
-    live, people = late[:, model.live], late[:, model.people].sum(1)
-    first = sum(scenario.start[i] for i in model.people) or run.states[1, model.people].sum()
+    live, people = late[:, model.equations.non_accumulators], late[:, model.roles.hosts].sum(1)
+    first = sum(scenario.start[i] for i in model.roles.hosts) or run.states[1, model.roles.hosts].sum()
 
-    is_still = (np.ptp(live, axis=0) <= _STILL * run.states[:, model.live].max(0)).all()
-    has_fixed_size = model.reading.evidence in ("denominator", "start")  # with a class that has no state
+    is_still = (np.ptp(live, axis=0) <= _STILL * run.states[:, model.equations.non_accumulators].max(0)).all()
+    has_fixed_size = model.roles.reading.evidence in ("denominator", "start")  # with a class that has no state
     if is_still and (has_fixed_size or people[-1] > _ALL_BUT_GONE * first):
         return _trend_at_rest(run, late)
     if has_fixed_size and people[-1] < first:
@@ -125,7 +129,7 @@ def trend_of(run: Trajectory) -> Trend | None:
 
 def keeps_swinging(run: Trajectory, waves: int) -> bool:
     """Whether the last quarter of a run holds so many waves, which neither grow nor fade."""
-    curve, end = run.states[:, run.scenario.model.focus], run.t[-1]
+    curve, end = run.states[:, run.scenario.model.infection.focus], run.t[-1]
     earlier = curve[(run.t >= 0.5 * end) & (run.t <= 0.75 * end)]
     later = curve[run.t >= 0.75 * end]
     crossings_of_mean = np.count_nonzero(np.diff(later > later.mean()))

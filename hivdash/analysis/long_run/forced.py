@@ -34,7 +34,7 @@ def period_map(scenario: Scenario, period: Period) -> PeriodMap:
 
 
 def members_of(scenario: Scenario) -> list[int]:
-    return [i for i in scenario.model.live if scenario.reached[i]]
+    return [i for i in scenario.model.equations.non_accumulators if scenario.reached[i]]
 
 
 def _distance(first: np.ndarray, second: np.ndarray, among: list[int]) -> float:
@@ -93,7 +93,7 @@ def course_of(
     If the `susceptible_run_out` even without infection, an infection that has faded cannot return.
     """
     model, strobes = mapping.scenario.model, state[None]
-    spreading = [i for i in model.equations.spreading if mapping.scenario.reached[i]]
+    spreading = [i for i in model.infection.infectious_subsystem if mapping.scenario.reached[i]]
     while len(strobes) <= most_periods:
         count = min(max(len(strobes) - 1, _FIRST_PERIODS), _PERIODS_AT_ONCE)
         run = mapping.run(strobes[-1], np.arange(count + 1.0), _TOLERANCE)
@@ -107,7 +107,7 @@ def course_of(
                 return Course("ends", strobes)
             if r0 is not None and r0 < 1:
                 return Course("dies out", strobes)
-            is_still = (np.abs(strobes[-1] - strobes[-2])[model.live] < _STILL * size).all()
+            is_still = (np.abs(strobes[-1] - strobes[-2])[model.equations.non_accumulators] < _STILL * size).all()
             cycle = (
                 mapping.cycle(np.where(is_fading, 0, strobes[-1]), 1, members_of(mapping.scenario))
                 if is_still
@@ -119,15 +119,15 @@ def course_of(
                 return Course("undecided", strobes)
         elif cycle := _reached_cycle(mapping, strobes, is_fading):
             return Course("cycles", strobes, cycle)
-        if len(strobes) > _PERIODS_OF_DISORDER and _is_irregular(strobes, model.focus):
+        if len(strobes) > _PERIODS_OF_DISORDER and _is_irregular(strobes, model.infection.focus):
             break
-    return Course("irregular" if _is_irregular(strobes, model.focus) else "undecided", strobes)
+    return Course("irregular" if _is_irregular(strobes, model.infection.focus) else "undecided", strobes)
 
 
 def orbit_of(mapping: PeriodMap, cycle: MapCycle) -> PeriodicOrbit:
     model, turns = mapping.scenario.model, np.linspace(0, cycle.periods, _SAMPLES_IN_A_PERIOD * cycle.periods + 1)
     run = mapping.run(cycle.state, turns, is_for_a_chart=True)
-    states = np.where(np.isin(range(len(model.states)), model.live), run.states, np.nan)
+    states = np.where(np.isin(range(len(model.states)), model.equations.non_accumulators), run.states, np.nan)
     low, high = extremes_by_name(model, run.states.min(0), run.states.max(0), states)
     return PeriodicOrbit(
         cycle.periods * mapping.period.length, low, high, cycle.largest_multiplier, run.t - run.t[0], states

@@ -8,7 +8,7 @@ from hivdash.analysis.long_run.attractor import follow
 from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import check_size
+from hivdash.models.support import Capability
 
 _NUDGE = 1.1
 _GROWTH_TIMES = 8  # that waves need to reach their full size, each of which multiplies them by e
@@ -32,7 +32,7 @@ def limit_cycle(scenario: Scenario) -> Cycle:
     The result has a `status`, and the `low` and `high` of the first infected state.
     """
     scenario, model = scenario.final, scenario.model
-    check_size("following a cycle", model)
+    Capability.LIMIT_CYCLE.check(scenario)
     analysis = analyse(scenario)
     endemic = analysis.endemic or next((each for each in analysis.equilibria if each.oscillates), None)
     if endemic is None or endemic.verdict != "unstable":
@@ -41,9 +41,9 @@ def limit_cycle(scenario: Scenario) -> Cycle:
     if _GROWTH_TIMES / endemic.growth_rate > _MOST_PERIODS * period:
         return Cycle("not settled")
     start = full_state(model, endemic)
-    start[model.focus] *= _NUDGE
+    start[model.infection.focus] *= _NUDGE
     fate = follow(analyse(replace(scenario, start=tuple(start))))
     if fate.cycles:
-        focus = model.state_names[model.focus]
+        focus = model.state_names[model.infection.focus]
         return Cycle("settled", fate.cycles[0].low[focus], fate.cycles[0].high[focus])
     return Cycle("leaves the region" if fate.ending in ("breaks down", "grows") else "not settled")

@@ -14,9 +14,9 @@ from hivdash.analysis.runs.simulate import GRID, STEPS_PER_SAMPLE, TOO_MANY_STEP
 from hivdash.analysis.runs.trajectory import RoughTrajectory, Trajectory
 from hivdash.analysis.stepping.attempt import FOLLOWER_FLOOR, LARGEST_STATE
 from hivdash.analysis.stepping.undelayed import size_at_start
-from hivdash.models.declaration import Model
-from hivdash.models.in_time.forcing import landing_times
+from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.in_time.unrolling import unrolled
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.batch import integrate_batch
 from hivdash.solvers.stacked import Stacked, integrate_stacked
@@ -82,7 +82,7 @@ class _Undelayed:
         self.atol[:, coordinates.logarithms], self.rtol[:, coordinates.logarithms] = tolerance, 1e-13
         followed = model.compiled.fading.carriers if versions.has_tails else ()
         self.infected = [i for i in followed if i not in coordinates.logarithms and reached[i]]
-        self.at_risk = [i for i in model.equations.at_risk if i not in coordinates.logarithms]
+        self.at_risk = [i for i in model.equations.may_turn_negative if i not in coordinates.logarithms]
         self.has_dipped = np.zeros(len(self.start), bool)
 
     def _piece(self, stretch: Stretch, start: np.ndarray, shares: np.ndarray) -> Stacked | None:
@@ -126,11 +126,11 @@ class _Undelayed:
             return None
         states = self.coordinates.leave(np.concatenate(parts), self.seeded)
         model, heights = self.versions.model, states.max(0)
-        for groups in () if self.versions.has_tails else map(model.members, model.totals):
+        for groups in () if self.versions.has_tails else map(model.dynamics.members, model.dynamics.totals):
             heights[:, groups] = heights[:, groups].max(1, keepdims=True)  # a state's groups share an axis
         # A state that stays near its absolute tolerance is known too poorly for an axis of its own.
         is_sound = ~self.has_dipped & ((heights > 1e4 * self.floors) | self.empty).all(1)
-        is_sound &= states[..., model.people].sum(2).min(0) > 1e-4 * self.versions.size
+        is_sound &= states[..., model.roles.hosts].sum(2).min(0) > 1e-4 * self.versions.size
         noise = 10 * self.floors
         noise[self.infected], noise[self.empty] = 10 * FOLLOWER_FLOOR, np.inf
         states[states < noise] = 0.0
@@ -139,7 +139,7 @@ class _Undelayed:
 
 def _delayed(versions: _Versions) -> _Solved | None:
     batch = batch_of(versions.model, versions.values, versions.start, versions.edges, 1e-12)
-    at_risk = versions.model.equations.at_risk
+    at_risk = versions.model.equations.may_turn_negative
     # Each version's kinks would otherwise shorten the steps of all.
     kinks = np.minimum(np.vstack([order * batch.delays for order in (1, 2, 3)]), versions.edges[-1])
     batch = batch._replace(edges=np.sort(np.vstack([versions.edges, kinks]), axis=0), at_risk=at_risk)
@@ -170,7 +170,7 @@ def _runs(
     is_sound = solved.is_sound & (states.max((1, 2)) < LARGEST_STATE)
     lagged = past if first.delay else np.tile(states, len(model.equations.delays))
     rows = (each.reshape(t.size, -1).T if each.size else np.empty((0, t.size)) for each in (states, lagged))
-    incidence = model.compiled.incidence_along(*rows, values.repeat(t.shape[1], 1), t.ravel()).reshape(t.shape)
+    incidence = model.compiled.incidence_vectorised(*rows, values.repeat(t.shape[1], 1), t.ravel()).reshape(t.shape)
     incidence[~np.isfinite(incidence)] = 0.0
     return [
         RoughTrajectory(scenario, t[i], states[i], incidence[i], past=past[i].T if first.delay else None)
@@ -187,10 +187,10 @@ def simulate_together(
 
     With `tails`, infected states keep their relative accuracy however small they get, as a log scale needs.
     """
-    if scenarios and (scenarios[0].model.events or scenarios[0].model.compiled.switching):
+    if scenarios and (scenarios[0].model.dynamics.events or scenarios[0].model.switching):
         return [None] * len(scenarios)
     plain, kinds = list(map(unrolled, scenarios)), dict[tuple[object, ...], list[int]]()
-    edges = [[0.0, *landing_times(each), each.t_end] for each in plain]
+    edges = [[0.0, *breakpoints_of(each), each.t_end] for each in plain]
     for i, each in enumerate(plain):
         kind = id(each.model), len(edges[i]), each.delay > 0, each.reached, tuple(map(bool, each.start))
         kinds.setdefault(kind, []).append(i)

@@ -11,8 +11,8 @@ from hivdash.analysis.runs.trajectory import Trajectory, evaluated
 from hivdash.analysis.stepping.along import Pick, past_at_rest
 from hivdash.deadline import with_effort
 from hivdash.errors import InputError, TimeLimitError
-from hivdash.models.declaration import Model
 from hivdash.models.in_time.unrolling import unrolled
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.batch import Batch, integrate_batch
 
@@ -58,14 +58,14 @@ def batch_of(model: Model, values: np.ndarray, start: np.ndarray, edges: np.ndar
         found[infected] = least * sizes[infected].sum(0)
         return found + 1e-300
 
-    return Batch(compiled.bind_delayed_rows(values), start, edges, compiled.delays_along(values).T, floors)
+    return Batch(compiled.bind_delayed_rows(values), start, edges, compiled.delays_vectorised(values).T, floors)
 
 
 def _together(
     model: Model, values: np.ndarray, start: np.ndarray, t: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, ...]:
     end = t[-1]
-    jumps = np.sort(np.nan_to_num(model.compiled.set_times_along(values)).T.clip(0, end), axis=0)
+    jumps = np.sort(np.nan_to_num(model.compiled.breakpoint_times_vectorised(values)).T.clip(0, end), axis=0)
     batch = batch_of(model, values, start, np.vstack([0 * end, jumps, end]))
     found = integrate_batch(batch, tolerance, min(max(3 * len(end), 80), 300))
     with np.errstate(all="ignore"):
@@ -82,8 +82,8 @@ def run_many(
     count, size = t.shape[1], len(start)
     states, past = (np.full((rows * size, *t.shape), np.nan) for rows in (1, len(model.equations.delays)))
     alone, with_events = np.ones(count, bool), dict[int, Trajectory]()
-    if count >= _FEWEST and len(values) and not (model.equations.switches[1] or model.equations.events):
-        at_once = min(_MOST_NUMBERS // size, _MOST_PARTS // model.equations.size)
+    if count >= _FEWEST and len(values) and not (model.time_dependence.breakpoints.triggers or model.equations.events):
+        at_once = min(_MOST_NUMBERS // size, _MOST_PARTS // model.size)
         for part in np.array_split(np.arange(count), math.ceil(count / at_once)):
             found = _together(model, values[:, part], start[:, part], t[:, part], tolerance)
             states[..., part], past[..., part], alone[part] = found

@@ -4,11 +4,11 @@ import numpy as np
 
 from hivdash.caches import kept_with_first
 from hivdash.errors import SettingError
-from hivdash.models.declaration import Model
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.codegen import Function, on_arrays
-from hivdash.models.formulas.expression import ONE, ZERO, jacobian, parts, substitute
+from hivdash.models.formulas.expression import ONE, ZERO, jacobian, subexpressions, substitute
 from hivdash.models.groups import stem_of
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import rounded
 from hivdash.solvers.contours import Partition, by_bisection
@@ -41,7 +41,7 @@ def _nullcline_form(model: Model, pair: Pair, state: str) -> tuple[list[int], in
     # Solving for the state itself stays valid when a coupling is set to 0.
     for i in (pair.index(state), 1 - pair.index(state)):
         slope = jacobian([rate], [axes[i]])[0][0]
-        if slope is not ZERO and axes[i] not in parts([slope]):
+        if slope is not ZERO and axes[i] not in subexpressions([slope]):
             line = [*substitute([rate], {axes[i]: ZERO}), slope]
             return factors, i, on_arrays([[axes[1 - i]], model.equations.parameters], line)
     return factors, None, on_arrays([axes, model.equations.parameters], rate)
@@ -78,7 +78,7 @@ def directions(scenario: Scenario, pair: Pair, x: np.ndarray, y: np.ndarray) -> 
     columns = [model.state_names.index(name) for name in pair]
     states = np.zeros((len(model.states), len(x)))
     states[columns] = x, y
-    rates = model.compiled.rhs_along(states, scenario.final.values)
+    rates = model.compiled.rhs_vectorised(states, scenario.final.values)
     return rates[:, columns[0]], rates[:, columns[1]]
 
 
@@ -87,16 +87,18 @@ def started_at(scenario: Scenario, point: dict[str, float]) -> Scenario:
     model = scenario.model
     start = dict(zip(model.state_names, scenario.start, strict=True))
     for name, total in point.items():
-        groups = [model.state_names[i] for i in model.members(name)] or [name]
+        groups = [model.state_names[i] for i in model.dynamics.members(name)] or [name]
         before = sum(start.get(each, 0.0) for each in groups) * (len(groups) > 1)
         # Groups keep their proportions.
         start |= {each: rounded(total * start[each] / before, 10) if before else total / len(groups) for each in groups}
     if "N" in point and "N" not in model.state_names:
-        if not model.is_population_summed:
+        if not model.infection.is_population_summed:
             raise SettingError("N", "is not a sum of the states here; choose other axes")
-        if not (slack := next((name for name in model.population if {name, stem_of(name)}.isdisjoint(point)), None)):
+        if not (
+            slack := next((name for name in model.roles.population if {name, stem_of(name)}.isdisjoint(point)), None)
+        ):
             raise SettingError("N", "is the other axis itself; choose other axes")
-        rest = sum(start[name] for name in model.population if name != slack)
+        rest = sum(start[name] for name in model.roles.population if name != slack)
         if (total := start.pop("N")) < rest:
             raise SettingError("N", f"cannot be less than the {rest:.4g} who start in the other states")
         start[slack] = rounded(total - rest, 10)

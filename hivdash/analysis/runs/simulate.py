@@ -16,11 +16,13 @@ from hivdash.analysis.stepping.legs import DelayedLegs, delay_problem
 from hivdash.analysis.stepping.undelayed import check_start, integrate_ode, size_at_start
 from hivdash.deadline import check_deadline
 from hivdash.errors import SettingError
-from hivdash.models.declaration import Model, Parameter
-from hivdash.models.formulas.expression import evaluate, parts
-from hivdash.models.in_time.forcing import landing_times
+from hivdash.models.formulas.expression import evaluate, subexpressions
+from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.in_time.unrolling import unrolled
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
+from hivdash.models.support import Capability
+from hivdash.models.valid_range import ValidRange
 from hivdash.solvers.dde import DelaySolution, History, integrate_dde
 from hivdash.solvers.stretches import BESIDE
 
@@ -29,7 +31,7 @@ TOLERANCE = 1e-10
 # Finer at first, where starts far from equilibrium move quickly.
 GRID = np.concatenate([[0], np.geomspace(1e-5, 2e-3, 12, endpoint=False), np.linspace(0.016, 1, 260) ** 1.5])
 STEPS_PER_SAMPLE, TOO_MANY_STEPS, _RESTART_STEPS = 2, 12, 50
-_TOLERANCES = Parameter("tolerance", "", "", "", "", TOLERANCE, (0, 0), minimum=1e-15, maximum=1)
+_TOLERANCES = ValidRange(1e-15, 1, name="tolerance")
 
 
 def _checked_times(points: Any, scenario: Scenario) -> np.ndarray:
@@ -58,6 +60,7 @@ def simulate(
     `disease_deaths`, `effective_r`, `peak`, `events` and `cumulative(rate)`. If it stopped early, its `status` is
     "stopped", with `stopped_at` and a `message`.
     """
+    Capability.SIMULATION.check(scenario)
     _TOLERANCES.check(tolerance)
     if points is None:
         return _run(scenario, scenario.t_end * GRID, tolerance, refine=True)
@@ -88,7 +91,7 @@ def subdivided(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
 
 def _with_jumps(scenario: Scenario, times: np.ndarray) -> np.ndarray:
     """The times, and one on each side of every jump in the rates."""
-    if not (landings := landing_times(scenario)):
+    if not (landings := breakpoints_of(scenario)):
         return times
     edges = np.array([0, *landings, scenario.t_end])
     inside = subdivided(edges, np.full(len(edges) - 1, 4))
@@ -128,7 +131,7 @@ def _finer(found: Sampled) -> np.ndarray:
 
 def spare_samples(t_end: float, model: Model) -> int:
     """For each of the grid's. They are cheap, and usually save a long run from being solved twice."""
-    return min(int(1.5 * t_end / model.t_end), 40)
+    return min(int(1.5 * t_end / model.dynamics.t_end), 40)
 
 
 def _resolved(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Sampled:
@@ -157,15 +160,12 @@ def _resolved_with_events(scenario: Scenario, grid: np.ndarray, tolerance: float
 
 def _events(scenario: Scenario, found: Sampled) -> tuple[tuple[float, str], ...]:
     """Those that the run stopped for, and those that have become rates in time."""
-    equations = scenario.model.equations
-    fired = [(time, equations.events[place].occasion) for time, place in found.events]
-    times = evaluate(
-        [time for time, _ in equations.dated], dict(zip(scenario.model.parameter_names, scenario.values, strict=True))
-    )
-    dated = [
-        (time, occasion) for time, (_, occasion) in zip(times, equations.dated, strict=True) if 0 <= time <= found.t[-1]
-    ]
-    return tuple(sorted(dict.fromkeys([*fired, *dated]), key=lambda each: each[0]))
+    model = scenario.model
+    fired = [(time, model.equations.events[place].occasion) for time, place in found.events]
+    as_rates = model.time_dependence.events_as_rates
+    times = evaluate([time for time, _ in as_rates], dict(zip(model.parameter_names, scenario.values, strict=True)))
+    passed = [(time, occasion) for time, (_, occasion) in zip(times, as_rates, strict=True) if 0 <= time <= found.t[-1]]
+    return tuple(sorted(dict.fromkeys([*fired, *passed]), key=lambda each: each[0]))
 
 
 def _why_stopped(scenario: Scenario, found: Sampled) -> str:
@@ -176,11 +176,11 @@ def _why_stopped(scenario: Scenario, found: Sampled) -> str:
     opening = f"The run stops at t = {time:.4g}, where {name}"
     if states[-1, i] > 1e6 * max(scenario.start) and states[-1, i] == states[:, i].max():
         return f"{opening} {EXPLODES}"
-    drains = [model.equations.inline(flow.rate) for flow in model.flows if flow.source == name]
+    drains = [model.equations.inline(flow.rate) for flow in model.dynamics.flows if flow.source == name]
     setting = [model.equations.events[place] for at, place in found.events if at >= time * (1 - 3 * BESIDE)]
     if event := next((each for each in setting if name in each.targets), None):
         reason = f"the event “{event.occasion}” takes more than there is"
-    elif scenario.delay and any(x.op == "past" for x in parts(drains)):
+    elif scenario.delay and any(x.op == "past" for x in subexpressions(drains)):
         reason = "the model removes people at the rate of one delay ago, even when they are no longer there"
     else:
         reason = "the model goes on taking from it when it is empty"
@@ -200,8 +200,8 @@ def _from_history(scenario: Scenario, solution: DelaySolution, times: np.ndarray
 
 
 def _delayed(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> tuple[Sampled, History]:
-    landings = landing_times(scenario)
-    if scenario.model.compiled.switching:
+    landings = breakpoints_of(scenario)
+    if scenario.model.switching:
         legs = DelayedLegs(scenario, tolerance, refine)
         found = drive(scenario, legs, Times(times, refine), landings)
         assert found, "this solver raises an error where it fails"
@@ -216,7 +216,7 @@ def _solved(scenario: Scenario, times: np.ndarray, tolerance: float, refine: boo
     check_start(scenario)
     if scenario.delay > 0:
         return _delayed(scenario, times, tolerance, refine)
-    if refine and scenario.model.compiled.switching:
+    if refine and scenario.model.switching:
         return _resolved_with_events(scenario, times, tolerance), None
     return (_resolved if refine else _integrated)(scenario, times, tolerance), None
 
@@ -239,11 +239,11 @@ def ever_longer(scenario: Scenario, horizons: Iterable[float], tolerance: float)
     solution = None
     for longer in (replace(scenario, t_end=horizon) for horizon in horizons):
         plain = unrolled(longer)
-        if not plain.delay or plain.model.compiled.switching:
+        if not plain.delay or plain.model.switching:
             yield simulate(longer, tolerance=tolerance)
             continue
         check_start(plain)
-        solution = integrate_dde(delay_problem(plain, landing_times(plain)), tolerance, solution)
+        solution = integrate_dde(delay_problem(plain, breakpoints_of(plain)), tolerance, solution)
         found = _from_history(plain, solution, plain.t_end * GRID, refine=True)
         yield replace(_trajectory(plain, found, solution.run.history), scenario=longer)
 
@@ -254,10 +254,10 @@ def _trajectory(scenario: Scenario, found: Sampled, history: History | None) -> 
         delays = scenario.model.compiled.delays(scenario.values)
         past = np.vstack([np.maximum(history(times - delay).T, 0.0) for delay in delays])
     lagged = past_at_rest(scenario, states) if past is None else past
-    incidence = along(scenario, lambda compiled: compiled.incidence_along, times, states, lagged, found.settings)
+    incidence = along(scenario, lambda compiled: compiled.incidence_vectorised, times, states, lagged, found.settings)
     incidence[~np.isfinite(incidence)] = 0.0  # 0/0, once the population has gone
     stopped_at = None if found.stopped_by is None else float(times[-1])
-    events = _events(scenario, found) if scenario.model.events else ()
+    events = _events(scenario, found) if scenario.model.dynamics.events else ()
     return Trajectory(
         scenario, times, states, incidence, stopped_at, _why_stopped(scenario, found), past, events, found.settings
     )

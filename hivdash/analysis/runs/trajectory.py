@@ -43,23 +43,22 @@ def _areas(t: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def population_of(scenario: Scenario, states: np.ndarray, t: np.ndarray | float = FINAL_TIME) -> np.ndarray:
     """The number of hosts, with one row of states for each time."""
-    if scenario.model.reading.is_size_at_start:
+    if scenario.model.roles.reading.is_size_at_start:
         return np.full(len(states), scenario.population_at_start)
     solved = unrolled(scenario)
-    return solved.model.compiled.population_along(states.T, solved.values, t)
+    return solved.model.compiled.population_vectorised(states.T, solved.values, t)
 
 
 def column_of(scenario: Scenario, states: np.ndarray, name: str, t: np.ndarray | float = FINAL_TIME) -> np.ndarray:
     """One state by name, or the population N."""
     model = scenario.model
-    if members := model.members(name):
+    if members := model.dynamics.members(name):
         return _sum_of(states, members)
     if name != "N":
-        raise KeyError(
-            f"{model.name} has no state {name!r}; it has {', '.join(each.name for each in model.compartments)} and N"
-        )
-    if model.is_population_summed:
-        return _sum_of(states, model.positions(model.population))
+        known = ", ".join(each.name for each in model.dynamics.compartments)
+        raise KeyError(f"{model.name} has no state {name!r}; it has {known} and N")
+    if model.infection.is_population_summed:
+        return _sum_of(states, model.dynamics.positions(model.roles.population))
     return population_of(scenario, states, t)
 
 
@@ -101,12 +100,12 @@ class Trajectory(HoldsArrays, Displayed):
 
     def __getitem__(self, name: str) -> np.ndarray:
         model = self.scenario.model
-        is_output = any(output.name == name for output in model.outputs)
-        named = [*model.parameter_names, *(() if model.equations.delays else model.definitions)]
-        is_named = not model.members(name) and bool(model.groups.members(name, named))
+        is_output = any(output.name == name for output in model.dynamics.outputs)
+        named = [*model.parameter_names, *(() if model.equations.delays else model.dynamics.definitions)]
+        is_named = not model.dynamics.members(name) and bool(model.dynamics.groups.members(name, named))
         if is_output or (is_named and name != "N"):
-            return self._along(lambda compiled: compiled.quantity_along(name))
-        if name == "N" and name not in model.state_names and not model.is_population_summed:
+            return self._along(lambda compiled: compiled.quantity_vectorised(name))
+        if name == "N" and name not in model.state_names and not model.infection.is_population_summed:
             return self._population
         return column_of(self.scenario, self.states, name, self.t)
 
@@ -119,9 +118,9 @@ class Trajectory(HoldsArrays, Displayed):
 
     @property
     def _population(self) -> np.ndarray:
-        if self.settings is None or self.scenario.model.reading.is_size_at_start:
+        if self.settings is None or self.scenario.model.roles.reading.is_size_at_start:
             return population_of(self.scenario, self.states, self.t)
-        return self._along(lambda compiled: ignoring_the_past(compiled.population_along))
+        return self._along(lambda compiled: ignoring_the_past(compiled.population_vectorised))
 
     @property
     def status(self) -> Literal["complete", "stopped"]:
@@ -135,7 +134,7 @@ class Trajectory(HoldsArrays, Displayed):
     @property
     def prevalence(self) -> np.ndarray | None:
         """Their share of all hosts. None if it cannot be told who is infected, or how many hosts there are."""
-        if not self.scenario.model.has_prevalence:
+        if not self.scenario.model.roles.has_prevalence:
             return None
         return self.infected / np.maximum(self._population, 1e-300)
 
@@ -145,17 +144,17 @@ class Trajectory(HoldsArrays, Displayed):
 
         An outflow that may be a recovery is not counted, and the model's `notes` then say so.
         """
-        return self._along(lambda compiled: compiled.deaths_along)
+        return self._along(lambda compiled: compiled.deaths_vectorised)
 
     @property
     def disease_deaths(self) -> np.ndarray:
         """Those of the `deaths` that would not happen at the susceptible's rate: for HIV, deaths from AIDS."""
-        return np.maximum(np.nan_to_num(self._along(lambda compiled: compiled.disease_deaths_along)), 0.0)
+        return np.maximum(np.nan_to_num(self._along(lambda compiled: compiled.disease_deaths_vectorised)), 0.0)
 
     @property
     def effective_r(self) -> np.ndarray:
         """How many each case would infect if everything stayed as it is at that time; NaN if undefined."""
-        matrices = partial(self._along, lambda compiled: ignoring_the_past(compiled.present_generation_along))
+        matrices = partial(self._along, lambda compiled: ignoring_the_past(compiled.present_generation_vectorised))
         return effective_r(self.scenario.model, matrices, len(self.t), self.scenario.reached)
 
     @property
@@ -167,7 +166,7 @@ class Trajectory(HoldsArrays, Displayed):
     def peak(self) -> tuple[float, float]:
         """When the most are infected, and how many. With no infected states, the first state's peak."""
         model = self.scenario.model
-        return highest(self.t, self.infected if model.infected else self[model.focus_name], self._noise)
+        return highest(self.t, self.infected if model.infected else self[model.infection.focus_name], self._noise)
 
     def total(self, rate: np.ndarray) -> float:
         """The integral over the run of a rate such as `new_infections`."""
@@ -210,7 +209,7 @@ def evaluated(run: Trajectory, pick: Pick) -> np.ndarray:
 
 def is_sliding(run: Trajectory) -> np.ndarray:
     """At each time, whether the run stays on a switch. Its mode is then no whole number."""
-    switching = unrolled(run.scenario).model.compiled.switching
+    switching = unrolled(run.scenario).model.switching
     if not switching or run.settings is None:
         return np.zeros(len(run.t), bool)
     modes = run.settings[len(run.settings) - len(switching.is_step) :]

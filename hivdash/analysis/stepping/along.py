@@ -26,7 +26,7 @@ def along(
     scenario: Scenario, pick: Pick, t: np.ndarray, states: np.ndarray, past: np.ndarray, settings: np.ndarray | None
 ) -> np.ndarray:
     """For a scenario without timed changes. `states` has a row for each time, and the other arrays a column."""
-    if settings is None or not (switching := scenario.model.compiled.switching):
+    if settings is None or not (switching := scenario.model.switching):
         return pick(scenario.model.compiled)(states.T, past, scenario.values, t)
     if len(t) > _AT_ONCE:
         check_deadline()
@@ -34,7 +34,7 @@ def along(
         return np.concatenate([along(scenario, pick, t[i], states[i], past[:, i], settings[:, i]) for i in pieces])
 
     function, first_mode = pick(switching.compiled), len(scenario.values)
-    values = switching.values_along(scenario.values, settings)
+    values = switching.values_over_run(scenario.values, settings)
     shares = values[first_mode:] % 1
     values[first_mode:] -= shares
     found = function(states.T, past, values, t)

@@ -50,7 +50,7 @@ class Attempt:
         self.values, self.floors = (*scenario.values, *self.seeded), floors
         self.grouped = [i for group in coordinates.groups for i in group]
         self.empty = [i for i, reached in enumerate(scenario.reached) if not reached]
-        self.at_risk = [i for i in self.equations.at_risk if i not in coordinates.logarithms]
+        self.at_risk = [i for i in self.equations.may_turn_negative if i not in coordinates.logarithms]
         self.rtol, self.atol = np.full(len(self.start), tolerance), np.full(len(self.start), tolerance)
         self.atol[: len(floors)] = floors
         for group, place in zip(coordinates.groups, coordinates.logarithms, strict=True):

@@ -73,7 +73,7 @@ def scheduled(scenario: Scenario, begin: float, end: float) -> list[tuple[float,
 
 class _Drive:
     def __init__(self, scenario: Scenario, legs: Legs, times: Times) -> None:
-        switching = scenario.model.compiled.switching
+        switching = scenario.model.switching
         assert switching
         self.scenario, self.switching, self.legs = scenario, switching, legs
         self.wanted, self.is_for_a_chart = times

@@ -113,7 +113,7 @@ def delay_problem(scenario: Scenario, jumps: list[float]) -> DelayProblem:
         lambda state, past, time: compiled.split_jacobian(state, past, scenario.values, time),
         compiled.is_linear_in_present,
         jumps,
-        scenario.model.equations.at_risk,
+        scenario.model.equations.may_turn_negative,
         LARGEST_STATE,
     )
 
@@ -132,7 +132,7 @@ class DelayedLegs:
 
     def _rates(self, states: np.ndarray, past: np.ndarray, times: np.ndarray) -> np.ndarray:
         def rates(values: Values) -> np.ndarray:
-            return self.regime.switching.compiled.delayed_rhs_along(states, past, values, times)
+            return self.regime.switching.compiled.delayed_rhs_vectorised(states, past, values, times)
 
         if not self.regime.sliding:
             return rates(self.regime.held())

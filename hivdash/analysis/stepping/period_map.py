@@ -30,9 +30,9 @@ class MapCycle(NamedTuple):
 
 def values_at_end(scenario: Scenario, settings: np.ndarray | None) -> Values:
     """The parameters as the events of a run have left them."""
-    if settings is None or not (switching := scenario.model.compiled.switching):
+    if settings is None or not (switching := scenario.model.switching):
         return scenario.values
-    values_and_modes = switching.values_along(scenario.values, settings[:, -1:])[:, 0]
+    values_and_modes = switching.values_over_run(scenario.values, settings[:, -1:])[:, 0]
     return tuple(values_and_modes[: len(scenario.values)].tolist())
 
 
@@ -40,7 +40,7 @@ class PeriodMap:
     def __init__(self, scenario: Scenario, period: Period, laws: np.ndarray) -> None:
         """For a scenario without timed changes. Each row of `laws` weighs the states into a total that flows keep."""
         self.scenario, self.period, self._laws = scenario, period, laws
-        if scenario.model.equations.set_on_the_way:
+        if scenario.model.time_dependence.parameters_set_by_events:
             first = integrate_ode(scenario, Times(np.array([0, period.begin])), TOLERANCE)
             self.scenario = replace(scenario, values=values_at_end(scenario, first.settings))
 

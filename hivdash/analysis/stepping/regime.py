@@ -92,7 +92,7 @@ class Regime:
 
     def has_ended(self, states: np.ndarray, past: np.ndarray, times: np.ndarray) -> np.ndarray:
         """At each of some points, which run along the last axis."""
-        levels, (lows, highs) = self.switching.levels_along(states, past, self.held(), times), self.limits()
+        levels, (lows, highs) = self.switching.levels_vectorised(states, past, self.held(), times), self.limits()
         found = ((levels < lows) | ((levels >= highs) & (highs < math.inf))).any(1)
         for i in range(len(times)) if self.sliding else ():
             found[i] |= bool(self._departures(Point(states[:, i].tolist(), past[:, i].tolist(), times[i])))

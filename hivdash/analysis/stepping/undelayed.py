@@ -11,9 +11,8 @@ from hivdash.analysis.stepping.hybrid import Times, drive
 from hivdash.analysis.stepping.legs import UndelayedLegs
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
 from hivdash.models.coordinates import Coordinates
-from hivdash.models.in_time.forcing import landing_times
+from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import LARGE
 from hivdash.solvers.ode import Integrator
 
 _SPREADER_FLOOR = 1e-280
@@ -24,7 +23,7 @@ def _plans(
     scenario: Scenario, size: float, is_tame: bool
 ) -> Iterator[tuple[Coordinates, np.ndarray, type[OdeSolver] | None]]:
     """Variables, absolute tolerances and method, from the quickest to the most forgiving."""
-    model, switching = scenario.model, scenario.model.compiled.switching
+    model, switching = scenario.model, scenario.model.switching
     compiled = switching.compiled if switching else model.compiled
     floor = 1e-14 * min(1.0, scenario.t_end)
     relaxed = np.array([floor * (size if state.person else min(size, 1.0)) for state in model.states])
@@ -32,10 +31,10 @@ def _plans(
     strict = relaxed.copy()
     strict[compiled.fading.followers] = FOLLOWER_FLOOR
     strict[compiled.fading.spreaders] = _SPREADER_FLOOR
-    if len(model.states) > LARGE and not switching:
+    if model.dynamics.is_large and not switching:
         yield compiled.plain, strict, None  # half the operations, and as exact unless it has a deep trough
     yield compiled.logarithmic, strict, None
-    if model.equations.at_risk or switching:
+    if model.equations.may_turn_negative or switching:
         yield compiled.logarithmic, strict, LSODA
     yield compiled.logarithmic, relaxed, None
     if not is_tame:
@@ -52,10 +51,10 @@ def _has_deep_trough(scenario: Scenario, found: Sampled) -> bool:
 def _solved(
     scenario: Scenario, integrator: Integrator, times: Times, tolerance: float, size: float, is_tame: bool
 ) -> Sampled:
-    landings = landing_times(scenario, times.wanted[0])
+    landings = breakpoints_of(scenario, times.wanted[0])
     for coordinates, floors, method in _plans(scenario, size, is_tame):
         plan = scenario, integrator, coordinates, floors, tolerance, method
-        if scenario.model.compiled.switching:
+        if scenario.model.switching:
             found = drive(scenario, UndelayedLegs(*plan, keeps_steps=times.is_for_a_chart), times, landings)
         else:
             found = Attempt(*plan).run(times.wanted, landings)
@@ -73,7 +72,7 @@ def check_start(scenario: Scenario) -> None:
 
 
 def size_at_start(scenario: Scenario) -> float:
-    return sum(scenario.start[i] for i in scenario.model.people) or 1.0
+    return sum(scenario.start[i] for i in scenario.model.roles.hosts) or 1.0
 
 
 def integrate_ode(scenario: Scenario, times: Times, tolerance: float, known_size: float | None = None) -> Sampled:
@@ -87,7 +86,7 @@ def integrate_ode(scenario: Scenario, times: Times, tolerance: float, known_size
     if known_size:
         return found
     # That size misleads where a state or all are far smaller.
-    peaks, total = found.states.max(0), found.states[:, model.people].sum(1).min()
+    peaks, total = found.states.max(0), found.states[:, model.roles.hosts].sum(1).min()
     if (smallest := min(peaks[list(scenario.reached)].min(initial=size), total or size)) < 1e-6 * size:
         try:
             return _solved(scenario, integrator, times, tolerance, max(smallest, 1e-40 * size), is_tame=False)

@@ -13,7 +13,6 @@ from hivdash.analysis.whatif.effect import difference
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import LARGE
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Comparison(Displayed):
 
 def summarise_briefly(run: Trajectory) -> Summary:
     """For a page that follows a slider. A large model's endemic state takes too long, and is left out."""
-    if len(run.scenario.model.states) <= LARGE:
+    if not run.scenario.model.dynamics.is_large:
         return summarise(run)
     return replace(summarise(run, steady_states_of(run.scenario.final, r0_only=True)), endemic_prevalence=None)
 
@@ -53,7 +52,7 @@ def summarise(run: Trajectory, steady: SteadyStates | None = None) -> Summary:
     model, values = run.scenario.model, run.scenario.final.values
     steady, (peak_time, peak) = steady or steady_states_of(run.scenario.final), run.peak
     complete = run.status == "complete" and model.infected
-    has_deaths = complete and model.reading.knows_deaths
+    has_deaths = complete and model.roles.reading.knows_deaths
     rates = [run.new_infections] * bool(complete) + ([run.deaths, run.disease_deaths] if has_deaths else [])
     totals = run.cumulative(np.column_stack(rates))[-1].tolist() if rates else []
     infections, deaths, disease_deaths = totals + [None] * (3 - len(totals))

@@ -47,6 +47,6 @@ def effect_of(baseline: Trajectory, run: Trajectory) -> Effect | None:
     model = run.scenario.model
     if not model.infected or baseline.stopped_at is not None or run.stopped_at is not None:
         return None
-    rates = ("new_infections", "disease_deaths", "deaths") if model.reading.knows_deaths else ("new_infections",)
+    rates = ("new_infections", "disease_deaths", "deaths") if model.roles.reading.knows_deaths else ("new_infections",)
     before, after = (x.cumulative(np.column_stack([getattr(x, rate) for rate in rates]))[-1] for x in (baseline, run))
     return Effect(*map(Total, before.tolist(), after.tolist()))

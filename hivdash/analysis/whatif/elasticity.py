@@ -11,9 +11,10 @@ from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import SteadyStates, endemic_state
 from hivdash.display import Displayed
 from hivdash.errors import InputError
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.models.shares import shares_of
+from hivdash.models.support import Capability
 
 # A central difference of fourth order, whose error is below the rounding that is tidied away.
 _STEPS, _WEIGHTS = 4e-4 * np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / (12 * 4e-4)
@@ -30,18 +31,24 @@ class Elasticities(Displayed):
 
 def _places(model: Model) -> list[int]:
     """Of the parameters that get an elasticity. A long vector or a matrix has only that of its scale."""
-    offered = {each.name for each in model.offered_parameters}
+    offered = {each.name for each in model.dynamics.offered_parameters}
     return [place for place, name in enumerate(model.parameter_names) if name in offered]
 
 
 def _shifts(scenario: Scenario, state: list[float], rows: np.ndarray) -> np.ndarray:
     """How far an equilibrium moves, as [state, parameter], to keep the rates at 0 and the totals as they start."""
     model, values, x = scenario.model, np.array(scenario.values), np.array(state)
-    present = [i for i in model.live if x[i]]
+    present = [i for i in model.equations.non_accumulators if x[i]]
     matrix = np.array(model.compiled.jacobian(state, scenario.values))[np.ix_(present, present)]
     places = _places(model)
-    push = np.nan_to_num(model.compiled.by_parameters(tuple(places))(x[:, None], values)[0, present]) * values[places]
-    conserved, face = Conservation(scenario, [scenario.values]), [model.live.index(i) for i in present]
+    push = (
+        np.nan_to_num(model.compiled.parameter_jacobian_vectorised(tuple(places))(x[:, None], values)[0, present])
+        * values[places]
+    )
+    conserved, face = (
+        Conservation(scenario, [scenario.values]),
+        [model.equations.non_accumulators.index(i) for i in present],
+    )
     for law, replaced in zip(*conserved.replaced(frozenset(face)), strict=True):
         totals = conserved.totals([tuple(row) for row in rows.tolist()])[:, law].reshape(len(places), -1)
         matrix[face.index(replaced)], push[face.index(replaced)] = conserved.laws[law, face], -totals @ _WEIGHTS
@@ -67,6 +74,7 @@ def elasticities(scenario: Scenario) -> Elasticities:
 
     The result has `r0`, `endemic_infected` and `endemic_prevalence`, each by parameter.
     """
+    Capability.ELASTICITIES.check(scenario)
     scenario = scenario.final
     model, values, places = scenario.model, np.array(scenario.values), _places(scenario.model)
 
@@ -94,10 +102,10 @@ def elasticities(scenario: Scenario) -> Elasticities:
         return Elasticities(of_r0, None, None)
     state, shifts = np.array(endemic), _shifts(scenario, endemic, rows)
     infected = shifts[model.cases].sum(0) / (state[model.cases].sum() or np.inf)
-    if not model.has_prevalence:
+    if not model.roles.has_prevalence:
         return Elasticities(of_r0, by_name(infected), None)
     moved = (state + shifts.T[:, None] * _STEPS[:, None]).reshape(len(rows), -1)
-    sizes = model.compiled.population_along(moved.T, rows.T).reshape(len(places), -1)
+    sizes = model.compiled.population_vectorised(moved.T, rows.T).reshape(len(places), -1)
     hosts = (sizes / model.compiled.population(endemic, scenario.values) - 1) @ _WEIGHTS
     # In shares, the number of cases has no steady value.
     return Elasticities(of_r0, None if shares else by_name(infected), by_name(infected - hosts))

@@ -15,11 +15,11 @@ from hivdash.analysis.equilibria.steady_states import SteadyStates
 from hivdash.analysis.whatif.reach import reach
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
-from hivdash.models.declaration import Model
 from hivdash.models.in_time.periods import period_of
+from hivdash.models.model import Model
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import check_size, too_large_for
+from hivdash.models.support import Capability
 from hivdash.numbers import is_number, percent, readable
 
 _PERIODIC_GRID = 7
@@ -28,7 +28,6 @@ _A_LITTLE_MORE = 1 + math.pi / 1000
 _BESIDE = 1e-4  # of a threshold; closer to it, rounding can leave an endemic state that is not there
 _SECTIONS, _ROUNDS = 12, 7  # an edge is located to 3e-8 of the gap between two values of the grid
 _PREVALENCE = "the endemic prevalence"
-_PREVALENCE_SEARCH = "a search for a prevalence"
 
 
 @dataclass(frozen=True)
@@ -182,10 +181,10 @@ class _Seeker:
         """Seek the values at which the last endemic state vanishes: where R0 is 1, or else at a fold."""
         if self.is_exact or self.is_periodic:
             return self.r0_of_one()
-        if too_large_for(_PREVALENCE_SEARCH, self.model):
+        if Capability.PREVALENCE_SEARCH.refusal(self.scenario):
             if (goal := self.r0_of_one()).value is not None and not self._persists_beside(goal.value):
                 return goal
-            check_size(_PREVALENCE_SEARCH, self.model)
+            Capability.PREVALENCE_SEARCH.check(self.scenario)
         thresholds = threshold(self.scenario, self.span)
         grid = self._grid(self._beside(thresholds))
         grid = [value for value in grid if not any(abs(value - each) < _BESIDE / 2 * abs(each) for each in thresholds)]
@@ -222,7 +221,7 @@ class _Seeker:
 
     def prevalence_of(self, target: float) -> Goal:
         """Seek an endemic prevalence above 0."""
-        if not self.model.has_prevalence:
+        if not self.model.roles.has_prevalence:
             return Goal((), "There is no prevalence to aim at, because the size of the population is not known.")
         if self.is_periodic:
             return Goal((), "The rates repeat, so there is no steady prevalence to aim at; aim at R₀ = 1.")
@@ -265,7 +264,8 @@ def goal_seek(scenario: Scenario, parameter: str, prevalence: float | None = Non
     seeker = _Seeker(scenario.final, parameter)
     if prevalence is not None and not (is_number(prevalence) and 0 <= prevalence < 1):
         raise SettingError("prevalence", "must be a share from 0 up to, but not including, 1")
-    check_size(_PREVALENCE_SEARCH if prevalence else "a search for R₀ = 1", scenario.model)
+    search = Capability.PREVALENCE_SEARCH if prevalence else Capability.THRESHOLD_SEARCH
+    search.check(scenario)
     if not scenario.model.infected:
         return _NO_ENDEMIC_STATE if prevalence else _NO_R0
     if prevalence is None:

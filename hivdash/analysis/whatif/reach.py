@@ -5,7 +5,7 @@ import math
 from scipy.optimize import brentq
 
 from hivdash.analysis.equilibria.sources import source_for
-from hivdash.models.formulas.expression import ONE, Expr, evaluate, names_in, parts
+from hivdash.models.formulas.expression import ONE, Expr, evaluate, names_in, subexpressions
 from hivdash.models.parameter_range import Range
 from hivdash.models.scenario import Scenario
 
@@ -17,9 +17,12 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples never fall into step wit
 def _complements(scenario: Scenario, name: str) -> list[Expr]:
     """Return the factors such as 1 − p, 1 − εc or 1 + a·cos(t) that depend on a parameter, and on no state."""
     model = scenario.model
-    formulas = [*model.equations.in_rates_and_events, *map(model.equations.at_first, model.starts.values())]
+    formulas = [
+        *model.equations.in_rates_and_events,
+        *map(model.equations.inline_at_start, model.dynamics.starts.values()),
+    ]
     allowed = {*model.parameter_names, "t"}
-    sums = (x for x in parts(formulas) if x.op == "add" and ONE in x.args)
+    sums = (x for x in subexpressions(formulas) if x.op == "add" and ONE in x.args)
     return [x for x in sums if name in (used := names_in(x)) and used <= allowed]
 
 

@@ -19,11 +19,13 @@ from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.formats.distributions import read_distribution
 from hivdash.immutable import HoldsArrays
-from hivdash.models.declaration import SMALLEST_NONZERO, Model, Parameter
 from hivdash.models.distributions import FIXED, UNBOUNDED, Distribution
 from hivdash.models.in_time.changes import timed
+from hivdash.models.model import Model
+from hivdash.models.quantities import Parameter
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import LARGE
+from hivdash.models.support import Capability
+from hivdash.models.valid_range import SMALLEST_NONZERO
 from hivdash.numbers import checked_seed, is_number, is_whole
 
 MIN_SAMPLES, MAX_SAMPLES = 20, 2000
@@ -84,7 +86,7 @@ def distribution_of(
 
     A vector or a matrix is spread by its scale.
     """
-    is_spread = spread and "[" not in parameter.name and parameter.name not in scenario.model.equations.weights
+    is_spread = spread and "[" not in parameter.name and parameter.name not in scenario.model.objective_weights
     usual = Distribution("spread", (spread,)) if is_spread else FIXED
     found = ranges.get(parameter.name) or parameter.distribution or usual
     return FIXED if found.kind == "spread" and not scenario.value_of(parameter.name) else found
@@ -129,14 +131,17 @@ class Experiment:
         state: str | None,
         ranges: Mapping[str, Distribution],
     ) -> None:
+        Capability.UNCERTAINTY.check(scenario)
         model = scenario.model
         if not (is_number(spread) and 0 <= spread < 1):
             raise SettingError("spread", "must be a share between 0 and 1")
         if not (is_whole(samples) and MIN_SAMPLES <= samples <= MAX_SAMPLES):
             raise SettingError("samples", f"must be a whole number from {MIN_SAMPLES} to {MAX_SAMPLES}")
-        if state not in (None, "N") and not (isinstance(state, str) and model.members(state)):
-            raise SettingError("state", f"must be N or one of {', '.join(each.name for each in model.compartments)}")
-        self.scenario, self.state = scenario, state or model.focus_name
+        if state not in (None, "N") and not (isinstance(state, str) and model.dynamics.members(state)):
+            raise SettingError(
+                "state", f"must be N or one of {', '.join(each.name for each in model.dynamics.compartments)}"
+            )
+        self.scenario, self.state = scenario, state or model.infection.focus_name
         chosen = ((each, distribution_of(scenario, each, spread, ranges)) for each in model.parameters)
         if not (varied := [(each, distribution) for each, distribution in chosen if distribution != FIXED]):
             raise InputError("every parameter is 0 or fixed, so there is nothing to vary")
@@ -192,7 +197,7 @@ class Experiment:
 
         For each: its outputs followed by its curve, or the reason why it failed.
         """
-        size = 1 if len(self.scenario.model.states) > LARGE else _TOGETHER
+        size = 1 if self.scenario.model.dynamics.is_large else _TOGETHER
         for begin in range(first, len(self.samples), size):
             runs = self._runs(range(begin, min(begin + size, len(self.samples))))
             steady = iter(steady_states_of_each([run.scenario.final for run in runs if not isinstance(run, str)]))

@@ -8,8 +8,7 @@ from hivdash.encoding import printable
 from hivdash.formats.imports.draft import EXPORT_SIGNATURE
 from hivdash.formats.imports.schedules import LEEWAY
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import Model
-from hivdash.models.equations import balances, shifts_back
+from hivdash.models.flows import balances
 from hivdash.models.formulas.expression import (
     RESERVED,
     TIME,
@@ -20,12 +19,14 @@ from hivdash.models.formulas.expression import (
     names_in,
     node,
     number,
-    parts,
+    subexpressions,
     substitute,
 )
+from hivdash.models.formulas.inlining import shifts_back
 from hivdash.models.formulas.logic import both, compared
 from hivdash.models.groups import Index, stem_of
 from hivdash.models.in_time.events import Event
+from hivdash.models.model import Model
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.models.variants import Definitions, with_rates
@@ -37,49 +38,53 @@ _MOST_LABELS = 8
 def rates(model: Model) -> dict[str, Expr]:
     """Each state's rate of change in the text's own names, with its gains first."""
     found = dict(
-        zip(model.state_names, balances(model.state_names, model.written_flows, model.written_equations), strict=True)
+        zip(
+            model.state_names,
+            balances(model.state_names, model.dynamics.written_flows, model.dynamics.written_equations),
+            strict=True,
+        )
     )
     for state, rate in found.items():
-        if state not in model.written_equations and rate.op == "add":
+        if state not in model.dynamics.written_equations and rate.op == "add":
             found[state] = node("add", sorted(rate.args, key=lambda term: term.op == "neg"))
     return found
 
 
 def with_past_states(model: Model) -> Model:
     """Other programs keep the past of states alone, so that of a definition gets a definition of its own."""
-    definitions, states = Definitions(Names(model.all_names, RESERVED)), set(model.equations.states)
+    definitions, states = Definitions(Names(model.dynamics.all_names, RESERVED)), set(model.equations.states)
 
     def earlier(value: Expr, delay: Expr) -> Expr:
-        return definitions.varied(value, delay, "ago", lambda x: shifts_back(parts([x]), states, delay))
+        return definitions.varied(value, delay, "ago", lambda x: shifts_back(subexpressions([x]), states, delay))
 
     def rewritten(formula: Expr) -> Expr:
-        pasts = [x for x in parts([formula]) if x.op == "past" and x.args[0] not in states]
+        pasts = [x for x in subexpressions([formula]) if x.op == "past" and x.args[0] not in states]
         return substitute([formula], {x: earlier(*x.args) for x in pasts})[0]
 
-    for label, formula in model.definitions.items():
+    for label, formula in model.dynamics.definitions.items():
         definitions.formulas[label] = rewritten(formula)
-    changed = with_rates(model, rewritten)
-    return replace(changed, definitions=FrozenMapping(definitions.formulas))
+    changed = with_rates(model.dynamics, rewritten)
+    return replace(model, dynamics=replace(changed, definitions=FrozenMapping(definitions.formulas)))
 
 
 def starts(scenario: Scenario) -> dict[str, Expr]:
     """A formula where the start follows the parameters, and otherwise its number."""
     model = scenario.model
     return {
-        state: model.starts[state] if state in model.starts and x == default else number(x)
+        state: model.dynamics.starts[state] if state in model.dynamics.starts and x == default else number(x)
         for state, x, default in zip(model.state_names, scenario.start, scenario.default_start, strict=True)
     }
 
 
 def floor(scenario: Scenario) -> str:
     """A solver's absolute tolerance. Troughs need a tiny one, but with that a state cannot leave 0 on a ramp."""
-    is_timed = scenario.model.equations.is_timed or scenario.model.events
+    is_timed = scenario.model.equations.is_timed or scenario.model.dynamics.events
     return f"{1e-15 * (sum(scenario.start) or 1):.0e}" if is_timed else "1e-40"
 
 
 def set_parameters(model: Model) -> list[str]:
     """Those that events set."""
-    return [each for each in model.parameter_names if any(each in event.targets for event in model.events)]
+    return [each for each in model.parameter_names if any(each in event.targets for event in model.dynamics.events)]
 
 
 def as_conditions(model: Model, names: Names) -> tuple[list[Event], dict[str, Expr]]:
@@ -88,7 +93,7 @@ def as_conditions(model: Model, names: Names) -> tuple[list[Event], dict[str, Ex
     Also gives the first value of each such name. An event that went by the clock keeps its first `time`.
     """
     events, counters = [], dict[str, Expr]()
-    for event in model.events:
+    for event in model.dynamics.events:
         if event.time is None:
             events.append(event)
         elif event.gap is None:
@@ -106,13 +111,16 @@ def as_conditions(model: Model, names: Names) -> tuple[list[Event], dict[str, Ex
 def remarks(model: Model, names: Names) -> list[str]:
     """Return the lines for a file's head. `Draft.heed` reads the title, the clock and the infected from them again."""
     infected = ", ".join(names[model.state_names[i]] for i in model.infected)
-    lines = [f"“{model.title}{EXPORT_SIGNATURE}", f"After {model.citation}" if model.citation else ""]
-    lines.append(f"Time is in {model.time_unit}.")
-    if model.first_year:
-        lines.append(f"Time 0 is the year {exact(model.first_year)}.")
+    lines = [
+        f"“{model.title}{EXPORT_SIGNATURE}",
+        f"After {model.presentation.citation}" if model.presentation.citation else "",
+    ]
+    lines.append(f"Time is in {model.presentation.time_unit}.")
+    if model.presentation.first_year:
+        lines.append(f"Time 0 is the year {exact(model.presentation.first_year)}.")
     if infected:
         lines.append(f"infected: {infected}")
-    if (switching := model.compiled.switching) and switching.is_in_rates:
+    if (switching := model.switching) and switching.is_in_rates:
         lines.append("A rate switches on a state. Where hivdash slides along that switch, other solvers may stall.")
     renamed = {stem_of(old): (old, new) for old, new in reversed(names.changed.items())}  # one entry of each
     lines += [f"{old} is called {new} here{', and so on' * ('[' in old)}." for old, new in reversed(renamed.values())]
@@ -130,15 +138,17 @@ class Shown(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "Shown":
-        if not model.groups:
-            return cls((), (), list(rates(model).items()), list(model.definitions.items()), model.events)
-        written = model.groups.written
+        if not model.dynamics.groups:
+            return cls(
+                (), (), list(rates(model).items()), list(model.dynamics.definitions.items()), model.dynamics.events
+            )
+        written = model.dynamics.groups.written
         flows = [each[:3] for each in written.flows]
-        return cls(model.groups.indices, flows, written.equations, written.definitions, written.events)
+        return cls(model.dynamics.groups.indices, flows, written.equations, written.definitions, written.events)
 
     def without_those_of_starts(self, model: Model) -> list[tuple[str, Expr]]:
         """The definitions, but for those that only the starts use."""
-        uses = {label: names_in(formula) for label, formula in model.definitions.items()}
+        uses = {label: names_in(formula) for label, formula in model.dynamics.definitions.items()}
 
         def behind(formulas: Iterable[Expr]) -> set[str]:
             found = names_in(*formulas)
@@ -146,8 +156,10 @@ class Shown(NamedTuple):
                 found |= uses[label] if label in found else set()
             return set(map(stem_of, found))
 
-        running = [*rates(model).values(), *(x for event in model.events for x in event.formulas)]
-        hidden = behind(model.starts.values()) - behind([*running, *(name(each.name) for each in model.outputs)])
+        running = [*rates(model).values(), *(x for event in model.dynamics.events for x in event.formulas)]
+        hidden = behind(model.dynamics.starts.values()) - behind(
+            [*running, *(name(each.name) for each in model.dynamics.outputs)]
+        )
         return [(label, formula) for label, formula in self.definitions if stem_of(label) not in hidden]
 
     @property

@@ -2,8 +2,8 @@
 
 from hivdash.formats.exports.common import Shown, rates, starts
 from hivdash.formats.latex import Latex, environment, numeral, symbol, words
-from hivdash.models.declaration import Model
-from hivdash.models.formulas.expression import Expr, name, node, parts
+from hivdash.models.formulas.expression import Expr, name, node, subexpressions
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 
 _TABLES = {"table": "is straight between its points", "steps": "holds each value until the next point"}
@@ -12,11 +12,11 @@ _TERMS_IN_A_LINE = 5
 
 def in_time(model: Model, latex: Latex) -> list[str]:
     shown = Shown.of(model)
-    used = {x.op for x in parts([*rates(model).values(), *model.definitions.values()])}
+    used = {x.op for x in subexpressions([*rates(model).values(), *model.dynamics.definitions.values()])}
     lines = [f"“{kind}” {meaning}, and is level beyond its ends." for kind, meaning in _TABLES.items() if kind in used]
     lines = [words(f"The function {line}") for line in lines]
     lines += [words(shown.about_indices)] * bool(shown.indices)
-    if model.events:
+    if model.dynamics.events:
         lines.append("These events interrupt the equations. Right sides use the values from before the event.")
         lines += [r"\begin{itemize}", *map(latex.event, shown.events), r"\end{itemize}"]
     return lines
@@ -24,7 +24,7 @@ def in_time(model: Model, latex: Latex) -> list[str]:
 
 def write(scenario: Scenario) -> str:
     model = scenario.model
-    latex = Latex(lambda each: symbol(model.symbol_for(each)))
+    latex = Latex(lambda each: symbol(model.notation.symbol_for(each)))
 
     def broken(x: Expr) -> str:
         terms = x.args if x.op == "add" else [x]
@@ -38,7 +38,7 @@ def write(scenario: Scenario) -> str:
     equations += [f"{latex(name(label))} &= {broken(x)}" for label, x in written.definitions]
     values = [(latex(name(p.name)), p.label, numeral(scenario.value_of(p.name)), p.unit) for p in model.parameters]
     values += [
-        (f"{latex(name(state.name))}(0)", state.label, latex(x), model.unit_of(state))
+        (f"{latex(name(state.name))}(0)", state.label, latex(x), model.presentation.unit_of(state))
         for state, x in zip(model.states, starts(scenario).values(), strict=True)
     ]
     rows = [f"${shown}$ & {words(label)} & ${value}$ & {words(unit)}" for shown, label, value, unit in values]
@@ -49,7 +49,10 @@ def write(scenario: Scenario) -> str:
         r"\allowdisplaybreaks",
         r"\begin{document}",
         rf"\section*{{{words(model.title)}}}",
-        words(f"After {model.citation} " * bool(model.citation) + f"Time is in {model.time_unit}."),
+        words(
+            f"After {model.presentation.citation} " * bool(model.presentation.citation)
+            + f"Time is in {model.presentation.time_unit}."
+        ),
         *environment("align", equations),
         *in_time(model, latex),
         *environment("longtable", rows, "{llll}\nSymbol & Meaning & Value & Unit \\\\ \\hline"),

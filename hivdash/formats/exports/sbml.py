@@ -12,7 +12,7 @@ from hivdash.formats.imports.sbml import SECONDS
 from hivdash.formats.imports.sbml_document import priority_of
 from hivdash.formats.notation import Condition, Notation
 from hivdash.formats.sbml_library import library
-from hivdash.models.declaration import Reaction
+from hivdash.models.flows import Reaction
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, mul, node, number
 from hivdash.models.formulas.shorthand import written_out
 from hivdash.models.in_time.events import times_of
@@ -95,22 +95,25 @@ def _is_order_needed(scenario: Scenario) -> bool:
     """Whether two events come at one time, and one sets what the other uses. Few programs read priorities."""
     model, values = scenario.model, dict(zip(scenario.model.parameter_names, scenario.values, strict=True))
     timed = []
-    for event in (each for each in model.events if each.time is not None):
+    for event in (each for each in model.dynamics.events if each.time is not None):
         schedule = event.time, event.gap or ZERO, event.until or number(scenario.t_end)
         times = times_of(
-            evaluate([model.equations.at_first(x or ZERO) for x in schedule], values), 0, scenario.t_end, MAX_JUMPS
+            evaluate([model.equations.inline_at_start(x or ZERO) for x in schedule], values),
+            0,
+            scenario.t_end,
+            MAX_JUMPS,
         )
-        used = model.equations.names_behind(*event.formulas) | set(event.targets)
+        used = model.dynamics.names_behind(*event.formulas) | set(event.targets)
         timed.append(({f"{x:.11g}" for x in (() if times is None else times)}, set(event.targets), used))
     return any(times & other and targets & used for (times, targets, _), (other, _, used) in permutations(timed, 2))
 
 
 class _Writer:
     def __init__(self, scenario: Scenario) -> None:
-        self.sbml, self.scenario, self.names = library(), scenario, Names(scenario.model.all_names)
+        self.sbml, self.scenario, self.names = library(), scenario, Names(scenario.model.dynamics.all_names)
         self.document = self.sbml.SBMLDocument(3, 2)
         self.model, self.math = self.document.createModel(), _Math(self.names)
-        volumes = {scenario.model.volumes.get(state, ONE) for state in scenario.model.state_names}
+        volumes = {scenario.model.dynamics.volumes.get(state, ONE) for state in scenario.model.state_names}
         self.volume = volumes.pop() if len(volumes) == 1 else ONE  # several matter only to chance, which refuses them
 
     def add(self, parent: Any, kind: str, **attributes: Any) -> Any:
@@ -140,7 +143,7 @@ class _Writer:
         for state, count in changes.items():
             kind = "Product" if count > 0 else "Reactant"
             self.add(reaction, kind, Species=self.names[state], Stoichiometry=abs(count), Constant=True)
-        used = self.scenario.model.equations.names_behind(ours.rate)
+        used = self.scenario.model.dynamics.names_behind(ours.rate)
         for state in self.scenario.model.state_names:
             if state in used and state not in changes:
                 self.add(reaction, "Modifier", Species=self.names[state])
@@ -152,7 +155,7 @@ class _Writer:
             self.add(self.model, "Parameter", Id=self.names[label], Constant=False)
             self.add(self.model, "InitialAssignment", Symbol=self.names[label], Math=first)
         has_order = _is_order_needed(self.scenario)
-        for place, (ours, written) in enumerate(zip(events, self.scenario.model.events, strict=True), 1):
+        for place, (ours, written) in enumerate(zip(events, self.scenario.model.dynamics.events, strict=True), 1):
             label = self.names.fresh(f"event_{place}")
             event = self.add(self.model, "Event", Id=label, Name=written.occasion, UseValuesFromTriggerTime=False)
             trigger = self.math.test(ours.condition or ZERO)
@@ -170,12 +173,12 @@ class _Writer:
         lines = [*remarks(ours, self.names), f"The run ends at time {exact(self.scenario.t_end)}."]
         paragraphs = "".join(f"<p>{html.escape(_attribute(line))}</p>" for line in lines)
         model.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{paragraphs}</body>')
-        if ours.time_unit in SECONDS:
-            unit = self.add(model, "UnitDefinition", Id=ours.time_unit)
+        if ours.presentation.time_unit in SECONDS:
+            unit = self.add(model, "UnitDefinition", Id=ours.presentation.time_unit)
             self.add(
                 unit, "Unit", Kind=self.sbml.UNIT_KIND_SECOND, Exponent=1, Scale=0, Multiplier=SECONDS[unit.getId()]
             )
-            model.setTimeUnits(ours.time_unit)
+            model.setTimeUnits(ours.presentation.time_unit)
 
     def write(self) -> str:
         model, ours, names, scenario = self.model, self.scenario.model, self.names, self.scenario
@@ -191,20 +194,20 @@ class _Writer:
                 Value=value,
                 Constant=each.name not in changing,
             )
-        labels = {output.name: output.label for output in ours.outputs}
-        for label, formula in ours.definitions.items():
+        labels = {output.name: output.label for output in ours.dynamics.outputs}
+        for label, formula in ours.dynamics.definitions.items():
             self.add(model, "Parameter", Id=names[label], Name=labels.get(label, ""), Constant=False)
             self.add(model, "AssignmentRule", Variable=names[label], Math=formula)
         for label, formula in starts(scenario).items():
             if formula.op != "number":
                 self.add(model, "InitialAssignment", Symbol=names[label], Math=formula)
-        for label, formula in ours.written_equations.items():
+        for label, formula in ours.dynamics.written_equations.items():
             self.add(model, "RateRule", Variable=names[label], Math=formula)
-        for flow in ours.plain_flows:
+        for flow in ours.dynamics.plain_flows:
             self._reaction(
                 Reaction(tuple((x, n) for x, n in zip(flow.route, (-1, 1), strict=True) if x), flow.rate, flow.name)
             )
-        for reaction in ours.reactions:
+        for reaction in ours.dynamics.reactions:
             self._reaction(reaction)
         self._events()
         return self.sbml.writeSBMLToString(self.document)

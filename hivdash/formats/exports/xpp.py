@@ -7,7 +7,6 @@ from functools import partial
 
 from hivdash.formats.exports.common import as_conditions, floor, rates, remarks, with_past_states
 from hivdash.formats.notation import OPPOSITES, Condition, Text
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import (
     ONE,
     TABLES,
@@ -18,11 +17,12 @@ from hivdash.models.formulas.expression import (
     name,
     names_in,
     node,
-    parts,
+    subexpressions,
     substitute,
 )
 from hivdash.models.formulas.shorthand import written_out
 from hivdash.models.in_time.events import Event
+from hivdash.models.model import Model
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact, rounded
@@ -94,7 +94,7 @@ def _written_out(definition: dict[Expr, Expr], formula: Expr) -> Expr:
 def _without_tables(formula: Expr) -> Expr:
     """Write each table out as a tree of choices, which unlike a list of points can be cut into shorter lines."""
     new: dict[Expr, Expr] = {}
-    for x in parts([formula]):
+    for x in subexpressions([formula]):
         args = [new[arg] for arg in x.args]
         new[x] = written_out(x.op, args) if x.op in TABLES else node(x.op, args, x.value)
     return new[formula]
@@ -104,7 +104,7 @@ class _Formulas:
     def __init__(self, model: Model) -> None:
         self.model, self.lines, self.spares = model, list[str](), list[str]()
         self.flags = list[str]()
-        self.names = Names(self.model.all_names, _RESERVED, _LONGEST_NAME, str.lower)
+        self.names = Names(self.model.dynamics.all_names, _RESERVED, _LONGEST_NAME, str.lower)
         self._count = itertools.count(1)
         self._functions: set[str] = set()
         self._unused_argument = self.names.fresh("unused")
@@ -134,7 +134,7 @@ class _Formulas:
         """Return a formula that XPPAUT can read, after writing the parts of a long one on lines of their own."""
         formula = _without_tables(formula)
         short: dict[Expr, tuple[Expr, int]] = {}
-        for x in parts([formula]):
+        for x in subexpressions([formula]):
             args, size = [short[arg][0] for arg in x.args], 1 + sum(short[arg][1] for arg in x.args)
             if size > _LARGEST_FORMULA:
                 args = [self._named(arg, in_event) for arg in args]
@@ -146,7 +146,7 @@ class _Formulas:
 
     def _within_event(self, formula: Expr) -> Expr:
         """Return a formula for an event's line. Only tables are cut up, because XPPAUT allows few functions."""
-        tables = [x for x in parts([formula]) if x.op in TABLES]
+        tables = [x for x in subexpressions([formula]) if x.op in TABLES]
         return substitute([formula], {x: self._shortened(x, in_event=True) for x in tables})[0]
 
     def write(self, left: str, formula: Expr) -> None:
@@ -179,9 +179,12 @@ class _Formulas:
 
     def write_event(self, event: Event, is_at_start: bool) -> None:
         """Its formulas are written out, since XPPAUT does not refresh definitions for an event."""
-        for label, formula in reversed(list(self.model.definitions.items())):
+        for label, formula in reversed(list(self.model.dynamics.definitions.items())):
             event = event.rewritten(partial(_written_out, {name(label): formula}))
-        action, is_repeated = self._action(event.assignments), not set(event.targets) <= set(self.model.all_names)
+        action, is_repeated = (
+            self._action(event.assignments),
+            not set(event.targets) <= set(self.model.dynamics.all_names),
+        )
         if is_at_start:
             self.lines.append(f"global 0 t {self._action(self._only_once(event))}")
         if is_repeated or not is_at_start:
@@ -194,7 +197,7 @@ class _Formulas:
 def _numerics(scenario: Scenario) -> list[str]:
     end = scenario.t_end
     equations = scenario.model.equations
-    if equations.delays or scenario.model.events or scenario.model.compiled.switching:  # all need short, fixed steps
+    if equations.delays or scenario.model.dynamics.events or scenario.model.switching:  # all need short, fixed steps
         method = f"meth=rungekutta, dt={exact(rounded(end / _FIXED_STEPS, 12))}, nout={_FIXED_STEPS // _ROWS}"
         method += f", delay={exact(rounded(1.1 * scenario.delay + end / _ROWS))}" * bool(equations.delays)
     else:
@@ -206,7 +209,7 @@ def write(scenario: Scenario) -> str:
     model = with_past_states(scenario.model)
     formulas = _Formulas(model)
     names = formulas.names
-    for label, formula in model.definitions.items():
+    for label, formula in model.dynamics.definitions.items():
         formulas.write(names[label], formula)
     for state, rate in rates(model).items():
         formulas.write(f"{names[state]}'", rate)
@@ -214,7 +217,7 @@ def write(scenario: Scenario) -> str:
     values = dict(zip(model.parameter_names, scenario.values, strict=True))
 
     def value_of(formula: Expr) -> float:
-        return evaluate([model.equations.at_first(formula)], values)[0]
+        return evaluate([model.equations.inline_at_start(formula)], values)[0]
 
     for event in events:
         formulas.write_event(event, is_at_start=event.time is not None and value_of(event.time) == 0)
@@ -224,7 +227,7 @@ def write(scenario: Scenario) -> str:
         *(f"par {names[each]}={exact(x)}" for each, x in values.items()),
         *formulas.lines,
         *(f"{spare}'=0" for spare in formulas.spares),
-        *(f"aux {names.fresh(output.name)}={names[output.name]}" for output in model.outputs),
+        *(f"aux {names.fresh(output.name)}={names[output.name]}" for output in model.dynamics.outputs),
         *(f"{names[state]}(0)={exact(x)}" for state, x in zip(model.state_names, scenario.start, strict=True)),
         *_numerics(scenario),
         "done",

@@ -16,7 +16,7 @@ from hivdash.models.formulas.expression import (
     name,
     names_in,
     node,
-    parts,
+    subexpressions,
     substitute,
 )
 from hivdash.models.in_time.events import Event
@@ -127,10 +127,10 @@ class Draft:
 
     def behind(self, *formulas: Expr) -> Collection[Expr]:
         """The parts of some formulas, and of the values that they use."""
-        found = {*parts(formulas)}
+        found = {*subexpressions(formulas)}
         waiting = {own(label): item.formula for label, item in self.values.items() if item.formula}
         while used := found & waiting.keys():
-            found.update(parts([waiting.pop(x) for x in used]))
+            found.update(subexpressions([waiting.pop(x) for x in used]))
         return found
 
     def at_start(self, formula: Expr) -> float:
@@ -138,7 +138,7 @@ class Draft:
         given = {own(label): item.formula for label, item in (self.values | self.starts).items() if item.formula}
         given = dict.fromkeys([TIME, *map(own, self.states)], ZERO) | given
         for _ in range(len(given) + 1):
-            if given.keys().isdisjoint(parts([formula])):
+            if given.keys().isdisjoint(subexpressions([formula])):
                 break
             (formula,) = substitute([formula], given)
         return evaluate([formula], dict.fromkeys(names_in(formula), math.nan))[0]

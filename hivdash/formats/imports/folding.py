@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hivdash.formats.imports.draft import OWN, Item, array_of
-from hivdash.models.formulas.expression import Expr, name, names_in, node, number, parts, rebuilt
+from hivdash.models.formulas.expression import Expr, name, names_in, node, number, rebuilt, subexpressions
 from hivdash.models.groups import entry_name
 
 Axis = tuple[int, ...]
@@ -123,7 +123,7 @@ class Folder:
 
     def _with_sums(self, formula: Expr, taken: Sequence[str]) -> Expr:
         new: dict[Expr, Expr] = {}
-        for x in parts([formula]):
+        for x in subexpressions([formula]):
             args: list[Expr | None] = [new[arg] for arg in x.args]
             terms = [new[arg] for arg in x.args] if x.op == "add" else []
             for group in _alike(terms):
@@ -175,7 +175,7 @@ class Folder:
             if template := self._template(formulas[min(commonest)], list(commonest.values()), free):
                 exceptions = [each for place, each in enumerate(singles) if place not in commonest]
                 return [Statement(general, [replace(items[min(commonest)], formula=template)]), *exceptions]
-        if all(len(parts([x])) <= _LONGEST_LISTED for x in formulas):
+        if all(len(subexpressions([x])) <= _LONGEST_LISTED for x in formulas):
             return [Statement(general, items, len(axes[-1]) if len(axes) == 2 else 0)]
         return singles
 

@@ -26,7 +26,7 @@ from hivdash.models.formulas.expression import (
     jacobian,
     neg,
     number,
-    parts,
+    subexpressions,
     substitute,
 )
 
@@ -146,7 +146,7 @@ class _Reader:
     def _written_out(self, formula: Expr, given: Mapping[str, Item], line: int) -> Expr:
         formulas = {own(label): item.formula or ZERO for label, item in given.items()}
         for _ in range(len(given) + 1):
-            if formulas.keys().isdisjoint(parts([formula])):
+            if formulas.keys().isdisjoint(subexpressions([formula])):
                 return formula
             (formula,) = substitute([formula], formulas)
         raise ModelError(line, "the rules or the initial assignments go round in a circle")
@@ -158,7 +158,7 @@ class _Reader:
             if (volume := self.volume(species)) in moving and label not in self.assigned:
                 line = self.declared[species.getCompartment()].line
                 found[label] = self._written_out(volume, self.assigned, line)
-                if any(x.op in _JUMPING or x is own(label) for x in parts([found[label]])):
+                if any(x.op in _JUMPING or x is own(label) for x in subexpressions([found[label]])):
                     raise inexpressible(line, f"the concentration {quoted(label)}, with this rule for its compartment,")
         return found
 
@@ -166,7 +166,7 @@ class _Reader:
         """A concentration falls as its compartment grows."""
         found = {}
         for label, size in sizes.items():
-            causes = [x for x in parts([size]) if x is TIME or x in flowing]
+            causes = [x for x in subexpressions([size]) if x is TIME or x in flowing]
             if causes and label not in self.driven:
                 growth = plus(*map(times, jacobian([size], causes)[0], map(rate_of, causes)))
                 rate = neg(times(own(label), growth, inv(self.volume(self.species[label]))))
@@ -196,24 +196,24 @@ class _Reader:
             return ONE if x is TIME else plus(*terms)
 
         for _ in range(len(self.declared) + 1):
-            if not (asked := [x for x in parts([formula]) if x.op == RATE_OF]):
+            if not (asked := [x for x in subexpressions([formula]) if x.op == RATE_OF]):
                 return formula
             (formula,) = substitute([formula], {x: rate(x.args[0]) for x in asked})
         raise ModelError(None, "a rate of change is given in terms of itself")
 
     def _with_histories(self, formula: Expr) -> Expr:
         """An initial assignment that holds the time also gives the value before time 0."""
-        if not (lagged := [x for x in parts([formula]) if x.op == "past"]):
+        if not (lagged := [x for x in subexpressions([formula]) if x.op == "past"]):
             return formula
         given, pasts = self.declared | self.initial | self.assigned, {}
         timed = {
             own(label)
             for label, item in self.initial.items()
-            if TIME in parts([self._written_out(own(label), given, item.line)])
+            if TIME in subexpressions([self._written_out(own(label), given, item.line)])
         }
         for x in lagged:
             present = self._written_out(x.args[0], self.assigned, 0)
-            if not timed.isdisjoint(parts([present])):
+            if not timed.isdisjoint(subexpressions([present])):
                 history = self._written_out(present, {k: v for k, v in given.items() if v.formula}, 0)
                 pasts[x] = delayed(x.args[0], x.args[1], history)
         return substitute([formula], pasts)[0]
@@ -222,7 +222,7 @@ class _Reader:
         moving = {TIME, *map(own, [*changed, *self.driven, *self.set_by_events])}
         rates = {label: item for label, item in self.declared.items() if self.model.getReaction(label)}
         following = self.assigned | rates
-        order = parts(item.formula or ZERO for item in following.values())
+        order = subexpressions(item.formula or ZERO for item in following.values())
         while True:
             found = dependents(order, moving)
             if not (more := {own(label) for label, item in following.items() if item.formula in found} - moving):
@@ -305,7 +305,7 @@ class _Reader:
         while True:
             kept = [item for label, item in draft.values.items() if label not in spare]
             items = [*kept, *draft.rates.values(), *draft.starts.values(), *(item for _, item in draft.flows)]
-            used = set(parts([*(item.formula or ZERO for item in items), *elsewhere]))
+            used = set(subexpressions([*(item.formula or ZERO for item in items), *elsewhere]))
             if not (needed := {label for label in spare if own(label) in used}):
                 break
             spare -= needed

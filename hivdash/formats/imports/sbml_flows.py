@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hivdash.formats.imports.draft import Draft, Item
 from hivdash.formats.imports.operations import plus, times
-from hivdash.models.formulas.expression import ZERO, Expr, inv, neg, parts
+from hivdash.models.formulas.expression import ZERO, Expr, inv, neg, subexpressions
 
 _LARGEST_COUNT = 1000  # of one species in a turn
 
@@ -47,7 +47,7 @@ def _is_one_flow(reaction: Reaction, moving: Collection[Expr]) -> bool:
     if others or not reaction.counts or rate.op in ("add", "neg") or (rate.op == "number" and rate.value < 0):
         return False
     subtracted = [term for factor in rate.args if factor.op == "add" for term in factor.args if term.op == "neg"]
-    is_difference = any(x in moving for x in parts(subtracted))
+    is_difference = any(x in moving for x in subexpressions(subtracted))
     return not (is_difference and reaction.is_reversible)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from hivdash.formats.imports.draft import Draft, own
-from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, add, comparison, number, parts
+from hivdash.models.formulas.expression import ONE, TIME, ZERO, Expr, add, comparison, number, subexpressions
 from hivdash.models.in_time.events import Event
 
 LEEWAY = number(1e-9)  # the share of a gap that our exports add to a last time, for the rounding in many sums
@@ -46,7 +46,7 @@ class _Clock:
         others = [each for each, _ in self.draft.events if each.assignments != event.assignments]
         written = [item.formula for item in self.draft.items if item.formula]
         written += [x for each in others for x in (*each.formulas, *map(own, each.targets))]
-        return parts([*written, *(x for target, x in event.assignments if target != label)])
+        return subexpressions([*written, *(x for target, x in event.assignments if target != label)])
 
     def _repeating(self, event: Event, counter: Expr, also: Expr) -> Event | None:
         """The usual way to repeat is “when t >= next: next = next + gap”."""

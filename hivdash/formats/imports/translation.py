@@ -14,7 +14,6 @@ from hivdash.formats.imports.operations import PI
 from hivdash.formats.notation import formula_text
 from hivdash.formats.outline import MAX_DEFINITIONS, MAX_PARAMETERS, MAX_STATES
 from hivdash.formats.text import MAX_CHARACTERS, reaction_text
-from hivdash.models.declaration import LARGEST_VALUE
 from hivdash.models.formulas.expression import (
     ONE,
     RESERVED,
@@ -24,12 +23,13 @@ from hivdash.models.formulas.expression import (
     name,
     names_in,
     number,
-    parts,
     rebuilt,
+    subexpressions,
     substitute,
 )
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import spelt
+from hivdash.models.quantities import LARGEST_VALUE
 from hivdash.models.renaming import Names
 from hivdash.numbers import exact
 
@@ -57,7 +57,7 @@ Line = tuple[str, int | None]
 def _written_size(formula: Expr, line: int, room: int) -> int:
     """Its parts, counted as often as they are written. A formula that is too long or too deep is refused."""
     sizes: dict[Expr, tuple[int, int]] = {}
-    for x in parts([formula]):
+    for x in subexpressions([formula]):
         inner = [sizes[arg] for arg in x.args]
         sizes[x] = 1 + sum(size for size, _ in inner), 1 + max((depth for _, depth in inner), default=0)
     size, depth = sizes[formula]
@@ -111,17 +111,17 @@ class _Writer:
             self.at_start[x] = self.start_of(formulas[x])
 
     def varies(self, formula: Expr) -> bool:
-        return not self.at_start.keys().isdisjoint(parts([formula]))
+        return not self.at_start.keys().isdisjoint(subexpressions([formula]))
 
     def start_of(self, formula: Expr) -> Expr:
         new = dict(self.at_start)
-        for x in parts([formula]):
+        for x in subexpressions([formula]):
             new.setdefault(x, new[x.args[0]] if x.op == "past" else rebuilt(x, [new[arg] for arg in x.args]))
         return new[formula]
 
     def _with_named_pasts(self, formula: Expr, line: int) -> Expr:
         new: dict[Expr, Expr] = {}
-        for x in parts([formula]):
+        for x in subexpressions([formula]):
             args = [new[arg] for arg in x.args]
             if x.op == "past" and not self.varies(x.args[0]):
                 new[x] = args[0]
@@ -138,7 +138,7 @@ class _Writer:
         return array_of(word) in self.spelling or self._folder.is_letter(word)
 
     def _checked(self, formula: Expr, line: int) -> Expr:
-        for x in parts([formula]):
+        for x in subexpressions([formula]):
             if x.op == "name" and not self._is_known(x.value):
                 raise ModelError(line, f"{quoted(x.value.removeprefix(OWN))} is used, but the file never sets it")
         self.written += _written_size(formula, line, MAX_CHARACTERS - self.written)
@@ -271,7 +271,7 @@ def _make_settable(draft: Draft, label: str, is_remembered: bool) -> None:
 def _prepare_for_events(draft: Draft) -> None:
     written = [item.formula for item in draft.items if item.formula]
     written += [x for event, _ in draft.events for x in event.formulas]
-    remembered = draft.behind(*(x.args[0] for x in parts(written) if x.op == "past"))
+    remembered = draft.behind(*(x.args[0] for x in subexpressions(written) if x.op == "past"))
     for label in dict.fromkeys(target for event, _ in draft.events for target in event.targets):
         if label in draft.values:
             _make_settable(draft, label, own(label) in remembered)

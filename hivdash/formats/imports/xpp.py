@@ -21,7 +21,7 @@ from hivdash.models.formulas.expression import (
     names_in,
     neg,
     number,
-    parts,
+    subexpressions,
     substitute,
 )
 from hivdash.models.formulas.logic import whether
@@ -254,10 +254,10 @@ class _File:
 
         def with_history(formula: Expr) -> Expr:
             pasts = {}
-            for x in (x for x in parts([formula]) if x.op == "past" and x.args[0] in states):
+            for x in (x for x in subexpressions([formula]) if x.op == "past" and x.args[0] in states):
                 state = states[x.args[0]]
                 history, start = histories.get(state, ZERO), draft.starts.get(state, Item(ZERO, 0)).formula
-                if history is not start or TIME in parts([history]):
+                if history is not start or TIME in subexpressions([history]):
                     pasts[x] = delayed(x.args[0], x.args[1], history)
                     if state not in histories:
                         draft.remarks.append(f"As in XPPAUT, {state} is 0 before time 0: it has no “{state}(0)=” line.")

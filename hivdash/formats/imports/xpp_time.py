@@ -19,7 +19,7 @@ from hivdash.models.formulas.expression import (
     neg,
     node,
     number,
-    parts,
+    subexpressions,
     substitute,
 )
 from hivdash.models.formulas.logic import both, compared, either
@@ -82,7 +82,7 @@ def event_of(draft: Draft, sign: float, level: Expr, assignments: Sequence[tuple
         draft.remarks.append(
             f"XPPAUT fires the event of line {line} only if a step lands on its time; here it always fires."
         )
-    elif not draft.is_our_export and any(own(target) in parts([value]) for target, value in assigned.items()):
+    elif not draft.is_our_export and any(own(target) in subexpressions([value]) for target, value in assigned.items()):
         draft.remarks.append(f"XPPAUT fires the event of line {line} again in its first step; here it fires once.")
     return Event(tuple(assigned.items()), time=time)
 
@@ -100,11 +100,11 @@ def without_scaffolding(draft: Draft) -> None:
         flag = next((target for target, x in event.assignments if target.startswith("begun") and x is ONE), None)
         if event.time is ZERO and flag in draft.values:
             bare = _without_flag(event, flag)
-            if own(flag) not in parts(bare.formulas):
+            if own(flag) not in subexpressions(bare.formulas):
                 draft.events[place] = bare, line
                 del draft.values[flag]
     formulas = [item.formula for item in draft.items if item.formula]
-    used = parts([*formulas, *(x for event, _ in draft.events for x in event.formulas)])
+    used = subexpressions([*formulas, *(x for event, _ in draft.events for x in event.formulas)])
     for state, rate in list(draft.rates.items()):
         if (
             re.fullmatch(r"new\w+", state)

@@ -6,7 +6,18 @@ from itertools import product
 from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError
 from hivdash.formats.indexed.indices import Binding, Indices, Reference
-from hivdash.models.formulas.expression import ZERO, Expr, add, evaluate, mul, name, node, number, parts, rebuilt
+from hivdash.models.formulas.expression import (
+    ZERO,
+    Expr,
+    add,
+    evaluate,
+    mul,
+    name,
+    node,
+    number,
+    rebuilt,
+    subexpressions,
+)
 from hivdash.models.groups import SCALE
 
 # Operations on an index's number are worked out, so that equal entries of a matrix are one formula.
@@ -31,7 +42,7 @@ class Expansion:
         self._done: dict[tuple[object, ...], Expr] = {}
 
     def _note_letters(self, formula: Expr) -> None:
-        for x in parts([formula]):
+        for x in subexpressions([formula]):
             if x.op == "name" and "[" in x.value:
                 self._references[x] = Reference.of(x.value, self.line)
                 letters = self.indices.letters_in([self._references[x]])

@@ -28,7 +28,7 @@ from hivdash.formats.printed.statements import with_plain_numbers
 from hivdash.formats.tokens import Statement, Token, statements, tokens
 from hivdash.formats.vocabulary import Vocabulary
 from hivdash.immutable import FrozenMapping
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, name, names_in, node, parts, substitute
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, name, names_in, node, subexpressions, substitute
 from hivdash.models.groups import SCALE, Groups, Written, stem_of
 from hivdash.models.in_time.events import Event
 
@@ -242,7 +242,9 @@ class IndexedOutline(Outline):
 
     def _write_starts(self) -> None:
         entries = {state: self._entry(*given) for state, given in self._assigned("start").items()}
-        inner = {state: [x for x in parts([entry.formula]) if x.op == "start"] for state, entry in entries.items()}
+        inner = {
+            state: [x for x in subexpressions([entry.formula]) if x.op == "start"] for state, entry in entries.items()
+        }
         uses = {state: names_in(*its) for state, its in inner.items()}
         for state in in_order(entries, uses, "{}(0)"):
             entry = entries[state]

@@ -18,7 +18,7 @@ from scipy.sparse import csr_array
 
 from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, dependents, mul, neg, parts
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, dependents, mul, neg, subexpressions
 from hivdash.models.formulas.operations import ON_ARRAYS
 
 SUM, PRODUCT = "sum", "product"
@@ -165,7 +165,7 @@ class Program:
     """Computes `roots` from `inputs`. Whatever holds no input is among its `constants`, which the caller supplies."""
 
     def __init__(self, inputs: Sequence[Expr], roots: Sequence[Expr]) -> None:
-        atoms = _Atoms(inputs, parts(roots))
+        atoms = _Atoms(inputs, subexpressions(roots))
         results = [atoms.whole(x) for x in roots if x is not ZERO]
         check_deadline()
         alike: dict[tuple[int, str, int], list[tuple[int, _Atom]]] = defaultdict(list)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hivdash.deadline import check_deadline
 from hivdash.models.formulas.array_code import Step, program_for
-from hivdash.models.formulas.array_slopes import Slopes
+from hivdash.models.formulas.array_jacobians import Slopes
 from hivdash.models.formulas.expression import TIME, Expr, evaluate
 
 _MOST_NUMBERS = 400_000  # in one array of work, so that it stays in the processor's cache

@@ -12,7 +12,16 @@ import numpy as np
 
 from hivdash.deadline import check_deadline
 from hivdash.models.formulas.array_functions import ArrayFunction, pieces
-from hivdash.models.formulas.expression import FUNCTIONS, TIME, ZERO, Expr, dependents, jacobian, parts, substitute
+from hivdash.models.formulas.expression import (
+    FUNCTIONS,
+    TIME,
+    ZERO,
+    Expr,
+    dependents,
+    jacobian,
+    subexpressions,
+    substitute,
+)
 from hivdash.models.formulas.operations import ON_ARRAYS
 
 Function = Callable[..., Any]
@@ -37,7 +46,7 @@ class _Writer:
         self.unpacking = [f"[{names}] = g{g}" if names else "pass" for g, names in enumerate(listed)]
         self.fixed: list[str] = []  # statements that do not involve the `moving` inputs
         self.statements: list[str] = []
-        order = parts(results)
+        order = subexpressions(results)
         uses = Counter([*results, *(arg for x in order for arg in x.args)])
         for x in reversed(order):
             if x.op in _FOLDED:  # each use of it writes its argument out
@@ -106,7 +115,7 @@ def _flat(result: Any) -> list[Expr]:
 
 
 def _as_array_code(groups: Sequence[Group], results: Sequence[Expr]) -> ArrayFunction | None:
-    if (count := len(parts(results))) < _MANY_PARTS:
+    if (count := len(subexpressions(results))) < _MANY_PARTS:
         return None
     function = ArrayFunction(groups, results)
     return function if function.layer_count * _PARTS_IN_A_LAYER <= count else None
@@ -226,10 +235,10 @@ def _slope_formulas(roots: Sequence[Expr], variables: Group, zeros: Group) -> li
 
 
 def _has_many_slopes(roots: Sequence[Expr], variables: Group) -> bool:
-    return len(parts(roots)) * len(variables) > _MANY_SLOPES
+    return len(subexpressions(roots)) * len(variables) > _MANY_SLOPES
 
 
-def slopes_on_floats(groups: Sequence[Group], roots: Sequence[Expr], variables: Group) -> Function:
+def jacobian_on_floats(groups: Sequence[Group], roots: Sequence[Expr], variables: Group) -> Function:
     """Like `on_floats`, for the Jacobian. A large one comes as an array."""
     if not _has_many_slopes(roots, variables):
         return on_floats(groups, jacobian(roots, variables))
@@ -237,7 +246,7 @@ def slopes_on_floats(groups: Sequence[Group], roots: Sequence[Expr], variables: 
     return lambda *arguments: _at_one(function, len(groups), arguments)[:, 1:]
 
 
-def slopes_on_arrays(
+def jacobian_on_arrays(
     groups: Sequence[Group], roots: Sequence[Expr], variables: Group, zeros: Group = (), with_values: bool = False
 ) -> Function:
     """Like `on_arrays`, for Jacobians where the `zeros` are 0. `with_values` puts each root before its slopes."""
@@ -280,7 +289,7 @@ def for_solver(states: Group, values: Group, rates: Sequence[Expr]) -> Function:
         values=writer.unpacking[1],
         fixed="; ".join(writer.fixed),
         states=writer.unpacking[0],
-        clamp="t = earliest if t < earliest else latest if t > latest else t" * (TIME in parts(rates)),
+        clamp="t = earliest if t < earliest else latest if t > latest else t" * (TIME in subexpressions(rates)),
         statements="; ".join(writer.statements),
         rates=writer.nested(rates),
     )

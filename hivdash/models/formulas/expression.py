@@ -14,7 +14,7 @@ from weakref import WeakValueDictionary
 from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
 
-MAX_PARTS = 80_000
+MAX_SUBEXPRESSIONS = 80_000
 _MOST_SLOPES = 48_000  # operations in the derivatives that are written out as formulas
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "exp": math.exp,
@@ -55,6 +55,12 @@ class Expr:
     args: tuple["Expr", ...]
     value: Any  # of a number or a name
 
+    def __setattr__(self, attribute: str, _value: Any) -> None:
+        raise AttributeError(f"cannot assign to {attribute!r}, because formulas are shared")
+
+    def __delattr__(self, attribute: str) -> None:
+        raise AttributeError(f"cannot delete {attribute!r}, because formulas are shared")
+
     def __reduce__(self) -> tuple[Any, ...]:
         return node, (self.op, self.args, self.value)
 
@@ -77,7 +83,9 @@ def node(op: str, args: Iterable[Expr] = (), value: Any = None) -> Expr:
     with _adding:
         if (found := _known.get(key)) is None:
             found = _known[key] = Expr()
-            found.op, found.args, found.value = op, args, value
+            object.__setattr__(found, "op", op)
+            object.__setattr__(found, "args", args)
+            object.__setattr__(found, "value", value)
     return found
 
 
@@ -148,7 +156,7 @@ def too_large() -> WorkLimitError:
     return WorkLimitError("the model's equations and their derivatives come to too many operations; simplify the rates")
 
 
-def parts(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
+def subexpressions(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
     """Every distinct part of some formulas, each after its arguments. Those that are `known` are not entered."""
     check_deadline()
     order: dict[Expr, None] = {}
@@ -168,17 +176,17 @@ def parts(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
                 break
             x, waiting = path.pop()
             order[x] = None
-    if len(order) > MAX_PARTS:
+    if len(order) > MAX_SUBEXPRESSIONS:
         raise too_large()
     return list(order)
 
 
 def names_in(*roots: Expr) -> set[str]:
-    return {x.value for x in parts(roots) if x.op == "name"}
+    return {x.value for x in subexpressions(roots) if x.op == "name"}
 
 
 def dependents(order: Iterable[Expr], on: Iterable[Expr]) -> set[Expr]:
-    """Those of some `parts` that contain any of `on`."""
+    """Those of some `subexpressions` that contain any of `on`."""
     found = set(on)
     for x in order:
         if not found.isdisjoint(x.args):
@@ -191,7 +199,7 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list
         return list(roots)
     new = dict(replacements)
     changed = new.keys()
-    for x in parts(roots, replacements):
+    for x in subexpressions(roots, replacements):
         if not changed.isdisjoint(x.args):
             new[x] = rebuilt(x, [new.get(arg, arg) for arg in x.args])
     return [new.get(root, root) for root in roots]
@@ -200,7 +208,7 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list
 def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
     """Slow but simple, for single uses. Whatever has no value, such as 1/0, is NaN."""
     found: dict[Expr, float] = {}
-    for x in parts(roots):
+    for x in subexpressions(roots):
         if not x.args:
             found[x] = values[x.value] if x.op == "name" else x.value
             continue
@@ -259,7 +267,7 @@ def _chain(x: Expr, slopes: Mapping[Expr, Expr]) -> Expr:
 
 def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr]]:
     """One row for each formula and one column for each variable."""
-    order, columns, work = parts(roots), [], 0
+    order, columns, work = subexpressions(roots), [], 0
     for variable in variables:
         check_deadline()
         slopes = {variable: ONE}
@@ -276,7 +284,7 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr
 
 def gradient(root: Expr, variables: Sequence[Expr]) -> list[Expr]:
     """Of one formula, from the result backwards. It is only a few times as long, however many variables there are."""
-    order = parts([root])
+    order = subexpressions([root])
     moving, terms = dependents(order, variables), defaultdict[Expr, list[Expr]](list, {root: [ONE]})
     for x in (x for x in reversed(order) if x in moving):
         weight = add(*terms[x])

@@ -16,17 +16,19 @@ from hivdash.models.formulas.expression import (
     dependents,
     mul,
     neg,
-    parts,
     power,
     rebuilt,
+    subexpressions,
 )
 
 _NEVER_NEGATIVE = ("exp", "sqrt", "abs", "step")
 _ZERO_AT_ZERO = ("sqrt", "abs", "tanh", "sin", "neg", "atan", "floor")
 
 
-def nonnegative_parts(order: Sequence[Expr], signed: Collection[Expr], known: Collection[Expr] = ()) -> set[Expr]:
-    """Those of some `parts` that cannot be negative while no name is, other than the `signed` ones."""
+def nonnegative_subexpressions(
+    order: Sequence[Expr], signed: Collection[Expr], known: Collection[Expr] = ()
+) -> set[Expr]:
+    """Those of some `subexpressions` that cannot be negative while no name is, other than the `signed` ones."""
     found = set(known)
     for x in order:
         if not x.args:
@@ -50,8 +52,8 @@ def gains_and_losses(
     rates: Sequence[Expr], states: Sequence[Expr], signed: Collection[Expr]
 ) -> tuple[list[Expr], list[Expr]]:
     """Each rate as the difference of two formulas that are never negative."""
-    order = parts(rates)
-    sure, moving = nonnegative_parts(order, signed), dependents(order, states)
+    order = subexpressions(rates)
+    sure, moving = nonnegative_subexpressions(order, signed), dependents(order, states)
     split: dict[Expr, tuple[Expr, Expr]] = {}
     for x in order:
         if x in sure:
@@ -98,9 +100,9 @@ def from_bits(numbers: Sequence[int], count: int) -> np.ndarray:
 
 
 def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr, int]:
-    """For each of some `parts`, the cases in which it can differ from 0. Each case is one bit of an integer."""
+    """Return the cases in which each subexpression can differ from 0. Each case is one bit of an integer."""
     found = dict(given)
-    sure = nonnegative_parts(order, ()) if any(x.op == "min" for x in order) else ()
+    sure = nonnegative_subexpressions(order, ()) if any(x.op == "min" for x in order) else ()
     for x in order:
         if x in found:
             continue
@@ -126,19 +128,19 @@ def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr
     return found
 
 
-def vanishing_parts(order: Sequence[Expr], zeros: Iterable[Expr]) -> set[Expr]:
-    """Those of some `parts` that are 0 whenever the `zeros` are."""
+def vanishing_subexpressions(order: Sequence[Expr], zeros: Iterable[Expr]) -> set[Expr]:
+    """Those of some `subexpressions` that are 0 whenever the `zeros` are."""
     return {x for x, cases in where_nonzero(order, dict.fromkeys(zeros, 0)).items() if not cases}
 
 
 def vanishes(formula: Expr, zeros: Iterable[Expr]) -> bool:
-    return formula in vanishing_parts(parts([formula]), zeros)
+    return formula in vanishing_subexpressions(subexpressions([formula]), zeros)
 
 
 def per_unit(rates: Sequence[Expr], shares: Mapping[Expr, Expr]) -> list[Expr] | None:
     """The rates divided by s, where some states are s times their `shares`. None unless s cancels in them all."""
     divided = {ZERO: ZERO, **shares}
-    for x in parts(rates):
+    for x in subexpressions(rates):
         found = [i for i, arg in enumerate(x.args) if arg in divided]
         if x in divided or not found:
             continue
@@ -153,10 +155,10 @@ def per_unit(rates: Sequence[Expr], shares: Mapping[Expr, Expr]) -> list[Expr] |
     return [divided[rate] for rate in rates] if all(rate in divided for rate in rates) else None
 
 
-def slope_pattern(rates: Sequence[Expr], variables: Sequence[Expr], zeros: Iterable[Expr] = ()) -> np.ndarray:
+def jacobian_pattern(rates: Sequence[Expr], variables: Sequence[Expr], zeros: Iterable[Expr] = ()) -> np.ndarray:
     """[rate, variable]: whether that derivative can differ from 0 where the `zeros` are 0."""
-    order = parts(rates)
-    vanishing = vanishing_parts(order, zeros)
+    order = subexpressions(rates)
+    vanishing = vanishing_subexpressions(order, zeros)
     acting = {x: 1 << k for k, x in enumerate(variables)}  # one bit for each variable
     for x in (x for x in order if x not in acting):
         args = x.args[1:] if x.op == "if" else () if x.op in ("step", "floor") else x.args

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.in_time.events import last_time
+from hivdash.models.model import Model
 
 _MOST_TURNS = 60  # of the longest of several periods, before they all fall together again
 _CLOSE, _SAME_RATE = 1e-9, 1e-7
@@ -35,12 +35,12 @@ def _common(periods: Sequence[float]) -> float | None:
 def _candidates(model: Model, values: Sequence[float], gaps: list[float]) -> Iterator[float]:
     """The shortest first. A sine that is squared has half its period, and one whose size is 0 has no say."""
     own = [each for each in model.compiled.periods(values) if 0 < each < math.inf]
-    if model.period:
+    if model.dynamics.period:
         yield from (each for each in own if all(_is_multiple(each, gap) for gap in gaps))
         return
     found = [_common(gaps), _common([*gaps, *own]), *(_common([*gaps, each]) for each in own)]
     halves = [each / 2 for each in found if each and all(_is_multiple(each / 2, gap) for gap in gaps)]
-    is_smooth = not model.compiled.triggers  # samples cannot show that a brief pulse repeats sooner
+    is_smooth = not model.compiled.breakpoint_triggers  # samples cannot show that a brief pulse repeats sooner
     yield from sorted(set(filter(None, [*found, *halves] if is_smooth else found[1:2])))
 
 
@@ -50,19 +50,19 @@ def _is_multiple(length: float, of: float) -> bool:
 
 def _repeats(model: Model, values: Sequence[float], period: Period) -> bool:
     times = period.begin + period.length * _PHASES
-    first, second = (model.compiled.forcings_along(each[None], values) for each in (times, times + period.length))
+    first, second = (model.compiled.forcings_vectorised(each[None], values) for each in (times, times + period.length))
     with np.errstate(invalid="ignore"):
         return bool((np.abs(second - first) <= _SAME_RATE * np.abs(first).max(0, initial=0)).all())
 
 
 def period_of(model: Model, values: Sequence[float]) -> Period | None:
     """None unless, from some time on, everything happens by a clock that repeats."""
-    if model.equations.has_feedback or not (model.equations.is_timed or model.equations.events):
+    if model.time_dependence.has_feedback or not (model.equations.is_timed or model.equations.events):
         return None
     schedules = model.compiled.schedules(values)
     gaps = [gap for _, gap, until in schedules if gap and until > FINAL_TIME]
     ends = [
-        *model.compiled.set_times(values),
+        *model.compiled.breakpoint_times(values),
         *(each[0] for each in schedules),
         *(last_time(*each) for each in schedules),
     ]

@@ -1,14 +1,16 @@
 """A model's switches on states, and its events, as functions for a run that stops at each.
 
-A switch is a step or a floor of some level. Between crossings a run holds it at one whole number, its mode.
+A *switch* is a step or a floor of some formula in the states, its *level*. Between two crossings a run holds the switch
+at one whole number, its *mode*, so that the solver sees smooth rates. The modes are further parameters.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hivdash.caches import lazy
+from hivdash.caches import frozen_lazy, kept_with_first, lazy
+from hivdash.immutable import Sealed
+from hivdash.models.compiled import Compiled
 from hivdash.models.equations import Equations
 from hivdash.models.formulas.codegen import Function, on_arrays, on_floats
 from hivdash.models.formulas.expression import (
@@ -25,113 +27,148 @@ from hivdash.models.formulas.expression import (
     name,
     names_in,
     neg,
-    parts,
+    subexpressions,
 )
-
-if TYPE_CHECKING:
-    from hivdash.models.compiled import Compiled
 
 
 def _terms(level: Expr) -> frozenset[Expr]:
     return frozenset(level.args if level.op == "add" else [level])
 
 
-def _guards(order: list[Expr]) -> set[Expr]:
-    """The tests in the like of if(N > 0, S/N, 0), which no run crosses."""
-    found = set()
-    for x in (x for x in order if x.op == "if" and x.args[0].op == "step"):
-        left, _, right = comparison(x)
-        divisors = {each.args[0] for each in parts(x.args[1:]) if each.op == "inv"}
+def _division_guards(order: list[Expr]) -> set[Expr]:
+    """Return the tests that only guard a division, as in if(N > 0, S/N, 0). No run crosses them."""
+    guards = set()
+    for choice in order:
+        if choice.op != "if" or choice.args[0].op != "step":
+            continue
+        left, _, right = comparison(choice)
+        divisors = {x.args[0] for x in subexpressions(choice.args[1:]) if x.op == "inv"}
         if ZERO in (left, right) and not divisors.isdisjoint([left, right, neg(left)]):
-            found.add(x.args[0])
-    return found
+            guards.add(choice.args[0])
+    return guards
 
 
 def switches_on_states(equations: Equations) -> list[Expr]:
-    """The steps and floors that a run must watch, inner ones first. A test for equality is never crossed."""
-    order = parts(equations.in_rates_and_events)
+    """Return the steps and floors that a run must watch, inner ones first. A test for equality is never crossed."""
+    order = subexpressions(equations.in_rates_and_events)
     set_by_events = {name(target) for event in equations.events for target in event.targets}
-    moving = dependents(order, [*equations.states, *set_by_events])
-    conditions = set(parts(event.condition for event in equations.events if event.condition))
-    in_rates = set(parts(equations.in_rates_and_events[: len(equations.states)]))
-    found = [x for x in order if x.op in ("step", "floor") and x in moving and (x in in_rates or x in conditions)]
-    guards = _guards(order) - conditions if found else set()
-    return [x for x in found if x not in guards and not is_equality(x)]
+    varying = dependents(order, [*equations.states, *set_by_events])
+    in_conditions = set(subexpressions(event.condition for event in equations.events if event.condition))
+    in_rates = set(subexpressions(equations.in_rates_and_events[: len(equations.states)]))
+    switches = [
+        x for x in order if x.op in ("step", "floor") and x in varying and (x in in_rates or x in in_conditions)
+    ]
+    if not switches:
+        return []
+    guards = _division_guards(order) - in_conditions
+    return [switch for switch in switches if switch not in guards and not is_equality(switch)]
 
 
 def modes_for(switches: list[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
-    """The distinct switches, and what stands for each switch. x > a and x < a share one."""
+    """Return the distinct switches, and a formula in their modes for every switch. x > a and x < a share a mode."""
     distinct: dict[tuple[str, frozenset[Expr]], Expr] = {}
     modes: dict[Expr, Expr] = {}
-    for x in switches:
-        terms = _terms(x.args[0])
-        if x.op == "step" and (opposite := distinct.get((x.op, frozenset(map(neg, terms))))):
-            modes[x] = add(ONE, neg(modes[opposite]))
+    for switch in switches:
+        terms = _terms(switch.args[0])
+        opposite = distinct.get(("step", frozenset(map(neg, terms)))) if switch.op == "step" else None
+        if opposite:
+            modes[switch] = add(ONE, neg(modes[opposite]))
         else:
-            first = distinct.setdefault((x.op, terms), x)
-            modes[x] = modes.get(first) or name(f"mode {len(distinct)}")
+            first_like_it = distinct.setdefault((switch.op, terms), switch)
+            modes[switch] = modes.get(first_like_it) or name(f"mode {len(distinct)}")
     return list(distinct.values()), modes
 
 
-class Switching:
-    """Each function takes the states, the past states, the values followed by the modes, and the time."""
+class Switching(Sealed):
+    """The functions with which a run watches its switches and carries out its events.
 
-    def __init__(self, compiled: "Compiled", switches: list[Expr]) -> None:
-        self.compiled = compiled  # of the equations in which modes stand for the switches
-        self.equations = equations = compiled.equations
-        self.is_step = [x.op == "step" for x in switches]
+    Each is called as f(states, past states, values followed by modes, time).
+
+    Attributes:
+        compiled, equations: The model in which modes stand for the switches.
+        is_step: For each switch, whether it is a step and not a floor.
+        changing: The positions of the values that change during a run: those that events set, and the modes.
+    """
+
+    def __init__(self, compiled: Compiled, switches: list[Expr]) -> None:
+        equations = compiled.equations
+        self.compiled = compiled
+        self.equations = equations
         self.events = equations.events
-        self._levels = equations.with_past([x.args[0] for x in switches])
-        self._groups = [equations.states, equations.past, equations.parameters]
-        names, targets = equations.model.parameter_names, equations.set_on_the_way
-        # The values that change during a run.
-        self.changing = [i for i, x in enumerate(equations.parameters) if i >= len(names) or x.value in targets]
+        self.is_step = [switch.op == "step" for switch in switches]
+        self._levels = equations.with_past([switch.args[0] for switch in switches])
+        self._arguments = [equations.states, equations.past, equations.parameters]
+        self._first_mode = len(equations.dynamics.parameters)
+        set_by_events = compiled.time_dependence.parameters_set_by_events
+        self.changing = [
+            i
+            for i, parameter in enumerate(equations.parameters)
+            if i >= self._first_mode or parameter.value in set_by_events
+        ]
+        self._seal()
 
-    def values_along(self, first: Sequence[float], settings: np.ndarray) -> np.ndarray:
-        """All values and modes as [value, time], from the values at first and a run's record of those that change."""
+    def values_over_run(self, first: Sequence[float], settings: np.ndarray) -> np.ndarray:
+        """Return all values and modes as [value, time], from the `first` values and a run's record of the changing."""
         values = np.zeros((len(self.equations.parameters), settings.shape[1]))
         values[: len(first)] = np.array(first)[:, None]
         values[self.changing] = settings
         return values
 
-    @lazy
-    def states_in_levels(self) -> list[set[int]]:
-        names = self.equations.model.state_names
-        return [{i for i, state in enumerate(names) if state in names_in(level)} for level in self._levels]
+    @frozen_lazy
+    def states_in_levels(self) -> list[frozenset[int]]:
+        """The positions of the present states in the level of each switch."""
+        state_names = self.equations.dynamics.state_names
+        names_used = map(names_in, self._levels)
+        return [frozenset(i for i, state in enumerate(state_names) if state in used) for used in names_used]
 
     @lazy
     def is_in_rates(self) -> bool:
         """Whether a rate jumps as a state passes some level."""
-        modes = self.equations.parameters[len(self.equations.model.parameters) :]
-        on_states = [mode for mode, states in zip(modes, self.states_in_levels, strict=True) if states]
-        return not set(on_states).isdisjoint(parts(self.equations.delayed_rhs))
+        modes = self.equations.parameters[self._first_mode :]
+        on_states = {mode for mode, states in zip(modes, self.states_in_levels, strict=True) if states}
+        return not on_states.isdisjoint(subexpressions(self.equations.delayed_rhs))
 
-    @lazy
+    @frozen_lazy
     def may_slide(self) -> list[bool]:
-        """A level that holds past states is not pushed back by what the rates do now."""
-        return [set(self.equations.past).isdisjoint(parts([level])) for level in self._levels]
+        """Whether a run could slide along each switch. The present rates cannot hold a level with a delay."""
+        past = set(self.equations.past)
+        return [past.isdisjoint(subexpressions([level])) for level in self._levels]
 
     @lazy
     def levels(self) -> Function:
-        return on_floats(self._groups, self._levels)
+        """The function gives the level of each switch."""
+        return on_floats(self._arguments, self._levels)
 
     @lazy
-    def levels_along(self) -> Function:
-        return on_arrays(self._groups, self._levels)
+    def levels_vectorised(self) -> Function:
+        """The function gives the levels, as [point, switch]."""
+        return on_arrays(self._arguments, self._levels)
 
     @lazy
     def level_rates(self) -> Function:
-        equations = self.equations
-        rows = jacobian(self._levels, [*equations.states, TIME])
-        return on_floats(self._groups, [add(*map(mul, row, [*equations.delayed_rhs, ONE])) for row in rows])
+        """The function gives the rate at which each level changes along a run."""
+        gradients = jacobian(self._levels, [*self.equations.states, TIME])
+        velocity = [*self.equations.delayed_rhs, ONE]
+        return on_floats(self._arguments, [add(*map(mul, gradient, velocity)) for gradient in gradients])
 
     @lazy
     def conditions(self) -> Function:
-        """0 for an event that goes by the clock."""
-        return on_floats(self._groups, self.equations.with_past([event.condition or ZERO for event in self.events]))
+        """The function gives 1 for each event whose condition holds, and 0 for the rest and those on a schedule."""
+        return on_floats(self._arguments, self.equations.with_past([event.condition or ZERO for event in self.events]))
 
-    @lazy
+    @frozen_lazy
     def assigned(self) -> list[Function]:
-        """For each event, its right sides."""
-        values = ([value for _, value in event.assignments] for event in self.events)
-        return [on_floats(self._groups, self.equations.with_past(each)) for each in values]
+        """The functions that give the values which each event assigns."""
+        right_sides = ([value for _, value in event.assignments] for event in self.events)
+        return [on_floats(self._arguments, self.equations.with_past(values)) for values in right_sides]
+
+
+@kept_with_first
+def switching_of(compiled: Compiled) -> Switching | None:
+    """Return the functions for a run that stops at events and at switches on states, or None if there are neither."""
+    equations = compiled.equations
+    switches, modes = modes_for(switches_on_states(equations))
+    if switches:
+        with_modes = Equations(equations.dynamics, modes, [modes[switch] for switch in switches])
+        return Switching(Compiled(with_modes, compiled.roles), switches)
+    return Switching(compiled, []) if equations.events else None

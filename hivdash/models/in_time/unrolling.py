@@ -12,9 +12,20 @@ from dataclasses import replace
 from hivdash.caches import kept_with_first
 from hivdash.errors import WorkLimitError
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import LARGEST_VALUE, Model, Parameter
-from hivdash.models.formulas.expression import RESERVED, TIME, ZERO, Expr, conditional, name, node, parts, substitute
+from hivdash.models.formulas.expression import (
+    RESERVED,
+    TIME,
+    ZERO,
+    Expr,
+    conditional,
+    name,
+    node,
+    subexpressions,
+    substitute,
+)
 from hivdash.models.in_time.changes import Change
+from hivdash.models.model import Model
+from hivdash.models.quantities import LARGEST_VALUE, Parameter
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.models.variants import Definitions, with_rates
@@ -36,7 +47,7 @@ class _Staging:
     def __init__(self, model: Model, names: Names, staged: Mapping[Expr, Stages]) -> None:
         self.model, self.staged, self.definitions = model, staged, Definitions(names)
         self.first = {x: stages[0][0] for x, stages in staged.items()}
-        for label, formula in model.definitions.items():
+        for label, formula in model.dynamics.definitions.items():
             self.definitions.formulas[label] = self.with_staged_delays(formula)
 
     def at(self, formula: Expr, values: dict[Expr, Expr]) -> Expr:
@@ -52,8 +63,8 @@ class _Staging:
 
     def with_staged_delays(self, formula: Expr) -> Expr:
         pasts = {}
-        for x in (x for x in parts([formula]) if x.op == "past"):
-            changed = [each for each in parts([self.model.equations.inline(x.args[1])]) if each in self.staged]
+        for x in (x for x in subexpressions([formula]) if x.op == "past"):
+            changed = [each for each in subexpressions([self.model.equations.inline(x.args[1])]) if each in self.staged]
             if math.prod(len(self.staged[each]) for each in changed) > _MOST_DELAYS:
                 raise WorkLimitError(f"the timed changes give one delay more than {_MOST_DELAYS} lengths; remove some")
             pasts[x] = self._past(x.args[0], x.args[1], changed, {})
@@ -65,20 +76,20 @@ def _frozen(model: Model) -> Model:
     def at_zero(formula: Expr) -> Expr:
         return substitute([formula], {TIME: ZERO})[0]
 
-    if not (model.equations.is_timed or model.events):
+    if not (model.equations.is_timed or model.dynamics.events):
         return model
-    definitions = FrozenMapping[str, Expr]({label: at_zero(x) for label, x in model.definitions.items()})
-    return replace(with_rates(model, at_zero), definitions=definitions, events=())
+    definitions = FrozenMapping[str, Expr]({label: at_zero(x) for label, x in model.dynamics.definitions.items()})
+    return replace(model, dynamics=replace(with_rates(model.dynamics, at_zero), definitions=definitions, events=()))
 
 
-def at_first(scenario: Scenario) -> Scenario:
+def held_at_start(scenario: Scenario) -> Scenario:
     """With the rates held as they are at time 0, and no events."""
     return replace(scenario, model=_frozen(scenario.model), changes=())
 
 
 @kept_with_first
 def _unrolled_model(model: Model, counts: tuple[tuple[str, int], ...]) -> Model:
-    names, staged = Names(model.all_names, RESERVED), dict[Expr, Stages]()
+    names, staged = Names(model.dynamics.all_names, RESERVED), dict[Expr, Stages]()
     parameters, added = list(model.parameters), list[Parameter]()
     for label, count in counts:
         place = model.parameter_names.index(label)
@@ -88,7 +99,16 @@ def _unrolled_model(model: Model, counts: tuple[tuple[str, int], ...]) -> Model:
             stage = replace(original, name=value, symbol=value)
             stages.append((name(value), name(time)))
             if i:
-                when = Parameter(time, time, "", model.time_unit, "", 0, (0, model.t_end), maximum=LARGEST_VALUE)
+                when = Parameter(
+                    time,
+                    time,
+                    "",
+                    model.presentation.time_unit,
+                    "",
+                    0,
+                    (0, model.dynamics.t_end),
+                    maximum=LARGEST_VALUE,
+                )
                 added += [stage, when]
             else:
                 parameters[place] = stage
@@ -98,20 +118,22 @@ def _unrolled_model(model: Model, counts: tuple[tuple[str, int], ...]) -> Model:
         return tuple(staging.first.get(name(each), name(each)).value for each in labels)
 
     definitions = {x.value: _by_stage(stages, [value for value, _ in stages]) for x, stages in staged.items()}
-    model_in_stages = with_rates(model, staging.with_staged_delays)
-    starts = {state: staging.at(formula, staging.first) for state, formula in model.starts.items()}
-    return replace(
-        model_in_stages,
+    in_stages = with_rates(model.dynamics, staging.with_staged_delays)
+    starts = {state: staging.at(formula, staging.first) for state, formula in model.dynamics.starts.items()}
+    dynamics = replace(
+        in_stages,
         parameters=(*parameters, *added),
         definitions=FrozenMapping({**definitions, **staging.definitions.formulas}),
         starts=FrozenMapping(starts),
-        key_parameters=renamed(model.key_parameters),
-        fit_parameters=renamed(model.fit_parameters),
-        presets=(),
-        levers=(),
-        closed_form=None,
-        text="",
     )
+    presentation = replace(
+        model.presentation,
+        key_parameters=renamed(model.presentation.key_parameters),
+        fit_parameters=renamed(model.presentation.fit_parameters),
+        presets=(),
+    )
+    control = replace(model.control, levers=())
+    return replace(model, dynamics=dynamics, control=control, presentation=presentation, closed_form=None, text="")
 
 
 def places_of_changes(scenario: Scenario) -> dict[Change, int]:

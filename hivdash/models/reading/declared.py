@@ -9,9 +9,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from hivdash.caches import lazy
-from hivdash.models.declaration import Flow, Route
-from hivdash.models.equations import Inliner
+from hivdash.models.flows import Flow, Route
 from hivdash.models.formulas.expression import Expr, evaluate
+from hivdash.models.formulas.inlining import Inliner
 
 Pattern = re.Pattern[str]
 

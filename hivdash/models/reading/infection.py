@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hivdash.caches import lazy
-from hivdash.models.declaration import Flow
+from hivdash.models.flows import Flow
 from hivdash.models.reading.declared import AIDS_NAME, DEAD_NAME, INFECTED_NAME, RECOVERED_NAME, STILL_ILL_NAME
 from hivdash.models.reading.pieces import Piece
 from hivdash.models.reading.result import Kind

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from hivdash.caches import lazy
-from hivdash.models.declaration import Flow
+from hivdash.models.flows import Flow
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.expression import Expr, dependents, name, names_in, parts, rebuilt
+from hivdash.models.formulas.expression import Expr, dependents, name, names_in, rebuilt, subexpressions
 from hivdash.models.reading.declared import Declared
 from hivdash.models.terms import Powers, products_in
 
@@ -37,7 +37,7 @@ class Piece:
 
     def partners(self, state: str) -> frozenset[str]:
         """The states with any one of which this one keeps it going."""
-        order = parts([self.at_rest])
+        order = subexpressions([self.at_rest])
         own = [x for x in order if x.value in self._states]
         cases = signs.where_nonzero(order, {x: 1 << k for k, x in enumerate(own)} | {name(state): -1})[self.at_rest]
         return self._states if cases < 0 else frozenset(x.value for k, x in enumerate(own) if cases >> k & 1)
@@ -59,7 +59,7 @@ class Piece:
 
 def _without_delays(formulas: list[Expr]) -> list[Expr]:
     now: dict[Expr, Expr] = {}
-    for x in parts(formulas):
+    for x in subexpressions(formulas):
         now[x] = now[x.args[0]] if x.op == "past" else rebuilt(x, [now[arg] for arg in x.args])
     return [now[formula] for formula in formulas]
 
@@ -73,8 +73,8 @@ def pieces_of(declared: Declared, flows: list[Flow]) -> Iterator[Piece]:
     # Each case is one bit: first each state alone, then all states but one, and last none.
     count, everyone = len(states), (1 << len(states)) - 1
     present = {name(state): 1 << k | (everyone ^ 1 << k) << count for k, state in enumerate(states)}
-    goes_on = signs.where_nonzero(parts(at_rest), present)
-    holds_a_state = dependents(parts(x for *_, powers in terms for x, _ in powers), present)
+    goes_on = signs.where_nonzero(subexpressions(at_rest), present)
+    holds_a_state = dependents(subexpressions(x for *_, powers in terms for x, _ in powers), present)
     all_states = frozenset(states)
 
     def marked(cases: int) -> frozenset[str]:

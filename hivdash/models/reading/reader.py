@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import Flow, Route
+from hivdash.models.flows import Flow, Route
 from hivdash.models.formulas.expression import add, name
 from hivdash.models.pairing import paired_flows
 from hivdash.models.reading import declared as hints

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from hivdash.caches import lazy
-from hivdash.models.declaration import Flow
+from hivdash.models.flows import Flow
 from hivdash.models.formulas.expression import (
     ONE,
     ZERO,
@@ -17,7 +17,7 @@ from hivdash.models.formulas.expression import (
     name,
     names_in,
     neg,
-    parts,
+    subexpressions,
     substitute,
 )
 from hivdash.models.reading.declared import Declared
@@ -45,7 +45,7 @@ class Contact(NamedTuple):
 
 def summed_states(formula: Expr, states: Collection[str]) -> list[str]:
     """The states in a plain sum of them, such as N's; none for any other formula."""
-    order = parts([formula]) if formula.op == "add" else []
+    order = subexpressions([formula]) if formula.op == "add" else []
     is_sum = len(order) > 2 and all(x.op == "add" or x.value in states for x in order)
     summed = {x.value for x in order}
     return [state for state in states if state in summed] if is_sum else []
@@ -100,7 +100,7 @@ class Structure:
         return frozenset(reached)
 
     def _as_remainder(self, formula: Expr) -> Remainder | None:
-        order, value_of = parts([formula]), self.declared.value_of
+        order, value_of = subexpressions([formula]), self.declared.value_of
         if formula.op != "add" or all(x.op != "neg" for x in order):
             return None
         divisors = [x.args[0] for x in order if x.op == "inv" and x.args[0].value in self.states]

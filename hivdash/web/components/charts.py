@@ -10,7 +10,7 @@ from hivdash.dates import date_ticks, moment_text
 from hivdash.figures.axes import axis
 from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.traces import Trace, line, markers, on_panel, pack
-from hivdash.models.declaration import State
+from hivdash.models.quantities import State
 from hivdash.web.components.markup import Node, el, rich
 from hivdash.web.state.view import View
 
@@ -43,7 +43,7 @@ def change_marks(view: View, axes: Sequence[dict[str, Any]], are_listed: bool = 
     data, changes = [], [each for each in view.scenario.changes if each.time < view.scenario.t_end]
     for parameter, dash in zip(dict.fromkeys(sorted(each.parameter for each in changes)), cycle(_CHANGE_DASHES)):
         times = [view.units.clock(each.time) for each in changes if each.parameter == parameter]
-        label = chart_text(f"{view.model.symbols[parameter]} changes")
+        label = chart_text(f"{view.model.notation.symbols[parameter]} changes")
         for place, each in enumerate(axes):
             ends = [10.0**end if each.get("type") == "log" else end for end in each["range"]]
             x, y = [end for time in times for end in (time, time, None)], [*ends, None] * len(times)

@@ -4,7 +4,7 @@ from typing import Any
 
 from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.analysis.equilibria.steady_states import BY_EVENTS, KEEP_CHANGING, RUNS_OUT
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.numbers import readable
 from hivdash.web.components.markup import Node, card, figure, note, rich, table
 from hivdash.web.state.view import View
@@ -23,8 +23,8 @@ def _eigenvalues(equilibrium: Equilibrium) -> str:
 
 def _row(model: Model, equilibrium: Equilibrium, scale: float) -> list[Any]:
     """Return the cells for one equilibrium, with its states multiplied by `scale`."""
-    levels = [figure(equilibrium.state[name] * scale) for name in model.live_compartments]
-    if model.has_prevalence:
+    levels = [figure(equilibrium.state[name] * scale) for name in model.equations.non_accumulator_compartments]
+    if model.roles.has_prevalence:
         levels.append(figure(None if equilibrium.prevalence is None else 100 * equilibrium.prevalence, 3))
     return [rich(equilibrium_name(model, equilibrium)), equilibrium.verdict, *levels, _eigenvalues(equilibrium)]
 
@@ -63,7 +63,11 @@ def equilibria_table(view: View) -> Node:
         return _period_table(view, analysis.period)
     continuum = "Some equilibria form a continuum, in which the start decides where a run ends; those are not listed."
     remarks = [continuum * analysis.has_continuum, "" if view.has_exact_equilibria else analysis.search]
-    if counting := [state.symbol for state in model.compartments if state.name not in model.live_compartments]:
+    if counting := [
+        state.symbol
+        for state in model.dynamics.compartments
+        if state.name not in model.equations.non_accumulator_compartments
+    ]:
         remarks.append(f"Nothing depends on {', '.join(counting)}, which is left out.")
     if analysis.r0_note in (KEEP_CHANGING, BY_EVENTS):
         return card(EQUILIBRIA, note(analysis.r0_note))
@@ -77,17 +81,24 @@ def equilibria_table(view: View) -> Node:
     rows = [_row(model, each, scale) for each in equilibria]
     if model.infected and all(each.kind != "endemic" for each in equilibria):
         reason = "none: R₀ ≤ 1" if view.has_exact_equilibria else "none found"
-        rows.append(["Endemic", reason, *[figure(None)] * (len(model.live_compartments) + model.has_prevalence), ""])
+        rows.append(
+            [
+                "Endemic",
+                reason,
+                *[figure(None)] * (len(model.equations.non_accumulator_compartments) + model.roles.has_prevalence),
+                "",
+            ]
+        )
     roots = "Rightmost roots" if view.scenario.final.delay else "Eigenvalues"
     header = [
         "State",
         "Stability",
-        *(rich(model.symbols[name]) for name in model.live_compartments),
-        *["Prevalence, %"] * model.has_prevalence,
+        *(rich(model.notation.symbols[name]) for name in model.equations.non_accumulator_compartments),
+        *["Prevalence, %"] * model.roles.has_prevalence,
     ]
     return table(
         EQUILIBRIA,
-        [*header, f"{roots}, {model.per_time}"],
+        [*header, f"{roots}, {model.presentation.per_time}"],
         rows,
         note(
             "An equilibrium is a state that does not change.",
@@ -104,14 +115,19 @@ def strains_table(view: View) -> list[Node]:
     residents = list(dict.fromkeys(present for each in strains for present in each.invasion))
     rows = [
         [
-            rich(model.symbols[each.name]),
-            rich(model.listed(each.states)),
+            rich(model.notation.symbols[each.name]),
+            rich(model.notation.listed(each.states)),
             figure(each.r0),
             *(figure(each.invasion.get(x)) for x in residents),
         ]
         for each in strains
     ]
-    header = ["Strain", "Its states", "R₀", *(rich(f"Invading {model.listed(present)}") for present in residents)]
+    header = [
+        "Strain",
+        "Its states",
+        "R₀",
+        *(rich(f"Invading {model.notation.listed(present)}") for present in residents),
+    ]
     explanation = (
         "An invasion number is how many one case infects where only the other is endemic. Above 1, it spreads."
     )

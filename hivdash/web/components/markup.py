@@ -11,8 +11,7 @@ from typing import Any
 
 from hivdash.figures.labels import SUBSCRIPT
 from hivdash.formats.tokens import LINE_BREAK
-from hivdash.models.declaration import Parameter
-from hivdash.models.sizes import LARGE
+from hivdash.models.quantities import Parameter
 from hivdash.numbers import exact, readable
 from hivdash.web.state.options import options_of
 from hivdash.web.state.view import View
@@ -130,11 +129,15 @@ def ticks(name: str, label: str, choices: Mapping[str, str], chosen: Sequence[st
 def offered_parameters(view: View) -> list[Parameter]:
     """Of a long vector or a matrix, only the scale and any entry that the link or the text names."""
     model = view.model
-    if len(model.offered_parameters) == len(model.parameters):
+    if len(model.dynamics.offered_parameters) == len(model.parameters):
         return list(model.parameters)
     named = {x for each in view.options.values() for x in (each if isinstance(each, tuple) else [each])}
-    named |= {*model.key_parameters, *model.fit_parameters, *(each.parameter for each in model.levers)}
-    named |= {each.name for each in model.offered_parameters}
+    named |= {
+        *model.presentation.key_parameters,
+        *model.presentation.fit_parameters,
+        *(each.parameter for each in model.control.levers),
+    }
+    named |= {each.name for each in model.dynamics.offered_parameters}
     return [each for each in model.parameters if each.name in named or each.distribution]
 
 
@@ -144,9 +147,15 @@ def parameter_choices(view: View) -> dict[str, str]:
 
 def state_choices(view: View) -> dict[str, str]:
     """The totals come first. Single groups are offered only where they are few."""
-    model, chosen = view.model, [x for x in view.options.values() if isinstance(x, str) and view.model.members(x)]
-    singles = (*model.totals, *model.state_names) if len(model.states) <= LARGE else ()
-    return {name: view.state(name).title for name in (*(x.name for x in model.compartments), *singles, *chosen, "N")}
+    model, chosen = (
+        view.model,
+        [x for x in view.options.values() if isinstance(x, str) and view.model.dynamics.members(x)],
+    )
+    singles = (*model.dynamics.totals, *model.state_names) if not model.dynamics.is_large else ()
+    return {
+        name: view.state(name).title
+        for name in (*(x.name for x in model.dynamics.compartments), *singles, *chosen, "N")
+    }
 
 
 def figure(value: float | None, digits: int = 4) -> Node:

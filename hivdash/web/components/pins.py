@@ -7,7 +7,6 @@ from hivdash.analysis.whatif.comparison import Summary, summarise_briefly
 from hivdash.analysis.whatif.effect import difference
 from hivdash.figures.labels import chart_text, with_unit
 from hivdash.formats.questions import deaths_question, population_question
-from hivdash.models.sizes import LARGE
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, box, button, el, figure, note, table
@@ -84,7 +83,7 @@ def differences(view: View) -> list[Node]:
         + ".",
         f"The peak and the deaths, from any cause, are of those {view.words.cases}.",
         "A run that stops early has no totals. A difference within the solver's error is shown as 0.",
-        NO_PREVALENCE * (len(view.model.states) > LARGE),
+        NO_PREVALENCE * (view.model.dynamics.is_large),
         "A dash under prevalence or deaths may wait for an answer under Model."
         * bool(deaths_question(view.model) or population_question(view.model)),
     )
@@ -95,7 +94,7 @@ def content(view: View) -> list[Node]:
     model, cases = view.model, view.words.cases
 
     def curve(run: Trajectory) -> np.ndarray:
-        return (run.infected if model.infected else run[model.focus_name]) * view.units.people
+        return (run.infected if model.infected else run[model.infection.focus_name]) * view.units.people
 
     panels = Panels(view, [with_unit(cases[0].upper() + cases[1:], view.units.people_name, "{} ({})")], view.run)
     panels.add_pins(0, curve, "--ink", chart_text(cases))

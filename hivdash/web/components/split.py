@@ -6,8 +6,8 @@ import numpy as np
 
 from hivdash.figures.labels import literal
 from hivdash.figures.traces import SERIES
-from hivdash.models.declaration import Model
 from hivdash.models.groups import Index, stem_and_labels
+from hivdash.models.model import Model
 from hivdash.web.components.markup import Node, select
 from hivdash.web.state.view import View
 
@@ -17,8 +17,8 @@ Parts = list[tuple[str, list[int]]]  # each group's label, and the positions of 
 
 
 def chosen_index(view: View) -> Index | None:
-    letter = view["split"] if view.model.groups else None
-    return next((index for index in view.model.groups.indices if index.names[0] == letter), None)
+    letter = view["split"] if view.model.dynamics.groups else None
+    return next((index for index in view.model.dynamics.groups.indices if index.names[0] == letter), None)
 
 
 def parts_of(model: Model, index: Index, positions: list[int]) -> Parts:
@@ -26,7 +26,7 @@ def parts_of(model: Model, index: Index, positions: list[int]) -> Parts:
     found: dict[str, list[int]] = {}
     for i in positions:
         stem, labels = stem_and_labels(model.state_names[i])
-        if labels and index in (axes := model.groups.families[stem].axes):
+        if labels and index in (axes := model.dynamics.groups.families[stem].axes):
             found.setdefault(labels[axes.index(index)], []).append(i)
     return list(found.items())
 
@@ -56,6 +56,6 @@ def _title(index: Index) -> str:
 
 
 def chooser(view: View) -> Node | None:
-    indices = view.model.indices_of_states
+    indices = view.model.dynamics.indices_of_states
     choices = {"": "Totals"} | {index.names[0]: _title(index) for index in indices}
     return select(view, "split", "Split by", choices, quiet=True) if indices else None

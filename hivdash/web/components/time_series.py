@@ -13,8 +13,9 @@ from hivdash.figures.axes import log_axis, size_axis, stacked
 from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.styles import MOST_PANELS, Panel, is_crowded, panels, styles
 from hivdash.figures.traces import Trace, line, on_panel, outline, pack
-from hivdash.models.declaration import Model, State
 from hivdash.models.groups import Index
+from hivdash.models.model import Model
+from hivdash.models.quantities import State
 from hivdash.numbers import readable
 from hivdash.web.components import charts, split
 from hivdash.web.components.markup import Node, button, sentence, switch
@@ -108,7 +109,7 @@ def scale_switch(view: View) -> Node:
 
 
 def _panel_title(view: View, panel: Panel) -> str:
-    states = [view.model.compartments[i] for i in panel.states]
+    states = [view.model.dynamics.compartments[i] for i in panel.states]
     unit = view.unit_of(states[0]).removesuffix(" of capacity")
     if panel.kind == "apart" and len(states) == 1 and unit:
         return unit.capitalize()
@@ -138,7 +139,7 @@ def states_chart(view: View) -> Node:
 def _by_state(view: View, run: Trajectory, drawn: Any, target: Equilibrium | None) -> tuple[Panels, list[float]]:
     """With the share of the height that each panel gets."""
     style, groups = styles(view.model), panels(view.model)
-    placed = [(place, view.model.compartments[i]) for place, group in enumerate(groups) for i in group.states]
+    placed = [(place, view.model.dynamics.compartments[i]) for place, group in enumerate(groups) for i in group.states]
     stack = Panels(view, [_panel_title(view, group) for group in groups], run)
     for place, state in placed:
         stack.add_pins(place, partial(scaled, view, state.name), style[state.name][0], chart_text(state.symbol))
@@ -156,7 +157,9 @@ def _by_state(view: View, run: Trajectory, drawn: Any, target: Equilibrium | Non
 @kept_with_first
 def _split_states(model: Model, index: Index) -> dict[State, list[tuple[str, list[int]]]]:
     """The states that get a panel, with their groups. They have the index, and the infected are first in line."""
-    parts = {each: split.parts_of(model, index, model.members(each.name)) for each in model.compartments}
+    parts = {
+        each: split.parts_of(model, index, model.dynamics.members(each.name)) for each in model.dynamics.compartments
+    }
     first = sorted((each for each in parts if parts[each]), key=lambda each: not each.is_infected)[:MOST_PANELS]
     return {each: parts[each] for each in parts if each in first}
 
@@ -178,7 +181,7 @@ def run_chart(
     if index and len(index.labels) > _MANY_GROUPS and len(run.t) > _FEW_SAMPLES:
         drawn = np.linspace(0, len(run.t) - 1, _FEW_SAMPLES).round().astype(int) if isinstance(drawn, slice) else drawn
     stack, shares = _by_group(view, run, drawn, index) if index else _by_state(view, run, drawn, target)
-    last = ((state.label or state.symbol, run[state.name][-1]) for state in view.model.compartments)
+    last = ((state.label or state.symbol, run[state.name][-1]) for state in view.model.dynamics.compartments)
     ends = ", ".join(f"{label} {readable(x * units.people)}" for label, x in last)
     return charts.chart(
         "time-series",

@@ -65,7 +65,7 @@ def effect(view: View) -> list[Node]:
         return []
     units, scenario = view.units, view.scenario
     listed = [
-        f"{view.model.symbols[parameter]} = {brief(value)} from {units.date(time, 6)}"
+        f"{view.model.notation.symbols[parameter]} = {brief(value)} from {units.date(time, 6)}"
         + " (past the horizon, so only the long run has it)" * (time >= scenario.t_end)
         for time, parameter, value in scenario.changes
     ]

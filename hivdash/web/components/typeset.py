@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from hivdash.derivation.content import Line, Matrix
 from hivdash.formats.exports.common import Shown
 from hivdash.formats.notation import Condition, Notation, above_and_below, needs_brackets
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.in_time.events import Event
+from hivdash.models.model import Model
 from hivdash.models.names import is_word, symbol_parts
 from hivdash.numbers import exact
 from hivdash.web.components.markup import Node, el, rich
@@ -52,11 +52,11 @@ def _with_signs(terms: Sequence[Expr]) -> list[tuple[str, Expr]]:
 
 class Typesetter(Notation[Node]):
     def __init__(self, model: Model, symbols: Mapping[str, str] | None = None) -> None:
-        self.model, self._symbols = model, symbols or model.symbols
+        self.model, self._symbols = model, symbols or model.notation.symbols
         self._alternatives: list[Node] = []  # which need brackets after an “and”
 
     def _symbol_of(self, name: str) -> str:
-        return self._symbols.get(name) or self.model.symbol_for(name)
+        return self._symbols.get(name) or self.model.notation.symbol_for(name)
 
     def name(self, label: str) -> Node:
         return _symbol(self._symbol_of(label))
@@ -113,7 +113,7 @@ class Typesetter(Notation[Node]):
         return el("mrow", self(left), el("mo", _SIGNS[sign]), self(right))
 
     def _moves(self, x: Expr) -> bool:
-        return not self.model.equations.names_behind(x).isdisjoint(["t", *self.model.state_names])
+        return not self.model.dynamics.names_behind(x).isdisjoint(["t", *self.model.state_names])
 
     def both(self, comparison: Node, test: Node) -> Node:
         return el("mrow", comparison, _words("and"), _bracketed(test) if test in self._alternatives else test)
@@ -136,7 +136,7 @@ class Typesetter(Notation[Node]):
         if function in _BRACKETS:
             opening, closing = _BRACKETS[function]
             return el("mrow", el("mo", opening), self(args[0]), el("mo", closing))
-        if function == "exp" and "e" not in self.model.symbols and len(args[0].args) < 3:
+        if function == "exp" and "e" not in self.model.notation.symbols and len(args[0].args) < 3:
             return el("msup", el("mi", "e"), self(args[0]))
         arguments = [part for arg in args for part in (el("mo", ","), self(arg))][1:]
         return el("mrow", el("mtext", "" if function == "list" else function), _bracketed(*arguments))

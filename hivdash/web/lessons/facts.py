@@ -17,8 +17,8 @@ from hivdash.analysis.whatif.comparison import summarise
 from hivdash.analysis.whatif.goal_seek import goal_seek
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, quoted
-from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.in_time.changes import AT
+from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import beside, parse_number, readable
 from hivdash.web.state.link_names import settings_named
@@ -65,7 +65,7 @@ def _at(view: View, name: str, time: float) -> Any:
         return rates[name][0] * people / view.units.time
     if name in ("prevalence", "rt"):
         return 100 * _known(run.prevalence)[0] if name == "prevalence" else run.effective_r[0]
-    return run[name][0] * (people if name == "N" or view.model.members(name) else 1)
+    return run[name][0] * (people if name == "N" or view.model.dynamics.members(name) else 1)
 
 
 @kept_with_first

@@ -52,7 +52,7 @@ class Task:
     def sliders(self) -> list[str]:
         """The settings that need a slider: the parameters that may change, and any that the solution moves."""
         model = self.start.model
-        parameters = self.only or [parameter.name for parameter in model.main_parameters]
+        parameters = self.only or [parameter.name for parameter in model.dynamics.main_parameters]
         moved = [name for name in model.settings if self._solution_moves(name) or self._solution_times(name)]
         return list(dict.fromkeys([*map(model.setting_of, parameters), *moved]))
 
@@ -97,7 +97,7 @@ class Task:
         allows_new_times = bool(self.solution.scenario.settings.keys() - self.start.scenario.settings.keys())
         changes = (*view.scenario.changes, *self.start.scenario.changes)
         for parameter in dict.fromkeys(each.parameter for each in changes):
-            setting, symbol = model.setting_of(parameter), model.symbols[parameter]
+            setting, symbol = model.setting_of(parameter), model.notation.symbols[parameter]
             now, at_first = _timed_changes(view.scenario, setting), _timed_changes(self.start.scenario, setting)
             has_allowed_times = allows_new_times or now.keys() <= at_first.keys()
             if now == at_first or (self._is_free(setting) and has_allowed_times):

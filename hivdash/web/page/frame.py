@@ -3,7 +3,7 @@
 from typing import Any
 
 from hivdash.formats.text import CUSTOM
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.web.components.markup import Node, button, el, go
 from hivdash.web.lessons.files import LESSONS
 from hivdash.web.page.sliders import sliders
@@ -52,10 +52,10 @@ def _tabs(view: View) -> Node:
 def _footer(view: View) -> Node:
     model = view.model
     origin = "This model comes from its link, not from this server. " * is_carried(model)
-    origin += f"After {model.citation} " if model.citation else ""
+    origin += f"After {model.presentation.citation} " if model.presentation.citation else ""
     return el(
         "p.note",
-        f"{origin}For teaching and exploring, not forecasting. {model.caveat} ",
+        f"{origin}For teaching and exploring, not forecasting. {model.presentation.caveat} ",
         el("OpenInFull") if view["mode"] == "embed" else None,
     )
 

@@ -87,9 +87,9 @@ def _downloads(view: View) -> list[Node]:
         el("Print"),
     ]
     if (units.time, units.people, units.first_year) != (1, 1, None):
-        own = f"time in {model.time_unit} from 0"
+        own = f"time in {model.presentation.time_unit} from 0"
         if units.people != 1:
-            own += f", and states as a {model.unit}"
+            own += f", and states as a {model.presentation.unit}"
         nodes.append(note(f"Unlike the charts, these files are in the model's own units: {own}."))
     return nodes
 

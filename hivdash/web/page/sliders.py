@@ -3,8 +3,8 @@
 from itertools import product
 from typing import Any
 
-from hivdash.models.declaration import State
 from hivdash.models.groups import SCALE, Family, stem_of
+from hivdash.models.quantities import State
 from hivdash.numbers import brief
 from hivdash.web.components.markup import Node, box, button, el, note, parameter_choices, rich, ticks
 from hivdash.web.lessons.files import task_on_screen
@@ -66,7 +66,7 @@ def _parameter(view: View, name: str) -> Node:
     model, key = view.model, view.model.setting_of(name)
     if not name.endswith(SCALE):
         return _slider(view, key)
-    family = model.groups.families[stem_of(name)]
+    family = model.dynamics.groups.families[stem_of(name)]
     if not (table := _table(view, family)):
         return _slider(view, key, remark=_IN_THE_TEXT)
     are_all_zero = not any(model.settings[each].default for each in family.entries)  # a slider cannot scale those
@@ -74,7 +74,7 @@ def _parameter(view: View, name: str) -> Node:
 
 
 def _start(view: View, state: State) -> Node:
-    if not (family := view.model.groups.families.get(state.name)):
+    if not (family := view.model.dynamics.groups.families.get(state.name)):
         return _slider(view, f"init.{state.name}")
     summary = rich(f"{state.label} {state.symbol}(0)")
     if table := _table(view, family, "init."):
@@ -103,18 +103,18 @@ def _all_sliders(view: View) -> list[Node]:
     groups: dict[str, list[Node]] = {}
     needed = _task_settings(view)
     leading = [name for name in model.parameter_names if model.setting_of(name) in needed]
-    if len(leading) >= len(model.main_parameters):
+    if len(leading) >= len(model.dynamics.main_parameters):
         leading = []
     if leading:
         groups["For this task"] = [_parameter(view, name) for name in leading]
     # An entry's own slider takes the place of the grid that holds it.
     placed = {*leading, *(stem_of(name) + SCALE for name in leading)}
-    for parameter in model.main_parameters:
+    for parameter in model.dynamics.main_parameters:
         if parameter.name in placed:
             continue
-        usual_group = "Weights in the objective" if parameter.name in model.equations.weights else "Parameters"
+        usual_group = "Weights in the objective" if parameter.name in model.objective_weights else "Parameters"
         groups.setdefault(parameter.group or usual_group, []).append(_parameter(view, parameter.name))
-    others = [_start(view, each) for each in model.compartments]
+    others = [_start(view, each) for each in model.dynamics.compartments]
     others.append(_slider(view, "t_end"))
     others.append(box(view, "year", "First year", placeholder="none"))
     marks_ours = bool(view.paper.claims) or any(parameter.ours for parameter in model.parameters)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from hivdash.analysis.diagrams import stroboscopic
-from hivdash.control.problems import obstacle
 from hivdash.fitting.choices import Choices
+from hivdash.models.support import Capability
 from hivdash.papers.catalogue import MODELS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit.settings import choices_of, pointed_in, slots_in_use
@@ -42,7 +41,7 @@ def _units(view: View) -> list[str]:
     elif units.time != 1:
         lines.append(f"# As on the page, times are printed in {units.time_name}.")
     if units.people != 1:
-        lines.append(f"people = {units.people!r}  # turns a {model.unit} into people, as on the page")
+        lines.append(f"people = {units.people!r}  # turns a {model.presentation.unit} into people, as on the page")
     return lines
 
 
@@ -196,11 +195,11 @@ def snippet(view: View, file_names: Sequence[str] = ()) -> str:
     tab, imports = view["tab"], ["import hivdash"]
     if tab == "stability" and view.model.parameters and view.has_analysis and view.analysis.equilibria:
         body = _stability(view)
-    elif tab == "stability" and view.model.parameters and not stroboscopic.obstacle(view.scenario):
+    elif tab == "stability" and view.model.parameters and not Capability.STROBOSCOPIC.refusal(view.scenario):
         body = _stroboscopic(view)
     elif tab == "whatif" and view.model.parameters:
         body = _whatif(view)
-    elif tab == "control" and not obstacle(view.model) and view["lever"]:
+    elif tab == "control" and not Capability.CONTROL.refusal(view.scenario) and view["lever"]:
         body = _control(view)
     elif tab == "fit" and file_names and all(view[f"{slot}.measure"] for slot in slots_in_use(view)):
         body = _fit(view, file_names)

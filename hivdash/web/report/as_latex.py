@@ -7,8 +7,8 @@ from hivdash.derivation.content import Line
 from hivdash.formats.exports.common import Shown
 from hivdash.formats.exports.latex import in_time
 from hivdash.formats.latex import environment, sentence, symbol, words
-from hivdash.models.declaration import Model
 from hivdash.models.formulas.expression import name
+from hivdash.models.model import Model
 from hivdash.web.report.content import Report, Rows
 from hivdash.web.report.figures import COLOURS, Figure
 from hivdash.web.tabs.model.derivation import CHECKED
@@ -48,7 +48,7 @@ def _flows(model: Model) -> list[str]:
     if not (drawing := arranged(model)):
         return ["There are too many flows to draw clearly."]
     new, lines = infection_routes(model), []
-    for state in model.compartments:
+    for state in model.dynamics.compartments:
         box = "draw, thick, rounded corners, minimum width=58pt, minimum height=25pt"
         lines.append(rf"\node[{box}] at {_point(*drawing.centres[state.name])} {{${symbol(state.symbol)}$}};")
     for route, points in drawing.paths.items():

@@ -7,7 +7,7 @@ from hivdash.deadline import check_deadline
 from hivdash.derivation.content import Step
 from hivdash.errors import InputError
 from hivdash.formats.exports.catalogue import export_model
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.numbers import exact, readable, rounded
 from hivdash.version import __version__
 from hivdash.web.report.figures import Figure, diagram_figure, run_figures
@@ -46,10 +46,11 @@ def table_of_values(view: View) -> Rows:
     model, scenario = view.model, view.scenario
     rows = [[p.symbol, p.label, exact(rounded(scenario.value_of(p.name), 10)), p.unit] for p in model.parameters]
     rows += [
-        [model.symbols[each.parameter], _from_time(view, each.time), exact(each.value), ""] for each in scenario.changes
+        [model.notation.symbols[each.parameter], _from_time(view, each.time), exact(each.value), ""]
+        for each in scenario.changes
     ]
     rows += [
-        [f"{state.symbol}(0)", state.label, exact(rounded(x, 10)), model.unit_of(state)]
+        [f"{state.symbol}(0)", state.label, exact(rounded(x, 10)), model.presentation.unit_of(state)]
         for state, x in zip(model.states, scenario.start, strict=True)
     ]
     return _without_empty_columns([["Symbol", "Meaning", "Value", "Unit"], *rows])
@@ -57,7 +58,7 @@ def table_of_values(view: View) -> Rows:
 
 def _reading(model: Model) -> list[str]:
     """What the results take for granted."""
-    infected = model.listed(model.state_names[i] for i in model.infected)
+    infected = model.notation.listed(model.state_names[i] for i in model.infected)
     said = [key_to_states(model), f"Taken as infected: {infected}." * bool(model.infected), about_the_past(model)]
     notes = dict.fromkeys(each.text for each in (*model.notes, *(note for _, note in remarks(model))))
     return [each for each in (" ".join(filter(None, said)), *notes) if each]
@@ -66,8 +67,8 @@ def _reading(model: Model) -> list[str]:
 def _equilibria(view: View) -> Rows:
     found = view.analysis.equilibria if view.has_analysis else ()
     rows = [
-        [view.model.symbols[name], *(readable(x.state[name], 5) for x in found)]
-        for name in view.model.live_compartments
+        [view.model.notation.symbols[name], *(readable(x.state[name], 5) for x in found)]
+        for name in view.model.equations.non_accumulator_compartments
     ]
     heading = ["State", *(f"{x.kind.capitalize()}, {x.verdict}" for x in found)]
     return [heading, *rows] if found else []
@@ -109,7 +110,11 @@ def gathered(view: View, root: str) -> Report:
     settings = changed | {"tab": "model", "part": "derivation"}
     return Report(
         model=model,
-        opening=[model.summary, f"After {model.citation}" * bool(model.citation), f"Time is in {model.time_unit}."],
+        opening=[
+            model.summary,
+            f"After {model.presentation.citation}" * bool(model.presentation.citation),
+            f"Time is in {model.presentation.time_unit}.",
+        ],
         reading=_reading(model),
         values=table_of_values(view),
         steps=taken,

@@ -50,12 +50,12 @@ def run_figures(view: View) -> list[Figure]:
     model, run, figures = view.model, view.run, []
     t, clock = view.units.clock(run.t), "Year" if view.units.shows_years else f"Time ({view.units.time_name})"
     for panel in panels(model):
-        states = [model.compartments[i] for i in panel.states][: len(COLOURS)]
+        states = [model.dynamics.compartments[i] for i in panel.states][: len(COLOURS)]
         curves = [
             Curve(x.symbol, *_thinned(t, scaled(view, x.name, run)), colour)
             for x, colour in zip(states, COLOURS, strict=False)
         ]
-        caption = f"{model.listed(x.name for x in states)} over time. {run.message}".strip()
+        caption = f"{model.notation.listed(x.name for x in states)} over time. {run.message}".strip()
         figures.append(Figure(caption, clock, view.unit_of(states[0]), curves))
     if model.infected and run.prevalence is not None:
         curve = Curve("", *_thinned(t, 100 * run.prevalence), COLOURS[1])
@@ -78,7 +78,7 @@ def _stretches(branch: Branch, infected: list[str], people: float) -> list[Curve
 def diagram_figure(view: View, direction: Direction | None) -> list[Figure]:
     """Around the threshold of the derivation, unless a range has been chosen. Nothing, if it cannot be had in time."""
     model, vary, low, high = view.model, view["vary"], view["from"], view["to"]
-    infected = [model.state_names[i] for i in model.infected if i in model.live]
+    infected = [model.state_names[i] for i in model.infected if i in model.equations.non_accumulators]
     if not infected or not vary:
         return []
     if direction and low is None and high is None:
@@ -91,14 +91,16 @@ def diagram_figure(view: View, direction: Direction | None) -> list[Figure]:
     except InputError:
         check_deadline()
         return []
-    symbol = model.symbols[vary]
+    symbol = model.notation.symbols[vary]
     names = {"transcritical": "a transcritical bifurcation", "hopf": "a Hopf bifurcation", "fold": "a fold"}
     points = "; ".join(f"{names[x.type]} at {symbol} = {readable(x.value, 4)}" for x in diagram.points[:6])
     caption = (
         f"The infected at equilibrium against {symbol}: solid where stable, and dashed where not. Cycles are not drawn."
     )
     curves = [curve for branch in diagram.branches for curve in _stretches(branch, infected, view.units.people)]
-    total = " + ".join(map(model.symbols.__getitem__, infected)) if len(infected) <= 4 else "All infected states"
+    total = (
+        " + ".join(map(model.notation.symbols.__getitem__, infected)) if len(infected) <= 4 else "All infected states"
+    )
     if view.units.people != 1:
         total += f" ({view.units.people_name})"
     return [Figure(caption + f" There is {points}." * bool(points), symbol, total, curves)] if curves else []

@@ -18,7 +18,6 @@ from hivdash.analysis.diagrams.bifurcation import bifurcation
 from hivdash.analysis.equilibria.generations import Strain
 from hivdash.analysis.equilibria.stability import Equilibrium, analyse
 from hivdash.analysis.runs.simulate import MAX_POINTS, states_alone
-from hivdash.control.problems import obstacle
 from hivdash.control.solve import optimal_control
 from hivdash.control.strategies import strategies
 from hivdash.errors import Busy, ChoiceNeeded, InputError, SettingError
@@ -26,8 +25,8 @@ from hivdash.formats import files
 from hivdash.formats.exports.catalogue import FORMATS, export_model
 from hivdash.formats.notation import formula_text
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS, route_text
-from hivdash.models.declaration import Model
-from hivdash.models.sizes import LARGE
+from hivdash.models.model import Model
+from hivdash.models.support import Capability
 from hivdash.numbers import parse_number
 from hivdash.papers.example import example_csv
 from hivdash.tables.files import MAX_BYTES, TOO_LARGE
@@ -116,7 +115,7 @@ def _view(model: str, allowed: Option = _POINTS) -> tuple[View, int]:
 
 
 def _is_large(view: View) -> bool:
-    return len(view.model.states) > LARGE
+    return view.model.dynamics.is_large
 
 
 def _usual_work(view: View) -> AbstractContextManager[None]:
@@ -143,12 +142,12 @@ def _strain(strain: Strain) -> dict[str, Any]:
 
 
 def _reading(model: Model) -> dict[str, Any]:
-    reading = model.reading
+    reading = model.roles.reading
     return {
         "population": reading.size and formula_text(reading.size),
         "infected": [model.state_names[i] for i in model.infected],
         "suggested_infected": reading.suggested,
-        "new_infections": [route_text(flow.route) for flow in model.equations.infections],
+        "new_infections": [route_text(flow.route) for flow in model.infection.flows],
         "deaths": [formula_text(each.rate) for each in reading.exits_with("disease death")]
         if reading.knows_deaths
         else None,
@@ -208,7 +207,7 @@ def _cycle(cycle: PeriodicOrbit) -> dict[str, Any]:
 def long_run(model: str) -> Response:
     view, _ = _view(model)
     # The horizon plays no part, and the answer is in the model's own units.
-    view = View(replace(view.scenario, t_end=view.model.t_end), {}, {}, BRIEF_PATIENCE)
+    view = View(replace(view.scenario, t_end=view.model.dynamics.t_end), {}, {}, BRIEF_PATIENCE)
     with live_work():
         found = view.followed()
     if found is None:
@@ -239,7 +238,10 @@ def diagram(model: str) -> Response:
         {
             "kind": branch.kind,
             "values": branch.values,
-            "states": {name: [each.state[name] for each in branch.equilibria] for name in view.model.live_names},
+            "states": {
+                name: [each.state[name] for each in branch.equilibria]
+                for name in view.model.equations.non_accumulator_names
+            },
             "verdicts": [each.verdict for each in branch.equilibria],
         }
         for branch in found.branches
@@ -274,7 +276,7 @@ def chance(model: str) -> Response:
 
 def _control_view(model: str) -> View:
     view, _ = _view(model)
-    if reason := obstacle(view.model):
+    if reason := Capability.CONTROL.refusal(view.scenario):
         raise InputError(reason + (f"; use {view.paper.undelayed}" if view.paper.undelayed else ""))
     return view
 

@@ -171,7 +171,7 @@ def _drawn(view: View) -> dict[str, Any] | InputError:
 def following_starts(view: View) -> dict[str, str]:
     """The start values that follow the parameters."""
     starts = zip(view.model.state_names, view.scenario.default_start, strict=True)
-    return {f"init.{name}": brief(value) for name, value in starts if name in view.model.starts}
+    return {f"init.{name}": brief(value) for name, value in starts if name in view.model.dynamics.starts}
 
 
 def check(request: dict[str, Any]) -> dict[str, Any]:

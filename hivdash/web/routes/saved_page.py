@@ -14,7 +14,6 @@ from flask import Blueprint, Response, request
 
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.errors import Busy, InputError
-from hivdash.models.sizes import LARGE
 from hivdash.web.capacity import FULL_PATIENCE, heavy_work, live_work
 from hivdash.web.page.interactive import MOST_SLIDERS
 from hivdash.web.routes import api, channels
@@ -65,7 +64,7 @@ def _with_runs(views: dict[str, View]) -> dict[str, View]:
 
 def _checked_regions(view: View) -> dict[str, Any]:
     """Return the regions with the verdict that the dashboard reaches at rest, since a saved page cannot check later."""
-    if len(view.model.states) > LARGE:  # a drag gives such a model only R0, and not its equilibria
+    if view.model.dynamics.is_large:  # a drag gives such a model only R0, and not its equilibria
         view = replace(view, known=view.known._replace(analysis=None))
     try:
         with live_work():

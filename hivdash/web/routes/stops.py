@@ -15,7 +15,6 @@ from hivdash.analysis.equilibria.stability import analyse_together, first_looks
 from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.deadline import check_deadline, time_limit
 from hivdash.errors import Busy, InputError
-from hivdash.models.sizes import LARGE
 from hivdash.web.capacity import is_swamped, live_work, stops_work
 from hivdash.web.page.frame import frame_key
 from hivdash.web.routes import channels
@@ -49,7 +48,7 @@ def solved_together(views: dict[str, View], **accuracy: float) -> dict[str, View
     scenarios, tails = [view.scenario for view in views.values()], next(iter(views.values()))["scale"] == "log"
     baselines = list(dict.fromkeys(each.without_changes for each in scenarios if each.changes))
     plain = dict(zip(baselines, simulate_together(baselines, tails, **accuracy), strict=True))
-    analyses = (first_looks if len(scenarios[0].model.states) > LARGE else analyse_together)(scenarios)
+    analyses = (first_looks if scenarios[0].model.dynamics.is_large else analyse_together)(scenarios)
     results = zip(scenarios, simulate_together(scenarios, tails, **accuracy), analyses, strict=True)
     return {
         text: replace(view, known=Known(scenario, run, analysis, plain.get(scenario.without_changes)))
@@ -83,7 +82,7 @@ def _bundled(base: View, asked: dict[str, Any], waiting: int) -> bytes:
     except InputError:
         return bundle.finish(slow=True)
     count = max(len(bundle), 2 * _ROUND_TRIP_STOPS)  # a few stops bear the whole cost of solving together
-    allowed = _SLOW_SECONDS * (2 if len(base.model.states) > LARGE else 1)  # its single moves take longer too
+    allowed = _SLOW_SECONDS * (2 if base.model.dynamics.is_large else 1)  # its single moves take longer too
     is_slow = time.thread_time() - begun > count * allowed or bundle.size > count * _LARGE_BYTES
     return bundle.finish(slow=is_slow, thinned=len(texts) < len(stops), unreached=unreached)
 

@@ -89,9 +89,9 @@ def regions_after_refusal(reason: str) -> dict[str, Any]:
 def frame_of(view: View) -> dict[str, Any]:
     """Return the parts of a saved page that stay put: its heading, the sliders named in the view, and its footer."""
     model, names = view.model, view["sliders"]
-    remarks = ["For teaching and exploring, not forecasting.", model.caveat]
-    if model.citation:
-        remarks.insert(0, f"After {model.citation}")
+    remarks = ["For teaching and exploring, not forecasting.", model.presentation.caveat]
+    if model.presentation.citation:
+        remarks.insert(0, f"After {model.presentation.citation}")
     if any(model.parameter(name).ours for name in names):
         remarks.append("† Our choice: the paper gives no value.")
     remarks.append(f"Each position of the sliders was computed beforehand by hivdash {__version__}.")

@@ -14,7 +14,7 @@ from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.measures import measures
 from hivdash.fitting.results import Fit
 from hivdash.immutable import FrozenMapping
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.numbers import rounded
 from hivdash.web.state.packing import packed, unpacked
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.web.state.link_names import address
 
 # gunicorn refuses a longer request by default. assets/scripts/address.js has the same figure.

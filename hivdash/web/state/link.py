@@ -6,9 +6,9 @@ from typing import Any
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_name
-from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.groups import closed_up
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, time_in, timed
+from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import parse_number
 from hivdash.web.state.link_names import TRACKING, as_link, in_link, is_carried, link_names, settings_named

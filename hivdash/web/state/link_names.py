@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 from hivdash.caches import kept_with_first
 from hivdash.formats.text import CUSTOM
-from hivdash.models.declaration import PARAMETER_PREFIX, Model
 from hivdash.models.in_time.changes import AT
+from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.numbers import exact
 from hivdash.web.state.offered import TEXT, offered
 from hivdash.web.state.options import PINS, options_of

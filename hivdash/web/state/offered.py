@@ -18,7 +18,7 @@ from hivdash.figures.styles import panels
 from hivdash.formats.files import read_model
 from hivdash.formats.languages import MODEL_SUFFIXES
 from hivdash.formats.text import CUSTOM, parse_model
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS
 from hivdash.web.state.packing import unpacked
@@ -64,7 +64,7 @@ def allows_custom() -> bool:
     return os.environ.get("HIVDASH_CUSTOM", "on").strip().lower() not in ("off", "0", "no", "false")
 
 
-_parsed = by_size(lambda model: model.equations.size)(parse_model)
+_parsed = by_size(lambda model: model.size)(parse_model)
 
 
 def require_custom() -> None:

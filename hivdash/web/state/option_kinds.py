@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hivdash.errors import InputError, quoted
-from hivdash.models.declaration import Parameter
 from hivdash.models.groups import closed_up, split_list
+from hivdash.models.valid_range import ValidRange
 from hivdash.numbers import exact, parse_number
 
 _MOST_LISTED = 40
@@ -34,12 +34,12 @@ def choice(names: Iterable[str], default: str | None) -> Option:
     return Option(default, read)
 
 
-def number(limits: Parameter, default: float | None) -> Option:
-    return Option(default, lambda text: limits.check(parse_number(text)), exact)
+def number(valid_range: ValidRange, default: float | None) -> Option:
+    return Option(default, lambda text: valid_range.check(parse_number(text)), exact)
 
 
 def between(low: float, high: float, default: float | None) -> Option:
-    return number(Parameter("", "", "", "", "", 0, (0, 0), minimum=low, maximum=high), default)
+    return number(ValidRange(low, high), default)
 
 
 def whole(low: int, high: int, default: int | None) -> Option:

@@ -14,7 +14,7 @@ from hivdash.analysis.checks.printed_formula import LONGEST_FORMULA, printed_for
 from hivdash.analysis.whatif.uncertainty import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
 from hivdash.caches import kept_with_first
 from hivdash.control.levers import usual_levers
-from hivdash.control.problems import COST, HORIZON, obstacle
+from hivdash.control.problems import COST, HORIZON
 from hivdash.control.strategies import EFFECTS
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting.choices import FITTED, MOST_SERIES
@@ -23,12 +23,16 @@ from hivdash.fitting.noise import ERRORS
 from hivdash.fitting.periods import PERIODS
 from hivdash.fitting.problem import LIFETIME, POPULATION
 from hivdash.formats.distributions import read_distribution
-from hivdash.models.declaration import LAST_YEAR, Model, Parameter
 from hivdash.models.distributions import Distribution
 from hivdash.models.groups import split_list, stem_of
 from hivdash.models.in_time.changes import AT
+from hivdash.models.model import Model
 from hivdash.models.names import start_setting
+from hivdash.models.presentation import LAST_YEAR
+from hivdash.models.quantities import Parameter
 from hivdash.models.scenario import Scenario
+from hivdash.models.support import Capability
+from hivdash.models.valid_range import NumberField
 from hivdash.numbers import exact, parse_number
 from hivdash.papers.dimensional import DIMENSIONAL
 from hivdash.papers.index import paper_of
@@ -90,8 +94,12 @@ def _starts(model: Model) -> Option:
     return Option((), read, lambda starts: ";".join(":".join(map(exact, start)) for start in starts))
 
 
+def _number_in(field: NumberField) -> Option:
+    return number(field.valid_range, field.default)
+
+
 def _control_options(model: Model) -> dict[str, Option]:
-    if obstacle(model):
+    if Capability.CONTROL.refusal(model):
         return {}
     of_a_lever = dict.fromkeys(OF_A_LEVER, between(-_LARGEST, _LARGEST, None)) | {"cost": number(COST, None)}
     options = {
@@ -99,12 +107,12 @@ def _control_options(model: Model) -> dict[str, Option]:
         **of_a_lever,
         **{f"{key}.{name}": option for name in model.parameter_names for key, option in of_a_lever.items()},
         "free": between(-_LARGEST, _LARGEST, 0),
-        "T": number(HORIZON, model.control_horizon),
+        "T": number(HORIZON, model.control.horizon),
         "control.discount": between(0, 100, 0),
         "control.effect": choice(EFFECTS, EFFECTS[0]),
     }
     if own := paper_of(model).control:
-        options |= {name: number(setting, setting.default) for name, setting in own.settings.items()}
+        options |= {name: _number_in(setting) for name, setting in own.settings.items()}
         return options | {"problem": choice(("paper", "planner"), "paper")}
     return options | {"problem": choice(("planner",), "planner")}
 
@@ -167,9 +175,16 @@ def _fit_options(model: Model) -> dict[str, Option]:
 
 @kept_with_first
 def options_of(model: Model) -> dict[str, Option]:
-    parameters, key, states = model.parameter_names, model.key_parameters, (*model.totals, *model.state_names, "N")
-    outputs = tuple(output.name for output in model.outputs)
-    infected, live = model.focus_name, [name for name in states if stem_of(name) in model.live_compartments]
+    parameters, key, states = (
+        model.parameter_names,
+        model.presentation.key_parameters,
+        (*model.dynamics.totals, *model.state_names, "N"),
+    )
+    outputs = tuple(output.name for output in model.dynamics.outputs)
+    infected, live = (
+        model.infection.focus_name,
+        [name for name in states if stem_of(name) in model.equations.non_accumulator_compartments],
+    )
     first, second, *_ = *dict.fromkeys([*key, *parameters]), None, None
     options = {
         "tab": choice(TABS, "explore"),
@@ -181,10 +196,12 @@ def options_of(model: Model) -> dict[str, Option]:
         "step": whole(1, 99, 1),
         "guess": whole(0, 9, None),
         "scale": choice(("linear", "log"), "linear"),
-        "year": Option(model.first_year, _first_year, lambda year: "none" if year is None else exact(year)),
+        "year": Option(
+            model.presentation.first_year, _first_year, lambda year: "none" if year is None else exact(year)
+        ),
         "measure": choice(RATES_AND_TOTALS, "infections"),
-        "x": choice(states, model.phase_pair[0]),
-        "y": choice(states, model.phase_pair[1]),
+        "x": choice(states, model.presentation.phase_pair[0]),
+        "y": choice(states, model.presentation.phase_pair[1]),
         "chance": whole(0, 1, 0),
         "chance.size": number(SIZE, None),
         "chance.state": choice(states, None),
@@ -217,9 +234,9 @@ def options_of(model: Model) -> dict[str, Option]:
         "outputs": some_of(outputs, outputs[:4]),
         **dict.fromkeys(PINS, words(MAX_NAME)),
     }
-    if model.indices_of_states:
-        options["split"] = choice([index.names[0] for index in model.indices_of_states], None)
+    if model.dynamics.indices_of_states:
+        options["split"] = choice([index.names[0] for index in model.dynamics.indices_of_states], None)
     if paper_of(model).has_dimensional_form:
         options["units"] = choice(("model", "people"), "model")
-        options |= {f"dim.{name}": number(DIMENSIONAL[name], DIMENSIONAL[name].default) for name in ("omega", "D")}
+        options |= {f"dim.{name}": _number_in(DIMENSIONAL[name]) for name in ("omega", "D")}
     return options | _control_options(model)

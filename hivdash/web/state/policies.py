@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from hivdash.errors import InputError
-from hivdash.models.declaration import Preset
 from hivdash.models.in_time.changes import AT, timed
+from hivdash.models.presentation import Preset
 from hivdash.numbers import exact, parse_number, rounded
 from hivdash.web.state.link_names import as_link
 from hivdash.web.state.view import View
@@ -51,7 +51,7 @@ def with_horizon_shrunk(before: View, edited: View, chosen: str) -> View:
     times = {change.time for change in edited.scenario.changes}
     if times >= {change.time for change in before.scenario.changes}:
         return edited
-    unextended = edited.scenario.change(t_end=parse_number(chosen) if chosen else edited.model.t_end)
+    unextended = edited.scenario.change(t_end=parse_number(chosen) if chosen else edited.model.dynamics.t_end)
     needed = horizon_for(replace(edited, scenario=unextended), times).get("t_end")
     horizon = min(float(needed or unextended.t_end), edited.scenario.t_end)
     return replace(edited, scenario=replace(edited.scenario, t_end=horizon))
@@ -64,8 +64,8 @@ def applied(view: View, place: str) -> dict[str, str | None]:
     if not preset:
         raise InputError("is not one of this model's policies")
     shift = 0.0
-    if model.first_year is not None and units.first_year is not None:
-        shift = (model.first_year - units.first_year) / units.years
+    if model.presentation.first_year is not None and units.first_year is not None:
+        shift = (model.presentation.first_year - units.first_year) / units.years
     changes, times = {}, []
     for name, value in preset.settings.items():
         setting, _, time = name.partition(AT)

@@ -10,6 +10,7 @@ from hivdash.analysis.chance.events import USUAL_CAPACITY, is_in_shares
 from hivdash.analysis.equilibria.sources import source_for
 from hivdash.analysis.equilibria.stability import Analysis, analyse, first_looks
 from hivdash.analysis.long_run.attractor import Fate, evident, follow
+from hivdash.analysis.long_run.outcome import LongRun
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory
 from hivdash.analysis.whatif.effect import Effect, EffectRange, effect_of
@@ -18,12 +19,12 @@ from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.deadline import time_limit
 from hivdash.errors import AnalysisFailed, InputError, TimeLimitError, WorkLimitError
 from hivdash.fitting.allowed import AllowedSets
-from hivdash.models.declaration import Model, State
 from hivdash.models.distributions import Distribution
 from hivdash.models.in_time.changes import AT, timed
+from hivdash.models.model import Model
 from hivdash.models.parameter_range import Range
+from hivdash.models.quantities import State
 from hivdash.models.scenario import Scenario
-from hivdash.models.sizes import LARGE
 from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
@@ -31,7 +32,7 @@ from hivdash.web.capacity import FULL_PATIENCE
 from hivdash.web.state.link_names import as_link, carried, is_carried, link_name, link_names
 from hivdash.web.state.options import OF_A_LEVER, options_of
 from hivdash.web.state.tab_names import PARTS
-from hivdash.wording.long_run import LongRun, told
+from hivdash.wording.long_run import told
 from hivdash.wording.policy import LEFT_THE_FIT, PENDING, with_effect
 from hivdash.wording.units import Units, Words
 from hivdash.wording.verdict import Wording, describe, without_analysis
@@ -129,7 +130,7 @@ class View:
 
     @lazy
     def _analysed(self) -> Analysis | InputError:
-        if len(self.model.states) <= LARGE:
+        if not self.model.dynamics.is_large:
             return self._known.analysis or _attempt(lambda: analyse(self.scenario))
         if self.is_first_look:
             return self._known.analysis or _attempt(lambda: first_looks([self.scenario])[0])
@@ -141,12 +142,12 @@ class View:
 
     @property
     def _whatever_the_horizon(self) -> Scenario:
-        return replace(self.scenario, t_end=self.model.t_end)
+        return replace(self.scenario, t_end=self.model.dynamics.t_end)
 
     @lazy
     def is_first_look(self) -> bool:
         """A large model's equilibria are not waited for. Until they have been found, its analysis is only R0."""
-        is_hurried = len(self.model.states) > LARGE and self.patience < FULL_PATIENCE
+        is_hurried = self.model.dynamics.is_large and self.patience < FULL_PATIENCE
         return is_hurried and not (self.patience and _shelf(self.model, self._whatever_the_horizon))
 
     @lazy
@@ -245,11 +246,11 @@ class View:
     @property
     def _people_per_unit(self) -> float | None:
         """None where the states count something else, such as cells in a drop of blood."""
-        if self.model.reading.members != "people":
+        if self.model.roles.reading.members != "people":
             return None
         if is_in_shares(self.model):
             return self.capacity
-        return 1.0 if self.model.unit in ("", "people") else None
+        return 1.0 if self.model.presentation.unit in ("", "people") else None
 
     @lazy
     def pinned_runs(self) -> dict[str, Trajectory]:
@@ -296,9 +297,9 @@ class View:
 
     def state(self, name: str) -> State:
         """A state by name, or one that stands for the population N."""
-        if not self.model.members(name):
+        if not self.model.dynamics.members(name):
             return State("N", "N", "Population", "susceptible", 0, (0, 0))
-        return self.model.total(name)
+        return self.model.dynamics.total(name)
 
     def unit_of(self, state: State) -> str:
         return self.units.people_name if state.person and not state.unit else state.unit

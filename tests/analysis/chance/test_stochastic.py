@@ -84,11 +84,11 @@ def test_leaps_keep_up_with_the_exact_method_while_the_epidemic_grows():
 @pytest.mark.parametrize("name", hivdash.MODELS)
 def test_a_huge_population_follows_the_equations(name):
     base = hivdash.scenario(name, {"tau": 0} if name == "delay" else {})
-    base = base.change({f"{base.model.key_parameters[1]}@{base.t_end / 7}": 0.02}, t_end=base.t_end / 3)
+    base = base.change({f"{base.model.presentation.key_parameters[1]}@{base.t_end / 7}": 0.02}, t_end=base.t_end / 3)
     found, run = hivdash.stochastic(base, 4, points=11, size=1e10), hivdash.simulate(base, 11)
     for state in base.model.states:
-        people = sum(base.start[i] for i in base.model.people)
-        factor = 1e10 / people if state.person and not base.model.dimensionless else 1
+        people = sum(base.start[i] for i in base.model.roles.hosts)
+        factor = 1e10 / people if state.person and not base.model.presentation.dimensionless else 1
         assert found.mean[state.name] / factor == pytest.approx(run[state.name], abs=0.005 * run[state.name].max())
 
 

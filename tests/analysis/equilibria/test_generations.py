@@ -66,7 +66,7 @@ def test_the_square_of_an_ordinary_r0_is_just_wrong():
 def test_r0_never_contradicts_the_disease_free_state(name):
     base, random = typed(name), np.random.default_rng(0)
     for _ in range(4):
-        settings = {each: base[each] * random.uniform(0.3, 1) for each in base.model.key_parameters}
+        settings = {each: base[each] * random.uniform(0.3, 1) for each in base.model.presentation.key_parameters}
         found = hivdash.analyse(base.change(settings))
         if found.r0 is not None and found.disease_free:
             assert (found.r0 > 1) == (found.disease_free.verdict == "unstable")

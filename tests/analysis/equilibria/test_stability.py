@@ -50,7 +50,7 @@ def test_the_verdict_matches_a_perturbed_run(model):
     cases = [*draws(model, 25, seed=4), *(draws(model, 25, 4, NEAR_WAVES[model]) if model in NEAR_WAVES else ())]
     for case in cases:
         for each in hivdash.analyse(case).equilibria:
-            horizon, i = 9 / abs(each.growth_rate) + 4 * case.delay, case.model.focus
+            horizon, i = 9 / abs(each.growth_rate) + 4 * case.delay, case.model.infection.focus
             if horizon * max(abs(each.eigenvalues[0]), 0.05) > 1500:
                 continue  # too close to neutral to tell in a reasonable run
             start, nudge = each.vector, 1e-5 * (each.vector[i] or 1e-4 * each.vector.sum())

@@ -49,7 +49,7 @@ def route(client, link):
 @pytest.mark.parametrize("link", CYCLES)
 def test_the_cycles(client, link):
     found, model = route(client, link), case_of(link).model
-    name = model.state_names[model.focus]
+    name = model.state_names[model.infection.focus]
     assert found["outcome"] == "waves" and f"every {CYCLES[link][0][0]:.3g} " in found["sentence"]
     assert len(found["cycles"]) >= len(CYCLES[link])
     for cycle, expected in zip(found["cycles"], CYCLES[link], strict=False):

@@ -91,8 +91,8 @@ def test_populations_balance(model):
     """The change in headcount equals arrivals minus deaths, written out here apart from the declaration."""
     for case in draws(model, 12, seed=1):
         run, p = hivdash.simulate(case), case.settings
-        people = run.states[:, case.model.people].sum(1)
-        if case.model.dimensionless:
+        people = run.states[:, case.model.roles.hosts].sum(1)
+        if case.model.presentation.dimensionless:
             net = 1 - people - p["d1"] * run["i1"] - p["d2"] * run["i2"]
         elif model == "treatment":
             entrants = p["entry"] * p["size"] * np.exp(p["growth"] * np.minimum(run.t, 60))

@@ -128,5 +128,5 @@ def test_those_who_are_vaccinated_do_not_count_as_infected():
 
 def test_the_floor_of_a_negative_size_is_no_test_for_equality():
     case = typed("x' = 1; y' = -floor(-abs(x)); x(0) = 0.5; horizon: 2")
-    assert case.model.compiled.switching.is_step == [False]
+    assert case.model.switching.is_step == [False]
     assert hivdash.simulate(case, 2)["y"][-1] == pytest.approx(0.5 * 1 + 2 + 0.5 * 3, rel=1e-9)

@@ -75,7 +75,7 @@ def test_a_function_and_its_driver_are_read_together_in_either_order(name):
     function, driver = (FRAGMENTS[name], name), (DRIVERS[name], "main" + name[name.index(".") :])
     for first, second in ((function, driver), (driver, function)):
         model = model_for(*first, second)
-        assert (values_of(model).items() >= VALUES.items(), model.t_end) == (True, 30)
+        assert (values_of(model).items() >= VALUES.items(), model.dynamics.t_end) == (True, 30)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def euler(f, x, t):
 b, X0, t = 0.5, [0.9, 0.1], np.linspace(0, 60, 600)
 euler(model, X0, t)"""
     model = model_for(script)
-    assert (values_of(model)["b"], values_of(model)["init.x_1"], model.t_end) == (0.5, 0.1, 60)
+    assert (values_of(model)["b"], values_of(model)["init.x_1"], model.dynamics.t_end) == (0.5, 0.1, 60)
     assert "the loop on line 4, as the differential equations" in model.text
 
 

@@ -17,12 +17,12 @@ pytestmark = pytest.mark.parametrize("language", ["r", "python", "matlab"])
 def test_the_horizon_and_the_unit_of_time_come_back(language, unit, event):
     case = typed(f'{DECAY}time: "{unit}"\nw = 1 "per week"\n{event}', t_end=33.25)
     model = model_for(hivdash.export_model(case, language))
-    assert (model.t_end, model.time_unit) == (33.25, unit)
+    assert (model.dynamics.t_end, model.presentation.time_unit) == (33.25, unit)
 
 
 def test_the_first_year_comes_back(language):
     case = typed(f"{DECAY}time: years\nfirst year: 1990")
-    assert model_for(hivdash.export_model(case, language)).first_year == 1990
+    assert model_for(hivdash.export_model(case, language)).presentation.first_year == 1990
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,9 @@ def test_the_first_year_comes_back(language):
 def test_events_come_back_as_they_were_written(language, events):
     case = typed(DECAY + "\n".join(events))
     model = model_for(hivdash.export_model(case, language))
-    assert [event_text(each, str) for each in model.events] == [event_text(each, str) for each in case.model.events]
+    assert [event_text(each, str) for each in model.dynamics.events] == [
+        event_text(each, str) for each in case.model.dynamics.events
+    ]
     assert model.state_names == ("x", "y")
 
 

@@ -65,9 +65,9 @@ def test_a_guess_is_said_to_be_one_and_gives_way(tmp_path):
 
 def test_time_starts_at_the_first_year():
     model = model_for(R["desolve.R"])
-    assert (model.first_year, model.t_end, model.time_unit) == (1985, 55, "years")
+    assert (model.presentation.first_year, model.dynamics.t_end, model.presentation.time_unit) == (1985, 55, "years")
     assert "art_start = 2005 [1985, 2040]" in model.text
-    assert [each.name for each in model.outputs] == ["prevalence"]
+    assert [each.name for each in model.dynamics.outputs] == ["prevalence"]
 
 
 @pytest.mark.parametrize(

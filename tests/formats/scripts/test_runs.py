@@ -137,7 +137,7 @@ def test_later_runs_of_a_loop_are_presets():
 
 
 def test_an_axis_in_weeks_does_not_make_the_model_run_in_weeks():
-    assert model_for(RUNS["axis_in_other_unit.py"]).time_unit == "days"
+    assert model_for(RUNS["axis_in_other_unit.py"]).presentation.time_unit == "days"
 
 
 def test_a_function_is_found_in_a_file_of_its_own_name():

@@ -34,11 +34,11 @@ def test_the_population_and_its_figures(name):
     right, scenario = EXPECTED[name], case(name)
     model = scenario.model
     assert {model.state_names[i] for i in model.infected} == set(right["infected"])
-    assert set(model.reading.states_of("host")) == set(right["population"])
+    assert set(model.roles.reading.states_of("host")) == set(right["population"])
     assert hivdash.simulate(scenario).prevalence[-1] == pytest.approx(right["final_prevalence"], rel=1e-5)
     if "r0" in right:
         assert hivdash.analyse(scenario).r0_before == pytest.approx(right["r0"], rel=1e-9)
-    assert hivdash.parse_model(hivdash.model_text(model)).reading == model.reading
+    assert hivdash.parse_model(hivdash.model_text(model)).roles.reading == model.roles.reading
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_classes_that_could_hold_the_dead_are_asked_about_one_by_one():
 
 def test_the_dead_who_go_on_to_the_removed_are_asked_about():
     scenario = typed(f"title: Ebola\n{SIRD.replace('X', 'F')}I -> R: g*I; I -> F: f*I; F -> R: 0.5*F")
-    assert hivdash.simulate(scenario).prevalence is None and not scenario.model.reading.knows_deaths
+    assert hivdash.simulate(scenario).prevalence is None and not scenario.model.roles.reading.knows_deaths
 
 
 @pytest.mark.parametrize("classes", ["R' = gamma*I; V' = v*S", ""])
@@ -103,7 +103,7 @@ def test_an_infection_that_wipes_out_its_hosts_has_no_endemic_prevalence_of_0():
 def test_a_rate_that_comes_from_a_probability_is_a_loss():
     values = "p = 0.9; g = -log(p); a = 0.5; r = 0.01; x(0) = 0.05"
     scenario = typed(f"title: Malaria; infected: x, y; {values}; x' = a*(1 - x)*y - r*x; y' = a*x*(1 - y) - g*y")
-    assert scenario.model.reading.states_of("host") == ("x",)
+    assert scenario.model.roles.reading.states_of("host") == ("x",)
     assert hivdash.analyse(scenario).r0 == pytest.approx(0.5 / math.sqrt(0.01 * -math.log(0.9)))
 
 
@@ -215,5 +215,5 @@ def test_a_guess_is_shown_as_a_guess_until_the_user_gives_the_list():
     scenario = case("counter_steals_flow")
     model = scenario.model
     assert infected_item(model).basis == "a guess" and "is a guess" in view_of(scenario).verdict.detail
-    assert hivdash.parse_model(hivdash.model_text(model)).reading.is_guess
+    assert hivdash.parse_model(hivdash.model_text(model)).roles.reading.is_guess
     assert infected_item(hivdash.parse_model(with_line(model.text, "infected: E, I, A"))).basis == "the text says"

@@ -151,7 +151,7 @@ def figures(model):
         "endemic prevalence": analysis.endemic_prevalence,
         "last prevalence": None if run.prevalence is None else run.prevalence[-1],
         "deaths per infection": run.total(run.disease_deaths) / infections
-        if scenario.model.reading.knows_deaths
+        if scenario.model.roles.reading.knows_deaths
         else None,
     }
 

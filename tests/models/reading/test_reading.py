@@ -47,7 +47,7 @@ def test_the_figures_of_texts_that_were_misread(name):
         "effective_r_at_0": lambda: run.effective_r[0],
         "levers": lambda: [lever.parameter for lever in hivdash.planner_problem(case).levers],
         "S_at_100": lambda: round(run["S"][-1], 2),
-        "suggested_infected": lambda: list(case.model.reading.suggested),
+        "suggested_infected": lambda: list(case.model.roles.reading.suggested),
     }
     for key, right in EXPECTED[name].items():
         assert ours[key]() == (pytest.approx(right, rel=1e-7) if isinstance(right, float) else right), key
@@ -101,11 +101,11 @@ def test_states_that_only_decay_keep_their_digits():
 )
 def test_the_infected_are_suggested(name, infected):
     model = typed(without_infected_line(TEXTS.get(name) or READING[name])).model
-    assert set(model.reading.suggested) == set(infected.split()) and not model.infected
+    assert set(model.roles.reading.suggested) == set(infected.split()) and not model.infected
 
 
 def test_predators_and_prey_are_not_taken_for_an_epidemic():
-    assert not typed("x' = x - 0.1*x*z; z' = 0.02*x*z - 0.3*z; x(0) = 9; z(0) = 2").model.reading.suggested
+    assert not typed("x' = x - 0.1*x*z; z' = 0.02*x*z - 0.3*z; x(0) = 9; z(0) = 2").model.roles.reading.suggested
 
 
 def test_a_completed_list_is_said():

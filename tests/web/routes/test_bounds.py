@@ -145,7 +145,7 @@ def test_many_terms_are_evaluated_in_pieces():
     """All at once, these would take 8 bytes for each of 3000 parts at each of 100 001 points."""
     terms = " + ".join(f"I/({k} + I)" for k in range(1, 1001))
     model = hivdash.parse_model(f"infected: I\nS(0) = 0.99; I(0) = 0.01\nS -> I: S*({terms})\nI -> S: 0.2*I")
-    incidence, states = model.compiled.incidence_along, np.full((2, 100_001), 0.5)
+    incidence, states = model.compiled.incidence_vectorised, np.full((2, 100_001), 0.5)
     tracemalloc.start()
     try:
         assert incidence(states, states[:0], (), 0.0) == pytest.approx(sum(0.25 / (k + 0.5) for k in range(1, 1001)))
@@ -185,4 +185,4 @@ def test_a_failed_analysis_does_not_hide_the_run(monkeypatch, tab):
 def test_the_reading_does_not_write_shared_formulas_out(form, use):
     doubled = "\n".join(f"a{i + 1} = {form.format(f'a{i}')}" for i in range(60))
     model = hivdash.parse_model(f"infected: I; k = 1; a0 = k*S; S(0) = 0.6; I(0) = 0.1\n{doubled}\n{use}")
-    assert model.reading.infections
+    assert model.roles.reading.infections

@@ -34,7 +34,7 @@ def at_rest(request, position):
 
 @pytest.mark.parametrize("model", hivdash.MODELS)
 def test_each_view_is_the_dashboards_at_rest(client, model):
-    scenario, (first, second) = hivdash.scenario(model), hivdash.MODELS[model].key_parameters[:2]
+    scenario, (first, second) = hivdash.scenario(model), hivdash.MODELS[model].presentation.key_parameters[:2]
     positions = [
         f"{first}={a * scenario[first]:.3g}&{second}={b * scenario[second]:.3g}"
         for a in (0.1, 1, 4)

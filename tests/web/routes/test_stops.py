@@ -81,7 +81,7 @@ def across(model, name, count=12):
 @pytest.mark.parametrize("name", [*hivdash.MODELS, "typed"])
 def test_every_stop_says_what_a_single_move_says(name):
     model = hivdash.MODELS.get(name) or typed_sica()
-    for parameter in model.key_parameters[:2]:
+    for parameter in model.presentation.key_parameters[:2]:
         assert_as_single_moves(model, {}, link_name(model, parameter), across(model, parameter))
 
 
@@ -103,7 +103,7 @@ def test_starts_horizons_and_timed_changes_have_stops_too(name, settings, slider
 def test_runs_solved_together_match_runs_solved_alone(name):
     model, solved = hivdash.MODELS[name], 0
     for preset in model.presets:
-        base, key = hivdash.scenario(model, preset.settings), model.key_parameters[1]
+        base, key = hivdash.scenario(model, preset.settings), model.presentation.key_parameters[1]
         cases = [base.change({key: base[key] * factor}) for factor in np.linspace(0.9, 1.1, 41)]
         for case, run in list(zip(cases, simulate_together(cases), strict=True))[::40]:
             if run:
@@ -142,7 +142,7 @@ def test_a_run_that_breaks_down_is_left_to_the_exact_solver():
 @pytest.mark.parametrize("name", ["vaccination", "hospital-beds", "two-strains", "closed", "treatment"])
 def test_one_search_for_all_finds_what_each_alone_does(name):
     model = hivdash.MODELS.get(name) or typed(name).model
-    key = model.key_parameters[0]
+    key = model.presentation.key_parameters[0]
     cases = [hivdash.scenario(model, {key: model.parameter(key).default * x}) for x in np.geomspace(0.3, 3, 15)]
     found = [(each, hivdash.analyse(each.scenario)) for each in analyse_together(cases) if each]
     assert len(found) > 10

@@ -126,7 +126,7 @@ def test_every_view_copes_with_zeros_and_random_settings(model):
 def test_long_runs_keep_every_wave_on_the_chart():
     for model, query in (("delay", "A=15&t_end=3000"), ("programs", "d=0.1&alpha=2&beta1=0.01&t_end=6000")):
         view = view_of(model, query)
-        column = view.model.focus
+        column = view.model.infection.focus
         exact = hivdash.simulate(view.scenario, 100_001, tolerance=1e-7)
         drawn = outline(*view.run.states.T)
         t, curve = view.run.t[drawn], view.run.states[drawn, column]

@@ -76,7 +76,10 @@ def test_sound_models_get_no_warning():
 
 def test_the_starters_show_what_they_say():
     sir, sica, backward, delayed, cells, seasons, sexes = map(hivdash.scenario, starters())
-    assert all((each.citation or each.caveat) and each.text.startswith("# ") and not each.notes for each in starters())
+    assert all(
+        (each.presentation.citation or each.presentation.caveat) and each.text.startswith("# ") and not each.notes
+        for each in starters()
+    )
     assert hivdash.next_generation(sexes).transmission["I[high]"] > 0.9
     assert (hivdash.analyse(sir).r0, hivdash.analyse(sica).r0) == pytest.approx((0.5 / 0.12, 4.0983), abs=1e-4)
     cases = backward, backward.change({"init.I": 0.01}), delayed, delayed.change(tau=5), cells, cells.change(drug=0.7)

@@ -33,7 +33,7 @@ def test_an_unknown_chart_is_refused_by_its_line():
 
 
 def test_the_phase_plot_takes_the_state_that_infects():
-    assert typed(SEIR).model.phase_pair == ("S", "I")
+    assert typed(SEIR).model.presentation.phase_pair == ("S", "I")
 
 
 def test_the_verdict_leads_with_the_chart_when_the_level_is_far_off():

@@ -6,9 +6,9 @@ from typing import ClassVar
 from hivdash.encoding import printable
 from hivdash.formats.exports.common import rates, remarks, set_parameters, with_past_states
 from hivdash.formats.notation import Text
-from hivdash.models.declaration import Parameter, State
-from hivdash.models.formulas.expression import RESERVED, Expr, parts
+from hivdash.models.formulas.expression import RESERVED, Expr, subexpressions
 from hivdash.models.in_time.events import Event
+from hivdash.models.quantities import Parameter, State
 from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 
@@ -47,12 +47,15 @@ class Script:
     def __init__(self, scenario: Scenario, jumps: Sequence[float], taken: Iterable[str]) -> None:
         """`taken` are the words that the language and the script's fixed parts need."""
         self.scenario, self.jumps, self.model = scenario, jumps, with_past_states(scenario.model)
-        self.names = Names(self.model.all_names, [*RESERVED, *taken])
+        self.names = Names(self.model.dynamics.all_names, [*RESERVED, *taken])
         self.code, self.rates = self.CODE(self.spelt, self.model.state_names), rates(self.model)
-        formulas = [*self.rates.values(), *(x for each in self.model.events for x in (*each.formulas, *each.schedule))]
-        self.used = parts([*formulas, *self._behind(formulas).values()])
+        formulas = [
+            *self.rates.values(),
+            *(x for each in self.model.dynamics.events for x in (*each.formulas, *each.schedule)),
+        ]
+        self.used = subexpressions([*formulas, *self._behind(formulas).values()])
         self.delays = list(dict.fromkeys(x.args[1] for x in self.used if x.op == "past"))
-        self.events = {self.names.fresh(f"event_{i}"): each for i, each in enumerate(self.model.events, 1)}
+        self.events = {self.names.fresh(f"event_{i}"): each for i, each in enumerate(self.model.dynamics.events, 1)}
         self.tests = {label: each.condition for label, each in self.events.items() if each.condition is not None}
         self.timed = {label: each for label, each in self.events.items() if each.condition is None}
         # A parameter that an event sets is carried by the solver after the states, with a rate of 0.
@@ -63,8 +66,8 @@ class Script:
         return self.names[label]
 
     def _behind(self, formulas: Collection[Expr]) -> dict[str, Expr]:
-        needed = self.model.equations.names_behind(*formulas)
-        return {label: x for label, x in self.model.definitions.items() if label in needed}
+        needed = self.model.dynamics.names_behind(*formulas)
+        return {label: x for label, x in self.model.dynamics.definitions.items() if label in needed}
 
     def definitions(self, formulas: Collection[Expr]) -> str:
         found = self._behind(formulas).items()
@@ -82,7 +85,7 @@ class Script:
 
     def at_first(self, formulas: Iterable[Expr]) -> list[str]:
         """In terms of the parameters alone."""
-        return [self.code(self.model.equations.at_first(each)) for each in formulas]
+        return [self.code(self.model.equations.inline_at_start(each)) for each in formulas]
 
     def schedule(self, event: Event) -> str:
         """Return an event's first time, followed by its gap and its last time if it has them."""

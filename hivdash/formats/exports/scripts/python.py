@@ -107,5 +107,10 @@ def fixed_parts() -> list[str]:
 
 
 def write(scenario: Scenario, jumps: Sequence[float]) -> str:
-    taken = [*keyword.kwlist, *_OWN.split(), *_LOCAL.split(), *_WITH_EVENTS.split() * bool(scenario.model.events)]
+    taken = [
+        *keyword.kwlist,
+        *_OWN.split(),
+        *_LOCAL.split(),
+        *_WITH_EVENTS.split() * bool(scenario.model.dynamics.events),
+    ]
     return _Script(scenario, jumps, taken).write()

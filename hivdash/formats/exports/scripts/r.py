@@ -8,9 +8,9 @@ from hivdash.formats.exports.common import floor
 from hivdash.formats.exports.scripts import r_parts
 from hivdash.formats.exports.scripts.common import Code, Script
 from hivdash.formats.notation import Condition
-from hivdash.models.declaration import Parameter, State
 from hivdash.models.formulas.expression import Expr
 from hivdash.models.in_time.events import Event
+from hivdash.models.quantities import Parameter, State
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 

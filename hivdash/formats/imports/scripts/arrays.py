@@ -32,9 +32,9 @@ from hivdash.formats.imports.scripts.values import (
     whole_cells,
     why_size_is_unknown,
 )
-from hivdash.models.declaration import LARGEST_VALUE
 from hivdash.models.formulas.expression import COMPARISONS, ONE, ZERO, Expr, call, inv, neg, number
 from hivdash.models.formulas.logic import both, either, negated, whether
+from hivdash.models.quantities import LARGEST_VALUE
 
 Library: TypeAlias = dict[str, Callable[..., Value]]
 Aligner: TypeAlias = Callable[..., Sequence[np.ndarray]]

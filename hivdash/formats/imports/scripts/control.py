@@ -10,7 +10,7 @@ from hivdash.formats.imports.scripts.quantities import Rank, constant_of, count_
 from hivdash.formats.imports.scripts.scopes import Change, Changes, Scope, joined, read
 from hivdash.formats.imports.scripts.syntax import Block, Exit, If, Loop, Node, variables_set_in
 from hivdash.formats.imports.scripts.values import NOTHING, Grid, Unfollowed, Unknown, Value
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, is_equality, number, parts
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, is_equality, number, subexpressions
 
 if TYPE_CHECKING:
     from hivdash.formats.imports.scripts.walker import Walker
@@ -25,7 +25,7 @@ _TOO_LONG = "a loop that is too long to follow"
 def _is_a_setting(test: Expr) -> bool:
     """Whether a constant test only picks a variant, as in scenario == 2. One such as p > 1 belongs to the model."""
     is_fixed = all(each.is_counted or not each.is_named for each in quantities_in(test))
-    return is_fixed or all(is_equality(x) for x in parts([test]) if x.op == "step")
+    return is_fixed or all(is_equality(x) for x in subexpressions([test]) if x.op == "step")
 
 
 def _holders_first(change: Change) -> int:

@@ -13,7 +13,7 @@ from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, q
 from hivdash.formats.imports.scripts.runs import Jump, Run
 from hivdash.formats.imports.scripts.supplied import value_for
 from hivdash.formats.imports.scripts.vectors import group_axes
-from hivdash.models.formulas.expression import TIME, Expr, names_in, number, parts, substitute
+from hivdash.models.formulas.expression import TIME, Expr, names_in, number, subexpressions, substitute
 from hivdash.models.in_time.events import Event
 
 _CALENDAR_YEARS = (1800, 2200)
@@ -122,8 +122,10 @@ class Drafter:
     def _give_years_their_sliders(self) -> None:
         """The usual slider would run from the year 200 to 20 000."""
         (first, last), draft = self.run.span, self.draft
-        sums = [x for x in parts(item.formula for item in draft.items if item.formula) if x.op == "add"]
-        beside_the_year = names_in(*(x for x in sums if self._new[self.run.time] in parts([x]) and len(x.args) == 2))
+        sums = [x for x in subexpressions(item.formula for item in draft.items if item.formula) if x.op == "add"]
+        beside_the_year = names_in(
+            *(x for x in sums if self._new[self.run.time] in subexpressions([x]) and len(x.args) == 2)
+        )
         for label, item in draft.values.items():
             is_a_year = item.formula and item.formula.op == "number" and own(label).value in beside_the_year
             if is_a_year and item.formula and first and last and first <= item.formula.value <= last:

@@ -26,7 +26,7 @@ from hivdash.formats.imports.scripts.syntax import (
 )
 from hivdash.formats.imports.scripts.values import NOTHING, Array, Entry, Grid, Listing, Missing, Value
 from hivdash.formats.imports.scripts.walker import Walker
-from hivdash.models.formulas.expression import Expr, parts
+from hivdash.models.formulas.expression import Expr, subexpressions
 
 _TIME = re.compile(r"(?i)t+|_t?|~|times?|(?:current|cur)[._]?time(?:point)?|t[._]?(?:now|span)|years?|days?")
 _STARTS = "y0 x0 init inits yini state initial initial_state initial.state initial_values initial_conditions start"
@@ -81,8 +81,8 @@ def _run_of(walker: Walker, function: Closure) -> Run:
 def _has_a_loss(rates: Sequence[Value]) -> bool:
     """Return whether anything is subtracted in some rates, other than within a comparison."""
     formulas = [written_out(each) for each in rates if isinstance(each, Expr)]
-    comparisons = {x for x in parts(formulas) if x.op == "step"}
-    return any(x.op == "neg" or (x.op == "number" and x.value < 0) for x in parts(formulas, comparisons))
+    comparisons = {x for x in subexpressions(formulas) if x.op == "step"}
+    return any(x.op == "neg" or (x.op == "number" and x.value < 0) for x in subexpressions(formulas, comparisons))
 
 
 def _looks_like_rates(run: Run) -> bool:

@@ -10,7 +10,7 @@ from functools import reduce
 from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of
 from hivdash.formats.imports.scripts.values import Unfollowed
 from hivdash.models.formulas import logic
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, call, choice, parts
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, call, choice, subexpressions
 from hivdash.models.formulas.logic import either, whether
 
 
@@ -46,7 +46,7 @@ def is_undefined(formula: Expr) -> Expr:
     if not any(isinstance(each, _WithGap) for each in quantities):
         return ZERO
     conditions: dict[Expr, Expr] = {}
-    for part in parts([*(each.formula for each in quantities if each.formula), formula]):
+    for part in subexpressions([*(each.formula for each in quantities if each.formula), formula]):
         if isinstance(part, Quantity) and part.formula:
             inherited = conditions[part.formula]
             conditions[part] = either(part.is_undefined, inherited) if isinstance(part, _WithGap) else inherited

@@ -6,7 +6,7 @@ They change no run of ours, where a state that turns negative ends the run. Left
 from collections.abc import Sequence
 
 from hivdash.formats.imports.scripts.quantities import Quantity, constant_of, varies, written_out
-from hivdash.models.formulas.expression import Expr, comparison, parts, rebuilt
+from hivdash.models.formulas.expression import Expr, comparison, rebuilt, subexpressions
 
 _NEARLY_NONE = 1e-6
 # A sum of states counts as a population if it starts with this share of everyone. The infected alone seldom do.
@@ -49,6 +49,6 @@ def _unguarded(x: Expr, states: Sequence[Quantity]) -> Expr:
 
 def without_guards(formula: Expr, states: Sequence[Quantity]) -> Expr:
     new: dict[Expr, Expr] = {}
-    for x in parts([formula]):
+    for x in subexpressions([formula]):
         new[x] = _unguarded(rebuilt(x, [new[arg] for arg in x.args]), states)
     return new[formula]

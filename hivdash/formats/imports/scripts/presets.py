@@ -3,8 +3,8 @@
 import math
 
 from hivdash.formats.imports.draft import Draft, Item
-from hivdash.models.declaration import LARGEST_VALUE
 from hivdash.models.formulas.expression import evaluate, names_in
+from hivdash.models.quantities import LARGEST_VALUE
 
 
 def _number(item: Item) -> float:

@@ -7,7 +7,17 @@ from enum import IntEnum
 from typing import Literal, NamedTuple
 
 from hivdash.formats.imports.operations import plus, times
-from hivdash.models.formulas.expression import Expr, choice, evaluate, names_in, neg, node, number, parts, rebuilt
+from hivdash.models.formulas.expression import (
+    Expr,
+    choice,
+    evaluate,
+    names_in,
+    neg,
+    node,
+    number,
+    rebuilt,
+    subexpressions,
+)
 
 _serials = itertools.count()
 
@@ -34,6 +44,9 @@ class Claim(NamedTuple):
 
 class Quantity(Expr):
     """A name in a formula. An open one has no value in the script, and `cause` says what hid it, if anything did."""
+
+    # Unlike other formulas it belongs to one reading of a script, which fills it in as it goes.
+    __setattr__ = object.__setattr__  # type: ignore[assignment]
 
     def __init__(
         self, role: Literal["value", "state", "time", "open"], line: int, formula: Expr | None = None, cause: str = ""
@@ -63,7 +76,7 @@ class Quantity(Expr):
 
 
 def quantities_in(*formulas: Expr) -> list[Quantity]:
-    return [x for x in parts(formulas) if isinstance(x, Quantity)]
+    return [x for x in subexpressions(formulas) if isinstance(x, Quantity)]
 
 
 def behind(formulas: Iterable[Expr]) -> list[Quantity]:
@@ -112,7 +125,7 @@ def _given(test: Expr, holds: bool, side: Expr, depth: int = 4) -> Expr:
 
 def rewritten(formula: Expr, replacement: Callable[[Quantity], Expr]) -> Expr:
     """With its quantities replaced, and without the brackets and choices that this makes needless."""
-    order = parts([formula])
+    order = subexpressions([formula])
     gaps = {x.args[0] for x in order if x.op in ("step", "abs")}  # their two sides are those of a comparison
     new: dict[Expr, Expr] = {}
     for x in order:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from hivdash.formats.imports.operations import OPERATORS, plus, times
 from hivdash.formats.imports.scripts.quantities import behind, constant_of, count_on, written_out
 from hivdash.formats.imports.scripts.values import Unfollowed, amount, as_the_script_computes, is_nearly_whole, whole
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, call, conditional, inv, neg, number, parts
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, call, conditional, inv, neg, number, subexpressions
 from hivdash.models.formulas.logic import compared, whether
 
 _CAN_STAY = ("floor", "ceil", "if", "min", "max", "table", "steps")
@@ -18,7 +18,7 @@ _HALF = number(0.5)
 
 def _can_stay(x: Expr) -> bool:
     """Return whether a formula is built so that it can stay at one value for a while."""
-    return any(each.op in _CAN_STAY for each in parts([written_out(x)]))
+    return any(each.op in _CAN_STAY for each in subexpressions([written_out(x)]))
 
 
 def _settled(result: Expr, rule: Callable[..., float], *operands: Expr) -> Expr:

@@ -29,7 +29,7 @@ from hivdash.formats.imports.scripts.values import (
     unusable,
 )
 from hivdash.formats.outline import MAX_STATES
-from hivdash.models.formulas.expression import Expr, parts
+from hivdash.models.formulas.expression import Expr, subexpressions
 
 if TYPE_CHECKING:
     from hivdash.formats.imports.scripts.walker import Walker
@@ -329,7 +329,7 @@ def _states(run: Run, names: Sequence[Key]) -> list[Quantity]:
 def _shapes(run: Run) -> list[int]:
     """The same for two walks whose rates differ only in which of them made the quantities."""
     found: dict[Expr, int] = {each: place for place, each in enumerate([run.time, *run.states])}
-    for x in parts(rates := list(map(written_out, run.rates))):
+    for x in subexpressions(rates := list(map(written_out, run.rates))):
         leaf = x.best.label if isinstance(x, Quantity) and x.role == "open" else x.value
         found.setdefault(x, hash((x.op, leaf, *map(found.__getitem__, x.args))))
     return [found[each] for each in rates]

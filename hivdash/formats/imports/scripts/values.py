@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, count_on, quantities_in
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, number, parts, rebuilt
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, number, rebuilt, subexpressions
 
 # A formula, a string, None, a slice, a function, or one of the classes here.
 Value: TypeAlias = Any
@@ -326,7 +326,7 @@ def as_the_script_computes(formula: Expr) -> float:
             if each not in _EXACT_VALUES:
                 _EXACT_VALUES[each] = as_the_script_computes(each.formula) if each.formula else math.nan
     values: dict[Expr, float] = {}
-    for part in parts([formula]):
+    for part in subexpressions([formula]):
         if isinstance(part, Quantity):
             values[part] = _EXACT_VALUES[part]
         elif part.op == "number":

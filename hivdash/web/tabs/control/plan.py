@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hivdash.control.objective import AT_THE_END, linear_levers
-from hivdash.control.problems import obstacle
 from hivdash.control.singular_arcs import singular_arcs, without_ripples
 from hivdash.control.solve import ControlResult, discounted_total, optimal_control
 from hivdash.errors import InputError
@@ -14,8 +13,10 @@ from hivdash.figures.axes import axis, round_up, size_axis, stacked
 from hivdash.figures.labels import chart_text, with_unit
 from hivdash.figures.styles import MOST_PANELS, styles
 from hivdash.figures.traces import line, on_panel
-from hivdash.models.declaration import Lever, State
+from hivdash.models.control import Lever
 from hivdash.models.groups import stem_of
+from hivdash.models.quantities import State
+from hivdash.models.support import Capability
 from hivdash.numbers import percent, readable
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import (
@@ -40,7 +41,7 @@ def _time(view: View, result: ControlResult) -> tuple[np.ndarray, dict[str, obje
 
 def _shown_states(view: View) -> list[State]:
     """As many as fit, with the infected first in line."""
-    states = view.model.compartments
+    states = view.model.dynamics.compartments
     first = sorted(states, key=lambda state: (state.role != "susceptible", not state.is_infected))[:MOST_PANELS]
     return [state for state in states if state in first]
 
@@ -88,7 +89,7 @@ def _states_chart(view: View, result: ControlResult) -> Node:
         line([None], [None], "With control", "--ink", legendgroup="with"),
         line([None], [None], "At the sliders' values", "--ink", "dot", 1.5, legendgroup="without"),
     ]
-    infected = view.state(view.model.focus_name)
+    infected = view.state(view.model.infection.focus_name)
     ends = (readable(run[infected.name][-1] * people) for run in (result.states, free))
     summary = "{} ends at {} with control and at {} without.".format(infected.title, *ends)
     title = with_unit("States", view.units.people_name, "{} ({})")
@@ -97,7 +98,7 @@ def _states_chart(view: View, result: ControlResult) -> Node:
 
 def _adjoints_chart(view: View, result: ControlResult) -> Node:
     (t, time_axis), model = _time(view, result), view.model
-    states = [model.states[model.members(each.name)[0]] for each in _shown_states(view)]  # one group of each
+    states = [model.states[model.dynamics.members(each.name)[0]] for each in _shown_states(view)]  # one group of each
     data = [
         line(
             t,
@@ -140,8 +141,8 @@ def _costs(view: View, result: ControlResult) -> Node:
     for name, part in result.parts.items():
         parts.update({stem_of(name) if name in view.model.state_names else name: part})
     for name, part in parts.items():
-        label = view.model.symbols.get(name, name)
-        if name in result.controls or view.model.members(name):
+        label = view.model.notation.symbols.get(name, name)
+        if name in result.controls or view.model.dynamics.members(name):
             label = f"{'cost of' if name in result.controls else 'time in'} {label}"
         rows.append([el("span.muted", rich(f"of which {label}")), figure(part, 7)])
     constants = ", ".join(f"{view.model.parameter(n).symbol} = {readable(v)}" for n, v in result.best_constant.items())
@@ -171,7 +172,11 @@ def _averted(view: View, result: ControlResult) -> str:
 
 def _timing(view: View, result: ControlResult, lever: Lever) -> str:
     """When a lever is more than half as far from its cheapest value as it ever is."""
-    symbol, control, t = view.model.symbols[lever.parameter], without_ripples(result)[lever.parameter], result.t
+    symbol, control, t = (
+        view.model.notation.symbols[lever.parameter],
+        without_ripples(result)[lever.parameter],
+        result.t,
+    )
     effort = np.abs(control - min(max(lever.free, lever.low), lever.high))
     if np.ptp(control) <= 0.01 * np.abs(control).max():
         return f"Hold {symbol} at {readable(float(np.median(control)))} throughout."
@@ -186,7 +191,7 @@ def _timing(view: View, result: ControlResult, lever: Lever) -> str:
 def _linear_note(view: View, result: ControlResult) -> Node | None:
     if not (arcs := singular_arcs(result)):
         return None
-    listed, singular = view.model.listed, [name for name, its in arcs.items() if its]
+    listed, singular = view.model.notation.listed, [name for name, its in arcs.items() if its]
     return note(
         f"A lever that enters linearly, as {listed(arcs)} {'do' if len(arcs) > 1 else 'does'}, is best at a bound,",
         f"except on a singular arc. There only its local average matters, and that is drawn for {listed(singular)}."
@@ -197,8 +202,8 @@ def _linear_note(view: View, result: ControlResult) -> Node | None:
 
 def _burden_note(view: View, result: ControlResult) -> Node | None:
     """A plan that counts people on treatment as a burden would withhold it."""
-    counted = [view.model.symbols[name] for name in dict.fromkeys(map(stem_of, result.problem.state_weights))]
-    if result.infections_averted >= 0 or view["problem"] != "planner" or view.model.burden or len(counted) < 2:
+    counted = [view.model.notation.symbols[name] for name in dict.fromkeys(map(stem_of, result.problem.state_weights))]
+    if result.infections_averted >= 0 or view["problem"] != "planner" or view.model.control.burden or len(counted) < 2:
         return None
     return note(
         f"J counts all time lived in {', '.join(counted)} as a burden, even where treatment keeps people alive.",
@@ -208,7 +213,7 @@ def _burden_note(view: View, result: ControlResult) -> Node | None:
 
 def job(request: jobs.Request) -> jobs.Step:
     view = request.view
-    if reason := obstacle(view.model):
+    if reason := Capability.CONTROL.refusal(view.scenario):
         raise InputError(reason)
     result = optimal_control(view.control_problem(view["problem"]))
     if not result.converged:

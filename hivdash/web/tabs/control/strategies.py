@@ -53,14 +53,16 @@ class _Comparison:
         self.effects = [(row.deaths or 0.0) if is_of_deaths else row.infections for row in rows]
         outcomes = [Outcome(row.cost, x) if row.converged else None for row, x in zip(rows, self.effects, strict=True)]
         self.appraisals: list[Appraisal] = appraised(outcomes)
-        self.names = [" + ".join(view.model.symbols[name] for name in row.levers) or "None" for row in rows]
+        self.names = [" + ".join(view.model.notation.symbols[name] for name in row.levers) or "None" for row in rows]
         self.solved = sorted((i for i, row in enumerate(rows) if row.converged), key=lambda i: rows[i].cost)
         self.frontier = [i for i in self.solved if not self.appraisals[i].dominance]
         self.named = self.solved if len(rows) <= _MOST_LABELS else self.frontier
 
     def _resting_values(self) -> dict[str, float]:
         """Return the value at which each lever stays when it is not in use, by its symbol."""
-        return {self.view.model.symbols[name]: self.view.scenario.value_of(name) for name in self.rows[-1].levers}
+        return {
+            self.view.model.notation.symbols[name]: self.view.scenario.value_of(name) for name in self.rows[-1].levers
+        }
 
     def _about_doing_nothing(self) -> Node | None:
         """Return a warning if some levers are not at 0 when they are not in use."""
@@ -183,7 +185,7 @@ def job(request: jobs.Request) -> jobs.Step:
     view, begun = request.view, time.monotonic()
     if not view.model.infected:
         raise InputError("strategies are compared by the infections that they avert; add an “infected:” line")
-    if view["control.effect"] == "deaths" and not view.model.reading.knows_deaths:
+    if view["control.effect"] == "deaths" and not view.model.roles.reading.knows_deaths:
         raise InputError("the text does not show who dies of the disease; add a “deaths:” line")
     problem, rows = view.control_problem(view["problem"]), [_Row(*each) for each in request.carry or ()]
     sets = lever_sets(problem)
@@ -204,4 +206,6 @@ def place(view: View, inputs: Any) -> list[Node]:
     result = jobs.placeholder(
         "strategies", "Solving each strategy", (inputs, view["control.effect"]), wide=True, tall=True
     )
-    return [chooser, result] if view.model.reading.knows_deaths or view["control.effect"] == "deaths" else [result]
+    return (
+        [chooser, result] if view.model.roles.reading.knows_deaths or view["control.effect"] == "deaths" else [result]
+    )

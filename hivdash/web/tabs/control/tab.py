@@ -2,10 +2,11 @@
 
 from hivdash.control.levers import rates_of_death, usual_levers
 from hivdash.control.objective import terms_of, written_integrand
-from hivdash.control.problems import ControlProblem, obstacle, usual_lever
-from hivdash.models.declaration import Lever
+from hivdash.control.problems import ControlProblem, usual_lever
+from hivdash.models.control import Lever
 from hivdash.models.formulas.expression import names_in
 from hivdash.models.in_time.changes import AT
+from hivdash.models.support import Capability
 from hivdash.numbers import exact, readable
 from hivdash.papers.catalogue import MODELS
 from hivdash.papers.paper import OwnProblem
@@ -44,13 +45,13 @@ def _lever_ticks(view: View) -> Node:
     """The usual levers and the chosen ones are in sight."""
     model = view.model
     likely = {*usual_levers(model), *view["lever"]}
-    choices = {each.name: each.title for each in offered_parameters(view) if each.name not in model.equations.weights}
+    choices = {each.name: each.title for each in offered_parameters(view) if each.name not in model.objective_weights}
     return ticks("lever", "Levers", choices, view["lever"], folded=[name for name in choices if name not in likely])
 
 
 def _lever_row(view: View, lever: Lever) -> Node:
     name, usual = lever.parameter, usual_lever(view.model, lever.parameter)
-    symbol, now = view.model.symbols[name], view.scenario.value_of(name)
+    symbol, now = view.model.notation.symbols[name], view.scenario.value_of(name)
 
     def its_box(key: str, label: str, default: float) -> Node:
         return box(view, f"{key}.{name}", label, initial=exact(view.options.get(key, default)))
@@ -62,7 +63,7 @@ def _lever_row(view: View, lever: Lever) -> Node:
             its_box("free", f"Free value of {symbol}", 0),
         ]
     # Lowering a rate such as transmission is the effort, and that is not free.
-    if lever.weight and usual not in view.model.levers and lever.free != now:
+    if lever.weight and usual not in view.model.control.levers and lever.free != now:
         label = rich(f"Count effort from {symbol} = {readable(now)}")
         fields.append(button(label, {f"free.{name}": exact(now)}, className="link"))
     return el("div.row.form", fields, key=name)
@@ -71,8 +72,8 @@ def _lever_row(view: View, lever: Lever) -> Node:
 def _aim(view: View, problem: ControlProblem) -> list[Node]:
     model = view.model
     if not problem.objective:
-        burden = " + ".join(model.symbols[name] for name in model.shortened(problem.state_weights))
-        what = "time in those states" if model.burden else "infected person-time"
+        burden = " + ".join(model.notation.symbols[name] for name in model.notation.shortened(problem.state_weights))
+        what = "time in those states" if model.control.burden else "infected person-time"
         return [
             note(
                 f"Choose each lever u over time to minimise J = ∫ {burden} + w·(u − u₀)²/2 dt: {what} plus cost.",
@@ -83,7 +84,7 @@ def _aim(view: View, problem: ControlProblem) -> list[Node]:
     unpriced = [lever.parameter for lever in problem.levers if lever.parameter not in priced]
     return [
         Typesetter(model).objective(written_integrand(problem), problem.objective.final),
-        *[el("p.caution", rich(f"The objective puts no price on {model.listed(unpriced)}."))] * bool(unpriced),
+        *[el("p.caution", rich(f"The objective puts no price on {model.notation.listed(unpriced)}."))] * bool(unpriced),
     ]
 
 
@@ -101,8 +102,8 @@ def _lever_question(view: View) -> Node:
     model = view.model
     choices = [
         button(rich(each.title), {"lever": each.name})
-        for each in model.offered_parameters
-        if each.name not in rates_of_death(model) | model.equations.weights
+        for each in model.dynamics.offered_parameters
+        if each.name not in rates_of_death(model) | model.objective_weights
     ]
     hint = "Choose a rate of treatment, testing or prevention. A “lever” line in the text makes it the usual one."
     return asking("Which parameter can a planner change?", choices, note(hint))
@@ -116,7 +117,7 @@ def content(view: View) -> list[Node]:
         }
         link = go(f"Open {undelayed.title} with these values", address(undelayed, shared | {"tab": "control"}))
         return inapplicable("Control covers the undelayed model.", el("p", link))
-    if reason := obstacle(view.model):
+    if reason := Capability.CONTROL.refusal(view.scenario):
         return inapplicable(reason)
     if not view["lever"]:
         return [_lever_question(view)]

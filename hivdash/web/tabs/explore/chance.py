@@ -31,9 +31,9 @@ def ensemble_of(view: View) -> Ensemble:
 
 def _columns(view: View) -> list[int]:
     model, name = view.model, view["chance.state"]
-    if name and model.members(name):
-        return model.members(name)
-    return model.cases if model.cases and name != "N" else model.positions(model.population)
+    if name and model.dynamics.members(name):
+        return model.dynamics.members(name)
+    return model.cases if model.cases and name != "N" else model.dynamics.positions(model.roles.population)
 
 
 def _extinctions(view: View, runs: int, share: float) -> str:
@@ -63,9 +63,13 @@ def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
     model, name, events, t, columns = view.model, view["chance.state"], ensemble.events, ensemble.t, _columns(view)
     is_people = bool(events.is_whole[columns].all())
     title = view.state(name).symbol if name else view.words.with_it or "N"
-    if name == "N" and not model.is_population_summed:
-        title = " + ".join(model.symbols[each] for each in model.population)
-    unit = (view.words.individuals if is_in_shares(model) else model.unit) if is_people else view.state(name).unit
+    if name == "N" and not model.infection.is_population_summed:
+        title = " + ".join(model.notation.symbols[each] for each in model.roles.population)
+    unit = (
+        (view.words.individuals if is_in_shares(model) else model.presentation.unit)
+        if is_people
+        else view.state(name).unit
+    )
     stack = Panels(view, [with_unit(title, unit, "{}\n({})")])
     colour = styles(model)[name][0] if name else "--infected"
     low, median, high, *examples, share = rows / np.append([1 if is_people else events.scale] * (_ROWS - 1), 1)[:, None]

@@ -8,8 +8,8 @@ import numpy as np
 
 from hivdash.analysis.runs.trajectory import Trajectory, highest, noise_of
 from hivdash.figures.labels import chart_text
-from hivdash.models.declaration import Output
 from hivdash.models.groups import Index, entry_name
+from hivdash.models.quantities import Output
 from hivdash.numbers import readable
 from hivdash.web.components import charts, split
 from hivdash.web.components.markup import Node, el, select, ticks, unless_unseen
@@ -50,8 +50,12 @@ def _chart(view: View, name: str, title: str, curve: Curve, unit: str, colour: s
 def _prevalence_by_group(view: View, index: Index) -> Node | None:
     """None unless each group's size is the sum of its states."""
     model, run = view.model, view.run
-    cases, hosts = (dict(split.parts_of(model, index, x)) for x in (model.cases, model.positions(model.population)))
-    if not (cases and model.is_population_summed and sum(map(len, hosts.values())) == len(model.population)):
+    cases, hosts = (
+        dict(split.parts_of(model, index, x)) for x in (model.cases, model.dynamics.positions(model.roles.population))
+    )
+    if not (
+        cases and model.infection.is_population_summed and sum(map(len, hosts.values())) == len(model.roles.population)
+    ):
         return None
     sizes = {label: np.maximum(run.states[:, its].sum(1), 1e-300) for label, its in hosts.items()}
     curves = {label: 100 * run.states[:, its].sum(1) / sizes[label] for label, its in cases.items() if label in sizes}
@@ -66,7 +70,7 @@ def prevalence_chart(view: View) -> list[Node]:
     def percent(run: Trajectory) -> np.ndarray:
         return 100 * np.asarray(run.prevalence)
 
-    if not view.model.has_prevalence:
+    if not view.model.roles.has_prevalence:
         return []
     if (index := split.chosen_index(view)) and (by_group := _prevalence_by_group(view, index)):
         return [by_group]
@@ -83,7 +87,7 @@ def _chosen_measure(view: View) -> Node:
         "total_deaths": f"Cumulative {deaths.replace('Deaths', 'deaths')}",
     }
     chooser = select(view, "measure", "Measure", titles, quiet=True)
-    is_of_hosts = "deaths" in measure or (measure != "rt" and view.model.reading.rivals)
+    is_of_hosts = "deaths" in measure or (measure != "rt" and view.model.roles.reading.rivals)
     if is_of_hosts and (question := deaths_question(view)):
         return el("div.stack.wide", chooser, question, key="incidence")
     rate, is_total = attrgetter("disease_deaths" if "deaths" in measure else "new_infections"), "total" in measure
@@ -93,7 +97,11 @@ def _chosen_measure(view: View) -> Node:
             return run.effective_r
         return units.people * (run.cumulative(rate(run)) if is_total else rate(run) / units.time)
 
-    per_time = "people a year" if (units.people_name, units.time_name) == ("people", "years") else view.model.per_time
+    per_time = (
+        "people a year"
+        if (units.people_name, units.time_name) == ("people", "years")
+        else view.model.presentation.per_time
+    )
     unit = "per case" if measure == "rt" else units.people_name if is_total else per_time
     stack, summary, caption = _stacked(
         view, titles[measure], curve, unit, "--aids" if "deaths" in measure else "--infected"
@@ -109,7 +117,7 @@ def _chosen_measure(view: View) -> Node:
 
 
 def _output_chart(output: Output, view: View) -> Node:
-    family, index = view.model.groups.families.get(output.name), split.chosen_index(view)
+    family, index = view.model.dynamics.groups.families.get(output.name), split.chosen_index(view)
     if family and index and index in family.axes:
         stack = Panels(view, [output.unit], view.run)
         curves = {label: view.run[entry_name(output.name, [label])] for label in index.labels}
@@ -119,7 +127,7 @@ def _output_chart(output: Output, view: View) -> Node:
 
 
 def output_chooser(view: View) -> list[Node]:
-    outputs, shown = view.model.outputs, view["outputs"]
+    outputs, shown = view.model.dynamics.outputs, view["outputs"]
     if len(shown) == len(outputs) <= _FEW_OUTPUTS:
         return []
     choices = {each.name: each.title for each in outputs}
@@ -129,8 +137,8 @@ def output_chooser(view: View) -> list[Node]:
 def names(view: View) -> list[str]:
     """Of the charts that this view has."""
     model = view.model
-    outputs = [f"output {each.name}" for each in model.outputs if each.name in view["outputs"]]
-    return [*["prevalence"] * model.has_prevalence, *["infections"] * bool(model.infected), *outputs]
+    outputs = [f"output {each.name}" for each in model.dynamics.outputs if each.name in view["outputs"]]
+    return [*["prevalence"] * model.roles.has_prevalence, *["infections"] * bool(model.infected), *outputs]
 
 
 def chart(view: View, name: str) -> list[Node]:
@@ -138,5 +146,5 @@ def chart(view: View, name: str) -> list[Node]:
         return unless_unseen(view, name, prevalence_chart)
     if name == "infections":
         return unless_unseen(view, "incidence", _chosen_measure)
-    output = next(each for each in view.model.outputs if f"output {each.name}" == name)
+    output = next(each for each in view.model.dynamics.outputs if f"output {each.name}" == name)
     return unless_unseen(view, name, partial(_output_chart, output))

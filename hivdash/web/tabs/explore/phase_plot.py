@@ -13,7 +13,7 @@ from hivdash.figures.axes import axis, round_up
 from hivdash.figures.labels import chart_text, literal
 from hivdash.figures.styles import styles
 from hivdash.figures.traces import KIND_COLOURS, MOST_POINTS, Trace, broken, line, markers, pack
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.web.components import charts

@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from hivdash.figures.styles import is_crowded
-from hivdash.models.declaration import USUAL_CHARTS
+from hivdash.models.presentation import USUAL_CHARTS
 from hivdash.web.components import pins, time_series, timed_changes
 from hivdash.web.components.equilibria_table import EQUILIBRIA, STRAINS, equilibria_table, strains_table
 from hivdash.web.components.markup import Node, button, el, unless_unseen
@@ -42,7 +42,9 @@ def _without_gaps(cards: list[Node]) -> list[Node]:
 
 def _first_names(view: View, offered: list[str]) -> list[str]:
     """The one or two charts at the top. Chance or data take the second place."""
-    names = [each for each in dict.fromkeys((*view.model.first_charts, *USUAL_CHARTS)) if each in offered][:2]
+    names = [each for each in dict.fromkeys((*view.model.presentation.first_charts, *USUAL_CHARTS)) if each in offered][
+        :2
+    ]
     if view["chance"]:
         return ["states"]
     if view["mode"] == "projector" and any(each in view.settings for each in _OF_THE_PHASE_PLOT):
@@ -71,7 +73,7 @@ def _further_cards(view: View, names: list[str]) -> list[Node]:
     else:
         row = _sized(states, f"{time_series.main_size(view)} wide")
     tables = unless_unseen(view, EQUILIBRIA, equilibria_table)
-    tables += unless_unseen(view, STRAINS, strains_table) if view.model.equations.strains else []
+    tables += unless_unseen(view, STRAINS, strains_table) if view.model.infection.strains else []
     small = [card for name in names if name not in USUAL_CHARTS for card in _chart(view, name)]
     small = _sized(small + phase, "small") if phase else small
     return [*row, *tables, *_without_gaps(small), *measures.output_chooser(view)]

@@ -127,12 +127,13 @@ def report(view: View, fit: Fit, named: dict[str, Series]) -> Node:
     scaling = "Rates per person are rescaled to the real population."
     if not is_scalable(model):
         scaling = f"One unit of the model's states stands for {readable(fit.people_per_unit)} people."
-    held = [model.symbols[name] for name in model.fit_parameters if name not in fit.estimates]
+    held = [model.notation.symbols[name] for name in model.presentation.fit_parameters if name not in fit.estimates]
     remark = note(
         "Intervals and bands come from profile likelihood. They assume that the model is right.",
         f"AICc is {readable(fit.aicc, 5)}." * math.isfinite(fit.aicc),
         scaling * bool(fit.series.keys() & COUNTS),
-        "The model's time unit is taken to be a year." * bool(model.time_unit == "time units" and fit.first_year),
+        "The model's time unit is taken to be a year."
+        * bool(model.presentation.time_unit == "time units" and fit.first_year),
         f"The series is too short to free {', '.join(held)} as well." * bool(held and view["fit.free"] is None),
     )
     drawn = [

@@ -94,7 +94,7 @@ def _widening(view: View, free: tuple[str, ...]) -> Node | None:
         for p in view.model.parameters
         if p.plausible and any(name.partition("@")[0] == p.name for name in free)
     }
-    if view.model.dimensionless:
+    if view.model.presentation.dimensionless:
         ranges[LIFETIME] = f"A lifetime: {' to '.join(map(readable, HUMAN_LIFETIME))} years"
     chooser = ticks("fit.widen", "Let these go beyond their plausible range", ranges, view["fit.widen"])
     return el("details", el("summary", "Plausible ranges"), chooser) if ranges else None
@@ -129,13 +129,13 @@ def content(view: View) -> list[Node]:
     names = [f"{slot}.{key}" for slot in SLOTS for key in (*FILE_CHOICES, *OF_A_SERIES)]
     shown = [view[name] for name in (*names, "fit.per", "fit.totals") if not name.endswith(".reporting")]
     read = (view.identity, shown)
-    free = view["fit.free"] if view["fit.free"] is not None else model.fit_parameters
+    free = view["fit.free"] if view["fit.free"] is not None else model.presentation.fit_parameters
     # Where the infected share is fitted, the starts are offered only if a link has freed one.
-    has_starts = not frees_share(used, free, None) if used else not model.has_prevalence
+    has_starts = not frees_share(used, free, None) if used else not model.roles.has_prevalence
     is_counted = any(each in COUNTS for each in used)
     boxes = [
         *[box(view, "fit.population", "Population at the start", placeholder="fit it")] * is_counted,
-        *[box(view, "fit.lifetime", "Years per lifetime", placeholder="fit it")] * model.dimensionless,
+        *[box(view, "fit.lifetime", "Years per lifetime", placeholder="fit it")] * model.presentation.dimensionless,
         box(view, "fit.from", "Fit from", placeholder="first"),
         box(view, "fit.to", "to", placeholder="last"),
     ]

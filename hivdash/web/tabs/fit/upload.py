@@ -176,7 +176,7 @@ def _in_a_sentence(label: str) -> str:
 def _measure(view: View, slot: Slot, series: Series) -> Node:
     name, hint = f"{slot.name}.measure", _suggested(view, series.likely_measure, series.description)
     choices = {key: label for key, label in measures(view.model).items() if key != "deaths" or view[name] == key}
-    are_periods = series.period < 1 or series.time_unit in YEARS_IN or view.model.time_unit in YEARS_IN
+    are_periods = series.period < 1 or series.time_unit in YEARS_IN or view.model.presentation.time_unit in YEARS_IN
     choices = {key: label.replace(" a year", "") if are_periods else label for key, label in choices.items()}
     confirm = button(f"Confirm: {_in_a_sentence(choices[hint])}", {name: hint}) if hint and not view[name] else None
     periods = {"": "Choose…", "period": "Its own period's count", "year": "A yearly rate"}

@@ -15,7 +15,7 @@ _MARKS = {True: ("holds", "✓ agrees"), False: ("fails", "✗ differs")}
 
 
 def _symbol(view: View, name: str) -> str:
-    return "R₀" if name == r0_name(view.model) else view.model.symbols.get(name, name)
+    return "R₀" if name == r0_name(view.model) else view.model.notation.symbols.get(name, name)
 
 
 def _status(agrees: bool, text: str = "") -> Node:
@@ -26,7 +26,7 @@ def _about_formula(view: View, found: FormulaCheck) -> list[Node]:
     if found.is_equivalent:
         tried = f"It gives R₀ at the present values, and at {found.tried - 1} other sets, most of them random."
         return [el("p.answer", _status(True, "✓ This formula is equivalent to R₀.")), note(tried)]
-    changed = ", ".join(f"{view.model.symbols[name]} = {x:g}" for name, x in found.differs_at.items())
+    changed = ", ".join(f"{view.model.notation.symbols[name]} = {x:g}" for name, x in found.differs_at.items())
     where = f"It is right at the present values, but with {changed}" if changed else "At the present values"
     value = readable(found.printed, 6) if math.isfinite(found.printed) else "no number"
     said = f"{where} it gives {value}, and R₀ is {readable(found.true, 6)}."
@@ -53,12 +53,12 @@ def _answers(view: View, check: Check) -> list[Node]:
     if not figures:
         return said
     agrees, nearest = all(each.agrees for each in figures.values()), check.nearest
-    is_whole = len(check.residuals) == len(view.model.live)
+    is_whole = len(check.residuals) == len(view.model.equations.non_accumulators)
     right = "This is an equilibrium" if is_whole else "These fit an equilibrium"
     verdict = f"✓ {right}, to the printed digits." if agrees else "✗ This is not an equilibrium of these equations."
     if nearest:
         found = f"{'It' if agrees else 'The nearest true one'} is {nearest.kind} and {nearest.verdict}."
-        found += f" It has {view.model.listed(nearest.strains)}." * bool(nearest.strains)
+        found += f" It has {view.model.notation.listed(nearest.strains)}." * bool(nearest.strains)
     else:
         found = "None was found at these values."
         verdict = verdict if is_whole else "✗ No equilibrium fits these figures."
@@ -84,13 +84,17 @@ def _tables(view: View, check: Check) -> list[Node]:
         [rich(_symbol(view, name)), printed[name], figure(each.true, 9), _status(each.agrees)]
         for name, each in check.figures.items()
     ]
-    rows += [[rich(model.symbols[name]), "", figure(x, 9), ""] for name, x in true.items() if name not in check.figures]
+    rows += [
+        [rich(model.notation.symbols[name]), "", figure(x, 9), ""]
+        for name, x in true.items()
+        if name not in check.figures
+    ]
     digits = note("A figure agrees if the true one rounds to it, or begins with its digits.")
     found = [table("Printed and true", ["", "Printed", "True", "Result"], rows, digits, wide=False)]
     if check.figures.keys() - {r0_name(model)}:
         rows = [
             [
-                rich(f"d{model.symbols[name]}/dt"),
+                rich(f"d{model.notation.symbols[name]}/dt"),
                 figure(rate, 3),
                 figure(allowed, 2),
                 _status(is_met, "✓" if is_met else "✗ not 0"),
@@ -98,7 +102,9 @@ def _tables(view: View, check: Check) -> list[Node]:
             for name, (rate, allowed) in check.residuals.items()
             for is_met in [abs(rate) <= allowed * (1 + 1e-6) + 1e-300]
         ]
-        left_out = "An equation is left out unless all its states are given." * (len(rows) < len(model.live))
+        left_out = "An equation is left out unless all its states are given." * (
+            len(rows) < len(model.equations.non_accumulators)
+        )
         explanation = note("At an equilibrium each rate is 0, give or take what the missing digits allow.", left_out)
         found.append(
             table("Residuals", ["Equation", "Residual", "Digits allow", "Result"], rows, explanation, wide=False)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from hivdash.control.problems import obstacle
 from hivdash.derivation.as_latex import Writer
 from hivdash.derivation.content import Step
 from hivdash.derivation.direction import usual_parameters
 from hivdash.derivation.steps import TITLES, UP_TO_R0, Steps
+from hivdash.models.support import Capability
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, card, el, inapplicable, note, parameter_choices, rich, row, select
 from hivdash.web.components.typeset import Typesetter
@@ -28,7 +28,7 @@ def followed_settings(view: View) -> dict[str, str]:
 def steps_of(view: View) -> Steps:
     model = view.model
     vary = [view["vary"]] if "vary" in view.options else [view["vary"], *usual_parameters(model)]
-    has_problem = not obstacle(model) and (view["problem"] == "paper" or view["lever"])
+    has_problem = not Capability.CONTROL.refusal(model) and (view["problem"] == "paper" or view["lever"])
     return Steps(view.scenario, vary, view.control_problem(view["problem"]) if has_problem else None)
 
 

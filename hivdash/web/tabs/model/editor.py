@@ -10,7 +10,7 @@ from hivdash.formats.exports.catalogue import FORMATS
 from hivdash.formats.languages import SUFFIXES
 from hivdash.formats.questions import reading_notes
 from hivdash.formats.rewriting import text_of
-from hivdash.models.declaration import Model, Note
+from hivdash.models.model import Model, Note
 from hivdash.web.capacity import live_work
 from hivdash.web.components.markup import Node, alert, el, inapplicable
 from hivdash.web.components.questions import first_question

@@ -10,11 +10,13 @@ import numpy as np
 from hivdash.caches import kept_with_first
 from hivdash.figures.styles import styles
 from hivdash.formats.notation import formula_text
-from hivdash.models.declaration import Flow, Model, Route, State
+from hivdash.models.flows import Flow, Route
 from hivdash.models.formulas.expression import ZERO, Expr, names_in
 from hivdash.models.groups import stem_of
+from hivdash.models.model import Model
 from hivdash.models.names import is_word
 from hivdash.models.pairing import paired_flows
+from hivdash.models.quantities import State
 from hivdash.web.components.markup import Node, el, note, rich, svg_spans
 from hivdash.web.tabs.model.flow_layout import layout, passes_through
 
@@ -28,7 +30,7 @@ _INWARD, _OUTWARD = (180, 135, 225, 90, 270, 45, 315, 0), (270, 90, 0, 315, 45, 
 
 
 def rate_text(model: Model, rate: Expr) -> str:
-    symbols = {name: model.symbol_for(name) for name in names_in(rate)}
+    symbols = {name: model.notation.symbol_for(name) for name in names_in(rate)}
     text = formula_text(rate, symbols.__getitem__, "·" if any(map(is_word, symbols.values())) else "\u2009")
     text = re.sub(r"\^(\d+)(?![.\de])", lambda power: power[1].translate(_RAISED), text)
     return text.replace(" - ", " − ").replace("-", "−")
@@ -119,33 +121,37 @@ def _between_compartments(source: str | None, target: str | None) -> Route:
 
 
 def infection_routes(model: Model) -> set[Route]:
-    return {_between_compartments(*flow.route) for flow in model.equations.infections}
+    return {_between_compartments(*flow.route) for flow in model.infection.flows}
 
 
 def _paired_with_indices(model: Model) -> list[Flow]:
     """The flows in the indexed equations, if pairing their terms gives just the routes that the groups have."""
-    written = model.groups.written
+    written = model.dynamics.groups.written
     equations, flows = dict(written.equations), [Flow(*each) for each in written.flows]
     states = list(dict.fromkeys([*equations, *(end for flow in flows for end in flow.route if end)]))
-    if not equations or len(states) != len(model.compartments):  # some groups have equations of their own
+    if not equations or len(states) != len(model.dynamics.compartments):  # some groups have equations of their own
         return []
     ill = {stem_of(model.state_names[i]) for i in model.infected}
     infected = [state for state in states if stem_of(state) in ill]
     paired = paired_flows(states, {}, flows, equations, (), infected, ())[0]
     found = [Flow(*_between_compartments(*flow.route), flow.rate, flow.name) for flow in paired]
-    is_faithful = {flow.route for flow in found} == {_between_compartments(*flow.route) for flow in model.flows}
+    is_faithful = {flow.route for flow in found} == {
+        _between_compartments(*flow.route) for flow in model.dynamics.flows
+    }
     return found if is_faithful else []
 
 
 @kept_with_first
 def _flows_as_drawn(model: Model) -> Sequence[Flow]:
     """With groups, in the text's indices. One whose rate cannot be written so gets ZERO."""
-    if not model.groups:
-        return model.flows
+    if not model.dynamics.groups:
+        return model.dynamics.flows
     if found := _paired_with_indices(model):
         return found
-    written = [Flow(*_between_compartments(a, b), rate, label) for a, b, rate, label in model.groups.written.flows]
-    paired = dict.fromkeys(_between_compartments(*flow.route) for flow in model.flows)
+    written = [
+        Flow(*_between_compartments(a, b), rate, label) for a, b, rate, label in model.dynamics.groups.written.flows
+    ]
+    paired = dict.fromkeys(_between_compartments(*flow.route) for flow in model.dynamics.flows)
     return written + [Flow(*route, ZERO) for route in paired if all(route != each.route for each in written)]
 
 
@@ -180,7 +186,7 @@ class Arrangement(NamedTuple):
 
 def arranged(model: Model) -> Arrangement | None:
     """None if there is too much to draw clearly."""
-    if len(model.compartments) > MOST_STATES or len(routes := _by_route(model)) > MOST_ROUTES:
+    if len(model.dynamics.compartments) > MOST_STATES or len(routes := _by_route(model)) > MOST_ROUTES:
         return None
     rates = _rates_by_route(model)
     long = [route for route, rate in rates.items() if len(rate.replace("\u2009", "").replace("_", "")) > _LONGEST_LABEL]
@@ -197,7 +203,7 @@ def arranged(model: Model) -> Arrangement | None:
     labels = {route: (texts[route], places[route]) for route in paths}
     footnotes = [f"{texts[route]} {rates[route]}" for route in long]
     if within := [flow.source or "" for flow in _flows_as_drawn(model) if flow.source == flow.target]:
-        footnotes.append(f"People also move between the groups of {model.listed(within)}, which is not drawn.")
+        footnotes.append(f"People also move between the groups of {model.notation.listed(within)}, which is not drawn.")
     return Arrangement(drawing.centres, paths, labels, footnotes, drawing.frame())
 
 
@@ -221,7 +227,7 @@ def flow_diagram(model: Model) -> list[Node]:
         for route, points in drawing.paths.items()
     ]
     boxes = []
-    for state in model.compartments:
+    for state in model.dynamics.compartments:
         centre, label = drawing.centres[state.name], _short_label(state)
         (x, y), (width, height) = (centre - _HALF).tolist(), (2 * _HALF).tolist()
         frame = el(

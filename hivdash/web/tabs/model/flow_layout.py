@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-from hivdash.models.declaration import Model, Route
+from hivdash.models.flows import Route
+from hivdash.models.model import Model
 
 Cell = tuple[int, int]
 Link = tuple[str, str]
@@ -25,7 +26,7 @@ def _cross(a: Cell, b: Cell, c: Cell, d: Cell) -> bool:
 
 class _Layout:
     def __init__(self, model: Model, drawn: Iterable[Route]) -> None:
-        self.infected = {each.name for each in model.compartments if each.is_infected}
+        self.infected = {each.name for each in model.dynamics.compartments if each.is_infected}
         routes = [(source, target) for source, target in drawn if source and target]
         self.links: list[Link] = [link for i, link in enumerate(routes) if not {link, link[::-1]} & set(routes[:i])]
         self.places: dict[str, Cell] = {}
@@ -62,7 +63,11 @@ class _Layout:
 
 
 def layout(model: Model, routes: Iterable[Route]) -> dict[str, Cell]:
-    names, count, grid = [each.name for each in model.compartments], len(model.compartments), _Layout(model, routes)
+    names, count, grid = (
+        [each.name for each in model.dynamics.compartments],
+        len(model.dynamics.compartments),
+        _Layout(model, routes),
+    )
     columns = 3 if count <= 6 else 4
     cells = list(itertools.product(range(columns), range(math.ceil(count / columns) + 1)))
     for name in names:

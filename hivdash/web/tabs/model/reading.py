@@ -5,8 +5,9 @@ from typing import Any
 from hivdash.caches import kept_with_first
 from hivdash.formats.questions import Answer, death_name, in_symbols, one_group_each, size_answer
 from hivdash.formats.text import route_text
-from hivdash.models.declaration import Flow, Model
+from hivdash.models.flows import Flow
 from hivdash.models.groups import stem_of
+from hivdash.models.model import Model
 from hivdash.web.components.markup import Node, card, el, note, rich, row
 from hivdash.web.components.questions import answer_button
 from hivdash.web.state.offered import allows_custom
@@ -21,22 +22,29 @@ def _ticks(heading: str, choices: dict[str, str], chosen: list[str], **props: An
 
 
 def _states(model: Model) -> dict[str, str]:
-    return {state.name: state.title for state in model.compartments}
+    return {state.name: state.title for state in model.dynamics.compartments}
 
 
 def _population(model: Model) -> list[Node]:
-    reading = model.reading
+    reading = model.roles.reading
     sizes = [answer_button(size_answer(each)) for each in reading.likely_sizes if each is not reading.size]
     hint = note("A “people:” line in the text can also give any parameter or formula.")
-    return [_ticks("people", _states(model), model.shortened(reading.states_of("host", "total"))), row(sizes), hint]
+    return [
+        _ticks("people", _states(model), model.notation.shortened(reading.states_of("host", "total"))),
+        row(sizes),
+        hint,
+    ]
 
 
 def _infected(model: Model) -> list[Node]:
-    chosen = [model.state_names[i] for i in model.infected] or list(model.reading.suggested)
-    ticks = _ticks("infected", _states(model), model.shortened(chosen))
-    if not model.reading.is_guess:
+    chosen = [model.state_names[i] for i in model.infected] or list(model.roles.reading.suggested)
+    ticks = _ticks("infected", _states(model), model.notation.shortened(chosen))
+    if not model.roles.reading.is_guess:
         return [ticks]
-    return [ticks, row(answer_button(Answer("The guess is right", f"infected: {', '.join(model.shortened(chosen))}")))]
+    return [
+        ticks,
+        row(answer_button(Answer("The guess is right", f"infected: {', '.join(model.notation.shortened(chosen))}"))),
+    ]
 
 
 def _route_of_totals(flow: Flow) -> str:
@@ -47,15 +55,15 @@ def _infections(model: Model) -> list[Node]:
     infected = {model.state_names[i] for i in model.infected}
     routes = {
         _route_of_totals(flow): words.route_symbols(model, i)
-        for i, flow in enumerate(model.flows)
+        for i, flow in enumerate(model.dynamics.flows)
         if flow.target in infected and stem_of(flow.source or "") != stem_of(flow.target)
     }
-    chosen = list(dict.fromkeys(map(_route_of_totals, model.equations.infections)))
+    chosen = list(dict.fromkeys(map(_route_of_totals, model.infection.flows)))
     return [_ticks("new infections", routes, chosen), note("Another choice gives another R₀, on the same side of 1.")]
 
 
 def _deaths(model: Model) -> list[Node]:
-    reading, choices = model.reading, dict[str, str]()
+    reading, choices = model.roles.reading, dict[str, str]()
     ill = {model.state_names[i] for i in model.cases} | {each.state for each in reading.exits_with("disease death")}
     for each in one_group_each(reading.exits_with("disease death", "lives on", "unknown")):
         if each.state in ill:

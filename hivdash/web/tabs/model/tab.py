@@ -2,7 +2,7 @@
 
 from itertools import compress
 
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.numbers import exact, readable, rounded
 from hivdash.papers.dimensional import DESCRIPTION, DIMENSIONAL, to_dimensional
 from hivdash.papers.index import findings

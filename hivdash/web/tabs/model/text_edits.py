@@ -12,8 +12,8 @@ from hivdash.formats.open_values import open_values
 from hivdash.formats.outline import MAX_PARAMETERS, MAX_STATES, Outline
 from hivdash.formats.rewriting import text_of, with_line
 from hivdash.formats.tokens import LINE_BREAK
-from hivdash.models.declaration import PARAMETER_PREFIX
 from hivdash.models.in_time.changes import AT
+from hivdash.models.model import PARAMETER_PREFIX
 from hivdash.models.names import spelt
 from hivdash.models.scenario import Scenario
 from hivdash.web.components.markup import sentence

@@ -105,7 +105,7 @@ def _cycle_table(view: View, diagram: Diagram, branches: list[dict[str, Any]]) -
             [readable(float(row[0]), 6), *map(figure, row[1:])]
             for row in branch["rows"][1 : -1 if len(branch["visited"]) > 1 else None]
         ]
-    state = view.model.symbols[view["vary.state"]]
+    state = view.model.notation.symbols[view["vary.state"]]
     header = [
         rich(symbol),
         rich(f"Lowest {state}"),

@@ -21,7 +21,11 @@ def place(view: View, job: str, label: str) -> list[Node]:
     if job == "diagram" and view["vary.axis"] == "r0":
         now, is_in_range = view.analysis.r0 or 0.0, can_show_r0
     mark = {"name": "Now", "type": "line", "x0": now, "x1": now, "yref": "paper", "y0": 0, "y1": 1, "line": _NOW}
-    live = {name: x for name, x in state_choices(view).items() if stem_of(name) in view.model.live_compartments}
+    live = {
+        name: x
+        for name, x in state_choices(view).items()
+        if stem_of(name) in view.model.equations.non_accumulator_compartments
+    }
     controls = row(
         select(view, "vary", "Diagram against", parameter_choices(view), clears=["from", "to"]),
         box(view, "from", "from", placeholder=f"{span.low:g}"),

@@ -12,9 +12,9 @@ from hivdash.analysis.equilibria.sources import source_for
 from hivdash.errors import InputError
 from hivdash.figures.axes import range_axis
 from hivdash.figures.traces import Trace, broken, line, markers
-from hivdash.models.declaration import Model
+from hivdash.models.model import Model
 from hivdash.models.parameter_range import Range
-from hivdash.models.sizes import too_large_for
+from hivdash.models.support import Capability
 from hivdash.numbers import percent
 from hivdash.solvers.contours import Loop, enclosed, joined
 from hivdash.web.components import charts, jobs
@@ -39,7 +39,9 @@ def _size(model: Model) -> int:
     """Cells a side: fewer where each takes a longer search."""
     if source_for(model).is_exact:
         return 60
-    effort = len(model.live) * (1 + 3 * len(model.equations.delays) * (len(model.live) > 2))
+    effort = len(model.equations.non_accumulators) * (
+        1 + 3 * len(model.equations.delays) * (len(model.equations.non_accumulators) > 2)
+    )
     return 48 if effort <= 6 else 32 if effort <= 12 else 20 if effort <= 24 else 12
 
 
@@ -66,7 +68,7 @@ def _breakdown(plane: Plane, answers: list[bool]) -> tuple[Loop, ...] | None:
 
 def _colouring(view: View, found: RegimeMap) -> str:
     """The one that was chosen, if there is such a figure."""
-    is_known = {"prevalence": view.model.reading.size is not None, "r0": (found.r0 > 0).any()}
+    is_known = {"prevalence": view.model.roles.reading.size is not None, "r0": (found.r0 > 0).any()}
     return view["map.colour"] if is_known.get(view["map.colour"]) else "outcome"
 
 
@@ -162,7 +164,7 @@ def _deepest(inside: np.ndarray) -> tuple[int, int]:
 
 
 def place(view: View) -> Node:
-    if reason := too_large_for("a map", view.model):
+    if reason := Capability.REGIME_MAP.refusal(view.scenario):
         return el("p.note.wide", sentence(reason), key="map")
     spans = [Range.of(view.scenario.final, view[name]) for name in ("map.x", "map.y")]
     x, y = (view.scenario.final.values[span.position] for span in spans)
@@ -183,7 +185,7 @@ def place(view: View) -> Node:
     result = jobs.placeholder(
         "map",
         "Mapping outcomes",
-        (jobs.held(view, *spans), view["map.colour"], view.model.equations.at_risk and view.scenario.start),
+        (jobs.held(view, *spans), view["map.colour"], view.model.equations.may_turn_negative and view.scenario.start),
         marks=[mark],
         tall=True,
     )

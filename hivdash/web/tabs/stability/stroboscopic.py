@@ -31,7 +31,7 @@ def _doublings_text(view: View, columns: list[Column]) -> str:
 
 
 def _points(view: View, columns: list[Column]) -> dict[str, list[tuple[float, float]]]:
-    places, found = view.model.members(view["vary.state"]), dict[str, list[tuple[float, float]]]()
+    places, found = view.model.dynamics.members(view["vary.state"]), dict[str, list[tuple[float, float]]]()
     for column in columns:
         is_gone = column.periods == 0 and places[0] in view.model.infected
         heights = [0.0 if is_gone else sum(state[i] for i in places) * view.units.people for state in column.states]

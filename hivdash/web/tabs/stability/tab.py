@@ -3,10 +3,10 @@
 import math
 from itertools import cycle
 
-from hivdash.analysis.diagrams import stroboscopic
 from hivdash.figures.axes import axis, round_up
 from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import KIND_COLOURS, markers
+from hivdash.models.support import Capability
 from hivdash.numbers import readable
 from hivdash.solvers.switches import MAX_SWITCHES
 from hivdash.web.components import charts
@@ -31,7 +31,7 @@ def _roots_chart(view: View) -> Node:
     left = round_up(max(1e-9, *(-z.real for z in roots)))
     right = round_up(max(left / 5, *(z.real for z in roots)))
     height = round_up(1.05 * max(z.imag for z in roots) or left)
-    unit = view.model.per_time
+    unit = view.model.presentation.per_time
     unstable = {"type": "rect", "x0": 0, "x1": right, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     unstable |= {
         "fillcolor": "--warning-wash",
@@ -62,7 +62,7 @@ def _switches(view: View) -> list[Node]:
 
 def content(view: View) -> list[Node]:
     count = len(view.model.parameters)
-    if view.analysis.period and count and not stroboscopic.obstacle(view.scenario):
+    if view.analysis.period and count and not Capability.STROBOSCOPIC.refusal(view.scenario):
         return [*place(view, "stroboscopic", "Following the cycles"), equilibria_table(view)]
     if view.analysis.shares and not view.analysis.equilibria:
         reason = "Diagrams and maps need equilibria in numbers, and this population has no fixed size."

@@ -66,6 +66,6 @@ def job(request: jobs.Request) -> jobs.Step:
 
 
 def place(view: View) -> list[Node]:
-    if not (view.model.groups and view.analysis.r0) or view.analysis.period:
+    if not (view.model.dynamics.groups and view.analysis.r0) or view.analysis.period:
         return []
     return [jobs.placeholder("transmission", "Counting who infects whom", view.scenario.final, wide=True, tall=True)]

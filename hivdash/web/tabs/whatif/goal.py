@@ -1,7 +1,7 @@
 """Goal seek, under the What if tab."""
 
 from hivdash.analysis.whatif.goal_seek import goal_seek
-from hivdash.models.declaration import Parameter
+from hivdash.models.quantities import Parameter
 from hivdash.numbers import exact, readable
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import (
@@ -51,10 +51,10 @@ def _ways(view: View, values: list[float | None]) -> Node:
     model = view.model
     rows = [
         [rich(each.title), figure(view.scenario.final.value_of(each.name)), figure(to), _remark(each, to)]
-        for each, to in zip(model.main_parameters, values, strict=False)
+        for each, to in zip(model.dynamics.main_parameters, values, strict=False)
     ]
     meaning = "A dash means that no value was found."
-    if len(model.main_parameters) > _MOST_WAYS:
+    if len(model.dynamics.main_parameters) > _MOST_WAYS:
         meaning += f" These are the first {_MOST_WAYS} parameters."
     return table("Every way there", ["Changing only", "From", "To", "Remark"], rows, note(meaning), wide=False)
 
@@ -65,7 +65,7 @@ def answer_job(request: jobs.Request) -> jobs.Step:
 
 def ways_job(request: jobs.Request) -> jobs.Step:
     """One parameter a step."""
-    view, names = request.view, [each.name for each in request.view.model.main_parameters[:_MOST_WAYS]]
+    view, names = request.view, [each.name for each in request.view.model.dynamics.main_parameters[:_MOST_WAYS]]
     found = [None if value is None else float(value) for value in request.carry or []][: len(names) - 1]
     found.append(goal_seek(view.scenario, names[len(found)], _target(view)).value)
     return (

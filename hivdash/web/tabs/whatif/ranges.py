@@ -3,8 +3,8 @@
 import math
 
 from hivdash.analysis.whatif.uncertainty import distribution_of, sampled
-from hivdash.models.declaration import Parameter
 from hivdash.models.distributions import FIXED, Distribution
+from hivdash.models.quantities import Parameter
 from hivdash.numbers import readable, rounded
 from hivdash.web.components.markup import Node, box, el, note, offered_parameters, rich, select
 from hivdash.web.state.view import View
@@ -60,7 +60,7 @@ def _row(view: View, parameter: Parameter, value: float) -> Node:
 
 def form(view: View) -> Node:
     model = view.model
-    varied = [each for each in offered_parameters(view) if each.name not in model.equations.weights]
+    varied = [each for each in offered_parameters(view) if each.name not in model.objective_weights]
     rows = [_row(view, each, view.scenario.value_of(each.name)) for each in varied]
     meaning = note(
         "Choose a kind, and then edit its numbers: uniform(low, high), triangular(low, peak, high), normal(mean, sd),",

@@ -15,7 +15,6 @@ from hivdash.figures.labels import chart_text
 from hivdash.figures.styles import styles
 from hivdash.figures.traces import Trace, line
 from hivdash.models.distributions import FIXED, Distribution
-from hivdash.models.sizes import LARGE
 from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import (
@@ -61,7 +60,7 @@ def _tornado(view: View) -> Node:
     level, level_name = indices.endemic_infected or {}, f"Endemic number {view.words.cases.removeprefix('living ')}"
     if not level:  # in a population without a fixed size, only the share that is infected settles
         level, level_name = indices.endemic_prevalence or {}, "Endemic prevalence"
-    known = [each for each in view.model.offered_parameters if each.name in indices.r0]
+    known = [each for each in view.model.dynamics.offered_parameters if each.name in indices.r0]
     order = sorted(known, key=lambda p: max(abs(indices.r0[p.name]), abs(level.get(p.name, 0))))[-_MOST_BARS:]
     labels = [parameter.title for parameter in order]
     data = [_bars(labels, [indices.r0[p.name] for p in order], "R₀", "--susceptible")]
@@ -77,8 +76,8 @@ def _tornado(view: View) -> Node:
     caption = "These hold for small changes from the sliders' values."
     if not level:
         caption += " There is no endemic equilibrium here, so only R₀ is shown."
-    if unknown := [each.name for each in view.model.offered_parameters if each not in known]:
-        caption += f" A small change in {view.model.listed(unknown)} leaves no R₀."
+    if unknown := [each.name for each in view.model.dynamics.offered_parameters if each not in known]:
+        caption += f" A small change in {view.model.notation.listed(unknown)} leaves no R₀."
     caption += f" These are the {_MOST_BARS} largest." * (len(known) > _MOST_BARS)
     return charts.chart("tornado", "Elasticities", summary, data, layout, size="wide", caption=caption)
 
@@ -103,7 +102,9 @@ def _prcc_chart(view: View, result: Uncertainty) -> Node:
         "xaxis": axis("PRCC, 95% interval", range=[-1.05, 1.05], zeroline=True),
         "yaxis": {"type": "category", "automargin": True},
     }
-    summary = ", ".join(f"{view.model.symbols[name]} {readable(found[name].value, 2)}" for name in order[::-1]) + "."
+    summary = (
+        ", ".join(f"{view.model.notation.symbols[name]} {readable(found[name].value, 2)}" for name in order[::-1]) + "."
+    )
     caption = "Partial rank correlation: near ±1, the parameter drives the outcome."
     return charts.chart("prcc", f"{label}: PRCC", summary, [bars], layout, caption=caption)
 
@@ -170,9 +171,9 @@ def _method(view: View, result: Uncertainty) -> str:
     model, common = view.model, str(Distribution("spread", (view["spread"] / 100,)))
     own = {name: text for name, text in result.ranges.items() if text != common}
     fixed = [x.name for x in model.parameters if (view.ranges.get(x.name) or x.distribution) == FIXED]
-    said = [f"{model.symbols[name]} {text}" for name, text in own.items()] + [f"{model.listed(fixed)} fixed"] * bool(
-        fixed
-    )
+    said = [f"{model.notation.symbols[name]} {text}" for name, text in own.items()] + [
+        f"{model.notation.listed(fixed)} fixed"
+    ] * bool(fixed)
     others = f"each {'other ' * bool(said)}non-zero parameter uniform within {common} and its limits"
     return "; ".join(said + [others] * (len(own) < len(result.ranges)))
 
@@ -236,7 +237,7 @@ def content(view: View) -> list[Node]:
     inputs = (view.scenario, view.units, view.ranges, chosen)
     return [
         _tornado(view)
-        if len(view.model.states) <= LARGE
+        if not view.model.dynamics.is_large
         else jobs.placeholder("elasticities", "Taking the elasticities", view.scenario, wide=True, tall=True),
         controls,
         ranges.form(view),

@@ -6,7 +6,6 @@ from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.analysis.whatif.comparison import summarise_briefly, sweep
 from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import SERIES
-from hivdash.models.sizes import LARGE
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web.components import charts, pins
 from hivdash.web.components.markup import (
@@ -77,7 +76,7 @@ def _sweep(view: View) -> list[Node]:
         controls,
         chart,
         *_paper_figures(view),
-        table("The runs", header, rows, note(pins.NO_PREVALENCE) if len(view.model.states) > LARGE else None),
+        table("The runs", header, rows, note(pins.NO_PREVALENCE) if view.model.dynamics.is_large else None),
     ]
 
 

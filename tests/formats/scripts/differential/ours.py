@@ -17,7 +17,7 @@ from hivdash.formats.imports.scripts.values import (
     why_size_is_unknown,
 )
 from hivdash.models.formulas import shorthand
-from hivdash.models.formulas.expression import ONE, Expr, call, evaluate, parts, rebuilt
+from hivdash.models.formulas.expression import ONE, Expr, call, evaluate, rebuilt, subexpressions
 from tests.formats.scripts.differential.cases import OTHER_FILE, prelude
 
 # In the prelude, `u` is 1 and given() returns its argument. A case is followed in three ways:
@@ -79,7 +79,7 @@ def _element(cell, time):
     if not isinstance(cell, Expr) or any(each.role == "open" for each in behind([cell])):
         return OPEN
     plain = {}
-    for part in parts([formula := written_out(cell)]):
+    for part in subexpressions([formula := written_out(cell)]):
         operands = [plain[each] for each in part.args]
         is_table = part.op in ("table", "steps")
         plain[part] = shorthand.written_out(part.op, operands) if is_table else rebuilt(part, operands)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from hivdash.formats.imports.scripts.quantities import Quantity, behind, constant_of, written_out
 from hivdash.formats.imports.scripts.runs import Jump
 from hivdash.formats.imports.scripts.values import Unfollowed, Unknown
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, jacobian, neg, number, parts, substitute
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, jacobian, neg, number, subexpressions, substitute
 from hivdash.models.formulas.logic import compared
 
 _MOVES_ITS_ROOT = "an event whose root function may cross 0 in both directions, and is changed by the event"
@@ -37,7 +37,7 @@ def _value_after(root: Expr, states: Sequence[Quantity], after: Sequence[Expr]) 
 
 def jumps_at_roots(roots: Sequence[Expr], states: Sequence[Quantity], after: Sequence[Expr], line: int) -> list[Jump]:
     """Return the events that give the states their values `after` whenever one of the `roots` crosses 0."""
-    tests = (x for x in parts(map(written_out, after)) if x.op == "step")
+    tests = (x for x in subexpressions(map(written_out, after)) if x.op == "step")
     if len(roots) > 1 and any(constant_of(each) is None for each in tests):
         raise Unfollowed(Unknown(line, "an event that tests which of several roots has set it off"))
     changed = {state for state, value in zip(states, after, strict=True) if value is not state}
@@ -45,7 +45,7 @@ def jumps_at_roots(roots: Sequence[Expr], states: Sequence[Quantity], after: Seq
     for named in roots:
         root = written_out(named)
         shown = written_out(named, lambda each: not each.varies)
-        if any(x.op == "step" for x in parts([root])):
+        if any(x.op == "step" for x in subexpressions([root])):
             raise Unfollowed(Unknown(line, "a root function that switches between values"))
         if changed.isdisjoint(behind([root])):
             signs = [">", "<"]

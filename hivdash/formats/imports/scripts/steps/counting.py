@@ -9,7 +9,7 @@ import numpy as np
 from hivdash.formats.imports.operations import plus, times
 from hivdash.formats.imports.scripts.quantities import Quantity, behind, constant_of, varies, written_out
 from hivdash.formats.imports.scripts.values import Unfollowed
-from hivdash.models.formulas.expression import ZERO, Expr, is_equality, node, number, parts, substitute
+from hivdash.models.formulas.expression import ZERO, Expr, is_equality, node, number, subexpressions, substitute
 
 _MOST_CHANGES = 500  # in a table of values by step
 _MOST_TURNS = 2_000_000  # that are searched for those at which a test holds
@@ -39,7 +39,7 @@ class Line(NamedTuple):
 def all_parts(formulas: Iterable[Expr]) -> list[Expr]:
     """Return the parts of some formulas, and of the quantities that they use."""
     formulas = list(formulas)
-    return parts([*(each.formula for each in behind(formulas) if each.formula), *formulas])
+    return subexpressions([*(each.formula for each in behind(formulas) if each.formula), *formulas])
 
 
 class Counter:
@@ -88,7 +88,7 @@ class Counter:
         """Settle the comparisons that single out only the first turn or the last, such as i > 0 and i < n."""
         outcomes = {}
         last = math.inf if self.turns is None else self.turns - 2
-        for comparison in (x for x in parts([test]) if x.op == "step"):
+        for comparison in (x for x in subexpressions([test]) if x.op == "step"):
             gap = comparison.args[0].args[0].args[0] if is_equality(comparison) else comparison.args[0]
             line = self.line(gap, lambda each: each in self.sizes or not each.is_named)
             if line and line.slope and last > 2:
@@ -113,7 +113,7 @@ class Counter:
         gap = written_out(equality.args[0].args[0].args[0])
         if (line := self.line(gap)) and line.slope:
             return [int(line.root)] if line.root % 1 == 0 and line.root >= 0 else []
-        remainders = [x for x in parts([gap]) if x.op == "mod"]
+        remainders = [x for x in subexpressions([gap]) if x.op == "mod"]
         if len(remainders) == 1 and self.turns and self.turns <= _MOST_TURNS:
             dividend, divisor = self.line(remainders[0].args[0]), constant_of(remainders[0].args[1])
             offset = constant_of(substitute([gap], {remainders[0]: ZERO})[0])

@@ -17,7 +17,18 @@ from hivdash.formats.imports.scripts.steps.limit import Clock, Limit, Terms, is_
 from hivdash.formats.imports.scripts.steps.memory import series_of
 from hivdash.formats.imports.scripts.steps.turns import DELAY, TIME_NAME, Carried, Step
 from hivdash.formats.imports.scripts.values import NOTHING, Missing, Unfollowed, Unknown, scalar
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, choice, inv, is_equality, neg, number, parts, substitute
+from hivdash.models.formulas.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    choice,
+    inv,
+    is_equality,
+    neg,
+    number,
+    subexpressions,
+    substitute,
+)
 from hivdash.models.formulas.logic import both, negated
 
 _STEP_NAME = re.compile(
@@ -38,7 +49,7 @@ def _reached(formula: Expr, opaque: Collection[Expr]) -> set[Quantity]:
     waiting = [formula]
     hidden = set(opaque) - {formula}
     while waiting:
-        new = {x for x in parts([waiting.pop()], hidden) if isinstance(x, Quantity)} - reached
+        new = {x for x in subexpressions([waiting.pop()], hidden) if isinstance(x, Quantity)} - reached
         reached |= new
         waiting += [each.formula for each in new if each.formula]
     return reached
@@ -95,11 +106,11 @@ class _Update:
         for kept, bound in (x.args[-2:], x.args[-2:][::-1]):
             if self._old not in _reached(kept, self._others):
                 continue
-            is_tested = x.op == "if" and kept in parts([x.args[0]]) and len(quantities_in(x.args[0])) <= 2
+            is_tested = x.op == "if" and kept in subexpressions([x.args[0]]) and len(quantities_in(x.args[0])) <= 2
             is_floor = _is_nearly_none(bound) and (x.op == "max" or (is_tested and kept is not self._old))
             is_ceiling = (constant_of(bound) or 0) >= self._population > 0 and (x.op == "min" or is_tested)
             if is_floor and x.op == "if":  # a threshold such as “if I < 1” is part of the model
-                is_floor = all(_is_nearly_none(each) for each in parts([x.args[0]], [kept]) if not each.args)
+                is_floor = all(_is_nearly_none(each) for each in subexpressions([x.args[0]], [kept]) if not each.args)
             if is_floor or is_ceiling:
                 return kept
         return None
@@ -250,7 +261,7 @@ class Equations:
         sums = [(x, terms_of(x)) for x in all_parts(changes) if x.op == "add" and any(map(is_state, x.args))]
         for state, change in zip(self.states, changes, strict=True):
             slopes = {x for x in quantities_in(change) if x.varies and x.formula}
-            weights = {rounded(abs(each)) for x in parts([change]) for each in terms_of(x).values()}
+            weights = {rounded(abs(each)) for x in subexpressions([change]) for each in terms_of(x).values()}
             is_weighted = rounded(1 / 6) in weights or (len(slopes) <= 2 and 0.5 in weights)
             for x, terms in sums:
                 others = [each for each in terms if each is not state.old]

@@ -26,8 +26,8 @@ from hivdash.models.formulas.expression import (
     neg,
     node,
     number,
-    parts,
     rebuilt,
+    subexpressions,
 )
 
 Terms: TypeAlias = dict[Expr, float]  # a sum, as the coefficient of each of its terms
@@ -147,7 +147,7 @@ class Limit:
 
     def _line(self, x: Expr) -> Line | None:
         """Return a formula as a line, if it has only the turn and plain numbers in it."""
-        if not varies(x) or PI in parts([x]):  # 2*pi*t stays as it is written
+        if not varies(x) or PI in subexpressions([x]):  # 2*pi*t stays as it is written
             return None
         return self._clock.counter.line(x, lambda each: not each.is_named and each not in self._steps)
 

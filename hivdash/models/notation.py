@@ -1,0 +1,43 @@
+"""The symbols with which one model's names are printed, such as β₁ for beta1."""
+
+from collections.abc import Iterable
+
+from hivdash.immutable import FrozenMapping, Sealed
+from hivdash.models.dynamics import Dynamics
+from hivdash.models.groups import SCALE, stem_of
+from hivdash.models.names import TIMES, symbol_of
+
+
+class Notation(Sealed):
+    """Writes the names of a model as symbols. `symbols` holds those of its parameters, states and totals."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+        states = (*dynamics.states, *map(dynamics.total, dynamics.totals))
+        of_parameters = {parameter.name: parameter.symbol for parameter in dynamics.parameters}
+        self.symbols = FrozenMapping[str, str](of_parameters | {state.name: state.symbol for state in states})
+        self._seal()
+
+    def symbol_for(self, name: str) -> str:
+        """Return the symbol for any name, including a definition's and one with an index, such as mu[i]."""
+        if symbol := self.symbols.get(name):
+            return symbol
+        stem, bracket, subscript = name.partition("[")
+        family_symbol = self.symbols.get(stem) or self.symbols.get(stem + SCALE, "").removeprefix(TIMES)
+        if family_symbol:
+            return family_symbol + bracket + subscript.replace(",", ", ")
+        return symbol_of(name)
+
+    def shortened(self, names: Iterable[str]) -> list[str]:
+        """Return the names, with the name of a compartment in place of its groups if they are all there."""
+        names = list(names)
+        given = set(names)
+        state_names = self._dynamics.state_names
+        incomplete = {stem_of(state) for state in state_names if state not in given}
+        complete = set(map(stem_of, state_names)) - incomplete
+        return list(dict.fromkeys(stem_of(name) if stem_of(name) in complete else name for name in names))
+
+    def listed(self, names: Iterable[str]) -> str:
+        """Return the symbols of some states or parameters as a phrase, such as “S, I and R”."""
+        *first, last = [self.symbols[name] for name in self.shortened(names)] or [""]
+        return f"{', '.join(first)} and {last}" if first else last

@@ -1,0 +1,66 @@
+"""How a model is described and first shown: its title, its units, its presets and the defaults of its charts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hivdash.models.quantities import State
+
+USUAL_CHARTS = ("states", "phase")
+CHARTS = (*USUAL_CHARTS, "prevalence", "infections")
+LAST_YEAR = 3000
+
+
+@dataclass(frozen=True)
+class Citation:
+    """The paper from which a model comes."""
+
+    authors: str
+    title: str
+    source: str = ""
+
+    def __str__(self) -> str:
+        quoted_title = f"“{self.title}”" if self.title else ""
+        return ", ".join(filter(None, (self.authors, quoted_title, self.source))) + "."
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A named set of settings that one click applies."""
+
+    label: str
+    settings: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """The words, units and default choices with which a model is shown."""
+
+    title: str
+    summary: str
+    caveat: str  # what the model leaves out
+    citation: Citation | None
+    disease: str
+    time_unit: str
+    unit: str  # of the states that count hosts
+    first_year: float | None  # the calendar year at time 0
+    presets: tuple[Preset, ...]
+    key_parameters: tuple[str, ...]  # the first two are the default axes of the diagram and the map
+    fit_parameters: tuple[str, ...]  # those that a fit frees by default
+    phase_pair: tuple[str, str]  # the default axes of the phase plot
+    first_charts: tuple[str, ...]  # for the top of Explore; each is one of the `CHARTS`, or “output” and a name
+
+    @property
+    def dimensionless(self) -> bool:
+        """Whether time is measured in lifetimes, and not in a unit of the calendar."""
+        return self.time_unit == "lifetimes"
+
+    @property
+    def per_time(self) -> str:
+        """The unit of a rate, such as “per year”."""
+        return f"per {self.time_unit.removesuffix('s')}"
+
+    def unit_of(self, state: State) -> str:
+        """Return the unit of a state, which is empty if it is not known."""
+        if state.unit:
+            return state.unit
+        return self.unit if state.person else ""
