@@ -65,6 +65,12 @@ class _Pairing:
     def _unpaired(self) -> list[Term]:
         return [leaf for leaf in self._leaves() if not leaf.partners]
 
+    def _waiting_gains(self) -> list[Term]:
+        """Return the unpaired gains of the counters whose turn has not come, the likeliest first."""
+        states = [state for tier in self.waiting for state in tier]
+        terms = sorted((term for term in self.terms if term.state in states), key=lambda term: states.index(term.state))
+        return [leaf for term in terms for leaf in term.leaves() if leaf.sign > 0 and not leaf.partners]
+
     def _rank(self, pair: tuple[Term, Term]) -> tuple[bool, ...]:
         """People, not the pathogen, become infected."""
         source, target = pair[0].state, pair[1].state
@@ -115,12 +121,11 @@ class _Pairing:
         """Return the gains (1 − p)·x and p·x of a loss x, where the second is that of a counter which has to wait."""
         arriving = [gain for gain in gains if _lost_share(loss, gain)][:1]
         moving = self.expander.moving_powers(loss)
-        for state in (state for tier in self.waiting for state in tier if arriving):
-            leaves = (leaf for term in self.terms if term.state == state for leaf in term.leaves())
-            for leaf in leaves:
-                is_alike = leaf.sign > 0 and not leaf.partners and self.expander.moving_powers(leaf) == moving
-                if is_alike and len(chosen := self._adding_up_to(loss, [*arriving, leaf])) == 2:
-                    return chosen
+        if not arriving:
+            return ()
+        for gain in self._waiting_gains():
+            if self.expander.moving_powers(gain) == moving and len(self._adding_up_to(loss, [*arriving, gain])) == 2:
+                return [*arriving, gain]
         return ()
 
     def _is_natural_death(self, loss: Term) -> bool:
@@ -150,7 +155,10 @@ class _Pairing:
         """What is left may be a net rate, such as (βS − γ)·I, whose parts pair."""
         unpaired = self._unpaired()
         wanted = {(-leaf.sign, leaf.powers) for leaf in unpaired}
+        waiting_gains = {leaf.powers for leaf in self._waiting_gains()}
         for leaf in unpaired:
+            if leaf.sign < 0 and leaf.powers in waiting_gains:  # as (a − δ)·I, which enters R whole
+                continue
             self.expander.open_fully(leaf, differences=True)
             has_partner = any((each.sign, each.powers) in wanted for each in leaf.leaves())
             if self.expander.is_limited_growth(leaf) and not has_partner:

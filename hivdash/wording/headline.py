@@ -33,8 +33,8 @@ def r0_text(analysis: Analysis) -> str:
         return f"R₀ = {final}"
     if (first := beside(analysis.r0_before, 1)) != final:
         return f"R₀ = {final} (at first {first})"
-    if changes := analysis.scenario.changes:
-        return f"R₀ = {final} (with or without the {'change' if len(changes) == 1 else 'changes'})"
+    if analysis.scenario.changes:
+        return f"R₀ = {final} (the same as at the start)"
     return f"R₀ = {final}"
 
 

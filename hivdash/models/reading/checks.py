@@ -127,7 +127,15 @@ def capacity_is_no_population(candidate: Candidate) -> Remedy:
     infected_from = {contact.remainder for contact in structure.contacts}
     for remainder in structure.remainders:
         is_constant = names_in(remainder.whole).isdisjoint(structure.states)
-        if is_constant and remainder not in infected_from and not _is_filled(candidate, remainder):
+        if not is_constant:
+            continue
+        if remainder in infected_from:
+            # Where the susceptible have a state of their own, K − I is the room for infected cells to divide.
+            victims = {contact.victim for contact in structure.contacts if contact.target in remainder.others}
+            is_capacity = bool((victims & structure.victims) - remainder.others)
+        else:
+            is_capacity = not _is_filled(candidate, remainder)
+        if is_capacity:
             return structure.hypothesis.adding(capacities=[remainder.whole])
     return None
 

@@ -59,6 +59,11 @@ class Spread:
     def upstream(self, states: Collection[str]) -> frozenset[str]:
         return self._named(reachable(self._directly)[self._marks(states)].any(0))
 
+    def _on_the_way_to(self, infected: frozenset[str]) -> frozenset[str]:
+        """Return the states that people pass between an infection, or an infected state, and an infected state."""
+        entered = {contact.target for contact in self.structure.contacts if contact.agents & infected}
+        return self.downstream(infected | entered) & self.upstream(infected)
+
     def completed(self, listed: frozenset[str]) -> frozenset[str]:
         """With every state through which the infection passes on its way to a listed one."""
         found = listed.union(*(each for each in self.contagions if each & listed))
@@ -66,7 +71,7 @@ class Spread:
             before = self.upstream(listed)
             agents = [each.agents for each in self.structure.contacts if each.target in before]
             found = found.union(*(each for each in self.contagions if each & before.union(*agents)))
-        between = self.downstream(found) & self.upstream(found)
+        between = self._on_the_way_to(found)
         has_other_role = {state for state, role in self.declared.roles.items() if role not in ("infected", "aids")}
         return (found | between) - has_other_role
 
@@ -104,7 +109,8 @@ class Spread:
         core = frozenset().union(*(each for each in likeliest if each not in preying))
         spilt_over = {each.target for each in contacts if each.agents & core and INFECTED_NAME.match(each.target)}
         core = (core | spilt_over) or frozenset(filter(self._renews_itself, filter(INFECTED_NAME.match, self.states)))
-        return core | frozenset(filter(self._is_late_stage, self.downstream(core)))
+        with_late_stages = core | frozenset(filter(self._is_late_stage, self.downstream(core)))
+        return with_late_stages | self._on_the_way_to(with_late_stages)
 
     def _renews_itself(self, state: str) -> bool:
         gains = self.structure.gains[state]

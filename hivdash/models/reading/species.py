@@ -100,14 +100,14 @@ class Species:
         return group <= self.infected and is_shed
 
     def _death_rate(self, population: Group) -> float:
-        """The least rate at which any of its states is left."""
+        """Return the least rate at which its susceptible die, or else at which any of its states is left."""
         ones = {name(state): ONE for state in population}
 
         def rate(state: str) -> float:
             pieces = self._plain_outflows(state)
             return sum(self.declared.value_of(substitute([piece.at_rest], ones)[0]) for piece in pieces)
 
-        return min(map(rate, population))
+        return min(map(rate, population.intersection(self._susceptible) or population))
 
     def _entering(self, population: Group) -> list[Contact]:
         return [each for each in self.infections if each.target in population]

@@ -180,6 +180,7 @@ class Structure:
     def remainders(self) -> list[Remainder]:
         """The classes that are infected, or that lose immunity or are vaccinated at a steady rate."""
         found = [contact.remainder for contact in self.contacts if contact.remainder]
+        found = [remainder for remainder in found if remainder.whole not in self.hypothesis.capacities]
         for piece in self.gains_from_outside:
             remainder = self.remainder_in(piece) if len(piece.moving) == 1 else None
             if remainder and len(remainder.others) > 1 and remainder.whole not in self.hypothesis.capacities:
