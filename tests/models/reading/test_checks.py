@@ -118,7 +118,7 @@ def test_a_rate_that_is_defined_as_a_difference_is_one_flow():
     values = "b = 0.3; a = 0.1; f = 0.2; N = 1000; d = f*a; g = a - d; S(0) = 999; I(0) = 1"
     scenario = typed(f"infected: I; {values}; S' = -b*S*I/N; I' = b*S*I/N - g*I - d*I; R' = g*I; D' = d*I")
     assert hivdash.analyse(scenario).r0 == pytest.approx(3)
-    assert scenario.model.reading.states_of("host") == ("S", "I", "R")
+    assert scenario.model.roles.reading.states_of("host") == ("S", "I", "R")
 
 
 def test_the_room_for_infected_cells_to_divide_is_no_population():
@@ -131,13 +131,17 @@ def test_cases_in_quarantine_are_infected_although_they_infect_nobody():
     flows = "S -> I: 0.8*b*S*I; S -> X: 0.2*b*S*I; X -> Y: 0.2*X; Y -> H: 0.1*Y; I -> H: 0.1*I; H -> R: 0.1*H"
     deaths = "I -> D: m*I; Y -> D: m*Y; H -> D: m*H"
     total, run = deaths_of(typed(f"infected: I, H; b = 1e-3; m = 0.02; S(0) = 999; I(0) = 1; {flows}; {deaths}"))
-    assert run.scenario.model.reading.added == ("X", "Y") and total == pytest.approx(run["D"][-1], rel=1e-5)
+    assert run.scenario.model.roles.reading.added == ("X", "Y") and total == pytest.approx(run["D"][-1], rel=1e-5)
 
 
 def test_vectors_whose_eggs_never_die_are_not_the_hosts():
     hosts = "S' = 1 - b*S*W/1000 - 0.001*S; I' = b*S*W/1000 - 0.101*I; R' = 0.1*I - 0.001*R; S(0) = 1000"
     vectors = "P' = 30 - 0.1*P; U' = 0.1*P - b*U*I/1000 - 0.2*U; W' = b*U*I/1000 - 0.2*W; U(0) = 150; W(0) = 1"
-    assert typed(f"infected: I, W; b = 0.5; {hosts}; {vectors}").model.reading.states_of("host") == ("S", "I", "R")
+    assert typed(f"infected: I, W; b = 0.5; {hosts}; {vectors}").model.roles.reading.states_of("host") == (
+        "S",
+        "I",
+        "R",
+    )
 
 
 def test_a_viral_load_is_no_share_of_the_hosts():
