@@ -6,7 +6,27 @@
 'waves'
 """
 
+from hivdash.analysis.chance.stochastic import Chance
+from hivdash.analysis.checks.printed_figures import Check
+from hivdash.analysis.cycles.vector_field import PeriodicOrbit
+from hivdash.analysis.diagrams.bifurcation import Diagram
+from hivdash.analysis.diagrams.regime_map import RegimeMap
+from hivdash.analysis.diagrams.stroboscopic import Stroboscopic
+from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
+from hivdash.analysis.equilibria.transmission import NextGeneration
+from hivdash.analysis.long_run.limit_cycle import Cycle
+from hivdash.analysis.long_run.outcome import LongRun
+from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.analysis.whatif.comparison import Comparison, Summary
+from hivdash.analysis.whatif.elasticity import Elasticities
+from hivdash.analysis.whatif.goal_seek import Goal
+from hivdash.analysis.whatif.uncertainty import Uncertainty
+from hivdash.control.problems import ControlProblem
+from hivdash.control.solve import ControlResult
+from hivdash.control.strategies import Strategy
+from hivdash.derivation.result import Derivation
 from hivdash.errors import InputError, ModelError, SettingError, WorkLimitError
+from hivdash.fitting.results import Fit
 from hivdash.formats.files import read_model
 from hivdash.formats.text import parse_model
 from hivdash.library import (
@@ -37,6 +57,8 @@ from hivdash.library import (
     sweep,
     uncertainty,
 )
+from hivdash.models.model import Model
+from hivdash.models.quantities import Parameter, State
 from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS, scenario
 from hivdash.papers.dimensional import from_dimensional
@@ -46,11 +68,36 @@ from hivdash.version import __version__ as __version__
 
 __all__ = [
     "MODELS",
+    "Analysis",
+    "Chance",
+    "Check",
+    "Comparison",
+    "ControlProblem",
+    "ControlResult",
+    "Cycle",
+    "Derivation",
+    "Diagram",
+    "Elasticities",
+    "Equilibrium",
+    "Fit",
+    "Goal",
     "InputError",
+    "LongRun",
+    "Model",
     "ModelError",
+    "NextGeneration",
+    "Parameter",
+    "PeriodicOrbit",
+    "RegimeMap",
     "Scenario",
     "Series",
     "SettingError",
+    "State",
+    "Strategy",
+    "Stroboscopic",
+    "Summary",
+    "Trajectory",
+    "Uncertainty",
     "WorkLimitError",
     "analyse",
     "bifurcation",

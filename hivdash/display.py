@@ -1,66 +1,83 @@
-"""How results look in a notebook."""
+"""The base class of all results, which shows them in a notebook and turns them into plain data."""
 
 import html
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from functools import singledispatch
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hivdash.numbers import readable
+from hivdash.plain_data import is_record, plain_data, public_fields
 
-_MOST_ROWS, _MOST_LISTED = 12, 8
+_DIGITS = 5
+_MOST_ROWS = 12  # of a table of records
+_MOST_LISTED = 8  # a longer sequence is summed up by its length and range
+_MOST_ENTRIES = 40  # of a mapping that is written on one line
 
 
 @singledispatch
 def plot(result: Any, *choices: Any) -> Any:
-    """A result as a Plotly figure. `library.py` says how each kind is drawn, so that the core imports no chart."""
+    """Return a result as a Plotly figure. `library.py` registers each kind, so that the core imports no charts."""
     raise NotImplementedError(f"a {type(result).__name__} has no chart")
 
 
 @singledispatch
 def typeset(result: Any) -> str:
-    """A result's formulas as HTML. `library.py` says how."""
+    """Return a result's formulas as HTML. `library.py` registers each kind."""
     raise NotImplementedError(f"a {type(result).__name__} has no formulas")
 
 
-def _facts_of(value: Any) -> Mapping[str, Any]:
-    if isinstance(value, Displayed):
-        return value._facts()
-    return value._asdict() if hasattr(value, "_asdict") else _fields_of(value)
+def _shown_fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record) if field.repr}
 
 
-def _fields_of(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(value) if field.repr}
+def _facts_of(record: Any) -> Mapping[str, Any]:
+    """Return what a table shows of a result, a dataclass or a named tuple."""
+    if isinstance(record, Displayed):
+        return record._facts()
+    if hasattr(record, "_asdict"):
+        return record._asdict()
+    return _shown_fields(record)
 
 
-def _is_record(value: Any) -> bool:
-    return is_dataclass(value) or hasattr(value, "_asdict")
+def _number_text(number: float | complex) -> str:
+    text = readable(number.real, _DIGITS)
+    if number.imag:
+        sign = "−" if number.imag < 0 else "+"
+        text += f" {sign} {readable(abs(number.imag), _DIGITS)}i"
+    return text
+
+
+def _sequence_text(values: Any) -> str:
+    """List a few plain values, or else say how many there are."""
+    if not len(values):
+        return ""
+    is_flat = np.size(values[:1]) == 1 and not is_record(values[0])
+    if is_flat and len(values) <= _MOST_LISTED:
+        return ", ".join(map(_text, values))
+    is_numeric = isinstance(values, np.ndarray) or all(isinstance(value, float) for value in values)
+    if not is_numeric or not np.size(values):
+        return f"{len(values)} in all"
+    numbers = np.ravel(values)
+    return f"{len(numbers)} values from {_text(np.fmin.reduce(numbers))} to {_text(np.fmax.reduce(numbers))}"
 
 
 def _text(value: Any) -> str:
-    if value is None or isinstance(value, str | bool | int | np.bool_):
-        return "–" if value is None else str(value)
+    """Return any value as one line of text."""
+    if value is None:
+        return "–"
     if isinstance(value, float | complex):
-        return readable(value.real, 5) + (
-            f" {'+−'[value.imag < 0]} {readable(abs(value.imag), 5)}i" if value.imag else ""
-        )
+        return _number_text(value)
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} = {_text(each)}" for name, each in list(value.items())[:40])
+        return ", ".join(f"{name} = {_text(entry)}" for name, entry in list(value.items())[:_MOST_ENTRIES])
     if hasattr(value, "_in_brief"):
         return value._in_brief()
-    if _is_record(value):
+    if is_record(value):
         return f"({_text(_facts_of(value))})"
     if isinstance(value, np.ndarray | tuple | list):
-        if np.size(value[:1]) == 1 and len(value) <= _MOST_LISTED and not (len(value) and _is_record(value[0])):
-            return ", ".join(map(_text, value))
-        numbers: Any = (
-            np.ravel(value) if isinstance(value, np.ndarray) or all(isinstance(x, float) for x in value) else []
-        )
-        if len(numbers):
-            return f"{len(numbers)} values from {_text(np.fmin.reduce(numbers))} to {_text(np.fmax.reduce(numbers))}"
-        return f"{len(value)} in all" if len(value) else ""
+        return _sequence_text(value)
     return str(value)
 
 
@@ -68,34 +85,55 @@ def _row(tag: str, cells: Sequence[str]) -> str:
     return "<tr>" + "".join(f'<{tag} style="text-align:left">{cell}</{tag}>' for cell in cells) + "</tr>"
 
 
+def _table_of_records(records: Sequence[Mapping[str, Any]]) -> str:
+    """Return a table with a row for each record, under the names of their facts."""
+    header = _row("th", [html.escape(name) for name in records[0]])
+    rows = [_row("td", [html.escape(_text(value)) for value in record.values()]) for record in records[:_MOST_ROWS]]
+    table = f"<table>{header}{''.join(rows)}</table>"
+    if len(records) > _MOST_ROWS:
+        table += f"and {len(records) - _MOST_ROWS} more"
+    return table
+
+
 def _cell(value: Any) -> str:
-    """Records of one kind become a table."""
-    if isinstance(value, Mapping) and value and all(map(_is_record, value.values())):
-        rows = [{"": name, **_facts_of(each)} for name, each in value.items()]
-    elif isinstance(value, tuple) and value and not _is_record(value) and all(map(_is_record, value)):
-        rows = [dict(_facts_of(each)) for each in value]
-    elif isinstance(value, Mapping) and any(isinstance(each, Mapping | np.ndarray) for each in value.values()):
-        return _table(value)
-    else:
-        return html.escape(_text(value))
-    body = [_row("td", [html.escape(_text(x)) for x in row.values()]) for row in rows[:_MOST_ROWS]]
-    more = f"and {len(rows) - _MOST_ROWS} more" * (len(rows) > _MOST_ROWS)
-    return f"<table>{_row('th', list(map(html.escape, rows[0])))}{''.join(body)}</table>{more}"
+    """Return a value as HTML. Several records of one kind become a table."""
+    if isinstance(value, Mapping) and value:
+        if all(map(is_record, value.values())):
+            return _table_of_records([{"": name, **_facts_of(record)} for name, record in value.items()])
+        if any(isinstance(entry, Mapping | np.ndarray) for entry in value.values()):
+            return _table_of_facts(value)
+    if isinstance(value, tuple) and value and not is_record(value) and all(map(is_record, value)):
+        return _table_of_records([_facts_of(record) for record in value])
+    return html.escape(_text(value))
 
 
-def _table(facts: Mapping[str, Any]) -> str:
-    cells = {html.escape(name): _cell(value) for name, value in facts.items() if value is not None}
-    return (
-        "<table>" + "".join(_row("td", [f"<b>{name}</b>", cell]) for name, cell in cells.items() if cell) + "</table>"
-    )
+def _table_of_facts(facts: Mapping[str, Any]) -> str:
+    """Return a table with a row for each fact that is neither None nor empty."""
+    cells = {name: _cell(value) for name, value in facts.items() if value is not None}
+    rows = [_row("td", [f"<b>{html.escape(name)}</b>", cell]) for name, cell in cells.items() if cell]
+    return f"<table>{''.join(rows)}</table>"
 
 
 class Displayed:
-    """The base of a dataclass that a notebook shows as a table, under the names of its attributes."""
+    """The base of a result. A subclass is a dataclass, which a notebook shows as a table of its fields."""
+
+    _extra_in_dict: ClassVar[tuple[str, ...]] = ()  # the properties that `to_dict` adds to the fields
+    _not_in_dict: ClassVar[tuple[str, ...]] = ()  # the fields that hold machinery, and not results
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return this result as plain data, ready for `json.dumps`, under the names of its attributes.
+
+        Arrays become lists, a complex number becomes [real, imaginary], and NaN and the infinities become None.
+        """
+        content = {name: value for name, value in public_fields(self).items() if name not in self._not_in_dict}
+        content.update((name, getattr(self, name)) for name in self._extra_in_dict)
+        return plain_data(content)
 
     def _facts(self) -> Mapping[str, Any]:
-        return _fields_of(self)
+        """Return what a notebook shows, by name."""
+        return _shown_fields(self)
 
     def _repr_html_(self) -> str:
         # The class keeps MathJax away from any dollar signs in a model's labels.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{type(self).__name__}</b>{_table(self._facts())}</div>'
+        table = _table_of_facts(self._facts())
+        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{type(self).__name__}</b>{table}</div>'

@@ -1,4 +1,8 @@
-"""The public functions, each with a check that it was given a scenario and not, say, a model's name."""
+"""The public functions, gathered from the layers below.
+
+Each is wrapped in a check that it was given a scenario and not, say, a model's name. The results that can be drawn
+or typeset are also connected here to the web layer, which the core itself may not import.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial, wraps
@@ -47,21 +51,27 @@ _REMEDIES = {
 }
 
 
+def _require_type(function_name: str, argument: Any, wanted: type) -> None:
+    if not isinstance(argument, wanted):
+        raise InputError(f"{function_name} was given a {type(argument).__name__} where it needs {_REMEDIES[wanted]}")
+
+
 def _checked(function: F) -> F:
-    """The same function, but one that says how to make a scenario or problem when given something else."""
-    parameters = signature(function).parameters.values()
-    wanted = [(i, each.name, each.annotation) for i, each in enumerate(parameters) if each.annotation in _REMEDIES]
+    """Wrap a function so that it says how to make a model, scenario or problem when it is given something else."""
+    parameters = enumerate(signature(function).parameters.values())
+    guarded = [(position, parameter) for position, parameter in parameters if parameter.annotation in _REMEDIES]
 
     @wraps(function)
-    def call(*args: Any, **named: Any) -> Any:
-        for i, name, kind in wanted:
-            for given in args[i : i + 1] or ([named[name]] if name in named else []):
-                if not isinstance(given, kind):
-                    what = f"{function.__name__} was given a {type(given).__name__}"
-                    raise InputError(f"{what} where it needs {_REMEDIES[kind]}")
-        if named.get("progress") is not None and not callable(named["progress"]):
+    def call(*args: Any, **kwargs: Any) -> Any:
+        for position, parameter in guarded:
+            if position < len(args):
+                _require_type(function.__name__, args[position], parameter.annotation)
+            elif parameter.name in kwargs:
+                _require_type(function.__name__, kwargs[parameter.name], parameter.annotation)
+        progress = kwargs.get("progress")
+        if progress is not None and not callable(progress):
             raise InputError("progress must be a function, which is called with the share that is done")
-        return function(*args, **named)
+        return function(*args, **kwargs)
 
     call.__module__ = "hivdash"  # where pickle looks for it, as it does when a Pool is given the function
     return cast(F, call)
@@ -96,8 +106,6 @@ def long_run(scenario: Scenario) -> outcome.LongRun:
     """Follow this start until it is shown to reach an equilibrium or a cycle, or to break down.
 
     The horizon plays no part. Where that cannot be shown within the limit of work, the outcome is "undecided".
-
-    The result has the `outcome`, the page's `sentence`, any `cycles`, the `equilibrium` and `stopped_at`.
     """
     return outcome.long_run(scenario, partial(describe_outcome, units=Units.native(scenario.model)))
 
@@ -112,7 +120,7 @@ def show(scenario: Scenario, height: int = 760, **settings: Any) -> None:
 
 @_checked
 def report(scenario: Scenario, format: str = "html", root: str = USUAL_ROOT) -> str:
-    """The model, its derivation, its verdict and its figures as an "html" page or a "latex" document.
+    """Return the model, its derivation, its verdict and its figures as an "html" page or a "latex" document.
 
     `root` is the address of the dashboard to which the report links.
     """
@@ -153,12 +161,13 @@ def compare_models(
     per_period: bool | None = None,
     seed: int = 1,
 ) -> list[Fit]:
-    """Fit every built-in model with its usual free parameters; the lowest AICc comes first."""
-    series = series if isinstance(series, Series | Mapping) else read_series(series)
-    choices: dict[str, Any] = {
-        "population": population,
-        "lifetime": lifetime,
-        "errors": errors,
-        "per_period": per_period,
-    }
-    return ranked([fit(scenario(name), series, measure, seed=seed, **choices) for name in MODELS])
+    """Fit every built-in model with its usual free parameters, and return the fits with the lowest AICc first.
+
+    The arguments are those of `fit`.
+    """
+    if not isinstance(series, Series | Mapping):
+        series = read_series(series)
+    fit_to_series = partial(
+        fit, population=population, lifetime=lifetime, errors=errors, per_period=per_period, seed=seed
+    )
+    return ranked([fit_to_series(scenario(name), series, measure) for name in MODELS])
