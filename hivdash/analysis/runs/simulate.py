@@ -231,7 +231,10 @@ def states_alone(scenario: Scenario, points: int) -> tuple[np.ndarray, np.ndarra
 def _run(scenario: Scenario, times: np.ndarray, tolerance: float, refine: bool) -> Trajectory:
     if scenario.changes:
         return replace(_run(unrolled(scenario), times, tolerance, refine), scenario=scenario)
-    return _trajectory(scenario, *_solved(scenario, times, tolerance, refine))
+    run = _trajectory(scenario, *_solved(scenario, times, tolerance, refine))
+    if not refine and (scenario.model.switching or scenario.model.equations.is_timed):
+        return replace(run, _may_miss_breakpoints=True)
+    return run
 
 
 def ever_longer(scenario: Scenario, horizons: Iterable[float], tolerance: float) -> Iterator[Trajectory]:

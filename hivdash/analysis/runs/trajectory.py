@@ -6,39 +6,26 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from hivdash.analysis.equilibria.reproduction import effective_r
+from hivdash.analysis.runs.curves import CHART_TOLERANCE, highest, running_integral
 from hivdash.analysis.stepping.along import Pick, along, ignoring_the_past, past_at_rest
 from hivdash.display import Displayed, plot
 from hivdash.immutable import HoldsArrays
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.splines import spline_slopes
-from hivdash.solvers.stretches import BESIDE
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Enough for 1e-5 of each curve's peak on every reference run, at half the cost.
-CHART_TOLERANCE = 1e-7
 EXPLODES = "grows without bound."
-_FINE_POWERS = np.linspace(0, 1, 400)[:, None] ** np.arange(5)
 
 
 def _sum_of(states: np.ndarray, columns: list[int]) -> np.ndarray:
     if len(columns) == 1:
         return states[..., columns[0]]
     return states.take(columns, -1) @ np.ones(len(columns))  # several times quicker than a sum along a short axis
-
-
-def _areas(t: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Under a spline, between each two times."""
-    if len(t) < 2:
-        return y[:0]
-    slopes, width = spline_slopes(t, y), np.diff(t).reshape(-1, *[1] * (y.ndim - 1))
-    return width * ((y[:-1] + y[1:]) / 2 + width * (slopes[:-1] - slopes[1:]) / 12)
 
 
 def population_of(scenario: Scenario, states: np.ndarray, t: np.ndarray | float = FINAL_TIME) -> np.ndarray:
@@ -62,20 +49,6 @@ def column_of(scenario: Scenario, states: np.ndarray, name: str, t: np.ndarray |
     return population_of(scenario, states, t)
 
 
-def highest(t: np.ndarray, curve: np.ndarray, noise: float = CHART_TOLERANCE) -> tuple[float, float]:
-    """The time and value of a curve's maximum, placed between samples by a quartic."""
-    i = int(curve.argmax())
-    if curve[-1] >= curve[i] * (1 - noise) > curve[0]:  # levels off: rounding must not invent a peak
-        return float(t[-1]), float(curve[-1])
-    if not 1 < i < len(t) - 2:
-        return float(t[i]), float(curve[i])
-    width = t[i + 1] - t[i - 1]
-    powers = ((t[i - 2 : i + 3] - t[i - 1]) / width)[:, None] ** np.arange(5)
-    between = _FINE_POWERS @ dgesv(powers, curve[i - 2 : i + 3])[2]
-    top = int(between.argmax())
-    return float(t[i - 1] + width * _FINE_POWERS[top, 1]), float(between[top])
-
-
 @dataclass(frozen=True, eq=False)
 class Trajectory(HoldsArrays, Displayed):
     """A run. `run["Y_H"]` is one state, `run["N"]` the population, and an output or a parameter goes by its name.
@@ -92,6 +65,7 @@ class Trajectory(HoldsArrays, Displayed):
     past: np.ndarray | None = field(default=None, repr=False)  # the states one delay ago, delay by delay
     events: tuple[tuple[float, str], ...] = ()  # the time of each, and its occasion as the text gives it
     settings: np.ndarray | None = field(default=None, repr=False)  # the values that events and switches change
+    _may_miss_breakpoints: bool = field(default=False, repr=False)  # since the caller chose the times
     _noise: ClassVar[float] = CHART_TOLERANCE  # smaller relative differences may be the solver's
 
     def __post_init__(self) -> None:
@@ -166,7 +140,18 @@ class Trajectory(HoldsArrays, Displayed):
     def peak(self) -> tuple[float, float]:
         """When the most are infected, and how many. With no infected states, the first state's peak."""
         model = self.scenario.model
-        return highest(self.t, self.infected if model.infected else self[model.infection.focus_name], self._noise)
+
+        def curve_of(run: Trajectory) -> np.ndarray:
+            return run.infected if model.infected else run[model.infection.focus_name]
+
+        t, curve = self.t, curve_of(self)
+        if self._may_miss_breakpoints and len(t) > 1:
+            from hivdash.analysis.runs.simulate import simulate
+
+            chart = simulate(self.scenario)
+            is_later = chart.t > t[0]
+            t, curve = np.append(t[0], chart.t[is_later]), np.append(curve[0], curve_of(chart)[is_later])
+        return highest(t, curve, self._noise)
 
     def total(self, rate: np.ndarray) -> float:
         """The integral over the run of a rate such as `new_infections`."""
@@ -174,10 +159,7 @@ class Trajectory(HoldsArrays, Displayed):
 
     def cumulative(self, rate: np.ndarray) -> np.ndarray:
         """The integral of a rate, or of a column for each of several, up to each time."""
-        # A spline would ring at a jump, which the samples mark by a pair that all but coincide.
-        jumps = np.flatnonzero(np.diff(self.t) < 3 * BESIDE * self.t[1:]) + 1
-        pieces = zip(np.split(self.t, jumps), np.split(rate, jumps), strict=True)
-        return np.concatenate([part for t, y in pieces for part in (0 * y[:1], _areas(t, y))]).cumsum(0)
+        return running_integral(self.t, rate)
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd  # slow to load, and the page never needs it

@@ -12,7 +12,7 @@ from hivdash.analysis.stepping.regime import Point, Regime
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.dde import DelayProblem, DelayRun, echoes
 from hivdash.solvers.ode import Abandoned
-from hivdash.solvers.stretches import Stretch, from_stop_to_stop
+from hivdash.solvers.stretches import BESIDE, Stretch, from_stop_to_stop
 
 _PROBES, _PROBES_WITH_DELAYS = np.linspace(0, 1, 6)[1:], np.linspace(0, 1, 49)[1:]  # the latter's steps are long
 _SAMPLES_IN_A_STEP = 12  # with delays, for a chart
@@ -127,6 +127,7 @@ class DelayedLegs:
         )
         self._run, self._is_for_a_chart = DelayRun(self._problem, tolerance), is_for_a_chart
         self._kinks = list[float]()
+        self._corners = list[float]()
         self._floor = tolerance * max(scenario.start)
         self.history = self._run.history
 
@@ -167,5 +168,10 @@ class DelayedLegs:
         if self._is_for_a_chart:
             edges = np.append(self.history.step_times[self.history.step_times >= stretch.begin], end)
             times = np.union1d(times, np.linspace(edges[:-1], edges[1:], _SAMPLES_IN_A_STEP, endpoint=False))
+            # A jump in a state makes the rates jump one delay later, so the samples mark that as a breakpoint too.
+            if stretch.begin > 0:
+                self._corners += [stretch.begin + delay for delay in self._problem.delays]
+            corners = np.array([time for time in self._corners if stretch.begin < time < end])
+            times = np.union1d(times, corners * (1 + BESIDE))
         t = np.append(times[(times > stretch.begin) & (times < end)], end)
         return Leg(t, self.history(t), np.zeros(len(t), int), run.stop and run.stop[1])
