@@ -19,6 +19,7 @@ from hivdash.analysis.cycles.hopf_branches import (
     criticality,
     cycle_branch,
 )
+from hivdash.analysis.diagrams.arguments import varied_range
 from hivdash.analysis.diagrams.branches import Arc, arcs_of
 from hivdash.analysis.equilibria.linearised import delay_switches
 from hivdash.analysis.equilibria.sources import r0_values
@@ -155,17 +156,25 @@ def _classified(scenario: Scenario, span: Range, arc: Arc) -> tuple[Branch, list
     return Branch(equilibria[len(values) // 2].kind, values, equilibria), points
 
 
-def bifurcation(scenario: Scenario, vary: str, low: float | None = None, high: float | None = None) -> Diagram:
+def bifurcation(
+    scenario: Scenario,
+    vary: str | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    *,
+    parameter: str | None = None,
+) -> Diagram:
     """Follow the equilibria as one parameter goes from `low` to `high`, by default over its slider.
 
-    A Hopf point is listed where a state changes stability, not where further pairs follow.
+    Name the parameter as `vary` or as `parameter`. A Hopf point is listed where a state changes stability, not
+    where further pairs follow.
 
     The result has `branches`, and `points` with each Hopf point's `criticality`. Its branches of `cycles` are computed
     when they are first read.
     """
     Capability.BIFURCATION.check(scenario)
     scenario = scenario.final
-    span = Range.of(scenario, vary, low, high)
+    span = varied_range(scenario, vary, parameter, low, high)
     found = [_classified(scenario, span, arc) for arc in arcs_of(scenario, span)]
     branches = sorted((branch for branch, _ in found), key=lambda branch: branch.kind == "endemic")
     points = sorted((point for _, each in found for point in each), key=lambda point: point.value)

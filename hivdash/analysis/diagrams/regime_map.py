@@ -15,6 +15,7 @@ from hivdash.analysis.equilibria.steady_states import (
     kind_of,
     outcome_of,
 )
+from hivdash.analysis.outcomes import Outcome
 from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
 from hivdash.display import Displayed
@@ -26,9 +27,16 @@ from hivdash.models.support import Capability
 from hivdash.numbers import is_whole
 from hivdash.solvers.contours import Loop, Partition, Segment, by_bisection, enclosed
 
-OUTCOMES = ("dies out", "endemic", "waves", "depends on the start", "no stable equilibrium", "steady")
+OUTCOMES: tuple[str, ...] = (
+    Outcome.DIES_OUT,
+    Outcome.ENDEMIC,
+    Outcome.WAVES,
+    Outcome.DEPENDS_ON_THE_START,
+    Outcome.NO_STABLE_EQUILIBRIUM,
+    Outcome.STEADY,
+)
 MAX_SIZE = 200
-_WAVES, _UNSETTLED = OUTCOMES.index("waves"), OUTCOMES.index("no stable equilibrium")
+_WAVES, _UNSETTLED = OUTCOMES.index(Outcome.WAVES), OUTCOMES.index(Outcome.NO_STABLE_EQUILIBRIUM)
 _STARTS = 8
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from hivdash.analysis.diagrams.arguments import varied_range
 from hivdash.analysis.equilibria.sources import r0_values
 from hivdash.analysis.long_run import forced
 from hivdash.analysis.stepping.period_map import MapCycle, PeriodMap
@@ -113,7 +114,13 @@ class Sweep:
 
 
 def stroboscopic(
-    scenario: Scenario, vary: str, low: float | None = None, high: float | None = None, points: int = USUAL_VALUES
+    scenario: Scenario,
+    vary: str | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    points: int = USUAL_VALUES,
+    *,
+    parameter: str | None = None,
 ) -> Stroboscopic:
     """A periodic model's states once a period, at `points` values from `low` to `high`, and its period doublings.
 
@@ -122,7 +129,7 @@ def stroboscopic(
     """
     if not (is_whole(points) and 2 <= points <= _MOST_VALUES):
         raise SettingError("points", f"must be a whole number from 2 to {_MOST_VALUES}")
-    span = Range.of(scenario.final, vary, low, high)
+    span = varied_range(scenario.final, vary, parameter, low, high)
     sweep, columns, model = Sweep(scenario, span), list[Column](), scenario.model
     for value in span.spaced(points).tolist():
         columns.append(sweep.column(value, columns[-1] if columns else None))

@@ -16,7 +16,6 @@ from hivdash.analysis.equilibria.sources import Searched, r0_values, source_at, 
 from hivdash.analysis.equilibria.steady_states import (
     ROUNDING,
     Kind,
-    Outcome,
     SteadyStates,
     checked_against_stability,
     kind_of,
@@ -24,6 +23,7 @@ from hivdash.analysis.equilibria.steady_states import (
     prevalence_at,
     prevalence_without_endemic_state,
 )
+from hivdash.analysis.outcomes import Outcome
 from hivdash.display import Displayed
 from hivdash.models.groups import WithTotals
 from hivdash.models.in_time.unrolling import held_at_start
@@ -106,12 +106,12 @@ class Analysis(Displayed):
         return [each for each in self.equilibria if each.verdict == "stable"]
 
     @property
-    def outcome(self) -> Outcome | Literal["marginal"]:
+    def outcome(self) -> Outcome:
         """What the equilibria's stability says of the long run."""
         equilibria = self.equilibria or self.shares
         verdicts = {each.verdict for each in equilibria}
         if "stable" not in verdicts and "marginal" in verdicts:
-            return "marginal"
+            return Outcome.MARGINAL
         decided = [each for each in equilibria if each.verdict != "marginal"]
         return outcome_of([(each.kind, sum(z.real > 0 for z in each.eigenvalues)) for each in decided])
 

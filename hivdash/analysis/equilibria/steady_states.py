@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from hivdash.analysis.equilibria.linearised import Basis, unstable_count
+from hivdash.analysis.outcomes import Outcome
 from hivdash.models.model import Model
 from hivdash.models.scenario import Values
 from hivdash.models.shares import shares_of
 
 Kind = Literal["disease-free", "endemic", "empty", "steady"]
-Outcome = Literal["dies out", "endemic", "waves", "depends on the start", "no stable equilibrium", "steady"]
 # R0 is 1 if the difference is lost in the rounding of the rates that cancel in it.
 ROUNDING = 1e-12
 _NEAR_THRESHOLD = 1e-6  # closer to 1 than this, rounding may decide the sign of the rightmost root
@@ -107,7 +107,16 @@ def outcome_of(found: Sequence[tuple[Kind, int]]) -> Outcome:
     # An even number means waves that grow, which may last beside a stable disease-free state.
     waves = any(count and count % 2 == 0 and kind in ("endemic", "steady") for kind, count in found)
     if len(stable) > 1 or (stable and waves and stable[0] != "endemic"):
-        return "depends on the start"
+        return Outcome.DEPENDS_ON_THE_START
     if stable:
-        return stable[0] if stable[0] == "endemic" or stable[0] == "steady" else "dies out"
-    return "waves" if waves else "no stable equilibrium"
+        return outcome_at(stable[0])
+    return Outcome.WAVES if waves else Outcome.NO_STABLE_EQUILIBRIUM
+
+
+def outcome_at(kind: Kind) -> Outcome:
+    """Return the outcome of a run that comes to rest at an equilibrium of this kind."""
+    if kind == "endemic":
+        return Outcome.ENDEMIC
+    if kind == "steady":
+        return Outcome.STEADY
+    return Outcome.DIES_OUT

@@ -6,23 +6,21 @@ caller passes in the function that writes them.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, analyse
+from hivdash.analysis.equilibria.steady_states import outcome_at
 from hivdash.analysis.long_run.attractor import Fate, follow
+from hivdash.analysis.outcomes import Outcome
 from hivdash.display import Displayed
+from hivdash.immutable import PickledByFields
 from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.scenario import Scenario
 
-Outcome = Literal[
-    "dies out", "endemic", "waves", "breaks down", "undecided",
-    "marginal", "no spread", "outbreak", "grows", "shrinks", "changing", "steady",
-]  # fmt: skip
-
 
 @dataclass(frozen=True)
-class LongRun(Displayed):
+class LongRun(Displayed, PickledByFields):
     """Where a start ends up, as one of a few outcomes and in a sentence."""
 
     outcome: Outcome
@@ -31,6 +29,9 @@ class LongRun(Displayed):
     equilibrium: Equilibrium | None = None  # that the run reaches, or cycles round
     stopped_at: float | None = None
     remark: str = field(default="", repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "outcome", Outcome(self.outcome))  # a pickle holds the plain string
 
 
 class Description(NamedTuple):
@@ -43,45 +44,39 @@ class Description(NamedTuple):
 Describe = Callable[[Analysis, Fate, Outcome], Description]
 
 
-def _outcome_at(equilibrium: Equilibrium) -> Outcome:
-    if equilibrium.kind in ("empty", "disease-free"):
-        return "dies out"
-    return "steady" if equilibrium.kind == "steady" else "endemic"
-
-
 def _outcome_without_equilibrium(scenario: Scenario, ending: str) -> Outcome:
     if ending == "grows":
-        return "grows"
+        return Outcome.GROWS
     if ending == "shrinks":
-        return "shrinks"
+        return Outcome.SHRINKS
     if ending == "rests":
-        return "endemic" if scenario.model.infected else "steady"
-    return "outbreak"
+        return Outcome.ENDEMIC if scenario.model.infected else Outcome.STEADY
+    return Outcome.OUTBREAK
 
 
 def _outcome_without_ending(analysis: Analysis) -> Outcome:
     scenario = analysis.scenario
     is_followed_by_periods = analysis.period and not scenario.delay
     if not is_followed_by_periods and not has_settled(scenario.model, scenario.final.values):
-        return "changing"
-    return "marginal" if analysis.outcome == "marginal" else "undecided"
+        return Outcome.CHANGING
+    return Outcome.MARGINAL if analysis.outcome == Outcome.MARGINAL else Outcome.UNDECIDED
 
 
 def outcome_of(analysis: Analysis, fate: Fate) -> Outcome:
     """Return the outcome for a start whose run has been followed to this end."""
     scenario = analysis.scenario
     if fate.run and fate.ending == "breaks down":
-        return "breaks down"
+        return Outcome.BREAKS_DOWN
     if scenario.model.infected and not scenario.is_seeded:
-        return "no spread"
+        return Outcome.NO_SPREAD
     if fate.cycles:
-        return "waves"
+        return Outcome.WAVES
     if fate.ending == "dies out":
-        return "dies out"
+        return Outcome.DIES_OUT
     if fate.run and fate.ending == "recurs":
-        return "changing"
+        return Outcome.CHANGING
     if fate.equilibrium:
-        return _outcome_at(fate.equilibrium)
+        return outcome_at(fate.equilibrium.kind)
     if fate.run and fate.ending not in ("undecided", "irregular"):
         return _outcome_without_equilibrium(scenario, fate.ending)
     return _outcome_without_ending(analysis)
@@ -91,10 +86,10 @@ def conclude(analysis: Analysis, fate: Fate, describe: Describe) -> LongRun:
     """Return the result for a start whose run has been followed to this end."""
     outcome = outcome_of(analysis, fate)
     sentence, remark = describe(analysis, fate, outcome)
-    if outcome == "no spread":
+    if outcome == Outcome.NO_SPREAD:
         return LongRun(outcome, sentence, equilibrium=analysis.disease_free)
     stopped_at = fate.run.stopped_at if fate.run and fate.ending != "irregular" else None
-    if outcome == "breaks down":
+    if outcome == Outcome.BREAKS_DOWN:
         return LongRun(outcome, sentence, (), analysis.endemic or analysis.disease_free, stopped_at, remark)
     return LongRun(outcome, sentence, fate.cycles, fate.equilibrium, stopped_at, remark)
 
