@@ -32,7 +32,7 @@ def _type_text(annotation: Any) -> str:
 
 
 def _argument_texts(signature: inspect.Signature) -> list[str]:
-    texts = []
+    texts: list[str] = []
     for parameter in signature.parameters.values():
         if parameter.kind is parameter.KEYWORD_ONLY and not any(text.startswith("*") for text in texts):
             texts.append("*")
