@@ -3,7 +3,7 @@
 import gc
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -39,7 +39,7 @@ def _layout() -> html.Div:
     return html.Div([*regions, *(Channel(id=name) for name in _CHANNELS)], className="page")
 
 
-def _answer_with(app: Dash, channel: str, answer: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+def _answer_with(app: Dash, channel: str, answer: Callable[[Any], Mapping[str, object]]) -> None:
     @app.callback(Output(channel, "reply"), Input(channel, "request"), prevent_initial_call=True)
     def reply(request: Any) -> dict[str, Any]:
         """The page waits for a reply with its number, whatever happens."""
@@ -55,7 +55,7 @@ def _answer_with(app: Dash, channel: str, answer: Callable[[dict[str, Any]], dic
                 raise
             logger.exception("The %s channel could not answer", channel)
             content = {"failure": "hivdash could not compute this. Your settings are kept; try other values."}
-        return content | {"number": number if isinstance(number, int) else None}
+        return {**content, "number": number if isinstance(number, int) else None}
 
 
 def create_app(in_notebook: bool = False) -> Dash:

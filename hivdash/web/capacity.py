@@ -16,7 +16,7 @@ from hivdash.web.watchdog import watched
 LIVE_SECONDS = 1.7
 HEAVY_SECONDS = 20.0
 # For following a start to its end: along with a click, and when that is all that is asked.
-BRIEF_PATIENCE, FULL_PATIENCE = 0.25, 12.0
+BRIEF_TIME_BUDGET, FULL_TIME_BUDGET = 0.25, 12.0
 # By the clock, after which an overloaded server says that it is busy; the page waits longer than these.
 _LIVE_WAITING, _HEAVY_WAITING, _STOPS_WAITING = 7.0, 55.0, 2.0
 _MOST_LOAD = 0.5

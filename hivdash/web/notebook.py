@@ -34,7 +34,7 @@ def _root() -> str:
 
 def show(scenario: Scenario, height: int, settings: dict[str, Any]) -> None:
     view = link.view_of(scenario, settings)
-    url = _root() + address(view.model, view.settings)
+    url = _root() + address(view.model, view.link.settings)
     if "ipykernel" in sys.modules:
         from IPython.display import IFrame, display
 

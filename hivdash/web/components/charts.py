@@ -68,7 +68,7 @@ def event_marks(view: View, events: Sequence[tuple[float, str]], side: dict[str,
 
 
 def state_title(view: View, state: State) -> str:
-    return with_unit(state.title, view.unit_of(state).removesuffix(" of capacity"))
+    return with_unit(state.title, view.link.unit_of(state).removesuffix(" of capacity"))
 
 
 def chart(

@@ -4,15 +4,18 @@ The server keeps nothing between steps: each returns a `carry`, which the browse
 """
 
 import hashlib
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from hivdash.models.parameter_range import Range
 from hivdash.web.components.markup import Node, el
 from hivdash.web.state.view import View
 
 STEP_SECONDS = 0.4
+
+Piece = TypeVar("Piece")
 
 
 class File(NamedTuple):
@@ -39,6 +42,19 @@ class Step:
 Job = Callable[[Request], Step]
 
 
+def within_one_step(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Yield a job's remaining pieces of work until they run out or the step's time is up.
+
+    The time includes both making a piece and what the caller does with it. The first piece is always yielded, so
+    every step makes progress. Afterwards the caller returns a carry if any work remains.
+    """
+    ends_at = time.monotonic() + STEP_SECONDS
+    for piece in pieces:
+        yield piece
+        if time.monotonic() > ends_at:
+            return
+
+
 def placeholder(name: str, label: str, depends_on: Any, **props: Any) -> Node:
     """Where a job's result goes. The browser runs the job again whenever `depends_on` changes.
 
@@ -57,7 +73,7 @@ def held(view: View, *varied: Range) -> Any:
     return (
         view.model.name,
         values,
-        [view.final_name(span.parameter.name) for span in varied],
+        [view.link.final_name(span.parameter.name) for span in varied],
         view.units,
         [(span.position, span.low, span.high) for span in varied],
         None if view.has_exact_equilibria else view.scenario.start,

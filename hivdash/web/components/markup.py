@@ -131,7 +131,7 @@ def offered_parameters(view: View) -> list[Parameter]:
     model = view.model
     if len(model.dynamics.offered_parameters) == len(model.parameters):
         return list(model.parameters)
-    named = {x for each in view.options.values() for x in (each if isinstance(each, tuple) else [each])}
+    named = {x for each in view.options.given.values() for x in (each if isinstance(each, tuple) else [each])}
     named |= {
         *model.presentation.key_parameters,
         *model.presentation.fit_parameters,
@@ -149,11 +149,11 @@ def state_choices(view: View) -> dict[str, str]:
     """The totals come first. Single groups are offered only where they are few."""
     model, chosen = (
         view.model,
-        [x for x in view.options.values() if isinstance(x, str) and view.model.dynamics.members(x)],
+        [x for x in view.options.given.values() if isinstance(x, str) and view.model.dynamics.members(x)],
     )
     singles = (*model.dynamics.totals, *model.state_names) if not model.dynamics.is_large else ()
     return {
-        name: view.state(name).title
+        name: view.link.state(name).title
         for name in (*(x.name for x in model.dynamics.compartments), *singles, *chosen, "N")
     }
 

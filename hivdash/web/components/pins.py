@@ -23,18 +23,20 @@ NO_PREVALENCE = "The endemic prevalence of so large a model is sought only for t
 
 def pins(view: View) -> Node:
     chips = []
-    for slot, pin in view.pins.items():
+    for slot, pin in view.link.pins.items():
         removal = dict.fromkeys([slot, *as_link(view.model, pin.changed, f"{slot}.")])
         chips.append(
             el(
                 "div.pin",
                 box(view, slot, f"Name of pin {slot[-1]}", words=True, quiet=True, maxLength=MAX_NAME),
-                button("Restore", view.resetting(pin.changed), aria_label=f"Restore {view[slot]}"),
-                button("✕", removal, aria_label=f"Remove {view[slot]}"),
+                button(
+                    "Restore", view.link.resetting(pin.changed), aria_label=f"Restore {view.options.pin_name(slot)}"
+                ),
+                button("✕", removal, aria_label=f"Remove {view.options.pin_name(slot)}"),
                 key=slot,
             )
         )
-    free = next((slot for slot in PINS if slot not in view.pins), None)
+    free = next((slot for slot in PINS if slot not in view.link.pins), None)
     edits = as_link(view.model, view.scenario.changed, f"{free}.")
     hint = (
         "Pinned curves stay behind the live ones." if free else f"At most {len(PINS)} pins; remove one to add another."
@@ -66,7 +68,7 @@ def _changes(view: View, live: Summary, pinned: Summary) -> list[float | None]:
 
 
 def differences(view: View) -> list[Node]:
-    if not view.pins:
+    if not view.link.pins:
         return []
     live = summarise_briefly(view.run)
     now = cells(view, live)
@@ -75,8 +77,20 @@ def differences(view: View) -> list[Node]:
         summary = summarise_briefly(run)
         then, averted = cells(view, summary), live.averted_since(summary)
         changes = _changes(view, live, summary)
-        rows.append([view[slot], *map(figure, then), figure(None if averted is None else averted * view.units.people)])
-        rows.append([el("span.muted", f"Now minus {view[slot]}"), *(figure(c, 3) for c in changes), figure(None)])
+        rows.append(
+            [
+                view.options.pin_name(slot),
+                *map(figure, then),
+                figure(None if averted is None else averted * view.units.people),
+            ]
+        )
+        rows.append(
+            [
+                el("span.muted", f"Now minus {view.options.pin_name(slot)}"),
+                *(figure(c, 3) for c in changes),
+                figure(None),
+            ]
+        )
     header = ["Scenario", "R₀", "Peak", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
     explanation = note(
         with_unit(f"Totals cover {view.units.duration(view.scenario.t_end)}", view.units.people_name, "{}, in {}")
@@ -102,8 +116,8 @@ def content(view: View) -> list[Node]:
     panels.add(0, view.run.t, curve(view.run), "Now", "--infected")
     summary = f"The present curve peaks at {readable(view.run.peak[1] * view.units.people)}."
     for slot, run in view.pinned_runs.items():
-        summary += f" {view[slot]} peaks at {readable(run.peak[1] * view.units.people)}."
-    caption = None if view.pins else "Pin the scenario, then move a slider to compare the two."
+        summary += f" {view.options.pin_name(slot)} peaks at {readable(run.peak[1] * view.units.people)}."
+    caption = None if view.link.pins else "Pin the scenario, then move a slider to compare the two."
     title = f"{'People' if view.words.population == 'people' else 'Total'} {cases}"
     chart = charts.chart("compare", title, summary, *panels.figure(), size="wide short", caption=caption)
     return [pins(view), chart, *differences(view)]

@@ -17,7 +17,7 @@ Parts = list[tuple[str, list[int]]]  # each group's label, and the positions of 
 
 
 def chosen_index(view: View) -> Index | None:
-    letter = view["split"] if view.model.dynamics.groups else None
+    letter = view.options.split if view.model.dynamics.groups else None
     return next((index for index in view.model.dynamics.groups.indices if index.names[0] == letter), None)
 
 

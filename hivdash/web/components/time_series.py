@@ -36,7 +36,7 @@ class Panels:
     def __init__(self, view: View, titles: Sequence[str], run: Trajectory | None = None) -> None:
         """The events of the `run` are marked, and where it stops."""
         self._run = run
-        self.view, self.titles, self.log = view, titles, view["scale"] == "log"
+        self.view, self.titles, self.log = view, titles, view.options.scale == "log"
         self.data: list[Trace] = []
         self._most, self._lowest = [0.0] * len(titles), [0.0] * len(titles)
         self._least = [np.inf] * len(titles)  # above 0
@@ -69,7 +69,10 @@ class Panels:
 
     def add_pins(self, panel: int, curve: Callable[[Trajectory], np.ndarray], colour: str, of: str) -> None:
         for slot, run in self.view.pinned_runs.items():
-            name, listed = (literal(self.view[slot]), not any(t.get("legendgroup") == slot for t in self.data))
+            name, listed = (
+                literal(self.view.options.pin_name(slot)),
+                not any(t.get("legendgroup") == slot for t in self.data),
+            )
             label = name if listed else f"{name}: {of}"
             more = {"opacity": 0.55, "legendgroup": slot, "showlegend": listed, "meta": f"{name}: {of}"}
             self.add(panel, run.t, curve(run), label, colour, PIN_DASHES[slot], 1.5, **more)
@@ -105,12 +108,12 @@ def scaled(view: View, name: str, run: Trajectory) -> np.ndarray:
 
 
 def scale_switch(view: View) -> Node:
-    return _SCALE_SWITCHES[view["scale"]]
+    return _SCALE_SWITCHES[view.options.scale]
 
 
 def _panel_title(view: View, panel: Panel) -> str:
     states = [view.model.dynamics.compartments[i] for i in panel.states]
-    unit = view.unit_of(states[0]).removesuffix(" of capacity")
+    unit = view.link.unit_of(states[0]).removesuffix(" of capacity")
     if panel.kind == "apart" and len(states) == 1 and unit:
         return unit.capitalize()
     if len(states) == 1 and not panel.is_whole and 0 < len(states[0].label) <= 12:
@@ -190,7 +193,7 @@ def run_chart(
         *stack.figure(shares),
         split.chooser(view),
         scale_switch(view),
-        view["tab"] == "explore" and _CHANCE_SWITCHES[bool(view["chance"])],
+        view.options.tab == "explore" and _CHANCE_SWITCHES[bool(view.options.chance)],
         size=size or main_size(view),
         x=charts.pack_times(view, run.t[drawn]),
         caption=caption,

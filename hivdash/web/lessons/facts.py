@@ -74,7 +74,7 @@ def _died_out(_model: Model, scenario: Scenario, runs: int, seed: int, size: flo
 
 
 def _major_outbreak(view: View) -> Any:
-    chance = major_outbreak(Events(view.scenario, np.array([0, view.scenario.t_end]), view.chance_size))
+    chance = major_outbreak(Events(view.scenario, np.array([0, view.scenario.t_end]), view.link.chance_size))
     return None if chance is None else 100 * chance
 
 
@@ -95,7 +95,9 @@ _FACTS: dict[str, Callable[[View], Any]] = {
     "infections_averted": lambda view: _averted(view, "infections"),
     "deaths_averted": lambda view: _averted(view, "disease_deaths"),
     "peak_prevalence": lambda view: 100 * highest(view.run.t, _known(view.run.prevalence))[1],
-    "died_out": lambda view: _died_out(view.model, view.scenario, view["runs"], view["seed"], view.chance_size),
+    "died_out": lambda view: _died_out(
+        view.model, view.scenario, view.options.runs, view.options.seed, view.link.chance_size
+    ),
     "major_outbreak": _major_outbreak,
     "r0_before": lambda view: view.analysis.r0_before,
     "period": lambda view: _period(view) * view.units.time,

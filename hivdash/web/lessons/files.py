@@ -96,7 +96,7 @@ class Lesson:
         """Return the link to a step's question, or to its outcome, with some extra settings."""
         step = self.steps[number - 1]
         view = step.after if is_outcome else step.before
-        return address(view.model, {"lesson": self.name, "step": number, **view.settings, **extra})
+        return address(view.model, {"lesson": self.name, "step": number, **view.link.settings, **extra})
 
 
 def _checked(table: Any, kinds: Mapping[str, type], required: tuple[str, ...]) -> dict[str, Any]:
@@ -202,10 +202,10 @@ LESSONS = load_all(os.environ.get("HIVDASH_LESSONS"))
 
 def step_on_screen(view: View) -> Step | None:
     """Return the step of a lesson that a view names, or None if this server has no such step for its model."""
-    lesson = LESSONS.get(view["lesson"])
-    if lesson is None or view["step"] > len(lesson.steps):
+    lesson = LESSONS.get(view.options.lesson or "")
+    if lesson is None or view.options.step > len(lesson.steps):
         return None
-    step = lesson.steps[view["step"] - 1]
+    step = lesson.steps[view.options.step - 1]
     return step if step.before.model == view.model else None
 
 

@@ -12,22 +12,22 @@ _OUTCOME = "lesson-outcome"  # the id of the answer to a prediction, or of a tas
 
 def _presentation(view: View, *names: str) -> dict[str, str]:
     """Return the page's mode, and any other named settings, for a link that should keep them."""
-    return {name: view.settings[name] for name in ("mode", *names) if name in view.settings}
+    return {name: view.link.settings[name] for name in ("mode", *names) if name in view.link.settings}
 
 
 def _reveal(label: list[str] | str, lesson: Lesson, view: View, guess: int, **props: object) -> Node:
     """Return a button that leads to the step's outcome, from wherever the user has got to."""
     kept = _presentation(view, "sliders") | {"guess": str(guess)}
-    return el("Button", label, to=lesson.address(view["step"], kept, is_outcome=True), landmark=_OUTCOME, **props)
+    return el("Button", label, to=lesson.address(view.options.step, kept, is_outcome=True), landmark=_OUTCOME, **props)
 
 
 def _prediction(lesson: Lesson, step: Step, view: View) -> tuple[list[Node], list[Node]]:
     """Return the controls of a prediction, and what follows once it has been made."""
-    guess, buttons = view["guess"], []
+    guess, buttons = view.options.guess, []
     for number, text in enumerate(step.choices, 1):
         label = f"✓ {text}" if guess is not None and number == step.answer else text
         buttons.append(_reveal(rich(label), lesson, view, number, aria_pressed=guess == number))
-    choices = el("div.choices", buttons, key=view["step"])
+    choices = el("div.choices", buttons, key=view.options.step)
     if guess is None:
         return [choices, _reveal("Show me", lesson, view, 0, className="link", id="reveal")], []
     outcome = []
@@ -66,8 +66,8 @@ def _task(lesson: Lesson, step: Step, task: Task, view: View) -> tuple[list[Node
 
 def _navigation(lesson: Lesson, view: View) -> Node:
     """Return the row that turns the pages. Back from a step's outcome returns to its question."""
-    number, kept = view["step"], _presentation(view)
-    previous = number - 1 if view["guess"] is None else number
+    number, kept = view.options.step, _presentation(view)
+    previous = number - 1 if view.options.guess is None else number
     back = go("← Back", lesson.address(previous, kept), className="button", id="step-back") if previous else el("span")
     if number < len(lesson.steps):
         onward = go("Next →", lesson.address(number + 1, kept), className="button primary", id="step-next")
@@ -78,17 +78,19 @@ def _navigation(lesson: Lesson, view: View) -> Node:
 
 def panel(view: View) -> Node | None:
     """Return the panel for the view's step of a lesson, or None if no lesson is open."""
-    if view["lesson"] is None:
+    if view.options.lesson is None:
         return None
     close = button("✕", _LEAVE, aria_label="Close the lesson")
     if (step := step_on_screen(view)) is None:
-        missing = f"this server has no step {view['step']} of a lesson {quoted(view['lesson'])} for this model"
+        missing = (
+            f"this server has no step {view.options.step} of a lesson {quoted(view.options.lesson)} for this model"
+        )
         return el("section.lesson", row(alert(missing), close), aria_label="Lesson")
-    lesson = LESSONS[view["lesson"]]
+    lesson = LESSONS[view.options.lesson]
     controls, outcome = _task(lesson, step, step.task, view) if step.task else _prediction(lesson, step, view)
     return el(
         "section.lesson",
-        el("div.spread", el("span.note", f"{lesson.title} · {view['step']} of {len(lesson.steps)}"), close),
+        el("div.spread", el("span.note", f"{lesson.title} · {view.options.step} of {len(lesson.steps)}"), close),
         el("h2", rich(step.title)),
         el("p", rich(step.ask())),
         el(
@@ -107,9 +109,11 @@ def users_pins(view: View) -> dict[str, dict[str, str]]:
     They are by slot, and each has its link settings without the slot in their names; see assets/scripts/memory.js.
     """
     step = step_on_screen(view)
-    of_the_lesson = [*step.before.pins.items(), *step.after.pins.items()] if step else []
+    of_the_lesson = [*step.before.link.pins.items(), *step.after.link.pins.items()] if step else []
     return {
-        slot: {name.removeprefix(slot): text for name, text in view.settings.items() if name.partition(".")[0] == slot}
-        for slot, pin in view.pins.items()
+        slot: {
+            name.removeprefix(slot): text for name, text in view.link.settings.items() if name.partition(".")[0] == slot
+        }
+        for slot, pin in view.link.pins.items()
         if (slot, pin) not in of_the_lesson
     }

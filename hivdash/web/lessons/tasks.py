@@ -62,7 +62,7 @@ class Task:
 
     def putting_back(self, breaches: list[Breach]) -> dict[str, str | None]:
         """Return the edits that undo some breaches, and keep the rest of the student's work."""
-        return {name: self.start.settings.get(name) for breach in breaches for name in breach.settings}
+        return {name: self.start.link.settings.get(name) for breach in breaches for name in breach.settings}
 
     def _is_free(self, setting: str) -> bool:
         """Say whether the task lets a setting change in some way."""
@@ -113,6 +113,6 @@ class Task:
     def _altered_conditions(self, view: View) -> Iterator[Breach]:
         """Yield the altered conditions that would change what the goal measures, such as the horizon of a total."""
         for name in conditions_of(self.goal):
-            at_first = self.start.settings.get(name)
-            if view.settings.get(name) != at_first and self.solution.settings.get(name) == at_first:
+            at_first = self.start.link.settings.get(name)
+            if view.link.settings.get(name) != at_first and self.solution.link.settings.get(name) == at_first:
                 yield Breach(f"{_CONDITION_NAMES[name]} has changed, and the goal depends on it.", (name,))

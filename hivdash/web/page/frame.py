@@ -29,9 +29,11 @@ def picker(current: Model | None, kept: dict[str, str], is_new: bool = False) ->
 
 
 def _header(view: View) -> Node:
-    kept: dict[str, str] = {name: view.settings[name] for name in ("mode", "tab", "part") if name in view.settings}
-    lessons = [go(lesson.title, lesson.address(1, view.presentation)) for lesson in LESSONS.values()]
-    projecting = view["mode"] == "projector"
+    kept: dict[str, str] = {
+        name: view.link.settings[name] for name in ("mode", "tab", "part") if name in view.link.settings
+    }
+    lessons = [go(lesson.title, lesson.address(1, view.link.presentation)) for lesson in LESSONS.values()]
+    projecting = view.options.mode == "projector"
     tools = [
         el("Menu", lessons, label="Lessons"),
         button("Projector", {"mode": None if projecting else "projector"}, aria_pressed=projecting, id="projector"),
@@ -43,7 +45,7 @@ def _header(view: View) -> Node:
 
 def _tabs(view: View) -> Node:
     tabs = [
-        button(label, {"tab": tab, "part": None}, role="tab", aria_selected=tab == view["tab"])
+        button(label, {"tab": tab, "part": None}, role="tab", aria_selected=tab == view.options.tab)
         for tab, label in TABS.items()
     ]
     return el("div.tabs", el("Tabs", tabs), el("p.tagline", view.model.summary))
@@ -56,17 +58,22 @@ def _footer(view: View) -> Node:
     return el(
         "p.note",
         f"{origin}For teaching and exploring, not forecasting. {model.presentation.caveat} ",
-        el("OpenInFull") if view["mode"] == "embed" else None,
+        el("OpenInFull") if view.options.mode == "embed" else None,
     )
 
 
 def frame_key(view: View) -> str:
     """The frame needs sending again only when this changes."""
-    return repr((view.identity, *(view[name] for name in ("mode", "tab", "part", "sliders", "lesson", "step"))))
+    return repr(
+        (
+            view.link.identity,
+            *(view.options.value(name) for name in ("mode", "tab", "part", "sliders", "lesson", "step")),
+        )
+    )
 
 
 def frame(view: View) -> dict[str, Any]:
-    embedded = view["mode"] == "embed"
+    embedded = view.options.mode == "embed"
     return {
         "header": el("h1.hidden", f"hivdash: {view.model.title}") if embedded else _header(view),
         "tabs": None if embedded else _tabs(view),

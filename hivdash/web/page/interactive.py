@@ -1,7 +1,6 @@
 """The part of the Share dialog that saves an interactive page, and the sliders that such a page can have."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 from hivdash.web.components.markup import Node, el, parameter_choices, rich
@@ -25,7 +24,7 @@ def _slider_nodes(node: Any) -> Iterator[Node]:
 
 def plain_sliders(view: View, parameters: Sequence[str]) -> list[Node]:
     """Return the page's own sliders for some parameters, without the button that adds a timed change."""
-    embedded = replace(view, options={"mode": "embed", "sliders": tuple(parameters)})
+    embedded = view.with_options({"mode": "embed", "sliders": tuple(parameters)})
     return [
         (tag, props | {"timed": False, "bare": False}, *label)
         for tag, props, *label in _slider_nodes(sliders(embedded))
@@ -35,11 +34,11 @@ def plain_sliders(view: View, parameters: Sequence[str]) -> list[Node]:
 def chooser(view: View) -> Node:
     """Return the form that chooses the sliders and saves the page; see assets/scripts/components/save-page.js."""
     titles = parameter_choices(view)
-    suggested = [name for name in view["sliders"] if name in titles]
+    suggested = [name for name in view.options.sliders if name in titles]
     names = list(dict.fromkeys([*suggested, *titles]))
     choices = [
         {"parameter": name, "title": rich(titles[name]), **{key: props[key] for key in ("name", "scale", "initial")}}
         for name, (_, props, *_) in zip(names, plain_sliders(view, names), strict=True)
     ]
-    ticked = suggested[: MOST_SLIDERS if "sliders" in view.options else _USUAL_SLIDERS]
-    return el("SavePage", choices=choices, initial=ticked, most=MOST_SLIDERS, key=view.identity)
+    ticked = suggested[: MOST_SLIDERS if "sliders" in view.options.given else _USUAL_SLIDERS]
+    return el("SavePage", choices=choices, initial=ticked, most=MOST_SLIDERS, key=view.link.identity)

@@ -35,7 +35,7 @@ def _choices(view: View) -> dict[str, str]:
 def _swept(view: View) -> str:
     """Return the name of the parameter to sweep."""
     choices = _choices(view)
-    return view["play"] if view["play"] in choices else next(iter(choices))
+    return view.options.play if view.options.play in choices else next(iter(choices))
 
 
 def _crossings(view: View, span: Range) -> list[_Crossing]:
@@ -67,7 +67,7 @@ def job(request: jobs.Request) -> jobs.Step:
             span.spaced(_FRAMES),
             f"No equilibrium changes its stability with {parameter.symbol}, so this runs over its whole slider.",
         )
-    button = el("Play", name=view.final_name(parameter.name), values=[exact(rounded(value)) for value in values])
+    button = el("Play", name=view.link.final_name(parameter.name), values=[exact(rounded(value)) for value in values])
     return jobs.Step(el("div.stack", button, note(what)))
 
 

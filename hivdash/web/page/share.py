@@ -106,7 +106,7 @@ def job(request: jobs.Request) -> jobs.Step:
     """Make the content of the Share dialog for the request's view."""
     view, roots = request.view, roots_for_others(request.root)
     # Whoever scans the code has a phone, not a projector.
-    settings = {name: text for name, text in view.settings.items() if name != "mode"}
+    settings = {name: text for name, text in view.link.settings.items() if name != "mode"}
     link = full_link(roots[0], view.model, settings)
     ways = el(
         "div.stack",

@@ -84,10 +84,12 @@ def _start(view: View, state: State) -> Node:
 
 def _presets(view: View) -> Node:
     presets = [
-        button(each.label, {POLICY: str(place)} if is_policy(each) else view.resetting(each.settings), unzooms=True)
+        button(
+            each.label, {POLICY: str(place)} if is_policy(each) else view.link.resetting(each.settings), unzooms=True
+        )
         for place, each in enumerate(view.model.presets)
     ]
-    reset = button("Reset", view.resetting({}) | {"starts": None, "fan": None}, className="reset", unzooms=True)
+    reset = button("Reset", view.link.resetting({}) | {"starts": None, "fan": None}, className="reset", unzooms=True)
     return el("div.presets", presets, reset, role="group", aria_label="Presets")
 
 
@@ -131,19 +133,19 @@ def _all_sliders(view: View) -> list[Node]:
 def _chosen_settings(view: View) -> list[str]:
     """Return the settings whose sliders a projector or an embed shows. A task's take the place of the usual ones."""
     needed = _task_settings(view)
-    if needed and "sliders" not in view.options:
+    if needed and "sliders" not in view.options.given:
         return needed
-    return list(dict.fromkeys([*needed, *map(view.model.setting_of, view["sliders"])]))
+    return list(dict.fromkeys([*needed, *map(view.model.setting_of, view.options.sliders)]))
 
 
 def sliders(view: View) -> Node:
     """Return the panel of sliders and presets, which is a drawer on a phone."""
     chosen = _chosen_settings(view)
-    content = _all_sliders(view) if view["mode"] == "page" else [_slider(view, key) for key in chosen]
-    if view["mode"] == "projector" and view.model.parameters:
+    content = _all_sliders(view) if view.options.mode == "page" else [_slider(view, key) for key in chosen]
+    if view.options.mode == "projector" and view.model.parameters:
         ticked = [name for name in view.model.parameter_names if view.model.setting_of(name) in chosen]
         chooser = ticks("sliders", "Sliders to show", parameter_choices(view), ticked)
         content += [el("Region", name="play"), el("details", el("summary", "Choose sliders"), chooser)]
     listed = el("div.slider-list.many" if task_on_screen(view) and len(chosen) > _FEW else "div.slider-list", content)
-    sheet = el("div.sheet", listed, _presets(view), key=view.identity)
+    sheet = el("div.sheet", listed, _presets(view), key=view.link.identity)
     return el("details.drawer", el("summary", "Sliders"), sheet, open=True)

@@ -74,16 +74,17 @@ def _explore(view: View) -> list[str]:
     lines.append("print(frame)")
     if view.has_run and view.run.stopped_at is not None:
         lines.append(f'print("The run stops at time", {_on_the_clock(view, "run.stopped_at")})')
-    if view["chance"]:
+    if view.options.chance:
         lines += [
-            f"chance = hivdash.stochastic(scenario, {view['runs']}, {view['seed']}, size={view.chance_size!r})",
+            f"chance = hivdash.stochastic(scenario, {view.options.runs}, {view.options.seed}, "
+            f"size={view.link.chance_size!r})",
             "print(chance.extinct[-1], chance.major_outbreak)",
         ]
-    across, up = (_in_people(view, f"run[{view[axis]!r}]") for axis in "xy")
+    across, up = (_in_people(view, f"run[{view.options.value(axis)!r}]") for axis in "xy")
     return [
         *lines,
-        f'series = px.line(frame, x="t", y=list(frame)[1:], log_y={view["scale"] == "log"})',
-        f"phase = px.line(x={across}, y={up}, labels={{'x': {view['x']!r}, 'y': {view['y']!r}}})",
+        f'series = px.line(frame, x="t", y=list(frame)[1:], log_y={view.options.scale == "log"})',
+        f"phase = px.line(x={across}, y={up}, labels={{'x': {view.options.x!r}, 'y': {view.options.y!r}}})",
         "# series.show() and phase.show() draw the charts.",
     ]
 
@@ -91,11 +92,11 @@ def _explore(view: View) -> list[str]:
 def _pins(view: View) -> list[str]:
     """Return the lines that print each pin's peak, and the infections that the present scenario averts beside it."""
     lines = []
-    for slot, pin in view.pins.items():
+    for slot, pin in view.link.pins.items():
         peak, time = _in_people(view, "pin.baseline.peak"), _on_the_clock(view, "pin.baseline.peak_time")
         lines += [
             f"pin = hivdash.compare(hivdash.scenario({_model(view)}, {pin.changed!r}), scenario)",
-            f'print({view[slot]!r}, "peaks at", {peak}, "at time", {time})',
+            f'print({view.options.pin_name(slot)!r}, "peaks at", {peak}, "at time", {time})',
             "if pin.infections_averted is not None:",
             f'    print("Infections averted now:", {_in_people(view, "pin.infections_averted")})',
         ]
@@ -103,62 +104,68 @@ def _pins(view: View) -> list[str]:
 
 
 def _stability(view: View) -> list[str]:
-    span = view.diagram_range
+    span = view.link.diagram_range
     lines = [
-        f"diagram = hivdash.bifurcation(scenario, {view['vary']!r}, {span.low!r}, {span.high!r})",
+        f"diagram = hivdash.bifurcation(scenario, {view.options.vary!r}, {span.low!r}, {span.high!r})",
         "print([(point.type, point.value) for point in diagram.points])",
     ]
-    if view["map.y"] not in (None, view["map.x"]):
-        lines.append(f"outcomes = hivdash.regime_map(scenario, {view['map.x']!r}, {view['map.y']!r})")
+    if view.options.map_y not in (None, view.options.map_x):
+        lines.append(f"outcomes = hivdash.regime_map(scenario, {view.options.map_x!r}, {view.options.map_y!r})")
         lines.append("# The map shows outcomes.outcome, with outcomes.breaks_down drawn over it.")
     return lines
 
 
 def _stroboscopic(view: View) -> list[str]:
-    span = view.diagram_range
+    span = view.link.diagram_range
     return [
-        f"diagram = hivdash.stroboscopic(scenario, {view['vary']!r}, {span.low!r}, {span.high!r})",
+        f"diagram = hivdash.stroboscopic(scenario, {view.options.vary!r}, {span.low!r}, {span.high!r})",
         "print(diagram.periods, diagram.doublings)",
     ]
 
 
 def _whatif(view: View) -> list[str]:
-    target = view["goal.percent"] / 100 if view["goal.target"] == "prevalence" else None
+    target = view.options.goal_percent / 100 if view.options.goal_target == "prevalence" else None
+    options = view.options
     experiment = (
-        f"spread={view['spread'] / 100!r}, samples={view['samples']}, seed={view['seed']}, state={view['band']!r}"
+        f"spread={options.spread / 100!r}, samples={options.samples}, seed={options.seed}, state={options.band!r}"
     )
-    if view.ranges:
-        experiment += f", ranges={ {name: str(each) for name, each in view.ranges.items()}!r}"
-    last_value = _in_people(view, f"run[{view['sweep.state']!r}][-1]")
+    if view.link.ranges:
+        experiment += f", ranges={ {name: str(each) for name, each in view.link.ranges.items()}!r}"
+    last_value = _in_people(view, f"run[{view.options.sweep_state!r}][-1]")
     return {
         "sweep": [
-            f"runs = hivdash.sweep(scenario, {view['sweep']!r}, {list(sweep_values(view))!r})",
+            f"runs = hivdash.sweep(scenario, {view.options.sweep!r}, {list(sweep_values(view))!r})",
             f"print([float({last_value}) for run in runs])",
         ],
         "compare": [],
-        "goal": [f"print(hivdash.goal_seek(scenario, {view['goal']!r}, prevalence={target!r}).message)"],
+        "goal": [f"print(hivdash.goal_seek(scenario, {view.options.goal!r}, prevalence={target!r}).message)"],
         "sensitivity": [
             *["print(hivdash.elasticities(scenario))"] * bool(view.has_analysis and view.analysis.r0),
             f"result = hivdash.uncertainty(scenario, {experiment})",
-            f"print(result.prcc[{view['prcc']!r}], result.chance_above_one, result.failures)",
+            f"print(result.prcc[{view.options.prcc!r}], result.chance_above_one, result.failures)",
         ],
-    }[view.part]
+    }[view.link.part]
 
 
 def _control(view: View) -> list[str]:
-    if view["problem"] == "paper" and (own := view.paper.control):
-        problem = f"{own.build.__name__}(scenario, {', '.join(f'{name}={view[name]!r}' for name in own.settings)})"
+    if view.options.problem == "paper" and (own := view.paper.control):
+        settings = ", ".join(f"{name}={view.options.paper_setting(name)!r}" for name in own.settings)
+        problem = f"{own.build.__name__}(scenario, {settings})"
     else:
         arguments = [
-            *map(repr, view["lever"]),
-            *(f"{name}={by_lever!r}" for name, by_lever in view.lever_settings.items()),
+            *map(repr, view.options.levers),
+            *(f"{name}={by_lever!r}" for name, by_lever in view.link.lever_settings.items()),
         ]
-        problem = f"planner_problem(scenario, {', '.join(arguments)}, horizon={view['T']!r})"
+        problem = f"planner_problem(scenario, {', '.join(arguments)}, horizon={view.options.control_horizon!r})"
     lines = [f"problem = hivdash.{problem}"]
-    if view.discount:
-        lines = ["from dataclasses import replace", *lines, f"problem = replace(problem, discount={view.discount!r})"]
-    if view.part == "strategies":
-        loop = f"for row in hivdash.strategies(problem, effect={view['control.effect']!r}):"
+    if view.link.discount:
+        lines = [
+            "from dataclasses import replace",
+            *lines,
+            f"problem = replace(problem, discount={view.link.discount!r})",
+        ]
+    if view.link.part == "strategies":
+        loop = f"for row in hivdash.strategies(problem, effect={view.options.control_effect!r}):"
         averted, ratio = _in_people(view, "row.infections_averted"), "row.incremental_ratio"
         if view.units.people != 1:
             ratio = f"{ratio} and {ratio} / people"
@@ -173,35 +180,43 @@ def _fit(view: View, file_names: Sequence[str]) -> list[str]:
     lines, slots = ["data = {}"], slots_in_use(view)
     for slot in slots:
         own = {
-            key: view[f"{slot}.{key}"]
+            key: view.options.series(slot).value(key)
             for key in ("place", "sheet", "series", "group", "decimal", "repeats", "dates", "limit")
         }
-        number = min(view[f"{slot}.file"] or 1, len(file_names))
-        own |= {"place": own["place"] or view["fit.place"]}
-        own |= {"sheet": own["sheet"] or view["fit.sheet"]} if number == (view["fit.file"] or 1) else {}
+        number = min(view.options.series(slot).file or 1, len(file_names))
+        own |= {"place": own["place"] or view.options.series("fit").place}
+        own |= (
+            {"sheet": own["sheet"] or view.options.series("fit").sheet}
+            if number == (view.options.series("fit").file or 1)
+            else {}
+        )
         layout = pointed_in(view, slot)._asdict()
         reading = f"hivdash.read_series({file_names[number - 1]!r}{given(**own, **layout)})"
-        lines.append(f"data[{view[slot + '.measure']!r}] = {reading}")
-    series = "data" if len(slots) > 1 else f"data[{view['fit.measure']!r}], {view['fit.measure']!r}"
+        lines.append(f"data[{view.options.series(slot).measure!r}] = {reading}")
+    series = (
+        "data"
+        if len(slots) > 1
+        else f"data[{view.options.series('fit').measure!r}], {view.options.series('fit').measure!r}"
+    )
     chosen = {name: x for name, x in asdict(choices_of(view)).items() if x != getattr(Choices(), name)}
     return [
         *lines,
-        f"result = hivdash.fit(scenario, {series}{given(**chosen)}, seed={view['seed']})",
+        f"result = hivdash.fit(scenario, {series}{given(**chosen)}, seed={view.options.seed})",
         "print(result.rmse, result.implied, result.warnings, result.estimates)",
     ]
 
 
 def snippet(view: View, file_names: Sequence[str] = ()) -> str:
-    tab, imports = view["tab"], ["import hivdash"]
+    tab, imports = view.options.tab, ["import hivdash"]
     if tab == "stability" and view.model.parameters and view.has_analysis and view.analysis.equilibria:
         body = _stability(view)
     elif tab == "stability" and view.model.parameters and not Capability.STROBOSCOPIC.refusal(view.scenario):
         body = _stroboscopic(view)
     elif tab == "whatif" and view.model.parameters:
         body = _whatif(view)
-    elif tab == "control" and not Capability.CONTROL.refusal(view.scenario) and view["lever"]:
+    elif tab == "control" and not Capability.CONTROL.refusal(view.scenario) and view.options.levers:
         body = _control(view)
-    elif tab == "fit" and file_names and all(view[f"{slot}.measure"] for slot in slots_in_use(view)):
+    elif tab == "fit" and file_names and all(view.options.series(slot).measure for slot in slots_in_use(view)):
         body = _fit(view, file_names)
     else:
         body, imports = _explore(view), ["import plotly.express as px", *imports]

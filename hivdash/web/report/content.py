@@ -106,7 +106,7 @@ def _from_time(view: View, time: float) -> str:
 def gathered(view: View, root: str) -> Report:
     model, steps = view.model, steps_of(view)
     taken = steps.first()
-    changed = {name: text for name, text in view.settings.items() if name != "mode"}
+    changed = {name: text for name, text in view.link.settings.items() if name != "mode"}
     settings = changed | {"tab": "model", "part": "derivation"}
     return Report(
         model=model,

@@ -56,7 +56,7 @@ def run_figures(view: View) -> list[Figure]:
             for x, colour in zip(states, COLOURS, strict=False)
         ]
         caption = f"{model.notation.listed(x.name for x in states)} over time. {run.message}".strip()
-        figures.append(Figure(caption, clock, view.unit_of(states[0]), curves))
+        figures.append(Figure(caption, clock, view.link.unit_of(states[0]), curves))
     if model.infected and run.prevalence is not None:
         curve = Curve("", *_thinned(t, 100 * run.prevalence), COLOURS[1])
         figures.append(Figure("The infected share of the population over time.", clock, "Percent", [curve]))
@@ -77,7 +77,7 @@ def _stretches(branch: Branch, infected: list[str], people: float) -> list[Curve
 
 def diagram_figure(view: View, direction: Direction | None) -> list[Figure]:
     """Around the threshold of the derivation, unless a range has been chosen. Nothing, if it cannot be had in time."""
-    model, vary, low, high = view.model, view["vary"], view["from"], view["to"]
+    model, vary, low, high = view.model, view.options.vary, view.options.vary_from, view.options.vary_to
     infected = [model.state_names[i] for i in model.infected if i in model.equations.non_accumulators]
     if not infected or not vary:
         return []

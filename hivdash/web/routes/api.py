@@ -32,11 +32,12 @@ from hivdash.papers.example import example_csv
 from hivdash.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.tables.layout import Pointed
 from hivdash.tables.series import read_series
-from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, heavy_work, live_work
+from hivdash.web.capacity import BRIEF_TIME_BUDGET, FULL_TIME_BUDGET, heavy_work, live_work
 from hivdash.web.report.formats import REPORTS_BY_SUFFIX, written
 from hivdash.web.serving.network import roots_for_others
 from hivdash.web.serving.paths import root_of_request
 from hivdash.web.state import link
+from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.offered import TEXT, UnknownModel, allows_custom, is_slow_to_open, model_for, require_custom
 from hivdash.web.state.option_kinds import Option, whole
 from hivdash.web.state.view import View
@@ -207,12 +208,12 @@ def _cycle(cycle: PeriodicOrbit) -> dict[str, Any]:
 def long_run(model: str) -> Response:
     view, _ = _view(model)
     # The horizon plays no part, and the answer is in the model's own units.
-    view = View(replace(view.scenario, t_end=view.model.dynamics.t_end), {}, {}, BRIEF_PATIENCE)
+    view = View(LinkState.of(replace(view.scenario, t_end=view.model.dynamics.t_end)), BRIEF_TIME_BUDGET)
     with live_work():
-        found = view.followed()
+        found = view.follow_long_run()
     if found is None:
         with heavy_work():
-            found = replace(view, patience=FULL_PATIENCE).followed()
+            found = replace(view, time_budget=FULL_TIME_BUDGET).follow_long_run()
     assert found, "with full patience the answer is at worst that it is undecided"
     end = found.equilibrium if found.outcome in ("dies out", "endemic", "steady") else None
     content = {"outcome": found.outcome, "sentence": found.sentence, "cycles": list(map(_cycle, found.cycles))}
@@ -223,7 +224,7 @@ def long_run(model: str) -> Response:
 def diagram(model: str) -> Response:
     view, _ = _view(model)
     with heavy_work():
-        found = bifurcation(view.scenario, view["vary"], view["from"], view["to"])
+        found = bifurcation(view.scenario, view.options.vary, view.options.vary_from, view.options.vary_to)
         cycles = [
             {
                 "hopf": each.hopf,
@@ -253,7 +254,7 @@ def diagram(model: str) -> Response:
     ]
     return _json(
         {
-            "vary": view["vary"],
+            "vary": view.options.vary,
             "from": found.range.low,
             "to": found.range.high,
             "branches": branches,
@@ -267,7 +268,7 @@ def diagram(model: str) -> Response:
 def chance(model: str) -> Response:
     view, points = _view(model, whole(2, MOST_POINTS, USUAL_POINTS))
     with heavy_work():
-        found = stochastic(view.scenario, view["runs"], view["seed"], points, size=view.chance_size)
+        found = stochastic(view.scenario, view.options.runs, view.options.seed, points, size=view.link.chance_size)
     content = {name: getattr(found, name) for name in ("runs", "seed", "people_per_unit", "major_outbreak")}
     content |= {name: np.array(getattr(found, name)).tolist() for name in ("t", "extinct", "extinct_interval")}
     content |= {name: _listed(getattr(found, name)) for name in ("mean", "sd")}
@@ -285,7 +286,7 @@ def _control_view(model: str) -> View:
 def compared_strategies(model: str) -> Response:
     view = _control_view(model)
     with heavy_work():
-        rows = strategies(view.control_problem(view["problem"]), effect=view["control.effect"])
+        rows = strategies(view.link.control_problem(view.options.problem), effect=view.options.control_effect)
     names = ("levers", "converged", "J", *_OF_A_STRATEGY, "average_ratio", "incremental_ratio", "dominance")
     return _json({"strategies": [{name: getattr(row, name) for name in names} for row in rows]})
 
@@ -294,7 +295,7 @@ def compared_strategies(model: str) -> Response:
 def control(model: str) -> Response:
     view = _control_view(model)
     with heavy_work():
-        result = optimal_control(view.control_problem(view["problem"]))
+        result = optimal_control(view.link.control_problem(view.options.problem))
     if not result.converged:
         return _json({"converged": False, "message": result.message, "J": None, "t": [], "controls": {}})
     curves = {group: _listed(getattr(result, group)) for group in ("controls", "states", "adjoints", "residuals")}
@@ -326,7 +327,7 @@ def report(model: str, suffix: str) -> Response:
     view, _ = _view(model)
     root = roots_for_others(root_of_request())[0]
     with heavy_work():  # with the patience of the page's checked verdict, so that the two agree
-        text = written(replace(view, patience=FULL_PATIENCE), REPORTS_BY_SUFFIX[suffix], root)
+        text = written(replace(view, time_budget=FULL_TIME_BUDGET), REPORTS_BY_SUFFIX[suffix], root)
     return _file(text, f"{_stem(view)}-report.{suffix}", "text/plain")
 
 

@@ -45,8 +45,11 @@ def _check_texts(name: str, texts: Any) -> None:
         raise InputError(f"the request's {name} have more than {_MOST_CHARACTERS} characters")
 
 
-def bounded(request: Any) -> dict[str, Any]:
-    """The limits on a body bound the rest: the upload, and the number of values."""
+def bounded(request: Any) -> Any:
+    """Return a request once its shape and size have been checked, so that it can serve as a type in `messages.py`.
+
+    The limits on a body bound the rest: the upload, and the number of values.
+    """
     if not isinstance(request, dict) or not isinstance(request.get("model"), str):
         raise InputError("the request must name a model")
     for name, longest in _LONGEST.items():

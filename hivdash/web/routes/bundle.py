@@ -6,12 +6,12 @@ curve the third differences of those are tiny, so with their bytes sorted by ran
 """
 
 import json
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from hivdash.figures.traces import unpack
-from hivdash.web.components.markup import Node
+from hivdash.web.routes.messages import BundleRemarks, Regions
 
 _as_json = json.JSONEncoder(ensure_ascii=True, check_circular=False, separators=(",", ":")).encode
 
@@ -45,7 +45,8 @@ class Bundle:
             self.size += len(text)
         return self._pieces[text]
 
-    def add(self, name: str, regions: dict[str, Node], defaults: dict[str, str]) -> None:
+    def add(self, name: str, regions: Regions, defaults: dict[str, str]) -> None:
+        assert regions["content"], "every view has content"
         tag, props, *cards = regions["content"]
         others = {region: node and self._piece(node) for region, node in regions.items() if region != "content"}
         content = [tag, props, *(card and self._piece(card) for card in cards)]
@@ -56,7 +57,7 @@ class Bundle:
         steps = np.diff(((bits + 2**31) >> 32).astype(np.uint32), 3).view(np.int32)
         return ((steps << 1) ^ (steps >> 31)).astype("<i4").view(np.uint8).reshape(-1, 4).T.tobytes()
 
-    def finish(self, **remarks: Any) -> bytes:
+    def finish(self, **remarks: Unpack[BundleRemarks]) -> bytes:
         head = _as_json({"stops": self._stops, "lengths": list(map(len, self._points)), **remarks})
         text = f'{head[:-1]},"pieces":[{",".join(self._pieces)}]}}'.encode()
         return len(text).to_bytes(4, "little") + text + self._planes()

@@ -5,19 +5,28 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 from hivdash.errors import AnalysisFailed, InputError, ModelError, quoted
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.numbers import brief
-from hivdash.web.capacity import BRIEF_PATIENCE, FULL_PATIENCE, checking_work, exact_work, heavy_work, live_work
+from hivdash.web.capacity import BRIEF_TIME_BUDGET, FULL_TIME_BUDGET, checking_work, exact_work, heavy_work, live_work
 from hivdash.web.components import jobs, timed_changes
 from hivdash.web.components.markup import Node, alert, card, el, sentence, switch
 from hivdash.web.components.time_series import states_chart
 from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
+from hivdash.web.routes.messages import (
+    CheckReply,
+    JobReply,
+    JobRequest,
+    LinkRequest,
+    LiveReply,
+    LiveRequest,
+    PageReply,
+    Regions,
+)
 from hivdash.web.state import edits, link, policies
 from hivdash.web.state.offered import LINE, TEXT, allows_custom, is_slow_to_open, model_for, offered, open_slowly
 from hivdash.web.state.packing import unpacked
@@ -75,15 +84,15 @@ def prepare(name: str, text: str) -> None:
             open_slowly(text)
 
 
-def prepare_for(request: dict[str, Any]) -> None:
+def prepare_for(request: LinkRequest) -> None:
     typed = dict(request.get("edits", ())).get(TEXT)
     prepare(*((CUSTOM, typed) if typed else (request["model"], dict(request["settings"]).get(TEXT, ""))))
 
 
-def opened(request: dict[str, Any]) -> tuple[View, list[str]]:
+def opened(request: LinkRequest) -> tuple[View, list[str]]:
     """The view that a request's link describes, and what had to be ignored."""
     name, first = request["model"].lower(), next(iter(offered()))
-    settings, problems = link.collect(map(tuple, request["settings"]))
+    settings, problems = link.collect(request["settings"])
     is_known = name in (CUSTOM, *offered())
     view, more = link.read(model_for(name if is_known else first, settings), settings)
     ignored = [f"{quoted(setting)}: {reason}" for setting, reason in (problems | more).items()]
@@ -93,20 +102,20 @@ def opened(request: dict[str, Any]) -> tuple[View, list[str]]:
 
 
 def _tab(view: View, content: list[Node]) -> Node:
-    tab, parts = view["tab"], None
-    if tab in PARTS and view["mode"] != "embed":
+    tab, parts = view.options.tab, None
+    if tab in PARTS and view.options.mode != "embed":
         menu = el("div.row", editor.export_menu(view)) if tab == "model" else None
         choices = model.parts(view) if tab == "model" else PARTS[tab]
-        parts = el("div.wide.parts", switch("part", "Part", choices, view.part), menu)
+        parts = el("div.wide.parts", switch("part", "Part", choices, view.link.part), menu)
     # Each keystroke makes another model, and the editor must outlive it.
-    place = view.part if tab in PARTS else tab
-    key = "editor" if editor.is_open(view) else f"{view.identity} {place}"
+    place = view.link.part if tab in PARTS else tab
+    key = "editor" if editor.is_open(view) else f"{view.link.identity} {place}"
     return el(
         "div.grid", parts, timed_changes.remark(view, place), content, key=key, role="tabpanel", aria_label=TABS[tab]
     )
 
 
-def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
+def _unopened(request: LinkRequest, error: InputError) -> PageReply:
     """A custom model that is yet to come or cannot be used. The link stays, and the editor offers to mend its text."""
     settings, mending = dict(request["settings"]), None
     if isinstance(cause := error.__cause__, ModelError) and len(text := unpacked(settings[TEXT])) <= MAX_CHARACTERS:
@@ -115,15 +124,23 @@ def _unopened(request: dict[str, Any], error: InputError) -> dict[str, Any]:
     content = (
         way_in.content() if is_new else [card("This model cannot be opened", alert(link.reason_of(error))), mending]
     )
-    regions = dict.fromkeys(("tabs", "verdict", "caution", "sliders", "lesson", "footer", "play"))
+    regions: Regions = dict.fromkeys(("tabs", "verdict", "caution", "sliders", "lesson", "footer", "play"))
     regions["header"] = el("div.bar", el("h1", "hivdash"), picker(None, {}, is_new))
     regions["content"] = el("div.grid", content, key="editor")
     identity = hashlib.blake2b(ascii(settings.get(TEXT)).encode(), digest_size=8).hexdigest()
-    reply = {"model": CUSTOM, "identity": identity, "title": "hivdash", "settings": settings, "frame": None}
-    return reply | {"errors": {}, "ignored": [], "regions": regions}
+    return {
+        "model": CUSTOM,
+        "identity": identity,
+        "title": "hivdash",
+        "settings": settings,
+        "frame": None,
+        "errors": {},
+        "ignored": [],
+        "regions": regions,
+    }
 
 
-def _with_text(request: dict[str, Any], text: str, meanwhile: str | None) -> View:
+def _with_text(request: LinkRequest, text: str, meanwhile: str | None) -> View:
     """Return the view after a new text from the editor, with whatever was set while that text was pending."""
     try:
         view = opened(request)[0]
@@ -142,26 +159,26 @@ def _text_for_the_draft(view: View, is_new: bool) -> str | None:
     return None
 
 
-def _regions(view: View, wording: Wording, content: list[Node]) -> dict[str, Any]:
+def _regions(view: View, wording: Wording, content: list[Node]) -> Regions:
     return {
         "verdict": verdict.banner(wording),
         "caution": fitted_series.caution(view),
         "content": _tab(view, content),
         "lesson": lesson.panel(view),
-        "play": play.place(view) if view["mode"] == "projector" and view.model.parameters else None,
+        "play": play.place(view) if view.options.mode == "projector" and view.model.parameters else None,
     }
 
 
-def regions_of(view: View) -> dict[str, Any]:
+def regions_of(view: View) -> Regions:
     """All the parts of the page that follow the sliders."""
     try:
-        content = _TABS[view["tab"]](view)
+        content = _TABS[view.options.tab](view)
     except AnalysisFailed as error:
         content = [el("div.wide", alert(str(error))), states_chart(view)]
     return _regions(view, view.verdict, content)
 
 
-def _drawn(view: View) -> dict[str, Any] | InputError:
+def _drawn(view: View) -> Regions | InputError:
     try:
         return regions_of(view)
     except InputError as error:
@@ -174,20 +191,22 @@ def following_starts(view: View) -> dict[str, str]:
     return {f"init.{name}": brief(value) for name, value in starts if name in view.model.dynamics.starts}
 
 
-def check(request: dict[str, Any]) -> dict[str, Any]:
+def check(request: LinkRequest) -> CheckReply:
     """The same view again, once it is at rest, with its start followed to the end."""
     prepare_for(request)
     with checking_work():
-        if (view := replace(opened(request)[0], patience=BRIEF_PATIENCE)).long_run and not view.verdict.is_provisional:
+        if (
+            view := replace(opened(request)[0], time_budget=BRIEF_TIME_BUDGET)
+        ).long_run and not view.verdict.is_provisional:
             return {"regions": regions_of(view)}
     with heavy_work():
-        return {"regions": regions_of(replace(view, patience=FULL_PATIENCE))}
+        return {"regions": regions_of(replace(view, time_budget=FULL_TIME_BUDGET))}
 
 
-def live(request: dict[str, Any]) -> dict[str, Any]:
+def live(request: LiveRequest) -> LiveReply:
     """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
     prepare_for(request)
-    asked = dict(request["edits"])
+    asked = dict(request.get("edits", ()))
     text, line = asked.pop(TEXT, None), asked.pop(LINE, None)
     meanwhile, chosen_horizon = asked.pop(text_edits.MEANWHILE, None), asked.pop(policies.CHOSEN_HORIZON, None)
     with exact_work():
@@ -205,7 +224,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         if chosen_horizon is not None:
             edited = policies.with_horizon_shrunk(before, edited, chosen_horizon)
         # A slider does not wait for the long run.
-        view = replace(edited, patience=BRIEF_PATIENCE if edited.scenario == before.scenario else 0)
+        view = replace(edited, time_budget=BRIEF_TIME_BUDGET if edited.scenario == before.scenario else 0)
         errors = {name: sentence(reason) for name, reason in refused.items()}
         # The run goes first, so that the analysis cannot use up its time.
         has_run_alone = view.has_run and not view.has_analysis
@@ -217,7 +236,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         regions, wording = drawn, view.verdict
     elif request["frame"] == frame_key(view) and edited is not before:
         # The last good charts stay. These edits are not worth sending again as they are.
-        too_much = {name: sentence(str(drawn)) for name, _ in request["edits"]}
+        too_much = {name: sentence(str(drawn)) for name, _ in request.get("edits", ())}
         return {"errors": too_much | errors, "final": True}
     else:
         content = [el("div.wide", alert(str(drawn)))]
@@ -229,10 +248,10 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
         regions |= frame(view)
     return {
         "model": view.model.name,
-        "identity": view.identity,
+        "identity": view.link.identity,
         "defaults": following_starts(view),
-        "title": f"{view.model.title} · {TABS[view['tab']]} · hivdash",
-        "settings": view.settings,
+        "title": f"{view.model.title} · {TABS[view.options.tab]} · hivdash",
+        "settings": view.link.settings,
         "text": _text_for_the_draft(view, is_new=bool(text or line)),
         "replaced": text_edits.replaced_values(before.scenario, view.scenario),
         "pins": lesson.users_pins(view),
@@ -245,7 +264,7 @@ def live(request: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def job_step(request: dict[str, Any]) -> dict[str, Any]:
+def job_step(request: JobRequest) -> JobReply:
     name = request["job"]
     files = tuple(jobs.File(each["name"], base64.b64decode(each["data"])) for each in request.get("files", ()))
     prepare_for(request)

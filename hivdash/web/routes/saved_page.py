@@ -14,11 +14,12 @@ from flask import Blueprint, Response, request
 
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.errors import Busy, InputError
-from hivdash.web.capacity import FULL_PATIENCE, heavy_work, live_work
+from hivdash.web.capacity import FULL_TIME_BUDGET, heavy_work, live_work
 from hivdash.web.page.interactive import MOST_SLIDERS
 from hivdash.web.routes import api, channels
 from hivdash.web.routes.bounds import bounded
 from hivdash.web.routes.bundle import Bundle
+from hivdash.web.routes.messages import StopsRequest
 from hivdash.web.routes.stops import solved_together
 from hivdash.web.saved import content
 from hivdash.web.saved.document import document
@@ -33,12 +34,12 @@ saved_page.register_error_handler(Busy, api.busy)
 _DRAWING_SECONDS = 1.0  # after this a request begins no further view, so that other heavy requests get a turn
 
 
-def _opened(asked: dict[str, Any]) -> View:
+def _opened(asked: StopsRequest) -> View:
     """Return the view to save. Its `sliders` setting names the sliders that the page is to have."""
     channels.prepare_for(asked)
     with live_work():
         view = channels.opened(asked)[0]
-    if len(view["sliders"]) > MOST_SLIDERS:
+    if len(view.options.sliders) > MOST_SLIDERS:
         raise InputError(f"a saved page can have at most {MOST_SLIDERS} sliders")
     return content.on_explore(view)
 
@@ -46,7 +47,7 @@ def _opened(asked: dict[str, Any]) -> View:
 def _moves(view: View, position: str) -> dict[str, str]:
     """Return the edits that move the sliders to a position, which is written as a query: beta=0.5&mu=0.1."""
     moves = dict(parse_qsl(position))
-    if moves.keys() != {link_name(view.model, name) for name in view["sliders"]}:
+    if moves.keys() != {link_name(view.model, name) for name in view.options.sliders}:
         raise InputError("a position must give a value for each of the page's sliders, and nothing else")
     return moves
 
@@ -65,7 +66,7 @@ def _with_runs(views: dict[str, View]) -> dict[str, View]:
 def _checked_regions(view: View) -> dict[str, Any]:
     """Return the regions with the verdict that the dashboard reaches at rest, since a saved page cannot check later."""
     if view.model.dynamics.is_large:  # a drag gives such a model only R0, and not its equilibria
-        view = replace(view, known=view.known._replace(analysis=None))
+        view = replace(view, precomputed=view.precomputed._replace(analysis=None))
     try:
         with live_work():
             _ = view.run
@@ -74,12 +75,12 @@ def _checked_regions(view: View) -> dict[str, Any]:
         return content.regions_after_failure(view, error)
 
 
-def views_at(asked: dict[str, Any]) -> bytes:
+def views_at(asked: StopsRequest) -> bytes:
     """Return a bundle with the regions at each of the request's `stops`, or at as many of them as there is time for."""
     base, bundle = _opened(asked), Bundle()
     with heavy_work():
         with live_work():
-            unseen = content.cards_left_out(replace(base, patience=0))
+            unseen = content.cards_left_out(replace(base, time_budget=0))
         views = {}
         for position in asked.get("stops", []):
             view, refused = edits.apply(base, _moves(base, position))
@@ -87,7 +88,7 @@ def views_at(asked: dict[str, Any]) -> bytes:
                 reasons = "; ".join(f"{name}: {reason}" for name, reason in refused.items())
                 bundle.add(position, content.regions_after_refusal(reasons), {})
             else:
-                views[position] = replace(view, patience=FULL_PATIENCE, unseen=unseen)
+                views[position] = replace(view, time_budget=FULL_TIME_BUDGET, unseen=unseen)
         views = _with_runs(views)
         enough = time.thread_time() + _DRAWING_SECONDS
         for position in list(views):

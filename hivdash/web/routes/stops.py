@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 from flask import Response, request
 
@@ -20,8 +19,9 @@ from hivdash.web.page.frame import frame_key
 from hivdash.web.routes import channels
 from hivdash.web.routes.bounds import bounded
 from hivdash.web.routes.bundle import Bundle
+from hivdash.web.routes.messages import StopsRequest
 from hivdash.web.state import edits
-from hivdash.web.state.view import Known, View
+from hivdash.web.state.view import Precomputed, View
 from hivdash.web.tabs.model import editor
 
 _SOLVING, _DRAWING = 0.6, 0.2  # seconds
@@ -31,13 +31,13 @@ _MOST_BYTES = 2_000_000
 _ROUND_TRIP_STOPS = 8  # fewer are no better than single moves
 
 
-def _views(base: View, asked: dict[str, Any], texts: list[str]) -> Iterator[tuple[str, View]]:
+def _views(base: View, asked: StopsRequest, texts: list[str]) -> Iterator[tuple[str, View]]:
     """A value that is refused, or that changes more than the tab, is left to a single move."""
     unseen, key = frozenset([*asked.get("unseen", ()), "pins"]), frame_key(base)  # the pins look the same
     for text in texts:
         view, refused = edits.apply(base, {asked["slider"]: text})
-        if not refused and (view.options == base.options or frame_key(view) == key):
-            yield text, replace(view, patience=0, unseen=unseen)
+        if not refused and (view.options.given == base.options.given or frame_key(view) == key):
+            yield text, replace(view, time_budget=0, unseen=unseen)
 
 
 def solved_together(views: dict[str, View], **accuracy: float) -> dict[str, View]:
@@ -45,18 +45,18 @@ def solved_together(views: dict[str, View], **accuracy: float) -> dict[str, View
 
     `accuracy` may hold a `tolerance` for the runs.
     """
-    scenarios, tails = [view.scenario for view in views.values()], next(iter(views.values()))["scale"] == "log"
+    scenarios, tails = [view.scenario for view in views.values()], next(iter(views.values())).options.scale == "log"
     baselines = list(dict.fromkeys(each.without_changes for each in scenarios if each.changes))
     plain = dict(zip(baselines, simulate_together(baselines, tails, **accuracy), strict=True))
     analyses = (first_looks if scenarios[0].model.dynamics.is_large else analyse_together)(scenarios)
     results = zip(scenarios, simulate_together(scenarios, tails, **accuracy), analyses, strict=True)
     return {
-        text: replace(view, known=Known(scenario, run, analysis, plain.get(scenario.without_changes)))
+        text: replace(view, precomputed=Precomputed(run, analysis, plain.get(scenario.without_changes)))
         for (text, view), (scenario, run, analysis) in zip(views.items(), results, strict=True)
     }
 
 
-def _fill(bundle: Bundle, base: View, asked: dict[str, Any], texts: list[str]) -> list[str]:
+def _fill(bundle: Bundle, base: View, asked: StopsRequest, texts: list[str]) -> list[str]:
     """Gives the stops for which there was no time or room."""
     with time_limit(_SOLVING):
         if views := dict(_views(base, asked, texts)):
@@ -73,7 +73,7 @@ def _fill(bundle: Bundle, base: View, asked: dict[str, Any], texts: list[str]) -
     return []
 
 
-def _bundled(base: View, asked: dict[str, Any], waiting: int) -> bytes:
+def _bundled(base: View, asked: StopsRequest, waiting: int) -> bytes:
     bundle, stops, begun = Bundle(), asked.get("stops", []), time.thread_time()
     # A crowd gets fewer stops each, not late ones.
     texts = stops[:: max(1, min(1 + waiting, len(stops) // _ROUND_TRIP_STOPS))]
@@ -87,7 +87,7 @@ def _bundled(base: View, asked: dict[str, Any], waiting: int) -> bytes:
     return bundle.finish(slow=is_slow, thinned=len(texts) < len(stops), unreached=unreached)
 
 
-def answer(asked: dict[str, Any]) -> bytes:
+def answer(asked: StopsRequest) -> bytes:
     """`asked` holds the accepted view, a `slider`, its `stops` from the most wanted on, and the `unseen` cards."""
     with live_work():
         base = channels.opened(asked)[0]

@@ -1,7 +1,6 @@
 """What a saved page shows: the frame that stays put, and the verdict and charts at each position of its sliders."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 from hivdash.errors import InputError
@@ -23,7 +22,7 @@ _INVITATION_TO_CLICK = re.compile(r"\s*Click to [^.]*\.")
 
 def on_explore(view: View) -> View:
     """Return the view as the Explore tab shows it, outside any lesson and without stochastic runs."""
-    return replace(view, options={name: x for name, x in view.options.items() if name not in _OPTIONS_LEFT_OUT})
+    return view.with_options({name: x for name, x in view.options.given.items() if name not in _OPTIONS_LEFT_OUT})
 
 
 def cards_left_out(view: View) -> frozenset[str]:
@@ -88,7 +87,7 @@ def regions_after_refusal(reason: str) -> dict[str, Any]:
 
 def frame_of(view: View) -> dict[str, Any]:
     """Return the parts of a saved page that stay put: its heading, the sliders named in the view, and its footer."""
-    model, names = view.model, view["sliders"]
+    model, names = view.model, view.options.sliders
     remarks = ["For teaching and exploring, not forecasting.", model.presentation.caveat]
     if model.presentation.citation:
         remarks.insert(0, f"After {model.presentation.citation}")

@@ -19,16 +19,16 @@ Edits = Mapping[str, str | None]  # None puts a setting back to its default
 def _click(view: View, text: str) -> Edits:
     """Start from a point of the phase plot, and keep the start before it as a further one."""
     across, _, up = text.partition(";")
-    point = {view["x"]: parse_number(across), view["y"]: parse_number(up)}
+    point = {view.options.x: parse_number(across), view.options.y: parse_number(up)}
     started = started_at(view.scenario, {name: rounded(x / view.units.people) for name, x in point.items()})
-    earlier = tuple(dict.fromkeys((*view["starts"], view.scenario.start)))[-MAX_STARTS:]
+    earlier = tuple(dict.fromkeys((*view.options.starts, view.scenario.start)))[-MAX_STARTS:]
     start = {name: exact(value) for name, value in started.settings.items() if name.startswith("init.")}
     return start | {"starts": options_of(view.model)["starts"].write(earlier)}
 
 
 def _dimensional_rate(view: View, name: str, text: str) -> Edits:
     """Change one dimensional rate and hold the others, which moves the dimensionless parameters."""
-    rates = to_dimensional(view.scenario.settings, view["dim.omega"], view["dim.D"])
+    rates = to_dimensional(view.scenario.settings, view.options.dim_omega, view.options.dim_death_rate)
     if name not in rates:
         raise InputError(f"is not a rate of {view.model.name}")
     rates[name] = parse_number(text)
@@ -88,7 +88,7 @@ def _meaning(view: View, name: str, text: str | None) -> Edits:
 def _with(view: View, edits: Edits) -> dict[str, str]:
     named, written = settings_named(view.model), link_names(view.model)
     edited = {written[named[name]] if name in named else name for name in edits}
-    kept = {name: text for name, text in view.settings.items() if name not in edited}
+    kept = {name: text for name, text in view.link.settings.items() if name not in edited}
     return kept | {name: text for name, text in edits.items() if text is not None}
 
 

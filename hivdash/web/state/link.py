@@ -12,8 +12,10 @@ from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import parse_number
 from hivdash.web.state.link_names import TRACKING, as_link, in_link, is_carried, link_names, settings_named
+from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.offered import TEXT
 from hivdash.web.state.options import OF_A_LEVER, PINS, options_of
+from hivdash.web.state.typed_options import Options
 from hivdash.web.state.view import View
 
 MAX_SETTINGS = 1400  # 280 values changed, also in each of four pins
@@ -60,17 +62,24 @@ def _conflict(view: View) -> tuple[tuple[str, ...], str] | None:
     """Settings that are each fine alone but not together, and why."""
     involved: tuple[str, ...] = ()
     try:
-        if view.options.keys() & {"from", "to"}:
+        if view.options.given.keys() & {"from", "to"}:
             involved = ("from", "to")
-            _ = view.diagram_range
-        if (own := view.paper.control) and view.options.keys() & own.settings.keys():
-            involved = next((pair for pair in own.bounds if view[pair[0]] > view[pair[1]]), ())
-            view.control_problem("paper")
-        if involved := tuple(name for name in view.options if name.partition(".")[0] in ("lever", *OF_A_LEVER)):
-            _ = view["lever"] and view.control_problem("planner")
+            _ = view.link.diagram_range
+        if (own := view.paper.control) and view.options.given.keys() & own.settings.keys():
+            involved = next(
+                (
+                    pair
+                    for pair in own.bounds
+                    if view.options.paper_setting(pair[0]) > view.options.paper_setting(pair[1])
+                ),
+                (),
+            )
+            view.link.control_problem("paper")
+        if involved := tuple(name for name in view.options.given if name.partition(".")[0] in ("lever", *OF_A_LEVER)):
+            _ = view.options.levers and view.link.control_problem("planner")
         involved = ("sweep.values",)
-        for value in view["sweep.values"] or ():
-            view.model.parameter(view["sweep"]).check(value)
+        for value in view.options.sweep_values or ():
+            view.model.parameter(view.options.sweep).check(value)
     except TimeLimitError:
         raise
     except InputError as error:
@@ -114,7 +123,7 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
     pins = {slot: _scenario(model, numbers[slot], slot + ".", problems) for slot in sorted(numbers)}
     options = {name: value for name, value in options.items() if value != known[name].default}
     options |= {slot: f"Pin {slot[-1]}" for slot in pins if slot not in options}
-    while conflict := _conflict(view := View(live, options, pins)):
+    while conflict := _conflict(view := View(LinkState(live, Options(model, options), pins))):
         involved, reason = conflict
         culprit = next(name for name in reversed(options) if name in involved)
         problems[culprit] = reason

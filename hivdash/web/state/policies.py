@@ -52,9 +52,9 @@ def with_horizon_shrunk(before: View, edited: View, chosen: str) -> View:
     if times >= {change.time for change in before.scenario.changes}:
         return edited
     unextended = edited.scenario.change(t_end=parse_number(chosen) if chosen else edited.model.dynamics.t_end)
-    needed = horizon_for(replace(edited, scenario=unextended), times).get("t_end")
+    needed = horizon_for(edited.with_scenario(unextended), times).get("t_end")
     horizon = min(float(needed or unextended.t_end), edited.scenario.t_end)
-    return replace(edited, scenario=replace(edited.scenario, t_end=horizon))
+    return edited.with_scenario(replace(edited.scenario, t_end=horizon))
 
 
 def applied(view: View, place: str) -> dict[str, str | None]:

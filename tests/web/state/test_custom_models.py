@@ -99,7 +99,11 @@ def test_parameters_collide_with_nothing():
         "p.x": "4",
     }
     view, _ = link.read(hivdash.parse_model(CLASHING), reply["settings"])
-    assert view.scenario.values == (8, 4, 3, 2, 3) and (view.scenario.t_end, view["T"], view["to"]) == (7, 9, 5)
+    assert view.scenario.values == (8, 4, 3, 2, 3) and (
+        view.scenario.t_end,
+        view.options.control_horizon,
+        view.options.vary_to,
+    ) == (7, 9, 5)
     assert [node[1]["name"] for node in nodes(reply["regions"], "Slider")][:2] == ["p.T", "p.x"]
 
 

@@ -81,7 +81,7 @@ def test_a_link_survives_the_round_trip():
         "beta=0.30000000000000004&init.Y_H=50&tab=whatif&sweep.values=0.1;2"
         "&pin2=A+%26+B&pin2.mu=0.01&starts=1:2:3:4:5&fit.free=none"
     )
-    assert view_of("media", query).settings == dict(parse_qsl(query))
+    assert view_of("media", query).link.settings == dict(parse_qsl(query))
 
 
 def test_released_defaults_never_change():
@@ -90,7 +90,7 @@ def test_released_defaults_never_change():
         options = options_of(hivdash.MODELS[model])
         now = hivdash.scenario(model).settings | {name: option.default for name, option in options.items()}
         if "lever" in options:  # these follow the lever, so the link's own default is "as that lever says"
-            lever = view_of(model, "").control_problem("planner").levers[0]
+            lever = view_of(model, "").link.control_problem("planner").levers[0]
             now |= {"low": lever.low, "high": lever.high, "cost": lever.weight}
         assert {name: json.loads(json.dumps(now[name])) for name in released} == released
 

@@ -80,7 +80,7 @@ def test_good_data_give_a_narrow_range_around_the_true_effect():
     assert ((low < added) & (added < high)).sum() >= 17 and (low > 1.1 * high).all()
     view = views[0]
     assert view.verdict.sentence.startswith("By 2025, the change averts") and " to " in view.verdict.sentence
-    assert replace(view, patience=0).verdict.is_provisional
+    assert replace(view, time_budget=0).verdict.is_provisional
     assert "left the fit" in edits.apply(view, {"p.gamma": "0.3"})[0].verdict.detail
 
 
@@ -97,6 +97,6 @@ def test_sets_with_other_scales_keep_the_policys_dates():
 
 def test_fitted_data_from_a_released_link_still_open():
     view = fitted_view(25, 0.3)
-    released = packed(json.dumps(json.loads(unpacked(view.settings["data"]))[:4]))
+    released = packed(json.dumps(json.loads(unpacked(view.link.settings["data"]))[:4]))
     older = cut(edits.apply(view, {"data": released})[0], 2010)
-    assert older["data"].series == view["data"].series and older.effect_range is None
+    assert older.options.data.series == view.options.data.series and older.effect_range is None

@@ -89,7 +89,7 @@ def _states_chart(view: View, result: ControlResult) -> Node:
         line([None], [None], "With control", "--ink", legendgroup="with"),
         line([None], [None], "At the sliders' values", "--ink", "dot", 1.5, legendgroup="without"),
     ]
-    infected = view.state(view.model.infection.focus_name)
+    infected = view.link.state(view.model.infection.focus_name)
     ends = (readable(run[infected.name][-1] * people) for run in (result.states, free))
     summary = "{} ends at {} with control and at {} without.".format(infected.title, *ends)
     title = with_unit("States", view.units.people_name, "{} ({})")
@@ -163,7 +163,7 @@ def _averted(view: View, result: ControlResult) -> str:
     amount = f"{readable(abs(change) * view.units.people)} infections"
     if view.units.people_name not in ("people", ""):
         amount += f" ({view.units.people_name})"
-    if view.discount:
+    if view.link.discount:
         amount += ", after discounting"
     verb = "averts" if change > 0 else "adds"
     share = percent(abs(change) / usual)
@@ -203,7 +203,12 @@ def _linear_note(view: View, result: ControlResult) -> Node | None:
 def _burden_note(view: View, result: ControlResult) -> Node | None:
     """A plan that counts people on treatment as a burden would withhold it."""
     counted = [view.model.notation.symbols[name] for name in dict.fromkeys(map(stem_of, result.problem.state_weights))]
-    if result.infections_averted >= 0 or view["problem"] != "planner" or view.model.control.burden or len(counted) < 2:
+    if (
+        result.infections_averted >= 0
+        or view.options.problem != "planner"
+        or view.model.control.burden
+        or len(counted) < 2
+    ):
         return None
     return note(
         f"J counts all time lived in {', '.join(counted)} as a burden, even where treatment keeps people alive.",
@@ -215,7 +220,7 @@ def job(request: jobs.Request) -> jobs.Step:
     view = request.view
     if reason := Capability.CONTROL.refusal(view.scenario):
         raise InputError(reason)
-    result = optimal_control(view.control_problem(view["problem"]))
+    result = optimal_control(view.link.control_problem(view.options.problem))
     if not result.converged:
         raise InputError(
             f"the solver did not converge: {result.message}. "

@@ -1,6 +1,5 @@
 """Every set of the levers side by side: their curves, the cost-effectiveness plane, and the ratios."""
 
-import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ class _Row(NamedTuple):
 class _Comparison:
     def __init__(self, view: View, rows: list[_Row], horizon: float) -> None:
         self.view, self.rows, self.horizon = view, rows, horizon
-        is_of_deaths = view["control.effect"] == "deaths"
+        is_of_deaths = view.options.control_effect == "deaths"
         self.one, self.many = ("death", "deaths") if is_of_deaths else ("infection", "infections")
         self.effects = [(row.deaths or 0.0) if is_of_deaths else row.infections for row in rows]
         outcomes = [Outcome(row.cost, x) if row.converged else None for row, x in zip(rows, self.effects, strict=True)]
@@ -175,25 +174,25 @@ class _Comparison:
             "The incremental ratio compares it with the next cheaper strategy on the frontier.",
             "A strategy is dominated if another averts as much for no more, and extendedly so if a mix of two does.",
             "Deaths are those from the disease." * has_deaths,
-            f"All totals are discounted by {readable(self.view['control.discount'])}% a year."
-            * bool(self.view.discount),
+            f"All totals are discounted by {readable(self.view.options.control_discount)}% a year."
+            * bool(self.view.link.discount),
         )
         return table("Strategies by cost", [*header, "Average ratio", "Incremental ratio", "Remark"], rows, meaning)
 
 
 def job(request: jobs.Request) -> jobs.Step:
-    view, begun = request.view, time.monotonic()
+    view = request.view
     if not view.model.infected:
         raise InputError("strategies are compared by the infections that they avert; add an “infected:” line")
-    if view["control.effect"] == "deaths" and not view.model.roles.reading.knows_deaths:
+    if view.options.control_effect == "deaths" and not view.model.roles.reading.knows_deaths:
         raise InputError("the text does not show who dies of the disease; add a “deaths:” line")
-    problem, rows = view.control_problem(view["problem"]), [_Row(*each) for each in request.carry or ()]
+    problem, rows = view.link.control_problem(view.options.problem), [_Row(*each) for each in request.carry or ()]
     sets = lever_sets(problem)
-    for chosen in sets[len(rows) :]:
-        if time.monotonic() - begun > jobs.STEP_SECONDS:
-            return jobs.Step(None, list(map(list, rows)), len(rows) / len(sets))
+    for chosen in jobs.within_one_step(sets[len(rows) :]):
         earlier = [Sketch(row.levers, row.J, row.controls) for row in rows]
         rows.append(_Row.of(view, chosen, best_plan(problem, chosen, earlier)))
+    if len(rows) < len(sets):
+        return jobs.Step(None, list(map(list, rows)), len(rows) / len(sets))
     if not rows[0].converged:
         raise InputError("the model cannot be solved with the levers at rest, so there is nothing to compare with")
     found = _Comparison(view, rows, problem.scenario.t_end)
@@ -202,10 +201,12 @@ def job(request: jobs.Request) -> jobs.Step:
 
 def place(view: View, inputs: Any) -> list[Node]:
     effects = {"infections": "Infections averted", "deaths": "Deaths averted"}
-    chooser = el("div.wide", switch("control.effect", "Effect", effects, view["control.effect"]), key="effect")
+    chooser = el("div.wide", switch("control.effect", "Effect", effects, view.options.control_effect), key="effect")
     result = jobs.placeholder(
-        "strategies", "Solving each strategy", (inputs, view["control.effect"]), wide=True, tall=True
+        "strategies", "Solving each strategy", (inputs, view.options.control_effect), wide=True, tall=True
     )
     return (
-        [chooser, result] if view.model.roles.reading.knows_deaths or view["control.effect"] == "deaths" else [result]
+        [chooser, result]
+        if view.model.roles.reading.knows_deaths or view.options.control_effect == "deaths"
+        else [result]
     )

@@ -44,9 +44,11 @@ def _paper_form(view: View, problem: OwnProblem) -> list[Node]:
 def _lever_ticks(view: View) -> Node:
     """The usual levers and the chosen ones are in sight."""
     model = view.model
-    likely = {*usual_levers(model), *view["lever"]}
+    likely = {*usual_levers(model), *view.options.levers}
     choices = {each.name: each.title for each in offered_parameters(view) if each.name not in model.objective_weights}
-    return ticks("lever", "Levers", choices, view["lever"], folded=[name for name in choices if name not in likely])
+    return ticks(
+        "lever", "Levers", choices, view.options.levers, folded=[name for name in choices if name not in likely]
+    )
 
 
 def _lever_row(view: View, lever: Lever) -> Node:
@@ -54,7 +56,7 @@ def _lever_row(view: View, lever: Lever) -> Node:
     symbol, now = view.model.notation.symbols[name], view.scenario.value_of(name)
 
     def its_box(key: str, label: str, default: float) -> Node:
-        return box(view, f"{key}.{name}", label, initial=exact(view.options.get(key, default)))
+        return box(view, f"{key}.{name}", label, initial=exact(view.options.given.get(key, default)))
 
     fields = [its_box("low", f"Least {symbol}", usual.low), its_box("high", f"Greatest {symbol}", usual.high)]
     if lever.weight:
@@ -119,15 +121,15 @@ def content(view: View) -> list[Node]:
         return inapplicable("Control covers the undelayed model.", el("p", link))
     if reason := Capability.CONTROL.refusal(view.scenario):
         return inapplicable(reason)
-    if not view["lever"]:
+    if not view.options.levers:
         return [_lever_question(view)]
-    own, problem = view.paper.control, view.control_problem(view["problem"])
+    own, problem = view.paper.control, view.link.control_problem(view.options.problem)
     kinds = {"paper": "The paper's problem", "planner": "The planner's problem"}
-    chooser = switch("problem", "Problem", kinds, view["problem"]) if own else None
-    form = _paper_form(view, own) if own and view["problem"] == "paper" else _planner_form(view, problem)
-    inputs = (view.identity, problem, view.units)
+    chooser = switch("problem", "Problem", kinds, view.options.problem) if own else None
+    form = _paper_form(view, own) if own and view.options.problem == "paper" else _planner_form(view, problem)
+    inputs = (view.link.identity, problem, view.units)
     result = [jobs.placeholder("control", "Optimising", inputs, wide=True, tall=True)]
     return [
         el("div.stack.wide", chooser, form, key="form"),
-        *(strategies.place(view, inputs) if view.part == "strategies" else result),
+        *(strategies.place(view, inputs) if view.link.part == "strategies" else result),
     ]

@@ -1,7 +1,6 @@
 """Chance on the Explore tab: a few random runs, the band of many, and how often the infection dies out."""
 
 import base64
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -26,11 +25,11 @@ _ROWS = 4 + EXAMPLES  # the band's ends, the median, the share without infection
 
 
 def ensemble_of(view: View) -> Ensemble:
-    return Ensemble(view.scenario, view["runs"], view["seed"], USUAL_POINTS, view.chance_size)
+    return Ensemble(view.scenario, view.options.runs, view.options.seed, USUAL_POINTS, view.link.chance_size)
 
 
 def _columns(view: View) -> list[int]:
-    model, name = view.model, view["chance.state"]
+    model, name = view.model, view.options.chance_state
     if name and model.dynamics.members(name):
         return model.dynamics.members(name)
     return model.cases if model.cases and name != "N" else model.dynamics.positions(model.roles.population)
@@ -60,15 +59,15 @@ def _caption(view: View, ensemble: Ensemble, share: float) -> str:
 
 
 def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
-    model, name, events, t, columns = view.model, view["chance.state"], ensemble.events, ensemble.t, _columns(view)
+    model, name, events, t, columns = view.model, view.options.chance_state, ensemble.events, ensemble.t, _columns(view)
     is_people = bool(events.is_whole[columns].all())
-    title = view.state(name).symbol if name else view.words.with_it or "N"
+    title = view.link.state(name).symbol if name else view.words.with_it or "N"
     if name == "N" and not model.infection.is_population_summed:
         title = " + ".join(model.notation.symbols[each] for each in model.roles.population)
     unit = (
         (view.words.individuals if is_in_shares(model) else model.presentation.unit)
-        if is_people
-        else view.state(name).unit
+        if is_people or name is None
+        else view.link.state(name).unit
     )
     stack = Panels(view, [with_unit(title, unit, "{}\n({})")])
     colour = styles(model)[name][0] if name else "--infected"
@@ -110,29 +109,31 @@ def _legs_from(view: View, ensemble: Ensemble, first: int, states: np.ndarray) -
 
 
 def job(request: jobs.Request) -> jobs.Step:
-    view, begun = request.view, time.monotonic()
+    view = request.view
     try:
         ensemble = ensemble_of(view)
         done, states, rows = 0, ensemble.start, np.empty((0, _ROWS))
         if request.carry:
             done, carried = int(request.carry["done"]), np.frombuffer(base64.b64decode(request.carry["packed"]))
             states, rows = carried[: states.size].reshape(states.shape), carried[states.size :].reshape(-1, _ROWS)
-        for more, after in _legs_from(view, ensemble, done, states):
-            done, rows = done + 1, np.vstack([rows, more])
-            if done < len(ensemble.legs) and time.monotonic() - begun > jobs.STEP_SECONDS:
-                packed = base64.b64encode(after.tobytes() + rows.tobytes()).decode()
-                return jobs.Step(None, {"done": done, "packed": packed}, done / len(ensemble.legs))
+        for more, after in jobs.within_one_step(_legs_from(view, ensemble, done, states)):
+            done += 1
+            rows = np.vstack([rows, more])
+            states = after
+        if done < len(ensemble.legs):
+            packed = base64.b64encode(states.tobytes() + rows.tobytes()).decode()
+            return jobs.Step(None, {"done": done, "packed": packed}, done / len(ensemble.legs))
     except InputError as error:
         return jobs.Step(card("With chance", el("p.answer", sentence(str(error)))))
     return jobs.Step(_chart(view, ensemble, rows.T))
 
 
 def _controls(view: View) -> Node:
-    in_shares, size = is_in_shares(view.model), view.chance_size or usual_size(view.scenario)
+    in_shares, size = is_in_shares(view.model), view.link.chance_size or usual_size(view.scenario)
     sizes = [button(label, {"chance.size": str(each)}, aria_pressed=each == size) for label, each in _SIZES.items()]
     whom = view.words.individuals
     everyone = {"": view.words.with_it} if view.model.infected else {"": "Everyone"}
-    usual = brief(view.capacity if in_shares else usual_size(view.scenario))
+    usual = brief(view.link.capacity if in_shares else usual_size(view.scenario))
     return card(
         "Chance",
         row(
@@ -145,7 +146,7 @@ def _controls(view: View) -> Node:
             el("div.switch", sizes, role="group", aria_label="Population") if whom == "people" else None,
             box(view, "runs", "Runs"),
             box(view, "seed", "Seed"),
-            button("Roll again", {"seed": str((view["seed"] + 1) % 2**32)}),
+            button("Roll again", {"seed": str((view.options.seed + 1) % 2**32)}),
             select(view, "chance.state", "Draw", everyone | state_choices(view)),
         ),
         note(
@@ -157,12 +158,12 @@ def _controls(view: View) -> Node:
 
 
 def content(view: View) -> list[Node]:
-    if not view["chance"]:
+    if not view.options.chance:
         return []
     inputs = [
         view.scenario,
         view.units,
-        view.chance_size,
-        *(view[x] for x in ("runs", "seed", "scale", "chance.state")),
+        view.link.chance_size,
+        *(view.options.value(x) for x in ("runs", "seed", "scale", "chance.state")),
     ]
     return [jobs.placeholder("chance", "Rolling the dice", inputs, tall=True), _controls(view)]

@@ -44,7 +44,7 @@ def _axis_title(label: str) -> str:
 
 
 def chart(view: View) -> list[Node]:
-    if not (data := view["data"]) or len(view.run.t) < 2:
+    if not (data := view.options.data) or len(view.run.t) < 2:
         return []
     run, labels, misses = view.run, measures(view.model), []
     stack = Panels(view, [_axis_title(labels[each.measure]) for each in data.series], run)
@@ -78,7 +78,7 @@ def _away_from_the_fit(view: View, allowed: AllowedSets, moved: list[str]) -> No
 
 
 def caution(view: View) -> Node | None:
-    if not (data := view["data"]):
+    if not (data := view.options.data):
         return None
     if moved := data.allowed.moved_in(view.scenario):
         return _away_from_the_fit(view, data.allowed, moved)

@@ -78,7 +78,7 @@ def prevalence_chart(view: View) -> list[Node]:
 
 
 def _chosen_measure(view: View) -> Node:
-    units, deaths, measure = view.units, view.words.deaths, view["measure"]
+    units, deaths, measure = view.units, view.words.deaths, view.options.measure
     titles = {
         "infections": "New infections",
         "rt": "Effective reproduction number",
@@ -127,7 +127,7 @@ def _output_chart(output: Output, view: View) -> Node:
 
 
 def output_chooser(view: View) -> list[Node]:
-    outputs, shown = view.model.dynamics.outputs, view["outputs"]
+    outputs, shown = view.model.dynamics.outputs, view.options.outputs
     if len(shown) == len(outputs) <= _FEW_OUTPUTS:
         return []
     choices = {each.name: each.title for each in outputs}
@@ -137,7 +137,7 @@ def output_chooser(view: View) -> list[Node]:
 def names(view: View) -> list[str]:
     """Of the charts that this view has."""
     model = view.model
-    outputs = [f"output {each.name}" for each in model.dynamics.outputs if each.name in view["outputs"]]
+    outputs = [f"output {each.name}" for each in model.dynamics.outputs if each.name in view.options.outputs]
     return [*["prevalence"] * model.roles.has_prevalence, *["infections"] * bool(model.infected), *outputs]
 
 

@@ -19,6 +19,7 @@ from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, el, select, state_choices
 from hivdash.web.components.time_series import PIN_DASHES, main_size
+from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.view import View
 from hivdash.wording.strains import equilibrium_name
 
@@ -29,14 +30,14 @@ _ARROWS_AT = np.array([0.2, 0.5, 0.8])
 
 
 def _path(view: View, run: Trajectory) -> phase_plane.Curve:
-    x, y = (run[view[each]] * view.units.people for each in "xy")
+    x, y = (run[view.options.value(each)] * view.units.people for each in "xy")
     if len(x) > 2 * MOST_POINTS:  # thinning would cut across the loops, so leave out the middle ones
         return broken([(x[part], y[part]) for part in np.s_[:MOST_POINTS, -MOST_POINTS:]])
     return x, y
 
 
 def _loop(view: View, cycle: PeriodicOrbit) -> phase_plane.Curve:
-    x, y = (column_of(view.scenario, cycle.states, view[each]) * view.units.people for each in "xy")
+    x, y = (column_of(view.scenario, cycle.states, view.options.value(each)) * view.units.people for each in "xy")
     return x, y
 
 
@@ -74,7 +75,7 @@ def _plane(view: View, pair: phase_plane.Pair, extent: Extent) -> list[Trace]:
     data = [_arrowheads(points - steps, points + steps, "--faint", 8)]
     for name, dash in zip(pair, ("dash", "dot"), strict=True):
         x, y = broken(phase_plane.nullclines(view.scenario, pair, name, (extent[0] / scale, extent[1] / scale)))
-        state = view.state(name)
+        state = view.link.state(name)
         data.append(
             line(x * scale, y * scale, chart_text(f"{state.symbol} nullcline"), styles(view.model)[name][0], dash, 1.4)
         )
@@ -82,8 +83,8 @@ def _plane(view: View, pair: phase_plane.Pair, extent: Extent) -> list[Trace]:
 
 
 def _further_starts(view: View, pair: phase_plane.Pair, extent: Extent) -> list[phase_plane.Curve]:
-    starts = [replace(view.scenario, start=start) for start in view["starts"]]
-    if view["fan"]:
+    starts = [replace(view.scenario, start=start) for start in view.options.starts]
+    if view.options.fan:
         own_units = extent[0] / view.units.people, extent[1] / view.units.people
         starts += phase_plane.scattered_starts(view.scenario, pair, own_units)
     return [_path(view, simulate(start, tolerance=CHART_TOLERANCE)) for start in starts]
@@ -96,8 +97,8 @@ def _extent(curves: list[phase_plane.Curve]) -> Extent:
 
 @kept_with_first
 def _tools(model: Model, pair: phase_plane.Pair, has_fan: bool, has_starts: bool) -> list[Node]:
-    view = View(Scenario.of(model), dict(zip("xy", pair, strict=True)), {})
-    choices = {name: view.state(name).symbol for name in state_choices(view)}
+    view = View(LinkState.of(Scenario.of(model), dict(zip("xy", pair, strict=True))))
+    choices = {name: view.link.state(name).symbol for name in state_choices(view)}
     return [
         select(view, "y", "Vertical axis", choices, quiet=True),
         el("span.muted", "against"),
@@ -108,7 +109,7 @@ def _tools(model: Model, pair: phase_plane.Pair, has_fan: bool, has_starts: bool
 
 
 def phase_chart(view: View) -> Node:
-    model, pair = view.model, (view["x"], view["y"])
+    model, pair = view.model, (view.options.x, view.options.y)
     main, pins = _path(view, view.run), {slot: _path(view, run) for slot, run in view.pinned_runs.items()}
     equilibria = view.analysis.equilibria if view.has_analysis else ()
     # A state that only counts has no level at an equilibrium, which then has no place on its axis.
@@ -124,7 +125,7 @@ def phase_chart(view: View) -> Node:
     plane = pair[0] != pair[1] and phase_plane.is_plane(view.scenario, pair)
     data = _plane(view, pair, extent) if plane else []
     for slot, path in pins.items():
-        data.append(line(*path, literal(view[slot]), "--muted", PIN_DASHES[slot], 1.5))
+        data.append(line(*path, literal(view.options.pin_name(slot)), "--muted", PIN_DASHES[slot], 1.5))
     if others:
         data += [line(*broken(others), "Other starts", "--muted", width=1.2), _arrows(others, extent, "--muted")]
     for cycle, loop in cycles:
@@ -139,7 +140,7 @@ def phase_chart(view: View) -> Node:
             x, y = (each[alike].tolist() for each in rest)
             data.append(markers(x, y, chart_text(label), KIND_COLOURS[example.kind], _SYMBOLS[example.verdict], 13))
 
-    across, up = map(view.state, pair)
+    across, up = map(view.link.state, pair)
     layout = {
         "xaxis": axis(charts.state_title(view, across), range=[-0.03 * extent[0], extent[0]]),
         "yaxis": axis(charts.state_title(view, up), range=[-0.03 * extent[1], extent[1]]),
@@ -152,7 +153,7 @@ def phase_chart(view: View) -> Node:
         f"{up.title} against {across.title}. The path runs from {begin} to {end}.",
         data,
         layout,
-        _tools(model, pair, bool(view["fan"]), bool(view["starts"])),
+        _tools(model, pair, bool(view.options.fan), bool(view.options.starts)),
         size=main_size(view),
         click=None if pair[0] == pair[1] else {"point": "click"},
         caption=f"{remark} Click to start there.",

@@ -45,18 +45,18 @@ def _first_names(view: View, offered: list[str]) -> list[str]:
     names = [each for each in dict.fromkeys((*view.model.presentation.first_charts, *USUAL_CHARTS)) if each in offered][
         :2
     ]
-    if view["chance"]:
+    if view.options.chance:
         return ["states"]
-    if view["mode"] == "projector" and any(each in view.settings for each in _OF_THE_PHASE_PLOT):
+    if view.options.mode == "projector" and any(each in view.link.settings for each in _OF_THE_PHASE_PLOT):
         return [next(each for each in names if each != "phase"), "phase"]
     needs_the_row = names[0] == "states" and is_crowded(view.model)
-    return names[:1] if view["data"] or needs_the_row else names
+    return names[:1] if view.options.data or needs_the_row else names
 
 
 def _top_cards(view: View, first: list[str]) -> list[Node]:
     """They fill whole rows, and those in one row are of one height."""
     charts, data = [card for name in first for card in _chart(view, name)], fitted_series.chart(view)
-    if view["chance"]:
+    if view.options.chance:
         return [*charts, *chance.content(view), *_sized(data, "main wide")]
     if len(charts + data) == 1:
         return _sized(charts, f"{time_series.main_size(view)} wide")
@@ -80,18 +80,18 @@ def _further_cards(view: View, names: list[str]) -> list[Node]:
 
 
 def _more_button(view: View) -> Node:
-    is_open = bool(view["more"])
+    is_open = bool(view.options.more)
     toggle = button("More charts, and the equilibria", {"more": None if is_open else "1"}, aria_pressed=is_open)
     return el("div.row.wide", toggle, key="more")
 
 
 def content(view: View) -> list[Node]:
-    if view["mode"] == "embed":
+    if view.options.mode == "embed":
         return [*_chart(view, "states"), *chance.content(view)[:1]]
     offered = [*USUAL_CHARTS, *measures.names(view)]
     first = _first_names(view, offered)
-    if view["mode"] == "projector":
-        return _top_cards(view, first)[: 3 if view["chance"] else 2]
+    if view.options.mode == "projector":
+        return _top_cards(view, first)[: 3 if view.options.chance else 2]
     cards = [
         *filter(None, [population_question(view)]),
         *_top_cards(view, first),
@@ -99,8 +99,8 @@ def content(view: View) -> list[Node]:
         *unless_unseen(view, "pins", pins.pins),
         *unless_unseen(view, pins.DIFFERENCES, pins.differences),
     ]
-    if view["data"]:  # the page is then about the fit, and the rest is a click away
+    if view.options.data:  # the page is then about the fit, and the rest is a click away
         cards.append(_more_button(view))
-        if not view["more"]:
+        if not view.options.more:
             return cards
     return cards + _further_cards(view, [each for each in offered if each not in first])

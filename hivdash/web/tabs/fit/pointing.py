@@ -16,7 +16,7 @@ def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
     columns = range(1, 1 + min(max((len(cells) for _, cells in rows), default=0), _COLUMNS))
 
     def choice(key: str, number: int, label: str, meaning: str) -> Node:
-        is_chosen = view[f"{slot}.{key}"] == number
+        is_chosen = view.options.series(slot).value(key) == number
         edits = {f"{slot}.{key}": None if is_chosen else str(number), f"{slot}.series": None, f"{slot}.group": None}
         return button(label, edits, aria_pressed=is_chosen, aria_label=meaning)
 
@@ -40,7 +40,7 @@ def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
         for line, cells in rows
     ]
     labels = {"row": "Header row", "time": "Time column", "value": "Value column", "groups": "Column of groups"}
-    is_used = any(view[f"{slot}.{key}"] is not None for key in (*labels, "unit", "limit"))
+    is_used = any(view.options.series(slot).value(key) is not None for key in (*labels, "unit", "limit"))
     return el(
         "details.pointing",
         el("summary", "Point at the header and the columns"),

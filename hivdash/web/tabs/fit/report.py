@@ -18,6 +18,7 @@ from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, alert, button, el, figure, go, note, rich, row, table
 from hivdash.web.state import fitted_data
 from hivdash.web.state.link_names import address, as_link
+from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit import charts as drawing
 
@@ -44,9 +45,9 @@ def _fact(estimate: Estimate) -> Node:
 
 
 def _implications(view: View, fit: Fit) -> Node:
-    found = View(fit.scenario, {}, {}, _PATIENCE).followed()
+    found = View(LinkState.of(fit.scenario), _PATIENCE).follow_long_run()
     doubt = " The warnings below apply to this too." * bool(fit.warnings)
-    edits = view.resetting({}) | _settings(fit) | {"tab": "explore"}
+    edits = view.link.resetting({}) | _settings(fit) | {"tab": "explore"}
     return el(
         "section.card.wide",
         el("div.spread", el("h2", "What the fit implies"), button("Use these values", edits, className="primary")),
@@ -134,7 +135,7 @@ def report(view: View, fit: Fit, named: dict[str, Series]) -> Node:
         scaling * bool(fit.series.keys() & COUNTS),
         "The model's time unit is taken to be a year."
         * bool(model.presentation.time_unit == "time units" and fit.first_year),
-        f"The series is too short to free {', '.join(held)} as well." * bool(held and view["fit.free"] is None),
+        f"The series is too short to free {', '.join(held)} as well." * bool(held and view.options.fit_free is None),
     )
     drawn = [
         drawing.fitted("fit" + f" {measure}" * bool(place), each.label, named[measure], each, len(named) == 1)

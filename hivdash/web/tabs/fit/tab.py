@@ -1,6 +1,5 @@
 """The Fit tab: its choices, and the jobs that search."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -42,12 +41,11 @@ def _search(
     view: View, case: Scenario, named: dict[str, Series], choices: Choices, state: Any, profiled: bool
 ) -> Search:
     series, measure = (named, None) if len(named) > 1 else next(iter(named.items()))[::-1]
-    return Search(FitProblem(case, series, measure, choices), view["seed"], state, profiled)
+    return Search(FitProblem(case, series, measure, choices), view.options.seed, state, profiled)
 
 
 def _go_on(search: Search) -> None:
-    begun = time.monotonic()
-    while time.monotonic() - begun < jobs.STEP_SECONDS and search.advance():
+    for _ in jobs.within_one_step(iter(search.advance, False)):
         pass
 
 
@@ -96,15 +94,15 @@ def _widening(view: View, free: tuple[str, ...]) -> Node | None:
     }
     if view.model.presentation.dimensionless:
         ranges[LIFETIME] = f"A lifetime: {' to '.join(map(readable, HUMAN_LIFETIME))} years"
-    chooser = ticks("fit.widen", "Let these go beyond their plausible range", ranges, view["fit.widen"])
+    chooser = ticks("fit.widen", "Let these go beyond their plausible range", ranges, view.options.fit_widen)
     return el("details", el("summary", "Plausible ranges"), chooser) if ranges else None
 
 
 def _how_reported(view: View, used: list[str]) -> Node:
-    labels, slots = measures(view.model), [each for each in slots_in_use(view) if view[f"{each}.measure"]]
+    labels, slots = measures(view.model), [each for each in slots_in_use(view) if view.options.series(each).measure]
     fields = [box(view, "fit.origin", "The model starts at", placeholder="the first")]
     for slot in slots:
-        label = "Share reported" + f" of “{labels[view[f'{slot}.measure']]}”" * (len(slots) > 1)
+        label = "Share reported" + f" of “{labels[view.options.series(slot).value('measure')]}”" * (len(slots) > 1)
         fields.append(box(view, f"{slot}.reporting", label, placeholder="1"))
     more = [select(view, "fit.periods", "A count covers", _COVERS)] * any(each in RATES for each in used)
     if any(is_accumulated(view.model, each) for each in used):
@@ -120,16 +118,16 @@ def _how_reported(view: View, used: list[str]) -> Node:
             note("The start is a time or a date. Type “fit” to have it, or a share, fitted."),
             row(more, select(view, "fit.intervals", "Intervals are", _INTERVALS)),
         ),
-        open=any(name in view.options for name in names) or None,
+        open=any(name in view.options.given for name in names) or None,
     )
 
 
 def content(view: View) -> list[Node]:
     model, used = view.model, measures_in_use(view)
     names = [f"{slot}.{key}" for slot in SLOTS for key in (*FILE_CHOICES, *OF_A_SERIES)]
-    shown = [view[name] for name in (*names, "fit.per", "fit.totals") if not name.endswith(".reporting")]
-    read = (view.identity, shown)
-    free = view["fit.free"] if view["fit.free"] is not None else model.presentation.fit_parameters
+    shown = [view.options.value(name) for name in (*names, "fit.per", "fit.totals") if not name.endswith(".reporting")]
+    read = (view.link.identity, shown)
+    free = view.options.fit_free if view.options.fit_free is not None else model.presentation.fit_parameters
     # Where the infected share is fitted, the starts are offered only if a link has freed one.
     has_starts = not frees_share(used, free, None) if used else not model.roles.has_prevalence
     is_counted = any(each in COUNTS for each in used)
@@ -148,18 +146,18 @@ def content(view: View) -> list[Node]:
             "fit.free", "Parameters to free", offered, free, folded=[x for x in offered if "[" in x and x not in free]
         ),
         note(
-            "The infected share at the start is always free." * frees_share(used, free, view["fit.origin"]),
+            "The infected share at the start is always free." * frees_share(used, free, view.options.fit_origin),
             "The other parameters keep their sliders' values. Times after the last are held out, as a test.",
         ),
         _widening(view, free),
         _how_reported(view, used),
         el("p.caution", "Counts need the population. Enter it if you can, or it is fitted too.")
-        if is_counted and view["fit.population"] is None
+        if is_counted and view.options.fit_population is None
         else None,
         row(boxes),
         row(el("Run", "Fit", job="fit", className="primary"), el("Run", "Compare models", job="comparison")),
     )
-    data = (read, [view[f"fit.{key}"] for key in _CHOICES], choices_of(view).reporting)
+    data = (read, [view.options.value(f"fit.{key}") for key in _CHOICES], choices_of(view).reporting)
     return [
         card(
             "1. Data",
@@ -167,6 +165,6 @@ def content(view: View) -> list[Node]:
             jobs.placeholder("read", "Reading", read, upload=True),
         ),
         choices,
-        jobs.placeholder("fit", "Fitting", (data, free, view["fit.widen"]), upload=True, manual=True, wide=True),
+        jobs.placeholder("fit", "Fitting", (data, free, view.options.fit_widen), upload=True, manual=True, wide=True),
         jobs.placeholder("comparison", "Fitting all the models", data, upload=True, manual=True, wide=True),
     ]

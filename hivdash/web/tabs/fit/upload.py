@@ -62,9 +62,11 @@ class Slot:
 def _read(request: jobs.Request, name: str, uploads: dict[int, Upload], opened: dict[Any, Reader]) -> Slot:
     """A further series is of the first one's place and, if it is in the same file, of its sheet."""
     view, slot = request.view, Slot(name)
-    own = {key: view[f"{name}.{key}"] for key in FILE_CHOICES}
+    own = {key: view.options.series(name).value(key) for key in FILE_CHOICES}
     number, pointed = own["file"] or 1, pointed_in(view, name)
-    sheet = own["sheet"] or (view["fit.sheet"] if number == (view["fit.file"] or 1) else None)
+    sheet = own["sheet"] or (
+        view.options.series("fit").sheet if number == (view.options.series("fit").file or 1) else None
+    )
     try:
         if number > len(request.files):
             raise InputError(
@@ -76,7 +78,9 @@ def _read(request: jobs.Request, name: str, uploads: dict[int, Upload], opened: 
             reader.open(sheet, pointed)
         slot.reader = opened[key] = reader
         spelling = Spelling(own["decimal"], own["repeats"] == "keep", own["dates"], own["limit"])
-        slot.series = reader.read(own["place"] or view["fit.place"], own["series"], own["group"], spelling)
+        slot.series = reader.read(
+            own["place"] or view.options.series("fit").place, own["series"], own["group"], spelling
+        )
     except TimeLimitError:
         raise
     except InputError as error:
@@ -101,7 +105,7 @@ def handed_on(view: View, slots: list[Slot]) -> dict[str, Any]:
     for slot in slots:
         if not slot.series:
             raise slot.error or InputError("load a file first")
-        if not (measure := view[f"{slot.name}.measure"]):
+        if not (measure := view.options.series(slot.name).measure):
             raise InputError("first confirm what the series measures, under “It measures”")
         if measure in found:
             raise InputError("two series are said to measure the same; change or remove one")
@@ -126,8 +130,8 @@ def _pickers(request: jobs.Request, slot: Slot) -> Node:
         others = [name for name in _cleared(slot.name) if not name.endswith(".file")]
         pickers.append(select(view, f"{slot.name}.file", "File", names, initial="1", clears=others))
     for key, values in slot.options.items():
-        is_inherited = is_further and key == "place" and slot.series and not view[f"{slot.name}.place"]
-        if (len(values) > 1 and not is_inherited) or view[f"{slot.name}.{key}"] not in (None, *values):
+        is_inherited = is_further and key == "place" and slot.series and not view.options.series(slot.name).place
+        if (len(values) > 1 and not is_inherited) or view.options.series(slot.name).value(key) not in (None, *values):
             choices = {value: _SHOWN_AS.get(key, {}).get(value, value) for value in values[:_MOST_CHOICES]}
             prompt = {} if key in slot.chosen else {"": "Choose…"}
             after = {
@@ -175,25 +179,35 @@ def _in_a_sentence(label: str) -> str:
 
 def _measure(view: View, slot: Slot, series: Series) -> Node:
     name, hint = f"{slot.name}.measure", _suggested(view, series.likely_measure, series.description)
-    choices = {key: label for key, label in measures(view.model).items() if key != "deaths" or view[name] == key}
+    choices = {
+        key: label for key, label in measures(view.model).items() if key != "deaths" or view.options.value(name) == key
+    }
     are_periods = series.period < 1 or series.time_unit in YEARS_IN or view.model.presentation.time_unit in YEARS_IN
     choices = {key: label.replace(" a year", "") if are_periods else label for key, label in choices.items()}
-    confirm = button(f"Confirm: {_in_a_sentence(choices[hint])}", {name: hint}) if hint and not view[name] else None
+    confirm = (
+        button(f"Confirm: {_in_a_sentence(choices[hint])}", {name: hint})
+        if hint and not view.options.value(name)
+        else None
+    )
     periods = {"": "Choose…", "period": "Its own period's count", "year": "A yearly rate"}
-    is_open = needs_per_period(view.model, series) or view["fit.per"]
-    per = select(view, "fit.per", "A rate's value is", periods) if is_open and view[name] in RATES else None
+    is_open = needs_per_period(view.model, series) or view.options.fit_per
+    per = (
+        select(view, "fit.per", "A rate's value is", periods) if is_open and view.options.value(name) in RATES else None
+    )
     return row(select(view, name, "It measures", {"": "Choose…"} | choices), confirm, per)
 
 
 def _errors(view: View, slot: Slot, series: Series) -> Node | None:
-    if not (measure := view[f"{slot.name}.measure"]):
+    if not (measure := view.options.series(slot.name).measure):
         return None
     name, are_values_counted = f"{slot.name}.errors", not any(each % 1 for each in series.value)
     by_increases = is_by_increases(view.model, measure, choices_of(view).increases)
     usual = usual_errors(by_increases, are_values_counted, len(slots_in_use(view)) > 1)
     suited, reason = suggested_errors(view.model, measure, series)
     offer = [button(f"Use {suited}", {name: suited}), el("span.note", f"because {reason}.")]
-    return row(select(view, name, "Errors", _ERRORS, initial=usual), offer * (not view[name] and suited != usual))
+    return row(
+        select(view, name, "Errors", _ERRORS, initial=usual), offer * (not view.options.value(name) and suited != usual)
+    )
 
 
 def _preview(view: View, slot: Slot, series: Series) -> list[Node]:
@@ -250,7 +264,7 @@ def _offer(view: View, first: Slot) -> Node | None:
         return None
     edits: dict[str, str | None] = {}
     for slot, (hint, name) in zip(SLOTS, found.items(), strict=False):
-        edits |= {f"{slot}.file": str(view["fit.file"] or 1), f"{slot}.series": name}
+        edits |= {f"{slot}.file": str(view.options.series("fit").file or 1), f"{slot}.series": name}
         edits[f"{slot}.measure"] = _suggested(view, hint, name)
     use = button(f"Use these {len(found)} series together", edits, className=None if first.series else "primary")
     return el("div.row", use, el("span.note", "; ".join(found.values()) + "."))
@@ -268,7 +282,11 @@ def _shown(request: jobs.Request, slot: Slot) -> Node:
     if (
         slot.reader
         and slot.reader.grid.rows
-        and (slot.name == SLOTS[0] or not slot.series or view[f"{slot.name}.file"] != view["fit.file"])
+        and (
+            slot.name == SLOTS[0]
+            or not slot.series
+            or view.options.series(slot.name).file != view.options.series("fit").file
+        )
     ):
         body.append(pointer(view, slot.name, slot.reader.grid, is_open=not (slot.series or is_choice)))
     offer = _offer(view, slot) if slot.name == SLOTS[0] else None

@@ -76,7 +76,7 @@ def _as_read(typed: str, number: float) -> str:
 def _tables(view: View, check: Check) -> list[Node]:
     model, true = view.model, check.nearest.state if check.nearest else {}
     printed: dict[str, str | Node] = {
-        name: _as_read(view[f"claim.{name}"], each.printed) for name, each in check.figures.items()
+        name: _as_read(view.options.claim(name) or "", each.printed) for name, each in check.figures.items()
     }
     if check.formula:
         printed[r0_name(model)] = figure(check.formula.present if math.isfinite(check.formula.present) else None, 9)
@@ -116,9 +116,9 @@ def content(view: View) -> list[Node]:
     names = checkable(view.model)
     boxes = {name: box(view, f"claim.{name}", _symbol(view, name)) for name in names}
     r0_box = boxes.pop(r0_name(view.model), None)
-    given = {name: view[f"claim.{name}"] for name in names if view[f"claim.{name}"]}
+    given = {name: claim for name in names if (claim := view.options.claim(name))}
     blank = {f"claim.{name}": None for name in names}
-    papers = view.resetting({}) | blank | {f"claim.{name}": text for name, text in view.paper.printed.items()}
+    papers = view.link.resetting({}) | blank | {f"claim.{name}": text for name, text in view.paper.printed.items()}
     check = check_numbers(view.scenario, given) if given else None
     form = card(
         "Check my numbers",

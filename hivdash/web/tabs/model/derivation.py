@@ -22,14 +22,14 @@ _FOLLOWED = ("vary", "from", "to", "year", "units", "dim", "problem", "lever", *
 
 def followed_settings(view: View) -> dict[str, str]:
     own = view.paper.control.settings if view.paper.control else ()
-    return {name: text for name, text in view.settings.items() if name.partition(".")[0] in (*_FOLLOWED, *own)}
+    return {name: text for name, text in view.link.settings.items() if name.partition(".")[0] in (*_FOLLOWED, *own)}
 
 
 def steps_of(view: View) -> Steps:
     model = view.model
-    vary = [view["vary"]] if "vary" in view.options else [view["vary"], *usual_parameters(model)]
-    has_problem = not Capability.CONTROL.refusal(model) and (view["problem"] == "paper" or view["lever"])
-    return Steps(view.scenario, vary, view.control_problem(view["problem"]) if has_problem else None)
+    vary = [view.options.vary] if "vary" in view.options.given else [view.options.vary, *usual_parameters(model)]
+    has_problem = not Capability.CONTROL.refusal(model) and (view.options.problem == "paper" or view.options.levers)
+    return Steps(view.scenario, vary, view.link.control_problem(view.options.problem) if has_problem else None)
 
 
 def typeset_step(typesetter: Typesetter, step: Step) -> list[Node]:
@@ -73,7 +73,7 @@ def content(view: View) -> list[Node]:
     followed = followed_settings(view)
     reports = {"report.html": "Report (HTML)", "report.tex": "Report (LaTeX)"}
     downloads = [download(view, label, file, followed, className="button") for file, label in reports.items()]
-    depends_on = (view.identity, view.scenario.changed, followed)
+    depends_on = (view.link.identity, view.scenario.changed, followed)
     return [
         card("Derivation", note(CHECKED, "A report holds the model, these steps and the figures."), row(downloads)),
         jobs.placeholder("derivation", "Deriving", depends_on, wide=True, tall=True),

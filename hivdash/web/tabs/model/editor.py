@@ -70,4 +70,4 @@ def content(view: View) -> list[Node]:
 
 
 def is_open(view: View) -> bool:
-    return view["tab"] == EDITOR["tab"] and view.part == EDITOR["part"]
+    return view.options.tab == EDITOR["tab"] and view.link.part == EDITOR["part"]

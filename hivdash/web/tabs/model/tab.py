@@ -62,7 +62,7 @@ def _parameters(view: View) -> Node:
 
 
 def _dimensional(view: View) -> Node:
-    rates = to_dimensional(view.scenario.settings, view["dim.omega"], view["dim.D"])
+    rates = to_dimensional(view.scenario.settings, view.options.dim_omega, view.options.dim_death_rate)
     boxes = [
         el(
             "Box",
@@ -80,7 +80,7 @@ def _dimensional(view: View) -> Node:
             "units",
             "Units of the charts",
             {"model": "Charts in model units", "people": "In people and years"},
-            view["units"],
+            view.options.units,
         ),
     )
 
@@ -91,7 +91,7 @@ def claims_job(request: jobs.Request) -> jobs.Step:
         mark = el("span", _STATUS_MARKS[finding.status] + " ", aria_hidden=True)
         status = el("span.status", mark, finding.status, data_status=finding.status)
         link = go(
-            "Show", address(model, {**finding.link, **request.view.presentation}), aria_label=f"Show: {claim.says}"
+            "Show", address(model, {**finding.link, **request.view.link.presentation}), aria_label=f"Show: {claim.says}"
         )
         rows.append([rich(claim.says), rich(finding.found), status, link])
     courtesy = note(
@@ -113,17 +113,19 @@ def parts(view: View) -> dict[str, str]:
 
 
 def content(view: View) -> list[Node]:
-    if own := {"derivation": derivation.content, "edit": editor.content, "check": check.content}.get(view.part):
+    if own := {"derivation": derivation.content, "edit": editor.content, "check": check.content}.get(view.link.part):
         return own(view)
-    if view.part != "equations" and not view.paper.claims:
+    if view.link.part != "equations" and not view.paper.claims:
         return inapplicable(
             "This checks the claims and theorems of the built-in papers, and this model is not one of those."
         )
-    if view.part == "claims":
+    if view.link.part == "claims":
         return [
-            jobs.placeholder("claims", "Checking the claims", (view.model.name, view["mode"]), wide=True, tall=True)
+            jobs.placeholder(
+                "claims", "Checking the claims", (view.model.name, view.options.mode), wide=True, tall=True
+            )
         ]
-    if view.part == "conditions":
+    if view.link.part == "conditions":
         return conditions.content(view.settled)
     cards = [_dimensional] * view.paper.has_dimensional_form + [_parameters] * bool(view.model.parameters)
     reading = [first_question(view), *declaration(view), reading_card(view.model)]

@@ -2,7 +2,6 @@
 
 import json
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hivdash.errors import InputError, ModelError, SettingError, UnknownNames
@@ -33,9 +32,11 @@ _OF_THE_OLD_MODEL = ("lesson", "step", "guess")
 def with_text(view: View, text: str) -> View:
     """The text holds the sliders' values. Pins keep theirs, and other choices last if they still mean something."""
     model, known = custom_model(text), options_of(view.model)
-    kept = {name: known[name].write(value) for name, value in view.options.items() if name not in _OF_THE_OLD_MODEL}
+    kept = {
+        name: known[name].write(value) for name, value in view.options.given.items() if name not in _OF_THE_OLD_MODEL
+    }
     changes = {name: x for name, x in view.scenario.changed.items() if AT in name}
-    for prefix, settings in (("", changes), *((f"{slot}.", pin.settings) for slot, pin in view.pins.items())):
+    for prefix, settings in (("", changes), *((f"{slot}.", pin.settings) for slot, pin in view.link.pins.items())):
         kept |= as_link(model, {k: x for k, x in settings.items() if k.partition(AT)[0] in model.settings}, prefix)
     return link.read(model, kept)[0]
 
@@ -108,7 +109,7 @@ def with_text_and_meanwhile(view: View, text: str, meanwhile: Meanwhile) -> View
             kept[name] = moved[name]
     while kept:
         try:
-            return replace(typed, scenario=typed.scenario.change(kept))
+            return typed.with_scenario(typed.scenario.change(kept))
         except SettingError as error:  # the new text does not allow this value
             del kept[error.setting]
     return typed

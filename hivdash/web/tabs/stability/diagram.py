@@ -26,7 +26,7 @@ _POINT_SYMBOLS = {"transcritical": "square", "fold": "diamond", "hopf": "star"}
 
 
 def _height(view: View, equilibrium: Equilibrium) -> float:
-    return equilibrium.state[view["vary.state"]] * view.units.people
+    return equilibrium.state[view.options.vary_state] * view.units.people
 
 
 def _stretches(kinds: Sequence[Any]) -> Iterator[tuple[Any, slice]]:
@@ -56,7 +56,7 @@ def _branch_lines(view: View, diagram: Diagram) -> list[Trace]:
 
 def _drawn(view: View, branch: CycleBranch, diagram: Diagram, visited: list[float]) -> dict[str, Any]:
     """What the chart needs of a branch, as it travels in a job's carry. It begins, and may end, at a Hopf point."""
-    name, people = view["vary.state"], view.units.people
+    name, people = view.options.vary_state, view.units.people
     rows = [
         [value, cycle.low[name] * people, cycle.high[name] * people, cycle.period * view.units.time, cycle.multiplier]
         for value, cycle in zip(branch.values, branch.cycles, strict=True)
@@ -105,7 +105,7 @@ def _cycle_table(view: View, diagram: Diagram, branches: list[dict[str, Any]]) -
             [readable(float(row[0]), 6), *map(figure, row[1:])]
             for row in branch["rows"][1 : -1 if len(branch["visited"]) > 1 else None]
         ]
-    state = view.model.notation.symbols[view["vary.state"]]
+    state = view.model.notation.symbols[view.options.vary_state]
     header = [
         rich(symbol),
         rich(f"Lowest {state}"),
@@ -138,19 +138,19 @@ def _marked_points(data: list[Trace]) -> list[list[float]]:
 
 
 def _diagram_chart(view: View, diagram: Diagram, cycles: list[dict[str, Any]], *keys: Trace) -> Node:
-    state, symbol = view.state(view["vary.state"]), diagram.range.parameter.symbol
+    state, symbol = view.link.state(view.options.vary_state), diagram.range.parameter.symbol
     heights = [each.state[state.name] for branch in diagram.branches for each in branch.equilibria]
     most = max([view.units.people * max(heights), *(row[2] for each in cycles for row in each["rows"])]) * 1.05
     data = _branch_lines(view, diagram) + _cycle_lines(cycles)
     summary = _points_text(diagram)
     layout = {"xaxis": range_axis(diagram.range), "yaxis": size_axis(charts.state_title(view, state), most)}
-    click = {"x": view.final_name(view["vary"]), "snaps": _marked_points(data)}
+    click = {"x": view.link.final_name(view.options.vary), "snaps": _marked_points(data)}
     props: dict[str, Any] = {"click": click, "caption": f"{summary}. Click to set {symbol}."}
-    if view["vary.axis"] == "r0" and (moved := r0_axis.moved(diagram, data, "to" not in view.options)):
+    if view.options.vary_axis == "r0" and (moved := r0_axis.moved(diagram, data, "to" not in view.options.given)):
         data, layout["xaxis"], highest = moved
         props = {"caption": f"R₀ moves with {symbol}. {summary}.{r0_axis.backward_note(diagram)}"}
         layout["yaxis"] = size_axis(charts.state_title(view, state), 1.05 * highest)
-    elif view["vary.axis"] == "r0":
+    elif view.options.vary_axis == "r0":
         keys = ()
         props["caption"] = f"R₀ does not rise or fall steadily with {symbol}, so it cannot be the axis. {summary}."
         props["unmarked"] = True
@@ -169,7 +169,7 @@ def whole_chart(view: View, diagram: Diagram) -> Node:
 def job(request: jobs.Request) -> jobs.Step:
     """First the equilibria, and then one branch of cycles a step."""
     view, cycles = request.view, request.carry or []
-    diagram = bifurcation(view.scenario, view["vary"], view["from"], view["to"])
+    diagram = bifurcation(view.scenario, view.options.vary, view.options.vary_from, view.options.vary_to)
     visited = {value for each in cycles for value in each["visited"]}
     if request.carry is not None and (found := diagram.next_cycles(visited, _BRANCH_SECONDS)):
         cycles = [*cycles, _drawn(view, found[0], diagram, found[1])]

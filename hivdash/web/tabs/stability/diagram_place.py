@@ -15,10 +15,10 @@ def key_to_now() -> Trace:
 
 
 def place(view: View, job: str, label: str) -> list[Node]:
-    span, now = view.diagram_range, view.scenario.final.value_of(view["vary"])
+    span, now = view.link.diagram_range, view.scenario.final.value_of(view.options.vary)
     can_show_r0 = job == "diagram" and view.analysis.r0 is not None
     is_in_range, axes = span.low <= now <= span.high, {"parameter": span.parameter.symbol, "r0": "R₀"}
-    if job == "diagram" and view["vary.axis"] == "r0":
+    if job == "diagram" and view.options.vary_axis == "r0":
         now, is_in_range = view.analysis.r0 or 0.0, can_show_r0
     mark = {"name": "Now", "type": "line", "x0": now, "x1": now, "yref": "paper", "y0": 0, "y1": 1, "line": _NOW}
     live = {
@@ -31,8 +31,10 @@ def place(view: View, job: str, label: str) -> list[Node]:
         box(view, "from", "from", placeholder=f"{span.low:g}"),
         box(view, "to", "to", placeholder=f"{span.high:g}"),
         select(view, "vary.state", "showing", live),
-        switch("vary.axis", "Axis", axes, view["vary.axis"]) if can_show_r0 or "vary.axis" in view.options else None,
+        switch("vary.axis", "Axis", axes, view.options.vary_axis)
+        if can_show_r0 or "vary.axis" in view.options.given
+        else None,
     )
     marks = [mark] if is_in_range else []
-    inputs = jobs.held(view, span), view.units, view["vary.state"], view["vary.axis"]
+    inputs = jobs.held(view, span), view.units, view.options.vary_state, view.options.vary_axis
     return [el("div.wide", controls, key="controls"), jobs.placeholder(job, label, inputs, marks=marks, tall=True)]

@@ -1,6 +1,6 @@
 """The map of long-run outcomes over two parameters."""
 
-import time
+import itertools
 from typing import Any
 
 import numpy as np
@@ -51,11 +51,12 @@ class _Paused(Exception):
 
 def _breakdown(plane: Plane, answers: list[bool]) -> tuple[Loop, ...] | None:
     """Goes on from the runs whose `answers` are known, and adds to those. None if it has not finished."""
-    begun, known = time.monotonic(), iter(list(answers))
+    known = iter(list(answers))
+    turns = jobs.within_one_step(itertools.count())  # one for each new run
 
     def breaks_at(x: float, y: float) -> bool:
         if (answer := next(known, None)) is None:
-            if time.monotonic() - begun > jobs.STEP_SECONDS:
+            if next(turns, None) is None:
                 raise _Paused
             answers.append(answer := plane.breaks_at(x, y))
         return bool(answer)
@@ -69,7 +70,7 @@ def _breakdown(plane: Plane, answers: list[bool]) -> tuple[Loop, ...] | None:
 def _colouring(view: View, found: RegimeMap) -> str:
     """The one that was chosen, if there is such a figure."""
     is_known = {"prevalence": view.model.roles.reading.size is not None, "r0": (found.r0 > 0).any()}
-    return view["map.colour"] if is_known.get(view["map.colour"]) else "outcome"
+    return view.options.map_colour if is_known.get(view.options.map_colour) else "outcome"
 
 
 def _for_the_csv(values: np.ndarray) -> list[list[Any]]:
@@ -135,23 +136,25 @@ def _chart(view: View, found: RegimeMap, breakdown: tuple[Loop, ...] | None) -> 
         caption += "; where this start breaks down is still being worked out."
     else:
         caption += ", and “breaks down” from long runs of this start." if breakdown else "."
-    caption += " There is no R₀ on this map to colour it by." * (view["map.colour"] == "r0" and not by_r0)
-    click = {axis: view.final_name(view[f"map.{axis}"]) for axis in "xy"}
+    caption += " There is no R₀ on this map to colour it by." * (view.options.map_colour == "r0" and not by_r0)
+    click = {axis: view.link.final_name(view.options.value(f"map.{axis}")) for axis in "xy"}
     return charts.chart("map", "Map of outcomes", summary, data, layout, size="main", click=click, caption=caption)
 
 
 def job(request: jobs.Request) -> jobs.Step:
     """First the equilibria's regions. Where a run can break down, its region follows in further steps."""
     view, answers = request.view, request.carry
-    if view["map.x"] == view["map.y"]:
+    if view.options.map_x == view.options.map_y:
         raise InputError("the map needs two different parameters")
-    plane = Plane(view.scenario.final, *(Range.of(view.scenario.final, view[name]) for name in ("map.x", "map.y")))
+    plane = Plane(
+        view.scenario.final, *(Range.of(view.scenario.final, view.options.value(name)) for name in ("map.x", "map.y"))
+    )
     breakdown: tuple[Loop, ...] | None
     if answers is None:
         breakdown = None if plane.can_break else ()
     elif (breakdown := _breakdown(plane, answers)) is None:
         return jobs.Step(None, answers, min(len(answers) / USUAL_RUNS, 0.95))
-    found = regime_map(view.scenario.final, view["map.x"], view["map.y"], _size(view.model))
+    found = regime_map(view.scenario.final, view.options.map_x, view.options.map_y, _size(view.model))
     return jobs.Step(_chart(view, found, breakdown), [] if breakdown is None else None, 0.05)
 
 
@@ -166,7 +169,7 @@ def _deepest(inside: np.ndarray) -> tuple[int, int]:
 def place(view: View) -> Node:
     if reason := Capability.REGIME_MAP.refusal(view.scenario):
         return el("p.note.wide", sentence(reason), key="map")
-    spans = [Range.of(view.scenario.final, view[name]) for name in ("map.x", "map.y")]
+    spans = [Range.of(view.scenario.final, view.options.value(name)) for name in ("map.x", "map.y")]
     x, y = (view.scenario.final.values[span.position] for span in spans)
     mark = {"name": "Now", "type": "path", "xsizemode": "pixel", "ysizemode": "pixel", "xanchor": x, "yanchor": y}
     # A path, because Plotly flattens its own circle on a logarithmic axis.
@@ -179,15 +182,19 @@ def place(view: View) -> Node:
             "map.colour",
             "Colour by",
             {"outcome": "Outcome", "prevalence": "Prevalence", "r0": "R₀"},
-            view["map.colour"],
+            view.options.map_colour,
         ),
     )
     result = jobs.placeholder(
         "map",
         "Mapping outcomes",
-        (jobs.held(view, *spans), view["map.colour"], view.model.equations.may_turn_negative and view.scenario.start),
+        (
+            jobs.held(view, *spans),
+            view.options.map_colour,
+            view.model.equations.may_turn_negative and view.scenario.start,
+        ),
         marks=[mark],
         tall=True,
     )
-    asking = population_question(view) if view["map.colour"] == "prevalence" else None
+    asking = population_question(view) if view.options.map_colour == "prevalence" else None
     return el("div.stack.wide", controls, asking, result, key="map")

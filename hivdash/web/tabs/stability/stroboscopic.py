@@ -1,7 +1,5 @@
 """The stroboscopic diagram of a periodic model."""
 
-import time
-
 from hivdash.analysis.diagrams.stroboscopic import USUAL_VALUES, Column, Sweep
 from hivdash.figures.axes import log_axis, range_axis, size_axis
 from hivdash.figures.traces import Trace, line, markers
@@ -24,14 +22,14 @@ def _kind(column: Column) -> str:
 
 
 def _doublings_text(view: View, columns: list[Column]) -> str:
-    symbol, found = view.diagram_range.parameter.symbol, [each.doubling for each in columns if each.doubling]
+    symbol, found = view.link.diagram_range.parameter.symbol, [each.doubling for each in columns if each.doubling]
     if not found:
         return "No period doubling was found"
     return f"The period doubles at {symbol} = {', '.join(readable(value, 3) for value, _ in found[:5])}"
 
 
 def _points(view: View, columns: list[Column]) -> dict[str, list[tuple[float, float]]]:
-    places, found = view.model.dynamics.members(view["vary.state"]), dict[str, list[tuple[float, float]]]()
+    places, found = view.model.dynamics.members(view.options.vary_state), dict[str, list[tuple[float, float]]]()
     for column in columns:
         is_gone = column.periods == 0 and places[0] in view.model.infected
         heights = [0.0 if is_gone else sum(state[i] for i in places) * view.units.people for state in column.states]
@@ -40,12 +38,12 @@ def _points(view: View, columns: list[Column]) -> dict[str, list[tuple[float, fl
 
 
 def _chart(view: View, columns: list[Column], is_whole: bool) -> Node:
-    span, points = view.diagram_range, _points(view, columns)
+    span, points = view.link.diagram_range, _points(view, columns)
     heights = [height for each in points.values() for _, height in each if height > 0]
     least, most, title = (
         min(heights, default=0),
         max(heights, default=0),
-        charts.state_title(view, view.state(view["vary.state"])),
+        charts.state_title(view, view.link.state(view.options.vary_state)),
     )
     is_log = most > _WIDE_RANGE * least
     side = log_axis(title, least, most) if is_log else size_axis(title, 1.05 * most)
@@ -65,7 +63,7 @@ def _chart(view: View, columns: list[Column], is_whole: bool) -> Node:
         [*data, key_to_now()],
         {"xaxis": range_axis(span), "yaxis": side},
         size="main",
-        click={"x": view.final_name(view["vary"]), "snaps": [[value, None] for value in doublings]},
+        click={"x": view.link.final_name(view.options.vary), "snaps": [[value, None] for value in doublings]},
         caption=f"{summary} Click to set {span.parameter.symbol}.",
     )
 
@@ -80,12 +78,11 @@ def _explanation(columns: list[Column]) -> Node:
 
 
 def job(request: jobs.Request) -> jobs.Step:
-    view, begun = request.view, time.monotonic()
-    sweep, columns = Sweep(view.scenario, view.diagram_range), [Column(*each) for each in request.carry or []]
-    for value in view.diagram_range.spaced(USUAL_VALUES).tolist()[len(columns) :]:
+    view = request.view
+    sweep, columns = Sweep(view.scenario, view.link.diagram_range), [Column(*each) for each in request.carry or []]
+    values = view.link.diagram_range.spaced(USUAL_VALUES).tolist()
+    for value in jobs.within_one_step(values[len(columns) :]):
         columns.append(sweep.column(value, columns[-1] if columns else None))
-        if time.monotonic() - begun > jobs.STEP_SECONDS:
-            break
     is_whole = len(columns) >= USUAL_VALUES
     content = el("div.stack", _chart(view, columns, is_whole), _explanation(columns))
     return jobs.Step(content, None if is_whole else list(map(list, columns)), len(columns) / USUAL_VALUES)

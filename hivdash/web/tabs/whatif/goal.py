@@ -25,12 +25,15 @@ _MOST_WAYS = 16
 
 
 def _target(view: View) -> float | None:
-    return view["goal.percent"] / 100 if view["goal.target"] == "prevalence" else None
+    return view.options.goal_percent / 100 if view.options.goal_target == "prevalence" else None
 
 
 def _answer(view: View) -> Node:
-    goal, parameter = goal_seek(view.scenario, view["goal"], _target(view)), view.model.parameter(view["goal"])
-    name = view.final_name(parameter.name)
+    goal, parameter = (
+        goal_seek(view.scenario, view.options.goal, _target(view)),
+        view.model.parameter(view.options.goal),
+    )
+    name = view.link.final_name(parameter.name)
     uses = [
         button(rich(f"Set {parameter.symbol} to {readable(v, 4)}"), {name: exact(v)}, className="primary")
         for v in goal.values
@@ -90,5 +93,5 @@ def content(view: View) -> list[Node]:
         found = [goal_seek(view.scenario, name, _target(view)).value for name in view.model.parameter_names]
         return [controls, _answer(view), *prevalence_chart(view), _ways(view, found)]
     inputs = (view.scenario, _target(view))
-    answer = jobs.placeholder("goal", "Seeking", (inputs, view["goal"]), wide=True)
+    answer = jobs.placeholder("goal", "Seeking", (inputs, view.options.goal), wide=True)
     return [controls, answer, *prevalence_chart(view), jobs.placeholder("ways", "Trying each parameter", inputs)]

@@ -38,8 +38,8 @@ def _suggestions(parameter: Parameter, value: float) -> list[Distribution]:
 
 
 def _row(view: View, parameter: Parameter, value: float) -> Node:
-    name, own = f"range.{parameter.name}", view[f"range.{parameter.name}"]
-    used = distribution_of(view.scenario, parameter, view["spread"] / 100, view.ranges)
+    name, own = f"range.{parameter.name}", view.options.range_of(parameter.name)
+    used = distribution_of(view.scenario, parameter, view.options.spread / 100, view.link.ranges)
     offered = {each.kind: each for each in _suggestions(parameter, value)} | ({own.kind: own} if own else {})
     choices = {"": "As in the text" if parameter.distribution else "As the others"}
     choices |= {str(each): _LABELS[kind] for kind, each in offered.items()}

@@ -2,7 +2,6 @@
 
 import base64
 import math
-import time
 from collections import Counter
 
 import numpy as np
@@ -83,7 +82,7 @@ def _tornado(view: View) -> Node:
 
 
 def _prcc_chart(view: View, result: Uncertainty) -> Node:
-    label, found = _output_labels(view)[view["prcc"]], result.prcc[view["prcc"]]
+    label, found = _output_labels(view)[view.options.prcc], result.prcc[view.options.prcc]
     if found is None:
         return el(
             "section.card",
@@ -111,7 +110,7 @@ def _prcc_chart(view: View, result: Uncertainty) -> Node:
 
 def _band_chart(view: View, result: Uncertainty) -> Node:
     state, t, (low, middle, high) = (
-        view.state(view["band"]),
+        view.link.state(view.options.band),
         view.units.clock(result.t),
         result.band * view.units.people,
     )
@@ -168,9 +167,9 @@ def _chance_above_one(result: Uncertainty) -> str:
 
 
 def _method(view: View, result: Uncertainty) -> str:
-    model, common = view.model, str(Distribution("spread", (view["spread"] / 100,)))
+    model, common = view.model, str(Distribution("spread", (view.options.spread / 100,)))
     own = {name: text for name, text in result.ranges.items() if text != common}
-    fixed = [x.name for x in model.parameters if (view.ranges.get(x.name) or x.distribution) == FIXED]
+    fixed = [x.name for x in model.parameters if (view.link.ranges.get(x.name) or x.distribution) == FIXED]
     said = [f"{model.notation.symbols[name]} {text}" for name, text in own.items()] + [
         f"{model.notation.listed(fixed)} fixed"
     ] * bool(fixed)
@@ -180,12 +179,12 @@ def _method(view: View, result: Uncertainty) -> str:
 
 def _report(view: View, result: Uncertainty) -> Node:
     total, failed = len(result.samples), len(result.failures)
-    method = f"{_method(view, result)}, seed {view['seed']}"
+    method = f"{_method(view, result)}, seed {view.options.seed}"
     status = note(f"All {total} samples ran: {method}.")
     if failed:
         reasons = "; ".join(f"{n} because {why}" for why, n in Counter(result.failures.values()).most_common(3))
         status = alert(f"{failed} of {total} samples failed: {reasons}. The results describe only the rest, {method}")
-    found = result.prcc[view["prcc"]] or {}
+    found = result.prcc[view.options.prcc] or {}
     rows = [
         [rich(view.model.parameter(n).title), *(figure(x, 3) for x in (c.value, c.low, c.high))]
         for n, c in found.items()
@@ -197,24 +196,30 @@ def _report(view: View, result: Uncertainty) -> Node:
 
 
 def job(request: jobs.Request) -> jobs.Step:
-    view, begun = request.view, time.monotonic()
+    view = request.view
     experiment = Experiment(
-        view.scenario, view["spread"] / 100, view["samples"], view["seed"], view["band"], view.ranges
+        view.scenario,
+        view.options.spread / 100,
+        view.options.samples,
+        view.options.seed,
+        view.options.band,
+        view.link.ranges,
     )
     packed, listed = (request.carry["packed"], request.carry["failures"]) if request.carry else ("", [])
     rows, failures = base64.b64decode(packed), {int(index): str(reason) for index, reason in listed}
     # The outputs keep all their digits for ranking; the curve, which is most of the carry, needs fewer.
     record = np.dtype([("outputs", "<f8", len(OUTPUTS)), ("curve", "<f4", BAND_TIMES)])
     count = len(rows) // record.itemsize + len(failures)
-    for results in experiment.results(count):
+    for results in jobs.within_one_step(experiment.results(count)):
         for index, result in enumerate(results, count):
             if isinstance(result, str):
                 failures[index] = result
             else:
                 rows += np.array((result[: len(OUTPUTS)], result[len(OUTPUTS) :]), record).tobytes()
-        if (count := count + len(results)) < view["samples"] and time.monotonic() - begun > jobs.STEP_SECONDS:
-            carry = {"packed": base64.b64encode(rows).decode(), "failures": list(failures.items())}
-            return jobs.Step(None, carry, count / view["samples"])
+        count += len(results)
+    if count < view.options.samples:
+        carry = {"packed": base64.b64encode(rows).decode(), "failures": list(failures.items())}
+        return jobs.Step(None, carry, count / view.options.samples)
     done = np.frombuffer(rows, record)
     return jobs.Step(_report(view, experiment.gather(np.hstack([done["outputs"], done["curve"]]), failures)))
 
@@ -233,8 +238,8 @@ def content(view: View) -> list[Node]:
         select(view, "band", "Band of", state_choices(view)),
         key="controls",
     )
-    chosen = [view[name] for name in ("spread", "samples", "seed", "prcc", "band")]
-    inputs = (view.scenario, view.units, view.ranges, chosen)
+    chosen = [view.options.value(name) for name in ("spread", "samples", "seed", "prcc", "band")]
+    inputs = (view.scenario, view.units, view.link.ranges, chosen)
     return [
         _tornado(view)
         if not view.model.dynamics.is_large

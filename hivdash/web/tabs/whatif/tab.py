@@ -29,9 +29,9 @@ from hivdash.web.tabs.whatif import goal, sensitivity
 
 def sweep_values(view: View) -> tuple[float, ...]:
     """The values typed, or else a few around the slider's."""
-    if view["sweep.values"]:
-        return view["sweep.values"]
-    parameter, now = view.model.parameter(view["sweep"]), view.scenario.value_of(view["sweep"])
+    if view.options.sweep_values:
+        return view.options.sweep_values
+    parameter, now = view.model.parameter(view.options.sweep), view.scenario.value_of(view.options.sweep)
     around = now * np.array([0.25, 0.5, 1, 2]) if now else parameter.slider[1] * np.array([0, 0.01, 0.1, 0.5])
     most = 1 if parameter.slider == (0, 1) and now <= 1 else parameter.maximum  # a share stays one
     return tuple(dict.fromkeys(min(max(rounded(v, 6), parameter.minimum), most) for v in around))
@@ -39,14 +39,14 @@ def sweep_values(view: View) -> tuple[float, ...]:
 
 def _paper_figures(view: View) -> list[Node]:
     figures = view.paper.figures
-    buttons = [button(rich(label), view.resetting({}) | dict(settings)) for label, settings in figures.items()]
+    buttons = [button(rich(label), view.link.resetting({}) | dict(settings)) for label, settings in figures.items()]
     return [el("div.row.wide", el("span.note", "The paper's figures:"), buttons, key="figures")] if figures else []
 
 
 def _sweep(view: View) -> list[Node]:
     parameter, state, values = (
-        view.model.parameter(view["sweep"]),
-        view.state(view["sweep.state"]),
+        view.model.parameter(view.options.sweep),
+        view.link.state(view.options.sweep_state),
         sweep_values(view),
     )
     runs = sweep(view.scenario, parameter.name, values, tolerance=CHART_TOLERANCE)
@@ -82,6 +82,6 @@ def _sweep(view: View) -> list[Node]:
 
 def content(view: View) -> list[Node]:
     parts = {"sweep": _sweep, "compare": pins.content, "goal": goal.content, "sensitivity": sensitivity.content}
-    if not view.model.parameters and view.part != "compare":
+    if not view.model.parameters and view.link.part != "compare":
         return inapplicable("This varies parameters, and the model has none.")
-    return parts[view.part](view)
+    return parts[view.link.part](view)

@@ -1,0 +1,190 @@
+"""Everything that a link says: one scenario, any pinned ones, and what to show of them.
+
+Nothing here solves a model. `view.py` evaluates a link's state.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hivdash.analysis.chance.events import USUAL_CAPACITY, is_in_shares
+from hivdash.caches import lazy
+from hivdash.control.problems import ControlProblem, planner_problem
+from hivdash.models.distributions import Distribution
+from hivdash.models.in_time.changes import AT, timed
+from hivdash.models.model import Model
+from hivdash.models.parameter_range import Range
+from hivdash.models.quantities import State
+from hivdash.models.scenario import Scenario
+from hivdash.papers.dimensional import in_people_and_years
+from hivdash.papers.index import paper_of
+from hivdash.papers.paper import Paper
+from hivdash.web.state.link_names import as_link, carried, is_carried, link_name, link_names
+from hivdash.web.state.options import OF_A_LEVER, options_of
+from hivdash.web.state.tab_names import PARTS
+from hivdash.web.state.typed_options import Options
+from hivdash.wording.units import Units, Words
+
+
+@dataclass(frozen=True, eq=False)
+class LinkState:
+    """The scenario, options and pinned scenarios of a link, and what follows from them without solving the model."""
+
+    scenario: Scenario
+    options: Options
+    pins: Mapping[str, Scenario]  # by slot; `options.pin_name` gives their names
+
+    @classmethod
+    def of(cls, scenario: Scenario, options: Mapping[str, Any] | None = None) -> "LinkState":
+        """Return the state of a link without pins. `options` holds values that are known to be valid, by link name."""
+        return cls(scenario, Options(scenario.model, options or {}), {})
+
+    @property
+    def model(self) -> Model:
+        """The model of the scenario and of the pins."""
+        return self.scenario.model
+
+    @lazy
+    def paper(self) -> Paper:
+        """What the model's paper adds to it, which is nothing for a custom model."""
+        return paper_of(self.model)
+
+    @lazy
+    def words(self) -> Words:
+        """The words in which the page speaks of this model's individuals."""
+        return Words.of(self.model)
+
+    @lazy
+    def units(self) -> Units:
+        """The units in which the page shows times and states."""
+        options = self.options
+        units = Units.native(self.model)
+        years = units.years
+        if self.paper.has_dimensional_form:
+            years = 1 / options.dim_death_rate
+            if options.units == "people":
+                units = in_people_and_years(options.dim_omega, options.dim_death_rate)
+        return replace(units, first_year=options.year, years=years)
+
+    @lazy
+    def identity(self) -> str:
+        """A text that tells one model from another, which the name of a custom model does not."""
+        if not is_carried(self.model):
+            return self.model.name
+        digest = hashlib.blake2b(self.model.text.encode(), digest_size=8).hexdigest()
+        return f"{self.model.name} {digest}"
+
+    @lazy
+    def settings(self) -> dict[str, str]:
+        """The link's settings in their shortest form, which leaves out every default."""
+        declared = options_of(self.model)
+        settings = as_link(self.model, self.scenario.changed)
+        settings |= {name: declared[name].write(value) for name, value in self.options.given.items()}
+        for slot, pin in self.pins.items():
+            settings |= as_link(self.model, pin.changed, f"{slot}.")
+        return settings | carried(self.model)
+
+    @property
+    def part(self) -> str:
+        """The open part of a tab that has parts. It is the first unless the link names another of this tab's."""
+        parts = PARTS[self.options.tab]
+        part = self.options.part
+        if part is not None and part in parts:
+            return part
+        return next(iter(parts))
+
+    @property
+    def presentation(self) -> dict[str, str]:
+        """The settings that a link to another view keeps, so that a projected page stays in projector mode."""
+        if self.options.mode == "projector":
+            return {"mode": "projector"}
+        return {}
+
+    @property
+    def capacity(self) -> float:
+        """The number of people that a model in shares stands for."""
+        if self.paper.has_dimensional_form:
+            return self.options.dim_omega / self.options.dim_death_rate
+        return USUAL_CAPACITY
+
+    @property
+    def chance_size(self) -> float | None:
+        """The population of the stochastic runs, or None if the model's states already count individuals."""
+        if self.options.chance_size:
+            return self.options.chance_size
+        return self.capacity if is_in_shares(self.model) else None
+
+    @property
+    def people_per_unit(self) -> float | None:
+        """The people in one unit of a state, or None if states count something else, such as cells in blood."""
+        if self.model.roles.reading.members != "people":
+            return None
+        if is_in_shares(self.model):
+            return self.capacity
+        return 1.0 if self.model.presentation.unit in ("", "people") else None
+
+    def state(self, name: str) -> State:
+        """Return the state or total with this name, or else a state that stands for the population N."""
+        if not self.model.dynamics.members(name):
+            return State("N", "N", "Population", "susceptible", 0, (0, 0))
+        return self.model.dynamics.total(name)
+
+    def unit_of(self, state: State) -> str:
+        """Return the name of the unit in which the page shows a state."""
+        if state.person and not state.unit:
+            return self.units.people_name
+        return state.unit
+
+    def final_name(self, parameter: str) -> str:
+        """Return the link name of the setting that gives a parameter its value after all timed changes."""
+        name = link_name(self.model, parameter)
+        times = [change.time for change in self.scenario.changes if change.parameter == parameter]
+        return timed(name, times[-1]) if times else name
+
+    def resetting(self, settings: Mapping[str, float]) -> dict[str, str | None]:
+        """Return the edits that put the scenario at its defaults, except for `settings`."""
+        return dict.fromkeys([AT, *link_names(self.model).values()]) | as_link(self.model, settings)
+
+    @lazy
+    def ranges(self) -> dict[str, Distribution]:
+        """The distributions that the link gives for the uncertainty analysis, by parameter."""
+        return {
+            name.removeprefix("range."): distribution
+            for name, distribution in self.options.given.items()
+            if name.startswith("range.")
+        }
+
+    @property
+    def diagram_range(self) -> Range:
+        """The parameter that the bifurcation diagram varies, and the ends of its axis."""
+        return Range.of(self.scenario.final, self.options.vary, self.options.vary_from, self.options.vary_to)
+
+    def control_problem(self, kind: str) -> ControlProblem:
+        """Return the paper's control problem if `kind` is "paper" and there is one, or else the planner's."""
+        options = self.options
+        paper_control = self.paper.control
+        if kind == "paper" and paper_control:
+            settings = {name: options.paper_setting(name) for name in paper_control.settings}
+            problem = paper_control.build(self.scenario, **settings)
+        else:
+            problem = planner_problem(
+                self.scenario, *options.levers, **self.lever_settings, horizon=options.control_horizon
+            )
+        return replace(problem, discount=self.discount)
+
+    @property
+    def lever_settings(self) -> dict[str, Any]:
+        """The arguments of `planner_problem` that the link gives, each as a mapping from lever to value."""
+        given = self.options.given
+        arguments = {}
+        for key in OF_A_LEVER:
+            by_lever = {lever: given.get(f"{key}.{lever}", given.get(key)) for lever in self.options.levers}
+            if any(value is not None for value in by_lever.values()):
+                arguments[key] = by_lever
+        return arguments
+
+    @property
+    def discount(self) -> float:
+        """The discount rate per unit of the model's time. A link gives it in percent a year."""
+        return self.options.control_discount / 100 * self.units.years
