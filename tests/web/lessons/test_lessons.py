@@ -54,7 +54,7 @@ def test_every_step_says_what_the_model_does(client, lesson, number):
         assert step.unmet(step.before) and step.unmet(step.after) is None
     target = urlsplit(client.get(f"/lesson/{lesson.name}/{number}").location)
     reply = channels.live({"model": target.path[1:], "settings": parse_qsl(target.query), "edits": [], "frame": None})
-    assert reply["ignored"] == [] and reply["settings"].items() >= step.before.settings.items()
+    assert reply["ignored"] == [] and reply["settings"].items() >= step.before.link.settings.items()
     assert step.title in str(reply["regions"]["lesson"]).replace("\\'", "'")
 
 

@@ -17,7 +17,7 @@ def link_names_of(options_class):
 
 
 def test_every_typed_option_is_one_that_links_have():
-    grouped = hivdash.parse_model("index i = 1..2\nk = 1\nS[i]' = -k*S[i]\nS[i](0) = 1")
+    grouped = hivdash.parse_model("index i: 1..2\nk = 1\nS[i]' = -k*S[i]\nS[i](0) = 1")
     declared = {name for model in [*hivdash.MODELS.values(), grouped] for name in options_of(model)}
     assert {"tab", "map.x"} <= link_names_of(Options) <= declared
     assert {f"fit2.{name}" for name in link_names_of(SeriesOptions)} <= declared
