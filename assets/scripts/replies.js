@@ -2,6 +2,7 @@
 import { writeAddress, writeAddressSoon } from "./address.js";
 import { setUnchecked } from "./checks.js";
 import { answered, editsMeanwhile, follow, resume } from "./drafts.js";
+import { restoringEdits, stillDropped } from "./dropped.js";
 import { horizonEdits, remember } from "./memory.js";
 import { acceptedView, state } from "./store.js";
 
@@ -14,7 +15,7 @@ import { acceptedView, state } from "./store.js";
 export function requestFor(sent) {
   const { model, settings } = state.opening ?? acceptedView();
   const edits = [...sent].map(([name, { text }]) => [name, text]);
-  if (sent.has("model")) edits.push(...editsMeanwhile());
+  if (sent.has("model")) edits.push(...editsMeanwhile(), ...restoringEdits());
   return { model, settings, edits: [...edits, ...horizonEdits(sent)], frame: state.frame };
 }
 
@@ -41,8 +42,9 @@ export function accept(reply, sent, publish) {
   const jobs = identity === state.identity ? state.jobs : {};
   const regions = { ...state.regions, ...reply.regions };
   const ignored = opening ? reply.ignored : state.ignored;
+  const dropped = stillDropped(reply, sent.has("model"));
   setUnchecked(reply.provisional ? regions : null);
-  publish({ model, identity, settings, defaults, changes, frame, text, regions, jobs, ignored, opening: null, failure: undefined });
+  publish({ model, identity, settings, defaults, changes, frame, text, regions, jobs, ignored, dropped, opening: null, failure: undefined });
 
   if (typed) answered(typed.text ?? "");
   else if (opening) resume(opening.isClick);

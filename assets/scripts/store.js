@@ -34,6 +34,8 @@ export const state = {
   jobs: /** @type {Record<string, import("./jobs.js").JobState | undefined>} */ ({}),
   files: /** @type {StoredFile[]} */ ([]),
   draft: /** @type {import("./drafts.js").Draft | undefined} */ (undefined),
+  /** The timed changes and pinned values for which the edited text has no place. */
+  dropped: /** @type {import("./dropped.js").DroppedValue[]} */ ([]),
   theme: "light",
   /** Counts the clicks that put every chart back to its full view. */
   unzooms: 0,

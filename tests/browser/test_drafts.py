@@ -119,3 +119,25 @@ def test_drafts_from_the_release_open_whole(visit):
     expect(text_box(reopen_draft(user, "Mine"))).to_have_value(working)
     expect(user.verdict).to_contain_text("R₀ = 5:")
     expect(text_box(reopen_draft(user, "Broken"))).to_have_value(broken)
+
+
+def test_a_renamed_parameter_names_what_it_drops_and_undo_brings_that_back(visit):
+    values = {"p.beta@20": "0.0001", "pin1": "Early", "pin1.p.beta": "0.002", "pin1.p.beta@5": "0.0002"}
+    user = visit(link_to(SIR, tab="model", part="edit", **values))
+    notice = user.page.locator(".editor .caution")
+    text_box(user).fill(SIR.replace("beta", "b"))
+    for phrase in ("change of β to 0.0001 from 20", "β = 0.002 in “Early”", "β to 0.0002 from 5 in “Early”"):
+        expect(notice).to_contain_text(phrase)
+    assert user.rest().settings.keys() & values.keys() == {"pin1"}
+    user.type("p.gamma", "0.25").press("Undo")
+    expect(notice).to_contain_text("from 20")
+    user.press("Undo")
+    expect(notice).to_have_count(0)
+    assert values.items() <= user.settings.items()
+
+
+def test_undo_brings_back_a_built_in_models_timed_change(visit):
+    user = visit("media?beta@20=0.08&tab=model&part=edit")
+    text_box(user).fill(text_box(user).input_value().replace("beta", "b"))
+    expect(user.page.locator(".editor .caution")).to_contain_text("the change of β to 0.08 from 20")
+    assert user.press("Undo").box("p.beta@0.1").input_value() == "0.08"

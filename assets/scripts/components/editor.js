@@ -5,7 +5,7 @@ import { continueGesture, endGesture } from "../gestures.js";
 import { act, edit, go } from "../live.js";
 import { prose } from "../markup.js";
 import { h, useEffect, useLayoutEffect, useRef, useState } from "../react.js";
-import { state, useStore } from "../store.js";
+import { state, update, useStore } from "../store.js";
 import { canStep, record, step } from "../undo.js";
 import { showEquations, useAids, useCompletion } from "./editing-aids.js";
 import { Menu } from "./navigation.js";
@@ -58,6 +58,15 @@ function EarlierDrafts() {
   const drafts = stored().filter(({ id }) => id !== current);
   const buttons = drafts.map((draft) => h("button", { type: "button", onClick: () => restore(draft) }, describe(draft)));
   return drafts.length ? h(Menu, { label: "Earlier" , name: "Earlier drafts" }, ...buttons) : null;
+}
+
+/** Lists the timed changes and pinned values for which the text no longer has a place. */
+function DroppedValues() {
+  const dropped = useStore((now) => now.dropped);
+  const listed = dropped.map(({ description }) => description).join("; ");
+  const sentences = `This text has no place for ${listed}. Undo brings back what was dropped. `;
+  const forget = h("button", { type: "button", className: "link", onClick: () => update({ dropped: [] }) }, "Do without it");
+  return h("div", { role: "status" }, dropped.length > 0 && h("p", { className: "caution" }, ...prose([sentences]), forget));
 }
 
 /**
@@ -207,6 +216,7 @@ export function Editor({ text: accepted, accept, placeholder, marks = [], fault:
       completion.list,
     ),
     h("ul", { id: "model-messages", className: "messages", "aria-live": "polite", tabIndex: listed.length > 2 ? 0 : undefined }, ...listed.map(message)),
+    h(DroppedValues),
     missing.length ? h(MissingValues, { text, missing, onText: replace, onFiles: (/** @type {File[]} */ files) => supply(text, files) }) : h("div", { className: "row" }, ...fixes),
     isStale && !linksFault && h("p", { className: "note" }, "The results are out of date: they are of the last text that worked. ", button("Go back to that text", () => act(discard), { className: "link" })),
   );

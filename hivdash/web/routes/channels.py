@@ -40,6 +40,7 @@ from hivdash.web.tabs.fit import tab as fit
 from hivdash.web.tabs.fit import upload
 from hivdash.web.tabs.model import derivation, editor, text_edits, way_in
 from hivdash.web.tabs.model import tab as model
+from hivdash.web.tabs.model.dropped_values import DroppedValue, dropped_values
 from hivdash.web.tabs.stability import diagram, regime_map, stroboscopic, transmission
 from hivdash.web.tabs.stability import tab as stability
 from hivdash.web.tabs.whatif import goal, sensitivity
@@ -151,6 +152,14 @@ def _with_text(request: LinkRequest, text: str, meanwhile: str | None) -> View:
     return text_edits.with_text(view, text)
 
 
+def _dropped_by_text(request: LiveRequest, typed: View) -> list[DroppedValue]:
+    """Return the values of the request's link that the view after a new text has no place for."""
+    try:
+        return dropped_values(opened(request)[0], typed)
+    except InputError:  # there was no model before this text
+        return []
+
+
 def _text_for_the_draft(view: View, is_new: bool) -> str | None:
     """Return the text with the view's values in it, if it has just changed or the editor shows it."""
     if is_new or editor.is_open(view):
@@ -220,6 +229,7 @@ def live(request: LiveRequest) -> LiveReply:
             before = text_edits.with_written_line(before, line) if line else before
         except InputError as error:
             return {"errors": {LINE: text_edits.fault("", error)["text"]}, "final": True}
+        dropped = [] if text is None else _dropped_by_text(request, before)
         edited, refused = edits.apply(before, asked)
         if chosen_horizon is not None:
             edited = policies.with_horizon_shrunk(before, edited, chosen_horizon)
@@ -254,6 +264,7 @@ def live(request: LiveRequest) -> LiveReply:
         "settings": view.link.settings,
         "text": _text_for_the_draft(view, is_new=bool(text or line)),
         "replaced": text_edits.replaced_values(before.scenario, view.scenario),
+        "dropped": dropped,
         "pins": lesson.users_pins(view),
         "changes": timed_changes.for_sliders(view),
         "provisional": wording.is_provisional,

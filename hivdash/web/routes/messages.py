@@ -69,6 +69,7 @@ class ViewReply(PageReply):
     defaults: dict[str, str]  # the start values that follow the parameters
     text: str | None  # the model's text, for the browser's draft
     replaced: dict[str, float]  # the earlier value of each setting that the edits moved
+    dropped: Sequence[Any]  # the values for which a new text has no place; see `tabs/model/dropped_values.py`
     pins: dict[str, dict[str, str]]  # the user's own pins, as opposed to a lesson's
     changes: dict[str, Any]  # the timed changes, as the sliders show them
     provisional: bool  # whether the page should ask the `checks` channel for a better verdict
