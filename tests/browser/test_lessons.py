@@ -141,3 +141,11 @@ def test_the_drawer_does_not_cover_a_lessons_answer(visit, height):
     assert outcome(user).evaluate(IS_UNCOVERED)
     user.chart("time-series").scroll_into_view_if_needed()
     expect(user.page.locator("#slider-A")).to_be_in_viewport(ratio=1)
+
+
+@pytest.mark.parametrize(("step", "answer"), [("awareness/1", "persists"), ("media/5", "waves")])
+def test_the_verdict_does_not_give_a_prediction_away(visit, step, answer):
+    user = visit(f"lesson/{step}")
+    expect(user.verdict).to_have_text("Make your prediction first.")
+    expect(user.press("Show me").verdict).to_contain_text(answer)
+    expect(user.open("lesson/awareness/2").verdict).to_contain_text("R₀ = 9.28")  # this question starts from it

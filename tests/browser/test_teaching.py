@@ -17,7 +17,7 @@ def test_a_lesson_on_the_arrow_keys_with_a_task(visit):
     user = visit("awareness?mode=projector")
     user.page.get_by_text("Lessons", exact=True).click()
     lesson = user.press("Awareness can end an epidemic", "link").page.locator(".lesson")
-    expect(user.verdict).to_contain_text("Nobody is infected")
+    expect(user.verdict).to_contain_text("Make your prediction")
     user.page.keyboard.press("ArrowRight")
     expect(lesson).to_contain_text("each case leads to 9.28 more")
     expect(user.verdict).to_contain_text("R₀ = 9.28")

@@ -15,6 +15,7 @@ from hivdash.web.components import jobs, timed_changes
 from hivdash.web.components.markup import Node, alert, card, el, sentence, switch
 from hivdash.web.components.time_series import states_chart
 from hivdash.web.lessons import panel as lesson
+from hivdash.web.lessons.hidden_verdict import stand_in_for_verdict
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
 from hivdash.web.routes.messages import (
@@ -170,7 +171,7 @@ def _text_for_the_draft(view: View, is_new: bool) -> str | None:
 
 def _regions(view: View, wording: Wording, content: list[Node]) -> Regions:
     return {
-        "verdict": verdict.banner(wording),
+        "verdict": stand_in_for_verdict(view) or verdict.banner(wording),
         "caution": fitted_series.caution(view),
         "content": _tab(view, content),
         "lesson": lesson.panel(view),
