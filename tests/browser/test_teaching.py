@@ -136,3 +136,22 @@ def test_a_laptop_shows_the_essentials_without_scrolling(visit, model):
     charts = ("prevalence", "incidence") if model == "treatment" else ("time-series", "phase")
     for part in (user.verdict, *map(user.chart, charts), sliders[:9][-1]):
         expect(part).to_be_in_viewport(ratio=1)
+
+
+def test_a_timed_changes_box_and_slider_follow_play(visit):
+    user = visit("media?beta=0.8&beta@20=0.08&mode=projector")
+    user.page.get_by_role("button", name="Play").click()
+    read = """() => [
+      document.getElementById("box-beta@0.1").value,
+      document.getElementById("slider-beta@0.1").ariaValueNow,
+      document.querySelector(".verdict").textContent,
+    ]"""
+    values = set()
+    while user.page.get_by_role("button", name="Pause").count():
+        box, slider, verdict = user.page.evaluate(read)
+        assert float(box) == float(slider)
+        values.add(box)
+        # R₀ = β / 0.12. The verdict may be one request behind the box.
+        final_r0 = float(re.search(r"R₀[^.]*? to (\d+(?:\.\d+)?)", verdict)[1])
+        assert final_r0 == pytest.approx(float(box) / 0.12, rel=0.1) or len(values) < 3
+    assert len(values) > 10 and user.box("beta").input_value() == "0.8"

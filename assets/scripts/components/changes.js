@@ -10,6 +10,24 @@ import { Range, positionOf, valueAt } from "./range.js";
 /** @param {Rows} rows */
 const inAnyOrder = (rows) => String(rows.map((row) => row.map(Number)).sort((a, b) => a[0] - b[0]));
 
+/**
+ * Returns a parameter's accepted changes, with any newer value that Play or a click on a chart has given one of them.
+ * Those edit a single change by its name in links, such as beta@20.
+ * @param {typeof import("../store.js").state} now
+ * @param {string} parameter
+ * @returns {Rows}
+ */
+function presentRows({ changes, settings, edits }, parameter) {
+  const prefix = `${parameter}@`;
+  const timeOf = (/** @type {string} */ setting) => Number(setting.slice(prefix.length));
+  const names = Object.keys(settings).filter((setting) => setting.startsWith(prefix));
+  names.sort((a, b) => timeOf(a) - timeOf(b));
+  return (changes?.rows[parameter] ?? []).map(([time, value], index) => {
+    const pending = edits.get(names[index]);
+    return [time, pending?.text && !pending.error ? pending.text : value];
+  });
+}
+
 const CLOCK = { viewBox: "0 0 16 16", width: "1em", height: "1em", fill: "none", stroke: "currentColor", strokeWidth: 1.5, strokeLinecap: "round", "aria-hidden": true };
 const Clock = () => h("svg", CLOCK, h("circle", { cx: 8, cy: 8, r: 6.5 }), h("path", { d: "M8 4.2V8l2.8 1.7" }));
 
@@ -17,7 +35,7 @@ const Clock = () => h("svg", CLOCK, h("circle", { cx: 8, cy: 8, r: 6.5 }), h("pa
 export function Changes({ parameter, label, unit, scale, value }) {
   const name = `${parameter}@`;
   const edited = useStore((now) => now.edits.get(name));
-  const accepted = useStore((now) => JSON.stringify(now.changes?.rows[parameter] ?? []));
+  const accepted = useStore((now) => JSON.stringify(presentRows(now, parameter)));
   /** @type {[import("./range.js").Scale, string]} */
   const [clock, timeUnit] = JSON.parse(useStore((now) => JSON.stringify([now.changes?.scale, now.changes?.unit])));
   const shown = useRef(/** @type {Rows} */ ([]));
