@@ -63,3 +63,11 @@ def test_a_printed_value_gets_its_note_and_a_range_its_question(visit):
     text.fill(SIS + "treat = 0.1–0.5 per day")
     expect(messages).to_contain_text("is a range, and one value is needed")
     expect(user.page.get_by_role("button", name="as a parameter")).to_have_count(0)
+
+
+@pytest.mark.parametrize(("link", "box"), [("beta=0.8", "beta"), ("beta=0.8&beta@20=0.08", "beta@0.1")])
+def test_a_snapped_value_has_no_rounding_error(visit, link, box):
+    user = visit(f"media?{link}&tab=stability&vary=beta")
+    marker = user.chart("diagram").locator(".scatterlayer .point").first.bounding_box()
+    user.page.mouse.click(marker["x"] + marker["width"] / 2, marker["y"] + marker["height"] / 2)
+    assert user.rest().box(box).input_value() == "0.12"

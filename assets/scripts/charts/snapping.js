@@ -4,6 +4,17 @@ import { placeOf } from "./plotly-internals.js";
 /** @typedef {[number, number | null]} Snap A point's x and y, or the x of a vertical line. */
 
 const REACH = 12; // pixels
+const ROUNDING_ERROR = 1e-13; // relative
+
+/**
+ * Returns the short decimal that a computed value stands for, such as 0.12 for 0.12000000000000001. A value that is
+ * not within rounding error of one keeps all its digits, so that it stays exactly on its bifurcation.
+ * @param {number} value
+ */
+function withoutRoundingError(value) {
+  const short = Number(value.toPrecision(10));
+  return Math.abs(short - value) <= ROUNDING_ERROR * Math.abs(value) ? short : value;
+}
 
 /**
  * Return the x of the marked point that is nearest to the pointer, or null if none is within reach.
@@ -18,7 +29,7 @@ export function snappedX(element, { clientX, clientY }, snaps) {
     const place = placeOf(element, x, y ?? 0);
     if (!place) continue;
     const distance = Math.hypot(place.clientX - clientX, y === null ? 0 : place.clientY - clientY);
-    if (distance <= least) [nearest, least] = [x, distance];
+    if (distance <= least) [nearest, least] = [withoutRoundingError(x), distance];
   }
   return nearest;
 }
