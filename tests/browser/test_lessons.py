@@ -149,3 +149,24 @@ def test_the_verdict_does_not_give_a_prediction_away(visit, step, answer):
     expect(user.verdict).to_have_text("Make your prediction first.")
     expect(user.press("Show me").verdict).to_contain_text(answer)
     expect(user.open("lesson/awareness/2").verdict).to_contain_text("R₀ = 9.28")  # this question starts from it
+
+
+@pytest.mark.parametrize(("forward", "back"), [("ArrowRight", "ArrowLeft"), ("ArrowDown", "ArrowUp")])
+def test_a_clickers_arrows_turn_the_page_after_a_control_was_clicked(visit, forward, back):
+    user = visit("lesson/awareness/2?mode=projector")
+    for control in ("#slider-A", "[role=tab]"):
+        user.page.locator(control).first.click()
+        user.rest().page.keyboard.press(forward)
+        assert page_of(user) == (2, True) and user.settings.keys().isdisjoint({"A", "tab"}), control
+        user.page.keyboard.press(back)
+        assert page_of(user) == (2, False), control
+
+    user.box("A").click()
+    user.page.keyboard.press(forward)
+    assert page_of(user) == (2, False)  # the caret needs the arrows
+    user.page.keyboard.press("Tab")
+    user.page.keyboard.press(forward)
+    assert page_of(user) == (2, False) and "A" in user.settings
+    user.box("A").click()
+    user.type("A", "3").page.keyboard.press(forward)
+    assert page_of(user) == (2, True)
