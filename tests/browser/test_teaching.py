@@ -155,3 +155,23 @@ def test_a_timed_changes_box_and_slider_follow_play(visit):
         final_r0 = float(re.search(r"R₀[^.]*? to (\d+(?:\.\d+)?)", verdict)[1])
         assert final_r0 == pytest.approx(float(box) / 0.12, rel=0.1) or len(values) < 3
     assert len(values) > 10 and user.box("beta").input_value() == "0.8"
+
+
+@pytest.mark.parametrize(
+    ("link", "size"),
+    [
+        ("lesson/awareness/6?mode=projector", (1024, 768)),
+        ("lesson/delay/4?mode=projector", (1024, 768)),
+        ("media?beta=0.1&tab=stability&mode=projector", (1024, 768)),
+        ("programs?tab=stability", (360, 640)),
+    ],
+)
+def test_axis_titles_and_labels_are_not_cut_off(visit, link, size):
+    texts = visit(link, size=size).page.locator(".plot :is(.xtitle, .ytitle, .shape-label-text)")
+    is_cut_off = """(text) => {
+      const frame = text.matches(".shape-label-text") ? text.closest(".shape-group").querySelector("path") : text.closest(".plot");
+      const [inner, outer] = [text.getBoundingClientRect(), frame.getBoundingClientRect()];
+      return Math.max(outer.left - inner.left, inner.right - outer.right, outer.top - inner.top, inner.bottom - outer.bottom) > 1;
+    }"""  # noqa: E501
+    assert texts.count() >= 5
+    assert [text.text_content() for text in texts.all() if text.evaluate(is_cut_off)] == []

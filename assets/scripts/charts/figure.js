@@ -115,16 +115,3 @@ export function figure({ data, layout, x, click }, { theme, scale, marks, hidden
     },
   };
 }
-
-/**
- * Where long labels would not fit side by side, Plotly tilts them into the axis' title. So there are fewer.
- * @param {Layout} layout
- * @param {number} width
- * @param {number} height
- */
-export function sized(layout, width, height) {
-  const { xaxis, margin, font } = layout;
-  const letters = xaxis?.range && !xaxis.type ? (xaxis.labelalias ? 9 : Math.min(7, Math.abs(xaxis.range[1]).toFixed().length + 1)) : 0;
-  const room = Math.floor((width - margin.l - margin.r) / (0.7 * font.size * letters));
-  return { ...layout, width, height, ...(room < 5 && { xaxis: { nticks: Math.max(2, room), ...xaxis } }) };
-}

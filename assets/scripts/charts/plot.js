@@ -1,5 +1,6 @@
 // One chart's drawing: when to draw it in full, and when only to move its curves.
-import { axesOf, sized, unpacked } from "./figure.js";
+import { axesOf, unpacked } from "./figure.js";
+import { sized } from "./fitting.js";
 import { moveCurves, restoreAxes } from "./plotly-internals.js";
 
 /** @typedef {import("./figure.js").Figure} Figure */
