@@ -40,16 +40,18 @@ def test_missing_values_come_from_the_form_or_a_second_file(visit):
     form.get_by_label("gamma").press("Enter")
     expect(user.page.locator(".messages")).to_contain_text("2 values are missing")
     form.get_by_label("Take them from a file").set_input_files(file("start.csv", "S,990\nI,10\nbeta,5"))
-    expect(user.verdict).to_contain_text("R₀ = 7.92")
+    expect(user.verdict).to_contain_text("R₀ = 8:")
 
 
 def test_a_driver_asks_for_its_function_and_several_functions_for_a_choice(visit):
     user = visit(EDITOR)
     user.page.get_by_label("Open a file").set_input_files(file("main.m", DRIVERS["si.m"]))
     expect(user.page.locator(".editor .alert")).to_contain_text("the function si()")
+    user.forgive("400")  # the route refuses a driver that comes without its function
     user.page.get_by_label("Add that file").set_input_files(file("si.m", FRAGMENTS["si.m"]))
-    expect(user.verdict).to_contain_text("R₀ = 7.92")
+    expect(user.verdict).to_contain_text("R₀ = 8:")
     user.page.get_by_label("Open a file").set_input_files(file("two.R", R["sir_with.R"] + R["sweep.R"]))
+    expect(user.page.get_by_text("Which rate function is the model?")).to_be_visible()
+    user.forgive("400")  # and it asks this question by refusing too
     user.page.get_by_role("button", name="SIS", exact=True).click()
     expect(user.verdict).to_contain_text("R₀ = 1.5")
-    user.forgive("400")
