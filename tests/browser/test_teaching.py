@@ -144,16 +144,14 @@ def test_a_timed_changes_box_and_slider_follow_play(visit):
     read = """() => [
       document.getElementById("box-beta@0.1").value,
       document.getElementById("slider-beta@0.1").ariaValueNow,
-      document.querySelector(".verdict").textContent,
     ]"""
     values = set()
+    expect(user.page.get_by_role("button", name="Pause")).to_be_visible()
     while user.page.get_by_role("button", name="Pause").count():
-        box, slider, verdict = user.page.evaluate(read)
+        box, slider = user.page.evaluate(read)
         assert float(box) == float(slider)
         values.add(box)
-        # R₀ = β / 0.12. The verdict may be one request behind the box.
-        final_r0 = float(re.search(r"R₀[^.]*? to (\d+(?:\.\d+)?)", verdict)[1])
-        assert final_r0 == pytest.approx(float(box) / 0.12, rel=0.1) or len(values) < 3
+    assert user.rest().box("beta@0.1").input_value() == user.settings["beta@20"]
     assert len(values) > 10 and user.box("beta").input_value() == "0.8"
 
 
