@@ -2,41 +2,56 @@
 import { root } from "./dash.js";
 import { state } from "./store.js";
 
+const LONGEST_LINK = 4000; // characters, as in hivdash/web/state/full_link.py
+const WRITING_INTERVAL = 350; // milliseconds; Safari allows 100 changes of the history in 30 seconds
+const SHORTEST_DELAY = 30;
+const RETRY_DELAY = 1000;
+
 /** @type {number | undefined} */
 let timer;
-let lastWritten = 0;
+let lastWrittenAt = 0;
 
-const LONGEST_LINK = 4000; // as in hivdash/web/page/share.py
-
-/** Settings that a server would refuse for their length go after a #, which a browser keeps to itself. */
+/**
+ * Returns the accepted view's address, from the root of the host on.
+ * Settings that a server would refuse for their length go after a #, which a browser keeps to itself.
+ */
 export function address() {
+  const path = root + state.model;
+  // The characters : ; , and @ are safe in a query, and easier to read as they are.
   const query = new URLSearchParams(state.settings).toString().replace(/%(3A|3B|2C|40)/g, decodeURIComponent);
-  return root + state.model + (query && (root.length + query.length > LONGEST_LINK ? "#" : "?") + query);
+  if (!query) return path;
+  const separator = root.length + query.length > LONGEST_LINK ? "#" : "?";
+  return path + separator + query;
 }
 
 /**
- * Safari throws when the history changes too often. The page goes on, and the address catches up later.
- * @param {"pushState" | "replaceState"} how
- * @param {string} to
+ * Changes the browser's history. Safari throws if that happens too often; the address then catches up later.
+ * @param {"pushState" | "replaceState"} method
+ * @param {string} newAddress
  */
-export function changeHistory(how, to) {
+export function changeHistory(method, newAddress) {
   try {
-    history[how](null, "", to);
+    history[method](null, "", newAddress);
   } catch {
     clearTimeout(timer);
-    timer = setTimeout(() => writeAddress(), 1000);
+    timer = setTimeout(() => writeAddress(), RETRY_DELAY);
   }
 }
 
-/** @param {"pushState" | "replaceState"} how */
-export function writeAddress(how = "replaceState") {
+/**
+ * Writes the accepted view into the address bar, unless a link is being opened.
+ * @param {"pushState" | "replaceState"} method with "pushState", Back returns to the address before it
+ */
+export function writeAddress(method = "replaceState") {
   clearTimeout(timer);
   timer = undefined;
-  lastWritten = Date.now();
-  if (state.model && !state.opening && address() !== location.pathname + location.search + location.hash) changeHistory(how, address());
+  lastWrittenAt = Date.now();
+  if (!state.model || state.opening) return;
+  if (address() !== location.pathname + location.search + location.hash) changeHistory(method, address());
 }
 
-/** During a drag, at a rate that browsers allow. */
+/** Writes the address shortly, at a rate that browsers allow even during a drag. */
 export function writeAddressSoon() {
-  timer ??= setTimeout(() => writeAddress(), Math.max(30, lastWritten + 350 - Date.now()));
+  const delay = Math.max(SHORTEST_DELAY, lastWrittenAt + WRITING_INTERVAL - Date.now());
+  timer ??= setTimeout(() => writeAddress(), delay);
 }

@@ -3,6 +3,7 @@ import { ask, backOff } from "./channel.js";
 import { acceptedView, state, update } from "./store.js";
 
 const REST = 120; // milliseconds
+const TIMEOUT = 60_000;
 
 /** @type {object | null} The regions on screen, while their verdict is provisional. */
 let unchecked = null;
@@ -15,12 +16,15 @@ let timer;
 async function check() {
   if (isChecking) return;
   isChecking = true;
-  for (let failures = 0; unchecked && isAtRest; ) {
+  let failures = 0;
+  while (unchecked && isAtRest) {
     const asked = unchecked;
-    const reply = await ask("checks", acceptedView(), 60_000);
+    const reply = await ask("checks", acceptedView(), TIMEOUT);
     if (asked !== unchecked) continue;
-    if (reply.passing) await backOff(++failures);
-    else {
+    if (reply.passing) {
+      failures += 1;
+      await backOff(failures);
+    } else {
       unchecked = null;
       update({ regions: { ...state.regions, ...reply.regions }, failure: reply.failure });
     }

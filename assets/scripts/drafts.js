@@ -1,4 +1,4 @@
-// What has been typed in the editor, and set since. It is kept in this browser, so that neither a fault nor a reload
+// Keeps what has been typed in the editor, and set since, in this browser, so that neither a fault nor a reload
 // loses it.
 import { state, update } from "./store.js";
 
@@ -25,14 +25,18 @@ import { state, update } from "./store.js";
 
 const STORED = "hivdash.drafts";
 const MOST_DRAFTS = 12;
+const UNLOADING_TIME = 3000; // milliseconds; a page that is still here after that was not left after all
 // A reload has already taken its address, so a late answer must not tie the stored draft to another model.
 let leftAt = -Infinity;
 addEventListener("beforeunload", () => (leftAt = performance.now()));
 
-/** @returns {Draft[]} The latest first. Other tabs write here too. */
+/**
+ * Returns the stored drafts, the latest first. Other tabs write there too.
+ * @returns {Draft[]}
+ */
 export function stored() {
   try {
-    return JSON.parse(localStorage.getItem(STORED) ?? "[]").filter((/** @type {Draft} */ each) => typeof each.text === "string");
+    return JSON.parse(localStorage.getItem(STORED) ?? "[]").filter((/** @type {Draft} */ draft) => typeof draft.text === "string");
   } catch {
     return [];
   }
@@ -55,7 +59,7 @@ function repeats(older, newer) {
  */
 function keep(draft, isAnswer = false) {
   update({ draft });
-  if (isAnswer && performance.now() - leftAt < 3000) return;
+  if (isAnswer && performance.now() - leftAt < UNLOADING_TIME) return;
   try {
     const others = stored().filter((other) => other.id !== draft.id && !repeats(other, draft));
     if (draft.text.trim()) localStorage.setItem(STORED, JSON.stringify([{ ...draft, fault: undefined }, ...others].slice(0, MOST_DRAFTS)));
@@ -132,7 +136,7 @@ export function discard() {
  * @param {boolean} isClick
  */
 export function resume(isClick) {
-  const drafts = [state.draft, ...stored()].filter((each) => each?.base === state.identity);
+  const drafts = [state.draft, ...stored()].filter((draft) => draft?.base === state.identity);
   if (!isClick) return update({ draft: drafts[0] });
   for (const abandoned of drafts.reverse()) if (abandoned?.pending) keep({ ...abandoned, base: "" });
   // A click also sets every value afresh, so further changes begin a new draft and spare the values of the old one.

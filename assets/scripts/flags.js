@@ -3,13 +3,16 @@ import { useLayoutEffect } from "./react.js";
 import { state, subscribe } from "./store.js";
 
 /**
+ * Sets or removes the attribute data-<name> on the page's root.
  * @param {string} name
  * @param {unknown} isOn
  */
-const flag = (name, isOn) => void document.documentElement.toggleAttribute(`data-${name}`, !!isOn);
+function flag(name, isOn) {
+  document.documentElement.toggleAttribute(`data-${name}`, Boolean(isOn));
+}
 
 /**
- * For as long as the component is on the page.
+ * Sets a flag on the page's root while a condition holds and the calling component is on the page.
  * @param {string} name
  * @param {boolean} isOn
  */
@@ -20,6 +23,7 @@ export function useFlag(name, isOn) {
   }, [isOn]);
 }
 
+/** Keeps the flags for the modes, for an open lesson and for outdated results in step with the state. */
 export function followModes() {
   subscribe(() => {
     flag("projector", state.settings.mode === "projector");

@@ -1,4 +1,4 @@
-// The owner of the page's present state. Every change goes through here, and takes effect in the order of the input.
+// Owns the page's present state. Every change goes through here, and takes effect in the order of the input.
 //
 // The present state is the view that the server has accepted, followed by the edits that it has yet to answer, followed
 // by any gesture under way (see gestures.js). A control has three ways in:
@@ -28,6 +28,8 @@ import { acceptedView, state, update } from "./store.js";
  */
 
 const REST = 180; // milliseconds without a move, after which a slider's value is sent
+const WARNING_DELAY = 3000; // milliseconds without a reply, after which the page says that the server is away
+const TIMEOUT = 10_000;
 
 /** @type {Edits} The edits whose turn has come, until they are accepted. Refused ones stay, with their errors. */
 let due = new Map();
@@ -132,9 +134,9 @@ async function exchange(earlierFailures) {
   needsRequest = false;
   const { ahead, opening } = state;
   const sent = new Map([...due].filter(([, edit]) => !edit.final));
-  const slow = setTimeout(() => update({ passing: state.passing ?? "away" }), 3000);
-  const reply = await ask("live", requestFor(sent), 10_000);
-  clearTimeout(slow);
+  const warningTimer = setTimeout(() => update({ passing: state.passing ?? "away" }), WARNING_DELAY);
+  const reply = await ask("live", requestFor(sent), TIMEOUT);
+  clearTimeout(warningTimer);
   const failures = reply.passing ? earlierFailures + 1 : 0;
   if (failures !== 1 && reply.passing !== state.passing) update({ passing: reply.passing }); // one lost request is no news
   if (reply.passing) {
@@ -179,7 +181,8 @@ function takeTurn() {
 
 /** Works through the input until none is left, or until a slider runs ahead of the server. */
 async function workThroughInput() {
-  for (let failures = 0; (needsRequest || waiting.length) && !unsent; ) {
+  let failures = 0;
+  while ((needsRequest || waiting.length) && !unsent) {
     if (needsRequest) {
       failures = await exchange(failures);
     } else {

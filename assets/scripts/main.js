@@ -1,4 +1,4 @@
-// Starts the page.
+// Starts the page: it registers the components that the server's markup may name, and opens the address.
 import { Chart } from "./components/chart.js";
 import { Editor } from "./components/editor.js";
 import { Entries } from "./components/entries.js";
@@ -20,7 +20,32 @@ import { open } from "./live.js";
 import { register } from "./markup.js";
 import { afterPrinting, beforePrinting } from "./printing.js";
 
-register({ Box, Button, Chart, Copy, Download, Editor, Entries, Go, Heading, Job, Menu, OpenInFull, Play, Print, Region, Run, Select, Share, Slider, Table, Tabs, ThemeSwitch, Ticks, Upload });
+register({
+  Box,
+  Button,
+  Chart,
+  Copy,
+  Download,
+  Editor,
+  Entries,
+  Go,
+  Heading,
+  Job,
+  Menu,
+  OpenInFull,
+  Play,
+  Print,
+  Region,
+  Run,
+  Select,
+  Share,
+  Slider,
+  Table,
+  Tabs,
+  ThemeSwitch,
+  Ticks,
+  Upload,
+});
 followSystemTheme();
 followModes();
 endGesturesForReaders();

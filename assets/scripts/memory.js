@@ -1,4 +1,4 @@
-// What the page remembers of the user's choices, although the present link does not hold it. It lasts until a reload.
+// Remembers those of the user's choices that the present link does not hold, until the page is reloaded.
 import { state } from "./store.js";
 
 /** @typedef {Map<string, import("./store.js").Edit>} Edits */
@@ -36,7 +36,8 @@ export function remember({ model, identity, settings, pins = {} }, accepted) {
   if (isOtherModel) partsByTab.delete("model");
   partsByTab.set(settings.tab, settings.part);
 
-  const [horizon, key] = [settings.t_end ?? "", `${identity} ${settings.t_end}`];
+  const horizon = settings.t_end ?? "";
+  const key = `${identity} ${settings.t_end}`;
   if (accepted.has("t_end")) {
     chosenHorizon = horizon;
     chosenByExtended.delete(key);

@@ -1,11 +1,12 @@
-// Charts have a fixed size in pixels, so they are drawn again for the paper's width, dark on white.
+// Arranges the page for printing. Charts have a fixed size in pixels, so they are drawn again for the paper's width.
 import { plots } from "./charts/plot.js";
 import { state } from "./store.js";
 
-/** @type {Element[]} */
+/** @type {Element[]} The folded groups of sliders that are opened for printing. */
 let unfolded = [];
 
 /**
+ * Lays the page out for paper or for the screen, and redraws its charts in a theme.
  * @param {string} theme
  * @param {boolean} printing
  */
@@ -16,9 +17,11 @@ function arrange(theme, printing) {
   plots.forEach((plot) => plot.draw(theme));
 }
 
+/** Lays the page out for paper, dark on white and with every value in sight. */
 export function beforePrinting() {
   unfolded = [...document.querySelectorAll(".sliders details:not([open])")];
   arrange("light", true);
 }
 
+/** Puts the page back as it was before printing. */
 export const afterPrinting = () => arrange(state.theme, false);

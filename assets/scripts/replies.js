@@ -1,4 +1,4 @@
-// What a request on the live channel carries, and what its reply does to the state; see hivdash/web/routes/channels.py.
+// Makes the requests of the live channel, and takes their replies into the state; see hivdash/web/routes/channels.py.
 import { writeAddress, writeAddressSoon } from "./address.js";
 import { setUnchecked } from "./checks.js";
 import { answered, editsMeanwhile, follow, resume } from "./drafts.js";

@@ -6,10 +6,10 @@
 // Some views cost far more than others, so a promise can fail. Then the round that is under way is given up.
 import { readBundle } from "./bundle.js";
 import { pause } from "./channel.js";
-import { positionOf, stepsOf, valueAt } from "./components/range.js";
+import { positionOf, stepsOf, valueAt } from "./components/scale.js";
 import { askRoute } from "./downloads.js";
 
-/** @typedef {{parameter: string, name: string, scale: import("./components/range.js").Scale, value: string}} Chosen */
+/** @typedef {{parameter: string, name: string, scale: import("./components/scale.js").Scale, value: string}} Chosen */
 /** @typedef {{model: string, settings: string[][]}} View */
 /** @typedef {{name: string, start: string, values: string[], stops: number[]}} Axis A slider's values in rising order, with the stop of each. */
 
@@ -135,7 +135,7 @@ export async function interactivePage(shown, sliders, { report, signal }) {
    */
   async function complete(levels, isRequired) {
     const positions = positionsOf(axesAt(levels));
-    const missing = () => positions.filter((each) => !views.positions.has(each));
+    const missing = () => positions.filter((position) => !views.positions.has(position));
     while (missing().length) {
       const secondsLeft = MOST_SECONDS - views.seconds;
       if (signal.aborted || (!isRequired && secondsLeft <= 0)) return false;
@@ -152,7 +152,8 @@ export async function interactivePage(shown, sliders, { report, signal }) {
   let elements = [...views.elements];
   for (let finer = refined(levels); finer; finer = refined(levels)) {
     if (positionsOf(axesAt(finer)).length > views.affordable(html.length) || !(await complete(finer, false))) break;
-    [levels, elements] = [finer, [...views.elements]];
+    levels = finer;
+    elements = [...views.elements];
   }
   if (signal.aborted) return null;
 

@@ -1,30 +1,39 @@
-// The editor's history. A text box's own is lost when it leaves the page or a script sets its text.
+// Keeps the editor's history. A text box's own is lost when it leaves the page or a script sets its text.
 
-const MOST_STEPS = 200;
-const PAUSE = 800; // changes of one kind that follow more quickly are one step
+const MOST_VERSIONS = 200;
+const PAUSE = 800; // milliseconds; changes of one kind that follow more quickly are undone together
 
-/** @type {string[]} */
-let steps = [];
-let place = -1;
-let last = { kind: "", time: 0 };
+/** @type {string[]} The versions of the text, oldest first. */
+let versions = [];
+let presentIndex = -1;
+let lastChange = { kind: "", time: 0 };
 
 /**
+ * Adds a version of the text after the present one, and forgets any that had been undone.
  * @param {string} text
- * @param {string} kind
+ * @param {string} kind of the change, such as typing or deleting. A change without a kind is always a step of its own.
  */
 export function record(text, kind = "") {
-  if (text === steps[place]) return;
-  const joins = kind && kind === last.kind && Date.now() - last.time < PAUSE;
-  steps = [...steps.slice(0, joins ? place : place + 1), text].slice(-MOST_STEPS);
-  place = steps.length - 1;
-  last = { kind, time: Date.now() };
+  if (text === versions[presentIndex]) return;
+  const continuesLastChange = kind && kind === lastChange.kind && Date.now() - lastChange.time < PAUSE;
+  const kept = versions.slice(0, continuesLastChange ? presentIndex : presentIndex + 1);
+  versions = [...kept, text].slice(-MOST_VERSIONS);
+  presentIndex = versions.length - 1;
+  lastChange = { kind, time: Date.now() };
 }
 
-/** @param {-1 | 1} direction */
-export const canStep = (direction) => place + direction in steps;
+/**
+ * Says whether there is anything to undo (-1) or to redo (1).
+ * @param {-1 | 1} direction
+ */
+export const canStep = (direction) => versions[presentIndex + direction] !== undefined;
 
-/** @param {-1 | 1} direction */
+/**
+ * Undoes (-1) or redoes (1) one step if it can, and returns the text that is then the present one.
+ * @param {-1 | 1} direction
+ */
 export function step(direction) {
-  last.kind = "";
-  return steps[(place += canStep(direction) ? direction : 0)];
+  lastChange.kind = "";
+  if (canStep(direction)) presentIndex += direction;
+  return versions[presentIndex];
 }

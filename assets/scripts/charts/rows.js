@@ -1,4 +1,4 @@
-// What a chart shows, as the rows of a table: the series that are not hidden, over the part that is zoomed in on.
+// Turns what a chart shows into the rows of a table: the series that are not hidden, over the part that is zoomed in on.
 import { groupOf, unescaped, unpacked } from "./figure.js";
 
 /** @typedef {import("./figure.js").ChartData} ChartData */
@@ -11,7 +11,10 @@ const DAY = 86_400_000; // milliseconds
 /** Turns a name in Plotly's markup into plain text. */
 const plain = (name = "") => unescaped(name.replace(/<sub>/g, "_").replace(/<br>/g, " ").replace(/<[^>]*>/g, ""));
 
-/** @type {(layout: Layout, axis: string) => string} */
+/**
+ * Returns an axis' title as plain text.
+ * @type {(layout: Layout, axis: string) => string}
+ */
 const titleOf = (layout, axis) => plain(layout[axis]?.title?.text);
 
 /**
@@ -90,9 +93,13 @@ function seriesRows({ layout, x: sharedTimes }, traces, zoom) {
   const hasErrorBars = traces.some((trace) => trace.error_x ?? trace.error_y);
   const { dated } = layout.xaxis;
 
-  /** @param {Trace} trace */
+  /**
+   * Returns the rows for the points of one trace that are on screen.
+   * @param {Trace} trace
+   */
   function rowsOfTrace(trace) {
-    const [across, up] = [listed(trace.x ?? sharedTimes), listed(trace.y)];
+    const across = listed(trace.x ?? sharedTimes);
+    const up = listed(trace.y);
     const [places, values] = isSideways ? [up, across] : [across, up];
     const valueAxis = isSideways ? "xaxis" : `yaxis${trace.yaxis?.slice(1) ?? ""}`;
     const bars = trace.error_x ?? trace.error_y;

@@ -1,4 +1,4 @@
-// A chart as an image or a table, with the zoom and the series that are on screen.
+// Saves a chart as an image or a table, with the zoom and the series that are on screen.
 import { download, saveRows } from "../downloads.js";
 import { axesOf, figure } from "./figure.js";
 import { plots } from "./plot.js";
@@ -6,7 +6,10 @@ import { rowsOf } from "./rows.js";
 
 /** @typedef {import("./figure.js").ChartData} ChartData */
 
-/** @param {string} text A title is plain text, and may hold a model's label. Plotly would read markup in it. */
+/**
+ * Escapes a title, which is plain text and may hold a model's label, so that Plotly reads no markup in it.
+ * @param {string} text
+ */
 const escaped = (text) => text.replace(/[&<>$]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 /**
@@ -27,7 +30,7 @@ async function zoomOf({ name, layout }) {
 }
 
 /**
- * Images are always dark on white, with a title and a legend, as a paper needs them.
+ * Downloads a chart. Images are always dark on white, with a title and a legend, as a paper needs them.
  * @param {ChartData} chart
  * @param {import("./figure.js").Look} look
  * @param {string} format png, svg or csv

@@ -17,19 +17,24 @@ function withoutRoundingError(value) {
 }
 
 /**
- * Return the x of the marked point that is nearest to the pointer, or null if none is within reach.
+ * Returns the x of the marked point that is nearest to the pointer, or null if none is within reach.
  * A marker on an axis is drawn partly outside the plot, so the pointer may be there too.
  * @param {HTMLElement} element
  * @param {{clientX: number, clientY: number}} pointer
  * @param {Snap[]} snaps
  */
 export function snappedX(element, { clientX, clientY }, snaps) {
-  let [nearest, least] = [/** @type {number | null} */ (null), REACH];
+  /** @type {number | null} */
+  let nearestX = null;
+  let leastDistance = REACH;
   for (const [x, y] of snaps) {
     const place = placeOf(element, x, y ?? 0);
     if (!place) continue;
     const distance = Math.hypot(place.clientX - clientX, y === null ? 0 : place.clientY - clientY);
-    if (distance <= least) [nearest, least] = [withoutRoundingError(x), distance];
+    if (distance <= leastDistance) {
+      nearestX = withoutRoundingError(x);
+      leastDistance = distance;
+    }
   }
-  return nearest;
+  return nearestX;
 }

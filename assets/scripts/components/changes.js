@@ -1,14 +1,25 @@
-// The timed changes of one parameter. They go to the server as one list, so that a bad entry loses none of them.
+// Shows the timed changes of one parameter. They go to the server as one list, so that a bad entry loses none of them.
 import { edit } from "../live.js";
 import { Fragment, h, useEffect, useRef } from "../react.js";
 import { useStore } from "../store.js";
 import { Refusal, TextInput } from "./fields.js";
-import { Range, positionOf, valueAt } from "./range.js";
+import { Range } from "./range.js";
+import { positionOf, stepsOf, valueAt } from "./scale.js";
 
-/** @typedef {string[][]} Rows Each a time and a value. */
+/** @typedef {import("./scale.js").Scale} Scale */
+/** @typedef {string[][]} Rows Each row holds the time and the value of one change. */
 
-/** @param {Rows} rows */
-const inAnyOrder = (rows) => String(rows.map((row) => row.map(Number)).sort((a, b) => a[0] - b[0]));
+const TIME = 0;
+const VALUE = 1;
+
+/**
+ * Returns a key that is the same for the same changes in any order and any spelling.
+ * @param {Rows} rows
+ */
+function keyOf(rows) {
+  const numbers = rows.map((row) => row.map(Number));
+  return String(numbers.sort((a, b) => a[TIME] - b[TIME]));
+}
 
 /**
  * Returns a parameter's accepted changes, with any newer value that Play or a click on a chart has given one of them.
@@ -28,70 +39,121 @@ function presentRows({ changes, settings, edits }, parameter) {
   });
 }
 
-const CLOCK = { viewBox: "0 0 16 16", width: "1em", height: "1em", fill: "none", stroke: "currentColor", strokeWidth: 1.5, strokeLinecap: "round", "aria-hidden": true };
-const Clock = () => h("svg", CLOCK, h("circle", { cx: 8, cy: 8, r: 6.5 }), h("path", { d: "M8 4.2V8l2.8 1.7" }));
+/**
+ * Suggests a further change, a third of the way from the last one to the horizon. The suggestions take turns in halving
+ * the value and in putting it back.
+ * @param {Rows} rows
+ * @param {number} firstValue
+ * @param {Scale} valueScale
+ * @param {Scale} timeScale
+ */
+function suggestedRow(rows, firstValue, valueScale, timeScale) {
+  const [lastTime, lastValue] = rows.at(-1)?.map(Number) ?? [timeScale.low, firstValue];
+  let time = valueAt(positionOf(lastTime + (timeScale.high - lastTime) / 3, timeScale), timeScale);
+  if (!(time > lastTime)) time = lastTime + (timeScale.step ?? 1);
+  let value = firstValue;
+  if (rows.length % 2 === 0) {
+    const changed = lastValue ? lastValue / 2 : valueAt(stepsOf(valueScale) / 2, valueScale);
+    value = Number(changed.toPrecision(3));
+  }
+  return [String(time), String(value)];
+}
 
-/** @param {{parameter: string, label: string, unit: string, scale: import("./range.js").Scale, value: number}} props */
+/** Shows the icon of the button that adds a change. */
+function ClockIcon() {
+  const frame = { viewBox: "0 0 16 16", width: "1em", height: "1em", "aria-hidden": true };
+  const pen = { fill: "none", stroke: "currentColor", strokeWidth: 1.5, strokeLinecap: "round" };
+  return h("svg", { ...frame, ...pen }, h("circle", { cx: 8, cy: 8, r: 6.5 }), h("path", { d: "M8 4.2V8l2.8 1.7" }));
+}
+
+/**
+ * Shows a parameter's timed changes, each with sliders for its time and its value, and a button that adds one.
+ * @param {{parameter: string, label: string, unit: string, scale: Scale, value: number}} props
+ */
 export function Changes({ parameter, label, unit, scale, value }) {
   const name = `${parameter}@`;
-  const edited = useStore((now) => now.edits.get(name));
-  const accepted = useStore((now) => JSON.stringify(presentRows(now, parameter)));
-  /** @type {[import("./range.js").Scale, string]} */
-  const [clock, timeUnit] = JSON.parse(useStore((now) => JSON.stringify([now.changes?.scale, now.changes?.unit])));
-  const shown = useRef(/** @type {Rows} */ ([]));
-  const focusOn = useRef("");
+  const editedList = useStore((now) => now.edits.get(name));
+  // These are selected as JSON, so that a reply with the same content redraws nothing.
+  const rowsJson = useStore((now) => JSON.stringify(presentRows(now, parameter)));
+  const clockJson = useStore((now) => JSON.stringify([now.changes?.scale, now.changes?.unit]));
+  /** @type {[Scale, string]} */
+  const [timeScale, timeUnit] = JSON.parse(clockJson);
   /** @type {Rows} */
-  const latest = JSON.parse(edited?.text ?? accepted);
-  // The server sorts them by time. A change that is dragged past another must stay under the finger.
-  if (edited || inAnyOrder(latest) !== inAnyOrder(shown.current)) shown.current = latest;
-  const rows = shown.current;
+  const latestRows = JSON.parse(editedList?.text ?? rowsJson);
+
+  // The server sorts the changes by time, but one that is dragged past another must stay under the finger.
+  const shownRows = useRef(/** @type {Rows} */ ([]));
+  if (editedList || keyOf(latestRows) !== keyOf(shownRows.current)) shownRows.current = latestRows;
+  const rows = shownRows.current;
+
+  const idToFocus = useRef("");
   useEffect(() => {
-    document.getElementById(focusOn.current)?.focus();
-    focusOn.current = "";
+    document.getElementById(idToFocus.current)?.focus();
+    idToFocus.current = "";
   }, [rows.length]);
 
-  /** @type {(place: number, column: number) => (text: string | number) => string} */
-  const rowsWith = (place, column) => (text) => JSON.stringify(rows.map((row, i) => row.map((old, k) => (i === place && k === column ? String(text) : old))));
-
+  /** Adds a change, and gives its time the focus. */
   function add() {
-    const [last, before] = rows.length ? rows[rows.length - 1].map(Number) : [clock.low, value];
-    const time = valueAt(positionOf(last + (clock.high - last) / 3, clock), clock);
-    const next = rows.length % 2 ? value : Number((before ? before / 2 : valueAt(100, scale)).toPrecision(3));
-    focusOn.current = `slider-${name}${rows.length}.0`;
-    edit({ [name]: JSON.stringify([...rows, [String(time > last ? time : last + (clock.step ?? 1)), String(next)]]) });
+    idToFocus.current = `slider-${name}${rows.length}.${TIME}`;
+    edit({ [name]: JSON.stringify([...rows, suggestedRow(rows, value, scale, timeScale)]) });
   }
 
-  /** @param {number} place */
-  function remove(place) {
-    focusOn.current = `add-${name}`;
-    edit({ [name]: JSON.stringify(rows.filter((_, i) => i !== place)) }, true);
+  /**
+   * Removes a change.
+   * @param {number} index
+   */
+  function remove(index) {
+    idToFocus.current = `add-${name}`;
+    edit({ [name]: JSON.stringify(rows.filter((_, i) => i !== index)) }, true);
   }
 
-  /** @type {(place: number, column: number) => React.ReactNode} */
-  function field(place, column) {
-    const [id, text, editFor] = [`${name}${place}.${column}`, rows[place][column], rowsWith(place, column)];
-    const called = `${label}, change ${place + 1}, ${column ? "value" : "time"}`;
-    const [track, its] = column ? [scale, unit] : [clock, timeUnit];
+  /**
+   * Returns the label, the slider and the box for the time or the value of one change.
+   * @param {number} index
+   * @param {number} column
+   */
+  function field(index, column) {
+    const id = `${name}${index}.${column}`;
+    const text = rows[index][column];
+    const kind =
+      column === TIME
+        ? { caption: "from", noun: "time", scale: timeScale, unit: timeUnit }
+        : { caption: "set to", noun: "value", scale, unit };
+    const spokenName = `${label}, change ${index + 1}, ${kind.noun}`;
+    /** @param {string | number} entry */
+    function editFor(entry) {
+      const changed = rows.map((row) => [...row]);
+      changed[index][column] = String(entry);
+      return JSON.stringify(changed);
+    }
+    const thumbValue = Number(text) || kind.scale.low;
     return h(
       Fragment,
       null,
-      h("label", { htmlFor: `box-${id}` }, column ? "set to" : "from"),
-      h(Range, { id: `slider-${id}`, name, value: Number(text) || track.low, scale: track, unit: its, editFor, "aria-label": called }),
-      h(TextInput, { id: `box-${id}`, name, text, editFor, error: edited?.error, "aria-label": `${called}, exact` }),
+      h("label", { htmlFor: `box-${id}` }, kind.caption),
+      h(Range, { id: `slider-${id}`, name, value: thumbValue, scale: kind.scale, unit: kind.unit, editFor, "aria-label": spokenName }),
+      h(TextInput, { id: `box-${id}`, name, text, editFor, error: editedList?.error, "aria-label": `${spokenName}, exact` }),
     );
   }
 
-  const listed = rows.map(([time], place) =>
+  const changes = rows.map(([time], index) =>
     h(
       "div",
-      { className: "change", key: place },
-      field(place, 0),
-      h("button", { type: "button", className: "small", "aria-label": `Remove change ${place + 1} of ${label}`, onClick: () => remove(place) }, "✕"),
-      field(place, 1),
-      Number(time) >= clock.high && h("p", { className: "note" }, "This is not within the horizon, so only the long run has it."),
-      place === 0 && h("p", { className: "note" }, "Type a value, or a change such as −30%."),
+      { className: "change", key: index },
+      field(index, TIME),
+      h("button", { type: "button", className: "small", "aria-label": `Remove change ${index + 1} of ${label}`, onClick: () => remove(index) }, "✕"),
+      field(index, VALUE),
+      Number(time) >= timeScale.high && h("p", { className: "note" }, "This is not within the horizon, so only the long run has it."),
+      index === 0 && h("p", { className: "note" }, "Type a value, or a change such as −30%."),
     ),
   );
-  const adding = { id: `add-${name}`, type: "button", className: "small add", title: "Change it at some time", "aria-label": `Add a timed change of ${label}`, onClick: add };
-  return h(Fragment, null, h("button", adding, h(Clock)), ...listed, h(Refusal, { name, error: edited?.error }));
+  const addButton = {
+    id: `add-${name}`,
+    type: "button",
+    className: "small add",
+    title: "Change it at some time",
+    "aria-label": `Add a timed change of ${label}`,
+    onClick: add,
+  };
+  return h(Fragment, null, h("button", addButton, h(ClockIcon)), ...changes, h(Refusal, { name, error: editedList?.error }));
 }

@@ -1,4 +1,4 @@
-// Boxes, lists and ticks for settings. They are the browser's own, which screen readers know.
+// Shows boxes, lists and ticks for settings. They are the browser's own, which screen readers know.
 import { continueGesture, endGesture } from "../gestures.js";
 import { act, cleared, edit } from "../live.js";
 import { prose } from "../markup.js";
@@ -6,11 +6,21 @@ import { h, useRef, useState } from "../react.js";
 import { useStore } from "../store.js";
 
 const TYPING_PAUSE = 700; // milliseconds
+const COMMA_OUTSIDE_BRACKETS = /,(?![^[\]]*\])/; // a name such as I[women,young] has commas of its own
 
-/** @typedef {React.PropsWithChildren<{name: string, initial: string, quiet?: boolean}>} FieldProps */
+/** @typedef {React.PropsWithChildren<{name: string, initial: string, quiet?: boolean}>} FieldProps With `quiet`, only screen readers get the label. */
 
 /**
- * A setting's text, accepted or not, and the reason if it was refused.
+ * Returns a setting's default. That is the declared one, except for a start value that follows the parameters.
+ * @param {string} name
+ * @param {string} declared
+ */
+export function useDefault(name, declared) {
+  return useStore((now) => (now.ahead ?? now).defaults?.[name]) ?? declared;
+}
+
+/**
+ * Returns a setting's newest text, accepted or not, and the reason if it was refused.
  * @param {string} name
  * @param {string} initial
  */
@@ -28,7 +38,7 @@ export function TextInput({ name, text, error, describedBy = "", words, editFor 
   // The rest of a list of timed changes can change during the pause.
   const latestEditFor = useRef(editFor);
   latestEditFor.current = editFor;
-  const source = latestEditFor;
+  const source = latestEditFor; // any object that lasts as long as this box can identify its gesture
   const finish = () => endGesture(source);
   /** @param {React.ChangeEvent<HTMLInputElement>} event */
   function onChange({ target: { value } }) {
@@ -54,36 +64,66 @@ export function TextInput({ name, text, error, describedBy = "", words, editFor 
   });
 }
 
-/** @param {{name: string, error?: string}} props */
+/**
+ * Shows why a setting was refused. It is always on the page, so that screen readers announce a new reason.
+ * @param {{name: string, error?: string}} props
+ */
 export const Refusal = ({ name, error }) => h("p", { id: `error-${name}`, className: "error", "aria-live": "polite" }, error);
 
-/** @param {FieldProps} props */
+/**
+ * Shows a labelled box for a setting.
+ * @param {FieldProps} props
+ */
 export function Box({ name, initial, quiet, children, ...props }) {
   const { text, error } = useSetting(name, initial);
   const caption = h("span", { className: quiet ? "hidden" : undefined }, children);
   return h("div", { className: "field" }, h("label", null, caption, h(TextInput, { name, text, error, ...props })), h(Refusal, { name, error }));
 }
 
-/** @param {FieldProps & {choices: [string, string][], clears?: string[]}} props */
+/**
+ * Shows a list of a setting's choices. Choosing one puts the settings in `clears` back to their defaults.
+ * @param {FieldProps & {choices: [string, string][], clears?: string[]}} props
+ */
 export function Select({ name, initial, choices, clears, quiet, children }) {
   const { text } = useSetting(name, initial);
   /** @param {React.ChangeEvent<HTMLSelectElement>} event */
   const onChange = (event) => edit({ ...cleared(clears), [name]: event.target.value || null }, true);
-  // A choice that is only a symbol is not for translating.
-  const options = choices.map(([value, label]) => h("option", { value, key: value, translate: label.length < 4 || label === value ? "no" : undefined }, label));
+  const options = choices.map(([value, label]) => {
+    const isSymbol = label.length < 4 || label === value;
+    return h("option", { value, key: value, translate: isSymbol ? "no" : undefined }, label);
+  });
   const id = `select-${name}`;
   const label = h("label", { htmlFor: id, className: quiet ? "hidden" : undefined }, children);
   return h("div", { className: "field" }, label, h("select", { id, value: text, onChange }, options));
 }
 
-/** @param {FieldProps & {label: string, choices: [string, import("../markup.js").Markup[]][], folded: string[]}} props */
+/**
+ * Returns a list without a value if it holds it, and otherwise with it.
+ * @param {string[]} values
+ * @param {string} value
+ */
+export function toggled(values, value) {
+  return values.includes(value) ? values.filter((other) => other !== value) : [...values, value];
+}
+
+/**
+ * Returns the chosen values in the order in which they are offered.
+ * @param {[string, unknown][]} choices
+ * @param {string[]} chosen
+ */
+const inOrderOf = (choices, chosen) => choices.map(([value]) => value).filter((value) => chosen.includes(value));
+
+/**
+ * Shows a tick for each value that a setting can list. Those that are `folded` are a click away.
+ * @param {FieldProps & {label: string, choices: [string, import("../markup.js").Markup[]][], folded: string[]}} props
+ */
 export function Ticks({ name, label, choices, initial, folded }) {
   const [isOpen, setOpen] = useState(false);
-  const chosen = useSetting(name, initial).text.split(/,(?![^[\]]*\])/); // but not within I[women,young]
+  const chosen = useSetting(name, initial).text.split(COMMA_OUTSIDE_BRACKETS);
   /** @param {string} value */
   function toggle(value) {
-    const next = choices.map(([each]) => each).filter((each) => chosen.includes(each) !== (each === value));
-    edit({ [name]: next.join(",") || "none" });
+    const ticked = inOrderOf(choices, toggled(chosen, value));
+    edit({ [name]: ticked.join(",") || "none" });
   }
   const shown = choices.filter(([value]) => isOpen || !folded.includes(value));
   const more = h("button", { type: "button", className: "link", "aria-expanded": isOpen, onClick: () => setOpen(!isOpen) }, isOpen ? "Fewer" : "More…");
@@ -95,15 +135,15 @@ export function Ticks({ name, label, choices, initial, folded }) {
 }
 
 /**
- * Ticks that become one heading of the model's text, such as “infected: E, I”.
+ * Shows ticks that become one heading of the model's text, such as “infected: E, I”.
  * @param {{heading: string, choices: [string, import("../markup.js").Markup[]][], initial: string[], none?: string}} props `none` stands for an empty list
  */
 export function Heading({ heading, choices, initial, none }) {
   const [chosen, setChosen] = useState(initial);
   const { text, error } = useSetting("line", "");
-  const ticked = choices.map(([value]) => value).filter((value) => chosen.includes(value));
+  const ticked = inOrderOf(choices, chosen);
   const boxes = choices.map(([value, label]) => {
-    const onChange = () => setChosen(chosen.includes(value) ? chosen.filter((each) => each !== value) : [...chosen, value]);
+    const onChange = () => setChosen(toggled(chosen, value));
     return h("label", { key: value }, h("input", { type: "checkbox", checked: chosen.includes(value), onChange }), h("span", null, ...prose(label)));
   });
   const onClick = () => act(() => edit({ line: `${heading}: ${ticked.join(", ") || none}` }, true));

@@ -2,16 +2,24 @@
 import { render } from "../markup.js";
 import { Component, h, useMemo } from "../react.js";
 
-/** @param {{text: string, retry: () => void, className?: string}} props */
-export const Failure = ({ text, retry, className = "" }) =>
-  h("p", { className: `alert ${className}`, role: "alert" }, `${text} `, h("button", { type: "button", className: "link", onClick: retry }, "Try again"));
+/**
+ * Shows an alert with a button that tries again.
+ * @param {{text: string, retry: () => void, className?: string}} props
+ */
+export function Failure({ text, retry, className = "" }) {
+  const button = h("button", { type: "button", className: "link", onClick: retry }, "Try again");
+  return h("p", { className: `alert ${className}`, role: "alert" }, `${text} `, button);
+}
 
-/** @param {{node?: import("../markup.js").Markup}} props */
+/**
+ * Shows markup. It is a component of its own because an error boundary catches only its children's errors.
+ * @param {{node?: import("../markup.js").Markup}} props
+ */
 const Rendered = ({ node }) => useMemo(() => render(node) ?? null, [node]);
 
 /**
- * Shows markup. If that fails it says so, and tries again whenever `news` changes.
- * @extends {Component<{node?: import("../markup.js").Markup, news: unknown}, {failed: boolean}>}
+ * Shows markup. If that fails it says so, and tries again whenever `retryKey` changes.
+ * @extends {Component<{node?: import("../markup.js").Markup, retryKey: unknown}, {failed: boolean}>}
  */
 export class Guarded extends Component {
   state = { failed: false };
@@ -22,11 +30,11 @@ export class Guarded extends Component {
   }
 
   /**
-   * @param {{news: unknown}} before
-   * @param {{failed: boolean}} was
+   * @param {{retryKey: unknown}} previousProps
+   * @param {{failed: boolean}} previousState
    */
-  componentDidUpdate(before, was) {
-    if (was.failed && this.state.failed && before.news !== this.props.news) this.retry();
+  componentDidUpdate(previousProps, previousState) {
+    if (previousState.failed && this.state.failed && previousProps.retryKey !== this.props.retryKey) this.retry();
   }
 
   render() {

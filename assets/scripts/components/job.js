@@ -1,57 +1,80 @@
-// The place of a slow part of the page, and the button that starts one by hand.
-import { show, start, versions } from "../jobs.js";
+// Shows the place of a slow part of the page, and the button that starts one by hand.
+import { startJob, updateJob, wantedVersions } from "../jobs.js";
 import { act, caughtUp } from "../live.js";
-import { createContext, h, useEffect, useLayoutEffect, useRef } from "../react.js";
+import { classNames, createContext, h, useEffect, useLayoutEffect, useRef } from "../react.js";
 import { state, useStore } from "../store.js";
 import { Marks } from "./chart.js";
 import { Failure, Guarded } from "./guard.js";
+
+const REST = 200; // milliseconds for which a job's inputs must hold still before it runs again
 
 /** Tells the components in a job's result whether it is of an earlier state. */
 export const IsStale = createContext(false);
 
 /**
- * See `placeholder` in hivdash/web/components/jobs.py.
+ * Shows a label and a bar, which is indeterminate until some progress has been made.
+ * @param {{label: string, progress?: number}} props
+ */
+function Progress({ label, progress }) {
+  // A bar that has had a value does not become indeterminate again, so the key makes a new one.
+  const bar = h("progress", { value: progress || undefined, key: String(!progress) });
+  return h("label", { className: "progress" }, h("span", null, `${label}…`), bar);
+}
+
+/**
+ * Shows a job's result, and runs the job whenever its inputs change; see hivdash/web/components/jobs.py.
+ * A `manual` job waits for its Run button, and one that needs an `upload` waits for a file.
  * @param {{name: string, label: string, version: string, manual?: boolean, upload?: boolean, marks?: object[], wide?: boolean, tall?: boolean}} props
  */
-export function Job({ name, label, version: inputs, manual, upload = false, marks = [], wide, tall }) {
+export function Job({ name, label, version: inputsVersion, manual = false, upload = false, marks = [], wide, tall }) {
   const job = useStore((now) => now.jobs[name]) ?? {};
   const fileId = useStore((now) => now.files.at(-1)?.id);
-  const version = upload ? `${inputs} ${fileId}` : inputs;
+  const version = upload ? `${inputsVersion} ${fileId}` : inputsVersion;
   const waitsForUser = manual || (upload && !fileId);
   const element = useRef(/** @type {HTMLElement | null} */ (null));
+
+  /** Starts the job once any drag has been accepted, since a job reads the accepted settings. */
+  async function startIfStillWanted() {
+    if (state.ahead) await caughtUp();
+    if (wantedVersions.get(name) === version) startJob(name, upload);
+  }
+
   useLayoutEffect(() => {
-    versions.set(name, version);
-    const unfinished = state.jobs[name]?.shown !== version || state.jobs[name].task;
-    // During a drag, wait for a rest.
-    const timer = !waitsForUser && unfinished ? setTimeout(begin, job.shown ? 200 : 0) : 0;
-    async function begin() {
-      if (state.ahead) await caughtUp(); // a job reads the accepted settings
-      if (versions.get(name) === version) start(name, upload);
-    }
+    wantedVersions.set(name, version);
+    const isFinished = state.jobs[name]?.shown === version && !state.jobs[name].task;
+    let timer = 0;
+    if (!waitsForUser && !isFinished) timer = setTimeout(startIfStillWanted, job.shown ? REST : 0);
     return () => {
       clearTimeout(timer);
-      versions.delete(name);
-      if (manual && state.jobs[name]?.task) show(name, { task: null });
+      wantedVersions.delete(name);
+      if (manual && state.jobs[name]?.task) updateJob(name, { task: null });
     };
   }, [version]);
-  const running = job.task?.version === version;
-  const stale = job.shown !== version || (manual && running);
+
+  const isRunning = job.task?.version === version;
+  const isStale = job.shown !== version || (manual && isRunning);
   useEffect(() => {
-    if (manual && (running || !stale)) element.current?.scrollIntoView({ block: running ? "nearest" : "start" });
-  }, [running]);
-  if (waitsForUser && stale && !running) return null;
-  const busy = running || stale;
-  const progress = (running && job.progress) || undefined;
-  const result = job.failure ? h(Failure, { text: job.failure, retry: () => start(name, upload) }) : h(Guarded, { node: job.content, news: job.content });
+    if (manual && (isRunning || !isStale)) element.current?.scrollIntoView({ block: isRunning ? "nearest" : "start" });
+  }, [isRunning]);
+  if (waitsForUser && isStale && !isRunning) return null;
+
+  const isBusy = isRunning || isStale;
+  const progress = isRunning ? { label: job.waiting || label, progress: job.progress } : { label };
+  const result = job.failure
+    ? h(Failure, { text: job.failure, retry: () => startJob(name, upload) })
+    : h(Guarded, { node: job.content, retryKey: job.content });
   return h(
     "div",
-    { className: ["job", wide && "wide", tall && "tall", stale && "stale"].filter(Boolean).join(" "), "data-job": name, "aria-busy": !!busy, ref: element },
-    busy && h("label", { className: "progress" }, h("span", null, `${(running && job.waiting) || label}…`), h("progress", { value: progress, key: String(!progress) })),
-    h(Marks.Provider, { value: marks }, h(IsStale.Provider, { value: !!stale }, h("div", { className: "result" }, result))),
+    { className: classNames({ job: true, wide, tall, stale: isStale }), "data-job": name, "aria-busy": isBusy, ref: element },
+    isBusy && h(Progress, progress),
+    h(Marks.Provider, { value: marks }, h(IsStale.Provider, { value: isStale }, h("div", { className: "result" }, result))),
   );
 }
 
-/** @param {React.PropsWithChildren<{job: string}>} props */
+/**
+ * Shows a button that starts a job on the settled state and the user's files.
+ * @param {React.PropsWithChildren<{job: string}>} props
+ */
 export function Run({ job, children, ...props }) {
-  return h("button", { type: "button", onClick: () => act(() => start(job, true)), ...props }, children);
+  return h("button", { type: "button", onClick: () => act(() => startJob(job, true)), ...props }, children);
 }

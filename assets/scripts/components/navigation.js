@@ -1,4 +1,4 @@
-// Buttons, links, tabs and menus.
+// Shows buttons, links, tabs and menus.
 import { root } from "../dash.js";
 import { act, edit, go } from "../live.js";
 import { lastPartOf } from "../memory.js";
@@ -35,7 +35,8 @@ function useCommand(command) {
   const latest = useRef(command);
   latest.current = command;
   return (/** @type {React.MouseEvent} */ { currentTarget: control }) => {
-    const [label, identity] = [control.textContent, state.identity];
+    const label = control.textContent;
+    const { identity } = state;
     act(() => {
       if (control.matches(":disabled")) return;
       if (control.isConnected && control.textContent === label) carryOut(latest.current);
@@ -67,7 +68,10 @@ export function Go({ to, stays, children, ...props }) {
   return h("a", { href: root + to, onClick, ...props }, children);
 }
 
-/** @param {React.PropsWithChildren} props */
+/**
+ * Shows a row of tabs, between which the arrow keys move.
+ * @param {React.PropsWithChildren} props
+ */
 export function Tabs({ children }) {
   /** @param {React.KeyboardEvent & {target: HTMLElement}} event */
   function onKeyDown({ key, target }) {
@@ -79,13 +83,20 @@ export function Tabs({ children }) {
   return h("div", { role: "tablist", "aria-label": "Views", onKeyDown }, children);
 }
 
-/** @param {React.PropsWithChildren<{label: string, name?: string}>} props */
+/**
+ * Shows a menu, which closes at a choice, at a click outside it, or at Escape. `name` is for screen readers.
+ * @param {React.PropsWithChildren<{label: string, name?: string}>} props
+ */
 export function Menu({ label, name, children }) {
   const menu = useRef(/** @type {HTMLDetailsElement | null} */ (null));
   const close = () => menu.current?.removeAttribute("open");
   useEffect(() => {
     /** @param {Event} event */
-    const onClick = ({ target }) => target instanceof Element && (!menu.current?.contains(target) || target.closest("a, button")) && close();
+    function onClick({ target }) {
+      if (!(target instanceof Element)) return;
+      const isOutside = !menu.current?.contains(target);
+      if (isOutside || target.closest("a, button")) close();
+    }
     addEventListener("click", onClick);
     return () => removeEventListener("click", onClick);
   }, []);

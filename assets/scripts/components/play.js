@@ -1,4 +1,4 @@
-// The projector's play button. A sweep is a gesture, so it stops as soon as anything else changes or reads the state.
+// Shows the projector's Play button. A sweep is a gesture, so it stops as soon as anything else changes or reads the state.
 import { pause } from "../channel.js";
 import { continueGesture, endGesture } from "../gestures.js";
 import { act, caughtUp, release } from "../live.js";
@@ -9,7 +9,8 @@ import { IsStale } from "./job.js";
 
 /** @typedef {{isOver: boolean, isSettled: boolean, hasBegun: boolean}} Sweep */
 
-const A_SECOND = 30;
+const VALUES_PER_SECOND = 30;
+const SLOW_STRIDE = 3; // values to move on by where each must be asked of the server
 
 /**
  * Returns the place at which a sweep begins: after the value at which it was paused, or else at its first value.
@@ -56,12 +57,16 @@ export function Play({ name, values }) {
   async function play(running) {
     running.hasBegun = true;
     const track = { name, last: values.length - 1, textAt: (/** @type {number} */ stop) => values[stop] };
-    for (let place = firstPlace(name, values, lastPlayed.current); !running.isOver && place <= track.last; ) {
-      prepare(track, place, A_SECOND);
+    let place = firstPlace(name, values, lastPlayed.current);
+    while (!running.isOver && place <= track.last) {
+      prepare(track, place, VALUES_PER_SECOND);
       const isAtHand = moveTo(track, place, false);
       lastPlayed.current = values[place];
-      place = Math.max(place + 1, Math.min(place + (isAtHand ? 1 : 3), track.last));
-      await (isAtHand ? pause(1000 / A_SECOND) : Promise.all([caughtUp(), pause(3000 / A_SECOND)]));
+      const stride = isAtHand ? 1 : SLOW_STRIDE;
+      place = Math.max(place + 1, Math.min(place + stride, track.last)); // the last value is never passed over
+      const interval = pause((1000 * stride) / VALUES_PER_SECOND);
+      if (!isAtHand) await caughtUp();
+      await interval;
     }
     endGesture(running);
   }

@@ -1,100 +1,120 @@
-// The track and thumb of a slider.
+// Shows the track and thumb of a slider, and turns the pointer's and the keys' input into moves.
 import { pause } from "../channel.js";
 import { endGesture } from "../gestures.js";
 import { caughtUp, release } from "../live.js";
 import { h, useRef } from "../react.js";
 import { moveTo, prepare } from "../stops.js";
+import { clamped, positionOf, stepsOf, valueAt } from "./scale.js";
 
-/** @typedef {{low: number, high: number, log?: boolean, zero?: boolean, step?: number}} Scale With `zero`, the first position is 0. */
 /** @typedef {React.PointerEvent<HTMLInputElement>} Pointer */
+/** @typedef {{x: number, y: number, intent?: "slide" | "scroll"}} Touch Where a finger landed, and what it then did. */
 
-const SLOP = 7; // pixels that a finger may wander in a tap
-const THUMB = 16;
-const [FOCUS_WAIT, HOVER_WAIT] = [200, 100]; // so that passing over a slider fetches nothing
+const TAP_SLOP = 7; // pixels that a finger may wander in a tap
+const THUMB_WIDTH = 16; // pixels
+// These waits, in milliseconds, ensure that merely passing over a slider fetches nothing.
+const FOCUS_WAIT = 200;
+const HOVER_WAIT = 100;
+const CLICK_AFTER_TAP = 400; // milliseconds within which a browser sends the click that a tap causes
 
-/** @param {Scale} scale */
-export const stepsOf = ({ low, high, step }) => (step ? Math.max(1, Math.round((high - low) / step)) : 200);
-
-/** @type {(position: number, scale: Scale) => number} */
-export function valueAt(position, scale) {
-  const { low, high, log, zero = false, step } = scale;
-  if (step) return Number((low + position * step).toPrecision(12));
-  if (zero && position === 0) return 0;
-  const share = (position - +zero) / (stepsOf(scale) - +zero);
-  return Number((log ? low * (high / low) ** share : low + share * (high - low)).toPrecision(3));
-}
-
-/** @type {(share: number) => number} */
-const clamped = (share) => Math.min(1, Math.max(0, share));
-
-/** @type {(value: number, scale: Scale) => number} */
-export function positionOf(value, scale) {
-  const { low, high, log, zero = false } = scale;
-  if (zero && value === 0) return 0;
-  const share = log ? Math.log(value / low) / Math.log(high / low) : (value - low) / (high - low);
-  return +zero + Math.round(clamped(share) * (stepsOf(scale) - +zero));
+/**
+ * Returns whether a finger means to slide or to scroll, or undefined while it may still be tapping.
+ * @param {Touch} touch
+ * @param {Pointer} event
+ */
+function intentOf(touch, { clientX, clientY }) {
+  const across = Math.abs(clientX - touch.x);
+  const down = Math.abs(clientY - touch.y);
+  if (Math.max(across, down) <= TAP_SLOP) return undefined;
+  return across > 1.5 * down ? "slide" : "scroll";
 }
 
 /**
+ * Returns the event handlers of a slider's input element.
+ *
  * A browser moves the thumb as soon as a finger lands, even one that only means to scroll. So during a touch its
  * changes are ignored, and the slider follows only a tap or a sideways drag.
  * @param {import("../stops.js").Track} track
  * @param {number} position
  */
-function useGestures(track, position) {
-  const touch = useRef(/** @type {{x: number, y: number, intent?: "slide" | "scroll"} | null} */ (null));
-  /** Where the pointer that holds the thumb is. The thumb can be a little to one side. */
-  const heldAt = useRef(/** @type {number | null} */ (null));
-  const movedAt = useRef(0);
-  const hovering = useRef(0);
-  /** @param {number} to */
-  function move(to) {
-    const isHeld = heldAt.current !== null;
-    endGesture();
-    if (to !== (heldAt.current ?? position)) moveTo(track, to, isHeld, movedAt.current || undefined);
-    if (isHeld) heldAt.current = to;
-  }
-  /** @param {Pointer} event */
-  function grab(event) {
-    endGesture();
-    heldAt.current = position;
-    prepare(track, stopUnder(event));
-  }
-  function leave() {
-    clearTimeout(hovering.current);
-    hovering.current = 0;
-  }
-  function letGo() {
-    [heldAt.current, movedAt.current] = [null, 0];
-    release();
-  }
-  /** @param {Pointer} event */
+function useSliderHandlers(track, position) {
+  const touch = useRef(/** @type {Touch | null} */ (null));
+  /** This is the stop under the pointer that holds the thumb. The thumb itself can be a little to one side. */
+  const heldStop = useRef(/** @type {number | null} */ (null));
+  const lastMoveTime = useRef(0);
+  const hoverTimer = useRef(0);
+
+  /**
+   * Returns the stop under the pointer.
+   * @param {Pointer} event
+   */
   function stopUnder({ currentTarget, clientX }) {
     const { left, width } = currentTarget.getBoundingClientRect();
-    return Math.round(track.last * clamped((clientX - left - THUMB / 2) / (width - THUMB)));
+    return Math.round(track.last * clamped((clientX - left - THUMB_WIDTH / 2) / (width - THUMB_WIDTH)));
   }
+
+  /**
+   * Moves the slider to a stop, unless it is there already.
+   * @param {number} stop
+   */
+  function move(stop) {
+    const isHeld = heldStop.current !== null;
+    endGesture();
+    if (stop !== (heldStop.current ?? position)) moveTo(track, stop, isHeld, lastMoveTime.current || undefined);
+    if (isHeld) heldStop.current = stop;
+  }
+
+  /** Ends a drag. */
+  function letGo() {
+    heldStop.current = null;
+    lastMoveTime.current = 0;
+    release();
+  }
+
+  /** Forgets that the mouse was resting on the thumb. */
+  function cancelHover() {
+    clearTimeout(hoverTimer.current);
+    hoverTimer.current = 0;
+  }
+
+  /**
+   * Fetches the nearest stops if a mouse stays on the thumb, because it is about to grab it.
+   * @param {Pointer} event
+   */
+  function watchHover(event) {
+    const isOnThumb = Math.abs(stopUnder(event) - position) <= track.last / 20;
+    if (event.buttons || !isOnThumb) cancelHover();
+    else if (!hoverTimer.current) hoverTimer.current = setTimeout(() => prepare(track, position), HOVER_WAIT);
+  }
+
+  /** Forgets a touch once its click has come, unless another has begun. */
   function endTouch() {
     const ended = touch.current;
-    setTimeout(() => touch.current === ended && (touch.current = null), 400); // after the click that a tap causes
+    setTimeout(() => {
+      if (touch.current === ended) touch.current = null;
+    }, CLICK_AFTER_TAP);
   }
+
   return {
     /** @param {Pointer} event */
     onPointerDown(event) {
-      movedAt.current = event.timeStamp;
-      touch.current = event.pointerType === "touch" ? { x: event.clientX, y: event.clientY } : null;
-      if (!touch.current) grab(event);
+      lastMoveTime.current = event.timeStamp;
+      if (event.pointerType === "touch") {
+        touch.current = { x: event.clientX, y: event.clientY };
+        return;
+      }
+      touch.current = null;
+      endGesture();
+      heldStop.current = position;
+      prepare(track, stopUnder(event));
     },
     /** @param {Pointer} event */
     onPointerMove(event) {
-      movedAt.current = event.buttons ? event.timeStamp : 0;
-      // A mouse that stays on the thumb is about to grab it.
-      if (event.buttons || Math.abs(stopUnder(event) - position) > track.last / 20) leave();
-      else hovering.current ||= setTimeout(() => prepare(track, position), HOVER_WAIT);
+      lastMoveTime.current = event.buttons ? event.timeStamp : 0;
+      watchHover(event);
       if (!touch.current || event.pointerType !== "touch") return;
-      const [across, down] = [Math.abs(event.clientX - touch.current.x), Math.abs(event.clientY - touch.current.y)];
-      if (Math.max(across, down) > SLOP) touch.current.intent ??= across > 1.5 * down ? "slide" : "scroll";
+      touch.current.intent ??= intentOf(touch.current, event);
       if (touch.current.intent !== "slide") return;
-      heldAt.current ??= position;
+      heldStop.current ??= position;
       move(stopUnder(event));
     },
     /** @param {Pointer} event */
@@ -103,30 +123,37 @@ function useGestures(track, position) {
       letGo();
     },
     onPointerCancel: letGo,
-    onPointerLeave: leave,
+    onPointerLeave: cancelHover,
     onTouchEnd: endTouch,
     onTouchCancel: endTouch,
     /** @param {React.FocusEvent<HTMLInputElement>} event */
     async onFocus({ currentTarget }) {
       await pause(FOCUS_WAIT);
-      if (touch.current || heldAt.current !== null) return;
+      if (touch.current || heldStop.current !== null) return;
       await caughtUp();
       if (document.activeElement === currentTarget) prepare(track, Number(currentTarget.value));
     },
-    onKeyDown: () => void (touch.current = heldAt.current = null),
+    onKeyDown() {
+      touch.current = null;
+      heldStop.current = null;
+    },
     onKeyUp: release,
     onBlur: letGo,
-    onChange: (/** @type {React.ChangeEvent<HTMLInputElement>} */ event) => touch.current || move(Number(event.target.value)),
+    /** @param {React.ChangeEvent<HTMLInputElement>} event */
+    onChange({ target }) {
+      if (!touch.current) move(Number(target.value));
+    },
   };
 }
 
 /**
- * `editFor` gives the text that the setting `name` has when the slider stands at a value.
- * @param {{id: string, name: string, value: number, scale: Scale, unit: string, editFor?: (value: number) => string} & React.AriaAttributes} props
+ * Shows a slider's track. `editFor` gives the text that the setting `name` has when the slider stands at a value.
+ * @param {{id: string, name: string, value: number, scale: import("./scale.js").Scale, unit: string, editFor?: (value: number) => string} & React.AriaAttributes} props
  */
 export function Range({ name, value, scale, unit, editFor = String, ...props }) {
-  const [position, steps] = [positionOf(value, scale), stepsOf(scale)];
-  const gestures = useGestures({ name, last: steps, textAt: (stop) => editFor(valueAt(stop, scale)) }, position);
+  const position = positionOf(value, scale);
+  const steps = stepsOf(scale);
+  const handlers = useSliderHandlers({ name, last: steps, textAt: (stop) => editFor(valueAt(stop, scale)) }, position);
   return h("input", {
     type: "range",
     role: "slider",
@@ -139,6 +166,6 @@ export function Range({ name, value, scale, unit, editFor = String, ...props }) 
     "aria-valuemax": Math.max(value, scale.high),
     "aria-valuetext": `${value} ${unit}`,
     ...props,
-    ...gestures,
+    ...handlers,
   });
 }

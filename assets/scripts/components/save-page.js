@@ -1,12 +1,13 @@
-// The form in Share that saves an interactive page.
+// Shows the form in Share that saves an interactive page.
 import { download } from "../downloads.js";
 import { settled } from "../live.js";
 import { prose } from "../markup.js";
 import { h, useEffect, useRef, useState } from "../react.js";
 import { interactivePage } from "../saved-page.js";
 import { state } from "../store.js";
+import { toggled } from "./fields.js";
 
-/** @typedef {{parameter: string, name: string, title: import("../markup.js").Markup[], scale: import("./range.js").Scale, initial: string}} Choice */
+/** @typedef {{parameter: string, name: string, title: import("../markup.js").Markup[], scale: import("./scale.js").Scale, initial: string}} Choice */
 
 const SHOWN_AT_FIRST = 4;
 
@@ -20,7 +21,8 @@ function described({ file, counts }) {
 }
 
 /**
- * See `chooser` in hivdash/web/page/interactive.py. Closing the dialog cancels the work.
+ * Shows the form that chooses a saved page's sliders and makes the file; see hivdash/web/page/interactive.py.
+ * Closing the dialog cancels the work.
  * @param {{choices: Choice[], initial: string[], most: number}} props
  */
 export function SavePage({ choices, initial, most }) {
@@ -32,15 +34,17 @@ export function SavePage({ choices, initial, most }) {
   useEffect(() => () => work.current?.abort(), []);
   const isWorking = progress !== null;
 
+  /** Computes the page for the settled view, and downloads it. */
   async function save() {
-    const { signal } = (work.current = new AbortController());
+    work.current = new AbortController();
+    const { signal } = work.current;
     setProgress(0);
     setOutcome({ text: "", failed: false });
     try {
       const view = await settled();
       const chosen = choices.filter(({ parameter }) => ticked.includes(parameter));
       const sliders = chosen.map((choice) => ({ ...choice, value: state.settings[choice.name] ?? choice.initial }));
-      const report = (/** @type {number} */ share) => setProgress((before) => Math.max(before ?? 0, share));
+      const report = (/** @type {number} */ share) => setProgress((earlier) => Math.max(earlier ?? 0, share));
       const page = await interactivePage(view, sliders, { report, signal });
       if (!page) return;
       download(page.file, "interactive", "html");
@@ -52,15 +56,19 @@ export function SavePage({ choices, initial, most }) {
     setProgress(null);
   }
 
+  /** Stops the work, and makes the form ready again. */
   function cancel() {
     work.current?.abort();
     setProgress(null);
   }
 
-  /** @param {Choice} choice */
+  /**
+   * Returns the tick for one slider.
+   * @param {Choice} choice
+   */
   function tick({ parameter, title }) {
     const checked = ticked.includes(parameter);
-    const onChange = () => setTicked(checked ? ticked.filter((each) => each !== parameter) : [...ticked, parameter]);
+    const onChange = () => setTicked(toggled(ticked, parameter));
     const disabled = isWorking || (!checked && ticked.length >= most);
     return h("label", { key: parameter }, h("input", { type: "checkbox", checked, disabled, onChange }), h("span", null, ...prose(title)));
   }

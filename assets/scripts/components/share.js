@@ -1,4 +1,4 @@
-// The Share dialog and its parts.
+// Shows the Share dialog and its parts.
 import { address } from "../address.js";
 import { root } from "../dash.js";
 import { askRoute, saveAs } from "../downloads.js";
@@ -11,7 +11,24 @@ import { SavePage } from "./save-page.js";
 
 register({ SavePage });
 
-/** @param {{label: string, text: string, rows: number, folded?: boolean}} props */
+/**
+ * Puts a text on the clipboard, and says whether that worked. Without HTTPS, as on a classroom network, there is no
+ * clipboard API, and the browser copies the selection instead.
+ * @param {string} text
+ */
+async function copyToClipboard(text) {
+  try {
+    await navigator.clipboard.writeText(text);
+    return true;
+  } catch {
+    return document.execCommand("copy");
+  }
+}
+
+/**
+ * Shows a text with a button that copies it. A `folded` text is hidden unless it must be copied by hand.
+ * @param {{label: string, text: string, rows: number, folded?: boolean}} props
+ */
 export function Copy({ label, text, rows, folded = false }) {
   const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
   const [result, setResult] = useState("");
@@ -20,15 +37,15 @@ export function Copy({ label, text, rows, folded = false }) {
     // A folded text shows only where the clipboard cannot be reached without it.
     if (area.current) area.current.hidden = folded && Boolean(navigator.clipboard);
     area.current?.select();
-    // Without HTTPS, as on a classroom network, there is no clipboard API.
-    const copied = await (navigator.clipboard?.writeText(text) ?? Promise.reject()).then(() => true, () => document.execCommand("copy"));
+    const copied = await copyToClipboard(text);
     if (!copied && area.current) {
       area.current.hidden = false;
       area.current.select();
     }
     setResult(copied ? "Copied" : "Press Ctrl+C to copy");
   }
-  const action = `Copy ${["Python", "LaTeX"].includes(label) ? label : label.toLowerCase()}`;
+  const isProperName = ["Python", "LaTeX"].includes(label);
+  const action = `Copy ${isProperName ? label : label.toLowerCase()}`;
   return h(
     "div",
     { className: "copy" },
@@ -38,12 +55,14 @@ export function Copy({ label, text, rows, folded = false }) {
 }
 
 /**
- * The dialog's content, which the server makes once a value that is being typed has been accepted and Play has stopped.
+ * Shows the dialog's content, which the server makes once any typed value has been accepted and Play has stopped.
  * While the server is away or has failed, the address bar's link is offered.
  */
 function SharedView() {
   const [isSettled, setSettled] = useState(false);
-  useEffect(() => void settled().then(() => setSettled(true)), []);
+  useEffect(() => {
+    settled().then(() => setSettled(true));
+  }, []);
   const link = useStore(() => location.origin + address());
   const fileId = useStore((now) => now.files.at(-1)?.id);
   const isStuck = useStore((now) => Boolean(isSettled ? (now.jobs.share?.failure ?? now.jobs.share?.waiting) : now.passing));
@@ -58,6 +77,7 @@ function SharedView() {
   );
 }
 
+/** Shows the Share button and its dialog. */
 export function Share() {
   const dialog = useRef(/** @type {HTMLDialogElement | null} */ (null));
   const [isOpen, setOpen] = useState(false);
@@ -79,7 +99,11 @@ export function Share() {
   );
 }
 
-/** @param {React.PropsWithChildren<{to: string, body?: string}>} props */
+/**
+ * Shows a control that saves the file from the route `to`, or says why there is none.
+ * It is a link, unless the request needs a `body`.
+ * @param {React.PropsWithChildren<{to: string, body?: string}>} props
+ */
 export function Download({ to, body, children, ...props }) {
   const [problem, setProblem] = useState("");
   const latest = useRef({ to, body });
@@ -103,6 +127,7 @@ export function Download({ to, body, children, ...props }) {
   return h(Fragment, null, control, problem && h("p", { className: "error", role: "alert" }, problem));
 }
 
+/** Shows a button that closes its dialog and prints the page. */
 export function Print() {
   /** @param {React.MouseEvent} event */
   function onClick(event) {
@@ -112,6 +137,7 @@ export function Print() {
   return h("button", { type: "button", onClick }, "Print");
 }
 
+/** Shows a link from an embedded view to the whole dashboard. */
 export function OpenInFull() {
   const href = useStore(() => address().replace(/mode=embed&?/, "").replace(/[?&]$/, ""));
   return h("a", { href, target: "_blank", rel: "noopener" }, "Open in hivdash");

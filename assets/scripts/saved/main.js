@@ -13,7 +13,7 @@ import { openViews, unpacked } from "./views.js";
 const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
 /**
- * The whole page, around the regions that follow the sliders.
+ * Shows the whole page, around the regions that follow the sliders.
  * @param {{heading: import("../markup.js").Markup, sliders: import("../markup.js").Markup[], footer: import("../markup.js").Markup}} props
  */
 function Page({ heading, sliders, footer }) {

@@ -2,7 +2,7 @@
 import { state } from "../store.js";
 import { axisOf, nearest, show } from "./views.js";
 
-/** There is nothing to fetch. */
+/** Says that stops can be shown. There is nothing to fetch. */
 export const prepare = () => true;
 
 /**

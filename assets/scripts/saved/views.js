@@ -1,4 +1,4 @@
-// The views that a saved page holds, one for each combination of its sliders' values, and which of them is shown.
+// Reads the views that a saved page holds, one for each combination of its sliders' values, and shows one of them.
 import { readBundle } from "../bundle.js";
 import { state, update } from "../store.js";
 
