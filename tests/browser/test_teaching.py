@@ -173,3 +173,14 @@ def test_axis_titles_and_labels_are_not_cut_off(visit, link, size):
     }"""  # noqa: E501
     assert texts.count() >= 5
     assert [text.text_content() for text in texts.all() if text.evaluate(is_cut_off)] == []
+
+
+def test_a_projector_pins_a_scenario_and_counts_the_infections_averted(visit):
+    user = visit("media?mode=projector", size=(1024, 768))
+    expect(user.page.get_by_role("button", name="Pin this scenario")).to_be_in_viewport(ratio=1)
+    user.press("Pin this scenario").type("beta", "0.5")
+    expect(user.chart("time-series").locator(".legend")).to_contain_text("Pin 1")
+    counted = re.search(r"Pin 1: (.*) fewer infections now", user.page.locator(".pins").inner_text())[1]
+    assert user.press("Remove Pin 1").settings == {"mode": "projector", "beta": "0.5"}
+    averted = user.open("media?beta=0.5&pin1=Pin+1").save_table("Differences")[2][-1]
+    assert float(re.sub(r"[^\d.]", "", counted)) == pytest.approx(float(averted), rel=0.01)

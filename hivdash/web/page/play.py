@@ -13,6 +13,7 @@ from hivdash.numbers import exact, readable, rounded
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, el, note, parameter_choices, select
 from hivdash.web.lessons.files import task_on_screen
+from hivdash.web.page.projector_pins import pin_controls
 from hivdash.web.state.view import View
 
 _FRAMES = 240
@@ -74,4 +75,4 @@ def job(request: jobs.Request) -> jobs.Step:
 def place(view: View) -> Node:
     inputs = jobs.held(view, replace(Range.of(view.scenario, _swept(view)), low=0, high=0))
     chooser = select(view, "play", "Sweep", _choices(view))
-    return el("div.stack.play", chooser, jobs.placeholder("play", "Finding the threshold", inputs))
+    return el("div.stack.play", chooser, jobs.placeholder("play", "Finding the threshold", inputs), pin_controls(view))
