@@ -186,3 +186,12 @@ def test_a_round_that_overruns_the_time_is_given_up(visit, read, tmp_path):
         f"{box.get_attribute('id')[4:]}={box.input_value()}" for box in reader.page.get_by_role("textbox").all()
     )
     assert reader.verdict.inner_text() == user.open(f"programs?{values}").verdict.inner_text()
+
+
+def test_timed_changes_and_the_whole_verdict_show_on_a_phone(visit, read, tmp_path):
+    user = visit("media?beta=0.8&beta@20=0.08").press("Share")
+    tick_only(user, "(β) for the first 20 years")
+    reader = read(save(user, tmp_path), size=PHONE)
+    expect(reader.page.locator(".slider label")).to_have_text("Transmission β for the first 20 years")
+    expect(reader.page.get_by_text("β becomes 0.08 after 20 years")).to_be_in_viewport(ratio=1)
+    assert reader.page.locator(".verdict .detail").evaluate("(detail) => detail.scrollHeight <= detail.clientHeight")

@@ -22,13 +22,26 @@ def _slider_nodes(node: Any) -> Iterator[Node]:
             yield from _slider_nodes(child)
 
 
+def _period_of(view: View, parameter: str) -> str:
+    """Return words such as " until 2030" for a parameter whose slider holds only until a timed change, or else ""."""
+    times = [change.time for change in view.scenario.changes if change.parameter == parameter]
+    if not times:
+        return ""
+    units = view.units
+    first_change = min(times)
+    if units.is_dated or units.shows_years:
+        return f" until {units.date(first_change)}"
+    return f" for the first {units.duration(first_change, 6)}"
+
+
 def plain_sliders(view: View, parameters: Sequence[str]) -> list[Node]:
     """Return the page's own sliders for some parameters, without the button that adds a timed change."""
     embedded = view.with_options({"mode": "embed", "sliders": tuple(parameters)})
-    return [
-        (tag, props | {"timed": False, "bare": False}, *label)
-        for tag, props, *label in _slider_nodes(sliders(embedded))
-    ]
+    nodes: list[Node] = []
+    for parameter, (tag, props, *label) in zip(parameters, _slider_nodes(sliders(embedded)), strict=True):
+        period = _period_of(view, parameter)
+        nodes.append((tag, props | {"timed": False, "bare": False, "label": props["label"] + period}, *label, period))
+    return nodes
 
 
 def chooser(view: View) -> Node:
@@ -37,7 +50,8 @@ def chooser(view: View) -> Node:
     suggested = [name for name in view.options.sliders if name in titles]
     names = list(dict.fromkeys([*suggested, *titles]))
     choices = [
-        {"parameter": name, "title": rich(titles[name]), **{key: props[key] for key in ("name", "scale", "initial")}}
+        {"parameter": name, "title": rich(titles[name] + _period_of(view, name))}
+        | {key: props[key] for key in ("name", "scale", "initial")}
         for name, (_, props, *_) in zip(names, plain_sliders(view, names), strict=True)
     ]
     ticked = suggested[: MOST_SLIDERS if "sliders" in view.options.given else _USUAL_SLIDERS]

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from hivdash.errors import InputError
+from hivdash.numbers import brief
 from hivdash.version import __version__
 from hivdash.web.components.markup import Node, alert, el, note, rich
 from hivdash.web.page import verdict
@@ -85,6 +86,17 @@ def regions_after_refusal(reason: str) -> dict[str, Any]:
     return _regions(wording, None, [el("div.wide", alert(reason))])
 
 
+def _timed_changes(view: View) -> Node | None:
+    """Return a line that lists the timed changes, which the page's sliders do not move, or None if there are none."""
+    phrases = [
+        f"{view.model.notation.symbols[parameter]} becomes {brief(value)} {view.units.moment(time, 6)}"
+        for time, parameter, value in view.scenario.changes
+    ]
+    if not phrases:
+        return None
+    return el("p.note.timed", rich(f"Whatever the sliders say, {'; '.join(phrases)}."))
+
+
 def frame_of(view: View) -> dict[str, Any]:
     """Return the parts of a saved page that stay put: its heading, the sliders named in the view, and its footer."""
     model, names = view.model, view.options.sliders
@@ -96,7 +108,7 @@ def frame_of(view: View) -> dict[str, Any]:
     remarks.append(f"Each position of the sliders was computed beforehand by hivdash {__version__}.")
     values = el("details", el("summary", "All values, as they were saved"), table_of(table_of_values(view)))
     return {
-        "heading": el("header", el("h1", model.title), el("p.muted", rich(model.summary))),
+        "heading": el("header", el("h1", model.title), el("p.muted", rich(model.summary)), _timed_changes(view)),
         "sliders": plain_sliders(view, names),
         "footer": el("footer.stack", note(*filter(None, remarks)), values),
     }
