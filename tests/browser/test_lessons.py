@@ -170,3 +170,18 @@ def test_a_clickers_arrows_turn_the_page_after_a_control_was_clicked(visit, forw
     user.box("A").click()
     user.type("A", "3").page.keyboard.press(forward)
     assert page_of(user) == (2, True)
+
+
+def test_play_past_the_threshold_is_the_way_that_the_lesson_explains(visit):
+    user = visit("lesson/awareness/4?mode=projector")
+    record = """(outcome) => {
+      window.said = new Set();
+      const watch = { subtree: true, childList: true, characterData: true };
+      new MutationObserver(() => said.add(outcome.textContent)).observe(outcome, watch);
+    }"""
+    outcome(user).evaluate(record)
+    user.page.get_by_role("button", name="Play").click()
+    expect(outcome(user)).to_contain_text("✓ Done")
+    expect(user.page.get_by_role("button", name="Play")).to_be_visible()
+    said = user.page.evaluate("[...said]")
+    assert len(said) > 5 and not any("another way" in text for text in said)

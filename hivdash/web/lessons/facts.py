@@ -144,6 +144,14 @@ def conditions_of(claim: str) -> list[str]:
     return conditions
 
 
+def awaits_long_run(claim: str, view: View) -> bool:
+    """Say whether a claim is about the long run, and that is still being followed or could not be decided."""
+    match = _CLAIM.fullmatch(claim)
+    if not match or not {match[1], match[3]} & {"outcome", "period", "stopped_at"}:
+        return False
+    return view.long_run is None or view.long_run.outcome == "undecided"
+
+
 def fact(name: str, before: View, view: View) -> Fact:
     """A fact about `view`, or about the step's start if its name begins with "before."."""
     if name.startswith("before."):

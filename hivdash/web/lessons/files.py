@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, urlsplit
 from hivdash.encoding import decode
 from hivdash.errors import InputError, unknown_name
 from hivdash.formats.text import CUSTOM
-from hivdash.web.lessons.facts import UnknownPrevalence, fill, is_true
+from hivdash.web.lessons.facts import UnknownPrevalence, awaits_long_run, fill, is_true
 from hivdash.web.lessons.tasks import Task
 from hivdash.web.state import link
 from hivdash.web.state.link_names import address, is_carried
@@ -64,6 +64,10 @@ class Step:
     def false_claims(self, view: View) -> list[str]:
         return [claim for claim in self.claims if not self._holds(claim, view)]
 
+    def cannot_judge_yet(self, claims: list[str], view: View) -> bool:
+        """Say whether all of some claims that fail may do so only because the long run is not known."""
+        return all(awaits_long_run(claim, view) for claim in claims)
+
     @property
     def task(self) -> Task | None:
         """The rules of the step's task, or None if it asks for a prediction."""
@@ -83,6 +87,8 @@ class Step:
             return f"The goal cannot be checked, because {error}."
         except InputError:  # such as the period of a run without waves
             pass
+        if view.verdict.is_provisional and awaits_long_run(self.goal, view):
+            return "Checking…"
         return "Not there yet."
 
 

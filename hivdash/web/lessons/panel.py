@@ -47,6 +47,8 @@ def _success(step: Step, view: View) -> list[Node]:
     done, explanation = el("p.result", "✓ Done."), el("p", rich(step.explain(view)))
     if not (false_claims := step.false_claims(view)):
         return [done, explanation]
+    if step.cannot_judge_yet(false_claims, view):
+        return [done]
     if view.scenario != step.after.scenario:
         return [done, el("p", "You reached the goal in another way than the lesson explains.")]
     doubts = [alert(f"this step says “{claim}”, but the model does not bear that out") for claim in false_claims]

@@ -5,6 +5,7 @@ from urllib.parse import urlencode
 import pytest
 
 from hivdash.web.lessons.files import LESSONS
+from hivdash.web.routes import channels
 from hivdash.web.state import edits
 from tests.web.lessons.test_lessons import load
 
@@ -72,3 +73,13 @@ explanation = "It {outcome}."
 """
     (step,) = load(tmp_path, text).steps
     assert step.explain(step.after) == "It dies out."
+
+
+@pytest.mark.parametrize("mu2", ["4.8665", "4.87", "4.9", "5", "5.5"])
+def test_an_outcome_that_is_not_known_yet_does_not_contradict_the_lesson(mu2):
+    link = {"model": "awareness", "settings": [("lesson", "awareness"), ("step", "4")]}
+    moved = channels.live(link | {"edits": [("mu2", mu2)], "frame": None})
+    at_rest = channels.check(link | {"settings": list(moved["settings"].items())})
+    for reply in (moved, at_rest):
+        panel = str(reply["regions"]["lesson"])
+        assert "✓ Done" in panel and "another way" not in panel
