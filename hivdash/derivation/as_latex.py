@@ -15,57 +15,72 @@ _NEXT_ROW = " \\\\\n  &\\quad "
 
 
 class Writer(Latex):
+    """Writes the formulas and sentences of a derivation in LaTeX.
+
+    `symbols` says how each name is printed. Each displayed formula is put into the format string `wrapper`, with which
+    a document can shrink one that is too wide.
+    """
+
     def __init__(self, symbols: Mapping[str, str], wrapper: str = "{}") -> None:
-        """Each formula is put into the `wrapper`, with which a document can shrink one that is too wide."""
         super().__init__(lambda label: symbol(symbols.get(label) or symbol_of(label)))
         self._wrapper = wrapper
 
     def within(self, x: Expr, outer: str) -> str:
+        """Write x as an argument of the operation `outer`, with tall brackets only around a fraction."""
         text = self(x)
         if not needs_brackets(x, outer):
             return text
         return rf"\left({text}\right)" if r"\frac" in text else f"({text})"
 
-    def _in_rows(self, x: Expr) -> str:
-        """A long sum is broken between its terms, even if it is a factor."""
-        if length(x) <= _SYMBOLS_IN_A_ROW:
-            return self(x)
-        if x.op == "neg" and x.args[0].op == "mul":
-            return "-" + self._in_rows(x.args[0])
-        if x.op == "mul":
-            longest = max(above_and_below(x.args)[0], key=length, default=x)
+    def step(self, step: Step) -> str:
+        """Write a step's paragraphs and formulas, without its title."""
+        pieces = ["\n" + sentence(item) if isinstance(item, str) else self.displayed(item) for item in step.items]
+        return "\n".join(pieces).strip()
+
+    def displayed(self, item: Line | Matrix) -> str:
+        """Write a line or a matrix as displayed mathematics."""
+        body = self._matrix(item) if isinstance(item, Matrix) else self._line(item)
+        return rf"\[ {self._wrapper.format(body)} \]"
+
+    def _matrix(self, matrix: Matrix) -> str:
+        rows = " \\\\\n  ".join(" & ".join(map(self, row)) for row in matrix.rows)
+        # This is an array because pmatrix stops at ten columns.
+        array = f"\\begin{{array}}{{{'c' * len(matrix.rows)}}}\n  {rows}\n\\end{{array}}"
+        return rf"{self(matrix.left)} = \left({array}\right)"
+
+    def _line(self, line: Line) -> str:
+        left = rf"\frac{{d {self(line.left)}}}{{dt}}" if line.is_rate else self(line.left)
+        right = self._in_rows(line.right)
+        if line.shown_value:
+            right += rf" \approx {self(line.shown_value)}"
+        if line.remark:
+            right += rf" \qquad \text{{{sentence(line.remark)}}}"
+        sign = _SIGNS[line.sign]
+        if _NEXT_ROW in right:
+            return f"\\begin{{aligned}}\n  {left} &{sign} {right}\n\\end{{aligned}}"
+        return f"{left} {sign} {right}"
+
+    def _in_rows(self, formula: Expr) -> str:
+        """Write a formula, breaking a long sum between its terms even if that sum is a factor."""
+        if length(formula) <= _SYMBOLS_IN_A_ROW:
+            return self(formula)
+        if formula.op == "add":
+            return self._sum_in_rows(formula)
+        if formula.op == "neg" and formula.args[0].op == "mul":
+            return "-" + self._in_rows(formula.args[0])
+        if formula.op == "mul":
+            numerator, _ = above_and_below(formula.args)
+            longest = max(numerator, key=length, default=formula)
             if longest.op == "add" and length(longest) > _SYMBOLS_IN_A_ROW:
-                rest = self.product([each for each in x.args if each is not longest])
-                return rf"{rest} \Bigl({self._in_rows(longest)}\Bigr)"
-        if x.op != "add":
-            return self(x)
+                other_factors = self.product([factor for factor in formula.args if factor is not longest])
+                return rf"{other_factors} \Bigl({self._in_rows(longest)}\Bigr)"
+        return self(formula)
+
+    def _sum_in_rows(self, total: Expr) -> str:
         rows: list[list[Expr]] = [[]]
-        for term in x.args:
+        for term in total.args:
             if rows[-1] and sum(map(length, [*rows[-1], term])) > _SYMBOLS_IN_A_ROW:
                 rows.append([])
             rows[-1].append(term)
         first, *others = (self(node("add", row)) for row in rows)
         return _NEXT_ROW.join([first, *(row if row.startswith("-") else f"+ {row}" for row in others)])
-
-    def displayed(self, item: Line | Matrix) -> str:
-        if isinstance(item, Matrix):
-            rows = " \\\\\n  ".join(" & ".join(map(self, row)) for row in item.rows)
-            # An array, because pmatrix stops at ten columns.
-            array = f"\\begin{{array}}{{{'c' * len(item.rows)}}}\n  {rows}\n\\end{{array}}"
-            body = rf"{self(item.left)} = \left({array}\right)"
-        else:
-            left = rf"\frac{{d {self(item.left)}}}{{dt}}" if item.is_rate else self(item.left)
-            right = self._in_rows(item.right)
-            right += rf" \approx {self(item.shown_value)}" if item.shown_value else ""
-            right += rf" \qquad \text{{{sentence(item.remark)}}}" * bool(item.remark)
-            sign = _SIGNS[item.sign]
-            is_broken = _NEXT_ROW in right
-            body = (
-                f"\\begin{{aligned}}\n  {left} &{sign} {right}\n\\end{{aligned}}"
-                if is_broken
-                else f"{left} {sign} {right}"
-            )
-        return rf"\[ {self._wrapper.format(body)} \]"
-
-    def step(self, step: Step) -> str:
-        return "\n".join("\n" + sentence(x) if isinstance(x, str) else self.displayed(x) for x in step.items).strip()

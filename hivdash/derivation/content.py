@@ -8,35 +8,46 @@ from typing import Literal, NamedTuple, TypeAlias
 from hivdash.models.formulas.expression import Expr, names_in, node, number
 from hivdash.numbers import rounded
 
-_MOST_ZEROS = 5
+_LARGEST_PLAIN_EXPONENT = 5  # a larger number is written with a power of ten
+Status: TypeAlias = Literal["derived", "does not apply", "too long", "failed its check"]
 
 
 def to_four_digits(value: float) -> Expr:
-    digits, exponent = map(float, f"{abs(value):.3e}".split("e"))
-    size = number(rounded(abs(value), 4))
-    if exponent > _MOST_ZEROS:
+    """Return a number as a formula for printing, rounded to four significant digits."""
+    mantissa, exponent = map(float, f"{abs(value):.3e}".split("e"))
+    magnitude = number(rounded(abs(value), 4))
+    if exponent > _LARGEST_PLAIN_EXPONENT:
         power = node("pow", [number(10), number(exponent)])
-        size = power if digits == 1 else node("mul", [number(digits), power])
-    return node("neg", [size]) if value < 0 else size
+        magnitude = power if mantissa == 1 else node("mul", [number(mantissa), power])
+    return node("neg", [magnitude]) if value < 0 else magnitude
+
+
+def as_sentence(clause: str) -> str:
+    """Return a clause with a capital letter and a full stop."""
+    return f"{clause[0].upper()}{clause[1:]}."
 
 
 class Line(NamedTuple):
+    """An equation or an inequality that is displayed on a line of its own."""
+
     left: Expr
     right: Expr
-    value: float | None = None  # at the present values
-    sign: str = "="  # or ≤ or ≥
+    value: float | None = None  # of the right side, at the present values
+    sign: str = "="  # or ≤, ≥ or ≈
     is_rate: bool = False  # the left side is a derivative in time
     remark: str = ""
 
     @property
     def shown_value(self) -> Expr | None:
-        """None if there is none, or if the formula is just a number."""
+        """The value to print after the formula. It is None if there is none, or if the formula is just a number."""
         if self.value is None or not math.isfinite(self.value) or not names_in(self.right):
             return None
         return to_four_digits(self.value)
 
 
 class Matrix(NamedTuple):
+    """The definition of a square matrix, whose symbol is `left`."""
+
     left: Expr
     rows: Sequence[Sequence[Expr]]
 
@@ -46,33 +57,35 @@ Item: TypeAlias = str | Line | Matrix
 
 @dataclass(frozen=True)
 class Step:
+    """One step of a derivation, as paragraphs and formulas. Unless it was derived, its only item says why not."""
+
     name: str
     title: str
-    status: Literal["derived", "does not apply", "too long", "failed its check"]
+    status: Status
     items: tuple[Item, ...]
 
     @property
     def blocks(self) -> list[str | list[Line | Matrix]]:
-        """Its paragraphs, and the runs of formulas between them."""
-        found: list[str | list[Line | Matrix]] = []
+        """The step's paragraphs, and between them the lists of consecutive formulas."""
+        blocks: list[str | list[Line | Matrix]] = []
         for item in self.items:
             if isinstance(item, str):
-                found.append(item)
-            elif found and isinstance(found[-1], list):
-                found[-1].append(item)
+                blocks.append(item)
+            elif blocks and isinstance(blocks[-1], list):
+                blocks[-1].append(item)
             else:
-                found.append([item])
-        return found
+                blocks.append([item])
+        return blocks
 
     @property
     def text(self) -> str:
-        """Its sentences, without the formulas."""
-        return " ".join(each for each in self.items if isinstance(each, str))
+        """The step's sentences, without the formulas."""
+        return " ".join(item for item in self.items if isinstance(item, str))
 
 
 class Inapplicable(Exception):
-    """The message says why, as a sentence."""
+    """A step does not apply to this model. The message says why, as a sentence."""
 
 
 class FailedCheck(Exception):
-    """A formula does not give the computed numbers."""
+    """A derived formula does not give the computed numbers."""

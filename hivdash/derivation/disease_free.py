@@ -1,11 +1,15 @@
-"""Step 2: the state without infection."""
+"""Step 2: the state without infection.
+
+The numerical analysis has already found that state, and so shows which states are 0 there. The rates of the others are
+set to 0 and solved for. A model without a single such state, as the SIR model without births, is taken at its start.
+"""
 
 from typing import NamedTuple
 
 from hivdash.analysis.equilibria.first_cases import are_first_cases_extra, before_first_cases
 from hivdash.analysis.equilibria.steady_states import AT_FIRST_SIZE
-from hivdash.derivation.content import Inapplicable, Item, Line
-from hivdash.derivation.elimination import eliminated, substituted_back
+from hivdash.derivation.content import Inapplicable, Item
+from hivdash.derivation.elimination import eliminate, substitute_back
 from hivdash.derivation.in_shares import EXPLANATION
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.region import hosts, is_conserved
@@ -27,15 +31,18 @@ from hivdash.models.formulas.expression import (
 )
 from hivdash.models.shares import Shares, shares_of
 
-_LONGEST = 150
+_LONGEST = 150  # symbols for each state, on average
+_SYMBOLS_SAVED_BY_A_NAME = 3  # a name such as S⁰ is kept only if it saves more symbols than this
 
 
 class DiseaseFree(NamedTuple):
+    """The disease-free state, at which R0 is taken."""
+
     named: dict[Expr, Expr]  # by state: 0, or an abbreviation such as S⁰
     is_at_start: bool  # there is no single such state, so the start stands for it
     items: list[Item]
 
-    def need_fixed_size(self, sheet: Sheet) -> None:
+    def require_fixed_size(self, sheet: Sheet) -> None:
         """Refuse a step in shares unless their threshold is R0 = 1, as it is where births make up for deaths."""
         if not sheet.shares:
             return
@@ -43,134 +50,151 @@ class DiseaseFree(NamedTuple):
         for population in sheet.shares.populations:
             gains = sheet.model.equations.rate(flow for flow in flows if flow.target in population.counted)
             losses = sheet.model.equations.rate(flow for flow in flows if flow.source in population.counted)
-            if self.put_in(sheet, sheet.settled(add(gains, neg(losses)))) is not ZERO:
+            if self.substituted_into(sheet, sheet.final_form(add(gains, neg(losses)))) is not ZERO:
                 raise Inapplicable(
                     "Births and deaths need not balance here even without infection. So the threshold for the "
                     "share who are infected is not R₀ = 1, on which this step rests."
                 )
 
-    def put_in(self, sheet: Sheet, formula: Expr) -> Expr:
-        """With the state's own formulas where that is about as short, as when S/N cancels."""
+    def substituted_into(self, sheet: Sheet, formula: Expr) -> Expr:
+        """Return a formula at this state. Names such as S⁰ are written out if that is about as short."""
         (with_names,) = substitute([formula], self.named)
-        formulas = {x: sheet.abbreviations[x.value] for x in self.named.values() if x is not ZERO}
-        short, full = sheet.tidy(with_names), sheet.tidy(substitute([with_names], formulas)[0])
-        return full if length(full) <= length(short) + 3 else short
+        definitions = {x: sheet.abbreviations[x.value] for x in self.named.values() if x is not ZERO}
+        abbreviated = sheet.tidy(with_names)
+        written_out = sheet.tidy(substitute([with_names], definitions)[0])
+        return written_out if length(written_out) <= length(abbreviated) + _SYMBOLS_SAVED_BY_A_NAME else abbreviated
 
 
-def computed(sheet: Sheet, sample: Sample) -> list[float]:
+def computed_state(sheet: Sheet, sample: Sample) -> list[float]:
     """Return the state at which the analysis takes R0, at one sample of the values."""
     if sample.steady.r0_state:
         return sample.steady.r0_state
     return before_first_cases(sheet.model, sample.values, sheet.scenario.start_at(sample.values))
 
 
-def _way_of_r0(sample: Sample) -> tuple[bool, ...]:
+def _kind_of_state(sample: Sample) -> tuple[bool, ...]:
     """Tell apart the kinds of state at which R0 is taken, since each kind has a formula of its own."""
     steady = sample.steady
     return bool(steady.disease_free), bool(steady.shares), AT_FIRST_SIZE in steady.r0_note
 
 
-def start_of(sheet: Sheet, state: Expr) -> Expr:
-    """Its formula, unless it has been set to something else."""
-    scenario, place = sheet.scenario, sheet.model.state_names.index(state.value)
-    follows = scenario.start[place] == scenario.default_start[place]
-    return sheet.with_own(sheet.model.equations.start[place]) if follows else number(scenario.start[place])
+def _start_of(sheet: Sheet, state: Expr) -> Expr:
+    """Return the formula of a state's initial value, or the number to which the user has set it."""
+    position = sheet.model.state_names.index(state.value)
+    value = sheet.scenario.start[position]
+    if value == sheet.scenario.default_start[position]:
+        return sheet.with_text_abbreviations(sheet.model.equations.start[position])
+    return number(value)
 
 
 def _size_equations(sheet: Sheet, shares: Shares) -> list[Expr]:
     """Return, for each population without a fixed size, the formula that is 0 while it has its first size."""
     equations = []
     for population in shares.populations:
-        states = list(map(name, population.counted))
-        size = ONE if sheet.shares else add(*(start_of(sheet, x) for x in states))
+        states = [name(label) for label in population.counted]
+        size = ONE if sheet.shares else add(*(_start_of(sheet, state) for state in states))
         equations.append(add(*states, neg(size)))
     return equations
 
 
-def conservation(sheet: Sheet) -> list[Expr]:
+def conservation_laws(sheet: Sheet) -> list[Expr]:
     """Return the equations of the totals that never change, each as a formula that is 0."""
     if sheet.shares:
         return _size_equations(sheet, sheet.shares)
-    if not is_conserved(sheet, states := hosts(sheet)):
+    states = hosts(sheet)
+    if not is_conserved(sheet, states):
         return []
-    return [add(*states, *(neg(start_of(sheet, x)) for x in states))]
+    return [add(*states, *(neg(_start_of(sheet, state)) for state in states))]
 
 
-def _before_first_cases(sheet: Sheet, present: list[Expr]) -> dict[Expr, Expr]:
-    """Return the formulas of the start, with each first case put back among the susceptible."""
-    formulas = {x: [start_of(sheet, x)] for x in present}
+def _before_first_cases(sheet: Sheet, occupied: list[Expr]) -> dict[Expr, Expr]:
+    """Return the formulas of the start, with the first cases shared out among the states that they came from."""
+    terms = {state: [_start_of(sheet, state)] for state in occupied}
     if not are_first_cases_extra(sheet.model, sheet.scenario.values, sheet.scenario.start):
         for infected, origins in sheet.model.roles.reading.origins.items():
-            cases, starts = start_of(sheet, name(infected)), {x: start_of(sheet, x) for x in map(name, origins)}
+            cases = _start_of(sheet, name(infected))
+            starts = {origin: _start_of(sheet, origin) for origin in map(name, origins)}
             total = add(*starts.values())
-            for x in formulas.keys() & starts.keys():
-                share = mul(starts[x], inv(total)) if sheet.present(total) else inv(number(len(starts)))
-                formulas[x].append(cases if len(starts) == 1 else mul(cases, share))
-    return {x: terms[0] if len(terms) == 1 else sheet.tidy(add(*terms)) for x, terms in formulas.items()}
+            for origin in terms.keys() & starts.keys():
+                if len(starts) == 1:
+                    terms[origin].append(cases)
+                elif sheet.present(total):
+                    terms[origin].append(mul(cases, mul(starts[origin], inv(total))))
+                else:
+                    terms[origin].append(mul(cases, inv(number(len(starts)))))
+    return {state: parts[0] if len(parts) == 1 else sheet.tidy(add(*parts)) for state, parts in terms.items()}
 
 
-def _solved(sheet: Sheet, present: list[Expr], balances: list[Expr], wanted: list[float]) -> dict[Expr, Expr]:
-    """Solve for the `present` states at which all `balances` are 0. Of two roots, take the one near `wanted`."""
-    absent, algebra = {x: ZERO for x in sheet.live if x not in present}, sheet.algebra()
-    equations = [algebra.read(x) for x in substitute(balances, absent)]
-    solved, remaining = eliminated(algebra, equations, present, nonzero=present)
-    found = {x: algebra.write(value) for x, value in substituted_back(algebra, solved).items()}
-    if len(unsolved := [x for x in present if x not in solved]) == 1 and remaining:
-        if algebra.degree(remaining[0], x := unsolved[0]) != 2:
-            raise TooLong
-        c, b, a = map(algebra.write, algebra.coefficients(remaining[0], x))
-        root = call("sqrt", add(power(b, number(2)), sheet.tidy(neg(mul(number(4), a, c)))))
-        if sheet.present(a) < 0:
-            a, b = neg(a), neg(b)
-        roots = [mul(add(neg(b), each), inv(mul(number(2), a))) for each in (root, neg(root))]
-        best = min(roots, key=lambda each: abs(sheet.present(each) - wanted[sheet.model.state_names.index(x.value)]))
-        return {x: best} | {other: substitute([value], {x: best})[0] for other, value in found.items()}
-    if unsolved:
+def _quadratic_root(sheet: Sheet, coefficients: list[Expr], near: float) -> Expr:
+    """Return the formula of that root of c + bx + ax² which is now nearest to a given number."""
+    c, b, a = coefficients
+    radical = call("sqrt", add(power(b, number(2)), sheet.tidy(neg(mul(number(4), a, c)))))
+    if sheet.present(a) < 0:
+        a, b = neg(a), neg(b)
+    roots = [mul(add(neg(b), term), inv(mul(number(2), a))) for term in (radical, neg(radical))]
+    return min(roots, key=lambda root: abs(sheet.present(root) - near))
+
+
+def _solve(sheet: Sheet, occupied: list[Expr], balances: list[Expr], computed: list[float]) -> dict[Expr, Expr]:
+    """Solve for the `occupied` states at which all `balances` are 0. Of two roots, take the `computed` one."""
+    empty = {state: ZERO for state in sheet.states if state not in occupied}
+    algebra = sheet.algebra()
+    equations = [algebra.read(balance) for balance in substitute(balances, empty)]
+    solutions, remaining = eliminate(algebra, equations, occupied, nonzero=occupied)
+    formulas = {state: algebra.write(value) for state, value in substitute_back(algebra, solutions).items()}
+    unsolved = [state for state in occupied if state not in solutions]
+    if not unsolved:
+        return formulas
+    last = unsolved[0]
+    if len(unsolved) > 1 or not remaining or algebra.degree(remaining[0], last) != 2:
         raise TooLong
-    return found
+    coefficients = [algebra.write(value) for value in algebra.coefficients(remaining[0], last)]
+    root = {last: _quadratic_root(sheet, coefficients, computed[sheet.model.state_names.index(last.value)])}
+    return root | {state: substitute([formula], root)[0] for state, formula in formulas.items()}
 
 
-def _formulas(sheet: Sheet, present: list[Expr], wanted: list[float]) -> tuple[dict[Expr, Expr], str]:
+def _formulas(sheet: Sheet, occupied: list[Expr], computed: list[float]) -> tuple[dict[Expr, Expr], str]:
     """Return the formula of each state that is not 0, and the sentence that says where they come from."""
-    steady, shares = sheet.samples[0].steady, shares_of(sheet.model)
+    steady = sheet.samples[0].steady
+    shares = shares_of(sheet.model)
     if steady.disease_free:
-        balances = [*conservation(sheet), *(sheet.rates[x] for x in present)]
-        said = "setting every rate to 0 gives this state" if present else "every state is 0"
+        balances = [*conservation_laws(sheet), *(sheet.rates[state] for state in occupied)]
         opening = f"{EXPLANATION} " if sheet.shares else ""
-        return _solved(sheet, present, balances, wanted), f"{opening}Without infection, {said}."
+        outcome = "setting every rate to 0 gives this state" if occupied else "every state is 0"
+        return _solve(sheet, occupied, balances, computed), f"{opening}Without infection, {outcome}."
     if shares and AT_FIRST_SIZE in steady.r0_note:
         rates = dict(zip(sheet.model.equations.states, shares.model.equations.rhs, strict=True))
-        balances = [*_size_equations(sheet, shares), *(sheet.settled(rates[x]) for x in present)]
-        said = "The population has no fixed size. Held at its first size, it comes to this state without infection."
-        return _solved(sheet, present, balances, wanted), said
-    said = "No single state is free of infection, so the start stands for it, with the first cases as susceptible."
-    return _before_first_cases(sheet, present), said
+        balances = [*_size_equations(sheet, shares), *(sheet.final_form(rates[state]) for state in occupied)]
+        text = "The population has no fixed size. Held at its first size, it comes to this state without infection."
+        return _solve(sheet, occupied, balances, computed), text
+    text = "No single state is free of infection, so the start stands for it, with the first cases as susceptible."
+    return _before_first_cases(sheet, occupied), text
 
 
 def derive(sheet: Sheet) -> DiseaseFree:
-    rates, first = sheet.rates, sheet.samples[0].steady
-    if not sheet.model.infected or (first.r0 is None and not first.disease_free):
-        raise Inapplicable(first.r0_note)
-    is_at_start = not first.disease_free
-    samples = [each for each in sheet.samples if _way_of_r0(each) == _way_of_r0(sheet.samples[0])]
-    states = [computed(sheet, each) for each in samples]
-    present = [
-        x
-        for x, i in zip(rates, sheet.model.equations.non_accumulators, strict=True)
-        if any(state[i] for state in states)
-    ]
-    formulas, said = _formulas(sheet, present, states[0])
+    """Derive the disease-free state, and give each of its values that is not 0 a name such as S⁰."""
+    rates = sheet.rates  # first, since a model whose rates have no final form is refused for that reason
+    steady = sheet.samples[0].steady
+    if not sheet.model.infected or (steady.r0 is None and not steady.disease_free):
+        raise Inapplicable(steady.r0_note)
+    samples = [sample for sample in sheet.samples if _kind_of_state(sample) == _kind_of_state(sheet.samples[0])]
+    points = [computed_state(sheet, sample) for sample in samples]
+    positions = dict(zip(rates, sheet.positions, strict=True))
+    occupied = [state for state, i in positions.items() if any(point[i] for point in points)]
+
+    formulas, text = _formulas(sheet, occupied, points[0])
     if sum(map(length, formulas.values())) > _LONGEST * len(formulas):
         raise TooLong
-    for sample, state in zip(samples, states, strict=True):
-        wanted = [state[sheet.model.state_names.index(x.value)] for x in formulas]
-        check(evaluate(list(formulas.values()), sample.numbers), wanted)
-    named = dict.fromkeys(map(sheet.model.equations.states.__getitem__, range(len(sheet.model.states))), ZERO)
-    for x in present:
-        symbol = sheet.symbols[x.value]
-        named[x] = sheet.abbreviate(f"{x.value}_0", formulas[x], symbol + "⁰")
-    empty = [x for x in sheet.live if x not in present]
-    said += sheet.about_time
-    lines: list[Line] = [sheet.line(named[x]) for x in present]
-    said += f" {sheet.listed(empty)} {'is' if len(empty) == 1 else 'are'} 0." * bool(empty and present)
-    return DiseaseFree(named, is_at_start, [said, *lines, *sheet.new_lines([each.right for each in lines])])
+    for sample, point in zip(samples, points, strict=True):
+        check(evaluate(list(formulas.values()), sample.numbers), [point[positions[state]] for state in formulas])
+
+    named = dict.fromkeys(sheet.model.equations.states, ZERO)
+    for state in occupied:
+        named[state] = sheet.abbreviate(f"{state.value}_0", formulas[state], sheet.symbols[state.value] + "⁰")
+    text += sheet.remark_on_time
+    empty = [state for state in sheet.states if state not in occupied]
+    if empty and occupied:
+        text += f" {sheet.listed(empty)} {'is' if len(empty) == 1 else 'are'} 0."
+    lines = [sheet.line(named[state]) for state in occupied]
+    items: list[Item] = [text, *lines, *sheet.new_lines([line.right for line in lines])]
+    return DiseaseFree(named, is_at_start=not steady.disease_free, items=items)

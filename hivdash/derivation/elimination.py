@@ -1,56 +1,90 @@
-"""Solves equations by putting one unknown after another into the rest."""
+"""Solves rational equations by elimination: one is solved for an unknown in which it is linear, and put into the rest.
 
-from collections.abc import Collection, Iterable
-from fractions import Fraction
+Each equation is given as a `Rational` that is to be 0.
+"""
 
-from hivdash.derivation.rational import Algebra, Rational
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from hivdash.derivation.rational import Algebra, Rational, product_of
 from hivdash.models.formulas.expression import Expr
 
 
-def _essential(algebra: Algebra, equation: Rational, nonzero: Collection[Expr], unknowns: Collection[Expr]) -> Rational:
-    """Only the factors that can be 0: no denominator, no constant, and no unknown that is known not to be."""
+class _Pivot(NamedTuple):
+    """One way to go on: an equation, an unknown in which it is linear, and the solution for that unknown."""
+
+    cost: tuple[int, bool, int, int]
+    equation_index: int
+    unknown: Expr
+    solution: Rational
+
+
+def _factors_that_can_vanish(
+    algebra: Algebra, equation: Rational, nonzero: Collection[Expr], unknowns: Collection[Expr]
+) -> Rational:
+    """Drop an equation's denominator, its constant factors, and the factors that are `nonzero` unknowns."""
     kept = {}
-    for factor, times in equation.factors.items():
-        held = algebra.symbols_in(factor)
-        is_known_nonzero = len(factor) == 1 and held <= set(nonzero)
-        if times > 0 and not held.isdisjoint(unknowns) and not is_known_nonzero:
+    for factor, exponent in equation.factors.items():
+        symbols = algebra.symbols_in(factor)
+        is_known_nonzero = len(factor) == 1 and symbols <= set(nonzero)
+        if exponent > 0 and not symbols.isdisjoint(unknowns) and not is_known_nonzero:
             kept[factor] = 1
-    return Rational(Fraction(bool(equation)), kept)
+    return product_of(kept)
 
 
-def eliminated(
+def _pivots(
+    algebra: Algebra, equations: list[Rational], unknowns: list[Expr], nonzero: Collection[Expr]
+) -> Iterator[_Pivot]:
+    """Yield each possible pivot. Its cost says first whether it divides by unknowns, and then how the formulas grow."""
+    for index, equation in enumerate(equations):
+        for unknown in unknowns:
+            if algebra.degree(equation, unknown) != 1:
+                continue
+            constant, coefficient = algebra.coefficients(equation, unknown)
+            if not constant and unknown in nonzero:
+                continue
+            unknowns_in_divisor = sum(algebra.degree(coefficient, other) > 0 for other in unknowns)
+            is_ratio_of_sums = coefficient.term_count > 1 and constant.term_count > 1
+            other_uses = sum(algebra.degree(other, unknown) > 0 for other in equations) - 1
+            cost = (unknowns_in_divisor, is_ratio_of_sums, constant.term_count * other_uses, coefficient.term_count)
+            yield _Pivot(cost, index, unknown, -constant * coefficient.inverse())
+
+
+def eliminate(
     algebra: Algebra,
     equations: Iterable[Rational],
     unknowns: Iterable[Expr],
     nonzero: Collection[Expr] = (),
-    last: Collection[Expr] = (),
+    kept: Collection[Expr] = (),
 ) -> tuple[dict[Expr, Rational], list[Rational]]:
-    """The solutions, each in terms of those after it and of the `last` unknowns, and the equations that remain."""
-    waiting, solved, remaining = list(unknowns), dict[Expr, Rational](), list(equations)
+    """Eliminate as many unknowns as possible, and return their solutions and the equations that remain.
+
+    Each solution is in terms of the unknowns that were solved after it, and of those that were not solved. Those that
+    are `kept` count as unknowns but are never solved for. Solutions in which a `nonzero` unknown is 0 are passed over.
+    """
+    unsolved = list(unknowns)
+    remaining = list(equations)
+    solutions: dict[Expr, Rational] = {}
     while True:
-        remaining = list(filter(None, (_essential(algebra, each, nonzero, [*waiting, *last]) for each in remaining)))
-        options = []
-        for place, equation in enumerate(remaining):
-            for x in (x for x in waiting if algebra.degree(equation, x) == 1):
-                rest, factor = algebra.coefficients(equation, x)
-                if not rest and x in nonzero:
-                    continue
-                divides_by_unknowns = sum(algebra.degree(factor, other) > 0 for other in waiting)
-                uses = sum(algebra.degree(each, x) > 0 for each in remaining)
-                cost = (divides_by_unknowns, factor.terms > 1 and rest.terms > 1, rest.terms * (uses - 1), factor.terms)
-                options.append((cost, place, waiting.index(x), -rest * factor.inverse()))
-        if not options:
-            return solved, remaining
-        _, place, which, solution = min(options, key=lambda each: each[:3])
-        solved[x := waiting.pop(which)] = solution
-        remaining = [algebra.put(each, x, solution) for i, each in enumerate(remaining) if i != place]
+        remaining = [
+            _factors_that_can_vanish(algebra, equation, nonzero, [*unsolved, *kept])
+            for equation in remaining
+            if equation
+        ]
+        pivot = min(_pivots(algebra, remaining, unsolved, nonzero), key=lambda pivot: pivot.cost, default=None)
+        if pivot is None:
+            return solutions, remaining
+        solutions[pivot.unknown] = pivot.solution
+        unsolved.remove(pivot.unknown)
+        del remaining[pivot.equation_index]
+        remaining = [algebra.substitute(equation, pivot.unknown, pivot.solution) for equation in remaining]
 
 
-def substituted_back(algebra: Algebra, solved: dict[Expr, Rational]) -> dict[Expr, Rational]:
-    """Each solution without the other unknowns."""
-    found: dict[Expr, Rational] = {}
-    for x, solution in reversed(solved.items()):
-        for other, value in found.items():
-            solution = algebra.put(solution, other, value)
-        found[x] = solution
-    return found
+def substitute_back(algebra: Algebra, solutions: dict[Expr, Rational]) -> dict[Expr, Rational]:
+    """Return the solutions of `eliminate`, each rewritten without the other solved unknowns."""
+    explicit: dict[Expr, Rational] = {}
+    for unknown, solution in reversed(solutions.items()):
+        for other, value in explicit.items():
+            solution = algebra.substitute(solution, other, value)
+        explicit[unknown] = solution
+    return explicit

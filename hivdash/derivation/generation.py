@@ -1,55 +1,80 @@
-"""Step 3: the matrices F and V of van den Driessche and Watmough."""
+"""Step 3: the matrices F and V.
 
+Near the disease-free state, the n infected states x that lead to transmission obey x′ = (F − V)x. The n × n matrix F
+holds the new infections, and V every other transition (van den Driessche and Watmough, "Reproduction numbers and
+sub-threshold endemic equilibria for compartmental models of disease transmission", 2002).
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hivdash.derivation.content import Inapplicable, Item, Matrix
-from hivdash.derivation.disease_free import DiseaseFree, computed
+from hivdash.derivation.disease_free import DiseaseFree, computed_state
 from hivdash.derivation.rational import TooLong
-from hivdash.derivation.sheet import Sheet, check, length
+from hivdash.derivation.sheet import Sheet, check, entries, length
 from hivdash.models.formulas.expression import Expr, add, evaluate, mul, neg, subexpressions
 
-_MOST_STATES, _LONGEST_ENTRY = 16, 80
+_MOST_STATES = 16
+_LONGEST_ENTRY = 80  # symbols
 Rows = list[list[Expr]]
 
 
 class Generation(NamedTuple):
+    """The matrices F and V, with one row and one column for each of the `states`."""
+
     states: list[Expr]  # the infected ones that lead to transmission
-    new: Rows
-    moves: Rows
-    rates: dict[Expr, Expr]  # the sheet's, with the outflows abbreviated
+    F: Rows
+    V: Rows
+    rates: dict[Expr, Expr]  # the sheet's rates, with the outflows abbreviated
     items: list[Item]
 
 
+def _at_disease_free(sheet: Sheet, free: DiseaseFree, matrix: Sequence[Sequence[Expr]]) -> Rows:
+    return [[free.substituted_into(sheet, sheet.final_form(entry)) for entry in row] for row in matrix]
+
+
+def _abbreviate_outflows(sheet: Sheet, states: list[Expr], V: Rows) -> dict[Expr, Expr]:
+    """Replace each sum on the diagonal of V by a name such as k₁, and return the rates in terms of those names."""
+    letter = sheet.free_letter("k", "K", "q", "h")
+    rates = dict(sheet.rates)
+    for i, state in enumerate(states):
+        outflow = V[i][i]
+        if any(part.op == "add" for part in subexpressions([outflow])):
+            V[i][i] = sheet.abbreviate_with_number(letter, outflow)
+            other_terms = sheet.tidy(add(rates[state], mul(outflow, state)))
+            rates[state] = add(other_terms, neg(mul(V[i][i], state)))
+    return rates
+
+
+def _check_matrices(sheet: Sheet, F: Rows, V: Rows) -> None:
+    for sample in sheet.samples:
+        if sample.steady.r0 is None:
+            continue
+        state = np.array([computed_state(sheet, sample)]).T
+        computed_F, computed_V = sheet.model.compiled.next_generation_vectorised(state, np.array([sample.values]).T)[0]
+        check(evaluate(entries(F), sample.numbers), computed_F.ravel())
+        check(evaluate(entries(V), sample.numbers), computed_V.ravel())
+
+
 def derive(sheet: Sheet, free: DiseaseFree) -> Generation:
+    """Derive F and V at the disease-free state."""
     model = sheet.model
     states = [model.equations.states[i] for i in model.infection.infectious_subsystem]
     if not states or sheet.samples[0].steady.r0 is None:
         raise Inapplicable(sheet.samples[0].steady.r0_note or "No infected state leads to new infections.")
     if len(states) > _MOST_STATES:
         raise TooLong
-    new, moves = (
-        [[free.put_in(sheet, sheet.settled(x)) for x in row] for row in each]
-        for each in model.infection.next_generation
-    )
-    if max(length(x) for row in (*new, *moves) for x in row) > _LONGEST_ENTRY:
+    F, V = (_at_disease_free(sheet, free, matrix) for matrix in model.infection.next_generation)
+    if max(map(length, entries([*F, *V]))) > _LONGEST_ENTRY:
         raise TooLong
-    letter, rates = sheet.letter("k", "K", "q", "h"), dict(sheet.rates)
-    for i, x in enumerate(states):
-        outflow = moves[i][i]
-        if any(each.op == "add" for each in subexpressions([outflow])):
-            moves[i][i] = sheet.abbreviate(f"{letter}#", outflow)
-            rates[x] = add(sheet.tidy(add(rates[x], mul(outflow, x))), neg(mul(moves[i][i], x)))
-    for sample in (each for each in sheet.samples if each.steady.r0 is not None):
-        wanted = model.compiled.next_generation_vectorised(
-            np.array([computed(sheet, sample)]).T, np.array([sample.values]).T
-        )
-        for ours, theirs in zip((new, moves), wanted[0], strict=True):
-            check(evaluate([x for row in ours for x in row], sample.numbers), theirs.ravel())
-    said = f"Near that state, F holds the new infections and V every other change, for {sheet.listed(states)}."
-    left_out = [x for x in sheet.infected if x not in states]
-    said += f" {sheet.listed(left_out)} cannot lead to transmission, and can be left out." * bool(left_out)
-    matrices = [Matrix(sheet.symbol("F"), new), Matrix(sheet.symbol("V"), moves)]
-    lines = sheet.new_lines([x for row in (*new, *moves) for x in row])
-    return Generation(states, new, moves, rates, [said, *matrices, *lines])
+    rates = _abbreviate_outflows(sheet, states, V)
+    _check_matrices(sheet, F, V)
+
+    text = f"Near that state, F holds the new infections and V every other change, for {sheet.listed(states)}."
+    left_out = [state for state in sheet.infected if state not in states]
+    if left_out:
+        text += f" {sheet.listed(left_out)} cannot lead to transmission, and can be left out."
+    matrices = [Matrix(sheet.new_symbol("F"), F), Matrix(sheet.new_symbol("V"), V)]
+    return Generation(states, F, V, rates, [text, *matrices, *sheet.new_lines(entries([*F, *V]))])

@@ -1,4 +1,8 @@
-"""Step 5: the normalised sensitivity indices of R0."""
+"""Step 5: the normalised sensitivity indices of R0.
+
+The index of a parameter p is (p/R0)·∂R0/∂p, which is ∂ ln R0/∂ ln p (Chitnis, Hyman and Cushing, "Determining important
+parameters in the spread of malaria through the sensitivity analysis of a mathematical model", 2008).
+"""
 
 import math
 from fractions import Fraction
@@ -9,73 +13,95 @@ import numpy as np
 from hivdash.analysis.equilibria.sources import r0_values
 from hivdash.derivation.content import Inapplicable, Item, Line
 from hivdash.derivation.reproduction import Reproduction
-from hivdash.derivation.sheet import Sheet, check, length, slope
+from hivdash.derivation.sheet import Sheet, check, length, total_derivative
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, evaluate, inv, mul, name, names_in, neg, number
 
-_LONGEST_SHOWN, _STEP, _AGREEMENT = 70, 1e-4, 1e-5
+_LONGEST_SHOWN = 70  # symbols
+_LOG_STEP = 1e-4  # of the central differences against which the formulas are checked
+_TOLERANCE = 1e-5
+_LARGEST_DENOMINATOR = 6  # of an index that is recognised as a constant, such as 1/2
 
 
 class Indices(NamedTuple):
+    """The formula of each parameter's sensitivity index."""
+
     formulas: dict[str, Expr]
     items: list[Item]
 
 
-def _index(sheet: Sheet, x: Expr, parameter: str) -> Expr:
-    """That of a product is the sum of its factors', which keeps it short."""
-    if parameter not in names_in(sheet.expanded(x)):
+def _index(sheet: Sheet, formula: Expr, parameter: str) -> Expr:
+    """Return the index of a formula. That of a product is the sum of its factors' indices, which keeps it short."""
+    if parameter not in names_in(sheet.expanded(formula)):
         return ZERO
-    definition = sheet.abbreviations.get(x.value, ZERO) if x.op == "name" else ZERO
-    if x is name(parameter):
+    if formula is name(parameter):
         return ONE
-    if definition.op in ("mul", "sqrt", "inv"):
-        return _index(sheet, definition, parameter)
-    if x.op in ("mul", "inv", "neg"):
-        total = add(*(_index(sheet, each, parameter) for each in x.args))
-        return neg(total) if x.op == "inv" else total
-    if x.op == "sqrt" or (x.op == "pow" and not names_in(x.args[1])):
-        return mul(inv(number(2)) if x.op == "sqrt" else x.args[1], _index(sheet, x.args[0], parameter))
-    return sheet.tidy(mul(name(parameter), slope(x, parameter, sheet.abbreviations), inv(x)))
+    if formula.op == "name" and sheet.abbreviations[formula.value].op in ("mul", "sqrt", "inv"):
+        return _index(sheet, sheet.abbreviations[formula.value], parameter)
+    if formula.op in ("mul", "inv", "neg"):
+        total = add(*(_index(sheet, factor, parameter) for factor in formula.args))
+        return neg(total) if formula.op == "inv" else total
+    if formula.op == "sqrt":
+        return mul(inv(number(2)), _index(sheet, formula.args[0], parameter))
+    if formula.op == "pow" and not names_in(formula.args[1]):
+        return mul(formula.args[1], _index(sheet, formula.args[0], parameter))
+    derivative = total_derivative(formula, parameter, sheet.abbreviations)
+    return sheet.tidy(mul(name(parameter), derivative, inv(formula)))
 
 
 def _as_a_constant(values: list[float]) -> Expr | None:
-    """If it is the same simple fraction at every sample."""
+    """Return the simple fraction that all the values equal, or None if there is none."""
     if not all(map(math.isfinite, values)):
         return None
-    fraction = Fraction(values[0]).limit_denominator(6)
-    is_constant = all(abs(each - fraction) < 1e-11 for each in values)
-    return mul(number(fraction.numerator), inv(number(fraction.denominator))) if is_constant else None
+    fraction = Fraction(values[0]).limit_denominator(_LARGEST_DENOMINATOR)
+    if all(abs(value - fraction) < 1e-11 for value in values):
+        return mul(number(fraction.numerator), inv(number(fraction.denominator)))
+    return None
+
+
+def _check_indices(sheet: Sheet, reproduction: Reproduction, formulas: list[Expr]) -> None:
+    """Compare with central differences of the computed R0, at the samples where the same strain leads."""
+    identity = np.eye(len(formulas))
+    multipliers = np.exp(_LOG_STEP * np.vstack([identity, -identity]))
+    for sample in sheet.samples:
+        r0, leading = evaluate([reproduction.r0, reproduction.leading], sample.numbers)
+        if r0 != leading or not sample.steady.r0:
+            continue
+        value_sets = [tuple(values) for values in (multipliers * sample.values).tolist()]
+        above, below = np.log(r0_values(sheet.scenario, value_sets)).reshape(2, -1)
+        differences = (above - below) / (2 * _LOG_STEP)
+        # Where a step leaves the values at which there is an R0, there is nothing to compare the formula with.
+        is_known = np.isfinite(differences)
+        check(np.array(evaluate(formulas, sample.numbers))[is_known], differences[is_known], _TOLERANCE, scale=1)
+
+
+def _line(sheet: Sheet, parameter: str, formula: Expr) -> Line:
+    letter = sheet.free_letter("Upsilon", "Gamma", "Xi")
+    shown_letter = sheet.symbols[sheet.new_symbol(letter).value][0]
+    symbol = sheet.new_symbol(f"{letter}_{parameter}", f"{shown_letter}_{sheet.subscript(parameter)}")
+    value = sheet.present(formula)
+    if length(formula) > _LONGEST_SHOWN:
+        return Line(symbol, number(float(f"{value:.4g}")), sign="≈", remark="its formula is too long to show")
+    return Line(symbol, formula, value)
 
 
 def derive(sheet: Sheet, reproduction: Reproduction) -> Indices:
+    """Derive the index of every parameter, and list them from the largest in magnitude down."""
     if not sheet.present(reproduction.r0):
         raise Inapplicable("R₀ is 0 at these values, so it has no relative change.")
     formulas = {}
     for parameter in sheet.model.parameter_names:
-        found = _index(sheet, reproduction.leading, parameter)
-        constant = _as_a_constant([evaluate([found], each.numbers)[0] for each in sheet.samples])
-        formulas[parameter] = constant or sheet.tidy(found)
-    for sample in sheet.samples:
-        whole, leading = evaluate([reproduction.r0, reproduction.leading], sample.numbers)
-        if whole == leading and sample.steady.r0:
-            factors = np.exp(_STEP * np.vstack([np.eye(len(formulas)), -np.eye(len(formulas))]))
-            up, down = np.log(r0_values(sheet.scenario, list(map(tuple, (factors * sample.values).tolist())))).reshape(
-                2, -1
-            )
-            wanted, found_here = (up - down) / (2 * _STEP), np.array(evaluate(list(formulas.values()), sample.numbers))
-            # Where a step leaves the values at which there is an R0, there is nothing to hold the formula against.
-            check(found_here[np.isfinite(wanted)], wanted[np.isfinite(wanted)], _AGREEMENT, size=1)
-    letter, lines = sheet.letter("Upsilon", "Gamma", "Xi"), []
-    for parameter, formula in sorted(formulas.items(), key=lambda each: -abs(sheet.present(each[1]))):
-        if formula is not ZERO:
-            shown = f"{sheet.symbols[sheet.symbol(letter).value][0]}_{sheet.symbols[parameter].replace('_', '')}"
-            left, value = sheet.symbol(f"{letter}_{parameter}", shown), sheet.present(formula)
-            is_short = length(formula) <= _LONGEST_SHOWN
-            lines.append(
-                Line(left, formula, value)
-                if is_short
-                else Line(left, number(float(f"{value:.4g}")), sign="≈", remark="its formula is too long to show")
-            )
-    said = "The index of a parameter p is (p/R₀)·∂R₀/∂p: the percentage by which R₀ changes when p grows by 1%."
-    said += " These are of the strain that now has the largest number." * (reproduction.leading is not reproduction.r0)
-    idle = ", ".join(sheet.symbols[parameter] for parameter, formula in formulas.items() if formula is ZERO)
-    return Indices(formulas, [said, *lines, *[f"It is 0 for {idle}."] * bool(idle)])
+        index = _index(sheet, reproduction.leading, parameter)
+        constant = _as_a_constant([evaluate([index], sample.numbers)[0] for sample in sheet.samples])
+        formulas[parameter] = constant or sheet.tidy(index)
+    _check_indices(sheet, reproduction, list(formulas.values()))
+
+    text = "The index of a parameter p is (p/R₀)·∂R₀/∂p: the percentage by which R₀ changes when p grows by 1%."
+    if reproduction.leading is not reproduction.r0:
+        text += " These are of the strain that now has the largest number."
+    ranked = sorted(formulas, key=lambda parameter: -abs(sheet.present(formulas[parameter])))
+    items: list[Item] = [text]
+    items += [_line(sheet, parameter, formulas[parameter]) for parameter in ranked if formulas[parameter] is not ZERO]
+    without_effect = [sheet.symbols[parameter] for parameter, formula in formulas.items() if formula is ZERO]
+    if without_effect:
+        items.append(f"It is 0 for {', '.join(without_effect)}.")
+    return Indices(formulas, items)

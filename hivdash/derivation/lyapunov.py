@@ -1,145 +1,221 @@
-"""Step 9: global stability of the disease-free state, by Shuai and van den Driessche's linear Lyapunov function."""
+"""Step 9: global stability of the disease-free state, by a linear Lyapunov function.
+
+Write the equations of the n infectious states as x′ = (F − V)x − f, where the remainder f has n components. Let ω be
+the left eigenvector of V⁻¹F for R0, and take L = ω·V⁻¹x. Then
+
+    L′ = (R0 − 1) ω·x − ω·V⁻¹f
+
+So L falls for R0 < 1 if f is never negative in a region that solutions cannot leave (Shuai and van den Driessche,
+"Global stability of infectious disease models using Lyapunov functions", 2013). If the sign of f cannot be proved, the
+region is searched for a state at which L′ exceeds (R0 − 1) ω·x.
+"""
 
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hivdash.derivation.certificates import assumptions, sign_of
+from hivdash.derivation.certificates import assumptions, is_never_negative, is_never_positive, sign_of
 from hivdash.derivation.content import Item, Line
-from hivdash.derivation.disease_free import DiseaseFree, conservation
-from hivdash.derivation.generation import Generation
+from hivdash.derivation.disease_free import DiseaseFree, conservation_laws
+from hivdash.derivation.generation import Generation, Rows
 from hivdash.derivation.region import Total, hosts, total_of
-from hivdash.derivation.sheet import Sheet, check, length
+from hivdash.derivation.sheet import Sheet, check, entries, length
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import ZERO, Expr, add, evaluate, mul, neg, number, substitute
 from hivdash.models.support import Capability
 from hivdash.numbers import readable, rounded
 
-_TRIES, _CLEARLY, _LONGEST_SHOWN = 600, 1e-6, 120
+_TRIAL_STATES = 600
+_CLEAR_EXCESS = 1e-6  # of L′ over its bound, relative to ω·x; less than this may be rounding
+_LONGEST_SHOWN = 120  # symbols
+Bounds = dict[Expr, Expr]  # the upper bound of each state that has one
 
 
 class GlobalStability(NamedTuple):
+    """The outcome of the attempt to prove that infection dies out from every start whenever R0 < 1."""
+
     answer: Literal["proved", "this function fails", "not shown"]
     witness: dict[str, float] | None  # a state at which the function fails
     items: list[Item]
 
 
-def _bounds(sheet: Sheet, free: DiseaseFree, total: Total | None) -> dict[Expr, Expr]:
-    """The states that cannot rise above their disease-free values, once they are all at or below them."""
-    bounds = {x: value for x, value in free.named.items() if value is not ZERO}
-    members = [x for x in hosts(sheet) if x in bounds]
-    is_whole = (
-        total and total.bound and len(members) == 1 and sign_of(sheet, add(total.bound, neg(bounds[members[0]]))) == 0
-    )
-    by_total = members if is_whole or (len(members) == 1 and conservation(sheet) and not free.is_at_start) else []
+class _Function(NamedTuple):
+    """The function L = weights·x at the present values, scaled so that its largest weight is 1."""
+
+    r0: float
+    omega: np.ndarray
+    weights: np.ndarray  # ω·V⁻¹
+
+
+def _bounded_by_total(sheet: Sheet, free: DiseaseFree, total: Total | None, bounds: Bounds) -> Expr | None:
+    """Return the state that holds all hosts when there is no infection, if the total's bound is therefore its own."""
+    occupied = [state for state in hosts(sheet) if state in bounds]
+    if len(occupied) != 1:
+        return None
+    (state,) = occupied
+    if total and total.bound and sign_of(sheet, add(total.bound, neg(bounds[state]))) == 0:
+        return state
+    if conservation_laws(sheet) and not free.is_at_start:
+        return state
+    return None
+
+
+def _invariant_bounds(sheet: Sheet, free: DiseaseFree, total: Total | None) -> Bounds:
+    """Return the states that cannot rise above their disease-free values, once they are all at or below them.
+
+    A bound is dropped if the state's rate may be positive there. The proofs of the others may have rested on it, so
+    they are repeated until none is dropped.
+    """
+    bounds = {state: value for state, value in free.named.items() if value is not ZERO}
+    bounded_by_total = _bounded_by_total(sheet, free, total, bounds)
+
+    def holds(state: Expr) -> bool:
+        if state is bounded_by_total:
+            return True
+        (rate_at_bound,) = substitute([sheet.rates[state]], {state: bounds[state]})
+        other_bounds = {other: bound for other, bound in bounds.items() if other is not state}
+        return is_never_positive(sheet, rate_at_bound, other_bounds)
+
     while True:
-        at_bounds = {x: substitute([sheet.rates[x]], {x: bounds[x]})[0] for x in bounds if x not in by_total}
-        rising = [
-            x
-            for x, rate in at_bounds.items()
-            if sign_of(sheet, rate, {y: b for y, b in bounds.items() if y is not x}) not in (0, -1)
-        ]
-        if not rising:
+        kept = {state: bound for state, bound in bounds.items() if holds(state)}
+        if len(kept) == len(bounds):
             return bounds
-        bounds = {x: bound for x, bound in bounds.items() if x not in rising}
+        bounds = kept
 
 
-def _states(sheet: Sheet, free: DiseaseFree, bounds: dict[Expr, Expr], total: Total | None) -> np.ndarray:
-    """Some in the region, with three digits, so that a reader can try one."""
-    chance, usual = np.random.default_rng(0), np.array(evaluate(list(free.named.values()), sheet.samples[0].numbers))
-    sizes = np.where(usual > 0, usual, usual.max() or 1)
-    states = sizes * chance.uniform(0, 1, (_TRIES, len(sizes))) ** chance.choice([0.1, 1, 6], (_TRIES, len(sizes)))
-    if total:
-        places = [list(free.named).index(x) for x in total.states]
-        most = usual[places].sum() if total.bound is None else sheet.present(total.bound)
-        shrinking = 0.99 * most / states[:, places].sum(1, keepdims=True)
-        states[:, places] *= shrinking if total.bound is None else np.minimum(shrinking, 1)
-    states[:, [x not in sheet.live for x in free.named]] = 0
-    states = np.vectorize(rounded)(states, 3)
-    is_bounded = [x in bounds for x in free.named]
-    return states[(states[:, is_bounded] <= usual[is_bounded]).all(1)]
+def _positions(sheet: Sheet, states: list[Expr]) -> list[int]:
+    return [sheet.model.state_names.index(state.value) for state in states]
 
 
-def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalStability:
-    sheet.require(Capability.DERIVED_STABILITY)
-    free.need_fixed_size(sheet)
-    model, infected, total = sheet.model, generation.states, total_of(sheet)
-    places, bounds = [model.state_names.index(x.value) for x in infected], _bounds(sheet, free, total)
-    linear = [
-        [add(f, neg(v)) for f, v in zip(*rows, strict=True)]
-        for rows in zip(generation.new, generation.moves, strict=True)
+def _remainders(sheet: Sheet, generation: Generation, linear: Rows) -> list[Expr]:
+    """Return f = (F − V)x − x′, checked against the computed rates. `linear` is F − V."""
+    remainders = [
+        sheet.simplest(sheet.tidy(add(*map(mul, row, generation.states), neg(generation.rates[state]))))
+        for state, row in zip(generation.states, linear, strict=True)
     ]
-    gaps = [
-        sheet.simplest(sheet.tidy(add(*map(mul, row, infected), neg(generation.rates[x]))))
-        for x, row in zip(infected, linear, strict=True)
-    ]
+    positions = _positions(sheet, generation.states)
     for seed, sample in enumerate(sheet.samples):
-        state = np.array(sheet.some_state(seed))
-        rates = np.array(model.compiled.rhs(state.tolist(), sample.values, FINAL_TIME))[places]
-        changes = (
-            np.reshape(evaluate([x for row in linear for x in row], sample.numbers), (len(places), -1)) @ state[places]
-        )
-        check(evaluate(gaps, sheet.numbers_at(sample, state.tolist())), changes - rates, size=np.abs(rates).max())
-    new, moves = (
-        np.array([list(map(sheet.present, row)) for row in each]) for each in (generation.new, generation.moves)
-    )
-    roots, vectors = np.linalg.eig((np.linalg.pinv(moves) @ new).T)
-    r0, omega = roots.real.max(), np.abs(vectors[:, roots.real.argmax()].real)
-    weights = omega @ np.linalg.pinv(moves)
-    omega, weights = omega / weights.max(), weights / weights.max()
-    letter = sheet.letter("f", "g", "h")
-    symbols = [sheet.for_state(letter, x) for x in infected]
-    region = [
-        "no state is negative",
-        *(f"{sheet.symbols[x.value]} ≤ {sheet.symbols[b.value]}" for x, b in bounds.items()),
+        point = sheet.random_state(seed)
+        rates = np.array(sheet.model.compiled.rhs(point, sample.values, FINAL_TIME))[positions]
+        matrix = np.reshape(evaluate(entries(linear), sample.numbers), (len(positions), -1))
+        computed = matrix @ np.array(point)[positions] - rates
+        check(evaluate(remainders, sheet.numbers_at(sample, point)), computed, scale=np.abs(rates).max())
+    return remainders
+
+
+def _present_function(sheet: Sheet, generation: Generation) -> _Function:
+    F = np.array([[sheet.present(entry) for entry in row] for row in generation.F])
+    V = np.array([[sheet.present(entry) for entry in row] for row in generation.V])
+    V_inverse = np.linalg.pinv(V)
+    eigenvalues, eigenvectors = np.linalg.eig((V_inverse @ F).T)
+    omega = np.abs(eigenvectors[:, eigenvalues.real.argmax()].real)
+    weights = omega @ V_inverse
+    return _Function(eigenvalues.real.max(), omega / weights.max(), weights / weights.max())
+
+
+def _is_proved(sheet: Sheet, linear: Rows, remainders: list[Expr], bounds: Bounds) -> bool:
+    """Return whether f, the entries of F − V off its diagonal, and each state's rate at 0 are never negative."""
+    off_diagonal = [entry for i, row in enumerate(linear) for j, entry in enumerate(row) if i != j]
+    boundary_rates = [
+        substitute([sheet.rates[state]], {state: ZERO})[0]
+        for i, state in zip(sheet.positions, sheet.states, strict=True)
+        if i in sheet.model.equations.may_turn_negative
     ]
-    region += ["the total is within its bound"] * bool(total and total.bound)
-    function = add(
-        *(mul(number(rounded(each, 4)), x) for each, x in zip(weights, infected, strict=True) if each > 1e-12)
-    )
-    lines = [
-        Line(symbol, gap)
-        for symbol, gap in zip(symbols, gaps, strict=True)
-        if gap is not ZERO and length(gap) <= _LONGEST_SHOWN
-    ]
-    items: list[Item] = [
-        f"Write the infected states' equations as x′ = (F − V)x − {letter}, and take L = ω·V⁻¹x, where ω is the left "
-        f"eigenvector of V⁻¹F for R₀. Then L′ = (R₀ − 1)ω·x − ω·V⁻¹{letter}. So L falls for R₀ < 1 if {letter} is "
-        f"never negative in a region that solutions cannot leave. In this region {'; '.join(region)}.",
-        Line(sheet.symbol(sheet.letter("L", "W", "U")), function, sign="≈", remark="at the present values"),
-        *lines,
-        *sheet.new_lines(gaps),
-    ]
-    off_diagonal = (x for i, row in enumerate(linear) for j, x in enumerate(row) if i != j and x is not ZERO)
-    at_risk = (
-        substitute([sheet.rates[x]], {x: ZERO})[0]
-        for i, x in zip(model.equations.non_accumulators, sheet.live, strict=True)
-        if i in model.equations.may_turn_negative
-    )
-    if all(sign_of(sheet, each, bounds) in (0, 1) for each in (*gaps, *off_diagonal, *at_risk)):
-        verdict = (
-            f"Proved. Multiplied out, each {letter} has only terms that are not negative in that region. "
-            "So whenever R₀ < 1, the infection dies out from every start there."
-        )
-        now = f" At the present values R₀ is {readable(r0)}, so this does not apply to them." * bool(r0 >= 1)
-        return GlobalStability("proved", None, [*items, f"{verdict} {assumptions(sheet)}{now}"])
-    states = _states(sheet, free, bounds, total)
-    rates = np.array([model.compiled.rhs(each, sheet.scenario.values, FINAL_TIME) for each in states.tolist()]).reshape(
-        len(states), -1
-    )[:, places]
-    growth, allowed = rates @ weights, (r0 - 1) * states[:, places] @ omega
-    excess = np.nan_to_num((growth - allowed) / (states[:, places] @ omega + 1e-300))
-    if not (excess > _CLEARLY).any():
-        verdict = f"Not shown. The sign of {letter} does not follow from its form. "
-        verdict += "No state was found at which it fails, but that proves nothing."
-        return GlobalStability("not shown", None, [*items, verdict])
+    formulas = [*remainders, *off_diagonal, *boundary_rates]
+    return all(formula is ZERO or is_never_negative(sheet, formula, bounds) for formula in formulas)
+
+
+def _trial_states(sheet: Sheet, free: DiseaseFree, bounds: Bounds, total: Total | None) -> np.ndarray:
+    """Sample states from the region, one in each row, rounded so that a reader can check one by hand."""
+    random = np.random.default_rng(0)
+    disease_free = np.array(evaluate(list(free.named.values()), sheet.samples[0].numbers))
+    scales = np.where(disease_free > 0, disease_free, disease_free.max() or 1)
+    shape = (_TRIAL_STATES, len(scales))
+    # The exponents put many of the values near their upper bounds, and many near 0.
+    points = scales * random.uniform(0, 1, shape) ** random.choice([0.1, 1, 6], shape)
+    if total:
+        positions = _positions(sheet, total.states)
+        totals = points[:, positions].sum(1, keepdims=True)
+        if total.bound is None:
+            points[:, positions] *= 0.99 * disease_free[positions].sum() / totals
+        else:
+            points[:, positions] *= np.minimum(0.99 * sheet.present(total.bound) / totals, 1)
+    points[:, [state not in sheet.states for state in free.named]] = 0
+    points = np.vectorize(rounded)(points, 3)
+    is_bounded = [state in bounds for state in free.named]
+    return points[(points[:, is_bounded] <= disease_free[is_bounded]).all(1)]
+
+
+def _counterexample(
+    sheet: Sheet, generation: Generation, function: _Function, points: np.ndarray
+) -> tuple[dict[str, float], str] | None:
+    """Return the point at which L′ most exceeds its bound, with a sentence about it, or None if there is none."""
+    positions = _positions(sheet, generation.states)
+    rates = [sheet.model.compiled.rhs(point, sheet.scenario.values, FINAL_TIME) for point in points.tolist()]
+    growth = np.array(rates).reshape(len(points), -1)[:, positions] @ function.weights
+    allowed = (function.r0 - 1) * points[:, positions] @ function.omega
+    excess = np.nan_to_num((growth - allowed) / (points[:, positions] @ function.omega + 1e-300))
+    if not (excess > _CLEAR_EXCESS).any():
+        return None
     worst = int(excess.argmax())
-    witness = {
-        x.value: float(states[worst, i]) for x, i in zip(sheet.live, model.equations.non_accumulators, strict=True)
-    }
-    where = ", ".join(f"{sheet.symbols[label]} = {readable(each)}" for label, each in witness.items())
-    verdict = (
+    witness = {state.value: float(points[worst, i]) for state, i in zip(sheet.states, sheet.positions, strict=True)}
+    where = ", ".join(f"{sheet.symbols[label]} = {readable(value)}" for label, value in witness.items())
+    return witness, (
         f"This function fails. At {where}, L′ is {readable(growth[worst])}, where the condition needs at most "
         f"{readable(allowed[worst])}. That does not show the state to be unstable: another function may work."
     )
-    return GlobalStability("this function fails", witness, [*items, verdict])
+
+
+def _introduction(sheet: Sheet, letter: str, bounds: Bounds, total: Total | None) -> str:
+    conditions = ["no state is negative"]
+    conditions += [f"{sheet.symbols[state.value]} ≤ {sheet.symbols[bound.value]}" for state, bound in bounds.items()]
+    if total and total.bound:
+        conditions.append("the total is within its bound")
+    return (
+        f"Write the infected states' equations as x′ = (F − V)x − {letter}, and take L = ω·V⁻¹x, where ω is the left "
+        f"eigenvector of V⁻¹F for R₀. Then L′ = (R₀ − 1)ω·x − ω·V⁻¹{letter}. So L falls for R₀ < 1 if {letter} is "
+        f"never negative in a region that solutions cannot leave. In this region {'; '.join(conditions)}."
+    )
+
+
+def _lines(sheet: Sheet, letter: str, states: list[Expr], function: _Function, remainders: list[Expr]) -> list[Line]:
+    """Return the lines that give L, the components of f, and their abbreviations."""
+    symbols = [sheet.symbol_for_state(letter, state) for state in states]
+    weighted = zip(function.weights, states, strict=True)
+    L = add(*(mul(number(rounded(weight, 4)), state) for weight, state in weighted if weight > 1e-12))
+    lines = [Line(sheet.new_symbol(sheet.free_letter("L", "W", "U")), L, sign="≈", remark="at the present values")]
+    for symbol, remainder in zip(symbols, remainders, strict=True):
+        if remainder is not ZERO and length(remainder) <= _LONGEST_SHOWN:
+            lines.append(Line(symbol, remainder))
+    return [*lines, *sheet.new_lines(remainders)]
+
+
+def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalStability:
+    """Try to prove that L is a Lyapunov function, and otherwise look for a state that shows that it is not."""
+    sheet.require(Capability.DERIVED_STABILITY)
+    free.require_fixed_size(sheet)
+    total = total_of(sheet)
+    bounds = _invariant_bounds(sheet, free, total)
+    linear = [list(map(add, F_row, map(neg, V_row))) for F_row, V_row in zip(generation.F, generation.V, strict=True)]
+    remainders = _remainders(sheet, generation, linear)
+    function = _present_function(sheet, generation)
+    letter = sheet.free_letter("f", "g", "h")
+    items: list[Item] = [_introduction(sheet, letter, bounds, total)]
+    items += _lines(sheet, letter, generation.states, function, remainders)
+
+    if _is_proved(sheet, linear, remainders, bounds):
+        verdict = (
+            f"Proved. Multiplied out, each {letter} has only terms that are not negative in that region. "
+            f"So whenever R₀ < 1, the infection dies out from every start there. {assumptions(sheet)}"
+        )
+        if function.r0 >= 1:
+            verdict += f" At the present values R₀ is {readable(function.r0)}, so this does not apply to them."
+        return GlobalStability("proved", None, [*items, verdict])
+    if counterexample := _counterexample(sheet, generation, function, _trial_states(sheet, free, bounds, total)):
+        witness, verdict = counterexample
+        return GlobalStability("this function fails", witness, [*items, verdict])
+    verdict = (
+        f"Not shown. The sign of {letter} does not follow from its form. "
+        "No state was found at which it fails, but that proves nothing."
+    )
+    return GlobalStability("not shown", None, [*items, verdict])

@@ -1,4 +1,11 @@
-"""Step 10: Pontryagin's conditions for a control problem."""
+"""Step 10: Pontryagin's conditions for a control problem.
+
+To minimise ∫ g(x, u, t) dt + φ(x(T)) subject to x′ = f(x, u), take one adjoint λ for each state, and the Hamiltonian
+H = g + λ·f. An optimal control u minimises H at each time, while λ′ = −∂H/∂x and λ(T) = ∂φ/∂x (Lenhart and Workman,
+"Optimal Control Applied to Biological Models", 2007). Here λ·f is written flow by flow, as papers write it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,7 +13,7 @@ from hivdash.control.objective import discount_factor, terms_of, written_integra
 from hivdash.control.problems import ControlProblem
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.rational import TooLong
-from hivdash.derivation.sheet import Sheet, check, length, slope, worked_out
+from hivdash.derivation.sheet import Sheet, check, length, total_derivative, with_definitions
 from hivdash.models.control import Lever
 from hivdash.models.formulas.expression import (
     ZERO,
@@ -21,117 +28,172 @@ from hivdash.models.formulas.expression import (
     neg,
     number,
     substitute,
+    terms_of_sum,
 )
 from hivdash.models.formulas.inlining import Inliner
 from hivdash.numbers import readable
 
-_LONGEST = 500
+_LONGEST = 500  # symbols in one formula
 
 
-def _gathered(terms: list[tuple[Expr, Expr]], sheet: Sheet) -> Expr:
-    """The sum of each rate times its difference of adjoints, with one term for each difference."""
+class _Flow(NamedTuple):
+    """A flow's rate, with the adjoints of the states that it leaves and enters. Outside the model the adjoint is 0."""
+
+    rate: Expr
+    source_adjoint: Expr
+    target_adjoint: Expr
+
+
+def _collected(sheet: Sheet, terms: list[tuple[Expr, Expr]]) -> Expr:
+    """Return the sum of each rate times its difference of adjoints, with one term for each difference."""
     by_difference: dict[Expr, list[Expr]] = {}
     for rate, difference in terms:
         by_difference.setdefault(difference, []).append(rate)
-    products = [(sheet.tidy(add(*rates)), difference) for difference, rates in by_difference.items()]
-    return add(*(mul(rate, difference) for rate, difference in products))
+    return add(*(mul(sheet.tidy(add(*rates)), difference) for difference, rates in by_difference.items()))
 
 
-def _terms(x: Expr) -> list[Expr]:
-    return list(x.args) if x.op == "add" else [x]
+def _adjoint_symbols(sheet: Sheet) -> dict[str, Expr]:
+    letter = sheet.free_letter("lambda", "p", "psi", "xi")
+    shown_letter = sheet.symbols[sheet.new_symbol(letter).value][0]
+    return {
+        state: sheet.new_symbol(f"{letter}_{state}", f"{shown_letter}_{sheet.subscript(state)}")
+        for state in sheet.model.state_names
+    }
 
 
-class _System:
+class _OptimalitySystem:
+    """The Hamiltonian of a problem and its derivatives, in which the text's definitions keep their names."""
+
     def __init__(self, sheet: Sheet, problem: ControlProblem) -> None:
-        self.sheet, self.problem, self.model = sheet, problem, sheet.model
-        states = self.model.state_names
-        plain = Inliner({}, states)  # which only writes out tables
-        self.definitions = {label: plain(x) for label, x in self.model.dynamics.definitions.items()}
-        letter = sheet.letter("lambda", "p", "psi", "xi")
-        first = sheet.symbols[sheet.symbol(letter).value][0]
-        self.adjoints = {
-            x: sheet.symbol(f"{letter}_{x}", f"{first}_{sheet.symbols[x].replace('_', '')}") for x in states
-        }
-        self.flows = [
-            (plain(flow.rate), *(self.adjoints.get(end or "", ZERO) for end in flow.route))
-            for flow in self.model.dynamics.flows
+        self._sheet = sheet
+        self._problem = problem
+        dynamics = sheet.model.dynamics
+        without_tables = Inliner({}, dynamics.state_names)
+        self._definitions = {label: without_tables(formula) for label, formula in dynamics.definitions.items()}
+        self.adjoints = _adjoint_symbols(sheet)
+        self._flows = [
+            _Flow(without_tables(flow.rate), *(self.adjoints.get(state or "", ZERO) for state in flow.route))
+            for flow in dynamics.flows
         ]
-        self.running = mul(discount_factor(problem), plain(written_integrand(problem)))
-        self.final = mul(discount_factor(problem), plain(problem.objective.final)) if problem.objective else ZERO
-        moves = _gathered([(rate, add(target, neg(source))) for rate, source, target in self.flows], sheet)
-        self.hamiltonian = add(*_terms(self.running), *_terms(moves))
-        self.changes = {x: add(*map(neg, _terms(self.slope(self.running, x))), *_terms(self.losses(x))) for x in states}
-        self.pulls = {lever: self.losses(lever.parameter) for lever in problem.levers}
+        discount = discount_factor(problem)
+        self._running_cost = mul(discount, without_tables(written_integrand(problem)))
+        self.final_cost = mul(discount, without_tables(problem.objective.final)) if problem.objective else ZERO
 
-    def slope(self, formula: Expr, variable: str) -> Expr:
-        return slope(formula, variable, self.definitions)
+        flow_terms = [(flow.rate, add(flow.target_adjoint, neg(flow.source_adjoint))) for flow in self._flows]
+        self.hamiltonian = add(*terms_of_sum(self._running_cost), *terms_of_sum(_collected(sheet, flow_terms)))
+        self.adjoint_rates = {state: self._adjoint_rate(state) for state in dynamics.state_names}
+        self._benefits = {lever: self._marginal_benefit(lever.parameter) for lever in problem.levers}
 
-    def losses(self, variable: str) -> Expr:
-        """Minus the derivative of the flows' part of H."""
-        terms = [(self.slope(rate, variable), add(source, neg(target))) for rate, source, target in self.flows]
-        return _gathered(terms, self.sheet)
+    def _derivative(self, formula: Expr, variable: str) -> Expr:
+        return total_derivative(formula, variable, self._definitions)
+
+    def _marginal_benefit(self, variable: str) -> Expr:
+        """Return −∂(λ·f)/∂variable."""
+        terms = [
+            (self._derivative(flow.rate, variable), add(flow.source_adjoint, neg(flow.target_adjoint)))
+            for flow in self._flows
+        ]
+        return _collected(self._sheet, terms)
+
+    def _adjoint_rate(self, state: str) -> Expr:
+        costs = terms_of_sum(self._derivative(self._running_cost, state))
+        return add(*map(neg, costs), *terms_of_sum(self._marginal_benefit(state)))
 
     def check(self) -> None:
-        """Against the terms and the rates that the solver uses."""
-        sheet, equations = self.sheet, self.model.equations
-        variables = [*equations.states, *(name(lever.parameter) for lever in self.pulls)]
-        formulas = [add(*(term.formula for term in terms_of(self.problem))), *equations.rhs]
-        rows = [[x, *slopes] for x, slopes in zip(formulas, jacobian(formulas, variables), strict=True)]
-        by_levers = [add(self.slope(self.running, x.parameter), neg(pull)) for x, pull in self.pulls.items()]
+        """Check H and its derivatives against the costs and the rates that the solver uses, at random points."""
+        sheet = self._sheet
+        equations = sheet.model.equations
+        variables = [*equations.states, *(name(lever.parameter) for lever in self._benefits)]
+        # One row for g and for each rate. It holds that formula, and then its derivative by each variable.
+        formulas = [add(*(term.formula for term in terms_of(self._problem))), *equations.rhs]
+        rows = [[formula, *row] for formula, row in zip(formulas, jacobian(formulas, variables), strict=True)]
+        by_states = [neg(rate) for rate in self.adjoint_rates.values()]
+        by_levers = [
+            add(self._derivative(self._running_cost, lever.parameter), neg(benefit))
+            for lever, benefit in self._benefits.items()
+        ]
         for seed, sample in enumerate(sheet.samples):
-            costates = np.random.default_rng(seed).normal(size=len(self.adjoints))
-            given = sheet.numbers_at(sample, sheet.some_state(seed))
-            given |= {"t": self.problem.scenario.t_end * seed / len(sheet.samples)}
-            given |= {x.value: each for x, each in zip(self.adjoints.values(), costates, strict=True)}
-            numbers = worked_out(self.definitions, given)
-            values = np.array([evaluate(row, numbers) for row in rows])
-            hamiltonian, *slopes = np.append(1, costates) @ values
-            check(evaluate([self.hamiltonian], numbers), [hamiltonian], size=np.abs(values[:, 0]).max())
-            check(evaluate(list(map(neg, self.changes.values())), numbers), slopes[: len(self.adjoints)])
-            check(evaluate(by_levers, numbers), slopes[len(self.adjoints) :])
+            adjoint_values = np.random.default_rng(seed).normal(size=len(self.adjoints))
+            numbers = sheet.numbers_at(sample, sheet.random_state(seed))
+            numbers["t"] = self._problem.scenario.t_end * seed / len(sheet.samples)
+            numbers.update(zip((adjoint.value for adjoint in self.adjoints.values()), adjoint_values, strict=True))
+            numbers = with_definitions(self._definitions, numbers)
+            table = np.array([evaluate(row, numbers) for row in rows])
+            hamiltonian, *derivatives = np.append(1, adjoint_values) @ table
+            check(evaluate([self.hamiltonian], numbers), [hamiltonian], scale=np.abs(table[:, 0]).max())
+            check(evaluate(by_states, numbers), derivatives[: len(by_states)])
+            check(evaluate(by_levers, numbers), derivatives[len(by_states) :])
 
-    def control(self, lever: Lever) -> Line:
-        sheet, control, pull = self.sheet, name(lever.parameter), self.pulls[lever]
-        marginal_cost = self.slope(self.running, lever.parameter)
-        bend = sheet.tidy(self.slope(marginal_cost, lever.parameter))
-        uses = self.model.dynamics.names_behind
-        is_implicit = lever.parameter in uses(pull)
-        if bend is ZERO or lever.parameter in uses(bend, at_zero := substitute([marginal_cost], {control: ZERO})[0]):
-            low, high = readable(lever.low), readable(lever.high)
-            rule = f"{sheet.symbols[lever.parameter]} is {low} where this is above 0, and {high} where it is below"
-            if bend is not ZERO or is_implicit:
-                rule = f"{sheet.symbols[lever.parameter]} makes this 0, if it can between {low} and {high}"
-            switching = sheet.symbol(sheet.letter("Phi", "Psi", "Omega") + f"_{lever.parameter}")
-            return Line(switching, add(*_terms(sheet.tidy(marginal_cost)), neg(pull)), remark=rule)
-        inner = add(sheet.tidy(neg(mul(at_zero, inv(bend)))), mul(pull, inv(bend)))
-        clipped = call("min", number(lever.high), call("max", number(lever.low), inner))
-        return Line(control, clipped, remark="an equation to solve, since it stands on both sides" * is_implicit)
+    def control_line(self, lever: Lever) -> Line:
+        """Return the control itself if its cost is quadratic, and otherwise ∂H/∂u with the rule that it implies."""
+        sheet = self._sheet
+        names_behind = sheet.model.dynamics.names_behind
+        control = name(lever.parameter)
+        benefit = self._benefits[lever]
+        marginal_cost = self._derivative(self._running_cost, lever.parameter)
+        curvature = sheet.tidy(self._derivative(marginal_cost, lever.parameter))
+        (cost_at_zero,) = substitute([marginal_cost], {control: ZERO})
+        is_implicit = lever.parameter in names_behind(benefit)
 
-    def at_the_end(self) -> list[Item]:
-        ends = [(adjoint, self.slope(self.final, x)) for x, adjoint in self.adjoints.items()]
-        lines = [Line(adjoint, self.sheet.tidy(end), remark="at the end") for adjoint, end in ends if end is not ZERO]
-        return ["At the end an adjoint is the final term's derivative by its state, which is 0 but for:", *lines]
+        if curvature is not ZERO and lever.parameter not in names_behind(curvature, cost_at_zero):
+            unbounded = add(sheet.tidy(neg(mul(cost_at_zero, inv(curvature)))), mul(benefit, inv(curvature)))
+            clipped = call("min", number(lever.high), call("max", number(lever.low), unbounded))
+            remark = "an equation to solve, since it stands on both sides" if is_implicit else ""
+            return Line(control, clipped, remark=remark)
+
+        shown = sheet.symbols[lever.parameter]
+        low, high = readable(lever.low), readable(lever.high)
+        if curvature is ZERO and not is_implicit:  # H is linear in the control, which is therefore bang-bang
+            rule = f"{shown} is {low} where this is above 0, and {high} where it is below"
+        else:
+            rule = f"{shown} makes this 0, if it can between {low} and {high}"
+        switching_function = sheet.new_symbol(f"{sheet.free_letter('Phi', 'Psi', 'Omega')}_{lever.parameter}")
+        return Line(switching_function, add(*terms_of_sum(sheet.tidy(marginal_cost)), neg(benefit)), remark=rule)
+
+    def transversality(self) -> list[Item]:
+        """Return the adjoints' values at the final time, for a problem that has a final cost."""
+        items: list[Item] = ["At the end an adjoint is the final term's derivative by its state, which is 0 but for:"]
+        for state, adjoint in self.adjoints.items():
+            derivative = self._derivative(self.final_cost, state)
+            if derivative is not ZERO:
+                items.append(Line(adjoint, self._sheet.tidy(derivative), remark="at the end"))
+        return items
 
 
-def step(sheet: Sheet, problem: ControlProblem) -> list[Item]:
-    system, model = _System(sheet, problem), sheet.model
-    if max(map(length, [system.hamiltonian, *system.changes.values()])) > _LONGEST:
+def _introduction(sheet: Sheet, problem: ControlProblem) -> str:
+    levers = ", ".join(sheet.symbols[lever.parameter] for lever in problem.levers)
+    horizon = f"{readable(problem.scenario.t_end)} {sheet.model.presentation.time_unit}"
+    if problem.objective:
+        aim = "the text's objective is least"
+    else:
+        aim = "the integral of the burden and the costs is least, with the weights of the Control tab"
+    return (
+        f"The problem is to choose {levers} over {horizon}, so that {aim}. "
+        "Its Hamiltonian adds each flow, times the adjoint that it enters less the one that it leaves:"
+    )
+
+
+def derive(sheet: Sheet, problem: ControlProblem) -> list[Item]:
+    """Derive the Hamiltonian, the adjoint equations and the characterisation of each control."""
+    system = _OptimalitySystem(sheet, problem)
+    if max(map(length, [system.hamiltonian, *system.adjoint_rates.values()])) > _LONGEST:
         raise TooLong
     system.check()
-    levers = ", ".join(sheet.symbols[each.parameter] for each in problem.levers)
-    aim = "the integral of the burden and the costs is least, with the weights of the Control tab"
-    aim = "the text's objective is least" if problem.objective else aim
-    used, has_final_term = model.dynamics.names_behind(system.hamiltonian), system.final is not ZERO
+    dynamics = sheet.model.dynamics
+    used = dynamics.names_behind(system.hamiltonian)
+    items: list[Item] = [
+        _introduction(sheet, problem),
+        Line(sheet.new_symbol(sheet.free_letter("H", "K", "Q")), system.hamiltonian),
+        *(Line(name(label), formula) for label, formula in dynamics.definitions.items() if label in used),
+    ]
+    text = "Each adjoint changes at minus the derivative of the Hamiltonian by its state"
+    adjoint_lines = [Line(system.adjoints[state], rate, is_rate=True) for state, rate in system.adjoint_rates.items()]
+    if system.final_cost is ZERO:
+        items += [f"{text}, and is 0 at the end:", *adjoint_lines]
+    else:
+        items += [f"{text}:", *adjoint_lines, *system.transversality()]
     return [
-        f"The problem is to choose {levers} over {readable(problem.scenario.t_end)} {model.presentation.time_unit}, "
-        f"so that {aim}. "
-        "Its Hamiltonian adds each flow, times the adjoint that it enters less the one that it leaves:",
-        Line(sheet.symbol(sheet.letter("H", "K", "Q")), system.hamiltonian),
-        *(Line(name(label), x) for label, x in model.dynamics.definitions.items() if label in used),
-        "Each adjoint changes at minus the derivative of the Hamiltonian by its state"
-        + (":" if has_final_term else ", and is 0 at the end:"),
-        *(Line(system.adjoints[x], formula, is_rate=True) for x, formula in system.changes.items()),
-        *(system.at_the_end() if has_final_term else ()),
+        *items,
         "Each control makes the Hamiltonian least, within its bounds. These conditions are necessary, not sufficient.",
-        *map(system.control, problem.levers),
+        *map(system.control_line, problem.levers),
     ]

@@ -5,60 +5,78 @@ from collections import Counter
 from hivdash.derivation.content import Item, Line, Matrix
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import length
-from hivdash.models.formulas.expression import ONE, Expr, node, number, subexpressions
+from hivdash.models.formulas.expression import ONE, Expr, node, number, subexpressions, terms_of_sum
 
 _LONGEST = 1000  # symbols
 _MOST_TERMS_BRACKETED = 3  # a longer sum can wrap only without its brackets
 
 
-def _negated(x: Expr) -> Expr:
-    return x.args[0] if x.op == "neg" else node("neg", [x])
+def _negated(formula: Expr) -> Expr:
+    return formula.args[0] if formula.op == "neg" else node("neg", [formula])
 
 
-def _product(x: Expr) -> Expr:
-    powers, is_negative, waiting = Counter[Expr](), False, [(x, 1)]
+def _raised(base: Expr, exponent: int) -> Expr:
+    return base if exponent == 1 else node("pow", [base, number(exponent)])
+
+
+def _flat_product(formula: Expr) -> Expr:
+    """Turn nested products, quotients and signs into one fraction, with numbers first and equal factors as powers."""
+    exponents = Counter[Expr]()
+    is_negative = False
+    waiting = [(formula, 1)]
     while waiting:
-        factor, times = waiting.pop(0)
-        is_negative ^= factor.op == "neg"
+        factor, exponent = waiting.pop(0)
+        if factor.op == "neg":
+            is_negative = not is_negative
         if factor.op in ("mul", "neg", "inv"):
-            waiting[:0] = [(arg, -times if factor.op == "inv" else times) for arg in factor.args]
+            inner_exponent = -exponent if factor.op == "inv" else exponent
+            waiting[:0] = [(arg, inner_exponent) for arg in factor.args]
         elif factor is not ONE:
-            powers[factor] += times
-    above, below = (
-        [f if n * side == 1 else node("pow", [f, number(n * side)]) for f, n in powers.items() if n * side > 0]
-        for side in (1, -1)
-    )
-    factors = [*(sorted(above, key=lambda f: f.op != "number") or [ONE]), *(node("inv", [f]) for f in below)]
+            exponents[factor] += exponent
+    numerator = [_raised(factor, n) for factor, n in exponents.items() if n > 0] or [ONE]
+    numerator.sort(key=lambda factor: factor.op != "number")
+    denominator = [_raised(factor, -n) for factor, n in exponents.items() if n < 0]
+    factors = [*numerator, *(node("inv", [factor]) for factor in denominator)]
     product = node("mul", factors) if len(factors) > 1 else factors[0]
     return _negated(product) if is_negative else product
 
 
-def _shaped(x: Expr) -> Expr:
-    """Its parts have their shape already."""
-    if x.op == "number" and x.value < 0:
-        return _negated(number(-x.value))
-    if x.op == "neg" and x.args[0].op == "add" and all(term.op == "neg" for term in x.args[0].args):
-        return node("add", map(_negated, x.args[0].args))
-    if x.op == "add":
-        return node("add", [term for arg in x.args for term in (arg.args if arg.op == "add" else [arg])])
-    return _product(x) if x.op in ("mul", "neg", "inv") else x
+def _is_negated_sum(formula: Expr) -> bool:
+    return formula.op == "neg" and formula.args[0].op == "add"
+
+
+def _normalised(part: Expr) -> Expr:
+    """Normalise one node, whose arguments are already normalised."""
+    if part.op == "number" and part.value < 0:
+        return _negated(number(-part.value))
+    if _is_negated_sum(part) and all(term.op == "neg" for term in part.args[0].args):
+        return node("add", map(_negated, part.args[0].args))
+    if part.op == "add":
+        return node("add", [term for arg in part.args for term in terms_of_sum(arg)])
+    if part.op in ("mul", "neg", "inv"):
+        return _flat_product(part)
+    return part
 
 
 def printable(formula: Expr) -> Expr:
+    """Return an equal formula in the shape that a paper prints. Raise `TooLong` if nobody could read it."""
     if length(formula) > _LONGEST:
         raise TooLong
-    new: dict[Expr, Expr] = {}
-    for x in subexpressions([formula]):
-        new[x] = _shaped(node(x.op, [new[arg] for arg in x.args]) if x.args else x)
-    return new[formula]
+    normalised: dict[Expr, Expr] = {}
+    for part in subexpressions([formula]):
+        arguments = [normalised[arg] for arg in part.args]
+        normalised[part] = _normalised(node(part.op, arguments) if arguments else part)
+    return normalised[formula]
 
 
 def as_printed(item: Item) -> Item:
+    """Return an item of a step with its formulas made `printable`."""
     if isinstance(item, Line):
         right = printable(item.right)
-        if right.op == "neg" and len(right.args[0].args) > _MOST_TERMS_BRACKETED and right.args[0].op == "add":
-            right = node("add", sorted(map(_negated, right.args[0].args), key=lambda term: term.op == "neg"))
+        if _is_negated_sum(right) and len(right.args[0].args) > _MOST_TERMS_BRACKETED:
+            terms = map(_negated, right.args[0].args)
+            right = node("add", sorted(terms, key=lambda term: term.op == "neg"))
         return item._replace(right=right)
     if isinstance(item, Matrix):
-        return item._replace(rows=[list(map(printable, row)) for row in item.rows])
+        return item._replace(rows=[[printable(entry) for entry in row] for row in item.rows])
     return item

@@ -1,27 +1,44 @@
-"""Exact arithmetic on small formulas, kept as products of polynomials so that they cancel and read well.
+"""Exact arithmetic on small rational functions, kept as products of polynomials so that they cancel and read well.
 
-There is no factoring and no greatest common divisor, which can run for minutes: only bounded products, and
-trial division by factors that have been seen.
+A value is c · p₁^n₁ · p₂^n₂ · …, where c is a fraction, each p is a polynomial with whole coefficients, and each n is a
+whole number of either sign. General factoring and greatest common divisors can run for minutes, so neither is used.
+A sum is multiplied out, within limits, and then divided on trial by the factors that the calculation has met before.
 """
 
 import math
+import operator
 import statistics
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
-from typing import Any
+from functools import cache, reduce
+from typing import Any, NamedTuple
 
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.expression import Expr, add, inv, mul, neg, number, power, subexpressions
+from hivdash.models.formulas.expression import (
+    Expr,
+    add,
+    factors_of_product,
+    inv,
+    mul,
+    neg,
+    number,
+    power,
+    subexpressions,
+)
 
-_MOST_SYMBOLS, _MOST_TERMS, _MOST_WORK, _HIGHEST_POWER = 64, 300, 120_000, 8
+_MOST_SYMBOLS = 64
+_MOST_TERMS = 300  # in one polynomial
+_MOST_WORK = 120_000  # in one calculation, counted roughly in products of two terms
+_HIGHEST_POWER = 8
+_LARGEST_COEFFICIENT = 1e60
+# An element of SymPy's sparse polynomial ring. It is a dictionary from tuples of exponents to coefficients.
 Polynomial = Any
 
 
 class TooLong(Exception):
-    """The formula is not short."""
+    """A formula is too long to derive or to read."""
 
 
 @cache
@@ -31,44 +48,81 @@ def _ring() -> Any:
     return ring([f"x{i}" for i in range(_MOST_SYMBOLS)], QQ)[0]
 
 
+def _as_fraction(coefficient: Any) -> Fraction:
+    return Fraction(int(coefficient.numerator), int(coefficient.denominator))
+
+
 @dataclass(frozen=True)
 class Rational:
-    size: Fraction
-    factors: dict[Polynomial, int]  # each with its power
+    """A rational function, as a coefficient times powers of polynomials. It is false if it is 0."""
+
+    coefficient: Fraction
+    factors: dict[Polynomial, int]  # each with its exponent, which is negative in the denominator
 
     def __mul__(self, other: "Rational") -> "Rational":
-        powers = Counter(self.factors)
-        powers.update(other.factors)
-        size = self.size * other.size
-        if max(abs(size.numerator), size.denominator) > 1e60 or any(abs(n) > _HIGHEST_POWER for n in powers.values()):
+        exponents = Counter(self.factors)
+        exponents.update(other.factors)
+        coefficient = self.coefficient * other.coefficient
+        if max(abs(coefficient.numerator), coefficient.denominator) > _LARGEST_COEFFICIENT:
             raise TooLong
-        return Rational(size, {factor: n for factor, n in powers.items() if n and size})
+        if any(abs(n) > _HIGHEST_POWER for n in exponents.values()):
+            raise TooLong
+        if not coefficient:
+            return _ZERO
+        return Rational(coefficient, {factor: n for factor, n in exponents.items() if n})
 
     def __neg__(self) -> "Rational":
-        return Rational(-self.size, self.factors)
+        return Rational(-self.coefficient, self.factors)
 
     def __bool__(self) -> bool:
-        return bool(self.size)
+        return bool(self.coefficient)
 
     @property
-    def terms(self) -> int:
-        """In its numerator, if that were multiplied out."""
-        return math.prod(len(factor) ** n for factor, n in self.factors.items() if n > 0) * bool(self)
+    def term_count(self) -> int:
+        """The most terms that the numerator could have if it were multiplied out."""
+        if not self:
+            return 0
+        return math.prod(len(factor) ** n for factor, n in self.factors.items() if n > 0)
 
     def inverse(self) -> "Rational":
+        """Return the reciprocal. That of 0 raises `TooLong`, on which every caller gives up the calculation."""
         if not self:
             raise TooLong
-        return Rational(1 / self.size, {factor: -n for factor, n in self.factors.items()})
+        return Rational(1 / self.coefficient, {factor: -n for factor, n in self.factors.items()})
+
+
+_ZERO = Rational(Fraction(0), {})
+
+
+def product_of(factors: dict[Polynomial, int]) -> Rational:
+    """Return the product of some polynomials, each raised to its exponent."""
+    return Rational(Fraction(1), factors)
+
+
+class _Term(NamedTuple):
+    is_negative: bool
+    ranks: list[int]  # of its symbols, in the order of writing
+    magnitude: Expr
+
+
+class _Factor(NamedTuple):
+    sort_key: list[int]
+    formula: Expr
+    exponent: int
 
 
 class Algebra:
-    """One calculation, with its symbols and its limit of work. Whatever is not rational stands as a symbol."""
+    """One calculation, with its symbols and its limit of work. Whatever is not rational, such as exp(x), is a symbol.
+
+    Symbols are written in the given `order`. Each factor is written with the sign that makes it positive at the present
+    values, which the function `present` supplies. Any method may raise `TooLong`.
+    """
 
     def __init__(self, order: list[Expr], present: Callable[[Expr], float]) -> None:
-        """Symbols are written in their `order`, and factors so that they are positive at their `present` values."""
-        self._order, self._present = order, present
-        self._symbols: list[Expr] = []
-        self._seen: dict[Polynomial, None] = {}
+        self._order = order
+        self._present = present
+        self._symbols: list[Expr] = []  # what each generator of the ring stands for
+        self._known_factors: dict[Polynomial, None] = {}  # a set that keeps its order
         self._work = 0
 
     def _spend(self, work: int) -> None:
@@ -77,21 +131,73 @@ class Algebra:
         if self._work > _MOST_WORK:
             raise TooLong
 
-    def _symbol(self, x: Expr) -> Rational:
-        if x not in self._symbols:
-            self._symbols.append(x)
+    # From formulas to rational functions.
+
+    def read(self, formula: Expr) -> Rational:
+        """Convert a formula to a rational function."""
+        values: dict[Expr, Rational] = {}
+        for part in subexpressions([formula]):
+            self._spend(5)
+            values[part] = self._read_operation(part, [values[arg] for arg in part.args])
+        return values[formula]
+
+    def _read_operation(self, part: Expr, args: list[Rational]) -> Rational:
+        match part.op:
+            case "number":
+                return Rational(Fraction(repr(part.value)), {})  # by its decimal digits, so that 0.1 is 1/10
+            case "add":
+                return self.sum(*args)
+            case "mul":
+                return reduce(operator.mul, args)
+            case "neg":
+                return -args[0]
+            case "inv":
+                return args[0].inverse()
+            case "pow" if part.args[1].value in (2, 3):
+                return reduce(operator.mul, [args[0]] * int(part.args[1].value))
+        return self._symbol(part)
+
+    def _symbol(self, symbol: Expr) -> Rational:
+        if symbol not in self._symbols:
+            self._symbols.append(symbol)
         if len(self._symbols) > _MOST_SYMBOLS:
             raise TooLong
-        return Rational(Fraction(1), {_ring().gens[self._symbols.index(x)]: 1})
+        return product_of({_ring().gens[self._symbols.index(symbol)]: 1})
+
+    # Arithmetic.
+
+    def sum(self, *terms: Rational) -> Rational:
+        """Add rational functions. Their common factors and their common denominator are not multiplied out."""
+        terms = tuple(term for term in terms if term)
+        if len(terms) < 2:
+            return terms[0] if terms else _ZERO
+        ring = _ring()
+        all_factors = dict.fromkeys(factor for term in terms for factor in term.factors)
+        common = {factor: min(term.factors.get(factor, 0) for term in terms) for factor in all_factors}
+        total = ring.zero
+        for term in terms:
+            product = ring(ring.domain(term.coefficient.numerator, term.coefficient.denominator))
+            for factor, common_exponent in common.items():
+                for _ in range(term.factors.get(factor, 0) - common_exponent):
+                    self._spend(len(product) * len(factor) + 10)
+                    product = product * factor
+                    if len(product) > _MOST_TERMS:
+                        raise TooLong
+            total += product
+        if len(total) > _MOST_TERMS:
+            raise TooLong
+        return self._factored(total) * product_of(common)
 
     def _factored(self, polynomial: Polynomial) -> Rational:
-        ring = _ring()
+        """Take out single symbols, known factors and a number, and remember what is left as a known factor."""
         if not polynomial:
-            return Rational(Fraction(0), {})
-        lowest = tuple(map(min, zip(*polynomial, strict=True)))
-        factors = Counter({ring.gens[i]: n for i, n in enumerate(lowest) if n})
-        polynomial = polynomial.quo_term((lowest, ring.domain.one))
-        for known in self._seen:
+            return _ZERO
+        ring = _ring()
+        lowest_exponents = tuple(map(min, zip(*polynomial, strict=True)))
+        factors = Counter({ring.gens[i]: n for i, n in enumerate(lowest_exponents) if n})
+        polynomial = polynomial.quo_term((lowest_exponents, ring.domain.one))
+        for known in self._known_factors:
+            # A division can succeed only if one leading monomial divides the other.
             while len(polynomial) >= len(known) and ring.monomial_div(polynomial.LM, known.LM):
                 self._spend(len(polynomial) * len(known))
                 quotient, remainder = polynomial.div(known)
@@ -99,130 +205,119 @@ class Algebra:
                     break
                 polynomial = quotient
                 factors[known] += 1
-        size, polynomial = polynomial.primitive()
-        if sum(c < 0 for c in polynomial.values()) * 2 > len(polynomial) or (-polynomial) in self._seen:
-            size, polynomial = -size, -polynomial
+        content, polynomial = polynomial.primitive()
+        is_mostly_negative = 2 * sum(coefficient < 0 for coefficient in polynomial.values()) > len(polynomial)
+        if is_mostly_negative or -polynomial in self._known_factors:
+            content, polynomial = -content, -polynomial
         if len(polynomial) > 1:
             factors[polynomial] += 1
-            self._seen[polynomial] = None
-        return Rational(Fraction(int(size.numerator), int(size.denominator)), dict(factors))
+            self._known_factors[polynomial] = None
+        return Rational(_as_fraction(content), dict(factors))
 
-    def sum(self, *terms: Rational) -> Rational:
-        terms = tuple(filter(None, terms))
-        if len(terms) < 2:
-            return terms[0] if terms else Rational(Fraction(0), {})
-        ring = _ring()
-        common = {f: min(each.factors.get(f, 0) for each in terms) for term in terms for f in term.factors}
-        total = ring.zero
-        for term in terms:
-            product = ring(ring.domain(term.size.numerator, term.size.denominator))
-            for factor, least in common.items():
-                for _ in range(term.factors.get(factor, 0) - least):
-                    self._spend(len(product) * len(factor) + 10)
-                    if len(product := product * factor) > _MOST_TERMS:
-                        raise TooLong
-            total += product
-        if len(total) > _MOST_TERMS:
-            raise TooLong
-        return self._factored(total) * Rational(Fraction(1), common)
-
-    def read(self, formula: Expr, given: dict[Expr, Rational] | None = None) -> Rational:
-        found = dict(given or {})
-        for x in subexpressions([formula]):
-            self._spend(5)
-            args = [found[arg] for arg in x.args]
-            if x in found:
+    def substitute(self, value: Rational, symbol: Expr, replacement: Rational) -> Rational:
+        """Return a rational function with one symbol replaced."""
+        result = Rational(value.coefficient, {})
+        for factor, n in value.factors.items():
+            if symbol not in self.symbols_in(factor):
+                result *= product_of({factor: n})
                 continue
-            if x.op == "number":
-                found[x] = Rational(Fraction(repr(x.value)), {})
-            elif x.op == "add":
-                found[x] = self.sum(*args)
-            elif x.op == "mul":
-                found[x] = math.prod(args[1:], start=args[0])
-            elif x.op in ("neg", "inv"):
-                found[x] = -args[0] if x.op == "neg" else args[0].inverse()
-            elif x.op == "pow" and x.args[1].value in (2, 3):
-                found[x] = math.prod(args[:1] * int(x.args[1].value - 1), start=args[0])
-            else:
-                found[x] = self._symbol(x)
-        return found[formula]
+            *lower_coefficients, replaced = self._polynomial_coefficients(factor, self._symbols.index(symbol))
+            for coefficient in reversed(lower_coefficients):  # Horner's rule
+                replaced = self.sum(replaced * replacement, coefficient)
+            if n < 0:
+                replaced = replaced.inverse()
+            for _ in range(abs(n)):
+                result *= replaced
+        return result
+
+    # Questions about a value.
 
     def symbols_in(self, polynomial: Polynomial) -> set[Expr]:
-        return {x for x, degree in zip(self._symbols, map(max, zip(*polynomial, strict=True)), strict=False) if degree}
+        """Return the symbols that occur in a polynomial."""
+        degrees = map(max, zip(*polynomial, strict=True))
+        return {symbol for symbol, degree in zip(self._symbols, degrees, strict=False) if degree}
 
-    def degree(self, value: Rational, x: Expr) -> int:
-        """Of its numerator."""
-        if x not in self._symbols:
+    def degree(self, value: Rational, symbol: Expr) -> int:
+        """Return the degree of the numerator in one symbol."""
+        if symbol not in self._symbols:
             return 0
-        place = self._symbols.index(x)
-        return sum(n * max(powers[place] for powers in factor) for factor, n in value.factors.items() if n > 0)
+        index = self._symbols.index(symbol)
+        return sum(n * max(monomial[index] for monomial in factor) for factor, n in value.factors.items() if n > 0)
 
     def is_rational_in(self, value: Rational, unknowns: Collection[Expr]) -> bool:
-        """Whether no function, such as exp, hides one of them."""
-        hidden = [x for factor in value.factors for x in self.symbols_in(factor) if x.args]
-        return set(subexpressions(hidden)).isdisjoint(unknowns)
+        """Return whether none of the unknowns is hidden within a function, such as exp."""
+        functions = [symbol for factor in value.factors for symbol in self.symbols_in(factor) if symbol.args]
+        return set(subexpressions(functions)).isdisjoint(unknowns)
 
-    def _by_power(self, polynomial: Polynomial, place: int) -> list[Rational]:
-        self._spend(len(polynomial))
-        found: list[dict[tuple[int, ...], Any]] = [{} for _ in range(1 + max(powers[place] for powers in polynomial))]
-        for powers, size in polynomial.items():
-            found[powers[place]][(*powers[:place], 0, *powers[place + 1 :])] = size
-        return [self._factored(_ring().from_dict(each)) for each in found]
-
-    def coefficients(self, value: Rational, x: Expr) -> list[Rational]:
-        """Of a polynomial in x, from the constant term up."""
-        place, product, rest = self._symbols.index(x), _ring().one, {}
+    def coefficients(self, value: Rational, symbol: Expr) -> list[Rational]:
+        """Return the coefficients of a value that is a polynomial in one symbol, from the constant term up."""
+        index = self._symbols.index(symbol)
+        product = _ring().one
+        other_factors = {}
         for factor, n in value.factors.items():
-            if x not in self.symbols_in(factor):
-                rest[factor] = n
+            if symbol not in self.symbols_in(factor):
+                other_factors[factor] = n
                 continue
             for _ in range(n):
                 self._spend(len(product) * len(factor))
                 product *= factor
-        return [each * Rational(value.size, rest) for each in self._by_power(product, place)]
+        multiplier = Rational(value.coefficient, other_factors)
+        return [coefficient * multiplier for coefficient in self._polynomial_coefficients(product, index)]
 
-    def put(self, value: Rational, x: Expr, replacement: Rational) -> Rational:
-        found = Rational(value.size, {})
-        for factor, n in value.factors.items():
-            if x not in self.symbols_in(factor):
-                found *= Rational(Fraction(1), {factor: n})
-                continue
-            *lower, new = self._by_power(factor, self._symbols.index(x))
-            for coefficient in reversed(lower):
-                new = self.sum(new * replacement, coefficient)
-            found = math.prod([new if n > 0 else new.inverse()] * abs(n), start=found)
-        return found
+    def _polynomial_coefficients(self, polynomial: Polynomial, index: int) -> list[Rational]:
+        """Return the coefficient of each power of the symbol with this index, from the constant term up."""
+        self._spend(len(polynomial))
+        degree = max(monomial[index] for monomial in polynomial)
+        terms_by_power: list[dict[tuple[int, ...], Any]] = [{} for _ in range(degree + 1)]
+        for monomial, coefficient in polynomial.items():
+            without_symbol = (*monomial[:index], 0, *monomial[index + 1 :])
+            terms_by_power[monomial[index]][without_symbol] = coefficient
+        return [self._factored(_ring().from_dict(terms)) for terms in terms_by_power]
 
-    def _place(self, x: Expr) -> int:
-        return self._order.index(x) if x in self._order else len(self._order)
+    # From rational functions back to formulas.
 
-    def _polynomial(self, polynomial: Polynomial, unit: Fraction) -> tuple[list[int], Expr]:
-        """The places of its symbols, for sorting, and the formula of the polynomial over the `unit`."""
+    def write(self, value: Rational, shortened: Callable[[Expr], Expr] = lambda formula: formula) -> Expr:
+        """Convert a rational function to a formula. Each factor that is a sum goes through `shortened`."""
+        coefficient = value.coefficient
+        factors = []
+        for polynomial, n in value.factors.items():
+            divisor = self._natural_divisor(polynomial)
+            coefficient *= divisor**n
+            sort_key, formula = self._write_polynomial(polynomial, divisor)
+            factors.append(_Factor(sort_key, shortened(formula) if len(polynomial) > 1 else formula, n))
+        factors.sort(key=lambda factor: factor.sort_key)
+        if coefficient.denominator < 10:
+            above, below = [number(abs(coefficient.numerator))], [number(coefficient.denominator)]
+        else:
+            above, below = [number(abs(float(coefficient)))], []
+        for factor in factors:
+            side = above if factor.exponent > 0 else below
+            side.append(power(factor.formula, number(abs(factor.exponent))))
+        quotient = mul(*factors_of_product(mul(*above)), inv(mul(*below)))
+        return neg(quotient) if coefficient < 0 else quotient
+
+    def _natural_divisor(self, polynomial: Polynomial) -> Fraction:
+        """Return the number to take out of a factor so that it is positive now, and reads I + 0.04·C, not 25·I + C."""
+        magnitudes = [abs(int(coefficient)) for coefficient in polynomial.values()]
+        divisor = Fraction(statistics.mode(magnitudes) if max(magnitudes) > 9 else 1)
+        if len(polynomial) > 1:
+            _, formula = self._write_polynomial(polynomial, divisor)
+            if self._present(formula) < 0:
+                return -divisor
+        return divisor
+
+    def _rank(self, symbol: Expr) -> int:
+        return self._order.index(symbol) if symbol in self._order else len(self._order)
+
+    def _write_polynomial(self, polynomial: Polynomial, divisor: Fraction) -> tuple[list[int], Expr]:
+        """Return a key that sorts single symbols before sums, and the formula of the polynomial over the divisor."""
         terms = []
-        for powers, coefficient in polynomial.items():
-            size = Fraction(int(coefficient.numerator), int(coefficient.denominator)) / unit
-            held = sorted(((self._symbols[i], n) for i, n in enumerate(powers) if n), key=lambda x: self._place(x[0]))
-            product = mul(number(abs(float(size))), *(power(x, number(n)) for x, n in held))
-            terms.append((size < 0, [self._place(x) for x, _ in held], product))
-        terms.sort(key=lambda term: term[:2])
-        return [len(terms) > 1, *terms[-1][1]], add(*(neg(x) if negative else x for negative, _, x in terms))
-
-    def write(self, value: Rational, shortened: Callable[[Expr], Expr] = lambda x: x) -> Expr:
-        """`shortened` may give a factor a name."""
-        size, written = value.size, []
-        for factor, n in value.factors.items():
-            sizes = [abs(int(each)) for each in factor.values()]
-            unit = Fraction(statistics.mode(sizes) if max(sizes) > 9 else 1)  # I + 0.04*C, not 25*I + C
-            if len(factor) > 1 and self._present(self._polynomial(factor, unit)[1]) < 0:
-                unit = -unit
-            size *= unit**n
-            places, formula = self._polynomial(factor, unit)
-            written.append((places, shortened(formula) if len(factor) > 1 else formula, n))
-        written.sort(key=lambda each: each[0])
-        ends = (abs(size.numerator), size.denominator) if size.denominator < 10 else (abs(float(size)), 1)
-        top, bottom = (
-            mul(number(each), *(power(x, number(sign * n)) for _, x, n in written if sign * n > 0))
-            for sign, each in zip((1, -1), ends, strict=True)
-        )
-        quotient = mul(*(top.args if top.op == "mul" else [top]), inv(bottom))
-        return neg(quotient) if size < 0 else quotient
+        for monomial, ring_coefficient in polynomial.items():
+            coefficient = _as_fraction(ring_coefficient) / divisor
+            exponents = {self._symbols[i]: n for i, n in enumerate(monomial) if n}
+            symbols = sorted(exponents, key=self._rank)
+            magnitude = mul(number(abs(float(coefficient))), *(power(x, number(exponents[x])) for x in symbols))
+            terms.append(_Term(coefficient < 0, [self._rank(symbol) for symbol in symbols], magnitude))
+        terms.sort(key=lambda term: (term.is_negative, term.ranks))
+        formula = add(*(neg(term.magnitude) if term.is_negative else term.magnitude for term in terms))
+        return [len(terms) > 1, *terms[-1].ranks], formula

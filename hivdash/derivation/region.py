@@ -1,8 +1,12 @@
-"""Step 1: the states stay non-negative, and their total is bounded."""
+"""Step 1: the states stay non-negative, and their total is bounded.
+
+No state can turn negative if its rate is at least 0 wherever that state is 0 and no other is negative. If the total N
+of the hosts obeys N′ ≤ Λ − μN, then solutions with N ≤ Λ/μ keep that bound, and all others approach it.
+"""
 
 from typing import NamedTuple
 
-from hivdash.derivation.certificates import assumptions, sign_of
+from hivdash.derivation.certificates import assumptions, is_never_negative, is_never_positive, sign_of
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.in_shares import EXPLANATION
 from hivdash.derivation.rational import TooLong
@@ -11,90 +15,133 @@ from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import ZERO, Expr, add, evaluate, inv, jacobian, mul, name, neg, substitute
 from hivdash.models.support import Capability
 
-_LONGEST_SHOWN = 60
+_LONGEST_SHOWN = 60  # symbols
 
 
 class Total(NamedTuple):
-    """Its rate is at most inflow − death·total. Both are 0 if it is constant."""
+    """The total N of some states, whose rate is at most inflow − death_rate·N. Both are 0 if N is constant."""
 
     states: list[Expr]
     inflow: Expr
-    death: Expr
+    death_rate: Expr
 
     @property
     def bound(self) -> Expr | None:
-        return None if self.death is ZERO else mul(self.inflow, inv(self.death))
+        """The upper bound that the total approaches, or None if the total is constant."""
+        return None if self.death_rate is ZERO else mul(self.inflow, inv(self.death_rate))
+
+    def largest_rate(self, size: Expr) -> Expr:
+        """Return the upper bound on the total's rate when the total is `size`."""
+        return add(self.inflow, neg(mul(self.death_rate, size)))
 
 
 def hosts(sheet: Sheet) -> list[Expr]:
-    return [x for x in sheet.live if x.value in sheet.model.roles.reading.states_of("host")]
+    """Return the states that count members of the host population."""
+    return [state for state in sheet.states if state.value in sheet.model.roles.reading.states_of("host")]
 
 
 def is_conserved(sheet: Sheet, states: list[Expr]) -> bool:
-    return bool(states) and sign_of(sheet, add(*map(sheet.rates.__getitem__, states))) == 0
+    """Return whether the rates of some states add up to exactly 0."""
+    return bool(states) and sign_of(sheet, add(*(sheet.rates[state] for state in states))) == 0
 
 
 def total_of(sheet: Sheet) -> Total | None:
-    if len(states := hosts(sheet)) < 2:
+    """Return a proved bound on the rate of the hosts' total, or None if none is found.
+
+    The candidates for the death rate are the states' own rates of loss in an empty population, smallest first.
+    """
+    states = hosts(sheet)
+    if len(states) < 2:
         return None
     try:
         algebra = sheet.algebra()
-        rate = algebra.write(algebra.read(add(*map(sheet.rates.__getitem__, states))))
+        rate = algebra.write(algebra.read(add(*(sheet.rates[state] for state in states))))
     except TooLong:
         return None
-    empty = dict.fromkeys(sheet.live, ZERO)
-    inflow, *slopes = (sheet.tidy(each) for each in substitute([rate, *map(neg, jacobian([rate], states)[0])], empty))
-    for death in [ZERO] if rate is ZERO else sorted({x for x in slopes if sheet.present(x) > 0}, key=sheet.present):
-        if sign_of(sheet, add(rate, neg(inflow), mul(death, add(*states)))) in (0, -1):
-            return Total(states, inflow, death)
+    losses = [neg(derivative) for derivative in jacobian([rate], states)[0]]
+    inflow, *death_rates = map(sheet.tidy, substitute([rate, *losses], dict.fromkeys(sheet.states, ZERO)))
+    if rate is ZERO:
+        candidates = [ZERO]
+    else:
+        candidates = sorted({death for death in death_rates if sheet.present(death) > 0}, key=sheet.present)
+    for death_rate in candidates:
+        if is_never_positive(sheet, add(rate, neg(inflow), mul(death_rate, add(*states)))):
+            return Total(states, inflow, death_rate)
     return None
 
 
-def _at_the_edges(sheet: Sheet) -> list[Item]:
+def _boundary_rates(sheet: Sheet) -> dict[Expr, Expr]:
+    """Return the rate of each state where that state is 0, checked against the computed rates."""
     equations = sheet.model.equations
-    every_rate = zip(equations.states, map(sheet.settled, equations.rhs), strict=True)
-    edges = {x: sheet.tidy(substitute([rate], {x: ZERO})[0]) for x, rate in every_rate}
+    boundary_rates = {
+        state: sheet.tidy(substitute([sheet.final_form(rate)], {state: ZERO})[0])
+        for state, rate in zip(equations.states, equations.rhs, strict=True)
+    }
     for seed, sample in enumerate(sheet.samples):
-        for place, edge in enumerate(edges.values()):
-            state = [0.0 if i == place else each for i, each in enumerate(sheet.some_state(seed))]
-            rates = sheet.model.compiled.rhs(state, sample.values, FINAL_TIME)
-            check(evaluate([edge], sheet.numbers_at(sample, state)), [rates[place]], size=max(map(abs, rates)))
+        for position, formula in enumerate(boundary_rates.values()):
+            point = sheet.random_state(seed)
+            point[position] = 0.0
+            rates = sheet.model.compiled.rhs(point, sample.values, FINAL_TIME)
+            check(evaluate([formula], sheet.numbers_at(sample, point)), [rates[position]], scale=max(map(abs, rates)))
+    return boundary_rates
+
+
+def _nonnegativity(sheet: Sheet) -> list[Item]:
+    """Return the argument that no state turns negative, or else a single sentence that says which might."""
+    boundary_rates = _boundary_rates(sheet)
     at_risk = {sheet.model.state_names[i] for i in sheet.model.equations.may_turn_negative}
-    if unsure := [x for x, edge in edges.items() if x.value in at_risk and sign_of(sheet, edge) not in (0, 1)]:
-        return [f"The form of the rates does not show that {sheet.listed(unsure)} cannot turn negative."]
-    said = "Where a state is 0, its rate is not negative, so no state can fall below 0."
-    shown = (x for x, edge in edges.items() if length(edge) <= _LONGEST_SHOWN)
-    lines = [Line(x, edges[x], is_rate=True, remark=f"where {sheet.symbols[x.value]} = 0") for x in shown]
-    return [f"{said} {assumptions(sheet)}{sheet.about_time}", *lines, *sheet.new_lines([each.right for each in lines])]
+    unproved = [
+        state for state, rate in boundary_rates.items() if state.value in at_risk and not is_never_negative(sheet, rate)
+    ]
+    if unproved:
+        return [f"The form of the rates does not show that {sheet.listed(unproved)} cannot turn negative."]
+    text = "Where a state is 0, its rate is not negative, so no state can fall below 0."
+    lines = [
+        Line(state, rate, is_rate=True, remark=f"where {sheet.symbols[state.value]} = 0")
+        for state, rate in boundary_rates.items()
+        if length(rate) <= _LONGEST_SHOWN
+    ]
+    definitions = sheet.new_lines([line.right for line in lines])
+    return [f"{text} {assumptions(sheet)}{sheet.remark_on_time}", *lines, *definitions]
 
 
-def step(sheet: Sheet) -> list[Item]:
+def _check_total(sheet: Sheet, total: Total) -> None:
+    positions = [sheet.model.state_names.index(state.value) for state in total.states]
+    largest_rate = total.largest_rate(add(*total.states))
+    for seed, sample in enumerate(sheet.samples):
+        point = sheet.random_state(seed)
+        rates = sheet.model.compiled.rhs(point, sample.values, FINAL_TIME)
+        excess = sum(rates[i] for i in positions) - evaluate([largest_rate], sheet.numbers_at(sample, point))[0]
+        check([max(excess, 0)], [0], scale=max(map(abs, rates)))
+
+
+def _symbol_of_total(sheet: Sheet, total: Total) -> Expr:
+    """Return the text's own name for the total, or else a new one."""
+    for label, formula in sheet.model.dynamics.definitions.items():
+        if formula.op == "add" and set(formula.args) == set(total.states):
+            return name(label)
+    return sheet.new_symbol(sheet.free_letter("N", "P", "H"))
+
+
+def derive(sheet: Sheet) -> list[Item]:
+    """Show that the states stay non-negative and that their total is bounded, as far as the rates' form allows."""
     sheet.require(Capability.DERIVED_STABILITY)
-    items = _at_the_edges(sheet)
+    items = _nonnegativity(sheet)
     if sheet.shares:
         return [EXPLANATION, *items]
-    if len(items) == 1 or not (total := total_of(sheet)):
+    total = total_of(sheet) if len(items) > 1 else None
+    if not total:
         return [*items, "No bound on the total follows from the form of the rates."]
-    whole = add(*total.states)
     if total.bound is None:
         return [*items, f"The rates of {sheet.listed(total.states)} add up to 0, so their total is constant."]
-    places = [sheet.model.state_names.index(x.value) for x in total.states]
-    most = add(total.inflow, neg(mul(total.death, whole)))
-    for seed, sample in enumerate(sheet.samples):
-        rates = sheet.model.compiled.rhs(state := sheet.some_state(seed), sample.values, FINAL_TIME)
-        excess = sum(rates[i] for i in places) - evaluate([most], sheet.numbers_at(sample, state))[0]
-        check([max(excess, 0)], [0], size=max(map(abs, rates)))
-    own = (
-        name(label)
-        for label, x in sheet.model.dynamics.definitions.items()
-        if x.op == "add" and {*x.args} == {*total.states}
-    )
-    size, bound = next(own, None) or sheet.symbol(sheet.letter("N", "P", "H")), sheet.tidy(total.bound)
+    _check_total(sheet, total)
+    size = _symbol_of_total(sheet, total)
+    bound = sheet.tidy(total.bound)
     return [
         *items,
         "Adding the equations bounds the total. Solutions within the bound stay within it, and the others approach it:",
-        Line(size, whole),
-        Line(size, add(total.inflow, neg(mul(total.death, size))), sign="≤", is_rate=True),
+        Line(size, add(*total.states)),
+        Line(size, total.largest_rate(size), sign="≤", is_rate=True),
         Line(size, bound, sheet.present(bound), "≤"),
         *sheet.new_lines([bound]),
     ]

@@ -6,18 +6,23 @@ from typing import Any, Literal
 
 from hivdash.derivation.as_latex import Writer
 from hivdash.derivation.content import Step
+from hivdash.derivation.sheet import entries
 from hivdash.derivation.steps import Steps
 from hivdash.display import typeset
+from hivdash.errors import InputError
 from hivdash.immutable import FrozenMapping
 from hivdash.models.formulas.expression import Expr, name, subexpressions
 from hivdash.models.scenario import Scenario
 
-_LARGEST_EXACT = 1000
+_LARGEST_EXACT = 1000  # a fraction with a larger numerator or denominator becomes a float
 
 
 @dataclass(frozen=True)
 class Derivation:
-    """What a step did not give is None or empty, and its entry in `steps` says why."""
+    """The formulas of a derivation, as SymPy expressions.
+
+    Whatever a step did not give is None or empty, and that step's entry in `steps` says why.
+    """
 
     scenario: Scenario = field(repr=False)
     r0: Any
@@ -36,7 +41,7 @@ class Derivation:
 
     @property
     def latex(self) -> str:
-        """All the steps, for a document that loads amsmath."""
+        """All the steps in LaTeX, for a document that loads amsmath."""
         writer = Writer(self._symbols)
         return "\n\n".join(f"\\subsection*{{{step.title}}}\n{writer.step(step)}" for step in self.steps)
 
@@ -59,55 +64,76 @@ def _in_sympy(formula: Expr) -> Any:
         "step": lambda x: sympy.Piecewise((1, x >= 0), (0, True)),
         "if": lambda test, then, otherwise: sympy.Piecewise((then, sympy.Ne(test, 0)), (otherwise, True)),
     }
-    found: dict[Expr, Any] = {}
-    for x in subexpressions([formula]):
-        if x.op == "name":
-            found[x] = sympy.Symbol(x.value)
-        elif x.op == "number":
-            found[x] = sympy.Integer(int(x.value)) if x.value == round(x.value) else sympy.Float(x.value)
+    converted: dict[Expr, Any] = {}
+    for part in subexpressions([formula]):
+        if part.op == "name":
+            expression = sympy.Symbol(part.value)
+        elif part.op == "number":
+            expression = sympy.Integer(int(part.value)) if part.value == round(part.value) else sympy.Float(part.value)
         else:
-            found[x] = (operations.get(x.op) or getattr(sympy, x.op))(*map(found.__getitem__, x.args))
+            operation = operations.get(part.op) or getattr(sympy, part.op)
+            expression = operation(*(converted[arg] for arg in part.args))
         # SymPy works out the powers of fractions exactly, however long that takes.
-        size, rest = found[x].as_coeff_Mul()
-        if size.is_Rational and max(abs(size.p), size.q) > _LARGEST_EXACT:
-            found[x] = size.evalf() * rest
-    return found[formula]
+        coefficient, rest = expression.as_coeff_Mul()
+        if coefficient.is_Rational and max(abs(coefficient.p), coefficient.q) > _LARGEST_EXACT:
+            expression = coefficient.evalf() * rest
+        converted[part] = expression
+    return converted[formula]
 
 
-def _matrix(rows: list[list[Expr]]) -> Any:
+def _matrix_in_sympy(rows: list[list[Expr]]) -> Any:
     import sympy
 
-    return sympy.ImmutableMatrix([list(map(_in_sympy, row)) for row in rows])
+    return sympy.ImmutableMatrix([[_in_sympy(entry) for entry in row] for row in rows])
 
 
-def derive(scenario: Scenario, vary: str | None = None) -> Derivation:
-    """The algebra of a paper, from the disease-free state to the optimality system, checked against the numbers.
+def _disease_free_formulas(steps: Steps) -> dict[str, Expr]:
+    """Return the formula of each state at the disease-free state, in place of its abbreviation."""
+    if not steps.disease_free:
+        return {}
+    sheet = steps.sheet
+    values = steps.disease_free.named
+    return {state.value: sheet.abbreviations.get(values[state].value, values[state]) for state in sheet.states}
 
-    The direction of the bifurcation is taken where `vary` brings R0 to 1. Without it, a parameter is chosen.
+
+def derive(scenario: Scenario, vary: str | None = None, *, parameter: str | None = None) -> Derivation:
+    """Derive the algebra of a paper, from the disease-free state to the optimality system.
+
+    Every formula is checked against the computed numbers. The direction of the bifurcation is taken where the parameter
+    `vary` brings R0 to 1. Without it, a parameter is chosen. `parameter` is another name for `vary`.
     """
-    model = scenario.model
-    steps = Steps(scenario, [] if vary is None else [model.parameter(vary).name])
-    taken, sheet = steps.first(), steps.sheet
-    free, generation, r0, direction = steps.disease_free, steps.generation, steps.r0, steps.direction
-    states = {x.value: sheet.abbreviations.get(value.value, value) for x, value in free.named.items()} if free else {}
+    if parameter is not None:
+        if vary is not None:
+            raise InputError("give either vary or parameter, not both: they are two names for one argument")
+        vary = parameter
+    steps = Steps(scenario, [] if vary is None else [scenario.model.parameter(vary).name])
+    all_steps = steps.first()
+    sheet = steps.sheet
+    generation = steps.generation
+    direction = steps.direction
+
+    disease_free = _disease_free_formulas(steps)
     indices = steps.indices.formulas if steps.indices else {}
-    entries = [x for row in (*generation.new, *generation.moves) for x in row] if generation else []
-    used = sheet.behind([*states.values(), *indices.values(), *entries, *([r0.r0] if r0 else [])])
+    formulas = [*disease_free.values(), *indices.values()]
+    if generation:
+        formulas += entries([*generation.F, *generation.V])
+    if steps.r0:
+        formulas.append(steps.r0.r0)
+    abbreviations = [name(label) for label in sheet.behind(formulas)]
+
     return Derivation(
         scenario=scenario,
-        r0=_in_sympy(r0.r0) if r0 else None,
-        abbreviations=FrozenMapping({_in_sympy(name(x)): _in_sympy(sheet.expanded(name(x))) for x in used}),
-        disease_free=FrozenMapping(
-            {label: _in_sympy(x) for label, x in states.items() if label in model.equations.non_accumulator_names}
-        ),
-        infected=tuple(x.value for x in generation.states) if generation else (),
-        F=_matrix(generation.new) if generation else None,
-        V=_matrix(generation.moves) if generation else None,
-        indices=FrozenMapping({label: _in_sympy(x) for label, x in indices.items()}),
+        r0=_in_sympy(steps.r0.r0) if steps.r0 else None,
+        abbreviations=FrozenMapping({_in_sympy(symbol): _in_sympy(sheet.expanded(symbol)) for symbol in abbreviations}),
+        disease_free=FrozenMapping({label: _in_sympy(formula) for label, formula in disease_free.items()}),
+        infected=tuple(state.value for state in generation.states) if generation else (),
+        F=_matrix_in_sympy(generation.F) if generation else None,
+        V=_matrix_in_sympy(generation.V) if generation else None,
+        indices=FrozenMapping({label: _in_sympy(formula) for label, formula in indices.items()}),
         direction=direction.kind if direction else None,
         vary=direction.vary if direction else vary,
         threshold=direction.threshold if direction else None,
         global_stability=steps.global_stability.answer if steps.global_stability else None,
-        steps=taken,
+        steps=all_steps,
         _symbols=FrozenMapping(sheet.symbols),
     )

@@ -13,10 +13,11 @@ from hivdash.analysis.checks.other_values import nearby_values
 from hivdash.analysis.equilibria.sources import source_at
 from hivdash.analysis.equilibria.steady_states import SteadyStates
 from hivdash.caches import lazy
-from hivdash.derivation.content import FailedCheck, Inapplicable, Line
+from hivdash.derivation.content import FailedCheck, Inapplicable, Line, as_sentence
 from hivdash.derivation.rational import Algebra, TooLong
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import (
+    ONE,
     TIME,
     ZERO,
     Expr,
@@ -37,170 +38,240 @@ from hivdash.models.scenario import Scenario, Values
 from hivdash.models.shares import Shares
 from hivdash.models.support import Capability
 
-_SAMPLES, _AGREEMENT = 4, 1e-7
-_LONGEST_SUM = 12  # symbols
+_SAMPLE_COUNT = 4  # sets of parameter values at which every formula is checked
+_TOLERANCE = 1e-7
+_LONGEST_SUM = 12  # symbols; a longer sum of constants gets a name
+_SETTLING_OPERATIONS = ("step", "exp", "tanh", "min", "max", "inv")  # those that can tend to a limit in time
 _BOLD = {ord(letter): 0x1D400 + i for i, letter in enumerate(string.ascii_uppercase + string.ascii_lowercase)}
 Numbers = dict[str, float]
 
 
 class Sample(NamedTuple):
+    """One set of parameter values, with the numerical results against which formulas are checked."""
+
     values: Values
     steady: SteadyStates
-    numbers: Numbers  # of the parameters and the abbreviations
+    numbers: Numbers  # the values of the parameters and the abbreviations, by name
 
 
 def length(formula: Expr) -> int:
-    """The number of symbols when it is written out."""
+    """Return the number of names and numbers in a formula when it is written out."""
     lengths: dict[Expr, int] = {}
-    for x in subexpressions([formula]):
-        lengths[x] = sum(lengths[arg] for arg in x.args) or 1
+    for part in subexpressions([formula]):
+        lengths[part] = sum(lengths[arg] for arg in part.args) or 1
     return lengths[formula]
 
 
-def check(found: Iterable[float], wanted: Iterable[float], tolerance: float = _AGREEMENT, size: float = 0.0) -> None:
-    """To a share of the largest that is wanted, or of `size`."""
-    ours, theirs = np.array(list(found), float), np.array(list(wanted), float)
-    if not np.all(np.abs(ours - theirs) <= tolerance * max(np.abs(theirs).max(initial=0), size)):
+def entries(matrix: Iterable[Iterable[Expr]]) -> list[Expr]:
+    """Return the entries of a matrix of formulas, row by row."""
+    return [entry for row in matrix for entry in row]
+
+
+def check(
+    derived: Iterable[float], computed: Iterable[float], tolerance: float = _TOLERANCE, scale: float = 0.0
+) -> None:
+    """Raise `FailedCheck` unless the values of derived formulas agree with those that were computed numerically.
+
+    The tolerance is relative to the largest computed value, or to `scale` if that is larger. NaN agrees with nothing.
+    """
+    derived_values = np.array(list(derived), float)
+    computed_values = np.array(list(computed), float)
+    allowed_error = tolerance * max(np.abs(computed_values).max(initial=0), scale)
+    if not np.all(np.abs(derived_values - computed_values) <= allowed_error):
         raise FailedCheck
 
 
-def worked_out(definitions: Mapping[str, Expr], numbers: Mapping[str, float]) -> Numbers:
-    """The numbers, with those of some definitions, each of which comes after those that it uses."""
-    found = dict(numbers)
+def with_definitions(definitions: Mapping[str, Expr], numbers: Mapping[str, float]) -> Numbers:
+    """Return the numbers together with the values of some definitions, each of which follows those that it uses."""
+    extended = dict(numbers)
     for label, formula in definitions.items():
-        found[label] = evaluate([formula], found)[0]
-    return found
+        extended[label] = evaluate([formula], extended)[0]
+    return extended
 
 
-def slope(formula: Expr, variable: str, definitions: Mapping[str, Expr]) -> Expr:
-    """The derivative through the definitions, which keep their names."""
-    slopes = {variable: number(1)}
+def total_derivative(formula: Expr, variable: str, definitions: Mapping[str, Expr]) -> Expr:
+    """Return the derivative by a variable, with the chain rule applied through definitions that keep their names."""
+    derivatives = {variable: ONE}
 
-    def total(x: Expr) -> Expr:
-        inner = sorted(names_in(x) & slopes.keys())
-        return add(*map(mul, jacobian([x], list(map(name, inner)))[0], map(slopes.__getitem__, inner)))
+    def by_chain_rule(outer: Expr) -> Expr:
+        inner_names = sorted(names_in(outer) & derivatives.keys())
+        (partials,) = jacobian([outer], [name(label) for label in inner_names])
+        return add(*(mul(partial, derivatives[label]) for partial, label in zip(partials, inner_names, strict=True)))
 
     for label, definition in definitions.items():
-        if (found := total(definition)) is not ZERO:
-            slopes[label] = found
-    return total(formula)
+        derivative = by_chain_rule(definition)
+        if derivative is not ZERO:
+            derivatives[label] = derivative
+    return by_chain_rule(formula)
 
 
 class Sheet:
+    """The sheet of paper on which a derivation is worked. Each step adds symbols and abbreviations for the next.
+
+    If `shares` are given, the scenario is that of the shares, and each of their populations has the size 1.
+    """
+
     def __init__(self, scenario: Scenario, shares: Shares | None = None) -> None:
-        """If `shares` are given, the scenario is that of the shares, and each of their populations has the size 1."""
-        self.scenario, self.model, self.shares = scenario.final, scenario.model, shares
-        self._had_changes = bool(scenario.changes) or TIME in subexpressions(self.model.equations.rhs)
-        model, moving = self.model, {"t", *self.model.state_names}
+        model = scenario.model
+        self.scenario = scenario.final
+        self.model = model
+        self.shares = shares
+        self._changes_in_time = bool(scenario.changes) or TIME in subexpressions(model.equations.rhs)
+        # How each name is printed.
         self.symbols = {
             label: model.notation.symbols.get(label) or symbol_of(label) for label in model.dynamics.all_names
         }
+        # Named formulas in the parameters, each after those that it uses.
         self.abbreviations: dict[str, Expr] = {}
+        # The abbreviations that the reader has been shown.
         self.introduced: set[str] = set()
-        self._own: dict[Expr, Expr] = {}  # the text's abbreviations, by their formulas written out
-        for label, formula in model.dynamics.definitions.items():
-            written = model.equations.inline(formula)
-            if moving.isdisjoint(names_in(written)) and written.args:
-                self.abbreviations[label] = self.with_own(written)
-                self._own.setdefault(written, name(label))
-        self.live = [name(each) for each in model.equations.non_accumulator_names]
-        self.infected = [name(model.state_names[i]) for i in model.infected if i in model.equations.non_accumulators]
+        # The names that the model's text gives to constants, by their formulas written out.
+        self._text_abbreviations: dict[Expr, Expr] = {}
+        self._adopt_constant_definitions()
+        # Accumulators feed nothing back, so they take no part in equilibria or stability.
+        self.positions = model.equations.non_accumulators
+        self.states = [name(label) for label in model.equations.non_accumulator_names]
+        self.infected = [name(model.state_names[i]) for i in model.infected if i in self.positions]
 
-    @lazy
-    def samples(self) -> list[Sample]:
-        """The first is at the present values."""
-        rows, names = nearby_values(self.scenario, _SAMPLES), self.model.parameter_names
-        return [
-            Sample(values, steady, worked_out(self.abbreviations, dict(zip(names, values, strict=True))))
-            for values, steady in zip(rows, source_at(self.scenario, rows).steady_states(), strict=True)
-        ]
-
-    def with_own(self, formula: Expr) -> Expr:
-        return substitute([formula], self._own)[0]
-
-    def _in_the_end(self, formula: Expr) -> Expr:
-        """With each switch in time on its final side, and each fading term gone."""
-        order = subexpressions([formula])
-        timed, with_states = dependents(order, [TIME]), dependents(order, map(name, self.model.state_names))
-        numbers = dict(zip(self.model.parameter_names, self.scenario.values, strict=True)) | {"t": FINAL_TIME}
-        new: dict[Expr, Expr] = {}
-        for x in order:
-            new[x] = rebuilt(x, [new[arg] for arg in x.args])
-            if x in timed and x not in with_states and x.op in ("step", "exp", "tanh", "min", "max", "inv"):
-                value, *inner = evaluate([x, *x.args], numbers)
-                if x.op in ("min", "max"):
-                    new[x] = new[x.args[value != inner[0]]]
-                elif TIME in subexpressions([new[x]]) and math.isfinite(value) and abs(value - round(value)) < 1e-9:
-                    new[x] = number(round(value))
-            elif x in timed and not names_in(new[x]):
-                new[x] = number(evaluate([new[x]], {})[0])
-        return new[formula]
-
-    def settled(self, formula: Expr) -> Expr:
-        """Of a formula that is written out: its final form, with the text's own abbreviations."""
-        self.require(Capability.DERIVED_FORMULAS)
-        found = self._in_the_end(formula) if TIME in subexpressions([formula]) else formula
-        if TIME in subexpressions([found]):
-            raise Inapplicable("The rates change in time, and their final form was not found.")
-        return self.with_own(found)
-
-    @lazy
-    def rates(self) -> dict[Expr, Expr]:
-        """Of the live states, with any delay taken as 0."""
-        return {
-            x: self.settled(self.model.equations.rhs[i])
-            for x, i in zip(self.live, self.model.equations.non_accumulators, strict=True)
-        }
-
-    @property
-    def about_time(self) -> str:
-        return " Whatever changes in time is taken at its final value." * self._had_changes
+    def _adopt_constant_definitions(self) -> None:
+        variables = {"t", *self.model.state_names}
+        for label, formula in self.model.dynamics.definitions.items():
+            written_out = self.model.equations.inline(formula)
+            if variables.isdisjoint(names_in(written_out)) and written_out.args:
+                self.abbreviations[label] = self.with_text_abbreviations(written_out)
+                self._text_abbreviations.setdefault(written_out, name(label))
 
     def require(self, capability: Capability) -> None:
         """Raise `Inapplicable`, with the reason as a sentence, unless the scenario is supported."""
         if reason := capability.refusal(self.scenario):
-            raise Inapplicable(f"{reason[0].upper()}{reason[1:]}.")
+            raise Inapplicable(as_sentence(reason))
 
-    def symbol(self, label: str, shown: str = "") -> Expr:
-        """A new name, which is bold if the model has one like it."""
+    # The rates.
+
+    @lazy
+    def rates(self) -> dict[Expr, Expr]:
+        """The rate of each of the `states` in its final form, with any delay taken as 0."""
+        rhs = self.model.equations.rhs
+        return {state: self.final_form(rhs[i]) for state, i in zip(self.states, self.positions, strict=True)}
+
+    def with_text_abbreviations(self, formula: Expr) -> Expr:
+        """Return a formula with the names that the model's text gives to its constant parts."""
+        return substitute([formula], self._text_abbreviations)[0]
+
+    def final_form(self, formula: Expr) -> Expr:
+        """Return the form that a written-out formula takes in the long run, with the text's own abbreviations."""
+        self.require(Capability.DERIVED_FORMULAS)
+        if TIME in subexpressions([formula]):
+            formula = self._limit_in_time(formula)
+        if TIME in subexpressions([formula]):
+            raise Inapplicable("The rates change in time, and their final form was not found.")
+        return self.with_text_abbreviations(formula)
+
+    def _limit_in_time(self, formula: Expr) -> Expr:
+        """Put each switch in time on its final side, and remove each term that fades."""
+        order = subexpressions([formula])
+        with_time = dependents(order, [TIME])
+        with_states = dependents(order, map(name, self.model.state_names))
+        numbers = dict(zip(self.model.parameter_names, self.scenario.values, strict=True)) | {"t": FINAL_TIME}
+        limits: dict[Expr, Expr] = {}
+        for part in order:
+            limit = rebuilt(part, [limits[arg] for arg in part.args])
+            if part in with_time and part not in with_states and part.op in _SETTLING_OPERATIONS:
+                value, *argument_values = evaluate([part, *part.args], numbers)
+                is_whole = math.isfinite(value) and abs(value - round(value)) < 1e-9
+                if part.op in ("min", "max"):
+                    limit = limits[part.args[0] if value == argument_values[0] else part.args[1]]
+                elif is_whole and TIME in subexpressions([limit]):
+                    limit = number(round(value))
+            elif part in with_time and not names_in(limit):
+                limit = number(evaluate([limit], {})[0])
+            limits[part] = limit
+        return limits[formula]
+
+    @property
+    def remark_on_time(self) -> str:
+        """A sentence to append if the rates were taken in their final form, and otherwise an empty string."""
+        return " Whatever changes in time is taken at its final value." if self._changes_in_time else ""
+
+    # Symbols and abbreviations.
+
+    def new_symbol(self, label: str, shown: str = "") -> Expr:
+        """Return a name that is not yet in use. It is printed as `shown`, in bold if another name looks the same."""
         shown = shown or symbol_of(label)
         while label in self.symbols:
             label += "_"
-        is_taken = shown in self.symbols.values()
-        self.symbols[label] = shown[0].translate(_BOLD) + shown[1:] if is_taken else shown
+        if shown in self.symbols.values():
+            shown = shown[0].translate(_BOLD) + shown[1:]
+        self.symbols[label] = shown
         return name(label)
 
-    def for_state(self, letter: str, state: Expr) -> Expr:
-        """A new name with the state as its subscript, such as w_S."""
-        return self.symbol(f"{letter}_{state.value}", f"{letter}_{self.symbols[state.value].replace('_', '')}")
+    def subscript(self, label: str) -> str:
+        """Return a name's symbol in a form that can stand as the subscript of another."""
+        return self.symbols[label].replace("_", "")
 
-    def letter(self, *choices: str) -> str:
-        """The first with which no name of the model's begins, as k does in k1."""
-        taken = {re.sub(r"_.*|\d+$", "", each) for each in self.model.dynamics.all_names}
-        return next((each for each in choices if each not in taken), choices[0])
+    def symbol_for_state(self, letter: str, state: Expr) -> Expr:
+        """Return a new name with the state as its subscript, such as w_S."""
+        return self.new_symbol(f"{letter}_{state.value}", f"{letter}_{self.subscript(state.value)}")
+
+    def free_letter(self, *choices: str) -> str:
+        """Return the first choice that the model does not use, either alone or with a subscript as in k1."""
+        taken = {re.sub(r"_.*|\d+$", "", label) for label in self.model.dynamics.all_names}
+        return next((letter for letter in choices if letter not in taken), choices[0])
+
+    def listed(self, states: Iterable[Expr]) -> str:
+        """Return the symbols of some states as a list for a sentence."""
+        return self.model.notation.listed(state.value for state in states)
 
     def abbreviate(self, label: str, formula: Expr, shown: str = "") -> Expr:
-        """A # in the label stands for the next free number."""
-        if "#" in label:
-            if known := next((each for each, x in self.abbreviations.items() if x is formula), None):
-                return name(known)
-            label = next(x for n in count(1) if (x := label.replace("#", str(n))) not in self.symbols)
-        found, samples = self.symbol(label, shown), self.samples
-        self.abbreviations[found.value] = formula
+        """Give a name to a formula in the parameters, and return that name."""
+        symbol = self.new_symbol(label, shown)
+        samples = self.samples  # first, since making them evaluates the abbreviations so far
+        self.abbreviations[symbol.value] = formula
         for sample in samples:
-            sample.numbers[found.value] = evaluate([formula], sample.numbers)[0]
-        return found
+            sample.numbers[symbol.value] = evaluate([formula], sample.numbers)[0]
+        return symbol
 
-    def present(self, formula: Expr) -> float:
-        """NaN if it holds a state."""
-        return evaluate([formula], dict.fromkeys(names_in(formula), math.nan) | self.samples[0].numbers)[0]
+    def abbreviate_with_number(self, letter: str, formula: Expr) -> Expr:
+        """Name a formula by a letter and the next free number, as in k1, unless it has a name already."""
+        for label, definition in self.abbreviations.items():
+            if definition is formula:
+                return name(label)
+        labels = (f"{letter}{n}" for n in count(1))
+        return self.abbreviate(next(label for label in labels if label not in self.symbols), formula)
 
-    def algebra(self, *first: Expr) -> Algebra:
-        order = [*first, *map(name, (*self.model.parameter_names, *self.abbreviations)), *self.live]
-        return Algebra(order, self.present)
+    def expanded(self, formula: Expr, kept: Iterable[Expr] = ()) -> Expr:
+        """Return a formula with all abbreviations written out, other than those that are `kept`."""
+        replacements = {symbol: symbol for symbol in kept}
+        for label, definition in self.abbreviations.items():
+            replacements.setdefault(name(label), substitute([definition], replacements)[0])
+        return substitute([formula], replacements)[0]
+
+    def behind(self, formulas: Sequence[Expr]) -> list[str]:
+        """Return the abbreviations that some formulas use, directly or through others, in order of definition."""
+        needed = names_in(*formulas)
+        for label, definition in reversed(self.abbreviations.items()):
+            if label in needed:
+                needed |= names_in(definition)
+        return [label for label in self.abbreviations if label in needed]
+
+    def line(self, abbreviation: Expr, remark: str = "") -> Line:
+        """Return the line that defines an abbreviation, and note that the reader has now seen it."""
+        self.introduced.add(abbreviation.value)
+        return Line(abbreviation, self.abbreviations[abbreviation.value], self.present(abbreviation), remark=remark)
+
+    def new_lines(self, formulas: Sequence[Expr]) -> list[Line]:
+        """Return the lines that define those abbreviations in some formulas that no step has shown yet."""
+        return [self.line(name(label)) for label in self.behind(formulas) if label not in self.introduced]
+
+    # Simplification.
+
+    def algebra(self) -> Algebra:
+        """Start a calculation that writes parameters first, then abbreviations, and then states."""
+        constants = [name(label) for label in (*self.model.parameter_names, *self.abbreviations)]
+        return Algebra([*constants, *self.states], self.present)
 
     def tidy(self, formula: Expr) -> Expr:
-        """Cancelled and gathered, if that is quick and does not make it longer."""
+        """Cancel factors and collect terms, if that is quick and does not make the formula longer."""
         try:
             algebra = self.algebra()
             return min(algebra.write(algebra.read(formula)), formula, key=length)
@@ -208,48 +279,43 @@ class Sheet:
             return formula
 
     def simplest(self, formula: Expr) -> Expr:
-        """With an abbreviation written out where it then cancels, as k₁ does in k₁ − γ."""
-        for label in self.behind([formula])[::-1]:
+        """Write out each abbreviation that then cancels, as k₁ = γ + μ does in k₁ − γ."""
+        for label in reversed(self.behind([formula])):
             definition = self.abbreviations[label]
             if definition.op == "add" and not names_in(definition).isdisjoint(names_in(formula)):
-                formula = min(formula, self.tidy(substitute([formula], {name(label): definition})[0]), key=length)
+                (written_out,) = substitute([formula], {name(label): definition})
+                formula = min(formula, self.tidy(written_out), key=length)
         return formula
 
     def shortened(self, polynomial: Expr) -> Expr:
-        """A long sum of constants gets a name."""
+        """Return the simplest form of a polynomial, or a new name for it if it is a long sum of constants."""
         polynomial = self.simplest(polynomial)
-        is_long = length(polynomial) > _LONGEST_SUM and not math.isnan(self.present(polynomial))
-        return self.abbreviate(self.letter("D", "G", "Q", "Delta") + "#", polynomial) if is_long else polynomial
+        if length(polynomial) > _LONGEST_SUM and not math.isnan(self.present(polynomial)):
+            return self.abbreviate_with_number(self.free_letter("D", "G", "Q", "Delta"), polynomial)
+        return polynomial
 
-    def expanded(self, formula: Expr, kept: Iterable[Expr] = ()) -> Expr:
-        """Without abbreviations."""
-        new = {x: x for x in kept}
-        for label, definition in self.abbreviations.items():
-            new.setdefault(name(label), substitute([definition], new)[0])
-        return substitute([formula], new)[0]
+    # Numbers to check against.
 
-    def line(self, abbreviation: Expr, remark: str = "") -> Line:
-        self.introduced.add(abbreviation.value)
-        return Line(abbreviation, self.abbreviations[abbreviation.value], self.present(abbreviation), remark=remark)
+    @lazy
+    def samples(self) -> list[Sample]:
+        """The present values, and then a few sets of values near them."""
+        value_sets = nearby_values(self.scenario, _SAMPLE_COUNT)
+        steady_states = source_at(self.scenario, value_sets).steady_states()
+        samples = []
+        for values, steady in zip(value_sets, steady_states, strict=True):
+            parameters = dict(zip(self.model.parameter_names, values, strict=True))
+            samples.append(Sample(values, steady, with_definitions(self.abbreviations, parameters)))
+        return samples
 
-    def behind(self, formulas: Sequence[Expr]) -> list[str]:
-        """The abbreviations that some formulas rest on."""
-        needed = names_in(*formulas)
-        for label, definition in reversed(self.abbreviations.items()):
-            needed |= names_in(definition) if label in needed else set()
-        return [label for label in self.abbreviations if label in needed]
-
-    def new_lines(self, formulas: Sequence[Expr]) -> list[Line]:
-        """For those of their abbreviations that no step has shown yet."""
-        return [self.line(name(label)) for label in self.behind(formulas) if label not in self.introduced]
+    def present(self, formula: Expr) -> float:
+        """Return the value of a formula at the present parameter values, or NaN if it contains a state."""
+        return evaluate([formula], dict.fromkeys(names_in(formula), math.nan) | self.samples[0].numbers)[0]
 
     def numbers_at(self, sample: Sample, state: Sequence[float]) -> Numbers:
+        """Return a sample's numbers together with the values of all the model's states."""
         return sample.numbers | dict(zip(self.model.state_names, state, strict=True))
 
-    def some_state(self, seed: int) -> list[float]:
-        """One at which no state is empty."""
-        size = sum(self.scenario.start) or 1.0
-        return (size * np.random.default_rng(seed).uniform(0.1, 1, len(self.model.states))).tolist()
-
-    def listed(self, states: Iterable[Expr]) -> str:
-        return self.model.notation.listed(each.value for each in states)
+    def random_state(self, seed: int) -> list[float]:
+        """Return positive values for all the model's states, on the scale of the initial population."""
+        population = sum(self.scenario.start) or 1.0
+        return (population * np.random.default_rng(seed).uniform(0.1, 1, len(self.model.states))).tolist()

@@ -1,4 +1,4 @@
-"""Takes the steps in turn. One that cannot be taken says why, and the others go on."""
+"""Takes the steps of a derivation in turn. One that cannot be taken says why, and the others go on."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ from hivdash.derivation import (
     reproduction,
     routh_hurwitz,
 )
-from hivdash.derivation.content import FailedCheck, Inapplicable, Step
+from hivdash.derivation.content import FailedCheck, Inapplicable, Item, Status, Step, as_sentence
 from hivdash.derivation.in_shares import in_shares
 from hivdash.derivation.printing import as_printed
 from hivdash.derivation.rational import TooLong
@@ -44,107 +44,135 @@ TITLES = {
     "global_stability": "Global stability of the disease-free state",
     "control": "The optimality system",
 }
-UP_TO_R0 = 4
-# For one step. Once the steps have been slow, the rest get less, so that all ten fit into one request.
-_SECONDS, _SECONDS_WHEN_LATE, _LATE = 4.0, 0.7, 6.0
+UP_TO_R0 = 4  # the number of steps up to and including R0
+# Once the steps together have been slow, the rest get less time, so that all ten fit into one request.
+_SECONDS_PER_STEP = 4.0
+_SECONDS_UNTIL_LATE = 6.0
+_SECONDS_PER_LATE_STEP = 0.7
 
 
 class Steps:
-    """Each attribute takes its step when it is first read, and is None if that gave no formulas."""
+    """The steps of one derivation. Each attribute takes its step when first read, and is None if that gave no formulas.
+
+    The bifurcation is sought in the first parameter of `vary` that can bring R0 to 1. The optimality system is that of
+    `control`, or else that of the model's usual levers.
+    """
 
     def __init__(self, scenario: Scenario, vary: Sequence[str] = (), control: ControlProblem | None = None) -> None:
-        """The threshold is sought in the first parameter of `vary` that has one."""
-        self._scenario, self._vary, self._problem = scenario, vary, control
+        self._scenario = scenario
+        self._vary = vary
+        self._problem = control
         rewritten = None if Capability.DERIVATION.refusal(scenario) else in_shares(scenario)
-        self.sheet = Sheet(*rewritten) if rewritten else Sheet(scenario)
+        self.sheet = Sheet(rewritten.scenario, rewritten.shares) if rewritten else Sheet(scenario)
         self._taken: dict[str, Step] = {}
-        self._spent = 0.0
+        self._seconds_spent = 0.0
 
-    def _take(self, name: str, derive: Callable[..., T], *needs: Any) -> T | None:
-        def untaken(status: Any, reason: str) -> None:
-            self._taken[name] = Step(name, TITLES[name], status, (reason,))
+    def first(self, count: int = len(TITLES)) -> tuple[Step, ...]:
+        """Take the first `count` steps, and return what each of them says."""
+        names = list(TITLES)[:count]
+        for name in names:
+            getattr(self, name)
+        return tuple(self._taken[name] for name in names)
 
-        if reason := Capability.DERIVATION.refusal(self._scenario):
-            untaken("does not apply", f"{reason[0].upper()}{reason[1:]}.")
+    def _record(self, name: str, status: Status, *items: Item) -> None:
+        self._taken[name] = Step(name, TITLES[name], status, items)
+
+    def _first_failure(self) -> Step:
+        """Return the earliest step that gave no formulas, other than the region, on which no step depends."""
+        steps = (self._taken[name] for name in TITLES if name != "region")
+        return next(step for step in steps if step.status != "derived")
+
+    def _take(self, name: str, derive: Callable[..., T], *prerequisites: Any) -> T | None:
+        """Call `derive` with the sheet and the results of earlier steps, and record what it says or why it failed.
+
+        It returns either a list of items, or a result that has them as its `items`.
+        """
+        if refusal := Capability.DERIVATION.refusal(self._scenario):
+            self._record(name, "does not apply", as_sentence(refusal))
             return None
-        if any(each is None for each in needs):
-            cause = next(self._taken[x] for x in TITLES if x != "region" and self._taken[x].status != "derived")
-            untaken("does not apply", f"This needs the step “{cause.title}”, which gave no formulas.")
+        if any(result is None for result in prerequisites):
+            cause = self._first_failure()
+            self._record(name, "does not apply", f"This needs the step “{cause.title}”, which gave no formulas.")
             return None
-        introduced, begun = set(self.sheet.introduced), time.monotonic()
+        introduced_before = set(self.sheet.introduced)
+        seconds = _SECONDS_PER_STEP if self._seconds_spent < _SECONDS_UNTIL_LATE else _SECONDS_PER_LATE_STEP
+        begun = time.monotonic()
         try:
-            with time_limit(_SECONDS if self._spent < _LATE else _SECONDS_WHEN_LATE), np.errstate(all="ignore"):
-                found = derive(self.sheet, *needs)
-            items: Any = getattr(found, "items", found)
-            self._taken[name] = Step(name, TITLES[name], "derived", tuple(map(as_printed, items)))
-            return found
+            with time_limit(seconds), np.errstate(all="ignore"):
+                result = derive(self.sheet, *prerequisites)
+            items: Any = getattr(result, "items", result)
+            self._record(name, "derived", *map(as_printed, items))
+            return result
         except Inapplicable as reason:
-            untaken("does not apply", str(reason))
+            self._record(name, "does not apply", str(reason))
         except (TooLong, WorkLimitError):
             check_deadline()  # the caller's own limit may be the one that has passed
-            untaken("too long", "The formulas of this step are too long to derive or to read.")
+            self._record(name, "too long", "The formulas of this step are too long to derive or to read.")
         except (FailedCheck, InputError, ArithmeticError, np.linalg.LinAlgError):
-            untaken(
-                "failed its check", "The formulas that were found did not give the computed numbers, so none is shown."
-            )
+            message = "The formulas that were found did not give the computed numbers, so none is shown."
+            self._record(name, "failed its check", message)
         finally:
-            self._spent += time.monotonic() - begun
-        self.sheet.introduced = introduced
+            self._seconds_spent += time.monotonic() - begun
+        self.sheet.introduced = introduced_before  # the reader sees none of this step's lines
         return None
 
     @lazy
-    def region(self) -> object:
-        found = self._take("region", region.step)
+    def region(self) -> list[Item] | None:
+        """The argument that the states stay non-negative and bounded."""
+        items = self._take("region", region.derive)
         self.sheet.introduced.clear()  # many readers skip this step
-        return found
+        return items
 
     @lazy
     def disease_free(self) -> "disease_free.DiseaseFree | None":
+        """The state without infection."""
         return self._take("disease_free", disease_free.derive)
 
     @lazy
     def generation(self) -> "generation.Generation | None":
+        """The matrices F and V."""
         return self._take("generation", generation.derive, self.disease_free)
 
     @lazy
     def r0(self) -> reproduction.Reproduction | None:
+        """The basic reproduction number."""
         return self._take("r0", reproduction.derive, self.generation)
 
     @lazy
     def indices(self) -> "indices.Indices | None":
+        """The sensitivity indices of R0."""
         return self._take("indices", indices.derive, self.r0)
 
     @lazy
-    def endemic(self) -> object:
-        return self._take("endemic", endemic.step, self.disease_free, self.generation, self.r0)
+    def endemic(self) -> list[Item] | None:
+        """The equations of the endemic states."""
+        return self._take("endemic", endemic.derive, self.disease_free, self.generation, self.r0)
 
     @lazy
-    def stability(self) -> object:
-        return self._take("stability", lambda sheet: routh_hurwitz.step(sheet, self.disease_free, self.generation))
+    def stability(self) -> list[Item] | None:
+        """The Routh–Hurwitz conditions. If the earlier steps gave no formulas, they are shown in numbers alone."""
+        return self._take("stability", lambda sheet: routh_hurwitz.derive(sheet, self.disease_free, self.generation))
 
     @lazy
     def direction(self) -> "direction.Direction | None":
+        """The direction of the bifurcation at R0 = 1."""
         return self._take("direction", direction.derive, self.disease_free, self.generation, self.r0, self._vary)
 
     @lazy
     def global_stability(self) -> lyapunov.GlobalStability | None:
+        """The attempt to prove that the disease-free state is globally stable."""
         return self._take("global_stability", lyapunov.derive, self.disease_free, self.generation)
 
-    def _optimality(self, sheet: Sheet) -> list[Any]:
+    @lazy
+    def control(self) -> list[Item] | None:
+        """The optimality system of the control problem."""
+        return self._take("control", self._optimality)
+
+    def _optimality(self, sheet: Sheet) -> list[Item]:
         if sheet.shares:  # a planner counts people, and not their shares
             sheet = Sheet(self._scenario)
             sheet.symbols = self.sheet.symbols
         sheet.require(Capability.CONTROL)
         if not self._problem and not usual_levers(sheet.model):
             raise Inapplicable("The text does not show what a planner can change. Choose a lever on the Control tab.")
-        return optimality.step(sheet, self._problem or planner_problem(sheet.scenario))
-
-    @lazy
-    def control(self) -> object:
-        return self._take("control", self._optimality)
-
-    def first(self, count: int = len(TITLES)) -> tuple[Step, ...]:
-        names = list(TITLES)[:count]
-        for name in names:
-            getattr(self, name)
-        return tuple(map(self._taken.__getitem__, names))
+        return optimality.derive(sheet, self._problem or planner_problem(sheet.scenario))

@@ -81,6 +81,14 @@ def test_a_parameter_that_cannot_bring_r0_to_one_gives_no_direction():
         hivdash.derive(case("hiv-tb"), "nothing")
 
 
+def test_parameter_is_another_name_for_vary():
+    by_vary, by_parameter = hivdash.derive(typed(SIS), vary="g"), hivdash.derive(typed(SIS), parameter="g")
+    assert (by_parameter.vary, by_parameter.threshold) == ("g", pytest.approx(3))
+    assert by_parameter.latex == by_vary.latex
+    with pytest.raises(hivdash.InputError, match="not both"):
+        hivdash.derive(typed(SIS), "g", parameter="g")
+
+
 def test_the_direction_follows_the_values():
     assert hivdash.derive(case("saturated-treatment", alpha=0.001), "beta").direction == "forward"
 
@@ -122,8 +130,9 @@ def test_the_adjoints_and_the_control_of_a_problem_that_can_be_done_by_hand():
 
 
 def test_a_wrong_formula_is_never_shown(monkeypatch):
-    right = reproduction._Writer.radius
-    monkeypatch.setattr(reproduction._Writer, "radius", lambda *given: (add(right(*given)[0], number(0.01)), ""))
+    matrix = reproduction._NextGeneration
+    right = matrix.spectral_radius
+    monkeypatch.setattr(matrix, "spectral_radius", lambda *given: (add(right(*given)[0], number(0.01)), ""))
     found = hivdash.derive(typed(SIS))
     assert (found.r0, step(found, "r0").status, step(found, "stability").status) == (
         None,

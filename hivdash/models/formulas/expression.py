@@ -140,6 +140,16 @@ def choice(test: Expr, then: Expr, otherwise: Expr) -> Expr:
     return node("if", [test, then, otherwise])
 
 
+def terms_of_sum(formula: Expr) -> tuple[Expr, ...]:
+    """Return the terms of a sum. Any other formula is its own only term."""
+    return formula.args if formula.op == "add" else (formula,)
+
+
+def factors_of_product(formula: Expr) -> tuple[Expr, ...]:
+    """Return the factors of a product. Any other formula is its own only factor."""
+    return formula.args if formula.op == "mul" else (formula,)
+
+
 _BUILDERS: dict[str, Callable[..., Expr]] = {"add": add, "neg": neg, "mul": mul, "inv": inv, "pow": power, "if": choice}
 
 
