@@ -25,7 +25,7 @@ from hivdash.models.formulas.expression import (
 
 def proportions(sheet: Sheet) -> list[Expr]:
     """Return the parameters that the rates subtract from 1, as in 1 − p or 1 − εp, and that now lie in [0, 1]."""
-    subtracted = set()
+    subtracted: set[Expr] = set()
     for part in subexpressions(sheet.model.equations.rhs):
         if part.op == "add" and len(part.args) == 2 and ONE in part.args:
             for term in part.args:

@@ -1,1 +1,1 @@
-"""The Model type, its symbolic and compiled forms, and the built-in texts."""
+"""Models and scenarios. Begin with `model.py`, which lists a model's parts and all that is derived from them."""

@@ -23,6 +23,8 @@ _LARGEST_LOGARITHM = 69  # of the largest value that any parameter can take
 
 
 class Distribution(NamedTuple):
+    """The distribution of one parameter. As a string, it is written as a model's text writes it."""
+
     kind: str  # one of the FORMS; or "fixed"; or "spread", which is uniform within a share of the present value
     arguments: tuple[float, ...] = ()
 
@@ -32,6 +34,7 @@ class Distribution(NamedTuple):
         return f"{self.kind}({', '.join(map(exact, self.arguments))})" if self.arguments else self.kind
 
     def _in_scipy(self) -> tuple[Any, tuple[float, ...]]:
+        """Return SciPy's family and its arguments, or raise `InputError` if ours do not make a distribution."""
         match self:
             case "uniform", (low, high) if low < high:
                 return stats.uniform, (low, high - low)
@@ -50,21 +53,22 @@ class Distribution(NamedTuple):
         raise InputError(f"must be written {FORMS[self.kind]}")
 
     def share_below(self, values: Any) -> np.ndarray:
-        law, arguments = self._in_scipy()
+        """Return the cumulative distribution function at some values."""
+        family, arguments = self._in_scipy()
         with np.errstate(all="ignore"):
-            return law.cdf(values, *arguments)
+            return family.cdf(values, *arguments)
 
     def quantiles(self, shares: Any, least: float = -math.inf, most: float = math.inf) -> np.ndarray:
-        """Of the part that lies between two limits."""
-        law, arguments = self._in_scipy()
+        """Return the quantiles for some probabilities, with the distribution truncated to two limits."""
+        family, arguments = self._in_scipy()
         first, last = self.share_below([least, most]) if self.kind in UNBOUNDED else (0.0, 1.0)
-        return law.ppf(first + (last - first) * np.asarray(shares), *arguments).clip(least, most)
+        return family.ppf(first + (last - first) * np.asarray(shares), *arguments).clip(least, most)
 
     def check(self, least: float, most: float) -> "Distribution":
-        """Against a parameter's limits. Only a tail may be cut off by them."""
+        """Return the distribution, or raise `InputError` if a parameter's limits cut off more than its tails."""
         if self.kind in FORMS:
-            first, last = self.share_below([least, most])
-            if last - first < (0.5 if self.kind in UNBOUNDED else 1 - 1e-12):
+            below_least, below_most = self.share_below([least, most])
+            if below_most - below_least < (0.5 if self.kind in UNBOUNDED else 1 - 1e-12):
                 how = "lies mostly" if self.kind in UNBOUNDED else "reaches"
                 raise InputError(f"{how} outside the parameter's limits, {exact(least)} to {exact(most)}")
         return self

@@ -22,60 +22,72 @@ _OUTER_COMMA = re.compile(r",(?![^\[\]]*\])")
 
 
 class Index(NamedTuple):
+    """One way of dividing a population, such as by age, with the label of each group."""
+
     names: tuple[str, ...]  # the letters that run over it
     labels: tuple[str, ...]
 
     @property
     def is_numbered(self) -> bool:
+        """Whether all the labels are whole numbers."""
         return all(label.isdigit() for label in self.labels)
 
 
 def entry_name(stem: str, labels: Iterable[str]) -> str:
+    """Return the name of one entry, such as S[women,young]."""
     return f"{stem}[{','.join(labels)}]"
 
 
 def stem_and_labels(name: str) -> tuple[str, tuple[str, ...]]:
-    """S and its two labels for S[women,young]. A plain name has none."""
+    """Split a name such as S[women,young] into S and its labels. A plain name has no labels."""
     match = _ENTRY.fullmatch(name)
-    return (match[1], tuple(each.strip() for each in match[2].split(","))) if match else (name, ())
+    return (match[1], tuple(label.strip() for label in match[2].split(","))) if match else (name, ())
 
 
 def stem_of(name: str) -> str:
+    """Return the name of the family to which an entry or a scale belongs. A plain name is its own stem."""
     return name.partition("[")[0].removesuffix(SCALE)
 
 
 def closed_up(name: str) -> str:
-    """I[women,young] for I[women, young]."""
+    """Remove the spaces from the name of an entry, as from I[women, young]."""
     return name.replace(" ", "") if "[" in name else name
 
 
 def split_list(text: str) -> list[str]:
-    """At its commas, but not at those within an entry's brackets."""
+    """Split a list at its commas, but not at those within an entry's brackets."""
     return _OUTER_COMMA.split(text)
 
 
 def members(name: str, among: Collection[str]) -> list[str]:
-    """What a name stands for: itself, or all the entries of I, or with I[women] those that have this label."""
-    if (name := closed_up(name)) in among:
+    """Return the names that a name stands for: itself, all the entries of I, or for I[women] those with that label."""
+    name = closed_up(name)
+    if name in among:
         return [name]
     stem, labels = stem_and_labels(name)
-    found = {each: stem_and_labels(each)[1] for each in among if each.startswith(f"{stem}[")}
-    # Each label picks from the next axis that has it.
-    axes = iter(enumerate(map(set, zip(*found.values(), strict=False))))
-    places = [next((place for place, axis in axes if label in axis), None) for label in labels]
-    wanted = list(zip(places, labels, strict=True))
-    return [each for each, its in found.items() if all(i is not None and its[i] == label for i, label in wanted)]
+    entries = {entry: stem_and_labels(entry)[1] for entry in among if entry.startswith(f"{stem}[")}
+    axes = enumerate(map(set, zip(*entries.values(), strict=False)))
+    for label in labels:
+        # The axes are an iterator, so each label picks from the next axis that has it.
+        position = next((position for position, axis in axes if label in axis), None)
+        if position is None:
+            return []
+        entries = {entry: its_labels for entry, its_labels in entries.items() if its_labels[position] == label}
+    return list(entries)
 
 
 class WithTotals(FrozenMapping[str, V]):
-    """It lists single states. Asked for I or I[women], it adds their groups up."""
+    """A mapping of single states, which adds up the groups when it is asked for a name such as I or I[women]."""
 
     __slots__ = ()
 
     def __getitem__(self, name: str) -> V:
-        if name in self._items or not (isinstance(name, str) and (its := members(name, self._items))):
+        if name in self._items or not isinstance(name, str):
             return self._items[name]
-        return reduce(operator.add, map(self._items.__getitem__, its))
+        entries = members(name, self._items)
+        if not entries:
+            raise KeyError(name)
+        return reduce(operator.add, (self._items[entry] for entry in entries))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return WithTotals, (self._items,)
@@ -90,7 +102,7 @@ class Family(NamedTuple):
 
     @property
     def entries(self) -> list[str]:
-        """A matrix goes row by row."""
+        """The names of the entries. Those of a matrix go row by row."""
         return [entry_name(self.name, labels) for labels in product(*(axis.labels for axis in self.axes))]
 
 
@@ -105,6 +117,8 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True)
 class Groups:
+    """A model's indices and families, and its formulas as they were written. It is false if there are no families."""
+
     indices: tuple[Index, ...] = ()
     families: Mapping[str, Family] = FrozenMapping()
     written: Written = Written()  # noqa: RUF009
@@ -113,7 +127,7 @@ class Groups:
         return bool(self.families)
 
     def members(self, name: str, among: Collection[str]) -> list[str]:
-        """See `members`. Here an index in place of a label stands for all its groups, as in beta[i]."""
+        """Return the names that a name stands for. An index in place of a label, as in beta[i], means all groups."""
         stem, labels = stem_and_labels(closed_up(name))
         picked = [label for label in labels if all(label not in index.names for index in self.indices)]
         return members(entry_name(stem, picked) if picked else stem, among)

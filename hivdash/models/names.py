@@ -19,45 +19,54 @@ _SYMBOLIC = re.compile(rf"({'|'.join(sorted(GREEK, key=len, reverse=True))}|[^\W
 
 
 def spelt(typed: str) -> str:
-    """One spelling for β₁, β1 and beta1."""
+    """Return the one spelling that a name has however it is typed, such as beta1 for β₁ or β1."""
     return unicodedata.normalize("NFKC", typed).translate(_SPELT)
 
 
 def symbol_of(name: str) -> str:
-    """β₁ for beta1, η_C for etaC and X* for X_star. What follows an underscore is shown as a subscript."""
-    if (stem := stem_of(name)) != name:
-        return (
-            TIMES + symbol_of(stem) if name.endswith(SCALE) else symbol_of(stem) + name[len(stem) :].replace(",", ", ")
-        )
-    if not (match := _SYMBOLIC.fullmatch(name)):
+    """Return the symbol for a name, such as β₁ for beta1, η_C for etaC and X* for X_star.
+
+    Whatever follows an underscore in a symbol is shown as a subscript.
+    """
+    stem = stem_of(name)
+    if stem != name:
+        if name.endswith(SCALE):
+            return TIMES + symbol_of(stem)
+        return symbol_of(stem) + name.removeprefix(stem).replace(",", ", ")
+    match = _SYMBOLIC.fullmatch(name)
+    if not match:
         return name
-    first, underscore, index = match.groups()
-    base = GREEK.get(first, first)
-    if index.isascii() and index.isdigit() and not underscore:
-        return base + index.translate(_SUBSCRIPT_DIGITS)
+    letter, underscore, rest = match.groups()
+    base = GREEK.get(letter, letter)
     if underscore:
-        return base + ("*" if index == "star" else "_" + index)
-    is_index = first in GREEK and (len(index) == 1 or index[:1].isupper())
-    return f"{base}_{index}" if is_index else name if index else base
+        return f"{base}*" if rest == "star" else f"{base}_{rest}"
+    if not rest:
+        return base
+    if rest.isascii() and rest.isdigit():
+        return base + rest.translate(_SUBSCRIPT_DIGITS)
+    if letter in GREEK and (len(rest) == 1 or rest[0].isupper()):
+        return f"{base}_{rest}"
+    return name  # an ordinary word, even if it begins as a Greek letter does
 
 
 def symbol_parts(symbol: str) -> tuple[str, str, str]:
-    """Its base, subscript and superscript."""
+    """Return the base, the subscript and the superscript of a symbol. The labels of groups join the subscript."""
     stem, labels = stem_and_labels(symbol)
     if labels:
-        base, lower, raised = symbol_parts(stem)
-        return base, ",".join(filter(None, (lower, *labels))), raised
+        base, subscript, superscript = symbol_parts(stem)
+        return base, ",".join(filter(None, (subscript, *labels))), superscript
     match = re.fullmatch(r"(.+?)(?:_(.+?)|([₀-₉]+))?([*⁰′])?", symbol)
     assert match, "any text matches"
-    return match[1], unicodedata.normalize("NFKC", match[2] or match[3] or ""), match[4] or ""
+    base, after_underscore, digits, superscript = match.groups(default="")
+    return base, unicodedata.normalize("NFKC", after_underscore or digits), superscript
 
 
 def is_word(symbol: str) -> bool:
-    """Whether a symbol has several letters in a row, so that a product with it needs a sign."""
+    """Return whether a symbol has several letters in a row, so that a product with it needs a sign."""
     return symbol[1:2].isalnum() and symbol[1] not in "₀₁₂₃₄₅₆₇₈₉⁰"
 
 
 def start_setting(name: str) -> str:
-    """init.I for I(0). Any other name stays."""
+    """Return the setting for an initial value, such as init.I for I(0). Any other name is returned as it is."""
     name = closed_up(name)
     return f"init.{spelt(name.removesuffix('(0)').strip())}" if name.endswith("(0)") else name

@@ -14,8 +14,8 @@ class Notation(Sealed):
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
         states = (*dynamics.states, *map(dynamics.total, dynamics.totals))
-        of_parameters = {parameter.name: parameter.symbol for parameter in dynamics.parameters}
-        self.symbols = FrozenMapping[str, str](of_parameters | {state.name: state.symbol for state in states})
+        parameter_symbols = {parameter.name: parameter.symbol for parameter in dynamics.parameters}
+        self.symbols = FrozenMapping[str, str](parameter_symbols | {state.name: state.symbol for state in states})
         self._seal()
 
     def symbol_for(self, name: str) -> str:
@@ -31,9 +31,9 @@ class Notation(Sealed):
     def shortened(self, names: Iterable[str]) -> list[str]:
         """Return the names, with the name of a compartment in place of its groups if they are all there."""
         names = list(names)
-        given = set(names)
+        named = set(names)
         state_names = self._dynamics.state_names
-        incomplete = {stem_of(state) for state in state_names if state not in given}
+        incomplete = {stem_of(state) for state in state_names if state not in named}
         complete = set(map(stem_of, state_names)) - incomplete
         return list(dict.fromkeys(stem_of(name) if stem_of(name) in complete else name for name in names))
 

@@ -1,4 +1,4 @@
-"""A stretch of one parameter's values, along which other analyses search."""
+"""An interval of one parameter's values, along which other analyses search."""
 
 from dataclasses import dataclass
 
@@ -8,9 +8,13 @@ from hivdash.errors import SettingError
 from hivdash.models.quantities import Parameter
 from hivdash.models.scenario import Scenario
 
+_LOGARITHMIC_RATIO = 50  # of the ends of a range, from which it is shown on a logarithmic scale
+
 
 @dataclass(frozen=True)
 class Range:
+    """An interval of one parameter's values."""
+
     parameter: Parameter
     position: int  # of the parameter among the model's values
     low: float
@@ -20,8 +24,13 @@ class Range:
     def of(
         cls, scenario: Scenario, name: str, low: float | None = None, high: float | None = None, setting: str = "vary"
     ) -> "Range":
-        """An end that is left out is the slider's, stretched to include the current value."""
-        parameter, current = scenario.model.parameter(name, setting), scenario.value_of(name)
+        """Return a checked range of the named parameter, or raise a `SettingError`.
+
+        An end that is left out is the slider's, extended to include the current value. An unknown name is blamed on
+        `setting`.
+        """
+        parameter = scenario.model.parameter(name, setting)
+        current = scenario.value_of(name)
         usual_low, usual_high = parameter.slider
         low = min(usual_low, current) if low is None else parameter.check(low, "from")
         high = max(usual_high, current) if high is None else parameter.check(high, "to")
@@ -31,18 +40,20 @@ class Range:
 
     @property
     def logarithmic(self) -> bool:
-        return self.low > 0 and self.high / self.low >= 50
+        """Whether the range is wide enough for a logarithmic scale."""
+        return self.low > 0 and self.high / self.low >= _LOGARITHMIC_RATIO
 
     def spaced(self, count: int) -> np.ndarray:
-        """Values that are evenly spaced on the range's own scale."""
+        """Return values that are evenly spaced on the range's own scale."""
         return (np.geomspace if self.logarithmic else np.linspace)(self.low, self.high, count)
 
     def covered(self, count: int) -> np.ndarray:
-        """Values that are dense both in size and in order of magnitude."""
+        """Return evenly spaced values together with logarithmically spaced ones, so that both scales are covered."""
         magnitudes = np.geomspace(self.low or self.high * 1e-10, self.high, count) if self.low >= 0 else ()
         return np.unique(np.concatenate([np.linspace(self.low, self.high, count), magnitudes]))
 
     def put(self, values: tuple[float, ...], value: float) -> tuple[float, ...]:
+        """Return a model's values with this parameter set to another value."""
         return (*values[: self.position], float(value), *values[self.position + 1 :])
 
     def _in_brief(self) -> str:

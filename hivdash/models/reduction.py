@@ -1,6 +1,7 @@
-"""Solves the linear ones among the equations of an equilibrium, once and for all, so that a search has fewer unknowns.
+"""Solves the linear ones among the equations of an equilibrium in advance, so that a search has fewer unknowns.
 
-In an SEIR model, I′ = kE − γI gives I = kE/γ, and R follows in the same way. Only S and E are left to seek.
+In an SEIR model, I′ = kE − γI gives I = kE/γ, and R follows in the same way. Only S and E are left to seek. The method
+is Gauss–Jordan elimination on formulas, so one reduction serves all parameter values at which `holds_at` is true.
 """
 
 from collections import defaultdict
@@ -27,73 +28,81 @@ from hivdash.models.formulas.expression import (
     substitute,
 )
 
-Linear = dict[Expr, Expr]  # the coefficient of each state, and under ONE the constant term
+Linear = dict[Expr, Expr]  # a linear form: the coefficient of each state, and under ONE the constant term
 _MOST_TERMS = 4000  # that the elimination may write; beyond that it would cost more than it saves
 _LEAST_PIVOT = 1e-6  # as a share of the state's gross loss; less could be rounding, where the truth is 0
 
 
-def _summed(forms: Sequence[Linear]) -> Linear:
+def _sum(forms: Sequence[Linear]) -> Linear:
     terms = defaultdict(list)
     for form in forms:
-        for key, coefficient in form.items():
-            terms[key].append(coefficient)
-    return {key: total for key, each in terms.items() if (total := add(*each)) is not ZERO}
+        for state, coefficient in form.items():
+            terms[state].append(coefficient)
+    totals = {state: add(*coefficients) for state, coefficients in terms.items()}
+    return {state: total for state, total in totals.items() if total is not ZERO}
 
 
-def _times(form: Linear, factor: Expr) -> Linear:
-    return {key: mul(factor, coefficient) for key, coefficient in form.items()}
+def _scaled(form: Linear, factor: Expr) -> Linear:
+    return {state: mul(factor, coefficient) for state, coefficient in form.items()}
+
+
+def _without(form: Linear, state: Expr) -> Linear:
+    return {other: coefficient for other, coefficient in form.items() if other is not state}
 
 
 def _linear_forms(formulas: Sequence[Expr], states: Sequence[Expr]) -> list[Linear | None]:
-    """None for a formula that is not linear in the states."""
+    """Return each formula as a linear form, or None in place of one that is not linear in the states."""
     order = subexpressions(formulas)
-    moving, linear = dependents(order, states), set(states)
-    for x in order:
-        inner = [arg for arg in x.args if arg in moving]
-        is_linear_operation = x.op in ("add", "neg") or (x.op == "mul" and len(inner) == 1)
-        if is_linear_operation and linear.issuperset(inner):
-            linear.add(x)
-    wanted = dict.fromkeys(x for x in formulas if x in linear or x not in moving)
+    with_states = dependents(order, states)
+    linear = set(states)
+    for part in order:
+        varying_args = [arg for arg in part.args if arg in with_states]
+        is_linear_operation = part.op in ("add", "neg") or (part.op == "mul" and len(varying_args) == 1)
+        if is_linear_operation and linear.issuperset(varying_args):
+            linear.add(part)
+    linear_formulas = dict.fromkeys(formula for formula in formulas if formula in linear or formula not in with_states)
 
-    forms: dict[Expr, Linear] = {x: {x: ONE} for x in states}
+    forms: dict[Expr, Linear] = {state: {state: ONE} for state in states}
 
-    def form_of(x: Expr) -> Linear:
-        return forms[x] if x in moving else {ONE: x}
+    def form_of(part: Expr) -> Linear:
+        return forms[part] if part in with_states else {ONE: part}
 
-    for x in (x for x in subexpressions(wanted) if x in moving and x.args):
-        if x.op == "add":
-            forms[x] = _summed(list(map(form_of, x.args)))
+    for part in subexpressions(linear_formulas):
+        if part not in with_states or not part.args:
+            continue
+        if part.op == "add":
+            forms[part] = _sum([form_of(term) for term in part.args])
         else:
-            (inner_part,) = moving.intersection(x.args)
-            factor = neg(ONE) if x.op == "neg" else mul(*(arg for arg in x.args if arg is not inner_part))
-            forms[x] = _times(forms[inner_part], factor)
-    return [form_of(x) if x in wanted else None for x in formulas]
+            (varying,) = with_states.intersection(part.args)
+            factor = neg(ONE) if part.op == "neg" else mul(*(arg for arg in part.args if arg is not varying))
+            forms[part] = _scaled(forms[varying], factor)
+    return [form_of(formula) if formula in linear_formulas else None for formula in formulas]
 
 
-def _with(form: Linear, state: Expr, solution: Linear) -> Linear:
-    """A form with a state replaced by its solution."""
-    others = {key: coefficient for key, coefficient in form.items() if key is not state}
-    return _summed([others, _times(solution, form[state])])
-
-
-def _eliminated(rates: Mapping[Expr, Linear]) -> tuple[dict[Expr, Linear], dict[Expr, Expr]]:
-    """Gauss–Jordan elimination: states in terms of the others, and for each the net loss that was divided by."""
-    forms, pivots, terms = dict(rates), dict[Expr, Expr](), 0
+def _eliminate(rates: Mapping[Expr, Linear]) -> tuple[dict[Expr, Linear], dict[Expr, Expr]]:
+    """Solve each rate for its own state. Return the solutions, and the pivots: the net losses that were divided by."""
+    forms = dict(rates)  # a state's rate, and from its elimination on its solution
+    pivots: dict[Expr, Expr] = {}
+    term_count = 0
     for state in rates:
         check_deadline()
-        if terms > _MOST_TERMS or state not in forms[state]:
+        if term_count > _MOST_TERMS or state not in forms[state]:
             continue
-        others = {key: coefficient for key, coefficient in forms[state].items() if key is not state}
         pivots[state] = neg(forms[state][state])
-        solution = forms[state] = _times(others, inv(pivots[state]))
-        for user in [each for each, form in forms.items() if state in form]:
-            forms[user] = _with(forms[user], state, solution)
-            terms += len(solution)
+        solution = forms[state] = _scaled(_without(forms[state], state), inv(pivots[state]))
+        for other, form in list(forms.items()):
+            if state in form:
+                forms[other] = _sum([_without(form, state), _scaled(solution, form[state])])
+                term_count += len(solution)
     return {state: forms[state] for state in pivots}, pivots
 
 
 class Reduction(Sealed):
-    """The gains and losses of the `unknown` states alone. The functions take those states, and then the values."""
+    """The equations gain = loss at the final rates, for only the states whose positions are `unknown`.
+
+    If `solves` is false, every state stays unknown. The functions take those states in the shape (unknowns, points),
+    and then the parameter values.
+    """
 
     def __init__(
         self,
@@ -103,37 +112,40 @@ class Reduction(Sealed):
         parameters: Sequence[Expr],
         solves: bool = True,
     ) -> None:
-        """At the final rates. Unless it `solves`, every state stays unknown."""
+        count = len(states)
         sides = substitute([*gains, *losses], {TIME: number(FINAL_TIME)})
         forms = _linear_forms(sides, states) if solves else [None] * len(sides)
-        rates, own_losses = {}, {}
-        for state, gain, loss in zip(states, forms, forms[len(states) :], strict=False):
+        rates: dict[Expr, Linear] = {}
+        gross_losses: dict[Expr, Expr] = {}
+        for state, gain, loss in zip(states, forms[:count], forms[count:], strict=True):
             if gain is not None and loss is not None and state in loss:
-                rates[state] = _summed([gain, {key: neg(x) for key, x in loss.items()}])
-                own_losses[state] = loss[state]
-        solutions, pivots = _eliminated(rates)
+                rates[state] = _sum([gain, {other: neg(coefficient) for other, coefficient in loss.items()}])
+                gross_losses[state] = loss[state]
+        solutions, pivots = _eliminate(rates)
+        solved = {state: add(*map(mul, form.values(), form.keys())) for state, form in solutions.items()}
 
-        self.unknown = [k for k, state in enumerate(states) if state not in solutions]
-        self._variables, self._parameters = [states[k] for k in self.unknown], parameters
-        solved = {state: add(*map(mul, form.values(), form)) for state, form in solutions.items()}
+        self.unknown = [i for i, state in enumerate(states) if state not in solutions]
+        self._variables = [states[i] for i in self.unknown]
+        self._parameters = parameters
         self._states = [solved.get(state, state) for state in states]
-        self._sides = substitute([sides[first + k] for first in (0, len(states)) for k in self.unknown], solved)
-        shares_lost = [mul(pivot, inv(own_losses[state])) for state, pivot in pivots.items()]
-        self._margins = [add(share, number(-_LEAST_PIVOT)) for share in shares_lost]
-        self._coefficients = [x for form in solutions.values() for x in form.values()]
+        self._sides = substitute([*(sides[i] for i in self.unknown), *(sides[count + i] for i in self.unknown)], solved)
+        # The reduction holds where none of these formulas in the parameters is negative.
+        margins = [add(mul(pivot, inv(gross_losses[state])), number(-_LEAST_PIVOT)) for state, pivot in pivots.items()]
+        self._conditions = [*margins, *(coefficient for form in solutions.values() for coefficient in form.values())]
         self._seal()
 
     @lazy
-    def _checks(self) -> Function:
-        return on_arrays([[], self._parameters], [*self._margins, *self._coefficients])
+    def _conditions_vectorised(self) -> Function:
+        return on_arrays([[], self._parameters], self._conditions)
 
     def holds_at(self, values: np.ndarray | Sequence[float], count: int) -> np.ndarray:
-        """For each of so many sets of values: whether the solved states are determined, and cannot be negative."""
-        found = self._checks(np.empty((0, count)), values)
-        return ((found >= 0) & (found < np.inf)).all(1)
+        """Return, for each of `count` sets of values, whether the solved states are determined and non-negative."""
+        conditions = self._conditions_vectorised(np.empty((0, count)), values)
+        return ((conditions >= 0) & (conditions < np.inf)).all(1)
 
     @lazy
     def states_vectorised(self) -> Function:
+        """The function that gives all the states from the unknown ones, in the shape (points, states)."""
         return on_arrays([self._variables, self._parameters], self._states)
 
     @lazy
@@ -141,7 +153,7 @@ class Reduction(Sealed):
         return on_arrays([self._variables, self._parameters], self._sides)
 
     def sizes_vectorised(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Like `sides_vectorised`, without the derivatives."""
+        """Return the gains and the losses without their derivatives, in the shape (2, unknowns, 1, points)."""
         return self._sizes_vectorised(x, values).T.reshape(2, len(x), 1, -1)
 
     @lazy
@@ -149,5 +161,5 @@ class Reduction(Sealed):
         return jacobian_on_arrays([self._variables, self._parameters], self._sides, self._variables, with_values=True)
 
     def sides_vectorised(self, x: np.ndarray, values: np.ndarray | Sequence[float]) -> np.ndarray:
-        """As [gain or loss, equation, value and then derivatives, point]."""
+        """Return the gains and losses and then their derivatives, in the shape (2, unknowns, 1 + unknowns, points)."""
         return self._sides_vectorised(x, values).transpose(1, 2, 0).reshape(2, len(x), 1 + len(x), -1)

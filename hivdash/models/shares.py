@@ -94,7 +94,7 @@ def _is_scale_free(model: Model, populations: Sequence[Population]) -> bool:
     """Return whether tripling any one population triples its own rates, and leaves all other rates as they are."""
     if model.equations.delays or model.equations.events:
         return False
-    if not set(model.roles.reading.states_of("host")) <= {x for each in populations for x in each.members}:
+    if not set(model.roles.reading.states_of("host")) <= {x for population in populations for x in population.members}:
         return False
     random = np.random.default_rng(0)
     size = sum(state.start for state in model.states) or 1.0
@@ -115,21 +115,24 @@ def _is_scale_free(model: Model, populations: Sequence[Population]) -> bool:
 def _held_at_first_size(model: Model, populations: Sequence[Population]) -> Model:
     written = balances(model.state_names, model.dynamics.written_flows, model.dynamics.written_equations)
     rates = dict(zip(model.state_names, written, strict=True))
-    held = dict(rates)
+    new_rates = dict(rates)
     for population in populations:
         size = add(*map(name, population.counted))
         growth = mul(add(*(rates[state] for state in population.counted)), inv(size))
         for state in population.members:
             is_size_itself = population.counted == (state,)
-            held[state] = ZERO if is_size_itself else add(rates[state], neg(mul(name(state), growth)))
-    dynamics = replace(model.dynamics, written_flows=(), reactions=(), written_equations=FrozenMapping(held))
+            new_rates[state] = ZERO if is_size_itself else add(rates[state], neg(mul(name(state), growth)))
+    dynamics = replace(model.dynamics, written_flows=(), reactions=(), written_equations=FrozenMapping(new_rates))
     return replace(model, dynamics=dynamics, text="")
 
 
 @kept_with_first
 def shares_of(model: Model) -> Shares | None:
     """Return the model in shares, or None if its populations are kept up from outside or are never renewed."""
-    if not model.infected or not _is_renewed(model) or not (populations := _free_populations(model)):
+    if not model.infected or not _is_renewed(model):
+        return None
+    populations = _free_populations(model)
+    if not populations:
         return None
     if len(populations) == 1:
         everything = [Population(model.equations.non_accumulator_names, populations[0].counted)]

@@ -16,24 +16,28 @@ class Definitions:
     """A growing list of definitions, each after those that it uses."""
 
     def __init__(self, names: Names, formulas: Mapping[str, Expr] | None = None) -> None:
-        self.formulas, self._names = dict(formulas or {}), names
-        self._copies: dict[Hashable, dict[Expr, Expr]] = {}
+        self.formulas = dict(formulas or {})
+        self._names = names
+        self._copies: dict[Hashable, dict[Expr, Expr]] = {}  # for each key, the name of each definition's copy
 
     def varied(self, formula: Expr, key: Hashable, suffix: str, changes: Callable[[Expr], dict[Expr, Expr]]) -> Expr:
-        """The formula with the `changes` made in it, and in the definitions behind it. `key` stands for those changes.
+        """Return a formula with some changes made in it, and in the definitions that it uses.
 
-        `changes` gives the replacements for one formula. A definition that they alter gets a copy, named by `suffix`.
+        `changes` gives the replacements for one formula. A definition that they alter gets a copy, whose name ends in
+        `suffix`. Calls with the same `key` must make the same changes, and they share those copies.
         """
-        copies, needed = self._copies.setdefault(key, {}), names_in(formula)
-        for label, each in reversed(self.formulas.items()):
+        copies = self._copies.setdefault(key, {})
+        needed = names_in(formula)
+        for label, definition in reversed(self.formulas.items()):
             if label in needed and name(label) not in copies:
-                needed |= names_in(each)
-        for label, each in list(self.formulas.items()):
+                needed |= names_in(definition)
+        for label, definition in list(self.formulas.items()):
             if label not in needed or name(label) in copies:
                 continue
-            (changed,) = substitute([each], copies | changes(each))
-            copy = label if changed is each else self._names.fresh(f"{label}_{suffix}")
-            self.formulas[copy], copies[name(label)] = changed, name(copy)
+            (changed,) = substitute([definition], copies | changes(definition))
+            new_label = label if changed is definition else self._names.fresh(f"{label}_{suffix}")
+            self.formulas[new_label] = changed
+            copies[name(label)] = name(new_label)
         return substitute([formula], copies | changes(formula))[0]
 
 
@@ -44,6 +48,6 @@ def with_rates(dynamics: Dynamics, rewrite: Callable[[Expr], Expr]) -> Dynamics:
         written_equations=FrozenMapping({state: rewrite(x) for state, x in dynamics.written_equations.items()}),
         written_flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in dynamics.written_flows),
         flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in dynamics.flows),
-        reactions=tuple(replace(each, rate=rewrite(each.rate)) for each in dynamics.reactions),
+        reactions=tuple(replace(reaction, rate=rewrite(reaction.rate)) for reaction in dynamics.reactions),
         events=tuple(event.rewritten(rewrite) for event in dynamics.events),
     )

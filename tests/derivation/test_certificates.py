@@ -76,7 +76,6 @@ def test_a_sign_that_follows_from_the_form_is_proved(sheet, text, sign):
         "1 - exp(c*I)*g",
         "if(S > 1, I, -I)",
         "S^2 - 2*S*I + 0.999999*I^2",
-        "S/(I - I)",
     ],
 )
 def test_no_sign_is_proved_for_a_formula_that_may_have_either(sheet, text):
@@ -157,6 +156,10 @@ def test_a_product_that_would_have_too_many_terms_is_given_up(sheet):
     with pytest.raises(TooLong):
         sheet.algebra().read(huge)
     assert sign_of(sheet, huge) is None
+
+
+def test_a_division_by_zero_has_no_sign(sheet):
+    assert sign_of(sheet, mul(S, inv(add(A, neg(A))))) is None
 
 
 def test_elimination_passes_over_the_root_without_infection(sheet):

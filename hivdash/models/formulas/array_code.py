@@ -1,10 +1,11 @@
 """Evaluates many formulas by a few operations on whole arrays.
 
-A model with groups has thousands of parts, but only a dozen kinds of them. Each part gets a slot in one array. Parts
-of one kind whose arguments are ready make a layer, which NumPy computes at once. Constant factors go into the
-coefficients of sums, so that a sum over a contact matrix becomes a matrix product.
+A model with groups has thousands of subexpressions, but only a dozen kinds of them. Each gets a slot in one work array,
+which has the shape (slots,) or (slots, points). Operations of one kind whose arguments are ready make a layer, which
+NumPy computes at once. Constant factors go into the coefficients of sums, so that a sum over a contact matrix becomes a
+matrix product.
 
-Every array has its slots along the first axis, and any points along the second.
+The slots hold the inputs, then the number 1, then the results of each layer in turn, and last the number 0.
 """
 
 from collections import defaultdict
@@ -21,15 +22,16 @@ from hivdash.deadline import check_deadline
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, dependents, mul, neg, subexpressions
 from hivdash.models.formulas.operations import ON_ARRAYS
 
-SUM, PRODUCT = "sum", "product"
-_WIDE = 8  # terms, from which a sum may be a row of a dense matrix
-_DENSE = 0.3  # the share of such a matrix that must be filled
-Step = Callable[[np.ndarray], Any]
-Places = np.ndarray | slice
+SUM = "sum"
+PRODUCT = "product"
+# A layer of sums is computed with a dense matrix if each has this many terms, and this share of the matrix is filled.
+_MANY_TERMS = 8
+_DENSE_SHARE = 0.3
+Kernel = Callable[[np.ndarray], Any]  # computes one layer, within the work array that it is given
 
 
-class _Atom(NamedTuple):
-    """What fills one slot."""
+class _Operation(NamedTuple):
+    """What fills one slot. Its operands are the numbers of inputs or of earlier operations."""
 
     kind: str  # SUM, PRODUCT or a function's name
     operands: tuple[int, ...]
@@ -37,177 +39,217 @@ class _Atom(NamedTuple):
 
 
 class _Scaled(NamedTuple):
+    """A formula as a constant coefficient times an input, or times the result of an operation."""
+
     coefficient: Expr
-    atom: int
+    operand: int
 
 
-def _as_slice(places: np.ndarray) -> Places:
-    """Evenly spaced places give a view, which saves a copy."""
-    step = int(places[1] - places[0]) if len(places) > 1 else 1
-    if step == 0 and (places == places[0]).all():
-        return slice(int(places[0]), int(places[0]) + 1)  # which is broadcast
-    is_even = step > 0 and (np.diff(places) == step).all()
-    return slice(int(places[0]), int(places[-1]) + 1, step) if is_even else places
+def _as_index(slots: np.ndarray) -> np.ndarray | slice:
+    """Return evenly spaced slots as a slice, which gives a view and so saves a copy."""
+    first = int(slots[0])
+    stride = int(slots[1]) - first if len(slots) > 1 else 1
+    if stride == 0 and (slots == first).all():
+        return slice(first, first + 1)  # which is broadcast
+    if stride > 0 and (np.diff(slots) == stride).all():
+        return slice(first, int(slots[-1]) + 1, stride)
+    return slots
 
 
 class Elementwise:
-    """A layer of products, or of one function."""
+    """A layer of products, or of calls of one function.
+
+    It fills the slots `out`. `operands` holds the slots that it reads, in the shape (arguments, results).
+    """
 
     def __init__(self, kind: str, out: slice, operands: np.ndarray) -> None:
-        self.kind, self.out, self.operands = kind, out, operands  # [argument, result]
+        self.kind = kind
+        self.out = out
+        self.operands = operands
 
-    def bind(self, _constants: np.ndarray) -> Step:
-        out, (first, *others) = self.out, map(_as_slice, self.operands)
+    def kernel(self, _constants: np.ndarray) -> Kernel:
+        """Return the function that computes this layer, in place wherever NumPy allows."""
+        out = self.out
+        first, *others = map(_as_index, self.operands)
         function = np.multiply if self.kind == PRODUCT else ON_ARRAYS[self.kind]
+        if isinstance(function, np.ufunc) and not others:
+            return lambda work: function(work[first], out=work[out])
+        if isinstance(function, np.ufunc) and len(others) == 1:
+            return lambda work: function(work[first], work[others[0]], out=work[out])
 
-        def product(work: np.ndarray) -> None:
+        def long_product(work: np.ndarray) -> None:
             result = np.multiply(work[first], work[others[0]], out=work[out])
             for factor in others[1:]:
                 result *= work[factor]
 
-        def general(work: np.ndarray) -> None:
-            work[out] = function(work[first], *[work[each] for each in others])
+        def other_function(work: np.ndarray) -> None:
+            work[out] = function(work[first], *[work[operand] for operand in others])
 
-        if isinstance(function, np.ufunc) and len(others) < 2:
-            if others:
-                return lambda work: function(work[first], work[others[0]], out=work[out])
-            return lambda work: function(work[first], out=work[out])
-        return product if self.kind == PRODUCT else general
+        return long_product if self.kind == PRODUCT else other_function
 
 
 class Sums:
-    """A layer of sums, as the entries of a sparse matrix, row by row."""
+    """A layer of weighted sums, which is a sparse matrix times the work array. It fills the slots `out`.
 
-    def __init__(self, out: slice, counts: list[int], slots: np.ndarray, coefficients: np.ndarray) -> None:
-        self.out, self.slots, self.coefficients = out, slots, coefficients  # the last are places among the constants
-        self.begins = np.append(0, np.cumsum(counts))
-        self.rows = np.repeat(np.arange(len(counts)), counts)
-        self.used, self.columns = np.unique(slots, return_inverse=True)
-        self.is_dense = min(counts) >= _WIDE and len(slots) >= _DENSE * len(counts) * len(self.used)
+    The terms of all sums are listed in turn. For each term, `rows` gives its sum, `slots` the slot that it reads, and
+    `coefficients` the position of its weight among the program's constants.
+    """
+
+    def __init__(self, out: slice, term_counts: list[int], slots: np.ndarray, coefficients: np.ndarray) -> None:
+        self.out = out
+        self.slots = slots
+        self.coefficients = coefficients
+        self.rows = np.repeat(np.arange(len(term_counts)), term_counts)
+        self._row_starts = np.append(0, np.cumsum(term_counts))
+        self._used_slots, self._columns = np.unique(slots, return_inverse=True)
+        is_filled = len(slots) >= _DENSE_SHARE * len(term_counts) * len(self._used_slots)
+        self._is_dense = min(term_counts) >= _MANY_TERMS and is_filled
 
     @lazy
-    def _adding(self) -> csr_array:
-        return csr_array((np.ones(len(self.slots)), np.arange(len(self.slots)), self.begins))
+    def _adding_matrix(self) -> csr_array:
+        """The matrix of ones that adds up the terms of each sum."""
+        return csr_array((np.ones(len(self.slots)), np.arange(len(self.slots)), self._row_starts))
 
-    def bind(self, constants: np.ndarray) -> Step:
-        weights, out, slots, count = constants[self.coefficients], self.out, self.slots, len(self.begins) - 1
+    def kernel(self, constants: np.ndarray) -> Kernel:
+        """Return the function that computes this layer. The constants may have a second axis, for the points."""
+        out, rows, slots = self.out, self.rows, self.slots
+        sum_count = out.stop - out.start
+        weights = constants[self.coefficients]
         if weights.ndim > 1 and (weights == weights[:, :1]).all():
             weights = weights[:, 0]
-        if self.is_dense and weights.ndim == 1:
-            used, shape = _as_slice(self.used), (count, len(self.used))
-            matrix = np.bincount(self.rows * shape[1] + self.columns, weights, count * shape[1]).reshape(shape)
+        if self._is_dense and weights.ndim == 1:
+            used = _as_index(self._used_slots)
+            width = len(self._used_slots)
+            matrix = np.bincount(rows * width + self._columns, weights, sum_count * width).reshape(sum_count, width)
             return lambda work: np.matmul(matrix, work[used], out=work[out])
-        rows = self.rows
 
         @cache
         def sparse_matrix() -> csr_array:
-            return csr_array((weights, slots, self.begins), shape=(count, out.start))
+            return csr_array((weights, slots, self._row_starts), shape=(sum_count, out.start))
 
         def add_up(work: np.ndarray) -> None:
             if work.ndim == 1:
-                work[out] = np.bincount(rows, weights * work[slots], count)
+                work[out] = np.bincount(rows, weights * work[slots], sum_count)
             elif weights.ndim == 1:
                 work[out] = sparse_matrix() @ work[: out.start]
             else:
-                work[out] = self._adding @ (weights * work[slots])
+                work[out] = self._adding_matrix @ (weights * work[slots])
 
         return add_up
 
 
-class _Atoms:
-    """Turns formulas into atoms. The first are the inputs, and then the number 1."""
+class _Operations:
+    """Turns formulas into numbered operations, of which no two are equal. The first numbers are the inputs, and 1."""
 
     def __init__(self, inputs: Sequence[Expr], order: Sequence[Expr]) -> None:
         self.one = len(inputs)
-        self.listed: list[_Atom | None] = [None] * (self.one + 1)
-        self.levels = [0] * (self.one + 1)
-        self._known: dict[_Atom, int] = {}
-        self._scaled = {x: _Scaled(ONE, place) for place, x in enumerate(inputs)}
-        moving = dependents(order, inputs)
-        for x in order:
-            if x in moving and x not in self._scaled:
-                self._scaled[x] = self._of(x)
+        self.numbers: dict[_Operation, int] = {}
+        self.depths = [0] * (self.one + 1)  # by number: the longest chain of operations that leads to it
+        self._scaled = {symbol: _Scaled(ONE, number) for number, symbol in enumerate(inputs)}
+        varying = dependents(order, inputs)
+        for part in order:
+            if part in varying and part not in self._scaled:
+                self._scaled[part] = self._convert(part)
 
-    def _number(self, atom: _Atom) -> int:
-        if (found := self._known.get(atom)) is None:
-            found = self._known[atom] = len(self.listed)
-            self.listed.append(atom)
-            self.levels.append(1 + max(map(self.levels.__getitem__, atom.operands)))
-        return found
+    def _number_of(self, operation: _Operation) -> int:
+        number = self.numbers.get(operation)
+        if number is None:
+            number = self.numbers[operation] = len(self.depths)
+            self.depths.append(1 + max(map(self.depths.__getitem__, operation.operands)))
+        return number
 
-    def scaled(self, x: Expr) -> _Scaled:
-        return self._scaled.get(x) or _Scaled(x, self.one)
+    def _as_scaled(self, formula: Expr) -> _Scaled:
+        return self._scaled.get(formula) or _Scaled(formula, self.one)
 
-    def whole(self, x: Expr) -> int:
-        """The atom that holds a formula, coefficient and all."""
-        coefficient, atom = self.scaled(x)
-        return atom if coefficient is ONE else self._number(_Atom(SUM, (atom,), (coefficient,)))
+    def holding(self, formula: Expr) -> int:
+        """Return the number of the input or operation whose result is the formula, including its coefficient."""
+        coefficient, operand = self._as_scaled(formula)
+        return operand if coefficient is ONE else self._number_of(_Operation(SUM, (operand,), (coefficient,)))
 
-    def _of(self, x: Expr) -> _Scaled:
-        args = list(map(self.scaled, x.args))
-        if x.op == "neg":
-            return _Scaled(neg(args[0].coefficient), args[0].atom)
-        if x.op == "add":
+    def _convert(self, part: Expr) -> _Scaled:
+        args = list(map(self._as_scaled, part.args))
+        if part.op == "neg":
+            return _Scaled(neg(args[0].coefficient), args[0].operand)
+        if part.op == "add":
             coefficients, operands = zip(*args, strict=True)
-            return _Scaled(ONE, self._number(_Atom(SUM, operands, coefficients)))
-        if x.op == "mul":
-            factors = tuple(each.atom for each in args if each.atom != self.one)
-            constants = [each.coefficient for each in args if each.coefficient is not ONE]
-            atom = factors[0] if len(factors) == 1 else self._number(_Atom(PRODUCT, factors))
-            return _Scaled(constants[0] if len(constants) == 1 else mul(*constants), atom)
-        kind = "choose" if x.op == "if" else x.op
+            return _Scaled(ONE, self._number_of(_Operation(SUM, operands, coefficients)))
+        if part.op == "mul":
+            factors = tuple(arg.operand for arg in args if arg.operand != self.one)
+            constants = [arg.coefficient for arg in args if arg.coefficient is not ONE]
+            product = factors[0] if len(factors) == 1 else self._number_of(_Operation(PRODUCT, factors))
+            return _Scaled(constants[0] if len(constants) == 1 else mul(*constants), product)
+        kind = "choose" if part.op == "if" else part.op
         if kind not in ON_ARRAYS:
-            raise ValueError(f"{x!r} is not among the function's inputs")
-        return _Scaled(ONE, self._number(_Atom(kind, tuple(map(self.whole, x.args)))))
+            raise ValueError(f"{part!r} is not among the function's inputs")
+        return _Scaled(ONE, self._number_of(_Operation(kind, tuple(map(self.holding, part.args)))))
+
+    def in_layers(self) -> list[dict[int, _Operation]]:
+        """Return the operations by number, in sets that can each be computed at once after those before."""
+        layers: dict[tuple[int, str, int], dict[int, _Operation]] = defaultdict(dict)
+        for operation, number in self.numbers.items():
+            operand_count = len(operation.operands)
+            # Sums of any length can share a layer, but long ones are kept apart because they may make a dense matrix.
+            size_class = operand_count >= _MANY_TERMS if operation.kind == SUM else operand_count
+            layers[self.depths[number], operation.kind, size_class][number] = operation
+        return [layers[key] for key in sorted(layers)]
 
 
 class Program:
-    """Computes `roots` from `inputs`. Whatever holds no input is among its `constants`, which the caller supplies."""
+    """The layers that compute some formulas, the `roots`, from `inputs`. `results` holds the slot of each root.
+
+    Whatever depends on no input is among the program's `constants`, whose values the caller supplies.
+    """
 
     def __init__(self, inputs: Sequence[Expr], roots: Sequence[Expr]) -> None:
-        atoms = _Atoms(inputs, subexpressions(roots))
-        results = [atoms.whole(x) for x in roots if x is not ZERO]
+        operations = _Operations(inputs, subexpressions(roots))
+        root_numbers = [operations.holding(root) for root in roots if root is not ZERO]
         check_deadline()
-        alike: dict[tuple[int, str, int], list[tuple[int, _Atom]]] = defaultdict(list)
-        for number, atom in enumerate(atoms.listed):
-            if atom:
-                size = len(atom.operands) >= _WIDE if atom.kind == SUM else len(atom.operands)
-                alike[atoms.levels[number], atom.kind, size].append((number, atom))
-        self.one, self.size = atoms.one, len(atoms.listed)
-        slot_of, free = np.arange(self.size), self.one + 1
-        self._places: dict[Expr, int] = {}
+        self._slot_of_one = operations.one
+        self.size = len(operations.depths)  # the number of slots, without the last, which holds 0
+        self._constant_positions: dict[Expr, int] = {}
         self.layers: list[Elementwise | Sums] = []
-        for _, members in sorted(alike.items()):
-            out, free = slice(free, free + len(members)), free + len(members)
-            slot_of[[number for number, _ in members]] = range(out.start, out.stop)
-            self.layers.append(self._layer(out, [atom for _, atom in members], slot_of))
-        self.constants = list(self._places)
-        # A root that is 0 gets a last slot, which stays so.
+        slot_of = np.arange(self.size)  # by the number of an input or an operation
+        next_slot = operations.one + 1
+        for members in operations.in_layers():
+            out = slice(next_slot, next_slot + len(members))
+            slot_of[list(members)] = range(out.start, out.stop)
+            self.layers.append(self._layer(out, list(members.values()), slot_of))
+            next_slot = out.stop
+        self.constants = list(self._constant_positions)
         self.results = np.full(len(roots), self.size)
-        self.results[[x is not ZERO for x in roots]] = slot_of[results]
+        self.results[[root is not ZERO for root in roots]] = slot_of[root_numbers]
 
-    def _layer(self, out: slice, atoms: list[_Atom], slot_of: np.ndarray) -> Elementwise | Sums:
-        slots = slot_of[[operand for atom in atoms for operand in atom.operands]]
-        if atoms[0].kind != SUM:
-            return Elementwise(atoms[0].kind, out, slots.reshape(len(atoms), -1).T.copy())
-        places = [self._places.setdefault(x, len(self._places)) for atom in atoms for x in atom.coefficients]
-        return Sums(out, [len(atom.operands) for atom in atoms], slots, np.array(places))
+    def _layer(self, out: slice, operations: list[_Operation], slot_of: np.ndarray) -> Elementwise | Sums:
+        slots = slot_of[[operand for operation in operations for operand in operation.operands]]
+        if operations[0].kind != SUM:
+            return Elementwise(operations[0].kind, out, slots.reshape(len(operations), -1).T.copy())
+        positions = self._constant_positions
+        coefficients = [
+            positions.setdefault(coefficient, len(positions))
+            for operation in operations
+            for coefficient in operation.coefficients
+        ]
+        return Sums(out, [len(operation.operands) for operation in operations], slots, np.array(coefficients))
 
     def empty_work(self, *points: int) -> np.ndarray:
-        """The caller fills in the inputs, and then takes each step."""
+        """Return a new work array. The caller fills in the inputs, and then calls each of the `kernels` on it."""
         work = np.empty((self.size + 1, *points))
-        work[self.one], work[-1] = 1.0, 0.0
+        work[self._slot_of_one] = 1.0
+        work[-1] = 0.0
         return work
 
-    def steps(self, constants: np.ndarray) -> list[Step]:
-        return [layer.bind(constants) for layer in self.layers]
+    def kernels(self, constants: np.ndarray) -> list[Kernel]:
+        """Return one function for each layer, given the values of the `constants`."""
+        return [layer.kernel(constants) for layer in self.layers]
 
 
 _programs: WeakValueDictionary[tuple[tuple[Expr, ...], ...], Program] = WeakValueDictionary()
 
 
 def program_for(inputs: Sequence[Expr], roots: Sequence[Expr]) -> Program:
-    """The rates and their Jacobian, at one point or at many, are several functions with one program."""
-    if (found := _programs.get(key := (tuple(inputs), tuple(roots)))) is None:
-        found = _programs[key] = Program(inputs, roots)
-    return found
+    """Return a program that is shared while it is in use, as by the functions for the rates and for their Jacobian."""
+    key = tuple(inputs), tuple(roots)
+    program = _programs.get(key)
+    if program is None:
+        program = _programs[key] = Program(inputs, roots)
+    return program

@@ -1,6 +1,8 @@
-"""The derivatives of an array program, by the chain rule from layer to layer.
+"""The derivatives of an array program, by sparse forward-mode differentiation.
 
-Each slot keeps only its slopes by the variables on which it depends. Which those are is worked out once.
+For a slot y that is computed from the slots u, the chain rule gives ∂y/∂x = Σ ∂y/∂u · ∂u/∂x. Each slot keeps only its
+derivatives by those variables x on which it depends. All are stored in one array of shape (entries,) or
+(entries, points), layer after layer. Which entries there are, and which terms add up to each, is worked out once.
 """
 
 import numpy as np
@@ -14,79 +16,110 @@ from hivdash.models.formulas.operations import PARTIALS
 _MOST_ENTRIES = 3_000_000
 
 
-def _ranges(begins: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Several runs of whole numbers, one after another."""
-    return np.repeat(begins - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the ranges of integers with these starts and lengths, joined into one array."""
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
-def _partials(layer: Elementwise, work: np.ndarray) -> np.ndarray:
-    """By each argument in turn, for each result."""
+def _partials(layer: Elementwise | Sums, work: np.ndarray, constants: np.ndarray) -> np.ndarray:
+    """Return ∂y/∂u for each edge of a layer, where an edge leads from one operand u to one result y."""
+    if isinstance(layer, Sums):
+        return constants[layer.coefficients]
     args = work[layer.operands]
-    if layer.kind != PRODUCT:
-        return np.concatenate(PARTIALS[layer.kind](work[layer.out], *args))
-    return np.concatenate([np.delete(args, place, 0).prod(0) for place in range(len(args))])
+    if layer.kind == PRODUCT:
+        return np.concatenate([np.delete(args, i, axis=0).prod(0) for i in range(len(args))])
+    return np.concatenate(PARTIALS[layer.kind](work[layer.out], *args))
 
 
-class _Link:
-    """One layer's step of the chain rule: each term is a partial derivative times a slope that is known."""
+class _ChainRule:
+    """The chain rule for one layer.
 
-    def __init__(self, layer: Elementwise | Sums, edges: np.ndarray, sources: np.ndarray, begins: np.ndarray) -> None:
-        self.layer, self.edges, self.sources, self.begins = layer, edges, sources, begins
-        self.count = len(begins) - 1
-        self.has_sums = self.count < len(edges)
-        self._totals = csr_array((np.ones(len(edges)), np.arange(len(edges)), begins)) if self.has_sums else None
+    Term k is the partial derivative along `edges[k]` times the earlier entry `sources[k]`. The layer's entry i is the
+    sum of the terms from `starts[i]` up to `starts[i + 1]`.
+    """
 
-    def slopes(self, work: np.ndarray, constants: np.ndarray, known: np.ndarray) -> np.ndarray:
-        layer = self.layer
-        partials = (constants[layer.coefficients] if isinstance(layer, Sums) else _partials(layer, work))[self.edges]
-        if partials.ndim < known.ndim:
-            return csr_array((partials, self.sources, self.begins), (self.count, len(known))) @ known
-        terms = partials * known[self.sources]
-        if isinstance(layer, Elementwise) and layer.kind == "choose":
+    def __init__(self, layer: Elementwise | Sums, edges: np.ndarray, sources: np.ndarray, starts: np.ndarray) -> None:
+        self._layer = layer
+        self._edges = edges
+        self._sources = sources
+        self._starts = starts
+        self.entry_count = len(starts) - 1
+        self._adding_matrix = None
+        if self.entry_count < len(edges):
+            self._adding_matrix = csr_array((np.ones(len(edges)), np.arange(len(edges)), starts))
+
+    def entries(self, work: np.ndarray, constants: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+        """Return this layer's entries, given an array that holds those of the earlier layers."""
+        partials = _partials(self._layer, work, constants)[self._edges]
+        if partials.ndim < earlier.ndim:  # they are the same at all points
+            return csr_array((partials, self._sources, self._starts), (self.entry_count, len(earlier))) @ earlier
+        terms = partials * earlier[self._sources]
+        if isinstance(self._layer, Elementwise) and self._layer.kind == "choose":
             terms[partials == 0] = 0.0  # the branch that is not taken need have no value
-        return terms if self._totals is None else self._totals @ terms
+        return terms if self._adding_matrix is None else self._adding_matrix @ terms
 
 
-class Slopes:
+class SparseJacobian:
+    """The derivatives of a program's results by some of its inputs, whose slots are `variables`.
+
+    Only the entries at `rows` and `columns` can differ from 0. `size` counts the entries of all the slots together.
+    """
+
     def __init__(self, program: Program, variables: list[int]) -> None:
-        """`variables` are places among the program's inputs."""
-        self.width = len(variables)
-        self._begins, self._counts = np.zeros((2, program.size + 1), int)
-        self._begins[variables], self._counts[variables] = range(self.width), 1
-        self._columns = np.arange(self.width)  # of each slope that is kept
-        self._links = [link for layer in program.layers if (link := self._link(layer))]
+        self._variable_count = len(variables)
+        # By slot: where its entries begin, and how many it has. Each variable has one, which is 1.
+        self._starts = np.zeros(program.size + 1, int)
+        self._counts = np.zeros(program.size + 1, int)
+        self._starts[variables] = range(len(variables))
+        self._counts[variables] = 1
+        self._variable_of_entry = np.arange(len(variables))
+        rules = [self._add_layer(layer) for layer in program.layers]
+        self._rules = [rule for rule in rules if rule]
+
         counts = self._counts[program.results]
-        self._results = _ranges(self._begins[program.results], counts)
-        self.rows, self.columns = np.repeat(np.arange(len(counts)), counts), self._columns[self._results]
-        self.size = len(self._columns)
+        self._result_entries = _ranges(self._starts[program.results], counts)
+        self.rows = np.repeat(np.arange(len(counts)), counts)
+        self.columns = self._variable_of_entry[self._result_entries]
+        self.size = len(self._variable_of_entry)
 
-    def _link(self, layer: Elementwise | Sums) -> _Link | None:
+    def _add_layer(self, layer: Elementwise | Sums) -> _ChainRule | None:
+        """Give a layer's slots their entries, and return the rule that computes them, or None if there are none."""
         check_deadline()
+        result_count = layer.out.stop - layer.out.start
+        # For each edge: the slot of its operand, and its result's position within the layer.
         if isinstance(layer, Sums):
-            slots, rows = layer.slots, layer.rows
+            operands, results = layer.slots, layer.rows
         elif layer.kind == PRODUCT or layer.kind in PARTIALS:
-            slots, rows = layer.operands.ravel(), np.tile(np.arange(layer.operands.shape[1]), len(layer.operands))
+            operands, results = layer.operands.ravel(), np.tile(np.arange(result_count), len(layer.operands))
         else:
-            return None  # a step is flat
-        counts = self._counts[slots]
-        if len(self._columns) + counts.sum() > _MOST_ENTRIES:
+            return None  # step and floor are flat
+        term_counts = self._counts[operands]
+        entries_so_far = len(self._variable_of_entry)
+        if entries_so_far + term_counts.sum() > _MOST_ENTRIES:
             raise too_large()
-        if not counts.any():
+        if not term_counts.any():
             return None
-        edges, sources = np.repeat(np.arange(len(slots)), counts), _ranges(self._begins[slots], counts)
-        keys = rows[edges] * self.width + self._columns[sources]
-        order = np.argsort(keys, kind="stable")
-        kept, begins = np.unique(keys[order], return_index=True)
-        own = np.bincount(kept // self.width, minlength=layer.out.stop - layer.out.start)
-        self._begins[layer.out], self._counts[layer.out] = len(self._columns) + np.cumsum(own) - own, own
-        self._columns = np.append(self._columns, kept % self.width)
-        return _Link(layer, edges[order], sources[order], np.append(begins, len(keys)))
 
-    def at(self, work: np.ndarray, constants: np.ndarray) -> np.ndarray:
-        """The entries at `rows` and `columns`, once the program has filled in its `work`."""
-        known, filled = np.empty((self.size, *work.shape[1:])), self.width
-        known[:filled] = 1.0
-        for link in self._links:
-            known[filled : filled + link.count] = link.slopes(work, constants, known)
-            filled += link.count
-        return known[self._results]
+        # Each edge has one term for each entry of its operand. Terms with the same result and variable make one entry.
+        edges = np.repeat(np.arange(len(operands)), term_counts)
+        sources = _ranges(self._starts[operands], term_counts)
+        keys = results[edges] * self._variable_count + self._variable_of_entry[sources]
+        order = np.argsort(keys, kind="stable")
+        entry_keys, first_terms = np.unique(keys[order], return_index=True)
+        entry_results, entry_variables = np.divmod(entry_keys, self._variable_count)
+
+        counts = np.bincount(entry_results, minlength=result_count)
+        self._counts[layer.out] = counts
+        self._starts[layer.out] = entries_so_far + np.cumsum(counts) - counts
+        self._variable_of_entry = np.append(self._variable_of_entry, entry_variables)
+        return _ChainRule(layer, edges[order], sources[order], np.append(first_terms, len(keys)))
+
+    def entries(self, work: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """Return the entries at `rows` and `columns`, once the program has filled in its work array."""
+        entries = np.empty((self.size, *work.shape[1:]))
+        filled = self._variable_count
+        entries[:filled] = 1.0
+        for rule in self._rules:
+            entries[filled : filled + rule.entry_count] = rule.entries(work, constants, entries)
+            filled += rule.entry_count
+        return entries[self._result_entries]

@@ -1,4 +1,8 @@
-"""Bounds a formula over intervals of time, by interval arithmetic. The true range always lies within the bounds."""
+"""Bounds a formula over intervals of time, by interval arithmetic (Moore, "Interval Analysis", 1966).
+
+Each operation turns bounds on its arguments into bounds on its result. The true range always lies within those, up to
+rounding, but it may be much narrower. Arrays have one entry for each interval.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -9,9 +13,15 @@ import numpy as np
 from hivdash.models.formulas.expression import TIME, Expr
 
 Bounds = tuple[Any, Any]  # the least and the greatest, each a number or an array
-_RISING: dict[str, Any] = {"exp": np.exp, "tanh": np.tanh, "atan": np.arctan, "floor": np.floor}
-_RISING["step"] = lambda x: 1.0 * (x >= 0)
-_RISING |= {"log": lambda x: np.log(np.maximum(x, 0)), "sqrt": lambda x: np.sqrt(np.maximum(x, 0))}
+_INCREASING: dict[str, Any] = {
+    "exp": np.exp,
+    "tanh": np.tanh,
+    "atan": np.arctan,
+    "floor": np.floor,
+    "step": lambda x: 1.0 * (x >= 0),
+    "log": lambda x: np.log(np.maximum(x, 0)),
+    "sqrt": lambda x: np.sqrt(np.maximum(x, 0)),
+}
 
 
 def _extremes(candidates: Sequence[Any]) -> Bounds:
@@ -22,28 +32,36 @@ def _product(a: Bounds, b: Bounds) -> Bounds:
     return _extremes([x * y for x in a for y in b])
 
 
-def _spans_zero(x: Bounds) -> Any:
-    return (x[0] <= 0) & (x[1] >= 0)
-
-
 def _power(base: Bounds, exponent: Bounds) -> Bounds:
-    # Within the corners, a power has an extreme only where its base is 0.
+    # Apart from the ends of its intervals, a power has an extreme only where its base is 0.
     nearest_zero = np.clip(0.0, *base)
     low, high = _extremes([np.power(x, y) for x in (*base, nearest_zero) for y in exponent])
-    has_pole = _spans_zero(base) & (exponent[0] < 0) & (base[0] < 0)
+    has_pole = (base[0] < 0) & (base[1] >= 0) & (exponent[0] < 0)
     return np.where(has_pole, -np.inf, low), high
 
 
-def _cosine(x: Bounds, shift: float) -> Bounds:
-    def reaches(angle: float) -> Any:
-        return np.floor((x[1] - angle) / (2 * np.pi)) > np.floor((x[0] - angle) / (2 * np.pi))
+def _wave(function: np.ufunc, peak: float, angles: Bounds) -> Bounds:
+    """Bound the sine or the cosine, which has a maximum at the angle `peak`."""
 
-    low, high = _extremes([(np.sin if shift else np.cos)(end) for end in x])
-    return np.where(reaches(shift + np.pi), -1.0, low), np.where(reaches(shift), 1.0, high)
+    def passes(angle: float) -> Any:
+        return np.floor((angles[1] - angle) / (2 * np.pi)) > np.floor((angles[0] - angle) / (2 * np.pi))
+
+    low, high = _extremes([function(end) for end in angles])
+    return np.where(passes(peak + np.pi), -1.0, low), np.where(passes(peak), 1.0, high)
 
 
-def _bounded(op: str, args: list[Bounds]) -> Bounds:
-    (low, high), lows, highs = args[0], [each[0] for each in args], [each[1] for each in args]
+def _choice(test: Bounds, then: Bounds, otherwise: Bounds) -> Bounds:
+    """Take the bounds of one branch where the test is certain, and those of both elsewhere."""
+    is_always, is_possible = test[0] > 0, test[1] > 0
+    either = _extremes([*then, *otherwise])
+    low = np.where(is_always, then[0], np.where(is_possible, either[0], otherwise[0]))
+    high = np.where(is_always, then[1], np.where(is_possible, either[1], otherwise[1]))
+    return low, high
+
+
+def _bounds_of_operation(op: str, args: list[Bounds]) -> Bounds:
+    lows, highs = zip(*args, strict=True)
+    low, high = args[0]
     match op:
         case "add":
             return sum(lows), sum(highs)
@@ -58,36 +76,44 @@ def _bounded(op: str, args: list[Bounds]) -> Bounds:
             return _power(*args)
         case "abs":
             return np.abs(np.clip(0.0, low, high)), np.maximum(-low, high)
-        case "min" | "max":
-            pick = np.minimum if op == "min" else np.maximum
-            return pick(*lows), pick(*highs)
-        case "sin" | "cos":
-            return _cosine(args[0], np.pi / 2 * (op == "sin"))
+        case "min":
+            return np.minimum(*lows), np.minimum(*highs)
+        case "max":
+            return np.maximum(*lows), np.maximum(*highs)
+        case "sin":
+            return _wave(np.sin, np.pi / 2, args[0])
+        case "cos":
+            return _wave(np.cos, 0.0, args[0])
         case "if":
-            both = _extremes([*args[1], *args[2]])
-            ends = zip(args[1], args[2], both, strict=True)
-            least, most = [np.where(low > 0, then, np.where(high > 0, any_, other)) for then, other, any_ in ends]
-            return least, most
-    return _RISING[op](low), _RISING[op](high)
+            return _choice(*args)
+    return _INCREASING[op](low), _INCREASING[op](high)
 
 
 class Bounder:
-    """For a formula in time and parameters. `order` holds its parts, and ends with it."""
+    """A function that bounds one formula in the time and the parameters, over intervals from `begins` to `ends`.
+
+    `order` holds the formula's subexpressions, and ends with the formula itself. `values` are the parameters'.
+    """
 
     def __init__(self, order: Sequence[Expr], values: Mapping[Expr, float]) -> None:
-        self._result, self._fixed, self._moving = order[-1], dict[Expr, Bounds](), list[Expr]()
+        self._formula = order[-1]
+        self._constants: dict[Expr, Bounds] = {}
+        self._varying: list[Expr] = []
         with np.errstate(all="ignore"):
-            for x in order:
-                if not x.args and x is not TIME:
-                    self._fixed[x] = (np.float64(values[x] if x.op == "name" else x.value),) * 2
-                elif x.args and all(arg in self._fixed for arg in x.args):
-                    self._fixed[x] = _bounded(x.op, [self._fixed[arg] for arg in x.args])
-                elif x.args:
-                    self._moving.append(x)
+            for part in order:
+                if part is TIME:
+                    continue
+                if not part.args:
+                    value = np.float64(values[part] if part.op == "name" else part.value)
+                    self._constants[part] = value, value
+                elif all(arg in self._constants for arg in part.args):
+                    self._constants[part] = _bounds_of_operation(part.op, [self._constants[arg] for arg in part.args])
+                else:
+                    self._varying.append(part)
 
     @np.errstate(all="ignore")
     def __call__(self, begins: np.ndarray, ends: np.ndarray) -> Bounds:
-        found = self._fixed | {TIME: (begins, ends)}
-        for x in self._moving:
-            found[x] = _bounded(x.op, [found[arg] for arg in x.args])
-        return found[self._result]
+        bounds = self._constants | {TIME: (begins, ends)}
+        for part in self._varying:
+            bounds[part] = _bounds_of_operation(part.op, [bounds[arg] for arg in part.args])
+        return bounds[self._formula]

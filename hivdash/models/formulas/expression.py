@@ -1,7 +1,8 @@
-"""Formulas as graphs in which equal parts are one object.
+"""Formulas as graphs in which equal subexpressions are one object.
 
 SymPy is not used here because texts come from strangers: it can run for minutes where no deadline reaches it.
-Every operation below visits each distinct part once, so a definition that doubles sixty times costs sixty steps.
+Every operation below visits each distinct subexpression once, so a definition that doubles sixty times costs sixty
+steps. Since equal formulas are the same object, they are compared with `is`.
 """
 
 import math
@@ -15,7 +16,7 @@ from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
 
 MAX_SUBEXPRESSIONS = 80_000
-_MOST_SLOPES = 48_000  # operations in the derivatives that are written out as formulas
+_MOST_DERIVATIVE_OPERATIONS = 48_000  # in the derivatives that are written out as formulas
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "exp": math.exp,
     "log": math.log,
@@ -45,9 +46,10 @@ _OPERATIONS: dict[str, Any] = {
 
 
 class Expr:
-    """`op` is number, name, past (a value and its delay), add, neg, mul, inv, pow, if or a function's name.
+    """An immutable formula: the operation `op` applied to `args`. Make one with the functions of this module.
 
-    An `if` takes a step, its value where that is 1, and its value elsewhere. The one not taken need have no value.
+    `op` is number, name, past (a value and its delay), add, neg, mul, inv, pow, if or a function's name. The arguments
+    of an `if` are a step, the value where that is 1, and the value elsewhere. The one not taken need have no value.
     """
 
     __slots__ = ("__weakref__", "args", "op", "value")
@@ -71,73 +73,129 @@ class Expr:
         return f"<{self.op if self.args else self.value}>"
 
 
-_known: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
-_adding = threading.Lock()
+_nodes: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+_nodes_lock = threading.Lock()
+
+
+# Making formulas.
 
 
 def node(op: str, args: Iterable[Expr] = (), value: Any = None) -> Expr:
-    """A formula exactly as given. The functions below also tidy it."""
+    """Return a formula exactly as given. The functions that follow also simplify it, as by dropping a factor of 1."""
     args = tuple(args)
-    # Identities, because a key that held the parts would keep a chain of them alive, to be freed recursively.
+    # The key holds identities. If it held the arguments it would keep a chain of them alive, to be freed recursively.
     key = (op, value, *map(id, args))
-    with _adding:
-        if (found := _known.get(key)) is None:
-            found = _known[key] = Expr()
-            object.__setattr__(found, "op", op)
-            object.__setattr__(found, "args", args)
-            object.__setattr__(found, "value", value)
-    return found
+    with _nodes_lock:
+        formula = _nodes.get(key)
+        if formula is None:
+            formula = _nodes[key] = Expr()
+            object.__setattr__(formula, "op", op)
+            object.__setattr__(formula, "args", args)
+            object.__setattr__(formula, "value", value)
+    return formula
 
 
 def number(value: float) -> Expr:
-    return node("number", (), float(value) + 0.0)
+    """Return a number as a formula."""
+    return node("number", (), float(value) + 0.0)  # adding 0 turns −0 into 0
 
 
 def name(text: str) -> Expr:
+    """Return the formula that stands for a state, a parameter, a definition or the time."""
     return node("name", (), text)
 
 
-ZERO, ONE, TIME = number(0), number(1), name("t")
+ZERO = number(0)
+ONE = number(1)
+TIME = name("t")
 
 
 def neg(x: Expr) -> Expr:
-    return number(-x.value) if x.op == "number" else x.args[0] if x.op == "neg" else node("neg", [x])
+    """Return −x."""
+    if x.op == "number":
+        return number(-x.value)
+    return x.args[0] if x.op == "neg" else node("neg", [x])
 
 
 def add(*terms: Expr) -> Expr:
+    """Return the sum of the terms that are not 0."""
     kept = [term for term in terms if term is not ZERO]
-    return node("add", kept) if len(kept) > 1 else kept[0] if kept else ZERO
+    if len(kept) > 1:
+        return node("add", kept)
+    return kept[0] if kept else ZERO
 
 
 def mul(*factors: Expr) -> Expr:
+    """Return the product of the factors that are not 1, with their signs taken out in front."""
     if ZERO in factors:
         return ZERO
-    negated = sum(factor.op == "neg" for factor in factors) % 2
-    kept = [bare for factor in factors if (bare := factor.args[0] if factor.op == "neg" else factor) is not ONE]
-    product = node("mul", kept) if len(kept) > 1 else kept[0] if kept else ONE
-    return neg(product) if negated else product
+    kept = []
+    is_negated = False
+    for factor in factors:
+        if factor.op == "neg":
+            is_negated = not is_negated
+            factor = factor.args[0]
+        if factor is not ONE:
+            kept.append(factor)
+    if len(kept) > 1:
+        product = node("mul", kept)
+    elif kept:
+        product = kept[0]
+    else:
+        product = ONE
+    return neg(product) if is_negated else product
 
 
 def inv(x: Expr) -> Expr:
-    return x if x is ONE else x.args[0] if x.op == "inv" else node("inv", [x])
+    """Return 1/x."""
+    if x is ONE:
+        return ONE
+    return x.args[0] if x.op == "inv" else node("inv", [x])
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
-    if exponent is ZERO or exponent is ONE:
-        return ONE if exponent is ZERO else base
-    return ZERO if base is ZERO and exponent.op == "number" and exponent.value > 0 else node("pow", [base, exponent])
+    """Return the base raised to the exponent."""
+    if exponent is ZERO:
+        return ONE
+    if exponent is ONE:
+        return base
+    if base is ZERO and exponent.op == "number" and exponent.value > 0:
+        return ZERO
+    return node("pow", [base, exponent])
 
 
 def call(function: str, *args: Expr) -> Expr:
+    """Return one of the `FUNCTIONS` applied to some arguments. If those are all 0, it is evaluated at once."""
     if all(arg is ZERO for arg in args) and function not in ("log", "mod"):
         return number(FUNCTIONS[function](*[0.0] * len(args)))
     return node(function, args)
 
 
 def choice(test: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """Return the formula that is `then` where the step `test` is 1, and `otherwise` where it is 0."""
     if test.op == "number" or then is otherwise:
         return then if test.value else otherwise
     return node("if", [test, then, otherwise])
+
+
+_BUILDERS: dict[str, Callable[..., Expr]] = {"add": add, "neg": neg, "mul": mul, "inv": inv, "pow": power, "if": choice}
+
+
+def rebuilt(x: Expr, args: Sequence[Expr]) -> Expr:
+    """Return the operation of x applied to other arguments."""
+    if tuple(args) == x.args:
+        return x
+    if x.op in _BUILDERS:
+        return _BUILDERS[x.op](*args)
+    return call(x.op, *args) if x.op in FUNCTIONS else node(x.op, args)
+
+
+# Looking into formulas.
+
+
+def too_large() -> WorkLimitError:
+    """Return the error for formulas that exceed a limit on their size."""
+    return WorkLimitError("the model's equations and their derivatives come to too many operations; simplify the rates")
 
 
 def terms_of_sum(formula: Expr) -> tuple[Expr, ...]:
@@ -150,185 +208,224 @@ def factors_of_product(formula: Expr) -> tuple[Expr, ...]:
     return formula.args if formula.op == "mul" else (formula,)
 
 
-_BUILDERS: dict[str, Callable[..., Expr]] = {"add": add, "neg": neg, "mul": mul, "inv": inv, "pow": power, "if": choice}
-
-
-def rebuilt(x: Expr, args: Sequence[Expr]) -> Expr:
-    """The same operation on other arguments."""
-    if tuple(args) == x.args:
-        return x
-    if x.op in _BUILDERS:
-        return _BUILDERS[x.op](*args)
-    return call(x.op, *args) if x.op in FUNCTIONS else node(x.op, args)
-
-
-def too_large() -> WorkLimitError:
-    return WorkLimitError("the model's equations and their derivatives come to too many operations; simplify the rates")
-
-
 def subexpressions(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
-    """Every distinct part of some formulas, each after its arguments. Those that are `known` are not entered."""
+    """Return every distinct subexpression of some formulas, each after its arguments. Skip those that are `known`.
+
+    Other functions call such a list `order`. The search does not recurse, because a formula can be very deep.
+    """
     check_deadline()
     order: dict[Expr, None] = {}
-    path: list[tuple[Expr, Iterator[Expr]]] = []
+    stack: list[tuple[Expr, Iterator[Expr]]] = []  # each open operation, with its siblings that are still to visit
     waiting = iter(roots)
     while True:
-        for x in waiting:
-            if x in order or x in known:
+        for part in waiting:
+            if part in order or part in known:
                 continue
-            if x.args:
-                path.append((x, waiting))
-                waiting = iter(x.args)
+            if part.args:
+                stack.append((part, waiting))
+                waiting = iter(part.args)
                 break
-            order[x] = None
-        else:
-            if not path:
+            order[part] = None
+        else:  # all arguments of the innermost open operation have been listed
+            if not stack:
                 break
-            x, waiting = path.pop()
-            order[x] = None
+            part, waiting = stack.pop()
+            order[part] = None
     if len(order) > MAX_SUBEXPRESSIONS:
         raise too_large()
     return list(order)
 
 
 def names_in(*roots: Expr) -> set[str]:
-    return {x.value for x in subexpressions(roots) if x.op == "name"}
+    """Return the names that occur in some formulas."""
+    return {part.value for part in subexpressions(roots) if part.op == "name"}
 
 
 def dependents(order: Iterable[Expr], on: Iterable[Expr]) -> set[Expr]:
-    """Those of some `subexpressions` that contain any of `on`."""
-    found = set(on)
-    for x in order:
-        if not found.isdisjoint(x.args):
-            found.add(x)
-    return found
+    """Return the formulas `on`, and all those in a list of `subexpressions` that contain any of them."""
+    dependent = set(on)
+    for part in order:
+        if not dependent.isdisjoint(part.args):
+            dependent.add(part)
+    return dependent
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """Return the formulas with all replacements made at once. Nothing is replaced within a replacement."""
     if not replacements:
         return list(roots)
-    new = dict(replacements)
-    changed = new.keys()
-    for x in subexpressions(roots, replacements):
-        if not changed.isdisjoint(x.args):
-            new[x] = rebuilt(x, [new.get(arg, arg) for arg in x.args])
-    return [new.get(root, root) for root in roots]
+    replaced = dict(replacements)
+    changed = replaced.keys()  # a view, which grows with the dictionary
+    for part in subexpressions(roots, replacements):
+        if not changed.isdisjoint(part.args):
+            replaced[part] = rebuilt(part, [replaced.get(arg, arg) for arg in part.args])
+    return [replaced.get(root, root) for root in roots]
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
-    """Slow but simple, for single uses. Whatever has no value, such as 1/0, is NaN."""
-    found: dict[Expr, float] = {}
-    for x in subexpressions(roots):
-        if not x.args:
-            found[x] = values[x.value] if x.op == "name" else x.value
-            continue
-        try:
-            found[x] = found[x.args[0]] if x.op == "past" else _OPERATIONS[x.op](*(found[arg] for arg in x.args))
-        except (ArithmeticError, ValueError):
-            found[x] = math.nan
-    return [found[root] for root in roots]
+    """Return the values of some formulas, with any delay taken as 0. Whatever has no value, such as 1/0, is NaN.
+
+    This is simple but slow. For repeated use, `codegen` makes functions.
+    """
+    results: dict[Expr, float] = {}
+    for part in subexpressions(roots):
+        if not part.args:
+            results[part] = values[part.value] if part.op == "name" else part.value
+        elif part.op == "past":
+            results[part] = results[part.args[0]]
+        else:
+            try:
+                results[part] = _OPERATIONS[part.op](*(results[arg] for arg in part.args))
+            except (ArithmeticError, ValueError):
+                results[part] = math.nan
+    return [results[root] for root in roots]
 
 
-def _partial(x: Expr, i: int) -> Expr:
-    """The derivative of one operation by its argument number i."""
-    if x.op == "add":
+# Derivatives. A step has the derivative 0. At a corner, abs takes its right side, and min and max their first argument.
+
+
+def _partial(y: Expr, i: int) -> Expr:
+    """Return the derivative of the single operation y by its argument number i."""
+    if y.op == "add":
         return ONE
-    a, others = x.args[i], x.args[:i] + x.args[i + 1 :]
-    match x.op:
+    x = y.args[i]
+    match y.op:
         case "neg":
             return node("neg", [ONE])
         case "mul":
-            return mul(*others)
+            return mul(*y.args[:i], *y.args[i + 1 :])
         case "pow" if i == 0:
-            lower = number(others[0].value - 1) if others[0].op == "number" else add(others[0], neg(ONE))
-            return mul(others[0], power(a, lower))
-        case "pow":
-            return mul(x, call("log", call("max", others[0], number(1e-300))))
+            exponent = y.args[1]
+            one_less = number(exponent.value - 1) if exponent.op == "number" else add(exponent, neg(ONE))
+            return mul(exponent, power(x, one_less))
+        case "pow":  # the base is kept above 0, so that a power of 0 has the derivative 0 and not NaN
+            return mul(y, call("log", call("max", y.args[0], number(1e-300))))
         case "exp":
-            return x
+            return y
         case "log":
-            return inv(a)
+            return inv(x)
         case "sqrt":
-            return mul(number(0.5), inv(x))
+            return mul(number(0.5), inv(y))
         case "sin":
-            return call("cos", a)
+            return call("cos", x)
         case "cos":
-            return neg(call("sin", a))
+            return neg(call("sin", x))
         case "tanh":
-            return add(ONE, neg(mul(x, x)))
+            return add(ONE, neg(mul(y, y)))
         case "atan":
-            return inv(add(ONE, mul(a, a)))
+            return inv(add(ONE, mul(x, x)))
         case "abs":
-            return add(mul(number(2), call("step", a)), neg(ONE))
+            return add(mul(number(2), call("step", x)), neg(ONE))
         case "min" | "max":
-            first, second = x.args if x.op == "max" else x.args[::-1]
-            takes_first = call("step", add(first, neg(second)))
-            return add(ONE, neg(takes_first)) if i else takes_first
+            a, b = y.args
+            takes_first = call("step", add(a, neg(b)) if y.op == "max" else add(b, neg(a)))
+            return takes_first if i == 0 else add(ONE, neg(takes_first))
     return ZERO
 
 
-def _chain(x: Expr, slopes: Mapping[Expr, Expr]) -> Expr:
-    if x.op == "inv":  # in this order the square of a tiny denominator does not overflow
-        return neg(mul(slopes[x.args[0]], x, x))
-    if x.op == "if":
-        return choice(x.args[0], *(slopes.get(arg, ZERO) for arg in x.args[1:]))
-    return add(*(mul(_partial(x, i), slopes[arg]) for i, arg in enumerate(x.args) if arg in slopes))
+def _chain_rule(y: Expr, derivatives: Mapping[Expr, Expr]) -> Expr:
+    """Return the derivative of y, given those of its arguments. One that is not given is 0."""
+    if y.op == "inv":  # in this order the square of a tiny denominator does not overflow
+        return neg(mul(derivatives[y.args[0]], y, y))
+    if y.op == "if":
+        test, then, otherwise = y.args
+        return choice(test, derivatives.get(then, ZERO), derivatives.get(otherwise, ZERO))
+    return add(*(mul(_partial(y, i), derivatives[arg]) for i, arg in enumerate(y.args) if arg in derivatives))
 
 
 def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr]]:
-    """One row for each formula and one column for each variable."""
-    order, columns, work = subexpressions(roots), [], 0
+    """Return the derivatives as a matrix, with one row for each formula and one column for each variable.
+
+    This is forward-mode differentiation, with one pass over the subexpressions for each variable.
+    """
+    order = subexpressions(roots)
+    columns = []
+    operations = 0
     for variable in variables:
         check_deadline()
-        slopes = {variable: ONE}
-        for x in order:
-            if x is not variable and not slopes.keys().isdisjoint(x.args):
-                moving = sum(arg in slopes for arg in x.args)
-                work += moving * (1 + len(x.args) // 8 if x.op == "mul" else 1)
-                if work > _MOST_SLOPES:
-                    raise too_large()
-                slopes[x] = _chain(x, slopes)
-        columns.append([slopes.get(root, ZERO) for root in roots])
+        derivatives = {variable: ONE}
+        for part in order:
+            if part is variable or derivatives.keys().isdisjoint(part.args):
+                continue
+            term_count = sum(arg in derivatives for arg in part.args)
+            # Each term of the product rule repeats the other factors.
+            operations += term_count * (1 + len(part.args) // 8 if part.op == "mul" else 1)
+            if operations > _MOST_DERIVATIVE_OPERATIONS:
+                raise too_large()
+            derivatives[part] = _chain_rule(part, derivatives)
+        columns.append([derivatives.get(root, ZERO) for root in roots])
     return [[column[i] for column in columns] for i in range(len(roots))]
 
 
 def gradient(root: Expr, variables: Sequence[Expr]) -> list[Expr]:
-    """Of one formula, from the result backwards. It is only a few times as long, however many variables there are."""
+    """Return the derivative of one formula by each variable.
+
+    This is reverse-mode differentiation. The results together are only a few times as long as the formula, however
+    many variables there are (Griewank and Walther, "Evaluating Derivatives", 2008).
+    """
     order = subexpressions([root])
-    moving, terms = dependents(order, variables), defaultdict[Expr, list[Expr]](list, {root: [ONE]})
-    for x in (x for x in reversed(order) if x in moving):
-        weight = add(*terms[x])
-        for i, arg in ((i, arg) for i, arg in enumerate(x.args) if arg in moving):
-            if x.op == "if":
-                terms[arg] += [choice(x.args[0], *((weight, ZERO) if i == 1 else (ZERO, weight)))] if i else []
-            else:
-                terms[arg].append(neg(mul(weight, x, x)) if x.op == "inv" else mul(weight, _partial(x, i)))
-    return [add(*terms[x]) for x in variables]
+    varying = dependents(order, variables)
+    terms = defaultdict[Expr, list[Expr]](list, {root: [ONE]})  # of the root's derivative by each subexpression
+    for part in reversed(order):
+        if part not in varying:
+            continue
+        adjoint = add(*terms[part])
+        for i, arg in enumerate(part.args):
+            if arg not in varying:
+                continue
+            if part.op == "inv":
+                terms[arg].append(neg(mul(adjoint, part, part)))
+            elif part.op != "if":
+                terms[arg].append(mul(adjoint, _partial(part, i)))
+            elif i == 1:
+                terms[arg].append(choice(part.args[0], adjoint, ZERO))
+            elif i == 2:
+                terms[arg].append(choice(part.args[0], ZERO, adjoint))
+    return [add(*terms[variable]) for variable in variables]
+
+
+# Comparisons.
 
 
 def conditional(left: Expr, sign: str, right: Expr, then: Expr, otherwise: Expr) -> Expr:
-    """Every comparison becomes the step of one formula, so that solvers can land on it."""
+    """Return the formula that is `then` where a comparison holds, and `otherwise` elsewhere.
+
+    Every comparison is written as step(gap), which means gap ≥ 0, so that solvers can locate where it changes.
+    """
     if sign in ("<=", ">"):
         left, right = right, left
     gap = left if right is ZERO else node("add", [left, node("neg", [right])])
-    gap = node("neg", [node("abs", [gap])]) if sign in ("==", "!=") else gap
-    return node("if", [node("step", [gap]), *((otherwise, then) if sign in ("<", ">", "!=") else (then, otherwise))])
+    if sign in ("==", "!="):
+        gap = node("neg", [node("abs", [gap])])
+    if sign in ("<", ">", "!="):  # these are the opposites of ≥, ≤ and ==
+        then, otherwise = otherwise, then
+    return node("if", [node("step", [gap]), then, otherwise])
 
 
 def is_equality(step: Expr) -> bool:
-    """Whether a step stands for == or !=, which `conditional` writes as the step of −|gap|."""
+    """Return whether a step stands for == or !=, which `conditional` writes as the step of −|gap|."""
     return step.op == "step" and step.args[0].op == "neg" and step.args[0].args[0].op == "abs"
 
 
+def _sides_of(gap: Expr) -> tuple[Expr, Expr]:
+    """Return a and b if the gap is a − b, and otherwise the gap and 0."""
+    if gap.op == "add" and len(gap.args) == 2:
+        first, second = gap.args
+        if second.op == "neg" and second.args[0] is not ZERO:
+            return first, second.args[0]
+    return gap, ZERO
+
+
 def comparison(choice: Expr) -> tuple[Expr, str, Expr]:
-    """The two sides and the sign of the test in an `if`."""
-    if choice.args[0].op != "step":
-        return choice.args[0], ">", ZERO
-    gap = choice.args[0].args[0]
-    is_equal = is_equality(choice.args[0])
-    gap = gap.args[0].args[0] if is_equal else gap
-    is_difference = gap.op == "add" and len(gap.args) == 2 and gap.args[1].op == "neg" and gap.args[1].args[0] != ZERO
-    left, right = (gap.args[0], gap.args[1].args[0]) if is_difference else (gap, ZERO)
-    if is_equal:
+    """Return the left side, the sign and the right side of the test in an `if`, as a person would write them."""
+    test = choice.args[0]
+    if test.op != "step":
+        return test, ">", ZERO
+    if is_equality(test):
+        absolute_gap = test.args[0].args[0]
+        left, right = _sides_of(absolute_gap.args[0])
         return left, "==", right
-    return (right, "<=", left) if right is TIME or (left.op == "number" and right is not ZERO) else (left, ">=", right)
+    left, right = _sides_of(test.args[0])
+    if right is TIME or (left.op == "number" and right is not ZERO):
+        return right, "<=", left
+    return left, ">=", right

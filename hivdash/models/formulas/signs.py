@@ -1,8 +1,12 @@
-"""What the form of a rate shows without any numbers: its gains and losses, and when it vanishes."""
+"""What the form of a rate shows without any numbers: its sign, its gains and losses, and when it vanishes.
+
+Each analysis passes once over a list of `subexpressions`, called `order`. States and parameters are taken to be
+non-negative, other than those that are listed as `signed`. What is shown is certain, but not all that is true is shown.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import reduce
-from operator import or_
+from operator import and_, or_
 
 import numpy as np
 
@@ -22,149 +26,181 @@ from hivdash.models.formulas.expression import (
 )
 
 _NEVER_NEGATIVE = ("exp", "sqrt", "abs", "step")
+_NONNEGATIVE_IF_ARGUMENTS_ARE = ("add", "mul", "inv", "min", "tanh", "atan", "floor")
 _ZERO_AT_ZERO = ("sqrt", "abs", "tanh", "sin", "neg", "atan", "floor")
+_ALL_CASES = -1  # as an integer, this has every bit set
 
 
 def nonnegative_subexpressions(
     order: Sequence[Expr], signed: Collection[Expr], known: Collection[Expr] = ()
 ) -> set[Expr]:
-    """Those of some `subexpressions` that cannot be negative while no name is, other than the `signed` ones."""
-    found = set(known)
-    for x in order:
-        if not x.args:
-            sure = x not in signed if x.op == "name" else x.value >= 0
-        elif x.op in ("pow", "past"):
-            sure = x.args[0] in found or (x.op == "pow" and x.args[1].op == "number" and x.args[1].value % 2 == 0)
-        elif x.op == "if":
-            sure = found >= set(x.args[1:])
-        elif x.op == "max":
-            sure = not found.isdisjoint(x.args)
+    """Return the subexpressions that cannot be negative, together with those that are already `known` not to be."""
+    nonnegative = set(known)
+    for part in order:
+        if not part.args:
+            is_shown = part not in signed if part.op == "name" else part.value >= 0
+        elif part.op in _NONNEGATIVE_IF_ARGUMENTS_ARE:
+            is_shown = nonnegative.issuperset(part.args)
+        elif part.op == "pow":
+            base, exponent = part.args
+            is_shown = base in nonnegative or (exponent.op == "number" and exponent.value % 2 == 0)
+        elif part.op == "past":
+            is_shown = part.args[0] in nonnegative
+        elif part.op == "if":
+            is_shown = nonnegative.issuperset(part.args[1:])
+        elif part.op == "max":
+            is_shown = not nonnegative.isdisjoint(part.args)
         else:
-            sure = x.op in _NEVER_NEGATIVE or (
-                x.op in ("add", "mul", "inv", "min", "tanh", "atan", "floor") and found >= set(x.args)
-            )
-        if sure:
-            found.add(x)
-    return found
+            is_shown = part.op in _NEVER_NEGATIVE
+        if is_shown:
+            nonnegative.add(part)
+    return nonnegative
 
 
 def gains_and_losses(
     rates: Sequence[Expr], states: Sequence[Expr], signed: Collection[Expr]
 ) -> tuple[list[Expr], list[Expr]]:
-    """Each rate as the difference of two formulas that are never negative."""
+    """Write each rate as a gain minus a loss, neither of which is ever negative. Return the gains and the losses."""
     order = subexpressions(rates)
-    sure, moving = nonnegative_subexpressions(order, signed), dependents(order, states)
-    split: dict[Expr, tuple[Expr, Expr]] = {}
-    for x in order:
-        if x in sure:
-            split[x] = x, ZERO
-        elif x.op == "number":
-            split[x] = ZERO, neg(x)
-        elif x.op == "neg":
-            split[x] = split[x.args[0]][::-1]
-        elif x.op == "add" and x in moving:
-            split[x] = add(*(split[arg][0] for arg in x.args)), add(*(split[arg][1] for arg in x.args))
-        elif x.op == "if" and x in moving:
-            up, down = (choice(x.args[0], split[x.args[1]][side], split[x.args[2]][side]) for side in (0, 1))
-            split[x] = up, down
-        elif x.op == "mul" and x in moving:
-            up, down = mul(*(arg for arg in x.args if arg in sure)), ZERO
-            for more, less in (split[arg] for arg in x.args if arg not in sure):
-                up, down = add(mul(up, more), mul(down, less)), add(mul(up, less), mul(down, more))
-            split[x] = up, down
+    nonnegative = nonnegative_subexpressions(order, signed)
+    with_states = dependents(order, states)
+    gains: dict[Expr, Expr] = {}
+    losses: dict[Expr, Expr] = {}
+    for part in order:
+        if part in nonnegative:
+            gain, loss = part, ZERO
+        elif part.op == "number":
+            gain, loss = ZERO, neg(part)
+        elif part.op == "neg":
+            gain, loss = losses[part.args[0]], gains[part.args[0]]
+        elif part.op == "add" and part in with_states:
+            gain = add(*(gains[term] for term in part.args))
+            loss = add(*(losses[term] for term in part.args))
+        elif part.op == "if" and part in with_states:
+            test, then, otherwise = part.args
+            gain = choice(test, gains[then], gains[otherwise])
+            loss = choice(test, losses[then], losses[otherwise])
+        elif part.op == "mul" and part in with_states:
+            gain, loss = mul(*(factor for factor in part.args if factor in nonnegative)), ZERO
+            for factor in part.args:
+                if factor not in nonnegative:  # (a − b)(c − d) = (ac + bd) − (ad + bc)
+                    c, d = gains[factor], losses[factor]
+                    gain, loss = add(mul(gain, c), mul(loss, d)), add(mul(gain, d), mul(loss, c))
         else:
-            split[x] = call("max", x, ZERO), call("max", neg(x), ZERO)
-    return [split[rate][0] for rate in rates], [split[rate][1] for rate in rates]
+            gain, loss = call("max", part, ZERO), call("max", neg(part), ZERO)
+        gains[part], losses[part] = gain, loss
+    return [gains[rate] for rate in rates], [losses[rate] for rate in rates]
 
 
-def _argument_of_saturation(x: Expr) -> Expr | None:
-    """y, in 1 − exp(y) and log(1 + y), which are 0 where y is."""
-    total = x.args[0] if x.op == "log" else x
+def _argument_of_saturation(formula: Expr) -> Expr | None:
+    """Return y if the formula is 1 − exp(y) or log(1 + y), both of which are 0 where y is."""
+    total = formula.args[0] if formula.op == "log" else formula
     if total.op != "add" or len(total.args) != 2 or ONE not in total.args:
         return None
-    other = total.args[total.args[0] is ONE]
-    if x.op == "log":
+    other = total.args[1] if total.args[0] is ONE else total.args[0]
+    if formula.op == "log":
         return other
-    return other.args[0].args[0] if other.op == "neg" and other.args[0].op == "exp" else None
+    if other.op == "neg" and other.args[0].op == "exp":
+        return other.args[0].args[0]
+    return None
 
 
 def as_bits(marks: np.ndarray) -> list[int]:
-    """Each row of truth values as the bits of an integer."""
-    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(marks, 1, "little")]
+    """Return each row of a matrix of truth values as the bits of an integer, lowest first."""
+    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(marks, axis=1, bitorder="little")]
 
 
 def from_bits(numbers: Sequence[int], count: int) -> np.ndarray:
-    size, mask = count // 8 + 1, (1 << count) - 1
-    packed = np.frombuffer(b"".join((each & mask).to_bytes(size, "little") for each in numbers), np.uint8)
-    return np.unpackbits(packed.reshape(len(numbers), size), 1, count, "little").astype(bool)
+    """Return the lowest `count` bits of each integer as a row of truth values. This undoes `as_bits`."""
+    byte_count = count // 8 + 1
+    mask = (1 << count) - 1
+    packed = np.frombuffer(b"".join((bits & mask).to_bytes(byte_count, "little") for bits in numbers), np.uint8)
+    return np.unpackbits(packed.reshape(len(numbers), byte_count), axis=1, count=count, bitorder="little").astype(bool)
 
 
 def where_nonzero(order: Sequence[Expr], given: Mapping[Expr, int]) -> dict[Expr, int]:
-    """Return the cases in which each subexpression can differ from 0. Each case is one bit of an integer."""
-    found = dict(given)
-    sure = nonnegative_subexpressions(order, ()) if any(x.op == "min" for x in order) else ()
-    for x in order:
-        if x in found:
+    """Return the cases in which each subexpression can differ from 0, given the cases in which some names can.
+
+    Each case is one bit of an integer, so that one pass treats them all. A name that is not given can always differ.
+    """
+    nonzero = dict(given)
+    nonnegative = nonnegative_subexpressions(order, ()) if any(part.op == "min" for part in order) else ()
+    for part in order:
+        if part in nonzero:
             continue
-        cases = [found[arg] for arg in x.args]
-        if x.op in ("add", "log") and (argument := _argument_of_saturation(x)) is not None:
-            found[x] = found[argument]
-        elif x.op in ("add", "max") or (x.op == "min" and x not in sure):
-            found[x] = 0
-            for each in cases:
-                found[x] |= each
-        elif x.op in ("mul", "min"):
-            found[x] = -1
-            for each in cases:
-                found[x] &= each
-        elif x.op == "if":
-            found[x] = (cases[0] & cases[1]) | cases[2]
-        elif x.op in _ZERO_AT_ZERO:
-            found[x] = cases[0]
-        elif x.op == "pow" and x.args[1].op != "neg":
-            found[x] = cases[0] | ~cases[1]
+        cases = [nonzero[arg] for arg in part.args]
+        saturated = _argument_of_saturation(part) if part.op in ("add", "log") else None
+        if saturated is not None:
+            nonzero[part] = nonzero[saturated]
+        elif part.op in ("add", "max") or (part.op == "min" and part not in nonnegative):
+            nonzero[part] = reduce(or_, cases, 0)
+        elif part.op in ("mul", "min"):
+            nonzero[part] = reduce(and_, cases, _ALL_CASES)
+        elif part.op == "if":
+            test, then, otherwise = cases
+            nonzero[part] = (test & then) | otherwise
+        elif part.op in _ZERO_AT_ZERO:
+            nonzero[part] = cases[0]
+        elif part.op == "pow" and part.args[1].op != "neg":
+            base, exponent = cases
+            nonzero[part] = base | ~exponent  # 0 to the power of 0 is 1
         else:
-            found[x] = 0 if x is ZERO else -1
-    return found
+            nonzero[part] = 0 if part is ZERO else _ALL_CASES
+    return nonzero
 
 
 def vanishing_subexpressions(order: Sequence[Expr], zeros: Iterable[Expr]) -> set[Expr]:
-    """Those of some `subexpressions` that are 0 whenever the `zeros` are."""
-    return {x for x, cases in where_nonzero(order, dict.fromkeys(zeros, 0)).items() if not cases}
+    """Return the subexpressions that are 0 whenever the `zeros` are."""
+    return {part for part, cases in where_nonzero(order, dict.fromkeys(zeros, 0)).items() if not cases}
 
 
 def vanishes(formula: Expr, zeros: Iterable[Expr]) -> bool:
+    """Return whether a formula is 0 whenever the `zeros` are."""
     return formula in vanishing_subexpressions(subexpressions([formula]), zeros)
 
 
 def per_unit(rates: Sequence[Expr], shares: Mapping[Expr, Expr]) -> list[Expr] | None:
-    """The rates divided by s, where some states are s times their `shares`. None unless s cancels in them all."""
+    """Return the rates divided by s, where some states are s times their `shares`, or None unless s cancels in all."""
     divided = {ZERO: ZERO, **shares}
-    for x in subexpressions(rates):
-        found = [i for i, arg in enumerate(x.args) if arg in divided]
-        if x in divided or not found:
+    for part in subexpressions(rates):
+        args = part.args
+        divisible = [i for i, arg in enumerate(args) if arg in divided]
+        if part in divided or not divisible:
             continue
-        if x.op in ("add", "neg") and len(found) == len(x.args):
-            divided[x] = rebuilt(x, [divided[arg] for arg in x.args])
-        elif x.op == "if" and found[-2:] == [1, 2]:
-            divided[x] = choice(x.args[0], divided[x.args[1]], divided[x.args[2]])
-        elif x.op == "mul":
-            divided[x] = mul(*(divided[arg] if i == found[0] else arg for i, arg in enumerate(x.args)))
-        elif x.op == "pow" and found[0] == 0 and x.args[1].op == "number" and x.args[1].value >= 1:
-            divided[x] = mul(divided[x.args[0]], power(x.args[0], add(x.args[1], neg(ONE))))
+        if part.op in ("add", "neg") and len(divisible) == len(args):
+            divided[part] = rebuilt(part, [divided[arg] for arg in args])
+        elif part.op == "if" and args[1] in divided and args[2] in divided:
+            divided[part] = choice(args[0], divided[args[1]], divided[args[2]])
+        elif part.op == "mul":
+            divided[part] = mul(*(divided[arg] if i == divisible[0] else arg for i, arg in enumerate(args)))
+        elif part.op == "pow" and args[0] in divided and args[1].op == "number" and args[1].value >= 1:
+            divided[part] = mul(divided[args[0]], power(args[0], add(args[1], neg(ONE))))
     return [divided[rate] for rate in rates] if all(rate in divided for rate in rates) else None
 
 
+def _arguments_with_effect(part: Expr, vanishing: set[Expr]) -> Sequence[Expr]:
+    """Return the arguments by which an operation's derivative can differ from 0, where those `vanishing` are 0."""
+    if part.op in ("step", "floor"):
+        return ()
+    if part.op == "if":
+        return part.args[1:]
+    if part.op == "mul":
+        zero_factors = [factor for factor in part.args if factor in vanishing]
+        if zero_factors:
+            return zero_factors if len(zero_factors) == 1 else ()
+    if part.op == "pow":
+        base, exponent = part.args
+        if base in vanishing and exponent.op == "number" and exponent.value > 1:
+            return ()
+    return part.args
+
+
 def jacobian_pattern(rates: Sequence[Expr], variables: Sequence[Expr], zeros: Iterable[Expr] = ()) -> np.ndarray:
-    """[rate, variable]: whether that derivative can differ from 0 where the `zeros` are 0."""
+    """Return whether each derivative can differ from 0 where the `zeros` are 0, in the shape (rates, variables)."""
     order = subexpressions(rates)
     vanishing = vanishing_subexpressions(order, zeros)
-    acting = {x: 1 << k for k, x in enumerate(variables)}  # one bit for each variable
-    for x in (x for x in order if x not in acting):
-        args = x.args[1:] if x.op == "if" else () if x.op in ("step", "floor") else x.args
-        if x.op == "mul" and (empty := [arg for arg in args if arg in vanishing]):
-            args = tuple(empty) if len(empty) == 1 else ()
-        elif x.op == "pow" and args[0] in vanishing and args[1].op == "number" and args[1].value > 1:
-            args = ()
-        acting[x] = reduce(or_, map(acting.__getitem__, args), 0)
-    return from_bits([acting[rate] for rate in rates], len(variables))
+    depends_on = {variable: 1 << k for k, variable in enumerate(variables)}  # one bit for each variable
+    for part in order:
+        if part not in depends_on:
+            depends_on[part] = reduce(or_, [depends_on[arg] for arg in _arguments_with_effect(part, vanishing)], 0)
+    return from_bits([depends_on[rate] for rate in rates], len(variables))

@@ -1,13 +1,14 @@
-"""A scenario with timed changes, as one without them: each changed parameter becomes a definition in time.
+"""Rewrites a scenario that has timed changes as one without them, in which each changed parameter depends on t.
 
-Runs and exports then need nothing of their own for changes. Times and values stay parameters, so moving
-them compiles nothing.
+If beta changes at time 10, it becomes the definition beta = if(t >= beta_from_1, beta_1, beta_0). Runs and exports then
+need no code of their own for changes. The times and values are parameters, so moving them compiles nothing.
 """
 
 import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from hivdash.caches import kept_with_first
 from hivdash.errors import WorkLimitError
@@ -30,49 +31,65 @@ from hivdash.models.renaming import Names
 from hivdash.models.scenario import Scenario
 from hivdash.models.variants import Definitions, with_rates
 
-Stages = list[tuple[Expr, Expr]]  # each value with the time from which it holds; the first one's is unused
-_MOST_DELAYS = 64
+_MOST_DELAY_LENGTHS = 64
 
 
-def _by_stage(stages: Stages, formulas: list[Expr]) -> Expr:
-    chosen = formulas[0]
-    for (_, time), formula in zip(stages[1:], formulas[1:], strict=True):
-        chosen = conditional(TIME, ">=", time, formula, chosen)
-    return chosen
+class _Stage(NamedTuple):
+    """The new parameters for one of a changed parameter's values, and for the time from which that holds."""
+
+    value: Expr
+    begin: Expr  # unused in the first stage
+
+
+def _by_stage(stages: list[_Stage], formulas: list[Expr]) -> Expr:
+    """Return the formula in time that equals each of the given formulas during its stage."""
+    piecewise = formulas[0]
+    for stage, formula in zip(stages[1:], formulas[1:], strict=True):
+        piecewise = conditional(TIME, ">=", stage.begin, formula, piecewise)
+    return piecewise
 
 
 class _Staging:
-    """Rewrites the formulas that must not change in time, which are delays and starts."""
+    """Rewrites the formulas that must not depend on the time, which are the delays and the initial values."""
 
-    def __init__(self, model: Model, names: Names, staged: Mapping[Expr, Stages]) -> None:
-        self.model, self.staged, self.definitions = model, staged, Definitions(names)
-        self.first = {x: stages[0][0] for x, stages in staged.items()}
+    def __init__(self, model: Model, names: Names, stages: Mapping[Expr, list[_Stage]]) -> None:
+        self._model = model
+        self._stages = stages
+        self.definitions = Definitions(names)
         for label, formula in model.dynamics.definitions.items():
             self.definitions.formulas[label] = self.with_staged_delays(formula)
 
     def at(self, formula: Expr, values: dict[Expr, Expr]) -> Expr:
-        """With the changed parameters at some of their stages."""
+        """Return a formula with each changed parameter replaced by its value in one stage."""
         return self.definitions.varied(formula, tuple(values.items()), "then", lambda _: values)
 
     def _past(self, value: Expr, delay: Expr, changed: list[Expr], chosen: dict[Expr, Expr]) -> Expr:
-        """Each stage looks back by a delay of its own."""
+        """Return a past value that has a constant delay for each combination of the `changed` parameters' stages."""
         if not changed:
             return node("past", [value, self.at(delay, chosen)])
-        stages = self.staged[changed[0]]
-        return _by_stage(stages, [self._past(value, delay, changed[1:], chosen | {changed[0]: x}) for x, _ in stages])
+        parameter, *others = changed
+        stages = self._stages[parameter]
+        pasts = [self._past(value, delay, others, chosen | {parameter: stage.value}) for stage in stages]
+        return _by_stage(stages, pasts)
 
     def with_staged_delays(self, formula: Expr) -> Expr:
-        pasts = {}
-        for x in (x for x in subexpressions([formula]) if x.op == "past"):
-            changed = [each for each in subexpressions([self.model.equations.inline(x.args[1])]) if each in self.staged]
-            if math.prod(len(self.staged[each]) for each in changed) > _MOST_DELAYS:
-                raise WorkLimitError(f"the timed changes give one delay more than {_MOST_DELAYS} lengths; remove some")
-            pasts[x] = self._past(x.args[0], x.args[1], changed, {})
-        return substitute([formula], pasts)[0]
+        """Return a formula in which each delay that changes has become a choice among constant delays."""
+        replacements = {}
+        for part in subexpressions([formula]):
+            if part.op != "past":
+                continue
+            value, delay = part.args
+            changed = [x for x in subexpressions([self._model.equations.inline(delay)]) if x in self._stages]
+            if math.prod(len(self._stages[parameter]) for parameter in changed) > _MOST_DELAY_LENGTHS:
+                raise WorkLimitError(
+                    f"the timed changes give one delay more than {_MOST_DELAY_LENGTHS} lengths; remove some"
+                )
+            replacements[part] = self._past(value, delay, changed, {})
+        return substitute([formula], replacements)[0]
 
 
 @kept_with_first
-def _frozen(model: Model) -> Model:
+def _model_held_at_start(model: Model) -> Model:
     def at_zero(formula: Expr) -> Expr:
         return substitute([formula], {TIME: ZERO})[0]
 
@@ -83,49 +100,63 @@ def _frozen(model: Model) -> Model:
 
 
 def held_at_start(scenario: Scenario) -> Scenario:
-    """With the rates held as they are at time 0, and no events."""
-    return replace(scenario, model=_frozen(scenario.model), changes=())
+    """Return the scenario with its rates held as they are at time 0, and without events or changes."""
+    return replace(scenario, model=_model_held_at_start(scenario.model), changes=())
+
+
+def _time_parameter(model: Model, label: str) -> Parameter:
+    return Parameter(
+        name=label,
+        symbol=label,
+        label="",
+        unit=model.presentation.time_unit,
+        help="",
+        default=0,
+        slider=(0, model.dynamics.t_end),
+        maximum=LARGEST_VALUE,
+    )
+
+
+def _staged_parameters(model: Model, stages: Mapping[Expr, list[_Stage]]) -> tuple[Parameter, ...]:
+    """Return the parameters with each first stage in its original's place, and then each later value and its time."""
+    parameters = list(model.parameters)
+    for parameter, (first, *later) in stages.items():
+        position = model.parameter_names.index(parameter.value)
+        original = parameters[position]
+        parameters[position] = replace(original, name=first.value.value, symbol=first.value.value)
+        for value, begin in later:
+            parameters += [replace(original, name=value.value, symbol=value.value), _time_parameter(model, begin.value)]
+    return tuple(parameters)
 
 
 @kept_with_first
-def _unrolled_model(model: Model, counts: tuple[tuple[str, int], ...]) -> Model:
-    names, staged = Names(model.dynamics.all_names, RESERVED), dict[Expr, Stages]()
-    parameters, added = list(model.parameters), list[Parameter]()
-    for label, count in counts:
-        place = model.parameter_names.index(label)
-        original, stages = parameters[place], staged.setdefault(name(label), [])
-        for i in range(count + 1):
-            value, time = names.fresh(f"{label}_{i}"), names.fresh(f"{label}_from_{i}")
-            stage = replace(original, name=value, symbol=value)
-            stages.append((name(value), name(time)))
-            if i:
-                when = Parameter(
-                    time,
-                    time,
-                    "",
-                    model.presentation.time_unit,
-                    "",
-                    0,
-                    (0, model.dynamics.t_end),
-                    maximum=LARGEST_VALUE,
-                )
-                added += [stage, when]
-            else:
-                parameters[place] = stage
-    staging = _Staging(model, names, staged)
-
-    def renamed(labels: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(staging.first.get(name(each), name(each)).value for each in labels)
-
-    definitions = {x.value: _by_stage(stages, [value for value, _ in stages]) for x, stages in staged.items()}
-    in_stages = with_rates(model.dynamics, staging.with_staged_delays)
-    starts = {state: staging.at(formula, staging.first) for state, formula in model.dynamics.starts.items()}
+def _unrolled_model(model: Model, change_counts: tuple[tuple[str, int], ...]) -> Model:
+    """Return the model in which each of some parameters changes a given number of times."""
+    names = Names(model.dynamics.all_names, RESERVED)
+    stages = {
+        name(label): [
+            _Stage(name(names.fresh(f"{label}_{i}")), name(names.fresh(f"{label}_from_{i}"))) for i in range(count + 1)
+        ]
+        for label, count in change_counts
+    }
+    first_values = {parameter: its_stages[0].value for parameter, its_stages in stages.items()}
+    in_time = {
+        parameter.value: _by_stage(its_stages, [stage.value for stage in its_stages])
+        for parameter, its_stages in stages.items()
+    }
+    staging = _Staging(model, names, stages)
+    dynamics = with_rates(model.dynamics, staging.with_staged_delays)
+    starts = {state: staging.at(formula, first_values) for state, formula in model.dynamics.starts.items()}
     dynamics = replace(
-        in_stages,
-        parameters=(*parameters, *added),
-        definitions=FrozenMapping({**definitions, **staging.definitions.formulas}),
+        dynamics,
+        parameters=_staged_parameters(model, stages),
+        definitions=FrozenMapping({**in_time, **staging.definitions.formulas}),
         starts=FrozenMapping(starts),
     )
+
+    def renamed(labels: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(first_values.get(symbol, symbol).value for symbol in map(name, labels))
+
     presentation = replace(
         model.presentation,
         key_parameters=renamed(model.presentation.key_parameters),
@@ -137,16 +168,17 @@ def _unrolled_model(model: Model, counts: tuple[tuple[str, int], ...]) -> Model:
 
 
 def places_of_changes(scenario: Scenario) -> dict[Change, int]:
-    """Where each change's value stands among the unrolled values. Its time comes next."""
+    """Return the position of each change's value among the unrolled scenario's values. Its time comes next."""
     names = scenario.model.parameter_names
-    ordered = sorted(scenario.changes, key=lambda each: names.index(each.parameter))
-    return {each: len(names) + 2 * i for i, each in enumerate(ordered)}
+    changes = sorted(scenario.changes, key=lambda change: names.index(change.parameter))
+    return {change: len(names) + 2 * i for i, change in enumerate(changes)}
 
 
 def unrolled(scenario: Scenario) -> Scenario:
+    """Return a scenario without timed changes that has the same run."""
     if not scenario.changes:
         return scenario
-    ordered = places_of_changes(scenario)
-    model = _unrolled_model(scenario.model, tuple(Counter(each.parameter for each in ordered).items()))
-    added = (number for each in ordered for number in (each.value, each.time))
-    return Scenario(model, (*scenario.values, *added), scenario.start, scenario.t_end)
+    changes = list(places_of_changes(scenario))
+    model = _unrolled_model(scenario.model, tuple(Counter(change.parameter for change in changes).items()))
+    added_values = [number for change in changes for number in (change.value, change.time)]
+    return Scenario(model, (*scenario.values, *added_values), scenario.start, scenario.t_end)
