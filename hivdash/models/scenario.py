@@ -57,7 +57,10 @@ def _setting_name(model: Model, name: str, given_as: str = "") -> str:
 
 @dataclass(frozen=True, repr=False)
 class Scenario(Displayed, PickledByFields):
-    """Make one with `hivdash.scenario`, and vary it with `change`; both check every value."""
+    """A model with the values of its parameters, its initial state, its horizon and any timed changes.
+
+    Make one with `hivdash.scenario`, and vary it with `change`. Both check every value.
+    """
 
     model: Model
     values: Values
@@ -159,11 +162,11 @@ class Scenario(Displayed, PickledByFields):
         starts = zip(self.start, self.default_start, self.model.compiled.start(values), strict=True)
         return tuple(new if present == default else present for present, default, new in starts)
 
-    def _with_changes(self, given: Sequence[tuple[str, Any]]) -> tuple[Change, ...]:
-        """Return the timed changes once those given are added, replaced or, with the value None, removed."""
+    def _with_changes(self, entries: Sequence[tuple[str, Any]]) -> tuple[Change, ...]:
+        """Return the timed changes once these entries are added, replaced or, with the value None, removed."""
         model = self.model
         changes = {(change.time, change.parameter): change.value for change in self.changes}
-        for name, value in given:
+        for name, value in entries:
             setting, _, time = name.partition(AT)
             parameter = model.settings[_setting_name(model, setting, name)]
             if parameter not in model.parameters:
@@ -178,7 +181,7 @@ class Scenario(Displayed, PickledByFields):
             if value is not None:
                 changes[key] = parameter.check(value, name)
         if len(changes) > MAX_CHANGES:
-            raise SettingError(given[-1][0], TOO_MANY)
+            raise SettingError(entries[-1][0], TOO_MANY)
         return tuple(sorted(Change(*key, value) for key, value in changes.items()))
 
     def change(self, settings: Mapping[str, Any] | None = None, /, **named: float) -> "Scenario":
@@ -191,15 +194,15 @@ class Scenario(Displayed, PickledByFields):
         timed_entries = [(name, value) for name, value in entries if AT in name]
         changes = self._with_changes(timed_entries) if timed_entries else self.changes
         unchecked = {_setting_name(model, start_setting(name)): value for name, value in entries if AT not in name}
-        given = {name: model.settings[name].check(value, name) for name, value in unchecked.items()}
+        checked = {name: model.settings[name].check(value, name) for name, value in unchecked.items()}
 
         names = list(model.settings)
         start_names = names[len(self.values) :]
-        values = tuple(given.get(name, x) for name, x in zip(names, self.values, strict=False))
-        start = tuple(given.get(name, x) for name, x in zip(start_names, self.start_at(values), strict=False))
-        changed = Scenario(model, values, start, given.get("t_end", self.t_end), changes)
+        values = tuple(checked.get(name, x) for name, x in zip(names, self.values, strict=False))
+        start = tuple(checked.get(name, x) for name, x in zip(start_names, self.start_at(values), strict=False))
+        changed = Scenario(model, values, start, checked.get("t_end", self.t_end), changes)
 
-        checks = _JointChecks(changed, list(given), [name for name, _ in timed_entries])
+        checks = _JointChecks(changed, list(checked), [name for name, _ in timed_entries])
         checks.start()
         checks.delays()
         checks.positive_formulas()

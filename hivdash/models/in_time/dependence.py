@@ -140,8 +140,8 @@ class TimeDependence(Sealed):
         listed = []
         for declared in self._dynamics.events:
             event = declared.rewritten(self._equations.inline_at_start)
-            if event not in self._equations.events and (timing := only_time(event, lambda _: True)):
-                listed.append((timing[0], event.occasion))
+            if event not in self._equations.events and (moment := only_time(event, lambda _: True)):
+                listed.append((moment.time, event.occasion))
         return listed
 
     @lazy
