@@ -15,9 +15,9 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from hivdash.analysis.equilibria.reproduction import spectral_radius
-from hivdash.analysis.stepping.along import along, ignoring_the_past, past_at_rest
-from hivdash.analysis.stepping.attempt import Sampled
+from hivdash.analysis.stepping.along import evaluate_along, ignoring_the_past, past_at_rest
 from hivdash.analysis.stepping.period_map import PeriodMap
+from hivdash.analysis.stepping.samples import Samples
 from hivdash.deadline import check_deadline
 from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.solvers.stretches import BESIDE
@@ -76,7 +76,7 @@ class _Linearised:
         if len(run.t) != len(turns):
             raise NoPeriodicR0("The run without infection breaks down, so there is no R₀.")
         past = past_at_rest(self.scenario, run.states)
-        matrices = along(
+        matrices = evaluate_along(
             self.scenario,
             lambda x: ignoring_the_past(x.next_generation_vectorised),
             run.t,
@@ -91,7 +91,7 @@ class _Linearised:
         ends = cycle.period.begin + edges * cycle.period.length
         self.jumps = [(int(np.abs(ends - time).argmin()), self._jump(run, time, place)) for time, place in run.events]
 
-    def _jump(self, run: Sampled, time: float, place: int) -> np.ndarray:
+    def _jump(self, run: Samples, time: float, place: int) -> np.ndarray:
         """What one event does to a few cases."""
         model, switching, spreading = self.model, self.model.switching, self.model.infection.infectious_subsystem
         assert switching and run.settings is not None

@@ -1,104 +1,226 @@
-"""Runs one model at many sets of values, together where that is quicker."""
+"""Run one model at many sets of values, together where that is quicker than one by one.
+
+`run_many` is the entry point. It takes arrays with a column for each member, and chooses the method:
+
+    at given times, as for a fit    Dormand and Prince, in `ensemble_explicit`, with single runs for stiff members
+    for a chart, with a delay       the same method
+    for a chart, without a delay    one LSODA run of all members, in `ensemble_stacked`
+
+`simulate_together` only translates, from scenarios to those arrays and from the result to trajectories.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hivdash.analysis.runs.ensemble_explicit import solve_at_times, solve_delayed_chart
+from hivdash.analysis.runs.ensemble_problem import ROUGH_TOLERANCE, ChartSampling, Ensemble
+from hivdash.analysis.runs.ensemble_stacked import solve_undelayed_chart
+from hivdash.analysis.runs.sampling import known_size
 from hivdash.analysis.runs.simulate import simulate_at
-from hivdash.analysis.runs.trajectory import Trajectory, evaluated
+from hivdash.analysis.runs.trajectory import RoughTrajectory, Trajectory, evaluate_on
 from hivdash.analysis.stepping.along import Pick, past_at_rest
+from hivdash.analysis.stepping.samples import LARGEST_STATE
+from hivdash.analysis.stepping.undelayed import size_at_start
 from hivdash.deadline import with_effort
 from hivdash.errors import InputError, TimeLimitError
+from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.batch import Batch, integrate_batch
 
-_FEWEST, _MOST_NUMBERS = 6, 6000  # versions for which it pays; states of all versions in one batch
-_MOST_PARTS = 10_000_000  # of the formulas of all versions in one batch, which bounds its memory
-_EFFORT = 0.1  # of the usual limit of work, so that one wild run does not hold up hundreds
+# With fewer members, or more breakpoints, single runs are quicker.
+_FEWEST_AT_GIVEN_TIMES = 6
+_FEWEST_IN_A_CHART = 5
+_MOST_BREAKPOINTS = 24
+# One solve at given times holds at most so many states and subexpressions over all members, to bound its memory.
+_MOST_STATES = 6000
+_MOST_SUBEXPRESSIONS = 10_000_000
+_SINGLE_RUN_EFFORT = 0.1  # of the usual limit of work, so that one wild run does not hold up hundreds
+_MOST_GIVEN_UP = 0.7  # if a larger share of the members is stiff, they are run singly in any case
 
 
 class Runs(NamedTuple):
-    """Arrays are [state or value, time, run]. A run that stops or cannot be solved is NaN."""
+    """The runs of an ensemble. The states of a member that stops or was not solved are NaN."""
 
     model: Model
-    states: np.ndarray
-    past: np.ndarray
-    values: np.ndarray
-    t: np.ndarray
-    with_events: Mapping[int, Trajectory] = {}  # the runs whose values or switches changed on the way
+    states: np.ndarray  # [state, time, member]
+    past: np.ndarray  # [delay × state, time, member]
+    values: np.ndarray  # [parameter, 1, member]
+    t: np.ndarray  # [time, member]
+    with_events: Mapping[int, Trajectory] = {}  # the members whose values or switches changed on the way
 
     @classmethod
     def of(cls, run: Trajectory) -> "Runs":
-        solved = unrolled(run.scenario)
-        past = past_at_rest(solved, run.states) if run.past is None else run.past
-        arrays = run.states.T[..., None], past[..., None], np.array(solved.values)[:, None, None], run.t[:, None]
-        return cls(solved.model, *arrays, {} if run.settings is None else {0: run})
+        """Return a single run as an ensemble of one."""
+        plain = unrolled(run.scenario)
+        past = past_at_rest(plain, run.states) if run.past is None else run.past
+        return cls(
+            model=plain.model,
+            states=run.states.T[..., None],
+            past=past[..., None],
+            values=np.array(plain.values)[:, None, None],
+            t=run.t[:, None],
+            with_events={} if run.settings is None else {0: run},
+        )
 
     def along(self, pick: Pick) -> np.ndarray:
-        """One of the compiled functions that take past states, at every time of every run."""
+        """Return one of the model's compiled functions at every sample, as [time, member]."""
         values = np.broadcast_to(self.values, (len(self.values), *self.t.shape))
-        flat = (each.reshape(len(each), self.t.size) for each in (self.states, self.past, values))
-        found = pick(self.model.compiled)(*flat, self.t.ravel()).reshape(self.t.shape)
-        for i, run in self.with_events.items():
-            found[:, i] = evaluated(run, pick)
-        return found
+        arguments = (array.reshape(len(array), self.t.size) for array in (self.states, self.past, values))
+        results = pick(self.model.compiled)(*arguments, self.t.ravel()).reshape(self.t.shape)
+        for member, run in self.with_events.items():
+            results[:, member] = evaluate_on(run, pick)
+        return results
 
 
-def batch_of(model: Model, values: np.ndarray, start: np.ndarray, edges: np.ndarray, least: float = 1e-2) -> Batch:
-    """An infected state has relative accuracy down to the share `least` of all the infected."""
-    compiled, infected = model.compiled, model.compiled.fading.carriers
-
-    def floors(sizes: np.ndarray) -> np.ndarray:
-        """However few the infected are, their number decides when they return."""
-        found = np.repeat(1e-3 * sizes.max(0, keepdims=True), len(sizes), 0)
-        found[infected] = least * sizes[infected].sum(0)
-        return found + 1e-300
-
-    return Batch(compiled.bind_delayed_rows(values), start, edges, compiled.delays_vectorised(values).T, floors)
+def _unsolved(ensemble: Ensemble, t: np.ndarray) -> Runs:
+    """Return runs whose states are all NaN."""
+    state_count = len(ensemble.start)
+    states = np.full((state_count, *t.shape), np.nan)
+    past = np.full((len(ensemble.model.equations.delays) * state_count, *t.shape), np.nan)
+    return Runs(ensemble.model, states, past, ensemble.values[:, None], t)
 
 
-def _together(
-    model: Model, values: np.ndarray, start: np.ndarray, t: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, ...]:
-    end = t[-1]
-    jumps = np.sort(np.nan_to_num(model.compiled.breakpoint_times_vectorised(values)).T.clip(0, end), axis=0)
-    batch = batch_of(model, values, start, np.vstack([0 * end, jumps, end]))
-    found = integrate_batch(batch, tolerance, min(max(3 * len(end), 80), 300))
-    with np.errstate(all="ignore"):
-        states = found(t).swapaxes(0, 1)
-        past = np.concatenate([states[:0], *(found(t - delay).swapaxes(0, 1) for delay in batch.delays)])
-        states[..., (states < -1e-5 * states.max(1, keepdims=True) - 1e-12 * start.sum(0)).any((0, 1))] = np.nan
-    return np.maximum(states, 0), np.maximum(past, 0), found.left_out
+def _single_run(ensemble: Ensemble, member: int, times: np.ndarray) -> Trajectory | None:
+    """Return one member's own run, or None if it stops early or cannot be solved."""
+    values = tuple(ensemble.values[:, member].tolist())
+    start = tuple(ensemble.start[:, member].tolist())
+    scenario = Scenario(ensemble.model, values, start, float(times[-1]))
+    try:
+        with with_effort(_SINGLE_RUN_EFFORT):
+            run = simulate_at(scenario, times, ensemble.tolerance / 10)
+    except TimeLimitError:
+        raise
+    except InputError:
+        return None
+    return run if run.stopped_at is None else None
+
+
+def _runs_at_times(ensemble: Ensemble, t: np.ndarray, insist: bool) -> Runs:
+    model = ensemble.model
+    state_count, member_count = ensemble.start.shape
+    runs = _unsolved(ensemble, t)
+    needs_own_run = np.ones(member_count, bool)
+    are_breakpoints_known = not (model.time_dependence.breakpoints.triggers or model.equations.events)
+    if member_count >= _FEWEST_AT_GIVEN_TIMES and len(ensemble.values) and are_breakpoints_known:
+        at_once = min(_MOST_STATES // state_count, _MOST_SUBEXPRESSIONS // model.size)
+        for members in np.array_split(np.arange(member_count), math.ceil(member_count / at_once)):
+            part = ensemble._replace(values=ensemble.values[:, members], start=ensemble.start[:, members])
+            samples = solve_at_times(part, t[:, members])
+            runs.states[..., members] = samples.states
+            runs.past[..., members] = samples.past
+            needs_own_run[members] = samples.needs_own_run
+    runs.states[..., needs_own_run] = np.nan
+    if not insist and needs_own_run.mean() <= _MOST_GIVEN_UP:
+        return runs
+
+    with_events = {}
+    for member in np.flatnonzero(needs_own_run).tolist():
+        if run := _single_run(ensemble, member, t[:, member]):
+            runs.states[..., member] = run.states.T
+            runs.past[..., member] = past_at_rest(run.scenario, run.states) if run.past is None else run.past
+            if run.settings is not None:
+                with_events[member] = run
+    return runs._replace(with_events=with_events)
+
+
+def _runs_for_chart(ensemble: Ensemble, chart: ChartSampling) -> Runs:
+    samples = None
+    if ensemble.start.shape[1] >= _FEWEST_IN_A_CHART and len(chart.edges) <= _MOST_BREAKPOINTS + 2:
+        solve = solve_delayed_chart if chart.has_delay else solve_undelayed_chart
+        samples = solve(ensemble, chart)
+    if not samples:
+        return _unsolved(ensemble, chart.edges)
+    states = samples.states
+    states[:, 0] = ensemble.start  # exactly, without the rounding of a logarithm
+    is_bounded = states.max(1).max(0) < LARGEST_STATE
+    states[..., samples.needs_own_run | ~is_bounded] = np.nan
+    return Runs(ensemble.model, states, samples.past, ensemble.values[:, None], samples.t)
 
 
 def run_many(
-    model: Model, values: np.ndarray, start: np.ndarray, t: np.ndarray, tolerance: float, insist: bool = True
+    model: Model,
+    values: np.ndarray,
+    start: np.ndarray,
+    t: np.ndarray | ChartSampling,
+    tolerance: float,
+    insist: bool = True,
 ) -> Runs:
-    """Each column is one run, with times that rise from 0. Unless it must `insist`, it gives up on stiff runs."""
-    count, size = t.shape[1], len(start)
-    states, past = (np.full((rows * size, *t.shape), np.nan) for rows in (1, len(model.equations.delays)))
-    alone, with_events = np.ones(count, bool), dict[int, Trajectory]()
-    if count >= _FEWEST and len(values) and not (model.time_dependence.breakpoints.triggers or model.equations.events):
-        at_once = min(_MOST_NUMBERS // size, _MOST_PARTS // model.size)
-        for part in np.array_split(np.arange(count), math.ceil(count / at_once)):
-            found = _together(model, values[:, part], start[:, part], t[:, part], tolerance)
-            states[..., part], past[..., part], alone[part] = found
-    states[..., alone] = np.nan
-    for i in np.flatnonzero(alone) if insist or alone.mean() > 0.7 else ():
-        scenario = Scenario(model, tuple(values[:, i].tolist()), tuple(start[:, i].tolist()), float(t[-1, i]))
-        try:
-            with with_effort(_EFFORT):
-                run = simulate_at(scenario, t[:, i], tolerance / 10)
-        except TimeLimitError:
-            raise
-        except InputError:
-            continue
-        if run.stopped_at is None:
-            states[..., i] = run.states.T
-            past[..., i] = past_at_rest(scenario, run.states) if run.past is None else run.past
-            with_events |= {} if run.settings is None else {int(i): run}
-    return Runs(model, states, past, values[:, None], t, with_events)
+    """Run a model without timed changes from each column of `values` and `start`.
+
+    `t` holds each member's times as [time, member], rising from 0. Members that are too stiff to be solved together
+    are then run singly. If the caller does not `insist`, they are given up instead, unless most members are stiff.
+
+    `t` can also be a `ChartSampling`, which lets the solver choose the times. Members that cannot be solved together
+    are then always given up, since a run of their own would need other times.
+    """
+    ensemble = Ensemble(model, values, start, tolerance)
+    if isinstance(t, ChartSampling):
+        return _runs_for_chart(ensemble, t)
+    return _runs_at_times(ensemble, t, insist)
+
+
+class _Member(NamedTuple):
+    position: int  # among the caller's scenarios
+    scenario: Scenario
+    plain: Scenario  # the same, without timed changes
+    edges: list[float]  # 0, the breakpoints, and the horizon
+
+
+def _ensembles_among(scenarios: Sequence[Scenario]) -> list[list[_Member]]:
+    """Sort scenarios into sets that are alike enough to share a solve."""
+    ensembles: dict[tuple[object, ...], list[_Member]] = {}
+    for position, scenario in enumerate(scenarios):
+        plain = unrolled(scenario)
+        edges = [0.0, *breakpoints_of(plain), plain.t_end]
+        structure = id(plain.model), len(edges), plain.delay > 0, plain.reached, tuple(map(bool, plain.start))
+        ensembles.setdefault(structure, []).append(_Member(position, scenario, plain, edges))
+    return list(ensembles.values())
+
+
+def _trajectories(members: list[_Member], runs: Runs, has_delay: bool) -> dict[int, Trajectory]:
+    """Return the run of each member that was solved, by its position."""
+    solved = np.flatnonzero(~np.isnan(runs.states[0, 0])).tolist()
+    if not solved:
+        return {}
+    with np.errstate(all="ignore"):
+        incidence = runs.along(lambda compiled: compiled.incidence_vectorised)
+    incidence[~np.isfinite(incidence)] = 0.0
+    # With the member as the first axis, each run is one block of memory.
+    t, states, past, incidence = (np.ascontiguousarray(x.T) for x in (runs.t, runs.states, runs.past, incidence))
+    return {
+        members[i].position: RoughTrajectory(
+            members[i].scenario, t[i], states[i], incidence[i], past=past[i].T if has_delay else None
+        )
+        for i in solved
+    }
+
+
+def simulate_together(
+    scenarios: Sequence[Scenario], tails: bool = False, tolerance: float = ROUGH_TOLERANCE
+) -> list[Trajectory | None]:
+    """Return a chart's run for each of some scenarios of one model, accurate to about ten tolerances of a peak.
+
+    None stands for a run that must be made alone, such as one that stops. With `tails`, infected states keep their
+    relative accuracy however small they get, as a log scale needs.
+    """
+    if scenarios and (scenarios[0].model.dynamics.events or scenarios[0].model.switching):
+        return [None] * len(scenarios)
+    trajectories: dict[int, Trajectory] = {}
+    for members in _ensembles_among(scenarios):
+        plain = [member.plain for member in members]
+        chart = ChartSampling(
+            edges=np.array([member.edges for member in members]).T,
+            has_delay=plain[0].delay > 0,
+            reached=plain[0].reached,
+            population=min(known_size(scenario) or size_at_start(scenario) for scenario in plain),
+            needs_tails=tails,
+        )
+        values = np.array([scenario.values for scenario in plain], float).T
+        start = np.array([scenario.start for scenario in plain], float).T
+        runs = run_many(plain[0].model, values, start, chart, tolerance)
+        trajectories |= _trajectories(members, runs, chart.has_delay)
+    return [trajectories.get(position) for position in range(len(scenarios))]

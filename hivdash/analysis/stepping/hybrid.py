@@ -1,4 +1,9 @@
-"""Takes a run across its events and its switches on states. Any solver can do the legs between them."""
+"""Take a run across its events and its switches on states. Any solver can do the smooth segments between them.
+
+The run halts at each breakpoint that is known beforehand, and at each *crossing*, where a switch's level passes a
+boundary. At a halt the switches change their modes, the events that are due fire, and then so do those whose
+conditions have turned true. A sample at the time of an event shows the state after it.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -6,8 +11,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hivdash.analysis.stepping.attempt import Sampled
-from hivdash.analysis.stepping.regime import Point, Regime
+from hivdash.analysis.stepping.discrete_state import DiscreteState, Point
+from hivdash.analysis.stepping.samples import Samples, Times
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, WorkLimitError
 from hivdash.models.in_time.events import SAME_TIME, times_of
@@ -15,215 +20,293 @@ from hivdash.models.in_time.forcing import MAX_JUMPS
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.stretches import BESIDE, Stretch, from_stop_to_stop, just_after
 
-_SECTIONS, _ROUNDS = np.linspace(0, 1, 17)[1:], 13  # together they locate a crossing to the last bit
+# Cutting a bracket into 16 sections, 13 times over, locates a crossing to the last bit.
+_SECTIONS = np.linspace(0, 1, 17)[1:]
+_ROUNDS = 13
 # Events pile up if so many of them come within this share of the run.
-_PILE, _PILE_WIDTH = 40, 1e-7
-_FEWEST_SAMPLES = 6  # in a stretch of a chart
+_PILE_COUNT = 40
+_PILE_WIDTH = 1e-7
+_FEWEST_SAMPLES = 6  # in each segment of a chart
+_NO_EVENT = -1  # in place of an event's position, for a breakpoint of the rates
 
 
-class Times(NamedTuple):
-    wanted: np.ndarray
-    is_for_a_chart: bool = False  # then each jump gets a sample on both sides
-
-
-class Leg(NamedTuple):
-    """Its last sample is where it ended: at the end of the stretch, at a crossing, or where the run stops."""
+class SegmentSamples(NamedTuple):
+    """The samples of one segment. The last is where it ended: at its end, at a crossing, or where the run stops."""
 
     t: np.ndarray
-    states: np.ndarray
-    steps: np.ndarray  # before each sample
+    states: np.ndarray  # [time, state]
+    steps: np.ndarray  # how many steps the solver took before each sample
     stopped_by: int | None = None
 
 
-class Legs(Protocol):
-    def advance(self, stretch: Stretch, state: np.ndarray, times: np.ndarray, regime: Regime) -> Leg | None:
-        """`times` lie inside the stretch. None if this solver fails."""
+class SegmentSolver(Protocol):
+    """A solver for the smooth parts of a run."""
+
+    def advance(
+        self, segment: Stretch, state: np.ndarray, times: np.ndarray, discrete: DiscreteState
+    ) -> SegmentSamples | None:
+        """Solve up to the segment's end or the first crossing, and sample at `times`. Return None on failure."""
 
     def past(self, states: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """For states and times along the last axis."""
+        """Return the delayed states as [delay × state, time], for `states` of the shape [state, time]."""
 
 
 def first_crossing(
-    has_ended: Callable[[np.ndarray], np.ndarray], begin: float, end: float, probes: np.ndarray
+    must_change: Callable[[np.ndarray], np.ndarray], begin: float, end: float, probes: np.ndarray
 ) -> float | None:
-    """The first time in a solver's step at which the regime no longer holds. `probes` are shares of the step."""
+    """Return the first time in a solver's step at which the discrete state must change, or None if there is none.
+
+    `must_change` answers for an array of times. It is first asked at the `probes`, which are shares of the step.
+    """
     # A step that begins on a boundary can seem across it at once, by rounding. The run must still move on.
     earliest = min(begin * (1 + SAME_TIME), end)
-    for shares in (probes, *[_SECTIONS] * _ROUNDS):
+    for round_number in range(1 + _ROUNDS):
+        shares = _SECTIONS if round_number else probes
         times = np.append(begin + (end - begin) * shares[:-1], end)
-        if not (ended := has_ended(times)).any():
-            if shares is probes:
-                return None
-            break
-        first = int(ended.argmax())
-        begin, end = times[first - 1] if first else begin, times[first]
+        has_crossed = must_change(times)
+        if not has_crossed.any():
+            return max(end, earliest) if round_number else None
+        first = int(has_crossed.argmax())
+        if first:
+            begin = times[first - 1]
+        end = times[first]
     return max(end, earliest)
 
 
 def scheduled(scenario: Scenario, begin: float, end: float) -> list[tuple[float, int]]:
-    """The events that go by the clock, each as its time and its place among the model's."""
-    places = [i for i, event in enumerate(scenario.model.equations.events) if event.time is not None]
-    found: list[tuple[float, int]] = []
-    for place, schedule in zip(places, scenario.model.compiled.schedules(scenario.values), strict=True):
-        if (times := times_of(schedule, begin, end, MAX_JUMPS - len(found))) is None:
+    """Return the events at set times from `begin` to `end`, each as its time and its position among the model's."""
+    model = scenario.model
+    positions = [i for i, event in enumerate(model.equations.events) if event.time is not None]
+    firings: list[tuple[float, int]] = []
+    for position, schedule in zip(positions, model.compiled.schedules(scenario.values), strict=True):
+        times = times_of(schedule, begin, end, MAX_JUMPS - len(firings))
+        if times is None:
             raise WorkLimitError(f"there are more than {MAX_JUMPS} events; shorten t_end, or lengthen their gap")
-        found += [(time, place) for time in times.tolist()]
-    return sorted(found)
+        firings += [(time, position) for time in times.tolist()]
+    return sorted(firings)
 
 
-class _Drive:
-    def __init__(self, scenario: Scenario, legs: Legs, times: Times) -> None:
+class _Recorded(NamedTuple):
+    """A block of successive samples. Each array has a row for each time."""
+
+    t: np.ndarray
+    states: np.ndarray
+    steps: np.ndarray
+    settings: np.ndarray
+
+
+class _HybridRun:
+    """One run in progress."""
+
+    def __init__(self, scenario: Scenario, solver: SegmentSolver, times: Times) -> None:
         switching = scenario.model.switching
         assert switching
-        self.scenario, self.switching, self.legs = scenario, switching, legs
+        self.scenario = scenario
+        self.switching = switching
+        self.solver = solver
         self.wanted, self.is_for_a_chart = times
-        self.begin, self.end = self.wanted[0], self.wanted[-1]
-        self.regime = Regime(switching, scenario.values)
-        self.truths: list[float] = []
-        self.due: dict[float, list[int]] = defaultdict(list)
+        self.begin = self.wanted[0]
+        self.end = self.wanted[-1]
+        self.discrete = DiscreteState(switching, scenario.values)
+        self.conditions: list[float] = []  # whether each event's condition held when it was last looked at
+        self.due: dict[float, list[int]] = defaultdict(list)  # the positions of the events that fire at each halt
         self.fired: list[tuple[float, int]] = []
         self.crossings: list[float] = []
-        self.samples: list[tuple[np.ndarray, ...]] = []
+        self.recorded: list[_Recorded] = []
         self.stopped_by: int | None = None
 
     def _point(self, state: np.ndarray, time: float) -> Point:
-        return Point(state.tolist(), self.legs.past(state[:, None], np.array([time]))[:, 0].tolist(), time)
+        past = self.solver.past(state[:, None], np.array([time]))
+        return Point(state.tolist(), past[:, 0].tolist(), time)
+
+    # Samples.
 
     def _record(self, times: np.ndarray, states: np.ndarray, steps: np.ndarray | int = 0) -> None:
-        if len(times):
-            states = np.broadcast_to(states, (len(times), len(self.scenario.start)))
-            settings = self.regime.settings(states.T, self.legs.past(states.T, times), times)
-            self.samples.append((times, states, np.broadcast_to(steps, times.shape), settings.T))
+        """Keep samples, with the present discrete state. One state may stand for all the times."""
+        if not len(times):
+            return
+        states = np.broadcast_to(states, (len(times), len(self.scenario.start)))
+        settings = self.discrete.settings(states.T, self.solver.past(states.T, times), times)
+        self.recorded.append(_Recorded(times, states, np.broadcast_to(steps, times.shape), settings.T))
 
-    def _pile_up(self, time: float) -> WorkLimitError:
-        occasions = {self.switching.events[place].occasion for at, place in self.fired[-_PILE:] if at >= time * 0.999}
-        who = " and ".join(f"“{each}”" for each in sorted(occasions)[:2]) or "the switches"
-        return WorkLimitError(
-            f"events pile up without end at t = {time:.6g}: {who} would happen ever more often; "
-            "leave a gap between the level that sets something and the level that undoes it"
-        )
+    @property
+    def _last_recorded_time(self) -> float:
+        return self.recorded[-1].t[-1] if self.recorded else -np.inf
 
-    def _apply(self, place: int, state: np.ndarray, time: float) -> np.ndarray:
-        model, regime, event = self.scenario.model, self.regime, self.switching.events[place]
-        point, after = self._point(state, time), state.copy()
-        levels = regime.at(self.switching.levels, point)
-        for target, value in zip(event.targets, regime.at(self.switching.assigned[place], point), strict=True):
-            if not np.isfinite(value):
-                raise InputError(f"at t = {time:.6g} the event “{event.occasion}” gives {target} no value")
-            if target in model.parameter_names:
-                regime.values[model.parameter_names.index(target)] = value
-                continue
-            after[i := model.state_names.index(target)] = max(value, 0.0)
-            if value < -SAME_TIME * np.abs(state).max():
-                self.stopped_by = i
-        self.fired.append((float(time), place))
-        if regime.sliding:
-            regime.release(levels, regime.at(self.switching.levels, self._point(after, time)))
-        return state if self.stopped_by is not None else after
-
-    def _respond(self, state: np.ndarray, time: float) -> np.ndarray:
-        """Fires the events whose conditions have turned true, and those that they set off in turn."""
-        for _ in range(_PILE):
-            self.regime.settle(point := self._point(state, time))
-            before, self.truths = self.truths, self.regime.at(self.switching.conditions, point)
-            turned = [
-                place for place, (was, now) in enumerate(zip(before, self.truths, strict=True)) if now and not was
-            ]
-            if not turned or self.stopped_by is not None:
-                return state
-            for place in turned:
-                state = self._apply(place, state, time)
-        raise self._pile_up(time)
-
-    def _near(self, time: float) -> tuple[float, float]:
-        """The span of times that count as this one."""
+    def _span_around(self, time: float) -> tuple[float, float]:
+        """Return the earliest and the latest time that count as this one."""
         share = 2 * BESIDE if self.is_for_a_chart else SAME_TIME
         return time * (1 - share), time * (1 + share)
 
-    def _stop_at(self, time: float, state: np.ndarray, steps: int = 0, has_crossed: bool = False) -> np.ndarray | None:
-        """A sample at the time of an event is taken after it."""
-        is_marked = self.is_for_a_chart and self._last_time < self._near(time)[0]
-        if is_marked:
+    # Events.
+
+    def _pile_up_error(self, time: float) -> WorkLimitError:
+        recent = [position for fired_at, position in self.fired[-_PILE_COUNT:] if fired_at >= time * 0.999]
+        occasions = sorted({self.switching.events[position].occasion for position in recent})
+        culprits = " and ".join(f"“{occasion}”" for occasion in occasions[:2]) or "the switches"
+        return WorkLimitError(
+            f"events pile up without end at t = {time:.6g}: {culprits} would happen ever more often; "
+            "leave a gap between the level that sets something and the level that undoes it"
+        )
+
+    def _fire(self, position: int, state: np.ndarray, time: float) -> np.ndarray:
+        """Return the state after one event. If it takes more than there is, the run stops with the state before."""
+        model = self.scenario.model
+        discrete = self.discrete
+        event = self.switching.events[position]
+        point = self._point(state, time)
+        levels_before = discrete.levels(point)
+        assigned = discrete.evaluate(self.switching.assigned[position], point)
+
+        new_state = state.copy()
+        for target, value in zip(event.targets, assigned, strict=True):
+            if not np.isfinite(value):
+                raise InputError(f"at t = {time:.6g} the event “{event.occasion}” gives {target} no value")
+            if target in model.parameter_names:
+                discrete.values[model.parameter_names.index(target)] = value
+                continue
+            i = model.state_names.index(target)
+            new_state[i] = max(value, 0.0)
+            is_truly_negative = value < -SAME_TIME * np.abs(state).max()
+            if is_truly_negative:
+                self.stopped_by = i
+        self.fired.append((float(time), position))
+        if discrete.sliding:
+            discrete.end_sliding_after_jump(levels_before, discrete.levels(self._point(new_state, time)))
+        return new_state if self.stopped_by is None else state
+
+    def _fire_on_conditions(self, state: np.ndarray, time: float) -> np.ndarray:
+        """Fire the events whose conditions have turned true, and those that they set off in turn."""
+        for _ in range(_PILE_COUNT):
+            point = self._point(state, time)
+            self.discrete.update_modes(point)
+            earlier = self.conditions
+            self.conditions = self.discrete.evaluate(self.switching.conditions, point)
+            triggered = [position for position, holds in enumerate(self.conditions) if holds and not earlier[position]]
+            if not triggered or self.stopped_by is not None:
+                return state
+            for position in triggered:
+                state = self._fire(position, state, time)
+        raise self._pile_up_error(time)
+
+    def _halt_at(self, time: float, state: np.ndarray, steps: int = 0, is_crossing: bool = False) -> np.ndarray | None:
+        """Do and record all that happens at one time. Return the state from which to go on, or None if the run stops.
+
+        `steps` is the number that the solver has taken since the last sample.
+        """
+        low, high = self._span_around(time)
+        gets_pair_of_samples = self.is_for_a_chart and self._last_recorded_time < low
+        if gets_pair_of_samples:
             self._record(np.array([time * (1 - BESIDE)]), state, steps)
-        if has_crossed:
-            self.regime.settle(self._point(state, time), has_arrived=True)
-        for place in sorted(self.due.pop(time, ())):
-            state = self._apply(place, state, time)
-        state = self._respond(state, time)
+            steps = 0
+
+        if is_crossing:
+            self.discrete.update_modes(self._point(state, time), has_arrived=True)
+        for position in sorted(self.due.pop(time, ())):
+            state = self._fire(position, state, time)
+        state = self._fire_on_conditions(state, time)
         if self.stopped_by is not None:
-            self._record(np.array([time] if self._last_time < time else []), state)
+            if self._last_recorded_time < time:
+                self._record(np.array([time]), state)
             return None
 
-        low, high = self._near(time)
-        earliest = max(low, np.nextafter(self._last_time, np.inf))
-        here = self.wanted[self.wanted.searchsorted(earliest) : self.wanted.searchsorted(high, "right")]
-        is_inner = self.is_for_a_chart and self.begin < time and high < self.end
-        self._record(here[:0] if is_inner else here, state, steps * (not is_marked))
-        state = self._respond(state, just_after(time)) if time < self.end else state
-        if is_inner and is_marked:
+        is_inside_chart = self.is_for_a_chart and self.begin < time and high < self.end
+        if not is_inside_chart:
+            earliest = max(low, np.nextafter(self._last_recorded_time, np.inf))
+            wanted_now = self.wanted[self.wanted.searchsorted(earliest) : self.wanted.searchsorted(high, "right")]
+            self._record(wanted_now, state, steps)
+        if time < self.end:  # a condition such as t > 5 turns true only now
+            state = self._fire_on_conditions(state, just_after(time))
+        if is_inside_chart and gets_pair_of_samples:
             self._record(np.array([time * (1 + BESIDE)]), state)
         return state if self.stopped_by is None else None
 
-    @property
-    def _last_time(self) -> float:
-        return self.samples[-1][0][-1] if self.samples else -np.inf
+    # Segments.
 
-    def _note_crossing(self, time: float) -> None:
+    def _count_crossing(self, time: float) -> None:
+        """Note a crossing, and refuse to go on if there are too many."""
         self.crossings.append(time)
-        is_dense = len(self.crossings) > _PILE and time - self.crossings[-_PILE] < _PILE_WIDTH * (self.end - self.begin)
-        if is_dense:
-            raise self._pile_up(time)
+        pile_width = _PILE_WIDTH * (self.end - self.begin)
+        if len(self.crossings) > _PILE_COUNT and time - self.crossings[-_PILE_COUNT] < pile_width:
+            raise self._pile_up_error(time)
         if len(self.crossings) > MAX_JUMPS:
             raise WorkLimitError(f"the model switches more than {MAX_JUMPS} times by t = {time:.4g}; shorten t_end")
 
-    def _cross(self, stretch: Stretch, state: np.ndarray) -> np.ndarray | None:
-        time, end = stretch.begin, stretch.end
+    def _times_between(self, begin: float, end: float) -> np.ndarray:
+        """Return the times at which to sample between two halts."""
+        low = self._span_around(begin)[1]
+        high = self._span_around(end)[0]
+        times = self.wanted[self.wanted.searchsorted(low, "right") : self.wanted.searchsorted(high)]
+        if self.is_for_a_chart and len(times) < _FEWEST_SAMPLES and high - low > 1e-8 * end:
+            return np.linspace(begin, end, _FEWEST_SAMPLES + 2)[1:-1]
+        return times
+
+    def _record_segment(self, begin: float, samples: SegmentSamples) -> None:
+        """Keep a segment's samples, except those at its two ends, which belong to the halts there."""
+        is_kept = samples.t > max(self._span_around(begin)[1], self._last_recorded_time)
+        if samples.stopped_by is None:
+            is_kept &= samples.t < self._span_around(samples.t[-1])[0]
+        self._record(samples.t[is_kept], samples.states[is_kept], samples.steps[is_kept])
+
+    def _cross_segment(self, segment: Stretch, state: np.ndarray) -> np.ndarray | None:
+        """Go from one known breakpoint to the next, halting at each crossing. Return None if the run ends early."""
+        time, end = segment.begin, segment.end
         while end - time > SAME_TIME * end:
             check_deadline()
-            low, high = self._near(time)[1], self._near(end)[0]
-            inside = self.wanted[self.wanted.searchsorted(low, "right") : self.wanted.searchsorted(high)]
-            if self.is_for_a_chart and len(inside) < _FEWEST_SAMPLES and high - low > 1e-8 * end:
-                inside = np.linspace(time, end, _FEWEST_SAMPLES + 2)[1:-1]
-            if (leg := self.legs.advance(stretch._replace(begin=time), state, inside, self.regime)) is None:
-                self.samples.clear()
+            samples = self.solver.advance(
+                segment._replace(begin=time), state, self._times_between(time, end), self.discrete
+            )
+            if samples is None:
+                self.recorded.clear()
                 return None
-            self.stopped_by, time, state = leg.stopped_by, leg.t[-1], leg.states[-1]
-            kept = (leg.t > max(low, self._last_time)) & ((leg.t < self._near(time)[0]) | (self.stopped_by is not None))
-            self._record(leg.t[kept], leg.states[kept], leg.steps[kept])
+            self._record_segment(time, samples)
+            self.stopped_by = samples.stopped_by
             if self.stopped_by is not None:
                 return None
+            time = samples.t[-1]
             if end - time <= SAME_TIME * end:
-                return self._stop_at(end, state, leg.steps[-1])
-            self._note_crossing(time)
-            if (after := self._stop_at(time, state, leg.steps[-1], has_crossed=True)) is None:
+                return self._halt_at(end, samples.states[-1], samples.steps[-1])
+            self._count_crossing(time)
+            state_after = self._halt_at(time, samples.states[-1], samples.steps[-1], is_crossing=True)
+            if state_after is None:
                 return None
-            state = after
-        return self._stop_at(end, state)
+            state = state_after
+        return self._halt_at(end, state)
 
-    def _stops(self, landings: list[float]) -> list[float]:
-        """Times that differ only by rounding are one. A run that begins late begins after the events of that time."""
-        stops = [self.begin]
-        for time, place in sorted([*scheduled(self.scenario, self.begin, self.end), *((x, -1) for x in landings)]):
+    def _plan_halts(self, breakpoints: list[float]) -> list[float]:
+        """Return the times at which the run is known to halt, and note the events that are due at each.
+
+        Times that differ only by rounding are one. A run that begins late begins after the events of that time.
+        """
+        halts = [self.begin]
+        occasions = scheduled(self.scenario, self.begin, self.end) + [(time, _NO_EVENT) for time in breakpoints]
+        for time, position in sorted(occasions):
             if time >= self.end * (1 - SAME_TIME):
                 time = self.end
-            if time > stops[-1] * (1 + SAME_TIME):
-                stops.append(time)
-            if place >= 0 and (self.begin == 0 or len(stops) > 1):
-                self.due[stops[-1]].append(place)
-        return stops if stops[-1] == self.end else [*stops, self.end]
+            if time > halts[-1] * (1 + SAME_TIME):
+                halts.append(time)
+            if position != _NO_EVENT and (self.begin == 0 or len(halts) > 1):
+                self.due[halts[-1]].append(position)
+        if halts[-1] != self.end:
+            halts.append(self.end)
+        return halts
 
-    def run(self, landings: list[float]) -> Sampled | None:
-        stops, start = self._stops(landings), np.array(self.scenario.start)
-        self.regime.settle(point := self._point(start, self.begin))
-        self.truths = self.regime.at(self.switching.conditions, point)
-        if (state := self._stop_at(self.begin, start)) is not None:
-            from_stop_to_stop(stops, state, self._cross)
-        if not self.samples:
+    def solve(self, breakpoints: list[float]) -> Samples | None:
+        """Return the samples of the whole run, or None if the solver fails."""
+        halts = self._plan_halts(breakpoints)
+        start = np.array(self.scenario.start)
+        point = self._point(start, self.begin)
+        self.discrete.update_modes(point)
+        self.conditions = self.discrete.evaluate(self.switching.conditions, point)
+        state = self._halt_at(self.begin, start)
+        if state is not None:
+            from_stop_to_stop(halts, state, self._cross_segment)
+        if not self.recorded:
             return None
-        t, states, steps, settings = map(np.concatenate, zip(*self.samples, strict=True))
-        return Sampled(t, np.maximum(states, 0), steps[1:], self.stopped_by, settings.T, tuple(self.fired))
+        t, states, steps, settings = map(np.concatenate, zip(*self.recorded, strict=True))
+        return Samples(t, np.maximum(states, 0), steps[1:], self.stopped_by, settings.T, tuple(self.fired))
 
 
-def drive(scenario: Scenario, legs: Legs, times: Times, landings: list[float]) -> Sampled | None:
-    """None if the solver of the legs fails."""
-    return _Drive(scenario, legs, times).run(landings)
+def solve_hybrid(scenario: Scenario, solver: SegmentSolver, times: Times, breakpoints: list[float]) -> Samples | None:
+    """Run a scenario that has events or switches on states. Return None if the `solver` of its segments fails."""
+    return _HybridRun(scenario, solver, times).solve(breakpoints)

@@ -1,4 +1,11 @@
-"""The map from a periodic model's states at one time to those a period later, and its cycles."""
+"""The map P from a periodic model's states at one time to those a period later, and its cycles.
+
+A cycle that closes after k periods is a root of Pᵏ(x) − x. Newton's method finds it, with the Jacobian of Pᵏ from
+forward differences. That Jacobian's eigenvalues are the cycle's Floquet multipliers, and the cycle is stable if all
+lie inside the unit circle. Each conserved total would make the root one of a family, so steps keep such totals fixed.
+
+Source: Kuznetsov, "Elements of Applied Bifurcation Theory", 1995.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,116 +13,159 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from hivdash.analysis.stepping.attempt import Sampled
-from hivdash.analysis.stepping.hybrid import Times
+from hivdash.analysis.stepping.samples import Samples, Times
 from hivdash.analysis.stepping.undelayed import integrate_ode
 from hivdash.models.in_time.periods import Period
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.newton import Diverged, newton
 
 TOLERANCE = 1e-10
-_NUDGE, _SEED = 1e-5, 1e-12  # of a state, or of the population for a state that is absent
-_CLOSED, _LONGEST_STEP = 1e-7, 1.0
+_DIFFERENCE_STEP = 1e-5  # as a share of a state's scale
+_SCALE_OF_ABSENT = 1e-12  # the scale of a state that is 0, as a share of the population
+_CLOSED = 1e-7  # a cycle has closed when its relative misfit is below this
+_NEAR = 1e-3  # below this misfit the last Jacobian still serves
+_LONGEST_STEP = 1.0  # of Newton's method, in logarithms
+_MOST_ITERATIONS = 12
 
 
 class MapCycle(NamedTuple):
+    """A state that returns after a whole number of periods."""
+
     state: np.ndarray
     periods: int
     multipliers: np.ndarray  # without the 1 of each conserved total
 
     @property
     def largest_multiplier(self) -> float:
+        """The size of the largest Floquet multiplier. The cycle is stable if it is below 1."""
         return float(np.abs(self.multipliers).max(initial=0))
 
 
 def values_at_end(scenario: Scenario, settings: np.ndarray | None) -> Values:
-    """The parameters as the events of a run have left them."""
-    if settings is None or not (switching := scenario.model.switching):
+    """Return the parameters as the events of a run have left them, given the run's `settings`."""
+    switching = scenario.model.switching
+    if settings is None or not switching:
         return scenario.values
     values_and_modes = switching.values_over_run(scenario.values, settings[:, -1:])[:, 0]
     return tuple(values_and_modes[: len(scenario.values)].tolist())
 
 
 class PeriodMap:
+    """Advances the states of a periodic scenario from the beginning of a period.
+
+    `laws` has the shape [law, state]. Each row weighs the states into a total that the flows conserve.
+    """
+
     def __init__(self, scenario: Scenario, period: Period, laws: np.ndarray) -> None:
-        """For a scenario without timed changes. Each row of `laws` weighs the states into a total that flows keep."""
-        self.scenario, self.period, self._laws = scenario, period, laws
+        self.scenario = scenario
+        self.period = period
+        self.laws = laws
         if scenario.model.time_dependence.parameters_set_by_events:
-            first = integrate_ode(scenario, Times(np.array([0, period.begin])), TOLERANCE)
-            self.scenario = replace(scenario, values=values_at_end(scenario, first.settings))
+            lead_in = integrate_ode(scenario, Times(np.array([0, period.begin])), TOLERANCE)
+            self.scenario = replace(scenario, values=values_at_end(scenario, lead_in.settings))
 
     def run(
-        self, state: np.ndarray, turns: np.ndarray, tolerance: float = TOLERANCE, is_for_a_chart: bool = False
-    ) -> Sampled:
-        """`turns` are times in periods, which rise from 0."""
-        times = self.period.begin + self.period.length * turns
+        self, state: np.ndarray, phases: np.ndarray, tolerance: float = TOLERANCE, is_for_a_chart: bool = False
+    ) -> Samples:
+        """Return the run from a state. The `phases` at which it is sampled count periods, and rise from 0."""
+        times = self.period.begin + self.period.length * phases
         scenario = replace(self.scenario, start=tuple(state.tolist()), t_end=float(times[-1]))
         return integrate_ode(scenario, Times(times, is_for_a_chart), tolerance)
 
     def after(self, state: np.ndarray, periods: int) -> np.ndarray:
-        found = self.run(state, np.array([0, periods]))
-        keeps_values = np.allclose(values_at_end(self.scenario, found.settings), self.scenario.values, 1e-12, 0)
-        if found.stopped_by is not None or not keeps_values:
+        """Return the state some periods later. Raise `Diverged` if the run stops, or its parameters do not return."""
+        samples = self.run(state, np.array([0, periods]))
+        final_values = values_at_end(self.scenario, samples.settings)
+        if samples.stopped_by is not None or not np.allclose(final_values, self.scenario.values, rtol=1e-12, atol=0):
             raise Diverged
-        return found.states[-1]
-
-    def _slopes(
-        self, state: np.ndarray, later: np.ndarray, periods: int, members: list[int], scale: np.ndarray
-    ) -> np.ndarray:
-        """In units of each member's `scale`."""
-        columns = []
-        for i, size in zip(members, scale, strict=True):
-            nudged = state.copy()
-            nudged[i] += _NUDGE * size
-            columns.append((self.after(nudged, periods) - later)[members] / (_NUDGE * scale))
-        return np.array(columns).reshape(len(members), len(members)).T
-
-    def _kept_totals(self, state: np.ndarray, later: np.ndarray) -> np.ndarray:
-        """An event need not keep what the flows do."""
-        return self._laws[np.abs(self._laws @ (later - state)) <= _CLOSED * (np.abs(self._laws) @ state)]
+        return samples.states[-1]
 
     def cycle(self, guess: np.ndarray, periods: int, members: list[int], is_relative: bool = True) -> MapCycle | None:
-        """By Newton's method on the `members`. With `is_relative` on their logarithms, and those at 0 stay there."""
-        size = guess[members].sum() or 1.0
-        moving = [i for i in members if guess[i] or not is_relative]
-        slopes = None
+        """Return the cycle near a guess, or None if Newton's method fails.
 
-        def scale_at(state: np.ndarray, among: list[int]) -> np.ndarray:
-            return np.where(state[among] > 0, state[among], _SEED * size) if is_relative else np.full(len(among), size)
-
-        def totals_at(state: np.ndarray, later: np.ndarray, among: list[int]) -> np.ndarray:
-            laws = self._kept_totals(state, later)[:, among] * scale_at(state, among)
-            return laws / (np.abs(laws).sum(1, keepdims=True) + 1e-300)
-
-        def improved(state: np.ndarray) -> tuple[np.ndarray, bool]:
-            nonlocal slopes
-            later, scale = self.after(state, periods), scale_at(state, moving)
-            with np.errstate(all="ignore"):
-                misfit = np.log(later[moving] / state[moving]) if is_relative else (later - state)[moving] / scale
-            if not np.isfinite(misfit).all():
-                raise Diverged
-            if (largest := np.abs(misfit).max(initial=0)) < _CLOSED / 100:
-                return state, True
-            if slopes is None or largest > 1e-3:  # near the cycle the old slopes serve
-                slopes = self._slopes(state, later, periods, moving, scale)
-                slopes *= np.exp(-misfit)[:, None] if is_relative else 1
-            totals = totals_at(state, later, moving)
-            matrix = np.vstack([slopes - np.eye(len(moving)), totals])
-            step = np.linalg.lstsq(matrix, np.append(-misfit, np.zeros(len(totals))), rcond=1e-7)[0]
-            new = state.copy()
-            if is_relative:
-                new[moving] *= np.exp(step / max(np.abs(step).max() / _LONGEST_STEP, 1))
-            else:
-                new[moving] = np.maximum(state[moving] + step * scale, 0)
-            return new, largest < _CLOSED
-
+        Only the states at the positions `members` need return. With `is_relative` the method works on their logarithms,
+        and those that are 0 stay so.
+        """
+        search = _CycleSearch(self, guess, periods, members, is_relative)
         try:
-            if (state := newton(improved, guess, 12)) is None:
-                return None
-            later = self.after(state, periods)
-            matrix = self._slopes(state, later, periods, members, scale_at(state, members))
+            state = newton(search.improve, guess, _MOST_ITERATIONS)
+            return None if state is None else MapCycle(state, periods, search.multipliers(state))
         except Diverged:
             return None
-        totals = totals_at(state, later, members)
-        free = null_space(totals) if len(totals) else np.eye(len(members))
-        return MapCycle(state, periods, np.linalg.eigvals(free.T @ matrix @ free))
+
+
+class _CycleSearch:
+    """Newton's method for one cycle. Each state is measured in units of its scale; `image` stands for Pᵏ(state)."""
+
+    def __init__(
+        self, period_map: PeriodMap, guess: np.ndarray, periods: int, members: list[int], is_relative: bool
+    ) -> None:
+        self.period_map = period_map
+        self.periods = periods
+        self.members = members
+        self.is_relative = is_relative
+        self.population = guess[members].sum() or 1.0
+        self.unknowns = [i for i in members if guess[i] or not is_relative]
+        self._last_jacobian: np.ndarray | None = None
+
+    def _scales(self, state: np.ndarray, among: list[int]) -> np.ndarray:
+        if self.is_relative:
+            return np.where(state[among] > 0, state[among], _SCALE_OF_ABSENT * self.population)
+        return np.full(len(among), self.population)
+
+    def _jacobian(self, state: np.ndarray, image: np.ndarray, among: list[int]) -> np.ndarray:
+        scales = self._scales(state, among)
+        columns = []
+        for i, scale in zip(among, scales, strict=True):
+            nudged = state.copy()
+            nudged[i] += _DIFFERENCE_STEP * scale
+            change = self.period_map.after(nudged, self.periods) - image
+            columns.append(change[among] / (_DIFFERENCE_STEP * scales))
+        return np.array(columns).reshape(len(among), len(among)).T
+
+    def _kept_laws(self, state: np.ndarray, image: np.ndarray, among: list[int]) -> np.ndarray:
+        """Return the scaled weights of the totals that the map keeps. An event need not keep what the flows do."""
+        laws = self.period_map.laws
+        is_kept = np.abs(laws @ (image - state)) <= _CLOSED * (np.abs(laws) @ state)
+        scaled = laws[is_kept][:, among] * self._scales(state, among)
+        return scaled / (np.abs(scaled).sum(1, keepdims=True) + 1e-300)
+
+    @np.errstate(all="ignore")
+    def _misfit(self, state: np.ndarray, image: np.ndarray) -> np.ndarray:
+        if self.is_relative:
+            return np.log(image[self.unknowns] / state[self.unknowns])
+        return (image - state)[self.unknowns] / self.population
+
+    def improve(self, state: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Return the state after one step of Newton's method, and whether the cycle has closed."""
+        unknowns = self.unknowns
+        image = self.period_map.after(state, self.periods)
+        misfit = self._misfit(state, image)
+        if not np.isfinite(misfit).all():
+            raise Diverged
+        largest_misfit = np.abs(misfit).max(initial=0)
+        if largest_misfit < _CLOSED / 100:
+            return state, True
+
+        if self._last_jacobian is None or largest_misfit > _NEAR:
+            self._last_jacobian = self._jacobian(state, image, unknowns)
+            if self.is_relative:  # the derivative of the image's logarithm divides by the image, not by the state
+                self._last_jacobian *= np.exp(-misfit)[:, None]
+        laws = self._kept_laws(state, image, unknowns)
+        matrix = np.vstack([self._last_jacobian - np.eye(len(unknowns)), laws])
+        step = np.linalg.lstsq(matrix, np.append(-misfit, np.zeros(len(laws))), rcond=1e-7)[0]
+
+        improved = state.copy()
+        if self.is_relative:
+            improved[unknowns] *= np.exp(step / max(np.abs(step).max() / _LONGEST_STEP, 1))
+        else:
+            improved[unknowns] = np.maximum(state[unknowns] + step * self.population, 0)
+        return improved, largest_misfit < _CLOSED
+
+    def multipliers(self, state: np.ndarray) -> np.ndarray:
+        """Return a cycle's multipliers, in the directions that keep the conserved totals."""
+        image = self.period_map.after(state, self.periods)
+        jacobian = self._jacobian(state, image, self.members)
+        laws = self._kept_laws(state, image, self.members)
+        directions = null_space(laws) if len(laws) else np.eye(len(self.members))
+        return np.linalg.eigvals(directions.T @ jacobian @ directions)

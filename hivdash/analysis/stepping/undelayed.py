@@ -1,70 +1,79 @@
-"""Solves an undelayed scenario: in which variables, to which tolerances, and what to try if that fails."""
+"""Solve a scenario without delays: choose its variables and tolerances, and what to try next if those fail.
+
+The methods are SciPy's LSODA (Petzold, "Automatic Selection of Methods for Solving Stiff and Nonstiff Systems of
+Ordinary Differential Equations", 1983) and, as a last resort, its Radau.
+"""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.integrate import LSODA, OdeSolver, Radau
+from scipy.integrate import LSODA, Radau
 
-from hivdash.analysis.stepping.attempt import FOLLOWER_FLOOR, Attempt, Sampled
-from hivdash.analysis.stepping.hybrid import Times, drive
-from hivdash.analysis.stepping.legs import UndelayedLegs
+from hivdash.analysis.stepping.attempt import FOLLOWER_FLOOR, Attempt, Strategy
+from hivdash.analysis.stepping.hybrid import solve_hybrid
+from hivdash.analysis.stepping.ode_segments import OdeSegmentSolver
+from hivdash.analysis.stepping.samples import Samples, Times
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
-from hivdash.models.coordinates import Coordinates
 from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.ode import Integrator
 
-_SPREADER_FLOOR = 1e-280
-_DEEP = 1e-12  # of a peak; errors grow with each decade that is not solved as a logarithm
+_USUAL_FLOOR = 1e-14  # the absolute tolerance of an ordinary state, as a share of the population
+_SPREADER_FLOOR = 1e-280  # that of a state which transmits, and so decides when an infection returns
+_DEEP_TROUGH = 1e-12  # of a peak; errors grow with each decade that is not solved as a logarithm
+# A run is solved again if a state stays below the first share of the population, but for no size below the second.
+_FAR_SMALLER = 1e-6
+_SMALLEST_SIZE = 1e-40
 
 
-def _plans(
-    scenario: Scenario, size: float, is_tame: bool
-) -> Iterator[tuple[Coordinates, np.ndarray, type[OdeSolver] | None]]:
-    """Variables, absolute tolerances and method, from the quickest to the most forgiving."""
-    model, switching = scenario.model, scenario.model.switching
-    compiled = switching.compiled if switching else model.compiled
-    floor = 1e-14 * min(1.0, scenario.t_end)
+def _strategies(scenario: Scenario, size: float, is_bounded: bool) -> Iterator[Strategy]:
+    """Yield the ways to solve a run, from the quickest to the most forgiving."""
+    model = scenario.model
+    compiled = model.switching.compiled if model.switching else model.compiled
+    floor = _USUAL_FLOOR * min(1.0, scenario.t_end)
     relaxed = np.array([floor * (size if state.person else min(size, 1.0)) for state in model.states])
     # In stiff problems this can be too much to ask of a state that only follows.
     strict = relaxed.copy()
     strict[compiled.fading.followers] = FOLLOWER_FLOOR
     strict[compiled.fading.spreaders] = _SPREADER_FLOOR
-    if model.dynamics.is_large and not switching:
-        yield compiled.plain, strict, None  # half the operations, and as exact unless it has a deep trough
-    yield compiled.logarithmic, strict, None
-    if model.equations.may_turn_negative or switching:
-        yield compiled.logarithmic, strict, LSODA
-    yield compiled.logarithmic, relaxed, None
-    if not is_tame:
-        yield compiled.logarithmic, relaxed, LSODA
-        yield compiled.plain, relaxed, LSODA
-    yield compiled.logarithmic, relaxed, Radau
+
+    if model.dynamics.is_large and not model.switching:
+        yield Strategy(compiled.plain, strict, None)  # half the operations, and as exact unless it has a deep trough
+    yield Strategy(compiled.logarithmic, strict, None)
+    if model.equations.may_turn_negative or model.switching:
+        yield Strategy(compiled.logarithmic, strict, LSODA)
+    yield Strategy(compiled.logarithmic, relaxed, None)
+    if not is_bounded:
+        yield Strategy(compiled.logarithmic, relaxed, LSODA)
+        yield Strategy(compiled.plain, relaxed, LSODA)
+    yield Strategy(compiled.logarithmic, relaxed, Radau)
 
 
-def _has_deep_trough(scenario: Scenario, found: Sampled) -> bool:
-    totals = (found.states[:, group].sum(1) for group in scenario.model.compiled.fading.groups)
-    return any(total.min() < _DEEP * total.max() for total in totals)
+def _has_deep_trough(scenario: Scenario, samples: Samples) -> bool:
+    totals = (samples.states[:, group].sum(1) for group in scenario.model.compiled.fading.groups)
+    return any(total.min() < _DEEP_TROUGH * total.max() for total in totals)
 
 
-def _solved(
-    scenario: Scenario, integrator: Integrator, times: Times, tolerance: float, size: float, is_tame: bool
-) -> Sampled:
-    landings = breakpoints_of(scenario, times.wanted[0])
-    for coordinates, floors, method in _plans(scenario, size, is_tame):
-        plan = scenario, integrator, coordinates, floors, tolerance, method
+def _first_success(
+    scenario: Scenario, integrator: Integrator, times: Times, tolerance: float, size: float, is_bounded: bool
+) -> Samples:
+    """Try each strategy in turn, and return the samples of the first that succeeds."""
+    breakpoints = breakpoints_of(scenario, times.wanted[0])
+    for strategy in _strategies(scenario, size, is_bounded):
         if scenario.model.switching:
-            found = drive(scenario, UndelayedLegs(*plan, keeps_steps=times.is_for_a_chart), times, landings)
+            solver = OdeSegmentSolver(scenario, integrator, strategy, tolerance, keeps_steps=times.is_for_a_chart)
+            samples = solve_hybrid(scenario, solver, times, breakpoints)
         else:
-            found = Attempt(*plan).run(times.wanted, landings)
-        is_a_shortcut = method is None and coordinates is scenario.model.compiled.plain
-        if found and not (is_a_shortcut and _has_deep_trough(scenario, found)):
-            return found
+            samples = Attempt(scenario, integrator, strategy, tolerance).run(times.wanted, breakpoints)
+        is_shortcut = strategy.method is None and strategy.coordinates is scenario.model.compiled.plain
+        if samples and not (is_shortcut and _has_deep_trough(scenario, samples)):
+            return samples
     raise WorkLimitError("the solver cannot keep its accuracy here; shorten t_end or use less extreme rates")
 
 
 def check_start(scenario: Scenario) -> None:
+    """Raise an `InputError` if some state's rate has no value at the start."""
     rates = scenario.model.compiled.rhs(scenario.start, scenario.values, 0.0)
     for name, rate in zip(scenario.model.state_names, rates, strict=True):
         if not math.isfinite(rate):
@@ -72,26 +81,31 @@ def check_start(scenario: Scenario) -> None:
 
 
 def size_at_start(scenario: Scenario) -> float:
+    """Return the number of hosts at the start, or 1 if there are none."""
     return sum(scenario.start[i] for i in scenario.model.roles.hosts) or 1.0
 
 
-def integrate_ode(scenario: Scenario, times: Times, tolerance: float, known_size: float | None = None) -> Sampled:
-    """The states at `times`, which rise from that of the start.
+def integrate_ode(scenario: Scenario, times: Times, tolerance: float, known_size: float | None = None) -> Samples:
+    """Return the states at `times`, which rise from that of the start.
 
-    Absolute tolerances follow the population's size. A model with a `known_size` cannot run away.
+    Absolute tolerances follow the population's size. A `known_size` promises that the run stays bounded and near that
+    size. Otherwise the size at the start is taken, and the run is repeated if that turns out far too large.
     """
-    model, integrator = scenario.model, Integrator()
+    integrator = Integrator()
     size = known_size or size_at_start(scenario)
-    found = _solved(scenario, integrator, times, tolerance, size, is_tame=bool(known_size))
+    samples = _first_success(scenario, integrator, times, tolerance, size, is_bounded=bool(known_size))
     if known_size:
-        return found
-    # That size misleads where a state or all are far smaller.
-    peaks, total = found.states.max(0), found.states[:, model.roles.hosts].sum(1).min()
-    if (smallest := min(peaks[list(scenario.reached)].min(initial=size), total or size)) < 1e-6 * size:
-        try:
-            return _solved(scenario, integrator, times, tolerance, max(smallest, 1e-40 * size), is_tame=False)
-        except TimeLimitError:
-            raise
-        except WorkLimitError:
-            pass
-    return found
+        return samples
+
+    lowest_peak = samples.states.max(0)[list(scenario.reached)].min(initial=size)
+    lowest_population = samples.states[:, scenario.model.roles.hosts].sum(1).min()
+    smallest = min(lowest_peak, lowest_population or size)
+    if not smallest < _FAR_SMALLER * size:
+        return samples
+    smaller_size = max(smallest, _SMALLEST_SIZE * size)
+    try:
+        return _first_success(scenario, integrator, times, tolerance, smaller_size, is_bounded=False)
+    except TimeLimitError:
+        raise
+    except WorkLimitError:
+        return samples

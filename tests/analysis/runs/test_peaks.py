@@ -7,8 +7,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.analysis.runs.chart_batch import simulate_together
 from hivdash.analysis.runs.curves import highest
+from hivdash.analysis.runs.ensemble import simulate_together
 
 SIRS = """
 S' = -{beta}*S*I/N + w*R
