@@ -1,7 +1,14 @@
-"""The branches of cycles that are born at Hopf points."""
+"""The branches of cycles that are born at Hopf points.
+
+At a Hopf point the linearised equations have the solution Re(v·exp(iωt)), where (iω − Σₖ Aₖ·exp(−iωτₖ))·v = 0 and Aₖ is
+the Jacobian with respect to the states at delay τₖ, with τ₀ = 0. A small multiple of that wave is corrected to a true
+cycle, and pseudo-arclength continuation follows the branch from there.
+
+Source: Kuznetsov, "Elements of Applied Bifurcation Theory", 1995.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal, NamedTuple
@@ -20,11 +27,18 @@ from hivdash.solvers.orbit_branches import Step, following, located, outwards
 from hivdash.solvers.orbits import Orbit, phases_of
 
 Criticality = Literal["supercritical", "subcritical"]
-MOST_BRANCHES, _MOST_ORBITS, _SMALL = 8, 150, 0.015
-LEAVES, REJOINS = "it leaves the range", "it shrinks into another Hopf point"
+MOST_BRANCHES = 8  # in one diagram
+LEAVES = "it leaves the range"
+REJOINS = "it shrinks into another Hopf point"
+_MOST_STEPS = 150
+_FEWEST_STEPS_ACROSS = 14  # the whole range
+_SMALL = 0.015  # the amplitude of a branch's first cycle; a tenth of it is tried if that fails
+_SAME_FREQUENCY = 0.02
 
 
 class Hopf(NamedTuple):
+    """A Hopf point: the parameter's value, the angular frequency of the waves, and the equilibrium."""
+
     value: float
     omega: float
     equilibrium: Equilibrium
@@ -32,125 +46,191 @@ class Hopf(NamedTuple):
 
 @dataclass(frozen=True)
 class CycleBranch(Displayed):
-    hopf: float  # where it is born
-    values: tuple[float, ...]  # in order along the branch
+    """The cycles that grow from one Hopf point as a parameter changes.
+
+    Attributes
+    ----------
+    hopf
+        The parameter's value at the Hopf point.
+    values
+        The parameter's value at each cycle, in order along the branch.
+    cycles
+        The cycle at each of the `values`.
+    folds
+        The values at which the branch turns back.
+    ending
+        A clause that says why the branch ends, such as "it leaves the range".
+    """
+
+    hopf: float
+    values: tuple[float, ...]
     cycles: tuple[PeriodicOrbit, ...]
     folds: tuple[float, ...]
-    ending: str  # why it ends
+    ending: str
 
 
 class _Family:
-    """The cycles about one Hopf point. q is 0 there, and grows by 1 across the range."""
+    """The equations of the cycles about one Hopf point. Their q is 0 there, and grows by 1 across the range."""
 
     def __init__(self, scenario: Scenario, span: Range, hopf: Hopf) -> None:
-        model, self.span, self.hopf = scenario.model, span, hopf
-        self.is_log = span.logarithmic
-        self.width = math.log(span.high / span.low) if self.is_log else max(span.high - span.low, 0.1 * abs(hopf.value))
-        self.state = np.array(full_state(model, hopf.equilibrium))
-        at_rest = self.state[model.equations.non_accumulators]
-        logged = (at_rest > 0) & ~np.isin(model.equations.non_accumulators, model.equations.may_turn_negative)
+        equations = scenario.model.equations
+        self.span = span
+        self.hopf = hopf
+        if span.logarithmic:
+            self.width = math.log(span.high / span.low)
+        else:
+            self.width = max(span.high - span.low, 0.1 * abs(hopf.value))
+        self.state = np.array(full_state(scenario.model, hopf.equilibrium))
+
+        members = equations.non_accumulators
+        at_rest = self.state[members]
+        is_logarithm = (at_rest > 0) & ~np.isin(members, equations.may_turn_negative)
         self.field = CycleField(
-            scenario,
-            model.equations.non_accumulators,
-            logged,
-            at_rest,
-            lambda q: span.put(scenario.values, self.value(q)),
-            hopf.omega,
+            scenario, members, is_logarithm, at_rest, lambda q: span.put(scenario.values, self.value_at(q)), hopf.omega
         )
 
-    def value(self, q: float) -> float:
-        return self.hopf.value * math.exp(q * self.width) if self.is_log else self.hopf.value + q * self.width
+    def value_at(self, q: float) -> float:
+        """Return the value of the model's parameter."""
+        if self.span.logarithmic:
+            return self.hopf.value * math.exp(q * self.width)
+        return self.hopf.value + q * self.width
 
-    def coordinate(self, value: float) -> float:
-        return (math.log(value / self.hopf.value) if self.is_log else value - self.hopf.value) / self.width
+    def q_at(self, value: float) -> float:
+        """Return q for a value of the model's parameter."""
+        if self.span.logarithmic:
+            return math.log(value / self.hopf.value) / self.width
+        return (value - self.hopf.value) / self.width
 
-    def small(self, amplitude: float) -> Step | None:
-        """The cycle of a given small size, from the waves of the linearised equations."""
-        field, omega, rest = self.field, self.hopf.omega, self.field.variables(self.state)
+    def small_cycle(self, amplitude: float) -> Step | None:
+        """Return the cycle of a given small size, found from the wave of the linearised equations."""
+        field = self.field
+        omega = self.hopf.omega
+        centre = field.variables(self.state)
         delays = np.array([0, *field.delays(0.0)])
-        slopes = field.slopes(np.tile(rest, (len(delays), 1, 1)), 0.0)[:, 0]
-        matrix = 1j * omega * np.eye(len(rest)) - np.tensordot(np.exp(-1j * omega * delays), slopes, 1)
+        jacobians = field.slopes(np.tile(centre, (len(delays), 1, 1)), 0.0)[:, 0]
+        characteristic = 1j * omega * np.eye(len(centre)) - np.tensordot(np.exp(-1j * omega * delays), jacobians, 1)
+        null_vector = np.linalg.svd(characteristic).Vh[-1].conj()
+
         edges = np.linspace(0, 1, 7)
-        wave = np.exp(2j * np.pi * phases_of(edges))[:, None] * np.linalg.svd(matrix)[2][-1].conj()
-        guess = Orbit(
-            edges,
-            rest + amplitude * 2**0.5 * wave.real * (self.state[field.members] > 0),
-            math.log(math.tau / omega),
-            0.0,
-        )
-        found = corrected(field, guess, outwards(guess))
-        return Step(*found) if found else None
+        wave = np.exp(2j * np.pi * phases_of(edges))[:, None] * null_vector
+        is_present = self.state[field.members] > 0
+        y = centre + amplitude * 2**0.5 * wave.real * is_present
+        guess = Orbit(edges, y, math.log(math.tau / omega), 0.0)
+        solution = corrected(field, guess, outwards(guess))
+        return Step(*solution) if solution else None
 
 
 def criticality(scenario: Scenario, span: Range, hopf: Hopf, unstable_above: bool) -> Criticality | None:
-    """Supercritical if small cycles lie on the side where the equilibrium is unstable. None if that is unclear."""
+    """Return "supercritical" if small cycles lie on the side where the equilibrium is unstable, or else "subcritical".
+
+    Return None if the side is unclear. `unstable_above` says that the equilibrium is unstable at larger values.
+    """
     family = _Family(scenario, span, hopf)
     for amplitude in (_SMALL, _SMALL / 10):
-        if (step := family.small(amplitude)) and abs(step.tangent.q) > 1e-9:
-            return "supercritical" if (step.tangent.q > 0) == unstable_above else "subcritical"
+        point = family.small_cycle(amplitude)
+        if point and abs(point.tangent.q) > 1e-9:
+            are_cycles_above = point.tangent.q > 0
+            return "supercritical" if are_cycles_above == unstable_above else "subcritical"
     return None
 
 
-def _orbits(family: _Family, folds: list[float]) -> Iterator[Orbit | str]:
-    """The orbits in order, and last the reason why there are no more."""
-    field, span = family.field, family.span
-    low, high = family.coordinate(span.low), family.coordinate(span.high)
-    if not (first := family.small(_SMALL) or family.small(_SMALL / 10)):
-        yield "no cycle could be found beside its Hopf point"
-        return
-    yield first.orbit
-    for step, after in islice(following(field, first, lambda _: (high - low) / 14), _MOST_ORBITS):
-        if step.tangent.q * after.tangent.q < 0 and max(abs(step.tangent.q), abs(after.tangent.q)) > 1e-6:
-            fold = located(field, step, after, lambda each: each.tangent.q, 1e-5).orbit
-            if low <= fold.q <= high and field.margin(fold) > 0:
-                folds.append(family.value(fold.q))
-                yield fold
-        if (margin := field.margin(after.orbit)) < 0:
-            after = located(field, step, after, lambda each: field.margin(each.orbit), 1e-6)
-        if not low <= (q := after.orbit.q) <= high:
-            end = low if q < low else high
-            if low <= step.orbit.q <= high:
-                yield located(field, step, after, lambda each, end=end: each.orbit.q - end, 1e-7).orbit  # type: ignore[misc]
-            yield LEAVES
-            return
-        yield after.orbit
-        slowed = after.orbit.log_period - first.orbit.log_period
-        if margin < 0:
-            lowest = np.where(field.logged, np.inf, after.orbit.extremes()[0]).argmin()
-            yield f"{field.model.states[field.members[lowest]].symbol} reaches 0, and beyond that the model breaks down"
-        elif after.orbit.amplitude < min(2 * _SMALL, step.orbit.amplitude):
-            yield REJOINS
-        elif slowed > 0.5 and all(abs(each.tangent.q) < 3e-4 * each.tangent.log_period for each in (step, after)):
-            yield "its period grows without bound, as the cycle meets a saddle"
-        else:
-            continue
-        return
-    yield "it could not be followed further"
+class _BranchFollower:
+    """Follows one branch, and collects its `values`, `cycles` and `folds` on the way."""
+
+    def __init__(self, family: _Family) -> None:
+        self.family = family
+        self.field = family.field
+        self.low = family.q_at(family.span.low)
+        self.high = family.q_at(family.span.high)
+        self.values: list[float] = []
+        self.cycles: list[PeriodicOrbit] = []
+        self.folds: list[float] = []
+
+    def _is_in_range(self, orbit: Orbit) -> bool:
+        return self.low <= orbit.q <= self.high
+
+    def _keep(self, orbit: Orbit) -> None:
+        span = self.family.span
+        self.cycles.append(self.field.describe(orbit))
+        self.values.append(min(max(self.family.value_at(orbit.q), span.low), span.high))
+
+    def _keep_any_fold(self, before: Step, after: Step) -> None:
+        turns_back = before.tangent.q * after.tangent.q < 0
+        is_more_than_rounding = max(abs(before.tangent.q), abs(after.tangent.q)) > 1e-6
+        if turns_back and is_more_than_rounding:
+            fold = located(self.field, before, after, lambda point: point.tangent.q, 1e-5).orbit
+            if self._is_in_range(fold) and self.field.margin(fold) > 0:
+                self.folds.append(self.family.value_at(fold.q))
+                self._keep(fold)
+
+    def _keep_end_of_range(self, before: Step, after: Step) -> None:
+        end = self.low if after.orbit.q < self.low else self.high
+        if self._is_in_range(before.orbit):
+            self._keep(located(self.field, before, after, lambda point: point.orbit.q - end, 1e-7).orbit)
+
+    def _breakdown_clause(self, orbit: Orbit) -> str:
+        field = self.field
+        lowest = np.where(field.is_logarithm, np.inf, orbit.extremes()[0])
+        symbol = field.model.states[field.members[lowest.argmin()]].symbol
+        return f"{symbol} reaches 0, and beyond that the model breaks down"
+
+    def _take_step(self, first: Step, before: Step, after: Step) -> str | None:
+        """Keep the cycles of one step. Return why the branch ends there, or None if it goes on."""
+        self._keep_any_fold(before, after)
+        turns_negative = self.field.margin(after.orbit) < 0
+        if turns_negative:
+            after = located(self.field, before, after, lambda point: self.field.margin(point.orbit), 1e-6)
+        if not self._is_in_range(after.orbit):
+            self._keep_end_of_range(before, after)
+            return LEAVES
+        self._keep(after.orbit)
+        if turns_negative:
+            return self._breakdown_clause(after.orbit)
+        if after.orbit.amplitude < min(2 * _SMALL, before.orbit.amplitude):
+            return REJOINS
+        # Near a homoclinic orbit the period goes on growing while the parameter all but stands still.
+        has_slowed = after.orbit.log_period - first.orbit.log_period > 0.5
+        if has_slowed and all(abs(point.tangent.q) < 3e-4 * point.tangent.log_period for point in (before, after)):
+            return "its period grows without bound, as the cycle meets a saddle"
+        return None
+
+    def follow(self) -> str:
+        """Follow the branch to its end, and return why it ends."""
+        first = self.family.small_cycle(_SMALL) or self.family.small_cycle(_SMALL / 10)
+        if not first:
+            return "no cycle could be found beside its Hopf point"
+        self._keep(first.orbit)
+        longest_change = (self.high - self.low) / _FEWEST_STEPS_ACROSS
+        for before, after in islice(following(self.field, first, lambda _: longest_change), _MOST_STEPS):
+            if ending := self._take_step(first, before, after):
+                return ending
+        return "it could not be followed further"
 
 
 def cycle_branch(scenario: Scenario, span: Range, hopf: Hopf, seconds: float = math.inf) -> CycleBranch:
-    family, folds, values, cycles = _Family(scenario, span, hopf), list[float](), [], []
+    """Return the branch of cycles from a Hopf point, as far as it can be followed in so many `seconds`."""
+    follower = _BranchFollower(_Family(scenario, span, hopf))
     try:
         with time_limit(seconds):
-            for found in _orbits(family, folds):
-                if isinstance(found, str):
-                    break
-                cycles.append(family.field.described(found))
-                values.append(min(max(family.value(found.q), span.low), span.high))
+            ending = follower.follow()
     except TimeLimitError:
-        found = "the limit of time was reached"
-    return CycleBranch(hopf.value, tuple(values), tuple(cycles), tuple(folds), str(found))
+        ending = "the limit of time was reached"
+    return CycleBranch(hopf.value, tuple(follower.values), tuple(follower.cycles), tuple(follower.folds), ending)
 
 
 def arrival(branch: CycleBranch, points: Sequence[Hopf]) -> float | None:
-    """The Hopf point at which a branch ends, whose own branch is then the same one."""
+    """Return the value of the Hopf point at which a branch ends, if any. That point's own branch is the same one."""
     if branch.ending != REJOINS:
         return None
-    value, omega = branch.values[-1], math.tau / branch.cycles[-1].period
-    alike = [each.value for each in points if each.value != branch.hopf and abs(each.omega - omega) < 0.02 * omega]
-    nearest = min(alike, key=lambda each: abs(each - value), default=None)
-    return (
-        nearest
-        if nearest is not None and abs(nearest - value) < 0.1 * np.ptp(branch.values) + 1e-3 * abs(value)
-        else None
-    )
+    last_value = branch.values[-1]
+    omega = math.tau / branch.cycles[-1].period
+    candidates = [
+        point.value
+        for point in points
+        if point.value != branch.hopf and abs(point.omega - omega) < _SAME_FREQUENCY * omega
+    ]
+    if not candidates:
+        return None
+    nearest = min(candidates, key=lambda value: abs(value - last_value))
+    allowed_distance = 0.1 * np.ptp(branch.values) + 1e-3 * abs(last_value)
+    return nearest if abs(nearest - last_value) < allowed_distance else None

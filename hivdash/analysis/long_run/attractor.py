@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
-from hivdash.analysis.cycles.waves import course_of
+from hivdash.analysis.cycles.waves import destination_of_waves
 from hivdash.analysis.equilibria.conservation import Conservation
 from hivdash.analysis.equilibria.linearised import roots_at
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
@@ -125,11 +125,11 @@ class _Pursuit:
             run
         ):  # the cycle's equations have none
             return Fate("recurs", run) if event_interval(run) else None
-        if not (course := course_of(self.analysis, run)):
+        if not (course := destination_of_waves(self.analysis, run)):
             return None
-        if course.to == "cycle":
+        if course.kind == "cycle":
             return Fate("cycles", run, course.centre, course.cycles)
-        if course.to == "breakdown":
+        if course.kind == "breakdown":
             return Fate("breaks down", run)
         is_stable = any(course.centre is each.equilibrium for each in self.candidates)
         return Fate("rests", run, course.centre) if is_stable else None
