@@ -1,1 +1,1 @@
-"""Optimal control: the problems, and their solver."""
+"""This package states optimal control problems, solves them, and compares strategies by their cost-effectiveness."""

@@ -1,154 +1,159 @@
-"""Finds the best plan by Newton's method, adding nodes where the Hamiltonian shows that they would gain."""
+"""Find the best plan, adding nodes where the Hamiltonian shows that they would gain.
+
+The search finds the best constant plan, lets several starts compete on a few nodes, and then refines the winner. By
+Pontryagin's principle an optimal control minimises the Hamiltonian H at every time. The gap ∫ H(u) − min H dt
+therefore measures how far a plan is from optimal, and its parts show which intervals need more nodes.
+
+Source: Lenhart and Workman, "Optimal Control Applied to Biological Models", 2007.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.control.plans import Plan, Planner, Slopes
+from hivdash.control.derivatives import Derivatives, differentiate
+from hivdash.control.descent import descend
+from hivdash.control.plans import Plan, Planner
 from hivdash.errors import InputError
-from hivdash.solvers.box_steps import box_step, convex
 
-_MOST_CONTROLS = 700
 FIRST_NODES = np.array([0, 0.01, 0.03, *np.linspace(0.07, 0.97, 11), 1])  # as shares of the horizon
-_ROUGH, FINE = 1e-6, 1e-8  # tolerances of the runs
-# As shares of J: what a further step may gain, what the Hamiltonian may gain, and what more nodes last gained.
-_STEP_GAIN, _GAP, _NODE_GAIN = 1e-6, 2e-5, 4e-6
-_STEPS = 3  # of the mesh in an interval, at least, so that the gap is seen between the nodes
-_SMOOTH_INTERVALS, _POLISH_GAIN = 50, 2e-8
+FINE_TOLERANCE = 1e-8  # of the runs that give the result
+_ROUGH_TOLERANCE = 1e-6  # of the runs that choose a start
+_MAX_CONTROLS = 700  # nodes times levers
+_MIN_STEPS_BETWEEN_NODES = 3  # of the mesh, so that the gap is seen between the nodes
+_SMOOTH_INTERVALS = 50
+
+# The following are shares of J. A descent ends when a further step would gain less than these.
+_ROUGH_STEP_GAIN = 1e-4
+_STEP_GAIN = 1e-6
+_POLISH_STEP_GAIN = 2e-8
+# Refinement ends when the gap is below the first, or when two rounds of more nodes each gain less than the second.
+_TARGET_GAP = 2e-5
+_NODE_GAIN = 4e-6
 
 
-def _shares_of_time(nodes: np.ndarray, t_end: float) -> np.ndarray:
-    """For each node. A constant plan has only one."""
-    widths = np.diff(nodes) / t_end
-    return (np.append(widths, 0) + np.append(0, widths)) / 2 if len(widths) else np.ones(1)
+class PontryaginCheck(NamedTuple):
+    """How far a plan is from minimising the Hamiltonian."""
+
+    residuals: np.ndarray  # each control minus the minimiser, as [time of the mesh, lever]
+    gaps: np.ndarray  # by how much the minimiser would lower ∫H dt in each step of the mesh
 
 
-def _descend(planner: Planner, plan: Plan, goal: float, iterations: int, tolerance: float) -> tuple[Plan, Slopes, bool]:
-    """Improve the controls at their nodes. True if a further step would gain under `goal`, as a share of J."""
-    shape, damping = plan.controls.shape, 0.0
-    # In these units a step of length 1 crosses the whole range, for the whole time.
-    scale = (planner.span / np.sqrt(_shares_of_time(plan.nodes, planner.t_end))[:, None]).ravel()
-    for left in range(iterations, -1, -1):
-        plan, slopes = planner.slopes(plan, tolerance)
-        size = plan.size
-        gradient, curvature = slopes.gradient * scale / size, slopes.curvature * np.outer(scale, scale) / size
-        if not (np.isfinite(gradient).all() and np.isfinite(curvature).all()):
-            break
-        low, high = ((bound - plan.controls).ravel() / scale for bound in (planner.low, planner.high))
-        moving = ~(((low >= 0) & (gradient >= 0)) | ((high <= 0) & (gradient <= 0)))
-        if not moving.any():
-            return plan, slopes, True
-        gradient, matrix = gradient[moving], convex(curvature[np.ix_(moving, moving)])
-        step, gain = box_step(gradient, matrix, low[moving], high[moving])
-        if gain <= goal or not left:
-            return plan, slopes, gain <= goal
-        for _ in range(12):
-            if damping:
-                step, gain = box_step(gradient, matrix + damping * np.eye(len(matrix)), low[moving], high[moving])
-            flat = plan.controls.flatten()
-            flat[moving] += step * scale[moving]
-            # Rounding must not leave a control a hair's breadth from its bound.
-            controls = flat.reshape(shape)
-            for bound in (planner.low, planner.high):
-                controls = np.where(np.abs(controls - bound) < 1e-13 * planner.span, bound, controls)
-            trial = planner.run(plan.nodes, controls.clip(planner.low, planner.high), slopes.mesh, tolerance)
-            achieved = (plan.cost - trial.cost) / size if trial else -1.0
-            if achieved < 0.25 * gain:
-                damping = max(4 * damping, 2 * gain / (step @ step + 1e-300))
-            elif achieved > 0.7 * gain:
-                damping /= 6
-            if trial and achieved > 0:
-                plan = trial
-                break
-            if gain < 10 * tolerance:  # lost in the error of the runs
-                return plan, slopes, True
-        else:
-            break
-    return plan, slopes, False
+class Optimised(NamedTuple):
+    """The best plan, or else the last one tried and the reason why it is not the best."""
+
+    plan: Plan
+    failure: str = ""
+
+
+def check_pontryagin(planner: Planner, plan: Plan, derivatives: Derivatives) -> PontryaginCheck:
+    """Compare the controls with those that minimise a quadratic model of the Hamiltonian at each time.
+
+    This uses the adjoints point by point, and not the gradient, so it is a check on the optimiser too.
+    """
+    controls = plan.controls_at(plan.mesh)
+    slope = derivatives.hamiltonian_slope
+    # A Hamiltonian that is linear or concave is least at a bound.
+    curvature = np.maximum(derivatives.hamiltonian_curvature, 1e-200)
+    residuals = controls - np.clip(controls - slope / curvature, planner.low, planner.high)
+    excess = (residuals * (slope - curvature * residuals / 2)).sum(1)
+    return PontryaginCheck(residuals, np.diff(plan.mesh) * (excess[1:] + excess[:-1]) / 2)
 
 
 def best_constant(planner: Planner) -> Plan:
-    """A scan across the bounds' orders of magnitude, then a descent."""
-    count, mesh = len(planner.low), np.linspace(0, 1, 12) ** 2 * planner.t_end
-    mixes = {(share,) * count for share in (0, 0.01, 0.1, 0.4, 1)} | {tuple(row) for row in np.eye(count)}
-    controls = [planner.low + np.array(mix) * (planner.high - planner.low) for mix in sorted(mixes)]
-    trials = [plan for each in controls if (plan := planner.run(np.zeros(1), each[None], mesh, _ROUGH))]
+    """Return the best constant plan, from a scan across the bounds' orders of magnitude and then a descent."""
+    lever_count = len(planner.levers)
+    mesh = np.linspace(0, 1, 12) ** 2 * planner.t_end
+    all_together = {(share,) * lever_count for share in (0, 0.01, 0.1, 0.4, 1)}
+    one_at_a_time = {tuple(row) for row in np.eye(lever_count)}
+    trials = []
+    for shares in sorted(all_together | one_at_a_time):
+        controls = planner.low + np.array(shares) * (planner.high - planner.low)
+        if plan := planner.run(np.zeros(1), controls[None], mesh, _ROUGH_TOLERANCE):
+            trials.append(plan)
     if not trials:
         raise InputError("at every constant effort tried, a state turns negative or the model cannot be solved")
-    return _descend(planner, min(trials, key=lambda plan: plan.cost), _STEP_GAIN, 25, _ROUGH)[0]
+    cheapest = min(trials, key=lambda plan: plan.cost)
+    return descend(planner, cheapest, _STEP_GAIN, 25, _ROUGH_TOLERANCE).plan
 
 
-def _best_rough(planner: Planner, constant: Plan, guesses: Sequence[np.ndarray]) -> Plan:
-    """The problem is not convex, so several starts compete on a few nodes. `guesses` are controls at those."""
-    nodes, found = FIRST_NODES * planner.t_end, []
+def _best_on_first_nodes(planner: Planner, constant: Plan, guesses: Sequence[np.ndarray]) -> Plan:
+    """Descend from the best constant plan, both bounds and any guesses, since the problem is not convex."""
+    nodes = FIRST_NODES * planner.t_end
     levels = np.unique([constant.controls[0], planner.low, planner.high], axis=0)
-    for start in [*(np.tile(level, (len(nodes), 1)) for level in levels), *guesses]:
-        if plan := planner.run(nodes, start.clip(planner.low, planner.high), constant.mesh, _ROUGH):
-            found.append(_descend(planner, plan, 1e-4, 25, _ROUGH)[0])
-    return min(found or [constant], key=lambda plan: plan.cost)
+    starts = [np.tile(level, (len(nodes), 1)) for level in levels]
+    plans = []
+    for start in [*starts, *guesses]:
+        if plan := planner.run(nodes, start.clip(planner.low, planner.high), constant.mesh, _ROUGH_TOLERANCE):
+            plans.append(descend(planner, plan, _ROUGH_STEP_GAIN, 25, _ROUGH_TOLERANCE).plan)
+    return min(plans, key=lambda plan: plan.cost, default=constant)
 
 
-def pontryagin(planner: Planner, plan: Plan, slopes: Slopes) -> tuple[np.ndarray, np.ndarray]:
-    """At each time, the step to the Hamiltonian's minimiser; and in each step of the mesh, what that would gain.
-
-    This uses the adjoints point by point, not the gradient, so it is a check on the optimiser too.
-    """
-    controls, slope = plan.at(plan.mesh), slopes.by_lever
-    bend = np.maximum(slopes.bend, 1e-200)  # a Hamiltonian that is straight or concave is least at a bound
-    residuals = controls - np.clip(controls - slope / bend, planner.low, planner.high)
-    gains = (residuals * (slope - bend * residuals / 2)).sum(1)
-    return residuals, np.diff(plan.mesh) * (gains[1:] + gains[:-1]) / 2
-
-
-def _divided(nodes: np.ndarray, pieces: np.ndarray) -> np.ndarray:
-    """With each interval cut into so many equal pieces."""
-    position = np.append(0, pieces.astype(int).cumsum())
-    return np.interp(np.arange(position[-1] + 1), position, nodes)
+def _subdivided(nodes: np.ndarray, piece_counts: np.ndarray) -> np.ndarray:
+    """Return the nodes with each interval cut into its number of equal pieces."""
+    new_indices = np.append(0, piece_counts.astype(int).cumsum())
+    return np.interp(np.arange(new_indices[-1] + 1), new_indices, nodes)
 
 
 def _on_nodes(planner: Planner, plan: Plan, nodes: np.ndarray) -> Plan:
-    mesh = np.union1d(plan.mesh, _divided(nodes, np.full(len(nodes) - 1, _STEPS)))
-    mesh = mesh[np.append(np.diff(mesh) > 1e-7 * mesh[1:], True)]
-    return planner.run(nodes, plan.at(nodes), mesh, FINE) or plan
+    """Return the same controls on other nodes, with enough steps between them. If that run fails, return `plan`."""
+    mesh = np.union1d(plan.mesh, _subdivided(nodes, np.full(len(nodes) - 1, _MIN_STEPS_BETWEEN_NODES)))
+    is_distinct = np.append(np.diff(mesh) > 1e-7 * mesh[1:], True)
+    return planner.run(nodes, plan.controls_at(nodes), mesh[is_distinct], FINE_TOLERANCE) or plan
 
 
 def _polished(planner: Planner, plan: Plan) -> Plan:
-    """J is flat near its minimum, so it settles long before the curves lose their corners and its parts settle."""
-    nodes = _divided(plan.nodes, np.ceil(np.diff(plan.nodes) / planner.t_end * _SMOOTH_INTERVALS))
+    """Take two more steps on evenly close nodes.
+
+    J is flat near its minimum, so it settles long before the curves lose their corners and its parts settle.
+    """
+    nodes = _subdivided(plan.nodes, np.ceil(np.diff(plan.nodes) / planner.t_end * _SMOOTH_INTERVALS))
     is_at_bounds = ((plan.controls == planner.low) | (plan.controls == planner.high)).all()
-    if is_at_bounds or len(nodes) * len(planner.levers) > _MOST_CONTROLS:
+    if is_at_bounds or len(nodes) * len(planner.levers) > _MAX_CONTROLS:
         return plan
-    finer = _descend(planner, _on_nodes(planner, plan, nodes), _POLISH_GAIN, 2, FINE)[0]
+    finer = descend(planner, _on_nodes(planner, plan, nodes), _POLISH_STEP_GAIN, 2, FINE_TOLERANCE).plan
     return finer if finer.cost < plan.cost else plan
 
 
-def _refined(planner: Planner, plan: Plan) -> tuple[Plan, str]:
-    """The best plan on enough nodes, or the last one tried and why it is not that."""
-    nodes, before, quiet = np.union1d(plan.nodes, [planner.t_end]), np.inf, 0
+def _refined(planner: Planner, plan: Plan) -> Optimised:
+    """Descend and add nodes in turn, until the gap is small or more nodes no longer help."""
+    nodes = np.union1d(plan.nodes, [planner.t_end])
+    previous_cost = np.inf
+    idle_rounds = 0
     while True:
-        plan, slopes, stationary = _descend(planner, _on_nodes(planner, plan, nodes), _STEP_GAIN, 40, FINE)
-        if np.diff(plan.mesh.searchsorted(plan.nodes)).min(initial=_STEPS) < _STEPS:  # the descent coarsens the mesh
-            plan, slopes = planner.slopes(_on_nodes(planner, plan, plan.nodes), FINE)
-        gains = np.bincount(plan.nodes.searchsorted(plan.mesh[:-1], "right") - 1, pontryagin(planner, plan, slopes)[1])
-        quiet = quiet + 1 if before - plan.cost <= _NODE_GAIN * plan.size else 0
-        if stationary and (gains.sum() <= _GAP * plan.size or quiet >= 2):
-            return plan, ""
-        if plan.controls.size > _MOST_CONTROLS or quiet > 2 or len(plan.nodes) < len(nodes):
-            stalled = "the optimiser stalled before Pontryagin's condition was met"
-            return plan, "J was still changing on the finest time grid" if stationary else stalled
+        plan = _on_nodes(planner, plan, nodes)
+        plan, derivatives, is_stationary = descend(planner, plan, _STEP_GAIN, 40, FINE_TOLERANCE)
+        steps_between_nodes = np.diff(plan.mesh.searchsorted(plan.nodes))
+        if (steps_between_nodes < _MIN_STEPS_BETWEEN_NODES).any():  # The descent has coarsened the mesh.
+            plan, derivatives = differentiate(planner, _on_nodes(planner, plan, plan.nodes), FINE_TOLERANCE)
+        interval_of_step = plan.nodes.searchsorted(plan.mesh[:-1], "right") - 1
+        gaps = np.bincount(interval_of_step, check_pontryagin(planner, plan, derivatives).gaps)
+        idle_rounds = idle_rounds + 1 if previous_cost - plan.cost <= _NODE_GAIN * plan.magnitude else 0
+
+        if is_stationary and (gaps.sum() <= _TARGET_GAP * plan.magnitude or idle_rounds >= 2):
+            return Optimised(plan)
+        has_failed_on_new_nodes = len(plan.nodes) < len(nodes)
+        if plan.controls.size > _MAX_CONTROLS or idle_rounds > 2 or has_failed_on_new_nodes:
+            if is_stationary:
+                return Optimised(plan, "J was still changing on the finest time grid")
+            return Optimised(plan, "the optimiser stalled before Pontryagin's condition was met")
+
         # Halving an interval leaves between a quarter and a sixteenth of its gap.
-        target = max(_GAP * plan.size, gains.sum() / 200) / len(gains) / 2
-        nodes, before = _divided(nodes, np.ceil((gains / target + 1e-300) ** 0.25).clip(1, 4)), plan.cost
+        target = max(_TARGET_GAP * plan.magnitude, gaps.sum() / 200) / len(gaps) / 2
+        nodes = _subdivided(nodes, np.ceil((gaps / target + 1e-300) ** 0.25).clip(1, 4))
+        previous_cost = plan.cost
 
 
-def best_in_time(planner: Planner, constant: Plan, guesses: Sequence[np.ndarray]) -> tuple[Plan, str]:
-    """The best plan, or the last one tried and why it is not that."""
-    plan, message = _refined(planner, _best_rough(planner, constant, guesses))
-    if message:
-        return plan, message
-    finer = _polished(planner, plan)
+def best_in_time(planner: Planner, constant: Plan, guesses: Sequence[np.ndarray]) -> Optimised:
+    """Find the best plan that varies in time. `guesses` are further starts, as [node, lever] at `FIRST_NODES`."""
+    refined = _refined(planner, _best_on_first_nodes(planner, constant, guesses))
+    if refined.failure:
+        return refined
+    polished = _polished(planner, refined.plan)
     # A lever that enters linearly can hide a short burst between two nodes, which the finer ones have now found.
-    has_found_more = plan.cost - finer.cost > 3 * _GAP * plan.size
-    if has_found_more and not (again := _refined(planner, finer))[1]:
-        return again
-    return finer, ""
+    if refined.plan.cost - polished.cost > 3 * _TARGET_GAP * refined.plan.magnitude:
+        refined_again = _refined(planner, polished)
+        if not refined_again.failure:
+            return refined_again
+    return Optimised(polished)

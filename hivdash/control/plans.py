@@ -1,7 +1,8 @@
-"""A plan of controls: its cost from an accurate run, and that cost's gradient and curvature.
+"""Run a model under a plan of controls, and find the plan's objective J.
 
-Controls are linear between nodes. The run is solved like any other, so fast rates and deep troughs are no
-trouble. Its linearisation then advances by Radau steps, on a mesh that follows the run.
+The controls have the shape [node, lever], and are linear between the nodes. The run is solved like any other, in
+logarithms where it can be, so fast rates and deep troughs are no trouble. The terms of J that hold states are
+integrated as one more variable, the last. The other terms come from `effort.py`.
 """
 
 from bisect import bisect_right
@@ -11,9 +12,10 @@ import numpy as np
 from scipy.integrate import Radau
 
 from hivdash.caches import kept_with_first
-from hivdash.control.effort import Effort, hats, interpolated
+from hivdash.control.effort import Effort, interpolate_controls
 from hivdash.control.objective import final_term, terms_of
 from hivdash.control.problems import ControlProblem
+from hivdash.control.radau import STAGE_COUNT, stage_times
 from hivdash.deadline import check_deadline
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.models.coordinates import Coordinates
@@ -21,243 +23,186 @@ from hivdash.models.formulas.codegen import jacobian_on_arrays, jacobian_on_floa
 from hivdash.models.formulas.expression import Expr, add, dependents, gradient, mul, name, subexpressions, substitute
 from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.solvers.ode import Integrator
-from hivdash.solvers.stretches import just_before
 
-_STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
-_POWERS = np.arange(1, 4)
-_RADAU = (_STAGES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(_STAGES[:, None] ** (_POWERS - 1))
-_DEFECT = 3e-4  # at the stages; the steps' ends are far more exact
-_MOST_NUMBERS = 6e6  # in the stage matrices of one mesh
+_SAME_TIME = 1e-9  # A time of the mesh within this relative distance of a breakpoint gives way to it.
+_NEGLIGIBLE = 1e-13  # the tolerance that is used where the other one, absolute or relative, is meant to decide
 
 
 class _Functions:
-    """The rates, with the integral of the terms that hold states as one more variable."""
+    """The compiled formulas of a control problem. Their variables y include the integral of the burden.
 
-    def __init__(self, coordinates: Coordinates, columns: tuple[int, ...], burden: Expr, final: Expr) -> None:
-        meanings = dict(zip(coordinates.equations.states, coordinates.states, strict=True))
-        burden, final = substitute([burden, final], meanings)
-        variables, rates = [*coordinates.variables, name("the burden")], [*coordinates.rates, burden]
-        levers = [coordinates.values[i] for i in columns]
-        values = [x for x in coordinates.values if x not in levers]
-        groups, adjoints = [variables, levers, values], [name(f"adjoint {i}") for i in range(len(variables))]
-        self.rates = on_floats(groups, rates)
-        self.jacobian = jacobian_on_floats(groups, rates, variables)
-        self.along = jacobian_on_arrays(groups, rates, [*variables, *levers], with_values=True)
-        pulls = gradient(add(*map(mul, adjoints, rates)), [*variables, *levers])
-        self.hessian = jacobian_on_arrays([variables, levers, adjoints, values], pulls, [*variables, *levers])
-        final_slopes = gradient(final, variables)
-        self.final = on_floats([variables, values], final)
-        self.final_slopes = on_floats([variables, values], final_slopes)
-        self.final_hessian = jacobian_on_floats([variables, values], final_slopes, variables)
+    Attributes:
+        rates, jacobian: The rates f(y, u) and ∂f/∂y at one point.
+        linearisation: f, ∂f/∂y and ∂f/∂u side by side, at many points.
+        hamiltonian_hessian: The second derivatives of λ·f by y and u, at many points.
+        final, final_gradient, final_hessian: The final term of J, and its derivatives by y.
+    """
+
+    def __init__(self, coordinates: Coordinates, lever_positions: tuple[int, ...], burden: Expr, final: Expr) -> None:
+        in_variables = dict(zip(coordinates.equations.states, coordinates.states, strict=True))
+        burden, final = substitute([burden, final], in_variables)
+        variables = [*coordinates.variables, name("the burden")]
+        rates = [*coordinates.rates, burden]
+        levers = [coordinates.values[i] for i in lever_positions]
+        constants = [value for value in coordinates.values if value not in levers]
+        adjoints = [name(f"adjoint {i}") for i in range(len(variables))]
+        arguments = [variables, levers, constants]
+        varying = [*variables, *levers]
+
+        self.rates = on_floats(arguments, rates)
+        self.jacobian = jacobian_on_floats(arguments, rates, variables)
+        self.linearisation = jacobian_on_arrays(arguments, rates, varying, with_values=True)
+        hamiltonian_gradient = gradient(add(*map(mul, adjoints, rates)), varying)
+        self.hamiltonian_hessian = jacobian_on_arrays(
+            [variables, levers, adjoints, constants], hamiltonian_gradient, varying
+        )
+        final_gradient = gradient(final, variables)
+        self.final = on_floats([variables, constants], final)
+        self.final_gradient = on_floats([variables, constants], final_gradient)
+        self.final_hessian = jacobian_on_floats([variables, constants], final_gradient, variables)
 
 
 @kept_with_first
-def _functions(coordinates: Coordinates, columns: tuple[int, ...], burden: Expr, final: Expr) -> _Functions:
-    return _Functions(coordinates, columns, burden, final)
+def _functions(coordinates: Coordinates, lever_positions: tuple[int, ...], burden: Expr, final: Expr) -> _Functions:
+    return _Functions(coordinates, lever_positions, burden, final)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    nodes: np.ndarray  # the times of the controls; a constant plan has just one
-    controls: np.ndarray  # [node, lever]
+    """Some controls, and the run under them.
+
+    Attributes:
+        nodes: The times at which the controls are given. A constant plan has just one.
+        controls: The levers' values, as [node, lever].
+        cost: The objective J.
+        magnitude: The sum of the absolute parts of J. Tolerances are shares of this, since the parts may cancel.
+        mesh: The times between which the run is linearised. They include the nodes.
+        variables: The run as [time, variable], at time 0 and then at the Radau stages of each step of the mesh.
+    """
+
+    nodes: np.ndarray
+    controls: np.ndarray
     cost: float
-    size: float  # of the parts of the cost, which may cancel
+    magnitude: float
     mesh: np.ndarray
-    variables: np.ndarray  # at time 0, and then at the three stages of each step
+    variables: np.ndarray
 
-    def at(self, times: np.ndarray) -> np.ndarray:
-        return interpolated(self.nodes, self.controls, times)
+    @property
+    def variables_on_mesh(self) -> np.ndarray:
+        """The variables at the times of the mesh alone."""
+        return self.variables[::STAGE_COUNT]
 
-
-@dataclass(frozen=True, eq=False)
-class Slopes:
-    gradient: np.ndarray  # by the controls, node by node
-    curvature: np.ndarray
-    adjoints: np.ndarray  # this and the next two: at each time of the mesh
-    by_lever: np.ndarray  # the Hamiltonian's slope
-    bend: np.ndarray  # and its second derivative, by each lever alone
-    mesh: np.ndarray  # one that suits the run better
-
-
-def stage_times(mesh: np.ndarray) -> np.ndarray:
-    times = mesh[:-1, None] + np.diff(mesh)[:, None] * _STAGES
-    times[:, -1] = mesh[1:]
-    return times
-
-
-def integral(mesh: np.ndarray, at_stages: np.ndarray) -> np.ndarray:
-    return np.outer(np.diff(mesh), _RADAU[-1]).ravel() @ at_stages
-
-
-def _finite(found: np.ndarray) -> np.ndarray:
-    return found if np.isfinite(found).all() else np.nan_to_num(found, posinf=0, neginf=0)
+    def controls_at(self, times: np.ndarray) -> np.ndarray:
+        """Return the controls at some times, as [time, lever]."""
+        return interpolate_controls(self.nodes, self.controls, times)
 
 
 class Planner:
+    """A control problem, compiled so that many plans can be run.
+
+    Attributes:
+        low, high: The bounds of each lever.
+        lever_positions: Where the levers stand among the model's parameters.
+        constants: The values of the other parameters, and then the flags `seeded` of the coordinates.
+        start: The variables at time 0.
+        is_logarithm: Which variables are logarithms.
+        floors: The size below which each of the other variables does not matter.
+    """
+
     def __init__(self, problem: ControlProblem) -> None:
-        scenario, model = problem.scenario, problem.scenario.model
-        self.t_end, self.landings = scenario.t_end, breakpoints_of(scenario)
+        scenario = problem.scenario
+        model = scenario.model
+        self.t_end = scenario.t_end
+        self.breakpoints = breakpoints_of(scenario)
         self.low, self.high = np.array([(lever.low, lever.high) for lever in problem.levers], float).T
         self.levers = tuple(lever.parameter for lever in problem.levers)
-        self.columns = list(map(model.parameter_names.index, self.levers))
+        self.lever_positions = [model.parameter_names.index(lever) for lever in self.levers]
+
         self.coordinates = model.compiled.logarithmic
-        if not all(self.coordinates.enter(scenario.start)[1]):  # an empty group has no logarithm to perturb
-            self.coordinates = model.compiled.plain
         start, self.seeded = self.coordinates.enter(scenario.start)
+        if not all(self.seeded):  # An empty group has no logarithm to perturb.
+            self.coordinates = model.compiled.plain
+            start, self.seeded = self.coordinates.enter(scenario.start)
         self.start = np.append(start, 0.0)
-        self.values = tuple(x for i, x in enumerate((*scenario.values, *self.seeded)) if i not in self.columns)
+        values = (*scenario.values, *self.seeded)
+        self.constants = tuple(value for i, value in enumerate(values) if i not in self.lever_positions)
+
         self.terms = terms_of(problem)
         formulas = [term.formula for term in self.terms]
         with_states = dependents(subexpressions(formulas), model.equations.states)
-        burden, effort = (add(*(x for x in formulas if (x in with_states) == wanted)) for wanted in (True, False))
-        self.functions = _functions(self.coordinates, tuple(self.columns), burden, final_term(problem))
-        self.effort = Effort(scenario, effort, self.levers, self.landings)
+        burden = add(*(formula for formula in formulas if formula in with_states))
+        effort = add(*(formula for formula in formulas if formula not in with_states))
+        self.functions = _functions(self.coordinates, tuple(self.lever_positions), burden, final_term(problem))
+        self.effort = Effort(scenario, effort, self.levers, self.breakpoints)
+
         self.is_logarithm = np.isin(range(len(self.start)), self.coordinates.logarithms)
-        self.floors = np.full(len(self.start), 1e-13 * min(sum(scenario.start) or 1.0, 1.0))
+        self.floors = np.full(len(self.start), _NEGLIGIBLE * min(sum(scenario.start) or 1.0, 1.0))
         self.floors[-1] *= self.t_end * (max(problem.state_weights.values(), default=0) or 1.0)
-        self.at_risk = [i for i in model.equations.may_turn_negative if not self.is_logarithm[i]]
+        self._may_turn_negative = [i for i in model.equations.may_turn_negative if not self.is_logarithm[i]]
+
+    @property
+    def span(self) -> np.ndarray:
+        """The width of each lever's range, or 1 for a lever that is held fixed."""
+        return np.where(self.high > self.low, self.high - self.low, 1.0)
 
     def _integrator(self, nodes: np.ndarray, controls: np.ndarray) -> Integrator:
-        integrator, values, edges = Integrator(), self.values, nodes[1:-1].tolist()
-        slopes = np.diff(controls, axis=0) / np.diff(nodes)[:, None] if len(nodes) > 1 else 0 * controls
+        """Return an integrator for the model under some controls. Its functions use floats, which are quicker here."""
+        integrator = Integrator()
+        is_constant = len(nodes) == 1
+        slopes = np.zeros_like(controls) if is_constant else np.diff(controls, axis=0) / np.diff(nodes)[:, None]
         offsets = controls[: len(slopes)] - slopes * nodes[: len(slopes), None]
+        # For each interval between nodes, the offset and the slope of each lever.
         lines = [list(zip(*line, strict=True)) for line in zip(offsets.tolist(), slopes.tolist(), strict=True)]
-        rates_of, checks = self.functions.rates, integrator.checks
+        inner_nodes = nodes[1:-1].tolist()
+        constants = self.constants
+        compiled_rates = self.functions.rates
+        checks = integrator.checks
 
         def levers_at(time: float) -> list[float]:
-            return [offset + slope * time for offset, slope in lines[bisect_right(edges, time)]]
+            return [offset + slope * time for offset, slope in lines[bisect_right(inner_nodes, time)]]
 
         def rates(time: float, state: np.ndarray) -> list[float]:
             if next(checks):
                 integrator.check_pace(time, state)
-            return rates_of(state.tolist(), levers_at(time), values, time)
+            return compiled_rates(state.tolist(), levers_at(time), constants, time)
 
         def jacobian(time: float, state: np.ndarray) -> np.ndarray:
-            return np.array(self.functions.jacobian(state.tolist(), levers_at(time), values, time), float)
+            return np.array(self.functions.jacobian(state.tolist(), levers_at(time), constants, time), float)
 
-        integrator.rates, integrator.jacobian = rates, jacobian
+        integrator.rates = rates
+        integrator.jacobian = jacobian
         return integrator
 
+    def _turns_negative(self, variables: np.ndarray) -> bool:
+        """Tell whether a run, given as [time, variable], goes further below 0 than the solver's error explains."""
+        curves = variables.T[self._may_turn_negative]
+        return any(curve.min() < -1e-7 * curve.max() - 1e3 * self.floors[0] for curve in curves)
+
     def run(self, nodes: np.ndarray, controls: np.ndarray, mesh: np.ndarray, tolerance: float) -> Plan | None:
-        """None if the model cannot be solved under these controls, or leaves the non-negative region."""
+        """Return the plan with some controls, or None if its run cannot be solved or turns negative."""
         check_deadline()
-        stops = np.union1d(nodes, self.landings)
-        nearest = stops[np.minimum(stops.searchsorted(mesh * (1 - 1e-9)), len(stops) - 1)]
-        mesh = np.union1d(mesh[np.abs(mesh - nearest) > 1e-9 * mesh], stops)
-        times, integrator = np.append(0, stage_times(mesh)), self._integrator(nodes, controls)
-        rtol, atol = np.where(self.is_logarithm, 1e-13, tolerance), np.where(self.is_logarithm, tolerance, self.floors)
+        breakpoints = np.union1d(nodes, self.breakpoints)
+        following = breakpoints[np.minimum(breakpoints.searchsorted(mesh * (1 - _SAME_TIME)), len(breakpoints) - 1)]
+        mesh = np.union1d(mesh[np.abs(mesh - following) > _SAME_TIME * mesh], breakpoints)
+        times = np.append(0, stage_times(mesh))
+        # An absolute error in a logarithm is a relative error in its state.
+        rtol = np.where(self.is_logarithm, _NEGLIGIBLE, tolerance)
+        atol = np.where(self.is_logarithm, tolerance, self.floors)
+        integrator = self._integrator(nodes, controls)
         try:
-            solution = integrator.quick(self.start, times, rtol, atol, np.append(stops[1:], self.t_end))
+            solution = integrator.quick(self.start, times, rtol, atol, np.append(breakpoints[1:], self.t_end))
             solution = solution or integrator.stepwise(Radau, self.start, times, rtol, atol, lambda *_: None)
         except TimeLimitError:
             raise
         except WorkLimitError:
             return None
-        if not solution or any(
-            x.min() < -1e-7 * x.max() - 1e3 * self.floors[0] for x in solution.states.T[self.at_risk]
-        ):
+        if not solution or self._turns_negative(solution.states):
             return None
-        last = solution.states[-1].tolist()
-        costs = [last[-1], self.effort.total(nodes, controls), self.functions.final(last, self.values, self.t_end)]
-        size = sum(map(abs, costs)) or 1.0
-        return Plan(nodes, controls, sum(costs), size, mesh, solution.states) if np.isfinite(size) else None
 
-    def _along(self, variables: np.ndarray, controls: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """[point, rate, its value and then its slopes by the variables and the levers]."""
-        times = just_before(times)  # not yet past a jump
-        return _finite(self.functions.along(variables.T, controls.T, self.values, times))
-
-    def _steps(self, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """For each step: its derivative by the variables, that by the controls at two nodes, the first of those nodes,
-        and how many steps it ought to be."""
-        size, mesh, times = len(self.start), plan.mesh, stage_times(plan.mesh)
-        count, widths = len(times), np.diff(mesh)
-        found = self._along(plan.variables[1:], plan.at(times.ravel()), times.ravel()).reshape(count, 3, size, -1)
-        weights = widths[:, None, None] * _RADAU
-        matrices = -(weights[:, :, None, :, None] * found[:, None, :, :, 1 : 1 + size].transpose(0, 1, 3, 2, 4))
-        matrices = matrices.reshape(count, 3 * size, 3 * size) + np.eye(3 * size)
-        first = plan.nodes.searchsorted(mesh[:-1], "right") - 1
-        shares = np.interp(times, plan.nodes, range(len(plan.nodes))) - first[:, None]
-        by_lever = found[..., 1 + size :]
-        sources = np.concatenate(
-            [by_lever * (1 - shares[..., None, None]), by_lever * shares[..., None, None], found[..., :1]], -1
-        )
-        sources = (weights @ sources.reshape(count, 3, -1)).reshape(count, 3, size, -1)
-        stages = plan.variables[1:].reshape(count, 3, size)
-        sources[..., -1] -= stages - plan.variables[:-1:3, None]
-        starts = np.broadcast_to(np.eye(size), (count, 3, size, size))
-        solved = np.linalg.solve(matrices, np.concatenate([starts, sources], -1).reshape(count, 3 * size, -1))
-
-        sizes = np.where(
-            self.is_logarithm, 1.0, np.abs(stages).max(1) + 1e-3 * np.abs(plan.variables).max(0) + self.floors
-        )
-        defects = (np.abs(solved[..., -1]).reshape(count, 3, size) / sizes[:, None]).max((1, 2))
-        # A run at rest has no defect, but disturbances of it may still grow or swing.
-        some = np.arange(0, count, 1 + count // 12)
-        roots = np.linalg.eigvals(found[some, 1, :, 1 : 1 + size])
-        pace = np.interp(range(count), some, np.where(np.abs(roots.imag) > -roots.real, np.abs(roots), 0).max(1))
-        wanted = np.maximum((defects / _DEFECT) ** 0.25, widths * pace / 1.5).clip(0.3, 12)
-        return solved[:, -size:, :size], solved[:, -size:, size:-1], first, wanted
-
-    def _better_mesh(self, plan: Plan, wanted: np.ndarray) -> np.ndarray:
-        """As many steps as are wanted between each two nodes."""
-        wanted = wanted * min(1.0, _MOST_NUMBERS / (3 * len(self.start)) ** 2 / wanted.sum())
-        position, stops = np.append(0, wanted.cumsum()), np.union1d(plan.nodes, [*self.landings, self.t_end])
-        at_stops = np.interp(stops, plan.mesh, position)
-        counts = np.append(0, np.ceil(np.diff(at_stops)).cumsum())
-        mesh = np.interp(np.interp(np.arange(counts[-1] + 1), counts, at_stops), position, plan.mesh)
-        mesh[counts.astype(int)] = stops
-        return mesh
-
-    def _curvatures(self, plan: Plan, adjoints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The Hamiltonian's first and second derivatives by variables and levers, at the times of the mesh."""
-        variables, controls = plan.variables[::3], plan.at(plan.mesh)
-        first = (adjoints[:, None] @ self._along(variables, controls, plan.mesh)[..., 1:])[:, 0]
-        second = self.functions.hessian(variables.T, controls.T, adjoints.T, self.values, just_before(plan.mesh))
-        return first, _finite(second)
-
-    @property
-    def span(self) -> np.ndarray:
-        return np.where(self.high > self.low, self.high - self.low, 1.0)
-
-    def slopes(self, plan: Plan, tolerance: float) -> tuple[Plan, Slopes]:
-        """Also gives the plan again, on a finer mesh if that was needed."""
-        with np.errstate(all="ignore"):
-            for tries_left in range(4, -1, -1):
-                maps, pushes, first, wanted = self._steps(plan)
-                mesh = self._better_mesh(plan, wanted)
-                if (
-                    wanted.max() < 3
-                    or not tries_left
-                    or not (finer := self.run(plan.nodes, plan.controls, mesh, tolerance))
-                ):
-                    break
-                plan = finer
-            size, levers, count = len(self.start), len(self.columns), len(plan.mesh)
-            adjoints, moves = np.zeros((count, size)), np.zeros((count, size + levers, plan.controls.size + levers))
-            at_the_end = plan.variables[-1].tolist(), self.values, self.t_end
-            adjoints[-1] = self.functions.final_slopes(*at_the_end)
-            adjoints[-1, -1] = 1.0
-            steps = np.arange(count - 1)[:, None]
-            moves[steps + 1, :size, first[:, None] * levers + np.arange(2 * levers)] = pushes.transpose(0, 2, 1)
-            of_variables = moves[:, :size]
-            for k in range(count - 1):
-                adjoints[-2 - k] = adjoints[-1 - k].dot(maps[-1 - k])
-                of_variables[k + 1] += maps[k].dot(of_variables[k])
-            moves = moves[..., :-levers]
-            shares = hats(plan.nodes, plan.mesh)
-            for lever in range(levers):
-                moves[:, size + lever, lever::levers] = shares
-            by_point, second = self._curvatures(plan, adjoints)
-            spans = np.gradient(plan.mesh) * np.r_[0.5, np.ones(count - 2), 0.5]
-            flat = moves.reshape(-1, moves.shape[2])
-            curvature = flat.T @ ((second * spans[:, None, None]) @ moves).reshape(flat.shape)
-            last_moves = moves[-1, :size]
-            by_controls, effort_curvature = self.effort.derivatives(plan.nodes, plan.controls)
-            by_controls += adjoints[-1] @ last_moves
-            curvature += (
-                effort_curvature + last_moves.T @ np.array(self.functions.final_hessian(*at_the_end)) @ last_moves
-            )
-            _, effort_slopes, effort_second = self.effort.at(plan.at(plan.mesh), just_before(plan.mesh))
-            bend = (second[:, size:, size:] + effort_second).diagonal(0, 1, 2)
-        return plan, Slopes(by_controls, curvature, adjoints, by_point[:, size:] + effort_slopes, bend, mesh)
+        end = solution.states[-1].tolist()
+        burden = end[-1]
+        parts = [burden, self.effort.total(nodes, controls), self.functions.final(end, self.constants, self.t_end)]
+        magnitude = sum(map(abs, parts)) or 1.0
+        if not np.isfinite(magnitude):
+            return None
+        return Plan(nodes, controls, sum(parts), magnitude, mesh, solution.states)

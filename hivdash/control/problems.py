@@ -1,4 +1,4 @@
-"""Control problems: which levers may move, and what is to be made small."""
+"""State a control problem: which levers may move, between which bounds, and what is to be made small."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,22 +24,32 @@ ByLever = float | Mapping[str, float | None] | None  # one value for all the lev
 
 @dataclass(frozen=True)
 class ControlProblem(Displayed):
-    """J is the integral of the weighted states and of weight·(u − free)²/2 for each lever, plus any `objective`.
+    """Return the problem of choosing some levers u(t) so as to minimise an objective J.
 
-    All of it is discounted by exp(−discount·t).
+    J is the integral of the weighted states and of weight·(u − free)²/2 for each lever, plus any `objective`. All of it
+    is discounted by exp(−discount·t).
+
+    Attributes:
+        scenario: The model with its values and start. Its horizon is the problem's.
+        levers: The parameters that may vary in time, each with its bounds and its cost.
+        state_weights: What one unit of each state adds to J in one unit of time.
+        objective: The integrand and the final term of the text's “minimise:” line, or None without one.
+        discount: The discount rate, per unit of the model's time.
     """
 
-    scenario: Scenario  # its horizon is the problem's
+    scenario: Scenario
     levers: tuple[Lever, ...]
     state_weights: Mapping[str, float]
     objective: Objective | None = field(default=None, repr=False)
     discount: float = 0.0
 
     def resting_value(self, lever: Lever) -> float:
+        """Return the value that a lever has when nobody intervenes, which is the scenario's."""
         return self.scenario.value_of(lever.parameter)
 
 
 def checked_lever(parameter: str, bounds: Mapping[str, float], weight: float, free: float = 0.0) -> Lever:
+    """Return a lever, unless its bounds are crossed. `bounds` has the lower and the upper, by setting."""
     (low_name, low), (high_name, high) = bounds.items()
     if low > high:
         raise SettingError(low_name, f"the bounds are crossed: {low_name} = {low:g} is above {high_name} = {high:g}")
@@ -48,35 +58,57 @@ def checked_lever(parameter: str, bounds: Mapping[str, float], weight: float, fr
 
 @kept_with_first
 def usual_lever(model: Model, name: str) -> Lever:
-    """As the text gives it, or else over the slider.
+    """Return a lever as the text declares it, or else with default bounds and a default cost.
 
     Unless the text has an objective of its own, full effort then costs as much as the default epidemic.
     """
-    if declared := next((lever for lever in model.control.levers if lever.parameter == name), None):
-        return declared
+    for lever in model.control.levers:
+        if lever.parameter == name:
+            return lever
     parameter = model.parameter(name, "lever")
     low, high = usual_bounds(model, parameter)
-    if model.control.objective:
-        return Lever(name, max(low, parameter.minimum), high, 0.0)
-    run = simulate(Scenario.of(model).change(t_end=model.control.horizon), tolerance=1e-6)
-    weight = 2 * (run.total(run.infected) or 1.0) / (model.control.horizon * max(high, -low) ** 2)
-    return Lever(name, max(low, parameter.minimum), high, min(max(rounded(weight, 1), COST.minimum), COST.maximum))
+    weight = 0.0
+    if not model.control.objective:
+        run = simulate(Scenario.of(model).change(t_end=model.control.horizon), tolerance=1e-6)
+        burden = run.total(run.infected) or 1.0
+        weight = 2 * burden / (model.control.horizon * max(high, -low) ** 2)
+        weight = min(max(rounded(weight, 1), COST.minimum), COST.maximum)
+    return Lever(name, max(low, parameter.minimum), high, weight)
 
 
-def _lever(model: Model, name: str, given: Mapping[str, ByLever]) -> Lever:
-    usual, knob = usual_lever(model, name), model.parameter(name)
-    own = {key: each.get(name) if isinstance(each, Mapping) else each for key, each in given.items()}
+def _lever(model: Model, name: str, options: Mapping[str, ByLever]) -> Lever:
+    """Return a lever with the low, high, cost and free of `options`, and its defaults where those are None."""
+    default = usual_lever(model, name)
+    parameter = model.parameter(name)
+    given = {key: option.get(name) if isinstance(option, Mapping) else option for key, option in options.items()}
     # For a moment a lever may pass the limits that keep the model's equilibria finite.
-    limits = ValidRange(min(knob.minimum, 0), min(knob.maximum, LARGEST_VALUE))
-    low, high, free = (
-        limits.check(getattr(usual, key) if (value := own[key]) is None else value, key)
-        for key in ("low", "high", "free")
-    )
-    weight = usual.weight if own["cost"] is None else COST.check(own["cost"])
-    return checked_lever(name, {"low": low, "high": high}, weight, free)
+    limits = ValidRange(min(parameter.minimum, 0), min(parameter.maximum, LARGEST_VALUE))
+
+    def checked(key: str) -> float:
+        value = given[key]
+        return limits.check(getattr(default, key) if value is None else value, key)
+
+    bounds = {"low": checked("low"), "high": checked("high")}
+    free = checked("free")
+    weight = default.weight if given["cost"] is None else COST.check(given["cost"])
+    return checked_lever(name, bounds, weight, free)
+
+
+def _lever_names(model: Model, requested: tuple[str, ...]) -> list[str]:
+    """Return the parameters that were requested, with a vector replaced by its entries, or else the usual ones."""
+    expanded: list[str] = []
+    for name in requested:
+        expanded += model.dynamics.groups.members(str(name), model.parameter_names) or [name]
+    names = list(dict.fromkeys(model.parameter(name, "lever").name for name in expanded or usual_levers(model)))
+    if not names:
+        raise SettingError("lever", "the text does not show what a planner can change; name a parameter")
+    if len(names) > MAX_LEVERS:
+        raise SettingError("lever", f"there can be at most {MAX_LEVERS}")
+    return names
 
 
 def _usual_weights(model: Model) -> dict[str, float]:
+    """Give a weight of 1 to the states of the text's “burden:” line, or else to the cases before AIDS."""
     cases = [model.states[i] for i in model.cases]
     before_aids = [state for state in cases if state.role == "infected"]
     return dict.fromkeys(model.control.burden or [state.name for state in before_aids or cases], 1.0)
@@ -92,7 +124,7 @@ def planner_problem(
     free: ByLever = 0.0,
     discount: float = 0.0,
 ) -> ControlProblem:
-    """The problem of choosing `levers` in time, for `optimal_control` or `strategies`.
+    """Return the problem of choosing `levers` in time, for `optimal_control` or `strategies`.
 
     It minimises what the model's “minimise:” line says, or else the time spent infected. A lever with a `cost` adds
     cost·(u − free)²/2. `low`, `high`, `cost` and `free` are numbers, or dicts of them by lever, and whatever is
@@ -100,23 +132,19 @@ def planner_problem(
     """
     model = scenario.model
     Capability.CONTROL.check(scenario)
-    listed = [x for name in levers for x in model.dynamics.groups.members(str(name), model.parameter_names) or [name]]
-    names = [model.parameter(name, "lever").name for name in listed or usual_levers(model)]
-    if not names:
-        raise SettingError("lever", "the text does not show what a planner can change; name a parameter")
-    if len(names := list(dict.fromkeys(names))) > MAX_LEVERS:
-        raise SettingError("lever", f"there can be at most {MAX_LEVERS}")
-    given = {"low": low, "high": high, "cost": cost, "free": free}
-    for key, each in given.items():
-        for name in set(each).difference(names) if isinstance(each, Mapping) else ():
-            raise SettingError(key, f"{name!r:.60} is not one of the levers, which are {', '.join(names)}")
-    if model.control.objective and (
-        used := sorted(model.dynamics.names_behind(model.control.objective.final) & set(names))
-    ):
-        raise SettingError("lever", f"{used[0]} is in the term at the end, so it cannot be a lever")
+    names = _lever_names(model, levers)
+    options = {"low": low, "high": high, "cost": cost, "free": free}
+    for key, option in options.items():
+        if isinstance(option, Mapping) and (strays := set(option).difference(names)):
+            raise SettingError(key, f"{strays.pop()!r:.60} is not one of the levers, which are {', '.join(names)}")
+    if model.control.objective:
+        in_final_term = model.dynamics.names_behind(model.control.objective.final) & set(names)
+        if in_final_term:
+            raise SettingError("lever", f"{min(in_final_term)} is in the term at the end, so it cannot be a lever")
+    t_end = HORIZON.check(model.control.horizon if horizon is None else horizon)
     return ControlProblem(
-        scenario.without_changes.change(t_end=HORIZON.check(model.control.horizon if horizon is None else horizon)),
-        tuple(_lever(model, name, given) for name in names),
+        scenario.without_changes.change(t_end=t_end),
+        tuple(_lever(model, name, options) for name in names),
         {} if model.control.objective else _usual_weights(model),
         model.control.objective,
         DISCOUNT.check(discount),

@@ -1,4 +1,7 @@
-"""Where a lever that enters linearly lies between its bounds. Only its local average matters there, so it ripples."""
+"""Find and smooth the singular arcs of a plan: the spans in which a lever that enters linearly lies between its bounds.
+
+Only the lever's local average matters there, so the optimiser leaves ripples that mean nothing.
+"""
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -7,39 +10,43 @@ from hivdash.control.objective import linear_levers
 from hivdash.control.solve import ControlResult
 from hivdash.models.control import Lever
 
-_SHORTEST = 0.04  # of the horizon; a switch from one bound to the other takes less
-_AT_A_BOUND = 1e-3  # of the lever's range
+_SHORTEST_ARC = 0.04  # as a share of the horizon; a switch from one bound to the other takes less
+_BOUND_MARGIN = 1e-3  # A control within this share of its range from a bound counts as being at it.
 
 
-def _stretches(is_in: np.ndarray) -> np.ndarray:
-    """The first and the last place of each."""
-    return np.flatnonzero(np.diff(np.r_[False, is_in, False])).reshape(-1, 2) - [0, 1]
+def _true_spans(flags: np.ndarray) -> np.ndarray:
+    """Return the first and the last index of each unbroken span of true values, as [span, 2]."""
+    return np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2) - [0, 1]
 
 
 def _arcs(t: np.ndarray, control: np.ndarray, lever: Lever) -> list[slice]:
-    margin, shortest = _AT_A_BOUND * (lever.high - lever.low), _SHORTEST * t[-1]
+    """Return the long spans between the bounds. A ripple that briefly touches a bound does not end one."""
+    margin = _BOUND_MARGIN * (lever.high - lever.low)
+    shortest = _SHORTEST_ARC * t[-1]
     is_between = np.ones(len(t), bool)
     for is_at_bound in (control <= lever.low + margin, control >= lever.high - margin):
-        for first, last in _stretches(is_at_bound):
+        for first, last in _true_spans(is_at_bound):
             is_a_ripple = t[last] - t[first] < shortest / 4 and first > 0 and last < len(t) - 1
             is_between[first : last + 1] = is_a_ripple
-    return [slice(first, last + 1) for first, last in _stretches(is_between) if t[last] - t[first] > shortest]
+    return [slice(first, last + 1) for first, last in _true_spans(is_between) if t[last] - t[first] > shortest]
 
 
 def singular_arcs(result: ControlResult) -> dict[str, list[slice]]:
-    """For each lever that enters linearly, as slices of the result's times."""
+    """Return the singular arcs of each lever that enters linearly, as slices of the result's times."""
     linear = linear_levers(result.problem)
     levers = [lever for lever in result.problem.levers if lever.parameter in linear]
-    return {x.parameter: _arcs(result.t, result.controls[x.parameter], x) for x in levers}
+    return {lever.parameter: _arcs(result.t, result.controls[lever.parameter], lever) for lever in levers}
 
 
 def without_ripples(result: ControlResult) -> dict[str, np.ndarray]:
-    """The controls, with a moving average on each singular arc."""
-    controls, reach = {name: curve.copy() for name, curve in result.controls.items()}, _SHORTEST * result.t[-1]
+    """Return the controls, with a moving average in place of each singular arc."""
+    controls = {name: curve.copy() for name, curve in result.controls.items()}
+    half_window = _SHORTEST_ARC * result.t[-1]
     for name, arcs in singular_arcs(result).items():
         for arc in arcs:
             t = result.t[arc]
             totals = cumulative_trapezoid(controls[name][arc], t, initial=0)
-            begins, ends = np.maximum(t - reach, t[0]), np.minimum(t + reach, t[-1])
+            begins = np.maximum(t - half_window, t[0])
+            ends = np.minimum(t + half_window, t[-1])
             controls[name][arc] = (np.interp(ends, t, totals) - np.interp(begins, t, totals)) / (ends - begins)
     return controls

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 import hivdash
 from benchmarks.harness import typed_sica
 from hivdash.control import optimiser
+from hivdash.control.derivatives import differentiate
 from hivdash.control.plans import Planner
 from hivdash.web.routes import channels
 from tests.cases import REFERENCE, TIME, UNDELAYED, draws, typed
@@ -50,10 +51,10 @@ def test_the_gradient_and_curvature_match_finite_differences(model):
     controls = planner.high * np.random.default_rng(0).uniform(0.1, 0.9, (4, len(planner.high)))
 
     def at(shift):
-        return planner.slopes(planner.run(nodes, controls + shift, mesh, 1e-12), 1e-12)
+        return differentiate(planner, planner.run(nodes, controls + shift, mesh, 1e-12), 1e-12)
 
     slopes, sizes = at(0)[1], np.tile(planner.high, 4)
-    gradient, curvature = slopes.gradient * sizes, slopes.curvature * np.outer(sizes, sizes)
+    gradient, curvature = slopes.gradient * sizes, slopes.hessian * np.outer(sizes, sizes)
     for i, shift in enumerate(1e-4 * np.diag(sizes)):
         (up, above), (down, below) = (at(sign * shift.reshape(controls.shape)) for sign in (1, -1))
         assert gradient[i] == pytest.approx((up.cost - down.cost) / 2e-4, rel=1e-5, abs=1e-7 * np.abs(gradient).max())
@@ -126,8 +127,8 @@ def test_it_converges_across_the_sliders(model):
 
 
 def test_a_solver_that_runs_out_of_grids_says_so(monkeypatch, client):
-    monkeypatch.setattr(optimiser, "_MOST_CONTROLS", 25)
-    monkeypatch.setattr(optimiser, "_GAP", 1e-12)
+    monkeypatch.setattr(optimiser, "_MAX_CONTROLS", 25)
+    monkeypatch.setattr(optimiser, "_TARGET_GAP", 1e-12)
     result = hivdash.optimal_control(hivdash.paper_problem(MEDIA))
     assert not result.converged and result.message
     reply = client.get("/api/v1/media/control.json").json

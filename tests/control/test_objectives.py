@@ -4,6 +4,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 import hivdash
+from hivdash.control.derivatives import differentiate
 from hivdash.control.plans import Planner
 from hivdash.control.singular_arcs import singular_arcs, without_ripples
 from hivdash.models.formulas.expression import evaluate
@@ -84,14 +85,14 @@ def test_the_slopes_of_any_objective_match_finite_differences():
     controls = np.random.default_rng(0).uniform(0.05, 0.4, (3, 3))
 
     def at(shift):
-        return planner.slopes(planner.run(nodes, controls + shift, mesh, 1e-12), 1e-12)
+        return differentiate(planner, planner.run(nodes, controls + shift, mesh, 1e-12), 1e-12)
 
     slopes = at(0)[1]
     for i, shift in enumerate(1e-4 * np.eye(9)):
         (up, above), (down, below) = (at(sign * shift.reshape(3, 3)) for sign in (1, -1))
         assert slopes.gradient[i] == pytest.approx((up.cost - down.cost) / 2e-4, rel=1e-5)
         bend = (above.gradient - below.gradient) / 2e-4
-        assert slopes.curvature[i] == pytest.approx(bend, abs=5e-3 * np.abs(slopes.curvature).max())
+        assert slopes.hessian[i] == pytest.approx(bend, abs=5e-3 * np.abs(slopes.hessian).max())
 
 
 def test_weights_are_parameters_and_the_text_survives_printing():
