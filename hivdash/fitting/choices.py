@@ -1,4 +1,4 @@
-"""The arguments of `fit`, which describes them, and their checks."""
+"""Hold and check the arguments of `fit`."""
 
 import math
 import re
@@ -23,6 +23,8 @@ FITTED = "fit"  # for the origin or a reporting fraction
 
 @dataclass(frozen=True)
 class Choices:
+    """The options of a fit as the caller gave them, which `fit` describes. Each is checked when it is first needed."""
+
     free: Any = None
     population: float | None = None
     lifetime: float | None = None
@@ -41,7 +43,9 @@ class Choices:
             raise SettingError("periods", f"must be one of {', '.join(PERIODS)}")
 
     def errors_of(self, measure: str, all_measures: Iterable[str]) -> str | None:
-        if (given := _for_one(self.errors, "errors", measure, all_measures)) is None:
+        """Return the name of the errors that were chosen for one series, or None if none were."""
+        given = _for_measure(self.errors, "errors", measure, all_measures)
+        if given is None:
             return None
         name = re.sub("[-_]", " ", given.lower()) if isinstance(given, str) else ""
         if name not in ERRORS:
@@ -49,49 +53,76 @@ class Choices:
         return name
 
     def reporting_of(self, measure: str, all_measures: Iterable[str]) -> float | None:
-        """None if it is to be fitted. One value for all leaves out the series of prevalence, where there are others."""
-        is_spared = measure in SHARES and not isinstance(self.reporting, Mapping) and set(all_measures) - SHARES.keys()
-        given = None if is_spared else _for_one(self.reporting, "reporting", measure, all_measures)
-        if given is None or (is_number(given) and 0 < given <= 1):
-            return float(given or 1)
-        if not (isinstance(given, str) and given == FITTED):
-            raise SettingError("reporting", f"must be a fraction above 0 and up to 1, or “{FITTED}”")
-        return None
+        """Return the share of the cases that one series reports, or None if that is to be fitted.
+
+        One value for all series does not apply to those of prevalence, where there are others.
+        """
+        has_other_kinds = bool(set(all_measures) - SHARES.keys())
+        if measure in SHARES and has_other_kinds and not isinstance(self.reporting, Mapping):
+            return 1.0
+        given = _for_measure(self.reporting, "reporting", measure, all_measures)
+        if given is None:
+            return 1.0
+        if is_number(given) and 0 < given <= 1:
+            return float(given)
+        if is_fitted(given):
+            return None
+        raise SettingError("reporting", f"must be a fraction above 0 and up to 1, or “{FITTED}”")
 
     def span(self, clock: Clock) -> tuple[float, float]:
+        """Return the first and the last of the data's times to fit. An end that is left open is infinite."""
         ends = (None, None) if self.years is None else self.years
         if not (isinstance(ends, tuple | list) and len(ends) == 2):
             reason = "must be the first and the last time to fit, as in (1990, 2010); either can be None"
             raise SettingError("years", reason)
-        first, last = (None if each is None else clock.moment(each, "years") for each in ends)
+        first, last = (None if end is None else clock.moment(end, "years") for end in ends)
         return -math.inf if first is None else first, math.inf if last is None else last
 
 
-def _for_one(given: Any, setting: str, measure: str, all_measures: Iterable[str]) -> Any:
+def is_fitted(option: Any) -> bool:
+    """Tell whether an option, which may be of any type, asks for its value to be fitted."""
+    return isinstance(option, str) and option == FITTED
+
+
+def _for_measure(given: Any, setting: str, measure: str, all_measures: Iterable[str]) -> Any:
+    """Return one series' value of an option that is either one value for all or a dict by measure."""
     if not isinstance(given, Mapping):
         return given
-    for stray in given.keys() - set(all_measures):
-        raise SettingError(setting, f"names {stray!r:.60}, which is not one of the series: {', '.join(all_measures)}")
+    if strays := given.keys() - set(all_measures):
+        reason = f"names {strays.pop()!r:.60}, which is not one of the series: {', '.join(all_measures)}"
+        raise SettingError(setting, reason)
     return given.get(measure)
 
 
 def names_in(given: Any, setting: str) -> list[Any]:
+    """Return as a list an option that is one name or several."""
     if not isinstance(given, Iterable):
         raise SettingError(setting, "must be a parameter's name, or a list of names")
     return [given] if isinstance(given, str) else list(given)
 
 
+def _as_series(source: Any) -> Series:
+    return source if isinstance(source, Series) else read_series(source)
+
+
+def _check_measure(model: Model, measure: Any) -> None:
+    """Refuse a measure that the model lacks, and say what in its text may be the cause."""
+    if isinstance(measure, str) and measure in measures(model):
+        return
+    cause = "".join(f". {note.text}" for note in reading_notes(model))
+    if not cause and not model.infected:
+        cause = "; the usual measures need an “infected:” line"
+    raise SettingError("measure", f"must be one of {', '.join(measures(model))}{cause}")
+
+
 def by_measure(model: Model, series: Any, measure: Any) -> dict[str, Series]:
-    if is_several := isinstance(series, Mapping):
-        if measure is not None or not 1 <= len(series) <= MOST_SERIES:
-            reason = f"is not needed with a dict of series, whose 1 to {MOST_SERIES} keys name them"
-            raise SettingError("measure", reason)
-    else:
-        series = series if isinstance(series, Series) else read_series(series)
-    for name in series if is_several else [measure]:
-        if not isinstance(name, str) or name not in measures(model):
-            lacking = "".join(f". {note.text}" for note in reading_notes(model))
-            lacking = lacking or "; the usual measures need an “infected:” line" * (not model.infected)
-            raise SettingError("measure", f"must be one of {', '.join(measures(model))}{lacking}")
-    named = series if is_several else {measure: series}
-    return {name: each if isinstance(each, Series) else read_series(each) for name, each in named.items()}
+    """Return the series by what they measure, from one series and its `measure`, or from a dict of them."""
+    if not isinstance(series, Mapping):
+        single = _as_series(series)
+        _check_measure(model, measure)
+        return {measure: single}
+    if measure is not None or not 1 <= len(series) <= MOST_SERIES:
+        raise SettingError("measure", f"is not needed with a dict of series, whose 1 to {MOST_SERIES} keys name them")
+    for name in series:
+        _check_measure(model, name)
+    return {name: _as_series(source) for name, source in series.items()}

@@ -1,4 +1,4 @@
-"""From the data's times to the model's."""
+"""Convert between the times that the data show and a time that runs evenly."""
 
 import datetime
 from collections.abc import Collection
@@ -16,35 +16,44 @@ from hivdash.wording.units import YEARS_IN
 
 
 class Clock:
-    """Its time runs evenly, in the data's unit. Dates are counted in days, so that a leap year is a day longer."""
+    """The even time of a fit, in the data's unit. Dates are counted in days, so that a leap year is a day longer.
 
-    def __init__(self, model: Model, series: Collection[Series]) -> None:
-        if len(units := {each.time_unit for each in series}) > 1:
+    Attributes:
+        unit: The unit in which the data count time from 0, which may be "model". It is empty for the calendar.
+        is_by_day: Whether any series has dates to the day.
+        model_years: The years in one unit of the model's time.
+        years: The years in one unit of the data's time.
+    """
+
+    def __init__(self, model: Model, all_series: Collection[Series]) -> None:
+        units = {series.time_unit for series in all_series}
+        if len(units) > 1:
             raise InputError("the series do not count time in the same way; give them all dates, or all one unit")
         self.unit = units.pop()
-        self.is_by_day = any(each.is_by_day for each in series)
+        self.is_by_day = any(series.is_by_day for series in all_series)
         self.model_years = YEARS_IN.get(model.presentation.time_unit, 1.0)
-        self.years = self.model_years if self.unit == "model" else YEARS_IN.get(self.unit, 1.0)  # in the data's unit
+        self.years = self.model_years if self.unit == "model" else YEARS_IN.get(self.unit, 1.0)
 
     def even(self, t: np.ndarray | float) -> np.ndarray:
+        """Return some of the data's times as even times."""
         if not self.is_by_day:
             return np.asarray(t, float)
         return np.asarray(np.round(np.vectorize(day_number, otypes=[float])(t), 6) / DAYS_IN_A_YEAR)
 
     def shown(self, even: np.ndarray | float) -> np.ndarray:
-        """The opposite of `even`."""
+        """Return even times as the data would show them, which undoes `even`."""
         return np.vectorize(year_at, otypes=[float])(even * DAYS_IN_A_YEAR) if self.is_by_day else np.asarray(even)
 
     def moment(self, given: Any, setting: str) -> float:
-        """A number or a date, as one of the data's times."""
+        """Return a number or a date as one of the data's times. `setting` names it in any error."""
         if is_number(given):
             return float(given)
         if not isinstance(given, str | datetime.date):
             raise SettingError(setting, "must be a time, or a date such as “2013-12-02”")
         try:
-            found, is_a_date = (year_of(given), True) if isinstance(given, datetime.date) else time_written(given)
+            time, is_a_date = (year_of(given), True) if isinstance(given, datetime.date) else time_written(given)
         except InputError as error:
             raise SettingError(setting, str(error)) from None
         if is_a_date and self.unit:
             raise SettingError(setting, "cannot be a date, since the data count time from 0; give a number")
-        return found
+        return time

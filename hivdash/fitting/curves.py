@@ -1,4 +1,4 @@
-"""One series beside the fitted model: its curve, its bands and its residuals."""
+"""Set one series beside the fitted model, with the model's curve, its bands and its residuals."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,17 +7,25 @@ import numpy as np
 from scipy import stats
 
 from hivdash.display import Displayed
-from hivdash.fitting.noise import EXACT, Z_95
+from hivdash.fitting.noise import EXACT, Z_95, Poisson
 from hivdash.fitting.observed import Observed, Points
 from hivdash.fitting.problem import FitProblem
 from hivdash.immutable import HoldsArrays
 
-Band = tuple[np.ndarray, np.ndarray]
-_DRAWN = 240
+Band = tuple[np.ndarray, np.ndarray]  # the lower and the upper curve
+_DRAWN_TIMES = 240
 
 
 class HeldOut(NamedTuple):
-    """The root mean square error on the years that were not fitted, and that of repeating the last fitted value."""
+    """How well a fit predicts the values after the last one that was fitted.
+
+    Attributes:
+        t: The times of those values.
+        observed: The values themselves.
+        predicted: The fitted model's values at those times.
+        rmse: The root mean square error of that prediction.
+        carried_forward_rmse: The same for simply repeating the last fitted value, which a useful model should beat.
+    """
 
     t: tuple[float, ...]
     observed: tuple[float, ...]
@@ -28,94 +36,150 @@ class HeldOut(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FittedSeries(HoldsArrays, Displayed):
+    """One series beside the fitted model, in the series' own times and units.
+
+    Attributes:
+        t: The times of the exact values that were fitted.
+        observed: Those values.
+        fitted: The model's values at those times.
+        curve: Times and the model's values, for drawing. It is smooth, unless the values are counts by period.
+        band: The lower and upper 95% limits of the mean at the curve's times, or None without intervals.
+        rmse: The root mean square of `observed` minus `fitted`.
+        inside: The share of the values with published bounds at which the model is within them, or None without any.
+        held_out: How well any later values are predicted, or None if all were fitted.
+        factor: The factor from the model's yearly figure to the series' figure.
+        prediction: The 95% limits of a new observation at the curve's times, or None without intervals.
+        errors: The kind of errors that was assumed, such as "poisson".
+        label: What the series measures, in words.
+        by_increases: Whether it is a running total whose increases were fitted.
+        standardised: Times, and data minus model in standard deviations, for the values or increases that were fitted.
+        in_model_time: The data as the model's own run would meet them: at its times, with counts as rates in
+            mid-period.
+    """
+
     t: np.ndarray
     observed: np.ndarray
     fitted: np.ndarray
-    curve: tuple[np.ndarray, np.ndarray]  # for drawing; smooth, unless the values are counts by period
-    band: Band | None  # 95% for the mean, at the curve's times
+    curve: tuple[np.ndarray, np.ndarray]
+    band: Band | None
     rmse: float
-    inside: float | None  # the share of the points with published bounds where the curve is within them
+    inside: float | None
     held_out: HeldOut | None
-    factor: float = field(default=1.0, repr=False)  # from the model's yearly figure to the series'
-    prediction: Band | None = None  # 95% for a new observation, at the curve's times
+    factor: float = field(default=1.0, repr=False)
+    prediction: Band | None = None
     errors: str = "normal"
     label: str = field(default="", repr=False)
     by_increases: bool = field(default=False, repr=False)
-    # The times and data minus model, in standard deviations, for what was fitted: values, or a total's increases.
     standardised: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
-    # The data as the model's own curve would meet them: at its times, and counts as rates in mid-period.
     in_model_time: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
 
 
 def drawn_times(problem: FitProblem, data: Observed, lead: float) -> Points | np.ndarray:
+    """Return where a series' curve is drawn: at its own periods if it has any, or else at many even times."""
     if data.period:
         return data.points
-    first = problem.first - (0 if data.measure == "cumulative" else lead)
-    known = np.unique([first, *data.points.ends])
-    last = max(float(each.points.ends[-1]) for each in problem.data)
-    return np.union1d(known, [x for x in np.linspace(first, last, _DRAWN) if np.abs(known - x).min() > 1e-9])
+    first = problem.first_time if data.measure == "cumulative" else problem.first_time - lead
+    observed = np.unique([first, *data.points.ends])
+    between = [t for t in np.linspace(first, problem.last_time, _DRAWN_TIMES) if np.abs(observed - t).min() > 1e-9]
+    return np.union1d(observed, between)
 
 
-def _rmse(gaps: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(gaps**2)))
+def _rmse(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
 
 
 def _held_out(data: Observed, modelled: np.ndarray) -> HeldOut | None:
-    points, fitted = data.points, data.fitted.where(data.fitted.side == EXACT)
-    if not (is_later := (points.t > data.fitted.t[-1]) & (points.side == EXACT)).any():
+    """Compare the model's values at all the series' points with those that were not fitted, if there are any."""
+    is_held_out = (data.points.t > data.fitted.t[-1]) & (data.points.side == EXACT)
+    if not is_held_out.any():
         return None
-    later, last = points.value[is_later], fitted.value[fitted.t == fitted.t[-1]].mean()
-    t, observed, predicted = (tuple(each[is_later].tolist()) for each in (points.t, points.value, modelled))
-    return HeldOut(t, observed, predicted, _rmse(modelled[is_later] - later), _rmse(last - later))
+    later = data.points.where(is_held_out)
+    predicted = modelled[is_held_out]
+    fitted = data.fitted.exact
+    last_value = fitted.value[fitted.t == fitted.t[-1]].mean()
+    return HeldOut(
+        t=tuple(later.t.tolist()),
+        observed=tuple(later.value.tolist()),
+        predicted=tuple(predicted.tolist()),
+        rmse=_rmse(predicted - later.value),
+        carried_forward_rmse=_rmse(last_value - later.value),
+    )
 
 
 def _prediction(problem: FitProblem, data: Observed, times: np.ndarray, curve: np.ndarray, band: Band) -> Band:
-    """The scatter of an observation and the doubt about its mean add as squares."""
-    spare = problem.size - len(problem.unknowns)
-    widening = stats.t.ppf(0.975, spare) / Z_95 * np.sqrt(problem.size / spare) if data.noise.NAME != "poisson" else 1
-    if data.by_increases:  # a total keeps the errors of all its increases
+    """Return the 95% limits of a new observation. Its scatter and the doubt about its mean add as squares."""
+    widening = 1.0
+    if data.noise.NAME != Poisson.NAME:  # The scale of the errors is itself estimated.
+        freedom = problem.degrees_of_freedom
+        widening = stats.t.ppf(0.975, freedom) / Z_95 * np.sqrt(problem.observation_count / freedom)
+    if data.by_increases:  # A total keeps the errors of all its increases.
         ends = np.unique(data.points.ends)
-        variances = data.noise.spread(np.diff(np.interp(ends, times, curve), prepend=0).clip(0)) ** 2
-        reach = Z_95 * widening * np.sqrt(np.interp(times, ends, np.cumsum(variances)))
-        low, high = curve - reach, curve + reach
+        increases = np.diff(np.interp(ends, times, curve), prepend=0).clip(0)
+        variances = np.cumsum(data.noise.spread(increases) ** 2)
+        margin = Z_95 * widening * np.sqrt(np.interp(times, ends, variances))
+        low, high = curve - margin, curve + margin
     else:
         low, high = data.noise.limits(curve, widening)
-    low, high = curve - np.hypot(curve - low, curve - band[0]), curve + np.hypot(high - curve, band[1] - curve)
-    return low.clip(0) if data.points.value.min() >= 0 else low, high
+    low = curve - np.hypot(curve - low, curve - band[0])
+    high = curve + np.hypot(high - curve, band[1] - curve)
+    if data.points.value.min() >= 0:
+        low = low.clip(0)
+    return low, high
+
+
+def _share_inside(points: Points, fitted: np.ndarray) -> float | None:
+    """Return the share of the points with bounds at which the model is within them, or None if none has bounds."""
+    has_bounds = np.isfinite(points.low) & np.isfinite(points.high)
+    is_inside = (points.low <= fitted) & (fitted <= points.high)
+    return float(is_inside[has_bounds].mean()) if has_bounds.any() else None
+
+
+def _in_model_time(problem: FitProblem, data: Observed, lead: float, years: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the exact values at the model's times. Counts move to mid-period, and to a period of the usual length."""
+    points = data.points.exact
+    middles = (points.begins + points.ends) / 2 - problem.first_time + lead
+    per_usual_period = data.period / (points.ends - points.begins) if data.period else 1
+    return middles * problem.clock.years / years, points.value * per_usual_period
 
 
 def at_points(data: Observed, drawn: Points | np.ndarray, curve: np.ndarray) -> np.ndarray:
+    """Pick the values at a series' own points out of a curve that is given where `drawn_times` says."""
     return curve if isinstance(drawn, Points) else curve[drawn.searchsorted(data.points.ends)]
 
 
 def fitted_series(
-    problem: FitProblem, place: int, best: np.ndarray, drawn: Points | np.ndarray, curves: np.ndarray
+    problem: FitProblem, index: int, best: np.ndarray, drawn: Points | np.ndarray, curves: np.ndarray
 ) -> FittedSeries:
-    """The first of the `curves` is the best, and any others are within the intervals."""
-    data, curve, found = problem.data[place], curves[0], problem.candidates(best[None])
-    modelled, exact = at_points(data, drawn, curve), data.fitted.where(data.fitted.side == EXACT)
+    """Sum up one series. Of the `curves`, as [point, time], the first is the best and the rest are within the
+    intervals.
+    """
+    data = problem.data[index]
+    candidate = problem.candidates(best[None])
+    curve = curves[0]
+    modelled = at_points(data, drawn, curve)
     means = modelled[: len(data.fitted.t)]
-    fitted, bounded = means[data.fitted.side == EXACT], np.isfinite(exact.low) & np.isfinite(exact.high)
-    inside = float(((exact.low <= fitted) & (fitted <= exact.high))[bounded].mean()) if bounded.any() else None
-    band = (np.fmin.reduce(curves), np.fmax.reduce(curves)) if len(curves) > 1 else None
-    times = drawn.ends if isinstance(drawn, Points) else drawn
-    is_exact, shown = ~data.noise.is_censored, data.points.where(data.points.side == EXACT)
-    middles = (shown.begins + shown.ends) / 2 - problem.first + found.lead[0]
-    per_usual_period = data.period / (shown.ends - shown.begins) if data.period else 1
+    exact = data.fitted.exact
+    fitted = means[data.fitted.side == EXACT]
+
+    band = prediction = None
+    if len(curves) > 1:
+        band = (np.fmin.reduce(curves), np.fmax.reduce(curves))
+        prediction = _prediction(problem, data, drawn.ends if isinstance(drawn, Points) else drawn, curve, band)
+    is_exact = ~data.noise.is_censored
     return FittedSeries(
-        exact.t,
-        exact.value,
-        fitted,
-        (drawn.t if isinstance(drawn, Points) else problem.clock.shown(drawn), curve),
-        band,
-        _rmse(fitted - exact.value),
-        inside,
-        _held_out(data, modelled),
-        float(found.reported[place][0]) * (data.period * problem.clock.years or 1),
-        band and _prediction(problem, data, times, curve, band),
-        data.noise.NAME,
-        data.label,
-        data.by_increases,
-        (data.compared_times[is_exact], data.noise.standardised(data.compared(means))[is_exact]),
-        (middles * problem.clock.years / found.scales.years[0], shown.value * per_usual_period),
+        t=exact.t,
+        observed=exact.value,
+        fitted=fitted,
+        curve=(drawn.t if isinstance(drawn, Points) else problem.clock.shown(drawn), curve),
+        band=band,
+        rmse=_rmse(fitted - exact.value),
+        inside=_share_inside(exact, fitted),
+        held_out=_held_out(data, modelled),
+        factor=float(candidate.reported[index][0]) * (data.period * problem.clock.years or 1),
+        prediction=prediction,
+        errors=data.noise.NAME,
+        label=data.label,
+        by_increases=data.by_increases,
+        standardised=(data.compared_times[is_exact], data.noise.standardised(data.compared(means))[is_exact]),
+        in_model_time=_in_model_time(problem, data, candidate.lead[0], candidate.scales.years[0]),
     )

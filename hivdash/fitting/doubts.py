@@ -1,4 +1,4 @@
-"""What the data leave open in a fit. It is plain data, so that it can follow the fitted values in a link."""
+"""Record what the data leave open in a fit, as plain data that can follow the fitted values in a link."""
 
 from typing import NamedTuple
 
@@ -9,31 +9,46 @@ from hivdash.numbers import readable
 
 
 class Doubts(NamedTuple):
-    population: float = 0.0  # if it was fitted
-    is_tied: bool = False  # to a series of shares or rates
-    pressed: tuple[str, ...] = ()  # the unknowns that sit on a bound
+    """The reasons not to trust a fit too far.
+
+    Attributes:
+        population: The population at the start if it was fitted, and otherwise 0.
+        is_tied: Whether a series of shares or of rates per 100 000 helps to determine that population.
+        pressed: The unknowns that sit on one of their bounds.
+        vague: The unknowns that the data do not determine.
+        r0: The interval of R0 if that is wide or holds 1, and otherwise empty.
+    """
+
+    population: float = 0.0
+    is_tied: bool = False
+    pressed: tuple[str, ...] = ()
     vague: tuple[str, ...] = ()
-    r0: tuple[float, ...] = ()  # its interval, if that is wide or holds 1
+    r0: tuple[float, ...] = ()
 
     def warnings(self, scenario: Scenario, years: float, highest_prevalence: float | None) -> list[str]:
-        """The gravest first. `years` are in one unit of the model's time, or 0 if the data do not say."""
-        found = implausible(scenario, years, highest_prevalence)
-        if (
-            scenario.model.presentation.dimensionless
-            and years
-            and not 0.999 * HUMAN_LIFETIME[0] <= years <= 1.001 * HUMAN_LIFETIME[1]
-        ):
-            found.append(f"A lifetime is {readable(years)} years, which is not a human one.")
+        """Return a sentence for each doubt and each implausible value, with the gravest first.
+
+        `years` are those in one unit of the model's time, or 0 if the data do not say.
+        """
+        sentences = implausible(scenario, years, highest_prevalence)
+        is_human_lifetime = 0.999 * HUMAN_LIFETIME[0] <= years <= 1.001 * HUMAN_LIFETIME[1]
+        if scenario.model.presentation.dimensionless and years and not is_human_lifetime:
+            sentences.append(f"A lifetime is {readable(years)} years, which is not a human one.")
         if self.population:
-            untied = "Counts alone say little of it, or of prevalence: enter the real one."
-            cure = "Check it against the real one." if self.is_tied else untied
-            found.append(f"The population was fitted, not given: {readable(self.population)} at the start. {cure}")
-        if self.r0:
-            found.append(
-                f"By the data, R₀ at the start could be anything from {' to '.join(readable(x, 2) for x in self.r0)}."
+            if self.is_tied:
+                advice = "Check it against the real one."
+            else:
+                advice = "Counts alone say little of it, or of prevalence: enter the real one."
+            sentences.append(
+                f"The population was fitted, not given: {readable(self.population)} at the start. {advice}"
             )
+        if self.r0:
+            interval = " to ".join(readable(end, 2) for end in self.r0)
+            sentences.append(f"By the data, R₀ at the start could be anything from {interval}.")
         labels = OTHER_LABELS | freeable(scenario)
-        for names, what in ((self.vague, "do not determine"), (self.pressed, "press against the bounds of")):
-            if listed := [x for name in names if (x := labels.get(name) or labels.get(name.partition(".")[0]))]:
-                found.append(f"The data {what}: {'; '.join(listed)}.")
-        return found
+        for names, verb in ((self.vague, "do not determine"), (self.pressed, "press against the bounds of")):
+            # A name such as reporting.deaths has the label of its first part.
+            labelled = [labels.get(name) or labels.get(name.partition(".")[0]) for name in names]
+            if any(labelled):
+                sentences.append(f"The data {verb}: {'; '.join(filter(None, labelled))}.")
+        return sentences

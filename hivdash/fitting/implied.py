@@ -1,4 +1,4 @@
-"""What a set of values says about the real world, and whether that can be believed."""
+"""Work out what a set of values says about the real world, and whether that can be believed."""
 
 from dataclasses import replace
 
@@ -8,7 +8,8 @@ from hivdash.analysis.equilibria.first_cases import before_first_cases
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import AT_START
-from hivdash.fitting.problem import HIGHEST_PREVALENCE, FitProblem, is_scalable, usual_size
+from hivdash.fitting.population import is_scalable, usual_size
+from hivdash.fitting.problem import HIGHEST_PREVALENCE, FitProblem
 from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.unrolling import held_at_start
 from hivdash.models.scenario import Scenario
@@ -19,64 +20,84 @@ YEARS_TO_AIDS = (5, 20)
 
 
 def r0_of(problem: FitProblem, points: np.ndarray) -> np.ndarray:
-    """At the data's beginning, before any change. NaN where there is none."""
+    """Return R0 at each point, at the start and before any change. It is NaN where there is none."""
     model = problem.model
     if not model.infected:
         return np.full(len(points), np.nan)
-    found, first = problem.candidates(points), held_at_start(problem.scenario_at(points[0])[0])
-    rows = [tuple(row) for row in found.values[: len(model.parameters)].T.tolist()]
-    steady = steady_states_of(first)
+    candidates = problem.candidates(points)
+    scenario = held_at_start(problem.scenario_at(points[0]).scenario)
+    rows = [tuple(row) for row in candidates.values[: len(model.parameters)].T.tolist()]
+    steady = steady_states_of(scenario)
     if steady.disease_free or steady.shares or not steady.r0_state:
-        return np.array(r0_values(first, rows))
+        return np.array(r0_values(scenario, rows))
     # Without a single disease-free state R0 depends on the start, which each candidate may have fitted.
-    starts = [tuple(start) for start in found.start.T.tolist()]
+    pairs = list(zip(rows, map(tuple, candidates.start.T.tolist()), strict=True))
     if AT_START in steady.r0_note:
-        states = [before_first_cases(first.model, *each) for each in zip(rows, starts, strict=True)]
-        return np.array(r0_at(first.model, rows, states), float)
-    scenarios = (replace(first, values=values, start=start) for values, start in zip(rows, starts, strict=True))
-    return np.array([r0_values(each, [each.values])[0] for each in scenarios])
+        states = [before_first_cases(scenario.model, values, start) for values, start in pairs]
+        return np.array(r0_at(scenario.model, rows, states), float)
+    return np.array([r0_values(replace(scenario, values=values, start=start), [values])[0] for values, start in pairs])
 
 
 def time_to_aids(scenario: Scenario) -> float | None:
-    """The mean time from infection to AIDS at the first rates, for one who does not die of something else first."""
-    model, equations = scenario.model, scenario.model.equations
-    ill = {state.name for state in model.states if state.role == "aids"}
-    before = [model.state_names[i] for i in model.cases if model.state_names[i] not in ill]
-    entries = [flow.target for flow in model.infection.flows if flow.target in before]
-    if not ill or not entries:
+    """Return the mean time from infection to AIDS at the starting rates, for one who does not die of something else.
+
+    The mean times τ from each stage before AIDS solve V·τ = 1, where V holds the rates per person of moving on.
+    Return None if the model has no such stages, or if AIDS is never reached.
+    """
+    model = scenario.model
+    aids_states = {state.name for state in model.states if state.role == "aids"}
+    stages = [model.state_names[i] for i in model.cases if model.state_names[i] not in aids_states]
+    entries = [flow.target for flow in model.infection.flows if flow.target in stages]
+    if not aids_states or not entries:
         return None
-    # Each state gets a few people, so that its rates for each of them can be read off.
-    state = dict(zip(model.state_names, scenario.start, strict=True))
-    state |= dict.fromkeys(before, 1e-9 * scenario.population_at_start)
-    flows = [flow for flow in model.dynamics.flows if flow.source in before and flow.target in (*before, *ill)]
-    known = state | dict(zip(model.parameter_names, scenario.values, strict=True)) | {"t": 0.0}
-    leaving = np.zeros((len(before), len(before)))
-    for flow, rate in zip(flows, evaluate([equations.rate([flow]) for flow in flows], known), strict=True):
-        row, each = before.index(flow.source or ""), rate / state[flow.source or ""]
-        leaving[row, row] += each
-        if flow.target in before:
-            leaving[row, before.index(flow.target)] -= each
-    first = before.index(entries[0])
-    met = np.flatnonzero(reachable(leaving != 0)[first])
+    # Each stage gets a few people, so that its rates per person can be read off.
+    few = 1e-9 * scenario.population_at_start
+    point = dict(zip(model.state_names, scenario.start, strict=True)) | dict.fromkeys(stages, few)
+    point |= dict(zip(model.parameter_names, scenario.values, strict=True)) | {"t": 0.0}
+    flows = [flow for flow in model.dynamics.flows if flow.source in stages and flow.target in (*stages, *aids_states)]
+    rates = evaluate([model.equations.rate([flow]) for flow in flows], point)
+    transitions = np.zeros((len(stages), len(stages)))
+    for flow, rate in zip(flows, rates, strict=True):
+        row = stages.index(flow.source or "")
+        transitions[row, row] += rate / few
+        if flow.target in stages:
+            transitions[row, stages.index(flow.target)] -= rate / few
+    first = stages.index(entries[0])
+    visited = np.flatnonzero(reachable(transitions != 0)[first])
     try:
-        return float(np.linalg.solve(leaving[np.ix_(met, met)], np.ones(len(met)))[met.tolist().index(first)])
+        mean_times = np.linalg.solve(transitions[np.ix_(visited, visited)], np.ones(len(visited)))
     except np.linalg.LinAlgError:
         return None
+    return float(mean_times[visited.tolist().index(first)])
 
 
-def implausible(scenario: Scenario, years: float, highest_prevalence: float | None) -> list[str]:
-    """A sentence for each thing that biology or demography rules out. `years` are in one unit of the model's time."""
-    model, found = scenario.model, []
+def _implausible_parameters(scenario: Scenario) -> list[str]:
+    """Return a sentence for each parameter outside its plausible range, which is scaled to the population."""
+    model = scenario.model
     size = scenario.population_at_start / usual_size(model) if is_scalable(model) else 1.0
+    sentences = []
     for parameter, value in zip(model.parameters, scenario.values, strict=True):
         low, high = (end * size**parameter.people_power for end in parameter.plausible or (-np.inf, np.inf))
         if not low - 1e-5 * abs(low) <= value <= high + 1e-5 * abs(high):
-            span = f"{readable(low)} to {readable(high)}" + f" ({parameter.reason})" * bool(parameter.reason)
-            found.append(f"{parameter.title} is {readable(value)}, outside the plausible {span}.")
-    if model.presentation.disease == "HIV":
-        time = time_to_aids(scenario)
-        if time and years and not found and not YEARS_TO_AIDS[0] * 0.999 <= time * years <= YEARS_TO_AIDS[1] * 1.001:
-            found.append(f"AIDS takes {readable(time * years)} years, where 5 to 20 are plausible without treatment.")
-        if highest_prevalence and highest_prevalence > 0.95 * HIGHEST_PREVALENCE:
-            found.append(f"Prevalence reaches {percent(highest_prevalence)}, which is more than any country has seen.")
-    return found
+            plausible = f"{readable(low)} to {readable(high)}"
+            if parameter.reason:
+                plausible += f" ({parameter.reason})"
+            sentences.append(f"{parameter.title} is {readable(value)}, outside the plausible {plausible}.")
+    return sentences
+
+
+def implausible(scenario: Scenario, years: float, highest_prevalence: float | None) -> list[str]:
+    """Return a sentence for each thing that biology or demography rules out.
+
+    `years` are those in one unit of the model's time, or 0 if that is not known.
+    """
+    sentences = _implausible_parameters(scenario)
+    if scenario.model.presentation.disease != "HIV":
+        return sentences
+    years_to_aids = (time_to_aids(scenario) or 0.0) * years
+    is_plausible = 0.999 * YEARS_TO_AIDS[0] <= years_to_aids <= 1.001 * YEARS_TO_AIDS[1]
+    if years_to_aids and not is_plausible and not sentences:
+        sentences.append(f"AIDS takes {readable(years_to_aids)} years, where 5 to 20 are plausible without treatment.")
+    if highest_prevalence and highest_prevalence > 0.95 * HIGHEST_PREVALENCE:
+        sentences.append(f"Prevalence reaches {percent(highest_prevalence)}, which is more than any country has seen.")
+    return sentences

@@ -1,6 +1,5 @@
-"""What a series can measure, and what the model says that it was."""
+"""List what a series can measure, and compute each measure from a model's runs."""
 
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -32,76 +31,103 @@ _OWN = "model."  # before a state or output whose name is one of the above
 
 
 class Scales(NamedTuple):
-    """For each run, what one unit of the model's time and of its people stands for."""
+    """The years in one unit of the model's time, and the people in one unit of its states, for each run."""
 
     years: np.ndarray
     people: np.ndarray
 
 
 def _measurable_definitions(model: Model) -> list[str]:
-    """Of those with groups, only the ones that change in time: a contact matrix is no series."""
-    moving = {"t", *model.state_names}
-    for label, formula in model.dynamics.definitions.items() if model.dynamics.groups else ():
-        moving |= {label} if not names_in(formula).isdisjoint(moving) else set()
-    return [label for label in model.dynamics.definitions if "[" not in label or label in moving]
+    """Return the definitions that a series can follow. One with groups must change in time."""
+    varying = {"t", *model.state_names}
+    if model.dynamics.groups:
+        for name, formula in model.dynamics.definitions.items():
+            if not names_in(formula).isdisjoint(varying):
+                varying.add(name)
+    return [name for name in model.dynamics.definitions if "[" not in name or name in varying]
+
+
+def _standard_measures(model: Model) -> dict[str, str]:
+    """Return the labels of the measures that any epidemic has. Those of deaths need a text that shows who dies."""
+    words = Words.of(model)
+    has_deaths_output = any(output.name == "deaths" for output in model.dynamics.outputs)
+    labels = {}
+    for name, template in _LABELS.items():
+        if "deaths" not in name or model.roles.reading.knows_deaths or (name == "deaths" and has_deaths_output):
+            labels[name] = template.format(cases=words.cases, deaths=words.deaths)
+    if model.roles.reading.members == "cells":
+        return {name: label.replace("People", "Cells") for name, label in labels.items()}
+    return labels
+
+
+def _own_measures(model: Model) -> dict[str, str]:
+    """Return the labels of the model's outputs, totals, states and other definitions."""
+    dynamics = model.dynamics
+    labels = {output.name: ", ".join(filter(None, [output.title, output.unit])) for output in dynamics.outputs}
+    labels |= {state.name: state.title for state in (*map(dynamics.total, dynamics.totals), *model.states)}
+    for name in _measurable_definitions(model):
+        labels.setdefault(name, model.notation.symbols.get(name, name))
+    return labels
 
 
 @kept_with_first
 def measures(model: Model) -> dict[str, str]:
-    """By name, in the model's words: those of any epidemic, then its outputs, states and other definitions."""
-    words = Words.of(model)
-    usual = {name: label.format(cases=words.cases, deaths=words.deaths) for name, label in _LABELS.items()}
-    if not model.roles.reading.knows_deaths:
-        has_own = any(output.name == "deaths" for output in model.dynamics.outputs)
-        usual = {name: x for name, x in usual.items() if "deaths" not in name or (name == "deaths" and has_own)}
-    if model.roles.reading.members == "cells":
-        usual = {name: label.replace("People", "Cells") for name, label in usual.items()}
-    own = {each.name: ", ".join(filter(None, [each.title, each.unit])) for each in model.dynamics.outputs}
-    own |= {state.name: state.title for state in (*map(model.dynamics.total, model.dynamics.totals), *model.states)}
-    own |= {name: model.notation.symbols.get(name, name) for name in _measurable_definitions(model) if name not in own}
-    return (usual if model.roles.has_prevalence else {}) | {_OWN * (name in usual) + name: x for name, x in own.items()}
+    """Return the label of each measure by its name: those of any epidemic, and then the model's own quantities."""
+    standard = _standard_measures(model)
+    own = {_OWN + name if name in standard else name: label for name, label in _own_measures(model).items()}
+    return standard | own if model.roles.has_prevalence else own
 
 
 def is_own(measure: str) -> bool:
+    """Tell whether a measure is one of the model's own quantities, and not one that any epidemic has."""
     return measure not in _LABELS
 
 
 def is_accumulated(model: Model, measure: str) -> bool:
-    """Whether it is a running total: cumulative cases, or a state that nothing leaves."""
+    """Tell whether a measure is a running total: cumulative cases, or a state that nothing leaves."""
     name = measure.removeprefix(_OWN) if is_own(measure) else ""
     states = {model.state_names[i] for i in model.dynamics.members(name)}
     return measure == "cumulative" or (bool(states) and all(x.source not in states for x in model.dynamics.flows))
 
 
 def _hosts(model: Model, runs: Runs) -> np.ndarray:
+    """Return the size of the population that prevalence is a share of, as [time, run]."""
     hosts = runs.along(lambda compiled: ignoring_the_past(compiled.population_vectorised))
     return hosts[:1] if model.roles.reading.is_size_at_start else hosts
 
 
 def prevalence(model: Model, runs: Runs) -> np.ndarray:
+    """Return the share of the population that is infected, as [time, run]."""
     return runs.states[model.cases].sum(0) / (_hosts(model, runs) + 1e-300)
 
 
+def _rate(measure: str, model: Model, runs: Runs) -> np.ndarray:
+    """Return the rate of infections or deaths that a measure counts, in the model's own units."""
+    if measure == "deaths" and any(output.name == measure for output in model.dynamics.outputs):
+        return runs.along(lambda compiled: compiled.quantity_vectorised(measure))
+    if measure in ("deaths", "all_deaths"):
+        return runs.along(lambda compiled: compiled.deaths_vectorised)
+    if "deaths" in measure:
+        return runs.along(lambda compiled: compiled.disease_deaths_vectorised)
+    return runs.along(lambda compiled: compiled.incidence_vectorised)
+
+
 def measured(measure: str, model: Model, runs: Runs, scales: Scales) -> np.ndarray:
-    """As [time, run]. For `cumulative`, this is the rate at which it grows from `cases_at_start`."""
-    kind = measure.removesuffix("_per_100k")
+    """Return a measure as [time, run]. For "cumulative", this is the rate at which it grows from `cases_at_start`."""
     if is_own(measure):
         name = measure.removeprefix(_OWN)
         is_people = bool(model.dynamics.members(name)) and model.dynamics.total(name).person
         return runs.along(lambda compiled: compiled.quantity_vectorised(name)) * (scales.people if is_people else 1)
     if measure in SHARES:
         return SHARES[measure] * prevalence(model, runs)
-    cases = runs.states[model.cases].sum(0)
-    if kind == "people":
-        return cases * scales.people
-    if measure == "deaths" and any(output.name == measure for output in model.dynamics.outputs):
-        rate = runs.along(lambda compiled: compiled.quantity_vectorised(measure))
-    elif measure in ("deaths", "all_deaths"):
-        rate = runs.along(lambda compiled: compiled.deaths_vectorised)
-    else:
-        rate = runs.along(attrgetter("disease_deaths_vectorised" if "deaths" in measure else "incidence_vectorised"))
-    return rate / scales.years * (scales.people if kind == measure else 1e5 / _hosts(model, runs))
+    if measure == "people":
+        return runs.states[model.cases].sum(0) * scales.people
+    yearly = _rate(measure, model, runs) / scales.years
+    if measure.endswith("_per_100k"):
+        return yearly * (1e5 / _hosts(model, runs))
+    return yearly * scales.people
 
 
 def cases_at_start(model: Model, runs: Runs, scales: Scales) -> np.ndarray:
+    """Return the number of people who are infected at time 0 in each run."""
     return runs.states[model.cases, 0].sum(0) * scales.people

@@ -1,7 +1,12 @@
-"""How observations scatter round the model's value: the likelihoods that a fit can use.
+"""Describe how observations scatter round the model's value, as the likelihoods that a fit can use.
 
-Each gives residuals whose squares add up to −2 log L, less a constant, so that one method of least squares serves all.
-Its `scale`, such as a standard deviation, is held during a stage of the search, and fitted between stages.
+Each gives deviance residuals, whose squares add up to −2 log L less a constant, so that one method of least squares
+serves all. Its `scale`, such as a standard deviation, is held during a stage of the search, and fitted between stages.
+A censored value, such as “<5”, contributes the probability of its tail in place of a density.
+
+Observations have the shape [observation]. Means have that shape too, or [point, observation].
+
+Source: McCullagh and Nelder, "Generalized Linear Models", 1989.
 """
 
 import math
@@ -20,129 +25,164 @@ _LEAST_MEAN = 1e-10  # of the largest count, so that a count where the model has
 
 
 class Noise(ABC):
+    """The likelihood of one series.
+
+    Attributes:
+        NAME: What a caller writes to choose these errors.
+        SCALE_RANGE: The least and the greatest scale, or None if there is no scale to fit.
+        IS_ONLY_SCALED: Whether the scale merely divides each residual, and so does not move the best fit.
+        value: The observations, or the bounds of those that are censored.
+        side: BELOW, EXACT or ABOVE, for each observation.
+        largest: The largest absolute value among them.
+    """
+
     NAME: ClassVar[str]
-    SCALES: ClassVar[tuple[float, float] | None] = (1e-6, 1e3)  # the least and the most, if it has one
-    IS_ONLY_SCALED: ClassVar[bool] = False  # the scale divides each residual, and so does not move the best fit
+    SCALE_RANGE: ClassVar[tuple[float, float] | None] = (1e-6, 1e3)
+    IS_ONLY_SCALED: ClassVar[bool] = False
 
     def __init__(self, value: np.ndarray, side: np.ndarray) -> None:
-        self.value, self.side, self.size = value, side, float(np.abs(value).max())
+        self.value = value
+        self.side = side
+        self.largest = float(np.abs(value).max())
         self.scale = 1.0
         self.is_censored = side != EXACT
 
     @abstractmethod
-    def _gaps(self, mean: np.ndarray) -> np.ndarray:
-        """The residuals of exact values."""
+    def _exact_residuals(self, mean: np.ndarray) -> np.ndarray:
+        """Return the deviance residuals, as model minus data, with every value taken as exact."""
 
     @abstractmethod
-    def _log_density(self, mean: np.ndarray) -> np.ndarray: ...
+    def _log_density(self, mean: np.ndarray) -> np.ndarray:
+        """Return the log of each value's density or probability, with every value taken as exact."""
 
     @abstractmethod
     def spread(self, mean: np.ndarray) -> np.ndarray:
-        """The standard deviation of an observation, about."""
+        """Return the approximate standard deviation of an observation with each mean."""
 
     @abstractmethod
     def limits(self, mean: np.ndarray, widening: float) -> tuple[np.ndarray, np.ndarray]:
-        """Those of 95% of new observations. `widening` allows for a scale that is itself uncertain."""
+        """Return the limits of 95% of new observations. `widening` allows for a scale that is itself uncertain."""
 
     def standardised(self, mean: np.ndarray) -> np.ndarray:
-        """Data minus model, with a mean of 0 and a variance of 1 if the model is right."""
-        return -self._gaps(mean)
+        """Return data minus model, scaled to have a variance of 1 if the model is right."""
+        return -self._exact_residuals(mean)
 
     def _log_tail(self, mean: np.ndarray) -> np.ndarray:
-        """The chance of lying on the given side of each bound."""
+        """Return the log of the probability of lying on the given side of each bound."""
         return special.log_ndtr(-self.side * self.standardised(mean))
 
     def residuals(self, mean: np.ndarray) -> np.ndarray:
-        """Model minus data, for rows of means."""
+        """Return the deviance residuals, as model minus data, of exact and censored values alike."""
         if not self.is_censored.any():
-            return self._gaps(mean)
-        return np.where(self.is_censored, -self.side * np.sqrt(-2 * self._log_tail(mean)), self._gaps(mean))
+            return self._exact_residuals(mean)
+        return np.where(self.is_censored, -self.side * np.sqrt(-2 * self._log_tail(mean)), self._exact_residuals(mean))
 
     def log_likelihood(self, mean: np.ndarray) -> float:
+        """Return log L for one row of means, at the present scale."""
         tails = self._log_tail(mean) if self.is_censored.any() else 0.0
         return float(np.where(self.is_censored, tails, self._log_density(mean)).sum())
 
     def deviance_at(self, log_scale: float, mean: np.ndarray) -> float:
-        kept, self.scale = self.scale, math.exp(log_scale)
-        found, self.scale = -2 * self.log_likelihood(mean), kept
-        return found if math.isfinite(found) else 1e300
+        """Return −2 log L at another scale, or a huge number if that is not finite. The present scale is kept."""
+        present_scale = self.scale
+        self.scale = math.exp(log_scale)
+        deviance = -2 * self.log_likelihood(mean)
+        self.scale = present_scale
+        return deviance if math.isfinite(deviance) else 1e300
 
     def refit(self, mean: np.ndarray) -> None:
-        if self.SCALES:
-            ends, precision = np.log(self.SCALES), {"xatol": 1e-7}
-            found = optimize.minimize_scalar(self.deviance_at, bounds=ends, args=(mean,), options=precision)
-            self.scale = math.exp(found.x)
+        """Set the scale, if there is one, to its most likely value for some means."""
+        if self.SCALE_RANGE:
+            bounds = np.log(self.SCALE_RANGE)
+            minimum = optimize.minimize_scalar(self.deviance_at, bounds=bounds, args=(mean,), options={"xatol": 1e-7})
+            self.scale = math.exp(minimum.x)
 
     def precision(self, mean: np.ndarray) -> float:
-        """The scatter, as a share of the largest value."""
-        return float(np.max(self.spread(mean))) / self.size
+        """Return the scatter of an observation as a share of the largest value."""
+        return float(np.max(self.spread(mean))) / self.largest
 
-    def _need_positive_values(self) -> None:
+    def _require_positive_values(self) -> None:
         if self.value.min() <= 0:
-            cure = "write each as a bound, such as <1, or choose errors for counts"
-            raise SettingError("errors", f"{self.NAME} errors cannot explain a value of 0; {cure}")
+            advice = "write each as a bound, such as <1, or choose errors for counts"
+            raise SettingError("errors", f"{self.NAME} errors cannot explain a value of 0; {advice}")
 
 
 class Normal(Noise):
-    """The scale is a share of the largest value."""
+    """Normal errors of one size for all values. The scale is their standard deviation over the largest value."""
 
-    NAME, SCALES, IS_ONLY_SCALED = "normal", (1e-9, 1e3), True
+    NAME = "normal"
+    SCALE_RANGE = (1e-9, 1e3)
+    IS_ONLY_SCALED = True
 
-    def _gaps(self, mean: np.ndarray) -> np.ndarray:
-        return (mean - self.value) / (self.scale * self.size)
+    def _exact_residuals(self, mean: np.ndarray) -> np.ndarray:
+        return (mean - self.value) / (self.scale * self.largest)
 
     def _log_density(self, mean: np.ndarray) -> np.ndarray:
-        return -(self._gaps(mean) ** 2 + math.log(2 * math.pi)) / 2 - math.log(self.scale * self.size)
+        return -(self._exact_residuals(mean) ** 2 + math.log(2 * math.pi)) / 2 - math.log(self.scale * self.largest)
 
     def spread(self, mean: np.ndarray) -> np.ndarray:
-        return np.full(mean.shape, self.scale * self.size)
+        """Return the one standard deviation, once for each mean."""
+        return np.full(mean.shape, self.scale * self.largest)
 
     def limits(self, mean: np.ndarray, widening: float) -> tuple[np.ndarray, np.ndarray]:
-        reach = Z_95 * widening * self.spread(mean)
-        return mean - reach, mean + reach
+        """Return limits that lie equally far below and above the mean."""
+        margin = Z_95 * widening * self.spread(mean)
+        return mean - margin, mean + margin
 
 
 class Logarithmic(Noise):
-    """Normal on the logarithm, so that the model's value is the median."""
+    """Errors that are normal on the logarithm, so that the model's value is the median."""
 
-    NAME, IS_ONLY_SCALED = "log", True
+    NAME = "log"
+    IS_ONLY_SCALED = True
 
     def __init__(self, value: np.ndarray, side: np.ndarray) -> None:
         super().__init__(value, side)
-        self._need_positive_values()
+        self._require_positive_values()
 
-    def _gaps(self, mean: np.ndarray) -> np.ndarray:
+    def _exact_residuals(self, mean: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(mean, _TINY) / self.value) / self.scale
 
     def _log_density(self, mean: np.ndarray) -> np.ndarray:
-        return -(self._gaps(mean) ** 2 + math.log(2 * math.pi)) / 2 - np.log(self.scale * self.value)
+        return -(self._exact_residuals(mean) ** 2 + math.log(2 * math.pi)) / 2 - np.log(self.scale * self.value)
 
     def spread(self, mean: np.ndarray) -> np.ndarray:
+        """Return the standard deviation to first order in the scale."""
         return self.scale * mean
 
     def limits(self, mean: np.ndarray, widening: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return limits that lie the same factor below and above the median."""
         factor = math.exp(min(Z_95 * widening * self.scale, 100))
         return mean / factor, mean * factor
 
 
 class Relative(Normal):
-    """Normal, with a standard deviation in proportion to the model's value."""
+    """Normal errors whose standard deviation is the scale times the model's value."""
 
-    NAME, SCALES, IS_ONLY_SCALED = "relative", (1e-6, 10), False
+    NAME = "relative"
+    SCALE_RANGE = (1e-6, 10)
+    IS_ONLY_SCALED = False
     _FLOOR = 0.02  # of the largest value; it is added to the mean if some value is 0, which no proportion explains
 
     def __init__(self, value: np.ndarray, side: np.ndarray) -> None:
         super().__init__(value, side)
-        self.scale, self._offset = 0.5, self._FLOOR * self.size * bool(value.min() <= 0)
+        self.scale = 0.5
+        self._offset = self._FLOOR * self.largest if value.min() <= 0 else 0.0
 
     def spread(self, mean: np.ndarray) -> np.ndarray:
+        """Return the standard deviation, which is kept above 0."""
         return self.scale * (np.maximum(mean, _LEAST_MEAN * self.value.min() + _TINY) + self._offset)
 
     def standardised(self, mean: np.ndarray) -> np.ndarray:
+        """Return data minus model, over the standard deviation."""
         return (self.value - mean) / self.spread(mean)
 
-    def _gaps(self, mean: np.ndarray) -> np.ndarray:
-        """The likelihood of one value is greatest for a mean a little below it, whose spread is smaller."""
+    def _exact_residuals(self, mean: np.ndarray) -> np.ndarray:
+        """Measure each value's likelihood against its greatest.
+
+        That is reached where the ratio of value to mean is `best`, a little above 1, since a lower mean has a smaller
+        spread.
+        """
         ratio = (self.value + self._offset) * self.scale / self.spread(mean)
         best = (1 + math.sqrt(1 + 4 * self.scale**2)) / 2
         excess = (ratio - best) * (ratio + best - 2) / self.scale**2 - 2 * np.log(ratio / best)
@@ -153,59 +193,69 @@ class Relative(Normal):
 
 
 class Published(Noise):
-    """Relative errors as wide as a series' own 95% bounds, or else of 10%. All such series share any further scale."""
+    """Log-normal errors as wide as a series' own 95% bounds, or else of 10%.
 
-    NAME, SCALES, IS_ONLY_SCALED = "relative", None, True
-    # As logarithms: the least spread, since figures are rounded, and that of a series without bounds.
-    _LEAST_SPREAD, _USUAL_SPREAD = 0.025, 0.1
+    The spread below a value may differ from that above it. All such series in a fit share any further scale.
+    """
+
+    NAME = "relative"
+    SCALE_RANGE = None
+    IS_ONLY_SCALED = True
+    _LEAST_SPREAD = 0.025  # of a logarithm, since published figures are rounded
+    _USUAL_SPREAD = 0.1  # of a logarithm, in a series without bounds
 
     def __init__(self, value: np.ndarray, side: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         super().__init__(value, side)
         self.has_bounds = bool(np.isfinite([low, high]).any())
-        # So that 0, and what is all but 0 beside the rest, has a logarithm.
-        self._offset = self.size * (1e-4 if self.has_bounds and value.min() > 0 else 0.02)
-        self._spreads = [self._spread_to(each) for each in (low, high)]
+        # The offset gives a logarithm to 0, and to what is all but 0 beside the rest.
+        self._offset = self.largest * (1e-4 if self.has_bounds and value.min() > 0 else 0.02)
+        self._spreads = [self._spread_to(low), self._spread_to(high)]
 
     def _logarithm(self, values: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(values, 0) + self._offset)
 
     def _spread_to(self, bound: np.ndarray) -> np.ndarray:
+        """Return the standard deviations that the bounds on one side imply. A value without one gets their median."""
         spread = np.abs(self._logarithm(bound) - self._logarithm(self.value)) / 1.96
-        usual = np.median(spread[known]) if (known := np.isfinite(spread)).any() else self._USUAL_SPREAD
-        return np.maximum(np.where(known, spread, usual), self._LEAST_SPREAD)
+        is_known = np.isfinite(spread)
+        typical = np.median(spread[is_known]) if is_known.any() else self._USUAL_SPREAD
+        return np.maximum(np.where(is_known, spread, typical), self._LEAST_SPREAD)
 
-    def _gaps(self, mean: np.ndarray) -> np.ndarray:
-        gaps = self._logarithm(mean) - self._logarithm(self.value)
-        return gaps / np.where(gaps < 0, *self._spreads) / self.scale
+    def _exact_residuals(self, mean: np.ndarray) -> np.ndarray:
+        log_ratios = self._logarithm(mean) - self._logarithm(self.value)
+        return log_ratios / np.where(log_ratios < 0, *self._spreads) / self.scale
 
     def _log_density(self, mean: np.ndarray) -> np.ndarray:
         width = self.scale * np.mean(self._spreads, 0) * (self.value + self._offset)
-        return -(self._gaps(mean) ** 2 + math.log(2 * math.pi)) / 2 - np.log(width)
+        return -(self._exact_residuals(mean) ** 2 + math.log(2 * math.pi)) / 2 - np.log(width)
 
     def spread(self, mean: np.ndarray) -> np.ndarray:
+        """Return the standard deviation that the median width of the bounds implies."""
         return self.scale * np.median(self._spreads) * (mean + self._offset)
 
     def limits(self, mean: np.ndarray, widening: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return limits that lie the same factor below and above the offset mean."""
         factor = math.exp(min(Z_95 * widening * self.scale * np.median(self._spreads), 100))
         return (mean + self._offset) / factor - self._offset, (mean + self._offset) * factor - self._offset
 
 
 class Poisson(Noise):
-    """Its formulas also serve for counts that are not whole numbers."""
+    """Counts whose variance equals their mean. The formulas also serve for counts that are not whole numbers."""
 
     NAME = "poisson"
-    SCALES: ClassVar[tuple[float, float] | None] = None
+    SCALE_RANGE: ClassVar[tuple[float, float] | None] = None
 
     def _positive(self, mean: np.ndarray) -> np.ndarray:
-        return np.maximum(mean, 0) + _LEAST_MEAN * self.size
+        return np.maximum(mean, 0) + _LEAST_MEAN * self.largest
 
-    def _law(self, mean: np.ndarray) -> tuple[stats.rv_discrete, tuple[np.ndarray | float, ...]]:
+    def _distribution(self, mean: np.ndarray) -> tuple[stats.rv_discrete, tuple[np.ndarray | float, ...]]:
+        """Return SciPy's distribution of the counts, and its arguments."""
         return stats.poisson, (self._positive(mean),)
 
     def _half_deviance(self, mean: np.ndarray) -> np.ndarray:
         return special.xlog1py(self.value, (self.value - mean) / mean) - (self.value - mean)
 
-    def _gaps(self, mean: np.ndarray) -> np.ndarray:
+    def _exact_residuals(self, mean: np.ndarray) -> np.ndarray:
         mean = self._positive(mean)
         return np.sign(mean - self.value) * np.sqrt(np.maximum(2 * self._half_deviance(mean), 0))
 
@@ -213,31 +263,40 @@ class Poisson(Noise):
         return special.xlogy(self.value, self._positive(mean)) - self._positive(mean) - special.gammaln(self.value + 1)
 
     def _log_tail(self, mean: np.ndarray) -> np.ndarray:
-        (law, shape), bound = self._law(mean[..., self.is_censored]), self.value[self.is_censored]
-        below, above = law.cdf(np.maximum(np.ceil(bound) - 1, 0), *shape), law.sf(np.floor(bound), *shape)
-        found = np.zeros(mean.shape)
-        found[..., self.is_censored] = np.log(np.where(self.side[self.is_censored] == BELOW, below, above) + _TINY)
+        distribution, arguments = self._distribution(mean[..., self.is_censored])
+        bounds = self.value[self.is_censored]
+        below = distribution.cdf(np.maximum(np.ceil(bounds) - 1, 0), *arguments)
+        above = distribution.sf(np.floor(bounds), *arguments)
+        log_tails = np.zeros(mean.shape)
+        log_tails[..., self.is_censored] = np.log(np.where(self.side[self.is_censored] == BELOW, below, above) + _TINY)
         # Far out the tail is too small for a float, and its first term stands for it.
-        return np.where(found < math.log(_TINY) + 20, np.minimum(self._log_density(mean), found), found)
+        has_underflowed = log_tails < math.log(_TINY) + 20
+        return np.where(has_underflowed, np.minimum(self._log_density(mean), log_tails), log_tails)
 
     def spread(self, mean: np.ndarray) -> np.ndarray:
+        """Return the square root of the mean."""
         return np.sqrt(self._positive(mean))
 
     def standardised(self, mean: np.ndarray) -> np.ndarray:
+        """Return the Pearson residuals."""
         return (self.value - mean) / self.spread(mean)
 
     def limits(self, mean: np.ndarray, widening: float) -> tuple[np.ndarray, np.ndarray]:
-        (law, shape), tail = self._law(mean), special.ndtr(-Z_95 * widening)
-        return law.ppf(tail, *shape), law.isf(tail, *shape)
+        """Return the quantiles of the counts, which are whole numbers."""
+        distribution, arguments = self._distribution(mean)
+        tail = special.ndtr(-Z_95 * widening)
+        return distribution.ppf(tail, *arguments), distribution.isf(tail, *arguments)
 
     def precision(self, mean: np.ndarray) -> float:
-        return min(super().precision(mean), self.size**-0.5)
+        """Return the relative scatter, but no more than Poisson errors have at the largest count."""
+        return min(super().precision(mean), self.largest**-0.5)
 
 
 class NegativeBinomial(Poisson):
-    """The scale is the dispersion k: the variance is mean + mean²/k."""
+    """Overdispersed counts with the variance mean + mean²/k. The scale is the dispersion k."""
 
-    NAME, SCALES = "negative binomial", (0.01, 1e6)
+    NAME = "negative binomial"
+    SCALE_RANGE = (0.01, 1e6)
 
     def __init__(self, value: np.ndarray, side: np.ndarray) -> None:
         super().__init__(value, side)
@@ -245,24 +304,29 @@ class NegativeBinomial(Poisson):
         self.periods = np.ones(len(value))  # a count over several is their sum, whose k is so many times larger
 
     def standardised(self, mean: np.ndarray) -> np.ndarray:
+        """Return the Pearson residuals, allowing for counts that cover several periods."""
         return (self.value - mean) / (np.sqrt(self.periods) * self.spread(mean / self.periods))
 
-    def _law(self, mean: np.ndarray) -> tuple[stats.rv_discrete, tuple[np.ndarray | float, ...]]:
+    def _distribution(self, mean: np.ndarray) -> tuple[stats.rv_discrete, tuple[np.ndarray | float, ...]]:
         return stats.nbinom, (self.scale, self.scale / (self.scale + self._positive(mean)))
 
     def _half_deviance(self, mean: np.ndarray) -> np.ndarray:
-        gap, k = self.value - mean, self.scale * self.periods
+        gap = self.value - mean
+        k = self.scale * self.periods
         return special.xlog1py(self.value, gap / mean) - (self.value + k) * np.log1p(gap / (mean + k))
 
     def _log_density(self, mean: np.ndarray) -> np.ndarray:
-        y, k, mean = self.value, self.scale * self.periods, self._positive(mean)
-        ways = special.gammaln(y + k) - special.gammaln(k) - special.gammaln(y + 1)
-        return ways - k * np.log1p(mean / k) + special.xlogy(y, mean / (mean + k))
+        y = self.value
+        k = self.scale * self.periods
+        mean = self._positive(mean)
+        log_coefficient = special.gammaln(y + k) - special.gammaln(k) - special.gammaln(y + 1)
+        return log_coefficient - k * np.log1p(mean / k) + special.xlogy(y, mean / (mean + k))
 
     def spread(self, mean: np.ndarray) -> np.ndarray:
+        """Return the standard deviation of the count in one period."""
         return np.sqrt(self._positive(mean) * (1 + self._positive(mean) / self.scale))
 
 
 ERRORS: dict[str, type[Noise]] = {
-    each.NAME: each for each in (Normal, Relative, Logarithmic, Poisson, NegativeBinomial)
+    kind.NAME: kind for kind in (Normal, Relative, Logarithmic, Poisson, NegativeBinomial)
 }

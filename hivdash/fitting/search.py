@@ -1,191 +1,232 @@
-"""Bounded least squares from many seeded starts, and then the profiles. It goes in short stages that can be saved."""
+"""Search for the best fit by bounded least squares from many seeded starts, and then for its intervals.
+
+The search goes in short stages, and can be saved between any two. The first stages descend from ever fewer points. One
+then lets the scales of the errors settle, several advance the profiles, and the last traces them for drawing.
+"""
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import stats
 
 from hivdash.errors import InputError
 from hivdash.fitting import profiles
 from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.choices import Choices
+from hivdash.fitting.conclusion import conclude
+from hivdash.fitting.estimates import real_values
 from hivdash.fitting.implied import r0_of
-from hivdash.fitting.measures import COUNTS, SHARES
 from hivdash.fitting.problem import FitProblem
-from hivdash.fitting.profiles import Profiles
-from hivdash.fitting.results import Fit, conclude, reported
+from hivdash.fitting.profiles import Profiles, Region
+from hivdash.fitting.results import Fit
+from hivdash.fitting.starts import starting_points
 from hivdash.fitting.uncertainty import allowance
-from hivdash.fitting.unknowns import POPULATION, REPORTING, SHARE
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import checked_seed
 from hivdash.solvers.least_squares import FIRST_DAMPING, Descent, linearised
 
 Moment: TypeAlias = float | str | datetime.date
-_SCOUTS = 500
-# For each stage: how many of the best points go on, and the gain below which one rests.
-_STAGES = (*[(16, 1e-3)] * 2, *[(8, 1e-4)] * 2, *[(3, 1e-5)] * 6)
-_STEPS_IN_A_STAGE, _BAND_TIMES = 9, 12
-_FIRST_PROFILE = len(_STAGES) + 1  # after one stage in which the errors' scales settle
-_TIED, _APART = 1e-4, 0.2  # as a share of the sum of squares; in sides of the cube
-_MIRROR = (
+
+
+class _DescentStage(NamedTuple):
+    """How many of the best points go on in a stage, and the relative gain below which one of them rests."""
+
+    point_count: int
+    least_gain: float
+
+
+_DESCENT_STAGES = 2 * [_DescentStage(16, 1e-3)] + 2 * [_DescentStage(8, 1e-4)] + 6 * [_DescentStage(3, 1e-5)]
+_SETTLING_STAGE = len(_DESCENT_STAGES)
+_TRACING_STAGE = _SETTLING_STAGE + 1 + profiles.ROUNDS
+_STEPS_IN_A_STAGE = 9
+_MAX_SETTLING_TURNS = 8
+_SETTLED = 0.01  # the change in the log of a scale below which it has settled
+_BAND_TIMES = 12  # So many points of the curves are profiled, to give the bands their width.
+_TIED = 1e-4  # Sums of squares that differ by less than this share fit equally well.
+_APART = 0.2  # Points this far apart, summed over the sides of the cube, are different answers.
+_MIRROR_WARNING = (
     "Quite other values fit just as well, as when two parts of a model can swap roles. The intervals leave them out."
 )
-_MOST_TURNS, _SETTLED = 8, 0.01
 
 
-def _starting_points(problem: FitProblem, seed: int) -> np.ndarray:
-    """The current values, and the most promising points of a Latin hypercube over the usual ranges."""
-    low, high = (problem.point_of([each.usual[end] for each in problem.unknowns]) for end in (0, 1))
-    scouts = low + (high - low) * stats.qmc.LatinHypercube(len(low), rng=checked_seed(seed)).random(_SCOUTS)
-    values = problem.values_at(np.vstack([(low + high) / 2, scouts]))
-    values[0, : len(problem.free)] = [each.now for each in problem.unknowns[: len(problem.free)]]
-    for each in (each for each in problem.data if each.measure in SHARES):  # its first value all but gives the share
-        if (place := problem.place_of(SHARE)) is not None and not problem.lead and each.reporting:
-            values[:, place] = max(each.fitted.value[0], 1e-3 * each.size) / SHARES[each.measure] / each.reporting
-    curves, runs = problem.curves(points := problem.point_of(values), problem.sampling, 1e-4, insist=False)
-    if (place := problem.place_of(POPULATION)) is not None:
-        # Counts are proportional to the population, so a good value for it needs no search.
-        pairs = [pair for pair in zip(problem.data, curves, strict=True) if pair[0].measure in COUNTS]
-        logs = [np.log(each.fitted.value.sum() / (curve.sum(1) + 1e-200)) for each, curve in pairs]
-        factors = np.exp(np.nan_to_num(np.mean(logs, 0)))
-        values[:, place] *= factors
-        curves = [
-            c * factors[:, None] ** (each.measure in COUNTS) for each, c in zip(problem.data, curves, strict=True)
-        ]
-        points = problem.point_of(values)
-    for each, curve in zip(problem.data, curves, strict=True):
-        if (place := problem.place_of(problem.name_for(REPORTING, each))) is not None:  # and so for what is reported
-            suited = np.nan_to_num(values[:, place] * each.fitted.value.sum() / (curve.sum(1) + 1e-200)).clip(1e-5, 1)
-            curve *= (suited / values[:, place])[:, None]
-            values[:, place] = suited
-            points = problem.point_of(values)
-    misfits = np.abs(problem.misfits(curves, runs)).sum(1)
-    return points[[0, *(1 + np.argsort(misfits[1:])[: _STAGES[0][0] - 1])]]
-
-
-def _directions(problem: FitProblem, best: np.ndarray) -> np.ndarray:
-    """Those in which each estimate, R0 and some points of each curve change most quickly."""
-    count = max(3, _BAND_TIMES // len(problem.data))
+def _profiled_gradients(problem: FitProblem, best: np.ndarray) -> np.ndarray:
+    """Return the gradients of each estimate, of R0, and of some points of each curve, as [quantity, unknown]."""
+    time_count = max(3, _BAND_TIMES // len(problem.data))
 
     def quantities(points: np.ndarray) -> np.ndarray:
-        curves = [
-            curve[:, np.linspace(0, curve.shape[1] - 1, count).round().astype(int)] / each.size
-            for each, curve in zip(problem.data, problem.curves(points, problem.sampling)[0], strict=True)
-        ]
-        return np.column_stack([np.log(reported(problem, points)), np.log(r0_of(problem, points) + 1e-300), *curves])
+        columns = [np.log(real_values(problem, points)), np.log(r0_of(problem, points) + 1e-300)]
+        curves, _ = problem.curves(points, problem.sampling)
+        for data, curve in zip(problem.data, curves, strict=True):
+            chosen = np.linspace(0, curve.shape[1] - 1, time_count).round().astype(int)
+            columns.append(curve[:, chosen] / data.largest)
+        return np.column_stack(columns)
 
-    return linearised(quantities, best[None])[1][0]
+    _, (gradients,) = linearised(quantities, best[None])
+    return gradients
+
+
+def _take_steps(descent: Descent, least_gain: float) -> bool:
+    """Take one stage's steps, and tell whether any point is still moving after them."""
+    return all(descent.step(least_gain) for _ in range(_STEPS_IN_A_STAGE))
 
 
 class Search:
-    """`state` is plain data, and a search that is given it again goes on from there."""
+    """A search in progress. Without `profiled`, it ends at the best point and gives no intervals.
+
+    Its `state` is plain data, and a search that is given it again goes on from there. It has these keys:
+
+        stage: The number of the next stage.
+        points, damping: The points so far, with the best first, and the damping of those that still descend.
+        least, scales: The least sum of squares, and the scales of the errors under which it was taken.
+        allowance, has_mirror: By how much that sum may rise, and whether a distant point fits equally well.
+        profiles, traces: The fields of `Profiles`, and the rows that `traced` gives.
+    """
 
     def __init__(
         self, problem: FitProblem, seed: int, state: Mapping[str, Any] | None = None, profiled: bool = True
     ) -> None:
-        self.problem, self._seed, self._profiled = problem, seed, profiled
+        self.problem = problem
+        self._seed = seed
+        self._profiled = profiled
         self.state: dict[str, Any] = dict(state or {"stage": 0})
         problem.set_scales(self.state.get("scales", problem.scales))
 
     @property
     def progress(self) -> float:
-        return self.state["stage"] / (_FIRST_PROFILE + (profiles.ROUNDS + 1) * self._profiled)
+        """The share of the stages that is done."""
+        last_stage = _TRACING_STAGE if self._profiled else _SETTLING_STAGE
+        return self.state["stage"] / (last_stage + 1)
+
+    @property
+    def _points(self) -> np.ndarray:
+        return np.array(self.state["points"], float)
+
+    @property
+    def _region(self) -> Region:
+        return Region(self._points[0], float(self.state["least"]), float(self.state["allowance"]))
 
     def _refit_scales(self, best: np.ndarray) -> float:
-        """Gives the largest change among them, as a logarithm."""
-        problem, before = self.problem, self.problem.scales
+        """Fit the scales of the errors at the best point, and return the largest change in the log of one."""
+        problem = self.problem
+        old_scales = problem.scales
         problem.refit_scales(problem.means_at(best))
-        self.state |= {"scales": problem.scales, "least": float((problem.residuals(best[None]) ** 2).sum())}
-        return float(np.abs(np.log(problem.scales) - np.log(before)).max())
+        self.state["scales"] = problem.scales
+        self.state["least"] = float(problem.squares(best[None])[0])
+        return float(np.abs(np.log(problem.scales) - np.log(old_scales)).max())
 
     def _descend(self) -> None:
-        state, (count, least_gain) = self.state, _STAGES[self.state["stage"]]
-        points = np.array(state["points"] if state["stage"] else _starting_points(self.problem, self._seed), float)
+        """Improve the best few points, and skip the remaining descents once the last few have stopped gaining."""
+        state = self.state
+        count, least_gain = _DESCENT_STAGES[state["stage"]]
+        points = self._points if state["stage"] else starting_points(self.problem, self._seed, count)
         damping = np.array(state.get("damping", [FIRST_DAMPING] * len(points)), float).clip(0, FIRST_DAMPING)
         descent = Descent(self.problem.residuals, points[:count].copy(), damping[:count])
-        is_moving = all(descent.step(least_gain) for _ in range(_STEPS_IN_A_STAGE))
-        if not np.isfinite(costs := descent.costs).any():
+        is_moving = _take_steps(descent, least_gain)
+        costs = descent.costs
+        if not np.isfinite(costs).any():
             raise InputError("the model could not be run over these years from any start; free other parameters")
         order = np.argsort(costs)
         # Those that were set aside may yet show that other values fit as well.
         state["points"] = [*descent.points[order].tolist(), *points[count:].tolist()]
         state["damping"] = descent.damping[order].tolist()
-        has_stalled = costs.min() > state.get("least", np.inf) * (1 - 1e-4)
+        has_stalled = costs.min() > state.get("least", np.inf) * (1 - _TIED)
         state["least"] = float(costs.min())
         if self.problem.fits_scales:
             self._refit_scales(descent.points[order[0]])
-        if count == _STAGES[-1][0] and (has_stalled or not is_moving):
-            state["stage"] = len(_STAGES) - 1
+        if count == _DESCENT_STAGES[-1].point_count and (has_stalled or not is_moving):
+            state["stage"] = _SETTLING_STAGE - 1
 
     def _prefer_the_familiar(self) -> None:
-        """Of points that fit equally, as when two phases swap their names, the nearest to the sliders is best."""
-        problem, points = self.problem, np.array(self.state["points"], float)
-        costs, count = (problem.residuals(points) ** 2).sum(1), len(problem.free)
-        now = problem.point_of([each.now or 1 for each in problem.unknowns])[:count]
-        distances = np.where(costs <= costs[0] * (1 + _TIED), np.abs(points[:, :count] - now).sum(1), np.inf)
+        """Of points that fit equally, as when two phases swap their names, put first the nearest to the sliders."""
+        problem = self.problem
+        points = self._points
+        costs = problem.squares(points)
+        free_count = len(problem.free)
+        current = problem.point_of([unknown.current or 1 for unknown in problem.unknowns])
+        distances = np.abs(points - current)[:, :free_count].sum(1)
+        distances = np.where(costs <= costs[0] * (1 + _TIED), distances, np.inf)
         if distances.min() < distances[0] - _APART:
-            self.state["points"].insert(0, self.state["points"].pop(int(distances.argmin())))
+            nearest = self.state["points"].pop(int(distances.argmin()))
+            self.state["points"].insert(0, nearest)
 
     def _settle(self) -> None:
-        """The errors' scales and the best point are fitted in turn, until neither moves the other."""
+        """Fit the scales of the errors and the best point in turn, until neither moves the other."""
         self._prefer_the_familiar()
-        for _ in range(_MOST_TURNS * self.problem.fits_scales):
-            descent = Descent(self.problem.residuals, np.array(self.state["points"][:1], float), np.array([1e-6]))
-            all(descent.step(_STAGES[-1][1]) for _ in range(_STEPS_IN_A_STAGE))
+        if not self.problem.fits_scales:
+            return
+        for _ in range(_MAX_SETTLING_TURNS):
+            descent = Descent(self.problem.residuals, self._points[:1], np.array([1e-6]))
+            _take_steps(descent, _DESCENT_STAGES[-1].least_gain)
             self.state["points"][0] = descent.points[0].tolist()
             if self._refit_scales(descent.points[0]) < _SETTLED:
                 return
 
+    def _begin_profiles(self) -> Profiles:
+        """Set the allowance, and start the profiles with the points that the descents have left inside the region."""
+        problem = self.problem
+        points = self._points
+        best = points[0]
+        _, (jacobian,) = linearised(problem.residuals, best[None])
+        self.state["allowance"] = allowance(problem, best, jacobian)
+        region = self._region
+        begun = Profiles.begin(region, jacobian, _profiled_gradients(problem, best))
+
+        # An equal fit beyond a ridge is the same answer under other names, and not a wider interval.
+        limit = region.least + region.allowance
+        costs = problem.squares(points)
+        is_connected = problem.squares((points + best) / 2) < limit
+        mirrors = points[(costs <= region.least * (1 + _TIED)) & ~is_connected]
+        self.state["has_mirror"] = len(mirrors) > 0
+        is_beside_a_mirror = (np.abs(points[:, None] - mirrors).sum(2) < _APART).any(1)
+        begun.accepted = np.vstack([best, points[(costs < limit) & ~is_beside_a_mirror]])
+        return begun
+
     def _profile(self) -> None:
-        state, problem, points = self.state, self.problem, np.array(self.state["points"], float)
-        best, least = points[0], float(state["least"])
+        """Advance the profiles by one round, and skip the remaining rounds once all have ended."""
+        state = self.state
         if "profiles" in state:
-            found = Profiles(**{name: np.array(each, float) for name, each in state["profiles"].items()})
+            unfinished = Profiles(**{name: np.array(rows, float) for name, rows in state["profiles"].items()})
         else:
-            slopes = linearised(problem.residuals, best[None])[1][0]
-            state["room"] = allowance(problem, best, slopes)
-            found = Profiles.begun(best, slopes, state["room"], _directions(problem, best))
-            costs, halfway = ((problem.residuals(each) ** 2).sum(1) for each in (points, (points + best) / 2))
-            # An equal fit beyond a ridge is the same answer under other names, and not a wider interval.
-            are_mirrors = (costs <= least * (1 + _TIED)) & ~(halfway < least + state["room"])
-            state["has_mirror"] = bool(are_mirrors.any())
-            is_beside_a_mirror = (np.abs(points[:, None] - points[are_mirrors]).sum(2) < _APART).any(1)
-            found.found = np.vstack([best, points[(costs < least + state["room"]) & ~is_beside_a_mirror]])
-        found.advance(problem, best, least, float(state["room"]))
-        state["profiles"] = {name: each.tolist() for name, each in asdict(found).items()}
-        if not len(found.targets):
-            state["stage"] = _FIRST_PROFILE + profiles.ROUNDS - 1
+            unfinished = self._begin_profiles()
+        unfinished.advance(self.problem, self._region)
+        state["profiles"] = {name: rows.tolist() for name, rows in asdict(unfinished).items()}
+        if not len(unfinished.pushes):
+            state["stage"] = _TRACING_STAGE - 1
 
     def _trace(self) -> None:
-        state = self.state
-        best, within = np.array(state["points"][0], float), np.array(state["profiles"]["found"], float)
-        state["traces"] = profiles.traced(
-            self.problem, best, within, float(state["least"]), float(state["room"])
-        ).tolist()
+        within = np.array(self.state["profiles"]["accepted"], float)
+        self.state["traces"] = profiles.traced(self.problem, self._region, within).tolist()
 
     def advance(self) -> bool:
-        """One stage. False if there was none left."""
+        """Do the next stage. Return False if there was none left."""
         if self.progress >= 1:
             return False
         self.problem.suit_tolerance(float(self.state.get("least", np.inf)))
-        stages = [self._descend] * len(_STAGES) + [self._settle] + [self._profile] * profiles.ROUNDS + [self._trace]
-        stages[self.state["stage"]]()
+        stage = self.state["stage"]
+        if stage < _SETTLING_STAGE:
+            self._descend()
+        elif stage == _SETTLING_STAGE:
+            self._settle()
+        elif stage < _TRACING_STAGE:
+            self._profile()
+        else:
+            self._trace()
         self.state["stage"] += 1
         return True
 
     def result(self) -> Fit:
-        best = np.array(self.state["points"][0], float)
+        """Return the fit, once all stages are done."""
+        best = self._points[0]
         if not self._profiled:
             return conclude(self.problem, best, None, None)
         traces = np.array(self.state["traces"], float).reshape(-1, len(best) + 2)
-        within = np.vstack([self.state["profiles"]["found"], traces[traces[:, -1] <= 1, 1:-1]])
-        axes = profiles.axis_ends(self.problem, best, float(self.state["least"]), float(self.state["room"]))
-        found = conclude(self.problem, best, within, traces)
-        found = replace(found, allowed=AllowedSets.of(self.problem, best, axes, within))
-        return replace(found, warnings=(*found.warnings, _MIRROR)) if self.state["has_mirror"] else found
+        within = np.vstack([self.state["profiles"]["accepted"], traces[traces[:, -1] <= 1, 1:-1]])
+        axis_ends = profiles.axis_ends(self.problem, self._region)
+        result = conclude(self.problem, best, within, traces)
+        if self.state["has_mirror"]:
+            result = replace(result, warnings=(*result.warnings, _MIRROR_WARNING))
+        return replace(result, allowed=AllowedSets.of(self.problem, best, axis_ends, within))
 
 
 def fit(
@@ -241,4 +282,5 @@ def fit(
 
 
 def ranked(fits: Sequence[Fit]) -> list[Fit]:
-    return sorted(fits, key=lambda each: (each.aicc, each.rmse))
+    """Return some fits from the best to the worst, by AICc and then by their root mean square error."""
+    return sorted(fits, key=lambda result: (result.aicc, result.rmse))

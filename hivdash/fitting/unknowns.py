@@ -1,4 +1,4 @@
-"""What a fit can vary, and between which bounds."""
+"""Say what a fit can vary, and between which bounds."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -11,7 +11,12 @@ from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 
 TIME_OF = ":time"  # after a timed change's name, for when it happens
-SHARE, LIFETIME, POPULATION, ORIGIN, REPORTING = "share", "lifetime", "population", "origin", "reporting"
+# The names of the unknowns that are not parameters or starts of the model.
+SHARE = "share"
+LIFETIME = "lifetime"
+POPULATION = "population"
+ORIGIN = "origin"
+REPORTING = "reporting"
 OTHER_LABELS = {
     SHARE: "Infected share at the start",
     LIFETIME: "Years per lifetime",
@@ -24,64 +29,82 @@ HUMAN_LIFETIME = (30.0, 100.0)  # years
 
 @dataclass(frozen=True)
 class Unknown:
+    """One positive quantity that a fit varies.
+
+    Attributes:
+        low, high: The bounds that it stays within.
+        usual: The narrower range in which the search starts.
+        current: Its value in the scenario, if it has one.
+        people_power: The power of the population with which it scales.
+        reason: The reason for the bounds, if they are a plausible range.
+    """
+
     name: str
     label: str
     low: float
     high: float
-    usual: tuple[float, float]  # where the search starts
-    now: float | None = None
+    usual: tuple[float, float]
+    current: float | None = None
     people_power: int = 0
-    reason: str = ""  # for the bounds, if they are a plausible range
+    reason: str = ""
 
 
 def change_name(model: Model, change: Change) -> str:
+    """Return the name of a timed change's setting, such as beta@10."""
     return timed(model.setting_of(change.parameter), change.time)
 
 
 def freeable(scenario: Scenario, with_starts: bool = True) -> dict[str, str]:
-    """Labels by name: the parameters that cannot be negative, their timed changes, and the starts."""
+    """Return the labels, by name, of the parameters that cannot be negative, their timed changes, and the starts."""
     model = scenario.model
-    found = {each.name: each.title for each in model.parameters if each.slider[0] >= 0}
-    for change in (each for each in scenario.changes if each.parameter in found):
-        label = f"{model.notation.symbols[change.parameter]} from time {exact(change.time)}"
-        found |= {change_name(model, change): label, change_name(model, change) + TIME_OF: f"When {label} begins"}
-    return found | {f"init.{state.name}": f"{state.symbol}(0)" for state in model.states if with_starts}
+    labels = {parameter.name: parameter.title for parameter in model.parameters if parameter.slider[0] >= 0}
+    for change in scenario.changes:
+        if change.parameter in labels:
+            name = change_name(model, change)
+            labels[name] = f"{model.notation.symbols[change.parameter]} from time {exact(change.time)}"
+            labels[name + TIME_OF] = f"When {labels[name]} begins"
+    if with_starts:
+        labels |= {f"init.{state.name}": f"{state.symbol}(0)" for state in model.states}
+    return labels
 
 
-def _of_parameter(name: str, label: str, parameter: Parameter, now: float, is_widened: bool) -> Unknown:
+def _of_parameter(name: str, label: str, parameter: Parameter, current: float, is_widened: bool) -> Unknown:
+    """Bound a parameter by its plausible range, or else by somewhat more than its slider. No bound can be 0."""
     if parameter.plausible and not is_widened:
         low, high = parameter.plausible
-        span = (low or high / 1e3, high)
-        return Unknown(name, label, *span, (low or high / 30, high), now, parameter.people_power, parameter.reason)
-    low, high = parameter.slider
-    usual = (low or high / 100, high)
-    least, most = parameter.plausible or usual
-    bounds = max(parameter.minimum, min(usual[0] / 10, least or usual[0])), max(most, high * 10 if low else high)
-    return Unknown(name, label, bounds[0], min(parameter.maximum, bounds[1]), usual, now, parameter.people_power)
+        usual = (low or high / 30, high)
+        return Unknown(name, label, low or high / 1e3, high, usual, current, parameter.people_power, parameter.reason)
+    slider_low, slider_high = parameter.slider
+    usual = (slider_low or slider_high / 100, slider_high)
+    plausible_low, plausible_high = parameter.plausible or usual
+    low = max(parameter.minimum, min(usual[0] / 10, plausible_low or usual[0]))
+    high = min(parameter.maximum, max(plausible_high, slider_high * 10 if slider_low else slider_high))
+    return Unknown(name, label, low, high, usual, current, parameter.people_power)
 
 
 def _time_of(scenario: Scenario, change: Change, name: str, label: str, span: float) -> Unknown:
-    """It stays on its own side of the parameter's other changes."""
-    others = [each.time for each in scenario.changes if each.parameter == change.parameter]
-    low = max([span / 200, *((time + change.time) / 2 for time in others if time < change.time)])
-    high = min([span, *((time + change.time) / 2 * (1 - 1e-6) for time in others if time > change.time)])
+    """Bound the time of a change so that it stays on its own side of the parameter's other changes."""
+    times = [other.time for other in scenario.changes if other.parameter == change.parameter]
+    low = max([span / 200, *((time + change.time) / 2 for time in times if time < change.time)])
+    high = min([span, *((time + change.time) / 2 * (1 - 1e-6) for time in times if time > change.time)])
     if not low < high:
         raise SettingError("free", f"{name} lies outside the years of the data, so they say nothing of it")
     return Unknown(name, label, low, high, (max(low, high / 10), high), change.time)
 
 
 def free_unknown(scenario: Scenario, name: str, widened: Collection[str], span: float) -> Unknown:
-    """`span` is the length of the data, in the model's time."""
-    model, labels = scenario.model, freeable(scenario)
+    """Return the unknown for a name that `freeable` lists. `span` is the length of the data in the model's time."""
+    model = scenario.model
+    labels = freeable(scenario)
     if not isinstance(name, str) or name not in labels:
-        model.parameter(name, "free")
+        model.parameter(name, "free")  # This refuses a name that is no parameter at all.
         raise SettingError("free", f"{name} can be negative, and fits vary positive values only")
     if name in model.parameter_names:
         return _of_parameter(name, labels[name], model.parameter(name), scenario.value_of(name), name in widened)
     if name.startswith("init."):
         size = scenario[name] or model.settings[name].slider[1] / 100
         return Unknown(name, labels[name], size / 1e4, size * 1e3, (size / 10, size * 10), size)
-    change = next(each for each in scenario.changes if change_name(model, each) == name.removesuffix(TIME_OF))
+    change = next(x for x in scenario.changes if change_name(model, x) == name.removesuffix(TIME_OF))
     if name.endswith(TIME_OF):
         return _time_of(scenario, change, name, labels[name], span)
     parameter = model.parameter(change.parameter)

@@ -1,0 +1,162 @@
+"""Gather the outcome of a search into a `Fit`, with its likelihood, its AICc and its warnings.
+
+For n observations and k fitted quantities, AICc = −2 log L + 2k + 2k(k + 1)/(n − k − 1), less a constant.
+
+Source: Burnham and Anderson, "Model Selection and Multimodel Inference", 2002.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy import stats
+
+from hivdash.analysis.runs.ensemble import Runs
+from hivdash.errors import InputError
+from hivdash.fitting.curves import FittedSeries, at_points, drawn_times, fitted_series
+from hivdash.fitting.doubts import Doubts
+from hivdash.fitting.estimates import dispersion_estimate, estimates_of, implied_estimates, profiles_of
+from hivdash.fitting.measures import SHARES, prevalence
+from hivdash.fitting.noise import NegativeBinomial, Normal, Poisson
+from hivdash.fitting.problem import FitProblem
+from hivdash.fitting.results import Estimate, Fit
+from hivdash.fitting.sampling import Sampling
+from hivdash.fitting.unknowns import POPULATION
+from hivdash.immutable import FrozenMapping
+from hivdash.numbers import readable, rounded
+
+_BEST_TOLERANCE = 1e-9  # of the run that gives the fitted curve
+_BAND_TOLERANCE = 1e-6  # of those that give its band
+# This is dropped for each observation, so that least squares has its usual AICc, n·log(RSS/n) + 2k + ….
+_AICC_CONSTANT = 1 + math.log(2 * math.pi)
+_OVERDISPERSED = 1e-3  # the probability below which Poisson errors cannot explain the scatter
+_TRY_NEGATIVE_BINOMIAL = "so the intervals may be too narrow. Try negative binomial errors."
+
+
+def _curves_and_peaks(
+    problem: FitProblem, best: np.ndarray, within: np.ndarray | None, sampling: Sampling
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return each series' curves as [point, time], and each point's highest prevalence. The best point is first."""
+
+    def peaks_of(runs: Runs) -> np.ndarray:
+        peaks = np.fmax.reduce(prevalence(problem.unrolled.model, runs))
+        return peaks if problem.model.roles.has_prevalence else np.full_like(peaks, np.nan)
+
+    curves, runs = problem.curves(best[None], sampling, _BEST_TOLERANCE)
+    if np.isnan(runs.states).any():
+        raise InputError("the fitted model breaks down within these years; fit them all, or free other parameters")
+    if within is None:
+        return curves, peaks_of(runs)
+    other_curves, other_runs = problem.curves(within, sampling, _BAND_TOLERANCE)
+    curves = [np.vstack(pair) for pair in zip(curves, other_curves, strict=True)]
+    return curves, np.append(peaks_of(runs), peaks_of(other_runs))
+
+
+def _doubts(problem: FitProblem, estimates: Mapping[str, Estimate], r0: Estimate | None) -> Doubts:
+    """Collect what the estimates leave open."""
+    population_index = problem.index_of(POPULATION)
+    doubtful_r0: tuple[float, ...] = ()
+    if r0 and r0.interval:
+        low, high = r0.interval
+        if low < 1 < high or high > 3 * low:
+            doubtful_r0 = (rounded(low, 3), rounded(high, 3))
+    return Doubts(
+        population=0.0 if population_index is None else rounded(list(estimates.values())[population_index].value, 3),
+        is_tied=any(data.measure in SHARES or "100k" in data.measure for data in problem.data),
+        pressed=tuple(name for name, estimate in estimates.items() if estimate.note.startswith("sits on")),
+        vague=tuple(name for name, x in estimates.items() if re.search("not pinned|cannot|no effect", x.note)),
+        r0=doubtful_r0,
+    )
+
+
+def _warnings_about_errors(problem: FitProblem, series: Mapping[str, FittedSeries]) -> Iterator[str]:
+    """Yield a warning for each series of counts whose chosen errors understate its scatter."""
+    for data in problem.data:
+        standardised = series[data.measure].standardised
+        residuals = standardised[1] if standardised else np.zeros(0)
+        freedom = len(residuals) - len(problem.unknowns)
+        is_already_widened = data.is_fitted_as_total and problem.is_correlated
+        if data.noise.NAME == Poisson.NAME and not is_already_widened and freedom > 0:
+            chi_squared = float(residuals @ residuals)
+            if stats.chi2.sf(chi_squared, freedom) < _OVERDISPERSED:
+                ratio = readable(chi_squared / freedom, 2)
+                fault = f"“{data.label}” has {ratio} times the variance that Poisson errors allow"
+                yield f"{fault}, {_TRY_NEGATIVE_BINOMIAL}"
+        elif data.period and data.noise.NAME == Normal.NAME and not (data.fitted.value % 1).any():
+            fault = f"Normal errors give small and large counts of “{data.label}” the same scatter"
+            yield f"{fault}, {_TRY_NEGATIVE_BINOMIAL}"
+
+
+def _set_shared_scale(problem: FitProblem, means: list[np.ndarray]) -> None:
+    """Give the scale that all series share its most likely value, which the search had no need of."""
+    squares = sum(float((data.residuals(mean) ** 2).sum()) for data, mean in zip(problem.data, means, strict=True))
+    scale = math.sqrt(max(squares, 1e-200) / problem.observation_count)
+    problem.set_scales([scale] * len(problem.data))
+
+
+def _aicc(problem: FitProblem, log_likelihood: float) -> float:
+    """Return AICc, in which the scales of the errors count as fitted quantities."""
+    scale_count = 1 if problem.shares_a_scale else sum(bool(data.noise.SCALE_RANGE) for data in problem.data)
+    n = problem.observation_count
+    k = len(problem.unknowns) + scale_count
+    if n <= k + 1:
+        return math.inf
+    return -2 * log_likelihood - n * _AICC_CONSTANT + 2 * k + 2 * k * (k + 1) / (n - k - 1)
+
+
+def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None, traces: np.ndarray | None) -> Fit:
+    """Return the fit at the best point.
+
+    `within` holds the points that fit about as well, and `traces` the rows that `profiles.traced` gives. Both are None
+    if no intervals were sought.
+    """
+    lead = float(problem.candidates(best[None]).lead[0])
+    drawn = [drawn_times(problem, data, lead) for data in problem.data]
+    curves, peaks = _curves_and_peaks(problem, best, within, problem.sampling_of(drawn))
+    estimates = estimates_of(problem, best, within)
+    implied = implied_estimates(problem, best[None] if within is None else np.vstack([best, within]), peaks)
+    doubts = _doubts(problem, estimates, implied.get("r0"))
+
+    means = [at_points(data, drawn[i], curves[i][0])[: len(data.fitted.t)] for i, data in enumerate(problem.data)]
+    searched_scales = problem.scales
+    if problem.shares_a_scale:
+        _set_shared_scale(problem, means)
+    log_likelihood = 0.0
+    series = {}
+    for index, data in enumerate(problem.data):
+        compared = data.compared(means[index])
+        log_likelihood += data.noise.log_likelihood(compared)
+        series[data.measure] = fitted_series(problem, index, best, drawn[index], curves[index])
+        if data.noise.NAME == NegativeBinomial.NAME:
+            name = problem.name_for("dispersion", data)
+            estimates[name] = dispersion_estimate(problem, data, compared, has_interval=within is not None)
+    problem.set_scales(searched_scales)
+
+    scenario, years, people = problem.scenario_at(best)
+    knows_years = problem.clock.unit != "model" or not problem.model.presentation.dimensionless
+    peak = implied["prevalence"].value / 100 if "prevalence" in implied else None
+    warnings = doubts.warnings(scenario, years if knows_years else 0.0, peak)
+    origin = float(problem.clock.shown(problem.first_time - lead))
+    first = next(iter(series.values()))
+    return Fit(
+        scenario=scenario,
+        years_per_unit=years,
+        people_per_unit=people,
+        estimates=estimates,
+        t=first.t,
+        observed=first.observed,
+        fitted=first.fitted,
+        curve=first.curve,
+        rmse=first.rmse,
+        aicc=_aicc(problem, log_likelihood),
+        series=FrozenMapping(series),
+        implied=FrozenMapping(implied),
+        warnings=(*warnings, *_warnings_about_errors(problem, series)),
+        first_year=None if problem.clock.unit else origin,
+        doubts=doubts,
+        notes=tuple(note for data in problem.data for note in data.notes),
+        origin=origin,
+        log_likelihood=log_likelihood,
+        profiles=FrozenMapping({} if traces is None else profiles_of(problem, best, traces, list(estimates))),
+    )
