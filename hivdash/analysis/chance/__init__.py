@@ -1,1 +1,1 @@
-"""Stochastic runs, and the chance of a major outbreak."""
+"""This package runs a model stochastically, and finds the probability of a major outbreak."""

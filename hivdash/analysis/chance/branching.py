@@ -1,43 +1,66 @@
-"""The chance of a major outbreak, from the branching process that the first cases follow."""
+"""Find the probability of a major outbreak, from the branching process that the first cases follow.
+
+A case of type i is replaced, at its next event e, by nᵢₑₖ cases of each type k. That event has the probability pᵢₑ. The
+probabilities q that the line of one case dies out are the least solution of qᵢ = Σₑ pᵢₑ·Πₖ qₖ^nᵢₑₖ. With xᵢ first
+cases of each type, a major outbreak has the probability 1 − Πᵢ qᵢ^xᵢ.
+
+Source: Allen and van den Driessche, "Relations between deterministic and stochastic thresholds for disease extinction
+in continuous- and discrete-time infectious disease models", 2013.
+"""
 
 import numpy as np
 
 from hivdash.analysis.chance.events import Events
 from hivdash.solvers.newton import newton
 
-_TINY = 1e-7  # of a case, so that the rates are linear in it
+_SLIVER = 1e-7  # of a case, so that the rates are linear in it
+_LEAST_PROBABILITY = 1e-12
+
+
+def _offspring_law(events: Events, types: list[int]) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return p as [type, event] and n as [type, event, type], or None if the cases form no branching process."""
+    # Each column has a sliver of a case of one type, and the last has no cases at all.
+    states = np.repeat(events.start[:, None], len(types) + 1, 1)
+    states[events.model.infected] = 0
+    states[types, np.arange(len(types))] = _SLIVER
+    affects_cases = events.effects[types].any(0)
+    with np.errstate(all="ignore"):
+        rates = events.rates_at(states, states[:0], 0.0)[affects_cases]
+    if not np.isfinite(rates).all() or rates[:, -1].any():
+        return None
+    rates = rates[:, :-1]
+    rates = np.where(rates > 1e-6 * rates.max(0), rates, 0)  # The rest are of second order in the sliver.
+    offspring = np.eye(len(types))[:, None] + events.effects[types][:, affects_cases].T
+    if (offspring[rates.T > 0] < 0).any():
+        return None
+    return (rates / (rates.sum(0) + 1e-300)).T, offspring.clip(0)
+
+
+def _extinction_probabilities(probabilities: np.ndarray, offspring: np.ndarray) -> np.ndarray | None:
+    """Return q by Newton's method, which rises from 0 to the least root."""
+    type_count = len(probabilities)
+
+    def newton_step(q: np.ndarray) -> tuple[np.ndarray, bool]:
+        terms = probabilities * (q**offspring).prod(2)
+        jacobian = np.einsum("ij,ijk->ik", terms, offspring) / q
+        step = np.linalg.lstsq(np.eye(type_count) - jacobian, terms.sum(1) - q, rcond=None)[0]
+        return np.clip(q + step, _LEAST_PROBABILITY, 1), np.abs(step).max() < 1e-15
+
+    return newton(newton_step, np.full(type_count, _LEAST_PROBABILITY), 60, must_converge=False)
 
 
 def major_outbreak(events: Events) -> float | None:
-    """With the rates, and everyone who is not infected, held as at the start.
+    """Return the probability of a major outbreak, with the rates and all who are not infected held as at the start.
 
-    None where cases do not act alone and at once: with a delay, a pathogen, or infection from outside.
+    Return None where cases do not act alone and at once: with a delay, a pathogen, or infection from outside.
     """
-    model, kinds = events.model, events.model.infection.infectious_subsystem
-    if not kinds or events.is_delayed or not events.is_whole[kinds].all():
+    types = events.model.infection.infectious_subsystem
+    if not types or events.is_delayed or not events.is_whole[types].all():
         return None
-    states = np.repeat(events.start[:, None], len(kinds) + 1, 1)
-    states[model.infected] = 0
-    states[kinds, np.arange(len(kinds))] = _TINY
-    effects = events.effects[kinds]
-    with np.errstate(all="ignore"):
-        rates = events.rates_at(states, states[:0], 0.0)[effects.any(0)]
-    effects = effects[:, effects.any(0)]
-    if not np.isfinite(rates).all() or rates[:, -1].any():
+    law = _offspring_law(events, types)
+    if law is None:
         return None
-    rates = np.where(rates[:, :-1] > 1e-6 * rates.max(0)[:-1], rates[:, :-1], 0)
-    # What each event leaves in place of one case of each kind, as [kind, event, kind left].
-    left = np.eye(len(kinds))[:, None] + effects.T
-    if (left[rates.T > 0] < 0).any():
+    extinction = _extinction_probabilities(*law)
+    if extinction is None:
         return None
-    left, shares = left.clip(0), (rates / (rates.sum(0) + 1e-300)).T
-
-    def improved(dying: np.ndarray) -> tuple[np.ndarray, bool]:
-        terms = shares * (dying**left).prod(2)
-        slopes = np.einsum("ij,ijk->ik", terms, left) / dying
-        step = np.linalg.lstsq(np.eye(len(kinds)) - slopes, terms.sum(1) - dying, rcond=None)[0]
-        return np.clip(dying + step, 1e-12, 1), np.abs(step).max() < 1e-15
-
-    # Newton's method rises from 0 to the least root, which is each kind's chance of dying out.
-    dying = newton(improved, np.full(len(kinds), 1e-12), 60, must_converge=False)
-    return None if dying is None else round(float(1 - (dying ** events.start[kinds]).prod()), 6)
+    return round(float(1 - (extinction ** events.start[types]).prod()), 6)

@@ -1,6 +1,7 @@
-"""A model's events and switches in chance runs.
+"""Apply a model's own events and switches within stochastic runs.
 
-Below its states, each run holds the parameters that events set, and then whether each condition holds.
+Runs are held as [row, run]. Below its states, each run has the parameters that events set, and then whether each
+event's condition holds. `cells`, `runs` and `times` give each column's cell of time, its run's number and its time.
 """
 
 from collections import defaultdict
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivdash.analysis.chance.cells import cell_middles
 from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, WorkLimitError
 from hivdash.models.formulas.codegen import Function, on_arrays
@@ -23,6 +25,8 @@ Evaluate = Callable[[Function, np.ndarray, np.ndarray, np.ndarray, np.ndarray], 
 
 
 class Functions(NamedTuple):
+    """The compiled sides of the switches, the conditions of the events, and the values that each event assigns."""
+
     sides: Function
     conditions: Function
     assigned: list[Function]
@@ -30,13 +34,14 @@ class Functions(NamedTuple):
 
 @kept_with_first
 def functions_of(model: Model, is_delayed: bool) -> Functions:
+    """Compile the formulas of a model's switches and events."""
     equations = model.equations
 
     def compiled(written_out: list[Expr]) -> Function:
         formulas = equations.with_past(written_out)
         if not is_delayed:
             formulas = equations.without_past(formulas)
-        return on_arrays([equations.states, equations.past * is_delayed, equations.parameters], formulas)
+        return on_arrays([equations.states, equations.past if is_delayed else (), equations.parameters], formulas)
 
     return Functions(
         compiled(switches_on_states(equations) or [ZERO]),
@@ -46,15 +51,20 @@ def functions_of(model: Model, is_delayed: bool) -> Functions:
 
 
 def changing_parameters(model: Model) -> list[str]:
-    return [each for each in model.parameter_names if each in model.time_dependence.parameters_set_by_events]
+    """Return the parameters that events set, in the model's order."""
+    return [name for name in model.parameter_names if name in model.time_dependence.parameters_set_by_events]
 
 
 class Counting(NamedTuple):
-    scale: float  # by which the states are multiplied
+    """The factor by which the states are multiplied, and which of them then count whole individuals."""
+
+    scale: float
     is_whole: np.ndarray
 
 
 class EventsInRuns:
+    """The model's events, in the form in which the jump process's solver asks for its interruptions."""
+
     def __init__(
         self,
         model: Model,
@@ -65,62 +75,74 @@ class EventsInRuns:
         due: list[tuple[float, int]],
         random: np.random.Generator,
     ) -> None:
-        """`due` lists the events that go by the clock, each as its time and its place among the model's."""
-        self._model, self._functions, self._evaluate, self._random = model, functions, evaluate, random
+        """`due` lists the events that go by the clock, each as its time and its index among the model's."""
+        self._model = model
+        self._functions = functions
+        self._evaluate = evaluate
+        self._random = random
         self._scale, self._is_whole = counting
-        self._events, self._edges = model.equations.events, edges
-        self._rows = {label: i for i, label in enumerate([*model.state_names, *changing_parameters(model)])}
-        self._middles = np.append((edges[1:] + edges[:-1]) / 2, edges[-1])
+        self._events = model.equations.events
+        self._edges = edges
+        self._middles = cell_middles(edges)
+        self._rows = {name: row for row, name in enumerate([*model.state_names, *changing_parameters(model)])}
         self._has_conditions = any(event.condition for event in self._events)
-        self._due: dict[int, list[int]] = defaultdict(list)
-        for time, place in due:
+        self._due_in_cell: dict[int, list[int]] = defaultdict(list)
+        for time, index in due:
             if edges[0] <= time <= edges[-1]:
-                self._due[int(edges.searchsorted(time))].append(place)
+                self._due_in_cell[int(edges.searchsorted(time))].append(index)
 
     def _whole(self, before: np.ndarray, exact: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        """Rounds the change up or down at random. Gains and losses share a draw, so that a transfer loses nobody."""
+        """Round a change up or down at random. Gains and losses share a draw, so that a transfer loses nobody."""
         change = np.round(exact - before, 6)
         return before + np.sign(change) * np.floor(np.abs(change) + draws)
 
     def _apply(
-        self, place: int, states: np.ndarray, cells: np.ndarray, runs: np.ndarray, times: np.ndarray
+        self, index: int, states: np.ndarray, cells: np.ndarray, runs: np.ndarray, times: np.ndarray
     ) -> np.ndarray:
-        event, after, draws = self._events[place], states.copy(), self._random.random(len(runs))
-        values = self._evaluate(self._functions.assigned[place], states, cells, runs, times)
+        """Return the rows of some runs after one event has happened in each."""
+        event = self._events[index]
+        after = states.copy()
+        draws = self._random.random(len(runs))
+        values = self._evaluate(self._functions.assigned[index], states, cells, runs, times)
         for target, value in zip(event.targets, values, strict=True):
-            row, is_state = self._rows[target], target in self._model.state_names
-            after[row] = value * (self._scale if is_state else 1)
+            row = self._rows[target]
+            is_state = target in self._model.state_names
+            after[row] = value * self._scale if is_state else value
             if is_state and self._is_whole[row]:
                 after[row] = self._whole(states[row], after[row], draws)
-            if (faulty := ~np.isfinite(after[row]) | (is_state & (after[row] < -1e-9))).any():
-                fault = (
-                    f"takes more from {target} than it has" if np.isfinite(value).all() else f"gives {target} no value"
-                )
-                when = f"{readable(times[faulty][0], 3)} {self._model.presentation.time_unit}"
+            is_faulty = ~np.isfinite(after[row]) | (is_state & (after[row] < -1e-9))
+            if is_faulty.any():
+                has_value = np.isfinite(value).all()
+                fault = f"takes more from {target} than it has" if has_value else f"gives {target} no value"
+                when = f"{readable(times[is_faulty][0], 3)} {self._model.presentation.time_unit}"
                 raise InputError(f"there are no chance runs, because after about {when} “{event.occasion}” {fault}")
         return after
 
     def sides(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
+        """Return which side of each switch every run is on, as [switch, run]."""
         return self._evaluate(self._functions.sides, states, cells, runs, self._middles[cells])
 
     def respond(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Apply, in place, each event whose condition has just become true, and then any that those set off."""
         if not self._has_conditions:
             return states
-        held = states[len(self._rows) :]
+        held_before = states[len(self._rows) :]
         for _ in range(_LONGEST_CHAIN):
             holds = self._evaluate(self._functions.conditions, states, cells, runs, self._middles[cells])
-            turned, held[:] = holds > held, holds
-            if not turned.any():
+            has_turned_true = holds > held_before
+            held_before[:] = holds
+            if not has_turned_true.any():
                 return states
-            for place in np.flatnonzero(turned.any(1)).tolist():
-                among = turned[place]
-                states[:, among] = self._apply(place, states[:, among], cells[among], runs[among], times[among])
+            for index in np.flatnonzero(has_turned_true.any(1)).tolist():
+                among = has_turned_true[index]
+                states[:, among] = self._apply(index, states[:, among], cells[among], runs[among], times[among])
         raise WorkLimitError("in a chance run, events set each other off without end")
 
     def on_entering(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
+        """Apply, in place, the events that are due as each run enters its cell, and any that they set off."""
         times = self._edges[cells]
-        for cell in self._due.keys() & set(cells.tolist()):
+        for cell in self._due_in_cell.keys() & set(cells.tolist()):
             among = cells == cell
-            for place in self._due[cell]:
-                states[:, among] = self._apply(place, states[:, among], cells[among], runs[among], times[among])
+            for index in self._due_in_cell[cell]:
+                states[:, among] = self._apply(index, states[:, among], cells[among], runs[among], times[among])
         return self.respond(states, cells, runs, times)

@@ -1,4 +1,4 @@
-"""Seeded stochastic runs, and what they have in common."""
+"""Make many seeded stochastic runs of a scenario, and sum up what they have in common."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,31 +16,48 @@ from hivdash.models.support import Capability
 from hivdash.numbers import checked_seed, is_whole
 from hivdash.solvers.jumps import NoReading, Runs
 
-USUAL_RUNS, MOST_RUNS = 200, 10_000
-USUAL_POINTS, MOST_POINTS = 201, 2001
+USUAL_RUNS = 200
+MOST_RUNS = 10_000
+USUAL_POINTS = 201
+MOST_POINTS = 2001
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 EXAMPLES = 5
-_LEGS = 8
-_MOST_NUMBERS = 6e6  # that one leg records
+_SEGMENTS = 8
+_MAX_RECORDED = 6e6  # numbers in one segment of time, to bound the memory
 
 
-def _count(value: int, setting: str, least: int, most: int) -> int:
+def _checked_count(value: int, setting: str, least: int, most: int) -> int:
     if not (is_whole(value) and least <= value <= most):
         raise SettingError(setting, f"must be a whole number from {least} to {most}")
     return int(value)
 
 
 def share_interval(share: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray]:
-    """Wilson's 95% interval, which does not shrink to nothing at 0 and 1."""
+    """Return Wilson's 95% interval for a share of some runs, which does not shrink to nothing at 0 and 1."""
     spread = 1.96**2 / runs
-    reach = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
-    low, high = ((share + spread / 2 + side * reach) / (1 + spread) for side in (-1, 1))
+    half_width = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    low, high = ((share + spread / 2 + side * half_width) / (1 + spread) for side in (-1, 1))
     return low.clip(0, share), high.clip(share, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Chance(HoldsArrays, Displayed):
-    """Curves are by state and at the times `t`. They count people, except in a model whose states are shares."""
+    """A summary of many stochastic runs. Its curves count people, except in a model whose states are shares.
+
+    Attributes:
+        scenario: The scenario that was run.
+        runs: The number of runs.
+        seed: The seed of their random numbers.
+        people_per_unit: The people in one unit of the curves, which is 1 unless they are shares.
+        t: The times of all the curves.
+        mean: The mean of each state over the runs.
+        sd: Its standard deviation.
+        quantiles: Its quantiles, by state and then by level: 0.05, 0.25, 0.5, 0.75 and 0.95.
+        extinct: The share of the runs in which nobody is infected, at each time.
+        extinct_interval: The lower and upper 95% limits of that share.
+        major_outbreak: The probability of a major outbreak by the branching process, or None if that does not apply.
+        examples: The first few runs of each state, as [run, time].
+    """
 
     scenario: Scenario
     runs: int
@@ -50,45 +67,70 @@ class Chance(HoldsArrays, Displayed):
     mean: Mapping[str, np.ndarray]
     sd: Mapping[str, np.ndarray]
     quantiles: Mapping[str, Mapping[float, np.ndarray]]
-    extinct: np.ndarray  # the share of the runs in which nobody is infected
+    extinct: np.ndarray
     extinct_interval: tuple[np.ndarray, np.ndarray]
-    major_outbreak: float | None  # by the branching process
-    examples: Mapping[str, np.ndarray] = field(repr=False)  # the first few runs, as [run, time]
+    major_outbreak: float | None
+    examples: Mapping[str, np.ndarray] = field(repr=False)
 
 
 class Ensemble:
-    """The runs go in a few legs of time, each with its own random numbers, so that a job can stop between them."""
+    """Many runs that advance together through a few segments of time, so that a job can pause between segments.
+
+    Each segment has its own random numbers, so the runs do not depend on where it pauses.
+
+    Attributes:
+        legs: The edges of the cells in each segment.
+        start: The rows of all runs at time 0, as [row, run].
+    """
 
     def __init__(self, scenario: Scenario, runs: int, seed: int, points: int, size: float | None) -> None:
         Capability.STOCHASTIC.check(scenario)
-        self.runs, self.seed = _count(runs, "runs", 1, MOST_RUNS), checked_seed(seed)
-        self.t = np.linspace(0, scenario.t_end, _count(points, "points", 2, MOST_POINTS))
+        model = scenario.model
+        self.runs = _checked_count(runs, "runs", 1, MOST_RUNS)
+        self.seed = checked_seed(seed)
+        self.t = np.linspace(0, scenario.t_end, _checked_count(points, "points", 2, MOST_POINTS))
         self.events = Events(scenario, self.t, size)
-        edges, model = self.events.edges, scenario.model
-        cuts = np.unique(np.linspace(0, len(edges) - 1, 2 if self.events.is_delayed else _LEGS + 1).round().astype(int))
+        edges = self.events.edges
+        segment_count = 1 if self.events.is_delayed else _SEGMENTS  # A delay needs the whole past in one record.
+        cuts = np.unique(np.linspace(0, len(edges) - 1, segment_count + 1).round().astype(int))
         self.legs = [edges[begin : end + 1] for begin, end in pairwise(cuts)]
-        if self.runs > (most := int(_MOST_NUMBERS / len(model.states) / max(map(len, self.legs)))):
-            raise SettingError("runs", f"can be at most {most} for this model and this many points")
+        most_runs = int(_MAX_RECORDED / len(model.states) / max(map(len, self.legs)))
+        if self.runs > most_runs:
+            raise SettingError("runs", f"can be at most {most_runs} for this model and this many points")
         self.start = np.repeat(self.events.first_rows()[:, None], self.runs, 1)
         self.cases = model.cases or model.roles.hosts
 
     def leg(self, index: int, states: np.ndarray, may_leap: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """From the states at its beginning: those at its share of `t`, as [time, state, run], and those at its end."""
+        """Run one segment from the rows at its beginning.
+
+        Return the states at those times of `t` that it covers, as [time, state, run], and the rows at its end.
+        """
         edges = self.legs[index]
         record = np.repeat(states[None], len(edges), 0)
-        process = self.events.process(edges, record, random := np.random.default_rng([self.seed, index]))
+        random = np.random.default_rng([self.seed, index])
+        process = self.events.process(edges, record, random)
         if index == 0 and process.interruptions:
             runs = np.arange(self.runs)
-            record[0] = process.interruptions.on_entering(record[0].copy(), 0 * runs, runs)
+            record[0] = process.interruptions.on_entering(record[0].copy(), np.zeros_like(runs), runs)
         try:
             Runs(process, record, random).finish(may_leap)
         except NoReading as fault:
             raise self.events.refusal(fault) from None
-        is_wanted = np.isin(edges, self.t) & ((edges > edges[0]) | (index == 0))
+        is_wanted = np.isin(edges, self.t)
+        if index > 0:
+            is_wanted[0] = False  # The segment before has given this time.
         return record[is_wanted, : len(self.events.start)], record[-1]
 
     def extinct(self, states: np.ndarray) -> np.ndarray:
+        """Return the share of the runs with no cases at each time, from states given as [time, state, run]."""
         return (states[:, self.cases].sum(1) == 0).mean(1)
+
+
+def _statistics(samples: np.ndarray) -> np.ndarray:
+    """Turn samples [time, state, run] into [statistic, time, state]: mean, SD, quantiles and examples."""
+    deviation = samples.std(2, ddof=min(1, samples.shape[2] - 1))
+    examples = samples[..., :EXAMPLES].transpose(2, 0, 1)
+    return np.array([samples.mean(2), deviation, *np.quantile(samples, QUANTILES, 2), *examples])
 
 
 def stochastic(
@@ -100,7 +142,7 @@ def stochastic(
     size: float | None = None,
     exact: bool = False,
 ) -> Chance:
-    """Runs in which each flow moves whole people at random.
+    """Make runs in which each flow moves whole people at random.
 
     `size` gives the same epidemic in that many people; for a model in shares it is the capacity.
     With `exact` every event is taken singly, which is slow for large counts.
@@ -108,28 +150,43 @@ def stochastic(
     The result has the `mean`, `sd` and `quantiles` of each state, the share of runs that are `extinct` at each time,
     and five `examples`.
     """
-    ensemble, model = Ensemble(scenario, runs, seed, points, size), scenario.model
-    events, states, parts, extinct = ensemble.events, ensemble.start, [], []
+    model = scenario.model
+    ensemble = Ensemble(scenario, runs, seed, points, size)
+    events = ensemble.events
+    members_of_totals = [model.dynamics.members(total) for total in model.dynamics.totals]
+    # Counts of people stay counts. Shares and smooth states go back to the model's own units.
     units = np.where(events.is_whole & (not is_in_shares(model)), 1, events.scale)
-    totals = list(map(model.dynamics.members, model.dynamics.totals))
-    units = np.append(units, [units[each[0]] for each in totals])
+    units = np.append(units, [units[members[0]] for members in members_of_totals])
+
+    rows = ensemble.start
+    statistics_by_segment = []
+    extinct_by_segment = []
     for index in range(len(ensemble.legs)):
-        found, states = ensemble.leg(index, states, not exact)
-        extinct.append(ensemble.extinct(found))
-        found = np.concatenate([found, *(found[:, each].sum(1, keepdims=True) for each in totals)], 1)
-        spread = found.std(2, ddof=min(1, runs - 1))
-        rows = [found.mean(2), spread, *np.quantile(found, QUANTILES, 2), *found[..., :EXAMPLES].transpose(2, 0, 1)]
-        parts.append(np.array(rows) / units)
-    curves = dict(
-        zip((*model.state_names, *model.dynamics.totals), np.concatenate(parts, 1).transpose(2, 0, 1), strict=True)
-    )
-    levels = {name: dict(zip(QUANTILES, rows[2:], strict=False)) for name, rows in curves.items()}
-    share = np.concatenate(extinct)
+        samples, rows = ensemble.leg(index, rows, may_leap=not exact)
+        extinct_by_segment.append(ensemble.extinct(samples))
+        totals = [samples[:, members].sum(1, keepdims=True) for members in members_of_totals]
+        statistics_by_segment.append(_statistics(np.concatenate([samples, *totals], 1)) / units)
+    extinct = np.concatenate(extinct_by_segment)
+    statistics = np.concatenate(statistics_by_segment, 1).transpose(2, 0, 1)
+
+    means, deviations, examples = {}, {}, {}
+    quantiles: dict[str, Mapping[float, np.ndarray]] = {}
+    for name, curves in zip((*model.state_names, *model.dynamics.totals), statistics, strict=True):
+        means[name] = curves[0]
+        deviations[name] = curves[1]
+        quantiles[name] = FrozenMapping(zip(QUANTILES, curves[2:], strict=False))
+        examples[name] = curves[2 + len(QUANTILES) :]
     return Chance(
-        scenario, ensemble.runs, ensemble.seed, events.scale if is_in_shares(model) else 1.0, ensemble.t,
-        FrozenMapping({name: rows[0] for name, rows in curves.items()}),
-        FrozenMapping({name: rows[1] for name, rows in curves.items()}),
-        FrozenMapping({name: FrozenMapping(each) for name, each in levels.items()}),
-        share, share_interval(share, runs), major_outbreak(events),
-        FrozenMapping({name: rows[2 + len(QUANTILES) :] for name, rows in curves.items()}),
-    )  # fmt: skip
+        scenario=scenario,
+        runs=ensemble.runs,
+        seed=ensemble.seed,
+        people_per_unit=events.scale if is_in_shares(model) else 1.0,
+        t=ensemble.t,
+        mean=FrozenMapping(means),
+        sd=FrozenMapping(deviations),
+        quantiles=FrozenMapping(quantiles),
+        extinct=extinct,
+        extinct_interval=share_interval(extinct, runs),
+        major_outbreak=major_outbreak(events),
+        examples=FrozenMapping(examples),
+    )

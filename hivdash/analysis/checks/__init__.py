@@ -1,1 +1,1 @@
-"""Warnings about a model's text, and checks of a paper's printed figures."""
+"""This package warns about likely mistakes in a model's text, and checks the figures that a paper prints."""

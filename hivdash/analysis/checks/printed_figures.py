@@ -1,4 +1,8 @@
-"""Checks an R0 or an equilibrium as a paper prints it, allowing for the digits that it leaves off."""
+"""Check an R0 or an equilibrium as a paper prints it, allowing for the digits that it leaves off.
+
+At a true equilibrium every rate fᵢ is 0. If each printed figure yⱼ may be off by one unit uⱼ of its last digit, then
+fᵢ may be off by Σⱼ |∂fᵢ/∂yⱼ|·uⱼ at the printed point.
+"""
 
 import re
 from collections.abc import Collection, Mapping
@@ -41,34 +45,62 @@ _ONE_COMMA = re.compile(r"\d+,\d+")  # a figure by itself shows no sign of wheth
 
 
 class Printed(NamedTuple):
+    """A printed number, and the `unit` of its last digit. A bare 0 is exact, and has a unit of 0."""
+
     value: float
-    unit: float  # of its last digit; a bare 0 is exact
+    unit: float
 
 
 class Figure(NamedTuple):
+    """One printed figure beside the computed one.
+
+    Attributes:
+        printed: The value as printed.
+        true: The computed value, or None if there is none to compare with.
+        agrees: Whether rounding or cutting off the true value's digits gives the printed one.
+    """
+
     printed: float
     true: float | None
     agrees: bool
 
 
 class Residual(NamedTuple):
-    rate: float  # at the printed point, where it should be 0
-    allowed: float  # the most that the missing digits could account for
+    """How far one equation is from balance at a printed equilibrium.
+
+    Attributes:
+        rate: The state's rate of change at the printed point, where it should be 0.
+        allowed: The most that the missing digits could account for.
+    """
+
+    rate: float
+    allowed: float
 
 
 @dataclass(frozen=True)
 class Check(Displayed):
-    agrees: bool  # every figure does
+    """The outcome of checking some printed figures.
+
+    Attributes:
+        agrees: Whether every figure agrees with the true one.
+        figures: Each figure beside the true one, by name.
+        residuals: The residual of each equation whose states are all given, by state.
+        nearest: The true equilibrium that is nearest to the printed one, or None if there is none to compare.
+        convention: If the printed R0 is right but is not ours, the convention that it follows or the strain whose R0 it
+            is. Otherwise it is "".
+        formula: The check of R0 if that was given as a formula, and otherwise None.
+    """
+
+    agrees: bool
     figures: Mapping[str, Figure]
-    residuals: Mapping[str, Residual]  # of the equations whose states are all given
+    residuals: Mapping[str, Residual]
     nearest: Equilibrium | None
-    # If the printed R0 is right, but is not ours: the convention that it follows, or the strain whose R0 it is.
     convention: str = ""
-    formula: FormulaCheck | None = None  # if R0 was given as one
+    formula: FormulaCheck | None = None
 
 
 def printed_number(typed: str | float) -> Printed:
-    """Trailing zeros are digits too, so a text says more than a float."""
+    """Read a figure with the unit of its last digit. Trailing zeros count, so a text says more than a float."""
     if not (isinstance(typed, str) or is_number(typed)):
         raise InputError("must be a number as it is printed, such as “0.250”")
     digits = _digits(str(typed))
@@ -96,34 +128,31 @@ def is_formula(typed: object, names: Collection[str] = ()) -> bool:
 
 
 def r0_name(model: Model) -> str:
+    """Return the name under which R0 is checked, which is "R0_" if the model has a state called R0."""
     return R0 + "_" * (R0 in model.state_names)
 
 
 def checkable(model: Model) -> list[str]:
-    """R0, the states that an equilibrium has, and the population, which papers often print in place of one."""
-    is_live_sum = model.infection.is_population_summed and set(model.roles.population) <= set(
-        model.equations.non_accumulator_names
-    )
-    has_total = is_live_sum and "N" not in (*model.state_names, *model.parameter_names)
-    return [
-        *[r0_name(model)] * bool(model.infected),
-        *model.equations.non_accumulator_names,
-        *["N"] * (has_total and len(model.roles.population) > 1),
-    ]
+    """Return the names that can be checked: R0, the states of an equilibrium, and N, which often stands in for one."""
+    states = model.equations.non_accumulator_names
+    population = model.roles.population
+    names = [r0_name(model)] if model.infected else []
+    names += states
+    is_sum_of_states = model.infection.is_population_summed and len(population) > 1 and set(population) <= set(states)
+    if is_sum_of_states and "N" not in (*model.state_names, *model.parameter_names):
+        names.append("N")
+    return names
 
 
 def _figure(printed: Printed, true: float | None) -> Figure:
-    """Authors round, or just cut the digits off."""
+    """Compare a printed figure with the true one. Authors round, or just cut the digits off."""
     slack = 1e-9 * abs(printed.value)
-    return Figure(
-        printed.value,
-        true,
-        true is not None and -printed.unit / 2 - slack <= true - printed.value <= printed.unit + slack,
-    )
+    agrees = true is not None and -printed.unit / 2 - slack <= true - printed.value <= printed.unit + slack
+    return Figure(printed.value, true, agrees)
 
 
 def _matched_r0(printed: Printed, analysis: Analysis) -> tuple[str, Figure]:
-    """The first convention by which a printed R0 is right, ours having no name. If there is none, then ours."""
+    """Return the first convention by which a printed R0 is right, or else ours, whose name is "", and the figure."""
     ours = _figure(printed, analysis.r0)
     if ours.agrees or analysis.r0 is None:
         return "", ours
@@ -131,30 +160,50 @@ def _matched_r0(printed: Printed, analysis: Analysis) -> tuple[str, Figure]:
     others = [*other_conventions(scenario.model, scenario.values, state_of_r0(analysis)).items()]
     figures = [(str(convention), _figure(printed, value)) for convention, value in others]
     figures += [(strain.name, _figure(printed, strain.r0)) for strain in analysis.strains]
-    return next((each for each in figures if each[1].agrees), ("", ours))
+    for convention_name, figure in figures:
+        if figure.agrees:
+            return convention_name, figure
+    return "", ours
 
 
-class _Claim:
+class _PrintedEquilibrium:
+    """The printed figures of an equilibrium, each of which is one state or the sum N.
+
+    Attributes:
+        to_figures: The matrix that gives the figures from the states.
+        to_states: The matrix that gives the states from the figures, as far as they determine them.
+        point: The states that the printed figures give.
+        is_known: Which states the figures determine.
+    """
+
     def __init__(self, scenario: Scenario, given: Mapping[str, Printed]) -> None:
-        self.scenario, self.model, self.given = scenario, scenario.model, given
-        names = self.model.state_names
-        members = [[name] if name in names else self.model.roles.population for name in given]
-        self.sums = np.array([np.isin(names, each) for each in members], float)  # each figure, from the states
+        self.scenario = scenario
+        self.model = scenario.model
+        self.given = given
         self.values, self.units = np.array(list(given.values())).T
+        states = self.model.state_names
+        summands = [[name] if name in states else self.model.roles.population for name in given]
+        self.to_figures = np.array([np.isin(states, names) for names in summands], float)
         # Where N is given along with all its parts, the parts are taken.
-        rows = np.array([name in names for name in given]) | (np.linalg.matrix_rank(self.sums) == len(given))
-        self.inverse = np.zeros(self.sums.T.shape)
-        self.inverse[:, rows] = np.linalg.pinv(self.sums[rows]).round(12)
-        self.point = self.inverse @ self.values
-        self.is_known = np.isclose((self.inverse @ self.sums).diagonal(), 1)
+        are_independent = np.linalg.matrix_rank(self.to_figures) == len(given)
+        is_used = np.array([name in states for name in given]) | are_independent
+        self.to_states = np.zeros(self.to_figures.T.shape)
+        self.to_states[:, is_used] = np.linalg.pinv(self.to_figures[is_used]).round(12)
+        self.point = self.to_states @ self.values
+        self.is_known = np.isclose((self.to_states @ self.to_figures).diagonal(), 1)
+
+    def _rates(self, state: np.ndarray) -> np.ndarray:
+        return np.array(self.model.compiled.rhs(state.tolist(), self.scenario.values))
+
+    def _jacobian(self, state: np.ndarray) -> np.ndarray:
+        return np.array(self.model.compiled.jacobian(state.tolist(), self.scenario.values))
 
     def residuals(self) -> dict[str, Residual]:
-        model, values = self.model, self.scenario.values
-        rates, slopes = (
-            np.array(f(self.point.tolist(), values)) for f in (model.compiled.rhs, model.compiled.jacobian)
-        )
-        allowed = np.abs(np.nan_to_num(slopes) @ self.inverse) @ self.units
-        unknown = {name for name, known in zip(model.state_names, self.is_known, strict=True) if not known}
+        """Return the residual of each equation that depends only on known states."""
+        model = self.model
+        rates = self._rates(self.point)
+        allowed = np.abs(np.nan_to_num(self._jacobian(self.point)) @ self.to_states) @ self.units
+        unknown = {name for name, is_known in zip(model.state_names, self.is_known, strict=True) if not is_known}
         return {
             model.state_names[i]: Residual(float(rates[i]), float(allowed[i]))
             for i in model.equations.non_accumulators
@@ -162,43 +211,75 @@ class _Claim:
         }
 
     def settled(self, basis: Basis) -> Equilibrium | None:
-        """The equilibrium that the shortest Newton steps reach, which may be one of a continuum."""
-        model, values, live = self.model, self.scenario.values, self.model.equations.non_accumulators
-        scale = (np.abs(self.inverse) @ self.units)[live]
-
-        def slopes_at(x: np.ndarray) -> np.ndarray:
-            return np.array(model.compiled.jacobian(x.tolist(), values))[np.ix_(live, live)]
-
-        def improved(x: np.ndarray) -> tuple[np.ndarray, bool]:
-            rates, slopes = np.array(model.compiled.rhs(x.tolist(), values))[live], slopes_at(x)
-            sizes = np.abs(slopes) @ x[live] + 1e-300
-            if not np.isfinite([*rates, *sizes]).all():
-                raise Diverged
-            if (np.abs(rates) <= 1e-11 * sizes).all():
-                return x, True
-            weights = np.abs(slopes) @ scale + 1e-300
-            step = np.linalg.lstsq(slopes * scale / weights[:, None], -rates / weights, rcond=1e-11)[0] * scale
-            x[live] = np.where(x[live] + step > 1e-7 * scale, x[live] + step, 0.0)
-            return x, False
-
-        if not self.is_known[live].all() or (state := newton(improved, np.maximum(self.point, 0), 30)) is None:
+        """Return the equilibrium that the shortest Newton steps reach, which may be one of a continuum, or None."""
+        active = self.model.equations.non_accumulators
+        if not self.is_known[active].all():
             return None
-        found = equilibrium_at(model, values, state.tolist(), basis)
-        is_level = abs(found.growth_rate) <= 1e-9 * np.abs(slopes_at(state)).max()
-        return replace(found, verdict="marginal") if is_level else found
+        block = np.ix_(active, active)
+        # Steps are measured against the uncertainty of each state, so that the roughest figures move most.
+        scale = (np.abs(self.to_states) @ self.units)[active]
+
+        def newton_step(state: np.ndarray) -> tuple[np.ndarray, bool]:
+            rates = self._rates(state)[active]
+            jacobian = self._jacobian(state)[block]
+            term_sizes = np.abs(jacobian) @ state[active] + 1e-300
+            if not np.isfinite([*rates, *term_sizes]).all():
+                raise Diverged
+            if (np.abs(rates) <= 1e-11 * term_sizes).all():
+                return state, True
+            weights = np.abs(jacobian) @ scale + 1e-300
+            step = np.linalg.lstsq(jacobian * scale / weights[:, None], -rates / weights, rcond=1e-11)[0] * scale
+            moved = state[active] + step
+            state[active] = np.where(moved > 1e-7 * scale, moved, 0.0)
+            return state, False
+
+        state = newton(newton_step, np.maximum(self.point, 0), 30)
+        if state is None:
+            return None
+        equilibrium = equilibrium_at(self.model, self.scenario.values, state.tolist(), basis)
+        is_neutral = abs(equilibrium.growth_rate) <= 1e-9 * np.abs(self._jacobian(state)[block]).max()
+        return replace(equilibrium, verdict="marginal") if is_neutral else equilibrium
 
     def figures(self, equilibrium: Equilibrium | None) -> dict[str, Figure]:
-        true = (self.sums @ full_state(self.model, equilibrium)).tolist() if equilibrium else [None] * len(self.given)
-        return {name: _figure(printed, x) for (name, printed), x in zip(self.given.items(), true, strict=True)}
+        """Compare each printed figure with that of an equilibrium, if there is one."""
+        if equilibrium is None:
+            return {name: _figure(printed, None) for name, printed in self.given.items()}
+        true_values = (self.to_figures @ full_state(self.model, equilibrium)).tolist()
+        return {name: _figure(self.given[name], true) for name, true in zip(self.given, true_values, strict=True)}
 
     def nearest(self, analysis: Analysis) -> Equilibrium | None:
-        def distance(each: Equilibrium) -> tuple[bool, float]:
-            figures, true = self.figures(each).values(), self.sums @ full_state(self.model, each)
-            gaps = np.abs(true - self.values) / (np.abs(true) + np.abs(self.values) + 1e-300)
-            return not all(figure.agrees for figure in figures), round(float(gaps @ gaps), 6)
+        """Return an equilibrium that agrees with every figure, or else the one whose relative differences are least."""
+
+        def distance(equilibrium: Equilibrium) -> tuple[bool, float]:
+            agrees = all(figure.agrees for figure in self.figures(equilibrium).values())
+            true = self.to_figures @ full_state(self.model, equilibrium)
+            differences = np.abs(true - self.values) / (np.abs(true) + np.abs(self.values) + 1e-300)
+            return not agrees, round(float(differences @ differences), 6)
 
         basis = Conservation(self.scenario, [self.scenario.values]).basis
         return min(filter(None, [*analysis.equilibria, self.settled(basis)]), key=distance, default=None)
+
+
+def _read_figures(
+    scenario: Scenario, printed: Mapping[str, str | float]
+) -> tuple[dict[str, Printed], FormulaCheck | None]:
+    """Return the figures that are numbers, and the check of R0 if that is a formula."""
+    model = scenario.model
+    if not isinstance(printed, Mapping) or not printed:
+        raise InputError(f"give the figures to check by name, from {', '.join(checkable(model))}")
+    numbers = {}
+    formula = None
+    for name, typed in printed.items():
+        if name not in checkable(model):
+            raise SettingError(str(name), unknown_name(str(name), checkable(model), "a figure that can be checked"))
+        try:
+            if name == r0_name(model) and is_formula(typed, model.dynamics.all_names):
+                formula = check_formula(scenario, str(typed))
+            else:
+                numbers[name] = printed_number(typed)
+        except InputError as error:
+            raise SettingError(name, str(error)) from None
+    return numbers, formula
 
 
 def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Check:
@@ -212,30 +293,24 @@ def check_numbers(scenario: Scenario, printed: Mapping[str, str | float]) -> Che
     """
     Capability.PRINTED_FIGURES.check(scenario)
     scenario = scenario.final
-    model, given, formula = scenario.model, {}, None
-    if not isinstance(printed, Mapping) or not printed:
-        raise InputError(f"give the figures to check by name, from {', '.join(checkable(model))}")
-    for name, typed in printed.items():
-        if name not in checkable(model):
-            raise SettingError(str(name), unknown_name(str(name), checkable(model), "a figure that can be checked"))
-        try:
-            if name == r0_name(model) and is_formula(typed, model.dynamics.all_names):
-                formula = check_formula(scenario, str(typed))
-            else:
-                given[name] = printed_number(typed)
-        except InputError as error:
-            raise SettingError(name, str(error)) from None
-    analysis, r0 = analyse(scenario), given.pop(r0_name(model), None)
-    figures, convention = {}, ""
-    if r0:
+    model = scenario.model
+    numbers, formula = _read_figures(scenario, printed)
+    analysis = analyse(scenario)
+
+    figures = {}
+    convention = ""
+    if r0 := numbers.pop(r0_name(model), None):
         convention, figures[r0_name(model)] = _matched_r0(r0, analysis)
     if formula:
         figures[r0_name(model)] = Figure(formula.present, analysis.r0, formula.is_equivalent)
-    nearest, residuals = None, {}
-    if given:
-        claim = _Claim(scenario, given)
+
+    nearest = None
+    residuals = {}
+    if numbers:
+        equilibrium = _PrintedEquilibrium(scenario, numbers)
         if has_settled(model, scenario.values):
-            nearest, residuals = claim.nearest(analysis), claim.residuals()
-        figures |= claim.figures(nearest)
-    agrees = all(each.agrees for each in figures.values())
+            nearest = equilibrium.nearest(analysis)
+            residuals = equilibrium.residuals()
+        figures |= equilibrium.figures(nearest)
+    agrees = all(figure.agrees for figure in figures.values())
     return Check(agrees, FrozenMapping(figures), FrozenMapping(residuals), nearest, convention, formula)

@@ -1,4 +1,4 @@
-"""Holds a printed formula for R0 against the computed R0, at the present values and at many others."""
+"""Read a printed formula for R0, and compare it with the computed R0 at the present values and at many others."""
 
 import math
 import re
@@ -25,7 +25,11 @@ from hivdash.numbers import rounded
 
 LONGEST_FORMULA = 1000
 # Values range widely, so that each of several strains is the largest somewhere.
-_RANDOM_SETS, _LEAST_SHARE, _MOST_SINGLE_CHANGES, _AGREEMENT = 40, 0.03, 40, 1e-7
+_RANDOM_SETS = 40
+_LEAST_SHARE = 0.03
+_MOST_SINGLE_CHANGES = 40
+_AGREEMENT = 1e-7  # the relative difference within which two values are the same
+_KEYWORDS = (*FUNCTIONS, "if")  # A bracket after one of these holds arguments, and is no factor.
 _NEXT_PART = re.compile(r";|,?\s*\b(?:where|with|and)\b|,(?=\s*\w+\s*=)")
 _AT_REST = re.compile(r"\^\s*(?:\(0\)|0(?![\d.])|\*|\(\*\))")  # S⁰ and S* are S at the disease-free state
 _WORD = re.compile(r"(?<![\w.])(?P<word>[^\W\d]\w{0,79})(?P<power>\^(?:\d+|\(\d+\)))?")
@@ -33,26 +37,49 @@ _SIDE_BY_SIDE = re.compile(r"(\b\w+\b|[)\]])\s*(?=[\w(\[])")
 
 
 class FormulaCheck(NamedTuple):
+    """The outcome of comparing a printed formula with R0.
+
+    Attributes:
+        is_equivalent: Whether the two agree at every set of values that was tried.
+        present: The formula's value at the present values.
+        tried: How many sets of values were compared.
+        differs_at: The changes from the present values that show a difference, if any are needed.
+        printed: The formula's value after those changes.
+        true: R0 after those changes.
+        is_square: Whether the formula is the square of R0, as it is when a paper counts from person to person.
+    """
+
     is_equivalent: bool
-    present: float  # the formula's value
-    tried: int  # sets of values
-    differs_at: Mapping[str, float]  # the changes from the present values that show a difference, if any are needed
-    printed: float  # there
+    present: float
+    tried: int
+    differs_at: Mapping[str, float]
+    printed: float
     true: float
-    is_square: bool  # of R0, as it is when a paper counts from person to person
+    is_square: bool
+
+
+class _Trial(NamedTuple):
+    """The printed formula and the true R0 at one set of values."""
+
+    values: Values
+    printed: float
+    true: float
 
 
 def _meanings(model: Model) -> dict[str, Expr]:
-    known = {label: model.equations.inline(name(label)) for label in model.dynamics.all_names}
+    """Return what each name in a printed formula stands for. The model's own names win over other spellings."""
+    meanings = {label: model.equations.inline(name(label)) for label in model.dynamics.all_names}
     if model.infection.is_population_summed:
-        known.setdefault("N", add(*map(name, model.roles.population)))
-    for label in (*model.state_names, *["N"] * ("N" in known)):
-        known = dict.fromkeys((f"{label}0", f"{label}_0"), known[label]) | known
-    return {label.replace("_", ""): x for label, x in known.items()} | known
+        meanings.setdefault("N", add(*map(name, model.roles.population)))
+    # S0 and S_0 are S at the disease-free state, which is where the formula is evaluated.
+    for label in (*model.state_names, "N"):
+        if label in meanings:
+            meanings = dict.fromkeys((f"{label}0", f"{label}_0"), meanings[label]) | meanings
+    return {label.replace("_", ""): formula for label, formula in meanings.items()} | meanings
 
 
 def _run_together(word: str, known: Collection[str]) -> list[str]:
-    """The names of which a word such as beta2thetau2 is made. There must be just one way to cut it."""
+    """Return the names of which a word such as beta2thetau2 is made. There must be just one way to cut it."""
     cuts: list[list[list[str]]] = [[[]]]  # up to two for each length of the word's beginning
     for end in range(1, len(word) + 1):
         ways = [[*before, word[i:end]] for i in range(end) if word[i:end] in known for before in cuts[i]]
@@ -65,20 +92,21 @@ def _run_together(word: str, known: Collection[str]) -> list[str]:
 
 
 def _with_products(code: str, known: Collection[str]) -> str:
-    """With the signs that a paper leaves out. Names that touch belong together, so that a/bc is a/(b*c)."""
+    """Insert the signs that a paper leaves out. Names that touch belong together, so that a/bc is a/(b*c)."""
 
     def product(match: re.Match[str]) -> str:
         word = spelt(match["word"])
-        if word in known or word in (*FUNCTIONS, "if", "pi"):
+        if word in known or word in (*_KEYWORDS, "pi"):
             return word + (match["power"] or "")
         *first, last = _run_together(word.replace("_", ""), known)
         return f"({'*'.join([*first, last + (match['power'] or '')])})"
 
     code = _WORD.sub(product, code)
-    return _SIDE_BY_SIDE.sub(lambda match: match[0] if match[1] in (*FUNCTIONS, "if") else f"{match[1]}*", code)
+    return _SIDE_BY_SIDE.sub(lambda match: match[0] if match[1] in _KEYWORDS else f"{match[1]}*", code)
 
 
 def _read(code: str, known: Mapping[str, Expr]) -> Expr:
+    """Parse one formula, and replace each of its names by what it stands for."""
     try:
         signed = _with_products(_AT_REST.sub("", code).strip(" *"), known)
         formula = parse_formula(tokens(signed, 1), 1, has_pi="pi" not in known)
@@ -89,50 +117,74 @@ def _read(code: str, known: Mapping[str, Expr]) -> Expr:
     return substitute([formula], {name(label): x for label, x in known.items()})[0]
 
 
+def _with_abbreviations(meanings: dict[str, Expr], definitions: list[str]) -> dict[str, Expr]:
+    """Return the meanings together with some such as “k = gamma + mu”, which may use each other in any order."""
+    waiting = []
+    for definition in definitions:
+        if definition.strip():
+            label, _, code = definition.rpartition("=")
+            if not label.strip():
+                raise InputError("after the formula, give each abbreviation with its name, as in “; k = gamma + mu”")
+            waiting.append((spelt(label.strip()), code))
+    meanings = dict(meanings)
+    while waiting:
+        ready = [(label, code) for label, code in waiting if not any(other in spelt(code) for other, _ in waiting)]
+        label, code = (ready or waiting)[0]
+        waiting.remove((label, code))
+        meanings |= dict.fromkeys((label, label.replace("_", "")), _read(code, meanings))
+    return meanings
+
+
 def printed_formula(model: Model, typed: str) -> Expr:
-    """Such as “R0 = beta/k; k = gamma + mu”, in terms of the parameters and the states."""
+    """Read a text such as “R0 = beta/k; k = gamma + mu” as a formula in the parameters and the states."""
     if len(typed) > LONGEST_FORMULA:
         raise InputError(f"a formula can have at most {LONGEST_FORMULA} characters")
-    known = _meanings(model)
-    restored, _ = with_powers_of_ten(typed, known)
-    whole, *abbreviations = _NEXT_PART.split(plain(restored).strip(" .$"))
-    waiting = [each.rpartition("=")[::2] for each in abbreviations if each.strip()]
-    if not all(label.strip() for label, _ in waiting):
-        raise InputError("after the formula, give each abbreviation with its name, as in “; k = gamma + mu”")
-    while waiting:  # they may be listed in any order
-        labels = [spelt(label.strip()) for label, _ in waiting]
-        ready = (each for each in waiting if not any(label in spelt(each[1]) for label in labels))
-        waiting.remove(following := next(ready, waiting[0]))
-        label, formula = spelt(following[0].strip()), _read(following[1], known)
-        known |= dict.fromkeys((label, label.replace("_", "")), formula)
-    return _read(re.sub(r"^[^=]{1,30}=(?!=)", "", whole), known)
+    meanings = _meanings(model)
+    restored, _ = with_powers_of_ten(typed, meanings)
+    formula, *definitions = _NEXT_PART.split(plain(restored).strip(" .$"))
+    right_side = re.sub(r"^[^=]{1,30}=(?!=)", "", formula)
+    return _read(right_side, _with_abbreviations(meanings, definitions))
 
 
-def _trials(scenario: Scenario) -> list[Values]:
-    """The simplest come first: the present values, then each changed alone, then all at once."""
-    own, *random = nearby_values(scenario, _RANDOM_SETS, _LEAST_SHARE)
-    random = [tuple(rounded(x, 3) for x in values) for values in random]
-    single = [(*own[:i], random[0][i], *own[i + 1 :]) for i in range(min(len(own), _MOST_SINGLE_CHANGES))]
-    return [own, *single, *random]
+def _trial_values(scenario: Scenario) -> list[Values]:
+    """Return the sets to try, simplest first: the present values, then each changed alone, then all at once."""
+    own, *random_sets = nearby_values(scenario, _RANDOM_SETS, _LEAST_SHARE)
+    random_sets = [tuple(rounded(value, 3) for value in values) for values in random_sets]
+    single_changes = [(*own[:i], random_sets[0][i], *own[i + 1 :]) for i in range(min(len(own), _MOST_SINGLE_CHANGES))]
+    return [own, *single_changes, *random_sets]
+
+
+def _trials(scenario: Scenario, formula: Expr) -> list[_Trial]:
+    """Evaluate the formula and R0 at each set of values that has a finite R0."""
+    model = scenario.model
+    sets = _trial_values(scenario)
+    trials = []
+    for values, steady in zip(sets, source_at(scenario, sets).steady_states(), strict=True):
+        if steady.r0 is not None and math.isfinite(steady.r0):
+            state = steady.r0_state or before_first_cases(model, values, scenario.start_at(values))
+            point = dict(zip(model.parameter_names, values, strict=True)) | {"t": FINAL_TIME}
+            point |= dict(zip(model.state_names, state, strict=True))
+            trials.append(_Trial(values, evaluate([formula], point)[0], steady.r0))
+    return trials
 
 
 def check_formula(scenario: Scenario, typed: str) -> FormulaCheck:
-    model, formula = scenario.model, printed_formula(scenario.model, typed)
+    """Compare a printed formula with R0, and give the simplest change of values that shows any difference."""
+    model = scenario.model
+    formula = printed_formula(model, typed)
     Capability.PRINTED_FORMULA.check(scenario)
-    analysis = analyse(scenario)
-    if analysis.r0 is None:
+    trials = [] if analyse(scenario).r0 is None else _trials(scenario, formula)
+    if not trials:
         raise InputError("this model has no R₀ that a formula gives")
-    trials, compared = _trials(scenario), []
-    for values, steady in zip(trials, source_at(scenario, trials).steady_states(), strict=True):
-        state = steady.r0_state or before_first_cases(model, values, scenario.start_at(values))
-        numbers = dict(zip(model.parameter_names, values, strict=True)) | {"t": FINAL_TIME}
-        numbers |= dict(zip(model.state_names, state, strict=True))
-        if steady.r0 is not None and math.isfinite(steady.r0):
-            compared.append((values, evaluate([formula], numbers)[0], steady.r0))
-    if not compared:
-        raise InputError("this model has no R₀ that a formula gives")
-    differing = [each for each in compared if not math.isclose(*each[1:], rel_tol=_AGREEMENT)]
-    values, printed, true = (differing or compared)[0]
-    changes = {p: x for p, x, own in zip(model.parameter_names, values, scenario.values, strict=True) if x != own}
-    is_square = bool(differing) and all(math.isclose(x, r0**2, rel_tol=_AGREEMENT) for _, x, r0 in compared)
-    return FormulaCheck(not differing, compared[0][1], len(compared), FrozenMapping(changes), printed, true, is_square)
+    differing = [trial for trial in trials if not math.isclose(trial.printed, trial.true, rel_tol=_AGREEMENT)]
+    shown = (differing or trials)[0]
+    own_and_shown = zip(model.parameter_names, scenario.values, shown.values, strict=True)
+    return FormulaCheck(
+        is_equivalent=not differing,
+        present=trials[0].printed,
+        tried=len(trials),
+        differs_at=FrozenMapping({parameter: value for parameter, own, value in own_and_shown if value != own}),
+        printed=shown.printed,
+        true=shown.true,
+        is_square=bool(differing) and all(math.isclose(x.printed, x.true**2, rel_tol=_AGREEMENT) for x in trials),
+    )

@@ -1,1 +1,1 @@
-"""Comparisons, goal seek and sensitivity."""
+"""This package asks what other values would do, by comparisons, goal seek, elasticities and uncertainty analysis."""

@@ -1,4 +1,4 @@
-"""What a scenario's timed changes do, over its horizon."""
+"""Measure what a scenario's timed changes do to its infections and deaths, over its horizon."""
 
 from typing import NamedTuple
 
@@ -16,34 +16,52 @@ def difference(value: float, baseline: float, noise: float = NOISE) -> float:
 
 
 class Total(NamedTuple):
+    """One total over the horizon, without the timed changes and with them."""
+
     without_changes: float
     with_changes: float
 
     @property
     def added(self) -> float:
+        """What the changes add to the total, which is negative if they avert some of it."""
         return difference(self.with_changes, self.without_changes)
 
 
 class Effect(NamedTuple):
+    """The totals that timed changes affect. Those of deaths are None if the text does not show who dies.
+
+    Attributes:
+        infections: The new infections.
+        disease_deaths: The deaths that the disease causes.
+        deaths: The deaths from any cause among the infected.
+    """
+
     infections: Total
-    disease_deaths: Total | None = None  # None if the text does not show who dies
-    deaths: Total | None = None  # from any cause, among the infected
+    disease_deaths: Total | None = None
+    deaths: Total | None = None
 
 
 Span = tuple[float, float]
 
 
 class EffectRange(NamedTuple):
-    """The least and the most that the changes add, over several sets of values."""
+    """The least and the most that timed changes add, over several sets of values.
+
+    Attributes:
+        infections: The range of the added infections.
+        disease_deaths: The range of the added deaths from the disease, or None if the text does not show them.
+        sets: How many sets of values were tried.
+        failed: How many of those could not be run to the end.
+    """
 
     infections: Span
     disease_deaths: Span | None
     sets: int
-    failed: int  # of those, the ones that could not be run to the end
+    failed: int
 
 
 def effect_of(baseline: Trajectory, run: Trajectory) -> Effect | None:
-    """None if nobody can be infected, or a run stops early."""
+    """Compare a run with the `baseline` without its changes. Return None if nobody is infected or either stops."""
     model = run.scenario.model
     if not model.infected or baseline.stopped_at is not None or run.stopped_at is not None:
         return None

@@ -1,4 +1,8 @@
-"""Finds the value of one parameter that reaches a target, or says why there is none."""
+"""Find the value of one parameter that reaches a target, or say why there is none.
+
+The target is R0 = 1, the end of every endemic state, or some endemic prevalence. Each search samples the parameter's
+range, and then locates the crossings between neighbouring samples.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,21 +26,33 @@ from hivdash.models.scenario import Scenario
 from hivdash.models.support import Capability
 from hivdash.numbers import is_number, percent, readable
 
+# Each periodic R0 takes runs, so there are few samples: some across the slider, and a few long strides beyond it.
 _PERIODIC_GRID = 7
-_PERIODIC_STRIDE, _PERIODIC_STEPS = 4, 4  # beyond the slider, since each periodic R0 takes runs
-_A_LITTLE_MORE = 1 + math.pi / 1000
+_PERIODIC_STRIDE = 4
+_PERIODIC_STEPS = 4
+_A_LITTLE_MORE = 1 + math.pi / 1000  # a factor that leaves no two rhythms with a common period by chance
 _BESIDE = 1e-4  # of a threshold; closer to it, rounding can leave an endemic state that is not there
-_SECTIONS, _ROUNDS = 12, 7  # an edge is located to 3e-8 of the gap between two values of the grid
+# With these, an edge is located to 3e-8 of the gap between two values of the grid.
+_SECTIONS = 12
+_ROUNDS = 7
 _PREVALENCE = "the endemic prevalence"
 
 
 @dataclass(frozen=True)
 class Goal(Displayed):
-    values: tuple[float, ...]  # every solution, the nearest to the current value first
+    """The outcome of a goal seek.
+
+    Attributes:
+        values: Every value that reaches the goal, with the nearest to the current value first.
+        message: A sentence that gives them, or says why there are none.
+    """
+
+    values: tuple[float, ...]
     message: str
 
     @property
     def value(self) -> float | None:
+        """The solution that is nearest to the current value, or None if there is none."""
         return self.values[0] if self.values else None
 
 
@@ -67,9 +83,12 @@ class _Seeker:
 
     def __init__(self, scenario: Scenario, name: str) -> None:
         """Settle the range to search. The scenario must have no timed changes."""
-        self.scenario, self.model = scenario, scenario.model
-        self.span, self.slider = reach(scenario, name), Range.of(scenario, name)
-        self.symbol, self.current = self.span.parameter.symbol, scenario.value_of(name)
+        self.scenario = scenario
+        self.model = scenario.model
+        self.span = reach(scenario, name)
+        self.slider = Range.of(scenario, name)
+        self.symbol = self.span.parameter.symbol
+        self.current = scenario.value_of(name)
         self.is_exact = source_for(self.model).is_exact
         self.is_periodic = period_of(self.model, scenario.values) is not None
 
@@ -87,7 +106,9 @@ class _Seeker:
 
     def _persists(self, values: Sequence[float]) -> list[bool | None]:
         """Tell at each value whether the infection can persist, or give None where that is not known."""
-        return [_can_persist(self.model, each) for each in source_at(self.scenario, self._rows(values)).steady_states()]
+        return [
+            _can_persist(self.model, steady) for steady in source_at(self.scenario, self._rows(values)).steady_states()
+        ]
 
     def _grid(self, extra: Sequence[float] = ()) -> list[float]:
         """Return values that cover the range in order of magnitude, and the slider evenly."""
@@ -101,15 +122,25 @@ class _Seeker:
         """Return values and their R0 across the slider, and beyond each end for as long as R0 comes nearer to 1."""
         values = self.slider.spaced(_PERIODIC_GRID).tolist()
         samples = _known(values, self._r0(values))
+        if len(samples) < 2:
+            return samples
         for end, neighbour, stride in ((0, 1, 1 / _PERIODIC_STRIDE), (-1, -2, _PERIODIC_STRIDE)):
-            for _ in range(_PERIODIC_STEPS if len(samples) > 1 else 0):
-                (value, r0), (_, before) = samples[end], samples[neighbour]
-                is_nearing = 1 < r0 < before or before < r0 < 1
+            for _ in range(_PERIODIC_STEPS):
+                value, r0 = samples[end]
+                _, neighbouring_r0 = samples[neighbour]
+                is_nearing = 1 < r0 < neighbouring_r0 or neighbouring_r0 < r0 < 1
                 further = min(max(value * stride, self.span.low), self.span.high)
-                if not (is_nearing and further != value and (more := _known([further], self._r0([further])))):
+                if not is_nearing or further == value:
                     break
-                samples = sorted(samples + more)
+                new_samples = _known([further], self._r0([further]))
+                if not new_samples:
+                    break
+                samples = sorted(samples + new_samples)
         return samples
+
+    def _range_text(self, samples: Sequence[tuple[float, object]]) -> str:
+        """Return the range that some samples cover, as in “β = 0 to 5”."""
+        return f"{self.symbol} = {readable(samples[0][0])} to {readable(samples[-1][0])}"
 
     def _reached(self, values: Sequence[float], what: str, target: str) -> Goal:
         """Return the goal for some solutions, with the nearest first."""
@@ -136,12 +167,13 @@ class _Seeker:
                 reason += f" R₀ counts the infections from the very first case, and {self.symbol} has no part in those."
             return Goal((), reason)
         course = f"close to {lowest}" if lowest == highest else f"between {lowest} and {highest}"
-        ends = f"{self.symbol} = {readable(samples[0][0])} to {readable(samples[-1][0])}"
+        ends = self._range_text(samples)
         return Goal((), f"No value of {self.symbol} brings {what} to {target}. From {ends} it stays {course}.")
 
     def _periodic_r0_of_one(self) -> Goal:
         """Seek R0 = 1 where the rates repeat."""
-        samples, thresholds = self._periodic_samples(), []
+        samples = self._periodic_samples()
+        thresholds = []
         for (a, here), (b, there) in pairwise(samples):
             if (here - 1) * (there - 1) < 0:
                 with suppress(ValueError):  # R0 has no value somewhere between
@@ -167,9 +199,11 @@ class _Seeker:
         if self.is_periodic:
             return self._periodic_r0_of_one()
         grid = self._grid()
-        if not (samples := _known(grid, self._r0(grid))):
+        samples = _known(grid, self._r0(grid))
+        if not samples:
             return _NO_R0
-        if not (thresholds := threshold(self.scenario, self.span)):
+        thresholds = threshold(self.scenario, self.span)
+        if not thresholds:
             return self._out_of_reach(samples, "R₀", "1")
         goal = self._reached(thresholds, "R₀", "1")
         if self._persists_beside(goal.values[0]):
@@ -177,38 +211,50 @@ class _Seeker:
             return Goal(goal.values, f"{goal.message} {warning} For a value that does, aim at a prevalence of 0%.")
         return goal
 
+    def _persistence_samples(self, thresholds: Sequence[float]) -> list[tuple[float, bool]]:
+        """Return values across the range, but none at a threshold, with whether the infection can persist."""
+        grid = self._grid(self._beside(thresholds))
+        grid = [value for value in grid if not any(abs(value - x) < _BESIDE / 2 * abs(x) for x in thresholds)]
+        answers = zip(grid, self._persists(grid), strict=True)
+        return [(value, persists) for value, persists in answers if persists is not None]
+
+    def _may_persist(self, values: Sequence[float]) -> list[bool]:
+        """Tell at each value whether the infection is not known to end."""
+        return [answer is not False for answer in self._persists(values)]
+
+    def _persistence_edges(self, samples: Sequence[tuple[float, bool]], thresholds: Sequence[float]) -> list[float]:
+        """Return the values at which persistence begins or ends: a threshold if one is there, and otherwise a fold."""
+        edges = []
+        for (left, persists_left), (right, persists_right) in pairwise(samples):
+            if persists_left == persists_right:
+                continue
+            between = [value for value in thresholds if left <= value <= right]
+            inside, outside = (left, right) if persists_left else (right, left)
+            edges.append(between[0] if between else _edge(self._may_persist, inside, outside))
+        return edges
+
     def elimination(self) -> Goal:
         """Seek the values at which the last endemic state vanishes: where R0 is 1, or else at a fold."""
         if self.is_exact or self.is_periodic:
             return self.r0_of_one()
         if Capability.PREVALENCE_SEARCH.refusal(self.scenario):
-            if (goal := self.r0_of_one()).value is not None and not self._persists_beside(goal.value):
+            # The full search is refused only if R0 = 1 does not settle the matter.
+            goal = self.r0_of_one()
+            if goal.value is not None and not self._persists_beside(goal.value):
                 return goal
             Capability.PREVALENCE_SEARCH.check(self.scenario)
         thresholds = threshold(self.scenario, self.span)
-        grid = self._grid(self._beside(thresholds))
-        grid = [value for value in grid if not any(abs(value - each) < _BESIDE / 2 * abs(each) for each in thresholds)]
-        samples = [pair for pair in zip(grid, self._persists(grid), strict=True) if pair[1] is not None]
+        samples = self._persistence_samples(thresholds)
         if not samples:
             return _NO_ENDEMIC_STATE
-
-        def may_persist(values: Sequence[float]) -> list[bool]:
-            """Tell at each value whether the infection is not known to end."""
-            return [answer is not False for answer in self._persists(values)]
-
-        edges = []
-        for (a, here), (b, there) in pairwise(samples):
-            if here != there:
-                within = [value for value in thresholds if a <= value <= b]
-                edges.append(within[0] if within else _edge(may_persist, *((a, b) if here else (b, a))))
-        if not edges:
-            ends = f"{self.symbol} = {readable(samples[0][0])} to {readable(samples[-1][0])}"
-            if samples[0][1]:
-                refusal = f"No value of {self.symbol} brings {_PREVALENCE} to 0%."
-                return Goal((), f"{refusal} From {ends} the infection can always persist.")
-            return Goal((), f"There is nothing to end: from {ends} no endemic state was found.")
-        goal = self._reached(edges, _PREVALENCE, "0%")
-        return Goal(goal.values, f"{goal.message} {self._about_edge(goal.values[0], thresholds)}".strip())
+        if edges := self._persistence_edges(samples, thresholds):
+            goal = self._reached(edges, _PREVALENCE, "0%")
+            return Goal(goal.values, f"{goal.message} {self._about_edge(goal.values[0], thresholds)}".strip())
+        ends = self._range_text(samples)
+        if all(persists for _, persists in samples):
+            refusal = f"No value of {self.symbol} brings {_PREVALENCE} to 0%."
+            return Goal((), f"{refusal} From {ends} the infection can always persist.")
+        return Goal((), f"There is nothing to end: from {ends} no endemic state was found.")
 
     def _about_edge(self, value: float, thresholds: Sequence[float]) -> str:
         """Return a sentence on why the endemic state vanishes at a value, or nothing if the cause is not known."""
@@ -219,6 +265,31 @@ class _Seeker:
             return f"The endemic state vanishes there at a fold, where R₀ = {readable(r0)}; R₀ below 1 is not enough."
         return ""
 
+    def _prevalence_crossings(
+        self, samples: Sequence[tuple[float, float]], target: float
+    ) -> tuple[list[float], list[tuple[float, float]]]:
+        """Return the values at which the prevalence equals a target, and the intervals in which it jumps past it.
+
+        Each interval begins at its end with the higher prevalence.
+        """
+
+        def excess(value: float) -> float:
+            return self._prevalence([value])[0] - target
+
+        solutions = []
+        jumps = []
+        iterations = 500 if self.is_exact else 16
+        for (left, left_level), (right, right_level) in pairwise(samples):
+            if (left_level > target) == (right_level > target):
+                continue
+            with suppress(ValueError):  # The prevalence is not known somewhere between.
+                crossing = brentq(excess, left, right, xtol=1e-300, rtol=1e-12, maxiter=iterations, disp=False)
+                if abs(excess(crossing)) <= 1e-4 * target:
+                    solutions.append(crossing)
+                else:
+                    jumps.append((left, right) if left_level > target else (right, left))
+        return solutions, jumps
+
     def prevalence_of(self, target: float) -> Goal:
         """Seek an endemic prevalence above 0."""
         if not self.model.roles.has_prevalence:
@@ -226,22 +297,10 @@ class _Seeker:
         if self.is_periodic:
             return Goal((), "The rates repeat, so there is no steady prevalence to aim at; aim at R₀ = 1.")
         grid = self._grid(threshold(self.scenario, self.span))
-        if not (samples := _known(grid, self._prevalence(grid))):
+        samples = _known(grid, self._prevalence(grid))
+        if not samples:
             return _NO_ENDEMIC_STATE
-
-        def excess(value: float) -> float:
-            """Return by how much the prevalence at a value exceeds the target."""
-            return self._prevalence([value])[0] - target
-
-        solutions, jumps, most = [], [], 500 if self.is_exact else 16
-        for (a, here), (b, there) in pairwise(samples):
-            if (here > target) != (there > target):
-                with suppress(ValueError):  # the prevalence is not known somewhere between
-                    crossing = brentq(excess, a, b, xtol=1e-300, rtol=1e-12, maxiter=most, disp=False)
-                    if abs(excess(crossing)) <= 1e-4 * target:
-                        solutions.append(crossing)
-                    else:
-                        jumps.append((a, b) if here > target else (b, a))
+        solutions, jumps = self._prevalence_crossings(samples, target)
         if solutions:
             return self._reached(solutions, _PREVALENCE, percent(target))
         if not jumps:

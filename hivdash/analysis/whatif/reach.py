@@ -1,4 +1,4 @@
-"""The range of a parameter in which goal seek looks, which goes far beyond its slider."""
+"""Choose the range of a parameter in which goal seek looks, which goes far beyond its slider."""
 
 import math
 
@@ -22,8 +22,8 @@ def _complements(scenario: Scenario, name: str) -> list[Expr]:
         *map(model.equations.inline_at_start, model.dynamics.starts.values()),
     ]
     allowed = {*model.parameter_names, "t"}
-    sums = (x for x in subexpressions(formulas) if x.op == "add" and ONE in x.args)
-    return [x for x in sums if name in (used := names_in(x)) and used <= allowed]
+    sums = [node for node in subexpressions(formulas) if node.op == "add" and ONE in node.args]
+    return [factor for factor in sums if name in names_in(factor) and names_in(factor) <= allowed]
 
 
 def _greatest_meaningful(scenario: Scenario, span: Range, most: float) -> float:
@@ -33,21 +33,23 @@ def _greatest_meaningful(scenario: Scenario, span: Range, most: float) -> float:
     if "t" in names_in(*complements):
         times = [scenario.t_end * (k * _GOLDEN_RATIO % 1) for k in range(_SAMPLED_TIMES)]
 
-    def sizes(value: float) -> list[float]:
+    def factors_at(value: float) -> list[float]:
         """Return each factor at each time."""
         named = dict(zip(scenario.model.parameter_names, span.put(scenario.values, value), strict=True))
         return [size for time in times for size in evaluate(complements, named | {"t": time})]
 
-    is_share = [size >= 0 for size in sizes(scenario.values[span.position])]
+    is_share = [size >= 0 for size in factors_at(scenario.values[span.position])]
 
-    def least(value: float) -> float:
+    def least_factor(value: float) -> float:
         """Return the least of the factors that are not negative at the present value."""
-        kept = (size for size, is_kept in zip(sizes(value), is_share, strict=True) if is_kept and not math.isnan(size))
+        kept = (
+            size for size, is_kept in zip(factors_at(value), is_share, strict=True) if is_kept and not math.isnan(size)
+        )
         return min(kept, default=1.0)
 
-    if least(span.high) <= 0:
+    if least_factor(span.high) <= 0:
         return span.high
-    return most if least(most) >= 0 else brentq(least, span.high, most)
+    return most if least_factor(most) >= 0 else brentq(least_factor, span.high, most)
 
 
 def reach(scenario: Scenario, name: str) -> Range:
@@ -55,7 +57,8 @@ def reach(scenario: Scenario, name: str) -> Range:
 
     That is from 0 to a thousand times the slider's end, or to where a share such as the p of 1 − p loses its meaning.
     """
-    parameter, slider = scenario.model.parameter(name), Range.of(scenario, name)
+    parameter = scenario.model.parameter(name)
+    slider = Range.of(scenario, name)
     if source_for(scenario.model).is_exact:
         return Range.of(scenario, name, parameter.minimum, parameter.maximum)
     low = max(min(_WIDENING * slider.low, 0.0), parameter.minimum)

@@ -1,4 +1,12 @@
-"""Which parameters matter across a range: rank correlations over a Latin hypercube."""
+"""Find which parameters matter across their ranges, by rank correlations over a Latin hypercube.
+
+The partial rank correlation coefficient (PRCC) of an input and an output is the correlation of their ranks after the
+linear effect of the other inputs' ranks is removed from both. Its interval comes from Fisher's transformation.
+Samples have the shape [sample, parameter].
+
+Source: Marino, Hogue, Ray and Kirschner, "A methodology for performing global uncertainty and sensitivity analysis in
+systems biology", 2008.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -28,14 +36,23 @@ from hivdash.models.support import Capability
 from hivdash.models.valid_range import SMALLEST_NONZERO
 from hivdash.numbers import checked_seed, is_number, is_whole
 
-MIN_SAMPLES, MAX_SAMPLES = 20, 2000
+MIN_SAMPLES = 20
+MAX_SAMPLES = 2000
 OUTPUTS = ("r0", "endemic_prevalence", "peak", "infections")
-BAND_TIMES, _TOGETHER, _TOLERANCE = 121, 50, 1e-6
+BAND_TIMES = 121
+_BATCH_SIZE = 50  # So many samples share one solve.
+_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Correlation:
-    """A partial rank correlation coefficient with its 95% interval."""
+    """A partial rank correlation coefficient with its 95% interval.
+
+    Attributes:
+        value: The coefficient, between −1 and 1.
+        low: The lower end of its interval.
+        high: The upper end.
+    """
 
     value: float
     low: float
@@ -43,80 +60,97 @@ class Correlation:
 
 
 def prcc(inputs: np.ndarray, output: np.ndarray) -> list[Correlation] | None:
-    """One coefficient for each column of `inputs`; None if the output is constant or missing, or samples are few."""
-    count, width = inputs.shape
-    if count < width + 4 or not np.ptp(output) > 1e-12 * np.abs(output).max():
+    """Return the PRCC of each column of `inputs`, or None if the output is constant or missing, or samples are few."""
+    sample_count, input_count = inputs.shape
+    if sample_count < input_count + 4 or not np.ptp(output) > 1e-12 * np.abs(output).max():
         return None
     ranks = stats.rankdata(np.column_stack([inputs, output]), axis=0)
-    margin = stats.norm.ppf(0.975) / np.sqrt(count - (width - 1) - 3)
-    found = []
-    for column in range(width):
-        others = np.column_stack([np.ones(count), np.delete(ranks[:, :-1], column, axis=1)])
+    margin = stats.norm.ppf(0.975) / np.sqrt(sample_count - (input_count - 1) - 3)
+    correlations = []
+    for column in range(input_count):
+        others = np.column_stack([np.ones(sample_count), np.delete(ranks[:, :-1], column, axis=1)])
         pair = ranks[:, [column, -1]]
-        left = pair - others @ np.linalg.lstsq(others, pair)[0]
+        residuals = pair - others @ np.linalg.lstsq(others, pair)[0]
         # If the other inputs explain the output entirely, only rounding is left to correlate.
-        value = float(stats.pearsonr(*left.T).statistic) if left[:, 1].std() > 1e-8 else 0.0
+        value = float(stats.pearsonr(*residuals.T).statistic) if residuals[:, 1].std() > 1e-8 else 0.0
         centre = np.arctanh(np.clip(value, -1 + 1e-15, 1 - 1e-15))
-        found.append(Correlation(value, float(np.tanh(centre - margin)), float(np.tanh(centre + margin))))
-    return found
+        correlations.append(Correlation(value, float(np.tanh(centre - margin)), float(np.tanh(centre + margin))))
+    return correlations
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty(HoldsArrays, Displayed):
+    """The results of running a model at many samples of its parameters.
+
+    Attributes:
+        parameters: The names of the parameters that vary.
+        samples: Their values, as [sample, parameter].
+        prcc: The correlations by output and then by parameter. An output that is missing or does not vary has None.
+        t: The times of the band.
+        band: The 5th, 50th and 95th percentiles of the chosen state, as [percentile, time].
+        failures: Why each failed sample failed, by its index. Those samples count in nothing else.
+        r0: R0 in each sample that ran and has one.
+        chance_above_one: The share of those in which R0 is above 1, or None if there are none.
+        ranges: The distribution of each parameter that varies, as a model's text would write it.
+    """
+
     parameters: tuple[str, ...]
     samples: np.ndarray
-    prcc: Mapping[str, Mapping[str, Correlation] | None]  # by output, then by parameter
+    prcc: Mapping[str, Mapping[str, Correlation] | None]
     t: np.ndarray
-    band: np.ndarray  # the 5th, 50th and 95th percentile at each time
-    failures: Mapping[int, str]  # why each failed sample failed; those count in nothing else
-    r0: np.ndarray = field(default_factory=lambda: np.empty(0))  # of each sample that ran and has one
-    chance_above_one: float | None = None  # the share of those
-    ranges: Mapping[str, str] = field(default_factory=dict)  # of each parameter that varies, as a text writes it
+    band: np.ndarray
+    failures: Mapping[int, str]
+    r0: np.ndarray = field(default_factory=lambda: np.empty(0))
+    chance_above_one: float | None = None
+    ranges: Mapping[str, str] = field(default_factory=dict)
 
 
-def _top(parameter: Parameter, value: float) -> float:
-    """A share, whose slider runs from 0 to 1, stays one."""
+def _upper_limit(parameter: Parameter, value: float) -> float:
+    """Return the most that a sample may be. A share, whose slider runs from 0 to 1, stays a share."""
     return 1.0 if parameter.slider == (0, 1) and value <= 1 else parameter.maximum
 
 
 def distribution_of(
     scenario: Scenario, parameter: Parameter, spread: float, ranges: Mapping[str, Distribution]
 ) -> Distribution:
-    """The one that is given, or else the text's, or else the common spread. A share of 0 is 0, so that stays put.
+    """Return a parameter's distribution: the one in `ranges`, or else the text's, or else the common spread.
 
-    A vector or a matrix is spread by its scale.
+    A spread is relative, so it leaves a value of 0 fixed. A vector or a matrix is spread by its scale alone.
     """
     is_spread = spread and "[" not in parameter.name and parameter.name not in scenario.model.objective_weights
     usual = Distribution("spread", (spread,)) if is_spread else FIXED
-    found = ranges.get(parameter.name) or parameter.distribution or usual
-    return FIXED if found.kind == "spread" and not scenario.value_of(parameter.name) else found
+    distribution = ranges.get(parameter.name) or parameter.distribution or usual
+    return FIXED if distribution.kind == "spread" and not scenario.value_of(parameter.name) else distribution
 
 
 def sampled(distribution: Distribution, parameter: Parameter, value: float, shares: Any) -> np.ndarray:
-    """The quantiles of a parameter whose present `value` is given."""
+    """Return the quantiles at some `shares` of a parameter's distribution, given its present `value`."""
     if distribution.kind == "spread":
-        reach = distribution.arguments[0] * abs(value)
-        low, high = max(parameter.minimum, value - reach), min(_top(parameter, value), value + reach)
+        half_width = distribution.arguments[0] * abs(value)
+        low, high = max(parameter.minimum, value - half_width), min(_upper_limit(parameter, value), value + half_width)
         return np.asarray(shares) * (high - low) + low
     has_tail = distribution.kind in UNBOUNDED
-    top = _top(parameter, float(distribution.quantiles(0.5))) if has_tail else parameter.maximum
-    found = distribution.quantiles(shares, parameter.minimum, top)
-    return np.where(np.abs(found) < SMALLEST_NONZERO, 0.0, found)
+    top = _upper_limit(parameter, float(distribution.quantiles(0.5))) if has_tail else parameter.maximum
+    quantiles = distribution.quantiles(shares, parameter.minimum, top)
+    return np.where(np.abs(quantiles) < SMALLEST_NONZERO, 0.0, quantiles)
 
 
 def _read_ranges(model: Model, ranges: Any) -> dict[str, Distribution]:
+    """Return the distributions that a caller gave as pairs of ends or as texts."""
     if not isinstance(ranges, Mapping):
         raise SettingError("ranges", "must be a dict, as in {'beta': (0.2, 0.6), 'N': 'fixed'}")
-    found = {}
+    distributions = {}
     for name, given in ranges.items():
         parameter = model.parameter(name, "ranges")
         is_pair = isinstance(given, tuple | list) and len(given) == 2 and all(map(is_number, given))
         try:
-            read = Distribution("uniform", tuple(map(float, given))) if is_pair else read_distribution(str(given))
-            found[name] = read.check(parameter.minimum, parameter.maximum)
+            distribution = (
+                Distribution("uniform", tuple(map(float, given))) if is_pair else read_distribution(str(given))
+            )
+            distributions[name] = distribution.check(parameter.minimum, parameter.maximum)
         except InputError as error:
             raise SettingError("ranges", f"the range of {name} {error}") from None
-    return found
+    return distributions
 
 
 class Experiment:
@@ -138,33 +172,45 @@ class Experiment:
         if not (is_whole(samples) and MIN_SAMPLES <= samples <= MAX_SAMPLES):
             raise SettingError("samples", f"must be a whole number from {MIN_SAMPLES} to {MAX_SAMPLES}")
         if state not in (None, "N") and not (isinstance(state, str) and model.dynamics.members(state)):
-            raise SettingError(
-                "state", f"must be N or one of {', '.join(each.name for each in model.dynamics.compartments)}"
-            )
-        self.scenario, self.state = scenario, state or model.infection.focus_name
-        chosen = ((each, distribution_of(scenario, each, spread, ranges)) for each in model.parameters)
-        if not (varied := [(each, distribution) for each, distribution in chosen if distribution != FIXED]):
-            raise InputError("every parameter is 0 or fixed, so there is nothing to vary")
-        self.ranges = {each.name: str(distribution) for each, distribution in varied}
-        self.names = tuple(self.ranges)
-        shares = stats.qmc.LatinHypercube(len(varied), rng=checked_seed(seed)).random(samples).T
-        self.samples = np.column_stack(
-            [sampled(x, p, scenario.value_of(p.name), its) for (p, x), its in zip(varied, shares, strict=True)]
-        )
+            names = ", ".join(compartment.name for compartment in model.dynamics.compartments)
+            raise SettingError("state", f"must be N or one of {names}")
+        self.scenario = scenario
+        self.state = state or model.infection.focus_name
         self.t = np.linspace(0, scenario.t_end, BAND_TIMES)
 
+        varied = []
+        for parameter in model.parameters:
+            distribution = distribution_of(scenario, parameter, spread, ranges)
+            if distribution != FIXED:
+                varied.append((parameter, distribution))
+        if not varied:
+            raise InputError("every parameter is 0 or fixed, so there is nothing to vary")
+        self.ranges = {parameter.name: str(distribution) for parameter, distribution in varied}
+        self.names = tuple(self.ranges)
+        hypercube = stats.qmc.LatinHypercube(len(varied), rng=checked_seed(seed)).random(samples)
+        columns = [
+            sampled(distribution, parameter, scenario.value_of(parameter.name), shares)
+            for (parameter, distribution), shares in zip(varied, hypercube.T, strict=True)
+        ]
+        self.samples = np.column_stack(columns)
+
     def _sample(self, index: int) -> Scenario:
-        """A parameter's timed changes move in proportion with it."""
-        scenario, model = self.scenario, self.scenario.model
+        """Return one sample as a scenario. A parameter's timed changes move in proportion with it."""
+        scenario = self.scenario
+        model = scenario.model
         values = dict(zip(self.names, self.samples[index].tolist(), strict=True))
         settings = {model.setting_of(name): value for name, value in values.items()}
-        for time, name, value in (each for each in scenario.changes if each.parameter in values):
-            before, parameter = scenario.value_of(name), model.parameter(name)
-            moved = value * values[name] / before if before else value
-            settings[timed(model.setting_of(name), time)] = min(max(moved, parameter.minimum), _top(parameter, value))
+        for time, name, value in scenario.changes:
+            if name in values:
+                parameter = model.parameter(name)
+                original = scenario.value_of(name)
+                moved = value * values[name] / original if original else value
+                moved = min(max(moved, parameter.minimum), _upper_limit(parameter, value))
+                settings[timed(model.setting_of(name), time)] = moved
         return scenario.change(settings)
 
     def _run(self, index: int) -> Trajectory | str:
+        """Run one sample alone, and return its run or the reason why it failed."""
         try:
             run = simulate(self._sample(index), tolerance=_TOLERANCE)
         except TimeLimitError:
@@ -176,7 +222,7 @@ class Experiment:
         return run
 
     def _runs(self, indices: range) -> list[Trajectory | str]:
-        """In one solve, as far as they allow it."""
+        """Run some samples in one solve as far as they allow it, and the rest alone."""
         together: list[Trajectory | None] = [None] * len(indices)
         if not self.scenario.model.equations.delays:
             try:
@@ -188,16 +234,18 @@ class Experiment:
         return [run or self._run(index) for run, index in zip(together, indices, strict=True)]
 
     def _row(self, run: Trajectory, steady: SteadyStates | None) -> list[float]:
+        """Return a run's outputs, with NaN for any that it lacks, followed by its curve."""
         summary = summarise(run, steady)
-        outputs = [np.nan if (x := getattr(summary, name)) is None else x for name in OUTPUTS]
-        return outputs + np.interp(self.t, run.t, run[self.state]).tolist()
+        outputs = [getattr(summary, name) for name in OUTPUTS]
+        curve = np.interp(self.t, run.t, run[self.state]).tolist()
+        return [np.nan if output is None else output for output in outputs] + curve
 
     def results(self, first: int = 0) -> Iterator[list[list[float] | str]]:
-        """A few samples at a time, which share one solve and one search for equilibria.
+        """Yield the results in batches, from sample `first` on. A batch shares one solve and one search for equilibria.
 
-        For each: its outputs followed by its curve, or the reason why it failed.
+        Each result is the sample's outputs followed by its curve, or the reason why it failed.
         """
-        size = 1 if self.scenario.model.dynamics.is_large else _TOGETHER
+        size = 1 if self.scenario.model.dynamics.is_large else _BATCH_SIZE
         for begin in range(first, len(self.samples), size):
             runs = self._runs(range(begin, min(begin + size, len(self.samples))))
             steady = iter(steady_states_of_each([run.scenario.final for run in runs if not isinstance(run, str)]))
@@ -208,15 +256,15 @@ class Experiment:
         if not len(rows):
             raise InputError(f"all {len(failures)} samples failed: {next(iter(failures.values()))}")
         inputs = np.delete(self.samples, list(failures), axis=0)
-        named: dict[str, Mapping[str, Correlation] | None] = dict.fromkeys(OUTPUTS)
+        by_output: dict[str, Mapping[str, Correlation] | None] = dict.fromkeys(OUTPUTS)
         for name, output in zip(OUTPUTS, rows.T, strict=False):
             # Ranks would make as much of the solver's error as of a real effect.
             if difference(output.max(), output.min()) and (correlations := prcc(inputs, output)):
-                named[name] = dict(zip(self.names, correlations, strict=True))
+                by_output[name] = dict(zip(self.names, correlations, strict=True))
         band = np.percentile(rows[:, len(OUTPUTS) :], [5, 50, 95], axis=0)
         r0 = rows[np.isfinite(rows[:, 0]), 0]
         chance = float((r0 > 1).mean()) if len(r0) else None
-        return Uncertainty(self.names, self.samples, named, self.t, band, failures, r0, chance, self.ranges)
+        return Uncertainty(self.names, self.samples, by_output, self.t, band, failures, r0, chance, self.ranges)
 
 
 def uncertainty(
