@@ -1,6 +1,8 @@
-"""The computed facts that a lesson's text can quote and its claims can test."""
+"""The computed facts that a lesson's text can quote and its claims can test.
 
-import operator
+A fact is a number or a word, in the units that the page shows. docs/lessons.md lists them all.
+"""
+
 import re
 from collections.abc import Callable
 from typing import Any
@@ -25,13 +27,19 @@ from hivdash.web.state.link_names import settings_named
 from hivdash.web.state.view import View
 
 Fact = float | str
+FACT_NAME = r"[\w.@]+(?:\[[\w,]+\][\d.@]*)?"  # such as r0, before.peak, beta@10 or I[low]@60
+_PLACEHOLDER = re.compile(rf"\{{(?P<name>{FACT_NAME})\}}(?P<percent_sign>%?)")
 
 
 class UnknownPrevalence(InputError):
     """A fact is a prevalence that cannot be told. A lesson still opens, and says so where it quotes or tests it."""
 
 
+# The functions below return None, or fail on None, where a fact has no value. `_computed_fact` reports both alike.
+
+
 def _endemic(view: View) -> Any:
+    """Return the endemic equilibrium, or None if there is none."""
     return view.analysis.endemic
 
 
@@ -41,11 +49,14 @@ def _outcome(view: View) -> str:
 
 
 def _period(view: View) -> Any:
-    """Of the cycle that the run reaches, or else of the waves as they fade."""
-    return view.long_run.cycles[0].period if view.long_run and view.long_run.cycles else _endemic(view).period
+    """Return the period of the cycle that the run reaches, or else that of the waves as they fade."""
+    if view.long_run and view.long_run.cycles:
+        return view.long_run.cycles[0].period
+    return _endemic(view).period
 
 
-def _averted(view: View, total: str) -> Any:
+def _averted(view: View, total: str) -> float | None:
+    """Return how much of a total, such as "infections", the timed changes avert."""
     averted = summarise(view.run).averted_since(summarise(view.baseline or view.run), total)
     return None if averted is None else averted * view.units.people
 
@@ -57,28 +68,38 @@ def _known(prevalence: Any) -> Any:
     return prevalence
 
 
-def _at(view: View, name: str, time: float) -> Any:
-    """What a run has at one time."""
-    run, people = simulate(view.scenario, [time]), view.units.people
-    rates = {"infections": run.new_infections, "deaths": run.disease_deaths, "infected": run.infected * view.units.time}
-    if name in rates:
-        return rates[name][0] * people / view.units.time
-    if name in ("prevalence", "rt"):
-        return 100 * _known(run.prevalence)[0] if name == "prevalence" else run.effective_r[0]
-    return run[name][0] * (people if name == "N" or view.model.dynamics.members(name) else 1)
+def _value_at(view: View, name: str, time: float) -> Any:
+    """Return a state, an output, a rate, the prevalence or the effective reproduction number at one time."""
+    run = simulate(view.scenario, [time])
+    units = view.units
+    if name == "infections":
+        return run.new_infections[0] * units.people / units.time
+    if name == "deaths":
+        return run.disease_deaths[0] * units.people / units.time
+    if name == "infected":
+        return run.infected[0] * units.people
+    if name == "prevalence":
+        return 100 * _known(run.prevalence)[0]
+    if name == "rt":
+        return run.effective_r[0]
+    counts_people = name == "N" or view.model.dynamics.members(name)
+    return run[name][0] * units.people if counts_people else run[name][0]
 
 
 @kept_with_first
 def _died_out(_model: Model, scenario: Scenario, runs: int, seed: int, size: float | None) -> float:
+    """Return the percentage of stochastic runs in which nobody is infected at the end."""
     return 100 * float(stochastic(scenario, runs, seed, size=size).extinct[-1])
 
 
 def _major_outbreak(view: View) -> Any:
+    """Return the chance of a major outbreak in percent, by the theory of branching processes."""
     chance = major_outbreak(Events(view.scenario, np.array([0, view.scenario.t_end]), view.link.chance_size))
     return None if chance is None else 100 * chance
 
 
 def _first_hopf_point(view: View, parameter: str) -> float:
+    """Return the value of a parameter at the first Hopf point of its bifurcation diagram."""
     values = [point.value for point in bifurcation(view.scenario, parameter).points if point.type == "hopf"]
     return values[0]
 
@@ -105,105 +126,70 @@ _FACTS: dict[str, Callable[[View], Any]] = {
     "switches": lambda view: len(view.analysis.delay_switches),  # type: ignore[arg-type]
     "stopped_at": lambda view: view.long_run.stopped_at * view.units.time,  # type: ignore[union-attr,operator]
 }
+# These facts are about a state or a parameter, which is named after a dot, as in threshold.beta.
 _FAMILIES: dict[str, Callable[[View, str], Any]] = {
     "endemic": lambda view, state: _endemic(view).state[state] * view.units.people,
     "final": lambda view, state: view.run[state][-1] * view.units.people,
     "threshold": lambda view, name: goal_seek(view.scenario, name).values[0],
     "hopf": _first_hopf_point,
 }
-_RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
-    "<=": operator.le,
-    ">=": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-    "=": lambda a, b: a == b if isinstance(a, str) or isinstance(b, str) else abs(a - b) <= 1e-9 * abs(b),
-}
-_NAME = r"[\w.@]+(?:\[[\w,]+\][\d.@]*)?"
-_CLAIM = re.compile(rf"\s*({_NAME})\s*(<=|>=|<|>|=)\s*('[^']*'|{_NAME}|[\w.@+-]+)\s*")
-
-# The facts that depend on a link's settings other than the values of the model.
-_TOTALS_AND_EXTREMES = {"peak", "peak_time", "lowest", "infections", "deaths", "infections_averted", "deaths_averted"}
-_OVER_THE_HORIZON = {*_TOTALS_AND_EXTREMES, "final", "peak_prevalence", "died_out"}
-_IN_CHART_UNITS = {*_TOTALS_AND_EXTREMES, "final", "endemic", "period", "stopped_at"}
 
 
-def conditions_of(claim: str) -> list[str]:
-    """Return the link settings, such as the horizon, that change a claim's facts although the model stays the same."""
-    match = _CLAIM.fullmatch(claim)
-    names = [match[1], match[3]] if match else []
-    kinds = {name.partition(".")[0] for name in names if AT not in name}
-    conditions = []
-    if kinds & _OVER_THE_HORIZON:
-        conditions.append("t_end")
-    if kinds & _IN_CHART_UNITS or any(AT in name for name in names):
-        conditions += ["units", "dim.omega", "dim.D"]
-    if kinds & {"died_out", "major_outbreak"}:
-        conditions.append("chance.size")
-    if "died_out" in kinds:
-        conditions += ["runs", "seed"]
-    return conditions
-
-
-def awaits_long_run(claim: str, view: View) -> bool:
-    """Say whether a claim is about the long run, and that is still being followed or could not be decided."""
-    match = _CLAIM.fullmatch(claim)
-    if not match or not {match[1], match[3]} & {"outcome", "period", "stopped_at"}:
-        return False
-    return view.long_run is None or view.long_run.outcome == "undecided"
-
-
-def fact(name: str, before: View, view: View) -> Fact:
-    """A fact about `view`, or about the step's start if its name begins with "before."."""
-    if name.startswith("before."):
-        return fact(name.removeprefix("before."), before, before)
-    family, _, member = name.partition(".")
-    if name in settings_named(view.model) or (name in view.model.settings and name not in _FACTS):
-        return view.scenario[settings_named(view.model).get(name, name)]
+def _computed_fact(name: str, view: View) -> Fact:
+    """Return a fact that is not just a setting. Raise InputError if it is unknown, or has no value in this view."""
     stem, at, time = name.partition(AT)
-    if at and stem in settings_named(view.model):
-        values = view.scenario.values_at(parse_number(time))
-        return values[view.model.parameters.index(view.model.parameter(stem.removeprefix(PARAMETER_PREFIX)))]
+    family, _, member = name.partition(".")
     if not at and name not in _FACTS and family not in _FAMILIES:
-        known = ", ".join([*_FACTS, *(f"{each}.<name>" for each in _FAMILIES)])
+        known = ", ".join([*_FACTS, *(f"{known_family}.<name>" for known_family in _FAMILIES)])
         raise InputError(f"{quoted(name)} is not a setting of {view.model.name} or one of {known}")
     try:
         if at:
-            found = _at(view, stem, parse_number(time))
+            value = _value_at(view, stem, parse_number(time))
+        elif name in _FACTS:
+            value = _FACTS[name](view)
         else:
-            found = _FACTS[name](view) if name in _FACTS else _FAMILIES[family](view, member)
+            value = _FAMILIES[family](view, member)
     except (AttributeError, LookupError, TypeError):  # such as the period of a state without waves
-        found = None
-    if found is None:
+        value = None
+    if value is None:
         raise InputError(f"{quoted(name)} has no value at these settings")
-    return found
+    return value
+
+
+def fact(name: str, before: View, view: View) -> Fact:
+    """Return a fact about `view`, or about the step's start `before` if its name begins with "before."."""
+    if name.startswith("before."):
+        return fact(name.removeprefix("before."), before, before)
+    model = view.model
+    settings_by_link_name = settings_named(model)
+    if name in settings_by_link_name:
+        return view.scenario[settings_by_link_name[name]]
+    if name in model.settings and name not in _FACTS:
+        return view.scenario[name]
+    stem, at, time = name.partition(AT)
+    if at and stem in settings_by_link_name:
+        values = view.scenario.values_at(parse_number(time))
+        parameter = model.parameter(stem.removeprefix(PARAMETER_PREFIX))
+        return values[model.parameters.index(parameter)]
+    return _computed_fact(name, view)
 
 
 def fill(text: str, before: View, view: View) -> str:
-    """Replace each {name} with its fact."""
+    """Return a text with each {name} replaced by its fact."""
 
-    def written(match: re.Match[str]) -> str:
-        name, percent_sign = match.groups()
+    def written(placeholder: re.Match[str]) -> str:
+        """Return the text that takes one placeholder's place."""
+        name = placeholder["name"]
         try:
             value = fact(name, before, view)
         except UnknownPrevalence:
             return "(not known)"
-        if not isinstance(value, str):
-            value = beside(value, 1) if "r0" in name else readable(value)
-        return value + percent_sign
+        if isinstance(value, str):
+            words = value
+        elif "r0" in name:
+            words = beside(value, 1)  # with enough digits to show on which side of 1 it lies
+        else:
+            words = readable(value)
+        return words + placeholder["percent_sign"]
 
-    return re.sub(rf"\{{({_NAME})\}}(%?)", written, text)
-
-
-def is_true(claim: str, before: View, view: View) -> bool:
-    """Test a claim such as "r0 < 1", "peak > before.peak" or "outcome = 'waves'"."""
-    if not (match := _CLAIM.fullmatch(claim)):
-        raise InputError(f"{quoted(claim)} is not a claim of the form “r0 < 1”")
-    name, relation, other = match.groups()
-    try:
-        right: Fact = other[1:-1] if other.startswith("'") else float(other)
-    except ValueError:
-        right = fact(other, before, view)
-    try:
-        return bool(_RELATIONS[relation](fact(name, before, view), right))
-    except TypeError:
-        raise InputError(f"{quoted(claim)} compares words with a number") from None
+    return _PLACEHOLDER.sub(written, text)

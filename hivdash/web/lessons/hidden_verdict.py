@@ -14,7 +14,8 @@ def _gives_the_answer_away(view: View) -> bool:
     step = step_on_screen(view)
     if step is None or step.task or view.options.guess is not None or view.scenario != step.before.scenario:
         return False
-    question, outcome = step.before.scenario, step.after.scenario
+    question = step.before.scenario
+    outcome = step.after.scenario
     has_same_values = all(question.value_of(name) == outcome.value_of(name) for name in view.model.parameter_names)
     return has_same_values and question.changes == outcome.changes
 

@@ -1,13 +1,25 @@
 """The lesson panel beside the charts."""
 
+from typing import NamedTuple
+
 from hivdash.errors import quoted
 from hivdash.web.components.markup import Node, alert, button, el, go, rich, row
-from hivdash.web.lessons.files import LESSONS, Lesson, Step, step_on_screen
+from hivdash.web.lessons.claims import awaits_long_run
+from hivdash.web.lessons.files import LESSONS, step_on_screen
+from hivdash.web.lessons.steps import Lesson, Step
 from hivdash.web.lessons.tasks import Task
 from hivdash.web.state.view import View
 
-_LEAVE = dict.fromkeys(("lesson", "step", "guess"))
+_LEAVE = dict.fromkeys(("lesson", "step", "guess"))  # the edits that close a lesson
 _OUTCOME = "lesson-outcome"  # the id of the answer to a prediction, or of a task's progress
+_NO_GUESS = 0  # the guess of someone who only asks to be shown
+
+
+class _StepContent(NamedTuple):
+    """What the panel shows under a step's question."""
+
+    controls: list[Node]
+    outcome: list[Node]  # the answer, or how far the student has got
 
 
 def _presentation(view: View, *names: str) -> dict[str, str]:
@@ -21,54 +33,62 @@ def _reveal(label: list[str] | str, lesson: Lesson, view: View, guess: int, **pr
     return el("Button", label, to=lesson.address(view.options.step, kept, is_outcome=True), landmark=_OUTCOME, **props)
 
 
-def _prediction(lesson: Lesson, step: Step, view: View) -> tuple[list[Node], list[Node]]:
-    """Return the controls of a prediction, and what follows once it has been made."""
-    guess, buttons = view.options.guess, []
+def _doubts(false_claims: list[str]) -> list[Node]:
+    """Return a warning for each claim of the lesson's that the model does not bear out."""
+    return [alert(f"this step says “{claim}”, but the model does not bear that out") for claim in false_claims]
+
+
+def _prediction(lesson: Lesson, step: Step, view: View) -> _StepContent:
+    """Return the choices of a prediction, and what follows once it has been made."""
+    guess = view.options.guess
+    buttons = []
     for number, text in enumerate(step.choices, 1):
         label = f"✓ {text}" if guess is not None and number == step.answer else text
         buttons.append(_reveal(rich(label), lesson, view, number, aria_pressed=guess == number))
     choices = el("div.choices", buttons, key=view.options.step)
     if guess is None:
-        return [choices, _reveal("Show me", lesson, view, 0, className="link", id="reveal")], []
+        show_me = _reveal("Show me", lesson, view, _NO_GUESS, className="link", id="reveal")
+        return _StepContent([choices, show_me], [])
+
     outcome = []
     if step.answer:
         result = "Yes." if guess == step.answer else f"The answer: {step.choices[step.answer - 1]}."
         outcome.append(el("p.result", rich(result)))
     outcome.append(el("p", rich(step.explain(step.after))))
-    for claim in step.false_claims(step.after):
-        outcome.append(alert(f"this step says “{claim}”, but the model does not bear that out"))
+    outcome += _doubts(step.false_claims(step.after))
     if view.scenario != step.after.scenario:
         outcome.append(_reveal("Put the sliders back to match this text", lesson, view, guess, className="link"))
-    return [choices], outcome
+    return _StepContent([choices], outcome)
 
 
 def _success(step: Step, view: View) -> list[Node]:
-    """Return what follows a task that is done. The explanation is left out if it is untrue of this solution."""
-    done, explanation = el("p.result", "✓ Done."), el("p", rich(step.explain(view)))
-    if not (false_claims := step.false_claims(view)):
-        return [done, explanation]
-    if step.cannot_judge_yet(false_claims, view):
+    """Return what follows a task that is done. The explanation is left out unless it is true of this solution."""
+    done = el("p.result", "✓ Done.")
+    false_claims = step.false_claims(view)
+    if false_claims and all(awaits_long_run(claim, view) for claim in false_claims):
         return [done]
-    if view.scenario != step.after.scenario:
+    if false_claims and view.scenario != step.after.scenario:
         return [done, el("p", "You reached the goal in another way than the lesson explains.")]
-    doubts = [alert(f"this step says “{claim}”, but the model does not bear that out") for claim in false_claims]
-    return [done, explanation, *doubts]
+    return [done, el("p", rich(step.explain(view))), *_doubts(false_claims)]
 
 
-def _task(lesson: Lesson, step: Step, task: Task, view: View) -> tuple[list[Node], list[Node]]:
+def _task(lesson: Lesson, step: Step, task: Task, view: View) -> _StepContent:
     """Return the controls of a task, and how far the student has got."""
-    if (lack := step.unmet(view)) is None:
-        return [], _success(step, view)
-    progress = [el("p.note", rich(lack))]
+    shortfall = step.unmet(view)
+    if shortfall is None:
+        return _StepContent([], _success(step, view))
+    progress = [el("p.note", rich(shortfall))]
     if breaches := task.breaches(view):
         label = "Put it back" if len(breaches) == 1 else "Put them back"
         progress.append(row(button(label, task.putting_back(breaches))))
-    return [_reveal("Show a solution", lesson, view, 0, className="link", id="reveal")], progress
+    show_solution = _reveal("Show a solution", lesson, view, _NO_GUESS, className="link", id="reveal")
+    return _StepContent([show_solution], progress)
 
 
 def _navigation(lesson: Lesson, view: View) -> Node:
     """Return the row that turns the pages. Back from a step's outcome returns to its question."""
-    number, kept = view.options.step, _presentation(view)
+    number = view.options.step
+    kept = _presentation(view)
     previous = number - 1 if view.options.guess is None else number
     back = go("← Back", lesson.address(previous, kept), className="button", id="step-back") if previous else el("span")
     if number < len(lesson.steps):
@@ -83,7 +103,8 @@ def panel(view: View) -> Node | None:
     if view.options.lesson is None:
         return None
     close = button("✕", _LEAVE, aria_label="Close the lesson")
-    if (step := step_on_screen(view)) is None:
+    step = step_on_screen(view)
+    if step is None:
         missing = (
             f"this server has no step {view.options.step} of a lesson {quoted(view.options.lesson)} for this model"
         )
@@ -111,11 +132,11 @@ def users_pins(view: View) -> dict[str, dict[str, str]]:
     They are by slot, and each has its link settings without the slot in their names; see assets/scripts/memory.js.
     """
     step = step_on_screen(view)
-    of_the_lesson = [*step.before.link.pins.items(), *step.after.link.pins.items()] if step else []
-    return {
-        slot: {
-            name.removeprefix(slot): text for name, text in view.link.settings.items() if name.partition(".")[0] == slot
-        }
-        for slot, pin in view.link.pins.items()
-        if (slot, pin) not in of_the_lesson
-    }
+    lessons_pins = [*step.before.link.pins.items(), *step.after.link.pins.items()] if step else []
+    own_slots = [slot for slot, pin in view.link.pins.items() if (slot, pin) not in lessons_pins]
+    pins: dict[str, dict[str, str]] = {slot: {} for slot in own_slots}
+    for name, text in view.link.settings.items():
+        slot = name.partition(".")[0]
+        if slot in pins:
+            pins[slot][name.removeprefix(slot)] = text
+    return pins

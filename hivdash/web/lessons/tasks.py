@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hivdash.models.in_time.changes import AT
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
-from hivdash.web.lessons.facts import conditions_of
+from hivdash.web.lessons.claims import conditions_of
 from hivdash.web.state.link_names import in_link
 from hivdash.web.state.view import View
 
@@ -79,13 +79,15 @@ class Task:
     def _moved_values(self, view: View) -> Iterator[Breach]:
         """Yield the parameters and start values that should have stayed as they were."""
         # A start value that merely follows the parameters is in neither of these.
-        now, at_first = view.scenario.changed, self.start.scenario.changed
+        now = view.scenario.changed
+        at_first = self.start.scenario.changed
         for name, setting in view.model.settings.items():
             is_unmoved = now.get(name) == at_first.get(name) or view.scenario[name] == self.start.scenario[name]
             if name == "t_end" or is_unmoved:
                 continue
             symbol = f"{setting.symbol}(0)" if name.startswith("init.") else setting.symbol
-            value, settings = exact(self.start.scenario[name]), (in_link(view.model, name),)
+            value = exact(self.start.scenario[name])
+            settings = (in_link(view.model, name),)
             if not self._is_free(name):
                 yield Breach(f"{symbol} has changed too; it should stay at {value}.", settings)
             elif self._solution_times(name) and not self._solution_moves(name):
@@ -96,9 +98,11 @@ class Task:
         model = view.model
         allows_new_times = bool(self.solution.scenario.settings.keys() - self.start.scenario.settings.keys())
         changes = (*view.scenario.changes, *self.start.scenario.changes)
-        for parameter in dict.fromkeys(each.parameter for each in changes):
-            setting, symbol = model.setting_of(parameter), model.notation.symbols[parameter]
-            now, at_first = _timed_changes(view.scenario, setting), _timed_changes(self.start.scenario, setting)
+        for parameter in dict.fromkeys(change.parameter for change in changes):
+            setting = model.setting_of(parameter)
+            symbol = model.notation.symbols[parameter]
+            now = _timed_changes(view.scenario, setting)
+            at_first = _timed_changes(self.start.scenario, setting)
             has_allowed_times = allows_new_times or now.keys() <= at_first.keys()
             if now == at_first or (self._is_free(setting) and has_allowed_times):
                 continue

@@ -12,31 +12,47 @@ from hivdash.web.state.offered import allows_custom, offered
 from hivdash.web.state.tab_names import TABS
 from hivdash.web.state.view import View
 
+_OPTIONS_OF_THE_FRAME = ("mode", "tab", "part", "sliders", "lesson", "step")
+_KEPT_BETWEEN_MODELS = ("mode", "tab", "part")
+
+
+def _link_to_model(model: Model, kept: dict[str, str], is_current: bool) -> Node:
+    """Return the picker's link to one model. Following the current model's link changes nothing."""
+    label = [el("small", "From link: "), model.title] if is_carried(model) else model.title
+    return go(
+        label,
+        address(model, kept),
+        title=model.summary or model.title,
+        aria_current="page" if is_current else None,
+        stays=is_current or None,
+    )
+
 
 def picker(current: Model | None, kept: dict[str, str], is_new: bool = False) -> Node:
-    links = [
-        go(
-            [el("small", "From link: "), m.title] if is_carried(m) else m.title,
-            address(m, kept),
-            title=m.summary or m.title,
-            aria_current="page" if m == current else None,
-            stays=m == current or None,
-        )
-        for m in dict.fromkeys([*offered().values(), *filter(None, [current])])
-    ]
-    own = go("Your model", CUSTOM, className="own", aria_current="page" if is_new else None)
-    return el("nav.models", links, allows_custom() and own, aria_label="Model")
+    """Return the row of links to the models, each of which carries the `kept` settings.
+
+    The current model is listed even if it comes from a link. `is_new` marks "Your model" as the open page.
+    """
+    models = list(offered().values())
+    if current and current not in models:
+        models.append(current)
+    links = [_link_to_model(model, kept, model == current) for model in models]
+    own_model = None
+    if allows_custom():
+        own_model = go("Your model", CUSTOM, className="own", aria_current="page" if is_new else None)
+    return el("nav.models", links, own_model, aria_label="Model")
 
 
 def _header(view: View) -> Node:
-    kept: dict[str, str] = {
-        name: view.link.settings[name] for name in ("mode", "tab", "part") if name in view.link.settings
-    }
+    """Return the bar with the models, the lessons and the page's tools."""
+    settings = view.link.settings
+    kept = {name: settings[name] for name in _KEPT_BETWEEN_MODELS if name in settings}
     lessons = [go(lesson.title, lesson.address(1, view.link.presentation)) for lesson in LESSONS.values()]
-    projecting = view.options.mode == "projector"
+    is_projecting = view.options.mode == "projector"
+    other_mode = None if is_projecting else "projector"
     tools = [
         el("Menu", lessons, label="Lessons"),
-        button("Projector", {"mode": None if projecting else "projector"}, aria_pressed=projecting, id="projector"),
+        button("Projector", {"mode": other_mode}, aria_pressed=is_projecting, id="projector"),
         el("Share"),
         el("ThemeSwitch"),
     ]
@@ -44,6 +60,7 @@ def _header(view: View) -> Node:
 
 
 def _tabs(view: View) -> Node:
+    """Return the row of tabs, with the model's summary beside it."""
     tabs = [
         button(label, {"tab": tab, "part": None}, role="tab", aria_selected=tab == view.options.tab)
         for tab, label in TABS.items()
@@ -52,31 +69,29 @@ def _tabs(view: View) -> Node:
 
 
 def _footer(view: View) -> Node:
-    model = view.model
-    origin = "This model comes from its link, not from this server. " * is_carried(model)
-    origin += f"After {model.presentation.citation} " if model.presentation.citation else ""
-    return el(
-        "p.note",
-        f"{origin}For teaching and exploring, not forecasting. {model.presentation.caveat} ",
-        el("OpenInFull") if view.options.mode == "embed" else None,
-    )
+    """Return the note on where the model comes from and what it is good for."""
+    presentation = view.model.presentation
+    text = ""
+    if is_carried(view.model):
+        text += "This model comes from its link, not from this server. "
+    if presentation.citation:
+        text += f"After {presentation.citation} "
+    text += f"For teaching and exploring, not forecasting. {presentation.caveat} "
+    return el("p.note", text, el("OpenInFull") if view.options.mode == "embed" else None)
 
 
 def frame_key(view: View) -> str:
-    """The frame needs sending again only when this changes."""
-    return repr(
-        (
-            view.link.identity,
-            *(view.options.value(name) for name in ("mode", "tab", "part", "sliders", "lesson", "step")),
-        )
-    )
+    """Return a text that identifies a view's frame. The frame needs sending again only when this changes."""
+    options = [view.options.value(name) for name in _OPTIONS_OF_THE_FRAME]
+    return repr((view.link.identity, *options))
 
 
 def frame(view: View) -> dict[str, Any]:
-    embedded = view.options.mode == "embed"
+    """Return the markup of the frame's regions, by name. An embedded view has no visible header and no tabs."""
+    is_embedded = view.options.mode == "embed"
     return {
-        "header": el("h1.hidden", f"hivdash: {view.model.title}") if embedded else _header(view),
-        "tabs": None if embedded else _tabs(view),
+        "header": el("h1.hidden", f"hivdash: {view.model.title}") if is_embedded else _header(view),
+        "tabs": None if is_embedded else _tabs(view),
         "sliders": sliders(view),
         "footer": _footer(view),
     }

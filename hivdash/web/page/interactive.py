@@ -50,9 +50,15 @@ def chooser(view: View) -> Node:
     suggested = [name for name in view.options.sliders if name in titles]
     names = list(dict.fromkeys([*suggested, *titles]))
     choices = [
-        {"parameter": name, "title": rich(titles[name] + _period_of(view, name))}
-        | {key: props[key] for key in ("name", "scale", "initial")}
+        {
+            "parameter": name,
+            "title": rich(titles[name] + _period_of(view, name)),
+            "name": props["name"],
+            "scale": props["scale"],
+            "initial": props["initial"],
+        }
         for name, (_, props, *_) in zip(names, plain_sliders(view, names), strict=True)
     ]
-    ticked = suggested[: MOST_SLIDERS if "sliders" in view.options.given else _USUAL_SLIDERS]
+    has_chosen_sliders = "sliders" in view.options.given
+    ticked = suggested[: MOST_SLIDERS if has_chosen_sliders else _USUAL_SLIDERS]
     return el("SavePage", choices=choices, initial=ticked, most=MOST_SLIDERS, key=view.link.identity)

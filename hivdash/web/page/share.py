@@ -18,7 +18,7 @@ from hivdash.web.state.view import View
 from hivdash.web.tabs.model.editor import download
 
 _QR_BYTES = 2953  # the most that any QR code holds
-_EASY_QR_BYTES = 1200
+_EASY_QR_BYTES = 1200  # a longer link gives a code that is hard to scan from a distance
 _SHARE_BEFORE_A_STOP = 0.999  # of the time at which a run stops; the route refuses a horizon that includes it
 
 
@@ -47,7 +47,8 @@ def _qr_code(view: View, link: str) -> Node:
     if len(link) <= _QR_BYTES:
         code = segno.make(link, error="l", micro=False)
         image = el("img.qr", src=code.svg_data_uri(light="white", omitsize=True), alt="QR code of the link")
-        return el("div.stack", image, len(link) > _EASY_QR_BYTES and note("This code is dense; show it large."))
+        warning = note("This code is dense; show it large.") if len(link) > _EASY_QR_BYTES else None
+        return el("div.stack", image, warning)
     advice = "This view is too long for a QR code, and some mail programs will cut its link short."
     if not is_carried(view.model):
         return el("p", f"{advice} Fewer pins or starts make it shorter.")
@@ -79,7 +80,8 @@ def _trajectory_download(view: View) -> Node:
 
 def _downloads(view: View) -> list[Node]:
     """Return the buttons for the routes' files, and a note if their units are not those of the charts."""
-    model, units = view.model, view.units
+    model = view.model
+    units = view.units
     nodes = [
         _trajectory_download(view),
         download(view, "Verdict (JSON)", "long_run.json", className="button"),
@@ -87,24 +89,26 @@ def _downloads(view: View) -> list[Node]:
         el("Print"),
     ]
     if (units.time, units.people, units.first_year) != (1, 1, None):
-        own = f"time in {model.presentation.time_unit} from 0"
+        own_units = f"time in {model.presentation.time_unit} from 0"
         if units.people != 1:
-            own += f", and states as a {model.presentation.unit}"
-        nodes.append(note(f"Unlike the charts, these files are in the model's own units: {own}."))
+            own_units += f", and states as a {model.presentation.unit}"
+        nodes.append(note(f"Unlike the charts, these files are in the model's own units: {own_units}."))
     return nodes
 
 
 def _python(request: jobs.Request) -> Node:
     """Return the snippet, or the reason why there is none, so that the rest of the dialog does not depend on it."""
+    file_names = [file.name for file in request.files]
     try:
-        return el("Copy", label="Python", text=snippet(request.view, [each.name for each in request.files]), rows=5)
+        return el("Copy", label="Python", text=snippet(request.view, file_names), rows=5)
     except InputError as error:
         return note(f"There is no Python for this view: {error}.")
 
 
 def job(request: jobs.Request) -> jobs.Step:
     """Make the content of the Share dialog for the request's view."""
-    view, roots = request.view, roots_for_others(request.root)
+    view = request.view
+    roots = roots_for_others(request.root)
     # Whoever scans the code has a phone, not a projector.
     settings = {name: text for name, text in view.link.settings.items() if name != "mode"}
     link = full_link(roots[0], view.model, settings)

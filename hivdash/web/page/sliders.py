@@ -12,85 +12,101 @@ from hivdash.web.state.link_names import link_names
 from hivdash.web.state.policies import POLICY, is_policy
 from hivdash.web.state.view import View
 
-_MOST_CELLS = 400
-_FEW = 3  # sliders that fit below a task on a projector at their full size
+_MOST_CELLS = 400  # boxes in the grid of one vector or matrix
+_MOST_BELOW_A_TASK = 3  # sliders that fit below a task on a projector at their full size
 _IN_THE_TEXT = "These values are set in the model's text."
 _LONGEST_BARE = 8  # letters of a name that shares one line with its slider
 
 
-def _slider(view: View, key: str, remark: str = "", **more: Any) -> Node:
-    setting, name = view.model.settings[key], link_names(view.model)[key]
-    start = key.startswith("init.")
-    symbol = setting.symbol + "(0)" * start
+def _slider(view: View, key: str, remark: str = "", **more_props: Any) -> Node:
+    """Return the slider of one of the model's settings; see assets/scripts/components/slider.js.
+
+    `remark` is added to its help. A dagger marks a value that is our choice and not the paper's.
+    """
+    setting = view.model.settings[key]
+    name = link_names(view.model)[key]
+    is_start = key.startswith("init.")
+    symbol = f"{setting.symbol}(0)" if is_start else setting.symbol
+    dagger = "†" if setting.ours and not is_start else None
+    is_described = bool(setting.label or setting.unit or setting.help)
+    low, high = setting.slider
     return el(
         "Slider",
         setting.label,
         " ",
-        el(
-            "span.symbol" if setting.label else "span", rich(symbol), "†" * (setting.ours and not start), translate="no"
-        ),
+        el("span.symbol" if setting.label else "span", rich(symbol), dagger, translate="no"),
         name=name,
         key=name,
         label=f"{setting.label} {symbol}".strip(),
         unit=setting.unit,
-        help=None if start else f"{setting.help} {remark}".strip(),
+        help=None if is_start else f"{setting.help} {remark}".strip(),
         initial=brief(setting.default),
-        timed=not start and key != "t_end",
-        bare=not (setting.label or setting.unit or setting.help) and len(symbol) <= _LONGEST_BARE,
+        timed=not is_start and key != "t_end",
+        bare=not is_described and len(symbol) <= _LONGEST_BARE,
         scale={
-            "low": setting.slider[0],
-            "high": setting.slider[1],
+            "low": low,
+            "high": high,
             "log": setting.logarithmic,
             "zero": setting.logarithmic and setting.minimum == 0,
         },
-        **more,
+        **more_props,
     )
 
 
-def _table(view: View, family: Family, prefix: str = "") -> dict[str, Any] | None:
-    """A row for each group of a vector. A matrix has its last index across. None if only the text can set them."""
-    model, keys = view.model, [prefix + each for each in family.entries]
+def _grid(view: View, family: Family, prefix: str = "") -> dict[str, Any] | None:
+    """Return the grid of boxes for a vector or a matrix, or None if only the model's text can set its entries.
+
+    A vector has a row for each group. A matrix has its last index across; see assets/scripts/components/entries.js.
+    """
+    model = view.model
+    keys = [prefix + entry for entry in family.entries]
     if len(keys) > _MOST_CELLS or not all(key in model.settings for key in keys):
         return None
-    *leading, across = [axis.labels for axis in family.axes] + [("",)] * (len(family.axes) == 1)
+    labels_down = [axis.labels for axis in family.axes]
+    labels_across = labels_down.pop() if len(labels_down) > 1 else ("",)
+    width = len(labels_across)
     cells = [[link_names(model)[key], brief(model.settings[key].default)] for key in keys]
     return {
         "title": family.label or family.name,
-        "across": across,
-        "down": [", ".join(labels) for labels in product(*leading)],
-        "cells": [cells[first : first + len(across)] for first in range(0, len(cells), len(across))],
+        "across": labels_across,
+        "down": [", ".join(labels) for labels in product(*labels_down)],
+        "cells": [cells[first : first + width] for first in range(0, len(cells), width)],
     }
 
 
-def _parameter(view: View, name: str) -> Node:
-    model, key = view.model, view.model.setting_of(name)
+def _parameter_slider(view: View, name: str) -> Node:
+    """Return a parameter's slider. One that scales a vector or a matrix comes with the grid of its entries."""
+    model = view.model
+    key = model.setting_of(name)
     if not name.endswith(SCALE):
         return _slider(view, key)
     family = model.dynamics.groups.families[stem_of(name)]
-    if not (table := _table(view, family)):
+    grid = _grid(view, family)
+    if not grid:
         return _slider(view, key, remark=_IN_THE_TEXT)
-    are_all_zero = not any(model.settings[each].default for each in family.entries)  # a slider cannot scale those
-    return _slider(view, key, table=table, open=are_all_zero)
+    are_all_zero = not any(model.settings[entry].default for entry in family.entries)  # a slider cannot scale those
+    return _slider(view, key, table=grid, open=are_all_zero)
 
 
-def _start(view: View, state: State) -> Node:
-    if not (family := view.model.dynamics.groups.families.get(state.name)):
+def _start_control(view: View, state: State) -> Node:
+    """Return the slider for a state's start value, or a folded grid if the state has groups."""
+    family = view.model.dynamics.groups.families.get(state.name)
+    if not family:
         return _slider(view, f"init.{state.name}")
     summary = rich(f"{state.label} {state.symbol}(0)")
-    if table := _table(view, family, "init."):
-        return el("Entries", summary, table=table, key=f"init.{state.name}")
+    if grid := _grid(view, family, "init."):
+        return el("Entries", summary, table=grid, key=f"init.{state.name}")
     return el("details.entries", el("summary", summary), note(_IN_THE_TEXT))
 
 
 def _presets(view: View) -> Node:
-    presets = [
-        button(
-            each.label, {POLICY: str(place)} if is_policy(each) else view.link.resetting(each.settings), unzooms=True
-        )
-        for place, each in enumerate(view.model.presets)
-    ]
+    """Return a button for each preset, and Reset. A policy adds its timed changes to the present values."""
+    buttons = []
+    for position, preset in enumerate(view.model.presets):
+        edits = {POLICY: str(position)} if is_policy(preset) else view.link.resetting(preset.settings)
+        buttons.append(button(preset.label, edits, unzooms=True))
     reset = button("Reset", view.link.resetting({}) | {"starts": None, "fan": None}, className="reset", unzooms=True)
-    return el("div.presets", presets, reset, role="group", aria_label="Presets")
+    return el("div.presets", buttons, reset, role="group", aria_label="Presets")
 
 
 def _task_settings(view: View) -> list[str]:
@@ -99,8 +115,8 @@ def _task_settings(view: View) -> list[str]:
     return task.sliders if task else []
 
 
-def _all_sliders(view: View) -> list[Node]:
-    """Return every slider under its group's heading. If a task needs only some parameters, those come first."""
+def _parameter_groups(view: View) -> list[Node]:
+    """Return the parameters' sliders under their groups' headings. If a task needs only some, those come first."""
     model = view.model
     groups: dict[str, list[Node]] = {}
     needed = _task_settings(view)
@@ -108,26 +124,34 @@ def _all_sliders(view: View) -> list[Node]:
     if len(leading) >= len(model.dynamics.main_parameters):
         leading = []
     if leading:
-        groups["For this task"] = [_parameter(view, name) for name in leading]
+        groups["For this task"] = [_parameter_slider(view, name) for name in leading]
     # An entry's own slider takes the place of the grid that holds it.
     placed = {*leading, *(stem_of(name) + SCALE for name in leading)}
     for parameter in model.dynamics.main_parameters:
         if parameter.name in placed:
             continue
         usual_group = "Weights in the objective" if parameter.name in model.objective_weights else "Parameters"
-        groups.setdefault(parameter.group or usual_group, []).append(_parameter(view, parameter.name))
-    others = [_start(view, each) for each in model.dynamics.compartments]
-    others.append(_slider(view, "t_end"))
-    others.append(box(view, "year", "First year", placeholder="none"))
-    marks_ours = bool(view.paper.claims) or any(parameter.ours for parameter in model.parameters)
-    return [
-        *(el("fieldset", el("legend", group), rows) for group, rows in groups.items()),
-        el("details", el("summary", f"Start values{'†' * bool(view.paper.claims)} and horizon"), others),
-        el("p.note", "† Our choice: the paper gives no value.") if marks_ours else el("span"),
-        el("p.note", "A lifetime is the mean time to death without HIV; capacity is the population without it.")
-        if view.paper.has_dimensional_form
-        else el("span"),
-    ]
+        groups.setdefault(parameter.group or usual_group, []).append(_parameter_slider(view, parameter.name))
+    return [el("fieldset", el("legend", heading), rows) for heading, rows in groups.items()]
+
+
+def _start_and_horizon(view: View) -> Node:
+    """Return the folded controls for the start values, the horizon and the first year."""
+    controls = [_start_control(view, state) for state in view.model.dynamics.compartments]
+    controls.append(_slider(view, "t_end"))
+    controls.append(box(view, "year", "First year", placeholder="none"))
+    summary = "Start values† and horizon" if view.paper.claims else "Start values and horizon"
+    return el("details", el("summary", summary), controls)
+
+
+def _footnotes(view: View) -> list[Node]:
+    """Return the notes that explain the dagger and the dimensionless units, where the model has those."""
+    footnotes = []
+    if view.paper.claims or any(parameter.ours for parameter in view.model.parameters):
+        footnotes.append("† Our choice: the paper gives no value.")
+    if view.paper.has_dimensional_form:
+        footnotes.append("A lifetime is the mean time to death without HIV; capacity is the population without it.")
+    return [el("p.note", footnote) for footnote in footnotes]
 
 
 def _chosen_settings(view: View) -> list[str]:
@@ -141,11 +165,15 @@ def _chosen_settings(view: View) -> list[str]:
 def sliders(view: View) -> Node:
     """Return the panel of sliders and presets, which is a drawer on a phone."""
     chosen = _chosen_settings(view)
-    content = _all_sliders(view) if view.options.mode == "page" else [_slider(view, key) for key in chosen]
+    if view.options.mode == "page":
+        content = [*_parameter_groups(view), _start_and_horizon(view), *_footnotes(view)]
+    else:
+        content = [_slider(view, key) for key in chosen]
     if view.options.mode == "projector" and view.model.parameters:
         ticked = [name for name in view.model.parameter_names if view.model.setting_of(name) in chosen]
         chooser = ticks("sliders", "Sliders to show", parameter_choices(view), ticked)
         content += [el("Region", name="play"), el("details", el("summary", "Choose sliders"), chooser)]
-    listed = el("div.slider-list.many" if task_on_screen(view) and len(chosen) > _FEW else "div.slider-list", content)
+    is_crowded = task_on_screen(view) is not None and len(chosen) > _MOST_BELOW_A_TASK
+    listed = el("div.slider-list.many" if is_crowded else "div.slider-list", content)
     sheet = el("div.sheet", listed, _presets(view), key=view.link.identity)
     return el("details.drawer", el("summary", "Sliders"), sheet, open=True)

@@ -9,8 +9,15 @@ from hivdash.wording.long_run import told
 from hivdash.wording.verdict import CHECKING, Wording, describe
 
 _ONE_LINE = 80  # characters; a longer sentence is set smaller
-_MARKS = {"dies out": "↘", "endemic": "→", "waves": "∿", "marginal": "≈", "no spread": "○", "breaks down": "!"}
-_MARKS |= {
+_SECONDS_AFTER_A_FAILURE = 0.25
+# Each outcome has a sign beside its name, so that it can be told apart without its colour.
+_MARKS = {
+    "dies out": "↘",
+    "endemic": "→",
+    "waves": "∿",
+    "marginal": "≈",
+    "no spread": "○",
+    "breaks down": "!",
     "steady": "→",
     "outbreak": "∧",
     "grows": "↗",
@@ -22,23 +29,30 @@ _MARKS |= {
 
 
 def after_a_failure(view: View) -> Wording:
-    """When a tab has failed. The long run does not need the chart's run, so it may still be known."""
+    """Return the verdict for a view whose tab has failed.
+
+    The long run does not need the chart's run, so it may still be known.
+    """
     try:
-        with live_work(0.25):
+        with live_work(_SECONDS_AFTER_A_FAILURE):
             if view.has_run and view.verdict.tag != CHECKING:
                 return view.verdict
-            return describe(view.analysis, told(view.analysis, follow(view.analysis), view.units), None, view.units)
+            long_run = told(view.analysis, follow(view.analysis), view.units)
+            return describe(view.analysis, long_run, None, view.units)
     except InputError:
         return Wording("undecided", "There is no verdict, because the model could not be solved at these values.", "")
 
 
 def banner(wording: Wording) -> Node:
-    pointer = button("Try Chance", {"tab": "explore", "chance": "1"}, className="inline")
+    """Return the verdict's markup: the outcome's tag, one sentence, and the details."""
+    try_chance = None
+    if wording.needs_chance:
+        try_chance = button("Try Chance", {"tab": "explore", "chance": "1"}, className="inline")
     return el(
         "div.verdict",
         el("span.tag", el("span", _MARKS[wording.tag], aria_hidden=True), " ", wording.tag),
         el("p.sentence", rich(wording.sentence), role="status", aria_live="polite", aria_atomic=True, id="verdict"),
-        el("p.detail", wording.needs_chance and pointer, rich(wording.detail), tabIndex=-1),
+        el("p.detail", try_chance, rich(wording.detail), tabIndex=-1),
         data_outcome=wording.tag,
         data_long=len(wording.sentence) > _ONE_LINE or None,
         aria_busy=wording.is_provisional,  # so that a screen reader waits for the checked sentence

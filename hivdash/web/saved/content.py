@@ -16,14 +16,15 @@ from hivdash.web.tabs.explore import fitted_series
 from hivdash.web.tabs.explore import tab as explore
 from hivdash.wording.verdict import Wording
 
-_CHARTS = 2
+_CHART_COUNT = 2
 _OPTIONS_LEFT_OUT = ("tab", "part", "mode", "lesson", "step", "guess", "chance")
 _INVITATION_TO_CLICK = re.compile(r"\s*Click to [^.]*\.")
 
 
 def on_explore(view: View) -> View:
     """Return the view as the Explore tab shows it, outside any lesson and without stochastic runs."""
-    return view.with_options({name: x for name, x in view.options.given.items() if name not in _OPTIONS_LEFT_OUT})
+    options = {name: value for name, value in view.options.given.items() if name not in _OPTIONS_LEFT_OUT}
+    return view.with_options(options)
 
 
 def cards_left_out(view: View) -> frozenset[str]:
@@ -38,7 +39,7 @@ def cards_left_out(view: View) -> frozenset[str]:
 
 def _first_charts(cards: list[Node]) -> list[Node]:
     """Return the charts that a saved page keeps of the Explore tab's cards."""
-    return [card for card in cards if card and card[0] == "Chart"][:_CHARTS]
+    return [card for card in cards if card and card[0] == "Chart"][:_CHART_COUNT]
 
 
 def _without_controls(node: Any) -> Any:
@@ -55,7 +56,8 @@ def _chart_alone(chart: Node, size: str) -> Node:
     """Return a chart without the tools in its heading, and without the click that would start a new run."""
     props = {name: value for name, value in chart[1].items() if name != "click"} | {"size": size}
     if "click" in chart[1] and "caption" in props:
-        props["caption"] = [_INVITATION_TO_CLICK.sub("", x) if isinstance(x, str) else x for x in props["caption"]]
+        parts = props["caption"]
+        props["caption"] = [_INVITATION_TO_CLICK.sub("", part) if isinstance(part, str) else part for part in parts]
     return ("Chart", props)
 
 
@@ -72,7 +74,7 @@ def regions_of(view: View) -> dict[str, Any]:
     """Return the parts of a saved page that follow its sliders."""
     charts = _first_charts(explore.content(view))
     size = charts[0][1]["size"].replace(" chosen", "")  # that class hides the title in favour of a list
-    return _regions(view.verdict, fitted_series.caution(view), [_chart_alone(each, size) for each in charts])
+    return _regions(view.verdict, fitted_series.caution(view), [_chart_alone(chart, size) for chart in charts])
 
 
 def regions_after_failure(view: View, error: InputError) -> dict[str, Any]:
@@ -99,7 +101,8 @@ def _timed_changes(view: View) -> Node | None:
 
 def frame_of(view: View) -> dict[str, Any]:
     """Return the parts of a saved page that stay put: its heading, the sliders named in the view, and its footer."""
-    model, names = view.model, view.options.sliders
+    model = view.model
+    names = view.options.sliders
     remarks = ["For teaching and exploring, not forecasting.", model.presentation.caveat]
     if model.presentation.citation:
         remarks.insert(0, f"After {model.presentation.citation}")

@@ -53,7 +53,8 @@ def modules() -> dict[str, str]:
     sources: dict[str, str] = {}
     waiting = [_FIRST_MODULE]
     while waiting:
-        if (name := waiting.pop()) not in sources:
+        name = waiting.pop()
+        if name not in sources:
             sources[name], imported = _module(name)
             waiting += imported
     return sources
