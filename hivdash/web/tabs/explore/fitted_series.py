@@ -1,7 +1,6 @@
 """After “Use these values”: the data under the live curves, and the fit's warnings beside the verdict."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.runs.trajectory import Trajectory
@@ -13,21 +12,20 @@ from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, el, rich
 from hivdash.web.components.time_series import Panels
-from hivdash.web.state.fitted_data import FittedData
 from hivdash.web.state.link_names import as_link
 from hivdash.web.state.view import View
 
 _MOST_NAMED = 4
 
 
-def _curve(run: Trajectory, measure: str, data: FittedData) -> np.ndarray:
+def model_curve(run: Trajectory, measure: str, years: float, people: float) -> np.ndarray:
     runs = Runs.of(run)
-    scales = Scales(np.array([data.years]), np.array([data.people]))
+    scales = Scales(np.array([years]), np.array([people]))
     with np.errstate(all="ignore"):
         curve = measured(measure, runs.model, runs, scales)[:, 0]
     if measure != "cumulative":
         return curve
-    gained = CubicSpline(run.t * data.years, np.nan_to_num(curve)).antiderivative()(run.t * data.years)
+    gained = years * run.cumulative(np.nan_to_num(curve))
     return cases_at_start(runs.model, runs, scales) + gained
 
 
@@ -49,7 +47,11 @@ def chart(view: View) -> list[Node]:
     run, labels, misses = view.run, measures(view.model), []
     stack = Panels(view, [_axis_title(labels[each.measure]) for each in data.series], run)
     for place, each in enumerate(data.series):
-        curve, t, value = each.factor * _curve(run, each.measure, data), np.array(each.t), np.array(each.value)
+        curve, t, value = (
+            each.factor * model_curve(run, each.measure, data.years, data.people),
+            np.array(each.t),
+            np.array(each.value),
+        )
         label = chart_text(labels[each.measure].replace(" a year", "" if each.factor < 1 else " a year"))
         stack.add(place, t, value, "Data", "--ink", showlegend=not place, legendgroup="data", meta=f"{label}: data")
         stack.data[-1] |= {"mode": "markers", "marker": {"color": "--ink", "size": 5, "symbol": "circle"}}

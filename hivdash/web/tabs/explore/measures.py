@@ -61,8 +61,9 @@ def _prevalence_by_group(view: View, index: Index) -> Node | None:
     curves = {label: 100 * run.states[:, its].sum(1) / sizes[label] for label, its in cases.items() if label in sizes}
     stack = Panels(view, ["% of the group"], run)
     split.add_curves(partial(stack.add, 0, run.t), index, curves, "Prevalence", True)
-    worst = max(curves, key=lambda label: curves[label].max())
-    caption = f"Highest in “{worst}”: {readable(curves[worst].max())}% of that group."
+    peaks = {label: highest(run.t, curve, noise_of(run))[1] for label, curve in curves.items()}
+    worst = max(peaks, key=peaks.__getitem__)
+    caption = f"Highest in “{worst}”: {readable(peaks[worst])}% of that group."
     return charts.chart("prevalence", "Prevalence", caption, *stack.figure(), size="short", caption=caption)
 
 
