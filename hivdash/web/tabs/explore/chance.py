@@ -5,22 +5,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hivdash.analysis.chance.branching import major_outbreak
 from hivdash.analysis.chance.events import is_in_shares, usual_size
+from hivdash.analysis.chance.extinction import extinct_share
 from hivdash.analysis.chance.stochastic import EXAMPLES, USUAL_POINTS, Ensemble, share_interval
 from hivdash.errors import InputError
 from hivdash.figures.axes import axis, stacked
 from hivdash.figures.labels import with_unit
 from hivdash.figures.styles import styles
 from hivdash.figures.traces import line, on_panel
-from hivdash.numbers import brief, percent, readable
+from hivdash.numbers import brief
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import Node, box, button, card, el, note, row, select, sentence, state_choices
 from hivdash.web.components.time_series import Panels
 from hivdash.web.state.view import View
+from hivdash.web.tabs.explore import chance_caption
 
 _SIZES = {"Village": 500, "Town": 50_000, "City": 5_000_000}
-_FEW_CASES = 50
 _ROWS = 4 + EXAMPLES  # the band's ends, the median, the share without infection, and the runs that are drawn
 
 
@@ -33,29 +33,6 @@ def _columns(view: View) -> list[int]:
     if name and model.dynamics.members(name):
         return model.dynamics.members(name)
     return model.cases if model.cases and name != "N" else model.dynamics.positions(model.roles.population)
-
-
-def _extinctions(view: View, runs: int, share: float) -> str:
-    """Return sentences on how many of the runs have died out by the end, and how sure that figure is."""
-    low, high = (readable(100 * float(end), 2) for end in share_interval(np.array(share), runs))
-    subject, count = "The infection" if view.model.infected else "The population", round(share * runs)
-    everywhere = "the one run" if runs == 1 else f"all {runs} runs"
-    if count == 0:
-        bound = f"With 95% confidence, its chance of dying out by then is under {high}%."
-        return f"{subject} lasts to the end in {everywhere}. {bound}"
-    if count == runs:
-        return f"{subject} dies out in {everywhere}. With 95% confidence, the chance of that is over {low}%."
-    return f"{subject} dies out in {count} of {runs} runs, or {percent(share)} (95% interval: {low} to {high}%)."
-
-
-def _caption(view: View, ensemble: Ensemble, share: float) -> str:
-    text = _extinctions(view, ensemble.runs, share)
-    cases, major = ensemble.events.start[view.model.cases].sum(), major_outbreak(ensemble.events)
-    if major is None or not 0 < cases <= _FEW_CASES:
-        return text
-    first = "one case starts" if cases == 1 else f"{cases:.0f} cases start"
-    chance = "over 99.9%" if major > 0.999 else percent(major)
-    return f"{text} By branching theory, the chance that {first} a major outbreak is {chance}."
 
 
 def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
@@ -88,14 +65,15 @@ def _chart(view: View, ensemble: Ensemble, rows: np.ndarray) -> Node:
     stack.add(0, smooth.t, np.where(stack.log & (size < 1e-3), np.nan, size), "Without chance", "--ink", "dash", 1.6)
     data, layout = stack.figure()
     times, (least, most) = view.units.clock(t), (100 * end for end in share_interval(share, ensemble.runs))
+    gone = "Absent" if chance_caption.comes_back(share) else "Died out"
     quiet = {"showlegend": False, "legendgroup": "extinct", **on_panel(1)}
     data += [
-        line(times, least, "Died out, at least", "--band", width=0, **quiet),
-        line(times, most, "Died out, at most", "--band", width=0, fill="tonexty", fillcolor="--band", **quiet),
-        line(times, 100 * share, "Died out", "--aware", legendgroup="extinct", **on_panel(1)),
+        line(times, least, f"{gone}, at least", "--band", width=0, **quiet),
+        line(times, most, f"{gone}, at most", "--band", width=0, fill="tonexty", fillcolor="--band", **quiet),
+        line(times, 100 * share, gone, "--aware", legendgroup="extinct", **on_panel(1)),
     ]
-    layout |= stacked([layout["yaxis"], axis("Died out\n(% of runs)", range=[-4, 104], dtick=50)], [2, 1])
-    caption = _caption(view, ensemble, float(share[-1]))
+    layout |= stacked([layout["yaxis"], axis(f"{gone}\n(% of runs)", range=[-4, 104], dtick=50)], [2, 1])
+    caption = chance_caption.caption(view, ensemble, share)
     return charts.chart("chance", "With chance", caption, data, layout, size="main", caption=caption)
 
 
@@ -105,7 +83,8 @@ def _legs_from(view: View, ensemble: Ensemble, first: int, states: np.ndarray) -
         found, states = ensemble.leg(index, states)
         drawn = found[:, _columns(view)].sum(1)
         examples = drawn[:, np.arange(EXAMPLES) % ensemble.runs].T
-        yield np.array([*np.quantile(drawn, (0.05, 0.5, 0.95), 1), *examples, ensemble.extinct(found)]).T, states
+        extinct = extinct_share(ensemble.events, found)
+        yield np.array([*np.quantile(drawn, (0.05, 0.5, 0.95), 1), *examples, extinct]).T, states
 
 
 def job(request: jobs.Request) -> jobs.Step:
