@@ -15,6 +15,7 @@ from hivdash.solvers.box_steps import box_step, convex
 _MAX_TRIALS = 12  # of ever more damped steps from one plan
 _POOR_AGREEMENT = 0.25  # These two are the achieved gain as a share of the predicted one.
 _GOOD_AGREEMENT = 0.7
+_CURVATURE_RANGE = 1e6  # the most by which one control's curvature may exceed the median while eigenvalues are taken
 _ROUNDING = 1e-13  # as a share of a lever's range
 
 
@@ -44,6 +45,22 @@ def _moved_controls(planner: Planner, plan: Plan, is_free: np.ndarray, change: n
     return controls.clip(planner.low, planner.high)
 
 
+def _convexified(hessian: np.ndarray) -> np.ndarray:
+    """Return the Hessian made convex, without letting one control's huge curvature hide that of the others.
+
+    A lever that stops infection outright can leave a state 1e-100 times the size of what feeds it, and J then bends
+    1e100 times as sharply there. Eigenvalues are resolved only to a share of the largest, so every other control would
+    seem as stiff, and the plan would seem stationary. Such controls are therefore scaled down first.
+    """
+    curvatures = np.abs(hessian.diagonal())
+    limit = _CURVATURE_RANGE * np.median(curvatures)
+    if not 0 < limit < curvatures.max():
+        return convex(hessian)
+    stiffness = np.sqrt(np.maximum(curvatures / limit, 1.0))
+    scales = np.outer(stiffness, stiffness)
+    return convex(hessian / scales) * scales
+
+
 def descend(planner: Planner, plan: Plan, least_gain: float, iterations: int, tolerance: float) -> Descended:
     """Take Newton steps until one would gain under `least_gain`, as a share of J. `tolerance` is that of the runs."""
     damping = 0.0
@@ -62,7 +79,7 @@ def descend(planner: Planner, plan: Plan, least_gain: float, iterations: int, to
         if not is_free.any():
             return Descended(plan, derivatives, True)
         gradient, low, high = gradient[is_free], low[is_free], high[is_free]
-        hessian = convex(hessian[np.ix_(is_free, is_free)])
+        hessian = _convexified(hessian[np.ix_(is_free, is_free)])
         step, predicted = box_step(gradient, hessian, low, high)
         if predicted <= least_gain or iteration == iterations:
             return Descended(plan, derivatives, predicted <= least_gain)

@@ -31,6 +31,8 @@ _POLISH_STEP_GAIN = 2e-8
 # Refinement ends when the gap is below the first, or when two rounds of more nodes each gain less than the second.
 _TARGET_GAP = 2e-5
 _NODE_GAIN = 4e-6
+# However the search ended, a plan with a larger gap than this is not called optimal.
+MAX_GAP = 1e-3
 
 
 class PontryaginCheck(NamedTuple):

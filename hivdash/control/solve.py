@@ -12,7 +12,7 @@ from hivdash.analysis.whatif.effect import difference
 from hivdash.caches import kept_with_first
 from hivdash.control.derivatives import differentiate
 from hivdash.control.objective import AT_THE_END, check_smoothness, final_term
-from hivdash.control.optimiser import FINE_TOLERANCE, best_constant, best_in_time, check_pontryagin
+from hivdash.control.optimiser import FINE_TOLERANCE, MAX_GAP, best_constant, best_in_time, check_pontryagin
 from hivdash.control.plans import Plan, Planner
 from hivdash.control.problems import ControlProblem
 from hivdash.control.radau import STAGE_COUNT, integral, stage_times
@@ -25,6 +25,7 @@ from hivdash.models.groups import WithTotals
 from hivdash.models.model import Model
 
 _MIN_SAMPLES = 120  # more than the optimiser needs, for smooth curves
+_LARGEST_MARGINAL_COST = 1000  # times J; one more unit of a state cannot really add more
 _SMOOTH_IT = "write the switch as a smooth curve, such as 1/(1 + (I/limit)^8)"
 
 
@@ -34,14 +35,15 @@ class ControlResult(HoldsArrays, Displayed):
 
     Attributes:
         problem: The problem that was solved.
-        converged: Whether the plan is a local optimum. If not, its controls are merely the last ones tried.
+        converged: Whether the plan is a local optimum. If not, its controls are merely the last ones tried, and its
+            adjoints, residuals and gap cannot be trusted.
         message: Why the plan did not converge, or "" if it did.
         J: The objective under the plan.
         parts: The terms of J, by state and by lever. Any other term goes by its formula.
         t: The times of all the curves.
         controls: The curve of each lever.
         states: The curve of each state under the plan.
-        adjoints: For each state, the derivative of J by that state at each time.
+        adjoints: For each state, the derivative of J by that state at each time. See also `adjoint_warning`.
         residuals: For each lever, its control minus the one that Pontryagin's condition asks for.
         gap: How much lower the integral of the Hamiltonian could be, as a share of J.
         uncontrolled: The run with the levers at the scenario's own values.
@@ -71,6 +73,18 @@ class ControlResult(HoldsArrays, Displayed):
     infections_averted: float
     cost: float = 0.0
     deaths_averted: float | None = None
+
+    @property
+    def adjoint_warning(self) -> str:
+        """A sentence if the adjoints are too large to be read as the cost of one more unit of a state, or else ""."""
+        objectives = [abs(value) for value in (self.J, self.J_uncontrolled) if math.isfinite(value)]
+        largest = max(np.abs(curve).max() for curve in self.adjoints.values())
+        if largest <= _LARGEST_MARGINAL_COST * (max(objectives) or math.inf):
+            return ""
+        return (
+            "The adjoints are far larger than J, so they hold only for changes far smaller than one unit of a state. "
+            "That happens when a plan relies on the infection being a minute fraction of one case."
+        )
 
 
 @kept_with_first
@@ -158,6 +172,9 @@ def solve_from(problem: ControlProblem, guesses: Sequence[np.ndarray] = ()) -> C
     plan, derivatives = differentiate(planner, plan, FINE_TOLERANCE)
     check = check_pontryagin(planner, plan, derivatives)
     gap = float(check.gaps.sum() / plan.magnitude)
+    # The search also ends when it stops gaining, so only the check of the final plan shows that it is optimal.
+    if not failure and (math.isnan(gap) or gap > MAX_GAP):
+        failure = "the best plan that was found does not meet Pontryagin's condition"
     if failure and model.switching and model.switching.is_in_rates:
         failure += f". The method needs smooth rates, and one here switches on a state; {_SMOOTH_IT}"
 

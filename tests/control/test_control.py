@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import hivdash
 from benchmarks.harness import typed_sica
-from hivdash.control import optimiser
+from hivdash.control import descent, optimiser
 from hivdash.control.derivatives import differentiate
 from hivdash.control.plans import Planner
 from hivdash.web.routes import channels
@@ -42,6 +43,7 @@ def test_reference_costs(expected):
     assert result.converged
     assert pytest.approx(expected["J"], rel=1e-4) == result.J == pytest.approx(sum(result.parts.values()))
     assert result.J_uncontrolled == pytest.approx(expected["J_at_constant_defaults"], rel=1e-6)
+    assert not result.adjoint_warning
 
 
 @pytest.mark.parametrize("model", ["paper", *UNDELAYED, "sica"])
@@ -167,3 +169,26 @@ def test_a_run_that_slides_along_a_switch_is_refused_with_a_way_out():
         hivdash.optimal_control(hivdash.planner_problem(typed(TIME["threshold"]), "g"))
     smooth = TIME["threshold"].replace("if(I > limit, 1 - cut, 1)", "(1 - cut + cut/(1 + (I/limit)^8))")
     assert hivdash.optimal_control(hivdash.planner_problem(typed(smooth), "g", horizon=60)).converged
+
+
+def within_host_plan():
+    starter = Path(hivdash.__file__).parent / "models/starters/5-within-host.txt"
+    return hivdash.optimal_control(hivdash.planner_problem(hivdash.scenario(hivdash.read_model(starter))))
+
+
+def test_a_lever_that_stops_infection_outright_does_not_stall_the_others():
+    """Under the full drug the virus falls at 23 a day, and without it the infection grows at 1 a day.
+
+    So 13 days of the drug, at a cost of 10 a day, keep it negligible for the other 287. The best plan is no worse.
+    """
+    result = within_host_plan()
+    assert result.converged and result.gap < 1e-4
+    assert result.J < 130
+    assert "far larger than J" in result.adjoint_warning
+
+
+def test_a_stalled_plan_that_fails_pontryagins_condition_has_not_converged(monkeypatch):
+    monkeypatch.setattr(descent, "_CURVATURE_RANGE", 1e200)  # Then the descent takes a poor plan to be stationary.
+    result = within_host_plan()
+    assert result.J > 130
+    assert not result.converged and "Pontryagin" in result.message
