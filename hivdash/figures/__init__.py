@@ -1,1 +1,1 @@
-"""Charts as plain data, in Plotly's form but without Plotly."""
+"""This package builds charts as plain data, in Plotly's form but without importing Plotly."""

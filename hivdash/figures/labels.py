@@ -1,4 +1,4 @@
-"""Text in Plotly's markup. Whatever a user wrote stays text."""
+"""Write text in Plotly's markup, in such a way that whatever a user wrote stays text."""
 
 import html
 import re
@@ -8,15 +8,16 @@ SUBSCRIPT = re.compile(r"(?<=\b\w)_([^\W_]+)")
 
 
 def literal(text: str) -> str:
-    """A user's text, made safe for a Plotly label."""
+    """Escape a user's text, so that Plotly reads no tags, templates or mathematics in it."""
     return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 
 @lru_cache(maxsize=256)
 def chart_text(text: str) -> str:
-    """A text in Plotly's markup, with subscripts and line breaks. It may hold a model's labels."""
+    """Return a text in Plotly's markup, with subscripts and line breaks. It may hold a model's labels."""
     return SUBSCRIPT.sub(r"<sub>\1</sub>", literal(text)).replace("\n", "<br>")
 
 
 def with_unit(title: str, unit: str, form: str = "{}, {}") -> str:
+    """Return a title with its unit in the given `form`, or the title alone if there is no unit."""
     return form.format(title, unit) if unit else title

@@ -1,4 +1,4 @@
-"""Each state's colour, dash and panel. They depend on the model alone, so that nothing jumps during a drag."""
+"""Give each state a colour, a dash and a panel. They depend on the model alone, so nothing jumps during a drag."""
 
 from collections import Counter
 from itertools import cycle, pairwise
@@ -9,75 +9,128 @@ from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, TimeLimitError
 from hivdash.models.groups import stem_of
 from hivdash.models.model import Model
+from hivdash.models.quantities import State
 from hivdash.models.scenario import Scenario
 
 MOST_PANELS = 5
-# Only the first three and the first two are far enough apart for every reader.
-_WARM = ("--infected", "--aids", "--media", "--tone-rose", "--tone-gold", "--tone-warm", "--series-4")
-_COOL = ("--susceptible", "--aware", "--tone-indigo", "--tone-cool", "--tone-sky", "--series-4")
-# The two sides differ in colour for every reader; within a side, and for what is not people, the dash differs too.
-_WARM_DASHES = ("solid", "dashdot", "longdashdot", "dashdot")
-_COOL_DASHES = ("solid", "dash", "longdashdot")
-_NOT_PEOPLE = "longdash"
-_MOST_CURVES, _CROWD = 3, 7
-_DWARFED = 25  # a curve this many times lower than its neighbour would lie on the axis
+_NOT_PEOPLE_DASH = "longdash"
+_MOST_CURVES = 3  # in one panel, if it can be split
+_CROWD = 7  # compartments
+_DWARFED = 25  # A curve this many times lower than its neighbour would lie on the axis.
+
+
+class _Palette(NamedTuple):
+    """The styles of the infected or of the uninfected. The two differ in colour for every reader."""
+
+    colours: tuple[str, ...]
+    distinct_count: int  # Only so many of the first colours are far enough apart for every reader.
+    dashes: tuple[str, ...]
+
+
+_WARM = _Palette(
+    ("--infected", "--aids", "--media", "--tone-rose", "--tone-gold", "--tone-warm", "--series-4"),
+    distinct_count=3,
+    dashes=("solid", "dashdot", "longdashdot", "dashdot"),
+)
+_COOL = _Palette(
+    ("--susceptible", "--aware", "--tone-indigo", "--tone-cool", "--tone-sky", "--series-4"),
+    distinct_count=2,
+    dashes=("solid", "dash", "longdashdot"),
+)
 
 
 class Panel(NamedTuple):
-    kind: str  # "healthy", "infected" or "apart"
-    states: list[int]  # positions among the model's compartments
-    is_whole: bool  # it holds all the states of its kind
+    """Some states that share an axis.
+
+    Attributes:
+        kind: "healthy", "infected", or "apart" for states that are not people.
+        states: Their positions among the model's compartments.
+        is_whole: Whether it holds all the states of its kind.
+    """
+
+    kind: str
+    states: list[int]
+    is_whole: bool
 
 
 def is_crowded(model: Model) -> bool:
-    """Whether its states are too many for half a row, and for a dotted level each."""
+    """Tell whether a model's states are too many for half a row, and for a dotted level each."""
     return len(model.dynamics.compartments) >= _CROWD
+
+
+def _styles_from(palette: _Palette, model: Model, states: list[State]) -> dict[str, tuple[str, str]]:
+    """Style some states. A role keeps its own colour for up to two states, and the rest take spare colours."""
+    role_counts = Counter(state.role for state in model.dynamics.compartments)
+    role_colours: dict[str, str] = {}
+    for state in states:
+        colour = f"--{state.role}"
+        # In a crowd no two share a colour, since so many dashes cannot be told apart.
+        is_taken = is_crowded(model) and colour in role_colours.values()
+        if state.role not in ("other", "count") and role_counts[state.role] <= 2 and not is_taken:
+            role_colours[state.name] = colour
+
+    spare_colours = [colour for colour in palette.colours if colour not in role_colours.values()]
+    # One state too many repeats the first colour in another dash, which is clearer than a colour nearly like it.
+    if not is_crowded(model) and sum(state.person for state in states) == palette.distinct_count + 1:
+        spare_colours.insert(0, palette.colours[0])
+    colours = cycle(spare_colours)
+    dashes = cycle(palette.dashes)
+    return {
+        state.name: (role_colours.get(state.name) or next(colours), next(dashes) if state.person else _NOT_PEOPLE_DASH)
+        for state in states
+    }
 
 
 @kept_with_first
 def styles(model: Model) -> dict[str, tuple[str, str]]:
-    """A role keeps its colour for up to two states. Where there are more, they take the spare colours."""
-    counts, found = Counter(state.role for state in model.dynamics.compartments), {"N": ("--ink", "solid")}
+    """Return the colour and the dash of each state, each total and N. The groups of a compartment share its style."""
     in_order = [model.dynamics.compartments[i] for panel in panels(model) for i in panel.states]
-    for palette, distinct, patterns, is_infected in ((_WARM, 3, _WARM_DASHES, True), (_COOL, 2, _COOL_DASHES, False)):
-        members = [state for state in in_order if state.is_infected == is_infected]
-        named = {s.name: f"--{s.role}" for s in members if s.role not in ("other", "count") and counts[s.role] <= 2}
-        if is_crowded(model):  # a colour for each, since so many dashes cannot be told apart
-            first_of_role = {colour: name for name, colour in reversed(named.items())}
-            named, distinct = {name: colour for colour, name in first_of_role.items()}, len(members)
-        # One state too many repeats the first colour in another dash, which is clearer than a colour nearly like it.
-        repeated = palette[:1] if sum(state.person for state in members) == distinct + 1 else ()
-        spare = cycle([*repeated, *(colour for colour in palette if colour not in named.values())])
-        dashes = cycle(patterns)
-        for state in members:
-            found[state.name] = named.get(state.name) or next(spare), next(dashes) if state.person else _NOT_PEOPLE
-    return found | {name: found[stem_of(name)] for name in (*model.state_names, *model.dynamics.totals)}
+    by_name = {"N": ("--ink", "solid")}
+    by_name |= _styles_from(_WARM, model, [state for state in in_order if state.is_infected])
+    by_name |= _styles_from(_COOL, model, [state for state in in_order if not state.is_infected])
+    return by_name | {name: by_name[stem_of(name)] for name in (*model.state_names, *model.dynamics.totals)}
+
+
+def _default_peaks(model: Model) -> list[float]:
+    """Return the peak of each compartment in the default run, or equal peaks if there is no such run."""
+    try:
+        run = simulate(Scenario.of(model), tolerance=1e-4)
+        return [float(run[state.name].max()) for state in model.dynamics.compartments]
+    except TimeLimitError:
+        raise
+    except InputError:
+        return [1.0] * len(model.dynamics.compartments)
+
+
+def _kind_of(state: State) -> str:
+    if not state.person:
+        return "apart"
+    return "infected" if state.is_infected else "healthy"
+
+
+def _best_split(peaks: list[float]) -> tuple[float, float]:
+    """Return how badly a panel with these peaks needs splitting, and the peak below which states should leave it."""
+    sizes = sorted(filter(None, peaks), reverse=True)
+    if len(sizes) < 2 or (sizes[0] < _DWARFED * sizes[-1] and len(peaks) <= _MOST_CURVES):
+        return 0.0, 0.0
+    above_widest_gap, _ = max(pairwise(sizes), key=lambda pair: pair[0] / pair[1])
+    return sizes[0] / sizes[-1], above_widest_gap
 
 
 @kept_with_first
 def panels(model: Model) -> list[Panel]:
-    """The uninfected, the infected, and each state that is not people; split further by size in the default run."""
-    try:
-        run = simulate(Scenario.of(model), tolerance=1e-4)
-        peaks = [float(run[each.name].max()) for each in model.dynamics.compartments]
-    except TimeLimitError:
-        raise
-    except InputError:
-        peaks = [1.0] * len(model.dynamics.compartments)
-    kinds = [
-        "apart" if not s.person else "infected" if s.is_infected else "healthy" for s in model.dynamics.compartments
-    ]
-    groups = [[i for i, each in enumerate(kinds) if each == kind] for kind in ("healthy", "infected", "apart")]
-    groups = [group for group in groups if group]
-
-    def worst_gap(group: list[int]) -> tuple[float, float]:
-        """How badly a group needs splitting, and the peak below which its states go."""
-        sizes = sorted((peaks[i] for i in group if peaks[i]), reverse=True)
-        if len(sizes) < 2 or (sizes[0] < _DWARFED * sizes[-1] and len(group) <= _MOST_CURVES):
-            return 0.0, 0.0
-        return sizes[0] / sizes[-1], max(pairwise(sizes), key=lambda pair: pair[0] / pair[1])[0]
-
-    while len(groups) < MOST_PANELS and worst_gap(group := max(groups, key=worst_gap))[0] > 1:
-        place, cut = groups.index(group), worst_gap(group)[1]
-        groups[place : place + 1] = [[i for i in group if (0 < peaks[i] < cut) == small] for small in (False, True)]
+    """Return panels for the uninfected, the infected and what is not people, split by size in the default run."""
+    peaks = _default_peaks(model)
+    kinds = [_kind_of(state) for state in model.dynamics.compartments]
+    order = [kind for kind in ("healthy", "infected", "apart") if kind in kinds]
+    groups = [[i for i in range(len(kinds)) if kinds[i] == kind] for kind in order]
+    while len(groups) < MOST_PANELS:
+        splits = [_best_split([peaks[i] for i in group]) for group in groups]
+        need, cut = max(splits)
+        if need <= 1:
+            break
+        index = splits.index((need, cut))
+        small = [i for i in groups[index] if 0 < peaks[i] < cut]
+        large = [i for i in groups[index] if i not in small]
+        groups[index : index + 1] = [large, small]
     return [Panel(kinds[group[0]], group, len(group) == kinds.count(kinds[group[0]])) for group in groups]

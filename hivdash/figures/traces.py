@@ -1,4 +1,4 @@
-"""Curves and markers as plain dicts, which are far quicker to build than `plotly.graph_objects`.
+"""Build curves and markers as plain dicts, which are far quicker to build than `plotly.graph_objects`.
 
 Colours are names of CSS variables, so that the browser can switch theme without asking the server.
 """
@@ -18,35 +18,39 @@ KIND_COLOURS = {"disease-free": "--susceptible", "endemic": "--infected", "empty
 
 
 def pack(values: Any, compact: bool = False) -> dict[str, str]:
-    """An array in Plotly's binary form. `compact` halves it, where seven digits are enough."""
+    """Return an array in Plotly's binary form. `compact` halves its size, where seven digits are enough."""
     array = np.asarray(values, "<f4" if compact else "<f8")
     return {"dtype": "f4" if compact else "f8", "bdata": base64.b64encode(array.tobytes()).decode()}
 
 
 def unpack(packed: dict[str, str]) -> np.ndarray:
+    """Return the array that `pack` encoded."""
     return np.frombuffer(base64.b64decode(packed["bdata"]), "<" + packed["dtype"])
 
 
 def outline(*curves: np.ndarray) -> np.ndarray | slice:
-    """Which samples to draw: all, or each curve's extremes in each stretch, so that no wave is lost."""
+    """Return which samples to draw: all of a few, or else each curve's extremes in each block, so no wave is lost."""
     count = len(curves[0])
     if count <= MOST_POINTS:
         return slice(None)
-    size = math.ceil(count / (MOST_POINTS / 4))
-    begins = np.arange(0, count, size)
-    blocks = [np.pad(curve, (0, -count % size), "edge").reshape(-1, size) for curve in curves]
+    block_size = math.ceil(count / (MOST_POINTS / 4))
+    begins = np.arange(0, count, block_size)
+    blocks = [np.pad(curve, (0, -count % block_size), "edge").reshape(-1, block_size) for curve in curves]
     extremes = [begins + pick(block, 1) for block in blocks for pick in (np.argmin, np.argmax)]
     return np.unique(np.minimum(np.concatenate([[0, count - 1], *extremes]), count - 1))
 
 
 def broken(pieces: Sequence[Sequence[Any]]) -> tuple[np.ndarray, np.ndarray]:
-    """Several curves as one, with gaps between them."""
-    x, y = (np.concatenate([(), *(part for piece in pieces for part in (piece[i], (np.nan,)))]) for i in (0, 1))
-    return x, y
+    """Join several curves, each a pair of x and y, into one. The NaN after each makes Plotly leave a gap."""
+
+    def joined(coordinate: int) -> np.ndarray:
+        return np.concatenate([(), *(part for piece in pieces for part in (piece[coordinate], (np.nan,)))])
+
+    return joined(0), joined(1)
 
 
 def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", width: float = 2.2, **more: Any) -> Trace:
-    """A curve. Arrays are packed; an `x` of None stands for the chart's shared one."""
+    """Return the trace of a curve. Arrays are packed, and an `x` of None stands for the chart's shared one."""
     x, y = (pack(values) if isinstance(values, np.ndarray) else values for values in (x, y))
     return {
         "x": x,
@@ -59,14 +63,16 @@ def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", width: flo
 
 
 def markers(x: Any, y: Any, name: str, colour: str, symbol: str, size: float = 11, **more: Any) -> Trace:
+    """Return the trace of some separate points, which may overlap the axes."""
     marker = {
         "color": colour,
         "symbol": symbol,
         "size": size,
-        "line": {"color": colour, "width": 2 * ("open" in symbol)},
+        "line": {"color": colour, "width": 2 if "open" in symbol else 0},
     }
     return {"x": list(x), "y": list(y), "name": name, "mode": "markers", "marker": marker, "cliponaxis": False, **more}
 
 
 def on_panel(index: int) -> dict[str, Any]:
+    """Return the settings that put a trace on one of the panels of `stacked`."""
     return {"yaxis": f"y{index + 1}"} if index else {}

@@ -1,1 +1,1 @@
-"""All that belongs to one paper: its closed forms, claims, conditions, figures, control problem and units."""
+"""This package holds all that belongs to the built-in papers: their closed forms, claims, figures and units."""

@@ -1,4 +1,4 @@
-"""Chavda, Damor and Prajapati, "Impact of Awareness on the Spread of HIV Infection"."""
+"""Check the claims of Chavda, Damor and Prajapati, "Impact of Awareness on the Spread of HIV Infection"."""
 
 import numpy as np
 from scipy.special import kl_div
@@ -14,7 +14,9 @@ from hivdash.papers.paper import Exhibit, Paper
 
 
 def lyapunov(case: Scenario, states: np.ndarray, printed: bool = False) -> np.ndarray:
-    """Theorem 3.4's function, with ½ on both squares unless `printed`. States run along the last axis.
+    """Return Theorem 3.4's function V at some states, which run along the last axis.
+
+    V = c·(s − s*)²/2 + (s_h − s_h*)²/2 + c·s*·(i₁ − i₁* − i₁*·ln(i₁/i₁*)), without the halves if it is as `printed`.
 
     Where R0 ≤ 1 it is taken about the disease-free state, and its last term becomes linear in i1.
     """
@@ -27,7 +29,9 @@ def lyapunov(case: Scenario, states: np.ndarray, printed: bool = False) -> np.nd
 
 
 def _along_the_run(analysis: Analysis, run: Trajectory) -> Exhibit:
-    case, title = analysis.scenario, "Lyapunov function along the run"
+    """Show how the Lyapunov function changes along a run, with the halves and as printed."""
+    case = analysis.scenario
+    title = "Lyapunov function along the run"
     if analysis.endemic and not case.is_seeded:
         return Exhibit(title, "It is infinite while nobody transmits; start i₁ above 0.")
     halved, printed = (lyapunov(case, run.states, as_printed) for as_printed in (False, True))
@@ -50,18 +54,19 @@ def _along_the_run(analysis: Analysis, run: Trajectory) -> Exhibit:
 
 
 def _rising_share(case: Scenario, printed: bool) -> tuple[float, np.ndarray]:
-    """The share of the feasible region on which the function rises, and the point where it rises fastest."""
+    """Return the share of the feasible region on which V rises, and the point where it rises fastest."""
     points = np.random.default_rng(0).dirichlet(np.ones(5), 40_000)[:, :4]
     step = 1e-7 * case.model.compiled.rhs_vectorised(points.T, case.values)
     rates = (lyapunov(case, points + step, printed) - lyapunov(case, points - step, printed)) / 2e-7
     return float((rates > 1e-8).mean()), points[np.nanargmax(rates)]
 
 
-def _theorems() -> Finding:
+def _check_theorems() -> Finding:
+    """Test the threshold, the endemic state's stability and the Lyapunov function at random values."""
     agreeing, count = threshold_agreement("awareness")
     cases = list(random_scenarios("awareness", 20))
     falling = sum(_rising_share(case, printed=False)[0] == 0 for case in cases)
-    endemic = [a.endemic for a in map(analyse, random_scenarios("awareness", count)) if a.endemic]
+    endemic = [analysis.endemic for analysis in map(analyse, random_scenarios("awareness", count)) if analysis.endemic]
     stable = sum(state.verdict == "stable" for state in endemic)
     return Finding(
         f"R₀ = {readable(r0_of(scenario('awareness')), 4)} at the paper's values. The disease-free state is "
@@ -72,7 +77,8 @@ def _theorems() -> Finding:
     )
 
 
-def _death_rate() -> Finding:
+def _check_death_rate() -> Finding:
+    """Compare the endemic i₂ under the paper's two readings of its death rate."""
     base = scenario("awareness")
     ours, other = (endemic_of(case).state["i2"] for case in (base, base.change(d2=base["d1"])))
     return Finding(
@@ -83,23 +89,25 @@ def _death_rate() -> Finding:
     )
 
 
-def _lyapunov() -> Finding:
+def _check_lyapunov() -> Finding:
+    """Measure where the printed function rises, and link to the start from which it rises fastest."""
     base = scenario("awareness")
-    (printed, worst), (halved, _) = _rising_share(base, printed=True), _rising_share(base, printed=False)
-    start = {f"init.{name}": round(float(x), 3) for name, x in zip(base.model.state_names, worst, strict=True)}
-    along = lyapunov(base, simulate(base.change(start)).states, printed=True)
+    printed_share, worst_start = _rising_share(base, printed=True)
+    halved_share, _ = _rising_share(base, printed=False)
+    start = {f"init.{name}": round(float(x), 3) for name, x in zip(base.model.state_names, worst_start, strict=True)}
+    along_the_run = lyapunov(base, simulate(base.change(start)).states, printed=True)
     return Finding(
-        f"As printed it rises on {readable(100 * printed, 2)}% of the feasible region; from the linked start it "
-        f"climbs by {percent(along.max() / along[0] - 1)}. With ½ on both squares, as its own derivation "
-        f"assumes, it rises on {percent(halved)}.",
-        holds_if(printed == 0),
+        f"As printed it rises on {readable(100 * printed_share, 2)}% of the feasible region; from the linked start it "
+        f"climbs by {percent(along_the_run.max() / along_the_run[0] - 1)}. With ½ on both squares, "
+        f"as its own derivation assumes, it rises on {percent(halved_share)}.",
+        holds_if(printed_share == 0),
         start | {"t_end": 2, "tab": "model", "part": "conditions"},
     )
 
 
 _CLAIMS = (
-    Claim("R₀, both equilibria, and their local and global stability (Theorems 3.2 to 3.4).", _theorems),
-    Claim("i₂ dies at rate 1 + d₁ in the equations, and at 1 + d₂ in the analysis.", _death_rate),
-    Claim("The Lyapunov function of Theorem 3.4 never increases.", _lyapunov),
+    Claim("R₀, both equilibria, and their local and global stability (Theorems 3.2 to 3.4).", _check_theorems),
+    Claim("i₂ dies at rate 1 + d₁ in the equations, and at 1 + d₂ in the analysis.", _check_death_rate),
+    Claim("The Lyapunov function of Theorem 3.4 never increases.", _check_lyapunov),
 )
 PAPER = Paper(_CLAIMS, lambda analysis, run: [_along_the_run(analysis, run)], has_dimensional_form=True)

@@ -1,4 +1,4 @@
-"""The built-in models, by name: every text in models/texts, with the papers' own first."""
+"""Load the built-in models by name. They are the texts in models/texts, with the papers' own first."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,7 +19,7 @@ MODELS: Mapping[str, Model] = FrozenMapping(
 
 
 def scenario(model: str | Model, settings: Mapping[str, float] | None = None, /, **named: float) -> Scenario:
-    """A model at its defaults, except for the settings given.
+    """Return a scenario with a model at its defaults, except for the settings given.
 
     >>> scenario("media", {"init.Y_H": 50}, beta=0.9, t_end=80)
     scenario('media', {'beta': 0.9, 'init.Y_H': 50.0, 't_end': 80.0})

@@ -1,4 +1,4 @@
-"""A paper's claim, paired with the computation that checks it."""
+"""Pair a paper's claim with the computation that checks it, and provide the tools that such checks share."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -18,20 +18,30 @@ Status = Literal["holds", "holds in part", "inconclusive", "needs amending"]
 
 @dataclass(frozen=True)
 class Finding:
+    """The outcome of checking a claim.
+
+    Attributes:
+        found: What the computation showed, in a few sentences.
+        status: The verdict on the claim.
+        link: The link settings that show it on the dashboard.
+    """
+
     found: str
     status: Status
-    link: Mapping[str, float | str] = field(default_factory=dict)  # the settings that show it
+    link: Mapping[str, float | str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Claim:
+    """What a paper says, and the function that checks it."""
+
     says: str
     check: Callable[[], Finding]
 
 
 @dataclass(frozen=True)
 class Condition:
-    """An inequality, left < right."""
+    """One of a paper's numbered inequalities, left < right, at some values."""
 
     name: str
     left: float
@@ -39,36 +49,43 @@ class Condition:
 
     @property
     def met(self) -> bool:
+        """Whether the inequality holds."""
         return self.left < self.right
 
 
 def in_the_checker(printed: Mapping[str, str]) -> dict[str, str]:
-    """The link settings that put printed figures into “Check my numbers”."""
+    """Return the link settings that put printed figures into “Check my numbers”."""
     return {"tab": "model", "part": "check"} | {f"claim.{name}": text for name, text in printed.items()}
 
 
-def holds_if(true: bool, otherwise: Status = "needs amending") -> Status:
-    return "holds" if true else otherwise
+def holds_if(is_confirmed: bool, otherwise: Status = "needs amending") -> Status:
+    """Return "holds" if a claim was confirmed, and otherwise the other status."""
+    return "holds" if is_confirmed else otherwise
 
 
 def ratio(top: float, bottom: float) -> float:
-    """Division for conditions whose limit, as a rate goes to 0, is what the paper means."""
-    return top / bottom if bottom else math.inf if top else 0.0
+    """Divide, taking x/0 as infinite and 0/0 as 0. Those limits are what a paper's conditions mean at a rate of 0."""
+    if bottom:
+        return top / bottom
+    return math.inf if top else 0.0
 
 
 def r0_of(case: Scenario) -> float:
+    """Return the R0 of a scenario."""
     return r0_values(case, [case.values])[0]
 
 
 def endemic_of(case: Scenario) -> Equilibrium:
+    """Return the endemic equilibrium of a scenario that is known to have one."""
     endemic = analyse(case).endemic
     assert endemic, "the claims are checked only where R0 > 1"
     return endemic
 
 
 def random_scenarios(model: str, count: int) -> Iterator[Scenario]:
-    """The same seeded draws each time, spread over all the sliders."""
-    base, random = scenario(model), np.random.default_rng(0)
+    """Yield scenarios whose values are log-uniform over the sliders. The draws are the same each time."""
+    base = scenario(model)
+    random = np.random.default_rng(0)
     for _ in range(count):
         values = {}
         for parameter in base.model.parameters:
@@ -78,26 +95,32 @@ def random_scenarios(model: str, count: int) -> Iterator[Scenario]:
 
 
 def levels(model: str, state: str, parameter: str, values: list[float]) -> list[float]:
+    """Return the endemic level of a state at each of several values of a parameter."""
     return [endemic_of(scenario(model, {parameter: value})).state[state] for value in values]
 
 
 def trend(model: str, state: str, parameter: str) -> str:
-    """Whether an endemic level "rises" or "falls" as a parameter goes from 20% below its default to 20% above."""
-    found = levels(model, state, parameter, (scenario(model)[parameter] * np.linspace(0.8, 1.2, 5)).tolist())
-    rises = {b > a for a, b in pairwise(found)}
-    return "turns" if len(rises) > 1 else "rises" if rises.pop() else "falls"
+    """Say whether an endemic level "rises", "falls" or "turns" as a parameter goes from 80% of its default to 120%."""
+    values = scenario(model)[parameter] * np.linspace(0.8, 1.2, 5)
+    rises = [after > before for before, after in pairwise(levels(model, state, parameter, values.tolist()))]
+    if all(rises):
+        return "rises"
+    return "turns" if any(rises) else "falls"
 
 
 def trends(model: str, expected: list[tuple[str, str, str]]) -> Finding:
     """Check claims of the form (state, "rises" or "falls", parameter)."""
     settings = scenario(model).model.settings
-    found = [(state, trend(model, state, parameter), parameter) for state, _, parameter in expected]
-    text = "; ".join(f"{settings[f'init.{s}'].symbol} {way} with {settings[p].symbol}" for s, way, p in found)
-    link = {"tab": "whatif", "sweep": expected[0][2], "sweep.state": expected[0][0]}
-    return Finding(f"Within 20% of the paper's values, the endemic {text}.", holds_if(found == expected), link)
+    observed = [(state, trend(model, state, parameter), parameter) for state, _, parameter in expected]
+    text = "; ".join(
+        f"{settings[f'init.{s}'].symbol} {direction} with {settings[p].symbol}" for s, direction, p in observed
+    )
+    first_state, _, first_parameter = expected[0]
+    link = {"tab": "whatif", "sweep": first_parameter, "sweep.state": first_state}
+    return Finding(f"Within 20% of the paper's values, the endemic {text}.", holds_if(observed == expected), link)
 
 
 def threshold_agreement(model: str, count: int = 200) -> tuple[int, int]:
-    """In how many random scenarios the disease-free state is stable exactly when R0 < 1, and of how many."""
+    """Return in how many random scenarios the disease-free state is stable just when R0 < 1, and of how many."""
     cases = random_scenarios(model, count)
     return sum((analyse(case).equilibria[0].verdict == "stable") == (r0_of(case) < 1) for case in cases), count

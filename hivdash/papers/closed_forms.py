@@ -1,6 +1,7 @@
-"""R0 and the equilibria of the five models, derived by hand.
+"""Give R0 and the equilibria of the five papers' models by explicit formulas.
 
-They make maps and sliders several times quicker than the general search, which the tests run against them.
+They make maps and sliders several times quicker than the general search, which the tests run against them. Each
+function takes the parameters `p` by name, and returns any states in the order of the model's text.
 """
 
 import math
@@ -14,6 +15,7 @@ Named = Mapping[str, float]
 
 
 def _awareness_endemic(p: Named, r0: float) -> list[float]:
+    """Return s, s_h, i₁ and i₂ at the endemic state. A delay does not move it."""
     s = (1 + p["d1"] + p["mu2"]) / p["A"]
     i1 = (1 + p["mu1"]) * (r0 - 1) / p["A"]
     return [s, p["mu1"] * s, i1, p["mu2"] * i1 / (1 + p["d2"])]
@@ -28,14 +30,18 @@ def _awareness_free(p: Named) -> list[float]:
 
 
 def _programs_endemic(p: Named, r0: float) -> list[float]:
+    """Return X, X*, Y and M at the endemic state."""
     beta, beta1, d = p["beta"], p["beta1"], p["d"]
     programs_per_case = p["k"] * p["alpha"] / p["mu0"]
     leaving = beta + p["lambda"] * programs_per_case
     # Y is the positive root of a·Y² + b·Y − c, written so that nothing cancels.
-    a, b, c = leaving * beta1 * beta, d * (leaving * (1 - r0 * beta1) + beta1 * beta), d * d * (r0 - 1)
+    a = leaving * beta1 * beta
+    b = d * (leaving * (1 - r0 * beta1) + beta1 * beta)
+    c = d * d * (r0 - 1)
     root = math.sqrt(b * b + 4 * a * c)
     y = 2 * c / (b + root) if b > 0 else (root - b) / (2 * a)
-    x, m = p["A"] / (leaving * y + d), programs_per_case * y
+    x = p["A"] / (leaving * y + d)
+    m = programs_per_case * y
     return [x, p["lambda"] * x * m / (beta1 * beta * y + d), y, m]
 
 
@@ -48,15 +54,20 @@ def _programs_free(p: Named) -> list[float]:
 
 
 def _media_endemic(p: Named, r0: float) -> list[float]:
+    """Return X, Y_H, X_M, Y_A and M at the endemic state."""
     d = p["d"]
     aids_per_case = p["delta"] / (p["alpha"] + d)
     media_per_case = p["mu"] * (1 + aids_per_case) / p["mu0"]
     aware_odds = p["lambda"] * media_per_case / (p["lambda0"] + d)
-    full, lost = p["A"] / d, p["alpha"] * aids_per_case / d
-    # Y_H is the smaller root of (full − lost·Y)(R0 − 1 − aware_odds·Y) = R0·(1 + aids_per_case)·Y.
-    u, v, w = full * aware_odds, lost * (r0 - 1), r0 * (1 + aids_per_case)
-    y = 2 * full * (r0 - 1) / (u + v + w + math.sqrt((u - v) ** 2 + w * (w + 2 * (u + v))))
-    x = (full - lost * y) / r0
+    capacity = p["A"] / d
+    lost = p["alpha"] * aids_per_case / d  # by how much each case lowers the population
+    # Y_H is the smaller root of (capacity − lost·Y)(R0 − 1 − aware_odds·Y) = R0·(1 + aids_per_case)·Y.
+    # The linear coefficient of that quadratic is −(u + v + w), and the root is written so that nothing cancels.
+    u = capacity * aware_odds
+    v = lost * (r0 - 1)
+    w = r0 * (1 + aids_per_case)
+    y = 2 * capacity * (r0 - 1) / (u + v + w + math.sqrt((u - v) ** 2 + w * (w + 2 * (u + v))))
+    x = (capacity - lost * y) / r0
     return [x, y, aware_odds * x * y, aids_per_case * y, media_per_case * y]
 
 
@@ -69,6 +80,8 @@ def _media_free(p: Named) -> list[float]:
 
 
 def _complacency_endemic(p: Named, r0: float) -> list[float]:
+    """Return S, I and A at the endemic state, which takes one equation in one unknown."""
+
     def state(log_n_over_s: float) -> list[float]:
         odds = math.expm1(log_n_over_s)
         s = p["S0"] / (p["mu"] + (p["mu"] + p["lambda"]) * odds)
@@ -76,7 +89,12 @@ def _complacency_endemic(p: Named, r0: float) -> list[float]:
 
     # One case replaces itself where R0·exp(−ε·A)·S/N = 1. The unknown is log(N/S).
     log_r0 = math.log(r0)
-    return state(brentq(lambda x: log_r0 - x - p["epsilon"] * state(x)[2], 0, log_r0, xtol=1e-300, maxiter=2000))
+
+    def log_replacement(log_n_over_s: float) -> float:
+        _, _, aids = state(log_n_over_s)
+        return log_r0 - log_n_over_s - p["epsilon"] * aids
+
+    return state(brentq(log_replacement, 0, log_r0, xtol=1e-300, maxiter=2000))
 
 
 def _complacency_r0(p: Named) -> float:

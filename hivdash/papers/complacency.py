@@ -1,4 +1,4 @@
-"""Udofia and Sampson, "Mathematical Model of the Effect of Complacency in HIV/AIDS Preventions"."""
+"""Check the claims of Udofia and Sampson, "Mathematical Model of the Effect of Complacency in HIV/AIDS Preventions"."""
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from hivdash.papers.claim import Claim, Finding, endemic_of, holds_if, r0_of, ra
 from hivdash.papers.paper import Paper
 
 
-def _disease_free() -> Finding:
+def _check_disease_free() -> Finding:
+    """Compare the printed condition with the eigenvalues at random values."""
     cases = [case.change(beta=1) for case in random_scenarios("complacency", 200)]
     agreeing = sum((analyse(c).equilibria[0].verdict == "stable") == (c["mu"] + c["lambda"] > 1) for c in cases)
     return Finding(
@@ -21,22 +22,24 @@ def _disease_free() -> Finding:
     )
 
 
-def _endemic_state() -> Finding:
+def _check_endemic_state() -> Finding:
+    """Show that S does not stay at 0, and give the true equilibrium."""
     base = scenario("complacency")
     state = endemic_of(base).state
-    drift = base.model.compiled.rhs([0, state["I"], state["A"]], base.values)[0]
+    growth_of_s = base.model.compiled.rhs([0, state["I"], state["A"]], base.values)[0]
     return Finding(
-        f"At S = 0, S grows by {readable(drift)} a year. The equilibrium is "
+        f"At S = 0, S grows by {readable(growth_of_s)} a year. The equilibrium is "
         f"{', '.join(f'{name} = {value:.2f}' for name, value in state.items())}.",
-        holds_if(drift == 0),
+        holds_if(growth_of_s == 0),
         {"init.S": 0, "init.I": round(state["I"]), "init.A": round(state["A"])},
     )
 
 
-def _stability() -> Finding:
-    states = [a.endemic for a in map(analyse, random_scenarios("complacency", 300)) if a.endemic]
+def _check_stability() -> Finding:
+    """Count the stable endemic states at random values, and those that are approached in waves."""
+    states = [analysis.endemic for analysis in map(analyse, random_scenarios("complacency", 300)) if analysis.endemic]
     stable = sum(state.verdict == "stable" for state in states)
-    waves = sum(any(z.imag for z in state.eigenvalues) for state in states)
+    waves = sum(any(eigenvalue.imag for eigenvalue in state.eigenvalues) for state in states)
     return Finding(
         f"The true endemic state is stable in {stable} of {len(states)} random settings, and in {waves} the "
         "approach includes damped waves. That is evidence, not proof.",
@@ -45,7 +48,8 @@ def _stability() -> Finding:
     )
 
 
-def _start() -> Finding:
+def _check_start() -> Finding:
+    """Run the model from the paper's start, which has no cases."""
     settings = {"init.I": 0, "init.A": 0}
     most = simulate(scenario("complacency", settings)).infected.max()
     return Finding(
@@ -55,14 +59,16 @@ def _start() -> Finding:
     )
 
 
-def _jacobian() -> Finding:
+def _check_jacobian() -> Finding:
+    """Compare the rightmost eigenvalue of the printed Jacobian with that of the exact one."""
     base = scenario("complacency")
-    p, endemic = base.settings, endemic_of(base)
+    p = base.settings
+    endemic = endemic_of(base)
     s, i, a = endemic.vector
     force = (1 - p["epsilon"] * a) / (s + i)
-    infection = force * np.array([i, s, -p["epsilon"] * s * i])
-    rest = [[-p["mu"], 0, 0], [0, -p["mu"] - p["lambda"], 0], [0, p["lambda"], -p["delta"] - p["mu"]]]
-    printed = np.linalg.eigvals(np.outer([-1, 1, 0], infection) + rest).real.max()
+    infection_gradient = force * np.array([i, s, -p["epsilon"] * s * i])
+    linear_part = [[-p["mu"], 0, 0], [0, -p["mu"] - p["lambda"], 0], [0, p["lambda"], -p["delta"] - p["mu"]]]
+    printed = np.linalg.eigvals(np.outer([-1, 1, 0], infection_gradient) + linear_part).real.max()
     return Finding(
         f"At the endemic state 1 − εA is {readable(1 - p['epsilon'] * a)} where exp(−εA) is "
         f"{readable(np.exp(-p['epsilon'] * a))}. The rightmost real part becomes {readable(printed)}; "
@@ -72,9 +78,11 @@ def _jacobian() -> Finding:
     )
 
 
-def _stability_condition() -> Finding:
+def _check_stability_condition() -> Finding:
+    """Compare the printed inequality with the eigenvalue that it comes from, and with the true stability."""
+
     def sides(case: Scenario) -> tuple[float, float]:
-        """With N = S + I + A at the true endemic state, since the paper leaves it open."""
+        """Return the two sides, with N = S + I + A at the true endemic state, since the paper leaves N open."""
         n = endemic_of(case).vector.sum()
         return case["mu"], (1 - n * case["epsilon"]) / n * case["S0"] / (case["mu"] + case["lambda"])
 
@@ -93,11 +101,11 @@ def _stability_condition() -> Finding:
 
 
 _CLAIMS = (
-    Claim("The disease-free state is stable if μ + λ > 1.", _disease_free),
-    Claim("The endemic state has S = 0.", _endemic_state),
-    Claim("The endemic state is stable.", _stability),
-    Claim("It is stable if μ > (1 − Nε)S⁰/(N(μ + λ)) (section 3.2).", _stability_condition),
-    Claim("The model starts at I = A = 0.", _start),
-    Claim("The Jacobian, with 1 − εA for exp(−εA) and N held fixed.", _jacobian),
+    Claim("The disease-free state is stable if μ + λ > 1.", _check_disease_free),
+    Claim("The endemic state has S = 0.", _check_endemic_state),
+    Claim("The endemic state is stable.", _check_stability),
+    Claim("It is stable if μ > (1 − Nε)S⁰/(N(μ + λ)) (section 3.2).", _check_stability_condition),
+    Claim("The model starts at I = A = 0.", _check_start),
+    Claim("The Jacobian, with 1 − εA for exp(−εA) and N held fixed.", _check_jacobian),
 )
 PAPER = Paper(_CLAIMS)

@@ -1,4 +1,4 @@
-"""Reads the two dimensionless models of Chavda, Damor and Prajapati in people and years.
+"""Read the two dimensionless models of Chavda, Damor and Prajapati in people and years.
 
 With recruitment ω and natural death rate D, time is D·T and a state is D·people/ω.
 """
@@ -29,11 +29,12 @@ DESCRIPTION = (
 
 
 def in_people_and_years(omega: float, death_rate: float) -> Units:
+    """Return the units in which one lifetime is 1/D years, and the capacity is ω/D people."""
     return Units("years", "people", 1 / death_rate, omega / death_rate)
 
 
 def _factors(omega: float, death_rate: float) -> dict[str, tuple[str, float]]:
-    """For each dimensional rate, the parameter that it sets and the factor between them."""
+    """Return, for each dimensional rate, the parameter that it sets and the factor that converts it."""
     per_lifetime = {"m1": "mu1", "m2": "mu2", "D1": "d1", "D2": "d2"}
     return {
         "alpha": ("A", omega / death_rate**2),
@@ -43,13 +44,14 @@ def _factors(omega: float, death_rate: float) -> dict[str, tuple[str, float]]:
 
 
 def to_dimensional(settings: Mapping[str, float], omega: float, death_rate: float) -> dict[str, float]:
+    """Return the dimensional rates that some settings stand for, given ω and D."""
     factors = _factors(omega, death_rate).items()
     rates = {rate: settings[name] / factor for rate, (name, factor) in factors if name in settings}
     return {"omega": omega, "D": death_rate} | rates
 
 
 def from_dimensional(**rates: float) -> dict[str, float]:
-    """Settings for `awareness` or `delay` from omega, D and any of alpha, m1, m2, D1, D2 and delay."""
+    """Return settings for `awareness` or `delay` from omega, D and any of alpha, m1, m2, D1, D2 and delay."""
     for name in ("omega", "D", *rates):
         if name not in DIMENSIONAL or name not in rates:
             raise SettingError(name, f"give omega, D and any of {', '.join(list(DIMENSIONAL)[2:])}")

@@ -1,4 +1,4 @@
-"""A synthetic series to try the Fit tab on. It describes no real place."""
+"""Make a synthetic series to try the Fit tab on. It describes no real place."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ SETTINGS = {"beta": 0.6, "delta": 0.12, "lambda": 0.04, "mu0": 0.2, "init.X": 49
 
 
 def example_csv() -> str:
+    """Return 35 years of the media model's prevalence, with seeded noise, as the text of a CSV file."""
     clean = 100 * np.asarray(simulate(scenario("media", SETTINGS), points=35).prevalence)
     noisy = clean * np.random.default_rng(1).normal(1, 0.025, len(clean))
     made_with = " ".join(f"{name}={value}" for name, value in SETTINGS.items())

@@ -1,4 +1,4 @@
-"""The control problem of Tripathi and Naresh's paper, as printed."""
+"""State the control problem of Tripathi and Naresh's paper, as it is printed."""
 
 from hivdash.control.problems import COST, HORIZON, ControlProblem, checked_lever
 from hivdash.errors import InputError, SettingError, unknown_name
@@ -29,17 +29,20 @@ _DESCRIPTION = (
 
 
 def paper_problem(scenario: Scenario, **settings: float) -> ControlProblem:
-    """The `media` paper's problem as printed. Takes any of A1, A2, A3, A4, a1, b1, a2, b2 and T."""
+    """Return the `media` paper's problem as printed. It takes any of A1, A2, A3, A4, a1, b1, a2, b2 and T."""
     if scenario.model != MODELS["media"]:
         raise InputError("the paper's control problem belongs to the media model")
-    for name in settings.keys() - PAPER_SETTINGS.keys():
-        raise SettingError(name, unknown_name(name, PAPER_SETTINGS, "a setting of this problem"))
-    s = {name: setting.check(settings.get(name, setting.default)) for name, setting in PAPER_SETTINGS.items()}
+    for name in settings:
+        if name not in PAPER_SETTINGS:
+            raise SettingError(name, unknown_name(name, PAPER_SETTINGS, "a setting of this problem"))
+    values = {name: setting.check(settings.get(name, setting.default)) for name, setting in PAPER_SETTINGS.items()}
     levers = (
-        checked_lever("lambda0", {"a1": s["a1"], "b1": s["b1"]}, s["A3"]),
-        checked_lever("mu0", {"a2": s["a2"], "b2": s["b2"]}, s["A4"]),
+        checked_lever("lambda0", {"a1": values["a1"], "b1": values["b1"]}, values["A3"]),
+        checked_lever("mu0", {"a2": values["a2"], "b2": values["b2"]}, values["A4"]),
     )
-    return ControlProblem(scenario.without_changes.change(t_end=s["T"]), levers, {"Y_H": s["A1"], "X_M": s["A2"]})
+    return ControlProblem(
+        scenario.without_changes.change(t_end=values["T"]), levers, {"Y_H": values["A1"], "X_M": values["A2"]}
+    )
 
 
 PROBLEM = OwnProblem(PAPER_SETTINGS, paper_problem, _DESCRIPTION, (("a1", "b1"), ("a2", "b2")))
