@@ -1,1 +1,1 @@
-"""Every sentence of a verdict, and the units and words that results are shown in."""
+"""This package writes the sentences of the verdict, and holds the units and words that results are shown in."""

@@ -1,4 +1,4 @@
-"""Headlines that lead with what the chart shows, where the long run alone would seem to contradict it."""
+"""Write headlines that lead with what the chart shows, where the long run alone would seem to contradict it."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from hivdash.wording.units import Units, Words
 
 _CLEAR_RATIO = 1.25  # two levels that differ by this factor look different on a chart
 # An outbreak is over below these shares of its peak. The second is for rates under which it would still spread.
-_STILL_PRESENT, _ALL_BUT_GONE = 0.05, 1e-4
+_STILL_PRESENT = 0.05
+_ALL_BUT_GONE = 1e-4
 _SLOW = 0.2  # a halving time, as a share of the horizon
 
 
@@ -31,7 +32,8 @@ def r0_text(analysis: Analysis) -> str:
     final = beside(analysis.r0, 1)
     if analysis.r0_before is None:
         return f"R₀ = {final}"
-    if (first := beside(analysis.r0_before, 1)) != final:
+    first = beside(analysis.r0_before, 1)
+    if first != final:
         return f"R₀ = {final} (at first {first})"
     if analysis.scenario.changes:
         return f"R₀ = {final} (the same as at the start)"
@@ -40,7 +42,8 @@ def r0_text(analysis: Analysis) -> str:
 
 def _course(run: Trajectory, units: Units, with_end: bool) -> str:
     """Return the words that follow the subject, for a run's peak and, if asked, for its end."""
-    prevalence, words = run.prevalence, Words.of(run.scenario.model)
+    prevalence = run.prevalence
+    words = Words.of(run.scenario.model)
     curve = run.infected if prevalence is None else prevalence
 
     def level(value: float, is_first_mention: bool = True) -> str:
@@ -48,11 +51,12 @@ def _course(run: Trajectory, units: Units, with_end: bool) -> str:
             return f"{readable(value * units.people)} {words.cases}"
         return f"{percent(value)} of {words.population}" if is_first_mention else percent(value)
 
-    (peak_time, peak), end = highest(run.t, curve), units.moment(run.t[-1])
+    peak_time, peak = highest(run.t, curve)
+    end = units.moment(run.t[-1])
     if with_end and not (peak_time > 0 and peak > _CLEAR_RATIO * curve[-1]):
         return f"is at {level(curve[-1])} {end}"
     course = f"peaks at {level(peak)} {units.moment(peak_time)}"
-    return f"{course}, and is at {level(curve[-1], False)} {end}" if with_end else course
+    return f"{course}, and is at {level(curve[-1], is_first_mention=False)} {end}" if with_end else course
 
 
 def _changes_after(run: Trajectory) -> bool:
@@ -89,11 +93,15 @@ def outbreak_sentence(analysis: Analysis, outbreak: Outbreak) -> str:
 
 def far_from_endemic_state(analysis: Analysis, end: Equilibrium | None, run: Trajectory, units: Units) -> str:
     """Return a headline about the chart, if the only outcome is far off and rests on rates that change in time."""
-    scenario, model = analysis.scenario, analysis.scenario.model
+    scenario = analysis.scenario
+    model = scenario.model
     if not (scenario.changes or model.equations.is_timed) or run.stopped_at is not None:
         return ""
     is_only_outcome = end and list(analysis.stable) == [end] and (analysis.r0 or 0) > 1 and not model.infection.strains
-    if not (is_only_outcome and end and end.prevalence) or (prevalence := run.prevalence) is None:
+    if not (is_only_outcome and end and end.prevalence):
+        return ""
+    prevalence = run.prevalence
+    if prevalence is None:
         return ""
     is_far = not 1 / _CLEAR_RATIO < prevalence[-1] / end.prevalence < _CLEAR_RATIO
     is_slow = (end.halving_time or 0) > _SLOW * run.t[-1]

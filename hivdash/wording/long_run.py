@@ -1,4 +1,4 @@
-"""What becomes of a start in the long run, in plain words."""
+"""Say in plain words what becomes of a start in the long run."""
 
 from collections import defaultdict
 from functools import partial
@@ -24,165 +24,206 @@ FADING_OUTCOMES = ("dies out", "grows", "shrinks")
 _NEGLIGIBLE = 1e-15  # of the largest state
 
 
-class _Said(NamedTuple):
-    clause: str  # follows "R₀ = 2: "
+class _Statement(NamedTuple):
+    """A clause that follows “R₀ = 2: ”, and any whole sentence to go after it."""
+
+    clause: str
     remark: str = ""
 
 
 def _of_final_values(analysis: Analysis, sentence: str) -> str:
+    """Open a sentence with “At the final values” if the scenario has timed changes."""
     if not analysis.scenario.changes:
         return sentence
-    return "At the final values, " + (sentence if sentence.startswith("R₀") else sentence[0].lower() + sentence[1:])
+    if not sentence.startswith("R₀"):
+        sentence = sentence[0].lower() + sentence[1:]
+    return f"At the final values, {sentence}"
 
 
 def quoted_state(model: Model) -> int:
-    """The state whose level stands in for a prevalence that cannot be told: the hosts' first infectious one."""
+    """Return the state whose level stands in for an unknown prevalence: the hosts' first infectious one."""
     infectious = [i for i in model.cases if model.state_names[i] in model.roles.reading.infectious]
     return (infectious or model.cases[-1:])[0]
 
 
+def _quoted_levels(model: Model, state: list[float]) -> list[tuple[str, float]]:
+    """Return the names and levels of the few states, or totals over groups, that best describe a point."""
+    if not model.infected:  # What a run leaves of a state that has emptied is no level.
+        state = [level if level > _NEGLIGIBLE * max(state) else 0 for level in state]
+    non_accumulators = model.equations.non_accumulators
+    if model.dynamics.groups:
+        totals: dict[str, float] = defaultdict(float)
+        for i in model.cases or non_accumulators:
+            totals[stem_of(model.states[i].name)] += state[i]
+        present = [stem for stem in totals if totals[stem]] or list(totals)
+        return [(stem, totals[stem]) for stem in present[:3]]
+    if model.infected:
+        shown = [i for i in (quoted_state(model), *model.cases, *non_accumulators) if state[i]][:1]
+    else:
+        shown = [i for i in (*model.cases, *non_accumulators) if state[i]][:3]
+    return [(model.states[i].symbol, state[i]) for i in shown or non_accumulators[:3]]
+
+
 def level_text(scenario: Scenario, state: list[float], units: Units) -> str:
-    """The prevalence, or where that cannot be told a state's own level."""
+    """Describe a point by its prevalence, as in “12% of people”, or where that is not known by some states' levels."""
     model = scenario.model
     if model.roles.has_prevalence:
         population = population_of(scenario, np.array([state]))[0] or np.inf
         return f"{percent(sum(state[i] for i in model.cases) / population)} of {Words.of(model).population}"
-    if not model.infected:  # what a run leaves of a state that has emptied is no level
-        state = [level if level > _NEGLIGIBLE * max(state) else 0 for level in state]
-    if model.dynamics.groups:
-        totals = defaultdict[str, float](float)
-        for i in model.cases or model.equations.non_accumulators:
-            totals[stem_of(model.states[i].name)] += state[i]
-        present = [stem for stem in totals if totals[stem]] or list(totals)
-        return ", ".join(f"{stem} = {readable(totals[stem] * units.people)}" for stem in present[:3])
-    first = [quoted_state(model)] if model.infected else []
-    shown = [i for i in (*first, *model.cases, *model.equations.non_accumulators) if state[i]][
-        : 1 if model.infected else 3
-    ] or model.equations.non_accumulators[:3]
-    return ", ".join(f"{model.states[i].symbol} = {readable(state[i] * units.people)}" for i in shown)
+    return ", ".join(f"{name} = {readable(level * units.people)}" for name, level in _quoted_levels(model, state))
 
 
-def _at_equilibrium(analysis: Analysis, end: Equilibrium, units: Units, verb: str = "persists, and settles") -> _Said:
+def _equilibrium_clause(analysis: Analysis, end: Equilibrium, units: Units, verb: str = "persists, and settles") -> str:
+    """Say what happens to a run that goes to an equilibrium."""
     model = analysis.scenario.model
-    disease, level = Words.of(model).disease, level_text(analysis.scenario, full_state(model, end), units)
-    if end.kind in ("empty", "disease-free"):
-        return _Said(f"{'the whole population' if end.kind == 'empty' else disease} dies out")
+    disease = Words.of(model).disease
+    if end.kind == "empty":
+        return "the whole population dies out"
+    if end.kind == "disease-free":
+        return f"{disease} dies out"
+    level = level_text(analysis.scenario, full_state(model, end), units)
     how = " through fading waves" if end.oscillates else ""
     if end.kind == "steady":
-        return _Said(f"the model settles{how} at {level}")
+        return f"the model settles{how} at {level}"
     if strains := subject_of(analysis, end):
-        return _Said(f"{strains}, and {disease} settles{how} at {level}")
-    return _Said(f"{disease} {verb}{how} at {level}")
+        return f"{strains}, and {disease} settles{how} at {level}"
+    return f"{disease} {verb}{how} at {level}"
 
 
-def _resting(analysis: Analysis, end: Equilibrium, units: Units) -> _Said:
-    clause = _at_equilibrium(analysis, end, units).clause
-    others = [_at_equilibrium(analysis, each, units).clause for each in analysis.stable if each != end]
+def _resting(analysis: Analysis, end: Equilibrium, units: Units) -> _Statement:
+    """Describe a start that comes to rest at an equilibrium, and say if another start would end elsewhere."""
+    clause = _equilibrium_clause(analysis, end, units)
+    others = [_equilibrium_clause(analysis, other, units) for other in analysis.stable if other != end]
     if end not in analysis.stable:
-        other = f"If no state were empty at the start, then in the end {others[0]}." if len(others) == 1 else ""
-        return _Said(f"from this start {clause}", other)
+        remark = f"If no state were empty at the start, then in the end {others[0]}." if len(others) == 1 else ""
+        return _Statement(f"from this start {clause}", remark)
     if others:
-        count = {1: "two", 2: "three"}.get(len(others), str(len(others) + 1))
-        clause = (
-            f"there are {count} outcomes, and from this start {_at_equilibrium(analysis, end, units, 'settles').clause}"
-        )
-        return _Said(clause, f"From another start, {others[0]}.")
-    if any(each.kind == "endemic" for each in analysis.equilibria) and end.kind == "disease-free":
-        return _Said(f"from this start {clause}")
-    if end.kind == "disease-free" and analysis.r0 is not None:
-        return _Said(f"each case leads to fewer than one more, so {clause}")
-    return _Said(clause)
+        outcome_count = len(others) + 1
+        count = {2: "two", 3: "three"}.get(outcome_count, str(outcome_count))
+        clause = _equilibrium_clause(analysis, end, units, verb="settles")
+        remark = f"From another start, {others[0]}."
+        return _Statement(f"there are {count} outcomes, and from this start {clause}", remark)
+    if end.kind == "disease-free":
+        if any(equilibrium.kind == "endemic" for equilibrium in analysis.equilibria):
+            return _Statement(f"from this start {clause}")
+        if analysis.r0 is not None:
+            return _Statement(f"each case leads to fewer than one more, so {clause}")
+    return _Statement(clause)
 
 
-def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Said:
-    model, cycle = analysis.scenario.model, fate.cycles[0]
-    disease, focus = Words.of(model).disease, model.dynamics.total(model.infection.focus_name)
-    low, high = (readable(each[focus.name] * units.people) for each in (cycle.low, cycle.high))
-    every, remark = units.every(cycle.period), f"{focus.symbol} swings between {low} and {high}."
+def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Statement:
+    """Describe a start that ends in regular waves, and say if a stable equilibrium exists beside them."""
+    model = analysis.scenario.model
+    cycle = fate.cycles[0]
+    disease = Words.of(model).disease
+    focus = model.dynamics.total(model.infection.focus_name)
+    low, high = (readable(extreme[focus.name] * units.people) for extreme in (cycle.low, cycle.high))
+    every = units.every(cycle.period)
+    remark = f"{focus.symbol} swings between {low} and {high}."
     if analysis.stable:
         level = level_text(analysis.scenario, full_state(model, analysis.stable[-1]), units)
         could = "die out" if analysis.stable[-1].kind == "disease-free" else f"hold steady at {level}"
-        return _Said(f"{disease or 'the model'} could {could}, but from this start waves come {every}", remark)
+        return _Statement(f"{disease or 'the model'} could {could}, but from this start waves come {every}", remark)
     subject = f"{disease} persists and" if disease else "the model"
-    return _Said(f"{subject} never settles: it comes in waves, {every}", remark)
+    return _Statement(f"{subject} never settles: it comes in waves, {every}", remark)
 
 
-def _trend(run: Trajectory, ending: str) -> str:
-    """What becomes of the infection in a population that grows or shrinks without end."""
-    model, half = run.scenario.model, int(np.searchsorted(run.t, run.t[-1] / 2))
-    if not run.scenario.is_seeded or run.explodes or (prevalence := run.prevalence) is None:
+def _infection_trend(run: Trajectory, ending: str) -> str:
+    """Return a clause on what becomes of the infection in a population that grows or shrinks without end."""
+    if not run.scenario.is_seeded or run.explodes:
         return ""
-    words, (before, now) = Words.of(model), prevalence[[half, -1]]
+    prevalence = run.prevalence
+    if prevalence is None:
+        return ""
+    words = Words.of(run.scenario.model)
+    halfway = int(np.searchsorted(run.t, run.t[-1] / 2))
+    before, now = prevalence[[halfway, -1]]
     if now > 0.9 * before > 0:
         return f", and {words.disease} stays at {percent(now)} of it"
-    if run.infected[-1] < run.infected[half] or ending == "shrinks":
+    if run.infected[-1] < run.infected[halfway] or ending == "shrinks":
         return f", and {words.disease} dies out"
     return f", faster than the cases do, so the share {words.cases} falls towards 0"
 
 
-def _without_equilibrium(run: Trajectory, ending: str, units: Units) -> _Said:
+def _final_size(run: Trajectory, units: Units) -> str:
+    """Say how many an outbreak infected in all, as a share of the first population where that makes sense."""
     model = run.scenario.model
-    words = Words.of(model)
-    if ending in ("grows", "shrinks"):
-        subject = "the population" if model.infected else "the total"
-        course = "grows without end" if ending == "grows" else "shrinks away"
-        return _Said(f"{subject} {course}{_trend(run, ending)}")
-    if ending == "rests":
-        level = level_text(run.scenario, run.states[-1].tolist(), units)
-        clause = f"from this start {words.disease or 'the model'} settles at {level}"
-        return _Said(clause)
-    infections, people = run.total(run.new_infections) + run.infected[0], run.scenario.population_at_start
+    infections = run.total(run.new_infections) + run.infected[0]
+    people = run.scenario.population_at_start
     # Whether a class holds the living or the dead does not matter to the first size, if that class starts empty.
     undecided = model.dynamics.positions(model.roles.reading.undecided)
     knows_first_size = model.roles.has_prevalence or (bool(undecided) and not run.states[0, undecided].any())
     if not knows_first_size or infections > people * (1 + 1e-6):
-        return _Said(f"the outbreak ends, after {readable(infections * units.people)} infections")
-    share = readable(100 * infections / people, 2 if infections < 0.99 * people else 4)
-    return _Said(f"the outbreak ends, having infected {share}% of {words.population}")
+        return f"after {readable(infections * units.people)} infections"
+    digits = 2 if infections < 0.99 * people else 4
+    return f"having infected {readable(100 * infections / people, digits)}% of {Words.of(model).population}"
 
 
-def _undecided(analysis: Analysis, fate: Fate, outcome: Outcome, units: Units) -> _Said:
+def _without_equilibrium(run: Trajectory, ending: str, units: Units) -> _Statement:
+    """Describe a run that ends at no isolated equilibrium: it grows, shrinks, rests on a continuum, or burns out."""
+    model = run.scenario.model
+    if ending in ("grows", "shrinks"):
+        subject = "the population" if model.infected else "the total"
+        course = "grows without end" if ending == "grows" else "shrinks away"
+        return _Statement(f"{subject} {course}{_infection_trend(run, ending)}")
+    if ending == "rests":
+        level = level_text(run.scenario, run.states[-1].tolist(), units)
+        return _Statement(f"from this start {Words.of(model).disease or 'the model'} settles at {level}")
+    return _Statement(f"the outbreak ends, {_final_size(run, units)}")
+
+
+def _undecided(analysis: Analysis, fate: Fate, outcome: Outcome, units: Units) -> _Statement:
+    """Say why the end of a start cannot be named."""
     model = analysis.scenario.model
     disease = Words.of(model).disease
     if outcome == "changing":
-        return _Said("the rates keep changing, so there is no equilibrium to settle at")
+        return _Statement("the rates keep changing, so there is no equilibrium to settle at")
     if outcome == "marginal":
-        edge = next(each for each in analysis.equilibria[::-1] if each.verdict == "marginal")
+        edge = next(equilibrium for equilibrium in analysis.equilibria[::-1] if equilibrium.verdict == "marginal")
         if edge.kind == "disease-free" and analysis.r0:
-            return _Said(f"each case just replaces itself, so {disease} is on the very edge of dying out")
+            return _Statement(f"each case just replaces itself, so {disease} is on the very edge of dying out")
         between = "settling and waves" if edge.oscillates else "two outcomes"
         level = level_text(analysis.scenario, full_state(model, edge), units)
-        return _Said(f"the state at {level} is on the edge between {between}")
-    span = fate.run.t[-1] if fate.run else fate.followed
-    followed = f"It was followed for {units.duration(span)}." if span else ""
+        return _Statement(f"the state at {level} is on the edge between {between}")
+    duration = fate.run.t[-1] if fate.run else fate.followed
+    followed = f"It was followed for {units.duration(duration)}." if duration else ""
     if fate.ending == "irregular":
-        return _Said("the waves go on irregularly, and were not seen to repeat or settle", followed)
-    return _Said("where this start ends up could not be decided within the limit of work", followed)
+        return _Statement("the waves go on irregularly, and were not seen to repeat or settle", followed)
+    return _Statement("where this start ends up could not be decided within the limit of work", followed)
 
 
 def _unseeded(analysis: Analysis) -> str:
-    scenario, model = analysis.scenario, analysis.scenario.model
-    nobody = (
-        f"can pass {Words.of(model).disease} on" if any(scenario.start[i] for i in model.infected) else "is infected"
-    )
-    opening, free = f"{Words.of(model).nobody} {nobody} at the start, so nothing spreads", analysis.disease_free
+    """Return the sentence for a start from which nothing spreads, and say what one case would do."""
+    scenario = analysis.scenario
+    words = Words.of(scenario.model)
+    has_cases = any(scenario.start[i] for i in scenario.model.infected)
+    predicate = f"can pass {words.disease} on" if has_cases else "is infected"
+    opening = f"{words.nobody} {predicate} at the start, so nothing spreads"
     if analysis.r0 is None:
         return f"{opening}."
-    course = "one case would start an epidemic" if analysis.r0 > 1 else "a few cases would die out too"
-    course = (
-        "one case would just replace itself" if analysis.r0 == 1 or (free and free.verdict == "marginal") else course
-    )
+    if analysis.r0 == 1 or (analysis.disease_free and analysis.disease_free.verdict == "marginal"):
+        course = "one case would just replace itself"
+    elif analysis.r0 > 1:
+        course = "one case would start an epidemic"
+    else:
+        course = "a few cases would die out too"
     return f"{opening}; with {r0_text(analysis)}, {course}."
 
 
 def sentence_of(analysis: Analysis, clause: str, persists: bool = False) -> str:
-    if not (r0 := r0_text(analysis)):
-        return _of_final_values(analysis, f"{clause[0].upper()}{clause[1:]}.")
-    is_odd = persists and (analysis.r0 or 0) < 1
-    return _of_final_values(analysis, f"Although {r0} is below 1, {clause}." if is_odd else f"{r0}: {clause}.")
+    """Make a clause into a sentence that opens with R0. If the infection `persists` below 1, it says “although”."""
+    r0 = r0_text(analysis)
+    if not r0:
+        sentence = f"{clause[0].upper()}{clause[1:]}."
+    elif persists and (analysis.r0 or 0) < 1:
+        sentence = f"Although {r0} is below 1, {clause}."
+    else:
+        sentence = f"{r0}: {clause}."
+    return _of_final_values(analysis, sentence)
 
 
 def _breakdown_sentence(analysis: Analysis, run: Trajectory, units: Units) -> str:
+    """Return the sentence for a run in which a state would turn negative."""
     end = run.t[-1]
     when = f"after more than {units.duration(end, 4)}" if run.stopped_at is None else units.moment(end, 4)
     need = "number of people" if Words.of(analysis.scenario.model).population == "people" else "amount"
@@ -190,14 +231,15 @@ def _breakdown_sentence(analysis: Analysis, run: Trajectory, units: Units) -> st
     return sentence_of(analysis, clause) if analysis.r0 is None else f"{r0_text(analysis)}, but {clause}."
 
 
-def _ending(analysis: Analysis, fate: Fate, outcome: Outcome, units: Units) -> _Said:
+def _ending(analysis: Analysis, fate: Fate, outcome: Outcome, units: Units) -> _Statement:
+    """Choose the statement that suits the way in which a start ends."""
     if fate.cycles:
         return _cycling(analysis, fate, units)
     if fate.ending == "dies out":
         disease = Words.of(analysis.scenario.model).disease
-        return _Said(f"over a whole period each case leads to fewer than one more, so {disease} dies out")
+        return _Statement(f"over a whole period each case leads to fewer than one more, so {disease} dies out")
     if fate.run and fate.ending == "recurs":
-        return _Said(f"the events never end, but recur {units.every(event_interval(fate.run) or 0)}")
+        return _Statement(f"the events never end, but recur {units.every(event_interval(fate.run) or 0)}")
     if fate.equilibrium:
         return _resting(analysis, fate.equilibrium, units)
     if fate.run and fate.ending not in ("undecided", "irregular"):

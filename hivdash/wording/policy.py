@@ -1,4 +1,4 @@
-"""With timed changes, the verdict leads with what they do to infections and deaths over the time shown."""
+"""Lead the verdict with what timed changes do to infections and deaths over the time shown."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,86 +15,124 @@ LEFT_THE_FIT = "The sliders have left the fit, so this has no range."
 
 
 class _Figure(NamedTuple):
-    what: str
+    """What the changes add to one total, in the units shown, with its range over the sets that fit if there is one."""
+
+    label: str
     added: float
     span: Span | None
 
     @property
     def is_open(self) -> bool:
+        """Whether the range leaves the sign of the effect open, or its rough size."""
         if not self.span or not any(self.span):
             return False
         low, high = self.span
         return low < 0 < high or max(abs(low), abs(high)) > _OPEN * min(abs(low), abs(high))
 
 
-def _figures(scenario: Scenario, effect: Effect, spans: EffectRange | None, units: Units) -> list[_Figure]:
+def _figures(scenario: Scenario, effect: Effect, ranges: EffectRange | None, units: Units) -> list[_Figure]:
+    """Return the figures for infections and for deaths from the disease, unless there are none either way."""
     deaths = Words.of(scenario.model).deaths
-    labels = "infections", deaths if deaths.startswith("AIDS") else deaths[0].lower() + deaths[1:]
-    found = []
-    for label, total, span in zip(labels, effect, spans[:2] if spans else (None, None), strict=False):
+    if not deaths.startswith("AIDS"):
+        deaths = deaths[0].lower() + deaths[1:]
+    figures = []
+    for label, total, span in (
+        ("infections", effect.infections, ranges.infections if ranges else None),
+        (deaths, effect.disease_deaths, ranges.disease_deaths if ranges else None),
+    ):
         if total and any(total):
-            shown = span and (min(span[0], total.added) * units.people, max(span[1], total.added) * units.people)
-            found.append(_Figure(label, total.added * units.people, shown))
-    return found
+            if span:  # It is widened to hold the figure that it is shown with.
+                span = (min(span[0], total.added) * units.people, max(span[1], total.added) * units.people)
+            figures.append(_Figure(label, total.added * units.people, span))
+    return figures
 
 
-def _certain(figures: list[_Figure], ending: str) -> str:
-    said, last_verb = [], ""
-    for what, added, span in figures:
-        verb = ("add" if added > 0 else "avert") + ending
-        ends = sorted(map(abs, span or ()))
-        digits = next((n for n in (2, 3) if len({headcount(x, n) for x in (*ends, abs(added))}) == 3), 3)
-        low, high = (headcount(end, digits) for end in ends or (0, 0))
-        bracket = f" ({low} to {high})" * (low != high)
-        amount = headcount(abs(added), digits) if added else "no"
-        said.append(f"{verb} " * (verb != last_verb) + f"{amount} {what}{bracket}")
-        last_verb = verb
-    return " and ".join(said)
+def _amount(figure: _Figure) -> str:
+    """Return words such as “120 infections (90 to 150)”. Two digits do if they tell the three numbers apart."""
+    size = abs(figure.added)
+    least, most = sorted(map(abs, figure.span or (0, 0)))
+    are_distinct = figure.span and len({headcount(number, 2) for number in (least, size, most)}) == 3
+    digits = 2 if are_distinct else 3
+    text = f"{headcount(size, digits) if size else 'no'} {figure.label}"
+    low, high = headcount(least, digits), headcount(most, digits)
+    return text if low == high else f"{text} ({low} to {high})"
+
+
+def _certain(figures: list[_Figure], is_singular: bool) -> str:
+    """Return words such as “averts 120 infections and 30 deaths”. A verb is not repeated."""
+    phrases = []
+    previous_verb = ""
+    for figure in figures:
+        verb = "add" if figure.added > 0 else "avert"
+        if is_singular:
+            verb += "s"
+        phrases.append(_amount(figure) if verb == previous_verb else f"{verb} {_amount(figure)}")
+        previous_verb = verb
+    return " and ".join(phrases)
 
 
 def _possible(figure: _Figure) -> str:
+    """Return the words that follow “could”, for a figure that the data leave open."""
     low, high = figure.span or (0, 0)
     if low < 0 < high:
-        return f"avert {headcount(-low, 2)} {figure.what} or add {headcount(high, 2)}"
+        return f"avert {headcount(-low, 2)} {figure.label} or add {headcount(high, 2)}"
     least, most = sorted((abs(low), abs(high)))
-    return f"{'add' if high > 0 else 'avert'} anything from {headcount(least, 2)} to {headcount(most, 2)} {figure.what}"
+    verb = "add" if high > 0 else "avert"
+    return f"{verb} anything from {headcount(least, 2)} to {headcount(most, 2)} {figure.label}"
 
 
-def _about_the_range(spans: EffectRange) -> str:
-    lost = f" Of those, {spans.failed} could not be run." * bool(spans.failed)
-    return f"Ranges come from {spans.sets} sets of values that fit the data, and take the model to be right.{lost}"
+def _about_the_range(spans: EffectRange | str | None) -> str:
+    """Say where the ranges come from, or pass on the remark on why there are none."""
+    if not isinstance(spans, EffectRange):
+        return spans or ""
+    remark = f"Ranges come from {spans.sets} sets of values that fit the data, and take the model to be right."
+    if spans.failed:
+        remark += f" Of those, {spans.failed} could not be run."
+    return remark
+
+
+def _horizon_text(t_end: float, units: Units) -> str:
+    """Return words such as “over 20 years” or “by 2040”."""
+    if units.first_year is None:
+        return f"over {units.duration(t_end)}"
+    return f"by {units.date(t_end) if units.is_dated else round(units.clock(t_end))}"
+
+
+def _headline(scenario: Scenario, figures: list[_Figure], units: Units) -> tuple[str, str]:
+    """Return the sentence on the effect. If the data leave that open, also return one on the best fit's effect."""
+    is_singular = sum(change.time < scenario.t_end for change in scenario.changes) == 1
+    subject = "the change" if is_singular else "the changes"
+    when = _horizon_text(scenario.t_end, units)
+    unit = f" (as a {units.people_name})" if units.people_name.startswith("share") else ""
+    open_figures = [figure for figure in figures if figure.is_open]
+    if not open_figures:
+        return f"{when[0].upper()}{when[1:]}, {subject} {_certain(figures, is_singular)}{unit}.", ""
+    at_best_fit = [figure._replace(span=None) if figure.is_open else figure for figure in figures]
+    return (
+        f"The data leave this open: {when}, {subject} could {_possible(open_figures[0])}{unit}.",
+        f"At the best fit {'it' if is_singular else 'they'} {_certain(at_best_fit, is_singular)}.",
+    )
 
 
 def with_effect(
     usual: Wording, scenario: Scenario, effect: Effect, spans: EffectRange | str | None, units: Units
 ) -> Wording:
-    """`spans` may be a remark on why there are none."""
-    ranges = spans if isinstance(spans, EffectRange) else None
-    if not (figures := _figures(scenario, effect, ranges, units)):
+    """Return a verdict that leads with the changes' effect, and has the `usual` sentence among its details.
+
+    `spans` is the range of the effect over the sets that fit some data, or a remark on why there is none.
+    """
+    figures = _figures(scenario, effect, spans if isinstance(spans, EffectRange) else None, units)
+    if not figures:
         return usual
-    is_one = sum(change.time < scenario.t_end for change in scenario.changes) == 1
-    subject, ending = ("the change", "s") if is_one else ("the changes", "")
-    when = f"over {units.duration(scenario.t_end)}"
-    if units.first_year is not None:
-        when = f"by {units.date(scenario.t_end) if units.is_dated else round(units.clock(scenario.t_end))}"
-    unit = f" (as a {units.people_name})" * units.people_name.startswith("share")
-    sentence, best_guess = f"{when[0].upper()}{when[1:]}, {subject} {_certain(figures, ending)}{unit}.", ""
-    if doubtful := next((each for each in figures if each.is_open), None):
-        sentence = f"The data leave this open: {when}, {subject} could {_possible(doubtful)}{unit}."
-        alone = [each._replace(span=None) if each.is_open else each for each in figures]
-        best_guess = f"At the best fit {'it' if is_one else 'they'} {_certain(alone, ending)}."
-    kills_more = bool(effect.disease_deaths and effect.disease_deaths.added > 0)
-    details = [
-        best_guess,
-        _about_the_range(ranges) if ranges else spans if isinstance(spans, str) else "",
-        f"In the long run, {_lowered(usual.sentence).removeprefix('at the final values, ')}",
-        "Deaths lower prevalence, so it is no measure of the harm." * (kills_more and usual.tag == "endemic"),
-        usual.cautions,
-    ]
-    detail = " ".join(filter(None, details))
+    sentence, at_best_fit = _headline(scenario, figures, units)
+    long_run = _lowered(usual.sentence).removeprefix("at the final values, ")
+    details = [at_best_fit, _about_the_range(spans), f"In the long run, {long_run}"]
+    if effect.disease_deaths and effect.disease_deaths.added > 0 and usual.tag == "endemic":
+        details.append("Deaths lower prevalence, so it is no measure of the harm.")
+    detail = " ".join(filter(None, [*details, usual.cautions]))
     return replace(usual, sentence=sentence, detail=detail, is_provisional=usual.is_provisional or spans == PENDING)
 
 
 def _lowered(sentence: str) -> str:
-    """Unless it opens with a symbol or an acronym."""
+    """Return a sentence with its first letter in lower case, unless it opens with a symbol or an acronym."""
     return sentence[0].lower() + sentence[1:] if sentence[1:2].islower() or sentence.startswith("A ") else sentence

@@ -1,4 +1,4 @@
-"""A model's reading in words, item by item."""
+"""Say in words how a model was read: its population, who is infected, its new infections and its deaths."""
 
 from typing import Literal, NamedTuple
 
@@ -27,32 +27,42 @@ _OTHERS: dict[Kind, str] = {
 
 
 class Item(NamedTuple):
+    """One statement about how a model was read, and what that statement rests on."""
+
     text: str
     basis: Basis
 
 
 def _basis(model: Model, heading: str) -> Basis:
+    """Tell whether the text has a line with some heading, or whether its content was inferred."""
     return "the text says" if heading in model.roles.reading.said else "inferred"
 
 
 def population_item(model: Model) -> Item:
+    """Say what the size of the population is, how that is known, and which states are no part of it."""
     reading = model.roles.reading
-    if reading.size is None:
-        return Item("Its size cannot be told, so there is no prevalence.", "not known")
     size = reading.size
-    if model.dynamics.groups and size.op == "add" and all(x.op == "name" for x in size.args):
-        size = add(*map(name, model.notation.shortened(x.value for x in size.args)))
-    text = in_symbols(model, size) + _EVIDENCE.get(reading.evidence or "", "") + "."
-    if reading.size is ONE:
+    if size is None:
+        return Item("Its size cannot be told, so there is no prevalence.", "not known")
+    if size is ONE:
         text = "The states are shares of 1, and the rest is a class that has no state."
-    others = [
-        model.notation.listed(states) + what for kind, what in _OTHERS.items() if (states := reading.states_of(kind))
-    ]
-    text += f" Not in it: {'; '.join(others)}." * bool(others)
-    return Item(text + " These are cells, not people." * (reading.members == "cells"), _basis(model, "people"))
+    else:
+        if model.dynamics.groups and size.op == "add" and all(term.op == "name" for term in size.args):
+            size = add(*map(name, model.notation.shortened(term.value for term in size.args)))
+        text = f"{in_symbols(model, size)}{_EVIDENCE.get(reading.evidence or '', '')}."
+    others = []
+    for kind, description in _OTHERS.items():
+        if states := reading.states_of(kind):
+            others.append(model.notation.listed(states) + description)
+    if others:
+        text += f" Not in it: {'; '.join(others)}."
+    if reading.members == "cells":
+        text += " These are cells, not people."
+    return Item(text, _basis(model, "people"))
 
 
 def infected_item(model: Model) -> Item:
+    """Say which states are infected, and whether any were added to those that the text names."""
     if not model.infected:
         return Item("Nobody is said to be, so there is no R₀.", "not known")
     names = [model.state_names[i] for i in model.infected]
@@ -65,6 +75,7 @@ def infected_item(model: Model) -> Item:
 
 
 def route_symbols(model: Model, place: int) -> str:
+    """Describe the flow of new infections at some position among the flows, as in “S → I”."""
     source, target = (model.notation.symbols.get(stem_of(end or "")) for end in model.dynamics.flows[place].route)
     if place in model.roles.reading.infected_births:
         return f"births into {target}"
@@ -72,13 +83,16 @@ def route_symbols(model: Model, place: int) -> str:
 
 
 def infections_item(model: Model) -> Item:
+    """List the flows that are new infections."""
     routes = dict.fromkeys(route_symbols(model, place) for place in model.roles.reading.infections)
     return Item(f"{', '.join(routes) or 'None'}.", _basis(model, "new infections"))
 
 
 def deaths_item(model: Model) -> Item:
+    """Say which outflows are deaths from the disease, which are not, and which could be either."""
     reading = model.roles.reading
-    fatal, surviving = reading.exits_with("disease death"), reading.exits_with("lives on")
+    fatal = reading.exits_with("disease death")
+    surviving = reading.exits_with("lives on")
     unknown = reading.exits_with("unknown")
     text = "None." if reading.knows_deaths else "None is shown."
     if fatal:

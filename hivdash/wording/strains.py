@@ -1,4 +1,4 @@
-"""Words for models with more than one reproduction number: strains, and hosts with vectors."""
+"""Describe models that have more than one reproduction number: those with strains, and those with vectors."""
 
 from hivdash.analysis.equilibria.generations import Strain
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
@@ -15,59 +15,64 @@ _CONVENTIONS = {
 
 
 def equilibrium_name(model: Model, equilibrium: Equilibrium) -> str:
-    """By who is present, where its kind alone would not tell it from others."""
-    kind = equilibrium.kind.capitalize()
+    """Name an equilibrium by its kind, or by who is present where that would not tell it from others."""
+    label = equilibrium.kind.capitalize()
     if equilibrium.strains:
-        kind = model.notation.listed(equilibrium.strains) + " only" * (
-            len(equilibrium.strains) < len(model.infection.strains)
-        )
-    if absent := [
-        name for name in model.roles.reading.states_of("predator", "vector") if _is_gone(model, equilibrium, name)
-    ]:
-        return f"{kind}, no {model.notation.listed(absent[:_MOST_NAMED])}"
-    return kind
+        label = model.notation.listed(equilibrium.strains)
+        if len(equilibrium.strains) < len(model.infection.strains):
+            label += " only"
+    other_species = model.roles.reading.states_of("predator", "vector")
+    absent = [name for name in other_species if _is_gone(model, equilibrium, name)]
+    if absent:
+        label += f", no {model.notation.listed(absent[:_MOST_NAMED])}"
+    return label
 
 
 def _is_gone(model: Model, equilibrium: Equilibrium, state: str) -> bool:
+    """Tell whether an uninfected state is empty at an equilibrium at which some other state is not."""
     is_infected = model.states[model.state_names.index(state)].is_infected
     return equilibrium.kind != "empty" and not is_infected and equilibrium.state.get(state) == 0
 
 
 def _is_seeded(analysis: Analysis, strain: Strain) -> bool:
-    reached, model = analysis.scenario.reached, analysis.scenario.model
-    return any(reached[i] for i in model.dynamics.positions(strain.states))
+    """Tell whether the scenario's start ever leads to a case of a strain."""
+    scenario = analysis.scenario
+    return any(scenario.reached[i] for i in scenario.model.dynamics.positions(strain.states))
 
 
 def subject_of(analysis: Analysis, end: Equilibrium) -> str:
-    """Who persists at an endemic state, and what that does to the rest. Empty unless there are several strains."""
-    model = analysis.scenario.model
+    """Say which strains persist at an endemic state, and which they drive out. Without a few strains, return ""."""
     if not end.strains or len(analysis.strains) > _MOST_NAMED:
         return ""
-    lost = [each for each in analysis.strains if each.name not in end.strains and _is_seeded(analysis, each)]
-    present, is_one = model.notation.listed(end.strains), len(end.strains) == 1
-    if beaten := [each.name for each in lost if (each.r0 or 0) > 1]:
-        return f"{present} drive{'s' * is_one} out {model.notation.listed(beaten)}"
+    notation = analysis.scenario.model.notation
+    present = notation.listed(end.strains)
+    is_one = len(end.strains) == 1
+    lost = [strain for strain in analysis.strains if strain.name not in end.strains and _is_seeded(analysis, strain)]
+    driven_out = [strain.name for strain in lost if (strain.r0 or 0) > 1]
+    if driven_out:
+        return f"{present} {'drives' if is_one else 'drive'} out {notation.listed(driven_out)}"
     return f"only {present} persists" if is_one else f"{present} persist together"
 
 
 def other_r0_note(analysis: Analysis) -> str:
-    """The reproduction numbers that R0 is made of."""
-    model, strains = analysis.scenario.model, analysis.strains[:_MOST_NAMED]
+    """Return a sentence on the reproduction numbers that R0 is made of, or "" if it stands alone."""
     if analysis.r0_person_to_person is not None:
         whole_cycle = beside(analysis.r0_person_to_person, 1)
         return f"R₀ takes the vector as a step of its own; from person to person it is {whole_cycle}."
-    each = [
-        f"{beside(strain.r0, 1)} for {model.notation.symbols[strain.name]}"
-        for strain in strains
-        if strain.r0 is not None
-    ]
+    notation = analysis.scenario.model.notation
+    strains = analysis.strains[:_MOST_NAMED]
+    by_strain = [f"{beside(x.r0, 1)} for {notation.symbols[x.name]}" for x in strains if x.r0 is not None]
+    if len(by_strain) < 2:
+        return ""
+    note = f"R₀ is {', '.join(by_strain[:-1])} and {by_strain[-1]}."
     absent = [strain.name for strain in strains if not _is_seeded(analysis, strain)]
-    missing = f" This start never has {model.notation.listed(absent)}." * (0 < len(absent) < len(strains))
-    return f"R₀ is {', '.join(each[:-1])} and {each[-1]}.{missing}" if len(each) > 1 else ""
+    if 0 < len(absent) < len(strains):
+        note += f" This start never has {notation.listed(absent)}."
+    return note
 
 
 def convention_note(analysis: Analysis, convention: str) -> str:
-    """Of a printed R0 that is right by that convention, or for the strain of that name."""
+    """Explain a printed R0 that is right by another convention, or for the strain of that name."""
     if not convention:
         return other_r0_note(analysis)
     how = _CONVENTIONS.get(convention) or f"It is that of {analysis.scenario.model.notation.symbols[convention]} alone."

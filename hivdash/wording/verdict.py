@@ -1,4 +1,4 @@
-"""The verdict above the charts: one sentence for a first-year student, and a second line for those who want more."""
+"""Write the verdict above the charts: one sentence for a first-year student, and a line for those who want more."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,41 +17,58 @@ from hivdash.wording.strains import other_r0_note
 from hivdash.wording.units import Units, Words
 
 CHECKING = "checking"
+_ARRIVED = 0.05  # A curve within this share of its level, or of its peak if it dies out, has got there.
 _GUESS = "Which states are infected is a guess from the equations."
 
 
 @dataclass(frozen=True)
 class Wording:
+    """The verdict as the page shows it.
+
+    Attributes:
+        tag: The outcome in a word or two, or CHECKING while it is not known.
+        sentence: The headline.
+        detail: The sentences of the second line.
+        equilibrium: The equilibrium that the run goes to, or round.
+        needs_chance: Whether the run passes through less than one infected person.
+        is_provisional: Whether a longer computation will say more.
+        cautions: The part of the detail that must be said even where there is little room.
+    """
+
     tag: str
     sentence: str
     detail: str
-    equilibrium: Equilibrium | None = None  # the one that the run goes to, or round
-    needs_chance: bool = False  # the run passes through less than one infected person
-    is_provisional: bool = False  # a more patient look will say more
-    cautions: str = ""  # the part of the detail that must be said even where there is little room
+    equilibrium: Equilibrium | None = None
+    needs_chance: bool = False
+    is_provisional: bool = False
+    cautions: str = ""
 
 
-def _caution(found: LongRun, run: Trajectory) -> str:
-    """What the chart, with its horizon, does not show."""
-    if found.outcome == "breaks down":
-        return "That is beyond the chart." * (run.stopped_at is None)
-    if found.outcome == "waves":
-        return "Lengthen the horizon to see the waves." * bool(run.t[-1] < 2 * found.cycles[0].period)
-    late = False
-    if found.outcome in ("dies out", "outbreak"):
-        late = run.infected[-1] > 0.05 * run.infected.max()
-    elif found.outcome == "endemic" and (end := found.equilibrium):
-        curve, level = run.prevalence, end.prevalence
-        if curve is None or level is None:
-            quoted = run.scenario.model.state_names[quoted_state(run.scenario.model)]
-            curve, level = run[quoted], end.state.get(quoted, 0.0)
-        late = np.abs(curve[run.t >= 0.9 * run.t[-1]] - level).max() > 0.05 * level
-    where = (
-        f": it shows {percent(run.prevalence[-1])}"
-        if late and found.outcome == "endemic" and run.prevalence is not None
-        else ""
-    )
-    return f"The chart ends before it gets there{where}." if late else ""
+def _has_arrived(run: Trajectory, end: Equilibrium) -> bool:
+    """Tell whether a run stays near an endemic state throughout the last tenth of its horizon."""
+    curve, level = run.prevalence, end.prevalence
+    if curve is None or level is None:
+        model = run.scenario.model
+        quoted = model.state_names[quoted_state(model)]
+        curve, level = run[quoted], end.state.get(quoted, 0.0)
+    is_far = np.abs(curve[run.t >= 0.9 * run.t[-1]] - level).max() > _ARRIVED * level
+    return not is_far
+
+
+def _horizon_caution(long_run: LongRun, run: Trajectory) -> str:
+    """Return a sentence if the chart ends too soon to show the outcome, and otherwise ""."""
+    outcome = long_run.outcome
+    if outcome == "breaks down" and run.stopped_at is None:
+        return "That is beyond the chart."
+    if outcome == "waves" and run.t[-1] < 2 * long_run.cycles[0].period:
+        return "Lengthen the horizon to see the waves."
+    if outcome in ("dies out", "outbreak") and run.infected[-1] > _ARRIVED * run.infected.max():
+        return "The chart ends before it gets there."
+    if outcome == "endemic" and long_run.equilibrium and not _has_arrived(run, long_run.equilibrium):
+        if run.prevalence is None:
+            return "The chart ends before it gets there."
+        return f"The chart ends before it gets there: it shows {percent(run.prevalence[-1])}."
+    return ""
 
 
 class _Lead(NamedTuple):
@@ -69,7 +86,8 @@ def _lead_with_chart(
 
     A timed change within the chart is left out, since its effect is the headline then.
     """
-    scenario, model = analysis.scenario, analysis.scenario.model
+    scenario = analysis.scenario
+    model = scenario.model
     if any(change.time < scenario.t_end for change in scenario.changes):
         return None
     outcome = long_run.outcome if long_run else None
@@ -87,7 +105,7 @@ def _lead_with_chart(
 
 
 def _provisional(analysis: Analysis, subject: Equilibrium | None, units: Units) -> str:
-    """Only what the equilibria show, which holds whatever this start does."""
+    """Return a headline that says only what the equilibria show, which holds whatever this start does."""
     model = analysis.scenario.model
     disease = Words.of(model).disease or "the model"
     if len(analysis.stable) > 1:
@@ -103,19 +121,23 @@ def _provisional(analysis: Analysis, subject: Equilibrium | None, units: Units) 
     return sentence_of(analysis, f"{known}following this start")[:-1] + "…"
 
 
-def _below_one_person(found: LongRun | None, run: Trajectory, units: Units, people: float) -> str:
-    """Unless the infection goes anyway, and does not come back first."""
-    cases, model = run.infected * people, run.scenario.model
-    if not len(few := np.flatnonzero((cases > 0) & (cases < 1 - 1e-9))):
+def _below_one_person(long_run: LongRun | None, run: Trajectory, units: Units, people: float) -> str:
+    """Warn if the cases fall below one person, unless the infection goes anyway and does not come back first."""
+    cases = run.infected * people
+    fractional = np.flatnonzero((cases > 0) & (cases < 1 - 1e-9))
+    if not len(fractional):
         return ""
-    if found and found.outcome in ("dies out", "outbreak", "no spread") and (cases[few[0] :] < 1).all():
+    first = fractional[0]
+    if long_run and long_run.outcome in ("dies out", "outbreak", "no spread") and (cases[first:] < 1).all():
         return ""
-    when = f"fall below one person {units.moment(run.t[few[0]], 2)}" if few[0] else "start below one person"
-    among = f", at a capacity of {readable(people)}" * (people != 1)
-    return f"Cases {when}{among}. With whole people, {Words.of(model).disease} could be gone."
+    when = f"fall below one person {units.moment(run.t[first], 2)}" if first else "start below one person"
+    if people != 1:
+        when += f", at a capacity of {readable(people)}"
+    return f"Cases {when}. With whole people, {Words.of(run.scenario.model).disease} could be gone."
 
 
 def _period_note(analysis: Analysis, units: Units) -> str:
+    """Return a sentence on a model that repeats, and on whether its averaged rates would give the right R0."""
     if not analysis.period:
         return ""
     note = f"The model repeats {units.every(analysis.period)}"
@@ -127,41 +149,78 @@ def _period_note(analysis: Analysis, units: Units) -> str:
     return f"{note}; the R₀ of its averaged rates is {averaged}."
 
 
+def _subject(analysis: Analysis, long_run: LongRun | None) -> Equilibrium | None:
+    """Return the equilibrium that the verdict is about: the start's own if that is known, or else the likeliest."""
+    if long_run and long_run.outcome not in ("undecided", "marginal"):
+        return long_run.equilibrium
+    if analysis.stable:
+        return analysis.stable[-1]
+    if analysis.endemic:
+        return analysis.endemic
+    return analysis.equilibria[-1] if analysis.equilibria else None
+
+
+def _local_note(subject: Equilibrium | None, long_run: LongRun | None, units: Units) -> str:
+    """Return the note on small disturbances, except for waves and breakdowns, whose own sizes and causes say more."""
+    if not subject or (long_run and long_run.outcome in ("waves", "breaks down")):
+        return ""
+    return stability_note(subject, units)
+
+
+def _r0_note(analysis: Analysis, long_run: LongRun | None, lead: _Lead | None) -> str:
+    """Return the analysis's note on R0, unless the headline has already said as much."""
+    note = analysis.r0_note
+    is_redundant = (long_run and note == KEEP_CHANGING) or (lead and note == FINAL_RATES)
+    return note if analysis.scenario.model.infected and not is_redundant else ""
+
+
 def describe(
-    analysis: Analysis, found: LongRun | None, run: Trajectory | None, units: Units, people: float | None = None
+    analysis: Analysis, long_run: LongRun | None, run: Trajectory | None, units: Units, people: float | None = None
 ) -> Wording:
-    """Until the long run is `found`, the sentence claims only what is known. A state's unit is so many `people`."""
+    """Return the verdict. Until the `long_run` is known, its sentence claims only what the equilibria show.
+
+    `people` is the number of people in one unit of a state, if that is known.
+    """
     model = analysis.scenario.model
-    likeliest = next(iter(analysis.stable[::-1]), analysis.endemic) or next(iter(analysis.equilibria[::-1]), None)
-    subject = found.equilibrium if found and found.outcome not in ("undecided", "marginal") else likeliest
-    # Of waves and breakdowns, their own sizes and causes say more than small disturbances do.
-    local = (
-        stability_note(subject, units) if subject and not (found and found.outcome in ("waves", "breaks down")) else ""
-    )
-    too_few = _below_one_person(found, run, units, people) if run and people and model.infected else ""
-    lead = _lead_with_chart(analysis, found, subject, run, units) if run else None
-    is_note_redundant = (found and analysis.r0_note == KEEP_CHANGING) or (lead and analysis.r0_note == FINAL_RATES)
-    details = [
-        too_few,
-        lead.later if lead else "",
-        _GUESS if model.roles.reading.is_guess else "",
-        other_r0_note(analysis),
-        _period_note(analysis, units),
-        "" if lead else local,
-        found.remark if found else "",
-        _caution(found, run) if found and run and not lead else "",
-        delay_note(analysis, units) if model.time_dependence.pure_delay and analysis.endemic else "",
-        analysis.r0_note if model.infected and not is_note_redundant else "",
-    ]
-    tag, sentence = (found.outcome, found.sentence) if found else (CHECKING, _provisional(analysis, subject, units))
+    subject = _subject(analysis, long_run)
+    local_note = _local_note(subject, long_run, units)
+    too_few = _below_one_person(long_run, run, units, people) if run and people and model.infected else ""
+    lead = _lead_with_chart(analysis, long_run, subject, run, units) if run else None
+
+    details = [too_few]
     if lead:
-        tag, sentence = lead.tag or tag, lead.sentence
-    routine = ("", local, FINAL_RATES)
-    cautions = " ".join(each for each in details if each not in routine)
-    return Wording(tag, sentence, " ".join(filter(None, details)), subject, bool(too_few), not found, cautions)
+        details.append(lead.later)
+    if model.roles.reading.is_guess:
+        details.append(_GUESS)
+    details += [other_r0_note(analysis), _period_note(analysis, units)]
+    if not lead:
+        details.append(local_note)
+    if long_run:
+        details.append(long_run.remark)
+        if run and not lead:
+            details.append(_horizon_caution(long_run, run))
+    if model.time_dependence.pure_delay and analysis.endemic:
+        details.append(delay_note(analysis, units))
+    details.append(_r0_note(analysis, long_run, lead))
+    details = [detail for detail in details if detail]
+
+    tag = long_run.outcome if long_run else CHECKING
+    sentence = long_run.sentence if long_run else _provisional(analysis, subject, units)
+    if lead:
+        tag = lead.tag or tag
+        sentence = lead.sentence
+    return Wording(
+        tag=tag,
+        sentence=sentence,
+        detail=" ".join(details),
+        equilibrium=subject,
+        needs_chance=bool(too_few),
+        is_provisional=not long_run,
+        cautions=" ".join(detail for detail in details if detail not in (local_note, FINAL_RATES)),
+    )
 
 
 def without_analysis(cause: Exception) -> Wording:
-    """The run stands, though nothing is known of what follows it."""
+    """Return the verdict for a run that stands, although its equilibria could not be analysed."""
     sentence = "The run is shown, but there is no verdict, because the equilibria could not be analysed."
     return Wording("undecided", sentence, f"The cause: {cause}.")
