@@ -66,9 +66,11 @@ def quadratic_cost(lever: Lever) -> Expr:
 
 def written_integrand(problem: ControlProblem) -> Expr:
     """Return the whole integrand in the names of the text, without the discount."""
-    own = problem.objective.integrand if problem.objective else ZERO
+    from_text = problem.objective.integrand if problem.objective else ZERO
     states = (mul(number(weight), name(state)) for state, weight in problem.state_weights.items())
-    return add(*states, *(own.args if own.op == "add" else [own]), *map(quadratic_cost, problem.levers))
+    return add(
+        *states, *(from_text.args if from_text.op == "add" else [from_text]), *map(quadratic_cost, problem.levers)
+    )
 
 
 def final_term(problem: ControlProblem) -> Expr:

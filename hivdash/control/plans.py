@@ -69,7 +69,7 @@ def _functions(coordinates: Coordinates, lever_positions: tuple[int, ...], burde
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Some controls, and the run under them.
+    """A plan holds the levers' values over time, and the run under them.
 
     Attributes:
         nodes: The times at which the controls are given. A constant plan has just one.

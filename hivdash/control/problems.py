@@ -80,17 +80,17 @@ def _lever(model: Model, name: str, options: Mapping[str, ByLever]) -> Lever:
     """Return a lever with the low, high, cost and free of `options`, and its defaults where those are None."""
     default = usual_lever(model, name)
     parameter = model.parameter(name)
-    given = {key: option.get(name) if isinstance(option, Mapping) else option for key, option in options.items()}
+    requested = {key: option.get(name) if isinstance(option, Mapping) else option for key, option in options.items()}
     # For a moment a lever may pass the limits that keep the model's equilibria finite.
     limits = ValidRange(min(parameter.minimum, 0), min(parameter.maximum, LARGEST_VALUE))
 
     def checked(key: str) -> float:
-        value = given[key]
+        value = requested[key]
         return limits.check(getattr(default, key) if value is None else value, key)
 
     bounds = {"low": checked("low"), "high": checked("high")}
     free = checked("free")
-    weight = default.weight if given["cost"] is None else COST.check(given["cost"])
+    weight = default.weight if requested["cost"] is None else COST.check(requested["cost"])
     return checked_lever(name, bounds, weight, free)
 
 

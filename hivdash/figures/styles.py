@@ -40,7 +40,7 @@ _COOL = _Palette(
 
 
 class Panel(NamedTuple):
-    """Some states that share an axis.
+    """A panel is a set of states that share an axis.
 
     Attributes:
         kind: "healthy", "infected", or "apart" for states that are not people.

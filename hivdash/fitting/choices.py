@@ -44,10 +44,10 @@ class Choices:
 
     def errors_of(self, measure: str, all_measures: Iterable[str]) -> str | None:
         """Return the name of the errors that were chosen for one series, or None if none were."""
-        given = _for_measure(self.errors, "errors", measure, all_measures)
-        if given is None:
+        chosen = _for_measure(self.errors, "errors", measure, all_measures)
+        if chosen is None:
             return None
-        name = re.sub("[-_]", " ", given.lower()) if isinstance(given, str) else ""
+        name = re.sub("[-_]", " ", chosen.lower()) if isinstance(chosen, str) else ""
         if name not in ERRORS:
             raise SettingError("errors", f"must be one of {', '.join(ERRORS)}, or a dict of them by measure")
         return name
@@ -60,12 +60,12 @@ class Choices:
         has_other_kinds = bool(set(all_measures) - SHARES.keys())
         if measure in SHARES and has_other_kinds and not isinstance(self.reporting, Mapping):
             return 1.0
-        given = _for_measure(self.reporting, "reporting", measure, all_measures)
-        if given is None:
+        chosen = _for_measure(self.reporting, "reporting", measure, all_measures)
+        if chosen is None:
             return 1.0
-        if is_number(given) and 0 < given <= 1:
-            return float(given)
-        if is_fitted(given):
+        if is_number(chosen) and 0 < chosen <= 1:
+            return float(chosen)
+        if is_fitted(chosen):
             return None
         raise SettingError("reporting", f"must be a fraction above 0 and up to 1, or “{FITTED}”")
 

@@ -74,8 +74,8 @@ def _own_measures(model: Model) -> dict[str, str]:
 def measures(model: Model) -> dict[str, str]:
     """Return the label of each measure by its name: those of any epidemic, and then the model's own quantities."""
     standard = _standard_measures(model)
-    own = {_OWN + name if name in standard else name: label for name, label in _own_measures(model).items()}
-    return standard | own if model.roles.has_prevalence else own
+    quantities = {_OWN + name if name in standard else name: label for name, label in _own_measures(model).items()}
+    return standard | quantities if model.roles.has_prevalence else quantities
 
 
 def is_own(measure: str) -> bool:

@@ -138,7 +138,7 @@ class Search:
             state["stage"] = _SETTLING_STAGE - 1
 
     def _prefer_the_familiar(self) -> None:
-        """Of points that fit equally, as when two phases swap their names, put first the nearest to the sliders."""
+        """Put first the point nearest to the sliders among those that fit equally, as when two phases swap."""
         problem = self.problem
         points = self._points
         costs = problem.squares(points)

@@ -12,9 +12,9 @@ def nearby_values(scenario: Scenario, count: int, least_share: float = 0.7) -> l
     would hide terms, so it is first replaced by a modest one.
     """
     parameters = scenario.model.parameters
-    own = np.array(scenario.values, float)
+    present = np.array(scenario.values, float)
     stand_ins = np.array([min(0.3, abs(parameter.slider[1]) / 3) for parameter in parameters])
-    factors = least_share ** np.random.default_rng(0).uniform(0, 1, (count - 1, len(own)))
-    others = np.where(own == 0, stand_ins, own) * factors
+    factors = least_share ** np.random.default_rng(0).uniform(0, 1, (count - 1, len(present)))
+    nearby = np.where(present == 0, stand_ins, present) * factors
     least, most = np.reshape([(parameter.minimum, parameter.maximum) for parameter in parameters], (-1, 2)).T
-    return [scenario.values, *map(tuple, others.clip(least, most).tolist())]
+    return [scenario.values, *map(tuple, nearby.clip(least, most).tolist())]

@@ -129,7 +129,7 @@ def is_formula(typed: object, names: Collection[str] = ()) -> bool:
 
 def r0_name(model: Model) -> str:
     """Return the name under which R0 is checked, which is "R0_" if the model has a state called R0."""
-    return R0 + "_" * (R0 in model.state_names)
+    return f"{R0}_" if R0 in model.state_names else R0
 
 
 def checkable(model: Model) -> list[str]:

@@ -148,10 +148,12 @@ def printed_formula(model: Model, typed: str) -> Expr:
 
 def _trial_values(scenario: Scenario) -> list[Values]:
     """Return the sets to try, simplest first: the present values, then each changed alone, then all at once."""
-    own, *random_sets = nearby_values(scenario, _RANDOM_SETS, _LEAST_SHARE)
+    present, *random_sets = nearby_values(scenario, _RANDOM_SETS, _LEAST_SHARE)
     random_sets = [tuple(rounded(value, 3) for value in values) for values in random_sets]
-    single_changes = [(*own[:i], random_sets[0][i], *own[i + 1 :]) for i in range(min(len(own), _MOST_SINGLE_CHANGES))]
-    return [own, *single_changes, *random_sets]
+    single_changes = [
+        (*present[:i], random_sets[0][i], *present[i + 1 :]) for i in range(min(len(present), _MOST_SINGLE_CHANGES))
+    ]
+    return [present, *single_changes, *random_sets]
 
 
 def _trials(scenario: Scenario, formula: Expr) -> list[_Trial]:
@@ -178,12 +180,14 @@ def check_formula(scenario: Scenario, typed: str) -> FormulaCheck:
         raise InputError("this model has no R₀ that a formula gives")
     differing = [trial for trial in trials if not math.isclose(trial.printed, trial.true, rel_tol=_AGREEMENT)]
     shown = (differing or trials)[0]
-    own_and_shown = zip(model.parameter_names, scenario.values, shown.values, strict=True)
+    present_and_shown = zip(model.parameter_names, scenario.values, shown.values, strict=True)
     return FormulaCheck(
         is_equivalent=not differing,
         present=trials[0].printed,
         tried=len(trials),
-        differs_at=FrozenMapping({parameter: value for parameter, own, value in own_and_shown if value != own}),
+        differs_at=FrozenMapping(
+            {parameter: value for parameter, present, value in present_and_shown if value != present}
+        ),
         printed=shown.printed,
         true=shown.true,
         is_square=bool(differing) and all(math.isclose(x.printed, x.true**2, rel_tol=_AGREEMENT) for x in trials),

@@ -140,12 +140,14 @@ def _read_ranges(model: Model, ranges: Any) -> dict[str, Distribution]:
     if not isinstance(ranges, Mapping):
         raise SettingError("ranges", "must be a dict, as in {'beta': (0.2, 0.6), 'N': 'fixed'}")
     distributions = {}
-    for name, given in ranges.items():
+    for name, description in ranges.items():
         parameter = model.parameter(name, "ranges")
-        is_pair = isinstance(given, tuple | list) and len(given) == 2 and all(map(is_number, given))
+        is_pair = isinstance(description, tuple | list) and len(description) == 2 and all(map(is_number, description))
         try:
             distribution = (
-                Distribution("uniform", tuple(map(float, given))) if is_pair else read_distribution(str(given))
+                Distribution("uniform", tuple(map(float, description)))
+                if is_pair
+                else read_distribution(str(description))
             )
             distributions[name] = distribution.check(parameter.minimum, parameter.maximum)
         except InputError as error:
