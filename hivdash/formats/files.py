@@ -26,38 +26,50 @@ from hivdash.models.reading.declared import GUESSED
 Source: TypeAlias = str | PathLike[str] | IO[Any]
 Upload: TypeAlias = tuple[str | bytes, str]  # a file's content and its name
 
-MAX_BYTES, MOST_FILES = 2**21, 6  # SBML is mostly annotation, and a notebook mostly pictures
+MAX_BYTES = 2**21  # SBML is mostly annotation, and a notebook mostly pictures
+MOST_FILES = 6
 TOO_LARGE = "a model's file can have at most 2 MB"
 UNASKED = "The file does not say which states are infected, so there is no R₀."
 _READERS = {"SBML": sbml.read, "odin": odin.read, "XPPAUT": xpp.read}
+_ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"\x1f\x8b")  # of zip and gzip
+_MOST_NAMES_SHOWN = 12
 
 
 def _decoded(content: str | bytes, file_name: str) -> File:
+    """Return a file as text, and refuse one that is too large, empty, or not text."""
     if len(content) > MAX_BYTES:
         raise ModelError(None, TOO_LARGE)
-    if isinstance(content, bytes) and content.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+    if isinstance(content, bytes) and content.startswith(_ARCHIVE_SIGNATURES):
         is_live_script = file_name.lower().endswith(".mlx")
         advice = "save the live script as a .m file" if is_live_script else "unpack it, and open the model's file"
         raise ModelError(None, f"this is an archive; {advice}")
     text = content.lstrip("\ufeff") if isinstance(content, str) else decode(content)[0]
-    if is_binary(text) or not text.strip():
-        raise ModelError(None, f"the file is {'not text' if text.strip() else 'empty'}")
+    if not text.strip():
+        raise ModelError(None, "the file is empty")
+    if is_binary(text):
+        raise ModelError(None, "the file is not text")
     return File(file_name, text)
 
 
 def _titled(draft: Draft, file: File) -> Draft:
+    """Give a draft that has no title the name of its file."""
     draft.title = draft.title or one_line(Path(file.name).stem, 80)
     return draft
 
 
-def _guess_infected(draft: Draft, translation: Translation) -> Translation:
-    """A script's author wants R0 at once. The guess rests on the equations' form, so any values will do."""
-    placeholders = {each.name: 0.5 for each in open_values(translation.text)}
+def _with_guessed_infected(draft: Draft, translation: Translation) -> Translation:
+    """Add a guess at the infected states to a script's translation, since its author wants R₀ at once.
+
+    The guess rests on the form of the equations, so any numbers will do for the values that are left open.
+    """
+    placeholders = {value.name: 0.5 for value in open_values(translation.text)}
     with suppress(ModelError):
         model = parse_model(with_values(translation.text, placeholders))
-        if not model.infected and model.roles.reading.suggested:
-            theirs = dict(zip(dict.fromkeys(map(stem_of, model.state_names)), draft.families, strict=True))
-            draft.infected = list(dict.fromkeys(theirs[stem_of(each)] for each in model.roles.reading.suggested))
+        suggested = model.roles.reading.suggested
+        if suggested and not model.infected:
+            our_stems = dict.fromkeys(map(stem_of, model.state_names))
+            script_names = dict(zip(our_stems, draft.families, strict=True))
+            draft.infected = list(dict.fromkeys(script_names[stem_of(state)] for state in suggested))
             draft.remarks.append(GUESSED)
             return translation_of(draft)
     return translation
@@ -67,7 +79,7 @@ def _from_scripts(language: str, files: Sequence[File], function: str) -> Transl
     places = Places()
     try:
         draft = _titled(Scripts(language, files, places).draft(function), files[0])
-        return _guess_infected(draft, translation_of(draft))._replace(placed=places.placed)
+        return _with_guessed_infected(draft, translation_of(draft))._replace(placed=places.placed)
     except ModelError as error:
         raise places.placed(error) from None
 
@@ -80,75 +92,100 @@ def _from_one_file(language: str, file: File) -> Translation:
     return translation_of(_titled(_READERS[language](file.text), file))
 
 
-def _supplied_by(translation: Translation, file: File, language: str) -> Translation:
+def _with_values_from(translation: Translation, file: File, language: str) -> Translation:
+    """Fill a translation's open values from another file, by name."""
     numbers = Scripts(language, [file], Places()).numbers if language in LANGUAGES else listed_numbers(file.text)
-    before, text = open_values(translation.text), with_values(translation.text, numbers)
-    source, remaining = one_line(file.name, 60) or "the second file", open_values(text)
-    if not (filled := [each.name for each in before if each not in remaining]):
-        wanted = (
-            f"; it should set {', '.join(each.name for each in before[:8])}" if before else ", since none is missing"
-        )
-        raise ModelError(None, f"{source} gives none of the missing values{wanted}")
-    return translation._replace(text=text).with_remark(f"From {source}, by name: {', '.join(filled)}.")
+    text = with_values(translation.text, numbers)
+    open_before, open_after = open_values(translation.text), open_values(text)
+    filled = [value.name for value in open_before if value not in open_after]
+    source = one_line(file.name, 60) or "the second file"
+    if filled:
+        return translation._replace(text=text).with_remark(f"From {source}, by name: {', '.join(filled)}.")
+    reason = f"{source} gives none of the missing values"
+    if not open_before:
+        raise ModelError(None, f"{reason}, since none is missing")
+    raise ModelError(None, f"{reason}; it should set {', '.join(value.name for value in open_before[:8])}")
+
+
+def _main_file(languages: dict[File, str]) -> File:
+    """Choose the file that holds the model: one with open values, or else one in another program's language."""
+    with_open_values = [file for file in languages if open_values(file.text)]
+    in_other_language = [file for file, language in languages.items() if language]
+    return [*with_open_values, *in_other_language, *languages][0]
+
+
+def _translated(languages: dict[File, str], function: str) -> Translation:
+    """Translate some files, each given with its language. That is empty for our text and for a list of values."""
+    main = _main_file(languages)
+    language = languages[main]
+    if language in LANGUAGES and open_values(main.text):
+        language = ""  # a “?” shows that it is our text, though it looks like a script
+    if language in LANGUAGES:
+        model_files = [file for file in languages if languages[file] == language]
+        translation = _from_scripts(language, model_files, function)
+    elif function:
+        raise SettingError("function", "only a script in R, Python or MATLAB has rate functions to choose from")
+    else:
+        model_files = [main]
+        translation = _from_one_file(language, main)
+    for file, its_language in languages.items():
+        if file not in model_files:
+            translation = _with_values_from(translation, file, its_language)
+    return translation
 
 
 def translate(
     content: str | bytes, file_name: str = "", others: Sequence[Upload] = (), function: str = ""
 ) -> Translation:
-    """Our text for a file. It is not yet checked, and has “?” for any value that the file leaves open.
+    """Return our text for a file. It is not yet checked, and has “?” for any value that the file leaves open.
 
     Of the `others`, scripts in the same language are read along with it, and the rest supply values by name.
     """
     if len(others) >= MOST_FILES:
         raise ModelError(None, f"at most {MOST_FILES} files can be opened together")
     try:
-        languages = {
-            file: language_of(file.text, file.name) for file in (_decoded(*x) for x in [(content, file_name), *others])
-        }
-        # In any order, a file with open values goes before those that may supply them, and a list of values goes last.
-        main = min(languages, key=lambda file: 0 if open_values(file.text) else 1 if languages[file] else 2)
-        language = "" if open_values(main.text) and languages[main] in LANGUAGES else languages[main]
-        together = [
-            each for each in languages if each is main or (languages[each] == language and language in LANGUAGES)
-        ]
-        if function and language not in LANGUAGES:
-            raise SettingError("function", "only a script in R, Python or MATLAB has rate functions to choose from")
-        found = _from_scripts(language, together, function) if language in LANGUAGES else _from_one_file(language, main)
-        for file in (each for each in languages if each not in together):
-            found = _supplied_by(found, file, languages[file])
-        return found
+        files = (_decoded(*upload) for upload in [(content, file_name), *others])
+        return _translated({file: language_of(file.text, file.name) for file in files}, function)
     except TimeLimitError:
         raise
     except WorkLimitError as error:
         raise ModelError(None, str(error)) from None
 
 
-def _left_open(translation: Translation) -> ModelError | None:
-    if not (found := open_values(translation.text)):
+def _open_values_error(translation: Translation) -> ModelError | None:
+    """Return an error that lists the values which a translation leaves open, or None if there are none."""
+    values = open_values(translation.text)
+    if not values:
         return None
-    line = translation.origins[found[0].line - 1]
+    line = translation.origins[values[0].line - 1]
     cause = f", since {translation.causes[line]} is not followed" if line in translation.causes else ""
-    names = ", ".join(each.name for each in found[:12]) + " and others" * (len(found) > 12)
+    names = ", ".join(value.name for value in values[:_MOST_NAMES_SHOWN])
+    if len(values) > _MOST_NAMES_SHOWN:
+        names += " and others"
     return ModelError(line, f"the file leaves this value open{cause}; set {names} in it, or in a second file")
 
 
 def model_of(translation: Translation, name: str = CUSTOM, infected: Iterable[str] = ()) -> Model:
-    """A fault is reported by the file's line, not by that of our text for it."""
-    text, origins = translation.text, translation.origins
-    if infected := list(infected):
-        text = with_infected(text, infected)
+    """Return the model of a translation. An error names the line of the original file, not that of our text."""
+    text = with_infected(translation.text, list(infected))
+    origins = translation.origins
     try:
         model = parse_model(text, name)
     except ModelError as error:
         if not origins:
             raise
         line = origins[error.line - 1] if error.line and error.line <= len(origins) else None
-        raise translation.placed(_left_open(translation) or ModelError(line, error.reason)) from None
-    said = [UNASKED] * (bool(origins) and not model.infected) + [GUESSED] * (bool(origins) and GUESSED in text)
-    return replace(model, notes=(*(Note(None, each) for each in said), *model.notes)) if said else model
+        raise translation.placed(_open_values_error(translation) or ModelError(line, error.reason)) from None
+    notes = []
+    if origins and not model.infected:
+        notes.append(Note(None, UNASKED))
+    if origins and GUESSED in text:
+        notes.append(Note(None, GUESSED))
+    return replace(model, notes=(*notes, *model.notes)) if notes else model
 
 
 def _uploaded(path: Source) -> Upload:
+    """Read a path or an open file, up to just over the greatest size that is allowed."""
     if isinstance(path, str) and "\n" in path:
         raise InputError("read_model takes a file's path; for the text itself, use parse_model")
     if hasattr(path, "read"):
@@ -160,18 +197,19 @@ def _uploaded(path: Source) -> Upload:
 
 
 def read_model(path: Source, *others: Source, infected: str | Iterable[str] = (), function: str = "") -> Model:
-    """The model in a file of our text, SBML, odin, XPPAUT, R, Python or MATLAB, named after that file.
+    """Return the model in a file of our text, SBML, odin, XPPAUT, R, Python or MATLAB, named after that file.
 
     Only our text says which states are `infected`. For a script they are guessed, and otherwise there is no R0.
     The `others` hold the rest of a script, or the values that the file lacks. `function` chooses among a script's rate
     functions. No script is ever run.
     """
-    (content, file_name), *more = map(_uploaded, (path, *others))
+    (content, file_name), *other_uploads = map(_uploaded, (path, *others))
+    if isinstance(infected, str):
+        infected = [infected]
     try:
-        translation = translate(content, file_name, more, function)
-        return model_of(
-            translation, Path(file_name).stem or CUSTOM, [infected] if isinstance(infected, str) else infected
-        )
+        translation = translate(content, file_name, other_uploads, function)
+        return model_of(translation, Path(file_name).stem or CUSTOM, infected)
     except ModelError as error:
-        place = error.file if more else ", ".join(filter(None, [file_name, error.file]))
+        # With one file, the error may name a place within it, such as a notebook's cell.
+        place = error.file if other_uploads else ", ".join(filter(None, [file_name, error.file]))
         raise ModelError(error.line, error.reason, place or file_name) from None

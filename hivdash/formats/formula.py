@@ -1,9 +1,12 @@
-"""Parses one formula of our language. Nothing in it is ever run as code."""
+"""Parses one formula of our language, by recursive descent. Nothing in it is ever run as code.
+
+A formula is a sum of products of factors, and a product needs no sign. A factor is an atom, perhaps with a sign before
+it and a power after it. An atom is a number, a name, a past value, a call, a choice, a table or a bracketed formula.
+"""
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import reduce
-from itertools import pairwise
 from typing import ClassVar, NamedTuple
 
 from hivdash.errors import ModelError, quoted
@@ -28,17 +31,52 @@ from hivdash.models.formulas.logic import both, compared, either, negated, wheth
 from hivdash.models.formulas.shorthand import written_out
 from hivdash.models.groups import stem_of
 
-MAX_DEPTH, _MOST_COMPARISONS = 30, 10
-_SUM, _PRODUCT = 1, 2
+MAX_DEPTH = 30
+_MOST_COMPARISONS = 10
+_SUM, _PRODUCT = 1, 2  # how tightly each binds
 _INVERSES = {"-": "neg", "/": "inv"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_END = Token("sign", "")
+_AND, _OR, _NOT = Token("sign", "and"), Token("sign", "or"), Token("sign", "not")
+
+StartOf = Callable[[str], Expr]  # gives the formula that S(0) stands for, from the name S
 
 
 class Function(NamedTuple):
-    """One that the text defines. It is written out wherever it is used."""
+    """A function that the text defines. It is written out wherever it is used."""
 
     arguments: tuple[str, ...]
     body: Expr
+
+
+class Scope(NamedTuple):
+    """What the parser must know about the names of a text."""
+
+    varying: Collection[str]  # the names that change in time, and so have past values
+    has_pi: bool  # whether the text declares a pi of its own
+    functions: Mapping[str, Function]
+
+    def formula(self, tokens: Sequence[Token], line: int, start_of: StartOf | None = None) -> Expr:
+        """Parse a formula. It may use a start such as S(0) only if `start_of` is given."""
+        parser = _Parser(tokens, line, self, start_of)
+        formula = parser.formula()
+        if parser.take_separator():
+            raise parser.stray_comma()
+        return formula
+
+    def condition(self, tokens: Sequence[Token], line: int) -> Expr:
+        """Parse the condition of an event, as a formula that is 1 where it holds and 0 elsewhere."""
+        parser = _Parser(tokens, line, self, None)
+        malformed = parser.error("“when” needs a comparison, as in “when I > 500: …”")
+        condition = parser.condition(malformed)
+        if parser.peek():
+            raise malformed
+        return condition
+
+
+def parse_formula(tokens: Sequence[Token], line: int, has_pi: bool = False) -> Expr:
+    """Parse a formula that stands by itself, without past values or functions of a text's own."""
+    return Scope((), has_pi, {}).formula(tokens, line)
 
 
 def _check_brackets(tokens: Sequence[Token], line: int) -> None:
@@ -49,41 +87,45 @@ def _check_brackets(tokens: Sequence[Token], line: int) -> None:
         elif token.text in _CLOSERS.values():
             if not opened:
                 raise ModelError(line, f"the bracket “{token.text}” closes nothing; remove it, or open it earlier")
-            if _CLOSERS[last := opened.pop()] != token.text:
+            last = opened.pop()
+            if _CLOSERS[last] != token.text:
                 raise ModelError(line, f"the bracket “{last}” is closed by “{token.text}”; use “{_CLOSERS[last]}”")
     if opened:
         raise ModelError(line, f"the bracket “{opened[-1]}” is left open; close it with “{_CLOSERS[opened[-1]]}”")
 
 
 class _Parser(OperatorParser[Token, Expr]):
+    """Reads the tokens of one formula. Each method that returns a formula consumes the tokens of that formula."""
+
     BINDING: ClassVar = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}  # a power is part of its factor
 
-    def __init__(
-        self,
-        tokens: Sequence[Token],
-        line: int,
-        varying: Collection[str],
-        has_pi: bool,
-        start_of: Callable[[str], Expr] | None,
-        functions: Mapping[str, Function],
-    ) -> None:
+    def __init__(self, tokens: Sequence[Token], line: int, scope: Scope, start_of: StartOf | None) -> None:
         _check_brackets(tokens, line)
-        self.functions, self._comparisons = functions, 0
-        super().__init__([*tokens, *[Token("sign", "")] * 3])
-        self.line, self.varying, self.has_pi, self.start_of = line, varying, has_pi, start_of
+        super().__init__([*tokens, _END, _END, _END])  # so that looking ahead is safe
+        self._line = line
+        self._scope = scope
+        self._start_of = start_of
+        self._joined_comparisons = 0
 
     def error(self, reason: str) -> ModelError:
-        return ModelError(self.line, reason)
+        """Return an error on the formula's line."""
+        return ModelError(self._line, reason)
 
-    def _multiplies(self) -> bool:
-        """Whether a factor follows without a sign, as in β S I."""
+    def stray_comma(self) -> ModelError:
+        """Return the error for a comma outside a call."""
+        return self.error("a comma has no meaning here; write decimals with a point, and separate statements by “;”")
+
+    def _is_implicit_product(self) -> bool:
+        """Return whether a factor follows without a sign, as in β S I."""
         return self.tokens[self.at].kind != "sign" or self.peek() in _CLOSERS
 
     def binding(self) -> int:
-        return _PRODUCT if self._multiplies() else super().binding()
+        """Return how tightly the next operator binds, which may be a product without a sign."""
+        return _PRODUCT if self._is_implicit_product() else super().binding()
 
     def operator(self) -> str:
-        if not self._multiplies():
+        """Consume the next operator. That of a product without a sign is the empty string."""
+        if not self._is_implicit_product():
             return super().operator()
         before, following = self.tokens[self.at - 1 : self.at + 1]
         if before.kind == following.kind == "number":
@@ -92,28 +134,35 @@ class _Parser(OperatorParser[Token, Expr]):
         return ""
 
     def operand(self, least: int) -> Expr:
+        """Read a factor. The sign of a sum's first term belongs to that whole term."""
         if least > _SUM or self.peek() not in ("+", "-"):
-            return self.factor()
-        # The sign of a sum's first term belongs to that whole term.
-        is_negative, term = self.take().text == "-", self.formula(_PRODUCT)
-        return node("neg", [term]) if is_negative else term
+            return self._factor()
+        sign = self.take().text
+        term = self.formula(_PRODUCT)
+        return node("neg", [term]) if sign == "-" else term
 
-    def _ambiguous(self, sign: str, begin: int, link: Link[Expr]) -> ModelError:
-        b, c = ("".join(token.text for token in self.tokens[i:j]) for i, j in ((begin, link.begin), link[2:]))
-        typed, one, other = (quoted(f"…{sign}{each}") for each in (f"{b} {c}", f"({b}*{c})", f"{b}*{c}"))
-        return self.error(f"{typed} is ambiguous: it could mean two things; write {one} or {other}")
+    def _ambiguity(self, sign: str, begin: int, link: Link[Expr]) -> ModelError:
+        """Return the error for a/b c or a^bc, where b starts at `begin` and `link` holds c."""
+        first = "".join(token.text for token in self.tokens[begin : link.begin])
+        second = "".join(token.text for token in self.tokens[link.begin : link.end])
+        typed = quoted(f"…{sign}{first} {second}")
+        grouped = quoted(f"…{sign}({first}*{second})")
+        apart = quoted(f"…{sign}{first}*{second}")
+        return self.error(f"{typed} is ambiguous: it could mean two things; write {grouped} or {apart}")
 
     def joined(self, first: Expr, links: Sequence[Link[Expr]]) -> Expr:
+        """Return a chain of terms as one sum, or a chain of factors as one product."""
         operands = [first]
-        for before, link in zip([None, *links], links, strict=False):
-            if not link.sign and before and operands[-1].op == "inv":
-                raise self._ambiguous("/", before.begin, link)
+        for previous, link in zip([None, *links], links, strict=False):
+            if not link.sign and previous and operands[-1].op == "inv":
+                raise self._ambiguity("/", previous.begin, link)
             if not link.sign and self.tokens[link.begin].joined and operands[-1].op == "pow":
-                raise self._ambiguous("^", link.begin - 1, link)
+                raise self._ambiguity("^", link.begin - 1, link)
             operands.append(node(_INVERSES[link.sign], [link.operand]) if link.sign in _INVERSES else link.operand)
         return node("add" if links[0].sign in ("+", "-") else "mul", operands)
 
-    def _deeper(self, parse: Callable[[], Expr]) -> Expr:
+    def _nested(self, parse: Callable[[], Expr]) -> Expr:
+        """Call `parse` one level deeper, within a limit that protects Python's stack."""
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise self.error(f"this is nested more than {MAX_DEPTH} deep; move a part into a definition of its own")
@@ -121,29 +170,41 @@ class _Parser(OperatorParser[Token, Expr]):
         self.depth -= 1
         return result
 
-    def factor(self) -> Expr:
-        return self._deeper(self._signed_power)
+    def _factor(self) -> Expr:
+        return self._nested(self._signed_power)
 
     def _signed_power(self) -> Expr:
         if self.peek() in ("+", "-"):
-            result = node("neg", [self.factor()]) if self.take().text == "-" else self.factor()
-        else:
-            result = self.atom()
-            if self.peek() == "^":
-                self.take()
-                is_e = result.op == "number" and result.value == math.e
-                result = node("exp", [self.factor()]) if is_e else node("pow", [result, self.factor()])
-        return result
-
-    def bracketed(self) -> list[Expr]:
+            sign = self.take().text
+            factor = self._factor()
+            return node("neg", [factor]) if sign == "-" else factor
+        base = self._atom()
+        if self.peek() != "^":
+            return base
         self.take()
-        inside = [self.formula()]
-        while self.after_formula() == ",":
-            inside.append(self.formula())
-        return inside
+        exponent = self._factor()
+        if base.op == "number" and base.value == math.e:
+            return node("exp", [exponent])
+        return node("pow", [base, exponent])
 
-    def after_formula(self) -> str:
-        if (sign := self.take().text) in COMPARISONS:
+    def _arguments(self) -> list[Expr]:
+        """Read an opening bracket, formulas with commas between them, and the closing bracket."""
+        self.take()
+        arguments = [self.formula()]
+        while self.take_separator() == ",":
+            arguments.append(self.formula())
+        return arguments
+
+    def _bracketed(self) -> Expr:
+        formula, *others = self._arguments()
+        if others:
+            raise self.stray_comma()
+        return formula
+
+    def take_separator(self) -> str:
+        """Consume what ends a formula, which is a comma, a closing bracket or nothing, and refuse any other sign."""
+        sign = self.take().text
+        if sign in COMPARISONS:
             raise self.error(f"“{sign}” can stand only in a choice such as if(x {sign} a, 1, 0); or write step(x - a)")
         if sign in ("and", "or", "not"):
             raise self.error(f"“{sign}” can stand only between the comparisons of an if(…) or a “when”")
@@ -152,191 +213,193 @@ class _Parser(OperatorParser[Token, Expr]):
         return sign
 
     def _is_bracketed_condition(self) -> bool:
-        """Whether the bracket that comes next holds a comparison, other than in a choice of its own."""
-        depth, choices = 0, list[int]()
-        for before, token in pairwise([self.tokens[-1], *self.tokens[self.at :]]):
+        """Return whether the bracket that comes next holds a comparison, other than in a choice of its own."""
+        depth = 0
+        choice_depths: list[int] = []  # of the brackets of the choices that are open
+        previous = _END
+        for token in self.tokens[self.at :]:
             if token.text in _CLOSERS:
                 depth += 1
-                choices += [depth] * (before.text == "if")
+                if previous.text == "if":
+                    choice_depths.append(depth)
             elif token.text in _CLOSERS.values():
-                choices, depth = [each for each in choices if each != depth], depth - 1
-            if not depth or (token.text in COMPARISONS and not choices):
-                return bool(depth)
+                if depth in choice_depths:
+                    choice_depths.remove(depth)
+                depth -= 1
+            if depth == 0:
+                return False
+            if token.text in COMPARISONS and not choice_depths:
+                return True
+            previous = token
         return False
 
-    def _comparison(self, form: ModelError) -> Expr:
-        if self.tokens[self.at] == Token("sign", "not"):
+    def _comparison(self, malformed: ModelError) -> Expr:
+        """Read a negated or bracketed condition, or a chain of comparisons such as 10 < t < 20."""
+        if self.tokens[self.at] == _NOT:
             self.take()
-            return negated(self._deeper(lambda: self._comparison(form)))
+            return negated(self._nested(lambda: self._comparison(malformed)))
         if self._is_bracketed_condition():
             self.take()
-            inside = self._deeper(lambda: self.condition(form))
+            inside = self._nested(lambda: self.condition(malformed))
             if self.take().text not in _CLOSERS.values():
-                raise form
+                raise malformed
             return inside
-        left, tests = self.formula(), []
-        while self.peek() in COMPARISONS:  # as in 10 < t < 20
-            sign, right = self.take().text, self.formula()
+        tests = []
+        left = self.formula()
+        while self.peek() in COMPARISONS:
+            sign = self.take().text
+            right = self.formula()
             tests.append(compared(left, sign, right))
             left = right
         if not tests:
-            raise form
+            raise malformed
         return self._joined_tests(both, tests)
 
     def _joined_tests(self, join: Callable[[Expr, Expr], Expr], tests: list[Expr]) -> Expr:
-        self._comparisons += len(tests) - 1
-        if self._comparisons >= _MOST_COMPARISONS:
+        self._joined_comparisons += len(tests) - 1
+        if self._joined_comparisons >= _MOST_COMPARISONS:
             raise self.error(f"a condition can have at most {_MOST_COMPARISONS} comparisons; split it into choices")
         return reduce(join, tests)
 
-    def condition(self, form: ModelError) -> Expr:
-        """`form` is the error if there is no comparison."""
-        alternatives, required = list[Expr](), [self._comparison(form)]
-        while (word := self.tokens[self.at]) in (Token("sign", "and"), Token("sign", "or")):
-            self.take()
-            if word.text == "or":
-                alternatives, required = [*alternatives, self._joined_tests(both, required)], []
-            required.append(self._comparison(form))
-        return self._joined_tests(either, [*alternatives, self._joined_tests(both, required)])
+    def condition(self, malformed: ModelError) -> Expr:
+        """Read comparisons joined by “and” and “or”, of which “and” binds more tightly. Raise `malformed` if none."""
+        alternatives = []
+        required = [self._comparison(malformed)]
+        while self.tokens[self.at] in (_AND, _OR):
+            if self.take() == _OR:
+                alternatives.append(self._joined_tests(both, required))
+                required = []
+            required.append(self._comparison(malformed))
+        alternatives.append(self._joined_tests(both, required))
+        return self._joined_tests(either, alternatives)
 
-    def choice(self) -> Expr:
-        form = self.error("a choice is written if(x < a, then, otherwise), with one of < <= > >= == !=")
+    def _choice(self) -> Expr:
+        """Read the brackets after “if”."""
+        malformed = self.error("a choice is written if(x < a, then, otherwise), with one of < <= > >= == !=")
         if self.take().text not in _CLOSERS:
-            raise form
-        self._comparisons = 0
-        test = self.condition(form)
-        if self.peek() != "," or len(rest := self.bracketed()) != 2:  # the comma stands in for a bracket
-            raise form
-        is_single = set(test.args[1:]) == {ONE, ZERO}
-        return (
-            node("if", [test.args[0], *(rest if test.args[1] is ONE else rest[::-1])])
-            if is_single
-            else whether(test, *rest)
-        )
+            raise malformed
+        self._joined_comparisons = 0
+        test = self.condition(malformed)
+        if self.peek() != ",":
+            raise malformed
+        branches = self._arguments()  # the comma stands in for the opening bracket
+        if len(branches) != 2:
+            raise malformed
+        is_one_comparison = set(test.args[1:]) == {ONE, ZERO}
+        if not is_one_comparison:
+            return whether(test, *branches)
+        # The test is itself a choice between 1 and 0, so the branches can take the places of those.
+        if test.args[1] is ZERO:
+            branches.reverse()
+        return node("if", [test.args[0], *branches])
 
-    def table(self, kind: str) -> Expr:
-        form = self.error(f"a table is written {kind}(t, 0: 1, 10: 0.5), with each time before a colon")
+    def _table(self, kind: str) -> Expr:
+        """Read the brackets after “table” or “steps”. A comma may follow the last point."""
+        malformed = self.error(f"a table is written {kind}(t, 0: 1, 10: 0.5), with each time before a colon")
         self.take()
         args = [self.formula()]
-        while (sign := self.take().text) == "," and self.peek() != ")":
+        separator = self.take().text
+        while separator == "," and self.peek() != ")":
             args.append(self.formula())
             if self.take().text != ":":
-                raise form
+                raise malformed
             args.append(self.formula())
-        if len(args) < 3 or (self.take().text if sign == "," else sign) != ")":
-            raise form
-        if not names_in(*args):
-            return written_out(kind, args)
-        return node(kind, args)
+            separator = self.take().text
+        if separator == ",":
+            separator = self.take().text
+        if len(args) < 3 or separator != ")":
+            raise malformed
+        return node(kind, args) if names_in(*args) else written_out(kind, args)
 
-    def own_function(self, word: str) -> Expr:
-        (arguments, body), given = self.functions[word], self.bracketed()
+    def _own_function(self, word: str) -> Expr:
+        """Read the brackets after one of the text's functions, and return its body with those values."""
+        arguments, body = self._scope.functions[word]
+        given = self._arguments()
         if len(given) != len(arguments):
-            raise self.error(f"{word} takes {len(arguments)} value{'s' * (len(arguments) > 1)}, not {len(given)}")
+            values = "value" if len(arguments) == 1 else "values"
+            raise self.error(f"{word} takes {len(arguments)} {values}, not {len(given)}")
         return substitute([body], dict(zip(map(name, arguments), given, strict=True)))[0]
 
-    def single(self) -> Expr:
-        first, *more = self.bracketed()
-        if more:
-            raise self.stray_comma()
-        return first
+    def _number(self, text: str) -> Expr:
+        value = float(text)
+        if math.isinf(value):
+            raise self.error(f"{quoted(text)} is too large a number; change units")
+        significant_digits = text.lower().split("e")[0].strip("0.")
+        if value == 0 and significant_digits:
+            raise self.error(f"{quoted(text)} is too small a number; change units")
+        return number(value)
 
-    def stray_comma(self) -> ModelError:
-        return self.error("a comma has no meaning here; write decimals with a point, and separate statements by “;”")
+    def _missing_operand(self, sign: str) -> ModelError:
+        """Return the error for a sign, just consumed, that stands where a number or a name should."""
+        if self.at > 1:
+            return self.error(f"a number or name is missing after “{self.tokens[self.at - 2].text}”; add one")
+        return self.error(f"a number or name is missing before “{sign}”" if sign else "a formula is missing")
 
-    def atom(self) -> Expr:
+    def _atom(self) -> Expr:
         if self.peek() in _CLOSERS:
-            return self.single()
-        token = self.take()
-        if token.kind == "number":
-            if math.isinf(value := float(token.text)) or (value == 0 and token.text.lower().split("e")[0].strip("0.")):
-                raise self.error(f"{quoted(token.text)} is too {'large' if value else 'small'} a number; change units")
-            return number(value)
-        if token.kind == "sign":
-            if self.at > 1:
-                raise self.error(f"a number or name is missing after “{self.tokens[self.at - 2].text}”; add one")
-            raise self.error(
-                f"a number or name is missing before “{token.text}”" if token.text else "a formula is missing"
-            )
-        if token.text == "if":
-            return self.choice()
-        if token.kind == "function" and token.text in self.functions:
-            return self.own_function(token.text)
-        if token.kind == "function" and token.text in TABLES:
-            return self.table(token.text)
-        is_function = token.kind == "function" or (token.text in RESERVED and token.text != "t")
-        return self.function(token.text) if is_function else self.named(token.text)
+            return self._bracketed()
+        kind, text, _ = self.take()
+        if kind == "number":
+            return self._number(text)
+        if kind == "sign":
+            raise self._missing_operand(text)
+        if text == "if":
+            return self._choice()
+        if kind == "function" and text in self._scope.functions:
+            return self._own_function(text)
+        if kind == "function" and text in TABLES:
+            return self._table(text)
+        if kind == "function" or (text in RESERVED and text != "t"):
+            return self._built_in_function(text)
+        return self._named(text)
 
-    def function(self, function: str) -> Expr:
+    def _built_in_function(self, function: str) -> Expr:
         if self.peek() not in _CLOSERS:
             raise self.error(f"{function} is a function, and needs brackets: {function}(x)")
-        first, *more = self.bracketed()
+        arguments = self._arguments()
         if function == "sum":
-            if not more:
+            *letters, total = arguments
+            if not letters:
                 raise self.error("a sum is written sum(j, …), with an index before its comma")
-            *letters, body = first, *more
-            return reduce(lambda inner, letter: node("sum", [letter, inner]), letters[::-1], body)
-        if function == "mod":
-            if len(more) != 1:
-                raise self.error("mod takes two values, as in mod(t, 7)")
-            return node(function, [first, *more])
-        if function not in ("min", "max"):
-            if more:
-                raise self.error(f"{function} takes one value, as in {function}(x); decimals are written with a point")
-            return node(function, [first])
-        if not 1 <= len(more) <= 3:
-            raise self.error(f"{function} takes two to four values, as in {function}(a, b)")
-        for each in more:
-            first = node(function, [first, each])
-        return first
+            for letter in reversed(letters):
+                total = node("sum", [letter, total])
+            return total
+        if function in ("min", "max"):
+            if not 2 <= len(arguments) <= 4:
+                raise self.error(f"{function} takes two to four values, as in {function}(a, b)")
+            return reduce(lambda left, right: node(function, [left, right]), arguments)
+        if function == "mod" and len(arguments) != 2:
+            raise self.error("mod takes two values, as in mod(t, 7)")
+        if function != "mod" and len(arguments) != 1:
+            raise self.error(f"{function} takes one value, as in {function}(x); decimals are written with a point")
+        return node(function, arguments)
 
-    def named(self, word: str) -> Expr:
-        value = number(math.pi) if word == "pi" and not self.has_pi else name(word)
+    def _named(self, word: str) -> Expr:
+        """Read a name with any (t), (0) or (t - delay) after it. Any other bracket is left, to be a factor."""
+        value = number(math.pi) if word == "pi" and not self._scope.has_pi else name(word)
         if self.peek() != "(" or word == "t":
             return value
-        if (self.peek(1), self.peek(2)) == ("t", ")") and value.op == "name":
+        ahead = [token.text for token in self.tokens[self.at + 1 : self.at + 6]]
+        if ahead[:2] == ["t", ")"] and value.op == "name":
             self.at += 3
             return value
-        if stem_of(word) not in self.varying:
+        if stem_of(word) not in self._scope.varying:
             return value
-        if (self.peek(1), self.peek(2)) == ("0", ")"):
-            if not self.start_of:
+        if ahead[:2] == ["0", ")"]:
+            if not self._start_of:
                 raise self.error(f"{word}(0) can be used only in another start; give that value a name, and use it")
             self.at += 3
-            return self.start_of(word)
-        ahead = [token.text for token in self.tokens[self.at + 1 : self.at + 6]]
-        if ahead[0] != "t" and [ahead[0], *ahead[2:]] != ["-", "+", "t", ")"]:
-            return value
-        time = self.single()
-        rest = [term for term in time.args if term is not TIME]
-        if time.op != "add" or len(rest) != len(time.args) - 1 or all(term.op != "neg" for term in rest):
+            return self._start_of(word)
+        is_delay_first = ahead[0] == "-" and ahead[2:] == ["+", "t", ")"]  # as in S(-tau + t)
+        if ahead[0] == "t" or is_delay_first:
+            return node("past", [value, self._delay(word)])
+        return value
+
+    def _delay(self, word: str) -> Expr:
+        """Read the (t - delay) of a past value of `word`, and return the delay."""
+        time = self._bracketed()
+        offsets = [term for term in time.args if term is not TIME]
+        if time.op != "add" or len(offsets) != len(time.args) - 1 or all(term.op != "neg" for term in offsets):
             raise self.error(f"a past value is written {word}(t - delay); to multiply, write {word}*(…)")
-        delay = [neg(term) if term.op == "neg" else node("neg", [term]) for term in rest]
-        return node("past", [value, node("add", delay) if len(delay) > 1 else delay[0]])
-
-
-def parse_formula(
-    tokens: Sequence[Token],
-    line: int,
-    varying: Collection[str] = (),
-    has_pi: bool = False,
-    start_of: Callable[[str], Expr] | None = None,
-    functions: Mapping[str, Function] = {},
-) -> Expr:
-    """`varying` holds the names that have past values, and `start_of` says what S(0) stands for."""
-    parser = _Parser(tokens, line, varying, has_pi, start_of, functions)
-    formula = parser.formula()
-    if parser.after_formula():
-        raise parser.stray_comma()
-    return formula
-
-
-def parse_condition(
-    tokens: Sequence[Token], line: int, varying: Collection[str], has_pi: bool, functions: Mapping[str, Function]
-) -> Expr:
-    parser = _Parser(tokens, line, varying, has_pi, None, functions)
-    form = parser.error("“when” needs a comparison, as in “when I > 500: …”")
-    condition = parser.condition(form)
-    if parser.peek():
-        raise form
-    return condition
+        terms = [neg(term) if term.op == "neg" else node("neg", [term]) for term in offsets]
+        return node("add", terms) if len(terms) > 1 else terms[0]

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
-from hivdash.formats.tokens import Statement, lines_of, statements
+from hivdash.formats.statements import Statement, statements
+from hivdash.formats.tokens import lines_of
 from hivdash.models.groups import Family, entry_name
 from hivdash.models.model import Model
 from hivdash.models.names import spelt
@@ -35,15 +36,16 @@ class _List(NamedTuple):
 def _list_in(statement: Statement, families: Mapping[str, Family]) -> _List | None:
     """Return the entries that a statement sets, or None if it is of another kind."""
     match = _TARGET.match(statement.code)
-    if not match or not (family := families.get(spelt(match["stem"]))):
+    if not match or spelt(match["stem"]) not in families:
         return None
-    subscripts = [spelt(each.strip()) for each in match["subscripts"].split(",")]
+    family = families[spelt(match["stem"])]
+    subscripts = [spelt(subscript.strip()) for subscript in match["subscripts"].split(",")]
     if len(subscripts) != len(family.axes):
         return None
-    letters = {each: axis.labels for each, axis in zip(subscripts, family.axes, strict=True) if each in axis.names}
+    letters = {word: axis.labels for word, axis in zip(subscripts, family.axes, strict=True) if word in axis.names}
     suffix = "(0)" if match["start"] else ""
     bindings = (dict(zip(letters, labels, strict=True)) for labels in product(*letters.values()))
-    targets = [entry_name(family.name, (binding.get(each, each) for each in subscripts)) for binding in bindings]
+    targets = [entry_name(family.name, (binding.get(word, word) for word in subscripts)) for binding in bindings]
     row_length = len(list(letters.values())[-1]) if letters else 1
     return _List(statement, [target + suffix for target in targets], row_length)
 
@@ -51,9 +53,10 @@ def _list_in(statement: Statement, families: Mapping[str, Family]) -> _List | No
 def _values_span(code: str, statement: Statement) -> Span | None:
     """Find a statement's values, without any slider's range, in a text whose labels and comments are blanked out."""
     left, _, right = statement.code.partition("=")
-    target, values = (r"[\s;]*".join(map(re.escape, re.findall(r"[^\s;]+", each))) for each in (left, right))
+    target, values = (r"[\s;]*".join(map(re.escape, re.findall(r"[^\s;]+", side))) for side in (left, right))
     line_start = sum(len(line) + 1 for line in code.split("\n")[: statement.line - 1])
-    if not (match := re.compile(rf"(?<!\w){target}\s*=\s*({values})").search(code, line_start)):
+    match = re.compile(rf"(?<!\w){target}\s*=\s*({values})").search(code, line_start)
+    if not match:
         return None
     return match.start(1), match.start(1) + len(_SLIDER_RANGE.sub("", match[1]).rstrip(" ,"))
 
@@ -90,7 +93,8 @@ def _cell_spans(values: str, listed: _List) -> list[Span]:
 
 def _replacements(values: str, listed: _List, new: Mapping[str, str]) -> list[tuple[Span, str]]:
     """Return the parts of a list's values to replace, each with its new text. There are none if that cannot be done."""
-    cells, targets = _cell_spans(values, listed), listed.targets
+    cells = _cell_spans(values, listed)
+    targets = listed.targets
     if len(cells) == len(targets):
         return [(cell, new[target]) for cell, target in zip(cells, targets, strict=True) if target in new]
     # One value stands for all the entries. It becomes a list once most of them have values of their own.
@@ -111,21 +115,24 @@ def with_lists_updated(text: str, model: Model) -> str:
     """
     if not model.dynamics.groups.families:
         return text
-    lines, own_length = lines_of(text.rstrip()), len(lines_of(model.text.rstrip()))
+    lines = lines_of(text.rstrip())
+    own_length = len(lines_of(model.text.rstrip()))
     added = {line: match for line in lines[own_length:] if (match := _ADDED_LINE.fullmatch(line))}
     if not added:
         return text
     unplaced = {match["target"]: match["value"] for match in added.values()}
     own = "\n".join(lines[:own_length])
     code = _LABEL_OR_COMMENT.sub(lambda match: " " * len(match[0]), own)
-    lists = [listed for each in statements(own) if (listed := _list_in(each, model.dynamics.groups.families))]
+    families = model.dynamics.groups.families
+    lists = [listed for statement in statements(own) if (listed := _list_in(statement, families))]
     # Of the statements that set an entry, the one that sets the fewest counts.
     longest_first = sorted(lists, key=lambda listed: -len(listed.targets))
     owners = {target: listed for listed in longest_first for target in listed.targets}
     replacements: list[tuple[int, int, str]] = []
     for listed in lists:
         new = {target: unplaced[target] for target in listed.targets if target in unplaced and owners[target] is listed}
-        if not new or not (span := _values_span(code, listed.statement)):
+        span = _values_span(code, listed.statement) if new else None
+        if not span:
             continue
         if parts := _replacements(code[span[0] : span[1]], listed, new):
             replacements += [(span[0] + start, span[0] + end, value) for (start, end), value in parts]

@@ -1,11 +1,12 @@
 """Prints formulas. `Notation` walks the tree, and each language says how it writes the parts."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
+from hivdash.models.flows import Route
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, comparison
 from hivdash.models.formulas.shorthand import written_out
 from hivdash.numbers import exact
@@ -13,67 +14,83 @@ from hivdash.numbers import exact
 Printed = TypeVar("Printed")
 OPPOSITES = {">=": "<", "<=": ">", ">": "<=", "==": "!="}
 _BINDING = {"add": 1, "neg": 1, "mul": 2, "inv": 2, "pow": 3}
+_BINDING_OF_ATOM = 4
 # A part that a formula uses twice is printed twice, so a small graph can be a vast tree.
-_MOST_PRINTED, _CHECK_EVERY = 400_000, 500
+_MOST_PRINTED = 400_000
+_PARTS_BETWEEN_CHECKS = 500
 
 
 class Condition(NamedTuple):
+    """A comparison of two formulas."""
+
     left: Expr
     sign: str  # >=, <=, > or ==; in a test, also the opposite of one
     right: Expr
 
 
 def needs_brackets(inner: Expr, outer: str) -> bool:
-    binding = 1 if inner.op == "number" and inner.value < 0 else _BINDING.get(inner.op, 4)
+    """Return whether a formula needs brackets as an operand of the operation `outer`."""
+    is_negative_number = inner.op == "number" and inner.value < 0
+    binding = _BINDING["neg"] if is_negative_number else _BINDING.get(inner.op, _BINDING_OF_ATOM)
     return binding <= _BINDING[outer]
 
 
 def above_and_below(factors: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
-    """The factors of a product as those of one fraction."""
-    return [each for each in factors if each.op != "inv"], [each.args[0] for each in factors if each.op == "inv"]
+    """Sort the factors of a product into the numerator and the denominator of one fraction."""
+    numerator = [factor for factor in factors if factor.op != "inv"]
+    denominator = [factor.args[0] for factor in factors if factor.op == "inv"]
+    return numerator, denominator
 
 
 class Notation(ABC, Generic[Printed]):
-    _count = 0
+    """A printer of formulas, to be called with a formula. A subclass has a method for each kind of node."""
 
-    def __call__(self, x: Expr) -> Printed:
-        self._count += 1
-        if self._count % _CHECK_EVERY == 0:
+    _printed_parts = 0
+
+    def __call__(self, formula: Expr) -> Printed:
+        self._printed_parts += 1
+        if self._printed_parts % _PARTS_BETWEEN_CHECKS == 0:
             check_deadline()
-            if self._count > _MOST_PRINTED:
+            if self._printed_parts > _MOST_PRINTED:
                 raise WorkLimitError("the formulas are too long to write out; give their parts names of their own")
-        match x.op:
+        match formula.op:
             case "number":
-                return self.number(x.value)
+                return self.number(formula.value)
             case "name":
-                return self.name(x.value)
+                return self.name(formula.value)
             case "past":
-                return self.past(*x.args)
+                return self.past(*formula.args)
             case "neg":
-                return self.negation(*x.args)
+                return self.negation(*formula.args)
             case "add":
-                return self.sum(x.args)
-            case "mul" | "inv":
-                return self.product(x.args if x.op == "mul" else [x])
+                return self.sum(formula.args)
+            case "mul":
+                return self.product(formula.args)
+            case "inv":
+                return self.product([formula])
             case "pow":
-                return self.power(*x.args)
+                return self.power(*formula.args)
             case "if":
-                return self.choice(Condition(*comparison(x)), *x.args[1:])
+                return self.choice(Condition(*comparison(formula)), *formula.args[1:])
             case "table" | "steps":
-                return self.table(x.op, x.args)
-        return self.call(x.op, x.args)
+                return self.table(formula.op, formula.args)
+        return self.call(formula.op, formula.args)
 
     def table(self, kind: str, args: Sequence[Expr]) -> Printed:
+        """Print a table, given its variable and then each key and value. By default it is written out as choices."""
         return self(written_out(kind, args))
 
-    def test(self, x: Expr) -> Printed:
-        """A tree of choices that ends in 1 and 0, as comparisons joined by and and or."""
-        if x.op != "if":
-            return self.condition(Condition(x, "!=", ZERO))
-        holds, (then, otherwise) = Condition(*comparison(x)), x.args[1:]
+    def test(self, formula: Expr) -> Printed:
+        """Print a tree of choices whose leaves are 1 and 0, as comparisons joined by “and” and “or”."""
+        if formula.op != "if":
+            return self.condition(Condition(formula, "!=", ZERO))
+        then, otherwise = formula.args[1:]
+        holds = Condition(*comparison(formula))
         fails = holds._replace(sign=OPPOSITES[holds.sign])
         if then is ZERO or otherwise is ONE:
-            holds, fails, then, otherwise = fails, holds, otherwise, then
+            holds, fails = fails, holds
+            then, otherwise = otherwise, then
+        # The test is now (holds and then) or (fails and otherwise), less whatever a leaf makes needless.
         first = self.condition(holds) if then is ONE else self.both(self.condition(holds), self.test(then))
         if otherwise is ZERO:
             return first
@@ -81,75 +98,95 @@ class Notation(ABC, Generic[Printed]):
         return self.either(first, second)
 
     @abstractmethod
-    def condition(self, condition: Condition) -> Printed: ...
+    def condition(self, condition: Condition) -> Printed:
+        """Print one comparison."""
 
     @abstractmethod
-    def both(self, comparison: Printed, test: Printed) -> Printed: ...
+    def both(self, comparison: Printed, test: Printed) -> Printed:
+        """Join a printed comparison and a printed test by “and”."""
 
     @abstractmethod
-    def either(self, first: Printed, second: Printed) -> Printed: ...
+    def either(self, first: Printed, second: Printed) -> Printed:
+        """Join two printed tests by “or”."""
 
     @abstractmethod
-    def number(self, value: float) -> Printed: ...
+    def number(self, value: float) -> Printed:
+        """Print a number."""
 
     @abstractmethod
-    def name(self, label: str) -> Printed: ...
+    def name(self, label: str) -> Printed:
+        """Print a name, which may be t."""
 
     @abstractmethod
-    def past(self, value: Expr, delay: Expr) -> Printed: ...
+    def past(self, value: Expr, delay: Expr) -> Printed:
+        """Print what a value was one delay ago."""
 
     @abstractmethod
-    def negation(self, x: Expr) -> Printed: ...
+    def negation(self, x: Expr) -> Printed:
+        """Print −x."""
 
     @abstractmethod
     def sum(self, terms: Sequence[Expr]) -> Printed:
-        """Those that are subtracted are negations."""
+        """Print a sum, in which the terms that are subtracted are negations."""
 
     @abstractmethod
     def product(self, factors: Sequence[Expr]) -> Printed:
-        """Those that divide are inverses."""
+        """Print a product, in which the factors that divide are inverses."""
 
     @abstractmethod
-    def power(self, base: Expr, exponent: Expr) -> Printed: ...
+    def power(self, base: Expr, exponent: Expr) -> Printed:
+        """Print a power."""
 
     @abstractmethod
-    def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> Printed: ...
+    def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> Printed:
+        """Print a choice between two values."""
 
     @abstractmethod
-    def call(self, function: str, args: Sequence[Expr]) -> Printed: ...
+    def call(self, function: str, args: Sequence[Expr]) -> Printed:
+        """Print a call of a built-in function, given by our name for it."""
 
 
 class Text(Notation[str]):
-    """Our own language. Others that are written in a line differ from it in a few parts."""
+    """Prints formulas as our language does. Other languages that are written in a line override a few parts."""
 
     def __init__(self, spell: Callable[[str], str] = str, times: str = "*") -> None:
-        self._spell, self._times = spell, times
+        """Set up a printer that writes each name by `spell`, and a product with the sign `times`."""
+        self._spell = spell
+        self._times = times
 
     def within(self, inner: Expr, outer: str) -> str:
+        """Print an operand of the operation `outer`, in brackets if it needs them."""
         return f"({self(inner)})" if needs_brackets(inner, outer) else self(inner)
 
     def number(self, value: float) -> str:
+        """Print a number so that it reads back exactly."""
         return exact(value)
 
     def name(self, label: str) -> str:
+        """Print a name in the chosen spelling."""
         return self._spell(label)
 
     def past(self, value: Expr, delay: Expr) -> str:
+        """Print a past value as S(t - tau)."""
         return f"{self(value)}(t - {self.within(delay, 'add')})"
 
     def negation(self, x: Expr) -> str:
+        """Print -x."""
         return "-" + self.within(x, "neg")
 
     def sum(self, terms: Sequence[Expr]) -> str:
+        """Print a sum as a + b - c."""
         first, *rest = terms
         pieces = [self(first) if first.op == "neg" else self.within(first, "add")]
         for term in rest:
-            pieces += (
-                [" - ", self.within(term.args[0], "add")] if term.op == "neg" else [" + ", self.within(term, "add")]
-            )
+            if term.op == "neg":
+                pieces += [" - ", self.within(term.args[0], "add")]
+            else:
+                pieces += [" + ", self.within(term, "add")]
         return "".join(pieces)
 
     def product(self, factors: Sequence[Expr]) -> str:
+        """Print a product as a*b/c."""
         pieces = ["1"] if factors[0].op == "inv" else []
         for factor in factors:
             if factor.op == "inv":
@@ -159,34 +196,59 @@ class Text(Notation[str]):
         return "".join(pieces)
 
     def power(self, base: Expr, exponent: Expr) -> str:
+        """Print a power as a^b."""
         return f"{self.within(base, 'pow')}^{self.within(exponent, 'mul')}"
 
     def condition(self, condition: Condition) -> str:
+        """Print a comparison as a >= b."""
         return f"{self(condition.left)} {condition.sign} {self(condition.right)}"
 
     def both(self, comparison: str, test: str) -> str:
+        """Join by “and”, with brackets round a test that holds an “or”."""
         return f"{comparison} and ({test})" if " or " in test else f"{comparison} and {test}"
 
     def either(self, first: str, second: str) -> str:
+        """Join two tests by “or”."""
         return f"{first} or {second}"
 
     def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
+        """Print a choice as if(a >= b, then, otherwise)."""
         return f"if({self.condition(condition)}, {self(then)}, {self(otherwise)})"
 
     def call(self, function: str, args: Sequence[Expr]) -> str:
+        """Print a call as f(a, b)."""
         return f"{function}({', '.join(map(self, args))})"
 
 
-class _OwnText(Text):
+class _TextWithTables(Text):
+    """Our own language, which unlike the others can write a table as its points."""
+
     def table(self, kind: str, args: Sequence[Expr]) -> str:
         points = (f"{self(key)}: {self(value)}" for key, value in zip(args[1::2], args[2::2], strict=True))
         return f"{kind}({self(args[0])}, {', '.join(points)})"
 
 
 def condition_text(test: Expr, spell: Callable[[str], str] = str, times: str = "*") -> str:
-    return _OwnText(spell, times).test(test)
+    """Return the condition of an event in our language."""
+    return _TextWithTables(spell, times).test(test)
 
 
-def formula_text(x: Expr, spell: Callable[[str], str] = str, times: str = "*") -> str:
-    """With the defaults, a text that parses to the same formula."""
-    return _OwnText(spell, times)(x)
+def formula_text(formula: Expr, spell: Callable[[str], str] = str, times: str = "*") -> str:
+    """Return a formula in our language. With the default arguments, the text parses to the same formula."""
+    return _TextWithTables(spell, times)(formula)
+
+
+def route_text(route: Route) -> str:
+    """Return the ends of a flow as a text writes them: “S -> I”, “-> S” or “I ->”."""
+    source, target = route
+    return f"{source or ''} -> {target or ''}".strip()
+
+
+def reaction_text(changes: Iterable[tuple[str, int]]) -> str:
+    """Return the ends of a reaction, such as “2 P + Q -> R”, from its change in each state."""
+    products: list[str] = []
+    reactants: list[str] = []
+    for state, change in changes:
+        side = products if change > 0 else reactants
+        side.append(state if abs(change) == 1 else f"{abs(change)} {state}")
+    return route_text((" + ".join(reactants), " + ".join(products)))

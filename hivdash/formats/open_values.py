@@ -1,4 +1,4 @@
-"""The values that a translation leaves as “?”, and files that supply them by name."""
+"""Finds the values that a translation leaves as “?”, and fills them by name from a file of values."""
 
 import csv
 import math
@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from hivdash.errors import InputError
 from hivdash.formats.imports.scripts.supplied import plain_name, value_for
-from hivdash.formats.outline import constant
 from hivdash.formats.printed.numerals import Context, UnclearNumber, without_markup
 from hivdash.formats.printed.units import read_unit
 from hivdash.formats.printed.values import is_read_alike, read_value
+from hivdash.formats.statement_parts import constant
 from hivdash.numbers import exact, parse_number
 
 _OPEN = re.compile(
@@ -24,9 +24,13 @@ _ASSIGNED = re.compile(r"""(?:^|[{;,])\s*["']?([^\W\d][\w.]{0,60}(?:\(0\))?)["']
 _NOT_A_VALUE = re.compile(r'[#"“=]|^\[|^\([\d, ]+\)$|^1/[^\W\d]|^\d+,(?!000)\d+$')
 _TWO_NUMBERS = re.compile(r"[\d.]+ [\d.]")
 _MOST_LINES = 2000
+_LONGEST_LINE = 1000
+_MOST_CELLS = 9
 
 
 class OpenValue(NamedTuple):
+    """A statement such as “beta = ?”, whose value the user has yet to give."""
+
     name: str
     line: int
     label: str
@@ -44,17 +48,27 @@ class _AsPrinted(float):
         return value
 
 
+def _written(value: float) -> str:
+    return value.text if isinstance(value, _AsPrinted) else exact(value)
+
+
 def open_values(text: str) -> list[OpenValue]:
+    """Return the values that a text leaves open, in the order of their lines."""
     matches = enumerate(map(_OPEN.match, text.split("\n")), 1)
     return [OpenValue(match["name"], line, match["label"] or "") for line, match in matches if match]
 
 
 def with_values(text: str, numbers: Mapping[str, float]) -> str:
+    """Return a text in which each open value that `numbers` has is filled in."""
+
     def filled(line: str) -> str:
-        if (match := _OPEN.match(line)) and (value := value_for(match["name"], numbers)) is not None:
-            written = value.text if isinstance(value, _AsPrinted) else exact(value)
-            return line[: match.start("mark")] + written + line[match.end("mark") :]
-        return line
+        match = _OPEN.match(line)
+        if not match:
+            return line
+        value = value_for(match["name"], numbers)
+        if value is None:
+            return line
+        return line[: match.start("mark")] + _written(value) + line[match.end("mark") :]
 
     return "\n".join(map(filled, text.split("\n")))
 
@@ -80,7 +94,8 @@ def _cell_value(cell: str) -> float | None:
 def _assigned_value(text: str) -> float | None:
     """Return the value that a text begins with. A comment, or the next entry of a list, may follow it."""
     for end in (r'[#"]', r'[#;"]| %', r'[#;"}]| %|,(?!\d)'):
-        if (value := _cell_value(re.split(end, text, maxsplit=1)[0])) is not None:
+        value = _cell_value(re.split(end, text, maxsplit=1)[0])
+        if value is not None:
             is_decimal_comma = re.fullmatch(r"\s*\d+,\d+\W*", text) and not re.search(r",000\b", text)
             return None if is_decimal_comma else value
     return None
@@ -90,13 +105,13 @@ def _row_value(cells: list[str]) -> float | None:
     """Return the one value among the cells of a row, with the unit of time that another cell may give."""
     values = {cell: value for cell in cells if (value := _cell_value(cell)) is not None}
     clear = [cell for cell in cells if cell in values and not math.isnan(values[cell])]
-    if len(candidates := clear or list(values)) != 1:
+    candidates = clear or list(values)
+    if len(candidates) != 1:
         return None
     value = values[candidates[0]]
     units = [unit for cell in cells if (unit := read_unit(without_markup(cell))) and unit.times]
     if len(units) == 1 and units[0].divisor == 1:
-        number = value.text if isinstance(value, _AsPrinted) else exact(value)
-        return _cell_value(f"{number} {units[0].in_words()}") or value
+        return _cell_value(f"{_written(value)} {units[0].in_words()}") or value
     return value
 
 
@@ -104,19 +119,24 @@ def _pairs(lines: list[str]) -> Iterator[tuple[str, float | None]]:
     """Yield names and values from lines such as beta = 0.3, from a table with a row for each, or from two rows."""
     for line in lines:
         yield from ((match[1], _assigned_value(line[match.end() :])) for match in _ASSIGNED.finditer(line))
-    delimiter = next((each for each in "\t|&;," if each in lines[0]), " ")
-    lines = [line.strip().strip("|").removesuffix("\\\\") if delimiter in "|&" else line for line in lines]
+    delimiter = next((sign for sign in "\t|&;," if sign in lines[0]), " ")
+    if delimiter in "|&":  # a table in Markdown or LaTeX
+        lines = [line.strip().strip("|").removesuffix("\\\\") for line in lines]
     rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
-    if len(rows) == 2 and len(rows[0]) == len(rows[1]) and None not in map(_cell_value, rows[1]):
+    has_names_above_values = len(rows) == 2 and len(rows[0]) == len(rows[1]) and None not in map(_cell_value, rows[1])
+    if has_names_above_values:
         rows = list(map(list, zip(*rows, strict=True)))
     for name, *cells in filter(None, rows):
         if "=" in name or cells[:1] in (["="], ["<-"]):
             continue
-        whole = _cell_value(" ".join(cells)) if delimiter == " " and not _TWO_NUMBERS.match(" ".join(cells)) else None
-        yield without_markup(name), whole or _row_value(cells[:9])
+        value = None
+        rest_of_line = " ".join(cells)
+        if delimiter == " " and not _TWO_NUMBERS.match(rest_of_line):  # one value can have spaces, as in 0.1 per day
+            value = _cell_value(rest_of_line)
+        yield without_markup(name), value or _row_value(cells[:_MOST_CELLS])
 
 
 def listed_numbers(text: str) -> dict[str, float]:
     """Return the numbers that a file of values gives, by name."""
-    lines = [line[:1000] for line in text.splitlines()[:_MOST_LINES] if line.strip()] or [""]
+    lines = [line[:_LONGEST_LINE] for line in text.splitlines()[:_MOST_LINES] if line.strip()] or [""]
     return {plain_name(name): value for name, value in _pairs(lines) if value is not None}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from hivdash.models.names import GREEK
 
-_SAME_AS = str.maketrans(
+_TO_USUAL_SIGNS = str.maketrans(
     {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("·×⋅∙∗•", "*"), **dict.fromkeys("′’ʹ´", "'")}
     | {"÷": "/", "∕": "/", "⁄": "/", "→": "->", "⟶": "->", "∆": "Δ", "∂": "d", "≤": "<=", "≥": ">=", "≠": "!="}
 )
@@ -23,20 +23,24 @@ _LAYOUT = re.compile(
 _COMMANDS = {"cdot": "*", "times": "*", "ln": "log", "partial": "d", "geq": ">=", "leq": "<=", "to": "->"}
 _NUMERATOR = re.compile(r"\s*[d∂𝑑]\s*\w*(?:\(t\))?\s*")
 _DENOMINATOR = re.compile(r"\s*[d∂𝑑]\s*[t𝑡]\b")
+_DEEPEST_BRACES = 30
 
 
 def without_layout(line: str) -> str:
-    """A line without the marks that only arrange a system of equations on the page."""
-    line = _TALL_BRACKETS.sub(" ", _LAYOUT.sub(" ", line) if "\\" in line or "&=" in line else line)
-    return line.replace("\\{", "(").replace("\\}", ")")
+    """Return a line without the marks that only arrange a system of equations on the page."""
+    if "\\" in line or "&=" in line:
+        line = _LAYOUT.sub(" ", line)
+    return _TALL_BRACKETS.sub(" ", line).replace("\\{", "(").replace("\\}", ")")
 
 
 def _from_latex(code: str) -> str:
+    """Return a formula in LaTeX as one in our language."""
+
     def command(match: re.Match[str]) -> str:
         word = match[1].removeprefix("var")
         return " " + (GREEK.get(word) or _COMMANDS.get(word, word))
 
-    for _ in range(30):  # from the innermost braces outwards
+    for _ in range(_DEEPEST_BRACES):  # from the innermost braces outwards
         before = code
         code = re.sub(rf"\\(?:mathrm|mathit|text|operatorname){_GROUP}", r"\1", code)
         code = re.sub(r"_\{(\w+)\}", r"_\1", code)
@@ -48,25 +52,33 @@ def _from_latex(code: str) -> str:
         if code == before:
             break
     code = re.sub(r"\\([A-Za-z]+)", command, code)
+    # Each fraction was given a * before it, which must go where no factor precedes it.
     return re.sub(r"([-+*/=(,:]\s*)\*(?=\(\()", r"\1", code).strip()
 
 
+def _with_prime(dotted: re.Match[str]) -> str:
+    """Write a name with Newton's dot as that name with a prime."""
+    return "".join(filter(None, dotted.groups())) + "'"
+
+
 def plain(code: str) -> str:
-    """A formula in the usual characters, however it was typed or pasted. Greek letters stay."""
+    """Return a formula in the usual characters, however it was typed or pasted. Greek letters stay."""
     if "\\" in code or "_{" in code:
         code = _from_latex(code)
     if not code.isascii():
-        code = _DOTTED.sub(lambda dot: "".join(filter(None, dot.groups())) + "'", unicodedata.normalize("NFD", code))
-    code = _RAISED.sub(lambda raised: f"^({raised[0]})", code.translate(_SAME_AS))
-    return unicodedata.normalize("NFKC", code).translate(_SAME_AS)
+        code = _DOTTED.sub(_with_prime, unicodedata.normalize("NFD", code))
+    code = _RAISED.sub(lambda raised: f"^({raised[0]})", code.translate(_TO_USUAL_SIGNS))
+    return unicodedata.normalize("NFKC", code).translate(_TO_USUAL_SIGNS)
 
 
-def continues(before: Sequence[str], line: str) -> str | None:
-    """What joins a line to the unfinished statement `before` it, or None if it begins one of its own."""
-    last, line = before[-1].rstrip(), line.strip()
-    if len(before) == 1 and _NUMERATOR.fullmatch(last) and _DENOMINATOR.match(line):
+def continuation_sign(before: Sequence[str], line: str) -> str | None:
+    """Return what joins a line to the lines `before` it, or None if it begins a statement of its own."""
+    last = before[-1].rstrip()
+    line = line.strip()
+    if len(before) == 1 and _NUMERATOR.fullmatch(last) and _DENOMINATOR.match(line):  # dS above dt, from a PDF
         return "/"
     if ":" in line or ("=" in line and not line.startswith("=")) or re.match("[-−–]>", line):
         return None
-    opens = line[:1].translate(_SAME_AS) in ("+", "-", "*", "/", "=")
-    return " " if opens or last[-1:].translate(_SAME_AS) in ("+", "-", "*", "/", "=", "(") else None
+    begins_with_sign = line[:1].translate(_TO_USUAL_SIGNS) in ("+", "-", "*", "/", "=")
+    is_last_unfinished = last[-1:].translate(_TO_USUAL_SIGNS) in ("+", "-", "*", "/", "=", "(")
+    return " " if begins_with_sign or is_last_unfinished else None

@@ -1,4 +1,7 @@
-"""The questions that a model's reading leaves open. Each answer is a line for its text."""
+"""Asks what the reading of a model's structure leaves open. Each answer is a line to add to the model's text.
+
+An *exit* is a term by which hosts leave a state without entering a living one; see `models.reading.result.Exit`.
+"""
 
 import re
 from collections import defaultdict
@@ -14,37 +17,55 @@ from hivdash.models.renaming import Names
 
 _MOST_TERMS = 6
 _MOST_PARTIAL_ANSWERS = 4
+_PREVALENCE_DEPENDS = " The prevalence depends on it."
 
 
 class Answer(NamedTuple):
+    """One answer to a question: the words on its button, and the statement that it adds to the text."""
+
     label: str
     lines: str
 
 
 class Question(NamedTuple):
+    """A question about a model, with the answers that it offers."""
+
     text: str
     answers: list[Answer]
 
 
 def in_symbols(model: Model, formula: Expr) -> str:
-    return formula_text(formula, lambda each: model.notation.symbols.get(each, each), "·")
+    """Return a formula as the page shows it, in the model's symbols."""
+    return formula_text(formula, lambda word: model.notation.symbols.get(word, word), "·")
 
 
 def one_group_each(exits: list[Exit]) -> list[Exit]:
-    """Of those that differ only in their groups, the first."""
-    kinds = [(stem_of(each.state), re.sub(r"\[.*?\]", "", formula_text(each.rate))) for each in exits]
-    return [each for place, each in enumerate(exits) if "[" not in each.state or kinds[place] not in kinds[:place]]
+    """Return the exits, keeping only the first of those that differ in nothing but their groups."""
+    kept = []
+    seen = set()
+    for way_out in exits:
+        without_groups = stem_of(way_out.state), re.sub(r"\[.*?\]", "", formula_text(way_out.rate))
+        if "[" not in way_out.state or without_groups not in seen:
+            kept.append(way_out)
+        seen.add(without_groups)
+    return kept
 
 
 def terms_of(model: Model, all_exits: list[Exit]) -> str:
+    """Return the rates of some exits as a short list for a sentence."""
     exits = one_group_each(all_exits)
-    shown = [in_symbols(model, each.rate) for each in exits[:_MOST_TERMS]]
-    shown[-1:] = [each + " and likewise in each group" * (len(exits) < len(all_exits)) for each in shown[-1:]]
-    return ", ".join(shown) + f" and {len(exits) - _MOST_TERMS} more" * (len(exits) > _MOST_TERMS)
+    text = ", ".join(in_symbols(model, way_out.rate) for way_out in exits[:_MOST_TERMS])
+    if len(exits) < len(all_exits):
+        text += " and likewise in each group"
+    if len(exits) > _MOST_TERMS:
+        text += f" and {len(exits) - _MOST_TERMS} more"
+    return text
 
 
 def added_note(model: Model) -> str:
-    if not (added := model.roles.reading.added):
+    """Return a sentence on the states that were added to the text's list of the infected, or "" if none were."""
+    added = model.roles.reading.added
+    if not added:
         return ""
     carry, they_are = ("carries", "it is") if len(added) == 1 else ("carry", "they are")
     return f"{model.notation.listed(added)} {carry} infection too, so {they_are} counted as infected."
@@ -56,24 +77,24 @@ def death_name(model: Model, way_out: Exit) -> str:
     That is a parameter which no other kind of exit has, or else the class that it fills, or the state that it leaves.
     """
     infected = {model.state_names[i] for i in model.infected}
-    exits = [each for each in model.roles.reading.exits if each.fate != "natural death" or each.state in infected]
-    others = [each for each in exits if (each.fate, each.sink) != (way_out.fate, way_out.sink)]
-    shared = names_in(*(each.rate for each in others))
+    exits = [other for other in model.roles.reading.exits if other.fate != "natural death" or other.state in infected]
+    of_other_kinds = [other for other in exits if (other.fate, other.sink) != (way_out.fate, way_out.sink)]
+    shared = names_in(*(other.rate for other in of_other_kinds))
     parameters = model.equations.parameters_in(model.equations.inline(way_out.rate))
-    own = [each for each in parameters if each not in shared]
+    own = [parameter for parameter in parameters if parameter not in shared]
     return stem_of(own[0] if own else way_out.sink or way_out.state)
 
 
-def _deaths_line(model: Model, exits: list[Exit]) -> str:
-    return f"deaths: {', '.join(dict.fromkeys(death_name(model, each) for each in exits)) or 'none'}"
+def _deaths_line(model: Model, exits: list[Exit], *more_names: str) -> str:
+    names = dict.fromkeys([*(death_name(model, way_out) for way_out in exits), *more_names])
+    return f"deaths: {', '.join(names) or 'none'}"
 
 
 def _partial_answers(model: Model, fatal: list[Exit], unknown: list[Exit]) -> list[Answer]:
     """Return an answer for each of a few open classes or exits, in which it alone stands for death."""
-    sinks = list(dict.fromkeys(stem_of(each.sink or "") for each in unknown))
+    sinks = list(dict.fromkeys(stem_of(way_out.sink or "") for way_out in unknown))
     if all(sinks) and 1 < len(sinks) <= _MOST_PARTIAL_ANSWERS:
-        known = [death_name(model, each) for each in fatal]
-        return [Answer(f"Only {x} holds the dead", f"deaths: {', '.join(dict.fromkeys([*known, x]))}") for x in sinks]
+        return [Answer(f"Only {sink} holds the dead", _deaths_line(model, fatal, sink)) for sink in sinks]
     by_name = defaultdict[str, list[Exit]](list)
     for way_out in unknown:
         by_name[death_name(model, way_out)].append(way_out)
@@ -85,44 +106,49 @@ def _partial_answers(model: Model, fatal: list[Exit], unknown: list[Exit]) -> li
     ]
 
 
-def _new_class(model: Model, exits: list[Exit]) -> Answer:
-    """An equation for the class that is left out. It pairs with the outflows, so nothing else changes."""
+def _new_state_answer(model: Model, exits: list[Exit]) -> Answer:
+    """Offer an equation for the class that is left out. It pairs with the outflows, so nothing else changes."""
     state = Names(model.dynamics.all_names, RESERVED).fresh("R")
-    natural = model.roles.reading.natural_rates.get(exits[0].state, add())
-    rate = add(*(each.rate for each in exits), neg(mul(natural, name(state))))
+    natural_death_rate = model.roles.reading.natural_rates.get(exits[0].state, add())
+    rate = add(*(way_out.rate for way_out in exits), neg(mul(natural_death_rate, name(state))))
     return Answer(f"They live on: add a state {state} for them", f"{state}' = {formula_text(rate)}")
 
 
 def deaths_question(model: Model) -> Question | None:
+    """Return the question that must be answered before deaths can be counted, or None if there is none."""
     reading = model.roles.reading
     if reading.rivals or reading.doubt:
         return population_question(model)
-    if not (unknown := reading.exits_with("unknown")):
+    unknown = reading.exits_with("unknown")
+    if not unknown:
         return None
     fatal = reading.exits_with("disease death")
     dying = Answer("They die", _deaths_line(model, fatal + unknown))
     living = Answer("They live on", _deaths_line(model, fatal))
-    has_no_class = not any(each.sink for each in unknown) and not reading.undecided
+    has_no_class = not any(way_out.sink for way_out in unknown) and not reading.undecided
     if reading.size is None and has_no_class and reading.natural_rates and not model.dynamics.groups:
-        living = _new_class(model, unknown + reading.exits_with("lives on"))
-    states = model.notation.listed(dict.fromkeys(each.state for each in unknown))
+        living = _new_state_answer(model, unknown + reading.exits_with("lives on"))
+    states = model.notation.listed(dict.fromkeys(way_out.state for way_out in unknown))
     answers = [dying, living, *_partial_answers(model, fatal, unknown)]
     return Question(f"What becomes of those who leave {states} by {terms_of(model, unknown)}?", answers)
 
 
 def size_answer(size: Expr) -> Answer:
+    """Return the answer that gives the size of the population as a formula."""
     text = formula_text(size)
     return Answer("The states are shares of 1" if text == "1" else f"It is {text}", f"people: {text}")
 
 
 def _people_answer(model: Model, label: str, states: Iterable[str]) -> Answer:
     chosen = set(states)
-    return Answer(label, f"people: {', '.join(model.notation.shortened(x for x in model.state_names if x in chosen))}")
+    in_model_order = (state for state in model.state_names if state in chosen)
+    return Answer(label, f"people: {', '.join(model.notation.shortened(in_model_order))}")
 
 
 def _doubt_question(model: Model, doubt: Doubt) -> Question:
     """Return the question about states that may or may not be in the same unit as the hosts."""
-    doubtful, hosts = model.notation.listed(doubt.states), model.roles.reading.states_of("host")
+    doubtful = model.notation.listed(doubt.states)
+    hosts = model.roles.reading.states_of("host")
     if doubt.check == "infected hosts are counted":
         answers = [
             _people_answer(model, "Hosts", [*hosts, *doubt.states]),
@@ -136,34 +162,43 @@ def _doubt_question(model: Model, doubt: Doubt) -> Question:
     return Question(text, [_people_answer(model, "Yes, add them up", hosts)])
 
 
+def _rivals_question(model: Model) -> Question:
+    """Return the question for a model with several populations, such as people and mosquitoes."""
+    reading = model.roles.reading
+    answers = [Answer(model.notation.listed(states), f"people: {', '.join(states)}") for states in reading.rivals]
+    everyone = ", ".join(reading.states_of("host", "total"))
+    answers.append(Answer("All together, as the text sizes them", f"people: {everyone}"))
+    return Question("Which states are the population whose prevalence you want?", answers)
+
+
 def population_question(model: Model) -> Question | None:
+    """Return the question that must be answered before a prevalence can be shown, or None if there is none."""
     reading = model.roles.reading
     if not model.infected or reading.size is not None:
         return None
     if reading.doubt:
         return _doubt_question(model, reading.doubt)
     if reading.rivals:
-        answers = [Answer(model.notation.listed(each), f"people: {', '.join(each)}") for each in reading.rivals]
-        everyone = Answer(
-            "All together, as the text sizes them", f"people: {', '.join(reading.states_of('host', 'total'))}"
-        )
-        return Question("Which states are the population whose prevalence you want?", [*answers, everyone])
-    hosts, sizes = reading.states_of("host"), list(map(size_answer, reading.likely_sizes))
-    has_healthy = len(hosts) > len(model.cases)
-    if has_healthy and (question := deaths_question(model)):
-        return question._replace(text=f"{question.text} The prevalence depends on it.")
-    if has_healthy and (surviving := reading.exits_with("lives on")):
+        return _rivals_question(model)
+    hosts = reading.states_of("host")
+    sizes = [size_answer(size) for size in reading.likely_sizes]
+    if len(hosts) <= len(model.cases):
+        return Question("The susceptible have no state. How large is the population?", sizes)
+    if question := deaths_question(model):
+        return question._replace(text=question.text + _PREVALENCE_DEPENDS)
+    only_hosts = f"Count only {model.notation.listed(hosts)}"
+    if surviving := reading.exits_with("lives on"):
         text = f"Those who leave by {terms_of(model, surviving)} are in no state. How large is the population?"
-        only = Answer(f"Count only {model.notation.listed(hosts)}", f"people: {', '.join(hosts)}")
-        return Question(text, [_new_class(model, surviving), *sizes, only])
-    if has_healthy:
-        only = _people_answer(model, f"Count only {model.notation.listed(hosts)}", hosts)
-        return Question("The equations do not show who is alive. How large is the population?", [*sizes, only])
-    return Question("The susceptible have no state. How large is the population?", sizes)
+        answers = [_new_state_answer(model, surviving), *sizes, Answer(only_hosts, f"people: {', '.join(hosts)}")]
+        return Question(text, answers)
+    answers = [*sizes, _people_answer(model, only_hosts, hosts)]
+    return Question("The equations do not show who is alive. How large is the population?", answers)
 
 
 def infected_question(model: Model) -> Question | None:
-    if model.infected or not (suggested := model.roles.reading.suggested):
+    """Return a question that suggests the infected states, if the text lists none and the equations point to some."""
+    suggested = model.roles.reading.suggested
+    if model.infected or not suggested:
         return None
     opening = "Is it" if len(suggested) == 1 else "Are they"
     text = f"R₀ needs to know who is infected. {opening} {model.notation.listed(suggested)}?"
@@ -171,13 +206,15 @@ def infected_question(model: Model) -> Question | None:
 
 
 def reading_notes(model: Model) -> list[Note]:
-    """For those who do not see the page: what was completed, and what is open."""
-    questions = (ask(model) for ask in (infected_question, population_question, deaths_question))
-    open_ones = {each.text.removesuffix(" The prevalence depends on it."): each for each in filter(None, questions)}
-    texts = [
-        f"{text} Answer with "
-        + (" or ".join(f"“{answer.lines}”" for answer in each.answers) or "a “people:” line")
-        + "."
-        for text, each in open_ones.items()
-    ]
-    return [Note(None, text) for text in (added_note(model), *texts) if text]
+    """Return notes on what the reading completed and what it leaves open, for those who do not see the page."""
+    notes = []
+    if added := added_note(model):
+        notes.append(Note(None, added))
+    answers_by_question = {}  # so that what is asked for two reasons appears once
+    for ask in (infected_question, population_question, deaths_question):
+        if question := ask(model):
+            answers_by_question[question.text.removesuffix(_PREVALENCE_DEPENDS)] = question.answers
+    for text, answers in answers_by_question.items():
+        lines = " or ".join(f"“{answer.lines}”" for answer in answers) or "a “people:” line"
+        notes.append(Note(None, f"{text} Answer with {lines}."))
+    return notes

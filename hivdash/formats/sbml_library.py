@@ -1,4 +1,4 @@
-"""libSBML is large and slow to load, so it is loaded when a file first needs it."""
+"""Loads libSBML. It is large and slow to load, so that is put off until a file first needs it."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ from hivdash.errors import InputError
 
 
 def library() -> Any:
+    """Return the libsbml module, or raise `InputError` if it is not installed."""
     try:
         import libsbml
     except ImportError:

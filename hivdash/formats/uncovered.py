@@ -20,6 +20,7 @@ _WHITE_NOISE = re.compile(
 
 
 def _reason(line: str) -> str | None:
+    """Return why a line belongs to a kind of model that is not covered, or None if nothing suggests that it does."""
     left, equals, right = line.replace("<-", "=").partition("=")
     if not equals or ":" in left:
         return None
@@ -36,6 +37,7 @@ def _reason(line: str) -> str | None:
 
 
 def uncovered_kind(text: str) -> ModelError | None:
+    """Return an error for the first line that is fractional, discrete in time or stochastic, if there is one."""
     for number, line in enumerate(LINE_BREAK.split(text), 1):
         if reason := _reason(line.partition("#")[0][:_LONGEST_LINE]):
             return ModelError(number, reason)

@@ -11,9 +11,9 @@ from hivdash.formats.event_statements import event_text
 from hivdash.formats.imports.draft import OWN, Draft, Item, array_of, one_line, own
 from hivdash.formats.imports.folding import Folder, Statement
 from hivdash.formats.imports.operations import PI
-from hivdash.formats.notation import formula_text
+from hivdash.formats.notation import formula_text, reaction_text
 from hivdash.formats.outline import MAX_DEFINITIONS, MAX_PARAMETERS, MAX_STATES
-from hivdash.formats.text import MAX_CHARACTERS, reaction_text
+from hivdash.formats.text import MAX_CHARACTERS
 from hivdash.models.formulas.expression import (
     ONE,
     RESERVED,

@@ -1,4 +1,4 @@
-"""The values of a vector or matrix, listed with commas or pasted from a spreadsheet."""
+"""Reads the values of a vector or matrix, listed with commas or pasted from a spreadsheet."""
 
 import math
 import re
@@ -17,8 +17,8 @@ _ROW = re.compile(rf"(?:{_WORD}\s+)?[\[(]?{_NUMBER}(?:[\s,/]+{_NUMBER})*[\])]*,?
 _BRACKETED = re.compile(rf"\[([\s,;\[\]]*{_NUMBER}(?:[\s,;\[\]]+{_NUMBER})+[\s,\]]*)\]")
 
 
-def goes_on_in(first: str, last: str, line: str) -> bool:
-    """Whether a line is a further row of the list that the statement `first` opens."""
+def is_further_row(first: str, last: str, line: str) -> bool:
+    """Return whether `line` is a further row of the list that begins with `first`, and so far ends with `last`."""
     if not _LIST_OPENING.match(first) or "=" in line or ":" in line:
         return False
     if last.endswith(("=", ",")):
@@ -27,10 +27,14 @@ def goes_on_in(first: str, last: str, line: str) -> bool:
     return bool(_ROW.fullmatch(line) and (_ROW.fullmatch(last_row) or _LABELS.fullmatch(last_row)))
 
 
-def _at_outer_commas(text: str) -> list[str]:
-    items, depth = [""], 0
+def _split_at_outer_commas(text: str) -> list[str]:
+    items = [""]
+    depth = 0
     for character in text:
-        depth += (character in "([{") - (character in ")]}")
+        if character in "([{":
+            depth += 1
+        elif character in ")]}":
+            depth -= 1
         if character == "," and not depth:
             items.append("")
         else:
@@ -40,44 +44,53 @@ def _at_outer_commas(text: str) -> list[str]:
 
 def _cells(row: str) -> list[str]:
     row = row.strip().removesuffix(",")
-    return row.split() if _CELLS.fullmatch(row) else _at_outer_commas(row)
+    return row.split() if _CELLS.fullmatch(row) else _split_at_outer_commas(row)
+
+
+def _check_order(pasted: list[str], labels: tuple[str, ...], line: int) -> None:
+    if tuple(map(spelt, pasted)) != labels:
+        listed = quoted(", ".join(pasted))
+        raise ModelError(line, f"the labels {listed} must be the index's, in its order: {', '.join(labels[:8])}")
 
 
 def _without_labels(rows: list[list[str]], axes: list[Index], line: int) -> list[list[str]]:
-    """A spreadsheet's heading row and first column, which must name the groups in the text's order."""
-    across, down = axes[-1].labels, axes[0].labels
-
-    def refuse_order(found: list[str], wanted: tuple[str, ...]) -> None:
-        if list(map(spelt, found)) != list(wanted):
-            listed = quoted(", ".join(found))
-            raise ModelError(line, f"the labels {listed} must be the index's, in its order: {', '.join(wanted[:8])}")
-
-    words = rows[0][0].split() if len(rows) > 1 and len(rows[0]) == 1 else []
-    is_numbered_heading = len(rows) == len(down) + 1 and len(axes) == 2 and tuple(rows[0]) == across
-    if len(words) > 1 and _LABELS.fullmatch(rows[0][0]):
-        refuse_order(words[-len(across) :], across)
-    rows = rows[1:] if is_numbered_heading or (len(words) > 1 and _LABELS.fullmatch(rows[0][0])) else rows
-    has_room = len(rows) == len(down) and all(len(row) == 1 + len(across) ** (len(axes) - 1) for row in rows)
-    if has_room and all(spelt(row[0]) in down for row in rows):
-        refuse_order([row[0] for row in rows], down)
+    """Remove a spreadsheet's heading row and first column, which must name the groups in the text's order."""
+    row_labels, column_labels = axes[0].labels, axes[-1].labels
+    top = rows[0]
+    if len(rows) > 1 and len(top) == 1 and _LABELS.fullmatch(top[0]):  # a row of words is not cut into cells
+        _check_order(top[0].split()[-len(column_labels) :], column_labels, line)
+        rows = rows[1:]
+    elif len(axes) == 2 and len(rows) == len(row_labels) + 1 and tuple(top) == column_labels:
+        rows = rows[1:]
+    labelled_length = 1 + len(column_labels) ** (len(axes) - 1)
+    has_room_for_labels = len(rows) == len(row_labels) and all(len(row) == labelled_length for row in rows)
+    if has_room_for_labels and all(spelt(row[0]) in row_labels for row in rows):
+        _check_order([row[0] for row in rows], row_labels, line)
         return [row[1:] for row in rows]
     return rows
 
 
 def items_in(text: str, name: str, axes: list[Index], line: int) -> list[str]:
-    """One formula for all the entries, or one for each. `axes` are the indices that the statement leaves free."""
+    """Return the formulas on the right side of a statement: one for all the entries, or one for each, row by row.
+
+    `axes` are the indices that the statement leaves free.
+    """
     if not axes:
         return [text]
     if bracketed := _BRACKETED.fullmatch(text.strip()):
         text = re.sub(r"[\[\]]", " ", bracketed[1])
     rows = [_cells(row) for row in text.split(ROW_END) if row.strip()] or [[""]]
     rows = _without_labels(rows, axes, line)
-    items, sizes = [item for row in rows for item in row], [len(axis.labels) for axis in axes]
+    items = [item for row in rows for item in row]
+    sizes = [len(axis.labels) for axis in axes]
     if len(items) not in (1, math.prod(sizes)):
-        shape = f" ({' by '.join(map(str, sizes))}, row by row)" * (len(sizes) > 1)
-        hint = "; write decimals with a point" * bool(re.search(r"\d,\d+\s+\d", text))
-        wanted = f"{name} needs {math.prod(sizes)} values{shape}, or one for all"
-        raise ModelError(line, f"{wanted}, and this lists {len(items)}{hint}")
-    if len(axes) == 2 and len(rows) == sizes[0] and (odd := [i for i, x in enumerate(rows, 1) if len(x) != sizes[1]]):
-        raise ModelError(line, f"row {odd[0]} of {name} has {len(rows[odd[0] - 1])} values, and needs {sizes[1]}")
+        shape = f" ({' by '.join(map(str, sizes))}, row by row)" if len(sizes) > 1 else ""
+        reason = f"{name} needs {math.prod(sizes)} values{shape}, or one for all, and this lists {len(items)}"
+        if re.search(r"\d,\d+\s+\d", text):
+            reason += "; write decimals with a point"
+        raise ModelError(line, reason)
+    if len(axes) == 2 and len(rows) == sizes[0]:
+        for number, row in enumerate(rows, 1):
+            if len(row) != sizes[1]:
+                raise ModelError(line, f"row {number} of {name} has {len(row)} values, and needs {sizes[1]}")
     return items

@@ -1,36 +1,29 @@
-"""The outline of a text with indices. Its statements are parsed once, and then written out for each group."""
+"""Makes the outline of a text with indices. Its statements are parsed once, and then written out for each group."""
 
 import math
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
-from hivdash.errors import ModelError, quoted
-from hivdash.formats.event_statements import EventStatement
-from hivdash.formats.formula import parse_condition, parse_formula
+from hivdash.errors import ModelError
+from hivdash.formats.formula import Scope
+from hivdash.formats.indexed.events import expanded_events
 from hivdash.formats.indexed.expansion import Expansion, bindings
-from hivdash.formats.indexed.indices import INDEX_LINE, Binding, Indices, Reference
+from hivdash.formats.indexed.indices import Binding, Indices, Reference, is_index_line
 from hivdash.formats.indexed.lists import items_in
-from hivdash.formats.outline import (
-    MAX_DEFINITIONS,
-    MAX_FLOWS,
-    Entry,
-    Outline,
-    changes_in,
-    declared_name,
-    in_order,
-    split_range,
-)
+from hivdash.formats.outline import MAX_DEFINITIONS, MAX_FLOWS, Entry, Outline, in_dependency_order, target_text
 from hivdash.formats.pasted import plain
 from hivdash.formats.printed.statements import with_plain_numbers
-from hivdash.formats.tokens import Statement, Token, statements, tokens
+from hivdash.formats.statement_parts import changes_in, declared_name, split_range
+from hivdash.formats.statements import Statement, statements
+from hivdash.formats.tokens import Token, tokens
 from hivdash.formats.vocabulary import Vocabulary
 from hivdash.immutable import FrozenMapping
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, name, names_in, node, subexpressions, substitute
-from hivdash.models.groups import SCALE, Groups, Written, stem_of
+from hivdash.models.groups import SCALE, Family, Groups, Written, stem_of
 from hivdash.models.in_time.events import Event
+from hivdash.models.model import Note
 
 _MOST_COMPUTED = 400  # entries that a formula in the indices alone makes into parameters; more are definitions
 _ENDS_IN_BRACKETS = re.compile(r"(\w*)\s*\[[^\[\]]*\]$")
@@ -38,289 +31,337 @@ _ENDS_IN_BRACKETS = re.compile(r"(\w*)\s*\[[^\[\]]*\]$")
 
 @dataclass
 class _Template:
-    """A statement as it is written."""
+    """A statement as it is written, which stands for one statement for each binding of its letters."""
 
     kind: str  # flow, equation, start or value
     statement: Statement
     targets: dict[Reference, int]  # with a flow's change of each
-    right: str
-    span: tuple[float, float] | None = None
-    letters: list[str] = field(default_factory=list)
+    right: str  # the code after its “=” or colon
+    slider: tuple[float, float] | None = None
+    letters: list[str] = field(default_factory=list)  # of its targets
     tokens: list[list[Token]] = field(default_factory=list)  # of its one formula, or of each in its list
     formulas: list[Expr] = field(default_factory=list)
 
     @property
     def line(self) -> int:
+        """The line on which the statement begins."""
         return self.statement.line
 
     @property
     def target(self) -> Reference:
+        """The left side of a statement that is not a flow."""
         return next(iter(self.targets))
 
 
+class _Instance(NamedTuple):
+    """A template for one binding of its letters, with the formula that applies there."""
+
+    template: _Template
+    formula: Expr
+    binding: Binding
+
+
+def _start_placeholder(state: str) -> Expr:
+    """Return what stands for a start such as S[i](0) until the starts have been written out."""
+    return node("start", [name(state)])
+
+
 class IndexedOutline(Outline):
-    def __init__(self, listed: list[Statement]) -> None:
+    """The outline of a text with indices, in which each entry such as S[young] is a name of its own."""
+
+    def __init__(self, text_statements: list[Statement]) -> None:
         super().__init__()
-        self.indices = Indices(each for each in listed if _is_index_line(each))
+        self.indices = Indices(filter(is_index_line, text_statements))
         self._templates: list[_Template] = []
-        self._bodies: dict[str, Entry] = {}  # of the functions
-        for statement in (each for each in listed if not _is_index_line(each)):
-            self._sort(statement, self._bodies)
-        self.indices.declare([(target, each.line) for each in self._templates for target in each.targets])
-        stems = {target.stem for each in self._templates for target in each.targets}
-        self._plain_names = stems - self.indices.families.keys()
+        self._function_bodies: dict[str, Entry] = {}
+        for statement in text_statements:
+            if not is_index_line(statement):
+                self._sort(statement, self._function_bodies)
+        targets = [(target, template.line) for template in self._templates for target in template.targets]
+        self.indices.declare(targets)
+        self._plain_names = {target.stem for target, _ in targets} - self.indices.families.keys()
+        self._state_stems = {
+            target.stem for template in self._of_kind("flow", "equation") for target in template.targets
+        }
         self._expansion = Expansion(self.indices, self._plain_names)
-        self._state_stems = {x.stem for each in self._of("flow", "equation") for x in each.targets}
+
+        self._resolve_templates()
+        self._scope = Scope(self._varying_stems(), "pi" in self._plain_names, self.functions)
         self._parse_templates()
         self._write_out()
 
-    def _of(self, *kinds: str) -> list[_Template]:
-        return [each for each in self._templates if each.kind in kinds]
+    def formula(self, code: str, line: int) -> Expr:
+        """Parse a formula that stands in a heading, and write out its sums."""
+        vocabulary = self._vocabulary([])
+        resolved = vocabulary.resolve(self._join_references(tokens(plain(code), line), line), line)
+        vocabulary.refuse_unknown()
+        formula = self._scope.formula(resolved, line)
+        self._expansion.check(formula, (), line)
+        return self._expansion(formula, {})
+
+    def _of_kind(self, *kinds: str) -> list[_Template]:
+        return [template for template in self._templates if template.kind in kinds]
 
     def _add_flow(self, statement: Statement, ends: str, rate: str) -> None:
-        targets = {Reference.of(x, statement.line): n for x, n in changes_in(ends, statement.line, True).items()}
+        changes = changes_in(ends, statement.line, has_entries=True)
+        targets = {Reference.of(state, statement.line): change for state, change in changes.items()}
         self._templates.append(_Template("flow", statement, targets, rate))
 
-    def _add_equals(self, statement: Statement, kind: str, target: str, right: str, values: dict[str, Entry]) -> None:
+    def _add_assignment(
+        self, statement: Statement, kind: str, target: str, right: str, values: dict[str, Entry]
+    ) -> None:
         if kind == "function":
-            return super()._add_equals(statement, kind, target, right, values)
-        reference = Reference.of(declared_name(target, statement.line, True), statement.line)
+            super()._add_assignment(statement, kind, target, right, values)
+            return
+        reference = Reference.of(declared_name(target, statement.line, may_be_entry=True), statement.line)
         if any(shift for _, shift in reference.subscripts):
             raise ModelError(statement.line, f"{reference} cannot be set; shift the index on the right instead")
         self._templates.append(_Template(kind, statement, {reference: 1}, right))
 
-    def _read(self, template: _Template, text: str) -> list[Token]:
-        return self.indices.gathered(tokens(text, template.line), template.line, self._plain_names)
+    def _join_references(self, formula: list[Token], line: int) -> list[Token]:
+        return self.indices.join_references(formula, line, self._plain_names)
 
-    def _cut_up(self, template: _Template) -> None:
+    def _may_end_in_range(self, right: str) -> bool:
+        """Return whether a right side ends in square brackets that are neither subscripts nor a whole list."""
+        last = _ENDS_IN_BRACKETS.search(right)
+        if not last:
+            return False
+        is_entry = plain(last[1]).endswith(tuple(self.indices.families))
+        return not is_entry and bool(right[: last.end(1)].strip())
+
+    def _tokenise(self, template: _Template) -> None:
+        """Cut a template's right side into its slider's range and the tokens of each formula."""
+        line = template.line
         template.letters = self.indices.letters_in(template.targets)
-        right, last = template.right.rstrip(" ,."), _ENDS_IN_BRACKETS.search(template.right.rstrip(" ,."))
-        is_entry = last and any(map(plain(last[1]).endswith, self.indices.families))
-        if last and not is_entry and right[: last.start() + len(last[1])].strip():
-            right, template.span = split_range(right, template.line)
-        axes = [self.indices.by_letter[x] for x in template.letters] if template.kind in ("value", "start") else []
-        template.tokens = [self._read(template, x) for x in items_in(right, str(template.target), axes, template.line)]
+        right = template.right.rstrip(" ,.")
+        if self._may_end_in_range(right):
+            right, template.slider = split_range(right, line)
+        items = [right]
+        if template.kind in ("value", "start"):
+            axes = [self.indices.by_letter[letter] for letter in template.letters]
+            items = items_in(right, str(template.target), axes, line)
+        template.tokens = [self._join_references(tokens(item, line), line) for item in items]
 
-    def _resolved(self) -> None:
-        """Gives every word its meaning."""
-        for template in self._templates:
-            self._cut_up(template)
-        gather = partial(self.indices.gathered, plain_names=self._plain_names)
-        for entry in self._bodies.values():
-            entry.tokens = gather(entry.tokens, entry.line)
-        for event in self.event_statements:
-            event.timing = {key: gather(x, event.line) for key, x in event.timing.items()}
-            event.assignments = {key: gather(x, event.line) for key, x in event.assignments.items()}
-        vocabulary = self.vocabulary(self.notes)
-        for template in self._templates:
-            template.tokens = [vocabulary.resolve(each, template.line) for each in template.tokens]
-        self._resolve(vocabulary, [], self._bodies)
-
-    def vocabulary(self, notes: Any) -> Vocabulary:
+    def _vocabulary(self, notes: list[Note]) -> Vocabulary:
         indices = self.indices
         labels = (label for label in indices.labels if label.isidentifier())
         names = [*self._plain_names, *indices.families, *indices.by_letter, *labels]
         return Vocabulary(names, self._state_stems, notes, self.arguments)
 
-    def _find_varying(self) -> set[str]:
-        """The stems that change in time. A definition may build on the group before, so there is no order."""
-        listed = [(each.target.stem, [x for item in each.tokens for x in item]) for each in self._of("value")]
-        listed += [(function, entry.tokens) for function, entry in self._bodies.items()]
-        uses = [(stem, {stem_of(token.text) for token in its}) for stem, its in listed]
+    def _resolve_templates(self) -> None:
+        """Give every word in the templates, the functions and the events its meaning."""
+        for template in self._templates:
+            self._tokenise(template)
+        for body in self._function_bodies.values():
+            body.tokens = self._join_references(body.tokens, body.line)
+        for event in self.event_statements:
+            for formulas in (event.timing, event.assignments):
+                for key, formula in formulas.items():
+                    formulas[key] = self._join_references(formula, event.line)
+        vocabulary = self._vocabulary(self.notes)
+        for template in self._templates:
+            template.tokens = [vocabulary.resolve(item, template.line) for item in template.tokens]
+        self._resolve(vocabulary, [], self._function_bodies)
+
+    def _varying_stems(self) -> set[str]:
+        """Return the stems that change in time.
+
+        A definition may build on its own value in the group before, so the stems have no order to follow.
+        """
+        formulas = [(template.target.stem, item) for template in self._of_kind("value") for item in template.tokens]
+        formulas += [(function, body.tokens) for function, body in self._function_bodies.items()]
+        uses = [(stem, {stem_of(token.text) for token in formula}) for stem, formula in formulas]
         varying = {*self._state_stems, "t"}
         while more := {stem for stem, used in uses if used & varying} - varying:
             varying |= more
         return varying
 
     def _parse_templates(self) -> None:
-        self._resolved()
-        varying, has_pi = self._find_varying(), "pi" in self._plain_names
-        uses = {
-            each: {token.text for token in entry.tokens} - set(self.arguments[each])
-            for each, entry in self._bodies.items()
-        }
-        for function in in_order(self._bodies, uses, "{}"):
-            self._define_function(function, self._bodies[function], varying, has_pi)
-        self._context: dict[str, Any] = {"varying": varying, "has_pi": has_pi, "functions": self.functions}
+        bodies = self._function_bodies
+        for function in in_dependency_order(bodies, self._words_used(bodies)):
+            self._define_function(function, bodies[function], self._scope)
         for template in self._templates:
-            start_of = (lambda word: node("start", [name(word)])) if template.kind == "start" else None
-            parse = partial(parse_formula, line=template.line, start_of=start_of, **self._context)
-            template.formulas = list(map(parse, template.tokens))
+            start_of = _start_placeholder if template.kind == "start" else None
+            template.formulas = [self._scope.formula(item, template.line, start_of) for item in template.tokens]
             for formula in template.formulas:
                 self._expansion.check(formula, template.letters, template.line)
 
-    def _assigned(self, kind: str) -> dict[str, tuple[_Template, Expr, Binding]]:
-        """For each entry, its statement. One with fewer free indices overrules one with more."""
-        found: dict[str, tuple[_Template, Expr, Binding]] = {}
-        for template in self._of(kind):
-            self._check_size(template, len(found), MAX_DEFINITIONS)
-            for place, binding in enumerate(bindings(self.indices, template.letters)):
-                entry = self.indices.entry(template.target, binding) or ""
-                earlier = found[entry][0] if entry in found else None
-                if earlier and len(earlier.letters) == len(template.letters):
-                    what = {"equation": f"the equation of {entry}", "start": f"{entry}(0)"}.get(kind, entry)
-                    raise ModelError(template.line, f"{what} is set twice, here and on line {earlier.line}; remove one")
-                if not earlier or len(template.letters) < len(earlier.letters):
-                    found[entry] = template, template.formulas[place % len(template.formulas)], binding
-        return found
-
-    def _check_size(self, template: _Template, so_far: int, most: int) -> None:
+    def _check_size(self, template: _Template, so_far: int, limit: int) -> None:
         count = math.prod(len(self.indices.by_letter[letter].labels) for letter in template.letters)
-        if so_far + count > most:
-            raise ModelError(
-                template.line, f"this stands for {count} statements, and a model can have {most} of its kind"
-            )
+        if so_far + count > limit:
+            reason = f"this stands for {count} statements, and a model can have {limit} of its kind"
+            raise ModelError(template.line, reason)
 
-    def _entry(self, template: _Template, formula: Expr, binding: Binding) -> Entry:
-        self._expansion.line = template.line
-        return Entry(template.statement, template.tokens[0], template.span, self._expansion(formula, binding))
+    def _instances(self, kind: str) -> dict[str, _Instance]:
+        """Return the statement of some kind that sets each entry. One with fewer letters overrules one with more."""
+        instances: dict[str, _Instance] = {}
+        for template in self._of_kind(kind):
+            self._check_size(template, len(instances), MAX_DEFINITIONS)
+            for position, binding in enumerate(bindings(self.indices, template.letters)):
+                entry = self.indices.entry(template.target, binding) or ""
+                earlier = instances[entry].template if entry in instances else None
+                if earlier and len(earlier.letters) == len(template.letters):
+                    reason = f"{target_text(kind, entry)} is set twice, here and on line {earlier.line}; remove one"
+                    raise ModelError(template.line, reason)
+                if not earlier or len(template.letters) < len(earlier.letters):
+                    formula = template.formulas[position % len(template.formulas)]
+                    instances[entry] = _Instance(template, formula, binding)
+        return instances
 
-    def _routes(self) -> list[tuple[_Template, dict[str, int], Binding]]:
-        """Without the flows whose end lies past the last group, or that go from a group to itself."""
-        found: list[tuple[_Template, dict[str, int], Binding]] = []
-        for template in self._of("flow"):
-            self._check_size(template, len(found), MAX_FLOWS)
+    def _flow_changes(self, template: _Template, binding: Binding) -> dict[str, int]:
+        """Return a flow's change in each state. There is none if an end lies past the last group, or they cancel."""
+        changes: Counter[str] = Counter()
+        for target, change in template.targets.items():
+            state = self.indices.entry(target, binding)
+            if state is None:
+                return {}
+            changes[state] += change
+        return {state: change for state, change in changes.items() if change}
+
+    def _flow_instances(self) -> list[tuple[dict[str, int], _Instance]]:
+        flows: list[tuple[dict[str, int], _Instance]] = []
+        for template in self._of_kind("flow"):
+            self._check_size(template, len(flows), MAX_FLOWS)
             for binding in bindings(self.indices, template.letters):
-                changes: dict[str, int] = {}
-                for target, count in template.targets.items():
-                    entry = self.indices.entry(target, binding) or ""
-                    changes[entry] = changes.get(entry, 0) + count
-                if "" not in changes and any(changes.values()):
-                    found.append((template, {state: count for state, count in changes.items() if count}, binding))
-        return found
+                if changes := self._flow_changes(template, binding):
+                    flows.append((changes, _Instance(template, template.formulas[0], binding)))
+        return flows
 
-    def _list_states(self, rated: list[tuple[int, str]]) -> None:
-        """Family by family, and each in the order of its groups."""
-        lines: dict[str, int] = {}
-        for line, state in sorted(rated, key=lambda each: each[0]):
-            lines.setdefault(state, line)
-        for stem in dict.fromkeys(map(stem_of, lines)):
+    def _expanded(self, instance: _Instance) -> Entry:
+        template, formula, binding = instance
+        self._expansion.line = template.line
+        return Entry(template.statement, template.tokens[0], template.slider, self._expansion(formula, binding))
+
+    def _list_states(self, rate_lines: list[tuple[str, int]]) -> None:
+        """List the states family by family, each in the order of its groups, given the lines that give them rates."""
+        line_of_state: dict[str, int] = {}
+        line_of_stem: dict[str, int] = {}
+        for state, line in sorted(rate_lines, key=lambda state_and_line: state_and_line[1]):
+            line_of_state.setdefault(state, line)
+            line_of_stem.setdefault(stem_of(state), line)
+        for stem, first_line in line_of_stem.items():
             family = self.indices.families.get(stem)
-            # A group that no flow reaches stays as it starts.
-            for state in family.entries if family else [stem]:
-                self.states[state] = lines.get(state) or min(x for each, x in lines.items() if stem_of(each) == stem)
+            states = family.entries if family else [stem]
+            for state in states:  # a group that no flow reaches is a state too, and stays as it starts
+                self.states[state] = line_of_state.get(state, first_line)
 
-    def _parameter_stems(self, values: dict[str, tuple[_Template, Expr, Binding]]) -> set[str]:
-        """Those whose entries are all numbers."""
+    def _parameter_stems(self, values: dict[str, _Instance]) -> set[str]:
+        """Return the stems whose entries are all numbers, once any letters in their formulas are filled in."""
         sizes = Counter(map(stem_of, values))
-        stems, letters = set(sizes), self.indices.by_letter.keys() | self.indices.labels
-        for template in self._of("value"):
-            stem, used = template.target.stem, names_in(*template.formulas)
+        stems = set(sizes)
+        index_words = (self.indices.by_letter.keys() | self.indices.labels) - self._plain_names
+        for template in self._of_kind("value"):
+            stem = template.target.stem
+            used = names_in(*template.formulas)
             is_vast = len(template.formulas) == 1 and sizes[stem] > _MOST_COMPUTED
-            if used - (letters - self._plain_names) or (used and is_vast):
+            if used - index_words or (used and is_vast):
                 stems.discard(stem)
         return stems
 
     def _write_out(self) -> None:
-        equations, values, routes = self._assigned("equation"), self._assigned("value"), self._routes()
-        rated = [(template.line, state) for template, changes, _ in routes for state in changes]
-        self._list_states(rated + [(template.line, state) for state, (template, _, _) in equations.items()])
-        numbers = self._parameter_stems(values)
-        self._expansion.scaled = numbers & self.indices.families.keys()
+        """Fill in the outline, with one statement for each group."""
+        equations = self._instances("equation")
+        values = self._instances("value")
+        flows = self._flow_instances()
+        rate_lines = [(state, flow.template.line) for changes, flow in flows for state in changes]
+        rate_lines += [(state, equation.template.line) for state, equation in equations.items()]
+        self._list_states(rate_lines)
+        parameter_stems = self._parameter_stems(values)
+        self._expansion.scaled = parameter_stems & self.indices.families.keys()
         self._expansion.existing = {*self.states, *values}
-        self._check_names({each: Entry(template.statement, []) for each, (template, _, _) in values.items()})
-        entries = {each: self._entry(*given) for each, given in values.items()}
-        for each, entry in entries.items():
-            if stem_of(each) in numbers:
-                if stem_of(each) != each:
-                    self.parameters.setdefault(stem_of(each) + SCALE, replace(entry, range=None, formula=ONE))
-                self.parameters[each] = entry
-        defined = {each: entry for each, entry in entries.items() if each not in self.parameters}
-        uses = {each: names_in(entry.formula) for each, entry in defined.items()}
-        self.definitions = {each: defined[each] for each in in_order(defined, uses, "{}")}
-        self.equations = {state: self._entry(*given) for state, given in equations.items()}
-        for template, changes, binding in routes:
-            if (entry := self._entry(template, template.formulas[0], binding)).formula is not ZERO:
-                self._place_flow(changes, entry)
+        self._check_names({entry: Entry(value.template.statement, []) for entry, value in values.items()})
+
+        self._write_values(values, parameter_stems)
+        self.equations = {state: self._expanded(equation) for state, equation in equations.items()}
+        for changes, flow in flows:
+            expanded = self._expanded(flow)
+            if expanded.formula is not ZERO:
+                self._file_flow(changes, expanded)
         self._write_starts()
-        written_events = [event for each in self.event_statements for event in self._write_event(each)]
+        written_events = self._write_events()
+
         self._check_names({})
-        self._check_formulas(
-            {x for x in (*self.states, *self.definitions, "t") if stem_of(x) in self._context["varying"]}
-        )
-        self.groups = Groups(self.indices.listed, self._families(), self._written(numbers, written_events))
+        candidates = [*self.states, *self.definitions, "t"]
+        self._check_formulas({entry for entry in candidates if stem_of(entry) in self._scope.varying})
+        written = self._as_written(parameter_stems, written_events)
+        self.groups = Groups(self.indices.listed, self._labelled_families(), written)
+
+    def _write_values(self, values: dict[str, _Instance], parameter_stems: set[str]) -> None:
+        """Write out the parameters and the definitions. Each family of parameters gets a scale, which is 1."""
+        definitions = {}
+        for target, value in values.items():
+            entry = self._expanded(value)
+            stem = stem_of(target)
+            if stem not in parameter_stems:
+                definitions[target] = entry
+                continue
+            if stem != target:
+                self.parameters.setdefault(stem + SCALE, replace(entry, range=None, formula=ONE))
+            self.parameters[target] = entry
+        uses = {target: names_in(entry.formula) for target, entry in definitions.items()}
+        self.definitions = {target: definitions[target] for target in in_dependency_order(definitions, uses)}
 
     def _write_starts(self) -> None:
-        entries = {state: self._entry(*given) for state, given in self._assigned("start").items()}
-        inner = {
-            state: [x for x in subexpressions([entry.formula]) if x.op == "start"] for state, entry in entries.items()
+        """Write out the starts, and put into each the formulas of the other starts that it uses."""
+        starts = {state: self._expanded(start) for state, start in self._instances("start").items()}
+        placeholders = {
+            state: [part for part in subexpressions([entry.formula]) if part.op == "start"]
+            for state, entry in starts.items()
         }
-        uses = {state: names_in(*its) for state, its in inner.items()}
-        for state in in_order(entries, uses, "{}(0)"):
-            entry = entries[state]
-            for other in sorted(uses[state] - self.states.keys()):
-                raise ModelError(entry.line, f"{other}(0) is not a state's start; write out the starts that make it up")
-            known = {name(x): entries[x].formula if x in entries else ZERO for x in uses[state]}
-            replacements = {x: substitute([x.args[0]], known)[0] for x in inner[state]}
+        uses = {state: names_in(*parts) for state, parts in placeholders.items()}
+        for state in in_dependency_order(starts, uses, "(0)"):
+            entry = starts[state]
+            if not_states := uses[state] - self.states.keys():
+                advice = "write out the starts that make it up"
+                raise ModelError(entry.line, f"{min(not_states)}(0) is not a state's start; {advice}")
+            known = {name(other): starts[other].formula if other in starts else ZERO for other in uses[state]}
+            replacements = {part: substitute([part.args[0]], known)[0] for part in placeholders[state]}
             entry.formula = substitute([entry.formula], replacements)[0]
-        self.starts = entries
+        self.starts = starts
 
-    def _write_event(self, statement: EventStatement) -> list[Event]:
-        """An index in its timing makes one event for each group. Any other makes one assignment for each."""
-        line, expansion = statement.line, self._expansion
-        context: dict[str, Any] = self._context | {"line": line}
-        event = statement.event(partial(parse_formula, **context), partial(parse_condition, **context))
-        timing = [*event.schedule, *filter(None, [event.condition])]
-        outer = list(dict.fromkeys(letter for x in timing for letter in expansion.free_letters(x)))
-        targets = [Reference.of(target, line) for target in event.targets]
-        for formula in timing:
-            expansion.check(formula, outer, line)
-        for target, (_, formula) in zip(targets, event.assignments, strict=True):
-            if target.stem in self.indices.families:
-                self.indices.check(target, line)
-            elif target.subscripts:
-                raise ModelError(line, f"{quoted(str(target))} is no entry of a state or a parameter")
-            expansion.check(formula, [*outer, *self.indices.letters_in([target])], line)
-        for binding in bindings(self.indices, outer):
-            assignments: dict[str, Expr] = {}
-            for target, (_, formula) in zip(targets, event.assignments, strict=True):
-                inner = [letter for letter in self.indices.letters_in([target]) if letter not in outer]
-                for whole in ({**binding, **more} for more in bindings(self.indices, inner)):
-                    if entry := self.indices.entry(target, whole):
-                        # The new value is scaled where it is used, and must not be scaled twice.
-                        unscaled = {name(target.stem + SCALE): ONE}
-                        assignments[entry] = substitute([expansion(formula, whole)], unscaled)[0]
-            timed = replace(event, assignments=()).rewritten(partial(expansion, binding=binding))
-            occasion = event.occasion + "".join(f", {letter} = {label}" for letter, label in binding.items())
-            self.events.append(replace(timed, assignments=tuple(assignments.items()), occasion=occasion))
-            self.event_lines.append(line)
-        return [event]
+    def _write_events(self) -> list[Event]:
+        """Write out the events, and return them as they are written, with their indices."""
+        written = []
+        for statement in self.event_statements:
+            event = statement.parse(self._scope)
+            written.append(event)
+            for expanded in expanded_events(event, statement.line, self._expansion):
+                self.events.append(expanded)
+                self.event_lines.append(statement.line)
+        return written
 
-    def formula(self, code: str, line: int) -> Expr:
-        vocabulary = self.vocabulary([])
-        found = vocabulary.resolve(self.indices.gathered(tokens(plain(code), line), line, self._plain_names), line)
-        vocabulary.refuse_unknown()
-        self._expansion.check(formula := parse_formula(found, line, **self._context), (), line)
-        return self._expansion(formula, {})
-
-    def _families(self) -> FrozenMapping[str, Any]:
+    def _labelled_families(self) -> FrozenMapping[str, Family]:
+        """Return the families, each with the label of its most general statement that has one."""
         families = dict(self.indices.families)
-        for template in sorted(self._of("value", "start"), key=lambda each: len(each.letters)):
-            if (stem := template.target.stem) in families and (template.letters or not families[stem].label):
-                families[stem] = families[stem]._replace(label=template.statement.label or families[stem].label)
+        for template in sorted(self._of_kind("value", "start"), key=lambda template: len(template.letters)):
+            family = families.get(template.target.stem)
+            label = template.statement.label
+            if family and label and (template.letters or not family.label):
+                families[template.target.stem] = family._replace(label=label)
         return FrozenMapping(families)
 
-    def _written(self, numbers: set[str], events: list[Event]) -> Written:
-        definitions = [
-            (str(x.target), x.formulas[0] if len(x.formulas) == 1 else node("list", x.formulas))
-            for x in self._of("value")
-            if x.target.stem not in numbers
-        ]
+    def _as_written(self, parameter_stems: set[str], events: list[Event]) -> Written:
+        """Return the text's mathematics with its indices, for showing to a reader."""
+        definitions = []
+        for template in self._of_kind("value"):
+            if template.target.stem not in parameter_stems:
+                formulas = template.formulas
+                definitions.append(
+                    (str(template.target), formulas[0] if len(formulas) == 1 else node("list", formulas))
+                )
         flows = []
-        for each in self._of("flow"):
-            source, target = (next((str(x) for x, n in each.targets.items() if n * sign > 0), None) for sign in (-1, 1))
-            flows.append((source, target, each.formulas[0], each.statement.label))
-        equations = [(str(each.target), each.formulas[0]) for each in self._of("equation")]
+        for template in self._of_kind("flow"):
+            source = next((str(end) for end, change in template.targets.items() if change < 0), None)
+            target = next((str(end) for end, change in template.targets.items() if change > 0), None)
+            flows.append((source, target, template.formulas[0], template.statement.label))
+        equations = [(str(template.target), template.formulas[0]) for template in self._of_kind("equation")]
         return Written(tuple(definitions), tuple(flows), tuple(equations), tuple(events))
 
 
-def _is_index_line(statement: Statement) -> bool:
-    return bool(INDEX_LINE.fullmatch(plain(statement.code)))
-
-
 def outline_of(text: str) -> Outline:
-    """Of any text. Only one with an `index` line can have entries, so brackets elsewhere multiply as ever."""
-    listed, notes = with_plain_numbers(list(statements(text)))
-    outline = IndexedOutline(listed) if any(map(_is_index_line, listed)) else Outline.of(listed)
+    """Return the outline of any text. Only one with an `index` line has entries; elsewhere [ ] are plain brackets."""
+    text_statements, notes = with_plain_numbers(list(statements(text)))
+    has_indices = any(map(is_index_line, text_statements))
+    outline = IndexedOutline(text_statements) if has_indices else Outline.of(text_statements)
     outline.notes += notes
     return outline

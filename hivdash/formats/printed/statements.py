@@ -21,7 +21,7 @@ from hivdash.formats.printed.numerals import (
 )
 from hivdash.formats.printed.units import time_unit_of
 from hivdash.formats.printed.values import PrintedValue, is_read_alike, read_value
-from hivdash.formats.tokens import AsTyped, Statement, event_parts
+from hivdash.formats.statements import AsTyped, Statement, event_parts
 from hivdash.models.model import Note
 from hivdash.models.names import spelt
 from hivdash.numbers import exact, readable, rounded

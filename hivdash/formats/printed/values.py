@@ -9,7 +9,6 @@ from itertools import islice
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError, quoted
-from hivdash.formats.outline import constant, split_range
 from hivdash.formats.pasted import plain
 from hivdash.formats.printed.numerals import (
     DECIMAL,
@@ -22,6 +21,7 @@ from hivdash.formats.printed.numerals import (
     without_separators,
 )
 from hivdash.formats.printed.units import Unit, read_unit, time_unit_of
+from hivdash.formats.statement_parts import constant, split_range
 from hivdash.models.names import GREEK
 from hivdash.numbers import exact, rounded
 

@@ -1,0 +1,1 @@
+"""The passes that turn a text's outline into a `Model`. `formats.text.PASSES` gives their order."""
