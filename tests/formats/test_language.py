@@ -14,7 +14,7 @@ import pytest
 import hivdash
 from hivdash.formats.notation import formula_text
 from hivdash.formats.text import route_text
-from hivdash.models.formulas import codegen
+from hivdash.models.formulas import python_source
 from tests.cases import MODELS, TEXTS, age_groups, typed
 
 KNOWN = "a = 2; b = 3; c = 5; beta = 7; mu1 = 11; e = 13; lambda = 17; S' = 0*S; S(0) = 4\n"
@@ -214,8 +214,8 @@ def test_no_name_from_a_text_reaches_generated_code(monkeypatch):
     def keeping(function):
         return lambda source, *rest: sources.append(source) or function(source, *rest)
 
-    monkeypatch.setattr(codegen, "compile", keeping(builtins.compile), raising=False)
-    monkeypatch.setattr(codegen, "exec", keeping(builtins.exec), raising=False)
+    monkeypatch.setattr(python_source, "compile", keeping(builtins.compile), raising=False)
+    monkeypatch.setattr(python_source, "exec", keeping(builtins.exec), raising=False)
     text = "infected: I\nimport = 2; g0 = 1; out = 1\nI' = import*I*(out - I) - g0*I\nI(0) = 0.1"
     case = typed(text.replace("I", "__import__"))
     assert hivdash.simulate(case).states[-1] == pytest.approx(hivdash.analyse(case).endemic.vector) == [0.5]
