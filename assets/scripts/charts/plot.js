@@ -1,4 +1,4 @@
-// One chart's drawing: when to draw it in full, and when only to move its curves.
+// Draws one chart, and decides when to draw it in full and when only to move its curves.
 import { axesOf, unpacked } from "./figure.js";
 import { sized } from "./fitting.js";
 import { moveCurves, restoreAxes } from "./plotly-internals.js";
@@ -7,18 +7,25 @@ import { moveCurves, restoreAxes } from "./plotly-internals.js";
 /** @typedef {"drawn" | "zoomed" | "failed"} Status */
 
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false };
-/** @type {Set<Plot>} Those on the page. */
+const MOVABLE_KEYS = ["range", "uirevision", "dtick", "x"]; // what `moveCurves` can change without a full draw
+const REST = 300; // milliseconds without a new figure, after which a drag counts as resting
+const RETRY_DELAY = 1000;
+const MOST_RETRIES = 3;
+const RANGE_TOLERANCE = 1e-6; // of an axis' length; Plotly's arithmetic can move an end by less
+
+/** @type {Set<Plot>} Holds the plots that are on the page. */
 export const plots = new Set();
 
 /**
- * Everything about a figure except its points, the places of its notes and the extent of its axes.
+ * Returns a key for all of a figure except its points, the places of its notes and the extent of its axes.
  * @param {Figure} figure
  */
 function outlineOf({ data, layout }) {
   const traces = data.map(({ x, y: _y, ...rest }) => (rest.mode === "markers" ? [rest, unpacked(x).length] : rest));
-  return JSON.stringify([layout, traces], (key, value) => (["range", "uirevision", "dtick", "x"].includes(key) ? undefined : value));
+  return JSON.stringify([layout, traces], (key, value) => (MOVABLE_KEYS.includes(key) ? undefined : value));
 }
 
+/** Keeps one element's Plotly chart in step with its figure and its size. */
 export class Plot {
   /** @type {(theme?: string) => Figure} */
   #figure = () => ({ data: [], layout: {} });
@@ -32,6 +39,7 @@ export class Plot {
   #frame = 0;
 
   /**
+   * Takes charge of an element. `report` is told whenever the chart is drawn, is zoomed or has failed.
    * @param {HTMLElement} element
    * @param {(status: Status) => void} report
    */
@@ -39,16 +47,21 @@ export class Plot {
     this.element = /** @type {HTMLElement & {layout: Figure["layout"], on: (event: string, listener: () => void) => void}} */ (element);
     this.report = report;
     this.observers = [
-      new IntersectionObserver((entries) => (this.#isInSight = entries[entries.length - 1].isIntersecting)),
-      new ResizeObserver(() => this.#hasResized() && this.draw()),
+      new IntersectionObserver((entries) => {
+        this.#isInSight = entries[entries.length - 1].isIntersecting;
+      }),
+      new ResizeObserver(() => {
+        if (this.#hasResized()) this.draw();
+      }),
     ];
     this.observers.forEach((observer) => observer.observe(element));
     plots.add(this);
   }
 
   /**
+   * Shows a new figure at the next frame. It is given as a function, because printing needs it in another theme.
    * @param {(theme?: string) => Figure} figure
-   * @param {boolean} [isStale] then a newer one is to come, and this is not worth drawing
+   * @param {boolean} [isStale] whether a newer figure is to come, so that this one is not worth drawing
    */
   show(figure, isStale) {
     this.#figure = figure;
@@ -56,32 +69,40 @@ export class Plot {
     if (isStale) return;
     // A chart that is out of sight waits for a rest in the drag.
     if (this.#isInSight) this.#frame = requestAnimationFrame(() => this.#follow());
-    else this.#drawAfter(300);
+    else this.#drawAfter(REST);
   }
 
-  /** @param {string} [theme] */
+  /**
+   * Has Plotly draw the figure in full. If that fails, the chart is emptied and tried again a few times.
+   * @param {string} [theme]
+   */
   async draw(theme) {
     this.#cancel();
     try {
       const { data, layout } = this.#figure(theme);
       const { element } = this;
       this.#outline = outlineOf({ data, layout });
-      this.#ranges = axesOf(layout).flatMap((name) => (layout[name].fixedrange ? [] : [[name, layout[name].range?.slice()]]));
+      const zoomableAxes = axesOf(layout).filter((name) => !layout[name].fixedrange);
+      this.#ranges = zoomableAxes.map((name) => [name, layout[name].range?.slice()]);
       restoreAxes(element);
       await Plotly.react(element, data, sized(layout, element.clientWidth, element.clientHeight), CONFIG);
       if (!plots.has(this)) return;
       if (!this.#isListening) element.on("plotly_relayout", () => this.#reportZoom());
-      [this.#isListening, this.#failures] = [true, 0];
+      this.#isListening = true;
+      this.#failures = 0;
       this.#reportZoom();
     } catch (error) {
       console.error(error);
-      [this.#outline, this.#isListening] = ["", false];
+      this.#outline = "";
+      this.#isListening = false;
       this.report("failed");
       Plotly.purge(this.element); // the old curves would mislead
-      if (this.#failures++ < 3 && plots.has(this)) this.#drawAfter(1000);
+      this.#failures += 1;
+      if (this.#failures <= MOST_RETRIES && plots.has(this)) this.#drawAfter(RETRY_DELAY);
     }
   }
 
+  /** Stops drawing, and frees what Plotly holds. */
   remove() {
     this.observers.forEach((observer) => observer.disconnect());
     this.#cancel();
@@ -89,35 +110,43 @@ export class Plot {
     Plotly.purge(this.element);
   }
 
-  /** During a drag the curves and ticks only move. The full draw follows when the drag rests. */
+  /** Only moves the curves and ticks if that is enough, as in a drag. The full draw follows when the drag rests. */
   #follow() {
     try {
       const figure = this.#figure();
-      if (outlineOf(figure) === this.#outline && moveCurves(this.element, figure)) return this.#drawAfter(300);
+      if (outlineOf(figure) === this.#outline && moveCurves(this.element, figure)) return this.#drawAfter(REST);
     } catch {
       // Plotly's markup is not what we expect, so it draws by itself.
     }
     this.draw();
   }
 
+  /** Reports whether any axis shows less or more than its full range. */
   #reportZoom() {
-    const isZoomed = this.#ranges.some(([name, full]) => {
+    const isZoomed = this.#ranges.some(([name, fullRange]) => {
       const { range, autorange } = this.element.layout[name];
-      return full ? full.some((end, i) => Math.abs(end - range[i]) > 1e-6 * Math.abs(full[1] - full[0])) : autorange === false;
+      if (!fullRange) return autorange === false;
+      const tolerance = RANGE_TOLERANCE * Math.abs(fullRange[1] - fullRange[0]);
+      return fullRange.some((end, i) => Math.abs(end - range[i]) > tolerance);
     });
     this.report(isZoomed ? "zoomed" : "drawn");
   }
 
+  /** Says whether the element is visible and no longer has the size for which it was drawn. */
   #hasResized() {
     const { clientWidth, clientHeight, layout } = this.element;
     return this.#outline && clientWidth && (clientWidth !== layout.width || clientHeight !== layout.height);
   }
 
-  /** @param {number} milliseconds */
+  /**
+   * Schedules a full draw.
+   * @param {number} milliseconds
+   */
   #drawAfter(milliseconds) {
     this.#timer = setTimeout(() => this.draw(), milliseconds);
   }
 
+  /** Cancels any scheduled drawing. */
   #cancel() {
     clearTimeout(this.#timer);
     cancelAnimationFrame(this.#frame);

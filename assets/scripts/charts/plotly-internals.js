@@ -1,4 +1,4 @@
-// All use of Plotly's private fields and of the SVG that it makes. tests/browser/test_explore.py compares the
+// Holds all use of Plotly's private fields and of the SVG that it makes. tests/browser/test_explore.py compares the
 // curves moved here with Plotly's own.
 import { axesOf, unpacked } from "./figure.js";
 import { ticksOf } from "./ticks.js";
@@ -10,29 +10,43 @@ import { ticksOf } from "./ticks.js";
 /** @type {WeakMap<Element, Record<string, Axis>>} The axes that have been given another range since Plotly drew them. */
 const rescaled = new WeakMap();
 
-/** @type {(plot: Drawn, name: string) => Axis} */
+const FARTHEST_PIXEL = 1e5; // browsers draw paths wrongly far beyond this
+const STRAIGHTNESS = 0.05; // pixels by which a point may lie off the line between its neighbours and be left out
+const LONGEST_SHORTCUT = 8; // points; the errors of those that are left out could add up
+const TICK_SPACING = { across: 80, upright: 40 }; // pixels
+
+/**
+ * Returns an axis as it is on screen, whether Plotly drew it so or it has been rescaled since.
+ * @type {(plot: Drawn, name: string) => Axis}
+ */
 const axisOf = (plot, name) => rescaled.get(plot)?.[name] ?? plot._fullLayout[name];
 
-/** @param {Element} element */
+/**
+ * Returns the data that Plotly has bound to an SVG element.
+ * @param {Element} element
+ */
 const datumOf = (element) => /** @type {any} */ (element).__data__;
 
 /**
- * Pixels from the axis' left or top end. On a logarithmic axis, `place` is an exponent.
+ * Returns a place's distance in pixels from an axis' left or top end. On a logarithmic axis, `place` is an exponent.
  * @param {Axis} axis
  * @param {number} place
  */
 function along({ range, _id, _length }, place) {
   const share = (_id[0] === "x" ? place - range[0] : range[1] - place) / (range[1] - range[0]);
-  return Math.round(Math.max(-1e5, Math.min(1e5, share * _length)) * 100) / 100;
+  const offset = Math.max(-FARTHEST_PIXEL, Math.min(FARTHEST_PIXEL, share * _length));
+  return Math.round(offset * 100) / 100;
 }
 
 /**
+ * Returns a trace's points in pixels. A point that cannot be drawn has NaN.
  * @param {Trace} trace
  * @param {Axis} xaxis
  * @param {Axis} yaxis
  */
 function pixels({ x, y }, xaxis, yaxis) {
-  const [xs, ys] = [unpacked(x), unpacked(y)];
+  const xs = unpacked(x);
+  const ys = unpacked(y);
   const points = [];
   /** @type {(axis: Axis, value: number | null) => number} */
   const place = (axis, value) => along(axis, axis.type === "log" ? Math.log10(value || NaN) : (value ?? NaN));
@@ -40,31 +54,56 @@ function pixels({ x, y }, xaxis, yaxis) {
   return points;
 }
 
-/** @param {number[] | undefined} point */
+/**
+ * Says whether a point exists and can be drawn.
+ * @param {number[] | undefined} point
+ */
 const isPlaced = (point) => point && !isNaN(point[0] + point[1]);
-/** @type {(points: number[][], i: number) => number} */
+/**
+ * Returns the direction in degrees from the point before to a point.
+ * @type {(points: number[][], i: number) => number}
+ */
 const heading = (points, i) => (180 / Math.PI) * Math.atan2(points[i][1] - points[i - 1][1], points[i][0] - points[i - 1][0]);
 
 /**
- * Leaves out points that lie on a straight line to within a tenth of a pixel, which most do.
+ * Says whether a point lies on the straight line from one point to another, to within a fraction of a pixel.
+ * @param {number[]} point
+ * @param {number[]} from
+ * @param {number[]} to
+ */
+function liesBetween(point, from, to) {
+  const inX = point[0] - from[0];
+  const inY = point[1] - from[1];
+  const outX = to[0] - point[0];
+  const outY = to[1] - point[1];
+  const goesOnward = inX * outX + inY * outY >= 0;
+  return goesOnward && Math.abs(inX * outY - inY * outX) <= STRAIGHTNESS * Math.hypot(inX + outX, inY + outY);
+}
+
+/**
+ * Returns the SVG path through some points, with a gap at each that has no place.
+ * Points on a straight line are left out, which most are.
  * @param {number[][]} points
  */
 function pathThrough(points) {
-  let [path, last] = ["", -1];
-  points.forEach((point, i) => {
-    if (!isPlaced(point)) return void (last = -1);
-    if (last >= 0 && i - last < 8 && isPlaced(points[i + 1])) {
-      const [from, to] = [points[last], points[i + 1]];
-      const [ax, ay, bx, by] = [point[0] - from[0], point[1] - from[1], to[0] - point[0], to[1] - point[1]];
-      if (ax * bx + ay * by >= 0 && Math.abs(ax * by - ay * bx) <= 0.05 * Math.hypot(ax + bx, ay + by)) return;
+  let path = "";
+  let lastDrawn = -1; // or -1 after a gap
+  for (let i = 0; i < points.length; i++) {
+    const point = points[i];
+    if (!isPlaced(point)) {
+      lastDrawn = -1;
+      continue;
     }
-    path += `${last < 0 ? "M" : "L"}${point[0]},${point[1]}`;
-    last = i;
-  });
+    const mayBeLeftOut = lastDrawn >= 0 && i - lastDrawn < LONGEST_SHORTCUT && isPlaced(points[i + 1]);
+    if (mayBeLeftOut && liesBetween(point, points[lastDrawn], points[i + 1])) continue;
+    path += `${lastDrawn < 0 ? "M" : "L"}${point[0]},${point[1]}`;
+    lastDrawn = i;
+  }
   return path;
 }
 
 /**
+ * Moves the line and the markers in a trace's SVG group to the trace's new points.
  * @param {Element} group
  * @param {Trace} trace
  * @param {Drawn} plot
@@ -78,11 +117,11 @@ function moveTrace(group, trace, plot) {
     if (piece.getAttribute("d") !== path) piece.setAttribute("d", path);
   });
   // Plotly has built each arrowhead's first heading into its shape.
-  const before = trace.marker?.angleref && pixels(drawn, plot._fullLayout.xaxis, plot._fullLayout[yName]);
+  const drawnPoints = trace.marker?.angleref && pixels(drawn, plot._fullLayout.xaxis, plot._fullLayout[yName]);
   for (const marker of group.querySelectorAll(".point")) {
     const { i } = datumOf(marker);
-    if (before && !trace.marker.size[i]) continue;
-    const turn = before && i ? heading(points, i) - heading(before, i) : 0;
+    if (drawnPoints && !trace.marker.size[i]) continue;
+    const turn = drawnPoints && i ? heading(points, i) - heading(drawnPoints, i) : 0;
     if (isPlaced(points[i])) marker.setAttribute("transform", `translate(${points[i]}) rotate(${turn || 0})`);
   }
 }
@@ -98,33 +137,40 @@ function rescale(plot, name, wanted) {
   const axis = { type, uirevision, _id, _offset, _length, range: wanted.range };
   rescaled.set(plot, { ...rescaled.get(plot), [name]: axis });
   const isUpright = _id[0] === "y";
-  const ticks = ticksOf(wanted, Math.max(2.5, _length / (isUpright ? 40 : 80)));
+  const ticks = ticksOf(wanted, Math.max(2.5, _length / (isUpright ? TICK_SPACING.upright : TICK_SPACING.across)));
   plot.querySelectorAll(`.stand-in.${_id}`).forEach((copy) => copy.remove());
   const labels = [...plot.querySelectorAll(`.${_id}tick text`)];
   const originals = [...labels, ...plot.querySelectorAll(`.${_id}grid, .${_id}zl`)];
-  originals.forEach((each) => each.classList.add("outgrown"));
-  for (const original of originals.filter((each, i) => (each.matches("text") ? !i : !each.previousElementSibling && !each.matches(".zl")))) {
+  for (const original of originals) original.classList.add("outgrown");
+  // The first label and the first line of each grid are the patterns for the copies.
+  const isFirstGridLine = (/** @type {Element} */ line) => !line.matches("text, .zl") && !line.previousElementSibling;
+  for (const pattern of [...labels.slice(0, 1), ...originals.filter(isFirstGridLine)]) {
+    const transform = pattern.getAttribute("transform") ?? ""; // translate(x,y)
     for (const [place, text] of ticks) {
-      const copy = /** @type {Element} */ (original.cloneNode());
-      const at = _offset + along(axis, place);
+      const copy = /** @type {Element} */ (pattern.cloneNode());
+      const pixel = _offset + along(axis, place);
       copy.setAttribute("class", `stand-in ${_id}`);
-      copy.setAttribute("transform", original.getAttribute("transform")?.replace(isUpright ? /,[^)]*/ : /\([^,]*/, `${isUpright ? "," : "("}${at}`) ?? "");
-      if (original.matches("text")) copy.textContent = text;
-      original.closest(".subplot")?.prepend(copy);
+      copy.setAttribute("transform", isUpright ? transform.replace(/,[^)]*/, `,${pixel}`) : transform.replace(/\([^,]*/, `(${pixel}`));
+      if (pattern.matches("text")) copy.textContent = text;
+      pattern.closest(".subplot")?.prepend(copy);
     }
   }
   // Longer labels push the title aside.
-  const longer = Math.max(...ticks.map(([, text]) => text.length)) - Math.max(...labels.map((each) => each.textContent?.length ?? 0));
+  const longestNew = Math.max(...ticks.map(([, text]) => text.length));
+  const longestOld = Math.max(...labels.map((label) => label.textContent?.length ?? 0));
   const title = /** @type {SVGElement | null} */ (isUpright ? plot.querySelector(`.g-${_id}title`) : null);
-  if (title) title.style.translate = `${-0.45 * Math.max(0, longer)}em`;
+  if (title) title.style.translate = `${-0.45 * Math.max(0, longestNew - longestOld)}em`;
 }
 
-/** @param {HTMLElement} element before Plotly draws on it */
+/**
+ * Removes the copied ticks and shows Plotly's own again. Call it before Plotly draws on the element.
+ * @param {HTMLElement} element
+ */
 export function restoreAxes(element) {
   rescaled.delete(element);
   element.querySelectorAll(".stand-in").forEach((copy) => copy.remove());
-  element.querySelectorAll(".outgrown").forEach((each) => each.classList.remove("outgrown"));
-  for (const each of element.querySelectorAll(".infolayer > g")) /** @type {SVGElement} */ (each).style.translate = "";
+  element.querySelectorAll(".outgrown").forEach((original) => original.classList.remove("outgrown"));
+  for (const note of element.querySelectorAll(".infolayer > g")) /** @type {SVGElement} */ (note).style.translate = "";
 }
 
 /**
@@ -135,17 +181,25 @@ export function restoreAxes(element) {
  */
 export function moveCurves(element, { data, layout }) {
   const plot = /** @type {Drawn} */ (element);
-  /** @param {string} name */
+  /**
+   * Says whether an axis can stay as it is on screen.
+   * @param {string} name
+   */
   function fits(name) {
-    const [{ range, uirevision }, shown] = [layout[name], axisOf(plot, name)];
-    if (shown === plot._fullLayout[name] && uirevision === shown.uirevision) return !!range; // and keeps any zoom
+    const { range, uirevision } = layout[name];
+    const shown = axisOf(plot, name);
+    if (!range) return false;
+    const isAsDrawn = shown === plot._fullLayout[name] && uirevision === shown.uirevision;
+    if (isAsDrawn) return true; // and it keeps any zoom
     const [low, high] = shown.range;
-    const isNearly = name === "xaxis" && range?.[0] >= 0 ? range[1] === high : range?.[1] - range?.[0] > (high - low) / 3;
-    return range && range[0] >= low && range[1] <= high && isNearly;
+    if (!(range[0] >= low && range[1] <= high)) return false;
+    // An axis of time must end at the horizon. Any other holds still until the curves fill less than a third of it.
+    if (name === "xaxis" && range[0] >= 0) return range[1] === high;
+    return range[1] - range[0] > (high - low) / 3;
   }
   const outgrown = axesOf(layout).filter((name) => !fits(name));
-  const isPlain = (/** @type {string} */ name) => layout[name].range && !layout[name].tickvals && !layout.shapes.length;
-  if (data.some((trace) => trace.type || trace.fill) || !outgrown.every(isPlain)) return false;
+  const canRescale = (/** @type {string} */ name) => layout[name].range && !layout[name].tickvals && !layout.shapes.length;
+  if (data.some((trace) => trace.type || trace.fill) || !outgrown.every(canRescale)) return false;
   for (const name of outgrown) rescale(plot, name, layout[name]);
   for (const group of plot.querySelectorAll(".scatterlayer .trace")) {
     const { index } = datumOf(group)[0].trace;
@@ -160,7 +214,7 @@ export function moveCurves(element, { data, layout }) {
 }
 
 /**
- * The values under the pointer, if it is inside the axes. Plotly's own click event reports only data points.
+ * Returns the x and y under the pointer, or null outside the axes. Plotly's own click event reports only data points.
  * @param {HTMLElement} element
  * @param {{clientX: number, clientY: number}} pointer
  */
@@ -175,7 +229,7 @@ export function pointAt(element, { clientX, clientY }) {
 }
 
 /**
- * Return the place in the window at which a point is drawn, or null before the axes are.
+ * Returns the place in the window at which a point is drawn, or null if the axes have not been drawn.
  * @param {HTMLElement} element
  * @param {number} x
  * @param {number} y

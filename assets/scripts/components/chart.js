@@ -1,4 +1,4 @@
-// A chart in its card.
+// Shows a chart in its card, with its legend and its Save menu.
 import { figure } from "../charts/figure.js";
 import { Plot } from "../charts/plot.js";
 import { pointAt } from "../charts/plotly-internals.js";
@@ -13,11 +13,13 @@ import { Menu } from "./navigation.js";
 
 /** @typedef {import("../markup.js").Markup} Markup */
 
-/** Shapes that follow the sliders at once, on a chart that a job has made. */
+const CLICKED_DIGITS = 4; // a pixel is no more exact than this
+
+/** Gives a chart that a job has made the shapes that follow the sliders at once. */
 export const Marks = createContext(/** @type {object[]} */ ([]));
 
 /**
- * Chart type grows with the page's; see screens.css.
+ * Returns the factor by which a chart's type and lines are enlarged. It grows with the page's type; see screens.css.
  * @param {string} mode
  */
 function scaleFor(mode) {
@@ -27,6 +29,7 @@ function scaleFor(mode) {
 }
 
 /**
+ * Gives the settings that a chart's `click` names the values under the pointer, or those of a marked point nearby.
  * @param {React.MouseEvent<HTMLElement>} event
  * @param {import("../charts/figure.js").Click} click
  */
@@ -39,11 +42,19 @@ function setByClick(event, click) {
   const point = pointAt(event.currentTarget, event);
   if (!point) return;
   const least = click.point ? 0 : -Infinity; // a state cannot be negative, though its axis begins just below 0
-  const [x, y] = point.map((value) => String(Number(Math.max(least, value).toPrecision(4))));
-  edit(click.point ? { [click.point]: `${x};${y}` } : { ...(click.x && { [click.x]: x }), ...(click.y && { [click.y]: y }) }, true);
+  const [x, y] = point.map((value) => String(Number(Math.max(least, value).toPrecision(CLICKED_DIGITS))));
+  /** @type {import("../live.js").Changes} */
+  const changes = {};
+  if (click.point) changes[click.point] = `${x};${y}`;
+  if (click.x) changes[click.x] = x;
+  if (click.y) changes[click.y] = y;
+  edit(changes, true);
 }
 
-/** @param {React.PropsWithChildren<import("../charts/figure.js").ChartData & {heading: Markup[], caption?: Markup[], summary: string, size: string, stale?: boolean, unmarked?: boolean}>} chart */
+/**
+ * Shows a chart; see `chart` in hivdash/web/components/charts.py. The children are further tools for its heading.
+ * @param {React.PropsWithChildren<import("../charts/figure.js").ChartData & {heading: Markup[], caption?: Markup[], summary: string, size: string, stale?: boolean, unmarked?: boolean}>} chart
+ */
 export function Chart(chart) {
   const { name, title, heading, summary, caption, data, size, click, stale, children } = chart;
   const element = useRef(/** @type {HTMLElement | null} */ (null));
@@ -51,11 +62,12 @@ export function Chart(chart) {
   const [status, setStatus] = useState("drawn");
   const [hidden, setHidden] = useState(/** @type {string[]} */ ([]));
   const [ownUnzooms, setOwnUnzooms] = useState(0);
+  const jobsMarks = useContext(Marks);
   const look = {
     theme: useStore((now) => now.theme),
     scale: useStore((now) => scaleFor(now.settings.mode)),
     unzooms: useStore((now) => now.unzooms) + ownUnzooms,
-    marks: useContext(Marks).filter(() => !chart.unmarked),
+    marks: chart.unmarked ? [] : jobsMarks,
     hidden,
   };
 
@@ -63,14 +75,18 @@ export function Chart(chart) {
     plot.current = element.current && new Plot(element.current, setStatus);
     return () => plot.current?.remove();
   }, []);
-  useLayoutEffect(() => plot.current?.show((theme = look.theme) => figure(chart, { ...look, theme }), stale), [data, stale, JSON.stringify(look)]);
+  useLayoutEffect(() => {
+    const makeFigure = (theme = look.theme) => figure(chart, { ...look, theme });
+    plot.current?.show(makeFigure, stale);
+  }, [data, stale, JSON.stringify(look)]);
 
+  // Saving waits for the settled state, by when the chart may have newer props.
   const latest = useRef({ chart, look });
   latest.current = { chart, look };
   /** @type {(format: string) => void} */
   const saveAs = (format) => readScreen(() => saveChart(latest.current.chart, latest.current.look, format));
   /** @param {string} format */
-  const save = (format) => h("button", { type: "button", onClick: () => saveAs(format) }, format.toUpperCase());
+  const saveButton = (format) => h("button", { type: "button", onClick: () => saveAs(format) }, format.toUpperCase());
   const onClick = click && ((/** @type {React.MouseEvent<HTMLElement>} */ event) => setByClick(event, click));
   return h(
     "section",
@@ -80,7 +96,7 @@ export function Chart(chart) {
       { className: "card-head" },
       h("h2", null, ...prose(heading)),
       children,
-      h(Menu, { label: "Save", name: `Save ${title}` }, ...["png", "svg", "csv"].map(save)),
+      h(Menu, { label: "Save", name: `Save ${title}` }, ...["png", "svg", "csv"].map(saveButton)),
     ),
     h(Legend, { data, hidden, setHidden }),
     h(

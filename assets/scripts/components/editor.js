@@ -1,223 +1,251 @@
-// The model's text, in the browser's own text box, over a copy that carries the line numbers and marks.
-import { discard, linkOf, stored, takeUp, write } from "../drafts.js";
+// Shows the editor: the model's text in the browser's own text box, over a copy that carries the colours and marks.
+import { discard, write } from "../drafts.js";
 import { useFlag } from "../flags.js";
 import { continueGesture, endGesture } from "../gestures.js";
-import { act, edit, go } from "../live.js";
-import { prose } from "../markup.js";
-import { h, useEffect, useLayoutEffect, useRef, useState } from "../react.js";
-import { state, update, useStore } from "../store.js";
+import { act } from "../live.js";
+import { classNames, h, useEffect, useLayoutEffect, useRef, useState } from "../react.js";
+import { useStore } from "../store.js";
 import { canStep, record, step } from "../undo.js";
-import { showEquations, useAids, useCompletion } from "./editing-aids.js";
-import { Menu } from "./navigation.js";
-import { asFile, MissingValues, picker, useOpening } from "./opening.js";
+import { EarlierDrafts, replaceText, sendDraft } from "./editor-drafts.js";
+import { DroppedValues, Messages, textButton } from "./editor-messages.js";
+import { goToLine, showEquations, useAids, useCompletion } from "./editing-aids.js";
+import { filePicker } from "./file-picker.js";
+import { asFile, MissingValues, useOpening } from "./opening.js";
 
-/** @typedef {{kind: "error" | "warning" | "note", line: number | null, text: string}} Mark */
+/** @typedef {import("../drafts.js").Fault} Fault */
+/** @typedef {import("./editor-messages.js").Mark} Mark */
+/**
+ * The latest paste, which is kept until the server says whether it is a script.
+ * @typedef {object} Paste
+ * @property {string} piece what was pasted
+ * @property {string} textBefore
+ * @property {boolean} isWholeScript whether it replaced the whole text, or was added to a script
+ * @property {boolean} mayHoldValues whether the text before it lacked some values
+ */
 
-const MOST_SENT = 30_001; // characters; enough for the server to say that it is too long
 const MOST_COLOURED = 20_000; // characters; more would slow the typing
-const KINDS = { error: "Error", warning: "Warning", note: "Note" };
+const MOST_LINES = 3000; // in the copy behind the text box
+const SHORTEST_KEPT_TEXT = 100; // characters; a shorter text is not kept among the earlier drafts when it is replaced
+const RECOGNISED_OPENING = 40; // characters; a paste that leaves these in place has only added to the text
 const TYPING_PAUSE = 250; // milliseconds
 const GESTURE_SOURCE = "editor";
-let shown = "";
-
-function sendDraft(isStep = false) {
-  if (state.draft?.pending && !state.opening) edit({ model: state.draft.text.slice(0, MOST_SENT) }, isStep);
-}
+const OPENABLE = "Our text, a script in R, Python or MATLAB, SBML, odin or XPPAUT. You can also drop it here.";
 
 /**
- * A change by a button, not by typing.
- * @param {string} text
- */
-function replace(text, isNew = false) {
-  record(text);
-  write(text, isNew);
-  sendDraft(isNew);
-}
-
-/** @param {string} lines */
-const append = (lines) => replace(`${shown.trimEnd()}\n${lines}\n`);
-
-/** @param {import("../drafts.js").Draft} draft */
-function describe({ text, time }) {
-  const title = /^title: *"?([^"\n#]+)/im.exec(text)?.[1] ?? text.trim();
-  return `${title.slice(0, 30)}, ${new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "short" })}`;
-}
-
-/**
- * Opens an earlier draft, with all that was set on it.
- * @param {import("../drafts.js").Draft} draft
- */
-function restore(draft) {
-  if (!draft.settings) return act(() => replace(draft.text, true));
-  go(linkOf(draft));
-  act(() => takeUp(draft));
-}
-
-function EarlierDrafts() {
-  const current = useStore((now) => now.draft?.id);
-  const drafts = stored().filter(({ id }) => id !== current);
-  const buttons = drafts.map((draft) => h("button", { type: "button", onClick: () => restore(draft) }, describe(draft)));
-  return drafts.length ? h(Menu, { label: "Earlier" , name: "Earlier drafts" }, ...buttons) : null;
-}
-
-/** Lists the timed changes and pinned values for which the text no longer has a place. */
-function DroppedValues() {
-  const dropped = useStore((now) => now.dropped);
-  const listed = dropped.map(({ description }) => description).join("; ");
-  const sentences = `This text has no place for ${listed}. Undo brings back what was dropped. `;
-  const forget = h("button", { type: "button", className: "link", onClick: () => update({ dropped: [] }) }, "Do without it");
-  return h("div", { role: "status" }, dropped.length > 0 && h("p", { className: "caution" }, ...prose([sentences]), forget));
-}
-
-/**
- * Puts the caret where a text differs from the one before it, as after undoing.
+ * Sets the text of the box, and puts the caret where it differs from the text before, as after undoing.
  * @param {HTMLTextAreaElement} area
  * @param {string} text
  */
 function setText(area, text) {
-  const before = area.value;
-  let same = 0;
-  while (same < Math.min(before.length, text.length) && before.at(-1 - same) === text.at(-1 - same)) same += 1;
+  const oldText = area.value;
+  const shorterLength = Math.min(oldText.length, text.length);
+  let commonEnding = 0;
+  while (commonEnding < shorterLength && oldText.at(-1 - commonEnding) === text.at(-1 - commonEnding)) commonEnding += 1;
   area.value = text;
-  const caret = before ? text.length - same : 0;
+  const caret = oldText ? text.length - commonEnding : 0;
   area.setSelectionRange(caret, caret);
 }
 
-/** @param {{text: string, accept: string, placeholder?: string, marks?: Mark[], fault?: import("../drafts.js").Fault}} props */
-export function Editor({ text: accepted, accept, placeholder, marks = [], fault: linksFault }) {
+/**
+ * Undoes (-1) or redoes (1) one step, if there is one.
+ * @param {-1 | 1} direction
+ */
+function stepThroughHistory(direction) {
+  if (canStep(direction)) replaceText(step(direction));
+}
+
+/**
+ * Notes a change that the user made in the box, in the history and in the draft.
+ * @param {string} oldText
+ * @param {string} newText
+ * @param {string} inputType as the input event gives it, such as "insertText"
+ */
+function noteInput(oldText, newText, inputType) {
+  const isPastedOver = inputType === "insertFromPaste" && !newText.includes(oldText.slice(0, RECOGNISED_OPENING));
+  const isReplaced = isPastedOver || newText.length < oldText.length / 2;
+  const isStepOfItsOwn = isReplaced || /Paste|Drop|Cut/.test(inputType);
+  const verb = inputType.slice(0, "insert".length); // or "delete"
+  record(newText, isStepOfItsOwn ? "" : verb);
+  write(newText, isReplaced && oldText.length > SHORTEST_KEPT_TEXT);
+}
+
+/**
+ * Returns the kind of mark for each marked line, by its number. A fault hides all other marks.
+ * @param {Fault | undefined} fault
+ * @param {Mark[]} marks of which the first on a line counts
+ */
+function marksByLine(fault, marks) {
+  if (fault) return new Map(fault.lines.map((line) => [line, "error"]));
+  return new Map([...marks].reverse().map(({ line, kind }) => [line ?? 0, kind]));
+}
+
+/**
+ * Returns the lines of the copy that lies behind the text box.
+ * @param {string} text
+ * @param {Map<number, string>} lineMarks
+ * @param {(line: string) => React.ReactNode[]} [highlight]
+ */
+function copiedLines(text, lineMarks, highlight) {
+  return text.split("\n", MOST_LINES).map((line, index) => {
+    const content = line && highlight ? highlight(line) : [line || " "];
+    return h("div", { key: index, "data-mark": lineMarks.get(index + 1) }, ...content);
+  });
+}
+
+/**
+ * Shows the ways to mend a fault: a form for missing values, a translation, or lines to add.
+ * @param {{text: string, fault?: Fault, opening: ReturnType<typeof useOpening>}} props
+ */
+function Remedies({ text, fault, opening }) {
+  const lines = text.split("\n");
+  // The text may have changed since the server listed the missing values.
+  const missing = fault?.missing.filter(({ name, line }) => lines[line - 1]?.trim().startsWith(name)) ?? [];
+  if (missing.length) {
+    return h(MissingValues, { text, missing, onText: replaceText, onFiles: (files) => opening.supply(text, files) });
+  }
+  if (fault?.language) {
+    return h("div", { className: "row" }, textButton(`Translate it from ${fault.language}`, () => opening.open([asFile(text)])));
+  }
+  const buttons = fault?.fixes.map((fix) => textButton(fix.label, () => replaceText(`${text.trimEnd()}\n${fix.lines}\n`))) ?? [];
+  return h("div", { className: "row" }, ...buttons);
+}
+
+/**
+ * Shows the editor for the accepted `text`, or for the user's draft while the server has not accepted that.
+ * `accept` lists the suffixes of the files that can be opened, and `fault` is that of a text which came in a link.
+ * @param {{text: string, accept: string, placeholder?: string, marks?: Mark[], fault?: Fault}} props
+ */
+export function Editor({ text: acceptedText, accept, placeholder, marks = [], fault: faultInLink }) {
   const draft = useStore((now) => now.draft);
-  const isAway = useStore((now) => !!(now.passing || now.failure));
+  const isServerAway = useStore((now) => Boolean(now.passing || now.failure));
+  const text = (draft?.pending ? draft.text : acceptedText).replace(/\r\n?/g, "\n");
+  const fault = draft?.pending ? draft.fault : faultInLink;
+  const isStale = Boolean(draft?.pending && (fault || isServerAway));
   const area = useRef(/** @type {HTMLTextAreaElement | null} */ (null));
-  const { open, supply, notice, dismiss } = useOpening((translation) => replace(translation, true));
-  const pasted = useRef(/** @type {{piece: string, before: string, wasScript: boolean, wasOpen: boolean, isAll: boolean} | null} */ (null));
-  const text = (shown = (draft?.pending ? draft.text : accepted).replace(/\r\n?/g, "\n"));
-  const fault = draft?.pending ? draft.fault : linksFault;
-  record(text, "sliders");
-  useLayoutEffect(() => void (area.current && area.current.value !== text && setText(area.current, text)), [text]);
-  useEffect(() => void (draft?.fault || sendDraft()), [draft?.id]);
-  useEffect(() => void (area.current && area.current !== document.activeElement && showEquations(area.current)), [draft?.id, !text]);
+  const lastPaste = useRef(/** @type {Paste | null} */ (null));
+  const [hasFocus, setHasFocus] = useState(false);
+  const opening = useOpening((translation) => replaceText(translation, true));
   const aids = useAids();
   const completion = useCompletion(aids);
+  useFlag("outdated", isStale);
+  useFlag("typing", hasFocus);
+
+  record(text, "sliders"); // typing is already recorded, so any other change of the text comes from the sliders
+  useLayoutEffect(() => {
+    if (area.current && area.current.value !== text) setText(area.current, text);
+  }, [text]);
+  useEffect(() => {
+    if (!draft?.fault) sendDraft();
+  }, [draft?.id]);
+  useEffect(() => {
+    if (area.current && area.current !== document.activeElement) showEquations(area.current);
+  }, [draft?.id, !text]);
 
   // A pasted script is translated as soon as the server has recognised it.
   useEffect(() => {
-    const paste = pasted.current;
+    const paste = lastPaste.current;
     if (!paste || !fault?.language) return;
-    pasted.current = null;
-    if (paste.isAll || paste.wasScript) open([asFile(text)]);
-    else if (paste.wasOpen) supply(paste.before, [asFile(paste.piece)]);
-    else open([asFile(paste.piece)]);
+    lastPaste.current = null;
+    if (paste.isWholeScript) opening.open([asFile(text)]);
+    else if (paste.mayHoldValues) opening.supply(paste.textBefore, [asFile(paste.piece)]);
+    else opening.open([asFile(paste.piece)]);
   }, [fault]);
 
   /** @param {React.ClipboardEvent<HTMLTextAreaElement>} event */
   function onPaste({ clipboardData, currentTarget: { value, selectionStart, selectionEnd } }) {
-    const isAll = !(value.slice(0, selectionStart) + value.slice(selectionEnd)).trim();
-    pasted.current = { piece: clipboardData.getData("text"), before: value, wasScript: !!fault?.language, wasOpen: !!fault?.missing.length, isAll };
+    const remainingText = value.slice(0, selectionStart) + value.slice(selectionEnd);
+    lastPaste.current = {
+      piece: clipboardData.getData("text"),
+      textBefore: value,
+      isWholeScript: !remainingText.trim() || Boolean(fault?.language),
+      mayHoldValues: Boolean(fault?.missing.length),
+    };
   }
-
-  /** @param {-1 | 1} direction */
-  const travel = (direction) => canStep(direction) && replace(step(direction));
 
   /** @param {React.FormEvent<HTMLTextAreaElement>} event */
   function onInput({ currentTarget, nativeEvent }) {
-    const { value } = currentTarget;
-    const how = /** @type {InputEvent} */ (nativeEvent).inputType ?? "";
-    if (how.startsWith("history")) return travel(how === "historyUndo" ? -1 : 1);
-    if (how !== "insertFromPaste") pasted.current = null;
-    dismiss();
-    if (how === "insertText" || how === "insertCompositionText") completion.suggest(currentTarget);
+    const inputType = /** @type {InputEvent} */ (nativeEvent).inputType ?? "";
+    if (inputType.startsWith("history")) {
+      stepThroughHistory(inputType === "historyUndo" ? -1 : 1);
+      return;
+    }
+    if (inputType !== "insertFromPaste") lastPaste.current = null;
+    opening.dismiss();
+    if (inputType === "insertText" || inputType === "insertCompositionText") completion.suggest(currentTarget);
     else completion.close();
-    const isWholesale = value.length < shown.length / 2 || (how === "insertFromPaste" && !value.includes(shown.slice(0, 40)));
-    record(value, /Paste|Drop|Cut/.test(how) || isWholesale ? "" : how.slice(0, 6));
-    write(value, isWholesale && shown.length > 100);
-    continueGesture({ source: GESTURE_SOURCE, deliver: sendDraft, delay: pasted.current ? 0 : TYPING_PAUSE });
+    noteInput(text, currentTarget.value, inputType);
+    continueGesture({ source: GESTURE_SOURCE, deliver: sendDraft, delay: lastPaste.current ? 0 : TYPING_PAUSE });
   }
 
   /** @param {React.KeyboardEvent} event */
   function onKeyDown(event) {
     completion.onKey(event);
-    if (!(event.ctrlKey || event.metaKey) || event.altKey || !/^[zy]$/i.test(event.key)) return;
+    const isShortcut = (event.ctrlKey || event.metaKey) && !event.altKey;
+    if (!isShortcut || !/^[zy]$/i.test(event.key)) return;
     event.preventDefault();
-    travel(event.shiftKey || /y/i.test(event.key) ? 1 : -1);
+    const isRedo = event.shiftKey || event.key.toLowerCase() === "y";
+    stepThroughHistory(isRedo ? 1 : -1);
+  }
+
+  function onBlur() {
+    setHasFocus(false);
+    completion.close();
+    endGesture(GESTURE_SOURCE);
+  }
+
+  /** @param {React.DragEvent} event */
+  function onDragOver(event) {
+    if (event.dataTransfer.types.includes("Files")) event.preventDefault();
   }
 
   /** @param {React.DragEvent} event */
   function onDrop(event) {
     if (event.dataTransfer.files.length) event.preventDefault();
-    open([...event.dataTransfer.files]);
+    opening.open([...event.dataTransfer.files]);
   }
 
-  /** @param {number} line */
-  function goTo(line) {
-    const begin = text.split("\n", line - 1).reduce((sum, each) => sum + each.length + 1, 0);
-    area.current?.focus({ preventScroll: true });
-    area.current?.setSelectionRange(begin, begin);
-    area.current?.previousElementSibling?.children[line - 1]?.scrollIntoView({ block: "nearest" });
-  }
-
-  /** @type {Mark[]} */
-  const listed = fault ? [{ kind: "error", line: fault.line, text: fault.text }] : marks;
-  const kinds = new Map(fault ? fault.lines.map((line) => [line, "error"]) : [...marks].reverse().map(({ line, kind }) => [line ?? 0, kind]));
-  const colours = text.length <= MOST_COLOURED ? aids?.highlighted : undefined;
-  const lines = text.split("\n", 3000).map((line, i) => h("div", { key: i, "data-mark": kinds.get(i + 1) }, ...(line && colours ? colours(line) : [line || " "])));
-  /** @type {(label: string, onClick: () => void, props?: object) => React.ReactElement} */
-  const button = (label, onClick, props) => h("button", { type: "button", onClick, key: label, ...props }, label);
-  /** @param {Mark} mark */
-  function message({ kind, line, text }) {
-    const place = line ? button(`${KINDS[kind]} on line ${line}`, () => goTo(line), { className: "link" }) : h("b", null, KINDS[kind]);
-    return h("li", { "data-mark": kind }, place, ": ", ...prose([text]));
-  }
-  const fixes = fault?.language
-    ? [button(`Translate it from ${fault.language}`, () => open([asFile(text)]))]
-    : (fault?.fixes ?? []).map(({ label, lines }) => button(label, () => append(lines)));
-  const [hasFocus, setHasFocus] = useState(false);
-  const isStale = !!draft?.pending && (!!fault || isAway);
-  useFlag("outdated", isStale);
-  useFlag("typing", hasFocus);
-  const missing = fault?.missing.filter(({ name, line }) => text.split("\n")[line - 1]?.trim().startsWith(name)) ?? [];
+  const highlight = text.length <= MOST_COLOURED ? aids?.highlighted : undefined;
+  const lines = copiedLines(text, marksByLine(fault, marks), highlight);
+  const goBack = textButton("Go back to that text", () => act(discard), { className: "link" });
   return h(
     "section",
-    { className: "card editor", "data-stale": isStale || undefined, onDrop, onDragOver: (/** @type {React.DragEvent} */ event) => event.dataTransfer.types.includes("Files") && event.preventDefault() },
+    { className: "card editor", "data-stale": isStale || undefined, onDrop, onDragOver },
     h(
       "div",
       { className: "card-head" },
       h("h2", null, h("label", { htmlFor: "model-text" }, "The model's text")),
-      button("Undo", () => travel(-1), { "aria-disabled": !canStep(-1) }),
-      button("Redo", () => travel(1), { "aria-disabled": !canStep(1) }),
+      textButton("Undo", () => stepThroughHistory(-1), { "aria-disabled": !canStep(-1) }),
+      textButton("Redo", () => stepThroughHistory(1), { "aria-disabled": !canStep(1) }),
       h(EarlierDrafts),
-      picker("Open a file", open, { accept, title: "Our text, a script in R, Python or MATLAB, SBML, odin or XPPAUT. You can also drop it here." }),
+      filePicker("Open a file", opening.open, { accept, title: OPENABLE }),
     ),
-    h("div", { role: "alert" }, notice),
+    h("div", { role: "alert" }, opening.notice),
     h(
       "div",
-      { className: colours && lines.length < 3000 ? "code coloured" : "code", translate: "no" },
+      { className: classNames({ code: true, coloured: highlight && lines.length < MOST_LINES }), translate: "no" },
       h("div", { className: "lines", "aria-hidden": true }, lines),
       h("textarea", {
         id: "model-text",
         ref: area,
         placeholder,
-        onClick: completion.close,
         spellCheck: false,
         autoCapitalize: "off",
         autoCorrect: "off",
         autoComplete: "off",
-        "aria-invalid": !!fault,
+        "aria-invalid": Boolean(fault),
         "aria-describedby": "model-messages",
+        onClick: completion.close,
         onInput,
         onKeyDown,
         onPaste,
         onFocus: () => setHasFocus(true),
-        onBlur() {
-          setHasFocus(false);
-          completion.close();
-          endGesture(GESTURE_SOURCE);
-        },
+        onBlur,
       }),
       completion.list,
     ),
-    h("ul", { id: "model-messages", className: "messages", "aria-live": "polite", tabIndex: listed.length > 2 ? 0 : undefined }, ...listed.map(message)),
+    h(Messages, { fault, marks, onLine: (line) => area.current && goToLine(area.current, line) }),
     h(DroppedValues),
-    missing.length ? h(MissingValues, { text, missing, onText: replace, onFiles: (/** @type {File[]} */ files) => supply(text, files) }) : h("div", { className: "row" }, ...fixes),
-    isStale && !linksFault && h("p", { className: "note" }, "The results are out of date: they are of the last text that worked. ", button("Go back to that text", () => act(discard), { className: "link" })),
+    h(Remedies, { text, fault, opening }),
+    isStale && !faultInLink && h("p", { className: "note" }, "The results are out of date: they are of the last text that worked. ", goBack),
   );
 }
