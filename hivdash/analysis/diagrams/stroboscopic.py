@@ -91,15 +91,15 @@ def _follow_from(period_map: PeriodMap, state: np.ndarray) -> forced.Course:
     """Run from a state, period by period, until it shows where it leads."""
     scenario = period_map.scenario
     r0 = r0_values(scenario, [scenario.values])[0] if scenario.model.infected else np.nan
-    return forced.course_of(period_map, state, None if np.isnan(r0) else r0, _MOST_PERIODS)
+    return forced.follow_periods(period_map, state, None if np.isnan(r0) else r0, _MOST_PERIODS)
 
 
 def _column_without_cycle(value: float, course: forced.Course, doubling: tuple[float, int] | None) -> Column:
     if course.ending in ("dies out", "ends"):
-        return Column(value, 0, course.strobes[-1:].tolist(), doubling)
+        return Column(value, 0, course.states[-1:].tolist(), doubling)
     if course.ending == "stops":
         return Column(value, None, [], doubling)
-    return Column(value, None, course.strobes[-_SHOWN_PERIODS:].tolist(), doubling)
+    return Column(value, None, course.states[-_SHOWN_PERIODS:].tolist(), doubling)
 
 
 class Sweep:
@@ -115,7 +115,7 @@ class Sweep:
         values = self.span.put(self.scenario.values, value)
         period = period_of(self.scenario.model, values)
         scenario = replace(self.scenario, values=values, start=self.scenario.start_at(values))
-        return forced.period_map(scenario, period) if period else None
+        return forced.period_map_of(scenario, period) if period else None
 
     def _doubling_between(self, stable: float, unstable: float, cycle: MapCycle) -> tuple[float, int] | None:
         """Return the value at which a cycle's multiplier passes −1, and its periods; or None if it does not."""
@@ -145,7 +145,7 @@ class Sweep:
             doubling = self._doubling_between(before.value, value, cycle)
             cycle = None
         if cycle:
-            cycle = forced.shortest(period_map, cycle)
+            cycle = forced.with_least_period(period_map, cycle)
         if not cycle:
             if before:
                 state[infection.infectious_subsystem or [infection.focus]] *= _NUDGE

@@ -1,10 +1,10 @@
-"""Checks the points that the search returns, so that a listed equilibrium is at rest and feasible."""
+"""Check the points that the search returns, so that a listed equilibrium is at rest and feasible."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from hivdash.analysis.equilibria.search import Found
+from hivdash.analysis.equilibria.search import SearchResult
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario, Values
 
@@ -15,13 +15,12 @@ _SAMPLES_ON_SIMPLEX = 200
 
 
 def _are_at_rest(model: Model, states: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return a truth value for each row of `states`, at the same row of `values`.
+    """Return whether gains equal losses at each row of `states`, with the same row of `values`.
 
     The search takes an empty state to stay empty. That is not so if a negative rate goes on draining it.
     """
-    gains, losses = model.compiled.unreduced.sizes_vectorised(states[:, model.equations.non_accumulators].T, values.T)[
-        :, :, 0
-    ]
+    x = states[:, model.equations.non_accumulators].T
+    gains, losses = model.compiled.unreduced.sizes_vectorised(x, values.T)[:, :, 0]
     with np.errstate(invalid="ignore"):
         return ~(np.abs(gains - losses) > _IMBALANCE * (gains + losses)).any(0)
 
@@ -31,12 +30,10 @@ def _have_room(model: Model, states: np.ndarray, values: np.ndarray) -> np.ndarr
     if not model.roles.reading.remainders:
         return np.ones(len(states), bool)
     remainders = model.compiled.remainders_vectorised(states.T, values.T)
-    when_empty = model.compiled.remainders_vectorised(states.T * _is_total(model)[:, None], values.T)
+    # Rounding is measured against each remainder's size when every state but the totals is empty.
+    is_total = np.isin(model.state_names, model.roles.reading.states_of("total"))
+    when_empty = model.compiled.remainders_vectorised(states.T * is_total[:, None], values.T)
     return ~(remainders < -_ROUNDING * np.abs(when_empty)).any(1)
-
-
-def _is_total(model: Model) -> np.ndarray:
-    return np.isin(model.state_names, model.roles.reading.states_of("total"))
 
 
 def _stays_in_simplex(model: Model, values: Values, hosts: list[int], example: Sequence[float]) -> bool:
@@ -65,7 +62,7 @@ def _without_excess_shares(scenario: Scenario, values: Values, states: list[list
     return states
 
 
-def feasible(scenario: Scenario, rows: Sequence[Values], searched: Sequence[Found]) -> list[Found]:
+def feasible(scenario: Scenario, rows: Sequence[Values], searched: Sequence[SearchResult]) -> list[SearchResult]:
     """Return the results of a search at each row of values, without the points that fail a check."""
     model = scenario.model
     row_of_point = [row for row, result in enumerate(searched) for _ in result.states]

@@ -1,4 +1,4 @@
-"""The state at which R0 is taken in a closed population, which has no single disease-free state."""
+"""Find the state at which R0 is taken in a closed population, which has no single disease-free state."""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +10,15 @@ from hivdash.models.scenario import Values
 
 def are_first_cases_extra(model: Model, values: Values, start: Sequence[float]) -> bool:
     """Return whether the uninfected alone make up the constant N, as they do where a text starts with S = N."""
-    equations, denominator = model.equations, model.roles.reading.denominator
+    equations = model.equations
+    denominator = model.roles.reading.denominator
     if denominator is not None:
         named_values = dict(zip(model.parameter_names, values, strict=True))
         sizes = evaluate([equations.inline_at_start(denominator)], named_values)
     else:  # N may be written as a number
-        divisors = (x.args[0] for x in subexpressions([equations.rate(model.infection.flows)]) if x.op == "inv")
-        sizes = [x.value for x in divisors if x.op == "number"]
+        infection_rate = equations.rate(model.infection.flows)
+        divisors = [part.args[0] for part in subexpressions([infection_rate]) if part.op == "inv"]
+        sizes = [divisor.value for divisor in divisors if divisor.op == "number"]
     uninfected = sum(start[i] for i in model.roles.hosts if i not in model.infected)
     return any(math.isclose(uninfected, size, rel_tol=1e-12) for size in sizes)
 

@@ -1,6 +1,11 @@
 """Reproduction numbers other than R0: of each strain, of an invader, and by the conventions that papers use.
 
-Each is the radius of a next-generation matrix, over other states or with other flows counted as new infections.
+Each is the spectral radius of a next-generation matrix F·V⁻¹, over other states or with other flows counted as new
+infections. The Jacobian J of the infected states is the same for all of them, so a choice of F gives V = F − J. The
+matrices have a row and a column for each infected state.
+
+Source: van den Driessche and Watmough, "Reproduction Numbers and Sub-threshold Endemic Equilibria for Compartmental
+Models of Disease Transmission", 2002.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -22,118 +27,157 @@ Convention = Literal["person to person", "each step", "both groups", "without bi
 
 @dataclass(frozen=True)
 class Strain(Displayed):
-    name: str  # of its first infectious state
+    """One of several infections in a model.
+
+    Attributes
+    ----------
+    name
+        The name of its first infectious state.
+    states
+        The names of all its states.
+    r0
+        Its own basic reproduction number, or None if it has none.
+    invasion
+        How many one case infects where only other strains are endemic. The keys are the names of those strains.
+    """
+
+    name: str
     states: tuple[str, ...]
     r0: float | None
-    # How many one case infects where only the others are endemic, by the names of those that are present there.
     invasion: Mapping[tuple[str, ...], float | None]
 
 
-class Generations:
-    """A few cases, among the states of one equilibrium."""
+class _FewCases:
+    """The linear equations of a few cases at one equilibrium. Flows are given by their positions among the model's."""
 
     def __init__(self, model: Model, values: Values, state: Sequence[float]) -> None:
-        self.model, self.state = model, state
-        self._of_flows = np.array(model.compiled.inflow_jacobian(state, values), float)
-        self._changes = np.array(model.compiled.jacobian(state, values), float)[np.ix_(model.infected, model.infected)]
+        self.model = model
+        self.state = state
+        self._flow_jacobian = np.array(model.compiled.inflow_jacobian(state, values), float)  # [flow, infected state]
+        self._jacobian = np.array(model.compiled.jacobian(state, values), float)[np.ix_(model.infected, model.infected)]
 
-    def _new(self, new_infections: Collection[int]) -> np.ndarray:
-        model, new = self.model, np.zeros_like(self._changes)
-        names = [model.state_names[i] for i in model.infected]
-        for place in new_infections:
-            new[names.index(model.dynamics.flows[place].target or "")] += self._of_flows[place]
-        return new
-
-    def alternate(self, new_infections: Collection[int]) -> bool:
-        """Whether those whom a case infects are always of another group, as with two sexes."""
-        new = self._new(new_infections)
-        next_cases = (new != 0) @ reachable(new != self._changes)
-        return bool(next_cases.any() and not next_cases.diagonal().any())
-
-    def radius(self, states: Collection[int], new_infections: Collection[int]) -> float | None:
-        """Over some of the infected states, with the flows at these places as the new infections."""
-        model, new = self.model, self._new(new_infections)
-        among = np.ix_(
-            *[[k for k, i in enumerate(model.infected) if i in states and i in model.equations.non_accumulators]] * 2
-        )
-        return spectral_radius(new[among], (new - self._changes)[among])
-
-    def invasion(self, strain: Sequence[int]) -> float | None:
-        """Whoever catches the strain is a new case of it, even if they have another already."""
+    def _infection_matrix(self, new_infections: Collection[int]) -> np.ndarray:
+        """Return F, if these flows are the new infections."""
         model = self.model
-        absent = [k for k, i in enumerate(model.infected) if not self.state[i]]
-        leads_to = reachable(self._changes[np.ix_(absent, absent)] != 0)
-        own = [absent.index(model.infected.index(i)) for i in strain]
-        carrying = [model.infected[absent[k]] for k in np.flatnonzero(leads_to[:, own].any(1) & leads_to[own].any(0))]
-        names = {model.state_names[i] for i in carrying}
-        catching = {
-            place
-            for place, flow in enumerate(model.dynamics.flows)
-            if flow.target in names and flow.source and self.state[model.state_names.index(flow.source)]
+        names = [model.state_names[i] for i in model.infected]
+        F = np.zeros_like(self._jacobian)
+        for flow in new_infections:
+            F[names.index(model.dynamics.flows[flow].target or "")] += self._flow_jacobian[flow]
+        return F
+
+    def do_groups_alternate(self, new_infections: Collection[int]) -> bool:
+        """Return whether those whom a case infects are always of another group, as with two sexes."""
+        F = self._infection_matrix(new_infections)
+        V = F - self._jacobian
+        leads_to_case = (F != 0) @ reachable(V != 0)
+        return bool(leads_to_case.any() and not leads_to_case.diagonal().any())
+
+    def reproduction_number(self, states: Collection[int], new_infections: Collection[int]) -> float | None:
+        """Return the spectral radius over some of the infected states, if these flows are the new infections."""
+        model = self.model
+        F = self._infection_matrix(new_infections)
+        V = F - self._jacobian
+        kept = [k for k, i in enumerate(model.infected) if i in states and i in model.equations.non_accumulators]
+        among = np.ix_(kept, kept)
+        return spectral_radius(F[among], V[among])
+
+    def _carriers_of(self, strain: Sequence[int]) -> list[int]:
+        """Return the absent states that both follow from a strain and lead back to it, such as co-infections."""
+        infected = self.model.infected
+        absent = [k for k, i in enumerate(infected) if not self.state[i]]
+        is_linked = reachable(self._jacobian[np.ix_(absent, absent)] != 0)
+        of_strain = [absent.index(infected.index(i)) for i in strain]
+        is_carrier = is_linked[:, of_strain].any(1) & is_linked[of_strain].any(0)
+        return [infected[absent[k]] for k in np.flatnonzero(is_carrier)]
+
+    def invasion_number(self, strain: Sequence[int]) -> float | None:
+        """Return how many one case of an absent strain infects, counting those who have another strain already."""
+        model = self.model
+        carriers = self._carriers_of(strain)
+        carrier_names = {model.state_names[i] for i in carriers}
+        from_residents = {
+            position
+            for position, flow in enumerate(model.dynamics.flows)
+            if flow.target in carrier_names and flow.source and self.state[model.state_names.index(flow.source)]
         }
-        return self.radius(carrying, {*catching, *model.roles.reading.infections})
+        return self.reproduction_number(carriers, {*from_residents, *model.roles.reading.infections})
 
 
-def strain_name(model: Model, strain: Sequence[int]) -> str:
+def _strain_name(model: Model, strain: Sequence[int]) -> str:
+    """Return the name of a strain's first infectious state, preferring a host's."""
     infectious = [i for i in strain if model.state_names[i] in model.roles.reading.infectious]
     return model.state_names[min(infectious, key=lambda i: i not in model.cases)]
 
 
 def strains_present(model: Model, state: Sequence[float]) -> tuple[str, ...]:
-    return tuple(strain_name(model, each) for each in model.infection.strains if any(state[i] for i in each))
+    """Return the names of the strains that have cases in a state. A model with only one strain gives none."""
+    return tuple(_strain_name(model, strain) for strain in model.infection.strains if any(state[i] for i in strain))
 
 
 def strains_of(
     model: Model, values: Values, disease_free: Sequence[float], equilibria: Sequence[Sequence[float]]
 ) -> tuple[Strain, ...]:
-    """Empty unless there are several. The `equilibria` come from the fewest cases to the most."""
+    """Return each strain's numbers, if there are several. The `equilibria` come from the fewest cases to the most."""
     if not model.infection.strains:
         return ()
-    at_first, found = Generations(model, values, disease_free), []
-    # Of several equilibria with the same strains, the one with the most cases is taken.
-    residents = {present: state for state in equilibria if (present := strains_present(model, state))}
-    for strain in model.infection.strains:
-        name = strain_name(model, strain)
+    without_infection = _FewCases(model, values, disease_free)
+    # Where several equilibria have the same strains, the one with the most cases is taken.
+    state_by_residents = {strains_present(model, state): state for state in equilibria}
+    strains = []
+    for positions in model.infection.strains:
+        name = _strain_name(model, positions)
         invasion = {
-            present: Generations(model, values, state).invasion(strain)
-            for present, state in residents.items()
-            if name not in present
+            residents: _FewCases(model, values, state).invasion_number(positions)
+            for residents, state in state_by_residents.items()
+            if residents and name not in residents
         }
-        states, r0 = (
-            tuple(model.state_names[i] for i in strain),
-            at_first.radius(strain, model.roles.reading.infections),
-        )
-        found.append(Strain(name, states, r0, FrozenMapping(invasion)))
-    return tuple(found)
+        r0 = without_infection.reproduction_number(positions, model.roles.reading.infections)
+        strains.append(Strain(name, tuple(model.state_names[i] for i in positions), r0, FrozenMapping(invasion)))
+    return tuple(strains)
 
 
 def person_to_person(model: Model, values: Values, disease_free: Sequence[float]) -> float | None:
-    """The hosts whom one host infects, by way of the vectors. None unless R0 counts infected vectors too."""
-    kinds, counted = model.roles.reading.kinds, model.roles.reading.infections
-    of_hosts = [place for place in counted if kinds[model.dynamics.flows[place].target or ""] != "vector"]
-    if len(of_hosts) in (0, len(counted)):
+    """Return how many hosts one host infects by way of the vectors, or None unless R0 counts infected vectors too."""
+    reading = model.roles.reading
+    flows = model.dynamics.flows
+    of_hosts = [flow for flow in reading.infections if reading.kinds[flows[flow].target or ""] != "vector"]
+    if len(of_hosts) in (0, len(reading.infections)):
         return None
-    return Generations(model, values, disease_free).radius(model.infected, of_hosts)
+    return _FewCases(model, values, disease_free).reproduction_number(model.infected, of_hosts)
+
+
+def _flows_caused_by_cases(model: Model, targets: set[str]) -> set[int]:
+    """Return the flows from outside the infection into some states, whose rates depend on the infected hosts."""
+    infected = {model.state_names[i] for i in model.infected}
+    cases = {model.state_names[i] for i in model.cases}
+    return {
+        position
+        for position, flow in enumerate(model.dynamics.flows)
+        if flow.target in targets and flow.source not in infected and names_in(model.equations.rate([flow])) & cases
+    }
 
 
 def other_conventions(model: Model, values: Values, disease_free: Sequence[float]) -> dict[Convention, float | None]:
-    """What R0 would be if other flows were counted as new infections."""
-    reading, generations = model.roles.reading, Generations(model, values, disease_free)
-    counted, infected = set(reading.infections), {model.state_names[i] for i in model.infected}
-    between_hosts = infected.intersection(reading.states_of("vector", "pathogen"))
-    produced = {
-        place
-        for place, flow in enumerate(model.dynamics.flows)
-        if flow.target in between_hosts and flow.source not in infected
-    }
-    cases = {model.state_names[i] for i in model.cases}
-    produced = {place for place in produced if names_in(model.equations.rate([model.dynamics.flows[place]])) & cases}
-    found: dict[Convention, float | None] = {"person to person": person_to_person(model, values, disease_free)}
-    if produced - counted:
-        found["each step"] = generations.radius(model.infected, counted | produced)
+    """Return what R0 would be by each other convention that applies to the model.
+
+    "each step" counts infected vectors and shed pathogen as a generation of their own, and "person to person" does
+    not. "without births" leaves out the infected newborn. "both groups" spans two generations, as from men to men.
+    """
+    reading = model.roles.reading
+    few_cases = _FewCases(model, values, disease_free)
+    counted = set(reading.infections)
+    intermediaries = {model.state_names[i] for i in model.infected}.intersection(
+        reading.states_of("vector", "pathogen")
+    )
+    to_intermediaries = _flows_caused_by_cases(model, intermediaries)
+
+    numbers: dict[Convention, float | None] = {"person to person": person_to_person(model, values, disease_free)}
+    if to_intermediaries - counted:
+        numbers["each step"] = few_cases.reproduction_number(model.infected, counted | to_intermediaries)
     if reading.infected_births:
-        found["without births"] = generations.radius(model.infected, counted - set(reading.infected_births))
-    if not between_hosts and generations.alternate(counted):
-        r0 = generations.radius(model.infected, counted)
-        found["both groups"] = r0 and r0**2
-    return found
+        horizontal = counted - set(reading.infected_births)
+        numbers["without births"] = few_cases.reproduction_number(model.infected, horizontal)
+    if not intermediaries and few_cases.do_groups_alternate(counted):
+        r0 = few_cases.reproduction_number(model.infected, counted)
+        numbers["both groups"] = None if r0 is None else r0**2
+    return numbers

@@ -3,6 +3,8 @@
 F holds the rates of new infections and V all other transitions, while infection is rare. Both have one row and one
 column for each infected state that can lead to transmission. The radius is a threshold only if no number of cases is
 negative and the rates are linear in a few cases, so both are checked here.
+
+Many pairs of F and V travel as one array of `matrices`, of the shape [pair, F or V, state, state].
 """
 
 from collections.abc import Callable, Sequence
@@ -24,7 +26,7 @@ NOT_LINEAR = (
     "There is no R₀, because the rates are not proportional to the number of cases even while these are very few. "
     "Look for a ratio that is 0/0 when nobody is infected."
 )
-_MOST_NUMBERS = 500_000  # in the matrices of one piece of a run
+_MOST_ENTRIES = 500_000  # in the matrices of the samples that are treated together
 _ROUNDING = 1e-9
 # The shares of the population at which infection counts as rare. The later ones serve for rates such as 1 − exp(−βI),
 # which are lost in rounding at the first.
@@ -38,38 +40,50 @@ def _dominant_roots(roots: np.ndarray) -> np.ndarray:
     return np.where(roots.real.max(-1) >= radii * (1 - _ROUNDING), radii, np.nan)
 
 
-def spectral_radius(new: np.ndarray, moves: np.ndarray) -> float | None:
-    """Return the spectral radius of F·V⁻¹, where `new` is F and `moves` is V.
+def _is_threshold(radius: float, F: np.ndarray, V: np.ndarray) -> bool:
+    """Return whether a radius is above 1 exactly when a few cases grow. With negative entries it need not be."""
+    growth_rate = np.linalg.eigvals(F - V).real.max()
+    return bool((radius > 1) == (growth_rate > 0) or abs(radius - 1) < _ROUNDING)
+
+
+def _single_state_radius(infection_rate: float, exit_rate: float) -> float | None:
+    if not infection_rate:
+        return 0.0
+    if infection_rate < 0 or exit_rate <= 0:
+        return None
+    return float(infection_rate / exit_rate)
+
+
+def spectral_radius(F: np.ndarray, V: np.ndarray) -> float | None:
+    """Return the spectral radius of the next-generation matrix F·V⁻¹.
 
     Return None if infection never ends, so that V has no inverse, or if a case causes a negative number of others.
     """
-    if not (np.isfinite(new).all() and np.isfinite(moves).all()):
+    if not (np.isfinite(F).all() and np.isfinite(V).all()):
         return None
-    if len(new) == 1:
-        if not new[0, 0]:
-            return 0.0
-        if new[0, 0] < 0 or moves[0, 0] <= 0:
-            return None
-        return float(new[0, 0] / moves[0, 0])
+    if len(F) == 1:
+        return _single_state_radius(F[0, 0], V[0, 0])
     # At these values some states may lead to no transmission; how long they last does not matter.
-    if not (leading := reachable(moves != 0)[new.any(0)].any(0)).any():
+    leads_to_transmission = reachable(V != 0)[F.any(0)].any(0)
+    if not leads_to_transmission.any():
         return 0.0
-    if not leading.all():
-        new, moves = (each[np.ix_(leading, leading)] for each in (new, moves))
+    if not leads_to_transmission.all():
+        among = np.ix_(leads_to_transmission, leads_to_transmission)
+        F, V = F[among], V[among]
+
     # LAPACK is called directly, because NumPy's checks take longer than so small a problem does.
-    if dgeev(moves, compute_vl=False, compute_vr=False)[0].min() <= 1e-15 * np.abs(moves.diagonal()).min():
+    slowest_exit_rate = dgeev(V, compute_vl=False, compute_vr=False)[0].min()
+    if slowest_exit_rate <= 1e-15 * np.abs(V.diagonal()).min():
         return None
-    *_, generation, failed = dgesv(moves, new)
+    *_, generation, failed = dgesv(V, F)  # V⁻¹·F, which has the same eigenvalues
     if failed or not np.isfinite(generation).all():
         return None
-    real, imaginary = dgeev(generation, compute_vl=False, compute_vr=False)[:2]
-    radius = float(np.hypot(real, imaginary).max())
-    if new.min() >= 0 and generation.min() >= 0:
+    real_parts, imaginary_parts = dgeev(generation, compute_vl=False, compute_vr=False)[:2]
+    radius = float(np.hypot(real_parts, imaginary_parts).max())
+    if F.min() >= 0 and generation.min() >= 0:
         return radius
-    # With negative entries the radius need not be a threshold, so hold it against the growth of a few cases.
-    growth_rate = np.linalg.eigvals(new - moves).real.max()
-    is_threshold = (radius > 1) == (growth_rate > 0) or abs(radius - 1) < _ROUNDING
-    return radius if is_threshold and real.max() >= radius * (1 - _ROUNDING) else None
+    is_an_eigenvalue = real_parts.max() >= radius * (1 - _ROUNDING)
+    return radius if is_an_eigenvalue and _is_threshold(radius, F, V) else None
 
 
 def _radii(matrices: np.ndarray) -> list[float | None] | None:
@@ -77,21 +91,26 @@ def _radii(matrices: np.ndarray) -> list[float | None] | None:
 
     The usual case is that no rate is negative, and each infected state can lead to transmission and is left in the end.
     """
-    new, moves = matrices.swapaxes(0, 1)
-    if not np.isfinite(matrices).all() or not reachable((moves != 0).all(0))[new.any(1).all(0)].any(0).all():
+    F, V = matrices.swapaxes(0, 1)
+    if not np.isfinite(matrices).all():
         return None
-    if (np.linalg.eigvals(moves).real.min(1) <= 1e-12 * np.abs(moves.diagonal(0, 1, 2)).max(1)).any():
+    always_transmits = F.any(1).all(0)
+    always_leads_to_transmission = reachable((V != 0).all(0))[always_transmits].any(0)
+    if not always_leads_to_transmission.all():
+        return None
+    slowest_exit_rates = np.linalg.eigvals(V).real.min(1)
+    if (slowest_exit_rates <= 1e-12 * np.abs(V.diagonal(0, 1, 2)).max(1)).any():
         return None
     if _has_negative_rates(matrices).any():
         return None
-    return np.abs(np.linalg.eigvals(np.linalg.solve(moves, new))).max(1).tolist()
+    return np.abs(np.linalg.eigvals(np.linalg.solve(V, F))).max(1).tolist()
 
 
 def _has_negative_rates(matrices: np.ndarray) -> np.ndarray:
     """Return, for each pair of F and V, whether cases infect or move on at a negative rate."""
-    new, moves = matrices.swapaxes(0, 1)
-    between_states = moves * (1 - np.eye(moves.shape[-1]))
-    return (new < 0).any((1, 2)) | (between_states > 0).any((1, 2))
+    F, V = matrices.swapaxes(0, 1)
+    between_states = V * (1 - np.eye(V.shape[-1]))
+    return (F < 0).any((1, 2)) | (between_states > 0).any((1, 2))
 
 
 @np.errstate(all="ignore")
@@ -106,7 +125,8 @@ def _are_linear(model: Model, values: np.ndarray, states: np.ndarray, matrices: 
     is_linear = np.zeros(len(matrices), bool)
     for share in _RARE_SHARES:
         # All the infected are seeded, since a ratio that is 0/0 can hide that one of them transmits.
-        seeded[model.infected] = cases = share * sizes
+        cases = share * sizes
+        seeded[model.infected] = cases
         new, leaving = np.split(model.compiled.generation_rates_vectorised(seeded, values), 2, axis=1)
         per_case = (new - leaving) / cases[:, None]
         is_linear |= ~(np.abs(per_case - predicted) > allowed).any(1)
@@ -119,7 +139,8 @@ def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Se
     """Return R0 at each set of values and its state without infection. `why_no_r0` explains any None."""
     if not model.infection.infectious_subsystem or not len(rows):
         return [0.0] * len(rows)
-    values, columns = np.array(rows, float).reshape(len(rows), -1).T, np.array(states, float).T
+    values = np.array(rows, float).reshape(len(rows), -1).T
+    columns = np.array(states, float).T
     matrices = model.compiled.next_generation_vectorised(columns, values)
     radii = _radii(matrices) if len(matrices) > 1 else None
     if radii is None:
@@ -145,17 +166,19 @@ def effective_r(
 
     `matrices_at` gives F and V at the samples that it is asked for. A strain that is never `reached` has no part.
     """
-    numbers, spreading = np.full(count, np.nan), model.infection.infectious_subsystem
-    if not spreading:
+    numbers = np.full(count, np.nan)
+    subsystem = model.infection.infectious_subsystem
+    if not subsystem:
         return numbers
-    present = [k for k, i in enumerate(spreading) if reached[i]]
-    for part in np.array_split(np.arange(count), count * len(spreading) ** 2 // _MOST_NUMBERS + 1):
+    present = [k for k, i in enumerate(subsystem) if reached[i]]
+    for samples in np.array_split(np.arange(count), count * len(subsystem) ** 2 // _MOST_ENTRIES + 1):
         check_deadline()
-        matrices = matrices_at(part)
+        matrices = matrices_at(samples)
         if present and model.infection.strains:
             matrices = matrices[..., present, :][..., present]
-        known = np.isfinite(matrices).all((1, 2, 3))
-        known[known] = np.linalg.eigvals(matrices[known, 1]).real.min(1) > 0
-        new, moves = matrices[known].swapaxes(0, 1)
-        numbers[part[known]] = _dominant_roots(np.linalg.eigvals(np.linalg.solve(moves, new)))
+        is_defined = np.isfinite(matrices).all((1, 2, 3))
+        slowest_exit_rates = np.linalg.eigvals(matrices[is_defined, 1]).real.min(1)
+        is_defined[is_defined] = slowest_exit_rates > 0
+        F, V = matrices[is_defined].swapaxes(0, 1)
+        numbers[samples[is_defined]] = _dominant_roots(np.linalg.eigvals(np.linalg.solve(V, F)))
     return numbers

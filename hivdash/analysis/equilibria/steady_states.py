@@ -1,4 +1,4 @@
-"""The equilibria and R0 at some values, before anything is said of stability."""
+"""The equilibria and R0 at one set of values, before their roots are known, and what can be read from them."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -13,6 +13,8 @@ Kind = Literal["disease-free", "endemic", "empty", "steady"]
 # R0 is 1 if the difference is lost in the rounding of the rates that cancel in it.
 ROUNDING = 1e-12
 _NEAR_THRESHOLD = 1e-6  # closer to 1 than this, rounding may decide the sign of the rightmost root
+
+# The notes that go with R0.
 AT_START = "There is no single disease-free state, so R₀ is for the first population, with its cases as susceptible."
 IN_SHARES = "The population has no fixed size, so R₀ is taken at the disease-free state of its shares."
 AT_FIRST_SIZE = "The population has no fixed size, so R₀ is taken at its first size, once infection has gone."
@@ -25,42 +27,50 @@ FINAL_RATES = "The rates change in time; R₀ and the equilibria are those of th
 
 
 class SteadyStates(NamedTuple):
-    states: list[list[float]]  # each with all the states; those that only count are 0
+    """The equilibria at one set of values, as plain lists of all the model's states, and R0."""
+
+    states: list[list[float]]  # from the fewest cases to the most
     r0: float | None
     disease_free: list[float] | None  # of several, the one that the start would reach
-    r0_note: str = ""
-    has_continuum: bool = False
-    basis: Basis = None
+    r0_note: str = ""  # why there is no R0, or how it was taken if not as usual
+    has_continuum: bool = False  # whether there are also equilibria that are not isolated
+    basis: Basis = None  # of the directions that keep the conserved totals
     period: float | None = None  # if the rates repeat; R0 is then the periodic one
-    r0_averaged: float | None = None
+    r0_averaged: float | None = None  # R0 of the rates averaged over that period
     # The state without infection at which R0 is taken: the disease-free one, or else what stands for it.
     r0_state: list[float] | None = None
     shares: "SteadyStates | None" = None  # those of the model in shares, if the numbers have no disease-free state
 
 
 def kind_of(model: Model, state: Sequence[float]) -> Kind:
+    """Return whether a state has infection, has only uninfected hosts, or is empty.
+
+    In a model without infected states, every state is "steady".
+    """
     if not model.infected:
         return "steady"
-    if any(map(state.__getitem__, model.infected)):
+    if any(state[i] for i in model.infected):
         return "endemic"
+    if any(state):
+        return "disease-free"
     # With the susceptible left out, as in I′ = βI(1 − I) − γI, nobody infected is no empty population.
-    has_remainder = bool(model.roles.reading.remainders) and model.roles.reading.evidence not in ("states", "total")
-    return (
-        "disease-free"
-        if any(state) or has_remainder or set(model.equations.non_accumulators) <= set(model.infected)
-        else "empty"
-    )
+    reading = model.roles.reading
+    has_remainder = bool(reading.remainders) and reading.evidence not in ("states", "total")
+    has_only_infected_states = set(model.equations.non_accumulators) <= set(model.infected)
+    return "disease-free" if has_remainder or has_only_infected_states else "empty"
 
 
 def prevalence_at(model: Model, values: Values, state: Sequence[float]) -> float | None:
     """Return the share of the hosts who are infected, or None if the model's reading does not tell it."""
     if not model.infected or model.roles.reading.doubt:
         return None
-    if not (cases := sum(map(state.__getitem__, model.cases))):
+    cases = sum(state[i] for i in model.cases)
+    if not cases:
         return 0.0
-    if not model.roles.has_prevalence or not (hosts := model.compiled.population(state, values)) > 0:
+    if not model.roles.has_prevalence:
         return None
-    return cases / hosts
+    hosts = model.compiled.population(state, values)
+    return cases / hosts if hosts > 0 else None
 
 
 def prevalence_without_endemic_state(model: Model, is_free_state_stable: bool, has_continuum: bool) -> float | None:
@@ -68,14 +78,17 @@ def prevalence_without_endemic_state(model: Model, is_free_state_stable: bool, h
     if not model.infected:
         return None
     # The equilibria of a closed population are not isolated, but its outbreak ends.
-    ends = has_continuum and not shares_of(model)
-    return 0.0 if is_free_state_stable or ends else None
+    outbreak_ends = has_continuum and not shares_of(model)
+    return 0.0 if is_free_state_stable or outbreak_ends else None
 
 
 def endemic_prevalence(model: Model, values: Values, steady: SteadyStates) -> float | None:
     """Return the prevalence at which infection settles: 0 if it cannot last, and None if that is not known."""
-    if steady.shares and (shares := shares_of(model)) and not endemic_state(model, values, steady):
-        model, steady = shares.model, steady.shares
+    in_shares = steady.shares
+    shares = shares_of(model) if in_shares else None
+    if in_shares and shares and not endemic_state(model, values, steady):
+        model = shares.model
+        steady = in_shares
     if state := endemic_state(model, values, steady):
         return prevalence_at(model, values, state)
     if steady.disease_free and steady.r0 is None:
@@ -86,7 +99,7 @@ def endemic_prevalence(model: Model, values: Values, steady: SteadyStates) -> fl
 
 
 def checked_against_stability(steady: SteadyStates, is_unstable: bool) -> SteadyStates:
-    """Without an R0 that the stability of the disease-free state contradicts."""
+    """Return the result without its R0, if that contradicts whether the disease-free state `is_unstable`."""
     if steady.r0 is None or abs(steady.r0 - 1) < _NEAR_THRESHOLD or (steady.r0 > 1) == is_unstable:
         return steady
     cause = "That state is unstable even without infection." if is_unstable else "Look at the “new infections:”."
@@ -94,23 +107,25 @@ def checked_against_stability(steady: SteadyStates, is_unstable: bool) -> Steady
 
 
 def endemic_state(model: Model, values: Values, steady: SteadyStates) -> list[float] | None:
-    """The stable endemic state, or else the largest."""
-    endemic = [x for x in steady.states if any(x[i] for i in model.infected)]
-    if len(endemic) < 2:
-        return endemic[0] if endemic else None
-    return next((x for x in endemic[::-1] if not unstable_count(model, values, x, steady.basis)), endemic[-1])
+    """Return the stable endemic state, or else the largest, or None if there is none."""
+    largest_first = [state for state in reversed(steady.states) if any(state[i] for i in model.infected)]
+    if len(largest_first) > 1:
+        for state in largest_first:
+            if not unstable_count(model, values, state, steady.basis):
+                return state
+    return largest_first[0] if largest_first else None
 
 
-def outcome_of(found: Sequence[tuple[Kind, int]]) -> Outcome:
-    """What the equilibria say of the long run, from the kind of each and its number of roots on the right."""
-    stable = [kind for kind, count in found if not count]
+def outcome_of(equilibria: Sequence[tuple[Kind, int]]) -> Outcome:
+    """Return what the equilibria say of the long run, given the kind of each and its number of unstable roots."""
+    stable = [kind for kind, count in equilibria if not count]
     # An even number means waves that grow, which may last beside a stable disease-free state.
-    waves = any(count and count % 2 == 0 and kind in ("endemic", "steady") for kind, count in found)
-    if len(stable) > 1 or (stable and waves and stable[0] != "endemic"):
+    has_waves = any(count and count % 2 == 0 and kind in ("endemic", "steady") for kind, count in equilibria)
+    if len(stable) > 1 or (stable and has_waves and stable[0] != "endemic"):
         return Outcome.DEPENDS_ON_THE_START
     if stable:
         return outcome_at(stable[0])
-    return Outcome.WAVES if waves else Outcome.NO_STABLE_EQUILIBRIUM
+    return Outcome.WAVES if has_waves else Outcome.NO_STABLE_EQUILIBRIUM
 
 
 def outcome_at(kind: Kind) -> Outcome:

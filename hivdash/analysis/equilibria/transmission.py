@@ -1,4 +1,11 @@
-"""Who infects whom in a model with groups: the next-generation matrix, and each group's share of transmission."""
+"""Say who infects whom in a model with groups: the next-generation matrix, and each group's share of transmission.
+
+The matrix is K = F·V⁻¹, kept only for the states in which new cases begin. Its leading eigenvector is the mix of cases
+that each generation tends to.
+
+Source: Diekmann, Heesterbeek and Roberts, "The Construction of Next-Generation Matrices for Compartmental Epidemic
+Models", 2010.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,35 +23,51 @@ from hivdash.models.support import Capability
 
 @dataclass(frozen=True, eq=False)
 class NextGeneration(HoldsArrays, Displayed):
-    """While infection is rare. The largest eigenvalue of the `matrix` is R0."""
+    """Who infects whom while infection is rare, as `next_generation` returns it.
 
-    states: tuple[str, ...]  # in which new cases begin
-    matrix: np.ndarray  # [i, j]: how many cases of kind i one of kind j causes, in all its course
-    cases: Mapping[str, float]  # each kind's share of the new cases, once their mix has settled
-    transmission: Mapping[str, float]  # the share of them that each kind causes
+    Attributes
+    ----------
+    states
+        The names of the states in which new cases begin. Each is one kind of case.
+    matrix
+        `matrix[i, j]` is how many cases of kind i one case of kind j causes, in all its course. Its largest eigenvalue
+        is R0.
+    cases
+        Each kind's share of the new cases, once their mix has settled.
+    transmission
+        The share of those new cases that each kind causes.
+    """
+
+    states: tuple[str, ...]
+    matrix: np.ndarray
+    cases: Mapping[str, float]
+    transmission: Mapping[str, float]
+
+
+def _shares_by_name(names: tuple[str, ...], amounts: np.ndarray) -> Mapping[str, float]:
+    return WithTotals[float](zip(names, (amounts / amounts.sum()).tolist(), strict=True))
 
 
 def next_generation(scenario: Scenario) -> NextGeneration:
-    """The next-generation matrix over the states in which infections begin. Timed changes give their final values.
+    """Return the next-generation matrix over the states in which infections begin.
 
     `matrix[i, j]` is how many cases of kind i one case of kind j causes. `cases` and `transmission` give each kind's
-    share of suffering and of causing them.
+    share of suffering and of causing them. Timed changes give their final values.
     """
     Capability.NEXT_GENERATION.check(scenario)
-    scenario, model = scenario.final, scenario.model
+    scenario = scenario.final
+    model = scenario.model
     steady = steady_states_of(scenario, r0_only=True)
     if not steady.r0:
         reason = "R₀ is 0" if steady.r0 == 0 else "it has no R₀"
         raise InputError(f"the model has no next-generation matrix here, because {reason}")
-    state = np.array(steady.r0_state)
-    new, leaving = model.compiled.next_generation_vectorised(state[:, None], scenario.values)[0]
-    entered = np.flatnonzero(new.any(1))
-    matrix = np.linalg.lstsq(leaving.T, new[entered].T, rcond=None)[0].T[:, entered].clip(0)
+
+    F, V = model.compiled.next_generation_vectorised(np.array(steady.r0_state)[:, None], scenario.values)[0]
+    entered = np.flatnonzero(F.any(1))
+    # K solves K·V = F. Least squares also serves where a state that leads to no transmission is never left.
+    matrix = np.linalg.lstsq(V.T, F[entered].T, rcond=None)[0].T[:, entered].clip(0)
     roots, vectors = np.linalg.eig(matrix)
-    mix = np.abs(vectors[:, roots.real.argmax()])
-    caused, names = (
-        matrix.sum(0) * mix,
-        tuple(model.state_names[model.infection.infectious_subsystem[i]] for i in entered),
-    )
-    cases, transmission = (WithTotals[float](zip(names, (x / x.sum()).tolist(), strict=True)) for x in (mix, caused))
-    return NextGeneration(names, matrix, cases, transmission)
+    mix_of_cases = np.abs(vectors[:, roots.real.argmax()])
+    cases_caused = matrix.sum(0) * mix_of_cases
+    names = tuple(model.state_names[model.infection.infectious_subsystem[k]] for k in entered)
+    return NextGeneration(names, matrix, _shares_by_name(names, mix_of_cases), _shares_by_name(names, cases_caused))

@@ -1,6 +1,7 @@
-"""Follows one start until it is shown where it goes. The scenario's own horizon plays no part.
+"""Follow one start until it is shown where it goes. The scenario's own horizon plays no part.
 
-The start is run again and again, each time for longer, until `evidence` or the `waves` show its attractor.
+The start is run again and again, each time four times as long, until the tests in `evidence` or the analysis of its
+`waves` show its attractor. Where the rates repeat, `forced` follows it from period to period instead.
 """
 
 import math
@@ -25,6 +26,7 @@ from hivdash.analysis.long_run.evidence import (
     late_events,
     trend_of,
 )
+from hivdash.analysis.outcomes import Outcome
 from hivdash.analysis.runs.simulate import ever_longer, simulate
 from hivdash.analysis.runs.trajectory import Trajectory, is_sliding
 from hivdash.caches import lazy
@@ -35,177 +37,184 @@ from hivdash.models.in_time.periods import Period, period_of
 from hivdash.models.support import Capability
 
 Ending = Literal[
-    "rests", "cycles", "ends", "dies out", "recurs", "grows", "shrinks", "breaks down", "irregular", "undecided"
-]  # fmt: skip
+    "rests",  # at an equilibrium, which may be one that is not listed
+    "cycles",
+    "ends",  # an outbreak does, at one of many states
+    "dies out",  # where the rates repeat
+    "recurs",  # events go on firing at even intervals
+    "grows",
+    "shrinks",
+    "breaks down",
+    "irregular",  # waves go on without repeating
+    "undecided",
+]
 _TOLERANCE = 1e-9
 _LENGTHENING = 4  # of each run over the one before
-_MOST_RUNS, _RUNS_WITHOUT_HOPE = 14, 3
+_MOST_RUNS = 14
+_RUNS_FOR_BREAKDOWN = 3  # where there is no attractor to find
 _FIRST_WAVES = 8  # periods or delays in the first run
 _LONGEST_FIRST_RUN = 1e3  # times the model's horizon
-# Lasting waves in a quarter of a run: that make it sensitive to errors, count as irregular, and end the search.
-_WAVES_THAT_WANDER, _IRREGULAR_WAVES, _ENOUGH_WAVES = 10, 20, 250
+# So many lasting waves in a quarter of a run make it sensitive to errors, count as irregular, and end the search.
+_WAVES_THAT_WANDER = 10
+_IRREGULAR_WAVES = 20
+_ENOUGH_WAVES = 250
 _MOST_PERIODS = 600  # for which a start is followed where the rates repeat
 _SAME_TIME = 0.01  # by which two runs may differ in when they break down
 
 
 @dataclass(frozen=True)
 class Fate:
-    """It "rests" with or without a known `equilibrium`, or an outbreak "ends" at one of many states."""
+    """The attractor of a start, or whatever else is known of how its run ends."""
 
     ending: Ending
     run: Trajectory | None = None  # as far as it was followed
     equilibrium: Equilibrium | None = None  # that it reaches, or cycles round
-    cycles: tuple[PeriodicOrbit, ...] = ()
+    cycles: tuple[PeriodicOrbit, ...] = ()  # the one that it reaches, then any that parts it from a stable equilibrium
     followed: float | None = None  # for how long, if there is no one run
 
 
-class Candidate(NamedTuple):
+class _Candidate(NamedTuple):
     equilibrium: Equilibrium
-    slowest_root: complex
+    slowest_root: complex  # among the directions that the start can reach
 
 
-def _candidates(analysis: Analysis) -> list[Candidate]:
-    """The equilibria that are stable against every state that this start can reach."""
-    scenario, model = analysis.scenario.final, analysis.scenario.model
-    reached = np.array(analysis.scenario.reached)[model.equations.non_accumulators]
-    if reached.all():
-        return [Candidate(each, each.eigenvalues[0]) for each in analysis.stable]
-    basis = Conservation(scenario, [scenario.values]).directions(reached)
-    within_reach = [
-        Candidate(each, roots_at(model, scenario.values, full_state(model, each), basis, 1)[0])
-        for each in analysis.equilibria
-        if not each.vector[~reached].any()
-    ]
-    return [each for each in within_reach if each.slowest_root.real < 0]
+def _candidates(analysis: Analysis) -> list[_Candidate]:
+    """Return the equilibria that are stable against every state that this start can reach."""
+    scenario = analysis.scenario.final
+    model = scenario.model
+    is_reached = np.array(analysis.scenario.reached)[model.equations.non_accumulators]
+    if is_reached.all():
+        return [_Candidate(equilibrium, equilibrium.eigenvalues[0]) for equilibrium in analysis.stable]
+    basis = Conservation(scenario, [scenario.values]).directions(is_reached)
+    candidates = []
+    for equilibrium in analysis.equilibria:
+        if equilibrium.vector[~is_reached].any():
+            continue
+        slowest_root = roots_at(model, scenario.values, full_state(model, equilibrium), basis, 1)[0]
+        if slowest_root.real < 0:
+            candidates.append(_Candidate(equilibrium, slowest_root))
+    return candidates
 
 
-class _Pursuit:
+def _is_unseeded(analysis: Analysis) -> bool:
+    """Return whether the model has an infection that this start never gets."""
+    return bool(analysis.scenario.model.infected) and not analysis.scenario.is_seeded
+
+
+class _Follower:
+    """Follows a start with ever longer runs."""
+
     def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.scenario = analysis, analysis.scenario
+        self.analysis = analysis
+        self.scenario = analysis.scenario
 
     @lazy
-    def candidates(self) -> list[Candidate]:
+    def _candidates(self) -> list[_Candidate]:
         return _candidates(self.analysis)
 
     @lazy
-    def rates_settle(self) -> bool:
+    def _do_rates_settle(self) -> bool:
         return has_settled(self.scenario.model, self.scenario.final.values)
 
     @property
-    def first_horizon(self) -> float:
-        """The model's own, but long enough to show a few waves."""
-        scenario, usual = self.scenario, self.scenario.model.dynamics.t_end
-        longest_period = max((each.period or 0 for each in self.analysis.equilibria), default=0)
+    def _first_horizon(self) -> float:
+        """The model's own horizon, made long enough to show a few waves and to pass the timed changes."""
+        scenario = self.scenario
+        usual = scenario.model.dynamics.t_end
+        longest_period = max((equilibrium.period or 0 for equilibrium in self.analysis.equilibria), default=0)
         for_waves = min(_FIRST_WAVES * longest_period, _LONGEST_FIRST_RUN * usual)
         return max(usual, for_waves, _FIRST_WAVES * scenario.delay, 2 * scenario.last_change)
 
-    @property
-    def has_fate_to_find(self) -> bool:
-        """Without one, the start is followed only as far as a breakdown is likely."""
-        return self.rates_settle and self.analysis.outcome != "marginal" and not self.is_unseeded
+    def _longer_runs(self) -> Iterator[Trajectory]:
+        is_marginal = self.analysis.outcome == Outcome.MARGINAL
+        has_attractor_to_find = self._do_rates_settle and not is_marginal and not _is_unseeded(self.analysis)
+        run_count = _MOST_RUNS if has_attractor_to_find else _RUNS_FOR_BREAKDOWN
+        horizons = (self._first_horizon * _LENGTHENING**number for number in range(run_count))
+        return ever_longer(self.scenario, horizons, _TOLERANCE)
 
-    @property
-    def is_unseeded(self) -> bool:
-        return bool(self.scenario.model.infected) and not self.scenario.is_seeded
+    def _has_final_rates(self, run: Trajectory) -> bool:
+        """Return whether the second half of a run has the rates that hold for ever."""
+        return is_final_from(self.scenario, run.t[-1] / 2)
 
     def evident(self, run: Trajectory) -> Fate | None:
+        """Return the attractor if the run has plainly stopped, or has been captured by an equilibrium."""
         if run.status == "stopped":
             if run.explodes:
                 return Fate("grows", run)
-            is_late = run.t[-1] > _LENGTHENING * self.first_horizon  # so the solver's errors may have caused it
+            is_late = run.t[-1] > _LENGTHENING * self._first_horizon  # so the solver's errors may have caused it
             return None if is_late else Fate("breaks down", run)
-        if is_final_from(self.scenario, run.t[-1] / 2):
-            for equilibrium, slowest_root in self.candidates:
+        if self._has_final_rates(run):
+            for equilibrium, slowest_root in self._candidates:
                 if is_captured(self.analysis, run, equilibrium, slowest_root):
                     return Fate("rests", run, equilibrium)
         return None
 
     def _from_waves(self, run: Trajectory) -> Fate | None:
-        if self.scenario.model.time_dependence.parameters_set_by_events or late_events(
-            run
-        ):  # the cycle's equations have none
+        do_events_matter = self.scenario.model.time_dependence.parameters_set_by_events or late_events(run)
+        if do_events_matter:  # the equations of a cycle have none
             return Fate("recurs", run) if event_interval(run) else None
-        if not (course := destination_of_waves(self.analysis, run)):
+        destination = destination_of_waves(self.analysis, run)
+        if not destination:
             return None
-        if course.kind == "cycle":
-            return Fate("cycles", run, course.centre, course.cycles)
-        if course.kind == "breakdown":
+        if destination.kind == "cycle":
+            return Fate("cycles", run, destination.centre, destination.cycles)
+        if destination.kind == "breakdown":
             return Fate("breaks down", run)
-        is_stable = any(course.centre is each.equilibrium for each in self.candidates)
-        return Fate("rests", run, course.centre) if is_stable else None
+        is_centre_stable = any(destination.centre is candidate.equilibrium for candidate in self._candidates)
+        return Fate("rests", run, destination.centre) if is_centre_stable else None
+
+    def _may_be_lingering(self, run: Trajectory) -> bool:
+        """Return whether a run at rest may only be slow to leave an unstable equilibrium.
+
+        That is so unless it can be at a rest that is not listed: in a continuum, after events, or on a switch.
+        """
+        are_equilibria_known = bool(self.analysis.equilibria) or not self.scenario.model.equations.events
+        return are_equilibria_known and not is_sliding(run)[-1] and not self.analysis.has_continuum
+
+    def _may_yet_level_off(self, run: Trajectory) -> bool:
+        largest = max((candidate.equilibrium.vector.sum() for candidate in self._candidates), default=0.0)
+        return bool(run.states[-1].sum() < GROWTH_THAT_COUNTS * largest)
 
     def _from_trend(self, run: Trajectory) -> Fate | None:
-        if not (trend := trend_of(run)):
+        trend = trend_of(run)
+        if not trend:
             return None
-        # At rest beside an unstable equilibrium, a run may only be slow to leave.
-        # A rest on a switch is no equilibrium of either side.
-        are_equilibria_known = bool(self.analysis.equilibria or not self.scenario.model.equations.events)
-        is_listed = are_equilibria_known and not is_sliding(run)[-1]
-        may_be_lingering = trend in ("rests", "ends") and is_listed and not self.analysis.has_continuum
-        largest = max((each.equilibrium.vector.sum() for each in self.candidates), default=0.0)
-        may_yet_level_off = trend == "grows" and run.states[-1].sum() < GROWTH_THAT_COUNTS * largest
-        return None if may_be_lingering or may_yet_level_off else Fate(trend, run)
+        if trend in ("rests", "ends") and self._may_be_lingering(run):
+            return None
+        if trend == "grows" and self._may_yet_level_off(run):
+            return None
+        return Fate(trend, run)
 
-    def _is_repeatable(self, fate: Fate, run: Trajectory) -> bool:
-        """Irregular waves magnify the solver's errors, so what follows them counts only if a finer run agrees."""
+    def _is_repeatable(self, attractor: Fate, run: Trajectory) -> bool:
+        """Return whether a run with a finer tolerance ends in the same way."""
         end = run.t[-1]
         finer = simulate(replace(run.scenario, t_end=(1 + _SAME_TIME) * end), tolerance=_TOLERANCE / 10)
         if finer.stopped_at or run.stopped_at:
             return bool(run.stopped_at and finer.stopped_at and finer.stopped_at > (1 - _SAME_TIME) * end)
         other = self.evident(finer) or self._from_waves(finer) or self._from_trend(finer)
-        return other is not None and (other.ending, other.equilibrium) == (fate.ending, fate.equilibrium)
+        return other is not None and (other.ending, other.equilibrium) == (attractor.ending, attractor.equilibrium)
 
-    def _longer_runs(self) -> Iterator[Trajectory]:
-        counts = range(_MOST_RUNS if self.has_fate_to_find else _RUNS_WITHOUT_HOPE)
-        return ever_longer(self.scenario, (self.first_horizon * _LENGTHENING**count for count in counts), _TOLERANCE)
-
-    def _forced_fate(self, period: Period) -> Fate:
-        scenario, length = self.scenario, period.length
-        period = Period(length, max(period.begin, math.ceil(scenario.last_change / length) * length))
-        run = simulate(replace(scenario, t_end=period.begin), tolerance=_TOLERANCE)
-        if run.stopped_at is None:
-            mapping = forced.period_map(scenario.final, period)
-            runs_out = RUNS_OUT in self.analysis.r0_note
-            course = forced.course_of(mapping, run.states[-1], self.analysis.r0, _MOST_PERIODS, runs_out)
-            followed = period.begin + (len(course.strobes) - 1) * length
-            if course.cycle:
-                return Fate("cycles", cycles=(forced.orbit_of(mapping, course.cycle),))
-            if course.ending not in ("stops", "ends"):
-                return Fate(course.ending, followed=followed)
-            run = simulate(replace(scenario, t_end=followed + length), tolerance=_TOLERANCE)
-            if course.ending == "ends":
-                return Fate("ends", run)
-        return Fate("undecided" if run.stopped_at is None else "grows" if run.explodes else "breaks down", run)
-
-    def fate(self) -> Fate:
-        period = period_of(self.scenario.model, self.scenario.final.values) if self.analysis.period else None
-        if period and not self.scenario.delay and not self.is_unseeded:
-            try:
-                return self._forced_fate(period)
-            except TimeLimitError:
-                raise
-            except WorkLimitError:
-                return Fate("undecided")
-        return self._unforced_fate()
-
-    def _unforced_fate(self) -> Fate:
+    def follow(self) -> Fate:
+        """Make ever longer runs until one shows the attractor, or the limit of work is reached."""
         run = None
         foreseen = None  # a breakdown that the waves are heading for; the runs go on, to find when
+        # Irregular waves magnify the solver's errors, so what follows them counts only if a finer run agrees.
         needs_finer_run = False
         try:
             for run in self._longer_runs():
-                fate = self.evident(run)
-                if not fate and run.stopped_at:
-                    fate, needs_finer_run = Fate("breaks down", run), True
-                elif not fate and self.rates_settle and is_final_from(self.scenario, run.t[-1] / 2):
-                    fate = self._from_waves(run) or self._from_trend(run)
+                attractor = self.evident(run)
+                if not attractor and run.stopped_at:  # a late breakdown
+                    attractor = Fate("breaks down", run)
+                    needs_finer_run = True
+                elif not attractor and self._do_rates_settle and self._has_final_rates(run):
+                    attractor = self._from_waves(run) or self._from_trend(run)
 
-                if fate and fate.ending == "breaks down" and not run.stopped_at:
-                    foreseen = fate
-                elif fate:
-                    if needs_finer_run and not self._is_repeatable(fate, run):
+                if attractor and attractor.ending == "breaks down" and not run.stopped_at:
+                    foreseen = attractor
+                elif attractor:
+                    if needs_finer_run and not self._is_repeatable(attractor, run):
                         return foreseen or Fate("irregular", run)
-                    return fate
+                    return attractor
                 elif not foreseen:
                     if keeps_swinging(run, _ENOUGH_WAVES):
                         break
@@ -218,13 +227,50 @@ class _Pursuit:
         return foreseen or Fate("irregular" if is_irregular else "undecided", run)
 
 
+def _ending_of_stopped(run: Trajectory) -> Fate:
+    """Return how a run ends that was expected to stop. If it did not, nothing has been shown."""
+    if run.stopped_at is None:
+        return Fate("undecided", run)
+    return Fate("grows" if run.explodes else "breaks down", run)
+
+
+def _follow_by_periods(analysis: Analysis, period: Period) -> Fate:
+    """Run to the first whole period after the timed changes, and go on from there with the map over one period."""
+    scenario = analysis.scenario
+    begin = max(period.begin, math.ceil(scenario.last_change / period.length) * period.length)
+    lead_in = simulate(replace(scenario, t_end=begin), tolerance=_TOLERANCE)
+    if lead_in.stopped_at is not None:
+        return _ending_of_stopped(lead_in)
+
+    period_map = forced.period_map_of(scenario.final, Period(period.length, begin))
+    susceptible_run_out = RUNS_OUT in analysis.r0_note
+    course = forced.follow_periods(period_map, lead_in.states[-1], analysis.r0, _MOST_PERIODS, susceptible_run_out)
+    if course.cycle:
+        return Fate("cycles", cycles=(forced.orbit_of(period_map, course.cycle),))
+    followed = begin + (len(course.states) - 1) * period.length
+    if course.ending not in ("stops", "ends"):
+        return Fate(course.ending, followed=followed)
+    # These two endings are described from one whole run.
+    run = simulate(replace(scenario, t_end=followed + period.length), tolerance=_TOLERANCE)
+    return Fate("ends", run) if course.ending == "ends" else _ending_of_stopped(run)
+
+
 def evident(analysis: Analysis, run: Trajectory) -> Fate | None:
-    """The fate, if this run alone shows it."""
-    return _Pursuit(analysis).evident(run)
+    """Return the attractor if this run alone shows it, without any further solving."""
+    return _Follower(analysis).evident(run)
 
 
 def follow(analysis: Analysis, effort: float = 3.0) -> Fate:
-    """`effort` is a factor on the solvers' limits of work."""
-    Capability.LONG_RUN.check(analysis.scenario)
+    """Return the attractor of an analysed scenario's start. `effort` is a factor on the solvers' limits of work."""
+    scenario = analysis.scenario
+    Capability.LONG_RUN.check(scenario)
     with with_effort(effort):
-        return _Pursuit(analysis).fate()
+        period = period_of(scenario.model, scenario.final.values) if analysis.period else None
+        if not period or scenario.delay or _is_unseeded(analysis):
+            return _Follower(analysis).follow()
+        try:
+            return _follow_by_periods(analysis, period)
+        except TimeLimitError:
+            raise
+        except WorkLimitError:
+            return Fate("undecided")

@@ -1,4 +1,8 @@
-"""What one run shows of where it is heading. Each test here is cautious: it says nothing rather than guess."""
+"""Test what one run shows of where it is heading. Each test is cautious: it says nothing rather than guess.
+
+Near a stable equilibrium the distance from it falls as exp(Re λ · t), where λ is the slowest root of the linearised
+equations. A run counts as captured only if it is near, and closes in at about that rate.
+"""
 
 import math
 from typing import Literal
@@ -22,7 +26,7 @@ _SHARE_OF_PACE = 0.7  # of the rate that the slowest root predicts
 _MOST_DECAY = 5  # in e-folds; no run is asked to close in by more in a quarter of its length
 # Having no equilibrium to reach.
 _STILL = 1e-7  # of a state's peak: it no longer moves, or is gone
-_STEADY_SHARES = 1e-3
+_STEADY_SHARES = 1e-3  # the most by which a state's share of the hosts may still change
 GROWTH_THAT_COUNTS = 1e4  # times the first size; less could be the way to a far equilibrium
 _LATE_GROWTH = 1.5  # within the second half of the run
 _ALL_BUT_GONE = 1e-6  # of the first size
@@ -32,26 +36,37 @@ _SAME_SWING = 0.1
 _SAME_INTERVAL = 1e-3
 
 
+def _distance_scales(analysis: Analysis, states: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Return the size against which each state's distance from an equilibrium is measured.
+
+    That is its value there. For a state that is absent there, it is the least of its peak and its other equilibria.
+    """
+    elsewhere = np.array([*(equilibrium.vector for equilibrium in analysis.equilibria), states.max(0)])
+    least_elsewhere = np.where(elsewhere > 0, elsewhere, np.inf).min(0)
+    return np.where(target > 0, target, least_elsewhere)
+
+
 def is_captured(analysis: Analysis, run: Trajectory, equilibrium: Equilibrium, slowest_root: complex) -> bool:
-    """Whether the run is so close that the linearised equations hold, and is closing in as they say."""
-    live, target, end = run.scenario.model.equations.non_accumulators, equilibrium.vector, run.t[-1]
-    last = zip(run.states[-1, live].tolist(), target.tolist(), strict=True)
-    if any(level > 0 and abs(x - level) > _NEAR * level for x, level in last):
-        return False
+    """Return whether a run is so close that the linearised equations hold, and is closing in as they say."""
+    positions = run.scenario.model.equations.non_accumulators
+    target = equilibrium.vector
+    end = run.t[-1]
+    for last, level in zip(run.states[-1, positions].tolist(), target.tolist(), strict=True):
+        if level > 0 and abs(last - level) > _NEAR * level:
+            return False
     period = math.tau / abs(slowest_root.imag) if slowest_root.imag else 0
     if end < _WAVES_TO_JUDGE * max(run.scenario.delay, period):
         return False
 
-    # A state that is absent there is measured against the least that it is at any other equilibrium.
-    states = run.states[:, live]
-    elsewhere = np.array([*(each.vector for each in analysis.equilibria), states.max(0)])
-    scale = np.where(target > 0, target, np.where(elsewhere > 0, elsewhere, np.inf).min(0))
-    distance = (np.abs(states - target) / scale).max(1)
+    states = run.states[:, positions]
+    scales = _distance_scales(analysis, states, target)
+    distances = (np.abs(states - target) / scales).max(1)
     half, three_quarters = run.t.searchsorted([0.5 * end, 0.75 * end])
-    in_third_quarter, in_last_quarter = distance[half : three_quarters + 1].max(), distance[three_quarters:].max()
+    in_third_quarter = distances[half : three_quarters + 1].max()
+    in_last_quarter = distances[three_quarters:].max()
 
-    rivals = [each for each in analysis.equilibria if each is not equilibrium]
-    nearest_rival = min(((np.abs(each.vector - target) / scale).max() for each in rivals), default=1)
+    rivals = [other for other in analysis.equilibria if other is not equilibrium]
+    nearest_rival = min(((np.abs(rival.vector - target) / scales).max() for rival in rivals), default=1)
     if in_last_quarter > _NEAR * min(1, nearest_rival):
         return False
     has_arrived = in_last_quarter < max(_ARRIVED, noise_of(run))
@@ -60,81 +75,94 @@ def is_captured(analysis: Analysis, run: Trajectory, equilibrium: Equilibrium, s
     return bool(has_arrived or is_closing_in)
 
 
-def _last_values(run: Trajectory) -> Values:
-    solved, final = unrolled(run.scenario), run.scenario.final.values
-    pairs = zip(final, solved.values, values_at_end(solved, run.settings), strict=False)
-    return tuple(usual if last == first else last for usual, first, last in pairs)
-
-
 def late_events(run: Trajectory) -> list[tuple[float, str]]:
-    """Those in the second half of a run."""
-    return [each for each in run.events if each[0] >= run.t[-1] / 2]
+    """Return the time and the occasion of each event in the second half of a run."""
+    return [(time, occasion) for time, occasion in run.events if time >= run.t[-1] / 2]
 
 
 def event_interval(run: Trajectory) -> float | None:
-    """The time after which the last event recurs, if it does so evenly to the end of the run."""
+    """Return the time after which the last event recurs, or None unless it does so evenly to the end of the run."""
     late = late_events(run)
-    times = [time for time, occasion in late if occasion == late[-1][1]]
+    if not late:
+        return None
+    _, last_occasion = late[-1]
+    times = [time for time, occasion in late if occasion == last_occasion]
     if len(times) <= _WAVES_TO_JUDGE:
         return None
     gaps = np.diff(times)
-    is_even = np.ptp(gaps) <= _SAME_INTERVAL * gaps[-1] and run.t[-1] - times[-1] <= gaps.max()
-    return float(gaps[-1]) if is_even else None
+    is_even = np.ptp(gaps) <= _SAME_INTERVAL * gaps[-1]
+    lasts_to_the_end = run.t[-1] - times[-1] <= gaps.max()
+    return float(gaps[-1]) if is_even and lasts_to_the_end else None
 
 
-def _trend_at_rest(run: Trajectory, late: np.ndarray) -> Trend | None:
-    """None in a trough, from which the run will return."""
-    scenario, model = run.scenario, run.scenario.model
+def _last_values(run: Trajectory) -> Values:
+    """Return the parameters at the end of a run: as its events have set them, or else at their final values."""
+    plain = unrolled(run.scenario)  # has further values for the timed changes, which `zip` leaves out
+    triples = zip(run.scenario.final.values, plain.values, values_at_end(plain, run.settings), strict=False)
+    return tuple(final if after_events == initial else after_events for final, initial, after_events in triples)
+
+
+def _trend_at_rest(run: Trajectory, late_states: np.ndarray) -> Trend | None:
+    """Return how a run that no longer moves has ended, or None if it is in a trough from which it will return."""
+    model = run.scenario.model
+    subsystem = model.infection.infectious_subsystem
+    last = late_states[-1]
     gone = [
         i
         for i in model.equations.non_accumulators
-        if late[-1, i] <= _STILL * run.states[:, i].max() and scenario.reached[i]
+        if run.scenario.reached[i] and last[i] <= _STILL * run.states[:, i].max()
     ]
-    state = [0.0 if i in gone else x for i, x in enumerate(late[-1].tolist())]
-    infection = [i for i in model.infection.infectious_subsystem if i in gone]
-    is_rising_again = any(late[-1, i] > late[0, i] for i in gone if i not in infection)
+    state = [0.0 if i in gone else level for i, level in enumerate(last.tolist())]
+    gone_infection = [i for i in subsystem if i in gone]
+    is_rising_again = any(last[i] > late_states[0, i] for i in gone if i not in gone_infection)
     if is_rising_again:
         return None
-    if infection and invasion_rates(model, _last_values(run), state, [infection])[0] > 0:
+    if gone_infection and invasion_rates(model, _last_values(run), state, [gone_infection])[0] > 0:
         return None
-    still_spreads = any(state[i] for i in model.infection.infectious_subsystem)
+    still_spreads = any(state[i] for i in subsystem)
     return "ends" if model.infected and not still_spreads else "rests"
 
 
-def trend_of(run: Trajectory) -> Trend | None:
-    """What becomes of a run that has no isolated equilibrium to reach, judged by its second half."""
-    scenario, model = run.scenario, run.scenario.model
-    late = run.states[run.t >= run.t[-1] / 2]
-    live, people = late[:, model.equations.non_accumulators], late[:, model.roles.hosts].sum(1)
-    first = sum(scenario.start[i] for i in model.roles.hosts) or run.states[1, model.roles.hosts].sum()
-
-    is_still = (np.ptp(live, axis=0) <= _STILL * run.states[:, model.equations.non_accumulators].max(0)).all()
-    has_fixed_size = model.roles.reading.evidence in ("denominator", "start")  # with a class that has no state
-    if is_still and (has_fixed_size or people[-1] > _ALL_BUT_GONE * first):
-        return _trend_at_rest(run, late)
-    if has_fixed_size and people[-1] < first:
-        return None
-
-    with np.errstate(all="ignore"):
-        keeps_its_shares = (np.ptp(live / people[:, None], axis=0) <= _STEADY_SHARES).all()
-    if not keeps_its_shares:
-        return None
-    is_far_above_start = people[-1] > GROWTH_THAT_COUNTS * first
-    is_still_rising = people[-1] > _LATE_GROWTH * people[0] and (np.diff(people) > 0).all()
+def _trend_of_size(hosts: np.ndarray, first_size: float) -> Trend | None:
+    """Return whether a population grows without bound or dwindles away, given its size late in a run."""
+    is_far_above_start = hosts[-1] > GROWTH_THAT_COUNTS * first_size
+    is_still_rising = hosts[-1] > _LATE_GROWTH * hosts[0] and (np.diff(hosts) > 0).all()
     if is_far_above_start and is_still_rising:
         return "grows"
-    is_all_but_gone, is_still_falling = people[-1] < _ALL_BUT_GONE * first, (np.diff(people) <= 0).all()
+    is_all_but_gone = hosts[-1] < _ALL_BUT_GONE * first_size
+    is_still_falling = (np.diff(hosts) <= 0).all()
     return "shrinks" if is_all_but_gone and is_still_falling else None
 
 
+def trend_of(run: Trajectory) -> Trend | None:
+    """Return what becomes of a run that has no isolated equilibrium to reach, judged by its second half."""
+    model = run.scenario.model
+    positions = model.equations.non_accumulators
+    late_states = run.states[run.t >= run.t[-1] / 2]
+    hosts = late_states[:, model.roles.hosts].sum(1)
+    first_size = sum(run.scenario.start[i] for i in model.roles.hosts) or run.states[1, model.roles.hosts].sum()
+
+    is_still = (np.ptp(late_states[:, positions], axis=0) <= _STILL * run.states[:, positions].max(0)).all()
+    has_fixed_size = model.roles.reading.evidence in ("denominator", "start")  # with a class that has no state
+    if is_still and (has_fixed_size or hosts[-1] > _ALL_BUT_GONE * first_size):
+        return _trend_at_rest(run, late_states)
+    if has_fixed_size and hosts[-1] < first_size:
+        return None
+    with np.errstate(all="ignore"):
+        keeps_its_shares = (np.ptp(late_states[:, positions] / hosts[:, None], axis=0) <= _STEADY_SHARES).all()
+    return _trend_of_size(hosts, first_size) if keeps_its_shares else None
+
+
 def keeps_swinging(run: Trajectory, waves: int) -> bool:
-    """Whether the last quarter of a run holds so many waves, which neither grow nor fade."""
-    curve, end = run.states[:, run.scenario.model.infection.focus], run.t[-1]
-    earlier = curve[(run.t >= 0.5 * end) & (run.t <= 0.75 * end)]
-    later = curve[run.t >= 0.75 * end]
-    crossings_of_mean = np.count_nonzero(np.diff(later > later.mean()))
+    """Return whether the last quarter of a run holds more than so many waves, which neither grow nor fade."""
+    curve = run.states[:, run.scenario.model.infection.focus]
+    end = run.t[-1]
+    third_quarter = curve[(run.t >= 0.5 * end) & (run.t <= 0.75 * end)]
+    last_quarter = curve[run.t >= 0.75 * end]
+    crossings_of_mean = np.count_nonzero(np.diff(last_quarter > last_quarter.mean()))
     if crossings_of_mean <= 2 * waves:
         return False
-    is_visible = np.ptp(later) > _LEAST_SWING * later.max()
-    keeps_its_size = abs(np.ptp(later) / (np.ptp(earlier) + 1e-300) - 1) < _SAME_SWING
+    swing = np.ptp(last_quarter)
+    is_visible = swing > _LEAST_SWING * last_quarter.max()
+    keeps_its_size = abs(swing / (np.ptp(third_quarter) + 1e-300) - 1) < _SAME_SWING
     return bool(is_visible and keeps_its_size)

@@ -1,4 +1,4 @@
-"""The size of the waves that grow from an unstable endemic state."""
+"""Measure the waves that grow from an unstable endemic state."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -10,14 +10,25 @@ from hivdash.errors import InputError
 from hivdash.models.scenario import Scenario
 from hivdash.models.support import Capability
 
-_NUDGE = 1.1
+_NUDGE = 1.1  # the factor on the first infected state, with which the run leaves the equilibrium
 _GROWTH_TIMES = 8  # that waves need to reach their full size, each of which multiplies them by e
 _MOST_PERIODS = 700
 
 
 @dataclass(frozen=True)
 class Cycle(Displayed):
-    """The least and greatest value of the first infected state; both are None unless the waves settle."""
+    """The size of the waves around an unstable endemic state, as `limit_cycle` returns it.
+
+    Attributes
+    ----------
+    status
+        "settled" if the waves reach a cycle, "leaves the region" if a state turns negative or grows without bound, and
+        otherwise "not settled".
+    low
+        The least value of the first infected state on the cycle, or None unless the waves settle.
+    high
+        Its greatest value on the cycle, or None unless the waves settle.
+    """
 
     status: Literal["settled", "not settled", "leaves the region"]
     low: float | None = None
@@ -25,25 +36,27 @@ class Cycle(Displayed):
 
 
 def limit_cycle(scenario: Scenario) -> Cycle:
-    """Nudge an unstable endemic state, and find the cycle that it leads to.
+    """Nudge an unstable endemic state, and return the size of the cycle that it leads to.
 
     Waves that need more than 700 periods to grow count as "not settled"; `long_run` follows those too.
-
-    The result has a `status`, and the `low` and `high` of the first infected state.
     """
-    scenario, model = scenario.final, scenario.model
+    scenario = scenario.final
+    model = scenario.model
     Capability.LIMIT_CYCLE.check(scenario)
     analysis = analyse(scenario)
-    endemic = analysis.endemic or next((each for each in analysis.equilibria if each.oscillates), None)
-    if endemic is None or endemic.verdict != "unstable":
+    with_waves = (equilibrium for equilibrium in analysis.equilibria if equilibrium.oscillates)
+    centre = analysis.endemic or next(with_waves, None)
+    if centre is None or centre.verdict != "unstable":
         raise InputError("there is no unstable endemic state here, and so no waves to measure")
-    period = max(endemic.period or 1 / endemic.growth_rate, scenario.delay)
-    if _GROWTH_TIMES / endemic.growth_rate > _MOST_PERIODS * period:
+    period = max(centre.period or 1 / centre.growth_rate, scenario.delay)
+    if _GROWTH_TIMES / centre.growth_rate > _MOST_PERIODS * period:
         return Cycle("not settled")
-    start = full_state(model, endemic)
+
+    start = full_state(model, centre)
     start[model.infection.focus] *= _NUDGE
-    fate = follow(analyse(replace(scenario, start=tuple(start))))
-    if fate.cycles:
-        focus = model.state_names[model.infection.focus]
-        return Cycle("settled", fate.cycles[0].low[focus], fate.cycles[0].high[focus])
-    return Cycle("leaves the region" if fate.ending in ("breaks down", "grows") else "not settled")
+    attractor = follow(analyse(replace(scenario, start=tuple(start))))
+    if attractor.cycles:
+        cycle = attractor.cycles[0]
+        name = model.state_names[model.infection.focus]
+        return Cycle("settled", cycle.low[name], cycle.high[name])
+    return Cycle("leaves the region" if attractor.ending in ("breaks down", "grows") else "not settled")

@@ -21,12 +21,29 @@ from hivdash.models.scenario import Scenario
 
 @dataclass(frozen=True)
 class LongRun(Displayed, PickledByFields):
-    """Where a start ends up, as one of a few outcomes and in a sentence."""
+    """Where a start ends up, as `long_run` returns it.
+
+    Attributes
+    ----------
+    outcome
+        The `Outcome`, which is also a plain string such as "endemic".
+    sentence
+        The page's sentence for that outcome.
+    cycles
+        The cycle that the run reaches, if any, and then any unstable one that parts it from a stable equilibrium.
+    equilibrium
+        The equilibrium that the run reaches or cycles round, or None. If the run breaks down, it is the endemic
+        equilibrium, or else the disease-free one.
+    stopped_at
+        The time at which a state turned negative or grew without bound, or None if the run did not get that far.
+    remark
+        Any sentence that follows the main one.
+    """
 
     outcome: Outcome
     sentence: str
-    cycles: tuple[PeriodicOrbit, ...] = ()  # the one that the run reaches, then any that parts it from a stable state
-    equilibrium: Equilibrium | None = None  # that the run reaches, or cycles round
+    cycles: tuple[PeriodicOrbit, ...] = ()
+    equilibrium: Equilibrium | None = None
     stopped_at: float | None = None
     remark: str = field(default="", repr=False)
 
@@ -55,6 +72,7 @@ def _outcome_without_equilibrium(scenario: Scenario, ending: str) -> Outcome:
 
 
 def _outcome_without_ending(analysis: Analysis) -> Outcome:
+    """Return the outcome for a start whose runs have shown no attractor."""
     scenario = analysis.scenario
     is_followed_by_periods = analysis.period and not scenario.delay
     if not is_followed_by_periods and not has_settled(scenario.model, scenario.final.values):
@@ -62,36 +80,36 @@ def _outcome_without_ending(analysis: Analysis) -> Outcome:
     return Outcome.MARGINAL if analysis.outcome == Outcome.MARGINAL else Outcome.UNDECIDED
 
 
-def outcome_of(analysis: Analysis, fate: Fate) -> Outcome:
+def outcome_of(analysis: Analysis, attractor: Fate) -> Outcome:
     """Return the outcome for a start whose run has been followed to this end."""
     scenario = analysis.scenario
-    if fate.run and fate.ending == "breaks down":
+    if attractor.run and attractor.ending == "breaks down":
         return Outcome.BREAKS_DOWN
     if scenario.model.infected and not scenario.is_seeded:
         return Outcome.NO_SPREAD
-    if fate.cycles:
+    if attractor.cycles:
         return Outcome.WAVES
-    if fate.ending == "dies out":
+    if attractor.ending == "dies out":
         return Outcome.DIES_OUT
-    if fate.run and fate.ending == "recurs":
+    if attractor.run and attractor.ending == "recurs":
         return Outcome.CHANGING
-    if fate.equilibrium:
-        return outcome_at(fate.equilibrium.kind)
-    if fate.run and fate.ending not in ("undecided", "irregular"):
-        return _outcome_without_equilibrium(scenario, fate.ending)
+    if attractor.equilibrium:
+        return outcome_at(attractor.equilibrium.kind)
+    if attractor.run and attractor.ending not in ("undecided", "irregular"):
+        return _outcome_without_equilibrium(scenario, attractor.ending)
     return _outcome_without_ending(analysis)
 
 
-def conclude(analysis: Analysis, fate: Fate, describe: Describe) -> LongRun:
+def conclude(analysis: Analysis, attractor: Fate, describe: Describe) -> LongRun:
     """Return the result for a start whose run has been followed to this end."""
-    outcome = outcome_of(analysis, fate)
-    sentence, remark = describe(analysis, fate, outcome)
+    outcome = outcome_of(analysis, attractor)
+    sentence, remark = describe(analysis, attractor, outcome)
     if outcome == Outcome.NO_SPREAD:
         return LongRun(outcome, sentence, equilibrium=analysis.disease_free)
-    stopped_at = fate.run.stopped_at if fate.run and fate.ending != "irregular" else None
+    stopped_at = attractor.run.stopped_at if attractor.run and attractor.ending != "irregular" else None
     if outcome == Outcome.BREAKS_DOWN:
         return LongRun(outcome, sentence, (), analysis.endemic or analysis.disease_free, stopped_at, remark)
-    return LongRun(outcome, sentence, fate.cycles, fate.equilibrium, stopped_at, remark)
+    return LongRun(outcome, sentence, attractor.cycles, attractor.equilibrium, stopped_at, remark)
 
 
 def long_run(scenario: Scenario, describe: Describe) -> LongRun:
