@@ -10,7 +10,7 @@ import numpy as np
 from hivdash.formats.imports.operations import PI
 from hivdash.formats.imports.scripts.arrays import INFINITY, Library
 from hivdash.formats.imports.scripts.assignment import with_assigned_element
-from hivdash.formats.imports.scripts.functions import Closure, called, constructor
+from hivdash.formats.imports.scripts.functions import Closure, called, constructor, matched
 from hivdash.formats.imports.scripts.labels import label_of
 from hivdash.formats.imports.scripts.positions import ALL
 from hivdash.formats.imports.scripts.r import desolve, elements, library, parser, promises, tables
@@ -28,6 +28,7 @@ from hivdash.formats.imports.scripts.syntax import (
     Index,
     Name,
     Node,
+    Parameter,
     variables_set_in,
 )
 from hivdash.formats.imports.scripts.values import (
@@ -60,6 +61,8 @@ _HIDDEN = "takes names from a list that is not known. Where the script sets them
 
 _NAME_THEIR_ARGUMENTS = ("data.frame", "as.data.frame", "tibble", "cbind", "rbind")  # as in cbind(S, I)
 _ALWAYS_THERE = ("beta", "gamma", "sigma", "kappa", "time", "start", "end", "D", "I", "C")  # functions of base R
+# The parameters of the functions that bind a name to code. The name comes first, then the code, and its home last.
+_LATE_BINDERS = {"delayedAssign": ("x", "value", "eval.env", "assign.env"), "makeActiveBinding": ("sym", "fun", "env")}
 
 
 @dataclass(frozen=True)
@@ -285,6 +288,26 @@ class RWalker(FlatteningWalker):
             data = elements.in_listing(data, ".", [name], value, None)
         return data
 
+    def _bind_late(self, node: Call, function: str, scope: Scope) -> None:
+        """Make a variable unknown if its value is computed only when it is read, as after delayedAssign()."""
+        parameters = [Parameter(node.line, name) for name in _LATE_BINDERS[function]]
+        given = matched(parameters, [(each.name, each.value) for each in node.arguments], may_abbreviate=True)
+        variable, code, *_, environment = (given.get(name) for name in _LATE_BINDERS[function])
+        unknown = Unknown(node.line, f"the function {function}()")
+        home = self.result_of(environment, scope) or scope
+        name = single(self.result_of(variable, scope))
+        if not isinstance(home, Scope):  # it could be any environment that is visible from here
+            homes = list(scope.outwards())
+        else:
+            homes = [home]
+        for home in homes:
+            if isinstance(name, str):
+                self.forget([name], unknown, home)
+            else:
+                self.forget_numbers(unknown, home)
+        if code:
+            self.forget(sorted(variables_set_in(code)), unknown, scope)
+
     def _switch(self, node: Call, scope: Scope) -> Value:
         subject, *cases = node.arguments
         chosen = key_of(self.value(subject.value, scope))
@@ -306,6 +329,8 @@ class RWalker(FlatteningWalker):
                 return self._switch(node, scope)
             case "local", [body]:
                 return self.control.function_body(body, Scope(scope), lambda last: last)
+            case "delayedAssign" | "makeActiveBinding", [_, _, *_]:
+                return self._bind_late(node, node.function.text, scope)
             case "missing", [Name(text=name)]:
                 return truth(name in scope.left_out)
             case "ifelse", [test, yes, no] if variables_set_in(node) and not any(x.name for x in node.arguments):

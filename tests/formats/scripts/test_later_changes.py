@@ -1,0 +1,38 @@
+"""Constructs that change a value after the line that seems to set it. Each is followed exactly, or is named."""
+
+import math
+
+import pytest
+
+import hivdash
+from hivdash.formats.open_values import open_values
+from tests.formats.scripts.corpus import model_for, text_for
+
+R_DECAY = "\node(c(I = 1), 0:5, function(t, y, p) list(-({}) * y), p)"
+PYTHON_DECAY = "\nodeint(lambda y, t: -({}) * y, [1.0], [0, 5])"
+
+
+def assert_decays_at(rate, script, name):
+    model = model_for(script, name)
+    run = hivdash.simulate(hivdash.scenario(model), [1])
+    assert run.states[-1, 0] == pytest.approx(math.exp(-rate), rel=1e-6)
+
+
+def assert_asks_for_a_value(cause, script, name):
+    text = text_for(script, name)
+    assert len(open_values(text)) == 1
+    assert cause in text
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "delayedAssign('k', a * 2)",
+        "delayedAssign(value = a * 2, x = 'k')",
+        "f <- function() delayedAssign('k', a * 2, assign.env = globalenv()); f()",
+        "makeActiveBinding('k', function() a * 2, environment())",
+    ],
+)
+def test_a_value_that_r_computes_on_reading_is_asked_for(line):
+    cause = "makeActiveBinding()" if "Active" in line else "delayedAssign()"
+    assert_asks_for_a_value(cause, f"p <- NULL; k <- 1; a <- 2\n{line}\na <- 5" + R_DECAY.format("k"), "a.R")
