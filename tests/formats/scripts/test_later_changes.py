@@ -36,3 +36,17 @@ def assert_asks_for_a_value(cause, script, name):
 def test_a_value_that_r_computes_on_reading_is_asked_for(line):
     cause = "makeActiveBinding()" if "Active" in line else "delayedAssign()"
     assert_asks_for_a_value(cause, f"p <- NULL; k <- 1; a <- 2\n{line}\na <- 5" + R_DECAY.format("k"), "a.R")
+
+
+NAMED_UNKNOWN = "p <- c(beta = mystery(), g = 0.2)"
+
+
+@pytest.mark.parametrize("rate", ["p[2]", "length(p)", "sum(p)"])
+def test_a_named_unknown_in_c_may_be_a_vector(rate):
+    with pytest.raises(hivdash.ModelError, match=r"mystery\(\)"):
+        text_for(NAMED_UNKNOWN + R_DECAY.format(rate), "a.R")
+
+
+@pytest.mark.parametrize("rate", ["p['beta'] * p[['g']]", "with(as.list(p), beta * g)"])
+def test_a_vector_with_a_named_unknown_is_read_by_name(rate):
+    assert_asks_for_a_value("mystery()", NAMED_UNKNOWN + R_DECAY.format(rate), "a.R")

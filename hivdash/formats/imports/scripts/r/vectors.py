@@ -127,7 +127,7 @@ def _flattened(entries: Sequence[Entry]) -> list[Entry]:
 
 @constructor
 def combined(entries: Sequence[Entry]) -> Value:
-    """Join values as c() does. An unknown value that is given a name is taken to be one number."""
+    """Join values as c() does. An unknown value may be a vector even if it has a name, as in c(beta = fit$par)."""
     entries = [(key, value) for key, value in entries if value is not None]
     if not entries:
         return None
@@ -141,8 +141,7 @@ def combined(entries: Sequence[Entry]) -> Value:
         result = Listing(tuple(_flattened(entries)))
     else:
         result = replace(as_vector(_flattened(entries)), is_mask=all(is_mask(value) for _, value in entries))
-    parts = [(None if key and not isinstance(x, Array | Listing) else x, len(entries_of(x))) for key, x in entries]
-    result.unsized = first_unsized(parts)
+    result.unsized = first_unsized((value, len(entries_of(value))) for _, value in entries)
     return result
 
 
