@@ -50,3 +50,28 @@ def test_a_named_unknown_in_c_may_be_a_vector(rate):
 @pytest.mark.parametrize("rate", ["p['beta'] * p[['g']]", "with(as.list(p), beta * g)"])
 def test_a_vector_with_a_named_unknown_is_read_by_name(rate):
     assert_asks_for_a_value("mystery()", NAMED_UNKNOWN + R_DECAY.format(rate), "a.R")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "b = np.multiply(a, 2, a)",
+        "b = np.log(a, a)",
+        "np.log(a, a)",
+        "b = np.exp(a, out=(a,))",
+        "b = np.subtract(a[1:], 1, a[1:])",
+        "b = np.clip(a, 0, 1, a)",
+        "b = a.clip(0, 1, a)",
+        "b = np.cumsum(a, 0, None, a)",
+        "b = np.dot(np.eye(2), [3.0, 4.0], a)",
+        "from numpy import sqrt as root; b = root(a, a)",
+        "from numpy import *; b = log(a, a)",
+    ],
+)
+def test_an_array_that_numpy_writes_into_does_not_keep_its_values(line):
+    script = f"import numpy as np\na = np.array([1.0, 2.0])\n{line}\nk = a[1]" + PYTHON_DECAY.format("k")
+    assert_asks_for_a_value("the argument out of", script, "a.py")
+
+
+def test_the_second_argument_of_maths_logarithm_is_its_base():
+    assert_decays_at(3, "from math import log\nk = log(8, 2)" + PYTHON_DECAY.format("k"), "a.py")

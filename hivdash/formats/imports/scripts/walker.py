@@ -315,11 +315,12 @@ class Walker(ABC):
         return self.apply(self.value(node.function, scope), node, scope)
 
     def apply(self, function: Value, node: Call | Index, scope: Scope) -> Value:
-        function = self.resolved(function)
+        written, function = function, self.resolved(function)
         entries = self.arguments(node.arguments, scope, is_constructor(function))
         shown = description(callee := node.function if isinstance(node, Call) else node.base)
         self.line, self.scope = node.line, scope
         try:
+            self.check_call(written, entries, shown)
             found = self._called(function, entries, shown)
         except Unfollowed as error:
             if isinstance(function, Closure):
@@ -328,6 +329,9 @@ class Walker(ABC):
             return result_of_known_size(self.LANGUAGE, shown.removesuffix("()"), entries, error.at(node.line))
         is_from_data = isinstance(function, Interpolator) and isinstance(callee, Name)
         return self.namer.named(found, shown.removesuffix("()"), node.line) if is_from_data else found
+
+    def check_call(self, function: Value, entries: Sequence[Entry], shown: str) -> None:  # noqa: B027
+        """Raise Unfollowed if a call has an effect that is not followed. `function` is not yet resolved."""
 
     def _called(self, function: Value, entries: Sequence[Entry], shown: str) -> Value:
         """Call a function, and raise Unfollowed if it is not known or cannot take these arguments."""

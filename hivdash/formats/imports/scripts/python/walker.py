@@ -18,6 +18,7 @@ from hivdash.formats.imports.scripts.python import containers, library, objects,
 from hivdash.formats.imports.scripts.python.containers import TUPLE, dictionary, iterated, part_of_array
 from hivdash.formats.imports.scripts.python.dtypes import NumberTypes
 from hivdash.formats.imports.scripts.python.numpy_arrays import as_array, holds_truths, sized
+from hivdash.formats.imports.scripts.python.out_argument import output_arrays
 from hivdash.formats.imports.scripts.quantities import Rank
 from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.syntax import (
@@ -152,11 +153,26 @@ class PythonWalker(Walker):
         return result
 
     def _also_changed_by(self, node: Call, scope: Scope) -> list[Value]:
-        """Return what a call changes besides giving a result, as v.pop() and np.add(a, b, out=c) do."""
-        places = [each.value for each in node.arguments if each.name == "out"]
-        if isinstance(node.function, Index) and _method_name(node) in _CHANGE_THEIR_OWNER:
-            places.append(node.function.base)
-        return [self.value(each, scope) for each in places if _is_a_place(each)]
+        """Return what a call changes besides giving a result, as v.pop() does."""
+        callee = node.function
+        if isinstance(callee, Index) and _method_name(node) in _CHANGE_THEIR_OWNER and _is_a_place(callee.base):
+            return [self.value(callee.base, scope)]
+        return []
+
+    def check_call(self, function: Value, entries: Sequence[Entry], shown: str) -> None:
+        """Refuse a call that writes its result into an array, and make that array unknown."""
+        if isinstance(function, Closure | objects.Class):
+            return
+        path = function.path if isinstance(function, Module) else shown.removesuffix("()")
+        outputs = output_arrays(path.rpartition(".")[2], entries, is_method=isinstance(function, partial))
+        if not (isinstance(function, Module) and path.startswith("numpy.")):
+            # The name may be that of another function, as in math.log(x, 2).
+            outputs = [each for each in outputs if isinstance(each, Array) and each.cells.size > 1]
+        if outputs:
+            unknown = Unknown(self.line, f"the argument out of {shown}")
+            for output in outputs:
+                self.spoilt(output, unknown)
+            raise Unfollowed(unknown)
 
     def _locals(self) -> Value:
         """Return the result of locals(). Within a function it is a copy, which does not set the variables."""
