@@ -75,3 +75,38 @@ def test_an_array_that_numpy_writes_into_does_not_keep_its_values(line):
 
 def test_the_second_argument_of_maths_logarithm_is_its_base():
     assert_decays_at(3, "from math import log\nk = log(8, 2)" + PYTHON_DECAY.format("k"), "a.py")
+
+
+PLAIN_CLASS = "class P:\n    k = 1\n"
+
+
+@pytest.mark.parametrize(
+    ("script", "rate"),
+    [
+        (PLAIN_CLASS + "p = P()\nP.k = 2", 2),
+        (PLAIN_CLASS + "P.k += 2\np = P", 3),
+        (PLAIN_CLASS + "p = P()\nsetattr(P, 'k', 2)", 2),
+        (PLAIN_CLASS + "p = P()\np.k = 3\nP.k = 2", 3),
+        (PLAIN_CLASS + "p = P()\ntype(p).k = 2", 2),
+        (PLAIN_CLASS + "p = P()\nP().__class__.k = 2", 2),
+        (PLAIN_CLASS + "class Q(P):\n    pass\np = Q()\nP.k = 2", 2),
+        (PLAIN_CLASS + "class Q(P):\n    pass\np = P()\nQ.k = 2", 1),
+        (PLAIN_CLASS + "    @classmethod\n    def set(cls, k):\n        cls.k = k\np = P()\nP.set(2)", 2),
+        ("class P:\n    k: float = 1\np = P()\nP.k = 2", 2),
+        ("from dataclasses import dataclass\n@dataclass\nclass P:\n    k: float = 1\nP.k = 2\np = P()", 1),
+    ],
+)
+def test_a_class_attribute_has_its_latest_value(script, rate):
+    assert_decays_at(rate, script + PYTHON_DECAY.format("p.k"), "a.py")
+
+
+def test_a_class_attribute_that_is_hidden_only_at_times_is_refused():
+    rates = "def rates(y, t):\n    p = P()\n    if t > 2:\n        p.k = 3\n    return -p.k * y\n"
+    with pytest.raises(hivdash.ModelError, match="class attribute k"):
+        text_for(PLAIN_CLASS + rates + "odeint(rates, [1.0], [0, 5])", "a.py")
+
+
+def test_a_class_attribute_that_steps_change_is_refused():
+    loop = "S, I = 0.9, 0.1\nfor i in range(50):\n    S, I = S - 0.1*P.k*S*I, I + 0.1*P.k*S*I\n    P.k = 0.9*P.k"
+    with pytest.raises(hivdash.ModelError, match="class attribute"):
+        text_for(PLAIN_CLASS + loop, "a.py")

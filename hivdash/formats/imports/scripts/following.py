@@ -283,6 +283,8 @@ class PythonFollower(Follower, PythonWalker):
         return super()._selected(base, brackets, keys)
 
     def _with_selected(self, base: Value, brackets: str, keys: Sequence[Value], value: Value) -> Value:
+        if isinstance(base, Class) and self.turns:  # the search for a loop's states does not look into classes
+            self.runs.note_fault(Unknown(self.line, "a class attribute that the loop's steps change"))
         if isinstance(base, frames.Rows):
             base.assign(keys, value, self.journal)
         if isinstance(base, frames.Rows) or isinstance(value, frames.Rows):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
@@ -119,7 +119,7 @@ class Listing:
 
     entries: tuple[Entry, ...]
     is_record: bool = False
-    members: dict[str, Value] = field(default_factory=dict)  # of its class
+    members: Mapping[str, Value] = field(default_factory=dict)  # of its class
     classes: tuple[str, ...] = ()  # such as R's "data.frame" or Python's "tuple"
     row_names: Sequence[Key] = ()  # of a data frame
     unsized: Unsized | None = None

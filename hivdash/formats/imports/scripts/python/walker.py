@@ -1,10 +1,10 @@
 """Python's rules for elements, modules, objects and SciPy's solvers. Lists and arrays change in place."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -288,6 +288,9 @@ class PythonWalker(Walker):
     def spoilt(self, value: Value, unknown: Unknown) -> Value:
         if isinstance(value, Array):
             self.journal.set_cells(value.cells, ..., unknown)
+        elif isinstance(value, objects.Class):
+            for name in [name for name, each in value.members.items() if not callable(each)]:
+                self.with_element(value, ".", [name], self.namer.named(unknown, name, unknown.line))
         elif isinstance(value, Listing):
             spoilt = (
                 (key, self.namer.named(unknown, str(key), unknown.line) if key else unknown) for key in value.names
@@ -326,7 +329,7 @@ class PythonWalker(Walker):
         if isinstance(base, _Variables) and name == "update":
             return constructor(lambda entries: self._set_variables(base.scope, entries))
         if isinstance(base, objects.Class):
-            return base.members[name]
+            return base.attribute(name)
         if isinstance(base, Listing):
             return self._attribute_of_listing(base, name)
         if name in ("T", "size", "shape"):
@@ -362,6 +365,12 @@ class PythonWalker(Walker):
         require_known_size(base)
         return base.values[whole(key)]
 
+    def _overriding(self, inherited: Mapping[str, Value], name: str, value: Value) -> Value:
+        """Return the value of a new attribute. If it hides an inherited one only at times, it is not followed."""
+        if self.namer.is_conditional and inherited.get(name, value) is not value:
+            return Unknown(self.line, f"the class attribute {name} being hidden only at times")
+        return value
+
     def _set_cells(self, array: Array, keys: Sequence[Value], value: Value) -> None:
         """Assign to some elements of an array, in place."""
         stored = self._types.stored_in(array, value)
@@ -383,12 +392,19 @@ class PythonWalker(Walker):
         if isinstance(base, Scope | _Variables):
             scope = base if isinstance(base, Scope) else base.scope
             self.journal.write(scope.variables, text_of(keys[0]), value)
+        elif isinstance(base, objects.Class):
+            own_attributes, name = base.members.maps[0], text_of(keys[0])
+            if name not in own_attributes:
+                value = self._overriding(base.members, name, value)
+            self.journal.write(cast(dict, own_attributes), name, value)
         elif isinstance(base, Array):
             self._set_cells(base, keys, value)
         elif not isinstance(base, Listing):
             raise unusable(base, "a list")
         elif base.is_record:
             (key,) = keys
+            if base.members and key not in base.names:
+                value = self._overriding(base.members, key, value)
             self.journal.set_entries(base, base.entries_with(key_of(key), value))
         else:
             values, (key,) = base.values, keys
@@ -405,7 +421,7 @@ class PythonWalker(Walker):
         self, target: Node, value: Value, scope: Scope, rank: Rank = Rank.ASSIGNED, is_outer: bool = False
     ) -> Value:
         """Assign a value. A target such as globals()["k"] belongs to no variable."""
-        if isinstance(target, Index) and not variables_of(target):
+        if isinstance(target, Index) and (not variables_of(target) or _is_attribute_of_type(target)):
             with_assigned_element(self, target, value, scope)
             return value
         assigned = super().assign(target, value, scope, rank, is_outer)
@@ -442,6 +458,12 @@ def _entries(given: Sequence[Value], named: dict[str, Value]) -> list[Entry]:
 def _is_a_place(node: Node) -> bool:
     """Whether it only names a value, so that looking at it again changes nothing."""
     return isinstance(node, Name) or (isinstance(node, Index) and _is_a_place(node.base))
+
+
+def _is_attribute_of_type(target: Index) -> bool:
+    """Return whether a target has the form type(x).name."""
+    owner = target.base
+    return isinstance(owner, Call) and isinstance(owner.function, Name) and owner.function.text == "type"
 
 
 def _method_name(node: Call) -> str:
