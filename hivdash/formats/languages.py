@@ -35,7 +35,7 @@ def language_of(text: str, file_name: str = "") -> str:
         return "SBML"
     if _ODIN_RATE.search(text):
         return "odin"
-    if (script := recognition.language_shown(text)) and not _is_ours(text):
+    if (script := recognition.language_shown(text, by_name)) and not _is_ours(text):
         return script
     if shown := next((language for language, sign in _SIGNS.items() if sign.search(text)), by_name):
         return shown

@@ -15,7 +15,6 @@ _SIGNS = {
     "R": (
         r"^[ \t]*(?:library|require) ?\(",
         r"(?:<-|=) *function ?\(",
-        r"\b(?:ode|lsoda) ?\(.*,",
         r"\bwith ?\( ?as\.list",
     ),
     "MATLAB": (
@@ -24,6 +23,9 @@ _SIGNS = {
         r"= *@ ?\(",
     ),
 }
+# A call of ode() is a sign of R only if nothing suggests that it is the script's own function.
+_DESOLVE_CALL = re.compile(r"\b(?:ode|lsoda) ?\(.*,")
+_OWN_ODE = re.compile(r"(?m)^[ \t]*(?:function\b[^(\n]*|def +)\b(?:ode|lsoda) ?\(|\bode *= *(?:@|lambda\b)")
 _LONGEST_LINE = 400
 _COMMENT = re.compile(r"(?m)(?:#|^[ \t]*%|; *%).*")
 # Lines such as dSdt = …, dy(1) = … and dS <- …. Our own language has no use for them.
@@ -36,15 +38,25 @@ def _without_comments(text: str) -> str:
     return _COMMENT.sub("", "\n".join(line[:_LONGEST_LINE] for line in text.split("\n")))
 
 
-def language_shown(text: str) -> str:
-    """Nothing unless the signs are clear."""
+def language_shown(text: str, language_by_name: str = "") -> str:
+    """Return the language of which a text has the most signs, or "" if it has none.
+
+    `language_by_name` is the one that the file's name suggests. It settles a tie.
+    """
     try:
-        language, pieces = code_in(text)
+        declared, pieces = code_in(text)
     except ModelError:  # a damaged notebook, of which its reader says more
         return "Python"
-    code = "" if language else _without_comments(pieces[0][1])
+    if declared:
+        return declared
+    code = _without_comments(pieces[0][1])
     counts = {name: sum(bool(re.search(sign, code, re.MULTILINE)) for sign in signs) for name, signs in _SIGNS.items()}
-    return language or (max(counts, key=counts.__getitem__) if any(counts.values()) else "")
+    may_be_own_ode = language_by_name in ("Python", "MATLAB") or _OWN_ODE.search(code)
+    if _DESOLVE_CALL.search(code) and not may_be_own_ode:
+        counts["R"] += 1
+    if not any(counts.values()):
+        return ""
+    return max(counts, key=lambda language: (counts[language], language == language_by_name))
 
 
 def language_of_lines(text: str) -> str:
