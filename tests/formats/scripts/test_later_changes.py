@@ -107,6 +107,7 @@ def test_a_class_attribute_that_is_hidden_only_at_times_is_refused():
 
 
 def test_a_class_attribute_that_steps_change_is_refused():
-    loop = "S, I = 0.9, 0.1\nfor i in range(50):\n    S, I = S - 0.1*P.k*S*I, I + 0.1*P.k*S*I\n    P.k = 0.9*P.k"
+    steps = "    new = 0.1*P.k*S*I\n    S = S - new\n    I = I + new\n    P.k = 0.9*P.k"
+    loop = "S, I = 0.9, 0.1\nfor i in range(50):\n" + steps
     with pytest.raises(hivdash.ModelError, match="class attribute"):
         text_for(PLAIN_CLASS + loop, "a.py")

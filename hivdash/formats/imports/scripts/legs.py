@@ -46,7 +46,7 @@ class _Translator:
         return rewritten(formula, self._new.__getitem__)
 
     def _quantity(self, old: Quantity) -> Expr:
-        if old.formula is None or all(self._new[each] is each for each in behind([old.formula])):
+        if old.formula is None or all(self._new[each] is each for each in quantities_in(old.formula)):
             return old
         new = Quantity("value", old.line, rewritten(old.formula, self._new.__getitem__))
         new.claims, new.is_local, new.is_conditional = old.claims, old.is_local, old.is_conditional
@@ -173,7 +173,10 @@ def _totals(leg: Run, before: Run, head: Run, is_conserved: bool) -> dict[Quanti
     rates take from the end of a run is refused.
     """
     totals: dict[Quantity, Expr] = {}
-    for each in behind(leg.rates):
+    recent = behind(leg.rates, since=before.ends[0])  # only these can rest on the end of the leg before
+    if set(before.ends).isdisjoint(recent):
+        return totals
+    for each in recent:
         formula = written_out(each) if not each.varies else each
         if formula.op == "add" and set(formula.args) == set(before.ends) and is_conserved:
             start = plus(*head.starts)

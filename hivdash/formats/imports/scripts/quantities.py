@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
+from hivdash.deadline import check_deadline
 from hivdash.formats.imports.operations import plus, times
 from hivdash.models.formulas.expression import (
     Expr,
@@ -57,6 +58,9 @@ class Quantity(Expr):
         self.claims: list[Claim] = []
         self.constant = constant_of(formula) if formula else None
         self.varies: bool = role in ("state", "time") or (formula is not None and varies(formula))
+        self.open_sources: frozenset[Quantity] = frozenset()  # kept, because a search would pass all earlier turns
+        if formula and self.constant is None:
+            self.open_sources = open_sources(formula)
         self.start: float | None = None  # of a state
         self.is_local = False  # set within the rate function
         self.is_conditional = False  # set on one side of a switch
@@ -76,18 +80,46 @@ class Quantity(Expr):
 
 
 def quantities_in(*formulas: Expr) -> list[Quantity]:
-    return [x for x in subexpressions(formulas) if isinstance(x, Quantity)]
+    """Return the quantities that stand in some formulas, without looking into their own formulas."""
+    if len(formulas) == 1 and not formulas[0].args:  # the usual case, which needs no search
+        return [formulas[0]] if isinstance(formulas[0], Quantity) else []
+    return [part for part in subexpressions(formulas) if isinstance(part, Quantity)]
 
 
-def behind(formulas: Iterable[Expr]) -> list[Quantity]:
-    """The quantities in some formulas and in theirs, each after those that it uses."""
-    found: set[Quantity] = set()
+def open_sources(formula: Expr) -> frozenset[Quantity]:
+    """Return the open quantities from which a formula is computed, directly or through other quantities."""
+    sources: frozenset[Quantity] = frozenset()
+    for quantity in quantities_in(formula):
+        inherited = frozenset([quantity]) if quantity.role == "open" else quantity.open_sources
+        if sources <= inherited:  # sharing the set keeps a long chain of quantities small
+            sources = inherited
+        elif not inherited <= sources:
+            sources |= inherited
+    return sources
+
+
+def behind(formulas: Iterable[Expr], since: Quantity | None = None) -> list[Quantity]:
+    """Return the quantities in some formulas and, in turn, in their formulas. Each comes after those that it uses.
+
+    Quantities that were made before `since` are left out.
+    """
+    first_serial = since.serial if since else 0
+    quantities: set[Quantity] = set()
+    visited: set[Expr] = set()
     waiting = list(formulas)
+    check_deadline()
     while waiting:
-        new = set(quantities_in(waiting.pop())) - found
-        found |= new
-        waiting += [each.formula for each in new if each.formula]
-    return sorted(found, key=lambda each: each.serial)
+        part = waiting.pop()
+        if part in visited:
+            continue
+        visited.add(part)
+        if not isinstance(part, Quantity):
+            waiting += part.args
+        elif part.serial >= first_serial:
+            quantities.add(part)
+            if part.formula:
+                waiting.append(part.formula)
+    return sorted(quantities, key=lambda quantity: quantity.serial)
 
 
 def varies(formula: Expr) -> bool:
@@ -98,9 +130,12 @@ def constant_of(formula: Expr) -> float | None:
     """With the script's own values. None if it changes in time or is open."""
     if not formula.args:
         return formula.constant if isinstance(formula, Quantity) else formula.value
-    known = {each.value: each.constant for each in quantities_in(formula) if each.constant is not None}
-    if len(known) < len(names_in(formula)):
-        return None
+    known = {}
+    for part in subexpressions([formula]):
+        if part.op == "name":
+            if not isinstance(part, Quantity) or part.constant is None:
+                return None
+            known[part.value] = part.constant
     return None if math.isnan(value := evaluate([formula], known)[0]) else value
 
 

@@ -297,7 +297,7 @@ class Runs:
         again = replace(run, time=Quantity("time", run.line), states=_states(run, names))
         self._namer.states = again.states
         again.rates = [self._namer.unguarded(scalar(each)) for each in self._result(again, names)[0]]
-        if _shapes(run) != _shapes(again):
+        if not _have_same_rates(run, again):
             raise Unfollowed("a rate function that remembers values from one call to the next")
 
 
@@ -326,10 +326,28 @@ def _states(run: Run, names: Sequence[Key]) -> list[Quantity]:
     return found
 
 
-def _shapes(run: Run) -> list[int]:
-    """The same for two walks whose rates differ only in which of them made the quantities."""
-    found: dict[Expr, int] = {each: place for place, each in enumerate([run.time, *run.states])}
-    for x in subexpressions(rates := list(map(written_out, run.rates))):
-        leaf = x.best.label if isinstance(x, Quantity) and x.role == "open" else x.value
-        found.setdefault(x, hash((x.op, leaf, *map(found.__getitem__, x.args))))
-    return [found[each] for each in rates]
+def _have_same_rates(first: Run, second: Run) -> bool:
+    """Return whether the rates of two walks differ only in which of the walks made their quantities."""
+    numbering: dict[object, int] = {}
+
+    def structure(run: Run, rates: Sequence[Expr]) -> list[int]:
+        """Return a number for each rate, which is the same for formulas that are built alike."""
+        numbers: dict[Expr, int] = {x: -place for place, x in enumerate([run.time, *run.states], 1)}
+        made_by_walks = behind(rates, since=first.time)
+        for part in subexpressions([*(x.formula for x in made_by_walks if x.formula), *rates], numbers):
+            key: object
+            if not isinstance(part, Quantity):
+                key = (part.op, part.value, *(numbers[argument] for argument in part.args))
+            elif part.formula and part.serial > first.time.serial:
+                numbers[part] = numbers[part.formula]
+                continue
+            else:
+                key = part.best.label if part.role == "open" else part
+            numbers[part] = numbering.setdefault(key, len(numbering))
+        return [numbers[rate] for rate in rates]
+
+    if structure(first, first.rates) == structure(second, second.rates):
+        return True
+    # Writing the rates out is slow if they rest on a long chain of earlier values, so it is tried last.
+    first_rates, second_rates = (list(map(written_out, run.rates)) for run in (first, second))
+    return structure(first, first_rates) == structure(second, second_rates)

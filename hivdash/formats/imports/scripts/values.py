@@ -10,7 +10,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, count_on, quantities_in
+from hivdash.formats.imports.scripts.quantities import (
+    Quantity,
+    Rank,
+    behind,
+    constant_of,
+    count_on,
+    open_sources,
+    quantities_in,
+)
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, number, rebuilt, subexpressions
 
 # A formula, a string, None, a slice, a function, or one of the classes here.
@@ -199,9 +207,10 @@ def open_quantities(value: Value) -> list[OpenQuantity]:
     value = single(value)
     if isinstance(value, Missing):
         return [value.quantity]
-    if not isinstance(value, Expr) or value.op == "number" or constant_of(value) is not None:
+    if not isinstance(value, Expr):
         return []
-    return [each for each in behind([value]) if isinstance(each, OpenQuantity)]
+    sources = [source for source in open_sources(value) if isinstance(source, OpenQuantity)]
+    return sorted(sources, key=lambda source: source.serial)
 
 
 def why_size_is_unknown(value: Value) -> Unknown | None:

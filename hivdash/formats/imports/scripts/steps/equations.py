@@ -229,14 +229,24 @@ class Equations:
             elif is_spacing or each in self._counter.sizes or has_doubtful_name:
                 yield _StepSize(namesakes, size, least_stopped=len(changes))
 
+    def _count_stopped(self, candidate: _StepSize, changes: Sequence[Expr]) -> int | None:
+        """Return how many changes vanish if a candidate for the step's size is 0, or None if those are too few."""
+        limit = Limit(Clock(self._counter, self._run.time, candidate.size), candidate.formulas, self._same_as)
+        stopped = len(changes)
+        for change in changes:
+            if sum_of(terms_of(limit.value(change))) is not ZERO:
+                stopped -= 1
+            if stopped < candidate.least_stopped:
+                return None
+        return stopped
+
     def _find_step_size(self, changes: Sequence[Expr], updates: Iterable[_Update]) -> _StepSize:
         """Return the step's size: the candidate that stops the most states if it is 0, or else the clock's tick."""
         ranked = []
         for candidate in self._step_candidates(changes):
-            limit = Limit(Clock(self._counter, self._run.time, candidate.size), candidate.formulas, self._same_as)
             with suppress(Unfollowed):
-                stopped = sum(sum_of(terms_of(limit.value(change))) is ZERO for change in changes)
-                if stopped >= candidate.least_stopped:
+                stopped = self._count_stopped(candidate, changes)
+                if stopped is not None:
                     ranked.append((stopped, -candidate.least_stopped, candidate))
         if ranked:
             return max(ranked, key=lambda each: each[:2])[2]
