@@ -1,4 +1,4 @@
-"""The numbers that the R code round a model gives it, as in `model$new(m = matrix(c(…), 2))`."""
+"""Finds the numbers that the R code round a model gives it, as in `model$new(m = matrix(c(…), 2))`."""
 
 import re
 
@@ -10,38 +10,58 @@ _MATRIX = re.compile(rf"matrix\(\s*({_LIST})([^()]{{0,99}})\)")
 
 
 def _numbers(listed: str) -> list[float] | None:
-    numbers = [_NUMBER.fullmatch(each) for each in listed.split(",")]
-    return [float(each[1]) for each in numbers if each] if all(numbers) else None
-
-
-def _matrix(cells: list[float], options: str, code: str) -> np.ndarray | None:
-    given = dict.fromkeys(("nrow", "ncol", "byrow"), "")
-    for option in filter(str.strip, options.split(",")):
-        key, _, value = (each.strip() for each in option.rpartition("="))
-        given[key or next((each for each in given if not given[each]), "")] = value
-    if len(given) > 3 or given["byrow"] not in ("", "T", "TRUE", "F", "FALSE"):
+    """Return the numbers in a list with commas, or None if it holds anything else."""
+    matches = [_NUMBER.fullmatch(piece) for piece in listed.split(",")]
+    if not all(matches):
         return None
-    word = given["nrow"] or given["ncol"]
-    size = np.array(float(word)) if word.isdigit() else supplied(word, code, False)
+    return [float(match[1]) for match in matches if match]
+
+
+def _matrix(cells: list[float], further_arguments: str, code: str) -> np.ndarray | None:
+    """Return the result of matrix(), or None if its further arguments are more than a plain size and byrow."""
+    options = dict.fromkeys(("nrow", "ncol", "byrow"), "")
+    for argument in filter(str.strip, further_arguments.split(",")):
+        name, _, value = (piece.strip() for piece in argument.rpartition("="))
+        first_unset = next((option for option in options if not options[option]), "")
+        options[name or first_unset] = value
+    if len(options) > 3 or options["byrow"] not in ("", "T", "TRUE", "F", "FALSE"):
+        return None
+    size_text = options["nrow"] or options["ncol"]
+    size = np.array(float(size_text)) if size_text.isdigit() else supplied(size_text, code, may_refer=False)
     if size is None or size.size != 1 or size.item() < 1 or len(cells) % size.item():
         return None
-    shape = (int(size.item()), -1) if given["nrow"] else (-1, int(size.item()))
-    return np.array(cells).reshape(shape, order="C" if given["byrow"].startswith("T") else "F")
+    shape = (int(size.item()), -1) if options["nrow"] else (-1, int(size.item()))
+    return np.array(cells).reshape(shape, order="C" if options["byrow"].startswith("T") else "F")
 
 
-def supplied(label: str, code: str, may_refer: bool = True) -> np.ndarray | None:
-    """A number, a `c(…)` or a `matrix(c(…), …)` of numbers, if the code gives that name only one value."""
-    pattern = rf"(?<![\w.$]){re.escape(label)}\s*(?:<-|=(?!=))\s*({_LIST}|{_MATRIX.pattern}|[\w.]+)"
-    found = [(match[1], code[match.end() :].lstrip(" \t")[:1]) for match in re.finditer(pattern, code)]
-    given = {value for value, _ in found} - {"user", "parameter", label}
-    is_whole = all(after in ",;)\n\r" for value, after in found if value in given)
-    is_changed = re.search(rf"(?:(?<![\w.$]){re.escape(label)}\[[ ,]*\w[^\]]*\]|diag\({re.escape(label)}\))\s*<-", code)
-    if not label or len(given) != 1 or not is_whole or is_changed:
+def _only_value(name: str, code: str) -> str | None:
+    """Return the code of the value that a name is given, if it is given only one and no element is changed."""
+    escaped = re.escape(name)
+    assignment = rf"(?<![\w.$]){escaped}\s*(?:<-|=(?!=))\s*({_LIST}|{_MATRIX.pattern}|[\w.]+)"
+    values = set()
+    for match in re.finditer(assignment, code):
+        if match[1] in ("user", "parameter", name):
+            continue
+        following = code[match.end() :].lstrip(" \t")[:1]
+        if following not in ",;)\n\r":  # the value is only part of a formula
+            return None
+        values.add(match[1])
+    is_changed = re.search(rf"(?:(?<![\w.$]){escaped}\[[ ,]*\w[^\]]*\]|diag\({escaped}\))\s*<-", code)
+    return values.pop() if len(values) == 1 and not is_changed else None
+
+
+def supplied(name: str, code: str, may_refer: bool = True) -> np.ndarray | None:
+    """Return the numbers that R code gives a name, or None if R would have to work them out.
+
+    The value may be a number, a c(…) or a matrix(c(…), …). If `may_refer` is set, it may also be another such name.
+    """
+    value = _only_value(name, code) if name else None
+    if value is None:
         return None
-    value = given.pop()
     if matrix := _MATRIX.fullmatch(value):
         cells = _numbers(matrix[1][2:-1])
         return _matrix(cells, matrix[2], code) if cells else None
-    if numbers := _numbers(value[2:-1] if value.startswith("c(") else value):
+    is_list = value.startswith("c(")
+    if numbers := _numbers(value[2:-1] if is_list else value):
         return np.array(numbers)
-    return supplied(value, code, False) if may_refer and not value.startswith("c(") else None
+    return supplied(value, code, may_refer=False) if may_refer and not is_list else None

@@ -116,10 +116,7 @@ def _class(walker: "Walker", body: Closure, fields: Listing, *bases: Value) -> C
 
 def _named_tuple(walker: "Walker", _name: Value, fields: Value) -> Class:
     """Return the class that namedtuple() makes."""
-    if isinstance(fields, str):
-        names = fields.replace(",", " ").split()
-    else:
-        names = list(map(text_of, fields.values))
+    names = fields.replace(",", " ").split() if isinstance(fields, str) else list(map(text_of, fields.values))
     return Class(walker, ChainMap(), names, is_tuple=True, copies_defaults=True)
 
 

@@ -21,7 +21,6 @@ from hivdash.formats.imports.scripts.scopes import Promise, Scope, forced
 from hivdash.formats.imports.scripts.sizes import FlatteningWalker
 from hivdash.formats.imports.scripts.syntax import (
     Argument,
-    Builtin,
     Call,
     Function,
     If,
@@ -296,10 +295,8 @@ class RWalker(FlatteningWalker):
         unknown = Unknown(node.line, f"the function {function}()")
         home = self.result_of(environment, scope) or scope
         name = single(self.result_of(variable, scope))
-        if not isinstance(home, Scope):  # it could be any environment that is visible from here
-            homes = list(scope.outwards())
-        else:
-            homes = [home]
+        # An environment that is not known could be any that is visible from here.
+        homes = [home] if isinstance(home, Scope) else list(scope.outwards())
         for home in homes:
             if isinstance(name, str):
                 self.forget([name], unknown, home)
@@ -314,7 +311,7 @@ class RWalker(FlatteningWalker):
         if not isinstance(chosen, str):
             return self.value(cases[int(chosen) - 1].value, scope) if 1 <= chosen <= len(cases) else None
         first = next((i for i, each in enumerate(cases) if each.name in (chosen, "")), len(cases))
-        bodies = (each.value for each in cases[first:] if not _is_empty(each.value))
+        bodies = (each.value for each in cases[first:] if not parser.is_empty_argument(each.value))
         return self.result_of(next(bodies, None), scope)
 
     def call(self, node: Call, scope: Scope) -> Value:
@@ -465,7 +462,3 @@ def _named_after_variable(argument: Argument, scope: Scope) -> Argument:
         return argument
     value = scope.get(argument.value.text)
     return argument if is_matrix(value) or isinstance(value, Listing) else replace(argument, name=argument.value.text)
-
-
-def _is_empty(argument: Node) -> bool:
-    return isinstance(argument, Call) and isinstance(argument.function, Builtin) and not argument.arguments
