@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from hivdash.formats.exports.scripts import matlab, python, r
 from hivdash.formats.imports.draft import EXPORT_SIGNATURE
@@ -22,10 +21,8 @@ from hivdash.formats.imports.scripts.values import (
     vector,
     whole,
 )
+from hivdash.formats.imports.scripts.walker import Walker
 from hivdash.models.formulas.expression import Expr, node
-
-if TYPE_CHECKING:
-    from hivdash.formats.imports.scripts.walker import Walker
 
 _FIXED_PARTS = {"R": r.fixed_parts, "Python": python.fixed_parts, "MATLAB": matlab.fixed_parts}
 _DRIVER = re.compile(r"(?m)^(?:def |function \w+ = )?(run|run_in_stretches|run_with_events|past)(?:\(| <- function)")
@@ -54,7 +51,7 @@ def _entries(value: Value) -> list[Value]:
 
 
 def _jumps(
-    walker: "Walker", lists: Sequence[Value], others: Sequence[Entry], line: int, time: Quantity, states: Array
+    walker: Walker, lists: Sequence[Value], others: Sequence[Entry], line: int, time: Quantity, states: Array
 ) -> list[Jump]:
     """Return the events. `lists` holds the timed ones, the conditional ones and the function of their conditions."""
     timed, conditional, conditions = lists
@@ -72,13 +69,13 @@ def _jumps(
     return jumps
 
 
-def _past(walker: "Walker", arguments: Sequence[Value]) -> Value:
+def _past(walker: Walker, arguments: Sequence[Value]) -> Value:
     """Return the states some time before, or one of them in MATLAB."""
     delayed = [node("past", [state, scalar(arguments[1])]) for state in walker.namer.states]
     return delayed[whole(arguments[4]) - 1] if walker.LANGUAGE == "MATLAB" else vector(delayed)
 
 
-def result_of_driver(walker: "Walker", name: str, driver: Closure, arguments: Sequence[Value]) -> Value:
+def result_of_driver(walker: Walker, name: str, driver: Closure, arguments: Sequence[Value]) -> Value:
     """Note the run that a call of one of our drivers makes."""
     if name == "past":
         return _past(walker, arguments)

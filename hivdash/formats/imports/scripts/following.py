@@ -22,13 +22,12 @@ from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.steps import frames
 from hivdash.formats.imports.scripts.steps.counting import Line
 from hivdash.formats.imports.scripts.steps.loops import SteppingControl
-from hivdash.formats.imports.scripts.steps.turns import Earlier, Turns
+from hivdash.formats.imports.scripts.steps.turns import Earlier, TurnWalker
 from hivdash.formats.imports.scripts.syntax import (
     Argument,
     Builtin,
     Call,
     Constant,
-    Function,
     Index,
     Name,
     Node,
@@ -48,7 +47,7 @@ from hivdash.formats.imports.scripts.values import (
     single,
     vector,
 )
-from hivdash.formats.imports.scripts.walker import Walker, description
+from hivdash.formats.imports.scripts.walker import description
 from hivdash.models.formulas.expression import ONE, Expr, number
 
 _CONTAINERS = ("[]", "list", "dict", "struct", "{}", "cell")  # they hold a long array without looking into it
@@ -64,17 +63,13 @@ def _name_of(node: Call | Index) -> str:
     return description(callee).removesuffix("()").rpartition(".")[2]
 
 
-class Follower(Walker):
+class Follower(TurnWalker):
     """What is added to each language's walker. `drivers` are the functions of ours that the script holds."""
 
     def __init__(self, is_fragment: bool, reads_steps: bool, drivers: Sequence[str] = ()) -> None:
         super().__init__(is_fragment)
         self.control = self.stepping = SteppingControl(self, reads_steps)
         self.runs.result_of = partial(result_of, self.LANGUAGE)
-        self.turns: Turns | None = None  # while a loop's second turn is walked
-        self.functions_called: list[Function] = []  # by that turn
-        self.first_sizes: dict[Node, set[float]] = {}  # what each call of len() or its kin gave in the first turn
-        self.indexed_name = ""  # of the variable whose element was last asked for
         self._drivers = drivers
 
     @property
@@ -82,24 +77,10 @@ class Follower(Walker):
         """Return the language's own walker, whose rules for elements this class extends."""
         return super()
 
-    @property
-    def function_at_hand(self) -> str:
-        """Return the name of the script's function that is being walked, if any is."""
-        return self._entered[-1].name if self._entered else ""
-
-    @property
-    def steps_outside_rates(self) -> int:
-        """Return the work done so far that counts towards the allowance of a loop."""
-        return self._steps_outside_rates
-
-    def refund_steps(self, earlier: int) -> None:
-        """Leave the reading of a run out of the allowance of any loop around it, as that of a solver's call is."""
-        self._steps_outside_rates = earlier
-
     def enter(self, closure: Closure, entries: Sequence[Entry]) -> Value:
         """Call one of the script's functions. One of our own drivers is not walked, since we know what it does."""
-        if (name := closure.tree.name or closure.variable) in self._drivers:
-            return exported.result_of_driver(self, name, closure, [value for _, value in entries])
+        if closure.name in self._drivers:
+            return exported.result_of_driver(self, closure.name, closure, [value for _, value in entries])
         if self.turns and closure.tree not in self.functions_called:
             self.functions_called.append(closure.tree)
         return super().enter(closure, entries)

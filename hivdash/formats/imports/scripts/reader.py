@@ -121,7 +121,7 @@ class Scripts:
                 walker.walk_file(name)
         # Such as a main function in MATLAB, or what an optimiser is given.
         for function in fragments.functions_in(walker) if solving else ():
-            if not walker.runs.found:
+            if not walker.runs.recorded:
                 try:
                     function()
                 except Unfollowed:
@@ -145,20 +145,20 @@ class Scripts:
 
     def _runs_of(self, follower: Follower) -> list[Run]:
         self._follower = follower
-        return with_legs_joined(follower.runs.found, follower.runs.is_cut_short)
+        return with_legs_joined(follower.runs.recorded, follower.runs.is_cut_short)
 
     def _runs(self) -> list[Run]:
         """Return the runs of solvers, or else those of loops of steps, or else those that a fragment could make."""
         if exported.has_unknown_driver(self._code, self._drivers):
             raise ModelError(None, _OTHER_DRIVER)
-        if self._drivers and (follower := self._followed(reads_steps=False)) and follower.runs.found:
+        if self._drivers and (follower := self._followed(reads_steps=False)) and follower.runs.recorded:
             return self._runs_of(follower)
-        if self._solving and (runs := self._plain_walker.runs.found):
+        if self._solving and (runs := self._plain_walker.runs.recorded):
             may_have_legs = any(run.fault or any(x.role == "open" for x in behind(run.starts)) for run in runs[1:])
             follower = self._followed(reads_steps=False) if may_have_legs else None
-            return self._runs_of(follower) if follower and follower.runs.found else runs
+            return self._runs_of(follower) if follower and follower.runs.recorded else runs
         follower = self._followed(reads_steps=True)
-        if follower and follower.runs.found:
+        if follower and follower.runs.recorded:
             return self._runs_of(follower)
         walker = self._plain_walker
         runs = fragments.lone_functions(walker)

@@ -1,6 +1,6 @@
 """Variables, and the journal by which both sides of an `if` can be walked and then joined."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -9,6 +9,7 @@ import numpy as np
 from hivdash.formats.imports.scripts.values import (
     NOTHING,
     Array,
+    Entry,
     Listing,
     Missing,
     Unfollowed,
@@ -49,35 +50,54 @@ def forced(value: Value) -> Value:
 
 @dataclass(eq=False)
 class Scope:
+    """The variables of a file, or of one call of a function."""
+
     parent: "Scope | None" = None
     variables: dict[str, Value] = field(default_factory=dict)
     elsewhere: dict[str, "Scope"] = field(default_factory=dict)  # where each name that is declared global lives
-    exits: dict[str, Value] = field(default_factory=dict)  # whether it has returned, and with what; so for loops
+    # The conditions under which "return", "break" and "continue" have been reached, and the function's "result".
+    exits: dict[str, Value] = field(default_factory=dict)
     left_out: set[str] = field(default_factory=set)  # the parameters that its call gave no argument
     is_class: bool = False  # its functions do not see its variables
     shares_variables: bool = False  # it sets its parent's, as a nested function does in MATLAB
 
     def outwards(self) -> Iterator["Scope"]:
+        """Yield this scope, and then each that encloses it."""
         scope: Scope | None = self
         while scope:
             yield scope
             scope = scope.parent
 
+    def homes_of(self, name: str) -> Iterator["Scope"]:
+        """Yield the visible scopes that have a variable of this name, from the innermost outwards."""
+        for scope in self.outwards():
+            home = scope.elsewhere.get(name, scope)
+            if name in home.variables:
+                yield home
+
     def values_of(self, name: str) -> Iterator[Value]:
-        """From the innermost outwards."""
-        homes = (each.elsewhere.get(name, each) for each in self.outwards())
-        return (forced(home.variables[name]) for home in homes if name in home.variables)
+        """Yield the values of the variables of this name, from the innermost outwards."""
+        return (forced(home.variables[name]) for home in self.homes_of(name))
 
     def get(self, name: str) -> Value:
+        """Return the value that a name has here, or NOTHING if it has none."""
         return next(self.values_of(name), NOTHING)
 
     def home_of(self, name: str) -> "Scope":
+        """Return the scope in which a plain assignment to this name sets its variable."""
         if self.shares_variables and name not in self.variables and self.parent and name in self.parent.variables:
             return self.parent
         return self.elsewhere.get(name, self)
 
+    def outer_home_of(self, name: str) -> "Scope":
+        """Return the nearest enclosing scope that has a variable of this name, or else the outermost scope."""
+        scopes = list(self.outwards())
+        return next((scope for scope in scopes[1:] if name in scope.variables), scopes[-1])
+
 
 class Change(NamedTuple):
+    """A value for one key of a dictionary, or for all the cells of an array."""
+
     holder: Holder
     key: Any
     value: Value
@@ -87,6 +107,7 @@ Changes: TypeAlias = dict[tuple[int, Any], Change]  # by the holder's identity a
 
 
 def read(holder: Holder, key: Any) -> Value:
+    """Return a dictionary's value for a key, or a copy of a whole array."""
     return holder.copy() if isinstance(holder, np.ndarray) else holder.get(key, NOTHING)
 
 
@@ -98,50 +119,87 @@ def _put(holder: Holder, key: Any, value: Value) -> None:
 
 
 class Journal:
-    """Every change to a variable, a list or an array goes through this."""
+    """Makes every change to a variable, a list or an array, so that the changes of a trial can be undone."""
 
     def __init__(self) -> None:
-        self._before: list[Changes] = []  # for each trial under way
+        self._old_values: list[Changes] = []  # for each trial under way, from the outermost
 
     def write(self, holder: Holder, key: Any, value: Value) -> None:
-        if self._before and (id(holder), key) not in self._before[-1]:
-            self._before[-1][id(holder), key] = Change(holder, key, read(holder, key))
+        """Set a value, and remember the old one if this is a trial's first change to it."""
+        slot = (id(holder), key)
+        if self._old_values and slot not in self._old_values[-1]:
+            self._old_values[-1][slot] = Change(holder, key, read(holder, key))
         _put(holder, key, value)
 
-    def set_entries(self, listing: Listing, entries: Any) -> None:
+    def set_entries(self, listing: Listing, entries: Iterable[Entry]) -> None:
+        """Replace the entries of a list in place."""
         self.write(vars(listing), "entries", tuple(entries))
 
     def set_cells(self, cells: np.ndarray, key: Any, value: Value) -> None:
-        """A slice of an array shares its cells, so it is the whole array that is kept."""
+        """Set some cells of an array in place. A slice shares its cells, so the whole array behind it is remembered."""
         owner = cells if cells.base is None else cells.base
         self.write(owner, ..., owner)
         cells[key] = value
 
     def trial(self, work: Callable[[], Value]) -> tuple[Value, Changes]:
-        """The work's result and its changes, which are then undone."""
-        before: Changes = {}
-        self._before.append(before)
+        """Do some work, undo its changes, and return its result together with those changes."""
+        old_values: Changes = {}
+        self._old_values.append(old_values)
         try:
             result = work()
-            return result, {slot: each._replace(value=read(each.holder, each.key)) for slot, each in before.items()}
+            changes = {slot: old._replace(value=read(old.holder, old.key)) for slot, old in old_values.items()}
+            return result, changes
         finally:
-            for each in self._before.pop().values():
-                _put(*each)
+            for old in self._old_values.pop().values():
+                _put(*old)
 
 
-def _joined_entries(test: Expr | Unknown, first: Any, second: Any, line: int) -> Any:
-    keys, other_keys = ([key for key, _ in each] for each in (first, second))
-    if keys == other_keys:
+def _joined_entries(
+    test: Expr | Unknown, first: tuple[Entry, ...], second: tuple[Entry, ...], line: int
+) -> tuple[Entry, ...]:
+    """Join the entries of two lists, by position if their keys agree and otherwise by name."""
+    first_keys = [key for key, _ in first]
+    second_keys = [key for key, _ in second]
+    if first_keys == second_keys:
         return tuple((key, joined(test, a, b, line)) for (key, a), (_, b) in zip(first, second, strict=True))
-    if "" in keys or "" in other_keys:
+    if "" in first_keys or "" in second_keys:
         unknown = test if isinstance(test, Unknown) else Unknown(line, "a list whose length depends on a condition")
-        return tuple((key, unknown) for key in max(keys, other_keys, key=len))
-    a, b = dict(first), dict(second)
-    return tuple((key, joined(test, a.get(key, NOTHING), b.get(key, NOTHING), line)) for key in a | b)
+        return tuple((key, unknown) for key in max(first_keys, second_keys, key=len))
+    first_values = dict(first)
+    second_values = dict(second)
+    return tuple(
+        (key, joined(test, first_values.get(key, NOTHING), second_values.get(key, NOTHING), line))
+        for key in first_values | second_values
+    )
+
+
+def _joined_arrays(test: Expr | Unknown, first: Array, second: Array, line: int) -> Array:
+    return Array(
+        joined(test, first.cells, second.cells, line),
+        names=first.names or second.names,
+        is_mask=first.is_mask and second.is_mask,
+        dimnames=first.dimnames or second.dimnames,
+        dtype=first.dtype if first.dtype == second.dtype else "",
+        unsized=first.unsized or second.unsized,
+    )
+
+
+def _joined_numbers(test: Expr, first: Value, second: Value, line: int) -> Expr | Unknown:
+    """Return the choice between two numbers, or the reason why these values are not two numbers."""
+    try:
+        if isinstance(single(first), Expr | Missing | Unknown) or isinstance(single(second), Unknown):
+            return whether(test, scalar(first), scalar(second))
+    except Unfollowed as error:
+        if isinstance(error.cause, Unknown):
+            return error.cause
+    return why_size_is_unknown(first) or why_size_is_unknown(second) or _why_undecided(test, line)
 
 
 def joined(test: Expr | Unknown, first: Value, second: Value, line: int) -> Value:
-    """The value that is `first` where the test holds. A side with none would fail, so the script cannot take it."""
+    """Return the value that is `first` where a test holds, and `second` elsewhere.
+
+    If one side has no value at all, the other is returned, since the script would fail if it used the missing one.
+    """
     if first is second or second is NOTHING or (isinstance(first, str) and first == second):
         return first
     if first is NOTHING:
@@ -157,30 +215,15 @@ def joined(test: Expr | Unknown, first: Value, second: Value, line: int) -> Valu
         entries = _joined_entries(test, first.entries, second.entries, line)
         return replace(first, entries=entries, unsized=first.unsized or second.unsized)
     if isinstance(first, Array) and isinstance(second, Array) and first.cells.shape == second.cells.shape:
-        cells = joined(test, first.cells, second.cells, line)
-        return Array(
-            cells,
-            names=first.names or second.names,
-            is_mask=first.is_mask and second.is_mask,
-            dimnames=first.dimnames or second.dimnames,
-            dtype=first.dtype if first.dtype == second.dtype else "",
-            unsized=first.unsized or second.unsized,
-        )
-    if isinstance(test, Unknown):
-        return test
-    try:
-        if isinstance(single(first), Expr | Missing | Unknown) or isinstance(single(second), Unknown):
-            return whether(test, scalar(first), scalar(second))
-    except Unfollowed as error:
-        if isinstance(error.cause, Unknown):
-            return error.cause
-    return why_size_is_unknown(first) or why_size_is_unknown(second) or _why_undecided(test, line)
+        return _joined_arrays(test, first, second, line)
+    return test if isinstance(test, Unknown) else _joined_numbers(test, first, second, line)
 
 
 def _why_undecided(test: Expr, line: int) -> Unknown:
     """Say why two values of different kinds cannot be joined. A test of a missing value is the deeper cause."""
-    for each in open_quantities(test):
-        if each.cause:
-            return Unknown(each.line, each.cause)
-        return Unknown(line, f"a choice by {each.best.label} (not set in the script)")
-    return Unknown(line, "a choice between values of different kinds or sizes")
+    missing = next(iter(open_quantities(test)), None)
+    if missing is None:
+        return Unknown(line, "a choice between values of different kinds or sizes")
+    if missing.cause:
+        return Unknown(missing.line, missing.cause)
+    return Unknown(line, f"a choice by {missing.best.label} (not set in the script)")

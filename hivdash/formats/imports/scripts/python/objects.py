@@ -8,17 +8,15 @@ from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from hivdash.formats.imports.scripts.arrays import Library
-from hivdash.formats.imports.scripts.functions import Closure, called, matched
+from hivdash.formats.imports.scripts.functions import Closure, called, match_arguments
 from hivdash.formats.imports.scripts.python.containers import TUPLE
 from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.syntax import Parameter
 from hivdash.formats.imports.scripts.values import Entry, Listing, Missing, Unfollowed, Value, text_of
-
-if TYPE_CHECKING:
-    from hivdash.formats.imports.scripts.walker import Walker
+from hivdash.formats.imports.scripts.walker import Walker
 
 
 class Property(NamedTuple):
@@ -37,7 +35,7 @@ class ClassMethod(NamedTuple):
 class Class:
     """One of the script's classes. Calling it makes an instance."""
 
-    walker: "Walker"
+    walker: Walker
     members: ChainMap[str, Value]  # its own attributes, and then those of its bases
     fields: Sequence[str]  # the attributes that are declared with an annotation
     is_tuple: bool = False
@@ -63,7 +61,7 @@ class Class:
     def _field_values(self, arguments: Sequence[Entry]) -> tuple[Entry, ...]:
         """Return the attributes of a new instance of a class that has no __init__ of its own."""
         line = self.walker.line
-        values = matched([Parameter(line, name) for name in self.fields], arguments, may_abbreviate=False)
+        values = match_arguments([Parameter(line, name) for name in self.fields], arguments, may_abbreviate=False)
         if self.copies_defaults:
             values = self.defaults | values
         own_fields = [name for name in self.fields if name in values or name not in self.members]
@@ -96,7 +94,7 @@ def class_of(instance: Value) -> Class:
     return instance.members["__class__"]
 
 
-def _class(walker: "Walker", body: Closure, fields: Listing, *bases: Value) -> Class:
+def _class(walker: Walker, body: Closure, fields: Listing, *bases: Value) -> Class:
     """Walk the body of a class statement, and return the class."""
     scope = Scope(body.scope, is_class=True)
     walker.value(body.tree.body, scope)
@@ -114,7 +112,7 @@ def _class(walker: "Walker", body: Closure, fields: Listing, *bases: Value) -> C
     )
 
 
-def _named_tuple(walker: "Walker", _name: Value, fields: Value) -> Class:
+def _named_tuple(walker: Walker, _name: Value, fields: Value) -> Class:
     """Return the class that namedtuple() makes."""
     names = fields.replace(",", " ").split() if isinstance(fields, str) else list(map(text_of, fields.values))
     return Class(walker, ChainMap(), names, is_tuple=True, copies_defaults=True)
@@ -133,7 +131,7 @@ def _harmless_decorator(decorated: Value = None, **_options: Value) -> Value:
     return decorated if isinstance(decorated, Closure | Class) else _harmless_decorator
 
 
-def functions(walker: "Walker") -> Library:
+def functions(walker: Walker) -> Library:
     """Return the functions of this module under their names in Python."""
     return {
         "class": partial(_class, walker),

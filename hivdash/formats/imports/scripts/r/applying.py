@@ -3,35 +3,33 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING
 
 from hivdash.formats.imports.scripts.arrays import Library
+from hivdash.formats.imports.scripts.control import Control
 from hivdash.formats.imports.scripts.functions import called
 from hivdash.formats.imports.scripts.r import tables
 from hivdash.formats.imports.scripts.r.vectors import all_entries, as_numbers
 from hivdash.formats.imports.scripts.values import NOTHING, Array, Listing, Unfollowed, Value, amount, whole
 from hivdash.models.formulas.expression import ONE
 
-if TYPE_CHECKING:
-    from hivdash.formats.imports.scripts.r.walker import RWalker
-
 
 class Applying:
-    """The apply family, for one walk through a script."""
+    """The apply family, for one walk through a script. `function_of` finds a function that is given by its name."""
 
-    def __init__(self, walker: "RWalker") -> None:
-        self._walker = walker
+    def __init__(self, control: Control, function_of: Callable[[Value], Value]) -> None:
+        self._control = control
+        self._function_of = function_of
 
     def _with_arguments(self, FUN: Value, more: tuple[Value, ...], named: dict[str, Value]) -> Callable[..., Value]:
         """Return a function whose later arguments are fixed."""
-        function = self._walker.function_of(FUN)
+        function = self._function_of(FUN)
         others = [*(("", each) for each in more), *named.items()]
         return lambda *first: called(function, [*(("", each) for each in first), *others], may_abbreviate=True)
 
     def lapply(self, X: Value, FUN: Value, *more: Value, **named: Value) -> Listing:
         """Return the list of a function's results for each element."""
         entries = all_entries(X)
-        results = self._walker.control.mapped(self._with_arguments(FUN, more, named), [each for _, each in entries])
+        results = self._control.mapped(self._with_arguments(FUN, more, named), [each for _, each in entries])
         return Listing(tuple(zip((key for key, _ in entries), results, strict=True)))
 
     def sapply(
@@ -76,7 +74,7 @@ class Applying:
 
     def do_call(self, what: Value, args: Value) -> Value:
         """Call a function with the entries of a list as its arguments."""
-        return called(self._walker.function_of(what), all_entries(args), may_abbreviate=True)
+        return called(self._function_of(what), all_entries(args), may_abbreviate=True)
 
     def functions(self) -> Library:
         """Return these functions under their names in R."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from hivdash.formats.imports.scripts.functions import called, matched
+from hivdash.formats.imports.scripts.functions import called, match_arguments
 from hivdash.formats.imports.scripts.quantities import Quantity
 from hivdash.formats.imports.scripts.r.library import entries_of
 from hivdash.formats.imports.scripts.r.roots import jumps_at_roots
@@ -86,7 +86,7 @@ def _jumps(
 
 
 def problem(solver: str, entries: Sequence[Entry], line: int) -> Problem:
-    given = matched(_LEADING, entries, may_abbreviate=True)
+    given = match_arguments(_LEADING, entries, may_abbreviate=True)
     options = {str(key): value for key, value in given["..."].entries if key and value is not None}
     method = single(options.get("method", next((value for key, value in given["..."].entries if not key), solver)))
     is_ours = ("events", "rootfun", "rootfunc", *_OPTIONS.split())

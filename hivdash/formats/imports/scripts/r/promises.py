@@ -6,7 +6,7 @@ argument that only an inner function mentions is not computed until that functio
 
 from collections.abc import Iterable
 
-from hivdash.formats.imports.scripts.functions import matched
+from hivdash.formats.imports.scripts.functions import match_arguments
 from hivdash.formats.imports.scripts.syntax import Argument, Function, Name, Node, variables_set_in, within
 
 
@@ -33,5 +33,5 @@ def captured_parameters(function: Function) -> set[str]:
 def lazy_arguments(function: Function, captured: set[str], arguments: Iterable[Argument]) -> dict[Node, str]:
     """Return the arguments of a call that go to captured parameters, each with the name of its parameter."""
     entries = [(each.name, each.value) for each in arguments if not each.is_spread]
-    nodes = matched(function.parameters, entries, may_abbreviate=True)
+    nodes = match_arguments(function.parameters, entries, may_abbreviate=True)
     return {node: name for name, node in nodes.items() if name in captured and variables_in(node)}

@@ -10,7 +10,7 @@ import numpy as np
 from hivdash.formats.imports.operations import PI
 from hivdash.formats.imports.scripts.arrays import INFINITY, Library
 from hivdash.formats.imports.scripts.assignment import with_assigned_element
-from hivdash.formats.imports.scripts.functions import Closure, called, constructor, matched
+from hivdash.formats.imports.scripts.functions import Closure, called, constructor, match_arguments
 from hivdash.formats.imports.scripts.labels import label_of
 from hivdash.formats.imports.scripts.positions import ALL
 from hivdash.formats.imports.scripts.r import desolve, elements, library, parser, promises, tables
@@ -114,7 +114,7 @@ class RWalker(FlatteningWalker):
     def functions(self) -> Library:
         return {
             **library.functions(),
-            **Applying(self).functions(),
+            **Applying(self.control, self.function_of).functions(),
             **{name: constructor(partial(self._solve, name)) for name in desolve.SOLVERS},
             "lagvalue": lambda t, nr=None: lagged(self.namer.states, t, nr),
             "&&": partial(self.logical, settles_it=False),
@@ -290,7 +290,7 @@ class RWalker(FlatteningWalker):
     def _bind_late(self, node: Call, function: str, scope: Scope) -> None:
         """Make a variable unknown if its value is computed only when it is read, as after delayedAssign()."""
         parameters = [Parameter(node.line, name) for name in _LATE_BINDERS[function]]
-        given = matched(parameters, [(each.name, each.value) for each in node.arguments], may_abbreviate=True)
+        given = match_arguments(parameters, [(each.name, each.value) for each in node.arguments], may_abbreviate=True)
         variable, code, *_, environment = (given.get(name) for name in _LATE_BINDERS[function])
         unknown = Unknown(node.line, f"the function {function}()")
         home = self.result_of(environment, scope) or scope

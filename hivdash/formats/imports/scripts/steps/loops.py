@@ -2,7 +2,6 @@
 
 from collections import Counter as Tally
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from hivdash.errors import InputError
 from hivdash.formats.imports.scripts.control import Control, Work
@@ -15,7 +14,7 @@ from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.steps.counting import Counter, Line, rounded
 from hivdash.formats.imports.scripts.steps.equations import Equations
 from hivdash.formats.imports.scripts.steps.memory import Path, moved, store
-from hivdash.formats.imports.scripts.steps.turns import Step, Turns, series_through, statements_of
+from hivdash.formats.imports.scripts.steps.turns import Step, Turns, TurnWalker, series_through, statements_of
 from hivdash.formats.imports.scripts.syntax import (
     Assign,
     Builtin,
@@ -47,9 +46,6 @@ from hivdash.formats.imports.scripts.values import (
 )
 from hivdash.models.formulas.expression import Expr, number
 
-if TYPE_CHECKING:
-    from hivdash.formats.imports.scripts.following import Follower
-
 _MOST_FAILURES = 3  # after which a loop is no longer tried
 _DEEPEST_HELPER = 4
 _COUNT_WITHIN = "the count of one of two nested loops"
@@ -80,9 +76,10 @@ def _updated_variables(loop: Loop) -> set[str]:
 class SteppingControl(Control):
     """Follows branches and loops as `Control` does, but reads a loop of steps as a run."""
 
-    def __init__(self, walker: "Follower", reads_steps: bool) -> None:
+    def __init__(self, walker: TurnWalker, reads_steps: bool) -> None:
         super().__init__(walker)
-        self._follower, self._reads_steps = walker, reads_steps
+        self._follower = walker
+        self._reads_steps = reads_steps
         self._failures: Tally[Loop] = Tally()
         self._functions: dict[tuple[object, ...], Function] = {}
         self.obstacles: list[Unknown] = []  # what kept loops that look like steps from being read
@@ -95,7 +92,8 @@ class SteppingControl(Control):
 
     def _sequence(self, head: Node, scope: Scope) -> tuple[list[Value], int | None]:
         """Return the first elements that a loop goes over, and how many there are if that is known."""
-        walker, name = self._follower, _callee(head)
+        walker = self._follower
+        name = _callee(head)
         arguments = [each.value for each in head.arguments] if isinstance(head, Call) else []
         if name in ("tqdm", "list") and arguments:
             return self._sequence(arguments[0], scope)
@@ -211,9 +209,11 @@ class SteppingControl(Control):
     def _tried(self, node: Loop, scope: Scope, repeats: int = 1) -> bool:
         """Add the run that a loop makes, and return whether it makes one. If not, nothing is left changed."""
         runs = self._follower.runs
-        kept, calls = list(runs.found), runs.calls
+        runs_before = list(runs.recorded)
+        calls_before = runs.calls
         sizes = [each for each in self._namer.quantities if each.is_counted]
-        run, spent = None, self._follower.steps_outside_rates
+        steps_before = self._follower.budget.steps_outside_rates
+        run = None
         try:
             run, changes = self._journal.trial(lambda: self._as_run(node, scope, repeats))
         except InputError:
@@ -226,12 +226,13 @@ class SteppingControl(Control):
             each.is_counted = True
         if run is None:
             if repeats == 1:
-                self._failures[node] += _MOST_FAILURES if runs.calls > calls else 1
-            runs.found = kept
+                self._failures[node] += _MOST_FAILURES if runs.calls > calls_before else 1
+            runs.recorded = runs_before
             return False
         self._apply(changes.values())
         runs.add(run)
-        self._follower.refund_steps(spent)
+        # Like a solver's call, the reading of a run does not count against any loop round it.
+        self._follower.budget.steps_outside_rates = steps_before
         return True
 
     def _only_repeats(self, others: Sequence[Node], inner: Loop, scope: Scope) -> bool:
@@ -285,8 +286,8 @@ class SteppingControl(Control):
 
     def _turns(self, node: Loop, scope: Scope, faults: list[Unknown]) -> Iterator[Work]:
         """Yield a loop's turns. If it is given up, the runs that it has made are not all that it would make."""
-        first_run = len(self._follower.runs.found)
+        first_run = len(self._follower.runs.recorded)
         yield from super()._turns(node, scope, faults)
         if faults:
-            for run in self._follower.runs.found[first_run:]:
+            for run in self._follower.runs.recorded[first_run:]:
                 run.is_in_unfinished_loop = True

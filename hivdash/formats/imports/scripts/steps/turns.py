@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 from hivdash.formats.imports.scripts.long_arrays import KEPT, LongArray
 from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, varies, written_out
@@ -17,6 +16,7 @@ from hivdash.formats.imports.scripts.syntax import (
     Assign,
     Block,
     Exit,
+    Function,
     If,
     Index,
     Loop,
@@ -42,10 +42,8 @@ from hivdash.formats.imports.scripts.values import (
     scalar,
     single,
 )
+from hivdash.formats.imports.scripts.walker import Walker
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, number, substitute
-
-if TYPE_CHECKING:
-    from hivdash.formats.imports.scripts.following import Follower
 
 TIME_NAME = re.compile(r"(?i)_?t{1,2}\d?|(?:\w+[._])?(?:times?|days?|years?|weeks?|tiempo|temps)(?:[._]\w+)?|t[._]\w+")
 DELAY = "a value from more than one step before (a delay)"
@@ -139,10 +137,26 @@ def _carried(
             yield Carried(path, path, placeholder, placeholder, first.at(path), first.at(path))
 
 
+class TurnWalker(Walker):
+    """A walker that keeps the notes from which a loop's turns are read. `following` fills them in."""
+
+    def __init__(self, is_fragment: bool) -> None:
+        super().__init__(is_fragment)
+        self.turns: Turns | None = None  # set while a loop's second turn is walked
+        self.functions_called: list[Function] = []  # by that turn
+        self.first_sizes: dict[Node, set[float]] = {}  # what each call of len() or its kin gave in the first turn
+        self.indexed_name = ""  # of the variable whose element was last asked for
+
+    @property
+    def function_at_hand(self) -> str:
+        """Return the name of the script's function that is being walked, if any is."""
+        return self._call_stack[-1].name if self._call_stack else ""
+
+
 class Turns:
     """The walk of a loop's first turn with its own numbers, and of its second with placeholders."""
 
-    def __init__(self, walker: "Follower", loop: Loop, scope: Scope, counter: Counter) -> None:
+    def __init__(self, walker: TurnWalker, loop: Loop, scope: Scope, counter: Counter) -> None:
         self._walker, self._loop, self._scope, self.counter = walker, loop, scope, counter
         homes = [home for each in scope.outwards() for home in (each, *each.elsewhere.values())]
         self._scopes = list(dict.fromkeys([*homes, *walker.file_scopes]))
