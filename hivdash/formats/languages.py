@@ -1,4 +1,4 @@
-"""Which language a model's file is in."""
+"""Tells which language a model's file is in."""
 
 import re
 from pathlib import Path
@@ -13,7 +13,8 @@ MODEL_SUFFIXES = {".txt": "", ".xml": "SBML", ".sbml": "SBML", ".r": "R", ".odin
 SUFFIXES = MODEL_SUFFIXES | {".rmd": "R", ".qmd": "R", ".py": "Python", ".ipynb": "Python", ".m": "MATLAB"}
 _SBML = re.compile(r"\s*<")
 _ODIN_RATE = re.compile(r"(?m)(?:^|;)[ \t]*deriv[ \t]*\([^\n#]{1,80}\)[ \t]*(?:<-|=)|\bodin_?[ \t]*\(\s{0,9}\{")
-_SIGNS = {
+# A script may have such lines too, so they count only after the signs of a script.
+_WEAKER_SIGNS = {
     "odin": re.compile(r"(?m)^[ \t]*(?:initial|update)[ \t]*\((?!\d)[^\n#]{1,80}\)[ \t]*(?:<-|=)"),
     "XPPAUT": re.compile(
         r"(?im)^[ \t]*(?:(?:(?:p|par\w{0,8}|init\w{0,4}|aux|number)[ \t]+|@[ \t]*)[a-z]\w*[ \t]*=|done[ \t]*$)"
@@ -22,6 +23,7 @@ _SIGNS = {
 
 
 def _is_ours(text: str) -> bool:
+    """Return whether a text can be read as our own language."""
     try:
         return len(text) <= MAX_CHARACTERS and bool(outline_of(text))
     except InputError:
@@ -29,14 +31,24 @@ def _is_ours(text: str) -> bool:
 
 
 def language_of(text: str, file_name: str = "") -> str:
-    """Nothing for our own. The content decides before the name does, since files get renamed to be sent."""
-    text, by_name = re.sub(r"\r\n?", "\n", text), SUFFIXES.get(Path(file_name).suffix.lower(), "")
+    """Return the name of a text's language, or "" for our own.
+
+    Clear signs in the content count before the file's name does, since files get renamed to be sent.
+    """
+    text = re.sub(r"\r\n?", "\n", text)
+    by_name = SUFFIXES.get(Path(file_name).suffix.lower(), "")
     if _SBML.match(text):
         return "SBML"
     if _ODIN_RATE.search(text):
         return "odin"
-    if (script := recognition.language_shown(text, by_name)) and not _is_ours(text):
-        return script
-    if shown := next((language for language, sign in _SIGNS.items() if sign.search(text)), by_name):
-        return shown
-    return recognition.language_of_lines(text) if recognition.has_bare_derivatives(text) and not _is_ours(text) else ""
+    script_language = recognition.language_shown(text, by_name)
+    if script_language and not _is_ours(text):
+        return script_language
+    for language, sign in _WEAKER_SIGNS.items():
+        if sign.search(text):
+            return language
+    if by_name:
+        return by_name
+    if recognition.has_bare_derivatives(text) and not _is_ours(text):
+        return recognition.language_of_lines(text)
+    return ""

@@ -11,5 +11,8 @@ FORMS = (
 
 
 def state_of(label: str) -> str:
-    """Nothing if the label is not a derivative's."""
-    return next((match[1] for form in FORMS if (match := form.fullmatch(label))), "")
+    """Return the state whose derivative has this name, or "" if the name is not that of a derivative."""
+    for form in FORMS:
+        if match := form.fullmatch(label):
+            return match[1]
+    return ""

@@ -1,7 +1,7 @@
-"""Scripts that call no solver: a rate function alone, or only lines such as dSdt = …"""
+"""Makes runs from scripts that call no solver, and hold only a rate function or lines such as dSdt = …"""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from hivdash.formats.imports.scripts.derivatives import FORMS, state_of
 from hivdash.formats.imports.scripts.functions import Closure
@@ -29,53 +29,68 @@ from hivdash.formats.imports.scripts.walker import Walker
 from hivdash.models.formulas.expression import Expr, subexpressions
 
 _TIME = re.compile(r"(?i)t+|_t?|~|times?|(?:current|cur)[._]?time(?:point)?|t[._]?(?:now|span)|years?|days?")
+# The usual names of a script's start and of its times, from the likeliest.
 _STARTS = "y0 x0 init inits yini state initial initial_state initial.state initial_values initial_conditions start"
 _TIMES = "times tspan t_span t time"
-_MOST_CANDIDATES = 12
-_VECTORS = {"R": "c", "Python": "[]", "MATLAB": "vertcat"}
+_MOST_CANDIDATES = 12  # functions that are tried as the rate function
+_VECTOR_BUILDERS = {"R": "c", "Python": "[]", "MATLAB": "vertcat"}
 
 
 def functions_in(walker: Walker) -> list[Closure]:
-    """Those that no other function mentions come first."""
+    """Return the functions that the files define. Those that no other function mentions come first."""
     values = (value for scope in walker.file_scopes for value in scope.variables.values())
-    found = list({each.tree: each for each in values if isinstance(each, Closure)}.values())
-    return sorted(found, key=lambda each: (is_helper(each, found), each.tree.line))
+    functions = list({value.tree: value for value in values if isinstance(value, Closure)}.values())
+    return sorted(functions, key=lambda function: (_is_helper(function, functions), function.tree.line))
 
 
-def is_helper(function: Closure, others: Sequence[Closure]) -> bool:
-    return any((function.tree.name or function.variable) in each.words for each in others if each is not function)
+def _is_helper(function: Closure, others: Sequence[Closure]) -> bool:
+    """Return whether any of some other functions mentions this one."""
+    return any(function.name in other.words for other in others if other is not function)
+
+
+def _parameter_names(function: Closure) -> list[str]:
+    return [parameter.name for parameter in function.tree.parameters if not parameter.gathers]
 
 
 def _variable(walker: Walker, name: str) -> Value:
-    found = (scope.variables[name] for scope in walker.file_scopes if name in scope.variables)
-    return next((each for each in found if not isinstance(each, Missing)), NOTHING)
+    """Return the value that any of the files gives a variable, or NOTHING."""
+    values = (scope.variables[name] for scope in walker.file_scopes if name in scope.variables)
+    return next((value for value in values if not isinstance(value, Missing)), NOTHING)
 
 
-def _vector_named(walker: Walker, names: Sequence[str]) -> tuple[str, Value]:
-    found = ((name, _variable(walker, name)) for name in names)
-    return next(((name, value) for name, value in found if isinstance(value, Array | Listing | Grid)), ("", None))
+def _first_vector(walker: Walker, names: Sequence[str]) -> tuple[str, Value]:
+    """Return the first of some names that holds a vector, with that vector, or else "" and None."""
+    for name in names:
+        value = _variable(walker, name)
+        if isinstance(value, Array | Listing | Grid):
+            return name, value
+    return "", None
 
 
 def _run_of(walker: Walker, function: Closure) -> Run:
-    """Its arguments, its start and its times are sought among the script's variables, by name."""
-    parameters, line = [each for each in function.tree.parameters if not each.gathers], function.tree.line
-    place_of_time = next((i for i, each in enumerate(parameters[:2]) if _TIME.fullmatch(each.name)), None)
-    state = parameters[1 if place_of_time == 0 else 0].name
-    others: list[Entry] = []
-    taken = []
-    for each in parameters[1 if place_of_time is None else 2 :]:
-        if (value := _variable(walker, each.name)) is not NOTHING:
-            others.append((each.name, value))
-            taken.append(each.name)
-    times_name, times = _vector_named(walker, _TIMES.split())
-    start_name, start = _vector_named(walker, [f"{state}0", *_STARTS.split()])
-    for name, tried in [(start_name, start)] * bool(start_name) + [("", Missing(f"{state}0", line))]:
-        guessed = ", ".join(filter(None, [*taken, name, times_name]))
-        cautions = [f"No solver is called, so these were matched by their names: {guessed}."] * bool(guessed)
-        run = walker.runs.run_of(Problem("", function, tried, times, others, place_of_time, cautions=cautions), line)
-        if not run.fault and run.miscount is None:
-            break
-    return run
+    """Return a run of a function, whose further arguments, start and times are sought by name among the variables."""
+    parameters = _parameter_names(function)
+    line = function.tree.line
+    place_of_time = next((place for place, name in enumerate(parameters[:2]) if _TIME.fullmatch(name)), None)
+    state = parameters[1] if place_of_time == 0 else parameters[0]
+    further = parameters[1:] if place_of_time is None else parameters[2:]
+    given = [name for name in further if _variable(walker, name) is not NOTHING]
+    others: list[Entry] = [(name, _variable(walker, name)) for name in given]
+    times_name, times = _first_vector(walker, _TIMES.split())
+
+    def run_from(start_name: str, start: Value) -> Run:
+        problem = Problem("", function, start, times, others, place_of_time)
+        guessed = ", ".join(filter(None, [*given, start_name, times_name]))
+        if guessed:
+            problem.cautions.append(f"No solver is called, so these were matched by their names: {guessed}.")
+        return walker.runs.run_of(problem, line)
+
+    start_name, start = _first_vector(walker, [f"{state}0", *_STARTS.split()])
+    if start_name:
+        run = run_from(start_name, start)
+        if run.is_sound:
+            return run
+    return run_from("", Missing(f"{state}0", line))
 
 
 def _has_a_loss(rates: Sequence[Value]) -> bool:
@@ -97,73 +112,78 @@ def _looks_like_rates(run: Run) -> bool:
     return is_timed or (len(run.states) > 1 and _has_a_loss(run.rates))
 
 
-def lone_functions(walker: Walker) -> list[Run]:
-    functions, found = functions_in(walker), list[tuple[Closure, Run]]()
-    for each in functions[:_MOST_CANDIDATES]:
-        names = [parameter.name for parameter in each.tree.parameters if not parameter.gathers]
-        has_states = names and not (len(names) == 1 and _TIME.fullmatch(names[0]))
-        takes_a_function = any(
-            isinstance(x, Call) and getattr(x.function, "text", "") in names for x in within(each.tree)
-        )
-        if has_states and not takes_a_function and not is_helper(each, [closure for closure, _ in found]):
-            run = _run_of(walker, each)
-            found += [(each, run)] * (_looks_like_rates(run) or bool(run.fault and _has_usual_parameters(names)))
-    runs = [run for _, run in found]
-    return [each for each in runs if len(each.states) > 1] or runs
-
-
 def _has_usual_parameters(names: Sequence[str]) -> bool:
+    """Return whether a function begins with the parameters of a rate function, such as t and y."""
     return len(names) > 1 and any(map(_TIME.fullmatch, names[:2])) and not {"y", "x", "state"}.isdisjoint(names[:2])
 
 
-def _derivatives(statements: Sequence[Node]) -> Iterator[tuple[str, str]]:
-    """Each state, with the variable that holds its rate."""
-    assigned = {
-        each.target.text: each.value
-        for each in statements
-        if isinstance(each, Assign) and isinstance(each.target, Name)
-    }
+def _could_be_rates(function: Closure) -> bool:
+    """Return whether a function takes more than the time, and does not call an argument as a solver would."""
+    names = _parameter_names(function)
+    if not names or (len(names) == 1 and _TIME.fullmatch(names[0])):
+        return False
+    callees = (node.function for node in within(function.tree) if isinstance(node, Call))
+    return not any(isinstance(callee, Name) and callee.text in names for callee in callees)
+
+
+def lone_functions(walker: Walker) -> list[Run]:
+    """Return a run for each function that looks like a rate function. Those with several states are preferred."""
+    runs: dict[Closure, Run] = {}
+    for function in functions_in(walker)[:_MOST_CANDIDATES]:
+        if not _could_be_rates(function) or _is_helper(function, list(runs)):
+            continue
+        run = _run_of(walker, function)
+        if _looks_like_rates(run) or (run.fault and _has_usual_parameters(_parameter_names(function))):
+            runs[function] = run
+    return [run for run in runs.values() if len(run.states) > 1] or list(runs.values())
+
+
+def _derivatives(assignments: Sequence[Assign]) -> dict[str, str]:
+    """Return each state with the variable that holds its rate, by the surest form of name that the lines use."""
+    assigned = {each.target.text: each.value for each in assignments if isinstance(each.target, Name)}
     for form in FORMS:
-        found = {match[1]: label for label in assigned if (match := form.fullmatch(label))}
-        if form is FORMS[-1]:  # a derivative, unlike a death rate, is not a plain number and is not used by others
-            found = {state: label for state, label in found.items() if words_in(assigned[label]) & found.keys()}
-        if found:
-            return iter(found.items())
-    return iter(())
+        rates = {match[1]: name for name in assigned if (match := form.fullmatch(name))}
+        if form is FORMS[-1]:  # dS is a derivative, and not a death rate, only if its formula uses a state
+            rates = {state: name for state, name in rates.items() if words_in(assigned[name]) & rates.keys()}
+        if rates:
+            return rates
+    return {}
 
 
-def _as_function(body: Block, walker: Walker) -> Function | None:
-    """As if the lines stood in a rate function."""
-    line, statements = body.line, body.statements
-    buffers = [
-        name
-        for each in statements
-        if isinstance(each, Assign) and isinstance(each.target, Index)
-        for name in variables_of(each.target)
-    ]
+def _as_function(body: Block, language: str) -> Function | None:
+    """Wrap a file's lines in a rate function, or return None if they set no derivatives.
+
+    They may fill a vector, as dy(1) = … does, or set a variable for each state, as dSdt = … does.
+    """
+    line = body.line
+    assignments = [statement for statement in body.statements if isinstance(statement, Assign)]
+    vectors = (name for each in assignments if isinstance(each.target, Index) for name in variables_of(each.target))
+    statements: list[Node] = []
     result: Node
-    if buffer := next(filter(state_of, buffers), ""):
-        states, result = [state_of(buffer)], Name(line, buffer)
-        parameter, opening = states[0], []
-    elif derivatives := dict(_derivatives(statements)):
-        states, parameter = list(derivatives), "the states"
-        result = operation(line, _VECTORS[walker.LANGUAGE], *(Name(line, each) for each in derivatives.values()))
-        targets = Unpacking(line, tuple(Argument(line, Name(line, each)) for each in states))
-        opening = [Assign(line, targets, Name(line, parameter))]
+    if vector := next(filter(state_of, vectors), ""):
+        parameter = state_of(vector)
+        states = [parameter]
+        result = Name(line, vector)
+    elif derivatives := _derivatives(assignments):
+        parameter = "the states"  # no variable of the script can have this name
+        states = list(derivatives)
+        result = operation(line, _VECTOR_BUILDERS[language], *(Name(line, name) for name in derivatives.values()))
+        targets = Unpacking(line, tuple(Argument(line, Name(line, state)) for state in states))
+        statements.append(Assign(line, targets, Name(line, parameter)))
     else:
         return None
-    own = {"t", *states}
-    kept = [
-        each
-        for each in statements
-        if not isinstance(each, Exit) and not (isinstance(each, Assign) and own & {*variables_of(each.target)})
-    ]
-    result = operation(line, "list", result) if walker.LANGUAGE == "R" else result
-    return Function(line, (Parameter(line, "t"), Parameter(line, parameter)), Block(line, (*opening, *kept, result)))
+    supplied_by_solver = {"t", *states}
+    for statement in body.statements:
+        sets_a_state = isinstance(statement, Assign) and supplied_by_solver & set(variables_of(statement.target))
+        if not sets_a_state and not isinstance(statement, Exit):
+            statements.append(statement)
+    statements.append(operation(line, "list", result) if language == "R" else result)
+    return Function(line, (Parameter(line, "t"), Parameter(line, parameter)), Block(line, tuple(statements)))
 
 
 def bare_lines(walker: Walker, bodies: Mapping[str, Block]) -> list[Run]:
+    """Return a run for the first file whose own lines set derivatives, if there is one."""
     for name, body in bodies.items():
-        if function := _as_function(body, walker):
+        if function := _as_function(body, walker.LANGUAGE):
             return [_run_of(walker, Closure(walker, function, walker.modules.get(name, walker.top)))]
     return []

@@ -6,27 +6,34 @@ from hivdash.formats.imports.draft import Draft, Item
 from hivdash.models.formulas.expression import evaluate, names_in
 from hivdash.models.quantities import LARGEST_VALUE
 
+_LONGEST_LABEL = 30
+
 
 def _number(item: Item) -> float:
+    """Return an item's value, or NaN if it is not a plain number."""
     return evaluate([item.formula], {})[0] if item.formula and not names_in(item.formula) else math.nan
 
 
+def _structure(draft: Draft) -> tuple[object, ...]:
+    """Return all that a preset cannot change."""
+    names = {*draft.values, *draft.starts}
+    rates = [rate.formula for rate in draft.rates.values()]
+    events = [event for event, _ in draft.events]
+    return names, rates, events, draft.first_year
+
+
 def differences(first: Draft, other: Draft) -> dict[str, float] | None:
-    """The parameters and starts that the other has otherwise. None if it differs in more than numbers."""
-    ours, theirs = first.values | first.starts, other.values | other.starts
-    rates, other_rates = ([item.formula for item in each.rates.values()] for each in (first, other))
-    events, other_events = ([event for event, _ in each.events] for each in (first, other))
-    if ours.keys() != theirs.keys() or (rates, events, first.first_year) != (
-        other_rates,
-        other_events,
-        other.first_year,
-    ):
+    """Return the parameters and starts that `other` sets differently, or None if it differs in more than those."""
+    if _structure(first) != _structure(other):
         return None
-    changed = {label: _number(item) for label, item in theirs.items() if item.formula is not ours[label].formula}
-    are_settings = all(0 <= x <= LARGEST_VALUE and _number(ours[label]) >= 0 for label, x in changed.items())
+    old = first.values | first.starts
+    new = other.values | other.starts
+    changed = {label: _number(item) for label, item in new.items() if item.formula is not old[label].formula}
+    are_settings = all(0 <= value <= LARGEST_VALUE and _number(old[label]) >= 0 for label, value in changed.items())
     return changed if are_settings else None
 
 
-def preset_label(changed: dict[str, float], number: int) -> str:
-    said = ", ".join(f"{label} = {value:.4g}" for label, value in changed.items())
-    return said if len(said) <= 30 else f"Run {number}"
+def preset_label(changed: dict[str, float], run_number: int) -> str:
+    """Return the title of a preset, which lists its values if they are few."""
+    values = ", ".join(f"{label} = {value:.4g}" for label, value in changed.items())
+    return values if len(values) <= _LONGEST_LABEL else f"Run {run_number}"

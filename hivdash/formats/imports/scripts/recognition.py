@@ -26,7 +26,7 @@ _SIGNS = {
 # A call of ode() is a sign of R only if nothing suggests that it is the script's own function.
 _DESOLVE_CALL = re.compile(r"\b(?:ode|lsoda) ?\(.*,")
 _OWN_ODE = re.compile(r"(?m)^[ \t]*(?:function\b[^(\n]*|def +)\b(?:ode|lsoda) ?\(|\bode *= *(?:@|lambda\b)")
-_LONGEST_LINE = 400
+_LONGEST_LINE = 400  # the rest of a line is not searched, which keeps the patterns quick
 _COMMENT = re.compile(r"(?m)(?:#|^[ \t]*%|; *%).*")
 # Lines such as dSdt = …, dy(1) = … and dS <- …. Our own language has no use for them.
 _DERIVATIVE = re.compile(r"(?m)^[ \t]*(?:d[\w.]{1,20}|\w{1,20}dot)(?:[\[(]\d+(?:, ?1)?[\])])?[ \t]*(?:<-|=)")
@@ -60,10 +60,14 @@ def language_shown(text: str, language_by_name: str = "") -> str:
 
 
 def language_of_lines(text: str) -> str:
-    """For bare assignments, which may be valid in all three. R takes the most kinds."""
-    return next((name for name, style in _STYLES.items() if re.search(style, text)), "R" if "^" in text else "Python")
+    """Guess the language of bare assignments from their style. They may be valid in all three languages."""
+    for language, style in _STYLES.items():
+        if re.search(style, text):
+            return language
+    return "R" if "^" in text else "Python"  # in Python, ^ is not a power
 
 
 def has_bare_derivatives(text: str) -> bool:
+    """Return whether a text has lines such as dSdt = …, and no equations or flows in our own notation."""
     code = _without_comments(text)
     return bool(_DERIVATIVE.search(code)) and not _OUR_RATES.search(code)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from hivdash.formats.imports.draft import Draft
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.drafting import Drafter
 from hivdash.formats.imports.scripts.labels import label_of
@@ -16,7 +17,8 @@ _MOST_NAMES = 8
 
 def _listed(names: Sequence[str]) -> str:
     names = list(dict.fromkeys(names))
-    return ", ".join(names[:_MOST_NAMES]) + " and others" * (len(names) > _MOST_NAMES)
+    shown = ", ".join(names[:_MOST_NAMES])
+    return f"{shown} and others" if len(names) > _MOST_NAMES else shown
 
 
 def _steps(run: Run, places: Places) -> Iterator[str]:
@@ -52,47 +54,59 @@ def what_was_read(run: Run, places: Places, broken_lines: Sequence[int]) -> Iter
 
 
 def _misplaced(drafter: Drafter) -> Iterator[str]:
+    """Yield a warning if the first rate that is named after another state stands in the wrong place."""
     for state, rate in zip(drafter.states, drafter.run.rates, strict=True):
-        if (meant := state_of(label_of(rate))) != state and meant in drafter.states:
+        meant = state_of(label_of(rate))
+        if meant != state and meant in drafter.states:
             yield f"Check the order: {label_of(rate)} is returned in the place of {state}, and so changes {state}."
             return
 
 
+def _values_to_give(draft: Draft, places: Places) -> Iterator[str]:
+    """Yield a remark for each construct that hides values which the model needs."""
+    starts = {f"{state}(0)": item for state, item in draft.starts.items()}
+    hidden_by: dict[tuple[str, int], list[str]] = {}
+    for label, item in (draft.values | starts).items():
+        if item.cause:
+            hidden_by.setdefault((item.cause, item.line), []).append(label)
+    for (cause, line), labels in hidden_by.items():
+        yield f"Give {_listed(labels)} yourself: {cause} on {places.said(line)} is not followed."
+
+
 def what_to_check(drafter: Drafter, places: Places) -> Iterator[str]:
-    run, draft = drafter.run, drafter.draft
+    """Yield the remarks on what was guessed, changed or left open."""
+    run = drafter.run
     yield from _misplaced(drafter)
     yield from run.problem.cautions
-    first, last = run.span
-    if first and not draft.first_year:
-        yield f"The script's time starts at {exact(first)}. Here that is time 0."
-    if last is None:
+    first_time, last_time = run.span
+    if first_time and not drafter.draft.first_year:
+        yield f"The script's time starts at {exact(first_time)}. Here that is time 0."
+    if last_time is None:
         yield "The script's time span was not found, so the run starts at time 0 with the usual horizon."
-    if drafter.found_by_name:
-        yield f"Not given to the rate function, but found elsewhere by name: {_listed(drafter.found_by_name)}."
-    if fixed := [
-        each.best.label for each in drafter.used if each in run.counted and each.is_named and not each.is_local
-    ]:
+    if drafter.matched_by_name:
+        yield f"Not given to the rate function, but found elsewhere by name: {_listed(drafter.matched_by_name)}."
+    counted = [quantity for quantity in drafter.used if quantity in run.counted]
+    fixed = [quantity.best.label for quantity in counted if quantity.is_named and not quantity.is_local]
+    if fixed:
         yield f"Fixed as numbers, because they set a size, a position or a branch: {_listed(fixed)}."
     if run.has_dropped_guard:
         yield "Left out: guards against an empty population or a negative state. A run stops if one turns negative."
     for label, output in run.outputs.items():
         if isinstance(output, Unknown):
             yield f"Left out: the output {label}, which needs {output.what} on {places.said(output.line)}."
-    items = [*draft.values.items(), *((f"{state}(0)", item) for state, item in draft.starts.items())]
-    hidden: dict[tuple[str, int], list[str]] = {}
-    for label, item in items:
-        if item.cause:
-            hidden.setdefault((item.cause, item.line), []).append(label)
-    for (cause, line), labels in hidden.items():
-        yield f"Give {_listed(labels)} yourself: {cause} on {places.said(line)} is not followed."
+    yield from _values_to_give(drafter.draft, places)
 
 
 def cautions_that_matter(drafter: Drafter, cautions: Sequence[tuple[int, str]], places: Places) -> Iterator[str]:
-    """Those about the rate function's lines, and about the lines that set its values."""
-    lines = {each.line for each in drafter.used}
-    lines |= {each.line for each in within(drafter.run.function)} if drafter.run.function else set()
-    return said([each for each in cautions if each[0] in lines], places)
+    """Yield the parser's cautions about the rate function, and about the lines that set its values."""
+    lines = {quantity.line for quantity in drafter.used}
+    if drafter.run.function:
+        lines |= {node.line for node in within(drafter.run.function)}
+    return as_sentences([(line, text) for line, text in cautions if line in lines], places)
 
 
-def said(cautions: Sequence[tuple[int, str]], places: Places) -> Iterator[str]:
-    return (f"L{places.said(line)[1:]} {text}." for line, text in dict.fromkeys(cautions))
+def as_sentences(cautions: Sequence[tuple[int, str]], places: Places) -> Iterator[str]:
+    """Yield each distinct caution as a sentence that begins with its line."""
+    for line, text in dict.fromkeys(cautions):
+        where = places.said(line)
+        yield f"{where[0].upper()}{where[1:]} {text}."

@@ -16,90 +16,123 @@ _LANGUAGES = {"r": "R", "python": "Python", "matlab": "MATLAB", "octave": "MATLA
 
 
 class File(NamedTuple):
+    """One file that the user has given."""
+
     name: str
     text: str
 
 
 class Code(NamedTuple):
-    language: str  # nothing, unless the file's own layout names it
-    pieces: list[tuple[str, str]]  # each with its place, such as “cell 3”
+    """The code in a file, in the pieces that are parsed one by one."""
+
+    language: str  # "" unless the file's own layout names it
+    pieces: list[tuple[str, str]]  # where each piece stands, such as “cell 3”, and its code
 
 
-def _text_of(source: Any) -> str:
+class _Chunk(NamedTuple):
+    """A fenced block of a Markdown file."""
+
+    language: str  # "" if it is not run, or is in another language
+    line_indices: list[int]
+
+
+def _code_of_cell(cell: Any) -> str:
+    source = cell.get("source", cell.get("input", ""))  # "input" is from version 3 of the format
     return source if isinstance(source, str) else "".join(source)
 
 
 def _notebook(text: str) -> Code:
+    """Return the code cells of a Jupyter notebook, without those for another program, such as %%bash."""
     try:
         notebook = json.loads(text)
-        about = notebook.get("metadata", {})
+        metadata = notebook.get("metadata", {})
         kernel = str(
-            about.get("kernelspec", {}).get("language") or about.get("language_info", {}).get("name", "python")
+            metadata.get("kernelspec", {}).get("language") or metadata.get("language_info", {}).get("name", "python")
         )
         cells = notebook["cells"] if "cells" in notebook else notebook["worksheets"][0]["cells"]
-        code = [
-            (i, _text_of(x.get("source", x.get("input", ""))))
-            for i, x in enumerate(cells, 1)
-            if x["cell_type"] == "code"
-        ]
+        code_cells = {i: _code_of_cell(cell) for i, cell in enumerate(cells, 1) if cell["cell_type"] == "code"}
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise ModelError(None, "this notebook is damaged or cut short; save it again") from None
-    if not (language := _LANGUAGES.get(kernel.lower().rstrip("23"))):
+    language = _LANGUAGES.get(kernel.lower().rstrip("23"))
+    if not language:
         raise ModelError(None, f"this notebook is in {kernel[:20]}; only R, Python and MATLAB are read")
-    return Code(language, [(f"cell {i}", each) for i, each in code if not _OTHER_PROGRAM.match(each)])
+    return Code(language, [(f"cell {i}", code) for i, code in code_cells.items() if not _OTHER_PROGRAM.match(code)])
 
 
-def _chunks(text: str) -> Code:
-    """The chunks in the language that has the most, on their own lines."""
-    lines, chunks, is_open = text.split("\n"), list[tuple[str, list[int]]](), False
-    for place, line in enumerate(lines):
+def _chunks(lines: Sequence[str]) -> list[_Chunk]:
+    chunks = []
+    is_open = False
+    for index, line in enumerate(lines):
         if line.lstrip().startswith("```"):
-            opening = None if is_open else _CHUNK.match(line)
             is_open = not is_open
-            chunks.append((_LANGUAGES[opening[1].lower()] if opening and not _NOT_RUN.search(line) else "", []))
-        elif is_open and line.startswith("#|") and _NOT_RUN.search(line):
-            chunks[-1] = ("", [])
+            if is_open:
+                opening = _CHUNK.match(line)
+                language = _LANGUAGES[opening[1].lower()] if opening and not _NOT_RUN.search(line) else ""
+                chunks.append(_Chunk(language, []))
+        elif is_open and line.startswith("#|") and _NOT_RUN.search(line):  # an option of Quarto's
+            chunks[-1] = _Chunk("", [])
         elif is_open:
-            chunks[-1][1].append(place)
-    language = max(_LANGUAGES.values(), key=lambda each: sum(len(x) for its, x in chunks if its == each))
-    kept = {place for its, places in chunks if its == language for place in places}
-    return Code(language, [("", "\n".join(line if place in kept else "" for place, line in enumerate(lines)))])
+            chunks[-1].line_indices.append(index)
+    return chunks
+
+
+def _markdown(text: str) -> Code:
+    """Return the chunks in the language that has the most lines. All other lines are blanked, to keep the numbering."""
+    lines = text.split("\n")
+    indices_by_language: dict[str, set[int]] = {language: set() for language in _LANGUAGES.values()}
+    for chunk in _chunks(lines):
+        if chunk.language:
+            indices_by_language[chunk.language].update(chunk.line_indices)
+    language, kept = max(indices_by_language.items(), key=lambda item: len(item[1]))
+    return Code(language, [("", "\n".join(line if index in kept else "" for index, line in enumerate(lines)))])
 
 
 def code_in(text: str) -> Code:
+    """Return the code in a script, a notebook, a Markdown file or a pasted console session."""
     if NOTEBOOK.match(text):
         return _notebook(text)
     text = re.sub(r"\r\n?", "\n", text).replace("−", "-")
     if _CHUNK.search(text):
-        return _chunks(text)
-    return Code("", [("", re.sub(r"(?m)^(?:>>>|>>|>) ", "", text) if re.match(r"\s*>+ ", text) else text)])
+        return _markdown(text)
+    begins_with_prompt = re.match(r"\s*>+ ", text)
+    if begins_with_prompt:
+        text = re.sub(r"(?m)^(?:>>>|>>|>) ", "", text)
+    return Code("", [("", text)])
 
 
 class Places:
-    """The lines of all pieces are numbered in one sequence, so that a line's number also tells its file and cell."""
+    """Numbers the lines of all pieces in one sequence, so that a line's number also tells its file and its cell."""
 
     def __init__(self) -> None:
-        self._firsts, self._names = [1], list[str]()
+        self._names: list[str] = []
+        self._first_lines = [1]  # of each piece, and of the next
 
     def add(self, name: str, code: str) -> int:
+        """Add a piece of code, and return the number of its first line."""
+        first_line = self._first_lines[-1]
         self._names.append(name)
-        self._firsts.append(self._firsts[-1] + code.count("\n") + 2)
-        return self._firsts[-2]
+        self._first_lines.append(first_line + code.count("\n") + 2)
+        return first_line
 
-    def _of(self, line: int) -> tuple[str, int]:
-        piece = min(max(bisect(self._firsts, line) - 1, 0), len(self._names) - 1)
-        return self._names[piece], line - self._firsts[piece] + 1
+    def _locate(self, line: int) -> tuple[str, int]:
+        """Return the name of the piece that holds a line, and the line's number within it."""
+        piece = min(max(bisect(self._first_lines, line) - 1, 0), len(self._names) - 1)
+        return self._names[piece], line - self._first_lines[piece] + 1
 
     def said(self, line: int) -> str:
-        name, own_line = self._of(line)
-        return f"line {own_line}" + f" of {name}" * bool(name)
+        """Return how a message names a line, such as “line 3 of cell 2”."""
+        name, own_line = self._locate(line)
+        return f"line {own_line} of {name}" if name else f"line {own_line}"
 
     def listed(self, lines: Sequence[int], most: int = 6) -> str:
-        said = [self.said(each) for each in sorted(set(lines))]
-        return ", ".join(said[:most]) + f" and {len(said) - most} more" * (len(said) > most)
+        """Return how a message names several lines."""
+        names = [self.said(line) for line in sorted(set(lines))]
+        shown = ", ".join(names[:most])
+        return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
     def placed(self, error: ModelError) -> ModelError:
+        """Give an error the line and the file that the user knows, and return it."""
         if error.line:
-            name, error.line = self._of(error.line)
+            name, error.line = self._locate(error.line)
             ModelError.__init__(error, error.line, error.reason, name)
         return error

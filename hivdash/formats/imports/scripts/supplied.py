@@ -5,43 +5,54 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from hivdash.formats.imports.scripts.quantities import constant_of
 from hivdash.formats.imports.scripts.scopes import Scope
-from hivdash.formats.imports.scripts.values import Array, Entry, Listing, single
+from hivdash.formats.imports.scripts.values import Array, Entry, Key, Listing, single
 from hivdash.models.formulas.expression import Expr
 from hivdash.models.names import spelt
 
-_DEEPEST = 3
+_DEEPEST_LIST = 3
+_MOST_ELEMENTS = 100  # that are taken from one list
 _SPELLINGS_OF_A_START = ("{}(0)", "{}0", "{}_0", "{}_init", "init_{}", "initial_{}", "{}")
 
 
 def plain_name(name: str) -> str:
+    """Return the spelling by which names from different files are compared."""
     return spelt(name).replace(".", "_")
 
 
+def _elements(key: Key, container: Array | Listing, first_position: int) -> list[Entry]:
+    """Return the elements of a vector or list. Those without a name are called after their position, as q_1."""
+    values = container.values if isinstance(container, Listing) else list(container.cells.flat)
+    names = container.names or [""] * len(values)
+    numbered = enumerate(zip(names, values, strict=True), first_position)
+    return [(name or f"{key}_{position}", value) for position, (name, value) in numbered][:_MOST_ELEMENTS]
+
+
 def _numbers(entries: Iterable[Entry], first_position: int, depth: int = 0) -> Iterator[tuple[int, str, float]]:
+    """Yield the depth, the name and the value of each constant in some variables and in their lists."""
     for key, value in entries:
-        if isinstance(x := single(value), Expr) and (number := constant_of(x)) is not None:
-            yield depth, plain_name(str(key)), number
-        elif isinstance(value, Array | Listing) and depth < _DEEPEST:
-            values = value.values if isinstance(value, Listing) else list(value.cells.flat)
-            names = value.names or [""] * len(values)
-            inner = (
-                (name or f"{key}_{i}", each)
-                for i, (name, each) in enumerate(zip(names, values, strict=True), first_position)
-            )
-            yield from _numbers(list(inner)[:100], first_position, depth + 1)
+        constant = constant_of(single(value)) if isinstance(single(value), Expr) else None
+        if constant is not None:
+            yield depth, plain_name(str(key)), constant
+        elif isinstance(value, Array | Listing) and depth < _DEEPEST_LIST:
+            yield from _numbers(_elements(key, value, first_position), first_position, depth + 1)
 
 
 def numbers_in(scopes: Iterable[Scope], first_position: int) -> dict[str, float]:
-    """A variable goes before an entry of a list. A name with two values among those is left out."""
-    found: dict[str, dict[int, set[float]]] = {}
-    for depth, name, number in _numbers([each for scope in scopes for each in scope.variables.items()], first_position):
-        found.setdefault(name, {}).setdefault(depth, set()).add(number)
-    nearest = {name: by_depth[min(by_depth)] for name, by_depth in found.items()}
+    """Return the constants in some scopes by name.
+
+    A variable counts before an entry of a list. A name that has two values at its least depth is left out.
+    """
+    variables = [variable for scope in scopes for variable in scope.variables.items()]
+    values_by_depth: dict[str, dict[int, set[float]]] = {}
+    for depth, name, value in _numbers(variables, first_position):
+        values_by_depth.setdefault(name, {}).setdefault(depth, set()).add(value)
+    nearest = {name: by_depth[min(by_depth)] for name, by_depth in values_by_depth.items()}
     return {name: values.pop() for name, values in nearest.items() if len(values) == 1}
 
 
 def value_for(name: str, numbers: Mapping[str, float]) -> float | None:
-    """`name` is a parameter's, or a start's such as S(0)."""
-    start = re.fullmatch(r"(.*)\(0\)", name := plain_name(name))
-    spellings = [each.format(start[1]) for each in _SPELLINGS_OF_A_START] if start else [name]
-    return next((numbers[each] for each in spellings if each in numbers), None)
+    """Return the number for a parameter or for a start such as S(0), which may be spelt S0, or else None."""
+    name = plain_name(name)
+    start = re.fullmatch(r"(.*)\(0\)", name)
+    spellings = [pattern.format(start[1]) for pattern in _SPELLINGS_OF_A_START] if start else [name]
+    return next((numbers[spelling] for spelling in spellings if spelling in numbers), None)

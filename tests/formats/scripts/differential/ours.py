@@ -30,12 +30,12 @@ OPEN = "open"  # in the place of a value that is refused, or that the user is as
 
 @cache
 def _parsed(language, code):
-    return LANGUAGES[language][0](code, 1)
+    return LANGUAGES[language].parse(code, 1)
 
 
 def claimed_functions(language):
     """Return the names of all the functions and operators that we follow."""
-    return set(LANGUAGES[language][1](is_fragment=False).library)
+    return set(LANGUAGES[language].walker(is_fragment=False).library)
 
 
 def names_in_code(language, code):
@@ -57,7 +57,7 @@ def _recorded(name, function, calls):
 
 def follow(language, code, mode, calls=None):
     """Return the description of a case's result. The names of the functions that it calls are added to `calls`."""
-    walker, time = LANGUAGES[language][1](is_fragment=False), Quantity("time", 0)
+    walker, time = LANGUAGES[language].walker(is_fragment=False), Quantity("time", 0)
     walker.unread_files["other"] = _parsed(language, OTHER_FILE)
     walker.top.variables["u"] = ONE
     if mode == VARYING:
