@@ -1,1 +1,1 @@
-"""What every part of the page is built from: markup, charts and the places of slow jobs."""
+"""The pieces that several parts of the page share: markup, charts, tables and the placeholders of slow jobs."""

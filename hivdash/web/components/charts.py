@@ -1,4 +1,4 @@
-"""A chart in its card, and the parts of one that follow the view's units and timed changes."""
+"""A chart in its card, and the parts of a chart that depend on the view's units, timed changes and events."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -11,64 +11,105 @@ from hivdash.figures.axes import axis
 from hivdash.figures.labels import chart_text, literal, with_unit
 from hivdash.figures.traces import Trace, line, markers, on_panel, pack
 from hivdash.models.quantities import State
-from hivdash.web.components.markup import Node, el, rich
+from hivdash.web.components.markup import Node, capitalised, el, rich
 from hivdash.web.state.view import View
 
 _CHANGE_DASHES = ("solid", "dash", "dashdot")
 _EVENT_SYMBOLS = ("triangle-down", "triangle-down-open", "diamond", "diamond-open")
-_LONGEST_OCCASION, _MANY_EVENTS = 40, 80
+_LONGEST_EVENT_LABEL = 40  # characters that fit in the legend
+_MANY_EVENTS = 80  # From this many, the marks are smaller so that they do not overlap.
+_FEW_YEARS = 20  # Over so short a span, calendar years need double precision.
 
 
 def time_axis(view: View, t_end: float, **more: Any) -> dict[str, Any]:
+    """Return an axis from time 0 to `t_end`, labelled with calendar years, dates or plain times."""
     units = view.units
     more["range"] = [units.clock(0.0), units.clock(t_end)]
     if units.shows_years:
         return axis("Year", hoverformat=".2~f", **more)
-    if units.is_dated and len(ticks := date_ticks(units.day(0), units.day(t_end))) > 1:
-        places = [units.clock((day - units.day(0)) / (units.day(1) - units.day(0))) for day, _ in ticks]
+    ticks = date_ticks(units.day(0), units.day(t_end)) if units.is_dated else []
+    if len(ticks) > 1:
+        first_day = units.day(0)
+        days_per_unit = units.day(1) - first_day
+        positions = [units.clock((day - first_day) / days_per_unit) for day, _ in ticks]
         # With this, a chart's CSV gives the date beside each time.
-        days = units.day(1) - units.day(0)
-        more["dated"] = {"unit": units.time_name, "days": days, "first": moment_text(units.day(0))}
-        return axis("Date", tickvals=places, ticktext=[label for _, label in ticks], **more)
+        more["dated"] = {"unit": units.time_name, "days": days_per_unit, "first": moment_text(first_day)}
+        return axis("Date", tickvals=positions, ticktext=[label for _, label in ticks], **more)
     return axis(with_unit("Time", units.time_name.replace("time units", ""), "{} ({})"), **more)
 
 
 def pack_times(view: View, t: np.ndarray) -> dict[str, str]:
-    """A calendar year uses up four of a compact number's digits."""
-    return pack(view.units.clock(t), not view.units.shows_years or view.scenario.t_end * view.units.years > 20)
+    """Return times as the time axis shows them, packed in single precision where that is enough.
+
+    A calendar year uses up four of the seven digits that single precision has.
+    """
+    is_compact = not view.units.shows_years or view.scenario.t_end * view.units.years > _FEW_YEARS
+    return pack(view.units.clock(t), is_compact)
 
 
-def change_marks(view: View, axes: Sequence[dict[str, Any]], are_listed: bool = False) -> list[Trace]:
-    """An upright line at each timed change, in each panel. They are curves, so that they move as quickly."""
-    data, changes = [], [each for each in view.scenario.changes if each.time < view.scenario.t_end]
-    for parameter, dash in zip(dict.fromkeys(sorted(each.parameter for each in changes)), cycle(_CHANGE_DASHES)):
-        times = [view.units.clock(each.time) for each in changes if each.parameter == parameter]
+def axis_ends(layout_axis: dict[str, Any]) -> list[float]:
+    """Return the values at the two ends of an axis. Plotly gives the range of a logarithmic one as exponents."""
+    if layout_axis.get("type") == "log":
+        return [10.0**exponent for exponent in layout_axis["range"]]
+    return list(layout_axis["range"])
+
+
+def upright_lines(positions: Sequence[float], y_axis: dict[str, Any]) -> tuple[list[float | None], list[float | None]]:
+    """Return the x and y of one trace that draws a line from the bottom to the top of a panel at each position."""
+    x: list[float | None] = []
+    y: list[float | None] = []
+    for position in positions:
+        x += [position, position, None]
+        y += [*axis_ends(y_axis), None]
+    return x, y
+
+
+def change_marks(view: View, y_axes: Sequence[dict[str, Any]], in_legend: bool = False) -> list[Trace]:
+    """Return an upright line at each timed change, in each panel.
+
+    They are traces and not shapes of the layout, so that they move as quickly as the curves.
+    """
+    changes = [change for change in view.scenario.changes if change.time < view.scenario.t_end]
+    parameters = sorted({change.parameter for change in changes})
+    traces = []
+    for parameter, dash in zip(parameters, cycle(_CHANGE_DASHES)):
+        times = [view.units.clock(change.time) for change in changes if change.parameter == parameter]
         label = chart_text(f"{view.model.notation.symbols[parameter]} changes")
-        for place, each in enumerate(axes):
-            ends = [10.0**end if each.get("type") == "log" else end for end in each["range"]]
-            x, y = [end for time in times for end in (time, time, None)], [*ends, None] * len(times)
-            look = {"legendgroup": label, "showlegend": are_listed and not place, "hoverinfo": "skip", "guide": True}
-            data.append(line(x, y, label, "--ink", dash, 1, **look, **on_panel(place)))
-    return data
+        for panel, y_axis in enumerate(y_axes):
+            x, y = upright_lines(times, y_axis)
+            style = {"legendgroup": label, "showlegend": in_legend and panel == 0, "hoverinfo": "skip", "guide": True}
+            traces.append(line(x, y, label, "--ink", dash, 1, **style, **on_panel(panel)))
+    return traces
 
 
-def event_marks(view: View, events: Sequence[tuple[float, str]], side: dict[str, Any]) -> list[Trace]:
-    """A small mark at the top of a panel for each event of a run. Lines would hide curves with many."""
-    occasions, top = list(dict.fromkeys(occasion for _, occasion in events)), side["range"][1]
-    groups = [[each] for each in occasions] if len(occasions) <= len(_EVENT_SYMBOLS) else [occasions]
-    data: list[Trace] = []
-    for group, symbol in zip(groups, _EVENT_SYMBOLS, strict=False):
-        times = [view.units.clock(time) for time, occasion in events if occasion in group]
-        label = literal(group[0].capitalize()[0] + group[0][1:]) if len(group) == 1 else "Events"
-        label = label if len(label) <= _LONGEST_OCCASION else f"Event {len(data) + 1}"
-        heights = [10.0**top if side.get("type") == "log" else top] * len(times)
+def event_marks(view: View, events: Sequence[tuple[float, str]], y_axis: dict[str, Any]) -> list[Trace]:
+    """Return a small mark at the top of a panel for each event of a run. Many lines would hide the curves.
+
+    Each event is its time and its occasion, such as "every 2". Each occasion gets its own symbol if there are enough.
+    """
+    occasions = list(dict.fromkeys(occasion for _, occasion in events))
+    has_enough_symbols = len(occasions) <= len(_EVENT_SYMBOLS)
+    legend_entries = [[occasion] for occasion in occasions] if has_enough_symbols else [occasions]
+    top = axis_ends(y_axis)[1]
+    traces: list[Trace] = []
+    for entry, symbol in zip(legend_entries, _EVENT_SYMBOLS, strict=False):
+        times = [view.units.clock(time) for time, occasion in events if occasion in entry]
+        label = literal(capitalised(entry[0])) if has_enough_symbols else "Events"
+        if len(label) > _LONGEST_EVENT_LABEL:
+            label = f"Event {len(traces) + 1}"
         size = 8 if len(times) < _MANY_EVENTS else 4
-        data.append(markers(times, heights, label, "--ink", symbol, size, hoverinfo="skip", guide=True))
-    return data
+        traces.append(markers(times, [top] * len(times), label, "--ink", symbol, size, hoverinfo="skip", guide=True))
+    return traces
 
 
 def state_title(view: View, state: State) -> str:
+    """Return the title of an axis that shows a state, with its unit."""
     return with_unit(state.title, view.link.unit_of(state).removesuffix(" of capacity"))
+
+
+def cases_title(view: View) -> str:
+    """Return the title of an axis that shows the number of cases, with its unit."""
+    return with_unit(capitalised(view.words.cases), view.units.people_name, "{} ({})")
 
 
 def chart(
@@ -81,19 +122,22 @@ def chart(
     size: str = "",
     **props: Any,
 ) -> Node:
-    """A chart in its card. The legend lists every trace that does not set `showlegend` to false.
+    """Return a chart in its card, with the controls in `tools` beside its title.
 
-    A trace that sets `guide` only marks a time. Its heights mean nothing, so the chart's CSV leaves it out. Where a
-    trace's name is the legend's for a whole group, `meta` gives it its own name in the CSV.
+    `summary` says in words what the chart shows, and `size` holds the card's CSS classes. The further props are
+    `caption`, `heading`, `x` (the times of traces that have none), `click` (the settings that a click sets) and
+    `unmarked` (if the marks of its job do not suit its axes).
 
-    `summary` says in words what the chart shows. Other props: `caption`, `x`, `click`, `heading`, and `unmarked`
-    where its job's marks do not suit its axes.
+    The legend lists every trace that does not set `showlegend` to false. A trace that sets `guide` only marks a time;
+    its heights mean nothing, so the chart's CSV leaves it out. Where a trace's name is the legend's for a whole group,
+    `meta` gives it its own name in the CSV.
     """
-    panels = sum(key.startswith("yaxis") for key in layout)
-    if panels > 1:
-        layout["xaxis"] = layout["xaxis"] | {"anchor": f"y{panels}"}
+    panel_count = sum(key.startswith("yaxis") for key in layout)
+    if panel_count > 1:
+        layout["xaxis"] = layout["xaxis"] | {"anchor": f"y{panel_count}"}  # below the lowest panel
     props.setdefault("heading", rich(title))
-    props["caption"] = props.get("caption") and rich(props["caption"])
+    if props.get("caption"):
+        props["caption"] = rich(props["caption"])
     return el(
         "Chart", *tools, name=name, key=name, title=title, summary=summary, data=data, layout=layout, size=size, **props
     )

@@ -1,6 +1,7 @@
-"""Slow parts of the page. They arrive in short steps, so that they show progress and hold nothing up.
+"""Slow parts of the page, which are computed in short steps so that they show progress and hold nothing up.
 
-The server keeps nothing between steps: each returns a `carry`, which the browser sends to the next.
+A tab puts a `placeholder` where a job's result belongs, and the browser then requests the job's steps one by one. The
+server keeps nothing between steps: each returns a carry, a JSON value that the browser sends to the next.
 """
 
 import hashlib
@@ -19,23 +20,29 @@ Piece = TypeVar("Piece")
 
 
 class File(NamedTuple):
+    """A file that the user has uploaded. Its `data` are empty unless the job reads them."""
+
     name: str
-    data: bytes  # empty unless the job reads it
+    data: bytes
 
 
 @dataclass(frozen=True)
 class Request:
+    """The input of one step of a job."""
+
     view: View
-    carry: Any = None
+    carry: Any = None  # what the previous step returned; None at the first step
     files: tuple[File, ...] = ()
     root: str = ""  # the app's address as the browser sees it, whatever proxies lie between
 
 
 @dataclass(frozen=True)
 class Step:
-    content: Node | None = None
+    """The output of one step of a job."""
+
+    content: Node | None = None  # what to show now; None if there is nothing new
     carry: Any = None  # None when the job is finished
-    progress: float = 1.0
+    progress: float = 1.0  # from 0 to 1
     result: Any = None  # for a later job, whose first carry then has it as `given`
 
 
@@ -56,25 +63,29 @@ def within_one_step(pieces: Iterable[Piece]) -> Iterator[Piece]:
 
 
 def placeholder(name: str, label: str, depends_on: Any, **props: Any) -> Node:
-    """Where a job's result goes. The browser runs the job again whenever `depends_on` changes.
+    """Return the node that a job's result fills. The browser runs the job again whenever `depends_on` changes.
 
-    With `manual` it waits for a button, with `upload` it gets the user's file, and `marks` are shapes to
-    draw on its chart that follow the sliders at once.
+    With the prop `manual` the job waits for a button, and with `upload` it gets the user's file. `marks` are shapes
+    to draw on its chart, which follow the sliders at once.
     """
     version = hashlib.blake2b(repr(depends_on).encode(), digest_size=8).hexdigest()
     return el("Job", name=name, key=name, label=label, version=version, **props)
 
 
 def held(view: View, *varied: Range) -> Any:
-    """What a diagram or map depends on: not the values that it varies, and the start only through conserved totals."""
+    """Return everything that a diagram or a map holds fixed, as the `depends_on` of its placeholder.
+
+    The varied parameters' own values are left out, so that moving their sliders does not restart the job. The start
+    matters only where equilibria are searched for, since it sets the conserved totals.
+    """
     values = view.scenario.final.values
-    for span in varied:
-        values = span.put(values, 0)
+    for parameter_range in varied:
+        values = parameter_range.put(values, 0)
     return (
         view.model.name,
         values,
-        [view.link.final_name(span.parameter.name) for span in varied],
+        [view.link.final_name(parameter_range.parameter.name) for parameter_range in varied],
         view.units,
-        [(span.position, span.low, span.high) for span in varied],
+        [(parameter_range.position, parameter_range.low, parameter_range.high) for parameter_range in varied],
         None if view.has_exact_equilibria else view.scenario.start,
     )

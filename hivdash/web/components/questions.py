@@ -1,4 +1,7 @@
-"""A question in the place of a figure that is withheld. One click answers it, by writing a line into the text."""
+"""Questions that stand in for a figure which the model's text leaves open.
+
+One click answers such a question, by writing a line into the text.
+"""
 
 from typing import Any
 
@@ -10,32 +13,37 @@ from hivdash.web.state.view import View
 
 
 def asking(text: str, choices: list[Node], *more: Any) -> Node:
+    """Return a card with a question and the buttons that answer it."""
     return el("section.card.wide.asking", row(el("p.question", rich(text)), choices), *more, key="question")
 
 
 def answer_button(answer: Answer) -> Node:
+    """Return a button that writes an answer's lines into the model's text."""
     return button(
         rich(answer.label), {LINE: answer.lines}, title=f"Writes “{answer.lines}” into the text", key=answer.lines
     )
 
 
 def _card(question: Question | None) -> Node | None:
+    """Return a question's card. Where no button can edit the text, the card says what to write instead."""
     if question is None:
         return None
     if question.answers and allows_custom():
         return asking(question.text, list(map(answer_button, question.answers)))
-    lines = " or ".join(f"“{each.lines}”" for each in question.answers) or "a line such as “people: N”"
+    lines = " or ".join(f"“{answer.lines}”" for answer in question.answers) or "a line such as “people: N”"
     return asking(question.text, [], note(f"To answer, write {lines} into the model's text."))
 
 
 def population_question(view: View) -> Node | None:
-    """Or first the one about who is infected, without which there is no prevalence either."""
+    """Return the open question that withholds the prevalence: who is infected, or else who makes up the population."""
     return _card(questions.infected_question(view.model) or questions.population_question(view.model))
 
 
 def deaths_question(view: View) -> Node | None:
+    """Return the question of which outflows are deaths, if the text leaves that open."""
     return _card(questions.deaths_question(view.model))
 
 
 def first_question(view: View) -> Node | None:
+    """Return the open question that should be answered first, if there is any."""
     return population_question(view) or deaths_question(view)

@@ -1,4 +1,4 @@
-"""Curves of a model with groups, split by one index."""
+"""Split the curves of a model with groups by one of its indices, such as age."""
 
 from collections.abc import Callable
 
@@ -11,51 +11,70 @@ from hivdash.models.model import Model
 from hivdash.web.components.markup import Node, select
 from hivdash.web.state.view import View
 
-_MOST_LISTED = 6  # in the legend; more groups than that get shades in order, of which some are listed
-_SHADES = np.array([[86, 76, 196], [22, 140, 190], [0, 158, 115], [200, 150, 20], [213, 74, 30]])  # seen in both themes
-Parts = list[tuple[str, list[int]]]  # each group's label, and the positions of its states
+Groups = dict[str, list[int]]  # the positions of each group's states, by the group's label
+
+# More groups than this get shades along a gradient, and the legend lists only this many of them.
+_MOST_IN_LEGEND = 6
+# The gradient's red, green and blue, chosen to be visible in both themes.
+_GRADIENT = np.array([[86, 76, 196], [22, 140, 190], [0, 158, 115], [200, 150, 20], [213, 74, 30]])
 
 
 def chosen_index(view: View) -> Index | None:
-    letter = view.options.split if view.model.dynamics.groups else None
-    return next((index for index in view.model.dynamics.groups.indices if index.names[0] == letter), None)
+    """Return the index by which the link splits the charts, or None if they show totals."""
+    groups = view.model.dynamics.groups
+    if not groups:
+        return None
+    return next((index for index in groups.indices if index.names[0] == view.options.split), None)
 
 
-def parts_of(model: Model, index: Index, positions: list[int]) -> Parts:
-    """Empty unless some of these states have the index."""
-    found: dict[str, list[int]] = {}
-    for i in positions:
-        stem, labels = stem_and_labels(model.state_names[i])
-        if labels and index in (axes := model.dynamics.groups.families[stem].axes):
-            found.setdefault(labels[axes.index(index)], []).append(i)
-    return list(found.items())
+def groups_among(model: Model, index: Index, positions: list[int]) -> Groups:
+    """Sort the states at these positions into the groups of an index. States without that index are left out."""
+    groups: Groups = {}
+    for position in positions:
+        stem, labels = stem_and_labels(model.state_names[position])
+        if not labels:
+            continue
+        axes = model.dynamics.groups.families[stem].axes
+        if index in axes:
+            groups.setdefault(labels[axes.index(index)], []).append(position)
+    return groups
 
 
-def _style(place: int, count: int) -> tuple[str, str]:
-    if count <= _MOST_LISTED:
-        return SERIES[place]
-    stops = np.linspace(0, count - 1, len(_SHADES))
-    return "rgb({:.0f},{:.0f},{:.0f})".format(*(np.interp(place, stops, each) for each in _SHADES.T)), "solid"
+def _colour_and_dash(position: int, group_count: int) -> tuple[str, str]:
+    if group_count <= _MOST_IN_LEGEND:
+        return SERIES[position]
+    anchors = np.linspace(0, group_count - 1, len(_GRADIENT))
+    red, green, blue = (np.interp(position, anchors, channel) for channel in _GRADIENT.T)
+    return f"rgb({red:.0f},{green:.0f},{blue:.0f})", "solid"
 
 
-def add_curves(add: Callable[..., None], index: Index, curves: dict[str, np.ndarray], of: str, is_listed: bool) -> None:
-    """`add` takes a curve, its name and its style. A group looks the same in every chart."""
+def add_curves(
+    add: Callable[..., None], index: Index, curves: dict[str, np.ndarray], quantity: str, in_legend: bool
+) -> None:
+    """Pass each group's curve of a quantity to `add`, with its name and style. A group looks alike in every chart."""
     count = len(index.labels)
-    listed = set(np.linspace(0, count - 1, min(count, _MOST_LISTED)).round().astype(int).tolist())
+    listed = set(np.linspace(0, count - 1, min(count, _MOST_IN_LEGEND)).round().astype(int).tolist())
+    width = 2.2 if count <= _MOST_IN_LEGEND else 1.4
     for label, curve in curves.items():
-        place, name = index.labels.index(label), literal(label)
-        look = {"legendgroup": name, "showlegend": is_listed and place in listed, "meta": f"{of}: {name}"}
-        add(curve, name, *_style(place, count), 2.2 if count <= _MOST_LISTED else 1.4, **look)
+        position = index.labels.index(label)
+        name = literal(label)
+        legend = {"legendgroup": name, "showlegend": in_legend and position in listed, "meta": f"{quantity}: {name}"}
+        add(curve, name, *_colour_and_dash(position, count), width, **legend)
 
 
-def _title(index: Index) -> str:
-    first, *_, last = index.labels * 2
+def _choice_label(index: Index) -> str:
+    first, last = index.labels[0], index.labels[-1]
     if index.is_numbered:
         return f"By {index.names[0]}: {first} to {last}"
-    return "By " + (" / ".join(index.labels) if len(index.labels) <= 2 else f"{first} … {last}")
+    if len(index.labels) <= 2:
+        return f"By {' / '.join(index.labels)}"
+    return f"By {first} … {last}"
 
 
 def chooser(view: View) -> Node | None:
+    """Return the list of indices by which the charts can be split, or None if the states have none."""
     indices = view.model.dynamics.indices_of_states
-    choices = {"": "Totals"} | {index.names[0]: _title(index) for index in indices}
-    return select(view, "split", "Split by", choices, quiet=True) if indices else None
+    if not indices:
+        return None
+    choices = {"": "Totals"} | {index.names[0]: _choice_label(index) for index in indices}
+    return select(view, "split", "Split by", choices, quiet=True)

@@ -1,4 +1,4 @@
-"""Timed changes: what the sliders need to show them, what they avert, and what each tab makes of them."""
+"""Timed changes on the page: what the sliders need to show them, what they avert, and how each tab treats them."""
 
 import math
 from typing import Any
@@ -10,15 +10,15 @@ from hivdash.web.state.link_names import link_name
 from hivdash.web.state.tab_names import PARTS
 from hivdash.web.state.view import View
 
-EFFECT = "The timed changes"
-_FINAL = "This uses the final values of the timed changes, as if they had held from the start."
-_OF_THE_RANGE = (
-    "The least and the most come from sets of values at the edge of the fit's 95% intervals, each with the changes in "
-    "proportion to its own values. They allow for neither a wrong model nor a wrong value that was not fitted."
-)
-_IN_TABS = {
-    **dict.fromkeys(("stability", "goal", "check", "conditions"), _FINAL),
-    "derivation": _FINAL,
+EFFECT_TITLE = "The timed changes"
+
+# A slider for the time of a change has about this many steps.
+_FEWEST_STEPS = 40
+_MOST_STEPS = 200
+
+_USES_FINAL_VALUES = "This uses the final values of the timed changes, as if they had held from the start."
+_REMARKS = {
+    **dict.fromkeys(("stability", "goal", "check", "conditions", "derivation"), _USES_FINAL_VALUES),
     "sweep": "The runs have the timed changes, and the sweep varies the value before them. R₀ is the final one.",
     "sensitivity": "Elasticities use the final values. The samples scale each timed change with its parameter.",
     **dict.fromkeys(PARTS["control"], "This does not use the timed changes: plans start from the sliders' values."),
@@ -26,55 +26,82 @@ _IN_TABS = {
     **dict.fromkeys(("equations", "edit"), "The timed changes are not in the text, but exports have them."),
     "claims": "This does not use the timed changes.",
 }
+_ABOUT_THE_RANGE = (
+    "The least and the most come from sets of values at the edge of the fit's 95% intervals, each with the changes in "
+    "proportion to its own values. They allow for neither a wrong model nor a wrong value that was not fitted."
+)
 
 
 def remark(view: View, place: str) -> Node | None:
-    if not view.scenario.changes or place not in _IN_TABS:
+    """Return a note on how a tab, or a part of one, treats the timed changes, if there are any."""
+    if not view.scenario.changes or place not in _REMARKS:
         return None
-    return el("p.note.wide.timed", _IN_TABS[place], key="changes")
+    return el("p.note.wide.timed", _REMARKS[place], key="changes")
 
 
 def for_sliders(view: View) -> dict[str, Any]:
-    """See assets/scripts/components/changes.js."""
-    units, rows = view.units, dict[str, list[list[str]]]()
+    """Return the timed changes as assets/scripts/components/changes.js reads them.
+
+    "rows" holds each parameter's times and values as text, and "scale" describes the sliders for the times.
+    """
+    units = view.units
+    rows: dict[str, list[list[str]]] = {}
     for time, parameter, value in view.scenario.changes:
-        listed = rows.setdefault(link_name(view.model, parameter), [])
-        listed.append([exact(rounded(units.clock(time), 13)), exact(value)])
+        shown_time = rounded(units.clock(time), 13)  # without the rounding error of the change of units
+        rows.setdefault(link_name(view.model, parameter), []).append([exact(shown_time), exact(value)])
     low, high = units.clock(0.0), units.clock(view.scenario.t_end)
-    step = 10.0 ** math.floor(math.log10(max(high - low, 1e-9) / 40))
-    scale = {"low": low, "high": high, "step": 5 * step if (high - low) / step > 200 else step}
-    return {"rows": rows, "scale": scale, "unit": units.clock_name}
+    step = 10.0 ** math.floor(math.log10(max(high - low, 1e-9) / _FEWEST_STEPS))
+    if (high - low) / step > _MOST_STEPS:
+        step *= 5
+    return {"rows": rows, "scale": {"low": low, "high": high, "step": step}, "unit": units.clock_name}
 
 
-def _rows(view: View) -> list[list[Any]]:
+def _effect_rows(view: View) -> list[list[Any]]:
+    """Return a row for each total that is known: without the changes, with them, averted, and the range of that."""
+    if not view.effect:
+        return []
+    people = view.units.people
     labels = ("Infections", view.words.deaths, f"Deaths of those {view.words.cases}, any cause")
-    people, spans = view.units.people, view.effect_range
-    rows: list[list[Any]] = []
-    for place, (label, total) in enumerate(zip(labels, view.effect or (), strict=False)):
-        if total:
-            rows.append([label, *(figure(x * people) for x in (*total, 0.0 - total.added))])
-        if total and isinstance(spans, EffectRange):
-            span = (spans.infections, spans.disease_deaths, None)[place]
-            rows[-1] += [figure(rounded(-end * people, 2)) for end in span[::-1]] if span else [figure(None)] * 2
+    effect_range = view.effect_range if isinstance(view.effect_range, EffectRange) else None
+    added_ranges = (effect_range.infections, effect_range.disease_deaths, None) if effect_range else (None, None, None)
+    rows = []
+    for label, total, added_range in zip(labels, view.effect, added_ranges, strict=True):
+        if not total:
+            continue
+        averted = 0.0 - total.added  # Negation would turn 0 into −0.
+        cells = [figure(count * people) for count in (total.without_changes, total.with_changes, averted)]
+        if added_range:
+            least_added, most_added = added_range
+            cells += [figure(rounded(-added * people, 2)) for added in (most_added, least_added)]
+        elif effect_range:
+            cells += [figure(None), figure(None)]
+        rows.append([label, *cells])
     return rows
 
 
-def effect(view: View) -> list[Node]:
-    """The table behind the verdict's first sentence."""
+def _changes_in_words(view: View) -> str:
+    phrases = []
+    for time, parameter, value in view.scenario.changes:
+        phrase = f"{view.model.notation.symbols[parameter]} = {brief(value)} from {view.units.date(time, 6)}"
+        if time >= view.scenario.t_end:
+            phrase += " (past the horizon, so only the long run has it)"
+        phrases.append(phrase)
+    return "; ".join(phrases) + "."
+
+
+def effect_table(view: View) -> list[Node]:
+    """Return the table of infections and deaths that the timed changes avert, on which the verdict's opening rests."""
     if not view.scenario.changes:
         return []
-    units, scenario = view.units, view.scenario
-    listed = [
-        f"{view.model.notation.symbols[parameter]} = {brief(value)} from {units.date(time, 6)}"
-        + " (past the horizon, so only the long run has it)" * (time >= scenario.t_end)
-        for time, parameter, value in scenario.changes
-    ]
-    rows, has_range = _rows(view), isinstance(view.effect_range, EffectRange)
-    missing = "A run stops early, so there are no totals." * bool(view.model.infected and not rows)
-    span = f"Totals cover {units.duration(scenario.t_end)}; a negative number is a rise." * bool(rows)
-    footer = row(
-        note("; ".join(listed) + ".", span, missing, _OF_THE_RANGE * has_range), button("Remove all", {"@": None})
+    rows = _effect_rows(view)
+    has_range = isinstance(view.effect_range, EffectRange)
+    header = ["", "Without them", "With them", "Averted"]
+    if has_range:
+        header += ["At least", "At most"]
+    explanation = note(
+        _changes_in_words(view),
+        f"Totals cover {view.units.duration(view.scenario.t_end)}; a negative number is a rise." if rows else "",
+        "A run stops early, so there are no totals." if view.model.infected and not rows else "",
+        _ABOUT_THE_RANGE if has_range else "",
     )
-    return [
-        table(EFFECT, ["", "Without them", "With them", "Averted", *["At least", "At most"] * has_range], rows, footer)
-    ]
+    return [table(EFFECT_TITLE, header, rows, row(explanation, button("Remove all", {"@": None})))]

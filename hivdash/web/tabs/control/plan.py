@@ -1,222 +1,152 @@
-"""The best plan with all the levers, and its checks."""
+"""The job that finds the best plan with all the levers, and the sentences and the table that describe that plan."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
-from hivdash.control.objective import AT_THE_END, linear_levers
 from hivdash.control.singular_arcs import singular_arcs, without_ripples
 from hivdash.control.solve import ControlResult, discounted_total, optimal_control
 from hivdash.errors import InputError
-from hivdash.figures.axes import axis, round_up, size_axis, stacked
-from hivdash.figures.labels import chart_text, with_unit
-from hivdash.figures.styles import MOST_PANELS, styles
-from hivdash.figures.traces import line, on_panel
 from hivdash.models.control import Lever
 from hivdash.models.groups import stem_of
-from hivdash.models.quantities import State
 from hivdash.models.support import Capability
 from hivdash.numbers import percent, readable
-from hivdash.web.components import charts, jobs
-from hivdash.web.components.markup import (
-    Node,
-    el,
-    figure,
-    note,
-    rich,
-    table,
-)
+from hivdash.web.components import jobs
+from hivdash.web.components.markup import Node, el, figure, note, rich, table
 from hivdash.web.state.view import View
+from hivdash.web.tabs.control import plan_charts
 
-_LEVER_STYLES = (
-    ("--media", "solid"), ("--aids", "dash"), ("--aware", "dashdot"), ("--susceptible", "longdash"),
-    ("--infected", "longdashdot"), ("--tone-cool", "solid"),
-)  # fmt: skip
-
-
-def _time(view: View, result: ControlResult) -> tuple[np.ndarray, dict[str, object]]:
-    return view.units.clock(result.t), charts.time_axis(view, result.t[-1])
+_NEGLIGIBLE_EFFECT = 1e-4  # as a share of the infections without control
+_NEARLY_CONSTANT = 0.01  # A lever whose relative spread is below this is described as held.
+_MOST_LISTED_INTERVALS = 3
 
 
-def _shown_states(view: View) -> list[State]:
-    """As many as fit, with the infected first in line."""
-    states = view.model.dynamics.compartments
-    first = sorted(states, key=lambda state: (state.role != "susceptible", not state.is_infected))[:MOST_PANELS]
-    return [state for state in states if state in first]
+def _part_label(view: View, result: ControlResult, name: str) -> str:
+    symbol = view.model.notation.symbols.get(name, name)
+    if name in result.controls:
+        return f"cost of {symbol}"
+    if view.model.dynamics.members(name):
+        return f"time in {symbol}"
+    return symbol
 
 
-def _controls_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), data, axes, said = _time(view, result), [], [], []
-    for i, (name, control) in enumerate(without_ripples(result).items()):
-        parameter, constant = view.model.parameter(name), result.best_constant[name]
-        data.append(line(t, control, chart_text(parameter.title), *_LEVER_STYLES[i], **on_panel(i)))
-        last = i == len(result.controls) - 1
-        data.append(
-            line([t[0], t[-1]], [constant] * 2, "Best constant", "--muted", "dot", 1.4, showlegend=last, **on_panel(i))
-        )
-        axes.append(size_axis(with_unit(parameter.symbol, parameter.unit, "{}\n({})"), max(control.max(), constant)))
-        said.append(f"{parameter.symbol} runs between {readable(control.min())} and {readable(control.max())}.")
-    return charts.chart("controls", "Optimal controls", " ".join(said), data, {"xaxis": time_axis, **stacked(axes)})
-
-
-def _states_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), free, people = _time(view, result), result.uncontrolled, view.units.people
-    data, axes = [], []
-    for i, state in enumerate(_shown_states(view)):
-        colour, with_, without = (
-            styles(view.model)[state.name][0],
-            result.states[state.name] * people,
-            free[state.name] * people,
-        )
-        name = chart_text(state.symbol)
-        placed: dict[str, Any] = on_panel(i) | {"showlegend": False}
-        data.append(
-            line(
-                view.units.clock(free.t),
-                without,
-                f"{name} without control",
-                colour,
-                "dot",
-                1.5,
-                legendgroup="without",
-                **placed,
-            )
-        )
-        data.append(line(t, with_, f"{name} with control", colour, legendgroup="with", **placed))
-        axes.append(size_axis(state.symbol, max(with_.max(), without.max()), nticks=3))
-    data += [
-        line([None], [None], "With control", "--ink", legendgroup="with"),
-        line([None], [None], "At the sliders' values", "--ink", "dot", 1.5, legendgroup="without"),
-    ]
-    infected = view.link.state(view.model.infection.focus_name)
-    ends = (readable(run[infected.name][-1] * people) for run in (result.states, free))
-    summary = "{} ends at {} with control and at {} without.".format(infected.title, *ends)
-    title = with_unit("States", view.units.people_name, "{} ({})")
-    return charts.chart("controlled", title, summary, data, {"xaxis": time_axis, **stacked(axes)})
-
-
-def _adjoints_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), model = _time(view, result), view.model
-    states = [model.states[model.dynamics.members(each.name)[0]] for each in _shown_states(view)]  # one group of each
-    data = [
-        line(
-            t,
-            result.adjoints[s.name],
-            chart_text(f"Adjoint of {s.symbol}"),
-            styles(view.model)[s.name][0],
-            showlegend=False,
-            **on_panel(i),
-        )
-        for i, s in enumerate(states)
-    ]
-    axes = [axis(state.symbol, nticks=3, zeroline=True) for state in states]
-    summary = "At the start: " + ", ".join(f"{s.symbol} {readable(result.adjoints[s.name][0])}" for s in states) + "."
-    caption = "What one more unit of each state would add to J." + " All end at 0." * (AT_THE_END not in result.parts)
-    return charts.chart("adjoints", "Adjoints", summary, data, {"xaxis": time_axis, **stacked(axes)}, caption=caption)
-
-
-def _residual_chart(view: View, result: ControlResult) -> Node:
-    (t, time_axis), data, largest = _time(view, result), [], 5.0
-    for lever, style in zip(result.problem.levers, _LEVER_STYLES, strict=False):
-        residual = 100 * result.residuals[lever.parameter] / (lever.high - lever.low or 1)
-        largest = max(largest, float(np.abs(residual).max()))
-        data.append(line(t, residual, chart_text(view.model.parameter(lever.parameter).title), *style))
-    reach = round_up(largest)
-    layout = {"xaxis": time_axis, "yaxis": axis("Residual, % of the allowed range", range=[-reach, reach])}
-    gain = percent(result.gap) if result.gap > 1e-5 else "under 0.001%"
-    summary = f"Removing the residual would lower J by {gain}."
-    caption = "The residual is each control minus the one that minimises the Hamiltonian, and is 0 at an optimum."
-    caption += f" {summary}"
-    if linear_levers(result.problem):
-        caption += " A linear lever between its bounds has a large residual and gains nothing by it."
-    elif largest > 5:
-        caption += " Spikes are sharp switches that fall between grid points."
-    return charts.chart("residual", "Pontryagin's condition", summary, data, layout, caption=caption)
-
-
-def _costs(view: View, result: ControlResult) -> Node:
-    rows = [["Optimal J", figure(result.J, 7)]]
+def _objective_table(view: View, result: ControlResult) -> Node:
+    """Return the table of the optimal J and its parts, and of J under two simpler plans."""
     parts: Counter[str] = Counter()
-    for name, part in result.parts.items():
-        parts.update({stem_of(name) if name in view.model.state_names else name: part})
-    for name, part in parts.items():
-        label = view.model.notation.symbols.get(name, name)
-        if name in result.controls or view.model.dynamics.members(name):
-            label = f"{'cost of' if name in result.controls else 'time in'} {label}"
-        rows.append([el("span.muted", rich(f"of which {label}")), figure(part, 7)])
-    constants = ", ".join(f"{view.model.parameter(n).symbol} = {readable(v)}" for n, v in result.best_constant.items())
-    rows += [[rich(f"Best constant effort: {constants}"), figure(result.J_best_constant, 7)]]
-    rows += [
-        ["At the sliders' values", figure(result.J_uncontrolled if np.isfinite(result.J_uncontrolled) else None, 7)]
-    ]
+    for name, value in result.parts.items():  # The groups of one compartment are added up.
+        parts.update({stem_of(name) if name in view.model.state_names else name: value})
+    rows = [["Optimal J", figure(result.J, 7)]]
+    for name, total in parts.items():
+        rows.append([el("span.muted", rich(f"of which {_part_label(view, result, name)}")), figure(total, 7)])
+    constants = ", ".join(
+        f"{view.model.parameter(name).symbol} = {readable(value)}" for name, value in result.best_constant.items()
+    )
+    rows.append([rich(f"Best constant effort: {constants}"), figure(result.J_best_constant, 7)])
+    uncontrolled = result.J_uncontrolled if np.isfinite(result.J_uncontrolled) else None
+    rows.append(["At the sliders' values", figure(uncontrolled, 7)])
     return table("J and its parts", ["Plan", "J"], rows)
 
 
-def _averted(view: View, result: ControlResult) -> str:
-    free, change = result.uncontrolled, result.infections_averted
-    usual, span = discounted_total(result.problem, free, free.new_infections), view.units.duration(result.t[-1])
+def _effect_in_words(view: View, result: ControlResult) -> str:
+    """Return sentences on the infections that the plan averts, or on J in a model without infection."""
+    duration = view.units.duration(result.t[-1])
     if not view.model.infected:
-        return f"Over {span} the best plan takes J from {readable(result.J_uncontrolled)} to {readable(result.J)}."
-    if abs(change) <= 1e-4 * usual or not usual:
-        return f"The best plan leaves the infections over {span} as they are at the sliders' values."
-    amount = f"{readable(abs(change) * view.units.people)} infections"
+        return f"Over {duration} the best plan takes J from {readable(result.J_uncontrolled)} to {readable(result.J)}."
+    averted = result.infections_averted
+    without_control = discounted_total(result.problem, result.uncontrolled, result.uncontrolled.new_infections)
+    if abs(averted) <= _NEGLIGIBLE_EFFECT * without_control or not without_control:
+        return f"The best plan leaves the infections over {duration} as they are at the sliders' values."
+    amount = f"{readable(abs(averted) * view.units.people)} infections"
     if view.units.people_name not in ("people", ""):
         amount += f" ({view.units.people_name})"
     if view.link.discount:
         amount += ", after discounting"
-    verb = "averts" if change > 0 else "adds"
-    share = percent(abs(change) / usual)
-    return f"Over {span} the best plan {verb} {amount}. That is {share} of those at the sliders' values."
+    verb = "averts" if averted > 0 else "adds"
+    share = percent(abs(averted) / without_control)
+    return f"Over {duration} the best plan {verb} {amount}. That is {share} of those at the sliders' values."
 
 
-def _timing(view: View, result: ControlResult, lever: Lever) -> str:
-    """When a lever is more than half as far from its cheapest value as it ever is."""
-    symbol, control, t = (
-        view.model.notation.symbols[lever.parameter],
-        without_ripples(result)[lever.parameter],
-        result.t,
-    )
-    effort = np.abs(control - min(max(lever.free, lever.low), lever.high))
-    if np.ptp(control) <= 0.01 * np.abs(control).max():
+def _intervals_in_words(view: View, t: np.ndarray, is_active: np.ndarray) -> str:
+    """List the first few intervals of time in which `is_active` holds, such as "from 0 to 3 years"."""
+    # Each row holds the first sample of an interval, and the one after its last.
+    intervals = np.flatnonzero(np.diff(np.r_[False, is_active, False])).reshape(-1, 2)
+    phrases = []
+    for first, after_last in intervals[:_MOST_LISTED_INTERVALS]:
+        begin = view.units.date(t[first], 2)
+        end = view.units.date(t[after_last - 1], 2)
+        phrases.append(f"at {begin}" if begin == end else f"from {begin} to {end}")
+    text = ", and ".join(phrases)
+    if view.units.first_year is None:
+        text += f" {view.units.time_name}"
+    if len(intervals) > _MOST_LISTED_INTERVALS:
+        text += ", and again later"
+    return text
+
+
+def _timing_in_words(view: View, result: ControlResult, lever: Lever) -> str:
+    """Return a sentence on when a lever is more than half as far from its cheapest value as it ever is."""
+    symbol = view.model.notation.symbols[lever.parameter]
+    control = without_ripples(result)[lever.parameter]
+    if np.ptp(control) <= _NEARLY_CONSTANT * np.abs(control).max():
         return f"Hold {symbol} at {readable(float(np.median(control)))} throughout."
-    edges = np.flatnonzero(np.diff(np.r_[False, effort > effort.max() / 2, False])).reshape(-1, 2)
-    ends = [[view.units.date(t[i], 2) for i in (a, b - 1)] for a, b in edges[:3]]
-    spans = [f"at {begin}" if begin == end else f"from {begin} to {end}" for begin, end in ends]
-    unit = f" {view.units.time_name}" * (view.units.first_year is None)
-    when = f"{', and '.join(spans)}{unit}{', and again later' * (len(edges) > 3)}"
+    cheapest = min(max(lever.free, lever.low), lever.high)
+    effort = np.abs(control - cheapest)
+    when = _intervals_in_words(view, result.t, effort > effort.max() / 2)
     return f"Act most on {symbol} {when}, when it reaches {readable(control[effort.argmax()])}."
 
 
 def _linear_note(view: View, result: ControlResult) -> Node | None:
-    if not (arcs := singular_arcs(result)):
+    """Return a note on bang-bang control and singular arcs, if any lever enters the problem linearly."""
+    arcs_by_lever = singular_arcs(result)
+    if not arcs_by_lever:
         return None
-    listed, singular = view.model.notation.listed, [name for name, its in arcs.items() if its]
+    notation = view.model.notation
+    verb = "do" if len(arcs_by_lever) > 1 else "does"
+    opening = f"A lever that enters linearly, as {notation.listed(arcs_by_lever)} {verb}, is best at a bound,"
+    singular = [name for name, arcs in arcs_by_lever.items() if arcs]
+    if not singular:
+        return note(opening, "and switches from one to the other.")
     return note(
-        f"A lever that enters linearly, as {listed(arcs)} {'do' if len(arcs) > 1 else 'does'}, is best at a bound,",
-        f"except on a singular arc. There only its local average matters, and that is drawn for {listed(singular)}."
-        if singular
-        else "and switches from one to the other.",
+        opening,
+        "except on a singular arc.",
+        f"There only its local average matters, and that is drawn for {notation.listed(singular)}.",
     )
 
 
 def _burden_note(view: View, result: ControlResult) -> Node | None:
-    """A plan that counts people on treatment as a burden would withhold it."""
-    counted = [view.model.notation.symbols[name] for name in dict.fromkeys(map(stem_of, result.problem.state_weights))]
-    if (
-        result.infections_averted >= 0
-        or view.options.problem != "planner"
-        or view.model.control.burden
-        or len(counted) < 2
-    ):
+    """Return a warning if the plan adds infections under the default objective.
+
+    That objective counts people on treatment as a burden, so its best plan may withhold treatment.
+    """
+    compartments = dict.fromkeys(map(stem_of, result.problem.state_weights))
+    has_default_burden = view.options.problem == "planner" and not view.model.control.burden
+    if result.infections_averted >= 0 or not has_default_burden or len(compartments) < 2:
         return None
+    symbols = ", ".join(view.model.notation.symbols[name] for name in compartments)
     return note(
-        f"J counts all time lived in {', '.join(counted)} as a burden, even where treatment keeps people alive.",
+        f"J counts all time lived in {symbols} as a burden, even where treatment keeps people alive.",
         "A “burden:” line in the model's text can leave such a state out.",
     )
 
 
+def _answer(view: View, result: ControlResult) -> Node:
+    """Return the sentences above the charts, on what the plan achieves and when it acts."""
+    saving = (result.J_best_constant - result.J) / abs(result.J_best_constant) if result.J_best_constant else 0.0
+    comparison = f"{percent(saving)} below" if saving > plan_charts.NEGLIGIBLE_GAIN else "the same as"
+    timings = " ".join(_timing_in_words(view, result, lever) for lever in result.problem.levers)
+    return el(
+        "div.stack.wide",
+        el("p.answer", _effect_in_words(view, result)),
+        el("p", rich(timings)),
+        _burden_note(view, result),
+        _linear_note(view, result),
+        note(f"Converged: J = {readable(result.J, 6)}, {comparison} the best constant effort."),
+        role="status",
+    )
+
+
 def job(request: jobs.Request) -> jobs.Step:
+    """Solve the control problem in one step. Raise InputError rather than show a plan that has not converged."""
     view = request.view
     if reason := Capability.CONTROL.refusal(view.scenario):
         raise InputError(reason)
@@ -226,19 +156,13 @@ def job(request: jobs.Request) -> jobs.Step:
             f"the solver did not converge: {result.message}. "
             "No result is shown as optimal; try a shorter T or a larger cost weight"
         )
-    saving = (result.J_best_constant - result.J) / abs(result.J_best_constant) if result.J_best_constant else 0.0
-    gain = f"{percent(saving)} below" if saving > 1e-5 else "the same as"
-    answer = el(
-        "div.stack.wide",
-        el("p.answer", _averted(view, result)),
-        el("p", rich(" ".join(_timing(view, result, lever) for lever in result.problem.levers))),
-        _burden_note(view, result),
-        _linear_note(view, result),
-        note(f"Converged: J = {readable(result.J, 6)}, {gain} the best constant effort."),
-        role="status",
+    checks = el("div.grid", plan_charts.residual_chart(view, result), plan_charts.adjoints_chart(view, result))
+    content = el(
+        "div.grid",
+        _answer(view, result),
+        plan_charts.controls_chart(view, result),
+        plan_charts.states_chart(view, result),
+        _objective_table(view, result),
+        el("details.wide", el("summary", "Adjoints, and the check of Pontryagin's condition"), checks),
     )
-    checks = el("div.grid", [draw(view, result) for draw in (_residual_chart, _adjoints_chart)])
-    folded = el("details.wide", el("summary", "Adjoints, and the check of Pontryagin's condition"), checks)
-    return jobs.Step(
-        el("div.grid", answer, [draw(view, result) for draw in (_controls_chart, _states_chart, _costs)], folded)
-    )
+    return jobs.Step(content)

@@ -1,4 +1,4 @@
-"""The Control tab: the problem as the user sets it."""
+"""The forms in which the user sets a control problem, and the choice of cards on the Control tab."""
 
 from hivdash.control.levers import rates_of_death, usual_levers
 from hivdash.control.objective import terms_of, written_integrand
@@ -31,105 +31,126 @@ from hivdash.web.state.link_names import address
 from hivdash.web.state.view import View
 from hivdash.web.tabs.control import strategies
 
+_PROBLEM_LABELS = {"paper": "The paper's problem", "planner": "The planner's problem"}
 
-def _discount(view: View) -> Node:
+
+def _discount_box(view: View) -> Node:
     return box(view, "control.discount", "Discount, % a year")
 
 
 def _paper_form(view: View, problem: OwnProblem) -> list[Node]:
+    """Return the form for the problem that the model's paper poses."""
     boxes = [box(view, name, f"{setting.symbol}: {setting.label}") for name, setting in problem.settings.items()]
-    return [note(problem.description), form(boxes, _discount(view))]
+    return [note(problem.description), form(boxes, _discount_box(view))]
 
 
 def _lever_ticks(view: View) -> Node:
-    """The usual levers and the chosen ones are in sight."""
+    """Return the tick boxes that choose the levers. Only the usual and the chosen ones are in sight."""
     model = view.model
-    likely = {*usual_levers(model), *view.options.levers}
-    choices = {each.name: each.title for each in offered_parameters(view) if each.name not in model.objective_weights}
-    return ticks(
-        "lever", "Levers", choices, view.options.levers, folded=[name for name in choices if name not in likely]
-    )
+    choices = {
+        parameter.name: parameter.title
+        for parameter in offered_parameters(view)
+        if parameter.name not in model.objective_weights
+    }
+    in_sight = {*usual_levers(model), *view.options.levers}
+    folded = [name for name in choices if name not in in_sight]
+    return ticks("lever", "Levers", choices, view.options.levers, folded=folded)
 
 
 def _lever_row(view: View, lever: Lever) -> Node:
-    name, usual = lever.parameter, usual_lever(view.model, lever.parameter)
-    symbol, now = view.model.notation.symbols[name], view.scenario.value_of(name)
+    """Return the boxes for one lever's bounds, and for its cost if it has a weight."""
+    name = lever.parameter
+    symbol = view.model.notation.symbols[name]
+    usual = usual_lever(view.model, name)
 
-    def its_box(key: str, label: str, default: float) -> Node:
-        return box(view, f"{key}.{name}", label, initial=exact(view.options.given.get(key, default)))
+    def lever_box(setting: str, label: str, default: float) -> Node:
+        # A link can also give the setting for all levers at once, without a lever's name.
+        return box(view, f"{setting}.{name}", label, initial=exact(view.options.given.get(setting, default)))
 
-    fields = [its_box("low", f"Least {symbol}", usual.low), its_box("high", f"Greatest {symbol}", usual.high)]
+    fields = [lever_box("low", f"Least {symbol}", usual.low), lever_box("high", f"Greatest {symbol}", usual.high)]
     if lever.weight:
-        fields += [
-            its_box("cost", f"Cost weight of {symbol}", usual.weight),
-            its_box("free", f"Free value of {symbol}", 0),
-        ]
-    # Lowering a rate such as transmission is the effort, and that is not free.
-    if lever.weight and usual not in view.model.control.levers and lever.free != now:
-        label = rich(f"Count effort from {symbol} = {readable(now)}")
-        fields.append(button(label, {f"free.{name}": exact(now)}, className="link"))
+        fields.append(lever_box("cost", f"Cost weight of {symbol}", usual.weight))
+        fields.append(lever_box("free", f"Free value of {symbol}", 0))
+        # Cost is counted from 0 unless the text says otherwise. For a rate such as transmission, it is lowering the
+        # rate that takes effort, so offer to count from the slider's value.
+        current = view.scenario.value_of(name)
+        if usual not in view.model.control.levers and lever.free != current:
+            label = rich(f"Count effort from {symbol} = {readable(current)}")
+            fields.append(button(label, {f"free.{name}": exact(current)}, className="link"))
     return el("div.row.form", fields, key=name)
 
 
-def _aim(view: View, problem: ControlProblem) -> list[Node]:
+def _objective(view: View, problem: ControlProblem) -> list[Node]:
+    """Describe the default objective in words, or typeset the one in the model's text."""
     model = view.model
     if not problem.objective:
         burden = " + ".join(model.notation.symbols[name] for name in model.notation.shortened(problem.state_weights))
-        what = "time in those states" if model.control.burden else "infected person-time"
-        return [
-            note(
-                f"Choose each lever u over time to minimise J = ∫ {burden} + w·(u − u₀)²/2 dt: {what} plus cost.",
-                "w is the cost weight and u₀ the free value. A “minimise:” line in the text sets your own objective.",
-            )
-        ]
+        meaning = "time in those states" if model.control.burden else "infected person-time"
+        description = note(
+            f"Choose each lever u over time to minimise J = ∫ {burden} + w·(u − u₀)²/2 dt: {meaning} plus cost.",
+            "w is the cost weight and u₀ the free value. A “minimise:” line in the text sets your own objective.",
+        )
+        return [description]
+    nodes = [Typesetter(model).objective(written_integrand(problem), problem.objective.final)]
     priced = names_in(*(term.formula for term in terms_of(problem) if term.is_cost))
     unpriced = [lever.parameter for lever in problem.levers if lever.parameter not in priced]
-    return [
-        Typesetter(model).objective(written_integrand(problem), problem.objective.final),
-        *[el("p.caution", rich(f"The objective puts no price on {model.notation.listed(unpriced)}."))] * bool(unpriced),
-    ]
+    if unpriced:
+        nodes.append(el("p.caution", rich(f"The objective puts no price on {model.notation.listed(unpriced)}.")))
+    return nodes
 
 
 def _planner_form(view: View, problem: ControlProblem) -> list[Node]:
-    bounds = el("div.stack", [_lever_row(view, lever) for lever in problem.levers])
+    """Return the form for the general problem, in which the user chooses the levers."""
+    lever_rows = el("div.stack", [_lever_row(view, lever) for lever in problem.levers])
     title = "Ranges and costs" if any(lever.weight for lever in problem.levers) else "Ranges"
     return [
-        *_aim(view, problem),
-        el("div.row.levers", _lever_ticks(view), box(view, "T", "Horizon T"), _discount(view)),
-        el("details", el("summary", title), bounds, open=len(problem.levers) == 1 or None),
+        *_objective(view, problem),
+        el("div.row.levers", _lever_ticks(view), box(view, "T", "Horizon T"), _discount_box(view)),
+        el("details", el("summary", title), lever_rows, open=True if len(problem.levers) == 1 else None),
     ]
 
 
 def _lever_question(view: View) -> Node:
+    """Ask for a lever, where the text names none and none can be guessed."""
     model = view.model
+    unsuitable = rates_of_death(model) | model.objective_weights
     choices = [
-        button(rich(each.title), {"lever": each.name})
-        for each in model.dynamics.offered_parameters
-        if each.name not in rates_of_death(model) | model.objective_weights
+        button(rich(parameter.title), {"lever": parameter.name})
+        for parameter in model.dynamics.offered_parameters
+        if parameter.name not in unsuitable
     ]
     hint = "Choose a rate of treatment, testing or prevention. A “lever” line in the text makes it the usual one."
     return asking("Which parameter can a planner change?", choices, note(hint))
 
 
+def _link_to_undelayed(view: View, model_name: str) -> Node:
+    """Return a link to the Control tab of this model's undelayed version, with the settings that the two share."""
+    undelayed = MODELS[model_name]
+    shared = {
+        name: value for name, value in view.scenario.changed.items() if name.partition(AT)[0] in undelayed.settings
+    }
+    return go(f"Open {undelayed.title} with these values", address(undelayed, shared | {"tab": "control"}))
+
+
 def content(view: View) -> list[Node]:
+    """Return the cards of the Control tab: the problem's form, and the placeholder for its plan or its strategies."""
     if view.paper.undelayed:
-        undelayed = MODELS[view.paper.undelayed]
-        shared = {
-            name: value for name, value in view.scenario.changed.items() if name.partition(AT)[0] in undelayed.settings
-        }
-        link = go(f"Open {undelayed.title} with these values", address(undelayed, shared | {"tab": "control"}))
+        link = _link_to_undelayed(view, view.paper.undelayed)
         return inapplicable("Control covers the undelayed model.", el("p", link))
     if reason := Capability.CONTROL.refusal(view.scenario):
         return inapplicable(reason)
     if not view.options.levers:
         return [_lever_question(view)]
-    own, problem = view.paper.control, view.link.control_problem(view.options.problem)
-    kinds = {"paper": "The paper's problem", "planner": "The planner's problem"}
-    chooser = switch("problem", "Problem", kinds, view.options.problem) if own else None
-    form = _paper_form(view, own) if own and view.options.problem == "paper" else _planner_form(view, problem)
-    inputs = (view.link.identity, problem, view.units)
-    result = [jobs.placeholder("control", "Optimising", inputs, wide=True, tall=True)]
-    return [
-        el("div.stack.wide", chooser, form, key="form"),
-        *(strategies.place(view, inputs) if view.link.part == "strategies" else result),
-    ]
+
+    problem = view.link.control_problem(view.options.problem)
+    paper_problem = view.paper.control
+    chooser = switch("problem", "Problem", _PROBLEM_LABELS, view.options.problem) if paper_problem else None
+    if paper_problem and view.options.problem == "paper":
+        fields = _paper_form(view, paper_problem)
+    else:
+        fields = _planner_form(view, problem)
+    problem_form = el("div.stack.wide", chooser, fields, key="form")
+    depends_on = (view.link.identity, problem, view.units)
+    if view.link.part == "strategies":
+        return [problem_form, *strategies.cards(view, depends_on)]
+    return [problem_form, jobs.placeholder("control", "Optimising", depends_on, wide=True, tall=True)]

@@ -1,1 +1,1 @@
-"""The Explore tab."""
+"""The Explore tab, which draws the run that the sliders describe."""

@@ -1,4 +1,4 @@
-"""After “Use these values”: the data under the live curves, and the fit's warnings beside the verdict."""
+"""What a fit leaves on the page after “Use these values”: its data under the live curves, and its warnings."""
 
 import numpy as np
 
@@ -11,83 +11,127 @@ from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, el, rich
-from hivdash.web.components.time_series import Panels
+from hivdash.web.components.panels import Panels
 from hivdash.web.state.link_names import as_link
 from hivdash.web.state.view import View
 
-_MOST_NAMED = 4
+_MOST_NAMED_SETTINGS = 4
+_FEW_SERIES = 4  # More panels than this need a taller chart.
+_TIME_ROUNDING = 1e-5  # The link rounds the data's times, so the last may lie this far beyond the run.
 
 
 def model_curve(run: Trajectory, measure: str, years: float, people: float) -> np.ndarray:
+    """Return what a run predicts for a measure at each of its times.
+
+    One unit of the model's time lasts `years`, and one unit of its states holds `people`.
+    """
     runs = Runs.of(run)
     scales = Scales(np.array([years]), np.array([people]))
     with np.errstate(all="ignore"):
         curve = measured(measure, runs.model, runs, scales)[:, 0]
     if measure != "cumulative":
         return curve
+    # For a cumulative count, `measured` gives the yearly rate.
     gained = years * run.cumulative(np.nan_to_num(curve))
     return cases_at_start(runs.model, runs, scales) + gained
 
 
 def _axis_title(label: str) -> str:
-    """On two short lines."""
+    """Shorten a measure's label to two lines that fit beside a panel."""
     words = label.partition(",")[0].removesuffix(" a year").split()
     half = (len(words) + 1) // 2
-    return (
-        " ".join(words[:half])
-        + "\n" * (len(words) > 1)
-        + " ".join(words[half:])
-        + ", %" * ("percent" in label or "%" in label)
-    )
+    title = " ".join(words[:half])
+    if words[half:]:
+        title += "\n" + " ".join(words[half:])
+    if "percent" in label or "%" in label:
+        title += ", %"
+    return title
+
+
+def _relative_error(run: Trajectory, curve: np.ndarray, times: np.ndarray, observed: np.ndarray) -> float | None:
+    """Return a curve's root-mean-square error over the highest observation, or None if the run covers no data."""
+    is_covered = times <= run.t[-1] * (1 + _TIME_ROUNDING)
+    if not is_covered.any():
+        return None
+    residuals = (np.interp(times, run.t, curve) - observed)[is_covered]
+    return np.sqrt(np.mean(residuals**2)) / (np.abs(observed).max() or 1)
+
+
+def _add_points(panels: Panels, panel: int, times: np.ndarray, observed: np.ndarray, label: str) -> None:
+    """Add observations as a curve, so that the axis fits them, and turn that curve into dots."""
+    panels.add(panel, times, observed, "Data", "--ink", showlegend=panel == 0, legendgroup="data", meta=label)
+    trace = panels.traces[-1]
+    del trace["line"]
+    trace.update(mode="markers", marker={"color": "--ink", "size": 5, "symbol": "circle"})
 
 
 def chart(view: View) -> list[Node]:
-    if not (data := view.options.data) or len(view.run.t) < 2:
+    """Return the chart with a panel for each fitted series and the live run's curve, or nothing without data."""
+    data = view.options.data
+    if not data or len(view.run.t) < 2:
         return []
-    run, labels, misses = view.run, measures(view.model), []
-    stack = Panels(view, [_axis_title(labels[each.measure]) for each in data.series], run)
-    for place, each in enumerate(data.series):
-        curve, t, value = (
-            each.factor * model_curve(run, each.measure, data.years, data.people),
-            np.array(each.t),
-            np.array(each.value),
-        )
-        label = chart_text(labels[each.measure].replace(" a year", "" if each.factor < 1 else " a year"))
-        stack.add(place, t, value, "Data", "--ink", showlegend=not place, legendgroup="data", meta=f"{label}: data")
-        stack.data[-1] |= {"mode": "markers", "marker": {"color": "--ink", "size": 5, "symbol": "circle"}}
-        del stack.data[-1]["line"]
-        stack.add(place, run.t, curve, "Model", "--infected", showlegend=not place, legendgroup="model", meta=label)
-        gaps = (np.interp(t, run.t, curve) - value)[t <= run.t[-1] * (1 + 1e-5)]
-        misses += [np.sqrt(np.mean(gaps**2)) / (np.abs(value).max() or 1)] if len(gaps) else []
-    caption = f"The curves miss by {readable(100 * float(np.mean(misses)), 2)}% of the highest value." if misses else ""
+    run = view.run
+    labels = measures(view.model)
+    panels = Panels(view, [_axis_title(labels[series.measure]) for series in data.series], run)
+    errors = []
+    for panel, series in enumerate(data.series):
+        label = labels[series.measure]
+        if series.factor < 1:  # The data count over less than a year.
+            label = label.replace(" a year", "")
+        label = chart_text(label)
+        times, observed = np.array(series.t), np.array(series.value)
+        curve = series.factor * model_curve(run, series.measure, data.years, data.people)
+        _add_points(panels, panel, times, observed, f"{label}: data")
+        panels.add(panel, run.t, curve, "Model", "--infected", showlegend=panel == 0, legendgroup="model", meta=label)
+        error = _relative_error(run, curve, times, observed)
+        if error is not None:
+            errors.append(error)
+    caption = f"The curves miss by {readable(100 * float(np.mean(errors)), 2)}% of the highest value." if errors else ""
     remove = button("Remove", {"data": None}, aria_label="Remove the data")
-    size = "main roomy" if len(data.series) > 4 else "main"
-    return [charts.chart("data", "Your data", caption, *stack.figure(), remove, size=size, caption=caption)]
+    size = "main roomy" if len(data.series) > _FEW_SERIES else "main"
+    return [charts.chart("data", "Your data", caption, *panels.figure(), remove, size=size, caption=caption)]
 
 
-def _away_from_the_fit(view: View, allowed: AllowedSets, moved: list[str]) -> Node:
-    model, changed = view.model, view.scenario.changed
-    pressed = next((x.label for x in model.presets if Scenario.of(model).change(x.settings).changed == changed), None)
-    culprit = "The model's own values have" if not changed else pressed and f"“{pressed}” has"
-    symbols = [model.settings[name].symbol + "(0)" * name.startswith("init.") for name in moved]
-    listed = ", ".join(symbols[:_MOST_NAMED]) + f" and {len(moved) - _MOST_NAMED} more" * (len(moved) > _MOST_NAMED)
-    said = f"{culprit} replaced the fitted values." if culprit else f"These differ from the fit: {listed}."
-    # A policy stays, with its horizon.
-    fitted = {name: x for name, x in allowed.best.items() if name != "t_end" or not view.scenario.changes}
-    return el(
-        "p.caution", rich(said), " ", button("Back to the fitted values", as_link(model, fitted), className="link")
-    )
+def _how_it_left_the_fit(view: View, moved: list[str]) -> str:
+    """Return a sentence that names what replaced the fitted values, or else the settings that have moved."""
+    model = view.model
+    if not view.scenario.changed:
+        return "The model's own values have replaced the fitted values."
+    for preset in model.presets:
+        if Scenario.of(model).change(preset.settings).changed == view.scenario.changed:
+            return f"“{preset.label}” has replaced the fitted values."
+    symbols = []
+    for name in moved[:_MOST_NAMED_SETTINGS]:
+        symbol = model.settings[name].symbol
+        symbols.append(f"{symbol}(0)" if name.startswith("init.") else symbol)
+    listed = ", ".join(symbols)
+    if len(moved) > _MOST_NAMED_SETTINGS:
+        listed += f" and {len(moved) - _MOST_NAMED_SETTINGS} more"
+    return f"These differ from the fit: {listed}."
+
+
+def _back_button(view: View, allowed: AllowedSets) -> Node:
+    fitted = dict(allowed.best)
+    if view.scenario.changes:  # The timed changes stay, and so must the horizon that shows them.
+        fitted.pop("t_end", None)
+    return button("Back to the fitted values", as_link(view.model, fitted), className="link")
 
 
 def caution(view: View) -> Node | None:
-    if not (data := view.options.data):
+    """Return the warning beside the verdict: that the sliders have left the fit, or else the fit's own doubts."""
+    data = view.options.data
+    if not data:
         return None
     if moved := data.allowed.moved_in(view.scenario):
-        return _away_from_the_fit(view, data.allowed, moved)
+        return el("p.caution", rich(_how_it_left_the_fit(view, moved)), " ", _back_button(view, data.allowed))
     prevalence = view.run.prevalence if view.has_run and view.model.infected else None
-    highest = None if prevalence is None else float(prevalence.max())
-    if not (found := data.doubts.warnings(view.scenario, data.years, highest)):
+    highest_prevalence = None if prevalence is None else float(prevalence.max())
+    warnings = data.doubts.warnings(view.scenario, data.years, highest_prevalence)
+    if not warnings:
         return None
-    first, more = rich(f"Fitted values: {found[0]}"), f" And {len(found) - 1} more." * (len(found) > 1)
-    rest = el("ul", [el("li", rich(each)) for each in found[1:]])
-    return el("details.caution", el("summary", first, more), rest) if more else el("p.caution", first)
+    first, *others = warnings
+    opening = rich(f"Fitted values: {first}")
+    if not others:
+        return el("p.caution", opening)
+    summary = el("summary", opening, f" And {len(others)} more.")
+    return el("details.caution", summary, el("ul", [el("li", rich(warning)) for warning in others]))

@@ -1,8 +1,8 @@
-"""What follows from a run: prevalence, a choice of rates and totals, and the model's own outputs."""
+"""Charts of what follows from a run: its prevalence, a choice of rates and totals, and the model's own outputs."""
 
-from collections.abc import Callable
 from functools import partial
-from operator import attrgetter, itemgetter
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,139 +13,203 @@ from hivdash.models.quantities import Output
 from hivdash.numbers import readable
 from hivdash.web.components import charts, split
 from hivdash.web.components.markup import Node, el, select, ticks, unless_unseen
+from hivdash.web.components.panels import CurveOfRun, Panels
 from hivdash.web.components.questions import deaths_question
-from hivdash.web.components.time_series import Panels
 from hivdash.web.state.view import View
 
-Curve = Callable[[Trajectory], np.ndarray]
-
-_FEW_OUTPUTS = 4
-
-
-def _stacked(view: View, title: str, curve: Curve, unit: str, colour: str = "--infected") -> tuple[Panels, str, str]:
-    """The curves, a summary and a caption."""
-
-    def finite(run: Trajectory) -> np.ndarray:
-        return np.where(np.isfinite(y := curve(run)), y, np.nan)
-
-    stack, y, label = Panels(view, [unit], view.run), finite(view.run), chart_text(title)
-    stack.add_pins(0, finite, colour, label)
-    stack.add_baseline(0, finite, colour)
-    stack.add(0, view.run.t, y, label, colour, showlegend=bool(stack.data))
-    if not (known := np.isfinite(y)).any():
-        return stack, "It has no value in this run.", "It has no value in this run."
-    (time, most), unit = (
-        highest(view.run.t[known], y[known], noise_of(view.run)),
-        " " * bool(unit and unit[0] != "%") + unit,
-    )
-    summary = f"From {readable(y[known][0])} to {readable(y[known][-1])}{unit}."
-    return stack, summary, f"Highest {view.units.moment(time)}: {readable(most)}{unit}."
+_FEW_OUTPUTS = 4  # So few need no tick boxes while all of them are drawn.
+_DEATH_MEASURES = ("deaths", "total_deaths")
+_CUMULATIVE_MEASURES = ("total_infections", "total_deaths")
+_NO_VALUE = "It has no value in this run."
 
 
-def _chart(view: View, name: str, title: str, curve: Curve, unit: str, colour: str = "--infected") -> Node:
-    stack, summary, caption = _stacked(view, title, curve, unit, colour)
-    return charts.chart(name, title, summary, *stack.figure(), size="short", caption=caption)
+class _Drawing(NamedTuple):
+    """The curves of one quantity, and the words that describe the live one."""
+
+    panels: Panels
+    summary: str
+    caption: str
+
+
+def _draw(view: View, title: str, curve: CurveOfRun, unit: str, colour: str) -> _Drawing:
+    """Draw a quantity for the pins, the run without timed changes, and the live run."""
+
+    def finite_curve(run: Trajectory) -> np.ndarray:
+        values = curve(run)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    run = view.run
+    values = finite_curve(run)
+    label = chart_text(title)
+    panels = Panels(view, [unit], run)
+    panels.add_pins(0, finite_curve, colour, label)
+    panels.add_baseline(0, finite_curve, colour)
+    has_other_curves = bool(panels.traces)
+    panels.add(0, run.t, values, label, colour, showlegend=has_other_curves)
+
+    is_known = np.isfinite(values)
+    if not is_known.any():
+        return _Drawing(panels, _NO_VALUE, _NO_VALUE)
+    known = values[is_known]
+    peak_time, peak = highest(run.t[is_known], known, noise_of(run))
+    suffix = f" {unit}" if unit and not unit.startswith("%") else unit
+    summary = f"From {readable(known[0])} to {readable(known[-1])}{suffix}."
+    return _Drawing(panels, summary, f"Highest {view.units.moment(peak_time)}: {readable(peak)}{suffix}.")
+
+
+def _simple_chart(view: View, name: str, title: str, curve: CurveOfRun, unit: str, colour: str) -> Node:
+    panels, summary, caption = _draw(view, title, curve, unit, colour)
+    return charts.chart(name, title, summary, *panels.figure(), size="short", caption=caption)
+
+
+# Prevalence
 
 
 def _prevalence_by_group(view: View, index: Index) -> Node | None:
-    """None unless each group's size is the sum of its states."""
-    model, run = view.model, view.run
-    cases, hosts = (
-        dict(split.parts_of(model, index, x)) for x in (model.cases, model.dynamics.positions(model.roles.population))
-    )
-    if not (
-        cases and model.infection.is_population_summed and sum(map(len, hosts.values())) == len(model.roles.population)
-    ):
+    """Return the chart of each group's prevalence, or None unless each group's size is the sum of its states."""
+    model = view.model
+    run = view.run
+    cases = split.groups_among(model, index, model.cases)
+    hosts = split.groups_among(model, index, model.dynamics.positions(model.roles.population))
+    are_all_grouped = sum(map(len, hosts.values())) == len(model.roles.population)
+    if not (cases and are_all_grouped and model.infection.is_population_summed):
         return None
-    sizes = {label: np.maximum(run.states[:, its].sum(1), 1e-300) for label, its in hosts.items()}
-    curves = {label: 100 * run.states[:, its].sum(1) / sizes[label] for label, its in cases.items() if label in sizes}
-    stack = Panels(view, ["% of the group"], run)
-    split.add_curves(partial(stack.add, 0, run.t), index, curves, "Prevalence", True)
+    curves = {}
+    for label, positions in cases.items():
+        if label in hosts:
+            size = np.maximum(run.states[:, hosts[label]].sum(1), 1e-300)
+            curves[label] = 100 * run.states[:, positions].sum(1) / size
+    panels = Panels(view, ["% of the group"], run)
+    split.add_curves(partial(panels.add, 0, run.t), index, curves, "Prevalence", in_legend=True)
     peaks = {label: highest(run.t, curve, noise_of(run))[1] for label, curve in curves.items()}
-    worst = max(peaks, key=peaks.__getitem__)
+    worst = max(peaks, key=lambda label: peaks[label])
     caption = f"Highest in “{worst}”: {readable(peaks[worst])}% of that group."
-    return charts.chart("prevalence", "Prevalence", caption, *stack.figure(), size="short", caption=caption)
+    return charts.chart("prevalence", "Prevalence", caption, *panels.figure(), size="short", caption=caption)
+
+
+def _percent_infected(run: Trajectory) -> np.ndarray:
+    return 100 * np.asarray(run.prevalence)
 
 
 def prevalence_chart(view: View) -> list[Node]:
-    def percent(run: Trajectory) -> np.ndarray:
-        return 100 * np.asarray(run.prevalence)
-
+    """Return the chart of the prevalence, by group if the link asks for that, or nothing if the model has none."""
     if not view.model.roles.has_prevalence:
         return []
-    if (index := split.chosen_index(view)) and (by_group := _prevalence_by_group(view, index)):
+    index = split.chosen_index(view)
+    by_group = _prevalence_by_group(view, index) if index else None
+    if by_group:
         return [by_group]
-    return [_chart(view, "prevalence", "Prevalence", percent, f"% of {view.words.population}")]
+    unit = f"% of {view.words.population}"
+    return [_simple_chart(view, "prevalence", "Prevalence", _percent_infected, unit, "--infected")]
 
 
-def _chosen_measure(view: View) -> Node:
-    units, deaths, measure = view.units, view.words.deaths, view.options.measure
-    titles = {
+# The measure that the user chooses
+
+
+def _measure_titles(view: View) -> dict[str, str]:
+    deaths = view.words.deaths
+    return {
         "infections": "New infections",
         "rt": "Effective reproduction number",
         "deaths": deaths,
         "total_infections": "Cumulative infections",
         "total_deaths": f"Cumulative {deaths.replace('Deaths', 'deaths')}",
     }
-    chooser = select(view, "measure", "Measure", titles, quiet=True)
-    is_of_hosts = "deaths" in measure or (measure != "rt" and view.model.roles.reading.rivals)
-    if is_of_hosts and (question := deaths_question(view)):
-        return el("div.stack.wide", chooser, question, key="incidence")
-    rate, is_total = attrgetter("disease_deaths" if "deaths" in measure else "new_infections"), "total" in measure
 
-    def curve(run: Trajectory) -> np.ndarray:
-        if measure == "rt":
-            return run.effective_r
-        return units.people * (run.cumulative(rate(run)) if is_total else rate(run) / units.time)
 
-    per_time = (
-        "people a year"
-        if (units.people_name, units.time_name) == ("people", "years")
-        else view.model.presentation.per_time
-    )
-    unit = "per case" if measure == "rt" else units.people_name if is_total else per_time
-    stack, summary, caption = _stacked(
-        view, titles[measure], curve, unit, "--aids" if "deaths" in measure else "--infected"
-    )
+def _measure_curve(view: View, measure: str, run: Trajectory) -> np.ndarray:
+    """Return a measure along a run, in the units that the page shows."""
     if measure == "rt":
-        stack.level(0, 1.0, "--ink", "R = 1", True)
+        return run.effective_r
+    rate = run.disease_deaths if measure in _DEATH_MEASURES else run.new_infections
+    if measure in _CUMULATIVE_MEASURES:
+        return view.units.people * run.cumulative(rate)
+    return view.units.people * (rate / view.units.time)
+
+
+def _measure_unit(view: View, measure: str) -> str:
+    if measure == "rt":
+        return "per case"
+    if measure in _CUMULATIVE_MEASURES:
+        return view.units.people_name
+    if view.units.people_name == "people" and view.units.time_name == "years":
+        return "people a year"
+    return view.model.presentation.per_time
+
+
+def _chosen_measure_chart(view: View) -> Node:
+    """Return the chart of the measure that the link chooses, or the question that must be answered first."""
+    measure = view.options.measure
+    titles = _measure_titles(view)
+    chooser = select(view, "measure", "Measure", titles, quiet=True)
+    # Where several populations could be the hosts, that question also decides whose infections are counted.
+    may_need_answer = measure in _DEATH_MEASURES or (measure != "rt" and view.model.roles.reading.rivals)
+    question = deaths_question(view) if may_need_answer else None
+    if question:
+        return el("div.stack.wide", chooser, question, key="incidence")
+
+    curve = partial(_measure_curve, view, measure)
+    colour = "--aids" if measure in _DEATH_MEASURES else "--infected"
+    panels, summary, caption = _draw(view, titles[measure], curve, _measure_unit(view, measure), colour)
+    if measure == "rt":
+        panels.add_level(0, 1.0, "--ink", "R = 1", in_legend=True)
         caption = "How many each case would infect if nothing changed."
-    elif is_total:
-        caption = f"{units.amount(curve(view.run)[-1] / units.people)} over {units.duration(view.run.t[-1])}."
+    elif measure in _CUMULATIVE_MEASURES:
+        total = curve(view.run)[-1] / view.units.people
+        caption = f"{view.units.amount(total)} over {view.units.duration(view.run.t[-1])}."
     return charts.chart(
-        "incidence", titles[measure], summary, *stack.figure(), chooser, size="short chosen", caption=caption
+        "incidence", titles[measure], summary, *panels.figure(), chooser, size="short chosen", caption=caption
     )
+
+
+# The model's own outputs
+
+
+def _chart_name(output: Output) -> str:
+    return f"output {output.name}"
 
 
 def _output_chart(output: Output, view: View) -> Node:
-    family, index = view.model.dynamics.groups.families.get(output.name), split.chosen_index(view)
-    if family and index and index in family.axes:
-        stack = Panels(view, [output.unit], view.run)
-        curves = {label: view.run[entry_name(output.name, [label])] for label in index.labels}
-        split.add_curves(partial(stack.add, 0, view.run.t), index, curves, chart_text(output.title), True)
-        return charts.chart(f"output {output.name}", output.title, "By group.", *stack.figure(), size="short")
-    return _chart(view, f"output {output.name}", output.title, itemgetter(output.name), output.unit, "--series-4")
+    """Return the chart of an output, by group if it has the index that the link splits by."""
+    name = _chart_name(output)
+    family = view.model.dynamics.groups.families.get(output.name)
+    index = split.chosen_index(view)
+    if not (family and index and index in family.axes):
+        return _simple_chart(view, name, output.title, itemgetter(output.name), output.unit, "--series-4")
+    panels = Panels(view, [output.unit], view.run)
+    curves = {label: view.run[entry_name(output.name, [label])] for label in index.labels}
+    split.add_curves(partial(panels.add, 0, view.run.t), index, curves, chart_text(output.title), in_legend=True)
+    return charts.chart(name, output.title, "By group.", *panels.figure(), size="short")
 
 
 def output_chooser(view: View) -> list[Node]:
-    outputs, shown = view.model.dynamics.outputs, view.options.outputs
-    if len(shown) == len(outputs) <= _FEW_OUTPUTS:
+    """Return the tick boxes that choose the outputs to draw, unless there are few and all are drawn."""
+    outputs = view.model.dynamics.outputs
+    if len(view.options.outputs) == len(outputs) <= _FEW_OUTPUTS:
         return []
-    choices = {each.name: each.title for each in outputs}
-    return [el("div.wide", ticks("outputs", "Outputs to draw", choices, shown), key="outputs")]
+    choices = {output.name: output.title for output in outputs}
+    return [el("div.wide", ticks("outputs", "Outputs to draw", choices, view.options.outputs), key="outputs")]
 
 
-def names(view: View) -> list[str]:
-    """Of the charts that this view has."""
-    model = view.model
-    outputs = [f"output {each.name}" for each in model.dynamics.outputs if each.name in view.options.outputs]
-    return [*["prevalence"] * model.roles.has_prevalence, *["infections"] * bool(model.infected), *outputs]
+# All of these charts, by name
+
+
+def chart_names(view: View) -> list[str]:
+    """Return the names of the charts that `chart` can draw for this view."""
+    names = []
+    if view.model.roles.has_prevalence:
+        names.append("prevalence")
+    if view.model.infected:
+        names.append("infections")
+    names += [_chart_name(output) for output in view.model.dynamics.outputs if output.name in view.options.outputs]
+    return names
 
 
 def chart(view: View, name: str) -> list[Node]:
+    """Return the card for one of the `chart_names`."""
     if name == "prevalence":
         return unless_unseen(view, name, prevalence_chart)
     if name == "infections":
-        return unless_unseen(view, "incidence", _chosen_measure)
-    output = next(each for each in view.model.dynamics.outputs if f"output {each.name}" == name)
+        return unless_unseen(view, "incidence", _chosen_measure_chart)
+    output = next(output for output in view.model.dynamics.outputs if _chart_name(output) == name)
     return unless_unseen(view, name, partial(_output_chart, output))

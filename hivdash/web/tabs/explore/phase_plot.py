@@ -1,11 +1,19 @@
-"""One state against another."""
+"""The phase plot, which draws one state against another.
 
+Where those two states form a closed system, it is a phase plane, with a direction field and nullclines. Paths and
+extents are in the units that the page shows.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
+from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.analysis.runs import phase_plane
+from hivdash.analysis.runs.phase_plane import Curve, Pair
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory, column_of
 from hivdash.caches import kept_with_first
@@ -18,143 +26,224 @@ from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, button, el, select, state_choices
-from hivdash.web.components.time_series import PIN_DASHES, main_size
+from hivdash.web.components.panels import LARGEST_COMPACT, PIN_DASHES, SMALLEST_COMPACT
+from hivdash.web.components.time_series import main_size
 from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.view import View
 from hivdash.wording.strains import equilibrium_name
 
-Extent = tuple[float, float]
 _SYMBOLS = {"stable": "circle", "unstable": "circle-open", "marginal": "diamond-open"}
-_FIELD = [each.ravel() for each in np.meshgrid(np.linspace(0.07, 0.95, 8), np.linspace(0.07, 0.95, 7))]
-_ARROWS_AT = np.array([0.2, 0.5, 0.8])
+# These positions and lengths are shares of the axes.
+_FIELD_GRID = np.stack(np.meshgrid(np.linspace(0.07, 0.95, 8), np.linspace(0.07, 0.95, 7)), -1).reshape(-1, 2)
+_ARROW_LENGTH = 0.01
+_SHORTEST_PATH_WITH_ARROWS = 0.03
+_MARGIN = 0.03  # below 0, so that a path along an axis can be seen
+_ARROWS_ALONG_PATH = np.array([0.2, 0.5, 0.8])  # shares of the path's length
 
 
-def _path(view: View, run: Trajectory) -> phase_plane.Curve:
-    x, y = (run[view.options.value(each)] * view.units.people for each in "xy")
-    if len(x) > 2 * MOST_POINTS:  # thinning would cut across the loops, so leave out the middle ones
-        return broken([(x[part], y[part]) for part in np.s_[:MOST_POINTS, -MOST_POINTS:]])
+class _Extent(NamedTuple):
+    """The upper ends of the two axes."""
+
+    x: float
+    y: float
+
+
+def _extent_of(curves: list[Curve]) -> _Extent:
+    highest_x = max(float(np.fmax.reduce(x, initial=0)) for x, _ in curves)
+    highest_y = max(float(np.fmax.reduce(y, initial=0)) for _, y in curves)
+    return _Extent(round_up(highest_x), round_up(highest_y))
+
+
+def _in_model_units(view: View, extent: _Extent) -> tuple[float, float]:
+    return extent.x / view.units.people, extent.y / view.units.people
+
+
+# Paths and points
+
+
+def _path(view: View, run: Trajectory) -> Curve:
+    x = run[view.options.x] * view.units.people
+    y = run[view.options.y] * view.units.people
+    if len(x) > 2 * MOST_POINTS:  # Thinning would cut across the loops, so the middle ones are left out.
+        return broken([(x[:MOST_POINTS], y[:MOST_POINTS]), (x[-MOST_POINTS:], y[-MOST_POINTS:])])
     return x, y
 
 
-def _loop(view: View, cycle: PeriodicOrbit) -> phase_plane.Curve:
-    x, y = (column_of(view.scenario, cycle.states, view.options.value(each)) * view.units.people for each in "xy")
-    return x, y
+def _other_paths(view: View, pair: Pair, extent: _Extent) -> list[Curve]:
+    """Return the paths from the starts that the user has clicked, and from those of “More starts”."""
+    scenarios = [replace(view.scenario, start=start) for start in view.options.starts]
+    if view.options.fan:
+        scenarios += phase_plane.scattered_starts(view.scenario, pair, _in_model_units(view, extent))
+    return [_path(view, simulate(scenario, tolerance=CHART_TOLERANCE)) for scenario in scenarios]
+
+
+def _cycle_loops(view: View, pair: Pair) -> list[tuple[PeriodicOrbit, Curve]]:
+    """Return each periodic orbit of the long run that has values on both axes, with its loop."""
+    if not view.long_run:
+        return []
+    loops = []
+    for cycle in view.long_run.cycles:
+        x, y = (column_of(view.scenario, cycle.states, name) * view.units.people for name in pair)
+        if np.isfinite((x, y)).all():
+            loops.append((cycle, (x, y)))
+    return loops
+
+
+def _equilibrium_points(view: View, pair: Pair, equilibria: Sequence[Equilibrium]) -> Curve:
+    """Return the equilibria's x and y. An accumulator has no level at an equilibrium, and gets NaN."""
+    names = view.model.state_names
+    states = np.array([[equilibrium.state.get(name, np.nan) for name in names] for equilibrium in equilibria])
+    states = states.reshape(-1, len(names)) * view.units.people
+    return column_of(view.scenario, states, pair[0]), column_of(view.scenario, states, pair[1])
+
+
+# Traces
 
 
 def _arrowheads(tails: np.ndarray, tips: np.ndarray, colour: str, size: int) -> Trace:
-    """Plotly turns each tip away from the point before it, which is an invisible tail."""
+    """Return an arrowhead at each tip. Both arrays have the shape [arrow, 2].
+
+    Plotly turns a marker away from the point before it, so each tip follows its tail, whose marker has no size.
+    """
     x, y = np.concatenate([tails, tips], 1).reshape(-1, 2).T
     marker = {"symbol": "arrow", "angleref": "previous", "color": colour, "size": [0, size] * len(tips)}
     return {"x": pack(x), "y": pack(y), "mode": "markers", "marker": marker, "showlegend": False, "hoverinfo": "skip"}
 
 
-def _arrows(paths: list[phase_plane.Curve], extent: Extent, colour: str) -> Trace:
-    points = []
-    for x, y in paths:
-        x, y = x[:MOST_POINTS], y[:MOST_POINTS]
-        along = np.hypot((x[1:] - x[:-1]) / extent[0], (y[1:] - y[:-1]) / extent[1]).cumsum()
-        if len(along) and along[-1] > 0.03:
-            tips = along[-1] * _ARROWS_AT
-            at = np.array([tips - 0.01, tips])
-            points.append(np.array([np.interp(at, along, x[1:]), np.interp(at, along, y[1:])]).transpose(1, 2, 0))
-    tails, tips = np.concatenate(points, 1) if points else np.empty((2, 0, 2))
+def _arrows_along(paths: list[Curve], extent: _Extent, colour: str) -> Trace:
+    """Return a few arrowheads along each path, spaced by its length on the screen."""
+    arrows = []  # for each path: [tail or tip, arrow, x or y]
+    for whole_x, whole_y in paths:
+        x, y = whole_x[:MOST_POINTS], whole_y[:MOST_POINTS]
+        distance = np.hypot((x[1:] - x[:-1]) / extent.x, (y[1:] - y[:-1]) / extent.y).cumsum()
+        if len(distance) and distance[-1] > _SHORTEST_PATH_WITH_ARROWS:
+            to_tips = distance[-1] * _ARROWS_ALONG_PATH
+            to_ends = np.array([to_tips - _ARROW_LENGTH, to_tips])
+            coordinates = np.array([np.interp(to_ends, distance, x[1:]), np.interp(to_ends, distance, y[1:])])
+            arrows.append(coordinates.transpose(1, 2, 0))
+    tails, tips = np.concatenate(arrows, 1) if arrows else np.empty((2, 0, 2))
     return _arrowheads(tails, tips, colour, 13)
 
 
-def _plane(view: View, pair: phase_plane.Pair, extent: Extent) -> list[Trace]:
-    """The direction field and nullclines of a closed pair."""
-    scale, size = view.units.people, np.array(extent)
-    points = np.column_stack(_FIELD) * size
-    rates = (
-        np.nan_to_num(
-            np.column_stack(phase_plane.directions(view.scenario, pair, *(points / scale).T)), posinf=0, neginf=0
-        )
-        / size
-    )
-    steps = 0.01 * size * rates / (np.hypot(*rates.T)[:, None] + 1e-300)
-    data = [_arrowheads(points - steps, points + steps, "--faint", 8)]
+def _direction_field(view: View, pair: Pair, extent: _Extent) -> Trace:
+    axis_lengths = np.array(extent)
+    points = _FIELD_GRID * axis_lengths
+    rates = np.column_stack(phase_plane.directions(view.scenario, pair, *(points / view.units.people).T))
+    screen_rates = np.nan_to_num(rates, posinf=0, neginf=0) / axis_lengths
+    speeds = np.hypot(*screen_rates.T)[:, None] + 1e-300
+    steps = _ARROW_LENGTH * axis_lengths * screen_rates / speeds
+    return _arrowheads(points - steps, points + steps, "--faint", 8)
+
+
+def _nullclines(view: View, pair: Pair, extent: _Extent) -> list[Trace]:
+    people = view.units.people
+    traces = []
     for name, dash in zip(pair, ("dash", "dot"), strict=True):
-        x, y = broken(phase_plane.nullclines(view.scenario, pair, name, (extent[0] / scale, extent[1] / scale)))
-        state = view.link.state(name)
-        data.append(
-            line(x * scale, y * scale, chart_text(f"{state.symbol} nullcline"), styles(view.model)[name][0], dash, 1.4)
-        )
-    return data
+        x, y = broken(phase_plane.nullclines(view.scenario, pair, name, _in_model_units(view, extent)))
+        label = chart_text(f"{view.link.state(name).symbol} nullcline")
+        colour, _ = styles(view.model)[name]
+        traces.append(line(x * people, y * people, label, colour, dash, 1.4))
+    return traces
 
 
-def _further_starts(view: View, pair: phase_plane.Pair, extent: Extent) -> list[phase_plane.Curve]:
-    starts = [replace(view.scenario, start=start) for start in view.options.starts]
-    if view.options.fan:
-        own_units = extent[0] / view.units.people, extent[1] / view.units.people
-        starts += phase_plane.scattered_starts(view.scenario, pair, own_units)
-    return [_path(view, simulate(start, tolerance=CHART_TOLERANCE)) for start in starts]
+def _cycle_trace(cycle: PeriodicOrbit, loop: Curve) -> Trace:
+    if cycle.stable:
+        return line(*loop, "Cycle", "--cycle", "solid", 5, opacity=0.7)
+    return line(*loop, "Unstable cycle", "--cycle", "dash", 2.2, opacity=0.7)
 
 
-def _extent(curves: list[phase_plane.Curve]) -> Extent:
-    x, y = (round_up(max(float(np.fmax.reduce(curve[each], initial=0)) for curve in curves)) for each in (0, 1))
-    return x, y
-
-
-@kept_with_first
-def _tools(model: Model, pair: phase_plane.Pair, has_fan: bool, has_starts: bool) -> list[Node]:
-    view = View(LinkState.of(Scenario.of(model), dict(zip("xy", pair, strict=True))))
-    choices = {name: view.link.state(name).symbol for name in state_choices(view)}
+def _live_path_traces(path: Curve, extent: _Extent) -> list[Trace]:
+    x, y = path
+    is_compact = min(extent) > SMALLEST_COMPACT and max(extent) < LARGEST_COMPACT
     return [
-        select(view, "y", "Vertical axis", choices, quiet=True),
-        el("span.muted", "against"),
-        select(view, "x", "Horizontal axis", choices, quiet=True),
-        button("More starts", {"fan": str(int(not has_fan))}, aria_pressed=has_fan),
-        *([button("Clear", {"starts": None})] if has_starts else []),
+        line(pack(x, is_compact), pack(y, is_compact), "Path", "--ink", showlegend=False),
+        _arrows_along([path], extent, "--ink"),
+        markers(x[:1], y[:1], "Start", "--ink", "square", 9),
     ]
 
 
-def phase_chart(view: View) -> Node:
-    model, pair = view.model, (view.options.x, view.options.y)
-    main, pins = _path(view, view.run), {slot: _path(view, run) for slot, run in view.pinned_runs.items()}
-    equilibria = view.analysis.equilibria if view.has_analysis else ()
-    # A state that only counts has no level at an equilibrium, which then has no place on its axis.
-    vectors = np.array([[each.state.get(name, np.nan) for name in model.state_names] for each in equilibria])
-    vectors = vectors.reshape(-1, len(model.states)) * view.units.people
-    rest = column_of(view.scenario, vectors, pair[0]), column_of(view.scenario, vectors, pair[1])
-    cycles = [(each, _loop(view, each)) for each in (view.long_run.cycles if view.long_run else ())]
-    cycles = [(each, loop) for each, loop in cycles if np.isfinite(loop).all()]
-    curves = [main, rest, *pins.values(), *(loop for _, loop in cycles)]
-    others = _further_starts(view, pair, extent := _extent(curves))
-    extent = _extent(curves + others) if others else extent
-
-    plane = pair[0] != pair[1] and phase_plane.is_plane(view.scenario, pair)
-    data = _plane(view, pair, extent) if plane else []
-    for slot, path in pins.items():
-        data.append(line(*path, literal(view.options.pin_name(slot)), "--muted", PIN_DASHES[slot], 1.5))
-    if others:
-        data += [line(*broken(others), "Other starts", "--muted", width=1.2), _arrows(others, extent, "--muted")]
-    for cycle, loop in cycles:
-        look = ("Cycle", "--cycle", "solid", 5) if cycle.stable else ("Unstable cycle", "--cycle", "dash", 2.2)
-        data.append(line(*loop, *look, opacity=0.7))
-    compact = min(extent) > 1e-25 and max(extent) < 1e35
-    data += [line(pack(main[0], compact), pack(main[1], compact), "Path", "--ink", showlegend=False)]
-    data += [_arrows([main], extent, "--ink"), markers(main[0][:1], main[1][:1], "Start", "--ink", "square", 9)]
-    labels = [f"{equilibrium_name(model, each)}, {each.verdict}" for each in equilibria]
+def _equilibrium_markers(model: Model, equilibria: Sequence[Equilibrium], points: Curve) -> list[Trace]:
+    """Return one trace for all the equilibria that share a name and a stability."""
+    x, y = points
+    is_placed = np.isfinite(x + y)
+    labels = [f"{equilibrium_name(model, equilibrium)}, {equilibrium.verdict}" for equilibrium in equilibria]
+    traces = []
     for label, example in dict(zip(labels, equilibria, strict=True)).items():
-        if (alike := np.isfinite(sum(rest)) & [each == label for each in labels]).any():
-            x, y = (each[alike].tolist() for each in rest)
-            data.append(markers(x, y, chart_text(label), KIND_COLOURS[example.kind], _SYMBOLS[example.verdict], 13))
+        is_drawn = is_placed & [other == label for other in labels]
+        if is_drawn.any():
+            style = KIND_COLOURS[example.kind], _SYMBOLS[example.verdict], 13
+            traces.append(markers(x[is_drawn].tolist(), y[is_drawn].tolist(), chart_text(label), *style))
+    return traces
 
-    across, up = map(view.link.state, pair)
+
+def _traces(view: View, pair: Pair, path: Curve, is_plane: bool) -> tuple[list[Trace], _Extent]:
+    """Return everything that is drawn, from the back to the front, and the extent that holds it."""
+    pinned_paths = {slot: _path(view, run) for slot, run in view.pinned_runs.items()}
+    equilibria = view.analysis.equilibria if view.has_analysis else ()
+    points = _equilibrium_points(view, pair, equilibria)
+    loops = _cycle_loops(view, pair)
+    curves = [path, points, *pinned_paths.values(), *(loop for _, loop in loops)]
+    extent = _extent_of(curves)
+    other_paths = _other_paths(view, pair, extent)
+    if other_paths:
+        extent = _extent_of(curves + other_paths)
+
+    traces = []
+    if is_plane:
+        traces += [_direction_field(view, pair, extent), *_nullclines(view, pair, extent)]
+    for slot, pinned_path in pinned_paths.items():
+        traces.append(line(*pinned_path, literal(view.options.pin_name(slot)), "--muted", PIN_DASHES[slot], 1.5))
+    if other_paths:
+        traces.append(line(*broken(other_paths), "Other starts", "--muted", width=1.2))
+        traces.append(_arrows_along(other_paths, extent, "--muted"))
+    traces += [_cycle_trace(cycle, loop) for cycle, loop in loops]
+    traces += _live_path_traces(path, extent)
+    traces += _equilibrium_markers(view.model, equilibria, points)
+    return traces, extent
+
+
+# The card
+
+
+@kept_with_first
+def _tools(model: Model, pair: Pair, has_fan: bool, has_starts: bool) -> list[Node]:
+    """Return the chart's controls. They do not depend on the sliders, so they are built once and kept."""
+    view = View(LinkState.of(Scenario.of(model), {"x": pair[0], "y": pair[1]}))
+    choices = {name: view.link.state(name).symbol for name in state_choices(view)}
+    tools = [
+        select(view, "y", "Vertical axis", choices, quiet=True),
+        el("span.muted", "against"),
+        select(view, "x", "Horizontal axis", choices, quiet=True),
+        button("More starts", {"fan": "0" if has_fan else "1"}, aria_pressed=has_fan),
+    ]
+    if has_starts:
+        tools.append(button("Clear", {"starts": None}))
+    return tools
+
+
+def phase_chart(view: View) -> Node:
+    """Return the phase plot of the two states that the link chooses. A click on it starts another path there."""
+    pair = (view.options.x, view.options.y)
+    are_distinct = view.options.x != view.options.y
+    is_plane = are_distinct and phase_plane.is_plane(view.scenario, pair)
+    x, y = _path(view, view.run)
+    traces, extent = _traces(view, pair, (x, y), is_plane)
+    x_state, y_state = map(view.link.state, pair)
     layout = {
-        "xaxis": axis(charts.state_title(view, across), range=[-0.03 * extent[0], extent[0]]),
-        "yaxis": axis(charts.state_title(view, up), range=[-0.03 * extent[1], extent[1]]),
+        "xaxis": axis(charts.state_title(view, x_state), range=[-_MARGIN * extent.x, extent.x]),
+        "yaxis": axis(charts.state_title(view, y_state), range=[-_MARGIN * extent.y, extent.y]),
     }
-    begin, end = (f"({readable(main[0][i])}, {readable(main[1][i])})" for i in (0, -1))
-    remark = "A nullcline is where one state stands still." if plane else "A projection, so paths may cross."
+    start = f"({readable(x[0])}, {readable(y[0])})"
+    end = f"({readable(x[-1])}, {readable(y[-1])})"
+    remark = "A nullcline is where one state stands still." if is_plane else "A projection, so paths may cross."
     return charts.chart(
         "phase",
-        "Phase plane" if plane else "Phase plot",
-        f"{up.title} against {across.title}. The path runs from {begin} to {end}.",
-        data,
+        "Phase plane" if is_plane else "Phase plot",
+        f"{y_state.title} against {x_state.title}. The path runs from {start} to {end}.",
+        traces,
         layout,
-        _tools(model, pair, bool(view.options.fan), bool(view.options.starts)),
+        _tools(view.model, pair, bool(view.options.fan), bool(view.options.starts)),
         size=main_size(view),
-        click=None if pair[0] == pair[1] else {"point": "click"},
+        click={"point": "click"} if are_distinct else None,
         caption=f"{remark} Click to start there.",
     )

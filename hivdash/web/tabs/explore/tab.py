@@ -1,82 +1,95 @@
-"""The Explore tab: which cards it shows, and in what order."""
+"""Choose which cards the Explore tab shows, in what order and at what size.
+
+Charts go by the names that a model's "charts:" line uses: "states", "phase", and those of `measures.chart_names`.
+"""
 
 from itertools import groupby
 
 from hivdash.figures.styles import is_crowded
 from hivdash.models.presentation import USUAL_CHARTS
 from hivdash.web.components import pins, time_series, timed_changes
-from hivdash.web.components.equilibria_table import EQUILIBRIA, STRAINS, equilibria_table, strains_table
+from hivdash.web.components.equilibria_table import EQUILIBRIA_TITLE, STRAINS_TITLE, equilibria_table, strains_table
 from hivdash.web.components.markup import Node, button, el, unless_unseen
 from hivdash.web.components.questions import population_question
 from hivdash.web.state.view import View
 from hivdash.web.tabs.explore import chance, fitted_series, measures
 from hivdash.web.tabs.explore.phase_plot import phase_chart
 
-_OF_THE_PHASE_PLOT = ("x", "y", "fan", "starts")
-_HEIGHTS = ("main", "main roomy", "main roomy lofty")
+_PHASE_PLOT_SETTINGS = ("x", "y", "fan", "starts")
+_SIZES_BY_HEIGHT = ("main", "main roomy", "main roomy lofty")
 
 
 def _chart(view: View, name: str) -> list[Node]:
     if name == "states":
         return unless_unseen(view, "time-series", time_series.states_chart)
-    return unless_unseen(view, "phase", phase_chart) if name == "phase" else measures.chart(view, name)
+    if name == "phase":
+        return unless_unseen(view, "phase", phase_chart)
+    return measures.chart(view, name)
 
 
-def _sized(cards: list[Node], size: str) -> list[Node]:
-    """A chart whose title is a list to choose from keeps that mark."""
-    return [
-        (tag, props | {"size": size + " chosen" * ("chosen" in props["size"])} if tag == "Chart" else props, *rest)
-        for tag, props, *rest in cards
-    ]
+def _resized(cards: list[Node], size: str) -> list[Node]:
+    """Return these cards with every chart at one size. A chart whose title is a drop-down list stays "chosen"."""
+    resized = []
+    for tag, props, *children in cards:
+        if tag == "Chart":
+            props = props | {"size": f"{size} chosen" if "chosen" in props["size"] else size}
+        resized.append((tag, props, *children))
+    return resized
 
 
 def _without_gaps(cards: list[Node]) -> list[Node]:
-    """Charts stand in pairs, and one that is left over takes the whole row."""
-    found = []
-    for is_chart, together in groupby(cards, lambda card: card[0] in ("Chart", "Kept")):
-        *leading, last = together
-        is_alone = is_chart and len(leading) % 2 == 0
-        found += [*leading, *(_sized([last], "small wide") if is_alone else [last])]
-    return found
+    """Widen each chart that would be alone in its row, since charts otherwise stand in pairs."""
+    arranged = []
+    for are_charts, neighbours in groupby(cards, lambda card: card[0] in ("Chart", "Kept")):
+        block = list(neighbours)
+        if are_charts and len(block) % 2:
+            block[-1:] = _resized(block[-1:], "small wide")
+        arranged += block
+    return arranged
 
 
-def _first_names(view: View, offered: list[str]) -> list[str]:
-    """The one or two charts at the top. Chance or data take the second place."""
-    names = [each for each in dict.fromkeys((*view.model.presentation.first_charts, *USUAL_CHARTS)) if each in offered][
-        :2
-    ]
+def _top_chart_names(view: View, available: list[str]) -> list[str]:
+    """Return the names of the one or two charts at the top. Stochastic runs or data take the second place."""
     if view.options.chance:
         return ["states"]
-    if view.options.mode == "projector" and any(each in view.link.settings for each in _OF_THE_PHASE_PLOT):
-        return [next(each for each in names if each != "phase"), "phase"]
-    needs_the_row = names[0] == "states" and is_crowded(view.model)
-    return names[:1] if view.options.data or needs_the_row else names
+    preferred = dict.fromkeys((*view.model.presentation.first_charts, *USUAL_CHARTS))
+    names = [name for name in preferred if name in available][:2]
+    if view.options.mode == "projector" and any(setting in view.link.settings for setting in _PHASE_PLOT_SETTINGS):
+        return [next(name for name in names if name != "phase"), "phase"]
+    needs_whole_row = names[0] == "states" and is_crowded(view.model)
+    return names[:1] if view.options.data or needs_whole_row else names
 
 
-def _top_cards(view: View, first: list[str]) -> list[Node]:
-    """They fill whole rows, and those in one row are of one height."""
-    charts, data = [card for name in first for card in _chart(view, name)], fitted_series.chart(view)
+def _top_cards(view: View, names: list[str]) -> list[Node]:
+    """Return the cards at the top, sized so that they fill whole rows and each row has one height."""
+    charts = [card for name in names for card in _chart(view, name)]
+    data_charts = fitted_series.chart(view)
     if view.options.chance:
-        return [*charts, *chance.content(view), *_sized(data, "main wide")]
-    if len(charts + data) == 1:
-        return _sized(charts, f"{time_series.main_size(view)} wide")
-    if first == list(USUAL_CHARTS):
+        return [*charts, *chance.content(view), *_resized(data_charts, "main wide")]
+    if len(charts) + len(data_charts) == 1:
+        return _resized(charts, f"{time_series.main_size(view)} wide")
+    if names == list(USUAL_CHARTS):  # These two have one size already.
         return charts
-    size = time_series.main_size(view) if "states" in first else "main"
-    return _sized(charts + data, max([size, *(props["size"] for _, props, *_ in data)], key=_HEIGHTS.index))
+    sizes = [time_series.main_size(view) if "states" in names else "main"]
+    sizes += [props["size"] for _, props, *_ in data_charts]
+    return _resized(charts + data_charts, max(sizes, key=_SIZES_BY_HEIGHT.index))
 
 
 def _further_cards(view: View, names: list[str]) -> list[Node]:
-    states, phase = (_chart(view, name) if name in names else [] for name in USUAL_CHARTS)
+    """Return the tables, and the charts that are not at the top."""
+    states = _chart(view, "states") if "states" in names else []
+    phase = _chart(view, "phase") if "phase" in names else []
+    tables = unless_unseen(view, EQUILIBRIA_TITLE, equilibria_table)
+    if view.model.infection.strains:
+        tables += unless_unseen(view, STRAINS_TITLE, strains_table)
+    small_charts = [card for name in names if name not in USUAL_CHARTS for card in _chart(view, name)]
     if states and phase and not is_crowded(view.model):
-        row, phase = states + phase, []
+        first_row = states + phase
     else:
-        row = _sized(states, f"{time_series.main_size(view)} wide")
-    tables = unless_unseen(view, EQUILIBRIA, equilibria_table)
-    tables += unless_unseen(view, STRAINS, strains_table) if view.model.infection.strains else []
-    small = [card for name in names if name not in USUAL_CHARTS for card in _chart(view, name)]
-    small = _sized(small + phase, "small") if phase else small
-    return [*row, *tables, *_without_gaps(small), *measures.output_chooser(view)]
+        first_row = _resized(states, f"{time_series.main_size(view)} wide")
+        if phase:
+            small_charts = _resized(small_charts + phase, "small")
+    return [*first_row, *tables, *_without_gaps(small_charts), *measures.output_chooser(view)]
 
 
 def _more_button(view: View) -> Node:
@@ -86,21 +99,22 @@ def _more_button(view: View) -> Node:
 
 
 def content(view: View) -> list[Node]:
+    """Return the cards of the Explore tab. An embedded or projected page gets only the first few."""
     if view.options.mode == "embed":
-        return [*_chart(view, "states"), *chance.content(view)[:1]]
-    offered = [*USUAL_CHARTS, *measures.names(view)]
-    first = _first_names(view, offered)
+        chance_without_controls = chance.content(view)[:1]
+        return [*_chart(view, "states"), *chance_without_controls]
+    available = [*USUAL_CHARTS, *measures.chart_names(view)]
+    top_names = _top_chart_names(view, available)
+    cards = _top_cards(view, top_names)
     if view.options.mode == "projector":
-        return _top_cards(view, first)[: 3 if view.options.chance else 2]
-    cards = [
-        *filter(None, [population_question(view)]),
-        *_top_cards(view, first),
-        *unless_unseen(view, timed_changes.EFFECT, timed_changes.effect),
-        *unless_unseen(view, "pins", pins.pins),
-        *unless_unseen(view, pins.DIFFERENCES, pins.differences),
-    ]
-    if view.options.data:  # the page is then about the fit, and the rest is a click away
+        return cards[:3] if view.options.chance else cards[:2]  # two charts, and the controls of chance
+    if question := population_question(view):
+        cards.insert(0, question)
+    cards += unless_unseen(view, timed_changes.EFFECT_TITLE, timed_changes.effect_table)
+    cards += unless_unseen(view, "pins", pins.pin_controls)
+    cards += unless_unseen(view, pins.DIFFERENCES_TITLE, pins.differences_table)
+    if view.options.data:  # The page is then about the fit, and the rest is a click away.
         cards.append(_more_button(view))
         if not view.options.more:
             return cards
-    return cards + _further_cards(view, [each for each in offered if each not in first])
+    return cards + _further_cards(view, [name for name in available if name not in top_names])

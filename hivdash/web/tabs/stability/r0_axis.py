@@ -1,6 +1,6 @@
-"""R0 as the axis of the bifurcation diagram, in place of the parameter that moves it."""
+"""Redraw a bifurcation diagram against R₀, in place of the parameter that moves it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,44 +9,68 @@ from hivdash.figures.axes import axis
 from hivdash.figures.traces import Trace, pack, unpack
 from hivdash.numbers import beside
 
-_ROUNDING = 1e-9
-_ROOM = 2.5  # times the R0 of the last point, where a backward bifurcation would be lost on a longer axis
+_ROUNDING = 1e-9  # Relative differences in R₀ below this are not a rise or a fall.
+_LEAST_KNOWN_SHARE = 0.9  # of the drawn values, at which R₀ must exist
+# A backward bifurcation would be lost on a long axis, so the axis then ends at this multiple of the last point's R₀.
+_ZOOM = 2.5
+_OVERHANG = 1.1  # Samples a little beyond the axis count for its height, since their lines reach into it.
 
 
-def _numbers(values: Any) -> np.ndarray:
+class Redrawn(NamedTuple):
+    """A diagram's traces against R₀, with their axis and their greatest height along it."""
+
+    traces: list[Trace]
+    x_axis: dict[str, Any]
+    height: float
+
+
+def _as_array(values: Any) -> np.ndarray:
+    """Return a trace's coordinates, whether or not they are packed."""
     return unpack(values) if isinstance(values, dict) else np.array(values, float)
 
 
 def _folds_below_one(diagram: Diagram) -> np.ndarray:
-    folds = diagram.r0_at([point.value for point in diagram.points if point.type == "fold"])
-    return folds[folds < 1]
+    """Return R₀ at each fold where it is below 1, which is the sign of a backward bifurcation."""
+    r0 = diagram.r0_at([point.value for point in diagram.points if point.type == "fold"])
+    return r0[r0 < 1]
 
 
-def _is_steady(r0: np.ndarray) -> bool:
-    """Whether it only rises or only falls, so that each R0 belongs to one value of the parameter."""
-    steps, noise = np.diff(r0) * np.sign(r0[-1] - r0[0]), _ROUNDING * r0.max()
-    return bool(abs(r0[-1] - r0[0]) > noise and steps.min() > -noise)
+def _is_monotonic(r0: np.ndarray) -> bool:
+    """Return whether R₀ only rises or only falls, so that each R₀ belongs to one value of the parameter."""
+    change = r0[-1] - r0[0]
+    noise = _ROUNDING * r0.max()
+    return bool(abs(change) > noise and (np.diff(r0) * np.sign(change)).min() > -noise)
 
 
-def moved(diagram: Diagram, data: list[Trace], may_zoom: bool) -> tuple[list[Trace], dict[str, Any], float] | None:
-    """The same curves, their axis, and their greatest height along it. None if R0 cannot be the axis."""
-    drawn = [_numbers(each["x"]) for each in data]
-    values = np.unique(np.concatenate([[diagram.range.low, diagram.range.high], *drawn]))
+def against_r0(diagram: Diagram, traces: list[Trace], may_zoom: bool) -> Redrawn | None:
+    """Return the same traces against R₀, or None if R₀ is too often unknown or is not monotonic.
+
+    With `may_zoom`, the axis is shortened to show a backward bifurcation.
+    """
+    values_by_trace = [_as_array(trace["x"]) for trace in traces]
+    values = np.unique(np.concatenate([[diagram.range.low, diagram.range.high], *values_by_trace]))
     values = values[np.isfinite(values)]
     r0 = diagram.r0_at(values.tolist())
-    if (is_known := np.isfinite(r0)).mean() < 0.9 or not _is_steady(r0[is_known]):
+    is_known = np.isfinite(r0)
+    if is_known.mean() < _LEAST_KNOWN_SHARE or not _is_monotonic(r0[is_known]):
         return None
-    across = [np.interp(x, values[is_known], r0[is_known], np.nan, np.nan) for x in drawn]
+
     low, high = float(np.nanmin(r0)), float(np.nanmax(r0))
     if may_zoom and len(_folds_below_one(diagram)):
-        high = min(high, _ROOM * float(np.nanmax([1, *diagram.r0_at([point.value for point in diagram.points])])))
-    heights = np.concatenate(
-        [[0.0], *(_numbers(each["y"])[x <= 1.1 * high] for each, x in zip(data, across, strict=True))]
-    )
-    traces = [each | {"x": pack(x)} for each, x in zip(data, across, strict=True)]
-    return traces, axis("R₀", range=[low, high]), float(heights.max())
+        r0_at_points = diagram.r0_at([point.value for point in diagram.points])
+        high = min(high, _ZOOM * float(np.nanmax([1, *r0_at_points])))
+    redrawn = []
+    heights = [np.zeros(1)]
+    for trace, trace_values in zip(traces, values_by_trace, strict=True):
+        trace_r0 = np.interp(trace_values, values[is_known], r0[is_known], left=np.nan, right=np.nan)
+        redrawn.append(trace | {"x": pack(trace_r0)})
+        heights.append(_as_array(trace["y"])[trace_r0 <= _OVERHANG * high])
+    return Redrawn(redrawn, axis("R₀", range=[low, high]), float(np.concatenate(heights).max()))
 
 
 def backward_note(diagram: Diagram) -> str:
-    folds = _folds_below_one(diagram)
-    return f" An endemic state exists down to R₀ = {beside(float(folds.min()), 1)}." if len(folds) else ""
+    """Return a sentence to append, on how far below R₀ = 1 an endemic state exists, or "" if none does."""
+    r0 = _folds_below_one(diagram)
+    if not len(r0):
+        return ""
+    return f" An endemic state exists down to R₀ = {beside(float(r0.min()), 1)}."

@@ -1,88 +1,98 @@
-"""The stroboscopic diagram of a periodic model."""
+"""The stroboscopic diagram of a periodically forced model, which samples the long run once in every period."""
 
 from hivdash.analysis.diagrams.stroboscopic import USUAL_VALUES, Column, Sweep
 from hivdash.figures.axes import log_axis, range_axis, size_axis
-from hivdash.figures.traces import Trace, line, markers
+from hivdash.figures.traces import line, markers
 from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
 from hivdash.web.components.markup import Node, el, note
 from hivdash.web.state.view import View
-from hivdash.web.tabs.stability.diagram_place import key_to_now
+from hivdash.web.tabs.stability.diagram_controls import now_legend_entry
 
-_WIDE_RANGE = 50  # between the highest and the lowest point, for a log scale
-_LOOKS = {
+_WIDE_RATIO = 50  # If the highest point exceeds the lowest by more than this factor, the axis is logarithmic.
+_MOST_LISTED_DOUBLINGS = 5
+_MARKER_STYLES = {
     "Stable cycle": ("--infected", "circle", 7),
     "No cycle found": ("--cycle", "circle", 3),
     "Dies out": ("--susceptible", "diamond-open", 7),
 }
 
 
-def _kind(column: Column) -> str:
-    return "No cycle found" if column.periods is None else "Stable cycle" if column.periods else "Dies out"
+def _outcome(column: Column) -> str:
+    if column.periods is None:
+        return "No cycle found"
+    return "Stable cycle" if column.periods else "Dies out"
 
 
-def _doublings_text(view: View, columns: list[Column]) -> str:
-    symbol, found = view.link.diagram_range.parameter.symbol, [each.doubling for each in columns if each.doubling]
-    if not found:
-        return "No period doubling was found"
-    return f"The period doubles at {symbol} = {', '.join(readable(value, 3) for value, _ in found[:5])}"
-
-
-def _points(view: View, columns: list[Column]) -> dict[str, list[tuple[float, float]]]:
-    places, found = view.model.dynamics.members(view.options.vary_state), dict[str, list[tuple[float, float]]]()
+def _points_by_outcome(view: View, columns: list[Column]) -> dict[str, list[tuple[float, float]]]:
+    """Return the parameter's value and the chosen state's height at every point, by the outcome that it belongs to."""
+    positions = view.model.dynamics.members(view.options.vary_state)
+    points_by_outcome: dict[str, list[tuple[float, float]]] = {}
     for column in columns:
-        is_gone = column.periods == 0 and places[0] in view.model.infected
-        heights = [0.0 if is_gone else sum(state[i] for i in places) * view.units.people for state in column.states]
-        found.setdefault(_kind(column), []).extend((column.value, height) for height in heights)
-    return {kind: points for kind, points in found.items() if points}
+        has_died_out = column.periods == 0 and positions[0] in view.model.infected
+        points = points_by_outcome.setdefault(_outcome(column), [])
+        for state in column.states:
+            height = 0.0 if has_died_out else sum(state[position] for position in positions) * view.units.people
+            points.append((column.value, height))
+    return {outcome: points for outcome, points in points_by_outcome.items() if points}
 
 
-def _chart(view: View, columns: list[Column], is_whole: bool) -> Node:
-    span, points = view.link.diagram_range, _points(view, columns)
-    heights = [height for each in points.values() for _, height in each if height > 0]
-    least, most, title = (
-        min(heights, default=0),
-        max(heights, default=0),
-        charts.state_title(view, view.link.state(view.options.vary_state)),
-    )
-    is_log = most > _WIDE_RANGE * least
-    side = log_axis(title, least, most) if is_log else size_axis(title, 1.05 * most)
-    ends = [10.0**end if is_log else end for end in side["range"]]
-    data: list[Trace] = [
-        markers([x for x, _ in each], [max(y, ends[0]) for _, y in each], kind, *_LOOKS[kind])
-        for kind, each in points.items()
+def _summary(symbol: str, doublings: list[float], is_finished: bool) -> str:
+    text = "No period doubling was found"
+    if doublings:
+        values = ", ".join(readable(value, 3) for value in doublings[:_MOST_LISTED_DOUBLINGS])
+        text = f"The period doubles at {symbol} = {values}"
+    return f"{text}." if is_finished else f"{text} so far."
+
+
+def _chart(view: View, columns: list[Column], is_finished: bool) -> Node:
+    varied = view.link.diagram_range
+    points_by_outcome = _points_by_outcome(view, columns)
+    heights = [height for points in points_by_outcome.values() for _, height in points if height > 0]
+    lowest, highest = min(heights, default=0), max(heights, default=0)
+    title = charts.state_title(view, view.link.state(view.options.vary_state))
+    y_axis = log_axis(title, lowest, highest) if highest > _WIDE_RATIO * lowest else size_axis(title, 1.05 * highest)
+
+    bottom, _ = charts.axis_ends(y_axis)  # A height of 0 is drawn there, since a logarithmic axis has no 0.
+    traces = [
+        markers([x for x, _ in points], [max(y, bottom) for _, y in points], outcome, *_MARKER_STYLES[outcome])
+        for outcome, points in points_by_outcome.items()
     ]
-    if doublings := [each.doubling[0] for each in columns if each.doubling]:
-        x = [end for value in doublings for end in (value, value, None)]
-        data.append(line(x, [*ends, None] * len(doublings), "Period doubling", "--aware", "dash", 1.2))
-    summary = _doublings_text(view, columns) + ("." if is_whole else " so far.")
+    doublings = [column.doubling[0] for column in columns if column.doubling]
+    if doublings:
+        traces.append(line(*charts.upright_lines(doublings, y_axis), "Period doubling", "--aware", "dash", 1.2))
+    summary = _summary(varied.parameter.symbol, doublings, is_finished)
     return charts.chart(
         "stroboscopic",
         "Stroboscopic diagram",
         summary,
-        [*data, key_to_now()],
-        {"xaxis": range_axis(span), "yaxis": side},
+        [*traces, now_legend_entry()],
+        {"xaxis": range_axis(varied), "yaxis": y_axis},
         size="main",
         click={"x": view.link.final_name(view.options.vary), "snaps": [[value, None] for value in doublings]},
-        caption=f"{summary} Click to set {span.parameter.symbol}.",
+        caption=f"{summary} Click to set {varied.parameter.symbol}.",
     )
 
 
 def _explanation(columns: list[Column]) -> Node:
-    blank = sum(not each.states for each in columns)
+    blank_count = sum(not column.states for column in columns)
     return note(
         "Each point is the state at the start of a period, in the long run: two points mean a cycle of two periods.",
         "Each value starts where the one on its left ended, so other cycles may exist beside those drawn.",
-        f"At {blank} of the values the model does not repeat, or its run stops." if blank else "",
+        f"At {blank_count} of the values the model does not repeat, or its run stops." if blank_count else "",
     )
 
 
 def job(request: jobs.Request) -> jobs.Step:
+    """Compute the diagram's next columns from left to right, and draw all of them so far."""
     view = request.view
-    sweep, columns = Sweep(view.scenario, view.link.diagram_range), [Column(*each) for each in request.carry or []]
+    sweep = Sweep(view.scenario, view.link.diagram_range)
+    columns = [Column(*carried) for carried in request.carry or []]
     values = view.link.diagram_range.spaced(USUAL_VALUES).tolist()
     for value in jobs.within_one_step(values[len(columns) :]):
-        columns.append(sweep.column(value, columns[-1] if columns else None))
-    is_whole = len(columns) >= USUAL_VALUES
-    content = el("div.stack", _chart(view, columns, is_whole), _explanation(columns))
-    return jobs.Step(content, None if is_whole else list(map(list, columns)), len(columns) / USUAL_VALUES)
+        previous = columns[-1] if columns else None
+        columns.append(sweep.column(value, previous))
+    is_finished = len(columns) >= USUAL_VALUES
+    content = el("div.stack", _chart(view, columns, is_finished), _explanation(columns))
+    carry = None if is_finished else [list(column) for column in columns]
+    return jobs.Step(content, carry, len(columns) / USUAL_VALUES)

@@ -1,1 +1,1 @@
-"""The What if tab."""
+"""The What if tab: sweeps, comparisons with pins, goal seek and sensitivity."""

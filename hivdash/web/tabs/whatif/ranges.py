@@ -1,4 +1,4 @@
-"""The form in which each parameter gets a range or a distribution."""
+"""The form in which each parameter gets a range or a distribution for the uncertainty analysis."""
 
 import math
 
@@ -9,7 +9,7 @@ from hivdash.numbers import readable, rounded
 from hivdash.web.components.markup import Node, box, el, note, offered_parameters, rich, select
 from hivdash.web.state.view import View
 
-_LABELS = {
+_KIND_LABELS = {
     "fixed": "Fixed",
     "spread": "Own spread",
     "uniform": "Uniform",
@@ -19,49 +19,70 @@ _LABELS = {
     "lognormal": "Log-normal",
     "beta": "Beta",
 }
-_SAMPLE_SIZE = 50  # behind a suggested beta distribution
+_BETA_SAMPLE_SIZE = 50  # A suggested beta distribution is as wide as a share estimated from this many.
 
 
-def _suggestions(parameter: Parameter, value: float) -> list[Distribution]:
-    """One of each kind that suits the present value, to be edited."""
-    reach = abs(value) / 2 or (parameter.slider[1] - parameter.slider[0]) / 10
-    low, high = max(value - reach, parameter.minimum), min(value + reach, parameter.maximum)
-    arguments: dict[str, tuple[float, ...]] = {"fixed": (), "spread": (0.1,), "uniform": (low, high)}
+def _suggestions(parameter: Parameter, value: float) -> dict[str, Distribution]:
+    """Return a distribution around the present value for each kind that suits it, for the user to edit."""
+    slider_low, slider_high = parameter.slider
+    half_width = abs(value) / 2 or (slider_high - slider_low) / 10
+    low = max(value - half_width, parameter.minimum)
+    high = min(value + half_width, parameter.maximum)
+    arguments: dict[str, tuple[float, ...]] = {
+        "fixed": (),
+        "spread": (0.1,),
+        "uniform": (low, high),
+        "triangular": (low, value, high),
+        "normal": (value, half_width / 5),
+    }
     if value > 0:
         arguments["loguniform"] = (max(value / 3, parameter.minimum), min(3 * value, parameter.maximum))
-    arguments |= {"triangular": (low, value, high), "normal": (value, reach / 5)}
-    if value > 0:
         arguments["lognormal"] = (math.log(value), 0.2)
     if 0 < value < 1:
-        arguments["beta"] = (_SAMPLE_SIZE * value, _SAMPLE_SIZE * (1 - value))
-    return [Distribution(kind, tuple(map(rounded, each))) for kind, each in arguments.items()]
+        arguments["beta"] = (_BETA_SAMPLE_SIZE * value, _BETA_SAMPLE_SIZE * (1 - value))
+    return {
+        kind: Distribution(kind, tuple(map(rounded, arguments[kind]))) for kind in _KIND_LABELS if kind in arguments
+    }
 
 
-def _row(view: View, parameter: Parameter, value: float) -> Node:
-    name, own = f"range.{parameter.name}", view.options.range_of(parameter.name)
-    used = distribution_of(view.scenario, parameter, view.options.spread / 100, view.link.ranges)
-    offered = {each.kind: each for each in _suggestions(parameter, value)} | ({own.kind: own} if own else {})
-    choices = {"": "As in the text" if parameter.distribution else "As the others"}
-    choices |= {str(each): _LABELS[kind] for kind, each in offered.items()}
-    middle = f"stays at {readable(value)}"
-    if used != FIXED:
-        low, high = sampled(used, parameter, value, [0.025, 0.975])
-        middle = f"95% from {readable(low)} to {readable(high)}"
-        middle += f", which leaves out the slider's {readable(value)}" * (not low <= value <= high)
+def _kind_choices(view: View, parameter: Parameter, value: float) -> dict[str, str]:
+    """Return the choices of a parameter's drop-down list. The link's own distribution stands for its kind."""
+    distributions = _suggestions(parameter, value)
+    if chosen := view.options.range_of(parameter.name):
+        distributions[chosen.kind] = chosen
+    default = "As in the text" if parameter.distribution else "As the others"
+    return {"": default} | {str(distribution): _KIND_LABELS[kind] for kind, distribution in distributions.items()}
+
+
+def _interval_in_words(distribution: Distribution, parameter: Parameter, value: float) -> str:
+    if distribution == FIXED:
+        return f"stays at {readable(value)}"
+    low, high = sampled(distribution, parameter, value, [0.025, 0.975])
+    text = f"95% from {readable(low)} to {readable(high)}"
+    if not low <= value <= high:
+        text += f", which leaves out the slider's {readable(value)}"
+    return text
+
+
+def _row(view: View, parameter: Parameter) -> Node:
+    setting = f"range.{parameter.name}"
+    value = view.scenario.value_of(parameter.name)
+    in_use = distribution_of(view.scenario, parameter, view.options.spread / 100, view.link.ranges)
+    kinds = _kind_choices(view, parameter, value)
     return el(
         "div.range",
         el("span", rich(parameter.title)),
-        select(view, name, f"Kind of range for {parameter.title}", choices, quiet=True),
-        el("div", box(view, name, f"Range of {parameter.title}", quiet=True, words=True, placeholder=str(used))),
-        el("span.note", middle),
-        key=name,
+        select(view, setting, f"Kind of range for {parameter.title}", kinds, quiet=True),
+        el("div", box(view, setting, f"Range of {parameter.title}", quiet=True, words=True, placeholder=str(in_use))),
+        el("span.note", _interval_in_words(in_use, parameter, value)),
+        key=setting,
     )
 
 
 def form(view: View) -> Node:
-    model = view.model
-    varied = [each for each in offered_parameters(view) if each.name not in model.objective_weights]
-    rows = [_row(view, each, view.scenario.value_of(each.name)) for each in varied]
+    """Return the folded form with a row for each parameter, except those that only weigh a control's objective."""
+    weights = view.model.objective_weights
+    rows = [_row(view, parameter) for parameter in offered_parameters(view) if parameter.name not in weights]
     meaning = note(
         "Choose a kind, and then edit its numbers: uniform(low, high), triangular(low, peak, high), normal(mean, sd),",
         "lognormal(mean of the log, sd of the log) or beta(a, b). A tail beyond a parameter's limits is cut off.",

@@ -1,11 +1,12 @@
-"""The What if tab, and its sweep."""
+"""The What if tab: its choice of part, and the sweep, which draws a run for each of several values of a parameter."""
 
 import numpy as np
 
-from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory
 from hivdash.analysis.whatif.comparison import summarise_briefly, sweep
 from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import SERIES
+from hivdash.models.quantities import Parameter
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web.components import charts, pins
 from hivdash.web.components.markup import (
@@ -22,41 +23,75 @@ from hivdash.web.components.markup import (
     state_choices,
     table,
 )
-from hivdash.web.components.time_series import Panels, scale_switch, scaled
+from hivdash.web.components.panels import Panels
+from hivdash.web.components.time_series import scale_switch, scaled
 from hivdash.web.state.view import View
-from hivdash.web.tabs.whatif import goal, sensitivity
+from hivdash.web.tabs.whatif import compare, goal, sensitivity
+
+LabelledRuns = list[tuple[str, Trajectory]]
+
+_MULTIPLES_OF_VALUE = np.array([0.25, 0.5, 1, 2])
+_SHARES_OF_SLIDER = np.array([0, 0.01, 0.1, 0.5])  # for a parameter that is 0
 
 
 def sweep_values(view: View) -> tuple[float, ...]:
-    """The values typed, or else a few around the slider's."""
+    """Return the values to sweep over: those that the user typed, or else a few around the slider's."""
     if view.options.sweep_values:
         return view.options.sweep_values
-    parameter, now = view.model.parameter(view.options.sweep), view.scenario.value_of(view.options.sweep)
-    around = now * np.array([0.25, 0.5, 1, 2]) if now else parameter.slider[1] * np.array([0, 0.01, 0.1, 0.5])
-    most = 1 if parameter.slider == (0, 1) and now <= 1 else parameter.maximum  # a share stays one
-    return tuple(dict.fromkeys(min(max(rounded(v, 6), parameter.minimum), most) for v in around))
+    parameter = view.model.parameter(view.options.sweep)
+    current = view.scenario.value_of(view.options.sweep)
+    candidates = current * _MULTIPLES_OF_VALUE if current else parameter.slider[1] * _SHARES_OF_SLIDER
+    is_share = parameter.slider == (0, 1) and current <= 1
+    maximum = 1 if is_share else parameter.maximum
+    clipped = (min(max(rounded(value, 6), parameter.minimum), maximum) for value in candidates)
+    return tuple(dict.fromkeys(clipped))
 
 
-def _paper_figures(view: View) -> list[Node]:
+def _labelled_runs(view: View, parameter: Parameter, values: tuple[float, ...]) -> LabelledRuns:
+    labelled = []
+    for value, run in zip(values, sweep(view.scenario, parameter.name, values, tolerance=CHART_TOLERANCE), strict=True):
+        label = f"{parameter.symbol} = {readable(value, 6)}"
+        if run.status == "stopped":
+            label += " (breaks down)"
+        labelled.append((label, run))
+    return labelled
+
+
+def _sweep_chart(view: View, parameter: Parameter, runs: LabelledRuns) -> Node:
+    state = view.link.state(view.options.sweep_state)
+    panels = Panels(view, [charts.state_title(view, state)])
+    endings = []
+    for (label, run), style in zip(runs, SERIES, strict=False):
+        curve = scaled(view, state.name, run)
+        panels.add(0, run.t, curve, chart_text(label), *style)
+        endings.append(f"{readable(curve[-1])} for {label}")
+    title = f"{state.title} for several {parameter.symbol}"
+    summary = f"The curves end at {', '.join(endings)}."
+    return charts.chart("sweep", title, summary, *panels.figure(), scale_switch(view), size="wide")
+
+
+def _sweep_table(view: View, runs: LabelledRuns) -> Node:
+    rows = []
+    for label, run in runs:
+        shown = pins.shown_summary(view, summarise_briefly(run))
+        rows.append([rich(label), *map(figure, (shown.r0, shown.peak, shown.peak_time, shown.endemic_percent))])
+    header = ["Run", "R₀", f"Peak {view.words.cases}", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
+    return table("The runs", header, rows, note(pins.NO_PREVALENCE) if view.model.dynamics.is_large else None)
+
+
+def _paper_figure_buttons(view: View) -> list[Node]:
+    """Return a row of buttons that reproduce the figures of the model's paper, if it has any."""
     figures = view.paper.figures
+    if not figures:
+        return []
     buttons = [button(rich(label), view.link.resetting({}) | dict(settings)) for label, settings in figures.items()]
-    return [el("div.row.wide", el("span.note", "The paper's figures:"), buttons, key="figures")] if figures else []
+    return [el("div.row.wide", el("span.note", "The paper's figures:"), buttons, key="figures")]
 
 
-def _sweep(view: View) -> list[Node]:
-    parameter, state, values = (
-        view.model.parameter(view.options.sweep),
-        view.link.state(view.options.sweep_state),
-        sweep_values(view),
-    )
-    runs = sweep(view.scenario, parameter.name, values, tolerance=CHART_TOLERANCE)
-    panels, rows, people = (Panels(view, [charts.state_title(view, state)]), [], view.units.people)
-    labels = []
-    for value, run, style in zip(values, runs, SERIES, strict=False):
-        label = f"{parameter.symbol} = {readable(value, 6)}" + " (breaks down)" * (run.status == "stopped")
-        panels.add(0, run.t, scaled(view, state.name, run), chart_text(label), *style)
-        labels.append(label)
-        rows.append([rich(label), *map(figure, pins.cells(view, summarise_briefly(run))[:4])])
+def _sweep_content(view: View) -> list[Node]:
+    parameter = view.model.parameter(view.options.sweep)
+    values = sweep_values(view)
+    runs = _labelled_runs(view, parameter, values)
     controls = el(
         "div.row.wide",
         select(view, "sweep", "Vary", parameter_choices(view), clears=["sweep.values"]),
@@ -64,24 +99,14 @@ def _sweep(view: View) -> list[Node]:
         select(view, "sweep.state", "and show", state_choices(view)),
         key="controls",
     )
-    title = f"{state.title} for several {parameter.symbol}"
-    ends = ", ".join(
-        f"{readable(run[state.name][-1] * people)} for {label}" for run, label in zip(runs, labels, strict=True)
-    )
-    header = ["Run", "R₀", f"Peak {view.words.cases}", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
-    chart = charts.chart(
-        "sweep", title, f"The curves end at {ends}.", *panels.figure(), scale_switch(view), size="wide"
-    )
-    return [
-        controls,
-        chart,
-        *_paper_figures(view),
-        table("The runs", header, rows, note(pins.NO_PREVALENCE) if view.model.dynamics.is_large else None),
-    ]
+    return [controls, _sweep_chart(view, parameter, runs), *_paper_figure_buttons(view), _sweep_table(view, runs)]
+
+
+_PARTS = {"sweep": _sweep_content, "compare": compare.content, "goal": goal.content, "sensitivity": sensitivity.content}
 
 
 def content(view: View) -> list[Node]:
-    parts = {"sweep": _sweep, "compare": pins.content, "goal": goal.content, "sensitivity": sensitivity.content}
+    """Return the cards of the part of the What if tab that the link chooses."""
     if not view.model.parameters and view.link.part != "compare":
         return inapplicable("This varies parameters, and the model has none.")
-    return parts[view.link.part](view)
+    return _PARTS[view.link.part](view)
