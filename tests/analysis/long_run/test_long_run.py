@@ -152,6 +152,7 @@ def test_a_trough_below_the_smallest_float():
     assert cycle.low["Y_H"] == 0 and cycle.period == pytest.approx(rises[-1] - rises[-2], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_irregular_motion_and_too_little_work_are_not_guessed_at():
     chaos = hivdash.long_run(typed("x' = 0.2*x(t - 30)/(1 + x(t - 30)^10) - 0.1*x; x(0) = 0.5"))
     assert chaos.outcome == "undecided" and "irregular" in chaos.sentence and chaos.cycles == ()
@@ -205,6 +206,7 @@ def test_the_map_shows_where_the_run_breaks_down():
     assert not hivdash.regime_map(typed("vaccination"), "beta", "sigma", 5).breaks_down.any()
 
 
+@pytest.mark.slow
 def test_the_maps_job_reaches_that_region_in_steps():
     text = "k = 1 [0, 2]; j = 1 [0, 2]; x' = j - k - x; x(0) = 1"
     content = finished({"model": "custom", "settings": [*parse_qsl("map.x=k&map.y=j"), ("model", text)]}, "map")
