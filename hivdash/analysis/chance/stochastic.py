@@ -8,6 +8,7 @@ import numpy as np
 
 from hivdash.analysis.chance.branching import major_outbreak
 from hivdash.analysis.chance.events import Events, is_in_shares
+from hivdash.analysis.chance.extinction import extinct_share
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.immutable import FrozenMapping, HoldsArrays
@@ -53,7 +54,7 @@ class Chance(HoldsArrays, Displayed):
         mean: The mean of each state over the runs.
         sd: Its standard deviation.
         quantiles: Its quantiles, by state and then by level: 0.05, 0.25, 0.5, 0.75 and 0.95.
-        extinct: The share of the runs in which nobody is infected, at each time.
+        extinct: The share of the runs with no infection in hosts, vectors or a pathogen, at each time.
         extinct_interval: The lower and upper 95% limits of that share.
         major_outbreak: The probability of a major outbreak by the branching process, or None if that does not apply.
         examples: The first few runs of each state, as [run, time].
@@ -98,7 +99,6 @@ class Ensemble:
         if self.runs > most_runs:
             raise SettingError("runs", f"can be at most {most_runs} for this model and this many points")
         self.start = np.repeat(self.events.first_rows()[:, None], self.runs, 1)
-        self.cases = model.cases or model.roles.hosts
 
     def leg(self, index: int, states: np.ndarray, may_leap: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Run one segment from the rows at its beginning.
@@ -120,10 +120,6 @@ class Ensemble:
         if index > 0:
             is_wanted[0] = False  # The segment before has given this time.
         return record[is_wanted, : len(self.events.start)], record[-1]
-
-    def extinct(self, states: np.ndarray) -> np.ndarray:
-        """Return the share of the runs with no cases at each time, from states given as [time, state, run]."""
-        return (states[:, self.cases].sum(1) == 0).mean(1)
 
 
 def _statistics(samples: np.ndarray) -> np.ndarray:
@@ -163,7 +159,7 @@ def stochastic(
     extinct_by_segment = []
     for index in range(len(ensemble.legs)):
         samples, rows = ensemble.leg(index, rows, may_leap=not exact)
-        extinct_by_segment.append(ensemble.extinct(samples))
+        extinct_by_segment.append(extinct_share(ensemble.events, samples))
         totals = [samples[:, members].sum(1, keepdims=True) for members in members_of_totals]
         statistics_by_segment.append(_statistics(np.concatenate([samples, *totals], 1)) / units)
     extinct = np.concatenate(extinct_by_segment)

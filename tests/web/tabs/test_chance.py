@@ -1,6 +1,8 @@
 """What the chart of stochastic runs counts as dying out, and how its caption explains that."""
 
+import hivdash
 from hivdash.figures.traces import unpack
+from tests.cases import typed
 from tests.pages import finished, nodes, request_for
 
 WITHIN_HOST = """infected: I, V
@@ -43,3 +45,10 @@ def test_infection_from_outside_is_absent_and_has_not_died_out():
     caption, curves = chance_chart(SIR + "S -> I: 0.00001*S\n", "init.I=0")
     assert curves["Absent"][0] == 100 and "Died out" not in curves
     assert "can arrive in a run that has none" in caption and "dies out" not in caption
+
+
+def test_python_counts_the_same_runs_as_the_chart():
+    _, curves = chance_chart(WITHIN_HOST, "t_end=2")
+    extinct = hivdash.stochastic(typed(WITHIN_HOST, {"t_end": 2}), runs=40).extinct
+    assert extinct[0] == 0 < extinct[-1]
+    assert (100 * extinct).tolist() == curves["Died out"].tolist()
