@@ -45,6 +45,16 @@ def test_results_hold_members_even_after_pickling():
     assert {type(name) for name in hivdash.regime_map(case, "beta", "mu", 4).regions} == {Outcome}
 
 
+def test_a_result_as_plain_data_holds_its_verdict():
+    case = hivdash.scenario("media", delta=0.5, mu=0.005, lambda_=0.004)
+    analysis, run = hivdash.analyse(case), hivdash.simulate(case)
+    plain = analysis.to_dict()
+    assert (type(plain["outcome"]), plain["outcome"]) == (str, "waves")
+    assert plain["endemic"]["period"] == analysis.endemic.period
+    assert (run.to_dict()["status"], run.to_dict()["peak"]) == ("complete", list(run.peak))
+    assert "plane" not in hivdash.regime_map(case, "beta", "mu", 4).to_dict()
+
+
 @pytest.mark.parametrize(
     ("draw", "model", "options"),
     [(hivdash.bifurcation, "media", {}), (hivdash.stroboscopic, SEASONAL, {"low": 2, "high": 3, "points": 2})],

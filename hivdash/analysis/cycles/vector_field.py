@@ -62,6 +62,8 @@ class PeriodicOrbit(HoldsArrays, Displayed):
     t: np.ndarray = field(repr=False)
     states: np.ndarray = field(repr=False)
 
+    _extra_in_dict = ("stable",)
+
     @property
     def stable(self) -> bool:
         """Whether the cycle is known to attract the runs near it."""

@@ -100,6 +100,8 @@ class RegimeMap(HoldsArrays, Displayed):
     plane: Plane = field(repr=False)
     r0: np.ndarray = field(repr=False)
 
+    _not_in_dict = ("plane",)
+
     @lazy
     def breaks_down(self) -> np.ndarray:
         """The grid of whether this start leads to a negative state. Its many runs are made when it is first read."""

@@ -75,6 +75,8 @@ class Equilibrium(Displayed):
     verdict: Verdict
     strains: tuple[str, ...] = ()
 
+    _extra_in_dict = ("growth_rate", "period", "halving_time")
+
     @property
     def growth_rate(self) -> float:
         """The rate at which a small disturbance grows in the long run. It is negative if the disturbance fades."""
@@ -160,6 +162,8 @@ class Analysis(Displayed):
     r0_averaged: float | None = None
     shares: tuple[Equilibrium, ...] = ()
     _r0_state: tuple[float, ...] = field(default=(), repr=False, compare=False)  # read it with `state_of_r0`
+
+    _extra_in_dict = ("outcome", "endemic_prevalence")
 
     @property
     def endemic_prevalence(self) -> float | None:

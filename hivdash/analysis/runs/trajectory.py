@@ -92,6 +92,8 @@ class Trajectory(HoldsArrays, Displayed):
     settings: np.ndarray | None = field(default=None, repr=False)
     _may_miss_breakpoints: bool = field(default=False, repr=False)  # since the caller chose the times
     _noise: ClassVar[float] = CHART_TOLERANCE  # smaller relative differences may be the solver's
+    _extra_in_dict = ("status", "peak")
+    _not_in_dict = ("past", "settings")
 
     def __post_init__(self) -> None:
         for array in (self.t, self.states, self.new_infections):
