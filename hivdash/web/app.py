@@ -1,4 +1,4 @@
-"""Puts the Dash app together."""
+"""Puts the Dash app together: its layout, its three channels, and the routes beside them."""
 
 import gc
 import logging
@@ -33,16 +33,19 @@ logger = logging.getLogger(__name__)
 
 
 def _layout() -> html.Div:
+    """Return the page's empty regions, which the replies on its channels fill."""
     main = html.Main([Region(name=name) for name in ("tabs", "notices", "verdict", "caution", "content", "footer")])
     sliders = html.Aside(Region(name="sliders"), className="sliders", **{"aria-label": "Settings"})  # type: ignore[arg-type]
     regions = [html.Header(Region(name="header")), sliders, Region(name="lesson"), main]
     return html.Div([*regions, *(Channel(id=name) for name in _CHANNELS)], className="page")
 
 
-def _answer_with(app: Dash, channel: str, answer: Callable[[Any], Mapping[str, object]]) -> None:
+def _connect(app: Dash, channel: str, answer: Callable[[Any], Mapping[str, object]]) -> None:
+    """Register the callback that answers one channel's requests."""
+
     @app.callback(Output(channel, "reply"), Input(channel, "request"), prevent_initial_call=True)
     def reply(request: Any) -> dict[str, Any]:
-        """The page waits for a reply with its number, whatever happens."""
+        """Reply with the request's number whatever happens, because the page waits for it."""
         number = request.get("number") if isinstance(request, dict) else None
         try:
             content = answer(bounded(request))
@@ -59,6 +62,10 @@ def _answer_with(app: Dash, channel: str, answer: Callable[[Any], Mapping[str, o
 
 
 def create_app(in_notebook: bool = False) -> Dash:
+    """Return the dashboard, configured by the HIVDASH_… environment variables.
+
+    An app `in_notebook` may be framed by any page, and skips the preparations that only a shared server needs.
+    """
     prefix = "/" if in_notebook else normal_prefix(os.environ.get("HIVDASH_PREFIX", ""))
     app = App(
         __name__,
@@ -77,11 +84,12 @@ def create_app(in_notebook: bool = False) -> Dash:
     )
     app.layout = _layout()
     for channel, answer in _CHANNELS.items():
-        _answer_with(app, channel, answer)
+        _connect(app, channel, answer)
     app.server.register_blueprint(api, url_prefix="/api/v1")
     app.server.register_blueprint(saved_page, url_prefix="/_saved")
     app.server.add_url_rule("/_stops", view_func=stops.route, methods=["POST"])
-    secure(app.server, may_be_framed=in_notebook, sites=framing_sites(os.environ.get("HIVDASH_FRAME_ANCESTORS", "")))
+    sites = framing_sites(os.environ.get("HIVDASH_FRAME_ANCESTORS", ""))
+    secure(app.server, may_be_framed=in_notebook, sites=sites)
     add_paths(app.server, prefix)
     StaticFiles(app.server, prefix).prepare()
     if not in_notebook:
@@ -91,7 +99,7 @@ def create_app(in_notebook: bool = False) -> Dash:
 
 
 def _warm_up() -> None:
-    """Derive the equations now, so that no visitor waits for that."""
+    """Derive each model's equations now, so that no visitor waits for that, and tune the garbage collector."""
     for name in offered():
         for tab in ("explore", "model"):
             with suppress(Busy):

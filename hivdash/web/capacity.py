@@ -1,5 +1,15 @@
-"""Shares one server process between requests. A slider's exact view goes first, then its checked verdict, then the
-stops that are fetched ahead of a drag. Heavy requests run beside them, one at a time."""
+"""Shares one server process between requests, so that a slider stays live whatever else is asked.
+
+Python runs one thread at a time, so each kind of work declares itself with a context manager from this module:
+
+    exact_work      the view after a slider's move or an edit; it goes first
+    checking_work   that view's checked verdict; it gives way to exact work
+    stops_work      the views that are fetched ahead of a drag; it gives way to both
+    heavy_work      jobs and downloads, one at a time, beside the others
+    live_work       only the time limit of a quick request
+
+Each has a limit on processor time, and another by the clock, after which the server says that it is busy.
+"""
 
 import ctypes
 import math
@@ -8,134 +18,191 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import NamedTuple
 
 from hivdash.deadline import giving_way, time_limit
 from hivdash.errors import Busy
 from hivdash.web.watchdog import watched
 
+# Seconds of processor time for one request.
 LIVE_SECONDS = 1.7
 HEAVY_SECONDS = 20.0
-# For following a start to its end: along with a click, and when that is all that is asked.
-BRIEF_TIME_BUDGET, FULL_TIME_BUDGET = 0.25, 12.0
-# By the clock, after which an overloaded server says that it is busy; the page waits longer than these.
-_LIVE_WAITING, _HEAVY_WAITING, _STOPS_WAITING = 7.0, 55.0, 2.0
-_MOST_LOAD = 0.5
-_EXACT, _CHECKED, _STOPS = range(3)
-_URGENT_SECONDS = (0.15, 0.4, 0.0)  # others wait no longer than this for one request
+# Seconds for following a start to its end: along with a click, and when that is all that is asked.
+BRIEF_TIME_BUDGET = 0.25
+FULL_TIME_BUDGET = 12.0
+# Seconds by the clock for one request. The page waits longer than these.
+_LIVE_WAITING = 7.0
+_HEAVY_WAITING = 55.0
+_STOPS_WAITING = 2.0
 
-_urgent: dict[int, tuple[int, float]] = {}  # by thread: its rank, and until when others give way
-_long: set[int] = set()
-_USUAL_INTERVAL = sys.getswitchinterval()
+_EXACT, _CHECKED, _STOPS = range(3)  # the ranks of work; a lower one goes first
+_URGENT_SECONDS = (0.15, 0.4, 0.0)  # by rank, the longest that others give way to one request
+_PAUSE_SECONDS = 0.003
+_MOST_LOAD = 0.5  # the server is swamped if it spends more than this share of its time on exact views
+_MOST_IN_A_LANE = 3  # one request runs, and two wait
+
+# A slider's thread waits one switch interval for each turn. Short ones cost throughput, so they are used only while
+# a lane is at work.
+_USUAL_SWITCH_INTERVAL = sys.getswitchinterval()
+_SHORT_SWITCH_INTERVAL = 0.001
 _M_ARENA_MAX = -8  # from malloc.h
 
 
+class _Priority(NamedTuple):
+    rank: int
+    expires_at: float  # others stop giving way at this time
+
+
+_priorities: dict[int, _Priority] = {}  # by thread
+_threads_in_lanes: set[int] = set()
+
+
+@contextmanager
+def _short_switch_interval() -> Iterator[None]:
+    thread = threading.get_ident()
+    _threads_in_lanes.add(thread)
+    sys.setswitchinterval(_SHORT_SWITCH_INTERVAL)
+    try:
+        yield
+    finally:
+        _threads_in_lanes.discard(thread)
+        sys.setswitchinterval(_SHORT_SWITCH_INTERVAL if _threads_in_lanes else _USUAL_SWITCH_INTERVAL)
+
+
 class _Lane:
-    """Python runs one thread at a time, so a second request of a kind would only slow everything else.
+    """A queue for one kind of request, since a second one running at once would only slow everything else.
 
     One runs, two may wait briefly for their turn, and the rest are turned away at once, which leaves threads free.
     """
 
-    def __init__(self, patience: float) -> None:
-        self._patience, self._running, self._admitted = patience, threading.Lock(), set[int]()
+    def __init__(self, longest_wait: float) -> None:
+        self._longest_wait = longest_wait
+        self._running = threading.Lock()
+        self._admitted: set[int] = set()
 
     @contextmanager
     def turn(self, may_wait: bool = True) -> Iterator[int]:
-        """Gives the number that are waiting."""
-        self._admitted.add(thread := threading.get_ident())
+        """Wait for this thread's turn, or raise Busy. The context's value is the number of others that are waiting."""
+        thread = threading.get_ident()
+        timeout = self._longest_wait if may_wait else 0.0
+        self._admitted.add(thread)
         try:
-            if len(self._admitted) > 3 or not self._running.acquire(timeout=self._patience * may_wait):
+            if len(self._admitted) > _MOST_IN_A_LANE or not self._running.acquire(timeout=timeout):
                 raise Busy
-            # A slider's thread waits one interval for each turn. Short ones cost throughput, so only for now.
-            _long.add(thread)
-            sys.setswitchinterval(0.001)
             try:
-                yield len(self._admitted) - 1
+                with _short_switch_interval():
+                    yield len(self._admitted) - 1
             finally:
-                _long.discard(thread)
-                sys.setswitchinterval(0.001 if _long else _USUAL_INTERVAL)
                 self._running.release()
         finally:
             self._admitted.discard(thread)
 
 
 class _Load:
-    """The mean number of exact views that were being made at once, over about the last second."""
+    """The mean number of exact views that were being made at once, over about the last second.
+
+    Each view adds its duration to a level that decays as exp(−t), with t in seconds.
+    """
 
     def __init__(self) -> None:
-        self._level, self._at = 0.0, 0.0
+        self._level = 0.0
+        self._updated_at = 0.0
 
     def now(self) -> float:
-        return self._level * math.exp(self._at - time.monotonic())
+        """Return the present load."""
+        return self._level * math.exp(self._updated_at - time.monotonic())
 
     @contextmanager
     def counted(self) -> Iterator[None]:
-        begun = time.monotonic()
+        """Add the duration of the context to the load."""
+        started_at = time.monotonic()
         try:
             yield
         finally:
-            self._level, self._at = self.now() + time.monotonic() - begun, time.monotonic()
+            ended_at = time.monotonic()
+            self._level = self.now() + ended_at - started_at
+            self._updated_at = ended_at
 
 
 _load = _Load()
-_heavy, _checks, _stops = _Lane(0.7), _Lane(0.7), _Lane(0.4)
+_heavy = _Lane(longest_wait=0.7)
+_checks = _Lane(longest_wait=0.7)
+_stops = _Lane(longest_wait=0.4)
 
 
 def share_one_heap() -> None:
-    """glibc gives each thread a heap, which keeps all that it once needed. Ours take turns, so one serves them all."""
+    """Make all threads allocate from one heap, to save memory.
+
+    glibc gives each thread a heap, which keeps all that it once needed. Our threads take turns, so one serves them all.
+    """
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):  # another C library
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
+def _is_outranked(rank: int) -> bool:
+    return any(other.rank < rank and time.monotonic() < other.expires_at for other in list(_priorities.values()))
+
+
 @contextmanager
 def _ranked(rank: int) -> Iterator[None]:
-    def pause() -> None:
-        while any(other < rank and time.monotonic() < until for other, until in list(_urgent.values())):
-            time.sleep(0.003)
+    """Pause at each check of the deadline for as long as more urgent work is running."""
 
-    _urgent[threading.get_ident()] = rank, time.monotonic() + _URGENT_SECONDS[rank]
+    def pause() -> None:
+        while _is_outranked(rank):
+            time.sleep(_PAUSE_SECONDS)
+
+    thread = threading.get_ident()
+    _priorities[thread] = _Priority(rank, time.monotonic() + _URGENT_SECONDS[rank])
     try:
         with giving_way(pause):
             yield
     finally:
-        del _urgent[threading.get_ident()]
+        del _priorities[thread]
 
 
 def is_swamped() -> bool:
-    """Then there is time for the ends of drags, but not for moves on the way."""
+    """Return whether there is time only for the ends of drags, and not for the moves on the way."""
     return _load.now() > _MOST_LOAD
 
 
 @contextmanager
-def _limited(seconds: float, waiting: float) -> Iterator[None]:
-    with time_limit(seconds, waiting), watched(waiting):
+def _limited(processor_seconds: float, clock_seconds: float) -> Iterator[None]:
+    with time_limit(processor_seconds, clock_seconds), watched(clock_seconds):
         yield
 
 
 def live_work(share: float = 1.0) -> AbstractContextManager[None]:
+    """Limit some work to a share of the time that a slider's move may take."""
     return _limited(share * LIVE_SECONDS, _LIVE_WAITING)
 
 
 @contextmanager
 def exact_work() -> Iterator[None]:
+    """Make the view after an edit, ahead of all other work."""
     with _load.counted(), _ranked(_EXACT), live_work():
         yield
 
 
 @contextmanager
 def checking_work() -> Iterator[None]:
+    """Check the verdict of a view at rest, or raise Busy."""
     with _checks.turn(), _ranked(_CHECKED), live_work():
         yield
 
 
 @contextmanager
 def stops_work() -> Iterator[int]:
-    """Gives the number of others that are waiting, for whose sake it should be brief."""
+    """Make the views for a drag, or raise Busy.
+
+    The context's value is the number of others that are waiting, for whose sake the work should be brief.
+    """
     with _stops.turn(may_wait=not is_swamped()) as waiting, _ranked(_STOPS), _limited(LIVE_SECONDS, _STOPS_WAITING):
         yield waiting
 
 
 @contextmanager
 def heavy_work() -> Iterator[None]:
+    """Do work that may take seconds, or raise Busy."""
     with _heavy.turn(), _limited(HEAVY_SECONDS, _HEAVY_WAITING):
         yield

@@ -22,8 +22,8 @@ from hivdash.web.tabs.stability.diagram import whole_chart
 
 
 @cache
-def _root() -> str:
-    """One server, on this machine alone, for as long as the kernel lives."""
+def _start_server() -> str:
+    """Start one server, for this machine alone and for as long as the kernel lives, and return its address."""
     from hivdash.web.app import create_app  # slow, and a plot needs none of it
     from hivdash.web.serving.local import local_server
 
@@ -33,8 +33,9 @@ def _root() -> str:
 
 
 def show(scenario: Scenario, height: int, settings: dict[str, Any]) -> None:
+    """Show the dashboard at a scenario in a notebook's cell, or in a browser if there is no notebook."""
     view = link.view_of(scenario, settings)
-    url = _root() + address(view.model, view.link.settings)
+    url = _start_server() + address(view.model, view.link.settings)
     if "ipykernel" in sys.modules:
         from IPython.display import IFrame, display
 
@@ -45,25 +46,28 @@ def show(scenario: Scenario, height: int, settings: dict[str, Any]) -> None:
 
 
 @cache
-def _colours() -> dict[str, str]:
-    light = (ASSETS / "styles/theme.css").read_text("utf-8").partition("}")[0]
-    return dict(re.findall(r"(--[\w-]+): (#\w+)", light))
+def _theme_colours() -> dict[str, str]:
+    """Return the light theme's colours by their CSS variables. That theme is the first rule in its file."""
+    light_theme = (ASSETS / "styles/theme.css").read_text("utf-8").partition("}")[0]
+    return dict(re.findall(r"(--[\w-]+): (#\w+)", light_theme))
 
 
-def _coloured(value: Any, key: str = "") -> Any:
+def _with_colours(value: Any, key: str = "") -> Any:
+    """Return a trace, or a part of one, with colours in place of the CSS variables that only the page knows."""
     if isinstance(value, dict):
-        return {name: _coloured(each, name) for name, each in value.items()}
-    return _colours().get(value, value) if key == "color" else value
+        return {name: _with_colours(inner, name) for name, inner in value.items()}
+    return _theme_colours().get(value, value) if key == "color" else value
 
 
-def _numbers(values: Any) -> Any:
+def _as_array(values: Any) -> Any:
     return unpack(values) if isinstance(values, dict) else values
 
 
 def _figure(chart: Node) -> go.Figure:
+    """Return one of the page's charts as a Plotly figure. A trace without x values shares those of the chart."""
     props = chart[1]
     data = [
-        _coloured(trace) | {"x": _numbers(trace["x"] or props["x"]), "y": _numbers(trace["y"])}
+        _with_colours(trace) | {"x": _as_array(trace["x"] or props["x"]), "y": _as_array(trace["y"])}
         for trace in props["data"]
     ]
     layout = props["layout"] | {"title": props["title"], "template": "plotly_white", "height": 520}
@@ -71,9 +75,13 @@ def _figure(chart: Node) -> go.Figure:
 
 
 def plot_run(run: Trajectory, scale: str) -> go.Figure:
+    """Return the Explore tab's chart of a run, on a "linear" or a "log" scale."""
     return _figure(run_chart(link.view_of(run.scenario, {"scale": scale}), run))
 
 
 def plot_diagram(diagram: Diagram, state: str | None, axis: str) -> go.Figure:
-    settings = {"vary": diagram.range.parameter.name, "vary.axis": axis} | ({"vary.state": state} if state else {})
+    """Return the Stability tab's chart of a bifurcation diagram, against its "parameter" or against "r0"."""
+    settings = {"vary": diagram.range.parameter.name, "vary.axis": axis}
+    if state:
+        settings["vary.state"] = state
     return _figure(whole_chart(link.view_of(diagram.scenario, settings), diagram))

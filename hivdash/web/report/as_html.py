@@ -15,22 +15,26 @@ from hivdash.web.tabs.model.flow_diagram import flow_diagram
 
 # React's names for attributes have capitals where HTML's have hyphens, except for these.
 _ATTRIBUTES = {"className": "class", "tabIndex": "tabindex"}
-_ATTRIBUTES |= {each: each for each in ("viewBox", "refX", "refY", "markerWidth", "markerHeight")}
+_ATTRIBUTES |= {name: name for name in ("viewBox", "refX", "refY", "markerWidth", "markerHeight")}
 
 
-def _attribute(name: str, value: Any) -> str:
-    name = _ATTRIBUTES.get(name) or re.sub("[A-Z]", lambda capital: f"-{capital[0].lower()}", name)
-    text = ";".join(f"{key}:{each}" for key, each in value.items()) if isinstance(value, dict) else str(value)
-    return f' {name}="{html.escape(text)}"'
+def _attribute(prop: str, value: Any) -> str:
+    """Return one of React's props as an HTML attribute, with a space before it. A dictionary is a style."""
+    name = _ATTRIBUTES.get(prop) or re.sub("[A-Z]", lambda capital: f"-{capital[0].lower()}", prop)
+    if isinstance(value, dict):
+        value = ";".join(f"{key}:{setting}" for key, setting in value.items())
+    return f' {name}="{html.escape(str(value))}"'
 
 
-def _written(content: Any) -> str:
+def _as_html(content: Any) -> str:
+    """Return the HTML of a node of the page's markup, a text, or a list of those."""
     if isinstance(content, list):
-        return "".join(map(_written, content))
+        return "".join(map(_as_html, content))
     if not isinstance(content, tuple):
         return html.escape(str(content or ""), quote=False)
     tag, props, *children = content
-    return f"<{tag}{''.join(_attribute(*each) for each in props.items())}>{_written(children)}</{tag}>"
+    attributes = "".join(_attribute(prop, value) for prop, value in props.items())
+    return f"<{tag}{attributes}>{_as_html(children)}</{tag}>"
 
 
 def _styles(file: str) -> str:
@@ -39,8 +43,12 @@ def _styles(file: str) -> str:
 
 def table_of(rows: Rows) -> Node | None:
     """Return the markup of a table whose first row is its heading, or None if there are no rows."""
-    cells = [el("tr", [el("td" if i else "th", rich(cell)) for cell in row]) for i, row in enumerate(rows)]
-    return el("div.scroll", el("table", cells)) if rows else None
+    if not rows:
+        return None
+    heading, *body = rows
+    table_rows = [el("tr", [el("th", rich(cell)) for cell in heading])]
+    table_rows += [el("tr", [el("td", rich(cell)) for cell in row]) for row in body]
+    return el("div.scroll", el("table", table_rows))
 
 
 def _paragraphs(texts: list[str]) -> list[Node]:
@@ -48,20 +56,23 @@ def _paragraphs(texts: list[str]) -> list[Node]:
 
 
 def for_a_notebook(derivation: Derivation) -> str:
+    """Return a derivation as HTML for a notebook's cell. Its classes keep MathJax away from formulas that are set."""
     typesetter = Typesetter(derivation.scenario.model, derivation._symbols)
     steps = [[el("h4", step.title), *typeset_step(typesetter, step)] for step in derivation.steps]
-    return f"<style>{_styles('formulas.css')}</style>" + _written(el("div.tex2jax_ignore.mathjax_ignore", *steps))
+    return f"<style>{_styles('formulas.css')}</style>" + _as_html(el("div.tex2jax_ignore.mathjax_ignore", *steps))
 
 
 def write(report: Report) -> str:
-    model, typesetter = report.model, Typesetter(report.model, report.symbols)
+    """Return a report as a whole HTML document."""
+    model = report.model
+    typesetter = Typesetter(model, report.symbols)
     steps = [
         [el("h3", f"2.{number} {step.title}"), *typeset_step(typesetter, step)]
         for number, step in enumerate(report.steps, 1)
     ]
     figures = [
-        el("figure", chart(each), el("figcaption", f"Figure {number}. ", rich(each.caption)))
-        for number, each in enumerate(report.figures, 1)
+        el("figure", chart(figure), el("figcaption", f"Figure {number}. ", rich(figure.caption)))
+        for number, figure in enumerate(report.figures, 1)
     ]
     body = el(
         "main",
@@ -83,10 +94,10 @@ def write(report: Report) -> str:
         el("p", report.closing, " ", el("a", report.link, href=report.link)),
         el("pre", report.listing),
     )
-    light_theme = _styles("theme.css").partition("}")[0] + "}"
+    light_theme = _styles("theme.css").partition("}")[0] + "}"  # the file's first rule
     styles = light_theme + _styles("formulas.css") + _styles("report.css")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"{_written(el('title', model.title))}<style>{styles}</style></head><body>{_written(body)}</body></html>\n"
+        f"{_as_html(el('title', model.title))}<style>{styles}</style></head><body>{_as_html(body)}</body></html>\n"
     )

@@ -1,8 +1,8 @@
-"""The formats of a report."""
+"""The formats in which a report can be written."""
 
 from hivdash.errors import SettingError
 from hivdash.web.report import as_html, as_latex
-from hivdash.web.report.content import gathered
+from hivdash.web.report.content import report_of
 from hivdash.web.state.view import View
 
 REPORTS_BY_SUFFIX = {"html": "html", "tex": "latex"}
@@ -10,6 +10,8 @@ _WRITERS = {"html": as_html.write, "latex": as_latex.write}
 
 
 def written(view: View, kind: str, root: str) -> str:
-    if not (write := _WRITERS.get(REPORTS_BY_SUFFIX.get(str(kind), str(kind)))):
+    """Return the report on a view. `kind` is a format's name or file suffix, and `root` the app's address."""
+    format_name = REPORTS_BY_SUFFIX.get(str(kind), str(kind))
+    if format_name not in _WRITERS:
         raise SettingError("format", "must be html or latex")
-    return write(gathered(view, root))
+    return _WRITERS[format_name](report_of(view, root))

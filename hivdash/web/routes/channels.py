@@ -1,21 +1,21 @@
-"""Answers the browser's requests: the live view after an edit, its checked verdict, and one step of a slow job."""
+"""Answers the page's three channels, whose messages are declared in `messages.py`.
+
+`live` gives the view after an edit, `check` gives that view's checked verdict, and `job_step` does one step of a
+slow job.
+"""
 
 import base64
 import hashlib
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from hivdash.errors import AnalysisFailed, InputError, ModelError, quoted
+from hivdash.errors import InputError, ModelError, quoted
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
-from hivdash.numbers import brief
 from hivdash.web.capacity import BRIEF_TIME_BUDGET, FULL_TIME_BUDGET, checking_work, exact_work, heavy_work, live_work
 from hivdash.web.components import jobs, timed_changes
-from hivdash.web.components.markup import Node, alert, card, el, sentence, switch
-from hivdash.web.components.time_series import states_chart
+from hivdash.web.components.markup import Node, alert, card, el, sentence
 from hivdash.web.lessons import panel as lesson
-from hivdash.web.lessons.hidden_verdict import stand_in_for_verdict
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
 from hivdash.web.routes.messages import (
@@ -28,34 +28,21 @@ from hivdash.web.routes.messages import (
     PageReply,
     Regions,
 )
+from hivdash.web.routes.regions import following_starts, regions_after_failure, regions_of
 from hivdash.web.state import edits, link, policies
 from hivdash.web.state.offered import LINE, TEXT, allows_custom, is_slow_to_open, model_for, offered, open_slowly
 from hivdash.web.state.packing import unpacked
-from hivdash.web.state.tab_names import PARTS, TABS
+from hivdash.web.state.tab_names import TABS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.control import plan, strategies
-from hivdash.web.tabs.control import tab as control
-from hivdash.web.tabs.explore import chance, fitted_series
-from hivdash.web.tabs.explore import tab as explore
-from hivdash.web.tabs.fit import tab as fit
-from hivdash.web.tabs.fit import upload
-from hivdash.web.tabs.model import derivation, editor, text_edits, way_in
-from hivdash.web.tabs.model import tab as model
+from hivdash.web.tabs.explore import chance
+from hivdash.web.tabs.fit import searches, upload
+from hivdash.web.tabs.model import claims, derivation, editor, text_edits, way_in
 from hivdash.web.tabs.model.dropped_values import DroppedValue, dropped_values
+from hivdash.web.tabs.model.faults import fault
 from hivdash.web.tabs.stability import diagram, regime_map, stroboscopic, transmission
-from hivdash.web.tabs.stability import tab as stability
 from hivdash.web.tabs.whatif import goal, sensitivity
-from hivdash.web.tabs.whatif import tab as whatif
-from hivdash.wording.verdict import Wording
 
-_TABS: dict[str, Callable[[View], list[Node]]] = {
-    "explore": explore.content,
-    "stability": stability.content,
-    "whatif": whatif.content,
-    "control": control.content,
-    "fit": fit.content,
-    "model": model.content,
-}
 JOBS: dict[str, jobs.Job] = {
     "chance": chance.job,
     "diagram": diagram.job,
@@ -69,70 +56,73 @@ JOBS: dict[str, jobs.Job] = {
     "control": plan.job,
     "strategies": strategies.job,
     "read": upload.job,
-    "fit": fit.fit_job,
-    "comparison": fit.comparison_job,
-    "claims": model.claims_job,
+    "fit": searches.fit_job,
+    "comparison": searches.comparison_job,
+    "claims": claims.job,
     "derivation": derivation.job,
     "play": play.job,
     "share": share.job,
 }
-_QUICK_JOBS = {"share"}
+_QUICK_JOBS = {"share"}  # these need not queue behind heavy work
 
 
 def prepare(name: str, text: str) -> None:
-    """Before the work that must be quick."""
+    """Read a model that is slow to open as heavy work, so that the quick work after it finds it in the cache."""
     if is_slow_to_open(name.lower(), text):
         with heavy_work():
             open_slowly(text)
 
 
 def prepare_for(request: LinkRequest) -> None:
-    typed = dict(request.get("edits", ())).get(TEXT)
-    prepare(*((CUSTOM, typed) if typed else (request["model"], dict(request["settings"]).get(TEXT, ""))))
+    """Prepare the model that a request needs, which is the editor's new text if there is one."""
+    typed_text = dict(request.get("edits", ())).get(TEXT)
+    if typed_text:
+        prepare(CUSTOM, typed_text)
+    else:
+        prepare(request["model"], dict(request["settings"]).get(TEXT, ""))
 
 
 def opened(request: LinkRequest) -> tuple[View, list[str]]:
-    """The view that a request's link describes, and what had to be ignored."""
-    name, first = request["model"].lower(), next(iter(offered()))
-    settings, problems = link.collect(request["settings"])
-    is_known = name in (CUSTOM, *offered())
-    view, more = link.read(model_for(name if is_known else first, settings), settings)
-    ignored = [f"{quoted(setting)}: {reason}" for setting, reason in (problems | more).items()]
-    if name and not is_known:
-        ignored.insert(0, f"{quoted(name)} is not one of the models, so this is {first}")
+    """Return the view that a request's link describes, and a message for each thing that had to be ignored."""
+    name = request["model"].lower()
+    ignored = []
+    if name != CUSTOM and name not in offered():
+        first_name = next(iter(offered()))
+        if name:
+            ignored.append(f"{quoted(name)} is not one of the models, so this is {first_name}")
+        name = first_name
+    settings, query_problems = link.collect(request["settings"])
+    view, problems = link.read(model_for(name, settings), settings)
+    ignored += [f"{quoted(setting)}: {reason}" for setting, reason in (query_problems | problems).items()]
     return view, ignored
 
 
-def _tab(view: View, content: list[Node]) -> Node:
-    tab, parts = view.options.tab, None
-    if tab in PARTS and view.options.mode != "embed":
-        menu = el("div.row", editor.export_menu(view)) if tab == "model" else None
-        choices = model.parts(view) if tab == "model" else PARTS[tab]
-        parts = el("div.wide.parts", switch("part", "Part", choices, view.link.part), menu)
-    # Each keystroke makes another model, and the editor must outlive it.
-    place = view.link.part if tab in PARTS else tab
-    key = "editor" if editor.is_open(view) else f"{view.link.identity} {place}"
-    return el(
-        "div.grid", parts, timed_changes.remark(view, place), content, key=key, role="tabpanel", aria_label=TABS[tab]
-    )
+def _editor_for_mending(settings: dict[str, str], error: InputError) -> Node | None:
+    """Return the editor with the link's text and its fault, if it was the text that could not be read."""
+    if not isinstance(error.__cause__, ModelError):
+        return None
+    text = unpacked(settings[TEXT])
+    if len(text) > MAX_CHARACTERS:
+        return None
+    return editor.layout(text, fault=fault(text, error.__cause__))
 
 
-def _unopened(request: LinkRequest, error: InputError) -> PageReply:
-    """A custom model that is yet to come or cannot be used. The link stays, and the editor offers to mend its text."""
-    settings, mending = dict(request["settings"]), None
-    if isinstance(cause := error.__cause__, ModelError) and len(text := unpacked(settings[TEXT])) <= MAX_CHARACTERS:
-        mending = editor.layout(text, fault=text_edits.fault(text, cause))
+def _page_without_model(request: LinkRequest, error: InputError) -> PageReply:
+    """Return the page for a custom model that is yet to come or cannot be used. The link stays as it is."""
+    settings = dict(request["settings"])
     is_new = allows_custom() and way_in.is_asked_for(request["model"], settings)
-    content = (
-        way_in.content() if is_new else [card("This model cannot be opened", alert(link.reason_of(error))), mending]
-    )
+    cards: list[Node | None]
+    if is_new:
+        cards = [*way_in.content()]
+    else:
+        explanation = card("This model cannot be opened", alert(link.reason_of(error)))
+        cards = [explanation, _editor_for_mending(settings, error)]
     regions: Regions = dict.fromkeys(("tabs", "verdict", "caution", "sliders", "lesson", "footer", "play"))
     regions["header"] = el("div.bar", el("h1", "hivdash"), picker(None, {}, is_new))
-    regions["content"] = el("div.grid", content, key="editor")
-    identity = hashlib.blake2b(ascii(settings.get(TEXT)).encode(), digest_size=8).hexdigest()
+    regions["content"] = el("div.grid", cards, key="editor")
     return {
         "model": CUSTOM,
-        "identity": identity,
+        "identity": hashlib.blake2b(ascii(settings.get(TEXT)).encode(), digest_size=8).hexdigest(),
         "title": "hivdash",
         "settings": settings,
         "frame": None,
@@ -142,12 +132,12 @@ def _unopened(request: LinkRequest, error: InputError) -> PageReply:
     }
 
 
-def _with_text(request: LinkRequest, text: str, meanwhile: str | None) -> View:
+def _view_with_text(request: LinkRequest, text: str, meanwhile: str | None) -> View:
     """Return the view after a new text from the editor, with whatever was set while that text was pending."""
     try:
-        view = opened(request)[0]
-    except InputError:  # the text may be the cure
-        view = link.read(next(iter(offered().values())), text_edits.EDITOR)[0]
+        view, _ = opened(request)
+    except InputError:  # the link's own text is faulty, and the new one may be the cure
+        view, _ = link.read(next(iter(offered().values())), text_edits.EDITOR)
     if meanwhile:
         return text_edits.with_text_and_meanwhile(view, text, text_edits.Meanwhile.read(meanwhile))
     return text_edits.with_text(view, text)
@@ -169,93 +159,64 @@ def _text_for_the_draft(view: View, is_new: bool) -> str | None:
     return None
 
 
-def _regions(view: View, wording: Wording, content: list[Node]) -> Regions:
-    return {
-        "verdict": stand_in_for_verdict(view) or verdict.banner(wording),
-        "caution": fitted_series.caution(view),
-        "content": _tab(view, content),
-        "lesson": lesson.panel(view),
-        "play": play.place(view) if view.options.mode == "projector" and view.model.parameters else None,
-    }
-
-
-def regions_of(view: View) -> Regions:
-    """All the parts of the page that follow the sliders."""
-    try:
-        content = _TABS[view.options.tab](view)
-    except AnalysisFailed as error:
-        content = [el("div.wide", alert(str(error))), states_chart(view)]
-    return _regions(view, view.verdict, content)
-
-
-def _drawn(view: View) -> Regions | InputError:
+def _regions_or_error(view: View) -> Regions | InputError:
     try:
         return regions_of(view)
     except InputError as error:
         return error
 
 
-def following_starts(view: View) -> dict[str, str]:
-    """The start values that follow the parameters."""
-    starts = zip(view.model.state_names, view.scenario.default_start, strict=True)
-    return {f"init.{name}": brief(value) for name, value in starts if name in view.model.dynamics.starts}
-
-
-def check(request: LinkRequest) -> CheckReply:
-    """The same view again, once it is at rest, with its start followed to the end."""
-    prepare_for(request)
-    with checking_work():
-        if (
-            view := replace(opened(request)[0], time_budget=BRIEF_TIME_BUDGET)
-        ).long_run and not view.verdict.is_provisional:
-            return {"regions": regions_of(view)}
-    with heavy_work():
-        return {"regions": regions_of(replace(view, time_budget=FULL_TIME_BUDGET))}
-
-
 def live(request: LiveRequest) -> LiveReply:
-    """`request` holds the model, the settings accepted so far, the edits since, and the frame on screen."""
+    """Apply a request's edits to its link, and return the page that results or the reasons why it stays as it is."""
     prepare_for(request)
-    asked = dict(request.get("edits", ()))
-    text, line = asked.pop(TEXT, None), asked.pop(LINE, None)
-    meanwhile, chosen_horizon = asked.pop(text_edits.MEANWHILE, None), asked.pop(policies.CHOSEN_HORIZON, None)
+    setting_edits = dict(request.get("edits", ()))
+    text = setting_edits.pop(TEXT, None)
+    line = setting_edits.pop(LINE, None)
+    meanwhile = setting_edits.pop(text_edits.MEANWHILE, None)
+    chosen_horizon = setting_edits.pop(policies.CHOSEN_HORIZON, None)
+
     with exact_work():
+        # First come the edits that change the model, and then those that change its settings.
+        ignored: list[str] = []
         try:
-            before, ignored = opened(request) if text is None else (_with_text(request, text, meanwhile), [])
-        except InputError as error:
             if text is None:
-                return _unopened(request, error)
-            return {"fault": text_edits.fault(text, error)}
-        try:
-            before = text_edits.with_written_line(before, line) if line else before
+                before, ignored = opened(request)
+            else:
+                before = _view_with_text(request, text, meanwhile)
         except InputError as error:
-            return {"errors": {LINE: text_edits.fault("", error)["text"]}, "final": True}
+            return _page_without_model(request, error) if text is None else {"fault": fault(text, error)}
+        if line:
+            try:
+                before = text_edits.with_written_line(before, line)
+            except InputError as error:
+                return {"errors": {LINE: fault("", error)["text"]}, "final": True}
         dropped = [] if text is None else _dropped_by_text(request, before)
-        edited, refused = edits.apply(before, asked)
+        edited, refused = edits.apply(before, setting_edits)
         if chosen_horizon is not None:
             edited = policies.with_horizon_shrunk(before, edited, chosen_horizon)
+        errors = {name: sentence(reason) for name, reason in refused.items()}
+
         # A slider does not wait for the long run.
         view = replace(edited, time_budget=BRIEF_TIME_BUDGET if edited.scenario == before.scenario else 0)
-        errors = {name: sentence(reason) for name, reason in refused.items()}
         # The run goes first, so that the analysis cannot use up its time.
-        has_run_alone = view.has_run and not view.has_analysis
-        drawn = None if has_run_alone else _drawn(view)
-    if drawn is None:
+        has_only_run = view.has_run and not view.has_analysis
+        regions = None if has_only_run else _regions_or_error(view)
+    if regions is None:  # the failed analysis may have left no time, so the drawing gets some of its own
         with live_work(0.5):
-            drawn = _drawn(view)
-    if not isinstance(drawn, InputError):
-        regions, wording = drawn, view.verdict
-    elif request["frame"] == frame_key(view) and edited is not before:
+            regions = _regions_or_error(view)
+
+    is_same_frame = request["frame"] == frame_key(view)
+    if not isinstance(regions, InputError):
+        wording = view.verdict
+    elif is_same_frame and edited is not before:
         # The last good charts stay. These edits are not worth sending again as they are.
-        too_much = {name: sentence(str(drawn)) for name, _ in request.get("edits", ())}
-        return {"errors": too_much | errors, "final": True}
+        failures = {name: sentence(str(regions)) for name, _ in request.get("edits", ())}
+        return {"errors": failures | errors, "final": True}
     else:
-        content = [el("div.wide", alert(str(drawn)))]
         wording = verdict.after_a_failure(view)
         with live_work(0.25):
-            content = [editor.layout(text_of(view.scenario), content)] if editor.is_open(view) else content
-            regions = _regions(view, wording, content)
-    if request["frame"] != frame_key(view):
+            regions = regions_after_failure(view, wording, regions)
+    if not is_same_frame:
         regions |= frame(view)
     return {
         "model": view.model.name,
@@ -276,16 +237,31 @@ def live(request: LiveRequest) -> LiveReply:
     }
 
 
+def check(request: LinkRequest) -> CheckReply:
+    """Return the regions of a view at rest, with its start followed to the end.
+
+    Most verdicts are settled within the brief time budget. Only the others queue as heavy work.
+    """
+    prepare_for(request)
+    with checking_work():
+        view, _ = opened(request)
+        view = replace(view, time_budget=BRIEF_TIME_BUDGET)
+        if view.long_run and not view.verdict.is_provisional:
+            return {"regions": regions_of(view)}
+    with heavy_work():
+        return {"regions": regions_of(replace(view, time_budget=FULL_TIME_BUDGET))}
+
+
 def job_step(request: JobRequest) -> JobReply:
+    """Do one step of a job. Bad input ends the job, with the reason as its content."""
     name = request["job"]
-    files = tuple(jobs.File(each["name"], base64.b64decode(each["data"])) for each in request.get("files", ()))
+    files = tuple(jobs.File(file["name"], base64.b64decode(file["data"])) for file in request.get("files", ()))
     prepare_for(request)
     try:
         with live_work():
-            view = opened(request)[0]
-        asked = jobs.Request(view, request.get("carry"), files, request.get("root", ""))
+            view, _ = opened(request)
         with live_work() if name in _QUICK_JOBS else heavy_work():
-            step = JOBS[name](asked)
+            step = JOBS[name](jobs.Request(view, request.get("carry"), files, request.get("root", "")))
     except InputError as error:
         step = jobs.Step(alert(str(error)))
     return {"content": step.content, "carry": step.carry, "progress": step.progress, "result": step.result}

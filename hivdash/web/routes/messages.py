@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NotRequired, TypedDict
 
 from hivdash.web.components.markup import Node
+from hivdash.web.tabs.model.faults import Fault
 
 Regions = dict[str, Node | None]  # the markup of the page's regions, by name; None empties a region
 
@@ -85,7 +86,7 @@ class RefusalReply(TypedDict):
 class FaultReply(TypedDict):
     """The fault in a text from the editor, with its place."""
 
-    fault: dict[str, Any]
+    fault: Fault
 
 
 LiveReply = ViewReply | PageReply | RefusalReply | FaultReply

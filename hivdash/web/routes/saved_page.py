@@ -7,7 +7,6 @@ of the sliders, and names those that it had no time for, which the browser then 
 import time
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 from urllib.parse import parse_qsl
 
 from flask import Blueprint, Response, request
@@ -19,7 +18,7 @@ from hivdash.web.page.interactive import MOST_SLIDERS
 from hivdash.web.routes import api, channels
 from hivdash.web.routes.bounds import bounded
 from hivdash.web.routes.bundle import Bundle
-from hivdash.web.routes.messages import StopsRequest
+from hivdash.web.routes.messages import Regions, StopsRequest
 from hivdash.web.routes.stops import solved_together
 from hivdash.web.saved import content
 from hivdash.web.saved.document import document
@@ -34,11 +33,11 @@ saved_page.register_error_handler(Busy, api.busy)
 _DRAWING_SECONDS = 1.0  # after this a request begins no further view, so that other heavy requests get a turn
 
 
-def _opened(asked: StopsRequest) -> View:
+def _opened(message: StopsRequest) -> View:
     """Return the view to save. Its `sliders` setting names the sliders that the page is to have."""
-    channels.prepare_for(asked)
+    channels.prepare_for(message)
     with live_work():
-        view = channels.opened(asked)[0]
+        view, _ = channels.opened(message)
     if len(view.options.sliders) > MOST_SLIDERS:
         raise InputError(f"a saved page can have at most {MOST_SLIDERS} sliders")
     return content.on_explore(view)
@@ -63,26 +62,27 @@ def _with_runs(views: dict[str, View]) -> dict[str, View]:
     return views
 
 
-def _checked_regions(view: View) -> dict[str, Any]:
+def _checked_regions(view: View) -> Regions:
     """Return the regions with the verdict that the dashboard reaches at rest, since a saved page cannot check later."""
     if view.model.dynamics.is_large:  # a drag gives such a model only R0, and not its equilibria
         view = replace(view, precomputed=view.precomputed._replace(analysis=None))
     try:
         with live_work():
-            _ = view.run
+            _ = view.run  # the run alone has the time limit of a move
         return content.regions_of(view)
     except InputError as error:
         return content.regions_after_failure(view, error)
 
 
-def views_at(asked: StopsRequest) -> bytes:
+def views_at(message: StopsRequest) -> bytes:
     """Return a bundle with the regions at each of the request's `stops`, or at as many of them as there is time for."""
-    base, bundle = _opened(asked), Bundle()
+    base = _opened(message)
+    bundle = Bundle()
     with heavy_work():
         with live_work():
             unseen = content.cards_left_out(replace(base, time_budget=0))
         views = {}
-        for position in asked.get("stops", []):
+        for position in message.get("stops", []):
             view, refused = edits.apply(base, _moves(base, position))
             if refused:
                 reasons = "; ".join(f"{name}: {reason}" for name, reason in refused.items())
@@ -90,10 +90,10 @@ def views_at(asked: StopsRequest) -> bytes:
             else:
                 views[position] = replace(view, time_budget=FULL_TIME_BUDGET, unseen=unseen)
         views = _with_runs(views)
-        enough = time.thread_time() + _DRAWING_SECONDS
+        last_start = time.thread_time() + _DRAWING_SECONDS
         for position in list(views):
             bundle.add(position, _checked_regions(views.pop(position)), {})
-            if time.thread_time() > enough:
+            if time.thread_time() > last_start:
                 break
     return bundle.finish(unreached=list(views))
 

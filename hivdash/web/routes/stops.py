@@ -1,10 +1,10 @@
 """The page at many stops of one slider, so that a drag need not wait for the network; see assets/scripts/stops.js.
 
-Each is made by the same code as the reply to a single move. Only the runs and equilibria are worked out together.
+A stop is one position of the slider. Its regions are made by the same code as the reply to a single move. Only the
+runs and equilibria are computed for all the stops together.
 """
 
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,24 +20,32 @@ from hivdash.web.routes import channels
 from hivdash.web.routes.bounds import bounded
 from hivdash.web.routes.bundle import Bundle
 from hivdash.web.routes.messages import StopsRequest
+from hivdash.web.routes.regions import following_starts, regions_of
 from hivdash.web.state import edits
 from hivdash.web.state.view import Precomputed, View
 from hivdash.web.tabs.model import editor
 
-_SOLVING, _DRAWING = 0.6, 0.2  # seconds
-# Stops that each take more than these would cost far more than the few single moves that they replace.
-_SLOW_SECONDS, _LARGE_BYTES = 0.012, 40_000
+_SOLVING_SECONDS = 0.6
+_DRAWING_SECONDS = 0.2  # after this no further stop is begun
 _MOST_BYTES = 2_000_000
-_ROUND_TRIP_STOPS = 8  # fewer are no better than single moves
+# Stops that each take more than these would cost far more than the few single moves that they replace.
+_SLOW_SECONDS = 0.012
+_LARGE_BYTES = 40_000
+_FEWEST_USEFUL_STOPS = 8  # fewer are no better than single moves
 
 
-def _views(base: View, asked: StopsRequest, texts: list[str]) -> Iterator[tuple[str, View]]:
-    """A value that is refused, or that changes more than the tab, is left to a single move."""
-    unseen, key = frozenset([*asked.get("unseen", ()), "pins"]), frame_key(base)  # the pins look the same
-    for text in texts:
-        view, refused = edits.apply(base, {asked["slider"]: text})
-        if not refused and (view.options.given == base.options.given or frame_key(view) == key):
-            yield text, replace(view, time_budget=0, unseen=unseen)
+def _views_at(base: View, message: StopsRequest, stops: list[str]) -> dict[str, View]:
+    """Return the view at each stop. A value that is refused, or that changes the frame, is left to a single move."""
+    unseen = frozenset([*message.get("unseen", ()), "pins"])  # the pins' card is the same at every stop
+    base_frame = frame_key(base)
+    views = {}
+    for stop in stops:
+        view, refused = edits.apply(base, {message["slider"]: stop})
+        if refused:
+            continue
+        if view.options.given == base.options.given or frame_key(view) == base_frame:
+            views[stop] = replace(view, time_budget=0, unseen=unseen)
+    return views
 
 
 def solved_together(views: dict[str, View], **accuracy: float) -> dict[str, View]:
@@ -45,63 +53,75 @@ def solved_together(views: dict[str, View], **accuracy: float) -> dict[str, View
 
     `accuracy` may hold a `tolerance` for the runs.
     """
-    scenarios, tails = [view.scenario for view in views.values()], next(iter(views.values())).options.scale == "log"
-    baselines = list(dict.fromkeys(each.without_changes for each in scenarios if each.changes))
-    plain = dict(zip(baselines, simulate_together(baselines, tails, **accuracy), strict=True))
-    analyses = (first_looks if scenarios[0].model.dynamics.is_large else analyse_together)(scenarios)
-    results = zip(scenarios, simulate_together(scenarios, tails, **accuracy), analyses, strict=True)
+    first_view = next(iter(views.values()))
+    is_logarithmic = first_view.options.scale == "log"  # tiny values then show, and must be accurate too
+    scenarios = [view.scenario for view in views.values()]
+    unchanged = list(dict.fromkeys(scenario.without_changes for scenario in scenarios if scenario.changes))
+    baselines = dict(zip(unchanged, simulate_together(unchanged, is_logarithmic, **accuracy), strict=True))
+    analyses = first_looks(scenarios) if first_view.model.dynamics.is_large else analyse_together(scenarios)
+    runs = simulate_together(scenarios, is_logarithmic, **accuracy)
     return {
-        text: replace(view, precomputed=Precomputed(run, analysis, plain.get(scenario.without_changes)))
-        for (text, view), (scenario, run, analysis) in zip(views.items(), results, strict=True)
+        stop: replace(view, precomputed=Precomputed(run, analysis, baselines.get(view.scenario.without_changes)))
+        for (stop, view), run, analysis in zip(views.items(), runs, analyses, strict=True)
     }
 
 
-def _fill(bundle: Bundle, base: View, asked: StopsRequest, texts: list[str]) -> list[str]:
-    """Gives the stops for which there was no time or room."""
-    with time_limit(_SOLVING):
-        if views := dict(_views(base, asked, texts)):
+def _fill(bundle: Bundle, base: View, message: StopsRequest, stops: list[str]) -> list[str]:
+    """Add the stops to a bundle, and return those for which there was no time or room."""
+    with time_limit(_SOLVING_SECONDS):
+        views = _views_at(base, message, stops)
+        if views:
             views = solved_together(views)
-    enough = time.thread_time() + _DRAWING
-    with time_limit(2 * _DRAWING):
-        for place, (text, view) in enumerate(views.items()):
-            if time.thread_time() > enough or bundle.size > _MOST_BYTES:
-                return list(views)[place:]
+    last_start = time.thread_time() + _DRAWING_SECONDS
+    with time_limit(2 * _DRAWING_SECONDS):
+        for index, (stop, view) in enumerate(views.items()):
+            if time.thread_time() > last_start or bundle.size > _MOST_BYTES:
+                return list(views)[index:]
             check_deadline()
             with suppress(InputError):  # a single move will say why
                 if view.has_run and view.has_analysis:
-                    bundle.add(text, channels.regions_of(view), channels.following_starts(view))
+                    bundle.add(stop, regions_of(view), following_starts(view))
     return []
 
 
-def _bundled(base: View, asked: StopsRequest, waiting: int) -> bytes:
-    bundle, stops, begun = Bundle(), asked.get("stops", []), time.thread_time()
+def _is_too_costly(bundle: Bundle, seconds: float, is_large_model: bool) -> bool:
+    """Return whether a bundle took so much time or room that single moves would be better."""
+    count = max(len(bundle), 2 * _FEWEST_USEFUL_STOPS)  # a few stops bear the whole cost of solving together
+    seconds_per_stop = 2 * _SLOW_SECONDS if is_large_model else _SLOW_SECONDS  # its single moves take longer too
+    return seconds > count * seconds_per_stop or bundle.size > count * _LARGE_BYTES
+
+
+def _bundled(base: View, message: StopsRequest, others_waiting: int) -> bytes:
+    started_at = time.thread_time()
+    wanted_stops = message.get("stops", [])
     # A crowd gets fewer stops each, not late ones.
-    texts = stops[:: max(1, min(1 + waiting, len(stops) // _ROUND_TRIP_STOPS))]
+    stride = max(1, min(1 + others_waiting, len(wanted_stops) // _FEWEST_USEFUL_STOPS))
+    bundle = Bundle()
     try:
-        unreached = _fill(bundle, base, asked, texts)
+        unreached = _fill(bundle, base, message, wanted_stops[::stride])
     except InputError:
         return bundle.finish(slow=True)
-    count = max(len(bundle), 2 * _ROUND_TRIP_STOPS)  # a few stops bear the whole cost of solving together
-    allowed = _SLOW_SECONDS * (2 if base.model.dynamics.is_large else 1)  # its single moves take longer too
-    is_slow = time.thread_time() - begun > count * allowed or bundle.size > count * _LARGE_BYTES
-    return bundle.finish(slow=is_slow, thinned=len(texts) < len(stops), unreached=unreached)
+    is_slow = _is_too_costly(bundle, time.thread_time() - started_at, base.model.dynamics.is_large)
+    return bundle.finish(slow=is_slow, thinned=stride > 1, unreached=unreached)
 
 
-def answer(asked: StopsRequest) -> bytes:
-    """`asked` holds the accepted view, a `slider`, its `stops` from the most wanted on, and the `unseen` cards."""
+def answer(message: StopsRequest) -> bytes:
+    """Return a bundle with the page at the requested stops of a slider, or raise Busy."""
     with live_work():
-        base = channels.opened(asked)[0]
-    if editor.is_open(base) or not asked.get("slider"):  # the text follows the sliders, and only accepted values go in
+        base, _ = channels.opened(message)
+    # The editor's text follows the sliders, and only values that the server has accepted may go into it.
+    if editor.is_open(base) or not message.get("slider"):
         return Bundle().finish(slow=True)
-    with stops_work() as waiting:
-        return _bundled(base, asked, waiting)
+    with stops_work() as others_waiting:
+        return _bundled(base, message, others_waiting)
 
 
 def route() -> Response:
-    """Not a Dash callback, because the answer is binary and two can be on their way at once."""
+    """Answer a post to /_stops. It is no Dash callback, as the answer is binary and two can be on their way at once."""
     try:
-        return Response(answer(bounded(request.get_json(silent=True))), mimetype="application/octet-stream")
+        body = answer(bounded(request.get_json(silent=True)))
     except Busy:
-        return Response(Bundle().finish(busy=True, swamped=is_swamped()), mimetype="application/octet-stream")
+        body = Bundle().finish(busy=True, swamped=is_swamped())
     except InputError as error:
         return Response(str(error), 400, mimetype="text/plain")
+    return Response(body, mimetype="application/octet-stream")

@@ -1,4 +1,4 @@
-"""Compresses answers: quickly where they change, and thoroughly but once where they do not."""
+"""Compresses responses: quickly where they change, and thoroughly but only once where they do not."""
 
 import gzip
 import os
@@ -11,57 +11,74 @@ from pathlib import Path
 import brotli
 from flask import Response, request
 
-_LARGE = 2_000_000
-_GZIP_FORMAT = 16 + zlib.MAX_WBITS
 ENCODINGS = ("br", "gzip")  # browsers accept the first only over HTTPS or on localhost
+_SMALL_BYTES = 500  # compressing less than this saves nothing
+_LARGE_BYTES = 2_000_000  # only Plotly's script is larger
+_GZIP_FORMAT = 16 + zlib.MAX_WBITS
+_BROTLI_WINDOW_BITS = 24  # the most that browsers accept
 
 
 def _quickly(data: bytes, encoding: str) -> bytes:
-    return brotli.compress(data, quality=0) if encoding == "br" else gzip.compress(data, 1)
-
-
-def _piece_by_piece(pieces: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     if encoding == "br":
-        packer = brotli.Compressor(quality=0)
-        yield from map(packer.process, pieces)
-        yield packer.finish()
+        return brotli.compress(data, quality=0)
+    return gzip.compress(data, 1)
+
+
+def _as_stream(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    """Compress a streamed response quickly, without holding all of it."""
+    if encoding == "br":
+        compressor = brotli.Compressor(quality=0)
+        yield from map(compressor.process, chunks)
+        yield compressor.finish()
     else:
         deflater = zlib.compressobj(1, wbits=_GZIP_FORMAT)
-        yield from map(deflater.compress, pieces)
+        yield from map(deflater.compress, chunks)
         yield deflater.flush()
 
 
-def _best(data: bytes) -> bytes:
-    """This saves a tenth of a megabyte on Plotly but takes seconds, so it is kept for the next start if it can be."""
+def _with_best_brotli(data: bytes) -> bytes:
+    """Compress the largest script as far as is practical, and keep the result on disk for the next start if possible.
+
+    This saves a tenth of a megabyte on Plotly, but takes seconds.
+    """
     folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    kept = folder / "hivdash" / "largest-script.br"
+    cache_file = folder / "hivdash" / "largest-script.br"
     with suppress(OSError, brotli.error):
-        if brotli.decompress(packed := kept.read_bytes()) == data:
-            return packed
-    packed = brotli.compress(data, quality=10, lgwin=24)
+        compressed = cache_file.read_bytes()
+        if brotli.decompress(compressed) == data:
+            return compressed
+    compressed = brotli.compress(data, quality=10, lgwin=_BROTLI_WINDOW_BITS)
     with suppress(OSError):
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.write_bytes(packed)
-    return packed
+        cache_file.parent.mkdir(parents=True, exist_ok=True)
+        cache_file.write_bytes(compressed)
+    return compressed
 
 
 @lru_cache(maxsize=160)
 def _thoroughly(data: bytes, encoding: str, is_lasting: bool) -> bytes:
-    if encoding == "br" and is_lasting and len(data) > _LARGE:
-        return _best(data)
-    return brotli.compress(data, quality=9, lgwin=24) if encoding == "br" else gzip.compress(data, 6, mtime=0)
+    if encoding != "br":
+        return gzip.compress(data, 6, mtime=0)  # without a date, so that replicas send the same bytes
+    if is_lasting and len(data) > _LARGE_BYTES:
+        return _with_best_brotli(data)
+    return brotli.compress(data, quality=9, lgwin=_BROTLI_WINDOW_BITS)
 
 
 def compress(response: Response, is_static: bool = False, is_lasting: bool = False) -> None:
+    """Compress a response in place, in the best encoding that the request accepts.
+
+    A static response is the same for every visitor. A lasting one is also cached by browsers for good.
+    """
     response.headers["Vary"] = "Accept-Encoding"
     response.direct_passthrough = False
     encoding = request.accept_encodings.best_match(ENCODINGS)
     if not encoding or response.status_code != 200:
         return
     if response.is_streamed and not is_static:
-        response.response = _piece_by_piece(response.iter_encoded(), encoding)
+        response.response = _as_stream(response.iter_encoded(), encoding)
         response.headers["Content-Encoding"] = encoding
         del response.headers["Content-Length"]
-    elif len(data := response.get_data()) > 500:
+        return
+    data = response.get_data()
+    if len(data) > _SMALL_BYTES:
         response.set_data(_thoroughly(data, encoding, is_lasting) if is_static else _quickly(data, encoding))
         response.headers["Content-Encoding"] = encoding

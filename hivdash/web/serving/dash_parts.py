@@ -32,7 +32,8 @@ def plotly_script() -> Path:
 class Region(Component):
     """A part of the page that shows the markup last sent under its name; see assets/scripts/components/region.js."""
 
-    _namespace, _type = "hivdash", "Region"
+    _namespace = "hivdash"
+    _type = "Region"
 
     def __init__(self, **props: Any) -> None:
         self._prop_names = self.available_properties = ["id", "name", "request", "reply"]
@@ -44,22 +45,26 @@ class Region(Component):
 class Channel(Region):
     """Carries one `request` at a time to a callback, and takes its `reply`; see assets/scripts/dash.js."""
 
-    _namespace, _type = "hivdash", "Channel"
+    _namespace = "hivdash"
+    _type = "Channel"
 
 
 class App(Dash):
+    """A Dash app whose index page loads our scripts and styles, and none of Dash's unused ones."""
+
     def __init__(self, *arguments: Any, **named: Any) -> None:
         super().__init__(*arguments, **named)
         self._assets = head_and_script(self.get_relative_path("/"))
         self.server.register_error_handler(DependencyException, lambda _: not_found())
 
     def interpolate_index(self, **parts: Any) -> str:  # type: ignore[override]
+        """Return the index page. In debug mode the assets are listed anew, so that a reload shows an edit."""
         root = self.get_relative_path("/")
         head, script = head_and_script(root) if self.server.debug else self._assets
         # Dash would load Plotly for its first dcc.Graph. The page draws without one, so it asks by itself.
-        bundle = build_fingerprint(_PLOTLY_SCRIPT, plotly.__version__, 0)
+        plotly_path = build_fingerprint(_PLOTLY_SCRIPT, plotly.__version__, 0)
         scripts = _UNUSED_SCRIPTS.sub("", parts["scripts"])
-        scripts += f'<script src="{root}_dash-component-suites/plotly/{bundle}"></script>'
+        scripts += f'<script src="{root}_dash-component-suites/plotly/{plotly_path}"></script>'
         renderer = f'<script id="_dash-renderer" type="module" src="{script}"></script>'
         return super().interpolate_index(
             **parts | {"favicon": "", "css": head, "scripts": scripts, "renderer": renderer}

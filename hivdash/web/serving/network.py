@@ -36,15 +36,15 @@ def reach_of(host: str) -> Reach:
 def network_addresses(family: socket.AddressFamily) -> list[str]:
     """Return this machine's addresses on its connected networks, with those of physical interfaces first."""
     try:
-        interfaces, statuses = psutil.net_if_addrs(), psutil.net_if_stats()
+        interfaces = psutil.net_if_addrs()
+        statuses = psutil.net_if_stats()
     except (OSError, psutil.Error):  # some sandboxes hide the interfaces
         return []
     connected = [name for name in interfaces if name in statuses and statuses[name].isup]
     connected.sort(key=lambda name: name.lower().startswith(_VIRTUAL_INTERFACES))
-    addresses = [
-        ipaddress.ip_address(each.address) for name in connected for each in interfaces[name] if each.family == family
-    ]
-    return [str(each) for each in addresses if not (each.is_loopback or each.is_link_local)]
+    entries = [entry for name in connected for entry in interfaces[name] if entry.family == family]
+    addresses = [ipaddress.ip_address(entry.address) for entry in entries]
+    return [str(address) for address in addresses if not (address.is_loopback or address.is_link_local)]
 
 
 class Listener(NamedTuple):
@@ -72,7 +72,7 @@ class Listener(NamedTuple):
         return self._root_at(self.host)
 
     def network_roots(self) -> list[str]:
-        """Return the addresses for other machines, the likeliest first. A laptop's change as it changes network."""
+        """Return the addresses for other machines, the likeliest first. They change with the laptop's network."""
         if not self.is_on_all_addresses:
             return []
         family = socket.AF_INET6 if self.host == "::" else socket.AF_INET

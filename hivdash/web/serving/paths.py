@@ -13,17 +13,19 @@ Application = Callable[[dict[str, Any], Any], Iterable[bytes]]
 _PAGE = re.compile(r"/*[^/.]*/*")  # a mistyped model's name gets the page too, which says so
 _ROOT_HEADER = "Hivdash-Root"  # sent by assets/scripts/downloads.js
 _ROOT = re.compile(r"https?://[\w.:\[\]-]{1,260}/[\w./~-]{0,1000}", re.ASCII)
-_PREFIX = "HIVDASH_PREFIX"
+_PREFIX = "HIVDASH_PREFIX"  # its key in Flask's configuration
+_DASH_CATCH_ALL = "/<path:path>"
 
 
 def normal_prefix(prefix: str) -> str:
+    """Return a path prefix with one slash at each end, or refuse one with characters that would need escaping."""
     if not re.fullmatch(r"[\w./~-]*", prefix, re.ASCII):
         raise InputError(f"the path prefix {prefix!r} may hold only letters, digits and / . _ ~ -")
     return f"/{prefix.strip('/')}/" if prefix.strip("/") else "/"
 
 
 def _under_prefix(application: Application, prefix: str) -> Application:
-    """Serve the same whether or not the proxy strips the prefix."""
+    """Return a WSGI application that serves the same whether or not a proxy has stripped the prefix."""
 
     def stripped(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
         path = environ.get("PATH_INFO", "")
@@ -40,13 +42,14 @@ def root_of_request() -> str:
     The page says so in a header, because a proxy may hide the host and the scheme. For any other client it is the
     request's own host, with the path prefix.
     """
-    told = request.headers.get(_ROOT_HEADER, "")
-    if _ROOT.fullmatch(told):
-        return told
+    stated_root = request.headers.get(_ROOT_HEADER, "")
+    if _ROOT.fullmatch(stated_root):
+        return stated_root
     return request.host_url.rstrip("/") + current_app.config[_PREFIX]
 
 
 def not_found(reason: str = "There is no such page or file.") -> Response:
+    """Return a 404 response in plain text."""
     return Response(reason, 404, mimetype="text/plain")
 
 
@@ -55,22 +58,29 @@ def _no_such_lesson() -> Response:
 
 
 def _refuse_unknown() -> Any:
-    """Dash would answer every path with the page."""
-    if request.url_rule and request.url_rule.rule != "/<path:path>":
+    """Return a 404 response for a path that is neither a route nor a model's page. Dash would send the page."""
+    if request.url_rule and request.url_rule.rule != _DASH_CATCH_ALL:
         return None
-    first = request.path.strip("/").partition("/")[0]
-    if first == "api":
+    first_segment = request.path.strip("/").partition("/")[0]
+    if first_segment == "api":
         return jsonify(error=f"there is no route {request.method} {quoted(request.path)}"), 404
-    if first == "lesson":
+    if first_segment == "lesson":
         return _no_such_lesson()
-    is_page = first != "assets" and not first.startswith("_dash") and _PAGE.fullmatch(request.path[:2000])
-    return None if is_page or request.method not in ("GET", "HEAD") else not_found()
+    if request.method not in ("GET", "HEAD"):
+        return None
+    is_file = first_segment == "assets" or first_segment.startswith("_dash")
+    if is_file or not _PAGE.fullmatch(request.path[:2000]):
+        return not_found()
+    return None
 
 
 def add_paths(server: Flask, prefix: str) -> None:
+    """Add the path prefix, the short links to lessons, and the refusal of unknown paths to a server."""
+
     @server.get("/lesson/<name>", strict_slashes=False)
     @server.get("/lesson/<name>/<int:number>", strict_slashes=False)
     def lesson_link(name: str, number: int = 1) -> Any:
+        """Redirect to the full link of a lesson's step."""
         if name not in LESSONS or not 1 <= number <= len(LESSONS[name].steps):
             return _no_such_lesson()
         return redirect(prefix + LESSONS[name].address(number, request.args.to_dict()))

@@ -18,7 +18,7 @@ _SITE = re.compile(r"(https?://)?(\*\.)?[a-z0-9-]+(\.[a-z0-9-]+)*(:(\d{1,5}|\*))
 
 def framing_sites(listed: str) -> list[str]:
     """Return the sites in a list that is separated by spaces or commas, or refuse one that a browser would ignore."""
-    sites = [each.rstrip("/") for each in listed.replace(",", " ").split()]
+    sites = [site.rstrip("/") for site in listed.replace(",", " ").split()]
     for site in sites:
         if site != "*" and not _SITE.fullmatch(site):
             raise InputError(
@@ -28,12 +28,15 @@ def framing_sites(listed: str) -> list[str]:
 
 
 def _refuse_costly_bodies() -> None:
+    """Refuse a body that would take far more memory once it is read than its size suggests."""
     if request.content_encoding:  # Dash would unpack them past the size limit
         abort(415)
     # Parsed, a few megabytes of empty lists would take hundreds.
     is_callback = request.path.startswith(("/_dash-update-component", "/_stops", "/_saved/"))
-    if is_callback and sum(map(request.get_data().count, (b",", b"[", b"{"))) > _MOST_JSON_VALUES:
-        abort(413)
+    if is_callback:
+        body = request.get_data()
+        if body.count(b",") + body.count(b"[") + body.count(b"{") > _MOST_JSON_VALUES:
+            abort(413)
 
 
 def secure(server: Flask, may_be_framed: bool, sites: Sequence[str] = ()) -> None:

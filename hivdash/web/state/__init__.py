@@ -1,1 +1,1 @@
-"""What a link says: its settings, the View that they are read into, and edits to it."""
+"""What a link says: how its settings are read and edited, and the evaluation of the state that they describe."""

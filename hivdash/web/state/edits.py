@@ -1,7 +1,12 @@
-"""Applies what the user has just typed, dragged or clicked. A bad edit is refused and changes nothing."""
+"""Applies what the user has just typed, dragged or clicked. A bad edit is refused and changes nothing.
+
+A plain edit gives a new text to one setting of the link. A compound edit, such as a click on the phase plot, is
+first expanded into plain ones.
+"""
 
 import json
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from hivdash.analysis.runs.phase_plane import started_at
 from hivdash.errors import InputError, SettingError, TimeLimitError
@@ -10,29 +15,41 @@ from hivdash.numbers import exact, parse_number, rounded
 from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
 from hivdash.web.state import link, policies
 from hivdash.web.state.link_names import as_link, link_names, settings_named
-from hivdash.web.state.options import MAX_STARTS, options_of
+from hivdash.web.state.options import MAX_STARTS, write_starts
 from hivdash.web.state.view import View
 
 Edits = Mapping[str, str | None]  # None puts a setting back to its default
 
-
-def _click(view: View, text: str) -> Edits:
-    """Start from a point of the phase plot, and keep the start before it as a further one."""
-    across, _, up = text.partition(";")
-    point = {view.options.x: parse_number(across), view.options.y: parse_number(up)}
-    started = started_at(view.scenario, {name: rounded(x / view.units.people) for name, x in point.items()})
-    earlier = tuple(dict.fromkeys((*view.options.starts, view.scenario.start)))[-MAX_STARTS:]
-    start = {name: exact(value) for name, value in started.settings.items() if name.startswith("init.")}
-    return start | {"starts": options_of(view.model)["starts"].write(earlier)}
+_CLICK = "click"
+_DIMENSIONAL_PREFIX = "dim."
 
 
-def _dimensional_rate(view: View, name: str, text: str) -> Edits:
+def _expand_click(view: View, text: str) -> Edits:
+    """Start from the point “x;y” of the phase plot, and keep the previous start as a further one."""
+    options = view.options
+    x_text, _, y_text = text.partition(";")
+    shown_point = {options.x: parse_number(x_text), options.y: parse_number(y_text)}
+    point = {state: rounded(value / view.units.people) for state, value in shown_point.items()}
+    scenario = started_at(view.scenario, point)
+    edits = {name: exact(value) for name, value in scenario.settings.items() if name.startswith("init.")}
+    earlier_starts = tuple(dict.fromkeys((*options.starts, view.scenario.start)))
+    edits["starts"] = write_starts(earlier_starts[-MAX_STARTS:])
+    return edits
+
+
+def _is_dimensional_rate(view: View, name: str) -> bool:
+    if not view.paper.has_dimensional_form or not name.startswith(_DIMENSIONAL_PREFIX):
+        return False
+    return name.removeprefix(_DIMENSIONAL_PREFIX) in DIMENSIONAL
+
+
+def _expand_dimensional_rate(view: View, rate: str, text: str) -> Edits:
     """Change one dimensional rate and hold the others, which moves the dimensionless parameters."""
     rates = to_dimensional(view.scenario.settings, view.options.dim_omega, view.options.dim_death_rate)
-    if name not in rates:
+    if rate not in rates:
         raise InputError(f"is not a rate of {view.model.name}")
-    rates[name] = parse_number(text)
-    edits = {f"dim.{scale}": exact(rates[scale]) for scale in ("omega", "D")}
+    rates[rate] = parse_number(text)
+    edits = {"dim.omega": exact(rates["omega"]), "dim.D": exact(rates["D"])}
     for parameter, value in from_dimensional(**rates).items():
         try:
             edits[parameter] = exact(view.model.settings[parameter].check(rounded(value, 12)))
@@ -41,84 +58,121 @@ def _dimensional_rate(view: View, name: str, text: str) -> Edits:
     return edits | {"units": "people"}
 
 
-def _is_rate(view: View, name: str) -> bool:
-    return view.paper.has_dimensional_form and name.startswith("dim.") and name[4:] in DIMENSIONAL
+class _TypedChange(NamedTuple):
+    time: float  # in the model's time
+    time_text: str  # in the units shown
+    value_text: str  # a value, or a percentage of the one before
 
 
-def _timed_changes(view: View, stem: str, text: str | None) -> Edits:
-    """All the changes of one parameter, as [[time, value], …] in the units shown. With no parameter, it clears all."""
+def _in_order_of_time(view: View, rows: list[tuple[str, str]]) -> list[_TypedChange]:
+    try:
+        return sorted(_TypedChange(view.units.from_clock(parse_number(time)), time, value) for time, value in rows)
+    except InputError as error:
+        raise InputError(f"the time {link.reason_of(error)}") from None
+
+
+def _values_of(view: View, setting: str, changes: list[_TypedChange]) -> list[float]:
+    """Return the value after each change. A percentage applies to the value before it."""
+    values = []
+    value = view.scenario[setting]
+    try:
+        for change in changes:
+            value = view.model.settings[setting].check(parse_number(policies.typed_value(change.value_text, value)))
+            values.append(value)
+    except InputError as error:
+        raise InputError(f"the value {link.reason_of(error)}") from None
+    return values
+
+
+def _expand_timed_changes(view: View, stem: str, text: str | None) -> Edits:
+    """Replace all the timed changes of the parameter whose link name is `stem`, or clear everyone's if it is empty.
+
+    The text is JSON of the form [[time, value], …], in the units shown.
+    """
     try:
         rows = [(str(time), str(value)) for time, value in json.loads(text or "[]")]
     except (ValueError, TypeError, RecursionError):
         raise InputError("must be a list of times and values") from None
-    model, others = view.model, [name for name in as_link(view.model, view.scenario.changed) if AT in name]
-    edits: dict[str, str | None] = dict.fromkeys(name for name in others if not stem or name.startswith(stem + AT))
-    if len(others) - len(edits) + len(rows) > MAX_CHANGES:
+    model = view.model
+    existing = [name for name in as_link(model, view.scenario.changed) if AT in name]
+    replaced = [name for name in existing if not stem or name.startswith(stem + AT)]
+    if len(existing) - len(replaced) + len(rows) > MAX_CHANGES:
         raise InputError(TOO_MANY)
+    edits: dict[str, str | None] = dict.fromkeys(replaced)
     if not rows:
         return edits
     if stem not in settings_named(model):
         raise InputError("is not a parameter")
-    parameter, part = model.settings[settings_named(model)[stem]], "the time"
-    try:
-        timed_rows = sorted((view.units.from_clock(parse_number(shown)), shown, value) for shown, value in rows)
-        part, before = "the value", view.scenario[settings_named(model)[stem]]
-        values = [before := parameter.check(parse_number(policies.typed_value(x, before))) for *_, x in timed_rows]
-    except InputError as error:
-        raise InputError(f"{part} {link.reason_of(error)}") from None
-    for (time, shown, _), value in zip(timed_rows, values, strict=True):
-        if edits.get(name := timed(stem, checked_time(time, model.settings["t_end"].maximum))):
-            raise InputError(f"there are two changes at {shown.strip()}; move or remove one")
+    changes = _in_order_of_time(view, rows)
+    values = _values_of(view, settings_named(model)[stem], changes)
+    for change, value in zip(changes, values, strict=True):
+        name = timed(stem, checked_time(change.time, model.settings["t_end"].maximum))
+        if edits.get(name):
+            raise InputError(f"there are two changes at {change.time_text.strip()}; move or remove one")
         edits[name] = exact(value)
-    return edits | policies.horizon_for(view, (time for time, *_ in timed_rows if timed(stem, time) not in others))
+    new_times = [change.time for change in changes if timed(stem, change.time) not in existing]
+    return edits | policies.horizon_for(view, new_times)
 
 
-def _meaning(view: View, name: str, text: str | None) -> Edits:
+def _is_compound(view: View, name: str) -> bool:
+    return name in (_CLICK, policies.POLICY) or name.endswith(AT) or _is_dimensional_rate(view, name)
+
+
+def _expand(view: View, name: str, text: str | None) -> Edits:
+    """Return the plain edits that a compound edit stands for."""
     if name.endswith(AT):
-        return _timed_changes(view, name[:-1], text)
-    if text is not None and name == policies.POLICY:
-        return policies.applied(view, text)
-    if text is not None and name == "click":
-        return _click(view, text)
-    if text is not None and _is_rate(view, name):
-        return _dimensional_rate(view, name[4:], text)
-    return {name: text}
+        return _expand_timed_changes(view, name.removesuffix(AT), text)
+    if text is None:
+        return {name: None}
+    if name == policies.POLICY:
+        return policies.edits_of_policy(view, text)
+    if name == _CLICK:
+        return _expand_click(view, text)
+    return _expand_dimensional_rate(view, name.removeprefix(_DIMENSIONAL_PREFIX), text)
 
 
-def _with(view: View, edits: Edits) -> dict[str, str]:
-    named, written = settings_named(view.model), link_names(view.model)
-    edited = {written[named[name]] if name in named else name for name in edits}
-    kept = {name: text for name, text in view.link.settings.items() if name not in edited}
+def _edited_settings(view: View, edits: Edits) -> dict[str, str]:
+    """Return the view's settings with the edited ones last. An edit of p.beta replaces beta too."""
+    setting_by_name = settings_named(view.model)
+    usual_names = link_names(view.model)
+    replaced = {usual_names[setting_by_name[name]] if name in setting_by_name else name for name in edits}
+    kept = {name: text for name, text in view.link.settings.items() if name not in replaced}
     return kept | {name: text for name, text in edits.items() if text is not None}
 
 
-def apply(view: View, edits: Edits) -> tuple[View, link.Problems]:
-    """The view after the edits, oldest first, and the reason for each one that was refused."""
+def _apply_plain(view: View, edits: Edits) -> tuple[View, link.Problems]:
+    """Read the link with the edits in it, and drop edits until it has no problem."""
+    remaining = dict(edits)
     refused: link.Problems = {}
-    accepted: dict[str, str | None] = {}
+    while remaining:
+        edited, problems = link.read(view.model, _edited_settings(view, remaining))
+        if not problems:
+            return edited, refused
+        faults = {name: reason for name, reason in problems.items() if name in remaining}
+        if not faults:
+            # An edit can also be wrong by upsetting a setting that it did not name; then the newest is at fault.
+            upset, reason = next(iter(problems.items()))
+            faults = {next(reversed(remaining)): f"conflicts with {upset}, which {reason}"}
+        refused |= faults
+        for name in faults:
+            del remaining[name]
+    return view, refused
+
+
+def apply(view: View, edits: Edits) -> tuple[View, link.Problems]:
+    """Return the view after the edits, which are given oldest first, and the reason for each that was refused."""
+    plain_edits: dict[str, str | None] = {}
+    refused: link.Problems = {}
     for name, text in edits.items():
+        if not _is_compound(view, name):
+            plain_edits[name] = text
+            continue
         try:
-            # A click, a dimensional rate or a list of changes builds on the edits before it.
-            builds = accepted and (name in ("click", policies.POLICY) or name.endswith(AT) or _is_rate(view, name))
-            accepted |= _meaning(_apply_plain(view, accepted)[0] if builds else view, name, text)
+            view_so_far, _ = _apply_plain(view, plain_edits)  # a compound edit builds on the edits before it
+            plain_edits |= _expand(view_so_far, name, text)
         except TimeLimitError:
             raise
         except InputError as error:
-            refused[name] = str(error) if name == "click" else link.reason_of(error)
-    changed, problems = _apply_plain(view, accepted)
-    return changed, refused | problems
-
-
-def _apply_plain(view: View, edits: Edits) -> tuple[View, link.Problems]:
-    remaining, refused = dict(edits), dict[str, str]()
-    while remaining:
-        changed, problems = link.read(view.model, _with(view, remaining))
-        if not problems:
-            return changed, refused
-        # An edit can also be wrong by upsetting a setting that it did not name; then the newest is at fault.
-        other, reason = next(iter(problems.items()))
-        faults = {name: why for name, why in problems.items() if name in remaining}
-        for name, why in (faults or {next(reversed(remaining)): f"conflicts with {other}, which {reason}"}).items():
-            refused[name] = why
-            del remaining[name]
-    return view, refused
+            refused[name] = str(error) if name == _CLICK else link.reason_of(error)
+    edited, problems = _apply_plain(view, plain_edits)
+    return edited, refused | problems

@@ -14,7 +14,8 @@ def full_link(root: str, model: Model, settings: Mapping[str, str]) -> str:
 
     Settings that a server would refuse for their length go after a #, which a browser does not send.
     """
-    root, relative = root.rstrip("/") + "/", address(model, settings)
+    root = root.rstrip("/") + "/"
+    relative = address(model, settings)
     if len(root + relative) > LONGEST_LINK:
         relative = relative.replace("?", "#", 1)
     return root + relative

@@ -1,8 +1,8 @@
-"""Reads a link's settings into a View. Whatever is wrong is left out and reported, never guessed at."""
+"""Reads a link's settings. Whatever is wrong is left out and reported, never guessed at."""
 
 from collections.abc import Iterable, Mapping
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_name
@@ -14,125 +14,186 @@ from hivdash.numbers import parse_number
 from hivdash.web.state.link_names import TRACKING, as_link, in_link, is_carried, link_names, settings_named
 from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.offered import TEXT
-from hivdash.web.state.options import OF_A_LEVER, PINS, options_of
+from hivdash.web.state.options import LEVER_KEYS, PINS, options_of
 from hivdash.web.state.typed_options import Options
 from hivdash.web.state.view import View
 
-MAX_SETTINGS = 1400  # 280 values changed, also in each of four pins
+MAX_SETTINGS = 1400  # enough for 280 changed values in the scenario and in each of four pins
 MOST_PROBLEMS = 12  # that are explained in full
-Problems = dict[str, str]
+_GIVEN_TWICE = "is given twice, with different values"
+_LIVE = ""  # the slot of the scenario that the sliders show, beside those of the pins
+
+Problems = dict[str, str]  # the reason why each setting was left out, by its name in the link
 
 
 def reason_of(error: InputError) -> str:
+    """Return an error's message without the name of the setting that it concerns."""
     return error.reason if isinstance(error, SettingError) else str(error)
 
 
 def refuse(problems: Problems) -> None:
-    if problems:
-        named = [f"{name[:60]}: {reason}" for name, reason in islice(problems.items(), MOST_PROBLEMS)]
-        raise InputError("; ".join(named) + f"; and {len(problems) - len(named)} more" * (len(problems) > len(named)))
+    """Raise an InputError that lists the problems, if there are any."""
+    if not problems:
+        return
+    listed = [f"{name[:60]}: {reason}" for name, reason in islice(problems.items(), MOST_PROBLEMS)]
+    if len(problems) > MOST_PROBLEMS:
+        listed.append(f"and {len(problems) - MOST_PROBLEMS} more")
+    raise InputError("; ".join(listed))
 
 
 def collect(pairs: Iterable[tuple[str, str]]) -> tuple[dict[str, str], Problems]:
-    """A query's pairs as settings, without tracking tags, or settings that contradict themselves."""
+    """Return a query's pairs as settings, without tracking tags or settings that contradict themselves."""
     settings: dict[str, str] = {}
     problems: Problems = {}
     for name, text in pairs:
         if len(settings) >= MAX_SETTINGS:
             problems["link"] = f"has more than {MAX_SETTINGS} settings"
             break
-        if name and not TRACKING.fullmatch(name) and settings.setdefault(name, text) != text:
-            problems[name] = "is given twice, with different values"
+        if not name or TRACKING.fullmatch(name):
+            continue
+        if settings.setdefault(name, text) != text:
+            problems[name] = _GIVEN_TWICE
     return {name: text for name, text in settings.items() if name not in problems}, problems
 
 
-def _scenario(model: Model, numbers: dict[str, float], prefix: str, problems: Problems) -> Scenario:
-    for extra in [name for name in numbers if AT in name][MAX_CHANGES:]:
-        problems[prefix + in_link(model, extra)] = TOO_MANY
-        del numbers[extra]
-    while True:
+class _Reader:
+    """Sorts a link's settings, one by one, into options, the scenarios' numbers, and problems."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.declared = options_of(model)
+        self.options: dict[str, Any] = {}
+        self.numbers: dict[str, dict[str, float]] = {_LIVE: {}}  # by slot, and then by the scenario's setting
+        self.problems: Problems = {}
+
+    def add(self, name: str, text: str) -> None:
+        """Read one setting, or record why it cannot be read."""
         try:
-            return Scenario.of(model).change(numbers)
-        except SettingError as error:
-            problems[prefix + in_link(model, error.setting)] = error.reason
-            del numbers[error.setting]
+            if name in self.declared:
+                self._add_option(name, text)
+            else:
+                self._add_number(name, text)
+        except TimeLimitError:
+            raise
+        except InputError as error:
+            self.problems[name] = reason_of(error)
+
+    def _add_option(self, name: str, text: str) -> None:
+        option = self.declared[name]
+        if text.strip() or option.default is not None:
+            self.options[name] = option.read(text)
+        if name in PINS:  # a pin at the model's defaults has a name but no numbers
+            self.numbers.setdefault(name, {})
+
+    def _add_number(self, name: str, text: str) -> None:
+        """Read a setting of a scenario. Its name has the form [pin1.]stem[@time]."""
+        model = self.model
+        slot, _, name_in_slot = name.partition(".")
+        if slot not in PINS:
+            slot = _LIVE
+            name_in_slot = name
+        stem, at, time = closed_up(name_in_slot).partition(AT)
+        setting = settings_named(model).get(stem)
+        if setting is None:
+            if name != TEXT or not is_carried(model):
+                self.problems[name] = self._why_unknown(name, stem)
+            return
+        value = model.settings[setting].check(parse_number(text))
+        if at:
+            setting = timed(setting, time_in(time, model.settings["t_end"].maximum))
+        if self.numbers.setdefault(slot, {}).setdefault(setting, value) != value:
+            self.problems[name] = _GIVEN_TWICE
+
+    def _why_unknown(self, name: str, stem: str) -> str:
+        if PARAMETER_PREFIX + stem in settings_named(self.model):
+            return f"is a parameter, which a link sets as {PARAMETER_PREFIX}{stem}"
+        candidates = []
+        if len(self.problems) < MOST_PROBLEMS:  # looking for a similar name is slow
+            candidates = [*link_names(self.model).values(), *self.declared]
+        return unknown_name(name.partition(AT)[0], candidates, f"a setting of {self.model.name}")
+
+    def scenario(self, slot: str) -> Scenario:
+        """Return the scenario in a slot, without the numbers that it cannot take."""
+        numbers = dict(self.numbers[slot])
+        prefix = "" if slot == _LIVE else f"{slot}."
+        timed_changes = [setting for setting in numbers if AT in setting]
+        for setting in timed_changes[MAX_CHANGES:]:
+            self.problems[prefix + in_link(self.model, setting)] = TOO_MANY
+            del numbers[setting]
+        while True:
+            try:
+                return Scenario.of(self.model).change(numbers)
+            except SettingError as error:
+                self.problems[prefix + in_link(self.model, error.setting)] = error.reason
+                del numbers[error.setting]
 
 
-def _conflict(view: View) -> tuple[tuple[str, ...], str] | None:
-    """Settings that are each fine alone but not together, and why."""
-    involved: tuple[str, ...] = ()
+class _Conflict(NamedTuple):
+    """Options that are each valid alone but not together."""
+
+    names: tuple[str, ...]
+    reason: str
+
+
+def _first_conflict(state: LinkState) -> _Conflict | None:
+    """Build each thing that takes several options, and report the first that is refused."""
+    options = state.options
+    paper_control = state.paper.control
+    suspects: tuple[str, ...] = ()
     try:
-        if view.options.given.keys() & {"from", "to"}:
-            involved = ("from", "to")
-            _ = view.link.diagram_range
-        if (own := view.paper.control) and view.options.given.keys() & own.settings.keys():
-            involved = next(
-                (
-                    pair
-                    for pair in own.bounds
-                    if view.options.paper_setting(pair[0]) > view.options.paper_setting(pair[1])
-                ),
-                (),
-            )
-            view.link.control_problem("paper")
-        if involved := tuple(name for name in view.options.given if name.partition(".")[0] in ("lever", *OF_A_LEVER)):
-            _ = view.options.levers and view.link.control_problem("planner")
-        involved = ("sweep.values",)
-        for value in view.options.sweep_values or ():
-            view.model.parameter(view.options.sweep).check(value)
+        if "from" in options.given or "to" in options.given:
+            suspects = ("from", "to")
+            _ = state.diagram_range
+        if paper_control and options.given.keys() & paper_control.settings.keys():
+            crossed_bounds = [
+                (low, high)
+                for low, high in paper_control.bounds
+                if options.paper_setting(low) > options.paper_setting(high)
+            ]
+            suspects = crossed_bounds[0] if crossed_bounds else ()
+            state.control_problem("paper")
+        suspects = tuple(name for name in options.given if name.partition(".")[0] in ("lever", *LEVER_KEYS))
+        if suspects and options.levers:
+            state.control_problem("planner")
+        suspects = ("sweep.values",)
+        for value in options.sweep_values or ():
+            state.model.parameter(options.sweep).check(value)
     except TimeLimitError:
         raise
     except InputError as error:
-        return involved, reason_of(error)
+        return _Conflict(suspects, reason_of(error))
     return None
 
 
 def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
-    """The view, and the reason for each setting that was left out. Of two in conflict, the later goes."""
+    """Return the view of a link, and the reason for each setting that was left out.
+
+    Of two options that conflict, the later one is left out.
+    """
     check_deadline()
-    known, named = options_of(model), settings_named(model)
-    options: dict[str, Any] = {}
-    numbers: dict[str, dict[str, float]] = {"": {}}
-    problems: Problems = {}
+    reader = _Reader(model)
     for name, text in settings.items():
-        slot, _, inner = name.partition(".") if name[:5].rstrip(".") in PINS else ("", "", name)
-        inner, at, time = closed_up(inner).partition(AT)
-        try:
-            if name in known:
-                if text.strip() or known[name].default is not None:
-                    options[name] = known[name].read(text)
-                if name in PINS:
-                    numbers.setdefault(name, {})
-            elif inner in named:
-                value = model.settings[named[inner]].check(parse_number(text))
-                setting = timed(named[inner], time_in(time, model.settings["t_end"].maximum)) if at else named[inner]
-                if numbers.setdefault(slot, {}).setdefault(setting, value) != value:
-                    problems[name] = "is given twice, with different values"
-            elif PARAMETER_PREFIX + inner in named:
-                problems[name] = f"is a parameter, which a link sets as {PARAMETER_PREFIX}{inner}"
-            elif name != TEXT or not is_carried(model):
-                alike = (
-                    [*link_names(model).values(), *known] if len(problems) < MOST_PROBLEMS else []
-                )  # slow to compare
-                problems[name] = unknown_name(name.partition(AT)[0], alike, f"a setting of {model.name}")
-        except TimeLimitError:
-            raise
-        except InputError as error:
-            problems[name] = reason_of(error)
-    live = _scenario(model, numbers.pop(""), "", problems)
-    pins = {slot: _scenario(model, numbers[slot], slot + ".", problems) for slot in sorted(numbers)}
-    options = {name: value for name, value in options.items() if value != known[name].default}
-    options |= {slot: f"Pin {slot[-1]}" for slot in pins if slot not in options}
-    while conflict := _conflict(view := View(LinkState(live, Options(model, options), pins))):
-        involved, reason = conflict
-        culprit = next(name for name in reversed(options) if name in involved)
-        problems[culprit] = reason
-        del options[culprit]
-    return view, problems
+        reader.add(name, text)
+    scenario = reader.scenario(_LIVE)
+    pins = {slot: reader.scenario(slot) for slot in PINS if slot in reader.numbers}
+    options = {name: value for name, value in reader.options.items() if value != reader.declared[name].default}
+    for slot in pins:
+        options.setdefault(slot, f"Pin {slot[-1]}")
+    while True:
+        state = LinkState(scenario, Options(model, options), pins)
+        conflict = _first_conflict(state)
+        if conflict is None:
+            return View(state), reader.problems
+        latest = next(name for name in reversed(options) if name in conflict.names)
+        reader.problems[latest] = conflict.reason
+        del options[latest]
 
 
 def view_of(scenario: Scenario, settings: Mapping[str, Any] = {}) -> View:
-    """The view of a scenario that was made in Python, with some of a link's settings."""
+    """Return the view of a scenario that was made in Python, with some further settings of a link.
+
+    Raise InputError if any setting is refused.
+    """
     texts = as_link(scenario.model, scenario.changed) | {name: str(value) for name, value in settings.items()}
     view, problems = read(scenario.model, texts)
     refuse(problems)

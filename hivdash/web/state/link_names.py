@@ -1,4 +1,4 @@
-"""What a scenario's settings are called in links, where they share one query with the view's."""
+"""What a scenario's settings are called in links, where they share one query with the options."""
 
 import re
 from collections.abc import Mapping
@@ -14,6 +14,7 @@ from hivdash.web.state.offered import TEXT, offered
 from hivdash.web.state.options import PINS, options_of
 from hivdash.web.state.packing import packed
 
+# The tags that mail programs and social networks add to a link. They are ignored without a message.
 TRACKING = re.compile(
     r"(utm|mc|pk|mtm|hsa|gad|vero|oly)_\w*|_hs\w+|_g[al]|\w{1,8}cl(k|ick)?id|igsh(id)?|[gw]braid"
     r"|gclsrc|mkt_tok|srsltid|mibextid|li_fat_id|si|ref|ref_src",
@@ -23,47 +24,62 @@ TRACKING = re.compile(
 
 @kept_with_first
 def link_names(model: Model) -> dict[str, str]:
-    """By setting. A parameter is p.<name> in a custom model, and wherever its plain name is taken."""
-    taken = {*options_of(model), TEXT, "points", "click"}
-    names = dict(zip(model.settings, model.settings, strict=True))
-    for name in model.parameter_names:
-        if is_carried(model) or name in taken or name.startswith(PINS) or TRACKING.fullmatch(name):
-            names[model.setting_of(name)] = PARAMETER_PREFIX + name
+    """Return the name in links of each of a scenario's settings.
+
+    A parameter is called p.<name> in a custom model, and wherever its plain name means something else in a link.
+    """
+    reserved = {*options_of(model), TEXT, "points", "click"}
+    names = {setting: setting for setting in model.settings}
+    for parameter in model.parameter_names:
+        is_ambiguous = parameter in reserved or parameter.startswith(PINS) or TRACKING.fullmatch(parameter)
+        if is_ambiguous or is_carried(model):
+            names[model.setting_of(parameter)] = PARAMETER_PREFIX + parameter
     return names
 
 
 @kept_with_first
 def settings_named(model: Model) -> dict[str, str]:
-    """The setting that each name in a link stands for. p.<name> works in every model."""
-    prefixed = {PARAMETER_PREFIX + name: model.setting_of(name) for name in model.parameter_names}
-    return {link: setting for setting, link in link_names(model).items()} | prefixed
+    """Return the scenario's setting that each name in a link stands for. p.<name> works in every model."""
+    by_usual_name = {name: setting for setting, name in link_names(model).items()}
+    by_prefixed_name = {PARAMETER_PREFIX + name: model.setting_of(name) for name in model.parameter_names}
+    return by_usual_name | by_prefixed_name
 
 
 def link_name(model: Model, parameter: str) -> str:
+    """Return the name of a parameter in links."""
     return link_names(model)[model.setting_of(parameter)]
 
 
 def in_link(model: Model, setting: str) -> str:
+    """Return the name in links of a scenario's setting, which may be a timed change such as beta@10."""
     stem, at, time = setting.partition(AT)
     return link_names(model)[stem] + at + time
 
 
 def as_link(model: Model, settings: Mapping[str, float], prefix: str = "") -> dict[str, str]:
-    """A scenario's settings as a link writes them."""
+    """Return a scenario's settings as a link writes them. Those of a pin have a `prefix` such as “pin1.”."""
     return {prefix + in_link(model, name): exact(value) for name, value in settings.items()}
 
 
 def is_carried(model: Model) -> bool:
-    """Whether a link must hold the model's text, because this server does not have it."""
+    """Return whether a link must hold the model's text, because this server does not have the model."""
     return offered().get(model.name) != model
 
 
 def carried(model: Model) -> dict[str, str]:
+    """Return the setting that holds the model's text, or no setting if the server has the model."""
     return {TEXT: packed(model.text)} if is_carried(model) else {}
 
 
 def address(model: Model, settings: Mapping[str, Any], route: str = "{}", with_text: bool = True) -> str:
-    """A link relative to the app's root. The text comes last, where its checksum shows if the link is cut off."""
-    texts = {name: x if isinstance(x, str) else exact(x) for name, x in settings.items() if name != TEXT}
-    query = urlencode(texts | (carried(model) if with_text else {}), safe=":,;@")
-    return route.format(CUSTOM if is_carried(model) else model.name) + ("?" + query if query else "")
+    """Return a link relative to the app's root. The model's name takes the place of {} in `route`.
+
+    The model's text comes last, where its checksum shows whether the link has been cut off.
+    """
+    texts = {name: value if isinstance(value, str) else exact(value) for name, value in settings.items()}
+    texts.pop(TEXT, None)
+    if with_text:
+        texts |= carried(model)
+    path = route.format(CUSTOM if is_carried(model) else model.name)
+    query = urlencode(texts, safe=":,;@")
+    return f"{path}?{query}" if query else path

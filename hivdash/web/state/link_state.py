@@ -21,7 +21,7 @@ from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
 from hivdash.web.state.link_names import as_link, carried, is_carried, link_name, link_names
-from hivdash.web.state.options import OF_A_LEVER, options_of
+from hivdash.web.state.options import LEVER_KEYS, options_of
 from hivdash.web.state.tab_names import PARTS
 from hivdash.web.state.typed_options import Options
 from hivdash.wording.units import Units, Words
@@ -176,10 +176,10 @@ class LinkState:
     @property
     def lever_settings(self) -> dict[str, Any]:
         """The arguments of `planner_problem` that the link gives, each as a mapping from lever to value."""
-        given = self.options.given
+        chosen = self.options.given
         arguments = {}
-        for key in OF_A_LEVER:
-            by_lever = {lever: given.get(f"{key}.{lever}", given.get(key)) for lever in self.options.levers}
+        for key in LEVER_KEYS:
+            by_lever = {lever: chosen.get(f"{key}.{lever}", chosen.get(key)) for lever in self.options.levers}
             if any(value is not None for value in by_lever.values()):
                 arguments[key] = by_lever
         return arguments

@@ -23,69 +23,82 @@ from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS
 from hivdash.web.state.packing import unpacked
 
-LINE = "line"  # an edit that writes one line into the text
 TEXT = "model"  # the link setting that holds a custom model's text
-_HAS_INDEX = re.compile(r"(?im)(?:^|;)\s*index\s+\w")
-_opened: WeakValueDictionary[str, Model] = WeakValueDictionary()
-# Their files are numbered, in the order of the menu.
-STARTERS = {x.stem.partition("-")[2]: x for x in sorted(Path(models.__file__).with_name("starters").glob("*.txt"))}
-_TAKEN = (CUSTOM, "api", "assets", "healthz", "lesson", *MODELS)
+LINE = "line"  # the edit that writes one line into that text
+
+# The starters' files are numbered in the order of the menu, and a starter's name is what follows the number.
+_STARTER_FILES = sorted(Path(models.__file__).with_name("starters").glob("*.txt"))
+STARTERS = {path.stem.partition("-")[2]: path for path in _STARTER_FILES}
+
+_RESERVED_NAMES = (CUSTOM, "api", "assets", "healthz", "lesson", *MODELS)  # these paths already lead somewhere
+_INDEX_STATEMENT = re.compile(r"(?im)(?:^|;)\s*index\s+\w")
+
+_parse_cached = by_size(lambda model: model.size)(parse_model)
+_opened_slowly: WeakValueDictionary[str, Model] = WeakValueDictionary()  # by the link's text, while still cached
 
 
 class UnknownModel(InputError):
     """This server has no model of that name."""
 
 
-@lru_cache(maxsize=2)
-def _with_folder(folder: str) -> Mapping[str, Model]:
-    if folder and not Path(folder).is_dir():
+def _models_in(folder: str) -> dict[str, Model]:
+    """Read the model files in a lecturer's folder, and name each after its file."""
+    if not Path(folder).is_dir():
         raise InputError(f"the models folder {folder} does not exist")
-    found = dict(MODELS)
-    files = [path for path in sorted(Path(folder).iterdir()) if path.suffix.lower() in MODEL_SUFFIXES] if folder else []
-    for path in (each for each in files if not each.name.startswith((".", "~"))):
+    models_by_name: dict[str, Model] = {}
+    for path in sorted(Path(folder).iterdir()):
+        is_hidden = path.name.startswith((".", "~"))
+        if is_hidden or path.suffix.lower() not in MODEL_SUFFIXES:
+            continue
         name = re.sub(r"[^a-z0-9_]+", "-", path.stem.lower()).strip("-_")
-        if not name or name in _TAKEN or name in found:
+        if not name or name in _RESERVED_NAMES or name in models_by_name:
             raise InputError(f"{path.name}: links cannot use the name {quoted(name or path.stem)}; rename the file")
         try:
-            found[name] = replace(read_model(path), name=name)
+            models_by_name[name] = replace(read_model(path), name=name)
         except OSError as error:
             raise InputError(f"{path.name}: {error.strerror}") from None
-    if folder and len(found) == len(MODELS):
+    if not models_by_name:
         raise InputError(f"the models folder {folder} holds no model; their files end in {', '.join(MODEL_SUFFIXES)}")
-    return found
+    return models_by_name
+
+
+@lru_cache(maxsize=2)
+def _built_in_and_from(folder: str) -> Mapping[str, Model]:
+    return {**MODELS, **_models_in(folder)} if folder else dict(MODELS)
 
 
 def offered() -> Mapping[str, Model]:
-    """Those in the picker, by their names in links."""
-    return _with_folder(os.environ.get("HIVDASH_MODELS", ""))
+    """Return the models in the picker, by their names in links."""
+    return _built_in_and_from(os.environ.get("HIVDASH_MODELS", ""))
 
 
 def allows_custom() -> bool:
+    """Return whether this server accepts links that carry a model's text."""
     return os.environ.get("HIVDASH_CUSTOM", "on").strip().lower() not in ("off", "0", "no", "false")
 
 
-_parsed = by_size(lambda model: model.size)(parse_model)
-
-
 def require_custom() -> None:
+    """Raise UnknownModel if this server has custom models turned off."""
     if not allows_custom():
         raise UnknownModel(f"this server has custom models turned off; it offers {', '.join(offered())}")
 
 
 def custom_model(text: str) -> Model:
+    """Return the model that a text declares, from the cache if it was read recently."""
     require_custom()
-    return _parsed(text)
+    return _parse_cached(text)
 
 
 @cache
 def starter(name: str) -> Model:
+    """Return one of the example models from which a user can begin their own."""
     if name not in STARTERS:
         raise UnknownModel(f"{quoted(name)} is not one of the starters, which are {', '.join(STARTERS)}")
     return parse_model(STARTERS[name].read_text("utf-8"))
 
 
 def model_for(name: str, settings: Mapping[str, str]) -> Model:
-    """The model that a link names, or carries."""
+    """Return the model that a link names, or that it carries in its settings if the name is “custom”."""
     if name != CUSTOM:
         if name not in offered():
             raise UnknownModel(f"{quoted(name)} is not one of {', '.join(offered())}")
@@ -94,7 +107,7 @@ def model_for(name: str, settings: Mapping[str, str]) -> Model:
     if not settings.get(TEXT, "").strip():
         raise SettingError(TEXT, "is missing; a custom link ends with model=…, so this one may have been cut off")
     try:
-        return _parsed(unpacked(settings[TEXT]))
+        return _parse_cached(unpacked(settings[TEXT]))
     except TimeLimitError:
         raise
     except InputError as error:
@@ -102,19 +115,24 @@ def model_for(name: str, settings: Mapping[str, str]) -> Model:
 
 
 def is_slow_to_open(name: str, text: str) -> bool:
-    """A text with groups can take longer to read and compile than a slider may, but only the first time."""
-    if name != CUSTOM or not allows_custom() or text in _opened:
+    """Return whether a link's model needs `open_slowly` first.
+
+    A text with groups can take longer to read and compile than a slider's move may, but only the first time.
+    """
+    if name != CUSTOM or not allows_custom() or text in _opened_slowly:
         return False
-    with suppress(InputError):
-        written = unpacked(text).lower()
-        return "index" in written and bool(_HAS_INDEX.search(written))  # the pattern alone is far slower
-    return False
+    try:
+        plain_text = unpacked(text).lower()
+    except InputError:
+        return False
+    return "index" in plain_text and bool(_INDEX_STATEMENT.search(plain_text))  # the pattern alone is far slower
 
 
 def open_slowly(text: str) -> None:
-    """A fault is left for the usual reading to report."""
+    """Read a link's model and fill the caches that its first view needs. A fault is left for `model_for` to report."""
     with suppress(InputError):
-        _opened[text] = model = custom_model(unpacked(text))
+        model = custom_model(unpacked(text))
+        _opened_slowly[text] = model
         panels(model)
         slips(model)
         first_looks([Scenario.of(model)])

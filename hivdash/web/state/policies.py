@@ -12,35 +12,46 @@ from hivdash.numbers import exact, parse_number, rounded
 from hivdash.web.state.link_names import as_link
 from hivdash.web.state.view import View
 
-POLICY = "apply.policy"  # the edit that applies a preset, by its place among the model's
+POLICY = "apply.policy"  # the edit that applies a preset, by its index among the model's
 CHOSEN_HORIZON = "t_end.chosen"  # the edit that gives the horizon as it was before any timed change extended it
-_PERCENT = re.compile(r"\s*([-+−–]?)(.*)%\s*")
+
+_PERCENTAGE = re.compile(r"\s*(?P<sign>[-+−–]?)(?P<size>.*)%\s*")
 _AFTERMATH = 0.5  # how long the charts run on after a change, as a share of the time before it
+_LATE_POLICY = 0.9  # a policy that begins after this share of the horizon would show almost no effect
 
 
 def is_policy(preset: Preset) -> bool:
-    """One that has only timed changes says nothing of the values before them, and so leaves those alone."""
+    """Return whether a preset has only timed changes, and so leaves the values before them alone."""
     return all(AT in name for name in preset.settings)
 
 
 def typed_value(text: str, before: float) -> str:
-    """A value, or a change such as −30% from the value before it."""
-    if not (match := _PERCENT.fullmatch(text)):
+    """Return a typed value as it is, or the value to which a change such as −30% leads from `before`."""
+    match = _PERCENTAGE.fullmatch(text)
+    if not match:
         return text
-    percent = parse_number(match[2])
-    if not match[1] or percent < 0:
+    percent = parse_number(match["size"])
+    if not match["sign"] or percent < 0:
         raise InputError(f"needs a sign: −{abs(percent):g}% is a cut, and +{abs(percent):g}% a rise")
-    return exact(rounded(before * (1 + (percent if match[1] == "+" else -percent) / 100), 7))
+    if match["sign"] != "+":
+        percent = -percent
+    return exact(rounded(before * (1 + percent / 100), 7))
 
 
 def horizon_for(view: View, times: Iterable[float], within: float = 1.0) -> dict[str, str | None]:
-    """The edit that shows what follows some new changes, if the last comes after this share of the horizon."""
-    if (last := max(times, default=0.0)) <= within * view.scenario.t_end:
+    """Return the edit that extends the horizon, so that the charts show what follows changes at these times.
+
+    There is no edit if all the times are `within` that share of the present horizon.
+    """
+    last_time = max(times, default=0.0)
+    if last_time <= within * view.scenario.t_end:
         return {}
+    # The new horizon is a round figure in the units shown: a multiple of half a power of ten.
     units = view.units
-    step = 10.0 ** math.floor(math.log10(units.clock(last) - units.clock(0.0))) / 2
-    end = units.from_clock(step * math.ceil(units.clock(last * (1 + _AFTERMATH)) / step))
-    return {"t_end": exact(min(end, view.model.settings["t_end"].maximum))}
+    elapsed = units.clock(last_time) - units.clock(0.0)
+    round_step = 10.0 ** math.floor(math.log10(elapsed)) / 2
+    shown_end = round_step * math.ceil(units.clock(last_time * (1 + _AFTERMATH)) / round_step)
+    return {"t_end": exact(min(units.from_clock(shown_end), view.model.settings["t_end"].maximum))}
 
 
 def with_horizon_shrunk(before: View, edited: View, chosen: str) -> View:
@@ -49,29 +60,37 @@ def with_horizon_shrunk(before: View, edited: View, chosen: str) -> View:
     `chosen` is the horizon before it was extended, or "" for the model's own; see assets/scripts/memory.js.
     """
     times = {change.time for change in edited.scenario.changes}
-    if times >= {change.time for change in before.scenario.changes}:
+    earlier_times = {change.time for change in before.scenario.changes}
+    if earlier_times <= times:
         return edited
-    unextended = edited.scenario.change(t_end=parse_number(chosen) if chosen else edited.model.dynamics.t_end)
+    chosen_horizon = parse_number(chosen) if chosen else edited.model.dynamics.t_end
+    unextended = edited.scenario.change(t_end=chosen_horizon)
     needed = horizon_for(edited.with_scenario(unextended), times).get("t_end")
     horizon = min(float(needed or unextended.t_end), edited.scenario.t_end)
     return edited.with_scenario(replace(edited.scenario, t_end=horizon))
 
 
-def applied(view: View, place: str) -> dict[str, str | None]:
-    """A policy's changes on top of the present values, on the dates that they have in the model's own calendar."""
-    model, units = view.model, view.units
-    preset = {str(i): each for i, each in enumerate(model.presets) if is_policy(each)}.get(place)
-    if not preset:
+def edits_of_policy(view: View, index: str) -> dict[str, str | None]:
+    """Return the edits that add a policy's timed changes to the present values.
+
+    The changes keep the dates that they have in the model's own calendar, even if the link has another first year.
+    """
+    model = view.model
+    units = view.units
+    policies = {str(position): preset for position, preset in enumerate(model.presets) if is_policy(preset)}
+    if index not in policies:
         raise InputError("is not one of this model's policies")
+    policy = policies[index]
     shift = 0.0
     if model.presentation.first_year is not None and units.first_year is not None:
         shift = (model.presentation.first_year - units.first_year) / units.years
-    changes, times = {}, []
-    for name, value in preset.settings.items():
-        setting, _, time = name.partition(AT)
-        if (moved := rounded(parse_number(time) + shift, 10)) < 0:
-            raise InputError(f"“{preset.label}” begins before the first year, {units.first_year:g}")
-        changes[timed(setting, moved)] = value
-        times.append(moved)
-    # A horizon that ends just after the change would show nothing of it.
-    return {**as_link(model, changes), **horizon_for(view, times, within=0.9)}
+    changes = {}
+    times = []
+    for name, value in policy.settings.items():
+        setting, _, time_text = name.partition(AT)
+        time = rounded(parse_number(time_text) + shift, 10)
+        if time < 0:
+            raise InputError(f"“{policy.label}” begins before the first year, {units.first_year:g}")
+        changes[timed(setting, time)] = value
+        times.append(time)
+    return {**as_link(model, changes), **horizon_for(view, times, within=_LATE_POLICY)}

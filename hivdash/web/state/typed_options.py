@@ -5,7 +5,7 @@ the values to the rest of the page, so that `options.map_x` is the link's `map.x
 """
 
 from collections.abc import Mapping
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from hivdash.models.distributions import Distribution
 from hivdash.models.model import Model
@@ -16,7 +16,8 @@ Value = TypeVar("Value")
 
 
 class _HasValues(Protocol):
-    def value(self, name: str) -> Any: ...
+    def value(self, name: str) -> Any:
+        """Return the value of an option by its name."""
 
 
 class _Attribute(Generic[Value]):
@@ -36,6 +37,12 @@ class SeriesOptions:
     file = _Attribute[int | None]("file")  # counted from 1
     sheet = _Attribute[str | None]("sheet")
     place = _Attribute[str | None]("place")
+    series = _Attribute[str | None]("series")
+    group = _Attribute[str | None]("group")
+    decimal = _Attribute[Literal[".", ","] | None]("decimal")
+    repeats = _Attribute[str | None]("repeats")
+    dates = _Attribute[str | None]("dates")
+    limit = _Attribute[float | None]("limit")
     errors = _Attribute[str | None]("errors")
     reporting = _Attribute[float | str | None]("reporting")
 

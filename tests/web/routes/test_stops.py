@@ -173,7 +173,7 @@ def test_a_slow_view_is_left_to_single_moves(monkeypatch):
     assert fetched(media, {"tab": "model", "part": "edit"}, "beta", texts)[1]["slow"]
     monkeypatch.setattr(stops, "_SLOW_SECONDS", 60)
     assert not fetched(media, {}, "beta", texts)[1]["slow"]
-    monkeypatch.setattr(stops, "_SOLVING", 0)
+    monkeypatch.setattr(stops, "_SOLVING_SECONDS", 0)
     bundle = fetched(media, {}, "beta", texts)[1]
     assert bundle["slow"] and not bundle["stops"]
 

@@ -4,7 +4,7 @@ import pytest
 
 import hivdash
 from hivdash.web.routes import channels
-from hivdash.web.tabs.model.flow_diagram import arranged
+from hivdash.web.tabs.model.flow_arrangement import arranged
 from tests.cases import DATA, GROUPS, typed
 from tests.pages import finished, nodes, request_for
 

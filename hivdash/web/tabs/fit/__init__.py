@@ -1,1 +1,1 @@
-"""The Fit tab."""
+"""The Fit tab: reading data files, choosing what to fit, searching, and showing the result."""

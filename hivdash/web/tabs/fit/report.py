@@ -20,166 +20,213 @@ from hivdash.web.state import fitted_data
 from hivdash.web.state.link_names import address, as_link
 from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.view import View
-from hivdash.web.tabs.fit import charts as drawing
+from hivdash.web.tabs.fit import charts as fit_charts
 
-_PATIENCE = 3.0
+_LONG_RUN_SECONDS = 3.0
+_DIGITS_IN_LINKS = 7
 
 
-def _settings(fit: Fit) -> dict[str, str]:
+def _link_settings(fit: Fit) -> dict[str, str]:
+    """Return the settings of a link that shows the fitted model with its data, in the data's calendar and units."""
     model = fit.scenario.model
-    settings = as_link(model, {name: rounded(value, 7) for name, value in fit.scenario.changed.items()})
-    settings |= {
-        "year": exact(fit.first_year) if fit.first_year else "none",
-        "data": fitted_data.write(fitted_data.of_fit(fit)),
-    }
-    if not paper_of(model).has_dimensional_form:
-        return settings
-    scales = {"dim.D": 1 / fit.years_per_unit}
-    scales |= {"dim.omega": fit.people_per_unit / fit.years_per_unit} if fit.series.keys() & COUNTS else {}
-    return settings | {name: exact(rounded(value, 7)) for name, value in scales.items()} | {"units": "people"}
+    values = {name: rounded(value, _DIGITS_IN_LINKS) for name, value in fit.scenario.changed.items()}
+    settings = as_link(model, values)
+    settings["year"] = exact(fit.first_year) if fit.first_year else "none"
+    settings["data"] = fitted_data.write(fitted_data.of_fit(fit))
+    if paper_of(model).has_dimensional_form:
+        settings["dim.D"] = exact(rounded(1 / fit.years_per_unit, _DIGITS_IN_LINKS))
+        if fit.series.keys() & COUNTS:
+            settings["dim.omega"] = exact(rounded(fit.people_per_unit / fit.years_per_unit, _DIGITS_IN_LINKS))
+        settings["units"] = "people"
+    return settings
 
 
-def _fact(estimate: Estimate) -> Node:
-    span = f"95%: {' to '.join(readable(end, 3) for end in estimate.interval)}" if estimate.interval else ""
-    return el("div", el("dt", estimate.label), el("dd", el("b", readable(estimate.value)), " ", el("span.note", span)))
+def _implied_figure(estimate: Estimate) -> Node:
+    interval = ""
+    if estimate.interval:
+        interval = f"95%: {' to '.join(readable(end, 3) for end in estimate.interval)}"
+    value = el("b", readable(estimate.value))
+    return el("div", el("dt", estimate.label), el("dd", value, " ", el("span.note", interval)))
 
 
-def _implications(view: View, fit: Fit) -> Node:
-    found = View(LinkState.of(fit.scenario), _PATIENCE).follow_long_run()
-    doubt = " The warnings below apply to this too." * bool(fit.warnings)
-    edits = view.link.resetting({}) | _settings(fit) | {"tab": "explore"}
+def _long_run_sentence(fit: Fit) -> str:
+    long_run = View(LinkState.of(fit.scenario), _LONG_RUN_SECONDS).follow_long_run()
+    if not long_run:
+        return "Its long run takes too long to tell."
+    sentence = f"In the long run: {long_run.sentence}"
+    if fit.warnings:
+        sentence += " The warnings below apply to this too."
+    return sentence
+
+
+def _implications_card(view: View, fit: Fit) -> Node:
+    edits = view.link.resetting({}) | _link_settings(fit) | {"tab": "explore"}
     return el(
         "section.card.wide",
         el("div.spread", el("h2", "What the fit implies"), button("Use these values", edits, className="primary")),
-        el("dl.facts", list(map(_fact, fit.implied.values()))) if fit.implied else None,
-        el("p", rich(f"In the long run: {found.sentence}{doubt}" if found else "Its long run takes too long to tell.")),
-        el("ul.caution", [el("li", rich(each)) for each in fit.warnings]) if fit.warnings else None,
+        el("dl.facts", list(map(_implied_figure, fit.implied.values()))) if fit.implied else None,
+        el("p", rich(_long_run_sentence(fit))),
+        el("ul.caution", [el("li", rich(warning)) for warning in fit.warnings]) if fit.warnings else None,
     )
 
 
-def _errors(fit: Fit) -> Node:
+def _closeness_table(fit: Fit) -> Node:
+    """Return each series' error, with columns for published bounds and held-out times if any series has those."""
+    has_bounds = any(series.inside is not None for series in fit.series.values())
+    tests = [series.held_out for series in fit.series.values() if series.held_out]
+    header = ["Series", "Errors", "RMSE"]
+    if has_bounds:
+        header.append("Inside the bounds, %")
+    if tests:
+        header += ["RMSE, held out", "Last value carried forward"]
     rows = []
-    has_bounds, holds_out = (
-        any(getattr(each, key) is not None for each in fit.series.values()) for key in ("inside", "held_out")
-    )
-    for each in fit.series.values():
-        later = (each.held_out.rmse, each.held_out.carried_forward_rmse) if each.held_out else (None, None)
-        inside = figure(None if each.inside is None else 100 * each.inside, 3)
-        rows.append(
-            [
-                each.label,
-                each.errors,
-                figure(each.rmse, 3),
-                *[inside] * has_bounds,
-                *[figure(x, 3) for x in later if holds_out],
-            ]
+    for series in fit.series.values():
+        numbers: list[float | None] = [series.rmse]
+        if has_bounds:
+            numbers.append(None if series.inside is None else 100 * series.inside)
+        if series.held_out:
+            numbers += [series.held_out.rmse, series.held_out.carried_forward_rmse]
+        elif tests:
+            numbers += [None, None]
+        rows.append([series.label, series.errors, *(figure(number, 3) for number in numbers)])
+    verdict = None
+    if tests:
+        wins = sum(test.rmse < test.carried_forward_rmse for test in tests)
+        verdict = note(
+            f"On the times held out, the model beats repeating the last value in {wins} of {len(tests)} series."
         )
-    header = [
-        "Series",
-        "Errors",
-        "RMSE",
-        *["Inside the bounds, %"] * has_bounds,
-        *["RMSE, held out", "Last value carried forward"] * holds_out,
-    ]
-    beaten = [each.held_out.rmse < each.held_out.carried_forward_rmse for each in fit.series.values() if each.held_out]
-    verdict = (
-        f"On the times held out, the model beats repeating the last value in {sum(beaten)} of {len(beaten)} series."
-    )
-    return table("How close it is", header, rows, note(verdict) if beaten else None)
+    return table("How close it is", header, rows, verdict)
 
 
 def _headline(fit: Fit) -> str:
-    bounded = [(each.inside, len(each.t)) for each in fit.series.values() if each.inside is not None]
-    if len(fit.series) > 1 and bounded:
-        share = sum(inside * count for inside, count in bounded) / sum(count for _, count in bounded)
-        return f"{percent(rounded(share, 2))} of the points are inside their published bounds."
+    """Return one figure for how close the fit is. Several series have different units, so their bounds serve if any."""
+    shares_and_counts = [(series.inside, len(series.t)) for series in fit.series.values() if series.inside is not None]
+    if len(fit.series) > 1 and shares_and_counts:
+        points_inside = sum(share * count for share, count in shares_and_counts)
+        points = sum(count for _, count in shares_and_counts)
+        return f"{percent(rounded(points_inside / points, 2))} of the points are inside their published bounds."
     measure = next(iter(fit.series))
-    return (
-        f"RMSE {readable(fit.rmse)}{' percentage points' if measure == 'percent' else ' people' * (measure in COUNTS)}."
-    )
+    if measure == "percent":
+        return f"RMSE {readable(fit.rmse)} percentage points."
+    if measure in COUNTS:
+        return f"RMSE {readable(fit.rmse)} people."
+    return f"RMSE {readable(fit.rmse)}."
 
 
-def _estimate_row(estimate: Estimate, dates: Series | None) -> list[Any]:
+def _estimate_row(estimate: Estimate, is_date: bool) -> list[Any]:
     ends = estimate.interval or (None, None)
-    cells: list[Any] = [figure(estimate.value), *(figure(end, 3) for end in ends)]
-    if dates:
-        cells = ["–" if each is None else date_text(date_of(each)) for each in (estimate.value, *ends)]
+    cells: list[Any]
+    if is_date:
+        cells = ["–" if year is None else date_text(date_of(year)) for year in (estimate.value, *ends)]
+    else:
+        cells = [figure(estimate.value), *(figure(end, 3) for end in ends)]
     return [rich(estimate.label), *cells, rich(estimate.note)]
 
 
-def _profiles(fit: Fit, dates: dict[str, Series]) -> Node:
-    drawn = [
-        drawing.profile(name, fit.estimates[name], each, dates.get(name))
-        for name, each in fit.profiles.items()
-        if len(each.values) > 1
+def _assumptions(view: View, fit: Fit) -> Node:
+    """Return the note under the estimates, which says what they take for granted."""
+    model = view.model
+    sentences = ["Intervals and bands come from profile likelihood. They assume that the model is right."]
+    if math.isfinite(fit.aicc):
+        sentences.append(f"AICc is {readable(fit.aicc, 5)}.")
+    if fit.series.keys() & COUNTS:
+        if is_scalable(model):
+            sentences.append("Rates per person are rescaled to the real population.")
+        else:
+            sentences.append(f"One unit of the model's states stands for {readable(fit.people_per_unit)} people.")
+    if model.presentation.time_unit == "time units" and fit.first_year:
+        sentences.append("The model's time unit is taken to be a year.")
+    held_fixed = [
+        model.notation.symbols[name] for name in model.presentation.fit_parameters if name not in fit.estimates
     ]
-    meaning = note(
+    if held_fixed and view.options.fit_free is None:
+        sentences.append(f"The series is too short to free {', '.join(held_fixed)} as well.")
+    return note(*sentences)
+
+
+def _profiles(fit: Fit, calendars: dict[str, Series]) -> Node:
+    profile_charts = [
+        fit_charts.profile_chart(name, fit.estimates[name], profile, calendars.get(name))
+        for name, profile in fit.profiles.items()
+        if len(profile.values) > 1
+    ]
+    explanation = note(
         "Each unknown is held at several values while the others are refitted.",
         "Its 95% interval is where the curve stays under the dashed line. A flat curve means that the data say little.",
     )
-    return el("details.wide", el("summary", "Each unknown's profile"), el("div.stack", meaning, el("div.grid", drawn)))
+    content = el("div.stack", explanation, el("div.grid", profile_charts))
+    return el("details.wide", el("summary", "Each unknown's profile"), content)
 
 
-def report(view: View, fit: Fit, named: dict[str, Series]) -> Node:
-    model, first = view.model, next(iter(named.values()))
-    origins = [name for name, each in fit.estimates.items() if each.label == OTHER_LABELS[ORIGIN]]
-    dates = {name: first for name in origins if first.is_dated}
-    rows = [_estimate_row(each, dates.get(name)) for name, each in fit.estimates.items()]
-    scaling = "Rates per person are rescaled to the real population."
-    if not is_scalable(model):
-        scaling = f"One unit of the model's states stands for {readable(fit.people_per_unit)} people."
-    held = [model.notation.symbols[name] for name in model.presentation.fit_parameters if name not in fit.estimates]
-    remark = note(
-        "Intervals and bands come from profile likelihood. They assume that the model is right.",
-        f"AICc is {readable(fit.aicc, 5)}." * math.isfinite(fit.aicc),
-        scaling * bool(fit.series.keys() & COUNTS),
-        "The model's time unit is taken to be a year."
-        * bool(model.presentation.time_unit == "time units" and fit.first_year),
-        f"The series is too short to free {', '.join(held)} as well." * bool(held and view.options.fit_free is None),
-    )
-    drawn = [
-        drawing.fitted("fit" + f" {measure}" * bool(place), each.label, named[measure], each, len(named) == 1)
-        for place, (measure, each) in enumerate(fit.series.items())
-    ]
+def report(view: View, fit: Fit, data: dict[str, Series]) -> Node:
+    """Return all the cards on a finished fit. `data` holds the series that were fitted, by measure."""
+    # With dated data, a fitted start is shown as a date, in the calendar of the first series.
+    first_series = next(iter(data.values()))
+    calendars = {
+        name: first_series
+        for name, estimate in fit.estimates.items()
+        if first_series.is_dated and estimate.label == OTHER_LABELS[ORIGIN]
+    }
+    rows = [_estimate_row(estimate, name in calendars) for name, estimate in fit.estimates.items()]
+    curve_charts = []
+    for index, (measure, fitted) in enumerate(fit.series.items()):
+        key = "fit" if index == 0 else f"fit {measure}"
+        curve_charts.append(fit_charts.curve_chart(key, data[measure], fitted, is_alone=len(data) == 1))
     return el(
         "div.grid",
-        _implications(view, fit),
+        _implications_card(view, fit),
         el("p.answer.wide", _headline(fit), role="status"),
-        el("ul.note.wide", [el("li", rich(each)) for each in fit.notes]) if fit.notes else None,
-        drawn,
-        _errors(fit),
-        table("Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, remark),
-        _profiles(fit, dates),
+        el("ul.note.wide", [el("li", rich(remark)) for remark in fit.notes]) if fit.notes else None,
+        curve_charts,
+        _closeness_table(fit),
+        table("Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, _assumptions(view, fit)),
+        _profiles(fit, calendars),
     )
 
 
-def ranking(view: View, fits: list[Fit], failures: list[str], named: dict[str, Series]) -> Node:
-    rows, (measure, series) = [], next(iter(named.items()))
-    for each in fits:
-        model, aicc = each.scenario.model, each.aicc if math.isfinite(each.aicc) else None
-        behind, to_aids = None if aicc is None else aicc - fits[0].aicc, each.implied.get("years_to_aids")
-        use = go("Open", address(model, _settings(each)), aria_label=f"Open the fitted {model.title} model")
-        numbers = [figure(len(each.estimates)), figure(each.rmse, 3), figure(aicc), figure(behind, 3)]
-        rows.append([model.title, *numbers, figure(to_aids.value if to_aids else None, 3), use])
+def _ranking_row(fit: Fit, best_aicc: float) -> list[Any]:
+    model = fit.scenario.model
+    has_aicc = math.isfinite(fit.aicc)
+    years_to_aids = fit.implied.get("years_to_aids")
+    return [
+        model.title,
+        figure(len(fit.estimates)),
+        figure(fit.rmse, 3),
+        figure(fit.aicc if has_aicc else None),
+        figure(fit.aicc - best_aicc if has_aicc else None, 3),
+        figure(years_to_aids.value if years_to_aids else None, 3),
+        go("Open", address(model, _link_settings(fit)), aria_label=f"Open the fitted {model.title} model"),
+    ]
+
+
+def _ranking_chart(fits: list[Fit], measure: str, series: Series) -> Node:
+    traces = []
+    for fit, style in zip(fits, SERIES, strict=False):
+        times, values = fit.curve
+        traces.append(line(fit_charts.on_axis(series, times), values, literal(fit.scenario.model.title), *style))
+    traces.append(fit_charts.data_points(series, -math.inf, math.inf, "Data", "circle"))
+    best = fits[0]
+    highest = max(*series.value, *(fit.curve[1].max() for fit in fits))
+    label = best.series[measure].label.replace(", ", ",\n")
+    layout = {"xaxis": fit_charts.time_axis(series), "yaxis": size_axis(label, highest)}
+    summary = f"{best.scenario.model.title} follows the series best, with an RMSE of {readable(best.rmse)}."
+    return charts.chart("fits", "All models", summary, traces, layout, size="wide")
+
+
+def ranking(fits: list[Fit], failures: list[str], data: dict[str, Series]) -> Node:
+    """Return a table of several models' fits, which are given best first, and their curves for the first series."""
+    header = ["Model", "Unknowns", "RMSE", "AICc", "ΔAICc", "Years to AIDS", "Values"]
+    rows = [_ranking_row(fit, fits[0].aicc) for fit in fits]
     caveat = note(
         "A lower AICc is better; it is left blank where the series is too short.",
         "Each model frees its usual parameters, within their plausible ranges.",
         "Published series are themselves smoothed estimates from other models, with correlated errors, so this ranks",
         "how well the curves bend. It is no evidence for a mechanism, and the papers' models leave out treatment.",
     )
-    header = ["Model", "Unknowns", "RMSE", "AICc", "ΔAICc", "Years to AIDS", "Values"]
-    data = [
-        line(drawing.on_axis(series, each.curve[0]), each.curve[1], literal(each.scenario.model.title), *style)
-        for each, style in zip(fits, SERIES, strict=False)
-    ]
-    data.append(drawing.points(series, -math.inf, math.inf, "Data", "circle"))
-    most = max(*series.value, *(each.curve[1].max() for each in fits))
-    label = fits[0].series[measure].label.replace(", ", ",\n")
-    layout = {"xaxis": drawing.time_axis(series), "yaxis": size_axis(label, most)}
-    summary = f"{fits[0].scenario.model.title} follows the series best, with an RMSE of {readable(fits[0].rmse)}."
+    measure, series = next(iter(data.items()))
     return el(
         "div.grid",
         table("Models ranked by AICc", header, rows, caveat),
         row(list(map(alert, failures))) if failures else None,
-        charts.chart("fits", "All models", summary, data, layout, size="wide"),
+        _ranking_chart(fits, measure, series),
     )

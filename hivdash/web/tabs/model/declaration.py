@@ -1,4 +1,4 @@
-"""A model's equations, its formula for R0 and its flows."""
+"""The cards with a model's equations, its formula for R0, and its flows."""
 
 from hivdash.analysis.equilibria.stability import analyse
 from hivdash.caches import kept_with_first
@@ -16,40 +16,57 @@ from hivdash.web.components.typeset import Typesetter
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.flow_diagram import flow_diagram
 
-_MOST_BESIDE, _MOST_LINES_OF_R0, _LONGEST_R0 = 6, 6, 120
+_MOST_SIDE_BY_SIDE = 6  # compartments; with more, each card takes the whole width
 _LONGEST_WRITTEN_OUT = 10  # symbols; a longer R0 keeps its abbreviations
+# Beyond these, R0 and its abbreviations are left to the derivation.
+_MOST_LINES_OF_R0 = 6
+_LONGEST_R0 = 120
 
 
-def _r0(scenario: Scenario) -> tuple[list[Node], str]:
-    """Its formula with the abbreviations in it, and a remark."""
-    model, steps = scenario.model, Steps(scenario)
-    if not (steps.r0 and steps.disease_free):
-        return [], "R₀ has no short formula here."
-    sheet, typesetter = steps.sheet, Typesetter(model, steps.sheet.symbols)
-    kept = [*steps.disease_free.named.values(), *map(name, model.dynamics.definitions)]
-    written_out = sheet.expanded(steps.r0.r0, kept)
-    formula = written_out if length(written_out) <= _LONGEST_WRITTEN_OUT else steps.r0.r0
-    behind = sheet.behind([formula])
-    # The disease-free state may depend on the start, which this card does not follow.
-    free = [x.value for x in steps.disease_free.named.values() if x.value in behind]
-    lines = [Line(steps.r0.symbol, formula)]
-    lines += [sheet.line(name(label)) for label in behind if label not in (*free, *model.dynamics.definitions)]
-    remark = f"Take {' and '.join(map(sheet.symbols.__getitem__, free))} from the disease-free state." * bool(free)
-    if len(lines) > _MOST_LINES_OF_R0 or sum(length(each.right) for each in lines) > _LONGEST_R0:
-        return [], "R₀ is under Derivation."
-    return [typesetter.line(typesetter(each.left), printable(each.right)) for each in lines], remark
+def in_mid_sentence(label: str) -> str:
+    """Return a label without its opening capital, unless it opens with an abbreviation such as HIV."""
+    if label[1:2].islower():
+        return label[0].lower() + label[1:]
+    return label
 
 
 def key_to_states(model: Model) -> str:
-    labelled = [state for state in model.dynamics.compartments if state.label]
-    key = "; ".join(
-        f"{s.symbol}: {s.label[0].lower() + s.label[1:] if s.label[1:2].islower() else s.label}" for s in labelled
-    )
-    return key and f"{key}."
+    """Return a sentence that gives the meaning of each compartment's symbol, or "" if none has a label."""
+    entries = [
+        f"{state.symbol}: {in_mid_sentence(state.label)}" for state in model.dynamics.compartments if state.label
+    ]
+    return "; ".join(entries) + "." if entries else ""
 
 
-def about_the_past(model: Model) -> str:
-    return "Before time 0 the states equal their start values." * bool(model.equations.delays)
+def history_note(model: Model) -> str:
+    """Return the sentence that says what a delay sees before time 0, or "" for a model without delays."""
+    return "Before time 0 the states equal their start values." if model.equations.delays else ""
+
+
+def _r0_lines(scenario: Scenario) -> tuple[list[Node], str]:
+    """Return the formula for R0 followed by the abbreviations in it, and a remark to go with them."""
+    model = scenario.model
+    steps = Steps(scenario)
+    if not (steps.r0 and steps.disease_free):
+        return [], "R₀ has no short formula here."
+    sheet = steps.sheet
+    disease_free_symbols = steps.disease_free.named.values()
+    written_out = sheet.expanded(steps.r0.r0, [*disease_free_symbols, *map(name, model.dynamics.definitions)])
+    formula = written_out if length(written_out) <= _LONGEST_WRITTEN_OUT else steps.r0.r0
+    abbreviations = sheet.behind([formula])
+    # The disease-free state may depend on the start, which this card does not follow, so it is only referred to.
+    referred_to = [symbol.value for symbol in disease_free_symbols if symbol.value in abbreviations]
+    lines = [Line(steps.r0.symbol, formula)]
+    for label in abbreviations:
+        if label not in referred_to and label not in model.dynamics.definitions:
+            lines.append(sheet.line(name(label)))
+    if len(lines) > _MOST_LINES_OF_R0 or sum(length(line.right) for line in lines) > _LONGEST_R0:
+        return [], "R₀ is under Derivation."
+    remark = ""
+    if referred_to:
+        remark = f"Take {' and '.join(sheet.symbols[label] for label in referred_to)} from the disease-free state."
+    typesetter = Typesetter(model, sheet.symbols)
+    return [typesetter.line(typesetter(line.left), printable(line.right)) for line in lines], remark
 
 
 @kept_with_first
@@ -61,30 +78,32 @@ def _has_r0_by_default(model: Model) -> bool:
         return False
 
 
-@kept_with_first
-def _equations(model: Model, with_r0: Scenario | None) -> Node:
-    r0, remark = _r0(with_r0) if with_r0 else ([], "")
-    lines = el("div.stack.scroll.whole", Typesetter(model).system(), r0, tabIndex=0)
-    return card(
-        "Equations",
-        lines,
-        note(key_to_states(model), about_the_past(model), remark),
-        wide=len(model.dynamics.compartments) > _MOST_BESIDE,
-    )
+def _is_wide(model: Model) -> bool:
+    return len(model.dynamics.compartments) > _MOST_SIDE_BY_SIDE
 
 
 @kept_with_first
-def _flows(model: Model) -> Node:
+def _equations_card(model: Model, r0_scenario: Scenario | None) -> Node:
+    """Return the card with the equations, and with R0 if there is a scenario at which to derive it."""
+    r0_lines, remark = _r0_lines(r0_scenario) if r0_scenario else ([], "")
+    lines = el("div.stack.scroll.whole", Typesetter(model).system(), r0_lines, tabIndex=0)
+    return card("Equations", lines, note(key_to_states(model), history_note(model), remark), wide=_is_wide(model))
+
+
+@kept_with_first
+def _flows_card(model: Model) -> Node:
     remarks = [
         note("New infections are in colour.") if model.infected else None,
         el("p", f"From {model.presentation.citation}") if model.presentation.citation else None,
     ]
-    return card("Flows", flow_diagram(model), remarks, wide=len(model.dynamics.compartments) > _MOST_BESIDE)
+    return card("Flows", flow_diagram(model), remarks, wide=_is_wide(model))
 
 
 def declaration(view: View) -> list[Node]:
-    with_r0 = None
-    if not view.model.dynamics.groups and view.has_analysis and view.analysis.r0 is not None:
+    """Return the cards with the model's equations and its flow diagram."""
+    model = view.model
+    r0_scenario = None
+    if not model.dynamics.groups and view.has_analysis and view.analysis.r0 is not None:
         # The formula is the same at any values, so a slider need not derive it again.
-        with_r0 = Scenario.of(view.model) if _has_r0_by_default(view.model) else view.scenario
-    return [_equations(view.model, with_r0), _flows(view.model)]
+        r0_scenario = Scenario.of(model) if _has_r0_by_default(model) else view.scenario
+    return [_equations_card(model, r0_scenario), _flows_card(model)]

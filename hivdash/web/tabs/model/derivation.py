@@ -1,4 +1,4 @@
-"""The paper's mathematics, step by step."""
+"""The Derivation part of the Model tab: a paper's mathematics for this model, step by step."""
 
 from typing import Any
 
@@ -10,70 +10,91 @@ from hivdash.models.support import Capability
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, card, el, inapplicable, note, parameter_choices, rich, row, select
 from hivdash.web.components.typeset import Typesetter
-from hivdash.web.state.options import OF_A_LEVER
+from hivdash.web.state.options import LEVER_KEYS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.editor import download
 
 CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
-_OPEN = ("disease_free", "generation", "r0")
-# The settings of other tabs that the derivation and the report follow.
-_FOLLOWED = ("vary", "from", "to", "year", "units", "dim", "problem", "lever", *OF_A_LEVER, "T", "control")
+_OPEN_AT_FIRST = ("disease_free", "generation", "r0")
+_REPORTS = {"report.html": "Report (HTML)", "report.tex": "Report (LaTeX)"}
+# The options of other tabs that the derivation and the report follow, by the first part of their names.
+_RELEVANT_OPTIONS = ("vary", "from", "to", "year", "units", "dim", "problem", "lever", *LEVER_KEYS, "T", "control")
 
 
-def followed_settings(view: View) -> dict[str, str]:
-    own = view.paper.control.settings if view.paper.control else ()
-    return {name: text for name, text in view.link.settings.items() if name.partition(".")[0] in (*_FOLLOWED, *own)}
+def _relevant_settings(view: View) -> dict[str, str]:
+    relevant = set(_RELEVANT_OPTIONS)
+    if view.paper.control:
+        relevant.update(view.paper.control.settings)
+    return {name: text for name, text in view.link.settings.items() if name.partition(".")[0] in relevant}
 
 
 def steps_of(view: View) -> Steps:
-    model = view.model
-    vary = [view.options.vary] if "vary" in view.options.given else [view.options.vary, *usual_parameters(model)]
-    has_problem = not Capability.CONTROL.refusal(model) and (view.options.problem == "paper" or view.options.levers)
-    return Steps(view.scenario, vary, view.link.control_problem(view.options.problem) if has_problem else None)
+    """Return the derivation for a view, with the Stability tab's parameter and the Control tab's problem."""
+    options = view.options
+    threshold_parameters = [options.vary]
+    if "vary" not in options.given:
+        threshold_parameters += usual_parameters(view.model)
+    problem = None
+    if not Capability.CONTROL.refusal(view.model) and (options.problem == "paper" or options.levers):
+        problem = view.link.control_problem(options.problem)
+    return Steps(view.scenario, threshold_parameters, problem)
 
 
 def typeset_step(typesetter: Typesetter, step: Step) -> list[Node]:
-    return [
-        el("p", rich(block))
-        if isinstance(block, str)
-        else el("div.stack.scroll", list(map(typesetter.derived, block)), tabIndex=0)
-        for block in step.blocks
-    ]
+    """Return the paragraphs and formulas of one step."""
+    nodes = []
+    for block in step.blocks:
+        if isinstance(block, str):
+            nodes.append(el("p", rich(block)))
+        else:
+            nodes.append(el("div.stack.scroll", list(map(typesetter.derived, block)), tabIndex=0))
+    return nodes
 
 
-def _card(name: str, remark: str, *content: Any) -> Node:
-    title = el("h2", f"{list(TITLES).index(name) + 1}. {TITLES[name]}")
-    heading = el("summary", title, el("span.note", remark))
-    return el("details.card.step", heading, el("div.stack", *content), key=name, open=name in _OPEN or None)
+def _folding_card(step_name: str, remark: str, *content: Any) -> Node:
+    number = list(TITLES).index(step_name) + 1
+    heading = el("summary", el("h2", f"{number}. {TITLES[step_name]}"), el("span.note", remark))
+    is_open = step_name in _OPEN_AT_FIRST
+    return el("details.card.step", heading, el("div.stack", *content), key=step_name, open=is_open or None)
 
 
-def _taken(view: View, steps: Steps, step: Step) -> Node:
-    symbols, actions, is_derived = steps.sheet.symbols, [], step.status == "derived"
+def _step_card(view: View, derivation: Steps, step: Step) -> Node:
+    symbols = derivation.sheet.symbols
+    is_derived = step.status == "derived"
+    controls = []
     if is_derived:
-        actions.append(el("Copy", label="LaTeX", text=Writer(symbols).step(step), rows=3, folded=True))
-    if step.name == "direction" and steps.r0 and not view.model.equations.delays:
-        actions.append(select(view, "vary", "Threshold in", parameter_choices(view), clears=["from", "to"]))
+        controls.append(el("Copy", label="LaTeX", text=Writer(symbols).step(step), rows=3, folded=True))
+    if step.name == "direction" and derivation.r0 and not view.model.equations.delays:
+        controls.append(select(view, "vary", "Threshold in", parameter_choices(view), clears=["from", "to"]))
     formulas = typeset_step(Typesetter(view.model, symbols), step)
-    return _card(step.name, "" if is_derived else step.status, formulas, row(actions))
+    return _folding_card(step.name, "" if is_derived else step.status, formulas, row(controls))
+
+
+def _cards(view: View, derivation: Steps, steps: tuple[Step, ...]) -> Node:
+    """Return the cards of the steps so far. Later steps keep their places meanwhile, so that an open one stays so."""
+    cards = [_step_card(view, derivation, step) for step in steps]
+    cards += [_folding_card(name, "deriving…") for name in list(TITLES)[len(steps) :]]
+    return el("div.stack", cards)
 
 
 def job(request: jobs.Request) -> jobs.Step:
-    """R0 comes first. The later steps keep their places meanwhile, so that one that is open stays so."""
-    view, is_first = request.view, not (isinstance(request.carry, dict) and request.carry.get("rest"))
-    steps = steps_of(view)
-    taken = steps.first(UP_TO_R0) if is_first else steps.first()
-    if not is_first and all(step.status == "does not apply" for step in taken):
-        return jobs.Step(el("div.stack", inapplicable(f"No step applies. {taken[1].text}")))
-    cards = [_taken(view, steps, step) for step in taken]
-    cards += [_card(name, "deriving…") for name in list(TITLES)[len(cards) :]]
-    return jobs.Step(el("div.stack", cards), {"rest": True}, 0.4) if is_first else jobs.Step(el("div.stack", cards))
+    """Derive the steps up to R0, which are quick, and then all the steps in a second request."""
+    view = request.view
+    derivation = steps_of(view)
+    is_second_request = isinstance(request.carry, dict) and request.carry.get("rest")
+    if not is_second_request:
+        return jobs.Step(_cards(view, derivation, derivation.first(UP_TO_R0)), carry={"rest": True}, progress=0.4)
+    steps = derivation.first()
+    if all(step.status == "does not apply" for step in steps):
+        return jobs.Step(el("div.stack", inapplicable(f"No step applies. {steps[1].text}")))
+    return jobs.Step(_cards(view, derivation, steps))
 
 
 def content(view: View) -> list[Node]:
-    followed = followed_settings(view)
-    reports = {"report.html": "Report (HTML)", "report.tex": "Report (LaTeX)"}
-    downloads = [download(view, label, file, followed, className="button") for file, label in reports.items()]
-    depends_on = (view.link.identity, view.scenario.changed, followed)
+    """Return the card with the reports' downloads, and the place where the derivation arrives."""
+    settings = _relevant_settings(view)
+    downloads = [download(view, label, file, settings, className="button") for file, label in _REPORTS.items()]
+    depends_on = (view.link.identity, view.scenario.changed, settings)
     return [
         card("Derivation", note(CHECKED, "A report holds the model, these steps and the figures."), row(downloads)),
         jobs.placeholder("derivation", "Deriving", depends_on, wide=True, tall=True),

@@ -1,7 +1,7 @@
-"""The editor under the Model tab, and the ways into it."""
+"""The editor under the Model tab, with its preview, and the downloads of the model."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from hivdash.analysis.checks.text_warnings import slips
 from hivdash.errors import InputError
@@ -23,51 +23,69 @@ from hivdash.web.tabs.model.declaration import declaration
 from hivdash.web.tabs.model.reading import reading_card
 from hivdash.web.tabs.model.text_edits import EDITOR
 
-_MOST_NOTES = 100
+_MOST_REMARKS = 100
+
+
+class Remark(NamedTuple):
+    """A note on a model's text, and whether it is a "warning" of a likely mistake or only a "note"."""
+
+    kind: str
+    note: Note
 
 
 def download(view: View, label: str, file: str, options: Mapping[str, str] = {}, **props: Any) -> Node:
-    """A route's answer at the view's values. A text that a link carries goes as the body, since it may be long."""
+    """Return a button that downloads a file of the API at the view's values, with some further link settings.
+
+    A text that the link carries goes as the request's body, since it may be long.
+    """
     model = view.model
-    to = address(model, as_link(model, view.scenario.changed) | dict(options), f"api/v1/{{}}/{file}", with_text=False)
-    return el("Download", label, to=to, body=packed(model.text) if is_carried(model) else None, **props)
+    settings = as_link(model, view.scenario.changed) | dict(options)
+    target = address(model, settings, f"api/v1/{{}}/{file}", with_text=False)
+    return el("Download", label, to=target, body=packed(model.text) if is_carried(model) else None, **props)
 
 
 def export_menu(view: View) -> Node:
-    return el("Menu", [download(view, each.label, f"model.{each.suffix}") for each in FORMATS.values()], label="Export")
+    """Return the menu that downloads the model in each of the formats."""
+    downloads = [download(view, export.label, f"model.{export.suffix}") for export in FORMATS.values()]
+    return el("Menu", downloads, label="Export")
 
 
-def remarks(model: Model) -> list[tuple[str, Note]]:
-    """What the reading's own card says is left out."""
-    on_the_card = reading_notes(model)
-    found = [("warning", each) for each in slips(model)]
-    found += [("note", each) for each in model.notes if each not in on_the_card]
-    return found[:_MOST_NOTES]
+def remarks(model: Model) -> list[Remark]:
+    """Return the warnings and notes on a model's text, apart from those that the card on its reading shows."""
+    on_reading_card = reading_notes(model)
+    warnings = [Remark("warning", note) for note in slips(model)]
+    notes = [Remark("note", note) for note in model.notes if note not in on_reading_card]
+    return (warnings + notes)[:_MOST_REMARKS]
 
 
 def layout(text: str, *preview: Any, **props: Any) -> Node:
+    """Return the editor with a text in it, beside some cards. `props` go to assets/scripts/components/editor.js."""
     editor = el("Editor", text=text, accept=",".join(SUFFIXES), **props)
     return el("div.editing.wide", editor, el("div.stack.preview", *preview), key="editor")
 
 
+def _preview_cards(view: View) -> list[Node]:
+    size = "small" if len(panels(view.model)) < 3 else "main"
+    chart = run_chart(view, view.run, view.verdict.equilibrium, size=size)
+    return [chart, reading_card(view.model), *declaration(view)]
+
+
 def content(view: View) -> list[Node]:
+    """Return the editor with the view's model and values, beside a preview of what the text gives."""
     if not allows_custom():
         return inapplicable("This server has custom models turned off, so there is no editor.")
-    model, marks = view.model, []
+    marks = []
     preview: list[Node | None] = [first_question(view)]
     # Whatever fails here, the text must stay in reach.
     try:
         with live_work(0.8):
-            marks = [{"kind": kind, "line": note.line, "text": note.text} for kind, note in remarks(model)]
-            preview += [
-                run_chart(view, view.run, view.verdict.equilibrium, size="small" if len(panels(model)) < 3 else "main"),
-                reading_card(model),
-                *declaration(view),
-            ]
+            marks = [{"kind": kind, "line": note.line, "text": note.text} for kind, note in remarks(view.model)]
+            preview += _preview_cards(view)
     except InputError as error:
         preview.append(alert(str(error)))
     return [layout(text_of(view.scenario), *preview, marks=marks)]
 
 
 def is_open(view: View) -> bool:
+    """Return whether the view shows the editor."""
     return view.options.tab == EDITOR["tab"] and view.link.part == EDITOR["part"]

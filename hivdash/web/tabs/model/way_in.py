@@ -1,6 +1,7 @@
 """Where “Your model” leads: an empty editor beside the starters."""
 
 from hivdash.formats.text import CUSTOM
+from hivdash.models.model import Model
 from hivdash.web.components.markup import Node, card, el, go, note, rich
 from hivdash.web.state.offered import STARTERS, TEXT, starter
 from hivdash.web.state.packing import packed
@@ -16,18 +17,18 @@ infected: I"""
 
 
 def is_asked_for(name: str, settings: dict[str, str]) -> bool:
-    """A link with settings but no text has been cut off, and is told so."""
+    """Return whether a link asks for the empty editor. One with settings but no text has been cut off instead."""
     return name.lower() == CUSTOM and not settings
 
 
+def _starter_link(model: Model) -> Node:
+    label = [el("b", model.title), el("span", rich(model.summary))]
+    return go(label, f"{CUSTOM}?tab=model&part=edit&{TEXT}={packed(model.text)}")
+
+
 def content() -> list[Node]:
-    starters = [
-        go(
-            [el("b", each.title), el("span", rich(each.summary))],
-            f"{CUSTOM}?tab=model&part=edit&{TEXT}={packed(each.text)}",
-        )
-        for each in map(starter, STARTERS)
-    ]
+    """Return the welcome, and the empty editor beside the gallery of starters."""
+    starters = [_starter_link(starter(name)) for name in STARTERS]
     welcome = el(
         "div.wide.welcome",
         el("h2.answer", "Bring your own model"),
