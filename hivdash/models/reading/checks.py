@@ -8,13 +8,14 @@ or an amended `Reading`, which corrects or withholds the figure in question.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from hivdash.models.formulas.expression import Expr, add, name, names_in, neg
-from hivdash.models.reading import declared as hints
+from hivdash.models.formulas.expression import add, name, names_in, neg
+from hivdash.models.reading import hints
 from hivdash.models.reading.exits import Exits
 from hivdash.models.reading.hypothesis import Hypothesis
 from hivdash.models.reading.pieces import Piece
 from hivdash.models.reading.result import Doubt, Exit, Reading
-from hivdash.models.reading.structure import Remainder
+from hivdash.models.reading.species import Species
+from hivdash.models.reading.structure import Remainder, Structure
 
 # Two amounts are the same if they differ by less than this share. Papers round their values.
 _SAME = 0.02
@@ -22,6 +23,8 @@ _SAME = 0.02
 _MULTIPLICATION = 5
 # Between rates that have no parameter in common, at least this share of those who are infected must arrive.
 _LEAST_ARRIVING = 0.5
+# Classes that start with this share of a constant fill it.
+_NEARLY_FULL = 0.9
 
 
 @dataclass(frozen=True)
@@ -34,44 +37,45 @@ class Candidate:
     def total_rate(self, pieces: Iterable[Piece]) -> float:
         """Return the sum of some terms, at a state in which no class is empty."""
         declared = self.exits.declared
-        return declared.value_of(add(*(piece.at_rest for piece in pieces)), declared.mixed_state)
+        return declared.value_of(add(*(piece.undelayed for piece in pieces)), declared.mixed_state)
 
 
-Remedy = Hypothesis | Reading | None
+Remedy = Hypothesis | Reading | None  # None if the check has passed
 
 
-def _likely_pathogens(candidate: Candidate, states: Iterable[str]) -> list[str]:
-    """Return the states that infect, though nobody is infected into them and they decay unlike any host."""
-    species, structure = candidate.exits.species, candidate.exits.structure
-    entered_by_infection = {contact.target for contact in species.infections}
-    return [
-        state
-        for state in states
-        if state in species.agents - entered_by_infection
-        and not structure.destinations([state]) - {*structure.declared.counters} - entered_by_infection
-        and not structure.dies_like_a_host(state)
-        and not any(state in summed for summed in species.sums)
-    ]
+def _without_population(reading: Reading, doubt: Doubt | None = None) -> Reading:
+    return replace(reading, size=None, is_size_at_start=False, evidence=None, doubt=doubt)
+
+
+def _looks_like_pathogen(species: Species, state: str) -> bool:
+    """Return whether a state infects, though nobody is infected into it and it decays unlike any host."""
+    structure = species.structure
+    if state not in species.infectious or state in species.entered_by_infection:
+        return False
+    if structure.destinations([state]).difference(species.declared.counters, species.entered_by_infection):
+        return False
+    return not structure.dies_like_a_host(state) and not any(state in summed for summed in species.sums)
 
 
 def hosts_do_not_multiply(candidate: Candidate) -> Remedy:
     """Check that no more hosts enter the next classes than leave the last one.
 
-    Otherwise one of those classes only looks like a destination: it is a pathogen that cases shed, or a tally.
+    Otherwise one of those classes only looks like a destination: it is a pathogen that cases shed, or a tally. This is
+    for models of cells that burst, such as I′ = … − δI beside P′ = 100·δI − cP.
     """
-    structure, declared = candidate.exits.structure, candidate.exits.declared
-    entered_by_infection = {contact.target for contact in candidate.exits.species.infections}
+    species, structure, declared = candidate.exits.species, candidate.exits.structure, candidate.exits.declared
     for surplus in structure.gains_from_outside:
         state = surplus.target or ""
         paired = [gain for gain in structure.gains[state] if gain.source]
-        if not paired or surplus.is_supply or state in entered_by_infection | structure.victims:
+        if not paired or surplus.is_supply or state in species.entered_by_infection or state in structure.susceptible:
             continue
-        excess, arriving = candidate.total_rate([surplus]), candidate.total_rate(paired)
+        excess = candidate.total_rate([surplus])
+        arriving = candidate.total_rate(paired)
         if not excess > _SAME * arriving:
             continue
-        alike = [piece for piece in structure.pieces if piece.source and piece.moving == surplus.moving]
-        rivals = declared.in_order({piece.target or "" for piece in alike if piece.constant == surplus.constant})
-        if pathogens := _likely_pathogens(candidate, rivals):
+        receivers = {piece.target or "" for piece in structure.pieces if piece.source and piece.has_factors_of(surplus)}
+        pathogens = [receiver for receiver in declared.in_order(receivers) if _looks_like_pathogen(species, receiver)]
+        if pathogens:
             if state not in pathogens or excess > (_MULTIPLICATION - 1) * arriving:
                 return structure.hypothesis.adding(unpaired=pathogens[:1])
         elif state in declared.counters and state in candidate.exits.hosts and state not in declared.infected:
@@ -79,62 +83,69 @@ def hosts_do_not_multiply(candidate: Candidate) -> Remedy:
     return None
 
 
+def _behaves_like_host(exits: Exits, state: str) -> bool:
+    """Return whether hosts pass through a state, or the text counts it among them."""
+    structure = exits.structure
+    is_entered = any(gain.source in exits.hosts for gain in structure.gains[state])
+    moves_on = any(loss.target and loss.is_driven_by_source for loss in structure.losses[state])
+    if is_entered and moves_on:
+        return True
+    # No infection reaches an age group without contacts, but it holds what the same state holds at other ages.
+    sums_and_families = [*exits.species.sums, *map(frozenset, exits.declared.families)]
+    return any(state in states and not states.isdisjoint(exits.hosts) for states in sums_and_families)
+
+
 def infected_hosts_are_counted(candidate: Candidate) -> Remedy:
-    """Check that what is taken for a pathogen does not behave like a host, by recovering or by dying of old age."""
+    """Check that what is taken for a pathogen does not behave like a host, by recovering or by dying of old age.
+
+    This is for models in which a class of cases is fed by an unpaired term, as shedding is: A′ = kI − (μ + α)A.
+    """
     exits, structure = candidate.exits, candidate.exits.structure
-    if isinstance(exits.declared.people, tuple):
+    if exits.declared.listed_hosts is not None:
         return None
     for state in candidate.reading.states_of("pathogen"):
-        is_entered = any(gain.source in exits.hosts for gain in structure.gains[state])
-        moves_on = any(loss.target and loss.drivers == {state} for loss in structure.losses[state])
-        is_summed = any(state in summed and not summed.isdisjoint(exits.hosts) for summed in exits.species.sums)
         dies_like_a_host = structure.dies_like_a_host(state) and not hints.PATHOGEN_NAME.match(state)
-        # No infection reaches a group without contacts, but it holds what the same state holds in the other groups.
-        is_like_other_groups = any(
-            state in each and not {*each}.isdisjoint(exits.hosts) for each in exits.declared.families
-        )
-        if (
-            (is_entered and moves_on)
-            or is_summed
-            or is_like_other_groups
-            or (dies_like_a_host and hints.AIDS_NAME.match(state))
-        ):
+        if _behaves_like_host(exits, state) or (dies_like_a_host and hints.AIDS_NAME.match(state)):
             return structure.hypothesis.adding(hosts=[state])
         if dies_like_a_host and exits.declared.people is None:
             return _without_population(candidate.reading, Doubt("infected hosts are counted", (state,)))
     return None
 
 
-def _is_filled(candidate: Candidate, remainder: Remainder) -> bool:
+def _is_filled(structure: Structure, remainder: Remainder) -> bool:
     """Return whether the classes beside a remainder make up its whole, at the start or once infection has gone."""
-    declared, structure = candidate.exits.declared, candidate.exits.structure
+    declared = structure.declared
     whole = declared.value_of(remainder.whole)
-    if declared.start_of(remainder.others) >= whole * (1 - 5 * _SAME):
+    if declared.start_of(remainder.others) >= _NEARLY_FULL * whole:
         return True
     healthy = declared.in_order(remainder.others - declared.infected)
     if not healthy:
         return True
+    # Put everyone into the first healthy class, and see whether the classes keep them.
     full = dict(declared.start) | dict.fromkeys([*remainder.others, *declared.infected], 0.0) | {healthy[0]: whole}
-    gained = (piece.at_rest for piece in structure.gains_from_outside if piece.target in remainder.others)
-    lost = (piece.at_rest for state in healthy for piece in structure.outflows(state))
-    inflow, outflow = declared.value_of(add(*gained), full), declared.value_of(add(*lost), full)
+    gains = (piece.undelayed for piece in structure.gains_from_outside if piece.target in remainder.others)
+    losses = (piece.undelayed for state in healthy for piece in structure.outflows(state))
+    inflow = declared.value_of(add(*gains), full)
+    outflow = declared.value_of(add(*losses), full)
     return not outflow > inflow * (1 + _SAME) + 1e-12 * whole
 
 
 def capacity_is_no_population(candidate: Candidate) -> Remedy:
-    """Check that a constant K, in a difference K − S − I, is a number of hosts and not a limit to their growth."""
+    """Check that a constant K, in a difference K − S − I, is a number of hosts and not a limit to their growth.
+
+    This is for models of cells or plants that grow into free room: T′ = r·(K − T − I) − dT − βTV.
+    """
     structure = candidate.exits.structure
-    infected_from = {contact.remainder for contact in structure.contacts}
+    in_contacts = {contact.remainder for contact in structure.contacts}
     for remainder in structure.remainders:
-        is_constant = names_in(remainder.whole).isdisjoint(structure.states)
-        if not is_constant:
+        if not names_in(remainder.whole).isdisjoint(structure.states):
             continue
-        if remainder in infected_from:
+        if remainder in in_contacts:
             # Where the susceptible have a state of their own, K − I is the room for infected cells to divide.
             victims = {contact.victim for contact in structure.contacts if contact.target in remainder.others}
-            is_capacity = bool((victims & structure.victims) - remainder.others)
+            is_capacity = bool((victims & structure.susceptible) - remainder.others)
         else:
-            is_capacity = not _is_filled(candidate, remainder)
+            is_capacity = not _is_filled(structure, remainder)
         if is_capacity:
             return structure.hypothesis.adding(capacities=[remainder.whole])
     return None
@@ -143,16 +154,21 @@ def capacity_is_no_population(candidate: Candidate) -> Remedy:
 def infection_moves_one_host(candidate: Candidate) -> Remedy:
     """Check that each infection adds about as many cases as it takes from the susceptible.
 
-    Otherwise the two are in different units, as cells and a viral load are, and their sum is no population.
+    Otherwise the two are in different units, and their sum is no population. This is for models that set cells beside a
+    viral load: T′ = −βTV and V′ = pTV − cV.
     """
     exits, structure = candidate.exits, candidate.exits.structure
     if exits.declared.people is not None or candidate.reading.doubt:
         return None
-    infections = [each for each in exits.species.infections if each.victim in exits.healthy]
-    gains = [each.piece for each in infections if each.piece.source is None and each.target in exits.hosts]
+    gains = [
+        contact.piece
+        for contact in exits.species.infections
+        if contact.victim in exits.healthy and contact.piece.source is None and contact.target in exits.hosts
+    ]
     needs = {gain.needs for gain in gains}
     losses = [loss for state in exits.healthy for loss in structure.outflows(state) if loss.needs in needs]
-    if not losses or not (leaving := candidate.total_rate(losses)) > 0:
+    leaving = candidate.total_rate(losses)
+    if not leaving > 0:
         return None
     share_arriving = candidate.total_rate(gains) / leaving
     is_same_rate = all(any(loss.parameters <= gain.parameters for loss in losses if loss.parameters) for gain in gains)
@@ -165,27 +181,32 @@ def infection_moves_one_host(candidate: Candidate) -> Remedy:
 def the_dead_have_died(candidate: Candidate) -> Remedy:
     """Check that the infection kills wherever cases feed a class of the dead.
 
-    A script may tally the dead beside its flows, as a share of those who are removed. That tally is then the deaths.
+    This is for scripts that tally the dead as a share of the removed: R′ = γI and D′ = f·γI. The tally is the deaths.
     """
     exits, reading = candidate.exits, candidate.reading
-    if exits.declared.deaths == ():
+    already_dying = {way_out.state for way_out in reading.exits_with("disease death")}
+    says_none = exits.declared.deaths == ()
+    if says_none or (exits.declared.deaths and already_dying):
         return None
-    dying = {each.state for each in reading.exits_with("disease death")}
-    missed = [
-        Exit(state, gain.rate, "disease death", gain.target)
-        for gain in exits.structure.gains_from_outside
-        if gain.target in exits.species.dead and len(gain.drivers) == 1
-        for state in gain.drivers & exits.mortality.after_infection
-        if state in exits.living and state not in dying and not exits.is_natural(gain, state)
-    ]
-    if not missed or (exits.declared.deaths and dying):
+    missed = []
+    for gain in exits.structure.gains_from_outside:
+        if gain.target not in exits.species.dead or len(gain.drivers) != 1:
+            continue
+        (state,) = gain.drivers
+        is_case = state in exits.mortality.after_infection and state in exits.living
+        if is_case and state not in already_dying and not exits.is_natural(gain, state):
+            missed.append(Exit(state, gain.rate, "disease death", gain.target))
+    if not missed:
         return None
-    first_tally = [each for each in missed if each.sink == missed[0].sink]
+    first_tally = [way_out for way_out in missed if way_out.sink == missed[0].sink]
     return replace(reading, exits=(*reading.exits, *first_tally))
 
 
 def hosts_leave_only_by_death(candidate: Candidate) -> Remedy:
-    """Check that no case leaves a population that is the sum of its states, unless by death or into a named class."""
+    """Check that no case leaves a population that is the sum of its states, unless by death or into a named class.
+
+    This is for models that have both N = S + I and a loss γI that enters no state. Its fate is then asked.
+    """
     reading = candidate.reading
     if reading.evidence != "states" or candidate.exits.declared.deaths is not None:
         return None
@@ -196,31 +217,28 @@ def hosts_leave_only_by_death(candidate: Candidate) -> Remedy:
 
     if not any(map(is_unaccounted, reading.exits)):
         return None
-    exits = tuple(each._replace(fate="unknown") if is_unaccounted(each) else each for each in reading.exits)
-    return replace(reading, exits=exits)
+    amended = [way_out._replace(fate="unknown") if is_unaccounted(way_out) else way_out for way_out in reading.exits]
+    return replace(reading, exits=tuple(amended))
 
 
 def deaths_lower_the_population(candidate: Candidate) -> Remedy:
     """Check that a population is not taken as constant while the infection kills.
 
-    If the model keeps all the dead in states of their own, the living are the constant less those states.
+    This is for models with a parameter N and deaths. With βSI/N and D′ = αI, the living are N − D. If no state keeps
+    the dead, the population is withheld.
     """
     reading, exits = candidate.reading, candidate.exits
     if reading.size is None or reading.evidence not in ("denominator", "births", "start"):
         return None
-    deaths = [each for each in reading.exits_with("disease death", "other death") if each.state in exits.infected]
-    if not deaths or not exits.species.dead.isdisjoint(names_in(reading.size)):
+    dead = exits.species.dead
+    deaths = [death for death in reading.exits_with("disease death", "other death") if death.state in exits.infected]
+    if not deaths or not dead.isdisjoint(names_in(reading.size)):
         return None
-    are_all_kept = all(each.sink in exits.species.dead for each in deaths) and not exits.structure.has_births
+    are_all_kept = all(death.sink in dead for death in deaths) and not exits.structure.has_births
     if reading.evidence != "denominator" or not are_all_kept:
         return _without_population(reading)
-    classes = exits.declared.in_order({each.sink or "" for each in deaths})
-    living: Expr = add(reading.size, *(neg(name(state)) for state in classes))
-    return replace(reading, size=living)
-
-
-def _without_population(reading: Reading, doubt: Doubt | None = None) -> Reading:
-    return replace(reading, size=None, is_size_at_start=False, evidence=None, doubt=doubt)
+    classes = exits.declared.in_order({death.sink or "" for death in deaths})
+    return replace(reading, size=add(reading.size, *(neg(name(state)) for state in classes)))
 
 
 # Those that can ask for a new hypothesis come first, since the others would only amend a reading that is then dropped.

@@ -1,4 +1,9 @@
-"""What becomes of hosts who leave the host states. An outflow may be a death, or lead to a class that is left out."""
+"""Decides what becomes of hosts who leave the host states.
+
+A term such as −kI that enters no other state may be a death, or may lead to a class that the model leaves out. First
+the natural deaths are found, as the rates at which the uninfected leave. Every other exit is then judged by the text's
+“deaths:” line, by a total's equation, by labels, and last by names and the kind of model.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -6,192 +11,251 @@ from collections.abc import Collection, Iterator
 from hivdash.caches import lazy
 from hivdash.models.formulas import signs
 from hivdash.models.formulas.expression import ONE, Expr, add, mul, name, neg, number
-from hivdash.models.reading import declared as hints
+from hivdash.models.reading import hints
 from hivdash.models.reading.dead import status_from_words
-from hivdash.models.reading.pieces import PerHead, Piece
+from hivdash.models.reading.pieces import PerCapita, Piece
 from hivdash.models.reading.result import Exit, Fate
 from hivdash.models.reading.species import Species
 
 _SAME_NUMBER = 1e-5  # pairing leaves this much rounding in the rest of a term
 
 
+def _has_parameter(piece: Piece, pattern: hints.Pattern) -> bool:
+    return hints.any_named(pattern, piece.parameters)
+
+
 class Exits:
+    """The ways out of the living hosts. The losses in `not_exits` are known to remove nobody."""
+
     def __init__(self, species: Species, not_exits: Collection[Piece]) -> None:
-        self.species, self.structure, self.declared = species, species.structure, species.declared
+        self.species = species
+        self.structure = species.structure
+        self.declared = species.declared
         self.infected = species.infected
-        self.hosts = self.declared.in_order({state for state, kind in species.kinds.items() if kind == "host"})
-        self.totals = [state for state, kind in species.kinds.items() if kind == "total"]
         self.mortality = species.mortality
+        self.hosts = tuple(state for state, kind in species.kinds.items() if kind == "host")
+        self.totals = [state for state, kind in species.kinds.items() if kind == "total"]
         self.living = [state for state in self.hosts if state not in self.mortality.undecided | species.dead]
         self.healthy = [state for state in self.living if state not in self.infected]
         self.births = [piece for piece in self.structure.gains_from_outside if piece.target in self.healthy]
-        self._pieces = {state: self._leaving(state, not_exits) for state in self.living}
+        self._cases = [state for state in self.hosts if state in self.infected]
+        self._exits = {
+            state: [piece for piece in self.structure.losses[state] if self._is_exit(piece, not_exits)]
+            for state in self.living
+        }
 
-    def _leaving(self, state: str, not_exits: Collection[Piece]) -> list[Piece]:
-        def is_exit(piece: Piece) -> bool:
-            if piece.target in self.living:
-                return state in self.mortality.after_infection and self.mortality.is_declared_death(piece)
-            # Where the two halves of an infection differ, as after a delay, the loss has no partner.
-            infects = any(each.victim == state and piece.needs & each.agents for each in self.species.infections)
-            is_crowding = state in piece.drivers or self._is_common(piece)
-            return not piece.is_delayed and (is_crowding or not infects) and piece not in not_exits
+    def listed(self, is_size_fixed: bool) -> list[Exit]:
+        """Return every way out of the living hosts. `is_size_fixed` says that the text treats their number as fixed."""
+        return [way_out for state in self.living for way_out in self._exits_from(state, is_size_fixed)]
 
-        return list(filter(is_exit, self.structure.losses[state]))
+    # Which losses are exits.
+
+    def _is_exit(self, piece: Piece, not_exits: Collection[Piece]) -> bool:
+        """Return whether a loss takes hosts out of the living host states.
+
+        An unpaired infection does not. That occurs in models with a delay: S′ = −βSI beside I′ = βS(t − τ)·I(t − τ).
+        """
+        state = piece.source
+        if piece.target in self.living:
+            return state in self.mortality.after_infection and self.mortality.is_declared_death(piece)
+        if piece.is_delayed or piece in not_exits:
+            return False
+        if state in piece.drivers or self._is_suffered_by_cases(piece):  # as deaths from crowding are
+            return True
+        return not any(contact.victim == state and piece.needs & contact.agents for contact in self.species.infections)
+
+    def _is_suffered_by_cases(self, piece: Piece) -> bool:
+        outflows = (outflow for state in self._cases for outflow in self.structure.outflows(state))
+        return any(piece.per_capita == outflow.per_capita for outflow in outflows)
+
+    # Natural deaths.
 
     @lazy
-    def _sharers(self) -> Counter[PerHead]:
-        states = (*self.hosts, *self.totals)
-        return Counter(key for state in states for key in {piece.per_head for piece in self.structure.losses[state]})
+    def _states_per_rate(self) -> Counter[PerCapita]:
+        """The number of host states and totals that are left at each per-capita rate."""
+        counts = Counter[PerCapita]()
+        for state in (*self.hosts, *self.totals):
+            counts.update({piece.per_capita for piece in self.structure.losses[state]})
+        return counts
 
-    def _is_common(self, piece: Piece) -> bool:
-        """Whether cases suffer it too."""
-        cases = (state for state in self.hosts if state in self.infected)
-        return any(piece.per_head == other.per_head for state in cases for other in self.structure.outflows(state))
+    def _looks_natural(self, piece: Piece, exits_of_state: list[Piece]) -> bool:
+        """Return whether an exit from an uninfected state is natural death.
 
-    def _is_named(self, piece: Piece, *patterns: hints.Pattern) -> bool:
-        return any(pattern.match(each) for each in piece.parameters for pattern in patterns)
-
-    def _is_natural_here(self, piece: Piece, own: list[Piece]) -> bool:
-        """Of an uninfected state's outflow."""
-        if self._sharers[piece.per_head] > 1:
-            return bool(piece.constant or self.births or self.totals)
-        is_only_way_out = sum(each.drivers == {piece.source} for each in own) == 1 and bool(self.births)
-        return piece.drivers == {piece.source} and (is_only_way_out or self._is_named(piece, hints.DEATH_NAME))
+        In most models several states share that rate, as in μS and μI. In models of cells each state has its own, and
+        it is the only way out besides infection: dT in T′ = λ − dT − βTV.
+        """
+        if self._states_per_rate[piece.per_capita] > 1:
+            return bool(piece.constant_factors or self.births or self.totals)
+        if not piece.is_driven_by_source:
+            return False
+        is_only_way_out = sum(other.is_driven_by_source for other in exits_of_state) == 1
+        return (is_only_way_out and bool(self.births)) or _has_parameter(piece, hints.DEATH_NAME)
 
     @lazy
-    def _natural(self) -> dict[PerHead, Piece]:
-        """The ways in which the uninfected die. Of terms that differ only in their number, the least."""
-        own = {state: self._pieces[state] for state in self.healthy if not self._is_aids(state)}
-        own |= {total: [p for p in self.structure.outflows(total) if total in p.needs] for total in self.totals}
-        found = [piece for pieces in own.values() for piece in pieces if self._is_natural_here(piece, pieces)]
-        found += [piece for total in self.totals for piece in own[total]]
-        return {piece.per_head: piece for piece in sorted(found, key=lambda piece: -piece.number)}
+    def _natural_deaths(self) -> dict[PerCapita, Piece]:
+        """One term for each rate at which the uninfected die. Of those that differ in a number, it is the least."""
+        exits = {state: self._exits[state] for state in self.healthy if not self._is_aids(state)}
+        for total in self.totals:
+            exits[total] = [piece for piece in self.structure.outflows(total) if total in piece.needs]
+        deaths = [piece for pieces in exits.values() for piece in pieces if self._looks_natural(piece, pieces)]
+        deaths += [piece for total in self.totals for piece in exits[total]]
+        return {piece.per_capita: piece for piece in sorted(deaths, key=lambda piece: -piece.coefficient)}
+
+    def _has_natural_rate(self, piece: Piece) -> bool:
+        return piece.per_capita in self._natural_deaths
 
     @lazy
     def natural_rates(self) -> dict[str, Expr]:
-        """For each host state, the rate of death of the uninfected in its group."""
-        found: dict[str, Expr] = {}
+        """The per-capita rate of natural death for each host state, which is that of the uninfected in its group."""
+        rates: dict[str, Expr] = {}
         for group in self.species.groups:
-            first = next((state for state in (*self.totals, *self.healthy) if state in group), "")
-            pieces = [piece for piece in self.structure.outflows(first) if piece.per_head in self._natural]
-            rate = add(*(piece.at_rest for piece in pieces if first and not piece.is_delayed))
-            if per_head := signs.per_unit([rate], {name(first): ONE}):
-                found |= dict.fromkeys(group.intersection(self.hosts), per_head[0])
-        return found
+            reference = next((state for state in (*self.totals, *self.healthy) if state in group), "")
+            deaths = filter(self._has_natural_rate, self.structure.outflows(reference))
+            total_rate = add(*(piece.undelayed for piece in deaths if not piece.is_delayed))
+            if per_capita := signs.per_unit([total_rate], {name(reference): ONE}):
+                rates |= dict.fromkeys(group.intersection(self.hosts), per_capita[0])
+        return rates
 
-    def _is_aids(self, state: str) -> bool:
-        """An A may also be asymptomatic, but then it comes from a latent state, and not from an infectious one."""
-        if self.declared.roles.get(state) == "aids":
-            return True
-        if not hints.AIDS_NAME.match(state):
-            return False
-        sources = {piece.source for piece in self.structure.gains[state]}
-        return bool(sources & self.species.agents) or (bool(sources & self.infected) and self._is_about_hiv)
+    def is_natural(self, gain: Piece, state: str) -> bool:
+        """Return whether a term in a counter's equation is the natural death of those in one state: μI in D′ = μI."""
+        deaths = filter(self._has_natural_rate, self._exits[state])
+        return bool(gain.constant_factors) and any(map(gain.has_factors_of, deaths))
+
+    # What kind of model this is.
 
     @lazy
     def _is_about_hiv(self) -> bool:
         return bool(hints.HIV_WORDS.search(self.declared.prose))
 
+    def _is_aids(self, state: str) -> bool:
+        """Return whether a state holds people with AIDS.
+
+        In a model of HIV, A comes from an infectious state: I → A. The asymptomatic come from a latent one: E → A.
+        """
+        if self.declared.roles.get(state) == "aids":
+            return True
+        if not hints.AIDS_NAME.match(state):
+            return False
+        sources = {piece.source for piece in self.structure.gains[state]}
+        return bool(sources & self.species.infectious) or (bool(sources & self.infected) and self._is_about_hiv)
+
     def _recovers(self, state: str) -> bool:
+        """Return whether a state has a flow into a healthy one, such as I → R or I → S."""
         losses = self.structure.losses[state]
-        return any(piece.target in self.healthy for piece in losses if piece.per_head not in self._natural)
+        return any(piece.target in self.healthy and not self._has_natural_rate(piece) for piece in losses)
 
     @lazy
     def is_added_up(self) -> bool:
-        """Whether the text adds the hosts up to a population, which whoever leaves them has left."""
-        cases = self.infected.intersection(self.hosts)
-        return isinstance(self.declared.people, tuple) or any(each & cases for each in self.species.sums)
+        """Whether the text adds the hosts up, as in N = S + I, so that whoever leaves them has left the population."""
+        if self.declared.listed_hosts is not None:
+            return True
+        return any(not summed.isdisjoint(self._cases) for summed in self.species.sums)
+
+    @lazy
+    def _is_death_all_that_is_left(self) -> bool:
+        """Whether an exit can hardly be a recovery.
+
+        This is for models that show recovery or AIDS elsewhere, as I → R does beside αI; for chronic infections, as
+        I1 → I2 with N = S + I1 + I2; and for models from ecology.
+        """
+        if any(map(self._recovers, self._cases)) or any(map(self._is_aids, self.hosts)):
+            return True
+        pieces = self.structure.pieces
+        has_stages = any(piece.source in self.species.infectious and piece.target in self._cases for piece in pieces)
+        is_chronic = self.is_added_up and (has_stages or self._is_about_hiv)
+        return is_chronic or self.species.members == "hosts"
+
+    # The fate of those who leave by one exit.
 
     def _is_end_of_last_stage(self, piece: Piece) -> bool:
         """Return whether cases leave the population at the rate at which they pass through the earlier stages.
 
-        The name and the label of that rate then say nothing of what becomes of them.
+        This is for staged models, such as I2′ = γ·I1 − γ·I2. The rate's name and label then say nothing of their fate.
         """
         return self.is_added_up and bool(piece.parameters) and piece.parameters <= self.mortality.rates_of_progression
 
-    def _from_words(self, piece: Piece) -> Fate | None:
+    def _fate_from_words(self, piece: Piece) -> Fate | None:
+        """Return what the labels and the target's name say, as for α with the label “disease-induced mortality”."""
         if piece.target in self.species.dead:
             return "disease death"
-        described = [piece.target or "", *(() if self._is_end_of_last_stage(piece) else piece.parameters)]
-        status = status_from_words(" ".join([piece.flow.name, *(self.declared.labels.get(x, "") for x in described)]))
+        described = [piece.target or ""]
+        if not self._is_end_of_last_stage(piece):
+            described += piece.parameters
+        labels = [self.declared.labels.get(label, "") for label in described]
+        status = status_from_words(" ".join([piece.flow.name, *labels]))
         if status == "dead":
             return "disease death"
-        return "lives on" if status == "living" or hints.RECOVERED_NAME.match(piece.target or "") else None
+        if status == "living" or hints.RECOVERED_NAME.match(piece.target or ""):
+            return "lives on"
+        return None
 
-    def _from_total(self, piece: Piece) -> Fate:
-        """The total's equation has every death."""
-        lost = (loss for total in self.totals for loss in self.structure.outflows(total))
-        is_lost = any((loss.constant, loss.moving) == (piece.constant, piece.moving) for loss in lost)
-        return "disease death" if is_lost else "lives on"
+    def _is_lost_by_total(self, piece: Piece) -> bool:
+        """Return whether a total loses the same term. Its equation has every death: αI in N′ = Λ − μN − αI."""
+        return any(piece.has_factors_of(loss) for total in self.totals for loss in self.structure.outflows(total))
 
     def _seems_recovery(self, piece: Piece) -> bool:
+        """Return whether a rate's name suggests recovery or treatment. This is for models without R: I′ = βSI − γI."""
         state = piece.source or ""
         if self._is_end_of_last_stage(piece):
             return False
-        is_named = self._is_named(piece, hints.RECOVERY_NAME) and not self._is_named(piece, hints.DEATH_NAME)
-        is_treated = self._is_named(piece, hints.CONTROL_NAME)
-        return is_treated or (is_named and not self._recovers(state) and not self._is_aids(state))
+        if _has_parameter(piece, hints.CONTROL_NAME):
+            return True
+        is_named = _has_parameter(piece, hints.RECOVERY_NAME) and not _has_parameter(piece, hints.DEATH_NAME)
+        return is_named and not self._recovers(state) and not self._is_aids(state)
 
-    @lazy
-    def _is_death_all_that_is_left(self) -> bool:
-        """Whether the model's other ends of infection have their own states, or it is of a kind that has none."""
-        cases = [each for each in self.hosts if each in self.infected]
-        has_other_end = any(map(self._recovers, cases)) or any(map(self._is_aids, self.hosts))
-        has_stages = any(p.source in self.species.agents and p.target in cases for p in self.structure.pieces)
-        is_chronic = self.is_added_up and (has_stages or self._is_about_hiv)
-        return has_other_end or is_chronic or self.species.members == "hosts"
+    def _seems_death(self, piece: Piece) -> bool:
+        """Return whether the name or the model suggests death, as for dI, or for kI in I′ = βSI − γI − kI."""
+        if _has_parameter(piece, hints.DEATH_NAME) or self._is_death_all_that_is_left:
+            return True
+        return any(map(self._seems_recovery, self._exits[piece.source or ""]))
 
-    def _shows_death(self, piece: Piece) -> bool:
+    def _fate_of_case(self, piece: Piece, is_size_fixed: bool) -> Fate:
+        """Judge an exit from an infected state, by the strongest evidence first."""
         state = piece.source or ""
-        is_beside_recovery = any(map(self._seems_recovery, self._pieces[state]))
-        return self._is_named(piece, hints.DEATH_NAME) or self._is_death_all_that_is_left or is_beside_recovery
-
-    def _of_a_case(self, piece: Piece, is_size_fixed: bool) -> Fate:
-        state = piece.source or ""
-        if not (self.healthy or self.totals) and piece.parameters == {"mu"}:
+        if not (self.healthy or self.totals) and piece.parameters == {"mu"}:  # there are no uninfected to compare with
             return "natural death"
         if self.declared.deaths is not None:
             return "disease death" if state in self.declared.deaths else "lives on"
         if self.totals:
-            return self._from_total(piece)
-        if fate := self._from_words(piece):
+            return "disease death" if self._is_lost_by_total(piece) else "lives on"
+        if fate := self._fate_from_words(piece):
             return fate
         if self.species.members == "cells":
             return "disease death"
-        if not self.healthy or any(state in each.others for each in self.structure.remainders):
+        if not self.healthy or any(state in remainder.others for remainder in self.structure.remainders):
             # With a class written as N − I, whoever leaves I joins that class, or is replaced in it.
-            return "unknown" if self._is_named(piece, hints.DEATH_NAME) else "lives on"
+            return "unknown" if _has_parameter(piece, hints.DEATH_NAME) else "lives on"
         if self._seems_recovery(piece):
             return "lives on" if is_size_fixed else "unknown"
-        if self._shows_death(piece):
+        if self._seems_death(piece):
             return "disease death"
         return "lives on" if is_size_fixed and self.births and not piece.parameters else "unknown"
 
-    def _of_the_healthy(self, piece: Piece) -> Fate:
+    def _fate_of_healthy(self, piece: Piece) -> Fate:
+        """Judge an exit from an uninfected state. People mostly live on, as by vaccination: νS in S′ = Λ − μS − νS."""
         if self.totals:
-            return "lives on" if self._from_total(piece) == "lives on" else "other death"
-        words = self._from_words(piece)
-        is_death = (
-            words == "disease death" or self._is_named(piece, hints.DEATH_NAME) or self.species.members != "people"
-        )
-        return "other death" if is_death else "lives on"
+            return "other death" if self._is_lost_by_total(piece) else "lives on"
+        is_called_death = self._fate_from_words(piece) == "disease death" or _has_parameter(piece, hints.DEATH_NAME)
+        return "other death" if is_called_death or self.species.members != "people" else "lives on"
 
     def _fate(self, piece: Piece, is_size_fixed: bool) -> Fate:
+        """Judge an exit that is no natural death, and that the “deaths:” line does not name."""
         state = piece.source or ""
         if state in self.mortality.after_infection:
             if piece.target in self.species.dead:
                 return "disease death"
             if piece.target in self.mortality.undecided and piece.target in self.hosts:
                 return "unknown"
-        is_killed = any(self.species.kinds[each] in ("predator", "other") for each in piece.needs)
-        if is_killed:
+        if any(self.species.kinds[needed] in ("predator", "other") for needed in piece.needs):  # as in pIZ
             return "other death"
         if state in self.infected or self._is_aids(state):
-            return self._of_a_case(piece, is_size_fixed)
-        return self._of_the_healthy(piece)
+            return self._fate_of_case(piece, is_size_fixed)
+        return self._fate_of_healthy(piece)
 
-    def _rate_of(self, piece: Piece) -> Expr:
-        """Less any part of it that arrives in another state without being paired."""
+    # The list of exits.
+
+    def _net_rate(self, piece: Piece) -> Expr:
+        """Return an exit's rate, less any part of it that arrives in another state without being paired."""
         gains = self.structure.gains_from_outside
         arriving = [gain.rate for gain in gains if not gain.is_delayed and self.structure.transfer_from(gain) is piece]
         return add(piece.rate, *map(neg, arriving))
@@ -200,37 +264,35 @@ class Exits:
         """Return whether the “deaths:” line names an exit. Natural deaths count only among the infected, by name."""
         if not self.mortality.is_declared_death(piece):
             return False
-        if piece.per_head not in self._natural:
+        if not self._has_natural_rate(piece):
             return True
         return piece.source in self.infected and not piece.parameters.isdisjoint(self.declared.deaths or ())
 
+    def _is_death_paired_with_birth(self, piece: Piece) -> bool:
+        """Return whether a flow between hosts is really a natural death and a birth.
+
+        This is for models of constant size that write their births state by state: S′ = μI + μR − βSI + ….
+        """
+        natural = self._natural_deaths.get(piece.per_capita)
+        if not natural or not piece.constant_factors:
+            return False
+        return piece.target == natural.source and piece.target in self.healthy
+
     def _exits_from(self, state: str, is_size_fixed: bool) -> Iterator[Exit]:
-        # A death that a birth makes up for may have been paired with it.
         for piece in self.structure.losses[state]:
-            usual = self._natural.get(piece.per_head)
-            is_reborn = usual and piece.constant and piece.target == usual.source and piece.target in self.healthy
-            if is_reborn and piece not in self._pieces[state]:
+            if self._is_death_paired_with_birth(piece) and piece not in self._exits[state]:
                 yield Exit(state, piece.rate, "natural death")
-        for piece in self._pieces[state]:
+        for piece in self._exits[state]:
             sink = piece.target if piece.target in self.structure.sinks else None
-            usual = self._natural.get(piece.per_head)
-            natural_share = min(usual.number / piece.number, 1) if usual else 0
-            if self._is_declared_death(piece) and (piece.parameters or not usual):
-                yield Exit(state, self._rate_of(piece), "disease death", sink)
+            natural = self._natural_deaths.get(piece.per_capita)
+            # Of 3μI beside μS, a third is natural.
+            natural_share = min(natural.coefficient / piece.coefficient, 1) if natural else 0
+            if self._is_declared_death(piece):
+                yield Exit(state, self._net_rate(piece), "disease death", sink)
             elif natural_share > 1 - _SAME_NUMBER:
                 yield Exit(state, piece.rate, "natural death", sink)
             elif natural_share:
                 yield Exit(state, mul(number(natural_share), piece.rate), "natural death", sink)
-                rest = mul(number(1 - natural_share), piece.rate)
-                yield Exit(state, rest, self._fate(piece, is_size_fixed), sink)
+                yield Exit(state, mul(number(1 - natural_share), piece.rate), self._fate(piece, is_size_fixed), sink)
             else:
-                yield Exit(state, self._rate_of(piece), self._fate(piece, is_size_fixed), sink)
-
-    def listed(self, is_size_fixed: bool) -> list[Exit]:
-        """Return every way out of the living hosts. `is_size_fixed` says that the text treats their number as fixed."""
-        return [way_out for state in self.living for way_out in self._exits_from(state, is_size_fixed)]
-
-    def is_natural(self, gain: Piece, state: str) -> bool:
-        """Return whether a term in a counter's equation is the natural death of those in one state."""
-        deaths = (loss for loss in self._pieces[state] if loss.per_head in self._natural)
-        return any((loss.constant, loss.moving) == (gain.constant, gain.moving) and loss.constant for loss in deaths)
+                yield Exit(state, self._net_rate(piece), self._fate(piece, is_size_fixed), sink)

@@ -8,7 +8,7 @@ from hivdash.models.formulas.expression import Expr
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """The empty hypothesis gives the most plausible reading. Each failed check adds to one of its sets."""
+    """The corrections that failed checks have asked for. With none, the most plausible reading results."""
 
     # States that nobody enters or leaves, though their terms look like flows: totals, tallies and pathogens.
     unpaired: frozenset[str] = frozenset()

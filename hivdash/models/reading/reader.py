@@ -7,30 +7,43 @@ from hivdash.immutable import FrozenMapping
 from hivdash.models.flows import Flow, Route
 from hivdash.models.formulas.expression import add, name
 from hivdash.models.pairing import paired_flows
-from hivdash.models.reading import declared as hints
+from hivdash.models.reading import hints
 from hivdash.models.reading.checks import Candidate, checked
-from hivdash.models.reading.declared import Declared
+from hivdash.models.reading.declared import GUESSED, Declared
 from hivdash.models.reading.exits import Exits
 from hivdash.models.reading.hypothesis import Hypothesis
-from hivdash.models.reading.infection import NewInfections, Spread
+from hivdash.models.reading.infection import NewInfections
 from hivdash.models.reading.population import Population
 from hivdash.models.reading.result import Kind, Reading
 from hivdash.models.reading.species import Species
+from hivdash.models.reading.spread import Spread
 from hivdash.models.reading.structure import Structure
 
 _MOST_ATTEMPTS = 6
 
 
 class Read(NamedTuple):
+    """A reading, with the flows on which it rests and the completed list of the infected."""
+
     flows: list[Flow]
     doubtful_pairs: dict[Route, Route]  # each pairing that was taken, and one that could have been
     infected: frozenset[str]
     reading: Reading
 
 
+class _Attempt(NamedTuple):
+    """The results of the first four steps under one hypothesis."""
+
+    structure: Structure
+    spread: Spread
+    doubtful_pairs: dict[Route, Route]
+
+
 def _counters_by_likelihood(declared: Declared) -> list[set[str]]:
-    """Sort the states on which nothing depends by how likely they are to hold people, and not a tally of them."""
-    classes, unnamed, tallies = set[str](), set[str](), set[str]()
+    """Sort the counters by how likely they are to hold people: first R or D, then the unnamed, and last C."""
+    classes: set[str] = set()
+    unnamed: set[str] = set()
+    tallies: set[str] = set()
     for state in declared.counters:
         if state in declared.infected or hints.RECOVERED_NAME.match(state) or hints.DEAD_NAME.match(state):
             classes.add(state)
@@ -41,8 +54,8 @@ def _counters_by_likelihood(declared: Declared) -> list[set[str]]:
     return [classes, unnamed, tallies]
 
 
-def _structure(declared: Declared, hypothesis: Hypothesis) -> tuple[Structure, dict[Route, Route]]:
-    flows, doubts = paired_flows(
+def _attempt(declared: Declared, hypothesis: Hypothesis) -> _Attempt:
+    flows, doubtful_pairs = paired_flows(
         declared.states,
         declared.definitions,
         declared.written_flows,
@@ -52,50 +65,62 @@ def _structure(declared: Declared, hypothesis: Hypothesis) -> tuple[Structure, d
         _counters_by_likelihood(declared),
         hypothesis.unpaired,
     )
-    return Structure(declared, flows, hypothesis), doubts
+    structure = Structure(declared, flows, hypothesis)
+    return _Attempt(structure, Spread(structure), doubtful_pairs)
+
+
+def _hosts_without_infection(structure: Structure) -> set[str]:
+    """Return the states that the text lists as hosts, or else all but the media and the tallies.
+
+    In a closed model a counter that people enter holds hosts too, as R does in S → I → R.
+    """
+    declared = structure.declared
+    if declared.listed_hosts is not None:
+        return set(declared.listed_hosts)
+    tallies = set(declared.counters)
+    is_closed = all(flow.source or flow.target in declared.counters for flow in structure.flows)
+    if is_closed:
+        tallies.difference_update(flow.target for flow in structure.flows if flow.source)
+    return set(declared.states) - tallies - declared.with_role("media")
 
 
 def _without_infection(structure: Structure) -> Reading:
-    """Nothing is said to be infected, so every state is a host unless it only counts or adds up the others."""
+    """Read a model in which nothing is said to be infected. It has only hosts and their number."""
     declared = structure.declared
-    is_closed = all(flow.source or flow.target in declared.counters for flow in structure.flows)
-    entered = {flow.target for flow in structure.flows if flow.source and is_closed}
-
-    def kind_of(state: str) -> Kind:
-        if isinstance(declared.people, tuple):
-            return "host" if state in declared.people else "other"
-        only_counts = state in declared.counters and state not in entered
-        return "other" if only_counts or declared.roles.get(state) == "media" else "host"
-
-    kinds = {state: kind_of(state) for state in declared.states}
-    kinds = kinds if "host" in kinds.values() else dict.fromkeys(kinds, "host")
-    hosts = [state for state, kind in kinds.items() if kind == "host"]
+    hosts = declared.in_order(_hosts_without_infection(structure)) or declared.states
+    kinds: dict[str, Kind] = {state: "host" if state in hosts else "other" for state in declared.states}
     totals = [state for state in hosts if state in structure.totals]
-    said = None if isinstance(declared.people, tuple) else declared.people
-    size = said or add(*map(name, totals[:1] or hosts))
-    return Reading(FrozenMapping(kinds), size, False, (), (), "formula" if said else "states")
+    return Reading(
+        kinds=FrozenMapping(kinds),
+        size=declared.stated_size or add(*map(name, totals[:1] or hosts)),
+        is_size_at_start=False,
+        infections=(),
+        exits=(),
+        evidence="formula" if declared.stated_size else "states",
+    )
 
 
-def _with_infection(structure: Structure, spread: Spread) -> Candidate:
-    declared, flows = structure.declared, structure.flows
-    species = Species(structure, declared.infected, spread.contagions)
-    new = NewInfections(structure, declared.infected, species.kinds)
-    infections, wasted = new.among(flows), new.wasted_contacts()
-    exits = Exits(species, wasted)
+def _with_infection(attempt: _Attempt) -> Candidate:
+    """Take steps 5 to 9, which give a reading that has yet to be checked."""
+    declared = attempt.structure.declared
+    species = Species(attempt.structure, attempt.spread.contagions)
+    infections = NewInfections(attempt.structure, species.kinds)
+    wasted_contacts = infections.wasted_contacts()
+    exits = Exits(species, not_exits=wasted_contacts)
     population = Population(exits)
     ways_out = exits.listed(population.is_fixed)
     size = population.size(ways_out)
     reading = Reading(
         kinds=FrozenMapping(species.kinds),
-        size=size and size.formula,
-        is_size_at_start=bool(size and size.evidence == "start"),
-        infections=infections,
+        size=size.formula if size else None,
+        is_size_at_start=size is not None and size.evidence == "start",
+        infections=infections.positions,
         exits=tuple(ways_out),
-        evidence=size and size.evidence,
+        evidence=size.evidence if size else None,
         members=species.members,
-        infectious=declared.in_order(species.agents),
-        infected_births=new.births(flows, infections),
-        wasted_contacts=tuple(piece.rate for piece in wasted if piece.source in species.hosts),
+        infectious=declared.in_order(species.infectious),
+        infected_births=infections.births(),
+        wasted_contacts=tuple(piece.rate for piece in wasted_contacts if piece.source in species.hosts),
         rivals=tuple(map(declared.in_order, species.rivals)),
         likely_sizes=population.likely_sizes(),
         natural_rates=FrozenMapping(exits.natural_rates),
@@ -106,38 +131,51 @@ def _with_infection(structure: Structure, spread: Spread) -> Candidate:
     return Candidate(reading, exits)
 
 
+def _first_that_passes(attempt: _Attempt) -> tuple[Reading, _Attempt]:
+    """Check a reading, and read the model again under each hypothesis that the checks give."""
+    for attempt_number in range(1, _MOST_ATTEMPTS + 1):
+        outcome = checked(_with_infection(attempt), may_try_again=attempt_number < _MOST_ATTEMPTS)
+        if isinstance(outcome, Reading):
+            return outcome, attempt
+        attempt = _attempt(attempt.structure.declared, outcome)
+    raise AssertionError("the last attempt withholds what it cannot check")
+
+
+def _headings_in(declared: Declared) -> frozenset[str]:
+    lines = {
+        "infected": declared.infected or None,
+        "people": declared.people,
+        "deaths": declared.deaths,
+        "new infections": declared.new_infections,
+    }
+    return frozenset(heading for heading, content in lines.items() if content is not None)
+
+
 def read(declared: Declared) -> Read:
     """Return the most plausible reading of a model that passes the checks, with the flows on which it rests."""
-    structure, doubts = _structure(declared, Hypothesis())
-    spread, listed = Spread(structure), declared.infected
-    added = declared.in_order(spread.completed(listed) - listed) if listed else ()
+    attempt = _attempt(declared, Hypothesis())
+    listed = declared.infected
+    added = declared.in_order(attempt.spread.completed(listed) - listed) if listed else ()
+    totals = attempt.structure.totals
     is_total_paired = any(
-        None not in flow.route and structure.totals.intersection(flow.route) for flow in structure.flows
+        None not in flow.route and totals.intersection(flow.route) for flow in attempt.structure.flows
     )
     if added or is_total_paired:
         # Pairing prefers flows into the infected, and nobody flows into or out of a total.
         declared = replace(declared, roles={**declared.roles, **dict.fromkeys(added, "infected")})
-        structure, doubts = _structure(declared, Hypothesis(unpaired=structure.totals))
-        spread = Spread(structure)
+        attempt = _attempt(declared, Hypothesis(unpaired=totals))
 
-    outcome: Reading | Hypothesis = _without_infection(structure)
-    for attempts_left in reversed(range(_MOST_ATTEMPTS if listed else 0)):
-        outcome = checked(_with_infection(structure, spread), may_try_again=attempts_left > 0)
-        if isinstance(outcome, Reading):
-            break
-        structure, doubts = _structure(declared, outcome)
-        spread = Spread(structure)
-    assert isinstance(outcome, Reading), "the last attempt withholds what it cannot check"
-
-    said: dict[str, object] = {"infected": listed or None, "people": declared.people, "deaths": declared.deaths}
-    said |= {"new infections": declared.new_infections}
+    if listed:
+        reading, attempt = _first_that_passes(attempt)
+    else:
+        reading = _without_infection(attempt.structure)
     reading = replace(
-        outcome,
-        said=frozenset(key for key, value in said.items() if value is not None),
+        reading,
+        said=_headings_in(declared),
         added=added,
-        is_guess=bool(listed) and hints.GUESSED in declared.prose,
-        suggested=declared.in_order(spread.suggested),
-        contagions=tuple(map(declared.in_order, spread.contagions)),
-        remainders=tuple(dict.fromkeys(each.formula for each in structure.remainders)),
+        is_guess=bool(listed) and GUESSED in declared.prose,
+        suggested=declared.in_order(attempt.spread.suggested),
+        contagions=tuple(map(declared.in_order, attempt.spread.contagions)),
+        remainders=tuple(dict.fromkeys(remainder.formula for remainder in attempt.structure.remainders)),
     )
-    return Read(structure.flows, doubts, declared.infected, reading)
+    return Read(attempt.structure.flows, attempt.doubtful_pairs, declared.infected, reading)

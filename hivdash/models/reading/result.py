@@ -11,6 +11,7 @@ Names = tuple[str, ...]
 Members = Literal["people", "cells", "hosts"]
 # A peer is of the hosts' kind, but outside the population that the text names.
 Kind = Literal["host", "total", "peer", "vector", "pathogen", "predator", "dead", "other"]
+# Those who live on are in a class that the model leaves out, such as the recovered.
 Fate = Literal["natural death", "disease death", "other death", "lives on", "unknown"]
 # What shows how large the population is.
 Evidence = Literal["formula", "states", "total", "remainder", "denominator", "births", "start"]
@@ -42,10 +43,12 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
+    """What a model's states and flows mean. Two readings are equal if their first five fields are."""
+
     kinds: Mapping[str, Kind]  # of each state
     size: Expr | None  # None if it cannot be told
     is_size_at_start: bool
-    infections: tuple[int, ...]  # the places of the new infections among the model's flows
+    infections: tuple[int, ...]  # the positions of the new infections among the model's flows
     exits: tuple[Exit, ...]
     # The rest only explains the above, or offers other readings.
     evidence: Evidence | None = field(default=None, compare=False)
@@ -70,11 +73,14 @@ class Reading:
     denominator: Expr | None = field(default=None, compare=False)
 
     def states_of(self, *kinds: Kind) -> Names:
+        """Return the states that are of any of some kinds."""
         return tuple(state for state, kind in self.kinds.items() if kind in kinds)
 
     def exits_with(self, *fates: Fate) -> list[Exit]:
-        return [each for each in self.exits if each.fate in fates]
+        """Return the exits that have any of some fates."""
+        return [way_out for way_out in self.exits if way_out.fate in fates]
 
     @property
     def knows_deaths(self) -> bool:
+        """Whether the hosts are known, and so is the fate of all who leave them."""
         return not (self.rivals or self.doubt or self.exits_with("unknown"))

@@ -1,0 +1,177 @@
+"""Finds the states that carry infection, by following who gives rise to whom while infection is rare."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from hivdash.caches import lazy
+from hivdash.models.reading import hints
+from hivdash.models.reading.structure import Contact, Structure
+from hivdash.solvers.graphs import reachable, strong_components
+
+States = frozenset[str]
+
+
+class Spread:
+    """The graph of which states give rise to which, without the states that are filled even without infection.
+
+    It has two kinds of edge, each in a matrix of shape (states, states) whose entry [i, j] says that j gives rise to i.
+    In an SEIR model E gives rise to I directly, and I gives rise to E by contact.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._declared = structure.declared
+        self._states = list(structure.states)
+        position = self._states.index
+        self._directly = np.zeros((len(self._states), len(self._states)), bool)
+        self._by_contact = np.zeros_like(self._directly)
+        contact_pieces = {contact.piece for contact in structure.contacts}
+        for piece in structure.pieces:
+            if piece.target and piece not in contact_pieces:
+                self._directly[position(piece.target), list(map(position, piece.drivers))] = True
+        for contact in structure.contacts:
+            self._by_contact[position(contact.target), list(map(position, contact.agents))] = True
+        is_always_present = self._always_present()
+        for edges in (self._directly, self._by_contact):
+            edges[is_always_present, :] = False
+            edges[:, is_always_present] = False
+
+    def _mask(self, states: Collection[str]) -> np.ndarray:
+        return np.array([state in states for state in self._states])
+
+    def _named(self, mask: np.ndarray) -> States:
+        return frozenset(state for state, is_chosen in zip(self._states, mask, strict=True) if is_chosen)
+
+    def _always_present(self) -> np.ndarray:
+        """Return a mask of the states that are filled without any infection, such as S and V in Λ → S → V.
+
+        In a model without births, the susceptible state that starts largest stands for the supply.
+        """
+        structure, declared = self._structure, self._declared
+        sources = {piece.target for piece in structure.pieces if piece.is_supply and piece.target}
+        sources |= structure.totals | declared.with_role("susceptible")
+        by_size = sorted(declared.in_order(structure.susceptible), key=lambda state: declared.start[state])
+        sources.update(by_size[-1:])
+        is_eligible = ~self._mask({*declared.infected, *(contact.target for contact in structure.contacts)})
+        edges = self._directly & is_eligible & is_eligible[:, None]
+        return reachable(edges)[:, self._mask(sources) & is_eligible].any(1)
+
+    def _downstream(self, states: Collection[str]) -> States:
+        """Return some states together with all that they give rise to without a contact."""
+        return self._named(reachable(self._directly)[:, self._mask(states)].any(1))
+
+    def _upstream(self, states: Collection[str]) -> States:
+        """Return some states together with all that give rise to them without a contact."""
+        return self._named(reachable(self._directly)[self._mask(states)].any(0))
+
+    @lazy
+    def contagions(self) -> list[States]:
+        """The sets of states that multiply through contacts, such as E and I. Predators and rumours do so too."""
+        return [
+            frozenset(self._states[i] for i in component)
+            for component in strong_components(self._directly | self._by_contact)
+            if self._by_contact[np.ix_(component, component)].any()
+        ]
+
+    def _contagions_with(self, states: States) -> States:
+        """Return all members of the contagions that include any of some states."""
+        return frozenset().union(*(contagion for contagion in self.contagions if contagion & states))
+
+    def _on_the_way_to(self, infected: States) -> States:
+        """Return the states that lie between an infection, or an infected state, and an infected state.
+
+        This is for models with latency or relapse, such as L in S → L → I, or R in I → R → I.
+        """
+        entered = {contact.target for contact in self._structure.contacts if contact.agents & infected}
+        return self._downstream(infected | entered) & self._upstream(infected)
+
+    def completed(self, listed: States) -> States:
+        """Return the text's list of the infected, with every state through which infection passes to a listed one.
+
+        This is for lists that are too short, such as “infected: I” for S → E → I, or “infected: A” for S → I → A.
+        """
+        spreading = self._contagions_with(listed)
+        if not spreading:  # only a late stage is listed
+            earlier = self._upstream(listed)
+            agents = [contact.agents for contact in self._structure.contacts if contact.target in earlier]
+            spreading = self._contagions_with(earlier.union(*agents))
+        infected = listed | spreading
+        has_other_role = self._declared.roles.keys() - self._declared.infected
+        return (infected | self._on_the_way_to(infected)) - has_other_role
+
+    @lazy
+    def suggested(self) -> States:
+        """The infected states, judged without the text's list. There are none unless it looks like an epidemic."""
+        core = self._infections()
+        # Infection may spill over into hosts who do not pass it on, as from birds to people.
+        core |= {
+            contact.target
+            for contact in self._structure.contacts
+            if contact.agents & core and hints.INFECTED_NAME.match(contact.target)
+        }
+        if not core:
+            core = frozenset(state for state in self._states if self._is_self_renewing_case(state))
+        with_late_stages = core | frozenset(filter(self._is_late_stage, self._downstream(core)))
+        return with_late_stages | self._on_the_way_to(with_late_stages)
+
+    def _infections(self) -> States:
+        """Return the members of the contagions that are infections, and not predators.
+
+        This is for models that have both, such as I′ = βSI − pIZ beside the immune cells Z′ = cIZ − bZ.
+        """
+        contacts = self._structure.contacts
+        likeliest = [contagion for contagion in self.contagions if hints.any_named(hints.INFECTED_NAME, contagion)]
+        if not likeliest:
+            converted = {contact.target for contact in contacts if self._converts_every_victim(contact)}
+            likeliest = [contagion for contagion in self.contagions if contagion & converted]
+        everyone = frozenset().union(*likeliest)
+
+        def only_preys_on_others(contagion: States) -> bool:
+            return all(contact.victim in everyone - contagion for contact in contacts if contact.target in contagion)
+
+        return frozenset().union(*(contagion for contagion in likeliest if not only_preys_on_others(contagion)))
+
+    def _converts_every_victim(self, contact: Contact) -> bool:
+        """Return whether the target gains all that the victim loses. A predator does not: x′ = −axy, y′ = e·axy."""
+        if contact.remainder:
+            return True
+        piece = contact.piece
+        if not piece.source:
+            return False
+        return all(loss.varying_factors != piece.varying_factors for loss in self._structure.outflows(piece.source))
+
+    def _is_self_renewing_case(self, state: str) -> bool:
+        """Recognise the cases in a model without contacts, by their name and their growth: I′ = βI − γI."""
+        gains = self._structure.gains[state]
+        return bool(hints.INFECTED_NAME.match(state) and gains) and all(state in gain.needs for gain in gains)
+
+    def _is_late_stage(self, state: str) -> bool:
+        """Return whether cases who move into a state are still ill there, though they infect nobody.
+
+        This is for models with AIDS, treatment or quarantine, such as A in I → A, but not R in I → R.
+        """
+        structure, declared = self._structure, self._declared
+        if hints.RECOVERED_NAME.match(state) or hints.DEAD_NAME.match(state) or state in declared.counters:
+            return False
+        if state in structure.victims or declared.roles.get(state) in ("susceptible", "aware", "media"):
+            return False
+        if not any(piece.source or structure.transfer_from(piece) for piece in structure.gains[state]):
+            return False
+        patterns = (hints.INFECTED_NAME, hints.AIDS_NAME, hints.STILL_ILL_NAME)
+        return any(pattern.match(state) for pattern in patterns) or self._shows_illness(state)
+
+    def _shows_illness(self, state: str) -> bool:
+        """Return whether a state loses more than natural deaths, other than to the susceptible.
+
+        This is for models whose names give no hint, such as y3′ = k·y2 − (μ + α)·y3.
+        """
+        structure = self._structure
+        natural_deaths = {
+            (loss.coefficient, loss.per_capita)
+            for victim in structure.victims
+            for loss in structure.outflows(victim)
+            if not loss.target
+        }
+        losses = (loss for loss in structure.outflows(state) if loss.target not in structure.victims)
+        return any(loss.target or (loss.coefficient, loss.per_capita) not in natural_deaths for loss in losses)
