@@ -98,7 +98,7 @@ def _behaves_like_host(exits: Exits, state: str) -> bool:
 def infected_hosts_are_counted(candidate: Candidate) -> Remedy:
     """Check that what is taken for a pathogen does not behave like a host, by recovering or by dying of old age.
 
-    This is for models in which a class of cases is fed by an unpaired term, as shedding is: A′ = kI − (μ + α)A.
+    This is for models whose infectious A is fed by an unpaired term, as if it were shed: A′ = kI − (μ + α)A.
     """
     exits, structure = candidate.exits, candidate.exits.structure
     if exits.declared.listed_hosts is not None:
@@ -205,7 +205,7 @@ def the_dead_have_died(candidate: Candidate) -> Remedy:
 def hosts_leave_only_by_death(candidate: Candidate) -> Remedy:
     """Check that no case leaves a population that is the sum of its states, unless by death or into a named class.
 
-    This is for models that have both N = S + I and a loss γI that enters no state. Its fate is then asked.
+    This is for models with N = S + I and a loss γI that is labelled as recovery, but enters no state. The page asks.
     """
     reading = candidate.reading
     if reading.evidence != "states" or candidate.exits.declared.deaths is not None:

@@ -271,7 +271,7 @@ class Exits:
     def _is_death_paired_with_birth(self, piece: Piece) -> bool:
         """Return whether a flow between hosts is really a natural death and a birth.
 
-        This is for models of constant size that write their births state by state: S′ = μI + μR − βSI + ….
+        This is for models of constant size that write their births state by state: S′ = μS + μI + μR − μS − βSI.
         """
         natural = self._natural_deaths.get(piece.per_capita)
         if not natural or not piece.constant_factors:
