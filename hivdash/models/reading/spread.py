@@ -55,15 +55,15 @@ class Spread:
         sources.update(by_size[-1:])
         is_eligible = ~self._mask({*declared.infected, *(contact.target for contact in structure.contacts)})
         edges = self._directly & is_eligible & is_eligible[:, None]
-        return reachable(edges)[:, self._mask(sources) & is_eligible].any(1)
+        return np.logical_or.reduce(reachable(edges)[:, self._mask(sources) & is_eligible], axis=1)
 
     def _downstream(self, states: Collection[str]) -> States:
         """Return some states together with all that they give rise to without a contact."""
-        return self._named(reachable(self._directly)[:, self._mask(states)].any(1))
+        return self._named(np.logical_or.reduce(reachable(self._directly)[:, self._mask(states)], axis=1))
 
     def _upstream(self, states: Collection[str]) -> States:
         """Return some states together with all that give rise to them without a contact."""
-        return self._named(reachable(self._directly)[self._mask(states)].any(0))
+        return self._named(np.logical_or.reduce(reachable(self._directly)[self._mask(states)], axis=0))
 
     @lazy
     def contagions(self) -> list[States]:
