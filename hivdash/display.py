@@ -1,4 +1,8 @@
-"""The base class of all results, which shows them in a notebook and turns them into plain data."""
+"""`Displayed`, a base class that shows a result as a table in a notebook and turns it into plain data.
+
+A *record* is a dataclass or a named tuple, and its *facts* are the named values that a table shows of it. An object
+with an `_in_brief` method, such as a model, is shown by that short text when it lies within another result.
+"""
 
 import html
 from collections.abc import Mapping, Sequence
@@ -51,7 +55,7 @@ def _number_text(number: float | complex) -> str:
 
 
 def _sequence_text(values: Any) -> str:
-    """List a few plain values, or else say how many there are."""
+    """List a short, flat sequence. Of any other, give the length, and the range too if it holds numbers."""
     if not len(values):
         return ""
     is_flat = np.size(values[:1]) == 1 and not is_record(values[0])

@@ -4,6 +4,8 @@ The search finds the best constant plan, lets several starts compete on a few no
 Pontryagin's principle an optimal control minimises the Hamiltonian H at every time. The gap ∫ H(u) − min H dt
 therefore measures how far a plan is from optimal, and its parts show which intervals need more nodes.
 
+The controls are linear between the *nodes*. The *mesh* is a finer grid that includes them, on which H is evaluated.
+
 Source: Lenhart and Workman, "Optimal Control Applied to Biological Models", 2007.
 """
 
@@ -22,7 +24,7 @@ FINE_TOLERANCE = 1e-8  # of the runs that give the result
 _ROUGH_TOLERANCE = 1e-6  # of the runs that choose a start
 _MAX_CONTROLS = 700  # nodes times levers
 _MIN_STEPS_BETWEEN_NODES = 3  # of the mesh, so that the gap is seen between the nodes
-_SMOOTH_INTERVALS = 50
+_SMOOTH_INTERVALS = 50  # polishing leaves no interval between nodes longer than the horizon over this
 
 # The following are shares of J. A descent ends when a further step would gain less than these.
 _ROUGH_STEP_GAIN = 1e-4
@@ -59,6 +61,7 @@ def check_pontryagin(planner: Planner, plan: Plan, derivatives: Derivatives) -> 
     # A Hamiltonian that is linear or concave is least at a bound.
     curvature = np.maximum(derivatives.hamiltonian_curvature, 1e-200)
     residuals = controls - np.clip(controls - slope / curvature, planner.low, planner.high)
+    # This is H(u) − min H in the quadratic model. The trapezoidal rule then integrates it over each step.
     excess = (residuals * (slope - curvature * residuals / 2)).sum(1)
     return PontryaginCheck(residuals, np.diff(plan.mesh) * (excess[1:] + excess[:-1]) / 2)
 
@@ -106,7 +109,7 @@ def _on_nodes(planner: Planner, plan: Plan, nodes: np.ndarray) -> Plan:
 
 
 def _polished(planner: Planner, plan: Plan) -> Plan:
-    """Take two more steps on evenly close nodes.
+    """Subdivide the long intervals between nodes, and take two more steps of descent.
 
     J is flat near its minimum, so it settles long before the curves lose their corners and its parts settle.
     """
@@ -141,7 +144,8 @@ def _refined(planner: Planner, plan: Plan) -> Optimised:
                 return Optimised(plan, "J was still changing on the finest time grid")
             return Optimised(plan, "the optimiser stalled before Pontryagin's condition was met")
 
-        # Halving an interval leaves between a quarter and a sixteenth of its gap.
+        # Halving an interval leaves between a quarter and a sixteenth of its gap. The fourth root assumes the better
+        # case, so that no more nodes are added than are needed.
         target = max(_TARGET_GAP * plan.magnitude, gaps.sum() / 200) / len(gaps) / 2
         nodes = _subdivided(nodes, np.ceil((gaps / target + 1e-300) ** 0.25).clip(1, 4))
         previous_cost = plan.cost

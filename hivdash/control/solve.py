@@ -1,4 +1,7 @@
-"""Solve a control problem, and say what its best plan costs and achieves."""
+"""Solve a control problem, and say what its best plan costs and achieves.
+
+A *lever* is a parameter that may vary in time, its *control* is its curve u(t), and a *plan* holds all the controls.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -45,7 +48,7 @@ class ControlResult(HoldsArrays, Displayed):
         states: The curve of each state under the plan.
         adjoints: For each state, the derivative of J by that state at each time. See also `adjoint_warning`.
         residuals: For each lever, its control minus the one that Pontryagin's condition asks for.
-        gap: How much lower the integral of the Hamiltonian could be, as a share of J.
+        gap: How much lower the integral of the Hamiltonian could be, as a share of the sum of J's absolute parts.
         uncontrolled: The run with the levers at the scenario's own values.
         J_uncontrolled: The objective in that run.
         best_constant: The best value of each lever if none may vary in time.
@@ -97,7 +100,7 @@ def discounted_total(problem: ControlProblem, run: Trajectory, rate: np.ndarray)
     return run.total(rate * np.exp(-problem.discount * run.t))
 
 
-class _Account:
+class _Totals:
     """The totals of a plan, and of the run without it."""
 
     def __init__(self, problem: ControlProblem, planner: Planner, plan: Plan, uncontrolled: Trajectory) -> None:
@@ -105,6 +108,7 @@ class _Account:
         self._planner = planner
         self._plan = plan
         self._uncontrolled = uncontrolled
+        # The solver's variables may be logarithms, which `leave` turns back into states.
         states = planner.coordinates.leave(plan.variables, planner.seeded).clip(0)
         self.states_on_mesh = states[::STAGE_COUNT]
         # The quadrature needs the states and the parameters at each Radau stage, with one column for each.
@@ -180,12 +184,12 @@ def solve_from(problem: ControlProblem, guesses: Sequence[np.ndarray] = ()) -> C
 
     constant = planner.run(constant.nodes, constant.controls, constant.mesh, FINE_TOLERANCE) or constant
     is_constant = (plan.controls == constant.controls).all()  # Then the two runs differ only by their errors.
-    account = _Account(problem, planner, plan, uncontrolled)
-    parts, cost = account.parts()
+    plan_totals = _Totals(problem, planner, plan, uncontrolled)
+    parts, cost = plan_totals.parts()
     adjoints = planner.coordinates.derivatives_by_state(plan.variables_on_mesh, derivatives.adjoints)
     deaths_averted = None
     if model.infected and model.roles.reading.knows_deaths:
-        deaths_averted = account.averted(model.compiled.disease_deaths_vectorised, uncontrolled.disease_deaths)
+        deaths_averted = plan_totals.averted(model.compiled.disease_deaths_vectorised, uncontrolled.disease_deaths)
     return ControlResult(
         problem=problem,
         converged=not failure,
@@ -194,15 +198,15 @@ def solve_from(problem: ControlProblem, guesses: Sequence[np.ndarray] = ()) -> C
         parts=parts,
         t=plan.mesh,
         controls=dict(zip(planner.levers, plan.controls_at(plan.mesh).T, strict=True)),
-        states=WithTotals(zip(model.state_names, account.states_on_mesh.T, strict=True)),
+        states=WithTotals(zip(model.state_names, plan_totals.states_on_mesh.T, strict=True)),
         adjoints=dict(zip(model.state_names, adjoints.T, strict=True)),
         residuals=dict(zip(planner.levers, check.residuals.T, strict=True)),
         gap=gap,
         uncontrolled=uncontrolled,
-        J_uncontrolled=account.uncontrolled_objective(),
+        J_uncontrolled=plan_totals.uncontrolled_objective(),
         best_constant=dict(zip(planner.levers, constant.controls[0].tolist(), strict=True)),
         J_best_constant=float(plan.cost if is_constant else constant.cost),
-        infections_averted=account.averted(model.compiled.incidence_vectorised, uncontrolled.new_infections),
+        infections_averted=plan_totals.averted(model.compiled.incidence_vectorised, uncontrolled.new_infections),
         cost=cost,
         deaths_averted=deaths_averted,
     )

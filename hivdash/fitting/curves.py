@@ -39,7 +39,7 @@ class FittedSeries(HoldsArrays, Displayed):
     """One series beside the fitted model, in the series' own times and units.
 
     Attributes:
-        t: The times of the exact values that were fitted.
+        t: The times of the exact values that were fitted. A censored value, such as “<5”, is not exact.
         observed: Those values.
         fitted: The model's values at those times.
         curve: Times and the model's values, for drawing. It is smooth, unless the values are counts by period.
@@ -107,9 +107,10 @@ def _held_out(data: Observed, modelled: np.ndarray) -> HeldOut | None:
 
 
 def _prediction(problem: FitProblem, data: Observed, times: np.ndarray, curve: np.ndarray, band: Band) -> Band:
-    """Return the 95% limits of a new observation. Its scatter and the doubt about its mean add as squares."""
+    """Return the 95% limits of a new observation. Its scatter and its mean's uncertainty add in quadrature."""
     widening = 1.0
-    if data.noise.NAME != Poisson.NAME:  # The scale of the errors is itself estimated.
+    if data.noise.NAME != Poisson.NAME:
+        # The scale of the errors is itself estimated. So use Student's t, and correct the bias of that estimate.
         freedom = problem.degrees_of_freedom
         widening = stats.t.ppf(0.975, freedom) / Z_95 * np.sqrt(problem.observation_count / freedom)
     if data.by_increases:  # A total keeps the errors of all its increases.
@@ -150,8 +151,10 @@ def at_points(data: Observed, drawn: Points | np.ndarray, curve: np.ndarray) -> 
 def fitted_series(
     problem: FitProblem, index: int, best: np.ndarray, drawn: Points | np.ndarray, curves: np.ndarray
 ) -> FittedSeries:
-    """Sum up one series. Of the `curves`, as [point, time], the first is the best and the rest are within the
-    intervals.
+    """Return the series of this index beside the fitted model.
+
+    `curves` has the shape [point, time]. The first is that of the `best` point. Any others are those of points within
+    the intervals of the unknowns, and their envelope is the band.
     """
     data = problem.data[index]
     candidate = problem.candidates(best[None])

@@ -5,6 +5,9 @@ unknown's value is low·(high/low)^p. Points have the shape [point, unknown], an
 
 The unknowns are the free parameters, and then any of these: the share infected at the start, the years in a lifetime,
 the population, the lead by which the model starts before the data, and the share that each series reports.
+
+The *origin* is the date or time in the data at which the model's time is 0. A *lifetime* is the unit of time of a
+dimensionless model. *Even time* is the data's time with all days equally long, also in leap years; see `clock.py`.
 """
 
 import math
@@ -69,7 +72,8 @@ class ScaledScenario(NamedTuple):
 def frees_share(all_measures: Sequence[str], free: Sequence[str] | None, origin: Any) -> bool:
     """Tell whether the infected share at the start is fitted.
 
-    Counts and shares say how many are infected at the start, unless a start or its time is fitted instead.
+    It is, if any series has a general measure such as prevalence, and not one of the model's own quantities. But it
+    is not if an initial value or the origin is fitted, since either already sets the epidemic's size at the first data.
     """
     is_start_free = any(name.startswith("init.") for name in free or ()) or is_fitted(origin)
     return not all(map(is_own, all_measures)) and not is_start_free
@@ -263,7 +267,8 @@ class FitProblem:
         people = ones
         if self.is_counted:
             people = others.get(kinds.POPULATION, self.population) / headcount(model, start, values)
-        if is_scalable(model):  # Then it takes on the real population's size. Other models keep a factor.
+        # A scalable model is resized to the real population. In any other, `people` converts its states to people.
+        if is_scalable(model):
             values *= people ** np.array([[parameter.people_power] for parameter in self.unrolled.model.parameters])
             start[model.roles.hosts] *= people
             people = ones
@@ -298,7 +303,10 @@ class FitProblem:
     def curves(
         self, points: np.ndarray, sampling: Sampling, tolerance: float = 1e-6, insist: bool = True
     ) -> tuple[list[np.ndarray], Runs]:
-        """Return the model's values for each series, as [point, time], and the runs that they come from."""
+        """Return the model's values for each series, as [point, time], and the runs that they come from.
+
+        Without `insist`, points that are too stiff to be solved with the rest may be given up; see `run_many`.
+        """
         candidates = self.candidates(points)
         scales = candidates.scales
         model = self.unrolled.model
@@ -329,8 +337,8 @@ class FitProblem:
         if self._caps_prevalence:
             excess = np.maximum(prevalence(self.unrolled.model, runs).max(0) - HIGHEST_PREVALENCE, 0)
             # Unscaled normal residuals are shares of the largest value, and far smaller than standard deviations.
-            are_shares_of_the_largest = self.shares_a_scale and self.data[0].noise.NAME == Normal.NAME
-            blocks.append((30 if are_shares_of_the_largest else 1000) * excess[:, None])
+            are_residuals_unscaled = self.shares_a_scale and self.data[0].noise.NAME == Normal.NAME
+            blocks.append((30 if are_residuals_unscaled else 1000) * excess[:, None])
         residuals = np.hstack(blocks)
         return np.where(np.abs(residuals) < _LARGEST_RESIDUAL, residuals, np.nan)
 
@@ -363,7 +371,7 @@ class FitProblem:
             data.noise.refit(data.compared(mean))
 
     def suit_tolerance(self, squares: float) -> None:
-        """Make the runs a thousand times more exact than a fit with this sum of squares is close."""
+        """Set the runs' tolerance, within limits, to a thousandth of the relative misfit at this sum of squares."""
         precision = min(data.noise.precision(data.noise.value) for data in self.data)
         tolerance = 1e-3 * math.sqrt(squares / self.observation_count) * precision
         self.tolerance = min(max(tolerance, _TIGHTEST_TOLERANCE), _LOOSEST_TOLERANCE)

@@ -3,7 +3,8 @@
 The members of the ensemble share their equations, but each has its own parameters, delays and breakpoints. All take
 the same steps on a common *clock*, which reads k at a member's k-th breakpoint and runs evenly in between. So each
 member lands on its own breakpoints, and the difference between two members holds no noise from the choice of steps.
-The method is explicit, so stiff members are left out, for the caller to solve singly.
+A *segment* is the time from one breakpoint to the next. The method is explicit, so stiff members are left out, for
+the caller to solve singly.
 
 The last axis of every array runs over the members. The coefficients and their sources are in `dormand_prince`.
 """
@@ -26,7 +27,7 @@ _SAFETY = 0.9
 _MIN_FACTOR = 0.2
 _MAX_FACTOR = 5
 _STIFF_COVERAGE = 0.7  # a member is stiff if the allowed number of its steps would cover less than this of the run
-_NEARLY_SLOWEST = 1.05  # stiff members within this factor of the slowest are left out with it
+_NEARLY_SLOWEST = 1.05  # stiff members whose next step is within this factor of the shortest are left out together
 
 
 class Batch(NamedTuple):

@@ -22,7 +22,7 @@ from hivdash.deadline import check_deadline, effort
 from hivdash.errors import WorkLimitError
 from hivdash.solvers.leaps import leap
 
-MAX_WORK = 100_000  # in the time that one exact event takes, for all runs together
+MAX_WORK = 100_000  # the limit of computing time, in units of one exact step of all the runs together
 _SMALL_COUNT = 30  # the flows that touch a smaller count are rare
 _MAX_DRIFT = 0.06  # the share of a state by which a leap may change it
 # The share of a state that may be replaced in a leap, and of a perturbation that may fade. The variance of the state
@@ -35,16 +35,18 @@ _THINNING_HEADROOM = 1.3  # allows for rare rates that rise during a leap
 _LEAP_COST = 5  # a leap takes about as long as this many exact events
 _EVENTS_IN_A_BURST = 24  # after these, the choice between exact events and leaps is made again
 _EVENTS_BETWEEN_EDGE_CHECKS = 4  # a run that has reached the end of its cell waits for the next check
-_SWITCH_PROBES = (1, 1 / 4)  # shares of a leap that are tried; if one would cross a switch, the leap is a quarter of it
+# A switch is a condition on the states, such as I > 100, at which the rates change abruptly. If the drift over one of
+# these shares of a leap would cross a switch, the leap is cut to a quarter of that share.
+_SWITCH_PROBES = (1, 1 / 4)
 _MAX_COUNT = 1e15  # floats count exactly up to about here
-_MAX_DENSE_FLOWS = 50
+_MAX_DENSE_FLOWS = 50  # with more random flows, the effects are kept in sparse matrices
 
 
 class NoReading(Exception):
     """The rates cannot be read as those of random events.
 
-    `why` says what is wrong with the `flow` at the `time`. Its rate is "negative", "undefined" or "endless", or it
-    takes from a state that is "empty".
+    `why` says what is wrong with the `flow` at the `time`. Its rate is "negative", "undefined" or "endless" (so
+    large that its events cannot be counted), or it takes from a state that is "empty".
     """
 
     def __init__(self, why: str, flow: int, time: float) -> None:
@@ -74,9 +76,9 @@ class Process:
     # Returns the rate at which a perturbation of each state fades, as [state, run].
     damping: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
     effects: np.ndarray  # [state, flow]
-    jumps: int  # this many flows come first and are random; the rest are continuous
+    jumps: int  # the number of random flows, which come first; the rest are continuous
     is_whole: np.ndarray  # [state]: whether it is a count
-    floors: np.ndarray  # [state]: changes that are small beside these do not matter
+    floors: np.ndarray  # [state]: added to each state's size when its relative change limits a step
     edges: np.ndarray  # the times between the cells, with the beginning and the end
     least: np.ndarray  # [state, 1]: the lowest possible values
     interruptions: Interruptions | None = None
@@ -149,7 +151,7 @@ class Runs:
         if leaps.all():
             self._leap(runs, rates, limits.is_rare, limits.leap)
             return _LEAP_COST
-        # A run that can keep up with the exact ones goes along with them at no cost.
+        # The runs step together, so one with no more events than the busiest exact run can be exact at no extra cost.
         leaps &= exact_work > exact_work[~leaps].max()
         farthest_behind = np.argmin(process.edges[cells + 1] - self._time_left[runs])
         if leaps[farthest_behind]:
@@ -283,6 +285,7 @@ class Runs:
         """Return the effect of the first flow whose cumulative rate exceeds each pick, or 0 if none does."""
         is_passed = cumulative_rates <= picks
         if self._is_dense:
+            # The differences of the passed flows telescope to the next flow's effect, or to 0 if all are passed.
             return self._first_effect + self._effect_differences @ is_passed.astype(float)
         return self._effects_by_flow[is_passed.sum(0)].T
 

@@ -1,4 +1,8 @@
-"""Tell apart the places in a table, and then the series of one place."""
+"""Tell apart the places in a table, and then the series of one place.
+
+A *long* table has a column of times, and a *wide* one has a column for each time. The *tag* of a wide table's column
+is what its heading says besides the time.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -58,6 +62,7 @@ def _possible_sign_columns(table: Table) -> list[int]:
     """Return the columns in which a long table might keep the “<” of a censored value, as some exports do."""
     if table.column_times:
         return []
+    # A sign in a column about the lower or upper bound belongs to that bound, and not to the value.
     return [column for column in table.label_columns if not re.search("low|high|upp", table.header[column].lower())]
 
 
@@ -133,18 +138,21 @@ def place_column(table: Table, rows: Rows, place: str | None, is_one_of_several:
 def _likeliest_place_column(
     table: Table, rows: Rows, names_by_column: dict[int, set[str]], is_one_of_several: bool
 ) -> int | None:
-    """Return the full column of words with the most names, provided that they repeat or each has a wide row."""
+    """Return the column with the most distinct names, among those that have no empty cell and no number.
+
+    In a long table there must be at least two rows to a name on average, since a place has several times.
+    """
     is_wide = bool(table.column_times)
     if is_wide and table.label_columns and cell_at(rows[0][1], table.label_columns[0]) != "":
         names_by_column[table.label_columns[0]].discard("")  # a merged cell names only its first row
     min_names = 1 if is_one_of_several and is_wide else 2
-    merits = {}
+    scores = {}
     for column, names in names_by_column.items():
         is_full_of_words = "" not in names and not any(map(is_value, names))
         if is_full_of_words and len(names) >= min_names and (is_wide or len(rows) >= 2 * len(names)):
             is_longer_than_codes = max(map(len, names)) > 3
-            merits[column] = len(names), is_longer_than_codes
-    return max(merits, key=merits.__getitem__, default=None)
+            scores[column] = len(names), is_longer_than_codes
+    return max(scores, key=scores.__getitem__, default=None)
 
 
 def rows_by_label(rows: Rows, column: int) -> dict[str, Rows]:

@@ -1,6 +1,7 @@
 """Read a column of times, which are either calendar times of any kind, or the time since a start.
 
-Calendar times become years with a fraction. Times since a start keep their own unit.
+Calendar times become years with a fraction. Times since a start keep their own unit. A *folded* name is one
+reduced to its letters and digits in lower case; see `cells.folded`.
 """
 
 import datetime
@@ -141,15 +142,16 @@ def _calendar_timeline(times: TimeColumn, cells: Sequence[Cell], order: str | No
 def _settle_pairs(times: TimeColumn) -> TimeColumn:
     """Decide what pairs such as 2011-12 mean.
 
-    Among single years they are ranges, and are dropped. Among their like, they are all months or all fiscal years.
+    If they make up a third of the times or less, they are ranges of years, and are dropped. Otherwise they are all
+    months or all fiscal years, by majority.
     """
     known = [time for time in times if time]
     pairs = [time for time in known if time.is_pair]
-    are_usual = 3 * len(pairs) > len(known)
+    are_pairs_common = 3 * len(pairs) > len(known)
     are_months = 2 * sum(pair.periods_a_year == 12 for pair in pairs) >= len(pairs)
 
     def meaning(pair: CalendarTime) -> CalendarTime | None:
-        if not are_usual:
+        if not are_pairs_common:
             return None
         if are_months:
             return CalendarTime(pair.year, pair.month, periods_a_year=12) if pair.month else None
@@ -188,7 +190,7 @@ def _fractional_year(time: CalendarTime, is_daily: bool) -> float | None:
 
 
 def _rounded_period(gap: float) -> float:
-    """Round a gap, in years, to a whole fraction of a year, or to whole days if it is under about 18."""
+    """Round a gap, in years, to 1/n of a year for a whole n, or to whole days if it is under about 18 days."""
     gap = min(gap, 1.0)
     if gap > 0.05:
         return 1 / round(1 / gap)

@@ -30,6 +30,7 @@ def _offspring_law(events: Events, types: list[int]) -> tuple[np.ndarray, np.nda
         return None
     rates = rates[:, :-1]
     rates = np.where(rates > 1e-6 * rates.max(0), rates, 0)  # The rest are of second order in the sliver.
+    # An event replaces a case by itself plus the event's effect. A negative count means that it needs a second case.
     offspring = np.eye(len(types))[:, None] + events.effects[types][:, affects_cases].T
     if (offspring[rates.T > 0] < 0).any():
         return None

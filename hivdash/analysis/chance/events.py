@@ -2,7 +2,9 @@
 
 With Ω people in one unit of a state, a flow of rate f(x) happens at the rate Ω·f(n/Ω) to the counts n = Ω·x. That is
 the same epidemic in Ω times as many people, whatever form the rates have. Runs are held as [row, run]. The first rows
-are the states, and any others belong to the model's own events; see `interruptions.py`.
+are the states, and any others belong to the model's own events; see `interruptions.py`. Those are the events
+that its text declares, such as a pulse of vaccination, and not the random ones. A *cell* is a short interval of time
+within which the rates depend on the states alone; see `cells.py`.
 
 Source: Kurtz, "Solutions of ordinary differential equations as limits of pure jump Markov processes", 1970.
 """
@@ -29,8 +31,8 @@ from hivdash.numbers import readable
 from hivdash.solvers.jumps import NoReading, Process
 
 SIZE = ValidRange(1, 1e10, name="size")
-USUAL_CAPACITY = 50_000.0
-_MOST_SHARES = 1.5  # shares add up to 1, but a start may put its cases on top of that
+USUAL_CAPACITY = 50_000.0  # the default Ω for a model whose states are shares
+_LARGEST_SUM_OF_SHARES = 1.5  # shares add up to 1, but a start may put its cases on top of that
 _CAUSES = {
     "negative": "has a negative rate",
     "empty": "goes on when nobody is left to take",
@@ -43,7 +45,7 @@ _CAUSES = {
 def is_in_shares(model: Model) -> bool:
     """Tell whether a model's states are shares of some number of people, and not numbers of them."""
     starts = [model.states[i].start for i in model.roles.hosts]
-    is_small = Scenario.of(model).population_at_start < _MOST_SHARES
+    is_small = Scenario.of(model).population_at_start < _LARGEST_SUM_OF_SHARES
     return model.presentation.dimensionless or (
         is_small and not model.dynamics.volumes and any(0 < x < 1 for x in starts)
     )
@@ -162,7 +164,8 @@ class Events:
 
         rounded_start = tuple((self.start / self.scale).tolist())
         self.deterministic = simulate(replace(scenario, start=rounded_start), tolerance=1e-6)
-        # A change in a smooth state is judged against at least its floor. That of an accumulator never matters.
+        # Steps are limited by each state's change relative to its size plus its floor. A continuous state has a floor
+        # so that it does not force tiny steps near 0. An accumulator, which no rate depends on, never limits a step.
         self._floors = np.where(self.is_whole, 0, 0.05 * self.scale * self.deterministic.states.max(0))
         self._floors[[i for i in range(len(self.start)) if i not in model.equations.non_accumulators]] = np.inf
 
@@ -184,7 +187,7 @@ class Events:
         conditions = functions_of(self.model, self.is_delayed).conditions
         return np.append(rows, self._evaluate(conditions, rows, past, 0.0))
 
-    def _own_values(self, rows: np.ndarray) -> np.ndarray | None:
+    def _values_by_run(self, rows: np.ndarray) -> np.ndarray | None:
         """Return each run's values as [parameter, run] if its events can have changed them, and otherwise None."""
         if not (self._set_by_events and len(rows) > len(self.start)):
             return None
@@ -194,8 +197,8 @@ class Events:
 
     def _evaluate(self, function: Function, rows: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
         """Evaluate one of the functions of the model's events, as [value, run]."""
-        own_values = self._own_values(rows)
-        values = self._values if own_values is None else own_values
+        run_values = self._values_by_run(rows)
+        values = self._values if run_values is None else run_values
         return function(rows[: len(self.start)] / self.scale, past / self.scale, values, t).T
 
     def _in_each_run(self, bind: Function) -> Function:
@@ -203,8 +206,8 @@ class Events:
         with_common_values = bind(self._values)
 
         def evaluated(rows: np.ndarray, past: np.ndarray, t: np.ndarray | float) -> np.ndarray:
-            own_values = self._own_values(rows)
-            function = with_common_values if own_values is None else bind(own_values)
+            run_values = self._values_by_run(rows)
+            function = with_common_values if run_values is None else bind(run_values)
             return function(rows[: len(self.start)] / self.scale, past / self.scale, t)
 
         return evaluated

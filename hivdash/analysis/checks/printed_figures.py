@@ -41,7 +41,7 @@ from hivdash.solvers.newton import Diverged, newton
 R0 = "R0"
 _NAME = re.compile(r"(?<![\d.])[^\W\d]")
 _POWER_OF_TEN = re.compile(r"^(?:([^*]+?)\s*\*\s*)?10\s*\^\s*[({]?\s*([+-]?\d{1,3})\s*[)}]?$")
-_ONE_COMMA = re.compile(r"\d+,\d+")  # a figure by itself shows no sign of whether that is a decimal comma
+_ONE_COMMA = re.compile(r"\d+,\d+")  # such as 1,234, where the comma may mark decimals or thousands
 
 
 class Printed(NamedTuple):
@@ -113,6 +113,7 @@ def _digits(typed: str) -> Decimal:
     typed = typed.strip().rstrip(",;")
     with suppress(InputError):
         return Decimal(number_text(typed))
+    # If a comma is ambiguous, or a unit such as “per 1000” rescales the figure, `number_text` raises its error again.
     value = read_value(typed, Context()) if not _ONE_COMMA.fullmatch(typed) else None
     if not value or (value.unit and value.unit.divisor != 1):
         return Decimal(number_text(typed))
@@ -145,14 +146,20 @@ def checkable(model: Model) -> list[str]:
 
 
 def _figure(printed: Printed, true: float | None) -> Figure:
-    """Compare a printed figure with the true one. Authors round, or just cut the digits off."""
+    """Compare a printed figure with the true one.
+
+    Authors round, or just cut the digits off, so the true value may be half a unit below or a whole unit above.
+    """
     slack = 1e-9 * abs(printed.value)
     agrees = true is not None and -printed.unit / 2 - slack <= true - printed.value <= printed.unit + slack
     return Figure(printed.value, true, agrees)
 
 
 def _matched_r0(printed: Printed, analysis: Analysis) -> tuple[str, Figure]:
-    """Return the first convention by which a printed R0 is right, or else ours, whose name is "", and the figure."""
+    """Return the name of the first definition of R0 that agrees with a printed one, and the comparison by it.
+
+    hivdash's own definition, whose name is "", is tried first, and is also returned if none agrees.
+    """
     ours = _figure(printed, analysis.r0)
     if ours.agrees or analysis.r0 is None:
         return "", ours
@@ -210,8 +217,12 @@ class _PrintedEquilibrium:
             if unknown.isdisjoint(model.dynamics.names_behind(model.equations.rhs[i])) and np.isfinite(rates[i])
         }
 
-    def settled(self, basis: Basis) -> Equilibrium | None:
-        """Return the equilibrium that the shortest Newton steps reach, which may be one of a continuum, or None."""
+    def refined(self, basis: Basis) -> Equilibrium | None:
+        """Return the equilibrium that Newton's method reaches from the printed point, or None.
+
+        Each step is the least-norm one, so on a continuum of equilibria it finds one near the printed point. `basis`
+        holds the directions that keep any conserved totals, within which stability is judged.
+        """
         active = self.model.equations.non_accumulators
         if not self.is_known[active].all():
             return None
@@ -257,7 +268,7 @@ class _PrintedEquilibrium:
             return not agrees, round(float(differences @ differences), 6)
 
         basis = Conservation(self.scenario, [self.scenario.values]).basis
-        return min(filter(None, [*analysis.equilibria, self.settled(basis)]), key=distance, default=None)
+        return min(filter(None, [*analysis.equilibria, self.refined(basis)]), key=distance, default=None)
 
 
 def _read_figures(

@@ -30,8 +30,10 @@ from hivdash.numbers import is_number, percent, readable
 _PERIODIC_GRID = 7
 _PERIODIC_STRIDE = 4
 _PERIODIC_STEPS = 4
-_A_LITTLE_MORE = 1 + math.pi / 1000  # a factor that leaves no two rhythms with a common period by chance
-_BESIDE = 1e-4  # of a threshold; closer to it, rounding can leave an endemic state that is not there
+_IRRATIONAL_NUDGE = 1 + math.pi / 1000  # a period times this has no common multiple with another by coincidence
+# The relative distance from a threshold at which persistence is tested. Any closer, rounding can leave an endemic
+# state that is not there.
+_BESIDE = 1e-4
 # With these, an edge is located to 3e-8 of the gap between two values of the grid.
 _SECTIONS = 12
 _ROUNDS = 7
@@ -85,11 +87,11 @@ class _Seeker:
         """Settle the range to search. The scenario must have no timed changes."""
         self.scenario = scenario
         self.model = scenario.model
-        self.span = reach(scenario, name)
+        self.span = reach(scenario, name)  # the whole range of the search, which is usually wider than the slider
         self.slider = Range.of(scenario, name)
         self.symbol = self.span.parameter.symbol
         self.current = scenario.value_of(name)
-        self.is_exact = source_for(self.model).is_exact
+        self.is_exact = source_for(self.model).is_exact  # whether R0 and the equilibria have closed forms
         self.is_periodic = period_of(self.model, scenario.values) is not None
 
     def _rows(self, values: Sequence[float]) -> list[tuple[float, ...]]:
@@ -144,6 +146,7 @@ class _Seeker:
 
     def _reached(self, values: Sequence[float], what: str, target: str) -> Goal:
         """Return the goal for some solutions, with the nearest first."""
+        # A slider from 0 to 1 suggests a proportion, so solutions above 1 are given only if there are no others.
         may_be_share = self.span.parameter.slider == (0, 1) and self.current <= 1
         if may_be_share and min(values) <= 1:
             values = [value for value in values if value <= 1]
@@ -180,7 +183,7 @@ class _Seeker:
                     thresholds.append(brentq(lambda x: self._r0([x])[0] - 1, a, b, xtol=1e-300, rtol=1e-9))
         if thresholds:
             return self._reached(thresholds, "R₀", "1")
-        if not period_of(self.model, self._rows([self.current * _A_LITTLE_MORE])[0]):
+        if not period_of(self.model, self._rows([self.current * _IRRATIONAL_NUDGE])[0]):
             reason = f"At most values of {self.symbol} the rates and events have no common period, and so no R₀."
             return Goal((), reason)
         return self._out_of_reach(samples, "R₀", "1") if samples else _NO_R0
@@ -235,6 +238,7 @@ class _Seeker:
 
     def elimination(self) -> Goal:
         """Seek the values at which the last endemic state vanishes: where R0 is 1, or else at a fold."""
+        # A closed form has an endemic state only if R0 > 1, and periodic rates have no equilibria to follow.
         if self.is_exact or self.is_periodic:
             return self.r0_of_one()
         if Capability.PREVALENCE_SEARCH.refusal(self.scenario):

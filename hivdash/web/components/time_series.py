@@ -1,4 +1,7 @@
-"""The chart of a run's states against time."""
+"""The chart of a run's states against time, as a stack of panels that share the time axis.
+
+An *index*, such as age, divides the compartments into groups. A *pin* is a scenario that is kept for comparison.
+"""
 
 from functools import partial
 
@@ -27,8 +30,8 @@ _FEW_SAMPLES = 120
 # The characters that fit beside a panel.
 _SHORT_TITLE = 12
 _LONGEST_TITLE = 14
-_PANEL_HEIGHTS = {"healthy": 1, "infected": 1.25, "apart": 0.6}
-_SIZE_BY_PANEL_COUNT = {4: "main roomy", 5: "main roomy lofty"}
+_PANEL_HEIGHTS = {"healthy": 1, "infected": 1.25, "apart": 0.6}  # "apart" is for states that are not people
+_SIZE_BY_PANEL_COUNT = {4: "main roomy", 5: "main roomy lofty"}  # CSS classes of taller cards
 
 # These controls are built once, and not at every move.
 _SCALES = {"linear": "Linear", "log": "Log"}
@@ -120,6 +123,7 @@ def _by_group(view: View, run: Trajectory, samples: Samples, index: Index) -> tu
 
 
 def _samples_to_draw(run: Trajectory, index: Index | None) -> Samples:
+    """Return the samples that keep the curves' extremes. With many groups, a short run is thinned evenly instead."""
     samples = outline(*run.states.T)
     is_thinned = not isinstance(samples, slice)
     if index and len(index.labels) > _MANY_GROUPS and len(run.t) > _FEW_SAMPLES and not is_thinned:

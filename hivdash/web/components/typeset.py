@@ -22,7 +22,7 @@ _MIRRORED = str.maketrans("<>", "><")
 _SUPERSCRIPTS = {"*": "∗", "⁰": "0"}
 _FUNCTION_BRACKETS = {"floor": ("⌊", "⌋"), "ceil": ("⌈", "⌉")}
 _MOST_TABLE_POINTS = 6  # A longer table is cut short with an ellipsis.
-_MOST_EXPONENT_PARTS = 2  # With more, exp(…) is easier to read than a power of e.
+_MOST_EXPONENT_PARTS = 2  # With more operands in the exponent, exp(…) is easier to read than a power of e.
 
 
 class _SignedTerm(NamedTuple):
@@ -98,7 +98,7 @@ class Typesetter(Notation[Node]):
         return [el("mo", sign, form="infix") if sign else None, self._operand(term, "add")]
 
     def _side_by_side(self, factors: list[Expr]) -> Node:
-        """Typeset a product without a fraction bar. Dots part the factors where a space could be misread."""
+        """Typeset a product without a fraction bar. Dots separate factors where a space could be misread."""
         if not factors:
             return el("mn", "1")
         if len(factors) == 1:
@@ -198,6 +198,7 @@ class Typesetter(Notation[Node]):
         if function in _FUNCTION_BRACKETS:
             opening, closing = _FUNCTION_BRACKETS[function]
             return el("mrow", el("mo", opening), self(args[0]), el("mo", closing))
+        # If the model has a name e of its own, a power of e would be ambiguous.
         if function == "exp" and "e" not in self.model.notation.symbols and len(args[0].args) <= _MOST_EXPONENT_PARTS:
             return el("msup", el("mi", "e"), self(args[0]))
         with_commas = [part for argument in args for part in (el("mo", ","), self(argument))]

@@ -64,7 +64,7 @@ def _in_model_units(view: View, extent: _Extent) -> tuple[float, float]:
 def _path(view: View, run: Trajectory) -> Curve:
     x = run[view.options.x] * view.units.people
     y = run[view.options.y] * view.units.people
-    if len(x) > 2 * MOST_POINTS:  # Thinning would cut across the loops, so the middle ones are left out.
+    if len(x) > 2 * MOST_POINTS:  # Thinning would cut across the loops, so the middle of the run is left out.
         return broken([(x[:MOST_POINTS], y[:MOST_POINTS]), (x[-MOST_POINTS:], y[-MOST_POINTS:])])
     return x, y
 
@@ -72,7 +72,7 @@ def _path(view: View, run: Trajectory) -> Curve:
 def _other_paths(view: View, pair: Pair, extent: _Extent) -> list[Curve]:
     """Return the paths from the starts that the user has clicked, and from those of “More starts”."""
     scenarios = [replace(view.scenario, start=start) for start in view.options.starts]
-    if view.options.fan:
+    if view.options.fan:  # “More starts” is on
         scenarios += phase_plane.scattered_starts(view.scenario, pair, _in_model_units(view, extent))
     return [_path(view, simulate(scenario, tolerance=CHART_TOLERANCE)) for scenario in scenarios]
 
@@ -154,6 +154,7 @@ def _cycle_trace(cycle: PeriodicOrbit, loop: Curve) -> Trace:
 
 def _live_path_traces(path: Curve, extent: _Extent) -> list[Trace]:
     x, y = path
+    # Single precision halves the data that are sent, but only suits numbers within its range.
     is_compact = min(extent) > SMALLEST_COMPACT and max(extent) < LARGEST_COMPACT
     return [
         line(pack(x, is_compact), pack(y, is_compact), "Path", "--ink", showlegend=False),
@@ -208,6 +209,7 @@ def _traces(view: View, pair: Pair, path: Curve, is_plane: bool) -> tuple[list[T
 @kept_with_first
 def _tools(model: Model, pair: Pair, has_fan: bool, has_starts: bool) -> list[Node]:
     """Return the chart's controls. They do not depend on the sliders, so they are built once and kept."""
+    # The controls read only the model and the two axes, so a view with the default values serves.
     view = View(LinkState.of(Scenario.of(model), {"x": pair[0], "y": pair[1]}))
     choices = {name: view.link.state(name).symbol for name in state_choices(view)}
     tools = [

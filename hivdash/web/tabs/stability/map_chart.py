@@ -1,4 +1,7 @@
-"""Draw the map of long-run outcomes over two parameters. Arrays over its cells have the shape [y, x]."""
+"""Draw the map of long-run outcomes over two parameters. Arrays over its cells have the shape [y, x].
+
+A run *breaks down* if a state turns negative. That depends on the start, so it is found apart from the outcomes.
+"""
 
 from typing import Any
 
@@ -17,6 +20,7 @@ from hivdash.web.state.view import View
 from hivdash.web.tabs.stability import r0_colours
 
 _BREAKS_DOWN = "breaks down"
+# CSS variables, in the order of `OUTCOMES`.
 _OUTCOME_COLOURS = ("--dies-out", "--endemic", "--waves", "--two-outcomes", "--grid", "--endemic")
 _REGION_COLOURS = {**dict(zip(OUTCOMES, _OUTCOME_COLOURS, strict=True)), _BREAKS_DOWN: "--breaks-down"}
 
@@ -45,6 +49,7 @@ def _for_csv(values: np.ndarray) -> list[list[Any]]:
 def _heatmap(regimes: RegimeMap, outcomes: np.ndarray, colouring: str) -> Trace:
     """Return the trace of the cells. In a map coloured by outcome it is invisible, and serves the pointer and CSV."""
     percents = (100 * regimes.prevalence).round(6)
+    # Plotly does not know "centres" and "prevalence". They are for the CSV; see assets/scripts/charts/rows.js.
     cells: Trace = {
         "type": "heatmap",
         "x": _cell_edges(regimes.x_range, regimes.x),
@@ -140,7 +145,7 @@ def map_chart(view: View, regimes: RegimeMap, breakdown: tuple[Loop, ...] | None
     else:
         labels = [_region_label(outcome, is_inside) for outcome, is_inside in regions.items()]
     traces += _bifurcation_curves(regimes)
-    traces.append(markers([None], [None], "Now", "--ink", "circle-open"))  # the legend's entry for the mark
+    traces.append(markers([None], [None], "Now", "--ink", "circle-open"))  # legend entry for the present values
     layout = {
         "xaxis": range_axis(regimes.x_range) | {"showgrid": False},
         "yaxis": range_axis(regimes.y_range) | {"showgrid": False},

@@ -13,7 +13,7 @@ from hivdash.solvers.contours import Partition, Point, by_bisection, joined
 
 _MOST_CONTOURS = 9
 _FAINTEST_R0 = 0.05  # All values below this get one colour, unless the whole map is that low.
-_LEAST_LOG_REACH = 0.01  # The colour scale always reaches this far to each side of log₁₀ R₀ = 0.
+_LEAST_LOG_EXTENT = 0.01  # The colour scale always reaches this far to each side of log₁₀ R₀ = 0.
 _BISECTIONS = 8  # to place a contour between two cells
 # The round values within one decade, from the finest choice to the coarsest.
 _ROUND_MANTISSAS = ((1, 1.1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
@@ -35,8 +35,8 @@ def colours(regimes: RegimeMap) -> Trace:
     """Return the heatmap's properties that colour it by R₀, on a logarithmic scale whose hue changes at 1."""
     faintest = min(_FAINTEST_R0, np.nanmax(regimes.r0) / 100)
     logarithms = np.log10(regimes.r0.clip(faintest))
-    low = min(np.nanmin(logarithms), -_LEAST_LOG_REACH)
-    high = max(np.nanmax(logarithms), _LEAST_LOG_REACH)
+    low = min(np.nanmin(logarithms), -_LEAST_LOG_EXTENT)
+    high = max(np.nanmax(logarithms), _LEAST_LOG_EXTENT)
     levels = _contour_levels(regimes.r0)
     return {
         "name": "R₀",
