@@ -42,18 +42,20 @@ Aligner: TypeAlias = Callable[..., Sequence[np.ndarray]]
 INFINITY = number(LARGEST_VALUE)  # our text has none, and scripts use it for “never” and “no limit”
 _OF_ONE = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs atan asin acos sign"
 _LOGIC = {"&": both, "|": either, "!x": negated}
-_MOST_PRODUCTS = 5000
+_MOST_PRODUCTS = 5000  # terms in all the results of one matrix product or running sum
 
 
 def broadcast(*arrays: np.ndarray) -> Sequence[np.ndarray]:
+    """Expand some arrays to one shape, by NumPy's rules."""
     check_size(math.prod(np.broadcast_shapes(*(each.shape for each in arrays))))
     return np.broadcast_arrays(*arrays)
 
 
 def _in_a_cell(function: Callable[..., Value], cells: Sequence[Value]) -> Value:
-    """An unknown cell spoils no other."""
-    if unknown := next((each for each in cells if isinstance(each, Unknown)), None):
-        return unknown
+    """Apply a function to one set of paired cells. An unknown cell spoils only its own result."""
+    for cell in cells:
+        if isinstance(cell, Unknown):
+            return cell
     if function in (_EQUAL, _UNEQUAL) and all(isinstance(each, str) for each in cells):
         return number((cells[0] == cells[1]) == (function is _EQUAL))
     return function(*map(scalar, cells))
@@ -118,7 +120,7 @@ _EQUAL, _UNEQUAL = _COMPARERS["=="], _COMPARERS["!="]
 
 
 def _sum_of_two(sign: str, left: Expr, right: Expr) -> Expr:
-    """Whole numbers are added at once, since they are mostly a loop's counts."""
+    """Add or subtract two formulas. Whole numbers are added at once, since they are mostly a loop's counts."""
     if left.op == right.op == "number" and left.value % 1 == right.value % 1 == 0:
         return number(left.value + right.value if sign == "+" else left.value - right.value)
     return OPERATORS[sign](left, right)
@@ -127,6 +129,8 @@ def _sum_of_two(sign: str, left: Expr, right: Expr) -> Expr:
 def _also_on_grids(
     on_numbers: Callable[[float, float], float], on_arrays: Callable[..., Value]
 ) -> Callable[..., Value]:
+    """Extend an operator to a `Grid` and a constant, wherever the result is evenly spaced again."""
+
     def either_kind(left: Value, right: Value) -> Value:
         if isinstance(left, Grid):
             return left._replace(first=on_numbers(left.first, amount(right)), last=on_numbers(left.last, amount(right)))
@@ -143,27 +147,44 @@ def _logistic(x: Expr) -> Expr:
     return inv(plus(ONE, call("exp", neg(x))))
 
 
-def _applied(function: str, *args: Expr) -> Expr:
-    if function in _OF_ONE.split() and len(args) != 1 + (function == "log" and len(args) == 2):
+def _applied(function: str, *operands: Expr) -> Expr:
+    """Apply one of the functions that all three languages have. Only a logarithm may have a base."""
+    allowed_counts = (1, 2) if function == "log" else (1,)
+    if function in _OF_ONE.split() and len(operands) not in allowed_counts:
         raise TypeError
-    return applied(function, args, 0)
+    return applied(function, operands, 0)
 
 
 def arithmetic(aligned: Aligner = broadcast) -> Library:
-    """Under names of our own, from which each language's library takes its functions."""
-    plain: Library = {name: partial(_applied, name) for name in (*_OF_ONE.split(), "min", "max")}
-    plain |= {"/": OPERATORS["/"], "^": OPERATORS["^"], "*": signed_product}
-    plain |= {"%%": rounding.remainder, "%/%": rounding.quotient}
-    plain |= {"floor": rounding.floor, "ceil": rounding.ceiling, "trunc": rounding.truncated}
-    plain |= {"min of numbers": partial(gaps.extreme, "min"), "max of numbers": partial(gaps.extreme, "max")}
-    plain |= {"+": partial(_sum_of_two, "+"), "-": partial(_sum_of_two, "-"), "-x": neg, "+x": lambda x: x}
-    plain |= {"where": lambda test, then, otherwise: whether(test, then, otherwise), "logistic": _logistic}
-    found = {name: elementwise(function, aligned) for name, function in plain.items()}
+    """Return the elementwise functions under names of our own, from which each language's library takes its own.
+
+    `aligned` is the language's rule for pairing the elements of arrays that differ in shape.
+    """
+    of_formulas: Library = {
+        **{name: partial(_applied, name) for name in (*_OF_ONE.split(), "min", "max")},
+        "+": partial(_sum_of_two, "+"),
+        "-": partial(_sum_of_two, "-"),
+        "*": signed_product,
+        "/": OPERATORS["/"],
+        "^": OPERATORS["^"],
+        "-x": neg,
+        "+x": lambda x: x,
+        "%%": rounding.remainder,
+        "%/%": rounding.quotient,
+        "floor": rounding.floor,
+        "ceil": rounding.ceiling,
+        "trunc": rounding.truncated,
+        "min of numbers": partial(gaps.extreme, "min"),
+        "max of numbers": partial(gaps.extreme, "max"),
+        "where": lambda test, then, otherwise: whether(test, then, otherwise),
+        "logistic": _logistic,
+    }
+    library = {name: elementwise(function, aligned) for name, function in of_formulas.items()}
     for sign, test in (_COMPARERS | _LOGIC).items():
-        found[sign] = elementwise(test, aligned, gives_truths=True)  # type: ignore[arg-type]
-    for sign, on_numbers in zip("+-*/", (operator.add, operator.sub, operator.mul, operator.truediv), strict=True):
-        found[sign] = _also_on_grids(on_numbers, found[sign])
-    return found
+        library[sign] = elementwise(test, aligned, gives_truths=True)  # type: ignore[arg-type]
+    for sign, on_numbers in {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}.items():
+        library[sign] = _also_on_grids(on_numbers, library[sign])
+    return library
 
 
 _REDUCERS: dict[str, Callable[[Sequence[Expr]], Expr]] = {
@@ -205,7 +226,7 @@ def accumulated(kind: str, cells: np.ndarray, axis: int = 0) -> np.ndarray:
 
 
 def matrix_product(left: Value, right: Value) -> Value:
-    """A vector is a row on the left, and a column on the right."""
+    """Multiply two matrices. A vector is taken as a row on the left, and as a column on the right."""
     check_deadline()
     a, b = whole_cells(left), whole_cells(right)
     rows, columns = np.atleast_2d(a), np.atleast_2d(b.T)
@@ -220,6 +241,7 @@ def matrix_product(left: Value, right: Value) -> Value:
 
 
 def filled(shape: Sequence[int], cell: Value) -> Array:
+    """Return an array of some shape with one value in every cell."""
     check_size(math.prod(shape))
     return Array(cells_from([cell] * math.prod(shape)).reshape(shape))
 
@@ -229,7 +251,9 @@ def dimensions(sizes: Sequence[Value]) -> list[int]:
     shape = [max(int(size), 0) for each in sizes for size in whole_numbers(each).flat]
     while len(shape) > 2 and shape[-1] == 1:
         shape.pop()
-    return shape * 2 if len(shape) == 1 else shape or [1, 1]
+    if len(shape) == 1:  # zeros(n) is square
+        return shape * 2
+    return shape or [1, 1]
 
 
 def diagonal_matrix(entries: Sequence[Value], shape: Sequence[int] = ()) -> Array:
@@ -241,16 +265,18 @@ def diagonal_matrix(entries: Sequence[Value], shape: Sequence[int] = ()) -> Arra
 
 
 def masked(cells: np.ndarray, mask: np.ndarray, value: Value) -> np.ndarray:
-    """As after x[x < 0] = 0, where the mask may change in time."""
+    """Return the cells after an assignment such as x[x < 0] = 0, whose mask may change in time."""
     if mask.size != cells.size:
         raise Unfollowed("a mask of another size than its vector")
     return cells_of(elementwise(whether)(Array(mask.reshape(cells.shape)), scalar(value), Array(cells)))
 
 
 def fixed_mask(mask: Array) -> np.ndarray:
+    """Return a mask, which must be constant, as NumPy's booleans."""
     return np.array([bool(amount(each)) for each in mask.cells.flat], dtype=bool).reshape(mask.cells.shape)
 
 
 def whole_numbers(value: Value) -> np.ndarray:
+    """Return some sizes or positions, which must be constant, as NumPy's integers."""
     cells = whole_cells(value)
     return np.array(list(map(whole, cells.flat)), dtype=int).reshape(cells.shape)

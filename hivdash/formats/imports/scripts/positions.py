@@ -30,15 +30,17 @@ from hivdash.formats.imports.scripts.values import (
 )
 from hivdash.models.formulas.expression import Expr, number
 
-ALL = slice(None)
+ALL = slice(None)  # the key that selects a whole axis
 
 
 def changes_in_time(key: Value) -> bool:
+    """Return whether a number, or any cell of an array, depends on the time or on a state."""
     cells = key.cells.flat if isinstance(key, Array) else [key]
     return any(isinstance(each, Expr) and varies(each) for each in cells)
 
 
 def part_of(base: Missing, key: Value, first_position: int) -> Value:
+    """Return the fields or elements of a missing value that one key selects."""
     if isinstance(key, slice) and key.stop is not None and key.stop > 0 and (key.start or 0) >= 0:
         check_size(key.stop)
         return Array(cells_from([base.part(i) for i in range(key.stop)[key]]))
@@ -58,7 +60,10 @@ def element_of_grid(grid: Grid, position: int) -> Expr:
 
 
 def places(key: Value, size: int, names: Sequence[Key] = ()) -> np.ndarray:
-    """Counted from 0. They may lie beyond the size, as may a new name's."""
+    """Return the positions, counted from 0, that a key selects on an axis with some size and names.
+
+    They may lie beyond the size, as that of a new name does.
+    """
     if key is ALL:
         return np.arange(size)
     if key is None:
@@ -116,9 +121,10 @@ def selected(base: Value, keys: Sequence[Value]) -> np.ndarray:
 
 
 def _grown(cells: np.ndarray, shape: Sequence[int], blank: Value) -> np.ndarray:
-    found = filled(shape, blank).cells
-    found[tuple(map(slice, cells.shape))] = cells
-    return found
+    """Return a copy of some cells in a larger shape, with `blank` in the new ones."""
+    grown = filled(shape, blank).cells
+    grown[tuple(map(slice, cells.shape))] = cells
+    return grown
 
 
 def _new_cells(value: Value, count: int) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""The numbers that a script names. Each may become a parameter, a definition or a state."""
+"""The numbers that a script names. Each may become a parameter, a definition or a state.
+
+After N = S + I, the variable N holds a `Quantity` whose formula is S + I. Later formulas use it as a name, so the
+script's own names survive until `drafting` decides which of them to keep.
+"""
 
 import itertools
 import math
@@ -24,7 +28,7 @@ _serials = itertools.count()
 
 
 class Rank(IntEnum):
-    """A script may give one number several names. The first of the highest rank is kept."""
+    """How good a source of a name is. Of the names that one number is given, the first of the highest rank is kept."""
 
     NONE = 0
     PASSING = 1  # as a function's argument, for what changes in time
@@ -38,13 +42,18 @@ class Rank(IntEnum):
 
 
 class Claim(NamedTuple):
+    """A name that a line of the script offers to a quantity."""
+
     rank: Rank
     label: str
     line: int
 
 
 class Quantity(Expr):
-    """A name in a formula. An open one has no value in the script, and `cause` says what hid it, if anything did."""
+    """A name in a formula: a value with a formula of its own, a state, the time, or an open value.
+
+    An open value is one that the script does not give, and `cause` says what hid it, if anything did.
+    """
 
     # Unlike other formulas it belongs to one reading of a script, which fills it in as it goes.
     __setattr__ = object.__setattr__  # type: ignore[assignment]
@@ -52,8 +61,13 @@ class Quantity(Expr):
     def __init__(
         self, role: Literal["value", "state", "time", "open"], line: int, formula: Expr | None = None, cause: str = ""
     ) -> None:
-        self.op, self.args, self.value = "name", (), self
-        self.role, self.line, self.formula, self.cause = role, line, formula, cause
+        self.op = "name"
+        self.args = ()
+        self.value = self  # it is its own name, so that no two quantities are confused
+        self.role = role
+        self.line = line
+        self.formula = formula
+        self.cause = cause
         self.serial = next(_serials)  # so that each sorts after those that it uses
         self.claims: list[Claim] = []
         self.constant = constant_of(formula) if formula else None
@@ -67,15 +81,18 @@ class Quantity(Expr):
         self.is_counted = False  # it gives a size, a position or the choice of a branch
 
     def claim(self, rank: Rank, label: str, line: int) -> None:
-        if rank > Rank.PLACE or all(each.label != label for each in self.claims):
+        """Offer this quantity a name. A weak one that it has been offered before is not kept twice."""
+        if rank > Rank.PLACE or all(claim.label != label for claim in self.claims):
             self.claims.append(Claim(rank, label, line))
 
     @property
     def best(self) -> Claim:
-        return max(self.claims, key=lambda each: each.rank, default=Claim(Rank.NONE, "", self.line))
+        """Return the first of the names with the highest rank."""
+        return max(self.claims, key=lambda claim: claim.rank, default=Claim(Rank.NONE, "", self.line))
 
     @property
     def is_named(self) -> bool:
+        """Return whether the script has given this quantity a name of its own, unlike q_1 from a vector q."""
         return self.best.rank >= Rank.ASSIGNED
 
 
@@ -123,11 +140,12 @@ def behind(formulas: Iterable[Expr], since: Quantity | None = None) -> list[Quan
 
 
 def varies(formula: Expr) -> bool:
-    return any(each.varies for each in quantities_in(formula))
+    """Return whether a formula depends on the time or on a state."""
+    return any(quantity.varies for quantity in quantities_in(formula))
 
 
 def constant_of(formula: Expr) -> float | None:
-    """With the script's own values. None if it changes in time or is open."""
+    """Return a formula's number with the script's own values, or None if it changes in time or is open."""
     if not formula.args:
         return formula.constant if isinstance(formula, Quantity) else formula.value
     known = {}
@@ -136,50 +154,60 @@ def constant_of(formula: Expr) -> float | None:
             if not isinstance(part, Quantity) or part.constant is None:
                 return None
             known[part.value] = part.constant
-    return None if math.isnan(value := evaluate([formula], known)[0]) else value
+    (value,) = evaluate([formula], known)
+    return None if math.isnan(value) else value
 
 
 def count_on(formula: Expr) -> None:
-    """The model's shape depends on this value, so a slider must not change it."""
-    for each in behind([formula]):
-        each.is_counted = True
+    """Note that the model's structure depends on a formula's value, so that no slider may change it."""
+    for quantity in behind([formula]):
+        quantity.is_counted = True
 
 
 def signed_product(*factors: Expr) -> Expr:
-    """The sign of −0.3*x goes before the product, which shows it to be a loss."""
+    """Return a product with the sign of a negative number before it, which shows −0.3*x to be a loss."""
     return times(*(node("neg", [neg(x)]) if x.op == "number" and x.value < 0 else x for x in factors))
 
 
 def _given(test: Expr, holds: bool, side: Expr, depth: int = 4) -> Expr:
-    """One side of a choice, in which the same test need not be made again."""
+    """Simplify one side of a choice, in whose nested choices the result of the same test is known."""
     if side.op != "if" or not depth:
         return side
-    then, otherwise = (_given(test, holds, each, depth - 1) for each in side.args[1:])
-    return (then if holds else otherwise) if side.args[0] is test else choice(side.args[0], then, otherwise)
+    inner_test = side.args[0]
+    then, otherwise = (_given(test, holds, inner_side, depth - 1) for inner_side in side.args[1:])
+    if inner_test is not test:
+        return choice(inner_test, then, otherwise)
+    return then if holds else otherwise
 
 
 def rewritten(formula: Expr, replacement: Callable[[Quantity], Expr]) -> Expr:
-    """With its quantities replaced, and without the brackets and choices that this makes needless."""
-    order = subexpressions([formula])
-    gaps = {x.args[0] for x in order if x.op in ("step", "abs")}  # their two sides are those of a comparison
+    """Return a formula with its quantities replaced, and without the brackets and choices that become needless."""
+    parts = subexpressions([formula])
+    # A comparison is held as the difference of its two sides, which must not be merged into one sum.
+    differences = {part.args[0] for part in parts if part.op in ("step", "abs")}
     new: dict[Expr, Expr] = {}
-    for x in order:
-        args = [new[arg] for arg in x.args]
-        if isinstance(x, Quantity):
-            new[x] = replacement(x)
-        elif x.op == "step" and not names_in(*args):
-            new[x] = number(evaluate([rebuilt(x, args)], {})[0])
-        elif x.op in ("add", "mul") and x not in gaps and tuple(args) != x.args:
-            new[x] = plus(*args) if x.op == "add" else signed_product(*args)
-        elif x.op == "if":
-            new[x] = choice(args[0], _given(args[0], True, args[1]), _given(args[0], False, args[2]))
+    for part in parts:
+        args = [new[argument] for argument in part.args]
+        if isinstance(part, Quantity):
+            new[part] = replacement(part)
+        elif part.op == "step" and not names_in(*args):
+            new[part] = number(evaluate([rebuilt(part, args)], {})[0])
+        elif part.op in ("add", "mul") and part not in differences and tuple(args) != part.args:
+            new[part] = plus(*args) if part.op == "add" else signed_product(*args)
+        elif part.op == "if":
+            test, then, otherwise = args
+            new[part] = choice(test, _given(test, True, then), _given(test, False, otherwise))
         else:
-            new[x] = rebuilt(x, args)
+            new[part] = rebuilt(part, args)
     return new[formula]
 
 
 def written_out(formula: Expr, is_kept: Callable[[Quantity], bool] = lambda _: False) -> Expr:
+    """Return a formula in which each quantity is replaced by its own formula, unless `is_kept` accepts it."""
     new: dict[Quantity, Expr] = {}
-    for each in behind([formula]):
-        new[each] = each if each.formula is None or is_kept(each) else rewritten(each.formula, new.__getitem__)
+    for quantity in behind([formula]):
+        if quantity.formula is None or is_kept(quantity):
+            new[quantity] = quantity
+        else:
+            new[quantity] = rewritten(quantity.formula, new.__getitem__)
     return rewritten(formula, new.__getitem__)

@@ -1,4 +1,12 @@
-"""What a script's variables can hold, as it is read. A single number is a formula."""
+"""The values that a script's variables can hold while it is read.
+
+One number is a formula (`Expr`). A vector or matrix is an `Array` of them, or a `Grid` if it is long and evenly
+spaced. A list or structure is a `Listing`. Strings, slices, functions and None stand for themselves.
+
+Two kinds of value have no contents. An `Unknown` is the result of a construct that cannot be followed, and spoils all
+that is computed from it. A `Missing` is a constant that the script does not give, and for which the user can be asked.
+An `Unknown` becomes a `Missing` when it is assigned outside the rates.
+"""
 
 import math
 import re
@@ -34,10 +42,9 @@ FROM_A_RUN = "the result of an earlier run"
 NOT_AVAILABLE = "NA"  # the cause of R's missing value
 DATA_FRAME = "data.frame"
 LONGEST_TEXT = 1000
-ROUNDING_ERROR = 1e-9
-_EXACT_VALUES: WeakKeyDictionary[Quantity, float] = (
-    WeakKeyDictionary()
-)  # a loop's counter rests on all its earlier ones
+ROUNDING_ERROR = 1e-9  # a value this near to a whole number may be meant as that number
+# The results of `as_the_script_computes`, kept because a loop's counter rests on all its earlier values.
+_EXACT_VALUES: WeakKeyDictionary[Quantity, float] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -53,11 +60,17 @@ class UnknownNumber(Unknown):
 
 
 class Unfollowed(Exception):
+    """Raised for a construct that cannot be followed. The walker turns it into an `Unknown`.
+
+    `cause` is either a phrase that fits “the model depends on …”, or the unknown value that is to blame.
+    """
+
     def __init__(self, cause: str | Unknown) -> None:
         # Whatever could not be computed from an unknown number may have any size.
         self.cause = Unknown(cause.line, cause.what) if isinstance(cause, UnknownNumber) else cause
 
     def at(self, line: int) -> Unknown:
+        """Return the cause as an unknown value, which is put on this line unless it has a line already."""
         return self.cause if isinstance(self.cause, Unknown) else Unknown(line, self.cause)
 
 
@@ -76,27 +89,37 @@ class Missing:
     """A constant that the script does not give. It may turn out to be a number, a vector or a structure."""
 
     def __init__(self, label: str, line: int, cause: str = "", rank: Rank = Rank.ASSIGNED) -> None:
-        self.label, self.path, self.line, self.cause = label, label, line, cause
+        self.label = label
+        self.path = label  # as a message names it, such as p.beta
+        self.line = line
+        self.cause = cause  # the construct that hides it, or "" if the script simply does not set it
         self.is_undefined = False  # a name that nothing sets, unlike an argument or a part
         self.parts: dict[Key, Value] = {}
         self.quantity = OpenQuantity("open", line, cause=cause)
         self.quantity.claim(rank, label, line)
 
     def part(self, key: Key) -> Value:
-        if key not in self.parts:
-            label = key if isinstance(key, str) else f"{self.label}_{key:g}"
-            rank = Rank.ASSIGNED if isinstance(key, str) and not self.cause else Rank.PLACE
-            part = self.parts[key] = Missing(label, self.line, self.cause, rank)
-            part.quantity.is_number = not isinstance(key, str) and is_result_a_vector(self.cause)
-            part.path = f"{self.path}.{key}" if isinstance(key, str) else self.path
-        return self.parts[key]
+        """Return a field or an element, which is a missing value of its own unless the script has set it."""
+        if key in self.parts:
+            return self.parts[key]
+        if isinstance(key, str):
+            part = Missing(key, self.line, self.cause, Rank.PLACE if self.cause else Rank.ASSIGNED)
+            part.path = f"{self.path}.{key}"
+        else:
+            part = Missing(f"{self.label}_{key:g}", self.line, self.cause, Rank.PLACE)
+            part.path = self.path
+            part.quantity.is_number = is_result_a_vector(self.cause)
+        self.parts[key] = part
+        return part
 
     def with_part(self, key: Key, value: Value) -> "Missing":
+        """Return a copy in which one field or element is set."""
         changed = copy(self)
         changed.parts = self.parts | {key: value}
         return changed
 
     def unfollowed(self, use: str) -> Unfollowed:
+        """Return the error for a use, such as “the size”, that needs this value's contents."""
         if self.cause:
             return Unfollowed(Unknown(self.line, self.cause))
         return Unfollowed(f"{use} of {self.path} (not set in the script)")
@@ -134,16 +157,20 @@ class Listing:
 
     @property
     def names(self) -> list[Key]:
+        """Return the key of each entry, which is an empty string for an entry that has none."""
         return [key for key, _ in self.entries]
 
     @property
     def values(self) -> list[Value]:
+        """Return the value of each entry."""
         return [value for _, value in self.entries]
 
     def get(self, key: Key) -> Value:
+        """Return the value of the first entry with this key, or NOTHING if there is none."""
         return next((value for its_key, value in self.entries if its_key == key), NOTHING)
 
     def entries_with(self, key: Key, value: Value) -> tuple[Entry, ...]:
+        """Return the entries with the value for one key replaced, or added at the end."""
         place = self.names.index(key) if key in self.names else len(self.entries)
         return (*self.entries[:place], (key, value), *self.entries[place + 1 :])
 
@@ -161,14 +188,19 @@ class Grid(NamedTuple):
 
 
 def truth(holds: bool | Expr) -> Array:
-    return Array(cells_from([holds if isinstance(holds, Expr) else ONE if holds else ZERO]).reshape(()), is_mask=True)
+    """Return a single truth value, which is a mask without axes."""
+    if not isinstance(holds, Expr):
+        holds = ONE if holds else ZERO
+    return Array(cells_from([holds]).reshape(()), is_mask=True)
 
 
 def listed(values: Iterable[Value]) -> Listing:
+    """Return a list of some values that have no names."""
     return Listing(tuple(("", each) for each in values))
 
 
 def check_size(size: float) -> None:
+    """Refuse an array that would have too many cells to hold."""
     if size > MOST_CELLS:
         raise Unfollowed(f"an array of more than {MOST_CELLS} numbers")
 
@@ -181,24 +213,28 @@ def checked_text(text: str) -> str:
 
 
 def cells_from(values: Sequence[Value]) -> np.ndarray:
+    """Return a NumPy vector that holds some values as objects."""
     check_size(len(values))
     return np.fromiter(values, dtype=object, count=len(values))
 
 
 def vector(values: Sequence[Value], names: Sequence[Key] = ()) -> Array:
+    """Return a vector of some values, with their names if any has one."""
     return Array(cells_from(values), names if any(names) else ())
 
 
 def is_hidden(value: Value) -> bool:
-    """Whether the script gives a value, but in a way that is not followed."""
+    """Return whether the script gives a value, but in a way that is not followed."""
     return isinstance(value, Unknown) or (isinstance(value, Missing) and bool(value.cause))
 
 
 def is_undefined(value: Value) -> bool:
+    """Return whether a value is that of a name which nothing sets."""
     return isinstance(value, Missing) and value.is_undefined
 
 
 def is_mask(value: Value) -> bool:
+    """Return whether a value is a truth value or an array of them."""
     return isinstance(value, Array) and value.is_mask
 
 
@@ -220,11 +256,12 @@ def why_size_is_unknown(value: Value) -> Unknown | None:
     """
     if isinstance(value, Array | Listing) and value.unsized:
         return value.unsized.cause
-    if isinstance(unknown := single(value), Unknown):
+    unknown = single(value)
+    if isinstance(unknown, Unknown):
         return None if isinstance(unknown, UnknownNumber) or unknown.what == NOT_AVAILABLE else unknown
-    for each in open_quantities(value):
-        if each.cause not in ("", NOT_AVAILABLE) and not each.is_number:
-            return Unknown(each.line, each.cause)
+    for source in open_quantities(value):
+        if source.cause not in ("", NOT_AVAILABLE) and not source.is_number:
+            return Unknown(source.line, source.cause)
     return None
 
 
@@ -239,12 +276,12 @@ def require_known_size(value: Value) -> None:
 def mark_as_numbers(cells: Iterable[Value]) -> None:
     """Record that these values stand where the language allows only a single number."""
     for cell in cells:
-        for each in open_quantities(cell):
-            each.is_number = True
+        for source in open_quantities(cell):
+            source.is_number = True
 
 
 def unusable(value: Value, wanted: str) -> Unfollowed:
-    """Why a value cannot serve as what is wanted."""
+    """Return the error that says why a value cannot serve as what is wanted, such as “a number”."""
     if isinstance(value, Unknown):
         return Unfollowed(value)
     if isinstance(value, Missing):
@@ -252,28 +289,34 @@ def unusable(value: Value, wanted: str) -> Unfollowed:
     if isinstance(value, Grid):
         return Unfollowed(f"this use of a vector of more than {MOST_CELLS} numbers")
     kinds = {Expr: "a number", Array: "a vector", Listing: "a list", str: "a string", slice: "an empty argument"}
-    other = "a function" if callable(value) else "no value"
-    kind = next((name for each, name in kinds.items() if isinstance(value, each)), other)
-    return Unfollowed(f"{kind} in the place of {wanted}")
+    for kind, name in kinds.items():
+        if isinstance(value, kind):
+            return Unfollowed(f"{name} in the place of {wanted}")
+    name = "a function" if callable(value) else "no value"
+    return Unfollowed(f"{name} in the place of {wanted}")
+
+
+def _stacked(listing: Listing) -> np.ndarray:
+    """Return the cells of a list, with a row for each element, or of a data frame, with a column for each."""
+    rows = [cells_from([row]).reshape(()) if isinstance(row, Unknown) else cells_of(row) for row in listing.values]
+    check_size(sum(row.size for row in rows))
+    if DATA_FRAME in listing.classes:
+        for column in listing.values:
+            require_known_size(column)
+        return np.column_stack(rows)
+    if all(row.size == 1 for row in rows) and len({row.shape for row in rows}) > 1:  # numbers and vectors of one
+        rows = [row.reshape(()) for row in rows]
+    return np.stack(rows) if rows else cells_from([])
 
 
 def cells_of(value: Value) -> np.ndarray:
+    """Return the cells of an array, of a list of numbers, or of one number, which has no axes."""
     if isinstance(value, Array):
         return value.cells
     if isinstance(value, Expr | Missing | UnknownNumber | str):
         return cells_from([value]).reshape(())
     if isinstance(value, Listing) and not value.is_record:
-        rows = [
-            cells_from([each]).reshape(()) if isinstance(each, Unknown) else cells_of(each) for each in value.values
-        ]
-        check_size(sum(each.size for each in rows))
-        if DATA_FRAME in value.classes:
-            for column in value.values:
-                require_known_size(column)
-            return np.column_stack(rows)
-        if all(each.size == 1 for each in rows) and len({each.shape for each in rows}) > 1:
-            rows = [each.reshape(()) for each in rows]
-        return np.stack(rows) if rows else cells_from([])
+        return _stacked(value)
     raise unusable(value, "numbers")
 
 
@@ -284,17 +327,19 @@ def whole_cells(value: Value) -> np.ndarray:
 
 
 def from_cells(cells: Any) -> Value:
-    """NumPy gives a single cell bare, or in an array without dimensions."""
+    """Return the value for the result of a NumPy operation on cells. One without axes is a bare cell."""
     if not isinstance(cells, np.ndarray):
         return cells
     return Array(cells) if cells.ndim else cells.item()
 
 
 def single(value: Value) -> Value:
+    """Return the only cell of an array that has one, and any other value as it is."""
     return value.cells.item() if isinstance(value, Array) and value.cells.size == 1 else value
 
 
 def scalar(value: Value) -> Expr:
+    """Return the formula of a value that must be one number."""
     value = single(value)
     if isinstance(value, Missing):
         return value.quantity
@@ -304,18 +349,20 @@ def scalar(value: Value) -> Expr:
 
 
 def amount(value: Value) -> float:
-    """A number that is needed as the script is read, such as a size."""
+    """Return a number that is needed as the script is read, such as a size. No slider may then change it."""
     formula = scalar(value)
     if formula.op == "number":
         return float(formula.value)
-    if (found := constant_of(formula)) is None:
-        for each in behind([formula]):
-            if each.role == "open":
-                unset = f"a size or position from {each.best.label} (not set in the script)"
-                raise Unfollowed(Unknown(each.line, each.cause) if each.cause else unset)
-        raise Unfollowed("a size or position that changes in time")
+    constant = constant_of(formula)
+    if constant is None:
+        missing = next((quantity for quantity in behind([formula]) if quantity.role == "open"), None)
+        if missing is None:
+            raise Unfollowed("a size or position that changes in time")
+        if missing.cause:
+            raise Unfollowed(Unknown(missing.line, missing.cause))
+        raise Unfollowed(f"a size or position from {missing.best.label} (not set in the script)")
     count_on(formula)
-    return as_the_script_computes(formula) if is_nearly_whole(found) else found
+    return as_the_script_computes(formula) if is_nearly_whole(constant) else constant
 
 
 def is_nearly_whole(value: float) -> bool:
@@ -330,10 +377,10 @@ def as_the_script_computes(formula: Expr) -> float:
     """
     if formula.op == "number":
         return float(formula.value)
-    if any(each not in _EXACT_VALUES for each in quantities_in(formula)):
-        for each in behind([formula]):
-            if each not in _EXACT_VALUES:
-                _EXACT_VALUES[each] = as_the_script_computes(each.formula) if each.formula else math.nan
+    if any(quantity not in _EXACT_VALUES for quantity in quantities_in(formula)):
+        for quantity in behind([formula]):
+            if quantity not in _EXACT_VALUES:
+                _EXACT_VALUES[quantity] = as_the_script_computes(quantity.formula) if quantity.formula else math.nan
     values: dict[Expr, float] = {}
     for part in subexpressions([formula]):
         if isinstance(part, Quantity):
@@ -358,22 +405,29 @@ def whole(value: Value) -> int:
 
 
 def text_of(value: Value) -> str:
-    if not isinstance(found := single(value), str):
+    """Return a value that must be one string."""
+    text = single(value)
+    if not isinstance(text, str):
         raise unusable(value, "a string")
-    return found
+    return text
 
 
 def key_of(value: Value) -> Key:
-    return found if isinstance(found := single(value), str) else amount(value)
+    """Return a value that must be one string or one constant."""
+    key = single(value)
+    return key if isinstance(key, str) else amount(value)
 
 
 def evenly(first: float, last: float, size: int) -> Array | Grid:
+    """Return `size` evenly spaced numbers from `first` to `last`."""
     if size > MOST_CELLS:
         return Grid(first, last, size)
     return vector([number(float(f"{each:.15g}")) for each in np.linspace(first, last, max(size, 0))])
 
 
 def stepped(first: float, bound: float, step: float, reaches_bound: bool = True) -> Array | Grid:
+    """Return the numbers from `first` in equal steps up to a bound, which is included only if `reaches_bound`."""
     steps = (bound - first) / step
+    # The allowance keeps a rounding error, as in 0.3/0.1, from dropping the bound.
     size = int(np.floor(steps + 1e-10)) + 1 if reaches_bound else int(np.ceil(steps))
     return evenly(first, first + (size - 1) * step, size)

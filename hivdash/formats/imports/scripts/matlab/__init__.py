@@ -1,1 +1,1 @@
-"""MATLAB and Octave."""
+"""Reads MATLAB and Octave: their `parser`, their `walker`, and the `library` of their functions."""

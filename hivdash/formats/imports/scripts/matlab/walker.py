@@ -1,4 +1,4 @@
-"""MATLAB's rules for elements, scopes and solvers."""
+"""MATLAB's rules for elements, scopes and calls."""
 
 import math
 import sys
@@ -13,7 +13,7 @@ from hivdash.formats.imports.operations import PI
 from hivdash.formats.imports.scripts.arrays import INFINITY, Library, filled
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.functions import Closure, called
-from hivdash.formats.imports.scripts.matlab import library, parser
+from hivdash.formats.imports.scripts.matlab import library, parser, solver_calls
 from hivdash.formats.imports.scripts.matlab.library import matrix_of, shape_of, trimmed
 from hivdash.formats.imports.scripts.positions import ALL, places, selected, with_selected
 from hivdash.formats.imports.scripts.quantities import Rank, varies
@@ -48,17 +48,13 @@ from hivdash.formats.imports.scripts.values import (
 )
 from hivdash.models.formulas.expression import ZERO, Expr, number
 
-_SOLVERS = ("ode45", "ode23", "ode113", "ode78", "ode89", "ode15s", "ode23s", "ode23t", "ode23tb")
-_REFUSED_SOLVERS = {"dde23": "the delay solver dde23()", "ddesd": "the delay solver ddesd()", "ode15i": "ode15i()"}
-_EVENTS = "The script may stop at one of its Events. Here the run goes on."
-_UNKNOWN_OPTIONS = "The solver's options could not be read. A mass matrix among them would change the rates."
-
 
 class MatlabWalker(FlatteningWalker):
     """Follows a MATLAB or Octave script."""
 
     POSITION_BRACKET = "("
-    LANGUAGE, SOLVERS = "MATLAB", (*_SOLVERS, "lsode", *_REFUSED_SOLVERS)
+    LANGUAGE = "MATLAB"
+    SOLVERS = (*solver_calls.SOLVERS, "lsode")
     CONSTANTS: ClassVar = {"pi": PI, "Inf": INFINITY, "inf": INFINITY}
 
     def __init__(self, is_fragment: bool) -> None:
@@ -69,11 +65,12 @@ class MatlabWalker(FlatteningWalker):
         self._ends: list[Value] = []  # what `end` means in each index under way
 
     def functions(self) -> Library:
+        """Return MATLAB's functions, with those that need the walker's scope."""
         return {
             **library.functions(),
             **{name: partial(self._solve, name) for name in self.SOLVERS},
             "lsode": self._lsode,
-            "odeset": self._options,
+            "odeset": solver_calls.odeset,
             "&&": partial(self.logical, settles_it=False),
             "||": partial(self.logical, settles_it=True),
             "str2func": self._function,
@@ -88,6 +85,7 @@ class MatlabWalker(FlatteningWalker):
         }
 
     def declare_functions(self, body: Node, scope: Scope | None = None) -> None:
+        """Define the named functions in some code, which can be called before their lines are reached."""
         scope = scope or self._declared
         for each in within(body, enters_functions=False):
             if isinstance(each, Function) and each.name:
@@ -129,62 +127,57 @@ class MatlabWalker(FlatteningWalker):
         is_logical = bool(results) and all(map(is_mask, results))
         return Array(cells_from(list(map(single, results))).reshape(cells.shape), is_mask=is_logical)
 
-    def _options(self, *given: Value) -> Listing:
-        earlier = [entry for each in given[:2] if isinstance(each, Listing) for entry in each.entries]
-        pairs = [each for place, each in enumerate(given) if place > 1 or not isinstance(each, Listing)]
-        return Listing((*zip((text_of(x).lower() for x in pairs[::2]), pairs[1::2], strict=True), *earlier), True)
-
     def _solve(
         self, solver: str, function: Value, times: Value, start: Value, options: Value = None, *more: Value
     ) -> Value:
-        function = self._function(function)
-        has_flag = isinstance(function, Closure) and [each.name for each in function.tree.parameters[2:3]] == ["flag"]
-        others = [""] * (has_flag and len(more) < len(function.tree.parameters) - 2) + list(more)
-        problem = Problem(solver, function, start, times, [("", each) for each in others])
-        chosen = {str(key).lower() for key in options.names} if isinstance(options, Listing) else set()
-        if solver in _REFUSED_SOLVERS or "mass" in chosen:
-            problem.refusal = Unknown(self.line, _REFUSED_SOLVERS.get(solver, "a mass matrix"))
-        problem.cautions += [_EVENTS] * ("events" in chosen) + [_UNKNOWN_OPTIONS] * isinstance(
-            options, Missing | Unknown
-        )
+        problem = Problem(solver, self._function(function), start, times)
+        solver_calls.add_options(problem, options, more, self.line)
         return self.runs.solve(problem)
 
     def _lsode(self, function: Value, start: Value, times: Value, *_: Value) -> Value:
+        """Read a call of Octave's solver, whose rate function takes the states before the time."""
         return self.runs.solve(Problem("lsode", self._function(function), start, times, place_of_time=1))
 
     def declare_global(self, names: Sequence[str], scope: Scope) -> None:
+        """Make some names refer to MATLAB's global variables, which are not those of any script."""
         for name in names:
             if name in scope.variables and name not in self._globals.variables:
                 self.journal.write(self._globals.variables, name, scope.variables[name])
             scope.elsewhere[name] = self._globals
 
     def look_up(self, node: Name, scope: Scope) -> Value:
-        """A bare name also calls a function, or runs a script."""
+        """Return the value of a name. A bare name may also call a function, or run a script."""
         if node.text == "end" and self._ends:
             return self._ends[-1]
-        found = super().look_up(node, scope)
-        self.line, self.scope = node.line, scope
-        if isinstance(found, Closure) and found.tree.name == node.text:
-            return found()
-        if is_undefined(found) and node.text in self.unread_files:
-            return self.include(node.text)
-        if is_undefined(found) and node.text in ("rand", "randn", "NaN", "nan"):
-            return UnknownNumber(node.line, node.text)
-        if is_undefined(found) and node.text == "eps" and not self.is_fragment:  # named, in case another was meant
+        value = super().look_up(node, scope)
+        name = node.text
+        self.line = node.line
+        self.scope = scope
+        if isinstance(value, Closure) and value.tree.name == name:
+            return value()
+        if not is_undefined(value):
+            return value
+        if name in self.unread_files:
+            return self.include(name)
+        if name in ("rand", "randn", "NaN", "nan"):
+            return UnknownNumber(node.line, name)
+        if name == "eps" and not self.is_fragment:  # it is named, in case the script meant another
             self._declared.variables["eps"] = self.namer.named(number(sys.float_info.epsilon), "eps", node.line)
             return self._declared.variables["eps"]
-        return self.library[node.text]() if is_undefined(found) and node.text in ("true", "false") else found
+        return self.library[name]() if name in ("true", "false") else value
 
     def closure(self, node: Function, scope: Scope) -> Value:
-        """An anonymous function keeps the values that its variables have now."""
+        """Make an anonymous function, which keeps the values that its variables have now. Others are declared."""
         if node.name:
             return None
         kept = {name: value for name in words_in(node.body) if (value := scope.get(name)) is not NOTHING}
         return Closure(self, node, Scope(self._declared, kept))
 
     def scope_of_call(self, closure: Closure, entries: Sequence[Entry]) -> Scope:
+        """Return the scope for one call, with nargin and with any nested functions."""
         function = closure.tree
         scope = Scope(closure.scope, shares_variables=closure.scope is not self._declared)
+        # The results are declared to live in this scope itself, which is also how `result_of` finds them.
         scope.elsewhere |= dict.fromkeys(function.results or (), scope)
         scope.variables["nargin"] = number(len(entries))
         if function.name:
@@ -194,22 +187,24 @@ class MatlabWalker(FlatteningWalker):
     def assign(
         self, target: Node, value: Value, scope: Scope, rank: Rank = Rank.ASSIGNED, is_outer: bool = False
     ) -> Value:
-        """A function's result is better named by its caller."""
+        """Assign a value. A function's result that changes in time is left for the caller to name."""
         name = target.text if isinstance(target, Name) else ""
-        is_a_term = (
-            scope.elsewhere.get(name) is scope and isinstance(value, Expr) and varies(value) and not state_of(name)
-        )
+        is_result = scope.elsewhere.get(name) is scope
+        is_a_term = is_result and isinstance(value, Expr) and varies(value) and not state_of(name)
         return super().assign(target, value, scope, Rank.PASSING if is_a_term else rank)
 
     def result_of(self, node: Node | None, scope: Scope) -> Value:
+        """Return the present values of a function's result variables."""
         names = (name for name, home in scope.elsewhere.items() if home is scope)
         results = [scope.variables.get(name, NOTHING) for name in names]
         return Several(tuple(("", each) for each in results)) if len(results) > 1 else next(iter(results), None)
 
     def at_end(self, function: Function, scope: Scope, last: Value) -> Value:
+        """Return a named function's result variables, or an anonymous function's value."""
         return last if function.results is None else self.result_of(None, scope)
 
     def index(self, node: Index, scope: Scope) -> Value:
+        """Return the value of an index. With round brackets it may be a call."""
         if node.brackets != "(":
             base = self.value(node.base, scope)
             selection = self.indexed(base, node, scope)
@@ -219,21 +214,24 @@ class MatlabWalker(FlatteningWalker):
         # Whether p(1) is an element or a call can only be guessed, if the script never sets p.
         is_unset = is_undefined(base) and base.label not in scope.elsewhere
         if callable(base) or (is_unset and (callable(self.resolved(base)) or not self._is_at_a_place(node))):
-            found = self.apply(base, node, scope)
-            return self._with_named_fields(found, node.line) if getattr(base, "label", "") == "struct" else found
+            result = self.apply(base, node, scope)
+            return self._with_named_fields(result, node.line) if getattr(base, "label", "") == "struct" else result
         return self.indexed(base, node, scope)
 
     def _is_at_a_place(self, node: Index) -> bool:
+        """Return whether p(1) in a fragment is more likely an element than a call: it has one whole number."""
         places = [getattr(each.value, "value", None) for each in node.arguments]
         is_whole = len(places) == 1 and isinstance(places[0], float) and places[0] % 1 == 0
         return is_whole and self.is_fragment
 
     def _with_named_fields(self, record: Listing, line: int) -> Listing:
+        """Return the result of struct(), with each value named after its field."""
         fields = ((key, self.namer.named(x, str(key), getattr(x, "line", line))) for key, x in record.entries)
         return Listing(tuple(fields), is_record=True)
 
     def keys(self, node: Index, base: Value, scope: Scope) -> list[Value]:
-        found = []
+        """Compute what stands between the brackets, where `end` is the last position on its axis."""
+        keys = []
         for place, argument in enumerate(node.arguments):
             try:
                 shape = (0, 0) if base is NOTHING else shape_of(base)
@@ -242,15 +240,16 @@ class MatlabWalker(FlatteningWalker):
                 self._ends.append(error.at(node.line))
             try:
                 key = self.value(argument.value, scope)
-                found.append(_padded(key, self._ends[-1]) if is_mask(key) else key)
+                keys.append(_padded(key, self._ends[-1]) if is_mask(key) else key)
             finally:
                 self._ends.pop()
-        return found
+        return keys
 
     def element(self, base: Value, brackets: str, keys: Sequence[Value]) -> Value:
         """Return a field, some cells or some elements."""
         if brackets == "." and isinstance(base, Listing):
-            return self.undefined(keys[0]) if (field := base.get(text_of(keys[0]))) is NOTHING else field
+            field = base.get(text_of(keys[0]))
+            return self.undefined(keys[0]) if field is NOTHING else field
         if isinstance(base, Listing) and not base.is_record and len(keys) == 1:
             entries = tuple(base.entries[i] for i in places(keys[0], len(base.entries)))
             if brackets == "{":
@@ -258,6 +257,10 @@ class MatlabWalker(FlatteningWalker):
             return Listing(entries, classes=(library.COLUMN,) if keys[0] is ALL else base.classes)
         if brackets != "(" or isinstance(base, Listing | str):
             raise unusable(base, "a vector, a structure or a row of cells")
+        return self._elements_of_array(base, keys)
+
+    def _elements_of_array(self, base: Value, keys: Sequence[Value]) -> Value:
+        """Return the elements of a numeric array that round brackets select."""
         if len(keys) == 1 and keys[0] is ALL and isinstance(base, Array):
             return replace(base, cells=base.cells.reshape(-1, 1, order="F").copy())
         if len(keys) == 1 and keys[0] is ALL and isinstance(base, Grid):
@@ -265,8 +268,10 @@ class MatlabWalker(FlatteningWalker):
         if len(keys) > 1:
             cells = matrix_of(base)
             cells = trimmed(selected(Array(cells.reshape(_with_axes(cells.shape, len(keys)), order="F")), keys))
-        elif (cells := selected(base, keys)).size != 1:
-            cells = cells.reshape(_shape_of_selection(base, keys[0], cells.size), order="F")
+        else:
+            cells = selected(base, keys)
+            if cells.size != 1:
+                cells = cells.reshape(_shape_of_selection(base, keys[0], cells.size), order="F")
         if cells.size == 1 and not is_mask(base):
             return cells.item()
         return Array(np.atleast_2d(cells), is_mask=is_mask(base))
@@ -274,18 +279,7 @@ class MatlabWalker(FlatteningWalker):
     def with_element(self, base: Value, brackets: str, keys: Sequence[Value], value: Value) -> Value:
         """Return an array, a structure or a row of cells after an assignment to some of its elements."""
         if brackets == "(":
-            array = filled([0, 0], ZERO) if base is NOTHING else base
-            cells = np.atleast_2d(array.cells) if isinstance(array, Array) else matrix_of(array)
-            unsized = getattr(array, "unsized", None)
-            if cells.shape == (0, 0) and len(keys) > 1:
-                keys = _sized_by(value, keys)
-            if len(keys) > cells.ndim:
-                cells = cells.reshape(_with_axes(cells.shape, len(keys)))
-            changed = trimmed(with_selected(Array(cells, unsized=unsized), keys, value, ZERO))
-            is_logical = is_mask(value) and (base is NOTHING or is_mask(base))
-            if is_mask(base) and not is_logical:
-                raise Unfollowed("a number put into a logical array, on which MATLAB and Octave differ")
-            return Array(changed, is_mask=is_logical, unsized=unsized)
+            return _with_elements_of_array(base, keys, value)
         listing = base if isinstance(base, Listing) else Listing(())
         if brackets == ".":
             return Listing(listing.entries_with(text_of(keys[0]), value), is_record=True)
@@ -313,10 +307,28 @@ class MatlabWalker(FlatteningWalker):
         return list(cells_of(value).ravel("F"))
 
     def state_vector(self, cells: np.ndarray, names: Sequence[Key]) -> Array:
+        """Return the states as a column, as MATLAB's solvers pass them."""
         return Array(cells.reshape(-1, 1))
 
     def rates_and_outputs(self, result: Value) -> tuple[list[Value], dict[str, Value]]:
+        """Return the rates, which are the function's first result. There are no outputs."""
         return self.flat(result.values[0] if isinstance(result, Several) else result), {}
+
+
+def _with_elements_of_array(base: Value, keys: Sequence[Value], value: Value) -> Array:
+    """Return a numeric array after an assignment with round brackets. It is created, or grows, as needed."""
+    array = filled([0, 0], ZERO) if base is NOTHING else base
+    cells = np.atleast_2d(array.cells) if isinstance(array, Array) else matrix_of(array)
+    unsized = getattr(array, "unsized", None)
+    if cells.shape == (0, 0) and len(keys) > 1:
+        keys = _sized_by(value, keys)
+    if len(keys) > cells.ndim:
+        cells = cells.reshape(_with_axes(cells.shape, len(keys)))
+    changed = trimmed(with_selected(Array(cells, unsized=unsized), keys, value, ZERO))
+    is_logical = is_mask(value) and (base is NOTHING or is_mask(base))
+    if is_mask(base) and not is_logical:
+        raise Unfollowed("a number put into a logical array, on which MATLAB and Octave differ")
+    return Array(changed, is_mask=is_logical, unsized=unsized)
 
 
 def _padded(mask: Array, length: Value) -> Array:

@@ -43,8 +43,6 @@ from hivdash.formats.imports.scripts.values import (
 from hivdash.models.formulas.expression import COMPARISONS, ONE, ZERO, Expr, call, number
 from hivdash.models.formulas.logic import both, compared, whether
 
-__all__ = ["functions", "iterated"]
-
 _SHARED = arrays.arithmetic()
 _SAME = "exp log log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh atan asin acos sign"
 _OTHER_NAMES = {

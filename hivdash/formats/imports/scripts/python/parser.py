@@ -46,52 +46,65 @@ _OLD_DIVISION = "divides whole numbers, which Python 2 rounds down; here it is a
 
 
 class _Converter:
+    """Converts the nodes of one piece of code. What has no counterpart in the shared tree becomes `Opaque`."""
+
     def __init__(self, first_line: int) -> None:
         self._offset = first_line - 1
-        self.whole_divisions: list[int] = []
+        self.whole_divisions: list[int] = []  # the lines with a division such as 1/2
 
     def _line(self, tree: ast.AST) -> int:
         return getattr(tree, "lineno", 1) + self._offset
 
+    def _argument(self, tree: ast.expr) -> Argument:
+        if isinstance(tree, ast.Starred):
+            return Argument(self._line(tree), self.formula(tree.value), is_spread=True)
+        return Argument(self._line(tree), self.formula(tree))
+
     def _listed(self, trees: Iterable[ast.expr]) -> tuple[Argument, ...]:
-        return tuple(
-            Argument(self._line(each), self.formula(each.value), is_spread=True)
-            if isinstance(each, ast.Starred)
-            else Argument(self._line(each), self.formula(each))
-            for each in trees
-        )
+        return tuple(map(self._argument, trees))
+
+    def _keyword(self, tree: ast.keyword) -> Argument:
+        """Convert a named argument. One such as **options gets the name "**"."""
+        return Argument(self._line(tree), self.formula(tree.value), tree.arg or "**", is_spread=not tree.arg)
 
     def _target(self, tree: ast.expr) -> Node:
+        """Convert the left side of an assignment, or a loop's variable."""
         if not isinstance(tree, ast.Tuple | ast.List):
             return self.formula(tree.value if isinstance(tree, ast.Starred) else tree)
         line = self._line(tree)
-        return Unpacking(
-            line, tuple(Argument(line, self._target(x), "", isinstance(x, ast.Starred)) for x in tree.elts)
-        )
+        targets = (Argument(line, self._target(part), is_spread=isinstance(part, ast.Starred)) for part in tree.elts)
+        return Unpacking(line, tuple(targets))
 
-    def _parameters(self, given: ast.arguments) -> tuple[Parameter, ...]:
-        def one(tree: ast.arg, default: ast.expr | None) -> Parameter:
-            return Parameter(self._line(tree), tree.arg, self.formula(default) if default else None)
+    def _parameter(self, tree: ast.arg, default: ast.expr | None) -> Parameter:
+        return Parameter(self._line(tree), tree.arg, self.formula(default) if default else None)
 
-        plain = [*given.posonlyargs, *given.args]
-        found = list(map(one, plain, [*[None] * (len(plain) - len(given.defaults)), *given.defaults]))
-        found += [Parameter(self._line(given.vararg), given.vararg.arg, None, "unnamed")] if given.vararg else []
-        found += map(one, given.kwonlyargs, given.kw_defaults)
-        found += [Parameter(self._line(given.kwarg), given.kwarg.arg, None, "named")] if given.kwarg else []
-        return tuple(found)
+    def _parameters(self, tree: ast.arguments) -> tuple[Parameter, ...]:
+        positional = [*tree.posonlyargs, *tree.args]
+        no_defaults = [None] * (len(positional) - len(tree.defaults))  # the defaults are those of the last ones
+        parameters = list(map(self._parameter, positional, [*no_defaults, *tree.defaults]))
+        if tree.vararg:
+            parameters.append(Parameter(self._line(tree.vararg), tree.vararg.arg, None, "unnamed"))
+        parameters += map(self._parameter, tree.kwonlyargs, tree.kw_defaults)
+        if tree.kwarg:
+            parameters.append(Parameter(self._line(tree.kwarg), tree.kwarg.arg, None, "named"))
+        return tuple(parameters)
 
     def _comprehension(self, line: int, element: Node, clauses: Sequence[ast.comprehension]) -> Node:
-        """As a function that gives a list for each element, and the join of those lists."""
-        found: Node = operation(line, "[]", element)
+        """Convert a comprehension into calls of the built-in "for", which joins a function's lists for all elements.
+
+        That function takes one element, in a loop of one turn that unpacks it, and returns a list of its results.
+        """
+        results: Node = operation(line, "[]", element)
         for clause in reversed(clauses):
             for test in reversed(clause.ifs):
-                found = If(line, self.formula(test), found, operation(line, "[]"))
-            each_turn = Loop(line, self._target(clause.target), Name(line, "for"), Exit(line, "return", found))
-            function = Function(line, (Parameter(line, "for", None, "unnamed"),), each_turn)
-            found = operation(line, "for", function, self.formula(clause.iter))
-        return found
+                results = If(line, self.formula(test), results, operation(line, "[]"))
+            one_turn = Loop(line, self._target(clause.target), Name(line, "for"), Exit(line, "return", results))
+            function = Function(line, (Parameter(line, "for", None, "unnamed"),), one_turn)
+            results = operation(line, "for", function, self.formula(clause.iter))
+        return results
 
     def _dictionary(self, line: int, tree: ast.Dict) -> Node:
+        """Convert a dictionary into a call of dict(). A key that is not a string becomes a list of one pair."""
         entries = []
         for key, value in zip(tree.keys, tree.values, strict=True):
             if key is None:
@@ -104,6 +117,7 @@ class _Converter:
         return Call(line, Builtin(line, "dict"), tuple(entries))
 
     def _operation(self, line: int, tree: ast.expr) -> Node:
+        """Convert an operator or a formatted string. A chain such as a < b < c becomes two tests."""
         match tree:
             case ast.BinOp(left, sign, right):
                 match left, sign, right:
@@ -125,6 +139,7 @@ class _Converter:
         return Opaque(line, "a formatted string" if isinstance(tree, ast.FormattedValue) else type(tree).__name__)
 
     def formula(self, tree: ast.expr | None) -> Node:
+        """Convert an expression. One that is left out, such as a bound of a slice, becomes None."""
         line = self._line(tree) if tree else 0
         match tree:
             case None:
@@ -147,7 +162,7 @@ class _Converter:
             case ast.Call(ast.Name(text), [ast.Constant(str(code))]) if text == UNREAD:
                 return broken_line(line, code)
             case ast.Call(function, unnamed, keywords):
-                named = [Argument(self._line(x), self.formula(x.value), x.arg or "**", not x.arg) for x in keywords]
+                named = list(map(self._keyword, keywords))
                 return Call(line, self.formula(function), (*self._listed(unnamed), *named))
             case ast.List(elements):
                 return Call(line, Builtin(line, "[]"), self._listed(elements))
@@ -169,28 +184,35 @@ class _Converter:
         return self._operation(line, tree)
 
     def _imports(self, line: int, tree: ast.Import | ast.ImportFrom) -> Node:
+        """Convert an import into an assignment for each name, from a call of the built-in "import"."""
         package = f"{tree.module or ''}." if isinstance(tree, ast.ImportFrom) else ""
-        found = []
-        for each in tree.names:
-            path = each.name if each.asname else each.name.split(".")[0]
+        assignments = []
+        for alias in tree.names:
+            path = alias.name if alias.asname else alias.name.split(".")[0]  # “import a.b” sets only a
             imported = operation(line, "import", Constant(line, (package + path).lstrip(".")))
-            found.append(Assign(line, Name(line, each.asname or path), imported))
-        return Block(line, tuple(found))
+            assignments.append(Assign(line, Name(line, alias.asname or path), imported))
+        return Block(line, tuple(assignments))
+
+    def _class(self, line: int, tree: ast.ClassDef) -> Node:
+        """Convert a class into a call of the built-in "class" with its body, its annotated fields and its bases."""
+        targets = [statement.target for statement in tree.body if isinstance(statement, ast.AnnAssign)]
+        fields = [Constant(line, target.id) for target in targets if isinstance(target, ast.Name)]
+        body = Function(line, (), self.block(tree.body), tree.name, results=())
+        return operation(line, "class", body, operation(line, "[]", *fields), *map(self.formula, tree.bases))
 
     def _definition(self, line: int, tree: ast.FunctionDef | ast.ClassDef) -> Node:
-        found: Node
+        """Convert a def or a class into an assignment, with each decorator as a call."""
+        defined: Node
         if isinstance(tree, ast.FunctionDef):
-            found = Function(line, self._parameters(tree.args), self.block(tree.body), tree.name, ())
+            defined = Function(line, self._parameters(tree.args), self.block(tree.body), tree.name, results=())
         else:
-            fields = [each.target for each in tree.body if isinstance(each, ast.AnnAssign)]
-            listed = operation(line, "[]", *(Constant(line, x.id) for x in fields if isinstance(x, ast.Name)))
-            body = Function(line, (), self.block(tree.body), tree.name, ())
-            found = operation(line, "class", body, listed, *map(self.formula, tree.bases))
+            defined = self._class(line, tree)
         for decorator in reversed(tree.decorator_list):
-            found = Call(line, self.formula(decorator), (Argument(line, found),))
-        return Assign(line, Name(line, tree.name), found)
+            defined = Call(line, self.formula(decorator), (Argument(line, defined),))
+        return Assign(line, Name(line, tree.name), defined)
 
     def _statement(self, tree: ast.stmt) -> Node:
+        """Convert a statement. The body of a `try` is assumed to succeed, so its handlers are dropped."""
         line = self._line(tree)
         match tree:
             case ast.Expr(value):
@@ -228,6 +250,7 @@ class _Converter:
         return Opaque(line, f"this “{type(tree).__name__.lower()}” statement", _changed_by(tree), spoils_rates=True)
 
     def block(self, trees: Sequence[ast.stmt]) -> Block:
+        """Convert a sequence of statements."""
         statements = []
         for tree in trees:
             check_deadline()
@@ -239,15 +262,19 @@ class _Converter:
 
 
 def _changed_by(statement: ast.stmt) -> tuple[str, ...]:
+    """Return the variables that a statement may set or delete."""
     targets = (each for each in ast.walk(statement) if isinstance(getattr(each, "ctx", None), ast.Store | ast.Del))
     return tuple(each.id for target in targets for each in ast.walk(target) if isinstance(each, ast.Name))
 
 
 def parse(code: str, first_line: int) -> Parsed:
+    """Parse Python code, whose first line has the number `first_line`."""
     tree, is_python_2 = parsed(code, first_line)
     converter = _Converter(first_line)
     body = converter.block(tree.body)
     matches = enumerate(map(_COMMENT.match, code.split("\n")), first_line)
-    rounds_down = is_python_2 and not re.search(r"__future__ import .*division", code)
-    cautions = [(line, _OLD_DIVISION) for line in converter.whole_divisions if rounds_down]
-    return Parsed(body, {line: match[1] for line, match in matches if match}, cautions)
+    comments = {line: match[1] for line, match in matches if match}
+    cautions = []
+    if is_python_2 and not re.search(r"__future__ import .*division", code):
+        cautions = [(line, _OLD_DIVISION) for line in converter.whole_divisions]
+    return Parsed(body, comments, cautions)

@@ -1,7 +1,7 @@
-"""The arguments of SciPy's solvers."""
+"""Reads the arguments of SciPy's solvers."""
 
 from hivdash.formats.imports.scripts.functions import Closure
-from hivdash.formats.imports.scripts.python.library import iterated
+from hivdash.formats.imports.scripts.python.containers import iterated
 from hivdash.formats.imports.scripts.runs import Problem
 from hivdash.formats.imports.scripts.values import Array, Entry, Listing, Missing, Unknown, Value, amount
 
@@ -9,20 +9,21 @@ _EVENTS = "The script may stop at one of its events. Here the run goes on."
 
 
 def _others(function: Value, args: Value) -> list[Entry]:
-    if isinstance(args, Missing | Unknown) and isinstance(function, Closure):  # each is then missing by its own name
+    """Return the rate function's further arguments. If `args` is unknown, each is missing under its own name."""
+    if args is None:
+        return []
+    if isinstance(args, Missing | Unknown) and isinstance(function, Closure):
         cause = args.what if isinstance(args, Unknown) else args.cause
-        wanted = function.tree.parameters[2 + len(function.given) :]
-        return [("", Missing(each.name, args.line, cause)) for each in wanted if not each.gathers]
-    return (
-        []
-        if args is None
-        else [("", each) for each in (iterated(args) if isinstance(args, Listing | Array) else [args])]
-    )
+        further = function.tree.parameters[2 + len(function.given) :]
+        return [("", Missing(parameter.name, args.line, cause)) for parameter in further if not parameter.gathers]
+    values = iterated(args) if isinstance(args, Listing | Array) else [args]
+    return [("", value) for value in values]
 
 
 def odeint(
     func: Value, y0: Value, t: Value, args: Value = None, *_: Value, tfirst: Value = None, **__: Value
 ) -> Problem:
+    """Return what a call of odeint asks for."""
     is_time_first = tfirst is not None and amount(tfirst)
     return Problem("odeint", func, y0, t, _others(func, args), place_of_time=0 if is_time_first else 1)
 

@@ -103,7 +103,9 @@ def _slider(
 class PythonWalker(Walker):
     """Follows a Python script."""
 
-    LANGUAGE, SOLVERS, FIRST_POSITION = "Python", ("odeint", "solve_ivp"), 0
+    LANGUAGE = "Python"
+    SOLVERS = ("odeint", "solve_ivp")
+    FIRST_POSITION = 0
     CONSTANTS: ClassVar = {"pi": PI, "inf": INFINITY, "__name__": "__main__"}
 
     def __init__(self, is_fragment: bool) -> None:
@@ -111,6 +113,7 @@ class PythonWalker(Walker):
         self._types = NumberTypes()
 
     def functions(self) -> Library:
+        """Return the functions of Python, NumPy and SciPy, with those that need the walker's scope."""
         pure = library.functions()
         return {
             **pure,
@@ -197,12 +200,13 @@ class PythonWalker(Walker):
         self.with_element(a, "[", [diagonal, diagonal], self.namer.literal(val, self.line))
 
     def walk_file(self, name: str) -> None:
-        """Each file has variables of its own."""
+        """Walk a file as a module, which has variables of its own."""
         self.modules[name] = scope = Scope()
         self.file_scopes.append(scope)
         self.value(self.unread_files.pop(name).body, scope)
 
     def _import(self, path: str) -> Value:
+        """Return what an import gives for a path such as numpy.exp. One that ends in * sets variables instead."""
         package, *rest = path.split(".")
         if path in ("numpy.*", "math.*", "pylab.*", "scipy.*"):
             self.scope.variables["e"] = _CONSTANTS["e"]
@@ -210,17 +214,26 @@ class PythonWalker(Walker):
             self.scope.variables.update({name: Module(f"numpy.{name}") for name in ("sum", "prod", "any", "all")})
         if package in (*_PACKAGES.split(), "streamlit"):
             return _CONSTANTS.get(rest[-1], Module(path)) if rest else Module(path)
+        return self._import_own_file(path)
+
+    def _import_own_file(self, path: str) -> Value:
+        """Import another of the user's files, or a name from it. Anything else is a missing value."""
         scope = self.scope
-        for place, name in enumerate(names := [package, *rest]):
+        names = path.split(".")
+        for place, name in enumerate(names):
             if name in self.unread_files:
                 self.walk_file(name)
-            if (module := self.modules.get(name)) and names[place + 1 :] == ["*"]:
-                scope.variables.update(module.variables)
-            elif module:
-                return module.variables.get(names[-1], None) if names[place + 1 :] else module
-        return Missing(path.rpartition(".")[2], self.line)
+            module = self.modules.get(name)
+            if not module:
+                continue
+            members = names[place + 1 :]
+            if members != ["*"]:
+                return module.variables.get(members[-1]) if members else module
+            scope.variables.update(module.variables)
+        return Missing(names[-1], self.line)
 
     def _comprehension(self, function: Closure, elements: Value) -> Listing:
+        """Join the lists that a function gives for each element, into which the parser turns a comprehension."""
         entries = [each for part in self.control.mapped(function, iterated(elements)) for each in iterated(part)]
         check_size(len(entries))
         loop = function.tree.body
@@ -244,15 +257,18 @@ class PythonWalker(Walker):
         return left
 
     def closure(self, node: Function, scope: Scope) -> Value:
+        """Make a function. Its defaults are computed now, and a method does not see its class's variables."""
         defaults = {each.name: self.value(each.default, scope) for each in node.parameters if each.default}
         return Closure(self, node, scope.parent if scope.is_class and scope.parent else scope, defaults=defaults)
 
     def look_up(self, node: Name, scope: Scope) -> Value:
-        found = super().look_up(node, scope)
-        is_package = is_undefined(found) and node.text in _USUAL_NAMES
-        return Module(_USUAL_NAMES[node.text]) if is_package else found
+        """Return the value of a name. np and its like mean their packages even if the import is not shown."""
+        value = super().look_up(node, scope)
+        is_package = is_undefined(value) and node.text in _USUAL_NAMES
+        return Module(_USUAL_NAMES[node.text]) if is_package else value
 
     def resolved(self, function: Value) -> Value:
+        """Return the library's function for a name in a known package, or for one that the script does not set."""
         if not isinstance(function, Module):
             return super().resolved(function)
         package, _, name = function.path.rpartition(".")
@@ -264,14 +280,15 @@ class PythonWalker(Walker):
         return numpys or self.library.get(name) or Missing(name, self.line)
 
     def statement(self, node: Node, scope: Scope) -> Value:
-        """A call that is not followed, and whose result is not wanted, must be meant to change something."""
-        found = self.value(node, scope)
-        if isinstance(node, Call) and isinstance(found, Unknown):
-            for each in self._changed_by(node, scope):
-                self.spoilt(each, found)
-        return found
+        """Walk a statement. A call that is not followed, and whose result is not used, must change something."""
+        result = self.value(node, scope)
+        if isinstance(node, Call) and isinstance(result, Unknown):
+            for changed in self._changed_by(node, scope):
+                self.spoilt(changed, result)
+        return result
 
     def _changed_by(self, node: Call, scope: Scope) -> list[Value]:
+        """Return the arrays and lists that an unknown call may change: its owner, or else its arguments."""
         name = _method_name(node)
         place = node.function.base if isinstance(node.function, Index) else node.function
         owner = self.value(place, scope) if _is_a_place(place) else None
@@ -286,6 +303,7 @@ class PythonWalker(Walker):
         return [self.value(each.value, scope) for each in node.arguments if _is_a_place(each.value)]
 
     def spoilt(self, value: Value, unknown: Unknown) -> Value:
+        """Make the contents of an array, a list or a class unknown in place, since other names may refer to it."""
         if isinstance(value, Array):
             self.journal.set_cells(value.cells, ..., unknown)
         elif isinstance(value, objects.Class):
@@ -301,6 +319,7 @@ class PythonWalker(Walker):
         return value if isinstance(value, Listing) and value.is_record else unknown
 
     def spread(self, argument: Argument, value: Value) -> list[Entry]:
+        """Return the arguments that *args or **options stands for."""
         if argument.name != "**":
             return [("", each) for each in iterated(value)]
         if isinstance(value, _Variables):
@@ -407,15 +426,20 @@ class PythonWalker(Walker):
                 value = self._overriding(base.members, key, value)
             self.journal.set_entries(base, base.entries_with(key_of(key), value))
         else:
-            values, (key,) = base.values, keys
-            if isinstance(key, slice):
-                values[key] = iterated(value)
-            elif self.is_fragment and whole(key) == len(values):
-                values.append(value)
-            else:
-                values[whole(key)] = value
-            self.journal.set_entries(base, listed(values).entries)
+            (key,) = keys
+            self._set_in_list(base, key, value)
         return base
+
+    def _set_in_list(self, listing: Listing, key: Value, value: Value) -> None:
+        """Assign to an element or a slice of a list. A fragment may fill a list that it never makes."""
+        values = listing.values
+        if isinstance(key, slice):
+            values[key] = iterated(value)
+        elif self.is_fragment and whole(key) == len(values):
+            values.append(value)
+        else:
+            values[whole(key)] = value
+        self.journal.set_entries(listing, listed(values).entries)
 
     def assign(
         self, target: Node, value: Value, scope: Scope, rank: Rank = Rank.ASSIGNED, is_outer: bool = False
@@ -437,17 +461,23 @@ class PythonWalker(Walker):
         return result
 
     def home_of(self, name: str, target: Node, scope: Scope, is_outer: bool) -> Scope:
-        """To set an element makes no new variable."""
-        homes = (each for each in scope.outwards() if name in each.variables) if isinstance(target, Index) else iter(())
-        return next(homes, scope.home_of(name))
+        """Return the scope in which an assignment sets its variable. One to an element makes no new variable."""
+        if isinstance(target, Index):
+            for home in scope.outwards():
+                if name in home.variables:
+                    return home
+        return scope.home_of(name)
 
     def elements_of(self, value: Value) -> list[Value]:
+        """Return the elements that a loop over a value goes through."""
         return iterated(value)
 
     def unpacked(self, value: Value) -> list[Value]:
+        """Return the values that several targets take, which are those that a loop would."""
         return iterated(value)
 
     def flat(self, value: Value) -> list[Value]:
+        """Return the cells of a start or of the rates, row by row."""
         return list(cells_of(value).flat)
 
 
@@ -456,7 +486,7 @@ def _entries(given: Sequence[Value], named: dict[str, Value]) -> list[Entry]:
 
 
 def _is_a_place(node: Node) -> bool:
-    """Whether it only names a value, so that looking at it again changes nothing."""
+    """Return whether a node only names a value, so that computing it again changes nothing."""
     return isinstance(node, Name) or (isinstance(node, Index) and _is_a_place(node.base))
 
 

@@ -1,1 +1,1 @@
-"""R, with deSolve."""
+"""Reads R with deSolve: its `parser`, its `walker`, and the `library` that gathers its functions."""

@@ -54,8 +54,6 @@ from hivdash.formats.imports.scripts.values import (
 from hivdash.models.formulas.expression import ONE, ZERO, Expr
 from hivdash.models.formulas.logic import compared, whether
 
-__all__ = ["entries_of", "functions"]
-
 _SAME = "exp log2 log10 log1p expm1 sqrt sin cos tan sinh cosh tanh abs floor atan asin acos sign trunc"
 _SIGNS = "+ - * / ^ %% %/% < <= > >= == != & | !x -x +x"
 _OTHER_NAMES = {"ceiling": "ceil", "**": "^", "Re": "+x"}
@@ -73,14 +71,20 @@ def recycled(*operands: np.ndarray) -> Sequence[np.ndarray]:
 _SHARED = arrays.arithmetic(recycled)
 
 
+def _as_operand(value: Value) -> Value:
+    """Return a data frame as a matrix and NULL as an empty vector. Arithmetic takes no other lists."""
+    if is_frame(value):
+        return as_array(value)
+    if isinstance(value, Listing):
+        raise unusable(value, "numbers")
+    return as_numbers(value) if value is None else value
+
+
 def _on_tables(operation: Callable[..., Value], *operands: Value) -> Value:
     """Apply arithmetic to operands that may be data frames, in which case numbers come back as a data frame."""
     if not any(isinstance(each, Listing) or each is None for each in operands):
         return operation(*operands)
-    converted = [as_array(each) if is_frame(each) else as_numbers(each) if each is None else each for each in operands]
-    for each in converted:
-        if isinstance(each, Listing):
-            raise unusable(each, "numbers")
+    converted = list(map(_as_operand, operands))
     if len({each.cells.shape for each in converted if is_matrix(each)}) > 1:
         raise Unfollowed("arithmetic between tables of different shapes")
     result = operation(*converted)

@@ -1,7 +1,7 @@
 """R's matrices, arrays and data frames. A data frame is a list of columns that have one length."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -283,22 +283,33 @@ def _own_row_names(value: Value) -> Sequence[Key]:
     return axis_names(value)[0] if isinstance(value, Array) else ()
 
 
+def _has_strings(column: Value) -> bool:
+    return isinstance(column, Array) and any(isinstance(cell, str) for cell in column.cells.flat)
+
+
+def _row_names_of_frame(arguments: Sequence[Entry], options: Mapping[Key, Value], rows: int) -> Sequence[Key]:
+    """Return the row names that data.frame() is given, or else the first full set that an argument offers."""
+    if "row.names" not in options:
+        offered = (_own_row_names(value) for _, value in arguments)
+        return next((names for names in offered if len(set(names)) == rows and all(names)), ())
+    labels = _labels(options["row.names"])
+    if labels and (len(labels) != rows or rows == 1):
+        raise Unfollowed("row names that are taken from a column")
+    return labels
+
+
 @constructor
 def data_frame(entries: Sequence[Entry]) -> Listing:
     """Build a data frame from vectors, matrices and lists, as data.frame() does."""
-    options = {key: value for key, value in entries if key in ("row.names", "stringsAsFactors", "check.names")}
+    option_names = ("row.names", "stringsAsFactors", "check.names")
+    options: dict[Key, Value] = {key: value for key, value in entries if key in option_names}
     arguments = [(key, value) for key, value in entries if key not in options]
     columns = [column for key, value in arguments for column in _columns(key, value)]
-    has_strings = any(isinstance(x, str) for _, each in columns if isinstance(each, Array) for x in each.cells.flat)
-    if has_strings and amount(options.get("stringsAsFactors", ZERO)):
+    if any(_has_strings(column) for _, column in columns) and amount(options.get("stringsAsFactors", ZERO)):
         raise Unfollowed("a column of factors")
-    known = [each for _, each in columns if not isinstance(each, Missing) and not why_size_is_unknown(each)]
+    known = [column for _, column in columns if not isinstance(column, Missing) and not why_size_is_unknown(column)]
     rows = max(map(length_of, known), default=0)
-    if "row.names" not in options:
-        offered = (_own_row_names(value) for _, value in arguments)
-        labels = next((each for each in offered if len(set(each)) == rows and all(each)), ())
-    elif (labels := _labels(options["row.names"])) and (len(labels) != rows or rows == 1):
-        raise Unfollowed("row names that are taken from a column")
+    labels = _row_names_of_frame(arguments, options, rows)
     filled = [(key, as_column(each, rows)) for key, each in columns]
     if rows == 1 and (unsized := first_unsized((each, 0) for _, each in columns)):  # it decides the number of rows
         filled = [(key, replace(each, unsized=unsized) if isinstance(each, Array) else each) for key, each in filled]

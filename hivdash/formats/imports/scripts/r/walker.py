@@ -99,7 +99,9 @@ _REPLACERS: Library = {
 class RWalker(FlatteningWalker):
     """Follows an R script."""
 
-    LANGUAGE, SOLVERS, ABBREVIATES_ARGUMENTS = "R", desolve.SOLVERS, True
+    LANGUAGE = "R"
+    SOLVERS = desolve.SOLVERS
+    ABBREVIATES_ARGUMENTS = True
     POSITION_BRACKET = "["
     CONSTANTS: ClassVar = {"pi": PI, "Inf": INFINITY}
 
@@ -112,6 +114,7 @@ class RWalker(FlatteningWalker):
         self._calls: list[Sequence[Entry]] = []  # the arguments of each call under way
 
     def functions(self) -> Library:
+        """Return R's functions, with those that need the walker's scope."""
         return {
             **library.functions(),
             **Applying(self.control, self.function_of).functions(),
@@ -139,13 +142,13 @@ class RWalker(FlatteningWalker):
 
     def _solve(self, solver: str, entries: Sequence[Entry]) -> Value:
         entries = [(key, self.function_of(value) if key == "func" else value) for key, value in entries]
-        return self.runs.solve(desolve.problem(solver, entries, self.line))
+        return self.runs.solve(desolve.problem_of(solver, entries, self.line))
 
     def function_of(self, value: Value) -> Value:
         """Return the function that an argument stands for, which may be given by its name."""
-        return self.resolved(
-            self._function_named(Name(self.line, value), self.scope) if isinstance(value, str) else value
-        )
+        if isinstance(value, str):
+            value = self._function_named(Name(self.line, value), self.scope)
+        return self.resolved(value)
 
     def _eval(self, expr: Value, *others: Value, **named: Value) -> Value:
         """Follow code that is given as a known string. Any other code makes what it seems to set unknown."""
@@ -164,7 +167,8 @@ class RWalker(FlatteningWalker):
 
     def _use_method(self, generic: Value) -> Value:
         """Pass the call at hand on to the S3 method for the class of its first argument, and return from it."""
-        scope, entries = self.scope, self._calls[-1]
+        scope = self.scope
+        entries = self._calls[-1]
         subject = entries[0][1]
         if not isinstance(subject, Listing):
             raise unusable(subject, "a list that has a class")
@@ -218,14 +222,17 @@ class RWalker(FlatteningWalker):
         return super().apply(function, node, scope)
 
     def _scope_named(self, envir: Value) -> Scope:
+        """Return the scope that an argument such as envir stands for."""
         if envir is ONE:  # the first place on R's search path
             return self.top
         if not isinstance(envir, Scope):
-            self.runs.note_fault(unknown := Unknown(self.line, "an assignment to another environment"))
+            unknown = Unknown(self.line, "an assignment to another environment")
+            self.runs.note_fault(unknown)
             raise Unfollowed(unknown)
         return envir
 
     def _set_all(self, entries: Sequence[Entry], scope: Scope) -> None:
+        """Set a variable for each entry that has a name."""
         for key, value in entries:
             if key:
                 self.assign(Name(self.line, str(key)), value, scope)
@@ -249,7 +256,7 @@ class RWalker(FlatteningWalker):
         self._set_all(entries_of(x), scope)
 
     def _offer(self, name: Value, value: Value) -> None:
-        """A Shiny control's first value, which is then found by its name."""
+        """Keep the first value of a Shiny control, so that it can be found by its name."""
         self.file_scopes.append(Scope(variables={text_of(name): value}))
 
     def _attach(self, what: Value, *, name: Value = None, warn_conflicts: Value = None) -> None:
@@ -258,14 +265,15 @@ class RWalker(FlatteningWalker):
         self._set_all(entries_of(what), self.top.parent)
 
     def _function_named(self, node: Name, scope: Scope) -> Value:
-        """A variable called c does not hide the function c()."""
-        found = (each for each in scope.values_of(node.text) if callable(each) or is_hidden(each))
-        function = next(found, None)
+        """Return the function that a name calls. As in R, a variable called c does not hide the function c()."""
+        candidates = (value for value in scope.values_of(node.text) if callable(value) or is_hidden(value))
+        function = next(candidates, None)
         if function is None or (not callable(function) and node.text in self.library):
             return self.library.get(node.text) or self.undefined(node.text, node.line)
         return function
 
     def _with(self, node: Call, scope: Scope) -> Value:
+        """Walk with(data, code), in which the named elements of the data are variables."""
         data, body = (each.value for each in sorted(node.arguments, key=lambda each: each.name == "expr"))
         entries = entries_of(self.value(data, scope))
         if self.namer.states and any(not key and is_hidden(value) for key, value in entries):
@@ -306,6 +314,7 @@ class RWalker(FlatteningWalker):
             self.forget(sorted(variables_set_in(code)), unknown, scope)
 
     def _switch(self, node: Call, scope: Scope) -> Value:
+        """Walk the case of a switch() that a constant picks. An empty case falls through to the next."""
         subject, *cases = node.arguments
         chosen = key_of(self.value(subject.value, scope))
         if not isinstance(chosen, str):
@@ -315,6 +324,7 @@ class RWalker(FlatteningWalker):
         return self.result_of(next(bodies, None), scope)
 
     def call(self, node: Call, scope: Scope) -> Value:
+        """Return the result of a call. Some of R's functions take code, so their arguments are not computed first."""
         if not isinstance(node.function, Name):
             return super().call(node, scope)
         match node.function.text, [each.value for each in node.arguments]:
@@ -358,14 +368,16 @@ class RWalker(FlatteningWalker):
         return self.apply(function, node, scope)
 
     def look_up(self, node: Name, scope: Scope) -> Value:
+        """Return the value of a name, which may be NA, T or F."""
         if node.text in ("NA", "NA_real_", "NaN"):
             return UnknownNumber(node.line, NOT_AVAILABLE)
-        found = super().look_up(node, scope)
-        return found if self.namer.states or self.is_fragment else _as_truth(found)
+        value = super().look_up(node, scope)
+        return value if self.namer.states or self.is_fragment else _as_truth(value)
 
     def arguments(self, arguments: Iterable[Argument], scope: Scope, are_elements: bool = False) -> list[Entry]:
-        found = super().arguments(arguments, scope, are_elements)
-        return [(key, _as_truth(value) if key and not are_elements else value) for key, value in found]
+        """Compute a call's arguments. T and F are truth values in an option, even within the rates."""
+        entries = super().arguments(arguments, scope, are_elements)
+        return [(key, _as_truth(value) if key and not are_elements else value) for key, value in entries]
 
     def keys(self, node: Index, base: Value, scope: Scope) -> list[Value]:
         """Compute what stands between the brackets."""
@@ -437,9 +449,11 @@ class RWalker(FlatteningWalker):
         return self.checked_count([single(each) for _, each in entries_of(cells)])
 
     def state_vector(self, cells: np.ndarray, names: Sequence[Key]) -> Array:
+        """Return the states with the names of the start, as deSolve passes them."""
         return Array(cells, names)
 
     def rates_and_outputs(self, result: Value) -> tuple[list[Value], dict[str, Value]]:
+        """Split the list that deSolve needs into the rates, which come first, and the named outputs."""
         if not isinstance(result, Listing) or not result.entries:
             raise unusable(result, "the list(c(…)) that deSolve needs")
         if isinstance(rates := result.values[0], Missing | Unknown):
@@ -452,7 +466,7 @@ class RWalker(FlatteningWalker):
 
 
 def _as_truth(value: Value) -> Value:
-    """T and F mean TRUE and FALSE, but in a rate they are far more likely a value that is missing."""
+    """Take an unset T or F for TRUE or FALSE. In a rate it is far more likely a value that is missing."""
     return truth(value.label == "T") if is_undefined(value) and value.label in ("T", "F") else value
 
 
