@@ -33,9 +33,9 @@ class Arrays:
         if not statement.is_parameter:
             return translator.formula(statement.right)
         default = translator.parameter(statement.right, statement.line).formula
-        given = supplied(statement.name, self._code)
-        if given is not None and given.size == 1:
-            return number(given.item())
+        numbers = supplied(statement.name, self._code)
+        if numbers is not None and numbers.size == 1:
+            return number(numbers.item())
         return default
 
     def _note_constants(self, statements: Sequence[Statement]) -> None:
@@ -56,8 +56,8 @@ class Arrays:
         """Return the shape that a dim() statement gives its array."""
         if not dim.is_parameter:
             shape = Translator(self._declarations).shape(dim.right)
-        elif (given := supplied(dim.name, self._code)) is not None:
-            shape = given.shape
+        elif (numbers := supplied(dim.name, self._code)) is not None:
+            shape = numbers.shape
         else:
             advice = f"write it as in “dim({dim.name}) <- 3”"
             raise ModelError(dim.line, f"the file leaves the size of {quoted(dim.name)} open; {advice}")
@@ -87,13 +87,13 @@ class Arrays:
         """Return the entries of an array that the user sets, with the values in the R code if it has them."""
         name = statement.name
         item = Translator(self._declarations).parameter(statement.right, statement.line)
-        given = supplied(name, self._code)
-        if given is None or given.shape != self._declarations.shapes[name]:
+        numbers = supplied(name, self._code)
+        if numbers is None or numbers.shape != self._declarations.shapes[name]:
             if not item.formula:
                 self._draft.remarks.append(f"For the “?” of {name}, write one number, or all of them row by row.")
             return [replace(item) for _ in positions]
         self._draft.remarks.append(f"The values of {name} are taken from the R code.")
-        return [replace(item, formula=number(given[tuple(np.subtract(position, 1))])) for position in positions]
+        return [replace(item, formula=number(numbers[tuple(np.subtract(position, 1))])) for position in positions]
 
     def _entry_names(self, array: str) -> list[str]:
         return [entry(array, position) for position in Translator(self._declarations).positions(array, None, 0)]

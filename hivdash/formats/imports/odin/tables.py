@@ -70,11 +70,11 @@ class Tables:
             positions = sorted(elements)
             is_complete = positions == list(range(1, len(elements) + 1))
             return [elements[position] for position in positions] if is_complete else None
-        given = supplied(array, self._code)
-        if given is None or given.size < 2:
+        numbers = supplied(array, self._code)
+        if numbers is None or numbers.size < 2:
             return None
         self._draft.remarks.append(f"The points of {array} are taken from “{array} = c(…)” in the R code.")
-        return [number(value) for value in given.flat]
+        return [number(value) for value in numbers.flat]
 
     def table(self, statement: Statement, interpolation: Interpolation) -> Expr | None:
         """Return our table in time for an interpolation, or None if the file leaves its points open."""

@@ -79,16 +79,23 @@ def result_of_driver(walker: Walker, name: str, driver: Closure, arguments: Sequ
     """Note the run that a call of one of our drivers makes."""
     if name == "past":
         return _past(walker, arguments)
-    variable, line = driver.scope.get, walker.line
+    variable = driver.scope.get
+    line = walker.line
     rates = variable("rates")
     others: list[Entry] = []
     if walker.LANGUAGE == "Python":
-        times, start, events = arguments[0], variable("START"), [variable("TIMED"), variable("WHEN")]
+        times = arguments[0]
+        start = variable("START")
+        events = [variable("TIMED"), variable("WHEN")]
     elif walker.LANGUAGE == "R":
-        times, start, events = variable("times"), variable("start"), [variable("timed"), variable("conditional")]
+        times = variable("times")
+        start = variable("start")
+        events = [variable("timed"), variable("conditional")]
         others = [("", variable("parameters"))]
     else:
-        times, start, events = arguments[0], arguments[1], [*arguments[5:], NOTHING, NOTHING][:2]
+        times = arguments[0]
+        start = arguments[1]
+        events = [*arguments[5:], NOTHING, NOTHING][:2]
         others = [("", arguments[2])]
         if len(rates.tree.parameters) > 3:  # the history, which only `past` reads
             others.append(("", None))

@@ -92,13 +92,15 @@ class Follower(TurnWalker):
         return super().arguments(arguments, scope, are_elements)
 
     def _applied_to(self, entries: Sequence[Entry], function: Value, node: Call | Index, scope: Scope) -> Value:
+        """Call a function with arguments that have been computed already."""
         arguments = _Computed(node.arguments)
         arguments.entries = list(entries)
         return super().apply(function, replace(node, arguments=arguments), scope)
 
     def apply(self, function: Value, node: Call | Index, scope: Scope) -> Value:
         """Call a function. One of the language's own is given the stand-ins of long arrays, where that is exact."""
-        name, resolved = _name_of(node), self.resolved(function)
+        name = _name_of(node)
+        resolved = self.resolved(function)
         if isinstance(resolved, Closure | Class) or name in _CONTAINERS:
             return super().apply(function, node, scope)
         entries = self.arguments(node.arguments, scope, is_constructor(resolved))
@@ -145,13 +147,13 @@ class Follower(TurnWalker):
     def indexed(self, base: Value, node: Index, scope: Scope) -> Value:
         """Return an element. Within a step, a position that is written out may read a start."""
         element = super().indexed(base, node, scope)
-        if isinstance(earlier := single(element), Earlier) and all(
-            isinstance(x.value, Constant) for x in node.arguments
-        ):
+        earlier = single(element)
+        if isinstance(earlier, Earlier) and all(isinstance(argument.value, Constant) for argument in node.arguments):
             return earlier.value
         return element
 
     def _selected(self, base: Value, brackets: str, keys: Sequence[Value]) -> Value:
+        """Select elements by fixed keys, also from a `Grid` or from the stand-in of a long array."""
         if isinstance(base, Grid) and len(keys) == 1 and isinstance(keys[0], slice) and self.FIRST_POSITION == 0:
             positions = range(base.size)[keys[0]]
             first, last = (element_of_grid(base, positions[i]).value for i in (0, -1))
@@ -179,7 +181,8 @@ class Follower(TurnWalker):
         """Assign to elements, also of a long array, or at a position that moves with a loop's turns."""
         if self.turns:
             keys = [self.turns.position(key) for key in keys]
-            if isinstance(formula := single(value), Expr):
+            formula = single(value)
+            if isinstance(formula, Expr):
                 if varies(formula) and not isinstance(formula, Quantity):  # so that it stays whole within sums
                     value = formula = Quantity("value", self.line, formula)
                     formula.is_local = True
@@ -187,6 +190,7 @@ class Follower(TurnWalker):
         return self._with_selected(base, brackets, keys, value)
 
     def _with_selected(self, base: Value, brackets: str, keys: Sequence[Value], value: Value) -> Value:
+        """Assign to elements at fixed keys, also in the stand-in of a long array."""
         if not isinstance(base, LongArray):
             return self._language.with_element(base, brackets, keys, value)
         changed = self._language.with_element(base.stand_in, brackets, self._keys_in(base, keys), stand_in_of(value))
@@ -202,7 +206,8 @@ class Follower(TurnWalker):
     def replaced(self, target: Node, value: Value, scope: Scope) -> Value:
         """Return a variable after an assignment such as colnames(out) <- …, also if it is a long array."""
         name = next(iter(variables_of(target)), "")
-        if not isinstance(array := scope.get(name), LongArray):
+        array = scope.get(name)
+        if not isinstance(array, LongArray):
             return super().replaced(target, value, scope)
         changed = super().replaced(target, value, Scope(scope, {name: array.stand_in}))
         return changed if isinstance(changed, Unknown) else as_long(changed, array.size)
@@ -247,7 +252,8 @@ class PythonFollower(Follower, PythonWalker):
         """Call a function. The length of a table is the number of its rows."""
         if _name_of(node) == "len" and len(node.arguments) == 1 and isinstance(node.arguments[0].value, Name):
             table = scope.get(node.arguments[0].value.text)
-            if frames.is_frame(short := stand_in_of(table)):
+            short = stand_in_of(table)
+            if frames.is_frame(short):
                 rows = number(short.values[0].cells.size)
                 if isinstance(table, LongArray):
                     return long_arrays.true_sizes(rows, table)

@@ -74,13 +74,13 @@ def _run_of(walker: Walker, function: Closure) -> Run:
     place_of_time = next((place for place, name in enumerate(parameters[:2]) if _TIME.fullmatch(name)), None)
     state = parameters[1] if place_of_time == 0 else parameters[0]
     further = parameters[1:] if place_of_time is None else parameters[2:]
-    given = [name for name in further if _variable(walker, name) is not NOTHING]
-    others: list[Entry] = [(name, _variable(walker, name)) for name in given]
+    matched_names = [name for name in further if _variable(walker, name) is not NOTHING]
+    others: list[Entry] = [(name, _variable(walker, name)) for name in matched_names]
     times_name, times = _first_vector(walker, _TIMES.split())
 
     def run_from(start_name: str, start: Value) -> Run:
         problem = Problem("", function, start, times, others, place_of_time)
-        guessed = ", ".join(filter(None, [*given, start_name, times_name]))
+        guessed = ", ".join(filter(None, [*matched_names, start_name, times_name]))
         if guessed:
             problem.cautions.append(f"No solver is called, so these were matched by their names: {guessed}.")
         return walker.runs.run_of(problem, line)

@@ -39,7 +39,9 @@ def _unguarded(formula: Expr, states: Sequence[Quantity]) -> Expr:
     if formula.op == "if":
         left, sign, right = comparison(formula)
     elif formula.op == "max":
-        left, sign, right = formula.args[0], ">=", formula.args[1]
+        left = formula.args[0]
+        sign = ">="
+        right = formula.args[1]
     else:
         return formula
     then, otherwise = formula.args[-2:]

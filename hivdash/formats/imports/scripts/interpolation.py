@@ -57,7 +57,8 @@ def interpolated(x: Value, keys: Value, heights: Value, kind: str, below: Value 
         raise Unfollowed(f"interpolation of the kind “{kind}”")
     if kind == "linear":
         keys, heights = _ends_if_straight(keys, heights)
-    x, points = scalar(x), list(zip(_points(keys), _points(heights), strict=True))
+    x = scalar(x)
+    points = list(zip(_points(keys), _points(heights), strict=True))
     places = [amount(key) if (known := constant_of(key)) is None else known for key, _ in points]
     if len(set(places)) < len(places):
         raise Unfollowed("a table that has the same time twice")
@@ -86,7 +87,8 @@ class Interpolator:
 
 def _may_be_negative(position: Expr) -> bool:
     """Return whether a position that changes in time is computed with a subtraction or a negative number."""
-    waiting, seen = [written_out(position)], set()
+    waiting = [written_out(position)]
+    seen = set()
     while waiting:
         part = waiting.pop()
         if part.op == "neg" or (part.op == "number" and part.value < 0) or part.op in ("sin", "cos", "log"):

@@ -25,7 +25,7 @@ _MOST_CHANGES = 60
 
 def _follows(later: Run, earlier: Run) -> bool:
     """Return whether a run starts from the end of another, and from nothing else that is not followed."""
-    if later.fault or later.miscount is not None or len(later.states) != len(earlier.states):
+    if not later.is_sound or len(later.states) != len(earlier.states):
         return False
     sources = {each for each in behind([*later.starts, *later.rates]) if each.cause == FROM_A_RUN}
     first, last = later.span
@@ -46,10 +46,13 @@ class _Translator:
         return rewritten(formula, self._new.__getitem__)
 
     def _quantity(self, old: Quantity) -> Expr:
+        """Return a copy of a quantity with its formula rewritten, or the quantity itself if nothing in it changes."""
         if old.formula is None or all(self._new[each] is each for each in quantities_in(old.formula)):
             return old
         new = Quantity("value", old.line, rewritten(old.formula, self._new.__getitem__))
-        new.claims, new.is_local, new.is_conditional = old.claims, old.is_local, old.is_conditional
+        new.claims = old.claims
+        new.is_local = old.is_local
+        new.is_conditional = old.is_conditional
         return new
 
 
@@ -71,7 +74,9 @@ class _Merger:
     """Makes one formula of those that the legs have in the same place. It differs in time only where they differ."""
 
     def __init__(self, time: Quantity, beginnings: Sequence[float], fixed: set[Quantity]) -> None:
-        self._time, self._beginnings, self._fixed = time, beginnings, fixed
+        self._time = time
+        self._beginnings = beginnings
+        self._fixed = fixed
         self._merged: dict[tuple[Expr, ...], Expr] = {}
         self.parameters: dict[Quantity, tuple[Expr, ...]] = {}  # that events set, with their value in each leg
 
@@ -89,6 +94,7 @@ class _Merger:
         return sorted(by_time.items())
 
     def _by_time(self, versions: Sequence[Expr]) -> Expr:
+        """Return a formula that is each leg's version during that leg."""
         changes = self.changes(versions)
         if len(changes) > _MOST_NAMED_LEGS and all(constant_of(each) is not None for each in versions):
             points = [(self._beginnings[0], versions[0]), *changes]
@@ -103,6 +109,7 @@ class _Merger:
         return formula
 
     def _constants(self, versions: tuple[Expr, ...]) -> Expr:
+        """Merge constants that differ: into a parameter that events set if possible, and else a formula of time."""
         first = versions[0]
         is_settable = all(map(_is_plain_number, versions)) and len(self.changes(versions)) <= _MOST_NAMED_LEGS
         if not isinstance(first, Quantity) or not first.claims:
@@ -122,6 +129,7 @@ class _Merger:
         return parameter
 
     def _merge(self, versions: tuple[Expr, ...]) -> Expr:
+        """Merge the legs' versions of a formula, going as deep as they are built alike."""
         first = versions[0]
         if all(_are_equal(first, each) for each in versions[1:]):
             return first
@@ -130,7 +138,9 @@ class _Merger:
         is_computed = not any(map(_is_plain_number, versions)) and (has_one_name or all(map(varies, versions)))
         if isinstance(first, Quantity) and is_computed and all(formulas):
             merged = Quantity("value", first.line, self(*filter(None, formulas)))
-            merged.claims, merged.is_local, merged.is_conditional = first.claims, first.is_local, first.is_conditional
+            merged.claims = first.claims
+            merged.is_local = first.is_local
+            merged.is_conditional = first.is_conditional
             return merged
         has_one_shape = all((each.op, len(each.args)) == (first.op, len(first.args)) for each in versions)
         if first.args and has_one_shape and first.op not in ("steps", "table", "past"):
@@ -197,40 +207,53 @@ def _is_closed(run: Run) -> bool:
     return len(known) == len(rates) and abs(sum(known)) <= 1e-12 * sum(map(abs, known))
 
 
+def _handover(before: Run, leg: Run, head: Run, time: float) -> Jump:
+    """Return the event that turns the end of one leg into the start of the next."""
+    from_end = _Translator(dict(zip(before.ends, head.states, strict=True)))
+    after = [written_out(from_end(start), lambda quantity: not quantity.varies) for start in leg.starts]
+    return Jump([time], after, leg.line)
+
+
+def _changes_a_state(jump: Jump, states: Sequence[Quantity]) -> bool:
+    return any(after is not state for after, state in zip(jump.states, states, strict=True))
+
+
 def _joined(legs: Sequence[Run]) -> Run:
+    """Return one run for some legs, with the states and the clock of the first."""
     head = legs[0]
-    beginnings, end = [], head.span[0] or 0
-    rates, jumps, outputs = [], [], []
+    end = head.span[0] or 0
+    beginnings = []
+    jumps: list[Jump] = []
+    rates_by_leg = []
+    outputs_by_leg = []
     is_conserved = True  # whether the states still add up to what they did at first
     for leg, before in zip(legs, [None, *legs], strict=False):
-        first, last = (each or 0 for each in leg.span)
-        beginnings.append(end)
-        shift, end = float(f"{end - first:.12g}"), float(f"{end + last - first:.12g}")
-        own: dict[Quantity, Expr] = dict(zip(leg.states, head.states, strict=True))
-        own[leg.time] = plus(head.time, number(-shift))
+        first, last = (time or 0 for time in leg.span)
+        beginning = end
+        end = float(f"{beginning + last - first:.12g}")
+        shift = float(f"{beginning - first:.12g}")  # from the leg's own clock to the joined run's
+        beginnings.append(beginning)
+        replacements: dict[Quantity, Expr] = dict(zip(leg.states, head.states, strict=True))
+        replacements[leg.time] = plus(head.time, number(-shift))
         if before:
-            from_end = _Translator(dict(zip(before.ends, head.states, strict=True)))
-            after = [written_out(from_end(x), lambda each: not each.varies) for x in leg.starts]
-            jumps.append(Jump([beginnings[-1]], after, leg.line))
-            is_conserved = (
-                is_conserved
-                and _is_closed(before)
-                and all(x is state for jump in jumps for x, state in zip(jump.states, head.states, strict=True))
-            )
-            own |= _totals(leg, before, head, is_conserved)
-        translated = _Translator(own)
-        during = both(compared(head.time, ">=", number(beginnings[-1])), compared(head.time, "<", number(end)))
+            jumps.append(_handover(before, leg, head, beginning))
+            if is_conserved:
+                is_conserved = _is_closed(before) and not any(_changes_a_state(jump, head.states) for jump in jumps)
+            replacements |= _totals(leg, before, head, is_conserved)
+        translated = _Translator(replacements)
+        during = both(compared(head.time, ">=", number(beginning)), compared(head.time, "<", number(end)))
         jumps += _jumps_of(leg, translated, shift, during)
-        rates.append(list(map(translated, leg.rates)))
-        outputs.append({label: translated(x) for label, x in leg.outputs.items() if isinstance(x, Expr)})
-    counted = {each for leg in legs for each in leg.counted}
+        rates_by_leg.append(list(map(translated, leg.rates)))
+        outputs_by_leg.append({label: translated(x) for label, x in leg.outputs.items() if isinstance(x, Expr)})
+
+    counted = {quantity for leg in legs for quantity in leg.counted}
     merger = _Merger(head.time, beginnings, counted)
     run = replace(head, span=(head.span[0], end), jumps=_with_repeats_joined(jumps), counted=counted, legs=list(legs))
-    run.rates = [merger(*each) for each in zip(*rates, strict=True)]
-    shared = [label for label in outputs[0] if all(label in each for each in outputs)]
-    run.outputs = {label: merger(*(each[label] for each in outputs)) for label in shared}
+    run.rates = [merger(*versions) for versions in zip(*rates_by_leg, strict=True)]
+    shared = [label for label in outputs_by_leg[0] if all(label in outputs for outputs in outputs_by_leg)]
+    run.outputs = {label: merger(*(outputs[label] for outputs in outputs_by_leg)) for label in shared}
     run.has_dropped_guard = any(leg.has_dropped_guard for leg in legs)
-    run.jumps += [Jump([time], head.states, head.line, settings=each) for time, each in merger.settings()]
+    run.jumps += [Jump([time], head.states, head.line, settings=settings) for time, settings in merger.settings()]
     return run
 
 

@@ -75,7 +75,7 @@ def _may_be_a_later_leg(run: Run) -> bool:
 
 
 class Scripts:
-    """Some files in one language that make a model together.
+    """Reads the files, all in one language, that make a model together.
 
     They are parsed at once, and walked when `draft` or `numbers` is asked for. An error has a line in the numbering of
     `places`, which turns it into that of a file.

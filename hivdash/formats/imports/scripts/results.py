@@ -39,15 +39,19 @@ def _sample_times(run: Run, chooses_its_own: bool) -> tuple[list[Value], int | N
 def result_of(language: str, run: Run) -> Value:
     """Return what a solver's call gives, in the shape that its language has."""
     solver = run.problem.solver
-    if run.fault or run.miscount is not None or None in run.span or run.problem.may_stop_early:
+    if not run.is_sound or None in run.span or run.problem.may_stop_early:
         return Unknown(run.line, FROM_A_RUN)
     try:
-        times, size = _sample_times(run, language != "R" and solver not in ("odeint", "lsode"))
+        chooses_its_own = language != "R" and solver not in ("odeint", "lsode")
+        times, size = _sample_times(run, chooses_its_own)
     except (Unfollowed, ValueError):
-        times, size = [number(each or 0) for each in run.span], None
+        times = [number(each or 0) for each in run.span]
+        size = None
     count = len(run.states)
+    # One row for each time, with columns for the time, the states and the outputs.
     table = np.full((len(times), 1 + count + len(run.outputs)), UnknownNumber(run.line, FROM_A_RUN), dtype=object)
-    table[:, 0], table[-1, 1 : count + 1] = times, run.ends
+    table[:, 0] = times
+    table[-1, 1 : count + 1] = run.ends
 
     def held(array: Array) -> Value:
         array.dtype = FLOAT

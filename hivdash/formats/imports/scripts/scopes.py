@@ -38,7 +38,8 @@ class Promise:
     def value(self) -> Value:
         """Return the argument's value, which is computed only once."""
         if self._compute:
-            compute, self._compute = self._compute, None
+            compute = self._compute
+            self._compute = None
             self._value = compute()
         return self._value
 

@@ -441,12 +441,12 @@ class Walker(ABC):
                     if home := next(function.scope.homes_of(name), None):
                         self.forget([name], unknown, home)
 
-    def _set_parameters(self, closure: Closure, given: Mapping[str, Value], scope: Scope) -> None:
+    def _set_parameters(self, closure: Closure, arguments: Mapping[str, Value], scope: Scope) -> None:
         """Set a function's parameters. Those that are given come first, since a default may use them."""
-        for parameter in sorted(closure.tree.parameters, key=lambda parameter: parameter.name not in given):
+        for parameter in sorted(closure.tree.parameters, key=lambda parameter: parameter.name not in arguments):
             name = parameter.name
-            if name in given:
-                value = given[name]
+            if name in arguments:
+                value = arguments[name]
             elif name in closure.defaults:
                 value = closure.defaults[name]
             else:
@@ -464,11 +464,11 @@ class Walker(ABC):
         # Of two arguments with one name, the later counts.
         last_of = {key: place for place, (key, _) in enumerate(entries) if key}
         entries = [(key, value) for place, (key, value) in enumerate(entries) if not key or last_of[key] == place]
-        given = match_arguments(function.parameters, entries, self.ABBREVIATES_ARGUMENTS)
+        arguments = match_arguments(function.parameters, entries, self.ABBREVIATES_ARGUMENTS)
         scope = self.scope_of_call(closure, entries)
         self._call_stack.append(function)
         try:
-            self._set_parameters(closure, given, scope)
+            self._set_parameters(closure, arguments, scope)
             return self.control.function_body(function.body, scope, lambda last: self.at_end(function, scope, last))
         finally:
             self._call_stack.pop()

@@ -142,7 +142,8 @@ class Methods:
     """The methods of one list or dictionary. Those that change it do so through the journal."""
 
     def __init__(self, listing: Listing, journal: Journal) -> None:
-        self._listing, self._journal = listing, journal
+        self._listing = listing
+        self._journal = journal
 
     def extend(self, more: Value) -> None:
         """Add the elements of another list."""

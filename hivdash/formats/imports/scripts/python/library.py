@@ -190,7 +190,8 @@ def _piecewise(x: Value, condlist: Value, funclist: Value) -> Value:
     """Return the piece of the last condition that holds, for one number that changes in time."""
     if not changes_in_time(scalar(x)):  # the result would have the type of x, which may be whole
         raise Unfollowed("piecewise() of a constant")
-    tests, pieces = iterated(condlist), [each(x) if callable(each) else each for each in iterated(funclist)]
+    tests = iterated(condlist)
+    pieces = [each(x) if callable(each) else each for each in iterated(funclist)]
     return _select(listed(tests[::-1]), listed(pieces[: len(tests)][::-1]), *pieces[len(tests) :])
 
 
@@ -232,7 +233,8 @@ def _interp1d(
     """Return a function that interpolates a table, as SciPy's interp1d() does."""
     below, above = fill_value.values if is_sequence(fill_value) else [fill_value] * 2
     if fill_value == "extrapolate":
-        below, above = (UNDEFINED if kind == "previous" else EXTRAPOLATED), EXTRAPOLATED
+        below = UNDEFINED if kind == "previous" else EXTRAPOLATED
+        above = EXTRAPOLATED
     elif bounds_error is None or amount(bounds_error):
         below = above = None  # beyond the ends the script's own run fails
     else:
@@ -242,7 +244,8 @@ def _interp1d(
 
 def _searchsorted(a: Value, v: Value, side: Value = "left") -> Value:
     """Return how many of some sorted bounds each value has passed."""
-    sign, bounds = {"left": ">", "right": ">="}[text_of(side)], list(map(scalar, whole_cells(a).flat))
+    sign = {"left": ">", "right": ">="}[text_of(side)]
+    bounds = list(map(scalar, whole_cells(a).flat))
     return elementwise(lambda at: plus(*(compared(at, sign, each) for each in bounds)))(v)
 
 

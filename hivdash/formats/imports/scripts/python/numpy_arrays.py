@@ -135,7 +135,9 @@ def _arange(start: Value, stop: Value = None, step: Value = ONE, dtype: Value = 
 
 def _linspace(start: Value, stop: Value, num: Value = None, endpoint: Value = ONE) -> Value:
     """Return a given number of evenly spaced floats."""
-    first, last, size = amount(start), amount(stop), 50 if num is None else whole(num)
+    first = amount(start)
+    last = amount(stop)
+    size = 50 if num is None else whole(num)
     numbers = evenly(first, last if amount(endpoint) else last - (last - first) / size, size)
     return numbers if isinstance(numbers, Grid) else replace(numbers, dtype=FLOAT)
 
@@ -204,7 +206,8 @@ def _repeat(a: Value, repeats: Value, axis: Value = None) -> Value:
 
 def _split(ary: Value, indices_or_sections: Value) -> Listing:
     """Cut an array into views, of equal length or at given positions."""
-    array, cuts = sized(ary), whole_numbers(indices_or_sections)
+    array = sized(ary)
+    cuts = whole_numbers(indices_or_sections)
     check_size(cuts.max())
     return listed(part_of_array(array, each) for each in np.split(array.cells, cuts.tolist()))
 

@@ -412,7 +412,8 @@ class PythonWalker(Walker):
             scope = base if isinstance(base, Scope) else base.scope
             self.journal.write(scope.variables, text_of(keys[0]), value)
         elif isinstance(base, objects.Class):
-            own_attributes, name = base.members.maps[0], text_of(keys[0])
+            own_attributes = base.members.maps[0]
+            name = text_of(keys[0])
             if name not in own_attributes:
                 value = self._overriding(base.members, name, value)
             self.journal.write(cast(dict, own_attributes), name, value)

@@ -97,14 +97,17 @@ def _jumps(
 
 def problem_of(solver: str, entries: Sequence[Entry], line: int) -> Problem:
     """Return what a call of one of deSolve's solvers asks for."""
-    given = match_arguments(_LEADING, entries, may_abbreviate=True)
-    further = given["..."].entries
+    arguments = match_arguments(_LEADING, entries, may_abbreviate=True)
+    further = arguments["..."].entries
     options = {str(key): value for key, value in further if key and value is not None}
     fifth_argument = next((value for key, value in further if not key), solver)
     method = single(options.get("method", fifth_argument))
     for_the_solver = ("events", "rootfun", "rootfunc", *_OPTIONS.split())
-    others = [("", given.get("parms")), *((key, value) for key, value in options.items() if key not in for_the_solver)]
-    function, start, times = (given.get(name, Missing(name, line)) for name in ("func", "y", "times"))
+    others = [
+        ("", arguments.get("parms")),
+        *((key, value) for key, value in options.items() if key not in for_the_solver),
+    ]
+    function, start, times = (arguments.get(name, Missing(name, line)) for name in ("func", "y", "times"))
     problem = Problem(solver, function, start, times, others)
     for option, construct in _REFUSED.items():
         if option in options:

@@ -80,7 +80,8 @@ def from_array(base: Value, brackets: str, keys: Sequence[Value]) -> Value:
         return _bare(selected(base, keys).item(), base)
     if len(keys) > 1:
         return _from_matrix(base, keys, drops)
-    cells, names = selected(base, keys), getattr(base, "names", ())
+    cells = selected(base, keys)
+    names = getattr(base, "names", ())
     if names and not changes_in_time(keys[0]):
         return Array(cells, _picked(names, places(keys[0], len(names), names)), is_mask(base))
     return _bare(cells.item(), base) if cells.size == 1 else Array(cells, is_mask=is_mask(base))
@@ -146,7 +147,8 @@ def _with_cells_of_frame(frame: Listing, rows: Value, columns: Value, value: Val
     chosen = places(columns, len(frame.entries), frame.names)
     if positions.max(initial=0) >= size or chosen.max(initial=0) >= len(frame.entries):
         raise Unfollowed("an assignment that enlarges a data frame")
-    key, entries = vector([number(each + 1) for each in positions]), list(frame.entries)
+    key = vector([number(each + 1) for each in positions])
+    entries = list(frame.entries)
     if isinstance(value, Listing):
         parts = value.values
     else:

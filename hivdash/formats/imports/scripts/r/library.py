@@ -97,8 +97,10 @@ def _nearest(value: float, digits: int) -> float:
     """Round as R does from version 4: to the nearer of the two candidates as they are stored, or to the even one."""
     scale = 10.0**digits
     steps = math.floor(abs(value) * scale)
-    lower, upper = steps / scale, math.ceil(abs(value) * scale) / scale
-    below, above = abs(value) - lower, upper - abs(value)
+    lower = steps / scale
+    upper = math.ceil(abs(value) * scale) / scale
+    below = abs(value) - lower
+    above = upper - abs(value)
     return math.copysign(lower if below < above or (below == above and steps % 2 == 0) else upper, value)
 
 

@@ -55,7 +55,8 @@ def jumps_at_roots(roots: Sequence[Expr], states: Sequence[Quantity], after: Seq
         else:
             # An event that puts its function back on the side where it started is only ever reached from that side.
             starts: dict[Expr, Expr] = {each: number(each.start) for each in states if each.start is not None}
-            at_start, at_end = constant_of(substitute([root], starts)[0]), _value_after(root, states, after)
+            at_start = constant_of(substitute([root], starts)[0])
+            at_end = _value_after(root, states, after)
             if not at_start or not at_end or at_start * at_end < 0 or len(roots) > 1:
                 raise Unfollowed(Unknown(line, _MOVES_ITS_ROOT))
             signs = [">" if at_start < 0 else "<"]

@@ -298,8 +298,10 @@ class RWalker(FlatteningWalker):
     def _bind_late(self, node: Call, function: str, scope: Scope) -> None:
         """Make a variable unknown if its value is computed only when it is read, as after delayedAssign()."""
         parameters = [Parameter(node.line, name) for name in _LATE_BINDERS[function]]
-        given = match_arguments(parameters, [(each.name, each.value) for each in node.arguments], may_abbreviate=True)
-        variable, code, *_, environment = (given.get(name) for name in _LATE_BINDERS[function])
+        arguments = match_arguments(
+            parameters, [(each.name, each.value) for each in node.arguments], may_abbreviate=True
+        )
+        variable, code, *_, environment = (arguments.get(name) for name in _LATE_BINDERS[function])
         unknown = Unknown(node.line, f"the function {function}()")
         home = self.result_of(environment, scope) or scope
         name = single(self.result_of(variable, scope))

@@ -115,7 +115,8 @@ class Counter:
             return [int(line.root)] if line.root % 1 == 0 and line.root >= 0 else []
         remainders = [x for x in subexpressions([gap]) if x.op == "mod"]
         if len(remainders) == 1 and self.turns and self.turns <= _MOST_TURNS:
-            dividend, divisor = self.line(remainders[0].args[0]), constant_of(remainders[0].args[1])
+            dividend = self.line(remainders[0].args[0])
+            divisor = constant_of(remainders[0].args[1])
             offset = constant_of(substitute([gap], {remainders[0]: ZERO})[0])
             if dividend and divisor and offset is not None:
                 values = np.round(dividend.first + dividend.slope * np.arange(self.turns), 9) % divisor

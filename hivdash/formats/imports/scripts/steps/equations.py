@@ -1,8 +1,12 @@
-"""Turns what one turn of a loop does into states, rates and events."""
+"""Turns what one turn of a loop does into states, rates and events.
+
+A turn gives each state y a new value y + Δ(y, h), where h is the step's size. Its rate is ∂Δ/∂h at h = 0, which `limit`
+computes, and any part of Δ that does not vanish with h is divided by the time that one turn takes.
+"""
 
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -16,12 +20,12 @@ from hivdash.formats.imports.scripts.steps.counting import all_parts, rounded
 from hivdash.formats.imports.scripts.steps.limit import Clock, Limit, Terms, is_state, sum_of, terms_of
 from hivdash.formats.imports.scripts.steps.memory import series_of
 from hivdash.formats.imports.scripts.steps.turns import DELAY, TIME_NAME, Carried, Step
+from hivdash.formats.imports.scripts.steps.updates import Update, conditional_settings, formula_behind, reached_from
 from hivdash.formats.imports.scripts.values import NOTHING, Missing, Unfollowed, Unknown, scalar
 from hivdash.models.formulas.expression import (
     ONE,
     ZERO,
     Expr,
-    choice,
     inv,
     is_equality,
     neg,
@@ -29,7 +33,6 @@ from hivdash.models.formulas.expression import (
     subexpressions,
     substitute,
 )
-from hivdash.models.formulas.logic import both, negated
 
 _STEP_NAME = re.compile(
     r"(?i)(?:\w+[._])?(?:d[._]?t\d?|h|[δΔ]t|(?:del|delta)[._]?t(?:ime)?|\w*step(?:[._]?size)?|paso|pas)"
@@ -41,30 +44,6 @@ _CALENDAR_YEARS = (1800, 2200)
 _FEWEST_PLAIN_TURNS = 5  # of a loop without a step size; a shorter one more likely goes over groups
 _MOST_PULSES = 12
 _LAGGED = "The script uses {} from the step before. Here it follows the states at once."
-
-
-def _reached(formula: Expr, opaque: Collection[Expr]) -> set[Quantity]:
-    """Return the quantities behind a formula, without looking inside some formulas other than itself."""
-    reached: set[Quantity] = set()
-    waiting = [formula]
-    hidden = set(opaque) - {formula}
-    while waiting:
-        new = {x for x in subexpressions([waiting.pop()], hidden) if isinstance(x, Quantity)} - reached
-        reached |= new
-        waiting += [each.formula for each in new if each.formula]
-    return reached
-
-
-def _opened(x: Expr) -> Expr:
-    """Return the formula behind the names of a value that changes in time."""
-    while isinstance(x, Quantity) and x.formula and x.varies:
-        x = x.formula
-    return x
-
-
-def _is_nearly_none(x: Expr) -> bool:
-    value = constant_of(x)
-    return value is not None and 0 <= value <= 1e-6
 
 
 class _StepSize(NamedTuple):
@@ -86,73 +65,15 @@ def _written_step(changes: Sequence[Expr]) -> float | None:
     return factors.pop() if len(factors) == 1 and factors != {1} else None
 
 
-class _Update:
-    """Splits a state's new value into its old value and the change."""
-
-    def __init__(self, state: Carried, others: Collection[Expr], population: float) -> None:
-        self._old, self._others, self._population = state.old, others, population
-        self.on_the_way: list[Expr] = []  # the values that the state takes within the turn
-        self.has_dropped_guard = False
-        self.change = self._change_or_difference(state.new)
-
-    def _change_or_difference(self, x: Expr) -> Expr:
-        change = self._change(x)
-        if change is None and x is not self._old and varies(x):
-            self.on_the_way.append(x)
-        return plus(_opened(x), neg(self._old)) if change is None else change
-
-    def _unclamped(self, x: Expr) -> Expr | None:
-        """Return the value that max(…, 0), min(…, N) or “if S < 0” only keeps within its range."""
-        for kept, bound in (x.args[-2:], x.args[-2:][::-1]):
-            if self._old not in _reached(kept, self._others):
-                continue
-            is_tested = x.op == "if" and kept in subexpressions([x.args[0]]) and len(quantities_in(x.args[0])) <= 2
-            is_floor = _is_nearly_none(bound) and (x.op == "max" or (is_tested and kept is not self._old))
-            is_ceiling = (constant_of(bound) or 0) >= self._population > 0 and (x.op == "min" or is_tested)
-            if is_floor and x.op == "if":  # a threshold such as “if I < 1” is part of the model
-                is_floor = all(_is_nearly_none(each) for each in subexpressions([x.args[0]], [kept]) if not each.args)
-            if is_floor or is_ceiling:
-                return kept
-        return None
-
-    def _change(self, x: Expr) -> Expr | None:
-        """Return x minus the old value, if x is written as the old value and some terms."""
-        if x is self._old:
-            return ZERO
-        if x in self._others or not varies(x):
-            return None
-        change = None
-        if isinstance(x, Quantity) and x.formula:
-            change = self._change(x.formula)
-        elif x.op == "add":
-            for place, term in sorted(enumerate(x.args), key=lambda each: each[1] is not self._old):
-                if (term is self._old or term.op in ("name", "add")) and (inner := self._change(term)) is not None:
-                    change = plus(inner, *x.args[:place], *x.args[place + 1 :])
-                    break
-        elif x.op in ("min", "max", "if") and (kept := self._unclamped(x)):
-            self.has_dropped_guard = True
-            change = self._change_or_difference(kept)
-        elif x.op == "if" and any(self._change(each) is not None for each in x.args[1:]):
-            change = choice(x.args[0], *map(self._change_or_difference, x.args[1:]))
-        if change is not None and isinstance(x, Quantity):
-            self.on_the_way.append(x)
-        return change
-
-
-def _settings(x: Expr, old: Expr, condition: Expr = ONE) -> Iterator[tuple[Expr, Expr]]:
-    """Yield each value that some tests give a number in the place of its old one, with the condition for that."""
-    if (opened := _opened(x)).op == "if":
-        holds = choice(opened.args[0], ONE, ZERO)
-        yield from _settings(opened.args[1], old, both(condition, holds))
-        yield from _settings(opened.args[2], old, both(condition, negated(holds)))
-    elif opened is not old:
-        yield condition, x
-
-
 def _starts_in_the_loop(state: Carried) -> bool:
     """Return whether a state has no value before the loop, and gets a number from its first turn."""
     first = state.after_first_turn
     return state.start is NOTHING and isinstance(first, Expr) and constant_of(first) is not None
+
+
+def _check_not_rounded(changes: Sequence[Expr]) -> None:
+    if any(part.op in ("floor", "ceil") and any(map(is_state, behind([part]))) for part in all_parts(changes)):
+        raise Unfollowed("steps that are rounded to whole numbers (as by int, round or an array of integers)")
 
 
 def _name(states: Sequence[Quantity], starts: Sequence[Expr]) -> None:
@@ -173,7 +94,9 @@ class Equations:
     """The differential equations behind a step. There are none if `states` is empty."""
 
     def __init__(self, step: Step, run: Run) -> None:
-        self._step, self._run, self._counter = step, run, step.counter
+        self._step = step
+        self._run = run
+        self._counter = step.counter
         self._same_as: dict[Expr, Expr] = {step.blank: ZERO}
         self._known = [each for each in step.carried if isinstance(each.new, Expr)]
         self._derived: list[Carried] = []
@@ -181,52 +104,72 @@ class Equations:
         self.aliases: dict[Carried, Carried] = {}
         self._sort()
 
+    def _distinct_updates(self, read: Collection[Quantity]) -> dict[Expr, Carried]:
+        """Return the numbers that a turn both reads and changes, by their new values. Copies become aliases."""
+        by_new_value: dict[Expr, Carried] = {}
+        for carried in self._step.carried:
+            new = carried.new
+            if carried.old not in read:
+                continue
+            if not isinstance(new, Expr):
+                raise Unfollowed(Unknown(new.line, new.cause) if isinstance(new, Missing) else new)
+            if new is carried.old:  # only the first turn sets it
+                if any(carried.old in behind([other.new]) for other in self._known if other is not carried):
+                    self._same_as[carried.old] = scalar(carried.after_first_turn)
+            elif is_state(new):
+                raise Unfollowed(DELAY)
+            elif new in by_new_value:
+                self.aliases[carried] = by_new_value[new]
+                self._same_as[carried.old] = by_new_value[new].old
+            else:
+                by_new_value[new] = carried
+        return by_new_value
+
+    def _order_states(self) -> None:
+        """Put the states in the order of the lines that compute them, unless some share one array."""
+        serials = {
+            state: [quantity.serial for quantity in quantities_in(state.new) if quantity.formula and quantity.varies]
+            for state in self.states
+        }
+        if all(serials.values()) and len({series_of(state.path) for state in self.states}) == len(self.states):
+            self.states.sort(key=lambda state: max(serials[state]))
+
     def _sort(self) -> None:
         """Tell the states, which build on their own old values, from what is only computed from them."""
-        read = set(behind(each.new for each in self._known))
-        by_new_value: dict[Expr, Carried] = {}
-        for each in self._step.carried:
-            if each.old not in read:
-                continue
-            if not isinstance(each.new, Expr):
-                raise Unfollowed(Unknown(each.new.line, each.new.cause) if isinstance(each.new, Missing) else each.new)
-            if each.new is each.old:
-                if any(each.old in behind([other.new]) for other in self._known if other is not each):
-                    self._same_as[each.old] = scalar(each.after_first_turn)
-            elif is_state(each.new):
-                raise Unfollowed(DELAY)
-            elif (first := by_new_value.setdefault(each.new, each)) is not each:
-                self._same_as[each.old], self.aliases[each] = first.old, first
-        for new, each in by_new_value.items():
-            reached = _reached(new, [other for other in by_new_value if varies(other)])
-            own = [each.old, *(alias.old for alias, first in self.aliases.items() if first is each)]
-            (self._derived if reached.isdisjoint(own) else self.states).append(each)
-        computed = {each: [x.serial for x in quantities_in(each.new) if x.formula and x.varies] for each in self.states}
-        if all(computed.values()) and len({series_of(each.path) for each in self.states}) == len(self.states):
-            self.states.sort(key=lambda each: max(computed[each]))  # in the order of their lines
-        for each in self._known:  # a copy that is only kept, as in a list of results
-            if each.old not in read and each.new in by_new_value:
-                self.aliases[each] = by_new_value[each.new]
+        read = set(behind(carried.new for carried in self._known))
+        by_new_value = self._distinct_updates(read)
+        varying = [new for new in by_new_value if varies(new)]
+        for new, carried in by_new_value.items():
+            old_values = [carried.old, *(alias.old for alias, first in self.aliases.items() if first is carried)]
+            if reached_from(new, varying).isdisjoint(old_values):
+                self._derived.append(carried)
+            else:
+                self.states.append(carried)
+        self._order_states()
+        for carried in self._known:  # a copy that is only kept, as in a list of results
+            if carried.old not in read and carried.new in by_new_value:
+                self.aliases[carried] = by_new_value[carried.new]
 
     def _step_candidates(self, changes: Sequence[Expr]) -> Iterator[_StepSize]:
         """Yield the constants that may be the step's size, by their names or by what else the script does with them."""
         sizes: dict[Quantity, float | None] = {}
-        for each in behind(changes):
-            line = self._counter.line(each)
+        for quantity in behind(changes):
+            line = self._counter.line(quantity)
             if line and not line.slope and line.first > 0:
-                sizes[each] = float(f"{line.first:.12g}")
-            elif each.role == "open":
-                sizes[each] = None
-        for each, size in sizes.items():
-            labels = [claim.label for claim in each.claims if claim.rank > Rank.PLACE]
-            namesakes: list[Expr] = [x for x in sizes if sizes[x] == size and x.best.label == each.best.label]
-            is_spacing = size not in (None, 1) and any(math.isclose(size or 0, x.slope) for _, x in self._step.clocks)
+                sizes[quantity] = float(f"{line.first:.12g}")
+            elif quantity.role == "open":
+                sizes[quantity] = None
+        spacings = [line.slope for _, line in self._step.clocks]
+        for quantity, size in sizes.items():
+            labels = [claim.label for claim in quantity.claims if claim.rank > Rank.PLACE]
+            namesakes: list[Expr] = [x for x in sizes if sizes[x] == size and x.best.label == quantity.best.label]
+            is_spacing = size not in (None, 1) and any(math.isclose(size or 0, spacing) for spacing in spacings)
             has_doubtful_name = len(changes) > 2 and any(map(_DOUBTFUL_STEP_NAME.fullmatch, labels))
             if size and any(map(_STEPS_IN_A_UNIT.fullmatch, labels)):
                 yield _StepSize(list(map(inv, namesakes)), 1 / size, least_stopped=len(changes))
             if any(map(_STEP_NAME.fullmatch, labels)):  # but h may also be a rate, as that of going into hospital
                 yield _StepSize(namesakes, size, least_stopped=len(changes) // 2 + 1 if "h" in labels else 1)
-            elif is_spacing or each in self._counter.sizes or has_doubtful_name:
+            elif is_spacing or quantity in self._counter.sizes or has_doubtful_name:
                 yield _StepSize(namesakes, size, least_stopped=len(changes))
 
     def _count_stopped(self, candidate: _StepSize, changes: Sequence[Expr]) -> int | None:
@@ -240,7 +183,7 @@ class Equations:
                 return None
         return stopped
 
-    def _find_step_size(self, changes: Sequence[Expr], updates: Iterable[_Update]) -> _StepSize:
+    def _find_step_size(self, changes: Sequence[Expr], updates: Iterable[Update]) -> _StepSize:
         """Return the step's size: the candidate that stops the most states if it is 0, or else the clock's tick."""
         ranked = []
         for candidate in self._step_candidates(changes):
@@ -258,7 +201,7 @@ class Equations:
         """Collect the terms of a change. In one such as S_old - S_new, the new value is not the same as the old."""
         terms: Terms = {}
         for term, coefficient in terms_of(change).items():
-            inner = _opened(term)
+            inner = formula_behind(term)
             if term in updated or (inner is not term and not set(updated).isdisjoint(terms_of(inner))):
                 opened = self._with_new_values_opened(inner, set(updated) - {term, inner})
                 terms_of(sum_of(opened), coefficient, terms)
@@ -279,12 +222,14 @@ class Equations:
                     self._same_as[x] = state.old
 
     def _rate(self, change: Expr, limit: Limit, clock: Clock) -> Terms:
+        """Return the terms of the rate for one state's change."""
         terms = terms_of(limit.slope(change))
         if (without_step := sum_of(terms_of(limit.value(change)))) is not ZERO:
             terms_of(without_step, 1 / clock.known_step, terms)
         return terms
 
     def _start(self, state: Carried, is_late: bool) -> Expr:
+        """Return a state's first value, which is that after the first turn if the run starts late."""
         value = state.after_first_turn if is_late else state.start
         if value is NOTHING:
             return Quantity("open", self._run.line)
@@ -296,19 +241,20 @@ class Equations:
         return number(known) if is_late and (known := constant_of(start)) is not None else start
 
     def _is_needed(self, state: Carried) -> bool:
+        """Return whether any other state, or anything derived, uses a state."""
         return any(state.old in behind([each.new]) for each in (*self.states, *self._derived) if each is not state)
 
-    def _split_updates(self) -> dict[Carried, _Update]:
+    def _split_updates(self) -> dict[Carried, Update]:
         """Return each state's update. A record that is no sum and that nothing needs, as of the peak, is dropped."""
         starts = [constant_of(each.start) for each in self.states if isinstance(each.start, Expr)]
         population = sum(each or 0 for each in starts) * (1 - 1e-9)
         for each in list(self.states):
-            opened = _opened(each.new)
+            opened = formula_behind(each.new)
             is_record = opened.op in ("min", "max", "if") and each.old in opened.args
-            if is_record and not self._is_needed(each) and all(_opened(x).op != "add" for x in opened.args[-2:]):
+            if is_record and not self._is_needed(each) and all(formula_behind(x).op != "add" for x in opened.args[-2:]):
                 self.states.remove(each)
         new_values = {each.new for each in (*self.states, *self._derived)}
-        return {each: _Update(each, new_values - {each.new}, population) for each in self.states}
+        return {each: Update(each, new_values - {each.new}, population) for each in self.states}
 
     def _define_derived(self, updated: Collection[Expr]) -> None:
         """Give each number that is only computed from the states, such as their total, its formula."""
@@ -317,37 +263,39 @@ class Equations:
             if line and line.slope:
                 self._same_as[each.old] = self._counter.formula(line._replace(first=line.at(-1)))
                 continue
-            named = self._same_as[each.old] = Quantity("value", self._run.line, _opened(each.new))
-            named.claims, named.is_local = each.old.claims, True
-            if any(state.old in _reached(each.new, updated) for state in self.states):
+            named = self._same_as[each.old] = Quantity("value", self._run.line, formula_behind(each.new))
+            named.claims = each.old.claims
+            named.is_local = True
+            if any(state.old in reached_from(each.new, updated) for state in self.states):
                 self._run.problem.cautions.append(_LAGGED.format(each.old.best.label))
 
     def _add_remainder(self, limit: Limit) -> None:
         """Make a state of a class that the script computes as the rest of the population, as in R = N - S - I."""
-        run = self._run
-        for each in self._known:
-            is_kept = each.path != each.following or each.old.best.label[:1] == "R"
-            if each in self.states or each in self._derived or each in self.aliases or not is_kept:
+        new_values = [state.new for state in self.states]
+        for carried in self._known:
+            is_kept = carried.path != carried.following or carried.old.best.label.startswith("R")
+            if carried in self.states or carried in self._derived or carried in self.aliases or not is_kept:
                 continue
-            terms = terms_of(_opened(each.new))
-            new_values = [state.new for state in self.states]
-            subtracted = [x for x in terms if varies(x)]
-            if (
-                len(subtracted) > 1
-                and len(terms) > len(subtracted)
-                and all(terms[x] == -1 and x in new_values for x in subtracted)
-            ):
-                places = list(map(new_values.index, subtracted))
-                total = limit.value(sum_of({x: terms[x] for x in terms if x not in subtracted}))
-                run.states.append(each.old)
-                run.starts.append(plus(total, *(neg(run.starts[i]) for i in places)))
-                run.rates.append(sum_of(terms_of(plus(*(_opened(run.rates[i]) for i in places)), -1)))
-                run.jumps = [
-                    jump._replace(states=[*jump.states, plus(total, *(neg(jump.states[i]) for i in places))])
-                    for jump in run.jumps
-                ]
-                self.states.append(each)
+            terms = terms_of(formula_behind(carried.new))
+            subtracted = [term for term in terms if varies(term)]
+            constants = {term: coefficient for term, coefficient in terms.items() if term not in subtracted}
+            are_states = all(terms[term] == -1 and term in new_values for term in subtracted)
+            if len(subtracted) > 1 and constants and are_states:
+                self._add_state(carried, limit.value(sum_of(constants)), list(map(new_values.index, subtracted)))
                 return
+
+    def _add_state(self, remainder: Carried, total: Expr, places: Sequence[int]) -> None:
+        """Add a state that equals a constant total less the states at some places."""
+
+        def rest_of(values: Sequence[Expr]) -> Expr:
+            return plus(total, *(neg(values[place]) for place in places))
+
+        run = self._run
+        run.states.append(remainder.old)
+        run.starts.append(rest_of(run.starts))
+        run.rates.append(sum_of(terms_of(plus(*(formula_behind(run.rates[place]) for place in places)), -1)))
+        run.jumps = [jump._replace(states=[*jump.states, rest_of(jump.states)]) for jump in run.jumps]
+        self.states.append(remainder)
 
     def _pulses(self, changes: Sequence[Expr]) -> list[Expr]:
         """Return the tests for single turns, such as day == 30."""
@@ -361,11 +309,12 @@ class Equations:
 
     def _latched(self, state: Carried) -> list[tuple[Expr, Expr]]:
         """Return the conditions and values of a number that keeps its value until a test sets another."""
-        settings = list(_settings(state.new, state.old))
+        settings = list(conditional_settings(state.new, state.old))
         has_pulse = any(is_equality(x) and self._counter.is_in(x) for x in all_parts([state.new]))
         return [] if has_pulse or any(varies(value) for _, value in settings) else settings
 
     def _clock(self, size: float | None, is_late: bool) -> Clock:
+        """Return how the turns relate to time, and set the run's span. A clock that shows years sets the origin."""
         years = (line.first for name, line in self._step.clocks if TIME_NAME.fullmatch(name) and line.slope <= 1)
         origin = next((each for each in years if _CALENDAR_YEARS[0] <= each <= _CALENDAR_YEARS[1]), 0.0)
         clock = Clock(self._counter, self._run.time, size, origin)
@@ -381,7 +330,7 @@ class Equations:
         if derived not in self._derived:
             return None
         ends = {state.new: end for state, end in zip(self.states, run.ends, strict=True)}
-        (formula,) = substitute([_opened(derived.new)], ends)
+        (formula,) = substitute([formula_behind(derived.new)], ends)
         return None if varies(formula) else formula
 
     def _is_an_ode(self, changes: Sequence[Expr], step: _StepSize) -> bool:
@@ -389,7 +338,7 @@ class Equations:
         if step.formulas:
             return True
         pairs = zip(self.states, changes, strict=True)
-        is_coupled = any(is_state(x) and x is not own.old for own, change in pairs for x in behind([change]))
+        is_coupled = any(is_state(x) and x is not state.old for state, change in pairs for x in behind([change]))
         return is_coupled and (self._counter.turns or _FEWEST_PLAIN_TURNS) >= _FEWEST_PLAIN_TURNS
 
     def _pulse(self, test: Expr, changes: Sequence[Expr], limit: Limit, clock: Clock) -> Jump:
@@ -409,49 +358,63 @@ class Equations:
 
     def _held(self) -> set[Quantity]:
         """Return the states that are parameters: only events change them, and not by an amount of other states."""
-        run, held = self._run, set()
+        run = self._run
+        parameters = set()
         for place, (state, rate) in enumerate(zip(run.states, run.rates, strict=True)):
             sources = {x for jump in run.jumps for x in behind([jump.states[place]]) if is_state(x)}
             if rate is ZERO and run.jumps and sources <= {state}:
-                held.add(state)
-        return held
+                parameters.add(state)
+        return parameters
+
+    def _changes(self, updates: Mapping[Carried, Update], latched: Collection[Carried]) -> list[Expr]:
+        """Return each state's change in one turn, and note which formulas equal an old value in the limit."""
+        updated = {value: state.old for state, update in updates.items() for value in update.on_the_way}
+        changes = [
+            ZERO if state in latched else sum_of(self._with_new_values_opened(update.change, updated))
+            for state, update in updates.items()
+        ]
+        self._same_as |= updated | {state.new: state.old for state in latched}
+        self._define_derived(updated)
+        self._find_stages(changes)
+        return changes
+
+    def _write_starts(self, is_late: bool, latched: Collection[Carried]) -> None:
+        run = self._run
+        run.starts = [self._start(state, is_late or state in latched) for state in self.states]
+        for state, start in zip(run.states, run.starts, strict=True):
+            state.start = constant_of(start)
+        _name(run.states, run.starts)
 
     def write(self) -> bool:
         """Fill in the run. Return False if the loop does not solve differential equations."""
-        run, updates = self._run, self._split_updates()
-        latched = {each: settings for each in self.states if (settings := self._latched(each))}
-        updated = {x: each.old for each, update in updates.items() for x in update.on_the_way}
-        changes = [
-            ZERO if each in latched else sum_of(self._with_new_values_opened(update.change, updated))
-            for each, update in updates.items()
-        ]
-        self._same_as |= updated | {each.new: each.old for each in latched}
-        self._define_derived(updated)
-        self._find_stages(changes)
-        run.states = [each.old for each in self.states]
+        run = self._run
+        updates = self._split_updates()
+        latched = {state: settings for state in self.states if (settings := self._latched(state))}
+        changes = self._changes(updates, latched)
+        run.states = [state.old for state in self.states]
+
         pulses = self._pulses(changes)
         self._same_as |= dict.fromkeys(pulses, ZERO)
         between_pulses = substitute(changes, dict.fromkeys(pulses, ZERO))
-        moving = [each for each in between_pulses if each is not ZERO]
+        moving = [change for change in between_pulses if change is not ZERO]
         if not any(map(is_state, behind(moving))):
             return False
         step = self._find_step_size(moving, updates.values())
         if not self._is_an_ode(changes, step):
             return False
-        if any(x.op in ("floor", "ceil") and any(map(is_state, behind([x]))) for x in all_parts(changes)):
-            raise Unfollowed("steps that are rounded to whole numbers (as by int, round or an array of integers)")
-        run.step_size, run.has_step_size = step.size, bool(step.formulas)
+        _check_not_rounded(changes)
+
+        run.step_size = step.size
+        run.has_step_size = bool(step.formulas)
+        # If the first turn is unlike the others, the run starts from its result.
         is_late = self._counter.is_first_turn_special or any(map(_starts_in_the_loop, self.states))
         clock = self._clock(step.size, is_late)
         limit = Limit(clock, step.formulas, self._same_as)
-        run.starts = [self._start(each, is_late or each in latched) for each in self.states]
-        for state, start in zip(run.states, run.starts, strict=True):
-            state.start = constant_of(start)
-        _name(run.states, run.starts)
-        run.rates = [without_guards(sum_of(self._rate(each, limit, clock)), run.states) for each in changes]
-        run.jumps = [self._pulse(each, changes, limit, clock) for each in pulses]
-        for each, settings in latched.items():
-            run.jumps += self._switches(each.old, settings, limit)
+        self._write_starts(is_late, latched)
+        run.rates = [without_guards(sum_of(self._rate(change, limit, clock)), run.states) for change in changes]
+        run.jumps = [self._pulse(test, changes, limit, clock) for test in pulses]
+        for state, settings in latched.items():
+            run.jumps += self._switches(state.old, settings, limit)
         run.held = self._held()
         run.has_dropped_guard |= limit.has_dropped_guard or any(each.has_dropped_guard for each in updates.values())
         self._add_remainder(limit)

@@ -30,13 +30,14 @@ def data_frame(data: Value = None, index: Value = None, columns: Value = None, d
     if rows[:-1] != list(range(len(rows) - 1)):  # the last may be that of a long table
         raise Unfollowed("a table whose rows are not numbered from 0")
     if isinstance(data, Listing) and data.is_record:
-        names, given = list(map(str, data.names)), [cells_of(each).ravel() for each in data.values]
+        names = list(map(str, data.names))
+        column_cells = [cells_of(each).ravel() for each in data.values]
     else:
         names = list(map(text_of, iterated(columns)))
         cells = cells_of(_BLANK if data is None else data)
-        given = list(cells.T) if cells.ndim == 2 else [cells.ravel()] * len(names)
-    length = len(rows) if index is not None or data is None else max(map(len, given))
-    filled = [vector(list(each) * length if len(each) == 1 else list(each)) for each in given]
+        column_cells = list(cells.T) if cells.ndim == 2 else [cells.ravel()] * len(names)
+    length = len(rows) if index is not None or data is None else max(map(len, column_cells))
+    filled = [vector(list(each) * length if len(each) == 1 else list(each)) for each in column_cells]
     return Listing(tuple(zip(names, filled, strict=True)), is_record=True, classes=(FRAME,))
 
 
@@ -62,19 +63,20 @@ class Rows:
 
     def assign(self, keys: Sequence[Value], value: Value, journal: Journal) -> None:
         """Set one cell or a row. The table grows by a row if that is the next one."""
-        names, row = self._names(keys), whole(keys[0])
+        names = self._names(keys)
+        row = whole(keys[0])
         if isinstance(value, Listing) and value.is_record:
-            given = dict(value.entries)
+            new_cells = dict(value.entries)
         else:
             values = iterated(value) if isinstance(value, Listing | Array) else [value] * len(names)
-            given = dict(zip(names, values, strict=True))
+            new_cells = dict(zip(names, values, strict=True))
         columns = {name: list(column.cells) for name, column in self.frame.entries}
         length = max(map(len, columns.values()), default=0)
-        for name in dict.fromkeys([*columns, *given]):
+        for name in dict.fromkeys([*columns, *new_cells]):
             cells = columns.setdefault(name, [_BLANK] * length)
             if row == length:
                 cells.append(_BLANK)
-            cells[row] = given.get(name, cells[row])
+            cells[row] = new_cells.get(name, cells[row])
         journal.set_entries(self.frame, ((name, vector(cells)) for name, cells in columns.items()))
 
 

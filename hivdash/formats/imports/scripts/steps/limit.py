@@ -39,6 +39,7 @@ def is_state(x: Expr) -> bool:
 
 
 def _numeric_factor(x: Expr) -> float | None:
+    """Return the value of a factor that is a plain number or one over such a number, and otherwise None."""
     if x.op == "inv" and x.args[0].op == "number" and x.args[0].value:
         return 1 / x.args[0].value
     return x.value if x.op == "number" else None
@@ -124,7 +125,9 @@ class Limit:
     """
 
     def __init__(self, clock: Clock, steps: Collection[Expr], same_as: Mapping[Expr, Expr]) -> None:
-        self._clock, self._steps, self._same_as = clock, set(steps), dict(same_as)
+        self._clock = clock
+        self._steps = set(steps)
+        self._same_as = dict(same_as)
         self._values: dict[Expr, Expr] = {}
         self._slopes: dict[Expr, Expr] = {}
         self._poles: set[Expr] = set()  # the formulas that divide by h, in which h keeps its size
@@ -139,6 +142,7 @@ class Limit:
         return other
 
     def _with_step_kept(self, x: Expr) -> Expr:
+        """Return a formula that divides by h with h at its true size, since it has no limit."""
         if self._at_full_size is None:
             size = number(self._clock.known_step)
             self._at_full_size = Limit(self._clock, (), self._same_as | dict.fromkeys(self._steps, size))
@@ -171,9 +175,12 @@ class Limit:
             return formula
         label = x.best.label
         key = (formula, "" if x.varies else label)
-        if (earlier := self._merged.get(key)) is None:
+        earlier = self._merged.get(key)
+        if earlier is None:
             merged = self._merged[key] = Quantity("value", x.line, formula)
-            merged.claims, merged.is_local, merged.is_conditional = list(x.claims), x.is_local, x.is_conditional
+            merged.claims = list(x.claims)
+            merged.is_local = x.is_local
+            merged.is_conditional = x.is_conditional
             merged.is_counted = x.is_counted
             return merged
         if earlier.best.label != label and not state_of(earlier.best.label):
@@ -181,6 +188,7 @@ class Limit:
         return earlier
 
     def _comparison(self, x: Expr) -> Expr:
+        """Return the limit of a comparison, which is held as the unit step of the gap between its two sides."""
         (gap,) = x.args
         line = None if is_equality(x) else self._line(gap)
         if line and line.slope:
@@ -216,14 +224,24 @@ class Limit:
             return self._clock.in_time(line)
         if x.op == "step":
             return self._comparison(x)
-        if x.op == "steps" and x.args[0] is self._clock.counter.quantity:  # a table by turn becomes one by time
-            points = zip(x.args[1::2], x.args[2::2], strict=True)
-            by_time = ((number(self._clock.time_at(turn.value)), self.value(height)) for turn, height in points)
-            return node("steps", [self._clock.time, *(each for point in by_time for each in point)])
+        if x.op == "steps" and x.args[0] is self._clock.counter.quantity:
+            return self._table_in_time(x)
         if x.op in ("min", "max") and (side := self._side_taken(x)):
             return self.value(side)
-        if x.op == "if" and (test := self.value(x.args[0])).op == "number":
-            return self.value(x.args[1] if test.value else x.args[2])
+        if x.op == "if":
+            test = self.value(x.args[0])
+            if test.op == "number":
+                return self.value(x.args[1] if test.value else x.args[2])
+        return self._value_from_parts(x)
+
+    def _table_in_time(self, table: Expr) -> Expr:
+        """Return a table whose keys are turns as one whose keys are times."""
+        points = zip(table.args[1::2], table.args[2::2], strict=True)
+        by_time = ((number(self._clock.time_at(turn.value)), self.value(height)) for turn, height in points)
+        return node("steps", [self._clock.time, *(part for point in by_time for part in point)])
+
+    def _value_from_parts(self, x: Expr) -> Expr:
+        """Return a formula's limit from the limits of its operands."""
         inner = self._factors(x) if x.op == "mul" else list(x.args)
         if isinstance(x, Quantity) and x.formula:
             inner = [x.formula]
@@ -246,6 +264,7 @@ class Limit:
         return self._values[x]
 
     def _slope_of_function(self, x: Expr, slopes: list[Expr]) -> Expr:
+        """Apply the chain rule to a function whose arguments have these derivatives."""
         values = list(map(self.value, x.args))
         if x.op == "neg":
             return neg(slopes[0])
@@ -282,7 +301,8 @@ class Limit:
         if x.op == "if":
             return choice(self.value(x.args[0]), self.slope(x.args[1]), self.slope(x.args[2]))
         if x.op == "mul":
-            factors, terms = self._factors(x), []
+            factors = self._factors(x)
+            terms = []
             for place, factor in enumerate(factors):
                 values = list(map(self.value, factors))
                 if ZERO not in values[:place] + values[place + 1 :]:

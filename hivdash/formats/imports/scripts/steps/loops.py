@@ -116,6 +116,7 @@ class SteppingControl(Control):
         raise Unfollowed(value if isinstance(value, Unknown) else f"a loop over {value.path} (not set in the script)")
 
     def _step(self, node: Loop, scope: Scope, repeats: int) -> Step | None:
+        """Return what a turn of a loop does, or None if it has too few. An outer loop may repeat it `repeats` times."""
         elements, count = self._sequence(node.head, scope) if node.target else ([None, None], None)
         if len(elements) < 2:
             return None
@@ -142,7 +143,8 @@ class SteppingControl(Control):
 
     def _leave_results(self, step: Step, equations: Equations, run: Run) -> None:
         """Put the run's end where the loop would leave it, so that a later run can go on from it."""
-        unknown, turns = UnknownNumber(run.line, FROM_A_RUN), step.counter.turns
+        unknown = UnknownNumber(run.line, FROM_A_RUN)
+        turns = step.counter.turns
         last: dict[Path, tuple[Path, Value]] = {}
         ends = dict(zip(equations.states, run.ends, strict=True))
         for each in step.carried:

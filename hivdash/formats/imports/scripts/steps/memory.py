@@ -54,7 +54,8 @@ class Snapshot:
 
     def _add(self, path: Path, value: Value) -> None:
         if isinstance(value, Array):
-            self._cells[path], self._arrays[path] = value.cells.copy(), value
+            self._cells[path] = value.cells.copy()
+            self._arrays[path] = value
         elif isinstance(value, Expr | Missing | Unknown):
             self._cells[path] = np.full((), value, dtype=object)
         elif isinstance(value, Listing) and len(path) < _DEEPEST and id(value) not in self._objects:
@@ -72,7 +73,8 @@ class Snapshot:
         """Return the number at a path, or NOTHING. An array may have gained an axis since this snapshot."""
         if not (split := self._split(path)):
             return NOTHING
-        cells, position = self._cells[split[0]], list(split[1])
+        cells = self._cells[split[0]]
+        position = list(split[1])
         while len(position) > cells.ndim and 0 in position:
             position.remove(0)
         if len(position) != cells.ndim or not all(isinstance(each, int) for each in position):
@@ -141,7 +143,8 @@ def _with_changes(value: Value, changes: Mapping[Path, Value], journal: Journal,
         return _array_with(value, changes, blank)
     if not isinstance(value, Listing):
         return changes.get((), value)
-    keys, entries = _keys_of(value), list(value.entries)
+    keys = _keys_of(value)
+    entries = list(value.entries)
     for (key,), inner in sorted(_by_first_key(changes).items(), key=lambda each: str(each[0][0]).zfill(12)):
         if key == len(entries) and blank is not NOTHING and key < MOST_CELLS:
             entries.append(entries[-1])

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from hivdash.formats.imports.scripts.long_arrays import KEPT, LongArray
 from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, varies, written_out
@@ -82,12 +83,22 @@ class Step:
     faults: list[Unknown] = field(default_factory=list)
 
 
+class _SecondTurn(NamedTuple):
+    """What the walk of the second turn has found, by the paths that the first turn wrote."""
+
+    old: dict[Path, Quantity]  # the placeholders that it read
+    new: dict[Path, Value]  # what it wrote, by the paths that it wrote
+    following: dict[Path, Path]  # where it wrote each number's next value
+    ticks: dict[Path, tuple[Path, Line]]  # as in `Step`
+
+
 def statements_of(loop: Loop) -> Sequence[Node]:
     """Return the statements in a loop's body."""
     return loop.body.statements if isinstance(loop.body, Block) else (loop.body,)
 
 
 def _leaves_the_loop(node: Node) -> bool:
+    """Return whether some code ends with `break` or `return`."""
     if isinstance(node, Block):
         return bool(node.statements) and _leaves_the_loop(node.statements[-1])
     return isinstance(node, Exit) and node.kind != "continue"
@@ -157,7 +168,10 @@ class Turns:
     """The walk of a loop's first turn with its own numbers, and of its second with placeholders."""
 
     def __init__(self, walker: TurnWalker, loop: Loop, scope: Scope, counter: Counter) -> None:
-        self._walker, self._loop, self._scope, self.counter = walker, loop, scope, counter
+        self._walker = walker
+        self._loop = loop
+        self._scope = scope
+        self.counter = counter
         homes = [home for each in scope.outwards() for home in (each, *each.elsewhere.values())]
         self._scopes = list(dict.fromkeys([*homes, *walker.file_scopes]))
         self._clocks: list[tuple[str, Line]] = []
@@ -177,6 +191,7 @@ class Turns:
         return key if value is None else number(value)
 
     def _is_data(self, cell: Value) -> bool:
+        """Return whether a cell holds a constant that was there before this turn."""
         return isinstance(cell, Expr) and not varies(cell) and cell not in self.written
 
     def element(self, base: Value, keys: Sequence[Value], select: Callable[[Sequence[Value]], Value]) -> Value:
@@ -195,6 +210,7 @@ class Turns:
         return self._series[identity][1]
 
     def _over_all_turns(self, base: Value, keys: Sequence[Value], select: Callable[[Sequence[Value]], Value]) -> Value:
+        """Return what moving keys select as a formula of the turn, from what they select at each turn."""
         is_whole = not isinstance(base, Grid | LongArray)
         most = min(self.counter.turns or MOST_CELLS, 100 * MOST_CELLS if is_whole else KEPT - 6)
         lines = [self.counter.line(single(key)) if isinstance(single(key), Expr) else None for key in keys]
@@ -221,7 +237,8 @@ class Turns:
             return formula
 
         series = _cellwise(samples, combine)
-        if isinstance(second := single(samples[0]), Expr) and self._is_data(second):
+        second = single(samples[0])
+        if isinstance(second, Expr) and self._is_data(second):
             with suppress(Unfollowed, *MISUSE):  # a value that only the first turn has, such as the first cases
                 table = single(series)
                 expected = constant_of(second) if table.op == "steps" else self.counter.value_at(table, 0)
@@ -232,7 +249,9 @@ class Turns:
 
     def _walk(self, element: Value) -> None:
         """Walk one turn. A test that ends the loop is noted, and the turn goes on as if it did not."""
-        walker, loop, scope = self._walker, self._loop, self._scope
+        walker = self._walker
+        loop = self._loop
+        scope = self._scope
         self._stops = [] if loop.target else [walker.test(loop.head, scope)]
         if loop.target:
             walker.assign(loop.target, element, scope, Rank.LOOP)
@@ -257,19 +276,24 @@ class Turns:
             self._walk(element)
             return Snapshot(self._scopes).changes_since(before)
 
-        self._clocks, self._series, self.written = [], {}, set()
+        self._clocks = []
+        self._series = {}
+        self.written = set()
         for each in walker.namer.quantities:
             each.is_counted = False
         walker.runs.take_fault()
-        walker.turns, walker.namer.states = self, [Quantity("state", self._loop.line)]
+        walker.turns = self
+        walker.namer.states = [Quantity("state", self._loop.line)]
         try:
             return walker.journal.trial(walk)[0]
         finally:
-            walker.turns, walker.namer.states = None, ()
+            walker.turns = None
+            walker.namer.states = ()
 
     def _tick(self, old: Quantity, new: Value, value: Value) -> Line | None:
         """Return the line that a number follows if it counts the turns or the time, as after t = t + dt."""
-        if not isinstance(new, Expr) or not isinstance(value, Expr) or (second := constant_of(value)) is None:
+        second = constant_of(value) if isinstance(value, Expr) else None
+        if not isinstance(new, Expr) or second is None:
             return None
         terms = terms_of(written_out(new, lambda each: not each.varies))
         if terms.pop(old, 0) != 1 or not terms or any(constant_of(each) is None for each in terms):
@@ -280,6 +304,7 @@ class Turns:
         return Line(round(second - slope, 11), slope) if slope and (is_time or is_plain) else None
 
     def _placeholders(self, paths: Sequence[Path], first: Snapshot) -> dict[Path, Quantity]:
+        """Return a new state for the number at each path, named after its variable."""
         series: dict[Path, list[Path]] = {}
         for path in paths:
             series.setdefault(series_of(path), []).append(path)
@@ -298,58 +323,72 @@ class Turns:
                 name = next(iter(variables_of(node.target)), "")
                 value = self._scope.variables.get(name)
                 is_open = isinstance(value, Missing) and not value.cause and not value.parts
-                if (
-                    is_open
-                    and self._walker.FIRST_POSITION
-                    and not words_in(node.target.arguments[0]).isdisjoint(counters)
-                ):
+                is_by_counter = not words_in(node.target.arguments[0]).isdisjoint(counters)
+                if is_open and is_by_counter and self._walker.FIRST_POSITION == 1:
                     self._walker.journal.write(self._scope.variables, name, scalar(value))
 
-    def step(self, first_element: Value, element: Value) -> Step | None:
-        """Return what a turn does, or None if the first turn makes runs of its own, as that of a sweep does."""
-        walker, line = self._walker, self._loop.line
-        # A zero would vanish from sums and products, and a number that a turn leaves 0 would seem not to be written.
-        blank = Quantity("value", line, ZERO)
+    def _mark_zeros(self) -> Quantity:
+        """Replace the zeros in the loop's variables with a quantity of that value, and return it.
+
+        A plain zero would vanish from sums and products, and one that a turn leaves 0 would seem not to be written.
+        """
+        blank = Quantity("value", self._loop.line, ZERO)
         zeros = Snapshot(self._scopes).paths_to(ZERO, {"self", *variables_set_in(self._loop)})
-        store(dict.fromkeys(zeros, blank), walker.journal)
-        self._take_open_starts_as_numbers()
-        before, runs_before = Snapshot(self._scopes), walker.runs.calls
-        walker.first_sizes = {}
-        self._walk(first_element)
-        if walker.runs.calls > runs_before:
-            return None
-        first = Snapshot(self._scopes)
-        written = first.changes_since(before)
-        paths = [path for path, value in written.items() if isinstance(value, Expr | Missing)]
-        if len(paths) > MOST_CELLS:
-            raise Unfollowed(f"a loop that changes more than {MOST_CELLS} numbers in each turn")
+        store(dict.fromkeys(zeros, blank), self._walker.journal)
+        return blank
+
+    def _settled_second_turn(self, element: Value, paths: list[Path], first: Snapshot) -> _SecondTurn:
+        """Walk the second turn with a placeholder at each path, until no further numbers turn out to change.
+
+        The first walk is a probe, which finds the numbers that only count the turns. Later walks have their formulas.
+        """
         ticks: dict[Path, tuple[Path, Line]] = {}
         earlier: dict[Path, Value] = {}
         for walk in range(_MOST_WALKS):
+            is_probe = walk == 0
             old = self._placeholders(paths, first)
-            self._probed = (
-                {} if walk else {x: first.at(path) for path, x in old.items() if isinstance(first.at(path), Expr)}
-            )
-            lines = {path: self.counter.formula(tick) for path, (_, tick) in ticks.items()}
-            new = self._second_turn(element, earlier | old | lines)
+            self._probed = {}
+            if is_probe:
+                self._probed = {old[path]: first.at(path) for path in old if isinstance(first.at(path), Expr)}
+            counts = {path: self.counter.formula(tick) for path, (_, tick) in ticks.items()}
+            new = self._second_turn(element, earlier | old | counts)
             following = successors(paths, new)
             series = set(map(series_of, paths))
             # What a test sets only at later turns was not written by the first.
             late = [path for path in new if series_of(path) not in series and isinstance(first.at(path), Expr)]
-            if walk and not late:
+            if not is_probe and not late:
                 break
             paths += late
             for path, after in following.items():
                 if path not in ticks and (tick := self._tick(old[path], new[after], first.at(path))):
                     ticks[path] = after, tick
                 previous = moved(path, after, -1)
-                if previous not in old and (value := first.at(previous)) is not NOTHING:
-                    earlier[previous] = Earlier(line, DELAY, value)
+                if previous not in old and first.at(previous) is not NOTHING:
+                    earlier[previous] = Earlier(self._loop.line, DELAY, first.at(previous))
+        return _SecondTurn(old, new, following, ticks)
+
+    def step(self, first_element: Value, element: Value) -> Step | None:
+        """Return what a turn does, or None if the first turn makes runs of its own, as that of a sweep does."""
+        walker = self._walker
+        blank = self._mark_zeros()
+        self._take_open_starts_as_numbers()
+        before = Snapshot(self._scopes)
+        calls_before = walker.runs.calls
+        walker.first_sizes = {}
+        self._walk(first_element)
+        if walker.runs.calls > calls_before:
+            return None
+        first = Snapshot(self._scopes)
+        written = first.changes_since(before)
+        paths = [path for path, value in written.items() if isinstance(value, Expr | Missing)]
+        if len(paths) > MOST_CELLS:
+            raise Unfollowed(f"a loop that changes more than {MOST_CELLS} numbers in each turn")
+        old, new, following, ticks = self._settled_second_turn(element, paths, first)
         step = Step(self.counter, [], self._clocks, ticks, blank)
         step.clocks += [(old[path].best.label, tick) for path, (_, tick) in ticks.items()]
         untimed = {path: placeholder for path, placeholder in old.items() if path not in ticks}
         step.carried = list(_carried(untimed, new, following, before, first))
-        step.faults = [each for each in (*written.values(), *new.values()) if isinstance(each, Unknown)]
+        step.faults = [value for value in (*written.values(), *new.values()) if isinstance(value, Unknown)]
         if fault := walker.runs.take_fault():
             raise Unfollowed(fault)
         self._count_turns(step)
