@@ -1,4 +1,4 @@
-"""What another program's file says, in our terms."""
+"""Holds what another program's file says, in our terms but still with that file's names."""
 
 import math
 import re
@@ -21,37 +21,50 @@ from hivdash.models.formulas.expression import (
 )
 from hivdash.models.in_time.events import Event
 
-OWN = "@"  # before the file's names, one of which may be t
+OWN = "@"  # marks a name as the file's own, since a file may call something t that is not the time
 _INFECTED = re.compile(r"^[#\s]*infected *:(.*)", re.IGNORECASE)
 _NUMBER = r"(\d{1,20}(?:\.\d{1,20})?(?:e-?\d\d?)?)"
-EXPORT_SIGNATURE = "”, as written by hivdash."
+EXPORT_SIGNATURE = "”, as written by hivdash."  # follows the title at the head of each of our exports
 
 
 def own(label: str) -> Expr:
-    """One of the file's names, in a formula."""
+    """Return one of the file's names as a formula."""
     return name(OWN + label)
 
 
 def array_of(label: str) -> str:
-    """S for S[1]. Unlike ours, a file's own name may end in “.scale”, so `stem_of` will not do."""
+    """Return a name without its subscripts, such as S for S[1].
+
+    Unlike ours, a file's own name may end in “.scale”, so `stem_of` will not do.
+    """
     return label.partition("[")[0]
 
 
 def delayed(value: Expr, delay: Expr, history: Expr | None = None) -> Expr:
-    """`history` is the value before time 0, as a formula in time, if it is not the value at the start."""
+    """Return the formula for what a value was one delay ago.
+
+    `history` is the value before time 0, as a formula in time. Without it, that is the value at the start.
+    """
     past = node("past", [value, delay])
     if history is None:
         return past
-    return conditional(TIME, "<", delay, substitute([history], {TIME: add(TIME, node("neg", [delay]))})[0], past)
+    (earlier_history,) = substitute([history], {TIME: add(TIME, node("neg", [delay]))})
+    return conditional(TIME, "<", delay, earlier_history, past)
 
 
 def one_line(text: str, longest: int) -> str:
-    text = " ".join("".join(each if each.isprintable() else " " for each in text).split())
-    return re.sub('["“”]', "'", text if len(text) <= longest else text[: longest - 1] + "…")
+    """Return a file's text cut to length, and without anything that would end a line or a label in our text."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    text = " ".join(text.split())
+    if len(text) > longest:
+        text = text[: longest - 1] + "…"
+    return re.sub('["“”]', "'", text)
 
 
 @dataclass
 class Item:
+    """A value, a start or a rate, with the line of the file that gives it."""
+
     formula: Expr | None  # None where the file leaves the value to its user
     line: int
     label: str = ""
@@ -63,6 +76,8 @@ class Item:
 
 @dataclass
 class Draft:
+    """A model as a file gives it. The keys are the file's names, and the formulas hold those names through `own`."""
+
     language: str
     title: str = ""
     time_unit: str = ""
@@ -72,7 +87,7 @@ class Draft:
     values: dict[str, Item] = field(default_factory=dict)  # parameters and definitions
     starts: dict[str, Item] = field(default_factory=dict)
     rates: dict[str, Item] = field(default_factory=dict)
-    flows: list[tuple[dict[str, int], Item]] = field(default_factory=list)  # each with what one turn of it changes
+    flows: list[tuple[dict[str, int], Item]] = field(default_factory=list)  # each with its change in each state
     events: list[tuple[Event, int]] = field(default_factory=list)  # each with its line
     volumes: dict[str, Expr] = field(default_factory=dict)  # of the states that are concentrations
     outputs: list[str] = field(default_factory=list)
@@ -81,12 +96,13 @@ class Draft:
     is_our_export: bool = False
 
     def set(self, among: dict[str, Item], label: str, item: Item) -> None:
+        """Add an item to the values, the starts or the rates, and refuse a name that is there already."""
         if label in among:
             raise ModelError(item.line, f"{quoted(label)} is set twice, here and on line {among[label].line}")
         among[label] = item
 
     def heed(self, comment: str) -> None:
-        """A comment such as “infected: I, A” says what these languages cannot."""
+        """Take from a comment what the file's language cannot say, such as “infected: I, A”."""
         if match := _INFECTED.match(comment):
             self.infected = re.findall(r"[\w.]+", match[1])
         sentence = comment.lstrip("#% ").rstrip()
@@ -109,6 +125,7 @@ class Draft:
 
     @property
     def states(self) -> list[str]:
+        """The names that have a rate, or that a flow changes."""
         return list(dict.fromkeys([*self.rates, *(state for changes, _ in self.flows for state in changes)]))
 
     @property
@@ -118,23 +135,25 @@ class Draft:
 
     @property
     def items(self) -> list[Item]:
+        """All the values, starts, rates and flows."""
         return [*self.values.values(), *self.starts.values(), *self.rates.values(), *(item for _, item in self.flows)]
 
     def rewrite(self, rewritten: Callable[[Expr], Expr]) -> None:
+        """Apply a function to the formula of every item and every event."""
         for item in self.items:
             item.formula = item.formula and rewritten(item.formula)
         self.events = [(event.rewritten(rewritten), line) for event, line in self.events]
 
-    def behind(self, *formulas: Expr) -> Collection[Expr]:
-        """The parts of some formulas, and of the values that they use."""
-        found = {*subexpressions(formulas)}
-        waiting = {own(label): item.formula for label, item in self.values.items() if item.formula}
-        while used := found & waiting.keys():
-            found.update(subexpressions([waiting.pop(x) for x in used]))
-        return found
+    def subexpressions_behind(self, *formulas: Expr) -> Collection[Expr]:
+        """Return the subexpressions of some formulas, and of all the values that they use, directly or not."""
+        parts = set(subexpressions(formulas))
+        unvisited = {own(label): item.formula for label, item in self.values.items() if item.formula}
+        while used := parts & unvisited.keys():
+            parts.update(subexpressions([unvisited.pop(value) for value in used]))
+        return parts
 
     def at_start(self, formula: Expr) -> float:
-        """With the file's own values. NaN if it leaves one open."""
+        """Evaluate a formula at time 0 with the file's own values. The result is NaN if it needs one that is open."""
         given = {own(label): item.formula for label, item in (self.values | self.starts).items() if item.formula}
         given = dict.fromkeys([TIME, *map(own, self.states)], ZERO) | given
         for _ in range(len(given) + 1):

@@ -28,8 +28,9 @@ from hivdash.models.formulas.expression import (
 from hivdash.models.formulas.logic import whether
 
 _COMPARISONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
+_BINARY = {"minus": "-", "divide": "/", "power": "^"}
 _CONSTANTS = {"true": ONE, "false": ZERO, "pi": PI, "exponentiale": number(math.e)}
-_ANY_NUMBER: dict[str, Callable[..., Expr]] = {
+_VARIADIC: dict[str, Callable[..., Expr]] = {
     "plus": plus,
     "times": times,
     "and": lambda *tests: reduce(OPERATORS["&"], tests, ONE),
@@ -41,7 +42,10 @@ RATE_OF = "rate of"
 
 
 def _piecewise(args: list[Expr]) -> Expr:
-    """Where no piece holds SBML gives no value, and files that leave that case out never reach it."""
+    """Return the choices for values and tests that alternate, perhaps followed by a value for all other cases.
+
+    Where no piece holds SBML gives no value, and files that leave that case out never reach it.
+    """
     result = args[-1] if len(args) % 2 else args[-2]
     for value, test in reversed(list(zip(args[::2], args[1::2], strict=False))):
         result = whether(test, value, result)
@@ -49,26 +53,27 @@ def _piecewise(args: list[Expr]) -> Expr:
 
 
 def rate_of(value: Expr) -> Expr:
-    """Stands for a rate of change until the reader knows them all."""
+    """Return a placeholder for a rate of change, which the reader replaces once it knows all the rates."""
     return node(RATE_OF, [value])
 
 
 def _quotient(a: Expr, b: Expr) -> Expr:
-    """Rounded towards 0."""
+    """Return a/b, rounded towards 0."""
     ratio = times(a, inv(b))
     return conditional(ratio, ">=", ZERO, node("floor", [ratio]), node("ceil", [ratio]))
 
 
 def _operation(kind: str, args: list[Expr], line: int) -> Expr:
-    if kind in _ANY_NUMBER:
-        return _ANY_NUMBER[kind](*args)
+    """Return our formula for the MathML operator or function called `kind`."""
+    if kind in _VARIADIC:
+        return _VARIADIC[kind](*args)
     if kind in _COMPARISONS:
-        return _ANY_NUMBER["and"](*(OPERATORS[_COMPARISONS[kind]](a, b) for a, b in pairwise(args)))
+        return _VARIADIC["and"](*(OPERATORS[_COMPARISONS[kind]](a, b) for a, b in pairwise(args)))
     match kind, args:
         case "minus", [a]:
             return neg(a)
-        case (("minus" | "divide" | "power"), [a, b]):
-            return OPERATORS[{"minus": "-", "divide": "/", "power": "^"}[kind]](a, b)
+        case _, [a, b] if kind in _BINARY:
+            return OPERATORS[_BINARY[kind]](a, b)
         case "root", [*degree, a]:
             return applied("sqrt", [a], line) if degree in ([], [number(2)]) else power(a, inv(degree[0]))
         case "log", [*base, a]:
@@ -89,24 +94,26 @@ def _operation(kind: str, args: list[Expr], line: int) -> Expr:
 
 
 class Formulas:
+    """Reads the formulas of one libSBML model."""
+
     def __init__(self, model: Any) -> None:
-        self._sbml, self._model = library(), model
+        self._sbml = library()
+        self._model = model
         self._bodies: dict[str, Expr] = {}
 
     def read(self, tree: Any, line: int, local: Mapping[str, Expr] = {}, depth: int = 0) -> Expr:
+        """Return our formula for a libSBML tree. `local` holds the names of a reaction or a function."""
         check_deadline()
         if tree is None or depth > _DEEPEST:
             raise ModelError(line, "this formula is missing, nested too deeply, or calls itself")
-        sbml, kind = self._sbml, tree.getType()
+        sbml = self._sbml
+        kind = tree.getType()
         if tree.isNumber() or kind == sbml.AST_NAME_AVOGADRO:
-            has_exponent = kind == sbml.AST_REAL_E and math.isfinite(tree.getMantissa())
-            value = float(f"{tree.getMantissa():.17f}e{tree.getExponent()}") if has_exponent else tree.getValue()
-            if not math.isfinite(value):
-                raise inexpressible(line, f"the number {value}")
-            return number(float(f"{value:.15g}") if has_exponent else value)
+            return self._number(tree, line)
         if tree.isName():
             return TIME if kind == sbml.AST_NAME_TIME else local.get(tree.getName()) or own(tree.getName())
         children = [tree.getChild(i) for i in range(tree.getNumChildren())]
+        # libSBML holds a long sum or product as a chain, which would count as deep nesting.
         while kind in (sbml.AST_PLUS, sbml.AST_TIMES) and children and children[0].getType() == kind:
             children[:1] = [children[0].getChild(i) for i in range(children[0].getNumChildren())]
         args = [self.read(child, line, local, depth + 1) for child in children]
@@ -117,12 +124,21 @@ class Formulas:
         label = named.get(kind) or tree.getOperatorName() or tree.getName() or ""
         return _CONSTANTS[label] if label in _CONSTANTS else _operation(label, args, line)
 
+    def _number(self, tree: Any, line: int) -> Expr:
+        """Return a number. One with an exponent goes through its digits, so that no rounding error shows in it."""
+        has_exponent = tree.getType() == self._sbml.AST_REAL_E and math.isfinite(tree.getMantissa())
+        value = float(f"{tree.getMantissa():.17f}e{tree.getExponent()}") if has_exponent else tree.getValue()
+        if not math.isfinite(value):
+            raise inexpressible(line, f"the number {value}")
+        return number(float(f"{value:.15g}") if has_exponent else value)
+
     def _called(self, label: str, args: list[Expr], line: int, depth: int) -> Expr:
+        """Return the body of one of the file's functions, with these values for its arguments."""
         function = self._model.getFunctionDefinition(label)
         if function is None or function.getNumArguments() != len(args):
             raise ModelError(line, f"the file has no function {quoted(label)} that takes {len(args)} values")
-        places = [name(f"argument {i}") for i in range(len(args))]
+        placeholders = [name(f"argument {i}") for i in range(len(args))]
         if label not in self._bodies:
-            local = {function.getArgument(i).getName(): place for i, place in enumerate(places)}
+            local = {function.getArgument(i).getName(): placeholders[i] for i in range(len(args))}
             self._bodies[label] = self.read(function.getBody(), function.getLine(), local, depth + 1)
-        return substitute([self._bodies[label]], dict(zip(places, args, strict=True)))[0]
+        return substitute([self._bodies[label]], dict(zip(placeholders, args, strict=True)))[0]

@@ -1,4 +1,4 @@
-"""The operators and functions of other languages, in terms of ours. A truth is 1 or 0."""
+"""Expresses the operators and functions of other languages in terms of ours. True is 1, and false is 0."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,11 +21,13 @@ from hivdash.models.formulas.expression import (
 )
 from hivdash.models.formulas.logic import both, compared, either, negated, whether
 
-PI, _HALF = number(math.pi), number(0.5)
+PI = number(math.pi)
+_HALF = number(0.5)
 _MOST_TERMS = 100
 
 
 def inexpressible(line: int, what: str) -> ModelError:
+    """Return the error for something in a file that our language cannot say."""
     return ModelError(line, f"{what} cannot be written in hivdash; remove it from the file, or rewrite it")
 
 
@@ -33,22 +35,30 @@ def _call(function: str, *args: Expr) -> Expr:
     return node(function, args)
 
 
-def _opened(x: Expr, op: str) -> list[Expr]:
-    """A long one stays whole, or functions that call each other twice would double it each time."""
+def _operands(x: Expr, op: str) -> list[Expr]:
+    """Return the operands of x if its operation is `op`, and otherwise x alone.
+
+    A long sum or product stays whole, or functions that call each other twice would double it each time.
+    """
     return list(x.args) if x.op == op and len(x.args) < _MOST_TERMS else [x]
 
 
 def plus(*terms: Expr) -> Expr:
-    flat = [each for term in terms for each in _opened(term, "add")]
-    is_sum = sum(each is not ZERO for each in flat) > 1
-    return add(*(node("neg", [neg(x)]) if is_sum and x.op == "number" and x.value < 0 else x for x in flat))
+    """Return a sum with any inner sums flattened, and with negative numbers written as subtractions."""
+    flat = [operand for term in terms for operand in _operands(term, "add")]
+    if sum(term is not ZERO for term in flat) > 1:
+        flat = [node("neg", [neg(term)]) if term.op == "number" and term.value < 0 else term for term in flat]
+    return add(*flat)
 
 
 def times(*factors: Expr) -> Expr:
+    """Return a product with any inner products flattened, and with the signs of its factors taken out."""
     flat: list[Expr] = []
     for factor in factors:
-        bare = factor.args[0] if factor.op == "neg" else factor
-        flat += [node("neg", [ONE])] * (bare is not factor) + _opened(bare, "mul")
+        if factor.op == "neg":
+            flat += [node("neg", [ONE]), *_operands(factor.args[0], "mul")]
+        else:
+            flat += _operands(factor, "mul")
     return mul(*flat)
 
 
@@ -57,7 +67,7 @@ def _compared(sign: str, left: Expr, right: Expr) -> Expr:
 
 
 def _arcsine(x: Expr) -> Expr:
-    """By the half angle, which has a value at 1 too."""
+    """Return arcsin x = 2·atan(x/(1 + √(1 − x²))). This half-angle form has a value at x = 1 too."""
     cosine = _call("sqrt", add(ONE, neg(power(x, number(2)))))
     return mul(number(2), _call("atan", times(x, inv(add(ONE, cosine)))))
 
@@ -74,7 +84,7 @@ OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
     **dict.fromkeys(("&", "&&"), both),
     **dict.fromkeys(("|", "||"), either),
 }
-_OF_ONE: dict[str, Callable[[Expr], Expr]] = {
+_UNARY: dict[str, Callable[[Expr], Expr]] = {
     **{
         same: partial(_call, same)
         for same in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor", "ceil", "atan")
@@ -102,6 +112,7 @@ _OF_ONE: dict[str, Callable[[Expr], Expr]] = {
 
 
 def applied(function: str, args: Sequence[Expr], line: int) -> Expr:
+    """Return our formula for a call of another language's function, or raise `ModelError` if there is none."""
     match function, len(args):
         case ("min" | "max", count) if count:
             return reduce(partial(_call, function), args)
@@ -111,8 +122,8 @@ def applied(function: str, args: Sequence[Expr], line: int) -> Expr:
             return _call("mod", *args)
         case "ifelse", 3:
             return whether(*args)
-        case _, 1 if function in _OF_ONE:
-            return _OF_ONE[function](args[0])
-    if function in (*_OF_ONE, "min", "max", "ifelse"):
+        case _, 1 if function in _UNARY:
+            return _UNARY[function](args[0])
+    if function in (*_UNARY, "min", "max", "ifelse"):
         raise ModelError(line, f"{function} cannot take {len(args)} values")
     raise inexpressible(line, f"the function {quoted(function)}")

@@ -11,13 +11,17 @@ from hivdash.formats.imports.sbml_drawing import without_drawings
 from hivdash.formats.sbml_library import library
 
 _DECLARATION = re.compile(r"\s*(<\?xml\s[^>]*>)?")
-_DEEPEST, _MOST_CHILDREN, _MOST_ELEMENTS = 120, 1000, 60_000
+_DEEPEST = 120
+_MOST_CHILDREN = 1000
+_MOST_ELEMENTS = 60_000
 # Faults in what a run does not use. Published files have many.
 _HARMLESS = re.compile(r"notes|annotation|xhtml|sbo|unit|meta ?id|missing|empty list|must not be empty", re.IGNORECASE)
-_PACKAGES = ("comp", "arrays", "fbc", "qual", "multi", "distrib", "spatial", "dyn")
+_PACKAGE = re.compile(r".*sbml\.org/sbml/level3/version\d/(\w+)/.*")
+_REFUSED_PACKAGES = ("comp", "arrays", "fbc", "qual", "multi", "distrib", "spatial", "dyn")
 
 
 def _new_parser() -> expat.XMLParserType:
+    """Return an XML parser with namespaces, which refuses a DOCTYPE."""
     parser = expat.ParserCreate(namespace_separator=" ")
 
     def refuse_doctype(*_: Any) -> None:
@@ -28,25 +32,31 @@ def _new_parser() -> expat.XMLParserType:
 
 
 def _check_xml(text: str) -> None:
-    """libSBML recurses in C, so it gets only what is well formed, shallow, and without entities."""
-    parser, children, count = _new_parser(), [0], 0
+    """Refuse XML that is ill formed, too large, too deep or has entities, since libSBML recurses through it in C."""
+    parser = _new_parser()
+    children = [0]  # so far, of each element that is open
+    count = 0
 
     def begin(tag: str, _attributes: dict[str, str]) -> None:
         nonlocal count
-        (space, _, label), line = tag.rpartition(" "), parser.CurrentLineNumber
+        namespace, _, label = tag.rpartition(" ")
+        line = parser.CurrentLineNumber
         if not count and label != "sbml":
             raise ModelError(line, f"this XML is {quoted(label)}, not SBML")
-        if (package := re.fullmatch(r".*sbml\.org/sbml/level3/version\d/(\w+)/.*", space)) and package[1] in _PACKAGES:
+        package = _PACKAGE.fullmatch(namespace)
+        if package and package[1] in _REFUSED_PACKAGES:
             raise inexpressible(line, f"{quoted(label)}, from the SBML package {package[1]},")
-        count, children[-1] = count + 1, children[-1] + 1
+        count += 1
+        children[-1] += 1
         if count > _MOST_ELEMENTS or children[-1] > _MOST_CHILDREN or len(children) > _DEEPEST:
             raise ModelError(line, "the file has too many parts by this line, or is nested too deeply")
         # A long sum becomes a chain, so each of its terms is a level too.
         children.append(0)
-        if "MathML" in space and sum(children[5:]) > 2 * _MOST_CHILDREN:
+        if "MathML" in namespace and sum(children[5:]) > 2 * _MOST_CHILDREN:
             raise ModelError(line, "this formula is too long; give its parts names of their own")
 
-    parser.StartElementHandler, parser.EndElementHandler = begin, lambda _: children.pop()
+    parser.StartElementHandler = begin
+    parser.EndElementHandler = lambda _: children.pop()
     parser.Parse(text, True)
 
 
@@ -59,10 +69,11 @@ def _has_our_priorities(model: Any) -> bool:
     if EXPORT_SIGNATURE not in model.getNotesString() or not all(event.isSetPriority() for event in events):
         return False
     for place, event in enumerate(events, 1):
-        priority, trigger = event.getPriority().getMath(), event.getTrigger()
-        if not (priority and trigger) or priority.getValue() != priority_of(
-            place, len(events), trigger.getInitialValue()
-        ):
+        priority = event.getPriority().getMath()
+        trigger = event.getTrigger()
+        if not priority or not trigger:
+            return False
+        if priority.getValue() != priority_of(place, len(events), trigger.getInitialValue()):
             return False
     return True
 
@@ -73,15 +84,19 @@ def priority_of(place: int, count: int, has_condition: bool) -> int:
 
 
 def _check_contents(model: Any) -> None:
+    """Refuse delayed events, priorities, algebraic rules, fast reactions, and reactions without a rate."""
     is_order_ours = _has_our_priorities(model)
     for event in model.getListOfEvents():
         label = quoted(event.getId() or event.getName() or "with no name")
-        for kind, part in (("delay", event.getDelay()), ("priority", event.getPriority())):
-            has_effect = part and part.isSetMath() and (kind, part.getMath().getValue()) != ("delay", 0)
-            if has_effect and not (kind == "priority" and is_order_ours):
-                raise inexpressible(part.getLine(), f"the {kind} of the event {label}")
-    for rule in filter(lambda rule: rule.isAlgebraic(), model.getListOfRules()):
-        raise inexpressible(rule.getLine(), f"the algebraic rule {quoted('0 = ' + rule.getFormula())}")
+        delay = event.getDelay()
+        if delay and delay.isSetMath() and delay.getMath().getValue() != 0:
+            raise inexpressible(delay.getLine(), f"the delay of the event {label}")
+        priority = event.getPriority()
+        if priority and priority.isSetMath() and not is_order_ours:
+            raise inexpressible(priority.getLine(), f"the priority of the event {label}")
+    for rule in model.getListOfRules():
+        if rule.isAlgebraic():
+            raise inexpressible(rule.getLine(), f"the algebraic rule {quoted('0 = ' + rule.getFormula())}")
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
             raise inexpressible(reaction.getLine(), f"the fast reaction {quoted(reaction.getId())}, an algebraic rule,")
@@ -89,12 +104,13 @@ def _check_contents(model: Any) -> None:
             raise ModelError(reaction.getLine(), f"the reaction {quoted(reaction.getId())} has no rate")
 
 
-def opened(text: str) -> Any:
-    """The document, which must be kept for as long as any part of it is in use."""
+def open_document(text: str) -> Any:
+    """Check an SBML file, and return libSBML's document, which must be kept while any part of it is in use."""
     # The text is decoded already, whatever its declaration says. Its lines keep their numbers.
     text = _DECLARATION.sub(lambda old: '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * old[0].count("\n"), text, 1)
     try:
-        _check_xml(text := without_drawings(text, _new_parser()))
+        text = without_drawings(text, _new_parser())
+        _check_xml(text)
     except expat.ExpatError as fault:
         reason = f"the XML is broken or cut off here ({expat.ErrorString(fault.code)}); download the file again"
         raise ModelError(fault.lineno, reason) from None
@@ -113,5 +129,5 @@ def opened(text: str) -> Any:
 
 
 def _reason(error: Any) -> str:
-    """The last line of libSBML's message names the instance; the others recite the rule."""
+    """Return one of libSBML's errors in short. The last line of its message names the case; the rest is the rule."""
     return f"{error.getShortMessage()}. {error.getMessage().strip().splitlines()[-1].strip()}"

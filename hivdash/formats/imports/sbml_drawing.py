@@ -11,14 +11,18 @@ def _blanked(match: re.Match[str]) -> str:
 
 
 class _Drawings:
-    """Where the outermost elements of a drawing lie among a file's bytes."""
+    """Records, as a parser reads a file's bytes, where the outermost elements of each drawing lie."""
 
     def __init__(self, data: bytes, parser: expat.XMLParserType) -> None:
-        self._data, self._parser = data, parser
+        self._data = data
+        self._parser = parser
         self.spans: list[tuple[int, int]] = []
-        self.prefixes: set[str] = set()
-        self._depth, self._begin, self._has_children = 0, 0, False
-        parser.StartElementHandler, parser.EndElementHandler = self._opened, self._closed
+        self.prefixes: set[str] = set()  # of the drawings' namespaces
+        self._depth = 0  # within a drawing
+        self._begin = 0
+        self._has_children = False
+        parser.StartElementHandler = self._opened
+        parser.EndElementHandler = self._closed
         parser.StartNamespaceDeclHandler = self._declared
 
     def _declared(self, prefix: str | None, address: str | None) -> None:
@@ -41,15 +45,18 @@ class _Drawings:
 
 
 def without_drawings(text: str, parser: expat.XMLParserType) -> str:
-    """Lines keep their numbers. The `parser` is a new one, with namespaces."""
+    """Return SBML without its drawings, with every line keeping its number. `parser` is a new one, with namespaces."""
     data = text.encode(errors="replace")
-    drawings, pieces, kept_from = _Drawings(data, parser), [], 0
+    drawings = _Drawings(data, parser)
     parser.Parse(data, True)
+    pieces = []
+    kept_from = 0
     for begin, end in drawings.spans:
         pieces += [data[kept_from:begin], b"\n" * data.count(b"\n", begin, end)]
         kept_from = end
     text = b"".join([*pieces, data[kept_from:]]).decode()
     if not drawings.prefixes:
         return text
+    # The declarations of those namespaces must go too, and so must any attributes in them.
     prefix = "|".join(map(re.escape, sorted(drawings.prefixes)[:20]))
     return re.sub(rf"""(?<=\s)(?:xmlns:(?:{prefix})|(?:{prefix}):\w+)\s*=\s*(?:"[^"<]*"|'[^'<]*')""", _blanked, text)

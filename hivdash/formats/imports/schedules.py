@@ -11,7 +11,7 @@ LEEWAY = number(1e-9)  # the share of a gap that our exports add to a last time,
 
 
 def _time_awaited(test: Expr) -> tuple[Expr, Expr] | None:
-    """For “t >= time” or “t == time”: that time, and what else must hold."""
+    """Return the time in “t >= time” or “t == time”, and what else must hold. Return None for any other test."""
     if test.op != "if" or test.args[2] is not ZERO:
         return None
     left, sign, right = comparison(test)
@@ -21,7 +21,7 @@ def _time_awaited(test: Expr) -> tuple[Expr, Expr] | None:
 
 
 def _last_time(test: Expr, counter: Expr) -> Expr | None:
-    """For “counter <= time”."""
+    """Return the time in “counter <= time”, without any leeway. Return None for any other test."""
     if test.op != "if" or test.args[1:] != (ONE, ZERO):
         return None
     left, sign, right = comparison(test)
@@ -29,52 +29,67 @@ def _last_time(test: Expr, counter: Expr) -> Expr | None:
     if sign == "==" or smaller is not counter:
         return None
     terms = larger.args if larger.op == "add" else [larger]
-    return add(*(x for x in terms if x is not LEEWAY and not (x.op == "mul" and LEEWAY in x.args)))
+    return add(*(term for term in terms if term is not LEEWAY and not (term.op == "mul" and LEEWAY in term.args)))
 
 
-class _Clock:
+class _ScheduleFinder:
+    """Recognises the conditions in a draft that only wait for a time."""
+
     def __init__(self, draft: Draft) -> None:
-        self.draft = draft
+        self._draft = draft
         targets = [target for event, _ in draft.events for target in event.targets]
-        self._moving = {TIME, *map(own, [*targets, *draft.states])}
+        self._varying = {TIME, *map(own, [*targets, *draft.states])}
 
     def _is_constant(self, *formulas: Expr) -> bool:
-        return self._moving.isdisjoint(self.draft.behind(*formulas))
+        return self._varying.isdisjoint(self._draft.subexpressions_behind(*formulas))
 
     def _used_besides(self, event: Event, label: str) -> Collection[Expr]:
-        """All parts of the model but the event's condition, and what it assigns to one name."""
-        others = [each for each, _ in self.draft.events if each.assignments != event.assignments]
-        written = [item.formula for item in self.draft.items if item.formula]
-        written += [x for each in others for x in (*each.formulas, *map(own, each.targets))]
-        return subexpressions([*written, *(x for target, x in event.assignments if target != label)])
+        """Return all the parts of the model other than an event's condition and what it assigns to one name."""
+        formulas = [item.formula for item in self._draft.items if item.formula]
+        for other, _ in self._draft.events:
+            if other.assignments != event.assignments:
+                formulas += [*other.formulas, *map(own, other.targets)]
+        formulas += [value for target, value in event.assignments if target != label]
+        return subexpressions(formulas)
 
-    def _repeating(self, event: Event, counter: Expr, also: Expr) -> Event | None:
-        """The usual way to repeat is “when t >= next: next = next + gap”."""
-        label, after = next(((target, x) for target, x in event.assignments if own(target) is counter), ("", ZERO))
-        first = self.draft.values[label].formula if label in self.draft.values else None
-        if not first or after.op != "add" or after.args.count(counter) != 1:
+    def _repeating(self, event: Event, counter: Expr, other_test: Expr) -> Event | None:
+        """Return “when t >= next: next = next + gap” as a repeating event, or None if `next` has another use."""
+        label = next((target for target in event.targets if own(target) is counter), "")
+        if label not in self._draft.values:
             return None
-        gap, until = add(*(x for x in after.args if x is not counter)), _last_time(also, counter)
-        is_plain = (until or also is ONE) and self._is_constant(first, gap, until or ZERO)
-        if not is_plain or counter in self._used_besides(event, label) or not self.draft.at_start(gap) > 0:
+        first_time = self._draft.values[label].formula
+        next_time = dict(event.assignments)[label]
+        if not first_time or next_time.op != "add" or next_time.args.count(counter) != 1:
             return None
-        assignments = tuple(each for each in event.assignments if each[0] != label)
-        return Event(assignments, first, gap, until) if assignments else None
+        gap = add(*(term for term in next_time.args if term is not counter))
+        until = _last_time(other_test, counter)
+        is_fixed = (until or other_test is ONE) and self._is_constant(first_time, gap, until or ZERO)
+        if not is_fixed or counter in self._used_besides(event, label) or not self._draft.at_start(gap) > 0:
+            return None
+        assignments = tuple((target, value) for target, value in event.assignments if target != label)
+        return Event(assignments, first_time, gap, until) if assignments else None
 
     def scheduled(self, event: Event) -> Event | None:
-        if not (awaited := event.condition and _time_awaited(event.condition)):
+        """Return an event with a schedule in place of its condition, or None if it does not go by the clock."""
+        awaited = event.condition and _time_awaited(event.condition)
+        if not awaited:
             return None
-        time, also = awaited
-        if also is ONE and self._is_constant(time):
+        time, other_test = awaited
+        if other_test is ONE and self._is_constant(time):
             return replace(event, time=time, condition=None)
-        return self._repeating(event, time, also)
+        return self._repeating(event, time, other_test)
 
 
-def with_schedules(draft: Draft) -> None:
-    """An event at time 0 is written twice, as “at 0” and with its condition, which never turns true there."""
-    clock = _Clock(draft)
+def recognise_schedules(draft: Draft) -> None:
+    """Turn a draft's events that only wait for a time into “at” and “every” events, and drop their counters.
+
+    A condition never turns true at time 0, so an event that happens then is in the draft twice: as “at 0”, and with its
+    condition. The two become one.
+    """
+    finder = _ScheduleFinder(draft)
     for event, line in list(draft.events):
-        if not (timed := clock.scheduled(event)) or not timed.time:
+        timed = finder.scheduled(event)
+        if not timed or not timed.time:
             continue
         twins = [
             (other, its_line)
