@@ -1,4 +1,4 @@
-"""A scenario as a file for another program. A script needs the times at which the rates jump."""
+"""Lists the formats in which a scenario can be exported."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,13 +14,16 @@ from hivdash.models.support import Capability
 
 
 class Format(NamedTuple):
+    """A kind of exported file. Its `capability` says which models it can hold."""
+
     label: str
     suffix: str
     write: Callable[[Scenario], str]
     capability: Capability
 
 
-def _with_jumps(write: Callable[[Scenario, Sequence[float]], str]) -> Callable[[Scenario], str]:
+def _with_breakpoints(write: Callable[[Scenario, Sequence[float]], str]) -> Callable[[Scenario], str]:
+    """Give the writer of a script the times at which the rates jump, where its solver must start afresh."""
     return lambda scenario: write(scenario, breakpoints_of(scenario))
 
 
@@ -29,15 +32,16 @@ FORMATS = {
     "sbml": Format("SBML", "xml", sbml.write, Capability.SBML_EXPORT),
     "xppaut": Format("XPPAUT", "ode", xpp.write, Capability.XPPAUT_EXPORT),
     "latex": Format("LaTeX", "tex", latex.write, Capability.LATEX_EXPORT),
-    "python": Format("SciPy script", "py", _with_jumps(python.write), Capability.PYTHON_EXPORT),
-    "r": Format("R script", "R", _with_jumps(r.write), Capability.R_EXPORT),
-    "matlab": Format("MATLAB function", "m", _with_jumps(matlab.write), Capability.MATLAB_EXPORT),
+    "python": Format("SciPy script", "py", _with_breakpoints(python.write), Capability.PYTHON_EXPORT),
+    "r": Format("R script", "R", _with_breakpoints(r.write), Capability.R_EXPORT),
+    "matlab": Format("MATLAB function", "m", _with_breakpoints(matlab.write), Capability.MATLAB_EXPORT),
 }
 
 
 def export_model(scenario: Scenario, format: str = "text") -> str:
-    """The model with the scenario's values, as "text", "sbml", "xppaut", "latex", "python", "r" or "matlab".
+    """Return the model with the scenario's values, as the text of a file.
 
+    The `format` is "text", "sbml", "xppaut", "latex", "python", "r" or "matlab".
     Timed changes become definitions in time.
     """
     if not isinstance(format, str) or format.lower() not in FORMATS:

@@ -1,4 +1,4 @@
-"""What every export needs to know of a scenario."""
+"""Prepares the parts of a scenario that several exports need, such as its rates, its starts and its events."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -32,34 +32,35 @@ from hivdash.models.scenario import Scenario
 from hivdash.models.variants import Definitions, with_rates
 from hivdash.numbers import exact
 
-_MOST_LABELS = 8
+_MOST_LABELS_SHOWN = 8
 
 
 def rates(model: Model) -> dict[str, Expr]:
-    """Each state's rate of change in the text's own names, with its gains first."""
-    found = dict(
-        zip(
-            model.state_names,
-            balances(model.state_names, model.dynamics.written_flows, model.dynamics.written_equations),
-            strict=True,
-        )
-    )
-    for state, rate in found.items():
-        if state not in model.dynamics.written_equations and rate.op == "add":
-            found[state] = node("add", sorted(rate.args, key=lambda term: term.op == "neg"))
-    return found
+    """Return each state's rate of change in the text's own names. A sum of flows has its gains first."""
+    dynamics = model.dynamics
+    right_sides = balances(model.state_names, dynamics.written_flows, dynamics.written_equations)
+    rate_by_state = {}
+    for state, rate in zip(model.state_names, right_sides, strict=True):
+        if state not in dynamics.written_equations and rate.op == "add":
+            rate = node("add", sorted(rate.args, key=lambda term: term.op == "neg"))
+        rate_by_state[state] = rate
+    return rate_by_state
 
 
 def with_past_states(model: Model) -> Model:
-    """Other programs keep the past of states alone, so that of a definition gets a definition of its own."""
-    definitions, states = Definitions(Names(model.dynamics.all_names, RESERVED)), set(model.equations.states)
+    """Return a model in which only states have past values, since other programs keep the past of nothing else.
+
+    The past of a definition becomes a new definition, in terms of past states.
+    """
+    definitions = Definitions(Names(model.dynamics.all_names, RESERVED))
+    states = set(model.equations.states)
 
     def earlier(value: Expr, delay: Expr) -> Expr:
         return definitions.varied(value, delay, "ago", lambda x: shifts_back(subexpressions([x]), states, delay))
 
     def rewritten(formula: Expr) -> Expr:
-        pasts = [x for x in subexpressions([formula]) if x.op == "past" and x.args[0] not in states]
-        return substitute([formula], {x: earlier(*x.args) for x in pasts})[0]
+        pasts = [part for part in subexpressions([formula]) if part.op == "past" and part.args[0] not in states]
+        return substitute([formula], {past: earlier(*past.args) for past in pasts})[0]
 
     for label, formula in model.dynamics.definitions.items():
         definitions.formulas[label] = rewritten(formula)
@@ -68,39 +69,50 @@ def with_past_states(model: Model) -> Model:
 
 
 def starts(scenario: Scenario) -> dict[str, Expr]:
-    """A formula where the start follows the parameters, and otherwise its number."""
+    """Return each state's start: a formula if it still follows the parameters, and otherwise its number."""
     model = scenario.model
+    formulas = model.dynamics.starts
     return {
-        state: model.dynamics.starts[state] if state in model.dynamics.starts and x == default else number(x)
-        for state, x, default in zip(model.state_names, scenario.start, scenario.default_start, strict=True)
+        state: formulas[state] if state in formulas and value == default else number(value)
+        for state, value, default in zip(model.state_names, scenario.start, scenario.default_start, strict=True)
     }
 
 
-def floor(scenario: Scenario) -> str:
-    """A solver's absolute tolerance. Troughs need a tiny one, but with that a state cannot leave 0 on a ramp."""
-    is_timed = scenario.model.equations.is_timed or scenario.model.dynamics.events
-    return f"{1e-15 * (sum(scenario.start) or 1):.0e}" if is_timed else "1e-40"
+def absolute_tolerance(scenario: Scenario) -> str:
+    """Return the absolute tolerance for another program's solver, as code.
+
+    Deep troughs need a tiny one. But with that a state cannot leave 0 on a ramp, so a model that depends on the time
+    gets one in proportion to its size.
+    """
+    if scenario.model.equations.is_timed or scenario.model.dynamics.events:
+        return f"{1e-15 * (sum(scenario.start) or 1):.0e}"
+    return "1e-40"
 
 
-def set_parameters(model: Model) -> list[str]:
-    """Those that events set."""
-    return [each for each in model.parameter_names if any(each in event.targets for event in model.dynamics.events)]
+def parameters_set_by_events(model: Model) -> list[str]:
+    """Return the parameters that events set, in the model's order."""
+    targets = {target for event in model.dynamics.events for target in event.targets}
+    return [parameter for parameter in model.parameter_names if parameter in targets]
 
 
 def as_conditions(model: Model, names: Names) -> tuple[list[Event], dict[str, Expr]]:
-    """The events, for a language that has only conditions. One that repeats keeps its next time in a new name.
+    """Return the events for a language that has only conditions, and the first value of each counter that they need.
 
-    Also gives the first value of each such name. An event that went by the clock keeps its first `time`.
+    A counter is a new name that holds the next time of a repeating event. An event that went by the clock keeps its
+    first `time` beside its new condition.
     """
-    events, counters = [], dict[str, Expr]()
+    events = []
+    counters: dict[str, Expr] = {}
     for event in model.dynamics.events:
         if event.time is None:
             events.append(event)
         elif event.gap is None:
             events.append(Event(event.assignments, event.time, condition=compared(TIME, ">=", event.time)))
         else:
-            counter = name(label := names.added(f"next {len(counters) + 1}"))
-            counters[label], condition = event.time, compared(TIME, ">=", counter)
+            label = names.added(f"next {len(counters) + 1}")
+            counters[label] = event.time
+            counter = name(label)
+            condition = compared(TIME, ">=", counter)
             if event.until is not None:  # with room for the rounding in many sums
                 condition = both(condition, compared(add(event.until, mul(LEEWAY, event.gap)), ">=", counter))
             assignments = (*event.assignments, (label, add(counter, event.gap)))
@@ -110,21 +122,30 @@ def as_conditions(model: Model, names: Names) -> tuple[list[Event], dict[str, Ex
 
 def remarks(model: Model, names: Names) -> list[str]:
     """Return the lines for a file's head. `Draft.heed` reads the title, the clock and the infected from them again."""
-    infected = ", ".join(names[model.state_names[i]] for i in model.infected)
-    lines = [
-        f"“{model.title}{EXPORT_SIGNATURE}",
-        f"After {model.presentation.citation}" if model.presentation.citation else "",
-    ]
-    lines.append(f"Time is in {model.presentation.time_unit}.")
-    if model.presentation.first_year:
-        lines.append(f"Time 0 is the year {exact(model.presentation.first_year)}.")
-    if infected:
-        lines.append(f"infected: {infected}")
-    if (switching := model.switching) and switching.is_in_rates:
+    presentation = model.presentation
+    lines = [f"“{model.title}{EXPORT_SIGNATURE}"]
+    if presentation.citation:
+        lines.append(f"After {presentation.citation}")
+    lines.append(f"Time is in {presentation.time_unit}.")
+    if presentation.first_year:
+        lines.append(f"Time 0 is the year {exact(presentation.first_year)}.")
+    if model.infected:
+        lines.append(f"infected: {', '.join(names[model.state_names[i]] for i in model.infected)}")
+    if model.switching and model.switching.is_in_rates:
         lines.append("A rate switches on a state. Where hivdash slides along that switch, other solvers may stall.")
-    renamed = {stem_of(old): (old, new) for old, new in reversed(names.changed.items())}  # one entry of each
-    lines += [f"{old} is called {new} here{', and so on' * ('[' in old)}." for old, new in reversed(renamed.values())]
-    return [printable(line.replace("\\", "/")) for line in lines if line]
+    first_renamed = {stem_of(old): (old, new) for old, new in reversed(names.changed.items())}  # of each family
+    for old, new in reversed(first_renamed.values()):
+        lines.append(f"{old} is called {new} here, and so on." if "[" in old else f"{old} is called {new} here.")
+    return [printable(line.replace("\\", "/")) for line in lines]
+
+
+def _stems_behind(model: Model, formulas: Iterable[Expr]) -> set[str]:
+    """Return the stems of the names that some formulas use, directly or through definitions."""
+    used = names_in(*formulas)
+    for label, formula in reversed(list(model.dynamics.definitions.items())):  # each comes after those that it uses
+        if label in used:
+            used |= names_in(formula)
+    return set(map(stem_of, used))
 
 
 class Shown(NamedTuple):
@@ -138,35 +159,31 @@ class Shown(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "Shown":
-        if not model.dynamics.groups:
-            return cls(
-                (), (), list(rates(model).items()), list(model.dynamics.definitions.items()), model.dynamics.events
-            )
-        written = model.dynamics.groups.written
-        flows = [each[:3] for each in written.flows]
-        return cls(model.dynamics.groups.indices, flows, written.equations, written.definitions, written.events)
+        """Return the mathematics of a model. Without groups, its flows are summed into equations."""
+        dynamics = model.dynamics
+        if not dynamics.groups:
+            return cls((), (), list(rates(model).items()), list(dynamics.definitions.items()), dynamics.events)
+        written = dynamics.groups.written
+        flows = [(source, target, rate) for source, target, rate, _ in written.flows]
+        return cls(dynamics.groups.indices, flows, written.equations, written.definitions, written.events)
 
     def without_those_of_starts(self, model: Model) -> list[tuple[str, Expr]]:
-        """The definitions, but for those that only the starts use."""
-        uses = {label: names_in(formula) for label, formula in model.dynamics.definitions.items()}
-
-        def behind(formulas: Iterable[Expr]) -> set[str]:
-            found = names_in(*formulas)
-            for label in reversed(uses):  # each comes after those that it uses
-                found |= uses[label] if label in found else set()
-            return set(map(stem_of, found))
-
-        running = [*rates(model).values(), *(x for event in model.dynamics.events for x in event.formulas)]
-        hidden = behind(model.dynamics.starts.values()) - behind(
-            [*running, *(name(each.name) for each in model.dynamics.outputs)]
-        )
+        """Return the definitions, except for those that only the starts use."""
+        dynamics = model.dynamics
+        during_run = list(rates(model).values())
+        during_run += [formula for event in dynamics.events for formula in event.formulas]
+        during_run += [name(output.name) for output in dynamics.outputs]
+        hidden = _stems_behind(model, dynamics.starts.values()) - _stems_behind(model, during_run)
         return [(label, formula) for label, formula in self.definitions if stem_of(label) not in hidden]
 
     @property
     def about_indices(self) -> str:
-        def labels(index: Index) -> str:
-            listed = index.labels if len(index.labels) <= _MOST_LABELS else (*index.labels[:2], "…", index.labels[-1])
-            return ", ".join(listed)
-
-        verbs = {True: "runs", False: "run"}
-        return " ".join(f"{' and '.join(x.names)} {verbs[len(x.names) == 1]} over {labels(x)}." for x in self.indices)
+        """A sentence for each index, such as “i and j run over young, old.”"""
+        sentences = []
+        for index in self.indices:
+            labels = index.labels
+            if len(labels) > _MOST_LABELS_SHOWN:
+                labels = (*labels[:2], "…", labels[-1])
+            verb = "runs" if len(index.names) == 1 else "run"
+            sentences.append(f"{' and '.join(index.names)} {verb} over {', '.join(labels)}.")
+        return " ".join(sentences)

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from functools import partial
 
-from hivdash.formats.exports.common import as_conditions, floor, rates, remarks, with_past_states
+from hivdash.formats.exports.common import absolute_tolerance, as_conditions, rates, remarks, with_past_states
 from hivdash.formats.notation import OPPOSITES, Condition, Text
 from hivdash.models.formulas.expression import (
     ONE,
@@ -33,12 +33,18 @@ _BUILT_IN = (
     "int set start end hom_bcs nxxqq mouse_x mouse_y mouse_vx mouse_vy done"
 )
 _RESERVED = (*_BUILT_IN.split(), *(f"arg{i}" for i in range(1, 21)))
-_LONGEST_NAME, _LARGEST_FORMULA, _MOST_TERMS = 9, 50, 20  # XPPAUT cuts longer ones off
+# XPPAUT cuts off a name, a formula or a sum that is longer than this.
+_LONGEST_NAME = 9
+_LARGEST_FORMULA = 50  # parts
+_MOST_TERMS = 20
 _MOST_ASSIGNMENTS = 20
-_ROWS, _FIXED_STEPS = 1000, 2_000_000
+_ROWS = 1000  # of output
+_FIXED_STEPS = 2_000_000
 
 
 class _Xpp(Text):
+    """Prints formulas in XPPAUT's language."""
+
     def past(self, value: Expr, delay: Expr) -> str:
         return f"delay({self(value)},{self(delay)})"
 
@@ -58,9 +64,9 @@ class _Xpp(Text):
 
 
 class _InEvent(_Xpp):
-    """XPPAUT takes every = in an event for an assignment, so comparisons are strict here.
+    """Prints the formulas of an event. XPPAUT takes every = there for an assignment, so comparisons are strict.
 
-    Its `test` is a formula that rises through 0 as a condition turns true.
+    A condition is printed as a level that rises through 0 as the condition turns true.
     """
 
     def choice(self, condition: Condition, then: Expr, otherwise: Expr) -> str:
@@ -75,8 +81,9 @@ class _InEvent(_Xpp):
     def condition(self, condition: Condition) -> str:
         left, sign, right = condition
         if sign in ("==", "!="):
-            levels = ONE, node("neg", [ONE])
-            return self.choice(condition._replace(sign="=="), *(levels if sign == "==" else levels[::-1]))
+            is_equal = condition._replace(sign="==")
+            minus_one = node("neg", [ONE])
+            return self.choice(is_equal, ONE, minus_one) if sign == "==" else self.choice(is_equal, minus_one, ONE)
         larger, smaller = (left, right) if sign.startswith(">") else (right, left)
         return self(node("add", [larger, node("neg", [smaller])]))
 
@@ -93,22 +100,27 @@ def _written_out(definition: dict[Expr, Expr], formula: Expr) -> Expr:
 
 def _without_tables(formula: Expr) -> Expr:
     """Write each table out as a tree of choices, which unlike a list of points can be cut into shorter lines."""
-    new: dict[Expr, Expr] = {}
-    for x in subexpressions([formula]):
-        args = [new[arg] for arg in x.args]
-        new[x] = written_out(x.op, args) if x.op in TABLES else node(x.op, args, x.value)
-    return new[formula]
+    rewritten: dict[Expr, Expr] = {}
+    for part in subexpressions([formula]):
+        args = [rewritten[arg] for arg in part.args]
+        rewritten[part] = written_out(part.op, args) if part.op in TABLES else node(part.op, args, part.value)
+    return rewritten[formula]
 
 
-class _Formulas:
+class _Equations:
+    """Writes the lines for a model's definitions, rates and events, within XPPAUT's limits on length."""
+
     def __init__(self, model: Model) -> None:
-        self.model, self.lines, self.spares = model, list[str](), list[str]()
-        self.flags = list[str]()
+        self.model = model
+        self.lines: list[str] = []
+        self.spares: list[str] = []  # extra states, which hold a value while an event sets others
+        self.flags: list[str] = []  # extra parameters, which record that an event at time 0 has happened
         self.names = Names(self.model.dynamics.all_names, _RESERVED, _LONGEST_NAME, str.lower)
         self._count = itertools.count(1)
         self._functions: set[str] = set()
         self._unused_argument = self.names.fresh("unused")
-        self._notation, self._in_event = _Xpp(self._spelt), _InEvent(self._spelt)
+        self._notation = _Xpp(self._spelt)
+        self._event_notation = _InEvent(self._spelt)
 
     def _spelt(self, label: str) -> str:
         if label in self._functions:
@@ -118,36 +130,39 @@ class _Formulas:
     def _text(self, x: Expr) -> str:
         return self._notation(x).replace(" ", "")
 
-    def _named(self, x: Expr, in_event: bool) -> Expr:
+    def _named(self, part: Expr, in_event: bool) -> Expr:
         """Write a part of a formula on its own line. For an event it is a function, which XPPAUT works out afresh."""
-        if not x.args or x.op in ("neg", "inv"):
-            return node(x.op, [self._named(arg, in_event) for arg in x.args], x.value)
+        if not part.args or part.op in ("neg", "inv"):
+            return node(part.op, [self._named(arg, in_event) for arg in part.args], part.value)
         key = self.names.added(f"part {next(self._count)}")
         if in_event:
-            self.lines.append(f"{self.names[key]}({self._unused_argument})={self._text(x)}")
+            self.lines.append(f"{self.names[key]}({self._unused_argument})={self._text(part)}")
             self._functions.add(key)
         else:
-            self.lines.append(f"{self.names[key]}={self._text(x)}")
+            self.lines.append(f"{self.names[key]}={self._text(part)}")
         return name(key)
 
     def _shortened(self, formula: Expr, in_event: bool = False) -> Expr:
         """Return a formula that XPPAUT can read, after writing the parts of a long one on lines of their own."""
         formula = _without_tables(formula)
-        short: dict[Expr, tuple[Expr, int]] = {}
-        for x in subexpressions([formula]):
-            args, size = [short[arg][0] for arg in x.args], 1 + sum(short[arg][1] for arg in x.args)
+        shortened: dict[Expr, Expr] = {}
+        sizes: dict[Expr, int] = {}
+        for part in subexpressions([formula]):
+            args = [shortened[arg] for arg in part.args]
+            size = 1 + sum(sizes[arg] for arg in part.args)
             if size > _LARGEST_FORMULA:
                 args = [self._named(arg, in_event) for arg in args]
                 while len(args) > _MOST_TERMS:
-                    args[:_MOST_TERMS] = [self._named(node(x.op, args[:_MOST_TERMS]), in_event)]
+                    args[:_MOST_TERMS] = [self._named(node(part.op, args[:_MOST_TERMS]), in_event)]
                 size = 2 * len(args)
-            short[x] = node(x.op, args, x.value), size
-        return short[formula][0]
+            shortened[part] = node(part.op, args, part.value)
+            sizes[part] = size
+        return shortened[formula]
 
     def _within_event(self, formula: Expr) -> Expr:
         """Return a formula for an event's line. Only tables are cut up, because XPPAUT allows few functions."""
-        tables = [x for x in subexpressions([formula]) if x.op in TABLES]
-        return substitute([formula], {x: self._shortened(x, in_event=True) for x in tables})[0]
+        tables = [part for part in subexpressions([formula]) if part.op in TABLES]
+        return substitute([formula], {table: self._shortened(table, in_event=True) for table in tables})[0]
 
     def write(self, left: str, formula: Expr) -> None:
         """Write the line of a definition or a rate."""
@@ -155,64 +170,72 @@ class _Formulas:
         self.lines.append(f"{left}={text}")
 
     def _action(self, assignments: Sequence[tuple[str, Expr]]) -> str:
-        """XPPAUT sets states one by one. So those that are read go last, and in a circle one waits in a spare."""
-        waiting, first, last = dict(assignments), list[str](), list[str]()
+        """Return the braces of an event, which assign as if all at once.
+
+        XPPAUT sets states one by one. So those that others read go last, and in a cycle one waits in a spare state.
+        """
+        waiting = dict(assignments)
+        actions = []
+        from_spares = []
         while waiting:
-            read = {each for target, x in waiting.items() for each in names_in(x) - {target}}
-            unread = [each for each in waiting if each not in read or each not in self.model.state_names]
+            read = {used for target, value in waiting.items() for used in names_in(value) - {target}}
+            unread = [target for target in waiting if target not in read or target not in self.model.state_names]
             target = next(iter(unread or waiting))
             left = self.names[target]
             if not unread:
-                self.spares.append(spare := self.names.fresh(f"new{len(self.spares) + 1}"))
-                last.append(f"{left}={spare}")
+                spare = self.names.fresh(f"new{len(self.spares) + 1}")
+                self.spares.append(spare)
+                from_spares.append(f"{left}={spare}")
                 left = spare
-            first.append(f"{left}={self._in_event(self._within_event(waiting.pop(target)))}")
-        return "{" + ";".join([*first, *last]).replace(" ", "") + "}"
+            actions.append(f"{left}={self._event_notation(self._within_event(waiting.pop(target)))}")
+        return "{" + ";".join([*actions, *from_spares]).replace(" ", "") + "}"
 
     def _only_once(self, event: Event) -> list[tuple[str, Expr]]:
-        """XPPAUT fires an event at time 0 again in its first step, so a flag records that it has happened."""
-        self.flags.append(flag := self.names.added(f"begun {len(self.flags) + 1}"))
+        """Return the assignments of an event at time 0, guarded by a flag, since XPPAUT fires it a second time."""
+        flag = self.names.added(f"begun {len(self.flags) + 1}")
+        self.flags.append(flag)
         guarded = [
             (target, conditional(name(flag), ">", ZERO, name(target), value)) for target, value in event.assignments
         ]
         return [*guarded, (flag, ONE)]
 
     def write_event(self, event: Event, is_at_start: bool) -> None:
-        """Its formulas are written out, since XPPAUT does not refresh definitions for an event."""
+        """Write the lines of an event, with its definitions written out, since XPPAUT does not refresh them for it."""
         for label, formula in reversed(list(self.model.dynamics.definitions.items())):
             event = event.rewritten(partial(_written_out, {name(label): formula}))
-        action, is_repeated = (
-            self._action(event.assignments),
-            not set(event.targets) <= set(self.model.dynamics.all_names),
-        )
+        action = self._action(event.assignments)
+        is_repeated = not set(event.targets) <= set(self.model.dynamics.all_names)  # it then sets a counter
         if is_at_start:
             self.lines.append(f"global 0 t {self._action(self._only_once(event))}")
         if is_repeated or not is_at_start:
-            level = self._in_event.test(self._within_event(event.condition or ZERO)).replace(" ", "")
+            level = self._event_notation.test(self._within_event(event.condition or ZERO)).replace(" ", "")
             self.lines.append(f"global 1 {level} {action}")
         if len(event.assignments) > _MOST_ASSIGNMENTS:
             self.lines.append(f"# XPPAUT lets an event set at most {_MOST_ASSIGNMENTS} names; split the one above.")
 
 
 def _numerics(scenario: Scenario) -> list[str]:
+    """Return the lines that set up XPPAUT's solver."""
     end = scenario.t_end
     equations = scenario.model.equations
     if equations.delays or scenario.model.dynamics.events or scenario.model.switching:  # all need short, fixed steps
         method = f"meth=rungekutta, dt={exact(rounded(end / _FIXED_STEPS, 12))}, nout={_FIXED_STEPS // _ROWS}"
-        method += f", delay={exact(rounded(1.1 * scenario.delay + end / _ROWS))}" * bool(equations.delays)
+        if equations.delays:
+            method += f", delay={exact(rounded(1.1 * scenario.delay + end / _ROWS))}"
     else:
-        method = f"meth=83dp, dt={exact(rounded(end / _ROWS, 12))}, tol=1e-11, atol={floor(scenario)}"
+        method = f"meth=83dp, dt={exact(rounded(end / _ROWS, 12))}, tol=1e-11, atol={absolute_tolerance(scenario)}"
     return [f"@ total={exact(end)}, {method}", f"@ bound=1e30, maxstor={10 * _ROWS}, xhi={exact(end)}"]
 
 
 def write(scenario: Scenario) -> str:
+    """Return a scenario as an .ode file."""
     model = with_past_states(scenario.model)
-    formulas = _Formulas(model)
-    names = formulas.names
+    equations = _Equations(model)
+    names = equations.names
     for label, formula in model.dynamics.definitions.items():
-        formulas.write(names[label], formula)
+        equations.write(names[label], formula)
     for state, rate in rates(model).items():
-        formulas.write(f"{names[state]}'", rate)
+        equations.write(f"{names[state]}'", rate)
     events, counters = as_conditions(model, names)
     values = dict(zip(model.parameter_names, scenario.values, strict=True))
 
@@ -220,13 +243,13 @@ def write(scenario: Scenario) -> str:
         return evaluate([model.equations.inline_at_start(formula)], values)[0]
 
     for event in events:
-        formulas.write_event(event, is_at_start=event.time is not None and value_of(event.time) == 0)
-    values |= {label: value_of(first) for label, first in counters.items()} | dict.fromkeys(formulas.flags, 0.0)
+        equations.write_event(event, is_at_start=event.time is not None and value_of(event.time) == 0)
+    values |= {label: value_of(first) for label, first in counters.items()} | dict.fromkeys(equations.flags, 0.0)
     lines = [
         *(f"# {line}" for remark in remarks(model, names) for line in textwrap.wrap(remark, 200)),
-        *(f"par {names[each]}={exact(x)}" for each, x in values.items()),
-        *formulas.lines,
-        *(f"{spare}'=0" for spare in formulas.spares),
+        *(f"par {names[parameter]}={exact(value)}" for parameter, value in values.items()),
+        *equations.lines,
+        *(f"{spare}'=0" for spare in equations.spares),
         *(f"aux {names.fresh(output.name)}={names[output.name]}" for output in model.dynamics.outputs),
         *(f"{names[state]}(0)={exact(x)}" for state, x in zip(model.state_names, scenario.start, strict=True)),
         *_numerics(scenario),

@@ -1,4 +1,7 @@
-"""The fixed parts of an exported MATLAB file. It is a function, since Octave and MATLAB differ on those in scripts."""
+"""Holds the fixed parts of an exported MATLAB file.
+
+The file is a function, since Octave and MATLAB differ on functions in scripts.
+"""
 
 MAIN = """function [times, rows] = model()
 % Runs a model in MATLAB or Octave. Without outputs, it prints the states as CSV.

@@ -1,11 +1,11 @@
-"""A Python script that needs only SciPy."""
+"""Writes a Python script that needs only SciPy."""
 
 import keyword
 from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 from hivdash.encoding import printable
-from hivdash.formats.exports.common import floor
+from hivdash.formats.exports.common import absolute_tolerance
 from hivdash.formats.exports.scripts.common import Code, Script
 from hivdash.formats.exports.scripts.python_parts import EVENTS, FUNCTION, HEAD, MAIN, PAST, RUN, RUN_WITH_EVENTS, STEPS
 from hivdash.formats.notation import Condition
@@ -15,9 +15,11 @@ from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
 from hivdash.solvers.stretches import INSIDE
 
+# The names that the script's own code uses, which a model's names must avoid.
 _OWN = "t np solve_ivp bisect rates run past state pieces NAMES START HORIZON JUMPS float len print map zip repr sorted"
 _LOCAL = "times ends begin end low high solution places row shortest delay DELAYS RuntimeError"
 _WITH_EVENTS = "TIMED WHEN respond conditions enumerate due place holds has_changed rows times_of"
+_FROM_NUMPY = {*RESERVED} - {"if", "step", "abs", "min", "max"}
 
 
 class _Python(Code):
@@ -28,7 +30,9 @@ class _Python(Code):
         "mod": "np.mod({0}, {1})",
         "atan": "np.arctan({0})",
     }
-    PAST, AND, OR = "past(t, {delay}, state)[{from_0}]", "and", "or"
+    PAST = "past(t, {delay}, state)[{from_0}]"
+    AND = "and"
+    OR = "or"
 
     def power(self, base: Expr, exponent: Expr) -> str:
         return f"{self.within(base, 'pow')}**{self.within(exponent, 'mul')}"
@@ -38,24 +42,28 @@ class _Python(Code):
 
 
 class _Script(Script):
-    CODE, DEFINITION = _Python, "    {name} = {formula}\n"
+    CODE = _Python
+    DEFINITION = "    {name} = {formula}\n"
 
     def _function(self, name: str, formulas: Collection[Expr], body: str, opening: str = "") -> str:
-        states, definitions = self.listed(self.carried), self.definitions(formulas)
+        """Return a function that unpacks the state, works out the definitions that `formulas` need, and runs `body`."""
+        states = self.listed(self.carried)
+        definitions = self.definitions(formulas)
         return FUNCTION.format(name=name, opening=opening, states=states, definitions=definitions, body=body)
 
     def _head(self) -> str:
+        """Return the imports, the parameters and the constants of the run."""
         model, scenario = self.model, self.scenario
-        functions = sorted({x.op for x in self.used} & {*RESERVED} - {"if", "step", "abs", "min", "max"})
+        functions = sorted({part.op for part in self.subexpressions} & _FROM_NUMPY)
         parameters = [
-            f"{self.names[each.name]} = {value!r}{self.comment(each)}"
-            for each, value in zip(model.parameters, scenario.values, strict=True)
+            f"{self.names[parameter.name]} = {value!r}{self.comment(parameter)}"
+            for parameter, value in zip(model.parameters, scenario.values, strict=True)
         ]
-        delays = f"\nDELAYS = [{', '.join(self.at_first(self.delays))}]" if self.delays else ""
+        delays = f"\nDELAYS = [{', '.join(self.at_start(self.delays))}]" if self.delays else ""
         return HEAD.format(
             remarks=self.remarks(),
-            imports="from bisect import bisect\n\n" * bool(self.delays),
-            functions=f"from numpy import {', '.join(functions)}\n" * bool(functions),
+            imports="from bisect import bisect\n\n" if self.delays else "",
+            functions=f"from numpy import {', '.join(functions)}\n" if functions else "",
             parameters="\n".join(parameters),
             names=ascii(list(model.state_names)),
             start=", ".join([*map(repr, scenario.start), *map(self.spelt, self.set_by_events)]),
@@ -72,23 +80,25 @@ class _Script(Script):
 
     def _events(self) -> str:
         """Return a function for each event, one for their conditions, and the lists that say when they happen."""
-        functions = [self._event(*each) for each in self.events.items()]
-        body = f"    return [{', '.join(map(self.code.test, self.tests.values()))}]"
+        functions = [self._event(label, event) for label, event in self.events.items()]
+        body = f"    return [{', '.join(map(self.code.test, self.conditions.values()))}]"
         timed = ", ".join(f"({label}, {self.schedule(event)})" for label, event in self.timed.items())
-        lists = EVENTS.format(timed=timed, conditional=", ".join(self.tests))
-        return "".join([*functions, self._function("conditions", self.tests.values(), body), lists])
+        lists = EVENTS.format(timed=timed, conditional=", ".join(self.conditions))
+        return "".join([*functions, self._function("conditions", self.conditions.values(), body), lists])
 
     def write(self) -> str:
         """Return the whole script."""
-        lines = [f"        {self.code(x)},  # {self.names[state]}\n" for state, x in self.rates.items()]
-        lines += [f"        0,  # {self.names[each]}, which only events change\n" for each in self.set_by_events]
+        lines = [f"        {self.code(rate)},  # {self.names[state]}\n" for state, rate in self.rates.items()]
+        lines += [f"        0,  # {self.names[label]}, which only events change\n" for label in self.set_by_events]
         sections = [self._head()]
         if self.delays:
             sections.append(PAST)
         sections.append(self._function("rates", self.rates.values(), f"    return [\n{''.join(lines)}    ]"))
         if self.events:
             sections.append(self._events())
-        return "".join([*sections, _driver(bool(self.events), bool(self.delays), floor(self.scenario)), MAIN])
+        return "".join(
+            [*sections, _driver(bool(self.events), bool(self.delays), absolute_tolerance(self.scenario)), MAIN]
+        )
 
 
 def _driver(has_events: bool, has_delays: bool, tolerance: str) -> str:
@@ -107,10 +117,8 @@ def fixed_parts() -> list[str]:
 
 
 def write(scenario: Scenario, jumps: Sequence[float]) -> str:
-    taken = [
-        *keyword.kwlist,
-        *_OWN.split(),
-        *_LOCAL.split(),
-        *_WITH_EVENTS.split() * bool(scenario.model.dynamics.events),
-    ]
+    """Return a scenario as a Python script. `jumps` holds the times at which its rates jump."""
+    taken = [*keyword.kwlist, *_OWN.split(), *_LOCAL.split()]
+    if scenario.model.dynamics.events:
+        taken += _WITH_EVENTS.split()
     return _Script(scenario, jumps, taken).write()

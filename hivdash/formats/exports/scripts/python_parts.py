@@ -1,4 +1,4 @@
-"""The fixed parts of an exported Python script."""
+"""Holds the fixed parts of an exported Python script."""
 
 # The first two lines are ours, since Python reads an encoding from a comment there.
 HEAD = '''"""Runs a model with SciPy, and prints its states as CSV."""

@@ -1,10 +1,10 @@
-"""An R script that needs only deSolve."""
+"""Writes an R script that needs only deSolve."""
 
 from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 from hivdash.encoding import printable
-from hivdash.formats.exports.common import floor
+from hivdash.formats.exports.common import absolute_tolerance
 from hivdash.formats.exports.scripts import r_parts
 from hivdash.formats.exports.scripts.common import Code, Script
 from hivdash.formats.notation import Condition
@@ -27,30 +27,38 @@ class _R(Code):
         return f"(if ({self.condition(condition)}) {self(then)} else {self(otherwise)})"
 
 
-def _vector(entries: Sequence[tuple[str, float, str]]) -> str:
-    """One name, value and comment to a line."""
-    commas = [","] * (len(entries) - 1) + [""]
-    lines = [
-        f"  {name} = {exact(x)}{comma}{comment}\n" for (name, x, comment), comma in zip(entries, commas, strict=False)
-    ]
-    return f"c(\n{''.join(lines)})" if lines else "NULL"
-
-
 class _Script(Script):
-    CODE, DEFINITION = _R, "    {name} <- {formula}\n"
+    CODE = _R
+    DEFINITION = "    {name} <- {formula}\n"
 
     def _function(self, name: str, formulas: Collection[Expr], body: str, comment: str = "") -> str:
+        """Return a function that works out the definitions that `formulas` need, and runs `body`."""
         return r_parts.FUNCTION.format(name=name, definitions=self.definitions(formulas), body=body, comment=comment)
 
+    def _vector(self, entries: Sequence[tuple[Parameter | State, float]]) -> str:
+        """Return a named vector, with one quantity, its value and its comment to a line."""
+        if not entries:
+            return "NULL"
+        lines = []
+        for position, (quantity, value) in enumerate(entries, 1):
+            comma = "," if position < len(entries) else ""
+            lines.append(f"  {self.names[quantity.name]} = {exact(value)}{comma}{self.comment(quantity)}\n")
+        return f"c(\n{''.join(lines)})"
+
     def _head(self) -> str:
-        model, scenario, changing = self.model, self.scenario, self.set_by_events
+        """Return the remarks, the parameters and the start, which includes the parameters that events set."""
+        model, scenario = self.model, self.scenario
         values = list(zip(model.parameters, scenario.values, strict=True))
         start: list[tuple[Parameter | State, float]] = list(zip(model.states, scenario.start, strict=True))
-        start += [each for each in values if each[0].name in changing]
+        start += [(parameter, value) for parameter, value in values if parameter.name in self.set_by_events]
+        constants = [(parameter, value) for parameter, value in values if parameter.name not in self.set_by_events]
+        remarks = self.remarks()
+        if self.delays and self.conditions:
+            remarks += r_parts.SMOOTHED
         return r_parts.HEAD.format(
-            remarks=self.remarks() + r_parts.SMOOTHED * bool(self.delays and self.tests),
-            parameters=_vector([(self.names[p.name], x, self.comment(p)) for p, x in values if p.name not in changing]),
-            start=_vector([(self.names[each.name], x, self.comment(each)) for each, x in start]),
+            remarks=remarks,
+            parameters=self._vector(constants),
+            start=self._vector(start),
             horizon=exact(scenario.t_end),
         )
 
@@ -62,18 +70,18 @@ class _Script(Script):
 
     def _event(self, name: str, event: Event) -> str:
         values = [value for _, value in event.assignments]
-        lines = [f'    state[["{self.names[target]}"]] <- {self.code(x)}\n' for target, x in event.assignments]
+        lines = [f'    state[["{self.names[target]}"]] <- {self.code(value)}\n' for target, value in event.assignments]
         body = f"{''.join(lines)}    state"
         return self._function(name, values, body, f"# {printable(event.occasion)}\n")
 
     def _events(self) -> str:
         """Return a function for each event, one for their conditions, and the lists that say when they happen."""
-        functions = [self._event(*each) for each in self.events.items()]
-        if self.tests:
-            body = f"    c({', '.join(map(self.code.test, self.tests.values()))})"
-            functions.append(self._function("conditions", self.tests.values(), body))
+        functions = [self._event(label, event) for label, event in self.events.items()]
+        if self.conditions:
+            body = f"    c({', '.join(map(self.code.test, self.conditions.values()))})"
+            functions.append(self._function("conditions", self.conditions.values(), body))
         timed = ", ".join(f"list({label}, {self.schedule(event)})" for label, event in self.timed.items())
-        return "".join([*functions, r_parts.EVENTS.format(timed=timed, conditional=", ".join(self.tests))])
+        return "".join([*functions, r_parts.EVENTS.format(timed=timed, conditional=", ".join(self.conditions))])
 
     def _run(self) -> str:
         """Return the code that solves the model, with a driver if the solver has to start afresh on the way."""
@@ -84,15 +92,17 @@ class _Script(Script):
         call = r_parts.CALL.format(solver=solver, options=self._options(), columns=len(self.model.states) + 1)
         if not self.events:
             return jumps + r_parts.WITH_JUMPS + call
-        return self._events() + jumps + (r_parts.WITH_EVENTS if self.tests else r_parts.WITH_TIMED_EVENTS) + call
+        return self._events() + jumps + (r_parts.WITH_EVENTS if self.conditions else r_parts.WITH_TIMED_EVENTS) + call
 
     def _options(self) -> str:
-        found = f"rtol = 1e-10, atol = {floor(self.scenario)}, maxsteps = 1e6"
+        """Return the solver's tolerances, and for a model with delays the limits on its steps."""
+        options = f"rtol = 1e-10, atol = {absolute_tolerance(self.scenario)}, maxsteps = 1e6"
         if not self.delays:
-            return found
-        delays = f"with(as.list(parameters), c({', '.join(self.at_first(self.delays))}))"
-        found += ", hini = 1e-10 * horizon" * bool(self.events)  # deSolve's past smears a jump over the next step
-        return f"{found},\n  hmax = min(setdiff({delays}, 0), horizon) / 20, control = list(mxhist = 1e6)"
+            return options
+        delays = f"with(as.list(parameters), c({', '.join(self.at_start(self.delays))}))"
+        if self.events:  # deSolve's past smears a jump over the next step
+            options += ", hini = 1e-10 * horizon"
+        return f"{options},\n  hmax = min(setdiff({delays}, 0), horizon) / 20, control = list(mxhist = 1e6)"
 
     def write(self) -> str:
         """Return the whole script."""
@@ -106,4 +116,5 @@ def fixed_parts() -> list[str]:
 
 
 def write(scenario: Scenario, jumps: Sequence[float]) -> str:
+    """Return a scenario as an R script. `jumps` holds the times at which its rates jump."""
     return _Script(scenario, jumps, [*_KEYWORDS.split(), *_OWN.split()]).write()

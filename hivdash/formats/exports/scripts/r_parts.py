@@ -1,4 +1,4 @@
-"""The fixed parts of an exported R script."""
+"""Holds the fixed parts of an exported R script."""
 
 HEAD = """# Runs a model with deSolve, and prints its states as CSV.
 {remarks}
