@@ -314,11 +314,11 @@ class _Parser(OperatorParser[Token, Expr]):
     def _own_function(self, word: str) -> Expr:
         """Read the brackets after one of the text's functions, and return its body with those values."""
         arguments, body = self._scope.functions[word]
-        given = self._arguments()
-        if len(given) != len(arguments):
+        passed_values = self._arguments()
+        if len(passed_values) != len(arguments):
             values = "value" if len(arguments) == 1 else "values"
-            raise self.error(f"{word} takes {len(arguments)} {values}, not {len(given)}")
-        return substitute([body], dict(zip(map(name, arguments), given, strict=True)))[0]
+            raise self.error(f"{word} takes {len(arguments)} {values}, not {len(passed_values)}")
+        return substitute([body], dict(zip(map(name, arguments), passed_values, strict=True)))[0]
 
     def _number(self, text: str) -> Expr:
         value = float(text)

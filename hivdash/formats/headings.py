@@ -295,10 +295,10 @@ class Headings:
     def limits(self) -> dict[str, tuple[float, float]]:
         """Return each parameter's least and greatest value. A “limits:” heading without a subject applies to all."""
         common = self.get("limits")
-        own = self.by_name("limits")
+        specific = self.by_name("limits")
         limits = {}
         for name in self._parameters:
-            if heading := own.get(name, common):
+            if heading := specific.get(name, common):
                 ends = _range_alone(plain(heading.value), heading.line)
                 if not ends or max(map(abs, ends)) > LARGEST_VALUE**2:
                     raise ModelError(heading.line, "limits are written [least, most], within ±1e30")

@@ -121,10 +121,10 @@ def with_lists_updated(text: str, model: Model) -> str:
     if not added:
         return text
     unplaced = {match["target"]: match["value"] for match in added.values()}
-    own = "\n".join(lines[:own_length])
-    code = _LABEL_OR_COMMENT.sub(lambda match: " " * len(match[0]), own)
+    model_text = "\n".join(lines[:own_length])
+    code = _LABEL_OR_COMMENT.sub(lambda match: " " * len(match[0]), model_text)
     families = model.dynamics.groups.families
-    lists = [listed for statement in statements(own) if (listed := _list_in(statement, families))]
+    lists = [listed for statement in statements(model_text) if (listed := _list_in(statement, families))]
     # Of the statements that set an entry, the one that sets the fewest counts.
     longest_first = sorted(lists, key=lambda listed: -len(listed.targets))
     owners = {target: listed for listed in longest_first for target in listed.targets}
@@ -138,6 +138,6 @@ def with_lists_updated(text: str, model: Model) -> str:
             replacements += [(span[0] + start, span[0] + end, value) for (start, end), value in parts]
             unplaced = {target: value for target, value in unplaced.items() if target not in new}
     for start, end, value in sorted(replacements, reverse=True):
-        own = own[:start] + value + own[end:]
+        model_text = model_text[:start] + value + model_text[end:]
     kept = [line for line in lines[own_length:] if line not in added or added[line]["target"] in unplaced]
-    return "\n".join([own, *kept]) + "\n"
+    return "\n".join([model_text, *kept]) + "\n"

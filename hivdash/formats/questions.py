@@ -81,8 +81,8 @@ def death_name(model: Model, way_out: Exit) -> str:
     of_other_kinds = [other for other in exits if (other.fate, other.sink) != (way_out.fate, way_out.sink)]
     shared = names_in(*(other.rate for other in of_other_kinds))
     parameters = model.equations.parameters_in(model.equations.inline(way_out.rate))
-    own = [parameter for parameter in parameters if parameter not in shared]
-    return stem_of(own[0] if own else way_out.sink or way_out.state)
+    unshared = [parameter for parameter in parameters if parameter not in shared]
+    return stem_of(unshared[0] if unshared else way_out.sink or way_out.state)
 
 
 def _deaths_line(model: Model, exits: list[Exit], *more_names: str) -> str:

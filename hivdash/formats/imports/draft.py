@@ -154,10 +154,12 @@ class Draft:
 
     def at_start(self, formula: Expr) -> float:
         """Evaluate a formula at time 0 with the file's own values. The result is NaN if it needs one that is open."""
-        given = {own(label): item.formula for label, item in (self.values | self.starts).items() if item.formula}
-        given = dict.fromkeys([TIME, *map(own, self.states)], ZERO) | given
-        for _ in range(len(given) + 1):
-            if given.keys().isdisjoint(subexpressions([formula])):
+        formulas_by_name = {
+            own(label): item.formula for label, item in (self.values | self.starts).items() if item.formula
+        }
+        formulas_by_name = dict.fromkeys([TIME, *map(own, self.states)], ZERO) | formulas_by_name
+        for _ in range(len(formulas_by_name) + 1):
+            if formulas_by_name.keys().isdisjoint(subexpressions([formula])):
                 break
-            (formula,) = substitute([formula], given)
+            (formula,) = substitute([formula], formulas_by_name)
         return evaluate([formula], dict.fromkeys(names_in(formula), math.nan))[0]

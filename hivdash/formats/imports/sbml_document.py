@@ -38,6 +38,7 @@ def _check_xml(text: str) -> None:
     count = 0
 
     def begin(tag: str, _attributes: dict[str, str]) -> None:
+        """Check one start tag, and count it."""
         nonlocal count
         namespace, _, label = tag.rpartition(" ")
         line = parser.CurrentLineNumber

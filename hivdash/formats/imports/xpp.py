@@ -105,14 +105,14 @@ class _Formula(Infix):
             then = self.bracketed()
             self.expect("else")
             return whether(test, then, self.bracketed())
-        given = list(self.arguments().values())
-        if function in file.tables and len(given) == 1:
-            return tabulated(lambda x: file.called(function, [x], line), *file.tables[function], given[0])
+        values = list(self.arguments().values())
+        if function in file.tables and len(values) == 1:
+            return tabulated(lambda x: file.called(function, [x], line), *file.tables[function], values[0])
         if function in file.functions:
-            return file.called(function, given, line)
-        if function == "delay" and len(given) == 2:
-            return delayed(*given)
-        return applied(function, given, line)
+            return file.called(function, values, line)
+        if function == "delay" and len(values) == 2:
+            return delayed(*values)
+        return applied(function, values, line)
 
 
 def _logical_lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
@@ -162,12 +162,12 @@ class _File:
         """The file's time in terms of ours, which always runs forwards from 0."""
         return plus(neg(TIME) if self._is_backwards else TIME, number(self._first_time))
 
-    def called(self, function: str, given: list[Expr], line: int) -> Expr:
+    def called(self, function: str, values: list[Expr], line: int) -> Expr:
         """Return the body of one of the file's functions, with these values for its arguments."""
         arguments, code, its_line = self.functions[function]
-        if len(given) != len(arguments):
-            raise ModelError(line, f"{function} takes {len(arguments)} values, not {len(given)}")
-        placeholders = [name(f"argument {i}") for i in range(len(given))]
+        if len(values) != len(arguments):
+            raise ModelError(line, f"{function} takes {len(arguments)} values, not {len(values)}")
+        placeholders = [name(f"argument {i}") for i in range(len(values))]
         if function not in self._bodies:
             self._open_calls += 1
             if self._open_calls > _DEEPEST_CALL:
@@ -175,7 +175,7 @@ class _File:
             parser = _Formula(self, code, its_line, dict(zip(arguments, placeholders, strict=True)))
             self._bodies[function] = parser.whole()
             self._open_calls -= 1
-        return substitute([self._bodies[function]], dict(zip(placeholders, given, strict=True)))[0]
+        return substitute([self._bodies[function]], dict(zip(placeholders, values, strict=True)))[0]
 
     def _formula(self, code: str, line: int) -> Expr:
         return _Formula(self, code, line, {}).whole()

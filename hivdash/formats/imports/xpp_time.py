@@ -65,7 +65,8 @@ def tabulated(function: Callable[[Expr], Expr], count: int, low: float, high: fl
 def _sides(level: Expr) -> tuple[Expr, Expr]:
     """Write a formula as a − b, and return a and b."""
     added, subtracted = [], []
-    for term in level.args if level.op == "add" else [level]:
+    terms = level.args if level.op == "add" else [level]
+    for term in terms:
         if term.op == "neg" or (term.op == "number" and term.value < 0):
             subtracted.append(neg(term))
         else:

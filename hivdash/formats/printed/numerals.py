@@ -43,7 +43,8 @@ _MARKUP = (
     (r"\$", ""),
     (r"^\s*(?:[~∼≈]|\\approx|\\sim)|~", " "),
 )
-_KEPT_SIGNS, _STAND_INS = "−–×·", "\ue000\ue001\ue002\ue003"
+_KEPT_SIGNS = "−–×·"
+_STAND_INS = "\ue000\ue001\ue002\ue003"  # private characters, which `plain` leaves alone
 
 
 class Context(NamedTuple):

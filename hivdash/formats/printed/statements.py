@@ -131,11 +131,11 @@ class _Reader:
     def __init__(self, statements: list[Statement]) -> None:
         """Find the values. Raise `ModelError` at the first that is unclear."""
         self.notes: list[Note] = []
-        self.formulas = [(each.line, _right_side(each)) for each in statements]
-        code = "\n".join(each.code for each in statements if _heading_key(each) in ("", "preset"))
+        self.formulas = [(statement.line, _right_side(statement)) for statement in statements]
+        code = "\n".join(statement.code for statement in statements if _heading_key(statement) in ("", "preset"))
         self.context = Context(_defined_names(statements), bool(re.search(r"\d\.\d", code)), shows_raised_points(code))
         self.has_flattened_powers = bool(re.search(r"[×·] ?10[-−–]?\d|\b10−\d", code))
-        index_lines = filter(None, (INDEX_LINE.fullmatch(each.code) for each in statements))
+        index_lines = filter(None, (INDEX_LINE.fullmatch(statement.code) for statement in statements))
         self.index_letters = {letter for match in index_lines for letter in _WORD.findall(match[1])}
         self.slots = [self._slots_in(statement) for statement in statements]
         self.units = [
@@ -144,7 +144,8 @@ class _Reader:
             for slot in slots
             if slot.value.unit
         ]
-        self.time_heading = next((each for each in statements if re.match(r"(?i)time ?:", each.code)), None)
+        time_headings = (statement for statement in statements if re.match(r"(?i)time ?:", statement.code))
+        self.time_heading = next(time_headings, None)
         self.time_unit = self._settled_time_unit()
 
     def _is_list(self, statement: Statement) -> bool:
@@ -154,14 +155,17 @@ class _Reader:
 
     def _spans(self, statement: Statement) -> list[tuple[int, int]]:
         """Return the spans of the statement's source in which a value may stand."""
-        source, key = _source(statement), _heading_key(statement)
-        if heading := _HEADING.match(source) if key else None:
+        source = _source(statement)
+        key = _heading_key(statement)
+        heading = _HEADING.match(source) if key else None
+        if heading:
             if key == "preset":
                 return list(_assignments(source, heading.end()))
             return [(heading.end(), len(source))] if key in _DURATIONS else []
         if event := event_parts(source):
-            return list(_assignments(source, len(source) - len(event[2])))
-        if not (left := _VALUE.match(source) or _INFLOW.match(source)):
+            return list(_assignments(source, len(source) - len(event.assignments)))
+        left = _VALUE.match(source) or _INFLOW.match(source)
+        if not left:
             return []
         if not self._is_list(statement):
             return [(left.end(), len(source))]
@@ -172,7 +176,9 @@ class _Reader:
 
     def _slots_in(self, statement: Statement) -> list[_Slot]:
         """Return the values of one statement that need rewriting."""
-        source, slots, spans = _source(statement), [], self._spans(statement)
+        source = _source(statement)
+        spans = self._spans(statement)
+        slots = []
         context = self.context._replace(names=()) if _heading_key(statement) == "preset" else self.context
         for start, end in spans:
             typed = source[start:end]
@@ -252,12 +258,12 @@ class _Reader:
             reading += f", which is {readable(number, 6)} {value.unit.in_words(self.time_unit)}"
         note = f"{quoted(typed)} is read as {reading}"
         if value.left_out:
-            note += (
-                f"; {' and '.join(map(quoted, value.left_out))} {'is' if len(value.left_out) == 1 else 'are'} left out"
-            )
-        for word in (word for word, _ in (value.unit.factors if value.unit else ()) if word in self.context.names):
-            if time_unit_of(word):
-                note += f". Here {word} is the unit; to divide by your {word}, write /{word}"
+            verb = "is" if len(value.left_out) == 1 else "are"
+            note += f"; {' and '.join(map(quoted, value.left_out))} {verb} left out"
+        if value.unit:
+            for word, _ in value.unit.factors:
+                if word in self.context.names and time_unit_of(word):
+                    note += f". Here {word} is the unit; to divide by your {word}, write /{word}"
         self.notes.append(Note(statement.line, f"{note}. {_doubt_about_power(value.formula)}".strip()))
         if not value.slider or _heading_key(statement):
             return exact(number), ""
@@ -280,12 +286,16 @@ class _Reader:
 
     def rewritten(self, statement: Statement, slots: list[_Slot]) -> Statement:
         """Return a statement with plain numbers in the place of its printed ones."""
-        original, pieces, position, suffix = _source(statement), [], 0, ""
+        original = _source(statement)
+        pieces = []
+        position = 0
+        unit = suffix = ""  # of the last value
         for start, end, value in slots:
             number, slider = self._plain_value(statement, original[start:end].strip(" ,."), value)
             pieces += [original[position:start], f" {number}{slider}"]
             unit = value.unit.in_words(self.time_unit) if value.unit else ""
-            position, suffix = end, f" {unit}".rstrip() + slider
+            position = end
+            suffix = f" {unit}".rstrip() + slider
         source = self._with_plain_formulas(statement, "".join([*pieces, original[position:]]))
         if source == original:
             return statement
@@ -293,13 +303,8 @@ class _Reader:
         if _heading_key(statement):
             return changed._replace(text=source)
         target = _VALUE.match(statement.code)
-        if (
-            slots
-            and target
-            and not target["start"]
-            and len(statement.labels) < 2
-            and 0 < len(unit) <= _LONGEST_UNIT_LABEL
-        ):
+        is_parameter_without_unit = target and not target["start"] and len(statement.labels) < 2
+        if is_parameter_without_unit and 0 < len(unit) <= _LONGEST_UNIT_LABEL:
             return changed._replace(labels=(statement.label, unit))
         return changed
 

@@ -43,6 +43,7 @@ _PIECE = re.compile(
     r"|(?:(?<=per )|(?<=\w/))(?P<count>[1-9]\d*(?:e\d+)?|million)"
     rf"|(?:(?P<word>[^\W\d_]+)|(?P<close>\)))(?:{_EXPONENT})?)"
 )
+_PRINTED_RATE = re.compile(r" (?:/\w+|\w+(?:-| ?[−–]| ?\^ ?[({]?[-−–])1[)}]?)")  # “ /d” or “ d−1”
 
 
 class Factor(NamedTuple):
@@ -82,7 +83,7 @@ class Unit:
     @property
     def volumes(self) -> set[float]:
         """The sizes, in microlitres, of the volumes that it mentions."""
-        words = (word + "3" * (abs(power) // 3) for word, power in self.factors)
+        words = (word + "3" * (abs(power) // 3) for word, power in self.factors)  # mm to the power ±3 is mm3
         return {_MICROLITRES_IN[word] for word in words if word in _MICROLITRES_IN}
 
     def inverse(self) -> "Unit":
@@ -121,10 +122,13 @@ def _could_be_names(word: str, names: Collection[str]) -> bool:
 
 def _parsed(text: str) -> Unit | None:
     """Parse a whole text as a unit. After “/” or “per”, all words up to the next bracket are divided by."""
-    groups: list[list[Factor]] = [[]]
-    signs, divisor, position = [1], 1.0, 0
+    groups: list[list[Factor]] = [[]]  # the factors of the whole text, and of each bracket that is open
+    signs = [1]  # for each of those, -1 once it has had a “/”
+    divisor = 1.0
+    position = 0
     while position < len(text):
-        if not (piece := _PIECE.match(text, position)):
+        piece = _PIECE.match(text, position)
+        if not piece:
             return None
         position = piece.end()
         power = int(re.sub("[−–]", "-", piece["raised"] or piece["flat"] or "1").replace(" ", ""))
@@ -142,10 +146,30 @@ def _parsed(text: str) -> Unit | None:
                 return None
             inner = groups.pop()
             signs.pop()
-            groups[-1] += [Factor(word, own * min(power, signs[-1] * power)) for word, own in inner]
+            groups[-1] += [Factor(word, inner_power * min(power, signs[-1] * power)) for word, inner_power in inner]
     if len(groups) > 1 or text.endswith(("/", "per", "*", "·", "×")) or not (groups[0] or text.startswith("per")):
         return None
     return Unit(tuple(groups[0]), divisor)
+
+
+def _has_only_unit_words(unit: Unit, names: Collection[str]) -> bool:
+    """Tell whether every word can stand in a unit. Beside a unit of time, any plural noun can."""
+    for word, power in unit.factors:
+        if not _is_known(word) and not (unit.times and _PLURAL_NOUN.fullmatch(word)):
+            return False
+        if word == "s" and (power > 0 or word in names):
+            return False  # in an epidemic model, s is more likely the susceptible than a second
+    return True
+
+
+def _has_sure_volume(unit: Unit, names: Collection[str]) -> bool:
+    """Tell whether a unit has mm³, or mL beside a unit of time, which are unlikely to be products of names."""
+    for word, power in unit.factors:
+        if word == "mm" and abs(power) == 3:
+            return True
+        if unit.times and word in ("mL", "ml", "mm") and word not in names:
+            return True
+    return False
 
 
 def read_unit(text: str, names: Collection[str] = ()) -> Unit | None:
@@ -157,20 +181,16 @@ def read_unit(text: str, names: Collection[str] = ()) -> Unit | None:
     spelt_out = text.strip()
     for pattern, replacement in _PHRASES:
         spelt_out = re.sub(pattern, replacement, spelt_out)
-    if spelt_out.startswith(("*", "·", "×")) or not (unit := _parsed(spelt_out)):
+    if spelt_out.startswith(("*", "·", "×")):
         return None
-    words = [factor.word for factor in unit.factors]
-    if not all(_is_known(word) or (unit.times and _PLURAL_NOUN.fullmatch(word)) for word in words):
+    unit = _parsed(spelt_out)
+    if not unit or not _has_only_unit_words(unit, names):
         return None
-    if any(word == "s" and (power > 0 or word in names) for word, power in unit.factors):
-        return None  # in an epidemic model, s is more likely the susceptible than a second
-    own = [word for word in words if _could_be_names(word, names)]
-    if not own:
+    ambiguous = [word for word, _ in unit.factors if _could_be_names(word, names)]
+    if not ambiguous:
         return unit
-    if any(len(word) > 2 for word in own):
+    if any(len(word) > 2 for word in ambiguous):
         return None
-    has_volume = any(word in ("mL", "ml", "mm") and word not in names for word in words)
-    is_marked = len(own) < len(words) or spelt_out.startswith("per ") or (has_volume and bool(unit.times))
-    is_marked = is_marked or any(word == "mm" and abs(power) == 3 for word, power in unit.factors)
-    is_printed_rate = re.fullmatch(r" (?:/\w+|\w+(?:-| ?[−–]| ?\^ ?[({]?[-−–])1[)}]?)", text) and unit.times
-    return unit if is_marked or is_printed_rate else None
+    has_sure_word = len(ambiguous) < len(unit.factors) or spelt_out.startswith("per ") or _has_sure_volume(unit, names)
+    is_printed_rate = unit.times and _PRINTED_RATE.fullmatch(text)
+    return unit if has_sure_word or is_printed_rate else None

@@ -113,7 +113,8 @@ class _Suffixes:
 
     def __init__(self, formula: str, context: Context) -> None:
         """Begin with the number alone."""
-        self.value, self.context = PrintedValue(formula), context
+        self.value = PrintedValue(formula)
+        self.context = context
         self.number = constant(formula, 0)
         self.question = ""  # asked only if the whole suffix can be read
 
@@ -180,7 +181,8 @@ class _Suffixes:
 
     def _add_bracket(self, bracket: str, is_spaced: bool) -> bool:
         """Read a bracket. Return False if it is a factor, as in 0.5 (1 - 0.2)."""
-        inside, is_square = bracket[1:-1].strip(), bracket.startswith("[")
+        inside = bracket[1:-1].strip()
+        is_square = bracket.startswith("[")
         pair = _SIGNED_PAIR.fullmatch(inside)
         if pair and is_square and "," in inside and self._add_slider(pair):
             return True
@@ -250,7 +252,7 @@ def _refuse_range(text: str, context: Context) -> None:
     low, high = _end_value(match["low"].rstrip("% ")), suffixes.number
     is_duration = suffixes.value.unit and any(power > 0 for _, power in suffixes.value.unit.times)
     if re.match(_BARE_POWER, inside) and match["low"] == "10" and not is_duration and (high <= 10 or "−" in inside[:4]):
-        return
+        return  # 10−4 is a power of ten
     percent = "%" if match["high"].endswith("%") else ""
     ends = [exact(rounded(end, 12)) + percent for end in sorted((low, high))]
     example = f"{exact(rounded((low + high) / 2))}{percent} [{ends[0]}, {ends[1]}]"
@@ -270,11 +272,8 @@ def _rearranged(text: str, context: Context) -> str:
             return f"1/{match['length']} per {match['word']}{text[match.end() :]}"
     if (match := re.match(rf"({DECIMAL}) ([eE])([-−+]\d\d?)\b", text)) and match[2] not in context.names:
         return f"{match[1]}e{match[3]}{text[match.end() :]}"
-    text = (
-        re.sub(r"(?<=[)\]]) ?[×·] ?10([2-9]|1[0-5])\b(?![.^])", r" × 10^\1", text)
-        if "±" in text or "–" in text
-        else text
-    )
+    if "±" in text or "–" in text:  # a flattened power of ten may follow the bracket of an interval
+        text = re.sub(r"(?<=[)\]]) ?[×·] ?10([2-9]|1[0-5])\b(?![.^])", r" × 10^\1", text)
     return re.sub(rf"^\(({NUMBER}) ?(± ?{NUMBER})\)", r"\1 (\2)", text)
 
 
