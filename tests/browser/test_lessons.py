@@ -143,7 +143,9 @@ def test_the_drawer_does_not_cover_a_lessons_answer(visit, height):
     expect(user.page.locator("#slider-A")).to_be_in_viewport(ratio=1)
 
 
-@pytest.mark.parametrize(("step", "answer"), [("awareness/1", "persists"), ("media/5", "waves")])
+@pytest.mark.parametrize(
+    ("step", "answer"), [("awareness/1", "persists"), ("media/5", "waves"), ("delay/4", "persists")]
+)
 def test_the_verdict_does_not_give_a_prediction_away(visit, step, answer):
     user = visit(f"lesson/{step}")
     expect(user.verdict).to_have_text("Make your prediction first.")

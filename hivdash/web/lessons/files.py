@@ -41,8 +41,9 @@ _STEP_KEYS = {
     "claims": list,
     "only": list,
     "answer": int,
+    "hide_verdict": bool,
 }
-_TYPE_NAMES = {int: "a whole number", str: "text in quotes", list: "a list"}
+_TYPE_NAMES = {int: "a whole number", str: "text in quotes", list: "a list", bool: "true or false"}
 
 
 def _check_table(table: Any, types: Mapping[str, type], required: tuple[str, ...]) -> None:
@@ -101,6 +102,7 @@ def _read_step(table: Any) -> Step:
         claims=tuple(map(str, table.get("claims", ()))),
         goal=table.get("goal", ""),
         only=tuple(map(str, table.get("only", ()))),
+        hide_verdict=table.get("hide_verdict", False),
     )
     if not 0 <= step.answer <= len(step.choices) <= _MOST_CHOICES:
         raise InputError("answer must be the number of one of the choices, of which there can be nine")

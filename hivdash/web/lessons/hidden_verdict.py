@@ -6,14 +6,16 @@ from hivdash.web.state.view import View
 
 
 def _gives_the_answer_away(view: View) -> bool:
-    """Say whether a prediction is open whose outcome has the parameters that are on screen.
+    """Say whether a prediction is open that the verdict would answer.
 
-    Such a step changes only the start, the horizon or the charts. The verdict looks beyond all of those, so it already
-    says what will happen. It returns if the user sets a value of their own.
+    That is so if the lesson's author says so, or if the step changes only the start, the horizon or the charts, since
+    the verdict looks beyond all of those. The verdict returns if the user sets a value of their own.
     """
     step = step_on_screen(view)
     if step is None or step.task or view.options.guess is not None or view.scenario != step.before.scenario:
         return False
+    if step.hide_verdict:
+        return True
     question = step.before.scenario
     outcome = step.after.scenario
     has_same_values = all(question.value_of(name) == outcome.value_of(name) for name in view.model.parameter_names)

@@ -40,6 +40,7 @@ class Step:
     claims: tuple[str, ...]
     goal: str
     only: tuple[str, ...]
+    hide_verdict: bool
 
     @property
     def task(self) -> Task | None:
