@@ -1,7 +1,8 @@
-"""Step 2: the state without infection.
+"""Step 2 of a derivation: the disease-free state.
 
 The numerical analysis has already found that state, and so shows which states are 0 there. The rates of the others are
-set to 0 and solved for. A model without a single such state, as the SIR model without births, is taken at its start.
+set to 0 and solved for. A model that has no unique such state, as the SIR model without births,
+is taken at its start.
 """
 
 from typing import NamedTuple
@@ -39,7 +40,7 @@ class DiseaseFree(NamedTuple):
     """The disease-free state, at which R0 is taken."""
 
     named: dict[Expr, Expr]  # by state: 0, or an abbreviation such as S⁰
-    is_at_start: bool  # there is no single such state, so the start stands for it
+    is_at_start: bool  # there is no unique such state, so the start stands for it
     items: list[Item]
 
     def require_fixed_size(self, sheet: Sheet) -> None:
@@ -88,7 +89,7 @@ def _start_of(sheet: Sheet, state: Expr) -> Expr:
 
 
 def _size_equations(sheet: Sheet, shares: Shares) -> list[Expr]:
-    """Return, for each population without a fixed size, the formula that is 0 while it has its first size."""
+    """Return, for each population without a fixed size, the sum of its states less its size at the start."""
     equations = []
     for population in shares.populations:
         states = [name(label) for label in population.counted]

@@ -297,7 +297,10 @@ class Algebra:
         return neg(quotient) if coefficient < 0 else quotient
 
     def _natural_divisor(self, polynomial: Polynomial) -> Fraction:
-        """Return the number to take out of a factor so that it is positive now, and reads I + 0.04·C, not 25·I + C."""
+        """Return the number to take out of a factor so that it reads I + 0.04·C, not 25·I + C.
+
+        Its sign makes the factor positive at the present values of the symbols.
+        """
         magnitudes = [abs(int(coefficient)) for coefficient in polynomial.values()]
         divisor = Fraction(statistics.mode(magnitudes) if max(magnitudes) > 9 else 1)
         if len(polynomial) > 1:

@@ -7,7 +7,7 @@ The equations are opened into terms (see `terms`), and three rules are tried in 
 3. A net rate such as (βS − γ)·I is opened, and the first two rules are tried on its parts.
 
 Whatever is left comes from outside the model, or leaves it. Runs and equilibria use the equations as written. The
-pairing gives only the diagram, incidence and R0.
+pairing gives the diagram, and the flows from which `reading` finds incidence, deaths, the population and R0.
 """
 
 import itertools
@@ -60,6 +60,7 @@ def _lost_share(loss: Term, gain: Term) -> Expr | None:
 
 
 def _per_capita(term: Term) -> Powers:
+    """Return the factors of a term without its own state: μ for −μI in I′."""
     return term.powers - {(name(term.state), 1)}
 
 

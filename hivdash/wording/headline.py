@@ -14,7 +14,7 @@ _CLEAR_RATIO = 1.25  # two levels that differ by this factor look different on a
 # An outbreak is over below these shares of its peak. The second is for rates under which it would still spread.
 _STILL_PRESENT = 0.05
 _ALL_BUT_GONE = 1e-4
-_SLOW = 0.2  # a halving time, as a share of the horizon
+_SLOW = 0.2  # an equilibrium is approached slowly if its halving time is above this share of the run
 
 
 class Outbreak(NamedTuple):
@@ -41,7 +41,7 @@ def r0_text(analysis: Analysis) -> str:
 
 
 def _course(run: Trajectory, units: Units, with_end: bool) -> str:
-    """Return the words that follow the subject, for a run's peak and, if asked, for its end."""
+    """Return a phrase such as "peaks at 46% of the hosts after 21 days". `with_end` asks for the last level too."""
     prevalence = run.prevalence
     words = Words.of(run.scenario.model)
     curve = run.infected if prevalence is None else prevalence
@@ -59,7 +59,7 @@ def _course(run: Trajectory, units: Units, with_end: bool) -> str:
     return f"{course}, and is at {level(curve[-1], is_first_mention=False)} {end}" if with_end else course
 
 
-def _changes_after(run: Trajectory) -> bool:
+def _rates_change_after_end(run: Trajectory) -> bool:
     """Return whether the rates have yet to reach their final values when a run ends."""
     scenario = run.scenario
     is_timed = bool(scenario.changes) or scenario.model.equations.is_timed
@@ -73,7 +73,7 @@ def outbreak_despite_r0(analysis: Analysis, run: Trajectory, units: Units) -> Ou
     infected, prevalence = run.infected, run.prevalence
     rises = infected.max() > _CLEAR_RATIO * infected[: infected.argmax() + 1].min()
     curve = infected if prevalence is None else prevalence
-    spreads_to_the_end = (analysis.r0_before or 0) > 1 and _changes_after(run)
+    spreads_to_the_end = (analysis.r0_before or 0) > 1 and _rates_change_after_end(run)
     is_over = not curve[-1] > (_ALL_BUT_GONE if spreads_to_the_end else _STILL_PRESENT) * curve.max()
     holds_on = spreads_to_the_end and not is_over
     if not (rises or holds_on):
@@ -105,6 +105,6 @@ def far_from_endemic_state(analysis: Analysis, end: Equilibrium | None, run: Tra
         return ""
     is_far = not 1 / _CLEAR_RATIO < prevalence[-1] / end.prevalence < _CLEAR_RATIO
     is_slow = (end.halving_time or 0) > _SLOW * run.t[-1]
-    if not (is_far and prevalence[-1] > 0 and (is_slow or _changes_after(run))):
+    if not (is_far and prevalence[-1] > 0 and (is_slow or _rates_change_after_end(run))):
         return ""
     return f"{r0_text(analysis)}: {Words.of(model).disease} {_course(run, units, with_end=True)}."

@@ -111,9 +111,10 @@ class _Family:
         characteristic = 1j * omega * np.eye(len(centre)) - np.tensordot(np.exp(-1j * omega * delays), jacobians, 1)
         null_vector = np.linalg.svd(characteristic).Vh[-1].conj()
 
-        edges = np.linspace(0, 1, 7)
+        edges = np.linspace(0, 1, 7)  # the collocation mesh: six equal intervals of one period
         wave = np.exp(2j * np.pi * phases_of(edges))[:, None] * null_vector
         is_present = self.state[field.members] > 0
+        # The amplitude is a root mean square, which for the real part of this unit wave is 1/√2.
         y = centre + amplitude * 2**0.5 * wave.real * is_present
         guess = Orbit(edges, y, math.log(math.tau / omega), 0.0)
         solution = corrected(field, guess, outwards(guess))

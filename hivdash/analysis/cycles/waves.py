@@ -27,7 +27,7 @@ _SAME_SHAPE = 0.05
 _SAME_PERIOD = 0.03
 _ON_THE_CYCLE = 0.01  # the share of its amplitude by which a wave may miss the true cycle
 _VANISHED = 0.01  # the amplitude below which a cycle has shrunk into its centre
-_VANISHED_AT_UNSTABLE_CENTRE = 2e-4  # round which there is a cycle, however small
+_VANISHED_AT_UNSTABLE_CENTRE = 2e-4  # smaller, since waves cannot end at an unstable centre
 _CHANGE_OF_PUSH = 0.02  # in one step
 _MOST_STEPS = 60
 _MOST_WAVES_TRIED = 4
@@ -39,7 +39,7 @@ class Destination(NamedTuple):
     """Where a run's waves lead."""
 
     kind: DestinationKind
-    cycles: tuple[PeriodicOrbit, ...] = ()  # the one reached, then any that parts it from a stable centre
+    cycles: tuple[PeriodicOrbit, ...] = ()  # the one reached, then any unstable one between it and a stable centre
     centre: Equilibrium | None = None
 
 

@@ -26,7 +26,7 @@ def _are_at_rest(model: Model, states: np.ndarray, values: np.ndarray) -> np.nda
 
 
 def _have_room(model: Model, states: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return, for each state, whether no class that is written as a remainder, such as N − I, is negative."""
+    """Return, for each row of `states`, whether no class that is written as a remainder, such as N − I, is negative."""
     if not model.roles.reading.remainders:
         return np.ones(len(states), bool)
     remainders = model.compiled.remainders_vectorised(states.T, values.T)
@@ -45,7 +45,7 @@ def _stays_in_simplex(model: Model, values: Values, hosts: list[int], example: S
 
 
 def _without_excess_shares(scenario: Scenario, values: Values, states: list[list[float]]) -> list[list[float]]:
-    """Drop the states whose shares add up to more than 1, if the model is in shares and cannot get there."""
+    """Drop the equilibria whose shares add up to more than 1, if the model is in shares and cannot get there."""
     model = scenario.model
     hosts = model.dynamics.positions(model.roles.reading.states_of("host"))
 

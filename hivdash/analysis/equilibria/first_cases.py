@@ -9,7 +9,10 @@ from hivdash.models.scenario import Values
 
 
 def are_first_cases_extra(model: Model, values: Values, start: Sequence[float]) -> bool:
-    """Return whether the uninfected alone make up the constant N, as they do where a text starts with S = N."""
+    """Return whether the first cases come on top of a constant population N, as with the start S = N and I = 1.
+
+    The uninfected then make up N already, so those cases must not be added back to the susceptible.
+    """
     equations = model.equations
     denominator = model.roles.reading.denominator
     if denominator is not None:

@@ -117,6 +117,7 @@ def _has_negative_rates(matrices: np.ndarray) -> np.ndarray:
 def _are_linear(model: Model, values: np.ndarray, states: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Return, for each column of `values` and `states`, whether a few cases really change at the rates (F − V)·x."""
     predicted = (matrices[:, 0] - matrices[:, 1]).sum(2)
+    # The tolerance follows the sum of the absolute rates, since the net rate may cancel to 0.
     gross = np.abs(matrices).sum((1, 3))
     allowed = _LINEAR_WITHIN * (gross + _LINEAR_WITHIN * gross.max(1, keepdims=True)) + 1e-30
     sizes = np.maximum(states.max(0), 1.0)
@@ -164,7 +165,8 @@ def effective_r(
 ) -> np.ndarray:
     """Return the effective reproduction number at each of a run's `count` samples, or NaN where it has none.
 
-    `matrices_at` gives F and V at the samples that it is asked for. A strain that is never `reached` has no part.
+    `matrices_at` gives F and V at the samples that it is asked for. `reached` says whether each state can ever
+    differ from 0; in a model with strains, those that cannot are left out.
     """
     numbers = np.full(count, np.nan)
     subsystem = model.infection.infectious_subsystem

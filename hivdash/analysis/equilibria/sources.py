@@ -122,7 +122,10 @@ class Searched(Source):
         return [allowing_for_events(search, values, steady) for values, steady in zip(self.rows, results, strict=True)]
 
     def _add_shares(self, results: list[SteadyStates], starts: int, r0_only: bool) -> None:
-        """Where the numbers have no disease-free state, take R0 at the one that the shares have, if they have one."""
+        """Where the numbers have no disease-free state, take R0 at the one that the shares have, if they have one.
+
+        This is for populations that grow or shrink without end, in which S never comes to rest but S/N may.
+        """
         lacking = [row for row, steady in enumerate(results) if steady.r0_state and not steady.disease_free]
         shares = shares_of(self.model) if lacking else None
         if not shares:

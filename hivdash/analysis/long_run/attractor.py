@@ -54,10 +54,10 @@ _MOST_RUNS = 14
 _RUNS_FOR_BREAKDOWN = 3  # where there is no attractor to find
 _FIRST_WAVES = 8  # periods or delays in the first run
 _LONGEST_FIRST_RUN = 1e3  # times the model's horizon
-# So many lasting waves in a quarter of a run make it sensitive to errors, count as irregular, and end the search.
-_WAVES_THAT_WANDER = 10
-_IRREGULAR_WAVES = 20
-_ENOUGH_WAVES = 250
+# Numbers of lasting waves in a quarter of a run.
+_WAVES_THAT_WANDER = 10  # from here on, an ending counts only if a run with a finer tolerance agrees
+_IRREGULAR_WAVES = 20  # a run with no other ending is then called irregular
+_ENOUGH_WAVES = 250  # no longer run is then tried
 _MOST_PERIODS = 600  # for which a start is followed where the rates repeat
 _SAME_TIME = 0.01  # by which two runs may differ in when they break down
 
@@ -69,7 +69,7 @@ class Fate:
     ending: Ending
     run: Trajectory | None = None  # as far as it was followed
     equilibrium: Equilibrium | None = None  # that it reaches, or cycles round
-    cycles: tuple[PeriodicOrbit, ...] = ()  # the one that it reaches, then any that parts it from a stable equilibrium
+    cycles: tuple[PeriodicOrbit, ...] = ()  # the one that it reaches, then any between it and a stable equilibrium
     followed: float | None = None  # for how long, if there is no one run
 
 
@@ -185,14 +185,14 @@ class _Follower:
             return None
         return Fate(trend, run)
 
-    def _is_repeatable(self, attractor: Fate, run: Trajectory) -> bool:
+    def _is_repeatable(self, fate: Fate, run: Trajectory) -> bool:
         """Return whether a run with a finer tolerance ends in the same way."""
         end = run.t[-1]
         finer = simulate(replace(run.scenario, t_end=(1 + _SAME_TIME) * end), tolerance=_TOLERANCE / 10)
         if finer.stopped_at or run.stopped_at:
             return bool(run.stopped_at and finer.stopped_at and finer.stopped_at > (1 - _SAME_TIME) * end)
         other = self.evident(finer) or self._from_waves(finer) or self._from_trend(finer)
-        return other is not None and (other.ending, other.equilibrium) == (attractor.ending, attractor.equilibrium)
+        return other is not None and (other.ending, other.equilibrium) == (fate.ending, fate.equilibrium)
 
     def follow(self) -> Fate:
         """Make ever longer runs until one shows the attractor, or the limit of work is reached."""
@@ -202,19 +202,19 @@ class _Follower:
         needs_finer_run = False
         try:
             for run in self._longer_runs():
-                attractor = self.evident(run)
-                if not attractor and run.stopped_at:  # a late breakdown
-                    attractor = Fate("breaks down", run)
+                fate = self.evident(run)
+                if not fate and run.stopped_at:  # a late breakdown
+                    fate = Fate("breaks down", run)
                     needs_finer_run = True
-                elif not attractor and self._do_rates_settle and self._has_final_rates(run):
-                    attractor = self._from_waves(run) or self._from_trend(run)
+                elif not fate and self._do_rates_settle and self._has_final_rates(run):
+                    fate = self._from_waves(run) or self._from_trend(run)
 
-                if attractor and attractor.ending == "breaks down" and not run.stopped_at:
-                    foreseen = attractor
-                elif attractor:
-                    if needs_finer_run and not self._is_repeatable(attractor, run):
+                if fate and fate.ending == "breaks down" and not run.stopped_at:
+                    foreseen = fate
+                elif fate:
+                    if needs_finer_run and not self._is_repeatable(fate, run):
                         return foreseen or Fate("irregular", run)
-                    return attractor
+                    return fate
                 elif not foreseen:
                     if keeps_swinging(run, _ENOUGH_WAVES):
                         break

@@ -3,6 +3,9 @@
 The run halts at each breakpoint that is known beforehand, and at each *crossing*, where a switch's level passes a
 boundary. At a halt the switches change their modes, the events that are due fire, and then so do those whose
 conditions have turned true. A sample at the time of an event shows the state after it.
+
+A *switch* is a part of a rate that changes form with the states, as a test of I > 100 does. Its *level* is the quantity
+that it tests, and its *mode* says which form holds. The *discrete state* is the modes and the parameters' values.
 """
 
 from collections import defaultdict

@@ -22,7 +22,8 @@ from hivdash.solvers.ode import Integrator
 _USUAL_FLOOR = 1e-14  # the absolute tolerance of an ordinary state, as a share of the population
 _SPREADER_FLOOR = 1e-280  # that of a state which transmits, and so decides when an infection returns
 _DEEP_TROUGH = 1e-12  # of a peak; errors grow with each decade that is not solved as a logarithm
-# A run is solved again if a state stays below the first share of the population, but for no size below the second.
+# A run is solved again, with smaller absolute tolerances, if the peak of some state or the least population is below
+# the first share of the starting population. The size that sets those tolerances is at least the second share.
 _FAR_SMALLER = 1e-6
 _SMALLEST_SIZE = 1e-40
 
@@ -33,7 +34,8 @@ def _strategies(scenario: Scenario, size: float, is_bounded: bool) -> Iterator[S
     compiled = model.switching.compiled if model.switching else model.compiled
     floor = _USUAL_FLOOR * min(1.0, scenario.t_end)
     relaxed = np.array([floor * (size if state.person else min(size, 1.0)) for state in model.states])
-    # In stiff problems this can be too much to ask of a state that only follows.
+    # States that can fade towards 0 (see `models.fading`) get far smaller absolute tolerances. In stiff problems these
+    # can be too much to ask, so the later strategies go back to the relaxed ones.
     strict = relaxed.copy()
     strict[compiled.fading.followers] = FOLLOWER_FLOOR
     strict[compiled.fading.spreaders] = _SPREADER_FLOOR

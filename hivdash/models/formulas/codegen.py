@@ -66,6 +66,7 @@ def on_arrays(arguments: Sequence[Inputs], result: Any) -> Function:
     shape = np.array(result, object).shape
     if function := _as_array_code(arguments, formulas):
         return lambda *inputs: _at_many_points(function, len(arguments), inputs).reshape(-1, *shape)
+    # The last of several arguments holds the parameters' values, which `bind` fixes once for many calls.
     has_values = len(arguments) > 1
     varying_count = max(len(arguments) - 1, 1)
     bind, batch_size = rows_function(arguments[:varying_count], arguments[-1] if has_values else [], formulas)

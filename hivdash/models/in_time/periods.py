@@ -17,8 +17,8 @@ from hivdash.models.model import Model
 _MOST_CYCLES = 60  # of the longest of several periods, before they all coincide again
 _PERIOD_TOLERANCE = 1e-9
 _RATE_TOLERANCE = 1e-7
-_PHASES = np.sort(np.random.default_rng(0).random(200))
-_WAITS = (1, 30, 300)  # in periods, for other changes to fade
+_PHASES = np.sort(np.random.default_rng(0).random(200))  # shares of a period; even ones could miss a faster wave
+_WAITS = (1, 30, 300)  # periods to wait before comparing, tried in turn, so that a term such as exp(−t) has faded
 
 
 class Period(NamedTuple):

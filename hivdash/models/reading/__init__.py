@@ -24,9 +24,12 @@ None, and the page then asks the user.
 These words have one meaning throughout:
 
     piece        one term of a flow's rate, such as μI in (μ + α)I
+    gain, loss   a piece that enters a state, and one that leaves it
+    driver       a state that keeps a piece above 0 by itself: I in γI, and each of S and R in b(S + R), but none in βSI
     contact      a piece by which some states, its agents, turn a victim into something else; in βSI, I is the agent
     case         an infected host
     counter      a state that appears in no rate: a tally such as C′ = βSI, or a last class such as R′ = γI
+    tally        a counter that holds nobody, but only counts events
     sink         a state that individuals enter and never leave
     remainder    a class without a state of its own, written as a whole less the other classes: N − I − R
     total        a state that is the size of a population, with an equation of its own: N′ = Λ − μN − αI

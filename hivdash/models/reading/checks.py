@@ -23,7 +23,7 @@ _SAME = 0.02
 _MULTIPLICATION = 5
 # Between rates that have no parameter in common, at least this share of those who are infected must arrive.
 _LEAST_ARRIVING = 0.5
-# Classes that start with this share of a constant fill it.
+# In a difference K − S − I, K is taken for the number of hosts if S + I starts at this share of K or more.
 _NEARLY_FULL = 0.9
 
 
@@ -44,6 +44,7 @@ Remedy = Hypothesis | Reading | None  # None if the check has passed
 
 
 def _without_population(reading: Reading, doubt: Doubt | None = None) -> Reading:
+    """Withhold the formula for the number of hosts. The `doubt` says which check failed."""
     return replace(reading, size=None, is_size_at_start=False, evidence=None, doubt=doubt)
 
 
@@ -58,7 +59,7 @@ def _looks_like_pathogen(species: Species, state: str) -> bool:
 
 
 def hosts_do_not_multiply(candidate: Candidate) -> Remedy:
-    """Check that no more hosts enter the next classes than leave the last one.
+    """Check that the classes which a term feeds gain no more hosts, together, than its source loses.
 
     Otherwise one of those classes only looks like a destination: it is a pathogen that cases shed, or a tally. This is
     for models of cells that burst, such as I′ = … − δI beside P′ = 100·δI − cP.

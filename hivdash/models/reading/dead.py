@@ -76,7 +76,7 @@ class Mortality:
     def _status(self, state: str) -> Status:
         if not self._inflows(state):
             return "dead" if self._is_tally_of_deaths(state) else "living"
-        if not self._is_final(state):
+        if not self._could_hold_dead(state):
             # Some models of Ebola send the dead on to the removed, which then holds both the living and the dead.
             return "undecided" if self._declared.deaths is None and self._is_said_to_be_dead(state) else "living"
         if self._declared.deaths is not None:
@@ -110,7 +110,7 @@ class Mortality:
         onward = (piece for piece in self._structure.pieces if {piece.source, piece.target} <= self._declared.infected)
         return frozenset(parameter for piece in onward for parameter in piece.parameters)
 
-    def _is_final(self, state: str) -> bool:
+    def _could_hold_dead(self, state: str) -> bool:
         """Return whether a state could hold the dead: nobody in it dies of old age, recovers or is infected again.
 
         That rules out R in models with births or waning: R′ = γI − μR, or R → S.
@@ -208,7 +208,10 @@ class Mortality:
         return enters_listed_sink or piece in self._deaths_listed_by_rate
 
     def _declared_status(self, state: str) -> Status:
-        """Judge a final state by the text's list. D is dead by “deaths: D”, or by “deaths: α” if D′ = αI."""
+        """Judge a possible class of the dead by the text's list.
+
+        D is dead by “deaths: D”, or by “deaths: α” if D′ = αI.
+        """
         inflows = self._inflows(state)
         is_sink = not self._structure.losses[state]
         if (is_sink and state in self._listed_deaths) or all(map(self.is_declared_death, inflows)):
@@ -225,7 +228,7 @@ class Mortality:
     # Texts without such a line.
 
     def _status_of_passing_state(self, state: str) -> Status:
-        """Judge a final state that is infected, or is left again.
+        """Judge a state that could hold the dead (see `_could_hold_dead`), but is infected or has an outflow.
 
         This is for corpses that infect until they are buried: D′ = αI − bD. But such a D may also be the diagnosed.
         """

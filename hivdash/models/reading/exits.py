@@ -56,7 +56,7 @@ class Exits:
         An unpaired infection does not. That occurs in models with a delay: S′ = −βSI beside I′ = βS(t − τ)·I(t − τ).
         """
         state = piece.source
-        if piece.target in self.living:
+        if piece.target in self.living:  # a move between the living, unless the “deaths:” line names it
             return state in self.mortality.after_infection and self.mortality.is_declared_death(piece)
         if piece.is_delayed or piece in not_exits:
             return False
@@ -93,7 +93,7 @@ class Exits:
 
     @lazy
     def _natural_deaths(self) -> dict[PerCapita, Piece]:
-        """One term for each rate at which the uninfected die. Of those that differ in a number, it is the least."""
+        """One term for each per-capita rate of death of the uninfected. Of μS and 3μR, the smaller multiple is kept."""
         exits = {state: self._exits[state] for state in self.healthy if not self._is_aids(state)}
         for total in self.totals:
             exits[total] = [piece for piece in self.structure.outflows(total) if total in piece.needs]
@@ -152,7 +152,7 @@ class Exits:
         return any(not summed.isdisjoint(self._cases) for summed in self.species.sums)
 
     @lazy
-    def _is_death_all_that_is_left(self) -> bool:
+    def _is_recovery_unlikely(self) -> bool:
         """Whether an exit can hardly be a recovery.
 
         This is for models that show recovery or AIDS elsewhere, as I → R does beside αI; for chronic infections, as
@@ -205,7 +205,7 @@ class Exits:
 
     def _seems_death(self, piece: Piece) -> bool:
         """Return whether the name or the model suggests death, as for dI, or for kI in I′ = βSI − γI − kI."""
-        if _has_parameter(piece, hints.DEATH_NAME) or self._is_death_all_that_is_left:
+        if _has_parameter(piece, hints.DEATH_NAME) or self._is_recovery_unlikely:
             return True
         return any(map(self._seems_recovery, self._exits[piece.source or ""]))
 

@@ -70,9 +70,9 @@ def _attempt(declared: Declared, hypothesis: Hypothesis) -> _Attempt:
 
 
 def _hosts_without_infection(structure: Structure) -> set[str]:
-    """Return the states that the text lists as hosts, or else all but the media and the tallies.
+    """Return the states that the text lists as hosts, or else all but the tallies and those of media coverage.
 
-    In a closed model a counter that people enter holds hosts too, as R does in S → I → R.
+    In a model without births or arrivals, a counter that people enter holds hosts too, as R does in S → I → R.
     """
     declared = structure.declared
     if declared.listed_hosts is not None:
@@ -142,6 +142,7 @@ def _first_that_passes(attempt: _Attempt) -> tuple[Reading, _Attempt]:
 
 
 def _headings_in(declared: Declared) -> frozenset[str]:
+    """Return which of the lines that guide a reading, such as “deaths:”, the model's text has."""
     lines = {
         "infected": declared.infected or None,
         "people": declared.people,

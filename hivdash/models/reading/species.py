@@ -1,7 +1,8 @@
 """Sorts the states into populations, and tells the hosts from vectors, pathogens and predators.
 
 First the states are joined into groups, among whose states individuals move. A group in which somebody is infected is a
-population. Of several populations, the hosts are those that the text names, or else those that no other outranks.
+population. Of several populations, the hosts are those that the text names, or else all but those that
+look like vectors or animals beside another, by their names or their shorter lives.
 """
 
 import math
@@ -16,7 +17,8 @@ from hivdash.models.reading.result import Kind, Members
 from hivdash.models.reading.structure import Structure, connected
 
 Group = frozenset[str]
-# Ratios of two populations' rates of natural death. Sexes and risk groups differ by little; mosquitoes by 1000.
+# Ratios of two populations' rates of natural death. Up to the first they may be one species, as two sexes are.
+# Above the second, the shorter-lived is taken for a vector: mosquitoes die some 1000 times as fast as people.
 _ALIKE = 3
 _FAR_SHORTER_LIVED = 30
 _SAME_SIZE = 0.02  # a relative tolerance, since papers round their values
@@ -151,6 +153,7 @@ class Species:
         return min(map(rate_of, population.intersection(self._susceptible) or population))
 
     def _wholes_of(self, population: Group) -> list[Expr]:
+        """Return the N of each remainder N − I − R whose living classes all belong to this population."""
         remainders = self.structure.remainders
         return [remainder.whole for remainder in remainders if remainder.others - self.dead <= population]
 
@@ -240,7 +243,7 @@ class Species:
             return []
         return self._host_populations
 
-    def _is_beside_hosts(self, group: Group, hosts: Group) -> bool:
+    def _is_uninfected_host_group(self, group: Group, hosts: Group) -> bool:
         """Return whether a group in which nobody is infected is of the hosts' kind.
 
         This is for models with people who are never at risk, such as those who are immune from birth: V′ = pΛ − μV.
@@ -266,7 +269,11 @@ class Species:
             return listed
         hosts = _union(self._host_populations)
         in_populations = _union(self.populations)
-        beside = [group for group in self.groups if not group & in_populations and self._is_beside_hosts(group, hosts)]
+        beside = [
+            group
+            for group in self.groups
+            if not group & in_populations and self._is_uninfected_host_group(group, hosts)
+        ]
         return hosts.union(*beside, self.structure.hypothesis.hosts) or self.infected - self.dead
 
     # The results.
