@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.draft import OWN, Item, delayed, own
-from hivdash.formats.imports.odin.statements import function_called
 from hivdash.formats.imports.operations import OPERATORS, PI, applied, inexpressible, plus
 from hivdash.formats.imports.scripts.r.parser import is_empty_argument
 from hivdash.formats.imports.scripts.syntax import Argument, Block, Builtin, Call, Constant, If, Index, Name, Node
@@ -53,7 +52,7 @@ class Translator:
                 return ONE if truth else ZERO
             case Constant(value=float(value)):
                 if math.isinf(value):
-                    raise ModelError(node.line, "this line has too large a number")
+                    raise ModelError(node.line, "a number on this line is too large")
                 return number(value)
             case Name():
                 return self._named(node)
@@ -221,7 +220,7 @@ class Translator:
 
     def parameter(self, call: Node, line: int) -> Item:
         """Return the default and the bounds in a call of user() or parameter(). Its other options are ignored."""
-        assert isinstance(call, Call) and function_called(call)
+        assert isinstance(call, Call)
         options = {argument.name: argument.value for argument in reversed(call.arguments)}
         default = options.get("") or options.get("default")
         formula = None if default is None or _is_null(default) else self.formula(default)

@@ -111,7 +111,9 @@ def parse_statements(text: str, draft: Draft) -> list[Statement]:
         draft.remarks.append("Only the model inside odin({ … }) was read, not the R code round it.")
     lines = lines_of(text.replace("−", "-"))
     parser = _OdinParser("\n".join(lines), first_line=1)
-    nodes = parser.block(["}"] if wrapper else []).statements
+    nodes = parser.block(["}"]).statements
+    while not wrapper and parser.accept("}"):  # as when a model is copied out of its wrapper with the last brace
+        nodes += parser.block(["}"]).statements
     if parser.errors:
         raise _syntax_error(parser.errors[0])
     end_line = len(lines) + 1 if parser.token.kind == "end" else parser.token.line
