@@ -16,6 +16,7 @@ from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
 from hivdash.analysis.equilibria.transmission import NextGeneration
 from hivdash.analysis.long_run.limit_cycle import Cycle
 from hivdash.analysis.long_run.outcome import LongRun
+from hivdash.analysis.outcomes import Outcome
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import Comparison, Summary
 from hivdash.analysis.whatif.elasticity import Elasticities
@@ -86,6 +87,7 @@ __all__ = [
     "Model",
     "ModelError",
     "NextGeneration",
+    "Outcome",
     "Parameter",
     "PeriodicOrbit",
     "RegimeMap",
