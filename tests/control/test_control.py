@@ -11,6 +11,8 @@ from hivdash.control import descent, optimiser
 from hivdash.control.derivatives import differentiate
 from hivdash.control.plans import Planner
 from hivdash.web.routes import channels
+from hivdash.web.state.link import view_of
+from hivdash.web.tabs.control.plan_charts import adjoints_chart
 from tests.cases import REFERENCE, TIME, UNDELAYED, draws, typed
 
 MEDIA = hivdash.scenario("media")
@@ -185,6 +187,7 @@ def test_a_lever_that_stops_infection_outright_does_not_stall_the_others():
     assert result.converged and result.gap < 1e-4
     assert result.J < 130
     assert "far larger than J" in result.adjoint_warning
+    assert "would add to J" not in str(adjoints_chart(view_of(result.problem.scenario), result))
 
 
 def test_a_stalled_plan_that_fails_pontryagins_condition_has_not_converged(monkeypatch):

@@ -14,7 +14,7 @@ from hivdash.figures.traces import line, on_panel
 from hivdash.models.quantities import State
 from hivdash.numbers import percent, readable
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node
+from hivdash.web.components.markup import Node, card, note
 from hivdash.web.state.view import View
 
 NEGLIGIBLE_GAIN = 1e-5  # A smaller relative change in J is not worth a figure.
@@ -94,6 +94,8 @@ def states_chart(view: View, result: ControlResult) -> Node:
 
 def adjoints_chart(view: View, result: ControlResult) -> Node:
     """Return the chart of the adjoints. A compartment with groups is represented by its first."""
+    if result.adjoint_warning:
+        return card("Adjoints", note(result.adjoint_warning))
     model = view.model
     times = view.units.clock(result.t)
     states = [model.states[model.dynamics.members(compartment.name)[0]] for compartment in _shown_states(view)]
