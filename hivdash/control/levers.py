@@ -12,7 +12,7 @@ from hivdash.models.flows import Flow
 from hivdash.models.formulas.expression import ONE, Expr, evaluate, name, names_in, subexpressions
 from hivdash.models.model import Model
 from hivdash.models.quantities import Parameter
-from hivdash.models.reading.declared import CONTROL_NAME
+from hivdash.models.reading.hints import CONTROL_NAME
 from hivdash.models.reading.result import DEATHS
 
 MAX_LEVERS = 6

@@ -43,6 +43,8 @@ class ControlProblem(Displayed):
     objective: Objective | None = field(default=None, repr=False)
     discount: float = 0.0
 
+    _not_in_dict = ("objective",)
+
     def resting_value(self, lever: Lever) -> float:
         """Return the value that a lever has when nobody intervenes, which is the scenario's."""
         return self.scenario.value_of(lever.parameter)

@@ -46,6 +46,8 @@ class Strategy(Displayed):
     converged: bool
     plan: ControlResult = field(repr=False)
 
+    _extra_in_dict = ("name",)
+
     @property
     def name(self) -> str:
         """The levers joined by “+”, or "none"."""

@@ -8,7 +8,7 @@ from hivdash.derivation.as_latex import Writer
 from hivdash.derivation.content import Step
 from hivdash.derivation.sheet import entries
 from hivdash.derivation.steps import Steps
-from hivdash.display import typeset
+from hivdash.display import Displayed, typeset
 from hivdash.errors import InputError
 from hivdash.immutable import FrozenMapping
 from hivdash.models.formulas.expression import Expr, name, subexpressions
@@ -18,7 +18,7 @@ _LARGEST_EXACT = 1000  # a fraction with a larger numerator or denominator becom
 
 
 @dataclass(frozen=True)
-class Derivation:
+class Derivation(Displayed):
     """The formulas of a derivation, as SymPy expressions.
 
     Whatever a step did not give is None or empty, and that step's entry in `steps` says why.
@@ -38,6 +38,9 @@ class Derivation:
     global_stability: Literal["proved", "this function fails", "not shown"] | None
     steps: tuple[Step, ...] = field(repr=False)
     _symbols: Mapping[str, str] = field(repr=False)
+
+    _extra_in_dict = ("latex",)
+    _not_in_dict = ("steps",)
 
     @property
     def latex(self) -> str:

@@ -73,6 +73,8 @@ class FittedSeries(HoldsArrays, Displayed):
     standardised: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
     in_model_time: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
 
+    _not_in_dict = ("in_model_time",)
+
 
 def drawn_times(problem: FitProblem, data: Observed, lead: float) -> Points | np.ndarray:
     """Return where a series' curve is drawn: at its own periods if it has any, or else at many even times."""

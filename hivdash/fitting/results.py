@@ -92,6 +92,9 @@ class Fit(HoldsArrays, Displayed):
     profiles: Mapping[str, Profile] = field(default_factory=FrozenMapping, repr=False)
     allowed: AllowedSets = field(default_factory=AllowedSets, repr=False)
 
+    _extra_in_dict = ("residuals",)
+    _not_in_dict = ("allowed", "doubts")
+
     @property
     def residuals(self) -> np.ndarray:
         """The first series' observed values minus its fitted ones."""

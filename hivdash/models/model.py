@@ -161,7 +161,7 @@ class Model(Displayed, PickledByFields):
             default=state.start,
             slider=state.slider,
             maximum=max(1e12, 1e3 * state.start),
-            ours=True,
+            ours=True,  # no paper gives the start, so the page marks it as our choice
         )
 
     def _horizon_setting(self) -> Parameter:
@@ -226,6 +226,10 @@ class Model(Displayed, PickledByFields):
     def objective_weights(self) -> frozenset[str]:
         """The parameters that only the control objective uses, so that no run depends on them."""
         return self.control.weights(self.equations)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the model's name, summary, states, parameters and text as plain data."""
+        return {**self._facts(), "text": self.text}
 
     def _facts(self) -> Mapping[str, Any]:
         states = {state.name: state.label for state in self.states}

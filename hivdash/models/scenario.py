@@ -209,6 +209,10 @@ class Scenario(Displayed, PickledByFields):
         checks.population()
         return changed
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the name of the model and every setting, as plain data."""
+        return {"model": self.model.name, "settings": self.settings}
+
     def _facts(self) -> Mapping[str, Any]:
         return {"model": self.model, "changed": self.changed, "settings": self.settings}
 

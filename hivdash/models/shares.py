@@ -135,6 +135,7 @@ def shares_of(model: Model) -> Shares | None:
     if not populations:
         return None
     if len(populations) == 1:
+        # A pathogen or an immune class may grow in step with the hosts, so first try to scale all the states together.
         everything = [Population(model.equations.non_accumulator_names, populations[0].counted)]
         if _is_scale_free(model, everything):
             return Shares(_held_at_first_size(model, everything), tuple(everything), True)

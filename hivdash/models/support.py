@@ -14,7 +14,8 @@ from hivdash.models.features import DESCRIPTIONS, Feature, features_of, has_feat
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 
-# A text with one of these features may have only so many states, whatever is done with it. Each has its subject.
+# A text with one of these features may have only so many states, whatever is done with it.
+# The words beside each limit begin the message that refuses a larger text.
 MOST_STATES_WITH = {Feature.DELAYS: ("a model with a delay", 70)}
 
 
@@ -41,8 +42,8 @@ class Support:
 
 # Features that go together. A new feature belongs in one of these only if every row that uses it has been checked.
 _STRUCTURE = Feature.GROUPS | Feature.REACTIONS | Feature.CONCENTRATIONS
-_PASSING_CHANGES = Feature.TIME_IN_RATES | Feature.TIMED_CHANGES
-_ORDINARY = _STRUCTURE | _PASSING_CHANGES | Feature.STATE_SWITCHES
+_TRANSIENT_CHANGES = Feature.TIME_IN_RATES | Feature.TIMED_CHANGES
+_ORDINARY = _STRUCTURE | _TRANSIENT_CHANGES | Feature.STATE_SWITCHES
 _DELAYS = Feature.DELAYS | Feature.POSITIVE_DELAY
 _EVENTS = Feature.EVENTS | Feature.EVENTS_AS_RATES
 _ENDLESS_CHANGES = Feature.PERIODIC_RATES | Feature.APERIODIC_RATES

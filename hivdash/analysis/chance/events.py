@@ -96,7 +96,7 @@ def _check_delayed_removal(model: Model, flow: Flow) -> None:
     if not set(equations.past).isdisjoint(subexpressions([rate])) and not signs.vanishes(rate, [source]):
         raise InputError(
             f"there are no chance runs, because {_flow_text(model, flow)} removes people according to how many "
-            "there were a delay ago, and they may have gone since. With a delay of 0 there are"
+            "there were a delay ago, and they may have gone since. Set the delay to 0 to get them"
         )
 
 

@@ -43,6 +43,8 @@ class Diagram(Displayed):
     branches: tuple[Branch, ...]
     points: tuple[Point, ...]
 
+    _extra_in_dict = ("cycles",)
+
     @property
     def hopf_points(self) -> list[Hopf]:
         """The `value`, `omega` and `equilibrium` of each Hopf point."""

@@ -75,7 +75,7 @@ class Equilibrium(Displayed):
     verdict: Verdict
     strains: tuple[str, ...] = ()
 
-    _extra_in_dict = ("growth_rate", "period", "halving_time")
+    _extra_in_dict = ("oscillates", "period", "halving_time")
 
     @property
     def growth_rate(self) -> float:

@@ -52,6 +52,8 @@ class Goal(Displayed):
     values: tuple[float, ...]
     message: str
 
+    _extra_in_dict = ("value",)
+
     @property
     def value(self) -> float | None:
         """The solution that is nearest to the current value, or None if there is none."""

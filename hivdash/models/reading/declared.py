@@ -8,7 +8,6 @@ from hivdash.caches import lazy
 from hivdash.models.flows import Flow, Route
 from hivdash.models.formulas.expression import Expr, evaluate
 from hivdash.models.formulas.inlining import Inliner
-from hivdash.models.reading.hints import CONTROL_NAME as CONTROL_NAME
 
 # An import writes this comment above an “infected:” line that is our guess, and not the author's word.
 GUESSED = "The infected states are a guess from the equations. Correct the list if it is wrong."

@@ -1,7 +1,6 @@
 """The JSON that /api/v1 returns for each kind of result.
 
-Each function starts from the result's `to_dict()`, and keeps the keys that the route has promised. So a new field of a
-result does not change the API by itself.
+Each function starts from the result's `to_dict()`, and keeps the keys that the route has promised.
 """
 
 from collections.abc import Iterable, Sequence
@@ -53,6 +52,7 @@ def _strain(strain: Strain) -> Content:
 
 
 def _reading(model: Model) -> Content:
+    """Return what the states and flows are taken to mean. "said" lists the items that the text itself states."""
     reading = model.roles.reading
     deaths = [formula_text(death.rate) for death in reading.exits_with("disease death")]
     return {
