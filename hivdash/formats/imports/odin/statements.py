@@ -9,7 +9,7 @@ from hivdash.formats.imports.draft import Draft
 from hivdash.formats.imports.operations import inexpressible
 from hivdash.formats.imports.scripts.parsing import ParseError
 from hivdash.formats.imports.scripts.r.parser import RParser
-from hivdash.formats.imports.scripts.syntax import Argument, Assign, Builtin, Call, Index, Name, Node, within
+from hivdash.formats.imports.scripts.syntax import Argument, Assign, Builtin, Call, Index, Name, Node, nodes_in
 from hivdash.formats.tokens import lines_of
 
 _WRAPPER = re.compile(r"^[^#\n]*?\bodin_?\s*\(\s*\{", re.MULTILINE)
@@ -46,7 +46,7 @@ def function_called(node: Node) -> str:
 
 def size_of(formula: Node) -> int:
     """Return how many numbers, names and operations a formula has."""
-    return sum(not isinstance(node, Argument | Builtin) for node in within(formula))
+    return sum(not isinstance(node, Argument | Builtin) for node in nodes_in(formula))
 
 
 def _syntax_error(error: ParseError) -> ModelError:
@@ -64,7 +64,7 @@ def _targets(left: Node) -> tuple[str, list[Node]]:
     if not isinstance(left, Call) or not kind:
         return "", [left]
     targets = [argument.value for argument in left.arguments]
-    first_name = next((node.text for target in targets for node in within(target) if isinstance(node, Name)), "")
+    first_name = next((node.text for target in targets for node in nodes_in(target) if isinstance(node, Name)), "")
     if kind == "update":
         raise inexpressible(left.line, f"the discrete step {quoted(f'update({first_name})')}")
     if kind in ("config", "print") and first_name != "include":
@@ -122,7 +122,7 @@ def parse_statements(text: str, draft: Draft) -> list[Statement]:
             draft.heed(comment)
 
     code_lines = {token.line for token in parser.tokens}
-    first_lines = [min(part.line for part in within(node)) for node in nodes]
+    first_lines = [min(part.line for part in nodes_in(node)) for node in nodes]
     statements = []
     for node, line, next_line in zip(nodes, first_lines, [*first_lines[1:], end_line], strict=False):
         # Only the last statement on a line gets the comment there.

@@ -9,7 +9,7 @@ from hivdash.formats.imports.odin.formula import Declarations, Translator
 from hivdash.formats.imports.odin.statements import Statement, function_called
 from hivdash.formats.imports.odin.supplied import supplied
 from hivdash.formats.imports.operations import inexpressible
-from hivdash.formats.imports.scripts.syntax import Argument, Call, Constant, Name, Node, within
+from hivdash.formats.imports.scripts.syntax import Argument, Call, Constant, Name, Node, nodes_in
 from hivdash.models.formulas.expression import TIME, Expr, node, number
 
 _OUR_FUNCTIONS = {"linear": "table", "constant": "steps"}
@@ -56,7 +56,7 @@ class Tables:
                 formula = Translator(Declarations()).formula(statement.right)
                 self._elements.setdefault(statement.name, {})[int(position)] = formula
                 return True
-        return any(function_called(part) in ("user", "parameter", "c") for part in within(statement.right))
+        return any(function_called(part) in ("user", "parameter", "c") for part in nodes_in(statement.right))
 
     def take_points(self, statements: Sequence[Statement]) -> list[Statement]:
         """Note the statements that only give the points of an interpolation, and return the others."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from hivdash.formats.imports.scripts.budget import Budget
 from hivdash.formats.imports.scripts.naming import Namer
-from hivdash.formats.imports.scripts.quantities import Rank, constant_of, count_on, quantities_in
+from hivdash.formats.imports.scripts.quantities import Rank, constant_of, fix_as_number, quantities_in
 from hivdash.formats.imports.scripts.scopes import Change, Changes, Journal, Scope, joined, read
 from hivdash.formats.imports.scripts.syntax import Block, Exit, If, Loop, Node, variables_set_in
 from hivdash.formats.imports.scripts.values import NOTHING, Grid, Unfollowed, Unknown, Value
@@ -118,7 +118,7 @@ class Control:
             if both.is_complete:
                 self._apply(changes.values())
                 return both.value
-        count_on(test)
+        fix_as_number(test)
         return then() if holds else otherwise()
 
     def choice(self, node: If, scope: Scope) -> Value:
@@ -195,7 +195,7 @@ class Control:
         test = self._walker.test(node.head, scope)
         if isinstance(test, Unknown) or constant_of(test) is None:
             raise Unfollowed("a “while” loop")
-        count_on(test)
+        fix_as_number(test)
         return bool(constant_of(test))
 
     def _elements(self, node: Loop, scope: Scope) -> Iterator[Value]:

@@ -13,7 +13,7 @@ from hivdash.formats.imports.draft import OWN, Draft, Item, own
 from hivdash.formats.imports.operations import plus
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.labels import Comments, Labels, state_names
-from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, quantities_in, rewritten
+from hivdash.formats.imports.scripts.quantities import Quantity, Rank, dependencies_of, quantities_in, rewritten
 from hivdash.formats.imports.scripts.runs import Jump, Run
 from hivdash.formats.imports.scripts.supplied import value_for
 from hivdash.formats.imports.scripts.vectors import group_axes
@@ -50,10 +50,10 @@ class Drafter:
         self._has_groups = bool(group_axes(self.states, words))
         self._outputs = {label: output for label, output in run.outputs.items() if isinstance(output, Expr)}
         self._set_by_events = {parameter for jump in run.jumps for parameter, _ in jump.settings}
-        self._in_equations = set(behind([*run.rates, *self._outputs.values()]))
-        in_events = behind(formula for jump in run.jumps for formula in jump.formulas)
+        self._in_equations = set(dependencies_of([*run.rates, *self._outputs.values()]))
+        in_events = dependencies_of(formula for jump in run.jumps for formula in jump.formulas)
         self._in_dynamics = self._in_equations | set(in_events)
-        self.used = behind([*self._in_dynamics, *run.starts])
+        self.used = dependencies_of([*self._in_dynamics, *run.starts])
         # What stands for each quantity in the draft: its name there, or its formula.
         self._replacements: dict[Quantity, Expr] = dict(zip(run.states, map(own, self.states), strict=True))
         self._write()

@@ -19,9 +19,9 @@ from hivdash.formats.imports.scripts.syntax import (
     Node,
     Parameter,
     Unpacking,
+    nodes_in,
     operation,
     variables_of,
-    within,
     words_in,
 )
 from hivdash.formats.imports.scripts.values import NOTHING, Array, Entry, Grid, Listing, Missing, Value
@@ -122,7 +122,7 @@ def _could_be_rates(function: Closure) -> bool:
     names = _parameter_names(function)
     if not names or (len(names) == 1 and _TIME.fullmatch(names[0])):
         return False
-    callees = (node.function for node in within(function.tree) if isinstance(node, Call))
+    callees = (node.function for node in nodes_in(function.tree) if isinstance(node, Call))
     return not any(isinstance(callee, Name) and callee.text in names for callee in callees)
 
 

@@ -7,7 +7,7 @@ reaches the rates, the script's own run fails, and ours goes on with the height 
 
 from functools import reduce
 
-from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of
+from hivdash.formats.imports.scripts.quantities import Quantity, Rank, constant_of, dependencies_of
 from hivdash.formats.imports.scripts.values import Unfollowed
 from hivdash.models.formulas import logic
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, call, choice, subexpressions
@@ -42,7 +42,7 @@ def is_undefined(formula: Expr) -> Expr:
     """Return the condition under which a formula is NaN because of an interpolation."""
     if constant_of(formula) is not None:
         return ZERO
-    quantities = behind([formula])
+    quantities = dependencies_of([formula])
     if not any(isinstance(each, _WithGap) for each in quantities):
         return ZERO
     conditions: dict[Expr, Expr] = {}

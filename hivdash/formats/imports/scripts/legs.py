@@ -7,8 +7,8 @@ from hivdash.formats.imports.operations import plus
 from hivdash.formats.imports.scripts.quantities import (
     Quantity,
     Rank,
-    behind,
     constant_of,
+    dependencies_of,
     quantities_in,
     rewritten,
     varies,
@@ -27,7 +27,7 @@ def _follows(later: Run, earlier: Run) -> bool:
     """Return whether a run starts from the end of another, and from nothing else that is not followed."""
     if not later.is_sound or len(later.states) != len(earlier.states):
         return False
-    sources = {each for each in behind([*later.starts, *later.rates]) if each.cause == FROM_A_RUN}
+    sources = {each for each in dependencies_of([*later.starts, *later.rates]) if each.cause == FROM_A_RUN}
     first, last = later.span
     is_forward = first is not None and last is not None and first < last
     return is_forward and later.goes_on_from_another and sources <= set(earlier.ends)
@@ -40,7 +40,7 @@ class _Translator:
         self._new = replacements
 
     def __call__(self, formula: Expr) -> Expr:
-        for each in behind([formula]):
+        for each in dependencies_of([formula]):
             if each not in self._new:
                 self._new[each] = self._quantity(each)
         return rewritten(formula, self._new.__getitem__)
@@ -58,7 +58,7 @@ class _Translator:
 
 def _is_plain_number(x: Expr) -> bool:
     """Return whether a value is a number that does not rest on any named one."""
-    return constant_of(x) is not None and not any(each.is_named for each in behind([x]) if each is not x)
+    return constant_of(x) is not None and not any(each.is_named for each in dependencies_of([x]) if each is not x)
 
 
 def _are_equal(x: Expr, y: Expr) -> bool:
@@ -183,14 +183,14 @@ def _totals(leg: Run, before: Run, head: Run, is_conserved: bool) -> dict[Quanti
     rates take from the end of a run is refused.
     """
     totals: dict[Quantity, Expr] = {}
-    recent = behind(leg.rates, since=before.ends[0])  # only these can rest on the end of the leg before
+    recent = dependencies_of(leg.rates, since=before.ends[0])  # only these can rest on the end of the leg before
     if set(before.ends).isdisjoint(recent):
         return totals
     for each in recent:
         formula = written_out(each) if not each.varies else each
         if formula.op == "add" and set(formula.args) == set(before.ends) and is_conserved:
             start = plus(*head.starts)
-            namesakes = (x for x in behind(head.rates) if x.best.label == each.best.label)
+            namesakes = (x for x in dependencies_of(head.rates) if x.best.label == each.best.label)
             totals[each] = next((x for x in namesakes if x.constant == constant_of(start)), start)
     used = quantities_in(*(written_out(formula, totals.__contains__) for formula in leg.rates))
     if not set(before.ends).isdisjoint(used):
@@ -201,7 +201,7 @@ def _totals(leg: Run, before: Run, head: Run, is_conserved: bool) -> dict[Quanti
 def _is_closed(run: Run) -> bool:
     """Return whether the rates add up to 0, at an arbitrary point."""
     point: dict[Expr, Expr] = {each: number(1 + 0.37 * place) for place, each in enumerate([run.time, *run.states])}
-    point |= {each: number(1.3) for each in behind(run.rates) if each.role == "open"}
+    point |= {each: number(1.3) for each in dependencies_of(run.rates) if each.role == "open"}
     rates = [constant_of(each) for each in substitute(list(map(written_out, run.rates)), point)]
     known = [each for each in rates if each is not None]
     return len(known) == len(rates) and abs(sum(known)) <= 1e-12 * sum(map(abs, known))

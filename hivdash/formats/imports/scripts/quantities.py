@@ -115,7 +115,7 @@ def open_sources(formula: Expr) -> frozenset[Quantity]:
     return sources
 
 
-def behind(formulas: Iterable[Expr], since: Quantity | None = None) -> list[Quantity]:
+def dependencies_of(formulas: Iterable[Expr], since: Quantity | None = None) -> list[Quantity]:
     """Return the quantities in some formulas and, in turn, in their formulas. Each comes after those that it uses.
 
     Quantities that were made before `since` are left out.
@@ -158,9 +158,9 @@ def constant_of(formula: Expr) -> float | None:
     return None if math.isnan(value) else value
 
 
-def count_on(formula: Expr) -> None:
+def fix_as_number(formula: Expr) -> None:
     """Note that the model's structure depends on a formula's value, so that no slider may change it."""
-    for quantity in behind([formula]):
+    for quantity in dependencies_of([formula]):
         quantity.is_counted = True
 
 
@@ -205,7 +205,7 @@ def rewritten(formula: Expr, replacement: Callable[[Quantity], Expr]) -> Expr:
 def written_out(formula: Expr, is_kept: Callable[[Quantity], bool] = lambda _: False) -> Expr:
     """Return a formula in which each quantity is replaced by its own formula, unless `is_kept` accepts it."""
     new: dict[Quantity, Expr] = {}
-    for quantity in behind([formula]):
+    for quantity in dependencies_of([formula]):
         if quantity.formula is None or is_kept(quantity):
             new[quantity] = quantity
         else:

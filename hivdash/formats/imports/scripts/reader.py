@@ -19,13 +19,13 @@ from hivdash.formats.imports.scripts.matlab import parser as matlab
 from hivdash.formats.imports.scripts.matlab.walker import MatlabWalker
 from hivdash.formats.imports.scripts.python import parser as python
 from hivdash.formats.imports.scripts.python.walker import PythonWalker
-from hivdash.formats.imports.scripts.quantities import behind
+from hivdash.formats.imports.scripts.quantities import dependencies_of
 from hivdash.formats.imports.scripts.r import parser as r
 from hivdash.formats.imports.scripts.r.walker import RWalker
 from hivdash.formats.imports.scripts.runs import Run
 from hivdash.formats.imports.scripts.sources import File, Places, code_in
 from hivdash.formats.imports.scripts.supplied import numbers_in
-from hivdash.formats.imports.scripts.syntax import BROKEN, Block, Loop, Node, Opaque, Parsed, within, words_in
+from hivdash.formats.imports.scripts.syntax import BROKEN, Block, Loop, Node, Opaque, Parsed, nodes_in, words_in
 from hivdash.formats.imports.scripts.values import Missing, Unfollowed, Unknown
 from hivdash.formats.imports.scripts.vectors import regroup
 from hivdash.formats.imports.scripts.walker import Walker
@@ -66,12 +66,12 @@ def _refusal(fault: Unknown) -> ModelError:
 
 
 def _has_a_loop(body: Block) -> bool:
-    return any(isinstance(node, Loop) for node in within(body))
+    return any(isinstance(node, Loop) for node in nodes_in(body))
 
 
 def _may_be_a_later_leg(run: Run) -> bool:
     """Return whether a run may start from the end of another, which the plain walk does not follow."""
-    return bool(run.fault) or any(quantity.role == "open" for quantity in behind(run.starts))
+    return bool(run.fault) or any(quantity.role == "open" for quantity in dependencies_of(run.starts))
 
 
 class Scripts:
@@ -226,7 +226,7 @@ class Scripts:
         raise ModelError(None, f"this {self._language_name} script holds no model that can be read; it needs {wanted}")
 
     def _broken_lines(self) -> list[int]:
-        nodes = (node for file in self._files.values() for node in within(file.body))
+        nodes = (node for file in self._files.values() for node in nodes_in(file.body))
         return [node.line for node in nodes if isinstance(node, Opaque) and node.what == BROKEN]
 
     def _drafter(self, run: Run) -> Drafter:

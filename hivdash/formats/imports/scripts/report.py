@@ -8,7 +8,7 @@ from hivdash.formats.imports.scripts.drafting import Drafter
 from hivdash.formats.imports.scripts.labels import label_of
 from hivdash.formats.imports.scripts.runs import LOOP, Run
 from hivdash.formats.imports.scripts.sources import Places
-from hivdash.formats.imports.scripts.syntax import within
+from hivdash.formats.imports.scripts.syntax import nodes_in
 from hivdash.formats.imports.scripts.values import Unknown
 from hivdash.numbers import exact
 
@@ -101,7 +101,7 @@ def cautions_that_matter(drafter: Drafter, cautions: Sequence[tuple[int, str]], 
     """Yield the parser's cautions about the rate function, and about the lines that set its values."""
     lines = {quantity.line for quantity in drafter.used}
     if drafter.run.function:
-        lines |= {node.line for node in within(drafter.run.function)}
+        lines |= {node.line for node in nodes_in(drafter.run.function)}
     return as_sentences([(line, text) for line, text in cautions if line in lines], places)
 
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 
 from hivdash.formats.imports.operations import OPERATORS, plus, times
-from hivdash.formats.imports.scripts.quantities import behind, constant_of, count_on, written_out
+from hivdash.formats.imports.scripts.quantities import constant_of, dependencies_of, fix_as_number, written_out
 from hivdash.formats.imports.scripts.values import Unfollowed, amount, as_the_script_computes, is_nearly_whole, whole
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, call, conditional, inv, neg, number, subexpressions
 from hivdash.models.formulas.logic import compared, whether
@@ -31,7 +31,7 @@ def _settled(result: Expr, rule: Callable[..., float], *operands: Expr) -> Expr:
     theirs = rule(*map(as_the_script_computes, operands))
     if is_nearly_whole(ours - theirs) and round(ours - theirs) == 0:
         return result
-    count_on(result)
+    fix_as_number(result)
     return number(theirs)
 
 
@@ -81,7 +81,7 @@ def rounded(rule: Callable[[float, int], float], x: Expr, digits: Expr = ZERO) -
 
 def heaviside(x: Expr, at_zero: Expr) -> Expr:
     """Return the unit step. Its value at 0 is left out where x only passes through 0, as t − 10 does."""
-    can_stay = _can_stay(x) or any(each.role == "state" for each in behind([x]))
+    can_stay = _can_stay(x) or any(each.role == "state" for each in dependencies_of([x]))
     if constant_of(at_zero) == 0:
         return compared(x, ">", ZERO)
     if constant_of(at_zero) == 1 or not (can_stay or constant_of(x) is not None):

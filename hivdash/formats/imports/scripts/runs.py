@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from hivdash.formats.imports.scripts.quantities import Quantity, behind
+from hivdash.formats.imports.scripts.quantities import Quantity, dependencies_of
 from hivdash.formats.imports.scripts.syntax import Function
 from hivdash.formats.imports.scripts.values import FROM_A_RUN, Array, Entry, Unknown, Value
 from hivdash.models.formulas.expression import Expr
@@ -97,4 +97,4 @@ class Run:
 def come_from_a_run(starts: Sequence[Value]) -> bool:
     """Return whether any of some starting values is computed from the result of an earlier run."""
     formulas = [start for start in starts if isinstance(start, Expr)]
-    return any(quantity.cause == FROM_A_RUN for quantity in behind(formulas))
+    return any(quantity.cause == FROM_A_RUN for quantity in dependencies_of(formulas))

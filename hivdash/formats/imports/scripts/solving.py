@@ -17,7 +17,7 @@ from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.functions import Closure, called
 from hivdash.formats.imports.scripts.labels import label_of
 from hivdash.formats.imports.scripts.naming import Namer
-from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, written_out
+from hivdash.formats.imports.scripts.quantities import Quantity, Rank, constant_of, dependencies_of, written_out
 from hivdash.formats.imports.scripts.runs import Problem, Run, come_from_a_run
 from hivdash.formats.imports.scripts.scopes import Journal
 from hivdash.formats.imports.scripts.syntax import Block, Call, Exit, Function, Index, Name
@@ -281,7 +281,7 @@ def _carried_parameters(run: Run) -> set[Quantity]:
 
 
 def _uses_states(run: Run) -> bool:
-    return any(quantity.role == "state" for quantity in behind(run.rates))
+    return any(quantity.role == "state" for quantity in dependencies_of(run.rates))
 
 
 def _new_states(run: Run, names: Sequence[Key]) -> list[Quantity]:
@@ -301,7 +301,7 @@ def _have_same_rates(first: Run, second: Run) -> bool:
     def structure(run: Run, rates: Sequence[Expr]) -> list[int]:
         """Return a number for each rate, which is the same for formulas that are built alike."""
         numbers: dict[Expr, int] = {x: -place for place, x in enumerate([run.time, *run.states], 1)}
-        made_by_walks = behind(rates, since=first.time)
+        made_by_walks = dependencies_of(rates, since=first.time)
         for part in subexpressions([*(x.formula for x in made_by_walks if x.formula), *rates], numbers):
             key: object
             if not isinstance(part, Quantity):

@@ -201,7 +201,7 @@ def broken_line(line: int, code: str) -> Opaque:
     return Opaque(line, BROKEN, names_set_in(code), spoils_rates=True)
 
 
-def within(root: Node, enters_functions: bool = True) -> Iterator[Node]:
+def nodes_in(root: Node, enters_functions: bool = True) -> Iterator[Node]:
     """Yield a node and all the nodes inside it, in the order of the code."""
     waiting = [root]
     while waiting:
@@ -216,7 +216,7 @@ def within(root: Node, enters_functions: bool = True) -> Iterator[Node]:
 def words_in(root: Node) -> set[str]:
     """Return the names, fields and strings in a node, any of which may refer to a function."""
     words = set()
-    for node in within(root):
+    for node in nodes_in(root):
         if isinstance(node, Name):
             words.add(node.text)
         elif isinstance(node, Constant) and isinstance(node.value, str):
@@ -237,15 +237,15 @@ def variables_of(target: Node) -> list[str]:
 
 def outer_variables_set_in(function: Function) -> set[str]:
     """Return the variables outside a function that it sets, with <<- or after declaring them global."""
-    declared = {name for node in within(function) if isinstance(node, Global) for name in node.names}
-    assignments = [node for node in within(function) if isinstance(node, Assign)]
+    declared = {name for node in nodes_in(function) if isinstance(node, Global) for name in node.names}
+    assignments = [node for node in nodes_in(function) if isinstance(node, Assign)]
     return {name for each in assignments for name in variables_of(each.target) if each.is_outer or name in declared}
 
 
 def variables_set_in(root: Node) -> set[str]:
     """Return the variables that a piece of code may set, apart from those in the functions that it defines."""
     variables: set[str] = set()
-    for node in within(root, enters_functions=False):
+    for node in nodes_in(root, enters_functions=False):
         if isinstance(node, Assign | Loop) and node.target:
             variables.update(variables_of(node.target))
         elif isinstance(node, Opaque):

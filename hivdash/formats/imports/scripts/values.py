@@ -21,9 +21,9 @@ import numpy as np
 from hivdash.formats.imports.scripts.quantities import (
     Quantity,
     Rank,
-    behind,
     constant_of,
-    count_on,
+    dependencies_of,
+    fix_as_number,
     open_sources,
     quantities_in,
 )
@@ -355,13 +355,13 @@ def amount(value: Value) -> float:
         return float(formula.value)
     constant = constant_of(formula)
     if constant is None:
-        missing = next((quantity for quantity in behind([formula]) if quantity.role == "open"), None)
+        missing = next((quantity for quantity in dependencies_of([formula]) if quantity.role == "open"), None)
         if missing is None:
             raise Unfollowed("a size or position that changes in time")
         if missing.cause:
             raise Unfollowed(Unknown(missing.line, missing.cause))
         raise Unfollowed(f"a size or position from {missing.best.label} (not set in the script)")
-    count_on(formula)
+    fix_as_number(formula)
     return as_the_script_computes(formula) if is_nearly_whole(constant) else constant
 
 
@@ -378,7 +378,7 @@ def as_the_script_computes(formula: Expr) -> float:
     if formula.op == "number":
         return float(formula.value)
     if any(quantity not in _EXACT_VALUES for quantity in quantities_in(formula)):
-        for quantity in behind([formula]):
+        for quantity in dependencies_of([formula]):
             if quantity not in _EXACT_VALUES:
                 _EXACT_VALUES[quantity] = as_the_script_computes(quantity.formula) if quantity.formula else math.nan
     values: dict[Expr, float] = {}

@@ -4,9 +4,9 @@ from functools import cache, wraps
 
 import numpy as np
 
-from hivdash.formats.imports.scripts.quantities import Quantity, behind, written_out
+from hivdash.formats.imports.scripts.quantities import Quantity, dependencies_of, written_out
 from hivdash.formats.imports.scripts.reader import LANGUAGES
-from hivdash.formats.imports.scripts.syntax import Builtin, within, words_in
+from hivdash.formats.imports.scripts.syntax import Builtin, nodes_in, words_in
 from hivdash.formats.imports.scripts.values import (
     Array,
     Grid,
@@ -41,7 +41,7 @@ def claimed_functions(language):
 def names_in_code(language, code):
     """Return the names, fields and operators in a piece of code."""
     body = _parsed(language, code).body
-    return words_in(body) | {each.name for each in within(body) if isinstance(each, Builtin)}
+    return words_in(body) | {each.name for each in nodes_in(body) if isinstance(each, Builtin)}
 
 
 def _recorded(name, function, calls):
@@ -76,7 +76,7 @@ def follow(language, code, mode, calls=None):
 def _element(cell, time):
     if isinstance(cell, str):
         return cell
-    if not isinstance(cell, Expr) or any(each.role == "open" for each in behind([cell])):
+    if not isinstance(cell, Expr) or any(each.role == "open" for each in dependencies_of([cell])):
         return OPEN
     plain = {}
     for part in subexpressions([formula := written_out(cell)]):

@@ -21,7 +21,7 @@ from hivdash.formats.imports.scripts.functions import constructor
 from hivdash.formats.imports.scripts.interpolation import EXTRAPOLATED, UNDEFINED, interpolated, is_ascending
 from hivdash.formats.imports.scripts.matlab.parser import DoubleQuoted
 from hivdash.formats.imports.scripts.positions import ALL
-from hivdash.formats.imports.scripts.quantities import constant_of, count_on
+from hivdash.formats.imports.scripts.quantities import constant_of, fix_as_number
 from hivdash.formats.imports.scripts.sizes import first_unsized
 from hivdash.formats.imports.scripts.texts import formatted, whole_number_text
 from hivdash.formats.imports.scripts.values import (
@@ -333,11 +333,11 @@ def _remainder(sign: str, a: Expr, b: Expr) -> Expr:
     """Return mod() or rem(). A quotient within rounding of a whole number leaves none, and mod(a, 0) is a."""
     dividend, divisor = constant_of(a), constant_of(b)
     if divisor == 0 and sign == "mod":
-        count_on(b)
+        fix_as_number(b)
         return a
     if dividend is not None and divisor and divisor % 1 and is_nearly_whole(dividend / divisor):
-        count_on(a)
-        count_on(b)
+        fix_as_number(a)
+        fix_as_number(b)
         return ZERO
     if sign == "mod":
         return rounding.remainder(a, b)

@@ -20,7 +20,7 @@ from hivdash.formats.imports.scripts.quantities import Rank, varies
 from hivdash.formats.imports.scripts.runs import Problem
 from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.sizes import FlatteningWalker
-from hivdash.formats.imports.scripts.syntax import Function, Index, Name, Node, within, words_in
+from hivdash.formats.imports.scripts.syntax import Function, Index, Name, Node, nodes_in, words_in
 from hivdash.formats.imports.scripts.values import (
     NOTHING,
     Array,
@@ -87,7 +87,7 @@ class MatlabWalker(FlatteningWalker):
     def declare_functions(self, body: Node, scope: Scope | None = None) -> None:
         """Define the named functions in some code, which can be called before their lines are reached."""
         scope = scope or self._declared
-        for each in within(body, enters_functions=False):
+        for each in nodes_in(body, enters_functions=False):
             if isinstance(each, Function) and each.name:
                 scope.variables[each.name] = Closure(self, each, scope)
 

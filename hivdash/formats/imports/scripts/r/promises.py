@@ -7,12 +7,12 @@ argument that only an inner function mentions is not computed until that functio
 from collections.abc import Iterable
 
 from hivdash.formats.imports.scripts.functions import match_arguments
-from hivdash.formats.imports.scripts.syntax import Argument, Function, Name, Node, variables_set_in, within
+from hivdash.formats.imports.scripts.syntax import Argument, Function, Name, Node, nodes_in, variables_set_in
 
 
 def variables_in(root: Node, enters_functions: bool = True) -> set[str]:
     """Return the names that a piece of code mentions."""
-    return {each.text for each in within(root, enters_functions) if isinstance(each, Name)}
+    return {each.text for each in nodes_in(root, enters_functions) if isinstance(each, Name)}
 
 
 def lazy_defaults(function: Function) -> dict[Node, str]:

@@ -6,7 +6,7 @@ the function on the other side. Ours happen whenever a condition turns true. The
 
 from collections.abc import Sequence
 
-from hivdash.formats.imports.scripts.quantities import Quantity, behind, constant_of, written_out
+from hivdash.formats.imports.scripts.quantities import Quantity, constant_of, dependencies_of, written_out
 from hivdash.formats.imports.scripts.runs import Jump
 from hivdash.formats.imports.scripts.values import Unfollowed, Unknown
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, jacobian, neg, number, subexpressions, substitute
@@ -24,7 +24,7 @@ def _beyond(root: Expr, sign: str) -> Expr:
 
 def _value_after(root: Expr, states: Sequence[Quantity], after: Sequence[Expr]) -> float | None:
     """Return a root function's value just after the event, if the function is linear in one state alone."""
-    varying = [each for each in behind([root]) if each.role in ("state", "time")]
+    varying = [each for each in dependencies_of([root]) if each.role in ("state", "time")]
     if len(varying) != 1 or varying[0].role == "time":
         return None
     slope = constant_of(jacobian([root], varying)[0][0])
@@ -47,10 +47,12 @@ def jumps_at_roots(roots: Sequence[Expr], states: Sequence[Quantity], after: Seq
         shown = written_out(named, lambda each: not each.varies)
         if any(x.op == "step" for x in subexpressions([root])):
             raise Unfollowed(Unknown(line, "a root function that switches between values"))
-        if changed.isdisjoint(behind([root])):
+        if changed.isdisjoint(dependencies_of([root])):
             signs = [">", "<"]
-            if not any(each.role == "state" for each in behind([root])):  # a time, which is passed only once
-                slope = constant_of(jacobian([root], [x for x in behind([root]) if x.role == "time"] or [ONE])[0][0])
+            if not any(each.role == "state" for each in dependencies_of([root])):  # a time, which is passed only once
+                slope = constant_of(
+                    jacobian([root], [x for x in dependencies_of([root]) if x.role == "time"] or [ONE])[0][0]
+                )
                 signs = [">=" if slope > 0 else "<="] if slope else signs
         else:
             # An event that puts its function back on the side where it started is only ever reached from that side.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.formats.imports.operations import plus, times
-from hivdash.formats.imports.scripts.quantities import Quantity, behind, constant_of, varies, written_out
+from hivdash.formats.imports.scripts.quantities import Quantity, constant_of, dependencies_of, varies, written_out
 from hivdash.formats.imports.scripts.values import Unfollowed
 from hivdash.models.formulas.expression import ZERO, Expr, is_equality, node, number, subexpressions, substitute
 
@@ -39,7 +39,13 @@ class Line(NamedTuple):
 def all_parts(formulas: Iterable[Expr]) -> list[Expr]:
     """Return the parts of some formulas, and of the quantities that they use."""
     formulas = list(formulas)
-    return subexpressions([*(each.formula for each in behind(formulas) if each.formula), *formulas])
+    return subexpressions([*(each.formula for each in dependencies_of(formulas) if each.formula), *formulas])
+
+
+def _gap_of(comparison: Expr) -> Expr:
+    """Return a - b for a comparison, which is held as step(a - b), or for an equality as step(-|a - b|)."""
+    (argument,) = comparison.args
+    return argument.args[0].args[0] if is_equality(comparison) else argument
 
 
 class Counter:
@@ -57,7 +63,7 @@ class Counter:
 
     def is_in(self, formula: Expr) -> bool:
         """Return whether a formula depends on the turn."""
-        return varies(formula) and self.quantity in behind([formula])
+        return varies(formula) and self.quantity in dependencies_of([formula])
 
     def line(self, x: Expr, is_fixed: Callable[[Quantity], bool] = lambda _: True) -> Line | None:
         """Return a formula as a line, if it is one. It may use only those constants for which `is_fixed` holds."""
@@ -73,7 +79,8 @@ class Counter:
             return None if x.constant is None else Line(x.constant, 0)
         lines = []
         for argument in x.args:
-            if (line := self.line(argument, is_fixed)) is None:
+            line = self.line(argument, is_fixed)
+            if line is None:
                 return None
             lines.append(line)
         return _combined(x, lines)
@@ -89,7 +96,7 @@ class Counter:
         outcomes = {}
         last = math.inf if self.turns is None else self.turns - 2
         for comparison in (x for x in subexpressions([test]) if x.op == "step"):
-            gap = comparison.args[0].args[0].args[0] if is_equality(comparison) else comparison.args[0]
+            gap = _gap_of(comparison)
             line = self.line(gap, lambda each: each in self.sizes or not each.is_named)
             if line and line.slope and last > 2:
                 first, second, third = (self.value_at(comparison, turn) for turn in (0, 1, 2))
@@ -102,16 +109,18 @@ class Counter:
         """Return the first turn at which a test has another outcome than at the second, where the turn decides it."""
         changes = []
         for comparison in (x for x in all_parts([test]) if x.op == "step"):
-            gap = comparison.args[0].args[0].args[0] if is_equality(comparison) else comparison.args[0]
-            if (line := self.line(gap)) and line.slope and line.root >= 1:
+            gap = _gap_of(comparison)
+            line = self.line(gap)
+            if line and line.slope and line.root >= 1:
                 is_strict = line.slope < 0 and not is_equality(comparison)
                 changes.append(math.floor(line.root) + 1 if is_strict else math.ceil(line.root))
         return min(changes, default=None)
 
     def turns_at_which(self, equality: Expr) -> list[int]:
         """Return the turns at which an equality holds, such as day == 30 or day % 7 == 0."""
-        gap = written_out(equality.args[0].args[0].args[0])
-        if (line := self.line(gap)) and line.slope:
+        gap = written_out(_gap_of(equality))
+        line = self.line(gap)
+        if line and line.slope:
             return [int(line.root)] if line.root % 1 == 0 and line.root >= 0 else []
         remainders = [x for x in subexpressions([gap]) if x.op == "mod"]
         if len(remainders) == 1 and self.turns and self.turns <= _MOST_TURNS:
@@ -147,17 +156,17 @@ class Counter:
 
 def _combined(x: Expr, lines: Sequence[Line]) -> Line | None:
     """Return the line that an operation makes of its arguments' lines, if it makes one."""
-    sloping = [each for each in lines if each.slope]
+    sloping = [line for line in lines if line.slope]
     if x.op == "add":
-        slope = sum(each.slope for each in lines)
-        is_level = all(abs(slope) < 1e-9 * abs(each.slope) for each in sloping)
-        return Line(sum(each.first for each in lines), 0 if is_level else slope)
+        slope = sum(line.slope for line in lines)
+        is_level = all(abs(slope) < 1e-9 * abs(line.slope) for line in sloping)
+        return Line(sum(line.first for line in lines), 0 if is_level else slope)
     if x.op == "neg":
         return Line(-lines[0].first, -lines[0].slope)
     if x.op == "mul" and len(sloping) == 1:
-        factor = math.prod(each.first for each in lines if not each.slope)
+        factor = math.prod(line.first for line in lines if not line.slope)
         return Line(factor * sloping[0].first, factor * sloping[0].slope)
     if sloping or not lines:
         return None
-    value = constant_of(node(x.op, [number(each.first) for each in lines]))
+    value = constant_of(node(x.op, [number(line.first) for line in lines]))
     return None if value is None else Line(value, 0)

@@ -14,7 +14,14 @@ from hivdash.formats.imports.operations import plus, times
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.guards import without_guards
 from hivdash.formats.imports.scripts.labels import label_of
-from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, quantities_in, varies
+from hivdash.formats.imports.scripts.quantities import (
+    Quantity,
+    Rank,
+    constant_of,
+    dependencies_of,
+    quantities_in,
+    varies,
+)
 from hivdash.formats.imports.scripts.runs import Jump, Run
 from hivdash.formats.imports.scripts.steps.counting import all_parts, rounded
 from hivdash.formats.imports.scripts.steps.limit import Clock, Limit, Terms, is_state, sum_of, terms_of
@@ -72,7 +79,7 @@ def _starts_in_the_loop(state: Carried) -> bool:
 
 
 def _check_not_rounded(changes: Sequence[Expr]) -> None:
-    if any(part.op in ("floor", "ceil") and any(map(is_state, behind([part]))) for part in all_parts(changes)):
+    if any(part.op in ("floor", "ceil") and any(map(is_state, dependencies_of([part]))) for part in all_parts(changes)):
         raise Unfollowed("steps that are rounded to whole numbers (as by int, round or an array of integers)")
 
 
@@ -114,7 +121,7 @@ class Equations:
             if not isinstance(new, Expr):
                 raise Unfollowed(Unknown(new.line, new.cause) if isinstance(new, Missing) else new)
             if new is carried.old:  # only the first turn sets it
-                if any(carried.old in behind([other.new]) for other in self._known if other is not carried):
+                if any(carried.old in dependencies_of([other.new]) for other in self._known if other is not carried):
                     self._same_as[carried.old] = scalar(carried.after_first_turn)
             elif is_state(new):
                 raise Unfollowed(DELAY)
@@ -136,7 +143,7 @@ class Equations:
 
     def _sort(self) -> None:
         """Tell the states, which build on their own old values, from what is only computed from them."""
-        read = set(behind(carried.new for carried in self._known))
+        read = set(dependencies_of(carried.new for carried in self._known))
         by_new_value = self._distinct_updates(read)
         varying = [new for new in by_new_value if varies(new)]
         for new, carried in by_new_value.items():
@@ -153,7 +160,7 @@ class Equations:
     def _step_candidates(self, changes: Sequence[Expr]) -> Iterator[_StepSize]:
         """Yield the constants that may be the step's size, by their names or by what else the script does with them."""
         sizes: dict[Quantity, float | None] = {}
-        for quantity in behind(changes):
+        for quantity in dependencies_of(changes):
             line = self._counter.line(quantity)
             if line and not line.slope and line.first > 0:
                 sizes[quantity] = float(f"{line.first:.12g}")
@@ -242,7 +249,9 @@ class Equations:
 
     def _is_needed(self, state: Carried) -> bool:
         """Return whether any other state, or anything derived, uses a state."""
-        return any(state.old in behind([each.new]) for each in (*self.states, *self._derived) if each is not state)
+        return any(
+            state.old in dependencies_of([each.new]) for each in (*self.states, *self._derived) if each is not state
+        )
 
     def _split_updates(self) -> dict[Carried, Update]:
         """Return each state's update. A record that is no sum and that nothing needs, as of the peak, is dropped."""
@@ -301,7 +310,7 @@ class Equations:
         """Return the tests for single turns, such as day == 30."""
         pulses = []
         for x in all_parts(changes):
-            if is_equality(x) and self._counter.is_in(x) and not any(map(is_state, behind([x]))):
+            if is_equality(x) and self._counter.is_in(x) and not any(map(is_state, dependencies_of([x]))):
                 pulses.append(x)
         if len(pulses) > _MOST_PULSES:
             raise Unfollowed(f"more than {_MOST_PULSES} tests for single steps")
@@ -338,7 +347,9 @@ class Equations:
         if step.formulas:
             return True
         pairs = zip(self.states, changes, strict=True)
-        is_coupled = any(is_state(x) and x is not state.old for state, change in pairs for x in behind([change]))
+        is_coupled = any(
+            is_state(x) and x is not state.old for state, change in pairs for x in dependencies_of([change])
+        )
         return is_coupled and (self._counter.turns or _FEWEST_PLAIN_TURNS) >= _FEWEST_PLAIN_TURNS
 
     def _pulse(self, test: Expr, changes: Sequence[Expr], limit: Limit, clock: Clock) -> Jump:
@@ -361,7 +372,7 @@ class Equations:
         run = self._run
         parameters = set()
         for place, (state, rate) in enumerate(zip(run.states, run.rates, strict=True)):
-            sources = {x for jump in run.jumps for x in behind([jump.states[place]]) if is_state(x)}
+            sources = {x for jump in run.jumps for x in dependencies_of([jump.states[place]]) if is_state(x)}
             if rate is ZERO and run.jumps and sources <= {state}:
                 parameters.add(state)
         return parameters
@@ -397,7 +408,7 @@ class Equations:
         self._same_as |= dict.fromkeys(pulses, ZERO)
         between_pulses = substitute(changes, dict.fromkeys(pulses, ZERO))
         moving = [change for change in between_pulses if change is not ZERO]
-        if not any(map(is_state, behind(moving))):
+        if not any(map(is_state, dependencies_of(moving))):
             return False
         step = self._find_step_size(moving, updates.values())
         if not self._is_an_ode(changes, step):

@@ -8,7 +8,7 @@ from hivdash.formats.imports.scripts.control import Control, Work
 from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.functions import Closure
 from hivdash.formats.imports.scripts.long_arrays import KEPT, stand_in_of
-from hivdash.formats.imports.scripts.quantities import Quantity, behind, constant_of
+from hivdash.formats.imports.scripts.quantities import Quantity, constant_of, dependencies_of
 from hivdash.formats.imports.scripts.runs import LOOP, Problem, Run
 from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.steps.counting import Counter, Line, rounded
@@ -26,9 +26,9 @@ from hivdash.formats.imports.scripts.syntax import (
     Name,
     Node,
     Opaque,
+    nodes_in,
     variables_of,
     variables_set_in,
-    within,
     words_in,
 )
 from hivdash.formats.imports.scripts.values import (
@@ -63,9 +63,9 @@ def _callee(node: Node) -> str:
 def _updated_variables(loop: Loop) -> set[str]:
     """Return the variables that a loop sets from their own values, as by S[i + 1] = S[i] - … or S.append(S[-1] - …)."""
     updated = set()
-    elements = (each for each in within(loop.body) if isinstance(each, Index) and each.brackets != ".")
+    elements = (each for each in nodes_in(loop.body) if isinstance(each, Index) and each.brackets != ".")
     indexed = {name for each in elements for name in variables_of(each)}
-    for node in within(loop.body, enters_functions=False):
+    for node in nodes_in(loop.body, enters_functions=False):
         if isinstance(node, Assign) and _callee(node.value) in ("+", "-", "+=", "-=", "max"):
             updated |= set(variables_of(node.target)) & words_in(node.value)
         elif isinstance(node, Call) and _callee(node) == "append" and node.arguments:
@@ -185,12 +185,12 @@ class SteppingControl(Control):
             if step.faults:
                 raise Unfollowed(lost[0].new if lost else step.faults[0])
             return None
-        if not set(run.states).issuperset(each for each in behind(run.rates) if each.role == "state"):
+        if not set(run.states).issuperset(each for each in dependencies_of(run.rates) if each.role == "state"):
             raise Unfollowed("a value that the steps carry along in a way that is not followed")
         if any(each.new.what == _COUNT_WITHIN for each in lost):
             raise Unfollowed(_COUNT_WITHIN)
         run.outputs = {each.old.best.label: each.new for each in lost}
-        run.counted |= {each for each in behind(run.rates) if each.is_counted}
+        run.counted |= {each for each in dependencies_of(run.rates) if each.is_counted}
         if step.may_stop_early:
             run.problem.cautions.append(_MAY_STOP)
         self._leave_results(step, equations, run)
@@ -201,7 +201,7 @@ class SteppingControl(Control):
         updated = _updated_variables(node)
         if len(updated) > 1 or (updated and self._follower.functions_called):
             return True
-        for assignment in (each for each in within(node.body) if isinstance(each, Assign)):
+        for assignment in (each for each in nodes_in(node.body) if isinstance(each, Assign)):
             words = words_in(assignment.value)
             calls_a_helper = any(isinstance(scope.get(word), Closure) for word in words)
             if calls_a_helper and not words.isdisjoint(variables_of(assignment.target)):
@@ -242,7 +242,7 @@ class SteppingControl(Control):
         words = words_in(inner)
         for _ in range(_DEEPEST_HELPER):
             words |= {x for word in words if isinstance(helper := scope.get(word), Closure) for x in helper.words}
-        for node in (each for statement in others for each in within(statement)):
+        for node in (each for statement in others for each in nodes_in(statement)):
             is_own_function = isinstance(node, Name) and isinstance(scope.get(node.text), Closure)
             is_method = (
                 isinstance(node, Call)

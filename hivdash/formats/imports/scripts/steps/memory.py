@@ -53,6 +53,7 @@ class Snapshot:
                 self._add((scope, name), value)
 
     def _add(self, path: Path, value: Value) -> None:
+        """Copy the numbers in a value, which lies at a path."""
         if isinstance(value, Array):
             self._cells[path] = value.cells.copy()
             self._arrays[path] = value
@@ -71,7 +72,8 @@ class Snapshot:
 
     def at(self, path: Path) -> Value:
         """Return the number at a path, or NOTHING. An array may have gained an axis since this snapshot."""
-        if not (split := self._split(path)):
+        split = self._split(path)
+        if not split:
             return NOTHING
         cells = self._cells[split[0]]
         position = list(split[1])
@@ -100,17 +102,23 @@ class Snapshot:
             if path[1] in variables and (cells.ndim or len(path) > 2):
                 yield from ((*path, *position) for position in np.argwhere(cells == wanted).tolist())
 
+    def _name_on_axis(self, path: Path, index: int) -> str:
+        """Return the name that an R vector or matrix has for the position `path[index]`, or "" if it has none."""
+        split = self._split(path)
+        if not split or split[0] not in self._arrays or index < len(split[0]):
+            return ""
+        array = self._arrays[split[0]]
+        names = array.names if array.cells.ndim == 1 else array.dimnames and array.dimnames[index - len(split[0])]
+        are_distinct = names and len(set(names)) == len(names)
+        return str(names[path[index]] or "") if are_distinct else ""
+
     def name_of(self, path: Path, others: Collection[Path], first_position: int) -> tuple[Rank, str]:
         """Return a name for the number at a path. It has a position only if `others` lie in the same array."""
         stem = next(each for each in reversed(path) if isinstance(each, str) and each != "stand-in")
         siblings = [each for each in others if series_of(each) == series_of(path) and each != path]
         axes = [i for i in range(len(path)) if any(each[i] != path[i] for each in siblings)]
-        split = self._split(path)
-        if split and (array := self._arrays.get(split[0])) and len(axes) == 1 and axes[0] >= len(split[0]):
-            axis = axes[0] - len(split[0])
-            names = array.names if array.cells.ndim == 1 else array.dimnames and array.dimnames[axis]
-            if names and names[path[axes[0]]] and len(set(names)) == len(names):
-                return Rank.LISTED, str(names[path[axes[0]]])
+        if len(axes) == 1 and (name := self._name_on_axis(path, axes[0])):
+            return Rank.LISTED, name
         if not axes:
             return Rank.ASSIGNED, stem
         return Rank.PLACE, "_".join([stem, *(str(path[i] + first_position) for i in axes)])
@@ -132,6 +140,7 @@ def _array_with(array: Array, changes: Mapping[Path, Value], blank: Value) -> Ar
 
 
 def _by_first_key(changes: Mapping[Path, Value], length: int = 1) -> dict[Path, dict[Path, Value]]:
+    """Group some changes by the beginnings of their paths, and keep the rest of each path."""
     groups: dict[Path, dict[Path, Value]] = defaultdict(dict)
     for path, value in changes.items():
         groups[path[:length]][path[length:]] = value
@@ -139,12 +148,14 @@ def _by_first_key(changes: Mapping[Path, Value], length: int = 1) -> dict[Path, 
 
 
 def _with_changes(value: Value, changes: Mapping[Path, Value], journal: Journal, blank: Value) -> Value:
+    """Return a value with new numbers in it. An object is changed in place, since other names may refer to it."""
     if isinstance(value, Array):
         return _array_with(value, changes, blank)
     if not isinstance(value, Listing):
         return changes.get((), value)
     keys = _keys_of(value)
     entries = list(value.entries)
+    # Positions are taken in their order, so that a list can grow by one entry after another.
     for (key,), inner in sorted(_by_first_key(changes).items(), key=lambda each: str(each[0][0]).zfill(12)):
         if key == len(entries) and blank is not NOTHING and key < MOST_CELLS:
             entries.append(entries[-1])

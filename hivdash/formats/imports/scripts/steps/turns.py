@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from hivdash.formats.imports.scripts.long_arrays import KEPT, LongArray
-from hivdash.formats.imports.scripts.quantities import Quantity, Rank, behind, constant_of, varies, written_out
+from hivdash.formats.imports.scripts.quantities import Quantity, Rank, constant_of, dependencies_of, varies, written_out
 from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.steps.counting import Counter, Line
 from hivdash.formats.imports.scripts.steps.limit import terms_of
@@ -22,9 +22,9 @@ from hivdash.formats.imports.scripts.syntax import (
     Index,
     Loop,
     Node,
+    nodes_in,
     variables_of,
     variables_set_in,
-    within,
     words_in,
 )
 from hivdash.formats.imports.scripts.values import (
@@ -318,7 +318,7 @@ class Turns:
     def _take_open_starts_as_numbers(self) -> None:
         """Take an argument such as I for one number, if the loop goes on to set I(n + 1)."""
         counters = variables_of(self._loop.target) if self._loop.target else []
-        for node in within(self._loop.body, enters_functions=False):
+        for node in nodes_in(self._loop.body, enters_functions=False):
             if isinstance(node, Assign) and isinstance(node.target, Index) and len(node.target.arguments) == 1:
                 name = next(iter(variables_of(node.target)), "")
                 value = self._scope.variables.get(name)
@@ -398,7 +398,7 @@ class Turns:
         """Find the number of turns from the tests that end the loop."""
         counts = [] if self.counter.turns is None else [self.counter.turns]
         for place, test in enumerate(self._stops):
-            if isinstance(test, Unknown) or any(each.role == "state" for each in behind([test])):
+            if isinstance(test, Unknown) or any(each.role == "state" for each in dependencies_of([test])):
                 step.may_stop_early = True
             if isinstance(test, Expr) and (turn := self.counter.first_change(test)) is not None:
                 is_at_the_top = place == 0 and not self._loop.target
