@@ -168,7 +168,7 @@ def _formulas(sheet: Sheet, occupied: list[Expr], computed: list[float]) -> tupl
         balances = [*_size_equations(sheet, shares), *(sheet.final_form(rates[state]) for state in occupied)]
         text = "The population has no fixed size. Held at its first size, it comes to this state without infection."
         return _solve(sheet, occupied, balances, computed), text
-    text = "No single state is free of infection, so the start stands for it, with the first cases as susceptible."
+    text = "The state without infection is not unique, so the start stands for it, with the first cases as susceptible."
     return _before_first_cases(sheet, occupied), text
 
 

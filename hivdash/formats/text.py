@@ -10,7 +10,6 @@ from hivdash.formats.notation import route_text
 from hivdash.formats.uncovered import uncovered_kind
 from hivdash.models.model import Model
 
-__all__ = ["CUSTOM", "MAX_CHARACTERS", "PASSES", "parse_model", "route_text"]
 
 CUSTOM = "custom"  # the name of a model that was given none
 MAX_CHARACTERS = 30_000

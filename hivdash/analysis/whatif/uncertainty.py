@@ -18,7 +18,7 @@ from scipy import stats
 
 from hivdash.analysis.equilibria.sources import steady_states_of_each
 from hivdash.analysis.equilibria.steady_states import SteadyStates
-from hivdash.analysis.runs.chart_batch import simulate_together
+from hivdash.analysis.runs.ensemble import simulate_together
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import summarise

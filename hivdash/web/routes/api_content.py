@@ -15,7 +15,7 @@ from hivdash.analysis.outcomes import Outcome
 from hivdash.control.solve import ControlResult
 from hivdash.control.strategies import Strategy
 from hivdash.formats.notation import formula_text
-from hivdash.formats.text import route_text
+from hivdash.formats.notation import route_text
 from hivdash.models.model import Model, Note
 from hivdash.plain_data import plain_data
 from hivdash.tables.values import Series

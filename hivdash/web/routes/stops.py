@@ -11,7 +11,7 @@ from dataclasses import replace
 from flask import Response, request
 
 from hivdash.analysis.equilibria.stability import analyse_together, first_looks
-from hivdash.analysis.runs.chart_batch import simulate_together
+from hivdash.analysis.runs.ensemble import simulate_together
 from hivdash.deadline import check_deadline, time_limit
 from hivdash.errors import Busy, InputError
 from hivdash.web.capacity import is_swamped, live_work, stops_work

@@ -9,7 +9,7 @@ import pytest
 import hivdash
 from benchmarks.harness import typed_sica
 from hivdash.analysis.equilibria.stability import analyse_together
-from hivdash.analysis.runs.chart_batch import simulate_together
+from hivdash.analysis.runs.ensemble import simulate_together
 from hivdash.deadline import check_deadline
 from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import line
