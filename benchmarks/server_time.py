@@ -15,7 +15,7 @@ from hivdash.models.model import Model
 from hivdash.web.app import create_app
 from hivdash.web.page.frame import frame_key
 from hivdash.web.state import link
-from hivdash.web.state.link_names import as_link, carried, link_name
+from hivdash.web.state.link_names import as_link, link_name, text_setting
 
 Timer = Callable[[float], float]
 
@@ -36,7 +36,7 @@ def _ours(server: Any, model: Model, **settings: float) -> Timer:
     def move(factor: float) -> float:
         value = factor * hivdash.scenario(model, settings).value_of(name)
         body = slider_move(model.name, link_name(model, name), value, frame)
-        body["inputs"][0]["value"]["settings"] = list((as_link(model, settings) | carried(model)).items())
+        body["inputs"][0]["value"]["settings"] = list((as_link(model, settings) | text_setting(model)).items())
         return _seconds(server, body)
 
     return move

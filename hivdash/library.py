@@ -124,10 +124,10 @@ def report(scenario: Scenario, format: str = "html", root: str = USUAL_ROOT) -> 
 
     `root` is the address of the dashboard to which the report links.
     """
-    from hivdash.web.report.formats import written
+    from hivdash.web.report.formats import write_report
     from hivdash.web.state.link import view_of
 
-    return written(view_of(scenario), format, root)
+    return write_report(view_of(scenario), format, root)
 
 
 @typeset.register

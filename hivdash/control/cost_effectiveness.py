@@ -12,7 +12,7 @@ Dominance = Literal["", "dominated", "extendedly dominated"]
 _TIE_SHARE = 1e-3  # Costs or effects closer than this share of their range are tied, since plans are no more exact.
 
 
-class Outcome(NamedTuple):
+class CostAndEffect(NamedTuple):
     """What a strategy costs, and how many infections or deaths it averts."""
 
     cost: float
@@ -33,11 +33,11 @@ class Appraisal(NamedTuple):
     incremental_ratio: float | None = None
 
 
-def _ratio(cheaper: Outcome, dearer: Outcome) -> float:
+def _ratio(cheaper: CostAndEffect, dearer: CostAndEffect) -> float:
     return (dearer.cost - cheaper.cost) / (dearer.effect - cheaper.effect)
 
 
-def _undominated(outcomes: dict[int, Outcome], cost_tie: float, effect_tie: float) -> list[int]:
+def _undominated(outcomes: dict[int, CostAndEffect], cost_tie: float, effect_tie: float) -> list[int]:
     """Return the keys of the strategies that no other beats, cheapest first. Of two equals, the lower key stays."""
     cheapest, *others = sorted(outcomes, key=lambda index: outcomes[index].cost)
     kept = [cheapest]
@@ -54,7 +54,7 @@ def _undominated(outcomes: dict[int, Outcome], cost_tie: float, effect_tie: floa
     return kept
 
 
-def _efficient_frontier(outcomes: dict[int, Outcome], undominated: list[int]) -> list[int]:
+def _efficient_frontier(outcomes: dict[int, CostAndEffect], undominated: list[int]) -> list[int]:
     """Return the undominated strategies that no mix of two others beats, cheapest first."""
     frontier: list[int] = []
     for index in undominated:
@@ -67,7 +67,7 @@ def _efficient_frontier(outcomes: dict[int, Outcome], undominated: list[int]) ->
     return frontier
 
 
-def appraised(listed: Sequence[Outcome | None]) -> list[Appraisal]:
+def appraise(listed: Sequence[CostAndEffect | None]) -> list[Appraisal]:
     """Return an appraisal of each outcome. The first is that of doing nothing, and one that is None takes no part.
 
     A strategy is dominated if another does as much for no more. It is extendedly dominated if a mix of two others

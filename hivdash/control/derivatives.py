@@ -17,7 +17,7 @@ import numpy as np
 from hivdash.control.effort import hat_functions
 from hivdash.control.plans import Plan, Planner
 from hivdash.control.radau import COEFFICIENTS, STAGE_COUNT, stage_times
-from hivdash.solvers.stretches import just_before
+from hivdash.solvers.segments import just_before
 
 _ALLOWED_DEFECT = 3e-4  # between the run and a Radau step at its stages; the steps' ends are far more exact
 _LONGEST_PHASE = 1.5  # of a disturbance that grows or swings, in one step

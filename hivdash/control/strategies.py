@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.control.cost_effectiveness import Dominance, Outcome, appraised
+from hivdash.control.cost_effectiveness import CostAndEffect, Dominance, appraise
 from hivdash.control.optimiser import FIRST_NODES
 from hivdash.control.problems import DISCOUNT, ControlProblem
 from hivdash.control.solve import ControlResult, solve_from
@@ -117,7 +117,7 @@ def strategies(
         sketches.append(Sketch.of(chosen, plans[-1]))
         if progress:
             progress(len(plans) / len(sets))
-    outcomes = [Outcome(x.cost, getattr(x, f"{effect}_averted") or 0.0) if x.converged else None for x in plans]
+    outcomes = [CostAndEffect(x.cost, getattr(x, f"{effect}_averted") or 0.0) if x.converged else None for x in plans]
     return tuple(
         Strategy(
             levers=chosen,
@@ -129,5 +129,5 @@ def strategies(
             plan=plan,
             **appraisal._asdict(),
         )
-        for chosen, plan, appraisal in zip(sets, plans, appraised(outcomes), strict=True)
+        for chosen, plan, appraisal in zip(sets, plans, appraise(outcomes), strict=True)
     )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hivdash.derivation.content import Line, Matrix, Step
 from hivdash.derivation.sheet import length
 from hivdash.formats.latex import Latex, sentence, symbol
-from hivdash.formats.notation import above_and_below, needs_brackets
+from hivdash.formats.notation import needs_brackets, numerator_and_denominator
 from hivdash.models.formulas.expression import Expr, node
 from hivdash.models.names import symbol_of
 
@@ -14,7 +14,7 @@ _SYMBOLS_IN_A_ROW = 22
 _NEXT_ROW = " \\\\\n  &\\quad "
 
 
-class Writer(Latex):
+class StepWriter(Latex):
     """Writes the formulas and sentences of a derivation in LaTeX.
 
     `symbols` says how each name is printed. Each displayed formula is put into the format string `wrapper`, with which
@@ -69,7 +69,7 @@ class Writer(Latex):
         if formula.op == "neg" and formula.args[0].op == "mul":
             return "-" + self._in_rows(formula.args[0])
         if formula.op == "mul":
-            numerator, _ = above_and_below(formula.args)
+            numerator, _ = numerator_and_denominator(formula.args)
             longest = max(numerator, key=length, default=formula)
             if longest.op == "add" and length(longest) > _SYMBOLS_IN_A_ROW:
                 other_factors = self.product([factor for factor in formula.args if factor is not longest])

@@ -131,7 +131,7 @@ def _in_terms_of_r0(sheet: Sheet, algebra: Algebra, value: Rational, reproductio
         formula, exponent = reproduction.r0.args[0], 2
     else:
         formula, exponent = reproduction.r0, 1
-    kept = [name(label) for label in sheet.behind([algebra.write(value)])]
+    kept = [name(label) for label in sheet.abbreviations_in([algebra.write(value)])]
     power_of_r0 = algebra.read(sheet.expanded(formula, kept))
     multiplier = algebra.write(value * algebra.sum(algebra.read(ONE), -power_of_r0).inverse(), sheet.shortened)
     if length(multiplier) >= length(algebra.write(value)):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from hivdash.derivation.as_latex import Writer
+from hivdash.derivation.as_latex import StepWriter
 from hivdash.derivation.content import Step
 from hivdash.derivation.sheet import entries
 from hivdash.derivation.steps import Steps
@@ -22,19 +22,34 @@ class Derivation(Displayed):
     """The formulas of a derivation, as SymPy expressions.
 
     Whatever a step did not give is None or empty, and that step's entry in `steps` says why.
+
+    Attributes:
+        scenario: The scenario that was derived.
+        r0: The basic reproduction number, in the parameters and the abbreviations.
+        abbreviations: Each further symbol, in terms of the parameters alone.
+        disease_free: The formula of each state at the disease-free equilibrium.
+        infected: The states that are the rows and columns of F and V.
+        F: The matrix of new infections.
+        V: The matrix of all other transitions.
+        indices: For each parameter p, the sensitivity index (p/R0)·∂R0/∂p.
+        direction: Whether the bifurcation at R0 = 1 is forward or backward.
+        vary: The parameter by which that bifurcation is reached.
+        threshold: The value of that parameter at which R0 is 1.
+        global_stability: What the linear Lyapunov function shows of the disease-free equilibrium.
+        steps: Every step, with its status and its text.
     """
 
     scenario: Scenario = field(repr=False)
     r0: Any
-    abbreviations: Mapping[Any, Any]  # each in terms of the parameters alone
+    abbreviations: Mapping[Any, Any]
     disease_free: Mapping[str, Any]
-    infected: tuple[str, ...]  # the rows and columns of F and V
+    infected: tuple[str, ...]
     F: Any
     V: Any
     indices: Mapping[str, Any]
     direction: Literal["forward", "backward"] | None
     vary: str | None
-    threshold: float | None  # the value of `vary` at which R0 is 1
+    threshold: float | None
     global_stability: Literal["proved", "this function fails", "not shown"] | None
     steps: tuple[Step, ...] = field(repr=False)
     _symbols: Mapping[str, str] = field(repr=False)
@@ -45,7 +60,7 @@ class Derivation(Displayed):
     @property
     def latex(self) -> str:
         """All the steps in LaTeX, for a document that loads amsmath."""
-        writer = Writer(self._symbols)
+        writer = StepWriter(self._symbols)
         return "\n\n".join(f"\\subsection*{{{step.title}}}\n{writer.step(step)}" for step in self.steps)
 
     def _repr_html_(self) -> str:
@@ -122,7 +137,7 @@ def derive(scenario: Scenario, vary: str | None = None, *, parameter: str | None
         formulas += entries([*generation.F, *generation.V])
     if steps.r0:
         formulas.append(steps.r0.r0)
-    abbreviations = [name(label) for label in sheet.behind(formulas)]
+    abbreviations = [name(label) for label in sheet.abbreviations_in(formulas)]
 
     return Derivation(
         scenario=scenario,

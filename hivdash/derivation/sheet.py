@@ -246,7 +246,7 @@ class Sheet:
             replacements.setdefault(name(label), substitute([definition], replacements)[0])
         return substitute([formula], replacements)[0]
 
-    def behind(self, formulas: Sequence[Expr]) -> list[str]:
+    def abbreviations_in(self, formulas: Sequence[Expr]) -> list[str]:
         """Return the abbreviations that some formulas use, directly or through others, in order of definition."""
         needed = names_in(*formulas)
         for label, definition in reversed(self.abbreviations.items()):
@@ -261,7 +261,7 @@ class Sheet:
 
     def new_lines(self, formulas: Sequence[Expr]) -> list[Line]:
         """Return the lines that define those abbreviations in some formulas that no step has shown yet."""
-        return [self.line(name(label)) for label in self.behind(formulas) if label not in self.introduced]
+        return [self.line(name(label)) for label in self.abbreviations_in(formulas) if label not in self.introduced]
 
     # Simplification.
 
@@ -280,7 +280,7 @@ class Sheet:
 
     def simplest(self, formula: Expr) -> Expr:
         """Write out each abbreviation that then cancels, as k₁ = γ + μ does in k₁ − γ."""
-        for label in reversed(self.behind([formula])):
+        for label in reversed(self.abbreviations_in([formula])):
             definition = self.abbreviations[label]
             if definition.op == "add" and not names_in(definition).isdisjoint(names_in(formula)):
                 (written_out,) = substitute([formula], {name(label): definition})

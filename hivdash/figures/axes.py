@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hivdash.figures.labels import chart_text, with_unit
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.numbers import readable
 
 _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
@@ -44,7 +44,7 @@ def log_axis(title: str, least: float, most: float, **more: Any) -> dict[str, An
     return axis(title, type="log", range=[bottom, top], dtick=decades_per_tick, **more)
 
 
-def range_axis(span: Range) -> dict[str, Any]:
+def range_axis(span: ParameterRange) -> dict[str, Any]:
     """Return the axis of a parameter's range. A short logarithmic one has ticks at 3 as well as at 1 in each decade."""
     title = with_unit(span.parameter.title, span.parameter.unit)
     if not span.logarithmic:

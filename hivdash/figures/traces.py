@@ -28,7 +28,7 @@ def unpack(packed: dict[str, str]) -> np.ndarray:
     return np.frombuffer(base64.b64decode(packed["bdata"]), "<" + packed["dtype"])
 
 
-def outline(*curves: np.ndarray) -> np.ndarray | slice:
+def samples_to_draw(*curves: np.ndarray) -> np.ndarray | slice:
     """Return which samples to draw: all of a few, or else each curve's extremes in each block, so no wave is lost."""
     count = len(curves[0])
     if count <= MOST_POINTS:
@@ -40,7 +40,7 @@ def outline(*curves: np.ndarray) -> np.ndarray | slice:
     return np.unique(np.minimum(np.concatenate([[0, count - 1], *extremes]), count - 1))
 
 
-def broken(pieces: Sequence[Sequence[Any]]) -> tuple[np.ndarray, np.ndarray]:
+def joined_with_gaps(pieces: Sequence[Sequence[Any]]) -> tuple[np.ndarray, np.ndarray]:
     """Join several curves, each a pair of x and y, into one. The NaN after each makes Plotly leave a gap."""
 
     def joined(coordinate: int) -> np.ndarray:

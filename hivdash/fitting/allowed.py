@@ -173,6 +173,6 @@ class AllowedSets(NamedTuple):
         return EffectRange(span_of(infections), span_of(deaths) if deaths[0] else None, self.size, effects.count(None))
 
 
-def stem_of(name: str) -> str:
+def setting_of_column(name: str) -> str:
     """Return the setting or scale that a column belongs to."""
     return name.partition(AT)[0]

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivdash.analysis.runs.ensemble import Runs, run_many
+from hivdash.analysis.runs.ensemble import Runs, run_ensemble
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting import unknowns as kinds
 from hivdash.fitting.choices import Choices, by_measure, is_fitted, names_in
@@ -27,7 +27,7 @@ from hivdash.fitting.observed import Observed, Points
 from hivdash.fitting.population import headcount, is_scalable, resized, starts_for, usual_size
 from hivdash.fitting.sampling import Request, Sampling
 from hivdash.fitting.unknowns import Unknown
-from hivdash.models.in_time.unrolling import places_of_changes, unrolled
+from hivdash.models.in_time.unrolling import positions_of_changes, unrolled
 from hivdash.models.names import start_setting
 from hivdash.models.scenario import Scenario
 from hivdash.models.support import Capability
@@ -242,7 +242,7 @@ class FitProblem:
     def _value_rows(self) -> dict[str, int]:
         """Return the row among the unrolled values of each parameter, timed change and time of a change."""
         rows = {name: row for row, name in enumerate(self.model.parameter_names)}
-        for change, row in places_of_changes(self._base).items():
+        for change, row in positions_of_changes(self._base).items():
             name = kinds.change_name(self.model, change)
             rows[name] = row
             rows[name + kinds.TIME_OF] = row + 1
@@ -284,7 +284,7 @@ class FitProblem:
         candidate = self.candidates(point[None])
         values = candidate.values[:, 0].tolist()
         years = float(candidate.scales.years[0])
-        rows = places_of_changes(self._base)
+        rows = positions_of_changes(self._base)
         changes = sorted(change._replace(value=values[row], time=values[row + 1]) for change, row in rows.items())
         t_end = (self.last_time - self.first_time + float(candidate.lead[0])) * self.clock.years / years
         own_values = tuple(values[: len(self._base.values)])
@@ -305,14 +305,14 @@ class FitProblem:
     ) -> tuple[list[np.ndarray], Runs]:
         """Return the model's values for each series, as [point, time], and the runs that they come from.
 
-        Without `insist`, points that are too stiff to be solved with the rest may be given up; see `run_many`.
+        Without `insist`, points that are too stiff to be solved with the rest may be given up; see `run_ensemble`.
         """
         candidates = self.candidates(points)
         scales = candidates.scales
         model = self.unrolled.model
         times, sample_rows = sampling.times(candidates.lead)
         model_times = times * self.clock.years / scales.years
-        runs = run_many(model, candidates.values, candidates.start, model_times, tolerance, insist)
+        runs = run_ensemble(model, candidates.values, candidates.start, model_times, tolerance, insist)
         curves = []
         with np.errstate(all="ignore"):
             for data, request, reported in zip(self.data, sampling.requests, candidates.reported, strict=True):

@@ -29,7 +29,7 @@ Upload: TypeAlias = tuple[str | bytes, str]  # a file's content and its name
 MAX_BYTES = 2**21  # SBML is mostly annotation, and a notebook mostly pictures
 MOST_FILES = 6
 TOO_LARGE = "a model's file can have at most 2 MB"
-UNASKED = "The file does not say which states are infected, so there is no R₀."
+NO_INFECTED_NOTE = "The file does not say which states are infected, so there is no R₀."
 _READERS = {"SBML": sbml.read, "odin": odin.read, "XPPAUT": xpp.read}
 _ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"\x1f\x8b")  # of zip and gzip
 _MOST_NAMES_SHOWN = 12
@@ -178,7 +178,7 @@ def model_of(translation: Translation, name: str = CUSTOM, infected: Iterable[st
         raise translation.placed(_open_values_error(translation) or ModelError(line, error.reason)) from None
     notes = []
     if origins and not model.infected:
-        notes.append(Note(None, UNASKED))
+        notes.append(Note(None, NO_INFECTED_NOTE))
     if origins and GUESSED in text:
         notes.append(Note(None, GUESSED))
     return replace(model, notes=(*notes, *model.notes)) if notes else model

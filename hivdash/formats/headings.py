@@ -14,7 +14,7 @@ from hivdash.formats.statements import Statement
 from hivdash.models.control import Lever, Objective
 from hivdash.models.flows import Route
 from hivdash.models.formulas.expression import ZERO, Expr
-from hivdash.models.groups import SCALE, closed_up, split_list, stem_and_labels
+from hivdash.models.groups import SCALE, split_list, stem_and_labels, without_spaces
 from hivdash.models.in_time.changes import AT
 from hivdash.models.model import PARAMETER_PREFIX
 from hivdash.models.names import spelt
@@ -78,7 +78,7 @@ def _unquoted(text: str) -> str:
 
 def _words_in(text: str) -> list[str]:
     """Return the names in a list, spelt as the model spells them."""
-    return [closed_up(spelt(word)) for word in _WORD.findall(plain(text))]
+    return [without_spaces(spelt(word)) for word in _WORD.findall(plain(text))]
 
 
 def _with_advice(reason: str, advice: str) -> str:

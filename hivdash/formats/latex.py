@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from hivdash.formats.notation import Condition, Text, above_and_below
+from hivdash.formats.notation import Condition, Text, numerator_and_denominator
 from hivdash.models.formulas.expression import Expr, mul
 from hivdash.models.in_time.events import Event
 from hivdash.models.names import GREEK, symbol_parts
@@ -87,7 +87,7 @@ class Latex(Text):
 
     def product(self, factors: Sequence[Expr]) -> str:
         """Print a product as one fraction if it divides. Factors get a dot between them only before a digit."""
-        numerator, denominator = above_and_below(factors)
+        numerator, denominator = numerator_and_denominator(factors)
         if denominator:
             return rf"\frac{{{self(mul(*numerator))}}}{{{self(mul(*denominator))}}}"
         first, *rest = (self.within(factor, "add") for factor in factors)

@@ -1,4 +1,4 @@
-"""Prints formulas. `Notation` walks the tree, and each language says how it writes the parts."""
+"""Prints formulas. `FormulaPrinter` walks the tree, and each language says how it writes the parts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -35,14 +35,14 @@ def needs_brackets(inner: Expr, outer: str) -> bool:
     return binding <= _BINDING[outer]
 
 
-def above_and_below(factors: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
+def numerator_and_denominator(factors: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
     """Sort the factors of a product into the numerator and the denominator of one fraction."""
     numerator = [factor for factor in factors if factor.op != "inv"]
     denominator = [factor.args[0] for factor in factors if factor.op == "inv"]
     return numerator, denominator
 
 
-class Notation(ABC, Generic[Printed]):
+class FormulaPrinter(ABC, Generic[Printed]):
     """A printer of formulas, to be called with a formula. A subclass has a method for each kind of node."""
 
     _printed_parts = 0
@@ -146,7 +146,7 @@ class Notation(ABC, Generic[Printed]):
         """Print a call of a built-in function, given by our name for it."""
 
 
-class Text(Notation[str]):
+class Text(FormulaPrinter[str]):
     """Prints formulas as our language does. Other languages that are written in a line override a few parts."""
 
     def __init__(self, spell: Callable[[str], str] = str, times: str = "*") -> None:

@@ -6,10 +6,8 @@ from hivdash.deadline import if_too_slow
 from hivdash.errors import InputError, ModelError, TimeLimitError, WorkLimitError
 from hivdash.formats.building import assembly, control, epidemiology, mathematics, presentation, quantities, timing
 from hivdash.formats.building.build import Build
-from hivdash.formats.notation import route_text
 from hivdash.formats.uncovered import uncovered_kind
 from hivdash.models.model import Model
-
 
 CUSTOM = "custom"  # the name of a model that was given none
 MAX_CHARACTERS = 30_000

@@ -20,7 +20,7 @@ from hivdash.models.fading import Fading, fading_of
 from hivdash.models.formulas.codegen import (
     FINAL_TIME,
     Function,
-    bound_rows,
+    for_batch_solver,
     jacobian_on_arrays,
     jacobian_on_floats,
     on_arrays,
@@ -163,9 +163,9 @@ class Compiled(Sealed):
 
     @lazy
     def bind_delayed_rows(self) -> Function:
-        """f(values) makes the function of the states, the past and the time for a solver; see `bound_rows`."""
+        """f(values) makes the function of the states, the past and the time for a solver; see `for_batch_solver`."""
         equations = self.equations
-        return bound_rows([equations.states, equations.past], equations.parameters, equations.delayed_rhs)
+        return for_batch_solver([equations.states, equations.past], equations.parameters, equations.delayed_rhs)
 
     def _split_jacobian(self) -> list[list[list[Expr]]]:
         equations = self.equations

@@ -16,7 +16,7 @@ from hivdash.caches import lazy
 from hivdash.immutable import Sealed
 from hivdash.models.equations import Equations
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.codegen import Function, bound_rows, for_solver, jacobian_on_floats, on_floats
+from hivdash.models.formulas.codegen import Function, for_batch_solver, for_solver, jacobian_on_floats, on_floats
 from hivdash.models.formulas.expression import ONE, add, call, inv, mul, name, neg, substitute
 
 
@@ -74,8 +74,8 @@ class Coordinates(Sealed):
 
     @lazy
     def bind_rows(self) -> Function:
-        """The function that makes the rates at many points from the values; see `bound_rows`."""
-        return bound_rows([self.variables], self.values, self.rates)
+        """The function that makes the rates at many points from the values; see `for_batch_solver`."""
+        return for_batch_solver([self.variables], self.values, self.rates)
 
     @lazy
     def rhs(self) -> Function:

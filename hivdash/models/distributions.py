@@ -52,7 +52,7 @@ class Distribution(NamedTuple):
                 return stats.beta, (a, b, low, high - low)
         raise InputError(f"must be written {FORMS[self.kind]}")
 
-    def share_below(self, values: Any) -> np.ndarray:
+    def cdf(self, values: Any) -> np.ndarray:
         """Return the cumulative distribution function at some values."""
         family, arguments = self._in_scipy()
         with np.errstate(all="ignore"):
@@ -61,13 +61,13 @@ class Distribution(NamedTuple):
     def quantiles(self, shares: Any, least: float = -math.inf, most: float = math.inf) -> np.ndarray:
         """Return the quantiles for some probabilities, with the distribution truncated to two limits."""
         family, arguments = self._in_scipy()
-        first, last = self.share_below([least, most]) if self.kind in UNBOUNDED else (0.0, 1.0)
+        first, last = self.cdf([least, most]) if self.kind in UNBOUNDED else (0.0, 1.0)
         return family.ppf(first + (last - first) * np.asarray(shares), *arguments).clip(least, most)
 
     def check(self, least: float, most: float) -> "Distribution":
         """Return the distribution, or raise `InputError` if a parameter's limits cut off more than its tails."""
         if self.kind in FORMS:
-            below_least, below_most = self.share_below([least, most])
+            below_least, below_most = self.cdf([least, most])
             if below_most - below_least < (0.5 if self.kind in UNBOUNDED else 1 - 1e-12):
                 how = "lies mostly" if self.kind in UNBOUNDED else "reaches"
                 raise InputError(f"{how} outside the parameter's limits, {exact(least)} to {exact(most)}")

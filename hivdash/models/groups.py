@@ -49,7 +49,7 @@ def stem_of(name: str) -> str:
     return name.partition("[")[0].removesuffix(SCALE)
 
 
-def closed_up(name: str) -> str:
+def without_spaces(name: str) -> str:
     """Remove the spaces from the name of an entry, as from I[women, young]."""
     return name.replace(" ", "") if "[" in name else name
 
@@ -61,7 +61,7 @@ def split_list(text: str) -> list[str]:
 
 def members(name: str, among: Collection[str]) -> list[str]:
     """Return the names that a name stands for: itself, all the entries of I, or for I[women] those with that label."""
-    name = closed_up(name)
+    name = without_spaces(name)
     if name in among:
         return [name]
     stem, labels = stem_and_labels(name)
@@ -106,7 +106,7 @@ class Family(NamedTuple):
         return [entry_name(self.name, labels) for labels in product(*(axis.labels for axis in self.axes))]
 
 
-class Written(NamedTuple):
+class IndexedFormulas(NamedTuple):
     """The text's mathematics with its indices, as in S[i]. A sum is the operation "sum" on an index and a formula."""
 
     definitions: tuple[tuple[str, Expr], ...] = ()
@@ -121,13 +121,13 @@ class Groups:
 
     indices: tuple[Index, ...] = ()
     families: Mapping[str, Family] = FrozenMapping()
-    written: Written = Written()  # noqa: RUF009
+    written: IndexedFormulas = IndexedFormulas()  # noqa: RUF009
 
     def __bool__(self) -> bool:
         return bool(self.families)
 
     def members(self, name: str, among: Collection[str]) -> list[str]:
         """Return the names that a name stands for. An index in place of a label, as in beta[i], means all groups."""
-        stem, labels = stem_and_labels(closed_up(name))
+        stem, labels = stem_and_labels(without_spaces(name))
         picked = [label for label in labels if all(label not in index.names for index in self.indices)]
         return members(entry_name(stem, picked) if picked else stem, among)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from hivdash.models.groups import SCALE, closed_up, stem_and_labels, stem_of
+from hivdash.models.groups import SCALE, stem_and_labels, stem_of, without_spaces
 
 _LETTERS = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon "
@@ -68,5 +68,5 @@ def is_word(symbol: str) -> bool:
 
 def start_setting(name: str) -> str:
     """Return the setting for an initial value, such as init.I for I(0). Any other name is returned as it is."""
-    name = closed_up(name)
+    name = without_spaces(name)
     return f"init.{spelt(name.removesuffix('(0)').strip())}" if name.endswith("(0)") else name

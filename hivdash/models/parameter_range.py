@@ -12,7 +12,7 @@ _LOGARITHMIC_RATIO = 50  # of the ends of a range, from which it is shown on a l
 
 
 @dataclass(frozen=True)
-class Range:
+class ParameterRange:
     """An interval of one parameter's values."""
 
     parameter: Parameter
@@ -23,7 +23,7 @@ class Range:
     @classmethod
     def of(
         cls, scenario: Scenario, name: str, low: float | None = None, high: float | None = None, setting: str = "vary"
-    ) -> "Range":
+    ) -> "ParameterRange":
         """Return a checked range of the named parameter, or raise a `SettingError`.
 
         An end that is left out is the slider's, extended to include the current value. An unknown name is blamed on

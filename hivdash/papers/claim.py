@@ -26,7 +26,7 @@ class Finding:
         link: The link settings that show it on the dashboard.
     """
 
-    found: str
+    evidence: str
     status: Status
     link: Mapping[str, float | str] = field(default_factory=dict)
 

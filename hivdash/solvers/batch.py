@@ -16,7 +16,7 @@ import numpy as np
 
 from hivdash.deadline import check_deadline
 from hivdash.solvers.dormand_prince import ERROR, NODES, POLYNOMIAL, STAGES, WEIGHTS
-from hivdash.solvers.stretches import Stretch, from_stop_to_stop
+from hivdash.solvers.segments import Segment, across_segments
 
 # The first step of the run, and the first after each breakpoint, as shares of the segment.
 _FIRST_STEP = 5e-3
@@ -130,7 +130,7 @@ class _Stepper:
         errors = np.abs(self._weighted_sum(width * ERROR)) / (sizes + self.batch.floors(sizes))
         return new_state, errors.max(0)
 
-    def _leave_out_stiff(self, segment: Stretch, clock: float, width: float, factors: np.ndarray) -> None:
+    def _leave_out_stiff(self, segment: Segment, clock: float, width: float, factors: np.ndarray) -> None:
         """If the batch has fallen behind its allowance of steps, leave out the members that hold it back."""
         share_done = ((segment.begin + clock * segment.length) / self.horizon).mean()
         if self.attempts <= _SPARE_STEPS * (segment.number + 1) + self.max_steps * share_done:
@@ -143,7 +143,7 @@ class _Stepper:
         is_slowest = next_widths < _NEARLY_SLOWEST * next_widths[~left_out].min()
         left_out |= is_stiff & is_slowest
 
-    def cross(self, segment: Stretch, state: np.ndarray) -> np.ndarray | None:
+    def cross(self, segment: Segment, state: np.ndarray) -> np.ndarray | None:
         """Integrate over one segment. Return the state at its end, or None if every member has been left out."""
         batch = self.batch
         left_out = self.solutions.left_out
@@ -186,5 +186,5 @@ def integrate_batch(batch: Batch, tolerance: float, most_steps: int) -> Solution
     """
     stepper = _Stepper(batch, tolerance, most_steps)
     with np.errstate(all="ignore"):
-        from_stop_to_stop(batch.edges, batch.start, stepper.cross)
+        across_segments(batch.edges, batch.start, stepper.cross)
     return stepper.solutions

@@ -35,7 +35,7 @@ def _border_rows(guess: Orbit, normal: Orbit) -> np.ndarray:
     return rows
 
 
-def corrected(field: Field, guess: Orbit, normal: Orbit, iterations: int = 9) -> tuple[Orbit, Orbit] | None:
+def correct_orbit(field: Field, guess: Orbit, normal: Orbit, iterations: int = 9) -> tuple[Orbit, Orbit] | None:
     """Return the periodic orbit near `guess`, and the unit tangent of its branch.
 
     The orbit is in phase with the guess, and lies in the plane through it with the given `normal`. Return None if

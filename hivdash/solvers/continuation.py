@@ -102,7 +102,7 @@ class Curve:
             self.prepare([position])
         return self._cache[position]
 
-    def holds(self, y: np.ndarray) -> bool:
+    def contains(self, y: np.ndarray) -> bool:
         """Return whether the point y lies on this curve."""
         chords = np.diff(self.points, axis=0)
         lengths = np.linalg.norm(chords, axis=1)
@@ -175,7 +175,7 @@ def _trace(
     for point, next_point in _CurveBranch(system, low, high).follow(_CurvePoint(first, tangent), _FIRST_STEP):
         if next_point.y is point.y:  # it was on the edge of the range already
             break
-        if len(points) > 3 and Curve(system, [point.y, next_point.y]).holds(first):
+        if len(points) > 3 and Curve(system, [point.y, next_point.y]).contains(first):
             return [*points, first], True
         points.append(next_point.y)
         # The parameter stands still where the other unknowns run off towards ±∞.

@@ -17,9 +17,9 @@ from hivdash.deadline import check_deadline, effort
 from hivdash.errors import WorkLimitError
 from hivdash.solvers.dde_history import DEGREE, History
 from hivdash.solvers.dde_step import TINY, VALUES_TO_SERIES, DelayProblem, RadauStepper
-from hivdash.solvers.stretches import Stretch, from_stop_to_stop
+from hivdash.solvers.segments import Segment, across_segments
 
-__all__ = ["DelayProblem", "DelayRun", "DelaySolution", "History", "echoes", "integrate_dde"]
+__all__ = ["DelayProblem", "DelayRun", "DelaySolution", "History", "integrate_dde", "propagated_kinks"]
 
 MAX_SOLVES = 16_000
 _KINK_GENERATIONS = 6  # each delay makes a kink smoother, and later ones are smooth enough for the error control
@@ -28,7 +28,7 @@ _MIN_FACTOR = 0.2  # on the width, after a step is rejected
 _FACTOR_AT_ROUNDING = 4.0  # on the width, after a step whose error is only rounding
 
 
-def echoes(jumps: Sequence[float], problem: DelayProblem) -> list[float]:
+def propagated_kinks(jumps: Sequence[float], problem: DelayProblem) -> list[float]:
     """Return the times of the kinks that discontinuities at `jumps` cause, one or several delays later."""
     kinks: set[float] = set()
     latest = set(jumps)
@@ -45,7 +45,7 @@ def _breakpoints(problem: DelayProblem) -> list[float]:
 
     Of two times that differ only by rounding, the later is kept.
     """
-    times = sorted({0.0, *problem.jumps, *echoes([0.0, *problem.jumps], problem), problem.t_end})
+    times = sorted({0.0, *problem.jumps, *propagated_kinks([0.0, *problem.jumps], problem), problem.t_end})
     following = [*times[1:], math.inf]
     return [time for time, next_time in zip(times, following, strict=True) if 0 < time < next_time * (1 - 1e-12)]
 
@@ -120,7 +120,7 @@ class DelayRun:
             self.stop = end, int(state.argmax())
         return self.stop is not None
 
-    def cross(self, stretch: Stretch, state: np.ndarray) -> np.ndarray | None:
+    def cross(self, stretch: Segment, state: np.ndarray) -> np.ndarray | None:
         """Integrate over one segment. Return the state at its end, or None if the run stops or is cut short."""
         time = stretch.begin
         values = np.empty((DEGREE + 1, len(state)))  # at the beginning of a step, and then at its nodes
@@ -178,7 +178,7 @@ def integrate_dde(problem: DelayProblem, tolerance: float, shorter: DelaySolutio
     begin = shorter.end if shorter else 0.0
     breakpoints = [begin, *(time for time in _breakpoints(problem) if time > begin)]
     with np.errstate(all="ignore"):  # a wild trial step is simply rejected
-        from_stop_to_stop(breakpoints, run.state, run.cross)
+        across_segments(breakpoints, run.state, run.cross)
     if run.stop:
         return DelaySolution(run, *run.stop)
     return DelaySolution(run, problem.t_end)

@@ -20,7 +20,7 @@ from scipy.special import roots_jacobi
 from hivdash.solvers.dde_history import DEGREE, History, chebyshev_basis
 from hivdash.solvers.graphs import reachable
 from hivdash.solvers.newton import Diverged, newton
-from hivdash.solvers.stretches import just_before
+from hivdash.solvers.segments import just_before
 
 TINY = 1e-280  # keeps a scale above 0, with room below it for products
 _MAX_NEWTON_ITERATIONS = 12

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from scipy.optimize import brentq
 
 from hivdash.solvers.arclength import Branch
-from hivdash.solvers.collocation import corrected
+from hivdash.solvers.collocation import correct_orbit
 from hivdash.solvers.orbits import Field, Orbit
 
 TOLERANCE = 1e-4  # for a polynomial's last coefficient; periods and extremes come out far more exact
@@ -22,7 +22,7 @@ _MAX_MESHES = 6  # that are tried for a first orbit
 _ITERATIONS_FROM_A_GUESS = 14
 
 
-class Step(NamedTuple):
+class BranchPoint(NamedTuple):
     """A point on a branch: an orbit, and the unit tangent of the branch there."""
 
     orbit: Orbit
@@ -39,33 +39,35 @@ def outwards(orbit: Orbit) -> Orbit:
     return Orbit(orbit.edges, orbit.swing / orbit.amplitude, 0.0, 0.0)
 
 
-def turned(step: Step) -> Step:
+def turned(step: BranchPoint) -> BranchPoint:
     """Return the same point, heading the other way along the branch."""
-    return Step(step.orbit, step.tangent.times(-1))
+    return BranchPoint(step.orbit, step.tangent.times(-1))
 
 
-def resolved(field: Field, guess: Orbit, normal: Callable[[Orbit], Orbit], tolerance: float) -> Step | None:
+def resolve_orbit(field: Field, guess: Orbit, normal: Callable[[Orbit], Orbit], tolerance: float) -> BranchPoint | None:
     """Correct a guess and adapt its mesh in turn, until it meets the tolerance. Return None if either fails.
 
     `normal` is `along_q` or `outwards`, and says what stays fixed.
     """
     for _ in range(_MAX_MESHES):
         guess = guess.on(guess.better_mesh(tolerance))
-        solution = corrected(field, guess, normal(guess), _ITERATIONS_FROM_A_GUESS)
+        solution = correct_orbit(field, guess, normal(guess), _ITERATIONS_FROM_A_GUESS)
         if solution is None:
             return None
         guess, tangent = solution
         if guess.errors(tolerance).max() < _RESOLVED_ERROR:
-            return Step(guess, tangent)
+            return BranchPoint(guess, tangent)
     return None
 
 
-def _predict_and_correct(field: Field, point: Step, length: float) -> Step | None:
-    solution = corrected(field, point.orbit.moved(point.tangent, length), point.tangent)
-    return Step(*solution) if solution else None
+def _predict_and_correct(field: Field, point: BranchPoint, length: float) -> BranchPoint | None:
+    solution = correct_orbit(field, point.orbit.moved(point.tangent, length), point.tangent)
+    return BranchPoint(*solution) if solution else None
 
 
-def located(field: Field, step: Step, after: Step, test: Callable[[Step], float], closeness: float) -> Step:
+def locate_sign_change(
+    field: Field, step: BranchPoint, after: BranchPoint, test: Callable[[BranchPoint], float], closeness: float
+) -> BranchPoint:
     """Return the point between `step` and `after` at which `test` is within `closeness` of 0, by Brent's method.
 
     If the search fails, return the last point that it reached. If the test does not change sign, return `after`.
@@ -91,7 +93,7 @@ def located(field: Field, step: Step, after: Step, test: Callable[[Step], float]
     return latest
 
 
-class _OrbitBranch(Branch[Step]):
+class _OrbitBranch(Branch[BranchPoint]):
     """A branch of periodic orbits. `max_q_change(q)` limits the change of the parameter in one step."""
 
     GROWTH = 1.8
@@ -101,20 +103,20 @@ class _OrbitBranch(Branch[Step]):
         self.field = field
         self.max_q_change = max_q_change
 
-    def turn_cosine(self, point: Step, next_point: Step) -> float:
+    def turn_cosine(self, point: BranchPoint, next_point: BranchPoint) -> float:
         """Return the inner product of the two unit tangents."""
         return next_point.tangent.dot(point.tangent)
 
-    def prepare(self, point: Step) -> Step:
+    def prepare(self, point: BranchPoint) -> BranchPoint:
         """Move the point to a new mesh, if its own is too coarse or needlessly fine."""
         edges = point.orbit.better_mesh(TOLERANCE)
         is_too_coarse = point.orbit.errors(TOLERANCE).max() > _REMESH_ERROR
         is_too_fine = len(edges) < 0.7 * len(point.orbit.edges)
         if is_too_coarse or is_too_fine:
-            return Step(point.orbit.on(edges), point.tangent.on(edges))
+            return BranchPoint(point.orbit.on(edges), point.tangent.on(edges))
         return point
 
-    def length_limits(self, point: Step) -> tuple[float, float]:
+    def length_limits(self, point: BranchPoint) -> tuple[float, float]:
         """Limit the step by the orbit's amplitude and by the change of the parameter."""
         orbit, tangent = point
         longest = min(0.2 * max(orbit.amplitude, 0.4), self.max_q_change(orbit.q) / (abs(tangent.q) + 1e-300))
@@ -123,7 +125,7 @@ class _OrbitBranch(Branch[Step]):
             longest = min(longest, 0.6 * orbit.amplitude / shrinking_rate)
         return 1e-5 * orbit.amplitude, longest
 
-    def advance(self, point: Step, length: float) -> Step | None:
+    def advance(self, point: BranchPoint, length: float) -> BranchPoint | None:
         """Take one step on the present mesh, and refuse it if that mesh cannot resolve the new orbit."""
         next_point = _predict_and_correct(self.field, point, length)
         if next_point and next_point.orbit.errors(TOLERANCE).max() <= _REJECTED_ERROR:
@@ -131,7 +133,9 @@ class _OrbitBranch(Branch[Step]):
         return None
 
 
-def following(field: Field, step: Step, most_q: Callable[[float], float]) -> Iterator[tuple[Step, Step]]:
+def follow_branch(
+    field: Field, step: BranchPoint, most_q: Callable[[float], float]
+) -> Iterator[tuple[BranchPoint, BranchPoint]]:
     """Yield the two ends of each step along the branch, until no further orbit can be found.
 
     `most_q(q)` is the largest change of the parameter that one step may make.

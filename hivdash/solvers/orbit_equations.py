@@ -82,7 +82,7 @@ class CollocationEquations:
     def linearise(self) -> Linearisation:
         """Return the Jacobian with respect to the orbit's values, in whichever form is quicker to solve."""
         point_count, variable_count = self.orbit.y.shape
-        jacobians = self._durations[:, None, None] * self.field.slopes(self._states, self.orbit.q)
+        jacobians = self._durations[:, None, None] * self.field.jacobians(self._states, self.orbit.q)
         if not np.isfinite(jacobians).all():
             raise RuntimeError("the rates have no slope")
         is_small = (

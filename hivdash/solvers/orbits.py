@@ -43,7 +43,7 @@ class Field(Protocol):
     def rates(self, points: np.ndarray, q: float) -> np.ndarray:
         """Return F as [point, variable]."""
 
-    def slopes(self, points: np.ndarray, q: float) -> np.ndarray:
+    def jacobians(self, points: np.ndarray, q: float) -> np.ndarray:
         """Return the Jacobians of F as [present and then each past, point, rate, variable]."""
 
 

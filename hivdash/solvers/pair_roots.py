@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from hivdash.solvers.newton import newton
-from hivdash.solvers.switches import Crossing
+from hivdash.solvers.stability_switches import Crossing
 
 _MAX_NEWTON_ITERATIONS = 10
 _MIN_EXPONENT = -100  # the search goes no further left than this value of Re z·τ, so that exp(−z·τ) stays moderate

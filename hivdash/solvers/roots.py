@@ -21,7 +21,7 @@ from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
 from hivdash.solvers.bisection import bisect
 from hivdash.solvers.newton import newton
-from hivdash.solvers.switches import Crossing
+from hivdash.solvers.stability_switches import Crossing
 
 MAX_SIZE = 700  # of the ordinary system that stands for one with delays
 _MIN_DEGREE = 14

@@ -12,7 +12,7 @@ from hivdash.tables.choices import Choices
 from hivdash.tables.grouping import Entry, SeriesCells
 from hivdash.tables.table import Table, cell_at
 from hivdash.tables.times import read_timeline
-from hivdash.tables.values import Censored, Series, Skipped, Spelling
+from hivdash.tables.values import CellOptions, Censored, Series, Skipped
 
 NOT_A_TIME = "no year, or no single one"
 MAX_SKIPPED_TEXT = 80  # characters that are quoted from what is left out
@@ -97,7 +97,7 @@ class _Conversion:
     """Reads the entries of a series one by one, and sorts them into points, censored values and skipped cells."""
 
     def __init__(
-        self, mark: Decimal | None, factor: float, bounds: _BoundCells, spelling: Spelling, choices: Choices
+        self, mark: Decimal | None, factor: float, bounds: _BoundCells, spelling: CellOptions, choices: Choices
     ) -> None:
         self._mark = mark
         self._factor = factor
@@ -205,7 +205,7 @@ def _undated_cells(series: SeriesCells) -> list[Skipped]:
 
 
 def convert(
-    series: SeriesCells, bounds: dict[str, SeriesCells], separator: str, spelling: Spelling, choices: Choices
+    series: SeriesCells, bounds: dict[str, SeriesCells], separator: str, spelling: CellOptions, choices: Choices
 ) -> Series:
     """Read the times and values of a series, with its "low" and "high" `bounds` if it has any.
 

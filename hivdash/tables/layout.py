@@ -33,7 +33,7 @@ _MAX_MEAN_GAP = 15
 _PLEASE_POINT = "point at the header row, the time column and the value column"
 
 
-class Pointed(NamedTuple):
+class GivenLayout(NamedTuple):
     """What the user says of the layout. Rows and columns count from 1, and a header row of 0 means none."""
 
     header_row: int | None = None
@@ -51,10 +51,10 @@ class _Block(NamedTuple):
     rows: Rows
 
 
-def find_tables(grid: Grid, pointed: Pointed) -> list[Table]:
+def find_tables(grid: Grid, pointed: GivenLayout) -> list[Table]:
     """Return the tables in a grid, of which there is at least one. Raise `NoTable` if none can be recognised."""
     rows = _split_eurostat_labels([(line, row) for line, row in grid.rows if any(cell != "" for cell in row)])
-    if pointed != Pointed():
+    if pointed != GivenLayout():
         table = _pointed_table(grid, rows, pointed)
         if pointed.time_unit:
             table = _with_time_unit(table, pointed.time_unit)
@@ -181,7 +181,7 @@ def _line_before_numbers(rows: Rows) -> int:
     return rows[first - 1][0] if first else 0
 
 
-def _pointed_table(grid: Grid, rows: Rows, pointed: Pointed) -> Table:
+def _pointed_table(grid: Grid, rows: Rows, pointed: GivenLayout) -> Table:
     """Build the table from the header row, time column and value column that the user gave, and find any others."""
     header_line = _line_before_numbers(rows) if pointed.header_row is None else pointed.header_row
     rows_above = [(line, row) for line, row in rows if line < header_line]

@@ -13,9 +13,9 @@ from hivdash.tables.conversion import MAX_SKIPPED_TEXT, NOT_A_TIME, convert, gue
 from hivdash.tables.crossed import uncrossed
 from hivdash.tables.files import Grid, Rows, Upload
 from hivdash.tables.grouping import SeriesCells
-from hivdash.tables.layout import Pointed, find_tables
+from hivdash.tables.layout import GivenLayout, find_tables
 from hivdash.tables.table import NoTable, Table, cell_at
-from hivdash.tables.values import Series, Skipped, Spelling
+from hivdash.tables.values import CellOptions, Series, Skipped
 
 MAX_PLACE_CELLS = 150_000
 _MAX_SERIES = 2000
@@ -124,7 +124,7 @@ class Reader:
         self._series: dict[str, SeriesCells] = {}  # of the latest place, by name
         self._bounds: dict[str, dict[str, str]] = {}  # for each of those that is a central estimate
 
-    def open(self, sheet: str | None, pointed: Pointed) -> None:
+    def open(self, sheet: str | None, pointed: GivenLayout) -> None:
         """Find the tables in the given sheet, or else in the first sheet that has any."""
         sheets = self.upload.sheets
         candidates = [self.choices.pick("sheet", sheet, sheets)] if sheet and sheets != [""] else sheets
@@ -148,7 +148,7 @@ class Reader:
             raise ChoiceNeeded("sheet", f"in {quoted(sheet)}, {problem}", self.choices.options)
         raise problem
 
-    def read(self, place: str | None, name: str | None, group: str | None, spelling: Spelling) -> Series:
+    def read(self, place: str | None, name: str | None, group: str | None, spelling: CellOptions) -> Series:
         """Read the series called `name` for a `place`, and for one `group` or their sum if there is a group column.
 
         Each of the three may be None if the file leaves no choice. Otherwise that raises `ChoiceNeeded`.
@@ -212,7 +212,7 @@ class Reader:
             return True
         return not name and obvious_series(list(self._bounds)) is None
 
-    def _read_from(self, tables: list[Table], place: str | None, name: str | None, spelling: Spelling) -> Series:
+    def _read_from(self, tables: list[Table], place: str | None, name: str | None, spelling: CellOptions) -> Series:
         """Choose a place and one of its series in some tables, and read that series."""
         self._series = {}
         notes = [self.grid.note] if self.grid.note else []
@@ -243,7 +243,7 @@ class Reader:
         return self._convert(self._pick_series(name), divided_tables, aliases, notes, spelling)
 
     def _convert(
-        self, name: str, tables: list[_DividedTable], aliases: list[str], notes: list[str], spelling: Spelling
+        self, name: str, tables: list[_DividedTable], aliases: list[str], notes: list[str], spelling: CellOptions
     ) -> Series:
         """Convert the chosen series, and add the reader's own notes, choices and rows without a time."""
         cells = self._series[name]

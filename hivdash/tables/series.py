@@ -11,10 +11,10 @@ from hivdash.numbers import is_number, is_whole
 from hivdash.tables.cells import Decimal
 from hivdash.tables.days import ORDERS
 from hivdash.tables.files import MAX_BYTES, Upload
-from hivdash.tables.layout import Pointed
+from hivdash.tables.layout import GivenLayout
 from hivdash.tables.reader import Reader
 from hivdash.tables.times import UNITS
-from hivdash.tables.values import Series, Spelling
+from hivdash.tables.values import CellOptions, Series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +65,7 @@ def _check_one_of(setting: str, choice: Any, allowed: tuple[str, ...]) -> None:
         raise SettingError(setting, f"must be one of {', '.join(allowed)}")
 
 
-def _check_positions(pointed: Pointed) -> None:
+def _check_positions(pointed: GivenLayout) -> None:
     """Check that the row and the columns are counted from 1. A header row of 0 means that there is none."""
     for setting, lowest in (("header_row", 0), ("time_column", 1), ("value_column", 1), ("group_column", 1)):
         number = getattr(pointed, setting)
@@ -113,11 +113,11 @@ def read_series(
         raise SettingError("group", "needs the group_column that holds it")
     if limit is not None and not (is_number(limit) and limit > 0):
         raise SettingError("limit", "must be a number above 0")
-    pointed = Pointed(header_row, time_column, value_column, group_column, time_unit)
+    pointed = GivenLayout(header_row, time_column, value_column, group_column, time_unit)
     _check_positions(pointed)
     if _is_pandas(source):
         decimal = decimal or "."
     with if_too_slow(TOO_SLOW):
         reader = Reader(Upload(_bytes_of(source)))
         reader.open(sheet, pointed)
-        return reader.read(place, series, group, Spelling(decimal, repeats == "keep", dates, limit))
+        return reader.read(place, series, group, CellOptions(decimal, repeats == "keep", dates, limit))

@@ -25,7 +25,7 @@ class Censored(NamedTuple):
     is_below: bool = True
 
 
-class Spelling(NamedTuple):
+class CellOptions(NamedTuple):
     """The user's answers on how to read the cells, where the file leaves that open."""
 
     decimal: Decimal | None = None

@@ -20,7 +20,7 @@ from hivdash.web.serving.dash_parts import App, Channel, Region
 from hivdash.web.serving.paths import add_paths, normal_prefix
 from hivdash.web.serving.security import framing_sites, secure
 from hivdash.web.serving.static import ASSETS, StaticFiles
-from hivdash.web.state.offered import offered
+from hivdash.web.state.offered import offered_models
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -100,7 +100,7 @@ def create_app(in_notebook: bool = False) -> Dash:
 
 def _warm_up() -> None:
     """Derive each model's equations now, so that no visitor waits for that, and tune the garbage collector."""
-    for name in offered():
+    for name in offered_models():
         for tab in ("explore", "model"):
             with suppress(Busy):
                 channels.live({"model": name, "settings": [("tab", tab)], "edits": [], "frame": None})

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hivdash.errors import InputError
-from hivdash.formats.files import UNASKED, read_model
+from hivdash.formats.files import NO_INFECTED_NOTE, read_model
 from hivdash.models.scenario import Scenario
 from hivdash.version import __version__
 from hivdash.web.address import USUAL_HOST, USUAL_PORT, USUAL_ROOT
@@ -58,7 +58,7 @@ def _add_report_options(parser: argparse.ArgumentParser) -> None:
 
 def _write_report(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
     """Run `hivdash report`."""
-    from hivdash.web.report.formats import REPORTS_BY_SUFFIX, written
+    from hivdash.web.report.formats import REPORTS_BY_SUFFIX, write_report
     from hivdash.web.state.link import view_of
 
     report_format = REPORTS_BY_SUFFIX.get(arguments.output.suffix[1:].lower())
@@ -66,7 +66,7 @@ def _write_report(parser: argparse.ArgumentParser, arguments: argparse.Namespace
         parser.error("OUT must end in .html or .tex, which chooses the format")
     try:
         model = read_model(*arguments.files, infected=arguments.infected, function=arguments.function)
-        arguments.output.write_text(written(view_of(Scenario.of(model)), report_format, arguments.root), "utf-8")
+        arguments.output.write_text(write_report(view_of(Scenario.of(model)), report_format, arguments.root), "utf-8")
     except (InputError, OSError) as error:
         parser.exit(2, f"hivdash: {error}\n")
 
@@ -90,10 +90,10 @@ def _pass_on_settings(arguments: argparse.Namespace) -> None:
 
 def _ask_about_infected_states() -> None:
     """Tell the host which of the offered models have no R0, because their files do not say who is infected."""
-    from hivdash.web.state.offered import offered
+    from hivdash.web.state.offered import offered_models
 
-    for name, model in offered().items():
-        if any(note.text == UNASKED for note in model.notes):
+    for name, model in offered_models().items():
+        if any(note.text == NO_INFECTED_NOTE for note in model.notes):
             print(f"hivdash: which states of {name} are infected? For its R0, add a comment or note 'infected: I, A'")
 
 

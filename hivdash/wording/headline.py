@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
-from hivdash.analysis.runs.trajectory import Trajectory, highest
+from hivdash.analysis.runs.curves import find_peak
+from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.models.in_time.forcing import is_final_from
 from hivdash.numbers import beside, percent, readable
 from hivdash.wording.units import Units, Words
@@ -51,7 +52,7 @@ def _course(run: Trajectory, units: Units, with_end: bool) -> str:
             return f"{readable(value * units.people)} {words.cases}"
         return f"{percent(value)} of {words.population}" if is_first_mention else percent(value)
 
-    peak_time, peak = highest(run.t, curve)
+    peak_time, peak = find_peak(run.t, curve)
     end = units.moment(run.t[-1])
     if with_end and not (peak_time > 0 and peak > _CLEAR_RATIO * curve[-1]):
         return f"is at {level(curve[-1])} {end}"

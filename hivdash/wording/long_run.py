@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
-from hivdash.analysis.long_run.attractor import Fate
+from hivdash.analysis.long_run.attractor import Attractor
 from hivdash.analysis.long_run.evidence import event_interval
 from hivdash.analysis.long_run.outcome import Description, LongRun, Outcome, conclude
 from hivdash.analysis.runs.trajectory import Trajectory, population_of
@@ -111,7 +111,7 @@ def _resting(analysis: Analysis, end: Equilibrium, units: Units) -> _Statement:
     return _Statement(clause)
 
 
-def _cycling(analysis: Analysis, fate: Fate, units: Units) -> _Statement:
+def _cycling(analysis: Analysis, fate: Attractor, units: Units) -> _Statement:
     """Describe a start that ends in regular waves, and say if a stable equilibrium exists beside them."""
     model = analysis.scenario.model
     cycle = fate.cycles[0]
@@ -172,7 +172,7 @@ def _without_equilibrium(run: Trajectory, ending: str, units: Units) -> _Stateme
     return _Statement(f"the outbreak ends, {_final_size(run, units)}")
 
 
-def _undecided(analysis: Analysis, fate: Fate, outcome: Outcome, units: Units) -> _Statement:
+def _undecided(analysis: Analysis, fate: Attractor, outcome: Outcome, units: Units) -> _Statement:
     """Say why the end of a start cannot be named."""
     model = analysis.scenario.model
     disease = Words.of(model).disease
@@ -231,7 +231,7 @@ def _breakdown_sentence(analysis: Analysis, run: Trajectory, units: Units) -> st
     return sentence_of(analysis, clause) if analysis.r0 is None else f"{r0_text(analysis)}, but {clause}."
 
 
-def _ending(analysis: Analysis, fate: Fate, outcome: Outcome, units: Units) -> _Statement:
+def _ending(analysis: Analysis, fate: Attractor, outcome: Outcome, units: Units) -> _Statement:
     """Choose the statement that suits the way in which a start ends."""
     if fate.cycles:
         return _cycling(analysis, fate, units)
@@ -247,7 +247,7 @@ def _ending(analysis: Analysis, fate: Fate, outcome: Outcome, units: Units) -> _
     return _undecided(analysis, fate, outcome, units)
 
 
-def describe_outcome(analysis: Analysis, fate: Fate, outcome: Outcome, units: Units) -> Description:
+def describe_outcome(analysis: Analysis, fate: Attractor, outcome: Outcome, units: Units) -> Description:
     """Return the sentence that says where a start ends up, with any remark that follows it."""
     run = fate.run
     if outcome == "breaks down" and run:
@@ -261,6 +261,6 @@ def describe_outcome(analysis: Analysis, fate: Fate, outcome: Outcome, units: Un
     return Description(sentence_of(analysis, clause, outcome in ("endemic", "waves")), remark)
 
 
-def told(analysis: Analysis, fate: Fate, units: Units) -> LongRun:
+def worded_long_run(analysis: Analysis, fate: Attractor, units: Units) -> LongRun:
     """Return the result for a start that has been followed to this end, with its sentence in these units."""
     return conclude(analysis, fate, partial(describe_outcome, units=units))

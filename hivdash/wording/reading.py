@@ -35,7 +35,7 @@ class Item(NamedTuple):
 
 def _basis(model: Model, heading: str) -> Basis:
     """Tell whether the text has a line with some heading, or whether its content was inferred."""
-    return "the text says" if heading in model.roles.reading.said else "inferred"
+    return "the text says" if heading in model.roles.reading.headings else "inferred"
 
 
 def population_item(model: Model) -> Item:

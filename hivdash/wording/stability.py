@@ -4,7 +4,7 @@ import math
 
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
 from hivdash.numbers import readable
-from hivdash.solvers.switches import MAX_SWITCHES
+from hivdash.solvers.stability_switches import MAX_SWITCHES
 from hivdash.wording.units import Units
 
 _LASTING = 20  # A mode that fades this many times faster than the slowest one is too brief to mention.

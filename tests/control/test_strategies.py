@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.control.cost_effectiveness import Outcome, appraised
+from hivdash.control.cost_effectiveness import CostAndEffect, appraise
 from tests.cases import DATA, typed
 
 TEXT = (DATA / "control" / "three-levers.txt").read_text()
@@ -69,5 +69,5 @@ def test_discounted_totals_match_another_integrator_and_levers_rest_at_their_val
     ],
 )
 def test_dominance(outcomes, expected):
-    found = appraised([each and Outcome(*each) for each in outcomes])
+    found = appraise([each and CostAndEffect(*each) for each in outcomes])
     assert [each.dominance or each.incremental_ratio for each in found] == expected

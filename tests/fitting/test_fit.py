@@ -4,7 +4,7 @@ from scipy.integrate import cumulative_simpson
 
 import hivdash
 from benchmarks.fits import coverage
-from hivdash.analysis.runs.ensemble import run_many
+from hivdash.analysis.runs.ensemble import run_ensemble
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.papers.example import SETTINGS, example_csv
 from tests.cases import MODELS, draws, typed
@@ -225,7 +225,7 @@ def test_runs_that_are_solved_together_are_the_ordinary_ones(model):
     ]
     values, start = (np.array([getattr(each, key) for each in cases]).T for key in ("values", "start"))
     t = np.outer(np.linspace(0, 1, 9), np.linspace(3, 4, 12))
-    found = run_many(cases[0].model, values, start, t, 1e-8)
+    found = run_ensemble(cases[0].model, values, start, t, 1e-8)
     for i, case in enumerate(cases):
         if (run := hivdash.simulate(case, t[:, i])).status == "complete":
             assert_same(found.states[..., i].T, run.states, 1e-5)

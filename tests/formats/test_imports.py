@@ -126,7 +126,7 @@ def test_simple_reactions_become_flows_and_the_reader_asks_for_the_infected(tmp_
     for name, content in (("a.xml", text), ("b.R", ODIN), ("c.ode", ODE)):
         (tmp_path / name).write_text(content, "utf-16" if name == "a.xml" else "utf-8")
     monkeypatch.setenv("HIVDASH_MODELS", str(tmp_path))
-    assert [offered.offered()[name].state_names[1] for name in "abc"] == ["I", "I", "I1"]
+    assert [offered.offered_models()[name].state_names[1] for name in "abc"] == ["I", "I", "I1"]
 
 
 X = [{"id": "x", "initialConcentration": 1}]

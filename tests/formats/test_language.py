@@ -12,8 +12,7 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.formats.notation import formula_text
-from hivdash.formats.notation import route_text
+from hivdash.formats.notation import formula_text, route_text
 from hivdash.models.formulas import python_source
 from tests.cases import MODELS, TEXTS, age_groups, typed
 

@@ -111,7 +111,7 @@ def test_every_tab_uses_the_changes_or_says_so(model):
         assert "imed change" in json.dumps(content) or "Without the changes" in json.dumps(content), place
     request = {"model": model, "settings": parse_qsl(change)}
     assert not alerts([finished(request, job) for job in ("uncertainty", "share", "play")])
-    exec(snippet(channels.opened(request)[0]), names := {})
+    exec(snippet(channels.open_view(request)[0]), names := {})
     assert len(names["scenario"].changes) == 1
 
 

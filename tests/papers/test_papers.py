@@ -49,7 +49,7 @@ EXPECTED = {
 @pytest.mark.parametrize("model", EXPECTED)
 def test_findings(model):
     for (_, finding), (status, words) in zip(findings(model), EXPECTED[model], strict=True):
-        assert finding.status == status and words in finding.found
+        assert finding.status == status and words in finding.evidence
     for settings in [*(finding.link for _, finding in findings(model)), *PAPERS[model].figures.values()]:
         assert link.read(hivdash.MODELS[model], {name: str(value) for name, value in settings.items()})[1] == {}
 

@@ -42,8 +42,8 @@ def test_points_between_the_steps_lie_on_the_curve():
     assert curve.points[3, 0] < x < curve.points[4, 0]
     assert q == pytest.approx(x**2, rel=1e-12)
     assert tangent == pytest.approx(np.array([1, 2 * x]) / np.hypot(1, 2 * x), rel=1e-6)
-    assert curve.holds(np.array([-0.5, 0.25]))
-    assert not curve.holds(np.array([-0.5, 0.251]))
+    assert curve.contains(np.array([-0.5, 0.25]))
+    assert not curve.contains(np.array([-0.5, 0.251]))
 
 
 def test_a_curve_that_runs_off_to_infinity_is_ended():

@@ -9,10 +9,10 @@ import pytest
 
 from hivdash.deadline import with_effort
 from hivdash.errors import WorkLimitError
-from hivdash.solvers.dde import DelayProblem, DelayRun, echoes, integrate_dde
+from hivdash.solvers.dde import DelayProblem, DelayRun, integrate_dde, propagated_kinks
 from hivdash.solvers.dde_history import DEGREE, History
 from hivdash.solvers.dde_step import RadauStepper
-from hivdash.solvers.stretches import Stretch
+from hivdash.solvers.segments import Segment
 from tests.solvers.orders import measured_order
 
 
@@ -88,7 +88,7 @@ def test_a_stiff_problem_takes_few_steps():
 def test_steps_land_on_a_jump_and_on_its_echoes():
     problem = scalar(lambda y, past, t: past * (t > 0.25), lambda y: (0, 1), t_end=2.0, jumps=[0.25])
     solution = integrate_dde(problem, 1e-10)
-    assert echoes([0.25], problem) == [1.25]
+    assert propagated_kinks([0.25], problem) == [1.25]
     assert {0.25, 1.0, 1.25} <= set(solution.run.history.step_times)
     assert value_at(solution, 2) == pytest.approx(2.75 + 0.75**2 / 2, rel=1e-12)
 
@@ -123,7 +123,7 @@ def test_the_run_stops_once_a_state_is_too_large():
 def test_a_watch_cuts_the_segment_short():
     run = DelayRun(delayed_decay(), 1e-10)
     run.watch = lambda begin, end: 0.5 if begin < 0.5 <= end else None
-    assert run.cross(Stretch(0, 0.0, 1.0), run.state) is None
+    assert run.cross(Segment(0, 0.0, 1.0), run.state) is None
     assert (run.cut, run.stop) == (0.5, None)
 
 

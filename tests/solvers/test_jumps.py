@@ -8,7 +8,7 @@ import pytest
 
 from hivdash.deadline import with_effort
 from hivdash.errors import WorkLimitError
-from hivdash.solvers.jumps import NoReading, Process, Runs
+from hivdash.solvers.jump_process import JumpSimulation, NotAJumpProcess, Process
 from hivdash.solvers.leaps import leap
 from tests.solvers.orders import measured_order
 
@@ -28,7 +28,7 @@ def final_counts(rates, effects, start, runs=RUNS, may_leap=True):
         least=np.zeros((1, 1)),
     )
     record = np.full((3, 1, runs), float(start))
-    Runs(process, record, np.random.default_rng(1)).finish(may_leap)
+    JumpSimulation(process, record, np.random.default_rng(1)).finish(may_leap)
     return record[-1, 0]
 
 
@@ -71,7 +71,7 @@ def test_without_noise_a_leap_has_a_local_error_of_third_order():
     ("rate", "why"), [(-1.0, "negative"), (np.nan, "undefined"), (np.inf, "endless"), (100.0, "empty")]
 )
 def test_a_rate_that_cannot_be_that_of_events_is_named(rate, why):
-    with pytest.raises(NoReading) as refusal:
+    with pytest.raises(NotAJumpProcess) as refusal:
         final_counts(lambda x: [0 * x + 0.1, 0 * x + rate], [1, -1], 3, runs=5)
     assert (refusal.value.why, refusal.value.flow) == (why, 1)
 

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from hivdash.deadline import time_limit, with_effort
 from hivdash.errors import TimeLimitError, WorkLimitError
 from hivdash.solvers.ode import Abandoned, Integrator, lsoda
+from hivdash.solvers.segments import Segment, across_segments
 from hivdash.solvers.stacked import integrate_stacked
-from hivdash.solvers.stretches import Stretch, from_stop_to_stop
 
 TIMES = np.linspace(0, 10, 11)
 LOGISTIC = 1 / (1 + 99 * np.exp(-TIMES))
@@ -131,7 +131,7 @@ def test_a_stack_that_needs_too_many_evaluations_gives_no_solution():
 
 
 def test_a_segment_reads_the_rates_strictly_inside_itself():
-    first, middle, last = Stretch(0, 0.0, 4.0).clock()(np.array([0, 0.5, 1]))
+    first, middle, last = Segment(0, 0.0, 4.0).clock()(np.array([0, 0.5, 1]))
     assert 0 < first < 1e-10
     assert middle == 2
     assert 4 - 1e-10 < last < 4
@@ -141,5 +141,5 @@ def test_a_run_crosses_its_segments_until_one_ends_it():
     def cross(segment, lengths):
         return [*lengths, segment.length] if segment.end < 5 else None
 
-    assert from_stop_to_stop([0, 1, 4], [], cross) == [1, 3]
-    assert from_stop_to_stop([0, 1, 6, 2], [], cross) is None
+    assert across_segments([0, 1, 4], [], cross) == [1, 3]
+    assert across_segments([0, 1, 6, 2], [], cross) is None

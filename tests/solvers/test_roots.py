@@ -9,7 +9,7 @@ from scipy.special import lambertw
 from hivdash.errors import WorkLimitError
 from hivdash.solvers.pair_roots import Characteristic
 from hivdash.solvers.roots import DelayedLinear, counts_on_the_right, eigenvalues
-from hivdash.solvers.switches import MAX_SWITCHES, switches
+from hivdash.solvers.stability_switches import MAX_SWITCHES, find_switches
 
 
 def in_order(roots):
@@ -72,21 +72,21 @@ def test_polishing_gives_none_after_an_overflow():
 
 
 def test_the_first_switch_of_delayed_decay_is_at_a_quarter_of_a_period():
-    (switch,) = switches(scalar_system(0, -2, 1.0).crossings(), 0)
+    (switch,) = find_switches(scalar_system(0, -2, 1.0).crossings(), 0)
     assert (switch.tau, switch.omega, switch.to) == (pytest.approx(math.pi / 4), pytest.approx(2), "unstable")
 
 
 def test_a_weak_delayed_term_causes_no_switch():
     assert scalar_system(-3, -2, 1.0).crossings() == []
     assert Characteristic(3, 2, 0, 1).crossings() == []
-    assert switches([], 0) == ()
+    assert find_switches([], 0) == ()
 
 
 def test_stability_alternates_at_the_switches_of_a_damped_oscillator():
     function = Characteristic(0.1, 1, 0, 0.2)
     system = DelayedLinear(np.array([[0, 1], [-1, -0.1]]), np.array([[[0, 0], [-0.2, 0]]]), [1.0])
     assert np.array(sorted(system.crossings())) == pytest.approx(np.array(sorted(function.crossings())))
-    changes = switches(function.crossings(), 0)
+    changes = find_switches(function.crossings(), 0)
     assert len(changes) > 2
     for switch in changes:
         before, after = (function.rightmost(switch.tau + shift, 1)[0].real for shift in (-1e-4, 1e-4))
@@ -95,7 +95,7 @@ def test_stability_alternates_at_the_switches_of_a_damped_oscillator():
 
 
 def test_endless_switches_are_cut_off():
-    assert len(switches([(1.0, 1.0, 1), (1.0, 2.0, -1)], 0)) == MAX_SWITCHES
+    assert len(find_switches([(1.0, 1.0, 1), (1.0, 2.0, -1)], 0)) == MAX_SWITCHES
 
 
 def test_a_slow_eigenvalue_is_resolved_beside_a_very_fast_one():

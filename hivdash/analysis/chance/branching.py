@@ -10,14 +10,14 @@ in continuous- and discrete-time infectious disease models", 2013.
 
 import numpy as np
 
-from hivdash.analysis.chance.events import Events
+from hivdash.analysis.chance.jump_model import JumpModel
 from hivdash.solvers.newton import newton
 
 _SLIVER = 1e-7  # of a case, so that the rates are linear in it
 _LEAST_PROBABILITY = 1e-12
 
 
-def _offspring_law(events: Events, types: list[int]) -> tuple[np.ndarray, np.ndarray] | None:
+def _offspring_law(events: JumpModel, types: list[int]) -> tuple[np.ndarray, np.ndarray] | None:
     """Return p as [type, event] and n as [type, event, type], or None if the cases form no branching process."""
     # Each column has a sliver of a case of one type, and the last has no cases at all.
     states = np.repeat(events.start[:, None], len(types) + 1, 1)
@@ -50,7 +50,7 @@ def _extinction_probabilities(probabilities: np.ndarray, offspring: np.ndarray) 
     return newton(newton_step, np.full(type_count, _LEAST_PROBABILITY), 60, must_converge=False)
 
 
-def major_outbreak(events: Events) -> float | None:
+def major_outbreak(events: JumpModel) -> float | None:
     """Return the probability of a major outbreak, with the rates and all who are not infected held as at the start.
 
     Return None where cases do not act alone and at once: with a delay, a pathogen, or infection from outside.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hivdash.analysis.stepping.hybrid import scheduled
+from hivdash.analysis.stepping.hybrid import scheduled_events
 from hivdash.errors import InputError
 from hivdash.models.in_time.events import SAME_TIME
 from hivdash.models.in_time.forcing import breakpoints_of
@@ -17,13 +17,13 @@ _CELLS_IN_A_DELAY = 4
 _MIN_EDGES_WITH_DELAY = 600
 
 
-def scheduled_events(scenario: Scenario, t: np.ndarray) -> list[tuple[float, int]]:
+def events_on_grid(scenario: Scenario, t: np.ndarray) -> list[tuple[float, int]]:
     """Return the time and the index of each event that goes by the clock, in order.
 
     An event that only rounding parts from one of the times `t` comes at that time.
     """
     schedule = []
-    for time, index in scheduled(scenario, 0, scenario.t_end):
+    for time, index in scheduled_events(scenario, 0, scenario.t_end):
         nearest = t[np.abs(t - time).argmin()]
         schedule.append((nearest if abs(nearest - time) <= SAME_TIME * time else time, index))
     return sorted(schedule)

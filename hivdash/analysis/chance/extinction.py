@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivdash.analysis.chance.events import Events
+from hivdash.analysis.chance.jump_model import JumpModel
 
 # A continuous state, such as a virus, decays without ever reaching 0. It counts as gone below this share of the
 # amount that goes with one case.
@@ -11,12 +11,12 @@ _NEGLIGIBLE_SHARE = 1e-3
 _OUTBREAK_FACTOR = 2
 
 
-def deterministic_cases(events: Events) -> np.ndarray:
+def deterministic_cases(events: JumpModel) -> np.ndarray:
     """Return the number of cases at each time of the deterministic run, in the runs' whole individuals."""
     return events.scale * events.deterministic.states[:, events.model.cases].sum(1)
 
 
-def extinct_share(events: Events, states: np.ndarray) -> np.ndarray:
+def extinct_share(events: JumpModel, states: np.ndarray) -> np.ndarray:
     """Return the share of runs that hold no infection at each time, from states of shape [time, state, run].
 
     Such a run has no infected hosts, and no vectors or pathogen that could infect one. In a model without infected
@@ -36,7 +36,7 @@ def extinct_share(events: Events, states: np.ndarray) -> np.ndarray:
     return is_extinct.mean(1)
 
 
-def first_outbreak_peak(events: Events) -> float | None:
+def first_outbreak_peak(events: JumpModel) -> float | None:
     """Return the time at which the deterministic run's first outbreak peaks, or None if none rises and falls."""
     cases = deterministic_cases(events)
     most_so_far = np.maximum.accumulate(cases)

@@ -7,15 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from hivdash.analysis.chance.branching import major_outbreak
-from hivdash.analysis.chance.events import Events, is_in_shares
 from hivdash.analysis.chance.extinction import extinct_share
+from hivdash.analysis.chance.jump_model import JumpModel, is_in_shares
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.scenario import Scenario
 from hivdash.models.support import Capability
 from hivdash.numbers import checked_seed, is_whole
-from hivdash.solvers.jumps import NoReading, Runs
+from hivdash.solvers.jump_process import JumpSimulation, NotAJumpProcess
 
 USUAL_RUNS = 200
 MOST_RUNS = 10_000
@@ -90,36 +90,36 @@ class Ensemble:
         self.runs = _checked_count(runs, "runs", 1, MOST_RUNS)
         self.seed = checked_seed(seed)
         self.t = np.linspace(0, scenario.t_end, _checked_count(points, "points", 2, MOST_POINTS))
-        self.events = Events(scenario, self.t, size)
-        edges = self.events.edges
-        segment_count = 1 if self.events.is_delayed else _SEGMENTS  # A delay needs the whole past in one record.
+        self.jump_model = JumpModel(scenario, self.t, size)
+        edges = self.jump_model.edges
+        segment_count = 1 if self.jump_model.is_delayed else _SEGMENTS  # A delay needs the whole past in one record.
         cuts = np.unique(np.linspace(0, len(edges) - 1, segment_count + 1).round().astype(int))
-        self.legs = [edges[begin : end + 1] for begin, end in pairwise(cuts)]
-        most_runs = int(_MAX_RECORDED / len(model.states) / max(map(len, self.legs)))
+        self.segments = [edges[begin : end + 1] for begin, end in pairwise(cuts)]
+        most_runs = int(_MAX_RECORDED / len(model.states) / max(map(len, self.segments)))
         if self.runs > most_runs:
             raise SettingError("runs", f"can be at most {most_runs} for this model and this many points")
-        self.start = np.repeat(self.events.first_rows()[:, None], self.runs, 1)
+        self.start = np.repeat(self.jump_model.first_rows()[:, None], self.runs, 1)
 
-    def leg(self, index: int, states: np.ndarray, may_leap: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def run_segment(self, index: int, states: np.ndarray, may_leap: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Run one segment from the rows at its beginning.
 
         Return the states at those times of `t` that it covers, as [time, state, run], and the rows at its end.
         """
-        edges = self.legs[index]
+        edges = self.segments[index]
         record = np.repeat(states[None], len(edges), 0)
         random = np.random.default_rng([self.seed, index])
-        process = self.events.process(edges, record, random)
+        process = self.jump_model.process(edges, record, random)
         if index == 0 and process.interruptions:
             runs = np.arange(self.runs)
             record[0] = process.interruptions.on_entering(record[0].copy(), np.zeros_like(runs), runs)
         try:
-            Runs(process, record, random).finish(may_leap)
-        except NoReading as fault:
-            raise self.events.refusal(fault) from None
+            JumpSimulation(process, record, random).finish(may_leap)
+        except NotAJumpProcess as fault:
+            raise self.jump_model.refusal(fault) from None
         is_wanted = np.isin(edges, self.t)
         if index > 0:
             is_wanted[0] = False  # The segment before has given this time.
-        return record[is_wanted, : len(self.events.start)], record[-1]
+        return record[is_wanted, : len(self.jump_model.start)], record[-1]
 
 
 def _statistics(samples: np.ndarray) -> np.ndarray:
@@ -148,7 +148,7 @@ def stochastic(
     """
     model = scenario.model
     ensemble = Ensemble(scenario, runs, seed, points, size)
-    events = ensemble.events
+    events = ensemble.jump_model
     members_of_totals = [model.dynamics.members(total) for total in model.dynamics.totals]
     # Counts of people stay counts. Shares and smooth states go back to the model's own units.
     units = np.where(events.is_whole & (not is_in_shares(model)), 1, events.scale)
@@ -157,9 +157,9 @@ def stochastic(
     rows = ensemble.start
     statistics_by_segment = []
     extinct_by_segment = []
-    for index in range(len(ensemble.legs)):
-        samples, rows = ensemble.leg(index, rows, may_leap=not exact)
-        extinct_by_segment.append(extinct_share(ensemble.events, samples))
+    for index in range(len(ensemble.segments)):
+        samples, rows = ensemble.run_segment(index, rows, may_leap=not exact)
+        extinct_by_segment.append(extinct_share(ensemble.jump_model, samples))
         totals = [samples[:, members].sum(1, keepdims=True) for members in members_of_totals]
         statistics_by_segment.append(_statistics(np.concatenate([samples, *totals], 1)) / units)
     extinct = np.concatenate(extinct_by_segment)

@@ -106,7 +106,7 @@ def _used_names(model: Model) -> set[str]:
 
 
 @kept_with_first
-def slips(model: Model) -> list[Note]:
+def text_warnings(model: Model) -> list[Note]:
     """Return warnings about the likely mistakes in a model's text, in the order of their lines."""
     outline = outline_of(model.text)
     lines_of_flows = {(route, entry.formula): entry.line for route, entry in outline.flows}

@@ -20,10 +20,10 @@ from hivdash.analysis.equilibria.stability import Equilibrium, full_state
 from hivdash.deadline import time_limit
 from hivdash.display import Displayed
 from hivdash.errors import TimeLimitError
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.collocation import corrected
-from hivdash.solvers.orbit_branches import Step, following, located, outwards
+from hivdash.solvers.collocation import correct_orbit
+from hivdash.solvers.orbit_branches import BranchPoint, follow_branch, locate_sign_change, outwards
 from hivdash.solvers.orbits import Orbit, phases_of
 
 Criticality = Literal["supercritical", "subcritical"]
@@ -72,7 +72,7 @@ class CycleBranch(Displayed):
 class _Family:
     """The equations of the cycles about one Hopf point. Their q is 0 there, and grows by 1 across the range."""
 
-    def __init__(self, scenario: Scenario, span: Range, hopf: Hopf) -> None:
+    def __init__(self, scenario: Scenario, span: ParameterRange, hopf: Hopf) -> None:
         equations = scenario.model.equations
         self.span = span
         self.hopf = hopf
@@ -101,13 +101,13 @@ class _Family:
             return math.log(value / self.hopf.value) / self.width
         return (value - self.hopf.value) / self.width
 
-    def small_cycle(self, amplitude: float) -> Step | None:
+    def small_cycle(self, amplitude: float) -> BranchPoint | None:
         """Return the cycle of a given small size, found from the wave of the linearised equations."""
         field = self.field
         omega = self.hopf.omega
         centre = field.variables(self.state)
         delays = np.array([0, *field.delays(0.0)])
-        jacobians = field.slopes(np.tile(centre, (len(delays), 1, 1)), 0.0)[:, 0]
+        jacobians = field.jacobians(np.tile(centre, (len(delays), 1, 1)), 0.0)[:, 0]
         characteristic = 1j * omega * np.eye(len(centre)) - np.tensordot(np.exp(-1j * omega * delays), jacobians, 1)
         null_vector = np.linalg.svd(characteristic).Vh[-1].conj()
 
@@ -117,11 +117,11 @@ class _Family:
         # The amplitude is a root mean square, which for the real part of this unit wave is 1/√2.
         y = centre + amplitude * 2**0.5 * wave.real * is_present
         guess = Orbit(edges, y, math.log(math.tau / omega), 0.0)
-        solution = corrected(field, guess, outwards(guess))
-        return Step(*solution) if solution else None
+        solution = correct_orbit(field, guess, outwards(guess))
+        return BranchPoint(*solution) if solution else None
 
 
-def criticality(scenario: Scenario, span: Range, hopf: Hopf, unstable_above: bool) -> Criticality | None:
+def criticality(scenario: Scenario, span: ParameterRange, hopf: Hopf, unstable_above: bool) -> Criticality | None:
     """Return "supercritical" if small cycles lie on the side where the equilibrium is unstable, or else "subcritical".
 
     Return None if the side is unclear. `unstable_above` says that the equilibrium is unstable at larger values.
@@ -155,19 +155,19 @@ class _BranchFollower:
         self.cycles.append(self.field.describe(orbit))
         self.values.append(min(max(self.family.value_at(orbit.q), span.low), span.high))
 
-    def _keep_any_fold(self, before: Step, after: Step) -> None:
+    def _keep_any_fold(self, before: BranchPoint, after: BranchPoint) -> None:
         turns_back = before.tangent.q * after.tangent.q < 0
         is_more_than_rounding = max(abs(before.tangent.q), abs(after.tangent.q)) > 1e-6
         if turns_back and is_more_than_rounding:
-            fold = located(self.field, before, after, lambda point: point.tangent.q, 1e-5).orbit
+            fold = locate_sign_change(self.field, before, after, lambda point: point.tangent.q, 1e-5).orbit
             if self._is_in_range(fold) and self.field.margin(fold) > 0:
                 self.folds.append(self.family.value_at(fold.q))
                 self._keep(fold)
 
-    def _keep_end_of_range(self, before: Step, after: Step) -> None:
+    def _keep_end_of_range(self, before: BranchPoint, after: BranchPoint) -> None:
         end = self.low if after.orbit.q < self.low else self.high
         if self._is_in_range(before.orbit):
-            self._keep(located(self.field, before, after, lambda point: point.orbit.q - end, 1e-7).orbit)
+            self._keep(locate_sign_change(self.field, before, after, lambda point: point.orbit.q - end, 1e-7).orbit)
 
     def _breakdown_clause(self, orbit: Orbit) -> str:
         field = self.field
@@ -175,12 +175,12 @@ class _BranchFollower:
         symbol = field.model.states[field.members[lowest.argmin()]].symbol
         return f"{symbol} reaches 0, and beyond that the model breaks down"
 
-    def _take_step(self, first: Step, before: Step, after: Step) -> str | None:
+    def _take_step(self, first: BranchPoint, before: BranchPoint, after: BranchPoint) -> str | None:
         """Keep the cycles of one step. Return why the branch ends there, or None if it goes on."""
         self._keep_any_fold(before, after)
         turns_negative = self.field.margin(after.orbit) < 0
         if turns_negative:
-            after = located(self.field, before, after, lambda point: self.field.margin(point.orbit), 1e-6)
+            after = locate_sign_change(self.field, before, after, lambda point: self.field.margin(point.orbit), 1e-6)
         if not self._is_in_range(after.orbit):
             self._keep_end_of_range(before, after)
             return LEAVES
@@ -202,13 +202,13 @@ class _BranchFollower:
             return "no cycle could be found beside its Hopf point"
         self._keep(first.orbit)
         longest_change = (self.high - self.low) / _FEWEST_STEPS_ACROSS
-        for before, after in islice(following(self.field, first, lambda _: longest_change), _MOST_STEPS):
+        for before, after in islice(follow_branch(self.field, first, lambda _: longest_change), _MOST_STEPS):
             if ending := self._take_step(first, before, after):
                 return ending
         return "it could not be followed further"
 
 
-def cycle_branch(scenario: Scenario, span: Range, hopf: Hopf, seconds: float = math.inf) -> CycleBranch:
+def cycle_branch(scenario: Scenario, span: ParameterRange, hopf: Hopf, seconds: float = math.inf) -> CycleBranch:
     """Return the branch of cycles from a Hopf point, as far as it can be followed in so many `seconds`."""
     follower = _BranchFollower(_Family(scenario, span, hopf))
     try:
@@ -219,7 +219,7 @@ def cycle_branch(scenario: Scenario, span: Range, hopf: Hopf, seconds: float = m
     return CycleBranch(hopf.value, tuple(follower.values), tuple(follower.cycles), tuple(follower.folds), ending)
 
 
-def arrival(branch: CycleBranch, points: Sequence[Hopf]) -> float | None:
+def hopf_point_reached(branch: CycleBranch, points: Sequence[Hopf]) -> float | None:
     """Return the value of the Hopf point at which a branch ends, if any. That point's own branch is the same one."""
     if branch.ending != REJOINS:
         return None

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 
 from hivdash.analysis.cycles.vector_field import LEAST_LOGARITHM, CycleField
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, full_state
-from hivdash.analysis.runs.curves import highest
+from hivdash.analysis.runs.curves import find_peak
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.solvers.orbits import Orbit, phases_of
 
@@ -102,7 +102,7 @@ def is_growing(run: Trajectory, wave: Wave) -> bool:
     def size(of_wave: Wave) -> float:
         rows = of_wave.rows(run)
         t = run.t[rows]
-        swings = [highest(t, curve)[1] + highest(t, -curve)[1] for curve in run.states[rows][:, positions].T]
+        swings = [find_peak(t, curve)[1] + find_peak(t, -curve)[1] for curve in run.states[rows][:, positions].T]
         return float((swings / peaks).sum())
 
     shift = wave.period * max(1, int(0.2 * wave.end / wave.period))

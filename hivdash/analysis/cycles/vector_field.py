@@ -23,7 +23,7 @@ from hivdash.display import Displayed
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario, Values
-from hivdash.solvers.collocation import corrected, multipliers
+from hivdash.solvers.collocation import correct_orbit, multipliers
 from hivdash.solvers.orbit_branches import outwards
 from hivdash.solvers.orbits import Orbit, phases_of
 
@@ -115,7 +115,7 @@ class CycleField:
         self.push = 0.0
 
         conservation = Conservation(scenario, [values_at(0.0), values_at(0.01)])
-        self._laws = conservation.full(conservation.laws)  # L, as [law, state]
+        self._laws = conservation.with_accumulators(conservation.laws)  # L, as [law, state]
         self._restoring = 3 * frequency * np.linalg.pinv(self._laws[:, self.members])  # R, as [variable, law]
 
     def variables(self, states: np.ndarray) -> np.ndarray:
@@ -150,7 +150,7 @@ class CycleField:
         """Return y′ as [point, variable]."""
         return self._unpushed_rates(*self._arguments(points, q)) + q * self.push * (points[0] - self.centre)
 
-    def slopes(self, points: np.ndarray, q: float) -> np.ndarray:
+    def jacobians(self, points: np.ndarray, q: float) -> np.ndarray:
         """Return the Jacobians of y′ as [present and then each past, point, rate, variable]."""
         members = self.members
         arguments = self._arguments(points, q)
@@ -177,7 +177,7 @@ class CycleField:
         floquet_multipliers = multipliers(self, orbit)
         if not floquet_multipliers:  # disturbances can need a finer mesh than the cycle itself does
             guess = orbit.halved()
-            if finer := corrected(self, guess, outwards(guess)):
+            if finer := correct_orbit(self, guess, outwards(guess)):
                 floquet_multipliers = multipliers(self, finer[0])
         return abs(floquet_multipliers[0]) if floquet_multipliers else None
 

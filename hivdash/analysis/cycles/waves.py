@@ -18,7 +18,16 @@ from hivdash.analysis.cycles.vector_field import CycleField, PeriodicOrbit
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.solvers.collocation import multipliers
-from hivdash.solvers.orbit_branches import TOLERANCE, Step, along_q, following, located, outwards, resolved, turned
+from hivdash.solvers.orbit_branches import (
+    TOLERANCE,
+    BranchPoint,
+    along_q,
+    follow_branch,
+    locate_sign_change,
+    outwards,
+    resolve_orbit,
+    turned,
+)
 from hivdash.solvers.orbits import Orbit
 
 _FINE_TOLERANCE = 3e-6  # for the cycles that are reported
@@ -45,23 +54,23 @@ class Destination(NamedTuple):
 
 class _DriftEnd(NamedTuple):
     kind: DestinationKind
-    point: Step
+    point: BranchPoint
 
 
 def _true_cycle(field: CycleField, near: Orbit) -> PeriodicOrbit | None:
     """Return the cycle without a push that lies near an orbit, if there is one with no negative state."""
-    point = resolved(field, replace(near, q=0.0), along_q, _FINE_TOLERANCE)
+    point = resolve_orbit(field, replace(near, q=0.0), along_q, _FINE_TOLERANCE)
     if point and field.margin(point.orbit) > 0:
         return field.describe(point.orbit)
     return None
 
 
-def _drift(field: CycleField, start: Step, vanished: float = _VANISHED) -> _DriftEnd | None:
+def _drift(field: CycleField, start: BranchPoint, vanished: float = _VANISHED) -> _DriftEnd | None:
     """Follow the pushed cycles until the push changes sign, they vanish or they turn negative."""
-    steps = following(field, start, lambda q: max(_CHANGE_OF_PUSH, abs(q)))
+    steps = follow_branch(field, start, lambda q: max(_CHANGE_OF_PUSH, abs(q)))
     for before, after in islice(steps, _MOST_STEPS):
         if start.orbit.q * after.orbit.q <= 0:
-            return _DriftEnd("cycle", located(field, before, after, lambda point: point.orbit.q, 1e-9))
+            return _DriftEnd("cycle", locate_sign_change(field, before, after, lambda point: point.orbit.q, 1e-9))
         if field.margin(after.orbit) < 0:
             return _DriftEnd("breakdown", after)
         if after.orbit.amplitude < min(vanished, before.orbit.amplitude):
@@ -69,15 +78,15 @@ def _drift(field: CycleField, start: Step, vanished: float = _VANISHED) -> _Drif
     return None
 
 
-def _heading(point: Step, to_larger_cycles: bool) -> Step:
+def _heading(point: BranchPoint, to_larger_cycles: bool) -> BranchPoint:
     """Return a point of the branch with its tangent towards larger cycles, or towards smaller ones."""
     is_heading_out = point.tangent.dot(outwards(point.orbit)) > 0
     return point if is_heading_out == to_larger_cycles else turned(point)
 
 
-def _separating_cycle(field: CycleField, stable: Step) -> PeriodicOrbit | None:
+def _separating_cycle(field: CycleField, stable: BranchPoint) -> PeriodicOrbit | None:
     """Return the unstable cycle between a stable cycle and its stable centre, if it can be found."""
-    first_step = next(following(field, _heading(stable, to_larger_cycles=False), lambda _: _CHANGE_OF_PUSH), None)
+    first_step = next(follow_branch(field, _heading(stable, to_larger_cycles=False), lambda _: _CHANGE_OF_PUSH), None)
     if not first_step:
         return None
     _, just_inside = first_step
@@ -88,9 +97,9 @@ def _separating_cycle(field: CycleField, stable: Step) -> PeriodicOrbit | None:
     return cycle if cycle and not cycle.stable else None
 
 
-def _pushed_cycle(field: CycleField, guess: Orbit, delay: float) -> Step | None:
+def _pushed_cycle(field: CycleField, guess: Orbit, delay: float) -> BranchPoint | None:
     """Return the exact cycle that a wave lies along, if a small push makes one."""
-    point = resolved(field, guess, outwards, TOLERANCE)
+    point = resolve_orbit(field, guess, outwards, TOLERANCE)
     if not point:
         return None
     is_push_small = abs(point.orbit.q) <= SLOW_CHANGE * (1 + delay * field.push)

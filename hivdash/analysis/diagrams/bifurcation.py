@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.cycles.hopf_branches import MOST_BRANCHES, CycleBranch, Hopf, arrival, cycle_branch
+from hivdash.analysis.cycles.hopf_branches import MOST_BRANCHES, CycleBranch, Hopf, cycle_branch, hopf_point_reached
 from hivdash.analysis.diagrams.arguments import varied_range
 from hivdash.analysis.diagrams.branch_stability import Branch, Point, classify_arc
 from hivdash.analysis.diagrams.branches import arcs_of
 from hivdash.analysis.equilibria.sources import r0_values
 from hivdash.caches import lazy
 from hivdash.display import Displayed, plot
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 from hivdash.models.support import Capability
 
@@ -39,7 +39,7 @@ class Diagram(Displayed):
     """
 
     scenario: Scenario
-    range: Range
+    range: ParameterRange
     branches: tuple[Branch, ...]
     points: tuple[Point, ...]
 
@@ -62,7 +62,7 @@ class Diagram(Displayed):
         if start is None:
             return None
         branch = cycle_branch(self.scenario, self.range, start, seconds)
-        end = arrival(branch, points)
+        end = hopf_point_reached(branch, points)
         return branch, [start.value] if end is None else [start.value, end]
 
     @lazy

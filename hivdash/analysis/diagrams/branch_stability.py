@@ -18,7 +18,7 @@ from hivdash.analysis.equilibria.stability import Equilibrium, equilibrium_at
 from hivdash.analysis.equilibria.steady_states import Kind
 from hivdash.deadline import check_deadline
 from hivdash.display import Displayed
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 
 _MOST_SAMPLES = 4000
@@ -87,7 +87,7 @@ def _wave_growth_rate(equilibrium: Equilibrium) -> float:
 class _Scan:
     """The stability along one arc, at the positions in `samples`."""
 
-    def __init__(self, scenario: Scenario, span: Range, arc: Arc) -> None:
+    def __init__(self, scenario: Scenario, span: ParameterRange, arc: Arc) -> None:
         self.scenario = scenario
         self.span = span
         self.arc = arc
@@ -171,7 +171,7 @@ class _Scan:
         return is_neighbour_above == (neighbour.equilibrium.verdict == "unstable")
 
 
-def classify_arc(scenario: Scenario, span: Range, arc: Arc) -> tuple[Branch, list[Point]]:
+def classify_arc(scenario: Scenario, span: ParameterRange, arc: Arc) -> tuple[Branch, list[Point]]:
     """Return an arc as a branch whose equilibria have their stability, and the bifurcations on it."""
     scan = _Scan(scenario, span, arc)
     changes = scan.locate_changes()

@@ -14,7 +14,7 @@ from hivdash.analysis.diagrams.tracing import trace_arcs
 from hivdash.analysis.equilibria.sources import r0_values, source_at, source_for
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 
 _ROUNDING = 1e-14  # R0 is 1 if it is this close
@@ -23,7 +23,7 @@ _CONTINUOUS = 1e-7  # a sign change of R0 − 1 that ends farther from 0 than th
 _OFFSETS_FROM_THRESHOLD = np.geomspace(1e-8, 0.1, 22).tolist()
 
 
-def threshold(scenario: Scenario, span: Range) -> list[float]:
+def r0_thresholds(scenario: Scenario, span: ParameterRange) -> list[float]:
     """Return the values in a range at which R0 passes through 1."""
 
     def excesses(values: Sequence[float]) -> list[float]:
@@ -47,14 +47,14 @@ def threshold(scenario: Scenario, span: Range) -> list[float]:
     return sorted(at_ends + passages)
 
 
-def _closed_form_arcs(scenario: Scenario, span: Range) -> list[Arc]:
+def _closed_form_arcs(scenario: Scenario, span: ParameterRange) -> list[Arc]:
     """Return the disease-free branch and any endemic one. A closed form needs no continuation."""
 
     @cache
     def states_at(value: float) -> list[list[float]]:
         return source_at(scenario, [span.put(scenario.values, value)]).steady_states()[0].states
 
-    thresholds = threshold(scenario, span)
+    thresholds = r0_thresholds(scenario, span)
     grid = sorted({*span.covered(SAMPLES_ACROSS_RANGE).tolist(), *thresholds})
     disease_free = Arc(
         at=lambda value: ArcPoint(value, states_at(value)[0]),
@@ -75,7 +75,7 @@ def _closed_form_arcs(scenario: Scenario, span: Range) -> list[Arc]:
     return [disease_free, endemic]
 
 
-def arcs_of(scenario: Scenario, span: Range) -> list[Arc]:
+def arcs_of(scenario: Scenario, span: ParameterRange) -> list[Arc]:
     """Return the branches of isolated equilibria in a range. Raise an `InputError` if there is none."""
     arcs = _closed_form_arcs(scenario, span) if source_for(scenario.model).is_exact else trace_arcs(scenario, span)
     if not arcs:

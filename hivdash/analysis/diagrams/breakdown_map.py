@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import analyse
-from hivdash.analysis.long_run.attractor import follow
+from hivdash.analysis.long_run.attractor import find_attractor
 from hivdash.errors import InputError, TimeLimitError
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.contours import Loop, Partition
 
@@ -64,8 +64,8 @@ class Plane:
     """The scenarios of a map, in which one parameter varies `across` and another `up`."""
 
     scenario: Scenario
-    across: Range
-    up: Range
+    across: ParameterRange
+    up: ParameterRange
 
     def at(self, x: float, y: float) -> Scenario:
         """Return the scenario at one point of the map."""
@@ -93,7 +93,7 @@ class Plane:
         """Return whether the start breaks down at a point. Return False too if a limited effort cannot tell."""
         try:
             scenario = self.at(x, y)
-            return min(scenario.start) >= 0 and follow(analyse(scenario), _EFFORT).ending == "breaks down"
+            return min(scenario.start) >= 0 and find_attractor(analyse(scenario), _EFFORT).ending == "breaks down"
         except TimeLimitError:
             raise
         except InputError:

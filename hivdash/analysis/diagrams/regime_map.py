@@ -26,7 +26,7 @@ from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.immutable import HoldsArrays
 from hivdash.models.model import Model
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario, Values
 from hivdash.models.support import Capability
 from hivdash.numbers import is_whole
@@ -87,8 +87,8 @@ class RegimeMap(HoldsArrays, Displayed):
         The grid of R0, with NaN where there is none.
     """
 
-    x_range: Range
-    y_range: Range
+    x_range: ParameterRange
+    y_range: ParameterRange
     x: np.ndarray
     y: np.ndarray
     outcome: np.ndarray
@@ -216,7 +216,7 @@ def regime_map(scenario: Scenario, x: str, y: str, size: int = 60) -> RegimeMap:
         raise SettingError("size", f"must be a whole number from 2 to {MAX_SIZE}")
     Capability.REGIME_MAP.check(scenario)
     scenario = scenario.final
-    plane = Plane(scenario, Range.of(scenario, x, setting="x"), Range.of(scenario, y, setting="y"))
+    plane = Plane(scenario, ParameterRange.of(scenario, x, setting="x"), ParameterRange.of(scenario, y, setting="y"))
     if x == y:
         raise SettingError("y", "the map needs two different parameters")
     classifier = _Classifier(plane, size)

@@ -19,7 +19,7 @@ from hivdash.display import Displayed
 from hivdash.errors import SettingError, TimeLimitError, WorkLimitError
 from hivdash.immutable import FrozenMapping
 from hivdash.models.in_time.periods import period_of
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 from hivdash.models.support import Capability
 from hivdash.numbers import is_whole
@@ -76,7 +76,7 @@ class Stroboscopic(Displayed):
         The period doublings that were found between the values.
     """
 
-    range: Range
+    range: ParameterRange
     values: tuple[float, ...]
     periods: tuple[int | None, ...]
     samples: Mapping[str, tuple[tuple[float, ...], ...]]
@@ -105,7 +105,7 @@ def _column_without_cycle(value: float, course: forced.Course, doubling: tuple[f
 class Sweep:
     """Computes the columns of a diagram, each from the one before."""
 
-    def __init__(self, scenario: Scenario, span: Range) -> None:
+    def __init__(self, scenario: Scenario, span: ParameterRange) -> None:
         Capability.STROBOSCOPIC.check(scenario)
         self.scenario = scenario.final
         self.span = span

@@ -22,7 +22,7 @@ from hivdash.analysis.equilibria.sources import Searched
 from hivdash.errors import WorkLimitError
 from hivdash.models.faces import Face
 from hivdash.models.formulas.codegen import Function
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.balance import log_form
 from hivdash.solvers.continuation import Curve, curve_through
@@ -56,7 +56,7 @@ def _sign_changes(
 class _Tracer:
     """Collects the `arcs` of one range. The coordinate q is the parameter's logarithm, unless that can be negative."""
 
-    def __init__(self, scenario: Scenario, span: Range) -> None:
+    def __init__(self, scenario: Scenario, span: ParameterRange) -> None:
         self.scenario = scenario
         self.model = scenario.model
         self.span = span
@@ -173,7 +173,7 @@ class _Tracer:
         def point_at(position: float) -> ArcPoint:
             y, _ = curve.at(position)
             value = min(max(self.value_at(y[-1]), self.least), self.span.high)
-            return ArcPoint(value, self.search.full(self._states_at(face, y)).tolist())
+            return ArcPoint(value, self.search.with_accumulators(self._states_at(face, y)).tolist())
 
         def q_slope(position: float) -> float:
             _, tangent = curve.at(position)
@@ -198,7 +198,7 @@ class _Tracer:
         x = np.array(state)[self.model.equations.non_accumulators]
         face = frozenset(np.flatnonzero(x).tolist())
         y = np.append(np.log(x[x > 0]), self.q_at(values[self.span.position]))
-        if any(face == known_face and curve.holds(y) for known_face, curve in self.curves):
+        if any(face == known_face and curve.contains(y) for known_face, curve in self.curves):
             return
         if len(self.curves) == _MOST_BRANCHES:
             raise WorkLimitError(f"there are more than {_MOST_BRANCHES} branches; choose a narrower range")
@@ -232,6 +232,6 @@ class _Tracer:
         return self.arcs
 
 
-def trace_arcs(scenario: Scenario, span: Range) -> list[Arc]:
+def trace_arcs(scenario: Scenario, span: ParameterRange) -> list[Arc]:
     """Return the branches of equilibria in a range, for a model without a closed form."""
     return _Tracer(scenario, span).trace()

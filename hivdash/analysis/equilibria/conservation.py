@@ -85,7 +85,7 @@ class Conservation:
         self.is_infected = np.array([i in model.infected for i in self.positions])
         self._replacements: dict[Face, Replacements] = {}
 
-    def full(self, x: np.ndarray) -> np.ndarray:
+    def with_accumulators(self, x: np.ndarray) -> np.ndarray:
         """Return all the model's states along the last axis, with the accumulators at 0."""
         states = np.zeros((*x.shape[:-1], len(self.model.states)))
         states[..., self.positions] = x
@@ -94,7 +94,7 @@ class Conservation:
     def _is_regular(self, point: np.ndarray, members: list[int], values: Values) -> bool:
         """A conserved total makes the Jacobian singular everywhere, so one regular point rules it out."""
         compiled = self.model.compiled
-        state = self.full(point).tolist()
+        state = self.with_accumulators(point).tolist()
         among = [self.positions[k] for k in members]
         jacobian = np.array(compiled.jacobian(state, values), float)[among][:, among]
         if not np.isfinite(jacobian).all():
@@ -118,7 +118,7 @@ class Conservation:
         if members and self._is_regular(points[0, 0], members, self.rows[rows[0]]):
             return np.empty((0, len(members)))
 
-        states = self.full(points if with_any_past else points[:1].repeat(copies, 0)).transpose(0, 2, 1)
+        states = self.with_accumulators(points if with_any_past else points[:1].repeat(copies, 0)).transpose(0, 2, 1)
         values = self.values[rows[(row_choices * len(rows)).astype(int)]].T
         past = states[1:].reshape(-1, sample_count)
         rates = compiled.delayed_rhs_vectorised(states[0], past, values)[:, self.positions]

@@ -119,7 +119,7 @@ def _with_periodic_r0(search: Search, values: Values, result: SearchResult, peri
     guess = np.array(disease_free[0] if len(disease_free) == 1 else uninfected_start)
     try:
         scenario = replace(search.scenario, values=values, start=tuple(guess.tolist()))
-        r0 = periodic_r0(PeriodMap(scenario, period, search.full(search.laws)), guess)
+        r0 = periodic_r0(PeriodMap(scenario, period, search.with_accumulators(search.laws)), guess)
     except NobodySusceptible:
         (first_r0,) = r0_at(held_at_start(search.scenario).model, [values], [uninfected_start])
         return steady._replace(r0=first_r0, r0_note=RUNS_OUT)

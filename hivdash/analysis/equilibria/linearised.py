@@ -23,7 +23,7 @@ from hivdash.models.model import Model
 from hivdash.models.scenario import Values
 from hivdash.solvers.pair_roots import Characteristic
 from hivdash.solvers.roots import DelayedLinear, counts_on_the_right, eigenvalues
-from hivdash.solvers.switches import Switch, switches
+from hivdash.solvers.stability_switches import Switch, find_switches
 
 # The directions that disturbances can take, as [state, direction] without the accumulators; None if they can take any.
 Basis = np.ndarray | None
@@ -191,7 +191,7 @@ def delay_switches(model: Model, values: Values, state: Sequence[float], basis: 
             crossings += block.characteristic.crossings()
         elif isinstance(block, DelayedLinear):
             crossings += block.crossings()
-    return switches(crossings, _count_on_the_right(_undelayed_roots(model, values, state, basis)))
+    return find_switches(crossings, _count_on_the_right(_undelayed_roots(model, values, state, basis)))
 
 
 def invasion_rates(

@@ -24,7 +24,7 @@ from hivdash.analysis.stepping.period_map import PeriodMap
 from hivdash.analysis.stepping.samples import Samples
 from hivdash.deadline import check_deadline
 from hivdash.models.in_time.forcing import breakpoints_of
-from hivdash.solvers.stretches import BESIDE
+from hivdash.solvers.segments import BESIDE
 
 # Each step takes two exponentials, of these mixtures of the matrices at its two Gauss points. The order is 4.
 _GAUSS_POINTS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6

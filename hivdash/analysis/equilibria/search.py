@@ -179,7 +179,7 @@ class _Findings:
 
     def add(self, points: _Points) -> None:
         """Keep some equilibria."""
-        for row, state in zip(points.rows.tolist(), self.search.full(points.states).tolist(), strict=True):
+        for row, state in zip(points.rows.tolist(), self.search.with_accumulators(points.states).tolist(), strict=True):
             self.states[row].append(state)
 
     def copy_row(self, original: int, row: int) -> None:
@@ -245,7 +245,7 @@ class Search(Conservation):
         no_unknowns = np.empty((0, len(rows)))
         states = np.zeros((len(rows), len(self.positions)))
         states[:, ~self.is_infected] = compiled.reduced_without_infection.states_vectorised(no_unknowns, values)
-        rates = compiled.rhs_vectorised(self.full(states).T, values)[:, self.positions]
+        rates = compiled.rhs_vectorised(self.with_accumulators(states).T, values)[:, self.positions]
         has_rates = (np.isfinite(rates) | (states == 0)).all(1)  # an empty group can leave 0/0
         is_kept = has_rates & _lie_on(faces, states)
         return _Points(rows[is_kept], states[is_kept])

@@ -37,7 +37,7 @@ from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario, Values
 from hivdash.models.shares import shares_of
 from hivdash.models.support import Capability
-from hivdash.solvers.switches import Switch
+from hivdash.solvers.stability_switches import Switch
 
 Verdict = Literal["stable", "unstable", "marginal"]
 
@@ -344,7 +344,7 @@ def analyse_together(scenarios: Sequence[Scenario]) -> list[Analysis | None]:
     return analyses
 
 
-def first_looks(scenarios: Sequence[Scenario]) -> list[Analysis]:
+def analyse_r0_only(scenarios: Sequence[Scenario]) -> list[Analysis]:
     """Return analyses that hold R0 alone, for scenarios of a model whose equilibria are too slow to follow a slider."""
     rows = [scenario.final.values for scenario in scenarios]
     results = source_at(scenarios[0].final, rows).steady_states(r0_only=True)

@@ -27,7 +27,7 @@ from hivdash.analysis.long_run.evidence import (
     trend_of,
 )
 from hivdash.analysis.outcomes import Outcome
-from hivdash.analysis.runs.simulate import ever_longer, simulate
+from hivdash.analysis.runs.simulate import simulate, simulate_to_horizons
 from hivdash.analysis.runs.trajectory import Trajectory, is_sliding
 from hivdash.caches import lazy
 from hivdash.deadline import with_effort
@@ -63,7 +63,7 @@ _SAME_TIME = 0.01  # by which two runs may differ in when they break down
 
 
 @dataclass(frozen=True)
-class Fate:
+class Attractor:
     """The attractor of a start, or whatever else is known of how its run ends."""
 
     ending: Ending
@@ -130,38 +130,38 @@ class _Follower:
         has_attractor_to_find = self._do_rates_settle and not is_marginal and not _is_unseeded(self.analysis)
         run_count = _MOST_RUNS if has_attractor_to_find else _RUNS_FOR_BREAKDOWN
         horizons = (self._first_horizon * _LENGTHENING**number for number in range(run_count))
-        return ever_longer(self.scenario, horizons, _TOLERANCE)
+        return simulate_to_horizons(self.scenario, horizons, _TOLERANCE)
 
     def _has_final_rates(self, run: Trajectory) -> bool:
         """Return whether the second half of a run has the rates that hold for ever."""
         return is_final_from(self.scenario, run.t[-1] / 2)
 
-    def evident(self, run: Trajectory) -> Fate | None:
+    def evident(self, run: Trajectory) -> Attractor | None:
         """Return the attractor if the run has plainly stopped, or has been captured by an equilibrium."""
         if run.status == "stopped":
             if run.explodes:
-                return Fate("grows", run)
+                return Attractor("grows", run)
             is_late = run.t[-1] > _LENGTHENING * self._first_horizon  # so the solver's errors may have caused it
-            return None if is_late else Fate("breaks down", run)
+            return None if is_late else Attractor("breaks down", run)
         if self._has_final_rates(run):
             for equilibrium, slowest_root in self._candidates:
                 if is_captured(self.analysis, run, equilibrium, slowest_root):
-                    return Fate("rests", run, equilibrium)
+                    return Attractor("rests", run, equilibrium)
         return None
 
-    def _from_waves(self, run: Trajectory) -> Fate | None:
+    def _from_waves(self, run: Trajectory) -> Attractor | None:
         do_events_matter = self.scenario.model.time_dependence.parameters_set_by_events or late_events(run)
         if do_events_matter:  # the equations of a cycle have none
-            return Fate("recurs", run) if event_interval(run) else None
+            return Attractor("recurs", run) if event_interval(run) else None
         destination = destination_of_waves(self.analysis, run)
         if not destination:
             return None
         if destination.kind == "cycle":
-            return Fate("cycles", run, destination.centre, destination.cycles)
+            return Attractor("cycles", run, destination.centre, destination.cycles)
         if destination.kind == "breakdown":
-            return Fate("breaks down", run)
+            return Attractor("breaks down", run)
         is_centre_stable = any(destination.centre is candidate.equilibrium for candidate in self._candidates)
-        return Fate("rests", run, destination.centre) if is_centre_stable else None
+        return Attractor("rests", run, destination.centre) if is_centre_stable else None
 
     def _may_be_lingering(self, run: Trajectory) -> bool:
         """Return whether a run at rest may only be slow to leave an unstable equilibrium.
@@ -175,7 +175,7 @@ class _Follower:
         largest = max((candidate.equilibrium.vector.sum() for candidate in self._candidates), default=0.0)
         return bool(run.states[-1].sum() < GROWTH_THAT_COUNTS * largest)
 
-    def _from_trend(self, run: Trajectory) -> Fate | None:
+    def _from_trend(self, run: Trajectory) -> Attractor | None:
         trend = trend_of(run)
         if not trend:
             return None
@@ -183,9 +183,9 @@ class _Follower:
             return None
         if trend == "grows" and self._may_yet_level_off(run):
             return None
-        return Fate(trend, run)
+        return Attractor(trend, run)
 
-    def _is_repeatable(self, fate: Fate, run: Trajectory) -> bool:
+    def _is_repeatable(self, fate: Attractor, run: Trajectory) -> bool:
         """Return whether a run with a finer tolerance ends in the same way."""
         end = run.t[-1]
         finer = simulate(replace(run.scenario, t_end=(1 + _SAME_TIME) * end), tolerance=_TOLERANCE / 10)
@@ -194,7 +194,7 @@ class _Follower:
         other = self.evident(finer) or self._from_waves(finer) or self._from_trend(finer)
         return other is not None and (other.ending, other.equilibrium) == (fate.ending, fate.equilibrium)
 
-    def follow(self) -> Fate:
+    def follow(self) -> Attractor:
         """Make ever longer runs until one shows the attractor, or the limit of work is reached."""
         run = None
         foreseen = None  # a breakdown that the waves are heading for; the runs go on, to find when
@@ -204,7 +204,7 @@ class _Follower:
             for run in self._longer_runs():
                 fate = self.evident(run)
                 if not fate and run.stopped_at:  # a late breakdown
-                    fate = Fate("breaks down", run)
+                    fate = Attractor("breaks down", run)
                     needs_finer_run = True
                 elif not fate and self._do_rates_settle and self._has_final_rates(run):
                     fate = self._from_waves(run) or self._from_trend(run)
@@ -213,7 +213,7 @@ class _Follower:
                     foreseen = fate
                 elif fate:
                     if needs_finer_run and not self._is_repeatable(fate, run):
-                        return foreseen or Fate("irregular", run)
+                        return foreseen or Attractor("irregular", run)
                     return fate
                 elif not foreseen:
                     if keeps_swinging(run, _ENOUGH_WAVES):
@@ -224,17 +224,17 @@ class _Follower:
         except WorkLimitError:
             pass  # the last run that could be made has to do
         is_irregular = run is not None and keeps_swinging(run, _IRREGULAR_WAVES)
-        return foreseen or Fate("irregular" if is_irregular else "undecided", run)
+        return foreseen or Attractor("irregular" if is_irregular else "undecided", run)
 
 
-def _ending_of_stopped(run: Trajectory) -> Fate:
+def _ending_of_stopped(run: Trajectory) -> Attractor:
     """Return how a run ends that was expected to stop. If it did not, nothing has been shown."""
     if run.stopped_at is None:
-        return Fate("undecided", run)
-    return Fate("grows" if run.explodes else "breaks down", run)
+        return Attractor("undecided", run)
+    return Attractor("grows" if run.explodes else "breaks down", run)
 
 
-def _follow_by_periods(analysis: Analysis, period: Period) -> Fate:
+def _follow_by_periods(analysis: Analysis, period: Period) -> Attractor:
     """Run to the first whole period after the timed changes, and go on from there with the map over one period."""
     scenario = analysis.scenario
     begin = max(period.begin, math.ceil(scenario.last_change / period.length) * period.length)
@@ -246,21 +246,21 @@ def _follow_by_periods(analysis: Analysis, period: Period) -> Fate:
     susceptible_run_out = RUNS_OUT in analysis.r0_note
     course = forced.follow_periods(period_map, lead_in.states[-1], analysis.r0, _MOST_PERIODS, susceptible_run_out)
     if course.cycle:
-        return Fate("cycles", cycles=(forced.orbit_of(period_map, course.cycle),))
+        return Attractor("cycles", cycles=(forced.orbit_of(period_map, course.cycle),))
     followed = begin + (len(course.states) - 1) * period.length
     if course.ending not in ("stops", "ends"):
-        return Fate(course.ending, followed=followed)
+        return Attractor(course.ending, followed=followed)
     # These two endings are described from one whole run.
     run = simulate(replace(scenario, t_end=followed + period.length), tolerance=_TOLERANCE)
-    return Fate("ends", run) if course.ending == "ends" else _ending_of_stopped(run)
+    return Attractor("ends", run) if course.ending == "ends" else _ending_of_stopped(run)
 
 
-def evident(analysis: Analysis, run: Trajectory) -> Fate | None:
+def evident_attractor(analysis: Analysis, run: Trajectory) -> Attractor | None:
     """Return the attractor if this run alone shows it, without any further solving."""
     return _Follower(analysis).evident(run)
 
 
-def follow(analysis: Analysis, effort: float = 3.0) -> Fate:
+def find_attractor(analysis: Analysis, effort: float = 3.0) -> Attractor:
     """Return the attractor of an analysed scenario's start. `effort` is a factor on the solvers' limits of work."""
     scenario = analysis.scenario
     Capability.LONG_RUN.check(scenario)
@@ -273,4 +273,4 @@ def follow(analysis: Analysis, effort: float = 3.0) -> Fate:
         except TimeLimitError:
             raise
         except WorkLimitError:
-            return Fate("undecided")
+            return Attractor("undecided")

@@ -45,7 +45,7 @@ class Course(NamedTuple):
 def period_map_of(scenario: Scenario, period: Period) -> PeriodMap:
     """Return the map over one period for a scenario without timed changes, with the totals that it conserves."""
     conservation = Conservation(scenario, [scenario.values])
-    return PeriodMap(scenario, period, conservation.full(conservation.laws))
+    return PeriodMap(scenario, period, conservation.with_accumulators(conservation.laws))
 
 
 def members_of(scenario: Scenario) -> list[int]:

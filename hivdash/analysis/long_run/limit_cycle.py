@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from hivdash.analysis.equilibria.stability import analyse, full_state
-from hivdash.analysis.long_run.attractor import follow
+from hivdash.analysis.long_run.attractor import find_attractor
 from hivdash.display import Displayed
 from hivdash.errors import InputError
 from hivdash.models.scenario import Scenario
@@ -54,7 +54,7 @@ def limit_cycle(scenario: Scenario) -> Cycle:
 
     start = full_state(model, centre)
     start[model.infection.focus] *= _NUDGE
-    attractor = follow(analyse(replace(scenario, start=tuple(start))))
+    attractor = find_attractor(analyse(replace(scenario, start=tuple(start))))
     if attractor.cycles:
         cycle = attractor.cycles[0]
         name = model.state_names[model.infection.focus]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium, analyse
 from hivdash.analysis.equilibria.steady_states import outcome_at
-from hivdash.analysis.long_run.attractor import Fate, follow
+from hivdash.analysis.long_run.attractor import Attractor, find_attractor
 from hivdash.analysis.outcomes import Outcome
 from hivdash.display import Displayed
 from hivdash.immutable import PickledByFields
@@ -58,7 +58,7 @@ class Description(NamedTuple):
     remark: str = ""
 
 
-Describe = Callable[[Analysis, Fate, Outcome], Description]
+Describe = Callable[[Analysis, Attractor, Outcome], Description]
 
 
 def _outcome_without_equilibrium(scenario: Scenario, ending: str) -> Outcome:
@@ -80,7 +80,7 @@ def _outcome_without_ending(analysis: Analysis) -> Outcome:
     return Outcome.MARGINAL if analysis.outcome == Outcome.MARGINAL else Outcome.UNDECIDED
 
 
-def outcome_of(analysis: Analysis, attractor: Fate) -> Outcome:
+def outcome_of(analysis: Analysis, attractor: Attractor) -> Outcome:
     """Return the outcome for a start whose run has been followed to this end."""
     scenario = analysis.scenario
     if attractor.run and attractor.ending == "breaks down":
@@ -100,7 +100,7 @@ def outcome_of(analysis: Analysis, attractor: Fate) -> Outcome:
     return _outcome_without_ending(analysis)
 
 
-def conclude(analysis: Analysis, attractor: Fate, describe: Describe) -> LongRun:
+def conclude(analysis: Analysis, attractor: Attractor, describe: Describe) -> LongRun:
     """Return the result for a start whose run has been followed to this end."""
     outcome = outcome_of(analysis, attractor)
     sentence, remark = describe(analysis, attractor, outcome)
@@ -115,4 +115,4 @@ def conclude(analysis: Analysis, attractor: Fate, describe: Describe) -> LongRun
 def long_run(scenario: Scenario, describe: Describe) -> LongRun:
     """Follow a start until it is shown to reach an equilibrium or a cycle, or to break down."""
     analysis = analyse(scenario)
-    return conclude(analysis, follow(analysis), describe)
+    return conclude(analysis, find_attractor(analysis), describe)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
+from hivdash.solvers.segments import BESIDE
 from hivdash.solvers.splines import spline_slopes
-from hivdash.solvers.stretches import BESIDE
 
 # The solver's tolerance for a chart. It gives 1e-5 of each curve's peak on every reference run, at half the cost.
 CHART_TOLERANCE = 1e-7
@@ -77,7 +77,7 @@ def _peak_among_segments(t: np.ndarray, curve: np.ndarray, top: int, starts: np.
     return _Peak(_breakpoint_time(t, starts[corner]), float(corner_heights[corner]))
 
 
-def highest(t: np.ndarray, curve: np.ndarray, noise: float = CHART_TOLERANCE) -> tuple[float, float]:
+def find_peak(t: np.ndarray, curve: np.ndarray, noise: float = CHART_TOLERANCE) -> tuple[float, float]:
     """Return the time and the value of a curve's maximum, which may lie between samples or at a breakpoint.
 
     Relative differences below `noise` may be the solver's. A curve that levels off to within that is highest at its

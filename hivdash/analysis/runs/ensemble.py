@@ -1,6 +1,6 @@
 """Run one model at many sets of values, together where that is quicker than one by one.
 
-`run_many` is the entry point. It takes arrays with a column for each member, and chooses the method:
+`run_ensemble` is the entry point. It takes arrays with a column for each member, and chooses the method:
 
     at given times, as for a fit    Dormand and Prince, in `ensemble_explicit`, with single runs for stiff members
     for a chart, with a delay       the same method
@@ -141,7 +141,7 @@ def _runs_for_chart(ensemble: Ensemble, chart: ChartSampling) -> Runs:
     return Runs(ensemble.model, states, samples.past, ensemble.values[:, None], samples.t)
 
 
-def run_many(
+def run_ensemble(
     model: Model,
     values: np.ndarray,
     start: np.ndarray,
@@ -221,6 +221,6 @@ def simulate_together(
         )
         values = np.array([scenario.values for scenario in plain], float).T
         start = np.array([scenario.start for scenario in plain], float).T
-        runs = run_many(plain[0].model, values, start, chart, tolerance)
+        runs = run_ensemble(plain[0].model, values, start, chart, tolerance)
         trajectories |= _trajectories(members, runs, chart.has_delay)
     return [trajectories.get(position) for position in range(len(scenarios))]

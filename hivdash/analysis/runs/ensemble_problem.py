@@ -7,7 +7,7 @@ import numpy as np
 
 from hivdash.analysis.runs.sampling import GRID, spare_samples, subdivided
 from hivdash.models.model import Model
-from hivdash.solvers.stretches import BESIDE
+from hivdash.solvers.segments import BESIDE
 
 ROUGH_TOLERANCE = 1e-5  # enough for curves that follow a slider
 _FEWEST_GAPS = 4  # between the samples of one segment

@@ -10,8 +10,8 @@ import numpy as np
 from hivdash.analysis.runs.ensemble_problem import ChartSampling, Ensemble, EnsembleSamples
 from hivdash.analysis.runs.sampling import STEPS_PER_SAMPLE, TOO_MANY_STEPS, subdivided
 from hivdash.analysis.stepping.attempt import FOLLOWER_FLOOR, LOGARITHM_RTOL
+from hivdash.solvers.segments import Segment, across_segments
 from hivdash.solvers.stacked import Stacked, integrate_stacked
-from hivdash.solvers.stretches import Stretch, from_stop_to_stop
 
 _FLOOR = 1e-4  # the absolute tolerance is this share of the population, times the relative tolerance
 _MOST_SAMPLES = 1500
@@ -60,7 +60,7 @@ class _StackedRun:
             scales[group] = 0.0
         return scales
 
-    def _integrate(self, segment: Stretch, start: np.ndarray, shares: np.ndarray) -> Stacked | None:
+    def _integrate(self, segment: Segment, start: np.ndarray, shares: np.ndarray) -> Stacked | None:
         rates_in_time = self.coordinates.bind_rows(self.values)
         length = segment.length
         times_at = segment.clock()
@@ -90,7 +90,7 @@ class _StackedRun:
             return None
         return Stacked(np.concatenate([first.states[:1], rest.states]), np.append(first.steps, rest.steps))
 
-    def _cross(self, segment: Stretch, start: np.ndarray) -> np.ndarray | None:
+    def _cross(self, segment: Segment, start: np.ndarray) -> np.ndarray | None:
         """Solve one segment, again on finer samples if need be. Return the variables at its end, or None on failure."""
         number = segment.number
         solution = self._integrate(segment, start, self.shares[number])
@@ -119,7 +119,7 @@ class _StackedRun:
 
     def solve(self) -> EnsembleSamples | None:
         """Return the samples of all members, or None if the solver fails."""
-        if from_stop_to_stop(self.chart.edges, self.start, self._cross) is None:
+        if across_segments(self.chart.edges, self.start, self._cross) is None:
             return None
         states = self.coordinates.leave(np.concatenate(self.solved_segments), self.seeded)
         is_sound = self._are_sound(states)

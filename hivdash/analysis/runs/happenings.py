@@ -3,7 +3,7 @@
 from hivdash.analysis.stepping.samples import Samples
 from hivdash.models.formulas.expression import evaluate, subexpressions
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.stretches import BESIDE
+from hivdash.solvers.segments import BESIDE
 
 EXPLODES = "grows without bound."
 _HUGE_GROWTH = 1e6  # a state that stops a run at this many times the largest start has not turned negative

@@ -18,7 +18,7 @@ from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.dde import DelaySolution, History, integrate_dde
-from hivdash.solvers.stretches import BESIDE
+from hivdash.solvers.segments import BESIDE
 
 TOLERANCE = 1e-10
 # Shares of the horizon. They are finer at first, where a start far from equilibrium moves quickly.

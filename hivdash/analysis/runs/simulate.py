@@ -21,7 +21,7 @@ from hivdash.models.support import Capability
 from hivdash.models.valid_range import ValidRange
 from hivdash.solvers.dde import integrate_dde
 
-__all__ = ["GRID", "MAX_POINTS", "TOLERANCE", "ever_longer", "simulate", "simulate_at", "states_alone"]
+__all__ = ["GRID", "MAX_POINTS", "TOLERANCE", "simulate", "simulate_at", "simulate_states", "simulate_to_horizons"]
 
 MAX_POINTS = 100_001
 _TOLERANCES = ValidRange(1e-15, 1, name="tolerance")
@@ -88,7 +88,7 @@ def simulate_at(scenario: Scenario, times: np.ndarray, tolerance: float) -> Traj
     )
 
 
-def states_alone(scenario: Scenario, points: int) -> tuple[np.ndarray, np.ndarray, str]:
+def simulate_states(scenario: Scenario, points: int) -> tuple[np.ndarray, np.ndarray, str]:
     """Return evenly spaced times, the states as [time, state], and why the run stopped if it did.
 
     For many points this takes less memory than `simulate`.
@@ -98,7 +98,7 @@ def states_alone(scenario: Scenario, points: int) -> tuple[np.ndarray, np.ndarra
     return samples.t, samples.states, why_stopped(scenario, samples)
 
 
-def ever_longer(scenario: Scenario, horizons: Iterable[float], tolerance: float) -> Iterator[Trajectory]:
+def simulate_to_horizons(scenario: Scenario, horizons: Iterable[float], tolerance: float) -> Iterator[Trajectory]:
     """Yield a run to each of some rising horizons. Delayed runs are slow, so each goes on from the last if it can."""
     solution = None
     for horizon in horizons:

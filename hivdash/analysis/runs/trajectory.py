@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 
 from hivdash.analysis.equilibria.reproduction import effective_r
-from hivdash.analysis.runs.curves import CHART_TOLERANCE, highest, running_integral
+from hivdash.analysis.runs.curves import CHART_TOLERANCE, find_peak, running_integral
 from hivdash.analysis.runs.happenings import EXPLODES, events_of, why_stopped
 from hivdash.analysis.runs.sampling import TOLERANCE, SolvedRun, chart_times, solve
 from hivdash.analysis.stepping.along import Pick, evaluate_along, ignoring_the_past, past_at_rest
@@ -192,7 +192,7 @@ class Trajectory(HoldsArrays, Displayed):
             is_later = chart.t > t[0]
             t = np.append(t[0], chart.t[is_later])
             curve = np.append(curve[0], chart._main_curve[is_later])
-        return highest(t, curve, self._noise)
+        return find_peak(t, curve, self._noise)
 
     def total(self, rate: np.ndarray) -> float:
         """Return the integral over the run of a rate such as `new_infections`."""

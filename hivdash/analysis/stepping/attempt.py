@@ -19,7 +19,7 @@ from hivdash.caches import lazy
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.ode import Abandoned, Integrator, Solution
-from hivdash.solvers.stretches import Stretch, from_stop_to_stop
+from hivdash.solvers.segments import Segment, across_segments
 
 # The absolute tolerance of a state that follows the infection. It is so small that the accuracy is relative.
 FOLLOWER_FLOOR = 1e-120
@@ -132,7 +132,7 @@ class Attempt:
         emptied[i] = 0.0
         return self._careful_rates(time, emptied)[i] < 0
 
-    def _bind(self, segment: Stretch) -> None:
+    def _bind(self, segment: Segment) -> None:
         """Give the integrator the rates and the Jacobian for one segment."""
         self._interior = segment.interior
         integrator = self.integrator
@@ -224,7 +224,7 @@ class Attempt:
             term = jacobian @ term
         return start, np.concatenate([[times[0] + width], times[1:]])
 
-    def _solve_segment(self, segment: Stretch, start: np.ndarray, times: np.ndarray) -> Solution | None:
+    def _solve_segment(self, segment: Segment, start: np.ndarray, times: np.ndarray) -> Solution | None:
         self._bind(segment)
         if self.equations.is_timed:
             # A share may leave 0 as gently as a ramp begins, and following that from 1e-120 takes hundreds of steps.
@@ -240,7 +240,7 @@ class Attempt:
     def _solve_all_segments(self, times: np.ndarray, breakpoints: list[float]) -> Solution | None:
         parts = [Solution(times[:1], self.start[None], np.empty(0, int))]
 
-        def cross(segment: Stretch, variables: np.ndarray) -> np.ndarray | None:
+        def cross(segment: Segment, variables: np.ndarray) -> np.ndarray | None:
             wanted = times[(times > segment.begin) & (times <= segment.end)]
             # A solver cannot start with a step that is lost in rounding.
             inner = wanted[(wanted > segment.begin * (1 + 1e-13)) & (wanted < segment.end)]
@@ -254,7 +254,7 @@ class Attempt:
             parts.append(Solution(wanted, solution.states[rows], np.append(0, solution.steps)[rows], solution.stopped))
             return None if solution.stopped else solution.states[-1]
 
-        final_variables = from_stop_to_stop([times[0], *breakpoints, times[-1]], self.start, cross)
+        final_variables = across_segments([times[0], *breakpoints, times[-1]], self.start, cross)
         if final_variables is None and not parts[-1].stopped:
             return None
         t, states, steps, stopped = zip(*parts, strict=True)
@@ -264,7 +264,7 @@ class Attempt:
         """Return the states at `times`, starting afresh at each breakpoint. Return None if the attempt fails."""
         is_one_call = not (breakpoints or self.method)
         if is_one_call:
-            solution = self._solve_segment(Stretch(0, times[0], times[-1]), self.start, times)
+            solution = self._solve_segment(Segment(0, times[0], times[-1]), self.start, times)
         else:
             solution = self._solve_all_segments(times, breakpoints)
         if not solution:

@@ -9,8 +9,8 @@ from hivdash.analysis.stepping.discrete_state import DiscreteState, Point
 from hivdash.analysis.stepping.hybrid import SegmentSamples, first_crossing
 from hivdash.analysis.stepping.samples import LARGEST_STATE
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.dde import DelayProblem, DelayRun, echoes
-from hivdash.solvers.stretches import BESIDE, Stretch, from_stop_to_stop
+from hivdash.solvers.dde import DelayProblem, DelayRun, propagated_kinks
+from hivdash.solvers.segments import BESIDE, Segment, across_segments
 
 # The solver's steps are long, so each is probed for a crossing, and sampled for a chart, at many points.
 _PROBES = np.linspace(0, 1, 49)[1:]
@@ -68,10 +68,10 @@ class DelaySegmentSolver:
         """Return the delayed states from the history, as [delay × state, time]."""
         return np.vstack([self.history(times - delay).T for delay in self._problem.delays])
 
-    def _kinks_within(self, segment: Stretch) -> list[float]:
+    def _kinks_within(self, segment: Segment) -> list[float]:
         """Note the kinks that follow from a segment's beginning, and return all that lie inside the segment."""
         still_ahead = [time for time in self._kinks if time > segment.begin]
-        self._kinks = sorted({*still_ahead, *echoes([segment.begin], self._problem)})
+        self._kinks = sorted({*still_ahead, *propagated_kinks([segment.begin], self._problem)})
         self._corners = [time for time in self._corners if time > segment.begin]
         if segment.begin > 0:
             self._corners += [segment.begin + delay for delay in self._problem.delays]
@@ -87,7 +87,7 @@ class DelaySegmentSolver:
         return np.append(within_steps, np.array(self._corners) * (1 + BESIDE))
 
     def advance(
-        self, segment: Stretch, state: np.ndarray, times: np.ndarray, discrete: DiscreteState
+        self, segment: Segment, state: np.ndarray, times: np.ndarray, discrete: DiscreteState
     ) -> SegmentSamples:
         """Solve up to the segment's end or the first crossing, sampling at the inner `times`."""
         run = self._run
@@ -106,7 +106,7 @@ class DelaySegmentSolver:
 
         run.watch = watch
         run.cut = None
-        from_stop_to_stop([segment.begin, *self._kinks_within(segment), segment.end], state, run.cross)
+        across_segments([segment.begin, *self._kinks_within(segment), segment.end], state, run.cross)
 
         stopped_by = None
         if run.stop:

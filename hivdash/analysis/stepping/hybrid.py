@@ -21,7 +21,7 @@ from hivdash.errors import InputError, WorkLimitError
 from hivdash.models.in_time.events import SAME_TIME, times_of
 from hivdash.models.in_time.forcing import MAX_JUMPS
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.stretches import BESIDE, Stretch, from_stop_to_stop, just_after
+from hivdash.solvers.segments import BESIDE, Segment, across_segments, just_after
 
 # Cutting a bracket into 16 sections, 13 times over, locates a crossing to the last bit.
 _SECTIONS = np.linspace(0, 1, 17)[1:]
@@ -46,7 +46,7 @@ class SegmentSolver(Protocol):
     """A solver for the smooth parts of a run."""
 
     def advance(
-        self, segment: Stretch, state: np.ndarray, times: np.ndarray, discrete: DiscreteState
+        self, segment: Segment, state: np.ndarray, times: np.ndarray, discrete: DiscreteState
     ) -> SegmentSamples | None:
         """Solve up to the segment's end or the first crossing, and sample at `times`. Return None on failure."""
 
@@ -76,7 +76,7 @@ def first_crossing(
     return max(end, earliest)
 
 
-def scheduled(scenario: Scenario, begin: float, end: float) -> list[tuple[float, int]]:
+def scheduled_events(scenario: Scenario, begin: float, end: float) -> list[tuple[float, int]]:
     """Return the events at set times from `begin` to `end`, each as its time and its position among the model's."""
     model = scenario.model
     positions = [i for i, event in enumerate(model.equations.events) if event.time is not None]
@@ -251,7 +251,7 @@ class _HybridRun:
             is_kept &= samples.t < self._span_around(samples.t[-1])[0]
         self._record(samples.t[is_kept], samples.states[is_kept], samples.steps[is_kept])
 
-    def _cross_segment(self, segment: Stretch, state: np.ndarray) -> np.ndarray | None:
+    def _cross_segment(self, segment: Segment, state: np.ndarray) -> np.ndarray | None:
         """Go from one known breakpoint to the next, halting at each crossing. Return None if the run ends early."""
         time, end = segment.begin, segment.end
         while end - time > SAME_TIME * end:
@@ -282,7 +282,7 @@ class _HybridRun:
         Times that differ only by rounding are one. A run that begins late begins after the events of that time.
         """
         halts = [self.begin]
-        occasions = scheduled(self.scenario, self.begin, self.end) + [(time, _NO_EVENT) for time in breakpoints]
+        occasions = scheduled_events(self.scenario, self.begin, self.end) + [(time, _NO_EVENT) for time in breakpoints]
         for time, position in sorted(occasions):
             if time >= self.end * (1 - SAME_TIME):
                 time = self.end
@@ -303,7 +303,7 @@ class _HybridRun:
         self.conditions = self.discrete.evaluate(self.switching.conditions, point)
         state = self._halt_at(self.begin, start)
         if state is not None:
-            from_stop_to_stop(halts, state, self._cross_segment)
+            across_segments(halts, state, self._cross_segment)
         if not self.recorded:
             return None
         t, states, steps, settings = map(np.concatenate, zip(*self.recorded, strict=True))

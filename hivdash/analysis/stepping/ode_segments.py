@@ -10,7 +10,7 @@ from hivdash.analysis.stepping.hybrid import SegmentSamples, first_crossing
 from hivdash.analysis.stepping.samples import LARGEST_STATE
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.ode import Abandoned, Integrator
-from hivdash.solvers.stretches import Stretch
+from hivdash.solvers.segments import Segment
 
 _PROBES = np.linspace(0, 1, 6)[1:]  # the shares of each step at which to look for a crossing
 
@@ -56,7 +56,7 @@ class OdeSegmentSolver(Attempt):
         )
         return rates.tolist() if np.isfinite(rates).all() else [HUGE_RATE] * len(rates)
 
-    def _bind(self, segment: Stretch) -> None:
+    def _bind(self, segment: Segment) -> None:
         super()._bind(segment)
         discrete = self.discrete
         rates = self.integrator.rates
@@ -102,7 +102,7 @@ class OdeSegmentSolver(Attempt):
         return variables
 
     def advance(
-        self, segment: Stretch, state: np.ndarray, times: np.ndarray, discrete: DiscreteState
+        self, segment: Segment, state: np.ndarray, times: np.ndarray, discrete: DiscreteState
     ) -> SegmentSamples | None:
         """Solve up to the segment's end or the first crossing, and sample at `times`. Return None on failure."""
         if discrete.sliding and not self.method:

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from hivdash.analysis.diagrams.branches import threshold
+from hivdash.analysis.diagrams.branches import r0_thresholds
 from hivdash.analysis.equilibria.sources import endemic_prevalences, r0_values, source_at, source_for
 from hivdash.analysis.equilibria.steady_states import SteadyStates
 from hivdash.analysis.whatif.reach import reach
@@ -21,7 +21,7 @@ from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.models.in_time.periods import period_of
 from hivdash.models.model import Model
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 from hivdash.models.support import Capability
 from hivdash.numbers import is_number, percent, readable
@@ -90,7 +90,7 @@ class _Seeker:
         self.scenario = scenario
         self.model = scenario.model
         self.span = reach(scenario, name)  # the whole range of the search, which is usually wider than the slider
-        self.slider = Range.of(scenario, name)
+        self.slider = ParameterRange.of(scenario, name)
         self.symbol = self.span.parameter.symbol
         self.current = scenario.value_of(name)
         self.is_exact = source_for(self.model).is_exact  # whether R0 and the equilibria have closed forms
@@ -118,7 +118,11 @@ class _Seeker:
         """Return values that cover the range in order of magnitude, and the slider evenly."""
         span = self.span
         least = span.low or (1e-20 if self.is_exact else 1e-12 * span.high)
-        spread = Range(span.parameter, span.position, least, span.high).spaced(400 if self.is_exact else 80).tolist()
+        spread = (
+            ParameterRange(span.parameter, span.position, least, span.high)
+            .spaced(400 if self.is_exact else 80)
+            .tolist()
+        )
         values = {span.low, self.current, *extra, *spread, *self.slider.spaced(9).tolist()}
         return sorted(value for value in values if span.low <= value <= span.high)
 
@@ -207,7 +211,7 @@ class _Seeker:
         samples = _known(grid, self._r0(grid))
         if not samples:
             return _NO_R0
-        thresholds = threshold(self.scenario, self.span)
+        thresholds = r0_thresholds(self.scenario, self.span)
         if not thresholds:
             return self._out_of_reach(samples, "R₀", "1")
         goal = self._reached(thresholds, "R₀", "1")
@@ -249,7 +253,7 @@ class _Seeker:
             if goal.value is not None and not self._persists_beside(goal.value):
                 return goal
             Capability.PREVALENCE_SEARCH.check(self.scenario)
-        thresholds = threshold(self.scenario, self.span)
+        thresholds = r0_thresholds(self.scenario, self.span)
         samples = self._persistence_samples(thresholds)
         if not samples:
             return _NO_ENDEMIC_STATE
@@ -302,7 +306,7 @@ class _Seeker:
             return Goal((), "There is no prevalence to aim at, because the size of the population is not known.")
         if self.is_periodic:
             return Goal((), "The rates repeat, so there is no steady prevalence to aim at; aim at R₀ = 1.")
-        grid = self._grid(threshold(self.scenario, self.span))
+        grid = self._grid(r0_thresholds(self.scenario, self.span))
         samples = _known(grid, self._prevalence(grid))
         if not samples:
             return _NO_ENDEMIC_STATE

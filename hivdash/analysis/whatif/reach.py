@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from hivdash.analysis.equilibria.sources import source_for
 from hivdash.models.formulas.expression import ONE, Expr, evaluate, names_in, subexpressions
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 
 _WIDENING = 1000
@@ -26,7 +26,7 @@ def _complements(scenario: Scenario, name: str) -> list[Expr]:
     return [factor for factor in sums if name in names_in(factor) and names_in(factor) <= allowed]
 
 
-def _greatest_meaningful(scenario: Scenario, span: Range, most: float) -> float:
+def _greatest_meaningful(scenario: Scenario, span: ParameterRange, most: float) -> float:
     """Return the value between the end of `span` and `most` at which a factor such as 1 − p would turn negative."""
     complements = _complements(scenario, span.parameter.name)
     times = [0.0]
@@ -52,15 +52,15 @@ def _greatest_meaningful(scenario: Scenario, span: Range, most: float) -> float:
     return most if least_factor(most) >= 0 else brentq(least_factor, span.high, most)
 
 
-def reach(scenario: Scenario, name: str) -> Range:
+def reach(scenario: Scenario, name: str) -> ParameterRange:
     """Return a parameter's limits if the model has a closed form, and otherwise the part that a search can cover.
 
     That is from 0 to a thousand times the slider's end, or to where a share such as the p of 1 − p loses its meaning.
     """
     parameter = scenario.model.parameter(name)
-    slider = Range.of(scenario, name)
+    slider = ParameterRange.of(scenario, name)
     if source_for(scenario.model).is_exact:
-        return Range.of(scenario, name, parameter.minimum, parameter.maximum)
+        return ParameterRange.of(scenario, name, parameter.minimum, parameter.maximum)
     low = max(min(_WIDENING * slider.low, 0.0), parameter.minimum)
     high = min(max(_WIDENING * slider.high, slider.high), parameter.maximum)
-    return Range.of(scenario, name, low, _greatest_meaningful(scenario, slider, high))
+    return ParameterRange.of(scenario, name, low, _greatest_meaningful(scenario, slider, high))

@@ -123,7 +123,7 @@ def distribution_of(
     return FIXED if distribution.kind == "spread" and not scenario.value_of(parameter.name) else distribution
 
 
-def sampled(distribution: Distribution, parameter: Parameter, value: float, shares: Any) -> np.ndarray:
+def parameter_quantiles(distribution: Distribution, parameter: Parameter, value: float, shares: Any) -> np.ndarray:
     """Return the quantiles at some `shares` of a parameter's distribution, given its present `value`."""
     if distribution.kind == "spread":
         half_width = distribution.arguments[0] * abs(value)
@@ -191,7 +191,7 @@ class Experiment:
         self.names = tuple(self.ranges)
         hypercube = stats.qmc.LatinHypercube(len(varied), rng=checked_seed(seed)).random(samples)
         columns = [
-            sampled(distribution, parameter, scenario.value_of(parameter.name), shares)
+            parameter_quantiles(distribution, parameter, scenario.value_of(parameter.name), shares)
             for (parameter, distribution), shares in zip(varied, hypercube.T, strict=True)
         ]
         self.samples = np.column_stack(columns)

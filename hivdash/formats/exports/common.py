@@ -121,7 +121,7 @@ def as_conditions(model: Model, names: Names) -> tuple[list[Event], dict[str, Ex
 
 
 def remarks(model: Model, names: Names) -> list[str]:
-    """Return the lines for a file's head. `Draft.heed` reads the title, the clock and the infected from them again."""
+    """Return the lines for a file's head. `Draft.read_comment` reads the title, clock and infected from them."""
     presentation = model.presentation
     lines = [f"“{model.title}{EXPORT_SIGNATURE}"]
     if presentation.citation:
@@ -148,7 +148,7 @@ def _stems_behind(model: Model, formulas: Iterable[Expr]) -> set[str]:
     return set(map(stem_of, used))
 
 
-class Shown(NamedTuple):
+class DisplayedEquations(NamedTuple):
     """A model's mathematics for a reader. One with groups is shown once, with its indices."""
 
     indices: Sequence[Index]
@@ -158,7 +158,7 @@ class Shown(NamedTuple):
     events: Sequence[Event]
 
     @classmethod
-    def of(cls, model: Model) -> "Shown":
+    def of(cls, model: Model) -> "DisplayedEquations":
         """Return the mathematics of a model. Without groups, its flows are summed into equations."""
         dynamics = model.dynamics
         if not dynamics.groups:
@@ -167,7 +167,7 @@ class Shown(NamedTuple):
         flows = [(source, target, rate) for source, target, rate, _ in written.flows]
         return cls(dynamics.groups.indices, flows, written.equations, written.definitions, written.events)
 
-    def without_those_of_starts(self, model: Model) -> list[tuple[str, Expr]]:
+    def definitions_used_in_run(self, model: Model) -> list[tuple[str, Expr]]:
         """Return the definitions, except for those that only the starts use."""
         dynamics = model.dynamics
         during_run = list(rates(model).values())

@@ -1,6 +1,6 @@
 """Writes the equations and values as a LaTeX document."""
 
-from hivdash.formats.exports.common import Shown, rates, starts
+from hivdash.formats.exports.common import DisplayedEquations, rates, starts
 from hivdash.formats.latex import Latex, environment, numeral, symbol, words
 from hivdash.models.formulas.expression import Expr, name, node, subexpressions
 from hivdash.models.model import Model
@@ -10,9 +10,9 @@ _TABLES = {"table": "is straight between its points", "steps": "holds each value
 _TERMS_IN_A_LINE = 5
 
 
-def in_time(model: Model, latex: Latex) -> list[str]:
+def lines_after_equations(model: Model, latex: Latex) -> list[str]:
     """Return the lines that follow a model's equations, and explain its tables, its indices and its events."""
-    shown = Shown.of(model)
+    shown = DisplayedEquations.of(model)
     operations = {part.op for part in subexpressions([*rates(model).values(), *model.dynamics.definitions.values()])}
     lines = []
     for kind, meaning in _TABLES.items():
@@ -37,7 +37,7 @@ def _right_side(formula: Expr, latex: Latex) -> str:
 
 
 def _equations(model: Model, latex: Latex) -> list[str]:
-    shown = Shown.of(model)
+    shown = DisplayedEquations.of(model)
     rows = [latex.flow(*flow) for flow in shown.flows]
     rows += [rf"\frac{{d {latex(name(state))}}}{{dt}} &= {_right_side(rate, latex)}" for state, rate in shown.rates]
     rows += [f"{latex(name(label))} &= {_right_side(formula, latex)}" for label, formula in shown.definitions]
@@ -74,7 +74,7 @@ def write(scenario: Scenario) -> str:
         rf"\section*{{{words(model.title)}}}",
         words(introduction),
         *_equations(model, latex),
-        *in_time(model, latex),
+        *lines_after_equations(model, latex),
         *_table_of_values(scenario, latex),
         r"\end{document}",
     ]

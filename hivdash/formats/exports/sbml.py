@@ -10,7 +10,7 @@ from hivdash.encoding import printable
 from hivdash.formats.exports.common import as_conditions, parameters_set_by_events, remarks, starts
 from hivdash.formats.imports.sbml import SECONDS
 from hivdash.formats.imports.sbml_document import priority_of
-from hivdash.formats.notation import Condition, Notation
+from hivdash.formats.notation import Condition, FormulaPrinter
 from hivdash.formats.sbml_library import library
 from hivdash.models.flows import Reaction
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, evaluate, mul, node, number
@@ -33,7 +33,7 @@ def _attribute(text: str) -> str:
     return re.sub(r"&(?=#|\w+;)", "&\u2060", printable(text))
 
 
-class _Math(Notation[Any]):
+class _Math(FormulaPrinter[Any]):
     """Prints formulas as libSBML's trees."""
 
     def __init__(self, names: Names) -> None:

@@ -101,7 +101,7 @@ class Draft:
             raise ModelError(item.line, f"{quoted(label)} is set twice, here and on line {among[label].line}")
         among[label] = item
 
-    def heed(self, comment: str) -> None:
+    def read_comment(self, comment: str) -> None:
         """Take from a comment what the file's language cannot say, such as “infected: I, A”."""
         if match := _INFECTED.match(comment):
             self.infected = re.findall(r"[\w.]+", match[1])

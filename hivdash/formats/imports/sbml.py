@@ -386,7 +386,7 @@ class _Reader:
     def _read_notes_and_constraints(self) -> None:
         draft = self.draft
         for paragraph in re.findall(r">([^<]{1,2000})<", self.model.getNotesString()):
-            draft.heed(html.unescape(paragraph))
+            draft.read_comment(html.unescape(paragraph))
         draft.time_unit = _time_unit(self.model) or draft.time_unit
         for constraint in self.model.getListOfConstraints():
             if constraint.isSetMath():

@@ -123,7 +123,7 @@ def _logical_lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
         if line.lstrip().lower().startswith("#include"):
             raise inexpressible(line_number, "the included file")
         code, _, comment = line.partition("#")
-        draft.heed(comment)
+        draft.read_comment(comment)
         pending += code.strip()
         first_line = first_line or line_number
         if pending.endswith("\\"):

@@ -21,7 +21,7 @@ from hivdash.formats.tokens import Token, tokens
 from hivdash.formats.vocabulary import Vocabulary
 from hivdash.immutable import FrozenMapping
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, name, names_in, node, subexpressions, substitute
-from hivdash.models.groups import SCALE, Family, Groups, Written, stem_of
+from hivdash.models.groups import SCALE, Family, Groups, IndexedFormulas, stem_of
 from hivdash.models.in_time.events import Event
 from hivdash.models.model import Note
 
@@ -340,7 +340,7 @@ class IndexedOutline(Outline):
                 families[template.target.stem] = family._replace(label=label)
         return FrozenMapping(families)
 
-    def _as_written(self, parameter_stems: set[str], events: list[Event]) -> Written:
+    def _as_written(self, parameter_stems: set[str], events: list[Event]) -> IndexedFormulas:
         """Return the text's mathematics with its indices, for showing to a reader."""
         definitions = []
         for template in self._of_kind("value"):
@@ -355,7 +355,7 @@ class IndexedOutline(Outline):
             target = next((str(end) for end, change in template.targets.items() if change > 0), None)
             flows.append((source, target, template.formulas[0], template.statement.label))
         equations = [(str(template.target), template.formulas[0]) for template in self._of_kind("equation")]
-        return Written(tuple(definitions), tuple(flows), tuple(equations), tuple(events))
+        return IndexedFormulas(tuple(definitions), tuple(flows), tuple(equations), tuple(events))
 
 
 def outline_of(text: str) -> Outline:

@@ -98,7 +98,7 @@ def on_arrays(arguments: Sequence[Inputs], result: Any) -> Function:
     return evaluate
 
 
-def bound_rows(arguments: Sequence[Inputs], values: Inputs, results: Sequence[Expr]) -> Function:
+def for_batch_solver(arguments: Sequence[Inputs], values: Inputs, results: Sequence[Expr]) -> Function:
     """Return bind(values), which makes a function of the arguments and the time, for the inner loops of solvers.
 
     That function takes arrays of shape (names, points), returns one of shape (results, points), and may let NumPy warn.

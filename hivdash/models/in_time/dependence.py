@@ -32,7 +32,7 @@ from hivdash.models.formulas.expression import (
     subexpressions,
     substitute,
 )
-from hivdash.models.in_time.events import only_time
+from hivdash.models.in_time.events import moment_of
 
 
 class Breakpoints(NamedTuple):
@@ -140,7 +140,7 @@ class TimeDependence(Sealed):
         listed = []
         for declared in self._dynamics.events:
             event = declared.rewritten(self._equations.inline_at_start)
-            if event not in self._equations.events and (moment := only_time(event, lambda _: True)):
+            if event not in self._equations.events and (moment := moment_of(event, lambda _: True)):
                 listed.append((moment.time, event.occasion))
         return listed
 

@@ -71,7 +71,7 @@ class Moment(NamedTuple):
     has_happened: Expr
 
 
-def only_time(event: Event, fixed: Callable[[Expr], bool]) -> Moment | None:
+def moment_of(event: Event, fixed: Callable[[Expr], bool]) -> Moment | None:
     """Return the moment of an event that happens once at a set time, and None for any other event.
 
     That includes one with a condition such as t > T, if the function `fixed` says that T stays the same during a run.
@@ -138,7 +138,7 @@ def as_formulas_in_time(events: Sequence[Event], states: Collection[str]) -> tup
     variables = {*states, *parameters, "t"}
     timeline = []
     for event in parameter_events:
-        moment = only_time(event, lambda time: names_in(time).isdisjoint(variables))
+        moment = moment_of(event, lambda time: names_in(time).isdisjoint(variables))
         if moment is None:
             return {}, list(events)
         timeline.append((moment, event))

@@ -18,7 +18,7 @@ from hivdash.models.in_time.events import last_time
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.enclosure import TooManyJumps, jumps_within
-from hivdash.solvers.stretches import just_after, just_before
+from hivdash.solvers.segments import just_after, just_before
 
 MAX_JUMPS = 20_000
 TOO_MANY_JUMPS = f"the rates jump more than {MAX_JUMPS} times; shorten t_end"

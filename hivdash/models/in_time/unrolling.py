@@ -167,7 +167,7 @@ def _unrolled_model(model: Model, change_counts: tuple[tuple[str, int], ...]) ->
     return replace(model, dynamics=dynamics, control=control, presentation=presentation, closed_form=None, text="")
 
 
-def places_of_changes(scenario: Scenario) -> dict[Change, int]:
+def positions_of_changes(scenario: Scenario) -> dict[Change, int]:
     """Return the position of each change's value among the unrolled scenario's values. Its time comes next."""
     names = scenario.model.parameter_names
     changes = sorted(scenario.changes, key=lambda change: names.index(change.parameter))
@@ -178,7 +178,7 @@ def unrolled(scenario: Scenario) -> Scenario:
     """Return a scenario without timed changes that has the same run."""
     if not scenario.changes:
         return scenario
-    changes = list(places_of_changes(scenario))
+    changes = list(positions_of_changes(scenario))
     model = _unrolled_model(scenario.model, tuple(Counter(change.parameter for change in changes).items()))
     added_values = [number for change in changes for number in (change.value, change.time)]
     return Scenario(model, (*scenario.values, *added_values), scenario.start, scenario.t_end)

@@ -172,7 +172,7 @@ def read(declared: Declared) -> Read:
         reading = _without_infection(attempt.structure)
     reading = replace(
         reading,
-        said=_headings_in(declared),
+        headings=_headings_in(declared),
         added=added,
         is_guess=bool(listed) and GUESSED in declared.prose,
         suggested=declared.in_order(attempt.spread.suggested),

@@ -52,7 +52,7 @@ class Reading:
     exits: tuple[Exit, ...]
     # The rest only explains the above, or offers other readings.
     evidence: Evidence | None = field(default=None, compare=False)
-    said: frozenset[str] = field(default=frozenset(), compare=False)  # the headings that the text has
+    headings: frozenset[str] = field(default=frozenset(), compare=False)  # the headings that the text has
     members: Members = field(default="people", compare=False)
     added: Names = field(default=(), compare=False)  # infected, though the text's list leaves them out
     suggested: Names = field(default=(), compare=False)  # the infected states, as the structure alone shows them

@@ -7,7 +7,7 @@ from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.analysis.equilibria.steady_states import BY_EVENTS, KEEP_CHANGING, RUNS_OUT
 from hivdash.models.model import Model
 from hivdash.numbers import readable
-from hivdash.web.components.markup import Node, card, figure, note, rich, table
+from hivdash.web.components.markup import Node, card, note, number_cell, rich, table
 from hivdash.web.state.view import View
 from hivdash.wording.strains import equilibrium_name
 
@@ -35,9 +35,9 @@ def _eigenvalues_text(equilibrium: Equilibrium) -> str:
 
 def _row(model: Model, equilibrium: Equilibrium, scale: float) -> list[Any]:
     """Return the cells for one equilibrium, with its states multiplied by `scale`."""
-    levels = [figure(equilibrium.state[name] * scale) for name in model.equations.non_accumulator_compartments]
+    levels = [number_cell(equilibrium.state[name] * scale) for name in model.equations.non_accumulator_compartments]
     if model.roles.has_prevalence:
-        levels.append(figure(None if equilibrium.prevalence is None else 100 * equilibrium.prevalence, 3))
+        levels.append(number_cell(None if equilibrium.prevalence is None else 100 * equilibrium.prevalence, 3))
     return [rich(equilibrium_name(model, equilibrium)), equilibrium.verdict, *levels, _eigenvalues_text(equilibrium)]
 
 
@@ -45,19 +45,19 @@ def _period_table(view: View, period: float) -> Node:
     """Return the table for a periodically forced model, which has cycles in place of equilibria."""
     analysis = view.analysis
     units = view.units
-    rows = [[f"Period of the rates, {units.time_name}", figure(period * units.time)]]
+    rows = [[f"Period of the rates, {units.time_name}", number_cell(period * units.time)]]
     about_r0 = analysis.r0_note
     if analysis.r0 is not None and RUNS_OUT in analysis.r0_note:
-        rows.append([rich("R₀ at the start"), figure(analysis.r0)])
+        rows.append([rich("R₀ at the start"), number_cell(analysis.r0)])
     elif analysis.r0 is not None:
-        rows.append([rich("R₀ over a whole period"), figure(analysis.r0)])
-        rows.append([rich("R₀ of the averaged rates"), figure(analysis.r0_averaged)])
+        rows.append([rich("R₀ over a whole period"), number_cell(analysis.r0)])
+        rows.append([rich("R₀ of the averaged rates"), number_cell(analysis.r0_averaged)])
         about_r0 = "Only the first R₀ tells whether a few cases spread."
     about_stability = ""
     if view.long_run and view.long_run.cycles:
         cycle = view.long_run.cycles[0]
-        rows.append([f"Period of the waves, {units.time_name}", figure(cycle.period * units.time)])
-        rows.append(["Their largest multiplier", figure(cycle.multiplier)])
+        rows.append([f"Period of the waves, {units.time_name}", number_cell(cycle.period * units.time)])
+        rows.append(["Their largest multiplier", number_cell(cycle.multiplier)])
         about_stability = "Waves are stable if that multiplier is below 1."
     explanation = note("The rates repeat, so there are no equilibria.", about_r0, about_stability)
     return table("Over a period", ["Quantity", "Value"], rows, explanation, wide=False)
@@ -91,7 +91,7 @@ def _table_of(view: View, equilibria: Sequence[Equilibrium], scale: float, remar
     rows = [_row(model, equilibrium, scale) for equilibrium in equilibria]
     if model.infected and all(equilibrium.kind != "endemic" for equilibrium in equilibria):
         reason = "none: R₀ ≤ 1" if view.has_exact_equilibria else "none found"
-        rows.append(["Endemic", reason, *(figure(None) for _ in level_headings), ""])
+        rows.append(["Endemic", reason, *(number_cell(None) for _ in level_headings), ""])
     explanation = note(
         "An equilibrium is a state that does not change.",
         "It is stable if every eigenvalue has a negative real part.",
@@ -132,8 +132,8 @@ def strains_table(view: View) -> list[Node]:
     rows = []
     for strain in strains:
         symbol = rich(notation.symbols[strain.name])
-        invasion_numbers = [figure(strain.invasion.get(residents)) for residents in resident_sets]
-        rows.append([symbol, rich(notation.listed(strain.states)), figure(strain.r0), *invasion_numbers])
+        invasion_numbers = [number_cell(strain.invasion.get(residents)) for residents in resident_sets]
+        rows.append([symbol, rich(notation.listed(strain.states)), number_cell(strain.r0), *invasion_numbers])
     invasions = [rich(f"Invading {notation.listed(residents)}") for residents in resident_sets]
     explanation = note(_INVASION) if resident_sets else None
     return [table(STRAINS_TITLE, ["Strain", "Its states", "R₀", *invasions], rows, explanation)]

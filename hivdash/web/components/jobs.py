@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.web.components.markup import Node, el
 from hivdash.web.state.view import View
 
@@ -72,7 +72,7 @@ def placeholder(name: str, label: str, depends_on: Any, **props: Any) -> Node:
     return el("Job", name=name, key=name, label=label, version=version, **props)
 
 
-def held(view: View, *varied: Range) -> Any:
+def fixed_inputs(view: View, *varied: ParameterRange) -> Any:
     """Return everything that a diagram or a map holds fixed, as the `depends_on` of its placeholder.
 
     The varied parameters' own values are left out, so that moving their sliders does not restart the job. The start

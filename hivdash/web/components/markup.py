@@ -141,7 +141,7 @@ def button(label: Any, edits: Mapping[str, str | None], **props: Any) -> Node:
     return el("Button", label, edits=edits, **props)
 
 
-def go(label: Any, address: str, **props: Any) -> Node:
+def page_link(label: Any, address: str, **props: Any) -> Node:
     """Return a link to another address within the dashboard."""
     return el("Go", label, to=address, **props)
 
@@ -173,7 +173,9 @@ def switch(name: str, label: str, choices: Mapping[str, str], current: str) -> N
     return el("div.switch", buttons, role="group", aria_label=label)
 
 
-def ticks(name: str, label: str, choices: Mapping[str, str], chosen: Sequence[str], folded: Sequence[str] = ()) -> Node:
+def tick_boxes(
+    name: str, label: str, choices: Mapping[str, str], chosen: Sequence[str], folded: Sequence[str] = ()
+) -> Node:
     """Return tick boxes for a setting that lists several values. The `folded` ones are shown only after a click."""
     options = [(value, rich(text)) for value, text in choices.items()]
     return el("Ticks", name=name, label=label, choices=options, initial=",".join(chosen), folded=list(folded))
@@ -221,7 +223,7 @@ def state_choices(view: View) -> dict[str, str]:
 # Tables
 
 
-def figure(value: float | None, digits: int = 4) -> Node:
+def number_cell(value: float | None, digits: int = 4) -> Node:
     """Return a table cell that shows a rounded number and exports the exact one. None is shown as a dash."""
     if value is None:
         return ("td", {"className": "number", "data-value": ""}, "–")

@@ -9,7 +9,7 @@ from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.axes import log_axis, size_axis, stacked
 from hivdash.figures.labels import literal
 from hivdash.figures.styles import is_crowded
-from hivdash.figures.traces import Trace, line, on_panel, outline, pack
+from hivdash.figures.traces import Trace, line, on_panel, pack, samples_to_draw
 from hivdash.web.components import charts
 from hivdash.web.state.options import PINS
 from hivdash.web.state.view import View
@@ -47,7 +47,7 @@ class Panels:
     def add(self, panel: int, t: np.ndarray | None, y: np.ndarray, name: str, *style: Any, **more: Any) -> None:
         """Add a curve, with `style` and `more` as for `line`. If `t` is None it uses the chart's shared times."""
         if t is not None:
-            samples = outline(y)
+            samples = samples_to_draw(y)
             t = t[samples]
             y = y[samples]
         highest = float(np.fmax.reduce(y, initial=0.0))

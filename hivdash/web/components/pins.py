@@ -6,7 +6,7 @@ from hivdash.analysis.whatif.comparison import Summary, summarise_briefly
 from hivdash.analysis.whatif.effect import difference
 from hivdash.figures.labels import with_unit
 from hivdash.formats.questions import deaths_question, population_question
-from hivdash.web.components.markup import Node, box, button, el, figure, note, table
+from hivdash.web.components.markup import Node, box, button, el, note, number_cell, table
 from hivdash.web.state.link_names import as_link
 from hivdash.web.state.options import MAX_NAME, PINS
 from hivdash.web.state.view import View
@@ -102,14 +102,14 @@ def differences_table(view: View) -> list[Node]:
     if not view.link.pins:
         return []
     live = summarise_briefly(view.run)
-    rows = [["Now", *map(figure, shown_summary(view, live)), figure(None)]]
+    rows = [["Now", *map(number_cell, shown_summary(view, live)), number_cell(None)]]
     for slot, run in view.pinned_runs.items():
         name = view.options.pin_name(slot)
         pinned = summarise_briefly(run)
         averted = _times(live.averted_since(pinned), view.units.people)
-        changes = [figure(change, 3) for change in _live_minus_pinned(view, live, pinned)]
-        rows.append([name, *map(figure, shown_summary(view, pinned)), figure(averted)])
-        rows.append([el("span.muted", f"Now minus {name}"), *changes, figure(None)])
+        changes = [number_cell(change, 3) for change in _live_minus_pinned(view, live, pinned)]
+        rows.append([name, *map(number_cell, shown_summary(view, pinned)), number_cell(averted)])
+        rows.append([el("span.muted", f"Now minus {name}"), *changes, number_cell(None)])
     header = ["Scenario", "R₀", "Peak", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
     header += ["Infections", "Deaths", "Infections averted now"]
     return [table(DIFFERENCES_TITLE, header, rows, _explanation(view))]

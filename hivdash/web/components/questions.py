@@ -12,7 +12,7 @@ from hivdash.web.state.offered import LINE, allows_custom
 from hivdash.web.state.view import View
 
 
-def asking(text: str, choices: list[Node], *more: Any) -> Node:
+def question_card(text: str, choices: list[Node], *more: Any) -> Node:
     """Return a card with a question and the buttons that answer it."""
     return el("section.card.wide.asking", row(el("p.question", rich(text)), choices), *more, key="question")
 
@@ -29,9 +29,9 @@ def _card(question: Question | None) -> Node | None:
     if question is None:
         return None
     if question.answers and allows_custom():
-        return asking(question.text, list(map(answer_button, question.answers)))
+        return question_card(question.text, list(map(answer_button, question.answers)))
     lines = " or ".join(f"“{answer.lines}”" for answer in question.answers) or "a line such as “people: N”"
-    return asking(question.text, [], note(f"To answer, write {lines} into the model's text."))
+    return question_card(question.text, [], note(f"To answer, write {lines} into the model's text."))
 
 
 def population_question(view: View) -> Node | None:

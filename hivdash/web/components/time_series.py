@@ -12,7 +12,7 @@ from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.caches import kept_with_first
 from hivdash.figures.labels import chart_text, with_unit
 from hivdash.figures.styles import MOST_PANELS, Panel, panels, styles
-from hivdash.figures.traces import line, outline
+from hivdash.figures.traces import line, samples_to_draw
 from hivdash.models.groups import Index
 from hivdash.models.model import Model
 from hivdash.models.quantities import State
@@ -42,7 +42,7 @@ _CHANCE_BUTTONS = {
 }
 
 
-def scaled(view: View, name: str, run: Trajectory) -> np.ndarray:
+def state_in_shown_units(view: View, name: str, run: Trajectory) -> np.ndarray:
     """Return one state of a run in the units that the page shows."""
     return run[name] * view.units.people
 
@@ -83,9 +83,15 @@ def _by_state(view: View, run: Trajectory, samples: Samples, target: Equilibrium
     stack = Panels(view, [_panel_title(view, panel) for panel in arrangement], run)
     for number, state in placed:  # first, so that they lie behind the live curves
         colour, _ = style_of[state.name]
-        stack.add_pins(number, partial(scaled, view, state.name), colour, chart_text(state.symbol))
+        stack.add_pins(number, partial(state_in_shown_units, view, state.name), colour, chart_text(state.symbol))
     for number, state in placed:
-        stack.add(number, None, scaled(view, state.name, run)[samples], chart_text(state.title), *style_of[state.name])
+        stack.add(
+            number,
+            None,
+            state_in_shown_units(view, state.name, run)[samples],
+            chart_text(state.title),
+            *style_of[state.name],
+        )
     if target:
         for number, state in placed:
             level = target.state.get(state.name)
@@ -124,7 +130,7 @@ def _by_group(view: View, run: Trajectory, samples: Samples, index: Index) -> tu
 
 def _samples_to_draw(run: Trajectory, index: Index | None) -> Samples:
     """Return the samples that keep the curves' extremes. With many groups, a short run is thinned evenly instead."""
-    samples = outline(*run.states.T)
+    samples = samples_to_draw(*run.states.T)
     is_thinned = not isinstance(samples, slice)
     if index and len(index.labels) > _MANY_GROUPS and len(run.t) > _FEW_SAMPLES and not is_thinned:
         return np.linspace(0, len(run.t) - 1, _FEW_SAMPLES).round().astype(int)

@@ -5,7 +5,7 @@ from typing import Any
 
 from hivdash.analysis.whatif.effect import EffectRange
 from hivdash.numbers import brief, exact, rounded
-from hivdash.web.components.markup import Node, button, el, figure, note, row, table
+from hivdash.web.components.markup import Node, button, el, note, number_cell, row, table
 from hivdash.web.state.link_names import link_name
 from hivdash.web.state.tab_names import PARTS
 from hivdash.web.state.view import View
@@ -69,12 +69,12 @@ def _effect_rows(view: View) -> list[list[Any]]:
         if not total:
             continue
         averted = 0.0 - total.added  # Negation would turn 0 into −0.
-        cells = [figure(count * people) for count in (total.without_changes, total.with_changes, averted)]
+        cells = [number_cell(count * people) for count in (total.without_changes, total.with_changes, averted)]
         if added_range:
             least_added, most_added = added_range
-            cells += [figure(rounded(-added * people, 2)) for added in (most_added, least_added)]
+            cells += [number_cell(rounded(-added * people, 2)) for added in (most_added, least_added)]
         elif effect_range:
-            cells += [figure(None), figure(None)]
+            cells += [number_cell(None), number_cell(None)]
         rows.append([label, *cells])
     return rows
 

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hivdash.derivation.content import Line, Matrix
-from hivdash.formats.exports.common import Shown
-from hivdash.formats.notation import Condition, Notation, above_and_below, needs_brackets
+from hivdash.formats.exports.common import DisplayedEquations
+from hivdash.formats.notation import Condition, FormulaPrinter, needs_brackets, numerator_and_denominator
 from hivdash.models.formulas.expression import ZERO, Expr
 from hivdash.models.in_time.events import Event
 from hivdash.models.model import Model
@@ -76,7 +76,7 @@ def _time_derivative(quantity: Node) -> Node:
     return el("mfrac", el("mrow", d, quantity), el("mrow", d, el("mi", "t")))
 
 
-class Typesetter(Notation[Node]):
+class Typesetter(FormulaPrinter[Node]):
     """The notation that turns a model's formulas into MathML. Call it with a formula, or use its whole lines.
 
     `symbols` maps names to the symbols to show, in place of the model's own.
@@ -117,7 +117,7 @@ class Typesetter(Notation[Node]):
     def _varies_in_time(self, formula: Expr) -> bool:
         return not self.model.dynamics.names_behind(formula).isdisjoint(["t", *self.model.state_names])
 
-    # The parts of a formula, as `Notation` asks for them
+    # The parts of a formula, as `FormulaPrinter` asks for them
 
     def name(self, label: str) -> Node:
         """Typeset the symbol of a state, a parameter or a definition."""
@@ -147,7 +147,7 @@ class Typesetter(Notation[Node]):
 
     def product(self, factors: Sequence[Expr]) -> Node:
         """Typeset a product, as a fraction if some factors divide."""
-        numerator, denominator = above_and_below(factors)
+        numerator, denominator = numerator_and_denominator(factors)
         if not denominator:
             return self._side_by_side(numerator)
         return el("mfrac", self._side_by_side(numerator), self._side_by_side(denominator))
@@ -238,10 +238,10 @@ class Typesetter(Notation[Node]):
 
     def system(self) -> list[Node]:
         """Typeset the model: a line for each state (with groups, for each flow), each definition and each event."""
-        shown = Shown.of(self.model)
+        shown = DisplayedEquations.of(self.model)
         lines = [self._flow(*flow) for flow in shown.flows]
         lines += [self.line(_time_derivative(self.name(state)), rate) for state, rate in shown.rates]
-        lines += [self.line(self.name(name), formula) for name, formula in shown.without_those_of_starts(self.model)]
+        lines += [self.line(self.name(name), formula) for name, formula in shown.definitions_used_in_run(self.model)]
         lines += [self._event(event) for event in shown.events]
         if shown.indices:
             lines.append(el("p.note", shown.about_indices))

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from hivdash.analysis.chance.branching import major_outbreak
-from hivdash.analysis.chance.events import Events
+from hivdash.analysis.chance.jump_model import JumpModel
 from hivdash.analysis.chance.stochastic import stochastic
 from hivdash.analysis.diagrams.bifurcation import bifurcation
+from hivdash.analysis.runs.curves import find_peak
 from hivdash.analysis.runs.simulate import simulate
-from hivdash.analysis.runs.trajectory import highest
 from hivdash.analysis.whatif.comparison import summarise
 from hivdash.analysis.whatif.goal_seek import goal_seek
 from hivdash.caches import kept_with_first
@@ -94,7 +94,7 @@ def _died_out(_model: Model, scenario: Scenario, runs: int, seed: int, size: flo
 
 def _major_outbreak(view: View) -> Any:
     """Return the chance of a major outbreak in percent, by the theory of branching processes."""
-    chance = major_outbreak(Events(view.scenario, np.array([0, view.scenario.t_end]), view.link.chance_size))
+    chance = major_outbreak(JumpModel(view.scenario, np.array([0, view.scenario.t_end]), view.link.chance_size))
     return None if chance is None else 100 * chance
 
 
@@ -115,7 +115,7 @@ _FACTS: dict[str, Callable[[View], Any]] = {
     "deaths": lambda view: view.run.total(view.run.disease_deaths) * view.units.people,
     "infections_averted": lambda view: _averted(view, "infections"),
     "deaths_averted": lambda view: _averted(view, "disease_deaths"),
-    "peak_prevalence": lambda view: 100 * highest(view.run.t, _known(view.run.prevalence))[1],
+    "peak_prevalence": lambda view: 100 * find_peak(view.run.t, _known(view.run.prevalence))[1],
     "died_out": lambda view: _died_out(
         view.model, view.scenario, view.options.runs, view.options.seed, view.link.chance_size
     ),

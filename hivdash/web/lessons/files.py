@@ -21,7 +21,7 @@ from hivdash.web.lessons.steps import Lesson, Step
 from hivdash.web.lessons.tasks import Task
 from hivdash.web.state import link
 from hivdash.web.state.link_names import is_carried
-from hivdash.web.state.offered import UnknownModel, allows_custom, model_for, offered, starter
+from hivdash.web.state.offered import UnknownModel, allows_custom, model_for, offered_models, starter
 from hivdash.web.state.view import View
 
 FORMAT = 1
@@ -64,7 +64,7 @@ def _model_at(path: str, settings: dict[str, str]) -> Model:
     """Return the model that the path of a step's link names, which may be one of the editor's starters."""
     folder, _, name = path.rstrip("/").rpartition("/")
     try:
-        if folder == _STARTER_FOLDER and name not in (*offered(), CUSTOM):
+        if folder == _STARTER_FOLDER and name not in (*offered_models(), CUSTOM):
             return starter(name)
         return model_for(name, settings)
     except UnknownModel as error:
@@ -156,7 +156,7 @@ def load_all(folder: str | None) -> dict[str, Lesson]:
     """
     if folder and not Path(folder).is_dir():
         raise InputError(f"the lessons folder {folder} does not exist")
-    model_order = {name: position for position, name in enumerate(offered())}
+    model_order = {name: position for position, name in enumerate(offered_models())}
     paths = sorted(BUILT_IN.glob("*.toml"), key=lambda path: (model_order.get(path.stem, len(model_order)), path.stem))
     if folder:
         paths += sorted(Path(folder).glob("*.toml"))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hivdash.errors import quoted
-from hivdash.web.components.markup import Node, alert, button, el, go, rich, row
+from hivdash.web.components.markup import Node, alert, button, el, page_link, rich, row
 from hivdash.web.lessons.claims import awaits_long_run
 from hivdash.web.lessons.files import LESSONS, step_on_screen
 from hivdash.web.lessons.steps import Lesson, Step
@@ -90,9 +90,13 @@ def _navigation(lesson: Lesson, view: View) -> Node:
     number = view.options.step
     kept = _presentation(view)
     previous = number - 1 if view.options.guess is None else number
-    back = go("← Back", lesson.address(previous, kept), className="button", id="step-back") if previous else el("span")
+    back = (
+        page_link("← Back", lesson.address(previous, kept), className="button", id="step-back")
+        if previous
+        else el("span")
+    )
     if number < len(lesson.steps):
-        onward = go("Next →", lesson.address(number + 1, kept), className="button primary", id="step-next")
+        onward = page_link("Next →", lesson.address(number + 1, kept), className="button primary", id="step-next")
     else:
         onward = button("Finish", _LEAVE, className="primary")
     return el("div.spread", back, onward)

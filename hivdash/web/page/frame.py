@@ -4,11 +4,11 @@ from typing import Any
 
 from hivdash.formats.text import CUSTOM
 from hivdash.models.model import Model
-from hivdash.web.components.markup import Node, button, el, go
+from hivdash.web.components.markup import Node, button, el, page_link
 from hivdash.web.lessons.files import LESSONS
 from hivdash.web.page.sliders import sliders
 from hivdash.web.state.link_names import address, is_carried
-from hivdash.web.state.offered import allows_custom, offered
+from hivdash.web.state.offered import allows_custom, offered_models
 from hivdash.web.state.tab_names import TABS
 from hivdash.web.state.view import View
 
@@ -19,7 +19,7 @@ _KEPT_BETWEEN_MODELS = ("mode", "tab", "part")
 def _link_to_model(model: Model, kept: dict[str, str], is_current: bool) -> Node:
     """Return the picker's link to one model. Following the current model's link changes nothing."""
     label = [el("small", "From link: "), model.title] if is_carried(model) else model.title
-    return go(
+    return page_link(
         label,
         address(model, kept),
         title=model.summary or model.title,
@@ -33,13 +33,13 @@ def picker(current: Model | None, kept: dict[str, str], is_new: bool = False) ->
 
     The current model is listed even if it comes from a link. `is_new` marks "Your model" as the open page.
     """
-    models = list(offered().values())
+    models = list(offered_models().values())
     if current and current not in models:
         models.append(current)
     links = [_link_to_model(model, kept, model == current) for model in models]
     own_model = None
     if allows_custom():
-        own_model = go("Your model", CUSTOM, className="own", aria_current="page" if is_new else None)
+        own_model = page_link("Your model", CUSTOM, className="own", aria_current="page" if is_new else None)
     return el("nav.models", links, own_model, aria_label="Model")
 
 
@@ -47,7 +47,7 @@ def _header(view: View) -> Node:
     """Return the bar with the models, the lessons and the page's tools."""
     settings = view.link.settings
     kept = {name: settings[name] for name in _KEPT_BETWEEN_MODELS if name in settings}
-    lessons = [go(lesson.title, lesson.address(1, view.link.presentation)) for lesson in LESSONS.values()]
+    lessons = [page_link(lesson.title, lesson.address(1, view.link.presentation)) for lesson in LESSONS.values()]
     is_projecting = view.options.mode == "projector"
     other_mode = None if is_projecting else "projector"
     tools = [

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.diagrams.bifurcation import bifurcation
-from hivdash.analysis.diagrams.branches import threshold
-from hivdash.models.parameter_range import Range
+from hivdash.analysis.diagrams.branches import r0_thresholds
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.numbers import exact, readable, rounded
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, el, note, parameter_choices, select
@@ -52,10 +52,10 @@ def _swept(view: View) -> str:
     return view.options.play if view.options.play in choices else next(iter(choices))
 
 
-def _crossings(view: View, span: Range) -> list[_Crossing]:
+def _crossings(view: View, span: ParameterRange) -> list[_Crossing]:
     """Return the thresholds, Hopf points and folds of the swept parameter."""
     if not view.analysis.equilibria:  # as in a closed population, where R0 still has its threshold
-        return [_Crossing(value, "R₀ = 1", _REACH_OF_A_THRESHOLD) for value in threshold(view.scenario.final, span)]
+        return [_Crossing(value, "R₀ = 1", _REACH_OF_A_THRESHOLD) for value in r0_thresholds(view.scenario.final, span)]
     crossings = []
     for point in bifurcation(view.scenario, _swept(view)).points:
         if point.type == "transcritical":
@@ -67,7 +67,7 @@ def _crossings(view: View, span: Range) -> list[_Crossing]:
     return crossings
 
 
-def _sweep(view: View, span: Range) -> _Sweep:
+def _sweep(view: View, span: ParameterRange) -> _Sweep:
     """Return a sweep across the crossing that is nearest to the present value, starting from that value's side."""
     parameter = span.parameter
     crossings = [crossing for crossing in _crossings(view, span) if crossing.value > 0]
@@ -88,7 +88,7 @@ def _sweep(view: View, span: Range) -> _Sweep:
 def job(request: jobs.Request) -> jobs.Step:
     """Return the Play button. If the parameter has timed changes, it sweeps the value of the last one."""
     view = request.view
-    span = Range.of(view.scenario.final, _swept(view))
+    span = ParameterRange.of(view.scenario.final, _swept(view))
     sweep = _sweep(view, span)
     texts = [exact(rounded(value)) for value in sweep.values]
     button = el("Play", name=view.link.final_name(span.parameter.name), values=texts)
@@ -98,6 +98,6 @@ def job(request: jobs.Request) -> jobs.Step:
 def place(view: View) -> Node:
     """Return the controls under a projector's sliders: the choice of what to sweep, Play's place, and the pins."""
     # The job must not run again as the sweep moves its own parameter, nor as that widens the parameter's range.
-    inputs = jobs.held(view, replace(Range.of(view.scenario, _swept(view)), low=0, high=0))
+    inputs = jobs.fixed_inputs(view, replace(ParameterRange.of(view.scenario, _swept(view)), low=0, high=0))
     chooser = select(view, "play", "Sweep", _choices(view))
     return el("div.stack.play", chooser, jobs.placeholder("play", "Finding the threshold", inputs), pin_controls(view))

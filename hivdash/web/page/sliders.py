@@ -6,7 +6,7 @@ from typing import Any
 from hivdash.models.groups import SCALE, Family, stem_of
 from hivdash.models.quantities import State
 from hivdash.numbers import brief
-from hivdash.web.components.markup import Node, box, button, el, note, parameter_choices, rich, ticks
+from hivdash.web.components.markup import Node, box, button, el, note, parameter_choices, rich, tick_boxes
 from hivdash.web.lessons.files import task_on_screen
 from hivdash.web.state.link_names import link_names
 from hivdash.web.state.policies import POLICY, is_policy
@@ -171,7 +171,7 @@ def sliders(view: View) -> Node:
         content = [_slider(view, key) for key in chosen]
     if view.options.mode == "projector" and view.model.parameters:
         ticked = [name for name in view.model.parameter_names if view.model.setting_of(name) in chosen]
-        chooser = ticks("sliders", "Sliders to show", parameter_choices(view), ticked)
+        chooser = tick_boxes("sliders", "Sliders to show", parameter_choices(view), ticked)
         content += [el("Region", name="play"), el("details", el("summary", "Choose sliders"), chooser)]
     is_crowded = task_on_screen(view) is not None and len(chosen) > _MOST_BELOW_A_TASK
     listed = el("div.slider-list.many" if is_crowded else "div.slider-list", content)

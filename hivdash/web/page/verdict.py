@@ -1,11 +1,11 @@
 """The verdict above every tab."""
 
-from hivdash.analysis.long_run.attractor import follow
+from hivdash.analysis.long_run.attractor import find_attractor
 from hivdash.errors import InputError
 from hivdash.web.capacity import live_work
 from hivdash.web.components.markup import Node, button, el, rich
 from hivdash.web.state.view import View
-from hivdash.wording.long_run import told
+from hivdash.wording.long_run import worded_long_run
 from hivdash.wording.verdict import CHECKING, Wording, describe
 
 _ONE_LINE = 80  # characters; a longer sentence is set smaller
@@ -37,7 +37,7 @@ def after_a_failure(view: View) -> Wording:
         with live_work(_SECONDS_AFTER_A_FAILURE):
             if view.has_run and view.verdict.tag != CHECKING:
                 return view.verdict
-            long_run = told(view.analysis, follow(view.analysis), view.units)
+            long_run = worded_long_run(view.analysis, find_attractor(view.analysis), view.units)
             return describe(view.analysis, long_run, None, view.units)
     except InputError:
         return Wording("undecided", "There is no verdict, because the model could not be solved at these values.", "")

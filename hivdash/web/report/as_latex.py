@@ -2,10 +2,10 @@
 
 import re
 
-from hivdash.derivation.as_latex import Writer
+from hivdash.derivation.as_latex import StepWriter
 from hivdash.derivation.content import Line
-from hivdash.formats.exports.common import Shown
-from hivdash.formats.exports.latex import in_time
+from hivdash.formats.exports.common import DisplayedEquations
+from hivdash.formats.exports.latex import lines_after_equations
 from hivdash.formats.latex import environment, sentence, symbol, words
 from hivdash.models.formulas.expression import name
 from hivdash.models.model import Model
@@ -108,21 +108,21 @@ def _link(link: str) -> str:
     return f"{{\\raggedright\\footnotesize\\href{{{target}}}{{\\texttt{{{shown}}}}}\\par}}"
 
 
-def _system(model: Model, writer: Writer) -> list[str]:
+def _system(model: Model, writer: StepWriter) -> list[str]:
     """Return the model's flows, equations and definitions, and whatever in it happens at given times."""
-    shown = Shown.of(model)
+    shown = DisplayedEquations.of(model)
     lines: list[str] = []
     if shown.flows:
         lines += environment("align*", (writer.flow(*flow) for flow in shown.flows))
     lines += [writer.displayed(Line(name(state), rate, is_rate=True)) for state, rate in shown.rates]
     lines += [writer.displayed(Line(name(label), formula)) for label, formula in shown.definitions]
-    return [*lines, *in_time(model, writer)]
+    return [*lines, *lines_after_equations(model, writer)]
 
 
 def write(report: Report) -> str:
     """Return a report as a whole LaTeX document."""
     model = report.model
-    writer = Writer(report.symbols, r"\fitted{{$\displaystyle {}$}}")
+    writer = StepWriter(report.symbols, r"\fitted{{$\displaystyle {}$}}")
     lines = [
         _PREAMBLE,
         *(rf"\definecolor{{c{colour}}}{{HTML}}{{{colour}}}" for colour in COLOURS),

@@ -11,7 +11,7 @@ from hivdash.derivation.direction import Direction
 from hivdash.errors import InputError
 from hivdash.figures.styles import panels
 from hivdash.numbers import readable
-from hivdash.web.components.time_series import scaled
+from hivdash.web.components.time_series import state_in_shown_units
 from hivdash.web.state.view import View
 
 # Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
@@ -72,7 +72,7 @@ def run_figures(view: View) -> list[Figure]:
     for panel in panels(model):
         states = [model.dynamics.compartments[index] for index in panel.states][: len(COLOURS)]
         curves = [
-            Curve(state.symbol, *_thinned(times, scaled(view, state.name, run)), colour)
+            Curve(state.symbol, *_thinned(times, state_in_shown_units(view, state.name, run)), colour)
             for state, colour in zip(states, COLOURS, strict=False)
         ]
         caption = f"{model.notation.listed(state.name for state in states)} over time. {run.message}".strip()

@@ -9,7 +9,7 @@ REPORTS_BY_SUFFIX = {"html": "html", "tex": "latex"}
 _WRITERS = {"html": as_html.write, "latex": as_latex.write}
 
 
-def written(view: View, kind: str, root: str) -> str:
+def write_report(view: View, kind: str, root: str) -> str:
     """Return the report on a view. `kind` is a format's name or file suffix, and `root` the app's address."""
     format_name = REPORTS_BY_SUFFIX.get(str(kind), str(kind))
     if format_name not in _WRITERS:

@@ -12,10 +12,10 @@ from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from hivdash.analysis.chance.stochastic import MOST_POINTS, USUAL_POINTS, stochastic
-from hivdash.analysis.checks.text_warnings import slips
+from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.analysis.diagrams.bifurcation import bifurcation
 from hivdash.analysis.equilibria.stability import analyse
-from hivdash.analysis.runs.simulate import states_alone
+from hivdash.analysis.runs.simulate import simulate_states
 from hivdash.control.solve import optimal_control
 from hivdash.control.strategies import strategies
 from hivdash.errors import Busy, ChoiceNeeded, InputError
@@ -28,7 +28,7 @@ from hivdash.papers.example import example_csv
 from hivdash.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.tables.series import read_series
 from hivdash.web.capacity import BRIEF_TIME_BUDGET, FULL_TIME_BUDGET, heavy_work, live_work
-from hivdash.web.report.formats import REPORTS_BY_SUFFIX, written
+from hivdash.web.report.formats import REPORTS_BY_SUFFIX, write_report
 from hivdash.web.routes import api_content
 from hivdash.web.routes.api_requests import body, requested_view, series_arguments, uploads, view_and_points
 from hivdash.web.serving.network import roots_for_others
@@ -77,7 +77,7 @@ def trajectory(model: str) -> Response:
     view, points = view_and_points(model)
     needs_turn = points > _HEAVY_POINTS and not view.model.dynamics.is_large  # a large model takes a turn anyway
     with heavy_work() if needs_turn else nullcontext(), _work_on(view):
-        t, states, why_stopped = states_alone(view.scenario, points)
+        t, states, why_stopped = simulate_states(view.scenario, points)
     if why_stopped:
         return _json({"error": why_stopped, "stopped_at": float(t[-1])}, 422)
     return _attachment(_csv_lines(view.model.state_names, t, states), f"{model}-trajectory.csv")
@@ -89,7 +89,7 @@ def analysis(model: str) -> Response:
     view = requested_view(model)
     with _work_on(view):
         result = analyse(view.scenario)
-        warnings = slips(view.model)
+        warnings = text_warnings(view.model)
     return _json(api_content.of_analysis(result, warnings))
 
 
@@ -178,7 +178,7 @@ def report(model: str, suffix: str) -> Response:
     view = requested_view(model)
     root = roots_for_others(root_of_request())[0]
     with heavy_work():
-        text = written(replace(view, time_budget=FULL_TIME_BUDGET), REPORTS_BY_SUFFIX[suffix], root)
+        text = write_report(replace(view, time_budget=FULL_TIME_BUDGET), REPORTS_BY_SUFFIX[suffix], root)
     return _attachment(text, f"{_file_stem(view.model)}-report.{suffix}", "text/plain")
 
 

@@ -14,8 +14,7 @@ from hivdash.analysis.long_run.outcome import LongRun
 from hivdash.analysis.outcomes import Outcome
 from hivdash.control.solve import ControlResult
 from hivdash.control.strategies import Strategy
-from hivdash.formats.notation import formula_text
-from hivdash.formats.notation import route_text
+from hivdash.formats.notation import formula_text, route_text
 from hivdash.models.model import Model, Note
 from hivdash.plain_data import plain_data
 from hivdash.tables.values import Series
@@ -62,7 +61,7 @@ def _reading(model: Model) -> Content:
         "suggested_infected": reading.suggested,
         "new_infections": [route_text(flow.route) for flow in model.infection.flows],
         "deaths": deaths if reading.knows_deaths else None,
-        "said": sorted(reading.said),
+        "said": sorted(reading.headings),
     }
 
 

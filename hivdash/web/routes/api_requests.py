@@ -11,7 +11,7 @@ from hivdash.formats import files
 from hivdash.formats.text import CUSTOM
 from hivdash.models.model import Model
 from hivdash.numbers import parse_number
-from hivdash.tables.layout import Pointed
+from hivdash.tables.layout import GivenLayout
 from hivdash.web.capacity import heavy_work, live_work
 from hivdash.web.state import link
 from hivdash.web.state.offered import TEXT, UnknownModel, is_slow_to_open, model_for, require_custom
@@ -19,7 +19,7 @@ from hivdash.web.state.option_kinds import Option, whole
 from hivdash.web.state.view import View
 
 USUAL_POINTS_OPTION = whole(2, MAX_POINTS, 501)
-_SERIES_SETTINGS = ("place", "sheet", "series", "group", "decimal", "repeats", "dates", "limit", *Pointed._fields)
+_SERIES_SETTINGS = ("place", "sheet", "series", "group", "decimal", "repeats", "dates", "limit", *GivenLayout._fields)
 _LONGEST_FILE_NAME = 200
 
 
@@ -99,7 +99,7 @@ def series_arguments() -> dict[str, Any]:
     link.refuse(dict.fromkeys(unknown, f"is not one of {', '.join(_SERIES_SETTINGS)}"))
     arguments: dict[str, Any] = {}
     for name, text in settings.items():
-        if name in Pointed._fields and re.fullmatch("[0-9]{1,9}", text):
+        if name in GivenLayout._fields and re.fullmatch("[0-9]{1,9}", text):
             arguments[name] = int(text)
         elif name == "limit" and text:
             arguments[name] = parse_number(text)

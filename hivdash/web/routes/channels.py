@@ -30,7 +30,7 @@ from hivdash.web.routes.messages import (
 )
 from hivdash.web.routes.regions import following_starts, regions_after_failure, regions_of
 from hivdash.web.state import edits, link, policies
-from hivdash.web.state.offered import LINE, TEXT, allows_custom, is_slow_to_open, model_for, offered, open_slowly
+from hivdash.web.state.offered import LINE, TEXT, allows_custom, is_slow_to_open, model_for, offered_models, open_slowly
 from hivdash.web.state.packing import unpacked
 from hivdash.web.state.tab_names import TABS
 from hivdash.web.state.view import View
@@ -82,12 +82,12 @@ def prepare_for(request: LinkRequest) -> None:
         prepare(request["model"], dict(request["settings"]).get(TEXT, ""))
 
 
-def opened(request: LinkRequest) -> tuple[View, list[str]]:
+def open_view(request: LinkRequest) -> tuple[View, list[str]]:
     """Return the view that a request's link describes, and a message for each thing that had to be ignored."""
     name = request["model"].lower()
     ignored = []
-    if name != CUSTOM and name not in offered():
-        first_name = next(iter(offered()))
+    if name != CUSTOM and name not in offered_models():
+        first_name = next(iter(offered_models()))
         if name:
             ignored.append(f"{quoted(name)} is not one of the models, so this is {first_name}")
         name = first_name
@@ -135,9 +135,9 @@ def _page_without_model(request: LinkRequest, error: InputError) -> PageReply:
 def _view_with_text(request: LinkRequest, text: str, meanwhile: str | None) -> View:
     """Return the view after a new text from the editor, with whatever was set while that text was pending."""
     try:
-        view, _ = opened(request)
+        view, _ = open_view(request)
     except InputError:  # the link's own text is faulty, and the new one may be the cure
-        view, _ = link.read(next(iter(offered().values())), text_edits.EDITOR)
+        view, _ = link.read(next(iter(offered_models().values())), text_edits.EDITOR)
     if meanwhile:
         return text_edits.with_text_and_meanwhile(view, text, text_edits.Meanwhile.read(meanwhile))
     return text_edits.with_text(view, text)
@@ -146,7 +146,7 @@ def _view_with_text(request: LinkRequest, text: str, meanwhile: str | None) -> V
 def _dropped_by_text(request: LiveRequest, typed: View) -> list[DroppedValue]:
     """Return the values of the request's link that the view after a new text has no place for."""
     try:
-        return dropped_values(opened(request)[0], typed)
+        return dropped_values(open_view(request)[0], typed)
     except InputError:  # there was no model before this text
         return []
 
@@ -180,7 +180,7 @@ def live(request: LiveRequest) -> LiveReply:
         ignored: list[str] = []
         try:
             if text is None:
-                before, ignored = opened(request)
+                before, ignored = open_view(request)
             else:
                 before = _view_with_text(request, text, meanwhile)
         except InputError as error:
@@ -244,7 +244,7 @@ def check(request: LinkRequest) -> CheckReply:
     """
     prepare_for(request)
     with checking_work():
-        view, _ = opened(request)
+        view, _ = open_view(request)
         view = replace(view, time_budget=BRIEF_TIME_BUDGET)
         if view.long_run and not view.verdict.is_provisional:
             return {"regions": regions_of(view)}
@@ -259,7 +259,7 @@ def job_step(request: JobRequest) -> JobReply:
     prepare_for(request)
     try:
         with live_work():
-            view, _ = opened(request)
+            view, _ = open_view(request)
         with live_work() if name in _QUICK_JOBS else heavy_work():
             step = JOBS[name](jobs.Request(view, request.get("carry"), files, request.get("root", "")))
     except InputError as error:

@@ -37,7 +37,7 @@ def _opened(message: StopsRequest) -> View:
     """Return the view to save. Its `sliders` setting names the sliders that the page is to have."""
     channels.prepare_for(message)
     with live_work():
-        view, _ = channels.opened(message)
+        view, _ = channels.open_view(message)
     if len(view.options.sliders) > MOST_SLIDERS:
         raise InputError(f"a saved page can have at most {MOST_SLIDERS} sliders")
     return content.on_explore(view)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from flask import Response, request
 
-from hivdash.analysis.equilibria.stability import analyse_together, first_looks
+from hivdash.analysis.equilibria.stability import analyse_r0_only, analyse_together
 from hivdash.analysis.runs.ensemble import simulate_together
 from hivdash.deadline import check_deadline, time_limit
 from hivdash.errors import Busy, InputError
@@ -58,7 +58,7 @@ def solved_together(views: dict[str, View], **accuracy: float) -> dict[str, View
     scenarios = [view.scenario for view in views.values()]
     unchanged = list(dict.fromkeys(scenario.without_changes for scenario in scenarios if scenario.changes))
     baselines = dict(zip(unchanged, simulate_together(unchanged, is_logarithmic, **accuracy), strict=True))
-    analyses = first_looks(scenarios) if first_view.model.dynamics.is_large else analyse_together(scenarios)
+    analyses = analyse_r0_only(scenarios) if first_view.model.dynamics.is_large else analyse_together(scenarios)
     runs = simulate_together(scenarios, is_logarithmic, **accuracy)
     return {
         stop: replace(view, precomputed=Precomputed(run, analysis, baselines.get(view.scenario.without_changes)))
@@ -108,7 +108,7 @@ def _bundled(base: View, message: StopsRequest, others_waiting: int) -> bytes:
 def answer(message: StopsRequest) -> bytes:
     """Return a bundle with the page at the requested stops of a slider, or raise Busy."""
     with live_work():
-        base, _ = channels.opened(message)
+        base, _ = channels.open_view(message)
     # The editor's text follows the sliders, and only values that the server has accepted may go into it.
     if editor.is_open(base) or not message.get("slider"):
         return Bundle().finish(slow=True)

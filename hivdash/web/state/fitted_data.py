@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivdash.errors import InputError
-from hivdash.fitting.allowed import SCALES, AllowedSets, stem_of
+from hivdash.fitting.allowed import SCALES, AllowedSets, setting_of_column
 from hivdash.fitting.choices import MOST_SERIES
 from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.measures import measures
@@ -126,7 +126,7 @@ def _read_doubts(fields: Any) -> Doubts:
 def _read_allowed_sets(model: Model, encoded_columns: Mapping[str, Any] = {}, axes: Any = 0) -> AllowedSets:
     """Return the allowed sets. There are none in an old link, or if the model has since gained or lost a setting."""
     columns = {str(name): _decode_column(encoded) for name, encoded in encoded_columns.items()}
-    if {stem_of(name) for name in columns} != {*model.settings, *SCALES}:
+    if {setting_of_column(name) for name in columns} != {*model.settings, *SCALES}:
         return AllowedSets()
     allowed = AllowedSets(FrozenMapping(columns), int(axes))
     if not allowed.is_whole:

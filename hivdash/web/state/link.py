@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_name
-from hivdash.models.groups import closed_up
+from hivdash.models.groups import without_spaces
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, time_in, timed
 from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.models.scenario import Scenario
@@ -92,7 +92,7 @@ class _Reader:
         if slot not in PINS:
             slot = _LIVE
             name_in_slot = name
-        stem, at, time = closed_up(name_in_slot).partition(AT)
+        stem, at, time = without_spaces(name_in_slot).partition(AT)
         setting = settings_named(model).get(stem)
         if setting is None:
             if name != TEXT or not is_carried(model):

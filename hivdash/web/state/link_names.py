@@ -10,7 +10,7 @@ from hivdash.formats.text import CUSTOM
 from hivdash.models.in_time.changes import AT
 from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.numbers import exact
-from hivdash.web.state.offered import TEXT, offered
+from hivdash.web.state.offered import TEXT, offered_models
 from hivdash.web.state.options import PINS, options_of
 from hivdash.web.state.packing import packed
 
@@ -63,10 +63,10 @@ def as_link(model: Model, settings: Mapping[str, float], prefix: str = "") -> di
 
 def is_carried(model: Model) -> bool:
     """Return whether a link must hold the model's text, because this server does not have the model."""
-    return offered().get(model.name) != model
+    return offered_models().get(model.name) != model
 
 
-def carried(model: Model) -> dict[str, str]:
+def text_setting(model: Model) -> dict[str, str]:
     """Return the setting that holds the model's text, or no setting if the server has the model."""
     return {TEXT: packed(model.text)} if is_carried(model) else {}
 
@@ -79,7 +79,7 @@ def address(model: Model, settings: Mapping[str, Any], route: str = "{}", with_t
     texts = {name: value if isinstance(value, str) else exact(value) for name, value in settings.items()}
     texts.pop(TEXT, None)
     if with_text:
-        texts |= carried(model)
+        texts |= text_setting(model)
     path = route.format(CUSTOM if is_carried(model) else model.name)
     query = urlencode(texts, safe=":,;@")
     return f"{path}?{query}" if query else path

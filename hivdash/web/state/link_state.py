@@ -8,19 +8,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hivdash.analysis.chance.events import USUAL_CAPACITY, is_in_shares
+from hivdash.analysis.chance.jump_model import USUAL_CAPACITY, is_in_shares
 from hivdash.caches import lazy
 from hivdash.control.problems import ControlProblem, planner_problem
 from hivdash.models.distributions import Distribution
 from hivdash.models.in_time.changes import AT, timed
 from hivdash.models.model import Model
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.quantities import State
 from hivdash.models.scenario import Scenario
 from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
-from hivdash.web.state.link_names import as_link, carried, is_carried, link_name, link_names
+from hivdash.web.state.link_names import as_link, is_carried, link_name, link_names, text_setting
 from hivdash.web.state.options import LEVER_KEYS, options_of
 from hivdash.web.state.tab_names import PARTS
 from hivdash.web.state.typed_options import Options
@@ -83,7 +83,7 @@ class LinkState:
         settings |= {name: declared[name].write(value) for name, value in self.options.given.items()}
         for slot, pin in self.pins.items():
             settings |= as_link(self.model, pin.changed, f"{slot}.")
-        return settings | carried(self.model)
+        return settings | text_setting(self.model)
 
     @property
     def part(self) -> str:
@@ -156,9 +156,9 @@ class LinkState:
         }
 
     @property
-    def diagram_range(self) -> Range:
+    def diagram_range(self) -> ParameterRange:
         """The parameter that the bifurcation diagram varies, and the ends of its axis."""
-        return Range.of(self.scenario.final, self.options.vary, self.options.vary_from, self.options.vary_to)
+        return ParameterRange.of(self.scenario.final, self.options.vary, self.options.vary_from, self.options.vary_to)
 
     def control_problem(self, kind: str) -> ControlProblem:
         """Return the paper's control problem if `kind` is "paper" and there is one, or else the planner's."""

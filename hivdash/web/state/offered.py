@@ -10,8 +10,8 @@ from pathlib import Path
 from weakref import WeakValueDictionary
 
 from hivdash import models
-from hivdash.analysis.checks.text_warnings import slips
-from hivdash.analysis.equilibria.stability import first_looks
+from hivdash.analysis.checks.text_warnings import text_warnings
+from hivdash.analysis.equilibria.stability import analyse_r0_only
 from hivdash.caches import by_size
 from hivdash.errors import InputError, SettingError, TimeLimitError, quoted
 from hivdash.figures.styles import panels
@@ -67,7 +67,7 @@ def _built_in_and_from(folder: str) -> Mapping[str, Model]:
     return {**MODELS, **_models_in(folder)} if folder else dict(MODELS)
 
 
-def offered() -> Mapping[str, Model]:
+def offered_models() -> Mapping[str, Model]:
     """Return the models in the picker, by their names in links."""
     return _built_in_and_from(os.environ.get("HIVDASH_MODELS", ""))
 
@@ -80,7 +80,7 @@ def allows_custom() -> bool:
 def require_custom() -> None:
     """Raise UnknownModel if this server has custom models turned off."""
     if not allows_custom():
-        raise UnknownModel(f"this server has custom models turned off; it offers {', '.join(offered())}")
+        raise UnknownModel(f"this server has custom models turned off; it offers {', '.join(offered_models())}")
 
 
 def custom_model(text: str) -> Model:
@@ -100,9 +100,9 @@ def starter(name: str) -> Model:
 def model_for(name: str, settings: Mapping[str, str]) -> Model:
     """Return the model that a link names, or that it carries in its settings if the name is “custom”."""
     if name != CUSTOM:
-        if name not in offered():
-            raise UnknownModel(f"{quoted(name)} is not one of {', '.join(offered())}")
-        return offered()[name]
+        if name not in offered_models():
+            raise UnknownModel(f"{quoted(name)} is not one of {', '.join(offered_models())}")
+        return offered_models()[name]
     require_custom()
     if not settings.get(TEXT, "").strip():
         raise SettingError(TEXT, "is missing; a custom link ends with model=…, so this one may have been cut off")
@@ -134,5 +134,5 @@ def open_slowly(text: str) -> None:
         model = custom_model(unpacked(text))
         _opened_slowly[text] = model
         panels(model)
-        slips(model)
-        first_looks([Scenario.of(model)])
+        text_warnings(model)
+        analyse_r0_only([Scenario.of(model)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hivdash.errors import InputError, quoted
-from hivdash.models.groups import closed_up, split_list
+from hivdash.models.groups import split_list, without_spaces
 from hivdash.models.valid_range import ValidRange
 from hivdash.numbers import exact, parse_number
 
@@ -29,7 +29,7 @@ class Option:
 
 def read_choice(text: str, allowed: tuple[str, ...]) -> str:
     """Return the allowed name that a text gives, ignoring the spaces in an index such as `S[a, b]`."""
-    name = closed_up(text.strip())
+    name = without_spaces(text.strip())
     if name in allowed:
         return name
     listed = ", ".join(allowed[:_MOST_LISTED])

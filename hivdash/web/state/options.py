@@ -7,7 +7,7 @@ also gets an attribute in `typed_options.py`.
 import re
 from functools import partial
 
-from hivdash.analysis.chance.events import SIZE
+from hivdash.analysis.chance.jump_model import SIZE
 from hivdash.analysis.chance.stochastic import MOST_RUNS, USUAL_RUNS
 from hivdash.analysis.checks.printed_figures import checkable, is_formula, printed_number, r0_name
 from hivdash.analysis.checks.printed_formula import LONGEST_FORMULA, printed_formula

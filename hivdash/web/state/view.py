@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from hivdash.analysis.equilibria.sources import source_for
-from hivdash.analysis.equilibria.stability import Analysis, analyse, first_looks
-from hivdash.analysis.long_run.attractor import Fate, evident, follow
+from hivdash.analysis.equilibria.stability import Analysis, analyse, analyse_r0_only
+from hivdash.analysis.long_run.attractor import Attractor, evident_attractor, find_attractor
 from hivdash.analysis.long_run.outcome import LongRun
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory
@@ -22,7 +22,7 @@ from hivdash.web.capacity import FULL_TIME_BUDGET
 from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.result_cache import ResultCache, cache_for
 from hivdash.web.state.typed_options import Options
-from hivdash.wording.long_run import told
+from hivdash.wording.long_run import worded_long_run
 from hivdash.wording.policy import LEFT_THE_FIT, PENDING, with_effect
 from hivdash.wording.units import Units, Words
 from hivdash.wording.verdict import Wording, describe, without_analysis
@@ -172,7 +172,7 @@ class View:
 
     def _analyse(self) -> Analysis:
         if self.is_first_look:
-            return first_looks([self.scenario])[0]
+            return analyse_r0_only([self.scenario])[0]
         if not self.model.dynamics.is_large:
             return analyse(self.scenario)
         analysis = self.cache.large_analyses.get_or_compute(self._with_default_horizon, lambda: analyse(self.scenario))
@@ -210,11 +210,11 @@ class View:
         if not (self.has_run and self.has_analysis) or self.is_first_look:
             return None
         try:
-            attractor = evident(self.analysis, self.run)
+            attractor = evident_attractor(self.analysis, self.run)
         except WorkLimitError:
             attractor = None
         if attractor and attractor.ending != "grows":
-            return told(self.analysis, attractor, self.units)
+            return worded_long_run(self.analysis, attractor, self.units)
         return self.follow_long_run() if self.time_budget else None
 
     def follow_long_run(self) -> LongRun | None:
@@ -227,7 +227,7 @@ class View:
         def compute() -> LongRun:
             cached_analysis = self.cache.large_analyses.get(scenario)
             analysis = replace(cached_analysis or analyse(scenario), scenario=scenario)
-            return told(analysis, follow(analysis), self.units)
+            return worded_long_run(analysis, find_attractor(analysis), self.units)
 
         try:
             with time_limit(self.time_budget):
@@ -237,7 +237,7 @@ class View:
                 return None
         except WorkLimitError:
             pass
-        return told(self.analysis, Fate("undecided"), self.units)
+        return worded_long_run(self.analysis, Attractor("undecided"), self.units)
 
     @lazy
     def verdict(self) -> Wording:

@@ -62,7 +62,7 @@ def test_final_sizes_of_a_small_sir_epidemic():
         return (infection * sizes(s - 1, i + 1) if s else 0) + (1 - infection) * sizes(s, i - 1)
 
     ensemble = Ensemble(case(SIR), 8000, 1, 2, None)
-    seen = np.bincount(ensemble.leg(0, ensemble.start)[1][2].astype(int), minlength=31)
+    seen = np.bincount(ensemble.run_segment(0, ensemble.start)[1][2].astype(int), minlength=31)
     assert stats.chisquare(seen[1:], 8000 * sizes(29, 1)[1:]).pvalue > 1e-3
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import hivdash
 from hivdash.analysis.diagrams.regime_map import OUTCOMES
-from hivdash.analysis.long_run.attractor import follow
+from hivdash.analysis.long_run.attractor import find_attractor
 from hivdash.solvers.contours import enclosed
 from hivdash.web.lessons import files as lessons
 from hivdash.web.routes import channels
@@ -161,7 +161,7 @@ def test_irregular_motion_and_too_little_work_are_not_guessed_at():
         "delay?tau=6.4&A=6.706172219027922&mu1=0.3834161494676054&mu2=0.17595540114143826&d1=0.03597741830257575"
     )
     assert hivdash.long_run(case_of(sensitive + "&d2=2.270021631344629")).outcome != "breaks down"
-    assert follow(hivdash.analyse(case_of(D)), effort=0.002).ending == "undecided"
+    assert find_attractor(hivdash.analyse(case_of(D)), effort=0.002).ending == "undecided"
 
 
 @pytest.mark.parametrize("model", PUBLISHED)

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.analysis.runs.curves import highest
+from hivdash.analysis.runs.curves import find_peak
 from hivdash.analysis.runs.ensemble import simulate_together
 
 SIRS = """
@@ -60,7 +60,7 @@ def test_a_peak_at_a_breakpoint_is_not_overshot(lockdown, points):
 @pytest.mark.parametrize("lockdown", LOCKDOWNS)
 def test_the_prevalence_peaks_there_too(lockdown):
     run = hivdash.simulate(LOCKDOWNS[lockdown]())
-    assert highest(run.t, run.prevalence) == pytest.approx((15, unchanged_sirs(15).y[1, -1] / 1000), rel=1e-8)
+    assert find_peak(run.t, run.prevalence) == pytest.approx((15, unchanged_sirs(15).y[1, -1] / 1000), rel=1e-8)
 
 
 def test_runs_that_are_solved_together_peak_at_their_own_breakpoints():
@@ -96,9 +96,9 @@ def test_a_level_that_turns_a_curve_back_is_its_peak_when_first_reached(text, po
 def test_a_peak_one_delay_after_an_event_is_not_overshot():
     text = "x' = 1 - 3*y(t - tau)\ny' = 0\ntau = 1.3\nx(0) = 10\ny(0) = 0\nat 2: y = 1\nt_end = 6"
     run = hivdash.simulate(hivdash.scenario(hivdash.parse_model(text)))
-    assert highest(run.t, run["x"]) == pytest.approx((3.3, 13.3), rel=1e-9)
+    assert find_peak(run.t, run["x"]) == pytest.approx((3.3, 13.3), rel=1e-9)
 
 
 def test_a_segment_of_two_samples_is_not_interpolated():
     t = np.array([0, 1, 2, 3 - 3e-11, 3 + 3e-11, 4 - 4e-11, 4 + 4e-11, 5, 6])
-    assert highest(t, np.array([0, 1, 2, 3, 3, 7, 2, 1, 0.0])) == (4, 7)
+    assert find_peak(t, np.array([0, 1, 2, 3, 3, 7, 2, 1, 0.0])) == (4, 7)

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
-from hivdash.analysis.runs.simulate import TOLERANCE, ever_longer
+from hivdash.analysis.runs.simulate import TOLERANCE, simulate_to_horizons
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.deadline import time_limit
 from tests.cases import MODELS, REFERENCE, draws
@@ -145,7 +145,7 @@ def test_the_core_loads_nothing_of_the_web():
 @pytest.mark.parametrize("settings", [{}, {"A@25": 15}, {"A@25": 40}, {"tau": 0}])
 def test_a_run_that_goes_on_from_a_shorter_one_is_the_same_run(settings):
     case = hivdash.scenario("delay", settings)
-    *_, resumed = ever_longer(case, [3, 10, 60], 1e-10)
+    *_, resumed = simulate_to_horizons(case, [3, 10, 60], 1e-10)
     whole = hivdash.simulate(case.change(t_end=60))
     assert resumed.scenario == whole.scenario
     assert resumed.t[-1] == pytest.approx(whole.t[-1], rel=1e-8)

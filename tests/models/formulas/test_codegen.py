@@ -103,7 +103,7 @@ def test_every_kind_of_function_gives_the_interpreted_values(backend, operation)
     assert_same(vectorised(states, values, times), interpreted(formulas, states, values, times))
 
     scalar = codegen.on_floats(ARGUMENTS, formulas)
-    bind_rows = codegen.bound_rows([STATES], PARAMETERS, formulas)
+    bind_rows = codegen.for_batch_solver([STATES], PARAMETERS, formulas)
     bind_solver = codegen.for_solver(STATES, PARAMETERS, formulas)
     for column in (0, 1, 0):  # the functions keep what follows from the latest values
         shared = tuple(values[:, column].tolist())

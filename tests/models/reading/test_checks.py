@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 import hivdash
-from hivdash.analysis.checks.text_warnings import slips
+from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.formats import questions
 from hivdash.formats.rewriting import with_line
 from hivdash.web.state.link import view_of
@@ -179,7 +179,7 @@ def test_a_number_that_is_no_threshold_is_not_called_r0(name, cause):
 
 
 def test_the_editor_warns_of_an_efficacy_above_one():
-    assert any("is negative" in note.text for note in slips(case("efficacy-above-one").model))
+    assert any("is negative" in note.text for note in text_warnings(case("efficacy-above-one").model))
 
 
 def test_a_listed_equilibrium_is_at_rest_and_feasible():

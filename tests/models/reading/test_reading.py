@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.analysis.checks.text_warnings import slips
+from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.formats import questions
 from hivdash.formats.rewriting import with_line
 from tests.cases import DATA, READING, TEXTS, typed
@@ -65,7 +65,7 @@ def test_the_figures_agree_with_independent_code(name):
 @pytest.mark.parametrize("name", READING)
 def test_a_correct_text_gets_no_warning_and_an_ordinary_one_no_question(name):
     model = typed(name).model
-    assert slips(model) == []
+    assert text_warnings(model) == []
     assert any("?" in note.text for note in model.notes) == (name in ASKED)
     assert hivdash.parse_model(hivdash.model_text(model)) == model == pickle.loads(pickle.dumps(model))
 

@@ -18,7 +18,7 @@ from hivdash.web.app import create_app
 from hivdash.web.components import charts
 from hivdash.web.routes import channels, stops
 from hivdash.web.routes.bundle import Bundle
-from hivdash.web.state.link_names import carried, link_name
+from hivdash.web.state.link_names import link_name, text_setting
 from tests.cases import DATA, typed
 
 
@@ -38,7 +38,7 @@ def read(data):
 
 
 def fetched(model, settings, slider, texts, **more):
-    asked = {"model": model.name, "settings": list((settings | carried(model)).items())}
+    asked = {"model": model.name, "settings": list((settings | text_setting(model)).items())}
     return asked, read(stops.answer(asked | {"slider": slider, "stops": texts, **more}))
 
 
@@ -62,7 +62,7 @@ def assert_as_single_moves(model, settings, slider, texts):
             assert words_of(ours[3]) == words_of(theirs[3])
         else:  # one run can show its end a little sooner than the other
             assert tags == {"checking", channels.check(accepted)["regions"]["verdict"][1]["data-outcome"]}
-        view, chart = channels.opened(accepted)[0], cards(bundle, text)["time-series"][1]
+        view, chart = channels.open_view(accepted)[0], cards(bundle, text)["time-series"][1]
         t = bundle["curves"][chart["x"]]
         assert t[-1] == pytest.approx(view.units.clock(view.run.t[-1]), rel=1e-5)
         times, picked = np.unique((t - t[0]) / (t[-1] - t[0]) * view.run.t[-1], return_index=True)

@@ -183,12 +183,12 @@ def test_a_slip_in_the_folder_names_its_file(monkeypatch, tmp_path, file, text, 
     (tmp_path / file).write_text(text)
     monkeypatch.setenv("HIVDASH_MODELS", str(tmp_path))
     with pytest.raises(hivdash.InputError, match=words):
-        offered.offered()
+        offered.offered_models()
 
 
 @pytest.mark.parametrize("character", ["\f", "\v", "\x85", "\u2028"])
 def test_the_snippet_breaks_lines_where_the_text_does(character):
     text = f"k = 1; x(0) = 1\nx -> : k*x # not{character}-> x: 5\n"
-    code = snippet(channels.opened(request_for(text))[0])
+    code = snippet(channels.open_view(request_for(text))[0])
     exec(code[code.index("model = ") : code.index("scenario = ")], names := {"hivdash": hivdash})
     assert names["model"] == hivdash.parse_model(text)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.figures.traces import outline
+from hivdash.figures.traces import samples_to_draw
 from hivdash.numbers import parse_number
 from hivdash.web.page.snippet import snippet
 from hivdash.web.state.options import options_of
@@ -128,7 +128,7 @@ def test_long_runs_keep_every_wave_on_the_chart():
         view = view_of(model, query)
         column = view.model.infection.focus
         exact = hivdash.simulate(view.scenario, 100_001, tolerance=1e-7)
-        drawn = outline(*view.run.states.T)
+        drawn = samples_to_draw(*view.run.states.T)
         t, curve = view.run.t[drawn], view.run.states[drawn, column]
         for begin in np.linspace(0.3, 0.99, 40) * view.scenario.t_end:  # a few pixels at a time
             wanted, found = (

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import hivdash
-from hivdash.analysis.checks.text_warnings import slips
+from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.papers.index import PAPERS
 from hivdash.web.lessons import files as lessons
 from hivdash.web.routes import channels
@@ -63,15 +63,15 @@ def test_a_choice_has_slopes_and_need_have_no_value_where_it_is_not_taken():
     ],
 )
 def test_the_slips_that_papers_make(old, new, line, words):
-    found = slips(hivdash.parse_model(SIR.replace(old, new) + VALUES + "\nδ = 0.3" * ("δ" in new)))
+    found = text_warnings(hivdash.parse_model(SIR.replace(old, new) + VALUES + "\nδ = 0.3" * ("δ" in new)))
     assert any(note.line == line and words in note.text for note in found), found
 
 
 def test_sound_models_get_no_warning():
     sound = [*starters(), *map(hivdash.parse_model, [*TEXTS.values(), SIR + VALUES])]
     sound += [hivdash.MODELS[name] for name in MODELS if name != "delay"]
-    assert {model.title: slips(model) for model in sound if slips(model)} == {}
-    assert [note.text[:17] for note in slips(hivdash.MODELS["delay"])] == ["s can go negative"]
+    assert {model.title: text_warnings(model) for model in sound if text_warnings(model)} == {}
+    assert [note.text[:17] for note in text_warnings(hivdash.MODELS["delay"])] == ["s can go negative"]
 
 
 def test_the_starters_show_what_they_say():

@@ -12,7 +12,7 @@ from hivdash.models.formulas.expression import Expr
 from hivdash.models.in_time.events import Event
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
-from hivdash.solvers.stretches import INSIDE
+from hivdash.solvers.segments import INSIDE
 
 _KEYWORDS = (
     "break case catch classdef continue do else elseif end endif endfor endwhile endswitch endfunction for function "

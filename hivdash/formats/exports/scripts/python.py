@@ -13,7 +13,7 @@ from hivdash.models.formulas.expression import RESERVED, Expr
 from hivdash.models.in_time.events import Event
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import exact
-from hivdash.solvers.stretches import INSIDE
+from hivdash.solvers.segments import INSIDE
 
 # The names that the script's own code uses, which a model's names must avoid.
 _OWN = "t np solve_ivp bisect rates run past state pieces NAMES START HORIZON JUMPS float len print map zip repr sorted"

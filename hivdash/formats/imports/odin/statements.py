@@ -119,7 +119,7 @@ def parse_statements(text: str, draft: Draft) -> list[Statement]:
     end_line = len(lines) + 1 if parser.token.kind == "end" else parser.token.line
     for line, comment in parser.comments.items():
         if line < end_line:
-            draft.heed(comment)
+            draft.read_comment(comment)
 
     code_lines = {token.line for token in parser.tokens}
     first_lines = [min(part.line for part in nodes_in(node)) for node in nodes]

@@ -250,7 +250,7 @@ class Scripts:
     def _heed_comments(self, draft: Draft) -> None:
         """Take the infected states and the unit of time from the scripts' comments and labels."""
         for comment in self._comments.values():
-            draft.heed(comment)
+            draft.read_comment(comment)
         unit, source = time_unit(self._code, self._comments.values())
         if unit and not draft.time_unit and not draft.is_our_export:
             draft.time_unit = unit

@@ -12,7 +12,7 @@ from hivdash.models.groups import stem_of
 from hivdash.models.support import Capability
 from hivdash.numbers import percent, readable
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, el, figure, note, rich, table
+from hivdash.web.components.markup import Node, el, note, number_cell, rich, table
 from hivdash.web.state.view import View
 from hivdash.web.tabs.control import plan_charts
 
@@ -35,15 +35,15 @@ def _objective_table(view: View, result: ControlResult) -> Node:
     parts: Counter[str] = Counter()
     for name, value in result.parts.items():  # The groups of one compartment are added up.
         parts.update({stem_of(name) if name in view.model.state_names else name: value})
-    rows = [["Optimal J", figure(result.J, 7)]]
+    rows = [["Optimal J", number_cell(result.J, 7)]]
     for name, total in parts.items():
-        rows.append([el("span.muted", rich(f"of which {_part_label(view, result, name)}")), figure(total, 7)])
+        rows.append([el("span.muted", rich(f"of which {_part_label(view, result, name)}")), number_cell(total, 7)])
     constants = ", ".join(
         f"{view.model.parameter(name).symbol} = {readable(value)}" for name, value in result.best_constant.items()
     )
-    rows.append([rich(f"Best constant effort: {constants}"), figure(result.J_best_constant, 7)])
+    rows.append([rich(f"Best constant effort: {constants}"), number_cell(result.J_best_constant, 7)])
     uncontrolled = result.J_uncontrolled if np.isfinite(result.J_uncontrolled) else None
-    rows.append(["At the sliders' values", figure(uncontrolled, 7)])
+    rows.append(["At the sliders' values", number_cell(uncontrolled, 7)])
     return table("J and its parts", ["Plan", "J"], rows)
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivdash.analysis.whatif.effect import difference
-from hivdash.control.cost_effectiveness import Appraisal, Outcome, appraised
+from hivdash.control.cost_effectiveness import Appraisal, CostAndEffect, appraise
 from hivdash.control.solve import ControlResult
 from hivdash.control.strategies import Sketch
 from hivdash.figures.axes import size_axis
@@ -13,7 +13,7 @@ from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import SERIES, Trace, line, markers
 from hivdash.numbers import readable, rounded
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, el, figure, note, rich, table
+from hivdash.web.components.markup import Node, el, note, number_cell, rich, table
 from hivdash.web.state.view import View
 
 _CURVE_POINTS = 121
@@ -75,8 +75,11 @@ def _entries(view: View, plans: list[SolvedStrategy]) -> list[_Entry]:
         effects = [plan.deaths_averted or 0.0 for plan in plans]
     else:
         effects = [plan.infections_averted for plan in plans]
-    appraisals = appraised(
-        [Outcome(plan.cost, effect) if plan.converged else None for plan, effect in zip(plans, effects, strict=True)]
+    appraisals = appraise(
+        [
+            CostAndEffect(plan.cost, effect) if plan.converged else None
+            for plan, effect in zip(plans, effects, strict=True)
+        ]
     )
     entries = []
     for position, plan in enumerate(plans):
@@ -244,9 +247,9 @@ class StrategyReport:
         rows = []
         for entry in self._converged:
             plan, appraisal = entry.plan, entry.appraisal
-            cells = [figure(plan.J), figure(plan.cost), figure(plan.infections_averted)]
+            cells = [number_cell(plan.J), number_cell(plan.cost), number_cell(plan.infections_averted)]
             if has_deaths:
-                cells.append(figure(plan.deaths_averted))
-            cells += [figure(appraisal.average_ratio, 3), figure(appraisal.incremental_ratio, 3)]
+                cells.append(number_cell(plan.deaths_averted))
+            cells += [number_cell(appraisal.average_ratio, 3), number_cell(appraisal.incremental_ratio, 3)]
             rows.append([rich(entry.name), *cells, appraisal.dominance])
         return table("Strategies by cost", header, rows, self._table_explanation(has_deaths))

@@ -17,15 +17,15 @@ from hivdash.web.components.markup import (
     button,
     el,
     form,
-    go,
     inapplicable,
     note,
     offered_parameters,
+    page_link,
     rich,
     switch,
-    ticks,
+    tick_boxes,
 )
-from hivdash.web.components.questions import asking
+from hivdash.web.components.questions import question_card
 from hivdash.web.components.typeset import Typesetter
 from hivdash.web.state.link_names import address
 from hivdash.web.state.view import View
@@ -54,7 +54,7 @@ def _lever_ticks(view: View) -> Node:
     }
     in_sight = {*usual_levers(model), *view.options.levers}
     folded = [name for name in choices if name not in in_sight]
-    return ticks("lever", "Levers", choices, view.options.levers, folded=folded)
+    return tick_boxes("lever", "Levers", choices, view.options.levers, folded=folded)
 
 
 def _lever_row(view: View, lever: Lever) -> Node:
@@ -120,7 +120,7 @@ def _lever_question(view: View) -> Node:
         if parameter.name not in unsuitable
     ]
     hint = "Choose a rate of treatment, testing or prevention. A “lever” line in the text makes it the usual one."
-    return asking("Which parameter can a planner change?", choices, note(hint))
+    return question_card("Which parameter can a planner change?", choices, note(hint))
 
 
 def _link_to_undelayed(view: View, model_name: str) -> Node:
@@ -129,7 +129,7 @@ def _link_to_undelayed(view: View, model_name: str) -> Node:
     shared = {
         name: value for name, value in view.scenario.changed.items() if name.partition(AT)[0] in undelayed.settings
     }
-    return go(f"Open {undelayed.title} with these values", address(undelayed, shared | {"tab": "control"}))
+    return page_link(f"Open {undelayed.title} with these values", address(undelayed, shared | {"tab": "control"}))
 
 
 def content(view: View) -> list[Node]:

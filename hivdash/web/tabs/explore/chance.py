@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.analysis.chance.events import is_in_shares, usual_size
 from hivdash.analysis.chance.extinction import extinct_share
+from hivdash.analysis.chance.jump_model import is_in_shares, usual_size
 from hivdash.analysis.chance.stochastic import EXAMPLES, USUAL_POINTS, Ensemble, share_interval
 from hivdash.errors import InputError
 from hivdash.figures.axes import axis, stacked
@@ -62,11 +62,11 @@ def _drawn_states(view: View) -> list[int]:
 
 def _advance(view: View, ensemble: Ensemble, progress: _Progress) -> Iterator[_Progress]:
     """Simulate the remaining segments, and yield the progress after each."""
-    for segment in range(progress.segments_done, len(ensemble.legs)):
-        recorded, states = ensemble.leg(segment, progress.states)  # `recorded` is [time, state, run]
+    for segment in range(progress.segments_done, len(ensemble.segments)):
+        recorded, states = ensemble.run_segment(segment, progress.states)  # `recorded` is [time, state, run]
         drawn = recorded[:, _drawn_states(view)].sum(1)
         examples = drawn[:, np.arange(EXAMPLES) % ensemble.runs].T  # With few runs, some repeat.
-        curves = np.array([*np.quantile(drawn, _QUANTILES, 1), *examples, extinct_share(ensemble.events, recorded)])
+        curves = np.array([*np.quantile(drawn, _QUANTILES, 1), *examples, extinct_share(ensemble.jump_model, recorded)])
         progress = _Progress(segment + 1, states, np.vstack([progress.curves, curves.T]))
         yield progress
 
@@ -115,7 +115,7 @@ def _add_single_runs(panels: Panels, t: np.ndarray, runs: list[np.ndarray]) -> N
 
 def _upper_panel(view: View, ensemble: Ensemble, curves: np.ndarray) -> Panels:
     """Draw the band, the single runs, the median and the deterministic run. `curves` is [curve, time]."""
-    events = ensemble.events
+    events = ensemble.jump_model
     positions = _drawn_states(view)
     is_counted = bool(events.is_whole[positions].all())
     # Runs hold their states multiplied by `scale`. Individuals are shown so, and other states in their own units.
@@ -171,8 +171,8 @@ def job(request: jobs.Request) -> jobs.Step:
             progress = later
     except InputError as error:
         return jobs.Step(card("With chance", el("p.answer", sentence(str(error)))))
-    if progress.segments_done < len(ensemble.legs):
-        return jobs.Step(None, progress.to_carry(), progress.segments_done / len(ensemble.legs))
+    if progress.segments_done < len(ensemble.segments):
+        return jobs.Step(None, progress.to_carry(), progress.segments_done / len(ensemble.segments))
     return jobs.Step(_chart(view, ensemble, progress.curves.T))
 
 

@@ -40,7 +40,7 @@ def _how_often(view: View, runs: int, extinct: np.ndarray) -> str:
 
 def _early_or_late(ensemble: Ensemble, extinct: np.ndarray) -> str:
     """Return a sentence on how many runs die out before the outbreak and how many after it, if that can be told."""
-    peak_time = first_outbreak_peak(ensemble.events)
+    peak_time = first_outbreak_peak(ensemble.jump_model)
     if peak_time is None:
         return ""
     at_peak = int(ensemble.t.searchsorted(peak_time))
@@ -57,7 +57,7 @@ def _early_or_late(ensemble: Ensemble, extinct: np.ndarray) -> str:
 
 def _persists_without_chance(view: View, ensemble: Ensemble) -> bool:
     """Return whether the equations still have cases at the end, or have an endemic state to return to."""
-    if deterministic_cases(ensemble.events)[-1] >= 1:
+    if deterministic_cases(ensemble.jump_model)[-1] >= 1:
         return True
     if view.model.dynamics.is_large:  # its equilibria take too long to find
         return False
@@ -66,7 +66,7 @@ def _persists_without_chance(view: View, ensemble: Ensemble) -> bool:
 
 def _branching_theory(ensemble: Ensemble, cases: float) -> str:
     """Return a sentence on the probability that the first cases start a major outbreak, if the theory applies."""
-    probability = major_outbreak(ensemble.events)
+    probability = major_outbreak(ensemble.jump_model)
     if probability is None or not 0 < cases <= _FEW_CASES:
         return ""
     first_cases = "one case starts" if cases == 1 else f"{cases:.0f} cases start"
@@ -77,7 +77,7 @@ def _branching_theory(ensemble: Ensemble, cases: float) -> str:
 def caption(view: View, ensemble: Ensemble, extinct: np.ndarray) -> str:
     """Return the caption of the chart, which explains where the runs seem to contradict the verdict or the theory."""
     sentences = [_how_often(view, ensemble.runs, extinct)]
-    theory = _branching_theory(ensemble, ensemble.events.start[view.model.cases].sum())
+    theory = _branching_theory(ensemble, ensemble.jump_model.start[view.model.cases].sum())
     if view.model.infected and extinct[-1] > 0 and not comes_back(extinct):
         timing = _early_or_late(ensemble, extinct)
         if timing:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.analysis.runs.trajectory import Trajectory, highest, noise_of
+from hivdash.analysis.runs.curves import find_peak
+from hivdash.analysis.runs.trajectory import Trajectory, noise_of
 from hivdash.figures.labels import chart_text
 from hivdash.models.groups import Index, entry_name
 from hivdash.models.quantities import Output
 from hivdash.numbers import readable
 from hivdash.web.components import charts, split
-from hivdash.web.components.markup import Node, el, select, ticks, unless_unseen
+from hivdash.web.components.markup import Node, el, select, tick_boxes, unless_unseen
 from hivdash.web.components.panels import CurveOfRun, Panels
 from hivdash.web.components.questions import deaths_question
 from hivdash.web.state.view import View
@@ -51,7 +52,7 @@ def _draw(view: View, title: str, curve: CurveOfRun, unit: str, colour: str) -> 
     if not is_known.any():
         return _Drawing(panels, _NO_VALUE, _NO_VALUE)
     known = values[is_known]
-    peak_time, peak = highest(run.t[is_known], known, noise_of(run))
+    peak_time, peak = find_peak(run.t[is_known], known, noise_of(run))
     suffix = f" {unit}" if unit and not unit.startswith("%") else unit
     summary = f"From {readable(known[0])} to {readable(known[-1])}{suffix}."
     return _Drawing(panels, summary, f"Highest {view.units.moment(peak_time)}: {readable(peak)}{suffix}.")
@@ -81,7 +82,7 @@ def _prevalence_by_group(view: View, index: Index) -> Node | None:
             curves[label] = 100 * run.states[:, positions].sum(1) / size
     panels = Panels(view, ["% of the group"], run)
     split.add_curves(partial(panels.add, 0, run.t), index, curves, "Prevalence", in_legend=True)
-    peaks = {label: highest(run.t, curve, noise_of(run))[1] for label, curve in curves.items()}
+    peaks = {label: find_peak(run.t, curve, noise_of(run))[1] for label, curve in curves.items()}
     worst = max(peaks, key=lambda label: peaks[label])
     caption = f"Highest in “{worst}”: {readable(peaks[worst])}% of that group."
     return charts.chart("prevalence", "Prevalence", caption, *panels.figure(), size="short", caption=caption)
@@ -188,7 +189,7 @@ def output_chooser(view: View) -> list[Node]:
     if len(view.options.outputs) == len(outputs) <= _FEW_OUTPUTS:
         return []
     choices = {output.name: output.title for output in outputs}
-    return [el("div.wide", ticks("outputs", "Outputs to draw", choices, view.options.outputs), key="outputs")]
+    return [el("div.wide", tick_boxes("outputs", "Outputs to draw", choices, view.options.outputs), key="outputs")]
 
 
 # All of these charts, by name

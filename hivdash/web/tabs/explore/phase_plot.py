@@ -20,7 +20,7 @@ from hivdash.caches import kept_with_first
 from hivdash.figures.axes import axis, round_up
 from hivdash.figures.labels import chart_text, literal
 from hivdash.figures.styles import styles
-from hivdash.figures.traces import KIND_COLOURS, MOST_POINTS, Trace, broken, line, markers, pack
+from hivdash.figures.traces import KIND_COLOURS, MOST_POINTS, Trace, joined_with_gaps, line, markers, pack
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
@@ -65,7 +65,7 @@ def _path(view: View, run: Trajectory) -> Curve:
     x = run[view.options.x] * view.units.people
     y = run[view.options.y] * view.units.people
     if len(x) > 2 * MOST_POINTS:  # Thinning would cut across the loops, so the middle of the run is left out.
-        return broken([(x[:MOST_POINTS], y[:MOST_POINTS]), (x[-MOST_POINTS:], y[-MOST_POINTS:])])
+        return joined_with_gaps([(x[:MOST_POINTS], y[:MOST_POINTS]), (x[-MOST_POINTS:], y[-MOST_POINTS:])])
     return x, y
 
 
@@ -139,7 +139,7 @@ def _nullclines(view: View, pair: Pair, extent: _Extent) -> list[Trace]:
     people = view.units.people
     traces = []
     for name, dash in zip(pair, ("dash", "dot"), strict=True):
-        x, y = broken(phase_plane.nullclines(view.scenario, pair, name, _in_model_units(view, extent)))
+        x, y = joined_with_gaps(phase_plane.nullclines(view.scenario, pair, name, _in_model_units(view, extent)))
         label = chart_text(f"{view.link.state(name).symbol} nullcline")
         colour, _ = styles(view.model)[name]
         traces.append(line(x * people, y * people, label, colour, dash, 1.4))
@@ -195,7 +195,7 @@ def _traces(view: View, pair: Pair, path: Curve, is_plane: bool) -> tuple[list[T
     for slot, pinned_path in pinned_paths.items():
         traces.append(line(*pinned_path, literal(view.options.pin_name(slot)), "--muted", PIN_DASHES[slot], 1.5))
     if other_paths:
-        traces.append(line(*broken(other_paths), "Other starts", "--muted", width=1.2))
+        traces.append(line(*joined_with_gaps(other_paths), "Other starts", "--muted", width=1.2))
         traces.append(_arrows_along(other_paths, extent, "--muted"))
     traces += [_cycle_trace(cycle, loop) for cycle, loop in loops]
     traces += _live_path_traces(path, extent)

@@ -12,7 +12,7 @@ from hivdash.fitting.suggestion import suggested_errors
 from hivdash.numbers import readable
 from hivdash.tables.values import Series
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, alert, button, el, figure, row, select, table
+from hivdash.web.components.markup import Node, alert, button, el, number_cell, row, select, table
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit.charts import on_axis, time_axis
 from hivdash.web.tabs.fit.settings import choices_of, slots_in_use
@@ -123,12 +123,12 @@ def _table_of_values(series: Series) -> Node:
     if series.low:
         columns |= {"Low": series.low, "High": series.high}
     rows: list[list[Any]] = [
-        [series.when(time), *(figure(column[index], 7) for column in columns.values()), ""]
+        [series.when(time), *(number_cell(column[index], 7) for column in columns.values()), ""]
         for index, time in enumerate(series.t)
     ]
     for cell in series.skipped:
         when = "" if cell.t is None else series.when(cell.t)
-        rows.append([when, *(figure(None) for _ in columns), f"line {cell.line}, “{cell.text}”: {cell.reason}"])
+        rows.append([when, *(number_cell(None) for _ in columns), f"line {cell.line}, “{cell.text}”: {cell.reason}"])
     header = [_time_heading(series), *columns, "Left out"]
     return el("details.wide", el("summary", "Every value"), table("What was read", header, rows[:_MOST_ROWS]))
 

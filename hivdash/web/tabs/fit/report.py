@@ -15,7 +15,7 @@ from hivdash.numbers import exact, percent, readable, rounded
 from hivdash.papers.index import paper_of
 from hivdash.tables.values import Series
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, alert, button, el, figure, go, note, rich, row, table
+from hivdash.web.components.markup import Node, alert, button, el, note, number_cell, page_link, rich, row, table
 from hivdash.web.state import fitted_data
 from hivdash.web.state.link_names import address, as_link
 from hivdash.web.state.link_state import LinkState
@@ -88,7 +88,7 @@ def _closeness_table(fit: Fit) -> Node:
             numbers += [series.held_out.rmse, series.held_out.carried_forward_rmse]
         elif tests:
             numbers += [None, None]
-        rows.append([series.label, series.errors, *(figure(number, 3) for number in numbers)])
+        rows.append([series.label, series.errors, *(number_cell(number, 3) for number in numbers)])
     verdict = None
     if tests:
         wins = sum(test.rmse < test.carried_forward_rmse for test in tests)
@@ -119,7 +119,7 @@ def _estimate_row(estimate: Estimate, is_date: bool) -> list[Any]:
     if is_date:
         cells = ["–" if year is None else date_text(date_of(year)) for year in (estimate.value, *ends)]
     else:
-        cells = [figure(estimate.value), *(figure(end, 3) for end in ends)]
+        cells = [number_cell(estimate.value), *(number_cell(end, 3) for end in ends)]
     return [rich(estimate.label), *cells, rich(estimate.note)]
 
 
@@ -190,12 +190,12 @@ def _ranking_row(fit: Fit, best_aicc: float) -> list[Any]:
     years_to_aids = fit.implied.get("years_to_aids")
     return [
         model.title,
-        figure(len(fit.estimates)),
-        figure(fit.rmse, 3),
-        figure(fit.aicc if has_aicc else None),
-        figure(fit.aicc - best_aicc if has_aicc else None, 3),
-        figure(years_to_aids.value if years_to_aids else None, 3),
-        go("Open", address(model, _link_settings(fit)), aria_label=f"Open the fitted {model.title} model"),
+        number_cell(len(fit.estimates)),
+        number_cell(fit.rmse, 3),
+        number_cell(fit.aicc if has_aicc else None),
+        number_cell(fit.aicc - best_aicc if has_aicc else None, 3),
+        number_cell(years_to_aids.value if years_to_aids else None, 3),
+        page_link("Open", address(model, _link_settings(fit)), aria_label=f"Open the fitted {model.title} model"),
     ]
 
 

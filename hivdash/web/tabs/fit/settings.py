@@ -5,7 +5,7 @@ from typing import Any
 
 from hivdash.fitting.choices import Choices
 from hivdash.fitting.unknowns import freeable
-from hivdash.tables.layout import Pointed
+from hivdash.tables.layout import GivenLayout
 from hivdash.web.state.options import LAYOUT_KEYS, SLOTS
 from hivdash.web.state.view import View
 
@@ -22,10 +22,10 @@ def measures_by_slot(view: View) -> dict[str, str]:
     return {slot: measure for slot in slots_in_use(view) if (measure := view.options.series(slot).measure)}
 
 
-def pointed_in(view: View, slot: str) -> Pointed:
+def pointed_in(view: View, slot: str) -> GivenLayout:
     """Return the header row, the columns and the time unit that the user has given for a series."""
     options = view.options.series(slot)
-    return Pointed(*(options.value(key) for key in LAYOUT_KEYS))
+    return GivenLayout(*(options.value(key) for key in LAYOUT_KEYS))
 
 
 def _by_measure(view: View, key: str) -> dict[str, Any] | None:

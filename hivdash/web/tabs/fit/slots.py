@@ -7,9 +7,9 @@ from hivdash.deadline import if_too_slow
 from hivdash.errors import ChoiceNeeded, InputError, TimeLimitError
 from hivdash.tables.days import ORDERS
 from hivdash.tables.files import Upload
-from hivdash.tables.layout import Pointed
+from hivdash.tables.layout import GivenLayout
 from hivdash.tables.series import TOO_SLOW, Reader
-from hivdash.tables.values import Censored, Series, Spelling
+from hivdash.tables.values import CellOptions, Censored, Series
 from hivdash.web.components import jobs
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit.settings import FIRST_SLOT, pointed_in, slots_in_use
@@ -41,7 +41,7 @@ class SlotReader:
     def __init__(self, request: jobs.Request) -> None:
         self._view = request.view
         self._files = request.files
-        self._readers: dict[tuple[int, str | None, Pointed], Reader] = {}  # by file, sheet and layout
+        self._readers: dict[tuple[int, str | None, GivenLayout], Reader] = {}  # by file, sheet and layout
         self.uploads: dict[int, Upload] = {}  # the files that have been opened, numbered from 1
 
     def read_all(self) -> list[Slot]:
@@ -80,7 +80,7 @@ class SlotReader:
         """Read one slot. A further series is of the first one's place, unless it names another."""
         options = self._view.options.series(name)
         place = options.place or self._view.options.series(FIRST_SLOT).place
-        cell_options = Spelling(options.decimal, options.repeats == "keep", options.dates, options.limit)
+        cell_options = CellOptions(options.decimal, options.repeats == "keep", options.dates, options.limit)
         slot = Slot(name)
         try:
             slot.series = self._open(slot).read(place, options.series, options.group, cell_options)

@@ -7,7 +7,7 @@ from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, freeable
 from hivdash.models.in_time.changes import AT
 from hivdash.numbers import readable
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, box, card, el, note, offered_parameters, row, select, ticks
+from hivdash.web.components.markup import Node, box, card, el, note, offered_parameters, row, select, tick_boxes
 from hivdash.web.state.options import FILE_KEYS, SERIES_KEYS, SLOTS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit.settings import choices_of, measures_by_slot
@@ -37,7 +37,7 @@ def _free_checkboxes(view: View, free: tuple[str, ...], used_measures: list[str]
         if "[" not in name or name in offered_entries
     }
     folded = [name for name in labels if "[" in name and name not in free]
-    return ticks("fit.free", "Parameters to free", labels, free, folded=folded)
+    return tick_boxes("fit.free", "Parameters to free", labels, free, folded=folded)
 
 
 def _plausible_ranges(view: View, free: tuple[str, ...]) -> Node | None:
@@ -52,7 +52,7 @@ def _plausible_ranges(view: View, free: tuple[str, ...]) -> Node | None:
         labels[LIFETIME] = f"A lifetime: {' to '.join(map(readable, HUMAN_LIFETIME))} years"
     if not labels:
         return None
-    checkboxes = ticks("fit.widen", "Let these go beyond their plausible range", labels, view.options.fit_widen)
+    checkboxes = tick_boxes("fit.widen", "Let these go beyond their plausible range", labels, view.options.fit_widen)
     return el("details", el("summary", "Plausible ranges"), checkboxes)
 
 

@@ -6,7 +6,7 @@ from hivdash.analysis.checks.printed_figures import Check, check_numbers, checka
 from hivdash.analysis.checks.printed_formula import FormulaCheck
 from hivdash.errors import InputError
 from hivdash.numbers import parse_number, readable
-from hivdash.web.components.markup import Node, box, button, card, el, figure, note, rich, row, table
+from hivdash.web.components.markup import Node, box, button, card, el, note, number_cell, rich, row, table
 from hivdash.web.state.view import View
 from hivdash.wording.strains import convention_note, other_r0_note
 
@@ -90,7 +90,7 @@ def _printed_cell(view: View, check: Check, name: str) -> str | Node:
     """Return a figure as it was typed, and say how it was read unless it is a plain number."""
     if check.formula and name == r0_name(view.model):
         value = check.formula.present
-        return figure(value if math.isfinite(value) else None, 9)
+        return number_cell(value if math.isfinite(value) else None, 9)
     typed = view.options.claim(name) or ""
     try:
         parse_number(typed)
@@ -104,11 +104,13 @@ def _comparison_table(view: View, check: Check) -> Node:
     rows = []
     for name, comparison in check.figures.items():
         result = _passed("✓ agrees") if comparison.agrees else _failed("✗ differs")
-        rows.append([rich(_symbol(view, name)), _printed_cell(view, check, name), figure(comparison.true, 9), result])
+        rows.append(
+            [rich(_symbol(view, name)), _printed_cell(view, check, name), number_cell(comparison.true, 9), result]
+        )
     if check.nearest:
         for name, value in check.nearest.state.items():
             if name not in check.figures:
-                rows.append([rich(view.model.notation.symbols[name]), "", figure(value, 9), ""])
+                rows.append([rich(view.model.notation.symbols[name]), "", number_cell(value, 9), ""])
     explanation = note("A figure agrees if the true one rounds to it, or begins with its digits.")
     return table("Printed and true", ["", "Printed", "True", "Result"], rows, explanation, wide=False)
 
@@ -120,7 +122,9 @@ def _residual_table(view: View, check: Check) -> Node:
     for name, (rate, allowance) in check.residuals.items():
         is_zero = abs(rate) <= allowance * (1 + _RELATIVE_SLACK) + _ABSOLUTE_SLACK
         result = _passed("✓") if is_zero else _failed("✗ not 0")
-        rows.append([rich(f"d{model.notation.symbols[name]}/dt"), figure(rate, 3), figure(allowance, 2), result])
+        rows.append(
+            [rich(f"d{model.notation.symbols[name]}/dt"), number_cell(rate, 3), number_cell(allowance, 2), result]
+        )
     omission = ""
     if len(rows) < len(model.equations.non_accumulators):
         omission = "An equation is left out unless all its states are given."

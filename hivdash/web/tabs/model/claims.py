@@ -2,7 +2,7 @@
 
 from hivdash.papers.index import findings
 from hivdash.web.components import jobs
-from hivdash.web.components.markup import Node, el, go, note, rich, table
+from hivdash.web.components.markup import Node, el, note, page_link, rich, table
 from hivdash.web.state.link_names import address
 from hivdash.web.state.view import View
 
@@ -23,7 +23,12 @@ def job(request: jobs.Request) -> jobs.Step:
         status = el("span.status", mark, finding.status, data_status=finding.status)
         target = address(view.model, {**finding.link, **view.link.presentation})
         rows.append(
-            [rich(claim.says), rich(finding.found), status, go("Show", target, aria_label=f"Show: {claim.says}")]
+            [
+                rich(claim.says),
+                rich(finding.evidence),
+                status,
+                page_link("Show", target, aria_label=f"Show: {claim.says}"),
+            ]
         )
     header = ["The paper says", "We compute", "Result", "Settings"]
     return jobs.Step(el("div.prose", table("The paper, checked", header, rows, note(_COURTESY))))

@@ -7,14 +7,14 @@ from hivdash.figures.traces import line
 from hivdash.papers.paper import Exhibit
 from hivdash.papers.region import region_exhibit
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, card, el, figure, note, table
+from hivdash.web.components.markup import Node, card, el, note, number_cell, table
 from hivdash.web.state.view import View
 
 _CURVE_STYLES = (("--ink", "solid"), ("--cycle", "dash"))
 
 
 def _table(exhibit: Exhibit) -> Node:
-    rows = [[cell if isinstance(cell, str) else figure(cell) for cell in row] for row in exhibit.rows]
+    rows = [[cell if isinstance(cell, str) else number_cell(cell) for cell in row] for row in exhibit.rows]
     footnote = note(exhibit.note) if exhibit.note else None
     return table(exhibit.title, exhibit.header, rows, el("p", exhibit.summary), footnote, wide=False)
 

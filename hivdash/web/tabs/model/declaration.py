@@ -53,7 +53,7 @@ def _r0_lines(scenario: Scenario) -> tuple[list[Node], str]:
     disease_free_symbols = steps.disease_free.named.values()
     written_out = sheet.expanded(steps.r0.r0, [*disease_free_symbols, *map(name, model.dynamics.definitions)])
     formula = written_out if length(written_out) <= _LONGEST_WRITTEN_OUT else steps.r0.r0
-    abbreviations = sheet.behind([formula])
+    abbreviations = sheet.abbreviations_in([formula])
     # The disease-free state may depend on the start, which this card does not follow, so it is only referred to.
     referred_to = [symbol.value for symbol in disease_free_symbols if symbol.value in abbreviations]
     lines = [Line(steps.r0.symbol, formula)]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hivdash.derivation.as_latex import Writer
+from hivdash.derivation.as_latex import StepWriter
 from hivdash.derivation.content import Step
 from hivdash.derivation.direction import usual_parameters
 from hivdash.derivation.steps import TITLES, UP_TO_R0, Steps
@@ -63,7 +63,7 @@ def _step_card(view: View, derivation: Steps, step: Step) -> Node:
     is_derived = step.status == "derived"
     controls = []
     if is_derived:
-        controls.append(el("Copy", label="LaTeX", text=Writer(symbols).step(step), rows=3, folded=True))
+        controls.append(el("Copy", label="LaTeX", text=StepWriter(symbols).step(step), rows=3, folded=True))
     if step.name == "direction" and derivation.r0 and not view.model.equations.delays:
         controls.append(select(view, "vary", "Threshold in", parameter_choices(view), clears=["from", "to"]))
     formulas = typeset_step(Typesetter(view.model, symbols), step)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from hivdash.analysis.checks.text_warnings import slips
+from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.errors import InputError
 from hivdash.figures.styles import panels
 from hivdash.formats.exports.catalogue import FORMATS
@@ -53,7 +53,7 @@ def export_menu(view: View) -> Node:
 def remarks(model: Model) -> list[Remark]:
     """Return the warnings and notes on a model's text, apart from those that the card on its reading shows."""
     on_reading_card = reading_notes(model)
-    warnings = [Remark("warning", note) for note in slips(model)]
+    warnings = [Remark("warning", note) for note in text_warnings(model)]
     notes = [Remark("note", note) for note in model.notes if note not in on_reading_card]
     return (warnings + notes)[:_MOST_REMARKS]
 

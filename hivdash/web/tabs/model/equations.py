@@ -6,7 +6,18 @@ from hivdash.models.model import Model
 from hivdash.models.quantities import Parameter
 from hivdash.numbers import exact, readable, rounded
 from hivdash.papers.dimensional import DESCRIPTION, DIMENSIONAL, to_dimensional
-from hivdash.web.components.markup import Node, card, el, figure, listing, note, offered_parameters, rich, switch, table
+from hivdash.web.components.markup import (
+    Node,
+    card,
+    el,
+    listing,
+    note,
+    number_cell,
+    offered_parameters,
+    rich,
+    switch,
+    table,
+)
 from hivdash.web.components.questions import first_question
 from hivdash.web.state.link_names import link_name
 from hivdash.web.state.view import View
@@ -34,7 +45,7 @@ def _parameter_row(view: View, parameter: Parameter) -> list[object]:
     return [
         rich(parameter.title),
         el("code", link_name(view.model, parameter.name)),
-        figure(view.scenario.value_of(parameter.name), 6),
+        number_cell(view.scenario.value_of(parameter.name), 6),
         default,
         parameter.unit,
         parameter.help,

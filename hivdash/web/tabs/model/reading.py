@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from hivdash.caches import kept_with_first
-from hivdash.formats.questions import Answer, death_name, in_symbols, one_group_each, size_answer
 from hivdash.formats.notation import route_text
+from hivdash.formats.questions import Answer, death_name, in_symbols, one_group_each, size_answer
 from hivdash.models.flows import Flow
 from hivdash.models.groups import stem_of
 from hivdash.models.model import Model

@@ -2,7 +2,7 @@
 
 from hivdash.formats.text import CUSTOM
 from hivdash.models.model import Model
-from hivdash.web.components.markup import Node, card, el, go, note, rich
+from hivdash.web.components.markup import Node, card, el, note, page_link, rich
 from hivdash.web.state.offered import STARTERS, TEXT, starter
 from hivdash.web.state.packing import packed
 from hivdash.web.tabs.model import editor
@@ -23,7 +23,7 @@ def is_asked_for(name: str, settings: dict[str, str]) -> bool:
 
 def _starter_link(model: Model) -> Node:
     label = [el("b", model.title), el("span", rich(model.summary))]
-    return go(label, f"{CUSTOM}?tab=model&part=edit&{TEXT}={packed(model.text)}")
+    return page_link(label, f"{CUSTOM}?tab=model&part=edit&{TEXT}={packed(model.text)}")
 
 
 def content() -> list[Node]:

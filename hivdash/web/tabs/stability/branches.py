@@ -11,7 +11,7 @@ import numpy as np
 from hivdash.analysis.cycles.hopf_branches import CycleBranch
 from hivdash.analysis.diagrams.bifurcation import Diagram
 from hivdash.analysis.equilibria.stability import Equilibrium
-from hivdash.figures.traces import KIND_COLOURS, Trace, broken, line, markers
+from hivdash.figures.traces import KIND_COLOURS, Trace, joined_with_gaps, line, markers
 from hivdash.web.state.view import View
 
 _CYCLE_DASHES = {"stable": "solid", "unstable": "dash", "stability unknown": "dot"}
@@ -69,7 +69,7 @@ def equilibrium_traces(view: View, diagram: Diagram) -> list[Trace]:
     traces = []
     for (kind, stability), curves in sorted(pieces.items()):
         dash = "dash" if stability == "unstable" else "solid"
-        traces.append(line(*broken(curves), f"{kind.capitalize()}, {stability}", KIND_COLOURS[kind], dash))
+        traces.append(line(*joined_with_gaps(curves), f"{kind.capitalize()}, {stability}", KIND_COLOURS[kind], dash))
     for point_type, symbol in _POINT_SYMBOLS.items():
         if points := [point for point in diagram.points if point.type == point_type]:
             values = [point.value for point in points]
@@ -120,7 +120,7 @@ def cycle_traces(branches: list[ShownBranch]) -> list[Trace]:
         for stability, samples in _segments(stabilities):
             pieces[stability] += [(values[samples], lows[samples]), (values[samples], highs[samples])]
     traces = [
-        line(*broken(curves), f"Cycle, {stability}", "--cycle", _CYCLE_DASHES[stability], 1.8)
+        line(*joined_with_gaps(curves), f"Cycle, {stability}", "--cycle", _CYCLE_DASHES[stability], 1.8)
         for stability, curves in sorted(pieces.items())
     ]
     if folds:

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from typing import Any
 
-from hivdash.analysis.cycles.hopf_branches import MOST_BRANCHES, arrival
+from hivdash.analysis.cycles.hopf_branches import MOST_BRANCHES, hopf_point_reached
 from hivdash.analysis.diagrams.bifurcation import Diagram, bifurcation
 from hivdash.figures.axes import range_axis, size_axis
 from hivdash.figures.traces import Trace
 from hivdash.numbers import readable
 from hivdash.web.components import charts, jobs
-from hivdash.web.components.markup import Node, capitalised, el, figure, note, rich, table
+from hivdash.web.components.markup import Node, capitalised, el, note, number_cell, rich, table
 from hivdash.web.state.view import View
 from hivdash.web.tabs.stability import r0_axis
 from hivdash.web.tabs.stability.branches import ShownBranch, cycle_traces, equilibrium_traces, shown_branch
@@ -41,7 +41,7 @@ def _cycle_table(view: View, diagram: Diagram, branches: list[ShownBranch]) -> N
     for branch in branches:
         ends_at_hopf_point = len(branch.hopf_values) > 1
         true_cycles = branch.cycles[1:-1] if ends_at_hopf_point else branch.cycles[1:]
-        rows += [[readable(float(value), 6), *map(figure, figures)] for value, *figures in true_cycles]
+        rows += [[readable(float(value), 6), *map(number_cell, figures)] for value, *figures in true_cycles]
     state = view.model.notation.symbols[view.options.vary_state]
     header = [
         rich(diagram.range.parameter.symbol),
@@ -118,7 +118,7 @@ def whole_chart(view: View, diagram: Diagram) -> Node:
     """Return the chart of a diagram with all its branches of cycles at once, as a notebook shows it."""
     branches = []
     for branch in diagram.cycles:
-        ends = (branch.hopf, arrival(branch, diagram.hopf_points))
+        ends = (branch.hopf, hopf_point_reached(branch, diagram.hopf_points))
         branches.append(shown_branch(view, diagram, branch, [value for value in ends if value is not None]))
     return _chart(view, diagram, branches, marks_now=False)
 

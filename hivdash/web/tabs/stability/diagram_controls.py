@@ -54,5 +54,10 @@ def cards(view: View, job: str, label: str) -> list[Node]:
     is_bifurcation = job == "diagram"
     controls = _controls(view, offers_r0_axis=is_bifurcation and view.analysis.r0 is not None)
     marks = _now_marks(view, has_r0_axis=is_bifurcation and view.options.vary_axis == "r0")
-    depends_on = (jobs.held(view, view.link.diagram_range), view.units, view.options.vary_state, view.options.vary_axis)
+    depends_on = (
+        jobs.fixed_inputs(view, view.link.diagram_range),
+        view.units,
+        view.options.vary_state,
+        view.options.vary_axis,
+    )
     return [el("div.wide", controls, key="controls"), jobs.placeholder(job, label, depends_on, marks=marks, tall=True)]

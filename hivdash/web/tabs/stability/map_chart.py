@@ -10,8 +10,8 @@ from scipy.ndimage import distance_transform_edt
 
 from hivdash.analysis.diagrams.regime_map import OUTCOMES, RegimeMap
 from hivdash.figures.axes import range_axis
-from hivdash.figures.traces import Trace, broken, line, markers
-from hivdash.models.parameter_range import Range
+from hivdash.figures.traces import Trace, joined_with_gaps, line, markers
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.numbers import percent
 from hivdash.solvers.contours import Loop, enclosed, joined
 from hivdash.web.components import charts
@@ -35,7 +35,7 @@ def _colouring(view: View, regimes: RegimeMap) -> str:
     return "outcome"
 
 
-def _cell_edges(parameter_range: Range, centres: np.ndarray) -> list[float]:
+def _cell_edges(parameter_range: ParameterRange, centres: np.ndarray) -> list[float]:
     before, after = centres[:-1], centres[1:]
     midpoints = np.sqrt(before * after) if parameter_range.logarithmic else (before + after) / 2
     return [parameter_range.low, *midpoints.tolist(), parameter_range.high]
@@ -104,7 +104,7 @@ def _bifurcation_curves(regimes: RegimeMap) -> list[Trace]:
     ):
         if segments:
             pieces = [tuple(zip(*curve, strict=True)) for curve in joined(segments)]
-            traces.append(line(*broken(pieces), name, "--ink", dash, 2, hoverinfo="skip"))
+            traces.append(line(*joined_with_gaps(pieces), name, "--ink", dash, 2, hoverinfo="skip"))
     return traces
 
 

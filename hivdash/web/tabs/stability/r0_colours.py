@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from hivdash.analysis.diagrams.regime_map import RegimeMap
-from hivdash.figures.traces import Trace, broken, line
+from hivdash.figures.traces import Trace, joined_with_gaps, line
 from hivdash.numbers import readable, rounded
 from hivdash.solvers.contours import Partition, Point, by_bisection, joined
 
@@ -87,5 +87,5 @@ def contours(regimes: RegimeMap) -> tuple[Trace, list[dict[str, Any]]]:
         fifths = 3 if len(labels) % 2 else 2  # Neighbouring labels are staggered, so that they do not overlap.
         label_x, label_y = _axis_coordinates(regimes, np.array(longest))[len(longest) * fifths // 5].tolist()
         labels.append({"text": readable(level), "x": label_x, "y": label_y, "showarrow": False, "bgcolor": "--card"})
-    all_curves = broken([tuple(zip(*curve, strict=True)) for curve in curves])
+    all_curves = joined_with_gaps([tuple(zip(*curve, strict=True)) for curve in curves])
     return line(*all_curves, "Contours of R₀", "--ink", "solid", 0.8, hoverinfo="skip"), labels

@@ -8,7 +8,7 @@ from hivdash.analysis.diagrams.regime_map import regime_map
 from hivdash.analysis.equilibria.sources import source_for
 from hivdash.errors import InputError
 from hivdash.models.model import Model
-from hivdash.models.parameter_range import Range
+from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.support import Capability
 from hivdash.solvers.contours import Loop
 from hivdash.web.components import jobs
@@ -41,8 +41,10 @@ def _cells_per_side(model: Model) -> int:
     return _FEWEST_CELLS
 
 
-def _ranges(view: View) -> tuple[Range, Range]:
-    return Range.of(view.scenario.final, view.options.map_x), Range.of(view.scenario.final, view.options.map_y)
+def _ranges(view: View) -> tuple[ParameterRange, ParameterRange]:
+    return ParameterRange.of(view.scenario.final, view.options.map_x), ParameterRange.of(
+        view.scenario.final, view.options.map_y
+    )
 
 
 class _OutOfTime(Exception):
@@ -124,7 +126,7 @@ def card(view: View) -> Node:
     )
     # Whether a run breaks down depends on its start.
     start = view.scenario.start if view.model.equations.may_turn_negative else []
-    depends_on = (jobs.held(view, x_range, y_range), view.options.map_colour, start)
+    depends_on = (jobs.fixed_inputs(view, x_range, y_range), view.options.map_colour, start)
     placeholder = jobs.placeholder("map", "Mapping outcomes", depends_on, marks=[mark], tall=True)
     question = population_question(view) if view.options.map_colour == "prevalence" else None
     return el("div.stack.wide", controls, question, placeholder, key="map")

@@ -3,9 +3,9 @@
 import math
 
 from hivdash.models.support import Capability
-from hivdash.solvers.switches import MAX_SWITCHES
+from hivdash.solvers.stability_switches import MAX_SWITCHES
 from hivdash.web.components.equilibria_table import equilibria_table, strains_table
-from hivdash.web.components.markup import Node, figure, inapplicable, note, table
+from hivdash.web.components.markup import Node, inapplicable, note, number_cell, table
 from hivdash.web.state.view import View
 from hivdash.web.tabs.stability import diagram_controls, regime_map, transmission
 from hivdash.web.tabs.stability.eigenvalues import eigenvalue_chart
@@ -17,7 +17,12 @@ def _switches_table(view: View) -> list[Node]:
     if not switches:
         return []
     rows = [
-        [f"Becomes {switch.to}", figure(switch.tau, 7), figure(switch.omega, 6), figure(math.tau / switch.omega)]
+        [
+            f"Becomes {switch.to}",
+            number_cell(switch.tau, 7),
+            number_cell(switch.omega, 6),
+            number_cell(math.tau / switch.omega),
+        ]
         for switch in switches
     ]
     ending = "Further switches follow." if len(rows) == MAX_SWITCHES else "It stays unstable at every longer delay."

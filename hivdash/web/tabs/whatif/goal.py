@@ -9,9 +9,9 @@ from hivdash.web.components.markup import (
     box,
     button,
     el,
-    figure,
     inapplicable,
     note,
+    number_cell,
     parameter_choices,
     rich,
     select,
@@ -56,7 +56,7 @@ def _ways_table(view: View, needed_values: list[float | None]) -> Node:
     rows = []
     for parameter, needed in zip(parameters, needed_values, strict=False):
         current = view.scenario.final.value_of(parameter.name)
-        rows.append([rich(parameter.title), figure(current), figure(needed), _remark(parameter, needed)])
+        rows.append([rich(parameter.title), number_cell(current), number_cell(needed), _remark(parameter, needed)])
     meaning = "A dash means that no value was found."
     if len(parameters) > _MOST_WAYS:
         meaning += f" These are the first {_MOST_WAYS} parameters."

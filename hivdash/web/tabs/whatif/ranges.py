@@ -2,7 +2,7 @@
 
 import math
 
-from hivdash.analysis.whatif.uncertainty import distribution_of, sampled
+from hivdash.analysis.whatif.uncertainty import distribution_of, parameter_quantiles
 from hivdash.models.distributions import FIXED, Distribution
 from hivdash.models.quantities import Parameter
 from hivdash.numbers import readable, rounded
@@ -57,7 +57,7 @@ def _kind_choices(view: View, parameter: Parameter, value: float) -> dict[str, s
 def _interval_in_words(distribution: Distribution, parameter: Parameter, value: float) -> str:
     if distribution == FIXED:
         return f"stays at {readable(value)}"
-    low, high = sampled(distribution, parameter, value, [0.025, 0.975])
+    low, high = parameter_quantiles(distribution, parameter, value, [0.025, 0.975])
     text = f"95% from {readable(low)} to {readable(high)}"
     if not low <= value <= high:
         text += f", which leaves out the slider's {readable(value)}"

@@ -14,9 +14,9 @@ from hivdash.web.components.markup import (
     box,
     button,
     el,
-    figure,
     inapplicable,
     note,
+    number_cell,
     parameter_choices,
     rich,
     select,
@@ -24,7 +24,7 @@ from hivdash.web.components.markup import (
     table,
 )
 from hivdash.web.components.panels import Panels
-from hivdash.web.components.time_series import scale_switch, scaled
+from hivdash.web.components.time_series import scale_switch, state_in_shown_units
 from hivdash.web.state.view import View
 from hivdash.web.tabs.whatif import compare, goal, sensitivity
 
@@ -62,7 +62,7 @@ def _sweep_chart(view: View, parameter: Parameter, runs: LabelledRuns) -> Node:
     panels = Panels(view, [charts.state_title(view, state)])
     endings = []
     for (label, run), style in zip(runs, SERIES, strict=False):
-        curve = scaled(view, state.name, run)
+        curve = state_in_shown_units(view, state.name, run)
         panels.add(0, run.t, curve, chart_text(label), *style)
         endings.append(f"{readable(curve[-1])} for {label}")
     title = f"{state.title} for several {parameter.symbol}"
@@ -74,7 +74,7 @@ def _sweep_table(view: View, runs: LabelledRuns) -> Node:
     rows = []
     for label, run in runs:
         shown = pins.shown_summary(view, summarise_briefly(run))
-        rows.append([rich(label), *map(figure, (shown.r0, shown.peak, shown.peak_time, shown.endemic_percent))])
+        rows.append([rich(label), *map(number_cell, (shown.r0, shown.peak, shown.peak_time, shown.endemic_percent))])
     header = ["Run", "R₀", f"Peak {view.words.cases}", f"Peak time, {view.units.clock_name}", "Endemic prevalence, %"]
     return table("The runs", header, rows, note(pins.NO_PREVALENCE) if view.model.dynamics.is_large else None)
 

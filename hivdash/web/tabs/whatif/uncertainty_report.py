@@ -13,7 +13,7 @@ from hivdash.figures.traces import line
 from hivdash.models.distributions import FIXED, Distribution
 from hivdash.numbers import readable
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, alert, el, figure, note, rich, table
+from hivdash.web.components.markup import Node, alert, el, note, number_cell, rich, table
 from hivdash.web.state.view import View
 from hivdash.web.tabs.whatif import tornado
 
@@ -60,7 +60,12 @@ def _prcc_table(view: View, result: Uncertainty, wide: bool) -> Node | None:
     if not by_name:
         return None
     rows = [
-        [rich(view.model.parameter(name).title), figure(prcc.value, 3), figure(prcc.low, 3), figure(prcc.high, 3)]
+        [
+            rich(view.model.parameter(name).title),
+            number_cell(prcc.value, 3),
+            number_cell(prcc.low, 3),
+            number_cell(prcc.high, 3),
+        ]
         for name, prcc in by_name.items()
     ]
     return table("PRCC", ["Parameter", "PRCC", "95% from", "to"], rows, wide=wide)

@@ -29,7 +29,7 @@ def just_before(time: Any) -> Any:
     return time * (1 - INSIDE)
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """The segment of a run between two successive breakpoints."""
 
     number: int  # counted from 0
@@ -54,8 +54,8 @@ class Stretch(NamedTuple):
         return lambda shares: np.minimum(np.maximum(begin + length * shares, earliest), latest)
 
 
-def from_stop_to_stop(
-    stops: Iterable[Any], start: State, cross: Callable[[Stretch, State], State | None]
+def across_segments(
+    stops: Iterable[Any], start: State, cross: Callable[[Segment, State], State | None]
 ) -> State | None:
     """Carry a state across the segments between `stops`, and return it at the last one.
 
@@ -64,7 +64,7 @@ def from_stop_to_stop(
     """
     state = start
     for number, (begin, end) in enumerate(pairwise(stops)):
-        state_at_end = cross(Stretch(number, begin, end), state)
+        state_at_end = cross(Segment(number, begin, end), state)
         if state_at_end is None:
             return None
         state = state_at_end

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivdash.analysis.chance.cells import cell_edges, cell_middles, scheduled_events
+from hivdash.analysis.chance.cells import cell_edges, cell_middles, events_on_grid
 from hivdash.analysis.chance.interruptions import Counting, EventsInRuns, changing_parameters, functions_of
 from hivdash.analysis.chance.moves import Move, counted_states, moves_of
 from hivdash.analysis.runs.simulate import simulate
@@ -21,14 +21,14 @@ from hivdash.caches import kept_with_first
 from hivdash.errors import InputError, SettingError
 from hivdash.models.flows import Flow
 from hivdash.models.formulas import signs
-from hivdash.models.formulas.codegen import Function, bound_rows
+from hivdash.models.formulas.codegen import Function, for_batch_solver
 from hivdash.models.formulas.expression import ONE, Expr, evaluate, jacobian, neg, subexpressions
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.models.valid_range import ValidRange
 from hivdash.numbers import readable
-from hivdash.solvers.jumps import NoReading, Process
+from hivdash.solvers.jump_process import NotAJumpProcess, Process
 
 SIZE = ValidRange(1, 1e10, name="size")
 USUAL_CAPACITY = 50_000.0  # the default Ω for a model whose states are shares
@@ -103,7 +103,7 @@ def _check_delayed_removal(model: Model, flow: Flow) -> None:
 def _compiled(model: Model, is_delayed: bool, formulas: list[Expr]) -> Function:
     """Compile formulas into a function that takes the values, and returns a function of states, past and time."""
     equations = model.equations
-    return bound_rows([equations.states, equations.past if is_delayed else ()], equations.parameters, formulas)
+    return for_batch_solver([equations.states, equations.past if is_delayed else ()], equations.parameters, formulas)
 
 
 @kept_with_first
@@ -130,7 +130,7 @@ def _damping(model: Model, is_delayed: bool) -> Function:
     return _compiled(model, is_delayed, [neg(jacobian([rate], [state])[0][0]) for rate, state in pairs])
 
 
-class Events:
+class JumpModel:
     """A scenario as a jump process.
 
     Attributes:
@@ -159,7 +159,7 @@ class Events:
         self.effects = np.array([[flow.effect_on(state) for flow in self.flows] for state in model.state_names], float)
         self.is_whole = np.isin(model.state_names, [*counted_states(model)])
         self.start = self._in_whole_people(scenario.start)
-        self._schedule = scheduled_events(without_changes, t)
+        self._schedule = events_on_grid(without_changes, t)
         self.edges = cell_edges(without_changes, np.append(t, [time for time, _ in self._schedule]))
 
         rounded_start = tuple((self.start / self.scale).tolist())
@@ -274,7 +274,7 @@ class Events:
         least = np.pad(np.zeros(state_count), padding, constant_values=-np.inf)[:, None]
         return Process(rates, damping, effects, self.random_flow_count, is_whole, floors, edges, least, interruptions)
 
-    def refusal(self, fault: NoReading) -> InputError:
+    def refusal(self, fault: NotAJumpProcess) -> InputError:
         """Return the error that tells the user which flow cannot be read as a random event, and why."""
         flow = _flow_text(self.model, self.flows[fault.flow])
         when = f"{readable(fault.time, 3)} {self.model.presentation.time_unit}"

@@ -42,7 +42,7 @@ _MAX_COUNT = 1e15  # floats count exactly up to about here
 _MAX_DENSE_FLOWS = 50  # with more random flows, the effects are kept in sparse matrices
 
 
-class NoReading(Exception):
+class NotAJumpProcess(Exception):
     """The rates cannot be read as those of random events.
 
     `why` says what is wrong with the `flow` at the `time`. Its rate is "negative", "undefined" or "endless" (so
@@ -76,7 +76,7 @@ class Process:
     # Returns the rate at which a perturbation of each state fades, as [state, run].
     damping: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
     effects: np.ndarray  # [state, flow]
-    jumps: int  # the number of random flows, which come first; the rest are continuous
+    random_flow_count: int  # the number of random flows, which come first; the rest are continuous
     is_whole: np.ndarray  # [state]: whether it is a count
     floors: np.ndarray  # [state]: added to each state's size when its relative change limits a step
     edges: np.ndarray  # the times between the cells, with the beginning and the end
@@ -92,7 +92,7 @@ class _StepLimits(NamedTuple):
     euler_step: np.ndarray  # [run]
 
 
-class Runs:
+class JumpSimulation:
     """A simulation that fills `record`, of the shape [edge, state, run], from the states in its first row."""
 
     def __init__(self, process: Process, record: np.ndarray, random: np.random.Generator) -> None:
@@ -108,11 +108,11 @@ class Runs:
         self._time_left = np.full(run_count, self._cell_widths[0])  # in each run's cell
 
         effects = process.effects
-        random_effects = effects[:, : process.jumps]
-        self._is_dense = process.jumps <= _MAX_DENSE_FLOWS
+        random_effects = effects[:, : process.random_flow_count]
+        self._is_dense = process.random_flow_count <= _MAX_DENSE_FLOWS
         if self._is_dense:
             # For a few flows, products with these are several times quicker than `cumsum` and indexing.
-            self._cumulation = np.tri(process.jumps)
+            self._cumulation = np.tri(process.random_flow_count)
             self._first_effect = effects[:, :1]
             self._effect_differences = np.diff(random_effects, append=0)
         else:
@@ -125,7 +125,7 @@ class Runs:
     def finish(self, may_leap: bool = True) -> None:
         """Simulate every run to the last edge. Without `may_leap`, every event is taken exactly.
 
-        Raise `NoReading` if the rates are not those of a jump process, and `WorkLimitError` if events are too many.
+        Raise `NotAJumpProcess` if the rates are not those of a jump process, and `WorkLimitError` for too many events.
         """
         work = 0
         with np.errstate(all="ignore"):
@@ -144,7 +144,7 @@ class Runs:
         limits = self._step_limits(states, cells, runs, rates)
 
         # Compare the work that each method needs for a unit of time.
-        random_rates = rates[: process.jumps]
+        random_rates = rates[: process.random_flow_count]
         exact_work = random_rates.sum(0) + 1 / limits.euler_step
         leap_work = _LEAP_COST * (_THINNING_HEADROOM * (random_rates * limits.is_rare).sum(0) + 1 / limits.leap)
         leaps = may_leap & (exact_work > leap_work)
@@ -168,7 +168,7 @@ class Runs:
         if not rate_sizes.max(initial=0) < too_fast:
             flow, run = np.argwhere(~(rate_sizes < too_fast))[0]
             why = "undefined" if np.isnan(rates[flow, run]) else "endless"
-            raise NoReading(why, flow, process.edges[cells[run]])
+            raise NotAJumpProcess(why, flow, process.edges[cells[run]])
 
         floors = process.floors[:, None]
         levels = states + floors
@@ -209,7 +209,7 @@ class Runs:
 
     def _take_exact_events(self, runs: np.ndarray, longest_step: np.ndarray) -> None:
         """Take a burst of steps by the direct method. Each ends at an event, an edge or the longest Euler step."""
-        random_count = self.process.jumps
+        random_count = self.process.random_flow_count
         continuous_effects = self.process.effects[:, random_count:]
         states = self._states[:, runs]
         cells = self._cells[runs]
@@ -236,7 +236,7 @@ class Runs:
     def _leap(self, runs: np.ndarray, rates: np.ndarray, is_rare: np.ndarray, longest: np.ndarray) -> None:
         """Take one leap, which ends early at the first rare event or at the end of the cell."""
         process = self.process
-        random_count = process.jumps
+        random_count = process.random_flow_count
         before = self._states.take(runs, 1)
         cells = self._cells[runs]
         time_left = self._time_left[runs]
@@ -312,9 +312,9 @@ class Runs:
         self.record[new_cells, :, runs[at_edge]] = states[:, at_edge].T
 
     def _checked_rates(self, states: np.ndarray, cells: np.ndarray, runs: np.ndarray) -> np.ndarray:
-        """Return the rates. Raise `NoReading` if a random flow's rate is undefined, or negative beyond rounding."""
+        """Return the rates. Raise `NotAJumpProcess` if a random flow's rate is undefined or clearly negative."""
         rates = self.process.rates(states, cells, runs)
-        random_rates = rates[: self.process.jumps]
+        random_rates = rates[: self.process.random_flow_count]
         if random_rates.min() >= 0:
             return rates
         is_invalid = (cells < self._end_cell) & ~(random_rates >= -1e-9 * np.nansum(np.abs(rates), 0))
@@ -322,12 +322,12 @@ class Runs:
             self._check_counts(states, cells)  # a negative count would be the real cause
             flow, run = np.argwhere(is_invalid)[0]
             why = "negative" if rates[flow, run] < 0 else "undefined"
-            raise NoReading(why, flow, self.process.edges[cells[run]])
+            raise NotAJumpProcess(why, flow, self.process.edges[cells[run]])
         random_rates[:] = np.fmax(random_rates, 0)
         return rates
 
     def _check_counts(self, states: np.ndarray, cells: np.ndarray) -> None:
-        """Raise `NoReading` if a count is negative, and blame the flow that drains it fastest when it is empty."""
+        """Raise `NotAJumpProcess` for a negative count, blaming the flow that drains it fastest when empty."""
         if states.min() >= 0:
             return
         process = self.process
@@ -338,4 +338,4 @@ class Runs:
         emptied = np.maximum(states[:, [run]], process.least)
         rates = process.rates(emptied, cells[[run]], np.array([0]))[:, 0]
         flow = np.argmax(np.where(process.effects[state] < 0, rates, -np.inf))
-        raise NoReading("empty", int(flow), process.edges[cells[run]])
+        raise NotAJumpProcess("empty", int(flow), process.edges[cells[run]])

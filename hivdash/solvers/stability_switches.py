@@ -36,7 +36,7 @@ def _repetitions(omega: float, phase: float, direction: int) -> Iterator[tuple[f
         yield (phase + math.tau * turns) / omega, omega, direction
 
 
-def switches(crossings: Sequence[Crossing], unstable: int) -> tuple[Switch, ...]:
+def find_switches(crossings: Sequence[Crossing], unstable: int) -> tuple[Switch, ...]:
     """Return the stability switches in order of delay, up to `MAX_SWITCHES` of them.
 
     `unstable` is the number of roots with a positive real part when there is no delay.
