@@ -21,7 +21,7 @@ def final_counts(rates, effects, start, runs=RUNS, may_leap=True):
         rates=lambda states, *_: np.array(rates(states[0])),
         damping=lambda states, *_: 0 * states,
         effects=np.array([effects], float),
-        jumps=len(effects),
+        random_flow_count=len(effects),
         is_whole=np.array([True]),
         floors=np.zeros(1),
         edges=np.array([0, 0.5, 1]),

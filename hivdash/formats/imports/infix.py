@@ -1,4 +1,4 @@
-"""Parses the formulas of odin and XPPAUT, which differ in how tightly their operators bind."""
+"""Parses the formulas of XPPAUT, whose operators bind differently from ours."""
 
 import math
 import re
