@@ -8,7 +8,9 @@
 //                     until then. It is for whatever is worked out from the state, such as a pin or a lesson's next step;
 //   await settled()   is the same for code that only reads, such as Save and Share. It gives the accepted view.
 //
-// One request is in flight at a time, and the next carries the newest values.
+// One request is in flight at a time, and the next carries the newest values. store.js describes each field of the
+// state. Three kinds of trouble are told apart: an `error` refuses one edit, a `fault` is a mistake in a model's text,
+// and a `failure` is a request that got no usable reply.
 import { changeHistory, writeAddress } from "./address.js";
 import { ask, backOff, pause } from "./channel.js";
 import { checkSoon, postponeCheck } from "./checks.js";

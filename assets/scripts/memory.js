@@ -1,4 +1,7 @@
 // Remembers those of the user's choices that the present link does not hold, until the page is reloaded.
+//
+// A pin is a scenario that is kept for comparison, and a part is a section of a tab, such as Goal seek. A setting with
+// "@" in its name, such as beta@10, is a timed change.
 import { state } from "./store.js";
 
 /** @typedef {Map<string, import("./store.js").Edit>} Edits */

@@ -1,4 +1,5 @@
 // Makes the requests of the live channel, and takes their replies into the state; see hivdash/web/routes/channels.py.
+// store.js describes the fields of the state, and drafts.js keeps the text that the user is still editing.
 import { writeAddress, writeAddressSoon } from "./address.js";
 import { setUnchecked } from "./checks.js";
 import { answered, editsMeanwhile, follow, resume } from "./drafts.js";

@@ -69,7 +69,7 @@ class Run:
     outputs: dict[str, Expr | Unknown] = field(default_factory=dict)
     jumps: list[Jump] = field(default_factory=list)
     counted: set[Quantity] = field(default_factory=set)  # the values that set a size, a position or a branch
-    has_dropped_guard: bool = False
+    has_dropped_guard: bool = False  # a guard against the solver's errors, such as max(S, 0), was left out
     fault: Unknown | None = None  # what keeps the rates from being translated
     miscount: int | None = None  # the number of rates, if it is not that of the states
     held: set[Quantity] = field(default_factory=set)  # the states that are really parameters, which events set
