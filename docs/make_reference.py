@@ -17,8 +17,8 @@ them in use.
 
 <!-- `make docs` writes this file from the docstrings. -->
 
-`MODELS` holds the built-in models by name. Every result is immutable, and its `to_dict()` gives it as plain data that \
-`json.dumps` accepts.
+`MODELS` holds the built-in models by name. A result's `to_dict()` gives its figures as plain data that \
+`json.dumps` accepts. It leaves out machinery, such as a fit's `allowed` sets and a derivation's `steps`.
 """
 _MODULE_PREFIX = re.compile(r"\b(?:[a-z_]+\.)+(?=[A-Za-z])")
 _SECTION = re.compile(r"(?m)^([A-Z]\w+)(?:\n-{3,}|:)$")
@@ -64,6 +64,19 @@ def _members(cls: type) -> str:
     return "\n".join(f"{field.name}: {_type_text(field.type)}" for field in public)
 
 
+def _methods(cls: type) -> str:
+    """Return a list of the class's own public methods and properties that its docstring does not mention."""
+    lines = []
+    for name, member in vars(cls).items():
+        is_method = inspect.isfunction(member)
+        is_listed = f"{name}:" in (cls.__doc__ or "")
+        if name.startswith("_") or is_listed or not (is_method or isinstance(member, property)):
+            continue
+        summary = (inspect.getdoc(member) or "").partition("\n")[0]
+        lines.append(f"- `{name}{'()' if is_method else ''}`: {summary}")
+    return "\n".join(lines)
+
+
 def _description(thing: Any) -> str:
     """Return a docstring as Markdown. Its sections, such as Attributes, keep their layout."""
     text = inspect.getdoc(thing) or ""
@@ -77,6 +90,8 @@ def _entry(name: str) -> str:
     thing = getattr(hivdash, name)
     types = _members(thing) if inspect.isclass(thing) else _call(f"hivdash.{name}", thing)
     blocks = [f"### {name}", f"```text\n{types}\n```" if types else "", _description(thing)]
+    if inspect.isclass(thing) and is_dataclass(thing):
+        blocks.append(_methods(thing))
     return "\n" + "\n\n".join(filter(None, blocks)) + "\n"
 
 

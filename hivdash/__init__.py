@@ -9,7 +9,7 @@
 from hivdash.analysis.chance.stochastic import Chance
 from hivdash.analysis.checks.printed_figures import Check
 from hivdash.analysis.cycles.vector_field import PeriodicOrbit
-from hivdash.analysis.diagrams.bifurcation import Diagram
+from hivdash.analysis.diagrams.bifurcation import Branch, Diagram, Point
 from hivdash.analysis.diagrams.regime_map import RegimeMap
 from hivdash.analysis.diagrams.stroboscopic import Stroboscopic
 from hivdash.analysis.equilibria.stability import Analysis, Equilibrium
@@ -27,7 +27,7 @@ from hivdash.control.solve import ControlResult
 from hivdash.control.strategies import Strategy
 from hivdash.derivation.result import Derivation
 from hivdash.errors import InputError, ModelError, SettingError, WorkLimitError
-from hivdash.fitting.results import Fit
+from hivdash.fitting.results import Estimate, Fit
 from hivdash.formats.files import read_model
 from hivdash.formats.text import parse_model
 from hivdash.library import (
@@ -70,6 +70,7 @@ from hivdash.version import __version__ as __version__
 __all__ = [
     "MODELS",
     "Analysis",
+    "Branch",
     "Chance",
     "Check",
     "Comparison",
@@ -80,6 +81,7 @@ __all__ = [
     "Diagram",
     "Elasticities",
     "Equilibrium",
+    "Estimate",
     "Fit",
     "Goal",
     "InputError",
@@ -90,6 +92,7 @@ __all__ = [
     "Outcome",
     "Parameter",
     "PeriodicOrbit",
+    "Point",
     "RegimeMap",
     "Scenario",
     "Series",

@@ -78,7 +78,8 @@ def _possible(figure: _Figure) -> str:
         return f"avert {headcount(-low, 2)} {figure.label} or add {headcount(high, 2)}"
     least, most = sorted((abs(low), abs(high)))
     verb = "add" if high > 0 else "avert"
-    return f"{verb} anything from {headcount(least, 2)} to {headcount(most, 2)} {figure.label}"
+    # The label follows the first number, or “5 to 3 million” would read as 5 million.
+    return f"{verb} anything from {headcount(least, 2)} {figure.label} to {headcount(most, 2)}"
 
 
 def _about_the_range(spans: EffectRange | str | None) -> str:

@@ -14,6 +14,7 @@ from hivdash.analysis.diagrams.tracing import trace_arcs
 from hivdash.analysis.equilibria.sources import r0_values, source_at, source_for
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError
+from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 
@@ -78,6 +79,8 @@ def _closed_form_arcs(scenario: Scenario, span: ParameterRange) -> list[Arc]:
 def arcs_of(scenario: Scenario, span: ParameterRange) -> list[Arc]:
     """Return the branches of isolated equilibria in a range. Raise an `InputError` if there is none."""
     arcs = _closed_form_arcs(scenario, span) if source_for(scenario.model).is_exact else trace_arcs(scenario, span)
+    if not arcs and not has_settled(scenario.model, scenario.values):
+        raise InputError("the model has no isolated equilibrium to follow, because its rates keep changing in time")
     if not arcs:
         raise InputError(f"the model has no isolated equilibrium in this range of {span.parameter.name} to follow")
     return arcs

@@ -8,7 +8,7 @@ or an amended `Reading`, which corrects or withholds the figure in question.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from hivdash.models.formulas.expression import add, name, names_in, neg
+from hivdash.models.formulas.expression import Expr, add, name, names_in, neg, subexpressions
 from hivdash.models.reading import hints
 from hivdash.models.reading.exits import Exits
 from hivdash.models.reading.hypothesis import Hypothesis
@@ -131,6 +131,11 @@ def _is_filled(structure: Structure, remainder: Remainder) -> bool:
     return not outflow > inflow * (1 + _SAME) + 1e-12 * whole
 
 
+def _holds_a_difference(formula: Expr) -> bool:
+    sums = (part for part in subexpressions([formula]) if part.op == "add")
+    return any(term.op == "neg" for part in sums for term in part.args)
+
+
 def capacity_is_no_population(candidate: Candidate) -> Remedy:
     """Check that a constant K, in a difference K − S − I, is a number of hosts and not a limit to their growth.
 
@@ -141,7 +146,10 @@ def capacity_is_no_population(candidate: Candidate) -> Remedy:
     for remainder in structure.remainders:
         if not names_in(remainder.whole).isdisjoint(structure.states):
             continue
-        if remainder in in_contacts:
+        if _holds_a_difference(remainder.whole):
+            # In I′ = (β − γ − βI)·I the whole would be 1 − γ/β, which is the endemic level.
+            is_capacity = True
+        elif remainder in in_contacts:
             # Where the susceptible have a state of their own, K − I is the room for infected cells to divide.
             victims = {contact.victim for contact in structure.contacts if contact.target in remainder.others}
             is_capacity = bool((victims & structure.susceptible) - remainder.others)

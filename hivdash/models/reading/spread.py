@@ -121,9 +121,10 @@ class Spread:
         This is for models that have both, such as I′ = βSI − pIZ beside the immune cells Z′ = cIZ − bZ.
         """
         contacts = self._structure.contacts
+        converted = {contact.target for contact in contacts if self._converts_every_victim(contact)}
         likeliest = [contagion for contagion in self.contagions if hints.any_named(hints.INFECTED_NAME, contagion)]
-        if not likeliest:
-            converted = {contact.target for contact in contacts if self._converts_every_victim(contact)}
+        # An E that nobody turns into is not the exposed, but may be the effector cells that the infection calls up.
+        if not likeliest or (converted and self._are_immune_cells(frozenset().union(*likeliest))):
             likeliest = [contagion for contagion in self.contagions if contagion & converted]
         everyone = frozenset().union(*likeliest)
 
@@ -131,6 +132,11 @@ class Spread:
             return all(contact.victim in everyone - contagion for contact in contacts if contact.target in contagion)
 
         return frozenset().union(*(contagion for contagion in likeliest if not only_preys_on_others(contagion)))
+
+    def _are_immune_cells(self, states: States) -> bool:
+        """Return whether no other state feeds these, and they have a supply of their own: E′ = s + cIE − dE."""
+        gains = [gain for state in states for gain in self._structure.gains[state]]
+        return not any(gain.source for gain in gains) and any(gain.is_supply for gain in gains)
 
     def _converts_every_victim(self, contact: Contact) -> bool:
         """Return whether the target gains all that the victim loses. A predator does not: x′ = −axy, y′ = e·axy."""
@@ -173,5 +179,5 @@ class Spread:
             for loss in structure.outflows(victim)
             if not loss.target
         }
-        losses = (loss for loss in structure.outflows(state) if loss.target not in structure.victims)
+        losses = (loss for loss in structure.losses[state] if loss.target not in structure.victims)
         return any(loss.target or (loss.coefficient, loss.per_capita) not in natural_deaths for loss in losses)

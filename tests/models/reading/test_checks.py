@@ -144,6 +144,22 @@ def test_vectors_whose_eggs_never_die_are_not_the_hosts():
     )
 
 
+def test_the_endemic_level_of_a_logistic_equation_is_no_population():
+    scenario = typed("infected: I; b = 0.5; g = 0.05; I' = (b - g - b*I)*I; I(0) = 0.001")
+    assert hivdash.simulate(scenario).prevalence is None
+
+
+@pytest.mark.parametrize(
+    ("text", "infected"),
+    [
+        ("S' = -b*S*A; A' = b*S*A - g*A; M' = g*A - 2*g*M; R' = g*M; D' = g*M; S(0) = 99; A(0) = 1", "A M"),
+        ("T' = 1 - b*T*V - g*T; Y' = b*T*V - Y - E*Y; V' = 9*Y - V; E' = 1 + g*E*Y/(1 + Y) - E; T(0) = 9", "Y V"),
+    ],
+)
+def test_the_guess_holds_a_late_stage_and_no_effector_cells(text, infected):
+    assert typed(f"b = 0.01; g = 0.1; {text}").model.roles.reading.suggested == tuple(infected.split())
+
+
 def test_a_viral_load_is_no_share_of_the_hosts():
     scenario = case("virus-counted-as-hosts")
     analysis = hivdash.analyse(scenario)
