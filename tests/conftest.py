@@ -8,6 +8,15 @@ def client():
     return create_app().server.test_client()
 
 
+@pytest.fixture(scope="session")
+def browser():
+    """Playwright can be started only once in a thread, so every test that needs Chromium shares this one."""
+    from benchmarks.harness import chromium  # here, since the test of the lower bounds runs without Playwright
+
+    with chromium() as launched:
+        yield launched
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "browser":

@@ -17,7 +17,7 @@ import psutil
 import pytest
 from packaging.requirements import Requirement
 
-from benchmarks.harness import ROOT, chromium, free_port, serving
+from benchmarks.harness import ROOT, free_port, serving
 from hivdash.formats.exports.catalogue import FORMATS
 from tests.browser.visitor import Visitor
 from tests.pages import PLACES
@@ -87,13 +87,13 @@ def test_the_package_declares_what_it_imports_and_accepts_the_pins():
 
 
 @pytest.mark.slow
-def test_all_that_the_page_offers_works_after_the_readmes_install(tmp_path):
+def test_all_that_the_page_offers_works_after_the_readmes_install(tmp_path, browser):
     """A new virtual environment has only what `pip install .` brings."""
     run(sys.executable, "-m", "venv", tmp_path)
     run(tmp_path / "bin/pip", "install", "--quiet", "--no-compile", ROOT)
     port = free_port()
     url, command = f"http://127.0.0.1:{port}/", [str(tmp_path / "bin/hivdash"), "--port", str(port)]
-    with serving(command, url, {"PYTHONPATH": ""}, tmp_path), chromium() as browser:
+    with serving(command, url, {"PYTHONPATH": ""}, tmp_path):
         user = Visitor(browser, url).open("media?tab=model&part=derivation")
         files = {}
         for each in FORMATS.values():

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.harness import chromium, gunicorn
+from benchmarks.harness import gunicorn
 from tests.browser.visitor import Visitor
 
 
@@ -8,12 +8,6 @@ from tests.browser.visitor import Visitor
 def site():
     with gunicorn() as (url, _):
         yield url
-
-
-@pytest.fixture(scope="session")
-def browser():
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ ROUNDING = 1e-12
 _NEAR_THRESHOLD = 1e-6  # closer to 1 than this, rounding may decide the sign of the rightmost root
 
 # The notes that go with R0.
-AT_START = "There is no single disease-free state, so R₀ is for the first population, with its cases as susceptible."
+AT_START = "There is no single disease-free state, so R₀ uses the starting population, with its cases as susceptible."
 IN_SHARES = "The population has no fixed size, so R₀ is taken at the disease-free state of its shares."
 AT_FIRST_SIZE = "The population has no fixed size, so R₀ is taken at its first size, once infection has gone."
 RUNS_OUT = "In the end nobody is left susceptible, so R₀ is taken at the start, with the rates as they are then."
