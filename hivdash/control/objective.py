@@ -33,7 +33,7 @@ from hivdash.models.formulas.expression import (
 )
 
 AT_THE_END = "at the end"  # the label of the final term
-_JUMPS = ("step", "floor")
+_JUMPS = ("step", "floor", "table", "steps")
 _CORNERS = ("abs", "min", "max")
 _SQUARE_IT = "write a penalty as a square, such as max(I - limit, 0)^2"
 _MOST_TERMS = 60  # beyond which sums stay whole, since definitions can double them again and again

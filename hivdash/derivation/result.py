@@ -12,6 +12,7 @@ from hivdash.display import Displayed, typeset
 from hivdash.errors import InputError
 from hivdash.immutable import FrozenMapping
 from hivdash.models.formulas.expression import Expr, name, subexpressions
+from hivdash.models.formulas.inlining import Inliner
 from hivdash.models.scenario import Scenario
 
 _LARGEST_EXACT = 1000  # a fraction with a larger numerator or denominator becomes a float
@@ -82,6 +83,7 @@ def _in_sympy(formula: Expr) -> Any:
         "step": lambda x: sympy.Piecewise((1, x >= 0), (0, True)),
         "if": lambda test, then, otherwise: sympy.Piecewise((then, sympy.Ne(test, 0)), (otherwise, True)),
     }
+    formula = Inliner({}, [])(formula)  # writes out any table
     converted: dict[Expr, Any] = {}
     for part in subexpressions([formula]):
         if part.op == "name":

@@ -18,6 +18,7 @@ from hivdash.derivation.rational import Algebra, TooLong
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import (
     ONE,
+    TABLES,
     TIME,
     ZERO,
     Expr,
@@ -176,7 +177,9 @@ class Sheet:
         limits: dict[Expr, Expr] = {}
         for part in order:
             limit = rebuilt(part, [limits[arg] for arg in part.args])
-            if part in with_time and part not in with_states and part.op in _SETTLING_OPERATIONS:
+            if part.op in TABLES and part in with_time:
+                limit = number(evaluate([part], numbers)[0])
+            elif part in with_time and part not in with_states and part.op in _SETTLING_OPERATIONS:
                 value, *argument_values = evaluate([part, *part.args], numbers)
                 is_whole = math.isfinite(value) and abs(value - round(value)) < 1e-9
                 if part.op in ("min", "max"):

@@ -88,12 +88,14 @@ class Equations(Sealed):
         self.parameters = [*map(name, dynamics.parameter_names), *mode_names]
         self.signed = frozenset(name(parameter.name) for parameter in dynamics.parameters if parameter.minimum < 0)
 
-        self._inline_at_start = Inliner(dynamics.definitions, state_names)
+        set_by_events = {target for event in dynamics.events for target in event.targets}
+        constants = {name(parameter) for parameter in dynamics.parameter_names if parameter not in set_by_events}
+        self._inline_at_start = Inliner(dynamics.definitions, state_names, constants=constants)
         written_events = [event.rewritten(self._inline_at_start) for event in dynamics.events]
         parameters_in_time, self.events = as_formulas_in_time(written_events, state_names)
         self.has_events_as_rates = bool(parameters_in_time)
         if parameters_in_time:
-            self._inline = Inliner(dynamics.definitions, state_names, parameters_in_time)
+            self._inline = Inliner(dynamics.definitions, state_names, parameters_in_time, constants)
         else:
             self._inline = self._inline_at_start
 

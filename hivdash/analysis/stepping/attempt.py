@@ -7,7 +7,8 @@ bound.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from hivdash.caches import lazy
 from hivdash.models.coordinates import Coordinates
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.ode import Abandoned, Integrator, Solution
-from hivdash.solvers.segments import Segment, across_segments
+from hivdash.solvers.segments import Segment
 
 # The absolute tolerance of a state that follows the infection. It is so small that the accuracy is relative.
 FOLLOWER_FLOOR = 1e-120
@@ -224,7 +225,9 @@ class Attempt:
             term = jacobian @ term
         return start, np.concatenate([[times[0] + width], times[1:]])
 
-    def _solve_segment(self, segment: Segment, start: np.ndarray, times: np.ndarray) -> Solution | None:
+    def _solve_segment(
+        self, segment: Segment, start: np.ndarray, times: np.ndarray, stops: np.ndarray | None = None
+    ) -> Solution | None:
         self._bind(segment)
         if self.equations.is_timed:
             # A share may leave 0 as gently as a ramp begins, and following that from 1e-120 takes hundreds of steps.
@@ -235,33 +238,61 @@ class Attempt:
             return self.integrator.stepwise(
                 self.method, start, times, self.rtol, self.atol, self._watch_step, self.keeps_steps
             )
-        return self.integrator.quick(start, times, self.rtol, self.atol)
+        return self.integrator.quick(start, times, self.rtol, self.atol, stops)
+
+    def _solve_part(
+        self, segment: Segment, start: np.ndarray, times: np.ndarray, corners: Sequence[float] = ()
+    ) -> tuple[Solution, np.ndarray] | None:
+        """Return the solution at those of the run's `times` that follow a segment's beginning, and the last variables.
+
+        The solver ends a step at each of the `corners` within the segment, but does not start afresh there.
+        """
+        wanted = times[times.searchsorted(segment.begin, "right") : times.searchsorted(segment.end, "right")]
+        # A solver cannot start with a step that is lost in rounding.
+        inner = wanted[(wanted > segment.begin * (1 + 1e-13)) & (wanted < segment.end)]
+        stops = None
+        if corners:
+            inner = np.union1d(inner, corners)
+            stops = np.append(corners, segment.end)
+        solution = self._solve_segment(segment, start, np.concatenate([[segment.begin], inner, [segment.end]]), stops)
+        if solution is None:
+            return None
+        if solution.stopped:
+            wanted = np.append(wanted[wanted < solution.t[-1]], solution.t[-1])
+        wanted = wanted[wanted > times[0]]  # a run that stops at once has one sample
+        rows = np.minimum(solution.t.searchsorted(wanted), len(solution.t) - 1)
+        part = Solution(wanted, solution.states[rows], np.append(0, solution.steps)[rows], solution.stopped)
+        return part, solution.states[-1]
+
+    def _needs_fresh_starts(self, variables: np.ndarray) -> bool:
+        """Return whether a variable is empty and may yet fill, which takes the first step of a new segment."""
+        is_empty = (variables == 0) & self.is_not_logarithm
+        is_empty[self.always_empty] = False
+        return bool(is_empty.any())
 
     def _solve_all_segments(self, times: np.ndarray, breakpoints: list[float]) -> Solution | None:
         parts = [Solution(times[:1], self.start[None], np.empty(0, int))]
-
-        def cross(segment: Segment, variables: np.ndarray) -> np.ndarray | None:
-            wanted = times[(times > segment.begin) & (times <= segment.end)]
-            # A solver cannot start with a step that is lost in rounding.
-            inner = wanted[(wanted > segment.begin * (1 + 1e-13)) & (wanted < segment.end)]
-            solution = self._solve_segment(segment, variables, np.concatenate([[segment.begin], inner, [segment.end]]))
-            if solution is None:
+        variables = self.start
+        # Starting afresh at each corner of a long table would double the time, so one call is tried for all the rest.
+        may_pass_corners = not self.method and self.scenario.model.time_dependence.is_continuous_with_lookups
+        for number, (begin, end) in enumerate(pairwise([times[0], *breakpoints, times[-1]])):
+            if may_pass_corners and not self._needs_fresh_starts(variables):
+                may_pass_corners = False
+                if rest := self._solve_part(Segment(number, begin, times[-1]), variables, times, breakpoints[number:]):
+                    parts.append(rest[0])
+                    break
+            solved = self._solve_part(Segment(number, begin, end), variables, times)
+            if solved is None:
                 return None
-            if solution.stopped:
-                wanted = np.append(wanted[wanted < solution.t[-1]], solution.t[-1])
-            wanted = wanted[wanted > times[0]]  # a run that stops at once has one sample
-            rows = np.minimum(solution.t.searchsorted(wanted), len(solution.t) - 1)
-            parts.append(Solution(wanted, solution.states[rows], np.append(0, solution.steps)[rows], solution.stopped))
-            return None if solution.stopped else solution.states[-1]
-
-        final_variables = across_segments([times[0], *breakpoints, times[-1]], self.start, cross)
-        if final_variables is None and not parts[-1].stopped:
-            return None
+            part, variables = solved
+            parts.append(part)
+            if part.stopped:
+                break
         t, states, steps, stopped = zip(*parts, strict=True)
         return Solution(np.concatenate(t), np.concatenate(states), np.concatenate(steps), stopped[-1])
 
     def run(self, times: np.ndarray, breakpoints: list[float]) -> Samples | None:
-        """Return the states at `times`, starting afresh at each breakpoint. Return None if the attempt fails."""
+        """Return the states at `times`, ending a step at each breakpoint. Return None if the attempt fails."""
         is_one_call = not (breakpoints or self.method)
         if is_one_call:
             solution = self._solve_segment(Segment(0, times[0], times[-1]), self.start, times)

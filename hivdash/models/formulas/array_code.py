@@ -19,7 +19,8 @@ from scipy.sparse import csr_array
 
 from hivdash.caches import lazy
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, dependents, mul, neg, subexpressions
+from hivdash.models.formulas.expression import ONE, TABLES, ZERO, Expr, dependents, lookup_of, mul, neg, subexpressions
+from hivdash.models.formulas.lookup import Lookup
 from hivdash.models.formulas.operations import ON_ARRAYS
 
 SUM = "sum"
@@ -36,6 +37,7 @@ class _Operation(NamedTuple):
     kind: str  # SUM, PRODUCT or a function's name
     operands: tuple[int, ...]
     coefficients: tuple[Expr, ...] = ()  # of a sum
+    table: Expr | None = None  # the formula, if this is a lookup
 
 
 class _Scaled(NamedTuple):
@@ -60,9 +62,11 @@ class Elementwise:
     """A layer of products, or of calls of one function.
 
     It fills the slots `out`. `operands` holds the slots that it reads, in the shape (arguments, results).
+    If the function is a table, `lookup` computes it.
     """
 
-    def __init__(self, kind: str, out: slice, operands: np.ndarray) -> None:
+    def __init__(self, kind: str, out: slice, operands: np.ndarray, lookup: Lookup | None = None) -> None:
+        self.lookup = lookup
         self.kind = kind
         self.out = out
         self.operands = operands
@@ -71,6 +75,8 @@ class Elementwise:
         """Return the function that computes this layer, in place wherever NumPy allows."""
         out = self.out
         first, *others = map(_as_index, self.operands)
+        if lookup := self.lookup:
+            return lambda work: np.copyto(work[out], lookup(work[first]))
         function = np.multiply if self.kind == PRODUCT else ON_ARRAYS[self.kind]
         if isinstance(function, np.ufunc) and not others:
             return lambda work: function(work[first], out=work[out])
@@ -167,6 +173,8 @@ class _Operations:
         return operand if coefficient is ONE else self._number_of(_Operation(SUM, (operand,), (coefficient,)))
 
     def _convert(self, part: Expr) -> _Scaled:
+        if part.op in TABLES:
+            return _Scaled(ONE, self._number_of(_Operation(part.op, (self.holding(part.args[0]),), table=part)))
         args = list(map(self._as_scaled, part.args))
         if part.op == "neg":
             return _Scaled(neg(args[0].coefficient), args[0].operand)
@@ -190,6 +198,8 @@ class _Operations:
             operand_count = len(operation.operands)
             # Sums of any length can share a layer, but long ones are kept apart because they may make a dense matrix.
             size_class = operand_count >= _MANY_TERMS if operation.kind == SUM else operand_count
+            if operation.table:  # each table is a function of its own
+                size_class = number
             layers[self.depths[number], operation.kind, size_class][number] = operation
         return [layers[key] for key in sorted(layers)]
 
@@ -221,6 +231,8 @@ class Program:
 
     def _layer(self, out: slice, operations: list[_Operation], slot_of: np.ndarray) -> Elementwise | Sums:
         slots = slot_of[[operand for operation in operations for operand in operation.operands]]
+        if table := operations[0].table:
+            return Elementwise(table.op, out, slots[None], lookup_of(table))
         if operations[0].kind != SUM:
             return Elementwise(operations[0].kind, out, slots.reshape(len(operations), -1).T.copy())
         positions = self._constant_positions

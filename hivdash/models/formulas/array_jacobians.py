@@ -26,6 +26,8 @@ def _partials(layer: Elementwise | Sums, work: np.ndarray, constants: np.ndarray
     if isinstance(layer, Sums):
         return constants[layer.coefficients]
     args = work[layer.operands]
+    if layer.lookup:
+        return layer.lookup.slope(args[0])
     if layer.kind == PRODUCT:
         return np.concatenate([np.delete(args, i, axis=0).prod(0) for i in range(len(args))])
     return np.concatenate(PARTIALS[layer.kind](work[layer.out], *args))
@@ -89,10 +91,10 @@ class SparseJacobian:
         # For each edge: the slot of its operand, and its result's position within the layer.
         if isinstance(layer, Sums):
             operands, results = layer.slots, layer.rows
-        elif layer.kind == PRODUCT or layer.kind in PARTIALS:
+        elif layer.kind in (PRODUCT, "table") or layer.kind in PARTIALS:
             operands, results = layer.operands.ravel(), np.tile(np.arange(result_count), len(layer.operands))
         else:
-            return None  # step and floor are flat
+            return None  # step, steps and floor are flat
         term_counts = self._counts[operands]
         entries_so_far = len(self._variable_of_entry)
         if entries_so_far + term_counts.sum() > _MOST_ENTRIES:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.models.formulas.expression import TIME, Expr
+from hivdash.models.formulas.expression import TABLES, TIME, Expr, lookup_of
 
 Bounds = tuple[Any, Any]  # the least and the greatest, each a number or an array
 _INCREASING: dict[str, Any] = {
@@ -89,6 +89,12 @@ def _bounds_of_operation(op: str, args: list[Bounds]) -> Bounds:
     return _INCREASING[op](low), _INCREASING[op](high)
 
 
+def _bounds_of(part: Expr, known: Mapping[Expr, Bounds]) -> Bounds:
+    if part.op in TABLES:
+        return lookup_of(part).bounds(*known[part.args[0]])
+    return _bounds_of_operation(part.op, [known[arg] for arg in part.args])
+
+
 class Bounder:
     """A function that bounds one formula in the time and the parameters, over intervals from `begins` to `ends`.
 
@@ -107,7 +113,7 @@ class Bounder:
                     value = np.float64(values[part] if part.op == "name" else part.value)
                     self._constants[part] = value, value
                 elif all(arg in self._constants for arg in part.args):
-                    self._constants[part] = _bounds_of_operation(part.op, [self._constants[arg] for arg in part.args])
+                    self._constants[part] = _bounds_of(part, self._constants)
                 else:
                     self._varying.append(part)
 
@@ -115,5 +121,5 @@ class Bounder:
     def __call__(self, begins: np.ndarray, ends: np.ndarray) -> Bounds:
         bounds = self._constants | {TIME: (begins, ends)}
         for part in self._varying:
-            bounds[part] = _bounds_of_operation(part.op, [bounds[arg] for arg in part.args])
+            bounds[part] = _bounds_of(part, bounds)
         return bounds[self._formula]

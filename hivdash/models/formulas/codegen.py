@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from hivdash.models.formulas.array_functions import ArrayFunction, batches
-from hivdash.models.formulas.expression import ZERO, Expr, jacobian, subexpressions, substitute
+from hivdash.models.formulas.expression import TABLES, ZERO, Expr, jacobian, subexpressions, substitute
 from hivdash.models.formulas.python_source import Inputs, flattened, point_function, rows_function, solver_function
 
 Function = Callable[..., Any]
@@ -24,9 +24,16 @@ _SUBEXPRESSIONS_PER_LAYER = 25
 _LARGEST_WRITTEN_JACOBIAN = 12_000  # subexpressions times variables; beyond it, derivatives are not written as formulas
 
 
+def _size(formulas: Sequence[Expr]) -> int:
+    """Return the number of subexpressions, without the points of tables, which add nothing to the cost of a call."""
+    order = subexpressions(formulas)
+    points = {point for part in order if part.op in TABLES for point in part.args[1:]}
+    return len(order) - len(points)
+
+
 def _as_array_code(arguments: Sequence[Inputs], results: Sequence[Expr]) -> ArrayFunction | None:
     """Return array code for the results, or None if Python statements would be quicker."""
-    count = len(subexpressions(results))
+    count = _size(results)
     if count < _MANY_SUBEXPRESSIONS:
         return None
     function = ArrayFunction(arguments, results)
@@ -121,7 +128,7 @@ def for_solver(states: Inputs, values: Inputs, rates: Sequence[Expr]) -> Functio
 
 
 def _can_write_jacobian(roots: Sequence[Expr], variables: Inputs) -> bool:
-    return len(subexpressions(roots)) * len(variables) <= _LARGEST_WRITTEN_JACOBIAN
+    return _size(roots) * len(variables) <= _LARGEST_WRITTEN_JACOBIAN
 
 
 def jacobian_on_floats(arguments: Sequence[Inputs], roots: Sequence[Expr], variables: Inputs) -> Function:

@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import WorkLimitError
+from hivdash.models.formulas.lookup import Lookup
 
 MAX_SUBEXPRESSIONS = 80_000
 _MOST_DERIVATIVE_OPERATIONS = 48_000  # in the derivatives that are written out as formulas
@@ -42,6 +43,8 @@ _OPERATIONS: dict[str, Any] = {
     "inv": lambda x: 1 / x,
     "pow": lambda base, exponent: math.pow(base, exponent),
     "if": lambda test, then, otherwise: then if test else otherwise,
+    "table": lambda x, *points: float(Lookup(True, points)(x)),
+    "steps": lambda x, *points: float(Lookup(False, points)(x)),
 }
 
 
@@ -208,6 +211,11 @@ def factors_of_product(formula: Expr) -> tuple[Expr, ...]:
     return formula.args if formula.op == "mul" else (formula,)
 
 
+def lookup_of(table: Expr) -> Lookup:
+    """Return the numerical function of one of the `TABLES`, whose points must be numbers, as they are once inlined."""
+    return Lookup(table.op == "table", [point.value for point in table.args[1:]])
+
+
 def subexpressions(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
     """Return every distinct subexpression of some formulas, each after its arguments. Skip those that are `known`.
 
@@ -284,6 +292,14 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
 # Derivatives. A step has the derivative 0. At a corner, abs takes its right side, and min and max their first argument.
 
 
+def _slope_of_table(table: Expr) -> Expr:
+    """Return the derivative of a table of numbers by its first argument."""
+    first_key = table.args[1].value
+    keys = [number(first_key - abs(first_key) - 1), *table.args[1::2]]  # any earlier key serves for the flat start
+    slopes = map(number, lookup_of(table).slopes)
+    return node("steps", [table.args[0], *(part for point in zip(keys, slopes, strict=True) for part in point)])
+
+
 def _partial(y: Expr, i: int) -> Expr:
     """Return the derivative of the single operation y by its argument number i."""
     if y.op == "add":
@@ -314,6 +330,8 @@ def _partial(y: Expr, i: int) -> Expr:
             return add(ONE, neg(mul(y, y)))
         case "atan":
             return inv(add(ONE, mul(x, x)))
+        case "table" if i == 0:
+            return _slope_of_table(y)
         case "abs":
             return add(mul(number(2), call("step", x)), neg(ONE))
         case "min" | "max":
@@ -382,6 +400,14 @@ def gradient(root: Expr, variables: Sequence[Expr]) -> list[Expr]:
             elif i == 2:
                 terms[arg].append(choice(part.args[0], ZERO, adjoint))
     return [add(*terms[variable]) for variable in variables]
+
+
+def slope_in_time(formula: Expr) -> Expr | None:
+    """Return the slope of a formula that is a straight line in time, and None for any other formula."""
+    slope = jacobian([formula], [TIME])[0][0]
+    with_time = dependents(subexpressions([formula]), [TIME])
+    is_polynomial = all(x.op in ("name", "add", "neg", "mul") for x in with_time)
+    return slope if is_polynomial and TIME not in subexpressions([slope]) else None
 
 
 # Comparisons.

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from hivdash.models.formulas.expression import (
+    TABLES,
     TIME,
     Expr,
     add,
@@ -14,7 +15,7 @@ from hivdash.models.formulas.expression import (
     substitute,
     too_large,
 )
-from hivdash.models.formulas.shorthand import SHORTHAND, written_out
+from hivdash.models.formulas.shorthand import SHORTHAND, as_lookups, written_out
 
 _MOST_SHIFTED = 20_000  # subexpressions that may be copied in moving delays onto states; nested delays multiply them
 
@@ -29,14 +30,20 @@ def shifts_back(order: Sequence[Expr], states: Collection[Expr], delay: Expr) ->
 class Inliner:
     """A function that writes out definitions and tables, and moves each delay onto the states within it.
 
-    `in_time` gives a formula in time for each parameter that is to be replaced by one.
+    `in_time` gives a formula in time for each parameter that is to be replaced by one. If the `constants` are
+    given, which are the parameters that no event sets, long tables in time stay lookups; see `shorthand.as_lookups`.
     """
 
     def __init__(
-        self, definitions: Mapping[str, Expr], states: Iterable[str], in_time: Mapping[Expr, Expr] = {}
+        self,
+        definitions: Mapping[str, Expr],
+        states: Iterable[str],
+        in_time: Mapping[Expr, Expr] = {},
+        constants: Collection[Expr] | None = None,
     ) -> None:
         self._states = set(map(name, states))
         self._inlined: dict[Expr, Expr] = dict(in_time)
+        self._constants = constants
         self._shifted_count = 0
         for label, formula in definitions.items():
             self._inlined[name(label)] = self(formula)
@@ -46,7 +53,9 @@ class Inliner:
             return self._inlined[formula]
         for x in subexpressions([formula], self._inlined):
             arguments = [self._inlined[argument] for argument in x.args]
-            if x.op in SHORTHAND:
+            if x.op in TABLES and self._constants is not None:
+                self._inlined[x] = as_lookups(x.op, arguments, self._constants) or written_out(x.op, arguments)
+            elif x.op in SHORTHAND:
                 self._inlined[x] = written_out(x.op, arguments)
             elif x.op == "past":
                 self._inlined[x] = self._delayed(*arguments)

@@ -12,7 +12,17 @@ from typing import Any
 import numpy as np
 
 from hivdash.deadline import check_deadline
-from hivdash.models.formulas.expression import FUNCTIONS, TIME, ZERO, Expr, dependents, subexpressions
+from hivdash.models.formulas.expression import (
+    FUNCTIONS,
+    TABLES,
+    TIME,
+    ZERO,
+    Expr,
+    dependents,
+    lookup_of,
+    subexpressions,
+)
+from hivdash.models.formulas.lookup import Lookup
 from hivdash.models.formulas.operations import ON_ARRAYS
 
 Function = Callable[..., Any]
@@ -48,6 +58,7 @@ class _Statements:
         self.unpacking = [f"{self.nested(inputs)} = g{g}" if inputs else "pass" for g, inputs in enumerate(arguments)]
         self.constant: list[str] = []
         self.varying: list[str] = []
+        self.lookups: dict[str, Lookup] = {}  # by the name under which the statements call each
         order = subexpressions(results)
         self._varying_parts = set(order) if varying_inputs is None else dependents(order, varying_inputs)
         uses = Counter([*results, *(arg for part in order for arg in part.args)])
@@ -65,6 +76,10 @@ class _Statements:
         if isinstance(formulas, Expr):
             return self.code[formulas]
         return f"[{', '.join(map(self.nested, formulas))}]"
+
+    def functions_on_floats(self) -> dict[str, Any]:
+        """Return the functions that the statements may call, in their versions for single numbers."""
+        return _ON_FLOATS | {label: lookup.on_floats() for label, lookup in self.lookups.items()}
 
     def _write(self, part: Expr, use_count: int) -> str:
         is_constant = part not in self._varying_parts
@@ -105,6 +120,10 @@ class _Statements:
             return f"(-{args[0]})"
         if part.op == "inv":
             return f"(1.0/{args[0]})"
+        if part.op in TABLES:
+            label = f"lookup{len(self.lookups)}"
+            self.lookups[label] = lookup_of(part)
+            return f"{label}({args[0]})"
         function = "choose" if part.op == "if" else part.op
         if function not in _ON_FLOATS:
             raise ValueError(f"{part!r} is not among the function's inputs")
@@ -124,8 +143,8 @@ def point_function(arguments: Sequence[Inputs], result: Any, default_time: float
     signature = "".join(f"g{g}, " for g in range(len(arguments))) + f"t={default_time}"
     body = "\n ".join([*statements.unpacking, *statements.varying, f"return {statements.nested(result)}"])
     code = compile(f"def f({signature}):\n {body}", "<model>", "exec")
-    with_floats = _defined(code, _ON_FLOATS)
-    with_numpy = _defined(code, ON_ARRAYS)
+    with_floats = _defined(code, statements.functions_on_floats())
+    with_numpy = _defined(code, ON_ARRAYS | statements.lookups)
 
     def evaluate(*given: Any) -> Any:
         try:
@@ -169,7 +188,7 @@ def rows_function(arguments: Sequence[Inputs], values: Inputs, results: Sequence
         stores="; ".join(stores),
     )
     array_count = len(statements.constant) + len(statements.varying) + _MOST_OPERANDS
-    return _defined(source, ON_ARRAYS | {"zeros": np.zeros}), _MOST_NUMBERS // array_count
+    return _defined(source, ON_ARRAYS | statements.lookups | {"zeros": np.zeros}), _MOST_NUMBERS // array_count
 
 
 _SOLVER_TEMPLATE = """
@@ -203,4 +222,4 @@ def solver_function(states: Inputs, values: Inputs, rates: Sequence[Expr]) -> Fu
         varying="; ".join(statements.varying),
         rates=statements.nested(rates),
     )
-    return _defined(source, _ON_FLOATS | {"next": next, "errors": (ArithmeticError, ValueError)})
+    return _defined(source, statements.functions_on_floats() | {"next": next, "errors": (ArithmeticError, ValueError)})

@@ -12,6 +12,7 @@ import numpy as np
 
 from hivdash.models.formulas.expression import (
     ONE,
+    TABLES,
     ZERO,
     Expr,
     add,
@@ -48,6 +49,8 @@ def nonnegative_subexpressions(
             is_shown = part.args[0] in nonnegative
         elif part.op == "if":
             is_shown = nonnegative.issuperset(part.args[1:])
+        elif part.op in TABLES:
+            is_shown = nonnegative.issuperset(part.args[2::2])
         elif part.op == "max":
             is_shown = not nonnegative.isdisjoint(part.args)
         else:
@@ -180,7 +183,7 @@ def per_unit(rates: Sequence[Expr], shares: Mapping[Expr, Expr]) -> list[Expr] |
 
 def _arguments_with_effect(part: Expr, vanishing: set[Expr]) -> Sequence[Expr]:
     """Return the arguments by which an operation's derivative can differ from 0, where those `vanishing` are 0."""
-    if part.op in ("step", "floor"):
+    if part.op in ("step", "steps", "floor"):
         return ()
     if part.op == "if":
         return part.args[1:]

@@ -29,6 +29,7 @@ from hivdash.models.formulas.expression import (
     neg,
     node,
     number,
+    slope_in_time,
     subexpressions,
     substitute,
 )
@@ -42,12 +43,14 @@ class Breakpoints(NamedTuple):
     triggers: list[Expr]  # for the rest, steps and floors of formulas in time, which jump there; inner ones first
 
 
-def _slope_in_time(formula: Expr) -> Expr | None:
-    """Return the slope of a formula that is a straight line in time, and None for any other formula."""
-    slope = jacobian([formula], [TIME])[0][0]
-    with_time = dependents(subexpressions([formula]), [TIME])
-    is_polynomial = all(x.op in ("name", "add", "neg", "mul") for x in with_time)
-    return slope if is_polynomial and TIME not in subexpressions([slope]) else None
+def _times_of_keys(table: Expr) -> list[Expr]:
+    """Return the times at which a lookup passes its keys. It is always read along a straight line in time."""
+    x = table.args[0]
+    keys = table.args[1::2] if table.op == "table" else table.args[3::2]  # steps do not jump at their first key
+    slope = slope_in_time(x)
+    assert slope is not None, "any other table is written out"
+    intercept = substitute([x], {TIME: ZERO})[0]
+    return [mul(add(key, neg(intercept)), inv(slope)) for key in keys]
 
 
 class TimeDependence(Sealed):
@@ -75,19 +78,27 @@ class TimeDependence(Sealed):
         times: list[Expr] = []
         triggers: list[Expr] = []
         for x in order:
+            if x in with_time and x.op in TABLES:
+                times += _times_of_keys(x)
             if x not in with_time or x.op not in ("step", "abs", "min", "max", "floor"):
                 continue
             if x.op == "floor":
                 triggers.append(x)
                 continue
             level = add(x.args[0], *map(neg, x.args[1:]))  # the breakpoint is where this passes 0
-            slope = _slope_in_time(level)
+            slope = slope_in_time(level)
             if slope is not None:
                 intercept = substitute([level], {TIME: ZERO})[0]
                 times.append(neg(mul(intercept, inv(slope))))
             elif not is_equality(x):  # an equality holds an abs, whose corner is listed already
                 triggers.append(node("step", [level]))
         return Breakpoints(list(dict.fromkeys(times)), list(dict.fromkeys(triggers)))
+
+    @lazy
+    def is_continuous_with_lookups(self) -> bool:
+        """Whether the forcings hold a long table and never jump, so that all their many breakpoints are corners."""
+        operations = {x.op for x in dependents(subexpressions(self.forcings), [TIME])}
+        return "table" in operations and operations.isdisjoint({"step", "steps", "floor"})
 
     @lazy
     def may_have_extrema(self) -> bool:
@@ -112,7 +123,7 @@ class TimeDependence(Sealed):
         for x in subexpressions(self.forcings):
             if x.op not in ("sin", "cos", "floor"):
                 continue
-            slope = _slope_in_time(x.args[0])
+            slope = slope_in_time(x.args[0])
             if slope is not None and slope is not ZERO:
                 cycle = ONE if x.op == "floor" else number(math.tau)
                 periods.append(mul(cycle, inv(call("abs", slope))))

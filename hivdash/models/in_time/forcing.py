@@ -13,7 +13,7 @@ import numpy as np
 from hivdash.errors import WorkLimitError
 from hivdash.models.formulas.bounds import Bounder
 from hivdash.models.formulas.codegen import FINAL_TIME
-from hivdash.models.formulas.expression import Expr, subexpressions
+from hivdash.models.formulas.expression import TABLES, Expr, subexpressions
 from hivdash.models.in_time.events import last_time
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
@@ -95,7 +95,7 @@ def _are_events_over(model: Model, values: Sequence[float], since: float) -> boo
 @lru_cache(maxsize=256)
 def _may_switch_repeatedly(forcing: Expr) -> bool:
     operations = {part.op for part in subexpressions([forcing])}
-    return "step" in operations and not operations.isdisjoint({"sin", "cos", "floor"})
+    return not operations.isdisjoint({"step", *TABLES}) and not operations.isdisjoint({"sin", "cos", "floor"})
 
 
 def _has_lasting_pulses(model: Model, values: Sequence[float], tolerances: np.ndarray) -> bool:
