@@ -160,3 +160,13 @@ def test_r0_takes_the_last_value():
     scenario = sir(table_text(), "-> S: 10\nS -> : 0.01*S")
     assert hivdash.analyse(scenario).r0 == pytest.approx(3 * VALUES[-1])
     assert float(hivdash.derive(scenario).r0.subs({"b": 0.3, "g": 0.1})) == pytest.approx(3 * VALUES[-1])
+
+
+@pytest.mark.parametrize(
+    "rate", ["table(t, 0: 1, 7: 2, 20: 1)", table_text("steps"), table_text()], ids=["short", *KINDS[::-1]]
+)
+def test_a_sample_within_rounding_of_a_breakpoint_has_the_state_there(rate):
+    scenario = sir(rate)
+    expected = hivdash.simulate(scenario, [0, 7, 15]).states
+    for beside in (np.nextafter(7, 0), np.nextafter(7, 8)):
+        np.testing.assert_allclose(hivdash.simulate(scenario, [0, beside, 15]).states, expected, rtol=1e-8)

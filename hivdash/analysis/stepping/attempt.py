@@ -249,7 +249,8 @@ class Attempt:
         """
         wanted = times[times.searchsorted(segment.begin, "right") : times.searchsorted(segment.end, "right")]
         # A solver cannot start with a step that is lost in rounding.
-        inner = wanted[(wanted > segment.begin * (1 + 1e-13)) & (wanted < segment.end)]
+        earliest = segment.begin * (1 + 1e-13)
+        inner = wanted[(wanted > earliest) & (wanted < segment.end)]
         stops = None
         if corners:
             inner = np.union1d(inner, corners)
@@ -261,7 +262,10 @@ class Attempt:
             wanted = np.append(wanted[wanted < solution.t[-1]], solution.t[-1])
         wanted = wanted[wanted > times[0]]  # a run that stops at once has one sample
         rows = np.minimum(solution.t.searchsorted(wanted), len(solution.t) - 1)
-        part = Solution(wanted, solution.states[rows], np.append(0, solution.steps)[rows], solution.stopped)
+        is_at_begin = wanted <= earliest
+        rows[is_at_begin] = 0
+        variables = np.where(is_at_begin[:, None], start, solution.states[rows])
+        part = Solution(wanted, variables, np.append(0, solution.steps)[rows], solution.stopped)
         return part, solution.states[-1]
 
     def _needs_fresh_starts(self, variables: np.ndarray) -> bool:
