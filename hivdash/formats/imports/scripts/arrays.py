@@ -23,7 +23,7 @@ from hivdash.formats.imports.scripts.values import (
     amount,
     cells_from,
     cells_of,
-    check_size,
+    check_shape,
     from_cells,
     is_mask,
     scalar,
@@ -47,7 +47,7 @@ _MOST_PRODUCTS = 5000  # terms in all the results of one matrix product or runni
 
 def broadcast(*arrays: np.ndarray) -> Sequence[np.ndarray]:
     """Expand some arrays to one shape, by NumPy's rules."""
-    check_size(math.prod(np.broadcast_shapes(*(each.shape for each in arrays))))
+    check_shape(np.broadcast_shapes(*(each.shape for each in arrays)))
     return np.broadcast_arrays(*arrays)
 
 
@@ -232,6 +232,7 @@ def matrix_product(left: Value, right: Value) -> Value:
     rows, columns = np.atleast_2d(a), np.atleast_2d(b.T)
     if max(a.ndim, b.ndim) > 2 or rows.shape[1] != columns.shape[1] or rows.size * len(columns) > _MOST_PRODUCTS:
         raise Unfollowed(f"a product of matrices whose sizes are {a.shape} and {b.shape}")
+    check_shape((len(rows), len(columns)))
     cells = [
         plus(*(times(scalar(x), scalar(y)) for x, y in zip(row, column, strict=True)))
         for row in rows
@@ -242,7 +243,7 @@ def matrix_product(left: Value, right: Value) -> Value:
 
 def filled(shape: Sequence[int], cell: Value) -> Array:
     """Return an array of some shape with one value in every cell."""
-    check_size(math.prod(shape))
+    check_shape(shape)
     return Array(cells_from([cell] * math.prod(shape)).reshape(shape))
 
 

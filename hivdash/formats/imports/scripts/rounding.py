@@ -4,6 +4,7 @@ A constant that lies so near a boundary is settled as the script is read, by the
 """
 
 import math
+import sys
 from collections.abc import Callable
 
 from hivdash.formats.imports.operations import OPERATORS, plus, times
@@ -65,6 +66,8 @@ def remainder(a: Expr, b: Expr) -> Expr:
 
 def rounded(rule: Callable[[float, int], float], x: Expr, digits: Expr = ZERO) -> Expr:
     """Round to some digits. `rule` is the language's own function, which decides a value halfway between two."""
+    if abs(whole(digits)) > sys.float_info.max_10_exp:  # the scale would overflow, and no float has such digits
+        return x if whole(digits) > 0 else ZERO
     scale = number(10.0 ** whole(digits))
     scaled = times(x, scale)
     known = constant_of(scaled)

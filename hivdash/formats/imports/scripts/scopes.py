@@ -17,6 +17,7 @@ from hivdash.formats.imports.scripts.values import (
     Unsized,
     Value,
     cells_from,
+    check_nested_size,
     open_quantities,
     scalar,
     single,
@@ -213,6 +214,10 @@ def joined(test: Expr | Unknown, first: Value, second: Value, line: int) -> Valu
     if type(first) is type(second) is tuple:
         return _joined_entries(test, first, second, line)
     if isinstance(first, Listing) and isinstance(second, Listing):
+        try:
+            check_nested_size(first)
+        except Unfollowed as error:
+            return error.at(line)
         entries = _joined_entries(test, first.entries, second.entries, line)
         return replace(first, entries=entries, unsized=first.unsized or second.unsized)
     if isinstance(first, Array) and isinstance(second, Array) and first.cells.shape == second.cells.shape:

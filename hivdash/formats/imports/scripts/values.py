@@ -35,6 +35,7 @@ Key: TypeAlias = str | float
 Entry: TypeAlias = tuple[Key, Value]  # the key is "" where there is none
 
 MOST_CELLS = 1700  # enough for a matrix over 40 groups
+MOST_NESTED = 10_000  # values in a list, at all depths together
 NOTHING = object()  # no value at all, as of a variable that is not yet set
 MISUSE = (TypeError, ValueError, LookupError, ArithmeticError, AttributeError)  # as a script's odd arguments cause
 NO_SUCH_ELEMENT = "an element that does not exist"
@@ -143,6 +144,10 @@ class Array:
     dtype: str = ""  # NumPy's "int" or "float", where that is known
     unsized: Unsized | None = None
 
+    def __post_init__(self) -> None:
+        if not self.cells.size:  # NumPy makes an empty array of any shape at no cost, but its rows cost time later
+            check_shape(self.cells.shape)
+
 
 @dataclass(eq=False)
 class Listing:
@@ -203,6 +208,29 @@ def check_size(size: float) -> None:
     """Refuse an array that would have too many cells to hold."""
     if size > MOST_CELLS:
         raise Unfollowed(f"an array of more than {MOST_CELLS} numbers")
+
+
+def check_shape(shape: Sequence[int]) -> None:
+    """Refuse an array that would have too many cells, or an empty one with too many rows to go through."""
+    if min(shape, default=0) < 0:
+        raise ValueError("a size cannot be negative")
+    sizes = [int(size) for size in shape]  # NumPy's own integers would overflow in the product
+    check_size(math.prod(sizes))
+    if math.prod(size for size in sizes if size) > MOST_CELLS:
+        raise Unfollowed(f"an empty array of more than {MOST_CELLS} rows or columns")
+
+
+def check_nested_size(value: Value) -> None:
+    """Refuse a list that would be too large if each list inside it were written out wherever it occurs."""
+    count = 0
+    waiting = [value]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, Listing):
+            count += len(part.entries)
+            waiting += part.values
+        if count > MOST_NESTED:
+            raise Unfollowed(f"nested lists of more than {MOST_NESTED} values")
 
 
 def checked_text(text: str) -> str:
@@ -300,6 +328,8 @@ def _stacked(listing: Listing) -> np.ndarray:
     """Return the cells of a list, with a row for each element, or of a data frame, with a column for each."""
     rows = [cells_from([row]).reshape(()) if isinstance(row, Unknown) else cells_of(row) for row in listing.values]
     check_size(sum(row.size for row in rows))
+    if rows and not rows[0].size:
+        check_shape((len(rows), *rows[0].shape))
     if DATA_FRAME in listing.classes:
         for column in listing.values:
             require_known_size(column)

@@ -38,6 +38,7 @@ from hivdash.formats.imports.scripts.values import (
     amount,
     cells_from,
     cells_of,
+    check_shape,
     check_size,
     checked_text,
     evenly,
@@ -220,7 +221,7 @@ def _repmat(x: Value, *sizes: Value) -> Array:
 def _eye(*sizes: Value) -> Array:
     """Return a matrix with ones on its diagonal."""
     shape = dimensions(sizes)
-    check_size(math.prod(shape))
+    check_shape(shape)
     return diagonal_matrix([ONE] * min(shape), shape)
 
 

@@ -10,6 +10,7 @@ from hivdash.formats.imports.scripts.functions import constructor
 from hivdash.formats.imports.scripts.scopes import Journal
 from hivdash.formats.imports.scripts.texts import whole_number_text
 from hivdash.formats.imports.scripts.values import (
+    MOST_NESTED,
     NOTHING,
     Array,
     Entry,
@@ -106,11 +107,32 @@ def _range(*bounds: Value) -> Value:
     return numbers if isinstance(numbers, Grid) else Range(numbers.cells)
 
 
-def copied(x: Value, is_deep: bool = False) -> Value:
-    """Return a copy of a list, dictionary, object or array."""
+def copied(x: Value) -> Value:
+    """Return a shallow copy of a list, dictionary, object or array."""
     if isinstance(x, Listing):
-        return replace(x, entries=tuple((key, copied(each, True) if is_deep else each) for key, each in x.entries))
+        return replace(x)
     return replace(x, cells=x.cells.copy()) if isinstance(x, Array) else x
+
+
+def _deep_copy(x: Value) -> Value:
+    """Copy a value and all that it holds. As in Python, a part that occurs several times is copied only once."""
+    copies: dict[Array | Listing, Value] = {}
+    element_count = 0
+
+    def copy_of(part: Value) -> Value:
+        nonlocal element_count
+        if not isinstance(part, Array | Listing):
+            return part
+        if part not in copies:
+            element_count += part.cells.size if isinstance(part, Array) else len(part.entries)
+            if element_count > MOST_NESTED:
+                raise Unfollowed(f"a deep copy of more than {MOST_NESTED} values")
+            copies[part] = copied(part)
+            if isinstance(part, Listing):
+                copies[part].entries = tuple((key, copy_of(each)) for key, each in part.entries)
+        return copies[part]
+
+    return copy_of(x)
 
 
 def is_same(left: Value, right: Value) -> bool:
@@ -199,7 +221,7 @@ def functions() -> Library:
         "reversed": lambda x: listed(iterated(x)[::-1]),
         **dict.fromkeys(("range", "xrange"), _range),
         "copy": lambda x: copied(x),
-        "deepcopy": lambda x: copied(x, is_deep=True),
+        "deepcopy": _deep_copy,
         "is": lambda a, b: truth(is_same(a, b)),
         "is not": lambda a, b: truth(not is_same(a, b)),
         "str": _text,

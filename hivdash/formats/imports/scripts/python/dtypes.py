@@ -4,7 +4,7 @@ Our formulas hold 1 and 1.0 alike. So the type of each expression is worked out 
 UNKNOWN. A fraction that is put into an array of unknown type is refused.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hivdash.formats.imports.scripts.arrays import elementwise
@@ -74,6 +74,23 @@ def converted(value: Value, dtype: str) -> Array:
     return replace(array, dtype=dtype)
 
 
+def _innermost(listing: Listing) -> Iterator[Value]:
+    """Yield the values in a list and in the lists inside it. Each list is visited once, however often it occurs."""
+    visited = {listing}
+    waiting = [listing]
+    while waiting:
+        for value in waiting.pop().values:
+            if not isinstance(value, Listing):
+                yield value
+            elif value.is_record or value in visited:
+                continue
+            elif any(not getattr(each, "is_record", False) for each in value.values):
+                visited.add(value)
+                waiting.append(value)
+            else:
+                yield None  # a list without numbers has no known type
+
+
 def _name_of(function: Node) -> str:
     """Return the last name of a function, such as array for np.array."""
     match function:
@@ -94,7 +111,7 @@ class NumberTypes:
     def of_value(self, value: Value) -> str:
         """Return the type of a number, of an array, or of the array that a list would make."""
         if isinstance(value, Listing):
-            return common_type(self.of_value(x) for x in value.values if not getattr(x, "is_record", False))
+            return common_type(map(self.of_value, _innermost(value)))
         if isinstance(value, Array) and (value.is_mask or value.dtype):
             return value.dtype or INT
         if isinstance(value, Array):

@@ -30,6 +30,7 @@ from hivdash.formats.imports.scripts.values import (
     Value,
     amount,
     cells_of,
+    check_nested_size,
     check_size,
     checked_text,
     is_mask,
@@ -137,6 +138,7 @@ def _sequences_compared(sign: str, left: Listing, right: Listing) -> Array:
 def _compared(sign: str, left: Value, right: Value) -> Value:
     """Return the result of a comparison."""
     if is_sequence(left) and is_sequence(right):
+        check_nested_size(left)
         return _sequences_compared(sign, left, right)
     _check_ranges(left, right)
     if sign in ("==", "!="):

@@ -22,6 +22,8 @@ from hivdash.formats.imports.scripts.values import (
     Value,
     amount,
     cells_of,
+    check_nested_size,
+    check_shape,
     check_size,
     evenly,
     is_mask,
@@ -43,7 +45,10 @@ def shape_of(value: Value) -> tuple[int, ...]:
 
 def holds_truths(value: Value) -> bool:
     """Return whether a value is a truth, or an array or a nested list of them."""
-    return bool(value.entries) and all(map(holds_truths, value.values)) if is_sequence(value) else is_mask(value)
+    if not is_sequence(value):
+        return is_mask(value)
+    check_nested_size(value)
+    return bool(value.entries) and all(map(holds_truths, value.values))
 
 
 def as_array(a: Value, dtype: Value = None) -> Value:
@@ -200,7 +205,7 @@ def _tile(A: Value, reps: Value) -> Value:
 
 def _repeat(a: Value, repeats: Value, axis: Value = None) -> Value:
     """Repeat each element of an array."""
-    check_size(sized(a).cells.size * whole_numbers(repeats).max())
+    check_shape((*sized(a).cells.shape, whole_numbers(repeats).max()))
     return rearranged(a, lambda cells: np.repeat(cells, whole_numbers(repeats), _axis(axis)))
 
 
@@ -219,9 +224,10 @@ def _to_list(a: Value) -> Value:
 
 def _matrix_product(a: Value, b: Value) -> Value:
     """Multiply two matrices or vectors."""
-    if holds_truths(a) and holds_truths(b):
+    left, right = sized(a), sized(b)
+    if left.is_mask and right.is_mask:
         raise Unfollowed("a product of two arrays of truths")
-    return arrays.matrix_product(sized(a), sized(b))
+    return arrays.matrix_product(left, right)
 
 
 def _dot(a: Value, b: Value) -> Value:

@@ -37,6 +37,7 @@ from hivdash.formats.imports.scripts.values import (
     Value,
     amount,
     cells_of,
+    check_shape,
     check_size,
     is_mask,
     require_known_size,
@@ -132,7 +133,7 @@ def _array(data: Value = NOTHING, dim: Value = None, dimnames: Value = None) -> 
     """Fill an array down its first axis, and repeat the data as often as needed. Without data it holds NA."""
     flat = _data(data)
     shape = [flat.cells.size] if dim is None else whole_numbers(dim).ravel().tolist()
-    check_size(math.prod(shape))
+    check_shape(shape)
     if not flat.cells.size:
         raise Unfollowed("an array made from an empty vector")
     cells = np.resize(flat.cells, math.prod(shape)).reshape(shape, order="F")
@@ -230,7 +231,7 @@ def _diag(x: Value = ONE, nrow: Value = None, ncol: Value = None) -> Array:
         return _diag(ONE, x)
     size = entries.cells.size if nrow is None else whole(nrow)
     shape = [size, size if ncol is None else whole(ncol)]
-    check_size(math.prod(shape))
+    check_shape(shape)
     matrix = diagonal_matrix(list(np.resize(entries.cells, min(shape))), shape)
     return replace(matrix, is_mask=entries.is_mask)
 
@@ -352,7 +353,7 @@ def outer_grids(X: Value, Y: Value) -> tuple[Array, Array]:
     """Return the two matrices whose elements outer() pairs up: X down the rows and Y across the columns."""
     first, second = as_array(X), as_array(Y)
     shape = first.cells.shape + second.cells.shape
-    check_size(math.prod(shape))
+    check_shape(shape)
     names = _dimnames([*axis_names(first), *axis_names(second)])
     down = first.cells.reshape(first.cells.shape + (1,) * second.cells.ndim)
     return Array(np.broadcast_to(down, shape).copy(), dimnames=names), Array(

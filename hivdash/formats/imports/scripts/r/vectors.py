@@ -30,6 +30,7 @@ from hivdash.formats.imports.scripts.values import (
     Value,
     amount,
     cells_from,
+    check_nested_size,
     check_size,
     evenly,
     is_hidden,
@@ -149,6 +150,7 @@ def unlisted(x: Value, *, use_names: Value = ONE) -> Value:
     """Flatten a list, and the lists inside it, into one vector."""
     if not isinstance(x, Listing):
         return x
+    check_nested_size(x)
     flat = combined([(key, unlisted(each)) for key, each in x.entries])
     if isinstance(flat, Array):
         return replace(flat, names=flat.names if amount(use_names) else (), unsized=x.unsized or flat.unsized)
@@ -250,7 +252,7 @@ def _rep(x: Value, times: Value = ONE, length_out: Value = None, each: Value = O
         check_size(whole(length_out))
         order = np.resize(order, whole(length_out))
     else:
-        check_size(order.size * counts.max())
+        check_size(order.size * int(counts.max()))
         order = np.tile(order, counts[0]) if counts.size == 1 else np.repeat(order, counts)
     return like(x, [entries[place] for place in order])
 
@@ -317,6 +319,7 @@ def _differences(x: Value) -> Value:
 
 def _modified(x: Listing, val: Value) -> Listing:
     """Return a list with the named entries of another put in. NULL removes an entry."""
+    check_nested_size(val)
     for key, value in all_entries(val):
         if value is None:
             x = replace(x, entries=tuple(entry for entry in x.entries if entry[0] != key))
