@@ -18,8 +18,8 @@ _EXAMPLES = {
     "every": "every 1 from 0.25 until 20: S = 0.7*S",
     "when": "when I > 500: cut = 0.8",
 }
-_ASSIGNMENT = re.compile(r"\s*([^\W\d]\w*(?:\[[^\[\]]*\])?)\s*(?:\(\s*t\s*\)\s*)?=(?!=)(.*)")
-_TOP_LEVEL_COMMA = re.compile(r",(?=\s*[^\W\d]\w*(?:\[[^\[\]]*\])?\s*(?:\(\s*t\s*\)\s*)?=(?!=))")
+_ASSIGNMENT = re.compile(r"\s*([^\W\d]\w*(?:\[[^\[\]]*\])?)\s*+(?:\(\s*t\s*\)\s*)?=(?!=)(.*)")
+_TOP_LEVEL_COMMA = re.compile(r",(?=\s*[^\W\d]\w*(?:\[[^\[\]]*\])?\s*+(?:\(\s*t\s*\)\s*)?=(?!=))")
 _SCHEDULE = re.compile(r"(?P<gap>.*?)(?:\sfrom\s(?P<time>.*?))?(?:\suntil\s(?P<until>.*))?")
 
 

@@ -15,7 +15,7 @@ from hivdash.models.groups import Family, entry_name
 from hivdash.models.model import Model
 from hivdash.models.names import spelt
 
-_NUMBER = re.compile(r"(?<![\w.])[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")
+_NUMBER = re.compile(r"(?<![\w.])[-+−]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")
 _TARGET = re.compile(r"(?P<stem>\w+) ?\[(?P<subscripts>[^\[\]]*)\] ?(?P<start>\( ?0 ?\))? ?=")
 _ADDED_LINE = re.compile(rf"(?P<target>\w+\[[^\[\]]*\](?:\(0\))?) = (?P<value>{_NUMBER.pattern})")
 _LABEL_OR_COMMENT = re.compile(r'"[^"\n]*"|“[^”\n]*”|#.*')

@@ -12,7 +12,7 @@ _TO_USUAL_SIGNS = str.maketrans(
 )
 _TALL_BRACKETS = re.compile("[\u239b-\u23ae\uf8eb-\uf8fe]")  # the pieces of the brace round a system
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+")
-_DOTTED = re.compile(r"^\s*(?:˙\s*(\w+)|(\w)\s*[˙\u0307](\w*))(?=\s*(?:\(t\))?\s*=)")
+_DOTTED = re.compile(r"^\s*(?:˙\s*(\w+)|(\w)\s*[˙\u0307](\w*))(?=\s*+(?:\(t\))?\s*=)")
 _GROUP = r"\s*\{([^{}]*)\}"
 _LAYOUT = re.compile(
     r"\\left\s*(?:\\\{|\\lbrace\b)(?!.*\\right\s*(?:\\\}|\\rbrace))|\\right\s*\.|\\[\[\]]"  # round a whole system
@@ -21,7 +21,7 @@ _LAYOUT = re.compile(
     r"|\\[\\,;:! ]|[&$]"
 )
 _COMMANDS = {"cdot": "*", "times": "*", "ln": "log", "partial": "d", "geq": ">=", "leq": "<=", "to": "->"}
-_NUMERATOR = re.compile(r"\s*[d∂𝑑]\s*\w*(?:\(t\))?\s*")
+_NUMERATOR = re.compile(r"\s*[d∂𝑑]\s*+\w*+(?:\(t\))?\s*")
 _DENOMINATOR = re.compile(r"\s*[d∂𝑑]\s*[t𝑡]\b")
 _DEEPEST_BRACES = 30
 

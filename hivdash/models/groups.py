@@ -18,7 +18,7 @@ from hivdash.models.in_time.events import Event
 V = TypeVar("V")
 SCALE = ".scale"  # ends the name of the parameter that multiplies all the entries of a vector or matrix
 _ENTRY = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
-_OUTER_COMMA = re.compile(r",(?![^\[\]]*\])")
+_UP_TO_A_BRACKET = re.compile(r"[^\[\]]*[\[\]]?")
 
 
 class Index(NamedTuple):
@@ -56,7 +56,12 @@ def without_spaces(name: str) -> str:
 
 def split_list(text: str) -> list[str]:
     """Split a list at its commas, but not at those within an entry's brackets."""
-    return _OUTER_COMMA.split(text)
+    items = [""]
+    for piece in _UP_TO_A_BRACKET.findall(text):
+        first, *others = [piece] if piece.endswith("]") else piece.split(",")
+        items[-1] += first
+        items += others
+    return items
 
 
 def members(name: str, among: Collection[str]) -> list[str]:

@@ -25,7 +25,7 @@ CALENDAR_YEARS = ""  # the kind of a column that is named as holding calendar ye
 _MAX_DAYS_OF_THE_MONTH = 3  # monthly dates may fall on this many, as where reports come on the first working day
 _MAX_NOTES_ON_YEARS = 5
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
-_BARE_NUMBER = re.compile(r"\d*[.,]?\d+(e[-+]?\d+)?|\d+\.")
+_BARE_NUMBER = re.compile(r"(?:\d*[.,])?\d+(e[-+]?\d+)?|\d+\.")
 
 
 def _elapsed_time_names(unit: str, synonyms: str) -> str:

@@ -37,7 +37,7 @@ _NAME = r"([^\W\d]\w*)"
 _COMMAND = re.compile(r"([A-Za-z]+)(?:\s+(?![\s=('/])|$)(.*)")
 _EQUATION = re.compile(rf"{_NAME}'|[dD]{_NAME}/[dD][tT]")
 _CALL = re.compile(rf"{_NAME}\(([^()]*)\)")
-_GLOBAL = re.compile(r"([+-]?[01])\s*(\{[^{}]*\}|[^{}]+)\s*\{([^{}]*)\}")
+_GLOBAL = re.compile(r"([+-]?[01])\s*+(\{[^{}]*\}|[^{}]++)\s*\{([^{}]*)\}")
 _TABLE = re.compile(rf"{_NAME}\s+%\s*(\S+)\s+(\S+)\s+(\S+)\s+(.+)")
 # The commands that cannot be translated, by the letters that they begin with.
 _REFUSED = {

@@ -8,7 +8,7 @@ from hivdash.models.groups import Index
 from hivdash.models.names import spelt
 
 ROW_END = ";"  # stands between the lines of a list, once they are joined
-_NUMBER = r"[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+−]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WORD = r"[^\W\d]\w*"
 _CELLS = re.compile(rf"(?:{_WORD}\s+)?{_NUMBER}(?:\s+{_NUMBER})*")
 _LABELS = re.compile(r"\w+(?:\s+\w+)+")

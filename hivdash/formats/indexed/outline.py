@@ -26,7 +26,7 @@ from hivdash.models.in_time.events import Event
 from hivdash.models.model import Note
 
 _MOST_COMPUTED = 400  # entries that a formula in the indices alone makes into parameters; more are definitions
-_ENDS_IN_BRACKETS = re.compile(r"(\w*)\s*\[[^\[\]]*\]$")
+_ENDS_IN_BRACKETS = re.compile(r"(?<!\w)(\w*+)\s*+\[[^\[\]]*\]$")
 
 
 @dataclass

@@ -28,10 +28,10 @@ from hivdash.numbers import exact, readable, rounded
 
 _WORD = re.compile(r"[^\W\d]\w*")
 _PLAIN = re.compile(rf"\s*-?{NUMBER}\s*")
-_VALUE = re.compile(r"\s*(?P<name>\\?[^\W\d][\w{}\\]*)\s*(?P<entry>\[[^\[\]]*\])?\s*(?P<start>\(\s*0\s*\))?\s*:?=")
+_VALUE = re.compile(r"\s*(?P<name>\\?[^\W\d][\w{}\\]*)\s*+(?P<entry>\[[^\[\]]*\])?\s*+(?P<start>\(\s*0\s*\))?\s*:?=")
 _INFLOW = re.compile(r"\s*(?:->|[→⟶])[^:]*:")
 _HEADING = re.compile(r'(?P<key>[A-Za-z]+(?: horizon)?)(?![A-Za-z])(?:"[^"]*"|[^:="])*:(?!=)')
-_ASSIGNMENT = re.compile(r"(?:^|,)\s*[^\W\d]\w*(?:\[[^\[\]]*\])?\s*(?:\(0\))?\s*(?:@[^=,]*)?=(?!=)")
+_ASSIGNMENT = re.compile(r"(?:^|,)\s*[^\W\d]\w*(?:\[[^\[\]]*\])?\s*+(?:\(0\))?\s*+(?:@[^=,]*)?=(?!=)")
 _CLOSING_REFERENCE = re.compile(r"(?<=[\w)]) (\[[1-9]\d{0,2}\])[ ,.]*$")
 _DURATIONS = ("horizon", "control horizon", "period")
 _HEADINGS_WITH_NUMBERS = (*_DURATIONS, "preset", "limits", "lever", "vary", "scale", "people", "volume")

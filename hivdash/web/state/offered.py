@@ -31,7 +31,7 @@ _STARTER_FILES = sorted(Path(models.__file__).with_name("starters").glob("*.txt"
 STARTERS = {path.stem.partition("-")[2]: path for path in _STARTER_FILES}
 
 _RESERVED_NAMES = (CUSTOM, "api", "assets", "healthz", "lesson", *MODELS)  # these paths already lead somewhere
-_INDEX_STATEMENT = re.compile(r"(?im)(?:^|;)\s*index\s+\w")
+_INDEX_STATEMENT = re.compile(r"(?im)(?:^|;)[^\S\n]*index\s+\w")
 
 _parse_cached = by_size(lambda model: model.size)(parse_model)
 _opened_slowly: WeakValueDictionary[str, Model] = WeakValueDictionary()  # by the link's text, while still cached
@@ -125,7 +125,7 @@ def is_slow_to_open(name: str, text: str) -> bool:
         plain_text = unpacked(text).lower()
     except InputError:
         return False
-    return "index" in plain_text and bool(_INDEX_STATEMENT.search(plain_text))  # the pattern alone is far slower
+    return "index" in plain_text and bool(_INDEX_STATEMENT.search(plain_text))  # the first test is the quicker
 
 
 def open_slowly(text: str) -> None:

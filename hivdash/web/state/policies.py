@@ -15,7 +15,7 @@ from hivdash.web.state.view import View
 POLICY = "apply.policy"  # the edit that applies a preset, by its index among the model's
 CHOSEN_HORIZON = "t_end.chosen"  # the edit that gives the horizon as it was before any timed change extended it
 
-_PERCENTAGE = re.compile(r"\s*(?P<sign>[-+−–]?)(?P<size>.*)%\s*")
+_PERCENTAGE = re.compile(r"\s*+(?P<sign>[-+−–]?)(?P<size>.*)%\s*")
 _AFTERMATH = 0.5  # how long the charts run on after a change, as a share of the time before it
 _LATE_POLICY = 0.9  # a policy that begins after this share of the horizon would show almost no effect
 

@@ -139,3 +139,8 @@ def test_headers(client):
     policy = page.headers["Content-Security-Policy"]
     assert "frame-ancestors 'self'" in policy and "unsafe" not in policy.split("script-src")[1].split(";")[0]
     assert "frame-ancestors" not in client.get("/media?mode=embed").headers["Content-Security-Policy"]
+
+
+def test_blank_lines_before_the_word_index_are_refused_as_too_long(client):
+    response = client.post("/api/v1/custom/analysis.json", data="\n" * 120_000 + "x index")
+    assert response.status_code == 400 and "too long" in response.json["error"]

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-_NUMBER = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)L?\s*")
+_NUMBER = re.compile(r"\s*([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)L?\s*")
 _LIST = r"c\([^()]{1,9000}\)"
 _MATRIX = re.compile(rf"matrix\(\s*({_LIST})([^()]{{0,99}})\)")
 

@@ -30,7 +30,7 @@ _DRIVER = re.compile(r"(?m)^(?:def |function \w+ = )?(run|run_in_stretches|run_w
 
 def _bare(code: str) -> str:
     """Return code without what may differ between two copies of a driver: layout, comments and the tolerance."""
-    return re.sub(r"(?m)(?:#|^\s*%).*|atol=[^,]*|\s", "", code)
+    return re.sub(r"(?m)(?:#|^[^\S\n]*%).*|atol=[^,]*|\s", "", code)
 
 
 def drivers_in(language: str, code: str) -> list[str]:

@@ -19,7 +19,7 @@ _RESCALED_TIME = re.compile(  # as in plot(t/7, …)
     r" *\.?([/*]) *([1-9]\d*\.?\d*|[a-z_]\w*)"
 )
 _DAYS_IN = {"year": 365.25, "month": 30.4, "week": 7, "day": 1, "hour": 1 / 24}
-_STATED_UNIT = re.compile(rf"(?im)^\W*time is in {_UNITS}\.?\s*$")
+_STATED_UNIT = re.compile(rf"(?im)^[^\w\n]*time is in {_UNITS}\.?\s*$")
 _RATE = re.compile(rf"(?i)(?:per |/){_UNITS}")
 _LEGEND = re.compile(r"\b[xyzuXYZU][\[(](?P<place>\d\d?)[\])] *[=:] *(?P<name>[^\W\d]\w{0,20})(?= *(?:[,;]|$))")
 _NAME_ALONE = re.compile(r"d(\w{1,20})/dt|([A-Z]\w{0,2})")

@@ -10,7 +10,7 @@ BROKEN = "a line with a syntax error"
 _SET_IN_CODE = re.compile(
     r"(?<![\w.$])([^\W\d][\w.]{0,60})(?:[\[($][^=<\n]{0,60})?\s*(?:\.?[-+*/^]?=(?!=)|<<?-|\+\+|--)"
 )
-_LISTED_ON_THE_LEFT = re.compile(r"[\s\[(]*([\w\s,~]{1,300})[\])\s]*=(?!=)")  # as in [t, y] = …
+_LISTED_ON_THE_LEFT = re.compile(r"[\s\[(]*+([\w\s,~]{1,300}+)[\])\s]*+=(?!=)")  # as in [t, y] = …
 
 # Which of the arguments that no other parameter takes go to a parameter such as *args, **kwargs or R's dots.
 Gathering: TypeAlias = Literal["", "unnamed", "named", "all"]
