@@ -1,7 +1,8 @@
-"""Limit the time and the work that a calculation may take.
+"""Limit the time, the work and the memory that a calculation may take.
 
 A caller sets a limit with `with time_limit(seconds):`, and long calculations call `check_deadline` as they go. Solvers
 also have fixed limits of work, which `with_effort` scales. Both are context variables, so each thread has its own.
+So is `memory_limit`, by which a calculation that can foresee its size refuses to begin.
 """
 
 import math
@@ -28,6 +29,7 @@ class _Limit(NamedTuple):
 _NO_LIMIT = _Limit()
 _limit: ContextVar[_Limit] = ContextVar("limit", default=_NO_LIMIT)
 _effort: ContextVar[float] = ContextVar("effort", default=1.0)
+_memory: ContextVar[float] = ContextVar("memory", default=1e9)  # bytes
 
 
 @contextmanager
@@ -79,6 +81,21 @@ def with_effort(factor: float) -> Iterator[None]:
 def effort() -> float:
     """Return the factor by which a solver should multiply its usual limit of work."""
     return _effort.get()
+
+
+@contextmanager
+def memory_limit(size: float) -> Iterator[None]:
+    """Allow each calculation within a block about `size` bytes for its arrays."""
+    token = _memory.set(size)
+    try:
+        yield
+    finally:
+        _memory.reset(token)
+
+
+def memory_allowed() -> float:
+    """Return the bytes that a calculation may plan to use for its arrays."""
+    return _memory.get()
 
 
 def check_deadline() -> None:

@@ -20,13 +20,14 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import NamedTuple
 
-from hivdash.deadline import giving_way, time_limit
+from hivdash.deadline import giving_way, memory_limit, time_limit
 from hivdash.errors import Busy
 from hivdash.web.watchdog import watched
 
 # Seconds of processor time for one request.
 LIVE_SECONDS = 1.7
 HEAVY_SECONDS = 20.0
+_ARRAY_BYTES = 100e6  # for one request, which keeps a worker within the memory that docs/hosting.md states
 # Seconds for following a start to its end: along with a click, and when that is all that is asked.
 BRIEF_TIME_BUDGET = 0.25
 FULL_TIME_BUDGET = 12.0
@@ -168,7 +169,7 @@ def is_swamped() -> bool:
 
 @contextmanager
 def _limited(processor_seconds: float, clock_seconds: float) -> Iterator[None]:
-    with time_limit(processor_seconds, clock_seconds), watched(clock_seconds):
+    with time_limit(processor_seconds, clock_seconds), memory_limit(_ARRAY_BYTES), watched(clock_seconds):
         yield
 
 

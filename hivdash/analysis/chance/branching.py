@@ -18,7 +18,10 @@ _LEAST_PROBABILITY = 1e-12
 
 
 def _offspring_law(events: JumpModel, types: list[int]) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return p as [type, event] and n as [type, event, type], or None if the cases form no branching process."""
+    """Return p and each event's effect on the cases, as [type, event], or None if they form no branching process.
+
+    An event replaces a case by itself plus the event's effect, so n itself, which can be very large, is never needed.
+    """
     # Each column has a sliver of a case of one type, and the last has no cases at all.
     states = np.repeat(events.start[:, None], len(types) + 1, 1)
     states[events.model.infected] = 0
@@ -30,20 +33,24 @@ def _offspring_law(events: JumpModel, types: list[int]) -> tuple[np.ndarray, np.
         return None
     rates = rates[:, :-1]
     rates = np.where(rates > 1e-6 * rates.max(0), rates, 0)  # The rest are of second order in the sliver.
-    # An event replaces a case by itself plus the event's effect. A negative count means that it needs a second case.
-    offspring = np.eye(len(types))[:, None] + events.effects[types][:, affects_cases].T
-    if (offspring[rates.T > 0] < 0).any():
+    can_happen = rates.any(1)
+    rates = rates[can_happen]
+    effects = events.effects[types][:, affects_cases][:, can_happen]
+    removed = np.maximum(-effects, 0)
+    needs_second_case = removed.sum(0) > np.minimum(removed, 1)
+    if needs_second_case[rates.T > 0].any():
         return None
-    return (rates / (rates.sum(0) + 1e-300)).T, offspring.clip(0)
+    return (rates / (rates.sum(0) + 1e-300)).T, effects
 
 
-def _extinction_probabilities(probabilities: np.ndarray, offspring: np.ndarray) -> np.ndarray | None:
+def _extinction_probabilities(probabilities: np.ndarray, effects: np.ndarray) -> np.ndarray | None:
     """Return q by Newton's method, which rises from 0 to the least root."""
     type_count = len(probabilities)
 
     def newton_step(q: np.ndarray) -> tuple[np.ndarray, bool]:
-        terms = probabilities * (q**offspring).prod(2)
-        jacobian = np.einsum("ij,ijk->ik", terms, offspring) / q
+        terms = probabilities * q[:, None] * (q[:, None] ** effects).prod(0)
+        jacobian = terms @ effects.T / q
+        np.fill_diagonal(jacobian, (terms * (1 + effects)).sum(1) / q)
         step = np.linalg.lstsq(np.eye(type_count) - jacobian, terms.sum(1) - q, rcond=None)[0]
         return np.clip(q + step, _LEAST_PROBABILITY, 1), np.abs(step).max() < 1e-15
 

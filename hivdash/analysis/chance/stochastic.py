@@ -9,6 +9,7 @@ import numpy as np
 from hivdash.analysis.chance.branching import major_outbreak
 from hivdash.analysis.chance.extinction import extinct_share
 from hivdash.analysis.chance.jump_model import JumpModel, is_in_shares
+from hivdash.deadline import memory_allowed
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
 from hivdash.immutable import FrozenMapping, HoldsArrays
@@ -25,6 +26,8 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 EXAMPLES = 5
 _SEGMENTS = 8
 _MAX_RECORDED = 6e6  # numbers in one segment of time, to bound the memory
+_WORKING_COPIES = 16  # of each run's states and rates; a leap was measured to hold about 12 at once
+_SUMMARISED_AT_ONCE = 200_000  # numbers, since their statistics take several copies of them
 
 
 def _checked_count(value: int, setting: str, least: int, most: int) -> int:
@@ -86,7 +89,6 @@ class Ensemble:
 
     def __init__(self, scenario: Scenario, runs: int, seed: int, points: int, size: float | None) -> None:
         Capability.STOCHASTIC.check(scenario)
-        model = scenario.model
         self.runs = _checked_count(runs, "runs", 1, MOST_RUNS)
         self.seed = checked_seed(seed)
         self.t = np.linspace(0, scenario.t_end, _checked_count(points, "points", 2, MOST_POINTS))
@@ -95,10 +97,18 @@ class Ensemble:
         segment_count = 1 if self.jump_model.is_delayed else _SEGMENTS  # A delay needs the whole past in one record.
         cuts = np.unique(np.linspace(0, len(edges) - 1, segment_count + 1).round().astype(int))
         self.segments = [edges[begin : end + 1] for begin, end in pairwise(cuts)]
-        most_runs = int(_MAX_RECORDED / len(model.states) / max(map(len, self.segments)))
+        most_runs = self._most_runs()
         if self.runs > most_runs:
             raise SettingError("runs", f"can be at most {most_runs} for this model and this many points")
         self.start = np.repeat(self.jump_model.first_rows()[:, None], self.runs, 1)
+
+    def _most_runs(self) -> int:
+        """Return how many runs fit in the memory, with their record of one segment and the solver's working arrays."""
+        state_count, flow_count = self.jump_model.effects.shape
+        recorded = state_count * max(map(len, self.segments))
+        copies = 1 if len(self.jump_model.edges) == len(self.t) else 2  # the wanted times are copied out of the others
+        numbers = copies * recorded + _WORKING_COPIES * (state_count + flow_count)
+        return int(min(_MAX_RECORDED / recorded, memory_allowed() / (numbers * np.dtype(float).itemsize)))
 
     def run_segment(self, index: int, states: np.ndarray, may_leap: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Run one segment from the rows at its beginning.
@@ -116,10 +126,10 @@ class Ensemble:
             JumpSimulation(process, record, random).finish(may_leap)
         except NotAJumpProcess as fault:
             raise self.jump_model.refusal(fault) from None
-        is_wanted = np.isin(edges, self.t)
-        if index > 0:
-            is_wanted[0] = False  # The segment before has given this time.
-        return record[is_wanted, : len(self.jump_model.start)], record[-1]
+        first = 1 if index > 0 else 0  # The segment before has given this one's first time.
+        samples = record[first:, : len(self.jump_model.start)]
+        is_wanted = np.isin(edges[first:], self.t)
+        return samples if is_wanted.all() else samples[is_wanted], record[-1].copy()
 
 
 def _statistics(samples: np.ndarray) -> np.ndarray:
@@ -155,15 +165,17 @@ def stochastic(
     units = np.append(units, [units[members[0]] for members in members_of_totals])
 
     rows = ensemble.start
-    statistics_by_segment = []
+    statistics_by_block = []
     extinct_by_segment = []
     for index in range(len(ensemble.segments)):
         samples, rows = ensemble.run_segment(index, rows, may_leap=not exact)
         extinct_by_segment.append(extinct_share(ensemble.jump_model, samples))
-        totals = [samples[:, members].sum(1, keepdims=True) for members in members_of_totals]
-        statistics_by_segment.append(_statistics(np.concatenate([samples, *totals], 1)) / units)
+        for block in np.array_split(samples, 1 + min(samples.size // _SUMMARISED_AT_ONCE, len(samples))):
+            totals = [block[:, members].sum(1, keepdims=True) for members in members_of_totals]
+            statistics_by_block.append(_statistics(np.concatenate([block, *totals], 1)) / units)
+        del samples, block  # These views would keep the record alive beside the next one.
     extinct = np.concatenate(extinct_by_segment)
-    statistics = np.concatenate(statistics_by_segment, 1).transpose(2, 0, 1)
+    statistics = np.concatenate(statistics_by_block, 1).transpose(2, 0, 1)
 
     means, deviations, examples = {}, {}, {}
     quantiles: dict[str, Mapping[float, np.ndarray]] = {}

@@ -18,7 +18,7 @@ from hivdash.analysis.equilibria.stability import analyse
 from hivdash.analysis.runs.simulate import simulate_states
 from hivdash.control.solve import optimal_control
 from hivdash.control.strategies import strategies
-from hivdash.errors import Busy, ChoiceNeeded, InputError
+from hivdash.errors import Busy, ChoiceNeeded, InputError, SettingError
 from hivdash.formats import files
 from hivdash.formats.exports.catalogue import FORMATS, export_model
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
@@ -41,7 +41,9 @@ from hivdash.web.state.view import View
 api = Blueprint("api", __name__)
 _FORMATS_BY_SUFFIX = {export_format.suffix: name for name, export_format in FORMATS.items()}
 _HEAVY_POINTS = 20_001  # a trajectory with more waits its turn among the heavy jobs
-_ROWS_AT_ONCE = 1000
+_MOST_IN_A_TRAJECTORY = 2_000_000  # numbers, which take about 25 bytes each while the run is made
+_MOST_IN_STATISTICS = 60_000  # points times states, each of which has seven statistics
+_NUMBERS_AT_ONCE = 5000  # in one piece of a streamed table
 _MOST_OPTIONS = 2000  # that an error lists, where the user has to choose
 
 
@@ -63,10 +65,18 @@ def _work_on(view: View, is_heavy: bool = False) -> AbstractContextManager[None]
     return heavy_work() if is_heavy or view.model.dynamics.is_large else live_work()
 
 
+def _check_points(model: Model, points: int, most_numbers: int) -> None:
+    """Refuse a number of points that would make the answer too large, given how many states each point has."""
+    most_points = most_numbers // len(model.states)
+    if points > most_points:
+        raise SettingError("points", f"can be at most {most_points} for a model with {len(model.states)} states")
+
+
 def _csv_lines(names: Sequence[str], t: np.ndarray, states: np.ndarray) -> Iterator[str]:
     yield ",".join(("t", *names)) + "\n"
-    for begin in range(0, len(t), _ROWS_AT_ONCE):
-        part = slice(begin, begin + _ROWS_AT_ONCE)
+    rows_at_once = _NUMBERS_AT_ONCE // len(names)
+    for begin in range(0, len(t), rows_at_once):
+        part = slice(begin, begin + rows_at_once)
         rows = np.column_stack([t[part], states[part]]).tolist()
         yield "".join(",".join(map(repr, row)) + "\n" for row in rows)
 
@@ -75,6 +85,7 @@ def _csv_lines(names: Sequence[str], t: np.ndarray, states: np.ndarray) -> Itera
 def trajectory(model: str) -> Response:
     """Return the states over time. A run that stops early is an error."""
     view, points = view_and_points(model)
+    _check_points(view.model, points, _MOST_IN_A_TRAJECTORY)
     needs_turn = points > _HEAVY_POINTS and not view.model.dynamics.is_large  # a large model takes a turn anyway
     with heavy_work() if needs_turn else nullcontext(), _work_on(view):
         t, states, why_stopped = simulate_states(view.scenario, points)
@@ -121,6 +132,7 @@ def diagram(model: str) -> Response:
 def chance(model: str) -> Response:
     """Return the statistics of many stochastic runs."""
     view, points = view_and_points(model, whole(2, MOST_POINTS, USUAL_POINTS))
+    _check_points(view.model, points, _MOST_IN_STATISTICS)
     with heavy_work():
         result = stochastic(view.scenario, view.options.runs, view.options.seed, points, size=view.link.chance_size)
     return _json(api_content.of_chance(result))

@@ -67,6 +67,7 @@ def _advance(view: View, ensemble: Ensemble, progress: _Progress) -> Iterator[_P
         drawn = recorded[:, _drawn_states(view)].sum(1)
         examples = drawn[:, np.arange(EXAMPLES) % ensemble.runs].T  # With few runs, some repeat.
         curves = np.array([*np.quantile(drawn, _QUANTILES, 1), *examples, extinct_share(ensemble.jump_model, recorded)])
+        del recorded  # It would otherwise stay in memory beside the next segment's record.
         progress = _Progress(segment + 1, states, np.vstack([progress.curves, curves.T]))
         yield progress
 
