@@ -29,7 +29,7 @@ class _Limit(NamedTuple):
 _NO_LIMIT = _Limit()
 _limit: ContextVar[_Limit] = ContextVar("limit", default=_NO_LIMIT)
 _effort: ContextVar[float] = ContextVar("effort", default=1.0)
-_memory: ContextVar[float] = ContextVar("memory", default=1e9)  # bytes
+_memory: ContextVar[float] = ContextVar("memory", default=math.inf)  # bytes; a library user has no limit
 
 
 @contextmanager
