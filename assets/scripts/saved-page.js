@@ -26,7 +26,7 @@ const VIEWS_PLACE = "<!--views-->"; // as in hivdash/web/saved/document.py
  * @param {number} stride
  * @returns {Axis}
  */
-function axisOf({ name, scale, value }, stride) {
+function axisAtStride({ name, scale, value }, stride) {
   const stops = Array.from({ length: stepsOf(scale) / stride + 1 }, (_, i) => i * stride);
   const others = stops.filter((stop) => stop !== positionOf(Number(value), scale)).map((stop) => String(valueAt(stop, scale)));
   const values = [value, ...new Set(others.filter((text) => Number(text) !== Number(value)))].sort((a, b) => Number(a) - Number(b));
@@ -125,7 +125,7 @@ export async function interactivePage(shown, sliders, { report, signal }) {
   const views = new Views(view);
 
   /** @param {number[]} levels for each slider, a place in STRIDES */
-  const axesAt = (levels) => sliders.map((slider, i) => axisOf(slider, STRIDES[levels[i]]));
+  const axesAt = (levels) => sliders.map((slider, i) => axisAtStride(slider, STRIDES[levels[i]]));
   const mostPositions = sliders.length === 1 ? positionsOf(axesAt([STRIDES.length - 1])).length : Infinity;
 
   /**

@@ -29,6 +29,7 @@ from hivdash.models.formulas.expression import (
     mul,
     name,
     names_in,
+    names_through,
     number,
     rebuilt,
     subexpressions,
@@ -251,10 +252,7 @@ class Sheet:
 
     def abbreviations_in(self, formulas: Sequence[Expr]) -> list[str]:
         """Return the abbreviations that some formulas use, directly or through others, in order of definition."""
-        needed = names_in(*formulas)
-        for label, definition in reversed(self.abbreviations.items()):
-            if label in needed:
-                needed |= names_in(definition)
+        needed = names_through(self.abbreviations, *formulas)
         return [label for label in self.abbreviations if label in needed]
 
     def line(self, abbreviation: Expr, remark: str = "") -> Line:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from hivdash.caches import frozen_lazy, lazy
 from hivdash.immutable import PickledByFields
 from hivdash.models.flows import Flow, Reaction, Route
-from hivdash.models.formulas.expression import Expr, add, name, names_in
+from hivdash.models.formulas.expression import Expr, add, name, names_through
 from hivdash.models.groups import Family, Groups, Index, entry_name, stem_of
 from hivdash.models.in_time.events import Event
 from hivdash.models.quantities import Output, Parameter, State
@@ -70,11 +70,7 @@ class Dynamics(PickledByFields):
 
     def names_behind(self, *formulas: Expr) -> set[str]:
         """Return the names in some formulas, and in all the definitions on which they depend."""
-        names = names_in(*formulas)
-        for label, definition in reversed(list(self.definitions.items())):
-            if label in names:
-                names |= names_in(definition)
-        return names
+        return names_through(self.definitions, *formulas)
 
     @lazy
     def _position_of_state(self) -> dict[str, int]:

@@ -190,7 +190,7 @@ class InfectionFormulas(Sealed):
 
     @frozen_lazy
     def strains(self) -> list[list[int]]:
-        """The positions of the states in each set that keeps its own infection going. It is empty for one strain."""
+        """The positions of each strain's states, or an empty list unless there are at least two strains."""
         infects, acts_on = self._patterns
         infected = self._roles.infected
         infectious = set(self._dynamics.positions(self._roles.reading.infectious))

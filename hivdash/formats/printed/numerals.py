@@ -64,6 +64,7 @@ def without_markup(text: str) -> str:
     for pattern, replacement in _MARKUP:
         text = re.sub(pattern, replacement, text)
     shielded = text.translate(str.maketrans(_KEPT_SIGNS, _STAND_INS))
+    # After “=”, a leading LaTeX fraction gets no “*” before it.
     restored = plain(f"={shielded}")[1:].translate(str.maketrans(_STAND_INS, _KEPT_SIGNS))
     return " ".join(restored.split())
 

@@ -334,6 +334,7 @@ def is_read_alike(typed: str, value: PrintedValue) -> bool:
     if value.unit or value.left_out:
         return False
     with suppress(ModelError):
+        # After “=”, a leading LaTeX fraction gets no “*” before it.
         formula, slider = split_range(plain(f"={typed}")[1:].rstrip(" ,."), 0)
         return rounded(constant(formula, 0), 12) == rounded(value.number, 12) and slider == value.slider
     return False

@@ -249,6 +249,15 @@ def names_in(*roots: Expr) -> set[str]:
     return {part.value for part in subexpressions(roots) if part.op == "name"}
 
 
+def names_through(definitions: Mapping[str, Expr], *roots: Expr) -> set[str]:
+    """Return the names in some formulas and in the definitions behind them. Each definition follows those it uses."""
+    names = names_in(*roots)
+    for label, definition in reversed(list(definitions.items())):
+        if label in names:
+            names |= names_in(definition)
+    return names
+
+
 def dependents(order: Iterable[Expr], on: Iterable[Expr]) -> set[Expr]:
     """Return the formulas `on`, and all those in a list of `subexpressions` that contain any of them."""
     dependent = set(on)

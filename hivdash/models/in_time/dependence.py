@@ -96,7 +96,7 @@ class TimeDependence(Sealed):
 
     @lazy
     def is_continuous_with_lookups(self) -> bool:
-        """Whether the forcings hold a long table and never jump, so that all their many breakpoints are corners."""
+        """Whether the forcings interpolate a long table and never jump, so that every breakpoint is only a corner."""
         operations = {x.op for x in dependents(subexpressions(self.forcings), [TIME])}
         return "table" in operations and operations.isdisjoint({"step", "steps", "floor"})
 

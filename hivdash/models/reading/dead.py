@@ -90,15 +90,8 @@ class Mortality:
     @lazy
     def after_infection(self) -> frozenset[str]:
         """The infected states, and those that people enter from them before they can be infected again."""
-        structure = self._structure
-        reached = set(self._declared.infected)
-        waiting = list(reached)
-        while waiting:
-            targets = {piece.target for piece in structure.losses[waiting.pop()] if piece.target}
-            new = targets - reached - structure.susceptible
-            reached |= new
-            waiting += new
-        return frozenset(reached)
+        infected = self._declared.infected
+        return self._structure.destinations(infected, avoiding=self._structure.susceptible).union(infected)
 
     def _inflows(self, state: str) -> list[Piece]:
         """Return the terms by which cases, or former cases, enter a state."""

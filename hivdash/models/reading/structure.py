@@ -116,12 +116,12 @@ class Structure:
         entered = {piece.target for piece in self.pieces if piece.source and piece.target}
         return frozenset(state for state in entered if not self.losses[state])
 
-    def destinations(self, states: Collection[str]) -> frozenset[str]:
-        """Return the states that individuals reach from the given ones, by one flow or several."""
+    def destinations(self, states: Collection[str], avoiding: frozenset[str] = frozenset()) -> frozenset[str]:
+        """Return the states that individuals reach from the given ones, by flows that enter none of `avoiding`."""
         reached: set[str] = set()
         waiting = list(states)
         while waiting:
-            targets = {piece.target for piece in self.losses[waiting.pop()] if piece.target} - reached
+            targets = {piece.target for piece in self.losses[waiting.pop()] if piece.target} - reached - avoiding
             reached |= targets
             waiting += targets
         return frozenset(reached)

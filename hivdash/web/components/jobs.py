@@ -37,7 +37,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Step:
+class JobStep:
     """The output of one step of a job."""
 
     content: Node | None = None  # what to show now; None if there is nothing new
@@ -46,7 +46,7 @@ class Step:
     result: Any = None  # for a later job, whose first carry then has it as `given`
 
 
-Job = Callable[[Request], Step]
+Job = Callable[[Request], JobStep]
 
 
 def within_one_step(pieces: Iterable[Piece]) -> Iterator[Piece]:

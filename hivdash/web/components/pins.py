@@ -45,31 +45,42 @@ def shown_summary(view: View, summary: Summary) -> ShownSummary:
     )
 
 
+def removal_of_pin(view: View, slot: str) -> dict[str, None]:
+    """Return the edits that remove a pin, with all its settings."""
+    return dict.fromkeys([slot, *as_link(view.model, view.link.pins[slot].changed, f"{slot}.")])
+
+
+def pin_button(view: View) -> Node:
+    """Return the button that pins the live scenario. It is disabled when every slot is taken."""
+    slot = next((slot for slot in PINS if slot not in view.link.pins), None)
+    edits = {}
+    if slot:
+        edits = as_link(view.model, view.scenario.changed, f"{slot}.") | {slot: ""}
+    return button("Pin this scenario", edits, disabled=not slot)
+
+
 def _chip(view: View, slot: str) -> Node:
     """Return the box with one pin's name, and the buttons that restore and remove it."""
     name = view.options.pin_name(slot)
     settings = view.link.pins[slot].changed
-    removal = dict.fromkeys([slot, *as_link(view.model, settings, f"{slot}.")])
     return el(
         "div.pin",
         box(view, slot, f"Name of pin {slot[-1]}", words=True, quiet=True, maxLength=MAX_NAME),
         button("Restore", view.link.resetting(settings), aria_label=f"Restore {name}"),
-        button("✕", removal, aria_label=f"Remove {name}"),
+        button("✕", removal_of_pin(view, slot), aria_label=f"Remove {name}"),
         key=slot,
     )
 
 
 def pin_controls(view: View) -> Node:
     """Return the row with the button that pins the live scenario, and the pins so far."""
-    free_slot = next((slot for slot in PINS if slot not in view.link.pins), None)
-    edits = as_link(view.model, view.scenario.changed, f"{free_slot}.") | {str(free_slot): ""}
-    if free_slot:
+    if len(view.link.pins) < len(PINS):
         hint = "Pinned curves stay behind the live ones."
     else:
         hint = f"At most {len(PINS)} pins; remove one to add another."
     return el(
         "div.row.wide.pins",
-        button("Pin this scenario", edits, disabled=not free_slot),
+        pin_button(view),
         [_chip(view, slot) for slot in view.link.pins],
         el("span.note", hint),
         key="pins",

@@ -17,7 +17,7 @@ from hivdash.formats.text import CUSTOM
 from hivdash.models.model import Model
 from hivdash.web.lessons.claims import is_true
 from hivdash.web.lessons.facts import UnknownPrevalence, fill
-from hivdash.web.lessons.steps import Lesson, Step
+from hivdash.web.lessons.steps import Lesson, LessonStep
 from hivdash.web.lessons.tasks import Task
 from hivdash.web.state import link
 from hivdash.web.state.link_names import is_carried
@@ -88,10 +88,10 @@ def _view(start: str, show: str = "") -> View:
     return view
 
 
-def _read_step(table: Any) -> Step:
+def _read_step(table: Any) -> LessonStep:
     """Return the step that one [[step]] table describes."""
     _check_table(table, _STEP_KEYS, required=("title", "start", "question", "explanation"))
-    step = Step(
+    step = LessonStep(
         title=table["title"],
         before=_view(table["start"]),
         after=_view(table["start"], table.get("show", "")),
@@ -109,7 +109,7 @@ def _read_step(table: Any) -> Step:
     return step
 
 
-def _try_out(step: Step) -> None:
+def _try_out(step: LessonStep) -> None:
     """Evaluate all that a step quotes and claims, so that a mistake shows at start-up and not in front of a class."""
     for name in step.only:
         step.before.model.parameter(name, "only")
@@ -166,7 +166,7 @@ def load_all(folder: str | None) -> dict[str, Lesson]:
 LESSONS = load_all(os.environ.get("HIVDASH_LESSONS"))
 
 
-def step_on_screen(view: View) -> Step | None:
+def step_on_screen(view: View) -> LessonStep | None:
     """Return the step of a lesson that a view names, or None if this server has no such step for its model."""
     lesson = LESSONS.get(view.options.lesson or "")
     if lesson is None or view.options.step > len(lesson.steps):

@@ -6,7 +6,7 @@ from hivdash.errors import quoted
 from hivdash.web.components.markup import Node, alert, button, el, page_link, rich, row
 from hivdash.web.lessons.claims import awaits_long_run
 from hivdash.web.lessons.files import LESSONS, step_on_screen
-from hivdash.web.lessons.steps import Lesson, Step
+from hivdash.web.lessons.steps import Lesson, LessonStep
 from hivdash.web.lessons.tasks import Task
 from hivdash.web.state.view import View
 
@@ -38,7 +38,7 @@ def _doubts(false_claims: list[str]) -> list[Node]:
     return [alert(f"this step says “{claim}”, but the model does not bear that out") for claim in false_claims]
 
 
-def _prediction(lesson: Lesson, step: Step, view: View) -> _StepContent:
+def _prediction(lesson: Lesson, step: LessonStep, view: View) -> _StepContent:
     """Return the choices of a prediction, and what follows once it has been made."""
     guess = view.options.guess
     buttons = []
@@ -61,7 +61,7 @@ def _prediction(lesson: Lesson, step: Step, view: View) -> _StepContent:
     return _StepContent([choices], outcome)
 
 
-def _success(step: Step, view: View) -> list[Node]:
+def _success(step: LessonStep, view: View) -> list[Node]:
     """Return what follows a task that is done. The explanation is left out unless it is true of this solution."""
     done = el("p.result", "✓ Done.")
     false_claims = step.false_claims(view)
@@ -72,7 +72,7 @@ def _success(step: Step, view: View) -> list[Node]:
     return [done, el("p", rich(step.explain(view))), *_doubts(false_claims)]
 
 
-def _task(lesson: Lesson, step: Step, task: Task, view: View) -> _StepContent:
+def _task(lesson: Lesson, step: LessonStep, task: Task, view: View) -> _StepContent:
     """Return the controls of a task, and how far the student has got."""
     shortfall = step.unmet(view)
     if shortfall is None:

@@ -23,7 +23,7 @@ def _describe_breaches(breaches: list[Breach]) -> str:
 
 
 @dataclass(frozen=True)
-class Step:
+class LessonStep:
     """One page of a lesson. It asks for a prediction or, if it has a `goal`, sets a task.
 
     `before` is the view in which the step opens. `after` is the view that answers the question, or one solution of
@@ -93,7 +93,7 @@ class Lesson:
 
     name: str
     title: str
-    steps: tuple[Step, ...]
+    steps: tuple[LessonStep, ...]
 
     def address(self, number: int, extra: Mapping[str, str], is_outcome: bool = False) -> str:
         """Return the link to a step's question, or to its outcome, with some extra settings. Steps count from 1."""

@@ -22,7 +22,7 @@ def _slider_nodes(node: Any) -> Iterator[Node]:
             yield from _slider_nodes(child)
 
 
-def _period_of(view: View, parameter: str) -> str:
+def _until_first_change(view: View, parameter: str) -> str:
     """Return words such as " until 2030" for a parameter whose slider holds only until a timed change, or else ""."""
     times = [change.time for change in view.scenario.changes if change.parameter == parameter]
     if not times:
@@ -39,7 +39,7 @@ def plain_sliders(view: View, parameters: Sequence[str]) -> list[Node]:
     embedded = view.with_options({"mode": "embed", "sliders": tuple(parameters)})
     nodes: list[Node] = []
     for parameter, (tag, props, *label) in zip(parameters, _slider_nodes(sliders(embedded)), strict=True):
-        period = _period_of(view, parameter)
+        period = _until_first_change(view, parameter)
         nodes.append((tag, props | {"timed": False, "bare": False, "label": props["label"] + period}, *label, period))
     return nodes
 
@@ -52,7 +52,7 @@ def chooser(view: View) -> Node:
     choices = [
         {
             "parameter": name,
-            "title": rich(titles[name] + _period_of(view, name)),
+            "title": rich(titles[name] + _until_first_change(view, name)),
             "name": props["name"],
             "scale": props["scale"],
             "initial": props["initial"],

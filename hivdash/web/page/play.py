@@ -85,14 +85,14 @@ def _sweep(view: View, span: ParameterRange) -> _Sweep:
     return _Sweep(values, f"Crosses {nearest.name} at {parameter.symbol} = {readable(nearest.value)}.")
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Return the Play button. If the parameter has timed changes, it sweeps the value of the last one."""
     view = request.view
     span = ParameterRange.of(view.scenario.final, _swept(view))
     sweep = _sweep(view, span)
     texts = [exact(rounded(value)) for value in sweep.values]
     button = el("Play", name=view.link.final_name(span.parameter.name), values=texts)
-    return jobs.Step(el("div.stack", button, note(sweep.description)))
+    return jobs.JobStep(el("div.stack", button, note(sweep.description)))
 
 
 def place(view: View) -> Node:

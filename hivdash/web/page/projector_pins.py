@@ -4,8 +4,7 @@ from hivdash.analysis.whatif.comparison import summarise_briefly
 from hivdash.errors import InputError
 from hivdash.numbers import readable
 from hivdash.web.components.markup import Node, button, el
-from hivdash.web.state.link_names import as_link
-from hivdash.web.state.options import PINS
+from hivdash.web.components.pins import pin_button, removal_of_pin
 from hivdash.web.state.view import View
 
 
@@ -30,8 +29,7 @@ def _comparison(view: View, slot: str) -> str:
 def _pin_row(view: View, slot: str) -> Node:
     """Return a pin's name and its comparison with the present scenario, beside a button that removes it."""
     name = view.options.pin_name(slot)
-    removal = dict.fromkeys([slot, *as_link(view.model, view.link.pins[slot].changed, f"{slot}.")])
-    remove = button("✕", removal, className="small", aria_label=f"Remove {name}")
+    remove = button("✕", removal_of_pin(view, slot), className="small", aria_label=f"Remove {name}")
     return el("div.spread", el("p.note", name + _comparison(view, slot)), remove, key=slot)
 
 
@@ -39,10 +37,4 @@ def pin_controls(view: View) -> Node | None:
     """Return the Pin button and a row for each pin, or None where the open tab has its own."""
     if view.options.tab == "whatif" and view.link.part == "compare":
         return None
-    free_slots = [slot for slot in PINS if slot not in view.link.pins]
-    edits = {}
-    if free_slots:
-        slot = free_slots[0]
-        edits = as_link(view.model, view.scenario.changed, f"{slot}.") | {slot: ""}
-    add = button("Pin this scenario", edits, disabled=not free_slots)
-    return el("div.stack.pins", add, [_pin_row(view, slot) for slot in view.link.pins])
+    return el("div.stack.pins", pin_button(view), [_pin_row(view, slot) for slot in view.link.pins])

@@ -105,7 +105,7 @@ def _python(request: jobs.Request) -> Node:
         return note(f"There is no Python for this view: {error}.")
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Make the content of the Share dialog for the request's view."""
     view = request.view
     roots = roots_for_others(request.root)
@@ -120,4 +120,4 @@ def job(request: jobs.Request) -> jobs.Step:
         _python(request),
         row(_downloads(view)),
     )
-    return jobs.Step(el("div.share", _who_can_open(roots), _qr_code(view, link), ways))
+    return jobs.JobStep(el("div.share", _who_can_open(roots), _qr_code(view, link), ways))

@@ -263,5 +263,5 @@ def job_step(request: JobRequest) -> JobReply:
         with live_work() if name in _QUICK_JOBS else heavy_work():
             step = JOBS[name](jobs.Request(view, request.get("carry"), files, request.get("root", "")))
     except InputError as error:
-        step = jobs.Step(alert(str(error)))
+        step = jobs.JobStep(alert(str(error)))
     return {"content": step.content, "carry": step.carry, "progress": step.progress, "result": step.result}

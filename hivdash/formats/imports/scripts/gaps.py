@@ -15,7 +15,7 @@ from hivdash.models.formulas.logic import either, whether
 
 
 class _WithGap(Quantity):
-    """A formula that has no value while `is_undefined` holds."""
+    """A formula that has no value while `nan_condition` holds."""
 
     def __init__(self, formula: Expr, is_undefined: Expr) -> None:
         super().__init__("value", 0, formula)
@@ -38,7 +38,7 @@ def with_gap(formula: Expr, is_undefined: Expr) -> Expr:
     return _WithGap(formula, is_undefined)
 
 
-def is_undefined(formula: Expr) -> Expr:
+def nan_condition(formula: Expr) -> Expr:
     """Return the condition under which a formula is NaN because of an interpolation."""
     if constant_of(formula) is not None:
         return ZERO
@@ -60,10 +60,10 @@ def is_undefined(formula: Expr) -> Expr:
 
 def compared(sign: str, left: Expr, right: Expr) -> Expr:
     """Compare two formulas. NaN is unequal to everything, and neither smaller nor larger."""
-    has_nan = either(is_undefined(left), is_undefined(right))
+    has_nan = either(nan_condition(left), nan_condition(right))
     return whether(has_nan, ONE if sign == "!=" else ZERO, logic.compared(left, sign, right))
 
 
 def extreme(kind: str, first: Expr, second: Expr) -> Expr:
     """Return the "min" or "max" of two formulas, or the other of them while one is NaN."""
-    return whether(is_undefined(first), second, whether(is_undefined(second), first, call(kind, first, second)))
+    return whether(nan_condition(first), second, whether(nan_condition(second), first, call(kind, first, second)))

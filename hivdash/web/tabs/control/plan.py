@@ -145,7 +145,7 @@ def _answer(view: View, result: ControlResult) -> Node:
     )
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Solve the control problem in one step. Raise InputError rather than show a plan that has not converged."""
     view = request.view
     if reason := Capability.CONTROL.refusal(view.scenario):
@@ -165,4 +165,4 @@ def job(request: jobs.Request) -> jobs.Step:
         _objective_table(view, result),
         el("details.wide", el("summary", "Adjoints, and the check of Pontryagin's condition"), checks),
     )
-    return jobs.Step(content)
+    return jobs.JobStep(content)

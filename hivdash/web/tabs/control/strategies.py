@@ -12,7 +12,7 @@ from hivdash.web.tabs.control.strategy_report import SolvedStrategy, StrategyRep
 _EFFECT_LABELS = {"infections": "Infections averted", "deaths": "Deaths averted"}
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Solve the next strategies, each starting from the earlier plans, and compare them all after the last."""
     view = request.view
     if not view.model.infected:
@@ -26,11 +26,13 @@ def job(request: jobs.Request) -> jobs.Step:
         earlier = [Sketch(strategy.levers, strategy.J, strategy.controls) for strategy in solved]
         solved.append(SolvedStrategy.of(view, levers, best_plan(problem, levers, earlier)))
     if len(solved) < len(all_sets):
-        return jobs.Step(None, [list(strategy) for strategy in solved], len(solved) / len(all_sets))
+        return jobs.JobStep(None, [list(strategy) for strategy in solved], len(solved) / len(all_sets))
     if not solved[0].converged:
         raise InputError("the model cannot be solved with the levers at rest, so there is nothing to compare with")
     report = StrategyReport(view, solved, problem.scenario.t_end)
-    return jobs.Step(el("div.grid", report.answer(), report.cases_chart(), report.plane_chart(), report.ratio_table()))
+    return jobs.JobStep(
+        el("div.grid", report.answer(), report.cases_chart(), report.plane_chart(), report.ratio_table())
+    )
 
 
 def cards(view: View, depends_on: Any) -> list[Node]:

@@ -162,7 +162,7 @@ def _chart(view: View, ensemble: Ensemble, curves: np.ndarray) -> Node:
     return charts.chart("chance", "With chance", caption, traces, layout, size="main", caption=caption)
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Simulate the next segments of time in all the runs, and return the chart after the last."""
     view = request.view
     try:
@@ -171,10 +171,10 @@ def job(request: jobs.Request) -> jobs.Step:
         for later in jobs.within_one_step(_advance(view, ensemble, progress)):
             progress = later
     except InputError as error:
-        return jobs.Step(card("With chance", el("p.answer", sentence(str(error)))))
+        return jobs.JobStep(card("With chance", el("p.answer", sentence(str(error)))))
     if progress.segments_done < len(ensemble.segments):
-        return jobs.Step(None, progress.to_carry(), progress.segments_done / len(ensemble.segments))
-    return jobs.Step(_chart(view, ensemble, progress.curves.T))
+        return jobs.JobStep(None, progress.to_carry(), progress.segments_done / len(ensemble.segments))
+    return jobs.JobStep(_chart(view, ensemble, progress.curves.T))
 
 
 # The controls

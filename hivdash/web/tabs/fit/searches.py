@@ -41,7 +41,7 @@ def _advance(search: Search) -> None:
         pass
 
 
-def fit_job(request: jobs.Request) -> jobs.Step:
+def fit_job(request: jobs.Request) -> jobs.JobStep:
     """Fit the view's model to the data. The report has a last step to itself."""
     view = request.view
     carry = _carry_of(request)
@@ -49,9 +49,9 @@ def fit_job(request: jobs.Request) -> jobs.Step:
     problem = _problem(view.scenario, data, choices_of(view))
     search = Search(problem, view.options.seed, carry.get("search"), profiled=True)
     if search.progress >= 1:
-        return jobs.Step(report.report(view, search.result(), data))
+        return jobs.JobStep(report.report(view, search.result(), data))
     _advance(search)
-    return jobs.Step(None, carry | {"search": search.state}, _SEARCH_SHARE * search.progress)
+    return jobs.JobStep(None, carry | {"search": search.state}, _SEARCH_SHARE * search.progress)
 
 
 def _comparison_search(view: View, model: Model, data: dict[str, Series], state: Any) -> Search:
@@ -60,7 +60,7 @@ def _comparison_search(view: View, model: Model, data: dict[str, Series], state:
     return Search(_problem(Scenario.of(model), data, choices), view.options.seed, state, profiled=False)
 
 
-def _ranking(view: View, models: list[Model], outcomes: list[Any], data: dict[str, Series]) -> jobs.Step:
+def _ranking(view: View, models: list[Model], outcomes: list[Any], data: dict[str, Series]) -> jobs.JobStep:
     fits = []
     failures = []
     for model, outcome in zip(models, outcomes, strict=True):
@@ -70,10 +70,10 @@ def _ranking(view: View, models: list[Model], outcomes: list[Any], data: dict[st
             fits.append(_comparison_search(view, model, data, outcome).result())
     if not fits:
         raise InputError(failures[0])
-    return jobs.Step(report.ranking(ranked(fits), failures, data))
+    return jobs.JobStep(report.ranking(ranked(fits), failures, data))
 
 
-def comparison_job(request: jobs.Request) -> jobs.Step:
+def comparison_job(request: jobs.Request) -> jobs.JobStep:
     """Fit each model that has the data's measures, one after another, and then rank them.
 
     The carry's `done` holds, for each model so far, the state of its finished search or the reason why it failed.
@@ -92,11 +92,11 @@ def comparison_job(request: jobs.Request) -> jobs.Step:
         _advance(search)
         if search.progress < 1:
             progress = (len(outcomes) + search.progress) / len(models)
-            return jobs.Step(None, carry | {"search": search.state, "done": outcomes}, progress)
+            return jobs.JobStep(None, carry | {"search": search.state, "done": outcomes}, progress)
         search.result()  # if this fails, it should do so here and not in the ranking
         outcomes.append(search.state)
     except (SettingError, TimeLimitError):
         raise
     except InputError as error:
         outcomes.append(f"{model.title}: {error}")
-    return jobs.Step(None, carry | {"search": None, "done": outcomes}, len(outcomes) / len(models))
+    return jobs.JobStep(None, carry | {"search": None, "done": outcomes}, len(outcomes) / len(models))

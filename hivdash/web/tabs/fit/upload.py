@@ -120,7 +120,7 @@ def _add_button(request: jobs.Request, first: Slot) -> Node | None:
     return button("Add a series", {f"{unused[0]}.file": str(len(request.files))})
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Read the files, and show each series with its choices.
 
     The step's result holds the `series` if they are ready for a fit. It also holds the `digests` of workbooks, which
@@ -130,7 +130,7 @@ def job(request: jobs.Request) -> jobs.Step:
     try:
         slots = slot_reader.read_all()
     except SheetNotKept:
-        return jobs.Step(result={"needsFiles": True})
+        return jobs.JobStep(result={"needsFiles": True})
     try:
         series = series_as_json(request.view, slots)
     except InputError:
@@ -141,4 +141,4 @@ def job(request: jobs.Request) -> jobs.Step:
         if digest:
             digests.append((number, base64.b64encode(digest).decode()))
     content = el("div.stack", [_slot_panel(request, slot) for slot in slots], row(_add_button(request, slots[0])))
-    return jobs.Step(content, result={"series": series, "digests": digests})
+    return jobs.JobStep(content, result={"series": series, "digests": digests})

@@ -13,7 +13,7 @@ _COURTESY = (
 )
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Check all the claims, and return a table with a link to the view that shows each."""
     view = request.view
     checked_claims = findings(view.model.name) if view.paper.claims else ()
@@ -31,7 +31,7 @@ def job(request: jobs.Request) -> jobs.Step:
             ]
         )
     header = ["The paper says", "We compute", "Result", "Settings"]
-    return jobs.Step(el("div.prose", table("The paper, checked", header, rows, note(_COURTESY))))
+    return jobs.JobStep(el("div.prose", table("The paper, checked", header, rows, note(_COURTESY))))
 
 
 def content(view: View) -> list[Node]:

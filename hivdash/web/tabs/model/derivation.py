@@ -77,17 +77,17 @@ def _cards(view: View, derivation: Steps, steps: tuple[Step, ...]) -> Node:
     return el("div.stack", cards)
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Derive the steps up to R0, which are quick, and then all the steps in a second request."""
     view = request.view
     derivation = steps_of(view)
     is_second_request = isinstance(request.carry, dict) and request.carry.get("rest")
     if not is_second_request:
-        return jobs.Step(_cards(view, derivation, derivation.first(UP_TO_R0)), carry={"rest": True}, progress=0.4)
+        return jobs.JobStep(_cards(view, derivation, derivation.first(UP_TO_R0)), carry={"rest": True}, progress=0.4)
     steps = derivation.first()
     if all(step.status == "does not apply" for step in steps):
-        return jobs.Step(el("div.stack", inapplicable(f"No step applies. {steps[1].text}")))
-    return jobs.Step(_cards(view, derivation, steps))
+        return jobs.JobStep(el("div.stack", inapplicable(f"No step applies. {steps[1].text}")))
+    return jobs.JobStep(_cards(view, derivation, steps))
 
 
 def content(view: View) -> list[Node]:

@@ -123,7 +123,7 @@ def whole_chart(view: View, diagram: Diagram) -> Node:
     return _chart(view, diagram, branches, marks_now=False)
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Draw the equilibria in the first step, and add one branch of cycles in each further step."""
     view = request.view
     diagram = bifurcation(view.scenario, view.options.vary, view.options.vary_from, view.options.vary_to)
@@ -139,4 +139,4 @@ def job(request: jobs.Request) -> jobs.Step:
     content = el("div.stack", _chart(view, diagram, branches, marks_now=True), cycle_table)
     to_follow = diagram.hopf_points[:MOST_BRANCHES]
     is_done = all(point.value in visited for point in to_follow)
-    return jobs.Step(content, None if is_done else branches, (1 + len(visited)) / (1 + len(to_follow)))
+    return jobs.JobStep(content, None if is_done else branches, (1 + len(visited)) / (1 + len(to_follow)))

@@ -80,7 +80,7 @@ def _chart(view: View, breakdown: tuple[Loop, ...] | None) -> Node:
     return map_chart(view, regimes, breakdown)
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Draw the equilibria's regions in the first step. If runs can break down, further steps find where they do."""
     view = request.view
     if view.options.map_x == view.options.map_y:
@@ -89,12 +89,12 @@ def job(request: jobs.Request) -> jobs.Step:
     answers = request.carry
     if answers is None:
         if plane.can_break:
-            return jobs.Step(_chart(view, breakdown=None), carry=[], progress=0.05)
-        return jobs.Step(_chart(view, breakdown=()))
+            return jobs.JobStep(_chart(view, breakdown=None), carry=[], progress=0.05)
+        return jobs.JobStep(_chart(view, breakdown=()))
     breakdown = _trace_breakdown(plane, answers)
     if breakdown is None:
-        return jobs.Step(None, answers, min(len(answers) / USUAL_RUNS, 0.95))
-    return jobs.Step(_chart(view, breakdown))
+        return jobs.JobStep(None, answers, min(len(answers) / USUAL_RUNS, 0.95))
+    return jobs.JobStep(_chart(view, breakdown))
 
 
 def _now_mark(x: float, y: float) -> dict[str, Any]:

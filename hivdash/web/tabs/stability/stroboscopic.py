@@ -83,7 +83,7 @@ def _explanation(columns: list[Column]) -> Node:
     )
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Compute the diagram's next columns from left to right, and draw all of them so far."""
     view = request.view
     sweep = Sweep(view.scenario, view.link.diagram_range)
@@ -95,4 +95,4 @@ def job(request: jobs.Request) -> jobs.Step:
     is_finished = len(columns) >= USUAL_VALUES
     content = el("div.stack", _chart(view, columns, is_finished), _explanation(columns))
     carry = None if is_finished else [list(column) for column in columns]
-    return jobs.Step(content, carry, len(columns) / USUAL_VALUES)
+    return jobs.JobStep(content, carry, len(columns) / USUAL_VALUES)

@@ -72,11 +72,11 @@ def _shares_chart(generation: NextGeneration, names: list[str]) -> Node:
     return charts.chart("shares", "Each group's share of transmission", caption, traces, layout, caption=caption)
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Compute the next-generation matrix and return both charts, in one step."""
     generation = next_generation(request.view.scenario)
     names = [literal(name) for name in _group_names(generation)]
-    return jobs.Step(el("div.grid", _matrix_chart(generation, names), _shares_chart(generation, names)))
+    return jobs.JobStep(el("div.grid", _matrix_chart(generation, names), _shares_chart(generation, names)))
 
 
 def cards(view: View) -> list[Node]:

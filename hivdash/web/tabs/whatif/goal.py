@@ -63,12 +63,12 @@ def _ways_table(view: View, needed_values: list[float | None]) -> Node:
     return table("Every way there", ["Changing only", "From", "To", "Remark"], rows, note(meaning), wide=False)
 
 
-def answer_job(request: jobs.Request) -> jobs.Step:
+def answer_job(request: jobs.Request) -> jobs.JobStep:
     """Seek the goal with the chosen parameter, in one step."""
-    return jobs.Step(_answer_card(request.view))
+    return jobs.JobStep(_answer_card(request.view))
 
 
-def ways_job(request: jobs.Request) -> jobs.Step:
+def ways_job(request: jobs.Request) -> jobs.JobStep:
     """Seek the goal with one more parameter in each step, and return the table after the last."""
     view = request.view
     parameters = view.model.dynamics.main_parameters[:_MOST_WAYS]
@@ -77,8 +77,8 @@ def ways_job(request: jobs.Request) -> jobs.Step:
     next_parameter = parameters[len(needed_values)]
     needed_values.append(goal_seek(view.scenario, next_parameter.name, _target_prevalence(view)).value)
     if len(needed_values) < len(parameters):
-        return jobs.Step(None, needed_values, len(needed_values) / len(parameters))
-    return jobs.Step(_ways_table(view, needed_values))
+        return jobs.JobStep(None, needed_values, len(needed_values) / len(parameters))
+    return jobs.JobStep(_ways_table(view, needed_values))
 
 
 def content(view: View) -> list[Node]:

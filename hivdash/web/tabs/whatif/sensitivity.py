@@ -15,7 +15,7 @@ from hivdash.web.tabs.whatif import ranges, tornado, uncertainty_report
 _RECORD = np.dtype([("outputs", "<f8", len(OUTPUTS)), ("curve", "<f4", BAND_TIMES)])
 
 
-def job(request: jobs.Request) -> jobs.Step:
+def job(request: jobs.Request) -> jobs.JobStep:
     """Run the next batches of samples, and return the report after the last.
 
     The carry holds a record for each sample that ran, and the reason for each that failed.
@@ -38,15 +38,15 @@ def job(request: jobs.Request) -> jobs.Step:
         done += len(batch)
     if done < options.samples:
         carry = {"packed": base64.b64encode(records).decode(), "failures": list(failures.items())}
-        return jobs.Step(None, carry, done / options.samples)
+        return jobs.JobStep(None, carry, done / options.samples)
     results = np.frombuffer(records, _RECORD)
     uncertainty = experiment.gather(np.hstack([results["outputs"], results["curve"]]), failures)
-    return jobs.Step(uncertainty_report.report(view, uncertainty))
+    return jobs.JobStep(uncertainty_report.report(view, uncertainty))
 
 
-def elasticities_job(request: jobs.Request) -> jobs.Step:
+def elasticities_job(request: jobs.Request) -> jobs.JobStep:
     """Draw the elasticities of a large model, which take too long to follow a slider."""
-    return jobs.Step(tornado.elasticity_chart(request.view))
+    return jobs.JobStep(tornado.elasticity_chart(request.view))
 
 
 def content(view: View) -> list[Node]:

@@ -404,7 +404,7 @@ def functions() -> Library:
         "mod": elementwise(partial(_remainder, "mod"), _by_leading_axes),
         "rem": elementwise(partial(_remainder, "rem"), _by_leading_axes),
         "heaviside": elementwise(lambda x: rounding.heaviside(x, _HALF)),
-        "isnan": elementwise(gaps.is_undefined, gives_truths=True),
+        "isnan": elementwise(gaps.nan_condition, gives_truths=True),
         "interp1": _interp1,
         "case": _is_one_of,
         "strcmp": lambda a, b: truth(text_of(a) == text_of(b)),

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from hivdash.formats.imports.scripts.functions import Closure
-from hivdash.formats.imports.scripts.runs import Problem
+from hivdash.formats.imports.scripts.runs import GOES_ON, Problem
 from hivdash.formats.imports.scripts.values import Entry, Listing, Missing, Unknown, Value, text_of
 
 _REFUSED = {"dde23": "the delay solver dde23()", "ddesd": "the delay solver ddesd()", "ode15i": "ode15i()"}
 SOLVERS = ("ode45", "ode23", "ode113", "ode78", "ode89", "ode15s", "ode23s", "ode23t", "ode23tb", *_REFUSED)
-_EVENTS = "The script may stop at one of its Events. Here the run goes on."
+_EVENTS = f"The script may stop at one of its Events. {GOES_ON}"
 _UNKNOWN_OPTIONS = "The solver's options could not be read. A mass matrix among them would change the rates."
 
 

@@ -169,7 +169,7 @@ def _extreme(kind: str, *values: Value) -> Value:
         return arrays.reduced(kind, values[0])
     result, *others = map(scalar, iterated(values[0]) if len(values) == 1 else values)
     for each in others:
-        result = whether(gaps.is_undefined(each), result, call(kind, result, each))
+        result = whether(gaps.nan_condition(each), result, call(kind, result, each))
     return result
 
 
@@ -284,7 +284,7 @@ def functions() -> Library:
         "round": lambda number, ndigits=ZERO: round_each(number, ndigits),
         "numpy.round": lambda a, decimals=ZERO: numpy_round_each(a, decimals),
         "numpy.square": lambda x: _SHARED["^"](x, number(2)),
-        "isnan": elementwise(gaps.is_undefined, gives_truths=True),
+        "isnan": elementwise(gaps.nan_condition, gives_truths=True),
         "heaviside": elementwise(heaviside),
         "where": _where,
         "outer": _outer,

@@ -2,10 +2,10 @@
 
 from hivdash.formats.imports.scripts.functions import Closure
 from hivdash.formats.imports.scripts.python.containers import iterated
-from hivdash.formats.imports.scripts.runs import Problem
+from hivdash.formats.imports.scripts.runs import GOES_ON, Problem
 from hivdash.formats.imports.scripts.values import Array, Entry, Listing, Missing, Unknown, Value, amount
 
-_EVENTS = "The script may stop at one of its events. Here the run goes on."
+_EVENTS = f"The script may stop at one of its events. {GOES_ON}"
 
 
 def _others(function: Value, args: Value) -> list[Entry]:

@@ -7,7 +7,7 @@ from hivdash.formats.imports.scripts.functions import called, match_arguments
 from hivdash.formats.imports.scripts.quantities import Quantity
 from hivdash.formats.imports.scripts.r.roots import jumps_at_roots
 from hivdash.formats.imports.scripts.r.vectors import entries_of
-from hivdash.formats.imports.scripts.runs import Jump, Problem
+from hivdash.formats.imports.scripts.runs import GOES_ON, Jump, Problem
 from hivdash.formats.imports.scripts.syntax import Parameter
 from hivdash.formats.imports.scripts.values import (
     NOTHING,
@@ -36,7 +36,7 @@ _OPTIONS = (
 )
 _REFUSED = {"dllname": "a compiled model", "forcings": "the argument forcings", "mass": "a mass matrix"}
 _FIXED_STEPS = "The script takes fixed steps, so its numbers may differ a little from these."
-_ROOT = "The script stops where rootfunc is 0. Here the run goes on."
+_ROOT = f"The script stops where rootfunc is 0. {GOES_ON}"
 # An event's methods by their first three letters, in the order in which deSolve also numbers them.
 _CHANGES = {"rep": lambda _, value: value, "add": add, "mul": mul}
 _EVENT_COLUMNS = ("var", "time", "value", "method")

@@ -107,7 +107,7 @@ def is_na(cell: Value) -> Expr:
         return ONE
     if isinstance(cell, Unknown):
         raise Unfollowed(cell)
-    return ZERO if isinstance(cell, str) else gaps.is_undefined(scalar(cell))
+    return ZERO if isinstance(cell, str) else gaps.nan_condition(scalar(cell))
 
 
 def _flattened(entries: Sequence[Entry]) -> list[Entry]:

@@ -26,7 +26,7 @@ from hivdash.formats.imports.scripts.runs import Jump, Run
 from hivdash.formats.imports.scripts.steps.counting import all_parts, rounded
 from hivdash.formats.imports.scripts.steps.limit import Clock, Limit, Terms, is_state, sum_of, terms_of
 from hivdash.formats.imports.scripts.steps.memory import series_of
-from hivdash.formats.imports.scripts.steps.turns import DELAY, TIME_NAME, Carried, Step
+from hivdash.formats.imports.scripts.steps.turns import DELAY, TIME_NAME, Carried, TurnEffect
 from hivdash.formats.imports.scripts.steps.updates import Update, conditional_settings, formula_behind, reached_from
 from hivdash.formats.imports.scripts.values import NOTHING, Missing, Unfollowed, Unknown, scalar
 from hivdash.models.formulas.expression import (
@@ -100,7 +100,7 @@ def _name(states: Sequence[Quantity], starts: Sequence[Expr]) -> None:
 class Equations:
     """The differential equations behind a step. There are none if `states` is empty."""
 
-    def __init__(self, step: Step, run: Run) -> None:
+    def __init__(self, step: TurnEffect, run: Run) -> None:
         self._step = step
         self._run = run
         self._counter = step.counter

@@ -9,12 +9,12 @@ from hivdash.formats.imports.scripts.derivatives import state_of
 from hivdash.formats.imports.scripts.functions import Closure
 from hivdash.formats.imports.scripts.long_arrays import KEPT, stand_in_of
 from hivdash.formats.imports.scripts.quantities import Quantity, constant_of, dependencies_of
-from hivdash.formats.imports.scripts.runs import LOOP, Problem, Run
+from hivdash.formats.imports.scripts.runs import GOES_ON, LOOP, Problem, Run
 from hivdash.formats.imports.scripts.scopes import Scope
 from hivdash.formats.imports.scripts.steps.counting import Counter, Line, rounded
 from hivdash.formats.imports.scripts.steps.equations import Equations
 from hivdash.formats.imports.scripts.steps.memory import Path, moved, store
-from hivdash.formats.imports.scripts.steps.turns import Step, Turns, TurnWalker, series_through, statements_of
+from hivdash.formats.imports.scripts.steps.turns import TurnEffect, Turns, TurnWalker, series_through, statements_of
 from hivdash.formats.imports.scripts.syntax import (
     Assign,
     Builtin,
@@ -49,7 +49,7 @@ from hivdash.models.formulas.expression import Expr, number
 _MOST_FAILURES = 3  # after which a loop is no longer tried
 _DEEPEST_HELPER = 4
 _COUNT_WITHIN = "the count of one of two nested loops"
-_MAY_STOP = "The script's loop may stop early, on a test of the states. Here the run goes on."
+_MAY_STOP = f"The script's loop may stop early, on a test of the states. {GOES_ON}"
 
 
 def _callee(node: Node) -> str:
@@ -115,7 +115,7 @@ class SteppingControl(Control):
                 return [number(first), number(first + 1)], None
         raise Unfollowed(value if isinstance(value, Unknown) else f"a loop over {value.path} (not set in the script)")
 
-    def _step(self, node: Loop, scope: Scope, repeats: int) -> Step | None:
+    def _step(self, node: Loop, scope: Scope, repeats: int) -> TurnEffect | None:
         """Return what a turn of a loop does, or None if it has too few. An outer loop may repeat it `repeats` times."""
         elements, count = self._sequence(node.head, scope) if node.target else ([None, None], None)
         if len(elements) < 2:
@@ -141,7 +141,7 @@ class SteppingControl(Control):
         function = self._functions.setdefault((node, *dict.fromkeys(called)), Function(node.line, (), node.body))
         return Run(Problem(LOOP, None, None, None), node.line, function, name, Quantity("time", node.line))
 
-    def _leave_results(self, step: Step, equations: Equations, run: Run) -> None:
+    def _leave_results(self, step: TurnEffect, equations: Equations, run: Run) -> None:
         """Put the run's end where the loop would leave it, so that a later run can go on from it."""
         unknown = UnknownNumber(run.line, FROM_A_RUN)
         turns = step.counter.turns

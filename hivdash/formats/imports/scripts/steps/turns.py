@@ -71,7 +71,7 @@ class Carried:
 
 
 @dataclass
-class Step:
+class TurnEffect:
     """What one turn of a loop does."""
 
     counter: Counter
@@ -89,7 +89,7 @@ class _SecondTurn(NamedTuple):
     old: dict[Path, Quantity]  # the placeholders that it read
     new: dict[Path, Value]  # what it wrote, by the paths that it wrote
     following: dict[Path, Path]  # where it wrote each number's next value
-    ticks: dict[Path, tuple[Path, Line]]  # as in `Step`
+    ticks: dict[Path, tuple[Path, Line]]  # as in `TurnEffect`
 
 
 def statements_of(loop: Loop) -> Sequence[Node]:
@@ -367,7 +367,7 @@ class Turns:
                     earlier[previous] = Earlier(self._loop.line, DELAY, first.at(previous))
         return _SecondTurn(old, new, following, ticks)
 
-    def step(self, first_element: Value, element: Value) -> Step | None:
+    def step(self, first_element: Value, element: Value) -> TurnEffect | None:
         """Return what a turn does, or None if the first turn makes runs of its own, as that of a sweep does."""
         walker = self._walker
         blank = self._mark_zeros()
@@ -384,7 +384,7 @@ class Turns:
         if len(paths) > MOST_CELLS:
             raise Unfollowed(f"a loop that changes more than {MOST_CELLS} numbers in each turn")
         old, new, following, ticks = self._settled_second_turn(element, paths, first)
-        step = Step(self.counter, [], self._clocks, ticks, blank)
+        step = TurnEffect(self.counter, [], self._clocks, ticks, blank)
         step.clocks += [(old[path].best.label, tick) for path, (_, tick) in ticks.items()]
         untimed = {path: placeholder for path, placeholder in old.items() if path not in ticks}
         step.carried = list(_carried(untimed, new, following, before, first))
@@ -394,7 +394,7 @@ class Turns:
         self._count_turns(step)
         return step
 
-    def _count_turns(self, step: Step) -> None:
+    def _count_turns(self, step: TurnEffect) -> None:
         """Find the number of turns from the tests that end the loop."""
         counts = [] if self.counter.turns is None else [self.counter.turns]
         for place, test in enumerate(self._stops):
