@@ -17,6 +17,7 @@ from hivdash.errors import InputError
 from hivdash.models.in_time.forcing import has_settled
 from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
+from hivdash.models.valid_range import SMALLEST_NONZERO
 
 _ROUNDING = 1e-14  # R0 is 1 if it is this close
 _CONTINUOUS = 1e-7  # a sign change of R0 − 1 that ends farther from 0 than this is a jump
@@ -43,6 +44,8 @@ def r0_thresholds(scenario: Scenario, span: ParameterRange) -> list[float]:
             with suppress(ValueError):  # R0 has no value somewhere between
                 roots.append(brentq(lambda x: excesses([x])[0], left, right, xtol=1e-300, maxiter=200, disp=False))
     check_deadline()
+    # Where R0 jumps at 0, the search runs on to values so small that R0 is lost in underflow and seems to pass 1.
+    roots = [root for root in roots if not 0 < abs(root) < SMALLEST_NONZERO]
     # R0 can also jump across 1, where the disease-free state changes.
     passages = [value for value, excess in zip(roots, excesses(roots), strict=True) if abs(excess) < _CONTINUOUS]
     return sorted(at_ends + passages)

@@ -87,3 +87,10 @@ def test_comparison_counts_infections_averted():
     )
     assert result.infections_averted == result.baseline.infections - result.other.infections > 0
     assert [each.scenario["mu"] for each in hivdash.sweep(base, "mu", [0, 1e-3])] == [0, 1e-3]
+
+
+def test_goal_seek_offers_no_value_of_a_rate_that_r0_does_not_depend_on():
+    """In a closed SEIR model R0 is β/γ at every σ above 0."""
+    rates = "S' = -b*S*I; E' = b*S*I - sigma*E; I' = sigma*E - g*I; R' = g*I"
+    model = hivdash.parse_model(f"infected: E, I; b = 0.5; sigma = 0.2; g = 0.1; S(0) = 0.99; I(0) = 0.01; {rates}")
+    assert hivdash.goal_seek(hivdash.scenario(model), "sigma").value is None
