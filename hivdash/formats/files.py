@@ -60,13 +60,14 @@ def _titled(draft: Draft, file: File) -> Draft:
 def _with_guessed_infected(draft: Draft, translation: Translation) -> Translation:
     """Add a guess at the infected states to a script's translation, since its author wants R₀ at once.
 
-    The guess rests on the form of the equations, so any numbers will do for the values that are left open.
+    The guess rests on the form of the equations, so any numbers will do for the values that are left open. Where
+    the equations point two ways there is no guess, and the page asks.
     """
     placeholders = {value.name: 0.5 for value in open_values(translation.text)}
     with suppress(ModelError):
         model = parse_model(with_values(translation.text, placeholders))
         suggested = model.roles.reading.suggested
-        if suggested and not model.infected:
+        if suggested and not model.infected and not model.roles.reading.doubtful:
             our_stems = dict.fromkeys(map(stem_of, model.state_names))
             script_names = dict(zip(our_stems, draft.families, strict=True))
             draft.infected = list(dict.fromkeys(script_names[stem_of(state)] for state in suggested))
@@ -89,7 +90,9 @@ def _from_one_file(language: str, file: File) -> Translation:
         return Translation(file.text)
     if language != "SBML" and len(file.text) > MOST_CODE:
         raise ModelError(None, f"an {language} file can have at most {MOST_CODE} characters")
-    return translation_of(_titled(_READERS[language](file.text), file))
+    draft = _titled(_READERS[language](file.text), file)
+    translation = translation_of(draft)
+    return _with_guessed_infected(draft, translation) if language == "odin" else translation
 
 
 def _with_values_from(translation: Translation, file: File, language: str) -> Translation:

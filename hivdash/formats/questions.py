@@ -197,12 +197,19 @@ def population_question(model: Model) -> Question | None:
 
 def infected_question(model: Model) -> Question | None:
     """Return a question that suggests the infected states, if the text lists none and the equations point to some."""
-    suggested = model.roles.reading.suggested
+    reading = model.roles.reading
+    suggested = reading.suggested
     if model.infected or not suggested:
         return None
-    opening = "Is it" if len(suggested) == 1 else "Are they"
-    text = f"R₀ needs to know who is infected. {opening} {model.notation.listed(suggested)}?"
-    return Question(text, [Answer("Yes", f"infected: {', '.join(suggested)}")])
+    listed = model.notation.listed(suggested)
+    line = f"infected: {', '.join(suggested)}"
+    if not reading.doubtful:
+        opening = "Is it" if len(suggested) == 1 else "Are they"
+        return Question(f"R₀ needs to know who is infected. {opening} {listed}?", [Answer("Yes", line)])
+    doubtful = model.notation.listed(reading.doubtful)
+    text = f"R₀ needs to know who is infected. The equations point to {listed}, and perhaps to {doubtful} as well."
+    answers = [Answer(f"Only {listed}", line), Answer(f"Also {doubtful}", f"{line}, {', '.join(reading.doubtful)}")]
+    return Question(text, answers)
 
 
 def reading_notes(model: Model) -> list[Note]:

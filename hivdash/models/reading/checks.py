@@ -234,13 +234,17 @@ def deaths_lower_the_population(candidate: Candidate) -> Remedy:
     """Check that a population is not taken as constant while the infection kills.
 
     This is for models with a parameter N and deaths. With βSI/N and D′ = αI, the living are N − D. If no state keeps
-    the dead, the population is withheld.
+    the dead, the population is withheld. With births it is withheld too while the fate of some cases is not known; a
+    single outbreak is by custom measured against the population that it began in.
     """
     reading, exits = candidate.reading, candidate.exits
     if reading.size is None or reading.evidence not in ("denominator", "births", "start"):
         return None
     dead = exits.species.dead
-    deaths = [death for death in reading.exits_with("disease death", "other death") if death.state in exits.infected]
+    may_be_fatal = reading.exits_with("disease death", "other death")
+    if exits.structure.has_births:
+        may_be_fatal += reading.exits_with("unknown")
+    deaths = [death for death in may_be_fatal if death.state in exits.infected]
     if not deaths or not dead.isdisjoint(names_in(reading.size)):
         return None
     are_all_kept = all(death.sink in dead for death in deaths) and not exits.structure.has_births

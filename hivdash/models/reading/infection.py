@@ -24,7 +24,16 @@ class NewInfections:
         """
         involves_cases = not (piece.drivers | piece.needs).isdisjoint(self._infected)
         is_shedding = self._kinds[piece.target or ""] == "pathogen"
-        return involves_cases and not is_shedding and not self._structure.transfer_from(piece)
+        is_transfer = self._structure.transfer_from(piece) or self._repeats_a_progression(piece)
+        return involves_cases and not is_shedding and not is_transfer
+
+    def _repeats_a_progression(self, gain: Piece) -> bool:
+        """Return whether an unpaired gain is the very term by which cases move on to another stage.
+
+        This is for a misprint that lets one term enter two stages: A1′ = σI − … beside A2′ = σI − ….
+        """
+        losses = (loss for state in gain.drivers for loss in self._structure.losses[state])
+        return any(loss.target in self._infected and loss.has_factors_of(gain) for loss in losses)
 
     def _is_new(self, piece: Piece) -> bool:
         """Return whether a gain of an infected state is a new infection.

@@ -176,6 +176,7 @@ def read(declared: Declared) -> Read:
         added=added,
         is_guess=bool(listed) and GUESSED in declared.prose,
         suggested=declared.in_order(attempt.spread.suggested),
+        doubtful=declared.in_order(attempt.spread.doubtful),
         contagions=tuple(map(declared.in_order, attempt.spread.contagions)),
         remainders=tuple(dict.fromkeys(remainder.formula for remainder in attempt.structure.remainders)),
     )

@@ -56,6 +56,7 @@ class Reading:
     members: Members = field(default="people", compare=False)
     added: Names = field(default=(), compare=False)  # infected, though the text's list leaves them out
     suggested: Names = field(default=(), compare=False)  # the infected states, as the structure alone shows them
+    doubtful: Names = field(default=(), compare=False)  # left out of `suggested`, but may be infected too
     contagions: tuple[Names, ...] = field(default=(), compare=False)  # whatever multiplies through contacts
     infectious: Names = field(default=(), compare=False)
     infected_births: tuple[int, ...] = field(default=(), compare=False)  # those among the `infections`

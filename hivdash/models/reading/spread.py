@@ -12,6 +12,10 @@ from hivdash.solvers.graphs import reachable, strong_components
 States = frozenset[str]
 
 
+def _has_name_of_illness(state: str) -> bool:
+    return any(pattern.match(state) for pattern in (hints.INFECTED_NAME, hints.AIDS_NAME, hints.STILL_ILL_NAME))
+
+
 class Spread:
     """The graph of which states give rise to which, without the states that are filled even without infection.
 
@@ -33,6 +37,7 @@ class Spread:
         for contact in structure.contacts:
             self._by_contact[position(contact.target), list(map(position, contact.agents))] = True
         is_always_present = self._always_present()
+        self._without_infection = self._named(is_always_present)
         for edges in (self._directly, self._by_contact):
             edges[is_always_present, :] = False
             edges[:, is_always_present] = False
@@ -112,8 +117,40 @@ class Spread:
         }
         if not core:
             core = frozenset(state for state in self._states if self._is_self_renewing_case(state))
-        with_late_stages = core | frozenset(filter(self._is_late_stage, self._downstream(core)))
-        return with_late_stages | self._on_the_way_to(with_late_stages)
+        return self._with_all_stages(core | self._infecting(core))
+
+    @lazy
+    def doubtful(self) -> States:
+        """The states that `suggested` leaves out, although they behave in some way as the infected do.
+
+        The equations cannot tell a second strain from an idea that spreads among the susceptible. Nor can they tell
+        whether a class that cases enter holds only the ill, if others enter it too.
+        """
+        suggested = self.suggested
+        contacts = self._structure.contacts
+        at_risk = {contact.victim for contact in contacts if contact.target in suggested} - {None, *suggested}
+        converted = {
+            contact.target for contact in contacts if contact.victim in at_risk and self._converts_every_victim(contact)
+        }
+        rivals = self._with_all_stages(self._contagions_with(frozenset(converted - suggested)))
+        entered = self._structure.destinations(suggested) & self._without_infection
+        mixed = {state for state in entered if _has_name_of_illness(state) and self._is_late_stage(state, at_risk)}
+        has_other_role = self._declared.roles.keys() - self._declared.infected
+        return (rivals | mixed) - suggested - has_other_role
+
+    def _infecting(self, infected: States) -> States:
+        """Return the states whose members infect others, even if nobody is ever infected into them.
+
+        This is for a risk group that has no contacts of its own, and for a reservoir.
+        """
+        agents = (contact.agents for contact in self._structure.contacts if contact.target in infected)
+        return frozenset().union(*agents) - self._without_infection
+
+    def _with_all_stages(self, infectious: States) -> States:
+        """Return some infectious states together with the stages that follow them, and all that lie between."""
+        victims = self._structure.victims
+        stages = infectious | {state for state in self._downstream(infectious) if self._is_late_stage(state, victims)}
+        return stages | self._on_the_way_to(stages)
 
     def _infections(self) -> States:
         """Return the members of the contagions that are infections, and not predators.
@@ -152,7 +189,7 @@ class Spread:
         gains = self._structure.gains[state]
         return bool(hints.INFECTED_NAME.match(state) and gains) and all(state in gain.needs for gain in gains)
 
-    def _is_late_stage(self, state: str) -> bool:
+    def _is_late_stage(self, state: str, susceptible: Collection[str | None]) -> bool:
         """Return whether cases who move into a state are still ill there, though they infect nobody.
 
         This is for models with AIDS, treatment or quarantine, such as A in I → A, but not R in I → R.
@@ -160,12 +197,11 @@ class Spread:
         structure, declared = self._structure, self._declared
         if hints.RECOVERED_NAME.match(state) or hints.DEAD_NAME.match(state) or state in declared.counters:
             return False
-        if state in structure.victims or declared.roles.get(state) in ("susceptible", "aware", "media"):
+        if state in susceptible or declared.roles.get(state) in ("susceptible", "aware", "media"):
             return False
         if not any(piece.source or structure.transfer_from(piece) for piece in structure.gains[state]):
             return False
-        patterns = (hints.INFECTED_NAME, hints.AIDS_NAME, hints.STILL_ILL_NAME)
-        return any(pattern.match(state) for pattern in patterns) or self._shows_illness(state)
+        return _has_name_of_illness(state) or self._shows_illness(state)
 
     def _shows_illness(self, state: str) -> bool:
         """Return whether a state loses more than natural deaths, other than to the susceptible.

@@ -263,3 +263,57 @@ def test_a_guess_is_shown_as_a_guess_until_the_user_gives_the_list():
     assert infected_item(model).basis == "a guess" and "is a guess" in view_of(scenario).verdict.detail
     assert hivdash.parse_model(hivdash.model_text(model)).roles.reading.is_guess
     assert infected_item(hivdash.parse_model(with_line(model.text, "infected: E, I, A"))).basis == "the text says"
+
+
+def imported(tmp_path, rates, start):
+    """Return the model of a SciPy script with these rates, in the states of `start`."""
+    script = tmp_path / "model.py"
+    script.write_text(
+        f"from scipy.integrate import solve_ivp\ndef f(t, y):\n    {', '.join(start)} = y\n    return [{rates}]\n"
+        f"solve_ivp(f, [0, 50], {list(start.values())})\n"
+    )
+    return hivdash.read_model(script)
+
+
+@pytest.mark.parametrize(
+    ("rates", "start", "doubtful"),
+    [
+        ("1 - S - 3*S*I - 4*S*W, 3*S*I - 2*I, 4*S*W - 2*W", {"S": 0.9, "I": 0.05, "W": 0.05}, "W"),
+        ("1 - 1.1*S - 3*S*I, 3*S*I - 2*I, I + 0.1*S - 1.5*Q", {"S": 0.9, "I": 0.1, "Q": 0}, "Q"),
+    ],
+    ids=["a second strain or an idea", "a quarantine for the healthy too"],
+)
+def test_a_script_gets_a_question_and_no_guess_where_the_equations_point_two_ways(tmp_path, rates, start, doubtful):
+    model = imported(tmp_path, rates, start)
+    scenario = hivdash.scenario(model)
+    assert hivdash.analyse(scenario).r0 is None and hivdash.simulate(scenario).prevalence is None
+    answers = questions.infected_question(model).answers
+    assert [answer.lines for answer in answers] == ["infected: I", f"infected: I, {doubtful}"]
+
+
+def test_the_guess_includes_a_group_that_infects_others_but_is_never_infected(tmp_path):
+    rates = "1 - S - S*(3*I + J), S*(3*I + J) - 2*I, -2*J"
+    model = imported(tmp_path, rates, {"S": 0.9, "I": 0.05, "J": 0.05})
+    assert [model.state_names[i] for i in model.infected] == ["I", "J"]
+
+
+def test_an_odin_script_gets_a_guess_as_other_scripts_do(tmp_path):
+    script = tmp_path / "sis.R"
+    script.write_text("deriv(S) <- I - 3*S*I\nderiv(I) <- 3*S*I - I\ninitial(S) <- 0.99\ninitial(I) <- 0.01\n")
+    model = hivdash.read_model(script)
+    assert infected_item(model).basis == "a guess"
+    assert hivdash.analyse(hivdash.scenario(model)).r0 == pytest.approx(3)
+
+
+def test_a_term_that_enters_two_stages_is_no_new_infection():
+    text = """infected: I, A, B; k = 0.5; S(0) = 1; I(0) = 0.01
+        S' = 1 - S - 3*S*(I + A + B); I' = 3*S*(I + A + B) - I - k*I; A' = k*I - 2*A; B' = k*I - 4*B"""
+    assert hivdash.analyse(typed(text)).r0 == pytest.approx(3 / 1.5 * (1 + 0.5 / 2 + 0.5 / 4))
+
+
+def test_a_constant_population_with_births_gives_no_prevalence_while_cases_may_be_dying():
+    text = """infected: I; N = 1000; m = 0.02; k = 0.3; S(0) = 990; I(0) = 10
+        S' = m*N - m*S - 0.9*S*I/N; I' = 0.9*S*I/N - m*I - k*I"""
+    assert hivdash.simulate(typed(text)).prevalence is None
+    run = hivdash.simulate(typed(text + "\ndeaths: none"))
+    assert run.prevalence == pytest.approx(run["I"] / 1000)

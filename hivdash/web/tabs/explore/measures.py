@@ -55,7 +55,8 @@ def _draw(view: View, title: str, curve: CurveOfRun, unit: str, colour: str) -> 
     peak_time, peak = find_peak(run.t[is_known], known, noise_of(run))
     suffix = f" {unit}" if unit and not unit.startswith("%") else unit
     summary = f"From {readable(known[0])} to {readable(known[-1])}{suffix}."
-    return _Drawing(panels, summary, f"Highest {view.units.moment(peak_time)}: {readable(peak)}{suffix}.")
+    when = "at the start" if peak_time == 0 else view.units.moment(peak_time)
+    return _Drawing(panels, summary, f"Highest {when}: {readable(peak)}{suffix}.")
 
 
 def _simple_chart(view: View, name: str, title: str, curve: CurveOfRun, unit: str, colour: str) -> Node:
