@@ -9,7 +9,7 @@ from hivdash.formats.notation import needs_brackets, numerator_and_denominator
 from hivdash.models.formulas.expression import Expr, node
 from hivdash.models.names import symbol_of
 
-_SIGNS = {"=": "=", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx"}
+_SIGNS = {"=": "=", ">": ">", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx"}
 _SYMBOLS_IN_A_ROW = 22
 _NEXT_ROW = " \\\\\n  &\\quad "
 

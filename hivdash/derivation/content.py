@@ -9,7 +9,7 @@ from hivdash.models.formulas.expression import Expr, names_in, node, number
 from hivdash.numbers import rounded
 
 _LARGEST_PLAIN_EXPONENT = 5  # a larger number is written with a power of ten
-Status: TypeAlias = Literal["derived", "does not apply", "too long", "failed its check"]
+Status: TypeAlias = Literal["derived", "in numbers", "does not apply", "too long", "failed its check"]
 
 
 def to_four_digits(value: float) -> Expr:
@@ -33,7 +33,7 @@ class Line(NamedTuple):
     left: Expr
     right: Expr
     value: float | None = None  # of the right side, at the present values
-    sign: str = "="  # or ≤, ≥ or ≈
+    sign: str = "="  # or ≤, ≥, > or ≈
     is_rate: bool = False  # the left side is a derivative in time
     remark: str = ""
 
@@ -57,12 +57,33 @@ Item: TypeAlias = str | Line | Matrix
 
 @dataclass(frozen=True)
 class Step:
-    """One step of a derivation, as paragraphs and formulas. Unless it was derived, its only item says why not."""
+    """One step of a derivation, as paragraphs and formulas.
+
+    Attributes:
+        name: The step's key, such as "r0".
+        title: Its heading.
+        status: "derived" if it gives formulas, and "in numbers" if those would be too long, so that it gives their
+            structure with the present values. With any other status its only item says why there is no result.
+        items: Its paragraphs and formulas.
+        is_suggestion: Whether it solves a problem that nobody posed, as the optimality system does if neither the
+            model's text nor the user has set up a control problem.
+    """
 
     name: str
     title: str
     status: Status
     items: tuple[Item, ...]
+    is_suggestion: bool = False
+
+    @property
+    def has_result(self) -> bool:
+        """Whether the step gives formulas or numbers, and not only the reason why there are none."""
+        return self.status in ("derived", "in numbers")
+
+    @property
+    def belongs_in_report(self) -> bool:
+        """Whether the step has a result that is part of the user's own study."""
+        return self.has_result and not self.is_suggestion
 
     @property
     def blocks(self) -> list[str | list[Line | Matrix]]:

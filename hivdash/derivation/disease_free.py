@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from hivdash.analysis.equilibria.first_cases import are_first_cases_extra, before_first_cases
 from hivdash.analysis.equilibria.steady_states import AT_FIRST_SIZE
+from hivdash.derivation.conditions import Assumption, further_assumptions, required_positive
 from hivdash.derivation.content import Inapplicable, Item
 from hivdash.derivation.elimination import eliminate, substitute_back
 from hivdash.derivation.in_shares import EXPLANATION
@@ -42,6 +43,7 @@ class DiseaseFree(NamedTuple):
     named: dict[Expr, Expr]  # by state: 0, or an abbreviation such as S⁰
     is_at_start: bool  # there is no unique such state, so the start stands for it
     items: list[Item]
+    conditions: list[Assumption]  # under which none of its values is negative
 
     def require_fixed_size(self, sheet: Sheet) -> None:
         """Refuse a step in shares unless their threshold is R0 = 1, as it is where births make up for deaths."""
@@ -198,4 +200,7 @@ def derive(sheet: Sheet) -> DiseaseFree:
         text += f" {sheet.listed(empty)} {'is' if len(empty) == 1 else 'are'} 0."
     lines = [sheet.line(named[state]) for state in occupied]
     items: list[Item] = [text, *lines, *sheet.new_lines([line.right for line in lines])]
-    return DiseaseFree(named, is_at_start=not steady.disease_free, items=items)
+    conditions = required_positive(sheet, [named[state] for state in occupied], "the disease-free values are positive")
+    if assumed := further_assumptions(sheet, conditions):
+        items.append(f"These values must be positive.{assumed}")
+    return DiseaseFree(named, is_at_start=not steady.disease_free, items=items, conditions=conditions)

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivdash.derivation.conditions import Assumption, further_assumptions, required_positive, required_to_drain
 from hivdash.derivation.content import Inapplicable, Item, Matrix
 from hivdash.derivation.disease_free import DiseaseFree, computed_state
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet, check, entries, length
-from hivdash.models.formulas.expression import Expr, add, evaluate, mul, neg, subexpressions
+from hivdash.models.formulas.expression import Expr, add, evaluate, jacobian, mul, neg, subexpressions
 
 _MOST_STATES = 16
 _LONGEST_ENTRY = 80  # symbols
@@ -29,6 +30,7 @@ class Generation(NamedTuple):
     V: Rows
     rates: dict[Expr, Expr]  # the sheet's rates, with the outflows abbreviated
     items: list[Item]
+    conditions: list[Assumption]  # under which R0 is the threshold of the disease-free state
 
 
 def _at_disease_free(sheet: Sheet, free: DiseaseFree, matrix: Sequence[Sequence[Expr]]) -> Rows:
@@ -58,6 +60,21 @@ def _check_matrices(sheet: Sheet, F: Rows, V: Rows) -> None:
         check(evaluate(entries(V), sample.numbers), computed_V.ravel())
 
 
+def _conditions(sheet: Sheet, free: DiseaseFree, F: Rows, V: Rows) -> list[Assumption]:
+    """Return the hypotheses of van den Driessche and Watmough's theorem that the form of F and V does not show."""
+    present_V = np.array([[sheet.present(entry) for entry in row] for row in V])
+    drains = bool(np.isfinite(present_V).all() and np.linalg.eigvals(present_V).real.min() > 0)
+    new_infections = required_positive(sheet, entries(F), "no entry of F is negative", "≥")
+    return [*free.conditions, *new_infections, *required_to_drain(sheet, V, drains)]
+
+
+def extinction_conditions(sheet: Sheet, free: DiseaseFree, generation: Generation) -> list[Assumption]:
+    """Return the conditions on F and V, and those under which the infected states that they leave out also empty."""
+    left_out = [state for state in sheet.infected if state not in generation.states]
+    rows = _at_disease_free(sheet, free, jacobian([neg(sheet.rates[state]) for state in left_out], left_out))
+    return [*generation.conditions, *required_to_drain(sheet, rows, holds=True)]
+
+
 def derive(sheet: Sheet, free: DiseaseFree) -> Generation:
     """Derive F and V at the disease-free state."""
     model = sheet.model
@@ -77,4 +94,8 @@ def derive(sheet: Sheet, free: DiseaseFree) -> Generation:
     if left_out:
         text += f" {sheet.listed(left_out)} cannot lead to transmission, and can be left out."
     matrices = [Matrix(sheet.new_symbol("F"), F), Matrix(sheet.new_symbol("V"), V)]
-    return Generation(states, F, V, rates, [text, *matrices, *sheet.new_lines(entries([*F, *V]))])
+    items: list[Item] = [text, *matrices, *sheet.new_lines(entries([*F, *V]))]
+    conditions = _conditions(sheet, free, F, V)
+    if assumed := further_assumptions(sheet, conditions):
+        items.append(f"The method needs F to have no negative entry, and infection to end without new cases.{assumed}")
+    return Generation(states, F, V, rates, items, conditions)

@@ -14,10 +14,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hivdash.derivation.certificates import assumptions, is_never_negative, is_never_positive, sign_of
+from hivdash.derivation.certificates import is_never_negative, is_never_positive, sign_of
+from hivdash.derivation.conditions import stated
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.disease_free import DiseaseFree, conservation_laws
-from hivdash.derivation.generation import Generation, Rows
+from hivdash.derivation.generation import Generation, Rows, extinction_conditions
 from hivdash.derivation.region import Total, hosts, total_of
 from hivdash.derivation.sheet import Sheet, check, entries, length
 from hivdash.models.formulas.codegen import FINAL_TIME
@@ -204,9 +205,10 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalSta
     items += _lines(sheet, letter, generation.states, function, remainders)
 
     if _is_proved(sheet, linear, remainders, bounds):
+        conditions = extinction_conditions(sheet, free, generation) + (total.conditions(sheet) if total else [])
         verdict = (
             f"Proved. Multiplied out, each {letter} has only terms that are not negative in that region. "
-            f"So whenever R₀ < 1, the infection dies out from every start there. {assumptions(sheet)}"
+            f"So whenever R₀ < 1, the infection dies out from every start there. {stated(sheet, conditions)}"
         )
         if function.r0 >= 1:
             verdict += f" At the present values R₀ is {readable(function.r0)}, so this does not apply to them."

@@ -1,13 +1,16 @@
 """Gives a formula the shape that a paper prints: no brackets around a product, and signs in front."""
 
+import re
 from collections import Counter
 
 from hivdash.derivation.content import Item, Line, Matrix
 from hivdash.derivation.rational import TooLong
-from hivdash.derivation.sheet import length
+from hivdash.derivation.sheet import Sheet, length
+from hivdash.formats.notation import Text
 from hivdash.models.formulas.expression import ONE, Expr, node, number, subexpressions, terms_of_sum
 
 _LONGEST = 1000  # symbols
+_POWERS = {"2": "²", "3": "³"}
 _MOST_TERMS_BRACKETED = 3  # a longer sum can wrap only without its brackets
 
 
@@ -67,6 +70,12 @@ def printable(formula: Expr) -> Expr:
         arguments = [normalised[arg] for arg in part.args]
         normalised[part] = _normalised(node(part.op, arguments) if arguments else part)
     return normalised[formula]
+
+
+def in_a_sentence(sheet: Sheet, formula: Expr) -> str:
+    """Return a short formula as text that can stand within a sentence, such as β·Λ/(μ + γ)."""
+    text = Text(lambda label: sheet.symbols.get(label, label), times="·")(printable(formula))
+    return re.sub(r"\^([23])(?![\d.])", lambda match: _POWERS[match[1]], text).replace("-", "−")
 
 
 def as_printed(item: Item) -> Item:

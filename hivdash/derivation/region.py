@@ -6,7 +6,8 @@ of the hosts obeys N′ ≤ Λ − μN, then solutions with N ≤ Λ/μ keep tha
 
 from typing import NamedTuple
 
-from hivdash.derivation.certificates import assumptions, is_never_negative, is_never_positive, sign_of
+from hivdash.derivation.certificates import is_never_negative, is_never_positive, sign_of
+from hivdash.derivation.conditions import Assumption, further_assumptions, required_positive, stated
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.in_shares import EXPLANATION
 from hivdash.derivation.rational import TooLong
@@ -33,6 +34,11 @@ class Total(NamedTuple):
     def largest_rate(self, size: Expr) -> Expr:
         """Return the upper bound on the total's rate when the total is `size`."""
         return add(self.inflow, neg(mul(self.death_rate, size)))
+
+    def conditions(self, sheet: Sheet) -> list[Assumption]:
+        """Return the conditions under which the inequality for the total's rate gives a bound."""
+        inflow = required_positive(sheet, [self.inflow], "the inflow is not negative", "≥")
+        return inflow + required_positive(sheet, [self.death_rate], "the rate at which the total falls is positive")
 
 
 def hosts(sheet: Sheet) -> list[Expr]:
@@ -102,7 +108,7 @@ def _nonnegativity(sheet: Sheet) -> list[Item]:
         if length(rate) <= _LONGEST_SHOWN
     ]
     definitions = sheet.new_lines([line.right for line in lines])
-    return [f"{text} {assumptions(sheet)}{sheet.remark_on_time}", *lines, *definitions]
+    return [f"{text} {stated(sheet)}{sheet.remark_on_time}", *lines, *definitions]
 
 
 def _check_total(sheet: Sheet, total: Total) -> None:
@@ -139,7 +145,8 @@ def derive(sheet: Sheet) -> list[Item]:
     bound = sheet.tidy(total.bound)
     return [
         *items,
-        "Adding the equations bounds the total. Solutions within the bound stay within it, and the others approach it:",
+        "Adding the equations bounds the total. Solutions within the bound stay within it, and the others approach it."
+        + further_assumptions(sheet, total.conditions(sheet)),
         Line(size, add(*total.states)),
         Line(size, total.largest_rate(size), sign="≤", is_rate=True),
         Line(size, bound, sheet.present(bound), "≤"),

@@ -55,7 +55,7 @@ class Steps:
     """The steps of one derivation. Each attribute takes its step when first read, and is None if that gave no formulas.
 
     The bifurcation is sought in the first parameter of `vary` that can bring R0 to 1. The optimality system is that of
-    `control`, or else that of the model's usual levers.
+    `control`. Without one it is that of the model's usual levers, and a suggestion unless the text has an objective.
     """
 
     def __init__(self, scenario: Scenario, vary: Sequence[str] = (), control: ControlProblem | None = None) -> None:
@@ -75,7 +75,8 @@ class Steps:
         return tuple(self._taken[name] for name in names)
 
     def _record(self, name: str, status: Status, *items: Item) -> None:
-        self._taken[name] = Step(name, TITLES[name], status, items)
+        is_suggestion = name == "control" and not self._problem and not self._scenario.model.control.objective
+        self._taken[name] = Step(name, TITLES[name], status, items, is_suggestion)
 
     def _first_failure(self) -> Step:
         """Return the earliest step that gave no formulas, other than the region, on which no step depends."""

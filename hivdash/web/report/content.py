@@ -121,7 +121,7 @@ def report_of(view: View, root: str) -> Report:
     """Derive, solve and gather everything for a view's report. Its link leads to the app at `root`."""
     model = view.model
     derivation = steps_of(view)
-    steps = derivation.first()
+    steps = tuple(step for step in derivation.first() if step.belongs_in_report)
     settings = {name: text for name, text in view.link.settings.items() if name != "mode"}
     return Report(
         model=model,

@@ -7,6 +7,7 @@ from hivdash.derivation.content import Step
 from hivdash.derivation.direction import usual_parameters
 from hivdash.derivation.steps import TITLES, UP_TO_R0, Steps
 from hivdash.models.support import Capability
+from hivdash.papers.catalogue import MODELS
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, card, el, inapplicable, note, parameter_choices, rich, row, select
 from hivdash.web.components.typeset import Typesetter
@@ -15,10 +16,12 @@ from hivdash.web.state.view import View
 from hivdash.web.tabs.model.editor import download
 
 CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
+_SUGGESTED = "This objective is only an example, so reports leave it out. Set up your own on the Control tab."
 _OPEN_AT_FIRST = ("disease_free", "generation", "r0")
 _REPORTS = {"report.html": "Report (HTML)", "report.tex": "Report (LaTeX)"}
 # The options of other tabs that the derivation and the report follow, by the first part of their names.
-_RELEVANT_OPTIONS = ("vary", "from", "to", "year", "units", "dim", "problem", "lever", *LEVER_KEYS, "T", "control")
+_CONTROL_OPTIONS = ("problem", "lever", *LEVER_KEYS, "T", "control")
+_RELEVANT_OPTIONS = ("vary", "from", "to", "year", "units", "dim", *_CONTROL_OPTIONS)
 
 
 def _relevant_settings(view: View) -> dict[str, str]:
@@ -28,6 +31,19 @@ def _relevant_settings(view: View) -> dict[str, str]:
     return {name: text for name, text in view.link.settings.items() if name.partition(".")[0] in relevant}
 
 
+def _has_control_problem(view: View) -> bool:
+    """Return whether the model's paper poses a control problem, or the user has set one up.
+
+    The user does so on the Control tab, or by pricing a lever in the text. A built-in model's lever is only an example.
+    """
+    if Capability.CONTROL.refusal(view.model):
+        return False
+    options = view.options
+    is_set_up = any(name.partition(".")[0] in _CONTROL_OPTIONS for name in options.given)
+    is_in_own_text = bool(view.model.control.levers) and view.model not in MODELS.values()
+    return options.problem == "paper" or ((is_set_up or is_in_own_text) and bool(options.levers))
+
+
 def steps_of(view: View) -> Steps:
     """Return the derivation for a view, with the Stability tab's parameter and the Control tab's problem."""
     options = view.options
@@ -35,7 +51,7 @@ def steps_of(view: View) -> Steps:
     if "vary" not in options.given:
         threshold_parameters += usual_parameters(view.model)
     problem = None
-    if not Capability.CONTROL.refusal(view.model) and (options.problem == "paper" or options.levers):
+    if _has_control_problem(view):
         problem = view.link.control_problem(options.problem)
     return Steps(view.scenario, threshold_parameters, problem)
 
@@ -60,14 +76,15 @@ def _folding_card(step_name: str, remark: str, *content: Any) -> Node:
 
 def _step_card(view: View, derivation: Steps, step: Step) -> Node:
     symbols = derivation.sheet.symbols
-    is_derived = step.status == "derived"
     controls = []
-    if is_derived:
+    if step.has_result:
         controls.append(el("Copy", label="LaTeX", text=StepWriter(symbols).step(step), rows=3, folded=True))
     if step.name == "direction" and derivation.r0 and not view.model.equations.delays:
         controls.append(select(view, "vary", "Threshold in", parameter_choices(view), clears=["from", "to"]))
     formulas = typeset_step(Typesetter(view.model, symbols), step)
-    return _folding_card(step.name, "" if is_derived else step.status, formulas, row(controls))
+    if step.has_result and step.is_suggestion:
+        return _folding_card(step.name, "an example", note(_SUGGESTED), formulas, row(controls))
+    return _folding_card(step.name, "" if step.status == "derived" else step.status, formulas, row(controls))
 
 
 def _cards(view: View, derivation: Steps, steps: tuple[Step, ...]) -> Node:
