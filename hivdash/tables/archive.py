@@ -15,6 +15,20 @@ _MAX_ELEMENTS_HELD = 50_000  # that openpyxl holds together: a row, a shared tex
 _CHUNK_BYTES = 2**16
 _DIRECTORY_ENTRY = b"PK\x01\x02"  # a zip's directory has one for each member
 _END_OF_ROW_OR_TEXT = re.compile(rb"</(?:\w{1,20}:)?(?:row|si)>")  # after which openpyxl frees what it held
+# Strict Open XML differs from the usual kind, which openpyxl reads, in these namespaces.
+_USUAL_NAMESPACES = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": (
+        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    ),
+}
+
+
+def _with_usual_namespaces(xml: bytes) -> bytes:
+    """Rename the namespaces of Strict Open XML. A part declares them at its head, so its first piece has them whole."""
+    for strict, usual in _USUAL_NAMESPACES.items():
+        xml = xml.replace(strict, usual)
+    return xml
 
 
 def count_elements(xml: bytes) -> int:
@@ -41,7 +55,7 @@ class _LimitedStream(io.RawIOBase):
         self._held_elements += elements
         if self._total_elements > _MAX_ELEMENTS or self._held_elements > 2 * _MAX_ELEMENTS_HELD:
             raise InputError("the workbook has too many cells or too much formatting; save the sheet as CSV")
-        return data
+        return _with_usual_namespaces(data)
 
 
 class Archive(zipfile.ZipFile):
@@ -81,4 +95,4 @@ class Archive(zipfile.ZipFile):
         self._held_elements += count_elements(data)
         if self._held_elements > _MAX_ELEMENTS_HELD:
             raise InputError("the workbook has too many styles or other settings; save the sheet as CSV")
-        return data
+        return _with_usual_namespaces(data)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from hivdash.tables.cells import Cell, folded, is_value, tidy
 from hivdash.tables.files import Rows
-from hivdash.tables.table import Table, cell_at
+from hivdash.tables.merged import filled_down
+from hivdash.tables.table import Table, cell_at, holds_dates
 
 # Patterns for the folded name of a column of places, from the surest to the least sure.
 _PLACE_NAMES = (
@@ -83,6 +84,22 @@ def _count_distinct(table: Table, rows: Rows, columns: Sequence[int]) -> int:
     return len({tuple(cell_at(row, column) for column in key_columns) for _, row in rows})
 
 
+def with_merged_labels(table: Table, rows: Rows) -> Rows:
+    """Write out the labels that stand only in their first row, in each column that is needed to tell rows apart.
+
+    Other empty cells are left empty, since they may mean that there is no such label.
+    """
+    label_columns = table.label_columns[:MAX_LABELS_IN_A_KEY]
+    for column in label_columns:
+        first_rows = rows[:_MAX_ROWS_EXAMINED]
+        filled_rows = filled_down(first_rows, column, label_columns)
+        if filled_rows is first_rows:
+            continue
+        if _count_distinct(table, filled_rows, label_columns) > _count_distinct(table, first_rows, label_columns):
+            rows = filled_down(rows, column, label_columns)
+    return rows
+
+
 def with_numbered_groups(table: Table, rows: Rows, by_name_only: bool) -> Table:
     """Turn the columns of a long table that hold the numbers of groups, such as 1 and 2 for sex, into labels.
 
@@ -125,6 +142,7 @@ def place_column(table: Table, rows: Rows, place: str | None, is_one_of_several:
     names_by_column = {
         column: {tidy(cell_at(row, column)) for _, row in rows}
         for column in table.label_columns[:_MAX_UNNAMED_PLACE_COLUMNS]
+        if not holds_dates(rows, column)
     }
     if place:
         for column, names in names_by_column.items():
@@ -143,7 +161,11 @@ def _likeliest_place_column(
     In a long table there must be at least two rows to a name on average, since a place has several times.
     """
     is_wide = bool(table.column_times)
-    if is_wide and table.label_columns and cell_at(rows[0][1], table.label_columns[0]) != "":
+    if (
+        is_wide
+        and names_by_column.keys() & table.label_columns[:1]
+        and cell_at(rows[0][1], table.label_columns[0]) != ""
+    ):
         names_by_column[table.label_columns[0]].discard("")  # a merged cell names only its first row
     min_names = 1 if is_one_of_several and is_wide else 2
     scores = {}
@@ -155,13 +177,11 @@ def _likeliest_place_column(
     return max(scores, key=scores.__getitem__, default=None)
 
 
-def rows_by_label(rows: Rows, column: int) -> dict[str, Rows]:
-    """Group rows by the text in a column. An empty cell continues the one above it, as a merged cell does."""
+def rows_by_label(table: Table, rows: Rows, column: int) -> dict[str, Rows]:
+    """Group rows by the text in a column. An empty cell may continue the one above it, as a merged cell does."""
     rows_by_cell: dict[Cell, Rows] = defaultdict(list)
-    cell: Cell = ""
-    for line, row in rows:
-        cell = cell_at(row, column) or cell
-        rows_by_cell[cell].append((line, row))
+    for line, row in filled_down(rows, column, table.label_columns[:MAX_LABELS_IN_A_KEY]):
+        rows_by_cell[cell_at(row, column)].append((line, row))
     # Tidying is slow, so it is done once for each distinct cell.
     groups: dict[str, Rows] = defaultdict(list)
     for cell, group in rows_by_cell.items():
@@ -205,5 +225,8 @@ def split_into_series(table: Table, rows: Rows, ignored_column: int | None) -> l
     for labels, group in rows_by_labels.items():
         for heading, columns in column_sets:
             words = [*labels, heading] if len(column_sets) > 1 or not labels else labels
-            series.append(SeriesCells(table, group, columns, ", ".join(filter(None, words))))
+            name = ", ".join(filter(None, words))
+            if labels and not name:  # as for a country's own row among those of its provinces
+                name = f"No {table.header[key_columns[0]] or 'label'}"
+            series.append(SeriesCells(table, group, columns, name))
     return series

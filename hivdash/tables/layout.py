@@ -16,7 +16,8 @@ from hivdash.errors import InputError, SettingError
 from hivdash.tables.cells import Cell, is_value, tidy
 from hivdash.tables.files import Grid, Rows
 from hivdash.tables.long import long_table, long_tables, time_columns
-from hivdash.tables.table import NoTable, Table, cell_at, count_filled, holds_values, sampled_column
+from hivdash.tables.side_by_side import columns_of_tables
+from hivdash.tables.table import MAX_COLUMNS, NoTable, Table, cell_at, count_filled, holds_values, sampled_column
 from hivdash.tables.time_cells import time_in
 from hivdash.tables.times import bare_number
 from hivdash.tables.wide import times_in_header, wide_header, wide_table
@@ -196,9 +197,15 @@ def _pointed_table(grid: Grid, rows: Rows, pointed: GivenLayout) -> Table:
             return wide_table(rows_above, header, body, headings)
     candidates = [pointed.time_column - 1] if pointed.time_column else time_columns(header, body[:_LOOK_AHEAD])
     value_column = None if pointed.value_column is None else pointed.value_column - 1
+    if value_column is not None and value_column >= MAX_COLUMNS:
+        raise SettingError("value_column", f"column {pointed.value_column} holds no numbers")
     if not candidates or candidates[0] == value_column:
         raise NoTable("point at the time column too; it must be another than the value column")
-    table = long_table(grid, rows_above, header, body, candidates[0])
+    time_column = candidates[0]
+    if pointed.time_column is None and value_column is not None:  # of tables side by side, take the value's own
+        own_columns = next(own for own in columns_of_tables(header, body, candidates) if value_column in own)
+        time_column = next((column for column in candidates if column in own_columns), time_column)
+    table = long_table(grid, rows_above, header, body, time_column)
     if value_column is None:
         return table
     if not holds_values(body, value_column):
@@ -220,7 +227,7 @@ def _without_group_column(table: Table, group_column: int) -> Table:
     """Take the column of groups out of a table's labels and values, since the reader divides the rows by it."""
     value_columns = [column for column in table.value_columns if column != group_column]
     label_columns = [column for column in table.label_columns if column != group_column]
-    is_in_table = group_column in (*table.label_columns, *table.value_columns)
-    if not is_in_table or group_column in table.column_times or not value_columns:
+    holds_times = group_column == table.time_column or group_column in table.column_times
+    if group_column >= len(table.header) or holds_times or not value_columns:
         raise SettingError("group_column", "must be another column than those of the times and the values")
     return replace(table, value_columns=value_columns, label_columns=label_columns)

@@ -3,12 +3,24 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 from hivdash.errors import InputError
 from hivdash.tables.cells import Cell, folded, is_value, tidy
 from hivdash.tables.files import Grid, Rows
-from hivdash.tables.table import MAX_COLUMNS, NoTable, Table, cell_at, holds_values, sampled_column, title_of
+from hivdash.tables.merged import filled_down, with_cell
+from hivdash.tables.seasons import Period, calendar_years
+from hivdash.tables.side_by_side import ROWS_COMPARED, columns_of_tables
+from hivdash.tables.table import (
+    MAX_COLUMNS,
+    NoTable,
+    Table,
+    cell_at,
+    count_filled,
+    holds_dates,
+    holds_values,
+    sampled_column,
+    title_of,
+)
 from hivdash.tables.time_cells import WEEKS, month_named, time_in, time_in_column
 from hivdash.tables.times import CALENDAR_YEARS, are_numeric_times, bare_number, time_kind_named
 
@@ -28,6 +40,7 @@ _PERIOD_LETTERS = {
 _PERIODS_IN_A_SEASON = {"W": WEEKS, "M": 12}  # quarters and halves stay in the year that is written beside them
 _ROMAN_QUARTERS = {"I": 1, "II": 2, "III": 3, "IV": 4}
 _NUMBER_IN_WORDS = re.compile(r"^\D{0,8}(\d\d?)\D{0,12}$")  # as in “week 7” or “2nd quarter”
+_WEEK_NAME = re.compile(r"(epi|iso|mmwr)?week(no|num|number)?")
 _CALENDAR_KINDS = (CALENDAR_YEARS, "date")
 
 
@@ -53,37 +66,6 @@ def time_columns(row: list[Cell], rows_below: Rows) -> list[int]:
     return calendar_columns or numeric_columns
 
 
-class _Seasons:
-    """Works out the calendar year of each week or month in a season, as the rows come one by one.
-
-    A season such as 2020/21, or one named by its first year, goes on into the next year when its numbers begin again.
-    """
-
-    def __init__(self, letter: str) -> None:
-        self._periods_a_year = _PERIODS_IN_A_SEASON.get(letter)
-        self._is_in_second_year: dict[str, dict[int, bool]] = {}  # by season and number
-        self._previous_number: dict[str, int] = {}  # by season
-
-    def year_of(self, season: str, number: int) -> str:
-        """Return the calendar year of a numbered period, or the `season` as it is written if that is no year."""
-        time = time_in(season)
-        if not time or time.day or self._periods_a_year is None:
-            return season
-        is_in_second_year = self._is_in_second_year.setdefault(season, {})
-        previous = self._previous_number.get(season)
-        if previous is None:
-            is_in_second_year[number] = time.is_pair and number < self._periods_a_year / 4
-        elif number not in is_in_second_year:
-            crosses_new_year = abs(number - previous) > 0.75 * self._periods_a_year
-            if is_in_second_year[previous]:
-                is_in_second_year[number] = not crosses_new_year
-            else:
-                is_in_second_year[number] = crosses_new_year and number < previous
-        self._previous_number[season] = number
-        year = time.year + 1 if is_in_second_year[number] else time.year
-        return f"{year:g}"
-
-
 def _period_letter(name: str) -> str | None:
     """Return Q, M, W or H for the name of a column of quarters, months, weeks or halves."""
     if letter := _PERIOD_LETTERS.get(folded(name).removeprefix("epi").removesuffix("s")):
@@ -91,34 +73,37 @@ def _period_letter(name: str) -> str | None:
     return "W" if time_kind_named(name) == "weeks" else None
 
 
-def _joined_time(year: str, letter: str, period: str, seasons: _Seasons) -> str:
-    """Join a year and a period, such as “March” or “2nd quarter”, into a time such as “2015 M3”."""
-    if not period:
-        return year
-    if time_in(period):  # it has its own year
-        return period
-    number = month_named(period) or _ROMAN_QUARTERS.get(period) or _NUMBER_IN_WORDS.sub(r"\1", period)
-    if str(number).isdecimal():
-        year = seasons.year_of(year, int(number))
-    return f"{year} {letter}{number}"
+def _joined_times(years: list[str], letter: str, periods: list[str]) -> list[str]:
+    """Join each year and its period, such as “March” or “2nd quarter”, into a time such as “2015 M3”."""
+    times = []
+    numbered: dict[int, Period] = {}  # by the index of the row
+    for index, (year, period) in enumerate(zip(years, periods, strict=True)):
+        if not period or time_in(period):  # a period may have its own year
+            times.append(period or year)
+            continue
+        number = month_named(period) or _ROMAN_QUARTERS.get(period) or _NUMBER_IN_WORDS.sub(r"\1", period)
+        times.append(f"{year} {letter}{number}")
+        if str(number).isdecimal() and len(str(number)) <= 2:
+            numbered[index] = Period(year, int(number))
+    if letter in _PERIODS_IN_A_SEASON:
+        true_years = calendar_years(list(numbered.values()), _PERIODS_IN_A_SEASON[letter])
+        for (index, numbered_period), year in zip(numbered.items(), true_years, strict=True):
+            times[index] = f"{year} {letter}{numbered_period.number}"
+    return times
 
 
-def _join_periods(names: list[str], rows: Rows, time_column: int) -> tuple[Rows, int | None]:
+def _join_periods(names: list[str], rows: Rows, time_column: int, columns: range) -> tuple[Rows, int | None]:
     """Join a column of periods to the years beside it. Return the new rows, and that column if there is one."""
     for period_column, name in enumerate(names):
         letter = _period_letter(name)
-        if period_column == time_column or not letter:
+        if period_column == time_column or period_column not in columns or not letter:
             continue
-        seasons = _Seasons(letter)
-        joined_rows = []
-        year = ""
-        for line, row in rows:
-            year = tidy(cell_at(row, time_column)) or year  # it may stand only in its first row
-            time = _joined_time(year, letter, tidy(cell_at(row, period_column)), seasons)
-            cells_before = [cell_at(row, column) for column in range(time_column)]
-            joined_rows.append((line, [*cells_before, time, *row[time_column + 1 :]]))
-        if 2 * sum(bool(time_in(row[time_column])) for _, row in joined_rows) > len(joined_rows):
-            return joined_rows, period_column
+        # A year may stand only in its first row.
+        years = [tidy(cell_at(row, time_column)) for _, row in filled_down(rows, time_column, [])]
+        times = _joined_times(years, letter, [tidy(cell_at(row, period_column)) for _, row in rows])
+        if 2 * sum(bool(time_in(time)) for time in times) > len(rows):
+            joined = [(line, with_cell(row, time_column, time)) for (line, row), time in zip(rows, times, strict=True)]
+            return joined, period_column
     return rows, None
 
 
@@ -131,12 +116,15 @@ def _refuse_split_numbers(rows: Rows, width: int) -> None:
 
 
 def _value_columns(header: list[Cell], names: list[str], rows: Rows, candidates: list[int]) -> list[int]:
-    """Return the candidates that hold numbers. Row numbers and further years count only if nothing else does."""
+    """Return the candidates that hold numbers. Row numbers, years and weeks count only if nothing else does."""
     numeric = [column for column in candidates if holds_values(rows, column) and not _CODE_NAME.search(names[column])]
+
+    def is_week(column: int) -> bool:
+        return _WEEK_NAME.fullmatch(folded(names[column])) is not None
 
     def is_series(column: int) -> bool:
         is_row_number = column == 0 and header and not tidy(header[0])  # as pandas and R write, without a name
-        return not is_row_number and time_kind_named(names[column]) not in _CALENDAR_KINDS
+        return not is_row_number and time_kind_named(names[column]) not in _CALENDAR_KINDS and not is_week(column)
 
     return list(filter(is_series, numeric)) or numeric
 
@@ -146,7 +134,7 @@ def long_table(
 ) -> Table:
     """Build a long table, whose `header` may be empty. Give its `own_columns` if another table stands beside it."""
     names = [tidy(cell) for cell in header]
-    rows, period_column = _join_periods(names, rows, time_column)
+    rows, period_column = _join_periods(names, rows, time_column, own_columns or range(len(names)))
     kind = time_kind_named(cell_at(header, time_column))
     table = Table(
         title_of(rows_above),
@@ -177,26 +165,30 @@ def long_table(
     return replace(table, header=names, label_columns=label_columns, value_columns=value_columns)
 
 
-def long_tables(grid: Grid, rows_above: Rows, header: list[Cell], rows: Rows, columns: list[int]) -> Iterator[Table]:
-    """Yield the long table under a header, or several if they stand side by side.
-
-    Of the time `columns`, each that is named like the first and follows some values begins another table.
-    """
-    first_name = folded(tidy(header[columns[0]]))
-    begins = [columns[0]]
-    for previous, column in pairwise(columns):
-        follows_values = any(holds_values(rows, between) for between in range(previous + 1, column))
-        if follows_values and folded(tidy(header[column])) == first_name:
-            begins.append(column)
+def _best_time_column(header: list[Cell], rows: Rows, candidates: list[int]) -> int:
+    """Return the first of the calendar columns with the most distinct times, since dates say more than years."""
 
     def distinct_dates(column: int) -> int:
-        return len(set(sampled_column(rows, column))) if time_kind_named(header[column]) in _CALENDAR_KINDS else 0
+        is_calendar = time_kind_named(header[column]) in _CALENDAR_KINDS
+        return len(set(sampled_column(rows, column))) if is_calendar else 0
 
-    if len(begins) == 1:  # of a column of years and one of dates, the dates say more
-        yield long_table(grid, rows_above, header, rows, max(columns, key=distinct_dates))
+    return max(candidates, key=distinct_dates)
+
+
+def long_tables(grid: Grid, rows_above: Rows, header: list[Cell], rows: Rows, columns: list[int]) -> Iterator[Table]:
+    """Yield the long table under a header that names these time `columns`, or several if they stand side by side."""
+    all_columns = columns_of_tables(header, rows, columns)
+    if len(all_columns) == 1:
+        yield long_table(grid, rows_above, header, rows, _best_time_column(header, rows, columns))
         return
-    for begin, end in pairwise([*begins, MAX_COLUMNS]):
-        own_columns = range(end) if begin == begins[0] else range(begin, end)
-        table = long_table(grid, rows_above, header, rows, begin, own_columns)
-        own_title = title_of([(line, row[begin:end]) for line, row in rows_above])
+    for own in all_columns:
+        candidates = [column for column in columns if column in own]
+        if not candidates:
+            candidates = [next(column for column in own if holds_dates(rows[:ROWS_COMPARED], column))]
+        own_rows = [(line, row) for line, row in rows if count_filled(row[own.start : own.stop])]
+        try:
+            table = long_table(grid, rows_above, header, own_rows, _best_time_column(header, rows, candidates), own)
+        except NoTable:  # such as a list of dates with their running numbers
+            continue
+        own_title = title_of([(line, row[own.start : own.stop]) for line, row in rows_above])
         yield replace(table, title=own_title or table.title)

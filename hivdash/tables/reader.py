@@ -43,8 +43,9 @@ def _divide_by_place(
         if not rows:
             continue
         table = grouping.with_numbered_groups(table, rows, by_name_only=keeps_repeats)
+        rows = grouping.with_merged_labels(table, rows)
         column = grouping.place_column(table, rows, place, is_one_of_several=len(tables) > 1)
-        rows_by_place = {"": rows} if column is None else grouping.rows_by_label(rows, column)
+        rows_by_place = {"": rows} if column is None else grouping.rows_by_label(table, rows, column)
         divided.append(_DividedTable(table, column, rows_by_place))
     if not divided:
         raise InputError("the header has years, but no rows of numbers follow")
@@ -157,7 +158,7 @@ class Reader:
         if self._group_column is None:
             return self._read_from(self._tables, place, name, spelling)
         (table,) = self._tables
-        rows_by_group = grouping.rows_by_label(grouping.data_rows(table), self._group_column - 1)
+        rows_by_group = grouping.rows_by_label(table, grouping.data_rows(table), self._group_column - 1)
 
         def read_group(label: str) -> Series:
             return self._read_from([replace(table, rows=sorted(rows_by_group[label]))], place, name, spelling)

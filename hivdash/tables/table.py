@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hivdash.errors import InputError
 from hivdash.tables.cells import Cell, is_missing, is_value, tidy
 from hivdash.tables.files import Rows
-from hivdash.tables.time_cells import time_in_column
+from hivdash.tables.time_cells import is_date, time_in_column
 from hivdash.tables.times import bare_number
 
 MAX_COLUMNS = 2000
@@ -69,6 +69,12 @@ def holds_values(rows: Rows, column: int) -> bool:
     present = [cell for cell in sampled_column(rows, column) if not is_missing(cell)]
     value_count = sum(map(is_value, present))
     return 2 * value_count > len(present) or (len(present) == 2 and value_count == 1)
+
+
+def holds_dates(rows: Rows, column: int) -> bool:
+    """Return whether most of a column's cells, apart from missing ones, are calendar times that are no numbers."""
+    present = [cell for cell in sampled_column(rows, column) if not is_missing(cell)]
+    return 2 * sum(map(is_date, present)) > len(present)
 
 
 def count_filled(row: list[Cell]) -> int:

@@ -7,7 +7,7 @@ import re
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from hivdash.tables.cells import Cell, folded, tidy
+from hivdash.tables.cells import Cell, folded, is_value, tidy
 
 NO_YEAR = 0  # stands for the year of a date that gives none
 WEEKS = 52
@@ -170,6 +170,12 @@ def time_in(cell: Cell) -> CalendarTime | None:
     if 4 <= len(cell) < 60 and _MAY_BE_A_TIME.search(cell):
         return _time_in_text(cell)
     return None
+
+
+def is_date(cell: Cell) -> bool:
+    """Return whether a cell states a day, a week, a month or a quarter, and so cannot be a value or an age band."""
+    time = time_in(cell)
+    return time is not None and time.month is not None and not is_value(cell)
 
 
 def time_in_column(cell: Cell) -> CalendarTime | None:

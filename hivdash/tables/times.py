@@ -42,7 +42,7 @@ def _elapsed_time_names(unit: str, synonyms: str) -> str:
 _COLUMN_NAMES = {
     CALENDAR_YEARS: r"(calendar|dim|fiscal|financial|report(ing)?|survey|data|iso|epi|mmwr)?"
     r"(season|year|yr|annee|ano|anno|jahr|rok|год|年份?|年度|연도)s?(of\w+)?",
-    "date": r"\w{0,12}date|fecha|datum|日期",
+    "date": r"\w{0,12}date|date(of\w+|rep\w*|onset)|week(end|start|beginn|commenc)(ing)?|fecha|datum|日期",
     "model": r"t|(dim)?time(period|dim|year)?|period|periode?o?|quarter|yearmonth|yearquarter",
     "days": _elapsed_time_names("days", "jours?|dias?"),
     "weeks": _elapsed_time_names("weeks", "wks?|semanas?|semaines?"),

@@ -1,10 +1,12 @@
 """A series of data as it was read from a file, and the records that come with it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hivdash.dates import date_of, date_text
 from hivdash.display import Displayed
+from hivdash.immutable import freeze
 from hivdash.tables.cells import Decimal
 
 
@@ -48,14 +50,18 @@ class Series(Displayed):
     description: str = ""
     likely_measure: str | None = None  # a hint from the file's wording, for the user to confirm
     notes: tuple[str, ...] = ()
-    options: dict[str, list[str]] = field(default_factory=dict)  # for sheet, place and series
-    chosen: dict[str, str] = field(default_factory=dict)
+    options: Mapping[str, Sequence[str]] = field(default_factory=dict)  # for sheet, place and series
+    chosen: Mapping[str, str] = field(default_factory=dict)
     low: tuple[float | None, ...] = ()  # the published bounds of each value, if the file has any
     high: tuple[float | None, ...] = ()
     period: float = 1.0  # in years, if the times are months or quarters
     time_unit: str = ""  # nothing for calendar years; else "days" and so on from time 0, or "model"
     censored: tuple[Censored, ...] = ()  # they are also among the `skipped`, since they have no value
     is_by_day: bool = False  # the times are dates; otherwise a year's fraction counts twelve equal months
+
+    def __post_init__(self) -> None:
+        for name in ("options", "chosen"):
+            object.__setattr__(self, name, freeze(dict(getattr(self, name))))
 
     @property
     def is_dated(self) -> bool:

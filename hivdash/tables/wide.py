@@ -16,7 +16,7 @@ from hivdash.tables.table import (
     holds_values,
     title_of,
 )
-from hivdash.tables.time_cells import time_in
+from hivdash.tables.time_cells import is_date, time_in
 from hivdash.tables.times import bare_number
 
 _NAME_WITH_YEAR = re.compile(r"(.*?)[ _.-]*(?<!\d)((?:19|20)\d\d)(?!\d)[ _.-]*(.*)")
@@ -68,12 +68,18 @@ def _are_counts(headings: ColumnTimes, row_above: list[Cell], rows_below: Rows) 
     return has_own_header or years_go_down or has_long_gap or not is_in_order
 
 
+def _have_dates_below(headings: ColumnTimes, rows_below: Rows) -> bool:
+    """Return whether the next rows have dates in the same columns, as where each row has a start and an end date."""
+    next_rows = rows_below[:2]
+    return bool(next_rows) and all(any(is_date(cell_at(row, column)) for column in headings) for _, row in next_rows)
+
+
 def wide_header(row: list[Cell], row_above: list[Cell], rows_below: Rows) -> ColumnTimes:
     """Return the times in a row if it is the header of a wide table, and nothing if it is not."""
     headings = times_in_header(row[:MAX_COLUMNS])
     distinct_times = {time for heading in headings.values() if (time := time_in(heading.time))}
     other_numbers = sum(is_value(cell) for column, cell in enumerate(row) if column not in headings)
-    if len(distinct_times) < 2 or other_numbers >= len(headings):
+    if len(distinct_times) < 2 or other_numbers >= len(headings) or _have_dates_below(headings, rows_below):
         return {}
     are_bare_numbers = all(bare_number(time) is not None and not tag for time, tag in headings.values())
     if are_bare_numbers and _are_counts(headings, row_above, rows_below):
