@@ -27,6 +27,7 @@ from hivdash.control.solve import ControlResult
 from hivdash.control.strategies import Strategy
 from hivdash.derivation.result import Derivation
 from hivdash.errors import InputError, ModelError, SettingError, WorkLimitError
+from hivdash.fitting.projection import Projection
 from hivdash.fitting.results import Estimate, Fit
 from hivdash.formats.files import read_model
 from hivdash.formats.text import parse_model
@@ -93,6 +94,7 @@ __all__ = [
     "Parameter",
     "PeriodicOrbit",
     "Point",
+    "Projection",
     "RegimeMap",
     "Scenario",
     "Series",

@@ -5,7 +5,7 @@ The sets are plain data, so that they can follow the fitted values in a link.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
@@ -25,38 +25,46 @@ from hivdash.numbers import rounded
 MOST_SETS = 101
 # The columns for the years in one unit of time, the people in one unit of a state, and the years before the data.
 SCALES = (".years", ".people", ".lead")
+REPORTED = ".reported "  # precedes a measure, in the column for the share of the cases that its series reports
+_FARTHEST_BEYOND_THE_SETS = 3  # A quantity that spans powers of ten is not linear even in its logarithm.
 _TIME_OF = " time"  # follows a timed change's name in the column that says when it happens
 _SAME_VALUE = 1e-5  # a relative tolerance, since a link has the fitted values to seven digits
 
 
-def _effect_span(best: float, on_axes: Sequence[float], others: Sequence[float]) -> Span:
-    """Return the least and the greatest effect, from those of the best set, the axes' ends and the other sets.
+def spanned(results: np.ndarray, axes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least and the greatest value of some quantities, from their `results` as [set, quantity].
 
-    What the axes add is summed in squares, as is right where the effect is linear in the unknowns. An effect of one
-    sign is taken by its logarithm, so that it keeps that sign. NaN stands for a failed run.
+    The sets are in the order of `AllowedSets`. What its `axes` add is summed in squares, as is right where a quantity
+    is linear in the unknowns. A quantity of one sign is taken by its logarithm, so that it keeps that sign, unless
+    that would take it further from 0 than any set by a large factor. NaN stands for a failed run.
     """
-    effects = np.array([best, *on_axes, *others])
-    has_one_sign = np.nanmin(effects * best) > 0
-    scaled = np.log(np.abs(effects)) if has_one_sign else effects
-    changes = np.nan_to_num(scaled[1 : 1 + len(on_axes)] - scaled[0]).reshape(-1, 2)  # as [axis, end]
-    fall = np.linalg.norm((-changes).max(1, initial=0))
-    rise = np.linalg.norm(changes.max(1, initial=0))
-    ends = scaled[0] + np.array([-fall, rise])
-    if has_one_sign:
-        ends = np.sign(best) * np.exp(ends)
-    effects = np.append(effects, ends)
-    return float(np.nanmin(effects)), float(np.nanmax(effects))
+    best = results[0]
+    has_one_sign = np.fmin.reduce(results * np.sign(best)) > 0
+    with np.errstate(all="ignore"):
+        scaled = np.where(has_one_sign, np.log(np.abs(results)), results)
+        changes = np.nan_to_num(scaled[1 : 1 + 2 * axes] - scaled[0]).reshape(axes, 2, len(best))
+        fall = np.linalg.norm((-changes).max(1, initial=0), axis=0)
+        rise = np.linalg.norm(changes.max(1, initial=0), axis=0)
+        ends = scaled[0] + np.array([-fall, rise])
+        sizes = np.minimum(np.exp(ends), _FARTHEST_BEYOND_THE_SETS * np.fmax.reduce(np.abs(results)))
+        ends = np.where(has_one_sign, np.sign(best) * sizes, ends)
+    candidates = np.vstack([results, ends])
+    return np.fmin.reduce(candidates), np.fmax.reduce(candidates)
 
 
 def _rows_at(problem: FitProblem, points: np.ndarray) -> list[dict[str, float]]:
     """Return the settings, scales and timed changes at each point. The changes are named as at the first point."""
-    leads = problem.candidates(points).lead * problem.clock.years
+    candidates = problem.candidates(points)
+    leads = candidates.lead * problem.clock.years
     by_parameter = attrgetter("parameter")
     best_changes = sorted(problem.scenario_at(points[0]).scenario.changes, key=by_parameter)
     rows = []
-    for point, lead in zip(points, leads.tolist(), strict=True):
+    for index, (point, lead) in enumerate(zip(points, leads.tolist(), strict=True)):
         scenario, years, people = problem.scenario_at(point)
         row = scenario.without_changes.settings | dict(zip(SCALES, (years, people, lead), strict=True))
+        for data, reported in zip(problem.data, candidates.reported, strict=True):
+            if data.reporting != 1:
+                row[REPORTED + data.measure] = float(reported[index])
         for best_change, change in zip(best_changes, sorted(scenario.changes, key=by_parameter), strict=True):
             name = change_name(problem.model, best_change)
             row[name] = change.value
@@ -77,9 +85,8 @@ class AllowedSets(NamedTuple):
     axes: int = 0
 
     @classmethod
-    def of(cls, problem: FitProblem, best: np.ndarray, axis_ends: np.ndarray, within: np.ndarray) -> "AllowedSets":
-        """Choose the sets from a fit's best point, its axes' ends, and the points `within` its intervals."""
-        extremes = within[np.unique([within.argmin(0), within.argmax(0)])]
+    def of(cls, problem: FitProblem, best: np.ndarray, axis_ends: np.ndarray, extremes: np.ndarray) -> "AllowedSets":
+        """Return the sets at a fit's best point, at its axes' ends, and at some `extremes` within its intervals."""
         rows = _rows_at(problem, np.vstack([best, axis_ends, extremes])[:MOST_SETS])
         columns = {}
         for name in rows[0]:
@@ -103,10 +110,23 @@ class AllowedSets(NamedTuple):
     def _row(self, index: int) -> dict[str, float]:
         return {name: column[min(index, len(column) - 1)] for name, column in self.columns.items()}
 
+    def _column(self, name: str) -> np.ndarray:
+        return np.array([self.columns[name][min(index, len(self.columns[name]) - 1)] for index in range(self.size)])
+
+    @property
+    def scales(self) -> list[np.ndarray]:
+        """Each of the `SCALES`, with its value in each set."""
+        return [self._column(name) for name in SCALES]
+
+    def reported(self, measure: str) -> np.ndarray:
+        """Return the share of the cases that the series of this measure reports, in each set."""
+        return self._column(REPORTED + measure) if REPORTED + measure in self.columns else np.ones(self.size)
+
     @property
     def best(self) -> dict[str, float]:
         """The best set, as a scenario's settings."""
-        return {name: x for name, x in self._row(0).items() if name not in SCALES and not name.endswith(_TIME_OF)}
+        row = self._row(0)
+        return {name: x for name, x in row.items() if not name.startswith(".") and not name.endswith(_TIME_OF)}
 
     def moved_in(self, scenario: Scenario) -> list[str]:
         """Return the parameters and starts that no longer have their fitted values in a scenario."""
@@ -165,8 +185,9 @@ class AllowedSets(NamedTuple):
         factors = [self._row(index)[".people"] / self._row(0)[".people"] for index in range(self.size)]
 
         def span_of(totals: list[Total | None]) -> Span:
-            best, *rest = (total.added * x if total else math.nan for total, x in zip(totals, factors, strict=True))
-            return _effect_span(best, rest[: 2 * self.axes], rest[2 * self.axes :])
+            added = np.array([total.added if total else math.nan for total in totals]) * factors
+            low, high = spanned(added[:, None], self.axes)
+            return float(low[0]), float(high[0])
 
         infections = [effect.infections if effect else None for effect in effects]
         deaths = [effect.disease_deaths if effect else None for effect in effects]

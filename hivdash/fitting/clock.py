@@ -2,7 +2,8 @@
 
 import datetime
 from collections.abc import Collection
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,7 +15,10 @@ from hivdash.tables.times import time_written
 from hivdash.tables.values import Series
 from hivdash.wording.units import YEARS_IN
 
+Moment: TypeAlias = float | str | datetime.date
 
+
+@dataclass(frozen=True)
 class Clock:
     """The even time of a fit, in the data's unit. Dates are counted in days, so that a leap year is a day longer.
 
@@ -25,14 +29,21 @@ class Clock:
         years: The years in one unit of the data's time.
     """
 
-    def __init__(self, model: Model, all_series: Collection[Series]) -> None:
+    unit: str
+    is_by_day: bool
+    model_years: float
+    years: float
+
+    @classmethod
+    def of(cls, model: Model, all_series: Collection[Series]) -> "Clock":
+        """Return the clock of some series, which must all count time in the same way."""
         units = {series.time_unit for series in all_series}
         if len(units) > 1:
             raise InputError("the series do not count time in the same way; give them all dates, or all one unit")
-        self.unit = units.pop()
-        self.is_by_day = any(series.is_by_day for series in all_series)
-        self.model_years = YEARS_IN.get(model.presentation.time_unit, 1.0)
-        self.years = self.model_years if self.unit == "model" else YEARS_IN.get(self.unit, 1.0)
+        unit = units.pop()
+        model_years = YEARS_IN.get(model.presentation.time_unit, 1.0)
+        years = model_years if unit == "model" else YEARS_IN.get(unit, 1.0)
+        return cls(unit, any(series.is_by_day for series in all_series), model_years, years)
 
     def even(self, t: np.ndarray | float) -> np.ndarray:
         """Return some of the data's times as even times."""

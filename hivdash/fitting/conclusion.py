@@ -8,18 +8,22 @@ Source: Burnham and Anderson, "Model Selection and Multimodel Inference", 2002.
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.errors import InputError
+from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.curves import FittedSeries, at_points, drawn_times, fitted_series
 from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.estimates import dispersion_estimate, estimates_of, implied_estimates, profiles_of
 from hivdash.fitting.measures import SHARES, prevalence
 from hivdash.fitting.noise import NegativeBinomial, Normal, Poisson
 from hivdash.fitting.problem import FitProblem
+from hivdash.fitting.record import FitRecord, Observations
 from hivdash.fitting.results import Estimate, Fit
 from hivdash.fitting.sampling import Sampling
 from hivdash.fitting.unknowns import POPULATION
@@ -32,6 +36,25 @@ _BAND_TOLERANCE = 1e-6  # of those that give its band
 _AICC_CONSTANT = 1 + math.log(2 * math.pi)
 _OVERDISPERSED = 1e-3  # the probability below which Poisson errors cannot explain the scatter
 _TRY_NEGATIVE_BINOMIAL = "so the intervals may be too narrow. Try negative binomial errors."
+_MIRROR_WARNING = (
+    "Quite other values fit just as well, as when two parts of a model can swap roles. The intervals leave them out."
+)
+
+
+class Explored(NamedTuple):
+    """What the profiles found of the region that fits about as well as the best point.
+
+    Attributes:
+        within: Some points inside the region.
+        traces: The rows that `profiles.traced` gives.
+        axis_ends: The ends of the region's principal axes.
+        has_mirror: Whether a distant point outside the region fits equally well.
+    """
+
+    within: np.ndarray
+    traces: np.ndarray
+    axis_ends: np.ndarray
+    has_mirror: bool
 
 
 def _curves_and_peaks(
@@ -105,12 +128,38 @@ def _aicc(problem: FitProblem, log_likelihood: float) -> float:
     return -2 * log_likelihood - n * _AICC_CONSTANT + 2 * k + 2 * k * (k + 1) / (n - k - 1)
 
 
-def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None, traces: np.ndarray | None) -> Fit:
-    """Return the fit at the best point.
+def _allowed_sets(problem: FitProblem, best: np.ndarray, explored: Explored | None) -> AllowedSets:
+    """Choose the sets: besides the axes' ends, those at which an unknown or a series' last value is most extreme."""
+    if explored is None:
+        nothing = np.empty((0, len(best)))
+        return AllowedSets.of(problem, best, nothing, nothing)
+    curves, _ = problem.curves(explored.within, problem.sampling)
+    quantities = np.column_stack([explored.within, *(curve[:, -1] for curve in curves)])
+    quantities = np.where(np.isnan(quantities), quantities[0], quantities)
+    extremes = explored.within[np.unique([quantities.argmin(0), quantities.argmax(0)])]
+    return AllowedSets.of(problem, best, explored.axis_ends, extremes)
 
-    `within` holds the points that fit about as well, and `traces` the rows that `profiles.traced` gives. Both are None
-    if no intervals were sought.
-    """
+
+def _with_projected_bands(fit: Fit) -> Fit:
+    """Widen the bands to those of a projection wherever values were held out."""
+    if not any(series.held_out and series.band for series in fit.series.values()):
+        return fit
+    widened = dict(fit.series)
+    courses = fit.courses([series.curve[0] for series in fit.series.values()])
+    for (measure, series), course in zip(fit.series.items(), courses, strict=True):
+        assert series.band and series.prediction
+        is_beyond = course.t > series.t[-1]
+        band, prediction = (
+            (np.where(is_beyond, np.fmin(low, course.low), low), np.where(is_beyond, np.fmax(high, course.high), high))
+            for low, high in (series.band, series.prediction)
+        )
+        widened[measure] = replace(series, band=band, prediction=prediction)
+    return replace(fit, series=FrozenMapping(widened))
+
+
+def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -> Fit:
+    """Return the fit at the best point. `explored` is None if no intervals were sought."""
+    within = explored.within if explored else None
     lead = float(problem.candidates(best[None]).lead[0])
     drawn = [drawn_times(problem, data, lead) for data in problem.data]
     curves, peaks = _curves_and_peaks(problem, best, within, problem.sampling_of(drawn))
@@ -137,9 +186,19 @@ def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None, t
     knows_years = problem.clock.unit != "model" or not problem.model.presentation.dimensionless
     peak = implied["prevalence"].value / 100 if "prevalence" in implied else None
     warnings = doubts.warnings(scenario, years if knows_years else 0.0, peak)
+    warnings += _warnings_about_errors(problem, series)
+    if explored and explored.has_mirror:
+        warnings.append(_MIRROR_WARNING)
+    observations = tuple(
+        Observations.of(data.measure, series[data.measure], data.period * problem.clock.years / years)
+        for data in problem.data
+    )
+    record = FitRecord(
+        observations, rounded(years, 7), rounded(people, 7), doubts, _allowed_sets(problem, best, explored)
+    )
     origin = float(problem.clock.shown(problem.first_time - lead))
     first = next(iter(series.values()))
-    return Fit(
+    fit = Fit(
         scenario=scenario,
         years_per_unit=years,
         people_per_unit=people,
@@ -152,11 +211,14 @@ def conclude(problem: FitProblem, best: np.ndarray, within: np.ndarray | None, t
         aicc=_aicc(problem, log_likelihood),
         series=FrozenMapping(series),
         implied=FrozenMapping(implied),
-        warnings=(*warnings, *_warnings_about_errors(problem, series)),
+        warnings=tuple(warnings),
         first_year=None if problem.clock.unit else origin,
         doubts=doubts,
         notes=tuple(note for data in problem.data for note in data.notes),
         origin=origin,
         log_likelihood=log_likelihood,
-        profiles=FrozenMapping({} if traces is None else profiles_of(problem, best, traces, list(estimates))),
+        profiles=FrozenMapping(profiles_of(problem, best, explored.traces, list(estimates)) if explored else {}),
+        record=record,
+        clock=problem.clock,
     )
+    return _with_projected_bands(fit)

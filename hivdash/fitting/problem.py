@@ -16,12 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivdash.analysis.runs.ensemble import Runs, run_ensemble
+from hivdash.analysis.runs.ensemble import Runs
 from hivdash.errors import InputError, SettingError
 from hivdash.fitting import unknowns as kinds
+from hivdash.fitting.candidates import Candidates, Target, sampled_curves
 from hivdash.fitting.choices import Choices, by_measure, is_fitted, names_in
 from hivdash.fitting.clock import Clock
-from hivdash.fitting.measures import COUNTS, Scales, cases_at_start, is_own, measured, prevalence
+from hivdash.fitting.measures import COUNTS, Scales, is_own, prevalence
 from hivdash.fitting.noise import Normal, Published
 from hivdash.fitting.observed import Observed, Points
 from hivdash.fitting.population import headcount, is_scalable, resized, starts_for, usual_size
@@ -41,24 +42,6 @@ _TIGHTEST_TOLERANCE = 1e-8
 _LONGEST_LEAD = 1000  # times the span of the data
 _LONGEST_STEP = 2.0  # in the model's time, when a rate is summed over a period
 _LARGEST_RESIDUAL = 1e50  # A run with a larger one counts as failed.
-
-
-class Candidates(NamedTuple):
-    """What some points stand for, with the points along the last axis of each array.
-
-    Attributes:
-        values: The parameters of the model with its timed changes unrolled, as [parameter, point].
-        start: The states at time 0, as [state, point].
-        scales: The years and the people in the model's units.
-        lead: How long before the data the model starts, in the data's unit.
-        reported: For each series, the share of the cases that it reports.
-    """
-
-    values: np.ndarray
-    start: np.ndarray
-    scales: Scales
-    lead: np.ndarray
-    reported: list[np.ndarray]
 
 
 class ScaledScenario(NamedTuple):
@@ -101,7 +84,7 @@ class FitProblem:
         Capability.FIT.check(scenario)
         self.model = model = scenario.model
         named = by_measure(model, series, measure)
-        self.clock = Clock(model, named.values())
+        self.clock = Clock.of(model, named.values())
         self.data = [Observed(model, name, named, self.clock, choices, isinstance(series, Mapping)) for name in named]
         self.observation_count = sum(data.count for data in self.data)
         self.is_correlated = bool(choices.correlated)
@@ -307,23 +290,8 @@ class FitProblem:
 
         Without `insist`, points that are too stiff to be solved with the rest may be given up; see `run_ensemble`.
         """
-        candidates = self.candidates(points)
-        scales = candidates.scales
-        model = self.unrolled.model
-        times, sample_rows = sampling.times(candidates.lead)
-        model_times = times * self.clock.years / scales.years
-        runs = run_ensemble(model, candidates.values, candidates.start, model_times, tolerance, insist)
-        curves = []
-        with np.errstate(all="ignore"):
-            for data, request, reported in zip(self.data, sampling.requests, candidates.reported, strict=True):
-                samples = np.take_along_axis(measured(data.measure, model, runs, scales), sample_rows, 0)
-                curve = sampling.values(request, samples, candidates.lead)
-                if data.period or request.is_running:
-                    curve *= self.clock.years  # A yearly rate was summed over the data's own unit of time.
-                if request.is_running:
-                    curve += cases_at_start(model, runs, scales)
-                curves.append((reported * curve).T)
-        return curves, runs
+        target = Target([data.measure for data in self.data], sampling, self.clock.years)
+        return sampled_curves(self.unrolled.model, self.candidates(points), target, tolerance, insist)
 
     def means_at(self, point: np.ndarray) -> list[np.ndarray]:
         """Return the model's values for each series at its fitted times, at one point."""

@@ -1,18 +1,25 @@
 """These are the results of a fit: its curves, its estimates, what they imply, and what to beware of."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hivdash.display import Displayed
+from hivdash.errors import SettingError
 from hivdash.fitting.allowed import AllowedSets
+from hivdash.fitting.clock import Clock, Moment
 from hivdash.fitting.curves import FittedSeries
 from hivdash.fitting.doubts import Doubts
+from hivdash.fitting.projection import ProjectedSeries, Projection, projected
+from hivdash.fitting.record import FitRecord
 from hivdash.immutable import FrozenMapping, HoldsArrays
 from hivdash.models.scenario import Scenario
+
+_FEWEST_PROJECTED_TIMES = 60
+_MOST_PROJECTED_TIMES = 400
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,8 @@ class Fit(HoldsArrays, Displayed):
         origin: The data's time at the model's time 0.
         log_likelihood: The log of the likelihood at the best fit.
         profiles: The profile likelihood of each unknown, by name.
-        allowed: Other sets of values that fit about as well, which give a policy's effect its range.
+        record: The data, the scales and the allowed sets of values, as a link carries them.
+        clock: How the data count time.
     """
 
     scenario: Scenario
@@ -90,12 +98,59 @@ class Fit(HoldsArrays, Displayed):
     origin: float = 0.0
     log_likelihood: float = math.nan
     profiles: Mapping[str, Profile] = field(default_factory=FrozenMapping, repr=False)
-    allowed: AllowedSets = field(default_factory=AllowedSets, repr=False)
+    record: FitRecord = field(kw_only=True, repr=False)
+    clock: Clock = field(kw_only=True, repr=False)
 
     _extra_in_dict = ("residuals",)
-    _not_in_dict = ("allowed", "doubts")
+    _not_in_dict = ("record", "clock", "doubts")
 
     @property
     def residuals(self) -> np.ndarray:
         """The first series' observed values minus its fitted ones."""
         return self.observed - self.fitted
+
+    @property
+    def allowed(self) -> AllowedSets:
+        """The sets of values that fit about as well as the best, which give a policy's effect its range."""
+        return self.record.allowed
+
+    def time_of(self, moment: Moment, setting: str = "moment") -> float:
+        """Return the scenario's time at a year, a date or another of the data's times. An error names `setting`."""
+        elapsed = self.clock.even(self.clock.moment(moment, setting)) - self.clock.even(self.origin)
+        return float(elapsed * self.clock.years / self.years_per_unit)
+
+    def courses(self, times: Sequence[np.ndarray]) -> list[ProjectedSeries]:
+        """Return the value and the band of each series, at times that are given for each as the data show them."""
+        model_times = []
+        for series, observations, t in zip(self.series.values(), self.record.series, times, strict=True):
+            # Times are counted from the last fitted value, since a count stands in the middle of its period.
+            elapsed = self.clock.even(t) - self.clock.even(series.t[-1])
+            model_times.append((observations.fitted_until or 0.0) + elapsed * self.clock.years / self.years_per_unit)
+        courses = projected(self.record, self.scenario, model_times)
+        return [course._replace(t=t) for course, t in zip(courses, times, strict=True)]
+
+    def _projected_times(self, series: FittedSeries, end: float) -> np.ndarray:
+        """Return times from a series' last fitted value to `end`, which keep in step with its own times."""
+        observed = self.clock.even(np.unique(series.t))
+        span = float(self.clock.even(end)) - observed[-1]
+        step = float(np.median(np.diff(observed)))
+        step /= math.ceil(_FEWEST_PROJECTED_TIMES * step / span)
+        step *= math.ceil(span / step / _MOST_PROJECTED_TIMES)
+        steps = np.arange(math.ceil(span / step - 1e-6))
+        return np.append(np.round(self.clock.shown(observed[-1] + step * steps), 10), end)
+
+    def project(self, until: Moment) -> Projection:
+        """Carry each series and its 95% band from its last fitted value to a year, a date or another of its times.
+
+        The result's `series[measure]` has `t`, `value`, `low` and `high`. It assumes that today's rates go on, apart
+        from the scenario's timed changes and whatever the equations themselves say of the future.
+        """
+        end = self.clock.moment(until, "until")
+        last_fitted = max(float(series.t[-1]) for series in self.series.values())
+        if not last_fitted < end < math.inf:
+            raise SettingError("until", f"must be after the last value that was fitted, which is at {last_fitted:.6g}")
+        t_end = self.time_of(end)
+        if t_end > self.scenario.model.settings["t_end"].maximum:
+            raise SettingError("until", "lies beyond the longest horizon that the model can have")
+        courses = self.courses([self._projected_times(series, end) for series in self.series.values()])
+        return Projection(replace(self.scenario, t_end=t_end), FrozenMapping(zip(self.series, courses, strict=True)))

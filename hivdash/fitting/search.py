@@ -4,18 +4,17 @@ The search goes in short stages, and can be saved between any two. The first sta
 then lets the scales of the errors settle, several advance the profiles, and the last traces them for drawing.
 """
 
-import datetime
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hivdash.errors import InputError
 from hivdash.fitting import profiles
-from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.choices import Choices
-from hivdash.fitting.conclusion import conclude
+from hivdash.fitting.clock import Moment
+from hivdash.fitting.conclusion import Explored, conclude
 from hivdash.fitting.estimates import real_values
 from hivdash.fitting.implied import r0_of
 from hivdash.fitting.problem import FitProblem
@@ -25,8 +24,6 @@ from hivdash.fitting.starts import starting_points
 from hivdash.fitting.uncertainty import allowance
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.least_squares import FIRST_DAMPING, Descent, linearised
-
-Moment: TypeAlias = float | str | datetime.date
 
 
 class _DescentStage(NamedTuple):
@@ -45,9 +42,6 @@ _SETTLED = 0.01  # the change in the log of a scale below which it has settled
 _BAND_TIMES = 12  # So many points of the curves are profiled, to give the bands their width.
 _TIED = 1e-4  # Sums of squares that differ by less than this share fit equally well.
 _APART = 0.2  # Points this far apart, summed over the sides of the cube, are different answers.
-_MIRROR_WARNING = (
-    "Quite other values fit just as well, as when two parts of a model can swap roles. The intervals leave them out."
-)
 
 
 def _profiled_gradients(problem: FitProblem, best: np.ndarray) -> np.ndarray:
@@ -219,14 +213,11 @@ class Search:
         """Return the fit, once all stages are done."""
         best = self._points[0]
         if not self._profiled:
-            return conclude(self.problem, best, None, None)
+            return conclude(self.problem, best, None)
         traces = np.array(self.state["traces"], float).reshape(-1, len(best) + 2)
         within = np.vstack([self.state["profiles"]["accepted"], traces[traces[:, -1] <= 1, 1:-1]])
         axis_ends = profiles.axis_ends(self.problem, self._region)
-        result = conclude(self.problem, best, within, traces)
-        if self.state["has_mirror"]:
-            result = replace(result, warnings=(*result.warnings, _MIRROR_WARNING))
-        return replace(result, allowed=AllowedSets.of(self.problem, best, axis_ends, within))
+        return conclude(self.problem, best, Explored(within, traces, axis_ends, self.state["has_mirror"]))
 
 
 def fit(
@@ -269,7 +260,7 @@ def fit(
 
     The result has `estimates`, `profiles`, `warnings`, `notes`, `rmse`, `aicc`, `log_likelihood`, `origin`, what the
     fit has `implied`, and the fitted `scenario`. Its `series[measure]` has `fitted`, `band`, `prediction`, `inside` and
-    `held_out`.
+    `held_out`. Its `project(until)` carries the curves and their bands beyond the data.
     """
     choices = Choices(
         free, population, lifetime, years, widen, per_period, errors, reporting, origin, periods, increases, correlated

@@ -7,9 +7,9 @@ the values to the rest of the page, so that `options.map_x` is the link's `map.x
 from collections.abc import Mapping
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
+from hivdash.fitting.record import FitRecord
 from hivdash.models.distributions import Distribution
 from hivdash.models.model import Model
-from hivdash.web.state.fitted_data import FittedData
 from hivdash.web.state.options import options_of
 
 Value = TypeVar("Value")
@@ -135,7 +135,7 @@ class Options:
     fit_totals = _Attribute[str | None]("fit.totals")
     fit_intervals = _Attribute[str]("fit.intervals")
     fit_per = _Attribute[str | None]("fit.per")
-    data = _Attribute[FittedData | None]("data")
+    data = _Attribute[FitRecord | None]("data")
 
     def __init__(self, model: Model, given: Mapping[str, Any]) -> None:
         self._model = model

@@ -31,7 +31,7 @@ def fitted_view(last_year, noise, seed=0):
     values = 100 * run.prevalence + np.random.default_rng(seed).normal(0, noise, len(run.t))
     fit = hivdash.fit(typed(SIR), hivdash.Series(tuple(2000 + run.t), tuple(values)), "percent", ["beta", "gamma"])
     settings = as_link(fit.scenario.model, fit.scenario.changed)
-    return link.view_of(fit.scenario, settings | {"year": 2000, "data": fitted_data.write(fitted_data.of_fit(fit))})
+    return link.view_of(fit.scenario, settings | {"year": 2000, "data": fitted_data.write(fit.record)})
 
 
 def cut(view, year, value="-30%"):
@@ -99,4 +99,4 @@ def test_fitted_data_from_a_released_link_still_open():
     view = fitted_view(25, 0.3)
     released = packed(json.dumps(json.loads(unpacked(view.link.settings["data"]))[:4]))
     older = cut(edits.apply(view, {"data": released})[0], 2010)
-    assert older.options.data.series == view.options.data.series and older.effect_range is None
+    assert older.options.data.series[0][:4] == view.options.data.series[0][:4] and older.effect_range is None

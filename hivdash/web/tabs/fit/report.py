@@ -32,7 +32,7 @@ def _link_settings(fit: Fit) -> dict[str, str]:
     values = {name: rounded(value, _DIGITS_IN_LINKS) for name, value in fit.scenario.changed.items()}
     settings = as_link(model, values)
     settings["year"] = exact(fit.first_year) if fit.first_year else "none"
-    settings["data"] = fitted_data.write(fitted_data.of_fit(fit))
+    settings["data"] = fitted_data.write(fit.record)
     if paper_of(model).has_dimensional_form:
         settings["dim.D"] = exact(rounded(1 / fit.years_per_unit, _DIGITS_IN_LINKS))
         if fit.series.keys() & COUNTS:

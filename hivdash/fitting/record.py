@@ -1,0 +1,75 @@
+"""Keep what a fit means apart from the search that found it, as one immutable value that can travel in a link.
+
+Projections, the range of a policy's effect, and everything that the page says of a fit are derived from this record.
+Its times are those of the fitted scenario.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hivdash.fitting.allowed import AllowedSets
+from hivdash.fitting.curves import FittedSeries
+from hivdash.fitting.doubts import Doubts
+from hivdash.numbers import rounded
+
+MOST_POINTS = 120  # of one series; a longer one is thinned, to keep a link short
+
+
+class Observations(NamedTuple):
+    """The exact values of one series, including any that were held out.
+
+    Attributes:
+        measure: What the series measures.
+        t: The times of the values. A count over a period stands in the middle of it.
+        value: The values. A count is scaled to a period of the usual length.
+        factor: The factor from the model's yearly figure to the series' figure.
+        period: The usual length of the period that a count covers, or 0 if each value belongs to one moment.
+        fitted_until: The time of the last value that was fitted, or None in a link from before that was recorded.
+    """
+
+    measure: str
+    t: tuple[float, ...]
+    value: tuple[float, ...]
+    factor: float
+    period: float = 0.0
+    fitted_until: float | None = None
+
+    @classmethod
+    def of(cls, measure: str, series: FittedSeries, period: float) -> "Observations":
+        """Return the values of a fitted series, rounded, and thinned if there are many."""
+        assert series.in_model_time
+        times, values = series.in_model_time
+        stride = math.ceil(len(times) / MOST_POINTS)
+        return cls(
+            measure=measure,
+            t=tuple(rounded(time, 6) for time in times[::stride]),
+            value=tuple(rounded(value, 6) for value in values[::stride]),
+            factor=series.factor,
+            period=rounded(period, 7),
+            fitted_until=rounded(times[len(series.t) - 1], 6),
+        )
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """All that must be known of a fit in order to use it.
+
+    Attributes:
+        series: The data.
+        years: The years in one unit of the model's time.
+        people: The people in one unit of its states.
+        doubts: What the data leave open.
+        allowed: The best set of values, and others that fit about as well.
+    """
+
+    series: tuple[Observations, ...]
+    years: float
+    people: float
+    doubts: Doubts
+    allowed: AllowedSets
+
+    @property
+    def can_project(self) -> bool:
+        """Whether the record holds all that a band needs."""
+        return self.allowed.size > 0 and all(series.fitted_until is not None for series in self.series)
