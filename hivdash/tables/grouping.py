@@ -161,12 +161,9 @@ def _likeliest_place_column(
     In a long table there must be at least two rows to a name on average, since a place has several times.
     """
     is_wide = bool(table.column_times)
-    if (
-        is_wide
-        and names_by_column.keys() & table.label_columns[:1]
-        and cell_at(rows[0][1], table.label_columns[0]) != ""
-    ):
-        names_by_column[table.label_columns[0]].discard("")  # a merged cell names only its first row
+    first_column = min(names_by_column, default=None)
+    if is_wide and first_column is not None and cell_at(rows[0][1], first_column) != "":
+        names_by_column[first_column].discard("")  # a merged cell names only its first row
     min_names = 1 if is_one_of_several and is_wide else 2
     scores = {}
     for column, names in names_by_column.items():

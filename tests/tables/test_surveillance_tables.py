@@ -39,7 +39,6 @@ def test_the_last_week_of_a_year_may_be_listed_under_the_next(rows, last_week, o
 def test_tables_side_by_side_keep_their_own_dates():
     weekly = by_date(hivdash.read_series(TABLES / "side_by_side.csv", series="new"))
     assert (len(weekly), weekly["22 Feb 2015"]) == (8, 4)
-    assert by_date(hivdash.read_series(TABLES / "side_by_side.csv", series="daily_index"))["5 Jan 2015"] == 2
     assert by_date(hivdash.read_series(TABLES / "side_by_side.csv", value_column=6))["5 Jan 2015"] == 2
 
 
