@@ -15,6 +15,7 @@ _CLEAR_RATIO = 1.25  # two levels that differ by this factor look different on a
 # An outbreak is over below these shares of its peak. The second is for rates under which it would still spread.
 _STILL_PRESENT = 0.05
 _ALL_BUT_GONE = 1e-4
+_SAME_SIZE = 0.01  # a population that changes by less than this share looks constant on a chart
 _SLOW = 0.2  # an equilibrium is approached slowly if its halving time is above this share of the run
 
 
@@ -109,3 +110,12 @@ def far_from_endemic_state(analysis: Analysis, end: Equilibrium | None, run: Tra
     if not (is_far and prevalence[-1] > 0 and (is_slow or _rates_change_after_end(run))):
         return ""
     return f"{r0_text(analysis)}: {Words.of(model).disease} {_course(run, units, with_end=True)}."
+
+
+def before_size_changes(analysis: Analysis, run: Trajectory, units: Units) -> str:
+    """Return a headline about the chart's epidemic, if the population grows or shrinks too slowly to show in it."""
+    if not (analysis.r0 or 0) > 1 or run.prevalence is None or not run.scenario.is_seeded or run.stopped_at is not None:
+        return ""
+    if np.ptp(run["N"]) > _SAME_SIZE * run["N"][0]:
+        return ""
+    return f"{r0_text(analysis)}: {Words.of(run.scenario.model).disease} {_course(run, units, with_end=True)}."

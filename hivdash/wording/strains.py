@@ -11,6 +11,7 @@ _CONVENTIONS = {
     "each step": "It counts the step from host to vector or pathogen as a generation of its own.",
     "both groups": "It counts from one group through the other and back, which is two generations.",
     "without births": "It does not count infected births as new infections.",
+    "in shares": "It is the threshold for the share infected, and so allows for the change in the population's size.",
 }
 
 

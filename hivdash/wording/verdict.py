@@ -10,7 +10,7 @@ from hivdash.analysis.equilibria.steady_states import FINAL_RATES, KEEP_CHANGING
 from hivdash.analysis.long_run.outcome import LongRun
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.numbers import beside, percent, readable
-from hivdash.wording.headline import far_from_endemic_state, outbreak_despite_r0, outbreak_sentence
+from hivdash.wording.headline import before_size_changes, far_from_endemic_state, outbreak_despite_r0, outbreak_sentence
 from hivdash.wording.long_run import FADING_OUTCOMES, level_text, quoted_state, sentence_of
 from hivdash.wording.stability import delay_note, stability_note
 from hivdash.wording.strains import other_r0_note
@@ -101,6 +101,10 @@ def _lead_with_chart(
             later += f" In the end {Words.of(model).disease} is gone."
         tag = "outbreak" if outcome and not outbreak.is_over else None
         return _Lead(outbreak_sentence(analysis, outbreak), later, tag)
+    if long_run and outcome in ("grows", "shrinks") and (sentence := before_size_changes(analysis, run, units)):
+        ending = long_run.sentence.rpartition(": ")[2]  # without its R0
+        is_over = run.infected[-1] < _ARRIVED * run.infected.max()
+        return _Lead(sentence, f"Far beyond the chart, {ending}", "outbreak" if is_over else None)
     return None
 
 
@@ -134,6 +138,16 @@ def _below_one_person(long_run: LongRun | None, run: Trajectory, units: Units, p
     if people != 1:
         when += f", at a capacity of {readable(people)}"
     return f"Cases {when}. With whole people, {Words.of(run.scenario.model).disease} could be gone."
+
+
+def _shares_note(analysis: Analysis) -> str:
+    """Return a sentence on the threshold for the share infected, where births and deaths make it differ from R0."""
+    if analysis.r0 is None or analysis.r0_of_shares is None:
+        return ""
+    in_shares = beside(analysis.r0_of_shares, 1)
+    if in_shares == beside(analysis.r0, 1):
+        return ""
+    return f"R₀ counts cases; births and deaths do not balance, so for the share infected it is {in_shares}."
 
 
 def _period_note(analysis: Analysis, units: Units) -> str:
@@ -192,7 +206,7 @@ def describe(
         details.append(lead.later)
     if model.roles.reading.is_guess:
         details.append(_GUESS)
-    details += [other_r0_note(analysis), _period_note(analysis, units)]
+    details += [other_r0_note(analysis), _shares_note(analysis), _period_note(analysis, units)]
     if not lead:
         details.append(local_note)
     if long_run:

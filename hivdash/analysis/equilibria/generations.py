@@ -20,9 +20,11 @@ from hivdash.immutable import FrozenMapping
 from hivdash.models.formulas.expression import names_in
 from hivdash.models.model import Model
 from hivdash.models.scenario import Values
+from hivdash.models.shares import shares_of
 from hivdash.solvers.graphs import reachable
 
-Convention = Literal["person to person", "each step", "both groups", "without births"]
+Convention = Literal["person to person", "each step", "both groups", "without births", "in shares"]
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,16 @@ class _FewCases:
         leads_to_case = (F != 0) @ reachable(V != 0)
         return bool(leads_to_case.any() and not leads_to_case.diagonal().any())
 
-    def reproduction_number(self, states: Collection[int], new_infections: Collection[int]) -> float | None:
-        """Return the spectral radius over some of the infected states, if these flows are the new infections."""
+    def reproduction_number(
+        self, states: Collection[int], new_infections: Collection[int], dilution: float = 0.0
+    ) -> float | None:
+        """Return the spectral radius over some of the infected states, if these flows are the new infections.
+
+        `dilution` is a further rate at which all those states are left.
+        """
         model = self.model
         F = self._infection_matrix(new_infections)
-        V = F - self._jacobian
+        V = F - self._jacobian + dilution * np.eye(len(F))
         kept = [k for k, i in enumerate(model.infected) if i in states and i in model.equations.non_accumulators]
         among = np.ix_(kept, kept)
         return spectral_radius(F[among], V[among])
@@ -146,6 +153,25 @@ def person_to_person(model: Model, values: Values, disease_free: Sequence[float]
     return _FewCases(model, values, disease_free).reproduction_number(model.infected, of_hosts)
 
 
+def r0_of_shares(model: Model, values: Values, disease_free: Sequence[float]) -> float | None:
+    """Return the threshold for the share who are infected, or None unless the population grows or shrinks by itself.
+
+    R0 counts cases. Their share also falls at the rate at which the population grows, so V gains that rate.
+    """
+    shares = shares_of(model)
+    if not shares or not shares.is_scale_free or len(shares.populations) > 1:
+        return None
+    counted = model.dynamics.positions(shares.populations[0].counted)
+    rates = model.compiled.rhs(list(disease_free), values)
+    size = sum(disease_free[i] for i in counted)
+    turnover = max(model.compiled.loss_rates(list(disease_free), values))
+    growth_rate = sum(rates[i] for i in counted) / size if size else 0.0
+    if not abs(growth_rate) > _ROUNDING * turnover:
+        return None
+    few_cases = _FewCases(model, values, disease_free)
+    return few_cases.reproduction_number(model.infected, model.roles.reading.infections, growth_rate)
+
+
 def _flows_caused_by_cases(model: Model, targets: set[str]) -> set[int]:
     """Return the flows from outside the infection into some states, whose rates depend on the infected hosts."""
     infected = {model.state_names[i] for i in model.infected}
@@ -162,6 +188,7 @@ def other_conventions(model: Model, values: Values, disease_free: Sequence[float
 
     "each step" counts infected vectors and shed pathogen as a generation of their own, and "person to person" does
     not. "without births" leaves out the infected newborn. "both groups" spans two generations, as from men to men.
+    "in shares" allows for the dilution of the cases in a population that grows.
     """
     reading = model.roles.reading
     few_cases = _FewCases(model, values, disease_free)
@@ -172,6 +199,8 @@ def other_conventions(model: Model, values: Values, disease_free: Sequence[float
     to_intermediaries = _flows_caused_by_cases(model, intermediaries)
 
     numbers: dict[Convention, float | None] = {"person to person": person_to_person(model, values, disease_free)}
+    if (in_shares := r0_of_shares(model, values, disease_free)) is not None:
+        numbers["in shares"] = in_shares
     if to_intermediaries - counted:
         numbers["each step"] = few_cases.reproduction_number(model.infected, counted | to_intermediaries)
     if reading.infected_births:

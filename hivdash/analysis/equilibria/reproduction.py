@@ -13,6 +13,8 @@ import numpy as np
 from scipy.linalg.lapack import dgeev, dgesv
 
 from hivdash.deadline import check_deadline
+from hivdash.models.formulas.codegen import FINAL_TIME
+from hivdash.models.formulas.expression import evaluate
 from hivdash.models.model import Model
 from hivdash.models.scenario import Values
 from hivdash.solvers.graphs import reachable
@@ -26,6 +28,7 @@ NOT_LINEAR = (
     "There is no R₀, because the rates are not proportional to the number of cases even while these are very few. "
     "Look for a ratio that is 0/0 when nobody is infected."
 )
+RELAPSES = "There is no R₀, because at these values the recovered relapse. Add their class to the infected states."
 _MOST_ENTRIES = 500_000  # in the matrices of the samples that are treated together
 _ROUNDING = 1e-9
 # The shares of the population at which infection counts as rare. The later ones serve for rates such as 1 − exp(−βI),
@@ -136,6 +139,15 @@ def _are_linear(model: Model, values: np.ndarray, states: np.ndarray, matrices: 
     return is_linear
 
 
+def _has_relapses(model: Model, values: Sequence[float]) -> bool:
+    """Return whether some values bring back a relapse that the text sets to 0, and that F and V therefore leave out."""
+    relapses = model.roles.reading.dormant_relapses
+    if not relapses:
+        return False
+    named_values = dict(zip(model.parameter_names, values, strict=True))
+    return any(evaluate(list(relapses), {**named_values, **dict.fromkeys(model.state_names, 1.0), "t": FINAL_TIME}))
+
+
 def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Sequence[float]]) -> list[float | None]:
     """Return R0 at each set of values and its state without infection. `why_no_r0` explains any None."""
     if not model.infection.infectious_subsystem or not len(rows):
@@ -147,11 +159,14 @@ def r0_at(model: Model, rows: Sequence[Values] | np.ndarray, states: Sequence[Se
     if radii is None:
         radii = [spectral_radius(*pair) for pair in matrices]
     are_linear = _are_linear(model, values, columns, matrices)
-    return [radius if is_linear else None for radius, is_linear in zip(radii, are_linear, strict=True)]
+    are_valid = are_linear & ~np.array([_has_relapses(model, row) for row in values.T.tolist()])
+    return [radius if is_valid else None for radius, is_valid in zip(radii, are_valid, strict=True)]
 
 
 def why_no_r0(model: Model, values: Values, state: Sequence[float]) -> str:
     """Return the sentence that says why `r0_at` gives None at these values."""
+    if _has_relapses(model, values):
+        return RELAPSES
     matrices = model.compiled.next_generation_vectorised(np.array([state], float).T, values)
     if spectral_radius(*matrices[0]) is not None:
         return NOT_LINEAR

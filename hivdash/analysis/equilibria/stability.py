@@ -15,7 +15,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hivdash.analysis.equilibria.first_cases import before_first_cases
-from hivdash.analysis.equilibria.generations import Strain, person_to_person, strains_of, strains_present
+from hivdash.analysis.equilibria.generations import Strain, person_to_person, r0_of_shares, strains_of, strains_present
 from hivdash.analysis.equilibria.initial_r0 import initial_r0, initial_r0_of_each
 from hivdash.analysis.equilibria.linearised import Basis, delay_switches, invasion_rates, roots_at
 from hivdash.analysis.equilibria.search import MOST_STARTS, STARTS
@@ -144,6 +144,9 @@ class Analysis(Displayed):
         R0 of the rates averaged over that period.
     shares
         The equilibria of the population's shares, if it has no fixed size. The numbers are not at rest there.
+    r0_of_shares
+        The threshold for the share who are infected, if the population grows or shrinks even without infection.
+        Otherwise it is None, and `r0`, which counts cases, is that threshold too.
     """
 
     scenario: Scenario
@@ -161,6 +164,7 @@ class Analysis(Displayed):
     period: float | None = None
     r0_averaged: float | None = None
     shares: tuple[Equilibrium, ...] = ()
+    r0_of_shares: float | None = None
     _r0_state: tuple[float, ...] = field(default=(), repr=False, compare=False)  # read it with `state_of_r0`
 
     _extra_in_dict = ("outcome", "endemic_prevalence")
@@ -193,7 +197,7 @@ class Analysis(Displayed):
 
     def _facts(self) -> Mapping[str, Any]:
         names = ["scenario", "r0", "r0_note", "outcome", "equilibria", "delay_switches"]
-        optional = ("shares", "r0_person_to_person", "strains", "period", "r0_averaged")
+        optional = ("shares", "r0_of_shares", "r0_person_to_person", "strains", "period", "r0_averaged")
         names += [name for name in optional if getattr(self, name)]
         return {name: getattr(self, name) for name in names}
 
@@ -318,6 +322,7 @@ def _analysis(scenario: Scenario, steady: SteadyStates, method: str, r0_at_time_
         analysis,
         strains=strains_of(model, values, r0_state, steady.states),
         r0_person_to_person=person_to_person(model, values, r0_state),
+        r0_of_shares=r0_of_shares(model, values, r0_state) if steady.shares else None,
     )
 
 

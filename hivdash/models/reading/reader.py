@@ -177,6 +177,7 @@ def read(declared: Declared) -> Read:
         is_guess=bool(listed) and GUESSED in declared.prose,
         suggested=declared.in_order(attempt.spread.suggested),
         doubtful=declared.in_order(attempt.spread.doubtful),
+        dormant_relapses=tuple(piece.undelayed for piece in attempt.spread.dormant_relapses(declared.infected)),
         contagions=tuple(map(declared.in_order, attempt.spread.contagions)),
         remainders=tuple(dict.fromkeys(remainder.formula for remainder in attempt.structure.remainders)),
     )

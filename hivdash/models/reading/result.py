@@ -57,6 +57,8 @@ class Reading:
     added: Names = field(default=(), compare=False)  # infected, though the text's list leaves them out
     suggested: Names = field(default=(), compare=False)  # the infected states, as the structure alone shows them
     doubtful: Names = field(default=(), compare=False)  # left out of `suggested`, but may be infected too
+    # Terms by which the recovered would relapse, if the text did not set them to 0. R0 does not allow for them.
+    dormant_relapses: tuple[Expr, ...] = field(default=(), compare=False)
     contagions: tuple[Names, ...] = field(default=(), compare=False)  # whatever multiplies through contacts
     infectious: Names = field(default=(), compare=False)
     infected_births: tuple[int, ...] = field(default=(), compare=False)  # those among the `infections`

@@ -103,7 +103,7 @@ class Species:
         for total in structure.totals.difference(*links):
             born_with = [state for state in self._susceptible if structure.is_born_with(total, state)]
             divided = [contact.target for contact in self.infections if name(total) in contact.piece.divisors]
-            links.append({total, *(born_with or divided)[:1]})
+            links.append({total, *(born_with or divided or self._susceptible)[:1]})
         return links
 
     @lazy

@@ -6,6 +6,7 @@ import numpy as np
 
 from hivdash.caches import lazy
 from hivdash.models.reading import hints
+from hivdash.models.reading.pieces import Piece
 from hivdash.models.reading.structure import Contact, Structure
 from hivdash.solvers.graphs import reachable, strong_components
 
@@ -74,7 +75,7 @@ class Spread:
     def contagions(self) -> list[States]:
         """The sets of states that multiply through contacts, such as E and I. Predators and rumours do so too."""
         return [
-            frozenset(self._states[i] for i in component)
+            frozenset(self._states[i] for i in component) - self._never_relapsing
             for component in strong_components(self._directly | self._by_contact)
             if self._by_contact[np.ix_(component, component)].any()
         ]
@@ -89,7 +90,29 @@ class Spread:
         This is for models with latency or relapse, such as L in S → L → I, or R in I → R → I.
         """
         entered = {contact.target for contact in self._structure.contacts if contact.agents & infected}
-        return self._downstream(infected | entered) & self._upstream(infected)
+        return (self._downstream(infected | entered) & self._upstream(infected)) - self._never_relapsing
+
+    @lazy
+    def _never_relapsing(self) -> States:
+        """The classes of the recovered whose every way back to infection is set to 0 by the text, as kR with k = 0."""
+        declared = self._declared
+        recovered = (state for state in self._states if hints.RECOVERED_NAME.match(state))
+        return frozenset(
+            state
+            for state in recovered
+            if (relapses := self._relapses_from(state))
+            and not any(declared.value_of(piece.undelayed, declared.mixed_state) for piece in relapses)
+        )
+
+    def _relapses_from(self, state: str) -> list[Piece]:
+        """Return the terms by which people leave a state for one that only infection fills, without any contact."""
+        onward = (loss for loss in self._structure.losses[state] if loss.target and loss.is_driven_by_source)
+        return [loss for loss in onward if loss.target not in {*self._without_infection, *self._declared.counters}]
+
+    def dormant_relapses(self, infected: States) -> list[Piece]:
+        """Return the relapses into the infected that are left out of the infection, because their rates are 0."""
+        states = self._declared.in_order(self._never_relapsing - infected)
+        return [piece for state in states for piece in self._relapses_from(state) if piece.target in infected]
 
     def completed(self, listed: States) -> States:
         """Return the text's list of the infected, with every state through which infection passes to a listed one.

@@ -11,6 +11,7 @@ from hivdash.models.formulas.expression import (
     ONE,
     ZERO,
     Expr,
+    add,
     inv,
     jacobian,
     mul,
@@ -323,18 +324,33 @@ class Structure:
 
         return not births(total).isdisjoint(births(susceptible))
 
+    def _keeps_up_with_the_rest(self, total: str) -> bool:
+        """Return whether a state that equals the sum of all the others also changes at the sum of their rates."""
+        declared = self.declared
+        others = [state for state in self.states if state != total]
+        levels = {state: (1 + k / 7) * declared.mixed_state[state] for k, state in enumerate(others)}
+        levels[total] = sum(levels.values())
+
+        def net_gain(states: Collection[str]) -> float:
+            gains = (piece.undelayed for state in states for piece in self.gains[state])
+            losses = (neg(piece.undelayed) for state in states for piece in self.losses[state])
+            return declared.value_of(add(*gains, *losses), levels)
+
+        own_gain = net_gain([total])
+        return own_gain != 0 and math.isclose(own_gain, net_gain(others), rel_tol=1e-9)
+
     @lazy
     def totals(self) -> frozenset[str]:
         """The states that are the size of a population, in models with an equation such as N′ = Λ − μN − αI.
 
         Such a state takes no part in contacts. It divides one, or is the whole of a remainder, or is named N and has
-        the births of the susceptible.
+        the births of the susceptible or the rate of all the others together.
         """
         wholes = [remainder.whole for remainder in self.remainders]
         divisors = [divisor for contact in self.contacts for divisor in contact.piece.divisors]
         totals = {x.value for x in (*wholes, *divisors) if x.op == "name" and x.value in self.states}
-        for state in self.states:
-            if state.startswith("N") and any(self.is_born_with(state, victim) for victim in self.victims):
+        for state in (state for state in self.states if state.startswith("N")):
+            if any(self.is_born_with(state, victim) for victim in self.victims) or self._keeps_up_with_the_rest(state):
                 totals.add(state)
         in_contacts = {
             state for contact in self.contacts for state in (contact.victim, contact.target, *contact.agents)

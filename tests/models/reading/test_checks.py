@@ -317,3 +317,39 @@ def test_a_constant_population_with_births_gives_no_prevalence_while_cases_may_b
     assert hivdash.simulate(typed(text)).prevalence is None
     run = hivdash.simulate(typed(text + "\ndeaths: none"))
     assert run.prevalence == pytest.approx(run["I"] / 1000)
+
+
+def test_the_recovered_are_not_infected_while_their_relapse_is_set_to_zero():
+    text = """infected: I; k = 0; S(0) = 0.99; I(0) = 0.01
+        S' = 0.1 - 0.1*S - 3*S*I; I' = 3*S*I - I - 0.1*I + k*R; R' = I - 0.1*R - k*R"""
+    run = hivdash.simulate(typed(text))
+    assert run.prevalence == pytest.approx(run["I"])
+    assert hivdash.analyse(typed(text)).r0 == pytest.approx(3 / 1.1)
+    relapsing = hivdash.analyse(typed(text, k=0.1))
+    assert relapsing.r0 is None and "relapse" in relapsing.r0_note
+    assert hivdash.analyse(typed(text.replace("infected: I", "infected: I, R"), k=0.1)).r0 == pytest.approx(3 / 0.6)
+
+
+GROWING = """infected: I; horizon: 20; b = 0.3; m = 0.1; N = S + I; S(0) = 990; I(0) = 10; deaths: none
+    S' = b*N - m*S - 2*S*I/N + 0.5*I; I' = 2*S*I/N - m*I - 0.5*I"""
+
+
+def test_a_growing_population_has_a_threshold_for_its_cases_and_another_for_their_share():
+    analysis = hivdash.analyse(typed(GROWING))
+    assert (analysis.r0, analysis.r0_of_shares) == pytest.approx((2 / 0.6, 2 / 0.8))
+    assert "for the share infected it is 2.5" in view_of(typed(GROWING)).verdict.detail
+    assert hivdash.analyse(typed(GROWING, b=0.1)).r0_of_shares is None
+
+
+def test_the_headline_is_about_the_epidemic_if_the_population_changes_too_slowly_to_show():
+    verdict = view_of(typed(GROWING, b=0.1003)).verdict
+    assert verdict.sentence.startswith("R₀ = 3.33: the infection is at 70% of the population")
+    assert "Far beyond the chart, the population grows without end" in verdict.detail
+
+
+def test_a_state_that_changes_as_the_sum_of_the_others_is_their_total():
+    text = """infected: i; A = 0.1; q = 0.2; mu = 0.1; k = 0.3; s(0) = 0.99; i(0) = 0.01; N(0) = 1
+        s' = (1 - q)*A - 3*s*i - mu*s; i' = 3*s*i - (mu + 0.5 + k)*i; r' = q*A + 0.5*i - mu*r; N' = A - mu*N - k*i"""
+    run = hivdash.simulate(typed(text))
+    assert run.prevalence == pytest.approx(run["i"] / (run["s"] + run["i"] + run["r"]), rel=1e-6)
+    assert run.disease_deaths == pytest.approx(0.3 * run["i"])

@@ -9,7 +9,7 @@ from tests.formats.scripts.differential import originals, ours
 from tests.formats.scripts.differential.cases import LANGUAGES, families, prelude
 from tests.formats.scripts.differential.test_solvers import SOLVER_CASES
 
-# These belong to packages that the tests do not install. Each only hands on one of its arguments.
+# These need a command line, or packages that the tests do not install. Each only hands on one of its arguments.
 HAND_ON_AN_ARGUMENT = {
     "sliderInput": 'sliderInput("k", "Rate", 0, 1, 0.25)\nf <- function(t, y, p) list(-input$k * y)\n'
     "ode(1, 0:1, f, NULL)",
@@ -19,6 +19,8 @@ HAND_ON_AN_ARGUMENT = {
     "odeint(lambda y, t: -k * y, [1], [0, 1])",
     "streamlit.number_input": 'import streamlit as st\nk = st.sidebar.number_input("Rate", value=0.25)\n'
     "odeint(lambda y, t: -k * y, [1], [0, 1])",
+    "ArgumentParser": "import argparse\np = argparse.ArgumentParser()\np.add_argument('-r', '--k', default=0.25)\n"
+    "args = p.parse_args()\nodeint(lambda y, t: -args.k * y, [1], [0, 1])",
     "jit": "from numba import jit\nk = 0.25\n@jit(nopython=True)\ndef f(y, t): return -k * y\nodeint(f, [1], [0, 1])",
     "njit": "from numba import njit\nk = 0.25\n@njit\ndef f(y, t): return -k * y\nodeint(f, [1], [0, 1])",
 }

@@ -15,6 +15,7 @@ from hivdash.formats.imports.scripts.functions import Closure, called, construct
 from hivdash.formats.imports.scripts.interpolation import element_in_time
 from hivdash.formats.imports.scripts.positions import changes_in_time, element_of_grid
 from hivdash.formats.imports.scripts.python import containers, library, objects, scipy_calls
+from hivdash.formats.imports.scripts.python.command_line import argument_parser
 from hivdash.formats.imports.scripts.python.containers import TUPLE, dictionary, iterated, part_of_array
 from hivdash.formats.imports.scripts.python.dtypes import NumberTypes
 from hivdash.formats.imports.scripts.python.numpy_arrays import as_array, holds_truths, sized
@@ -65,7 +66,7 @@ from hivdash.formats.imports.scripts.walker import Walker, description
 from hivdash.models.formulas.expression import Expr, number
 from hivdash.models.formulas.logic import negated
 
-_PACKAGES = "numpy math scipy pylab functools types collections dataclasses copy numba"
+_PACKAGES = "numpy math scipy pylab functools types collections dataclasses copy numba argparse"
 _SUBPACKAGES = ("scipy.integrate", "scipy.interpolate", "scipy.special")  # others reuse names, as signal does square
 _USUAL_NAMES = {"np": "numpy", "numpy": "numpy", "math": "math", "scipy": "scipy", "integrate": "scipy.integrate"}
 _CONSTANTS = {"pi": PI, "e": number(math.e), "inf": INFINITY, "Inf": INFINITY, "newaxis": None}
@@ -134,6 +135,7 @@ class PythonWalker(Walker):
             "locals": self._locals,
             "fill_diagonal": self._fill_diagonal,
             **dict.fromkeys(("streamlit.slider", "streamlit.number_input"), _slider),
+            "ArgumentParser": partial(argument_parser, self),
             "setattr": lambda x, name, value: self.with_element(x, ".", [name], value),
             "getattr": lambda x, name: self.element(x, ".", [name]),
         }
