@@ -21,6 +21,7 @@ from hivdash.wording.units import Units, Words
 
 # Under these outcomes, an R0 below 1 suggests that the infection never spreads.
 FADING_OUTCOMES = ("dies out", "grows", "shrinks")
+_INTEGRATION_ERROR = 1e-3  # of the total of new infections, which is an integral over the samples of a run
 _NEGLIGIBLE = 1e-15  # of the largest state
 
 
@@ -153,8 +154,9 @@ def _final_size(run: Trajectory, units: Units) -> str:
     # Whether a class holds the living or the dead does not matter to the first size, if that class starts empty.
     undecided = model.dynamics.positions(model.roles.reading.undecided)
     knows_first_size = model.roles.has_prevalence or (bool(undecided) and not run.states[0, undecided].any())
-    if not knows_first_size or infections > people * (1 + 1e-6):
+    if not knows_first_size or infections > people * (1 + _INTEGRATION_ERROR):
         return f"after {readable(infections * units.people)} infections"
+    infections = min(infections, people)
     digits = 2 if infections < 0.99 * people else 4
     return f"having infected {readable(100 * infections / people, digits)}% of {Words.of(model).population}"
 

@@ -4,6 +4,7 @@ A chart's samples begin as a fixed grid. They become denser wherever the solver 
 move quickly there, and each breakpoint gets a sample on both sides. Scenarios here have no timed changes.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ STEPS_PER_SAMPLE = 2  # the density that refinement aims at
 TOO_MANY_STEPS = 12  # between two samples; with more, the run is solved again on finer times
 _RESTART_STEPS = 50  # the tiny steps with which the solver starts again after a breakpoint
 _MOST_SPARE_SAMPLES = 40
+_LEAP = 0.05  # a state that moves by this share of all the states between two samples has been missed on its way
+_MOST_REFINEMENTS = 5
 _CLEARANCE = 1e-7  # a sample within this share of a breakpoint's time gives way to the breakpoint's own pair
 
 
@@ -82,6 +85,30 @@ def _is_too_coarse(samples: Samples) -> bool:
     return steps.max(initial=0) > TOO_MANY_STEPS
 
 
+def leaps(t: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Return whether a transient lies within each gap between samples, as when an epidemic is over in a moment.
+
+    Totals such as the number of infections are integrals over the samples, and would leave it out. `states` has the
+    shape [time, state].
+    """
+    sizes = states.sum(1)
+    moves = np.abs(np.diff(states, axis=0)).max(1, initial=0)
+    return (moves > _LEAP * np.maximum(sizes[:-1], sizes[1:])) & _is_wide(t)
+
+
+def _refined(samples: Samples, solve_at: Callable[[np.ndarray], Samples]) -> Samples:
+    """Solve a run again on finer times: once if it is too coarse to draw, and as often as it has a leap."""
+    for refinements in range(_MOST_REFINEMENTS):
+        is_too_coarse = not refinements and _is_too_coarse(samples)
+        if samples.stopped_by is not None:
+            break
+        has_leap = (leaps(samples.t, samples.states) & (samples.steps > TOO_MANY_STEPS)).any()
+        if not (is_too_coarse or has_leap):
+            break
+        samples = solve_at(_finer_times(samples))
+    return samples
+
+
 def _finer_times(samples: Samples) -> np.ndarray:
     parts = np.ceil(samples.steps / STEPS_PER_SAMPLE).astype(int)
     return subdivided(samples.t, np.where(_is_wide(samples.t), parts, 1))
@@ -96,8 +123,7 @@ def _undelayed_for_chart(scenario: Scenario, grid: np.ndarray, tolerance: float)
     spare = spare_samples(scenario.t_end, scenario.model)
     times = subdivided(grid, np.where(_is_wide(grid), spare, 1)) if spare > 1 else grid
     samples = _undelayed_at(scenario, times, tolerance)
-    if samples.stopped_by is None and _is_too_coarse(samples):
-        samples = _undelayed_at(scenario, _finer_times(samples), tolerance)
+    samples = _refined(samples, lambda finer: _undelayed_at(scenario, finer, tolerance))
     if samples.stopped_by is not None or len(samples.t) == len(grid):
         return samples
     # Of the samples beyond the grid, keep only one for every few of the solver's steps.
@@ -107,10 +133,10 @@ def _undelayed_for_chart(scenario: Scenario, grid: np.ndarray, tolerance: float)
 
 
 def _hybrid_for_chart(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Samples:
-    samples = integrate_ode(scenario, Times(grid, is_for_a_chart=True), tolerance)
-    if samples.stopped_by is None and _is_too_coarse(samples):
-        return integrate_ode(scenario, Times(_finer_times(samples), is_for_a_chart=True), tolerance)
-    return samples
+    def solve_at(times: np.ndarray) -> Samples:
+        return integrate_ode(scenario, Times(times, is_for_a_chart=True), tolerance)
+
+    return _refined(solve_at(grid), solve_at)
 
 
 def sample_delay_solution(scenario: Scenario, solution: DelaySolution, times: Times) -> SolvedRun:

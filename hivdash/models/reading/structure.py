@@ -251,7 +251,8 @@ class Structure:
 
     def _as_contact_with_remainder(self, piece: Piece, target: str) -> Contact | None:
         """Recognise an infection of those who have no state of their own: I′ = βI·(N − I) − γI."""
-        remainder = self.remainder_in(piece) if piece.source is None else None
+        has_no_source = piece.source is None or piece.source in self.declared.counters
+        remainder = self.remainder_in(piece) if has_no_source else None
         if not remainder or target not in remainder.others:
             return None
         agents = (piece.drivers | piece.needs) - names_in(remainder.whole)

@@ -353,3 +353,17 @@ def test_a_state_that_changes_as_the_sum_of_the_others_is_their_total():
     run = hivdash.simulate(typed(text))
     assert run.prevalence == pytest.approx(run["i"] / (run["s"] + run["i"] + run["r"]), rel=1e-6)
     assert run.disease_deaths == pytest.approx(0.3 * run["i"])
+
+
+@pytest.mark.parametrize("b", [2e-3, 2, 200])
+def test_an_epidemic_that_is_over_in_a_moment_is_counted_in_full(b):
+    scenario = typed("infected: I; horizon: 20; b = 2; S(0) = 1e6; I(0) = 1; S -> I: b*S*I; I -> R: 4*I", b=b)
+    for run in (hivdash.simulate(scenario), view_of(scenario).run):
+        assert run.total(run.new_infections) == pytest.approx(1e6, rel=1e-4)
+    assert hivdash.long_run(scenario).sentence.endswith("having infected 100% of the population.")
+
+
+def test_a_state_that_only_shadows_the_susceptible_does_not_hide_the_infection(tmp_path):
+    rates = "-3*i*(1 - i - r), 3*i*(1 - i - r) - i, i"
+    scenario = hivdash.scenario(imported(tmp_path, rates, {"s": 0.99, "i": 0.01, "r": 0}))
+    assert hivdash.analyse(scenario).r0 == pytest.approx(3)
