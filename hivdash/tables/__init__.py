@@ -8,5 +8,8 @@ The entry point is `series.read_series`, and `reader.Reader` takes a file throug
 4. `conversion` turns the cells of one series into a `values.Series`. It reads the numbers with `cells`, the times
    with `times`, and what the series measures with `hints`.
 
+A line list, which has a row for each case, goes through `line_lists` and `counting` in place of the last three.
+`provinces` and `sums` add up groups, and `weeks` adds up days.
+
 Where a file can be read in two ways, the reader raises `ChoiceNeeded`, or says in a note what it has assumed.
 """

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from hivdash.errors import InputError
-from hivdash.tables.time_cells import time_in_column
+from hivdash.tables.time_cells import is_date, time_in, time_in_column
 from hivdash.tables.times import bare_number, time_kind_named
 
 _SEPARATORS = "\t;|,"  # of those that do equally well, the first is used
@@ -41,6 +41,14 @@ def _merit(sample: str, separator: str) -> _Merit:
     )
 
 
+def _is_one_column_of_dates(text: str) -> bool:
+    """Return whether most lines are a date and nothing else, as in the barest line list."""
+    lines = [line.strip('" ') for line in text[:_SAMPLE_CHARACTERS].splitlines()[:_SAMPLE_ROWS] if line.strip()]
+    # What follows a time of day is not examined, so it could be further columns.
+    dates = [line for line in lines if is_date(line) and not re.search(r"\t|:.*[,;| ]", line)]
+    return 2 * len(dates) > len(lines) and all(time.day and time.year for time in filter(None, map(time_in, dates)))
+
+
 def _spaces_to_tabs(line: str) -> str:
     """Put a tab in place of each run of spaces in a line, or of the first space if there are no runs."""
     line = line.strip()
@@ -58,7 +66,9 @@ def split(text: str, max_cells: int) -> tuple[list[tuple[int, list[str]]], str]:
     try:
         merits = {separator: _merit(text[:_SAMPLE_CHARACTERS], separator) for separator in _SEPARATORS}
         separator = max(merits, key=merits.__getitem__)
-        if not any(merits[separator]):
+        if _is_one_column_of_dates(text):
+            separator = "\t"
+        elif not any(merits[separator]):
             text = "\n".join(map(_spaces_to_tabs, text.splitlines()))
             separator = "\t"
         if text.count(separator) + text.count("\n") + text.count("\r") > max_cells:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from hivdash.tables.cells import Cell, folded, is_value, tidy
 from hivdash.tables.files import Rows
-from hivdash.tables.merged import filled_down
+from hivdash.tables.merged import filled_down, looks_merged
 from hivdash.tables.table import Table, cell_at, holds_dates
 
 # Patterns for the folded name of a column of places, from the surest to the least sure.
@@ -20,6 +20,13 @@ _PLACE_NAMES = (
     r"countryname|country|entity|location|place|geoareaname|geonameshort|pays|pais|land|地区",
     r"(?!.*(code|type|id$|level|parent))(country|countries|location|area|refarea|geographicarea|territory|nation).*",
     r"(nameof)?(region|district|province|state|county|city|municipality|area|geo)(name)?|name",
+)
+_COUNTRY_NAME = r"(country|countries|nation)(name|region|territory|area|orarea|andterritories)?|pays|pais"
+_PROVINCE_NAME = (
+    r"(nameof|nom|denominazione|sub|health)?"
+    r"(provinces?|states?|regions?|districts?|county|city|municipality|prefecture|canton|oblast|governorate|chiefdom"
+    r"|departe?ment|departamento|provincia|regione|estado|municipio|bundesland|landkreis|adm(in)?[1-3])"
+    r"(state|province|territory|ut|unionterritory)?(name)?"
 )
 _PLACE_CODE_NAME = r"countrycode|code|iso3?"
 _GROUP_NAME = re.compile(r"sex|gender|age(group|band)?|group|arm|site|patient|subject")
@@ -93,7 +100,7 @@ def with_merged_labels(table: Table, rows: Rows) -> Rows:
     for column in label_columns:
         first_rows = rows[:_MAX_ROWS_EXAMINED]
         filled_rows = filled_down(first_rows, column, label_columns)
-        if filled_rows is first_rows:
+        if filled_rows is first_rows or not looks_merged(first_rows, column, label_columns):
             continue
         if _count_distinct(table, filled_rows, label_columns) > _count_distinct(table, first_rows, label_columns):
             rows = filled_down(rows, column, label_columns)
@@ -129,16 +136,48 @@ def _tells_times_apart(table: Table, rows: Rows, label_columns: list[int], colum
     return _count_distinct(table, rows, [*key_columns, column]) >= 2 * _count_distinct(table, rows, key_columns)
 
 
+def _columns_named(table: Table, pattern: str) -> list[int]:
+    return [column for column in table.label_columns if re.fullmatch(pattern, folded(table.header[column]))]
+
+
+def _first_filled(rows: Rows, columns: list[int]) -> int | None:
+    return next((column for column in columns if any(cell_at(row, column) for _, row in rows)), None)
+
+
+def province_columns(table: Table) -> list[int]:
+    """Return the label columns that are named for parts of a country, such as provinces and districts."""
+    return _columns_named(table, _PROVINCE_NAME)[:_MAX_UNNAMED_PLACE_COLUMNS]
+
+
+def country_column(table: Table, rows: Rows) -> int | None:
+    """Return the column that is named as holding countries, if there is one."""
+    return _first_filled(rows, _columns_named(table, _COUNTRY_NAME))
+
+
+def named_place_column(table: Table, rows: Rows) -> int | None:
+    """Return the column whose name says most surely that it holds places, if there is one."""
+    patterns = (*_PLACE_NAMES, _PLACE_CODE_NAME)
+    return _first_filled(rows, [column for pattern in patterns for column in _columns_named(table, pattern)])
+
+
+def holds_label(rows: Rows, column: int, label: str) -> bool:
+    """Return whether a column has some label, whatever its case, accents and punctuation."""
+    wanted = folded(label)
+    return any(folded(tidy(cell)) == wanted for cell in {cell_at(row, column) for _, row in rows})
+
+
 def place_column(table: Table, rows: Rows, place: str | None, is_one_of_several: bool) -> int | None:
     """Return the column that names the places, or None if there is none.
 
     It is known by its name, or else by holding the `place` that the user asks for, or else by its contents.
     `is_one_of_several` says that the sheet has other tables too.
     """
-    for pattern in (*_PLACE_NAMES, _PLACE_CODE_NAME):
-        for column in table.label_columns:
-            if re.fullmatch(pattern, folded(table.header[column])) and any(cell_at(row, column) for _, row in rows):
-                return column
+    named = named_place_column(table, rows)
+    if named is not None:
+        provinces = province_columns(table)
+        if place and provinces:  # one province may be asked for in a table of countries
+            return next((column for column in (named, *provinces) if holds_label(rows, column, place)), named)
+        return named
     names_by_column = {
         column: {tidy(cell_at(row, column)) for _, row in rows}
         for column in table.label_columns[:_MAX_UNNAMED_PLACE_COLUMNS]

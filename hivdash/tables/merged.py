@@ -5,6 +5,7 @@ An empty cell continues the label above it, but only within the same entry of th
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from hivdash.tables.cells import Cell, is_value
 from hivdash.tables.files import Rows
@@ -36,3 +37,14 @@ def filled_down(rows: Rows, column: int, label_columns: Sequence[int]) -> Rows:
             label = own_label
             filled_rows.append((line, row))
     return filled_rows
+
+
+def looks_merged(rows: Rows, column: int, label_columns: Sequence[int]) -> bool:
+    """Return whether a column's empty cells could be merged ones.
+
+    They cannot if a label is written out in two successive rows, or if the outermost labels begin with an empty cell.
+    """
+    labels = [cell_at(row, column) for _, row in rows]
+    if not labels or (column == min(label_columns) and labels[0] == ""):
+        return False
+    return not any(label == following != "" for label, following in pairwise(labels))

@@ -1,19 +1,21 @@
 """Go from an uploaded file to one series, by choosing a sheet, a group, a place and a series in turn."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
 
-from hivdash.errors import ChoiceNeeded, InputError, SettingError, quoted
-from hivdash.tables import grouping, hints, sums
+from hivdash.errors import ChoiceNeeded, InputError, quoted
+from hivdash.tables import grouping, hints, provinces, sums
 from hivdash.tables.bounds import obvious_series, pair_bounds
 from hivdash.tables.cells import folded, tidy
 from hivdash.tables.choices import Choices
 from hivdash.tables.conversion import MAX_SKIPPED_TEXT, NOT_A_TIME, convert, guess_measure
+from hivdash.tables.counting import counted
 from hivdash.tables.crossed import uncrossed
 from hivdash.tables.files import Grid, Rows, Upload
 from hivdash.tables.grouping import SeriesCells
 from hivdash.tables.layout import GivenLayout, find_tables
+from hivdash.tables.line_lists import case_table, chosen_cases, date_columns, is_about_a_person, line_list_dates
+from hivdash.tables.places import DividedTable, is_a_place, pick_place
 from hivdash.tables.table import NoTable, Table, cell_at
 from hivdash.tables.values import CellOptions, Series, Skipped
 
@@ -24,17 +26,9 @@ _MAX_UNTIMED_ROWS = 200  # that are listed as left out
 _MAX_TITLE_IN_A_NAME = 80  # characters
 
 
-class _DividedTable(NamedTuple):
-    """A table whose rows of data are divided by place. Without a column of places, they are all under ""."""
-
-    table: Table
-    place_column: int | None
-    rows_by_place: dict[str, Rows]
-
-
 def _divide_by_place(
     tables: list[Table], place: str | None, series: str | None, keeps_repeats: bool
-) -> list[_DividedTable]:
+) -> list[DividedTable]:
     """Divide each table that has data. The `place` and `series` that are asked for help to tell the columns' roles."""
     divided = []
     for table in tables:
@@ -46,29 +40,13 @@ def _divide_by_place(
         rows = grouping.with_merged_labels(table, rows)
         column = grouping.place_column(table, rows, place, is_one_of_several=len(tables) > 1)
         rows_by_place = {"": rows} if column is None else grouping.rows_by_label(table, rows, column)
-        divided.append(_DividedTable(table, column, rows_by_place))
+        divided.append(DividedTable(table, column, rows_by_place))
     if not divided:
         raise InputError("the header has years, but no rows of numbers follow")
     return divided
 
 
-def _is_a_place(name: str, tables: list[_DividedTable]) -> bool:
-    return any(folded(name) == folded(place) for divided in tables for place in divided.rows_by_place)
-
-
-def _places_labelled(label: str, tables: list[_DividedTable]) -> set[str]:
-    """Return the folded names of the places whose first row has some label, such as the code KEN."""
-    wanted = folded(label)
-    places = set()
-    for table, _, rows_by_place in tables:
-        columns = table.label_columns[: grouping.MAX_LABELS_IN_A_KEY]
-        for name, rows in rows_by_place.items():
-            if any(folded(tidy(cell_at(rows[0][1], column))) == wanted for column in columns):
-                places.add(folded(name))
-    return places
-
-
-def _series_of_place(divided: _DividedTable, aliases: list[str]) -> list[SeriesCells]:
+def _series_of_place(divided: DividedTable, aliases: list[str]) -> list[SeriesCells]:
     """Return the series of the place that is spelt in these ways, or all the series of a table without places."""
     table, column, rows_by_place = divided
     names = [""] if column is None else aliases
@@ -94,7 +72,7 @@ def _by_unique_name(all_series: list[SeriesCells], has_several_tables: bool) -> 
     return named
 
 
-def _untimed_rows(divided: _DividedTable, aliases: list[str]) -> list[Skipped]:
+def _untimed_rows(divided: DividedTable, aliases: list[str]) -> list[Skipped]:
     """List the rows of a long table that are about the chosen place, but have no readable time."""
     table, column, _ = divided
     if table.column_times:
@@ -121,12 +99,18 @@ class Reader:
         self.choices = Choices()
         self.grid = Grid([])
         self._tables: list[Table] = []
-        self._group_column: int | None = None  # counted from 1
+        self._pointed = GivenLayout()
+        self._counts_cases = False
         self._series: dict[str, SeriesCells] = {}  # of the latest place, by name
         self._bounds: dict[str, dict[str, str]] = {}  # for each of those that is a central estimate
 
-    def open(self, sheet: str | None, pointed: GivenLayout) -> None:
-        """Find the tables in the given sheet, or else in the first sheet that has any."""
+    def open(self, sheet: str | None, pointed: GivenLayout, counts_cases: bool = False) -> None:
+        """Find the tables in the given sheet, or else in the first sheet that has any.
+
+        If the reader `counts_cases`, the sheet is taken as a line list, with a row for each case.
+        """
+        self._pointed = pointed
+        self._counts_cases = counts_cases
         sheets = self.upload.sheets
         candidates = [self.choices.pick("sheet", sheet, sheets)] if sheet and sheets != [""] else sheets
         first_failure: tuple[Grid, NoTable] | None = None
@@ -134,11 +118,10 @@ class Reader:
             self.grid = self.upload.grid(name)
             self.choices.pick("sheet", name, sheets)
             try:
-                self._tables = find_tables(self.grid, pointed)
+                self._tables = [case_table(self.grid, pointed)] if counts_cases else find_tables(self.grid, pointed)
             except NoTable as error:
                 first_failure = first_failure or (self.grid, error)
             else:
-                self._group_column = pointed.group_column
                 return
 
         # The first sheet is the one to show, so that the user can point at its table.
@@ -152,23 +135,39 @@ class Reader:
     def read(self, place: str | None, name: str | None, group: str | None, spelling: CellOptions) -> Series:
         """Read the series called `name` for a `place`, and for one `group` or their sum if there is a group column.
 
-        Each of the three may be None if the file leaves no choice. Otherwise that raises `ChoiceNeeded`.
+        Each of the three may be None if the file leaves no choice. Otherwise that raises `ChoiceNeeded`. Without a
+        group column, the sum is that of any provinces. In a line list, the `name` is that of a column of dates.
         """
         self.choices.forget("group", "place", "series")
-        if self._group_column is None:
-            return self._read_from(self._tables, place, name, spelling)
-        (table,) = self._tables
-        rows_by_group = grouping.rows_by_label(table, grouping.data_rows(table), self._group_column - 1)
+        if self._counts_cases:
+            series = self._count(place, name, group, spelling)
+        elif self._pointed.group_column or (group == sums.SUM and self._province_columns()):
+            series = self._read_groups(place, name, group, spelling)
+        else:
+            series = self._read_from(self._tables, place, name, spelling)
+        return replace(series, options=self.choices.options, chosen=self.choices.chosen)
 
-        def read_group(label: str) -> Series:
-            return self._read_from([replace(table, rows=sorted(rows_by_group[label]))], place, name, spelling)
+    def question_of_counting(self, series: Series | None) -> ChoiceNeeded | None:
+        """Return the question whether to count rows, if the sheet looks like a line list and gave no proper `series`.
 
-        group = self._pick_group(list(rows_by_group), group)
-        if group != sums.SUM:
-            return read_group(group)
-        totals = list(filter(sums.is_total, rows_by_group))
-        summands = [label for label in rows_by_group if label not in totals] or totals
-        return sums.summed({label: read_group(label) for label in summands}, totals)
+        The ages in a line list can be read as a series, but that is hardly what anyone wants.
+        """
+        if self._counts_cases or (series and not is_about_a_person(series.chosen.get("series", ""))):
+            return None
+        dates = line_list_dates(self.grid)
+        if not dates:
+            return None
+        reason = "this looks like a line list, with a row for each case; pass count=True, and the series to count by"
+        return ChoiceNeeded("count", reason, self.choices.options | {"count": dates})
+
+    def province_count(self, place: str | None) -> int:
+        """Return how many provinces a place has, or the whole table if it has no countries."""
+        if not self._province_columns():
+            return 0
+        try:
+            return len(self._divide_by_group(place, Choices())[1])
+        except ChoiceNeeded:
+            return 0
 
     def adult_set(self) -> dict[str, str]:
         """Return, by measure, the names of the latest place's series for all adults, if there are several to offer."""
@@ -177,30 +176,56 @@ class Reader:
         central = list(self._bounds)[:_MAX_SERIES_WITH_HINTS]
         return hints.adult_set({name: guess_measure(self._series[name]) for name in central})
 
-    def _pick_group(self, groups: list[str], wanted: str | None) -> str:
-        """Choose one of the groups or their sum. The user must always say which."""
-        if len(groups) > sums.MAX_GROUPS:
-            raise SettingError("group_column", f"has more than {sums.MAX_GROUPS} groups; is it the right column?")
-        options = list(dict.fromkeys([sums.SUM, *groups]))
-        if not wanted:
-            self.choices.options["group"] = options
-            reason = f"the column holds {len(groups)} groups, or take their sum"
-            raise ChoiceNeeded("group", reason, self.choices.options)
-        return self.choices.pick("group", wanted, options)
+    def _province_columns(self) -> list[int]:
+        """Return the columns of provinces that can be summed without the user's pointing at one."""
+        if len(self._tables) != 1 or self._counts_cases or self._pointed.group_column:
+            return []
+        return grouping.province_columns(self._tables[0])
 
-    def _pick_place(self, tables: list[_DividedTable], wanted: str | None) -> list[str]:
-        """Choose a place by its name or its code, and return all the ways in which the tables spell its name."""
-        row_counts: dict[str, Counter[str]] = defaultdict(Counter)  # by folded name, and then by spelling
-        for divided in tables:
-            for spelling, rows in divided.rows_by_place.items():
-                row_counts[folded(spelling) or spelling][spelling] += len(rows)
-        if wanted and folded(wanted) not in row_counts:
-            labelled = _places_labelled(wanted, tables)
-            if len(labelled) == 1:
-                wanted = labelled.pop()
-        usual_spellings = [max(counts, key=counts.__getitem__) for counts in row_counts.values()]
-        chosen = self.choices.pick("place", wanted, sorted(usual_spellings, key=folded))
-        return list(row_counts[folded(chosen) or chosen])
+    def _divide_by_group(self, place: str | None, choices: Choices) -> tuple[Table, dict[str, Rows]]:
+        (table,) = self._tables
+        group_column = self._pointed.group_column
+        return provinces.divide(table, group_column - 1 if group_column else None, place, choices)
+
+    def _read_groups(self, place: str | None, name: str | None, group: str | None, spelling: CellOptions) -> Series:
+        """Read one of a place's groups, or their sum."""
+        table, rows_by_group = self._divide_by_group(place, self.choices)
+        all_places = self.choices.options.get("place")
+        place = self.choices.chosen.get("place", place)
+        group = provinces.pick_group(self.choices, list(rows_by_group), group)
+        if not self._pointed.group_column:
+            self.choices.options["group"] = [sums.SUM]
+
+        def read_group(label: str) -> Series:
+            try:
+                return self._read_from([replace(table, rows=rows_by_group[label])], place, name, spelling)
+            finally:
+                if all_places:  # the group's own rows show only the chosen place
+                    self.choices.options["place"] = all_places
+
+        if group != sums.SUM:
+            return read_group(group)
+        totals = list(filter(sums.is_total, rows_by_group))
+        summands = [label for label in rows_by_group if label not in totals] or totals
+        parts = {label: read_group(label) for label in summands}
+        totals += provinces.national_totals(parts, place)
+        return sums.summed({label: part for label, part in parts.items() if label not in totals} or parts, totals)
+
+    def _count(self, place: str | None, name: str | None, group: str | None, spelling: CellOptions) -> Series:
+        """Count the cases of a line list, by the column of dates that is pointed at or else called `name`."""
+        (table,) = self._tables
+        rows = chosen_cases(table, self._pointed.group_column, group, place, self.choices)
+        if self._pointed.time_column:
+            column = self._pointed.time_column - 1
+        else:
+            dates = date_columns(table)
+            column = dates[self.choices.pick("series", name, list(dates))]
+        try:
+            series = counted(table, rows, column, self._pointed.time_unit, spelling.dates)
+        except ChoiceNeeded as question:
+            question.options = self.choices.options | question.options
+            raise
+        return replace(series, notes=tuple(filter(None, (self.grid.note, *series.notes))))
 
     def _pick_series(self, wanted: str | None) -> str:
         """Choose a series. Bounds are not offered by themselves, although one can be asked for by its name."""
@@ -221,9 +246,9 @@ class Reader:
         with_places = [divided for divided in divided_tables if divided.place_column is not None]
 
         # What the reader takes for places may be series to the user, such as rows called Men and Women.
-        name_is_a_place = not place and _is_a_place(name or "", with_places)
+        name_is_a_place = not place and is_a_place(name or "", with_places)
         # These are all the ways in which the file spells the chosen place.
-        aliases = self._pick_place(with_places, name if name_is_a_place else place) if with_places else []
+        aliases = pick_place(self.choices, with_places, name if name_is_a_place else place) if with_places else []
         if len(aliases) > 1:
             notes.append(f"{' and '.join(map(quoted, aliases[:4]))} are taken to be one place.")
 
@@ -244,7 +269,7 @@ class Reader:
         return self._convert(self._pick_series(name), divided_tables, aliases, notes, spelling)
 
     def _convert(
-        self, name: str, tables: list[_DividedTable], aliases: list[str], notes: list[str], spelling: CellOptions
+        self, name: str, tables: list[DividedTable], aliases: list[str], notes: list[str], spelling: CellOptions
     ) -> Series:
         """Convert the chosen series, and add the reader's own notes, choices and rows without a time."""
         cells = self._series[name]
@@ -256,6 +281,4 @@ class Reader:
             series,
             skipped=tuple(sorted(skipped, key=lambda entry: (entry.t or 0, entry.line))),
             notes=(*notes, *series.notes),
-            options=dict(self.choices.options),
-            chosen=dict(self.choices.chosen),
         )

@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Literal
 
 from hivdash.deadline import if_too_slow
-from hivdash.errors import InputError, SettingError
+from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.numbers import is_number, is_whole
 from hivdash.tables.cells import Decimal
 from hivdash.tables.days import ORDERS
 from hivdash.tables.files import MAX_BYTES, Upload
 from hivdash.tables.layout import GivenLayout
 from hivdash.tables.reader import Reader
+from hivdash.tables.sums import SUM
 from hivdash.tables.times import UNITS
 from hivdash.tables.values import CellOptions, Series
+from hivdash.tables.weeks import by_week
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,6 +91,8 @@ def read_series(
     group: str | None = None,
     dates: str | None = None,
     limit: float | None = None,
+    count: bool = False,
+    weekly: bool = False,
 ) -> Series:
     """Read one series from a CSV, TSV, workbook or zip, given as a path, an open file or its bytes.
 
@@ -97,6 +101,10 @@ def read_series(
     Where the file leaves a choice open, the error names the argument that settles it. Where the layout is
     unclear, give the `header_row` (0 for none), `time_column` and `value_column`, counted from 1. A column of plain
     numbers can be given its `time_unit`, such as "days". Of a `group_column`, one `group` is taken, or their "sum".
+    Without that column, `group="sum"` adds up the provinces of the place.
+
+    With `count`, the file is a line list with a row for each case, and the series is the number of cases on each day.
+    Give the column of dates as `series`, by its name, or as `time_column`. With `weekly`, days are summed by week.
 
     `dates` is "dmy", "mdy", "ymd" or "my", where they could be read in two ways. A value under the `limit` is censored.
 
@@ -109,7 +117,14 @@ def read_series(
         raise SettingError("repeats", "must be “keep” or “refuse”")
     _check_one_of("dates", dates, tuple(ORDERS))
     _check_one_of("time_unit", time_unit, UNITS)
-    if group and not group_column:
+    for setting, switch in (("count", count), ("weekly", weekly)):
+        if switch not in (True, False):
+            raise SettingError(setting, "must be True or False")
+    if count and value_column:
+        raise SettingError("value_column", "is not for a line list, whose rows are counted")
+    if count and isinstance(time_column, str):
+        raise SettingError("time_column", f"must be a number; to count by a name, pass series={time_column!r:.60}")
+    if group and group != SUM and not group_column:
         raise SettingError("group", "needs the group_column that holds it")
     if limit is not None and not (is_number(limit) and limit > 0):
         raise SettingError("limit", "must be a number above 0")
@@ -119,5 +134,18 @@ def read_series(
         decimal = decimal or "."
     with if_too_slow(TOO_SLOW):
         reader = Reader(Upload(_bytes_of(source)))
-        reader.open(sheet, pointed)
-        return reader.read(place, series, group, CellOptions(decimal, repeats == "keep", dates, limit))
+        may_be_line_list = not (series or value_column or repeats)
+        try:
+            reader.open(sheet, pointed, counts_cases=count)
+            result = reader.read(place, series, group, CellOptions(decimal, repeats == "keep", dates, limit))
+        except TimeLimitError:
+            raise
+        except InputError as error:
+            if may_be_line_list and (question := reader.question_of_counting(None)):
+                raise question from error
+            raise
+        if may_be_line_list and (question := reader.question_of_counting(result)):
+            raise question
+        if group and "group" not in result.chosen:
+            raise SettingError("group", "needs the group_column that holds it")
+        return by_week(result, begins_at_first_case=count) if weekly else result

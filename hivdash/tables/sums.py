@@ -11,16 +11,32 @@ from hivdash.tables.conversion import MAX_SKIPPED_TEXT
 from hivdash.tables.values import Series, Skipped
 
 SUM = "sum"  # is offered beside the names of the groups
-MAX_GROUPS = 200
+UNNAMED = "(no name)"  # the group of the rows that have no label
+MAX_GROUPS = 300
+_NEARLY = 0.8  # a national total may hold cases that no province has
 _TOTAL_NAME = re.compile(
-    r"(grand)?totals?|all(ages|groups|sexes|regions|areas)?|both(sexes)?|overall|sum|insgesamt|ensemble"
+    r"(grand)?totals?|all(ages|groups|sexes|regions|areas|provinces|states|districts|counties)?|both(sexes)?"
+    r"|overall|sum|insgesamt|ensemble|national(total)?|nationwide|wholecountry"
 )
-_SHARES_AND_RATES = ("percent", "fraction", "coverage", "people_per_100k", "infections_per_100k", "deaths_per_100k")
+SHARES_AND_RATES = ("percent", "fraction", "coverage", "people_per_100k", "infections_per_100k", "deaths_per_100k")
 
 
 def is_total(group: str) -> bool:
     """Return whether a group's name, such as “All ages”, says that it is already the sum of the others."""
     return bool(_TOTAL_NAME.fullmatch(folded(group)))
+
+
+def is_sum_of(whole: Series, parts: list[Series]) -> bool:
+    """Return whether a series is about as large as the others together, over the times that they all have."""
+    values_of_parts = [dict(zip(part.t, part.value, strict=True)) for part in parts]
+    shared = [
+        (value, sum(values[time] for values in values_of_parts))
+        for time, value in zip(whole.t, whole.value, strict=True)
+        if all(time in values for values in values_of_parts)
+    ]
+    own_total = sum(own for own, _ in shared)
+    total_of_parts = sum(of_parts for _, of_parts in shared)
+    return own_total > 0 and _NEARLY * own_total <= total_of_parts <= own_total / _NEARLY
 
 
 def summed(groups: Mapping[str, Series], totals: list[str]) -> Series:
@@ -29,7 +45,7 @@ def summed(groups: Mapping[str, Series], totals: list[str]) -> Series:
     `totals` names the groups that were left out as totals, for the note. Bounds do not add up, and are dropped.
     """
     first = next(iter(groups.values()))
-    if first.likely_measure in _SHARES_AND_RATES:
+    if first.likely_measure in SHARES_AND_RATES:
         raise InputError("these values are shares or rates, which cannot be summed; choose one group")
     # Where time is counted from a start, the notes say which start that is.
     clocks = {(series.time_unit, series.notes if series.time_unit else ()) for series in groups.values()}
@@ -41,11 +57,15 @@ def summed(groups: Mapping[str, Series], totals: list[str]) -> Series:
 
     group_counts = Counter(time for values in values_by_group.values() for time in values)
     times = sorted(time for time, count in group_counts.items() if count == len(groups))
+    if not times:
+        raise InputError("there is no time at which every group has a value, so they cannot be summed")
     skipped = [entry for series in groups.values() for entry in series.skipped]
     for time in sorted(group_counts.keys() - times):
         lacking = next(name for name, values in values_by_group.items() if time not in values)
         skipped.append(Skipped(0, time, lacking[:MAX_SKIPPED_TEXT], "a group has no value, so there is no sum"))
-    note = f"This is the sum of {len(groups)} groups"
+    note = f"This is the sum of {len(groups)} groups" if len(groups) > 1 else "There is only one group to sum"
+    if UNNAMED in groups and len(groups) > 1:
+        note += ", of which one has no name and is not the total of the others"
     if totals:
         note += f", without {' and '.join(map(quoted, totals[:3]))}"
     return replace(

@@ -95,15 +95,17 @@ def are_numeric_times(cells: Sequence[Cell]) -> bool:
     return 10 * sum(not time_in_column(cell) for cell in numbers) > len(numbers)
 
 
-def read_timeline(cells: Sequence[Cell], kind: str, are_numeric: bool, order: str | None = None) -> Timeline:
+def read_timeline(
+    cells: Sequence[Cell], kind: str, are_numeric: bool, order: str | None = None, keeps_precision: bool = False
+) -> Timeline:
     """Read the times of one series.
 
     `kind` comes from `time_kind_named`, and `are_numeric` from `are_numeric_times`. `order` is one of `days.ORDERS`,
-    for dates that leave it open.
+    for dates that leave it open. Unless the timeline `keeps_precision`, one date in each month or year stands for it.
     """
     if are_numeric:
-        return _numeric_timeline(cells, kind)
-    return _calendar_timeline(list(map(time_in_column, cells)), cells, order)
+        return _numeric_timeline(cells, kind, keeps_precision)
+    return _calendar_timeline(list(map(time_in_column, cells)), cells, order, keeps_precision)
 
 
 def time_written(text: str) -> tuple[float, bool]:
@@ -120,7 +122,7 @@ def time_written(text: str) -> tuple[float, bool]:
 # Calendar times
 
 
-def _calendar_timeline(times: TimeColumn, cells: Sequence[Cell], order: str | None = None) -> Timeline:
+def _calendar_timeline(times: TimeColumn, cells: Sequence[Cell], order: str | None, keeps_precision: bool) -> Timeline:
     """Settle what the `times` of single `cells` leave open, and turn them into numbers."""
     known = [time for time in times if time]
     notes = [f"{time.year:g} has the note {quoted(time.note)}." for time in dict.fromkeys(known) if time.note]
@@ -132,6 +134,8 @@ def _calendar_timeline(times: TimeColumn, cells: Sequence[Cell], order: str | No
         return _timeline_without_years(times, notes)
     times = [time if time and time.year != NO_YEAR else None for time in times]
     distinct = {CalendarTime(time.year, time.month, time.day, time.periods_a_year) for time in times if time}
+    if keeps_precision:
+        return _fractional_timeline(times, distinct, any(time.day for time in distinct), notes)
     # One date or one month in each year stands for its year.
     is_one_a_year = len(distinct) == len({time.year for time in distinct})
     if is_one_a_year and all(time.periods_a_year in (1, 12) for time in distinct):
@@ -236,18 +240,18 @@ def _spreadsheet_date(number: float | None) -> CalendarTime | None:
     return CalendarTime(date.year, date.month, date.day)
 
 
-def _numeric_timeline(cells: Sequence[Cell], kind: str) -> Timeline:
+def _numeric_timeline(cells: Sequence[Cell], kind: str, keeps_precision: bool) -> Timeline:
     """Read plain numbers as calendar times if their range and the column's name say so, and else as elapsed time."""
     numbers = list(map(bare_number, cells))
     known = [number for number in numbers if number is not None]
     low = min(known, default=0)
     high = max(known, default=0)
     if kind == "weeks" and 1900_01 <= low <= high <= 2099_53:
-        return _calendar_timeline(list(map(_week_in_digits, numbers)), cells)
+        return _calendar_timeline(list(map(_week_in_digits, numbers)), cells, None, keeps_precision)
     if kind != "hours" and (1900_01 <= low <= high <= 2099_12 or 1900_01_01 <= low <= high <= 2099_12_31):
-        return _calendar_timeline(list(map(_date_in_digits, numbers)), cells)
+        return _calendar_timeline(list(map(_date_in_digits, numbers)), cells, None, keeps_precision)
     if kind == "date" and 10_000 < low <= high < 73_000:  # from 1927 to 2099
-        timeline = _calendar_timeline(list(map(_spreadsheet_date, numbers)), cells)
+        timeline = _calendar_timeline(list(map(_spreadsheet_date, numbers)), cells, None, keeps_precision)
         return timeline._replace(notes=(*timeline.notes, "The dates are a spreadsheet's day numbers."))
     could_be_years = (kind == CALENDAR_YEARS and low > 1000) or (kind in ("date", "model") and low >= 1900)
     if could_be_years and high < 2200:

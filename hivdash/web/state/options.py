@@ -56,7 +56,20 @@ from hivdash.web.state.tab_names import PARTS, TABS
 # Each data series on the Fit tab has a slot, which prefixes its options, as in fit2.measure.
 SLOTS = ("fit", *(f"fit{number}" for number in range(2, MOST_SERIES + 1)))
 LAYOUT_KEYS = ("row", "time", "value", "groups", "unit")  # in the order of the fields that the table reader takes
-FILE_KEYS = ("file", "sheet", "group", "place", "series", "decimal", "repeats", "dates", "limit", *LAYOUT_KEYS)
+FILE_KEYS = (
+    "file",
+    "sheet",
+    "group",
+    "place",
+    "series",
+    "decimal",
+    "repeats",
+    "dates",
+    "limit",
+    "count",
+    "weekly",
+    *LAYOUT_KEYS,
+)
 SERIES_KEYS = ("measure", "errors", "reporting")  # what a series means, as opposed to where it is in its file
 LEVER_KEYS = ("low", "high", "cost", "free")  # each applies to all the levers, or as low.u1 to one
 PINS = ("pin1", "pin2", "pin3", "pin4")
@@ -248,6 +261,7 @@ def _fit_options(model: Model) -> dict[str, Option]:
         "unit": choice(UNITS, None),
         "dates": choice(ORDERS, None),
         "limit": between(1e-30, _LARGEST, None),
+        **dict.fromkeys(("count", "weekly"), _ON_OR_OFF),
         "errors": choice(ERRORS, None),
         "reporting": _or_fitted(between(1e-9, 1, None)),
     }

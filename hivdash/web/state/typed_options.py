@@ -43,6 +43,8 @@ class SeriesOptions:
     repeats = _Attribute[str | None]("repeats")
     dates = _Attribute[str | None]("dates")
     limit = _Attribute[float | None]("limit")
+    count = _Attribute[int]("count")
+    weekly = _Attribute[int]("weekly")
     errors = _Attribute[str | None]("errors")
     reporting = _Attribute[float | str | None]("reporting")
 

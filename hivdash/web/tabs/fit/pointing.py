@@ -7,6 +7,7 @@ from hivdash.tables.times import UNITS
 from hivdash.web.components.markup import Node, box, button, el, note, row, select
 from hivdash.web.state.options import LAYOUT_KEYS
 from hivdash.web.state.view import View
+from hivdash.web.tabs.fit.offers import counting_switch
 
 _MOST_ROWS = 12
 _MOST_COLUMNS = 12
@@ -67,6 +68,7 @@ def pointer(view: View, slot: str, grid: Grid, is_open: bool) -> Node:
         row(
             select(view, f"{slot}.unit", "The times are in", _UNIT_LABELS),
             box(view, f"{slot}.limit", "Values are censored under", placeholder="no limit"),
+            None if options.count else counting_switch(view, slot),
         ),
         _first_cells(view, slot, grid),
         open=is_open or is_used or None,

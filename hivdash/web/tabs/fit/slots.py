@@ -5,11 +5,13 @@ from typing import Any
 
 from hivdash.deadline import if_too_slow
 from hivdash.errors import ChoiceNeeded, InputError, TimeLimitError
+from hivdash.fitting.measures import RATES
 from hivdash.tables.days import ORDERS
 from hivdash.tables.files import Upload
 from hivdash.tables.layout import GivenLayout
 from hivdash.tables.series import TOO_SLOW, Reader
 from hivdash.tables.values import CellOptions, Censored, Series
+from hivdash.tables.weeks import by_week
 from hivdash.web.components import jobs
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit.settings import FIRST_SLOT, pointed_in, slots_in_use
@@ -33,6 +35,8 @@ class Slot:
     error: InputError | None = None
     choices: dict[str, list[str]] = field(default_factory=dict)  # what the file offers for each option
     chosen: dict[str, str] = field(default_factory=dict)  # what the reader took
+    dates_to_count_by: list[str] = field(default_factory=list)  # the names of columns, if it looks like a line list
+    province_count: int = 0  # of the chosen place
 
 
 class SlotReader:
@@ -41,7 +45,7 @@ class SlotReader:
     def __init__(self, request: jobs.Request) -> None:
         self._view = request.view
         self._files = request.files
-        self._readers: dict[tuple[int, str | None, GivenLayout], Reader] = {}  # by file, sheet and layout
+        self._readers: dict[tuple[int, str | None, GivenLayout, int], Reader] = {}  # by file, sheet and layout
         self.uploads: dict[int, Upload] = {}  # the files that have been opened, numbered from 1
 
     def read_all(self) -> list[Slot]:
@@ -67,11 +71,11 @@ class SlotReader:
         if not sheet:
             sheet = first.sheet if number == (first.file or 1) else None
         layout = pointed_in(self._view, slot.name)
-        key = (number, sheet, layout)
+        key = (number, sheet, layout, options.count)
         if key not in self._readers:
             # The slot gets the reader first, since one that fails to open still knows the sheets to choose from.
             slot.reader = reader = Reader(self._upload(number))
-            reader.open(sheet, layout)
+            reader.open(sheet, layout, counts_cases=bool(options.count))
             self._readers[key] = reader
         slot.reader = self._readers[key]
         return slot.reader
@@ -83,7 +87,8 @@ class SlotReader:
         cell_options = CellOptions(options.decimal, options.repeats == "keep", options.dates, options.limit)
         slot = Slot(name)
         try:
-            slot.series = self._open(slot).read(place, options.series, options.group, cell_options)
+            series = self._open(slot).read(place, options.series, options.group, cell_options)
+            slot.series = by_week(series, begins_at_first_case=bool(options.count)) if options.weekly else series
         except TimeLimitError:
             raise
         except InputError as error:
@@ -95,7 +100,21 @@ class SlotReader:
                 slot.choices |= slot.error.options
             # A question that has been answered is no longer asked, but its answer must stay changeable.
             slot.choices |= {key: list(labels) for key, labels in CELL_OPTIONS.items() if options.value(key)}
+            slot.province_count = slot.reader.province_count(place)
+            if not (options.value("value") or options.repeats):
+                self._ask_about_counting(slot, slot.reader)
         return slot
+
+    def _ask_about_counting(self, slot: Slot, reader: Reader) -> None:
+        """Put the question whether to count cases in place of whatever else was made of a line list."""
+        question = reader.question_of_counting(slot.series)
+        if not question:
+            return
+        slot.dates_to_count_by = question.options["count"]
+        if not self._view.options.series(slot.name).series:
+            slot.series = None
+            slot.error = InputError("first choose the dates by which to count the cases")
+            slot.choices = {key: choices for key, choices in slot.choices.items() if key == "sheet"}
 
 
 def series_as_json(view: View, slots: list[Slot]) -> dict[str, Any]:
@@ -107,6 +126,8 @@ def series_as_json(view: View, slots: list[Slot]) -> dict[str, Any]:
         measure = view.options.series(slot.name).measure
         if not measure:
             raise InputError("first confirm what the series measures, under “It measures”")
+        if view.options.series(slot.name).weekly and measure not in RATES:
+            raise InputError("only new infections or deaths can be summed by week; switch off “Sum by week”")
         if measure in by_measure:
             raise InputError("two series are said to measure the same; change or remove one")
         by_measure[measure] = {name: getattr(slot.series, name) for name in _FIELDS_FOR_A_FIT}

@@ -9,6 +9,7 @@ from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, alert, button, el, row, select
 from hivdash.web.state.options import FILE_KEYS, LAYOUT_KEYS, SERIES_KEYS, SLOTS
 from hivdash.web.state.view import View
+from hivdash.web.tabs.fit.offers import offer_of_counting, switches
 from hivdash.web.tabs.fit.pointing import pointer
 from hivdash.web.tabs.fit.preview import preview, suggested_measure
 from hivdash.web.tabs.fit.settings import FIRST_SLOT, slots_in_use
@@ -23,6 +24,7 @@ _PICKER_LABELS = {
     "repeats": "Repeats",
     "dates": "Dates",
 }
+_COUNTING_LABELS = {"place": "Place", "series": "Count by"}
 _CHOICE_LABELS = CELL_OPTIONS | {"group": {SUM: "The sum of all"}}  # any other choice is shown as the file has it
 _MOST_CHOICES = 2000
 
@@ -37,7 +39,7 @@ def _dependent_keys(slot: Slot, key: str) -> list[str]:
         return list(SERIES_KEYS)
     if key != "sheet":
         return []
-    keys = ["group", "series", "decimal", "dates", *LAYOUT_KEYS]
+    keys = ["group", "series", "decimal", "dates", "count", "weekly", *LAYOUT_KEYS]
     if slot.name == FIRST_SLOT:
         keys.append("place")
     return keys
@@ -54,11 +56,16 @@ def _needs_picker(view: View, slot: Slot, key: str) -> bool:
 
 def _picker(view: View, slot: Slot, key: str) -> Node:
     labels = {} if key in slot.chosen else {"": "Choose…"}
+    title = _PICKER_LABELS[key]
+    if view.options.series(slot.name).count:
+        title = _COUNTING_LABELS.get(key, title)
+    if key == "place" and view.options.series(slot.name).count and slot.name == FIRST_SLOT:
+        labels = {"": "All"}
     for choice in slot.choices[key][:_MOST_CHOICES]:
         labels[choice] = _CHOICE_LABELS.get(key, {}).get(choice, choice)
     clears = [f"{slot.name}.{dependent}" for dependent in _dependent_keys(slot, key)]
     initial = slot.chosen.get(key, "")
-    return select(view, f"{slot.name}.{key}", _PICKER_LABELS[key], labels, initial=initial, clears=clears)
+    return select(view, f"{slot.name}.{key}", title, labels, initial=initial, clears=clears)
 
 
 def _pickers(request: jobs.Request, slot: Slot) -> Node:
@@ -71,6 +78,7 @@ def _pickers(request: jobs.Request, slot: Slot) -> Node:
         others = [name for name in _option_names(slot) if name != file_option]
         controls.append(select(view, file_option, "File", file_names, initial="1", clears=others))
     controls += [_picker(view, slot, key) for key in slot.choices if _needs_picker(view, slot, key)]
+    controls += switches(view, slot)
     if slot.name != FIRST_SLOT:
         controls.append(button("✕", dict.fromkeys(_option_names(slot)), aria_label=f"Remove series {slot.name[-1]}"))
     return row(controls)
@@ -92,22 +100,30 @@ def _offer_of_adult_series(view: View, slot: Slot) -> Node | None:
     return el("div.row", use, el("span.note", "; ".join(names_by_hint.values()) + "."))
 
 
-def _why_unread(error: InputError | None) -> Node:
+def _why_unread(view: View, slot: Slot) -> Node:
     """Return the reason why there is no series. A file that merely holds several is no fault, and gets no alert."""
+    error = slot.error
     if not isinstance(error, ChoiceNeeded):
         return alert(str(error))
     if error.setting in ("sheet", "place", "series") and "holds" in error.reason:
+        if error.setting == "series" and view.options.series(slot.name).count:
+            return el("p", "Choose the dates to count by.")
         return el("p", f"Choose a {_PICKER_LABELS[error.setting].lower()}.")
     return alert(error.reason)
 
 
 def _slot_panel(request: jobs.Request, slot: Slot) -> Node:
     view = request.view
-    body = preview(view, slot, slot.series) if slot.series else [_why_unread(slot.error)]
+    offer = offer_of_counting(slot)
+    body = [offer] if offer else []
+    if slot.series:
+        body += preview(view, slot, slot.series)
+    elif not offer or view.options.series(slot.name).series:
+        body.append(_why_unread(view, slot))
     is_in_first_file = view.options.series(slot.name).file == view.options.series(FIRST_SLOT).file
     shares_layout = slot.name != FIRST_SLOT and slot.series and is_in_first_file
     if slot.reader and slot.reader.grid.rows and not shares_layout:
-        is_stuck = not slot.series and not isinstance(slot.error, ChoiceNeeded)
+        is_stuck = not (slot.series or offer) and not isinstance(slot.error, ChoiceNeeded)
         body.append(pointer(view, slot.name, slot.reader.grid, is_open=is_stuck))
     return el("div.stack.series", _pickers(request, slot), _offer_of_adult_series(view, slot), body, key=slot.name)
 

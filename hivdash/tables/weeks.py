@@ -1,0 +1,100 @@
+"""Sum daily counts by week, which removes the pattern that weekends leave in reports."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from itertools import pairwise
+
+from hivdash.dates import DAYS_IN_A_YEAR, day_number, year_at
+from hivdash.errors import SettingError
+from hivdash.tables.sums import SHARES_AND_RATES
+from hivdash.tables.values import Series, Skipped
+
+_WEEK = 7  # days
+_A_MONDAY = 1  # the day number of 1 January of the year 1
+_FEWEST_REPORTING_DAYS = 5  # in a week
+_FEWEST_WEEKS_FOR_A_PATTERN = 3
+_RARE_FALLS = 0.03  # a running total falls on at most this share of the days, when it is corrected
+
+
+def _days(series: Series, times: tuple[float, ...]) -> list[float]:
+    return list(times) if series.time_unit else [round(day_number(time)) for time in times]
+
+
+def _is_daily(series: Series) -> bool:
+    """Return whether most times are successive days."""
+    if not (series.is_by_day or series.time_unit == "days"):
+        return False
+    gaps = [later - day for day, later in pairwise(_days(series, series.t))]
+    return all(gap >= 1 and gap % 1 == 0 for gap in gaps) and 2 * gaps.count(1) > len(gaps)
+
+
+def why_not_summable(series: Series) -> str | None:
+    """Return the reason why a series cannot be summed by week, or None if it can."""
+    if not _is_daily(series):
+        return "only a series with one count for each day can be summed by week"
+    if series.likely_measure in SHARES_AND_RATES:
+        return "these values are shares or rates, which cannot be summed"
+    if series.likely_measure in ("cumulative", "people") or re.search("cumul", series.description.lower()):
+        return "these values are running totals or numbers at one time, which cannot be summed"
+    return None
+
+
+def looks_cumulative(series: Series) -> bool:
+    """Return whether the values rise and hardly ever fall, as a running total does."""
+    steps = [later - value for value, later in pairwise(series.value)]
+    return sum(steps) > 0 and sum(step < 0 for step in steps) <= _RARE_FALLS * len(steps)
+
+
+def by_week(series: Series, begins_at_first_case: bool = False) -> Series:
+    """Return the sums of the whole weeks in a daily series, each at its first day.
+
+    Weeks begin on Monday, or without a calendar on the first day. A week that lacks a day is left out, since its sum
+    would be too low. If the series `begins_at_first_case`, the days before it are known to have none.
+    """
+    if reason := why_not_summable(series):
+        raise SettingError("weekly", reason)
+    days = _days(series, series.t)
+    origin = days[0] if series.time_unit else _A_MONDAY
+    weeks: dict[int, dict[float, float]] = defaultdict(dict)  # the values by week, and then by the day of the week
+    if begins_at_first_case:
+        first_week, first_weekday = divmod(days[0] - origin, _WEEK)
+        weeks[int(first_week)] = dict.fromkeys(range(int(first_weekday)), 0.0)
+    for day, value in zip(days, series.value, strict=True):
+        week, weekday = divmod(day - origin, _WEEK)
+        weeks[int(week)][weekday] = value
+
+    notes = ["The days are summed by week, from Monday to Sunday, and each week is dated by its Monday."]
+    if series.time_unit:
+        notes = ["The days are summed in weeks from the first, and each week stands at its first day."]
+    reporting_days = len({weekday for values in weeks.values() for weekday in values})
+    if _FEWEST_REPORTING_DAYS <= reporting_days < _WEEK and len(weeks) >= _FEWEST_WEEKS_FOR_A_PATTERN:
+        notes.append(f"Counts come on only {reporting_days} days of the week, so those make a whole week.")
+    else:
+        reporting_days = _WEEK
+    if looks_cumulative(series):
+        notes.append("The daily values hardly ever fall. If they are running totals, they must not be summed.")
+
+    sums = {}
+    skipped = list(series.skipped)
+    for week, values in sorted(weeks.items()):
+        first_day = origin + _WEEK * week
+        time = first_day if series.time_unit else year_at(first_day)
+        if len(values) == reporting_days:
+            sums[time] = sum(values.values())
+        else:
+            text = f"{sum(values.values()):.10g} on {len(values)} of {reporting_days} days"
+            skipped.append(Skipped(0, time, text, "not a whole week"))
+    if not sums:
+        raise SettingError("weekly", "no week has a count for each of its days")
+    return replace(
+        series,
+        t=tuple(sums),
+        value=tuple(sums.values()),
+        skipped=tuple(skipped),
+        notes=(*series.notes, *notes),
+        period=series.period if series.time_unit else _WEEK / DAYS_IN_A_YEAR,
+        low=(),
+        high=(),
+        censored=(),
+    )
