@@ -10,6 +10,7 @@ from hivdash.analysis.equilibria.steady_states import SteadyStates, endemic_prev
 from hivdash.analysis.runs.simulate import TOLERANCE, simulate
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.effect import difference
+from hivdash.analysis.whatif.inputs import input_named
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError
 from hivdash.models.scenario import Scenario
@@ -104,8 +105,8 @@ def compare(baseline: Scenario, other: Scenario) -> Comparison:
 def sweep(
     scenario: Scenario, parameter: str, values: Iterable[float], *, tolerance: float = TOLERANCE
 ) -> tuple[Trajectory, ...]:
-    """Return one run for each of several values of a parameter."""
-    setting = scenario.model.setting_of(scenario.model.parameter(parameter).name)
+    """Return one run for each of several values of a parameter, or of a start value such as "I(0)" or "init.I"."""
+    setting = scenario.model.setting_of(input_named(scenario.model, parameter).name)
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise SettingError("values", "must be a list of numbers, as in [0.1, 0.2]")
     return tuple(simulate(scenario.change({setting: value}), tolerance=tolerance) for value in values)

@@ -165,19 +165,30 @@ class _Seeker:
             message += f" That is possible only if {self.symbol} is a rate or an amount, and not a share."
         return Goal(tuple(ordered), message)
 
-    def _out_of_reach(self, samples: Sequence[tuple[float, float]], what: str, target: str) -> Goal:
+    def _out_of_reach(self, samples: Sequence[tuple[float, float]], what: str, aim: float) -> Goal:
         """Return the goal without a solution, and say how far the figure moves among the samples."""
         show = percent if what == _PREVALENCE else readable
+        # At 0 a model may lose its meaning, as with nobody in it, and the figure there says nothing about the rest.
+        if len(samples) > 2 and samples[0][0] == 0 and _are_equal([level for _, level in samples[1:]]):
+            samples = samples[1:]
         levels = [level for _, level in samples]
         lowest, highest = show(min(levels)), show(max(levels))
-        if max(levels) - min(levels) <= 1e-12 * max(levels):
+        if _are_equal(levels):
             reason = f"{self.span.parameter.title} cannot move {what}: it stays at {lowest}."
             if what != _PREVALENCE:
                 reason += f" R₀ counts the infections from the very first case, and {self.symbol} has no part in those."
             return Goal((), reason)
+        refusal = f"No value of {self.symbol} brings {what} to {show(aim)}."
+        for (left, left_level), (right, right_level) in pairwise(samples):
+            if (left_level > aim) != (right_level > aim):
+                place = f"between {self.symbol} = {readable(left)} and {readable(right)}"
+                if left == 0:
+                    place = f"as soon as {self.symbol} is above 0"
+                return Goal((), f"{refusal} It jumps from {show(left_level)} to {show(right_level)} {place}.")
+        side = "above" if levels[0] > aim else "below"
         course = f"close to {lowest}" if lowest == highest else f"between {lowest} and {highest}"
         ends = self._range_text(samples)
-        return Goal((), f"No value of {self.symbol} brings {what} to {target}. From {ends} it stays {course}.")
+        return Goal((), f"{refusal} From {ends}, {what} stays {side} that, {course}.")
 
     def _periodic_r0_of_one(self) -> Goal:
         """Seek R0 = 1 where the rates repeat."""
@@ -192,7 +203,7 @@ class _Seeker:
         if not period_of(self.model, self._rows([self.current * _IRRATIONAL_NUDGE])[0]):
             reason = f"At most values of {self.symbol} the rates and events have no common period, and so no R₀."
             return Goal((), reason)
-        return self._out_of_reach(samples, "R₀", "1") if samples else _NO_R0
+        return self._out_of_reach(samples, "R₀", 1) if samples else _NO_R0
 
     def _persists_beside(self, value: float) -> bool:
         """Tell whether the infection can persist on both sides of a value at which R0 is 1."""
@@ -213,7 +224,7 @@ class _Seeker:
             return _NO_R0
         thresholds = r0_thresholds(self.scenario, self.span)
         if not thresholds:
-            return self._out_of_reach(samples, "R₀", "1")
+            return self._out_of_reach(samples, "R₀", 1)
         goal = self._reached(thresholds, "R₀", "1")
         if self._persists_beside(goal.values[0]):
             warning = "An endemic state remains there, so that alone need not end the infection."
@@ -314,10 +325,15 @@ class _Seeker:
         if solutions:
             return self._reached(solutions, _PREVALENCE, percent(target))
         if not jumps:
-            return self._out_of_reach(samples, _PREVALENCE, percent(target))
+            return self._out_of_reach(samples, _PREVALENCE, target)
         jump = _edge(lambda values: [level > target for level in self._prevalence(values)], *jumps[0])
         refusal = f"No value of {self.symbol} brings {_PREVALENCE} to {percent(target)}."
         return Goal((), f"{refusal} It jumps past that at {self.symbol} = {readable(jump, 4)}.")
+
+
+def _are_equal(levels: Sequence[float]) -> bool:
+    """Tell whether some figures differ by no more than the error with which they are computed."""
+    return max(levels) - min(levels) <= 1e-9 * max(levels)
 
 
 def _known(values: Sequence[float], levels: Sequence[float]) -> list[tuple[float, float]]:

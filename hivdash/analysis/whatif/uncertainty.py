@@ -16,13 +16,14 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from hivdash.analysis.equilibria.sources import steady_states_of_each
+from hivdash.analysis.equilibria.sources import source_for, steady_states_of, steady_states_of_each
 from hivdash.analysis.equilibria.steady_states import SteadyStates
 from hivdash.analysis.runs.ensemble import simulate_together
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.comparison import summarise
 from hivdash.analysis.whatif.effect import difference
+from hivdash.analysis.whatif.inputs import input_named, input_value, is_start, start_names
 from hivdash.display import Displayed
 from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.formats.distributions import read_distribution
@@ -41,6 +42,7 @@ MAX_SAMPLES = 2000
 OUTPUTS = ("r0", "endemic_prevalence", "peak", "infections")
 BAND_TIMES = 121
 _BATCH_SIZE = 50  # So many samples share one solve.
+_BATCH_SIZE_WITH_OWN_SEARCHES = 10
 _TOLERANCE = 1e-6
 
 
@@ -83,7 +85,7 @@ class Uncertainty(HoldsArrays, Displayed):
     """The results of running a model at many samples of its parameters.
 
     Attributes:
-        parameters: The names of the parameters that vary.
+        parameters: The names of the parameters that vary, and of any start values, as in init.I.
         samples: Their values, as [sample, parameter].
         prcc: The correlations by output and then by parameter. An output that is missing or does not vary has None.
         t: The times of the band.
@@ -115,12 +117,14 @@ def distribution_of(
 ) -> Distribution:
     """Return a parameter's distribution: the one in `ranges`, or else the text's, or else the common spread.
 
-    A spread is relative, so it leaves a value of 0 fixed. A vector or a matrix is spread by its scale alone.
+    A spread is relative, so it leaves a value of 0 fixed. A vector or a matrix is spread by its scale alone. A start
+    value varies only if it is in `ranges`.
     """
-    is_spread = spread and "[" not in parameter.name and parameter.name not in scenario.model.objective_weights
+    name = parameter.name
+    is_spread = spread and "[" not in name and not is_start(name) and name not in scenario.model.objective_weights
     usual = Distribution("spread", (spread,)) if is_spread else FIXED
-    distribution = ranges.get(parameter.name) or parameter.distribution or usual
-    return FIXED if distribution.kind == "spread" and not scenario.value_of(parameter.name) else distribution
+    distribution = ranges.get(name) or parameter.distribution or usual
+    return FIXED if distribution.kind == "spread" and not input_value(scenario, name) else distribution
 
 
 def parameter_quantiles(distribution: Distribution, parameter: Parameter, value: float, shares: Any) -> np.ndarray:
@@ -141,7 +145,7 @@ def _read_ranges(model: Model, ranges: Any) -> dict[str, Distribution]:
         raise SettingError("ranges", "must be a dict, as in {'beta': (0.2, 0.6), 'N': 'fixed'}")
     distributions = {}
     for name, description in ranges.items():
-        parameter = model.parameter(name, "ranges")
+        parameter = input_named(model, name, "ranges")
         is_pair = isinstance(description, tuple | list) and len(description) == 2 and all(map(is_number, description))
         try:
             distribution = (
@@ -149,7 +153,7 @@ def _read_ranges(model: Model, ranges: Any) -> dict[str, Distribution]:
                 if is_pair
                 else read_distribution(str(description))
             )
-            distributions[name] = distribution.check(parameter.minimum, parameter.maximum)
+            distributions[parameter.name] = distribution.check(parameter.minimum, parameter.maximum)
         except InputError as error:
             raise SettingError("ranges", f"the range of {name} {error}") from None
     return distributions
@@ -181,7 +185,8 @@ class Experiment:
         self.t = np.linspace(0, scenario.t_end, BAND_TIMES)
 
         varied = []
-        for parameter in model.parameters:
+        starts = [input_named(model, name) for name in start_names(model) if name in ranges]
+        for parameter in (*model.parameters, *starts):
             distribution = distribution_of(scenario, parameter, spread, ranges)
             if distribution != FIXED:
                 varied.append((parameter, distribution))
@@ -191,7 +196,7 @@ class Experiment:
         self.names = tuple(self.ranges)
         hypercube = stats.qmc.LatinHypercube(len(varied), rng=checked_seed(seed)).random(samples)
         columns = [
-            parameter_quantiles(distribution, parameter, scenario.value_of(parameter.name), shares)
+            parameter_quantiles(distribution, parameter, input_value(scenario, parameter.name), shares)
             for (parameter, distribution), shares in zip(varied, hypercube.T, strict=True)
         ]
         self.samples = np.column_stack(columns)
@@ -247,10 +252,16 @@ class Experiment:
 
         Each result is the sample's outputs followed by its curve, or the reason why it failed.
         """
-        size = 1 if self.scenario.model.dynamics.is_large else _BATCH_SIZE
+        model = self.scenario.model
+        # A shared search has only one start, on which R0 and the equilibria depend if a total is conserved.
+        shares_search = source_for(model).is_exact or not any(map(is_start, self.names))
+        size = _BATCH_SIZE if shares_search else _BATCH_SIZE_WITH_OWN_SEARCHES
+        if model.dynamics.is_large:
+            size = 1
         for begin in range(first, len(self.samples), size):
             runs = self._runs(range(begin, min(begin + size, len(self.samples))))
-            steady = iter(steady_states_of_each([run.scenario.final for run in runs if not isinstance(run, str)]))
+            finals = [run.scenario.final for run in runs if not isinstance(run, str)]
+            steady = iter(steady_states_of_each(finals) if shares_search else map(steady_states_of, finals))
             yield [run if isinstance(run, str) else self._row(run, next(steady)) for run in runs]
 
     def gather(self, rows: np.ndarray, failures: Mapping[int, str]) -> Uncertainty:
@@ -282,7 +293,8 @@ def uncertainty(
     """Run a Latin hypercube of samples, for PRCC, a band and the distribution of R0.
 
     `ranges` gives parameters a pair of ends, or a text such as "normal(0.5, 0.1)" or "fixed". The others follow the
-    model's “vary” lines, or else are uniform within ±spread. By default the band is of the first infected state.
+    model's “vary” lines, or else are uniform within ±spread. A start value varies only if it has a range, as in
+    {"I(0)": (1, 20)}. By default the band is of the first infected state.
 
     The result has `prcc`, `band`, `r0`, `chance_above_one` and `failures`.
     """

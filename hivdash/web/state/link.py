@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
+from hivdash.analysis.whatif.inputs import input_named
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, SettingError, TimeLimitError, unknown_name
 from hivdash.models.groups import without_spaces
@@ -157,7 +158,7 @@ def _first_conflict(state: LinkState) -> _Conflict | None:
             state.control_problem("planner")
         suspects = ("sweep.values",)
         for value in options.sweep_values or ():
-            state.model.parameter(options.sweep).check(value)
+            input_named(state.model, options.sweep).check(value)
     except TimeLimitError:
         raise
     except InputError as error:

@@ -11,7 +11,9 @@ from hivdash.analysis.chance.jump_model import SIZE
 from hivdash.analysis.chance.stochastic import MOST_RUNS, USUAL_RUNS
 from hivdash.analysis.checks.printed_figures import checkable, is_formula, printed_number, r0_name
 from hivdash.analysis.checks.printed_formula import LONGEST_FORMULA, printed_formula
+from hivdash.analysis.whatif.inputs import input_named, start_names
 from hivdash.analysis.whatif.uncertainty import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
+from hivdash.analysis.whatif.usual_goal import usual_goal_parameter
 from hivdash.caches import kept_with_first
 from hivdash.control.levers import usual_levers
 from hivdash.control.problems import COST, HORIZON
@@ -199,16 +201,17 @@ def _read_range(parameter: Parameter, text: str) -> Distribution:
 
 def _whatif_options(model: Model) -> dict[str, Option]:
     states = _state_choices(model)
-    any_parameter = choice(model.parameter_names, _leading_parameter(model))
+    inputs = {name: input_named(model, name) for name in (*model.parameter_names, *start_names(model))}
+    usual_input = _leading_parameter(model) or start_names(model)[0]
     return {
-        "sweep": any_parameter,
+        "sweep": Option(usual_input, lambda text: read_choice(start_setting(text.strip()), tuple(inputs))),
         "sweep.values": Option(None, _read_sweep_values, lambda values: ";".join(map(exact, values))),
         "sweep.state": choice(states, model.infection.focus_name),
-        "goal": any_parameter,
+        "goal": choice(model.parameter_names, usual_goal_parameter(model)),
         "goal.target": choice(("r0", "prevalence"), "r0"),
         "goal.percent": between(0, 99.999, 5),
         "spread": between(0, 99, 20),
-        **{f"range.{parameter.name}": Option(None, partial(_read_range, parameter)) for parameter in model.parameters},
+        **{f"range.{name}": Option(None, partial(_read_range, varied)) for name, varied in inputs.items()},
         "samples": whole(MIN_SAMPLES, MAX_SAMPLES, 500),
         "seed": whole(0, 2**32 - 1, 1),
         "prcc": choice(OUTPUTS, "peak"),

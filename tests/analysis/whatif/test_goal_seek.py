@@ -43,7 +43,7 @@ def test_a_value_above_one_says_that_it_cannot_be_a_share():
 @pytest.mark.parametrize(("factor", "most"), [("(1 - p)*0.5 + 0.5", "1"), ("(1 - 0.25*p)*0.5 + 0.5", "4")])
 def test_a_share_is_not_taken_to_where_its_complement_is_negative(factor, most):
     goal = hivdash.goal_seek(typed(SIS.replace("(1 - p)", f"({factor})") + "treat = 0"), "p")
-    assert goal.value is None and f"From p = 0 to {most} it stays between 6 and 12" in goal.message
+    assert goal.value is None and f"From p = 0 to {most}, R₀ stays above that, between 6 and 12" in goal.message
 
 
 def test_a_negative_parameter_is_sought_beyond_its_slider():

@@ -1,13 +1,15 @@
-"""The form in which each parameter gets a range or a distribution for the uncertainty analysis."""
+"""The form in which each parameter or start value gets a range or a distribution for the uncertainty analysis."""
 
 import math
 
+from hivdash.analysis.whatif.inputs import input_value, is_start
 from hivdash.analysis.whatif.uncertainty import distribution_of, parameter_quantiles
 from hivdash.models.distributions import FIXED, Distribution
 from hivdash.models.quantities import Parameter
 from hivdash.numbers import readable, rounded
 from hivdash.web.components.markup import Node, box, el, note, offered_parameters, rich, select
 from hivdash.web.state.view import View
+from hivdash.web.tabs.whatif.starts import offered_starts
 
 _KIND_LABELS = {
     "fixed": "Fixed",
@@ -51,6 +53,8 @@ def _kind_choices(view: View, parameter: Parameter, value: float) -> dict[str, s
     if chosen := view.options.range_of(parameter.name):
         distributions[chosen.kind] = chosen
     default = "As in the text" if parameter.distribution else "As the others"
+    if is_start(parameter.name):
+        default = "As it is set"
     return {"": default} | {str(distribution): _KIND_LABELS[kind] for kind, distribution in distributions.items()}
 
 
@@ -66,7 +70,7 @@ def _interval_in_words(distribution: Distribution, parameter: Parameter, value: 
 
 def _row(view: View, parameter: Parameter) -> Node:
     setting = f"range.{parameter.name}"
-    value = view.scenario.value_of(parameter.name)
+    value = input_value(view.scenario, parameter.name)
     in_use = distribution_of(view.scenario, parameter, view.options.spread / 100, view.link.ranges)
     kinds = _kind_choices(view, parameter, value)
     return el(
@@ -80,11 +84,18 @@ def _row(view: View, parameter: Parameter) -> Node:
 
 
 def form(view: View) -> Node:
-    """Return the folded form with a row for each parameter, except those that only weigh a control's objective."""
+    """Return the folded form with a row for each parameter, except a control's weights, and for each start value."""
     weights = view.model.objective_weights
     rows = [_row(view, parameter) for parameter in offered_parameters(view) if parameter.name not in weights]
+    rows += [_row(view, start) for start in offered_starts(view)]
     meaning = note(
         "Choose a kind, and then edit its numbers: uniform(low, high), triangular(low, peak, high), normal(mean, sd),",
         "lognormal(mean of the log, sd of the log) or beta(a, b). A tail beyond a parameter's limits is cut off.",
+        "A start value varies only if it is given a range.",
     )
-    return el("details.wide", el("summary", "A range for each parameter"), el("div.stack", meaning, rows), key="ranges")
+    return el(
+        "details.wide",
+        el("summary", "A range for each parameter or start value"),
+        el("div.stack", meaning, rows),
+        key="ranges",
+    )

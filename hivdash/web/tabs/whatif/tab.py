@@ -1,9 +1,10 @@
-"""The What if tab: its choice of part, and the sweep, which draws a run for each of several values of a parameter."""
+"""The What if tab: its choice of part, and the sweep, which draws a run for each of several values of one input."""
 
 import numpy as np
 
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory
 from hivdash.analysis.whatif.comparison import summarise_briefly, sweep
+from hivdash.analysis.whatif.inputs import input_named, input_value, is_start
 from hivdash.figures.labels import chart_text
 from hivdash.figures.traces import SERIES
 from hivdash.models.quantities import Parameter
@@ -27,6 +28,7 @@ from hivdash.web.components.panels import Panels
 from hivdash.web.components.time_series import scale_switch, state_in_shown_units
 from hivdash.web.state.view import View
 from hivdash.web.tabs.whatif import compare, goal, sensitivity
+from hivdash.web.tabs.whatif.starts import offered_starts
 
 LabelledRuns = list[tuple[str, Trajectory]]
 
@@ -38,8 +40,8 @@ def sweep_values(view: View) -> tuple[float, ...]:
     """Return the values to sweep over: those that the user typed, or else a few around the slider's."""
     if view.options.sweep_values:
         return view.options.sweep_values
-    parameter = view.model.parameter(view.options.sweep)
-    current = view.scenario.value_of(view.options.sweep)
+    parameter = input_named(view.model, view.options.sweep)
+    current = input_value(view.scenario, parameter.name)
     candidates = current * _MULTIPLES_OF_VALUE if current else parameter.slider[1] * _SHARES_OF_SLIDER
     is_share = parameter.slider == (0, 1) and current <= 1
     maximum = 1 if is_share else parameter.maximum
@@ -67,7 +69,8 @@ def _sweep_chart(view: View, parameter: Parameter, runs: LabelledRuns) -> Node:
         endings.append(f"{readable(curve[-1])} for {label}")
     title = f"{state.title} for several {parameter.symbol}"
     summary = f"The curves end at {', '.join(endings)}."
-    return charts.chart("sweep", title, summary, *panels.figure(), scale_switch(view), size="wide")
+    caption = "The other states start as they are set, whatever this start is." if is_start(parameter.name) else None
+    return charts.chart("sweep", title, summary, *panels.figure(), scale_switch(view), size="wide", caption=caption)
 
 
 def _sweep_table(view: View, runs: LabelledRuns) -> Node:
@@ -89,12 +92,13 @@ def _paper_figure_buttons(view: View) -> list[Node]:
 
 
 def _sweep_content(view: View) -> list[Node]:
-    parameter = view.model.parameter(view.options.sweep)
+    parameter = input_named(view.model, view.options.sweep)
+    choices = parameter_choices(view) | {start.name: start.title for start in offered_starts(view)}
     values = sweep_values(view)
     runs = _labelled_runs(view, parameter, values)
     controls = el(
         "div.row.wide",
-        select(view, "sweep", "Vary", parameter_choices(view), clears=["sweep.values"]),
+        select(view, "sweep", "Vary", choices, clears=["sweep.values"]),
         box(view, "sweep.values", "over", placeholder="; ".join(map(exact, values)), words=True),
         select(view, "sweep.state", "and show", state_choices(view)),
         key="controls",
@@ -107,6 +111,6 @@ _PARTS = {"sweep": _sweep_content, "compare": compare.content, "goal": goal.cont
 
 def content(view: View) -> list[Node]:
     """Return the cards of the part of the What if tab that the link chooses."""
-    if not view.model.parameters and view.link.part != "compare":
+    if not view.model.parameters and view.link.part not in ("sweep", "compare"):
         return inapplicable("This varies parameters, and the model has none.")
     return _PARTS[view.link.part](view)

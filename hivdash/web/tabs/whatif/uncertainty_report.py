@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from hivdash.analysis.whatif.inputs import input_named, is_start
 from hivdash.analysis.whatif.uncertainty import OUTPUTS, Uncertainty
 from hivdash.figures.axes import axis, round_up, size_axis
 from hivdash.figures.labels import chart_text
@@ -39,7 +40,7 @@ def _prcc_chart(view: View, result: Uncertainty) -> Node:
         return el("section.card", reason)
     names = sorted(by_name, key=lambda name: abs(by_name[name].value))[-tornado.MOST_BARS :]
     correlations = [by_name[name] for name in names]
-    parameters = [view.model.parameter(name) for name in names]
+    parameters = [input_named(view.model, name) for name in names]
     bars = tornado.bars(parameters, [prcc.value for prcc in correlations], chart_text(label), "--aware")
     bars["showlegend"] = False
     bars["error_x"] = {
@@ -48,7 +49,7 @@ def _prcc_chart(view: View, result: Uncertainty) -> Node:
         "color": "--ink",
         "thickness": 1.2,
     }
-    symbols = view.model.notation.symbols
+    symbols = {parameter.name: parameter.symbol for parameter in parameters}
     summary = ", ".join(f"{symbols[name]} {readable(by_name[name].value, 2)}" for name in reversed(names)) + "."
     caption = "Partial rank correlation: near ±1, the parameter drives the outcome."
     layout = tornado.layout("PRCC, 95% interval", 1.05)
@@ -61,7 +62,7 @@ def _prcc_table(view: View, result: Uncertainty, wide: bool) -> Node | None:
         return None
     rows = [
         [
-            rich(view.model.parameter(name).title),
+            rich(input_named(view.model, name).title),
             number_cell(prcc.value, 3),
             number_cell(prcc.low, 3),
             number_cell(prcc.high, 3),
@@ -133,7 +134,8 @@ def _ranges_in_words(view: View, result: Uncertainty) -> str:
     """List the parameters with distributions of their own, then the fixed ones, and then the rule for the rest."""
     notation = view.model.notation
     common = str(Distribution("spread", (view.options.spread / 100,)))
-    phrases = [f"{notation.symbols[name]} {text}" for name, text in result.ranges.items() if text != common]
+    with_own_range = {name: text for name, text in result.ranges.items() if text != common or is_start(name)}
+    phrases = [f"{input_named(view.model, name).symbol} {text}" for name, text in with_own_range.items()]
     fixed = [
         parameter.name
         for parameter in view.model.parameters
@@ -141,7 +143,7 @@ def _ranges_in_words(view: View, result: Uncertainty) -> str:
     ]
     if fixed:
         phrases.append(f"{notation.listed(fixed)} fixed")
-    if common in result.ranges.values():
+    if len(with_own_range) < len(result.ranges):
         which = "each other" if phrases else "each"
         phrases.append(f"{which} non-zero parameter uniform within {common} and its limits")
     return "; ".join(phrases)
