@@ -120,6 +120,11 @@ class Compiled(Sealed):
         """f(times, values) gives the coefficients that change in time, as [point, forcing]."""
         return on_arrays([[TIME], self.equations.parameters], self.time_dependence.forcings)
 
+    @lazy
+    def shapes_vectorised(self) -> Function:
+        """f(times, values) gives the forcings without their constant factors, as [point, shape]."""
+        return on_arrays([[TIME], self.equations.parameters], self.time_dependence.shapes)
+
     @frozen_lazy
     def breakpoint_triggers(self) -> list[Function]:
         """One f(times, values) for each formula that jumps at the remaining breakpoints."""

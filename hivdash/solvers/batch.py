@@ -15,18 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.deadline import check_deadline
-from hivdash.solvers.dormand_prince import ERROR, NODES, POLYNOMIAL, STAGES, WEIGHTS
+from hivdash.solvers.dormand_prince import ERROR, MAX_FACTOR, NODES, POLYNOMIAL, STAGES, WEIGHTS, step_factors
 from hivdash.solvers.segments import Segment, across_segments
 
-# The first step of the run, and the first after each breakpoint, as shares of the segment.
+# The first step of the run, and the least that is tried after a breakpoint, as shares of the segment.
 _FIRST_STEP = 5e-3
 _STEP_AFTER_BREAKPOINT = 0.05
 _SPARE_STEPS = 25  # for each segment, since its first steps are short whatever the rates
-# The step size controller aims a little below the tolerance, and changes a step by a factor within these limits.
-_SAFETY = 0.9
-_MIN_FACTOR = 0.2
-_MAX_FACTOR = 5
 _STIFF_COVERAGE = 0.7  # a member is stiff if the allowed number of its steps would cover less than this of the run
+_MOST_COMPARISONS = 2000  # of one member's times with its breakpoints; with more, a search is quicker
 _NEARLY_SLOWEST = 1.05  # stiff members whose next step is within this factor of the shortest are left out together
 
 
@@ -71,10 +68,17 @@ class Solutions:
         self._coefficients[step, :, 1:] = coefficients.transpose(2, 0, 1)
         self.count += 1
 
+    def _segments_of(self, times: np.ndarray) -> np.ndarray:
+        """Return the number of the segment in which each time lies, for `times` of the shape [time, member]."""
+        breakpoints = self._edges[1:-1]
+        if len(breakpoints) * len(times) < _MOST_COMPARISONS:
+            return (times[None] > breakpoints[:, None]).sum(0)
+        return np.transpose(list(map(np.searchsorted, breakpoints.T, times.T)))
+
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """Return the states as [time, state, member], for `times` of the shape [time, member]."""
         members = np.arange(times.shape[1])
-        segment = (times[None] > self._edges[1:-1, None]).sum(0)
+        segment = self._segments_of(times)
         elapsed = np.maximum(times - self._edges[segment, members], 0)
         clock = segment + elapsed / (self._segment_lengths[segment, members] + 1e-300)
         # Segments of no length are skipped, so a time just after one belongs to the step that begins there.
@@ -96,6 +100,7 @@ class _Stepper:
         self.max_steps = max_steps
         self.horizon = batch.edges[-1]
         self.attempts = 0
+        self._proposed_times = np.zeros_like(self.horizon)  # the longest step that the last segment proposed, in time
         self.max_attempts = 2 * max_steps + _SPARE_STEPS * len(batch.edges)
         self.solutions = Solutions(batch, self.max_attempts)
         # No step may be longer than a delay, so a very short delay needs too many.
@@ -139,7 +144,7 @@ class _Stepper:
         next_widths = width * factors
         is_stiff = next_widths * segment.length / self.horizon * self.max_steps < _STIFF_COVERAGE
         # After a stiff member has gone, the steps need time to grow. That is no fault of the members that remain.
-        is_stiff &= factors < _MAX_FACTOR
+        is_stiff &= factors < MAX_FACTOR
         is_slowest = next_widths < _NEARLY_SLOWEST * next_widths[~left_out].min()
         left_out |= is_stiff & is_slowest
 
@@ -152,7 +157,11 @@ class _Stepper:
             return state
         times_at = segment.clock()
         clock = 0.0
-        width = _STEP_AFTER_BREAKPOINT if segment.number else _FIRST_STEP
+        width = _FIRST_STEP
+        if segment.number:  # the segments of a long table are so short that one step often crosses each
+            width = np.fmin.reduce(self._proposed_times / length, initial=1.0, where=~left_out)
+            width = max(width, _STEP_AFTER_BREAKPOINT)
+        longest_width = 0.0
         first_times = times_at(np.zeros((1, 1)))
         self._derivatives[0] = batch.rates(state, self._past_states(first_times)[0], first_times[0]) * length
         while clock < 1:
@@ -164,8 +173,7 @@ class _Stepper:
             shortest_delay = (batch.delays / length)[:, ~left_out].min(initial=1.0)
             width = min(width, shortest_delay, 1 - clock)
             new_state, errors = self._attempt_step(state, width, times_at(clock + width * NODES[1:, None]), length)
-            # `fmax` gives the smallest factor to an error that is NaN.
-            factors = np.minimum(np.fmax(_SAFETY * (errors / self.tolerance) ** -0.2, _MIN_FACTOR), _MAX_FACTOR)
+            factors = step_factors(errors, self.tolerance)
             self._leave_out_stiff(segment, clock, width, factors)
             if (errors[~left_out] <= self.tolerance).all():
                 coefficients = (width * POLYNOMIAL @ self._flat_derivatives).reshape(4, *state.shape)
@@ -175,7 +183,9 @@ class _Stepper:
                 self._derivatives[0] = self._derivatives[6]
                 if batch.at_risk:
                     left_out |= (state[batch.at_risk] < 0).any(0)
-            width *= factors[~left_out].min(initial=_MAX_FACTOR)
+            width *= factors[~left_out].min(initial=MAX_FACTOR)
+            longest_width = max(longest_width, width)
+        self._proposed_times = longest_width * length
         return state
 
 

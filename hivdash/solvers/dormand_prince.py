@@ -1,4 +1,4 @@
-"""The coefficients of the explicit Runge–Kutta method of Dormand and Prince, of order 5.
+"""The coefficients and the step size controller of Dormand and Prince's explicit Runge–Kutta method, of order 5.
 
 A step of width h from y at time t evaluates kᵢ = f(t + NODES[i]·h, y + h·Σⱼ STAGES[i, j]·kⱼ) for i from 0 to 5. It
 ends at y + h·WEIGHTS·k, where the derivative is k₆, and its error is about h·ERROR·k. At the share x of the step, the
@@ -40,3 +40,13 @@ _FIRST, _LAST = np.eye(7)[[0, -1]]
 POLYNOMIAL = np.array(
     [_FIRST, 3 * WEIGHTS - 2 * _FIRST - _LAST + _BULGE, _FIRST + _LAST - 2 * WEIGHTS - 2 * _BULGE, _BULGE]
 )
+
+# The controller aims a little below the tolerance, and changes a step by a factor within these limits.
+_SAFETY = 0.9
+_MIN_FACTOR = 0.2
+MAX_FACTOR = 5
+
+
+def step_factors(errors: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the factor by which to change a step that had each error. An error that is NaN gets the smallest."""
+    return np.minimum(np.fmax(_SAFETY * (errors / tolerance) ** -0.2, _MIN_FACTOR), MAX_FACTOR)

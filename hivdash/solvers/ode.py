@@ -89,12 +89,13 @@ class Integrator:
         self._nonstiff_since: float | None = None  # the time of the last check, unless a stiff step has come since
         self._max_crawl = MAX_EVALUATIONS / 20  # a crawl that needs no more evaluations is worth finishing
 
-    def _begin_attempt(self, end: float) -> None:
+    def begin_attempt(self, end: float) -> None:
+        """Start to measure the pace afresh, for a solve that ends at this time."""
         self._end = end
         self._time_reached = -1.0
         self._nonstiff_since = None
 
-    def _finite_jacobian(self, time: float, state: np.ndarray) -> np.ndarray:
+    def finite_jacobian(self, time: float, state: np.ndarray) -> np.ndarray:
         """Return the Jacobian with 0 for any entry that is not finite. A solver asks for it only for stiff steps."""
         self._nonstiff_since = None
         matrix = self.jacobian(time, state)
@@ -122,7 +123,7 @@ class Integrator:
             raise Abandoned
         if self._nonstiff_since is not None:
             time_per_evaluation = (time - self._nonstiff_since) / _EVALUATIONS_BETWEEN_CHECKS
-            fastest_decay = -self._finite_jacobian(time, state).diagonal().min()
+            fastest_decay = -self.finite_jacobian(time, state).diagonal().min()
             is_stiff = fastest_decay * time_per_evaluation > _STIFF_PACE
             if is_stiff and self._end - time > time_per_evaluation * self._max_crawl:
                 self._max_crawl = MAX_EVALUATIONS / 2  # the caller's last resort is slow too
@@ -136,8 +137,8 @@ class Integrator:
 
         `stops` are those of the `times` that no step may pass.
         """
-        self._begin_attempt(times[-1])
-        solution = lsoda(self.rates, start, times, Dfun=self._finite_jacobian, rtol=rtol, atol=atol, tcrit=stops)
+        self.begin_attempt(times[-1])
+        solution = lsoda(self.rates, start, times, Dfun=self.finite_jacobian, rtol=rtol, atol=atol, tcrit=stops)
         if solution is None or not np.isfinite(solution.states).all():
             return None
         return solution
@@ -156,7 +157,7 @@ class Integrator:
 
         With `keeps_steps`, the end of every second step is added to the times of the solution.
         """
-        self._begin_attempt(times[-1])
+        self.begin_attempt(times[-1])
         is_radau = method.__name__ == "Radau"
         step_ends = [times[0]]
         interpolants = []
@@ -164,7 +165,7 @@ class Integrator:
         try:
             with np.errstate(all="ignore"):
                 solver = method(
-                    self.rates, times[0], start, times[-1], jac=self._finite_jacobian, rtol=rtol.max(), atol=atol
+                    self.rates, times[0], start, times[-1], jac=self.finite_jacobian, rtol=rtol.max(), atol=atol
                 )
                 while solver.status == "running" and stop is None:
                     self._count_work(_RADAU_STEP_COST if is_radau else _OTHER_STEP_COST)

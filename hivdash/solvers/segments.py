@@ -29,6 +29,11 @@ def just_before(time: Any) -> Any:
     return time * (1 - INSIDE)
 
 
+def spans_breakpoint(times: np.ndarray) -> np.ndarray:
+    """Return, for each gap between a chart's samples, whether its ends are only the two sides of a breakpoint."""
+    return np.diff(times) < 3 * BESIDE * times[1:]
+
+
 class Segment(NamedTuple):
     """The segment of a run between two successive breakpoints."""
 

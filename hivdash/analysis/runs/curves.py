@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from hivdash.solvers.segments import BESIDE
+from hivdash.solvers.segments import spans_breakpoint
 from hivdash.solvers.splines import spline_slopes
 
 # The solver's tolerance for a chart. It gives 1e-5 of each curve's peak on every reference run, at half the cost.
@@ -28,7 +28,7 @@ class _Peak(NamedTuple):
 
 def _segment_starts(t: np.ndarray) -> np.ndarray:
     """Return the position of the first sample after each breakpoint."""
-    return np.flatnonzero(np.diff(t) < 3 * BESIDE * t[1:]) + 1
+    return np.flatnonzero(spans_breakpoint(t)) + 1
 
 
 def _breakpoint_time(t: np.ndarray, start: int) -> float:

@@ -3,7 +3,8 @@
 `run_ensemble` is the entry point. It takes arrays with a column for each member, and chooses the method:
 
     at given times, as for a fit    Dormand and Prince, in `ensemble_explicit`, with single runs for stiff members
-    for a chart, with a delay       the same method
+    the same, with events           the same method with steps of each member's own, in `ensemble_hybrid`
+    for a chart, with a delay       Dormand and Prince again
     for a chart, without a delay    one LSODA run of all members, in `ensemble_stacked`
 
 `simulate_together` only translates, from scenarios to those arrays and from the result to trajectories.
@@ -16,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.runs.ensemble_explicit import solve_at_times, solve_delayed_chart
-from hivdash.analysis.runs.ensemble_problem import ROUGH_TOLERANCE, ChartSampling, Ensemble
+from hivdash.analysis.runs.ensemble_hybrid import solve_hybrid_at_times
+from hivdash.analysis.runs.ensemble_problem import ROUGH_TOLERANCE, ChartSampling, Ensemble, EnsembleSamples
 from hivdash.analysis.runs.ensemble_stacked import solve_undelayed_chart
 from hivdash.analysis.runs.sampling import known_size
 from hivdash.analysis.runs.simulate import simulate_at
@@ -25,7 +27,7 @@ from hivdash.analysis.stepping.along import Pick, past_at_rest
 from hivdash.analysis.stepping.samples import LARGEST_STATE
 from hivdash.analysis.stepping.undelayed import size_at_start
 from hivdash.deadline import with_effort
-from hivdash.errors import InputError, TimeLimitError
+from hivdash.errors import InputError, TimeLimitError, WorkLimitError
 from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.model import Model
@@ -50,7 +52,8 @@ class Runs(NamedTuple):
     past: np.ndarray  # [delay × state, time, member]
     values: np.ndarray  # [parameter, 1, member]
     t: np.ndarray  # [time, member]
-    with_events: Mapping[int, Trajectory] = {}  # the members whose values or switches changed on the way
+    with_events: Mapping[int, Trajectory] = {}  # the members with events or switches that were run singly
+    settings: np.ndarray | None = None  # [value, time, member]: what the events and switches of the others set
 
     @classmethod
     def of(cls, run: Trajectory) -> "Runs":
@@ -69,8 +72,13 @@ class Runs(NamedTuple):
     def along(self, pick: Pick) -> np.ndarray:
         """Return one of the model's compiled functions at every sample, as [time, member]."""
         values = np.broadcast_to(self.values, (len(self.values), *self.t.shape))
+        compiled = self.model.compiled
+        if self.settings is not None and (switching := self.model.switching):
+            compiled = switching.compiled
+            values = np.concatenate([values, np.empty((len(switching.is_step), *self.t.shape))])
+            values[switching.changing] = self.settings
         arguments = (array.reshape(len(array), self.t.size) for array in (self.states, self.past, values))
-        results = pick(self.model.compiled)(*arguments, self.t.ravel()).reshape(self.t.shape)
+        results = pick(compiled)(*arguments, self.t.ravel()).reshape(self.t.shape)
         for member, run in self.with_events.items():
             results[:, member] = evaluate_on(run, pick)
         return results
@@ -86,9 +94,7 @@ def _unsolved(ensemble: Ensemble, t: np.ndarray) -> Runs:
 
 def _single_run(ensemble: Ensemble, member: int, times: np.ndarray) -> Trajectory | None:
     """Return one member's own run, or None if it stops early or cannot be solved."""
-    values = tuple(ensemble.values[:, member].tolist())
-    start = tuple(ensemble.start[:, member].tolist())
-    scenario = Scenario(ensemble.model, values, start, float(times[-1]))
+    scenario = ensemble.scenario(member, times[-1])
     try:
         with with_effort(_SINGLE_RUN_EFFORT):
             run = simulate_at(scenario, times, ensemble.tolerance / 10)
@@ -99,22 +105,40 @@ def _single_run(ensemble: Ensemble, member: int, times: np.ndarray) -> Trajector
     return run if run.stopped_at is None else None
 
 
+def _solved_together(ensemble: Ensemble, t: np.ndarray) -> EnsembleSamples | None:
+    """Return the samples at given times, or None if some member has more breakpoints or events than a run may."""
+    solve = solve_hybrid_at_times if ensemble.model.switching else solve_at_times
+    try:
+        return solve(ensemble, t)
+    except TimeLimitError:
+        raise
+    except WorkLimitError:
+        return None
+
+
 def _runs_at_times(ensemble: Ensemble, t: np.ndarray, insist: bool) -> Runs:
     model = ensemble.model
     state_count, member_count = ensemble.start.shape
     runs = _unsolved(ensemble, t)
     needs_own_run = np.ones(member_count, bool)
-    are_breakpoints_known = not (model.time_dependence.breakpoints.triggers or model.equations.events)
-    if member_count >= _FEWEST_AT_GIVEN_TIMES and len(ensemble.values) and are_breakpoints_known:
+    has_delays_and_events = model.switching and model.equations.delays
+    if member_count >= _FEWEST_AT_GIVEN_TIMES and len(ensemble.values) and not has_delays_and_events:
+        if model.switching:
+            runs = runs._replace(settings=np.zeros((len(model.switching.changing), *t.shape)))
         at_once = min(_MOST_STATES // state_count, _MOST_SUBEXPRESSIONS // model.size)
         for members in np.array_split(np.arange(member_count), math.ceil(member_count / at_once)):
             part = ensemble._replace(values=ensemble.values[:, members], start=ensemble.start[:, members])
-            samples = solve_at_times(part, t[:, members])
+            samples = _solved_together(part, t[:, members])
+            if samples is None:
+                continue
+            if runs.settings is not None:
+                runs.settings[..., members] = samples.settings
             runs.states[..., members] = samples.states
             runs.past[..., members] = samples.past
             needs_own_run[members] = samples.needs_own_run
     runs.states[..., needs_own_run] = np.nan
-    if not insist and needs_own_run.mean() <= _MOST_GIVEN_UP:
+    # A member with switches is more often left out because it slides than because it is stiff, and may be the best.
+    if not (insist or model.switching) and needs_own_run.mean() <= _MOST_GIVEN_UP:
         return runs
 
     with_events = {}

@@ -3,29 +3,40 @@
 Its dense output gives each member times of its own, and the past that a delay needs. Stiff members are left out.
 """
 
+from collections.abc import Callable
+from itertools import zip_longest
+
 import numpy as np
 
 from hivdash.analysis.runs.ensemble_problem import ChartSampling, Ensemble, EnsembleSamples
 from hivdash.analysis.runs.sampling import GRID, subdivided
+from hivdash.models.in_time.forcing import breakpoints_of
+from hivdash.models.model import Model
 from hivdash.solvers.batch import Batch, Solutions, integrate_batch
 
 _ABSOLUTE_BELOW = 1e-3  # an uninfected state below this share of the largest state has an absolute tolerance
 # An infected state has relative accuracy down to these shares of all the infected.
-_LEAST_SHARE_AT_GIVEN_TIMES = 1e-2
+LEAST_SHARE_AT_GIVEN_TIMES = 1e-2
 _LEAST_SHARE_IN_A_CHART = 1e-12
 _CLEAR_OF_ZERO = 1e-3  # of a state's peak
 
 
-def _batch(ensemble: Ensemble, edges: np.ndarray, least_share: float) -> Batch:
-    compiled = ensemble.model.compiled
-    carriers = compiled.fading.carriers
+def error_floors(model: Model, least_share: float) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the function that gives, for the states' sizes, the sizes below which their errors are absolute."""
+    carriers = np.array(model.compiled.fading.carriers, int)
 
     def floors(sizes: np.ndarray) -> np.ndarray:
         """However few the infected are, their number decides when they return, so their floor falls with it."""
-        levels = np.repeat(_ABSOLUTE_BELOW * sizes.max(0, keepdims=True), len(sizes), 0)
+        levels = (_ABSOLUTE_BELOW * sizes.max(0, keepdims=True)).repeat(len(sizes), 0)
         levels[carriers] = least_share * sizes[carriers].sum(0)
         return levels + 1e-300
 
+    return floors
+
+
+def _batch(ensemble: Ensemble, edges: np.ndarray, least_share: float) -> Batch:
+    compiled = ensemble.model.compiled
+    floors = error_floors(ensemble.model, least_share)
     delays = compiled.delays_vectorised(ensemble.values).T
     return Batch(compiled.bind_delayed_rows(ensemble.values), ensemble.start, edges, delays, floors)
 
@@ -37,12 +48,23 @@ def _states_and_past(solutions: Solutions, delays: np.ndarray, t: np.ndarray) ->
     return states, past
 
 
+def _breakpoints(ensemble: Ensemble, horizons: np.ndarray) -> np.ndarray:
+    """Return the breakpoints as [breakpoint, member], in any order. Some may lie outside the run."""
+    compiled = ensemble.model.compiled
+    if not compiled.breakpoint_triggers:
+        return np.nan_to_num(compiled.breakpoint_times_vectorised(ensemble.values)).T
+    scenarios, kinds = ensemble.distinct_timings(horizons)
+    return np.array(list(zip_longest(*map(breakpoints_of, scenarios), fillvalue=np.inf))).reshape(-1, len(scenarios))[
+        :, kinds
+    ]
+
+
 def solve_at_times(ensemble: Ensemble, t: np.ndarray) -> EnsembleSamples:
     """Solve at times of the shape [time, member]. A member that turns negative is NaN, and needs no run of its own."""
     horizons = t[-1]
-    breakpoints = np.nan_to_num(ensemble.model.compiled.breakpoint_times_vectorised(ensemble.values)).T
+    breakpoints = _breakpoints(ensemble, horizons)
     edges = np.vstack([np.zeros_like(horizons), np.sort(breakpoints.clip(0, horizons), axis=0), horizons])
-    batch = _batch(ensemble, edges, _LEAST_SHARE_AT_GIVEN_TIMES)
+    batch = _batch(ensemble, edges, LEAST_SHARE_AT_GIVEN_TIMES)
     most_steps = min(max(3 * len(horizons), 80), 300)  # the more members share a step, the more steps are worth it
     solutions = integrate_batch(batch, ensemble.tolerance, most_steps)
 

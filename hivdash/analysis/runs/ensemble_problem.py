@@ -7,6 +7,7 @@ import numpy as np
 
 from hivdash.analysis.runs.sampling import GRID, spare_samples, subdivided
 from hivdash.models.model import Model
+from hivdash.models.scenario import Scenario
 from hivdash.solvers.segments import BESIDE
 
 ROUGH_TOLERANCE = 1e-5  # enough for curves that follow a slider
@@ -20,6 +21,19 @@ class Ensemble(NamedTuple):
     values: np.ndarray  # [parameter, member]
     start: np.ndarray  # [state, member]
     tolerance: float
+
+    def scenario(self, member: int, t_end: float) -> Scenario:
+        """Return one member as a scenario."""
+        values, start = (tuple(array[:, member].tolist()) for array in (self.values, self.start))
+        return Scenario(self.model, values, start, float(t_end))
+
+    def distinct_timings(self, horizons: np.ndarray) -> tuple[list[Scenario], np.ndarray]:
+        """Return a scenario for each set of members with the same breakpoints and schedules, and each member's set."""
+        keys = np.vstack([self.values[self.model.time_dependence.timing_parameters], horizons])
+        numbers: dict[tuple[float, ...], int] = {}
+        kinds = np.array([numbers.setdefault(tuple(key), len(numbers)) for key in keys.T.tolist()])
+        firsts = np.unique(kinds, return_index=True)[1]
+        return [self.scenario(member, horizons[member]) for member in firsts], kinds
 
 
 class ChartSampling(NamedTuple):
@@ -66,3 +80,4 @@ class EnsembleSamples(NamedTuple):
     states: np.ndarray  # [state, time, member]
     past: np.ndarray  # [delay × state, time, member]
     needs_own_run: np.ndarray  # for each member, whether this method cannot be trusted with it
+    settings: np.ndarray | None = None  # [value, time, member]: the parameters that events set, and the modes

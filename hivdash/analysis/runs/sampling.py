@@ -19,7 +19,7 @@ from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.dde import DelaySolution, History, integrate_dde
-from hivdash.solvers.segments import BESIDE
+from hivdash.solvers.segments import BESIDE, spans_breakpoint
 
 TOLERANCE = 1e-10
 # Shares of the horizon. They are finer at first, where a start far from equilibrium moves quickly.
@@ -71,16 +71,11 @@ def _with_breakpoints(scenario: Scenario, times: np.ndarray) -> np.ndarray:
     return np.union1d(times[is_clear], np.outer(breakpoints, [1 - BESIDE, 1 + BESIDE]))
 
 
-def _is_wide(times: np.ndarray) -> np.ndarray:
-    """Return, for each gap between samples, whether it is more than the two sides of a breakpoint."""
-    return np.diff(times) > 1e-9 * times[1:]
-
-
 def _is_too_coarse(samples: Samples) -> bool:
     """Return whether some gap took too many steps, other than the tiny ones at time 0 and after a breakpoint."""
     if samples.steps.max(initial=0) <= TOO_MANY_STEPS:
         return False
-    follows_breakpoint = ~_is_wide(samples.t)[1:-1]
+    follows_breakpoint = spans_breakpoint(samples.t)[1:-1]
     steps = samples.steps[2:] - np.where(follows_breakpoint, _RESTART_STEPS, 0)
     return steps.max(initial=0) > TOO_MANY_STEPS
 
@@ -111,7 +106,7 @@ def _refined(samples: Samples, solve_at: Callable[[np.ndarray], Samples]) -> Sam
 
 def _finer_times(samples: Samples) -> np.ndarray:
     parts = np.ceil(samples.steps / STEPS_PER_SAMPLE).astype(int)
-    return subdivided(samples.t, np.where(_is_wide(samples.t), parts, 1))
+    return subdivided(samples.t, np.where(spans_breakpoint(samples.t), 1, parts))
 
 
 def _undelayed_at(scenario: Scenario, times: np.ndarray, tolerance: float) -> Samples:
@@ -121,7 +116,7 @@ def _undelayed_at(scenario: Scenario, times: np.ndarray, tolerance: float) -> Sa
 def _undelayed_for_chart(scenario: Scenario, grid: np.ndarray, tolerance: float) -> Samples:
     grid = _with_breakpoints(scenario, grid)
     spare = spare_samples(scenario.t_end, scenario.model)
-    times = subdivided(grid, np.where(_is_wide(grid), spare, 1)) if spare > 1 else grid
+    times = subdivided(grid, np.where(spans_breakpoint(grid), 1, spare)) if spare > 1 else grid
     samples = _undelayed_at(scenario, times, tolerance)
     samples = _refined(samples, lambda finer: _undelayed_at(scenario, finer, tolerance))
     if samples.stopped_by is not None or len(samples.t) == len(grid):

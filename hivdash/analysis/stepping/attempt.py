@@ -233,7 +233,9 @@ class Attempt:
             # A share may leave 0 as gently as a ramp begins, and following that from 1e-120 takes hundreds of steps.
             empty_shares = [i for i in self.grouped if self.is_not_logarithm[i] and not start[i]]
             self.atol[empty_shares] = 1e-6 * self.rtol.max()
-        start, times = self._first_step(start, times)
+        return self._integrate(*self._first_step(start, times), stops)
+
+    def _integrate(self, start: np.ndarray, times: np.ndarray, stops: np.ndarray | None) -> Solution | None:
         if self.method:
             return self.integrator.stepwise(
                 self.method, start, times, self.rtol, self.atol, self._watch_step, self.keeps_steps

@@ -69,7 +69,7 @@ class DiscreteState:
 
     def levels(self, point: Point) -> list[float]:
         """Return the level of each switch at a point."""
-        return self.evaluate(self.switching.levels, point)
+        return self.evaluate(self.switching.levels, point) if self.modes else []
 
     def states_in_sliding_levels(self) -> set[int]:
         """Return the states that a sliding switch holds. One may rest at 0, with a rate that is only rounding."""

@@ -89,6 +89,28 @@ def scheduled_events(scenario: Scenario, begin: float, end: float) -> list[tuple
     return sorted(firings)
 
 
+def planned_halts(
+    scenario: Scenario, begin: float, end: float, breakpoints: list[float]
+) -> tuple[list[float], dict[float, list[int]]]:
+    """Return the times at which a run is known to halt, and the positions of the events that are due at each.
+
+    Times that differ only by rounding are one. A run that begins late begins after the events of that time.
+    """
+    halts = [begin]
+    due = defaultdict(list)
+    occasions = scheduled_events(scenario, begin, end) + [(time, _NO_EVENT) for time in breakpoints]
+    for time, position in sorted(occasions):
+        if time >= end * (1 - SAME_TIME):
+            time = end
+        if time > halts[-1] * (1 + SAME_TIME):
+            halts.append(time)
+        if position != _NO_EVENT and (begin == 0 or len(halts) > 1):
+            due[halts[-1]].append(position)
+    if halts[-1] != end:
+        halts.append(end)
+    return halts, due
+
+
 class _Recorded(NamedTuple):
     """A block of successive samples. Each array has a row for each time."""
 
@@ -112,7 +134,7 @@ class _HybridRun:
         self.end = self.wanted[-1]
         self.discrete = DiscreteState(switching, scenario.values)
         self.conditions: list[float] = []  # whether each event's condition held when it was last looked at
-        self.due: dict[float, list[int]] = defaultdict(list)  # the positions of the events that fire at each halt
+        self.due: dict[float, list[int]] = {}  # the positions of the events that fire at each halt
         self.fired: list[tuple[float, int]] = []
         self.crossings: list[float] = []
         self.recorded: list[_Recorded] = []
@@ -128,9 +150,10 @@ class _HybridRun:
         """Keep samples, with the present discrete state. One state may stand for all the times."""
         if not len(times):
             return
-        states = np.broadcast_to(states, (len(times), len(self.scenario.start)))
+        if states.ndim == 1:
+            states = states[None].repeat(len(times), 0)
         settings = self.discrete.settings(states.T, self.solver.past(states.T, times), times)
-        self.recorded.append(_Recorded(times, states, np.broadcast_to(steps, times.shape), settings.T))
+        self.recorded.append(_Recorded(times, states, np.zeros(len(times), int) + steps, settings.T))
 
     @property
     def _last_recorded_time(self) -> float:
@@ -180,6 +203,8 @@ class _HybridRun:
 
     def _fire_on_conditions(self, state: np.ndarray, time: float) -> np.ndarray:
         """Fire the events whose conditions have turned true, and those that they set off in turn."""
+        if self.switching.is_by_the_clock:
+            return state
         for _ in range(_PILE_COUNT):
             point = self._point(state, time)
             self.discrete.update_modes(point)
@@ -218,7 +243,7 @@ class _HybridRun:
             earliest = max(low, np.nextafter(self._last_recorded_time, np.inf))
             wanted_now = self.wanted[self.wanted.searchsorted(earliest) : self.wanted.searchsorted(high, "right")]
             self._record(wanted_now, state, steps)
-        if time < self.end:  # a condition such as t > 5 turns true only now
+        if time < self.end and self.switching.watches_time:  # a condition such as t > 5 turns true only now
             state = self._fire_on_conditions(state, just_after(time))
         if is_inside_chart and gets_pair_of_samples:
             self._record(np.array([time * (1 + BESIDE)]), state)
@@ -276,27 +301,9 @@ class _HybridRun:
             state = state_after
         return self._halt_at(end, state)
 
-    def _plan_halts(self, breakpoints: list[float]) -> list[float]:
-        """Return the times at which the run is known to halt, and note the events that are due at each.
-
-        Times that differ only by rounding are one. A run that begins late begins after the events of that time.
-        """
-        halts = [self.begin]
-        occasions = scheduled_events(self.scenario, self.begin, self.end) + [(time, _NO_EVENT) for time in breakpoints]
-        for time, position in sorted(occasions):
-            if time >= self.end * (1 - SAME_TIME):
-                time = self.end
-            if time > halts[-1] * (1 + SAME_TIME):
-                halts.append(time)
-            if position != _NO_EVENT and (self.begin == 0 or len(halts) > 1):
-                self.due[halts[-1]].append(position)
-        if halts[-1] != self.end:
-            halts.append(self.end)
-        return halts
-
     def solve(self, breakpoints: list[float]) -> Samples | None:
         """Return the samples of the whole run, or None if the solver fails."""
-        halts = self._plan_halts(breakpoints)
+        halts, self.due = planned_halts(self.scenario, self.begin, self.end, breakpoints)
         start = np.array(self.scenario.start)
         point = self._point(start, self.begin)
         self.discrete.update_modes(point)

@@ -9,7 +9,8 @@ from hivdash.analysis.stepping.discrete_state import DiscreteState, Point
 from hivdash.analysis.stepping.hybrid import SegmentSamples, first_crossing
 from hivdash.analysis.stepping.samples import LARGEST_STATE
 from hivdash.models.scenario import Scenario
-from hivdash.solvers.ode import Abandoned, Integrator
+from hivdash.solvers.crossings import Levels, until_crossing
+from hivdash.solvers.ode import Integrator, Solution
 from hivdash.solvers.segments import Segment
 
 _PROBES = np.linspace(0, 1, 6)[1:]  # the shares of each step at which to look for a crossing
@@ -23,7 +24,7 @@ class _SegmentEnd(NamedTuple):
 class OdeSegmentSolver(Attempt):
     """An attempt that goes one segment at a time, with the discrete state that it is given for each.
 
-    In LSODA's own loop it gives up at the first crossing, which an attempt that goes step by step can then locate.
+    Without a step-by-step method it locates crossings quickly, but gives up if the run slides or must stop.
     """
 
     discrete: DiscreteState
@@ -58,20 +59,31 @@ class OdeSegmentSolver(Attempt):
 
     def _bind(self, segment: Segment) -> None:
         super()._bind(segment)
-        discrete = self.discrete
-        rates = self.integrator.rates
-        limits = list(zip(*discrete.level_limits(), strict=True))
-
-        def rates_until_crossing(time: float, variables: np.ndarray) -> list[float]:
-            levels = discrete.levels(self._point(time, variables))
-            if any(level < low or level >= high for level, (low, high) in zip(levels, limits, strict=True)):
-                raise Abandoned
-            return rates(time, variables)
-
-        if discrete.sliding:
+        if self.discrete.sliding:
             self.integrator.rates = self._careful_rates
-        elif limits and not self.method:
-            self.integrator.rates = rates_until_crossing
+
+    def _levels(self) -> Levels:
+        """Return the levels of the switches as functions of the variables, with their ranges in the present modes."""
+        switching = self.discrete.switching
+        function = switching.levels_and_rates_in(self.coordinates)
+        values = self.values
+        earliest, latest = self._interior
+
+        def levels_at(time: float, variables: np.ndarray) -> list[list[float]]:
+            return function(variables.tolist(), values, earliest if time < earliest else min(time, latest))
+
+        lows, highs = self.discrete.level_limits()
+        return Levels(levels_at, lows.tolist(), highs.tolist(), switching.has_linear_levels)
+
+    def _integrate(self, start: np.ndarray, times: np.ndarray, stops: np.ndarray | None) -> Solution | None:
+        if self.method or not self.discrete.modes:
+            return super()._integrate(start, times, stops)
+        integrator = self.integrator
+        integrator.begin_attempt(times[-1])
+        tolerances = self.rtol, self.atol
+        return until_crossing(
+            integrator.rates, integrator.finite_jacobian, self._levels(), start, times, tolerances, self.keeps_steps
+        )
 
     def _watch_step(self, interpolant: Interpolant, begin: float, end: float) -> float | None:
         def must_change(times: np.ndarray) -> np.ndarray:
@@ -95,9 +107,11 @@ class OdeSegmentSolver(Attempt):
         last = self._last_end
         if last is None:
             return variables
+        is_untouched = (last.state == state).tolist()
         for k, (group, logarithm) in enumerate(zip(self.coordinates.groups, self.coordinates.logarithms, strict=True)):
-            if (last.state[group] == state[group]).all():
-                variables[[*group, logarithm]] = last.variables[[*group, logarithm]]
+            if all(is_untouched[i] for i in group):
+                for i in (*group, logarithm):
+                    variables[i] = last.variables[i]
                 self.seeded[k] = seeded_before[k]
         return variables
 
@@ -117,11 +131,11 @@ class OdeSegmentSolver(Attempt):
         if not solution:
             return None
         states = self._states(solution.states)
-        if not (solution.stopped or states.max() < LARGEST_STATE):
+        if self.stopped_by is None and not states.max() < LARGEST_STATE:
             return None
         self._last_end = _SegmentEnd(solution.states[-1], states[-1].copy())
         before_end = states[:-1]  # the run goes on from the last state, which therefore stays as it is
         before_end[before_end < self.noise] = 0.0
         first = 1 if len(solution.t) > 1 else 0  # leaves out the segment's own beginning
-        steps = np.append(0, solution.steps)
+        steps = np.concatenate([[0], solution.steps])
         return SegmentSamples(solution.t[first:], states[first:], steps[first:], self.stopped_by)

@@ -21,6 +21,7 @@ from hivdash.models.formulas.expression import (
     add,
     call,
     dependents,
+    factors_of_product,
     inv,
     is_equality,
     jacobian,
@@ -69,6 +70,24 @@ class TimeDependence(Sealed):
         formulas = [*equations.rhs, *equations.with_past(self._conditions)]
         with_time = dependents(subexpressions(formulas), [TIME])
         return [coefficient for coefficient in equations.coefficients(formulas) if coefficient in with_time]
+
+    @frozen_lazy
+    def shapes(self) -> list[Expr]:
+        """The forcings without their constant factors, which move neither their breakpoints nor their extrema."""
+        with_time = dependents(subexpressions(self.forcings), [TIME])
+        shapes = []
+        for shape in self.forcings:
+            while shape.op in ("mul", "neg") and len(varying := [x for x in shape.args if x in with_time]) == 1:
+                (shape,) = varying
+            shapes.append(mul(*(factor for factor in factors_of_product(shape) if factor in with_time)))
+        return list(dict.fromkeys(shapes))
+
+    @frozen_lazy
+    def timing_parameters(self) -> list[int]:
+        """The positions of the parameters that can move a breakpoint, an extremum or an event at a set time."""
+        schedules = [formula for event in self._equations.events for formula in event.schedule]
+        used = set(subexpressions([*self.shapes, *schedules]))
+        return [i for i, parameter in enumerate(self._equations.parameters) if parameter in used]
 
     @frozen_lazy
     def breakpoints(self) -> Breakpoints:

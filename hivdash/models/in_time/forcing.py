@@ -7,6 +7,7 @@ mark breakpoints that no formula gives, as those of step(sin(t)). `dependence` f
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hivdash.errors import WorkLimitError
 from hivdash.models.formulas.bounds import Bounder
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import TABLES, Expr, subexpressions
+from hivdash.models.in_time.dependence import TimeDependence
 from hivdash.models.in_time.events import last_time
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
@@ -29,6 +31,8 @@ _MOST_EXTREMA = 60  # of one forcing; with more, the solver's steps are short an
 _LATE_TIME = FINAL_TIME / 100
 # These fractions of an interval are irregular, so that no period can hide between them.
 _SAMPLE_FRACTIONS = np.sort(np.random.default_rng(0).random(2000))
+# A drag, a fit or a search for a cycle runs a model again and again with the same breakpoints, so its latest are kept.
+_latest_breakpoints: WeakKeyDictionary[TimeDependence, tuple[tuple[float, ...], list[float]]] = WeakKeyDictionary()
 
 
 def _bounder(model: Model, formula: Expr, values: Sequence[float]) -> Bounder:
@@ -57,7 +61,7 @@ def _with_extrema(scenario: Scenario, begin: float, breakpoints: np.ndarray) -> 
     model = scenario.model
     stride = 1 + len(model.time_dependence.forcings) // 50  # to bound the memory
     times = begin + (scenario.t_end - begin) * _EXTREMUM_GRID[::stride]
-    curves = model.compiled.forcings_vectorised(times[None], scenario.values).T
+    curves = model.compiled.shapes_vectorised(times[None], scenario.values).T
     for curve in np.nan_to_num(curves, posinf=0, neginf=0):
         changes = np.diff(curve / (np.abs(curve).max() or 1))
         directions = np.where(np.abs(changes) > 1e-11, np.sign(changes), 0)
@@ -67,11 +71,8 @@ def _with_extrema(scenario: Scenario, begin: float, breakpoints: np.ndarray) -> 
     return breakpoints
 
 
-def breakpoints_of(scenario: Scenario, begin: float = 0.0) -> list[float]:
-    """Return the times at which a solver must end a step: each jump and corner, and the peak of each lone pulse."""
+def _search_breakpoints(scenario: Scenario, begin: float) -> list[float]:
     model, t_end = scenario.model, scenario.t_end
-    if not model.equations.is_timed:
-        return []
     set_times = {time for time in model.compiled.breakpoint_times(scenario.values) if begin < time < t_end}
     breakpoints = np.array(sorted(set_times), float)
     for index in range(len(model.compiled.breakpoint_triggers)):
@@ -85,6 +86,19 @@ def breakpoints_of(scenario: Scenario, begin: float = 0.0) -> list[float]:
     latest = t_end * (1 - _SAME_BREAKPOINT)
     inside = [time for time in breakpoints.tolist() if earliest < time < latest]
     return [time for previous, time in pairwise([0.0, *inside]) if time - previous > _SAME_BREAKPOINT * time]
+
+
+def breakpoints_of(scenario: Scenario, begin: float = 0.0) -> list[float]:
+    """Return the times at which a solver must end a step: each jump and corner, and the peak of each lone pulse."""
+    if not scenario.model.equations.is_timed:
+        return []
+    dependence = scenario.model.time_dependence
+    key = (begin, scenario.t_end, *(scenario.values[i] for i in dependence.timing_parameters))
+    latest_key, breakpoints = _latest_breakpoints.get(dependence, (None, []))
+    if key != latest_key:
+        breakpoints = _search_breakpoints(scenario, begin)
+        _latest_breakpoints[dependence] = key, breakpoints
+    return list(breakpoints)
 
 
 def _are_events_over(model: Model, values: Sequence[float], since: float) -> bool:

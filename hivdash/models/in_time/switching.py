@@ -5,14 +5,16 @@ at one whole number, its *mode*, so that the solver sees smooth rates. The modes
 """
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 
 from hivdash.caches import frozen_lazy, kept_with_first, lazy
 from hivdash.immutable import Sealed
 from hivdash.models.compiled import Compiled
+from hivdash.models.coordinates import Coordinates
 from hivdash.models.equations import Equations
-from hivdash.models.formulas.codegen import Function, on_arrays, on_floats
+from hivdash.models.formulas.codegen import Function, for_batch_solver, on_arrays, on_floats
 from hivdash.models.formulas.expression import (
     ONE,
     TIME,
@@ -28,6 +30,7 @@ from hivdash.models.formulas.expression import (
     names_in,
     neg,
     subexpressions,
+    substitute,
 )
 
 
@@ -97,6 +100,8 @@ class Switching(Sealed):
         self.events = equations.events
         self.is_step = [switch.op == "step" for switch in switches]
         self._levels = equations.with_past([switch.args[0] for switch in switches])
+        self._conditions = equations.with_past([event.condition or ZERO for event in self.events])
+        self._right_sides = [equations.with_past([value for _, value in event.assignments]) for event in self.events]
         self._arguments = [equations.states, equations.past, equations.parameters]
         self._first_mode = len(equations.dynamics.parameters)
         set_by_events = compiled.time_dependence.parameters_set_by_events
@@ -145,22 +150,68 @@ class Switching(Sealed):
         return on_arrays(self._arguments, self._levels)
 
     @lazy
+    def bind_levels(self) -> Function:
+        """f(values) makes the function of the states, the past and the time that gives the levels, as rows."""
+        return for_batch_solver(self._arguments[:2], self.equations.parameters, self._levels)
+
+    @lazy
     def level_rates(self) -> Function:
         """The function gives the rate at which each level changes along a run."""
-        gradients = jacobian(self._levels, [*self.equations.states, TIME])
+        return on_floats(self._arguments, self._level_rates)
+
+    @frozen_lazy
+    def _level_gradients(self) -> list[list[Expr]]:
+        return jacobian(self._levels, [*self.equations.states, TIME])
+
+    @frozen_lazy
+    def _level_rates(self) -> list[Expr]:
         velocity = [*self.equations.delayed_rhs, ONE]
-        return on_floats(self._arguments, [add(*map(mul, gradient, velocity)) for gradient in gradients])
+        return [add(*map(mul, gradient, velocity)) for gradient in self._level_gradients]
+
+    @lazy
+    def has_linear_levels(self) -> bool:
+        """Whether every level is a linear function of the present states and the time."""
+        equations = self.equations
+        used = set(subexpressions(slope for gradient in self._level_gradients for slope in gradient))
+        return used.isdisjoint([*equations.states, TIME]) and not equations.past
+
+    @kept_with_first
+    def levels_and_rates_in(self, coordinates: Coordinates) -> Function:
+        """Return the f(variables, values, time) that gives the levels and their rates, with every delay taken as 0."""
+        equations = self.equations
+        in_variables = dict(zip([*equations.states, *equations.past], cycle(coordinates.states)))
+        formulas = [substitute(row, in_variables) for row in (self._levels, self._level_rates)]
+        return on_floats([coordinates.variables, coordinates.values], formulas)
 
     @lazy
     def conditions(self) -> Function:
         """The function gives 1 for each event whose condition holds, and 0 for the rest and those on a schedule."""
-        return on_floats(self._arguments, self.equations.with_past([event.condition or ZERO for event in self.events]))
+        return on_floats(self._arguments, self._conditions)
+
+    @lazy
+    def conditions_vectorised(self) -> Function:
+        """The function gives the `conditions`, as [point, event]."""
+        return on_arrays(self._arguments, self._conditions)
 
     @frozen_lazy
     def assigned(self) -> list[Function]:
         """The functions that give the values which each event assigns."""
-        right_sides = ([value for _, value in event.assignments] for event in self.events)
-        return [on_floats(self._arguments, self.equations.with_past(values)) for values in right_sides]
+        return [on_floats(self._arguments, values) for values in self._right_sides]
+
+    @frozen_lazy
+    def assigned_vectorised(self) -> list[Function]:
+        """The functions that give the `assigned` values, as [point, target]."""
+        return [on_arrays(self._arguments, values) for values in self._right_sides]
+
+    @lazy
+    def is_by_the_clock(self) -> bool:
+        """Whether there are only events at set times, and no switches or conditions to watch."""
+        return not self.is_step and not any(event.condition for event in self.events)
+
+    @lazy
+    def watches_time(self) -> bool:
+        """Whether the time itself appears in a level or in the condition of an event."""
+        return TIME in subexpressions([*self._levels, *self._conditions])
 
 
 @kept_with_first

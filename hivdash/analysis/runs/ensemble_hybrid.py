@@ -1,0 +1,174 @@
+"""Solve an ensemble with events or switches on states, by the explicit method in `solvers/hybrid_batch.py`.
+
+The rules at a halt are those of a single run, in `stepping/hybrid.py`, applied to arrays with a column for each member.
+A member for which anything unusual happens, such as an event that takes more than there is, is left to a single run.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hivdash.analysis.runs.ensemble_explicit import LEAST_SHARE_AT_GIVEN_TIMES, error_floors
+from hivdash.analysis.runs.ensemble_problem import Ensemble, EnsembleSamples
+from hivdash.analysis.stepping.hybrid import planned_halts
+from hivdash.analysis.stepping.samples import LARGEST_STATE
+from hivdash.models.in_time.events import SAME_TIME
+from hivdash.models.in_time.forcing import breakpoints_of
+from hivdash.solvers.hybrid_batch import integrate_hybrid_batch
+from hivdash.solvers.segments import just_after
+
+_LONGEST_CASCADE = 8  # of events that set each other off at one time
+_FINER_WITH_CROSSINGS = 4  # since an error in a level moves the crossing, and with it all that follows
+
+
+def _timetable(ensemble: Ensemble, horizons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the known halts as [halt, member], and whether each event is due at them, as [event, halt, member].
+
+    After its horizon, a member's halts are infinitely late.
+    """
+    scenarios, kinds = ensemble.distinct_timings(horizons)
+    plans = [planned_halts(scenario, 0.0, scenario.t_end, breakpoints_of(scenario)) for scenario in scenarios]
+    halts = np.full((max(len(times) for times, _ in plans) + 1, len(plans)), np.inf)
+    is_due = np.zeros((len(ensemble.model.equations.events), *halts.shape), bool)
+    for kind, (times, due) in enumerate(plans):
+        halts[: len(times), kind] = times
+        for number, time in enumerate(times):
+            for position in due.get(time, ()):
+                is_due[position, number, kind] = True
+    return halts[:, kinds], is_due[:, :, kinds]
+
+
+class _HybridEnsemble:
+    """The parameters and modes of all members, and what happens to them at a halt. It is a `HybridSystem`."""
+
+    def __init__(self, ensemble: Ensemble, horizons: np.ndarray) -> None:
+        model = ensemble.model
+        assert model.switching
+        self._model = model
+        self._switching = model.switching
+        self._members = np.arange(len(horizons))
+        self._first_mode = len(ensemble.values)
+        self._is_step = np.array(self._switching.is_step, bool)[:, None]
+        self._halts, self._is_due = _timetable(ensemble, horizons)
+        self._halt_numbers = np.zeros(len(horizons), int)
+        self._no_past = ensemble.start[:0]
+
+        self.start = ensemble.start
+        self.next_halts = self._halts[0]
+        self.left_out = np.zeros(len(horizons), bool)
+        self.at_risk = self._switching.equations.may_turn_negative
+        self.can_cross = bool(self._switching.is_step)
+        self.floors = error_floors(model, LEAST_SHARE_AT_GIVEN_TIMES)
+
+        self._set_values(np.vstack([ensemble.values, np.zeros((len(self._is_step), len(horizons)))]))
+        self._update_modes(~self.left_out, self.start, self.next_halts)
+        self._conditions = self._evaluate(self._switching.conditions_vectorised, self.start, self.next_halts) != 0
+
+    def _set_values(self, values: np.ndarray) -> None:
+        """Take new parameters and modes. The functions that depend on them are bound when they are next needed."""
+        self._values = values
+        self.settings = values[self._switching.changing]
+        self._bound_rates: Callable[..., np.ndarray] | None = None
+        self._crossing_tests: dict[int, Callable[..., np.ndarray]] = {}  # by the number of probes
+
+    def _evaluate(self, function: Callable[..., np.ndarray], states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return function(states, self._no_past, self._values, times).T
+
+    def rates(self, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Return the rates of change in the present modes."""
+        if self._bound_rates is None:
+            self._bound_rates = self._switching.compiled.bind_delayed_rows(self._values)
+        return self._bound_rates(states, self._no_past, times)
+
+    def _crossing_test(self, probe_count: int) -> Callable[..., np.ndarray]:
+        """Return `has_crossed` for the present modes, and for so many probes of each member."""
+        levels_at = self._switching.bind_levels(np.tile(self._values, probe_count))
+        modes = self._values[self._first_mode :]
+        lows = np.where(self._is_step, np.where(modes, 0.0, -np.inf), modes)[:, None]
+        highs = np.where(self._is_step, np.where(modes, np.inf, 0.0), modes + 1)[:, None]
+
+        def test(states: np.ndarray, times: np.ndarray) -> np.ndarray:
+            points = states.reshape(len(states), -1)
+            levels = levels_at(points, points[:0], times.ravel()).reshape(-1, *times.shape)
+            return ((levels < lows) | (levels >= highs)).any(0)
+
+        return test
+
+    def has_crossed(self, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Return whether some switch's level has left the range of its mode, as [probe, member]."""
+        if len(times) not in self._crossing_tests:
+            self._crossing_tests[len(times)] = self._crossing_test(len(times))
+        return self._crossing_tests[len(times)](states, times)
+
+    def _update_modes(self, members: np.ndarray, states: np.ndarray, times: np.ndarray) -> None:
+        """Bring the modes into line with the states. One level may depend on another's mode, hence the rounds."""
+        for _ in self._is_step:
+            levels = self._evaluate(self._switching.levels_vectorised, states, times)
+            self.left_out |= members & ~np.isfinite(levels).all(0)
+            modes = np.where(self._is_step, levels >= 0, np.floor(levels))
+            changes = members & ~self.left_out & (modes != self._values[self._first_mode :])
+            if not changes.any():
+                return
+            values = self._values.copy()
+            np.copyto(values[self._first_mode :], modes, where=changes)
+            self._set_values(values)
+
+    def _fire(self, fires: np.ndarray, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Return the states after the events that `fires` marks, as [event, member], in the order of their lines."""
+        model = self._model
+        for position in np.flatnonzero(fires.any(1)).tolist():
+            members = fires[position]
+            assigned = self._evaluate(self._switching.assigned_vectorised[position], states, times)
+            self.left_out |= members & ~np.isfinite(assigned).all(0)
+            lowest_allowed = -SAME_TIME * states.max(0)
+            states = states.copy()
+            for target, new_values in zip(self._switching.events[position].targets, assigned, strict=True):
+                if target in model.parameter_names:
+                    values = self._values.copy()
+                    np.copyto(values[model.parameter_names.index(target)], new_values, where=members)
+                    self._set_values(values)
+                else:
+                    self.left_out |= members & (new_values < lowest_allowed)
+                    np.copyto(states[model.state_names.index(target)], np.maximum(new_values, 0), where=members)
+        return states
+
+    def _fire_on_conditions(self, members: np.ndarray, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Fire the events whose conditions have turned true, and those that they set off in turn."""
+        if self._switching.is_by_the_clock:
+            return states
+        for _ in range(_LONGEST_CASCADE):
+            self._update_modes(members, states, times)
+            holds = self._evaluate(self._switching.conditions_vectorised, states, times) != 0
+            triggered = holds & ~self._conditions & members
+            np.copyto(self._conditions, holds, where=members)
+            if not triggered.any():
+                return states
+            states = self._fire(triggered, states, times)
+        self.left_out |= triggered.any(0)
+        return states
+
+    def halt(self, members: np.ndarray, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Change the modes, fire the events that are due, and then those whose conditions have turned true."""
+        is_planned = members & (times == self.next_halts)
+        if is_planned.any():
+            is_due = self._is_due[:, self._halt_numbers, self._members] & is_planned
+            states = self._fire(is_due, states, times)
+            self._halt_numbers += is_planned
+            self.next_halts = self._halts[self._halt_numbers, self._members]
+        return self._fire_on_conditions(members, states, times)
+
+    def resume(self, members: np.ndarray, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Fire the events whose conditions turn true only after the halt, as t > 5 does."""
+        if not self._switching.watches_time:
+            return states
+        return self._fire_on_conditions(members, states, just_after(times))
+
+
+def solve_hybrid_at_times(ensemble: Ensemble, t: np.ndarray) -> EnsembleSamples:
+    """Solve a model without delays at times of the shape [time, member]."""
+    system = _HybridEnsemble(ensemble, t[-1])
+    most_steps = min(max(30 * t.shape[1], 300), 2000)  # the more members share a step, the more steps are worth it
+    tolerance = ensemble.tolerance / (_FINER_WITH_CROSSINGS if system.can_cross else 1)
+    states, settings = integrate_hybrid_batch(system, t, tolerance, most_steps)
+    is_bounded = (states < LARGEST_STATE).all((0, 1))
+    return EnsembleSamples(t, np.maximum(states, 0), states[:0], system.left_out | ~is_bounded, settings)
