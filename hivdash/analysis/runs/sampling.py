@@ -88,7 +88,7 @@ def leaps(t: np.ndarray, states: np.ndarray) -> np.ndarray:
     """
     sizes = states.sum(1)
     moves = np.abs(np.diff(states, axis=0)).max(1, initial=0)
-    return (moves > _LEAP * np.maximum(sizes[:-1], sizes[1:])) & _is_wide(t)
+    return (moves > _LEAP * np.maximum(sizes[:-1], sizes[1:])) & ~spans_breakpoint(t)
 
 
 def _refined(samples: Samples, solve_at: Callable[[np.ndarray], Samples]) -> Samples:
