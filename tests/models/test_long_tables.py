@@ -8,6 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivdash
+from hivdash.analysis.runs.ensemble import run_ensemble
 from hivdash.models.formulas.array_functions import ArrayFunction
 from hivdash.models.formulas.bounds import Bounder
 from hivdash.models.formulas.codegen import on_arrays, on_floats
@@ -108,6 +109,64 @@ def test_values_may_be_parameters(kind):
 def test_a_key_may_be_a_parameter():
     scenario = sir(table_text().replace("39:", "last:"), "last = 39").change(last=45)
     assert_agrees(scenario, by_scipy(lambda t: np.interp(t, [*KEYS[:-1], 45], VALUES)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("form", "actual"),
+    [
+        ("lag + {}", KEYS + 3),
+        ("{}*width", 2 * KEYS),
+        ("lag + width*{}", 2 * KEYS + 3),
+        ("{} - lag", KEYS - 3),
+    ],
+)
+def test_keys_of_one_form_are_a_lookup(kind, form, actual):
+    points = ", ".join(f"{form.format(key)}: {value}" for key, value in zip(KEYS, VALUES, strict=True))
+    scenario = sir(f"{kind}(t, {points})", "lag = 1; width = 1").change(lag=3, width=2)
+    assert has_lookup(scenario)
+    assert_agrees(scenario, by_scipy(lambda t: by_numpy(kind, np.interp(t, actual, KEYS))))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_key_in_the_middle_may_be_a_parameter(kind):
+    keys = np.where(KEYS < 20, KEYS, KEYS + 5)
+    scenario = sir(table_text(kind, keys=keys).replace("25:", "middle:"), "middle = 25").change(middle=22)
+    assert has_lookup(scenario)
+    keys[20] = 22
+    assert_agrees(scenario, by_scipy(lambda t: by_numpy(kind, np.interp(t, keys, KEYS))))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("x", "place"), [("mod(t, 17)", lambda t: t % 17), ("abs(t - 30)", lambda t: abs(t - 30))])
+def test_a_table_may_be_read_along_any_formula_in_time(kind, x, place):
+    scenario = sir(table_text(kind, x))
+    assert has_lookup(scenario)
+    assert set(range(1, 50)) <= set(np.round(breakpoints_of(scenario), 9))
+    assert_agrees(scenario, by_scipy(lambda t: by_numpy(kind, place(t))))
+
+
+def test_a_table_that_repeats_has_the_r0_of_its_mean():
+    text = (
+        f"infected: I\nS -> I: 0.5*{table_text('steps', 'mod(t, 40)')}*S*I/(S + I)\nI -> S: 0.25*I\nS(0) = 99; I(0) = 1"
+    )
+    analysis = hivdash.analyse(hivdash.scenario(hivdash.parse_model(text)))
+    assert (analysis.period, analysis.r0) == pytest.approx((40, 2 * VALUES.mean()), rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_value_may_be_a_parameter_that_differs_between_members(kind):
+    names = [f"c{i}" for i in range(len(KEYS))]
+    scenario = sir(table_text(kind, values=names), "; ".join(f"{label} = 1" for label in names))
+    tables = [np.roll(VALUES, shift) for shift in range(6)]
+    members = [scenario.change(**dict(zip(names, table.tolist(), strict=True))) for table in tables]
+    values, start = (np.array([getattr(member, field) for member in members]).T for field in ("values", "start"))
+    runs = run_ensemble(scenario.model, values, start, np.repeat(TIMES[:, None], len(members), 1), 1e-9)
+    assert has_lookup(scenario)
+    for member in (0, 5):
+        expected = by_scipy(lambda t, member=member: by_numpy(kind, t, tables[member]))
+        assert_agrees(members[member], expected)
+        np.testing.assert_allclose(runs.states[..., member].T, expected, rtol=1e-6)
 
 
 def test_an_event_may_move_a_table():

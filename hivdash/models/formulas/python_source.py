@@ -5,8 +5,8 @@ ever enters it. A function's arguments are g0, g1 and so on, each a sequence of 
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,16 @@ from hivdash.models.formulas.expression import (
     TIME,
     ZERO,
     Expr,
+    add,
     dependents,
+    factors_of_product,
     lookup_of,
+    mul,
+    node,
     subexpressions,
+    substitute,
 )
-from hivdash.models.formulas.lookup import Lookup
+from hivdash.models.formulas.lookup import Lookup, WeightedLookups
 from hivdash.models.formulas.operations import ON_ARRAYS
 
 Function = Callable[..., Any]
@@ -33,11 +38,46 @@ _FOLDED = ("neg", "inv")  # these become the subtractions and divisions of the o
 # Python's compiler recurses on long expressions, so these limits split them into statements.
 _LONGEST_INLINE = 120  # characters
 _MOST_OPERANDS = 40
+_JOINED = "joined lookups"  # an operation that exists only while source is written
+_FEWEST_JOINED = 3
 
 
 def flattened(nested: Any) -> list[Expr]:
     """Return the formulas in nested sequences, in order."""
     return [nested] if isinstance(nested, Expr) else [formula for item in nested for formula in flattened(item)]
+
+
+def _with_lookups_joined(total: Expr, varying: Container[Expr]) -> Expr:
+    """Return a sum in which lookups with constant factors are one node, as a table of parameters gives them.
+
+    That node's arguments are the place at which they are read, and then the factors. Its value is the tables.
+    """
+    alike = defaultdict(list)
+    for term in total.args:
+        changing = [factor for factor in factors_of_product(term) if factor in varying]
+        if len(changing) == 1 and changing[0].op in TABLES:
+            (table,) = changing
+            weight = mul(*(factor for factor in factors_of_product(term) if factor is not table))
+            alike[table.op, table.args[0]].append((term, table, weight))
+    for (_, x), entries in alike.items():
+        if len(entries) >= _FEWEST_JOINED:
+            terms, tables, weights = zip(*entries, strict=True)
+            joined_terms = set(terms)
+            total = add(
+                node(_JOINED, [x, *weights], tables), *(term for term in total.args if term not in joined_terms)
+            )
+            break
+    return total
+
+
+def _joining_lookups(results: Sequence[Expr], varying_inputs: Sequence[Expr]) -> list[Expr]:
+    """Return the results with each sum of weighted lookups replaced by one lookup."""
+    order = subexpressions(results)
+    if not any(part.op in TABLES for part in order):
+        return list(results)
+    varying = dependents(order, varying_inputs)
+    sums = {part: _with_lookups_joined(part, varying) for part in order if part.op == "add"}
+    return substitute(results, {part: joined for part, joined in sums.items() if joined is not part})
 
 
 class _Statements:
@@ -58,7 +98,7 @@ class _Statements:
         self.unpacking = [f"{self.nested(inputs)} = g{g}" if inputs else "pass" for g, inputs in enumerate(arguments)]
         self.constant: list[str] = []
         self.varying: list[str] = []
-        self.lookups: dict[str, Lookup] = {}  # by the name under which the statements call each
+        self.lookups: dict[str, Lookup | WeightedLookups] = {}  # by the name under which the statements call each
         order = subexpressions(results)
         self._varying_parts = set(order) if varying_inputs is None else dependents(order, varying_inputs)
         uses = Counter([*results, *(arg for part in order for arg in part.args)])
@@ -124,6 +164,11 @@ class _Statements:
             label = f"lookup{len(self.lookups)}"
             self.lookups[label] = lookup_of(part)
             return f"{label}({args[0]})"
+        if part.op == _JOINED:
+            label = f"lookup{len(self.lookups)}"
+            self.lookups[label] = WeightedLookups(list(map(lookup_of, part.value)))
+            joined = self._store(f"{label}({', '.join(args[1:])})", self.constant)
+            return f"{joined}({args[0]})"
         function = "choose" if part.op == "if" else part.op
         if function not in _ON_FLOATS:
             raise ValueError(f"{part!r} is not among the function's inputs")
@@ -174,7 +219,9 @@ def f(g{last}):
 
 def rows_function(arguments: Sequence[Inputs], values: Inputs, results: Sequence[Expr]) -> tuple[Function, int]:
     """Return the function that `codegen.bound_rows` describes, and the most points that it should take at once."""
-    statements = _Statements([*arguments, values], results, [*flattened(arguments), TIME])
+    varying_inputs = [*flattened(arguments), TIME]
+    results = _joining_lookups(results, varying_inputs)
+    statements = _Statements([*arguments, values], results, varying_inputs)
     stores = [f"out[{i}] = {statements.code[result]}" for i, result in enumerate(results) if result is not ZERO]
     source = _ROWS_TEMPLATE.format(
         last=len(arguments),
@@ -188,6 +235,7 @@ def rows_function(arguments: Sequence[Inputs], values: Inputs, results: Sequence
         stores="; ".join(stores),
     )
     array_count = len(statements.constant) + len(statements.varying) + _MOST_OPERANDS
+    array_count += sum(len(x.keys) for x in statements.lookups.values() if isinstance(x, WeightedLookups))
     return _defined(source, ON_ARRAYS | statements.lookups | {"zeros": np.zeros}), _MOST_NUMBERS // array_count
 
 
@@ -213,6 +261,7 @@ _CLAMP_TIME = "t = earliest if t < earliest else latest if t > latest else t"
 
 def solver_function(states: Inputs, values: Inputs, rates: Sequence[Expr]) -> Function:
     """Return the function that `codegen.for_solver` describes."""
+    rates = _joining_lookups(rates, [*states, TIME])
     statements = _Statements([states, values], rates, [*states, TIME])
     source = _SOLVER_TEMPLATE.format(
         unpack_values=statements.unpacking[1],

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 from hivdash.models.formulas.expression import (
     ONE,
@@ -20,13 +21,12 @@ from hivdash.models.formulas.expression import (
     neg,
     node,
     number,
-    slope_in_time,
     subexpressions,
 )
 
 SHORTHAND = (*TABLES, "mod", "ceil")
 _FEWEST_LOOKUP_POINTS = 13  # a shorter table is quick enough when it is written out
-_POINTS_PER_FORMULA = 8  # each distinct formula among the values costs a lookup, so they must be this rare
+_POINTS_PER_STRETCH = 8  # a table whose keys change their form more often than this is written out
 
 
 def _difference(a: Expr, b: Expr) -> Expr:
@@ -90,28 +90,76 @@ def _lookup(function: str, x: Expr, keys: Sequence[Expr], values: Sequence[Expr]
     return node(function, [x, *points]) if points else values[0]
 
 
+class _Key(NamedTuple):
+    """A table's key, written as offset + scale·position."""
+
+    offset: Expr
+    scale: Expr
+    position: float
+
+
+def _parts_of_key(key: Expr) -> _Key:
+    if key.op == "number":
+        return _Key(ZERO, ONE, key.value)
+    if key.op == "mul" and sum(factor.op == "number" for factor in key.args) == 1:
+        position = next(factor.value for factor in key.args if factor.op == "number")
+        return _Key(ZERO, mul(*(factor for factor in key.args if factor.op != "number")), position)
+    if key.op == "add":
+        terms = list(map(_parts_of_key, key.args))
+        counted = [i for i, term in enumerate(terms) if term.offset is ZERO]
+        if len(counted) == 1:
+            (i,) = counted
+            return terms[i]._replace(offset=add(*key.args[:i], *key.args[i + 1 :]))
+    return _Key(key, ONE, 0.0)
+
+
+def _stretch(function: str, x: Expr, keys: Sequence[_Key], values: Sequence[Expr]) -> Expr:
+    """Return a table whose keys share their offset and their scale.
+
+    A table is linear in its values, so each value that is a formula becomes a factor of its own table of zeros and
+    ones. Generated code joins those into one table again; see `python_source`.
+    """
+    position = mul(add(x, neg(keys[0].offset)), inv(keys[0].scale))
+    positions = [number(key.position) for key in keys]
+    terms = [_lookup(function, position, positions, [value if value.op == "number" else ZERO for value in values])]
+    for formula in dict.fromkeys(value for value in values if value.op != "number"):
+        weights = [ONE if value is formula else ZERO for value in values]
+        terms.append(mul(formula, _lookup(function, position, positions, weights)))
+    return add(*terms)
+
+
 def as_lookups(function: str, args: Sequence[Expr], constants: Collection[Expr]) -> Expr | None:
     """Return a long table in time as a formula in tables of numbers alone, or None if it must be `written_out`.
 
-    Its keys must be numbers, and it must be read along a straight line in time, so that its breakpoints are known
-    before a run. `constants` are the names that do not change during one. A table is linear in its values, so each
-    value that is a formula becomes a factor of its own table of zeros and ones.
+    It must be read at a formula in the time and the `constants`, which are the names that do not change during a run,
+    so that its breakpoints are known beforehand. Each stretch of keys of one form, such as lag + 1, lag + 2 and so on,
+    is a table of its own.
     """
     if len(args) // 2 < _FEWEST_LOOKUP_POINTS:
         return None
     x = args[0]
     if any(part.op == "name" and part is not TIME and part not in constants for part in subexpressions(args)):
         return None
-    if slope_in_time(x) in (None, ZERO):
+    if TIME not in subexpressions([x]) or TIME in subexpressions(args[1:]):
         return None
     points = _with_numbers_computed(args[1:])
     keys, values = points[::2], points[1::2]
-    if any(key.op != "number" for key in keys) or any(a.value >= b.value for a, b in pairwise(keys)):
+    stretches = [list(run) for _, run in groupby(map(_parts_of_key, keys), lambda key: (key.offset, key.scale))]
+    if (len(stretches) - 1) * _POINTS_PER_STRETCH > len(keys):
         return None
-    formulas = list(dict.fromkeys(value for value in values if value.op != "number"))
-    if len(formulas) * _POINTS_PER_FORMULA > len(keys) or TIME in subexpressions(formulas):
+    if any(a.position >= b.position for stretch in stretches for a, b in pairwise(stretch)):
         return None
-    terms = [_lookup(function, x, keys, [value if value.op == "number" else ZERO for value in values])]
-    for formula in formulas:
-        terms.append(mul(formula, _lookup(function, x, keys, [ONE if value is formula else ZERO for value in values])))
-    return add(*terms)
+
+    pieces: list[Expr] = []
+    changes: list[Expr] = []  # the keys at which one piece gives way to the next
+    first = 0
+    for stretch in stretches:
+        if first and function == "table":
+            gap = slice(first - 1, first + 1)
+            changes.append(keys[first - 1])
+            pieces.append(_interpolated(x, keys[gap], values[gap]))
+        if first:
+            changes.append(keys[first])
+        pieces.append(_stretch(function, x, stretch, values[first : first + len(stretch)]))
+        first += len(stretch)
+    return _piecewise(x, changes, pieces)

@@ -5,6 +5,8 @@ has a corner, and on which a solver must therefore land. `forcing.py` and `perio
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -44,12 +46,20 @@ class Breakpoints(NamedTuple):
     triggers: list[Expr]  # for the rest, steps and floors of formulas in time, which jump there; inner ones first
 
 
-def _times_of_keys(table: Expr) -> list[Expr]:
-    """Return the times at which a lookup passes its keys. It is always read along a straight line in time."""
-    x = table.args[0]
-    keys = table.args[1::2] if table.op == "table" else table.args[3::2]  # steps do not jump at their first key
-    slope = slope_in_time(x)
-    assert slope is not None, "any other table is written out"
+def _corners_of(table: Expr) -> Sequence[Expr]:
+    """Return the keys at which a lookup jumps or has a corner. Steps do not jump at their first key."""
+    return table.args[1::2] if table.op == "table" else table.args[3::2]
+
+
+def _count_of_keys_passed(x: Expr, keys: Iterable[Expr]) -> Expr:
+    """Return a step function of x that jumps at each of some keys, which are numbers."""
+    rising = sorted({key.value for key in keys})
+    points = enumerate([rising[0] - abs(rising[0]) - 1, *rising])
+    return node("steps", [x, *(number(part) for count, key in points for part in (key, count))])
+
+
+def _times_of_keys(x: Expr, slope: Expr, keys: Iterable[Expr]) -> list[Expr]:
+    """Return the times at which x passes some keys, if it is a straight line in time with this slope."""
     intercept = substitute([x], {TIME: ZERO})[0]
     return [mul(add(key, neg(intercept)), inv(slope)) for key in keys]
 
@@ -96,9 +106,16 @@ class TimeDependence(Sealed):
         with_time = dependents(order, [TIME])
         times: list[Expr] = []
         triggers: list[Expr] = []
+        keys_by_argument: dict[Expr, list[Expr]] = defaultdict(list)
+        for table in (x for x in order if x in with_time and x.op in TABLES):
+            keys_by_argument[table.args[0]] += _corners_of(table)
         for x in order:
-            if x in with_time and x.op in TABLES:
-                times += _times_of_keys(x)
+            if x.op in TABLES and (keys := keys_by_argument.pop(x.args[0], None)):
+                slope = slope_in_time(x.args[0])
+                if slope is None:
+                    triggers.append(_count_of_keys_passed(x.args[0], keys))
+                else:
+                    times += _times_of_keys(x.args[0], slope, keys)
             if x not in with_time or x.op not in ("step", "abs", "min", "max", "floor"):
                 continue
             if x.op == "floor":
