@@ -1,5 +1,6 @@
 """Puts the Dash app together: its layout, its three channels, and the routes beside them."""
 
+import atexit
 import gc
 import logging
 import os
@@ -8,10 +9,13 @@ from contextlib import suppress
 from typing import Any
 
 from dash import Dash, Input, Output, html
+from flask import Flask
 
 from hivdash.errors import Busy, InputError
-from hivdash.web.capacity import share_one_heap
+from hivdash.web.capacity import GARBAGE_THRESHOLD, share_one_heap
 from hivdash.web.components.markup import sentence
+from hivdash.web.isolation.dispatch import current_pool
+from hivdash.web.isolation.pool import Pool
 from hivdash.web.routes import channels, stops
 from hivdash.web.routes.api import api
 from hivdash.web.routes.bounds import bounded
@@ -46,7 +50,7 @@ def _connect(app: Dash, channel: str, answer: Callable[[Any], Mapping[str, objec
     @app.callback(Output(channel, "reply"), Input(channel, "request"), prevent_initial_call=True)
     def reply(request: Any) -> dict[str, Any]:
         """Reply with the request's number whatever happens, because the page waits for it."""
-        number = request.get("number") if isinstance(request, dict) else None
+        number = request.pop("number", None) if isinstance(request, dict) else None
         try:
             content = answer(bounded(request))
         except Busy:
@@ -64,7 +68,8 @@ def _connect(app: Dash, channel: str, answer: Callable[[Any], Mapping[str, objec
 def create_app(in_notebook: bool = False) -> Dash:
     """Return the dashboard, configured by the HIVDASH_… environment variables.
 
-    An app `in_notebook` may be framed by any page, and skips the preparations that only a shared server needs.
+    An app `in_notebook` may be framed by any page, and skips the preparations that only a shared server needs:
+    it serves its owner alone, so it has no child processes.
     """
     prefix = "/" if in_notebook else normal_prefix(os.environ.get("HIVDASH_PREFIX", ""))
     app = App(
@@ -95,6 +100,7 @@ def create_app(in_notebook: bool = False) -> Dash:
     if not in_notebook:
         share_one_heap()
         _warm_up()
+        _add_pool(app.server)
     return app
 
 
@@ -104,5 +110,22 @@ def _warm_up() -> None:
         for tab in ("explore", "model"):
             with suppress(Busy):
                 channels.live({"model": name, "settings": [("tab", tab)], "edits": [], "frame": None})
-    gc.set_threshold(20_000)  # a reply is thousands of small objects, nearly all freed at once
-    gc.freeze()  # collections then skip the libraries' objects, and forked workers go on sharing them
+    gc.set_threshold(GARBAGE_THRESHOLD)
+    gc.freeze()  # collections then skip the libraries' objects, and forked processes go on sharing them
+
+
+def _add_pool(server: Flask) -> None:
+    """Give a server child processes for its requests. They start with its first request, so each worker has its own."""
+    pool = server.extensions["hivdash.pool"] = Pool(channels.warm_up_child)
+    atexit.register(pool.close)
+    application = server.wsgi_app
+
+    def with_pool(environ: dict[str, Any], start_response: Any) -> Any:
+        pool.start()
+        token = current_pool.set(pool)
+        try:
+            return application(environ, start_response)
+        finally:
+            current_pool.reset(token)
+
+    server.wsgi_app = with_pool  # type: ignore[method-assign,assignment]

@@ -5,7 +5,8 @@ Python runs one thread at a time, so each kind of work declares itself with a co
     exact_work      the view after a slider's move or an edit; it goes first
     checking_work   that view's checked verdict; it gives way to exact work
     stops_work      the views that are fetched ahead of a drag; it gives way to both
-    heavy_work      jobs and downloads, one at a time, beside the others
+    compiling_work  a large model that a child has read, before its first move; it gives way like the stops
+    heavy_work      jobs, files and downloads; the request moves to a child process (see `isolation/`)
     live_work       only the time limit of a quick request
 
 Each has a limit on processor time, and another by the clock, after which the server says that it is busy.
@@ -22,18 +23,17 @@ from typing import NamedTuple
 
 from hivdash.deadline import giving_way, memory_limit, time_limit
 from hivdash.errors import Busy
-from hivdash.web.watchdog import watched
+from hivdash.web.isolation.dispatch import isolate
+from hivdash.web.isolation.limits import GROUPED_TEXT, HEAVY_JOB, Limits
 
 # Seconds of processor time for one request.
 LIVE_SECONDS = 1.7
-HEAVY_SECONDS = 20.0
-_ARRAY_BYTES = 100e6  # for one request, which keeps a worker within the memory that docs/hosting.md states
+_ARRAY_BYTES = 100e6  # for one request, which keeps a process within the memory that docs/hosting.md states
 # Seconds for following a start to its end: along with a click, and when that is all that is asked.
 BRIEF_TIME_BUDGET = 0.25
 FULL_TIME_BUDGET = 12.0
 # Seconds by the clock for one request. The page waits longer than these.
 _LIVE_WAITING = 7.0
-_HEAVY_WAITING = 55.0
 _STOPS_WAITING = 2.0
 
 _EXACT, _CHECKED, _STOPS = range(3)  # the ranks of work; a lower one goes first
@@ -46,6 +46,7 @@ _MOST_IN_A_LANE = 3  # one request runs, and two wait
 # a lane is at work.
 _USUAL_SWITCH_INTERVAL = sys.getswitchinterval()
 _SHORT_SWITCH_INTERVAL = 0.001
+GARBAGE_THRESHOLD = 20_000  # a reply is thousands of small objects, nearly all freed at once
 _M_ARENA_MAX = -8  # from malloc.h
 
 
@@ -126,7 +127,7 @@ class _Load:
 
 
 _load = _Load()
-_heavy = _Lane(longest_wait=0.7)
+_compiling = _Lane(longest_wait=2.0)
 _checks = _Lane(longest_wait=0.7)
 _stops = _Lane(longest_wait=0.4)
 
@@ -169,7 +170,7 @@ def is_swamped() -> bool:
 
 @contextmanager
 def _limited(processor_seconds: float, clock_seconds: float) -> Iterator[None]:
-    with time_limit(processor_seconds, clock_seconds), memory_limit(_ARRAY_BYTES), watched(clock_seconds):
+    with time_limit(processor_seconds, clock_seconds), memory_limit(_ARRAY_BYTES):
         yield
 
 
@@ -203,7 +204,15 @@ def stops_work() -> Iterator[int]:
 
 
 @contextmanager
-def heavy_work() -> Iterator[None]:
-    """Do work that may take seconds, or raise Busy."""
-    with _heavy.turn(), _limited(HEAVY_SECONDS, _HEAVY_WAITING):
+def compiling_work() -> Iterator[None]:
+    """Compile a model with groups for the sliders, or raise Busy."""
+    with _compiling.turn(), _ranked(_STOPS), _limited(GROUPED_TEXT.seconds, GROUPED_TEXT.clock_seconds):
+        yield
+
+
+@contextmanager
+def heavy_work(limits: Limits = HEAVY_JOB) -> Iterator[None]:
+    """Do work that may take seconds. On a server the whole request first moves to a child process with these limits."""
+    isolate(limits)
+    with _limited(limits.seconds, limits.clock_seconds):
         yield

@@ -1,26 +1,36 @@
 """Reads a request to /api/v1. Unlike the page, the API refuses any bad setting, and does not leave it out."""
 
 import re
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from flask import abort, request
+from flask import request
 
 from hivdash.analysis.runs.simulate import MAX_POINTS
+from hivdash.encoding import decode
 from hivdash.errors import InputError, SettingError
 from hivdash.formats import files
-from hivdash.formats.text import CUSTOM
+from hivdash.formats.languages import language_of
+from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.models.model import Model
 from hivdash.numbers import parse_number
 from hivdash.tables.layout import GivenLayout
 from hivdash.web.capacity import heavy_work, live_work
+from hivdash.web.isolation.dispatch import isolate
+from hivdash.web.isolation.limits import MODEL_FILES, MODEL_TEXT
+from hivdash.web.routes.channels import FORMULA_PREFIX
+from hivdash.web.serving.network import roots_for_others
+from hivdash.web.serving.paths import root_of_request
 from hivdash.web.state import link
-from hivdash.web.state.offered import TEXT, UnknownModel, is_slow_to_open, model_for, require_custom
+from hivdash.web.state.offered import TEXT, model_for, prepare_model, require_custom
 from hivdash.web.state.option_kinds import Option, whole
+from hivdash.web.state.packing import unpacked
 from hivdash.web.state.view import View
 
 USUAL_POINTS_OPTION = whole(2, MAX_POINTS, 501)
 _SERIES_SETTINGS = ("place", "sheet", "series", "group", "decimal", "repeats", "dates", "limit", *GivenLayout._fields)
 _LONGEST_FILE_NAME = 200
+_MOST_BYTES_OF_TEXT = 4 * MAX_CHARACTERS  # in UTF-8
 
 
 def body(most_bytes: int, too_large: str) -> bytes:
@@ -48,37 +58,63 @@ def _posted_file(model_name: str, settings: dict[str, str]) -> bytes | None:
     return body(files.MAX_BYTES, files.TOO_LARGE)
 
 
-def _model(model_name: str, settings: dict[str, str], posted: bytes | None) -> Model:
-    if posted is None:
-        return model_for(model_name, settings)
-    translation = files.translate(posted)
-    if translation.origins:  # it came from another language, so a fault is reported by that file's line
-        return files.model_of(translation)
-    return model_for(model_name, {TEXT: translation.text})
+class ModelRequest(NamedTuple):
+    """All that a model's route needs of an HTTP request, as plain data that a child process can be given."""
+
+    model: str  # its name in the path
+    settings: dict[str, str]
+    posted: bytes | None  # the model's file
+    root: str  # the app's address for other people
 
 
-def view_and_points(model_name: str, points_option: Option = USUAL_POINTS_OPTION) -> tuple[View, int]:
-    """Return the view that the request asks for, and the number of points in time."""
+def model_request(model_name: str) -> ModelRequest:
+    """Read the present HTTP request. That is done before any work begins, so that a slow sender holds up no child."""
     settings = _query()
+    root = roots_for_others(root_of_request())[0]
+    return ModelRequest(model_name, settings, _posted_file(model_name, settings), root)
+
+
+def _model(asked: ModelRequest) -> Model:
+    """Return the requested model. A custom one is dealt with in a child process from here on."""
+    if asked.model != CUSTOM:
+        return model_for(asked.model, asked.settings)
+    require_custom()
+    isolate(MODEL_TEXT)
+    text = asked.settings.get(TEXT, "")
+    if asked.posted is not None:
+        is_foreign = len(asked.posted) > _MOST_BYTES_OF_TEXT or language_of(decode(asked.posted)[0])
+        with heavy_work(MODEL_FILES) if is_foreign else live_work():
+            translation = files.translate(asked.posted)
+            if translation.origins:  # it came from another language, so a fault is reported by that file's line
+                return files.model_of(translation)
+        text = translation.text
+    plain_text = ""
+    with suppress(InputError):  # `model_for` reports a damaged link
+        plain_text = unpacked(text)
+    prepare_model(plain_text)
+    with live_work():
+        return model_for(CUSTOM, {TEXT: text})
+
+
+def view_and_points(asked: ModelRequest, points_option: Option = USUAL_POINTS_OPTION) -> tuple[View, int]:
+    """Return the view that the request asks for, and the number of points in time."""
+    settings = dict(asked.settings)
     try:
         points = points_option.read(settings.pop("points")) if "points" in settings else points_option.default
     except InputError as error:
         raise SettingError("points", str(error)) from None
-    try:
-        # The body is read before the work begins, since a slow sender is not a stuck worker.
-        posted = _posted_file(model_name, settings)
-        text = settings.get(TEXT, "") if posted is None else posted.decode(errors="replace")
-        with heavy_work() if is_slow_to_open(model_name, text) else live_work():
-            view, problems = link.read(_model(model_name, settings, posted), settings)
-    except UnknownModel as error:
-        abort(404, f"model: {error}")
+    if any(name.startswith(FORMULA_PREFIX) for name in settings):
+        isolate(MODEL_TEXT)
+    model = _model(asked)
+    with live_work():
+        view, problems = link.read(model, settings)
     link.refuse(problems)
     return view, points
 
 
-def requested_view(model_name: str) -> View:
+def requested_view(asked: ModelRequest) -> View:
     """Return the view that the request asks for. `points` is accepted too, so that one query serves every route."""
-    return view_and_points(model_name)[0]
+    return view_and_points(asked)[0]
 
 
 def uploads() -> list[files.Upload]:

@@ -1,20 +1,32 @@
 """Answers the page's three channels, whose messages are declared in `messages.py`.
 
 `live` gives the view after an edit, `check` gives that view's checked verdict, and `job_step` does one step of a
-slow job.
+slow job. Each goes through `dispatch`. Only moves and quick checks on a model that is already on the page stay in the
+worker; new texts, files and jobs are answered by a child process.
 """
 
 import base64
+import gc
 import hashlib
 from contextlib import suppress
 from dataclasses import replace
 
-from hivdash.errors import InputError, ModelError, quoted
+from hivdash.errors import Busy, InputError, ModelError, WorkLimitError, quoted
 from hivdash.formats.rewriting import text_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
-from hivdash.web.capacity import BRIEF_TIME_BUDGET, FULL_TIME_BUDGET, checking_work, exact_work, heavy_work, live_work
+from hivdash.web.capacity import (
+    BRIEF_TIME_BUDGET,
+    FULL_TIME_BUDGET,
+    GARBAGE_THRESHOLD,
+    checking_work,
+    exact_work,
+    heavy_work,
+    live_work,
+)
 from hivdash.web.components import jobs, timed_changes
 from hivdash.web.components.markup import Node, alert, card, el, sentence
+from hivdash.web.isolation.dispatch import dispatch, is_isolated, isolate, isolate_once
+from hivdash.web.isolation.limits import DATA_TABLES, HEAVY_JOB, MODEL_TEXT, Stopped
 from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
@@ -30,8 +42,9 @@ from hivdash.web.routes.messages import (
 )
 from hivdash.web.routes.regions import following_starts, regions_after_failure, regions_of
 from hivdash.web.state import edits, link, policies
-from hivdash.web.state.offered import LINE, TEXT, allows_custom, is_slow_to_open, model_for, offered_models, open_slowly
+from hivdash.web.state.offered import LINE, STARTERS, TEXT, allows_custom, model_for, offered_models, prepare_model
 from hivdash.web.state.packing import unpacked
+from hivdash.web.state.result_cache import cache_for
 from hivdash.web.state.tab_names import TABS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.control import plan, strategies
@@ -63,23 +76,40 @@ JOBS: dict[str, jobs.Job] = {
     "play": play.job,
     "share": share.job,
 }
-_QUICK_JOBS = {"share"}  # these need not queue behind heavy work
+_QUICK_JOBS = {"share"}  # these stay in the worker
+_LIMITS_BY_JOB = {"read": DATA_TABLES}  # any other has those of a heavy job
+FORMULA_PREFIX = "claim."  # of the options that can hold a formula, which is parsed whenever the link is read
 
 
-def prepare(name: str, text: str) -> None:
-    """Read a model that is slow to open as heavy work, so that the quick work after it finds it in the cache."""
-    if is_slow_to_open(name.lower(), text):
-        with heavy_work():
-            open_slowly(text)
+def _text_of_request(request: LinkRequest) -> str:
+    """Return the text of the custom model that a request needs, which is the editor's new text if there is one.
+
+    It is empty for a model that the server offers, and for a damaged link, which `open_view` reports.
+    """
+    typed_text = dict(request.get("edits", ())).get(TEXT)
+    if typed_text:
+        return typed_text
+    if request["model"].lower() != CUSTOM:
+        return ""
+    try:
+        return unpacked(dict(request["settings"]).get(TEXT, ""))
+    except InputError:
+        return ""
 
 
 def prepare_for(request: LinkRequest) -> None:
-    """Prepare the model that a request needs, which is the editor's new text if there is one."""
-    typed_text = dict(request.get("edits", ())).get(TEXT)
-    if typed_text:
-        prepare(CUSTOM, typed_text)
-    else:
-        prepare(request["model"], dict(request["settings"]).get(TEXT, ""))
+    """Move a request to a child process if it brings any text that is new to this worker, and get its model ready."""
+    text = _text_of_request(request)
+    pairs = [*request["settings"], *request.get("edits", ())]
+    for name, value in pairs:
+        if name.startswith(FORMULA_PREFIX) and value:
+            isolate_once(MODEL_TEXT, request["model"], text, name, value)
+    if not text.strip():
+        return
+    settings = dict(pairs)
+    if settings.get("tab") == "model":  # this tab takes the text apart again, and does algebra on it
+        isolate_once(MODEL_TEXT, text, settings.get("part"))
+    prepare_model(text)
 
 
 def open_view(request: LinkRequest) -> tuple[View, list[str]]:
@@ -99,12 +129,15 @@ def open_view(request: LinkRequest) -> tuple[View, list[str]]:
 
 def _editor_for_mending(settings: dict[str, str], error: InputError) -> Node | None:
     """Return the editor with the link's text and its fault, if it was the text that could not be read."""
-    if not isinstance(error.__cause__, ModelError):
+    is_stopped = isinstance(error, Stopped)
+    if not is_stopped and not isinstance(error.__cause__, ModelError):
         return None
     text = unpacked(settings[TEXT])
     if len(text) > MAX_CHARACTERS:
         return None
-    return editor.layout(text, fault=fault(text, error.__cause__))
+    if isinstance(error.__cause__, ModelError):
+        return editor.layout(text, fault=fault(text, error.__cause__))
+    return editor.layout(text, fault=fault("", error))  # a text that stopped a child must not be looked at here
 
 
 def _page_without_model(request: LinkRequest, error: InputError) -> PageReply:
@@ -166,8 +199,16 @@ def _regions_or_error(view: View) -> Regions | InputError:
         return error
 
 
-def live(request: LiveRequest) -> LiveReply:
-    """Apply a request's edits to its link, and return the page that results or the reasons why it stays as it is."""
+def _brings_a_text(request: LiveRequest) -> bool:
+    """Return whether a request changes the model's text, or opens a link that carries one."""
+    edited = dict(request.get("edits", ()))
+    is_opening = request["frame"] is None and bool(_text_of_request(request))
+    return is_opening or edited.get(TEXT) is not None or bool(edited.get(LINE))
+
+
+def _live(request: LiveRequest) -> LiveReply:
+    if _brings_a_text(request):
+        isolate(MODEL_TEXT)
     prepare_for(request)
     setting_edits = dict(request.get("edits", ()))
     text = setting_edits.pop(TEXT, None)
@@ -237,31 +278,84 @@ def live(request: LiveRequest) -> LiveReply:
     }
 
 
+def live(request: LiveRequest) -> LiveReply:
+    """Apply a request's edits to its link, and return the page that results or the reasons why it stays as it is."""
+    try:
+        return dispatch(_live, request)
+    except WorkLimitError as error:
+        stopped = Stopped(str(error))
+    edited = dict(request.get("edits", ()))
+    if edited.get(TEXT) is not None:
+        return {"fault": fault("", stopped)}
+    if edited:
+        return {"errors": dict.fromkeys(edited, sentence(str(stopped))), "final": True}
+    if _text_of_request(request):
+        return _page_without_model(request, stopped)
+    raise stopped
+
+
+def _checked_regions(request: LinkRequest) -> tuple[Regions, bytes | None]:
+    """Return a view's checked regions, and the slow results behind them if a heavy job's child computed those."""
+    prepare_for(request)
+    if not is_isolated(HEAVY_JOB):  # a request that has come so far has had its brief try
+        with checking_work():
+            view = replace(open_view(request)[0], time_budget=BRIEF_TIME_BUDGET)
+            if view.long_run and not view.verdict.is_provisional:
+                return regions_of(view), None
+    with heavy_work():
+        view = replace(open_view(request)[0], time_budget=FULL_TIME_BUDGET)
+        regions = regions_of(view)
+    if not is_isolated(HEAVY_JOB):
+        return regions, None
+    with_default_horizon = replace(view.scenario, t_end=view.model.dynamics.t_end)
+    return regions, view.cache.export(view.scenario, with_default_horizon)
+
+
+def _keep_results(request: LinkRequest, exported: bytes) -> None:
+    """Put a child's slow results into the cache, so that the next view of this scenario has its verdict at once."""
+    with live_work():
+        cache_for(open_view(request)[0].model).take_in(exported)
+
+
 def check(request: LinkRequest) -> CheckReply:
     """Return the regions of a view at rest, with its start followed to the end.
 
     Most verdicts are settled within the brief time budget. Only the others queue as heavy work.
     """
+    regions, exported = dispatch(_checked_regions, request)
+    if exported:
+        with suppress(InputError, Busy):
+            dispatch(_keep_results, request, exported)
+    return {"regions": regions}
+
+
+def _job_step(request: JobRequest) -> jobs.JobStep:
+    name = request["job"]
+    limits = _LIMITS_BY_JOB.get(name, HEAVY_JOB)
+    if name not in _QUICK_JOBS:
+        isolate(limits)
+    files = tuple(jobs.File(file["name"], base64.b64decode(file["data"])) for file in request.get("files", ()))
     prepare_for(request)
-    with checking_work():
+    with live_work():
         view, _ = open_view(request)
-        view = replace(view, time_budget=BRIEF_TIME_BUDGET)
-        if view.long_run and not view.verdict.is_provisional:
-            return {"regions": regions_of(view)}
-    with heavy_work():
-        return {"regions": regions_of(replace(view, time_budget=FULL_TIME_BUDGET))}
+    with live_work() if name in _QUICK_JOBS else heavy_work(limits):
+        return JOBS[name](jobs.Request(view, request.get("carry"), files, request.get("root", "")))
 
 
 def job_step(request: JobRequest) -> JobReply:
     """Do one step of a job. Bad input ends the job, with the reason as its content."""
-    name = request["job"]
-    files = tuple(jobs.File(file["name"], base64.b64decode(file["data"])) for file in request.get("files", ()))
-    prepare_for(request)
     try:
-        with live_work():
-            view, _ = open_view(request)
-        with live_work() if name in _QUICK_JOBS else heavy_work():
-            step = JOBS[name](jobs.Request(view, request.get("carry"), files, request.get("root", "")))
+        if request["job"] in _QUICK_JOBS:  # a child reads only the model, as it cannot tell who is asking
+            dispatch(prepare_for, request)
+        step = dispatch(_job_step, request)
     except InputError as error:
         step = jobs.JobStep(alert(str(error)))
     return {"content": step.content, "carry": step.carry, "progress": step.progress, "result": step.result}
+
+
+def warm_up_child() -> None:
+    """Answer a paste, so that a new child process has loaded and touched what its first real request needs."""
+    gc.set_threshold(GARBAGE_THRESHOLD)
+    text = next(iter(STARTERS.values())).read_text("utf-8")
+    settings = list(text_edits.EDITOR.items())
+    _live({"model": next(iter(offered_models())), "settings": settings, "edits": [(TEXT, text)], "frame": None})

@@ -14,6 +14,8 @@ from flask import Blueprint, Response, request
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE
 from hivdash.errors import Busy, InputError
 from hivdash.web.capacity import FULL_TIME_BUDGET, heavy_work, live_work
+from hivdash.web.isolation.dispatch import dispatch, isolate
+from hivdash.web.isolation.limits import HEAVY_JOB
 from hivdash.web.page.interactive import MOST_SLIDERS
 from hivdash.web.routes import api, channels
 from hivdash.web.routes.bounds import bounded
@@ -35,6 +37,7 @@ _DRAWING_SECONDS = 1.0  # after this a request begins no further view, so that o
 
 def _opened(message: StopsRequest) -> View:
     """Return the view to save. Its `sliders` setting names the sliders that the page is to have."""
+    isolate(HEAVY_JOB)
     channels.prepare_for(message)
     with live_work():
         view, _ = channels.open_view(message)
@@ -101,12 +104,18 @@ def views_at(message: StopsRequest) -> bytes:
 @saved_page.post("/views")
 def views_route() -> Response:
     """Answer with the views at some positions of the sliders, in the format of a drag's stops."""
-    return Response(views_at(bounded(request.get_json(force=True, silent=True))), mimetype="application/octet-stream")
+    message = bounded(request.get_json(force=True, silent=True))
+    return Response(dispatch(views_at, message), mimetype="application/octet-stream")
+
+
+def _document(message: StopsRequest) -> str:
+    view = _opened(message)
+    with heavy_work():
+        return document(view)
 
 
 @saved_page.post("/document")
 def document_route() -> Response:
     """Answer with the page's HTML. It is sent as plain text, so that it never runs with the server's origin."""
-    view = _opened(bounded(request.get_json(force=True, silent=True)))
-    with heavy_work():
-        return Response(document(view), mimetype="text/plain")
+    message = bounded(request.get_json(force=True, silent=True))
+    return Response(dispatch(_document, message), mimetype="text/plain")

@@ -15,6 +15,7 @@ from hivdash.analysis.runs.ensemble import simulate_together
 from hivdash.deadline import check_deadline, time_limit
 from hivdash.errors import Busy, InputError
 from hivdash.web.capacity import is_swamped, live_work, stops_work
+from hivdash.web.isolation.dispatch import dispatch
 from hivdash.web.page.frame import frame_key
 from hivdash.web.routes import channels
 from hivdash.web.routes.bounds import bounded
@@ -107,10 +108,12 @@ def _bundled(base: View, message: StopsRequest, others_waiting: int) -> bytes:
 
 def answer(message: StopsRequest) -> bytes:
     """Return a bundle with the page at the requested stops of a slider, or raise Busy."""
+    channels.prepare_for(message)
     with live_work():
         base, _ = channels.open_view(message)
     # The editor's text follows the sliders, and only values that the server has accepted may go into it.
-    if editor.is_open(base) or not message.get("slider"):
+    slider = message.get("slider")
+    if editor.is_open(base) or not slider or slider.startswith(channels.FORMULA_PREFIX):
         return Bundle().finish(slow=True)
     with stops_work() as others_waiting:
         return _bundled(base, message, others_waiting)
@@ -119,7 +122,7 @@ def answer(message: StopsRequest) -> bytes:
 def route() -> Response:
     """Answer a post to /_stops. It is no Dash callback, as the answer is binary and two can be on their way at once."""
     try:
-        body = answer(bounded(request.get_json(silent=True)))
+        body = dispatch(answer, bounded(request.get_json(silent=True)))
     except Busy:
         body = Bundle().finish(busy=True, swamped=is_swamped())
     except InputError as error:

@@ -1,7 +1,13 @@
-"""The models that a server offers: the built-in ones, a lecturer's files, and any that a link carries."""
+"""The models that a server offers: the built-in ones, a lecturer's files, and any that a link carries.
+
+The worker never builds a model from a stranger's text. A child process does, and sends the model back as a pickle,
+which the worker unpacks and compiles only if a slider is then moved.
+"""
 
 import os
+import pickle
 import re
+import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -9,10 +15,13 @@ from functools import cache, lru_cache
 from pathlib import Path
 from weakref import WeakValueDictionary
 
+from cachetools import LRUCache
+
 from hivdash import models
 from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.analysis.equilibria.stability import analyse_r0_only
-from hivdash.caches import by_size
+from hivdash.caches import by_size, kept_with_first
+from hivdash.deadline import time_limit
 from hivdash.errors import InputError, SettingError, TimeLimitError, quoted
 from hivdash.figures.styles import panels
 from hivdash.formats.files import read_model
@@ -21,6 +30,9 @@ from hivdash.formats.text import CUSTOM, parse_model
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS
+from hivdash.web.capacity import compiling_work, heavy_work
+from hivdash.web.isolation.dispatch import is_in_worker, is_isolated, isolate, tell_worker
+from hivdash.web.isolation.limits import GROUPED_TEXT, MEGABYTE, MODEL_TEXT
 from hivdash.web.state.packing import unpacked
 
 TEXT = "model"  # the link setting that holds a custom model's text
@@ -33,8 +45,11 @@ STARTERS = {path.stem.partition("-")[2]: path for path in _STARTER_FILES}
 _RESERVED_NAMES = (CUSTOM, "api", "assets", "healthz", "lesson", *MODELS)  # these paths already lead somewhere
 _INDEX_STATEMENT = re.compile(r"(?im)(?:^|;)[^\S\n]*index\s+\w")
 
-_parse_cached = by_size(lambda model: model.size)(parse_model)
-_opened_slowly: WeakValueDictionary[str, Model] = WeakValueDictionary()  # by the link's text, while still cached
+_BRIEF_OPENING_SECONDS = 1.0  # a text with groups that needs more goes on among the files, and holds up no paste
+
+_received: LRUCache[str, bytes] = LRUCache(8 * MEGABYTE, len)  # the pickled models from children, by their texts
+_received_lock = threading.Lock()
+_opened: WeakValueDictionary[str, Model] = WeakValueDictionary()  # models with groups by their texts, while cached
 
 
 class UnknownModel(InputError):
@@ -83,10 +98,33 @@ def require_custom() -> None:
         raise UnknownModel(f"this server has custom models turned off; it offers {', '.join(offered_models())}")
 
 
+def _receive(text: str, pickled_model: bytes) -> None:
+    with _received_lock, suppress(ValueError):  # it is larger than the whole cache
+        _received[text] = pickled_model
+
+
+@kept_with_first
+def _pickled(model: Model) -> bytes:
+    return pickle.dumps(model)
+
+
+@by_size(lambda model: model.size)
+def _model_of(text: str) -> Model:
+    if is_in_worker():
+        with _received_lock:
+            pickled_model = _received.get(text)
+        if pickled_model:
+            return pickle.loads(pickled_model)
+    isolate(MODEL_TEXT)
+    return parse_model(text)
+
+
 def custom_model(text: str) -> Model:
-    """Return the model that a text declares, from the cache if it was read recently."""
+    """Return the model that a text declares. On a server, a new text moves the request to a child process."""
     require_custom()
-    return _parse_cached(text)
+    model = _model_of(text)
+    tell_worker(("model", text), lambda: (_receive, (model.text, _pickled(model))))
+    return model
 
 
 @cache
@@ -107,32 +145,44 @@ def model_for(name: str, settings: Mapping[str, str]) -> Model:
     if not settings.get(TEXT, "").strip():
         raise SettingError(TEXT, "is missing; a custom link ends with model=…, so this one may have been cut off")
     try:
-        return _parse_cached(unpacked(settings[TEXT]))
+        return custom_model(unpacked(settings[TEXT]))
     except TimeLimitError:
         raise
     except InputError as error:
         raise SettingError(TEXT, str(error)) from error
 
 
-def is_slow_to_open(name: str, text: str) -> bool:
-    """Return whether a link's model needs `open_slowly` first.
+def _open(text: str) -> None:
+    """Read a model and fill the caches that its first view needs. A fault is left for `model_for` to report."""
+    try:
+        model = custom_model(text)
+        panels(model)
+        if not is_in_worker():  # only the editor needs these, and they take the text apart again
+            text_warnings(model)
+        analyse_r0_only([Scenario.of(model)])
+        _opened[text] = model
+    except TimeLimitError:
+        raise
+    except InputError:
+        pass
+
+
+def prepare_model(text: str) -> None:
+    """Get a custom model ready, so that the quick work after this finds it in the cache.
 
     A text with groups can take longer to read and compile than a slider's move may, but only the first time.
     """
-    if name != CUSTOM or not allows_custom() or text in _opened_slowly:
-        return False
-    try:
-        plain_text = unpacked(text).lower()
-    except InputError:
-        return False
-    return "index" in plain_text and bool(_INDEX_STATEMENT.search(plain_text))  # the first test is the quicker
-
-
-def open_slowly(text: str) -> None:
-    """Read a link's model and fill the caches that its first view needs. A fault is left for `model_for` to report."""
-    with suppress(InputError):
-        model = custom_model(unpacked(text))
-        _opened_slowly[text] = model
-        panels(model)
-        text_warnings(model)
-        analyse_r0_only([Scenario.of(model)])
+    if text in _opened or not allows_custom():
+        return
+    if is_in_worker():
+        if custom_model(text).dynamics.groups:
+            with compiling_work():
+                _open(text)
+        return
+    if not _INDEX_STATEMENT.search(text):
+        return
+    if not is_isolated(GROUPED_TEXT) and is_isolated(MODEL_TEXT):
+        with suppress(TimeLimitError), time_limit(_BRIEF_OPENING_SECONDS):
+            return _open(text)
+    with heavy_work(GROUPED_TEXT):
+        _open(text)

@@ -3,9 +3,11 @@
 The cache only saves time. Any server can answer any request without it, so it may forget whatever it likes.
 """
 
+import io
+import pickle
 import threading
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+from typing import IO, Any, Generic, TypeVar
 
 from cachetools import LRUCache
 
@@ -47,6 +49,38 @@ class RecentResults(Generic[Key, Result]):
             self._results[key] = result
         return result
 
+    def items(self) -> list[tuple[Key, Result]]:
+        """Return the stored results with their keys."""
+        with self._lock:
+            return list(self._results.items())
+
+    def update(self, items: list[tuple[Key, Result]]) -> None:
+        """Store results that were computed elsewhere."""
+        with self._lock:
+            self._results.update(items)
+
+
+class _PicklerWithoutModel(pickle.Pickler):
+    """Leaves one model out of a pickle, so that the receiver's results can refer to its own copy."""
+
+    def __init__(self, file: IO[bytes], model: Model) -> None:
+        super().__init__(file)
+        self._model = model
+
+    def persistent_id(self, value: Any) -> str | None:
+        return "model" if isinstance(value, Model) and value == self._model else None
+
+
+class _UnpicklerWithModel(pickle.Unpickler):
+    """Puts a model wherever `_PicklerWithoutModel` has left one out."""
+
+    def __init__(self, file: IO[bytes], model: Model) -> None:
+        super().__init__(file)
+        self._model = model
+
+    def persistent_load(self, _id: Any) -> Model:
+        return self._model
+
 
 class ResultCache:
     """The recent results for one model."""
@@ -59,6 +93,28 @@ class ResultCache:
         self.large_analyses = RecentResults[Scenario, Analysis]()
         self.long_runs = RecentResults[tuple[Scenario, Units], LongRun]()
         self.effect_ranges = RecentResults[tuple[AllowedSets, Scenario], EffectRange | None]()
+
+    @property
+    def _behind_verdicts(self) -> list[RecentResults[Any, Any]]:
+        return [self.large_analyses, self.long_runs, self.effect_ranges]
+
+    def export(self, *scenarios: Scenario) -> bytes:
+        """Return the results behind the verdicts on some scenarios, for this model's cache in another process."""
+
+        def is_wanted(key: Any) -> bool:
+            parts = key if isinstance(key, tuple) else (key,)
+            return any(isinstance(part, Scenario) and part in scenarios for part in parts)
+
+        results = [[item for item in kind.items() if is_wanted(item[0])] for kind in self._behind_verdicts]
+        file = io.BytesIO()
+        _PicklerWithoutModel(file, self.model).dump(results)
+        return file.getvalue()
+
+    def take_in(self, exported: bytes) -> None:
+        """Store the results that `export` gave in another process."""
+        results = _UnpicklerWithModel(io.BytesIO(exported), self.model).load()
+        for kind, items in zip(self._behind_verdicts, results, strict=True):
+            kind.update(items)
 
 
 @by_size(lambda cache: cache.model.size)

@@ -8,7 +8,7 @@ import pytest
 
 import hivdash
 from benchmarks.harness import callback_body, slider_move
-from hivdash.web.capacity import heavy_work
+from hivdash.web.isolation.limits import Lane
 from hivdash.web.state import edits
 from tests.cases import PUBLISHED, REFERENCE
 
@@ -114,7 +114,7 @@ def test_unknown_routes_are_json_404(client, route):
 def test_heavy_requests_are_turned_away_while_sliders_stay_live(client):
     job = callback_body("jobs", {"job": "map", "model": "media", "settings": []})
     with ExitStack() as running:
-        running.enter_context(heavy_work())
+        running.enter_context(client.application.extensions["hivdash.pool"]._lanes.turn(Lane.JOBS))
         response = client.get("/api/v1/media/control.json")
         assert (response.status_code, response.headers["Retry-After"]) == (503, "1")
         assert client.post("/_dash-update-component", json=job).json["response"]["jobs"]["reply"]["busy"]
