@@ -128,4 +128,4 @@ def _add_pool(server: Flask) -> None:
         finally:
             current_pool.reset(token)
 
-    server.wsgi_app = with_pool  # type: ignore[method-assign,assignment]
+    server.wsgi_app = with_pool  # type: ignore[method-assign]
