@@ -10,12 +10,11 @@ import sys
 from functools import partial
 
 import numpy as np
-import psutil
 from scipy.integrate import odeint
 
 import hivdash
 from benchmarks import drag
-from benchmarks.harness import ROOT, gunicorn
+from benchmarks.harness import ROOT, gunicorn, workers_of
 from benchmarks.timing import milliseconds
 from hivdash.web.state.link_names import address
 from hivdash.web.state.offered import custom_model
@@ -84,7 +83,7 @@ async def _on_the_page() -> None:
         with gunicorn(workers=1) as (url, master):
             page = await drag.opened(browser, url + _link("towns-50"))
             await page.get_by_text("The endemic state is stable").wait_for()
-            (worker,) = psutil.Process(master.pid).children()
+            (worker,) = workers_of(master.pid)
             with open(f"/proc/{worker.pid}/status") as status:
                 peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
             print(f"  a worker's peak memory with towns-50 on Explore: {peak / 1024:.0f} MB")

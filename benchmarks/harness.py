@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import psutil
 from playwright.sync_api import Browser, sync_playwright
 
 from hivdash.models.model import Model
@@ -65,6 +66,11 @@ def gunicorn(
         [sys.executable, "-m", "gunicorn", application, "--bind", address, *options.split()], f"http://{address}/", env
     ) as process:
         yield f"http://{address}/", process
+
+
+def workers_of(master: int) -> list[psutil.Process]:
+    """Return the workers of a gunicorn master. Its other child, the fork server, has a process group of its own."""
+    return [child for child in psutil.Process(master).children() if os.getpgid(child.pid) != child.pid]
 
 
 def launch_options() -> dict[str, Any]:

@@ -21,7 +21,7 @@ import psutil
 
 import hivdash
 from benchmarks.drag import SECONDS, SHAPES, Sent, cases, chromium, drag, opened
-from benchmarks.harness import callback_body, free_port, gunicorn, serving
+from benchmarks.harness import callback_body, free_port, gunicorn, serving, workers_of
 
 _CYCLE = 2 * SECONDS
 _CALLBACK = "/_dash-update-component"
@@ -166,7 +166,7 @@ async def _recorded(url: str) -> list[list[Sent]]:
 def run() -> None:
     print(f"Each drags for {SECONDS} s in every {_CYCLE}. Target: no errors, exact view in 300 ms at p95, under 250 MB")
     with gunicorn() as (url, master):
-        scripts, workers = asyncio.run(_recorded(url)), psutil.Process(master.pid).children()
+        scripts, workers = asyncio.run(_recorded(url)), workers_of(master.pid)
         print("Two gunicorn workers (target: 80 people)")
         for people, seconds, mappers in ((30, 30, 0), (80, 60, 0), (30, 20, 8)):
             _trial(url, workers, scripts, people, seconds, mappers)

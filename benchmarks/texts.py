@@ -4,9 +4,7 @@ import json
 import time
 import urllib.request
 
-import psutil
-
-from benchmarks.harness import ROOT, callback_body, gunicorn
+from benchmarks.harness import ROOT, callback_body, gunicorn, workers_of
 
 
 def _chain(count: int, copies: int = 1) -> str:
@@ -65,7 +63,7 @@ def _seconds(url: str, text: str, settings: list[list[str]]) -> tuple[float, boo
 def run() -> None:
     print("Typed models, in ms: the first page, a slider move and the Model tab (target: 2000 at most)")
     with gunicorn(workers=1) as (url, master):
-        (worker,) = psutil.Process(master.pid).children()
+        (worker,) = workers_of(master.pid)
         for name, text in _texts().items():
             replies = [_seconds(url, text, each) for each in ([], [["t_end", "90"]], [["tab", "model"]])]
             times = ", ".join(f"{1e3 * seconds:.0f}" for seconds, _ in replies)

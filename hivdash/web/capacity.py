@@ -28,6 +28,7 @@ from hivdash.web.isolation.limits import GROUPED_TEXT, HEAVY_JOB, Limits
 
 # Seconds of processor time for one request.
 LIVE_SECONDS = 1.7
+HEAVY_SECONDS = HEAVY_JOB.seconds
 _ARRAY_BYTES = 100e6  # for one request, which keeps a process within the memory that docs/hosting.md states
 # Seconds for following a start to its end: along with a click, and when that is all that is asked.
 BRIEF_TIME_BUDGET = 0.25

@@ -5,11 +5,10 @@ import urllib.request
 from contextlib import ExitStack
 
 import numpy as np
-import psutil
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.harness import ROOT, free_port, gunicorn, serving
+from benchmarks.harness import ROOT, free_port, gunicorn, serving, workers_of
 from tests.browser.visitor import answer_with
 
 PREFIX = {"HIVDASH_PREFIX": "/course/hiv"}
@@ -82,7 +81,7 @@ def test_a_reports_link_leads_back_through_the_proxy(visit, replicas):
 def test_a_worker_killed_in_mid_drag(visit, replicas):
     url, masters, _ = replicas
     user, moves = visit("media", root=url), iter(range(100))
-    (worker,) = psutil.Process(masters[0].pid).children()
+    (worker,) = workers_of(masters[0].pid)
 
     def sabotage():
         # Frozen first, so that it is certain to die with a request unanswered.

@@ -106,7 +106,8 @@ def isolate(limits: Limits) -> None:
 def tell_worker(key: Hashable, make_errand: Callable[[], Errand]) -> None:
     """Have the worker call a function when this child has answered, such as to fill a cache. Elsewhere do nothing.
 
-    Of the errands with one key, only the first is made. None is run if the child is killed, or raises an error.
+    Of the errands with one key, only the first is made. None is run if the child raises an error, is killed,
+    or needs more memory than a worker should.
     """
     attempt = _attempt.get()
     if attempt and attempt.limits and key not in attempt.errands:

@@ -40,6 +40,7 @@ class Child:
             raise
         self._warm_memory: int | None = None  # after its first call
         self._reason_to_kill: Stopped | Busy | None = None
+        self.peak_growth = 0  # in bytes, during its latest call
         self.is_reusable = True
         self.last_lane: Lane | None = None
         self.idle_since = time.monotonic()
@@ -61,7 +62,8 @@ class Child:
         with suppress(psutil.Error):  # it has ended by itself
             while not has_answered.wait(_POLLING_SECONDS):
                 usage = self._usage()
-                if usage.memory - before.memory > limits.memory:
+                self.peak_growth = max(self.peak_growth, usage.memory - before.memory)
+                if self.peak_growth > limits.memory:
                     self._reason_to_kill = limits.out_of_memory()
                 elif usage.seconds - before.seconds > limits.seconds + GRACE_SECONDS:
                     self._reason_to_kill = limits.out_of_time()
@@ -100,6 +102,7 @@ class Child:
     def ask(self, limits: Limits, call: bytes) -> Reply:
         """Return the reply to a pickled function and its arguments. If the child ends, the reply's error says why."""
         self.is_reusable = False
+        self.peak_growth = 0
         try:
             reply: Reply = pickle.loads(self._exchange(limits, call))
         except (EOFError, OSError, psutil.Error):

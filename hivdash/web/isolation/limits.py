@@ -34,7 +34,7 @@ class Limits(NamedTuple):
     lane: Lane
     size: int  # bytes of the request, as it is sent to the child
     seconds: float  # of processor time
-    clock_seconds: float  # after these the server is busy, and the input is not to blame; the page waits longer
+    clock_seconds: float  # after these the server is busy, and the input is not to blame
     memory: int  # bytes by which the child may grow
 
     def too_large(self) -> Stopped:
@@ -61,11 +61,11 @@ MODEL_TEXT = Limits(
     lane=Lane.TEXTS,
     size=3 * MEGABYTE,
     seconds=4.0,
-    clock_seconds=7.0,
-    memory=150 * MEGABYTE,
+    clock_seconds=30.0,
+    memory=200 * MEGABYTE,
 )
 # A short text with groups can stand for hundreds of states.
-GROUPED_TEXT = MODEL_TEXT._replace(lane=Lane.FILES, seconds=20.0, clock_seconds=55.0, memory=200 * MEGABYTE)
+GROUPED_TEXT = MODEL_TEXT._replace(lane=Lane.FILES, seconds=20.0, clock_seconds=55.0, memory=300 * MEGABYTE)
 MODEL_FILES = Limits(
     activity="reading this file",
     remedy="remove what the model does not need from the file",

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 import pickle
 import threading
 import time
@@ -13,9 +14,10 @@ import psutil
 from cachetools import TTLCache
 
 from hivdash.errors import Busy
+from hivdash.web.isolation.child import Reply
 from hivdash.web.isolation.handle import Child
 from hivdash.web.isolation.lanes import PLACES, Lanes
-from hivdash.web.isolation.limits import HEAVY_JOB, Lane, Limits, Stopped
+from hivdash.web.isolation.limits import HEAVY_JOB, MEGABYTE, Lane, Limits, Stopped
 from hivdash.web.isolation.starting import ForkServer, spawn
 
 Result = TypeVar("Result")
@@ -23,6 +25,8 @@ Result = TypeVar("Result")
 _IDLE_SECONDS = 120.0  # after which a child that is not needed as a spare ends
 _LONGEST_WAIT_FOR_A_START = 8.0
 _SECONDS_BETWEEN_ROUNDS = 2.0  # of the keeper, unless a request wakes it
+_MOST_GROWTH_FOR_WORKER = 100 * MEGABYTE  # a model that took a child more is not passed on, and so stays in children
+_LONG_RUNNING_SECONDS = 2.0  # after these a repeat of the call, as from a page that has given up waiting, gets no child
 _MOST_REFUSALS = 256
 _REFUSAL_SECONDS = 60.0  # for which a call that was killed at a limit is refused without another try
 
@@ -44,6 +48,8 @@ class Pool:
         self._changed = threading.Condition()  # guards all that follows
         self._idle: list[Child] = []  # the most recently used is last
         self._busy: set[Child] = set()
+        # Calls are known by their digests.
+        self._running_since: dict[bytes, float] = {}
         self._refusals: TTLCache[bytes, str] = TTLCache(_MOST_REFUSALS, _REFUSAL_SECONDS)
         self._keeper: threading.Thread | None = None
         self._is_closed = False
@@ -141,6 +147,31 @@ class Pool:
                     self._idle.append(child)
                 self._changed.notify_all()
 
+    def _refuse_if_hopeless(self, fingerprint: bytes) -> None:
+        """Turn away a call that was killed lately, or that a child has been busy with for some time."""
+        with self._changed:
+            if refusal := self._refusals.get(fingerprint):
+                raise Stopped(refusal)
+            if time.monotonic() > self._running_since.get(fingerprint, math.inf) + _LONG_RUNNING_SECONDS:
+                raise Busy
+
+    def _ask(self, child: Child, limits: Limits, call: bytes, fingerprint: bytes) -> Reply:
+        with self._changed:
+            self._running_since.setdefault(fingerprint, time.monotonic())
+        try:
+            reply = child.ask(limits, call)
+        finally:
+            with self._changed:
+                self._running_since.pop(fingerprint, None)
+        if isinstance(reply.error, Stopped):
+            logger.warning("A child process was replaced: %s", reply.error)
+            if child.was_killed:
+                with self._changed:
+                    self._refusals[fingerprint] = str(reply.error)
+        if child.peak_growth > _MOST_GROWTH_FOR_WORKER:
+            return reply._replace(errands=())
+        return reply
+
     def run(self, limits: Limits, function: Callable[..., Result], *arguments: Any) -> Result:
         """Return the result of a call in a child process, or raise the error that it raised there.
 
@@ -150,19 +181,12 @@ class Pool:
         if len(call) > limits.size:
             raise limits.too_large()
         fingerprint = hashlib.sha256(call).digest()
-        with self._changed:
-            refusal = self._refusals.get(fingerprint)
-        if refusal:
-            raise Stopped(refusal)
-
         self.start()
-        with self._lanes.turn(limits.lane), self._borrowed_child(limits.lane) as child:
-            reply = child.ask(limits, call)
-        if isinstance(reply.error, Stopped):
-            logger.warning("A child process was replaced: %s", reply.error)
-            if child.was_killed:
-                with self._changed:
-                    self._refusals[fingerprint] = str(reply.error)
+        self._refuse_if_hopeless(fingerprint)
+        with self._lanes.turn(limits.lane):
+            self._refuse_if_hopeless(fingerprint)  # the call before it in the lane may have been the same
+            with self._borrowed_child(limits.lane) as child:
+                reply = self._ask(child, limits, call, fingerprint)
         if reply.error:
             raise reply.error
         for errand, errand_arguments in reply.errands:

@@ -91,7 +91,7 @@ def _model(asked: ModelRequest) -> Model:
     plain_text = ""
     with suppress(InputError):  # `model_for` reports a damaged link
         plain_text = unpacked(text)
-    prepare_model(plain_text)
+    prepare_model(plain_text, for_the_page=False)
     with live_work():
         return model_for(CUSTOM, {TEXT: text})
 

@@ -8,8 +8,8 @@ import os
 import pickle
 import re
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
@@ -152,37 +152,50 @@ def model_for(name: str, settings: Mapping[str, str]) -> Model:
         raise SettingError(TEXT, str(error)) from error
 
 
-def _open(text: str) -> None:
-    """Read a model and fill the caches that its first view needs. A fault is left for `model_for` to report."""
+@contextmanager
+def _faults_ignored() -> Iterator[None]:
     try:
-        model = custom_model(text)
-        panels(model)
-        if not is_in_worker():  # only the editor needs these, and they take the text apart again
-            text_warnings(model)
-        analyse_r0_only([Scenario.of(model)])
-        _opened[text] = model
+        yield
     except TimeLimitError:
         raise
     except InputError:
         pass
 
 
-def prepare_model(text: str) -> None:
+def _read_ahead(text: str) -> None:
+    """Put a text's model into the cache. A fault is left for `model_for` to report."""
+    with _faults_ignored():
+        custom_model(text)
+
+
+def _open(text: str) -> None:
+    """Read a model, and fill the caches that its first view needs."""
+    with _faults_ignored():
+        model = custom_model(text)
+        panels(model)
+        if not is_in_worker():  # only the editor needs these, and they take the text apart again
+            text_warnings(model)
+        analyse_r0_only([Scenario.of(model)])
+        _opened[text] = model
+
+
+def prepare_model(text: str, for_the_page: bool = True) -> None:
     """Get a custom model ready, so that the quick work after this finds it in the cache.
 
     A text with groups can take longer to read and compile than a slider's move may, but only the first time.
     """
     if text in _opened or not allows_custom():
         return
+    prepare = _open if for_the_page else _read_ahead
     if is_in_worker():
         if custom_model(text).dynamics.groups:
             with compiling_work():
-                _open(text)
+                prepare(text)
         return
     if not _INDEX_STATEMENT.search(text):
         return
-    if not is_isolated(GROUPED_TEXT) and is_isolated(MODEL_TEXT):
+    if is_isolated(MODEL_TEXT) and not is_isolated(GROUPED_TEXT):
         with suppress(TimeLimitError), time_limit(_BRIEF_OPENING_SECONDS):
-            return _open(text)
+            return prepare(text)
     with heavy_work(GROUPED_TEXT):
-        _open(text)
+        prepare(text)
