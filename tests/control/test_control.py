@@ -130,12 +130,12 @@ def test_it_converges_across_the_sliders(model):
         assert result.converged and result.J_best_constant * (1 + 1e-6) >= result.J, case
 
 
-def test_a_solver_that_runs_out_of_grids_says_so(monkeypatch, client):
+def test_a_solver_that_runs_out_of_grids_says_so(monkeypatch, client_without_children):
     monkeypatch.setattr(optimiser, "_MAX_CONTROLS", 25)
     monkeypatch.setattr(optimiser, "_TARGET_GAP", 1e-12)
     result = hivdash.optimal_control(hivdash.paper_problem(MEDIA))
     assert not result.converged and result.message
-    reply = client.get("/api/v1/media/control.json").json
+    reply = client_without_children.get("/api/v1/media/control.json").json
     assert (reply["converged"], reply["J"], reply["controls"]) == (False, None, {})
 
 
