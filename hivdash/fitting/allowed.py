@@ -16,7 +16,7 @@ from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.whatif.effect import Effect, EffectRange, Span, Total, effect_of
 from hivdash.errors import InputError, TimeLimitError
 from hivdash.fitting.problem import FitProblem
-from hivdash.fitting.unknowns import change_name
+from hivdash.fitting.unknowns import change_name, in_proportion
 from hivdash.immutable import FrozenMapping
 from hivdash.models.in_time.changes import AT, Change
 from hivdash.models.scenario import Scenario
@@ -92,7 +92,8 @@ class AllowedSets(NamedTuple):
         for name in rows[0]:
             column = tuple(rounded(row[name], 7) for row in rows)
             columns[name] = column if len(set(column)) > 1 else column[:1]
-        return cls(FrozenMapping(columns), min(len(axis_ends), MOST_SETS - 1) // 2)
+        size = max(map(len, columns.values()))  # After an exact fit, all the sets round to one.
+        return cls(FrozenMapping(columns), min(len(axis_ends), size - 1) // 2)
 
     @property
     def size(self) -> int:
@@ -151,12 +152,8 @@ class AllowedSets(NamedTuple):
             is_from_the_fit = math.isclose(best.get(name, math.nan), change.value, rel_tol=_SAME_VALUE)
             if is_from_the_fit:
                 return Change(row[name + _TIME_OF], change.parameter, row[name])
-            # A cut of 30% stays a cut of 30%.
             setting = model.setting_of(change.parameter)
-            factor = row[setting] / best[setting] if best[setting] else 1.0
-            parameter = model.parameter(change.parameter)
-            is_a_share = parameter.slider == (0, 1) and change.value <= 1
-            value = min(max(change.value * factor, parameter.minimum), 1.0 if is_a_share else parameter.maximum)
+            value = float(in_proportion(model.parameter(change.parameter), change.value, best[setting], row[setting]))
             return Change(converted_time(change.time), change.parameter, value)
 
         # A value on its limit may have been rounded past it.

@@ -9,6 +9,7 @@ import numpy as np
 
 from hivdash.dates import DAYS_IN_A_YEAR, day_number, year_at, year_of
 from hivdash.errors import InputError, SettingError
+from hivdash.formats.questions import Answer, Question
 from hivdash.models.model import Model
 from hivdash.numbers import is_number
 from hivdash.tables.times import time_written
@@ -16,6 +17,25 @@ from hivdash.tables.values import Series
 from hivdash.wording.units import YEARS_IN
 
 Moment: TypeAlias = float | str | datetime.date
+_MONTH = 1 / 12  # in years
+
+
+def time_unit_question(model: Model, all_series: Collection[Series]) -> Question | None:
+    """Return the question of the model's unit of time, if its text gives none and the data run by less than years.
+
+    The likeliest answer is the first.
+    """
+    if model.presentation.time_unit in (*YEARS_IN, "years") or model.presentation.dimensionless:
+        return None
+    for series in all_series:
+        is_closely_dated = series.is_by_day and np.ptp(series.t or (0,)) < _MONTH * len(series.t)
+        if series.time_unit in YEARS_IN or is_closely_dated:
+            likeliest = series.time_unit or "days"
+            how = f"count time in {series.time_unit}" if series.time_unit else "are dated by the day"
+            units = dict.fromkeys([likeliest, "days", "weeks", "months", "years"])
+            answers = [Answer(unit.capitalize(), f"time: {unit}") for unit in units]
+            return Question(f"The data {how}. In what unit of time are the model's rates?", answers)
+    return None
 
 
 @dataclass(frozen=True)
@@ -40,6 +60,8 @@ class Clock:
         units = {series.time_unit for series in all_series}
         if len(units) > 1:
             raise InputError("the series do not count time in the same way; give them all dates, or all one unit")
+        if question := time_unit_question(model, all_series):
+            raise InputError(f"{question.text} Say so in its text, with a line such as “{question.answers[0].lines}”")
         unit = units.pop()
         model_years = YEARS_IN.get(model.presentation.time_unit, 1.0)
         years = model_years if unit == "model" else YEARS_IN.get(unit, 1.0)

@@ -6,7 +6,6 @@ Source: Burnham and Anderson, "Model Selection and Multimodel Inference", 2002.
 """
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,13 +18,15 @@ from hivdash.errors import InputError
 from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.curves import FittedSeries, at_points, drawn_times, fitted_series
 from hivdash.fitting.doubts import Doubts
-from hivdash.fitting.estimates import dispersion_estimate, estimates_of, implied_estimates, profiles_of
-from hivdash.fitting.measures import SHARES, prevalence
+from hivdash.fitting.estimates import Estimates, dispersion_estimate, estimates_of, implied_estimates, profiles_of
+from hivdash.fitting.measures import PER_100K, SHARES, prevalence
+from hivdash.fitting.misfit import is_missed
 from hivdash.fitting.noise import NegativeBinomial, Normal, Poisson
 from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.record import FitRecord, Observations
 from hivdash.fitting.results import Estimate, Fit
 from hivdash.fitting.sampling import Sampling
+from hivdash.fitting.selection import name_for, unlike
 from hivdash.fitting.unknowns import POPULATION
 from hivdash.immutable import FrozenMapping
 from hivdash.numbers import readable, rounded
@@ -63,7 +64,7 @@ def _curves_and_peaks(
     """Return each series' curves as [point, time], and each point's highest prevalence. The best point is first."""
 
     def peaks_of(runs: Runs) -> np.ndarray:
-        peaks = np.fmax.reduce(prevalence(problem.unrolled.model, runs))
+        peaks = np.fmax.reduce(prevalence(problem.template.unrolled.model, runs))
         return peaks if problem.model.roles.has_prevalence else np.full_like(peaks, np.nan)
 
     curves, runs = problem.curves(best[None], sampling, _BEST_TOLERANCE)
@@ -76,20 +77,26 @@ def _curves_and_peaks(
     return curves, np.append(peaks_of(runs), peaks_of(other_runs))
 
 
-def _doubts(problem: FitProblem, estimates: Mapping[str, Estimate], r0: Estimate | None) -> Doubts:
-    """Collect what the estimates leave open."""
+def _doubts(
+    problem: FitProblem, estimates: Estimates, r0: Estimate | None, series: Mapping[str, FittedSeries]
+) -> Doubts:
+    """Collect what the estimates leave open, and which series the model fails to follow."""
     population_index = problem.index_of(POPULATION)
     doubtful_r0: tuple[float, ...] = ()
     if r0 and r0.interval:
         low, high = r0.interval
         if low < 1 < high or high > 3 * low:
             doubtful_r0 = (rounded(low, 3), rounded(high, 3))
+    population = 0.0
+    if population_index is not None:
+        population = rounded(estimates.by_name[problem.unknowns[population_index].name].value, 3)
     return Doubts(
-        population=0.0 if population_index is None else rounded(list(estimates.values())[population_index].value, 3),
-        is_tied=any(data.measure in SHARES or "100k" in data.measure for data in problem.data),
-        pressed=tuple(name for name, estimate in estimates.items() if estimate.note.startswith("sits on")),
-        vague=tuple(name for name, x in estimates.items() if re.search("not pinned|cannot|no effect", x.note)),
+        population=population,
+        is_tied=any(data.measure in SHARES or data.measure in PER_100K for data in problem.data),
+        pressed=tuple(estimates.pressed),
+        vague=tuple(estimates.vague),
         r0=doubtful_r0,
+        missed=tuple(measure for measure, fitted in series.items() if is_missed(fitted)),
     )
 
 
@@ -165,7 +172,6 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
     curves, peaks = _curves_and_peaks(problem, best, within, problem.sampling_of(drawn))
     estimates = estimates_of(problem, best, within)
     implied = implied_estimates(problem, best[None] if within is None else np.vstack([best, within]), peaks)
-    doubts = _doubts(problem, estimates, implied.get("r0"))
 
     means = [at_points(data, drawn[i], curves[i][0])[: len(data.fitted.t)] for i, data in enumerate(problem.data)]
     searched_scales = problem.scales
@@ -178,15 +184,16 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
         log_likelihood += data.noise.log_likelihood(compared)
         series[data.measure] = fitted_series(problem, index, best, drawn[index], curves[index])
         if data.noise.NAME == NegativeBinomial.NAME:
-            name = problem.name_for("dispersion", data)
-            estimates[name] = dispersion_estimate(problem, data, compared, has_interval=within is not None)
+            name = unlike(name_for("dispersion", data, problem.data), problem.free)
+            estimates.by_name[name] = dispersion_estimate(problem, data, compared, has_interval=within is not None)
     problem.set_scales(searched_scales)
 
+    doubts = _doubts(problem, estimates, implied.get("r0"), series)
     scenario, years, people = problem.scenario_at(best)
     knows_years = problem.clock.unit != "model" or not problem.model.presentation.dimensionless
     peak = implied["prevalence"].value / 100 if "prevalence" in implied else None
     warnings = doubts.warnings(scenario, years if knows_years else 0.0, peak)
-    warnings += _warnings_about_errors(problem, series)
+    warnings += [*problem.timeline.warnings, *_warnings_about_errors(problem, series)]
     if explored and explored.has_mirror:
         warnings.append(_MIRROR_WARNING)
     observations = tuple(
@@ -196,13 +203,13 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
     record = FitRecord(
         observations, rounded(years, 7), rounded(people, 7), doubts, _allowed_sets(problem, best, explored)
     )
-    origin = float(problem.clock.shown(problem.first_time - lead))
+    origin = problem.timeline.origin(lead)
     first = next(iter(series.values()))
     fit = Fit(
         scenario=scenario,
         years_per_unit=years,
         people_per_unit=people,
-        estimates=estimates,
+        estimates=FrozenMapping(estimates.by_name),
         t=first.t,
         observed=first.observed,
         fitted=first.fitted,
@@ -214,10 +221,10 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
         warnings=tuple(warnings),
         first_year=None if problem.clock.unit else origin,
         doubts=doubts,
-        notes=tuple(note for data in problem.data for note in data.notes),
+        notes=tuple(problem.notes),
         origin=origin,
         log_likelihood=log_likelihood,
-        profiles=FrozenMapping(profiles_of(problem, best, explored.traces, list(estimates)) if explored else {}),
+        profiles=FrozenMapping(profiles_of(problem, best, explored.traces) if explored else {}),
         record=record,
         clock=problem.clock,
     )

@@ -80,9 +80,11 @@ def drawn_times(problem: FitProblem, data: Observed, lead: float) -> Points | np
     """Return where a series' curve is drawn: at its own periods if it has any, or else at many even times."""
     if data.period:
         return data.points
-    first = problem.first_time if data.measure == "cumulative" else problem.first_time - lead
+    first = problem.timeline.first_time if data.measure == "cumulative" else problem.timeline.first_time - lead
     observed = np.unique([first, *data.points.ends])
-    between = [t for t in np.linspace(first, problem.last_time, _DRAWN_TIMES) if np.abs(observed - t).min() > 1e-9]
+    between = [
+        t for t in np.linspace(first, problem.timeline.last_time, _DRAWN_TIMES) if np.abs(observed - t).min() > 1e-9
+    ]
     return np.union1d(observed, between)
 
 
@@ -140,7 +142,7 @@ def _share_inside(points: Points, fitted: np.ndarray) -> float | None:
 def _in_model_time(problem: FitProblem, data: Observed, lead: float, years: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the exact values at the model's times. Counts move to mid-period, and to a period of the usual length."""
     points = data.points.exact
-    middles = (points.begins + points.ends) / 2 - problem.first_time + lead
+    middles = (points.begins + points.ends) / 2 - problem.timeline.first_time + lead
     per_usual_period = data.period / (points.ends - points.begins) if data.period else 1
     return middles * problem.clock.years / years, points.value * per_usual_period
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from hivdash.fitting.implied import implausible
+from hivdash.fitting.measures import measures
 from hivdash.fitting.unknowns import HUMAN_LIFETIME, OTHER_LABELS, freeable
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
@@ -17,6 +18,7 @@ class Doubts(NamedTuple):
         pressed: The unknowns that sit on one of their bounds.
         vague: The unknowns that the data do not determine.
         r0: The interval of R0 if that is wide or holds 1, and otherwise empty.
+        missed: The measures of the series that the model fails to follow.
     """
 
     population: float = 0.0
@@ -24,13 +26,22 @@ class Doubts(NamedTuple):
     pressed: tuple[str, ...] = ()
     vague: tuple[str, ...] = ()
     r0: tuple[float, ...] = ()
+    missed: tuple[str, ...] = ()
 
     def warnings(self, scenario: Scenario, years: float, highest_prevalence: float | None) -> list[str]:
         """Return a sentence for each doubt and each implausible value, with the gravest first.
 
         `years` are those in one unit of the model's time, or 0 if the data do not say.
         """
-        sentences = implausible(scenario, years, highest_prevalence)
+        sentences = []
+        if self.missed:
+            measure_labels = measures(scenario.model)
+            series = " or ".join(f"“{measure_labels.get(name, name).removesuffix(' a year')}”" for name in self.missed)
+            sentences.append(
+                f"The model does not follow {series}, so its estimates and projections may be far out. "
+                "Free other parameters, or try another model."
+            )
+        sentences += implausible(scenario, years, highest_prevalence)
         is_human_lifetime = 0.999 * HUMAN_LIFETIME[0] <= years <= 1.001 * HUMAN_LIFETIME[1]
         if scenario.model.presentation.dimensionless and years and not is_human_lifetime:
             sentences.append(f"A lifetime is {readable(years)} years, which is not a human one.")
@@ -48,7 +59,7 @@ class Doubts(NamedTuple):
         labels = OTHER_LABELS | freeable(scenario)
         for names, verb in ((self.vague, "do not determine"), (self.pressed, "press against the bounds of")):
             # A name such as reporting.deaths has the label of its first part.
-            labelled = [labels.get(name) or labels.get(name.partition(".")[0]) for name in names]
+            labelled = [labels.get(name) or OTHER_LABELS.get(name.partition(".")[0].strip()) for name in names]
             if any(labelled):
                 sentences.append(f"The data {verb}: {'; '.join(filter(None, labelled))}.")
         return sentences

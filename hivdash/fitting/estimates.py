@@ -13,15 +13,23 @@ from scipy import optimize, stats
 from hivdash.fitting.implied import r0_of, time_to_aids
 from hivdash.fitting.noise import NegativeBinomial
 from hivdash.fitting.observed import Observed
-from hivdash.fitting.population import headcount, is_scalable, usual_size
 from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.profiles import ON_BOUND
 from hivdash.fitting.results import Estimate, Profile
+from hivdash.fitting.selection import label_for
 from hivdash.fitting.unknowns import ORIGIN
 from hivdash.solvers.least_squares import linearised
 
 _CONFOUNDED = 0.9995  # the correlation from which two estimates can hardly be told apart
 _VAGUE_RATIO = 100  # An interval whose ends differ by this factor says nothing.
+
+
+class Estimates(NamedTuple):
+    """The estimates in the order of the unknowns, with the names of those on a bound and of those left open."""
+
+    by_name: dict[str, Estimate]
+    pressed: list[str]
+    vague: list[str]
 
 
 class _Identifiability(NamedTuple):
@@ -32,23 +40,12 @@ class _Identifiability(NamedTuple):
     is_confounded: np.ndarray  # for each pair, whether their estimates are almost perfectly correlated
 
 
-def real_values(problem: FitProblem, points: np.ndarray) -> np.ndarray:
-    """Return the unknowns' values, with those that depend on the number of people taken to the real population."""
-    model = problem.model
-    values = problem.values_at(points)
-    if not (problem.is_counted and is_scalable(model)):
-        return values
-    candidates = problem.candidates(points)
-    factors = headcount(model, candidates.start, candidates.values) / usual_size(model)
-    return values * factors[:, None] ** [unknown.people_power for unknown in problem.unknowns]
-
-
 def _shown_values(problem: FitProblem, points: np.ndarray) -> np.ndarray:
     """Return the real values, with the origin as one of the data's times and not as a lead before them."""
-    values = real_values(problem, points)
+    values = problem.real_values(points)
     index = problem.index_of(ORIGIN)
     if index is not None:
-        values[:, index] = problem.clock.shown(problem.first_time - values[:, index])
+        values[:, index] = problem.clock.shown(problem.timeline.first_time - values[:, index])
     return values
 
 
@@ -98,15 +95,16 @@ def _identifiability_note(problem: FitProblem, index: int, identifiability: _Ide
     return "is not pinned down by these data" if is_vague else ""
 
 
-def estimates_of(problem: FitProblem, best: np.ndarray, within: np.ndarray | None) -> dict[str, Estimate]:
-    """Return the estimate of each unknown, by name and in the order of the unknowns."""
+def estimates_of(problem: FitProblem, best: np.ndarray, within: np.ndarray | None) -> Estimates:
+    """Return the estimate of each unknown, and which of them are in doubt."""
     values = _shown_values(problem, best[None])[0].tolist()
     if within is None:
-        return {x.name: Estimate(x.label, value, None) for x, value in zip(problem.unknowns, values, strict=True)}
-    real = real_values(problem, within)
+        pairs = zip(problem.unknowns, values, strict=True)
+        return Estimates({unknown.name: Estimate(unknown.label, value, None) for unknown, value in pairs}, [], [])
+    real = problem.real_values(within)
     shown = _shown_values(problem, within)
     identifiability = _identifiability(problem, best)
-    estimates = {}
+    estimates = Estimates({}, [], [])
     for index, unknown in enumerate(problem.unknowns):
         sits_on = _bounds_touched(best[index])
         reaches = _bounds_touched(within[:, index])
@@ -115,18 +113,18 @@ def estimates_of(problem: FitProblem, best: np.ndarray, within: np.ndarray | Non
         is_vague = bool(is_wide or identifiability.is_same[index].any() or all(reaches))
         notes = []
         if any(sits_on):
+            estimates.pressed.append(unknown.name)
             notes.append(_bound_note(problem, index, "sits on", is_upper=sits_on[1]))
         elif any(reaches) and not is_vague:
             notes.append(_bound_note(problem, index, "could be on", is_upper=reaches[1]))
         if note := _identifiability_note(problem, index, identifiability, is_vague):
             notes.append(note)
         interval = None
-        if not (any(sits_on) or identifiability.has_no_effect[index] or is_vague):
+        if is_vague or identifiability.has_no_effect[index]:
+            estimates.vague.append(unknown.name)
+        elif not any(sits_on):
             interval = (float(shown[:, index].min()), float(shown[:, index].max()))
-        name = unknown.name
-        if name in estimates:  # A parameter may itself be called share or population.
-            name += " "
-        estimates[name] = Estimate(unknown.label, values[index], interval, "; ".join(notes))
+        estimates.by_name[unknown.name] = Estimate(unknown.label, values[index], interval, "; ".join(notes))
     return estimates
 
 
@@ -152,7 +150,7 @@ def implied_estimates(problem: FitProblem, points: np.ndarray, peaks: np.ndarray
 def dispersion_estimate(problem: FitProblem, data: Observed, mean: np.ndarray, has_interval: bool) -> Estimate:
     """Return the k of negative binomial errors. Its interval holds the other unknowns, on which it hardly depends."""
     noise = data.noise
-    label = problem.label_for("Dispersion k", data)
+    label = label_for("Dispersion k", data, problem.data)
     log_best = math.log(noise.scale)
     log_least, log_greatest = np.log(NegativeBinomial.SCALE_RANGE)
     limit = noise.deviance_at(log_best, mean) + stats.chi2.ppf(0.95, 1)
@@ -168,13 +166,13 @@ def dispersion_estimate(problem: FitProblem, data: Observed, mean: np.ndarray, h
     return Estimate(label, noise.scale, (low, high) if has_interval else None)
 
 
-def profiles_of(problem: FitProblem, best: np.ndarray, traces: np.ndarray, names: list[str]) -> dict[str, Profile]:
+def profiles_of(problem: FitProblem, best: np.ndarray, traces: np.ndarray) -> dict[str, Profile]:
     """Return each unknown's profile under its name, from the rows that `profiles.traced` gives."""
     profiles = {}
-    for index, name in enumerate(names[: len(best)]):
+    for index, unknown in enumerate(problem.unknowns):
         rows = traces[traces[:, 0] == index]
         values = _shown_values(problem, np.vstack([best, rows[:, 1:-1]]))[:, index]
         rise = np.append(0, rows[:, -1].clip(0))
         values, first_rows = np.unique(values, return_index=True)
-        profiles[name] = Profile(tuple(values.tolist()), tuple(rise[first_rows].tolist()))
+        profiles[unknown.name] = Profile(tuple(values.tolist()), tuple(rise[first_rows].tolist()))
     return profiles

@@ -8,8 +8,9 @@ from hivdash.analysis.equilibria.first_cases import before_first_cases
 from hivdash.analysis.equilibria.reproduction import r0_at
 from hivdash.analysis.equilibria.sources import r0_values, steady_states_of
 from hivdash.analysis.equilibria.steady_states import AT_START
-from hivdash.fitting.population import is_scalable, usual_size
+from hivdash.fitting.population import relative_size
 from hivdash.fitting.problem import HIGHEST_PREVALENCE, FitProblem
+from hivdash.fitting.scaling import powers_of_settings
 from hivdash.models.formulas.expression import evaluate
 from hivdash.models.in_time.unrolling import held_at_start
 from hivdash.models.scenario import Scenario
@@ -74,10 +75,12 @@ def time_to_aids(scenario: Scenario) -> float | None:
 def _implausible_parameters(scenario: Scenario) -> list[str]:
     """Return a sentence for each parameter outside its plausible range, which is scaled to the population."""
     model = scenario.model
-    size = scenario.population_at_start / usual_size(model) if is_scalable(model) else 1.0
+    size = relative_size(scenario)
+    powers = powers_of_settings(model)
     sentences = []
     for parameter, value in zip(model.parameters, scenario.values, strict=True):
-        low, high = (end * size**parameter.people_power for end in parameter.plausible or (-np.inf, np.inf))
+        factor = size ** powers.get(model.setting_of(parameter.name), 0)
+        low, high = (end * factor for end in parameter.plausible or (-np.inf, np.inf))
         if not low - 1e-5 * abs(low) <= value <= high + 1e-5 * abs(high):
             plausible = f"{readable(low)} to {readable(high)}"
             if parameter.reason:

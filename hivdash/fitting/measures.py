@@ -26,6 +26,7 @@ _LABELS = {
 }
 COUNTS = ("people", "infections", "disease_deaths", "deaths", "all_deaths", "cumulative")
 RATES = ("infections", "disease_deaths", "deaths", "all_deaths", "infections_per_100k", "deaths_per_100k")
+PER_100K = ("people_per_100k", "infections_per_100k", "deaths_per_100k")
 SHARES = {"percent": 100.0, "fraction": 1.0, "people_per_100k": 1e5}
 _OWN = "model."  # before a state or output whose name is one of the above
 
@@ -123,7 +124,7 @@ def measured(measure: str, model: Model, runs: Runs, scales: Scales) -> np.ndarr
     if measure == "people":
         return runs.states[model.cases].sum(0) * scales.people
     yearly = _rate(measure, model, runs) / scales.years
-    if measure.endswith("_per_100k"):
+    if measure in PER_100K:
         return yearly * (1e5 / _hosts(model, runs))
     return yearly * scales.people
 

@@ -15,7 +15,6 @@ from hivdash.fitting import profiles
 from hivdash.fitting.choices import Choices
 from hivdash.fitting.clock import Moment
 from hivdash.fitting.conclusion import Explored, conclude
-from hivdash.fitting.estimates import real_values
 from hivdash.fitting.implied import r0_of
 from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.profiles import Profiles, Region
@@ -49,7 +48,7 @@ def _profiled_gradients(problem: FitProblem, best: np.ndarray) -> np.ndarray:
     time_count = max(3, _BAND_TIMES // len(problem.data))
 
     def quantities(points: np.ndarray) -> np.ndarray:
-        columns = [np.log(real_values(problem, points)), np.log(r0_of(problem, points) + 1e-300)]
+        columns = [np.log(problem.real_values(points)), np.log(r0_of(problem, points) + 1e-300)]
         curves, _ = problem.curves(points, problem.sampling)
         for data, curve in zip(problem.data, curves, strict=True):
             chosen = np.linspace(0, curve.shape[1] - 1, time_count).round().astype(int)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from hivdash.fitting.measures import COUNTS, SHARES
 from hivdash.fitting.problem import FitProblem
-from hivdash.fitting.unknowns import POPULATION, REPORTING, SHARE
+from hivdash.fitting.unknowns import POPULATION, SHARE
 from hivdash.numbers import checked_seed
 
 _TRIALS = 500
@@ -30,7 +30,7 @@ def _trial_values(problem: FitProblem, seed: int) -> np.ndarray:
 def _match_share(problem: FitProblem, values: np.ndarray) -> None:
     """Set the infected share at the start from the first value of a series of prevalence, if there is one."""
     index = problem.index_of(SHARE)
-    if index is None or problem.lead:
+    if index is None or problem.timeline.lead:
         return
     for data in problem.data:
         if data.measure in SHARES and data.reporting:
@@ -53,7 +53,7 @@ def _match_population(problem: FitProblem, values: np.ndarray, curves: list[np.n
 def _match_reporting(problem: FitProblem, values: np.ndarray, curves: list[np.ndarray]) -> None:
     """Rescale each fitted reporting fraction, and its curve with it, so that the curve adds up to the data's sum."""
     for data, curve in zip(problem.data, curves, strict=True):
-        index = problem.index_of(problem.name_for(REPORTING, data))
+        index = problem.reporting_index(data)
         if index is not None:
             matching = values[:, index] * data.fitted.value.sum() / (curve.sum(1) + 1e-200)
             fractions = np.nan_to_num(matching).clip(1e-5, 1)

@@ -1,9 +1,13 @@
 """Say what a fit can vary, and between which bounds."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from hivdash.errors import SettingError
+from hivdash.fitting.scaling import powers_of_settings
 from hivdash.models.in_time.changes import Change, timed
 from hivdash.models.model import Model
 from hivdash.models.quantities import Parameter
@@ -25,6 +29,7 @@ OTHER_LABELS = {
     REPORTING: "Share that is reported",
 }
 HUMAN_LIFETIME = (30.0, 100.0)  # years
+_WELL_OUTSIDE = 1.5  # A value this many times beyond a bound was put there on purpose, and not left by a fit.
 
 
 @dataclass(frozen=True)
@@ -45,13 +50,20 @@ class Unknown:
     high: float
     usual: tuple[float, float]
     current: float | None = None
-    people_power: int = 0
+    people_power: float = 0
     reason: str = ""
 
 
 def change_name(model: Model, change: Change) -> str:
     """Return the name of a timed change's setting, such as beta@10."""
     return timed(model.setting_of(change.parameter), change.time)
+
+
+def in_proportion(parameter: Parameter, value: float, before: float, new_before: Any) -> Any:
+    """Return a timed change's value if that before it were `new_before` and not `before`. A share stays a share."""
+    is_a_share = parameter.slider == (0, 1) and value <= 1
+    factor = new_before / before if before else 1.0
+    return np.clip(value * factor, parameter.minimum, 1.0 if is_a_share else parameter.maximum)
 
 
 def freeable(scenario: Scenario, with_starts: bool = True) -> dict[str, str]:
@@ -69,17 +81,24 @@ def freeable(scenario: Scenario, with_starts: bool = True) -> dict[str, str]:
 
 
 def _of_parameter(name: str, label: str, parameter: Parameter, current: float, is_widened: bool) -> Unknown:
-    """Bound a parameter by its plausible range, or else by somewhat more than its slider. No bound can be 0."""
+    """Bound a parameter by its plausible range, or else by somewhat more than its slider and its value.
+
+    No bound can be 0.
+    """
     if parameter.plausible and not is_widened:
         low, high = parameter.plausible
         usual = (low or high / 30, high)
-        return Unknown(name, label, low or high / 1e3, high, usual, current, parameter.people_power, parameter.reason)
+        return Unknown(name, label, low or high / 1e3, high, usual, current, reason=parameter.reason)
     slider_low, slider_high = parameter.slider
     usual = (slider_low or slider_high / 100, slider_high)
     plausible_low, plausible_high = parameter.plausible or usual
     low = max(parameter.minimum, min(usual[0] / 10, plausible_low or usual[0]))
     high = min(parameter.maximum, max(plausible_high, slider_high * 10 if slider_low else slider_high))
-    return Unknown(name, label, low, high, usual, current, parameter.people_power)
+    if current > 0 and not low / _WELL_OUTSIDE < current < high * _WELL_OUTSIDE:
+        low = max(parameter.minimum, min(low, current / 10))
+        high = min(parameter.maximum, max(high, current * 10))
+        usual = (min(usual[0], current), max(usual[1], current))
+    return Unknown(name, label, low, high, usual, current)
 
 
 def _time_of(scenario: Scenario, change: Change, name: str, label: str, span: float) -> Unknown:
@@ -99,13 +118,16 @@ def free_unknown(scenario: Scenario, name: str, widened: Collection[str], span: 
     if not isinstance(name, str) or name not in labels:
         model.parameter(name, "free")  # This refuses a name that is no parameter at all.
         raise SettingError("free", f"{name} can be negative, and fits vary positive values only")
-    if name in model.parameter_names:
-        return _of_parameter(name, labels[name], model.parameter(name), scenario.value_of(name), name in widened)
+    powers = powers_of_settings(model)
     if name.startswith("init."):
         size = scenario[name] or model.settings[name].slider[1] / 100
-        return Unknown(name, labels[name], size / 1e4, size * 1e3, (size / 10, size * 10), size)
-    change = next(x for x in scenario.changes if change_name(model, x) == name.removesuffix(TIME_OF))
-    if name.endswith(TIME_OF):
-        return _time_of(scenario, change, name, labels[name], span)
-    parameter = model.parameter(change.parameter)
-    return _of_parameter(name, labels[name], parameter, change.value, parameter.name in widened)
+        return Unknown(name, labels[name], size / 1e4, size * 1e3, (size / 10, size * 10), size, powers.get(name, 0))
+    if name in model.parameter_names:
+        parameter, current = model.parameter(name), scenario.value_of(name)
+    else:
+        change = next(x for x in scenario.changes if change_name(model, x) == name.removesuffix(TIME_OF))
+        if name.endswith(TIME_OF):
+            return _time_of(scenario, change, name, labels[name], span)
+        parameter, current = model.parameter(change.parameter), change.value
+    unknown = _of_parameter(name, labels[name], parameter, current, parameter.name in widened)
+    return replace(unknown, people_power=powers.get(model.setting_of(parameter.name), 0))

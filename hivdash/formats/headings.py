@@ -34,7 +34,7 @@ _LONGEST_TEXTS = {
 _PLAIN_KEYS = (
     *_LONGEST_TEXTS, "format", "horizon", "control horizon", "states", "infected", "susceptible", "aware", "aids",
     "media", "people", "new infections", "pair", "key", "fit", "phase", "ours", "limits", "outputs", "first year",
-    "burden", "deaths", "period", "volume", "charts", INTEGRAND, FINAL_TERM,
+    "burden", "deaths", "period", "volume", "charts", "dates", INTEGRAND, FINAL_TERM,
 )  # fmt: skip
 # The keys that are followed by what they are about, as in “limits beta: [0, 1]”.
 _KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume", "vary", "scale")

@@ -150,6 +150,7 @@ def _presentation(model: Model) -> Iterator[str]:
         "ours": [parameter.name for parameter in model.parameters if parameter.ours],
         "key": model.presentation.key_parameters,
         "fit": model.presentation.fit_parameters,
+        "dates": model.presentation.dates,
         "phase": model.presentation.phase_pair,
         "outputs": [output.name for output in model.dynamics.outputs],
         "burden": model.control.burden,

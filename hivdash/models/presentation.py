@@ -48,6 +48,7 @@ class Presentation:
     fit_parameters: tuple[str, ...]  # those that a fit frees by default
     phase_pair: tuple[str, str]  # the default axes of the phase plot
     first_charts: tuple[str, ...]  # for the top of Explore; each is one of the `CHARTS`, or “output” and a name
+    dates: tuple[str, ...] = ()  # the parameters that are times on the calendar, which move if the first year does
 
     @property
     def dimensionless(self) -> bool:

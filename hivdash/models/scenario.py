@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 from hivdash.caches import lazy
 from hivdash.display import Displayed
@@ -55,6 +55,20 @@ def _setting_name(model: Model, name: str, given_as: str = "") -> str:
     raise SettingError(given_as or name, unknown_name(name, model.settings, f"a setting of {model.name}"))
 
 
+class Calendar(NamedTuple):
+    """The dates of a scenario's times.
+
+    Attributes:
+        first_year: The year of time 0.
+        years_per_unit: The years in one unit of time.
+        is_from_data: Whether the first year is merely where some data began, so that a fit to others may move it.
+    """
+
+    first_year: float
+    years_per_unit: float
+    is_from_data: bool = False
+
+
 @dataclass(frozen=True, repr=False)
 class Scenario(Displayed, PickledByFields):
     """A model with the values of its parameters, its initial state, its horizon and any timed changes.
@@ -67,6 +81,8 @@ class Scenario(Displayed, PickledByFields):
     start: Values
     t_end: float
     changes: tuple[Change, ...] = ()  # in order of time; `values` hold before them
+    # A fit sets this. Without it the model's own first year holds. No run depends on it.
+    calendar: Calendar | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, model: Model) -> "Scenario":
@@ -200,7 +216,7 @@ class Scenario(Displayed, PickledByFields):
         start_names = names[len(self.values) :]
         values = tuple(checked.get(name, x) for name, x in zip(names, self.values, strict=False))
         start = tuple(checked.get(name, x) for name, x in zip(start_names, self.start_at(values), strict=False))
-        changed = Scenario(model, values, start, checked.get("t_end", self.t_end), changes)
+        changed = Scenario(model, values, start, checked.get("t_end", self.t_end), changes, self.calendar)
 
         checks = _JointChecks(changed, list(checked), [name for name, _ in timed_entries])
         checks.start()

@@ -18,6 +18,7 @@ Residuals = Callable[[np.ndarray], np.ndarray]  # returns NaN for a point at whi
 
 FIRST_DAMPING = 1e-2
 _MIN_DAMPING = 1e-13
+_LEAST_RESOLVED = 1e-14  # the smallest share of a matrix's trace that still counts when added to its diagonal
 _MAX_DAMPING = 1e3  # a point whose damping has risen to this is stuck
 _LIGHT_DAMPING = 1e-6  # below this, a step is nearly a Gauss–Newton step
 _DAMPING_AFTER_SUCCESS = 1 / 6
@@ -79,7 +80,10 @@ class Descent:
         identity = np.eye(points.shape[1])
         without_ties = jacobians if self.ties is None else jacobians[:, :-1]
         damping = self.damping[indices] * ((without_ties**2).sum((1, 2)) / len(identity) + 1e-30)
-        curvature = jacobians.swapaxes(1, 2) @ jacobians + damping[:, None, None] * identity
+        undamped = jacobians.swapaxes(1, 2) @ jacobians
+        # Beside a stiff tie, a light damping would be lost in rounding and leave the matrix singular.
+        damping = np.maximum(damping, _LEAST_RESOLVED * np.trace(undamped, axis1=1, axis2=2))
+        curvature = undamped + damping[:, None, None] * identity
         downhill = -(self.misfits[indices][:, None] @ jacobians)[:, 0]
 
         is_held = ((points <= 0) & (downhill < 0)) | ((points >= 1) & (downhill > 0))

@@ -91,4 +91,5 @@ def choose_presentation(build: Build) -> None:
         fit_parameters=headings.parameter_list("fit") or tuple(key for key in key_parameters if build.values[key] > 0),
         phase_pair=_phase_pair(build),
         first_charts=_first_charts(build),
+        dates=headings.parameter_list("dates"),
     )

@@ -161,6 +161,7 @@ def _unrolled_model(model: Model, change_counts: tuple[tuple[str, int], ...]) ->
         model.presentation,
         key_parameters=renamed(model.presentation.key_parameters),
         fit_parameters=renamed(model.presentation.fit_parameters),
+        dates=renamed(model.presentation.dates),
         presets=(),
     )
     control = replace(model.control, levers=())

@@ -23,7 +23,8 @@ from hivdash.fitting.choices import FITTED, MOST_SERIES
 from hivdash.fitting.measures import measures
 from hivdash.fitting.noise import ERRORS
 from hivdash.fitting.periods import PERIODS
-from hivdash.fitting.problem import LIFETIME, POPULATION
+from hivdash.fitting.problem import POPULATION
+from hivdash.fitting.timeline import LIFETIME
 from hivdash.formats.distributions import read_distribution
 from hivdash.models.distributions import Distribution
 from hivdash.models.groups import split_list, stem_of

@@ -8,8 +8,8 @@ from hivdash.figures.axes import size_axis
 from hivdash.figures.labels import literal
 from hivdash.figures.traces import SERIES, line
 from hivdash.fitting.measures import COUNTS
-from hivdash.fitting.problem import is_scalable
 from hivdash.fitting.results import Estimate, Fit
+from hivdash.fitting.scaling import scaling_of
 from hivdash.fitting.unknowns import ORIGIN, OTHER_LABELS
 from hivdash.numbers import exact, percent, readable, rounded
 from hivdash.papers.index import paper_of
@@ -130,7 +130,7 @@ def _assumptions(view: View, fit: Fit) -> Node:
     if math.isfinite(fit.aicc):
         sentences.append(f"AICc is {readable(fit.aicc, 5)}.")
     if fit.series.keys() & COUNTS:
-        if is_scalable(model):
+        if scaling_of(model):
             sentences.append("Rates per person are rescaled to the real population.")
         else:
             sentences.append(f"One unit of the model's states stands for {readable(fit.people_per_unit)} people.")

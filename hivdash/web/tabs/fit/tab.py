@@ -2,7 +2,7 @@
 
 from hivdash.fitting.measures import COUNTS, RATES, is_accumulated, measures
 from hivdash.fitting.periods import PERIODS
-from hivdash.fitting.problem import frees_share
+from hivdash.fitting.selection import frees_share
 from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, freeable
 from hivdash.models.in_time.changes import AT
 from hivdash.numbers import readable

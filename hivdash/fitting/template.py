@@ -1,0 +1,132 @@
+"""Turn the values of a fit's unknowns into complete sets of values, by filling them into the scenario that was given.
+
+Each unknown's values are an array with one entry for each set. The search works at the model's usual size, for which
+its bounds are made, and a set is resized to the real population last of all.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from hivdash.fitting import population
+from hivdash.fitting.scaling import scaling_of
+from hivdash.fitting.timeline import Timeline
+from hivdash.fitting.unknowns import TIME_OF, Unknown, change_name, free_unknown, in_proportion
+from hivdash.models.in_time.changes import AT, Change
+from hivdash.models.in_time.unrolling import positions_of_changes, unrolled
+from hivdash.models.scenario import Scenario
+from hivdash.numbers import readable
+
+
+class Template:
+    """A scenario that has been made ready for a fit.
+
+    Attributes:
+        scenario: The given scenario at the size at which the search works, with its times counted from the origin.
+        unrolled: The same with its timed changes turned into parameters, so that many sets share one solve.
+    """
+
+    def __init__(self, given: Scenario, timeline: Timeline, size: float, has_share: bool) -> None:
+        """Prepare the `given` scenario, whose population is `size` times that at which the search works."""
+        self._given = given
+        self._timeline = timeline
+        self._model = model = given.model
+        scenario = population.resized(timeline.with_moved_times(given), 1 / size)
+        self.scenario = population.before_seeding(scenario) if has_share else scenario
+        self.unrolled = unrolled(self.scenario)
+        # A timed change keeps the name under which it was given, wherever the origin moves it.
+        self._changes = dict(zip(self._names_of(given.changes), self.scenario.changes, strict=True))
+        self._rows = {name: row for row, name in enumerate(model.parameter_names)}
+        positions = positions_of_changes(self.scenario)
+        for name, change in self._changes.items():
+            self._rows[name] = positions[change]
+            self._rows[name + TIME_OF] = positions[change] + 1
+
+    def _names_of(self, changes: tuple[Change, ...]) -> list[str]:
+        return [change_name(self._model, change) for change in changes]
+
+    def unknown(self, name: str, widened: Collection[str]) -> Unknown:
+        """Return the unknown for a parameter, a start or a timed change of the given scenario."""
+        stem = name.removesuffix(TIME_OF)
+        moved_name = name
+        if stem in self._changes:
+            moved_name = change_name(self._model, self._changes[stem]) + name.removeprefix(stem)
+        elif AT in name:
+            self._model.parameter(name, "free")  # This refuses a change that the scenario does not have.
+        return replace(free_unknown(self.scenario, moved_name, widened, self._timeline.longest_run), name=name)
+
+    def _keep_dates(self, values: np.ndarray, lead: np.ndarray, years: np.ndarray) -> None:
+        """Put each timed change, and each parameter that is a date, at its own date."""
+        given = self._given
+        for name, change in zip(self._changes, given.changes, strict=True):
+            values[self._rows[name + TIME_OF]] = self._timeline.moved(change.time, lead, years)
+        for name in self._model.presentation.dates:
+            values[self._rows[name]] = self._timeline.moved(given.value_of(name), lead, years)
+
+    def _keep_policies(self, values: np.ndarray, free: Collection[str]) -> None:
+        """Keep each change after the data in proportion to the value before it, so that a cut of 30% stays one."""
+        rows_before = dict(self._rows)
+        for name, change in zip(self._changes, self._given.changes, strict=True):
+            row, row_before = self._rows[name], rows_before[change.parameter]
+            if name not in free and self._timeline.is_beyond_the_data(change.time):
+                parameter = self._model.parameter(change.parameter)
+                as_given = self.unrolled.values
+                values[row] = in_proportion(parameter, as_given[row], as_given[row_before], values[row_before])
+            rows_before[change.parameter] = row
+
+    def notes(self, free: Collection[str]) -> list[str]:
+        """Return a sentence for each timed change of a free parameter, on what the fit does with its value."""
+        notes = []
+        for name, change in zip(self._changes, self._given.changes, strict=True):
+            if change.parameter not in free or name in free or not change.value:
+                continue
+            symbol = self._model.notation.symbols[change.parameter]
+            if self._timeline.is_beyond_the_data(change.time):
+                notes.append(f"A change of {symbol} after the data stays in proportion to the fitted {symbol}.")
+            else:
+                kept = f"A change of {symbol} within the data keeps its value, {readable(change.value)}"
+                notes.append(f"{kept}, whatever {symbol} is before it. Free the change to fit it too.")
+        return list(dict.fromkeys(notes))
+
+    def _seeded(self, values: np.ndarray, share: np.ndarray | None, free: Collection[str]) -> np.ndarray:
+        """Return the starts. Where a parameter sets the infected share, it is given that share in `values`."""
+        seed = population.seed_parameter(self._model)
+        if share is not None and seed is not None and self._model.parameter_names[seed] not in free:
+            start = population.starts_for(self.scenario, values, None)
+            present_share = population.infected_share(self._model, start, values)
+            parameter = self._model.parameters[seed]
+            wanted = values[seed] * share / np.where(present_share > 0, present_share, share)
+            values[seed] = wanted.clip(parameter.minimum, parameter.maximum)
+        return population.starts_for(self.scenario, values, share)
+
+    def filled(
+        self, free: Mapping[str, np.ndarray], share: np.ndarray | None, lead: np.ndarray, years: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the unrolled values as [parameter, set] and the starts as [state, set], before any resizing."""
+        values = np.repeat(np.array(self.unrolled.values, float)[:, None], len(lead), 1)
+        self._keep_dates(values, lead, years)
+        for name in free.keys() & self._rows.keys():
+            values[self._rows[name]] = free[name]
+        self._keep_policies(values, free)
+        start = self._seeded(values, share, free)
+        for name in free.keys() - self._rows.keys():
+            start[self._model.state_names.index(name.removeprefix("init."))] = free[name]
+        return values, start
+
+    def resized(self, values: np.ndarray, start: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return some sets in `factors` times as many people. The model must have a scaling."""
+        scaling = scaling_of(self._model)
+        assert scaling
+        powers = np.zeros(len(values))
+        powers[: len(scaling.parameters)] = scaling.parameters
+        for name, change in self._changes.items():
+            powers[self._rows[name]] = powers[self._rows[change.parameter]]
+        return values * factors ** powers[:, None], start * factors ** np.array(scaling.states)[:, None]
+
+    def changes_in(self, values: list[float]) -> dict[str, Change]:
+        """Return the timed changes in one set's unrolled values, by the names under which they were given."""
+        return {
+            name: change._replace(value=values[self._rows[name]], time=values[self._rows[name + TIME_OF]])
+            for name, change in self._changes.items()
+        }
