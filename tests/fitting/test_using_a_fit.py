@@ -108,7 +108,7 @@ def test_fitting_again_gives_the_same_fit_and_leaves_no_trace_in_the_next(text, 
     fit = fitted(fresh, first)
     again = fitted(fit.scenario, first)
     assert again.aicc == pytest.approx(fit.aicc, abs=0.01)
-    assert again.estimates["beta"].interval == pytest.approx(fit.estimates["beta"].interval, rel=0.01)
+    assert again.fitted == pytest.approx(fit.fitted, rel=1e-3)
     assert fitted(fit.scenario, second).aicc == pytest.approx(fitted(fresh, second).aicc, abs=0.01)
 
 
