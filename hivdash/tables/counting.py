@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from hivdash.dates import DAYS_IN_A_YEAR, day_number, year_at
@@ -12,7 +12,7 @@ from hivdash.tables import days
 from hivdash.tables.cells import Cell, folded, is_missing, tidy
 from hivdash.tables.conversion import MAX_SKIPPED_TEXT
 from hivdash.tables.files import Rows
-from hivdash.tables.line_lists import identifier_column, tally_column
+from hivdash.tables.line_lists import date_columns, identifier_column, tally_column
 from hivdash.tables.table import Table, cell_at, sampled_column
 from hivdash.tables.time_cells import WEEKS, time_in_column
 from hivdash.tables.times import Timeline, are_numeric_times, read_timeline, time_kind_named
@@ -90,17 +90,30 @@ def _span_without_strays(times: list[float]) -> tuple[float, float]:
     return first, last
 
 
-def _refuse_mixed_orders(cells: Sequence[Cell]) -> None:
-    """Refuse a column in which many dates have the day first and many the month, as the rest could be either."""
-    examples: dict[bool, list[Cell]] = {True: [], False: []}  # by whether the day comes first
+def _dates_by_order(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
+    """Return the distinct dates that can only have the day first, under "dmy", or only the month, under "mdy"."""
+    examples: dict[str, list[Cell]] = defaultdict(list)
     for cell in dict.fromkeys(cells):
         time = time_in_column(cell)
-        if time and time.doubt == "order" and len(dates := days.possible_dates(time)) == 1 and time.day != time.month:
-            examples[dates.pop().day == time.day].append(cell)
-    rarer, commoner = sorted(map(len, examples.values()))
+        if time and time.doubt == "order" and time.day != time.month and len(dates := days.possible_dates(time)) == 1:
+            examples["dmy" if dates.pop().day == time.day else "mdy"].append(cell)
+    return examples
+
+
+def _refuse_mixed_orders(cells: Sequence[Cell]) -> None:
+    """Refuse a column in which many dates have the day first and many the month, as the rest could be either."""
+    examples = _dates_by_order(cells)
+    rarer, commoner = sorted(len(examples[order]) for order in ("dmy", "mdy"))
     if rarer > 1 and 20 * rarer > commoner:
-        day_first, month_first = (quoted(tidy(examples[is_day_first][0])) for is_day_first in (True, False))
+        day_first, month_first = (quoted(tidy(examples[order][0])) for order in ("dmy", "mdy"))
         raise InputError(f"the dates mix {day_first} with {month_first}; write them all as 2015-03-31")
+
+
+def _order_of_all_dates(table: Table) -> str | None:
+    """Return the order of day and month if the table's columns of dates show just one between them."""
+    columns = date_columns(table).values()
+    orders = list(_dates_by_order(cell for column in columns for cell in sampled_column(table.rows, column)))
+    return orders[0] if len(orders) == 1 else None
 
 
 def _cautions(table: Table, rows: Rows) -> list[str]:
@@ -135,7 +148,7 @@ def counted(table: Table, rows: Rows, column: int, time_unit: str | None, order:
     are_numeric = bool(time_unit) or are_numeric_times([cell for cell in set(cells) if not is_missing(cell)])
     if kind is None:
         kind = next((f"{unit}s" for unit in ("day", "week", "month") if unit in folded(name)), "date")
-    calendar = _Calendar(cells, kind, are_numeric, order)
+    calendar = _Calendar(cells, kind, are_numeric, order or _order_of_all_dates(table))
     time_by_line = {line: time for (line, _), time in zip(table.rows, calendar.timeline.times, strict=True)}
     times = [time for line, _ in rows if (time := time_by_line[line]) is not None]
     if not times:

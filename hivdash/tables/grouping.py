@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from hivdash.tables.cells import Cell, folded, is_value, tidy
 from hivdash.tables.files import Rows
-from hivdash.tables.merged import filled_down, looks_merged
+from hivdash.tables.merged import filled_down, is_written_out, looks_merged
 from hivdash.tables.table import Table, cell_at, holds_dates
 
 # Patterns for the folded name of a column of places, from the surest to the least sure.
@@ -216,7 +216,10 @@ def _likeliest_place_column(
 def rows_by_label(table: Table, rows: Rows, column: int) -> dict[str, Rows]:
     """Group rows by the text in a column. An empty cell may continue the one above it, as a merged cell does."""
     rows_by_cell: dict[Cell, Rows] = defaultdict(list)
-    for line, row in filled_down(rows, column, table.label_columns[:MAX_LABELS_IN_A_KEY]):
+    is_beside_countries = column in province_columns(table) and country_column(table, rows) is not None
+    if not is_beside_countries and not is_written_out(rows, column):
+        rows = filled_down(rows, column, table.label_columns[:MAX_LABELS_IN_A_KEY])
+    for line, row in rows:
         rows_by_cell[cell_at(row, column)].append((line, row))
     # Tidying is slow, so it is done once for each distinct cell.
     groups: dict[str, Rows] = defaultdict(list)

@@ -22,7 +22,7 @@ from hivdash.tables.table import (
     title_of,
 )
 from hivdash.tables.time_cells import WEEKS, month_named, time_in, time_in_column
-from hivdash.tables.times import CALENDAR_YEARS, are_numeric_times, bare_number, time_kind_named
+from hivdash.tables.times import CALENDAR_YEARS, are_numeric_times, bare_number, is_spreadsheet_date, time_kind_named
 
 # A column with such a name is a label, even if it holds numbers.
 _CODE_NAME = re.compile(r"(^|[ _])(code|id|m49|iso\w*|index)$|[a-z](Code|ID|Id)$|^unnamed", re.IGNORECASE)
@@ -58,7 +58,10 @@ def time_columns(row: list[Cell], rows_below: Rows) -> list[int]:
         number_count = sum(bare_number(cell) is not None for cell in cells)
         if not cells or (2 * date_count < len(cells) and 2 * number_count <= len(cells)):
             continue
-        if date_count:
+        are_day_counts = time_kind_named(name) == "date" and all(
+            is_spreadsheet_date(bare_number(cell)) for cell in cells
+        )
+        if date_count or are_day_counts:
             calendar_columns.append(column)
         else:
             numeric_columns.append(column)
@@ -166,13 +169,17 @@ def long_table(
 
 
 def _best_time_column(header: list[Cell], rows: Rows, candidates: list[int]) -> int:
-    """Return the first of the calendar columns with the most distinct times, since dates say more than years."""
+    """Return the first of the calendar columns with the most distinct times, since dates say more than years.
 
-    def distinct_dates(column: int) -> int:
+    Of a period's start and its end, the start is its time.
+    """
+
+    def merit(column: int) -> tuple[int, bool]:
         is_calendar = time_kind_named(header[column]) in _CALENDAR_KINDS
-        return len(set(sampled_column(rows, column))) if is_calendar else 0
+        distinct_times = len(set(sampled_column(rows, column))) if is_calendar else 0
+        return distinct_times, "end" not in folded(tidy(header[column])).replace("calendar", "")
 
-    return max(candidates, key=distinct_dates)
+    return max(candidates, key=merit)
 
 
 def long_tables(grid: Grid, rows_above: Rows, header: list[Cell], rows: Rows, columns: list[int]) -> Iterator[Table]:

@@ -39,12 +39,13 @@ def filled_down(rows: Rows, column: int, label_columns: Sequence[int]) -> Rows:
     return filled_rows
 
 
-def looks_merged(rows: Rows, column: int, label_columns: Sequence[int]) -> bool:
-    """Return whether a column's empty cells could be merged ones.
+def is_written_out(rows: Rows, column: int) -> bool:
+    """Return whether a column has the same label in two successive rows, which shows that its cells are not merged."""
+    return any(label == following != "" for label, following in pairwise(cell_at(row, column) for _, row in rows))
 
-    They cannot if a label is written out in two successive rows, or if the outermost labels begin with an empty cell.
-    """
-    labels = [cell_at(row, column) for _, row in rows]
-    if not labels or (column == min(label_columns) and labels[0] == ""):
+
+def looks_merged(rows: Rows, column: int, label_columns: Sequence[int]) -> bool:
+    """Return whether a column's empty cells could be merged ones. The outermost labels would not begin with one."""
+    if not rows or (column == min(label_columns) and cell_at(rows[0][1], column) == ""):
         return False
-    return not any(label == following != "" for label, following in pairwise(labels))
+    return not is_written_out(rows, column)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from hivdash.errors import ChoiceNeeded, SettingError
+from hivdash.errors import ChoiceNeeded, InputError, SettingError
 from hivdash.tables import grouping, sums
 from hivdash.tables.cells import folded, tidy
 from hivdash.tables.choices import Choices
@@ -67,6 +67,8 @@ def divide(
     """
     columns = grouping.province_columns(table) if group_column is None else [group_column]
     rows = _labelled_rows(table, columns)
+    if not rows:
+        raise InputError("the header has years, but no rows of numbers follow")
     place_column = _place_column(table, rows, group_column, place)
     if place_column is not None:
         rows_by_place = grouping.rows_by_label(table, rows, place_column)

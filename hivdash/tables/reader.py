@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from hivdash.errors import ChoiceNeeded, InputError, quoted
+from hivdash.errors import ChoiceNeeded, InputError, TimeLimitError, quoted
 from hivdash.tables import grouping, hints, provinces, sums
 from hivdash.tables.bounds import obvious_series, pair_bounds
 from hivdash.tables.cells import folded, tidy
@@ -166,7 +166,9 @@ class Reader:
             return 0
         try:
             return len(self._divide_by_group(place, Choices())[1])
-        except ChoiceNeeded:
+        except TimeLimitError:
+            raise
+        except InputError:
             return 0
 
     def adult_set(self) -> dict[str, str]:

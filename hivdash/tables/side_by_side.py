@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 from statistics import median
 
+from hivdash.deadline import check_deadline
 from hivdash.errors import InputError
 from hivdash.tables.cells import Cell, folded, is_missing, tidy
 from hivdash.tables.files import Rows
@@ -32,18 +33,8 @@ def _last_filled_line(rows: Rows, columns: range) -> int:
     return next(filled_lines, 0)
 
 
-def _is_another_table(header: list[Cell], rows: Rows, left: range, right: range) -> bool:
-    """Return whether the `right` columns, which begin with times, are not about the times that the `left` begin with.
-
-    The signs are the same name for the times, an empty column between, or times of another length or spacing.
-    """
-    if folded(tidy(header[left.start])) == folded(tidy(header[right.start])):
-        return True
-    if not any(holds_values(rows, column) for column in right[1:]):
-        return False
-    before = right.start - 1
-    if _NO_NAME.fullmatch(folded(tidy(header[before]))) and all(map(is_missing, sampled_column(rows, before))):
-        return True
+def _have_other_times(rows: Rows, left: range, right: range) -> bool:
+    """Return whether two sets of columns, which each begin with times, differ in their times' spacing or length."""
     left_gap, right_gap = _usual_gap(rows, left.start), _usual_gap(rows, right.start)
     if not left_gap or not right_gap:
         return False
@@ -51,16 +42,44 @@ def _is_another_table(header: list[Cell], rows: Rows, left: range, right: range)
     return has_other_spacing or _last_filled_line(rows, left) != _last_filled_line(rows, right)
 
 
+def _begin_of_next_table(names: list[str], rows: Rows, own: range, previous: int, following: range) -> int | None:
+    """Return the column at which another table begins, or None if the `following` columns belong to the `own` table.
+
+    `following` begins with a column of times, and `previous` is the one before it. The signs of another table are an
+    empty column between the two, a name for the times that comes again, or times of another spacing or length.
+    """
+
+    def has_values(columns: range) -> bool:
+        return any(holds_values(rows, column) for column in columns)
+
+    between = range(previous + 1, following.start)
+    for column in between:
+        is_empty = _NO_NAME.fullmatch(names[column]) and all(map(is_missing, sampled_column(rows, column)))
+        if is_empty and has_values(range(own.start, column)) and has_values(range(column, following.stop)):
+            return column + 1
+    if not has_values(between):
+        return None
+    if names[following.start] in names[own.start : previous + 1]:
+        # Any labels before the first table's times may come again too.
+        labels = names[own.start : names.index(names[following.start], own.start)]
+        begin = following.start - len(labels)
+        return begin if names[begin : following.start] == labels else following.start
+    if has_values(following[1:]) and _have_other_times(rows, range(previous, following.start), following):
+        return following.start
+    return None
+
+
 def columns_of_tables(header: list[Cell], rows: Rows, named_time_columns: list[int]) -> list[range]:
     """Return the columns of each table under a header. A column of dates may begin one, whatever its name."""
-    width = min(len(header), MAX_COLUMNS)
+    names = [folded(tidy(cell)) for cell in header[:MAX_COLUMNS]]
     first_rows = rows[:ROWS_COMPARED]
     time_columns = [
-        column for column in range(width) if column in named_time_columns or holds_dates(first_rows, column)
+        column for column in range(len(names)) if column in named_time_columns or holds_dates(first_rows, column)
     ]
-    begins = time_columns[:1]
-    for previous, column, end in zip(time_columns, time_columns[1:], [*time_columns[2:], width], strict=False):
-        follows_values = any(holds_values(rows, between) for between in range(previous + 1, column))
-        if follows_values and _is_another_table(header, rows, range(begins[-1], column), range(column, end)):
-            begins.append(column)
-    return [range(begin, end) for begin, end in pairwise([0, *begins[1:], MAX_COLUMNS])]
+    begins = [0]
+    for previous, column, end in zip(time_columns, time_columns[1:], [*time_columns[2:], len(names)], strict=False):
+        check_deadline()
+        begin = _begin_of_next_table(names, rows, range(begins[-1], column), previous, range(column, end))
+        if begin is not None:
+            begins.append(begin)
+    return [range(begin, end) for begin, end in pairwise([*begins, MAX_COLUMNS])]

@@ -67,7 +67,8 @@ def sampled_column(rows: Rows, column: int) -> list[Cell]:
 def holds_values(rows: Rows, column: int) -> bool:
     """Return whether most of a column's cells are numbers, apart from missing ones. Of just two, one is enough."""
     present = [cell for cell in sampled_column(rows, column) if not is_missing(cell)]
-    value_count = sum(map(is_value, present))
+    dotted_dates = sum(isinstance(cell, str) and cell.count(".") == 2 and is_date(cell) for cell in present)
+    value_count = sum(map(is_value, present)) - dotted_dates  # 31.03.2015 looks like a number with separators
     return 2 * value_count > len(present) or (len(present) == 2 and value_count == 1)
 
 

@@ -175,7 +175,7 @@ def time_in(cell: Cell) -> CalendarTime | None:
 def is_date(cell: Cell) -> bool:
     """Return whether a cell states a day, a week, a month or a quarter, and so cannot be a value or an age band."""
     time = time_in(cell)
-    return time is not None and time.month is not None and not is_value(cell)
+    return time is not None and time.month is not None and (time.day is not None or not is_value(cell))
 
 
 def time_in_column(cell: Cell) -> CalendarTime | None:

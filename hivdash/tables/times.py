@@ -232,6 +232,11 @@ def _date_in_digits(number: float | None) -> CalendarTime | None:
     return time_in("-".join(filter(None, (digits[:4], digits[4:6], digits[6:]))))
 
 
+def is_spreadsheet_date(number: float | None) -> bool:
+    """Return whether a number could be a spreadsheet's count of days for a date from 1927 to 2099."""
+    return number is not None and 10_000 < number < 73_000
+
+
 def _spreadsheet_date(number: float | None) -> CalendarTime | None:
     """Read a date that a spreadsheet has stored as a count of days."""
     if not number:
@@ -250,7 +255,7 @@ def _numeric_timeline(cells: Sequence[Cell], kind: str, keeps_precision: bool) -
         return _calendar_timeline(list(map(_week_in_digits, numbers)), cells, None, keeps_precision)
     if kind != "hours" and (1900_01 <= low <= high <= 2099_12 or 1900_01_01 <= low <= high <= 2099_12_31):
         return _calendar_timeline(list(map(_date_in_digits, numbers)), cells, None, keeps_precision)
-    if kind == "date" and 10_000 < low <= high < 73_000:  # from 1927 to 2099
+    if kind == "date" and is_spreadsheet_date(low) and is_spreadsheet_date(high):
         timeline = _calendar_timeline(list(map(_spreadsheet_date, numbers)), cells, None, keeps_precision)
         return timeline._replace(notes=(*timeline.notes, "The dates are a spreadsheet's day numbers."))
     could_be_years = (kind == CALENDAR_YEARS and low > 1000) or (kind in ("date", "model") and low >= 1900)

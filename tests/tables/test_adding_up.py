@@ -151,3 +151,10 @@ def test_districts_of_the_same_name_in_two_regions_are_both_summed():
 def test_a_sum_needs_something_to_sum():
     with pytest.raises(hivdash.InputError, match="needs the group_column"):
         hivdash.read_series(daily([1, 2, 3]), group="sum")
+    with pytest.raises(hivdash.InputError, match="no rows of numbers"):
+        hivdash.read_series(b"State,Country,2001,2002", group="sum")
+
+
+def test_another_column_settles_the_order_of_day_and_month():
+    text = b"id,onset,reported\na,02/05/2022,13/05/2022\nb,03/05/2022,14/05/2022"
+    assert by_date(hivdash.read_series(text, count=True, series="onset")) == {"2 May 2022": 1, "3 May 2022": 1}

@@ -85,3 +85,30 @@ def test_the_choices_of_a_series_cannot_be_changed():
         series.chosen["place"] = "Southvale"
     assert pickle.loads(pickle.dumps(series)) == copy.deepcopy(series) == series
     assert series.to_dict()["chosen"]["place"] == "Northvale"
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("2022-12-09,2022-12-03", "2022-12-16,2022-12-10"),
+        ("09.12.2022,03.12.2022", "16.12.2022,10.12.2022"),
+        ("44904,44898", "44911,44905"),
+    ],
+)
+def test_a_period_is_dated_by_its_start_however_that_is_written(dates):
+    text = f"year,week,end date,start date,cases\n2022,49,{dates[0]},20\n2022,50,{dates[1]},25".encode()
+    assert by_date(hivdash.read_series(text)) == {"3 Dec 2022": 20, "10 Dec 2022": 25}
+
+
+def test_a_table_at_the_side_may_begin_with_its_values_or_its_labels():
+    text = b"tests,date,,new,week end\n7,2021-03-01,,1,2021-03-07\n8,2021-03-02,,2,2021-03-14"
+    assert by_date(hivdash.read_series(text, series="new")) == {"7 Mar 2021": 1, "14 Mar 2021": 2}
+    text = b"country,year,cases,country,year,cases\nAland,2001,1,Beland,2011,7\nAland,2002,2,Beland,2012,8"
+    series = hivdash.read_series(text, "Beland")
+    assert (series.t, series.value) == ((2011, 2012), (7, 8))
+
+
+def test_a_place_that_is_written_in_each_row_does_not_continue():
+    text = b"region,year,cases\nNorth,2001,1\nNorth,2002,2\n,2003,50\nSouth,2001,3\nSouth,2002,4"
+    assert hivdash.read_series(text, "North").value == (1, 2)
+    assert hivdash.read_series(TABLES / "provinces.csv", "South").value == (0, 1, 1, 5)

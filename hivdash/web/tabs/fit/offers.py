@@ -16,7 +16,7 @@ def offer_of_counting(slot: Slot) -> Node | None:
         return None
     buttons = []
     for name in slot.dates_to_count_by[:_MOST_DATE_COLUMNS]:
-        edits = {f"{slot.name}.{key}": None for key in ("time", "value", "repeats", "place")}
+        edits = {f"{slot.name}.{key}": None for key in ("time", "value", "repeats", "place", "group")}
         buttons.append(button(f"Count by {name}", edits | {f"{slot.name}.count": "1", f"{slot.name}.series": name}))
     return el("div.stack", el("p", "This looks like a line list, with one row for each case."), row(buttons))
 

@@ -111,6 +111,7 @@ class SlotReader:
         if not question:
             return
         slot.dates_to_count_by = question.options["count"]
+        slot.province_count = 0
         if not self._view.options.series(slot.name).series:
             slot.series = None
             slot.error = InputError("first choose the dates by which to count the cases")
