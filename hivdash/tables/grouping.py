@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from hivdash.tables.cells import Cell, folded, is_value, tidy
+from hivdash.tables.cells import Cell, folded, is_missing, is_value, tidy
 from hivdash.tables.files import Rows
 from hivdash.tables.merged import filled_down, is_written_out, looks_merged
 from hivdash.tables.table import Table, cell_at, holds_dates
@@ -99,10 +99,14 @@ def with_merged_labels(table: Table, rows: Rows) -> Rows:
     label_columns = table.label_columns[:MAX_LABELS_IN_A_KEY]
     for column in label_columns:
         first_rows = rows[:_MAX_ROWS_EXAMINED]
-        filled_rows = filled_down(first_rows, column, label_columns)
-        if filled_rows is first_rows or not looks_merged(first_rows, column, label_columns):
+        labels = {cell_at(row, column) for _, row in first_rows}
+        has_gaps_between_names = "" in labels and not all(map(is_missing, labels))
+        if not has_gaps_between_names or not looks_merged(first_rows, column, label_columns):
             continue
-        if _count_distinct(table, filled_rows, label_columns) > _count_distinct(table, first_rows, label_columns):
+        distinct_rows = _count_distinct(table, first_rows, label_columns)
+        if distinct_rows == len(first_rows):
+            break
+        if _count_distinct(table, filled_down(first_rows, column, label_columns), label_columns) > distinct_rows:
             rows = filled_down(rows, column, label_columns)
     return rows
 
