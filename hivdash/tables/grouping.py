@@ -25,7 +25,8 @@ _COUNTRY_NAME = r"(country|countries|nation)(name|region|territory|area|orarea|a
 _PROVINCE_NAME = (
     r"(nameof|nom|denominazione|sub|health)?"
     r"(provinces?|states?|regions?|districts?|county|city|municipality|prefecture|canton|oblast|governorate|chiefdom"
-    r"|departe?ment|departamento|provincia|regione|estado|municipio|bundesland|landkreis|adm(in)?[1-3])"
+    r"|departe?ment|departamento|provincia|regione|estado|municipio|bundesland|landkreis|adm(in)?[1-3]"
+    r"|loc|locality|town|parish|lga|woreda|zone)"
     r"(state|province|territory|ut|unionterritory)?(name)?"
 )
 _PLACE_CODE_NAME = r"countrycode|code|iso3?"

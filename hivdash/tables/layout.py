@@ -17,6 +17,7 @@ from hivdash.tables.cells import Cell, is_value, tidy
 from hivdash.tables.files import Grid, Rows
 from hivdash.tables.long import long_table, long_tables, time_columns
 from hivdash.tables.side_by_side import columns_of_tables
+from hivdash.tables.split_dates import with_joined_dates
 from hivdash.tables.table import MAX_COLUMNS, NoTable, Table, cell_at, count_filled, holds_values, sampled_column
 from hivdash.tables.time_cells import time_in
 from hivdash.tables.times import bare_number
@@ -146,7 +147,7 @@ def _blocks(rows: Rows) -> Iterator[_Block]:
     for begin, header_index, end in zip(begins, header_indices, [*begins[1:], len(rows)], strict=True):
         header = rows[header_index][1]
         body = [(line, row) for line, row in rows[header_index + 1 : end] if row != header]
-        yield _Block(rows[begin:header_index], header, body)
+        yield _Block(rows[begin:header_index], *with_joined_dates(header, body))
 
 
 def _unnamed_time_column(rows: Rows) -> int:

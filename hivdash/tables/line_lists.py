@@ -11,6 +11,7 @@ from hivdash.tables.choices import Choices
 from hivdash.tables.files import Grid, Rows
 from hivdash.tables.layout import GivenLayout
 from hivdash.tables.places import DividedTable, pick_place
+from hivdash.tables.split_dates import with_joined_dates
 from hivdash.tables.sums import SUM
 from hivdash.tables.table import NoTable, Table, cell_at, count_filled, holds_dates, holds_values, sampled_column
 from hivdash.tables.time_cells import is_date, time_in
@@ -65,6 +66,7 @@ def case_table(grid: Grid, pointed: GivenLayout) -> Table:
     body = [(line, row) for line, row in rows if line > header_line and row != header]
     if not body:
         raise NoTable("there are no rows of cases to count")
+    header, body = with_joined_dates(header, body)
     width = min(max(len(header), len(body[0][1])), _MAX_COLUMNS)
     names = [tidy(cell_at(header, column)) or f"Column {column + 1}" for column in range(width)]
     for setting in ("time_column", "group_column"):

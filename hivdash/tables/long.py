@@ -40,7 +40,7 @@ _PERIOD_LETTERS = {
 _PERIODS_IN_A_SEASON = {"W": WEEKS, "M": 12}  # quarters and halves stay in the year that is written beside them
 _ROMAN_QUARTERS = {"I": 1, "II": 2, "III": 3, "IV": 4}
 _NUMBER_IN_WORDS = re.compile(r"^\D{0,8}(\d\d?)\D{0,12}$")  # as in “week 7” or “2nd quarter”
-_WEEK_NAME = re.compile(r"(epi|iso|mmwr)?week(no|num|number)?")
+_PERIOD_NAME = re.compile(r"((epi|iso|mmwr)?week|month)(no|num|number)?")
 _CALENDAR_KINDS = (CALENDAR_YEARS, "date")
 
 
@@ -119,15 +119,15 @@ def _refuse_split_numbers(rows: Rows, width: int) -> None:
 
 
 def _value_columns(header: list[Cell], names: list[str], rows: Rows, candidates: list[int]) -> list[int]:
-    """Return the candidates that hold numbers. Row numbers, years and weeks count only if nothing else does."""
+    """Return the candidates that hold numbers. Row numbers, years, months and weeks count only if nothing else does."""
     numeric = [column for column in candidates if holds_values(rows, column) and not _CODE_NAME.search(names[column])]
 
-    def is_week(column: int) -> bool:
-        return _WEEK_NAME.fullmatch(folded(names[column])) is not None
+    def is_period(column: int) -> bool:
+        return _PERIOD_NAME.fullmatch(folded(names[column])) is not None
 
     def is_series(column: int) -> bool:
         is_row_number = column == 0 and header and not tidy(header[0])  # as pandas and R write, without a name
-        return not is_row_number and time_kind_named(names[column]) not in _CALENDAR_KINDS and not is_week(column)
+        return not is_row_number and time_kind_named(names[column]) not in _CALENDAR_KINDS and not is_period(column)
 
     return list(filter(is_series, numeric)) or numeric
 

@@ -164,6 +164,9 @@ class Reader:
         """Return how many provinces a place has, or the whole table if it has no countries."""
         if not self._province_columns():
             return 0
+        (table,) = self._tables
+        if not place and grouping.named_place_column(table, table.rows) not in (None, *self._province_columns()):
+            return 0  # the places may be countries, among which there may be totals such as World
         try:
             return len(self._divide_by_group(place, Choices())[1])
         except TimeLimitError:

@@ -112,3 +112,9 @@ def test_a_place_that_is_written_in_each_row_does_not_continue():
     text = b"region,year,cases\nNorth,2001,1\nNorth,2002,2\n,2003,50\nSouth,2001,3\nSouth,2002,4"
     assert hivdash.read_series(text, "North").value == (1, 2)
     assert hivdash.read_series(TABLES / "provinces.csv", "South").value == (0, 1, 1, 5)
+
+
+def test_year_month_and_day_in_three_columns_make_a_date():
+    text = b"year,month,day,cases\n2014,5,30,1\n2014,5,31,2\n2014,Jun,2,4"
+    assert by_date(hivdash.read_series(text)) == {"30 May 2014": 1, "31 May 2014": 2, "2 Jun 2014": 4}
+    assert hivdash.read_series(text, count=True, series="date").value == (1, 1, 0, 1)
