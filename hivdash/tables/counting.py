@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from hivdash.dates import DAYS_IN_A_YEAR, day_number, year_at
 from hivdash.errors import InputError, quoted
@@ -19,7 +19,7 @@ from hivdash.tables.times import Timeline, are_numeric_times, read_timeline, tim
 from hivdash.tables.values import Series, Skipped
 
 _MAX_COUNTS = 150_000
-_MAX_LISTED_ROWS = 1000  # that were left out; a note gives the number of all
+_MAX_LISTED_ROWS = 20_000  # that were left out; a note gives the number of all
 _STRAY_SHARE = 0.02  # at most this share of the cases, or else one case, can be strays at either end
 _STRAY_YEARS = 0.75  # a mistyped year moves a date further than this from the others
 _DAYS_IN_A_WEEK = 7
@@ -135,6 +135,25 @@ def _cautions(table: Table, rows: Rows) -> list[str]:
     return notes
 
 
+def _kind_of_times(name: str) -> str:
+    """Return the kind of times that a column's name announces, also where it says more, as “day of onset” does."""
+    kind = time_kind_named(name)
+    if kind is not None:
+        return kind
+    return next((f"{unit}s" for unit in ("day", "week", "month") if unit in folded(name)), "date")
+
+
+def _skipped(line: int, cell: Cell, has_time: bool) -> Skipped:
+    """Return the record of a row that is not counted. If its date could be read, that date is a stray."""
+    if has_time:
+        reason = "far from all other dates"
+    elif is_missing(cell):
+        reason = "no date"
+    else:
+        reason = "no readable, full date"
+    return Skipped(line, None, tidy(cell)[:MAX_SKIPPED_TEXT], reason)
+
+
 def counted(table: Table, rows: Rows, column: int, time_unit: str | None, order: str | None) -> Series:
     """Return the number of `rows` in each period, from the first case to the last, by the times in one column.
 
@@ -144,10 +163,8 @@ def counted(table: Table, rows: Rows, column: int, time_unit: str | None, order:
     # The whole column is read, because other places' dates help to settle the order of day and month.
     cells = [cell_at(row, column) for _, row in table.rows]
     _refuse_mixed_orders(cells)
-    kind = time_unit or time_kind_named(name)
+    kind = time_unit or _kind_of_times(name)
     are_numeric = bool(time_unit) or are_numeric_times([cell for cell in set(cells) if not is_missing(cell)])
-    if kind is None:
-        kind = next((f"{unit}s" for unit in ("day", "week", "month") if unit in folded(name)), "date")
     calendar = _Calendar(cells, kind, are_numeric, order or _order_of_all_dates(table))
     time_by_line = {line: time for (line, _), time in zip(table.rows, calendar.timeline.times, strict=True)}
     times = [time for line, _ in rows if (time := time_by_line[line]) is not None]
@@ -161,20 +178,16 @@ def counted(table: Table, rows: Rows, column: int, time_unit: str | None, order:
         )
 
     counts = Counter(calendar.number_of(time) for time in times if first <= time <= last)
-    skipped: list[Skipped] = []
-    for line, row in rows:
-        time = time_by_line[line]
-        if len(skipped) < _MAX_LISTED_ROWS and (time is None or not first <= time <= last):
-            cell = cell_at(row, column)
-            reason = "far from all other dates"
-            if time is None:
-                reason = "no date" if is_missing(cell) else "no readable, full date"
-            skipped.append(Skipped(line, None, tidy(cell)[:MAX_SKIPPED_TEXT], reason))
+    uncounted = (
+        _skipped(line, cell_at(row, column), has_time=time is not None)
+        for line, row in rows
+        if (time := time_by_line[line]) is None or not first <= time <= last
+    )
     summary = f"Counted {counts.total()} of {len(rows)} rows by {quoted(name)}. A time without any has a count of 0."
     return Series(
         t=tuple(map(calendar.time_of, numbers)),
         value=tuple(float(counts[number]) for number in numbers),
-        skipped=tuple(skipped),
+        skipped=tuple(islice(uncounted, _MAX_LISTED_ROWS)),
         description=name,
         likely_measure="deaths" if _DEATH.search(folded(name)) else "infections",
         notes=(summary, *calendar.timeline.notes, *_cautions(table, rows)),

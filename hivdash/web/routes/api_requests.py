@@ -28,7 +28,19 @@ from hivdash.web.state.packing import unpacked
 from hivdash.web.state.view import View
 
 USUAL_POINTS_OPTION = whole(2, MAX_POINTS, 501)
-_SERIES_SETTINGS = ("place", "sheet", "series", "group", "decimal", "repeats", "dates", "limit", *GivenLayout._fields)
+_SERIES_SWITCHES = ("count", "weekly")
+_SERIES_SETTINGS = (
+    "place",
+    "sheet",
+    "series",
+    "group",
+    "decimal",
+    "repeats",
+    "dates",
+    "limit",
+    *_SERIES_SWITCHES,
+    *GivenLayout._fields,
+)
 _LONGEST_FILE_NAME = 200
 _MOST_BYTES_OF_TEXT = 4 * MAX_CHARACTERS  # in UTF-8
 
@@ -137,6 +149,8 @@ def series_arguments() -> dict[str, Any]:
     for name, text in settings.items():
         if name in GivenLayout._fields and re.fullmatch("[0-9]{1,9}", text):
             arguments[name] = int(text)
+        elif name in _SERIES_SWITCHES:
+            arguments[name] = {"": False, "0": False, "false": False, "1": True, "true": True}.get(text.lower(), text)
         elif name == "limit" and text:
             arguments[name] = parse_number(text)
         else:

@@ -38,3 +38,10 @@ def test_provinces_are_offered_to_be_summed():
 def test_only_counts_are_summed_by_week():
     assert "Sum by week" not in str(read(daily(range(30)), "").content)
     assert read(daily([1, 2] * 15), "fit.weekly=1&fit.measure=people").result["series"] is None
+
+
+def test_the_api_counts_and_sums_too(client):
+    address = "/api/v1/series.json?count=1&series=onset_date"
+    assert client.post(address, data=LINE_LIST.read_bytes()).json["value"][:5] == [1, 0, 1, 5, 9]
+    assert client.post(f"{address}&weekly=true", data=LINE_LIST.read_bytes()).json["value"] == [36]
+    assert client.post(f"{address}&weekly=often", data=LINE_LIST.read_bytes()).status_code == 400
