@@ -8,12 +8,13 @@ at theirs until half of those that are still under way have one.
 The last axis of every array runs over the members. The coefficients and their sources are in `dormand_prince`.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from hivdash.deadline import check_deadline
 from hivdash.solvers.dormand_prince import ERROR, MAX_FACTOR, NODES, POLYNOMIAL, STAGES, WEIGHTS, step_factors
+from hivdash.solvers.piecewise import Piece, PiecewiseOutput, polynomial
 from hivdash.solvers.segments import INSIDE, just_after, just_before
 
 _FIRST_STEP = 5e-3  # as a share of the horizon
@@ -29,13 +30,13 @@ _REBOUND = 1e-8  # of the step; a member that an event turns back at a boundary 
 _CHATTER_COUNT = 4
 _CHATTER_GAP = 1e-7
 _NEGATIVE = -1e-9  # a state below this share of the starting total has turned negative
-_MOST_NUMBERS = 2_000_000  # that are kept for the dense output, before the samples are read from it
 
 
 class HybridSystem(Protocol):
     """The equations of an ensemble. `members` is a mask of those to which a call applies."""
 
     start: np.ndarray  # [state, member]
+    horizons: np.ndarray
     settings: np.ndarray  # [value, member]: whatever changes only at halts; it is replaced there, and never altered
     next_halts: np.ndarray  # the next known time at which each member halts; the last is its horizon
     left_out: np.ndarray  # marks the members that must be solved in another way; the solver adds to it
@@ -58,71 +59,14 @@ class HybridSystem(Protocol):
         """Do what happens just after a halt, and return the states."""
 
 
-class HybridSamples(NamedTuple):
-    """The samples of an ensemble. Those of a member that was left out mean nothing."""
-
-    states: np.ndarray  # [state, time, member]
-    settings: np.ndarray  # [value, time, member]
-
-
-class _Piece(NamedTuple):
-    """One polynomial for each member. It holds from the time `since` until that of a later piece."""
-
-    since: np.ndarray  # infinite for a member that has no part in this piece
-    begin: np.ndarray
-    width: np.ndarray
-    state: np.ndarray
-    coefficients: np.ndarray  # of x to x⁴, as [power, state, member], where x is the share of the width
-    settings: np.ndarray
-
-
-def _polynomial(state: np.ndarray, coefficients: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Evaluate a step's polynomial by Horner's rule. The first axis of the coefficients runs over the powers."""
-    linear, square, cube, fourth = coefficients
-    return state + shares * (linear + shares * (square + shares * (cube + shares * fourth)))
-
-
-class _Sampler:
-    """Collects the pieces of the dense output, and reads the samples from them."""
-
-    def __init__(self, system: HybridSystem, times: np.ndarray) -> None:
-        self._times = times
-        self._pieces: list[_Piece] = []
-        self._most_pieces = _MOST_NUMBERS // (5 * system.start.size + system.settings.size) + 1
-        self.samples = HybridSamples(
-            np.zeros((len(system.start), *times.shape)), np.zeros((len(system.settings), *times.shape))
-        )
-
-    def add(self, piece: _Piece) -> None:
-        """Keep a piece, which is later than all before it."""
-        if len(self._pieces) >= self._most_pieces:
-            self.read()
-        self._pieces.append(piece)
-
-    def read(self) -> None:
-        """Fill in the samples from the first piece on, and forget the pieces. Later ones will overwrite their share."""
-        pieces = _Piece(*map(np.array, zip(*self._pieces, strict=True)))
-        self._pieces.clear()
-        # A piece in which a member has no part takes the time of that member's next, and so is never chosen.
-        since = np.minimum.accumulate(pieces.since[::-1])[::-1]
-        counts = [own.searchsorted(times, "right") for own, times in zip(since.T, self._times.T, strict=True)]
-        numbers = np.transpose(counts) - 1
-        rows, members = np.nonzero(numbers >= 0)
-        chosen = numbers[rows, members]
-        shares = (self._times[rows, members] - pieces.begin[chosen, members]) / pieces.width[chosen, members]
-        coefficients = pieces.coefficients[chosen, :, :, members].transpose(1, 2, 0)
-        self.samples.states[:, rows, members] = _polynomial(pieces.state[chosen, :, members].T, coefficients, shares)
-        self.samples.settings[:, rows, members] = pieces.settings[chosen, :, members].T
-
-
 class _Stepper:
     """Takes the steps of all members. At any moment each is moving, waiting at a halt, finished or left out."""
 
-    def __init__(self, system: HybridSystem, times: np.ndarray, tolerance: float, most_steps: int) -> None:
+    def __init__(self, system: HybridSystem, output: PiecewiseOutput, tolerance: float, most_steps: int) -> None:
         self.system = system
         self.tolerance = tolerance
-        self.sampler = _Sampler(system, times)
-        self.horizon = times[-1]
+        self.output = output
+        self.horizon = system.horizons
         self.state = system.start
         self.time = np.zeros_like(self.horizon)
         self.proposed_width = _FIRST_STEP * self.horizon
@@ -194,7 +138,7 @@ class _Stepper:
 
         coefficients = np.dot(POLYNOMIAL, self._flat_derivatives).reshape(4, *self.state.shape) * width
         since = np.where(is_accepted, np.maximum(self.time, self.interior[0]), np.inf)
-        self.sampler.add(_Piece(since, self.time, width, self.state, coefficients, system.settings))
+        self.output.add(Piece(since, self.time, width, self.state, coefficients, system.settings))
         advances = is_accepted
         if system.can_cross:
             advances = is_accepted & ~self._note_crossings(is_accepted, width, coefficients)
@@ -216,13 +160,13 @@ class _Stepper:
         gap = 1 / len(_PROBES)
         for _ in range(_ROUNDS):
             shares = before + gap * _SECTIONS
-            states = _polynomial(self.state[:, None], self._crossing_coefficients[:, :, None], shares)
+            states = polynomial(self.state[:, None], self._crossing_coefficients[:, :, None], shares)
             is_beyond = self.system.has_crossed(states, self._times_at(shares, self._crossing_width))
             is_beyond[-1] = True  # as the last round showed, whatever the rounding now
             gap /= len(_SECTIONS)
             before = before + gap * is_beyond.argmax(0)
         shares = before + gap
-        self.state = np.where(crosses, _polynomial(self.state, self._crossing_coefficients, shares), self.state)
+        self.state = np.where(crosses, polynomial(self.state, self._crossing_coefficients, shares), self.state)
         self.time = np.minimum(self.time + crosses * shares * self._crossing_width, self.system.next_halts)
         self._leave_out_negative()
 
@@ -269,7 +213,7 @@ class _Stepper:
         members = waiting & ~system.left_out
         state = system.halt(members, self.state, self.time)
         since = np.where(members, self.time * (1 - INSIDE), np.inf)
-        self.sampler.add(_Piece(since, self.time, self.horizon, state, self._no_coefficients, system.settings))
+        self.output.add(Piece(since, self.time, self.horizon, state, self._no_coefficients, system.settings, True))
 
         members &= self.time < self.horizon
         self.state = system.resume(members, state, self.time)
@@ -280,13 +224,13 @@ class _Stepper:
 
 
 @np.errstate(all="ignore")
-def integrate_hybrid_batch(system: HybridSystem, times: np.ndarray, tolerance: float, most_steps: int) -> HybridSamples:
-    """Integrate every member from time 0, and sample it at `times`, which have the shape [time, member].
+def integrate_hybrid_batch(system: HybridSystem, output: PiecewiseOutput, tolerance: float, most_steps: int) -> None:
+    """Integrate every member from time 0 to its horizon, and add each step and each halt to the `output`.
 
     `tolerance` is relative, and holds for each step. A member is left out if it slides along a boundary, turns
     negative, or would need more than about `most_steps` besides a few for each halt.
     """
-    stepper = _Stepper(system, times, tolerance, most_steps)
+    stepper = _Stepper(system, output, tolerance, most_steps)
     while True:
         check_deadline()
         waiting_count = np.count_nonzero(stepper.is_waiting)
@@ -295,5 +239,4 @@ def integrate_hybrid_batch(system: HybridSystem, times: np.ndarray, tolerance: f
         elif waiting_count:
             stepper.halt()
         else:
-            stepper.sampler.read()
-            return stepper.sampler.samples
+            return

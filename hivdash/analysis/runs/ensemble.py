@@ -3,9 +3,9 @@
 `run_ensemble` is the entry point. It takes arrays with a column for each member, and chooses the method:
 
     at given times, as for a fit    Dormand and Prince, in `ensemble_explicit`, with single runs for stiff members
-    the same, with events           the same method with steps of each member's own, in `ensemble_hybrid`
-    for a chart, with a delay       Dormand and Prince again
-    for a chart, without a delay    one LSODA run of all members, in `ensemble_stacked`
+    for a chart                     one LSODA run of all members, in `ensemble_stacked`; but with a delay or many
+                                    breakpoints, Dormand and Prince again
+    either, with events             Dormand and Prince with steps of each member's own, in `ensemble_hybrid`
 
 `simulate_together` only translates, from scenarios to those arrays and from the result to trajectories.
 """
@@ -16,15 +16,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.analysis.runs.ensemble_explicit import solve_at_times, solve_delayed_chart
-from hivdash.analysis.runs.ensemble_hybrid import solve_hybrid_at_times
+from hivdash.analysis.runs.ensemble_explicit import solve_at_times, solve_explicit_chart
+from hivdash.analysis.runs.ensemble_hybrid import solve_hybrid_at_times, solve_hybrid_charts
 from hivdash.analysis.runs.ensemble_problem import ROUGH_TOLERANCE, ChartSampling, Ensemble, EnsembleSamples
-from hivdash.analysis.runs.ensemble_stacked import solve_undelayed_chart
-from hivdash.analysis.runs.sampling import known_size
+from hivdash.analysis.runs.ensemble_stacked import RESTART_SAMPLES, solve_undelayed_chart
+from hivdash.analysis.runs.happenings import events_of
+from hivdash.analysis.runs.sampling import SolvedRun, known_size, leaps
 from hivdash.analysis.runs.simulate import simulate_at
-from hivdash.analysis.runs.trajectory import RoughTrajectory, Trajectory, evaluate_on
+from hivdash.analysis.runs.trajectory import RoughTrajectory, Trajectory, evaluate_on, trajectory_of
 from hivdash.analysis.stepping.along import Pick, past_at_rest
-from hivdash.analysis.stepping.samples import LARGEST_STATE
+from hivdash.analysis.stepping.samples import LARGEST_STATE, Samples
 from hivdash.analysis.stepping.undelayed import size_at_start
 from hivdash.deadline import with_effort
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
@@ -32,11 +33,13 @@ from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
+from hivdash.solvers.segments import spans_breakpoint
 
-# With fewer members, or more breakpoints, single runs are quicker.
+# With fewer members, single runs are quicker.
 _FEWEST_AT_GIVEN_TIMES = 6
 _FEWEST_IN_A_CHART = 5
-_MOST_BREAKPOINTS = 24
+_MOST_RESTARTS = 24  # of LSODA, at breakpoints; an explicit method loses nothing by them
+_MOST_SAMPLED_STATES = 5_000_000  # in the charts of all members, counting a few samples for each segment
 # One solve at given times holds at most so many states and subexpressions over all members, to bound its memory.
 _MOST_STATES = 6000
 _MOST_SUBEXPRESSIONS = 10_000_000
@@ -153,8 +156,9 @@ def _runs_at_times(ensemble: Ensemble, t: np.ndarray, insist: bool) -> Runs:
 
 def _runs_for_chart(ensemble: Ensemble, chart: ChartSampling) -> Runs:
     samples = None
-    if ensemble.start.shape[1] >= _FEWEST_IN_A_CHART and len(chart.edges) <= _MOST_BREAKPOINTS + 2:
-        solve = solve_delayed_chart if chart.has_delay else solve_undelayed_chart
+    if ensemble.start.shape[1] >= _FEWEST_IN_A_CHART and 5 * len(chart.edges) * ensemble.start.size < _MOST_SAMPLED_STATES:
+        is_explicit = chart.has_delay or len(chart.edges) - 2 > _MOST_RESTARTS
+        solve = solve_explicit_chart if is_explicit else solve_undelayed_chart
         samples = solve(ensemble, chart)
     if not samples:
         return _unsolved(ensemble, chart.edges)
@@ -200,9 +204,17 @@ def _ensembles_among(scenarios: Sequence[Scenario]) -> list[list[_Member]]:
     for position, scenario in enumerate(scenarios):
         plain = unrolled(scenario)
         edges = [0.0, *breakpoints_of(plain), plain.t_end]
-        structure = id(plain.model), len(edges), plain.delay > 0, plain.reached, tuple(map(bool, plain.start))
+        edge_count = None if plain.model.switching else len(edges)  # with events, each member has its own halts
+        structure = id(plain.model), edge_count, plain.delay > 0, plain.reached, tuple(map(bool, plain.start))
         ensembles.setdefault(structure, []).append(_Member(position, scenario, plain, edges))
     return list(ensembles.values())
+
+
+def _starts_with_a_leap(t: np.ndarray, states: np.ndarray) -> bool:
+    """Return whether a transient hides in the first gaps of some segment, which no ensemble's samples refine."""
+    starts = np.append(0, np.flatnonzero(spans_breakpoint(t)) + 1)
+    gaps = np.minimum(starts[:, None] + np.arange(RESTART_SAMPLES), len(t) - 2)
+    return bool(leaps(t, states)[gaps].any())
 
 
 def _trajectories(members: list[_Member], runs: Runs, has_delay: bool) -> dict[int, Trajectory]:
@@ -215,12 +227,35 @@ def _trajectories(members: list[_Member], runs: Runs, has_delay: bool) -> dict[i
     incidence[~np.isfinite(incidence)] = 0.0
     # With the member as the first axis, each run is one block of memory.
     t, states, past, incidence = (np.ascontiguousarray(x.T) for x in (runs.t, runs.states, runs.past, incidence))
-    return {
-        members[i].position: RoughTrajectory(
-            members[i].scenario, t[i], states[i], incidence[i], past=past[i].T if has_delay else None
+    trajectories: dict[int, Trajectory] = {}
+    for i in solved:
+        if _starts_with_a_leap(t[i], states[i]):
+            continue
+        events = events_of(members[i].plain, Samples(t[i], states[i], np.empty(0, int), None))
+        trajectories[members[i].position] = RoughTrajectory(
+            members[i].scenario, t[i], states[i], incidence[i], past=past[i].T if has_delay else None, events=events
         )
-        for i in solved
-    }
+    return trajectories
+
+
+def _hybrid_trajectories(members: list[_Member], ensemble: Ensemble) -> dict[int, Trajectory]:
+    """Return the run of each member with events or switches that could be solved together, by its position."""
+    if len(members) < _FEWEST_IN_A_CHART or ensemble.model.equations.delays:
+        return {}
+    try:
+        charts = solve_hybrid_charts(ensemble, np.array([member.plain.t_end for member in members]))
+    except TimeLimitError:
+        raise
+    except WorkLimitError:  # a run of its own will say which member has too many events
+        return {}
+    trajectories: dict[int, Trajectory] = {}
+    for column, samples in charts.items():
+        member = members[column]
+        run = trajectory_of(member.plain, SolvedRun(samples))
+        trajectories[member.position] = RoughTrajectory(
+            member.scenario, run.t, run.states, run.new_infections, events=run.events, settings=run.settings
+        )
+    return trajectories
 
 
 def simulate_together(
@@ -231,11 +266,14 @@ def simulate_together(
     None stands for a run that must be made alone, such as one that stops. With `tails`, infected states keep their
     relative accuracy however small they get, as a log scale needs.
     """
-    if scenarios and (scenarios[0].model.dynamics.events or scenarios[0].model.switching):
-        return [None] * len(scenarios)
     trajectories: dict[int, Trajectory] = {}
     for members in _ensembles_among(scenarios):
         plain = [member.plain for member in members]
+        values = np.array([scenario.values for scenario in plain], float).T
+        start = np.array([scenario.start for scenario in plain], float).T
+        if plain[0].model.switching:
+            trajectories |= _hybrid_trajectories(members, Ensemble(plain[0].model, values, start, tolerance))
+            continue
         chart = ChartSampling(
             edges=np.array([member.edges for member in members]).T,
             has_delay=plain[0].delay > 0,
@@ -243,8 +281,6 @@ def simulate_together(
             population=min(known_size(scenario) or size_at_start(scenario) for scenario in plain),
             needs_tails=tails,
         )
-        values = np.array([scenario.values for scenario in plain], float).T
-        start = np.array([scenario.start for scenario in plain], float).T
         runs = run_ensemble(plain[0].model, values, start, chart, tolerance)
         trajectories |= _trajectories(members, runs, chart.has_delay)
     return [trajectories.get(position) for position in range(len(scenarios))]

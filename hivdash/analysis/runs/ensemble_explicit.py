@@ -17,7 +17,7 @@ from hivdash.solvers.batch import Batch, Solutions, integrate_batch
 _ABSOLUTE_BELOW = 1e-3  # an uninfected state below this share of the largest state has an absolute tolerance
 # An infected state has relative accuracy down to these shares of all the infected.
 LEAST_SHARE_AT_GIVEN_TIMES = 1e-2
-_LEAST_SHARE_IN_A_CHART = 1e-12
+LEAST_SHARE_IN_A_CHART = 1e-12
 _CLEAR_OF_ZERO = 1e-3  # of a state's peak
 
 
@@ -75,10 +75,10 @@ def solve_at_times(ensemble: Ensemble, t: np.ndarray) -> EnsembleSamples:
     return EnsembleSamples(t, np.maximum(states, 0), np.maximum(past, 0), solutions.left_out)
 
 
-def solve_delayed_chart(ensemble: Ensemble, chart: ChartSampling) -> EnsembleSamples | None:
-    """Solve members with a delay at the times that a chart needs. Return None if all are left out."""
+def solve_explicit_chart(ensemble: Ensemble, chart: ChartSampling) -> EnsembleSamples | None:
+    """Solve members with a delay or many breakpoints at the times that a chart needs. Return None if all are left out."""
     at_risk = ensemble.model.equations.may_turn_negative
-    batch = _batch(ensemble, chart.edges, _LEAST_SHARE_IN_A_CHART)
+    batch = _batch(ensemble, chart.edges, LEAST_SHARE_IN_A_CHART)
     # Each member lands on the first multiples of its delays. Its kinks there would otherwise shorten the steps of all.
     kinks = np.minimum(np.vstack([multiple * batch.delays for multiple in (1, 2, 3)]), chart.edges[-1])
     batch = batch._replace(edges=np.sort(np.vstack([chart.edges, kinks]), axis=0), at_risk=at_risk)
@@ -87,7 +87,8 @@ def solve_delayed_chart(ensemble: Ensemble, chart: ChartSampling) -> EnsembleSam
     if solutions.left_out.all():
         return None
 
-    parts = 1 + solutions.count // (2 * len(GRID))  # many steps mean quick waves
+    # Many steps mean quick waves, unless there are as many segments.
+    parts = 1 + solutions.count // (2 * max(len(GRID), len(chart.edges)))
     t = chart.times([subdivided(shares, parts) for shares in chart.first_shares(ensemble)])
     states, past = _states_and_past(solutions, batch.delays, t)
     # Whether a run that comes near 0 breaks down is for the exact solver to say.

@@ -8,16 +8,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hivdash.analysis.runs.ensemble_explicit import LEAST_SHARE_AT_GIVEN_TIMES, error_floors
+from hivdash.analysis.runs.ensemble_explicit import LEAST_SHARE_AT_GIVEN_TIMES, LEAST_SHARE_IN_A_CHART, error_floors
 from hivdash.analysis.runs.ensemble_problem import Ensemble, EnsembleSamples
+from hivdash.analysis.runs.sampling import GRID, with_pairs_at
 from hivdash.analysis.stepping.hybrid import planned_halts
-from hivdash.analysis.stepping.samples import LARGEST_STATE
+from hivdash.analysis.stepping.samples import LARGEST_STATE, Samples
 from hivdash.models.in_time.events import SAME_TIME
 from hivdash.models.in_time.forcing import breakpoints_of
 from hivdash.solvers.hybrid_batch import integrate_hybrid_batch
-from hivdash.solvers.segments import just_after
+from hivdash.solvers.piecewise import DenseOutput, OutputTooLarge, PiecewiseOutput, SampledOutput
+from hivdash.solvers.segments import BESIDE, just_after
 
 _LONGEST_CASCADE = 8  # of events that set each other off at one time
+_SAME_HALT = 1e-8  # on a chart, halts within this share of the horizon are one
 _FINER_WITH_CROSSINGS = 4  # since an error in a level moves the crossing, and with it all that follows
 
 
@@ -41,7 +44,7 @@ def _timetable(ensemble: Ensemble, horizons: np.ndarray) -> tuple[np.ndarray, np
 class _HybridEnsemble:
     """The parameters and modes of all members, and what happens to them at a halt. It is a `HybridSystem`."""
 
-    def __init__(self, ensemble: Ensemble, horizons: np.ndarray) -> None:
+    def __init__(self, ensemble: Ensemble, horizons: np.ndarray, least_share: float) -> None:
         model = ensemble.model
         assert model.switching
         self._model = model
@@ -54,11 +57,13 @@ class _HybridEnsemble:
         self._no_past = ensemble.start[:0]
 
         self.start = ensemble.start
+        self.horizons = horizons
+        self.fired: list[tuple[int, np.ndarray, np.ndarray]] = []  # an event's position, its members and their times
         self.next_halts = self._halts[0]
         self.left_out = np.zeros(len(horizons), bool)
         self.at_risk = self._switching.equations.may_turn_negative
         self.can_cross = bool(self._switching.is_step)
-        self.floors = error_floors(model, LEAST_SHARE_AT_GIVEN_TIMES)
+        self.floors = error_floors(model, least_share)
 
         self._set_values(np.vstack([ensemble.values, np.zeros((len(self._is_step), len(horizons)))]))
         self._update_modes(~self.left_out, self.start, self.next_halts)
@@ -118,6 +123,7 @@ class _HybridEnsemble:
         model = self._model
         for position in np.flatnonzero(fires.any(1)).tolist():
             members = fires[position]
+            self.fired.append((position, members, times))
             assigned = self._evaluate(self._switching.assigned_vectorised[position], states, times)
             self.left_out |= members & ~np.isfinite(assigned).all(0)
             lowest_allowed = -SAME_TIME * states.max(0)
@@ -164,11 +170,51 @@ class _HybridEnsemble:
         return self._fire_on_conditions(members, states, just_after(times))
 
 
+def _integrate(system: _HybridEnsemble, output: PiecewiseOutput, tolerance: float) -> None:
+    if system.can_cross:
+        tolerance /= _FINER_WITH_CROSSINGS
+    most_steps = min(max(30 * len(system.horizons), 300), 2000)  # the more members share a step, the more are worth it
+    integrate_hybrid_batch(system, output, tolerance, most_steps)
+
+
 def solve_hybrid_at_times(ensemble: Ensemble, t: np.ndarray) -> EnsembleSamples:
     """Solve a model without delays at times of the shape [time, member]."""
-    system = _HybridEnsemble(ensemble, t[-1])
-    most_steps = min(max(30 * t.shape[1], 300), 2000)  # the more members share a step, the more steps are worth it
-    tolerance = ensemble.tolerance / (_FINER_WITH_CROSSINGS if system.can_cross else 1)
-    states, settings = integrate_hybrid_batch(system, t, tolerance, most_steps)
+    system = _HybridEnsemble(ensemble, t[-1], LEAST_SHARE_AT_GIVEN_TIMES)
+    output = SampledOutput(t)
+    _integrate(system, output, ensemble.tolerance)
+    states, settings = output.samples()
     is_bounded = (states < LARGEST_STATE).all((0, 1))
     return EnsembleSamples(t, np.maximum(states, 0), states[:0], system.left_out | ~is_bounded, settings)
+
+
+def _chart_times(output: DenseOutput, member: int, horizon: float) -> np.ndarray:
+    """Return a chart's grid, with more samples where the steps are short, and a pair at each halt."""
+    grid = horizon * GRID
+    begins, middles = output.steps_of(member)
+    is_short = np.interp(middles, grid, np.arange(len(grid))) - np.interp(begins, grid, np.arange(len(grid))) < 1
+    times = np.concatenate([grid, middles[is_short], begins[is_short]])
+    halts = output.halts_of(member)
+    is_distinct = (np.diff(halts, prepend=0) > _SAME_HALT * horizon) & (halts < horizon * (1 - _SAME_HALT))
+    times = with_pairs_at(halts[is_distinct], np.unique(times), horizon)
+    # Samples that all but coincide would upset the splines through them, or pass for the pair of a halt.
+    is_crowded = np.diff(times, append=np.inf) < _SAME_HALT * times
+    is_crowded &= ~np.isin(times, halts[is_distinct] * (1 - BESIDE))
+    return np.append(times[~is_crowded][:-1], [horizon * (1 - BESIDE), horizon])
+
+
+def solve_hybrid_charts(ensemble: Ensemble, horizons: np.ndarray) -> dict[int, Samples]:
+    """Return the samples for a chart of each member that could be solved, by its column. Each has times of its own."""
+    system = _HybridEnsemble(ensemble, horizons, LEAST_SHARE_IN_A_CHART)
+    output = DenseOutput()
+    try:
+        _integrate(system, output, ensemble.tolerance)
+    except OutputTooLarge:
+        return {}
+    charts = {}
+    for member in np.flatnonzero(~system.left_out).tolist():
+        t = _chart_times(output, member, horizons[member])
+        states, settings = output.samples_of(member, t)
+        events = tuple((float(times[member]), position) for position, members, times in system.fired if members[member])
+        if (states < LARGEST_STATE).all():
+            charts[member] = Samples(t, np.maximum(states.T, 0), np.empty(0, int), None, settings, events)
+    return charts

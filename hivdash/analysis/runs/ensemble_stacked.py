@@ -15,7 +15,7 @@ from hivdash.solvers.stacked import Stacked, integrate_stacked
 
 _FLOOR = 1e-4  # the absolute tolerance is this share of the population, times the relative tolerance
 _MOST_SAMPLES = 1500
-_RESTART_SAMPLES = 3  # after a start the solver's steps are tiny, which says nothing of the curves
+RESTART_SAMPLES = 3  # after a start the solver's steps are tiny, which says nothing of the curves
 _WELL_ABOVE_FLOOR = 1e4  # a state that stays below this many absolute tolerances is known too poorly for an axis
 _LEAST_POPULATION = 1e-4  # of the expected one; below it the absolute tolerances are too loose
 
@@ -95,7 +95,7 @@ class _StackedRun:
         number = segment.number
         solution = self._integrate(segment, start, self.shares[number])
         # The steps are those of the quickest member, so twice as many are usual as in a single run.
-        if solution and solution.steps[_RESTART_SAMPLES:].max(initial=0) > 2 * TOO_MANY_STEPS:
+        if solution and solution.steps[RESTART_SAMPLES:].max(initial=0) > 2 * TOO_MANY_STEPS:
             self.shares[number] = subdivided(self.shares[number], solution.steps // (2 * STEPS_PER_SAMPLE))
             if sum(map(len, self.shares)) > _MOST_SAMPLES:
                 return None

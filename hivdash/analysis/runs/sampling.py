@@ -59,16 +59,19 @@ def known_size(scenario: Scenario) -> float | None:
     return min(size_at_start(scenario), sum(steady_states_of(scenario).states[0]))
 
 
-def _with_breakpoints(scenario: Scenario, times: np.ndarray) -> np.ndarray:
-    """Return the times with a sample on each side of every breakpoint, and a few within every segment."""
-    breakpoints = np.array(breakpoints_of(scenario))
+def with_pairs_at(breakpoints: np.ndarray, times: np.ndarray, t_end: float) -> np.ndarray:
+    """Return a run's times with a sample on each side of every breakpoint, and a few within every segment."""
     if not len(breakpoints):
         return times
-    times = np.union1d(times, subdivided(np.array([0, *breakpoints, scenario.t_end]), 4))
+    times = np.union1d(times, subdivided(np.array([0, *breakpoints, t_end]), 4))
     following = np.minimum(breakpoints.searchsorted(times * (1 - _CLEARANCE)), len(breakpoints) - 1)
     is_clear = np.abs(times - breakpoints[following]) > _CLEARANCE * times
     is_clear[[0, -1]] = True
     return np.union1d(times[is_clear], np.outer(breakpoints, [1 - BESIDE, 1 + BESIDE]))
+
+
+def _with_breakpoints(scenario: Scenario, times: np.ndarray) -> np.ndarray:
+    return with_pairs_at(np.array(breakpoints_of(scenario)), times, scenario.t_end)
 
 
 def _is_too_coarse(samples: Samples) -> bool:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hivdash
-from hivdash.analysis.runs.ensemble import run_ensemble
-from hivdash.solvers import hybrid_batch
+from hivdash.analysis.runs.ensemble import run_ensemble, simulate_together
+from hivdash.solvers import piecewise
 from tests.cases import TIME, typed
 
 MEMBERS = 8
@@ -53,7 +53,7 @@ def test_crossings_match_a_closed_form():
 
 @pytest.mark.parametrize("most_numbers", [1000, 2_000_000])
 def test_what_is_measured_follows_the_parameters_that_events_set(monkeypatch, most_numbers):
-    monkeypatch.setattr(hybrid_batch, "_MOST_NUMBERS", most_numbers)
+    monkeypatch.setattr(piecewise, "_NUMBERS_AT_ONCE", most_numbers)
     times = np.arange(0.0, 200, 3)
     scenarios, runs = together(TIME["lockdown"], "b", np.linspace(0.2, 0.4, MEMBERS), times)
     incidence = runs.along(lambda compiled: compiled.incidence_vectorised)
@@ -90,3 +90,39 @@ def test_a_level_that_is_only_just_passed_is_noticed(solve_together):
     scenarios, runs = together(text, "p", levels)
     fired = runs.states[2, -1] if solve_together else [hivdash.simulate(case, TIMES)["z"][-1] for case in scenarios]
     assert list(fired) == [1, 1, 1, 1, 0, 0, 0, 0]
+
+
+SIRS = "infected: I\nb = 0.3\nS -> I: b*{}*S*I/1000\nI -> R: 0.1*I\nR -> S: 0.01*R\nS(0) = 999; I(0) = 1\nhorizon: 200\n"
+DAILY = ", ".join(f"{day}: {1 + 0.3 * np.sin(day):.3f}" for day in range(200))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SIRS.format("(1 - cut)") + "cut = 0\nwhen I > 50: cut = 0.8\nwhen I < 10: cut = 0",
+        SIRS.format("1") + "every 10 from 0: S = 0.9*S, R = R + 0.1*S",
+        SIRS.format("if(I > 50, 1.2, 1)"),
+        SIRS.format("(1 - cut)") + "cut = 0\nat 20: cut = 0.5",
+        SIRS.format(f"table(t, {DAILY})"),
+        SIRS.format(f"steps(t, {DAILY})"),
+    ],
+    ids=["lockdown", "pulses", "switch", "one change", "table", "steps"],
+)
+def test_charts_that_are_solved_together_say_what_single_runs_do(text):
+    scenarios = [typed(text, b=b) for b in np.linspace(0.2, 0.5, MEMBERS)]
+    for case, rough in zip(scenarios, simulate_together(scenarios), strict=True):
+        exact = hivdash.simulate(case)
+        assert [occasion for _, occasion in rough.events] == [occasion for _, occasion in exact.events]
+        assert [time for time, _ in rough.events] == pytest.approx([time for time, _ in exact.events], abs=0.01)
+        assert rough.peak == pytest.approx(exact.peak, rel=5e-4)
+        assert rough.total(rough.new_infections) == pytest.approx(exact.total(exact.new_infections), rel=1e-4)
+        assert rough.states[-1] == pytest.approx(exact.states[-1], abs=0.1)
+
+
+@pytest.mark.parametrize("more", ["", "every 7: R = 0"])
+def test_an_epidemic_that_is_over_in_a_moment_is_not_left_out_of_the_total(more):
+    text = f"infected: I; horizon: 20; b = 2; S(0) = 1e6; I(0) = 1; S -> I: b*S*I; I -> R: 4*I\n{more}"
+    scenarios = [typed(text, b=b) for b in range(1, 7)]
+    for case, rough in zip(scenarios, simulate_together(scenarios), strict=True):
+        run = rough or hivdash.simulate(case)
+        assert run.total(run.new_infections) == pytest.approx(1e6, rel=1e-3)
