@@ -12,7 +12,9 @@ from playwright.async_api import Browser, Page, Request, async_playwright
 
 import hivdash
 from benchmarks.harness import gunicorn, launch_options, typed_sica
+from benchmarks.timed_models import MODELS
 from hivdash.web.state.link_names import address, link_name
+from hivdash.web.state.offered import custom_model
 
 SECONDS = 3
 # From the share of the drag's time to the share of the track.
@@ -137,5 +139,25 @@ async def _run() -> None:
                 print(f"  baseline, media at {latency} ms: {found.repaints:.1f} a second, {found.kilobytes:.0f} kB")
 
 
+async def _run_timed() -> None:
+    print(f"A drag of {SECONDS} s at 150 ms on a model that changes in time (aim: 20 repaints a second)")
+    async with chromium() as browser:
+        with gunicorn() as (url, _):
+            for label in ("daily table", "pulses", "lockdown"):
+                model = custom_model(MODELS[label].text)
+                link, slider = url + address(model, {}), f'[id="slider-{link_name(model, "b")}"]'
+                await drag(
+                    await opened(browser, link), slider, SHAPES["the whole track"]
+                )  # so that both workers compile
+                drags = [await drag(await opened(browser, link, 150), slider, shape) for shape in SHAPES.values()]
+                rates = ", ".join(f"{each.repaints:.0f}" for each in drags)
+                print(f"  {label}: {rates} a second, {np.mean([each.kilobytes for each in drags]):.0f} kB")
+
+
+def run_timed() -> None:
+    asyncio.run(_run_timed())
+
+
 def run() -> None:
     asyncio.run(_run())
+    run_timed()

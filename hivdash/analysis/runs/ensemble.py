@@ -156,7 +156,10 @@ def _runs_at_times(ensemble: Ensemble, t: np.ndarray, insist: bool) -> Runs:
 
 def _runs_for_chart(ensemble: Ensemble, chart: ChartSampling) -> Runs:
     samples = None
-    if ensemble.start.shape[1] >= _FEWEST_IN_A_CHART and 5 * len(chart.edges) * ensemble.start.size < _MOST_SAMPLED_STATES:
+    if (
+        ensemble.start.shape[1] >= _FEWEST_IN_A_CHART
+        and 5 * len(chart.edges) * ensemble.start.size < _MOST_SAMPLED_STATES
+    ):
         is_explicit = chart.has_delay or len(chart.edges) - 2 > _MOST_RESTARTS
         solve = solve_explicit_chart if is_explicit else solve_undelayed_chart
         samples = solve(ensemble, chart)

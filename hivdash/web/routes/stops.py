@@ -14,6 +14,7 @@ from hivdash.analysis.equilibria.stability import analyse_r0_only, analyse_toget
 from hivdash.analysis.runs.ensemble import simulate_together
 from hivdash.deadline import check_deadline, time_limit
 from hivdash.errors import Busy, InputError
+from hivdash.models.model import Model
 from hivdash.web.capacity import is_swamped, live_work, stops_work
 from hivdash.web.isolation.dispatch import dispatch
 from hivdash.web.page.frame import frame_key
@@ -85,10 +86,11 @@ def _fill(bundle: Bundle, base: View, message: StopsRequest, stops: list[str]) -
     return []
 
 
-def _is_too_costly(bundle: Bundle, seconds: float, is_large_model: bool) -> bool:
+def _is_too_costly(bundle: Bundle, seconds: float, model: Model) -> bool:
     """Return whether a bundle took so much time or room that single moves would be better."""
     count = max(len(bundle), 2 * _FEWEST_USEFUL_STOPS)  # a few stops bear the whole cost of solving together
-    seconds_per_stop = 2 * _SLOW_SECONDS if is_large_model else _SLOW_SECONDS  # its single moves take longer too
+    has_slow_single_moves = model.dynamics.is_large or model.switching or model.equations.is_timed
+    seconds_per_stop = 2 * _SLOW_SECONDS if has_slow_single_moves else _SLOW_SECONDS
     return seconds > count * seconds_per_stop or bundle.size > count * _LARGE_BYTES
 
 
@@ -102,7 +104,7 @@ def _bundled(base: View, message: StopsRequest, others_waiting: int) -> bytes:
         unreached = _fill(bundle, base, message, wanted_stops[::stride])
     except InputError:
         return bundle.finish(slow=True)
-    is_slow = _is_too_costly(bundle, time.thread_time() - started_at, base.model.dynamics.is_large)
+    is_slow = _is_too_costly(bundle, time.thread_time() - started_at, base.model)
     return bundle.finish(slow=is_slow, thinned=stride > 1, unreached=unreached)
 
 

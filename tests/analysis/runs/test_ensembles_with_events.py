@@ -92,7 +92,9 @@ def test_a_level_that_is_only_just_passed_is_noticed(solve_together):
     assert list(fired) == [1, 1, 1, 1, 0, 0, 0, 0]
 
 
-SIRS = "infected: I\nb = 0.3\nS -> I: b*{}*S*I/1000\nI -> R: 0.1*I\nR -> S: 0.01*R\nS(0) = 999; I(0) = 1\nhorizon: 200\n"
+SIRS = (
+    "infected: I\nb = 0.3\nS -> I: b*{}*S*I/1000\nI -> R: 0.1*I\nR -> S: 0.01*R\nS(0) = 999; I(0) = 1\nhorizon: 200\n"
+)
 DAILY = ", ".join(f"{day}: {1 + 0.3 * np.sin(day):.3f}" for day in range(200))
 
 
@@ -109,7 +111,8 @@ DAILY = ", ".join(f"{day}: {1 + 0.3 * np.sin(day):.3f}" for day in range(200))
     ids=["lockdown", "pulses", "switch", "one change", "table", "steps"],
 )
 def test_charts_that_are_solved_together_say_what_single_runs_do(text):
-    scenarios = [typed(text, b=b) for b in np.linspace(0.2, 0.5, MEMBERS)]
+    base = typed(text)
+    scenarios = [base.change(b=b) for b in np.linspace(0.2, 0.5, MEMBERS)]
     for case, rough in zip(scenarios, simulate_together(scenarios), strict=True):
         exact = hivdash.simulate(case)
         assert [occasion for _, occasion in rough.events] == [occasion for _, occasion in exact.events]
@@ -122,7 +125,8 @@ def test_charts_that_are_solved_together_say_what_single_runs_do(text):
 @pytest.mark.parametrize("more", ["", "every 7: R = 0"])
 def test_an_epidemic_that_is_over_in_a_moment_is_not_left_out_of_the_total(more):
     text = f"infected: I; horizon: 20; b = 2; S(0) = 1e6; I(0) = 1; S -> I: b*S*I; I -> R: 4*I\n{more}"
-    scenarios = [typed(text, b=b) for b in range(1, 7)]
+    base = typed(text)
+    scenarios = [base.change(b=b) for b in range(1, 7)]
     for case, rough in zip(scenarios, simulate_together(scenarios), strict=True):
         run = rough or hivdash.simulate(case)
         assert run.total(run.new_infections) == pytest.approx(1e6, rel=1e-3)
