@@ -76,7 +76,7 @@ def solve_at_times(ensemble: Ensemble, t: np.ndarray) -> EnsembleSamples:
 
 
 def solve_explicit_chart(ensemble: Ensemble, chart: ChartSampling) -> EnsembleSamples | None:
-    """Solve members with a delay or many breakpoints at the times that a chart needs. Return None if all are left out."""
+    """Solve members with a delay or many breakpoints at a chart's times. Return None if all are left out."""
     at_risk = ensemble.model.equations.may_turn_negative
     batch = _batch(ensemble, chart.edges, LEAST_SHARE_IN_A_CHART)
     # Each member lands on the first multiples of its delays. Its kinks there would otherwise shorten the steps of all.

@@ -90,8 +90,9 @@ def _is_too_costly(bundle: Bundle, seconds: float, model: Model) -> bool:
     """Return whether a bundle took so much time or room that single moves would be better."""
     count = max(len(bundle), 2 * _FEWEST_USEFUL_STOPS)  # a few stops bear the whole cost of solving together
     has_slow_single_moves = model.dynamics.is_large or model.switching or model.equations.is_timed
-    seconds_per_stop = 2 * _SLOW_SECONDS if has_slow_single_moves else _SLOW_SECONDS
-    return seconds > count * seconds_per_stop or bundle.size > count * _LARGE_BYTES
+    if has_slow_single_moves:
+        count *= 2
+    return seconds > count * _SLOW_SECONDS or bundle.size > count * _LARGE_BYTES
 
 
 def _bundled(base: View, message: StopsRequest, others_waiting: int) -> bytes:
