@@ -1,0 +1,193 @@
+"""The terms from which a Lyapunov function L and its derivative are put together.
+
+Each is a polynomial in the variables and in the logarithms log(x/x*), which count as further variables.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from fractions import Fraction
+from itertools import combinations, islice
+from typing import Literal, NamedTuple
+
+from hivdash.derivation.endemic_stability.polynomials import (
+    Monomial,
+    Polynomial,
+    divisors_of,
+    product,
+    reciprocal,
+    symbols_of,
+)
+from hivdash.derivation.endemic_stability.system import System, starred, sum_of
+
+_MOST_SUBSETS = 20_000  # that are tried in the search for ratios whose product is 1
+_ONE = Polynomial.of()
+
+
+class Summand(NamedTuple):
+    """A term of L, before it is weighted. Its quantity q is a variable, or the sum of several states.
+
+    The kinds are q − q* − q*·log(q/q*), then (q − q*)²/2 over any `divisor`, and q itself if q* is 0.
+    """
+
+    kind: Literal["volterra", "quadratic", "linear"]
+    quantity: tuple[str, ...]
+    polynomial: Polynomial  # its derivative in time
+    divisor: str | None = None
+
+
+class Dissipation(NamedTuple):
+    """A term of −L′ that is never negative, before it is weighted. Write r for the ratio of a monomial to its value at x*.
+
+    logarithm   r − 1 − log r
+    means       r₁ + … + rₙ − n, where the product of the ratios is 1
+    square      the monomial times (q − q*)², where q is the sum of the `quantity`
+    absent      the monomial itself, which holds a state that is 0 at x*
+    """
+
+    kind: Literal["logarithm", "means", "square", "absent"]
+    monomials: tuple[Monomial, ...]
+    polynomial: Polynomial
+    quantity: tuple[str, ...] = ()
+
+
+class Zero(NamedTuple):
+    """A monomial times a polynomial that is 0 by the definition of a denominator, or because a total is held."""
+
+    monomial: Monomial
+    polynomial: Polynomial
+    symbol: str  # of the denominator or the total
+
+
+Candidate = Summand | Dissipation | Zero
+
+
+def logarithm_of(variable: str) -> str:
+    """Return the symbol for log(x/x*)."""
+    return f"log {variable}"
+
+
+def _ratio(system: System, monomial: Monomial) -> Polynomial:
+    return Polynomial.of(monomial) * system.at_equilibrium(Polynomial.of(reciprocal(monomial)))
+
+
+def _own_summand(system: System, state: str, is_logarithmic: bool) -> Summand:
+    """Return a state's term of L. Its rate is 0 at x*, and a multiple of that value is subtracted to make this plain."""
+    rate = system.rates[state]
+    if state in system.absent:
+        return Summand("linear", (state,), rate)
+    if not is_logarithmic:
+        return Summand("quadratic", (state,), system.deviation(Polynomial.symbol(state)) * system.deviation(rate))
+    balanced_rate = rate - _ratio(system, ((state, 1),)) * system.at_equilibrium(rate)
+    return Summand("volterra", (state,), (_ONE - _ratio(system, ((state, -1),))) * balanced_rate)
+
+
+def own_summands(system: System, core: Sequence[str], logarithmic: Collection[str]) -> list[Summand]:
+    """Return one term for each state: Volterra's for those that are `logarithmic`, and otherwise a square."""
+    return [_own_summand(system, state, state in logarithmic) for state in core]
+
+
+def total_summands(system: System, core: Sequence[str], logarithmic: Collection[str]) -> list[Summand]:
+    """Return the terms in the totals of the populations, and those that divide by a total."""
+    summands = []
+    for population in system.populations:
+        if population in system.held or not set(population.states) <= set(core):
+            continue
+        total, rate = population.symbol, system.rate_of(population.states)
+        if total not in system.denominators:
+            derivative = system.deviation(sum_of(population.states)) * system.deviation(rate)
+            summands.append(Summand("quadratic", population.states, derivative))
+            continue
+        summands.append(Summand("volterra", (total,), (_ONE - _ratio(system, ((total, -1),))) * system.deviation(rate)))
+        for state in population.states:
+            if state not in logarithmic and state not in system.absent:
+                quotient = system.deviation(Polynomial.symbol(state)) * Polynomial.symbol(total, -1)
+                derivative = quotient * system.deviation(system.rates[state])
+                derivative -= Polynomial.of((), Fraction(1, 2)) * quotient * quotient * rate
+                summands.append(Summand("quadratic", (state,), derivative, total))
+    return summands
+
+
+def _monomials_in(system: System, candidates: Iterable[Candidate]) -> dict[Monomial, None]:
+    """Return the monomials in the variables that occur in some terms, as a set that keeps its order."""
+    variables = set(system.variables)
+    return dict.fromkeys([(), *(monomial for each in candidates for monomial in each.polynomial.collected(variables))])
+
+
+def _squares(system: System, core: Sequence[str], monomials: Collection[Monomial]) -> Iterator[Dissipation]:
+    """Yield the squares that could absorb some of the monomials."""
+    denominators = [symbol for symbol in system.denominators if any(symbol in symbols_of(m) for m in monomials)]
+    usual_factors: list[Monomial] = [(), *(((symbol, -1),) for symbol in denominators)]
+    factors: dict[tuple[str, ...], list[Monomial]] = {}
+    for variable in [*core, *denominators]:
+        if variable not in system.absent:
+            matching = [monomial for monomial in monomials if product(monomial, ((variable, 2),)) in monomials]
+            factors[(variable,)] = [*usual_factors, ((variable, -1),), *matching]
+    for population in system.populations:
+        if set(population.states) <= set(core):
+            factors[population.states] = usual_factors
+            for others in combinations(population.states, len(population.states) - 1):
+                factors.setdefault(others, usual_factors)
+    for quantity, quantity_factors in factors.items():
+        deviation = system.deviation(sum_of(quantity))
+        square = deviation * deviation
+        for factor in dict.fromkeys(quantity_factors):
+            yield Dissipation("square", (factor,), Polynomial.of(factor) * square, quantity)
+
+
+def _zeros(system: System, core: Sequence[str], monomials: Collection[Monomial]) -> Iterator[Zero]:
+    """Yield the multiples of the definitions that join at least two of the monomials."""
+    definitions = {symbol: Polynomial.symbol(symbol) - value for symbol, value in system.denominators.items()}
+    definitions |= {population.symbol: sum_of(population.states) for population in system.held}
+    for symbol, definition in definitions.items():
+        if not system.variables_behind(definition).intersection(system.states) <= set(core):
+            continue
+        zero = system.deviation(definition)
+        terms = list(zero.collected(system.variables))
+        factors: dict[Monomial, None] = {}
+        for monomial in monomials:
+            for term in terms:
+                factor = product(monomial, reciprocal(term))
+                if divisors_of(factor).intersection(system.states) <= divisors_of(monomial):
+                    factors[factor] = None
+        for factor in factors:
+            if sum(product(factor, term) in monomials for term in terms) > 1:
+                yield Zero(factor, Polynomial.of(factor) * zero, symbol)
+
+
+def _logarithm(system: System, monomial: Monomial) -> Dissipation:
+    logarithm = Polynomial((((logarithm_of(variable), 1),), Fraction(power)) for variable, power in monomial)
+    return Dissipation("logarithm", (monomial,), _ratio(system, monomial) - _ONE - logarithm)
+
+
+def derivative_terms(
+    system: System, core: Sequence[str], summands: Sequence[Summand], positive: set[str]
+) -> list[Dissipation | Zero]:
+    """Return the terms into which L′ may be split. Only the `positive` variables may divide, or have a logarithm."""
+    squares = _squares(system, core, _monomials_in(system, summands))
+    terms: list[Dissipation | Zero] = [square for square in squares if divisors_of(square.monomials[0]) <= positive]
+    zeros = _zeros(system, core, _monomials_in(system, [*summands, *terms]))
+    terms += [zero for zero in zeros if divisors_of(zero.monomial) <= positive]
+    for monomial in filter(None, _monomials_in(system, [*summands, *terms])):
+        if symbols_of(monomial) <= positive:
+            terms.append(_logarithm(system, monomial))
+        elif divisors_of(monomial) <= positive and not symbols_of(monomial).isdisjoint(system.absent):
+            terms.append(Dissipation("absent", (monomial,), Polynomial.of(monomial)))
+    return terms
+
+
+def inequalities_of_means(system: System, monomials: Sequence[Monomial]) -> list[Dissipation]:
+    """Return a term for each smallest set of the monomials whose product is 1. A set x and 1/x makes a square."""
+    subsets = (subset for size in range(2, len(monomials) + 1) for subset in combinations(monomials, size))
+    cycles: list[tuple[Monomial, ...]] = []
+    for subset in islice(subsets, _MOST_SUBSETS):
+        if not product(*subset) and not any(set(cycle) <= set(subset) for cycle in cycles):
+            cycles.append(subset)
+    terms = []
+    for cycle in cycles:
+        (variable, power), *other_factors = cycle[0]
+        if len(cycle) == 2 and abs(power) == 1 and not other_factors:
+            deviation = Polynomial.symbol(variable) - Polynomial.symbol(starred(variable))
+            square = deviation * deviation * Polynomial.symbol(variable, -1)
+            terms.append(Dissipation("square", (((variable, -1),),), square, (variable,)))
+        else:
+            terms.append(Dissipation("means", cycle, Polynomial.sum(_ratio(system, each) - _ONE for each in cycle)))
+    return terms

@@ -1,0 +1,299 @@
+"""Writes a proof as a paper would: the claim, its assumptions, L, L′ and LaSalle's step."""
+
+from collections.abc import Sequence
+
+from hivdash.derivation.conditions import joined
+from hivdash.derivation.content import Item, Line
+from hivdash.derivation.endemic_stability.convergence import Deduction
+from hivdash.derivation.endemic_stability.identity import Quotient
+from hivdash.derivation.endemic_stability.notation import Notation
+from hivdash.derivation.endemic_stability.polynomials import Polynomial
+from hivdash.derivation.endemic_stability.proof import Proof
+from hivdash.derivation.endemic_stability.system import starred, sum_of
+from hivdash.derivation.printing import in_a_sentence, printable
+from hivdash.derivation.sheet import length
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, mul, names_in, neg, subexpressions
+from hivdash.models.names import symbol_of
+
+_LONGEST_INLINE = 5  # symbols; a longer coefficient of L′ gets a name
+_WHY_NOT_POSITIVE = {
+    "means": "the arithmetic mean of ratios whose product is 1 is at least 1",
+    "logarithm": "1 − r + log r ≤ 0 for every r > 0",
+    "square": "no square is negative",
+    "absent": "no state is negative",
+}
+
+
+def _divided(numerator: Quotient, denominator: Quotient) -> Quotient:
+    factors = dict(numerator.factors)
+    for factor, exponent in denominator.factors.items():
+        factors[factor] = factors.get(factor, 0) - exponent
+    return Quotient(numerator.coefficient / denominator.coefficient, {factor: n for factor, n in factors.items() if n})
+
+
+def _sides(polynomial: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """Return the positive terms of a polynomial, and the negative ones without their sign."""
+    positive = Polynomial(term for term in polynomial.terms.items() if term[1] > 0)
+    return positive, positive - polynomial
+
+
+class _Writer:
+    """The parts of one printed proof."""
+
+    def __init__(self, proof: Proof) -> None:
+        self.proof = proof
+        self.system = system = proof.system
+        self.sheet = system.sheet
+        self.notation = notation = Notation(system)
+        self.letter = notation.free_letter("L", "W", "U", "H", "G")
+        in_function = {summand.quantity for summand, _ in proof.function}
+        totals = {
+            population.symbol: sum_of(population.states)
+            for population in system.populations
+            if population in system.held or population.symbol in system.denominators or population.states in in_function
+        }
+        denominators = {symbol: value for symbol, value in system.denominators.items() if symbol not in totals}
+        notation.name_sums(totals, "N", "P", "T", "M")
+        notation.name_sums(denominators, "D", "G", "Q", "B")
+        self.sums = totals | denominators
+        for symbol, value in totals.items():
+            notation.numbers[notation.symbol(starred(symbol)).value] = system.at_equilibrium(value).value(system.numbers)
+        self.limits = [population for population in system.held if not population.is_conserved]
+        self.named_weights: dict[Expr, Quotient] = {}
+
+    def _listed(self, variables: Sequence[str]) -> str:
+        return joined(list(map(self.notation.shown, variables)))
+
+    def _in_words(self, formula: Expr) -> str:
+        return in_a_sentence(self.sheet, formula)
+
+    # The claim and what it assumes.
+
+    def claim(self) -> str:
+        """Return the paragraph that states the theorem."""
+        opening = "Proved at these values." if self.proof.hypotheses.conditions else "Proved."
+        starts = "every solution whose states all start above 0"
+        if self.sheet.shares:
+            opening += " Each state stands for its share of the population."
+        elif conserved := [population.symbol for population in self.system.held if population.is_conserved]:
+            starts += f", with the same {self._listed(conserved)},"
+        return (
+            f"{opening} The endemic state is globally asymptotically stable: it is stable, and {starts} tends to it."
+            f"{self.sheet.remark_on_time}"
+        )
+
+    def _assumed_inequality(self, symbol: str) -> str:
+        if symbol in self.system.constants:
+            larger, smaller = map(self.notation.polynomial, _sides(self.system.constants[symbol]))
+            if larger is ONE:
+                return f"{self._in_words(smaller)} < 1"
+            return f"{self._in_words(larger)} > {self._in_words(smaller)}"
+        formula = self.notation.symbol(symbol)
+        if formula.op == "neg":
+            return f"{self._in_words(neg(formula))} < 0"
+        return f"{self._in_words(formula)} > 0"
+
+    def assumptions(self) -> list[Item]:
+        """Return everything that the proof takes for granted, with the balance equations that define the state."""
+        system, notation = self.system, self.notation
+        assumed = self.proof.hypotheses.assumed
+        clauses = [f"{self.sheet.symbols[label]} = 0" for label in system.zero_parameters]
+        clauses += map(self._assumed_inequality, assumed)
+        has_exceptions = system.zero_parameters or not system.exact_values.keys().isdisjoint(assumed)
+        clauses.append("every other parameter is positive" if has_exceptions else "every parameter is positive")
+        present = [state for state in system.states if state not in system.absent]
+        pattern = "with every state above 0"
+        if system.absent:
+            pattern = f"with {self._listed(system.absent)} at 0 and every other state above 0"
+        text = (
+            f"The proof assumes that {joined(clauses)}. It also assumes that there is an equilibrium {pattern}, as there "
+            f"is at the present values. Its values {self._listed(list(map(starred, present)))} balance the gains and losses:"
+        )
+        balances = [_sides(system.at_equilibrium(system.rates[state])) for state in present]
+        lines = [Line(*map(notation.polynomial, sides)) for sides in dict.fromkeys(balances) if any(sides)]
+        return [*self._definitions(), text, *lines]
+
+    def _definitions(self) -> list[Item]:
+        if not self.sums:
+            return []
+        notation = self.notation
+        lines = [Line(notation.symbol(symbol), notation.polynomial(value)) for symbol, value in self.sums.items()]
+        return ["Write a star for a value at the endemic state, and let", *lines]
+
+    def held_totals(self) -> list[Item]:
+        """Return the reasons why some totals may be replaced by constants."""
+        notation = self.notation
+        items: list[Item] = []
+        for population in self.system.held:
+            total, constant = notation.shown(population.symbol), notation.shown(starred(population.symbol))
+            if population.inflow is None or population.death_rate is None:
+                items.append(f"The rates of {self._listed(population.states)} add up to 0, so {total} = {constant} at all times.")
+                continue
+            loss = mul(notation.polynomial(population.death_rate), notation.symbol(population.symbol))
+            items.append(f"Adding the equations shows that {total} tends to {constant} at an exponential rate:")
+            items.append(Line(notation.symbol(population.symbol), add(notation.polynomial(population.inflow), neg(loss)), is_rate=True))
+        return items
+
+    # The function and its derivative.
+
+    def function(self) -> tuple[Expr, list[Item]]:
+        """Return L, and the items that define it."""
+        notation = self.notation
+        letter = notation.free_letter("c", "w", "b", "z", "y", "v")
+        terms, lines = [], []
+        for summand, weight in self.proof.function:
+            formula = notation.weight(weight)
+            if names_in(formula):
+                value = notation.value(formula)
+                symbol = notation.new_name(symbol_of(f"{letter}{len(lines) + 1}"), value)
+                lines.append(Line(symbol, formula, value))
+                self.named_weights[symbol] = weight
+                formula = symbol
+            terms.append(mul(formula, notation.summand(summand)))
+        opening = "Take the function"
+        if self.limits:
+            held = joined([f"{notation.shown(each.symbol)} = {notation.shown(starred(each.symbol))}" for each in self.limits])
+            opening = f"First let {held}, which gives the limiting system. Take the function"
+        items: list[Item] = [opening, Line(notation.new_name(self.letter), add(*terms))]
+        if lines:
+            items += ["with the positive weights" if len(lines) > 1 else "with the positive weight", *lines]
+        return add(*terms), items
+
+    def _shortest(self, weight: Quotient) -> Expr:
+        """Return the shortest formula of a coefficient, which may be a multiple of one of the weights of L."""
+        formulas = [self.notation.weight(weight)]
+        formulas += [mul(symbol, self.notation.weight(_divided(weight, each))) for symbol, each in self.named_weights.items()]
+        return min(formulas, key=length)
+
+    def derivative(self) -> tuple[Expr, list[Item]]:
+        """Return L′, and the items that show that it is never positive."""
+        notation = self.notation
+        letter = notation.free_letter("a", "A", "p", "q", "e", "x")
+        kinds = ["square", "absent", "means", "logarithm"]
+        terms = []
+        names: dict[Expr, Line] = {}
+        for term, weight in sorted(self.proof.dissipation, key=lambda pair: kinds.index(pair[0].kind)):
+            formula = self._shortest(weight)
+            has_fraction = any(part.op == "inv" for part in subexpressions([printable(formula)]))
+            if length(formula) > _LONGEST_INLINE or (has_fraction and term.kind != "square"):
+                if formula not in names:
+                    value = notation.value(formula)
+                    names[formula] = Line(notation.new_name(symbol_of(f"{letter}{len(names) + 1}"), value), formula, value)
+                formula = names[formula].left
+            terms.append(notation.dissipation(term, formula))
+        items: list[Item] = [
+            "Differentiating along a solution, and using the balances, gives",
+            Line(notation.new_name(self.letter), add(*terms), is_rate=True),
+        ]
+        if names:
+            items += ["with the positive coefficients" if len(names) > 1 else "with the positive coefficient", *names.values()]
+        used_kinds = {term.kind for term, _ in self.proof.dissipation}
+        reasons = [_WHY_NOT_POSITIVE[kind] for kind in kinds if kind in used_kinds]
+        items.append(f"No term is positive, because {joined(reasons)}. The identity was checked in exact arithmetic.")
+        return add(*terms), items
+
+    def conditions(self) -> list[Item]:
+        """Return the inequalities that were proved only at the present values."""
+        conditions = self.proof.hypotheses.conditions
+        if not conditions:
+            return []
+        formulas = list(map(self.notation.polynomial, conditions))
+        text = (
+            "The signs in this proof also need the following, which was not shown for all values. It holds at the present "
+            "ones, by exact bounds over a small box that is proved to contain the endemic state. The proof is valid "
+            "wherever else it holds."
+        )
+        return [text, *(Line(formula, ZERO, sign=">") for formula in formulas)]
+
+    # The conclusion.
+
+    def _equalities(self, deduction: Deduction) -> str:
+        notation = self.notation
+        clauses = []
+        for variable in deduction.fixed:
+            value = "0" if variable in self.system.absent else notation.shown(starred(variable))
+            clauses.append(f"{notation.shown(variable)} = {value}")
+        clauses += [f"{self._in_words(notation.ratio(monomial))} = 1" for monomial in deduction.monomials]
+        clauses += [f"{self._in_words(notation.deviation(states))} = 0" for states in deduction.sums]
+        return joined(clauses)
+
+    def _deduction(self, deduction: Deduction) -> str:
+        equalities = self._equalities(deduction)
+        if not deduction.source:
+            return f"Where {self.letter}′ = 0, every term is 0, so {equalities}."
+        source = " + ".join(map(self.notation.shown, deduction.source))
+        if deduction.is_from_rate:
+            derivative = f"({source})′" if len(deduction.source) > 1 else f"{source}′"
+            return f"A solution that stays there has {derivative} = 0, which gives {equalities}."
+        return f"The value of {source} then gives {equalities}."
+
+    def conclusion(self) -> list[Item]:
+        """Return the argument by LaSalle's principle, and its extension to the full system."""
+        proof, L = self.proof, self.letter
+        in_terms = {variable for summand, _ in proof.function if summand.kind == "volterra" for variable in summand.quantity}
+        logarithmic = [variable for variable in self.system.variables if variable in in_terms]
+        bounds = f"keeps {self._listed(proof.core)} bounded"
+        if logarithmic == proof.core:
+            bounds += " and away from 0"
+        else:
+            bounds += f", and {self._listed(logarithmic)} away from 0"
+        paragraphs = [
+            f"No state can reach 0, because each loss is a multiple of the state that it leaves. As a function of "
+            f"{self._listed(proof.core)}, {L} is positive except at the endemic state. It never rises, which {bounds}. "
+            + " ".join(map(self._deduction, proof.deductions))
+            + f" So the endemic state is the only invariant set on which {L}′ = 0, and by LaSalle’s principle it attracts "
+            "every such solution."
+        ]
+        if self.limits:
+            errors = " + ".join(f"|{self._in_words(self.notation.deviation([each.symbol]))}|" for each in self.limits)
+            paragraphs.append(
+                f"In the full system {L}′ has further terms, each of order {errors}, which fades exponentially. Each is "
+                f"that factor times at most a multiple of 1 + {L} and of the terms above. So by Grönwall’s inequality {L} "
+                f"stays bounded and converges. The limit set of a solution is then an invariant set of the limiting "
+                f"system on which {L}′ = 0, and so is the endemic state."
+            )
+        if proof.followers:
+            paragraphs.append(self._followers())
+        return list(paragraphs)
+
+    def _followers(self) -> str:
+        blocks = self.proof.followers
+        states = [state for block in blocks for state in block]
+        if len(states) == 1:
+            state = self.notation.shown(states[0])
+            return (
+                f"{state} is left out of {self.letter}, since the other equations do not contain it. Its own equation is "
+                f"linear in {state}, with an inflow that converges and a rate of loss that has a positive limit. So "
+                f"{state} tends to its endemic value too."
+            )
+        text = (
+            f"{self._listed(states)} are left out of {self.letter}, since the equations of {self._listed(self.proof.core)} "
+            "do not contain them. Taken in that order, each has an equation that is linear in itself, with an inflow "
+            "that converges and a rate of loss that has a positive limit."
+        )
+        for block in blocks:
+            if len(block) > 1:
+                text += (
+                    f" {self._listed(block)} are taken together: each loses more than it passes to the others, so their "
+                    "matrix is stable."
+                )
+        return f"{text} So they tend to their endemic values too."
+
+
+def written(proof: Proof) -> list[Item]:
+    """Return the paragraphs and formulas of a proof. Raise `FailedCheck` if they do not give the computed rates."""
+    writer = _Writer(proof)
+    notation = writer.notation
+    function, function_items = writer.function()
+    derivative, derivative_items = writer.derivative()
+    definitions = {notation.symbol(symbol): notation.polynomial(value) for symbol, value in writer.sums.items()}
+    notation.check_derivative(function, derivative, definitions)
+    return [
+        writer.claim(),
+        *writer.assumptions(),
+        *writer.conditions(),
+        *writer.held_totals(),
+        *function_items,
+        *derivative_items,
+        *writer.conclusion(),
+    ]
