@@ -55,6 +55,7 @@ class Zero(NamedTuple):
     monomial: Monomial
     polynomial: Polynomial
     symbol: str  # of the denominator or the total
+    kind: Literal["zero"] = "zero"
 
 
 Candidate = Summand | Dissipation | Zero

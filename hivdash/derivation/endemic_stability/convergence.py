@@ -287,12 +287,13 @@ def deduce_limit_set(
     sums |= {(population.symbol,): sum_of(population.states) for population in system.held}
     sums |= {(symbol,): Polynomial.symbol(symbol) - value for symbol, value in system.denominators.items()}
     while not set(core) <= set(limit_set.fixed):
-        constants = [(source, False, polynomial) for source, polynomial in sums.items()]
-        constants += [((state,), True, system.rates[state]) for state in core if state in limit_set.fixed]
+        constants = [((state,), True, system.rates[state]) for state in core if state in limit_set.fixed]
         constants += [(states, True, system.rate_of(states)) for states in known_sums]
         for population in system.populations:
             if population.symbol in limit_set.fixed:
                 constants.append(((population.symbol,), True, system.rate_of(population.states)))
+        constants += [(source, False, polynomial) for source, polynomial in sums.items()]
+        constants.sort(key=lambda constant: len(constant[2]))  # the shortest equation gives the plainest argument
         for source, is_from_rate, polynomial in constants:
             is_in_core = system.variables_behind(polynomial).intersection(system.states) <= set(core)
             if is_in_core and (monomial := limit_set.consequence(polynomial)):

@@ -1,6 +1,6 @@
 """Finds weights for which the candidate terms add up to 0: first as numbers, and then exactly, as formulas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -50,21 +50,20 @@ class Equations:
         self.scales[self.scales == 0] = 1
         self.matrix = matrix / self.scales
 
-    def numerical_weights(self, required: Sequence[Sequence[int]], costs: Mapping[str, float]) -> dict[int, float]:
+    def numerical_weights(self, required: Sequence[Sequence[int]], costs: Sequence[float]) -> dict[int, float]:
         """Return the weights that are not 0, by the index of their candidates. Raise `NoProof` if there are none.
 
-        Of each group in `required`, at least one weight is positive. `costs` says how much to avoid each kind of term.
+        Of each group in `required`, at least one weight is positive. `costs` says how much to avoid each candidate.
         """
         check_deadline()
         # A term that is 0 may have either sign, so it gets a second column.
         zeros = [index for index, candidate in enumerate(self.candidates) if isinstance(candidate, Zero)]
         matrix = np.hstack([self.matrix, -self.matrix[:, zeros]])
-        kinds = [getattr(candidate, "kind", "zero") for candidate in self.candidates] + ["zero"] * len(zeros)
-        groups = np.zeros((len(required), len(kinds)))
+        groups = np.zeros((len(required), matrix.shape[1]))
         for row, group in enumerate(required):
             groups[row, group] = 1
         solution = linprog(
-            [costs.get(kind, 1.0) for kind in kinds],
+            [*costs, *(costs[index] for index in zeros)],
             A_ub=-groups,
             b_ub=-np.ones(len(required)),
             A_eq=matrix,
@@ -78,10 +77,15 @@ class Equations:
         weights[zeros] -= solution.x[len(self.candidates) :]
         return {int(i): weights[i] / self.scales[i] for i in np.flatnonzero(np.abs(weights) > _NEGLIGIBLE)}
 
-    def exact_weights(self, numerical: Mapping[int, float]) -> dict[int, Quotient]:
+    def freedom(self, indices: Collection[int]) -> int:
+        """Return how many weights of some candidates the equations leave open. It is 1 if only their scale is."""
+        return len(indices) - len(_independent(self.matrix.T, list(indices)))
+
+    def exact_weights(self, numerical: Mapping[int, float], digits: int) -> dict[int, Quotient]:
         """Return formulas for the weights that the program chose, for which the sum is exactly 0.
 
-        The first weight of L is 1. Any other that the equations leave open keeps its present ratio to that one.
+        The first weight of L is 1. Any other that the equations leave open keeps its present ratio to that one,
+        rounded to so many `digits`.
         """
         summands_last = sorted(numerical, key=lambda index: (isinstance(self.candidates[index], Summand), -index))
         unknowns = _independent(self.matrix.T, summands_last)
@@ -97,7 +101,7 @@ class Equations:
         sparsest_first = sorted(map(self.monomials.index, rows), key=lambda row: len(rows[self.monomials[row]]))
         chosen = [rows[self.monomials[row]] for row in _independent(self.matrix[:, unknowns], sparsest_first)]
         unit = abs(numerical[open_weights[0]])
-        given = {index: Rational(Fraction(f"{numerical[index] / unit:.6g}"), {}) for index in open_weights}
+        given = {index: Rational(Fraction(f"{numerical[index] / unit:.{digits}g}"), {}) for index in open_weights}
         weights = arithmetic.solve(chosen, unknowns, given)
 
         # This is the check on which the proof rests. The constant terms need none of their own: since every candidate

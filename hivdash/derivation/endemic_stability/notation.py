@@ -1,5 +1,6 @@
 """Turns the polynomials of a proof into formulas for printing, and checks those against the model's own rates."""
 
+import statistics
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
@@ -9,10 +10,12 @@ from hivdash.derivation.endemic_stability.candidates import Dissipation, Summand
 from hivdash.derivation.endemic_stability.identity import Quotient
 from hivdash.derivation.endemic_stability.polynomials import Monomial, Polynomial, product, reciprocal
 from hivdash.derivation.endemic_stability.system import System, starred, sum_of
+from hivdash.derivation.printing import printable
 from hivdash.derivation.sheet import check
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import (
     ONE,
+    ZERO,
     Expr,
     add,
     call,
@@ -25,6 +28,7 @@ from hivdash.models.formulas.expression import (
     number,
     power,
     substitute,
+    terms_of_sum,
 )
 from hivdash.models.names import symbol_of, symbol_parts
 
@@ -37,6 +41,12 @@ def _number(value: Fraction) -> Expr:
     if value.denominator > _LARGEST_DENOMINATOR_SHOWN:
         return number(float(value))
     return mul(number(value.numerator), inv(number(value.denominator)))
+
+
+def natural_scale(polynomial: Polynomial) -> Fraction:
+    """Return the number to take out of a sum so that it reads I + 0.04·C, and not 25·I + C."""
+    magnitudes = [abs(coefficient) for coefficient in polynomial.terms.values()]
+    return statistics.mode(magnitudes) if max(magnitudes) > _LARGEST_DENOMINATOR_SHOWN else Fraction(1)
 
 
 def _with_star(symbol: str) -> str:
@@ -151,7 +161,9 @@ class Notation:
             if len(factor) == 1:
                 coefficient *= next(iter(factor.terms.values())) ** exponent
             else:
-                rest = factor * Polynomial.of(reciprocal(common))
+                scale = natural_scale(factor)
+                coefficient *= scale**exponent
+                rest = factor * Polynomial.of(reciprocal(common), 1 / scale)
                 sums[rest] = sums.get(rest, 0) + exponent
         factors = [_number(coefficient), *self._factors(single)]
         for total, exponent in sums.items():
@@ -197,6 +209,14 @@ class Notation:
         if term.kind == "means":
             return mul(weight, add(number(len(ratios)), *map(neg, ratios)))
         return mul(weight, add(ONE, neg(ratios[0]), call("log", ratios[0])))
+
+    def balance(self, state: str) -> tuple[Expr, Expr]:
+        """Return the gains and the losses of a state at the endemic state, in the form that the model gives them."""
+        system = self.system
+        values = {name(other): ZERO if other in system.absent else self.symbol(starred(other)) for other in system.states}
+        values |= {formula: self.symbol(starred(symbol)) for formula, symbol in system.named_sums.items()}
+        terms = terms_of_sum(printable(substitute([system.rate_formulas[state]], values)[0]))
+        return add(*(term for term in terms if term.op != "neg")), add(*(neg(term) for term in terms if term.op == "neg"))
 
     def value(self, formula: Expr) -> float:
         """Return the present value of a formula in the constants."""

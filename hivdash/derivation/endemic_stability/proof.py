@@ -1,7 +1,10 @@
 """Tries one form of Lyapunov function after another, from the simplest on, until one gives a complete proof."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
 
 from hivdash.derivation.endemic_stability import candidates, convergence
 from hivdash.derivation.endemic_stability.candidates import Candidate, Dissipation, Summand, Zero
@@ -13,12 +16,15 @@ from hivdash.derivation.endemic_stability.system import NoProof, Population, Sys
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
 
-# How much the linear program avoids each kind of term. Different costs lead it to different functions.
-_COSTS = (
-    {"logarithm": 0.1, "square": 3.0, "quadratic": 3.0, "zero": 1.0},
-    {"logarithm": 1.0, "square": 0.1, "quadratic": 1.0, "zero": 0.01},
-)
+# How much the linear program avoids each kind of term, where the others cost 1.
+_COSTS = {"logarithm": 0.3, "quadratic": 2.0, "zero": 0.1}
 _COSTS_FOR_PRINTING = {"logarithm": 100.0, "square": 0.1}
+# Many functions may work. Programs with scattered costs find several, of which the shortest are made exact.
+_MOST_PROGRAMS = 12
+_CANDIDATES_IN_ALL_PROGRAMS = 4000
+_SCATTER = 1.5  # the standard deviation of the logarithm of a cost
+_MOST_MADE_EXACT = 4
+_DIGITS = (2, 6)  # to try in turn for a weight that the equations leave open
 _NO_FUNCTION = (
     "No weighted sum of Volterra’s terms x − x* − x* log(x/x*) and of squares was found whose derivative is never "
     "positive and is 0 along no other solution."
@@ -35,11 +41,19 @@ class Proof(NamedTuple):
     dissipation: list[tuple[Dissipation, Quotient]]  # −L′, likewise
     deductions: list[convergence.Deduction]
     zeros: list[Zero]  # the definitions that were used in regrouping L′
+    is_tuned: bool  # some weight is a number that was chosen to suit the present values
 
     @property
     def system(self) -> System:
         """The equations that the proof is about."""
         return self.hypotheses.system
+
+    @property
+    def complexity(self) -> tuple[int, bool, int]:
+        """A key by which the proof that assumes least comes first, and of those the shortest."""
+        weights = [weight for _, weight in (*self.function, *self.dissipation)]
+        term_count = sum(len(factor) for weight in weights for factor in weight.factors if len(factor) > 1)
+        return sum(map(len, self.hypotheses.conditions)), self.is_tuned, 3 * len(weights) + term_count
 
 
 def _in_positive_factors(hypotheses: Hypotheses, weight: Quotient) -> Quotient | None:
@@ -68,16 +82,18 @@ class _Search:
         convergence.check_states_stay_positive(Hypotheses(self.prover))
         self.core, self.followers = convergence.split_off_followers(self.prover)
 
-    def logarithmic_sets(self) -> list[tuple[str, ...]]:
-        """Return the sets of states to try with Volterra's terms: all, the infected, and those that divide their rates."""
+    def _logarithmic_sets(self) -> list[tuple[str, ...]]:
+        """Return the sets of states to try with Volterra's terms: all, those that divide their rates, and the infected."""
         system = self.system
         present = [state for state in self.core if state not in system.absent]
         infected = {state.value for state in system.sheet.infected}
         choices = [
             tuple(present),
-            tuple(state for state in present if state in infected),
             tuple(state for state in present if all(state in symbols_of(term) for term in system.rates[state].terms)),
+            tuple(state for state in present if state in infected),
         ]
+        if not present:
+            raise NoProof(_NO_FUNCTION)
         return [states for states in dict.fromkeys(choices) if states]
 
     def _required(self, summands: Sequence[Summand]) -> list[list[int]]:
@@ -94,32 +110,60 @@ class _Search:
                 groups[with_squares[0]] += [i for i, each in enumerate(summands) if each.quantity in totals]
         return list(groups.values())
 
-    def proofs(self, logarithmic: Sequence[str]) -> Iterator[Proof]:
-        """Yield the proofs that are found with Volterra's terms for these states. Their conditions are unchecked."""
-        summands = candidates.own_summands(self.system, self.core, logarithmic)
-        summands += candidates.total_summands(self.system, self.core, logarithmic)
-        positive = convergence.kept_positive(self.system, logarithmic)
-        terms = candidates.derivative_terms(self.system, self.core, summands, positive)
-        equations = Equations(self.system, [*summands, *terms])
-        tried = []
-        for costs in _COSTS:
-            try:
-                weights = equations.numerical_weights(self._required(summands), costs)
-            except NoProof:
-                return  # other costs cannot make the program feasible
-            if weights.keys() in tried:
-                continue
-            tried.append(weights.keys())
-            try:
-                yield self._completed(equations, weights)
-            except (NoProof, TooLong):
-                continue
+    def _solutions(self, equations: Equations, required: list[list[int]]) -> list[dict[int, float]]:
+        """Return some sets of numerical weights, those first that have one formula and few terms."""
+        costs = np.array([_COSTS.get(candidate.kind, 1.0) for candidate in equations.candidates])
+        try:
+            solutions = [equations.numerical_weights(required, costs.tolist())]
+        except NoProof:
+            return []
+        # With only the scale fixed, a solution lies on an edge of the cone of all solutions, which one formula gives.
+        volterra = [index for index, candidate in enumerate(equations.candidates) if candidate.kind == "volterra"]
+        random = np.random.default_rng(0)
+        for _ in range(min(_MOST_PROGRAMS, _CANDIDATES_IN_ALL_PROGRAMS // len(costs))):
+            with suppress(NoProof):
+                weights = equations.numerical_weights([volterra], list(costs * random.lognormal(0, _SCATTER, len(costs))))
+                is_new = all(weights.keys() != other.keys() for other in solutions)
+                if is_new and all(not weights.keys().isdisjoint(group) for group in required):
+                    solutions.append(weights)
 
-    def _completed(self, equations: Equations, numerical: Mapping[int, float]) -> Proof:
+        def complexity(weights: dict[int, float]) -> tuple[int, int]:
+            return equations.freedom(weights), sum(equations.candidates[index].kind != "zero" for index in weights)
+
+        return sorted(solutions, key=complexity)[:_MOST_MADE_EXACT]
+
+    def proofs(self) -> Iterator[list[Proof]]:
+        """Yield the proofs that each form of function gives. Their conditions have yet to be checked."""
+        system, core = self.system, self.core
+        everywhere, *in_part = self._logarithmic_sets()
+        forms = [candidates.own_summands(system, core, everywhere)]
+        for logarithmic in [*in_part, everywhere]:
+            summands = candidates.own_summands(system, core, logarithmic)
+            summands += candidates.total_summands(system, core, logarithmic)
+            if summands not in forms:
+                forms.append(summands)
+        for summands in forms:
+            positive = convergence.kept_positive(system, [each.quantity[0] for each in summands if each.kind == "volterra"])
+            try:
+                equations = Equations(system, [*summands, *candidates.derivative_terms(system, core, summands, positive)])
+            except TooLong:
+                continue
+            solutions = self._solutions(equations, self._required(summands))
+            yield [proof for weights in solutions if (proof := self._made_exact(equations, weights))]
+
+    def _made_exact(self, equations: Equations, numerical: Mapping[int, float]) -> Proof | None:
+        for digits in _DIGITS:
+            with suppress(NoProof, TooLong):
+                return self._completed(equations, numerical, digits)
+            if equations.freedom(numerical) == 1:
+                break
+        return None
+
+    def _completed(self, equations: Equations, numerical: Mapping[int, float], digits: int) -> Proof:
         """Turn the program's weights into a proof, or raise `NoProof` at the first step that cannot be made."""
         hypotheses = Hypotheses(self.prover)
         function, dissipation, zeros = [], [], []
-        for index, exact in equations.exact_weights(numerical).items():
+        for index, exact in equations.exact_weights(numerical, digits).items():
             candidate = equations.candidates[index]
             if isinstance(candidate, Zero):  # its weight may have either sign, but must be finite
                 denominator = {factor: exponent for factor, exponent in exact.factors.items() if exponent < 0}
@@ -142,7 +186,8 @@ class _Search:
         convergence.check_totals_may_be_held(self.system, summands, terms, zeros)
         deductions = convergence.deduce_limit_set(hypotheses, self.core, terms, positive)
         convergence.check_followers(hypotheses, self.followers)
-        return Proof(hypotheses, self.core, self.followers, function, dissipation, deductions, zeros)
+        is_tuned = equations.freedom(numerical) > 1
+        return Proof(hypotheses, self.core, self.followers, function, dissipation, deductions, zeros, is_tuned)
 
     def regrouped(self, proof: Proof) -> Proof:
         """Return the proof with its logarithms gathered into inequalities of means, if that needs no new condition."""
@@ -153,11 +198,14 @@ class _Search:
         if not means:
             return proof
         all_terms: list[Candidate] = [*summands, *means, *terms, *proof.zeros]
+        costs = [_COSTS_FOR_PRINTING.get(term.kind, 1.0) for term in all_terms]
         try:
             equations = Equations(self.system, all_terms)
-            weights = equations.numerical_weights([[i] for i in range(len(summands))], _COSTS_FOR_PRINTING)
-            regrouped = self._completed(equations, weights)
+            weights = equations.numerical_weights([[index] for index in range(len(summands))], costs)
         except (NoProof, TooLong):
+            return proof
+        regrouped = self._made_exact(equations, weights)
+        if regrouped is None or regrouped.is_tuned > proof.is_tuned:
             return proof
         return regrouped if set(regrouped.hypotheses.conditions) <= set(proof.hypotheses.conditions) else proof
 
@@ -171,33 +219,29 @@ def _disjoint(populations: Sequence[Population]) -> list[Population]:
     return kept
 
 
-def _systems(sheet: Sheet, equilibrium: Mapping[str, float]) -> list[System]:
-    """Return the equations as they are, and with the totals that settle held at their limits, the likelier first."""
+def _systems(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[System]:
+    """Yield the equations with the settling totals that divide held at their limits, then with none, then with all."""
     populations = populations_of(sheet, equilibrium)
     conserved = _disjoint([population for population in populations if population.is_conserved])
-    settling = _disjoint([*conserved, *(population for population in populations if population.settles)])
     whole = System(sheet, equilibrium, populations, conserved)
-    if settling == conserved:
-        return [whole]
-    limiting = System(sheet, equilibrium, populations, settling)
-    divides_by_total = any(population.symbol in whole.denominators for population in settling)
-    return [limiting, whole] if divides_by_total else [whole, limiting]
+    settling = [population for population in populations if population.settles]
+    dividing = [population for population in settling if population.symbol in whole.denominators]
+    for held in dict.fromkeys(tuple(_disjoint([*conserved, *more])) for more in (dividing, [], settling)):
+        yield whole if list(held) == conserved else System(sheet, equilibrium, populations, held)
 
 
 def find_proof(sheet: Sheet, equilibrium: Mapping[str, float]) -> Proof:
     """Return a proof for all values if one is found, or else one for the present values. Otherwise raise `NoProof`."""
-    conditional: list[tuple[_Search, Proof]] = []
+    fallbacks: list[tuple[Proof, _Search]] = []
     for system in _systems(sheet, equilibrium):
         search = _Search(system)
-        for logarithmic in search.logarithmic_sets():
-            try:
-                for proof in search.proofs(logarithmic):
-                    if not proof.hypotheses.conditions:
-                        return search.regrouped(proof)
-                    conditional.append((search, proof))
-            except TooLong:
-                continue
-    for search, proof in sorted(conditional, key=lambda pair: sum(map(len, pair[1].hypotheses.conditions))):
-        if hold_at_present_values(proof.system, proof.hypotheses.conditions):
+        for proofs in search.proofs():
+            for proof in sorted(proofs, key=lambda proof: proof.complexity):
+                if not proof.hypotheses.conditions and not proof.is_tuned:
+                    return search.regrouped(proof)
+                fallbacks.append((proof, search))
+    for proof, search in sorted(fallbacks, key=lambda pair: pair[0].complexity):
+        conditions = proof.hypotheses.conditions
+        if not conditions or hold_at_present_values(proof.system, conditions):
             return search.regrouped(proof)
     raise NoProof(_NO_FUNCTION)

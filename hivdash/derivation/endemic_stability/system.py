@@ -83,11 +83,12 @@ class System:
         for population in held:
             self._define_constant(starred(population.symbol), self.at_equilibrium(sum_of(population.states)))
 
-        formulas = [sheet.expanded(sheet.rates[state]) for state in sheet.states]
+        self.rate_formulas = {state.value: sheet.expanded(sheet.rates[state]) for state in sheet.states}
+        self.named_sums: dict[Expr, str] = {}  # the totals and denominators in those formulas
         self._values: dict[Expr, Polynomial] = {}
-        for part in subexpressions(formulas):
+        for part in subexpressions(self.rate_formulas.values()):
             self._values[part] = self._read(part)
-        self.rates = {state: self._values[formula] for state, formula in zip(self.states, formulas, strict=True)}
+        self.rates = {state: self._values[formula] for state, formula in self.rate_formulas.items()}
         if any(self.at_equilibrium(self.rates[state]) for state in self.absent):
             raise NoProof("A state is 0 at the endemic state only because terms cancel at these values.")
 
@@ -173,6 +174,7 @@ class System:
     def _read_sum(self, part: Expr, total: Polynomial) -> Polynomial:
         for population in self.held:
             if total == sum_of(population.states):
+                self.named_sums[part] = population.symbol
                 return Polynomial.symbol(starred(population.symbol))
         is_difference = len(total) > 1 and not total.has_only_positive_terms
         if is_difference and names_in(part).isdisjoint(self.states) and total.value(self.numbers) > 0:
@@ -230,6 +232,7 @@ class System:
         names |= {sum_of(population.states): population.symbol for population in self.populations}
         symbol = names.get(value, f"denominator {len(self.denominators)}")
         self.denominators[symbol] = value
+        self.named_sums[factor] = symbol
         self.numbers[symbol] = self.numbers[starred(symbol)] = endemic_value
         return Polynomial.symbol(symbol, -1)
 

@@ -6,13 +6,13 @@ from hivdash.derivation.conditions import joined
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.endemic_stability.convergence import Deduction
 from hivdash.derivation.endemic_stability.identity import Quotient
-from hivdash.derivation.endemic_stability.notation import Notation
+from hivdash.derivation.endemic_stability.notation import Notation, natural_scale
 from hivdash.derivation.endemic_stability.polynomials import Polynomial
 from hivdash.derivation.endemic_stability.proof import Proof
 from hivdash.derivation.endemic_stability.system import starred, sum_of
 from hivdash.derivation.printing import in_a_sentence, printable
 from hivdash.derivation.sheet import length
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, mul, names_in, neg, subexpressions
+from hivdash.models.formulas.expression import ONE, Expr, add, mul, names_in, neg, subexpressions
 from hivdash.models.names import symbol_of
 
 _LONGEST_INLINE = 5  # symbols; a longer coefficient of L′ gets a name
@@ -109,8 +109,7 @@ class _Writer:
             f"The proof assumes that {joined(clauses)}. It also assumes that there is an equilibrium {pattern}, as there "
             f"is at the present values. Its values {self._listed(list(map(starred, present)))} balance the gains and losses:"
         )
-        balances = [_sides(system.at_equilibrium(system.rates[state])) for state in present]
-        lines = [Line(*map(notation.polynomial, sides)) for sides in dict.fromkeys(balances) if any(sides)]
+        lines = [Line(*sides) for sides in dict.fromkeys(map(notation.balance, present))]
         return [*self._definitions(), text, *lines]
 
     def _definitions(self) -> list[Item]:
@@ -136,27 +135,32 @@ class _Writer:
 
     # The function and its derivative.
 
+    def _named(self, formula: Expr, letter: str, lines: dict[Expr, Line]) -> Expr:
+        """Return a name such as c₁ for a formula in the constants. Unless it has one, add the line that defines it."""
+        if formula not in lines:
+            value = self.notation.value(formula)
+            lines[formula] = Line(self.notation.new_name(symbol_of(f"{letter}{len(lines) + 1}"), value), formula, value)
+        return lines[formula].left
+
     def function(self) -> tuple[Expr, list[Item]]:
         """Return L, and the items that define it."""
         notation = self.notation
         letter = notation.free_letter("c", "w", "b", "z", "y", "v")
-        terms, lines = [], []
+        terms = []
+        names: dict[Expr, Line] = {}
         for summand, weight in self.proof.function:
             formula = notation.weight(weight)
             if names_in(formula):
-                value = notation.value(formula)
-                symbol = notation.new_name(symbol_of(f"{letter}{len(lines) + 1}"), value)
-                lines.append(Line(symbol, formula, value))
-                self.named_weights[symbol] = weight
-                formula = symbol
+                formula = self._named(formula, letter, names)
+                self.named_weights[formula] = weight
             terms.append(mul(formula, notation.summand(summand)))
         opening = "Take the function"
         if self.limits:
             held = joined([f"{notation.shown(each.symbol)} = {notation.shown(starred(each.symbol))}" for each in self.limits])
             opening = f"First let {held}, which gives the limiting system. Take the function"
         items: list[Item] = [opening, Line(notation.new_name(self.letter), add(*terms))]
-        if lines:
-            items += ["with the positive weights" if len(lines) > 1 else "with the positive weight", *lines]
+        if names:
+            items += ["with the positive weights" if len(names) > 1 else "with the positive weight", *names.values()]
         return add(*terms), items
 
     def _shortest(self, weight: Quotient) -> Expr:
@@ -176,10 +180,7 @@ class _Writer:
             formula = self._shortest(weight)
             has_fraction = any(part.op == "inv" for part in subexpressions([printable(formula)]))
             if length(formula) > _LONGEST_INLINE or (has_fraction and term.kind != "square"):
-                if formula not in names:
-                    value = notation.value(formula)
-                    names[formula] = Line(notation.new_name(symbol_of(f"{letter}{len(names) + 1}"), value), formula, value)
-                formula = names[formula].left
+                formula = self._named(formula, letter, names)
             terms.append(notation.dissipation(term, formula))
         items: list[Item] = [
             "Differentiating along a solution, and using the balances, gives",
@@ -197,13 +198,13 @@ class _Writer:
         conditions = self.proof.hypotheses.conditions
         if not conditions:
             return []
-        formulas = list(map(self.notation.polynomial, conditions))
+        scaled = [condition * Polynomial.of((), 1 / natural_scale(condition)) for condition in conditions]
         text = (
             "The signs in this proof also need the following, which was not shown for all values. It holds at the present "
             "ones, by exact bounds over a small box that is proved to contain the endemic state. The proof is valid "
             "wherever else it holds."
         )
-        return [text, *(Line(formula, ZERO, sign=">") for formula in formulas)]
+        return [text, *(Line(*map(self.notation.polynomial, _sides(condition)), sign=">") for condition in scaled)]
 
     # The conclusion.
 
@@ -214,18 +215,18 @@ class _Writer:
             value = "0" if variable in self.system.absent else notation.shown(starred(variable))
             clauses.append(f"{notation.shown(variable)} = {value}")
         clauses += [f"{self._in_words(notation.ratio(monomial))} = 1" for monomial in deduction.monomials]
-        clauses += [f"{self._in_words(notation.deviation(states))} = 0" for states in deduction.sums]
+        clauses += [f"{self._in_words(notation.deviation(states))} = 0" for states in deduction.sums if not set(states) <= set(deduction.fixed)]
         return joined(clauses)
 
     def _deduction(self, deduction: Deduction) -> str:
         equalities = self._equalities(deduction)
         if not deduction.source:
-            return f"Where {self.letter}′ = 0, every term is 0, so {equalities}."
+            return f"Along a solution on which {self.letter}′ stays 0, every term is 0, so {equalities}."
         source = " + ".join(map(self.notation.shown, deduction.source))
         if deduction.is_from_rate:
             derivative = f"({source})′" if len(deduction.source) > 1 else f"{source}′"
-            return f"A solution that stays there has {derivative} = 0, which gives {equalities}."
-        return f"The value of {source} then gives {equalities}."
+            return f"Then {derivative} = 0, which gives {equalities}."
+        return f"The formula for {source} then gives {equalities}." if len(deduction.source) == 1 else f"Hence {equalities}."
 
     def conclusion(self) -> list[Item]:
         """Return the argument by LaSalle's principle, and its extension to the full system."""
@@ -233,7 +234,7 @@ class _Writer:
         in_terms = {variable for summand, _ in proof.function if summand.kind == "volterra" for variable in summand.quantity}
         logarithmic = [variable for variable in self.system.variables if variable in in_terms]
         bounds = f"keeps {self._listed(proof.core)} bounded"
-        if logarithmic == proof.core:
+        if set(logarithmic) >= set(proof.core):
             bounds += " and away from 0"
         else:
             bounds += f", and {self._listed(logarithmic)} away from 0"
