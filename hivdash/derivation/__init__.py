@@ -1,6 +1,6 @@
 """The algebra of a paper, derived from a model's text and checked against the computed numbers.
 
-`steps` takes ten steps in turn, each of which has a module of its own:
+`steps` takes the steps in turn, each of which has a module of its own:
 
     region          the states stay non-negative, and their total is bounded
     disease_free    the state without infection
@@ -12,6 +12,7 @@
     direction       the direction of the bifurcation at R0 = 1
     lyapunov        global stability of the disease-free state
     optimality      Pontryagin's conditions
+    endemic_stability   global stability of the endemic state, which is a package
 
 The steps share a `sheet` of symbols and abbreviations. They calculate with `rational` and `elimination`, and prove
 signs with `certificates`. Every operation there is bounded, so that no text can keep a worker busy. What the steps say

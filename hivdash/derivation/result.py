@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from hivdash.derivation.as_latex import StepWriter
 from hivdash.derivation.content import Step
+from hivdash.derivation.endemic_stability.step import Answer
 from hivdash.derivation.sheet import entries
 from hivdash.derivation.steps import Steps
 from hivdash.display import Displayed, typeset
@@ -37,6 +38,9 @@ class Derivation(Displayed):
         vary: The parameter by which that bifurcation is reached.
         threshold: The value of that parameter at which R0 is 1.
         global_stability: What the linear Lyapunov function shows of the disease-free equilibrium.
+        endemic_stability: Whether the endemic state attracts every positive solution. "proved" holds for all values
+            under the assumptions that its step lists, and "false" is about the present values. It is None if there is
+            no endemic state, or the model cannot be derived.
         steps: Every step, with its status and its text.
     """
 
@@ -54,6 +58,7 @@ class Derivation(Displayed):
     global_stability: Literal["proved", "this function fails", "not shown"] | None
     steps: tuple[Step, ...] = field(repr=False)
     _symbols: Mapping[str, str] = field(repr=False)
+    endemic_stability: Literal["proved", "proved at these values", "false", "not shown"] | None = None
 
     _extra_in_dict = ("latex",)
     _not_in_dict = ("steps",)
@@ -116,6 +121,14 @@ def _disease_free_formulas(steps: Steps) -> dict[str, Expr]:
     return {state.value: sheet.abbreviations.get(values[state].value, values[state]) for state in sheet.states}
 
 
+def _endemic_stability(steps: Steps, all_steps: tuple[Step, ...]) -> Answer | None:
+    """Return the answer about the endemic state. A step that ran out of time or failed its check has shown nothing."""
+    if steps.endemic_stability:
+        return steps.endemic_stability.answer
+    status = next(step.status for step in all_steps if step.name == "endemic_stability")
+    return None if status == "does not apply" else "not shown"
+
+
 def derive(scenario: Scenario, vary: str | None = None, *, parameter: str | None = None) -> Derivation:
     """Derive the algebra of a paper, from the disease-free state to the optimality system.
 
@@ -156,4 +169,5 @@ def derive(scenario: Scenario, vary: str | None = None, *, parameter: str | None
         global_stability=steps.global_stability.answer if steps.global_stability else None,
         steps=all_steps,
         _symbols=FrozenMapping(sheet.symbols),
+        endemic_stability=_endemic_stability(steps, all_steps),
     )

@@ -23,6 +23,7 @@ from hivdash.derivation import (
     routh_hurwitz,
 )
 from hivdash.derivation.content import FailedCheck, Inapplicable, Item, Status, Step, as_sentence
+from hivdash.derivation.endemic_stability import step as endemic_step
 from hivdash.derivation.in_shares import in_shares
 from hivdash.derivation.printing import as_printed
 from hivdash.derivation.rational import TooLong
@@ -43,9 +44,10 @@ TITLES = {
     "direction": "The direction of the bifurcation",
     "global_stability": "Global stability of the disease-free state",
     "control": "The optimality system",
+    "endemic_stability": "Global stability of the endemic state",
 }
 UP_TO_R0 = 4  # the number of steps up to and including R0
-# Once the steps together have been slow, the rest get less time, so that all ten fit into one request.
+# Once the steps together have been slow, the rest get less time, so that all fit into one request.
 _SECONDS_PER_STEP = 4.0
 _SECONDS_UNTIL_LATE = 6.0
 _SECONDS_PER_LATE_STEP = 0.7
@@ -168,6 +170,11 @@ class Steps:
     def control(self) -> list[Item] | None:
         """The optimality system of the control problem."""
         return self._take("control", self._optimality)
+
+    @lazy
+    def endemic_stability(self) -> endemic_step.EndemicStability | None:
+        """The attempt to prove that the endemic state is globally stable."""
+        return self._take("endemic_stability", endemic_step.derive)
 
     def _optimality(self, sheet: Sheet) -> list[Item]:
         if sheet.shares:  # a planner counts people, and not their shares

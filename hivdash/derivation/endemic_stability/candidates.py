@@ -35,7 +35,9 @@ class Summand(NamedTuple):
 
 
 class Dissipation(NamedTuple):
-    """A term of −L′ that is never negative, before it is weighted. Write r for the ratio of a monomial to its value at x*.
+    """A term of −L′ that is never negative, before it is weighted.
+
+    Write r for the ratio of a monomial to its value at x*. The kinds are:
 
     logarithm   r − 1 − log r
     means       r₁ + … + rₙ − n, where the product of the ratios is 1
@@ -71,7 +73,7 @@ def _ratio(system: System, monomial: Monomial) -> Polynomial:
 
 
 def _own_summand(system: System, state: str, is_logarithmic: bool) -> Summand:
-    """Return a state's term of L. Its rate is 0 at x*, and a multiple of that value is subtracted to make this plain."""
+    """Return a state's term of L. A multiple of its rate at x*, which is 0, is subtracted from its rate."""
     rate = system.rates[state]
     if state in system.absent:
         return Summand("linear", (state,), rate)
@@ -86,9 +88,11 @@ def own_summands(system: System, core: Sequence[str], logarithmic: Collection[st
     return [_own_summand(system, state, state in logarithmic) for state in core]
 
 
-def total_summands(system: System, core: Sequence[str], logarithmic: Collection[str]) -> list[Summand]:
-    """Return the terms in the totals of the populations, and those that divide by a total."""
-    summands = []
+def further_summands(system: System, core: Sequence[str], logarithmic: Collection[str]) -> list[Summand]:
+    """Return the squares of the states in which a rate saturates, the terms in the totals, and those over a total."""
+    totals = {population.symbol for population in system.populations}
+    saturations = Polynomial.sum(value for symbol, value in system.denominators.items() if symbol not in totals)
+    summands = own_summands(system, [state for state in logarithmic if state in saturations.symbols], ())
     for population in system.populations:
         if population in system.held or not set(population.states) <= set(core):
             continue

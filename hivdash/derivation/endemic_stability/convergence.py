@@ -94,7 +94,7 @@ def check_followers(hypotheses: Hypotheses, followers: Sequence[Sequence[str]]) 
 
 
 def kept_positive(system: System, logarithmic: Collection[str]) -> set[str]:
-    """Return the variables that stay away from 0 while L is bounded, if the `logarithmic` ones have Volterra's terms."""
+    """Return the variables that stay away from 0 while L is bounded, given those with Volterra's terms."""
     positive = set(logarithmic)
     for symbol, definition in system.denominators.items():
         terms = definition.collected(system.variables)
@@ -114,7 +114,9 @@ def check_function_is_proper(
     bounded = {summand.quantity for summand in summands if summand.divisor is None}
     bounded |= {summand.quantity for summand in summands if (summand.divisor,) in bounded}
     for population in system.populations:
-        has_bounded_total = population in system.held or not bounded.isdisjoint([population.states, (population.symbol,)])
+        has_bounded_total = population in system.held or not bounded.isdisjoint(
+            [population.states, (population.symbol,)]
+        )
         others = [state for state in population.states if (state,) not in bounded]
         if has_bounded_total and len(others) == 1:
             bounded.add((others[0],))
@@ -198,7 +200,7 @@ class _KnownProducts:
         self._basis: dict[str, dict[str, Fraction]] = {}  # in echelon form, by the variable that each eliminates
 
     def remainder(self, monomial: Monomial) -> frozenset[tuple[str, Fraction]]:
-        """Return what is not known of a monomial. Two with the same remainder have equal ratios to their values at x*."""
+        """Return what is not known of a monomial. Two with the same remainder vary in one proportion."""
         powers = {variable: Fraction(power) for variable, power in monomial}
         for pivot, vector in self._basis.items():
             if amount := powers.get(pivot):
@@ -287,7 +289,8 @@ def deduce_limit_set(
     sums |= {(population.symbol,): sum_of(population.states) for population in system.held}
     sums |= {(symbol,): Polynomial.symbol(symbol) - value for symbol, value in system.denominators.items()}
     while not set(core) <= set(limit_set.fixed):
-        constants = [((state,), True, system.rates[state]) for state in core if state in limit_set.fixed]
+        constants: list[tuple[tuple[str, ...], bool, Polynomial]] = []
+        constants += [((state,), True, system.rates[state]) for state in core if state in limit_set.fixed]
         constants += [(states, True, system.rate_of(states)) for states in known_sums]
         for population in system.populations:
             if population.symbol in limit_set.fixed:

@@ -64,7 +64,9 @@ class Notation:
         self.system = system
         self.sheet = system.sheet
         self._names: dict[str, Expr] = dict(system.formulas)
-        self._letters_in_use = {symbol_parts(self.sheet.symbols[label])[0] for label in self.sheet.model.dynamics.all_names}
+        self._letters_in_use = {
+            symbol_parts(self.sheet.symbols[label])[0] for label in self.sheet.model.dynamics.all_names
+        }
         self.numbers = dict(self.sheet.samples[0].numbers)  # of every name that is printed, other than the variables
         for state in system.states:
             self._names[state] = name(state)
@@ -103,7 +105,11 @@ class Notation:
         for symbol, value in sums.items():
             states = set(map(name, value.symbols)) if value == sum_of(sorted(value.symbols)) else set()
             definitions = self.sheet.model.dynamics.definitions.items()
-            labels = (label for label, formula in definitions if formula.op == "add" and set(equations.inline(formula).args) == states)
+            labels = (
+                label
+                for label, formula in definitions
+                if formula.op == "add" and set(equations.inline(formula).args) == states
+            )
             if label := next(labels, None):
                 self._names[symbol] = self.new_name(self.sheet.symbols[label])
             else:
@@ -155,7 +161,9 @@ class Notation:
         single: Monomial = ()
         sums: dict[Polynomial, int] = {}
         for factor, exponent in weight.factors.items():
-            lowest = {symbol: min(dict(monomial).get(symbol, 0) for monomial in factor.terms) for symbol in factor.symbols}
+            lowest = {
+                symbol: min(dict(monomial).get(symbol, 0) for monomial in factor.terms) for symbol in factor.symbols
+            }
             common = product(tuple(lowest.items()))
             single = product(single, tuple((symbol, n * exponent) for symbol, n in common))
             if len(factor) == 1:
@@ -213,10 +221,14 @@ class Notation:
     def balance(self, state: str) -> tuple[Expr, Expr]:
         """Return the gains and the losses of a state at the endemic state, in the form that the model gives them."""
         system = self.system
-        values = {name(other): ZERO if other in system.absent else self.symbol(starred(other)) for other in system.states}
+        values = {
+            name(other): ZERO if other in system.absent else self.symbol(starred(other)) for other in system.states
+        }
         values |= {formula: self.symbol(starred(symbol)) for formula, symbol in system.named_sums.items()}
         terms = terms_of_sum(printable(substitute([system.rate_formulas[state]], values)[0]))
-        return add(*(term for term in terms if term.op != "neg")), add(*(neg(term) for term in terms if term.op == "neg"))
+        return add(*(term for term in terms if term.op != "neg")), add(
+            *(neg(term) for term in terms if term.op == "neg")
+        )
 
     def value(self, formula: Expr) -> float:
         """Return the present value of a formula in the constants."""

@@ -138,6 +138,8 @@ class Polynomial:
 
     def value(self, numbers: Mapping[str, float], tolerance: float = 1e-11) -> float:
         """Return the value in floating point, or 0 if the terms cancel to within a share `tolerance` of their size."""
-        values = [float(coefficient) * monomial_value(monomial, numbers) for monomial, coefficient in self.terms.items()]
+        values = [
+            float(coefficient) * monomial_value(monomial, numbers) for monomial, coefficient in self.terms.items()
+        ]
         total = sum(values)
         return total if abs(total) > tolerance * sum(map(abs, values)) else 0.0

@@ -11,7 +11,14 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array, eye_array, hstack
 
 from hivdash.deadline import check_deadline
-from hivdash.derivation.endemic_stability.polynomials import Monomial, Polynomial, divisors_of, product, reciprocal
+from hivdash.derivation.endemic_stability.polynomials import (
+    Monomial,
+    Polynomial,
+    divisors_of,
+    product,
+    reciprocal,
+    symbols_of,
+)
 from hivdash.derivation.endemic_stability.system import NoProof, System, starred
 
 _MOST_ROUNDS = 5  # of substituting one balance equation after another
@@ -26,7 +33,9 @@ class SignProver:
     def __init__(self, system: System) -> None:
         self.system = system
         balances = [system.at_equilibrium(rate) for rate in system.rates.values()]
-        definitions = [Polynomial.symbol(symbol) - value for symbol, value in system.definitions_at_equilibrium().items()]
+        definitions = [
+            Polynomial.symbol(symbol) - value for symbol, value in system.definitions_at_equilibrium().items()
+        ]
         self._relations = [relation for relation in [*balances, *definitions] if relation]
         self._endemic_values = set(map(starred, system.variables))
         self._forms: dict[Polynomial, Polynomial | None] = {}
@@ -46,7 +55,7 @@ class SignProver:
         seen = set(polynomial.terms)
         newest = list(polynomial.terms)
         for _ in range(_MOST_ROUNDS):
-            added = [key for key in self._multiples_that_cancel(newest) if key not in multiples]
+            added = [key for key in self._multiples_that_cancel(newest, seen) if key not in multiples]
             added = added[: _MOST_MULTIPLES - len(multiples)]
             if not added:
                 break
@@ -58,8 +67,11 @@ class SignProver:
             seen.update(newest)
         return None
 
-    def _multiples_that_cancel(self, terms: list[Monomial]) -> list[tuple[int, Monomial]]:
-        """Return the relations and their factors that produce one of some terms, dividing by no new parameter."""
+    def _multiples_that_cancel(self, terms: list[Monomial], seen: set[Monomial]) -> list[tuple[int, Monomial]]:
+        """Return the relations and their factors that produce one of some terms.
+
+        To keep the program small, a factor divides by a new parameter only if it produces two of the terms `seen`.
+        """
         multiples: dict[tuple[int, Monomial], None] = {}
         for term in terms:
             check_deadline()
@@ -67,8 +79,11 @@ class SignProver:
                 for monomial in filter(None, relation.terms):
                     factor = product(term, reciprocal(monomial))
                     new_divisors = divisors_of(factor) - divisors_of(term)
-                    has_parameter = any(symbol not in self._endemic_values for symbol, _ in monomial)
-                    if not new_divisors or (has_parameter and new_divisors <= self._endemic_values):
+                    if not new_divisors.isdisjoint(self.system.differences):  # such a constant may be 0
+                        continue
+                    has_parameter = not symbols_of(monomial) <= self._endemic_values
+                    is_plain = not new_divisors or (has_parameter and new_divisors <= self._endemic_values)
+                    if is_plain or sum(product(factor, other) in seen for other in relation.terms) > 1:
                         multiples[index, factor] = None
         return list(multiples)
 
@@ -108,7 +123,7 @@ class Hypotheses:
         self.conditions: list[Polynomial] = []  # positive at the present values, but not shown to be so at all values
 
     def proved_form(self, polynomial: Polynomial) -> Polynomial | None:
-        """Return an equal polynomial with no negative term, and note what that assumes. Return None if none is found."""
+        """Return an equal polynomial with no negative term, and note what that assumes; or else None."""
         form = self._prover.positive_form(polynomial)
         if form is not None:
             for symbol in self.system.differences:

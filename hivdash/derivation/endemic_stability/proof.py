@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivdash.deadline import check_deadline, time_limit
 from hivdash.derivation.endemic_stability import candidates, convergence
 from hivdash.derivation.endemic_stability.candidates import Candidate, Dissipation, Summand, Zero
 from hivdash.derivation.endemic_stability.enclosure import hold_at_present_values
@@ -15,6 +16,7 @@ from hivdash.derivation.endemic_stability.positivity import Hypotheses, SignProv
 from hivdash.derivation.endemic_stability.system import NoProof, Population, System, populations_of
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
+from hivdash.errors import TimeLimitError
 
 # How much the linear program avoids each kind of term, where the others cost 1.
 _COSTS = {"logarithm": 0.3, "quadratic": 2.0, "zero": 0.1}
@@ -24,11 +26,19 @@ _MOST_PROGRAMS = 12
 _CANDIDATES_IN_ALL_PROGRAMS = 4000
 _SCATTER = 1.5  # the standard deviation of the logarithm of a cost
 _MOST_MADE_EXACT = 4
+_SECONDS_FOR_SEARCH = 2.5
 _DIGITS = (2, 6)  # to try in turn for a weight that the equations leave open
 _NO_FUNCTION = (
     "No weighted sum of Volterra’s terms x − x* − x* log(x/x*) and of squares was found whose derivative is never "
     "positive and is 0 along no other solution."
 )
+
+
+def _size(candidate: Candidate) -> int:
+    """Return how much a term adds to the printed proof. The square of a sum counts once for each state in it."""
+    if isinstance(candidate, Zero):
+        return 0
+    return len(candidate.quantity) if candidate.kind == "square" else 1
 
 
 class Proof(NamedTuple):
@@ -53,7 +63,8 @@ class Proof(NamedTuple):
         """A key by which the proof that assumes least comes first, and of those the shortest."""
         weights = [weight for _, weight in (*self.function, *self.dissipation)]
         term_count = sum(len(factor) for weight in weights for factor in weight.factors if len(factor) > 1)
-        return sum(map(len, self.hypotheses.conditions)), self.is_tuned, 3 * len(weights) + term_count
+        size = len(self.function) + sum(_size(term) for term, _ in self.dissipation)
+        return sum(map(len, self.hypotheses.conditions)), self.is_tuned, 3 * size + term_count
 
 
 def _in_positive_factors(hypotheses: Hypotheses, weight: Quotient) -> Quotient | None:
@@ -83,7 +94,7 @@ class _Search:
         self.core, self.followers = convergence.split_off_followers(self.prover)
 
     def _logarithmic_sets(self) -> list[tuple[str, ...]]:
-        """Return the sets of states to try with Volterra's terms: all, those that divide their rates, and the infected."""
+        """Return the states to try with Volterra's terms: all, those that divide their rates, and the infected."""
         system = self.system
         present = [state for state in self.core if state not in system.absent]
         infected = {state.value for state in system.sheet.infected}
@@ -97,7 +108,7 @@ class _Search:
         return [states for states in dict.fromkeys(choices) if states]
 
     def _required(self, summands: Sequence[Summand]) -> list[list[int]]:
-        """Return, for each state, the terms of L of which one must bound it. A total can stand for one of its states."""
+        """Return, for each state, the terms of L of which one must bound it. A total can stand for one state."""
         groups = {state: [i for i, each in enumerate(summands) if each.quantity == (state,)] for state in self.core}
         for population in self.system.populations:
             if not set(population.states) <= set(self.core):
@@ -112,7 +123,8 @@ class _Search:
 
     def _solutions(self, equations: Equations, required: list[list[int]]) -> list[dict[int, float]]:
         """Return some sets of numerical weights, those first that have one formula and few terms."""
-        costs = np.array([_COSTS.get(candidate.kind, 1.0) for candidate in equations.candidates])
+        sizes = list(map(_size, equations.candidates))
+        costs = np.array([_COSTS.get(candidate.kind, 1.0) for candidate in equations.candidates]) * np.maximum(sizes, 1)
         try:
             solutions = [equations.numerical_weights(required, costs.tolist())]
         except NoProof:
@@ -122,13 +134,15 @@ class _Search:
         random = np.random.default_rng(0)
         for _ in range(min(_MOST_PROGRAMS, _CANDIDATES_IN_ALL_PROGRAMS // len(costs))):
             with suppress(NoProof):
-                weights = equations.numerical_weights([volterra], list(costs * random.lognormal(0, _SCATTER, len(costs))))
+                weights = equations.numerical_weights(
+                    [volterra], list(costs * random.lognormal(0, _SCATTER, len(costs)))
+                )
                 is_new = all(weights.keys() != other.keys() for other in solutions)
                 if is_new and all(not weights.keys().isdisjoint(group) for group in required):
                     solutions.append(weights)
 
         def complexity(weights: dict[int, float]) -> tuple[int, int]:
-            return equations.freedom(weights), sum(equations.candidates[index].kind != "zero" for index in weights)
+            return equations.freedom(weights), sum(sizes[index] for index in weights)
 
         return sorted(solutions, key=complexity)[:_MOST_MADE_EXACT]
 
@@ -139,13 +153,17 @@ class _Search:
         forms = [candidates.own_summands(system, core, everywhere)]
         for logarithmic in [*in_part, everywhere]:
             summands = candidates.own_summands(system, core, logarithmic)
-            summands += candidates.total_summands(system, core, logarithmic)
+            summands += candidates.further_summands(system, core, logarithmic)
             if summands not in forms:
                 forms.append(summands)
         for summands in forms:
-            positive = convergence.kept_positive(system, [each.quantity[0] for each in summands if each.kind == "volterra"])
+            positive = convergence.kept_positive(
+                system, [each.quantity[0] for each in summands if each.kind == "volterra"]
+            )
             try:
-                equations = Equations(system, [*summands, *candidates.derivative_terms(system, core, summands, positive)])
+                equations = Equations(
+                    system, [*summands, *candidates.derivative_terms(system, core, summands, positive)]
+                )
             except TooLong:
                 continue
             solutions = self._solutions(equations, self._required(summands))
@@ -230,18 +248,33 @@ def _systems(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[System]
         yield whole if list(held) == conserved else System(sheet, equilibrium, populations, held)
 
 
-def find_proof(sheet: Sheet, equilibrium: Mapping[str, float]) -> Proof:
-    """Return a proof for all values if one is found, or else one for the present values. Otherwise raise `NoProof`."""
-    fallbacks: list[tuple[Proof, _Search]] = []
+def _all_proofs(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[tuple[Proof, _Search]]:
+    """Yield each proof with the search that found it, from the simplest form of function on."""
     for system in _systems(sheet, equilibrium):
         search = _Search(system)
         for proofs in search.proofs():
             for proof in sorted(proofs, key=lambda proof: proof.complexity):
+                yield proof, search
+
+
+def find_proof(sheet: Sheet, equilibrium: Mapping[str, float]) -> Proof:
+    """Return a proof for all values if one is found, or else one for the present values. Otherwise raise `NoProof`."""
+    proofs: list[tuple[Proof, _Search]] = []
+    obstacle = _NO_FUNCTION
+    try:
+        with time_limit(_SECONDS_FOR_SEARCH):
+            for proof, search in _all_proofs(sheet, equilibrium):
+                proofs.append((proof, search))
                 if not proof.hypotheses.conditions and not proof.is_tuned:
-                    return search.regrouped(proof)
-                fallbacks.append((proof, search))
-    for proof, search in sorted(fallbacks, key=lambda pair: pair[0].complexity):
+                    break
+    except TimeLimitError:
+        check_deadline()  # the caller's own limit may be the one that has passed
+        obstacle = "The search for a Lyapunov function ran out of time."
+    except (NoProof, TooLong):
+        if not proofs:
+            raise
+    for proof, search in sorted(proofs, key=lambda pair: pair[0].complexity):
         conditions = proof.hypotheses.conditions
         if not conditions or hold_at_present_values(proof.system, conditions):
             return search.regrouped(proof)
-    raise NoProof(_NO_FUNCTION)
+    raise NoProof(obstacle)

@@ -53,7 +53,7 @@ def derive(sheet: Sheet) -> EndemicStability:
         return _false(sheet, reason)
     local = "locally stable" if endemic.verdict == "stable" else "on the edge of local stability"
     text = (
-        f"Not shown. {obstacle} The endemic state at {values_at(sheet, endemic)} is {local}, and no other attractor was "
-        "found, but that proves nothing about distant starts."
+        f"Not shown. {obstacle} The endemic state at {values_at(sheet, endemic)} is {local}, and no other attractor "
+        "was found, but that proves nothing about distant starts."
     )
     return EndemicStability("not shown", [text + sheet.remark_on_time])

@@ -266,11 +266,12 @@ def populations_of(sheet: Sheet, equilibrium: Mapping[str, float]) -> list[Popul
         coefficients = system.rate_of(states).collected(system.variables)
         inflow = coefficients.get((), Polynomial())
         death_rate = -coefficients.get(((states[0], 1),), Polynomial())
+        is_linear = system.rate_of(states) == inflow - death_rate * sum_of(states)
+        # The symbols of constant sums differ from one reading to the next, so only parameters may occur.
+        is_in_parameters = (inflow.symbols | death_rate.symbols) <= system.exact_values.keys()
         if not coefficients or is_conserved(sheet, list(map(name, states))):
             population = population._replace(is_conserved=True)
-        elif death_rate.has_only_positive_terms and system.rate_of(states) == inflow - death_rate * sum_of(states):
-            # The symbols of constant sums differ from one reading to the next, so only parameters may occur.
-            if (inflow.symbols | death_rate.symbols) <= system.exact_values.keys():
-                population = population._replace(inflow=inflow, death_rate=death_rate)
+        elif is_in_parameters and death_rate.has_only_positive_terms and is_linear:
+            population = population._replace(inflow=inflow, death_rate=death_rate)
         populations.append(population)
     return populations

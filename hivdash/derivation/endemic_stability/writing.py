@@ -57,7 +57,9 @@ class _Writer:
         notation.name_sums(denominators, "D", "G", "Q", "B")
         self.sums = totals | denominators
         for symbol, value in totals.items():
-            notation.numbers[notation.symbol(starred(symbol)).value] = system.at_equilibrium(value).value(system.numbers)
+            notation.numbers[notation.symbol(starred(symbol)).value] = system.at_equilibrium(value).value(
+                system.numbers
+            )
         self.limits = [population for population in system.held if not population.is_conserved]
         self.named_weights: dict[Expr, Quotient] = {}
 
@@ -105,9 +107,10 @@ class _Writer:
         pattern = "with every state above 0"
         if system.absent:
             pattern = f"with {self._listed(system.absent)} at 0 and every other state above 0"
+        values = self._listed(list(map(starred, present)))
         text = (
-            f"The proof assumes that {joined(clauses)}. It also assumes that there is an equilibrium {pattern}, as there "
-            f"is at the present values. Its values {self._listed(list(map(starred, present)))} balance the gains and losses:"
+            f"The proof assumes that {joined(clauses)}. It also assumes that there is an equilibrium {pattern}, as "
+            f"there is at the present values. Its values {values} balance the gains and losses:"
         )
         lines = [Line(*sides) for sides in dict.fromkeys(map(notation.balance, present))]
         return [*self._definitions(), text, *lines]
@@ -126,11 +129,19 @@ class _Writer:
         for population in self.system.held:
             total, constant = notation.shown(population.symbol), notation.shown(starred(population.symbol))
             if population.inflow is None or population.death_rate is None:
-                items.append(f"The rates of {self._listed(population.states)} add up to 0, so {total} = {constant} at all times.")
+                items.append(
+                    f"The rates of {self._listed(population.states)} add up to 0, so {total} = {constant} at all times."
+                )
                 continue
             loss = mul(notation.polynomial(population.death_rate), notation.symbol(population.symbol))
             items.append(f"Adding the equations shows that {total} tends to {constant} at an exponential rate:")
-            items.append(Line(notation.symbol(population.symbol), add(notation.polynomial(population.inflow), neg(loss)), is_rate=True))
+            items.append(
+                Line(
+                    notation.symbol(population.symbol),
+                    add(notation.polynomial(population.inflow), neg(loss)),
+                    is_rate=True,
+                )
+            )
         return items
 
     # The function and its derivative.
@@ -156,7 +167,9 @@ class _Writer:
             terms.append(mul(formula, notation.summand(summand)))
         opening = "Take the function"
         if self.limits:
-            held = joined([f"{notation.shown(each.symbol)} = {notation.shown(starred(each.symbol))}" for each in self.limits])
+            held = joined(
+                [f"{notation.shown(each.symbol)} = {notation.shown(starred(each.symbol))}" for each in self.limits]
+            )
             opening = f"First let {held}, which gives the limiting system. Take the function"
         items: list[Item] = [opening, Line(notation.new_name(self.letter), add(*terms))]
         if names:
@@ -166,7 +179,9 @@ class _Writer:
     def _shortest(self, weight: Quotient) -> Expr:
         """Return the shortest formula of a coefficient, which may be a multiple of one of the weights of L."""
         formulas = [self.notation.weight(weight)]
-        formulas += [mul(symbol, self.notation.weight(_divided(weight, each))) for symbol, each in self.named_weights.items()]
+        formulas += [
+            mul(symbol, self.notation.weight(_divided(weight, each))) for symbol, each in self.named_weights.items()
+        ]
         return min(formulas, key=length)
 
     def derivative(self) -> tuple[Expr, list[Item]]:
@@ -187,7 +202,10 @@ class _Writer:
             Line(notation.new_name(self.letter), add(*terms), is_rate=True),
         ]
         if names:
-            items += ["with the positive coefficients" if len(names) > 1 else "with the positive coefficient", *names.values()]
+            items += [
+                "with the positive coefficients" if len(names) > 1 else "with the positive coefficient",
+                *names.values(),
+            ]
         used_kinds = {term.kind for term, _ in self.proof.dissipation}
         reasons = [_WHY_NOT_POSITIVE[kind] for kind in kinds if kind in used_kinds]
         items.append(f"No term is positive, because {joined(reasons)}. The identity was checked in exact arithmetic.")
@@ -200,11 +218,12 @@ class _Writer:
             return []
         scaled = [condition * Polynomial.of((), 1 / natural_scale(condition)) for condition in conditions]
         text = (
-            "The signs in this proof also need the following, which was not shown for all values. It holds at the present "
-            "ones, by exact bounds over a small box that is proved to contain the endemic state. The proof is valid "
-            "wherever else it holds."
+            "The signs in this proof also need the following, which was not shown for all values. It holds at the "
+            "present ones, by exact bounds over a small box that is proved to contain the endemic state. The proof is "
+            "valid wherever else it holds."
         )
-        return [text, *(Line(*map(self.notation.polynomial, _sides(condition)), sign=">") for condition in scaled)]
+        sides = [map(self.notation.polynomial, _sides(condition)) for condition in scaled]
+        return [text, *(Line(larger, smaller, sign=">") for larger, smaller in sides)]
 
     # The conclusion.
 
@@ -215,7 +234,11 @@ class _Writer:
             value = "0" if variable in self.system.absent else notation.shown(starred(variable))
             clauses.append(f"{notation.shown(variable)} = {value}")
         clauses += [f"{self._in_words(notation.ratio(monomial))} = 1" for monomial in deduction.monomials]
-        clauses += [f"{self._in_words(notation.deviation(states))} = 0" for states in deduction.sums if not set(states) <= set(deduction.fixed)]
+        clauses += [
+            f"{self._in_words(notation.deviation(states))} = 0"
+            for states in deduction.sums
+            if not set(states) <= set(deduction.fixed)
+        ]
         return joined(clauses)
 
     def _deduction(self, deduction: Deduction) -> str:
@@ -226,59 +249,72 @@ class _Writer:
         if deduction.is_from_rate:
             derivative = f"({source})′" if len(deduction.source) > 1 else f"{source}′"
             return f"Then {derivative} = 0, which gives {equalities}."
-        return f"The formula for {source} then gives {equalities}." if len(deduction.source) == 1 else f"Hence {equalities}."
+        return (
+            f"The formula for {source} then gives {equalities}."
+            if len(deduction.source) == 1
+            else f"Hence {equalities}."
+        )
 
-    def conclusion(self) -> list[Item]:
-        """Return the argument by LaSalle's principle, and its extension to the full system."""
+    def _lasalle(self) -> str:
         proof, L = self.proof, self.letter
-        in_terms = {variable for summand, _ in proof.function if summand.kind == "volterra" for variable in summand.quantity}
-        logarithmic = [variable for variable in self.system.variables if variable in in_terms]
+        with_logarithm = {summand.quantity[0] for summand, _ in proof.function if summand.kind == "volterra"}
         bounds = f"keeps {self._listed(proof.core)} bounded"
-        if set(logarithmic) >= set(proof.core):
+        if with_logarithm >= set(proof.core):
             bounds += " and away from 0"
-        else:
-            bounds += f", and {self._listed(logarithmic)} away from 0"
-        paragraphs = [
-            f"No state can reach 0, because each loss is a multiple of the state that it leaves. As a function of "
-            f"{self._listed(proof.core)}, {L} is positive except at the endemic state. It never rises, which {bounds}. "
-            + " ".join(map(self._deduction, proof.deductions))
-            + f" So the endemic state is the only invariant set on which {L}′ = 0, and by LaSalle’s principle it attracts "
-            "every such solution."
+        elif with_logarithm:
+            bounds += f", and {self._listed([x for x in self.system.variables if x in with_logarithm])} away from 0"
+        sentences = [
+            "No state reaches 0, because each loss is a multiple of the state that it leaves.",
+            f"As a function of {self._listed(proof.core)}, {L} is positive except at the endemic state.",
+            f"It never rises, which makes that state stable and {bounds}.",
+            *map(self._deduction, proof.deductions),
+            f"So the endemic state is the only invariant set on which {L}′ = 0,",
+            "and by LaSalle’s principle it attracts every positive solution.",
         ]
-        if self.limits:
-            errors = " + ".join(f"|{self._in_words(self.notation.deviation([each.symbol]))}|" for each in self.limits)
-            paragraphs.append(
-                f"In the full system {L}′ has further terms, each of order {errors}, which fades exponentially. Each is "
-                f"that factor times at most a multiple of 1 + {L} and of the terms above. So by Grönwall’s inequality {L} "
-                f"stays bounded and converges. The limit set of a solution is then an invariant set of the limiting "
-                f"system on which {L}′ = 0, and so is the endemic state."
-            )
-        if proof.followers:
-            paragraphs.append(self._followers())
-        return list(paragraphs)
+        return " ".join(sentences)
+
+    def _full_system(self) -> str:
+        L = self.letter
+        error = self.notation.free_letter("ε", "δ", "ζ", "χ")
+        fall = self.notation.free_letter("Φ", "Ψ", "Θ")
+        errors = " + ".join(f"|{self._in_words(self.notation.deviation([each.symbol]))}|" for each in self.limits)
+        return (
+            f"In the full system {L}′ has further terms, whose size is at most a multiple of {error}·(1 + {L} + {fall}). "
+            f"Here −{fall} is the derivative above, and {error} = {errors} fades exponentially. So by Grönwall’s "
+            f"inequality {L} stays bounded and converges. The limit set of a solution is then an invariant set of the "
+            f"limiting system on which {L}′ = 0, and so is the endemic state."
+        )
 
     def _followers(self) -> str:
         blocks = self.proof.followers
         states = [state for block in blocks for state in block]
+        linear = "an inflow that converges and a rate of loss that has a positive limit"
         if len(states) == 1:
             state = self.notation.shown(states[0])
             return (
-                f"{state} is left out of {self.letter}, since the other equations do not contain it. Its own equation is "
-                f"linear in {state}, with an inflow that converges and a rate of loss that has a positive limit. So "
-                f"{state} tends to its endemic value too."
+                f"{state} is left out of {self.letter}, since the rates that {self.letter}′ uses do not depend on it. "
+                f"Its own equation is linear in {state}, with {linear}. So {state} tends to its endemic value too."
             )
         text = (
-            f"{self._listed(states)} are left out of {self.letter}, since the equations of {self._listed(self.proof.core)} "
-            "do not contain them. Taken in that order, each has an equation that is linear in itself, with an inflow "
-            "that converges and a rate of loss that has a positive limit."
+            f"{self._listed(states)} are left out of {self.letter}, since the rates that {self.letter}′ uses do not "
+            f"depend on them. Taken in that order, each obeys a linear equation, with {linear}."
         )
         for block in blocks:
             if len(block) > 1:
                 text += (
-                    f" {self._listed(block)} are taken together: each loses more than it passes to the others, so their "
-                    "matrix is stable."
+                    f" {self._listed(block)} are taken together: each loses more than it passes to the others, so "
+                    "their matrix is stable."
                 )
         return f"{text} So they tend to their endemic values too."
+
+    def conclusion(self) -> list[Item]:
+        """Return the argument by LaSalle's principle, and its extension to the full system and the other states."""
+        paragraphs: list[Item] = [self._lasalle()]
+        if self.limits:
+            paragraphs.append(self._full_system())
+        if self.proof.followers:
+            paragraphs.append(self._followers())
+        return paragraphs
 
 
 def written(proof: Proof) -> list[Item]:
