@@ -279,7 +279,7 @@ class _Writer:
         fall = self.notation.free_letter("Φ", "Ψ", "Θ")
         errors = " + ".join(f"|{self._in_words(self.notation.deviation([each.symbol]))}|" for each in self.limits)
         return (
-            f"In the full system {L}′ has further terms, whose size is at most a multiple of {error}·(1 + {L} + {fall}). "
+            f"In the full system {L}′ has further terms, of a size at most a multiple of {error}·(1 + {L} + {fall}). "
             f"Here −{fall} is the derivative above, and {error} = {errors} fades exponentially. So by Grönwall’s "
             f"inequality {L} stays bounded and converges. The limit set of a solution is then an invariant set of the "
             f"limiting system on which {L}′ = 0, and so is the endemic state."
