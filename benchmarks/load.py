@@ -1,56 +1,24 @@
 """A class of people who drag sliders, on loopback, for a fixed time. It replays what a real browser sent in drags."""
 
 import asyncio
-import gzip
-import http.client
 import json
-import queue
 import random
 import sys
 import threading
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
 
-import brotli
 import numpy as np
 import psutil
 
 import hivdash
 from benchmarks.drag import SECONDS, SHAPES, Sent, cases, chromium, drag, opened
-from benchmarks.harness import callback_body, free_port, gunicorn, serving, workers_of
+from benchmarks.harness import Client, callback_body, free_port, gunicorn, serving, workers_of
 
 _CYCLE = 2 * SECONDS
 _CALLBACK = "/_dash-update-component"
-
-
-class _Person:
-    """Like a browser, it has a few connections."""
-
-    def __init__(self, url: str, encoding: str) -> None:
-        self._host, self._idle = urlsplit(url).netloc, queue.SimpleQueue[http.client.HTTPConnection]()
-        self._headers = {"Content-Type": "application/json", "Accept-Encoding": encoding}
-
-    def post(self, path: str, body: Any) -> bytes:
-        """Empty if it fails. The server may have closed an idle connection, so such a one gets a second try."""
-        while True:
-            try:
-                connection, is_new = self._idle.get_nowait(), False
-            except queue.Empty:
-                connection, is_new = http.client.HTTPConnection(self._host, timeout=10), True
-            with suppress(OSError, http.client.HTTPException):
-                connection.request("POST", path, json.dumps(body), self._headers)
-                data = (response := connection.getresponse()).read()
-                self._idle.put(connection)
-                unpack = {"br": brotli.decompress, "gzip": gzip.decompress}.get(
-                    response.getheader("Content-Encoding", "")
-                )
-                return b"" if response.status != 200 else unpack(data) if unpack else data
-            if is_new:
-                return b""
 
 
 class _Tally:
@@ -75,7 +43,7 @@ def _varied(sent: Sent, factor: float) -> Any:
     return body
 
 
-def _replay(person: _Person, script: Sequence[Sent], grabbed: float, factor: float, tally: _Tally) -> None:
+def _replay(person: Client, script: Sequence[Sent], grabbed: float, factor: float, tally: _Tally) -> None:
     crowded_until = swamped_until = 0.0
 
     def fetch_stops(sent: Sent) -> None:
@@ -84,7 +52,7 @@ def _replay(person: _Person, script: Sequence[Sent], grabbed: float, factor: flo
             return tally.stops.append((len(sent.body["stops"]), 0))
         reply = person.post(sent.path, _varied(sent, factor))
         tally.stops.append((len(sent.body["stops"]), reply.count(b'"regions"')))
-        tally.events += ["error"] * (not reply)
+        tally.events += ["error"] * (b'"stops"' not in reply[:200])
         if b'"busy"' in reply[:200]:  # the page then makes two single moves a second, or none if it is swamped
             crowded_until = (refused := time.monotonic()) + 1
             swamped_until = refused + 1.5 if b'"swamped":true' in reply[:200] else swamped_until
@@ -114,7 +82,7 @@ def _replay(person: _Person, script: Sequence[Sent], grabbed: float, factor: flo
     tally.checked.append(SECONDS if is_busy else time.monotonic() - grabbed - SECONDS)
 
 
-def _student(person: _Person, number: int, scripts: list[list[Sent]], until: float, tally: _Tally) -> None:
+def _student(person: Client, number: int, scripts: list[list[Sent]], until: float, tally: _Tally) -> None:
     chance = random.Random(number)
     grabbed = time.monotonic() + 1 + _CYCLE * chance.random()
     while grabbed + SECONDS < until and time.monotonic() < until + 20:
@@ -122,7 +90,7 @@ def _student(person: _Person, number: int, scripts: list[list[Sent]], until: flo
         grabbed += _CYCLE
 
 
-def _mapper(person: _Person, until: float, tally: _Tally) -> None:
+def _mapper(person: Client, until: float, tally: _Tally) -> None:
     while time.monotonic() < until:
         settings = [["delta", repr(random.uniform(0.3, 0.6))]]
         reply = person.post(_CALLBACK, callback_body("jobs", {"job": "map", "model": "media", "settings": settings}))
@@ -135,7 +103,7 @@ def _trial(
 ) -> None:
     tally, until, encoding = _Tally(), time.monotonic() + seconds, "br" if len(workers) > 1 else "gzip"
     tasks: list[Any] = [(_student, (n, scripts)) for n in range(people)] + [(_mapper, ())] * mappers
-    threads = [threading.Thread(target=f, args=(_Person(url, encoding), *more, until, tally)) for f, more in tasks]
+    threads = [threading.Thread(target=f, args=(Client(url, encoding), *more, until, tally)) for f, more in tasks]
     for thread in threads:
         thread.start()
     memory = 0.0

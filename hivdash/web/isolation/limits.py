@@ -1,6 +1,7 @@
 """The kinds of work that run in a child process, with their limits. docs/hosting.md lists them for hosts.
 
-To add a kind, declare its `Limits` here, and call `isolate` with them where that work begins.
+To add a kind, declare its `Limits` here and list them in `KINDS`. Then do the work `with heavy_work(limits)`, in a
+function that is called through `dispatch`.
 """
 
 from enum import IntEnum
@@ -79,7 +80,7 @@ DATA_TABLES = Limits(
     activity="reading this table",
     remedy="save only the rows and columns that you need, as CSV",
     lane=Lane.FILES,
-    size=16 * MEGABYTE,
+    size=15 * MEGABYTE,  # 10 MB in base64, and a link
     seconds=20.0,
     clock_seconds=55.0,
     memory=300 * MEGABYTE,
@@ -88,8 +89,9 @@ HEAVY_JOB = Limits(
     activity="this calculation",
     remedy="shorten t_end or use less extreme values",
     lane=Lane.JOBS,
-    size=16 * MEGABYTE,
+    size=15 * MEGABYTE,
     seconds=20.0,
     clock_seconds=55.0,
     memory=300 * MEGABYTE,  # a fit may have to read its tables again
 )
+KINDS = (MODEL_TEXT, GROUPED_TEXT, MODEL_FILES, DATA_TABLES, HEAVY_JOB)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from flask import Flask, Response, abort, request
 
 from hivdash.errors import InputError, quoted
-from hivdash.tables.files import MAX_BYTES
+from hivdash.web.isolation.limits import KINDS
 
 _POLICY = (
     "default-src 'self'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -45,8 +45,7 @@ def secure(server: Flask, may_be_framed: bool, sites: Sequence[str] = ()) -> Non
     If `sites` are named, they alone may frame the page, in any mode. Otherwise any site may frame the embed view,
     and none the rest. A page that `may_be_framed`, as in a notebook, has no such limit.
     """
-    # An upload reaches a callback in base64, which is a third longer.
-    server.config["MAX_CONTENT_LENGTH"] = MAX_BYTES * 3 // 2
+    server.config["MAX_CONTENT_LENGTH"] = max(limits.size for limits in KINDS)
     server.before_request(_refuse_costly_bodies)
 
     @server.after_request

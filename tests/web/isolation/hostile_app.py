@@ -13,9 +13,10 @@ from tests.web.isolation import misdeeds
 def faulty(read):
     @wraps(read)
     def read_badly(content, *arguments, **named):
-        if "HANG" in repr(content):
+        text = content if isinstance(content, str) else content[:10_000].decode(errors="replace")
+        if "HANG" in text:
             misdeeds.backtrack()
-        if "HOARD" in repr(content):
+        if "HOARD" in text:
             misdeeds.hoard()
         return read(content, *arguments, **named)
 

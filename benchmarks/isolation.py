@@ -1,0 +1,241 @@
+"""What the child processes cost and what they protect: other people's moves, the time for a paste, and memory.
+
+Each part serves from one gunicorn worker, on loopback, for a bounded time. To measure an earlier version beside this
+one, name its folder in the environment variable HIVDASH_COMPARE.
+"""
+
+import base64
+import itertools
+import json
+import os
+import random
+import statistics
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from benchmarks.harness import ROOT, Client, callback_body, free_port, serving, slider_move
+
+_CALLBACK = "/_dash-update-component"
+_STARTERS = ROOT / "hivdash/models/starters"
+_EDITOR = [["tab", "model"], ["part", "edit"]]
+_CROWD = 8
+_MOVERS = 2
+_SECONDS_OF_LOAD = 12
+_SECONDS_BETWEEN_MOVES = 0.1
+_SECONDS_BETWEEN_PASTES = 0.5
+_PASTES = 15
+_MEGABYTE = 2**20
+# The app as it runs on macOS and Windows, where each child is a fresh interpreter.
+_WITHOUT_FORK = "benchmarks.without_fork:server"
+# No script is known that hangs a reader or fills the memory, so this app has such faults planted in it.
+_WITH_FAULTS = "tests.web.isolation.hostile_app:server"
+
+Ask = Callable[[Client], bytes]
+_numbers = itertools.count(1)  # makes every text new, so that no cache helps
+
+
+def _versions() -> dict[str, Path]:
+    earlier = os.environ.get("HIVDASH_COMPARE")
+    return {"this version": ROOT} | ({"the earlier one": Path(earlier)} if earlier else {})
+
+
+@contextmanager
+def _one_worker(folder: Path, application: str = "app:server", preload: bool = True) -> Iterator[tuple[str, int]]:
+    """Serve the version in a folder, and give its address and the process id of gunicorn's master."""
+    address = f"127.0.0.1:{free_port()}"
+    options = f"--bind {address} --threads 8 --no-control-socket --graceful-timeout 1 --log-level warning".split()
+    if preload:
+        options.append("--preload")
+    url = f"http://{address}/"
+    with serving([sys.executable, "-m", "gunicorn", application, *options], url, cwd=folder) as master:
+        yield url, master.pid
+
+
+def _reply(data: bytes, channel: str) -> dict[str, Any]:
+    return json.loads(data)["response"][channel]["reply"]
+
+
+def _is_busy(data: bytes) -> bool:
+    return b"busy" in data[:100]
+
+
+def _paste(client: Client, text: str) -> bytes:
+    edits = [["model", f"{text}\nunused = {next(_numbers)}\n"]]
+    request = {"model": "awareness", "settings": _EDITOR, "edits": edits, "frame": None}
+    return client.post(_CALLBACK, callback_body("live", request))
+
+
+def _map(client: Client, model: str = "media") -> bytes:
+    settings = [["t_end", repr(random.uniform(90, 110))]]
+    return client.post(_CALLBACK, callback_body("jobs", {"job": "map", "model": model, "settings": settings}))
+
+
+def _hostile_script(client: Client, fault: str) -> bytes:
+    script = f"# {fault} {next(_numbers)}\nf <- function(t, y, p) list(-y[1])\node(c(1), 0:10, f, NULL)"
+    return client.post("/api/v1/translation.json?name=model.R", script.encode())
+
+
+def _large_table(client: Client) -> bytes:
+    rows = "".join(f"{1900 + i % 100},{i},{i}\n" for i in range(1000))
+    table = f"Year,Site {next(_numbers)},HIV\n{rows * 150}"
+    files = [{"name": "table.csv", "data": base64.b64encode(table.encode()).decode()}]
+    request = {"job": "read", "model": "awareness", "settings": [["tab", "fit"]], "files": files}
+    return client.post(_CALLBACK, callback_body("jobs", request))
+
+
+def _slow_link(client: Client) -> bytes:
+    """Open a link whose model takes all the time that a view may have."""
+    text = f"x' = step(sin(1e6*t)) - x\nunused = {next(_numbers)}"
+    request = {"model": "custom", "settings": [["model", text]], "edits": [], "frame": None}
+    return client.post(_CALLBACK, callback_body("live", request))
+
+
+def _seconds_until_answered(ask: Callable[[], bytes], until: float) -> float:
+    """Time a request, which like the page's is repeated while the server is busy."""
+    began = time.perf_counter()
+    failures = 0
+    while _is_busy(ask()) and time.monotonic() < until:
+        failures += 1
+        time.sleep(min(2.5, 0.1 * 2**failures))
+    return time.perf_counter() - began
+
+
+def _beside_a_crowd(url: str, ask: Ask | None) -> str:
+    """Describe two people's moves and a third's pastes, while eight others ask for something without any pause."""
+    until = time.monotonic() + _SECONDS_OF_LOAD
+    moves: list[float] = []
+    pastes: list[float] = []
+    answers: list[str] = []
+    sir = (_STARTERS / "1-sir.txt").read_text("utf-8")
+    frame = _reply(Client(url).post(_CALLBACK, slider_move("media", "beta", 0.9, None)), "live")["frame"]
+
+    def move(client: Client) -> None:
+        body = slider_move("media", "beta", random.uniform(0.2, 0.5), frame)
+        moves.append(_seconds_until_answered(partial(client.post, _CALLBACK, body), until))
+        time.sleep(_SECONDS_BETWEEN_MOVES)
+
+    def paste(client: Client) -> None:
+        pastes.append(_seconds_until_answered(partial(_paste, client, sir), until))
+        time.sleep(_SECONDS_BETWEEN_PASTES)
+
+    def crowd(client: Client) -> None:
+        assert ask
+        answers.append("busy" if _is_busy(ask(client)) else "answered")
+
+    def repeat(action: Callable[[Client], None]) -> None:
+        client = Client(url, timeout=25)
+        while time.monotonic() < until:
+            action(client)
+
+    actions = [move] * _MOVERS + [paste] + [crowd] * (_CROWD if ask else 0)
+    threads = [threading.Thread(target=repeat, args=(action,)) for action in actions]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    median, p95 = 1e3 * np.percentile(moves, [50, 95])
+    counts = Counter(answers)
+    return (
+        f"{len(moves)} moves, median {median:.0f} ms, p95 {p95:.0f} ms; pastes, median "
+        f"{1e3 * statistics.median(pastes):.0f} ms; the eight had {counts['answered']} answers, {counts['busy']} busy"
+    )
+
+
+def run_crowd() -> None:
+    print(f"Moves and pastes beside {_CROWD} people who never pause (target: moves within 100 ms at p95)")
+    crowds: dict[str, Ask | None] = {
+        "nobody": None,
+        "maps": _map,
+        "links to a model that never finishes": _slow_link,
+        "tables of 2 MB": _large_table,
+        "scripts that fill the memory": partial(_hostile_script, fault="HOARD"),
+        "scripts that hang the reader": partial(_hostile_script, fault="HANG"),
+    }
+    with _one_worker(ROOT, _WITH_FAULTS) as (url, _):
+        for name, ask in crowds.items():
+            print(f"  {name}: {_beside_a_crowd(url, ask)}", flush=True)
+
+
+def _paste_and_moves(client: Client, text: str) -> list[float]:
+    """Return the seconds for a paste, for the first move after it, and for a later one."""
+    began = time.perf_counter()
+    data = _paste(client, text)
+    seconds = [time.perf_counter() - began]
+    page = _reply(data, "live")
+    for horizon in ("41", "42"):
+        request = {"model": "custom", "settings": list(page["settings"].items()), "frame": page["frame"]}
+        began = time.perf_counter()
+        data = client.post(_CALLBACK, callback_body("live", request | {"edits": [["t_end", horizon]]}))
+        seconds.append(time.perf_counter() - began)
+        assert _reply(data, "live")["settings"]["t_end"] == horizon
+    return seconds
+
+
+def run_paste() -> None:
+    print("Median ms for a paste, the first move after it, and the next (target: a paste at most 50 ms later)")
+    files = [_STARTERS / name for name in ("1-sir.txt", "2-sica.txt", "7-sexes-and-risk.txt")]
+    files.append(next(ROOT.glob("tests/**/towns-50.txt")))
+    with ExitStack() as servers:
+        clients = {name: Client(servers.enter_context(_one_worker(folder))[0]) for name, folder in _versions().items()}
+        for file in files:
+            times: dict[str, list[list[float]]] = {name: [] for name in clients}
+            for _ in range(_PASTES):
+                for name, client in clients.items():  # they take turns, so that a noisy machine slows both alike
+                    times[name].append(_paste_and_moves(client, file.read_text("utf-8")))
+            for name, rows in times.items():
+                print(f"  {file.stem}, {name}: {', '.join(f'{ms:.0f}' for ms in 1e3 * np.median(rows, axis=0))}")
+
+
+def _megabytes(master: int) -> float:
+    """Return the proportional set size of a server's processes, which counts each shared page once."""
+    total = 0
+    for process in (psutil.Process(master), *psutil.Process(master).children(recursive=True)):
+        with suppress(psutil.Error):
+            total += process.memory_full_info().pss
+    return total / _MEGABYTE
+
+
+def _use_built_in_models(url: str) -> None:
+    """Open each model, and ask for the heavy results and the largest downloads."""
+    client = Client(url, timeout=60)
+    for model in ("awareness", "delay", "programs", "media", "complacency", "treatment"):
+        client.post(_CALLBACK, slider_move(model, "t_end", 80, None))
+        _map(client, model)
+        for job in ("diagram", "derivation", "uncertainty"):
+            client.post(_CALLBACK, callback_body("jobs", {"job": job, "model": model, "settings": []}))
+    for file in ("trajectory.csv?points=100001", "stochastic.json?runs=2000", "control.json", "model.xml"):
+        assert not client.get(f"/api/v1/media/{file}").startswith(b'{"error"')
+
+
+def _idle_and_peak(url: str, master: int) -> tuple[float, float]:
+    time.sleep(5)  # for the children to start
+    idle = peak = _megabytes(master)
+    user = threading.Thread(target=_use_built_in_models, args=(url,))
+    user.start()
+    while user.is_alive():
+        peak = max(peak, _megabytes(master))
+        time.sleep(0.1)
+    return idle, peak
+
+
+def run_memory() -> None:
+    print("MB for a master, one worker and its children: idle, and at most on the built-in models (target: 512)")
+    servers = {
+        "with --preload": _one_worker(ROOT),
+        "without --preload": _one_worker(ROOT, preload=False),
+        "fresh interpreters, as on macOS and Windows": _one_worker(ROOT, _WITHOUT_FORK, preload=False),
+    }
+    for name, server in servers.items():
+        with server as (url, master):
+            idle, peak = _idle_and_peak(url, master)
+        print(f"  {name}: {idle:.0f}, {peak:.0f}", flush=True)
