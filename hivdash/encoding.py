@@ -42,7 +42,7 @@ _SAMPLE_LINES = 300
 _SAMPLE_BYTES = 50_000
 _REPLACEMENT = "\ufffd"  # stands for what could not be decoded
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-_ACCENTED_WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\U0010ffff]*")
+_ACCENTED_WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]*+[^\x00-\x7f][A-Za-z\x80-\U0010ffff]*")
 _TYPOGRAPHIC_MARK = re.compile("[\xa0’‘“”«»–—…]")
 
 

@@ -10,7 +10,7 @@ from hivdash.numbers import rounded
 _LONGEST_TEXT = 200
 _SIGNIFICANT_DIGITS = 7
 _SPREAD = re.compile(r"(?:±|\+/?-)\s*([\d.]+)\s*%")
-_RANGE = re.compile(r"\[(.*),(.*)\]|(.+)\sto\s(.+)")
+_RANGE = re.compile(r"\[(.*),([^,\n]*)\]|(.+)\sto\s(.+)")
 _CALL = re.compile(r"([a-z][a-z _-]*)\((.*)\)")
 _OUTER_COMMA = re.compile(r",(?![^()]*\))")
 

@@ -18,7 +18,7 @@ from hivdash.models.names import spelt
 _NUMBER = re.compile(r"(?<![\w.])[-+−]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")
 _TARGET = re.compile(r"(?P<stem>\w+) ?\[(?P<subscripts>[^\[\]]*)\] ?(?P<start>\( ?0 ?\))? ?=")
 _ADDED_LINE = re.compile(rf"(?P<target>\w+\[[^\[\]]*\](?:\(0\))?) = (?P<value>{_NUMBER.pattern})")
-_LABEL_OR_COMMENT = re.compile(r'"[^"\n]*"|“[^”\n]*”|#.*')
+_LABEL_OR_COMMENT = re.compile(r'"[^"\n]*"|“[^”\n]{0,500}+”|#.*')
 _SLIDER_RANGE = re.compile(r"(?<=[\d.)\]])\s*\[[^\[\]]*,[^\[\]]*\]\s*$|(?<=\w)\s+\[[^\[\]]*,[^\[\]]*\]\s*$")
 _NUMBERS_AND_LABELS = re.compile(rf"(?:{_NUMBER.pattern}(?![\w.+−-])|[^\W\d]\w*(?![\w\[(])|[\s,;\[\]])*")
 

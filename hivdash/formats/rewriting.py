@@ -30,7 +30,7 @@ def with_line(text: str, line: str) -> str:
     if key == "infected":
         text = text.replace(GUESSED, "The list of the infected states was given after the import.")
     if is_heading:
-        earlier = re.compile(rf"(?im)^((?:[^#\n\"]*;)?[ \t]*){re.escape(key)}[ \t]*:[^;#\n]*?(?=[ \t\r]*(?:[;#]|$))")
+        earlier = re.compile(rf"(?im)^((?:[^#\n\"]*;)?[ \t]*){re.escape(key)}[ \t]*:(?:[^;#\n]*[^;#\n \t\r])?")
         if match := earlier.search(text):
             return f"{text[: match.end(1)]}{line}{text[match.end() :]}"
     return f"{text.rstrip()}\n{line}\n"

@@ -15,7 +15,7 @@ from hivdash.models.names import spelt
 
 _NAME = re.compile(r"[^\W\d]\w*")
 _COUNT_AND_STATE = re.compile(r"([0-9]{0,6})[\s*]*(.*)", re.DOTALL)
-_OUTER_PLUS = re.compile(r"\+(?![^\[\]]*\])")  # not the plus in S[i + 1]
+_OUTER_PLUS = re.compile(r"\+(?![^\[\]]{0,200}+\])")  # not the plus in S[i + 1]
 _END_WITH_COUNT = re.compile(r"(?:^|>)\s*[1-9]")
 _CLOSING_RANGE = re.compile(r"\[([^\[\](),]*),([^\[\](),]*)\]$")
 _WORDS_IN_CONSTANTS = {*RESERVED, "pi"} - {"t", "if"}

@@ -9,7 +9,7 @@ from hivdash.formats.pasted import continuation_sign, without_layout
 from hivdash.formats.tokens import lines_of
 
 _ASIDE = r'\([^()"“#=]*\)'  # a “;” within it, as in (Smith 2010; Jones 2012), ends no statement
-_PIECE = re.compile(rf'(?P<text>"[^"]*"|“[^”]*”)|(?P<end>;)|#(?P<comment>.*)|(?P<code>(?:{_ASIDE}|[^"“;#])+|["“])')
+_PIECE = re.compile(rf'(?P<text>"[^"]*"|“[^”]*+”)|(?P<end>;)|#(?P<comment>.*)|(?P<code>(?:{_ASIDE}|[^"“;#])+|["“])')
 _HEADING = re.compile(r"\s*[A-Za-z][^:=>→⟶;#]*:(?!=)")
 _BEFORE_NEXT_VALUE = re.compile(
     r"(?:, ?(?:and )?| and )(?=[^\W\d]\w{0,60}(?:\[[\w, ]{0,80}\])? ?(?:\( ?0 ?\) ?)?=(?!=))"

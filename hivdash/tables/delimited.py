@@ -45,7 +45,7 @@ def _is_one_column_of_dates(text: str) -> bool:
     """Return whether most lines are a date and nothing else, as in the barest line list."""
     lines = [line.strip('" ') for line in text[:_SAMPLE_CHARACTERS].splitlines()[:_SAMPLE_ROWS] if line.strip()]
     # What follows a time of day is not examined, so it could be further columns.
-    dates = [line for line in lines if is_date(line) and not re.search(r"\t|:.*[,;| ]", line)]
+    dates = [line for line in lines if is_date(line) and not re.search(r"\t|^[^:]*+:.*[,;| ]", line)]
     return 2 * len(dates) > len(lines) and all(time.day and time.year for time in filter(None, map(time_in, dates)))
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from hivdash.errors import ModelError
 
 NOTEBOOK = re.compile(r'\A\s*\{\s*"(?:cells|metadata|nbformat\w*|worksheets)"\s*:')
-_CHUNK = re.compile(r"(?i)^[ \t]*```+[ \t]*\{?[ \t]*(r|python|matlab|octave)\b(.*)", re.MULTILINE)
+_CHUNK = re.compile(r"(?i)^[ \t]*```+[ \t]*+\{?[ \t]*+(r|python|matlab|octave)\b(.*)", re.MULTILINE)
 _NOT_RUN = re.compile(r"eval\s*(?:=\s*F|:\s*false)")
 _OTHER_PROGRAM = re.compile(r"\s*%%(?!time|capture)[a-zA-Z]")
 _LANGUAGES = {"r": "R", "python": "Python", "matlab": "MATLAB", "octave": "MATLAB"}

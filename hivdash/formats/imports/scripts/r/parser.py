@@ -32,7 +32,7 @@ from hivdash.formats.operators import Link
 _TOKEN = re.compile(
     r"(?P<space>\s+)|#(?P<comment>.*)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)L?"
     r"|(?P<name>(?:[^\W\d]|\.)[\w.]*|`[^`\n]{1,200}`)"
-    r"""|(?P<text>"(?:[^"\\]|\\[\s\S]){0,3000}+"|'(?:[^'\\]|\\[\s\S]){0,3000}+')"""
+    r"""|(?<!\\)(?P<text>"(?:[^"\\]|\\[\s\S]){0,3000}+"|'(?:[^'\\]|\\[\s\S]){0,3000}+')"""
     r"|(?P<sign>%[^%\s]{0,9}%|<<-|->>|<-|->|\|>|:::?|\*\*|&&|\|\||[<>=!]=|\[\[|\S)"
 )
 # R's operators, from the loosest to the tightest. "-x" is a leading sign, and "|>" also stands for each %operator%.

@@ -44,8 +44,8 @@ from hivdash.models.formulas.expression import (
 _STEP_NAME = re.compile(
     r"(?i)(?:\w+[._])?(?:d[._]?t\d?|h|[δΔ]t|(?:del|delta)[._]?t(?:ime)?|\w*step(?:[._]?size)?|paso|pas)"
 )
-_DOUBTFUL_STEP_NAME = re.compile(r"(?i)h|\w*(?:delta|tau|inc|interval|dx|eps|time|res)\w*|k|d")
-_STEPS_IN_A_UNIT = re.compile(r"(?i)\w*(?:steps|per_?(?:day|week|year|unit))\w*")
+_DOUBTFUL_STEP_NAME = re.compile(r"(?i)h|(?=\w*+$)\w*(?:delta|tau|inc|interval|dx|eps|time|res)\w*|k|d")
+_STEPS_IN_A_UNIT = re.compile(r"(?i)(?=\w*+$)\w*(?:steps|per_?(?:day|week|year|unit))\w*")
 _DECORATION = re.compile(r"(?i)(?<=\w)[._]?(?:list|arr|array|vec|vals|values|hist|history|old|prev|curr|current|now)$")
 _CALENDAR_YEARS = (1800, 2200)
 _FEWEST_PLAIN_TURNS = 5  # of a loop without a step size; a shorter one more likely goes over groups
