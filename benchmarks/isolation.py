@@ -33,7 +33,7 @@ _MOVERS = 2
 _SECONDS_OF_LOAD = 12
 _SECONDS_BETWEEN_MOVES = 0.1
 _SECONDS_BETWEEN_PASTES = 0.5
-_PASTES = 15
+_PASTES = 9
 _MEGABYTE = 2**20
 # The app as it runs on macOS and Windows, where each child is a fresh interpreter.
 _WITHOUT_FORK = "benchmarks.without_fork:server"
@@ -186,7 +186,10 @@ def run_paste() -> None:
     files = [_STARTERS / name for name in ("1-sir.txt", "2-sica.txt", "7-sexes-and-risk.txt")]
     files.append(next(ROOT.glob("tests/**/towns-50.txt")))
     with ExitStack() as servers:
-        clients = {name: Client(servers.enter_context(_one_worker(folder))[0]) for name, folder in _versions().items()}
+        clients = {
+            name: Client(servers.enter_context(_one_worker(folder))[0], timeout=60)
+            for name, folder in _versions().items()
+        }
         for file in files:
             times: dict[str, list[list[float]]] = {name: [] for name in clients}
             for _ in range(_PASTES):

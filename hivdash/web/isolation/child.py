@@ -23,7 +23,6 @@ from hivdash.web.isolation.limits import MEGABYTE, Limits
 
 _LENGTH_BYTES = 8
 _STANDARD_ERROR = 2
-_NICENESS = 5  # on a shared core, the worker's sliders get three quarters of the time
 _ORPHAN_SECONDS = 5.0  # after the limit by the clock; a living worker has killed the child by then
 # The system's limit counts memory that is reserved but never used, of which the linear algebra has much per thread.
 _RESERVED_BYTES = 128 * MEGABYTE
@@ -58,14 +57,10 @@ def receive(pipe: IO[bytes]) -> bytes:
     return _read_exactly(pipe, size)
 
 
-def _give_way_to_the_worker() -> None:
-    """Ask the system to favour the worker when it is short of processor time, and on Linux of memory too."""
-    with suppress(OSError, psutil.Error):
-        if sys.platform == "win32":
-            psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
-        else:
-            os.nice(_NICENESS)
-        if sys.platform == "linux":
+def _be_first_to_go() -> None:
+    """On Linux, have the system kill this child and not the worker if the whole host runs out of memory."""
+    if sys.platform == "linux":
+        with suppress(OSError):
             Path("/proc/self/oom_score_adj").write_text("1000")
 
 
@@ -99,7 +94,7 @@ def _answer(limits: Limits, call: bytes) -> bytes:
 
 def serve(calls: IO[bytes], replies: IO[bytes]) -> None:
     """Answer calls until the worker has no more. Each call is two messages: its limits, and what to call."""
-    _give_way_to_the_worker()
+    _be_first_to_go()
     with suppress(EOFError, OSError):
         send(replies, pickle.dumps(os.getpid()))
         while True:
