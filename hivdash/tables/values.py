@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from hivdash.dates import date_of, date_text
 from hivdash.display import Displayed
-from hivdash.immutable import freeze
 from hivdash.tables.cells import Decimal
 
 
@@ -58,10 +57,6 @@ class Series(Displayed):
     time_unit: str = ""  # nothing for calendar years; else "days" and so on from time 0, or "model"
     censored: tuple[Censored, ...] = ()  # they are also among the `skipped`, since they have no value
     is_by_day: bool = False  # the times are dates; otherwise a year's fraction counts twelve equal months
-
-    def __post_init__(self) -> None:
-        for name in ("options", "chosen"):
-            object.__setattr__(self, name, freeze(dict(getattr(self, name))))
 
     @property
     def is_dated(self) -> bool:

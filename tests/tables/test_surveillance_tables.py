@@ -1,6 +1,7 @@
 """Layouts of surveillance reports that are easily misread. Every number is made up."""
 
 import copy
+import json
 import pickle
 from pathlib import Path
 
@@ -74,15 +75,9 @@ def test_strict_open_xml():
     assert (series.t, series.value) == (tuple(range(2000, 2006)), tuple(range(5, 56, 10)))
 
 
-def test_the_choices_of_a_series_cannot_be_changed():
+def test_the_choices_of_a_series_are_plain_data():
     series = hivdash.read_series(TABLES / "week52_first.csv", "Northvale")
-    assert series.options["place"] == ["Northvale", "Southvale"]
-    with pytest.raises(TypeError):
-        series.options["place"] = []
-    with pytest.raises(TypeError):
-        series.options["place"].append("Westvale")
-    with pytest.raises(TypeError):
-        series.chosen["place"] = "Southvale"
+    assert json.loads(json.dumps(series.options))["place"] == ["Northvale", "Southvale"]
     assert pickle.loads(pickle.dumps(series)) == copy.deepcopy(series) == series
     assert series.to_dict()["chosen"]["place"] == "Northvale"
 

@@ -13,7 +13,6 @@ from hivdash.analysis.checks.printed_figures import checkable, is_formula, print
 from hivdash.analysis.checks.printed_formula import LONGEST_FORMULA, printed_formula
 from hivdash.analysis.whatif.inputs import input_named, start_names
 from hivdash.analysis.whatif.uncertainty import MAX_SAMPLES, MIN_SAMPLES, OUTPUTS
-from hivdash.analysis.whatif.usual_goal import usual_goal_parameter
 from hivdash.caches import kept_with_first
 from hivdash.control.levers import usual_levers
 from hivdash.control.problems import COST, HORIZON
@@ -208,7 +207,7 @@ def _whatif_options(model: Model) -> dict[str, Option]:
         "sweep": Option(usual_input, lambda text: read_choice(start_setting(text.strip()), tuple(inputs))),
         "sweep.values": Option(None, _read_sweep_values, lambda values: ";".join(map(exact, values))),
         "sweep.state": choice(states, model.infection.focus_name),
-        "goal": choice(model.parameter_names, usual_goal_parameter(model)),
+        "goal": choice(model.parameter_names, _leading_parameter(model)),
         "goal.target": choice(("r0", "prevalence"), "r0"),
         "goal.percent": between(0, 99.999, 5),
         "spread": between(0, 99, 20),

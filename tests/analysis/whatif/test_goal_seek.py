@@ -87,3 +87,10 @@ def test_a_value_at_which_nothing_is_known_does_not_count_as_the_end_of_the_infe
     """With either rate at 0, the cells or the virus grow without bound."""
     case = hivdash.scenario(next(model for model in starters() if model.title.startswith("HIV within")))
     assert hivdash.goal_seek(case, name, prevalence=0).values == pytest.approx(hivdash.goal_seek(case, name).values)
+
+
+def test_the_size_of_the_population_cannot_move_r0():
+    text = """infected: I; N = 1000; b = 0.55; gamma = 0.1; mu = 0.01; S(0) = N - 1; I(0) = 1
+        S' = mu*N - b*S*I/N - mu*S; I' = b*S*I/N - (gamma + mu)*I; R' = gamma*I - mu*R"""
+    goal = hivdash.goal_seek(hivdash.scenario(hivdash.parse_model(text)), "N")
+    assert goal.value is None and "cannot move R₀: it stays at 5." in goal.message
