@@ -119,15 +119,18 @@ def show(scenario: Scenario, height: int = 760, **settings: Any) -> None:
 
 
 @_checked
-def report(scenario: Scenario, format: str = "html", root: str = USUAL_ROOT) -> str:
+def report(
+    scenario: Scenario, format: str = "html", root: str = USUAL_ROOT, settings: Mapping[str, Any] | None = None
+) -> str:
     """Return the model, its derivation, its verdict and its figures as an "html" page or a "latex" document.
 
-    `root` is the address of the dashboard to which the report links.
+    `root` is the address of the dashboard to which the report links. `settings` are a link's: "report.parts" lists what
+    goes in, and those of the tabs set the figures up, as in `{"report.parts": "run,sweep", "sweep": "beta"}`.
     """
     from hivdash.web.report.formats import write_report
     from hivdash.web.state.link import view_of
 
-    return write_report(view_of(scenario), format, root)
+    return write_report(view_of(scenario, settings or {}), format, root)
 
 
 @typeset.register

@@ -12,6 +12,7 @@ import { acceptedView, state, update } from "./store.js";
  * @property {string} [version] identifies its inputs
  * @property {unknown} carry what the last step left for the next
  * @property {number} retries how many requests in a row have failed for a passing reason
+ * @property {(reply: import("./channel.js").Reply) => void} [onStep] is given the reply to each step
  */
 /**
  * What the page knows about a job.
@@ -96,6 +97,7 @@ async function runStep(task) {
     const changes = { waiting: undefined, progress: reply.progress, task: reply.carry ? task : null };
     if (reply.content) Object.assign(changes, { content: reply.content, result: reply.result, shown: version });
     updateJob(name, changes);
+    task.onStep?.(reply);
     if (reply.carry) queue.push(task);
   }
 }
@@ -131,5 +133,25 @@ export function startJob(name, upload) {
   const carry = series ? { given: series } : null;
   const task = { name, upload, view: acceptedView(), version: wantedVersions.get(name), carry, retries: 0 };
   updateJob(name, { task, progress: undefined, waiting: undefined, failure: undefined });
+  enqueue(task);
+}
+
+/**
+ * Starts a job that has no place on the page, and hands the results of all its steps to `onFinish`. Such a job
+ * shows content only to say why it has failed.
+ * @param {string} name
+ * @param {unknown} carry for the first step
+ * @param {(results: any[]) => void} onFinish
+ */
+export function collectJob(name, carry, onFinish) {
+  /** @type {unknown[]} */
+  const results = [];
+  /** @type {Task["onStep"]} */
+  const onStep = (reply) => {
+    results.push(reply.result);
+    if (!reply.carry && !reply.content) onFinish(results);
+  };
+  const task = { name, upload: false, view: acceptedView(), carry, retries: 0, onStep };
+  updateJob(name, { task, content: null, progress: undefined, waiting: undefined, failure: undefined });
   enqueue(task);
 }

@@ -7,6 +7,7 @@ import { Job, Run } from "./components/job.js";
 import { Button, Go, Menu, Tabs } from "./components/navigation.js";
 import { Play } from "./components/play.js";
 import { Region } from "./components/region.js";
+import { SaveReport } from "./components/save-report.js";
 import { Copy, Download, OpenInFull, Print, Share } from "./components/share.js";
 import { Slider } from "./components/slider.js";
 import { Table } from "./components/table.js";
@@ -37,6 +38,7 @@ register({
   Print,
   Region,
   Run,
+  SaveReport,
   Select,
   Share,
   Slider,

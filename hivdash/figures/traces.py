@@ -28,6 +28,11 @@ def unpack(packed: dict[str, str]) -> np.ndarray:
     return np.frombuffer(base64.b64decode(packed["bdata"]), "<" + packed["dtype"])
 
 
+def as_array(values: Any) -> np.ndarray:
+    """Return a trace's coordinates as numbers, whether or not they are packed. A gap, which is None, becomes NaN."""
+    return np.array(unpack(values) if isinstance(values, dict) else values, float)
+
+
 def samples_to_draw(*curves: np.ndarray) -> np.ndarray | slice:
     """Return which samples to draw: all of a few, or else each curve's extremes in each block, so no wave is lost."""
     count = len(curves[0])

@@ -1,6 +1,5 @@
 """The dashboard and its charts inside a notebook."""
 
-import re
 import sys
 import threading
 import webbrowser
@@ -15,7 +14,7 @@ from hivdash.figures.traces import unpack
 from hivdash.models.scenario import Scenario
 from hivdash.web.components.markup import Node
 from hivdash.web.components.time_series import run_chart
-from hivdash.web.serving.static import ASSETS
+from hivdash.web.report.theme import light_colours
 from hivdash.web.state import link
 from hivdash.web.state.link_names import address
 from hivdash.web.tabs.stability.diagram import whole_chart
@@ -45,18 +44,11 @@ def show(scenario: Scenario, height: int, settings: dict[str, Any]) -> None:
         webbrowser.open(url)
 
 
-@cache
-def _theme_colours() -> dict[str, str]:
-    """Return the light theme's colours by their CSS variables. That theme is the first rule in its file."""
-    light_theme = (ASSETS / "styles/theme.css").read_text("utf-8").partition("}")[0]
-    return dict(re.findall(r"(--[\w-]+): (#\w+)", light_theme))
-
-
 def _with_colours(value: Any, key: str = "") -> Any:
     """Return a trace, or a part of one, with colours in place of the CSS variables that only the page knows."""
     if isinstance(value, dict):
         return {name: _with_colours(inner, name) for name, inner in value.items()}
-    return _theme_colours().get(value, value) if key == "color" else value
+    return light_colours().get(value, value) if key == "color" else value
 
 
 def _as_array(values: Any) -> Any:

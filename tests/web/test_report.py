@@ -1,4 +1,5 @@
 import html
+import json
 import re
 import subprocess
 import sys
@@ -7,12 +8,23 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 import hivdash
+from hivdash.analysis.checks.text_warnings import text_warnings
+from hivdash.analysis.diagrams.bifurcation import Diagram
+from hivdash.errors import TimeLimitError
 from hivdash.web import command
+from hivdash.web.address import USUAL_ROOT
+from hivdash.web.components import jobs
+from hivdash.web.components.report_form import ticked_parts
+from hivdash.web.report import formats
+from hivdash.web.routes import channels
+from hivdash.web.routes.bounds import bounded
 from hivdash.web.state import link
 from hivdash.web.state.offered import model_for
+from hivdash.web.state.report_parts import REPORT_PARTS
 from tests.cases import typed
 from tests.derivation.test_steps import DATA, SIS, case
 
+EVERYTHING = {"report.parts": ",".join(REPORT_PARTS), "samples": 40}
 AWKWARD = r"<script>x</script> \input{nothing} 100% & $_#^~ 例"
 LABELLED = f"title: {AWKWARD.replace('#', '')}\n" + SIS.replace("b = 3; g = 2", f"b = 3  # {AWKWARD}\ng = 2")
 
@@ -28,8 +40,143 @@ def test_the_page_is_whole_and_its_link_reproduces_it():
 
 
 def test_labels_stay_text():
-    assert "<script" not in hivdash.report(typed(LABELLED), "html")
-    assert r"\input" not in hivdash.report(typed(LABELLED), "latex")
+    settings = {"report.parts": "run,phase,sweep,pins,indices", "pin1": AWKWARD[:40], "pin1.p.b": 4}
+    page = hivdash.report(typed(LABELLED), "html", settings=settings)
+    assert (
+        "<script" not in page and "&lt;script&gt;x&lt;/script&gt;" in re.search('(?s)<svg[^>]*"chart".*</svg>', page)[0]
+    )
+    assert r"\input" not in hivdash.report(typed(LABELLED), "latex", settings=settings)
+
+
+def words_of(page):
+    """Return the text that a reader sees, apart from the model's own text at the end."""
+    return html.unescape(re.sub(r"(?s)<style>.*?</style>|<pre>.*?</pre>|<[^>]*>", "", page))
+
+
+def headings_of(page):
+    return [re.sub(r"^[\d.]+ ", "", heading) for heading in re.findall("<h[23]>(.*?)</h", page)]
+
+
+def ticked(model, **settings):
+    return ticked_parts(link.view_of(hivdash.scenario(model), settings))
+
+
+def test_what_is_set_up_on_a_tab_is_ticked_until_the_user_chooses():
+    usual = ["derivation", "run", "diagram"]
+    assert ticked("media") == usual
+    assert ticked("media", sweep="mu", fan=1) == ["derivation", "run", "phase", "diagram", "sweep"]
+    assert ticked("media", **{"map.colour": "r0", "samples": 50}) == [*usual, "contours", "indices", "prcc"]
+    assert ticked("media", A1=2, pin1="Before") == [*usual, "pins", "control", "strategies"]
+    assert ticked("media", sweep="mu", **{"report.parts": "indices,run"}) == ["run", "indices"]
+
+
+def test_a_part_that_does_not_suit_the_model_is_not_included():
+    assert ticked("delay", **{"report.parts": "run,control,fit,pins"}) == ["run"]
+
+
+def test_only_the_ticked_parts_go_in_and_figures_and_tables_are_numbered_in_order():
+    page = hivdash.report(typed(SIS), settings={"report.parts": "indices,sweep"})
+    assert headings_of(page) == [
+        "The model",
+        "Numerical results",
+        "The long run",
+        "The effect of one parameter",
+        "Sensitivity analysis",
+        "Local sensitivity",
+        "Reproducing the results",
+    ]
+    assert re.findall(r"<b>Figure (\d+)", page) == ["1", "2", "3"]
+    assert re.findall(r"<b>Table (\d+)", page) == ["1", "2", "3", "4"]
+
+
+def test_the_tables_have_the_numbers_that_theory_gives():
+    page = hivdash.report(typed(SIS), settings={"report.parts": "indices,sweep", "sweep": "b", "sweep.values": "4;8"})
+    assert "<td>b = 4</td><td>2</td>" in page and "<td>b = 8</td><td>4</td>" in page  # R₀ = b/g
+    assert "<td>g</td><td>−1.0000</td><td>−2.0000</td>" in page  # the endemic share is 1 − g/b
+
+
+@pytest.mark.parametrize("kind", ["html", "latex"])
+def test_nothing_speaks_of_the_page_the_parser_or_time_units(kind):
+    scenario = typed(SIS.replace("b = 3", "b = 3 [12]") + "\nunused = 1")
+    assert text_warnings(scenario.model) and scenario.model.notes
+    text = hivdash.report(scenario, kind, settings={**EVERYTHING, "lever": "g", "pin1": "Before", "pin1.p.b": 4})
+    text = words_of(text) if kind == "html" else text.partition("Reproducing the results")[0]
+    assert "Strategies" in text
+    assert not re.findall(
+        r"(?i)time units?\b|click|slider|\btab\b|\blevers?\b|is unused|is taken as|does not apply\.", text
+    )
+
+
+def test_the_optimality_system_is_there_only_if_a_problem_was_set_up():
+    only_derivation = {"report.parts": "derivation"}
+    assert "The optimality system" not in hivdash.report(case("controls"), settings=only_derivation)
+    assert "The optimality system" in hivdash.report(case("controls"), settings=only_derivation | {"lever": "u1"})
+
+
+def test_steps_that_do_not_apply_are_left_out():
+    steps = hivdash.derive(hivdash.scenario("delay")).steps
+    headings = headings_of(hivdash.report(hivdash.scenario("delay"), settings={"report.parts": "derivation"}))
+    assert any(step.status == "does not apply" for step in steps)
+    assert {step.title for step in steps if step.has_result} == {step.title for step in steps} & set(headings)
+
+
+def test_controls_come_with_the_problem_that_they_solve():
+    text = words_of(hivdash.report(case("controls"), settings={"lever": "u1", "T": 20, "report.parts": "control"}))
+    assert text.index("T = 20 years") < text.index("Minimise") < text.index("The optimal controls")
+
+
+def test_a_long_table_repeats_its_heading_and_a_short_one_cannot_be_split():
+    parameters = "".join(f"\np{number} = 1" for number in range(40))
+    document = hivdash.report(typed(SIS + parameters), "latex", settings={"report.parts": "none"})
+    assert document.count("Symbol & Value") == 2 and r"\endhead" in document
+    assert r"\begin{table}[H]" in document and r"\caption{The equilibria" in document
+
+
+@pytest.mark.parametrize("kind", ["html", "tex"])
+def test_the_pages_steps_give_the_same_file_as_one_call(kind, monkeypatch):
+    monkeypatch.setattr(jobs, "STEP_SECONDS", 0)  # so that the samples take several steps
+    settings = {"report.parts": "run,prcc,strategies", "samples": "120", "T": "10"}
+    request = {"model": "media", "settings": list(map(list, settings.items())), "job": "report", "root": USUAL_ROOT}
+    carry, pieces, progress = {"format": kind}, [], []
+    while carry:
+        reply = channels.job_step(bounded(request | {"carry": json.loads(json.dumps(carry))}))
+        pieces.append(reply["result"]["text"])
+        progress.append(reply["progress"])
+        carry = reply["carry"]
+    assert "" in pieces and progress == sorted(progress)
+    assert "".join(pieces) == hivdash.report(hivdash.scenario("media"), kind, settings=settings)
+
+
+@pytest.mark.parametrize("carry", [[1], {"position": 99}, {"counters": "many"}, {"packed": ""}, {"format": "pdf"}])
+def test_a_damaged_carry_is_refused(carry):
+    with pytest.raises(hivdash.InputError):
+        formats.job(jobs.Request(link.view_of(typed(SIS)), carry))
+
+
+def test_without_time_the_report_is_whole_and_says_what_it_lacks():
+    page = formats.write_report(link.view_of(typed(SIS), {"report.parts": "run,prcc"}), "html", USUAL_ROOT, seconds=0)
+    assert page.count("could not be computed in the time allowed") == 3 and page.endswith("</html>\n")
+
+
+def test_a_diagram_whose_cycles_take_too_long_keeps_its_equilibria(monkeypatch):
+    def too_slow(*_):
+        raise TimeLimitError("this takes too long")
+
+    monkeypatch.setattr(Diagram, "next_cycles", too_slow)
+    text = words_of(hivdash.report(hivdash.scenario("delay"), settings={"report.parts": "diagram"}))
+    assert "Hopf bifurcation at τ = 4.003" in text and "This figure is incomplete" in text
+
+
+def test_a_part_that_fails_gives_its_reason_and_the_rest_is_kept():
+    settings = {"report.parts": "map,indices", "map.x": "b", "map.y": "b"}
+    text = words_of(hivdash.report(typed(SIS), settings=settings))
+    assert "The map needs two different parameters" in text and "Normalised sensitivity indices" in text
+
+
+def test_the_route_takes_the_parts_and_refuses_an_unknown_one(client):
+    assert "The phase plot" in client.get("/api/v1/media/report.html?report.parts=phase").text
+    response = client.get("/api/v1/media/report.html?report.parts=poem")
+    assert response.status_code == 400 and "is not one of derivation, run" in response.json["error"]
 
 
 def test_an_unknown_format_is_refused():
@@ -69,7 +216,7 @@ def test_the_command_writes_a_report_and_names_what_it_cannot_read(tmp_path, mon
     ],
 )
 def test_the_document_compiles_and_fits_its_pages(scenario, tmp_path):
-    (tmp_path / "report.tex").write_text(hivdash.report(scenario(), "latex"), "utf-8")
+    (tmp_path / "report.tex").write_text(hivdash.report(scenario(), "latex", settings=EVERYTHING), "utf-8")
     words = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
     done = subprocess.run(
         words, cwd=tmp_path, capture_output=True, text=True, errors="replace", timeout=120, check=False

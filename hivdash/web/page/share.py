@@ -1,4 +1,4 @@
-"""The Share dialog: link, QR code, interactive page, embed code, downloads and a Python snippet."""
+"""The Share dialog: link, QR code, interactive page, report, embed code, downloads and a Python snippet."""
 
 import html
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from hivdash.errors import InputError
 from hivdash.numbers import exact, rounded
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, el, note, row
+from hivdash.web.components.report_form import report_form
 from hivdash.web.page import interactive
 from hivdash.web.page.snippet import snippet
 from hivdash.web.serving.network import reach_of_root, roots_for_others
@@ -116,6 +117,7 @@ def job(request: jobs.Request) -> jobs.JobStep:
         "div.stack",
         el("Copy", label="Link", text=link, rows=2),
         interactive.chooser(view),
+        el("details", el("summary", "A report, for a paper or a handout"), el("div.stack", report_form(view))),
         _embed_code(view, full_link(roots[0], view.model, settings | {"mode": "embed"})),
         _python(request),
         row(_downloads(view)),

@@ -4,18 +4,24 @@ import html
 import re
 from typing import Any
 
+from hivdash.control.objective import written_integrand
 from hivdash.derivation.result import Derivation
+from hivdash.models.formulas.expression import ZERO
+from hivdash.models.model import Model
 from hivdash.web.components.markup import Node, el, rich
 from hivdash.web.components.typeset import Typesetter
-from hivdash.web.report.content import Report, Rows
-from hivdash.web.report.svg_chart import chart
+from hivdash.web.report import blocks
+from hivdash.web.report.figures.as_svg import svg
+from hivdash.web.report.theme import light_theme
 from hivdash.web.serving.static import ASSETS
-from hivdash.web.tabs.model.derivation import CHECKED, typeset_step
+from hivdash.web.tabs.model.derivation import typeset_step
 from hivdash.web.tabs.model.flow_diagram import flow_diagram
+
+CLOSING = "</main></body></html>\n"
 
 # React's names for attributes have capitals where HTML's have hyphens, except for these.
 _ATTRIBUTES = {"className": "class", "tabIndex": "tabindex"}
-_ATTRIBUTES |= {name: name for name in ("viewBox", "refX", "refY", "markerWidth", "markerHeight")}
+_ATTRIBUTES |= {name: name for name in ("viewBox", "refX", "refY", "markerWidth", "markerHeight", "patternUnits")}
 
 
 def _attribute(prop: str, value: Any) -> str:
@@ -41,18 +47,12 @@ def _styles(file: str) -> str:
     return (ASSETS / "styles" / file).read_text("utf-8")
 
 
-def table_of(rows: Rows) -> Node | None:
-    """Return the markup of a table whose first row is its heading, or None if there are no rows."""
-    if not rows:
-        return None
+def table_of(rows: blocks.Rows) -> Node:
+    """Return the markup of a table whose first row is its heading."""
     heading, *body = rows
-    table_rows = [el("tr", [el("th", rich(cell)) for cell in heading])]
-    table_rows += [el("tr", [el("td", rich(cell)) for cell in row]) for row in body]
-    return el("div.scroll", el("table", table_rows))
-
-
-def _paragraphs(texts: list[str]) -> list[Node]:
-    return [el("p", rich(text)) for text in texts]
+    head = el("thead", el("tr", [el("th", rich(cell), scope="col") for cell in heading]))
+    body_rows = [el("tr", [el("td", rich(cell)) for cell in row]) for row in body]
+    return el("div.scroll", el("table", head, el("tbody", body_rows)))
 
 
 def for_a_notebook(derivation: Derivation) -> str:
@@ -62,42 +62,50 @@ def for_a_notebook(derivation: Derivation) -> str:
     return f"<style>{_styles('formulas.css')}</style>" + _as_html(el("div.tex2jax_ignore.mathjax_ignore", *steps))
 
 
-def write(report: Report) -> str:
-    """Return a report as a whole HTML document."""
-    model = report.model
-    typesetter = Typesetter(model, report.symbols)
-    steps = [
-        [el("h3", f"2.{number} {step.title}"), *typeset_step(typesetter, step)]
-        for number, step in enumerate(report.steps, 1)
-    ]
-    figures = [
-        el("figure", chart(figure), el("figcaption", f"Figure {number}. ", rich(figure.caption)))
-        for number, figure in enumerate(report.figures, 1)
-    ]
-    body = el(
-        "main",
-        el("h1", model.title),
-        _paragraphs([" ".join(report.opening)]),
-        el("h2", "1 The model"),
-        el("div.stack.scroll", typesetter.system()),
-        _paragraphs(report.reading),
-        flow_diagram(model),
-        table_of(report.values),
-        el("h2", "2 Derivation"),
-        el("p", CHECKED),
-        *steps,
-        el("h2", "3 Results"),
-        _paragraphs(report.verdict),
-        table_of(report.equilibria),
-        figures,
-        el("h2", "4 Reproducing this"),
-        el("p", report.closing, " ", el("a", report.link, href=report.link)),
-        el("pre", report.listing),
-    )
-    light_theme = _styles("theme.css").partition("}")[0] + "}"  # the file's first rule
-    styles = light_theme + _styles("formulas.css") + _styles("report.css")
+def _caption(label: str, text: str) -> Node:
+    return el("figcaption", el("b", f"{label}."), " ", rich(text))
+
+
+def _markup(block: blocks.Block, model: Model, counters: blocks.Counters) -> Any:
+    match block:
+        case blocks.Heading(title, is_subsection=True):
+            return el("h3", f"{counters.section}.{counters.subsection} ", rich(title))
+        case blocks.Heading(title):
+            return el("h2", f"{counters.section} {title}")
+        case blocks.Table(caption, rows, note):
+            tag = "figure.table.long" if len(rows) > blocks.MOST_UNBROKEN_ROWS else "figure.table"
+            below = el("p.note", rich(note)) if note else None
+            return el(tag, _caption(f"Table {counters.table}", caption), table_of(rows), below)
+        case blocks.Figure(caption, picture):
+            drawing = svg(picture, f"figure-{counters.figure}", caption)
+            return el("figure", drawing, _caption(f"Figure {counters.figure}", caption))
+        case blocks.FlowDiagram(caption):
+            return el("figure", flow_diagram(model), _caption(f"Figure {counters.figure}", caption))
+        case blocks.Equations():
+            return el("div.stack.scroll", Typesetter(model).system())
+        case blocks.Derived(step, symbols):
+            return typeset_step(Typesetter(model, symbols), step)
+        case blocks.Objective(problem):
+            final = problem.objective.final if problem.objective else ZERO
+            return el("div.stack.scroll", Typesetter(model).objective(written_integrand(problem), final))
+        case blocks.Link(address):
+            return el("p", el("a", block.label, href=address))
+        case blocks.Listing(text):
+            return el("details", el("summary", "The model's text"), el("pre", text))
+    return el("p", rich(block))
+
+
+def written(block: blocks.Block, model: Model, counters: blocks.Counters) -> str:
+    """Return the HTML of one block, which the `counters` have just counted."""
+    return _as_html(_markup(block, model, counters))
+
+
+def opening(model: Model) -> str:
+    """Return the document as far as its title."""
+    styles = light_theme() + _styles("formulas.css") + _styles("report.css")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"{_as_html(el('title', model.title))}<style>{styles}</style></head><body>{_as_html(body)}</body></html>\n"
+        f"{_as_html(el('title', model.title))}<style>{styles}</style></head>"
+        f"<body><main>{_as_html(el('h1', model.title))}\n"
     )

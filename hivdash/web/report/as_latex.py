@@ -2,109 +2,101 @@
 
 import re
 
+from hivdash.control.objective import written_integrand
+from hivdash.control.problems import ControlProblem
 from hivdash.derivation.as_latex import StepWriter
 from hivdash.derivation.content import Line
 from hivdash.formats.exports.common import DisplayedEquations
 from hivdash.formats.exports.latex import lines_after_equations
 from hivdash.formats.latex import environment, sentence, symbol, words
-from hivdash.models.formulas.expression import name
+from hivdash.models.formulas.expression import ZERO, name
 from hivdash.models.model import Model
-from hivdash.web.report.content import Report, Rows
-from hivdash.web.report.figures import COLOURS, VERMILION, Curve, Figure
-from hivdash.web.tabs.model.derivation import CHECKED
+from hivdash.web.report import blocks
+from hivdash.web.report.figures import as_pgfplots
 from hivdash.web.tabs.model.flow_arrangement import arranged
 from hivdash.web.tabs.model.flow_routes import infection_routes
+
+CLOSING = "\\end{document}\n"
 
 _PREAMBLE = r"""\documentclass[fleqn]{article}
 \usepackage[T1]{fontenc}
 \usepackage[margin=25mm]{geometry}
-\usepackage{lmodern, amsmath, longtable, graphicx, pgfplots}
+\usepackage{lmodern, amsmath, array, booktabs, longtable, float, graphicx, pgfplots}
+\usepackage[font=small, labelfont=bf, labelsep=period]{caption}
 \usepackage[hidelinks]{hyperref}
-\pgfplotsset{compat=1.16}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
+\setlength{\LTcapwidth}{\linewidth}
+\raggedbottom
+\newcolumntype{P}[1]{>{\raggedright\arraybackslash}p{#1\linewidth}}
 % Shrinks whatever is wider than the page.
 \newsavebox{\held}
 \newcommand{\fitted}[1]{\sbox{\held}{#1}%
-  \ifdim\wd\held>0.93\linewidth\resizebox{0.93\linewidth}{!}{\usebox{\held}}\else\usebox{\held}\fi}"""
-# A column wraps if it has a long cell, or a middling one in a table with many columns. Lengths are in characters.
-_LONG_CELL = 40
-_MIDDLING_CELL = 10
-_FEW_COLUMNS = 4
-_WRAPPED_SHARE = 0.55  # of the line's width, which the wrapping columns divide between them
+  \ifdim\wd\held>0.95\linewidth\resizebox{0.95\linewidth}{!}{\usebox{\held}}\else\usebox{\held}\fi}"""
+_FITTED_FORMULA = r"\fitted{{$\displaystyle {}$}}"
+# These widths are in characters.
+_LINE_WIDTH = 96
+_COLUMN_GAP = 3
+_NARROWEST_WRAPPED = 10
 _LINK_PIECE = re.compile(r".{1,8}")  # a link may break after each of these
 
 
-def _column_types(rows: Rows) -> str:
+def _column_types(rows: blocks.Rows) -> str:
+    """Return the columns' specification. The widest are wrapped, as far as is needed to fit the table into a line."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    longest_unwrapped = _LONG_CELL if len(widths) <= _FEW_COLUMNS else _MIDDLING_CELL
-    wraps = [width > longest_unwrapped for width in widths]
-    return "".join(rf"p{{{_WRAPPED_SHARE / sum(wraps):.2f}\linewidth}}" if does_wrap else "l" for does_wrap in wraps)
+    room = _LINE_WIDTH - _COLUMN_GAP * len(widths)
+    limit = max(widths)
+    while limit > _NARROWEST_WRAPPED and sum(min(width, limit) for width in widths) > room:
+        limit -= 1
+    return "".join(f"P{{{limit / _LINE_WIDTH:.2f}}}" if width > limit else "l" for width in widths)
 
 
-def _table(rows: Rows) -> list[str]:
-    if not rows:
-        return []
-    heading, *body = (" & ".join(map(sentence, row)) for row in rows)
-    return environment("longtable", [*body, r"\hline"], f"{{{_column_types(rows)}}}\n\\hline {heading} \\\\ \\hline")
+def _table(table: blocks.Table) -> list[str]:
+    """Return a table that stays on one page with its caption, or else one that repeats its heading on each."""
+    heading, *body = (" & ".join(map(sentence, row)) + r" \\" for row in table.rows)
+    head = [r"\toprule", heading, r"\midrule"]
+    columns = _column_types(table.rows)
+    caption = rf"\caption{{{sentence(table.caption)}}}"
+    note = [rf"\par\smallskip{{\footnotesize\raggedright {sentence(table.note)}\par}}"] if table.note else []
+    if len(table.rows) > blocks.MOST_UNBROKEN_ROWS:
+        heads = [rf"{caption} \\", *head, r"\endfirsthead", *head, r"\endhead", r"\bottomrule", r"\endfoot"]
+        return [rf"{{\small\begin{{longtable}}{{{columns}}}", *heads, *body, r"\end{longtable}}", *note]
+    tabular = [rf"\fitted{{\begin{{tabular}}{{{columns}}}", *head, *body, r"\bottomrule", r"\end{tabular}}"]
+    return [r"\begin{table}[H]\centering\small", caption, *tabular, *note, r"\end{table}"]
 
 
-def _paragraphs(texts: list[str]) -> list[str]:
-    return [sentence(text) + "\n" for text in texts]
+def _figure(drawing: list[str], caption: str) -> list[str]:
+    return [r"\begin{figure}[H]\centering", *drawing, rf"\caption{{{sentence(caption)}}}", r"\end{figure}"]
 
 
 def _point(x: float, y: float) -> str:
     return f"({x:.0f},{y:.0f})"
 
 
-def _flow_diagram(model: Model) -> list[str]:
-    """Return the lines of a TikZ picture with the same arrangement as the page's flow diagram."""
+def _flow_diagram(model: Model, caption: str) -> list[str]:
+    """Return a figure with the same arrangement as the page's flow diagram."""
     arrangement = arranged(model)
-    if not arrangement:
-        return ["There are too many flows to draw clearly."]
+    assert arrangement
     infections = infection_routes(model)
-    box_style = "draw, thick, rounded corners, minimum width=58pt, minimum height=25pt"
-    lines = [r"\begin{center}\fitted{\begin{tikzpicture}[x=0.56pt, y=-0.56pt]"]
+    box_style = "draw, thick, rounded corners, minimum width=64pt, minimum height=28pt"
+    lines = [r"\fitted{\begin{tikzpicture}[x=0.62pt, y=-0.62pt]"]
     for state in model.dynamics.compartments:
         centre = _point(*arrangement.centres[state.name])
         lines.append(rf"\node[{box_style}] at {centre} {{${symbol(state.symbol)}$}};")
     for route, points in arrangement.paths.items():
-        arrow_style = f"-latex, c{VERMILION}" if route in infections else "-latex"
+        arrow_style = "-latex, very thick" if route in infections else "-latex"
         ends_and_middle = " ".join(_point(*point) for point in points[:: len(points) // 2])
         lines.append(rf"\draw[{arrow_style}] plot[smooth, tension=1] coordinates {{{ends_and_middle}}};")
         label = arrangement.labels[route]
-        lines.append(rf"\node[font=\small] at {_point(*label.centre)} {{{sentence(label.text)}}};")
-    return [*lines, r"\end{tikzpicture}}\end{center}", *_paragraphs(arrangement.footnotes)]
+        lines.append(rf"\node[font=\footnotesize] at {_point(*label.centre)} {{{sentence(label.text)}}};")
+    return _figure([*lines, r"\end{tikzpicture}}"], " ".join([caption, *arrangement.footnotes]))
 
 
-def _plot(curve: Curve) -> list[str]:
-    style = f"thick, c{curve.colour}"
-    if curve.is_dashed:
-        style += ", dashed"
-    points = "\n".join(f"({x:.7g},{y:.5g})" for x, y in zip(curve.x, curve.y, strict=True))
-    if not curve.label:
-        return [rf"\addplot[{style}, forget plot] coordinates {{{points}}};"]
-    return [rf"\addplot[{style}] coordinates {{{points}}};", rf"\addlegendentry{{{sentence(curve.label)}}}"]
-
-
-def _figure(figure: Figure) -> list[str]:
-    labels = f"xlabel={{{sentence(figure.x_label)}}}, ylabel={{{sentence(figure.y_label)}}}"
-    return [
-        r"\begin{figure}[!ht]\centering\begin{tikzpicture}",
-        rf"\begin{{axis}}[width=0.75\linewidth, height=52mm, {labels}, enlarge x limits=false,",
-        "  legend pos=outer north east, /pgf/number format/1000 sep={}]",
-        *(line for curve in figure.curves for line in _plot(curve)),
-        r"\end{axis}\end{tikzpicture}",
-        rf"\caption{{{sentence(figure.caption)}}}",
-        r"\end{figure}",
-    ]
-
-
-def _link(link: str) -> str:
+def _link(link: blocks.Link) -> str:
     """Return a clickable link that can break across lines."""
-    shown = r"\allowbreak{}".join(map(words, _LINK_PIECE.findall(link)))
+    shown = r"\allowbreak{}".join(map(words, _LINK_PIECE.findall(link.label)))
     shown = shown.replace("-", "{-}")  # two hyphens would be set as a dash
-    target = re.sub(r"[\\{}\s]", "", link).replace("%", r"\%").replace("#", r"\#")
+    target = re.sub(r"[\\{}\s]", "", link.address).replace("%", r"\%").replace("#", r"\#")
     return f"{{\\raggedright\\footnotesize\\href{{{target}}}{{\\texttt{{{shown}}}}}\\par}}"
 
 
@@ -119,31 +111,43 @@ def _system(model: Model, writer: StepWriter) -> list[str]:
     return [*lines, *lines_after_equations(model, writer)]
 
 
-def write(report: Report) -> str:
-    """Return a report as a whole LaTeX document."""
-    model = report.model
-    writer = StepWriter(report.symbols, r"\fitted{{$\displaystyle {}$}}")
-    lines = [
-        _PREAMBLE,
-        *(rf"\definecolor{{c{colour}}}{{HTML}}{{{colour}}}" for colour in COLOURS),
-        rf"\title{{{words(model.title)}}}\author{{}}\date{{}}",
-        r"\begin{document}\maketitle",
-        sentence(" ".join(report.opening)),
-        r"\section{The model}",
-        *_system(model, writer),
-        *_paragraphs(report.reading),
-        *_flow_diagram(model),
-        *_table(report.values),
-        r"\section{Derivation}",
-        CHECKED,
-        *(f"\\subsection{{{step.title}}}\n{writer.step(step)}" for step in report.steps),
-        r"\section{Results}",
-        *_paragraphs(report.verdict),
-        *_table(report.equilibria),
-        *(line for figure in report.figures for line in _figure(figure)),
-        r"\clearpage\section{Reproducing this}",
-        sentence(report.closing) + "\n",
-        _link(report.link),
-        r"\end{document}",
-    ]
-    return "\n".join(lines) + "\n"
+def _objective(problem: ControlProblem, writer: StepWriter) -> str:
+    formula = rf"\text{{Minimise }} J = \int_0^T \left({writer(written_integrand(problem))}\right) dt"
+    if problem.objective and problem.objective.final is not ZERO:
+        formula += rf" + \left[{writer(problem.objective.final)}\right]_{{t = T}}"
+    return rf"\[ {_FITTED_FORMULA.format(formula)} \]"
+
+
+def _lines(block: blocks.Block, model: Model) -> list[str]:
+    match block:
+        case blocks.Heading(title, is_subsection):
+            command = "subsection" if is_subsection else "section"
+            return ["", rf"\{command}{{{sentence(title)}}}"]
+        case blocks.Table():
+            return _table(block)
+        case blocks.Figure(caption, picture):
+            return _figure(as_pgfplots.tikz(picture), caption)
+        case blocks.FlowDiagram(caption):
+            return _flow_diagram(model, caption)
+        case blocks.Equations():
+            return _system(model, StepWriter(model.notation.symbols, _FITTED_FORMULA))
+        case blocks.Derived(step, symbols):
+            return [StepWriter(symbols, _FITTED_FORMULA).step(step)]
+        case blocks.Objective(problem):
+            return [_objective(problem, StepWriter(model.notation.symbols, _FITTED_FORMULA))]
+        case blocks.Link():
+            return ["", _link(block)]
+        case blocks.Listing():
+            return []
+    return ["", sentence(block)]
+
+
+def written(block: blocks.Block, model: Model, _counters: blocks.Counters) -> str:
+    """Return the LaTeX of one block. LaTeX does its own counting."""
+    return "\n".join(_lines(block, model))
+
+
+def opening(model: Model) -> str:
+    """Return the document as far as its title."""
+    title = rf"\title{{{words(model.title)}}}\author{{}}\date{{}}"
+    return "\n".join([_PREAMBLE, as_pgfplots.PREAMBLE, title, r"\begin{document}\maketitle", ""])

@@ -1,47 +1,36 @@
-"""What a report says, in either format."""
+"""The sections that a report has of its own: the model, the derivation, the verdict and the ending."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import replace
 
 from hivdash.deadline import check_deadline
-from hivdash.derivation.content import Step
 from hivdash.errors import InputError
 from hivdash.formats.exports.catalogue import export_model
 from hivdash.models.model import Model
 from hivdash.numbers import exact, readable, rounded
 from hivdash.version import __version__
-from hivdash.web.report.figures import Figure, diagram_figures, run_figures
+from hivdash.web.components import timed_changes
+from hivdash.web.components.equilibria_table import EQUILIBRIA_TITLE, equilibria_table, strains_table
+from hivdash.web.components.report_form import ticked_parts
+from hivdash.web.report.blocks import Block, Derived, Equations, FlowDiagram, Heading, Link, Listing, Rows, Table
+from hivdash.web.report.from_page import sentences_in, tables_in, without_empty_columns
+from hivdash.web.report.phrasing import for_paper, prose, with_powers_of_ten
 from hivdash.web.state.full_link import full_link
 from hivdash.web.state.view import View
-from hivdash.web.tabs.model.declaration import history_note, key_to_states
-from hivdash.web.tabs.model.derivation import steps_of
-from hivdash.web.tabs.model.editor import remarks
+from hivdash.web.tabs.model.declaration import history_note, in_mid_sentence
+from hivdash.web.tabs.model.derivation import CHECKED, steps_of
+from hivdash.web.tabs.model.flow_arrangement import arranged
 from hivdash.wording.verdict import CHECKING
 
-Rows = list[list[str]]  # a table; the first row is its heading
+_NOT_FOR_THE_READER = ("mode", "lesson", "step", "guess")  # settings that the report's link leaves out
 
 
-class Report(NamedTuple):
-    """The content of a report, in the order in which it is shown."""
-
-    model: Model
-    opening: list[str]  # the sentences of the first paragraph
-    reading: list[str]  # paragraphs on what the results take for granted
-    values: Rows
-    steps: tuple[Step, ...]  # of the derivation
-    symbols: Mapping[str, str]  # for the names in those steps
-    verdict: list[str]  # paragraphs
-    equilibria: Rows
-    figures: list[Figure]
-    closing: str
-    link: str
-    listing: str  # the model's text
+def listed(phrases: list[str]) -> str:
+    """Join some phrases as in “a, b and c”."""
+    *others, last = phrases
+    return f"{', '.join(others)} and {last}" if others else last
 
 
-def _without_empty_columns(rows: Rows) -> Rows:
-    heading, *body = rows
-    filled = [column for column in range(len(heading)) if any(row[column] for row in body)]
-    return [[row[column] for column in filled] for row in rows] if filled else []
+# The model
 
 
 def _from_time(view: View, time: float) -> str:
@@ -65,47 +54,110 @@ def table_of_values(view: View) -> Rows:
         rows.append([model.notation.symbols[change.parameter], _from_time(view, change.time), exact(change.value), ""])
     for state, start in zip(model.states, scenario.start, strict=True):
         rows.append([f"{state.symbol}(0)", state.label, exact(rounded(start, 10)), model.presentation.unit_of(state)])
-    return _without_empty_columns(rows)
+    return without_empty_columns(rows)
 
 
-def _opening(model: Model) -> list[str]:
+def _about_the_states(model: Model) -> str:
+    """Return the sentences that lead to the equations: what the states are, and which of them are infected."""
+    states = [
+        f"{state.symbol} ({in_mid_sentence(state.label)})" if state.label else state.symbol
+        for state in model.dynamics.compartments
+    ]
+    text = f"The model has the {'states' if states[1:] else 'state'} {listed(states)}."
+    infected = [state.symbol for state in model.dynamics.compartments if state.is_infected]
+    if infected and states[1:]:
+        verb = "are" if infected[1:] else "is"
+        if model.roles.reading.is_guess:
+            verb += " assumed to be"
+        text += f" Of these, {listed(infected)} {verb} infected."
+    return f"{text} The equations are as follows."
+
+
+def _about_the_units(view: View) -> str:
+    """Return a sentence on how the results' units follow from those of the equations, if the two differ."""
+    units = view.units
+    conversions = []
+    if units.time != 1:
+        conversions.append(f"one unit of time is {units.duration(1, 6)}")
+    if units.people != 1:
+        conversions.append(f"one unit of a state is {readable(units.people, 6)} {units.people_name}")
+    if units.first_year is not None:
+        conversions.append(f"time 0 is {units.date(0)}")
+    return f"In the numerical results, {listed(conversions)}." if conversions else ""
+
+
+def the_model(view: View) -> list[Block]:
+    """Return the opening paragraph, and the section that states the model and its values."""
+    model = view.model
     citation = model.presentation.citation
-    return [model.summary, f"After {citation}" if citation else "", f"Time is in {model.presentation.time_unit}."]
+    opening = [model.summary, f"The model follows {citation}" if citation else "", model.presentation.caveat]
+    blocks: list[Block] = [
+        " ".join(filter(None, opening)),
+        Heading("The model"),
+        _about_the_states(model),
+        Equations(),
+        history_note(model),
+    ]
+    if arranged(model):
+        heavy_arrows = " The heavy arrows are new infections." if model.infected else ""
+        blocks.append(FlowDiagram(f"The compartments, and the flows between them.{heavy_arrows}"))
+    caption = "The present values of the parameters and the initial states, which are used unless others are stated."
+    rows = [list(map(with_powers_of_ten, row)) for row in table_of_values(view)]
+    unsourced = [parameter.symbol for parameter in model.parameters if parameter.ours]
+    note = prose(f"The paper gives no value for {listed(unsourced)}." if unsourced else "", _about_the_units(view))
+    return [*blocks, Table(caption, rows, note)]
 
 
-def _reading(model: Model) -> list[str]:
-    """Return the paragraphs that say what the results take for granted."""
-    sentences = [key_to_states(model)]
-    if model.infected:
-        infected = model.notation.listed(model.state_names[index] for index in model.infected)
-        sentences.append(f"Taken as infected: {infected}.")
-    sentences.append(history_note(model))
-    notes = [*model.notes, *(remark.note for remark in remarks(model))]
-    paragraphs = [" ".join(filter(None, sentences)), *dict.fromkeys(note.text for note in notes)]
-    return list(filter(None, paragraphs))
+# The derivation
 
 
-def _table_of_equilibria(view: View) -> Rows:
-    """Return a table with a column for each equilibrium, or no rows if there is none."""
-    if not view.has_analysis or not view.analysis.equilibria:
-        return []
-    equilibria = view.analysis.equilibria
-    rows = [["State", *(f"{equilibrium.kind.capitalize()}, {equilibrium.verdict}" for equilibrium in equilibria)]]
-    for name in view.model.equations.non_accumulator_compartments:
-        values = [readable(equilibrium.state[name], 5) for equilibrium in equilibria]
-        rows.append([view.model.notation.symbols[name], *values])
-    return rows
+def derivation(view: View) -> list[Block]:
+    """Return the steps that have a result. An optimality system is one only if somebody has posed its problem."""
+    steps = steps_of(view)
+    blocks: list[Block] = []
+    for step in steps.first():
+        if step.belongs_in_report:
+            items = tuple(for_paper(item) if isinstance(item, str) else item for item in step.items)
+            blocks += [
+                Heading(step.title, is_subsection=True),
+                Derived(replace(step, items=items), steps.sheet.symbols),
+            ]
+    if blocks:
+        blocks.insert(0, sentences_in(timed_changes.remark(view, "derivation")))
+    return blocks
 
 
-def _verdict(view: View) -> list[str]:
-    try:
-        verdict = view.verdict
-    except InputError as error:
-        check_deadline()
-        return [f"There is no verdict: {error}."]
+# The verdict
+
+
+def _verdict(view: View) -> str:
+    verdict = view.verdict
     if verdict.tag == CHECKING:
-        return ["The long run was not followed to its end in the time allowed. The dashboard goes further."]
-    return [text for text in (verdict.sentence, verdict.detail) if text]
+        return "The long run was not followed to its end in the time allowed."
+    return prose(verdict.sentence, verdict.detail)
+
+
+def _with_states_as_rows(view: View, table: Table) -> Table:
+    """Turn the page's table of equilibria, which is too wide for paper, and give each state its unit."""
+    rows = [list(column) for column in zip(*table.rows, strict=True)]
+    rows[0][0] = "Equilibrium"
+    if view.analysis.shares and not view.analysis.endemic:
+        return table._replace(rows=rows)
+    units = {state.symbol: view.link.unit_of(state) for state in view.model.dynamics.compartments}
+    rows = [[*row, "Unit" if row is rows[0] else units.get(row[0], "")] for row in rows]
+    return table._replace(caption="The equilibria and their stability.", rows=without_empty_columns(rows))
+
+
+def long_run(view: View) -> list[Block]:
+    """Return the verdict, and the tables of the equilibria and the strains."""
+    blocks: list[Block] = [_verdict(view)]
+    for table in tables_in([equilibria_table(view), *strains_table(view)]):
+        is_of_equilibria = table.caption == f"{EQUILIBRIA_TITLE}."
+        blocks.append(_with_states_as_rows(view, table) if is_of_equilibria else table)
+    return blocks
+
+
+# The ending
 
 
 def _listing(view: View) -> str:
@@ -114,26 +166,16 @@ def _listing(view: View) -> str:
         return export_model(view.scenario, "text")
     except InputError:
         check_deadline()
-        return f"# The values in this text are the model's own, and not those of the table above.\n{view.model.text}"
+        return f"# The values in this text are the model's own, and not those of Table 1.\n{view.model.text}"
 
 
-def report_of(view: View, root: str) -> Report:
-    """Derive, solve and gather everything for a view's report. Its link leads to the app at `root`."""
-    model = view.model
-    derivation = steps_of(view)
-    steps = tuple(step for step in derivation.first() if step.belongs_in_report)
-    settings = {name: text for name, text in view.link.settings.items() if name != "mode"}
-    return Report(
-        model=model,
-        opening=_opening(model),
-        reading=_reading(model),
-        values=table_of_values(view),
-        steps=steps,
-        symbols=derivation.sheet.symbols,
-        verdict=_verdict(view),
-        equilibria=_table_of_equilibria(view),
-        figures=[*run_figures(view), *diagram_figures(view, derivation.direction)],
-        closing=f"Made with hivdash {__version__}. This link opens the model at these values:",
-        listing=_listing(view),
-        link=full_link(root, model, settings | {"tab": "model", "part": "derivation"}),
-    )
+def ending(view: View, root: str) -> list[Block]:
+    """Return the section that says how the report was made, with a link to the app at `root`."""
+    settings = {name: text for name, text in view.link.settings.items() if name not in _NOT_FOR_THE_READER}
+    checks = CHECKED if "derivation" in ticked_parts(view) else ""
+    return [
+        Heading("Reproducing the results"),
+        prose(f"All results were computed with hivdash {__version__}.", checks, "This link opens the same study."),
+        Link(full_link(root, view.model, settings | {"tab": "model", "part": "derivation"})),
+        Listing(_listing(view)),
+    ]

@@ -1,7 +1,6 @@
 """The download routes under /api/v1, which take the same settings as a link. docs/links.md describes each."""
 
 import json
-import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -23,7 +22,7 @@ from hivdash.deadline import check_deadline
 from hivdash.errors import Busy, ChoiceNeeded, InputError, SettingError
 from hivdash.formats import files
 from hivdash.formats.exports.catalogue import FORMATS, export_model
-from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
+from hivdash.formats.text import MAX_CHARACTERS
 from hivdash.models.model import Model
 from hivdash.models.support import Capability
 from hivdash.papers.example import example_csv
@@ -32,7 +31,7 @@ from hivdash.tables.series import read_series
 from hivdash.web.capacity import BRIEF_TIME_BUDGET, FULL_TIME_BUDGET, heavy_work, live_work
 from hivdash.web.isolation.dispatch import dispatch, is_isolated, isolate
 from hivdash.web.isolation.limits import DATA_TABLES, HEAVY_JOB, MODEL_FILES, Limits
-from hivdash.web.report.formats import REPORTS_BY_SUFFIX, write_report
+from hivdash.web.report.formats import COMPUTING_SECONDS, REPORTS_BY_SUFFIX, write_report
 from hivdash.web.routes import api_content
 from hivdash.web.routes.api_requests import (
     ModelRequest,
@@ -43,6 +42,7 @@ from hivdash.web.routes.api_requests import (
     uploads,
     view_and_points,
 )
+from hivdash.web.state.link_names import file_stem
 from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.offered import UnknownModel, allows_custom
 from hivdash.web.state.option_kinds import whole
@@ -215,18 +215,11 @@ def control(asked: ModelRequest) -> Response:
     return _json(api_content.of_plan(plan))
 
 
-def _file_stem(model: Model) -> str:
-    """Return the name of a download, without its suffix. A user's title is reduced to what is safe in a header."""
-    if model.name != CUSTOM:
-        return model.name
-    return re.sub(r"[^a-z0-9]+", "-", model.title.lower()).strip("-") or "model"
-
-
 @_route(f"model.<any({', '.join(_FORMATS_BY_SUFFIX)}):suffix>")
 def export(asked: ModelRequest, suffix: str) -> Response:
     """Return the model in another program's language."""
     view = requested_view(asked)
-    stem = "model" if suffix == "m" else _file_stem(view.model)  # MATLAB wants a file to have its function's name
+    stem = "model" if suffix == "m" else file_stem(view.model)  # MATLAB wants a file to have its function's name
     with _work_on(view, is_heavy=suffix == "xml"):  # libSBML is slow to load
         text = export_model(view.scenario, _FORMATS_BY_SUFFIX[suffix])
     return _attachment(text, f"{stem}.{suffix}", "text/plain")
@@ -235,10 +228,10 @@ def export(asked: ModelRequest, suffix: str) -> Response:
 @_route(f"report.<any({', '.join(REPORTS_BY_SUFFIX)}):suffix>", HEAVY_JOB)
 def report(asked: ModelRequest, suffix: str) -> Response:
     """Return the report. Its verdict has the time budget of the page's checked one, so that the two agree."""
-    view = requested_view(asked)
+    view = replace(requested_view(asked), time_budget=FULL_TIME_BUDGET)
     with heavy_work():
-        text = write_report(replace(view, time_budget=FULL_TIME_BUDGET), REPORTS_BY_SUFFIX[suffix], asked.root)
-    return _attachment(text, f"{_file_stem(view.model)}-report.{suffix}", "text/plain")
+        text = write_report(view, REPORTS_BY_SUFFIX[suffix], asked.root, COMPUTING_SECONDS)
+    return _attachment(text, f"{file_stem(view.model)}-report.{suffix}", "text/plain")
 
 
 def _translated(uploaded: list[files.Upload], function: str) -> str:

@@ -30,6 +30,7 @@ from hivdash.web.isolation.limits import DATA_TABLES, HEAVY_JOB, MODEL_TEXT, Sto
 from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
+from hivdash.web.report import formats as report_formats
 from hivdash.web.routes.messages import (
     CheckReply,
     JobReply,
@@ -41,6 +42,7 @@ from hivdash.web.routes.messages import (
     Regions,
 )
 from hivdash.web.routes.regions import following_starts, regions_after_failure, regions_of
+from hivdash.web.serving.network import roots_for_others
 from hivdash.web.state import edits, link, policies
 from hivdash.web.state.offered import LINE, STARTERS, TEXT, allows_custom, model_for, offered_models, prepare_model
 from hivdash.web.state.packing import unpacked
@@ -75,6 +77,7 @@ JOBS: dict[str, jobs.Job] = {
     "derivation": derivation.job,
     "play": play.job,
     "share": share.job,
+    "report": report_formats.job,
 }
 _QUICK_JOBS = {"share"}  # these stay in the worker
 _LIMITS_BY_JOB = {"read": DATA_TABLES}  # any other has those of a heavy job
@@ -347,6 +350,8 @@ def job_step(request: JobRequest) -> JobReply:
     try:
         if request["job"] in _QUICK_JOBS:  # a child reads only the model, as it cannot tell who is asking
             dispatch(prepare_for, request)
+        else:  # for that reason, the address to which a report links is settled here
+            request["root"] = roots_for_others(request.get("root") or "")[0]
         step = dispatch(_job_step, request)
     except InputError as error:
         step = jobs.JobStep(alert(str(error)))

@@ -83,3 +83,10 @@ def address(model: Model, settings: Mapping[str, Any], route: str = "{}", with_t
     path = route.format(CUSTOM if is_carried(model) else model.name)
     query = urlencode(texts, safe=":,;@")
     return f"{path}?{query}" if query else path
+
+
+def file_stem(model: Model) -> str:
+    """Return the name of a download, without its suffix. A user's title is reduced to what is safe in a header."""
+    if model.name != CUSTOM:
+        return model.name
+    return re.sub(r"[^a-z0-9]+", "-", model.title.lower()).strip("-") or "model"

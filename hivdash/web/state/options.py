@@ -53,6 +53,7 @@ from hivdash.web.state.option_kinds import (
     whole,
     write_names,
 )
+from hivdash.web.state.report_parts import REPORT_PARTS
 from hivdash.web.state.tab_names import PARTS, TABS
 
 # Each data series on the Fit tab has a slot, which prefixes its options, as in fit2.measure.
@@ -125,6 +126,7 @@ def _page_options(model: Model) -> dict[str, Option]:
         "step": whole(1, 99, 1),
         "guess": whole(0, 9, None),
         "scale": choice(("linear", "log"), "linear"),
+        "report.parts": some_of(tuple(REPORT_PARTS), None),
         "year": Option(model.presentation.first_year, _read_first_year, _write_first_year),
     }
 

@@ -76,6 +76,7 @@ class Options:
     scale = _Attribute[str]("scale")
     year = _Attribute[float | None]("year")
     seed = _Attribute[int]("seed")
+    report_parts = _Attribute[tuple[str, ...] | None]("report.parts")
 
     # Only for a model that has a dimensional form
     units = _Attribute[str]("units")

@@ -10,18 +10,17 @@ from hivdash.models.support import Capability
 from hivdash.papers.catalogue import MODELS
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, card, el, inapplicable, note, parameter_choices, rich, row, select
+from hivdash.web.components.report_form import report_form
 from hivdash.web.components.typeset import Typesetter
 from hivdash.web.state.options import LEVER_KEYS
 from hivdash.web.state.view import View
-from hivdash.web.tabs.model.editor import download
 
 CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
 _SUGGESTED = "This objective is only an example, so reports leave it out. Set up your own on the Control tab."
 _OPEN_AT_FIRST = ("disease_free", "generation", "r0")
-_REPORTS = {"report.html": "Report (HTML)", "report.tex": "Report (LaTeX)"}
-# The options of other tabs that the derivation and the report follow, by the first part of their names.
+# The options of other tabs that the derivation follows, by the first part of their names.
 _CONTROL_OPTIONS = ("problem", "lever", *LEVER_KEYS, "T", "control")
-_RELEVANT_OPTIONS = ("vary", "from", "to", "year", "units", "dim", *_CONTROL_OPTIONS)
+_RELEVANT_OPTIONS = ("vary", "from", "to", *_CONTROL_OPTIONS)
 
 
 def _relevant_settings(view: View) -> dict[str, str]:
@@ -108,11 +107,9 @@ def job(request: jobs.Request) -> jobs.JobStep:
 
 
 def content(view: View) -> list[Node]:
-    """Return the card with the reports' downloads, and the place where the derivation arrives."""
-    settings = _relevant_settings(view)
-    downloads = [download(view, label, file, settings, className="button") for file, label in _REPORTS.items()]
-    depends_on = (view.link.identity, view.scenario.changed, settings)
+    """Return the card with the form for a report, and the place where the derivation arrives."""
+    depends_on = (view.link.identity, view.scenario.changed, _relevant_settings(view))
     return [
-        card("Derivation", note(CHECKED, "A report holds the model, these steps and the figures."), row(downloads)),
+        card("Derivation", note(CHECKED), report_form(view)),
         jobs.placeholder("derivation", "Deriving", depends_on, wide=True, tall=True),
     ]

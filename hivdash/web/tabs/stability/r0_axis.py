@@ -6,7 +6,7 @@ import numpy as np
 
 from hivdash.analysis.diagrams.bifurcation import Diagram
 from hivdash.figures.axes import axis
-from hivdash.figures.traces import Trace, pack, unpack
+from hivdash.figures.traces import Trace, as_array, pack
 from hivdash.numbers import beside
 
 _ROUNDING = 1e-9  # Relative differences in R₀ below this are not a rise or a fall.
@@ -22,11 +22,6 @@ class Redrawn(NamedTuple):
     traces: list[Trace]
     x_axis: dict[str, Any]
     height: float
-
-
-def _as_array(values: Any) -> np.ndarray:
-    """Return a trace's coordinates, whether or not they are packed."""
-    return unpack(values) if isinstance(values, dict) else np.array(values, float)
 
 
 def _folds_below_one(diagram: Diagram) -> np.ndarray:
@@ -47,7 +42,7 @@ def against_r0(diagram: Diagram, traces: list[Trace], may_zoom: bool) -> Redrawn
 
     With `may_zoom`, the axis is shortened to show a backward bifurcation.
     """
-    values_by_trace = [_as_array(trace["x"]) for trace in traces]
+    values_by_trace = [as_array(trace["x"]) for trace in traces]
     values = np.unique(np.concatenate([[diagram.range.low, diagram.range.high], *values_by_trace]))
     values = values[np.isfinite(values)]
     r0 = diagram.r0_at(values.tolist())
@@ -64,7 +59,7 @@ def against_r0(diagram: Diagram, traces: list[Trace], may_zoom: bool) -> Redrawn
     for trace, trace_values in zip(traces, values_by_trace, strict=True):
         trace_r0 = np.interp(trace_values, values[is_known], r0[is_known], left=np.nan, right=np.nan)
         redrawn.append(trace | {"x": pack(trace_r0)})
-        heights.append(_as_array(trace["y"])[trace_r0 <= _OVERHANG * high])
+        heights.append(as_array(trace["y"])[trace_r0 <= _OVERHANG * high])
     return Redrawn(redrawn, axis("R₀", range=[low, high]), float(np.concatenate(heights).max()))
 
 

@@ -1,0 +1,46 @@
+"""The report's figures from the Explore tab."""
+
+from dataclasses import replace
+
+from hivdash.web.components import time_series, timed_changes
+from hivdash.web.components.markup import Node
+from hivdash.web.report.blocks import Block
+from hivdash.web.report.from_page import caption_of, chart_in, charts_in, figure, tables_in
+from hivdash.web.state.view import View
+from hivdash.web.tabs.explore import measures
+from hivdash.web.tabs.explore.phase_plot import phase_chart
+
+
+def _without_pins(view: View) -> View:
+    """Return a view without its pins. Beside several states, only colour would tell which a pin's curve belongs to."""
+    return replace(view, link=replace(view.link, pins={})) if view.link.pins else view
+
+
+def over_time(view: View) -> list[Block]:
+    """Return the states over time, what follows from them, and the effect of any timed changes."""
+    states = chart_in(time_series.run_chart(_without_pins(view), view.run, view.verdict.equilibrium), "time-series")
+    blocks: list[Block] = [
+        figure(states, "The states over time, from the initial values in Table 1.", view.run.message)
+    ]
+    names = measures.chart_names(view)
+    if "infections" in names and "measure" not in view.options.given:
+        names.remove("infections")
+    for chart in charts_in([measures.chart(view, name) for name in names]).values():
+        blocks.append(figure(chart, f"{chart['title']} over time.", caption_of(chart)))
+    return [*blocks, *tables_in(timed_changes.effect_table(view), "The effect of the timed changes.")]
+
+
+def phase_plot(view: View) -> list[Block]:
+    """Return the phase plot of the two states that the link chooses."""
+    chart = chart_in(phase_chart(view), "phase")
+    x, y = (view.link.state(name).symbol for name in (view.options.x, view.options.y))
+    subject = f"{chart['title']} of {y} against {x}. Arrows show the direction of time."
+    is_projection = chart["title"] != "Phase plane"
+    return [figure(chart, subject, "This is a projection, so paths may cross." if is_projection else "")]
+
+
+def chance(view: View, content: Node) -> list[Block]:
+    """Return the figure of the stochastic runs."""
+    chart = chart_in(content, "chance")
+    subject = f"{view.options.runs} stochastic runs, in which each flow moves whole {view.words.individuals} at random"
+    return [figure(chart, f"{subject} (seed {view.options.seed}).", caption_of(chart))]
