@@ -1,28 +1,35 @@
 """Find by profile likelihood how far each quantity can be pushed, with all else refitted, before the fit is clearly
 worse.
 
-A point p is within the 95% region if its sum of squares S(p) is at most S(best) + allowance. A profile along a unit
-direction d minimises S while a stiff extra residual holds d·(p − best) at some distance, the push. Its usage,
+A point p is within the 95% region if its sum of squares S(p) is at most S(best) + allowance. The profile of a quantity
+q minimises S while a stiff extra residual holds q(p) − q(best) at some distance, the push. Its usage,
 √((S − S(best))/allowance), grows about in proportion to the push, and the profile ends where the usage is 1.
-Points and directions have the shape [profile, unknown], and all profiles are refitted together.
+Points have the shape [profile, unknown], and all profiles are refitted together.
 
 Source: Raue and others, "Structural and practical identifiability analysis of partially observed dynamical models by
 exploiting the profile likelihood", 2009.
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 
 from hivdash.fitting.problem import FitProblem
+from hivdash.fitting.quantities import Quantities
 from hivdash.solvers.least_squares import Descent, linearised
 
-ROUNDS = 9
+ROUNDS = 20
 ON_BOUND = 2e-3  # A point this near to a face of the cube counts as being on it.
 _AXIS_ROUNDS = 6
 _STEPS_IN_A_ROUND = 3
+_MOST_RETRIES = 2
+_FIRST_DAMPING = 1e-5
+_LIGHTEST_DAMPING = 1e-8
+_FASTEST_GROWTH = 3.0  # of a push, from one round to the next
+_LEAST_GRADIENT = 1e-6  # A quantity with a smaller one does not depend on the unknowns.
+_LEAST_PUSH = 1e-9
 _USAGE_TOLERANCE = 0.025
 _STIFFNESS = 30  # Missing a push entirely would cost the square of this many allowances.
 _NO_LIMIT = 1e9  # stands for the push and the usage outside the region until one is known
@@ -38,22 +45,45 @@ class Region(NamedTuple):
     allowance: float
 
 
+class _Refit(NamedTuple):
+    """The outcome of refitting some points, each with one quantity held at a level."""
+
+    points: np.ndarray
+    squares: np.ndarray
+    levels: np.ndarray  # those that the quantities have reached
+    damping: np.ndarray
+    is_settled: np.ndarray
+
+
 def _refitted(
     problem: FitProblem,
     region: Region,
     points: np.ndarray,
-    directions: np.ndarray,
+    damping: np.ndarray,
+    held: np.ndarray,
     levels: np.ndarray,
     pushes: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Refit each point with direction·point held at its level. Return the points and their sums of squares."""
-    weights = _STIFFNESS * np.sqrt(region.allowance) / pushes
-    damping = np.full(len(points), 1e-5)
-    descent = Descent(problem.residuals, points, damping, directions * weights[:, None], levels * weights)
+) -> _Refit:
+    """Refit each point with the quantity of index `held` at its level, which is `pushes` from the best point's."""
+    quantities = Quantities(problem)
+    weights = _STIFFNESS * np.sqrt(region.allowance) / np.abs(pushes)
+
+    def tie(
+        at: np.ndarray, rows: np.ndarray, values: np.ndarray, jacobians: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        reached, gradients = quantities.picked(at, held[rows], values, jacobians)
+        gaps = weights[rows] * (reached - levels[rows])
+        slopes = weights[rows, None, None] * gradients[:, None]
+        count = quantities.count
+        return np.column_stack([values[:, :-count], gaps]), np.concatenate([jacobians[:, :-count], slopes], 1)
+
+    descent = Descent(quantities.with_residuals, points, damping, tie)
     least_gain = 0.004 * region.allowance / (region.least + region.allowance)
     for _ in range(_STEPS_IN_A_ROUND):
         descent.step(least_gain)
-    return descent.points, (descent.misfits[:, :-1] ** 2).sum(1)
+    squares = (descent.misfits[:, :-1] ** 2).sum(1)
+    is_settled = (descent.gains <= 2 * least_gain) | ~np.isfinite(squares)
+    return _Refit(descent.points, squares, levels + descent.misfits[:, -1] / weights, descent.damping, is_settled)
 
 
 @dataclass
@@ -61,69 +91,101 @@ class Profiles:
     """The profiles that have not yet found their ends, with one row for each.
 
     Attributes:
-        directions: The unit vector along which each one is pushed.
+        held: The index of each one's quantity.
+        signs: 1 if it pushes that quantity up, and −1 if down.
+        centres: The quantity at the best point.
         points: Where each will be refitted next.
+        damping: The damping with which that refit begins.
         pushes: How far it is pushed then.
+        retries: For how many rounds it has stayed at this push, because its refit had not settled.
         inside: The farthest push that was within the region, and its usage, as [profile, 2].
         outside: The same for the nearest push that was not.
+        anchors: The point at that farthest push within the region.
         accepted: Every point of any profile that was within the region.
     """
 
-    directions: np.ndarray
+    held: np.ndarray
+    signs: np.ndarray
+    centres: np.ndarray
     points: np.ndarray
+    damping: np.ndarray
     pushes: np.ndarray
+    retries: np.ndarray
     inside: np.ndarray
     outside: np.ndarray
+    anchors: np.ndarray
     accepted: np.ndarray
 
     @classmethod
-    def begin(cls, region: Region, jacobian: np.ndarray, gradients: np.ndarray) -> "Profiles":
-        """Start two opposite profiles for each quantity's gradient, from the Jacobian of the residuals."""
+    def begin(cls, problem: FitProblem, region: Region, jacobian: np.ndarray) -> "Profiles":
+        """Start two opposite profiles for each quantity that can move, from the Jacobian of the residuals."""
         best = region.best
-        gradients = gradients[np.abs(gradients).max(1) > 1e-9]
-        directions = np.vstack([gradients, -gradients])
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        centres, gradients = Quantities(problem).at(best)
+        held = np.tile(np.flatnonzero(np.abs(gradients).max(1) > _LEAST_GRADIENT), 2)
+        count = len(held)
+        signs = np.repeat([1.0, -1.0], count // 2)
+        directions = signs[:, None] * gradients[held]
         # They start on the ellipsoid of the linearised fit, which the added diagonal keeps smaller than the cube.
         ellipsoid = jacobian.T @ jacobian / region.allowance + 25 * np.eye(len(best))
-        moves = np.linalg.solve(ellipsoid, directions.T).T
-        pushes = np.sqrt((moves * directions).sum(1))
-        points = np.clip(best + moves / pushes[:, None], 0, 1)
-        count = len(directions)
-        return cls(directions, points, pushes, np.zeros((count, 2)), np.full((count, 2), _NO_LIMIT), best[None])
+        moves = (np.linalg.pinv(ellipsoid, hermitian=True) @ directions.T).T
+        pushes = np.sqrt(np.maximum((moves * directions).sum(1), _LEAST_PUSH**2))
+        return cls(
+            held=held,
+            signs=signs,
+            centres=centres[held],
+            points=np.clip(best + moves / pushes[:, None], 0, 1),
+            damping=np.full(count, _FIRST_DAMPING),
+            pushes=pushes,
+            retries=np.zeros(count),
+            inside=np.zeros((count, 2)),
+            outside=np.full((count, 2), _NO_LIMIT),
+            anchors=np.tile(best, (count, 1)),
+            accepted=best[None],
+        )
 
     def _next_pushes(self) -> np.ndarray:
         """Interpolate to a usage of 1 between the inside and the outside, or extrapolate if no outside is known."""
         near, near_usage = self.inside.T
         far, far_usage = self.outside.T
         share = np.clip((1 - near_usage) / np.maximum(far_usage - near_usage, 1e-9), 0.25, 0.9)
-        return np.where(far < _NO_LIMIT, near + (far - near) * share, near / np.maximum(near_usage, 0.3))
+        growth = np.clip(1 / np.maximum(near_usage, 1e-9), 1 + _USAGE_TOLERANCE, _FASTEST_GROWTH)
+        return np.where(far < _NO_LIMIT, near + (far - near) * share, near * growth)
+
+    def _keep(self, goes_on: np.ndarray) -> None:
+        for field in fields(self):
+            if field.name != "accepted":
+                setattr(self, field.name, getattr(self, field.name)[goes_on])
 
     def advance(self, problem: FitProblem, region: Region) -> None:
         """Refit each profile at its push and choose the next. Those that have found their ends are dropped."""
-        best = region.best
-        levels = self.directions @ best + self.pushes
-        points, squares = _refitted(problem, region, self.points, self.directions, levels, self.pushes)
-        reached = ((points - best) * self.directions).sum(1)
-        usage = np.sqrt(np.maximum(np.nan_to_num(squares, nan=_FAILED_SQUARES) - region.least, 0) / region.allowance)
+        levels = self.centres + self.signs * self.pushes
+        refit = _refitted(problem, region, self.points, self.damping, self.held.astype(int), levels, self.pushes)
+        reached = np.nan_to_num(self.signs * (refit.levels - self.centres))
+        rise = np.maximum(np.nan_to_num(refit.squares, nan=_FAILED_SQUARES) - region.least, 0)
+        usage = np.sqrt(rise / region.allowance)
         is_within = usage <= 1 + _USAGE_TOLERANCE
+        self.accepted = np.vstack([self.accepted, refit.points[is_within]])
 
-        self.accepted = np.vstack([self.accepted, points[is_within]])
-        outcomes = np.column_stack([reached, usage])
-        self.inside[is_within] = outcomes[is_within]
-        self.outside[~is_within] = outcomes[~is_within]
-        # A refit that stopped short makes a push look too far, so an old limit is forgotten once it is near.
-        self.outside[is_within & (self.outside[:, 0] < 1.1 * reached)] = _NO_LIMIT
+        # A refit that has not settled makes its push look too far, so it gets more steps before it is believed.
+        is_retried = ~refit.is_settled & (usage > 1 - _USAGE_TOLERANCE) & (self.retries < _MOST_RETRIES)
+        is_inside, is_outside = is_within & ~is_retried, ~is_within & ~is_retried
+        earlier_push, earlier_points = self.inside[:, 0].copy(), self.anchors.copy()
+        is_at_a_limit = is_inside & refit.is_settled & (reached < earlier_push + 0.5 * (self.pushes - earlier_push))
+        self.inside[is_inside] = np.column_stack([reached, usage])[is_inside]
+        self.anchors[is_inside] = refit.points[is_inside]
+        self.outside[is_outside] = np.column_stack([np.where(reached > 0, reached, self.pushes), usage])[is_outside]
+        self.outside[is_inside & (self.outside[:, 0] < 1.1 * reached)] = _NO_LIMIT
 
-        to_farthest_corner = (np.where(self.directions > 0, 1 - best, -best) * self.directions).sum(1)
-        pushes = np.minimum(self._next_pushes(), to_farthest_corner)
-        is_at_corner = is_within & (reached > 0.995 * to_farthest_corner)
-        goes_on = (np.abs(usage - 1) > _USAGE_TOLERANCE) & (pushes > 1e-9) & ~is_at_corner
-        stretch = (pushes / np.maximum(reached, 1e-9)).clip(0, 4)
-        self.points = np.clip(best + (points - best) * stretch[:, None], 0, 1)[goes_on]
-        self.directions = self.directions[goes_on]
-        self.pushes = pushes[goes_on]
-        self.inside = self.inside[goes_on]
-        self.outside = self.outside[goes_on]
+        # The next start lies on the line through this point and the last one inside, which follows a curved valley.
+        pushes = np.where(is_retried, self.pushes, self._next_pushes())
+        stretch = ((pushes - earlier_push) / np.maximum(reached - earlier_push, _LEAST_PUSH)).clip(0, 4)
+        stretch[is_retried] = 1
+        self.points = np.clip(earlier_points + (refit.points - earlier_points) * stretch[:, None], 0, 1)
+        self.damping = np.where(is_retried, refit.damping, refit.damping.clip(_LIGHTEST_DAMPING, 1e3 * _FIRST_DAMPING))
+        self.retries = np.where(is_retried, self.retries + 1, 0)
+        self.pushes = pushes
+        has_ended = ~is_retried & (np.abs(usage - 1) <= _USAGE_TOLERANCE)
+        self._keep(~has_ended & ~is_at_a_limit & (pushes > _LEAST_PUSH))
 
 
 def traced(problem: FitProblem, region: Region, within: np.ndarray) -> np.ndarray:
@@ -142,9 +204,11 @@ def traced(problem: FitProblem, region: Region, within: np.ndarray) -> np.ndarra
     if not indices:
         return np.empty((0, len(best) + 2))
     points = np.array(starts)
-    levels = points[np.arange(len(indices)), indices]
-    directions = np.eye(len(best))[indices]
-    points, squares = _refitted(problem, region, points, directions, levels, np.abs(levels - best[indices]))
+    held = np.array(indices)
+    log_values = np.log(problem.real_values(np.vstack([best, points])))
+    levels = log_values[1 + np.arange(len(held)), held]
+    pushes = np.maximum(np.abs(levels - log_values[0, held]), _LEAST_PUSH)
+    points, squares, *_ = _refitted(problem, region, points, np.full(len(held), _FIRST_DAMPING), held, levels, pushes)
     rise = (squares - region.least) / region.allowance
     # A point inside the interval that seems to be outside it has only not been refitted well.
     has_failed = ~np.isfinite(rise) | ((rise > 1 + 2 * _USAGE_TOLERANCE) & should_be_inside)

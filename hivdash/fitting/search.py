@@ -15,7 +15,6 @@ from hivdash.fitting import profiles
 from hivdash.fitting.choices import Choices
 from hivdash.fitting.clock import Moment
 from hivdash.fitting.conclusion import Explored, conclude
-from hivdash.fitting.implied import r0_of
 from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.profiles import Profiles, Region
 from hivdash.fitting.results import Fit
@@ -38,25 +37,8 @@ _TRACING_STAGE = _SETTLING_STAGE + 1 + profiles.ROUNDS
 _STEPS_IN_A_STAGE = 9
 _MAX_SETTLING_TURNS = 8
 _SETTLED = 0.01  # the change in the log of a scale below which it has settled
-_BAND_TIMES = 12  # So many points of the curves are profiled, to give the bands their width.
 _TIED = 1e-4  # Sums of squares that differ by less than this share fit equally well.
 _APART = 0.2  # Points this far apart, summed over the sides of the cube, are different answers.
-
-
-def _profiled_gradients(problem: FitProblem, best: np.ndarray) -> np.ndarray:
-    """Return the gradients of each estimate, of R0, and of some points of each curve, as [quantity, unknown]."""
-    time_count = max(3, _BAND_TIMES // len(problem.data))
-
-    def quantities(points: np.ndarray) -> np.ndarray:
-        columns = [np.log(problem.real_values(points)), np.log(r0_of(problem, points) + 1e-300)]
-        curves, _ = problem.curves(points, problem.sampling)
-        for data, curve in zip(problem.data, curves, strict=True):
-            chosen = np.linspace(0, curve.shape[1] - 1, time_count).round().astype(int)
-            columns.append(curve[:, chosen] / data.largest)
-        return np.column_stack(columns)
-
-    _, (gradients,) = linearised(quantities, best[None])
-    return gradients
 
 
 def _take_steps(descent: Descent, least_gain: float) -> bool:
@@ -163,7 +145,7 @@ class Search:
         _, (jacobian,) = linearised(problem.residuals, best[None])
         self.state["allowance"] = allowance(problem, best, jacobian)
         region = self._region
-        begun = Profiles.begin(region, jacobian, _profiled_gradients(problem, best))
+        begun = Profiles.begin(problem, region, jacobian)
 
         # An equal fit beyond a ridge is the same answer under other names, and not a wider interval.
         limit = region.least + region.allowance

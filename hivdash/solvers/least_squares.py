@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 Residuals = Callable[[np.ndarray], np.ndarray]  # returns NaN for a point at which there are none
+Tie = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 FIRST_DAMPING = 1e-2
 _MIN_DAMPING = 1e-13
@@ -46,18 +47,18 @@ def linearised(residuals: Residuals, points: np.ndarray) -> tuple[np.ndarray, np
 class Descent:
     """A minimisation in progress. Each call of `step` updates `points`, `damping` and the residuals, `misfits`.
 
-    With `ties` of the shape [point, unknown] and `targets` of the shape [point], each point x gets the further residual
-    ties·x − target. That holds it near a plane, as a profile likelihood needs.
+    With a `tie`, each point gets one further residual of its own, which holds some quantity near a level, as a profile
+    likelihood needs. The tie is given the points, their indices, and the values and Jacobians of `residuals` there. It
+    returns the residuals and Jacobians to use in their place, with the further one last.
     """
 
     residuals: Residuals
     points: np.ndarray
     damping: np.ndarray  # [point]
-    ties: np.ndarray | None = None
-    targets: np.ndarray | None = None
+    tie: Tie | None = None
 
     def __post_init__(self) -> None:
-        self.misfits, self.jacobians = self._linearise(self.points, slice(None))
+        self.misfits, self.jacobians = self._linearise(self.points, np.arange(len(self.points)))
         self.gains = np.full(len(self.points), np.inf)  # the share of the cost that the last step removed
 
     @property
@@ -65,20 +66,17 @@ class Descent:
         """The sum of squares at each point, which is infinite where there are no residuals."""
         return np.nan_to_num((self.misfits**2).sum(1), nan=np.inf)
 
-    def _linearise(self, points: np.ndarray, indices: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+    def _linearise(self, points: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the residuals and Jacobians at `points`, with the ties of the points that have these indices."""
         misfits, jacobians = linearised(self.residuals, points)
-        if self.ties is None or self.targets is None:
-            return misfits, jacobians
-        gaps = (self.ties[indices] * points).sum(1) - self.targets[indices]
-        return np.column_stack([misfits, gaps]), np.concatenate([jacobians, self.ties[indices, None]], 1)
+        return (misfits, jacobians) if self.tie is None else self.tie(points, indices, misfits, jacobians)
 
     def _bounded_steps(self, indices: np.ndarray) -> np.ndarray:
         """Return the damped steps. An unknown that would leave the cube stops at its face, and the others adjust."""
         points = self.points[indices]
         jacobians = self.jacobians[indices]
         identity = np.eye(points.shape[1])
-        without_ties = jacobians if self.ties is None else jacobians[:, :-1]
+        without_ties = jacobians if self.tie is None else jacobians[:, :-1]
         damping = self.damping[indices] * ((without_ties**2).sum((1, 2)) / len(identity) + 1e-30)
         undamped = jacobians.swapaxes(1, 2) @ jacobians
         # Beside a stiff tie, a light damping would be lost in rounding and leave the matrix singular.

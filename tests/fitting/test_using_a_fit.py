@@ -183,7 +183,11 @@ def test_a_step_can_be_taken_beside_a_stiff_tie_with_next_to_no_damping():
     def flat(points):
         return 1e-3 * points.sum(1, keepdims=True)
 
-    tied = Descent(flat, np.array([[0.3, 0.3]]), np.array([1e-13]), np.array([[1e6, 1e6]]), np.array([1e6 * 0.8]))
+    def tie(points, _indices, misfits, jacobians):
+        gaps = 1e6 * (points.sum(1) - 0.8)
+        return np.column_stack([misfits, gaps]), np.concatenate([jacobians, np.full((1, 1, 2), 1e6)], 1)
+
+    tied = Descent(flat, np.array([[0.3, 0.3]]), np.array([1e-13]), tie)
     assert tied.step(1e-3) and tied.points.sum() == pytest.approx(0.8)
 
 
@@ -211,3 +215,10 @@ def test_a_parameter_may_be_called_share_or_population():
         pass
     values = {name: estimate.value for name, estimate in search.result().estimates.items()}
     assert values == pytest.approx({"share": 0.5, "population": 0.2, "share ": 0.01, "population ": 1e5}, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_poorly_determined_r0_has_one_interval_whatever_the_seed():
+    fits = [hivdash.fit(case("fatal.txt"), table("fatal_weekly.csv"), "deaths", seed=seed) for seed in (1, 2, 3, 4)]
+    low, high = np.transpose([fit.implied["r0"].interval for fit in fits])
+    assert np.ptp(low) < 0.02 and np.ptp(high) < 0.1 and high.min() > 2

@@ -14,8 +14,8 @@ def valley(points):
     return np.column_stack([10 * (y - x**2), 0.7 - x])
 
 
-def minimise(residuals, starts, **ties):
-    descent = Descent(residuals, np.array(starts, float), np.full(len(starts), FIRST_DAMPING), **ties)
+def minimise(residuals, starts, tie=None):
+    descent = Descent(residuals, np.array(starts, float), np.full(len(starts), FIRST_DAMPING), tie)
     for _ in range(200):
         if not descent.step(1e-10):
             return descent
@@ -46,7 +46,10 @@ def test_a_minimum_beyond_the_cube_is_met_on_its_face():
 
 
 def test_a_tie_holds_a_point_near_its_plane():
-    descent = minimise(valley, [[0.5, 0.5]], ties=np.array([[1e3, 0]]), targets=np.array([400.0]))
+    def tie(points, _indices, misfits, jacobians):
+        return np.column_stack([misfits, 1e3 * points[:, 0] - 400]), np.concatenate([jacobians, [[[1e3, 0]]]], 1)
+
+    descent = minimise(valley, [[0.5, 0.5]], tie)
     assert descent.points[0] == pytest.approx([0.4, 0.16], abs=1e-5)
 
 
