@@ -22,7 +22,8 @@ def draws(model, count, seed, around=None):
         values = {}
         for parameter in base.model.parameters:
             low, high = (base[parameter.name] / 2, base[parameter.name] * 2) if around else parameter.slider
-            values[parameter.name] = min(parameter.maximum, np.exp(random.uniform(np.log(low or 0.05), np.log(high))))
+            drawn = np.exp(random.uniform(np.log(low or 0.05), np.log(high or 0.1)))
+            values[parameter.name] = min(parameter.maximum, drawn)
         yield base.change(values)
 
 

@@ -34,8 +34,11 @@ def test_changes_are_in_calendar_years_on_a_phone(visit):
     assert user.page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
+COUNTRY = {"start": 14, "prevalent": 0.03, "reach": 0.5, "prevention": 0.03}
+
+
 def made_up_workbook():
-    run = hivdash.simulate(hivdash.scenario("treatment", start=14, prevalent=0.03, t_end=32), 33)
+    run = hivdash.simulate(hivdash.scenario("treatment", COUNTRY, t_end=32), 33)
     series = [100 * run.prevalence, run.infected, run.new_infections, run["deaths"]]
     noise = np.exp(np.random.default_rng(0).normal(0, 0.03, (4, 33)))
     names = ["Adult HIV prevalence (%)", "Adults living with HIV", "New HIV infections", "AIDS-related deaths"]
@@ -57,7 +60,7 @@ def test_from_a_workbook_to_a_cut_of_30_percent(visit):
     assert float(cut["treat@36"]) == pytest.approx(0.7 * float(fitted["treat"])) and cut["t_end"] == "55"
     expect(user.verdict).to_contain_text("y 2045, the change")
     _, infections, deaths, _ = user.save_table("The timed changes")
-    truth = hivdash.scenario("treatment", start=14, prevalent=0.03, t_end=55)
+    truth = hivdash.scenario("treatment", COUNTRY, t_end=55)
     true_effect = hivdash.compare(truth, truth.change({"treat@36": 0.49}))
     assert float(infections[4]) < true_effect.infections_averted < float(infections[5]) < 0
     assert float(deaths[4]) < true_effect.deaths_averted < float(deaths[5]) < 0

@@ -187,7 +187,8 @@ def test_the_treatment_model_and_its_presets():
     runs = {preset.label: hivdash.simulate(base.change(preset.settings)) for preset in base.model.presets}
     deaths = {label: run.total(run["deaths"]) for label, run in runs.items()}
     assert 0.09 < runs["Both"].prevalence.max() < 0.11 and runs["Both"].scenario == base
-    assert list(runs) == ["No response", "Awareness only", "Treatment only", "Both", "Funding stops"]
+    assert list(runs)[:5] == ["No response", "Awareness only", "Treatment only", "Both", "Funding stops"]
+    assert deaths["Both"] < deaths["30% lose treatment"] < deaths["Funding stops"]
     assert (
         deaths["Both"] < min(deaths["Treatment only"], deaths["Funding stops"])
         and max(deaths, key=deaths.get) == "No response"
