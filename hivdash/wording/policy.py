@@ -22,12 +22,22 @@ class _Figure(NamedTuple):
     span: Span | None
 
     @property
+    def goes_either_way(self) -> bool:
+        """Whether the range holds both a gain and a loss."""
+        return self.span is not None and self.span[0] < 0 < self.span[1]
+
+    @property
+    def is_certainly_some(self) -> bool:
+        """Whether the whole range lies on one side of 0."""
+        return self.span is not None and self.span[0] * self.span[1] > 0
+
+    @property
     def is_open(self) -> bool:
         """Whether the range leaves the sign of the effect open, or its rough size."""
         if not self.span or not any(self.span):
             return False
         low, high = self.span
-        return low < 0 < high or max(abs(low), abs(high)) > _OPEN * min(abs(low), abs(high))
+        return self.goes_either_way or max(abs(low), abs(high)) > _OPEN * min(abs(low), abs(high))
 
 
 def _figures(scenario: Scenario, effect: Effect, ranges: EffectRange | None, units: Units) -> list[_Figure]:
@@ -58,14 +68,17 @@ def _amount(figure: _Figure) -> str:
     return text if low == high else f"{text} ({low} to {high})"
 
 
+def _verb(figure: _Figure, is_singular: bool) -> str:
+    verb = "add" if figure.added > 0 else "avert"
+    return f"{verb}s" if is_singular else verb
+
+
 def _certain(figures: list[_Figure], is_singular: bool) -> str:
     """Return words such as “averts 120 infections and 30 deaths”. A verb is not repeated."""
     phrases = []
     previous_verb = ""
     for figure in figures:
-        verb = "add" if figure.added > 0 else "avert"
-        if is_singular:
-            verb += "s"
+        verb = _verb(figure, is_singular)
         phrases.append(_amount(figure) if verb == previous_verb else f"{verb} {_amount(figure)}")
         previous_verb = verb
     return " and ".join(phrases)
@@ -74,7 +87,7 @@ def _certain(figures: list[_Figure], is_singular: bool) -> str:
 def _possible(figure: _Figure) -> str:
     """Return the words that follow “could”, for a figure that the data leave open."""
     low, high = figure.span or (0, 0)
-    if low < 0 < high:
+    if figure.goes_either_way:
         return f"avert {headcount(-low, 2)} {figure.label} or add {headcount(high, 2)}"
     least, most = sorted((abs(low), abs(high)))
     verb = "add" if high > 0 else "avert"
@@ -99,20 +112,34 @@ def _horizon_text(t_end: float, units: Units) -> str:
     return f"by {units.date(t_end) if units.is_dated else round(units.clock(t_end))}"
 
 
+def _at_least(figure: _Figure, is_singular: bool) -> str:
+    """Return words such as “adds at least 120 deaths”, for a figure of which only the sign is certain."""
+    least = min(map(abs, figure.span or (figure.added,)))
+    return f"{_verb(figure, is_singular)} at least {headcount(least, 2)} {figure.label}"
+
+
 def _headline(scenario: Scenario, figures: list[_Figure], units: Units) -> tuple[str, str]:
-    """Return the sentence on the effect. If the data leave that open, also return one on the best fit's effect."""
+    """Return the sentence on what is firm about the effect, and any further ones on what the data leave open."""
     is_singular = sum(change.time < scenario.t_end for change in scenario.changes) == 1
-    subject = "the change" if is_singular else "the changes"
+    subject, pronoun = ("the change", "it") if is_singular else ("the changes", "they")
     when = _horizon_text(scenario.t_end, units)
+    opening = f"{when[0].upper()}{when[1:]}, {subject}"
     unit = f" (as a {units.people_name})" if units.people_name.startswith("share") else ""
-    open_figures = [figure for figure in figures if figure.is_open]
-    if not open_figures:
-        return f"{when[0].upper()}{when[1:]}, {subject} {_certain(figures, is_singular)}{unit}.", ""
-    at_best_fit = [figure._replace(span=None) if figure.is_open else figure for figure in figures]
-    return (
-        f"The data leave this open: {when}, {subject} could {_possible(open_figures[0])}{unit}.",
-        f"At the best fit {'it' if is_singular else 'they'} {_certain(at_best_fit, is_singular)}.",
-    )
+    firm = [figure for figure in figures if not figure.is_open]
+    left_open = sorted((figure for figure in figures if figure.is_open), key=lambda figure: figure.goes_either_way)
+    if not left_open:
+        return f"{opening} {_certain(firm, is_singular)}{unit}.", ""
+
+    possible = ", and could ".join(map(_possible, left_open))
+    without_ranges = [figure._replace(span=None) for figure in left_open]
+    at_best_fit = f"At the best fit {pronoun} {_certain(without_ranges, is_singular)}."
+    if firm:
+        lead = _certain(firm, is_singular)
+    elif left_open[-1].goes_either_way and left_open[0].is_certainly_some:
+        lead = _at_least(left_open[0], is_singular)
+    else:
+        return f"The data leave this open: {when}, {subject} could {possible}{unit}.", at_best_fit
+    return f"{opening} {lead}{unit}.", f"The data leave the rest open: {pronoun} could {possible}. {at_best_fit}"
 
 
 def with_effect(
@@ -125,9 +152,9 @@ def with_effect(
     figures = _figures(scenario, effect, spans if isinstance(spans, EffectRange) else None, units)
     if not figures:
         return usual
-    sentence, at_best_fit = _headline(scenario, figures, units)
+    sentence, left_open = _headline(scenario, figures, units)
     long_run = _lowered(usual.sentence).removeprefix("at the final values, ")
-    details = [at_best_fit, _about_the_range(spans), f"In the long run, {long_run}"]
+    details = [left_open, _about_the_range(spans), f"In the long run, {long_run}"]
     if effect.disease_deaths and effect.disease_deaths.added > 0 and usual.tag == "endemic":
         details.append("Deaths lower prevalence, so it is no measure of the harm.")
     detail = " ".join(filter(None, [*details, usual.cautions]))

@@ -75,9 +75,11 @@ def _values_of(view: View, setting: str, changes: list[_TypedChange]) -> list[fl
     """Return the value after each change. A percentage applies to the value before it."""
     values = []
     value = view.scenario[setting]
+    field = view.model.settings[setting]
+    is_a_share = (field.minimum, field.maximum) == (0, 1)
     try:
         for change in changes:
-            value = view.model.settings[setting].check(parse_number(policies.typed_value(change.value_text, value)))
+            value = field.check(parse_number(policies.typed_value(change.value_text, value, is_a_share)))
             values.append(value)
     except InputError as error:
         raise InputError(f"the value {link.reason_of(error)}") from None

@@ -25,12 +25,20 @@ def is_policy(preset: Preset) -> bool:
     return all(AT in name for name in preset.settings)
 
 
-def typed_value(text: str, before: float) -> str:
-    """Return a typed value as it is, or the value to which a change such as −30% leads from `before`."""
+def typed_value(text: str, before: float, is_a_share: bool) -> str:
+    """Return a typed value as it is, or the value to which a change such as −30% leads from `before`.
+
+    For a parameter that `is_a_share`, a percentage without a sign is the new value itself.
+    """
     match = _PERCENTAGE.fullmatch(text)
     if not match:
         return text
     percent = parse_number(match["size"])
+    if is_a_share and not match["sign"] and percent >= 0:
+        return exact(rounded(percent / 100, 7))
+    if before == 0 and match["sign"]:
+        example = f"{abs(percent):g}% without a sign" if is_a_share else "the new value itself"
+        raise InputError(f"is 0 before, and no percentage changes that; type {example}")
     if not match["sign"] or percent < 0:
         raise InputError(f"needs a sign: −{abs(percent):g}% is a cut, and +{abs(percent):g}% a rise")
     if match["sign"] != "+":

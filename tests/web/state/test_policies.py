@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 import hivdash
+from hivdash.analysis.whatif.effect import Effect, EffectRange, Total
 from hivdash.fitting.allowed import AllowedSets
 from hivdash.web.state import edits, fitted_data, link
 from hivdash.web.state.link_names import as_link
 from hivdash.web.state.packing import packed, unpacked
+from hivdash.wording.policy import with_effect
 from tests.cases import typed
 
 SIR = """infected: I
@@ -100,3 +102,24 @@ def test_fitted_data_from_a_released_link_still_open():
     released = packed(json.dumps(json.loads(unpacked(view.link.settings["data"]))[:4]))
     older = cut(edits.apply(view, {"data": released})[0], 2010)
     assert older.options.data.series[0][:4] == view.options.data.series[0][:4] and older.effect_range is None
+
+
+def test_a_share_can_be_typed_as_a_percentage_but_no_percentage_changes_a_zero():
+    view = view_of("treatment")
+    assert edits.apply(view, {"lost@": '[[2026, "30%"]]'})[0].scenario.changed == {"lost@46": 0.3}
+    assert "type 30% without a sign" in edits.apply(view, {"lost@": '[[2026, "-30%"]]'})[1]["lost@"]
+
+
+@pytest.mark.parametrize(
+    ("deaths", "sentence"),
+    [
+        ((5e6, 1e7), "By 2050, the change adds 7 million AIDS deaths (5 million to 10 million)."),
+        ((1e6, 1e7), "By 2050, the change adds at least 1 million AIDS deaths."),
+    ],
+)
+def test_the_headline_leads_with_firm_deaths_when_infections_could_go_either_way(deaths, sentence):
+    view = view_of("treatment", **{"lost@50": "1"})
+    effect = Effect(Total(1e6, 1.5e6), Total(1e6, 8e6))
+    verdict = with_effect(view.verdict, view.scenario, effect, EffectRange((-2e5, 3e6), deaths, 30, 0), view.units)
+    assert " ".join(verdict.sentence.split()) == sentence
+    assert "avert 200 000 infections or add 3 million" in " ".join(verdict.detail.split())
