@@ -97,6 +97,7 @@ def _doubts(
         vague=tuple(estimates.vague),
         r0=doubtful_r0,
         missed=tuple(measure for measure, fitted in series.items() if is_missed(fitted)),
+        off_trend=tuple(name for name, fitted in series.items() if fitted.trend and not fitted.trend.is_followed),
     )
 
 
@@ -192,8 +193,8 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
     scenario, years, people = problem.scenario_at(best)
     knows_years = problem.clock.unit != "model" or not problem.model.presentation.dimensionless
     peak = implied["prevalence"].value / 100 if "prevalence" in implied else None
-    warnings = doubts.warnings(scenario, years if knows_years else 0.0, peak)
-    warnings += [*problem.timeline.warnings, *_warnings_about_errors(problem, series)]
+    about_the_data = [*problem.timeline.warnings, *_warnings_about_errors(problem, series)]
+    warnings = doubts.warnings(scenario, years if knows_years else 0.0, peak, about_the_data)
     if explored and explored.has_mirror:
         warnings.append(_MIRROR_WARNING)
     observations = tuple(

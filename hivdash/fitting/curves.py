@@ -10,6 +10,7 @@ from hivdash.display import Displayed
 from hivdash.fitting.noise import EXACT, Z_95, Poisson
 from hivdash.fitting.observed import Observed, Points
 from hivdash.fitting.problem import FitProblem
+from hivdash.fitting.trend import Trend, recent_trend
 from hivdash.immutable import HoldsArrays
 
 Band = tuple[np.ndarray, np.ndarray]  # the lower and the upper curve
@@ -55,6 +56,7 @@ class FittedSeries(HoldsArrays, Displayed):
         standardised: Times, and data minus model in standard deviations, for the values or increases that were fitted.
         in_model_time: The data as the model's own run would meet them: at its times, with counts as rates in
             mid-period.
+        trend: How well the last fitted values' trend is followed, or None if they are too few or not positive.
     """
 
     t: np.ndarray
@@ -72,6 +74,7 @@ class FittedSeries(HoldsArrays, Displayed):
     by_increases: bool = field(default=False, repr=False)
     standardised: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
     in_model_time: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
+    trend: Trend | None = None
 
     _not_in_dict = ("in_model_time",)
 
@@ -139,6 +142,14 @@ def _share_inside(points: Points, fitted: np.ndarray) -> float | None:
     return float(is_inside[has_bounds].mean()) if has_bounds.any() else None
 
 
+def _trend(data: Observed, means: np.ndarray) -> Trend | None:
+    """Return the recent trend of the exact values, or of the increases of a running total that is fitted by them."""
+    if data.by_increases:
+        return recent_trend(data.compared_times, data.compared(data.fitted.value), data.compared(means))
+    exact = data.fitted.exact
+    return recent_trend(exact.t, exact.value, means[data.fitted.side == EXACT])
+
+
 def _in_model_time(problem: FitProblem, data: Observed, lead: float, years: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the exact values at the model's times. Counts move to mid-period, and to a period of the usual length."""
     points = data.points.exact
@@ -189,4 +200,5 @@ def fitted_series(
         by_increases=data.by_increases,
         standardised=(data.compared_times[is_exact], data.noise.standardised(data.compared(means))[is_exact]),
         in_model_time=_in_model_time(problem, data, candidate.lead[0], candidate.scales.years[0]),
+        trend=_trend(data, means),
     )

@@ -1,5 +1,6 @@
 """Record what the data leave open in a fit, as plain data that can follow the fitted values in a link."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from hivdash.fitting.implied import implausible
@@ -7,6 +8,11 @@ from hivdash.fitting.measures import measures
 from hivdash.fitting.unknowns import HUMAN_LIFETIME, OTHER_LABELS, freeable
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
+
+
+def _quoted_labels(scenario: Scenario, names: Sequence[str]) -> list[str]:
+    labels = measures(scenario.model)
+    return [f"“{labels.get(name, name).removesuffix(' a year')}”" for name in names]
 
 
 class Doubts(NamedTuple):
@@ -19,6 +25,7 @@ class Doubts(NamedTuple):
         vague: The unknowns that the data do not determine.
         r0: The interval of R0 if that is wide or holds 1, and otherwise empty.
         missed: The measures of the series that the model fails to follow.
+        off_trend: The measures of the series whose latest trend it misses.
     """
 
     population: float = 0.0
@@ -27,16 +34,19 @@ class Doubts(NamedTuple):
     vague: tuple[str, ...] = ()
     r0: tuple[float, ...] = ()
     missed: tuple[str, ...] = ()
+    off_trend: tuple[str, ...] = ()
 
-    def warnings(self, scenario: Scenario, years: float, highest_prevalence: float | None) -> list[str]:
+    def warnings(
+        self, scenario: Scenario, years: float, highest_prevalence: float | None, others: Sequence[str] = ()
+    ) -> list[str]:
         """Return a sentence for each doubt and each implausible value, with the gravest first.
 
-        `years` are those in one unit of the model's time, or 0 if the data do not say.
+        `years` are those in one unit of the model's time, or 0 if the data do not say. Any `others` come before
+        the sentence on trends, since they may explain it.
         """
         sentences = []
         if self.missed:
-            measure_labels = measures(scenario.model)
-            series = " or ".join(f"“{measure_labels.get(name, name).removesuffix(' a year')}”" for name in self.missed)
+            series = " or ".join(_quoted_labels(scenario, self.missed))
             sentences.append(
                 f"The model does not follow {series}, so its estimates and projections may be far out. "
                 "Free other parameters, or try another model."
@@ -62,4 +72,8 @@ class Doubts(NamedTuple):
             labelled = [labels.get(name) or OTHER_LABELS.get(name.partition(".")[0].strip()) for name in names]
             if any(labelled):
                 sentences.append(f"The data {verb}: {'; '.join(filter(None, labelled))}.")
+        sentences += others
+        if off_trend := [name for name in self.off_trend if name not in self.missed]:
+            series = " and ".join(_quoted_labels(scenario, off_trend))
+            sentences.append(f"The fit misses the latest trend of {series}, so beware of projecting that.")
         return sentences

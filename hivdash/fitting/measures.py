@@ -91,6 +91,13 @@ def is_accumulated(model: Model, measure: str) -> bool:
     return measure == "cumulative" or (bool(states) and all(x.source not in states for x in model.dynamics.flows))
 
 
+def ceiling_of(model: Model, measure: str) -> float:
+    """Return the value that a measure has when it is the whole, such as 100 for a percentage, or else infinity."""
+    if any(output.name == measure.removeprefix(_OWN) and output.unit == "%" for output in model.dynamics.outputs):
+        return 100.0
+    return SHARES.get(measure, np.inf)
+
+
 def _hosts(model: Model, runs: Runs) -> np.ndarray:
     """Return the size of the population that prevalence is a share of, as [time, run]."""
     hosts = runs.along(lambda compiled: ignoring_the_past(compiled.population_vectorised))

@@ -14,7 +14,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import linalg, optimize, special, stats
 
 from hivdash.errors import SettingError
 
@@ -76,6 +76,10 @@ class Noise(ABC):
         if not self.is_censored.any():
             return self._exact_residuals(mean)
         return np.where(self.is_censored, -self.side * np.sqrt(-2 * self._log_tail(mean)), self._exact_residuals(mean))
+
+    def innovations(self, mean: np.ndarray) -> np.ndarray:
+        """Return the standardised errors of the exact values, less any correlation that the likelihood allows for."""
+        return self.standardised(mean)[~self.is_censored]
 
     def log_likelihood(self, mean: np.ndarray) -> float:
         """Return log L for one row of means, at the present scale."""
@@ -196,6 +200,7 @@ class Published(Noise):
     """Log-normal errors as wide as a series' own 95% bounds, or else of 10%.
 
     The spread below a value may differ from that above it. All such series in a fit share any further scale.
+    No proportion explains a 0, so one without an upper bound is censored: it lies below the least positive value.
     """
 
     NAME = "relative"
@@ -203,13 +208,30 @@ class Published(Noise):
     IS_ONLY_SCALED = True
     _LEAST_SPREAD = 0.025  # of a logarithm, since published figures are rounded
     _USUAL_SPREAD = 0.1  # of a logarithm, in a series without bounds
+    _FEWEST_TO_JUDGE = 8  # values, to tell whether they are smooth
+    _SMOOTH = 0.5  # the share of the bounds' spread below which a series' own scatter counts as smooth
 
     def __init__(self, value: np.ndarray, side: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-        super().__init__(value, side)
+        is_bare_zero = (value == 0) & (side == EXACT) & ~(high > 0)
+        super().__init__(np.where(is_bare_zero, value[value > 0].min(), value), np.where(is_bare_zero, BELOW, side))
         self.has_bounds = bool(np.isfinite([low, high]).any())
         # The offset gives a logarithm to 0, and to what is all but 0 beside the rest.
         self._offset = self.largest * (1e-4 if self.has_bounds and value.min() > 0 else 0.02)
-        self._spreads = [self._spread_to(low), self._spread_to(high)]
+        self._spreads = [self._spread_to(np.where(is_bare_zero, np.nan, bound)) for bound in (low, high)]
+
+    @property
+    def is_smoother_than_its_bounds(self) -> bool:
+        """Whether the values scatter far less than their bounds allow, which shows that their errors move together.
+
+        A second difference of independent errors has six times their variance, and a smooth curve adds little to it.
+        Their upper quartile is used, so that a sharp bend in a few years does not count.
+        """
+        is_exact = ~self.is_censored
+        if not self.has_bounds or is_exact.sum() < self._FEWEST_TO_JUDGE:
+            return False
+        second_differences = np.diff(self._logarithm(self.value[is_exact]), 2)
+        standardised = second_differences / (math.sqrt(6) * np.mean(self._spreads, 0)[is_exact][1:-1])
+        return bool(np.quantile(np.abs(standardised), 0.75) < self._SMOOTH * stats.halfnorm.ppf(0.75))
 
     def _logarithm(self, values: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(values, 0) + self._offset)
@@ -237,6 +259,59 @@ class Published(Noise):
         """Return limits that lie the same factor below and above the offset mean."""
         factor = math.exp(min(Z_95 * widening * self.scale * np.median(self._spreads), 100))
         return (mean + self._offset) / factor - self._offset, (mean + self._offset) * factor - self._offset
+
+
+class MovingTogether(Published):
+    """Log-normal errors of smoothed estimates, whose trend is far better known than their level.
+
+    The variance that the bounds imply is divided in two. One part wanders as an autoregressive process, and the rest is
+    an error of the level, which all values share. A little independent scatter is added, for rounding and for what no
+    smooth curve follows. The log errors of the exact values i and j then have the covariance
+
+        levelᵢ·levelⱼ + wanderᵢ·wanderⱼ·ρ^|i − j| + scatterᵢ²·[i = j],
+
+    and their residuals are those of generalised least squares. Censored values stay independent.
+    """
+
+    _PERSISTENCE = 0.7  # ρ
+    _USUAL_WANDER = 0.1  # of a logarithm; what the bounds allow beyond this is mostly an error of the level
+    _LEAST_WANDERING_SHARE = 1 / 3  # of the bounds' spread, so that very wide bounds still mean little weight
+    _SCATTER = 0.03  # of a logarithm, or the bounds' spread if that is less
+
+    def __init__(self, value: np.ndarray, side: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        super().__init__(value, side, low, high)
+        self._is_exact = ~self.is_censored
+        spread = np.mean(self._spreads, 0)[self._is_exact]
+        wander = np.clip(self._USUAL_WANDER, self._LEAST_WANDERING_SHARE * spread, spread)
+        level = np.sqrt(spread**2 - wander**2)
+        correlation = linalg.toeplitz(self._PERSISTENCE ** np.arange(len(spread)))
+        covariance = np.outer(level, level) + np.outer(wander, wander) * correlation
+        covariance += np.diag(np.minimum(spread, self._SCATTER) ** 2)
+        self._whitening = linalg.solve_triangular(np.linalg.cholesky(covariance), np.eye(len(spread)), lower=True)
+
+    def innovations(self, mean: np.ndarray) -> np.ndarray:
+        """Return what each exact value's error adds to those before it, in standard deviations."""
+        log_ratios = self._logarithm(self.value) - self._logarithm(mean)
+        return log_ratios[..., self._is_exact] @ self._whitening.T / self.scale
+
+    def residuals(self, mean: np.ndarray) -> np.ndarray:
+        """Return the deviance residuals, of which those of the exact values are uncorrelated."""
+        residuals = super().residuals(mean)
+        residuals[..., self._is_exact] = -self.innovations(mean)
+        return residuals
+
+    def _log_density(self, mean: np.ndarray) -> np.ndarray:
+        """Return the log of each exact value's density, given the values before it."""
+        width = self.scale * (self.value[self._is_exact] + self._offset) / np.diag(self._whitening)
+        densities = super()._log_density(mean)
+        densities[..., self._is_exact] = -(self.innovations(mean) ** 2 + math.log(2 * math.pi)) / 2 - np.log(width)
+        return densities
+
+
+def published_errors(value: np.ndarray, side: np.ndarray, low: np.ndarray, high: np.ndarray) -> Published:
+    """Return the likelihood of estimates. Their errors move together if they are smoother than their bounds."""
+    independent = Published(value, side, low, high)
+    return MovingTogether(value, side, low, high) if independent.is_smoother_than_its_bounds else independent
 
 
 class Poisson(Noise):

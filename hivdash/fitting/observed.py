@@ -216,7 +216,7 @@ class Observed:
         if value.min() < 0 and name != noise.Normal.NAME:
             raise InputError("the values must not be negative, unless their errors are normal")
         if name == noise.Relative.NAME and not self.by_increases and (not errors or np.isfinite([low, high]).any()):
-            return noise.Published(value, side, low, high)
+            return noise.published_errors(value, side, low, high)
         likelihood = noise.ERRORS[name](value, side)
         if self.by_increases and isinstance(likelihood, noise.NegativeBinomial):
             gaps = np.diff(self.compared_times)

@@ -14,11 +14,13 @@ from hivdash.errors import InputError
 from hivdash.fitting.allowed import spanned
 from hivdash.fitting.candidates import Candidates, Target, sampled_curves
 from hivdash.fitting.curves import Band
-from hivdash.fitting.measures import Scales
+from hivdash.fitting.forecast import History, widened
+from hivdash.fitting.measures import Scales, ceiling_of, is_accumulated
 from hivdash.fitting.record import FitRecord, Observations
 from hivdash.fitting.sampling import Request, Sampling
 from hivdash.immutable import HoldsArrays
 from hivdash.models.in_time.unrolling import unrolled
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 
 ASSUMPTION = "A projection assumes that today's rates go on, apart from any changes that the model already has."
@@ -78,12 +80,21 @@ def _curves_of_sets(record: FitRecord, scenario: Scenario, times: Sequence[np.nd
     return curves
 
 
-def _band(record: FitRecord, series: Observations, t: np.ndarray, curves: np.ndarray, at_data: np.ndarray) -> Band:
+def _band(
+    model: Model, record: FitRecord, series: Observations, t: np.ndarray, curves: np.ndarray, at_data: np.ndarray
+) -> Band:
     """Return the 95% band of one series. Every band beyond the fitted data comes from here.
 
     `at_data` holds the best fit's values at the times of the series' observations.
     """
-    return spanned(curves, record.allowed.axes)
+    times, values = np.array(series.t), np.array(series.value)
+    is_fitted = times <= (series.fitted_until or times[-1])
+    history = History(times[is_fitted], values[is_fitted], at_data[is_fitted])
+    if_right = spanned(curves, record.allowed.axes)
+    low, high = widened(history, t, curves[0], if_right)
+    if is_accumulated(model, series.measure):  # A running total cannot fall below what it has reached.
+        low = np.maximum(low, np.minimum(if_right[0], history.observed[-1]))
+    return low, np.minimum(high, np.maximum(if_right[1], ceiling_of(model, series.measure)))
 
 
 def projected(record: FitRecord, scenario: Scenario, times: Sequence[np.ndarray]) -> list[ProjectedSeries]:
@@ -97,6 +108,6 @@ def projected(record: FitRecord, scenario: Scenario, times: Sequence[np.ndarray]
     for series, t, curves in zip(record.series, times, all_curves, strict=True):
         if not np.isfinite(curves[0]).all():
             raise InputError("the fitted model breaks down before the end of the projection; choose an earlier end")
-        low, high = _band(record, series, t, curves[:, : len(t)], at_data=curves[0, len(t) :])
+        low, high = _band(scenario.model, record, series, t, curves[:, : len(t)], at_data=curves[0, len(t) :])
         courses.append(ProjectedSeries(t, curves[0, : len(t)], low, high))
     return courses

@@ -73,7 +73,7 @@ def allowance(problem: FitProblem, best: np.ndarray, jacobian: np.ndarray) -> fl
         variance = 1.0
 
     if problem.is_correlated:
-        standardised = [noise.standardised(mean)[~noise.is_censored] for noise, mean in pairs]
+        standardised = [noise.innovations(mean) for noise, mean in pairs]
         inflation = _variance_inflation(problem, standardised)
         if not problem.shares_a_scale:
             # Counts that lie closer to the curve than chance would have them gain nothing from running together.

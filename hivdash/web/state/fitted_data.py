@@ -100,9 +100,8 @@ def _read_observations(fields: Any, span: Any) -> Observations:
 
 def _read_doubts(fields: Any) -> Doubts:
     population, is_tied, pressed, vague, r0_interval, *later = fields
-    missed = later[0] if later else ()
     r0_ends: Any = _numbers(r0_interval)[:2]
-    return Doubts(_number(population), bool(is_tied), _names(pressed), _names(vague), r0_ends, _names(missed))
+    return Doubts(_number(population), bool(is_tied), _names(pressed), _names(vague), r0_ends, *map(_names, later))
 
 
 def _read_allowed_sets(model: Model, encoded_columns: Mapping[str, Any], axes: Any) -> AllowedSets:

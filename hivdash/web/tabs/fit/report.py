@@ -21,6 +21,7 @@ from hivdash.web.state.link_names import address, as_link
 from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit import charts as fit_charts
+from hivdash.web.tabs.fit.trends import trend_sentence, trend_table
 
 _LONG_RUN_SECONDS = 3.0
 _DIGITS_IN_LINKS = 7
@@ -175,10 +176,11 @@ def report(view: View, fit: Fit, data: dict[str, Series]) -> Node:
     return el(
         "div.grid",
         _implications_card(view, fit),
-        el("p.answer.wide", _headline(fit), role="status"),
+        el("p.answer.wide", f"{_headline(fit)} {trend_sentence(fit)}".strip(), role="status"),
         el("ul.note.wide", [el("li", rich(remark)) for remark in fit.notes]) if fit.notes else None,
         curve_charts,
         _closeness_table(fit),
+        trend_table(fit, data),
         table("Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, _assumptions(view, fit)),
         _profiles(fit, calendars),
     )
