@@ -14,6 +14,7 @@ from hivdash.web.tabs.fit.pointing import pointer
 from hivdash.web.tabs.fit.preview import preview, suggested_measure
 from hivdash.web.tabs.fit.settings import FIRST_SLOT, slots_in_use
 from hivdash.web.tabs.fit.slots import CELL_OPTIONS, Slot, SlotReader, series_as_json
+from hivdash.web.tabs.fit.treatment_coverage import COVERAGE, CoverageSeries, coverage_series
 
 _PICKER_LABELS = {
     "sheet": "Sheet",
@@ -84,7 +85,7 @@ def _pickers(request: jobs.Request, slot: Slot) -> Node:
     return row(controls)
 
 
-def _offer_of_adult_series(view: View, slot: Slot) -> Node | None:
+def _offer_of_adult_series(view: View, slot: Slot, coverage: CoverageSeries | None) -> Node | None:
     """Return a button that takes all the series about adults at once, if the first slot's file has several."""
     if not slot.reader or len(slots_in_use(view)) > 1:
         return None
@@ -92,6 +93,9 @@ def _offer_of_adult_series(view: View, slot: Slot) -> Node | None:
     if len(names_by_hint) < 2:
         return None
     edits: dict[str, str | None] = {}
+    if coverage:
+        edits[f"{SLOTS[len(names_by_hint)]}.sheet"] = coverage.sheet or None
+        names_by_hint[COVERAGE] = coverage.name
     for slot_name, (hint, name) in zip(SLOTS, names_by_hint.items(), strict=False):
         edits[f"{slot_name}.file"] = str(view.options.series(FIRST_SLOT).file or 1)
         edits[f"{slot_name}.series"] = name
@@ -112,7 +116,7 @@ def _why_unread(view: View, slot: Slot) -> Node:
     return alert(error.reason)
 
 
-def _slot_panel(request: jobs.Request, slot: Slot) -> Node:
+def _slot_panel(request: jobs.Request, slot: Slot, coverage: CoverageSeries | None) -> Node:
     view = request.view
     offer = offer_of_counting(slot)
     body = [offer] if offer else []
@@ -125,7 +129,8 @@ def _slot_panel(request: jobs.Request, slot: Slot) -> Node:
     if slot.reader and slot.reader.grid.rows and not shares_layout:
         is_stuck = not (slot.series or offer) and not isinstance(slot.error, ChoiceNeeded)
         body.append(pointer(view, slot.name, slot.reader.grid, is_open=is_stuck))
-    return el("div.stack.series", _pickers(request, slot), _offer_of_adult_series(view, slot), body, key=slot.name)
+    adult_series = _offer_of_adult_series(view, slot, coverage)
+    return el("div.stack.series", _pickers(request, slot), adult_series, body, key=slot.name)
 
 
 def _add_button(request: jobs.Request, first: Slot) -> Node | None:
@@ -145,6 +150,7 @@ def job(request: jobs.Request) -> jobs.JobStep:
     slot_reader = SlotReader(request)
     try:
         slots = slot_reader.read_all()
+        coverage = coverage_series(request.view, slots[0])
     except SheetNotKept:
         return jobs.JobStep(result={"needsFiles": True})
     try:
@@ -156,5 +162,6 @@ def job(request: jobs.Request) -> jobs.JobStep:
         digest = upload.digest()
         if digest:
             digests.append((number, base64.b64encode(digest).decode()))
-    content = el("div.stack", [_slot_panel(request, slot) for slot in slots], row(_add_button(request, slots[0])))
+    panels = [_slot_panel(request, slot, coverage) for slot in slots]
+    content = el("div.stack", panels, row(_add_button(request, slots[0])))
     return jobs.JobStep(content, result={"series": series, "digests": digests})
