@@ -24,6 +24,7 @@ _EVALUATIONS_BETWEEN_CHECKS = 2048
 _CHECK_SCHEDULE = (False,) * (_EVALUATIONS_BETWEEN_CHECKS - 1) + (True,)
 # Steps are held back by stability, not accuracy, if an evaluation advances this share of the fastest time scale.
 _STIFF_PACE = 0.15
+_LONGEST_CRAWL = MAX_EVALUATIONS / 2
 # One step in `stepwise` takes about as long as this many evaluations in `quick`.
 _RADAU_STEP_COST = 100
 _OTHER_STEP_COST = 12
@@ -76,18 +77,20 @@ class Integrator:
     """Makes the attempts at one run, which share a limit of work. Set `rates` and `jacobian` before each.
 
     LSODA's loop cannot be watched from outside, so the rates must call `check_pace` whenever `next(checks)` is true.
+    The integrator should be patient if the caller's next attempt would only crawl in the same way.
     """
 
     rates: Rates
     jacobian: Callable[[float, np.ndarray], np.ndarray]
 
-    def __init__(self) -> None:
+    def __init__(self, is_patient: bool = False) -> None:
         self.checks: Iterator[bool] = itertools.cycle(_CHECK_SCHEDULE)
         self._evaluations = 0
         self._end = 0.0
         self._time_reached = 0.0  # at the last check
         self._nonstiff_since: float | None = None  # the time of the last check, unless a stiff step has come since
-        self._max_crawl = MAX_EVALUATIONS / 20  # a crawl that needs no more evaluations is worth finishing
+        # A crawl that needs no more evaluations than this is worth finishing.
+        self._max_crawl = _LONGEST_CRAWL if is_patient else MAX_EVALUATIONS / 20
 
     def begin_attempt(self, end: float) -> None:
         """Start to measure the pace afresh, for a solve that ends at this time."""
@@ -126,7 +129,7 @@ class Integrator:
             fastest_decay = -self.finite_jacobian(time, state).diagonal().min()
             is_stiff = fastest_decay * time_per_evaluation > _STIFF_PACE
             if is_stiff and self._end - time > time_per_evaluation * self._max_crawl:
-                self._max_crawl = MAX_EVALUATIONS / 2  # the caller's last resort is slow too
+                self._max_crawl = _LONGEST_CRAWL  # the caller's last resort is slow too
                 raise Abandoned
         self._nonstiff_since = time
 

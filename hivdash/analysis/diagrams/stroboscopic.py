@@ -4,8 +4,10 @@ Each value starts from where the one before it ended. So the diagram follows one
 and does not show others that exist beside it. The period doubles where a cycle's Floquet multiplier passes −1.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,8 @@ USUAL_VALUES = 41
 _MOST_VALUES = 400
 _MOST_PERIODS = 96  # for which each value is followed
 _SHOWN_PERIODS = 32  # of a run that reaches no cycle
+_PREDICTING_CYCLES = 4
+_BOLDEST_PREDICTION = 0.5  # in the logarithm of a state; a greater change is not trusted
 _NUDGE = 1.05  # the factor on the infected that moves a run off a cycle which has lost its stability
 
 
@@ -83,15 +87,35 @@ class Stroboscopic(Displayed):
     doublings: tuple[Doubling, ...]
 
 
-def _cycle_near(period_map: PeriodMap, state: np.ndarray, periods: int) -> MapCycle | None:
-    return period_map.cycle(state, periods, forced.members_of(period_map.scenario))
+def _cycle_near(
+    period_map: PeriodMap, state: np.ndarray, periods: int, similar: MapCycle | None = None
+) -> MapCycle | None:
+    return period_map.cycle(state, periods, forced.members_of(period_map.scenario), similar=similar)
 
 
 def _follow_from(period_map: PeriodMap, state: np.ndarray) -> forced.Course:
     """Run from a state, period by period, until it shows where it leads."""
     scenario = period_map.scenario
-    r0 = r0_values(scenario, [scenario.values])[0] if scenario.model.infected else np.nan
-    return forced.follow_periods(period_map, state, None if np.isnan(r0) else r0, _MOST_PERIODS)
+
+    @cache
+    def is_r0_below_1() -> bool:
+        return bool(scenario.model.infected and r0_values(scenario, [scenario.values])[0] < 1)
+
+    return forced.follow_periods(period_map, state, is_r0_below_1, _MOST_PERIODS)
+
+
+@np.errstate(all="ignore")
+def _predicted_state(known: dict[float, MapCycle], value: float) -> tuple[np.ndarray, MapCycle]:
+    """Return a guess at a cycle's state from the nearest few on its branch, and the nearest of them.
+
+    The guess is the polynomial through their logarithms.
+    """
+    nearest = sorted(known, key=lambda other: abs(other - value))[:_PREDICTING_CYCLES]
+    guess = np.ones_like(known[nearest[0]].state)
+    for node in nearest:
+        guess *= known[node].state ** math.prod((value - other) / (node - other) for other in nearest if other != node)
+    cycle = known[nearest[0]]
+    return np.where(np.abs(np.log(guess / cycle.state)) < _BOLDEST_PREDICTION, guess, cycle.state), cycle
 
 
 def _column_without_cycle(value: float, course: forced.Course, doubling: tuple[float, int] | None) -> Column:
@@ -109,6 +133,7 @@ class Sweep:
         Capability.STROBOSCOPIC.check(scenario)
         self.scenario = scenario.final
         self.span = span
+        self._branch: dict[float, MapCycle] = {}  # the cycles so far on the present branch, by value; they save time
 
     def _map_at(self, value: float) -> PeriodMap | None:
         """Return the map over one period at a value of the parameter, or None if the model does not repeat there."""
@@ -117,12 +142,26 @@ class Sweep:
         scenario = replace(self.scenario, values=values, start=self.scenario.start_at(values))
         return forced.period_map_of(scenario, period) if period else None
 
+    def _continued(self, period_map: PeriodMap, value: float, state: np.ndarray, periods: int) -> MapCycle | None:
+        """Return the cycle that continues the present branch, which passes near a state, and add it to the branch."""
+        cycle = None
+        if self._branch:
+            guess, similar = _predicted_state(self._branch, value)
+            cycle = _cycle_near(period_map, guess, periods, similar)
+        # Near a fold a prediction can lead to the unstable side, where a multiplier is above 1.
+        if not cycle or cycle.multipliers.real.max(initial=0) >= 1:
+            cycle = _cycle_near(period_map, state, periods)
+        if cycle:
+            self._branch[value] = cycle
+        return cycle
+
     def _doubling_between(self, stable: float, unstable: float, cycle: MapCycle) -> tuple[float, int] | None:
-        """Return the value at which a cycle's multiplier passes −1, and its periods; or None if it does not."""
+        """Return where a multiplier of the present branch passes −1, and its periods; or None if none does."""
 
         def distance_from_doubling(value: float) -> float:
-            period_map = self._map_at(value)
-            continued = _cycle_near(period_map, cycle.state, cycle.periods) if period_map else None
+            continued = self._branch.get(value)
+            if not continued and (period_map := self._map_at(value)):
+                continued = self._continued(period_map, value, cycle.state, cycle.periods)
             if not continued:
                 raise ValueError
             return continued.multipliers.real.min() + 1
@@ -140,7 +179,9 @@ class Sweep:
         state = np.array(before.states[-1] if before else period_map.scenario.start)
 
         doubling = None
-        cycle = _cycle_near(period_map, state, before.periods) if before and before.periods else None
+        if not (before and before.value in self._branch):
+            self._branch = {}
+        cycle = self._continued(period_map, value, state, before.periods) if before and before.periods else None
         if before and cycle and cycle.largest_multiplier >= 1:
             doubling = self._doubling_between(before.value, value, cycle)
             cycle = None
@@ -151,14 +192,16 @@ class Sweep:
                 state[infection.infectious_subsystem or [infection.focus]] *= _NUDGE
             course = _follow_from(period_map, state)
             if not course.cycle:
+                self._branch = {}
                 return _column_without_cycle(value, course, doubling)
             cycle = course.cycle
 
+        if self._branch.get(value) is not cycle:
+            self._branch = {value: cycle}
         has_period_halved = before is not None and before.periods == 2 * cycle.periods
         if before and has_period_halved and not doubling:
             doubling = self._doubling_between(value, before.value, cycle)
-        states = period_map.run(cycle.state, np.arange(cycle.periods + 1.0)).states[1:]
-        return Column(value, cycle.periods, states.tolist(), doubling)
+        return Column(value, cycle.periods, cycle.visited.tolist(), doubling)
 
     def column(self, value: float, before: Column | None) -> Column:
         """Return the column at one value. It is blank if the model does not repeat there, or takes too much work."""

@@ -244,7 +244,10 @@ def _follow_by_periods(analysis: Analysis, period: Period) -> Attractor:
 
     period_map = forced.period_map_of(scenario.final, Period(period.length, begin))
     susceptible_run_out = RUNS_OUT in analysis.r0_note
-    course = forced.follow_periods(period_map, lead_in.states[-1], analysis.r0, _MOST_PERIODS, susceptible_run_out)
+    is_r0_below_1 = analysis.r0 is not None and analysis.r0 < 1
+    course = forced.follow_periods(
+        period_map, lead_in.states[-1], lambda: is_r0_below_1, _MOST_PERIODS, susceptible_run_out
+    )
     if course.cycle:
         return Attractor("cycles", cycles=(forced.orbit_of(period_map, course.cycle),))
     followed = begin + (len(course.states) - 1) * period.length

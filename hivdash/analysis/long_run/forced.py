@@ -5,6 +5,7 @@ nearly repeat after k periods, Newton's method seeks the cycle. It counts if it 
 it. Distances are between logarithms, so that a trough counts as much as a peak.
 """
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -55,17 +56,16 @@ def members_of(scenario: Scenario) -> list[int]:
 
 @np.errstate(all="ignore")
 def _distance(first: np.ndarray, second: np.ndarray, among: list[int]) -> float:
-    """Return the largest difference between the logarithms of some states. Two zeros count as equal."""
-    differences = np.abs(np.log(first[among] / second[among]))
-    return float(np.nan_to_num(differences, posinf=np.inf).max(initial=0))
+    """Return the largest difference between the logarithms of some states, in one row or many. Two zeros are equal."""
+    differences = np.abs(np.log(first[..., among] / second[..., among]))
+    return float(np.fmax.reduce(differences, axis=None, initial=0))
 
 
 def with_least_period(period_map: PeriodMap, cycle: MapCycle) -> MapCycle | None:
     """Return a cycle with the fewest periods after which it closes. A cycle of one period also closes after two."""
     members = members_of(period_map.scenario)
-    states = period_map.run(cycle.state, np.arange(cycle.periods + 1.0)).states
     for periods in range(1, cycle.periods):
-        if _distance(states[periods], cycle.state, members) < _SAME:
+        if _distance(cycle.visited[periods - 1], cycle.state, members) < _SAME:
             return period_map.cycle(cycle.state, periods, members)
     return cycle
 
@@ -74,8 +74,7 @@ def _likely_periods(states: np.ndarray, among: list[int]) -> list[int]:
     """Return the fewest periods after which the last states nearly repeat, and then any number that fits far better."""
     misfits = {}
     for periods in range(1, min(_LONGEST_CYCLE, (len(states) - 1) // 4) + 1):
-        over_one_turn = range(1, periods + 2)
-        misfits[periods] = max(_distance(states[-back], states[-back - periods], among) for back in over_one_turn)
+        misfits[periods] = _distance(states[-periods - 1 :], states[-2 * periods - 1 : -periods], among)
     fewest = next((periods for periods, misfit in misfits.items() if misfit < _NEAR), None)
     if fewest is None:
         return []
@@ -128,7 +127,11 @@ def _has_outbreak_ended(period_map: PeriodMap, states: np.ndarray, is_fading: np
 
 
 def follow_periods(
-    period_map: PeriodMap, state: np.ndarray, r0: float | None, most_periods: int, susceptible_run_out: bool = False
+    period_map: PeriodMap,
+    state: np.ndarray,
+    is_r0_below_1: Callable[[], bool],
+    most_periods: int,
+    susceptible_run_out: bool = False,
 ) -> Course:
     """Follow a state from period to period, until it shows where it leads.
 
@@ -150,7 +153,7 @@ def follow_periods(
         if infection and is_fading[infection].all():
             if susceptible_run_out:
                 return Course("ends", states)
-            if r0 is not None and r0 < 1:
+            if is_r0_below_1():
                 return Course("dies out", states)
             if _has_outbreak_ended(period_map, states, is_fading, population):
                 return Course("ends", states)

@@ -1,13 +1,16 @@
 """The map P from a periodic model's states at one time to those a period later, and its cycles.
 
 A cycle that closes after k periods is a root of Pᵏ(x) − x. Newton's method finds it, with the Jacobian of Pᵏ from
-forward differences. That Jacobian's eigenvalues are the cycle's Floquet multipliers, and the cycle is stable if all
-lie inside the unit circle. Each conserved total would make the root one of a family, so steps keep such totals fixed.
+forward differences, and Broyden's update in between. That Jacobian's eigenvalues are the cycle's Floquet multipliers,
+and the cycle is stable if all lie inside the unit circle. Each conserved total would make the root one of a family, so
+steps keep such totals fixed.
 
 Source: Kuznetsov, "Elements of Applied Bifurcation Theory", 1995.
 """
 
+import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +23,22 @@ from hivdash.models.scenario import Scenario, Values
 from hivdash.solvers.newton import Diverged, newton
 
 TOLERANCE = 1e-10
-_DIFFERENCE_STEP = 1e-5  # as a share of a state's scale
+# The step of a difference, as a share of a state's scale. Over few periods the map is so nearly linear in logarithms
+# that the solver's error matters more than the curvature, and a longer step is the more accurate.
+_DIFFERENCE_STEP = 1e-5
+_STEP_FOR_ONE_PERIOD = 1e-4
 _SCALE_OF_ABSENT = 1e-12  # the scale of a state that is 0, as a share of the population
 _CLOSED = 1e-7  # a cycle has closed when its relative misfit is below this
 _NEAR = 1e-3  # below this misfit the last Jacobian still serves
+_QUICK_PROGRESS = 0.2  # and so it does after a step that has cut the misfit to this share
 _LONGEST_STEP = 1.0  # of Newton's method, in logarithms
-_MOST_ITERATIONS = 12
+# The method has lost its way if the misfit stays above both this and its first value for so many iterations.
+_ASTRAY = 0.5
+_ITERATIONS_ASTRAY = 3
+_MOST_ITERATIONS = 16
+
+
+_is_same_value = partial(math.isclose, rel_tol=1e-12)
 
 
 class MapCycle(NamedTuple):
@@ -34,6 +47,8 @@ class MapCycle(NamedTuple):
     state: np.ndarray
     periods: int
     multipliers: np.ndarray  # without the 1 of each conserved total
+    visited: np.ndarray  # [period, state]: the states after each of those periods
+    jacobian: np.ndarray  # of the map over those periods, among the members, in units of their scales
 
     @property
     def largest_multiplier(self) -> float:
@@ -72,26 +87,43 @@ class PeriodMap:
         scenario = replace(self.scenario, start=tuple(state.tolist()), t_end=float(times[-1]))
         return integrate_ode(scenario, Times(times, is_for_a_chart), tolerance)
 
-    def after(self, state: np.ndarray, periods: int) -> np.ndarray:
-        """Return the state some periods later. Raise `Diverged` if the run stops, or its parameters do not return."""
-        samples = self.run(state, np.array([0, periods]))
-        final_values = values_at_end(self.scenario, samples.settings)
-        if samples.stopped_by is not None or not np.allclose(final_values, self.scenario.values, rtol=1e-12, atol=0):
-            raise Diverged
-        return samples.states[-1]
+    def visited(self, state: np.ndarray, periods: int) -> np.ndarray:
+        """Return the states after each of some periods.
 
-    def cycle(self, guess: np.ndarray, periods: int, members: list[int], is_relative: bool = True) -> MapCycle | None:
+        Raise `Diverged` if the run stops, or its parameters do not return.
+        """
+        samples = self.run(state, np.arange(periods + 1.0))
+        final_values = values_at_end(self.scenario, samples.settings)
+        if samples.stopped_by is not None or not all(map(_is_same_value, final_values, self.scenario.values)):
+            raise Diverged
+        return samples.states[1:]
+
+    def cycle(
+        self,
+        guess: np.ndarray,
+        periods: int,
+        members: list[int],
+        is_relative: bool = True,
+        similar: MapCycle | None = None,
+    ) -> MapCycle | None:
         """Return the cycle near a guess, or None if Newton's method fails.
 
         Only the states at the positions `members` need return. With `is_relative` the method works on their logarithms,
-        and those that are 0 stay so.
+        and those that are 0 stay so. The Jacobian of a `similar` cycle, as at a nearby value, saves runs.
         """
         search = _CycleSearch(self, guess, periods, members, is_relative)
+        if similar:
+            search.borrow_jacobian(similar)
         try:
             state = newton(search.improve, guess, _MOST_ITERATIONS)
-            return None if state is None else MapCycle(state, periods, search.multipliers(state))
+            return None if state is None else search.cycle_through(state)
         except Diverged:
             return None
+
+
+class _NewtonStep(NamedTuple):
+    misfit: np.ndarray  # before the step
+    change: np.ndarray
 
 
 class _CycleSearch:
@@ -107,6 +139,15 @@ class _CycleSearch:
         self.population = guess[members].sum() or 1.0
         self.unknowns = [i for i in members if guess[i] or not is_relative]
         self._last_jacobian: np.ndarray | None = None
+        self._last_step: _NewtonStep | None = None
+        self._misfit_sizes: list[float] = []
+        self._is_borrowed = False
+
+    def borrow_jacobian(self, similar: MapCycle) -> None:
+        """Begin with the Jacobian of another cycle, and keep it for as long as it brings quick progress."""
+        rows = [self.members.index(i) for i in self.unknowns]
+        self._last_jacobian = similar.jacobian[np.ix_(rows, rows)]
+        self._is_borrowed = True
 
     def _scales(self, state: np.ndarray, among: list[int]) -> np.ndarray:
         if self.is_relative:
@@ -115,12 +156,13 @@ class _CycleSearch:
 
     def _jacobian(self, state: np.ndarray, image: np.ndarray, among: list[int]) -> np.ndarray:
         scales = self._scales(state, among)
+        step = max(_STEP_FOR_ONE_PERIOD / self.periods**2, _DIFFERENCE_STEP) if self.is_relative else _DIFFERENCE_STEP
         columns = []
         for i, scale in zip(among, scales, strict=True):
             nudged = state.copy()
-            nudged[i] += _DIFFERENCE_STEP * scale
-            change = self.period_map.after(nudged, self.periods) - image
-            columns.append(change[among] / (_DIFFERENCE_STEP * scales))
+            nudged[i] += step * scale
+            change = self.period_map.visited(nudged, self.periods)[-1] - image
+            columns.append(change[among] / (step * scales))
         return np.array(columns).reshape(len(among), len(among)).T
 
     def _kept_laws(self, state: np.ndarray, image: np.ndarray, among: list[int]) -> np.ndarray:
@@ -136,10 +178,29 @@ class _CycleSearch:
             return np.log(image[self.unknowns] / state[self.unknowns])
         return (image - state)[self.unknowns] / self.population
 
+    def _next_jacobian(self, state: np.ndarray, image: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+        """Return the last Jacobian with Broyden's update if that still serves, and otherwise a new one."""
+        jacobian, last_step = self._last_jacobian, self._last_step
+        largest_misfit = np.abs(misfit).max()
+        if last_step is None:
+            if jacobian is not None:
+                return jacobian
+        elif jacobian is not None:
+            is_gaining = largest_misfit < _QUICK_PROGRESS * np.abs(last_step.misfit).max()
+            if is_gaining or (largest_misfit <= _NEAR and not self._is_borrowed):
+                change = last_step.change
+                surprise = misfit - last_step.misfit + change - jacobian @ change
+                return jacobian + np.outer(surprise, change) / (change @ change or 1.0)
+        self._is_borrowed = False
+        jacobian = self._jacobian(state, image, self.unknowns)
+        if self.is_relative:  # the derivative of the image's logarithm divides by the image, not by the state
+            jacobian *= np.exp(-misfit)[:, None]
+        return jacobian
+
     def improve(self, state: np.ndarray) -> tuple[np.ndarray, bool]:
         """Return the state after one step of Newton's method, and whether the cycle has closed."""
         unknowns = self.unknowns
-        image = self.period_map.after(state, self.periods)
+        image = self.period_map.visited(state, self.periods)[-1]
         misfit = self._misfit(state, image)
         if not np.isfinite(misfit).all():
             raise Diverged
@@ -147,25 +208,29 @@ class _CycleSearch:
         if largest_misfit < _CLOSED / 100:
             return state, True
 
-        if self._last_jacobian is None or largest_misfit > _NEAR:
-            self._last_jacobian = self._jacobian(state, image, unknowns)
-            if self.is_relative:  # the derivative of the image's logarithm divides by the image, not by the state
-                self._last_jacobian *= np.exp(-misfit)[:, None]
+        self._misfit_sizes.append(largest_misfit)
+        recent = self._misfit_sizes[-_ITERATIONS_ASTRAY:]
+        if self.is_relative and min(recent) > max(_ASTRAY, self._misfit_sizes[0]):
+            raise Diverged
+        jacobian = self._last_jacobian = self._next_jacobian(state, image, misfit)
         laws = self._kept_laws(state, image, unknowns)
-        matrix = np.vstack([self._last_jacobian - np.eye(len(unknowns)), laws])
+        matrix = np.vstack([jacobian - np.eye(len(unknowns)), laws])
         step = np.linalg.lstsq(matrix, np.append(-misfit, np.zeros(len(laws))), rcond=1e-7)[0]
 
         improved = state.copy()
         if self.is_relative:
-            improved[unknowns] *= np.exp(step / max(np.abs(step).max() / _LONGEST_STEP, 1))
+            step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+            improved[unknowns] *= np.exp(step)
         else:
             improved[unknowns] = np.maximum(state[unknowns] + step * self.population, 0)
+        self._last_step = _NewtonStep(misfit, step)
         return improved, largest_misfit < _CLOSED
 
-    def multipliers(self, state: np.ndarray) -> np.ndarray:
-        """Return a cycle's multipliers, in the directions that keep the conserved totals."""
-        image = self.period_map.after(state, self.periods)
+    def cycle_through(self, state: np.ndarray) -> MapCycle:
+        """Return the cycle at a root, with its multipliers in the directions that keep the conserved totals."""
+        visited = self.period_map.visited(state, self.periods)
+        image = visited[-1]
         jacobian = self._jacobian(state, image, self.members)
         laws = self._kept_laws(state, image, self.members)
         directions = null_space(laws) if len(laws) else np.eye(len(self.members))
-        return np.linalg.eigvals(directions.T @ jacobian @ directions)
+        return MapCycle(state, self.periods, np.linalg.eigvals(directions.T @ jacobian @ directions), visited, jacobian)

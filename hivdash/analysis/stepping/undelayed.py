@@ -16,6 +16,7 @@ from hivdash.analysis.stepping.ode_segments import OdeSegmentSolver
 from hivdash.analysis.stepping.samples import Samples, Times
 from hivdash.errors import InputError, TimeLimitError, WorkLimitError
 from hivdash.models.in_time.forcing import breakpoints_of
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.solvers.ode import Integrator
 
@@ -26,6 +27,11 @@ _DEEP_TROUGH = 1e-12  # of a peak; errors grow with each decade that is not solv
 # the first share of the starting population. The size that sets those tolerances is at least the second share.
 _FAR_SMALLER = 1e-6
 _SMALLEST_SIZE = 1e-40
+
+
+def _may_need_watching(model: Model) -> bool:
+    """Return whether a run that fails in LSODA's own loop is first tried again with the same steps, one by one."""
+    return bool(model.equations.may_turn_negative or model.switching)
 
 
 def _strategies(scenario: Scenario, size: float, is_bounded: bool) -> Iterator[Strategy]:
@@ -43,7 +49,7 @@ def _strategies(scenario: Scenario, size: float, is_bounded: bool) -> Iterator[S
     if model.dynamics.is_large and not model.switching:
         yield Strategy(compiled.plain, strict, None)  # half the operations, and as exact unless it has a deep trough
     yield Strategy(compiled.logarithmic, strict, None)
-    if model.equations.may_turn_negative or model.switching:
+    if _may_need_watching(model):
         yield Strategy(compiled.logarithmic, strict, LSODA)
     yield Strategy(compiled.logarithmic, relaxed, None)
     if not is_bounded:
@@ -93,7 +99,7 @@ def integrate_ode(scenario: Scenario, times: Times, tolerance: float, known_size
     Absolute tolerances follow the population's size. A `known_size` promises that the run stays bounded and near that
     size. Otherwise the size at the start is taken, and the run is repeated if that turns out far too large.
     """
-    integrator = Integrator()
+    integrator = Integrator(is_patient=_may_need_watching(scenario.model))
     size = known_size or size_at_start(scenario)
     samples = _first_success(scenario, integrator, times, tolerance, size, is_bounded=bool(known_size))
     if known_size:

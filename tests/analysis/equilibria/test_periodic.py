@@ -88,6 +88,12 @@ def test_the_stroboscopic_diagram_finds_the_period_doubling():
     assert largest_lag_one_gap(0.85 * doubling.value) < 1e-2 < 0.1 < largest_lag_one_gap(1.15 * doubling.value)
 
 
+def test_a_doubling_lies_where_the_variational_equations_put_it():
+    """The value is from Newton's method on SciPy's DOP853, at a tolerance of 1e-11, with exact derivatives."""
+    diagram = hivdash.stroboscopic(typed(TIME["seasons-yearly"]), "amp", 0.02, 0.07, 6)
+    assert [doubling.value for doubling in diagram.doublings] == pytest.approx([0.045557], abs=3e-5)
+
+
 @pytest.mark.slow
 def test_waves_that_never_repeat_are_called_irregular():
     found = hivdash.long_run(typed(TIME["seasons-yearly"], b0=1800, amp=0.28, k=35.84, g=100))
