@@ -10,40 +10,45 @@ and their applications", 2004, theorem 4.1).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.optimize import brentq
 
-from hivdash.derivation.content import Inapplicable, Item, Line
+from hivdash.analysis.equilibria.sources import source_at
+from hivdash.derivation.certificates import sign_of
+from hivdash.derivation.conditions import joined, stated
+from hivdash.derivation.content import Inapplicable, Item, Line, to_four_digits
 from hivdash.derivation.disease_free import DiseaseFree
 from hivdash.derivation.elimination import eliminate
 from hivdash.derivation.generation import Generation
 from hivdash.derivation.rational import TooLong
-from hivdash.derivation.region import hosts, is_conserved
+from hivdash.derivation.region import conserved_totals
 from hivdash.derivation.reproduction import Reproduction
 from hivdash.derivation.sheet import Numbers, Sheet, check, length, total_derivative, with_definitions
-from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, evaluate, jacobian, mul, name, names_in, substitute
-from hivdash.models.model import Model
-from hivdash.models.support import Capability
+from hivdash.derivation.threshold import Threshold, at_threshold, find_threshold, r0_by_formula, r0_by_numbers
+from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, evaluate, jacobian, mul, name, number, substitute
 from hivdash.numbers import readable
 
-_LONGEST = 400  # symbols in a and b together
+_LONGEST_WHOLE = 100  # symbols; a longer formula for a is given by its named second derivatives
+_LONGEST = 400  # symbols in a formula whose parts are named
 _RELATIVE_STEP = 1e-5  # of the finite differences against which a and b are checked
 _TOLERANCE = 1e-4
-_MULTIPLES = np.logspace(-8, 8, 129)  # of the present value, among which a threshold is sought
 _DEGENERATE = 1e-10  # a counts as 0 if it is less than this share of the terms that it is the sum of
-_MOST_PARAMETERS_TRIED = 20
+_DEGENERATE_BY_DIFFERENCES = 1e-4  # the same, if a itself comes from finite differences
+_ZERO_ROOT = 1e-9  # an eigenvalue counts as 0 if it is less than this share of the fastest rate
+_NOT_ISOLATED = "The model has no isolated disease-free state from which endemic ones could branch."
 Kind: TypeAlias = Literal["forward", "backward"]
 
 
 class Direction(NamedTuple):
-    """The direction of the bifurcation where the parameter `vary` reaches its `threshold`. It is None if a is 0."""
+    """The direction of the bifurcation where the parameter `vary` brings R0 to 1. It is None if it is not decided."""
 
     kind: Kind | None
     vary: str
     threshold: float
+    lowered_with: tuple[str, ...]  # other rates of transmission, if `vary` alone cannot bring R0 to 1
     items: list[Item]
 
 
@@ -59,59 +64,30 @@ class _Coefficients(NamedTuple):
     left: _Eigenvector
 
 
-def usual_parameters(model: Model) -> list[str]:
-    """Return the parameters to try, in order. Papers vary the rate of transmission, so that comes first."""
-    in_infections = model.dynamics.names_behind(model.equations.rate(model.infection.flows))
-    candidates = model.parameter_names[:_MOST_PARAMETERS_TRIED]
-    transmission_rates = [label for label in candidates if label in in_infections and label.lower().startswith("beta")]
-    return list(dict.fromkeys([*transmission_rates, *model.presentation.key_parameters, *candidates]))
+class _Computed(NamedTuple):
+    """The coefficients by finite differences."""
+
+    a: float
+    b: float
+    magnitude: float  # the sum of the magnitudes of the terms of a
+    rounding: float  # the error that rounding may cause in a
 
 
-def _at_threshold(sheet: Sheet, r0: Expr, vary: str, numbers: Numbers) -> Numbers | None:
-    """Return the numbers with `vary` moved to the nearest value at which R0 is 1, or None if there is none."""
-    parameter = sheet.model.parameter(vary)
-    current = numbers[vary]
-    formula = sheet.expanded(r0)
-
-    def excess(value: float) -> float:
-        return evaluate([formula], numbers | {vary: value})[0] - 1
-
-    grid = np.unique([0, *((current or 1) * _MULTIPLES)]).clip(parameter.minimum, parameter.maximum).tolist()
-    signs = np.sign([excess(value) for value in grid])
-    brackets = np.flatnonzero(signs[:-1] * signs[1:] <= 0)
-    crossings = [brentq(excess, grid[i], grid[i + 1], xtol=1e-300, rtol=1e-14) for i in brackets]
-    roots = [value for value in crossings if abs(excess(value)) < 1e-9]  # the sign also changes at a pole or a jump
-    if not roots:
-        return None
-    nearest = min(roots, key=lambda root: abs(root - current))
-    return with_definitions(sheet.abbreviations, numbers | {vary: nearest})
-
-
-def _first_threshold(sheet: Sheet, r0: Expr, candidates: Sequence[str]) -> tuple[str, Numbers]:
-    """Return the first candidate that can bring R0 to 1, and the numbers at which it does."""
-    in_r0 = names_in(sheet.expanded(r0))
-    for parameter in candidates or usual_parameters(sheet.model):
-        if parameter not in in_r0:
-            continue
-        if numbers := _at_threshold(sheet, r0, parameter, sheet.samples[0].numbers):
-            return parameter, numbers
-    tried = sheet.symbols[candidates[0]] if len(candidates) == 1 else "any one parameter"
-    raise Inapplicable(f"No value of {tried} brings R₀ to 1.")
+# Formulas.
 
 
 def _null_vector(
-    sheet: Sheet, letter: str, matrix: dict[Expr, dict[Expr, Expr]], pivot: Expr, conserved: list[Expr]
+    sheet: Sheet, letter: str, matrix: dict[Expr, dict[Expr, Expr]], pivot: Expr, conserved: list[list[Expr]]
 ) -> _Eigenvector:
     """Solve matrix·vector = 0 with the pivot's component set to 1. The pivot's own row then follows from R0 = 1.
 
-    The components of the states whose total is `conserved` add up to 0.
+    The components of each set of states whose total is `conserved` add up to 0.
     """
     symbols = {state: sheet.symbol_for_state(letter, state) for state in matrix}
     components = symbols | {pivot: ONE}
     others = [state for state in matrix if state is not pivot]
     equations = [add(*(mul(entry, components[column]) for column, entry in matrix[row].items())) for row in others]
-    if conserved:
-        equations.append(add(*(components[state] for state in conserved)))
+    equations += [add(*(components[state] for state in states)) for states in conserved]
     algebra = sheet.algebra()
     solutions, _ = eliminate(algebra, map(algebra.read, equations), [symbols[state] for state in others])
     if len(solutions) < len(others):
@@ -127,108 +103,288 @@ def _null_vector(
     return _Eigenvector({state: zeros.get(symbol, symbol) for state, symbol in components.items()}, formulas)
 
 
+def _eigenvectors(
+    sheet: Sheet, J0: dict[Expr, dict[Expr, Expr]], infectious: list[Expr], pivot: Expr
+) -> tuple[_Eigenvector, _Eigenvector]:
+    """Derive the right and the left eigenvector. The left one is 0 outside the infectious subsystem."""
+    right = _null_vector(sheet, sheet.free_letter("w", "x", "omega"), J0, pivot, conserved_totals(sheet))
+    transposed = {y: {x: J0[x][y] for x in infectious} for y in infectious}
+    left = _null_vector(sheet, sheet.free_letter("v", "y", "nu"), transposed, pivot, [])
+    if max(map(length, [*right.formulas.values(), *left.formulas.values()])) > _LONGEST_WHOLE:
+        raise TooLong
+    return right, left
+
+
+def _a_in_named_parts(
+    sheet: Sheet, free: DiseaseFree, J: dict[Expr, dict[Expr, Expr]], v: dict[Expr, Expr], w: dict[Expr, Expr]
+) -> Expr:
+    """Return a as a sum over the second derivatives that are not 0, with a name for each long one."""
+    states = [state for state in w if w[state] is not ZERO]
+    terms = []
+    for row in (state for state in v if v[state] is not ZERO):
+        hessian = jacobian([J[row][state] for state in states], states)
+        products: dict[Expr, list[Expr]] = {}  # of two components of w, by the derivative that multiplies them
+        for i, j in zip(*np.triu_indices(len(states)), strict=True):
+            derivative = free.substituted_into(sheet, hessian[i][j])
+            if derivative is not ZERO:
+                weight = ONE if i == j else number(2)
+                products.setdefault(derivative, []).append(mul(weight, w[states[i]], w[states[j]]))
+        for derivative, pairs in products.items():
+            if length(derivative) > _LONGEST:
+                raise TooLong
+            terms.append(mul(v[row], sheet.named_if_long(derivative), sheet.tidy(add(*pairs))))
+    return add(*terms)
+
+
 def _coefficients(sheet: Sheet, free: DiseaseFree, generation: Generation, pivot: Expr, vary: str) -> _Coefficients:
-    """Derive the eigenvectors, a and b. The left eigenvector is 0 outside the infectious subsystem."""
+    """Derive the eigenvectors, a and b. Where they would be long, the derivatives of the rates get names."""
     states, infectious = sheet.states, generation.states
     rows = jacobian(list(generation.rates.values()), states)
     J = {state: dict(zip(states, row, strict=True)) for state, row in zip(states, rows, strict=True)}
     J0 = {x: {y: free.substituted_into(sheet, J[x][y]) for y in states} for x in states}
-
-    conserved = hosts(sheet) if is_conserved(sheet, hosts(sheet)) else []
-    right = _null_vector(sheet, sheet.free_letter("w", "x", "omega"), J0, pivot, conserved)
-    transposed = {y: {x: J0[x][y] for x in infectious} for y in infectious}
-    left = _null_vector(sheet, sheet.free_letter("v", "y", "nu"), transposed, pivot, [])
+    try:
+        with sheet.attempt():
+            right, left = _eigenvectors(sheet, J0, infectious, pivot)
+    except TooLong:
+        named = {x: {y: sheet.named_if_long(entry) for y, entry in row.items()} for x, row in J0.items()}
+        right, left = _eigenvectors(sheet, named, infectious, pivot)
     v, w = left.components, right.components
 
     # a is the derivative of v·J·w in the direction w, and b is its derivative by the parameter.
     vJw = add(*(mul(v[x], J[x][y], w[y]) for x in infectious for y in states))
     a = free.substituted_into(sheet, add(*map(mul, jacobian([vJw], states)[0], w.values())))
-    vJ0w = add(*(mul(v[x], J0[x][y], w[y]) for x in infectious for y in states))
-    b = sheet.tidy(total_derivative(vJ0w, vary, sheet.abbreviations))
-    if length(a) + length(b) > _LONGEST:
+    if length(a) > _LONGEST_WHOLE:
+        a = _a_in_named_parts(sheet, free, J, v, w)
+    derivatives = {
+        (x, y): sheet.tidy(total_derivative(J0[x][y], vary, sheet.abbreviations)) for x in infectious for y in states
+    }
+    b = sheet.tidy(add(*(mul(v[x], derivative, w[y]) for (x, y), derivative in derivatives.items())))
+    if length(b) > _LONGEST_WHOLE:
+        b = add(*(mul(v[x], sheet.named_if_long(derivative), w[y]) for (x, y), derivative in derivatives.items()))
+    if max(length(a), length(b)) > _LONGEST:
         raise TooLong
     return _Coefficients(a, b, right, left)
 
 
+def _is_always_forward(sheet: Sheet, coefficients: _Coefficients) -> bool:
+    """Return whether the form of a shows that it is never positive, once the eigenvectors are written out."""
+    components: dict[Expr, Expr] = {}
+    for label, formula in (coefficients.right.formulas | coefficients.left.formulas).items():
+        (components[name(label)],) = substitute([formula], components)
+    return sign_of(sheet, substitute([coefficients.a], components)[0]) == -1
+
+
+# Numbers.
+
+
+def _jacobian(sheet: Sheet, state: np.ndarray, numbers: Numbers) -> np.ndarray:
+    return np.array(sheet.model.compiled.jacobian(state.tolist(), sheet.values_in(numbers)))
+
+
+def _by_differences(
+    sheet: Sheet, state_at: Callable[[Numbers], np.ndarray], numbers: Numbers, vary: str, v: np.ndarray, w: np.ndarray
+) -> _Computed:
+    """Compute a and b from differences of the Jacobian. `state_at` gives the disease-free state for any values."""
+    state = state_at(numbers)
+    J = _jacobian(sheet, state, numbers)
+    fastest_rate = max(np.abs(J.diagonal()).max(), *sheet.model.compiled.loss_rates(state, sheet.values_in(numbers)))
+    check((J @ w)[sheet.positions], [0], scale=fastest_rate + np.abs(J * w).max())
+    check(v @ J, [0], scale=fastest_rate + np.abs(J.T * v).max())
+
+    def along_w(h: float) -> np.ndarray:
+        """Differentiate the Jacobian in the direction w, from one side so that no infected state is negative."""
+        near, far = (_jacobian(sheet, state + distance * w, numbers) for distance in (h, 2 * h))
+        return (4 * near - far - 3 * J) / (2 * h)
+
+    # A first estimate of a shows how far the rates stay nearly linear, and so how short the step must be.
+    h = _RELATIVE_STEP * max(state.max(), 1e-3) / np.abs(w).max()
+    for _ in range(2):
+        h = min(h, _RELATIVE_STEP * fastest_rate / (abs(v @ along_w(h) @ w) or 1e-300))
+    derivative = along_w(h)
+
+    change = _RELATIVE_STEP * (numbers[vary] or 1)
+    changed = [with_definitions(sheet.abbreviations, numbers | {vary: numbers[vary] + x}) for x in (change, -change)]
+    above, below = (_jacobian(sheet, state_at(each), each) for each in changed)
+    return _Computed(
+        a=v @ derivative @ w,
+        b=v @ (above - below) @ w / (2 * change),
+        magnitude=np.abs(v) @ np.abs(derivative) @ np.abs(w),
+        rounding=1e-9 * fastest_rate / h,
+    )
+
+
 def _check_coefficients(
-    sheet: Sheet, free: DiseaseFree, generation: Generation, coefficients: _Coefficients, vary: str, numbers: Numbers
+    sheet: Sheet, free: DiseaseFree, coefficients: _Coefficients, vary: str, numbers: Numbers
 ) -> float:
     """Check the eigenvectors, a and b against the computed Jacobian and its finite differences.
 
     Return a divided by the sum of the magnitudes of its terms, which shows whether it differs from 0 beyond rounding.
     """
-    model = sheet.model
     w = np.array(evaluate([coefficients.right.components.get(state, ZERO) for state in free.named], numbers))
     v = np.array(evaluate([coefficients.left.components.get(state, ZERO) for state in free.named], numbers))
-
-    def jacobian_at(distance: float = 0.0, change: float = 0.0) -> np.ndarray:
-        """Compute the Jacobian at a distance along w from the disease-free state, after a change in the parameter."""
-        changed = with_definitions(sheet.abbreviations, numbers | {vary: numbers[vary] + change})
-        state = np.array(evaluate(list(free.named.values()), changed)) + distance * w
-        return np.array(model.compiled.jacobian(state.tolist(), [changed[label] for label in model.parameter_names]))
-
-    J = jacobian_at()
-    first_outflow = abs(evaluate([generation.V[0][0]], numbers)[0])
-    fastest_rate = max(np.abs(J.diagonal()).max(), first_outflow)
-    check((J @ w)[sheet.positions], [0], scale=fastest_rate + np.abs(J * w).max())
-    check(v @ J, [0], scale=fastest_rate + np.abs(J.T * v).max())
-
+    computed = _by_differences(sheet, partial(_state_by_formula, free), numbers, vary, v, w)
     a, b = evaluate([coefficients.a, coefficients.b], numbers)
-    largest_state = max(*evaluate(list(free.named.values()), numbers), 1e-3)
-    h = min(_RELATIVE_STEP * fastest_rate / (abs(a) or fastest_rate), _RELATIVE_STEP * largest_state / np.abs(w).max())
-    along_w = (4 * jacobian_at(h) - jacobian_at(2 * h) - 3 * J) / (2 * h)  # one-sided, so no infected state is negative
-    magnitude = np.abs(v) @ np.abs(along_w) @ np.abs(w)
-    check([a], [v @ along_w @ w], _TOLERANCE, scale=magnitude + 1e-9 * fastest_rate / h)
-
-    change = _RELATIVE_STEP * (numbers[vary] or 1)
-    check([b], [v @ (jacobian_at(change=change) - jacobian_at(change=-change)) @ w / (2 * change)], _TOLERANCE)
-    return a / (magnitude or 1)
+    check([a], [computed.a], _TOLERANCE, scale=computed.magnitude + computed.rounding)
+    check([b], [computed.b], _TOLERANCE)
+    return a / (computed.magnitude or 1)
 
 
-def _verdict(relative_a: float) -> tuple[Kind | None, str]:
-    if not math.isfinite(relative_a) or abs(relative_a) <= _DEGENERATE:
-        return None, "Here a is 0, so this theorem does not decide the direction."
-    if relative_a < 0:
-        return "forward", "As a < 0, the bifurcation is forward: small endemic states exist just where R₀ is above 1."
-    return "backward", "As a > 0, the bifurcation is backward: endemic states exist while R₀ is still below 1."
+def _state_by_formula(free: DiseaseFree, numbers: Numbers) -> np.ndarray:
+    return np.array(evaluate(list(free.named.values()), numbers))
+
+
+def _state_by_search(sheet: Sheet, numbers: Numbers) -> np.ndarray:
+    (steady,) = source_at(sheet.scenario, [sheet.values_in(numbers)]).steady_states(r0_only=True)
+    if not steady.disease_free:
+        raise Inapplicable(_NOT_ISOLATED)
+    return np.array(steady.disease_free)
+
+
+def _directions(sheet: Sheet) -> np.ndarray:
+    """Return a basis of the disturbances that keep the conserved totals, as the columns of a matrix."""
+    basis = sheet.samples[0].steady.basis
+    return np.eye(len(sheet.positions)) if basis is None else basis
+
+
+def _other_roots(sheet: Sheet, state: np.ndarray, numbers: Numbers) -> np.ndarray:
+    """Return the real parts of the eigenvalues other than the 0, with any that is lost in rounding as 0."""
+    basis = _directions(sheet)
+    J = _jacobian(sheet, state, numbers)[np.ix_(sheet.positions, sheet.positions)]
+    _, *others = sorted(np.linalg.eigvals(basis.T @ J @ basis), key=abs)
+    real_parts = np.array(others).real
+    return np.where(np.abs(real_parts) > _ZERO_ROOT * np.abs(J.diagonal()).max(), real_parts, 0)
+
+
+# Sentences.
+
+
+def _opening(sheet: Sheet, threshold: Threshold) -> str:
+    values = [f"{sheet.symbols[label]} = {readable(threshold.numbers[label], 6)}" for label in threshold.moved]
+    text = f"R₀ is 1 at {joined(values)}, and the values in this step are taken there."
+    if len(values) > 1:
+        text = f"No one rate of transmission brings R₀ to 1, so they are lowered by a common factor. {text}"
+    elif not threshold.is_in_transmission:
+        shown = sheet.symbols[threshold.moved[0]]
+        text += f" {shown} is not a rate of transmission, and the direction may differ where one of those is varied."
+    if sheet.model.equations.delays:
+        text += " Equilibria do not feel a lag, so each delayed state is taken at its present value."
+    return text
+
+
+def _verdict(
+    sheet: Sheet, vary: str, a: Line, b: Line, is_degenerate: bool, other_roots: np.ndarray
+) -> tuple[Kind | None, str]:
+    """Return the direction, and the sentences that give it with the hypotheses of the theorem."""
+    a_symbol, b_symbol = sheet.symbols[a.left.value], sheet.symbols[b.left.value]
+    if not other_roots.all():
+        return None, "A second root lies on the imaginary axis, so this theorem does not decide the direction."
+    if is_degenerate or a.value is None or not math.isfinite(a.value):
+        return None, f"Here {a_symbol} is 0, so this theorem does not decide the direction."
+    if (other_roots > 0).any():
+        text = "The root 0 is simple, but another lies on the right, so the states that branch off are unstable."
+    else:
+        text = "The root 0 is simple and any others lie on the left, as Castillo-Chavez and Song's theorem requires."
+    if b.value is not None and b.value < 0:
+        text += f" Here {b_symbol} < 0, because R₀ falls as {sheet.symbols[vary]} grows."
+    if a.value < 0:
+        consequence = "small endemic states exist just where R₀ is above 1"
+        return "forward", f"{text} As {a_symbol} < 0, the bifurcation is forward: {consequence}."
+    consequence = "endemic states exist while R₀ is still below 1"
+    return "backward", f"{text} As {a_symbol} > 0, the bifurcation is backward: {consequence}."
+
+
+def _direction(threshold: Threshold, kind: Kind | None, items: list[Item]) -> Direction:
+    vary, *others = threshold.moved
+    return Direction(kind, vary, threshold.numbers[vary], tuple(others), items)
+
+
+def _definition_of_a_and_b(sheet: Sheet, vary: str) -> str:
+    return (
+        "With them, the first coefficient sums the rates' second derivatives by two states, and the second those by "
+        f"a state and by {sheet.symbols[vary]}:"
+    )
 
 
 def derive(
-    sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction: Reproduction, candidates: Sequence[str]
+    sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction: Reproduction, vary: str | None
 ) -> Direction:
-    """Derive a and b for the first of the `candidates`, or else of the usual parameters, that can bring R0 to 1."""
-    sheet.require(Capability.DERIVED_STABILITY)
+    """Derive a and b where `vary`, or else the rate of transmission, brings R0 to 1."""
     if free.is_at_start:
-        raise Inapplicable("The model has no isolated disease-free state from which endemic ones could branch.")
+        raise Inapplicable(_NOT_ISOLATED)
     free.require_fixed_size(sheet)
-    r0, strains = reproduction.r0, reproduction.strains
-    vary, numbers = _first_threshold(sheet, r0, candidates)
-    pivot = max(strains, key=lambda state: evaluate([strains[state]], numbers)[0])
+    r0, strains = r0_by_formula(sheet, reproduction.r0), reproduction.strains
+    threshold = find_threshold(sheet, r0, vary)
+    vary = threshold.moved[0]
+    pivot = max(strains, key=lambda state: evaluate([strains[state]], threshold.numbers)[0])
     coefficients = _coefficients(sheet, free, generation, pivot, vary)
-    a, b = coefficients.a, coefficients.b
     formulas = coefficients.right.formulas | coefficients.left.formulas
 
-    # The threshold is found anew even for the present values, because there are now more abbreviations.
-    thresholds = [_at_threshold(sheet, r0, vary, sample.numbers) for sample in sheet.samples]
-    relative_a = [
-        _check_coefficients(sheet, free, generation, coefficients, vary, with_definitions(formulas, threshold))
-        for threshold in thresholds
-        if threshold and abs(evaluate([strains[pivot]], threshold)[0] - 1) < 1e-8  # the same strain is at its threshold
-    ]
-    numbers = with_definitions(formulas, thresholds[0] or {})
-    kind, verdict = _verdict(relative_a[0])
-    shown = sheet.symbols[vary]
-    a_value, b_value = evaluate([a, b], numbers)
-    if b_value < 0:
-        verdict += f" Here b < 0, because R₀ falls as {shown} grows."
+    # There are now more abbreviations than when the threshold was found.
+    numbers = with_definitions(sheet.abbreviations | formulas, threshold.numbers)
+    relative_a = _check_coefficients(sheet, free, coefficients, vary, numbers)
+    for sample in sheet.samples[1:]:
+        nearby = at_threshold(sheet, r0, threshold.moved, sample.numbers)
+        if nearby and abs(evaluate([strains[pivot]], nearby)[0] - 1) < 1e-8:  # the same strain is at its threshold
+            _check_coefficients(sheet, free, coefficients, vary, with_definitions(formulas, nearby))
+
+    a = Line(sheet.new_symbol("a"), coefficients.a, evaluate([coefficients.a], numbers)[0])
+    b = Line(sheet.new_symbol("b"), coefficients.b, evaluate([coefficients.b], numbers)[0])
+    other_roots = _other_roots(sheet, _state_by_formula(free, numbers), numbers)
+    kind, verdict = _verdict(sheet, vary, a, b, abs(relative_a) <= _DEGENERATE, other_roots)
+    if kind == "forward" and _is_always_forward(sheet, coefficients):
+        verdict += (
+            f" Multiplied out, {sheet.symbols[a.left.value]} has only negative terms, so no other values make it "
+            f"positive. {stated(sheet, generation.conditions)}"
+        )
+    definitions = sheet.new_lines([a.right, b.right, *formulas.values()])
     items: list[Item] = [
-        f"R₀ is 1 at {shown} = {readable(numbers[vary], 6)}, and the values in this step are taken there. The Jacobian "
-        "then has the root 0. These are its right and left eigenvectors, without the components that are 0:",
+        f"{_opening(sheet, threshold)} The Jacobian then has the root 0. These are its right and left eigenvectors, "
+        "without the components that are 0:",
         *(Line(name(label), formula, numbers[label]) for label, formula in formulas.items()),
-        f"With them, a sums the rates' second derivatives by the states, and b those by a state and by {shown}:",
-        Line(sheet.new_symbol("a"), a, a_value),
-        Line(sheet.new_symbol("b"), b, b_value),
-        *(line._replace(value=numbers[line.left.value]) for line in sheet.new_lines([a, b, *formulas.values()])),
+        _definition_of_a_and_b(sheet, vary),
+        a,
+        b,
+        *(line._replace(value=numbers[line.left.value]) for line in definitions),
         verdict,
     ]
-    return Direction(kind, vary, numbers[vary], items)
+    return _direction(threshold, kind, items)
+
+
+def _null_direction(matrix: np.ndarray) -> np.ndarray:
+    eigenvalues, eigenvectors = np.linalg.eig(matrix)
+    return eigenvectors[:, np.abs(eigenvalues).argmin()].real
+
+
+def in_numbers(sheet: Sheet, free: DiseaseFree | None, vary: str | None) -> Direction:
+    """Give the eigenvectors, a and b as numbers, from the computed Jacobian and its finite differences."""
+    if not sheet.samples[0].steady.disease_free or (sheet.shares and not free):
+        raise Inapplicable(_NOT_ISOLATED)
+    if free:
+        free.require_fixed_size(sheet)
+    threshold = find_threshold(sheet, r0_by_numbers(sheet), vary)
+    vary, numbers = threshold.moved[0], threshold.numbers
+    state = _state_by_search(sheet, numbers)
+    J = _jacobian(sheet, state, numbers)
+    basis, positions, infectious = _directions(sheet), sheet.positions, sheet.model.infection.infectious_subsystem
+    w, v = np.zeros((2, len(state)))
+    w[positions] = basis @ _null_direction(basis.T @ J[np.ix_(positions, positions)] @ basis)
+    v[infectious] = _null_direction(J[np.ix_(infectious, infectious)].T)
+    pivot = np.abs(v * w).argmax()
+    w, v = w / w[pivot], v / v[pivot]
+    computed = _by_differences(sheet, partial(_state_by_search, sheet), numbers, vary, v, w)
+
+    components = [
+        Line(sheet.symbol_for_state(letter, symbol), to_four_digits(value), sign="≈")
+        for letter, vector in ((sheet.free_letter("w", "x", "omega"), w), (sheet.free_letter("v", "y", "nu"), v))
+        for symbol, value in zip(sheet.model.equations.states, vector.tolist(), strict=True)
+        if abs(value) > 1e-12 * np.abs(vector).max()
+    ]
+    a = Line(sheet.new_symbol("a"), to_four_digits(computed.a), computed.a, "≈")
+    b = Line(sheet.new_symbol("b"), to_four_digits(computed.b), computed.b, "≈")
+    is_degenerate = abs(computed.a) <= _DEGENERATE_BY_DIFFERENCES * (computed.magnitude + computed.rounding)
+    kind, verdict = _verdict(sheet, vary, a, b, is_degenerate, _other_roots(sheet, state, numbers))
+    opening = (
+        f"{_opening(sheet, threshold)} The Jacobian then has the root 0. Its right and left eigenvectors have no short "
+        "formulas. These are their components that are not 0:"
+    )
+    return _direction(threshold, kind, [opening, *components, _definition_of_a_and_b(sheet, vary), a, b, verdict])

@@ -14,7 +14,7 @@ from hivdash.derivation.content import Inapplicable, Item
 from hivdash.derivation.elimination import eliminate, substitute_back
 from hivdash.derivation.in_shares import EXPLANATION
 from hivdash.derivation.rational import TooLong
-from hivdash.derivation.region import hosts, is_conserved
+from hivdash.derivation.region import conserved_totals, hosts, is_conserved
 from hivdash.derivation.sheet import Sample, Sheet, check, length
 from hivdash.models.formulas.expression import (
     ONE,
@@ -100,14 +100,25 @@ def _size_equations(sheet: Sheet, shares: Shares) -> list[Expr]:
     return equations
 
 
+def _total_less_start(sheet: Sheet, states: list[Expr]) -> Expr:
+    return add(*states, *(neg(_start_of(sheet, state)) for state in states))
+
+
+def all_conservation_laws(sheet: Sheet) -> list[Expr]:
+    """Return the equations of all the totals that never change, each as a formula that is 0."""
+    if sheet.shares:
+        return _size_equations(sheet, sheet.shares)
+    return [_total_less_start(sheet, states) for states in conserved_totals(sheet)]
+
+
 def conservation_laws(sheet: Sheet) -> list[Expr]:
-    """Return the equations of the totals that never change, each as a formula that is 0."""
+    """Return the equations that keep the hosts' total constant, if it is, each as a formula that is 0."""
     if sheet.shares:
         return _size_equations(sheet, sheet.shares)
     states = hosts(sheet)
     if not is_conserved(sheet, states):
         return []
-    return [add(*states, *(neg(_start_of(sheet, state)) for state in states))]
+    return [_total_less_start(sheet, states)]
 
 
 def _before_first_cases(sheet: Sheet, occupied: list[Expr]) -> dict[Expr, Expr]:
@@ -161,7 +172,7 @@ def _formulas(sheet: Sheet, occupied: list[Expr], computed: list[float]) -> tupl
     steady = sheet.samples[0].steady
     shares = shares_of(sheet.model)
     if steady.disease_free:
-        balances = [*conservation_laws(sheet), *(sheet.rates[state] for state in occupied)]
+        balances = [*all_conservation_laws(sheet), *(sheet.rates[state] for state in occupied)]
         opening = f"{EXPLANATION} " if sheet.shares else ""
         outcome = "setting every rate to 0 gives this state" if occupied else "every state is 0"
         return _solve(sheet, occupied, balances, computed), f"{opening}Without infection, {outcome}."

@@ -1,27 +1,35 @@
-"""Step 6: the endemic states, from one polynomial in the force of infection or in one infected state.
+"""Step 6: the endemic states, for each set of strains or responses that can be present together.
 
-With the force of infection λ held fixed, the equations of an equilibrium are usually linear in the states. Solving them
-and putting the result into the definition of λ leaves one polynomial. Its root λ = 0 is the disease-free state, and
-each positive root at which no state is negative is an endemic state. If that fails, an infected state takes λ's place.
+Each kind of state is given in closed form or by one polynomial, if `endemic_polynomial` finds one. Otherwise each
+state is given in terms of the forces of infection and the other states, with the numerical solutions.
 """
 
 import itertools
-import math
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.analysis.equilibria.steady_states import kind_of
-from hivdash.derivation.certificates import assumptions, is_never_negative, sign_of
-from hivdash.derivation.content import FailedCheck, Inapplicable, Item, Line
-from hivdash.derivation.disease_free import DiseaseFree, conservation_laws
-from hivdash.derivation.elimination import eliminate
+from hivdash.deadline import check_deadline, time_limit
+from hivdash.derivation.certificates import is_never_negative, sign_of
+from hivdash.derivation.conditions import Assumption, independent, joined, required_positive, stated
+from hivdash.derivation.content import Inapplicable, Item, Line, Status
+from hivdash.derivation.disease_free import DiseaseFree, all_conservation_laws
+from hivdash.derivation.endemic_polynomial import (
+    Reduction,
+    StrainNumber,
+    reduce_to_polynomial,
+    solutions_of,
+    strain_among,
+    with_r0,
+)
+from hivdash.derivation.equilibrium_system import EquilibriumSystem, gain_and_loss, with_forces
+from hivdash.derivation.faces import EndemicFace, computed_on, endemic_faces
 from hivdash.derivation.generation import Generation
-from hivdash.derivation.rational import Algebra, Rational, TooLong, product_of
+from hivdash.derivation.rational import TooLong
 from hivdash.derivation.reproduction import Reproduction
-from hivdash.derivation.sheet import Numbers, Sample, Sheet, check, length, with_definitions
+from hivdash.derivation.sheet import Numbers, Sheet, check, length, with_definitions
+from hivdash.errors import WorkLimitError
 from hivdash.models.formulas.expression import (
     ONE,
     ZERO,
@@ -33,6 +41,7 @@ from hivdash.models.formulas.expression import (
     mul,
     name,
     names_in,
+    names_through,
     neg,
     number,
     power,
@@ -40,253 +49,250 @@ from hivdash.models.formulas.expression import (
 )
 from hivdash.numbers import readable
 
-_HIGHEST_DEGREE = 5
-_LONGEST = 150  # symbols in one formula
-_MOST_FORCES = 2
-_MOST_STATES_WITHOUT_A_FORCE = 6
-_ROOT_TOLERANCE = 1e-5  # relative to the largest state
+_SECONDS_PER_FACE = 1.2  # for the search for a polynomial
+_LONGEST_EQUATION = 120  # symbols
 
 
-class _System(NamedTuple):
-    """The equations of an equilibrium, and the unknown in which they are to become one polynomial."""
+class EndemicStates(NamedTuple):
+    """What the step says, which is in numbers if no kind of state could be reduced to one equation."""
 
-    rates: dict[Expr, Expr]
-    forces: dict[Expr, Expr]  # the definition of each force of infection that the rates use
-    unknown: Expr
-
-
-class _Reduction(NamedTuple):
-    """A system that has been reduced to one polynomial."""
-
-    system: _System
-    states: dict[str, Expr]  # each in terms of the unknown, and of those before it
-    coefficients: list[Expr]  # from the constant term up
+    items: list[Item]
+    status: Status
 
 
-def _as_multiple_of_force(sheet: Sheet, force: Expr, forces: dict[Expr, Expr]) -> tuple[Expr, Expr]:
-    """Return a constant and the symbol of which a force is that multiple. Add it to `forces` if it is a new one."""
-    for symbol, known in forces.items():
-        ratio = sheet.tidy(mul(force, inv(known)))
-        if names_in(ratio).isdisjoint(sheet.model.state_names):
-            return ratio, symbol
-    letter = sheet.free_letter("lambda", "phi", "chi")
-    symbol = sheet.new_symbol(f"{letter}{len(forces) + 1}" if forces else letter)
-    forces[symbol] = force
-    return ONE, symbol
+# One polynomial.
 
 
-def _with_forces(sheet: Sheet, rates: dict[Expr, Expr]) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
-    """Return the rates with each new infection as a multiple of a force of infection, and those forces."""
-    forces: dict[Expr, Expr] = {}
-    rates = dict(rates)
-    for flow in sheet.model.infection.flows:
-        if flow.source not in sheet.model.equations.non_accumulator_names:
-            continue
-        source, target = name(flow.source or ""), name(flow.target or "")
-        incidence = sheet.final_form(sheet.model.equations.rate([flow]))
-        ratio, symbol = _as_multiple_of_force(sheet, sheet.tidy(mul(incidence, inv(source))), forces)
-        # Adding this cancels the flow as it was written, and puts the new form in its place.
-        correction = add(incidence, neg(mul(ratio, symbol, source)))
-        rates[source] = add(rates[source], correction)
-        if target in rates:
-            rates[target] = add(rates[target], neg(correction))
-    return rates, forces
-
-
-def _systems_to_try(sheet: Sheet, generation: Generation) -> Iterator[_System]:
-    rates, forces = _with_forces(sheet, generation.rates)
-    states_in_forces = names_in(*forces.values()) & set(sheet.model.state_names)
-    if len(forces) <= _MOST_FORCES and len(states_in_forces) > 1:
-        yield _System(rates, forces, next(iter(forces)))
-    if len(sheet.states) <= _MOST_STATES_WITHOUT_A_FORCE:
-        for state in generation.states[:2]:
-            yield _System(generation.rates, {}, state)
-
-
-def _eliminate_all_but_one(sheet: Sheet, algebra: Algebra, system: _System) -> tuple[dict[Expr, Rational], Rational]:
-    """Solve for the states, and then for any other forces. Return the solutions and the equation that is left."""
-    rates, forces, last = system
-    others = [symbol for symbol in (*rates, *forces) if symbol is not last]
-    balances = [algebra.read(formula) for formula in (*rates.values(), *conservation_laws(sheet))]
-    definitions = [algebra.read(add(force, neg(symbol))) for symbol, force in forces.items()]
-    if not all(algebra.is_rational_in(equation, [*others, last]) for equation in (*balances, *definitions)):
-        raise Inapplicable(
-            "A rate is not a ratio of polynomials in the states, so the endemic states have no such form."
-        )
-    nonzero = [*sheet.infected, *forces]
-    states = [symbol for symbol in others if symbol not in forces]
-    solutions, remaining = eliminate(algebra, balances, states, nonzero, kept=[last, *forces])
-    for state, solution in solutions.items():
-        definitions = [algebra.substitute(equation, state, solution) for equation in definitions]
-    unsolved = [symbol for symbol in others if symbol not in solutions]
-    further_solutions, remaining = eliminate(algebra, [*remaining, *definitions], unsolved, nonzero, kept=[last])
-    if len(further_solutions) < len(unsolved) or not remaining:
-        raise TooLong
-    return solutions | further_solutions, remaining[0]
-
-
-def _in_terms_of_r0(sheet: Sheet, algebra: Algebra, value: Rational, reproduction: Reproduction) -> Expr | None:
-    """Write a value as a multiple of 1 − R0, or of 1 − R0² if R0 is a root. Return None if that is no shorter."""
-    if reproduction.r0.op == "sqrt":
-        formula, exponent = reproduction.r0.args[0], 2
-    else:
-        formula, exponent = reproduction.r0, 1
-    kept = [name(label) for label in sheet.abbreviations_in([algebra.write(value)])]
-    power_of_r0 = algebra.read(sheet.expanded(formula, kept))
-    multiplier = algebra.write(value * algebra.sum(algebra.read(ONE), -power_of_r0).inverse(), sheet.shortened)
-    if length(multiplier) >= length(algebra.write(value)):
-        return None
-    return mul(multiplier, add(ONE, neg(power(reproduction.symbol, number(exponent)))))
-
-
-def _reduce(sheet: Sheet, system: _System, reproduction: Reproduction) -> _Reduction:
-    algebra = sheet.algebra()
-    solutions, equation = _eliminate_all_but_one(sheet, algebra, system)
-    # A factor whose terms are all positive has no positive root.
-    polynomial = product_of({factor: 1 for factor in equation.factors if min(factor.values()) < 0})
-    if not 0 < algebra.degree(polynomial, system.unknown) <= _HIGHEST_DEGREE:
-        raise TooLong
-    values = algebra.coefficients(polynomial, system.unknown)
-    if sheet.present(algebra.write(values[-1])) < 0:
-        values = [-value for value in values]
-    shorten = sheet.shortened if len(values) == 2 else sheet.simplest
-    coefficients = [algebra.write(value, shorten) for value in values]
-    with suppress(TooLong):
-        coefficients[0] = _in_terms_of_r0(sheet, algebra, values[0], reproduction) or coefficients[0]
-    states = {state.value: algebra.write(value, sheet.shortened) for state, value in reversed(solutions.items())}
-    if max(map(length, [*coefficients, *states.values()])) > _LONGEST:
-        raise TooLong
-    return _Reduction(system, states, coefficients)
-
-
-def _with_r0(reproduction: Reproduction, sample: Sample) -> Numbers:
-    return with_definitions({reproduction.symbol.value: reproduction.r0}, sample.numbers)
-
-
-def _endemic_solutions(sheet: Sheet, reduction: _Reduction, numbers: Numbers) -> list[Numbers]:
-    """Return the numbers at each positive root of the polynomial at which no state is negative."""
-    coefficients = evaluate(reduction.coefficients, numbers)
-    if not np.isfinite(coefficients).all():
-        raise FailedCheck
-    roots = sorted(z.real for z in np.roots(coefficients[::-1]) if z.real > 0 and abs(z.imag) < 1e-9 * z.real)
-    solutions = [with_definitions(reduction.states, numbers | {reduction.system.unknown.value: root}) for root in roots]
-    return [solution for solution in solutions if all(solution[state.value] >= 0 for state in sheet.states)]
-
-
-def _check_solutions(sheet: Sheet, sample: Sample, solutions: list[Numbers]) -> None:
-    """Check that every solution is an equilibrium, and that every computed endemic state is a solution."""
-    model, positions = sheet.model, sheet.positions
-    points = np.zeros((len(solutions), len(model.states)))
-    for point, solution in zip(points, solutions, strict=True):
-        point[positions] = [solution[state.value] for state in sheet.states]
-        rates = np.array(model.compiled.rhs(point.tolist(), sample.values))
-        turnover = np.abs(np.array(model.compiled.jacobian(point.tolist(), sample.values))) @ point
-        check(rates[positions] / (turnover[positions] + 1e-300), [0], scale=1)
-    for equilibrium in sample.steady.states:
-        if kind_of(model, equilibrium) != "endemic":
-            continue
-        computed = np.array(equilibrium)[positions]
-        distances = np.abs(points[:, positions] - computed).max(1, initial=0)
-        if (distances <= _ROOT_TOLERANCE * computed.max()).any():
-            continue
-        if not computed.all():
-            raise Inapplicable("Some endemic states lack a state that others have, so no one polynomial gives all.")
-        raise FailedCheck
-
-
-def _first_reduction(sheet: Sheet, generation: Generation, reproduction: Reproduction) -> _Reduction:
-    """Return the first reduction that is short and passes its check, or raise the failure of the last."""
-    failure: Exception = TooLong()
-    for system in _systems_to_try(sheet, generation):
-        try:
-            reduction = _reduce(sheet, system, reproduction)
-            for sample in sheet.samples:
-                _check_solutions(sheet, sample, _endemic_solutions(sheet, reduction, _with_r0(reproduction, sample)))
-            return reduction
-        except (TooLong, FailedCheck) as error:
-            failure = error
-    raise failure
-
-
-def _rule_of_signs(sheet: Sheet, coefficients: list[Expr], constant_symbol: Expr, numbers: Numbers, r0: Expr) -> str:
+def _rule_of_signs(
+    sheet: Sheet, reduction: Reduction, constant_symbol: Expr, numbers: Numbers, strain: StrainNumber | None
+) -> str:
     """Say what Descartes' rule of signs shows at the present values, and for all values if that can be proved."""
-    signs = [sign for sign in np.sign(evaluate(coefficients, numbers)) if sign]
+    signs = [sign for sign in np.sign(evaluate(reduction.coefficients, numbers)) if sign]
     changes = sum(bool(a != b) for a, b in itertools.pairwise(signs))
     counts = " or ".join(map(str, range(changes, -1, -2)))
     at_present = (
         f"At the present values the signs change {changes} {'time' if changes == 1 else 'times'}, "
         f"so by Descartes' rule the number of positive roots is {counts}."
     )
-    constant, *others = coefficients
+    constant, *others = reduction.coefficients
+    if not strain or strain.symbol.value not in names_in(constant):
+        return at_present
     are_nonnegative = [is_never_negative(sheet, coefficient) for coefficient in others]
-    (multiplier,) = substitute([constant], {r0: ZERO})
-    if r0.value not in names_in(constant) or sign_of(sheet, multiplier) != 1 or not are_nonnegative[-1]:
+    (multiplier,) = substitute([constant], {strain.symbol: ZERO})
+    if sign_of(sheet, multiplier) != 1 or not are_nonnegative[-1]:
         return at_present
     if all(are_nonnegative):
         rule = "and the others never are. So there is one positive root then, and none otherwise."
     else:
         rule = "and there is then a positive root. Below that, there are roots only if another coefficient is negative."
-    shown = sheet.symbols[constant_symbol.value]
-    return f"{shown} is negative just when R₀ > 1, {rule} {assumptions(sheet)} {at_present}"
+    shown, r0 = sheet.symbols[constant_symbol.value], sheet.symbols[strain.symbol.value]
+    return f"{shown} is negative just when {r0} > 1, {rule} {at_present}"
 
 
-def _linear_items(sheet: Sheet, reduction: _Reduction, numbers: Numbers, r0: Expr) -> list[Item]:
-    constant, leading = reduction.coefficients
-    root = mul(neg(constant), inv(leading))
-    one_less_r0 = next((part for part in constant.args if part.op == "add" and r0.value in names_in(part)), None)
-    if one_less_r0:  # papers write the root with R0 − 1
-        multiplier = sheet.tidy(substitute([neg(root)], {one_less_r0: ONE})[0])
-        root = mul(add(neg(one_less_r0.args[1]), neg(ONE)), *factors_of_product(multiplier))
-    line = Line(reduction.system.unknown, root, evaluate([root], numbers)[0])
-    return ["The last equation then has one solution with infection:", line]
-
-
-def _polynomial_items(sheet: Sheet, reduction: _Reduction, numbers: Numbers, r0: Expr) -> list[Item]:
-    unknown, coefficients = reduction.system.unknown, reduction.coefficients
+def _polynomial_items(sheet: Sheet, reduction: Reduction, numbers: Numbers, strain: StrainNumber | None) -> list[Item]:
+    unknown, coefficients = reduction.unknown, reduction.coefficients
     letter = sheet.free_letter("a", "c", "A", "C")
-    symbols = [sheet.new_symbol(f"{letter}{i}") for i in range(len(coefficients))]
+    symbols = [sheet.reusable_symbol(f"{letter}{i}") for i in range(len(coefficients))]
     degrees = range(len(coefficients))[::-1]
     return [
         f"The last equation, without its root {sheet.symbols[unknown.value]} = 0, is then a polynomial:",
         Line(ZERO, add(*(mul(symbols[i], power(unknown, number(i))) for i in degrees))),
         *(Line(symbols[i], coefficients[i], evaluate([coefficients[i]], numbers)[0]) for i in degrees),
-        _rule_of_signs(sheet, coefficients, symbols[0], numbers, r0),
+        *sheet.new_lines(coefficients),
+        _rule_of_signs(sheet, reduction, symbols[0], numbers, strain),
     ]
 
 
-def _conclusion(sheet: Sheet, unknown: Expr, solutions: list[Numbers]) -> str:
-    if not solutions:
-        return "At the present values that gives no endemic state."
-    roots = [solution[unknown.value] for solution in solutions]
-    listed = " and ".join(readable(root, 4) for root in roots if math.isfinite(root))
-    noun = "state" if len(roots) == 1 else "states"
-    return (
-        f"At the present values that gives {len(roots)} endemic {noun}, at {sheet.symbols[unknown.value]} = {listed}."
-    )
+def _only_root(sheet: Sheet, reduction: Reduction, strain: StrainNumber | None) -> tuple[Expr, Expr | None]:
+    """Return the root of a linear polynomial, and the multiplier of R0 − 1 in it if it has that form."""
+    constant, leading = reduction.coefficients
+    root = mul(neg(constant), inv(leading))
+    if not strain or strain.symbol.value not in names_in(constant):
+        return sheet.tidy(root), None
+    magnitude = neg(constant) if constant.op == "neg" else constant
+    *_, one_less_r0 = (magnitude,) if magnitude.op == "add" else magnitude.args
+    multiplier = sheet.tidy(substitute([neg(root)], {one_less_r0: ONE})[0])
+    return mul(add(neg(one_less_r0.args[1]), neg(ONE)), *factors_of_product(multiplier)), multiplier
 
 
-def derive(sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction: Reproduction) -> list[Item]:
-    """Derive the polynomial whose positive roots give the endemic states, and the states in terms of such a root."""
-    if free.is_at_start:
-        raise Inapplicable("The model has no isolated equilibria to solve for.")
-    if sheet.model.infection.strains:
-        raise Inapplicable(
-            "With several strains there is a polynomial for each set of them, and these are not derived."
-        )
-    reduction = _first_reduction(sheet, generation, reproduction)
-    _, forces, unknown = reduction.system
-    numbers = _with_r0(reproduction, sheet.samples[0])
-    solutions = _endemic_solutions(sheet, reduction, numbers)
+def _existence(sheet: Sheet, reduction: Reduction, strain: StrainNumber | None) -> str:
+    """Say for which values a state in closed form is positive."""
+    root, multiplier = _only_root(sheet, reduction, strain)
+    if strain and multiplier and all(sign_of(sheet, x) == 1 for x in (multiplier, *reduction.states.values())):
+        return f"So there is just one such state if {sheet.symbols[strain.symbol.value]} > 1, and none otherwise."
+    if strain:
+        (root,) = substitute([root], {strain.symbol: strain.formula})
+    explicit = {reduction.unknown: root}
+    for label, formula in reduction.states.items():
+        (explicit[name(label)],) = substitute([formula], explicit)
+    conditions = independent(sheet, required_positive(sheet, explicit.values(), "none of these formulas is negative"))
+    if not conditions:
+        return "These values are always positive."
+    return f"This state exists if {joined([condition.clause for condition in conditions])}."
+
+
+def _count(number_of_states: int) -> str:
+    if not number_of_states:
+        return "At the present values that gives no endemic state"
+    return f"At the present values that gives {number_of_states} endemic state{'s' if number_of_states > 1 else ''}"
+
+
+def _reduction_items(sheet: Sheet, face: EndemicFace, reduction: Reduction, strain: StrainNumber | None) -> list[Item]:
+    if not reduction.coefficients:
+        return [
+            "With every rate at 0, elimination leaves an equation that no positive values of the states can satisfy, "
+            "unless the parameters meet an equality, as when two strains have the same reproduction number. "
+            "So in general there is no such state."
+        ]
+    numbers = with_r0(strain, sheet.samples[0])
+    solutions = solutions_of(face, reduction, numbers)
     shown_values = solutions[0] if len(solutions) == 1 else {}
+    unknown = sheet.symbols[reduction.unknown.value]
 
     items: list[Item] = []
-    if forces:
-        items += ["Hold the force of infection fixed:", *(Line(symbol, force) for symbol, force in forces.items())]
-    items.append(f"With every rate at 0, the states follow from {sheet.symbols[unknown.value]}, one after another:")
-    items += [Line(name(label), formula, shown_values.get(label)) for label, formula in reduction.states.items()]
+    if reduction.forces:
+        items += ["Hold the force of infection fixed:", *(Line(*force) for force in reduction.forces.items())]
+    if reduction.states:
+        items.append(f"With every rate at 0, the states follow from {unknown}, one after another:")
+        items += [Line(name(label), formula, shown_values.get(label)) for label, formula in reduction.states.items()]
+    items += sheet.new_lines([*reduction.states.values(), *reduction.forces.values()])
     if len(reduction.coefficients) == 2:
-        items += _linear_items(sheet, reduction, numbers, reproduction.symbol)
+        root, _ = _only_root(sheet, reduction, strain)
+        items.append(f"The {'last ' if reduction.states else ''}equation has one solution with infection:")
+        items += [Line(reduction.unknown, root, evaluate([root], numbers)[0]), *sheet.new_lines([root])]
+        items.append(_existence(sheet, reduction, strain))
     else:
-        items += _polynomial_items(sheet, reduction, numbers, reproduction.symbol)
-    items += sheet.new_lines([*reduction.coefficients, *reduction.states.values(), *forces.values()])
-    return [*items, _conclusion(sheet, unknown, solutions)]
+        items += _polynomial_items(sheet, reduction, numbers, strain)
+    conclusion = _count(len(solutions))
+    if solutions:
+        conclusion += f", at {unknown} = " + joined([readable(each[reduction.unknown.value], 4) for each in solutions])
+    return [*items[:-1], f"{items[-1]} {conclusion}."]
+
+
+# The structure, with numbers.
+
+
+def _text_definitions(sheet: Sheet, face: EndemicFace) -> dict[Expr, Expr]:
+    """Return the names that the model's text gives to formulas in the states, such as N, by those formulas."""
+    names: dict[Expr, Expr] = {}
+    for label, definition in sheet.model.dynamics.definitions.items():
+        (formula,) = face.restricted([sheet.final_form(sheet.model.equations.inline_undelayed(definition))])
+        if formula.args and not names_in(formula).isdisjoint(sheet.model.state_names):
+            names.setdefault(formula, name(label))
+    return names
+
+
+def _balance(sheet: Sheet, state: Expr, rate: Expr) -> tuple[Line, Expr]:
+    """Return a state's equation as gain over loss if it has that form, and the rate that this equation stands for."""
+    algebra = sheet.algebra()
+    parts = gain_and_loss(algebra, rate, state)
+    if not parts:
+        rate = sheet.tidy(rate)
+        return Line(ZERO, rate, remark=f"the rate of {sheet.symbols[state.value]}"), rate
+    gain, loss = map(algebra.write, parts)
+    return Line(state, sheet.tidy(mul(gain, inv(loss)))), add(gain, neg(mul(loss, state)))
+
+
+def _structure_items(sheet: Sheet, face: EndemicFace) -> list[Item]:
+    """Give the equations as a paper would: each state in terms of the forces of infection and the other states."""
+    names = _text_definitions(sheet, face)
+    plain = _system_on(sheet, face, sheet.rates)
+    named_rates = dict(zip(face.present, substitute(list(plain.rates.values()), names), strict=True))
+    system = with_forces(sheet, face, plain._replace(rates=named_rates), names)
+    balances, rates = zip(*(_balance(sheet, state, rate) for state, rate in system.rates.items()), strict=True)
+
+    definitions = {}
+    for formula in sorted(names, key=length):  # so that each follows those that it uses
+        other_names = {other: x for other, x in names.items() if other is not formula}
+        (definitions[names[formula].value],) = substitute([formula], other_names)
+    definitions |= {symbol.value: force for symbol, force in system.forces.items()}
+    for seed, sample in enumerate(sheet.samples):
+        numbers = with_definitions(definitions, sheet.numbers_at(sample, sheet.random_state(seed)))
+        check(evaluate(rates, numbers), evaluate(list(plain.rates.values()), numbers))
+
+    used = names_through(definitions, *rates)
+    lines = [*balances, *(Line(name(label), formula) for label, formula in definitions.items() if label in used)]
+    lines += [Line(ZERO, law, remark="a constant total") for law in system.laws]
+    if any(length(line.right) > _LONGEST_EQUATION for line in lines):
+        raise TooLong
+    text = "No polynomial of readable length gives these states. They solve these equations together:"
+    return [text, *lines, *sheet.new_lines([line.right for line in lines])]
+
+
+def _computed_items(sheet: Sheet, face: EndemicFace) -> list[Item]:
+    """List the endemic states of one kind that the numerical search found at the present values."""
+    equilibria = computed_on(sheet, face, sheet.samples[0])
+    if not equilibria:
+        return ["At the present values the search finds no such state."]
+    items: list[Item] = []
+    for equilibrium in equilibria:
+        numbers = sheet.numbers_at(sheet.samples[0], equilibrium)
+        values = ", ".join(f"{sheet.symbols[x.value]} = {readable(numbers[x.value], 4)}" for x in face.present)
+        items.append(f"{'Another is' if items else 'At the present values there is a solution'} at {values}.")
+    return items
+
+
+# The step.
+
+
+def _system_on(sheet: Sheet, face: EndemicFace, rates: dict[Expr, Expr]) -> EquilibriumSystem:
+    return EquilibriumSystem(face.rates(rates), {}, face.restricted(all_conservation_laws(sheet)))
+
+
+def _with_headings(sheet: Sheet, sections: list[tuple[EndemicFace, list[Item]]], left_out: int) -> list[Item]:
+    """Join what is said of each kind of state, and name the kinds if there are several."""
+    if len(sections) == 1:
+        face, items = sections[0]
+        return [f"With infection, {sheet.listed(face.absent)} must be 0.", *items] if face.absent else items
+    opening = f"There are {len(sections) + left_out} kinds of endemic state to consider, by what is present."
+    if left_out:
+        opening += f" These are {len(sections)} of them."
+    joined_items: list[Item] = [opening]
+    for position, (face, (first, *rest)) in enumerate(sections, 1):
+        joined_items += [f"Kind {position}, {face.description(sheet)}. {first}", *rest]
+    return joined_items
+
+
+def in_numbers(sheet: Sheet) -> EndemicStates:
+    """Give the structure of the equations and their numerical solutions, without the earlier steps' formulas."""
+    if not sheet.samples[0].steady.states:
+        raise Inapplicable("The model has no isolated equilibria to solve for.")
+    faces, left_out = endemic_faces(sheet)
+    sections = [(face, _unreduced_items(sheet, face)) for face in faces]
+    return EndemicStates(_with_headings(sheet, sections, left_out), "in numbers")
+
+
+def _unreduced_items(sheet: Sheet, face: EndemicFace) -> list[Item]:
+    try:
+        with time_limit(_SECONDS_PER_FACE / 2), sheet.attempt():
+            structure = _structure_items(sheet, face)
+    except (TooLong, WorkLimitError):
+        check_deadline()
+        structure = [f"The rates of {sheet.listed(face.present)} are set to 0 and solved numerically."]
+    return [*structure, *_computed_items(sheet, face)]
+
+
+def derive(sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction: Reproduction) -> EndemicStates:
+    """Derive each kind of endemic state, as far as formulas can give it."""
+    if free.is_at_start:
+        raise Inapplicable("The model has no isolated equilibria to solve for.")
+    faces, left_out = endemic_faces(sheet)
+    sections = []
+    conditions: list[Assumption] = list(generation.conditions)
+    has_formulas = False
+    for face in faces:
+        system = _system_on(sheet, face, generation.rates)
+        strain = strain_among(sheet, face.present, reproduction)
+        reduction = None
+        with suppress(TooLong, WorkLimitError), time_limit(_SECONDS_PER_FACE):
+            reduction = reduce_to_polynomial(sheet, face, system, generation.states, strain)
+        if reduction:
+            sections.append((face, _reduction_items(sheet, face, reduction, strain)))
+            conditions += reduction.conditions
+            has_formulas = True
+        else:
+            sections.append((face, _unreduced_items(sheet, face)))
+    items = _with_headings(sheet, sections, left_out)
+    if has_formulas:
+        items.append(stated(sheet, conditions))
+    return EndemicStates(items, "derived" if has_formulas else "in numbers")

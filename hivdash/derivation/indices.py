@@ -74,10 +74,15 @@ def _check_indices(sheet: Sheet, reproduction: Reproduction, formulas: list[Expr
         check(np.array(evaluate(formulas, sample.numbers))[is_known], differences[is_known], _TOLERANCE, scale=1)
 
 
-def _line(sheet: Sheet, parameter: str, formula: Expr) -> Line:
+def index_symbol(sheet: Sheet, parameter: str) -> Expr:
+    """Return a new symbol for the index of a parameter, such as Υ_β."""
     letter = sheet.free_letter("Upsilon", "Gamma", "Xi")
-    shown_letter = sheet.symbols[sheet.new_symbol(letter).value][0]
-    symbol = sheet.new_symbol(f"{letter}_{parameter}", f"{shown_letter}_{sheet.subscript(parameter)}")
+    shown_letter = sheet.symbols[sheet.reusable_symbol(letter).value][0]
+    return sheet.new_symbol(f"{letter}_{parameter}", f"{shown_letter}_{sheet.subscript(parameter)}")
+
+
+def _line(sheet: Sheet, parameter: str, formula: Expr) -> Line:
+    symbol = index_symbol(sheet, parameter)
     value = sheet.present(formula)
     if length(formula) > _LONGEST_SHOWN:
         return Line(symbol, number(float(f"{value:.4g}")), sign="≈", remark="its formula is too long to show")

@@ -296,6 +296,38 @@ class Algebra:
         quotient = mul(*factors_of_product(mul(*above)), inv(mul(*below)))
         return neg(quotient) if coefficient < 0 else quotient
 
+    def write_collected(self, value: Rational, unknowns: Collection[Expr], named: Callable[[Expr], Expr]) -> Expr:
+        """Convert a rational function to a formula in which each sum has one term for each product of the unknowns.
+
+        Each coefficient goes through `named`. A function of an unknown, such as exp(x), counts as an unknown.
+        """
+        variables = {symbol for symbol in self._symbols if not set(subexpressions([symbol])).isdisjoint(unknowns)}
+        varying = {factor: n for factor, n in value.factors.items() if self.symbols_in(factor) & variables}
+        constant = value * product_of(varying).inverse()
+        factors = []
+        for polynomial, n in varying.items():
+            multiplier = product_of({})
+            if n == 1 and len(polynomial) > 1:  # the first such sum takes in the constant, which saves a name
+                multiplier, constant = constant, multiplier
+            terms = [
+                mul(named(self.write(coefficient * multiplier)), monomial)
+                for monomial, coefficient in self._by_monomial(polynomial, variables).items()
+            ]
+            factor = power(add(*sorted(terms, key=lambda term: term.op == "neg")), number(abs(n)))
+            factors.append(factor if n > 0 else inv(factor))
+        return mul(named(self.write(constant)), *factors)
+
+    def _by_monomial(self, polynomial: Polynomial, variables: set[Expr]) -> dict[Expr, Rational]:
+        """Return the coefficient of each product of some variables in a polynomial."""
+        self._spend(len(polynomial))
+        indices = sorted(map(self._symbols.index, variables), key=lambda i: self._rank(self._symbols[i]))
+        groups: dict[Expr, dict[tuple[int, ...], Any]] = {}
+        for exponents, coefficient in polynomial.items():
+            monomial = mul(*(power(self._symbols[i], number(exponents[i])) for i in indices))
+            other_exponents = tuple(0 if i in indices else n for i, n in enumerate(exponents))
+            groups.setdefault(monomial, {})[other_exponents] = coefficient
+        return {monomial: self._factored(_ring().from_dict(terms)) for monomial, terms in groups.items()}
+
     def _natural_divisor(self, polynomial: Polynomial) -> Fraction:
         """Return the number to take out of a factor so that it reads I + 0.04·C, not 25·I + C.
 

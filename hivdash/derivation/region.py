@@ -6,15 +6,31 @@ of the hosts obeys N′ ≤ Λ − μN, then solutions with N ≤ Λ/μ keep tha
 
 from typing import NamedTuple
 
+import numpy as np
+
+from hivdash.caches import kept_with_first
 from hivdash.derivation.certificates import is_never_negative, is_never_positive, sign_of
 from hivdash.derivation.conditions import Assumption, further_assumptions, required_positive, stated
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.in_shares import EXPLANATION
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet, check, length
-from hivdash.models.formulas.codegen import FINAL_TIME
-from hivdash.models.formulas.expression import ZERO, Expr, add, evaluate, inv, jacobian, mul, name, neg, substitute
-from hivdash.models.support import Capability
+from hivdash.models.formulas.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    evaluate,
+    inv,
+    jacobian,
+    mul,
+    name,
+    names_in,
+    neg,
+    subexpressions,
+    substitute,
+)
+from hivdash.solvers.graphs import strong_components
 
 _LONGEST_SHOWN = 60  # symbols
 
@@ -51,44 +67,86 @@ def is_conserved(sheet: Sheet, states: list[Expr]) -> bool:
     return bool(states) and sign_of(sheet, add(*(sheet.rates[state] for state in states))) == 0
 
 
-def total_of(sheet: Sheet) -> Total | None:
-    """Return a proved bound on the rate of the hosts' total, or None if none is found.
+@kept_with_first
+def conserved_totals(sheet: Sheet) -> list[list[Expr]]:
+    """Return the separate sets of states whose totals never change, such as the hosts and the vectors."""
+    if sheet.shares:
+        return [[name(label) for label in population.counted] for population in sheet.shares.populations]
+    routes = {flow.route for flow in sheet.model.dynamics.flows}
+    is_flow = np.array([[(x.value, y.value) in routes for y in sheet.states] for x in sheet.states])
+    linked = [[sheet.states[i] for i in component] for component in strong_components(is_flow | is_flow.T)]
+    vectors = [state for state in sheet.states if state.value in sheet.model.roles.reading.states_of("vector")]
+    totals: list[list[Expr]] = []
+    for states in (*linked, hosts(sheet), vectors):
+        if all(set(states).isdisjoint(total) for total in totals) and is_conserved(sheet, states):
+            totals.append(states)
+    return totals
+
+
+def _with_survival_below_one(sheet: Sheet, formula: Expr) -> Expr:
+    """Write each factor such as exp(−μτ) as 1/(1 + y), so that the sign of 1 − exp(−μτ) follows from its form."""
+    formula = sheet.expanded(formula)
+    decays = [x for x in subexpressions([formula]) if x.op == "exp" and is_never_positive(sheet, x.args[0])]
+    return substitute([formula], {x: inv(add(ONE, name(f"decay {i}"))) for i, x in enumerate(decays)})[0]
+
+
+def _bounded_total(sheet: Sheet, rates: dict[Expr, Expr]) -> Total | None:
+    """Return a proved bound on the sum of some rates, each given by the present or past state that it changes.
 
     The candidates for the death rate are the states' own rates of loss in an empty population, smallest first.
     """
-    states = hosts(sheet)
-    if len(states) < 2:
-        return None
+    states = list(rates)
     try:
         algebra = sheet.algebra()
-        rate = algebra.write(algebra.read(add(*(sheet.rates[state] for state in states))))
+        rate = algebra.write(algebra.read(add(*rates.values())))
     except TooLong:
         return None
     losses = [neg(derivative) for derivative in jacobian([rate], states)[0]]
-    inflow, *death_rates = map(sheet.tidy, substitute([rate, *losses], dict.fromkeys(sheet.states, ZERO)))
+    nobody = dict.fromkeys([*sheet.states, *sheet.model.equations.past], ZERO)
+    inflow, *death_rates = map(sheet.tidy, substitute([rate, *losses], nobody))
     if rate is ZERO:
         candidates = [ZERO]
     else:
         candidates = sorted({death for death in death_rates if sheet.present(death) > 0}, key=sheet.present)
     for death_rate in candidates:
-        if is_never_positive(sheet, add(rate, neg(inflow), mul(death_rate, add(*states)))):
+        excess = add(rate, neg(inflow), mul(death_rate, add(*states)))
+        if is_never_positive(sheet, _with_survival_below_one(sheet, excess)):
             return Total(states, inflow, death_rate)
     return None
 
 
+def total_of(sheet: Sheet) -> Total | None:
+    """Return a proved bound on the rate of the hosts' total, or None if none is found.
+
+    Where infection takes effect after a delay, the total counts the uninfected as they were one delay ago.
+    """
+    rates = {state: sheet.delayed_rates[state] for state in hosts(sheet)}
+    if len(rates) < 2:
+        return None
+    if total := _bounded_total(sheet, rates):
+        return total
+    past_names = {variable.value for variable in sheet.model.equations.past}
+    for past in sheet.past_states:
+        earlier = [x for x in rates if x not in sheet.infected and past[x].value in names_in(*rates.values())]
+        if earlier and past_names.isdisjoint(names_in(*(rates[state] for state in earlier))):
+            shifted = {past[state]: substitute([rates[state]], past)[0] for state in earlier}
+            if total := _bounded_total(sheet, shifted | {x: rate for x, rate in rates.items() if x not in earlier}):
+                return total
+    return None
+
+
 def _boundary_rates(sheet: Sheet) -> dict[Expr, Expr]:
-    """Return the rate of each state where that state is 0, checked against the computed rates."""
+    """Return the rate of each state where that state is now 0, checked against the model's own rates."""
     equations = sheet.model.equations
     boundary_rates = {
         state: sheet.tidy(substitute([sheet.final_form(rate)], {state: ZERO})[0])
-        for state, rate in zip(equations.states, equations.rhs, strict=True)
+        for state, rate in zip(equations.states, equations.delayed_rhs, strict=True)
     }
     for seed, sample in enumerate(sheet.samples):
-        for position, formula in enumerate(boundary_rates.values()):
-            point = sheet.random_state(seed)
-            point[position] = 0.0
-            rates = sheet.model.compiled.rhs(point, sample.values, FINAL_TIME)
-            check(evaluate([formula], sheet.numbers_at(sample, point)), [rates[position]], scale=max(map(abs, rates)))
+        history = sheet.random_history(sample, seed)
+        for position, (state, formula) in enumerate(boundary_rates.items()):
+            derived, *rates = evaluate([formula, *equations.delayed_rhs], history | {state.value: 0.0})
+            check([derived], [rates[position]], scale=max(map(abs, rates)))
     return boundary_rates
 
 
@@ -102,8 +160,10 @@ def _nonnegativity(sheet: Sheet) -> list[Item]:
     if unproved:
         return [f"The form of the rates does not show that {sheet.listed(unproved)} cannot turn negative."]
     text = "Where a state is 0, its rate is not negative, so no state can fall below 0."
+    if sheet.past_states:
+        text = "Where a state is 0 and no past value is negative, its rate is not negative, so none can fall below 0."
     lines = [
-        Line(state, rate, is_rate=True, remark=f"where {sheet.symbols[state.value]} = 0")
+        Line(state, sheet.with_lags(rate), is_rate=True, remark=f"where {sheet.symbols[state.value]} = 0")
         for state, rate in boundary_rates.items()
         if length(rate) <= _LONGEST_SHOWN
     ]
@@ -112,13 +172,14 @@ def _nonnegativity(sheet: Sheet) -> list[Item]:
 
 
 def _check_total(sheet: Sheet, total: Total) -> None:
-    positions = [sheet.model.state_names.index(state.value) for state in total.states]
-    largest_rate = total.largest_rate(add(*total.states))
+    equations = sheet.model.equations
+    rates = dict(zip(equations.states, equations.delayed_rhs, strict=True))
+    for past in sheet.past_states:
+        rates |= {variable: substitute([rates[state]], past)[0] for state, variable in past.items()}
+    formulas = [total.largest_rate(add(*total.states)), *(rates[state] for state in total.states)]
     for seed, sample in enumerate(sheet.samples):
-        point = sheet.random_state(seed)
-        rates = sheet.model.compiled.rhs(point, sample.values, FINAL_TIME)
-        excess = sum(rates[i] for i in positions) - evaluate([largest_rate], sheet.numbers_at(sample, point))[0]
-        check([max(excess, 0)], [0], scale=max(map(abs, rates)))
+        largest, *values = evaluate(formulas, sheet.random_history(sample, seed))
+        check([max(sum(values) - largest, 0)], [0], scale=max(map(abs, values)))
 
 
 def _symbol_of_total(sheet: Sheet, total: Total) -> Expr:
@@ -131,7 +192,6 @@ def _symbol_of_total(sheet: Sheet, total: Total) -> Expr:
 
 def derive(sheet: Sheet) -> list[Item]:
     """Show that the states stay non-negative and that their total is bounded, as far as the rates' form allows."""
-    sheet.require(Capability.DERIVED_STABILITY)
     items = _nonnegativity(sheet)
     if sheet.shares:
         return [EXPLANATION, *items]
@@ -143,11 +203,12 @@ def derive(sheet: Sheet) -> list[Item]:
     _check_total(sheet, total)
     size = _symbol_of_total(sheet, total)
     bound = sheet.tidy(total.bound)
+    remark = "" if set(total.states) <= set(sheet.states) else "once a delay has passed"
     return [
         *items,
         "Adding the equations bounds the total. Solutions within the bound stay within it, and the others approach it."
         + further_assumptions(sheet, total.conditions(sheet)),
-        Line(size, add(*total.states)),
+        Line(size, sheet.with_lags(add(*total.states)), remark=remark),
         Line(size, total.largest_rate(size), sign="≤", is_rate=True),
         Line(size, bound, sheet.present(bound), "≤"),
         *sheet.new_lines([bound]),

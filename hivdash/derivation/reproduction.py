@@ -181,7 +181,7 @@ class _NextGeneration:
             return self._trace(block, subscript), ""
         is_cycle = all(sum(bool(self._routes[i][j]) for j in block) == 1 for i in block)
         if rank > 2 and not is_cycle:
-            raise Inapplicable(f"R₀ is the largest root of a polynomial of degree {rank}, and has no short formula.")
+            raise TooLong
         K = {(i, j): self._name_entry(i, j) for i in block for j in block}
         if is_cycle:
             product = mul(*(entry for entry in K.values() if entry is not ZERO))

@@ -8,7 +8,7 @@ from hivdash.derivation.as_latex import StepWriter
 from hivdash.derivation.content import Step
 from hivdash.derivation.endemic_stability.step import Answer
 from hivdash.derivation.sheet import entries
-from hivdash.derivation.steps import Steps
+from hivdash.derivation.steps import Steps, in_reading_order
 from hivdash.display import Displayed, typeset
 from hivdash.errors import InputError
 from hivdash.immutable import FrozenMapping
@@ -36,11 +36,13 @@ class Derivation(Displayed):
         indices: For each parameter p, the sensitivity index (p/R0)·∂R0/∂p.
         direction: Whether the bifurcation at R0 = 1 is forward or backward.
         vary: The parameter by which that bifurcation is reached.
-        threshold: The value of that parameter at which R0 is 1.
+        threshold: The value of that parameter at which R0 is 1. It is None if several rates of transmission had to be
+            lowered together.
         global_stability: What the linear Lyapunov function shows of the disease-free equilibrium.
         endemic_stability: Whether the endemic state attracts every positive solution. "proved" holds for all values
             under the assumptions that its step lists, and "false" is about the present values. It is None if there is
             no endemic state, or the model cannot be derived.
+        critical_delay: The shortest delay at which the endemic state changes its stability, or None if there is none.
         steps: Every step, with its status and its text.
     """
 
@@ -59,6 +61,7 @@ class Derivation(Displayed):
     steps: tuple[Step, ...] = field(repr=False)
     _symbols: Mapping[str, str] = field(repr=False)
     endemic_stability: Literal["proved", "proved at these values", "false", "not shown"] | None = None
+    critical_delay: float | None = None
 
     _extra_in_dict = ("latex",)
     _not_in_dict = ("steps",)
@@ -67,7 +70,9 @@ class Derivation(Displayed):
     def latex(self) -> str:
         """All the steps in LaTeX, for a document that loads amsmath."""
         writer = StepWriter(self._symbols)
-        return "\n\n".join(f"\\subsection*{{{step.title}}}\n{writer.step(step)}" for step in self.steps)
+        return "\n\n".join(
+            f"\\subsection*{{{step.title}}}\n{writer.step(step)}" for step in in_reading_order(self.steps)
+        )
 
     def _repr_html_(self) -> str:
         return typeset(self)
@@ -133,13 +138,13 @@ def derive(scenario: Scenario, vary: str | None = None, *, parameter: str | None
     """Derive the algebra of a paper, from the disease-free state to the optimality system.
 
     Every formula is checked against the computed numbers. The direction of the bifurcation is taken where the parameter
-    `vary` brings R0 to 1. Without it, a parameter is chosen. `parameter` is another name for `vary`.
+    `vary` brings R0 to 1. Without it, that is the rate of transmission. `parameter` is another name for `vary`.
     """
     if parameter is not None:
         if vary is not None:
             raise InputError("give either vary or parameter, not both: they are two names for one argument")
         vary = parameter
-    steps = Steps(scenario, [] if vary is None else [scenario.model.parameter(vary).name])
+    steps = Steps(scenario, None if vary is None else scenario.model.parameter(vary).name)
     all_steps = steps.first()
     sheet = steps.sheet
     generation = steps.generation
@@ -165,8 +170,9 @@ def derive(scenario: Scenario, vary: str | None = None, *, parameter: str | None
         indices=FrozenMapping({label: _in_sympy(formula) for label, formula in indices.items()}),
         direction=direction.kind if direction else None,
         vary=direction.vary if direction else vary,
-        threshold=direction.threshold if direction else None,
+        threshold=direction.threshold if direction and not direction.lowered_with else None,
         global_stability=steps.global_stability.answer if steps.global_stability else None,
+        critical_delay=steps.delay.critical_delay if steps.delay else None,
         steps=all_steps,
         _symbols=FrozenMapping(sheet.symbols),
         endemic_stability=_endemic_stability(steps, all_steps),

@@ -3,7 +3,8 @@
 import math
 import re
 import string
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import count
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ from hivdash.models.formulas.expression import (
     name,
     names_in,
     names_through,
+    neg,
+    node,
     number,
     rebuilt,
     subexpressions,
@@ -43,6 +46,8 @@ from hivdash.models.support import Capability
 _SAMPLE_COUNT = 4  # sets of parameter values at which every formula is checked
 _TOLERANCE = 1e-7
 _LONGEST_SUM = 12  # symbols; a longer sum of constants gets a name
+_LONGEST_COEFFICIENT = 3  # symbols; where coefficients are named, a longer one gets a name
+_MOST_LISTED = 12  # states that a sentence names one by one
 _SETTLING_OPERATIONS = ("step", "exp", "tanh", "min", "max", "inv")  # those that can tend to a limit in time
 _BOLD = {ord(letter): 0x1D400 + i for i, letter in enumerate(string.ascii_uppercase + string.ascii_lowercase)}
 Numbers = dict[str, float]
@@ -127,6 +132,7 @@ class Sheet:
         self.abbreviations: dict[str, Expr] = {}
         # The abbreviations that the reader has been shown.
         self.introduced: set[str] = set()
+        self._reusable_symbols: dict[str, Expr] = {}
         # The names that the model's text gives to constants, by their formulas written out.
         self._text_abbreviations: dict[Expr, Expr] = {}
         self._adopt_constant_definitions()
@@ -155,6 +161,25 @@ class Sheet:
         """The rate of each of the `states` in its final form, with any delay taken as 0."""
         rhs = self.model.equations.rhs
         return {state: self.final_form(rhs[i]) for state, i in zip(self.states, self.positions, strict=True)}
+
+    @lazy
+    def delayed_rates(self) -> dict[Expr, Expr]:
+        """The rate of each of the `states` in its final form, in terms of the present states and the `past_states`."""
+        rhs = self.model.equations.delayed_rhs
+        return {state: self.final_form(rhs[i]) for state, i in zip(self.states, self.positions, strict=True)}
+
+    @lazy
+    def past_states(self) -> list[dict[Expr, Expr]]:
+        """For each delay, the variable that stands for each of the `states` that long ago."""
+        past, count = self.model.equations.past, len(self.model.states)
+        pairs = list(zip(self.states, self.positions, strict=True))
+        return [{state: past[first + i] for state, i in pairs} for first in range(0, len(past), count)]
+
+    def with_lags(self, formula: Expr) -> Expr:
+        """Return a formula with each of the `past_states` as it is printed, such as I(t − τ)."""
+        delays = zip(self.model.equations.delays, self.past_states, strict=True)
+        lagged = {variable: node("past", [state, delay]) for delay, past in delays for state, variable in past.items()}
+        return substitute([formula], lagged)[0]
 
     def with_text_abbreviations(self, formula: Expr) -> Expr:
         """Return a formula with the names that the model's text gives to its constant parts."""
@@ -209,6 +234,30 @@ class Sheet:
         self.symbols[label] = shown
         return name(label)
 
+    def reusable_symbol(self, label: str, shown: str = "") -> Expr:
+        """Return a `new_symbol` that is the same on each call, for a letter such as J that several passages define."""
+        if label not in self._reusable_symbols:
+            self._reusable_symbols[label] = self.new_symbol(label, shown)
+        return self._reusable_symbols[label]
+
+    def starred(self, state: Expr) -> Expr:
+        """Return the symbol for the value of a state at an equilibrium, such as S*."""
+        return self.reusable_symbol(f"{state.value}_star", self.symbols[state.value] + "*")
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Forget the symbols and abbreviations that a block adds if it fails, so that no numbers are skipped."""
+        symbols, abbreviations, introduced = set(self.symbols), set(self.abbreviations), set(self.introduced)
+        try:
+            yield
+        except Exception:
+            for label in self.symbols.keys() - symbols:
+                del self.symbols[label]
+            self.abbreviations = {label: x for label, x in self.abbreviations.items() if label in abbreviations}
+            self._reusable_symbols = {label: x for label, x in self._reusable_symbols.items() if x.value in symbols}
+            self.introduced = introduced
+            raise
+
     def subscript(self, label: str) -> str:
         """Return a name's symbol in a form that can stand as the subscript of another."""
         return self.symbols[label].replace("_", "")
@@ -219,11 +268,21 @@ class Sheet:
 
     def free_letter(self, *choices: str) -> str:
         """Return the first choice that the model does not use, either alone or with a subscript as in k1."""
+        return self.free_letters(1, *choices)[0]
+
+    def free_letters(self, count: int, *choices: str) -> list[str]:
+        """Return some different letters. Those that the model uses come last, and are then printed in bold."""
+        if count > len(choices):
+            raise TooLong
         taken = {re.sub(r"_.*|\d+$", "", label) for label in self.model.dynamics.all_names}
-        return next((letter for letter in choices if letter not in taken), choices[0])
+        return sorted(choices, key=lambda letter: letter in taken)[:count]
 
     def listed(self, states: Iterable[Expr]) -> str:
-        """Return the symbols of some states as a list for a sentence."""
+        """Return the symbols of some states as a list for a sentence. Many groups go by their compartments."""
+        states = list(states)
+        if 0 < len(states) <= _MOST_LISTED:
+            *others, last = (self.symbols[state.value] for state in states)
+            return f"{', '.join(others)} and {last}" if others else last
         return self.model.notation.listed(state.value for state in states)
 
     def abbreviate(self, label: str, formula: Expr, shown: str = "") -> Expr:
@@ -269,7 +328,7 @@ class Sheet:
     def algebra(self) -> Algebra:
         """Start a calculation that writes parameters first, then abbreviations, and then states."""
         constants = [name(label) for label in (*self.model.parameter_names, *self.abbreviations)]
-        return Algebra([*constants, *self.states], self.present)
+        return Algebra([*constants, *self.states, *self.model.equations.past], self.present)
 
     def tidy(self, formula: Expr) -> Expr:
         """Cancel factors and collect terms, if that is quick and does not make the formula longer."""
@@ -295,6 +354,14 @@ class Sheet:
             return self.abbreviate_with_number(self.free_letter("D", "G", "Q", "Delta"), polynomial)
         return polynomial
 
+    def named_if_long(self, constant: Expr) -> Expr:
+        """Return a formula in the parameters if it is very short, and otherwise a name for its magnitude."""
+        if constant.op == "neg":
+            return neg(self.named_if_long(constant.args[0]))
+        if length(constant) <= _LONGEST_COEFFICIENT:
+            return constant
+        return self.abbreviate_with_number(self.free_letter("D", "G", "Q", "Delta"), constant)
+
     # Numbers to check against.
 
     @lazy
@@ -315,6 +382,18 @@ class Sheet:
     def numbers_at(self, sample: Sample, state: Sequence[float]) -> Numbers:
         """Return a sample's numbers together with the values of all the model's states."""
         return sample.numbers | dict(zip(self.model.state_names, state, strict=True))
+
+    def values_in(self, numbers: Numbers) -> Values:
+        """Return the values of the parameters among some numbers, in the model's order."""
+        return tuple(numbers[label] for label in self.model.parameter_names)
+
+    def random_history(self, sample: Sample, seed: int) -> Numbers:
+        """Return a sample's numbers with the final time, and with random values for the present and past states."""
+        numbers = self.numbers_at(sample, self.random_state(seed)) | {"t": FINAL_TIME}
+        past = [value for k in range(len(self.past_states)) for value in self.random_state(seed + 100 * (k + 1))]
+        return numbers | {
+            variable.value: value for variable, value in zip(self.model.equations.past, past, strict=True)
+        }
 
     def random_state(self, seed: int) -> list[float]:
         """Return positive values for all the model's states, on the scale of the initial population."""

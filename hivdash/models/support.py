@@ -240,12 +240,12 @@ class Capability(Enum):
         remark=_AT_FINAL_VALUES,
     )
     DERIVED_STABILITY = Support(
-        "Deriving the feasible region, stability and the direction of the bifurcation",
+        "Deriving a Lyapunov function",
         "this",
         _ORDINARY | _EVENTS | _ENDLESS_CHANGES,
         most_states=_MOST_DERIVED_STATES,
         reasons=_for_each(_DELAYS, "this is for ordinary equations, and the model has a delay"),
-        remark="The limits of the row above hold too.",
+        remark="The limits of the row above hold too. With a delay, the disease-free state gets a functional.",
     )
     TEXT_EXPORT = Support(
         "Export as text",

@@ -82,7 +82,7 @@ CALLS = {
     Capability.CONTROL: lambda case: hivdash.planner_problem(case, "beta"),
     Capability.DERIVATION: lambda case: derived(case, "region"),
     Capability.DERIVED_FORMULAS: lambda case: derived(case, "disease_free"),
-    Capability.DERIVED_STABILITY: lambda case: derived(case, "stability"),
+    Capability.DERIVED_STABILITY: lambda case: derived(case, "global_stability"),
     Capability.TEXT_EXPORT: lambda case: hivdash.export_model(case, "text"),
     Capability.SBML_EXPORT: lambda case: hivdash.export_model(case, "sbml"),
     Capability.XPPAUT_EXPORT: lambda case: hivdash.export_model(case, "xppaut"),

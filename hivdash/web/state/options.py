@@ -175,6 +175,7 @@ def _stability_options(model: Model) -> dict[str, Option]:
         "from": _ANY_NUMBER,
         "to": _ANY_NUMBER,
         "vary.state": choice(non_accumulators, model.infection.focus_name),
+        "vary.threshold": choice(parameters, None),  # of the derivation; by default the rate of transmission
         "vary.axis": choice(("parameter", "r0"), "parameter"),
         "map.x": choice(parameters, _leading_parameter(model)),
         "map.y": choice(parameters, _leading_parameter(model, rank=1)),

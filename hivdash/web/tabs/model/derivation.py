@@ -4,8 +4,7 @@ from typing import Any
 
 from hivdash.derivation.as_latex import StepWriter
 from hivdash.derivation.content import Step
-from hivdash.derivation.direction import usual_parameters
-from hivdash.derivation.steps import TITLES, UP_TO_R0, Steps
+from hivdash.derivation.steps import TITLES, UP_TO_R0, Steps, reading_position
 from hivdash.models.support import Capability
 from hivdash.papers.catalogue import MODELS
 from hivdash.web.components import jobs
@@ -17,6 +16,7 @@ from hivdash.web.state.view import View
 
 CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
 _SUGGESTED = "This objective is only an example, so reports leave it out. Set up your own on the Control tab."
+_THRESHOLD_OPTION = "vary.threshold"
 _OPEN_AT_FIRST = ("disease_free", "generation", "r0")
 # The options of other tabs that the derivation follows, by the first part of their names.
 _CONTROL_OPTIONS = ("problem", "lever", *LEVER_KEYS, "T", "control")
@@ -44,15 +44,11 @@ def _has_control_problem(view: View) -> bool:
 
 
 def steps_of(view: View) -> Steps:
-    """Return the derivation for a view, with the Stability tab's parameter and the Control tab's problem."""
+    """Return the derivation for a view, with the chosen parameter of the threshold and the Control tab's problem."""
     options = view.options
-    threshold_parameters = [options.vary]
-    if "vary" not in options.given:
-        threshold_parameters += usual_parameters(view.model)
-    problem = None
-    if _has_control_problem(view):
-        problem = view.link.control_problem(options.problem)
-    return Steps(view.scenario, threshold_parameters, problem)
+    vary = options.given.get(_THRESHOLD_OPTION) or options.given.get("vary")
+    problem = view.link.control_problem(options.problem) if _has_control_problem(view) else None
+    return Steps(view.scenario, vary, problem)
 
 
 def typeset_step(typesetter: Typesetter, step: Step) -> list[Node]:
@@ -66,8 +62,14 @@ def typeset_step(typesetter: Typesetter, step: Step) -> list[Node]:
     return nodes
 
 
-def _folding_card(step_name: str, remark: str, *content: Any) -> Node:
-    number = list(TITLES).index(step_name) + 1
+def _shown_steps(view: View) -> list[str]:
+    """Return the names of the steps in the order of their cards. Only a model with a delay has the step about it."""
+    names = [name for name in TITLES if name != "delay" or view.model.equations.delays]
+    return sorted(names, key=reading_position)
+
+
+def _folding_card(view: View, step_name: str, remark: str, *content: Any) -> Node:
+    number = _shown_steps(view).index(step_name) + 1
     heading = el("summary", el("h2", f"{number}. {TITLES[step_name]}"), el("span.note", remark))
     is_open = step_name in _OPEN_AT_FIRST
     return el("details.card.step", heading, el("div.stack", *content), key=step_name, open=is_open or None)
@@ -78,18 +80,22 @@ def _step_card(view: View, derivation: Steps, step: Step) -> Node:
     controls = []
     if step.has_result:
         controls.append(el("Copy", label="LaTeX", text=StepWriter(symbols).step(step), rows=3, folded=True))
-    if step.name == "direction" and derivation.r0 and not view.model.equations.delays:
-        controls.append(select(view, "vary", "Threshold in", parameter_choices(view), clears=["from", "to"]))
+    if step.name == "direction" and (derivation.r0 or derivation.direction):
+        chosen = derivation.direction.vary if derivation.direction else view.options.vary
+        controls.append(select(view, _THRESHOLD_OPTION, "Threshold in", parameter_choices(view), initial=chosen))
     formulas = typeset_step(Typesetter(view.model, symbols), step)
     if step.has_result and step.is_suggestion:
-        return _folding_card(step.name, "an example", note(_SUGGESTED), formulas, row(controls))
-    return _folding_card(step.name, "" if step.status == "derived" else step.status, formulas, row(controls))
+        return _folding_card(view, step.name, "an example", note(_SUGGESTED), formulas, row(controls))
+    return _folding_card(view, step.name, "" if step.status == "derived" else step.status, formulas, row(controls))
 
 
 def _cards(view: View, derivation: Steps, steps: tuple[Step, ...]) -> Node:
     """Return the cards of the steps so far. Later steps keep their places meanwhile, so that an open one stays so."""
-    cards = [_step_card(view, derivation, step) for step in steps]
-    cards += [_folding_card(name, "deriving…") for name in list(TITLES)[len(steps) :]]
+    taken = {step.name: step for step in steps}
+    cards = [
+        _step_card(view, derivation, taken[name]) if name in taken else _folding_card(view, name, "deriving…")
+        for name in _shown_steps(view)
+    ]
     return el("div.stack", cards)
 
 

@@ -1,0 +1,189 @@
+"""Prove the signs of polynomials in the entries of a Jacobian, given the equations that hold at the equilibrium.
+
+Each equation is solved for a parameter or a state whose solution is plainly positive, as β = kE/(SI) is. That leaves
+only symbols that are positive. The entries are brought to a common positive denominator, which changes the sign of no
+homogeneous polynomial in them. The polynomial is then multiplied out exactly, and has a sign if all its terms share it.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import reduce
+from typing import NamedTuple
+
+from hivdash.caches import lazy
+from hivdash.deadline import check_deadline
+from hivdash.derivation.certificates import proportions
+from hivdash.derivation.rational import Algebra, Polynomial, Rational, TooLong
+from hivdash.derivation.sheet import Sheet
+from hivdash.models.formulas.expression import ONE, Expr, add, inv, name, names_in, subexpressions, substitute
+
+_MOST_WORK = 400_000  # products of two terms, for all the polynomials of one matrix
+
+
+class _Pivot(NamedTuple):
+    """One way to solve an equation. The best divides by the fewest terms, and then adds the fewest elsewhere."""
+
+    equation: Expr
+    symbol: Expr
+    solution: Expr
+    divisor_terms: int
+    terms: int
+    is_state: bool
+
+
+def strict_assumptions(sheet: Sheet) -> str:
+    """Return the sentence that says what a proof of a strict sign takes for granted."""
+    if listed := ", ".join(sheet.symbols[parameter.value] for parameter in proportions(sheet)):
+        return f"The proofs take the parameters to be positive, with {listed} below 1."
+    return "The proofs take the parameters to be positive."
+
+
+class _Expansion:
+    """Evaluates formulas on exact polynomials, within a limit of work."""
+
+    def __init__(self, ring: Polynomial) -> None:
+        self.ring = ring
+        self.values: dict[Expr, Polynomial] = {}
+        self._work = 0
+
+    def product(self, first: Polynomial, second: Polynomial) -> Polynomial:
+        """Multiply two polynomials, or raise `TooLong` if that would pass the limit."""
+        check_deadline()
+        if self._work + len(first) * len(second) > _MOST_WORK:
+            raise TooLong
+        self._work += len(first) * len(second)
+        return first * second
+
+    def expanded(self, formula: Expr) -> Polynomial:
+        """Multiply out a polynomial in the symbols that have `values`, whose coefficients are whole numbers."""
+        for part in subexpressions([formula], self.values):
+            arguments = [self.values[argument] for argument in part.args]
+            if part.op == "number":
+                self.values[part] = self.ring(int(part.value))
+            elif part.op == "neg":
+                self.values[part] = -arguments[0]
+            elif part.op == "add":
+                self.values[part] = sum(arguments, self.ring.zero)
+            elif part.op == "pow":
+                self.values[part] = reduce(self.product, [arguments[0]] * int(part.args[1].value))
+            else:
+                self.values[part] = reduce(self.product, arguments)
+        return self.values[formula]
+
+
+class Prover:
+    """Proves strict signs wherever some `equations` hold, each of which is a formula that is 0.
+
+    The parameters are taken to be positive, those taken from 1 to be below 1, and the states in the formulas positive.
+    """
+
+    def __init__(self, sheet: Sheet, equations: Sequence[Expr] = ()) -> None:
+        self._sheet = sheet
+        self._fractions = {p: inv(add(ONE, name(f"slack of {p.value}"))) for p in proportions(sheet)}
+        self._equations = equations
+
+    @lazy
+    def solutions(self) -> dict[Expr, Expr]:
+        """Each symbol that an equation was solved for, in terms of those that were solved after it or not at all."""
+        solutions = {}
+        pivots = {equation: list(self._pivots(equation)) for equation in map(self._sheet.expanded, self._equations)}
+        while candidates := [pivot for of_equation in pivots.values() for pivot in of_equation]:
+            uses = Counter(label for equation in pivots for label in names_in(equation))
+            best = min(candidates, key=lambda x: (x.divisor_terms, x.terms * uses[x.symbol.value], x.is_state))
+            solutions[best.symbol] = best.solution
+            del pivots[best.equation]
+            remaining = substitute(list(pivots), {best.symbol: best.solution})
+            pivots = {x: pivots[x] if x in pivots else list(self._pivots(x)) for x in remaining}
+        return solutions
+
+    def _is_positive_symbol(self, symbol: Expr) -> bool:
+        if symbol.op in ("sqrt", "pow") and symbol.args[0].op == "name":
+            symbol = symbol.args[0]
+        return symbol.op == "exp" or (symbol.op == "name" and not self._sheet.present(symbol) < 0)
+
+    def _is_positive_factor(self, algebra: Algebra, factor: Polynomial) -> bool:
+        return min(factor.values()) > 0 and all(map(self._is_positive_symbol, algebra.symbols_in(factor)))
+
+    def _is_positive(self, algebra: Algebra, value: Rational) -> bool:
+        for proportion, fraction in self._fractions.items():
+            value = algebra.substitute(value, proportion, algebra.read(fraction))
+        return value.coefficient > 0 and all(self._is_positive_factor(algebra, factor) for factor in value.factors)
+
+    def _pivots(self, equation: Expr) -> Iterator[_Pivot]:
+        """Yield each way to solve an equation for a positive value."""
+        algebra = self._sheet.algebra()
+        with suppress(TooLong):
+            value = algebra.read(equation)
+            numerator = Rational(value.coefficient, {factor: n for factor, n in value.factors.items() if n > 0})
+            for symbol in map(name, sorted(names_in(equation))):
+                is_linear = algebra.degree(numerator, symbol) == 1 and algebra.is_rational_in(numerator, [symbol])
+                if not is_linear or symbol in self._fractions:
+                    continue
+                constant, coefficient = algebra.coefficients(numerator, symbol)
+                # A factor that might be 0 would satisfy the equation by itself, so it must not be cancelled.
+                if not constant or not self._has_a_sign(algebra, coefficient):
+                    continue
+                ratio = -constant * coefficient.inverse()
+                if self._is_positive(algebra, ratio):
+                    term_counts = ratio.inverse().term_count, ratio.term_count
+                    yield _Pivot(equation, symbol, algebra.write(ratio), *term_counts, symbol in self._sheet.states)
+
+    def _has_a_sign(self, algebra: Algebra, value: Rational) -> bool:
+        return self._is_positive(algebra, value) or self._is_positive(algebra, -value)
+
+    def solutions_used_in(self, formulas: Sequence[Expr]) -> dict[Expr, Expr]:
+        """Return those of the `solutions` that are put into some formulas."""
+        labels = names_in(*map(self._sheet.expanded, formulas))
+        used = {}
+        for symbol, solution in self.solutions.items():
+            if symbol.value in labels:
+                used[symbol] = solution
+                labels |= names_in(solution)
+        return used
+
+    def _expansion(self, entries: Mapping[Expr, Expr]) -> _Expansion:
+        """Return an expansion whose values are the entries, times their common denominator."""
+        from sympy import ZZ, ring  # slow to load
+
+        formulas = [self._sheet.expanded(formula) for formula in entries.values()]
+        for symbol, solution in self.solutions.items():
+            formulas = substitute(formulas, {symbol: solution})
+        algebra = self._sheet.algebra()
+        values = [algebra.read(formula) for formula in substitute(formulas, self._fractions)]
+        factors = {factor for value in values for factor in value.factors}
+        lowest = {factor: min(0, *(value.factors.get(factor, 0) for value in values)) for factor in factors}
+        symbols = {symbol for factor in factors for symbol in algebra.symbols_in(factor)}
+        divisors = [factor for factor in factors if lowest[factor]]
+        if not all(map(self._is_positive_symbol, symbols)) or any(min(factor.values()) < 0 for factor in divisors):
+            raise TooLong
+
+        # A ring with only the symbols that occur multiplies several times faster than the algebra's own.
+        used = sorted({i for factor in factors for exponents in factor for i, n in enumerate(exponents) if n}) or [0]
+        expansion = _Expansion(ring([f"x{i}" for i in range(len(used))], ZZ)[0])
+        small = {
+            factor: expansion.ring.from_dict({tuple(key[i] for i in used): int(c) for key, c in factor.items()})
+            for factor in factors
+        }
+        denominator = math.lcm(*(value.coefficient.denominator for value in values))
+        for symbol, value in zip(entries, values, strict=True):
+            powers = [small[factor] for factor in factors for _ in range(value.factors.get(factor, 0) - lowest[factor])]
+            expansion.values[symbol] = reduce(
+                expansion.product, sorted(powers, key=len), expansion.ring(int(value.coefficient * denominator))
+            )
+        return expansion
+
+    def signs(self, entries: Mapping[Expr, Expr], polynomials: Sequence[Expr]) -> list[int | None]:
+        """Return 1, −1 or 0 for each polynomial that always has that sign, and None where that is not shown.
+
+        Each polynomial must be homogeneous in the symbols of the `entries`, and have whole coefficients.
+        """
+        signs: list[int | None] = [None] * len(polynomials)
+        with suppress(TooLong):
+            expansion = self._expansion(entries)
+            for position, polynomial in enumerate(polynomials):
+                term_signs = {1 if c > 0 else -1 for c in expansion.expanded(polynomial).values()}
+                if len(term_signs) < 2:
+                    signs[position] = sum(term_signs)
+        return signs
