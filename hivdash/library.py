@@ -1,65 +1,89 @@
-"""The public functions, gathered from the layers below.
+"""The public functions and classes, gathered from the layers below.
 
-Each is wrapped in a check that it was given a scenario and not, say, a model's name. The results that can be drawn
-or typeset are also connected here to the web layer, which the core itself may not import.
+Only what a run needs is imported at once. The rest, such as fitting and the readers of scripts, is imported when one of
+its names is first used. Each function is wrapped in a check that it was given a scenario and not, say, a model's name.
+The results that can be drawn or typeset are also connected here to the web layer, which the core itself may not import.
 """
 
 from collections.abc import Callable, Mapping
 from functools import partial, wraps
-from inspect import signature
-from typing import Any, TypeVar, cast
+from importlib import import_module
+from inspect import isfunction, signature
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from hivdash.analysis.chance.stochastic import stochastic
-from hivdash.analysis.checks.printed_figures import check_numbers
-from hivdash.analysis.diagrams.bifurcation import Diagram, bifurcation
-from hivdash.analysis.diagrams.regime_map import regime_map
-from hivdash.analysis.diagrams.stroboscopic import stroboscopic
-from hivdash.analysis.equilibria.stability import analyse
-from hivdash.analysis.equilibria.transmission import next_generation
-from hivdash.analysis.long_run import outcome
-from hivdash.analysis.long_run.limit_cycle import limit_cycle
-from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import Trajectory
-from hivdash.analysis.whatif.comparison import compare, sweep
-from hivdash.analysis.whatif.elasticity import elasticities
-from hivdash.analysis.whatif.goal_seek import goal_seek
-from hivdash.analysis.whatif.uncertainty import uncertainty
-from hivdash.control.problems import ControlProblem, planner_problem
-from hivdash.control.solve import optimal_control
-from hivdash.control.strategies import strategies
-from hivdash.derivation.result import Derivation, derive
-from hivdash.display import plot, typeset
+from hivdash.display import Displayed, plot, typeset
 from hivdash.errors import InputError
-from hivdash.fitting.search import Fit, fit, ranked
-from hivdash.formats.exports.catalogue import export_model
-from hivdash.formats.printer import model_text
-from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
-from hivdash.papers.catalogue import MODELS, scenario
-from hivdash.papers.media_control import paper_problem
-from hivdash.tables.series import read_series
-from hivdash.tables.values import Series
 from hivdash.web.address import USUAL_ROOT
-from hivdash.wording.long_run import describe_outcome
-from hivdash.wording.units import Units
+
+if TYPE_CHECKING:
+    from hivdash.analysis.diagrams.bifurcation import Diagram
+    from hivdash.analysis.long_run.outcome import LongRun
+    from hivdash.derivation.result import Derivation
+    from hivdash.fitting.results import Fit
 
 F = TypeVar("F", bound=Callable[..., Any])
+_NAMES_BY_MODULE = {
+    "analysis.chance.stochastic": ("Chance", "stochastic"),
+    "analysis.checks.printed_figures": ("Check", "check_numbers"),
+    "analysis.cycles.vector_field": ("PeriodicOrbit",),
+    "analysis.diagrams.bifurcation": ("Branch", "Diagram", "Point", "bifurcation"),
+    "analysis.diagrams.regime_map": ("RegimeMap", "regime_map"),
+    "analysis.diagrams.stroboscopic": ("Stroboscopic", "stroboscopic"),
+    "analysis.equilibria.stability": ("Analysis", "Equilibrium", "analyse"),
+    "analysis.equilibria.transmission": ("NextGeneration", "next_generation"),
+    "analysis.long_run.limit_cycle": ("Cycle", "limit_cycle"),
+    "analysis.long_run.outcome": ("LongRun",),
+    "analysis.outcomes": ("Outcome",),
+    "analysis.runs.simulate": ("simulate",),
+    "analysis.runs.trajectory": ("Trajectory",),
+    "analysis.whatif.comparison": ("Comparison", "Summary", "compare", "sweep"),
+    "analysis.whatif.elasticity": ("Elasticities", "elasticities"),
+    "analysis.whatif.goal_seek": ("Goal", "goal_seek"),
+    "analysis.whatif.uncertainty": ("Uncertainty", "uncertainty"),
+    "control.problems": ("ControlProblem", "planner_problem"),
+    "control.solve": ("ControlResult", "optimal_control"),
+    "control.strategies": ("Strategy", "strategies"),
+    "derivation.result": ("Derivation", "derive"),
+    "errors": ("InputError", "ModelError", "SettingError", "WorkLimitError"),
+    "fitting.projection": ("Projection",),
+    "fitting.results": ("Estimate", "Fit"),
+    "fitting.search": ("fit",),
+    "formats.exports.catalogue": ("export_model",),
+    "formats.files": ("read_model",),
+    "formats.printer": ("model_text",),
+    "formats.text": ("parse_model",),
+    "library": ("compare_models", "long_run", "report", "show"),
+    "models.model": ("Model",),
+    "models.quantities": ("Parameter", "State"),
+    "models.scenario": ("Scenario",),
+    "papers.catalogue": ("MODELS", "scenario"),
+    "papers.dimensional": ("from_dimensional",),
+    "papers.media_control": ("paper_problem",),
+    "tables.series": ("read_series",),
+    "tables.values": ("Series",),
+}
+HOMES = {name: f"hivdash.{module}" for module, names in _NAMES_BY_MODULE.items() for name in names}
 _REMEDIES = {
-    Model: "a model; take one from hivdash.MODELS or hivdash.parse_model(text)",
-    Scenario: "a scenario; make one with hivdash.scenario(model)",
-    ControlProblem: "a control problem; make one with hivdash.planner_problem(scenario)",
+    "Model": "a model; take one from hivdash.MODELS or hivdash.parse_model(text)",
+    "Scenario": "a scenario; make one with hivdash.scenario(model)",
+    "ControlProblem": "a control problem; make one with hivdash.planner_problem(scenario)",
 }
 
 
 def _require_type(function_name: str, argument: Any, wanted: type) -> None:
     if not isinstance(argument, wanted):
-        raise InputError(f"{function_name} was given a {type(argument).__name__} where it needs {_REMEDIES[wanted]}")
+        remedy = _REMEDIES[wanted.__name__]
+        raise InputError(f"{function_name} was given a {type(argument).__name__} where it needs {remedy}")
 
 
 def _checked(function: F) -> F:
     """Wrap a function so that it says how to make a model, scenario or problem when it is given something else."""
     parameters = enumerate(signature(function).parameters.values())
-    guarded = [(position, parameter) for position, parameter in parameters if parameter.annotation in _REMEDIES]
+    guarded = [(position, x) for position, x in parameters if getattr(x.annotation, "__name__", "") in _REMEDIES]
+    if not guarded:
+        return function
 
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
@@ -77,48 +101,33 @@ def _checked(function: F) -> F:
     return cast(F, call)
 
 
-analyse = _checked(analyse)
-bifurcation = _checked(bifurcation)
-check_numbers = _checked(check_numbers)
-compare = _checked(compare)
-derive = _checked(derive)
-elasticities = _checked(elasticities)
-export_model = _checked(export_model)
-fit = _checked(fit)
-goal_seek = _checked(goal_seek)
-limit_cycle = _checked(limit_cycle)
-model_text = _checked(model_text)
-next_generation = _checked(next_generation)
-optimal_control = _checked(optimal_control)
-paper_problem = _checked(paper_problem)
-planner_problem = _checked(planner_problem)
-regime_map = _checked(regime_map)
-simulate = _checked(simulate)
-stochastic = _checked(stochastic)
-strategies = _checked(strategies)
-stroboscopic = _checked(stroboscopic)
-sweep = _checked(sweep)
-uncertainty = _checked(uncertainty)
+def load_public(name: str) -> Any:
+    """Import one of the public names, and return what it stands for."""
+    if name not in HOMES:
+        raise AttributeError(f"module 'hivdash' has no attribute {name!r}")
+    public = getattr(import_module(HOMES[name]), name)
+    return _checked(public) if isfunction(public) else public
 
 
-@_checked
-def long_run(scenario: Scenario) -> outcome.LongRun:
+def long_run(scenario: Scenario) -> "LongRun":
     """Follow this start until it is shown to reach an equilibrium or a cycle, or to break down.
 
     The horizon plays no part. Where that cannot be shown within the limit of work, the outcome is "undecided".
     """
+    from hivdash.analysis.long_run import outcome
+    from hivdash.wording.long_run import describe_outcome
+    from hivdash.wording.units import Units
+
     return outcome.long_run(scenario, partial(describe_outcome, units=Units.native(scenario.model)))
 
 
-@_checked
 def show(scenario: Scenario, height: int = 760, **settings: Any) -> None:
     """Open the dashboard in a notebook's cell, or else in the browser. `settings` are a link's, such as `tab`."""
-    from hivdash.web import notebook  # here and below, so that `import hivdash` loads neither Dash nor Plotly
+    from hivdash.web import notebook
 
     notebook.show(scenario, height, settings)
 
 
-@_checked
 def report(
     scenario: Scenario, format: str = "html", root: str = USUAL_ROOT, settings: Mapping[str, Any] | None = None
 ) -> str:
@@ -133,8 +142,8 @@ def report(
     return write_report(view_of(scenario, settings or {}), format, root)
 
 
-@typeset.register
-def _typeset_derivation(derivation: Derivation) -> str:
+@typeset.register(Displayed)  # no other result has formulas, and naming its class would import it
+def _typeset_derivation(derivation: "Derivation") -> str:
     from hivdash.web.report.as_html import for_a_notebook
 
     return for_a_notebook(derivation)
@@ -147,8 +156,8 @@ def _plot_run(run: Trajectory, scale: str) -> Any:
     return notebook.plot_run(run, scale)
 
 
-@plot.register
-def _plot_diagram(diagram: Diagram, state: str | None, axis: str) -> Any:
+@plot.register(Displayed)  # a diagram is the only other result with a chart
+def _plot_diagram(diagram: "Diagram", state: str | None, axis: str) -> Any:
     from hivdash.web import notebook
 
     return notebook.plot_diagram(diagram, state, axis)
@@ -163,11 +172,16 @@ def compare_models(
     errors: str | Mapping[str, str] | None = None,
     per_period: bool | None = None,
     seed: int = 1,
-) -> list[Fit]:
+) -> "list[Fit]":
     """Fit every built-in model with its usual free parameters, and return the fits with the lowest AICc first.
 
     The arguments are those of `fit`.
     """
+    from hivdash.fitting.search import fit, ranked
+    from hivdash.papers.catalogue import MODELS, scenario
+    from hivdash.tables.series import read_series
+    from hivdash.tables.values import Series
+
     if not isinstance(series, Series | Mapping):
         series = read_series(series)
     fit_to_series = partial(

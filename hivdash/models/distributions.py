@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from hivdash.errors import InputError
 from hivdash.numbers import exact
@@ -35,6 +34,8 @@ class Distribution(NamedTuple):
 
     def _in_scipy(self) -> tuple[Any, tuple[float, ...]]:
         """Return SciPy's family and its arguments, or raise `InputError` if ours do not make a distribution."""
+        from scipy import stats  # it takes as long to import as all else that a run needs
+
         match self:
             case "uniform", (low, high) if low < high:
                 return stats.uniform, (low, high - low)

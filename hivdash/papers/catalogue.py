@@ -1,21 +1,49 @@
 """Load the built-in models by name. They are the texts in models/texts, with the papers' own first."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from hivdash import models
 from hivdash.errors import InputError, SettingError
-from hivdash.formats.files import read_model
-from hivdash.immutable import FrozenMapping
+from hivdash.formats.text import parse_model
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.papers.closed_forms import CLOSED_FORMS
 
 _TEXTS = {path.stem: path for path in sorted(Path(models.__file__).with_name("texts").glob("*.txt"))}
-MODELS: Mapping[str, Model] = FrozenMapping(
-    (name, replace(read_model(_TEXTS[name]), closed_form=CLOSED_FORMS.get(name))) for name in CLOSED_FORMS | _TEXTS
-)
+_NAMES = tuple(CLOSED_FORMS | _TEXTS)
+_parsed: dict[str, Model] = {}
+
+
+class _BuiltInModels(Mapping[str, Model]):
+    """The built-in models by name. Each is read from its text when it is first used."""
+
+    __slots__ = ()
+
+    def __getitem__(self, name: str) -> Model:
+        if name not in _parsed:
+            model = parse_model(_TEXTS[name].read_text(encoding="utf-8"), name)
+            _parsed.setdefault(name, replace(model, closed_form=CLOSED_FORMS.get(name)))
+        return _parsed[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in _TEXTS
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_NAMES)
+
+    def __len__(self) -> int:
+        return len(_NAMES)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.items()))
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+MODELS: Mapping[str, Model] = _BuiltInModels()
 
 
 def scenario(model: str | Model, settings: Mapping[str, float] | None = None, /, **named: float) -> Scenario:

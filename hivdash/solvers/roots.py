@@ -11,7 +11,6 @@ differential equations", 2005; Berrut and Trefethen, "Barycentric Lagrange inter
 import math
 from collections.abc import Sequence
 
-import mpmath
 import numpy as np
 from scipy.linalg import qr
 from scipy.linalg.lapack import dgeev
@@ -47,6 +46,8 @@ def eigenvalues(matrix: Sequence[Sequence[float]] | np.ndarray) -> list[complex]
     largest = max(map(abs, roots))
     is_doubtful = 0 < abs(rightmost.real) < _DOUBTFUL_REAL_PART * largest and abs(rightmost) < _SLOW_ROOT * largest
     if is_doubtful and len(roots) <= _MAX_SIZE_FOR_EXTENDED_PRECISION:
+        import mpmath  # slow to load, and seldom needed
+
         context = mpmath.MPContext()
         context.dps = 80
         roots = [complex(root) for root in context.eig(context.matrix(np.asarray(matrix).tolist()), right=False)]

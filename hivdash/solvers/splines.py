@@ -8,16 +8,16 @@ Source: de Boor, "A Practical Guide to Splines", 1978.
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import dgtsv
 
 
 def spline_slopes(t: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Return the spline's derivative at each of the increasing times `t`. Like `y`, it has the shape [time, ...]."""
-    if len(t) < 4:
-        return CubicSpline(t, y)(t, 1)
     widths = np.diff(t)
     chords = np.diff(y.reshape(len(t), -1), axis=0) / widths[:, None]
+    if len(t) < 4:  # the spline is a line or a parabola
+        half_curvature = (chords[-1] - chords[0]) / (t[-1] - t[0])
+        return (chords[0] + np.outer(2 * t - t[0] - t[1], half_curvature)).reshape(y.shape)
     first_span = widths[0] + widths[1]
     last_span = widths[-2] + widths[-1]
 
