@@ -5,8 +5,8 @@ one, name its folder in the environment variable HIVDASH_COMPARE.
 """
 
 import base64
-import itertools
 import json
+import multiprocessing
 import os
 import random
 import statistics
@@ -15,6 +15,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -30,7 +31,7 @@ _STARTERS = ROOT / "hivdash/models/starters"
 _EDITOR = [["tab", "model"], ["part", "edit"]]
 _CROWD = 8
 _MOVERS = 2
-_SECONDS_OF_LOAD = 12
+_SECONDS_OF_LOAD = 10
 _SECONDS_BETWEEN_MOVES = 0.1
 _SECONDS_BETWEEN_PASTES = 0.5
 _PASTES = 9
@@ -41,7 +42,11 @@ _WITHOUT_FORK = "benchmarks.without_fork:server"
 _WITH_FAULTS = "tests.web.isolation.hostile_app:server"
 
 Ask = Callable[[Client], bytes]
-_numbers = itertools.count(1)  # makes every text new, so that no cache helps
+
+
+def _new_number() -> int:
+    """Return a number that makes a text new, so that no cache helps."""
+    return random.randrange(10**9)
 
 
 def _versions() -> dict[str, Path]:
@@ -70,7 +75,7 @@ def _is_busy(data: bytes) -> bool:
 
 
 def _paste(client: Client, text: str) -> bytes:
-    edits = [["model", f"{text}\nunused = {next(_numbers)}\n"]]
+    edits = [["model", f"{text}\nunused = {_new_number()}\n"]]
     request = {"model": "awareness", "settings": _EDITOR, "edits": edits, "frame": None}
     return client.post(_CALLBACK, callback_body("live", request))
 
@@ -81,21 +86,21 @@ def _map(client: Client, model: str = "media") -> bytes:
 
 
 def _hostile_script(client: Client, fault: str) -> bytes:
-    script = f"# {fault} {next(_numbers)}\nf <- function(t, y, p) list(-y[1])\node(c(1), 0:10, f, NULL)"
+    script = f"# {fault} {_new_number()}\nf <- function(t, y, p) list(-y[1])\node(c(1), 0:10, f, NULL)"
     return client.post("/api/v1/translation.json?name=model.R", script.encode())
 
 
 def _large_table(client: Client) -> bytes:
     rows = "".join(f"{1900 + i % 100},{i},{i}\n" for i in range(1000))
-    table = f"Year,Site {next(_numbers)},HIV\n{rows * 150}"
+    table = f"Year,Site {_new_number()},HIV\n{rows * 150}"
     files = [{"name": "table.csv", "data": base64.b64encode(table.encode()).decode()}]
     request = {"job": "read", "model": "awareness", "settings": [["tab", "fit"]], "files": files}
     return client.post(_CALLBACK, callback_body("jobs", request))
 
 
 def _slow_link(client: Client) -> bytes:
-    """Open a link whose model takes all the time that a view may have."""
-    text = f"x' = step(sin(1e6*t)) - x\nunused = {next(_numbers)}"
+    """Open a link whose model takes all the work that a run may have."""
+    text = f"x' = sin(1e6*t) - x\nunused = {_new_number()}"
     request = {"model": "custom", "settings": [["model", text]], "edits": [], "frame": None}
     return client.post(_CALLBACK, callback_body("live", request))
 
@@ -110,12 +115,28 @@ def _seconds_until_answered(ask: Callable[[], bytes], until: float) -> float:
     return time.perf_counter() - began
 
 
+def _ask_until(url: str, ask: Ask, until: float) -> Counter[str]:
+    client = Client(url, timeout=25)
+    answers = Counter[str]()
+    while time.monotonic() < until:
+        answers["busy" if _is_busy(ask(client)) else "answered"] += 1
+    return answers
+
+
+def _crowd(url: str, ask: Ask | None, until: float) -> Counter[str]:
+    """Have eight people ask for something again and again, and count their answers."""
+    if ask is None:
+        return Counter()
+    with ThreadPoolExecutor(_CROWD) as threads:
+        people = [threads.submit(_ask_until, url, ask, until) for _ in range(_CROWD)]
+    return sum((person.result() for person in people), Counter[str]())
+
+
 def _beside_a_crowd(url: str, ask: Ask | None) -> str:
     """Describe two people's moves and a third's pastes, while eight others ask for something without any pause."""
     until = time.monotonic() + _SECONDS_OF_LOAD
     moves: list[float] = []
     pastes: list[float] = []
-    answers: list[str] = []
     sir = (_STARTERS / "1-sir.txt").read_text("utf-8")
     frame = _reply(Client(url).post(_CALLBACK, slider_move("media", "beta", 0.9, None)), "live")["frame"]
 
@@ -128,23 +149,18 @@ def _beside_a_crowd(url: str, ask: Ask | None) -> str:
         pastes.append(_seconds_until_answered(partial(_paste, client, sir), until))
         time.sleep(_SECONDS_BETWEEN_PASTES)
 
-    def crowd(client: Client) -> None:
-        assert ask
-        answers.append("busy" if _is_busy(ask(client)) else "answered")
-
     def repeat(action: Callable[[Client], None]) -> None:
         client = Client(url, timeout=25)
         while time.monotonic() < until:
             action(client)
 
-    actions = [move] * _MOVERS + [paste] + [crowd] * (_CROWD if ask else 0)
-    threads = [threading.Thread(target=repeat, args=(action,)) for action in actions]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
+    # The crowd has a process of its own, so that it does not delay the threads that time the moves.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
+        crowd = process.submit(_crowd, url, ask, until)
+        with ThreadPoolExecutor(_MOVERS + 1) as threads:
+            list(threads.map(repeat, [move] * _MOVERS + [paste]))
+        counts = crowd.result()
     median, p95 = 1e3 * np.percentile(moves, [50, 95])
-    counts = Counter(answers)
     return (
         f"{len(moves)} moves, median {median:.0f} ms, p95 {p95:.0f} ms; pastes, median "
         f"{1e3 * statistics.median(pastes):.0f} ms; the eight had {counts['answered']} answers, {counts['busy']} busy"
@@ -156,7 +172,7 @@ def run_crowd() -> None:
     crowds: dict[str, Ask | None] = {
         "nobody": None,
         "maps": _map,
-        "links to a model that never finishes": _slow_link,
+        "links to a model that cannot be solved": _slow_link,
         "tables of 2 MB": _large_table,
         "scripts that fill the memory": partial(_hostile_script, fault="HOARD"),
         "scripts that hang the reader": partial(_hostile_script, fault="HANG"),

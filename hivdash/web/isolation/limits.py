@@ -83,7 +83,7 @@ DATA_TABLES = Limits(
     size=15 * MEGABYTE,  # 10 MB in base64, and a link
     seconds=20.0,
     clock_seconds=55.0,
-    memory=300 * MEGABYTE,
+    memory=400 * MEGABYTE,  # the largest CSV file that is allowed takes nearly 300
 )
 HEAVY_JOB = Limits(
     activity="this calculation",
@@ -92,6 +92,6 @@ HEAVY_JOB = Limits(
     size=15 * MEGABYTE,
     seconds=20.0,
     clock_seconds=55.0,
-    memory=300 * MEGABYTE,  # a fit may have to read its tables again
+    memory=DATA_TABLES.memory,  # a fit may have to read its tables again
 )
 KINDS = (MODEL_TEXT, GROUPED_TEXT, MODEL_FILES, DATA_TABLES, HEAVY_JOB)
