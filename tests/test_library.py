@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import hivdash
+from hivdash.library import HOMES
 from tests.cases import MODELS, TEXTS, typed
 
 MEDIA = hivdash.scenario("media")
@@ -158,5 +159,7 @@ def test_no_modules_import_each_other_and_only_papers_know_a_model_by_name():
         texts = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
         # "media" is also a role, and "delay" a word of the language.
         assert part == "papers" or not texts & {*MODELS} - {"media", "delay"}, path
-        assert "import_module" not in {each.name for node in statements for each in node.names}, path
+        if part != "library.py":
+            assert "import_module" not in {each.name for node in statements for each in node.names}, path
+    imports["hivdash.library"] += set(HOMES.values()) - {"hivdash.library"}  # it imports these by their names
     TopologicalSorter(imports).prepare()
