@@ -12,6 +12,9 @@ import numpy as np
 
 Trace = dict[str, Any]
 MOST_POINTS = 3000
+# The curves of a drag are sent some forty times a second, so they are thinned sooner, and further.
+_MOST_ROUGH_POINTS = 1500
+_ROUGH_BLOCKS = 200
 # For families of curves: each differs from the next in both colour and dash.
 SERIES = [(f"--series-{i % 5}", dash) for i, dash in enumerate(("solid", "dash", "dot", "dashdot") * 2)]
 KIND_COLOURS = {"disease-free": "--susceptible", "endemic": "--infected", "empty": "--muted", "steady": "--aware"}
@@ -33,12 +36,12 @@ def as_array(values: Any) -> np.ndarray:
     return np.array(unpack(values) if isinstance(values, dict) else values, float)
 
 
-def samples_to_draw(*curves: np.ndarray) -> np.ndarray | slice:
+def samples_to_draw(*curves: np.ndarray, is_rough: bool = False) -> np.ndarray | slice:
     """Return which samples to draw: all of a few, or else each curve's extremes in each block, so no wave is lost."""
     count = len(curves[0])
-    if count <= MOST_POINTS:
+    if count <= (_MOST_ROUGH_POINTS if is_rough else MOST_POINTS):
         return slice(None)
-    block_size = math.ceil(count / (MOST_POINTS / 4))
+    block_size = math.ceil(count / (_ROUGH_BLOCKS if is_rough else MOST_POINTS / 4))
     begins = np.arange(0, count, block_size)
     blocks = [np.pad(curve, (0, -count % block_size), "edge").reshape(-1, block_size) for curve in curves]
     extremes = [begins + pick(block, 1) for block in blocks for pick in (np.argmin, np.argmax)]

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from hivdash.analysis.equilibria.stability import Equilibrium
-from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.analysis.runs.trajectory import RoughTrajectory, Trajectory
 from hivdash.caches import kept_with_first
 from hivdash.figures.labels import chart_text, with_unit
 from hivdash.figures.styles import MOST_PANELS, Panel, panels, styles
@@ -130,7 +130,7 @@ def _by_group(view: View, run: Trajectory, samples: Samples, index: Index) -> tu
 
 def _samples_to_draw(run: Trajectory, index: Index | None) -> Samples:
     """Return the samples that keep the curves' extremes. With many groups, a short run is thinned evenly instead."""
-    samples = samples_to_draw(*run.states.T)
+    samples = samples_to_draw(*run.states.T, is_rough=isinstance(run, RoughTrajectory))
     is_thinned = not isinstance(samples, slice)
     if index and len(index.labels) > _MANY_GROUPS and len(run.t) > _FEW_SAMPLES and not is_thinned:
         return np.linspace(0, len(run.t) - 1, _FEW_SAMPLES).round().astype(int)
