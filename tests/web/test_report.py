@@ -14,7 +14,7 @@ from hivdash.errors import TimeLimitError
 from hivdash.web import command
 from hivdash.web.address import USUAL_ROOT
 from hivdash.web.components import jobs
-from hivdash.web.components.report_form import ticked_parts
+from hivdash.web.components.report_form import report_form, ticked_parts
 from hivdash.web.report import formats
 from hivdash.web.routes import channels
 from hivdash.web.routes.bounds import bounded
@@ -120,9 +120,24 @@ def test_steps_that_do_not_apply_are_left_out():
     assert {step.title for step in steps if step.has_result} == {step.title for step in steps} & set(headings)
 
 
+def test_a_model_without_equilibria_is_offered_no_diagram_and_hears_of_none():
+    scenario = hivdash.scenario(hivdash.read_model(DATA / "time/lockdown.txt"))
+    (_, ticks), *_ = report_form(link.view_of(scenario))
+    assert {"run", "diagram", "map"} & dict(ticks["choices"]).keys() == {"run"}
+    assert not re.findall("Bifurcations|cannot be shown", hivdash.report(scenario))
+
+
 def test_controls_come_with_the_problem_that_they_solve():
     text = words_of(hivdash.report(case("controls"), settings={"lever": "u1", "T": 20, "report.parts": "control"}))
     assert text.index("T = 20 years") < text.index("Minimise") < text.index("The optimal controls")
+
+
+def test_only_a_formula_that_is_wider_than_a_page_is_shrunk_for_print():
+    names = [f"p{number}" for number in range(30)]
+    text = f"dx/dt = -x\ndy/dt = ({' + '.join(names)})/(1 + y) - y\n" + "\n".join(f"{name} = 1" for name in names)
+    page = hivdash.report(typed(f"{text}\nx(0) = 1; y(0) = 1"), settings={"report.parts": "none"})
+    short, wide = re.findall('<div class="equation"([^>]*)>', page)
+    assert not short and "--fit:0." in wide
 
 
 def test_a_long_table_repeats_its_heading_and_a_short_one_cannot_be_split():

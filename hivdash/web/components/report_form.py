@@ -71,6 +71,15 @@ def ticked_parts(view: View) -> list[str]:
     return [part for part in _offered_parts(view) if part in ticked]
 
 
+def _parts_without_equilibria(view: View) -> tuple[str, ...]:
+    """Return the parts that would be empty because the model has no equilibria. A large one is not analysed for this."""
+    if view.model.dynamics.is_large or (view.has_analysis and view.analysis.equilibria):
+        return ()
+    if view.has_analysis and view.analysis.period:  # Its diagram is a stroboscopic one.
+        return ("contours", "map")
+    return ("diagram", "contours", "map")
+
+
 def _label(view: View, part: str) -> str:
     """Return the label of a part's tick box, with the parameters or states that the tabs have chosen for it."""
     options = view.options
@@ -94,7 +103,8 @@ def _route(view: View, suffix: str) -> str | None:
 
 def report_form(view: View) -> list[Node]:
     """Return the tick boxes and the buttons that save a report; see assets/scripts/components/save-report.js."""
-    choices = {part: _label(view, part) for part in _offered_parts(view)}
+    needless = _parts_without_equilibria(view)
+    choices = {part: _label(view, part) for part in _offered_parts(view) if part not in needless}
     formats = [{"suffix": suffix, "label": label, "route": _route(view, suffix)} for suffix, label in _FORMATS.items()]
     return [
         tick_boxes("report.parts", "In the report, after the model", choices, ticked_parts(view)),

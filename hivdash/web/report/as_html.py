@@ -13,6 +13,7 @@ from hivdash.web.components.typeset import Typesetter
 from hivdash.web.report import blocks
 from hivdash.web.report.figures.as_svg import svg
 from hivdash.web.report.theme import light_theme
+from hivdash.web.report.wide_formulas import with_print_sizes
 from hivdash.web.serving.static import ASSETS
 from hivdash.web.tabs.model.derivation import typeset_step
 from hivdash.web.tabs.model.flow_diagram import flow_diagram
@@ -97,7 +98,7 @@ def _markup(block: blocks.Block, model: Model, counters: blocks.Counters) -> Any
 
 def written(block: blocks.Block, model: Model, counters: blocks.Counters) -> str:
     """Return the HTML of one block, which the `counters` have just counted."""
-    return _as_html(_markup(block, model, counters))
+    return _as_html(with_print_sizes(_markup(block, model, counters)))
 
 
 def opening(model: Model) -> str:

@@ -14,6 +14,10 @@ MOST_UNBROKEN_ROWS = 30  # A longer table may run over pages, on each of which i
 _LONGEST_SHOWN_LINK = 200  # characters; nobody would type a longer one
 
 
+class DoesNotApply(Exception):
+    """A section has no meaning for this model, and is left out without a word."""
+
+
 class Heading(NamedTuple):
     """The title of a section, or of a subsection."""
 

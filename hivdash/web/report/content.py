@@ -139,11 +139,14 @@ def _verdict(view: View) -> str:
 
 def _with_states_as_rows(view: View, table: Table) -> Table:
     """Turn the page's table of equilibria, which is too wide for paper, and give each state its unit."""
+    if table.rows[-1][1].startswith("none"):  # The page has a row for an endemic state even if there is none.
+        absence = "There is no endemic equilibrium." if view.has_exact_equilibria else "None is endemic."
+        table = table._replace(rows=table.rows[:-1], note=prose(table.note, absence))
     rows = [list(column) for column in zip(*table.rows, strict=True)]
     rows[0][0] = "Equilibrium"
-    if view.analysis.shares and not view.analysis.endemic:
-        return table._replace(rows=rows)
     units = {state.symbol: view.link.unit_of(state) for state in view.model.dynamics.compartments}
+    if view.analysis.shares and not view.analysis.endemic:
+        units = {}
     rows = [[*row, "Unit" if row is rows[0] else units.get(row[0], "")] for row in rows]
     return table._replace(caption="The equilibria and their stability.", rows=without_empty_columns(rows))
 

@@ -11,7 +11,7 @@ from hivdash.web.capacity import FULL_TIME_BUDGET, HEAVY_SECONDS
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, sentence
 from hivdash.web.report import as_html, as_latex, content
-from hivdash.web.report.blocks import Block, Counters, Heading
+from hivdash.web.report.blocks import Block, Counters, DoesNotApply, Heading
 from hivdash.web.report.phrasing import prose
 from hivdash.web.report.sections import FromJob, Section, sections_of
 from hivdash.web.state.view import View
@@ -77,6 +77,8 @@ class _Report:
             with time_limit(seconds):
                 check_deadline()
                 return self._step_of_job(source) if isinstance(source, FromJob) else source(self._view)
+        except DoesNotApply:
+            return []
         except InputError as error:
             check_deadline()
             self.carry = None

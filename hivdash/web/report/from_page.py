@@ -59,6 +59,9 @@ def caption_of(chart: Chart) -> str:
 
 def figure(chart: Chart, *sentences: str, marks: Sequence[Mapping[str, Any]] = ()) -> Figure:
     """Return a chart as a figure, with a caption of these sentences."""
+    upright_lines = [trace for trace in chart["data"] if trace.get("guide") and trace["mode"] == "lines"]
+    if upright_lines and not any(trace["showlegend"] for trace in upright_lines):
+        sentences = (*sentences, "A vertical line marks the time at which a parameter changes.")
     return Figure(prose(*sentences), picture_of(chart, marks))
 
 

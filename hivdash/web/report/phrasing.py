@@ -20,9 +20,11 @@ _REWORDINGS = (
     (r"averted now$", "averted by the present values"),
     (r"\bThe chart\b", "The simulation"),
     (r"◀ ", ""),
+    (r"^The text has no “infected:” line", "No state is marked as infected"),
     (r",? with the weights of the Control tab", ""),
     # The page has everyday words for some of the field's.
     (r"\blever(s?)\b", r"control\1"),
+    (r"^Over a period\.$", "The reproduction number and the waves, over one period of the rates."),
     (r"^Levers$", "Controls"),
     (r"^Act most on (\S+) ", r"The effort on \1 is greatest "),
     (r"^Hold (\S+) at ", r"\1 stays at "),
@@ -32,11 +34,12 @@ _REWORDINGS = (
     (r"^They were sought", "The equilibria were sought"),
     # A model that names no unit of time needs no word for it.
     (r", (time units|per time unit)$", ""),
-    (r"\bafter (\S+) time units?\b", r"at time \1"),
+    (r"\bafter (about )?(\S+) time units?\b", r"at \1time \2"),
     (r"\bfrom (\S+ to \S+) time units\b", r"from time \1"),
     (r"\bevery (\S+) time units\b", r"in a time of \1"),
     (r"\bwaves of (\S+) time units?\b", r"waves of period \1"),
     (r"\b([Oo]ver|cover) (\S+) time units?\b", r"\1 the interval [0, \2]"),
+    (r"(?<=\d) time units?\b", ""),
     (r"\btime (units?)\b", r"\1 of time"),
 )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hivdash.formats.latex import sentence
-from hivdash.web.report.figures.picture import WHITE, Legend, Mark, Panel, Picture, Series, Style
+from hivdash.web.report.figures.picture import SWATCH_OUTLINE, WHITE, Legend, Mark, Panel, Picture, Series, Style
 from hivdash.web.report.figures.scales import Scale
 
 PREAMBLE = r"""\pgfplotsset{compat=1.16}
@@ -88,7 +88,7 @@ def _series(series: Series, scales: tuple[Scale, Scale]) -> str:
 def _legend(legend: Legend) -> list[str]:
     lines = []
     for text, style in legend.entries:
-        options = f"area legend, {_options(style)}" if style.fill else _options(style)
+        options = f"area legend, {_options(style._replace(stroke=SWATCH_OUTLINE))}" if style.fill else _options(style)
         lines += [rf"\addlegendimage{{{options}}}", rf"\addlegendentry{{{sentence(text)}}}"]
     return lines
 

@@ -10,6 +10,7 @@ from hivdash.web.report.figures.picture import (
     FONT_SIZE,
     LINE_HEIGHT,
     SAMPLE_WIDTH,
+    SWATCH_OUTLINE,
     WHITE,
     WIDTH,
     Legend,
@@ -80,7 +81,7 @@ def _legend(legend: Legend, panel_height: float, name: str) -> list[Node]:
         right = x + SAMPLE_WIDTH - 4
         if style.fill:
             swatch = np.array([(x, y - 3.5), (right, y - 3.5), (right, y + 3.5), (x, y + 3.5)])
-            elements += _lines_and_areas([swatch], style, name)
+            elements += _lines_and_areas([swatch], style._replace(stroke=SWATCH_OUTLINE), name)
         elif style.stroke:
             elements += _lines_and_areas([np.array([(x, y), (right, y)])], style, name)
         if style.mark:
@@ -101,8 +102,9 @@ def _axes(picture: Picture, panel: Panel) -> list[Node]:
     frame += "".join(f"M{x:.2f},0v{_TICK_LENGTH}" for x, _ in x_ticks)
     frame += "".join(f"M0,{-y:.2f}h{-_TICK_LENGTH}" for y, _ in y_ticks)
     elements = [el("path.frame", d=frame), *(_text(label, -_TICK_LENGTH - 2, y, "end") for y, label in y_ticks)]
-    for number, line in enumerate(panel.y_scale.title.splitlines()):
-        elements.append(_text(line, height / 2, picture.left - LINE_HEIGHT * (number + 0.5), transform="rotate(-90)"))
+    beyond_ticks = max(text_width(label) for each in picture.panels for _, label in each.y_scale.ticks) + 11
+    for number, line in enumerate(reversed(panel.y_scale.title.splitlines())):
+        elements.append(_text(line, height / 2, beyond_ticks + LINE_HEIGHT * (number + 0.5), transform="rotate(-90)"))
     if panel is picture.panels[-1]:
         elements += [_text(label, x, -10) for x, label in x_ticks]
         elements.append(_text(picture.x_scale.title, width / 2, -24))

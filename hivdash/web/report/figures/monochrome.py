@@ -17,7 +17,7 @@ from hivdash.web.report.theme import light_colours
 
 _POINTS_PER_PIXEL = 0.55  # for the widths of lines and the sizes of marks
 _DASHES = {
-    "dot": (1.0, 1.8),
+    "dot": (1.2, 1.6),
     "dash": (4.0, 2.2),
     "longdash": (9.0, 3.0),
     "dashdot": (4.5, 1.8, 1.0, 1.8),
@@ -88,7 +88,9 @@ def stroke_of(line: Mapping[str, Any], opacity: float = 1.0) -> Stroke | None:
     colour = line.get("color", "--ink")
     is_pale = colour == "--faint" or opacity < _LEAST_OPACITY
     printed = tint(colour, _PALE_LINE) if is_pale else _printed(colour)
-    return Stroke(printed, round(width, 2), _DASHES.get(line.get("dash", ""), ()))
+    stretch = 1.5 if width > _WEIGHT_LIMITS[-1] else 1.0  # Short dashes would run together in a heavy line.
+    dashes = tuple(round(stretch * length, 1) for length in _DASHES.get(line.get("dash", ""), ()))
+    return Stroke(printed, round(width, 2), dashes)
 
 
 def mark_of(marker: Mapping[str, Any]) -> Mark:

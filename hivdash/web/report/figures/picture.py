@@ -21,7 +21,7 @@ WHITE = "FFFFFF"
 
 def text_width(text: str) -> float:
     """Return a generous estimate of the width of a line of text, since the font is not known here."""
-    return 0.54 * FONT_SIZE * len(text.replace("_", ""))
+    return 0.56 * FONT_SIZE * len(text.replace("_", ""))
 
 
 class Stroke(NamedTuple):
@@ -30,6 +30,9 @@ class Stroke(NamedTuple):
     colour: str
     width: float
     dashes: tuple[float, ...] = ()
+
+
+SWATCH_OUTLINE = Stroke(BLACK, 0.4)  # of the sample of a fill in a legend
 
 
 class Mark(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from hivdash.errors import InputError
 from hivdash.web.components import jobs, timed_changes
 from hivdash.web.components.markup import Node
-from hivdash.web.report.blocks import Block
+from hivdash.web.report.blocks import Block, DoesNotApply
 from hivdash.web.report.from_page import Chart, caption_of, chart_in, figure, nodes_in, sentences_in
 from hivdash.web.state.view import View
 from hivdash.web.tabs.model.derivation import steps_of
@@ -20,12 +20,11 @@ _DIAGRAM_JOBS = {"diagram": diagram.job, "stroboscopic": stroboscopic.job}
 
 
 def _placeholder(view: View, *names: str) -> dict[str, Any]:
-    """Return the props of the tab's placeholder for one of some jobs, or raise InputError if it shows none."""
-    cards = tab.content(view)
-    for _, props, *_ in nodes_in(cards, "Job"):
+    """Return the props of the tab's placeholder for one of some jobs, or raise DoesNotApply if it shows none."""
+    for _, props, *_ in nodes_in(tab.content(view), "Job"):
         if props["name"] in names:
             return props
-    raise InputError(sentences_in(cards[0]) or "it does not apply to this model")
+    raise DoesNotApply
 
 
 def _about_timed_changes(view: View) -> str:
