@@ -23,6 +23,7 @@ from hivdash.web.state.offered import model_for
 from hivdash.web.state.report_parts import REPORT_PARTS
 from tests.cases import typed
 from tests.derivation.test_steps import DATA, SIS, case
+from tests.web.state.test_policies import fitted_view
 
 EVERYTHING = {"report.parts": ",".join(REPORT_PARTS), "samples": 40}
 AWKWARD = r"<script>x</script> \input{nothing} 100% & $_#^~ 例"
@@ -138,6 +139,24 @@ def test_only_a_formula_that_is_wider_than_a_page_is_shrunk_for_print():
     page = hivdash.report(typed(f"{text}\nx(0) = 1; y(0) = 1"), settings={"report.parts": "none"})
     short, wide = re.findall('<div class="equation"([^>]*)>', page)
     assert not short and "--fit:0." in wide
+
+
+def test_a_fit_comes_with_its_data_and_its_values_and_poses_no_control_problem():
+    view = fitted_view(20, noise=0.5)
+    page = formats.write_report(view, "html", USUAL_ROOT)
+    figure = re.search(r"(?s)Fit to the data.*?</svg>", page)[0]
+    assert figure.count("<circle") == 21 + 1  # the observations, and their sample in the legend
+    row = re.search(r"(?s)Best fit.*?<td>β</td><td>(.*?)</td><td>(.*?)</td><td>(.*?)</td>", page)
+    best, least, greatest = map(float, row.groups())
+    assert best == pytest.approx(view.scenario.value_of("beta"), rel=1e-3) and least < best < greatest
+    assert not {"Optimal control", "The optimality system"} & set(headings_of(page))
+
+
+def test_a_report_says_if_the_values_have_left_the_fit():
+    view = fitted_view(20, noise=0.5)
+    moved = view.with_scenario(view.scenario.change({"beta": 2}))
+    text = words_of(formats.write_report(moved, "html", USUAL_ROOT))
+    assert "These differ from the fit: β." in text and "Back to" not in text
 
 
 def test_a_long_table_repeats_its_heading_and_a_short_one_cannot_be_split():

@@ -48,7 +48,7 @@ def _offered_parts(view: View) -> list[str]:
 def _parts_set_up(view: View) -> set[str]:
     """Return the parts for which the user has chosen something on a tab, or has written an objective in the text."""
     options = view.options
-    chosen = {name.partition(".")[0] for name in options.given}
+    chosen = {name.partition(".")[0] for name in options.given if name != "control.from"}  # A fit sets that one.
     parts = {part for part, names in _OPTIONS_OF_PARTS.items() if chosen.intersection(names)}
     if options.chance:
         parts.add("chance")
@@ -72,7 +72,7 @@ def ticked_parts(view: View) -> list[str]:
 
 
 def _parts_without_equilibria(view: View) -> tuple[str, ...]:
-    """Return the parts that would be empty because the model has no equilibria. A large one is not analysed for this."""
+    """Return the parts that would be empty for lack of equilibria. A large model is not analysed for this."""
     if view.model.dynamics.is_large or (view.has_analysis and view.analysis.equilibria):
         return ()
     if view.has_analysis and view.analysis.period:  # Its diagram is a stroboscopic one.

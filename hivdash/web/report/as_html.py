@@ -101,12 +101,12 @@ def written(block: blocks.Block, model: Model, counters: blocks.Counters) -> str
     return _as_html(with_print_sizes(_markup(block, model, counters)))
 
 
-def opening(model: Model) -> str:
+def opening(title: str) -> str:
     """Return the document as far as its title."""
     styles = light_theme() + _styles("formulas.css") + _styles("report.css")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"{_as_html(el('title', model.title))}<style>{styles}</style></head>"
-        f"<body><main>{_as_html(el('h1', model.title))}\n"
+        f"{_as_html(el('title', title))}<style>{styles}</style></head>"
+        f"<body><main>{_as_html(el('h1', title))}\n"
     )

@@ -1,6 +1,8 @@
 """A report as a LaTeX document, with its figures in TikZ and pgfplots, so that it is one file."""
 
+import math
 import re
+from collections.abc import Mapping
 
 from hivdash.control.objective import written_integrand
 from hivdash.control.problems import ControlProblem
@@ -39,6 +41,17 @@ _LINE_WIDTH = 96
 _COLUMN_GAP = 3
 _NARROWEST_WRAPPED = 10
 _LINK_PIECE = re.compile(r".{1,8}")  # a link may break after each of these
+
+
+class _Writer(StepWriter):
+    """Writes formulas so that none is wider than the page, and with π as its letter."""
+
+    def __init__(self, symbols: Mapping[str, str]) -> None:
+        super().__init__(symbols, _FITTED_FORMULA)
+
+    def number(self, value: float) -> str:
+        """Write a number."""
+        return r"\pi" if value == math.pi else super().number(value)
 
 
 def _column_types(rows: blocks.Rows) -> str:
@@ -130,11 +143,11 @@ def _lines(block: blocks.Block, model: Model) -> list[str]:
         case blocks.FlowDiagram(caption):
             return _flow_diagram(model, caption)
         case blocks.Equations():
-            return _system(model, StepWriter(model.notation.symbols, _FITTED_FORMULA))
+            return _system(model, _Writer(model.notation.symbols))
         case blocks.Derived(step, symbols):
-            return [StepWriter(symbols, _FITTED_FORMULA).step(step)]
+            return [_Writer(symbols).step(step)]
         case blocks.Objective(problem):
-            return [_objective(problem, StepWriter(model.notation.symbols, _FITTED_FORMULA))]
+            return [_objective(problem, _Writer(model.notation.symbols))]
         case blocks.Link():
             return ["", _link(block)]
         case blocks.Listing():
@@ -147,7 +160,7 @@ def written(block: blocks.Block, model: Model, _counters: blocks.Counters) -> st
     return "\n".join(_lines(block, model))
 
 
-def opening(model: Model) -> str:
+def opening(title: str) -> str:
     """Return the document as far as its title."""
-    title = rf"\title{{{words(model.title)}}}\author{{}}\date{{}}"
-    return "\n".join([_PREAMBLE, as_pgfplots.PREAMBLE, title, r"\begin{document}\maketitle", ""])
+    heading = rf"\title{{{words(title)}}}\author{{}}\date{{}}"
+    return "\n".join([_PREAMBLE, as_pgfplots.PREAMBLE, heading, r"\begin{document}\maketitle", ""])

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from hivdash.deadline import check_deadline
+from hivdash.derivation.steps import in_reading_order
 from hivdash.errors import InputError
 from hivdash.formats.exports.catalogue import export_model
+from hivdash.formats.text import CUSTOM
 from hivdash.models.model import Model
 from hivdash.numbers import exact, readable, rounded
 from hivdash.version import __version__
@@ -22,6 +24,11 @@ from hivdash.web.tabs.model.flow_arrangement import arranged
 from hivdash.wording.verdict import CHECKING
 
 _NOT_FOR_THE_READER = ("mode", "lesson", "step", "guess")  # settings that the report's link leaves out
+
+
+def title_of(model: Model) -> str:
+    """Return the report's title, which is the model's if it has been given one."""
+    return "A compartmental model" if model.title.lower() == CUSTOM else model.title
 
 
 def listed(phrases: list[str]) -> str:
@@ -115,7 +122,7 @@ def derivation(view: View) -> list[Block]:
     """Return the steps that have a result. An optimality system is one only if somebody has posed its problem."""
     steps = steps_of(view)
     blocks: list[Block] = []
-    for step in steps.first():
+    for step in in_reading_order(steps.first()):
         if step.belongs_in_report:
             items = tuple(for_paper(item) if isinstance(item, str) else item for item in step.items)
             blocks += [

@@ -101,7 +101,7 @@ class _Report:
         """Compute for at most `seconds` of processor time, and return the text that has become ready."""
         view = self._view
         if not self.counters.section:
-            return self._writer.opening(view.model) + self._written(content.the_model(view))
+            return self._writer.opening(content.title_of(view.model)) + self._written(content.the_model(view))
         section = self.sections[self.position]
         blocks = self._blocks_of(section, seconds)
         if self.carry is not None:

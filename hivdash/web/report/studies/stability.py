@@ -32,8 +32,11 @@ def _about_timed_changes(view: View) -> str:
 
 
 def around_the_threshold(view: View) -> View:
-    """Return the view with a diagram that encloses the derivation's threshold, unless the link chooses its own."""
-    if view.options.given.keys() & {"vary", "from", "to"}:
+    """Return the view with a diagram that encloses the derivation's threshold, unless the link chooses its own.
+
+    A model with a delay keeps the tab's diagram, since its subject is usually the critical delay.
+    """
+    if view.options.given.keys() & {"vary", "from", "to"} or view.model.equations.delays:
         return view
     direction = steps_of(view).direction
     if not direction:
