@@ -4,56 +4,24 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from hivdash.models.names import GREEK
+from hivdash.formats import tex_text
 
 _TO_USUAL_SIGNS = str.maketrans(
     {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("·×⋅∙∗•", "*"), **dict.fromkeys("′’ʹ´", "'")}
     | {"÷": "/", "∕": "/", "⁄": "/", "→": "->", "⟶": "->", "∆": "Δ", "∂": "d", "≤": "<=", "≥": ">=", "≠": "!="}
 )
-_TALL_BRACKETS = re.compile("[\u239b-\u23ae\uf8eb-\uf8fe]")  # the pieces of the brace round a system
+TALL_BRACKETS = re.compile("[\u239b-\u23ae\uf8eb-\uf8fe]")  # the pieces of the brace round a system
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+")
 _DOTTED = re.compile(r"^\s*(?:˙\s*(\w+)|(\w)\s*[˙\u0307](\w*))(?=\s*+(?:\(t\))?\s*=)")
-_GROUP = r"\s*\{([^{}]*)\}"
-_LAYOUT = re.compile(
-    r"\\left\s*(?:\\\{|\\lbrace\b)(?!.*\\right\s*(?:\\\}|\\rbrace))|\\right\s*\.|\\[\[\]]"  # round a whole system
-    r"|\\begin\{(?:array|alignat\*?|alignedat)\}\s*\{[^{}]*\}|\\\\\[[\w. ]*\]"
-    r"|\\(?:begin|end|label|tag)\{[^{}]*\}|\\(?:left|right|[bB]igg?[lr]?|q?quad|nonumber|notag|displaystyle)\b"
-    r"|\\[\\,;:! ]|[&$]"
-)
-_COMMANDS = {"cdot": "*", "times": "*", "ln": "log", "partial": "d", "geq": ">=", "leq": "<=", "to": "->"}
 _NUMERATOR = re.compile(r"\s*[d∂𝑑]\s*+\w*+(?:\(t\))?\s*")
 _DENOMINATOR = re.compile(r"\s*[d∂𝑑]\s*[t𝑡]\b")
-_DEEPEST_BRACES = 30
 
 
-def without_layout(line: str) -> str:
-    """Return a line without the marks that only arrange a system of equations on the page."""
-    if "\\" in line or "&=" in line:
-        line = _LAYOUT.sub(" ", line)
-    return _TALL_BRACKETS.sub(" ", line).replace("\\{", "(").replace("\\}", ")")
-
-
-def _from_latex(code: str) -> str:
-    """Return a formula in LaTeX as one in our language."""
-
-    def command(match: re.Match[str]) -> str:
-        word = match[1].removeprefix("var")
-        return " " + (GREEK.get(word) or _COMMANDS.get(word, word))
-
-    for _ in range(_DEEPEST_BRACES):  # from the innermost braces outwards
-        before = code
-        code = re.sub(rf"\\(?:mathrm|mathit|text|operatorname){_GROUP}", r"\1", code)
-        code = re.sub(r"_\{(\w+)\}", r"_\1", code)
-        code = re.sub(rf"\^{_GROUP}", r"^(\1)", code)
-        code = re.sub(rf"\\dot{_GROUP}(\w*)", r"\1\2'", code)
-        code = re.sub(rf"\\sqrt{_GROUP}", r" sqrt(\1)", code)
-        code = re.sub(rf"^\s*\\[dt]?frac{_GROUP}\s*\{{\s*d\s*t\s*\}}", r"\1/dt", code)
-        code = re.sub(rf"\\[dt]?frac{_GROUP}{_GROUP}", r"*((\1)/(\2))", code)
-        if code == before:
-            break
-    code = re.sub(r"\\([A-Za-z]+)", command, code)
-    # Each fraction was given a * before it, which must go where no factor precedes it.
-    return re.sub(r"([-+*/=(,:]\s*)\*(?=\(\()", r"\1", code).strip()
+def without_layout(code: str, line: int) -> str:
+    """Return a line's code without the marks that only arrange a system of equations on the page."""
+    if "\\" in code or "&=" in code:
+        code = tex_text.without_layout(code, line)
+    return TALL_BRACKETS.sub(" ", code)
 
 
 def _with_prime(dotted: re.Match[str]) -> str:
@@ -64,7 +32,7 @@ def _with_prime(dotted: re.Match[str]) -> str:
 def plain(code: str) -> str:
     """Return a formula in the usual characters, however it was typed or pasted. Greek letters stay."""
     if "\\" in code or "_{" in code:
-        code = _from_latex(code)
+        code = tex_text.formula_text(code)
     if not code.isascii():
         code = _DOTTED.sub(_with_prime, unicodedata.normalize("NFD", code))
     code = _RAISED.sub(lambda raised: f"^({raised[0]})", code.translate(_TO_USUAL_SIGNS))

@@ -99,7 +99,7 @@ def _statements_on_line(number: int, line: str) -> list[Statement]:
         elif piece["text"] or (piece["code"] and is_heading):
             pieces_by_statement[-1].append(piece[0])
         elif piece["code"]:
-            first, *others = _split_listed_values(without_layout(piece[0]))
+            first, *others = _split_listed_values(without_layout(piece[0], number))
             pieces_by_statement[-1].append(first)
             pieces_by_statement += [[other] for other in others]
         else:

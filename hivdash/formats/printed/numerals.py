@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from hivdash.errors import InputError, quoted
 from hivdash.formats.pasted import plain
+from hivdash.formats.tex_text import value_text
 
 DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)"
 NUMBER = rf"{DECIMAL}(?:[eE][-+−–]?\d+)?"
@@ -27,21 +28,13 @@ _MARKUP = (
     (r"^(\s*\d\.\d+) (?=10(?:\^|⁻|[-−–]\d))", r"\1 × "),  # a PDF may lose the sign of the product
     (r" *\^ +(?=\{)", "^"),
     (r"<sup>([^<>]*)</sup>", r"^(\1)"),
-    (r"\\(?:SI|qty)\{([^{}]*)\}\{((?:[^{}]|\{[^{}]*\})*)\}", r"\1 \2"),
-    (r"\\num\{([^{}]*)\}", r"\1"),
-    (r"\\cite[a-z]*\{[^{}]*\}", "(cited)"),
-    (r"\\(?:text(?:rm|it|normal)?|mathrm|mbox)\s*\{", r"\\text{ "),
-    (r"\\milli\s*\\met(?:er|re)\s*", " mm"),
     (r"\\mu\s*(?=[lLmg]\b)", "μ"),
-    (r"\\pm\b|\+/?[-−]", "±"),
-    (r"\\times\b", "×"),
-    (r"\\cdot\b|[⋅∙]", "·"),
-    (r"\\%", "%"),
-    (r"\{,\}", ","),
+    (r"\+/?[-−]", "±"),
+    (r"[⋅∙]", "·"),
     (r"(?<=\d)--(?=\d)|—", "–"),
     (r"(?<=\d) ?[~∼] ?(?=\d)", "–"),
     (r"\$", ""),
-    (r"^\s*(?:[~∼≈]|\\approx|\\sim)|~", " "),
+    (r"^\s*[~∼≈]|~", " "),
 )
 _KEPT_SIGNS = "−–×·"
 _STAND_INS = "\ue000\ue001\ue002\ue003"  # private characters, which `plain` leaves alone
@@ -61,11 +54,12 @@ class UnclearNumber(InputError):
 
 def without_markup(text: str) -> str:
     """Return a value without LaTeX or HTML, in the usual characters except for the signs − – × and ·."""
+    if "\\" in text or "{,}" in text:
+        text = value_text(text)
     for pattern, replacement in _MARKUP:
         text = re.sub(pattern, replacement, text)
     shielded = text.translate(str.maketrans(_KEPT_SIGNS, _STAND_INS))
-    # After “=”, a leading LaTeX fraction gets no “*” before it.
-    restored = plain(f"={shielded}")[1:].translate(str.maketrans(_STAND_INS, _KEPT_SIGNS))
+    restored = plain(shielded).translate(str.maketrans(_STAND_INS, _KEPT_SIGNS))
     return " ".join(restored.split())
 
 

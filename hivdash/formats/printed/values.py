@@ -334,7 +334,39 @@ def is_read_alike(typed: str, value: PrintedValue) -> bool:
     if value.unit or value.left_out:
         return False
     with suppress(ModelError):
-        # After “=”, a leading LaTeX fraction gets no “*” before it.
-        formula, slider = split_range(plain(f"={typed}")[1:].rstrip(" ,."), 0)
+        formula, slider = split_range(plain(typed).rstrip(" ,."), 0)
         return rounded(constant(formula, 0), 12) == rounded(value.number, 12) and slider == value.slider
     return False
+
+
+def reciprocal_text(typed: str, context: Context) -> str:
+    """Return one over a value or a formula. A duration such as “5 days” gives a rate, “1/5 per day”."""
+    value = None
+    with suppress(UnclearNumber):
+        value = read_value(typed, context)
+    if not value:
+        return f"1/({typed})"
+    unit = Unit(value.unit.factors).inverse().in_words() if value.unit else ""
+    return f"1/{exact(value.number)} {unit}".rstrip()
+
+
+def read_range(typed: str, context: Context) -> tuple[float, float] | None:
+    """Return the ends of a range such as 0.1–0.5, [1, 3] or (95% CI 0.2 to 0.4), or None for anything else."""
+    if len(typed) > _LONGEST:
+        return None
+    text, _ = with_powers_of_ten(with_decimal_points(without_markup(typed), context))
+    with suppress(ModelError, UnclearNumber):
+        inside = re.sub(
+            rf"^[(\[]? ?(?:{_INTERVAL_LABEL}[ :,=]*[(\[]?)?| ?[)\]]+$", "", without_separators(text, context)
+        )
+        pair = _SIGNED_PAIR.fullmatch(inside) if text.endswith((")", "]")) else None
+        dashed = _BARE_RANGE.fullmatch(inside)
+        if dashed and dashed["rest"] and not read_unit(dashed["rest"]):
+            dashed = None
+        if match := pair or dashed:
+            low, high = _end_value(match["low"]), _end_value(match["high"])
+            if match["high"].endswith("%") and not match["low"].endswith("%"):
+                low /= 100
+            is_power = re.fullmatch(_BARE_POWER, inside) and "−" in inside
+            return (low, high) if low < high and not is_power else None
+    return None

@@ -1,0 +1,418 @@
+"""Reads a table of parameters: each symbol with its value, label, unit and range.
+
+The columns are told apart by their headings, or else by what they hold. A cell that cannot be read for certain gives
+the value “?”, with the cause.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from hivdash.errors import InputError, ModelError, quoted
+from hivdash.formats.printed.displays import declared_symbols
+from hivdash.formats.printed.formulas import FormulaWriter
+from hivdash.formats.printed.left_sides import LeftSide
+from hivdash.formats.printed.numerals import Context, shows_raised_points, without_markup
+from hivdash.formats.printed.structure import mathematics
+from hivdash.formats.printed.symbols import Naming
+from hivdash.formats.printed.units import Unit, read_unit
+from hivdash.formats.printed.values import PrintedValue, read_range, read_value
+from hivdash.formats.tex import Cursor, Macros, Node, expanded, parse, source_of, without_comments
+from hivdash.formats.tex_text import prose, skip_row_spacing
+from hivdash.models.names import GREEK
+from hivdash.numbers import exact, rounded
+
+OPEN = "?"
+TABULARS = {"tabular": 1, "longtable": 1, "array": 1, "tblr": 1, "tabular*": 2, "tabularx": 2, "tabulary": 2}
+# What a column holds, by its heading. The first pattern that is found counts.
+_HEADINGS = (
+    ("source", r"^(?:data )?(?:sources?|ref(?:erence)?s?\b|citations?|origin|notes?|comments?|remarks?|no\b|#)"),
+    ("other", r"sensitivity|elasticity|prcc|p-value|\bs\.?[de]\b|\bstd\b|error|deviation|prior|distribution|\bindex"),
+    ("value", r"\bvalues?\b(?! range)(?<!range of values)|baseline|estimate|default|nominal|\bmean\b|median|valor"),
+    ("range", r"range|interval|\bci\b|\bcri\b|bounds?\b|\bmin|\bmax|lower|upper"),
+    ("unit", r"^(?:units?|dimensions?|unidad)"),
+    ("label", r"descri|meaning|definition|interpretation|explanation|significa"),
+    ("symbol", r"symbol|notation|param|variable|^name|^state|compartment"),
+)
+_RULES = ("hline", "toprule", "midrule", "bottomrule", "addlinespace", "endhead", "endfirsthead", "endfoot", "br", "mr")
+_RULES_WITH_ARGUMENT = ("cline", "cmidrule", "rowcolor", "cellcolor", "noalign", "caption", "label", "rule", "Xhline")
+_EMPTY = re.compile(r"[-–—−\s]*|n/?a", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"(?<![\d.,\[])(?:0,|\d+,(?!\d{3}(?!\d)))\d+(?![\d.,\]])")
+_WORDS = re.compile(r"(?<![\\\w])[^\W\d_]{3,}")
+_LONGEST_CELL = 400
+_LONGEST_LABEL = 60
+_LONGEST_UNIT = 40
+
+
+class TableValue(NamedTuple):
+    """One value from a table.
+
+    Attributes:
+        name: What it sets, such as "beta" or "S(0)".
+        value: A number or a formula in our language, or "?" if the cell cannot be read for certain.
+        label: Its meaning.
+        unit: Its unit in words, such as "per day".
+        range: The ends of the range that is printed with it.
+        column: The heading of its column. Several columns of values stand for several scenarios.
+        row: The position of its row among those that were given.
+        problem: Why the value is "?".
+    """
+
+    name: str
+    value: str
+    label: str = ""
+    unit: str = ""
+    range: tuple[float, float] | None = None
+    column: str = ""
+    row: int = 0
+    problem: str = ""
+
+    def statement(self) -> str:
+        """Return the value as a statement of our language, whose reader converts any unit of time."""
+        is_number = not re.search(r"[^\d./*^()e+ -]", self.value)
+        has_unit_in_value = is_number and bool(read_unit(self.unit))
+        text = f"{self.name} = {self.value}"
+        if has_unit_in_value:
+            text += f" {self.unit}"
+        if self.range and (is_number or self.value == OPEN):
+            text += f" [{exact(float(self.range[0]))}, {exact(float(self.range[1]))}]"
+        texts = [self.label] if self.label else []
+        if self.unit and not has_unit_in_value and len(self.unit) <= _LONGEST_UNIT and "(" not in self.name:
+            texts = [self.label, self.unit]
+        return " ".join([text, *(f'"{words}"' for words in texts)])
+
+
+def _without_rules(nodes: Sequence[Node]) -> list[list[Node]]:
+    """Return a cell without the commands that draw the table, and an empty one for each further column it spans."""
+    kept: list[Node] = []
+    span = 1
+    cursor = Cursor(nodes)
+    for node in cursor:
+        if node.is_command(*_RULES):
+            if cursor.peek().is_char("["):
+                cursor.optional_argument()
+        elif node.is_command(*_RULES_WITH_ARGUMENT):
+            cursor.take_while(lambda following: following.kind == "char")
+            cursor.take_while(lambda following: following.kind == "group")
+        elif node.is_command("multicolumn", "multirow"):
+            count = source_of(cursor.argument()).strip()
+            cursor.argument()
+            cursor.put_back(cursor.argument())
+            if node.text == "multicolumn" and re.fullmatch(r"\d\d?", count):
+                span = int(count)
+        else:
+            kept.append(node)
+    return [kept, *([] for _ in range(span - 1))]
+
+
+def tabular_rows(nodes: Sequence[Node]) -> list[tuple[int, list[str]]]:
+    """Return the line and the cells of each row in the body of a tabular, which may have its `\\begin` and `\\end`."""
+    rows: list[list[list[Node]]] = [[[]]]
+    depth = 0  # of environments within a cell
+    cursor = Cursor(nodes)
+    if cursor.peek_past_spaces().kind == "begin":
+        name = cursor.take_past_spaces().text
+        cursor.optional_argument()
+        for _ in range(TABULARS.get(name, 0)):
+            cursor.argument()
+    for node in cursor:
+        depth += (node.kind == "begin") - (node.kind == "end")
+        if depth < 0:
+            break
+        if not depth and node.is_command("\\", "tabularnewline", "cr"):
+            skip_row_spacing(cursor)
+            rows.append([[]])
+        elif not depth and node.is_char("&"):
+            rows[-1].append([])
+        else:
+            rows[-1][-1].append(node)
+    result = []
+    for row in rows:
+        cells = [cell for spanning in row for cell in _without_rules(spanning)]
+        if lines := [node.line for cell in cells for node in cell if not node.is_space]:
+            result.append((lines[0], [" ".join(source_of(cell).split()) for cell in cells]))
+    return result
+
+
+def latex_rows(latex: str, macros: Macros | None = None) -> list[list[str]]:
+    """Return the cells of a tabular, row by row."""
+    return [cells for _, cells in tabular_rows(expanded(parse(without_comments(latex)), macros))]
+
+
+def _without_emphasis(cell: str) -> str:
+    """Remove Markdown's marks for bold, italics and code from round a cell, and turn HTML's scripts into LaTeX's."""
+    cell = re.sub(r"<su([bp])>([^<>]*)</su[bp]>", lambda tag: f"{'_^'[tag[1] == 'p']}{{{tag[2]}}}", cell)
+    cell = re.sub(r"^(\*\*?|__?)(.+)\1$", r"\2", cell.strip()[:_LONGEST_CELL].replace("`", ""))
+    return " ".join(cell.split())
+
+
+def _label(cell: str) -> str:
+    """Return a cell's words in a form that can stand in quotes."""
+    label = re.sub('["“”]', "'", prose(cell)).strip(" .")
+    if len(label) > _LONGEST_LABEL:
+        label = label[: _LONGEST_LABEL - 1].rsplit(" ", 1)[0] + "…"
+    return label
+
+
+def heading_role(cell: str) -> str:
+    """Return what a column with this heading holds, or "" if the heading does not say."""
+    words = prose(_without_emphasis(cell)).lower()
+    return next((role for role, pattern in _HEADINGS if re.search(pattern, words)), "")
+
+
+def _unit_in(text: str) -> Unit | None:
+    return read_unit(without_markup(text).strip("[] "))
+
+
+def _bracketed_unit(text: str) -> Unit | None:
+    """Return the unit in the brackets that end a heading or a label, as in “Value (per day)”."""
+    brackets = re.search(r"[(\[]((?:[^()\[\]]|\([^()]*\))+)[)\]]\W*$", without_markup(text))
+    return read_unit(brackets[1]) if brackets else None
+
+
+def _is_percent(text: str) -> bool:
+    return bool(re.search(r"^(?:%|per ?cent(?:age)?)$|[(\[](?:in )?%[)\]]$", prose(text), re.IGNORECASE))
+
+
+def _with_decimal_points(text: str, is_usual: bool) -> str:
+    """Turn decimal commas into points. That of 1,234 counts as one only where such commas are usual."""
+    pattern = re.compile(r"(?<![\d.,\[])\d+,\d+(?![\d.,\]])") if is_usual else _DECIMAL_COMMA
+    before, bracket, rest = text.replace("{,}", ",").partition("[")
+    return pattern.sub(lambda number: number[0].replace(",", "."), before) + bracket + rest
+
+
+class _Cell(NamedTuple):
+    """A value's cell, with what the rest of its row and its heading say about it."""
+
+    text: str
+    unit: Unit | None = None
+    unit_text: str = ""  # a unit that could not be read
+    is_percent: bool = False
+    range_text: str = ""
+
+
+def _formula(text: str, naming: Naming) -> str:
+    """Return a cell such as “0.75 βₛ” in our language. Raise `InputError` if it holds words."""
+    writer = FormulaWriter(naming)
+    formula = writer.text([node for node in mathematics(text, naming.macros) if node.kind != "break"])
+    has_words = any(len(symbol.base) > 1 and symbol.base not in (*GREEK, *naming.words) for symbol in writer.symbols)
+    has_unknown_names = naming.names and not {naming.name(symbol) for symbol in writer.symbols} & naming.names
+    if has_words or not writer.symbols or has_unknown_names or re.search(r"[,;=<>~]", formula):
+        raise InputError(f"{quoted(prose(text))} is not one number or a formula")
+    return formula
+
+
+def _number_text(value: PrintedValue) -> str:
+    """Return a value's number, and keep a fraction such as 1/70 as it was printed."""
+    fraction = re.sub(r"\(([\d.]+)\)", r"\1", value.formula.replace(" ", ""))
+    fraction = re.sub(r"^\(([\d./]+)\)$", r"\1", fraction)
+    if re.fullmatch(r"[\d.]+/[\d.]+", fraction) and value.scaled(1.0) == 1:
+        return fraction
+    return exact(rounded(value.number, 15))
+
+
+def _value(left: LeftSide, cell: _Cell, naming: Naming, context: Context) -> TableValue:
+    """Read one cell as the value of one symbol."""
+    name = naming.name(left.symbol) + ("(0)" if left.kind == "start" else "")
+    unit = cell.unit
+    scale = (0.01 if cell.is_percent else 1.0) / (unit.divisor if unit else 1.0)
+    ends = read_range(cell.range_text, context)
+    number = None
+    problem = ""
+    try:
+        if _EMPTY.fullmatch(prose(cell.text)) and not re.search(r"\d", cell.text):
+            raise InputError("the table gives no value")
+        if own_ends := read_range(cell.text, context):
+            ends = own_ends
+            raise InputError(f"{quoted(prose(cell.text))} is a range, and one value is needed")
+        is_multiple = re.fullmatch(r"[\d.]+ ?([dhy])", without_markup(cell.text))  # 2d may be twice d, or two days
+        if is_multiple and is_multiple[1] in naming.names:
+            raise InputError(f"{quoted(prose(cell.text))} could be a duration or a multiple of {is_multiple[1]}")
+        if printed := read_value(cell.text, context):
+            if printed.may_be_reciprocal:
+                raise InputError(f"{quoted(prose(cell.text))} could be a duration or a rate")
+            if (printed.exponent and cell.is_percent) or printed.unit:
+                scale = 1.0
+            unit = printed.unit or unit
+            number = printed.number * scale
+            text = _number_text(printed) if scale == 1 else exact(rounded(number, 12))
+            ends = (
+                ends or printed.slider or next(filter(None, (read_range(x, context) for x in printed.left_out)), None)
+            )
+        else:
+            text = _formula(cell.text, naming)
+    except InputError as error:
+        text, problem = OPEN, error.reason if isinstance(error, ModelError) else str(error)
+    if ends:
+        ends = (rounded(ends[0] * scale, 12), rounded(ends[1] * scale, 12))
+    if ends and number is not None and not ends[0] <= number <= ends[1]:
+        ends = None  # they are more likely references, or in another unit
+    if left.is_reciprocal:
+        unit = unit.inverse() if unit else None
+        ends = (rounded(1 / ends[1], 6), rounded(1 / ends[0], 6)) if ends and ends[0] > 0 else None
+        if text != OPEN:
+            text = f"1/{text}" if re.fullmatch(r"[\d.]+", text) else f"1/({text})"
+    return TableValue(name, text, unit=unit.in_words() if unit else cell.unit_text, range=ends, problem=problem)
+
+
+def _values(lefts: list[LeftSide], cell: _Cell, naming: Naming, context: Context) -> list[TableValue]:
+    """Read a cell for the symbols of its row. It holds one value for each of them, or one for all."""
+    texts = [cell.text] * len(lefts)
+    listed = re.split(r"(?:;|, )(?![^()\[\]]*[)\]])", cell.text)
+    if len(listed) == len(lefts) > 1:
+        texts = listed
+        with suppress(InputError):
+            last = read_value(listed[-1], context)
+            cell = cell._replace(unit=last.unit) if last and last.unit else cell
+    return [_value(left, cell._replace(text=text), naming, context) for left, text in zip(lefts, texts, strict=True)]
+
+
+def read_cell(symbol: str, value: str, naming: Naming | None = None) -> list[TableValue]:
+    """Read one symbol with its value, such as “1/γ” and “5 days”. The list is empty if the first is no symbol."""
+    naming = naming or Naming()
+    cell = _Cell(_with_decimal_points(_without_emphasis(value), is_usual=False))
+    return _values(declared_symbols(_without_emphasis(symbol), naming.macros), cell, naming, Context())
+
+
+def _symbols_in(cell: str, naming: Naming) -> list[LeftSide]:
+    """Return what a cell sets, if it holds symbols and not words. A symbol may follow its meaning, in brackets."""
+    closing = re.search(r"(?<=[a-z]{3})(?: \((.+)\)|,? (\$[^$]+\$))$", cell)
+    return declared_symbols((closing[1] or closing[2]) if closing else cell, naming.macros)
+
+
+def _is_symbolic(cell: str, naming: Naming) -> bool:
+    """Return whether a cell holds symbols, and not just a word that could be a name."""
+    lefts = _symbols_in(cell, naming)
+    bases = [re.sub(r"\d+$", "", left.symbol.base) for left in lefts]
+    is_short = all(len(base) < 3 or base in GREEK or base in naming.words or not cell.isascii() for base in bases)
+    return bool(lefts) and (is_short or "$" in cell or "_" in cell)
+
+
+def _is_numeric(cell: str) -> bool:
+    return bool(re.match(r"[-−(]*\.?\d", without_markup(cell))) and not re.fullmatch(r"\(\d+\)", cell)
+
+
+def _role_by_content(cells: list[str], naming: Naming) -> str:
+    """Return what a column holds, judged by most of its cells."""
+    tests = {
+        "symbol": lambda cell: _is_symbolic(cell, naming) and not (len(cell) > 1 and _unit_in(cell)),
+        "range": lambda cell: bool(read_range(cell, Context())),
+        "value": _is_numeric,
+        "unit": lambda cell: bool(_unit_in(cell)),
+        "source": lambda cell: bool(re.match(r"(?i)\[\d|\\cite|assum|estimat|fitted|.*(?:et al|\d{4})", cell)),
+        "label": lambda cell: bool(_WORDS.search(prose(cell))),
+    }
+    filled = [cell for cell in cells if not _EMPTY.fullmatch(cell)]
+    return next((role for role, test in tests.items() if 2 * sum(map(test, filled)) > len(filled)), "other")
+
+
+def _column_roles(headings: list[str], rows: list[list[str]], naming: Naming) -> list[str]:
+    """Return what each column holds. “Parameter” may head the symbols, or their meanings."""
+    roles = []
+    for position, heading in enumerate(headings):
+        cells = [row[position] for row in rows]
+        role, by_content = heading_role(heading), _role_by_content(cells, naming)
+        if role == "symbol" and by_content != "symbol":
+            is_named = 2 * sum(bool(_symbols_in(cell, naming)) for cell in cells) > len(cells)
+            has_other = any(heading_role(other) == "symbol" for other in headings[:position] + headings[position + 1 :])
+            role = "symbol" if is_named and not has_other else "label"
+        roles.append(role or by_content)
+    if "value" not in roles and "range" in roles:
+        roles[roles.index("range")] = "value"
+    return roles
+
+
+def _blocks(roles: list[str]) -> list[range]:
+    """Return the columns of each of the tables that stand side by side."""
+    starts = [0]
+    for position, role in enumerate(roles):
+        if (
+            role == "symbol"
+            and {"symbol", "value"} <= set(roles[starts[-1] : position])
+            and "value" in roles[position:]
+        ):
+            starts.append(position - roles.index("symbol"))
+    return [range(start, end) for start, end in zip(starts, [*starts[1:], len(roles)], strict=True)]
+
+
+def _row_values(
+    cells: list[str], headings: list[str], roles: list[str], naming: Naming, context: Context
+) -> list[TableValue]:
+    """Read one row of a table that has one column of symbols."""
+    by_role = dict(reversed(list(zip(roles, cells, strict=True))))
+    lefts = _symbols_in(by_role.get("symbol", ""), naming)
+    label_cell = by_role.get("label", "")
+    unit_cell = by_role.get("unit", "")
+    bounds = [cell for role, cell in zip(roles, cells, strict=True) if role == "range"]
+    range_text = " to ".join(bounds) if len(bounds) == 2 and not read_range(bounds[0], context) else "".join(bounds[:1])
+    values = []
+    for heading, role, text in zip(headings, roles, cells, strict=True):
+        if role != "value":
+            continue
+        unit = _unit_in(unit_cell) or _bracketed_unit(heading) or _bracketed_unit(label_cell)
+        unit_text = "" if unit or _EMPTY.fullmatch(unit_cell) or _is_percent(unit_cell) else _label(unit_cell)
+        is_percent = any(map(_is_percent, (unit_cell, heading, label_cell)))
+        for value in _values(lefts, _Cell(text, unit, unit_text, is_percent, range_text), naming, context):
+            values.append(value._replace(label=_label(label_cell), column=prose(heading)))
+    return values
+
+
+def _is_heading_row(cells: list[str], naming: Naming) -> bool:
+    has_value = any(_is_numeric(cell) for cell in cells) and any(_is_symbolic(cell, naming) for cell in cells)
+    is_data = _is_symbolic(cells[0], naming) or (_is_numeric(cells[1]) and not heading_role(cells[0]))
+    return not has_value and not is_data
+
+
+def _is_transposed(rows: list[list[str]], naming: Naming) -> bool:
+    """Return whether the symbols stand in the first row, above their values."""
+    if len(rows) < 2 or len(rows[0]) < 2:
+        return False
+    top, below = rows[0][1:], rows[-1][1:]
+    return all(_is_symbolic(cell, naming) for cell in top) and all(map(_is_numeric, below)) and len(below) > 0
+
+
+def _columns(rows: Sequence[Sequence[str]], naming: Naming) -> tuple[list[str], list[str], list[tuple[int, list[str]]]]:
+    """Return a table's headings, the role of each column, and its other rows with their positions."""
+    width = max(map(len, rows), default=0)
+    cleaned = [[*map(_without_emphasis, row), *[""] * (width - len(row))] for row in rows]
+    numbered = [(position, row) for position, row in enumerate(cleaned) if sum(map(bool, row)) > 1]
+    if _is_transposed([row for _, row in numbered], naming):
+        last = numbered[-1][0]
+        numbered = [(last, list(column)) for column in zip(*(row for _, row in numbered), strict=True)]
+    if not numbered:
+        return [], [], []
+    headings = [""] * len(numbered[0][1])
+    if _is_heading_row(numbered[0][1], naming):
+        headings = numbered.pop(0)[1]
+        if numbered and not numbered[0][1][0] and _is_heading_row(numbered[0][1], naming):  # a second row of headings
+            headings = [f"{upper} {lower}".strip() for upper, lower in zip(headings, numbered.pop(0)[1], strict=True)]
+    body = [(position, row) for position, row in numbered if row != headings]
+    return headings, _column_roles(headings, [row for _, row in body], naming), body
+
+
+def table_symbols(rows: Sequence[Sequence[str]], macros: Macros | None = None) -> list[LeftSide]:
+    """Return what the rows of a table set, for the naming of its system."""
+    naming = Naming(macros=macros)
+    _, roles, body = _columns(rows, naming)
+    cells = [cell for _, row in body for role, cell in zip(roles, row, strict=True) if role == "symbol"]
+    return [left for cell in cells for left in _symbols_in(cell, naming)]
+
+
+def read_table(rows: Sequence[Sequence[str]], naming: Naming | None = None) -> list[TableValue]:
+    """Return the values in a table, given the cells of each row as they are printed, with any row of headings."""
+    naming = naming or Naming()
+    headings, roles, body = _columns(rows, naming)
+    numeric = [position for position, role in enumerate(roles) if role in ("value", "range")]
+    numbers = " ".join(row[position].replace("{,}", ",") for _, row in body for position in numeric)
+    has_points = bool(re.search(r"\d\.\d", numbers))
+    has_decimal_commas = not has_points and bool(_DECIMAL_COMMA.search(numbers))
+    context = Context((), has_points, shows_raised_points(numbers))
+    values = []
+    for position, row in body:
+        cells = [_with_decimal_points(cell, has_decimal_commas) if i in numeric else cell for i, cell in enumerate(row)]
+        for block in _blocks(roles):
+            part = slice(block.start, block.stop)
+            row_values = _row_values(cells[part], headings[part], roles[part], naming, context)
+            values += [value._replace(row=position) for value in row_values]
+    return values
