@@ -35,19 +35,26 @@ def proportions(sheet: Sheet) -> list[Expr]:
     return [parameter for parameter in parameters if parameter in subtracted and 0 <= sheet.present(parameter) <= 1]
 
 
+def _negative_parameters(sheet: Sheet) -> list[Expr]:
+    """Return the parameters that are now negative. No proof takes a sign for granted for those."""
+    return [parameter for parameter in map(name, sheet.model.parameter_names) if sheet.present(parameter) < 0]
+
+
 def assumptions(sheet: Sheet) -> str:
     """Return the sentence that says what every proof of a sign takes for granted."""
-    listed = ", ".join(sheet.symbols[parameter.value] for parameter in proportions(sheet))
-    if listed:
-        return f"The parameters are taken to be positive, with {listed} at most 1."
-    return "The parameters are taken to be positive."
+    sentence = "The parameters"
+    if negative := _negative_parameters(sheet):
+        sentence += f" other than {sheet.listed(negative)}"
+    sentence += " are taken to be positive"
+    if listed := ", ".join(sheet.symbols[parameter.value] for parameter in proportions(sheet)):
+        sentence += f", with {listed} at most 1"
+    return f"{sentence}."
 
 
 def _sign_of_factor(sheet: Sheet, algebra: Algebra, factor: Polynomial, slacks: set[Expr]) -> int | None:
     """Return the sign that all terms of a polynomial share, or None if they differ or a symbol may be negative."""
     symbols = algebra.symbols_in(factor)
-    negative = {parameter for parameter in sheet.model.equations.signed if sheet.present(parameter) < 0}
-    nonnegative = signs.nonnegative_subexpressions(subexpressions(symbols), negative) | slacks
+    nonnegative = signs.nonnegative_subexpressions(subexpressions(symbols), _negative_parameters(sheet)) | slacks
     if not symbols <= nonnegative:
         return None
     term_signs = {1 if coefficient > 0 else -1 for coefficient in factor.values()}

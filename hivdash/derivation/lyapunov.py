@@ -15,14 +15,25 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hivdash.derivation.certificates import is_never_negative, is_never_positive, sign_of
-from hivdash.derivation.conditions import stated
+from hivdash.derivation.conditions import required_to_drain, stated
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.disease_free import DiseaseFree, conservation_laws
 from hivdash.derivation.generation import Generation, Rows, extinction_conditions
 from hivdash.derivation.region import Total, hosts, total_of
 from hivdash.derivation.sheet import Sheet, check, entries, length
 from hivdash.models.formulas.codegen import FINAL_TIME
-from hivdash.models.formulas.expression import ZERO, Expr, add, evaluate, mul, neg, number, substitute
+from hivdash.models.formulas.expression import (
+    ZERO,
+    Expr,
+    add,
+    evaluate,
+    jacobian,
+    mul,
+    names_in,
+    neg,
+    number,
+    substitute,
+)
 from hivdash.models.support import Capability
 from hivdash.numbers import readable, rounded
 
@@ -126,6 +137,60 @@ def _is_proved(sheet: Sheet, linear: Rows, remainders: list[Expr], bounds: Bound
     return all(formula is ZERO or is_never_negative(sheet, formula, bounds) for formula in formulas)
 
 
+def _left_out_states_empty(
+    sheet: Sheet, free: DiseaseFree, generation: Generation, bounds: Bounds, total: Total | None
+) -> bool:
+    """Return whether the infected states that do not transmit tend to 0 once those that transmit have done so.
+
+    That is so if their rates are at most their linear parts, on which `extinction_conditions` puts its conditions, or
+    if their sum falls at least at the hosts' death rate.
+    """
+    left_out = [state for state in sheet.infected if state not in generation.states]
+    rates = substitute([sheet.rates[state] for state in left_out], dict.fromkeys(generation.states, ZERO))
+    if total and total.bound:
+        excess = add(*rates, mul(total.death_rate, add(*left_out)))
+        if is_never_positive(sheet, excess, bounds):
+            return True
+    for rate, row in zip(rates, jacobian(rates, left_out), strict=True):
+        linear_part = add(*map(mul, substitute(row, free.named), left_out))
+        if not is_never_positive(sheet, add(rate, neg(linear_part)), bounds):
+            return False
+    return True
+
+
+def _uninfected_states_settle(sheet: Sheet) -> bool:
+    """Return whether the equations without infection are linear and stable, whatever the parameters' values."""
+    states = [state for state in sheet.states if state not in sheet.infected]
+    no_infection = dict.fromkeys(sheet.infected, ZERO)
+    rates = dict(zip(states, substitute([sheet.rates[state] for state in states], no_infection), strict=True))
+    for law in substitute(conservation_laws(sheet), no_infection):  # each gives one state in terms of the others
+        if dependent := next((state for state in rates if state.value in names_in(law)), None):
+            del rates[dependent]
+            replaced = substitute(list(rates.values()), {dependent: sheet.tidy(add(dependent, neg(law)))})
+            rates = dict(zip(rates, replaced, strict=True))
+    losses = jacobian([neg(sheet.tidy(rate)) for rate in rates.values()], list(rates))
+    if not names_in(*entries(losses)).isdisjoint(state.value for state in states):
+        return False
+    present = np.reshape([sheet.present(entry) for entry in entries(losses)], (len(rates), len(rates)))
+    is_stable_now = bool(np.isfinite(present).all() and (np.linalg.eigvals(present).real > 1e-12).all())
+    return is_stable_now and not required_to_drain(sheet, losses, holds=True)
+
+
+def _about_uninfected_states(sheet: Sheet, free: DiseaseFree, bounds: Bounds, total: Total | None) -> str:
+    """Return what is proved of the states without infection, and what is only assumed."""
+    bounded = {*bounds, *sheet.infected, *(total.states if total else ())}
+    unbounded = [state for state in sheet.states if state not in bounded and not sheet.shares]
+    text = f"It is assumed that no solution has {sheet.listed(unbounded)} growing without bound. " if unbounded else ""
+    if free.is_at_start:
+        return f"{text}There is no single disease-free state, so where the other states end depends on the start."
+    if _uninfected_states_settle(sheet):
+        return f"{text}Without infection the equations are linear and stable, so the disease-free state is the limit."
+    return (
+        f"{text}The disease-free state is then the limit if it attracts every solution without infection. "
+        "That is assumed here, and not proved."
+    )
+
+
 def _trial_states(sheet: Sheet, free: DiseaseFree, bounds: Bounds, total: Total | None) -> np.ndarray:
     """Sample states from the region, one in each row, rounded so that a reader can check one by hand."""
     random = np.random.default_rng(0)
@@ -172,6 +237,10 @@ def _introduction(sheet: Sheet, letter: str, bounds: Bounds, total: Total | None
     conditions += [f"{sheet.symbols[state.value]} ≤ {sheet.symbols[bound.value]}" for state, bound in bounds.items()]
     if total and total.bound:
         conditions.append("the total is within its bound")
+    elif sheet.shares:
+        conditions.append("the shares add up to 1")
+    elif total:
+        conditions.append("the total has the size that it has at the start")
     return (
         f"Write the infected states' equations as x′ = (F − V)x − {letter}, and take L = ω·V⁻¹x, where ω is the left "
         f"eigenvector of V⁻¹F for R₀. Then L′ = (R₀ − 1)ω·x − ω·V⁻¹{letter}. So L falls for R₀ < 1 if {letter} is "
@@ -205,14 +274,22 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalSta
     items += _lines(sheet, letter, generation.states, function, remainders)
 
     if _is_proved(sheet, linear, remainders, bounds):
+        left_out = [state for state in sheet.infected if state not in generation.states]
+        if not _left_out_states_empty(sheet, free, generation, bounds, total):
+            verdict = (
+                f"Not shown. Each {letter} has the right sign, but the form of the rates does not show that "
+                f"{sheet.listed(left_out)} must then tend to 0 too."
+            )
+            return GlobalStability("not shown", None, [*items, verdict])
         conditions = extinction_conditions(sheet, free, generation) + (total.conditions(sheet) if total else [])
         verdict = (
-            f"Proved. Multiplied out, each {letter} has only terms that are not negative in that region. "
-            f"So whenever R₀ < 1, the infection dies out from every start there. {stated(sheet, conditions)}"
+            f"Proved. Multiplied out, each {letter} has only terms that are not negative in that region. So x′ ≤ "
+            "(F − V)x, and by comparison even a state that has no weight in L tends to 0 if R₀ < 1. So whenever "
+            f"R₀ < 1, the infection dies out from every start there. {stated(sheet, conditions)}{sheet.remark_on_time}"
         )
         if function.r0 >= 1:
             verdict += f" At the present values R₀ is {readable(function.r0)}, so this does not apply to them."
-        return GlobalStability("proved", None, [*items, verdict])
+        return GlobalStability("proved", None, [*items, verdict, _about_uninfected_states(sheet, free, bounds, total)])
     if counterexample := _counterexample(sheet, generation, function, _trial_states(sheet, free, bounds, total)):
         witness, verdict = counterexample
         return GlobalStability("this function fails", witness, [*items, verdict])

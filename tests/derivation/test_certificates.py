@@ -91,7 +91,7 @@ def test_an_upper_bound_is_used_but_not_exceeded(sheet):
 
 def test_the_assumptions_name_each_proportion(sheet):
     assert proportions(sheet) == [name("p")]
-    assert assumptions(sheet) == "The parameters are taken to be positive, with p at most 1."
+    assert assumptions(sheet) == "The parameters other than c are taken to be positive, with p at most 1."
 
 
 def random_formula(rng, depth, functions=()):
