@@ -63,7 +63,7 @@ def test_awareness_is_proved_in_the_eleventh_step():
     [
         *(name for name, expected in EXPECTED.items() if expected.get("globally_stable")),
         *("sis", "sis-standard", "seis", "seir-standard", "fast-and-slow", "water", "two-groups", "ross"),
-        *("sirs-deaths", "sirs-closed", "sirs-standard", "sirs-saturated", "host-vector"),
+        *("sirs-deaths", "sirs-closed", "sirs-standard", "sirs-saturated", "host-vector", "sis-two-sexes"),
     ],
 )
 def test_a_known_theorem_is_proved_for_all_values_with_weights_as_formulas(name):
@@ -90,6 +90,7 @@ def test_the_derivative_is_grouped_into_squares_and_means():
 
 def test_lasalles_step_reaches_a_state_that_the_derivative_lacks():
     text = sentences(cached_attempt("killer-cells"))
+    assert "so T = T* and Y/Y* = V/V*." in text or "so T = T* and V/V* = Y/Y*." in text
     assert "Then T′ = 0, which gives Y = Y* and V = V*. Then Y′ = 0, which gives Z = Z*." in text
 
 

@@ -18,7 +18,8 @@ from hivdash.derivation.endemic_stability.polynomials import (
 )
 from hivdash.derivation.endemic_stability.system import System, starred, sum_of
 
-_MOST_SUBSETS = 20_000  # that are tried in the search for ratios whose product is 1
+_BASE = 64
+_MOST_SUBSETS = 70_000  # that are tried in the search for ratios whose product is 1
 _ONE = Polynomial.of()
 
 
@@ -88,11 +89,9 @@ def own_summands(system: System, core: Sequence[str], logarithmic: Collection[st
     return [_own_summand(system, state, state in logarithmic) for state in core]
 
 
-def further_summands(system: System, core: Sequence[str], logarithmic: Collection[str]) -> list[Summand]:
-    """Return the squares of the states in which a rate saturates, the terms in the totals, and those over a total."""
-    totals = {population.symbol for population in system.populations}
-    saturations = Polynomial.sum(value for symbol, value in system.denominators.items() if symbol not in totals)
-    summands = own_summands(system, [state for state in logarithmic if state in saturations.symbols], ())
+def total_summands(system: System, core: Sequence[str], logarithmic: Collection[str]) -> list[Summand]:
+    """Return the terms in the totals of the populations, and those that divide by a total."""
+    summands = []
     for population in system.populations:
         if population in system.held or not set(population.states) <= set(core):
             continue
@@ -120,11 +119,16 @@ def _monomials_in(system: System, candidates: Iterable[Candidate]) -> dict[Monom
 def _squares(system: System, core: Sequence[str], monomials: Collection[Monomial]) -> Iterator[Dissipation]:
     """Yield the squares that could absorb some of the monomials."""
     denominators = [symbol for symbol in system.denominators if any(symbol in symbols_of(m) for m in monomials)]
+    totals = {population.symbol for population in system.populations}
     usual_factors: list[Monomial] = [(), *(((symbol, -1),) for symbol in denominators)]
     factors: dict[tuple[str, ...], list[Monomial]] = {}
     for variable in [*core, *denominators]:
         if variable not in system.absent:
             matching = [monomial for monomial in monomials if product(monomial, ((variable, 2),)) in monomials]
+            for symbol in denominators:  # a rate that saturates in this variable leaves its other factors
+                if symbol not in totals and variable in system.denominators[symbol].symbols:
+                    saturating = [monomial for monomial in monomials if symbol in divisors_of(monomial)]
+                    matching += [tuple(each for each in monomial if each[0] != variable) for monomial in saturating]
             factors[(variable,)] = [*usual_factors, ((variable, -1),), *matching]
     for population in system.populations:
         if set(population.states) <= set(core):
@@ -167,7 +171,11 @@ def derivative_terms(
     system: System, core: Sequence[str], summands: Sequence[Summand], positive: set[str]
 ) -> list[Dissipation | Zero]:
     """Return the terms into which L′ may be split. Only the `positive` variables may divide, or have a logarithm."""
-    squares = _squares(system, core, _monomials_in(system, summands))
+    # A held total can replace one state by the others, which brings further monomials for squares to absorb.
+    by_totals = [
+        zero for zero in _zeros(system, core, _monomials_in(system, summands)) if zero.symbol not in system.denominators
+    ]
+    squares = _squares(system, core, _monomials_in(system, [*summands, *by_totals]))
     terms: list[Dissipation | Zero] = [square for square in squares if divisors_of(square.monomials[0]) <= positive]
     zeros = _zeros(system, core, _monomials_in(system, [*summands, *terms]))
     terms += [zero for zero in zeros if divisors_of(zero.monomial) <= positive]
@@ -181,10 +189,17 @@ def derivative_terms(
 
 def inequalities_of_means(system: System, monomials: Sequence[Monomial]) -> list[Dissipation]:
     """Return a term for each smallest set of the monomials whose product is 1. A set x and 1/x makes a square."""
+    # Each monomial becomes one integer, with a digit for each variable, so that a product is a quick sum.
+    places = {variable: _BASE**position for position, variable in enumerate(system.variables)}
+    codes = {monomial: sum(places[variable] * power for variable, power in monomial) for monomial in monomials}
     subsets = (subset for size in range(2, len(monomials) + 1) for subset in combinations(monomials, size))
     cycles: list[tuple[Monomial, ...]] = []
     for subset in islice(subsets, _MOST_SUBSETS):
-        if not product(*subset) and not any(set(cycle) <= set(subset) for cycle in cycles):
+        if (
+            not sum(map(codes.__getitem__, subset))
+            and not product(*subset)
+            and not any(set(cycle) <= set(subset) for cycle in cycles)
+        ):
             cycles.append(subset)
     terms = []
     for cycle in cycles:

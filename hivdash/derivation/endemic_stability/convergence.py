@@ -13,7 +13,14 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from hivdash.derivation.endemic_stability.candidates import Dissipation, Summand, Zero
-from hivdash.derivation.endemic_stability.polynomials import Monomial, Polynomial, divisors_of, symbols_of
+from hivdash.derivation.endemic_stability.polynomials import (
+    Monomial,
+    Polynomial,
+    divisors_of,
+    product,
+    reciprocal,
+    symbols_of,
+)
 from hivdash.derivation.endemic_stability.positivity import Hypotheses, SignProver
 from hivdash.derivation.endemic_stability.system import NoProof, System, sum_of
 
@@ -153,6 +160,17 @@ def check_totals_may_be_held(
         is_in_states = all(variable in system.states for variable, _ in unbounded)
         return divisors_of(monomial) <= bounded_below and is_in_states and degree <= 1
 
+    for term in terms:  # M·(x − x*)² is large if M is, unless M·x is large too
+        if term.kind == "square" and len(term.quantity) == 1:
+            (factor,), (variable,) = term.monomials, term.quantity
+            if variable not in system.absent and grows_at_most_linearly(product(factor, ((variable, 1),))):
+                absorbed.add(factor)
+
+    def is_harmless(monomial: Monomial) -> bool:
+        quotients = (product(monomial, reciprocal(other)) for other in absorbed)
+        is_absorbed = any(symbols_of(quotient) <= bounded and not divisors_of(quotient) for quotient in quotients)
+        return is_absorbed or grows_at_most_linearly(monomial)
+
     # No solution may blow up or reach 0 before the totals have settled.
     if not set(system.denominators) <= bounded_below:
         raise NoProof
@@ -176,7 +194,7 @@ def check_totals_may_be_held(
             gradient += sum_of(summand.quantity)
         for monomial in (rate - rate.without(with_totals)).collected(system.variables):
             errors += (gradient * Polynomial.of(monomial)).terms
-    if not all(monomial in absorbed or grows_at_most_linearly(monomial) for monomial in errors):
+    if not all(map(is_harmless, errors)):
         raise NoProof
 
 
@@ -240,7 +258,12 @@ class _LimitSet:
         known = [x for x in self._system.variables if x in self._vanished or not self._products.remainder(((x, 1),))]
         newly_fixed = [variable for variable in known if variable not in self.fixed]
         self.fixed += newly_fixed
-        unresolved = [monomial for monomial in dict.fromkeys(products) if self._products.remainder(monomial)]
+        unresolved = []
+        listed = _KnownProducts()
+        for monomial in sorted((tuple(each for each in m if each[0] not in self.fixed) for m in products), key=len):
+            if listed.remainder(monomial):
+                listed.add(monomial)
+                unresolved.append(monomial)
         self.deductions.append(Deduction(source, is_from_rate, newly_fixed, unresolved))
 
     def consequence(self, constant: Polynomial) -> Monomial | None:

@@ -27,7 +27,13 @@ _CANDIDATES_IN_ALL_PROGRAMS = 4000
 _SCATTER = 1.5  # the standard deviation of the logarithm of a cost
 _MOST_MADE_EXACT = 4
 _SECONDS_FOR_SEARCH = 2.5
+_SECONDS_FOR_REGROUPING = 0.6
 _DIGITS = (2, 6)  # to try in turn for a weight that the equations leave open
+_TOO_LONG = "The formulas of a Lyapunov function grew too long to check exactly."
+_SPECIAL_CASE = (
+    "With standard incidence, papers often prove the special case without deaths from the disease. Set those rates to "
+    "0 to try it."
+)
 _NO_FUNCTION = (
     "No weighted sum of Volterra’s terms x − x* − x* log(x/x*) and of squares was found whose derivative is never "
     "positive and is 0 along no other solution."
@@ -90,11 +96,12 @@ class _Search:
     def __init__(self, system: System) -> None:
         self.system = system
         self.prover = SignProver(system)
+        self.met_long_formulas = False
         convergence.check_states_stay_positive(Hypotheses(self.prover))
         self.core, self.followers = convergence.split_off_followers(self.prover)
 
     def _logarithmic_sets(self) -> list[tuple[str, ...]]:
-        """Return the states to try with Volterra's terms: all, those that divide their rates, and the infected."""
+        """Return the states to try with Volterra's terms: all of them first, and then some smaller sets."""
         system = self.system
         present = [state for state in self.core if state not in system.absent]
         infected = {state.value for state in system.sheet.infected}
@@ -107,19 +114,46 @@ class _Search:
             raise NoProof(_NO_FUNCTION)
         return [states for states in dict.fromkeys(choices) if states]
 
-    def _required(self, summands: Sequence[Summand]) -> list[list[int]]:
-        """Return, for each state, the terms of L of which one must bound it. A total can stand for one state."""
-        groups = {state: [i for i, each in enumerate(summands) if each.quantity == (state,)] for state in self.core}
+    def _forms(self) -> Iterator[tuple[list[Summand], list[list[int]]]]:
+        """Yield the terms of each form of L, with the groups of them of which each needs a positive weight.
+
+        The first has Volterra's terms alone. In the others a population's total can stand for one of its states.
+        """
+        system, core = self.system, self.core
+        everywhere, *in_part = self._logarithmic_sets()
+        yield candidates.own_summands(system, core, everywhere), [[index] for index in range(len(core))]
+        for logarithmic in in_part:
+            replaced = self._replaced_by_totals(logarithmic)
+            summands = candidates.own_summands(system, core, logarithmic)
+            summands += candidates.total_summands(system, core, logarithmic)
+            if replaced:
+                fewer = [summand for summand in summands if summand.quantity not in [(state,) for state in replaced]]
+                yield fewer, self._required(fewer, replaced)
+            yield summands, self._required(summands, replaced)
+        if totals := candidates.total_summands(system, core, everywhere):
+            summands = candidates.own_summands(system, core, everywhere) + totals
+            yield summands, self._required(summands, {})
+
+    def _replaced_by_totals(self, logarithmic: Sequence[str]) -> dict[str, Population]:
+        """Return the first state of each population that has no Volterra's term, with that population."""
+        replaced = {}
         for population in self.system.populations:
-            if not set(population.states) <= set(self.core):
-                continue
-            with_squares = [x for x in population.states if x in groups and summands[groups[x][0]].kind == "quadratic"]
-            if with_squares and population in self.system.held:
-                del groups[with_squares[0]]
-            elif with_squares:
-                totals = (population.states, (population.symbol,))
-                groups[with_squares[0]] += [i for i, each in enumerate(summands) if each.quantity in totals]
-        return list(groups.values())
+            others = [state for state in population.states if state not in (*logarithmic, *self.system.absent)]
+            if others and set(population.states) <= set(self.core):
+                replaced[others[0]] = population
+        return replaced
+
+    def _required(self, summands: Sequence[Summand], replaced: Mapping[str, Population]) -> list[list[int]]:
+        """Return, for each state that a held total does not determine, the terms of L that can bound it."""
+        groups = []
+        for state in self.core:
+            quantities: list[tuple[str, ...]] = [(state,)]
+            if population := replaced.get(state):
+                if population in self.system.held:
+                    continue
+                quantities += [population.states, (population.symbol,)]
+            groups.append([index for index, summand in enumerate(summands) if summand.quantity in quantities])
+        return groups
 
     def _solutions(self, equations: Equations, required: list[list[int]]) -> list[dict[int, float]]:
         """Return some sets of numerical weights, those first that have one formula and few terms."""
@@ -149,14 +183,7 @@ class _Search:
     def proofs(self) -> Iterator[list[Proof]]:
         """Yield the proofs that each form of function gives. Their conditions have yet to be checked."""
         system, core = self.system, self.core
-        everywhere, *in_part = self._logarithmic_sets()
-        forms = [candidates.own_summands(system, core, everywhere)]
-        for logarithmic in [*in_part, everywhere]:
-            summands = candidates.own_summands(system, core, logarithmic)
-            summands += candidates.further_summands(system, core, logarithmic)
-            if summands not in forms:
-                forms.append(summands)
-        for summands in forms:
+        for summands, required in self._forms():
             positive = convergence.kept_positive(
                 system, [each.quantity[0] for each in summands if each.kind == "volterra"]
             )
@@ -166,15 +193,19 @@ class _Search:
                 )
             except TooLong:
                 continue
-            solutions = self._solutions(equations, self._required(summands))
+            solutions = self._solutions(equations, required)
             yield [proof for weights in solutions if (proof := self._made_exact(equations, weights))]
 
     def _made_exact(self, equations: Equations, numerical: Mapping[int, float]) -> Proof | None:
         for digits in _DIGITS:
-            with suppress(NoProof, TooLong):
+            try:
                 return self._completed(equations, numerical, digits)
-            if equations.freedom(numerical) == 1:
+            except TooLong:
+                self.met_long_formulas = True
                 break
+            except NoProof:
+                if equations.freedom(numerical) == 1:
+                    break
         return None
 
     def _completed(self, equations: Equations, numerical: Mapping[int, float], digits: int) -> Proof:
@@ -207,25 +238,34 @@ class _Search:
         is_tuned = equations.freedom(numerical) > 1
         return Proof(hypotheses, self.core, self.followers, function, dissipation, deductions, zeros, is_tuned)
 
-    def regrouped(self, proof: Proof) -> Proof:
-        """Return the proof with its logarithms gathered into inequalities of means, if that needs no new condition."""
+    def _with_means(self, proof: Proof, means: Sequence[Dissipation]) -> Proof | None:
+        """Return the proof with its logarithms gathered into these terms, or None if that needs a new condition."""
         summands = [summand for summand, _ in proof.function]
         terms = [term for term, _ in proof.dissipation]
-        monomials = [term.monomials[0] for term in terms if term.kind == "logarithm"]
-        means = [term for term in candidates.inequalities_of_means(self.system, monomials) if term not in terms]
-        if not means:
-            return proof
-        all_terms: list[Candidate] = [*summands, *means, *terms, *proof.zeros]
+        all_terms: list[Candidate] = [*summands, *(term for term in means if term not in terms), *terms, *proof.zeros]
         costs = [_COSTS_FOR_PRINTING.get(term.kind, 1.0) for term in all_terms]
-        try:
-            equations = Equations(self.system, all_terms)
-            weights = equations.numerical_weights([[index] for index in range(len(summands))], costs)
-        except (NoProof, TooLong):
-            return proof
+        equations = Equations(self.system, all_terms)
+        weights = equations.numerical_weights([[index] for index in range(len(summands))], costs)
         regrouped = self._made_exact(equations, weights)
         if regrouped is None or regrouped.is_tuned > proof.is_tuned:
-            return proof
-        return regrouped if set(regrouped.hypotheses.conditions) <= set(proof.hypotheses.conditions) else proof
+            return None
+        return regrouped if set(regrouped.hypotheses.conditions) <= set(proof.hypotheses.conditions) else None
+
+    def regrouped(self, proof: Proof) -> Proof:
+        """Return the proof with its logarithms gathered into squares, and then into inequalities of means.
+
+        This only makes it easier to read, so whatever takes long or loses generality is left undone.
+        """
+        monomials = [term.monomials[0] for term, _ in proof.dissipation if term.kind == "logarithm"]
+        best = proof
+        with suppress(NoProof, TooLong, TimeLimitError), time_limit(_SECONDS_FOR_REGROUPING):
+            means = candidates.inequalities_of_means(self.system, monomials)
+            squares = [term for term in means if term.kind == "square"]
+            if squares:
+                best = self._with_means(proof, squares) or best
+            if len(means) > len(squares):
+                best = self._with_means(proof, means) or best
+        return best
 
 
 def _disjoint(populations: Sequence[Population]) -> list[Population]:
@@ -250,11 +290,17 @@ def _systems(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[System]
 
 def _all_proofs(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[tuple[Proof, _Search]]:
     """Yield each proof with the search that found it, from the simplest form of function on."""
+    met_long_formulas = False
     for system in _systems(sheet, equilibrium):
         search = _Search(system)
         for proofs in search.proofs():
             for proof in sorted(proofs, key=lambda proof: proof.complexity):
                 yield proof, search
+        met_long_formulas |= search.met_long_formulas
+    if met_long_formulas:
+        raise NoProof(_TOO_LONG)
+    if any(each.symbol in system.denominators and not each.settles for each in system.populations):
+        raise NoProof(f"{_NO_FUNCTION} {_SPECIAL_CASE}")
 
 
 def find_proof(sheet: Sheet, equilibrium: Mapping[str, float]) -> Proof:
@@ -270,9 +316,10 @@ def find_proof(sheet: Sheet, equilibrium: Mapping[str, float]) -> Proof:
     except TimeLimitError:
         check_deadline()  # the caller's own limit may be the one that has passed
         obstacle = "The search for a Lyapunov function ran out of time."
-    except (NoProof, TooLong):
-        if not proofs:
-            raise
+    except NoProof as failure:
+        obstacle = str(failure) or obstacle
+    except TooLong:
+        obstacle = _TOO_LONG
     for proof, search in sorted(proofs, key=lambda pair: pair[0].complexity):
         conditions = proof.hypotheses.conditions
         if not conditions or hold_at_present_values(proof.system, conditions):

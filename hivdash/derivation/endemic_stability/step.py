@@ -8,7 +8,6 @@ from hivdash.derivation.endemic_stability.proof import Proof, find_proof
 from hivdash.derivation.endemic_stability.refutation import reason_from_equilibria, reason_from_run, values_at
 from hivdash.derivation.endemic_stability.system import NoProof
 from hivdash.derivation.endemic_stability.writing import written
-from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
 from hivdash.models.support import Capability
 
@@ -46,8 +45,6 @@ def derive(sheet: Sheet) -> EndemicStability:
         return EndemicStability(answer, written(proof), proof)
     except NoProof as failure:
         obstacle = str(failure)
-    except TooLong:
-        obstacle = "The formulas of a Lyapunov function grew too long to check."
 
     if reason := reason_from_run(sheet, analysis):
         return _false(sheet, reason)

@@ -18,7 +18,7 @@ from hivdash.models.names import symbol_of
 _LONGEST_INLINE = 5  # symbols; a longer coefficient of L′ gets a name
 _WHY_NOT_POSITIVE = {
     "means": "the arithmetic mean of ratios whose product is 1 is at least 1",
-    "logarithm": "1 − r + log r ≤ 0 for every r > 0",
+    "logarithm": "1 − r + log r ≤ 0 for every positive ratio r",
     "square": "no square is negative",
     "absent": "no state is negative",
 }
@@ -49,7 +49,7 @@ class _Writer:
         in_function = {summand.quantity for summand, _ in proof.function}
         totals = {
             population.symbol: sum_of(population.states)
-            for population in system.populations
+            for population in sorted(system.populations, key=lambda each: system.states.index(each.states[0]))
             if population in system.held or population.symbol in system.denominators or population.states in in_function
         }
         denominators = {symbol: value for symbol, value in system.denominators.items() if symbol not in totals}
@@ -197,8 +197,12 @@ class _Writer:
             if length(formula) > _LONGEST_INLINE or (has_fraction and term.kind != "square"):
                 formula = self._named(formula, letter, names)
             terms.append(notation.dissipation(term, formula))
+        used_sums = [symbol for symbol in self.sums if any(zero.symbol == symbol for zero in self.proof.zeros)]
+        facts = "the balances"
+        if used_sums:
+            facts += f" and the formula{'s' if len(used_sums) > 1 else ''} for {self._listed(used_sums)}"
         items: list[Item] = [
-            "Differentiating along a solution, and using the balances, gives",
+            f"Differentiating along a solution, and using {facts}, gives",
             Line(notation.new_name(self.letter), add(*terms), is_rate=True),
         ]
         if names:
@@ -233,7 +237,10 @@ class _Writer:
         for variable in deduction.fixed:
             value = "0" if variable in self.system.absent else notation.shown(starred(variable))
             clauses.append(f"{notation.shown(variable)} = {value}")
-        clauses += [f"{self._in_words(notation.ratio(monomial))} = 1" for monomial in deduction.monomials]
+        for monomial in deduction.monomials:
+            above = [f"{notation.shown(x)}/{notation.shown(starred(x))}" for x, n in monomial for _ in range(n)]
+            below = [f"{notation.shown(x)}/{notation.shown(starred(x))}" for x, n in monomial for _ in range(-n)]
+            clauses.append(f"{' · '.join(above) or 1} = {' · '.join(below) or 1}")
         clauses += [
             f"{self._in_words(notation.deviation(states))} = 0"
             for states in deduction.sums
@@ -263,10 +270,11 @@ class _Writer:
             bounds += " and away from 0"
         elif with_logarithm:
             bounds += f", and {self._listed([x for x in self.system.variables if x in with_logarithm])} away from 0"
+        have, plural = ("have their", "s") if len(proof.core) > 1 else ("has its", "")
         sentences = [
             "No state reaches 0, because each loss is a multiple of the state that it leaves.",
-            f"As a function of {self._listed(proof.core)}, {L} is positive except at the endemic state.",
-            f"It never rises, which makes that state stable and {bounds}.",
+            f"{L} is positive unless {self._listed(proof.core)} {have} endemic value{plural}.",
+            f"It never rises, which makes the endemic state stable and {bounds}.",
             *map(self._deduction, proof.deductions),
             f"So the endemic state is the only invariant set on which {L}′ = 0,",
             "and by LaSalle’s principle it attracts every positive solution.",
