@@ -1,6 +1,6 @@
 """The steps of a derivation in LaTeX, which needs only amsmath."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from hivdash.derivation.content import Line, Matrix, Step
 from hivdash.derivation.sheet import length
@@ -31,6 +31,12 @@ class StepWriter(Latex):
         if not needs_brackets(x, outer):
             return text
         return rf"\left({text}\right)" if r"\frac" in text else f"({text})"
+
+    def call(self, function: str, args: Sequence[Expr]) -> str:
+        """Write a call. The logarithm of a fraction needs no brackets."""
+        if function == "log" and args[0].op == "mul" and numerator_and_denominator(args[0].args)[1]:
+            return rf"\log{self(args[0])}"
+        return super().call(function, args)
 
     def step(self, step: Step) -> str:
         """Write a step's paragraphs and formulas, without its title."""

@@ -56,6 +56,7 @@ def test_awareness_is_proved_in_the_eleventh_step():
     assert (derivation.endemic_stability, step.name, step.status) == ("proved", "endemic_stability", "derived")
     assert "s_h and i₂ are left out of L" in step.text and "LaSalle" in step.text
     assert r"\frac{(s - s^{*})^{2}}{s^{*} \, s}" in derivation.latex
+    assert r"s^{*} \, \log\frac{s}{s^{*}}" in derivation.latex
 
 
 @pytest.mark.parametrize(
@@ -130,6 +131,20 @@ def test_states_that_are_left_out_and_feed_each_other_are_taken_together():
 def test_the_limiting_system_is_tied_back_to_the_full_one():
     text = sentences(cached_attempt("seir-standard"))
     assert "N tends to N* at an exponential rate" in text and "Grönwall" in text
+
+
+def test_a_state_must_stay_positive_before_its_total_has_settled():
+    # The added term is 0 in the limit, but empties S while N is above its limit.
+    text = TEXTS["seir-standard"].replace("- mu*S", "- mu*S + (Lambda - mu*N)").replace("- mu*R", "- mu*R - Lambda")
+    text = text.replace("dR/dt = gamma*I", "dR/dt = gamma*I + mu*N")
+    scenario = typed(text)
+    with pytest.raises(NoProof, match="cannot turn negative"):
+        find_proof(Steps(scenario).sheet, hivdash.analyse(typed(TEXTS["seir-standard"])).endemic.state)
+
+
+def test_a_population_without_a_fixed_size_is_proved_in_shares():
+    result = attempt(TEXTS["seir-standard"].replace("= Lambda -", "= Lambda*N -"), Lambda=0.03)
+    assert result.answer == "proved" and "stands for its share" in sentences(result)
 
 
 def test_a_conserved_total_limits_the_claim_to_its_own_size():

@@ -29,7 +29,7 @@ def check_states_stay_positive(hypotheses: Hypotheses) -> None:
     """Check that each term of a state's rate either is a multiple of that state, or is not negative."""
     system = hypotheses.system
     for state, rate in system.rates.items():
-        for monomial, coefficient in rate.collected(system.variables).items():
+        for monomial, coefficient in rate.collected({*system.variables, *system.settling_constants}).items():
             if divisors_of(monomial).intersection(system.states):
                 raise NoProof("A rate divides by a single state, so it is not defined where that state is 0.")
             if state not in symbols_of(monomial) and hypotheses.proved_form(coefficient) is None:
@@ -148,7 +148,7 @@ def check_totals_may_be_held(
     harmless if it is at most a multiple of 1 + L, or if a term of −L′ grows as fast as it does. If all are harmless,
     L′ ≤ Cε(t)(1 + L) in the end, and Grönwall's inequality applies.
     """
-    if all(population.is_conserved for population in system.held):
+    if not system.settling_constants:
         return
     bounded = {state for population in system.held for state in population.states}
     bounded_below = kept_positive(system, ())
@@ -175,11 +175,11 @@ def check_totals_may_be_held(
     if not set(system.denominators) <= bounded_below:
         raise NoProof
     for state in set(system.states) - bounded:
-        gains = Polynomial(term for term in system.rates[state].terms.items() if term[1] > 0)
+        gains, _ = system.rates[state].sides()
         if not all(map(grows_at_most_linearly, gains.collected(system.variables))):
             raise NoProof
 
-    with_totals = {symbol for symbol in system.constants if symbol not in system.formulas}
+    with_totals = system.settling_constants
     if any(not definition.symbols.isdisjoint(with_totals) for definition in system.denominators.values()):
         raise NoProof
     errors = [zero.monomial for zero in zeros if zero.symbol not in system.denominators]

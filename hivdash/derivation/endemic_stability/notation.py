@@ -221,6 +221,9 @@ class Notation:
     def balance(self, state: str) -> tuple[Expr, Expr]:
         """Return the gains and the losses of a state at the endemic state, in the form that the model gives them."""
         system = self.system
+        if self.sheet.shares:  # the rates of shares are written with terms that cancel
+            gains, losses = system.at_equilibrium(system.rates[state]).sides()
+            return self.polynomial(gains), self.polynomial(losses)
         values = {
             name(other): ZERO if other in system.absent else self.symbol(starred(other)) for other in system.states
         }

@@ -109,6 +109,11 @@ class Polynomial:
         """Whether it has terms and all are positive, so that it is positive wherever its symbols are."""
         return bool(self) and all(coefficient > 0 for coefficient in self.terms.values())
 
+    def sides(self) -> tuple["Polynomial", "Polynomial"]:
+        """Return the positive terms, and the negative ones without their sign."""
+        positive = Polynomial(term for term in self.terms.items() if term[1] > 0)
+        return positive, positive - self
+
     def without(self, zeros: Collection[str]) -> "Polynomial":
         """Return the polynomial with some symbols set to 0. None of them may have a negative power."""
         return Polynomial(term for term in self.terms.items() if symbols_of(term[0]).isdisjoint(zeros))

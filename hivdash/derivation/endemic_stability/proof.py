@@ -289,18 +289,25 @@ def _systems(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[System]
 
 
 def _all_proofs(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[tuple[Proof, _Search]]:
-    """Yield each proof with the search that found it, from the simplest form of function on."""
-    met_long_formulas = False
+    """Yield each proof with the search that found it, from the simplest form of function on.
+
+    At the end, raise `NoProof` with the reason why there are no more.
+    """
+    obstacle = _NO_FUNCTION
     for system in _systems(sheet, equilibrium):
-        search = _Search(system)
+        try:
+            search = _Search(system)
+        except NoProof as failure:
+            obstacle = str(failure)
+            continue
         for proofs in search.proofs():
             for proof in sorted(proofs, key=lambda proof: proof.complexity):
                 yield proof, search
-        met_long_formulas |= search.met_long_formulas
-    if met_long_formulas:
-        raise NoProof(_TOO_LONG)
-    if any(each.symbol in system.denominators and not each.settles for each in system.populations):
-        raise NoProof(f"{_NO_FUNCTION} {_SPECIAL_CASE}")
+        if search.met_long_formulas:
+            obstacle = _TOO_LONG
+        elif any(each.symbol in system.denominators and not each.settles for each in system.populations):
+            obstacle = f"{_NO_FUNCTION} {_SPECIAL_CASE}"
+    raise NoProof(obstacle)
 
 
 def find_proof(sheet: Sheet, equilibrium: Mapping[str, float]) -> Proof:

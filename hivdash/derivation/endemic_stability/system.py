@@ -97,6 +97,13 @@ class System:
         """The states, and then the denominators."""
         return [*self.states, *self.denominators]
 
+    @property
+    def settling_constants(self) -> set[str]:
+        """The held totals and the formulas in them, if they are constant only in the limit."""
+        if all(population.is_conserved for population in self.held):
+            return set()
+        return {symbol for symbol in self.constants if symbol not in self.formulas}
+
     def at_equilibrium(self, polynomial: Polynomial) -> Polynomial:
         """Return a polynomial with each variable at its endemic value."""
         return polynomial.without(self.absent).renamed({variable: starred(variable) for variable in self.variables})
@@ -176,6 +183,8 @@ class System:
             if total == sum_of(population.states):
                 self.named_sums[part] = population.symbol
                 return Polynomial.symbol(starred(population.symbol))
+            if self.sheet.shares:  # each share's rate holds the total's, in which terms such as μS + μI make μN
+                total = _with_total(total, population)
         is_difference = len(total) > 1 and not total.has_only_positive_terms
         if is_difference and names_in(part).isdisjoint(self.states) and total.value(self.numbers) > 0:
             self.differences.append(self._constant_for(part, total))
@@ -235,6 +244,17 @@ class System:
         self.named_sums[factor] = symbol
         self.numbers[symbol] = self.numbers[starred(symbol)] = endemic_value
         return Polynomial.symbol(symbol, -1)
+
+
+def _with_total(polynomial: Polynomial, population: Population) -> Polynomial:
+    """Return a polynomial in which each multiple of the sum of a population's states is that multiple of N*."""
+    difference = sum_of(population.states) - Polynomial.symbol(starred(population.symbol))
+    first = polynomial.collected(population.states).get(((population.states[0], 1),), Polynomial())
+    for monomial, coefficient in first.terms.items():
+        multiple = Polynomial.of(monomial, coefficient)
+        if (multiple * sum_of(population.states)).terms.items() <= polynomial.terms.items():
+            polynomial -= multiple * difference
+    return polynomial
 
 
 def _whole_exponent(power: Expr) -> int:

@@ -31,12 +31,6 @@ def _divided(numerator: Quotient, denominator: Quotient) -> Quotient:
     return Quotient(numerator.coefficient / denominator.coefficient, {factor: n for factor, n in factors.items() if n})
 
 
-def _sides(polynomial: Polynomial) -> tuple[Polynomial, Polynomial]:
-    """Return the positive terms of a polynomial, and the negative ones without their sign."""
-    positive = Polynomial(term for term in polynomial.terms.items() if term[1] > 0)
-    return positive, positive - polynomial
-
-
 class _Writer:
     """The parts of one printed proof."""
 
@@ -76,7 +70,7 @@ class _Writer:
         opening = "Proved at these values." if self.proof.hypotheses.conditions else "Proved."
         starts = "every solution whose states all start above 0"
         if self.sheet.shares:
-            opening += " Each state stands for its share of the population."
+            opening += " Each state stands for its share of the population, whose total is therefore 1."
         elif conserved := [population.symbol for population in self.system.held if population.is_conserved]:
             starts += f", with the same {self._listed(conserved)},"
         return (
@@ -86,7 +80,7 @@ class _Writer:
 
     def _assumed_inequality(self, symbol: str) -> str:
         if symbol in self.system.constants:
-            larger, smaller = map(self.notation.polynomial, _sides(self.system.constants[symbol]))
+            larger, smaller = map(self.notation.polynomial, self.system.constants[symbol].sides())
             if larger is ONE:
                 return f"{self._in_words(smaller)} < 1"
             return f"{self._in_words(larger)} > {self._in_words(smaller)}"
@@ -226,7 +220,7 @@ class _Writer:
             "present ones, by exact bounds over a small box that is proved to contain the endemic state. The proof is "
             "valid wherever else it holds."
         )
-        sides = [map(self.notation.polynomial, _sides(condition)) for condition in scaled]
+        sides = [map(self.notation.polynomial, condition.sides()) for condition in scaled]
         return [text, *(Line(larger, smaller, sign=">") for larger, smaller in sides)]
 
     # The conclusion.
