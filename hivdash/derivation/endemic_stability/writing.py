@@ -106,7 +106,8 @@ class _Writer:
             f"The proof assumes that {joined(clauses)}. It also assumes that there is an equilibrium {pattern}, as "
             f"there is at the present values. Its values {values} balance the gains and losses:"
         )
-        lines = [Line(*sides) for sides in dict.fromkeys(map(notation.balance, present))]
+        balances = (sorted(notation.balance(state), key=length) for state in present)  # only a right side can wrap
+        lines = list(dict.fromkeys(Line(shorter, longer) for shorter, longer in balances))
         return [*self._definitions(), text, *lines]
 
     def _definitions(self) -> list[Item]:
