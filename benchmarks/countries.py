@@ -21,7 +21,7 @@ from hivdash.web.tabs.fit.treatment_coverage import COVERAGE, coverage_names, sh
 _GROUPS = {
     "Countries on which the model and the band were designed": (
         "Kenya;South Africa;Uganda;Malawi;Zambia;Zimbabwe;Botswana;Thailand;"
-        "Mozambique;Haiti;Ghana;Lesotho;Namibia;Cambodia;Madagascar;Pakistan"
+        "Mozambique;Haiti;Ghana;Lesotho;Namibia;Cambodia;Madagascar"
     ),
     "Countries that were kept aside": (
         "United Republic of Tanzania;Ethiopia;Cameroon;Eswatini;Rwanda;Nigeria;"

@@ -31,6 +31,7 @@ def trend_table(fit: Fit, data: dict[str, Series]) -> Node | None:
         return None
     explanation = note(
         "Each change is from the first half of the last fitted values to their second half.",
+        "It is followed if the fit is within about 5 points of it, a third of it, or the data's scatter.",
         "A projection starts from this trend, so a fit that misses it projects badly, however close it is elsewhere.",
     )
     return table("The latest trend", ["Series", "Values since", "Data, %", "Fit, %", "Followed"], rows, explanation)
