@@ -21,6 +21,10 @@ def test_elasticities_of_r0_match_the_closed_forms():
 @pytest.mark.parametrize("model", MODELS)
 def test_endemic_elasticities_match_finite_differences(model):
     case = hivdash.scenario(model)
+    # A central difference needs room on both sides of each value.
+    case = case.change(
+        {each.name: 0.9 * each.maximum for each in case.model.parameters if each.default == each.maximum}
+    )
     for name, found in hivdash.elasticities(case).endemic_prevalence.items():
         low, high = (
             hivdash.analyse(case.change({name: case[name] * np.exp(h)})).endemic_prevalence for h in (-1e-5, 1e-5)
