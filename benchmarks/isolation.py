@@ -168,6 +168,7 @@ def _beside_a_crowd(url: str, ask: Ask | None) -> str:
 
 
 def run_crowd() -> None:
+    """Print the times of moves and pastes beside each kind of crowd."""
     print(f"Moves and pastes beside {_CROWD} people who never pause (target: moves within 100 ms at p95)")
     crowds: dict[str, Ask | None] = {
         "nobody": None,
@@ -198,6 +199,7 @@ def _paste_and_moves(client: Client, text: str) -> list[float]:
 
 
 def run_paste() -> None:
+    """Print the times of a paste and of the moves after it, for models of several sizes."""
     print("Median ms for a paste, the first move after it, and the next (target: a paste at most 50 ms later)")
     files = [_STARTERS / name for name in ("1-sir.txt", "2-sica.txt", "7-sexes-and-risk.txt")]
     files.append(next(ROOT.glob("tests/**/towns-50.txt")))
@@ -248,6 +250,7 @@ def _idle_and_peak(url: str, master: int) -> tuple[float, float]:
 
 
 def run_memory() -> None:
+    """Print the memory of a whole server with one worker, for each way of starting it."""
     print("MB for a master, one worker and its children: idle, and at most on the built-in models (target: 512)")
     servers = {
         "with --preload": _one_worker(ROOT),

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.harness import callback_body
 from hivdash.web.isolation.limits import Lane
+from hivdash.web.routes.channels import JOBS
 from hivdash.web.state import offered
 from hivdash.web.state.packing import packed
 from tests.pages import request_for
@@ -85,6 +86,13 @@ def test_jobs_go_to_their_lanes(client, lanes, job, expected):
     lanes.clear()
     assert "content" in ask(client, "jobs", {"job": job, "model": "awareness", "settings": []})
     assert lanes == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("job", JOBS)
+def test_every_job_can_send_its_first_step_from_a_child(client, job):
+    reply = ask(client, "jobs", {"job": job, "model": "media", "settings": []})
+    assert "failure" not in reply and "progress" in reply
 
 
 def test_a_paste_and_a_dropped_script_do_not_wait_for_a_map(client, pool):
