@@ -10,7 +10,7 @@ import pytest
 import hivdash
 from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.analysis.diagrams.bifurcation import Diagram
-from hivdash.errors import TimeLimitError
+from hivdash.errors import Busy, TimeLimitError
 from hivdash.web import command
 from hivdash.web.address import USUAL_ROOT
 from hivdash.web.components import jobs
@@ -192,9 +192,10 @@ def test_without_time_the_report_is_whole_and_says_what_it_lacks():
     assert page.count("could not be computed in the time allowed") == 3 and page.endswith("</html>\n")
 
 
-def test_a_diagram_whose_cycles_take_too_long_keeps_its_equilibria(monkeypatch):
+@pytest.mark.parametrize("error", [TimeLimitError("this takes too long"), Busy()])
+def test_a_diagram_whose_cycles_take_too_long_keeps_its_equilibria(error, monkeypatch):
     def too_slow(*_):
-        raise TimeLimitError("this takes too long")
+        raise error
 
     monkeypatch.setattr(Diagram, "next_cycles", too_slow)
     text = words_of(hivdash.report(hivdash.scenario("delay"), settings={"report.parts": "diagram"}))

@@ -52,6 +52,15 @@ def test_no_two_series_differ_only_in_colour():
     assert all(style.mark in drawn_marks for _, style in panel.legend.entries)
 
 
+def test_a_group_has_the_same_mark_in_every_panel():
+    def curve(group, **more):
+        return line([0, 1], [0, 1], group, "--ink", legendgroup=group, **more)
+
+    traces = [curve("young"), curve("old"), curve("old", yaxis="y2", showlegend=False)]
+    upper, lower = picture(*traces, **stacked([UNIT_SQUARE["yaxis"]] * 2)).panels
+    assert dict(upper.legend.entries)["old"].mark == lower.series[-1].style.mark is not None
+
+
 def test_a_dash_keeps_its_meaning():
     (panel,) = picture(*(line([0, 1], [0, 1], name, "--ink", "dash") for name in ("unstable A", "unstable B"))).panels
     first, second = (style for _, style in panel.legend.entries)

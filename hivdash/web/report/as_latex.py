@@ -61,6 +61,8 @@ def _column_types(rows: blocks.Rows) -> str:
     limit = max(widths)
     while limit > _NARROWEST_WRAPPED and sum(min(width, limit) for width in widths) > room:
         limit -= 1
+    if len(rows) > blocks.MOST_UNBROKEN_ROWS:  # With natural widths, it would take two runs to align the heading.
+        return "".join(f"P{{{(min(width, limit) + 2) / _LINE_WIDTH:.2f}}}" for width in widths)
     return "".join(f"P{{{limit / _LINE_WIDTH:.2f}}}" if width > limit else "l" for width in widths)
 
 
@@ -149,7 +151,7 @@ def _lines(block: blocks.Block, model: Model) -> list[str]:
         case blocks.Objective(problem):
             return [_objective(problem, _Writer(model.notation.symbols))]
         case blocks.Link():
-            return ["", _link(block)]
+            return [r"\par\nopagebreak", _link(block)]
         case blocks.Listing():
             return []
     return ["", sentence(block)]

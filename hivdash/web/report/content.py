@@ -12,7 +12,6 @@ from hivdash.numbers import exact, readable, rounded
 from hivdash.version import __version__
 from hivdash.web.components import timed_changes
 from hivdash.web.components.equilibria_table import EQUILIBRIA_TITLE, equilibria_table, strains_table
-from hivdash.web.components.report_form import ticked_parts
 from hivdash.web.report.blocks import Block, Derived, Equations, FlowDiagram, Heading, Link, Listing, Rows, Table
 from hivdash.web.report.from_page import sentences_in, tables_in, without_empty_columns
 from hivdash.web.report.phrasing import for_paper, prose, with_powers_of_ten
@@ -130,7 +129,7 @@ def derivation(view: View) -> list[Block]:
                 Derived(replace(step, items=items), steps.sheet.symbols),
             ]
     if blocks:
-        blocks.insert(0, sentences_in(timed_changes.remark(view, "derivation")))
+        blocks.insert(0, prose(CHECKED, sentences_in(timed_changes.remark(view, "derivation"))))
     return blocks
 
 
@@ -182,10 +181,9 @@ def _listing(view: View) -> str:
 def ending(view: View, root: str) -> list[Block]:
     """Return the section that says how the report was made, with a link to the app at `root`."""
     settings = {name: text for name, text in view.link.settings.items() if name not in _NOT_FOR_THE_READER}
-    checks = CHECKED if "derivation" in ticked_parts(view) else ""
     return [
         Heading("Reproducing the results"),
-        prose(f"All results were computed with hivdash {__version__}.", checks, "This link opens the same study."),
+        f"All results were computed with hivdash {__version__}. This link opens the same study.",
         Link(full_link(root, view.model, settings | {"tab": "model", "part": "derivation"})),
         Listing(_listing(view)),
     ]

@@ -6,7 +6,7 @@ from dataclasses import astuple, replace
 from typing import Any
 
 from hivdash.deadline import check_deadline, time_limit
-from hivdash.errors import InputError, SettingError, TimeLimitError
+from hivdash.errors import Busy, InputError, SettingError, TimeLimitError
 from hivdash.web.capacity import FULL_TIME_BUDGET, HEAVY_SECONDS
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, sentence
@@ -17,8 +17,9 @@ from hivdash.web.report.sections import FromJob, Section, sections_of
 from hivdash.web.state.view import View
 
 REPORTS_BY_SUFFIX = {"html": "html", "tex": "latex"}
-# The processor time for the computing in one request, which leaves the rest of its limit for the writing.
-COMPUTING_SECONDS = HEAVY_SECONDS - 4
+# The time for the computing in one request, which leaves the rest of its limits for the writing.
+COMPUTING_SECONDS = HEAVY_SECONDS - 4  # of processor time
+_CLOCK_FACTOR = 2.5  # On a busy server, the computing ends once it has taken this many times as long by the clock.
 
 _WRITERS = {"html": as_html, "latex": as_latex}
 _TOO_SLOW = "This was left out, because it could not be computed in the time allowed."
@@ -67,22 +68,20 @@ class _Report:
         assert self._draft, "a job's last step has its result"
         return source.blocks(*self._draft)
 
-    def _blocks_of(self, section: Section, seconds: float) -> list[Block]:
-        """Work on a section for at most `seconds`. Once it is finished, return its blocks or why it has none."""
+    def _blocks_of(self, section: Section, seconds: float, waiting: float) -> list[Block]:
+        """Do a step of the work on a section. Once it is finished, return its blocks or why it has none."""
         source = section.source
-        if seconds <= 0 and not self._draft:
-            self.carry = None
-            return [_TOO_SLOW]
         try:
-            with time_limit(seconds):
-                check_deadline()
+            if min(seconds, waiting) <= 0:
+                raise TimeLimitError("no time is left")
+            with time_limit(seconds, waiting):
                 return self._step_of_job(source) if isinstance(source, FromJob) else source(self._view)
         except DoesNotApply:
             return []
-        except InputError as error:
+        except (InputError, Busy) as error:
             check_deadline()
             self.carry = None
-            if not isinstance(error, TimeLimitError):
+            if not isinstance(error, TimeLimitError | Busy):
                 return [prose("This cannot be shown.", sentence(str(error)))]
         if self._draft and isinstance(source, FromJob):
             return [*source.blocks(*self._draft), _UNFINISHED]
@@ -97,13 +96,13 @@ class _Report:
             headings.append(Heading(section.title, is_subsection=True))
         return headings
 
-    def advance(self, seconds: float) -> str:
-        """Compute for at most `seconds` of processor time, and return the text that has become ready."""
+    def advance(self, seconds: float, waiting: float = math.inf) -> str:
+        """Compute for at most `seconds` of processor time or `waiting` by the clock, and return any new text."""
         view = self._view
         if not self.counters.section:
             return self._writer.opening(content.title_of(view.model)) + self._written(content.the_model(view))
         section = self.sections[self.position]
-        blocks = self._blocks_of(section, seconds)
+        blocks = self._blocks_of(section, seconds, waiting)
         if self.carry is not None:
             return ""
         self.position += 1
@@ -122,9 +121,11 @@ def write_report(view: View, kind: str, root: str, seconds: float = math.inf) ->
     """
     report = _Report(view, kind, root)
     ends_at = time.thread_time() + seconds
+    ends_by_the_clock = time.monotonic() + _CLOCK_FACTOR * seconds
     pieces = []
     while not report.is_finished:
-        pieces.append(report.advance(min(ends_at - time.thread_time(), COMPUTING_SECONDS)))
+        seconds_left = min(ends_at - time.thread_time(), COMPUTING_SECONDS)
+        pieces.append(report.advance(seconds_left, ends_by_the_clock - time.monotonic()))
     return "".join(pieces)
 
 

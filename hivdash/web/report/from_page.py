@@ -16,8 +16,10 @@ def nodes_in(content: Any, *tags: str) -> Iterator[Node]:
     """Yield the outermost nodes with any of these tags, from a node or a list of nodes."""
     if isinstance(content, tuple) and content[0] in tags:
         yield content
-    elif isinstance(content, tuple | list):
-        for child in content[2:] if isinstance(content, tuple) else content:
+    elif isinstance(content, tuple):
+        yield from nodes_in(list(content[2:]), *tags)
+    elif isinstance(content, list):
+        for child in content:
             yield from nodes_in(child, *tags)
 
 

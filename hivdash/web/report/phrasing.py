@@ -9,6 +9,7 @@ _END_OF_SENTENCE = re.compile(r"(?<=[.?])\s+")
 # A sentence that matches tells the user what to do on the page, or explains what any reader of a paper knows.
 _FOR_THE_PAGE = re.compile(
     r"^Click |^Pin the scenario|under Model\b|line in the (model's )?text|^An equilibrium is a state|^It is stable if"
+    r"|only for the verdict"
 )
 # Patterns and their replacements, which are made in this order.
 _REWORDINGS = (

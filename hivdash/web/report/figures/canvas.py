@@ -70,14 +70,14 @@ class Canvas:
     `most_points` limits each curve. "Places" are in points from the panel's lower left corner, as [place, 2].
     """
 
-    def __init__(self, x_scale: Scale, y_scale: Scale, groups_in_legend: set[str], most_points: int) -> None:
+    def __init__(self, x_scale: Scale, y_scale: Scale, styles: monochrome.Styles, most_points: int) -> None:
         self.series: list[Series] = []
         self.labels: list[Label] = []
         self.entries: list[tuple[str, Style]] = []
         self._x_scale = x_scale
         self._y_scale = y_scale
         self._size = np.array([x_scale.length, y_scale.length])
-        self._styles = monochrome.PanelStyles(groups_in_legend)
+        self._styles = styles
         self._most_points = most_points
         self._previous_curve = _GAP[:0]  # to which the next may be filled
         self._marked_curves = 0

@@ -107,22 +107,27 @@ def group_of(trace: Trace) -> str:
     return trace.get("legendgroup") or trace.get("name", "")
 
 
-class PanelStyles:
-    """Gives the traces of one panel their styles, and keeps those in the legend distinct without their colours."""
+class Styles:
+    """Gives a chart's traces their styles, and keeps those in a panel's legend distinct without their colours."""
 
     def __init__(self, groups_in_legend: set[str]) -> None:
         self._groups_in_legend = groups_in_legend
-        self._groups_by_look: dict[Hashable, list[str]] = {}
+        self._ranks: dict[tuple[Hashable, str], int] = {}  # by look and group, since a group may be in several panels
+        self._ranks_in_panel: dict[Hashable, set[int]] = {}  # by look
+
+    def begin_panel(self) -> None:
+        """Go on to another panel, in which the plainest styles are free again."""
+        self._ranks_in_panel = {}
 
     def _earlier_lookalikes(self, look: Hashable, trace: Trace) -> int:
         """Record how a trace looks without its colour, and return how many other groups looked so before its own."""
         group = group_of(trace)
         if group not in self._groups_in_legend:
             return 0
-        groups = self._groups_by_look.setdefault(look, [])
-        if group not in groups:
-            groups.append(group)
-        return groups.index(group)
+        taken = self._ranks_in_panel.setdefault(look, set())
+        rank = self._ranks.setdefault((look, group), max(taken, default=-1) + 1)
+        taken.add(rank)
+        return rank
 
     def of_curve(self, trace: Trace) -> Style:
         """Return the style of a curve. It has a mark if its stroke alone would not identify it."""

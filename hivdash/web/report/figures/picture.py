@@ -45,7 +45,7 @@ class Mark(NamedTuple):
 
 
 class Style(NamedTuple):
-    """How a series looks, which is also what its entry in a legend shows."""
+    """A style says how a series looks, both in its panel and in the legend."""
 
     stroke: Stroke | None = None
     mark: Mark | None = None
@@ -114,7 +114,7 @@ class Panel(NamedTuple):
 
 
 class Picture(NamedTuple):
-    """Some panels, one above another, which share the horizontal axis. `left` is the margin for the vertical ones."""
+    """A picture is a stack of panels that share the horizontal axis. `left` is the margin for the vertical ones."""
 
     x_scale: Scale
     panels: list[Panel]

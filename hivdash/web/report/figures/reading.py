@@ -9,7 +9,7 @@ import numpy as np
 
 from hivdash.figures.traces import Trace, as_array
 from hivdash.web.report.figures.canvas import Canvas
-from hivdash.web.report.figures.monochrome import group_of
+from hivdash.web.report.figures.monochrome import Styles, group_of
 from hivdash.web.report.figures.picture import (
     LINE_HEIGHT,
     WIDTH,
@@ -130,17 +130,20 @@ def picture_of(chart: Mapping[str, Any], marks: Sequence[Layout] = ()) -> Pictur
     """Return the picture of a chart, given the props of its node and any shapes that its job's placeholder adds."""
     layout = chart["layout"]
     traces = [trace | {"x": chart["x"]} if trace["x"] is None else trace for trace in chart["data"]]
-    traces_by_axis = {name: [each for each in traces if each.get("yaxis", "y") == name] for name in _axis_names(layout)}
+    traces_by_axis: dict[str, list[Trace]] = {name: [] for name in _axis_names(layout)}
+    for trace in traces:
+        traces_by_axis[trace.get("yaxis", "y")].append(trace)
     y_scales = [_y_scale(_axis(layout, name), own, len(traces_by_axis)) for name, own in traces_by_axis.items()]
     left = _left_margin(y_scales)
     x_scale = _x_scale(_axis(layout, "x"), traces, WIDTH - left - _RIGHT_MARGIN)
-    groups_in_legend = {group_of(trace) for trace in traces if trace.get("showlegend", True)}
+    styles = Styles({group_of(trace) for trace in traces if trace.get("showlegend", True)})
     most_points = _MOST_POINTS // max(sum(len(as_array(trace["x"])) > 100 for trace in traces), 2)
 
     panels = []
     bottom = 0.0
     for (name, own_traces), y_scale in zip(traces_by_axis.items(), y_scales, strict=True):
-        canvas = Canvas(x_scale, y_scale, groups_in_legend, most_points)
+        styles.begin_panel()
+        canvas = Canvas(x_scale, y_scale, styles, most_points)
         _draw(canvas, own_traces, [shape for shape in (*layout.get("shapes", ()), *marks) if _is_on(shape, name)])
         canvas.add_zero_lines(_axis(layout, "x"), _axis(layout, name))
         for annotation in layout.get("annotations", ()):

@@ -91,8 +91,8 @@ def numeric_scale(axis: Mapping[str, Any], values: np.ndarray, most_ticks: int) 
     is_logarithmic = axis.get("type") == "log"
     most_ticks = min(most_ticks, _MOST_TICKS)
     scale = Scale(from_chart(axis.get("title", {}).get("text", "")), low, high, is_logarithmic, [])
-    given = zip(axis.get("tickvals", ()), axis.get("ticktext", ()), strict=False)
-    ticks = [(value, from_chart(text)) for value, text in given if -_SLACK <= scale.positions(value) <= 1 + _SLACK]
+    own_ticks = zip(axis.get("tickvals", ()), axis.get("ticktext", ()), strict=False)
+    ticks = [(value, from_chart(text)) for value, text in own_ticks if -_SLACK <= scale.positions(value) <= 1 + _SLACK]
     if len(ticks) > 1:
         return scale._replace(ticks=ticks)
     choose_ticks = _logarithmic_ticks if is_logarithmic else _linear_ticks

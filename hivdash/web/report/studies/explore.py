@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hivdash.web.components import time_series, timed_changes
+from hivdash.web.components import split, time_series, timed_changes
 from hivdash.web.components.markup import Node
 from hivdash.web.report.blocks import Block
 from hivdash.web.report.from_page import caption_of, chart_in, charts_in, figure, tables_in
@@ -19,9 +19,10 @@ def _without_pins(view: View) -> View:
 def over_time(view: View) -> list[Block]:
     """Return the states over time, what follows from them, and the effect of any timed changes."""
     states = chart_in(time_series.run_chart(_without_pins(view), view.run, view.verdict.equilibrium), "time-series")
-    blocks: list[Block] = [
-        figure(states, "The states over time, from the initial values in Table 1.", view.run.message)
-    ]
+    subject = "The states over time, from the initial values in Table 1."
+    if index := split.chosen_index(view):
+        subject += f" There is a curve for each group of the index {index.names[0]}."
+    blocks: list[Block] = [figure(states, subject, view.run.message)]
     names = measures.chart_names(view)
     if "infections" in names and "measure" not in view.options.given:
         names.remove("infections")
