@@ -30,7 +30,7 @@ export const state = {
   /** The default of each start value that follows the parameters. */
   defaults: /** @type {Record<string, string> | undefined} */ ({}),
   /** The timed changes by parameter, and the slider for their times, in the units shown. */
-  changes: /** @type {{rows: Record<string, string[][]>, scale: object, unit: string} | undefined} */ (undefined),
+  changes: /** @type {{rows: Record<string, string[][]>, dates?: Record<string, string>, scale: object, unit: string} | undefined} */ (undefined),
   /** The markup of each part of the page, by name. */
   regions: /** @type {Record<string, Markup>} */ ({}),
   /** What is shown in place of `regions` and `defaults`, while a slider is ahead of the server. */

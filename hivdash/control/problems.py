@@ -1,10 +1,11 @@
 """State a control problem: which levers may move, between which bounds, and what is to be made small."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hivdash.analysis.runs.simulate import simulate
 from hivdash.caches import kept_with_first
+from hivdash.control.later_start import from_time
 from hivdash.control.levers import MAX_LEVERS, usual_bounds, usual_levers
 from hivdash.display import Displayed
 from hivdash.errors import SettingError
@@ -35,6 +36,7 @@ class ControlProblem(Displayed):
         state_weights: What one unit of each state adds to J in one unit of time.
         objective: The integrand and the final term of the text's “minimise:” line, or None without one.
         discount: The discount rate, per unit of the model's time.
+        start: The time, in the scenario from which the problem was made, that is the problem's own time 0.
     """
 
     scenario: Scenario
@@ -42,6 +44,7 @@ class ControlProblem(Displayed):
     state_weights: Mapping[str, float]
     objective: Objective | None = field(default=None, repr=False)
     discount: float = 0.0
+    start: float = 0.0
 
     _not_in_dict = ("objective",)
 
@@ -78,10 +81,33 @@ def usual_lever(model: Model, name: str) -> Lever:
     return Lever(name, max(low, parameter.minimum), high, weight)
 
 
-def _lever(model: Model, name: str, options: Mapping[str, ByLever]) -> Lever:
+def default_lever(scenario: Scenario, name: str) -> Lever:
+    """Return the `usual_lever`, with its bounds and its cost taken to the population of a fitted scenario."""
+    model = scenario.model
+    lever = usual_lever(model, name)
+    if not scenario.resizing:
+        return lever
+    factor = scenario.resizing.factor(model.setting_of(name))
+    low, high = (rounded(bound * factor, 3) for bound in (lever.low, lever.high))
+    weight = lever.weight / factor**2 * (1 if model.control.objective else scenario.resizing.size)
+    weight = min(max(rounded(weight, 2), COST.minimum), COST.maximum) if weight else 0.0
+    return replace(lever, low=low, high=high, weight=weight)
+
+
+def started_later(problem: ControlProblem, scenario: Scenario, start: float) -> ControlProblem:
+    """Return a problem that begins where a scenario's run, with its timed changes, has got to at the time `start`."""
+    start = ValidRange(0, scenario.model.settings["t_end"].maximum).check(start, "start")
+    if not start:
+        return problem
+    later = replace(from_time(scenario, start), t_end=problem.scenario.t_end)
+    objective = later.model.control.objective if problem.objective else None
+    return replace(problem, scenario=later, objective=objective, start=start)
+
+
+def _lever(scenario: Scenario, name: str, options: Mapping[str, ByLever]) -> Lever:
     """Return a lever with the low, high, cost and free of `options`, and its defaults where those are None."""
-    default = usual_lever(model, name)
-    parameter = model.parameter(name)
+    default = default_lever(scenario, name)
+    parameter = scenario.model.parameter(name)
     requested = {key: option.get(name) if isinstance(option, Mapping) else option for key, option in options.items()}
     # For a moment a lever may pass the limits that keep the model's equilibria finite.
     limits = ValidRange(min(parameter.minimum, 0), min(parameter.maximum, LARGEST_VALUE))
@@ -125,12 +151,16 @@ def planner_problem(
     horizon: float | None = None,
     free: ByLever = 0.0,
     discount: float = 0.0,
+    start: float = 0.0,
 ) -> ControlProblem:
     """Return the problem of choosing `levers` in time, for `optimal_control` or `strategies`.
 
     It minimises what the model's “minimise:” line says, or else the time spent infected. A lever with a `cost` adds
     cost·(u − free)²/2. `low`, `high`, `cost` and `free` are numbers, or dicts of them by lever, and whatever is
     left out is the lever's default. `discount` is a rate per unit of the model's time.
+
+    With a `start`, the scenario first runs to that time, and the plan's times and `horizon` count from there. After a
+    fit, `start=fit.time_of(2026)` plans from that year.
     """
     model = scenario.model
     Capability.CONTROL.check(scenario)
@@ -144,10 +174,11 @@ def planner_problem(
         if in_final_term:
             raise SettingError("lever", f"{min(in_final_term)} is in the term at the end, so it cannot be a lever")
     t_end = HORIZON.check(model.control.horizon if horizon is None else horizon)
-    return ControlProblem(
+    problem = ControlProblem(
         scenario.without_changes.change(t_end=t_end),
-        tuple(_lever(model, name, options) for name in names),
+        tuple(_lever(scenario, name, options) for name in names),
         {} if model.control.objective else _usual_weights(model),
         model.control.objective,
         DISCOUNT.check(discount),
     )
+    return started_later(problem, scenario, start)

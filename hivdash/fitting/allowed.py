@@ -19,12 +19,14 @@ from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.unknowns import change_name, in_proportion
 from hivdash.immutable import FrozenMapping
 from hivdash.models.in_time.changes import AT, Change
+from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import rounded
 
 MOST_SETS = 101
 # The columns for the years in one unit of time, the people in one unit of a state, and the years before the data.
-SCALES = (".years", ".people", ".lead")
+PEOPLE = ".people"
+SCALES = (".years", PEOPLE, ".lead")
 REPORTED = ".reported "  # precedes a measure, in the column for the share of the cases that its series reports
 _FARTHEST_BEYOND_THE_SETS = 3  # A quantity that spans powers of ten is not linear even in its logarithm.
 _TIME_OF = " time"  # follows a timed change's name in the column that says when it happens
@@ -130,13 +132,34 @@ class AllowedSets(NamedTuple):
         return {name: x for name, x in row.items() if not name.startswith(".") and not name.endswith(_TIME_OF)}
 
     def moved_in(self, scenario: Scenario) -> list[str]:
-        """Return the parameters and starts that no longer have their fitted values in a scenario."""
+        """Return the parameters and starts that no longer have their fitted values in a scenario.
+
+        A start that has only followed a parameter is left out.
+        """
         best = self.best
-        return [
+        moved = [
             name
             for name, value in scenario.without_changes.settings.items()
             if name in best and name != "t_end" and not math.isclose(value, best[name], rel_tol=_SAME_VALUE)
         ]
+        if all(name.startswith("init.") for name in moved):
+            return moved
+        following = {f"init.{state}" for state in scenario.model.dynamics.starts}.difference(scenario.changed)
+        return [name for name in moved if name not in following]
+
+    def resized(self, factor: float, powers: Mapping[str, float]) -> "AllowedSets":
+        """Return the sets with each setting or scale, and its timed changes, multiplied by its power of a factor."""
+        columns = {}
+        for name, column in self.columns.items():
+            power = 0 if name.endswith(_TIME_OF) else powers.get(setting_of_column(name), 0)
+            columns[name] = tuple(rounded(value * factor**power, 7) for value in column)
+        return self._replace(columns=FrozenMapping(columns))
+
+    @staticmethod
+    def within_limits(model: Model, settings: Mapping[str, float]) -> dict[str, float]:
+        """Return the settings that a model has, each within its limits, past which it may have been rounded."""
+        fields = {name: model.settings.get(setting_of_column(name)) for name in settings}
+        return {name: min(max(settings[name], x.minimum), x.maximum) for name, x in fields.items() if x}
 
     def scenario(self, index: int, policy: Scenario) -> Scenario:
         """Return one set as a scenario, with the changes and the horizon of `policy` on the same dates."""
@@ -156,8 +179,7 @@ class AllowedSets(NamedTuple):
             value = float(in_proportion(model.parameter(change.parameter), change.value, best[setting], row[setting]))
             return Change(converted_time(change.time), change.parameter, value)
 
-        # A value on its limit may have been rounded past it.
-        settings = {name: min(max(row[name], field.minimum), field.maximum) for name, field in model.settings.items()}
+        settings = self.within_limits(model, {name: row[name] for name in model.settings})
         changes = tuple(sorted(map(converted_change, policy.changes)))
         return replace(policy.without_changes.change(settings), t_end=converted_time(policy.t_end), changes=changes)
 

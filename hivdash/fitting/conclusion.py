@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from hivdash.analysis.chance.jump_model import is_in_shares
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.errors import InputError
 from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.curves import FittedSeries, at_points, drawn_times, fitted_series
 from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.estimates import Estimates, dispersion_estimate, estimates_of, implied_estimates, profiles_of
-from hivdash.fitting.measures import PER_100K, SHARES, prevalence
+from hivdash.fitting.fingerprint import fingerprint
+from hivdash.fitting.measures import PER_100K, SHARES, own_name, prevalence
 from hivdash.fitting.misfit import is_missed
 from hivdash.fitting.noise import NegativeBinomial, Normal, Poisson
 from hivdash.fitting.problem import FitProblem
@@ -201,13 +203,24 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
         Observations.of(data.measure, series[data.measure], data.period * problem.clock.years / years)
         for data in problem.data
     )
+    # A series of a state gives that state in real numbers, whatever else is known.
+    has_real_states = any(problem.model.dynamics.members(own_name(data.measure)) for data in problem.data)
     record = FitRecord(
-        observations, rounded(years, 7), rounded(people, 7), doubts, _allowed_sets(problem, best, explored)
+        series=observations,
+        years=rounded(years, 7),
+        people=rounded(people, 7),
+        doubts=doubts,
+        allowed=_allowed_sets(problem, best, explored),
+        calendar=scenario.calendar,
+        population=rounded(scenario.population_at_start, 7),
+        is_in_people=problem.is_in_people or (has_real_states and not is_in_shares(problem.model)),
+        model_name=problem.model.name,
+        equations=fingerprint(problem.model),
     )
     origin = problem.timeline.origin(lead)
     first = next(iter(series.values()))
     fit = Fit(
-        scenario=scenario,
+        scenario=record.placed(scenario),
         years_per_unit=years,
         people_per_unit=people,
         estimates=FrozenMapping(estimates.by_name),

@@ -84,10 +84,14 @@ def is_own(measure: str) -> bool:
     return measure not in _LABELS
 
 
+def own_name(measure: str) -> str:
+    """Return the name of the model's own quantity that a measure stands for, or "" for one that any epidemic has."""
+    return measure.removeprefix(_OWN) if is_own(measure) else ""
+
+
 def is_accumulated(model: Model, measure: str) -> bool:
     """Tell whether a measure is a running total: cumulative cases, or a state that nothing leaves."""
-    name = measure.removeprefix(_OWN) if is_own(measure) else ""
-    states = {model.state_names[i] for i in model.dynamics.members(name)}
+    states = {model.state_names[i] for i in model.dynamics.members(own_name(measure))}
     return measure == "cumulative" or (bool(states) and all(x.source not in states for x in model.dynamics.flows))
 
 

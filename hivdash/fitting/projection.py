@@ -25,6 +25,7 @@ from hivdash.models.scenario import Scenario
 
 ASSUMPTION = "A projection assumes that today's rates go on, apart from any changes that the model already has."
 _TOLERANCE = 1e-6
+_DRAWN_TIMES = 100
 _LONGEST_STEP = 2.0  # in the model's time, when a rate is summed over a period
 
 
@@ -111,3 +112,12 @@ def projected(record: FitRecord, scenario: Scenario, times: Sequence[np.ndarray]
         low, high = _band(scenario.model, record, series, t, curves[:, : len(t)], at_data=curves[0, len(t) :])
         courses.append(ProjectedSeries(t, curves[0, : len(t)], low, high))
     return courses
+
+
+def along_run(record: FitRecord, scenario: Scenario) -> list[ProjectedSeries]:
+    """Return the course of each series from its first value to a scenario's horizon, at times close enough to draw."""
+    times = []
+    for series in record.series:
+        even = np.linspace(min(series.t[0], scenario.t_end), scenario.t_end, _DRAWN_TIMES)
+        times.append(np.union1d(even, [min(series.fitted_until or 0.0, scenario.t_end)]))
+    return projected(record, scenario, times)

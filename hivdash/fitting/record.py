@@ -5,12 +5,17 @@ Its times are those of the fitted scenario.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from hivdash.fitting.allowed import AllowedSets
+from hivdash.fitting.allowed import PEOPLE, AllowedSets
 from hivdash.fitting.curves import FittedSeries
 from hivdash.fitting.doubts import Doubts
+from hivdash.fitting.fingerprint import fingerprint
+from hivdash.fitting.population import with_exact_starts
+from hivdash.fitting.scaling import powers_of_settings, resizing_to
+from hivdash.models.model import Model
+from hivdash.models.scenario import Calendar, Scenario
 from hivdash.numbers import rounded
 
 MOST_POINTS = 120  # of one series; a longer one is thinned, to keep a link short
@@ -61,6 +66,11 @@ class FitRecord:
         people: The people in one unit of its states.
         doubts: What the data leave open.
         allowed: The best set of values, and others that fit about as well.
+        calendar: The dates of the model's times. It is None if the data have none, or in an older link.
+        population: The population at the start in the model's units, or 0 in an older link.
+        is_in_people: Whether that population times `people` is the real one, which prevalence alone does not show.
+        model_name, equations: The name and the `fingerprint` of the model that was fitted.
+        free, source: What the page had ticked as free, and its digest of the values that it held fixed.
     """
 
     series: tuple[Observations, ...]
@@ -68,8 +78,37 @@ class FitRecord:
     people: float
     doubts: Doubts
     allowed: AllowedSets
+    calendar: Calendar | None
+    population: float
+    is_in_people: bool
+    model_name: str
+    equations: str
+    free: tuple[str, ...] = ()
+    source: str = ""
 
     @property
     def can_project(self) -> bool:
         """Whether the record holds all that a band needs."""
         return self.allowed.size > 0 and all(series.fitted_until is not None for series in self.series)
+
+    def has_equations_of(self, model: Model) -> bool:
+        """Tell whether a model has the equations that were fitted."""
+        return self.equations == fingerprint(model)
+
+    def placed(self, scenario: Scenario) -> Scenario:
+        """Return a scenario on this fit's calendar, and with its usual ranges suited to this fit's population."""
+        return replace(scenario, calendar=self.calendar, resizing=resizing_to(scenario.model, self.population))
+
+    def best_scenario(self, model: Model) -> Scenario:
+        """Return a model at the fitted values. There must be some `allowed` sets."""
+        settings = self.allowed.within_limits(model, self.allowed.best)
+        return self.placed(with_exact_starts(Scenario.of(model).change(settings)))
+
+    def in_population(self, model: Model, population: float) -> "FitRecord":
+        """Return this fit in a real population at the start, where its data did not show one."""
+        factor = population / self.best_scenario(model).population_at_start
+        powers = powers_of_settings(model)
+        if powers:
+            return replace(self, allowed=self.allowed.resized(factor, powers), population=population, is_in_people=True)
+        allowed = self.allowed.resized(factor / self.people, {PEOPLE: 1})
+        return replace(self, allowed=allowed, people=rounded(factor, 7), is_in_people=True)

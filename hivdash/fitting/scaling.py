@@ -17,10 +17,12 @@ from scipy import optimize, sparse
 
 from hivdash.analysis.chance.jump_model import is_in_shares
 from hivdash.caches import kept_with_first
+from hivdash.immutable import FrozenMapping
 from hivdash.models.formulas.expression import TABLES, TIME, ZERO, Expr, name, names_in, subexpressions
 from hivdash.models.model import Model
 from hivdash.models.quantities import Parameter
-from hivdash.models.scenario import Scenario
+from hivdash.models.scenario import Resizing, Scenario
+from hivdash.numbers import rounded
 
 _ABOUT_THE_POPULATION = 0.05  # A parameter within this share of the population at the start stands for its size.
 _ROOM_TO_GROW = 1e10  # A parameter whose limit is lower than this could not follow a large population.
@@ -218,3 +220,10 @@ def powers_of_settings(model: Model) -> dict[str, float]:
     if scaling is None:
         return {}
     return dict(zip(model.settings, (*scaling.parameters, *scaling.states), strict=False))
+
+
+def resizing_to(model: Model, population: float) -> Resizing | None:
+    """Return how a model's usual ranges follow it to some population, or None if they stay as they are."""
+    powers = {name: power for name, power in powers_of_settings(model).items() if power}
+    size = rounded(population / usual_size(model), 3) if powers else 1
+    return None if size in (0, 1) else Resizing(size, FrozenMapping(powers))

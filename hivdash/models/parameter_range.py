@@ -31,7 +31,7 @@ class ParameterRange:
         """
         parameter = scenario.model.parameter(name, setting)
         current = scenario.value_of(name)
-        usual_low, usual_high = parameter.slider
+        usual_low, usual_high = scenario.slider_of(scenario.model.setting_of(name))
         low = min(usual_low, current) if low is None else parameter.check(low, "from")
         high = max(usual_high, current) if high is None else parameter.check(high, "to")
         if not low < high:

@@ -17,6 +17,7 @@ from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, Change, ti
 from hivdash.models.in_time.events import last_time
 from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.models.names import start_setting
+from hivdash.numbers import rounded
 
 Values = tuple[float, ...]
 _START_PREFIX = "init."
@@ -69,6 +70,22 @@ class Calendar(NamedTuple):
     is_from_data: bool = False
 
 
+class Resizing(NamedTuple):
+    """How a fit has taken a scenario from its model's usual population to a real one.
+
+    Attributes:
+        size: The real population as a multiple of the usual one.
+        powers: For each setting that follows the population, the power of `size` by which it is multiplied.
+    """
+
+    size: float
+    powers: Mapping[str, float]
+
+    def factor(self, setting: str) -> float:
+        """Return the factor by which a setting has been multiplied."""
+        return self.size ** self.powers.get(setting, 0)
+
+
 @dataclass(frozen=True, repr=False)
 class Scenario(Displayed, PickledByFields):
     """A model with the values of its parameters, its initial state, its horizon and any timed changes.
@@ -81,8 +98,9 @@ class Scenario(Displayed, PickledByFields):
     start: Values
     t_end: float
     changes: tuple[Change, ...] = ()  # in order of time; `values` hold before them
-    # A fit sets this. Without it the model's own first year holds. No run depends on it.
+    # A fit sets these two, and no run depends on them. Without a calendar, the model's own first year holds.
     calendar: Calendar | None = field(default=None, compare=False)
+    resizing: Resizing | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, model: Model) -> "Scenario":
@@ -99,6 +117,15 @@ class Scenario(Displayed, PickledByFields):
     def value_of(self, parameter: str) -> float:
         """Return the value of a parameter before any timed change."""
         return self.values[self.model.parameter_names.index(parameter)]
+
+    def slider_of(self, setting: str) -> tuple[float, float]:
+        """Return the usual range of a setting, in this scenario's population."""
+        declared = self.model.settings[setting]
+        factor = self.resizing.factor(setting) if self.resizing else 1.0
+        if factor == 1:
+            return declared.slider
+        low, high = (min(max(rounded(end * factor, 2), declared.minimum), declared.maximum) for end in declared.slider)
+        return (low, high) if low < high else declared.slider
 
     @property
     def settings(self) -> dict[str, float]:
@@ -216,7 +243,7 @@ class Scenario(Displayed, PickledByFields):
         start_names = names[len(self.values) :]
         values = tuple(checked.get(name, x) for name, x in zip(names, self.values, strict=False))
         start = tuple(checked.get(name, x) for name, x in zip(start_names, self.start_at(values), strict=False))
-        changed = Scenario(model, values, start, checked.get("t_end", self.t_end), changes, self.calendar)
+        changed = replace(self, values=values, start=start, t_end=checked.get("t_end", self.t_end), changes=changes)
 
         checks = _JointChecks(changed, list(checked), [name for name, _ in timed_entries])
         checks.start()

@@ -1,6 +1,6 @@
 """State the control problem of Tripathi and Naresh's paper, as it is printed."""
 
-from hivdash.control.problems import COST, HORIZON, ControlProblem, checked_lever
+from hivdash.control.problems import COST, HORIZON, ControlProblem, checked_lever, started_later
 from hivdash.errors import InputError, SettingError, unknown_name
 from hivdash.models.scenario import Scenario
 from hivdash.models.valid_range import NumberField, ValidRange
@@ -28,8 +28,11 @@ _DESCRIPTION = (
 )
 
 
-def paper_problem(scenario: Scenario, **settings: float) -> ControlProblem:
-    """Return the `media` paper's problem as printed. It takes any of A1, A2, A3, A4, a1, b1, a2, b2 and T."""
+def paper_problem(scenario: Scenario, *, start: float = 0.0, **settings: float) -> ControlProblem:
+    """Return the `media` paper's problem as printed. It takes any of A1, A2, A3, A4, a1, b1, a2, b2 and T.
+
+    `start` is as for `planner_problem`.
+    """
     if scenario.model != MODELS["media"]:
         raise InputError("the paper's control problem belongs to the media model")
     for name in settings:
@@ -40,9 +43,10 @@ def paper_problem(scenario: Scenario, **settings: float) -> ControlProblem:
         checked_lever("lambda0", {"a1": values["a1"], "b1": values["b1"]}, values["A3"]),
         checked_lever("mu0", {"a2": values["a2"], "b2": values["b2"]}, values["A4"]),
     )
-    return ControlProblem(
+    problem = ControlProblem(
         scenario.without_changes.change(t_end=values["T"]), levers, {"Y_H": values["A1"], "X_M": values["A2"]}
     )
+    return started_later(problem, scenario, start)
 
 
 PROBLEM = OwnProblem(PAPER_SETTINGS, paper_problem, _DESCRIPTION, (("a1", "b1"), ("a2", "b2")))

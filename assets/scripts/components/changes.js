@@ -75,9 +75,9 @@ export function Changes({ parameter, label, unit, scale, value }) {
   const editedList = useStore((now) => now.edits.get(name));
   // These are selected as JSON, so that a reply with the same content redraws nothing.
   const rowsJson = useStore((now) => JSON.stringify(presentRows(now, parameter)));
-  const clockJson = useStore((now) => JSON.stringify([now.changes?.scale, now.changes?.unit]));
-  /** @type {[Scale, string]} */
-  const [timeScale, timeUnit] = JSON.parse(clockJson);
+  const clockJson = useStore((now) => JSON.stringify([now.changes?.scale, now.changes?.unit, now.changes?.dates ?? {}]));
+  /** @type {[Scale, string, Record<string, string>]} */
+  const [timeScale, timeUnit, dates] = JSON.parse(clockJson);
   /** @type {Rows} */
   const latestRows = JSON.parse(editedList?.text ?? rowsJson);
 
@@ -126,20 +126,21 @@ export function Changes({ parameter, label, unit, scale, value }) {
       changed[index][column] = String(entry);
       return JSON.stringify(changed);
     }
+    const boxText = column === TIME && Object.hasOwn(dates, text) ? dates[text] : text;
     const thumbValue = Number(text) || kind.scale.low;
     return h(
       Fragment,
       null,
       h("label", { htmlFor: `box-${id}` }, kind.caption),
       h(Range, { id: `slider-${id}`, name, value: thumbValue, scale: kind.scale, unit: kind.unit, editFor, "aria-label": spokenName }),
-      h(TextInput, { id: `box-${id}`, name, text, editFor, error: editedList?.error, "aria-label": `${spokenName}, exact` }),
+      h(TextInput, { id: `box-${id}`, name, text: boxText, editFor, error: editedList?.error, "aria-label": `${spokenName}, exact` }),
     );
   }
 
   const changes = rows.map(([time], index) =>
     h(
       "div",
-      { className: "change", key: index },
+      { className: Object.hasOwn(dates, time) ? "change dated" : "change", key: index },
       field(index, TIME),
       h("button", { type: "button", className: "small", "aria-label": `Remove change ${index + 1} of ${label}`, onClick: () => remove(index) }, "✕"),
       field(index, VALUE),

@@ -24,9 +24,10 @@ function Progress({ label, progress }) {
 /**
  * Shows a job's result, and runs the job whenever its inputs change; see hivdash/web/components/jobs.py.
  * A `manual` job waits for its Run button, and one that needs an `upload` waits for a file.
- * @param {{name: string, label: string, version: string, manual?: boolean, upload?: boolean, marks?: object[], wide?: boolean, tall?: boolean}} props
+ * Once the result of a manual job is of an earlier state, the text `outdated` takes its place.
+ * @param {{name: string, label: string, version: string, manual?: boolean, upload?: boolean, outdated?: string, marks?: object[], wide?: boolean, tall?: boolean}} props
  */
-export function Job({ name, label, version: inputsVersion, manual = false, upload = false, marks = [], wide, tall }) {
+export function Job({ name, label, version: inputsVersion, manual = false, upload = false, outdated, marks = [], wide, tall }) {
   const job = useStore((now) => now.jobs[name]) ?? {};
   const fileId = useStore((now) => now.files.at(-1)?.id);
   const version = upload ? `${inputsVersion} ${fileId}` : inputsVersion;
@@ -56,7 +57,9 @@ export function Job({ name, label, version: inputsVersion, manual = false, uploa
   useEffect(() => {
     if (manual && (isRunning || !isStale)) element.current?.scrollIntoView({ block: isRunning ? "nearest" : "start" });
   }, [isRunning]);
-  if (waitsForUser && isStale && !isRunning) return null;
+  if (waitsForUser && isStale && !isRunning) {
+    return outdated && job.content ? h("p", { className: "caution wide", role: "status" }, outdated) : null;
+  }
 
   const isBusy = isRunning || isStale;
   const progress = isRunning ? { label: job.waiting || label, progress: job.progress } : { label };

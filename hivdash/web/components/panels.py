@@ -22,6 +22,7 @@ SMALLEST_COMPACT = 1e-25
 LARGEST_COMPACT = 1e35
 
 _FARTHEST_LEVEL = 2.0  # times the highest curve. Fitting a level above that into the axis would flatten the curves.
+_FARTHEST_BAND = 1.6  # times the highest curve
 _STUB_START = 0.94  # the share of the horizon at which a level's line begins in a crowded chart
 _INITIAL_RISE = 12  # The first twelfth of a curve that starts at 0 does not set a logarithmic axis.
 
@@ -61,6 +62,20 @@ class Panels:
         is_compact = not self.is_logarithmic and (SMALLEST_COMPACT < highest < LARGEST_COMPACT or highest == 0)
         x = None if t is None else charts.pack_times(self._view, t)
         self.traces.append(line(x, pack(y, is_compact), name, *style, **more) | on_panel(panel))
+
+    def add_band(self, panel: int, t: np.ndarray, low: np.ndarray, high: np.ndarray, name: str) -> None:
+        """Add a filled band behind the curves, which must have been added. A wide one is cut off by the axis."""
+        farthest = _FARTHEST_BAND * self._highest[panel]
+        self._highest[panel] = max(self._highest[panel], min(float(high.max()), farthest))
+        if self.is_logarithmic:
+            low = np.maximum(low, 1e-6 * min(self._lowest_positive[panel], 1.0))
+        x = charts.pack_times(self._view, t)
+        style: dict[str, Any] = {"legendgroup": name, **on_panel(panel)}
+        filled: dict[str, Any] = {"fill": "tonexty", "fillcolor": "--band", "showlegend": panel == 0}
+        self.traces[:0] = [
+            line(x, pack(low, False), f"{name}, low", "--faint", width=0, showlegend=False, **style),
+            line(x, pack(high, False), name, "--faint", "solid", 1, **filled, **style),
+        ]
 
     def add_level(self, panel: int, value: float, colour: str, name: str, in_legend: bool, **more: Any) -> None:
         """Add a dotted horizontal line. One that is in the legend is always in sight, and has the full width."""

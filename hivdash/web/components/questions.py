@@ -24,7 +24,7 @@ def answer_button(answer: Answer) -> Node:
     )
 
 
-def _card(question: Question | None) -> Node | None:
+def card_of(question: Question | None) -> Node | None:
     """Return a question's card. Where no button can edit the text, the card says what to write instead."""
     if question is None:
         return None
@@ -36,12 +36,12 @@ def _card(question: Question | None) -> Node | None:
 
 def population_question(view: View) -> Node | None:
     """Return the open question that withholds the prevalence: who is infected, or else who makes up the population."""
-    return _card(questions.infected_question(view.model) or questions.population_question(view.model))
+    return card_of(questions.infected_question(view.model) or questions.population_question(view.model))
 
 
 def deaths_question(view: View) -> Node | None:
     """Return the question of which outflows are deaths, if the text leaves that open."""
-    return _card(questions.deaths_question(view.model))
+    return card_of(questions.deaths_question(view.model))
 
 
 def first_question(view: View) -> Node | None:

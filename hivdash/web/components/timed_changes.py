@@ -7,6 +7,7 @@ from hivdash.analysis.whatif.effect import EffectRange
 from hivdash.numbers import brief, exact, rounded
 from hivdash.web.components.markup import Node, button, el, note, number_cell, row, table
 from hivdash.web.state.link_names import link_name
+from hivdash.web.state.moments import date_at_time
 from hivdash.web.state.tab_names import PARTS
 from hivdash.web.state.view import View
 
@@ -21,8 +22,8 @@ _REMARKS = {
     **dict.fromkeys(("stability", "goal", "check", "conditions", "derivation"), _USES_FINAL_VALUES),
     "sweep": "The runs have the timed changes, and the sweep varies the value before them. R₀ is the final one.",
     "sensitivity": "Elasticities use the final values. The samples scale each timed change with its parameter.",
-    **dict.fromkeys(PARTS["control"], "This does not use the timed changes: plans start from the sliders' values."),
-    "fit": "The fit has the timed changes, with their times counted from the first year of the data.",
+    **dict.fromkeys(PARTS["control"], "A plan has only those timed changes that come before it begins."),
+    "fit": "The fit has the timed changes, on their dates. Without a first year, they count from the first value.",
     **dict.fromkeys(("equations", "edit"), "The timed changes are not in the text, but exports have them."),
     "claims": "This does not use the timed changes.",
 }
@@ -42,18 +43,22 @@ def remark(view: View, place: str) -> Node | None:
 def for_sliders(view: View) -> dict[str, Any]:
     """Return the timed changes as assets/scripts/components/changes.js reads them.
 
-    "rows" holds each parameter's times and values as text, and "scale" describes the sliders for the times.
+    "rows" holds each parameter's times and values as text, "dates" the date of each time that has one, and "scale"
+    describes the sliders for the times.
     """
     units = view.units
     rows: dict[str, list[list[str]]] = {}
+    dates = {}
     for time, parameter, value in view.scenario.changes:
-        shown_time = rounded(units.clock(time), 13)  # without the rounding error of the change of units
-        rows.setdefault(link_name(view.model, parameter), []).append([exact(shown_time), exact(value)])
+        shown_time = exact(rounded(units.clock(time), 13))  # without the rounding error of the change of units
+        rows.setdefault(link_name(view.model, parameter), []).append([shown_time, exact(value)])
+        if date := date_at_time(units, time):
+            dates[shown_time] = date
     low, high = units.clock(0.0), units.clock(view.scenario.t_end)
     step = 10.0 ** math.floor(math.log10(max(high - low, 1e-9) / _FEWEST_STEPS))
     if (high - low) / step > _MOST_STEPS:
         step *= 5
-    return {"rows": rows, "scale": {"low": low, "high": high, "step": step}, "unit": units.clock_name}
+    return {"rows": rows, "dates": dates, "scale": {"low": low, "high": high, "step": step}, "unit": units.clock_name}
 
 
 def _effect_rows(view: View) -> list[list[Any]]:

@@ -29,7 +29,7 @@ def _slider(view: View, key: str, remark: str = "", **more_props: Any) -> Node:
     symbol = f"{setting.symbol}(0)" if is_start else setting.symbol
     dagger = "†" if setting.ours and not is_start else None
     is_described = bool(setting.label or setting.unit or setting.help)
-    low, high = setting.slider
+    low, high = view.scenario.slider_of(key)
     return el(
         "Slider",
         setting.label,

@@ -184,14 +184,22 @@ def _whatif(view: View) -> list[str]:
 
 def _control_problem(view: View) -> str:
     """Return the call that makes the paper's control problem or the planner's."""
+    start = f", start={view.link.control_start!r}" if view.link.control_start else ""
     options = view.options
     paper_control = view.paper.control
     if options.problem == "paper" and paper_control:
         settings = ", ".join(f"{name}={options.paper_setting(name)!r}" for name in paper_control.settings)
-        return f"hivdash.{paper_control.build.__name__}(scenario, {settings})"
+        return f"hivdash.{paper_control.build.__name__}(scenario, {settings}{start})"
     arguments = [repr(lever) for lever in options.levers]
-    arguments += [f"{name}={by_lever!r}" for name, by_lever in view.link.lever_settings.items()]
-    return f"hivdash.planner_problem(scenario, {', '.join(arguments)}, horizon={options.control_horizon!r})"
+    lever_settings = view.link.lever_settings
+    if (
+        view.scenario.resizing
+    ):  # The page's defaults then follow a fit's population, of which the program knows nothing.
+        levers = view.link.stated_problem("planner").levers
+        for key, attribute in (("low", "low"), ("high", "high"), ("cost", "weight")):
+            lever_settings[key] = {lever.parameter: getattr(lever, attribute) or None for lever in levers}
+    arguments += [f"{name}={by_lever!r}" for name, by_lever in lever_settings.items()]
+    return f"hivdash.planner_problem(scenario, {', '.join(arguments)}, horizon={options.control_horizon!r}{start})"
 
 
 def _control(view: View) -> list[str]:
@@ -243,6 +251,11 @@ def _fit(view: View, file_names: Sequence[str]) -> list[str]:
     data = "data" if len(slots) > 1 else f"data[{first_measure!r}], {first_measure!r}"
     defaults = Choices()
     choices = {name: value for name, value in asdict(choices_of(view)).items() if value != getattr(defaults, name)}
+    calendar = view.link.scenario_on_calendar.calendar
+    if calendar and (calendar.is_from_data or calendar.first_year != view.model.presentation.first_year):
+        lines.insert(0, "from dataclasses import replace")
+        lines.insert(1, "from hivdash.models.scenario import Calendar")
+        lines.append(f"scenario = replace(scenario, calendar={calendar!r})")
     lines.append(f"result = hivdash.fit(scenario, {data}{_keyword_arguments(choices)}, seed={view.options.seed})")
     lines.append("print(result.rmse, result.implied, result.warnings, result.estimates)")
     return lines

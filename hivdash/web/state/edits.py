@@ -13,8 +13,9 @@ from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, checked_time, timed
 from hivdash.numbers import exact, parse_number, rounded
 from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
-from hivdash.web.state import link, policies
+from hivdash.web.state import fitted_links, link, policies
 from hivdash.web.state.link_names import as_link, link_names, settings_named
+from hivdash.web.state.moments import time_at
 from hivdash.web.state.options import MAX_STARTS, write_starts
 from hivdash.web.state.view import View
 
@@ -66,7 +67,7 @@ class _TypedChange(NamedTuple):
 
 def _in_order_of_time(view: View, rows: list[tuple[str, str]]) -> list[_TypedChange]:
     try:
-        return sorted(_TypedChange(view.units.from_clock(parse_number(time)), time, value) for time, value in rows)
+        return sorted(_TypedChange(time_at(view.units, time), time, value) for time, value in rows)
     except InputError as error:
         raise InputError(f"the time {link.reason_of(error)}") from None
 
@@ -89,7 +90,7 @@ def _values_of(view: View, setting: str, changes: list[_TypedChange]) -> list[fl
 def _expand_timed_changes(view: View, stem: str, text: str | None) -> Edits:
     """Replace all the timed changes of the parameter whose link name is `stem`, or clear everyone's if it is empty.
 
-    The text is JSON of the form [[time, value], …], in the units shown.
+    The text is JSON of the form [[time, value], …], in the units shown. A time may be a date.
     """
     try:
         rows = [(str(time), str(value)) for time, value in json.loads(text or "[]")]
@@ -117,7 +118,8 @@ def _expand_timed_changes(view: View, stem: str, text: str | None) -> Edits:
 
 
 def _is_compound(view: View, name: str) -> bool:
-    return name in (_CLICK, policies.POLICY) or name.endswith(AT) or _is_dimensional_rate(view, name)
+    is_named = name in (_CLICK, policies.POLICY, fitted_links.REAL_POPULATION)
+    return is_named or name.endswith(AT) or _is_dimensional_rate(view, name)
 
 
 def _expand(view: View, name: str, text: str | None) -> Edits:
@@ -128,6 +130,8 @@ def _expand(view: View, name: str, text: str | None) -> Edits:
         return {name: None}
     if name == policies.POLICY:
         return policies.edits_of_policy(view, text)
+    if name == fitted_links.REAL_POPULATION:
+        return fitted_links.with_population(view.link, text)
     if name == _CLICK:
         return _expand_click(view, text)
     return _expand_dimensional_rate(view, name.removeprefix(_DIMENSIONAL_PREFIX), text)

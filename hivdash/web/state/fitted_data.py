@@ -19,10 +19,13 @@ from hivdash.errors import InputError
 from hivdash.fitting.allowed import REPORTED, SCALES, AllowedSets, setting_of_column
 from hivdash.fitting.choices import MOST_SERIES
 from hivdash.fitting.doubts import Doubts
-from hivdash.fitting.measures import measures
+from hivdash.fitting.fingerprint import fingerprint
+from hivdash.fitting.measures import COUNTS, measures, own_name
 from hivdash.fitting.record import MOST_POINTS, FitRecord, Observations
+from hivdash.formats.text import CUSTOM
 from hivdash.immutable import FrozenMapping
 from hivdash.models.model import Model
+from hivdash.models.scenario import Calendar
 from hivdash.numbers import rounded
 from hivdash.web.state.packing import packed, unpacked
 
@@ -57,7 +60,16 @@ def write(data: FitRecord) -> str:
     """Return the text of the `data` option."""
     columns = {name: _encode_column(column) for name, column in data.allowed.columns.items()}
     series = [(each.measure, each.t, each.value, each.factor) for each in data.series]
-    details = {"spans": [(each.period, each.fitted_until) for each in data.series]}
+    details = {
+        "spans": [(each.period, each.fitted_until) for each in data.series],
+        "calendar": data.calendar,
+        "population": data.population,
+        "in people": data.is_in_people,
+        "model": data.model_name,
+        "equations": data.equations,
+        "free": data.free,
+        "source": data.source,
+    }
     fields = [series, data.years, data.people, data.doubts, columns, data.allowed.axes, details]
     return packed(json.dumps(fields, separators=(",", ":")))
 
@@ -98,6 +110,15 @@ def _read_observations(fields: Any, span: Any) -> Observations:
     return series
 
 
+def _read_calendar(fields: Any) -> Calendar | None:
+    if fields is None:
+        return None
+    first_year, years_per_unit, is_from_data = fields
+    if _number(years_per_unit) <= 0:
+        raise ValueError
+    return Calendar(_number(first_year), float(years_per_unit), bool(is_from_data))
+
+
 def _read_doubts(fields: Any) -> Doubts:
     population, is_tied, pressed, vague, r0_interval, *later = fields
     r0_ends: Any = _numbers(r0_interval)[:2]
@@ -126,14 +147,27 @@ def _read_fields(model: Model, fields: Any) -> FitRecord:
     series, years, people, doubts, *later = fields
     columns, axes, details = later + list(_ABSENT_FIELDS[len(later) :])
     spans = details.get("spans", [(0, None)] * len(series))
+    observations = tuple(_read_observations(*pair) for pair in zip(series[:MOST_SERIES], spans, strict=True))
+    has_counts = any(each.measure in COUNTS or model.dynamics.members(own_name(each.measure)) for each in observations)
+    # An older link does not say which equations were fitted, so those that it opens with stand for them. So do those
+    # of a built-in model, since a later release adds to them only what leaves its runs as they were.
+    model_name = str(details.get("model", model.name))[:100]
+    is_built_in = model.name == model_name != CUSTOM
     data = FitRecord(
-        series=tuple(_read_observations(*pair) for pair in zip(series[:MOST_SERIES], spans, strict=True)),
+        series=observations,
         years=_number(years),
         people=_number(people),
         doubts=_read_doubts(doubts),
         allowed=_read_allowed_sets(model, columns, axes),
+        calendar=_read_calendar(details.get("calendar")),
+        population=_number(details.get("population", 0)),
+        is_in_people=bool(details.get("in people", has_counts)),
+        model_name=model_name,
+        equations=fingerprint(model) if is_built_in or "equations" not in details else str(details["equations"])[:100],
+        free=_names(details.get("free", ())),
+        source=str(details.get("source", ""))[:100],
     )
-    if not data.series or data.years <= 0 or data.people <= 0:
+    if not data.series or data.years <= 0 or data.people <= 0 or data.population < 0:
         raise ValueError
     return data
 

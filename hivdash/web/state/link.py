@@ -11,7 +11,7 @@ from hivdash.models.groups import without_spaces
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, time_in, timed
 from hivdash.models.model import PARAMETER_PREFIX, Model
 from hivdash.models.scenario import Scenario
-from hivdash.numbers import parse_number
+from hivdash.numbers import exact, parse_number
 from hivdash.web.state.link_names import TRACKING, as_link, in_link, is_carried, link_names, settings_named
 from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.offered import TEXT
@@ -152,10 +152,10 @@ def _first_conflict(state: LinkState) -> _Conflict | None:
                 if options.paper_setting(low) > options.paper_setting(high)
             ]
             suspects = crossed_bounds[0] if crossed_bounds else ()
-            state.control_problem("paper")
+            state.stated_problem("paper")
         suspects = tuple(name for name in options.given if name.partition(".")[0] in ("lever", *LEVER_KEYS))
         if suspects and options.levers:
-            state.control_problem("planner")
+            state.stated_problem("planner")
         suspects = ("sweep.values",)
         for value in options.sweep_values or ():
             input_named(state.model, options.sweep).check(value)
@@ -178,6 +178,8 @@ def read(model: Model, settings: Mapping[str, str]) -> tuple[View, Problems]:
     scenario = reader.scenario(_LIVE)
     pins = {slot: reader.scenario(slot) for slot in PINS if slot in reader.numbers}
     options = {name: value for name, value in reader.options.items() if value != reader.declared[name].default}
+    if record := options.get("data"):
+        scenario = record.placed(scenario)
     for slot in pins:
         options.setdefault(slot, f"Pin {slot[-1]}")
     while True:
@@ -195,7 +197,10 @@ def view_of(scenario: Scenario, settings: Mapping[str, Any] = {}) -> View:
 
     Raise InputError if any setting is refused.
     """
-    texts = as_link(scenario.model, scenario.changed) | {name: str(value) for name, value in settings.items()}
+    texts = as_link(scenario.model, scenario.changed)
+    if scenario.calendar and not scenario.model.presentation.dimensionless:
+        texts["year"] = exact(scenario.calendar.first_year)
+    texts |= {name: str(value) for name, value in settings.items()}
     view, problems = read(scenario.model, texts)
     refuse(problems)
     return view

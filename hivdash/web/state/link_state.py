@@ -4,27 +4,34 @@ Nothing here solves a model. `view.py` evaluates a link's state.
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from hivdash.analysis.chance.jump_model import USUAL_CAPACITY, is_in_shares
 from hivdash.caches import lazy
-from hivdash.control.problems import ControlProblem, planner_problem
+from hivdash.control.problems import ControlProblem, planner_problem, started_later
+from hivdash.errors import InputError
+from hivdash.fitting.problem import takes_population
 from hivdash.models.distributions import Distribution
 from hivdash.models.in_time.changes import AT, timed
 from hivdash.models.model import Model
 from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.quantities import State
-from hivdash.models.scenario import Scenario
+from hivdash.models.scenario import Calendar, Scenario
 from hivdash.papers.dimensional import in_people_and_years
 from hivdash.papers.index import paper_of
 from hivdash.papers.paper import Paper
 from hivdash.web.state.link_names import as_link, is_carried, link_name, link_names, text_setting
+from hivdash.web.state.moments import time_at
 from hivdash.web.state.options import LEVER_KEYS, options_of
 from hivdash.web.state.tab_names import PARTS
 from hivdash.web.state.typed_options import Options
 from hivdash.wording.units import Units, Words
+
+# Two departures from a fit, which no setting can be called.
+EQUATIONS = "the equations"
+FIRST_YEAR = "the first year"
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +72,50 @@ class LinkState:
             years = 1 / options.dim_death_rate
             if options.units == "people":
                 units = in_people_and_years(options.dim_omega, options.dim_death_rate)
+        elif self._fitted_people:
+            units = replace(units, people=self._fitted_people, people_name=self.words.individuals)
         return replace(units, first_year=options.year, years=years)
+
+    @property
+    def _fitted_people(self) -> float | None:
+        """The people in one unit of a state, where a fit has found them and could not resize the model instead."""
+        record = self.options.data
+        return record.people if record and record.is_in_people and record.people != 1 else None
+
+    @property
+    def lacks_population(self) -> bool:
+        """Whether the scenario comes from a fit whose data did not show how many people there are."""
+        record = self.options.data
+        if not record or record.is_in_people or not record.allowed.size:
+            return False
+        return takes_population(self.model, [series.measure for series in record.series])
+
+    def departures_from_fit(self, apart_from: Collection[str] = ()) -> list[str]:
+        """Return what no longer is as a fit left it: its EQUATIONS, or else any settings and its FIRST_YEAR."""
+        record = self.options.data
+        if not record:
+            return []
+        if not record.has_equations_of(self.model):
+            return [EQUATIONS]
+        ignored = {self.model.setting_of(name) if name in self.model.parameter_names else name for name in apart_from}
+        departures = [name for name in record.allowed.moved_in(self.scenario) if name not in ignored]
+        if record.calendar and record.calendar.first_year != self.options.year:
+            departures.append(FIRST_YEAR)
+        return departures
+
+    @property
+    def scenario_on_calendar(self) -> Scenario:
+        """The scenario with the calendar that the page shows, as a fit needs it."""
+        record = self.options.data
+        first_year = self.units.first_year
+        if first_year is None:
+            return replace(self.scenario, calendar=None)
+        is_from_data = False
+        if record and record.calendar:
+            is_from_data = record.calendar.is_from_data and record.calendar.first_year == first_year
+        elif record:
+            is_from_data = not record.can_project  # In an older link, the first year is always that of the data.
+        return replace(self.scenario, calendar=Calendar(first_year, self.units.years, is_from_data))
 
     @lazy
     def identity(self) -> str:
@@ -106,14 +156,16 @@ class LinkState:
         """The number of people that a model in shares stands for."""
         if self.paper.has_dimensional_form:
             return self.options.dim_omega / self.options.dim_death_rate
-        return USUAL_CAPACITY
+        return self._fitted_people or USUAL_CAPACITY
 
     @property
     def chance_size(self) -> float | None:
         """The population of the stochastic runs, or None if the model's states already count individuals."""
         if self.options.chance_size:
             return self.options.chance_size
-        return self.capacity if is_in_shares(self.model) else None
+        if is_in_shares(self.model):
+            return self.capacity
+        return self._fitted_people * self.scenario.population_at_start if self._fitted_people else None
 
     @property
     def people_per_unit(self) -> float | None:
@@ -122,6 +174,8 @@ class LinkState:
             return None
         if is_in_shares(self.model):
             return self.capacity
+        if self._fitted_people:
+            return self._fitted_people
         return 1.0 if self.model.presentation.unit in ("", "people") else None
 
     def state(self, name: str) -> State:
@@ -160,7 +214,21 @@ class LinkState:
         """The parameter that the bifurcation diagram varies, and the ends of its axis."""
         return ParameterRange.of(self.scenario.final, self.options.vary, self.options.vary_from, self.options.vary_to)
 
+    @property
+    def control_start(self) -> float:
+        """The time at which a plan begins. It is 0 if the link's moment is before the run or not on its calendar."""
+        if self.options.control_from is None:
+            return 0.0
+        try:
+            return max(time_at(self.units, str(self.options.control_from)), 0.0)
+        except InputError:
+            return 0.0
+
     def control_problem(self, kind: str) -> ControlProblem:
+        """Return the `stated_problem` from the time at which the plan begins, to which the scenario is first run."""
+        return started_later(self.stated_problem(kind), self.scenario, self.control_start)
+
+    def stated_problem(self, kind: str) -> ControlProblem:
         """Return the paper's control problem if `kind` is "paper" and there is one, or else the planner's."""
         options = self.options
         paper_control = self.paper.control

@@ -279,6 +279,7 @@ def _fit_options(model: Model) -> dict[str, Option]:
         "fit.lifetime": number(LIFETIME, None),
         "fit.from": _TIME_OR_DATE,
         "fit.to": _TIME_OR_DATE,
+        "fit.until": _TIME_OR_DATE,
         "fit.origin": _or_fitted(_TIME_OR_DATE),
         "fit.periods": choice(PERIODS, None),
         "fit.totals": choice(("increases", "values"), None),
@@ -324,6 +325,7 @@ def _control_options(model: Model) -> dict[str, Option]:
         **{f"{key}.{name}": option for name in model.parameter_names for key, option in lever_options.items()},
         "free": between(-_LARGEST, _LARGEST, 0),
         "T": number(HORIZON, model.control.horizon),
+        "control.from": _TIME_OR_DATE,
         "control.discount": between(0, 100, 0),
         "control.effect": choice(EFFECTS, EFFECTS[0]),
     }

@@ -17,6 +17,8 @@ from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.analysis.whatif.effect import EffectRange
 from hivdash.caches import by_size
 from hivdash.fitting.allowed import AllowedSets
+from hivdash.fitting.projection import ProjectedSeries
+from hivdash.fitting.record import FitRecord
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
 from hivdash.wording.units import Units
@@ -93,10 +95,11 @@ class ResultCache:
         self.large_analyses = RecentResults[Scenario, Analysis]()
         self.long_runs = RecentResults[tuple[Scenario, Units], LongRun]()
         self.effect_ranges = RecentResults[tuple[AllowedSets, Scenario], EffectRange | None]()
+        self.fitted_bands = RecentResults[tuple[FitRecord, Scenario], list[ProjectedSeries]]()
 
     @property
     def _behind_verdicts(self) -> list[RecentResults[Any, Any]]:
-        return [self.large_analyses, self.long_runs, self.effect_ranges]
+        return [self.large_analyses, self.long_runs, self.effect_ranges, self.fitted_bands]
 
     def export(self, *scenarios: Scenario) -> bytes:
         """Return the results behind the verdicts on some scenarios, for this model's cache in another process."""

@@ -122,6 +122,7 @@ class Options:
     # Control
     problem = _Attribute[str]("problem")
     levers = _Attribute[tuple[str, ...]]("lever")
+    control_from = _Attribute[float | str | None]("control.from")
     control_horizon = _Attribute[float]("T")
     control_discount = _Attribute[float]("control.discount")
     control_effect = _Attribute[str]("control.effect")
@@ -131,6 +132,7 @@ class Options:
     fit_widen = _Attribute[tuple[str, ...]]("fit.widen")
     fit_population = _Attribute[float | None]("fit.population")
     fit_lifetime = _Attribute[float | None]("fit.lifetime")
+    fit_until = _Attribute[float | str | None]("fit.until")
     fit_from = _Attribute[float | str | None]("fit.from")
     fit_to = _Attribute[float | str | None]("fit.to")
     fit_origin = _Attribute[float | str | None]("fit.origin")

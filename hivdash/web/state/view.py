@@ -13,13 +13,16 @@ from hivdash.analysis.runs.simulate import simulate
 from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory
 from hivdash.analysis.whatif.effect import Effect, EffectRange, effect_of
 from hivdash.caches import lazy
+from hivdash.dates import year_at
 from hivdash.deadline import time_limit
 from hivdash.errors import AnalysisFailed, InputError, TimeLimitError, WorkLimitError
+from hivdash.fitting.projection import ProjectedSeries, along_run
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
+from hivdash.numbers import headcount, rounded
 from hivdash.papers.paper import Paper
-from hivdash.web.capacity import FULL_TIME_BUDGET
-from hivdash.web.state.link_state import LinkState
+from hivdash.web.capacity import BRIEF_TIME_BUDGET, FULL_TIME_BUDGET
+from hivdash.web.state.link_state import EQUATIONS, LinkState
 from hivdash.web.state.result_cache import ResultCache, cache_for
 from hivdash.web.state.typed_options import Options
 from hivdash.wording.long_run import worded_long_run
@@ -103,6 +106,19 @@ class View:
     def with_options(self, given: Mapping[str, Any]) -> "View":
         """Return this view with only these options, which are valid values by their link names."""
         return replace(self, link=replace(self.link, options=Options(self.model, given)))
+
+    @lazy
+    def from_plan_start(self) -> "View":
+        """The view in which time 0 is when a plan begins, with the values that hold then."""
+        start = self.link.control_start
+        if not start:
+            return self
+        units = self.units
+        given = dict(self.options.given)
+        if units.first_year is not None:
+            given["year"] = year_at(units.day(start)) if units.is_dated else units.clock(start)
+        scenario = replace(self.scenario, values=self.scenario.values_at(start), changes=())
+        return self.with_scenario(scenario).with_options(given)
 
     @lazy
     def settled(self) -> "View":
@@ -245,9 +261,22 @@ class View:
         if self.has_run and isinstance(self._analysis_or_error, InputError):
             return without_analysis(self._analysis_or_error)
         wording = describe(self.analysis, self.long_run, self.run, self.units, self.link.people_per_unit)
-        if not self.effect or self.scenario.changes[0].time >= self.scenario.t_end:
-            return wording
-        return with_effect(wording, self.scenario, self.effect, self.effect_range, self.units)
+        if self.effect and self.scenario.changes[0].time < self.scenario.t_end:
+            wording = with_effect(wording, self.scenario, self.effect, self.effect_range, self.units)
+            if self.link.lacks_population:
+                wording = replace(wording, sentence=f"{wording.sentence.removesuffix('.')}, {self.counted_per}.")
+        if self.options.tab == "explore" and self.fitted_bands == PENDING:
+            wording = replace(wording, is_provisional=True)
+        return wording
+
+    @property
+    def counted_per(self) -> str:
+        """The words that say for how many people the counts are, as in “per million adults”."""
+        individuals = "adults" if self.words.disease == "HIV" else self.words.individuals
+        size = rounded(self.scenario.population_at_start * (self.link.people_per_unit or self.units.people), 3)
+        if self.units.people == 1 and self.link.people_per_unit not in (None, 1):  # The counts are shares.
+            return "per head"
+        return f"per {'million' if size == 1e6 else headcount(size)} {individuals} at the start"
 
     @lazy
     def effect(self) -> Effect | None:
@@ -263,10 +292,13 @@ class View:
     def effect_range(self) -> EffectRange | str | None:
         """The range of the effect over the sets of values that a fit allows, or a remark on why there is none."""
         data = self.options.data
+        departures = self.link.departures_from_fit()
+        if EQUATIONS in departures:
+            return "The equations have changed since the fit, so this has no range."
         if not data or data.allowed.size < 2:
             return None
         allowed = data.allowed
-        if allowed.moved_in(self.scenario):
+        if departures:
             return LEFT_THE_FIT
         if not self.time_budget:
             return PENDING
@@ -277,3 +309,20 @@ class View:
                 )
         except TimeLimitError:
             return PENDING if self.time_budget < FULL_TIME_BUDGET else "Its range takes too long to work out."
+
+    @lazy
+    def fitted_bands(self) -> list[ProjectedSeries] | str | None:
+        """The band of each fitted series up to the horizon, or PENDING. It is None unless the fit holds as it was."""
+        record = self.options.data
+        if not record or not record.can_project or record.allowed.size < 2 or self.link.departures_from_fit():
+            return None
+        key = (record, self.scenario)
+        if self.precomputed.run:  # A stop of a drag has no time for the many runs.
+            return self.cache.fitted_bands.get(key) or PENDING
+        try:
+            with time_limit(max(self.time_budget, BRIEF_TIME_BUDGET)):
+                return self.cache.fitted_bands.get_or_compute(key, lambda: along_run(record, self.scenario))
+        except TimeLimitError:
+            return PENDING if self.time_budget < FULL_TIME_BUDGET else None
+        except InputError:
+            return None

@@ -28,6 +28,8 @@ def problem_statement(view: View) -> list[Block]:
         "within the bounds below, to solve this problem.",
     ]
     remarks = ["The solution is found numerically, and is a local optimum."]
+    if problem.start:
+        remarks.insert(0, f"The plan begins {view.units.moment(problem.start)}, from the states at that time.")
     if view.link.discount:
         remarks.insert(0, f"All of J is discounted by {readable(view.options.control_discount)}% a year.")
     if view.scenario.changes:

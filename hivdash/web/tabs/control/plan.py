@@ -151,6 +151,7 @@ def job(request: jobs.Request) -> jobs.JobStep:
     if reason := Capability.CONTROL.refusal(view.scenario):
         raise InputError(reason)
     result = optimal_control(view.link.control_problem(view.options.problem))
+    view = view.from_plan_start
     if not result.converged:
         raise InputError(
             f"the solver did not converge: {result.message}. "

@@ -20,6 +20,7 @@ def job(request: jobs.Request) -> jobs.JobStep:
     if view.options.control_effect == "deaths" and not view.model.roles.reading.knows_deaths:
         raise InputError("the text does not show who dies of the disease; add a “deaths:” line")
     problem = view.link.control_problem(view.options.problem)
+    view = view.from_plan_start
     all_sets = lever_sets(problem)
     solved = [SolvedStrategy(*carried) for carried in request.carry or ()]
     for levers in jobs.within_one_step(all_sets[len(solved) :]):

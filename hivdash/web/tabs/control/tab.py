@@ -1,8 +1,11 @@
 """The forms in which the user sets a control problem, and the choice of cards on the Control tab."""
 
+import datetime
+
 from hivdash.control.levers import rates_of_death, usual_levers
 from hivdash.control.objective import terms_of, written_integrand
-from hivdash.control.problems import ControlProblem, usual_lever
+from hivdash.control.problems import ControlProblem, default_lever
+from hivdash.dates import year_of
 from hivdash.models.control import Lever
 from hivdash.models.formulas.expression import names_in
 from hivdash.models.in_time.changes import AT
@@ -28,14 +31,32 @@ from hivdash.web.components.markup import (
 from hivdash.web.components.questions import question_card
 from hivdash.web.components.typeset import Typesetter
 from hivdash.web.state.link_names import address
+from hivdash.web.state.moments import time_text
 from hivdash.web.state.view import View
 from hivdash.web.tabs.control import strategies
 
+_LONGEST_WAIT = 5000  # units of the model's time; an outbreak that is older is not planned from today
 _PROBLEM_LABELS = {"paper": "The paper's problem", "planner": "The planner's problem"}
 
 
 def _discount_box(view: View) -> Node:
     return box(view, "control.discount", "Discount, % a year")
+
+
+def _start_row(view: View) -> Node | None:
+    """Return the choice of when the plan begins. It is offered on a calendar, or where a link has made it."""
+    units = view.units
+    if units.first_year is None and view.options.control_from is None:
+        return None
+    fields = [box(view, "control.from", "Plan from", placeholder=time_text(units, 0.0))]
+    today = datetime.date.today()
+    if units.first_year is not None and 0 < year_of(today) - units.first_year < _LONGEST_WAIT * units.years:
+        fields.append(button("Start today", {"control.from": today.isoformat()}, className="link"))
+    if view.link.control_start and units.first_year is None:
+        fields.append(note("The plan's times count from then."))
+    elif view.options.control_from is not None and not view.link.control_start:
+        fields.append(note("The plan begins where the run does."))
+    return el("div.row.form", fields, key="start")
 
 
 def _paper_form(view: View, problem: OwnProblem) -> list[Node]:
@@ -61,7 +82,7 @@ def _lever_row(view: View, lever: Lever) -> Node:
     """Return the boxes for one lever's bounds, and for its cost if it has a weight."""
     name = lever.parameter
     symbol = view.model.notation.symbols[name]
-    usual = usual_lever(view.model, name)
+    usual = default_lever(view.scenario, name)
 
     def lever_box(setting: str, label: str, default: float) -> Node:
         # A link can also give the setting for all levers at once, without a lever's name.
@@ -74,7 +95,8 @@ def _lever_row(view: View, lever: Lever) -> Node:
         # Cost is counted from 0 unless the text says otherwise. For a rate such as transmission, it is lowering the
         # rate that takes effort, so offer to count from the slider's value.
         current = view.scenario.value_of(name)
-        if usual not in view.model.control.levers and lever.free != current:
+        is_declared = any(declared.parameter == name for declared in view.model.control.levers)
+        if not is_declared and lever.free != current:
             label = rich(f"Count effort from {symbol} = {readable(current)}")
             fields.append(button(label, {f"free.{name}": exact(current)}, className="link"))
     return el("div.row.form", fields, key=name)
@@ -142,15 +164,16 @@ def content(view: View) -> list[Node]:
     if not view.options.levers:
         return [_lever_question(view)]
 
-    problem = view.link.control_problem(view.options.problem)
+    problem = view.link.stated_problem(view.options.problem)
     paper_problem = view.paper.control
     chooser = switch("problem", "Problem", _PROBLEM_LABELS, view.options.problem) if paper_problem else None
     if paper_problem and view.options.problem == "paper":
         fields = _paper_form(view, paper_problem)
     else:
         fields = _planner_form(view, problem)
-    problem_form = el("div.stack.wide", chooser, fields, key="form")
-    depends_on = (view.link.identity, problem, view.units)
+    problem_form = el("div.stack.wide", chooser, fields, _start_row(view), key="form")
+    start = view.link.control_start
+    depends_on = (view.link.identity, problem, view.units, start, view.scenario.changes if start else ())
     if view.link.part == "strategies":
         return [problem_form, *strategies.cards(view, depends_on)]
     return [problem_form, jobs.placeholder("control", "Optimising", depends_on, wide=True, tall=True)]

@@ -5,14 +5,14 @@ import numpy as np
 from hivdash.analysis.runs.ensemble import Runs
 from hivdash.analysis.runs.trajectory import Trajectory
 from hivdash.figures.labels import chart_text
-from hivdash.fitting.allowed import AllowedSets
 from hivdash.fitting.measures import Scales, cases_at_start, measured, measures
 from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 from hivdash.web.components import charts
-from hivdash.web.components.markup import Node, button, el, rich
+from hivdash.web.components.markup import Node, button, el, note, rich, row
 from hivdash.web.components.panels import Panels
-from hivdash.web.state.link_names import as_link
+from hivdash.web.state import fitted_links
+from hivdash.web.state.link_state import EQUATIONS, FIRST_YEAR
 from hivdash.web.state.view import View
 
 _MOST_NAMED_SETTINGS = 4
@@ -73,6 +73,7 @@ def chart(view: View) -> list[Node]:
     run = view.run
     labels = measures(view.model)
     panels = Panels(view, [_axis_title(labels[series.measure]) for series in data.series], run)
+    bands = view.fitted_bands if isinstance(view.fitted_bands, list) else None
     errors = []
     for panel, series in enumerate(data.series):
         label = labels[series.measure]
@@ -83,10 +84,14 @@ def chart(view: View) -> list[Node]:
         curve = series.factor * model_curve(run, series.measure, data.years, data.people)
         _add_points(panels, panel, times, observed, f"{label}: data")
         panels.add(panel, run.t, curve, "Model", "--infected", showlegend=panel == 0, legendgroup="model", meta=label)
+        if bands:
+            panels.add_band(panel, bands[panel].t, bands[panel].low, bands[panel].high, "95% band")
         error = _relative_error(run, curve, times, observed)
         if error is not None:
             errors.append(error)
     caption = f"The curves miss by {readable(100 * float(np.mean(errors)), 2)}% of the highest value." if errors else ""
+    if any(series.t[-1] < run.t[-1] * (1 - _TIME_ROUNDING) for series in data.series):
+        caption = f"{caption} Beyond the data, they assume that today's rates go on.".strip()
     remove = button("Remove", {"data": None}, aria_label="Remove the data")
     size = "main roomy" if len(data.series) > _FEW_SERIES else "main"
     return [charts.chart("data", "Your data", caption, *panels.figure(), remove, size=size, caption=caption)]
@@ -95,6 +100,9 @@ def chart(view: View) -> list[Node]:
 def _how_it_left_the_fit(view: View, moved: list[str]) -> str:
     """Return a sentence that names what replaced the fitted values, or else the settings that have moved."""
     model = view.model
+    if moved == [FIRST_YEAR]:
+        return "The first year is not that of the fit, so its data stand at the wrong dates."
+    moved = [name for name in moved if name != FIRST_YEAR]
     if not view.scenario.changed:
         return "The model's own values have replaced the fitted values."
     for preset in model.presets:
@@ -110,20 +118,30 @@ def _how_it_left_the_fit(view: View, moved: list[str]) -> str:
     return f"These differ from the fit: {listed}."
 
 
-def _back_button(view: View, allowed: AllowedSets) -> Node:
-    fitted = dict(allowed.best)
-    if view.scenario.changes:  # The timed changes stay, and so must the horizon that shows them.
-        fitted.pop("t_end", None)
-    return button("Back to the fitted values", as_link(view.model, fitted), className="link")
+def population_card(view: View) -> Node | None:
+    """Return the card that asks for the population, after a fit whose data did not show it."""
+    if not view.link.lacks_population or EQUATIONS in view.link.departures_from_fit():
+        return None
+    name = fitted_links.REAL_POPULATION
+    population_box = el("Box", "Real population at the start", name=name, key=name, initial="", placeholder="unknown")
+    remark = note(f"These data do not say how many people there are, so all counts are {view.counted_per}.")
+    return el("section.card.wide", row(remark, population_box), key="population")
 
 
 def caution(view: View) -> Node | None:
-    """Return the warning beside the verdict: that the sliders have left the fit, or else the fit's own doubts."""
+    """Return the warning beside the verdict: that the fit no longer holds, or else its own doubts."""
     data = view.options.data
     if not data:
         return None
-    if moved := data.allowed.moved_in(view.scenario):
-        return el("p.caution", rich(_how_it_left_the_fit(view, moved)), " ", _back_button(view, data.allowed))
+    departures = view.link.departures_from_fit()
+    if EQUATIONS in departures:
+        refit = button("Fit again", {"tab": "fit"}, className="link")
+        return el("p.caution", "The fit is out of date: the equations have changed since it was made. ", refit)
+    if departures:
+        back = None
+        if data.allowed.size:
+            back = button("Back to the fitted values", fitted_links.back_to_the_fit(view.link, data), className="link")
+        return el("p.caution", rich(_how_it_left_the_fit(view, departures)), " ", back)
     prevalence = view.run.prevalence if view.has_run and view.model.infected else None
     highest_prevalence = None if prevalence is None else float(prevalence.max())
     warnings = data.doubts.warnings(view.scenario, data.years, highest_prevalence)

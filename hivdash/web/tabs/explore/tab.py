@@ -110,6 +110,8 @@ def content(view: View) -> list[Node]:
         return cards[:3] if view.options.chance else cards[:2]  # two charts, and the controls of chance
     if question := population_question(view):
         cards.insert(0, question)
+    if asking := fitted_series.population_card(view):
+        cards.append(asking)
     cards += unless_unseen(view, timed_changes.EFFECT_TITLE, timed_changes.effect_table)
     cards += unless_unseen(view, "pins", pins.pin_controls)
     cards += unless_unseen(view, pins.DIFFERENCES_TITLE, pins.differences_table)

@@ -12,6 +12,7 @@ from hivdash.figures.axes import axis, log_axis, round_up, size_axis, stacked
 from hivdash.figures.labels import with_unit
 from hivdash.figures.traces import Trace, line, markers
 from hivdash.fitting.curves import Band, FittedSeries
+from hivdash.fitting.projection import ProjectedSeries
 from hivdash.fitting.results import Estimate, Profile
 from hivdash.numbers import readable
 from hivdash.tables.values import Series
@@ -81,11 +82,22 @@ def _censored_points(series: Series) -> list[Trace]:
     return traces
 
 
-def _filled_band(times: list[Any], band: Band, name: str) -> list[Trace]:
+def _filled_band(times: list[Any], band: Band, name: str, is_listed: bool = True) -> list[Trace]:
     low, high = band
     return [
         line(times, low, f"{name}, low", "--infected", width=0, showlegend=False, legendgroup=name),
-        line(times, high, name, "--faint", "solid", 1, fill="tonexty", fillcolor="--band", legendgroup=name),
+        line(
+            times,
+            high,
+            name,
+            "--faint",
+            "solid",
+            1,
+            fill="tonexty",
+            fillcolor="--band",
+            legendgroup=name,
+            showlegend=is_listed,
+        ),
     ]
 
 
@@ -97,7 +109,7 @@ def _dotted_band(times: list[Any], band: Band, name: str) -> list[Trace]:
     ]
 
 
-def _value_axis(title: str, series: Series, fitted: FittedSeries) -> dict[str, Any]:
+def _value_axis(title: str, series: Series, fitted: FittedSeries, projected: ProjectedSeries | None) -> dict[str, Any]:
     """Return an axis that holds the data and the curve. It is logarithmic if errors are relative and the range wide."""
     values = [*series.value, *(point.bound for point in series.censored)]
     curve = fitted.curve[1]
@@ -105,8 +117,13 @@ def _value_axis(title: str, series: Series, fitted: FittedSeries) -> dict[str, A
     lowest = min(values)
     if fitted.errors in ("log", "relative") and highest > _WIDE_RANGE * lowest > 0:
         return log_axis(title, lowest / 1.5, highest * 1.2)
-    if fitted.prediction:  # a very wide band is cut off, so that it does not flatten the data
-        highest = max(highest, min(fitted.prediction[1].max(), 1.5 * highest))
+    # A very wide band, or a projection that soars, is cut off so that it does not flatten the data.
+    tops = [highest]
+    if fitted.prediction:
+        tops.append(min(fitted.prediction[1].max(), 1.5 * highest))
+    if projected:
+        tops += [min(projected.high.max(), 2 * highest), min(projected.value.max(), 4 * highest)]
+    highest = max(tops)
     return size_axis(title, highest, min(0, curve.min(), lowest))
 
 
@@ -129,13 +146,21 @@ def _residuals(series: Series, fitted: FittedSeries) -> tuple[Trace, dict[str, A
     return trace, axis(title, range=[-limit, limit], zeroline=True, nticks=4)
 
 
-def curve_chart(key: str, series: Series, fitted: FittedSeries, is_alone: bool) -> Node:
-    """Return the chart of a series with its fitted curve and bands, above its residuals."""
+def curve_chart(
+    key: str, series: Series, fitted: FittedSeries, projected: ProjectedSeries | None, is_alone: bool
+) -> Node:
+    """Return the chart of a series with its fitted curve, its projection and their bands, above its residuals."""
     times = on_axis(series, fitted.curve[0])
     traces = []
     if fitted.band and fitted.prediction:
-        traces += _filled_band(times, fitted.band, "95% band")
+        # From the last fitted value on, the band is the projection's.
+        count = int((fitted.curve[0] <= projected.t[0] + 1e-9).sum()) if projected else len(times)
+        traces += _filled_band(times[:count], (fitted.band[0][:count], fitted.band[1][:count]), "95% band")
         traces += _dotted_band(times, fitted.prediction, "95% of new observations")
+    if projected:
+        later_times = on_axis(series, projected.t)
+        traces += _filled_band(later_times, (projected.low, projected.high), "95% band", is_listed=False)
+        traces.append(line(later_times, projected.value, "If today's rates go on", "--infected", "dash"))
     traces.append(data_points(series, fitted.t[0], fitted.t[-1], "Data", "circle"))
     traces += _censored_points(series)
     traces.append(line(times, fitted.curve[1], "Fitted curve", "--infected"))
@@ -144,7 +169,7 @@ def curve_chart(key: str, series: Series, fitted: FittedSeries, is_alone: bool) 
     residual_trace, residual_axis = _residuals(series, fitted)
     traces.append(residual_trace)
     # One of several charts has the series' label as its title, and so does not repeat it on the axis.
-    value_axis = _value_axis(fitted.label.replace(", ", ",\n") if is_alone else "", series, fitted)
+    value_axis = _value_axis(fitted.label.replace(", ", ",\n") if is_alone else "", series, fitted, projected)
     layout = {"xaxis": time_axis(series), **stacked([value_axis, residual_axis], [3, 1])}
     summary = f"The curve follows {len(fitted.t)} values with an RMSE of {readable(fitted.rmse)}."
     title = "Data and fitted curve" if is_alone else fitted.label

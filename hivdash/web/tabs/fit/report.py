@@ -1,6 +1,8 @@
 """What the Fit tab shows of a finished fit, and of several side by side."""
 
 import math
+from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 from hivdash.dates import date_of, date_text
@@ -10,36 +12,44 @@ from hivdash.figures.traces import SERIES, line
 from hivdash.fitting.measures import COUNTS
 from hivdash.fitting.results import Estimate, Fit
 from hivdash.fitting.scaling import scaling_of
-from hivdash.fitting.unknowns import ORIGIN, OTHER_LABELS
-from hivdash.numbers import exact, percent, readable, rounded
-from hivdash.papers.index import paper_of
+from hivdash.fitting.unknowns import ORIGIN, OTHER_LABELS, TIME_OF, change_name
+from hivdash.numbers import percent, readable, rounded
 from hivdash.tables.values import Series
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, alert, button, el, note, number_cell, page_link, rich, row, table
-from hivdash.web.state import fitted_data
-from hivdash.web.state.link_names import address, as_link
+from hivdash.web.state import fitted_links
+from hivdash.web.state.link_names import address
 from hivdash.web.state.link_state import LinkState
+from hivdash.web.state.option_kinds import write_names
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit import charts as fit_charts
+from hivdash.web.tabs.fit.projection import horizon_of, projection_of, projection_table
+from hivdash.web.tabs.fit.settings import ticked_as_free
 from hivdash.web.tabs.fit.trends import trend_sentence, trend_table
 
 _LONG_RUN_SECONDS = 3.0
-_DIGITS_IN_LINKS = 7
 
 
-def _link_settings(fit: Fit) -> dict[str, str]:
-    """Return the settings of a link that shows the fitted model with its data, in the data's calendar and units."""
-    model = fit.scenario.model
-    values = {name: rounded(value, _DIGITS_IN_LINKS) for name, value in fit.scenario.changed.items()}
-    settings = as_link(model, values)
-    settings["year"] = exact(fit.first_year) if fit.first_year else "none"
-    settings["data"] = fitted_data.write(fit.record)
-    if paper_of(model).has_dimensional_form:
-        settings["dim.D"] = exact(rounded(1 / fit.years_per_unit, _DIGITS_IN_LINKS))
-        if fit.series.keys() & COUNTS:
-            settings["dim.omega"] = exact(rounded(fit.people_per_unit / fit.years_per_unit, _DIGITS_IN_LINKS))
-        settings["units"] = "people"
-    return settings
+def _renamed(view: View, fit: Fit, free: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the names of what was free, with each timed change named by its time in the fitted scenario."""
+    given, fitted = (sorted(each.changes, key=attrgetter("parameter")) for each in (view.scenario, fit.scenario))
+    names = {}
+    for before, after in zip(given, fitted, strict=True):
+        for suffix in ("", TIME_OF):
+            names[change_name(view.model, before) + suffix] = change_name(view.model, after) + suffix
+    return tuple(names.get(name, name) for name in free)
+
+
+def _edits_that_use(view: View, fit: Fit, t_end: float) -> fitted_links.Edits:
+    """Return the edits of “Use these values”."""
+    free = ticked_as_free(view)
+    record = replace(fit.record, free=_renamed(view, fit, free), source=fitted_links.source_of(view.link, free))
+    edits = view.link.resetting({}) | {"tab": "explore"}
+    if view.options.control_from is not None:
+        edits["control.from"] = None
+    if record.free != free:
+        edits["fit.free"] = write_names(record.free)
+    return edits | fitted_links.settings_of(replace(fit, record=record), t_end)
 
 
 def _implied_figure(estimate: Estimate) -> Node:
@@ -60,8 +70,8 @@ def _long_run_sentence(fit: Fit) -> str:
     return sentence
 
 
-def _implications_card(view: View, fit: Fit) -> Node:
-    edits = view.link.resetting({}) | _link_settings(fit) | {"tab": "explore"}
+def _implications_card(view: View, fit: Fit, t_end: float) -> Node:
+    edits = _edits_that_use(view, fit, t_end)
     return el(
         "section.card.wide",
         el("div.spread", el("h2", "What the fit implies"), button("Use these values", edits, className="primary")),
@@ -130,18 +140,17 @@ def _assumptions(view: View, fit: Fit) -> Node:
     sentences = ["Intervals and bands come from profile likelihood. They assume that the model is right."]
     if math.isfinite(fit.aicc):
         sentences.append(f"AICc is {readable(fit.aicc, 5)}.")
-    if fit.series.keys() & COUNTS:
+    if fit.series.keys() & COUNTS or view.options.fit_population:
         if scaling_of(model):
             sentences.append("Rates per person are rescaled to the real population.")
         else:
             sentences.append(f"One unit of the model's states stands for {readable(fit.people_per_unit)} people.")
     if model.presentation.time_unit == "time units" and fit.first_year:
         sentences.append("The model's time unit is taken to be a year.")
-    held_fixed = [
-        model.notation.symbols[name] for name in model.presentation.fit_parameters if name not in fit.estimates
-    ]
-    if held_fixed and view.options.fit_free is None:
-        sentences.append(f"The series is too short to free {', '.join(held_fixed)} as well.")
+    if view.options.fit_free is None:
+        held_fixed = [model.notation.symbols[name] for name in ticked_as_free(view) if name not in fit.estimates]
+        if held_fixed:
+            sentences.append(f"The series is too short to free {', '.join(held_fixed)} as well.")
     return note(*sentences)
 
 
@@ -169,16 +178,19 @@ def report(view: View, fit: Fit, data: dict[str, Series]) -> Node:
         if first_series.is_dated and estimate.label == OTHER_LABELS[ORIGIN]
     }
     rows = [_estimate_row(estimate, name in calendars) for name, estimate in fit.estimates.items()]
+    projection = projection_of(fit, view.options.fit_until)
     curve_charts = []
     for index, (measure, fitted) in enumerate(fit.series.items()):
         key = "fit" if index == 0 else f"fit {measure}"
-        curve_charts.append(fit_charts.curve_chart(key, data[measure], fitted, is_alone=len(data) == 1))
+        projected = None if isinstance(projection, str) else projection.series[measure]
+        curve_charts.append(fit_charts.curve_chart(key, data[measure], fitted, projected, is_alone=len(data) == 1))
     return el(
         "div.grid",
-        _implications_card(view, fit),
+        _implications_card(view, fit, horizon_of(fit, projection)),
         el("p.answer.wide", f"{_headline(fit)} {trend_sentence(fit)}".strip(), role="status"),
         el("ul.note.wide", [el("li", rich(remark)) for remark in fit.notes]) if fit.notes else None,
         curve_charts,
+        projection_table(fit, projection, data),
         _closeness_table(fit),
         trend_table(fit, data),
         table("Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, _assumptions(view, fit)),
@@ -189,6 +201,7 @@ def report(view: View, fit: Fit, data: dict[str, Series]) -> Node:
 def _ranking_row(fit: Fit, best_aicc: float) -> list[Any]:
     model = fit.scenario.model
     has_aicc = math.isfinite(fit.aicc)
+    settings = fitted_links.settings_of(fit, fit.scenario.t_end)
     years_to_aids = fit.implied.get("years_to_aids")
     return [
         model.title,
@@ -197,7 +210,7 @@ def _ranking_row(fit: Fit, best_aicc: float) -> list[Any]:
         number_cell(fit.aicc if has_aicc else None),
         number_cell(fit.aicc - best_aicc if has_aicc else None, 3),
         number_cell(years_to_aids.value if years_to_aids else None, 3),
-        page_link("Open", address(model, _link_settings(fit)), aria_label=f"Open the fitted {model.title} model"),
+        page_link("Open", address(model, settings), aria_label=f"Open the fitted {model.title} model"),
     ]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.fitting.choices import Choices
+from hivdash.fitting.clock import time_unit_question
 from hivdash.fitting.measures import measures
 from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.search import Search, ranked
@@ -16,6 +17,7 @@ from hivdash.models.scenario import Scenario
 from hivdash.papers.catalogue import MODELS
 from hivdash.tables.values import Series
 from hivdash.web.components import jobs
+from hivdash.web.components.questions import card_of
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit import report
 from hivdash.web.tabs.fit.settings import choices_of
@@ -46,7 +48,9 @@ def fit_job(request: jobs.Request) -> jobs.JobStep:
     view = request.view
     carry = _carry_of(request)
     data = series_from_json(carry["given"])
-    problem = _problem(view.scenario, data, choices_of(view))
+    if question := time_unit_question(view.model, data.values()):
+        return jobs.JobStep(card_of(question))
+    problem = _problem(view.link.scenario_on_calendar, data, choices_of(view))
     search = Search(problem, view.options.seed, carry.get("search"), profiled=True)
     if search.progress >= 1:
         return jobs.JobStep(report.report(view, search.result(), data))

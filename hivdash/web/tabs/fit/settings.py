@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hivdash.fitting.choices import Choices
+from hivdash.fitting.selection import usual_free
 from hivdash.fitting.unknowns import freeable
 from hivdash.tables.layout import GivenLayout
 from hivdash.web.state.options import LAYOUT_KEYS, SLOTS
@@ -37,6 +38,14 @@ def _by_measure(view: View, key: str) -> dict[str, Any] | None:
 def _is_chosen(option: str | None, choice: str) -> bool | None:
     """Return whether an option is this choice, or None if the user has left it open."""
     return None if option is None else option == choice
+
+
+def ticked_as_free(view: View) -> tuple[str, ...]:
+    """Return what the link frees, or else the usual parameters for these series."""
+    if view.options.fit_free is not None:
+        return view.options.fit_free
+    used_measures = list(measures_by_slot(view).values())
+    return usual_free(view.model, used_measures, view.options.fit_population is not None)
 
 
 def choices_of(view: View) -> Choices:

@@ -2,15 +2,17 @@
 
 from hivdash.fitting.measures import COUNTS, RATES, is_accumulated, measures
 from hivdash.fitting.periods import PERIODS
+from hivdash.fitting.problem import takes_population
 from hivdash.fitting.selection import frees_share
 from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, freeable
 from hivdash.models.in_time.changes import AT
 from hivdash.numbers import readable
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, box, card, el, note, offered_parameters, row, select, tick_boxes
+from hivdash.web.state.fitted_links import source_of
 from hivdash.web.state.options import FILE_KEYS, SERIES_KEYS, SLOTS
 from hivdash.web.state.view import View
-from hivdash.web.tabs.fit.settings import choices_of, measures_by_slot
+from hivdash.web.tabs.fit.settings import choices_of, measures_by_slot, ticked_as_free
 
 _SOURCES = (
     "Real series: World Bank indicator SH.DYN.AIDS.ZS (data.worldbank.org), UNAIDS (aidsinfo.unaids.org), the WHO "
@@ -20,6 +22,10 @@ _SERIES_OPTIONS = [f"{slot}.{key}" for slot in SLOTS for key in (*FILE_KEYS, *SE
 # The files are read again when one of the first kind changes. A result is also out of date after one of the second.
 _READING_OPTIONS = [*(name for name in _SERIES_OPTIONS if not name.endswith(".reporting")), "fit.per", "fit.totals"]
 _FITTING_KEYS = ("population", "lifetime", "from", "to", "per", "origin", "periods", "totals", "intervals")
+
+_OUTDATED = (
+    "The last fit is out of date, because the model, a fixed value, the data or a choice has changed. Press Fit."
+)
 
 _PERIOD_LABELS = {"": "what its spacing suggests", **PERIODS}
 _TOTAL_LABELS = {"increases": "its increases", "values": "its values"}
@@ -80,14 +86,17 @@ def _reporting_choices(view: View) -> Node:
     return el("details", summary, el("div.stack", row(boxes), hint, row(menus)), open=is_used or None)
 
 
-def _scale_and_span_boxes(view: View, has_counts: bool) -> Node:
+def _scale_and_span_boxes(view: View, used_measures: list[str], has_counts: bool) -> Node:
     boxes = []
     if has_counts:
         boxes.append(box(view, "fit.population", "Population at the start", placeholder="fit it"))
+    elif used_measures and takes_population(view.model, used_measures):
+        boxes.append(box(view, "fit.population", "Population at the start", placeholder="unknown"))
     if view.model.presentation.dimensionless:
         boxes.append(box(view, "fit.lifetime", "Years per lifetime", placeholder="fit it"))
     boxes.append(box(view, "fit.from", "Fit from", placeholder="first"))
     boxes.append(box(view, "fit.to", "to", placeholder="last"))
+    boxes.append(box(view, "fit.until", "Project to", placeholder="auto"))
     return row(boxes)
 
 
@@ -110,7 +119,7 @@ def _choices_card(view: View, free: tuple[str, ...]) -> Node:
         _plausible_ranges(view, free),
         _reporting_choices(view),
         caution,
-        _scale_and_span_boxes(view, has_counts),
+        _scale_and_span_boxes(view, used_measures, has_counts),
         row(el("Run", "Fit", job="fit", className="primary"), el("Run", "Compare models", job="comparison")),
     )
 
@@ -118,19 +127,19 @@ def _choices_card(view: View, free: tuple[str, ...]) -> Node:
 def content(view: View) -> list[Node]:
     """Return the cards of the Fit tab."""
     options = view.options
-    free = view.model.presentation.fit_parameters if options.fit_free is None else options.fit_free
+    free = ticked_as_free(view)
     reading_inputs = (view.link.identity, [options.value(name) for name in _READING_OPTIONS])
     fitting_values = [options.value(f"fit.{key}") for key in _FITTING_KEYS]
     comparison_inputs = (reading_inputs, fitting_values, choices_of(view).reporting)
-    fit_inputs = (comparison_inputs, free, options.fit_widen)
+    fit_inputs = (comparison_inputs, source_of(view.link, free), options.fit_widen, options.fit_until)
     return [
         card(
             "1. Data",
-            el("Upload", note(_SOURCES), clears=[*_SERIES_OPTIONS, "fit.origin"]),
+            el("Upload", note(_SOURCES), clears=[*_SERIES_OPTIONS, "fit.origin", "fit.until"]),
             jobs.placeholder("read", "Reading", reading_inputs, upload=True),
         ),
         _choices_card(view, free),
-        jobs.placeholder("fit", "Fitting", fit_inputs, upload=True, manual=True, wide=True),
+        jobs.placeholder("fit", "Fitting", fit_inputs, upload=True, manual=True, wide=True, outdated=_OUTDATED),
         jobs.placeholder(
             "comparison", "Fitting all the models", comparison_inputs, upload=True, manual=True, wide=True
         ),

@@ -47,7 +47,7 @@ def steps_of(view: View) -> Steps:
     """Return the derivation for a view, with the chosen parameter of the threshold and the Control tab's problem."""
     options = view.options
     vary = options.given.get(_THRESHOLD_OPTION) or options.given.get("vary")
-    problem = view.link.control_problem(options.problem) if _has_control_problem(view) else None
+    problem = view.link.stated_problem(options.problem) if _has_control_problem(view) else None
     return Steps(view.scenario, vary, problem)
 
 

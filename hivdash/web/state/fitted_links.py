@@ -1,0 +1,96 @@
+"""The edits of a link that take up a fit, go back to its values, or give it a population afterwards."""
+
+from dataclasses import replace
+
+from hivdash.errors import InputError
+from hivdash.fitting.fingerprint import digest_of
+from hivdash.fitting.population import resized
+from hivdash.fitting.problem import POPULATION
+from hivdash.fitting.record import FitRecord
+from hivdash.fitting.results import Fit
+from hivdash.models.in_time.changes import AT
+from hivdash.models.scenario import Scenario
+from hivdash.models.support import Capability
+from hivdash.numbers import exact, parse_number, rounded
+from hivdash.papers.index import paper_of
+from hivdash.web.state import fitted_data
+from hivdash.web.state.link_names import as_link
+from hivdash.web.state.link_state import LinkState
+from hivdash.web.state.moments import time_text
+
+REAL_POPULATION = "data.population"  # the edit that gives a fit to prevalence its population
+_DIGITS = 7
+
+Edits = dict[str, str | None]
+
+
+def _values(scenario: Scenario, prefix: str = "") -> dict[str, str]:
+    return as_link(scenario.model, {name: rounded(value, _DIGITS) for name, value in scenario.changed.items()}, prefix)
+
+
+def _scales(scenario: Scenario, record: FitRecord) -> dict[str, str]:
+    """Return the settings that put the page in a fit's calendar and units."""
+    settings = {}
+    if record.calendar is not None or record.can_project:  # An older record does not know its calendar.
+        settings["year"] = exact(record.calendar.first_year) if record.calendar else "none"
+    if paper_of(scenario.model).has_dimensional_form:
+        settings["dim.D"] = exact(rounded(1 / record.years, _DIGITS))
+        if record.is_in_people:
+            settings["dim.omega"] = exact(rounded(record.people / record.years, _DIGITS))
+        settings["units"] = "people"
+    return settings
+
+
+def settings_of(fit: Fit, t_end: float) -> dict[str, str]:
+    """Return the settings of a link that shows a fit with its data, up to the time `t_end`.
+
+    A plan on the Control tab then starts where the data end.
+    """
+    scenario = replace(fit.scenario, t_end=t_end)
+    record = fit.record
+    settings = _values(scenario) | _scales(scenario, record) | {"data": fitted_data.write(record)}
+    if record.calendar and not Capability.CONTROL.refusal(scenario.model):
+        units = LinkState.of(scenario, {"year": record.calendar.first_year}).units
+        settings["control.from"] = time_text(replace(units, years=fit.years_per_unit), fit.scenario.t_end)
+    return settings
+
+
+def source_of(link: LinkState, free: tuple[str, ...]) -> str:
+    """Return a digest of what a fit would hold fixed, which tells whether its result is still current.
+
+    Taking up a fit rescales and shifts those values without changing what they mean, so it leaves the digest as it was.
+    """
+    record = link.options.data
+    scenario = link.scenario
+    if record and record.source and set(free) == set(record.free) and not link.departures_from_fit(apart_from=free):
+        timed_changes = {name: value for name, value in scenario.changed.items() if AT in name}
+        if timed_changes == {name: value for name, value in record.allowed.best.items() if AT in name}:
+            return record.source
+    fixed = {name: value for name, value in scenario.changed.items() if name not in (*free, "t_end")}
+    return digest_of((fixed, free, link.units.first_year))
+
+
+def back_to_the_fit(link: LinkState, record: FitRecord) -> Edits:
+    """Return the edits that restore a fit's values and calendar. The timed changes and the horizon stay."""
+    scenario = link.scenario
+    fitted = record.best_scenario(scenario.model)
+    if scenario.changes:
+        fitted = replace(fitted, t_end=scenario.t_end, changes=scenario.changes)
+    elif record.can_project:
+        fitted = replace(fitted, t_end=max(scenario.t_end, fitted.t_end))
+    return link.resetting({}) | _values(fitted) | _scales(fitted, record)
+
+
+def with_population(link: LinkState, text: str) -> Edits:
+    """Return the edits that take the scenario, its pins and its fit to a real population at the start."""
+    record = link.options.data
+    if not record or not link.lacks_population:
+        raise InputError("can only follow a fit that has no population")
+    population = POPULATION.check(parse_number(text))
+    factor = population / record.best_scenario(link.model).population_at_start
+    record = record.in_population(link.model, population)
+    edits: Edits = dict.fromkeys(as_link(link.model, link.scenario.changed))
+    edits |= _values(resized(link.scenario, factor))
+    for slot, pin in link.pins.items():
+        edits |= _values(resized(pin, factor), f"{slot}.")
+    return edits | _scales(link.scenario, record) | {"data": fitted_data.write(record), "fit.population": text}
