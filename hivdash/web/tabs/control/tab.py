@@ -35,7 +35,7 @@ from hivdash.web.state.moments import time_text
 from hivdash.web.state.view import View
 from hivdash.web.tabs.control import strategies
 
-_LONGEST_WAIT = 5000  # units of the model's time; an outbreak that is older is not planned from today
+_LONGEST_WAIT = 1500  # units of the model's time; an outbreak that is older is not planned from today
 _PROBLEM_LABELS = {"paper": "The paper's problem", "planner": "The planner's problem"}
 
 

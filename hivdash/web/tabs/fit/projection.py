@@ -6,6 +6,7 @@ from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.fitting.clock import Moment
 from hivdash.fitting.projection import Projection
 from hivdash.fitting.results import Fit
+from hivdash.numbers import rounded
 from hivdash.tables.values import Series
 from hivdash.web.components.markup import Node, note, number_cell, table
 
@@ -52,7 +53,7 @@ def projection_table(fit: Fit, projection: Projection | str, data: dict[str, Ser
     if isinstance(projection, str):
         return note(projection)
     rows = [
-        [fit.series[measure].label, *(number_cell(float(x[-1]), 3) for x in (course.value, course.low, course.high))]
+        [fit.series[measure].label, *(number_cell(rounded(curve[-1], 3), 3) for curve in course[1:])]
         for measure, course in projection.series.items()
     ]
     measure, course = next(iter(projection.series.items()))

@@ -4,9 +4,9 @@ from hivdash.fitting.measures import COUNTS, RATES, is_accumulated, measures
 from hivdash.fitting.periods import PERIODS
 from hivdash.fitting.problem import takes_population
 from hivdash.fitting.selection import frees_share
-from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, freeable
+from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, TIME_OF, change_name, freeable
 from hivdash.models.in_time.changes import AT
-from hivdash.numbers import readable
+from hivdash.numbers import exact, readable
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, box, card, el, note, offered_parameters, row, select, tick_boxes
 from hivdash.web.state.fitted_links import source_of
@@ -42,6 +42,11 @@ def _free_checkboxes(view: View, free: tuple[str, ...], used_measures: list[str]
         for name, label in freeable(view.scenario, with_starts=not is_share_fitted).items()
         if "[" not in name or name in offered_entries
     }
+    if view.units.first_year is not None:
+        for change in view.scenario.changes:
+            name = change_name(view.model, change)
+            for key in labels.keys() & {name, name + TIME_OF}:
+                labels[key] = labels[key].replace(f"time {exact(change.time)}", view.units.date(change.time))
     folded = [name for name in labels if "[" in name and name not in free]
     return tick_boxes("fit.free", "Parameters to free", labels, free, folded=folded)
 

@@ -1,0 +1,178 @@
+"""What the page derives from a fit that it has taken up."""
+
+import json
+from dataclasses import replace
+from urllib.parse import parse_qsl, urlsplit
+
+import numpy as np
+import pytest
+
+import hivdash
+from hivdash.fitting.fingerprint import fingerprint
+from hivdash.web.routes.regions import regions_of
+from hivdash.web.state import edits, fitted_links, link
+from hivdash.web.state.link_state import EQUATIONS, FIRST_YEAR
+from hivdash.web.state.offered import model_for
+from hivdash.web.tabs.explore import fitted_series
+from hivdash.web.tabs.model.text_edits import with_written_line
+from tests.cases import DATA, typed
+from tests.fitting.test_counts import DAYS, SIR, counts, dated
+from tests.fitting.test_using_a_fit import MASS_ACTION, TYPED_N, made_by
+
+# These links, and the figures beside them, were written by the release.
+RELEASED = json.loads((DATA / "fit_links.json").read_text())
+SHARES = MASS_ACTION.replace("0.0005", "0.5").replace("990; I(0) = 10", "0.99; I(0) = 0.01")
+
+
+def opened(address):
+    parts = urlsplit(address)
+    settings = dict(parse_qsl(parts.query))
+    view, problems = link.read(model_for(parts.path, settings), settings)
+    assert not problems
+    return view
+
+
+def taken_up(fit, t_end=30):
+    view, problems = link.read(fit.scenario.model, fitted_links.settings_of(fit, t_end))
+    assert not problems
+    return view
+
+
+def edited(view, changes):
+    view, refused = edits.apply(view, changes)
+    assert not refused
+    return view
+
+
+def fitted(text=MASS_ACTION, measure="people", population=1e5):
+    truth = typed(text)
+    data = made_by(truth, measure, 1e5 / truth.population_at_start if measure == "people" else 1, 0.02)
+    return hivdash.fit(truth, data, measure, "beta", population=population)
+
+
+def cut(view, when="1995"):
+    return edited(view, {"p.beta@": json.dumps([[when, "-30%"]])})
+
+
+def averted(view):
+    return -view.effect.infections.added * view.units.people
+
+
+def averted_among_100_000():
+    truth = typed(MASS_ACTION, t_end=30)
+    return 100 * hivdash.compare(truth, truth.change({"beta@5": 0.00035})).infections_averted
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_link_from_the_release_opens_whole(name):
+    released = RELEASED[name]
+    view = opened(released["link"])
+    for each in (view, link.read(view.model, view.link.settings)[0]):
+        assert {key: each.scenario[key] for key in released["settings"]} == released["settings"]
+        assert [len(series.t) for series in each.options.data.series] == released["points"]
+        assert (each.units.first_year, each.options.data.allowed.size) == (released["first_year"], released["sets"])
+        assert each.effect_range.infections == pytest.approx(released["added_infections"], rel=1e-3)
+        assert not each.link.departures_from_fit() and each.link.control_start == 0
+        assert "Your data" in json.dumps(regions_of(each)["content"], default=str)
+
+
+def test_a_released_fit_to_counts_now_speaks_of_real_people_and_notices_an_edit():
+    view = opened(RELEASED["typed"]["link"])
+    assert "averts 17\u202f900 infections" in view.verdict.sentence  # The release said 179.
+    assert with_written_line(view, "R -> S: 0.1*R").link.departures_from_fit() == [EQUATIONS]
+
+
+def test_a_released_fit_of_treatment_is_fitted_again_as_if_it_were_fresh():
+    used = opened(RELEASED["treatment"]["link"]).link.scenario_on_calendar.without_changes
+    data = made_by(hivdash.scenario("treatment", prevalent=0.03, risk=0.1, start=14), "percent", noise=0.01)
+    again, fresh = (hivdash.fit(x, data, "percent", ["beta", "risk", "start"]) for x in (used, hivdash.scenario("treatment")))
+    assert again.aicc == pytest.approx(fresh.aicc, abs=0.05)
+
+
+def test_the_digest_of_a_models_equations_is_the_one_in_stored_links():
+    assert fingerprint(hivdash.parse_model(MASS_ACTION)) == "92213481669f"
+
+
+@pytest.mark.parametrize("text", [MASS_ACTION, TYPED_N, SHARES])
+def test_a_policy_is_counted_in_real_people(text):
+    view = cut(taken_up(fitted(text)))
+    assert averted(view) == pytest.approx(averted_among_100_000(), rel=0.03)
+    assert "share" not in view.verdict.sentence and " per " not in view.verdict.sentence
+
+
+def test_sliders_and_levers_follow_the_population():
+    text = MASS_ACTION + "lever gamma: [0.2, 1] cost 500"
+    view = taken_up(fitted(text))
+    low, high = view.scenario.slider_of("beta")
+    assert low < view.scenario["beta"] < high == pytest.approx(view.model.parameter("beta").slider[1] / 100)
+    assert view.link.stated_problem("planner").levers[0].weight == 50_000
+
+
+@pytest.mark.parametrize("text", [MASS_ACTION, SHARES])
+def test_prevalence_alone_says_for_how_many_it_counts_until_the_population_is_given(text):
+    view = cut(taken_up(fitted(text, "percent", None)))
+    assert view.verdict.sentence.endswith("per head." if text == SHARES else "per 1000 people at the start.")
+    assert fitted_series.population_card(view)
+    real = edited(view, {fitted_links.REAL_POPULATION: "100000"})
+    assert averted(real) == pytest.approx(averted_among_100_000(), rel=0.03)
+    assert not (real.link.departures_from_fit() or fitted_series.population_card(real))
+    low, high = np.multiply(real.effect_range.infections, -real.units.people)
+    assert high < averted(real) < low
+    assert edits.apply(view, {fitted_links.REAL_POPULATION: "-5"})[1]
+
+
+def test_explore_draws_the_band_that_python_projects():
+    fit = fitted()
+    (band,) = taken_up(fit).fitted_bands
+    projected = fit.project(2020).series["people"]
+    assert [curve[-1] for curve in band[1:]] == pytest.approx([curve[-1] for curve in projected[1:]], rel=2e-3)
+    assert "today's rates go on" in json.dumps(fitted_series.chart(taken_up(fit)), default=str)
+
+
+def test_a_fit_that_no_longer_holds_says_so_and_loses_its_range_and_band():
+    view = cut(taken_up(fitted()))
+    assert not with_written_line(view, "title: Another name").link.departures_from_fit()
+    departed = {
+        EQUATIONS: with_written_line(view, "R -> S: 0.1*R"),
+        "gamma": edited(view, {"p.gamma": "0.3"}),
+        FIRST_YEAR: edited(view, {"year": "1985"}),
+    }
+    for departure, stale in departed.items():
+        assert stale.link.departures_from_fit() == [departure]
+        assert stale.fitted_bands is None and "no range" in stale.verdict.detail and fitted_series.caution(stale)
+        if departure != EQUATIONS:
+            back = edited(stale, fitted_links.back_to_the_fit(stale.link, stale.options.data))
+            assert back.scenario == view.scenario and not back.link.departures_from_fit()
+
+
+def test_the_fit_tabs_result_outlasts_its_use_and_a_free_slider_but_not_a_fixed_one():
+    def source(view):
+        return fitted_links.source_of(view.link, ("beta",))
+
+    before = link.view_of(typed(MASS_ACTION))
+    assert source(edited(before, {"p.beta": "0.001"})) == source(before) != source(edited(before, {"p.gamma": "0.3"}))
+    fit = fitted()
+    used = taken_up(replace(fit, record=replace(fit.record, free=("beta",), source=source(before))))
+    assert source(edited(used, {"p.beta": "1e-5"})) == source(before) != source(edited(used, {"p.gamma": "0.3"}))
+
+
+def test_a_changes_time_takes_a_date():
+    rows = "".join(f"{day},{count}\n" for day, count in zip(dated(DAYS), counts(DAYS), strict=False))
+    series = hivdash.read_series(f"date,cases\n{rows}".encode())
+    view = taken_up(hivdash.fit(typed(SIR), series, "infections", "beta", population=1e5), 100)
+    assert cut(view, "2020-03-01").scenario.changes[0].time == 27  # from 3 February, in a leap year
+    assert "before the start" in edits.apply(view, {"p.beta@": '[["2019-03-01", 0.1]]'})[1]["p.beta@"]
+    assert "no first year" in edits.apply(link.view_of(typed(SIR)), {"p.beta@": '[["2020-03-01", 0.1]]'})[1]["p.beta@"]
+    assert cut(taken_up(fitted()), "2 July 2001").scenario.changes[0].time == pytest.approx(11.5, abs=0.002)
+
+
+def test_a_plan_starts_after_the_data_or_on_a_date_and_meets_the_rates_of_that_time():
+    text = TYPED_N.replace("beta*S", "beta*exp(-t/50)*S") + "lever gamma: [0.2, 1] cost 500\ncontrol horizon: 5"
+    view = edited(taken_up(fitted(text)), {"p.beta@": "[[2005, 0.9]]"})
+    assert view.link.control_start == 20 and view.from_plan_start.units.first_year == 2010
+    problem = edited(view, {"control.from": "2012-01-01"}).link.control_problem("planner")
+    whole_run = hivdash.simulate(view.scenario, [22, 27])
+    assert hivdash.simulate(problem.scenario, 2).states == pytest.approx(whole_run.states[-2:], rel=1e-6)
+    in_python = hivdash.planner_problem(view.scenario, start=22)
+    assert (in_python.scenario.start, in_python.levers) == (problem.scenario.start, problem.levers)
+    assert hivdash.optimal_control(problem).converged
