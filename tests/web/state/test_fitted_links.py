@@ -85,7 +85,9 @@ def test_a_released_fit_to_counts_now_speaks_of_real_people_and_notices_an_edit(
 def test_a_released_fit_of_treatment_is_fitted_again_as_if_it_were_fresh():
     used = opened(RELEASED["treatment"]["link"]).link.scenario_on_calendar.without_changes
     data = made_by(hivdash.scenario("treatment", prevalent=0.03, risk=0.1, start=14), "percent", noise=0.01)
-    again, fresh = (hivdash.fit(x, data, "percent", ["beta", "risk", "start"]) for x in (used, hivdash.scenario("treatment")))
+    again, fresh = (
+        hivdash.fit(x, data, "percent", ["beta", "risk", "start"]) for x in (used, hivdash.scenario("treatment"))
+    )
     assert again.aicc == pytest.approx(fresh.aicc, abs=0.05)
 
 
