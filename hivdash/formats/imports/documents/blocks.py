@@ -1,6 +1,7 @@
 """Declares what the reader of every kind of document returns: its blocks in reading order, each with its place."""
 
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
 from hivdash.formats.tex import Macros
@@ -103,7 +104,7 @@ class Document(NamedTuple):
     kind: str
     blocks: Sequence[Block]
     title: str = ""
-    macros: Macros = {}
+    macros: Macros = MappingProxyType({})
     unknown_glyphs: Sequence[UnknownGlyph] = ()
     remarks: Sequence[str] = ()
 
