@@ -145,7 +145,8 @@ async def _run_timed() -> None:
         with gunicorn() as (url, _):
             for label in ("daily table", "pulses", "lockdown"):
                 model = custom_model(MODELS[label].text)
-                link, slider = url + address(model, {}), f'[id="slider-{link_name(model, "b")}"]'
+                link = url + address(model, {}).replace("?", "#")  # as the page writes a link too long for a server
+                slider = f'[id="slider-{link_name(model, "b")}"]'
                 await drag(
                     await opened(browser, link), slider, SHAPES["the whole track"]
                 )  # so that both workers compile
