@@ -69,7 +69,7 @@ def runs(labels: Sequence[str] = tuple(MODELS)) -> None:
         _compare_runs(label, MODELS[label])
 
 
-def fits(labels: Sequence[str] = _FITTED, repeats: int = 1) -> None:
+def fits(labels: Sequence[str] = _FITTED, repeats: int = 3) -> None:
     print(f"A fit of one parameter with its interval, beside {_STARTS} starts of least_squares (aim: at most 1.5×)")
     for label in labels:
         _compare_fits(label, MODELS[label], repeats)

@@ -42,6 +42,7 @@ class HybridSystem(Protocol):
     left_out: np.ndarray  # marks the members that must be solved in another way; the solver adds to it
     at_risk: list[int]  # the states that could turn negative
     can_cross: bool
+    is_timed: bool  # whether the rates or the boundaries depend on the time
 
     def rates(self, states: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Return the rates of change, as [state, member]."""
@@ -79,6 +80,7 @@ class _Stepper:
 
         self._derivatives = np.zeros((7, *self.state.shape))  # at the six stages, and at the end of the step
         self._flat_derivatives = self._derivatives.reshape(7, -1)  # a view of the same numbers
+        self._any_times = np.zeros((len(_SECTIONS), len(self.time)))
         self._no_coefficients = np.zeros((4, *self.state.shape))
         # A member that waits with a crossing stays at the beginning of the step that holds it.
         self._has_crossing = np.zeros(len(self.time), bool)
@@ -90,6 +92,8 @@ class _Stepper:
         self._quick_crossing_count = np.zeros_like(self.time)
 
     def _times_at(self, shares: np.ndarray, width: np.ndarray) -> np.ndarray:
+        if not self.system.is_timed:
+            return self._any_times[: len(shares)]
         earliest, latest = self.interior
         return np.minimum(np.maximum(self.time + shares * width, earliest), latest)
 

@@ -63,6 +63,7 @@ class _HybridEnsemble:
         self.left_out = np.zeros(len(horizons), bool)
         self.at_risk = self._switching.equations.may_turn_negative
         self.can_cross = bool(self._switching.is_step)
+        self.is_timed = self._switching.watches_time or self._switching.equations.is_timed
         self.floors = error_floors(model, least_share)
 
         self._set_values(np.vstack([ensemble.values, np.zeros((len(self._is_step), len(horizons)))]))

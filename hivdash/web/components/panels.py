@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hivdash.analysis.runs.trajectory import Trajectory
+from hivdash.analysis.runs.trajectory import RoughTrajectory, Trajectory
 from hivdash.figures.axes import log_axis, size_axis, stacked
 from hivdash.figures.labels import literal
 from hivdash.figures.styles import is_crowded
@@ -43,12 +43,13 @@ class Panels:
         # The extremes of each panel so far.
         self._highest = [0.0] * len(titles)
         self._lowest = [0.0] * len(titles)
+        self._is_rough = isinstance(run, RoughTrajectory)
         self._lowest_positive = [np.inf] * len(titles)
 
     def add(self, panel: int, t: np.ndarray | None, y: np.ndarray, name: str, *style: Any, **more: Any) -> None:
         """Add a curve, with `style` and `more` as for `line`. If `t` is None it uses the chart's shared times."""
         if t is not None:
-            samples = samples_to_draw(y)
+            samples = samples_to_draw(y, is_rough=self._is_rough)
             t = t[samples]
             y = y[samples]
         highest = float(np.fmax.reduce(y, initial=0.0))
