@@ -6,6 +6,7 @@ one model object is shared by every request and every caller in a process.
 
 from collections.abc import ItemsView, Iterable, Iterator, Mapping, ValuesView
 from dataclasses import FrozenInstanceError, fields
+from functools import partial
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
@@ -128,7 +129,10 @@ class PickledByFields:
         return tuple(getattr(self, field.name) for field in fields(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._values()
+        values = list(zip(fields(self), self._values(), strict=True))  # type: ignore[arg-type]
+        named = {field.name: value for field, value in values if field.kw_only}
+        positional = tuple(value for field, value in values if not field.kw_only)
+        return partial(type(self), **named) if named else type(self), positional
 
 
 def _have_same_content(first: Any, second: Any) -> bool:

@@ -1,7 +1,11 @@
+import re
+
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.test_custom import link_to
+from tests.browser.test_editor import add
 from tests.fitting.test_counts import DAYS, SIR, counts, dated
 from tests.tables.test_reader import workbook
 
@@ -47,3 +51,42 @@ def test_a_workbook_is_sent_again_only_for_another_sheet(visit):
     expect(user.page.locator("main")).to_contain_text("Choose a series")
     assert (user.choose("fit.series", "Y").curves("preview")["Data"], sum(sent)) == ([5, 6], 1)
     assert (user.choose("fit.sheet", "b").curves("preview")["Data"], sum(sent)) == ([7], 2)
+
+
+def test_a_fit_is_used_repeated_planned_from_shared_and_outdated(visit):
+    cases = np.random.default_rng(0).poisson(counts(DAYS))[:35]
+    rows = "".join(f"{day},{count}\n" for day, count in zip(dated(DAYS), cases, strict=False))
+    text = "infected: I\nbeta = 0.0005; gamma = 0.2\nS -> I: beta*S*I\nI -> R: gamma*I\nS(0) = 990; I(0) = 10"
+    user = visit(link_to(text, tab="fit", lever="gamma") + "&fit.population=100000&fit.free=beta")
+    main = user.page.locator("main")
+
+    def fitted():
+        user.page.get_by_role("button", name="Fit", exact=True).last.click()
+        return user.rest()
+
+    upload(user, "cases.csv", f"date,new cases\n{rows}".encode())
+    user.rest().choose("fit.measure", "infections")
+    expect(fitted().page.locator(".asking")).to_contain_text("In what unit of time")
+    user.press("Days")
+    assert "If today's rates go on" in fitted().curves("fit")
+    beta = float(user.press("Use these values").settings["p.beta"])
+    assert beta == pytest.approx(4e-6, rel=0.02) and "95% band" in user.curves("data")
+    expect(user.box("p.beta")).to_have_value(re.compile(r"4\.0\de-6"))
+    expect(user.press("Fit", "tab").page.get_by_text("What the fit implies")).to_be_visible()
+    assert float(fitted().press("Use these values").settings["p.beta"]) == pytest.approx(beta, rel=1e-4)
+
+    user.page.get_by_label("Add a timed change of β").click()
+    user.rest().type("p.beta@0.0", "12 March 2020").type("p.beta@0.1", "-30%")
+    expect(user.box("p.beta@0.0")).to_have_value("2020-03-12")
+    expect(user.press("Control", "tab").box("control.from")).to_have_value("2020-03-09")
+    expect(visit(user.page.url.removeprefix(user.root)).verdict).to_contain_text(
+        re.compile(r"averts 13\s\d00 infections \(")
+    )
+
+    user.press("Fit", "tab").type("p.gamma", "0.3")
+    expect(main).to_contain_text("The last fit is out of date")
+    user.press("Back to the fitted values").open(
+        user.page.url.removeprefix(user.root).replace("tab=fit", "tab=model&part=edit")
+    )
+    add(user, "\nR -> S: 0.01*R")
+    expect(main).to_contain_text("the equations have changed")

@@ -30,11 +30,20 @@ export function useSetting(name, initial) {
 }
 
 /**
+ * Shortens a number such as 4.025366e-06, whose exponent a narrow box would cut off. Any other text stays as it is.
+ * @param {string} text
+ */
+function withExponentInSight(text) {
+  return /^-?\d\.\d{3,}e[-+]?\d+$/.test(text) ? Number(text).toExponential(2) : text;
+}
+
+/**
  * Shows a box for a setting. Typing is a gesture: it is sent after a pause, and the text is left alone until it ends.
  * @param {{name: string, text: string, error?: string, describedBy?: string, words?: boolean, id?: string, editFor?: (typed: string) => string} & React.AriaAttributes} props
  */
 export function TextInput({ name, text, error, describedBy = "", words, editFor = String, ...props }) {
   const [typed, setTyped] = useState(/** @type {string | null} */ (null));
+  const [isFocused, setFocused] = useState(false);
   // The rest of a list of timed changes can change during the pause.
   const latestEditFor = useRef(editFor);
   latestEditFor.current = editFor;
@@ -53,13 +62,19 @@ export function TextInput({ name, text, error, describedBy = "", words, editFor 
     maxLength: 2000, // a paste that made every request too large would stop the sliders
     autoComplete: "off",
     spellCheck: false,
-    value: typed ?? text,
+    value: typed ?? (isFocused ? text : withExponentInSight(text)),
     "aria-invalid": !!error,
     "aria-describedby": `error-${name} ${describedBy}`.trim(),
     onChange,
     onKeyDown: (/** @type {React.KeyboardEvent<HTMLInputElement>} */ event) => event.key === "Enter" && finish(),
-    onFocus: () => endGesture(), // Play would change the text under the caret
-    onBlur: finish,
+    onFocus() {
+      setFocused(true);
+      endGesture(); // Play would change the text under the caret
+    },
+    onBlur() {
+      setFocused(false);
+      finish();
+    },
     ...props,
   });
 }

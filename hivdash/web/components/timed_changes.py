@@ -17,6 +17,8 @@ EFFECT_TITLE = "The timed changes"
 _FEWEST_STEPS = 40
 _MOST_STEPS = 200
 
+_NARROW_RANGE = 0.2  # of the effect; two digits could round the ends of a narrower range past it
+
 _USES_FINAL_VALUES = "This uses the final values of the timed changes, as if they had held from the start."
 _REMARKS = {
     **dict.fromkeys(("stability", "goal", "check", "conditions", "derivation"), _USES_FINAL_VALUES),
@@ -77,7 +79,10 @@ def _effect_rows(view: View) -> list[list[Any]]:
         cells = [number_cell(count * people) for count in (total.without_changes, total.with_changes, averted)]
         if added_range:
             least_added, most_added = added_range
-            cells += [number_cell(rounded(-added * people, 2)) for added in (most_added, least_added)]
+            is_narrow = abs(most_added - least_added) < _NARROW_RANGE * abs(total.added)
+            cells += [
+                number_cell(rounded(-added * people, 4 if is_narrow else 2)) for added in (most_added, least_added)
+            ]
         elif effect_range:
             cells += [number_cell(None), number_cell(None)]
         rows.append([label, *cells])

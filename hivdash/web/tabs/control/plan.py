@@ -59,6 +59,8 @@ def _effect_in_words(view: View, result: ControlResult) -> str:
     amount = f"{readable(abs(averted) * view.units.people)} infections"
     if view.units.people_name not in ("people", ""):
         amount += f" ({view.units.people_name})"
+    if view.link.lacks_population:
+        amount += f" {view.counted_per}"
     if view.link.discount:
         amount += ", after discounting"
     verb = "averts" if averted > 0 else "adds"

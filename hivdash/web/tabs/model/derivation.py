@@ -38,7 +38,8 @@ def _has_control_problem(view: View) -> bool:
     if Capability.CONTROL.refusal(view.model):
         return False
     options = view.options
-    is_set_up = any(name.partition(".")[0] in _CONTROL_OPTIONS for name in options.given)
+    chosen = options.given.keys() - {"control.from"}  # which taking up a fit sets by itself
+    is_set_up = any(name.partition(".")[0] in _CONTROL_OPTIONS for name in chosen)
     is_in_own_text = bool(view.model.control.levers) and view.model not in MODELS.values()
     return options.problem == "paper" or ((is_set_up or is_in_own_text) and bool(options.levers))
 
