@@ -5,6 +5,7 @@ import subprocess
 import sys
 from urllib.parse import parse_qsl, urlsplit
 
+import numpy as np
 import pytest
 
 import hivdash
@@ -23,7 +24,8 @@ from hivdash.web.state.offered import model_for
 from hivdash.web.state.report_parts import REPORT_PARTS
 from tests.cases import typed
 from tests.derivation.test_steps import DATA, SIS, case
-from tests.web.state.test_policies import fitted_view
+from tests.web.state.test_fitted_links import RELEASED, opened, taken_up
+from tests.web.state.test_policies import SIR
 
 EVERYTHING = {"report.parts": ",".join(REPORT_PARTS), "samples": 40}
 AWKWARD = r"<script>x</script> \input{nothing} 100% & $_#^~ 例"
@@ -141,10 +143,20 @@ def test_only_a_formula_that_is_wider_than_a_page_is_shrunk_for_print():
     assert not short and "--fit:0." in wide
 
 
+def fitted_view():
+    """Return the view after “Use these values”, for 21 yearly figures of prevalence."""
+    run = hivdash.simulate(typed(SIR, {"t_end": 20}), 21)
+    values = 100 * run.prevalence + np.random.default_rng(0).normal(0, 0.5, len(run.t))
+    series = hivdash.Series(tuple(2000 + run.t), tuple(values))
+    return taken_up(hivdash.fit(typed(SIR), series, "percent", ["beta", "gamma"]))
+
+
 def test_a_fit_comes_with_its_data_and_its_values_and_poses_no_control_problem():
-    view = fitted_view(20, noise=0.5)
+    view = fitted_view()
+    assert "control.from" in view.options.given and view.options.levers
     page = formats.write_report(view, "html", USUAL_ROOT)
     figure = re.search(r"(?s)Fit to the data.*?</svg>", page)[0]
+    assert "95% band" in figure and "do not show the size of the population" in figure
     assert figure.count("<circle") == 21 + 1  # the observations, and their sample in the legend
     row = re.search(r"(?s)Best fit.*?<td>β</td><td>(.*?)</td><td>(.*?)</td><td>(.*?)</td>", page)
     best, least, greatest = map(float, row.groups())
@@ -152,8 +164,15 @@ def test_a_fit_comes_with_its_data_and_its_values_and_poses_no_control_problem()
     assert not {"Optimal control", "The optimality system"} & set(headings_of(page))
 
 
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_fit_in_a_released_link_is_reported(name):
+    view = opened(RELEASED[name]["link"])
+    view = view.with_options({**view.options.given, "report.parts": ("fit",)})
+    assert "The data, and the model at the present values." in formats.write_report(view, "latex", USUAL_ROOT)
+
+
 def test_a_report_says_if_the_values_have_left_the_fit():
-    view = fitted_view(20, noise=0.5)
+    view = fitted_view()
     moved = view.with_scenario(view.scenario.change({"beta": 2}))
     text = words_of(formats.write_report(moved, "html", USUAL_ROOT))
     assert "These differ from the fit: β." in text and "Back to" not in text

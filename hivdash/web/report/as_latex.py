@@ -39,7 +39,7 @@ _FITTED_FORMULA = r"\fitted{{$\displaystyle {}$}}"
 # These widths are in characters.
 _LINE_WIDTH = 96
 _COLUMN_GAP = 3
-_NARROWEST_WRAPPED = 10
+_NARROWEST_WRAPPED = 12
 _LINK_PIECE = re.compile(r".{1,8}")  # a link may break after each of these
 
 
@@ -104,7 +104,7 @@ def _flow_diagram(model: Model, caption: str) -> list[str]:
         lines.append(rf"\draw[{arrow_style}] plot[smooth, tension=1] coordinates {{{ends_and_middle}}};")
         label = arrangement.labels[route]
         lines.append(rf"\node[font=\footnotesize] at {_point(*label.centre)} {{{sentence(label.text)}}};")
-    return _figure([*lines, r"\end{tikzpicture}}"], " ".join([caption, *arrangement.footnotes]))
+    return _figure([*lines, r"\end{tikzpicture}}"], f"{caption} {'; '.join(arrangement.footnotes)}")
 
 
 def _link(link: blocks.Link) -> str:
@@ -122,7 +122,7 @@ def _system(model: Model, writer: StepWriter) -> list[str]:
     if shown.flows:
         lines += environment("align*", (writer.flow(*flow) for flow in shown.flows))
     lines += [writer.displayed(Line(name(state), rate, is_rate=True)) for state, rate in shown.rates]
-    lines += [writer.displayed(Line(name(label), formula)) for label, formula in shown.definitions]
+    lines += [writer.displayed(Line(name(label), formula)) for label, formula in shown.definitions_used_in_run(model)]
     return [*lines, *lines_after_equations(model, writer)]
 
 

@@ -10,7 +10,7 @@ from hivdash.web.report.figures.picture import Picture
 
 Rows = list[list[str]]  # the first row is the heading
 
-MOST_UNBROKEN_ROWS = 30  # A longer table may run over pages, on each of which its heading is repeated.
+MOST_UNBROKEN_ROWS = 20  # A longer table may run over pages, on each of which its heading is repeated.
 _LONGEST_SHOWN_LINK = 200  # characters; nobody would type a longer one
 
 

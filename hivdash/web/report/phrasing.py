@@ -8,8 +8,8 @@ _WITH_EXPONENT = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)e([-−+]?\d+)\b")
 _END_OF_SENTENCE = re.compile(r"(?<=[.?])\s+")
 # A sentence that matches tells the user what to do on the page, or explains what any reader of a paper knows.
 _FOR_THE_PAGE = re.compile(
-    r"^Click |^Pin the scenario|under Model\b|line in the (model's )?text|^An equilibrium is a state|^It is stable if"
-    r"|only for the verdict"
+    r"^Click |^Check it |^Pin the scenario|under Model\b|line in the (model's )?text|only for the verdict"
+    r"|^An equilibrium is a state|^It is stable if"
 )
 # Patterns and their replacements, which are made in this order.
 _REWORDINGS = (
@@ -26,6 +26,8 @@ _REWORDINGS = (
     # The page has everyday words for some of the field's.
     (r"\blever(s?)\b", r"control\1"),
     (r"^Over a period\.$", "The reproduction number and the waves, over one period of the rates."),
+    (r"^Fitted values: ", "The fit calls for caution. "),
+    (r"\btoday's rates\b", "the latest rates"),
     (r"^Levers$", "Controls"),
     (r"^Act most on (\S+) ", r"The effort on \1 is greatest "),
     (r"^Hold (\S+) at ", r"\1 stays at "),

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from hivdash.figures.labels import chart_text, with_unit
 from hivdash.web.components import split, time_series, timed_changes
 from hivdash.web.components.markup import Node
 from hivdash.web.report.blocks import Block
-from hivdash.web.report.from_page import caption_of, chart_in, charts_in, figure, tables_in
+from hivdash.web.report.from_page import Chart, caption_of, chart_in, charts_in, figure, tables_in
 from hivdash.web.state.view import View
 from hivdash.web.tabs.explore import measures
 from hivdash.web.tabs.explore.phase_plot import phase_chart
@@ -14,6 +15,13 @@ from hivdash.web.tabs.explore.phase_plot import phase_chart
 def _without_pins(view: View) -> View:
     """Return a view without its pins. Beside several states, only colour would tell which a pin's curve belongs to."""
     return replace(view, link=replace(view.link, pins={})) if view.link.pins else view
+
+
+def _with_quantity_on_axis(chart: Chart) -> Chart:
+    """Return a chart whose vertical axis names its quantity. On the page it has only the unit, under a title."""
+    y_axis = chart["layout"]["yaxis"]
+    title = with_unit(chart_text(chart["title"]), y_axis["title"]["text"], "{}<br>({})")
+    return {**chart, "layout": chart["layout"] | {"yaxis": y_axis | {"title": {"text": title}}}}
 
 
 def over_time(view: View) -> list[Block]:
@@ -27,7 +35,7 @@ def over_time(view: View) -> list[Block]:
     if "infections" in names and "measure" not in view.options.given:
         names.remove("infections")
     for chart in charts_in([measures.chart(view, name) for name in names]).values():
-        blocks.append(figure(chart, f"{chart['title']} over time.", caption_of(chart)))
+        blocks.append(figure(_with_quantity_on_axis(chart), f"{chart['title']} over time.", caption_of(chart)))
     return [*blocks, *tables_in(timed_changes.effect_table(view), "The effect of the timed changes.")]
 
 

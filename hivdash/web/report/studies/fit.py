@@ -25,6 +25,8 @@ def _about_the_data(view: View, record: FitRecord) -> str:
     for name, each in zip(series, record.series, strict=True):
         if each.fitted_until is not None and each.fitted_until < each.t[-1]:
             sentences.append(f"The values of {name} after {view.units.date(each.fitted_until)} were held out.")
+    if view.link.lacks_population:
+        sentences.append(f"These data do not show the size of the population, so all counts are {view.counted_per}.")
     return prose(*sentences)
 
 
