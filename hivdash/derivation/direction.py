@@ -365,6 +365,8 @@ def in_numbers(sheet: Sheet, free: DiseaseFree | None, vary: str | None) -> Dire
     vary, numbers = threshold.moved[0], threshold.numbers
     state = _state_by_search(sheet, numbers)
     J = _jacobian(sheet, state, numbers)
+    if not np.isfinite(J).all():
+        raise Inapplicable("A rate has no slope at the disease-free state.")
     basis, positions, infectious = _directions(sheet), sheet.positions, sheet.model.infection.infectious_subsystem
     w, v = np.zeros((2, len(state)))
     w[positions] = basis @ _null_direction(basis.T @ J[np.ix_(positions, positions)] @ basis)

@@ -182,12 +182,12 @@ def _text_definitions(sheet: Sheet, face: EndemicFace) -> dict[Expr, Expr]:
     return names
 
 
-def _balance(sheet: Sheet, state: Expr, rate: Expr) -> tuple[Line, Expr]:
+def _balance(sheet: Sheet, state: Expr, rate: Expr, as_written: Expr) -> tuple[Line, Expr]:
     """Return a state's equation as gain over loss if it has that form, and the rate that this equation stands for."""
     algebra = sheet.algebra()
     parts = gain_and_loss(algebra, rate, state)
     if not parts:
-        rate = sheet.tidy(rate)
+        rate = min(algebra.write(algebra.read(rate)), as_written, key=length)
         return Line(ZERO, rate, remark=f"the rate of {sheet.symbols[state.value]}"), rate
     gain, loss = map(algebra.write, parts)
     return Line(state, sheet.tidy(mul(gain, inv(loss)))), add(gain, neg(mul(loss, state)))
@@ -199,7 +199,7 @@ def _structure_items(sheet: Sheet, face: EndemicFace) -> list[Item]:
     plain = _system_on(sheet, face, sheet.rates)
     named_rates = dict(zip(face.present, substitute(list(plain.rates.values()), names), strict=True))
     system = with_forces(sheet, face, plain._replace(rates=named_rates), names)
-    balances, rates = zip(*(_balance(sheet, state, rate) for state, rate in system.rates.items()), strict=True)
+    balances, rates = zip(*(_balance(sheet, x, system.rates[x], named_rates[x]) for x in face.present), strict=True)
 
     definitions = {}
     for formula in sorted(names, key=length):  # so that each follows those that it uses
@@ -211,7 +211,8 @@ def _structure_items(sheet: Sheet, face: EndemicFace) -> list[Item]:
         check(evaluate(rates, numbers), evaluate(list(plain.rates.values()), numbers))
 
     used = names_through(definitions, *rates)
-    lines = [*balances, *(Line(name(label), formula) for label, formula in definitions.items() if label in used)]
+    lines = [line for line in balances if line.right is not ZERO]
+    lines += [Line(name(label), formula) for label, formula in definitions.items() if label in used]
     lines += [Line(ZERO, law, remark="a constant total") for law in system.laws]
     if any(length(line.right) > _LONGEST_EQUATION for line in lines):
         raise TooLong

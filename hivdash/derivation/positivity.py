@@ -77,9 +77,11 @@ class Prover:
     """Proves strict signs wherever some `equations` hold, each of which is a formula that is 0.
 
     The parameters are taken to be positive, those taken from 1 to be below 1, and the states in the formulas positive.
+    So are the `kept` abbreviations, which are not written out.
     """
 
-    def __init__(self, sheet: Sheet, equations: Sequence[Expr] = ()) -> None:
+    def __init__(self, sheet: Sheet, equations: Sequence[Expr] = (), kept: Sequence[Expr] = ()) -> None:
+        self._kept = kept
         self._sheet = sheet
         self._fractions = {p: inv(add(ONE, name(f"slack of {p.value}"))) for p in proportions(sheet)}
         self._equations = equations
@@ -88,7 +90,7 @@ class Prover:
     def solutions(self) -> dict[Expr, Expr]:
         """Each symbol that an equation was solved for, in terms of those that were solved after it or not at all."""
         solutions = {}
-        pivots = {equation: list(self._pivots(equation)) for equation in map(self._sheet.expanded, self._equations)}
+        pivots = {equation: list(self._pivots(equation)) for equation in map(self._expanded, self._equations)}
         while candidates := [pivot for of_equation in pivots.values() for pivot in of_equation]:
             uses = Counter(label for equation in pivots for label in names_in(equation))
             best = min(candidates, key=lambda x: (x.divisor_terms, x.terms * uses[x.symbol.value], x.is_state))
@@ -99,9 +101,26 @@ class Prover:
         return solutions
 
     def _is_positive_symbol(self, symbol: Expr) -> bool:
-        if symbol.op in ("sqrt", "pow") and symbol.args[0].op == "name":
-            symbol = symbol.args[0]
-        return symbol.op == "exp" or (symbol.op == "name" and not self._sheet.present(symbol) < 0)
+        """Return whether a name, or a function that the algebra takes as a symbol, is plainly positive."""
+        positive: set[Expr] = set()
+        for part in subexpressions([symbol]):
+            if part.op == "name":
+                is_positive = not self._sheet.present(part) < 0
+            elif part.op == "number":
+                is_positive = part.value > 0
+            elif part.op == "add":
+                others = [term for term in part.args if not (term.op == "pow" and term.args[1].value == 2)]
+                is_positive = bool(others) and positive.issuperset(others)
+            elif part.op == "mul":
+                is_positive = positive.issuperset(part.args)
+            else:
+                is_positive = part.op == "exp" or (part.op in ("sqrt", "pow", "inv") and part.args[0] in positive)
+            if is_positive:
+                positive.add(part)
+        return symbol in positive
+
+    def _expanded(self, formula: Expr) -> Expr:
+        return self._sheet.expanded(formula, self._kept)
 
     def _is_positive_factor(self, algebra: Algebra, factor: Polynomial) -> bool:
         return min(factor.values()) > 0 and all(map(self._is_positive_symbol, algebra.symbols_in(factor)))
@@ -135,7 +154,7 @@ class Prover:
 
     def solutions_used_in(self, formulas: Sequence[Expr]) -> dict[Expr, Expr]:
         """Return those of the `solutions` that are put into some formulas."""
-        labels = names_in(*map(self._sheet.expanded, formulas))
+        labels = names_in(*map(self._expanded, formulas))
         used = {}
         for symbol, solution in self.solutions.items():
             if symbol.value in labels:
@@ -147,7 +166,7 @@ class Prover:
         """Return an expansion whose values are the entries, times their common denominator."""
         from sympy import ZZ, ring  # slow to load
 
-        formulas = [self._sheet.expanded(formula) for formula in entries.values()]
+        formulas = [self._expanded(formula) for formula in entries.values()]
         for symbol, solution in self.solutions.items():
             formulas = substitute(formulas, {symbol: solution})
         algebra = self._sheet.algebra()

@@ -44,6 +44,7 @@ from hivdash.models.shares import Shares
 from hivdash.models.support import Capability
 
 _SAMPLE_COUNT = 4  # sets of parameter values at which every formula is checked
+_LEAST_SHARE_IF_NARROW = 0.98  # of the present values, among those sets
 _TOLERANCE = 1e-7
 _LONGEST_SUM = 12  # symbols; a longer sum of constants gets a name
 _LONGEST_COEFFICIENT = 3  # symbols; where coefficients are named, a longer one gets a name
@@ -59,6 +60,11 @@ class Sample(NamedTuple):
     values: Values
     steady: SteadyStates
     numbers: Numbers  # the values of the parameters and the abbreviations, by name
+
+
+def _kind_of_disease_free_state(sample: Sample) -> tuple[bool, ...]:
+    """Return which states are present in the disease-free state, or nothing if there is no single such state."""
+    return tuple(map(bool, sample.steady.disease_free or ()))
 
 
 def length(formula: Expr) -> int:
@@ -366,8 +372,23 @@ class Sheet:
 
     @lazy
     def samples(self) -> list[Sample]:
-        """The present values, and then a few sets of values near them."""
-        value_sets = nearby_values(self.scenario, _SAMPLE_COUNT)
+        """The present values, and then a few sets of values near them.
+
+        They are drawn from a narrower range if the usual one holds another kind of disease-free state, as when an
+        immune response dies out, since that state has other formulas.
+        """
+        samples = self._samples_at(nearby_values(self.scenario, _SAMPLE_COUNT))
+        if len({_kind_of_disease_free_state(sample) for sample in samples}) == 1:
+            return samples
+        return self._samples_at(nearby_values(self.scenario, _SAMPLE_COUNT, _LEAST_SHARE_IF_NARROW))
+
+    def _samples_at(self, value_sets: list[Values]) -> list[Sample]:
+        # A rate of change in time that is 0 must stay so, or the rates would tend to another final form.
+        order = subexpressions(self.model.equations.rhs)
+        with_time = names_in(*(part for part in order if part.op == "mul" and TIME in part.args))
+        present = np.array(self.scenario.values)
+        stays_zero = np.isin(self.model.parameter_names, list(with_time)) & (present == 0)
+        value_sets = [tuple(np.where(stays_zero, 0.0, values).tolist()) for values in value_sets]
         steady_states = source_at(self.scenario, value_sets).steady_states()
         samples = []
         for values, steady in zip(value_sets, steady_states, strict=True):

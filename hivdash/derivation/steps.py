@@ -57,7 +57,7 @@ UP_TO_R0 = 4  # the number of steps up to and including R0
 # Once the steps together have been slow, the rest get less time, so that all fit into one request.
 _SECONDS_PER_STEP = 4.0
 _SECONDS_UNTIL_LATE = 6.0
-_SECONDS_PER_LATE_STEP = 0.7
+_SECONDS_PER_LATE_STEP = 1.0
 
 
 def reading_position(name: str) -> float:
@@ -143,7 +143,9 @@ class Steps:
         except (TooLong, WorkLimitError):
             check_deadline()  # the caller's own limit may be the one that has passed
             self._record(name, "too long", "The formulas of this step are too long to derive or to read.")
-        except (FailedCheck, InputError, ArithmeticError, np.linalg.LinAlgError):
+        except InputError as error:  # the numerical analysis has refused the model
+            self._record(name, "does not apply", as_sentence(str(error)))
+        except (FailedCheck, ArithmeticError, np.linalg.LinAlgError):
             message = "The formulas that were found did not give the computed numbers, so none is shown."
             self._record(name, "failed its check", message)
         finally:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.derivation import linearisation
+from hivdash.derivation.certificates import sign_of
 from hivdash.derivation.conditions import further_assumptions, joined
 from hivdash.derivation.content import Item, Line, Matrix
 from hivdash.derivation.disease_free import DiseaseFree, computed_state
@@ -152,10 +153,10 @@ def _too_large(sheet: Sheet, block: Linearisation) -> str:
     return f"The factor of {sheet.listed(block.states)} has the degree {len(block.states)}, and is left to the numbers."
 
 
-def _below_threshold(sheet: Sheet, strain: StrainNumber) -> Prover:
+def _below_threshold(sheet: Sheet, strain: StrainNumber, kept: list[Expr]) -> Prover:
     """Return a prover for the values at which a reproduction number is below 1."""
     formula = strain.formula.args[0] if strain.formula.op == "sqrt" else strain.formula
-    return Prover(sheet, [add(mul(formula, add(ONE, name("slack of R0"))), neg(ONE))])
+    return Prover(sheet, [add(mul(formula, add(ONE, name("slack of R0"))), neg(ONE))], kept)
 
 
 def at_disease_free(
@@ -169,6 +170,8 @@ def at_disease_free(
     factors = _Factors(sheet, whole)
     items: list[Item] = ["At the disease-free state:", *factors.matrix()]
     is_threshold = not sheet.shares  # in shares, the growth of the population adds to the infected states' outflows
+    # A value that is not plainly positive keeps its name, and its sign is among the listed conditions.
+    kept = [value for value in free.named.values() if value is not ZERO and sign_of(sheet, value) != 1]
     are_others_stable = True
     for rows in factors.blocks:
         block = whole.among(rows)
@@ -178,7 +181,9 @@ def at_disease_free(
             items.append(_too_large(sheet, block))
             are_others_stable &= is_infectious
             continue
-        signs = signs_of_conditions(_below_threshold(sheet, strain) if strain else Prover(sheet), block)
+        signs = signs_of_conditions(
+            _below_threshold(sheet, strain, kept) if strain else Prover(sheet, kept=kept), block
+        )
         are_others_stable &= is_infectious or set(signs) == {1}
         below = f"{sheet.symbols[strain.symbol.value]} < 1" if strain else ""
         if len(rows) == 1:
@@ -187,7 +192,7 @@ def at_disease_free(
             lines, clauses = factors.factor(rows, strain)
             items += [*lines, _about_conditions(clauses, signs, f"With {below}" if strain else "")]
     if not is_threshold:
-        return [*items, strict_assumptions(sheet)]
+        return [*items, strict_assumptions(sheet) + further_assumptions(sheet, free.conditions)]
     conclusion = "So this state is" if are_others_stable else "So if the other roots lie on the left too, this state is"
     return [
         *items,

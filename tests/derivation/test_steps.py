@@ -161,6 +161,12 @@ def test_a_huge_power_of_a_fraction_is_not_worked_out_exactly():
     assert float(value(found, found.r0)) == pytest.approx(1.5)
 
 
+def test_a_rate_of_fading_that_is_zero_keeps_the_first_value():
+    derivation = hivdash.derive(typed(SIS.replace("b*I", "b*(1 + exp(-k*t))*I") + "\nk = 0"))
+    assert float(value(derivation, derivation.r0)) == pytest.approx(3)
+    assert "failed its check" not in [each.status for each in derivation.steps]
+
+
 def test_a_switch_in_time_leaves_no_trace_in_the_final_formulas():
     found = hivdash.derive(hivdash.scenario("treatment"))
     assert formula_text(lines(found, "generation")["k1"].right).count("-") == 0 and "1^{" not in found.latex

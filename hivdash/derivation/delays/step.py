@@ -248,9 +248,10 @@ def _scan_sentence(sheet: Sheet, parameter: str, scan: Scan) -> str:
     text = f"As {tau} goes from 0 to {readable(scan.end, 4)}"
     if scan.ends_at_threshold:
         text += ", where R₀ falls to 1"
+    kind = "endemic" if sheet.model.infected else "steady"
     if not scan.stabilities:
-        return f"{text}, no endemic state is found."
-    text += f", the endemic state is at first {'stable' if scan.stabilities[0] else 'unstable'}."
+        return f"{text}, no {kind} state is found."
+    text += f", the {kind} state is at first {'stable' if scan.stabilities[0] else 'unstable'}."
     if scan.switches:
         return (
             f"{text} {_listed_switches(tau, scan.switches)} A pair of roots crosses to the right where it turns "
