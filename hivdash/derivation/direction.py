@@ -23,8 +23,8 @@ from hivdash.derivation.content import Inapplicable, Item, Line, to_four_digits
 from hivdash.derivation.disease_free import DiseaseFree
 from hivdash.derivation.elimination import eliminate
 from hivdash.derivation.generation import Generation
+from hivdash.derivation.linearisation import left_out_states
 from hivdash.derivation.rational import TooLong
-from hivdash.derivation.region import conserved_totals
 from hivdash.derivation.reproduction import Reproduction
 from hivdash.derivation.sheet import Numbers, Sheet, check, length, total_derivative, with_definitions
 from hivdash.derivation.threshold import Threshold, at_threshold, find_threshold, r0_by_formula, r0_by_numbers
@@ -77,17 +77,19 @@ class _Computed(NamedTuple):
 
 
 def _null_vector(
-    sheet: Sheet, letter: str, matrix: dict[Expr, dict[Expr, Expr]], pivot: Expr, conserved: list[list[Expr]]
+    sheet: Sheet, letter: str, matrix: dict[Expr, dict[Expr, Expr]], pivot: Expr, conserved: dict[Expr, list[Expr]]
 ) -> _Eigenvector:
     """Solve matrix·vector = 0 with the pivot's component set to 1. The pivot's own row then follows from R0 = 1.
 
-    The components of each set of states whose total is `conserved` add up to 0.
+    The components of each set of states whose total is `conserved` add up to 0. That equation takes the place
+    of the row of one of them, its key, which follows from the others.
     """
     symbols = {state: sheet.symbol_for_state(letter, state) for state in matrix}
     components = symbols | {pivot: ONE}
     others = [state for state in matrix if state is not pivot]
-    equations = [add(*(mul(entry, components[column]) for column, entry in matrix[row].items())) for row in others]
-    equations += [add(*(components[state] for state in states)) for states in conserved]
+    rows = [row for row in others if row not in conserved]
+    equations = [add(*(mul(entry, components[column]) for column, entry in matrix[row].items())) for row in rows]
+    equations += [add(*(components[state] for state in states)) for states in conserved.values()]
     algebra = sheet.algebra()
     solutions, _ = eliminate(algebra, map(algebra.read, equations), [symbols[state] for state in others])
     if len(solutions) < len(others):
@@ -107,9 +109,9 @@ def _eigenvectors(
     sheet: Sheet, J0: dict[Expr, dict[Expr, Expr]], infectious: list[Expr], pivot: Expr
 ) -> tuple[_Eigenvector, _Eigenvector]:
     """Derive the right and the left eigenvector. The left one is 0 outside the infectious subsystem."""
-    right = _null_vector(sheet, sheet.free_letter("w", "x", "omega"), J0, pivot, conserved_totals(sheet))
+    right = _null_vector(sheet, sheet.free_letter("w", "x", "omega"), J0, pivot, left_out_states(sheet))
     transposed = {y: {x: J0[x][y] for x in infectious} for y in infectious}
-    left = _null_vector(sheet, sheet.free_letter("v", "y", "nu"), transposed, pivot, [])
+    left = _null_vector(sheet, sheet.free_letter("v", "y", "nu"), transposed, pivot, {})
     if max(map(length, [*right.formulas.values(), *left.formulas.values()])) > _LONGEST_WHOLE:
         raise TooLong
     return right, left

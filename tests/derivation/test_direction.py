@@ -59,6 +59,12 @@ def test_transmission_is_known_by_what_it_does(scenario):
     assert Steps(scenario()).direction.vary == "k"
 
 
+def test_a_closed_population_with_latency_and_waning_immunity():
+    text = "infected: E, I\nS -> E: k*S*I\nE -> I: s*E\nI -> R: g*I\nR -> S: w*R\nk = 3; s = 2; g = 1; w = 0.5"
+    derivation = hivdash.derive(typed(text + "\nS(0) = 0.9; I(0) = 0.1"))
+    assert (derivation.direction, derivation.threshold) == ("forward", pytest.approx(1))
+
+
 def test_strains_that_each_exceed_the_threshold_are_lowered_together():
     derivation = hivdash.derive(typed("two-strains"))
     assert (derivation.vary, derivation.direction, derivation.threshold) == ("b2", "forward", None)
