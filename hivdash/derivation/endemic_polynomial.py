@@ -19,7 +19,19 @@ from hivdash.derivation.faces import EndemicFace, computed_on
 from hivdash.derivation.rational import Algebra, Polynomial, Rational, TooLong, product_of
 from hivdash.derivation.reproduction import Reproduction
 from hivdash.derivation.sheet import Numbers, Sample, Sheet, check, length, with_definitions
-from hivdash.models.formulas.expression import ONE, Expr, add, evaluate, mul, name, names_in, neg, number, power
+from hivdash.models.formulas.expression import (
+    ONE,
+    Expr,
+    add,
+    evaluate,
+    factors_of_product,
+    mul,
+    name,
+    names_in,
+    neg,
+    number,
+    power,
+)
 
 _HIGHEST_DEGREE = 6
 _LONGEST = 150  # symbols in one formula
@@ -113,7 +125,16 @@ def _coefficients(sheet: Sheet, algebra: Algebra, values: list[Rational], strain
 def _written(sheet: Sheet, algebra: Algebra, solution: Rational, system: EquilibriumSystem) -> Expr:
     if length(algebra.write(solution)) > _LONGEST_UNCOLLECTED:
         return algebra.write_collected(solution, system.unknowns, sheet.named_if_long)
-    return algebra.write(solution, sheet.shortened)
+    formula = algebra.write(solution, sheet.shortened)
+    if formula.op != "neg":
+        return formula
+    # A state is positive, so a minus sign in front belongs inside a difference.
+    factors = list(factors_of_product(neg(formula)))
+    for i, factor in enumerate(factors):
+        if factor.op == "add" and any(term.op == "neg" for term in factor.args):
+            factors[i] = add(*sorted(map(neg, factor.args), key=lambda term: term.op == "neg"))
+            return mul(*factors)
+    return formula
 
 
 def _reduce(

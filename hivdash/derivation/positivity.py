@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from hivdash.derivation.sheet import Sheet
 from hivdash.models.formulas.expression import ONE, Expr, add, inv, name, names_in, subexpressions, substitute
 
 _MOST_WORK = 400_000  # products of two terms, for all the polynomials of one matrix
+_MOST_PAIRS = 100_000  # of a positive and a negative term, among which squares are sought
 
 
 class _Pivot(NamedTuple):
@@ -38,6 +40,29 @@ def strict_assumptions(sheet: Sheet) -> str:
     if listed := ", ".join(sheet.symbols[parameter.value] for parameter in proportions(sheet)):
         return f"The proofs take the parameters to be positive, with {listed} below 1."
     return "The proofs take the parameters to be positive."
+
+
+def _is_positive_with_squares(polynomial: Polynomial) -> bool:
+    """Return whether each negative term can be made part of squares such as x² − 2xy + y², with positive terms left."""
+    positive = {exponents: Fraction(int(c)) for exponents, c in polynomial.items() if c > 0}
+    negative = {exponents: Fraction(-int(c)) for exponents, c in polynomial.items() if c < 0}
+    if len(positive) * len(negative) > _MOST_PAIRS:
+        return False
+    pairs = {}  # for each negative term, the positive ones of whose powers it has the mean
+    for middle in negative:
+        check_deadline()
+        mirrored = ((first, tuple(2 * m - n for m, n in zip(middle, first, strict=True))) for first in positive)
+        pairs[middle] = [(first, second) for first, second in mirrored if first < second and second in positive]
+    for middle in sorted(negative, key=lambda exponents: len(pairs[exponents])):  # the least choice goes first
+        owed = negative[middle]
+        for first, second in pairs[middle]:
+            used = min(positive[first], positive[second], owed / 2)
+            positive[first] -= used
+            positive[second] -= used
+            owed -= 2 * used
+        if owed:
+            return False
+    return any(positive.values())
 
 
 class _Expansion:
@@ -193,16 +218,22 @@ class Prover:
             )
         return expansion
 
-    def signs(self, entries: Mapping[Expr, Expr], polynomials: Sequence[Expr]) -> list[int | None]:
+    def signs(
+        self, entries: Mapping[Expr, Expr], polynomials: Sequence[Expr], with_squares: bool = False
+    ) -> list[int | None]:
         """Return 1, −1 or 0 for each polynomial that always has that sign, and None where that is not shown.
 
-        Each polynomial must be homogeneous in the symbols of the `entries`, and have whole coefficients.
+        Each polynomial must be homogeneous in the symbols of the `entries`, and have whole coefficients. With
+        `with_squares`, a negative term is allowed if it is part of a square.
         """
         signs: list[int | None] = [None] * len(polynomials)
         with suppress(TooLong):
             expansion = self._expansion(entries)
             for position, polynomial in enumerate(polynomials):
-                term_signs = {1 if c > 0 else -1 for c in expansion.expanded(polynomial).values()}
+                expanded = expansion.expanded(polynomial)
+                term_signs = {1 if c > 0 else -1 for c in expanded.values()}
                 if len(term_signs) < 2:
                     signs[position] = sum(term_signs)
+                elif with_squares and _is_positive_with_squares(expanded):
+                    signs[position] = 1
         return signs

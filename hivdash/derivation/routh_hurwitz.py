@@ -108,7 +108,7 @@ def _verdict(sheet: Sheet, equilibrium: Equilibrium, determinants: list[Fraction
     failing = [symbol for symbol, determinant in zip(symbols, determinants, strict=False) if determinant <= 0]
     if bool(failing) == (equilibrium.verdict == "stable"):
         raise FailedCheck
-    proviso = " without the lag" if sheet.past_states else ""
+    proviso = symbolic_stability.without_lag(sheet)
     if failing:
         return f"{sheet.symbols[failing[0].value]} is not positive, so this state is unstable{proviso}."
     return f"All are positive, so this state is locally stable{proviso}."

@@ -66,11 +66,11 @@ def as_placeholders(block: Linearisation) -> tuple[Linearisation, dict[Expr, Exp
     return Linearisation(block.states, matrices), {symbol: entry for entry, symbol in names.items()}
 
 
-def signs_of_conditions(prover: Prover, block: Linearisation) -> list[int | None]:
+def signs_of_conditions(prover: Prover, block: Linearisation, with_squares: bool = False) -> list[int | None]:
     """Return the sign that is proved for each Routh–Hurwitz condition of a block, with the lags left out."""
     placeholders, entries = as_placeholders(block)
     inequalities = _inequalities(_coefficients(placeholders))
-    return prover.signs(entries, [add(larger, neg(smaller)) for larger, smaller in inequalities])
+    return prover.signs(entries, [add(larger, neg(smaller)) for larger, smaller in inequalities], with_squares)
 
 
 class _Factors:
@@ -130,23 +130,31 @@ class _Factors:
         return [f"{text}:", Line(ZERO, add(*terms)), *lines, *sheet.new_lines(coefficients)], clauses
 
 
-def _about_conditions(clauses: list[str], signs: list[int | None], given: str = "") -> str:
+def _about_conditions(clauses: list[str], signs: list[int | None], given: str = "", has_squares: bool = False) -> str:
     """Say what the conditions are, and which of them are proved. `given` opens the sentence on the proof."""
     text = f"The Routh–Hurwitz conditions are {joined(clauses)}."
     opening = f"{given}, and multiplied out," if given else "Multiplied out,"
+    terms = "positive terms and squares" if has_squares else "positive terms"
     proved = [clause for clause, sign in zip(clauses, signs, strict=True) if sign == 1]
     failing = [clause for clause, sign in zip(clauses, signs, strict=True) if sign in (0, -1)]
     if len(proved) == len(clauses):
-        return f"{text} {opening} each leaves only positive terms, so all of them hold."
+        return f"{text} {opening} each left side less its right side is a sum of {terms}, so all of them hold."
     if failing:
-        return f"{text} {opening} {failing[0]} leaves no positive term, so it never holds."
+        return f"{text} {opening} the left side of {failing[0]} less its right has no positive term, so it never holds."
     if proved:
-        verb = "leaves only positive terms" if len(proved) == 1 else "leave only positive terms"
-        return f"{text} {opening} {joined(proved)} {verb}. The form does not decide the rest."
+        return (
+            f"{text} {opening} the left side less the right is a sum of {terms} for {joined(proved)}. "
+            "The form does not decide the rest."
+        )
     return f"{text} Their form does not decide whether they hold."
 
 
-_ROOT_REMARKS = {1: "always negative", -1: "always positive", 0: "always 0", None: "this must be negative"}
+_ROOT_REMARKS = {1: "always negative", -1: "always positive", 0: "always 0", None: "stability needs it to be negative"}
+
+
+def without_lag(sheet: Sheet) -> str:
+    """Return the words that qualify a claim about stability in a model with a delay, after a space."""
+    return " without the lag" if sheet.past_states else ""
 
 
 def _too_large(sheet: Sheet, block: Linearisation) -> str:
@@ -197,7 +205,8 @@ def at_disease_free(
     return [
         *items,
         "By van den Driessche and Watmough's theorem, all roots of F − V lie on the left just when R₀ < 1. "
-        f"{conclusion} locally stable for R₀ < 1, and unstable for R₀ > 1. {strict_assumptions(sheet)}"
+        f"{conclusion} locally stable{without_lag(sheet)} for R₀ < 1, and unstable for R₀ > 1. "
+        + strict_assumptions(sheet)
         + further_assumptions(sheet, generation.conditions),
     ]
 
@@ -240,6 +249,9 @@ def at_endemic(sheet: Sheet, face: EndemicFace, rates: dict[Expr, Expr]) -> list
         for form in (unshortened.among(rows), block):
             if None in signs:
                 signs = _combined(signs, signs_of_conditions(prover, form))
+        without_squares = signs
+        if None in signs and len(rows) > 2:
+            signs = _combined(signs, signs_of_conditions(prover, unshortened.among(rows), with_squares=True))
         all_signs += signs
         equations: list[Item] = []
         if signs != plain_signs:
@@ -248,7 +260,9 @@ def at_endemic(sheet: Sheet, face: EndemicFace, rates: dict[Expr, Expr]) -> list
             items += [factors.root(rows[0], _ROOT_REMARKS[signs[0]]), *equations]
         else:
             lines, clauses = factors.factor(rows)
-            items += [*lines, *equations, _about_conditions(clauses, signs, "With these put in" if equations else "")]
+            given = "With these put in" if equations else ""
+            items += [*lines, *equations, _about_conditions(clauses, signs, given, signs != without_squares)]
+    stable = f"locally stable{without_lag(sheet)}"
     if set(all_signs) == {1}:
-        return [*items, f"So {kind} is locally stable whenever it exists. {strict_assumptions(sheet)}"]
-    return [*items, f"Such a state is locally stable where all these conditions hold. {strict_assumptions(sheet)}"]
+        return [*items, f"So {kind} is {stable} whenever it exists. {strict_assumptions(sheet)}"]
+    return [*items, f"Such a state is {stable} where all these conditions hold. {strict_assumptions(sheet)}"]

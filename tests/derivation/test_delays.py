@@ -90,6 +90,7 @@ def test_the_built_in_model_gets_every_step_that_holds_with_a_delay():
     assert derivation.critical_delay == pytest.approx(hivdash.analyse(scenario).delay_switches[0].tau)
     assert {each.name for each in derivation.steps if not each.has_result} <= {"control", "endemic_stability"}
     assert (derivation.direction, derivation.vary) == ("forward", "A")
+    assert "locally stable without the lag whenever it exists" in step(derivation, "stability").text
     # The delayed loss can take s below 0, so neither the region nor the extinction may be claimed.
     assert "s cannot turn negative" in step(derivation, "region").text
     assert derivation.global_stability == "not shown"

@@ -88,9 +88,20 @@ def test_the_routh_hurwitz_conditions_are_proved_where_the_form_allows(text):
 
 
 def test_a_disease_free_state_that_is_a_root_of_a_quadratic_still_gets_its_proof():
-    assert "each leaves only positive terms, so all of them hold. By van" in text_of(
-        Steps(typed("within-host")).stability
-    )
+    assert "a sum of positive terms, so all of them hold. By van" in text_of(Steps(typed("within-host")).stability)
+
+
+def test_a_condition_may_need_a_square():
+    text = text_of(Steps(case("immune-response-endemic-step")).stability)
+    assert "positive terms and squares" in text and f"with K {ALWAYS_STABLE}" in text
+    assert f"without K {ALWAYS_STABLE}" not in text  # the killer cells can invade it
+
+
+def test_squares_do_not_prove_what_can_be_zero_or_negative():
+    x, y = name("x"), name("y")
+    prover = Prover(Sheet(typed(SEIRS)))
+    forms = [add(mul(x, x), mul(y, y), *[neg(mul(x, y))] * count) for count in (1, 2, 3)]
+    assert prover.signs({x: name("b"), y: name("g")}, forms, with_squares=True) == [1, None, None]
 
 
 def test_four_states_get_their_conditions_in_symbols():
@@ -102,9 +113,7 @@ def test_four_states_get_their_conditions_in_symbols():
     [
         lambda: case("saturated-treatment"),  # it has an unstable endemic state
         lambda: case("direction-in-wrong-parameter"),  # so has this, below R0 = 1
-        lambda: hivdash.scenario(
-            hivdash.read_model(DATA / "proofs/cells-in-waves.txt"), r=0.1
-        ),  # stable here
+        lambda: hivdash.scenario(hivdash.read_model(DATA / "proofs/cells-in-waves.txt"), r=0.1),  # stable here
     ],
 )
 def test_stability_is_not_proved_where_other_values_make_a_state_unstable(scenario):

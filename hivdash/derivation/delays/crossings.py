@@ -23,6 +23,7 @@ from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Numbers, Sheet, check, with_definitions
 from hivdash.derivation.symbolic_stability import MOST_STATES, as_placeholders, signs_of_conditions
 from hivdash.models.formulas.expression import ZERO, Expr, add, call, evaluate, inv, mul, neg, node, number, power
+from hivdash.models.names import symbol_of
 from hivdash.numbers import readable
 from hivdash.solvers.roots import DelayedLinear
 from hivdash.solvers.stability_switches import Crossing
@@ -59,6 +60,10 @@ def is_always_harmless(prover: Prover, block: Linearisation) -> bool:
 
 def _frequency(sheet: Sheet) -> Expr:
     return sheet.reusable_symbol(sheet.free_letter("omega", "nu", "Omega"))
+
+
+def _cosine_symbol(sheet: Sheet) -> Expr:
+    return sheet.reusable_symbol("cosine", symbol_of(sheet.free_letter("chi", "psi", "Gamma")))
 
 
 def _in_squares(omega: Expr, coefficients: Sequence[Expr]) -> Expr:
@@ -127,7 +132,9 @@ def phase_equations(sheet: Sheet, equation: Characteristic) -> list[Item]:
     lines, cosine, sine = _phase_lines(sheet, equation)
     angle = mul(_frequency(sheet), *delay_symbols(sheet))
     text = "The real and imaginary parts of the two polynomials at such a root then give the delay:"
-    return [text, *lines, Line(call("cos", angle), cosine), Line(call("sin", angle), sine)]
+    named_cosine = _cosine_symbol(sheet)
+    phase = [Line(named_cosine, cosine), Line(call("cos", angle), named_cosine), Line(call("sin", angle), sine)]
+    return [text, *lines, *phase]
 
 
 def _direction_sentence(sheet: Sheet, crossing: Crossing) -> str:
@@ -157,13 +164,14 @@ def critical_delays(sheet: Sheet, equation: Characteristic, crossings: Sequence[
         definitions = {line.left.value: line.right for line in lines}
         numbers: Numbers = with_definitions(definitions, equation.numbers | {omega.value: frequency})
         check(evaluate([cosine, sine], numbers), [math.cos(phase), math.sin(phase)], 1e-6)
-        angle = node("arccos", [sheet.tidy(cosine)])
+        angle = node("arccos", [_cosine_symbol(sheet)])
         if phase > math.pi:
             angle = add(mul(_TWO, sheet.reusable_symbol("pi")), neg(angle))
         symbol = _first_delay_symbol(sheet, position if len(crossings) > 1 else 0)
         sign = "negative" if phase > math.pi else "positive"
         items += [
-            f"At the root {shown} = {readable(frequency, 6)} the sine is {sign}, so the first such delay is this:",
+            f"At the root {shown} = {readable(frequency, 6)} the cosine is {readable(math.cos(phase), 4)} and the sine "
+            f"is {sign}, so the first such delay is this:",
             Line(symbol, mul(inv(omega), angle), phase / frequency),
             f"The slope of the polynomial in {shown}² is {'positive' if direction > 0 else 'negative'} at that root, "
             f"and d(Re z)/d{sheet.symbols[delay_symbols(sheet)[0].value]} has the same sign. So "
