@@ -10,7 +10,7 @@ import hivdash
 from hivdash.derivation.content import Line
 from hivdash.derivation.steps import TITLES, Steps, in_reading_order
 from hivdash.models.formulas.expression import evaluate
-from tests.cases import typed
+from tests.cases import DATA, typed
 from tests.derivation.test_steps import SIS, case, step
 
 HUTCHINSON = "x' = r*x*(1 - x(t - {})/K)\nr = 0.5; K = 10; tau = 1\nx(0) = 1"
@@ -129,6 +129,21 @@ def test_each_of_two_delays_is_varied_with_the_other_held():
     steps = Steps(typed(text))
     assert steps.delay.critical_delay == pytest.approx(total - 0.3, rel=1e-7)
     assert f"σ = {total - 0.5:.5f}" in delay_text(steps)
+
+
+def test_the_search_follows_the_state_with_the_immune_response_and_agrees_with_the_formula():
+    text = (DATA / "proofs/killer-cells.txt").read_text().replace("h*Y*Z", "h*Y(t - tau)*Z(t - tau)") + "tau = 0.5\n"
+    with_second_delay = text.replace("p*Y", "p*Y(t - sigma)") + "sigma = 0"
+    by_formula = Steps(typed(text)).delay.critical_delay
+    assert by_formula and Steps(typed(with_second_delay)).delay.critical_delay == pytest.approx(by_formula, rel=1e-6)
+
+
+def test_a_critical_delay_far_beyond_the_present_one_is_found():
+    text = "infected: I\nS' = m - m*S - b*S*I + g*exp(-m*tau)*I(t - tau)\nI' = b*S*I - (g + m)*I\n"
+    scenario = typed(text + "b = 3; g = 1; m = 0.02; tau = 0.01\nS(0) = 0.9; I(0) = 0.1")
+    critical_delay = Steps(scenario).delay.critical_delay
+    verdicts = [hivdash.analyse(scenario.change(tau=critical_delay * x)).endemic.verdict for x in (0.999, 1.001)]
+    assert verdicts == ["stable", "unstable"]
 
 
 def test_the_total_counts_the_susceptible_one_delay_earlier():

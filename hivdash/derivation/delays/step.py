@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.analysis.equilibria.linearised import delay_switches
-from hivdash.analysis.equilibria.steady_states import kind_of
 from hivdash.derivation import linearisation
 from hivdash.derivation.certificates import is_never_negative, sign_of
 from hivdash.derivation.conditions import joined, stated
@@ -19,7 +18,7 @@ from hivdash.derivation.delays.characteristic import (
     delayed_rows,
     matrix_letters,
 )
-from hivdash.derivation.delays.scan import Scan, scan_delay
+from hivdash.derivation.delays.scan import Scan, endemic_states, scan_delay
 from hivdash.derivation.disease_free import DiseaseFree
 from hivdash.derivation.faces import EndemicFace
 from hivdash.derivation.generation import Generation
@@ -78,13 +77,12 @@ def _has_closed_form(sheet: Sheet) -> bool:
 
 
 def _equilibria(sheet: Sheet) -> list[State]:
-    """Return the equilibria to discuss. The main one is last: the largest that is stable without the lag, if any is."""
+    """Return the equilibria to discuss. The main one is last."""
     sample = sheet.samples[0]
     for total in conserved_totals(sheet):
         if sign_of(sheet, add(*(sheet.delayed_rates[state] for state in total))) != 0:
             raise Inapplicable("The total is constant only without the delay, so the equilibria depend on the history.")
-    endemic = [state for state in sample.steady.states if kind_of(sheet.model, state) in ("endemic", "steady")]
-    endemic.sort(key=lambda state: undelayed_roots(sheet, state, sample.values, sample.steady.basis)[0].real < 0)
+    endemic = endemic_states(sheet, sample.values, sample.steady)
     if not endemic and not sample.steady.disease_free:
         raise Inapplicable("The model has no isolated equilibrium at these values.")
     disease_free = [sample.steady.disease_free] if sample.steady.disease_free else []
