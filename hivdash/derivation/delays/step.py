@@ -1,5 +1,6 @@
 """The step on the delay: the characteristic equation at each equilibrium, and the delays at which stability changes."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -250,13 +251,16 @@ def _scan_sentence(sheet: Sheet, parameter: str, scan: Scan) -> str:
     if not scan.stabilities:
         return f"{text}, no {kind} state is found."
     text += f", the {kind} state is at first {'stable' if scan.stabilities[0] else 'unstable'}."
+    change_count = sum(before != after for before, after in itertools.pairwise(scan.stabilities))
     if scan.switches:
+        text += f" {_listed_switches(tau, scan.switches)}"
+        if change_count > len(scan.switches):
+            text += " Its stability changes elsewhere in that range too."
         return (
-            f"{text} {_listed_switches(tau, scan.switches)} A pair of roots crosses to the right where it turns "
-            f"unstable, and back where it turns stable. So the critical delay is {tau} = "
-            f"{readable(scan.switches[0].tau, 6)}."
+            f"{text} A pair of roots crosses to the right where it turns unstable, and back where it turns stable. "
+            f"So the critical delay is {tau} = {readable(scan.switches[0].tau, 6)}."
         )
-    if len(set(scan.stabilities)) > 1:
+    if change_count:
         return f"{text} Its stability changes in that range, but no pair of roots was found to cross."
     return f"{text} It stays so at each of {len(scan.stabilities)} values in that range, which is not a proof."
 
