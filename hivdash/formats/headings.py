@@ -108,6 +108,17 @@ def _key_and_subject(left_side: str, line: int) -> tuple[str, str]:
     return key, subject
 
 
+def is_heading_key(words: str) -> bool:
+    """Return whether some words before a colon make a heading."""
+    key = " ".join(words.lower().split())
+    return key in _PLAIN_KEYS or key.partition(" ")[0] in (*_KEYS_WITH_SUBJECT, "minimize")
+
+
+def holds_text(words: str) -> bool:
+    """Return whether the heading with these words before its colon has free text in it."""
+    return words.strip().lower().partition(" ")[0] in (*_LONGEST_TEXTS, "symbol", "group", "first")
+
+
 def short_text(text: str, line: int, longest: int) -> str:
     """Check the length of a user's text, and return it in a form that can be written in quotes again."""
     if len(text) > longest:

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from hivdash.errors import InputError
 from hivdash.formats.imports.scripts import recognition
-from hivdash.formats.indexed.outline import outline_of
+from hivdash.formats.reading import outline_as_written, outline_of
 from hivdash.formats.text import MAX_CHARACTERS
 
 # A folder of models may also hold other scripts, so only these count there.
 MODEL_SUFFIXES = {".txt": "", ".xml": "SBML", ".sbml": "SBML", ".r": "R", ".odin": "odin", ".ode": "XPPAUT"}
 SUFFIXES = MODEL_SUFFIXES | {".rmd": "R", ".qmd": "R", ".py": "Python", ".ipynb": "Python", ".m": "MATLAB"}
+_LATEX_RATE = re.compile(r"(?m)^[\s$&]{0,80}\\(?:d?frac|dot|begin)\b")
 _SBML = re.compile(r"\s*<")
 _ODIN_RATE = re.compile(r"(?m)(?:^|;)[ \t]*deriv[ \t]*\([^\n#]{1,80}\)[ \t]*(?:<-|=)|\bodin_?[ \t]*\(\s{0,9}\{")
 # A script may have such lines too, so they count only after the signs of a script.
@@ -23,9 +24,10 @@ _WEAKER_SIGNS = {
 
 
 def _is_ours(text: str) -> bool:
-    """Return whether a text can be read as our own language."""
+    """Return whether a text can be read as our own language, or as equations in LaTeX."""
+    read = outline_of if _LATEX_RATE.search(text) else outline_as_written  # a script's lines could pass for prose
     try:
-        return len(text) <= MAX_CHARACTERS and bool(outline_of(text))
+        return len(text) <= MAX_CHARACTERS and bool(read(text))
     except InputError:
         return False
 

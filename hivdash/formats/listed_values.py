@@ -98,7 +98,7 @@ def _replacements(values: str, listed: _List, new: Mapping[str, str]) -> list[tu
     if len(cells) == len(targets):
         return [(cell, new[target]) for cell, target in zip(cells, targets, strict=True) if target in new]
     # One value stands for all the entries. It becomes a list once most of them have values of their own.
-    if len(cells) != 1 or 2 * len(new) <= len(targets):
+    if len(cells) != 1 or 2 * len(new) <= len(targets) or re.search(r"\d\+?\s+\d", values):  # labels such as 15-64
         return []
     if len(new) < len(targets) and not _NUMBER.fullmatch(values):
         return []

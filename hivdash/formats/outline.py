@@ -12,7 +12,7 @@ from graphlib import CycleError, TopologicalSorter
 from hivdash.errors import ModelError, quoted
 from hivdash.formats.event_statements import MAX_EVENTS, EventStatement
 from hivdash.formats.formula import Function, Scope
-from hivdash.formats.pasted import plain
+from hivdash.formats.pasted import EQUATION_NUMBER, plain
 from hivdash.formats.statement_parts import changes_in, declared_name, split_range
 from hivdash.formats.statements import Statement, event_parts
 from hivdash.formats.tokens import Token, tokens
@@ -41,7 +41,6 @@ _LEFT_SIDES = (
     ("function", rf"{_NAME}\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\)"),  # f(x, y)
 )
 _LONGEST_LEFT_SIDE = 200  # the patterns would be slow on a very long one
-_EQUATION_NUMBER = re.compile(r"(?<=[\w)\],.]) (\([A-Z]?\.?[1-9]\d?(?:\.\d\d?)?[a-z]?\))$")  # (2), (A.1) or (3.1b)
 _MOST_SHOWN_IN_CYCLE = 8
 
 
@@ -133,7 +132,7 @@ class Outline:
 
     @classmethod
     def of(cls, statements: list[Statement]) -> "Outline":
-        """Return the outline of a text without indices. `indexed.outline.outline_of` takes any text."""
+        """Return the outline of a text without indices. `reading.outline_of` takes any text."""
         outline = cls()
         values: dict[str, Entry] = {}
         for statement in statements:
@@ -189,7 +188,7 @@ class Outline:
 
     def _without_equation_number(self, right: str, line: int) -> str:
         """Remove the number that an equation pasted from a paper may end with, and leave a note that says so."""
-        number = _EQUATION_NUMBER.search(right)
+        number = EQUATION_NUMBER.search(right)
         if not number:
             return right
         self.notes.append(Note(line, f"{quoted(number[1])} is taken as the equation's number; write * to multiply."))

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from hivdash.errors import InputError
-from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.listed_values import with_lists_updated
 from hivdash.formats.outline import Entry, Outline
 from hivdash.formats.printer import model_text
+from hivdash.formats.reading import outline_of
 from hivdash.formats.statements import Statement
 from hivdash.formats.tokens import lines_of
 from hivdash.models.groups import SCALE, stem_of

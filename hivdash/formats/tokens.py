@@ -7,6 +7,7 @@ from hivdash.errors import ModelError, quoted
 
 MAX_NAME = 60
 LINE_BREAK = re.compile("\r\n|[\n\r\x85\u2028\u2029]")
+NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060-\u2064\xad]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 _TOKEN = re.compile(

@@ -46,5 +46,5 @@ def test_what_is_not_covered_is_said_by_name(line, kind):
 
 
 def test_an_ordinary_slip_keeps_its_own_message():
-    with pytest.raises(hivdash.ModelError, match="a line of its own"):
+    with pytest.raises(hivdash.ModelError, match="“q” is an unknown name"):
         hivdash.parse_model("dW/dt = -q*W, dB/dt = k*W\nW(0) = 1")

@@ -32,6 +32,7 @@ _AGREEMENT = 1e-7  # the relative difference within which two values are the sam
 _KEYWORDS = (*FUNCTIONS, "if")  # A bracket after one of these holds arguments, and is no factor.
 _NEXT_PART = re.compile(r";|,?\s*\b(?:where|with|and)\b|,(?=\s*\w+\s*=)")
 _AT_REST = re.compile(r"\^\s*(?:\(0\)|0(?![\d.])|\*|\(\*\))")  # S⁰ and S* are S at the disease-free state
+_IS_DECORATED = re.compile(r"^var(?:phi|epsilon|theta|rho|sigma|pi|kappa)|_star|_sup_")
 _WORD = re.compile(r"(?<![\w.])(?P<word>[^\W\d]\w{0,79})(?P<power>\^(?:\d+|\(\d+\)))?")
 _SIDE_BY_SIDE = re.compile(r"(\b\w+\b|[)\]])\s*(?=[\w(\[])")
 
@@ -71,10 +72,10 @@ def _meanings(model: Model) -> dict[str, Expr]:
     meanings = {label: model.equations.inline(name(label)) for label in model.dynamics.all_names}
     if model.infection.is_population_summed:
         meanings.setdefault("N", add(*map(name, model.roles.population)))
-    # S0 and S_0 are S at the disease-free state, which is where the formula is evaluated.
+    # S0, S_0 and S_star are S at the disease-free state, which is where the formula is evaluated.
     for label in (*model.state_names, "N"):
         if label in meanings:
-            meanings = dict.fromkeys((f"{label}0", f"{label}_0"), meanings[label]) | meanings
+            meanings = dict.fromkeys((f"{label}0", f"{label}_0", f"{label}_star"), meanings[label]) | meanings
     return {label.replace("_", ""): formula for label, formula in meanings.items()} | meanings
 
 
@@ -135,15 +136,34 @@ def _with_abbreviations(meanings: dict[str, Expr], definitions: list[str]) -> di
     return meanings
 
 
+def _with_parts(code: str, meanings: dict[str, Expr]) -> Expr:
+    """Parse a formula, which may have its name before it and its abbreviations after it."""
+    formula, *definitions = _NEXT_PART.split(code.strip(" .$"))
+    right_side = re.sub(r"^[^=]{1,30}=(?!=)", "", formula)
+    return _read(right_side, _with_abbreviations(meanings, definitions))
+
+
 def printed_formula(model: Model, typed: str) -> Expr:
     """Read a text such as “R0 = beta/k; k = gamma + mu” as a formula in the parameters and the states."""
     if len(typed) > LONGEST_FORMULA:
         raise InputError(f"a formula can have at most {LONGEST_FORMULA} characters")
     meanings = _meanings(model)
     restored, _ = with_powers_of_ten(typed, meanings)
-    formula, *definitions = _NEXT_PART.split(plain(restored).strip(" .$"))
-    right_side = re.sub(r"^[^=]{1,30}=(?!=)", "", formula)
-    return _read(right_side, _with_abbreviations(meanings, definitions))
+    names = model.dynamics.all_names
+    if not any(map(_IS_DECORATED.search, names)):  # otherwise Y* or φ would be taken for Y or ϕ
+        try:
+            return _with_parts(plain(restored), meanings)
+        except InputError:
+            if restored.isascii() and not re.search(r"[\\$^]", restored):
+                raise
+    from hivdash.formats.printed.displays import formulas_in  # most formulas never need it
+    from hivdash.formats.printed.symbols import naming_of_names
+
+    try:
+        clauses = formulas_in(restored, naming_of_names(names))
+    except ModelError as error:
+        raise InputError(error.reason) from None
+    return _with_parts(plain("; ".join(clauses)), meanings)
 
 
 def _trial_values(scenario: Scenario) -> list[Values]:

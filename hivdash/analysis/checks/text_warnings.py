@@ -7,8 +7,8 @@ import numpy as np
 from hivdash.analysis.checks.unbalanced_flows import MAX_TERMS, unbalanced_flows
 from hivdash.caches import kept_with_first
 from hivdash.errors import quoted
-from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.notation import formula_text
+from hivdash.formats.reading import outline_of
 from hivdash.models.flows import Flow
 from hivdash.models.formulas.codegen import on_arrays
 from hivdash.models.formulas.expression import (

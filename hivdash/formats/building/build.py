@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 from hivdash.errors import ModelError
 from hivdash.formats.headings import Headings, short_text
-from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.outline import Entry
+from hivdash.formats.reading import outline_of
 from hivdash.models.control import ControlDeclaration
 from hivdash.models.dynamics import Dynamics
 from hivdash.models.flows import Flow, Reaction, Route

@@ -14,9 +14,8 @@ from hivdash.formats.indexed.indices import Binding, Indices, Reference, is_inde
 from hivdash.formats.indexed.lists import items_in
 from hivdash.formats.outline import MAX_DEFINITIONS, MAX_FLOWS, Entry, Outline, in_dependency_order, target_text
 from hivdash.formats.pasted import plain
-from hivdash.formats.printed.statements import with_plain_numbers
 from hivdash.formats.statement_parts import changes_in, declared_name, split_range
-from hivdash.formats.statements import Statement, statements
+from hivdash.formats.statements import Statement
 from hivdash.formats.tokens import Token, tokens
 from hivdash.formats.vocabulary import Vocabulary
 from hivdash.immutable import FrozenMapping
@@ -356,12 +355,3 @@ class IndexedOutline(Outline):
             flows.append((source, target, template.formulas[0], template.statement.label))
         equations = [(str(template.target), template.formulas[0]) for template in self._of_kind("equation")]
         return IndexedFormulas(tuple(definitions), tuple(flows), tuple(equations), tuple(events))
-
-
-def outline_of(text: str) -> Outline:
-    """Return the outline of any text. Only one with an `index` line has entries; elsewhere [ ] are plain brackets."""
-    text_statements, notes = with_plain_numbers(list(statements(text)))
-    has_indices = any(map(is_index_line, text_statements))
-    outline = IndexedOutline(text_statements) if has_indices else Outline.of(text_statements)
-    outline.notes += notes
-    return outline

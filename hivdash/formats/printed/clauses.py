@@ -13,6 +13,7 @@ from hivdash.formats.tex import Node
 
 INEQUALITIES = "<>≤≥≠∈∀"
 _EQUALS = "=≈"
+_RELATIONS = "=≈:<>≤≥≠∈"
 _OPERATORS = "+-−–*·×/"
 _EQUATION_NUMBER = re.compile(r"\([A-Z]?\.?\d\d?(?:\.\d\d?)?[a-z]?\)")
 
@@ -68,7 +69,14 @@ def _pieces(nodes: Sequence[Node]) -> list[_Piece]:
                 pieces[-1] = _Piece(node, [])
         else:
             pieces[-1].nodes.append(node)
-    return [piece for piece in pieces if stripped(piece.nodes)]
+    joined: list[_Piece] = []
+    for piece in pieces:
+        visible = stripped(piece.nodes)
+        if joined and visible and visible[0].is_char(_RELATIONS):  # the “&” of an alignment stood before it
+            joined[-1].nodes.extend(piece.nodes)
+        elif visible:
+            joined.append(piece)
+    return joined
 
 
 def _is_open(nodes: Sequence[Node]) -> bool:
@@ -82,8 +90,6 @@ def _continues(clause: list[Node], piece: _Piece) -> bool:
     nodes = stripped(piece.nodes)
     if nodes[0].kind == "text" or clause[0].kind == "text":
         return False
-    if nodes[0].is_char(_EQUALS + INEQUALITIES + ":") and not nodes[0].is_char("∀"):
-        return True
     if len(sides(nodes)) > 1:
         return False
     if _is_open(clause) or nodes[0].is_char(_OPERATORS):

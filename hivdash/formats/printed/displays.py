@@ -55,9 +55,11 @@ class Passage(NamedTuple):
     is_typeset: bool = True
 
 
-def _printed_value(nodes: Sequence[Node], naming: Naming) -> str | None:
+def _printed_value(nodes: Sequence[Node], naming: Naming, is_typeset: bool = True) -> str | None:
     """Return a right side as text if it is a number with a unit or the like, and None if it is a formula."""
-    text = _DECIMAL_COMMA.sub(lambda match: f"{match[1] or match[2]}.", shown(nodes).strip()).replace("{,}", ",")
+    text = shown(nodes).strip()
+    if is_typeset:
+        text = _DECIMAL_COMMA.sub(lambda match: f"{match[1] or match[2]}.", text).replace("{,}", ",")
     visible = stripped(nodes)
     for position, node in enumerate(visible):
         is_before_unit = position == 0 and not re.match(r" *[-+−\d^(/*·×]", shown(visible[1:]))
@@ -90,7 +92,8 @@ def _equation(left: LeftSide, right: Sequence[Node], line: int, naming: Naming, 
     if not stripped(right):
         raise ModelError(line, "a formula is missing after “=”")
     first_symbol = len(writer.symbols)
-    formula = (_printed_value(right, naming) if left.kind != "equation" else None) or writer.text(right)
+    value = _printed_value(right, naming, writer.is_typeset) if left.kind != "equation" else None
+    formula = value or writer.text(right)
     if left.is_reciprocal:
         formula = reciprocal_text(formula, Context(naming.names))
     kind, target = _left_text(left, naming)
@@ -104,7 +107,8 @@ def _equation(left: LeftSide, right: Sequence[Node], line: int, naming: Naming, 
 def _is_remark(clause: list[Node]) -> bool:
     """Return whether a clause is no part of the model: words, an inequality or an objective."""
     parts = sides(clause)
-    if clause[0].kind == "text" or _OBJECTIVE.match(shown(clause)):
+    is_assignment = len(parts) > 1 and clause[0].kind == "char" and left_side(parts[0]) is not None
+    if clause[0].kind == "text" or (_OBJECTIVE.match(shown(clause)) and not is_assignment):
         return True
     if len(parts) == 1:
         return len(split_at(clause, INEQUALITIES)) > 1 or (len(clause) == 1 and clause[0].kind == "word")
@@ -149,6 +153,12 @@ def read_passage(passage: Passage, naming: Naming) -> Display:
         else:
             equations += _clause_equations(clause, naming, writer)
     return Display(equations, writer.notes)
+
+
+def gives_rate(passage: Passage) -> bool:
+    """Return whether some parsed mathematics has the equation of a state."""
+    lefts = (left_side(part) for clause in clauses(passage.nodes) for part in sides(clause)[:-1])
+    return any(left and left.kind == "equation" for left in lefts)
 
 
 def naming_of_passages(passages: Sequence[Passage], symbols: Iterable[Symbol], macros: Macros | None) -> Naming:
@@ -196,6 +206,21 @@ def naming_of(displays: Iterable[str], symbols: Iterable[str] = (), macros: Macr
             passages.append(Passage(mathematics(without_comments(display), macros)))
     listed = [left.symbol for cell in symbols for left in declared_symbols(cell, macros)]
     return naming_of_passages(passages, listed, macros)
+
+
+def formulas_in(typed: str, naming: Naming) -> list[str]:
+    """Return each clause of some mathematics in our language, without any value that closes a chain of “=”.
+
+    Names that touch stay as one word.
+    """
+    writer = FormulaWriter(naming, is_typeset=False)
+    written = []
+    for clause in clauses(mathematics(typed, naming.macros)):
+        parts = sides(clause)
+        if len(parts) > 1 and _printed_value(parts[-1], naming) and not left_side(parts[-2]):
+            parts.pop()
+        written.append(" = ".join(map(writer.text, parts)))
+    return written
 
 
 def read_display(latex: str, naming: Naming | None = None) -> Display:

@@ -51,7 +51,7 @@ class FormulaWriter:
 
     def __init__(self, naming: Naming, is_typeset: bool = True) -> None:
         self._naming = naming
-        self._is_typeset = is_typeset
+        self.is_typeset = is_typeset
         self.symbols: list[Symbol] = []
         self.notes: list[Note] = []
         words = sorted(naming.words - GREEK.keys(), key=len, reverse=True)
@@ -79,7 +79,7 @@ class FormulaWriter:
 
     def _is_apart(self, text: str, node: Node) -> bool:
         """Return whether a space must part a symbol from the text before it. A typed 2d keeps its form."""
-        return self._is_typeset or node.kind != "char" or not re.search(r"(?<![\w^])[\d.]+$", text[-30:])
+        return self.is_typeset or node.kind != "char" or not re.search(r"(?<![\w^])[\d.]+$", text[-30:])
 
     def _sign(self, node: Node) -> str:
         if node.text in _REFUSED_SIGNS:
@@ -90,7 +90,7 @@ class FormulaWriter:
             raise ModelError(node.line, f"the words {quoted(node.text.strip())} stand within a formula; remove them")
         if node.kind == "break":
             return " "
-        return node.text.translate(_USUAL_SIGNS) if self._is_typeset else node.text
+        return node.text.translate(_USUAL_SIGNS) if self.is_typeset else node.text
 
     def _number(self, first: Node, cursor: Cursor) -> str:
         """Read the digits of a number, with an exponent such as that of 2e-3."""
@@ -104,7 +104,7 @@ class FormulaWriter:
     def _exponent(self, script: Node, cursor: Cursor) -> str:
         if not script.text:
             return _bracketed(self.text(script.children))
-        if script.children and script.children[0].text.isalpha() and self._is_typeset:
+        if script.children and script.children[0].text.isalpha() and self.is_typeset:
             return self.text(script.children)
         cursor.put_back(script.children)  # as typed: x^10, x^-1 or x^(a + b)
         return ""
@@ -145,7 +145,7 @@ class FormulaWriter:
     def _first_word(self, run: str) -> str:
         """Return the letters of the first symbol in a run of letters and digits."""
         is_word = spelt(run) in self._naming.words or run in KEYWORDS or run.rstrip("0123456789") in GREEK
-        if is_word or not self._is_typeset:
+        if is_word or not self.is_typeset:
             return run
         match = self._declared_word.match(run)
         assert match, "any letter matches"
@@ -181,7 +181,7 @@ class FormulaWriter:
         labels = [script_label(run[:length]) or "" for length in range(1, min(len(run), 30) + 1)]
         is_declared = [self._naming.name(symbol._replace(**{field: text})) in self._naming.names for text in labels]
         digit_count = sum(text.isdigit() for text in labels)
-        if not self._is_typeset and field == "subscript":
+        if not self.is_typeset and field == "subscript":
             length = len(labels)
         elif True in is_declared[digit_count:] and not any(is_declared[:digit_count]):
             length = is_declared.index(True) + 1

@@ -255,7 +255,8 @@ class _Reducer:
         elif node.text in _COMBINING or node.text in _SPACING_ACCENTS:
             self._add_accent(node)
         elif node.text == "~":
-            self._append("char", " ", node)
+            is_range = cursor.peek().text.isdigit() and shown(self._result[-1:]).isdigit()
+            self._append("char", "~" if is_range else " ", node)
         else:
             letter, *accents = list(unicodedata.normalize("NFD", _usual_character(node.text)))
             if len(accents) == 1 and accents[0] in _COMBINING:

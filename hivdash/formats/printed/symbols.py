@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from hivdash.errors import ModelError
@@ -165,6 +165,21 @@ class Naming:
     def name(self, symbol: Symbol) -> str:
         """Return a symbol's name."""
         return self.resolve(self._own_name(symbol))
+
+
+def naming_of_names(names: Collection[str]) -> Naming:
+    """Return a naming under which the symbols of a model that has been read get their names again."""
+    symbols = []
+    for name in names:
+        base, _, superscript = name.partition("_sup_")
+        if name.endswith("_star"):
+            symbol = Symbol(name.removesuffix("_star"), superscript="star")
+        elif name.startswith("var"):
+            symbol = Symbol(base.removeprefix("var"), superscript=superscript, style="var")
+        else:
+            symbol = Symbol(base, superscript=superscript)
+        symbols.append(symbol if symbol.short_name in names else Symbol(name))
+    return Naming(symbols)
 
 
 def symbol_name(typed: str, naming: Naming | None = None) -> str | None:

@@ -24,6 +24,7 @@ from hivdash.models.names import GREEK
 from hivdash.numbers import exact, rounded
 
 OPEN = "?"
+NO_VALUE = "the table gives no value"
 TABULARS = {"tabular": 1, "longtable": 1, "array": 1, "tblr": 1, "tabular*": 2, "tabularx": 2, "tabulary": 2}
 # What a column holds, by its heading. The first pattern that is found counts.
 _HEADINGS = (
@@ -222,7 +223,7 @@ def _value(left: LeftSide, cell: _Cell, naming: Naming, context: Context) -> Tab
     problem = ""
     try:
         if _EMPTY.fullmatch(prose(cell.text)) and not re.search(r"\d", cell.text):
-            raise InputError("the table gives no value")
+            raise InputError(NO_VALUE)
         if own_ends := read_range(cell.text, context):
             ends = own_ends
             raise InputError(f"{quoted(prose(cell.text))} is a range, and one value is needed")
@@ -281,7 +282,7 @@ def _symbols_in(cell: str, naming: Naming) -> list[LeftSide]:
     return declared_symbols((closing[1] or closing[2]) if closing else cell, naming.macros)
 
 
-def _is_symbolic(cell: str, naming: Naming) -> bool:
+def is_symbolic(cell: str, naming: Naming) -> bool:
     """Return whether a cell holds symbols, and not just a word that could be a name."""
     lefts = _symbols_in(cell, naming)
     bases = [re.sub(r"\d+$", "", left.symbol.base) for left in lefts]
@@ -289,16 +290,17 @@ def _is_symbolic(cell: str, naming: Naming) -> bool:
     return bool(lefts) and (is_short or "$" in cell or "_" in cell)
 
 
-def _is_numeric(cell: str) -> bool:
+def is_numeric(cell: str) -> bool:
+    """Return whether a cell begins with a number, other than a reference."""
     return bool(re.match(r"[-−(]*\.?\d", without_markup(cell))) and not re.fullmatch(r"\(\d+\)", cell)
 
 
 def _role_by_content(cells: list[str], naming: Naming) -> str:
     """Return what a column holds, judged by most of its cells."""
     tests = {
-        "symbol": lambda cell: _is_symbolic(cell, naming) and not (len(cell) > 1 and _unit_in(cell)),
+        "symbol": lambda cell: is_symbolic(cell, naming) and not (len(cell.strip("$ ")) > 1 and _unit_in(cell)),
         "range": lambda cell: bool(read_range(cell, Context())),
-        "value": _is_numeric,
+        "value": is_numeric,
         "unit": lambda cell: bool(_unit_in(cell)),
         "source": lambda cell: bool(re.match(r"(?i)\[\d|\\cite|assum|estimat|fitted|.*(?:et al|\d{4})", cell)),
         "label": lambda cell: bool(_WORDS.search(prose(cell))),
@@ -359,8 +361,8 @@ def _row_values(
 
 
 def _is_heading_row(cells: list[str], naming: Naming) -> bool:
-    has_value = any(_is_numeric(cell) for cell in cells) and any(_is_symbolic(cell, naming) for cell in cells)
-    is_data = _is_symbolic(cells[0], naming) or (_is_numeric(cells[1]) and not heading_role(cells[0]))
+    has_value = any(is_numeric(cell) for cell in cells) and any(is_symbolic(cell, naming) for cell in cells)
+    is_data = is_symbolic(cells[0], naming) or (is_numeric(cells[1]) and not heading_role(cells[0]))
     return not has_value and not is_data
 
 
@@ -369,7 +371,7 @@ def _is_transposed(rows: list[list[str]], naming: Naming) -> bool:
     if len(rows) < 2 or len(rows[0]) < 2:
         return False
     top, below = rows[0][1:], rows[-1][1:]
-    return all(_is_symbolic(cell, naming) for cell in top) and all(map(_is_numeric, below)) and len(below) > 0
+    return all(is_symbolic(cell, naming) for cell in top) and all(map(is_numeric, below)) and len(below) > 0
 
 
 def _columns(rows: Sequence[Sequence[str]], naming: Naming) -> tuple[list[str], list[str], list[tuple[int, list[str]]]]:

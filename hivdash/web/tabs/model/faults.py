@@ -3,10 +3,10 @@
 from typing import Any, TypedDict
 
 from hivdash.errors import InputError, ModelError, UnknownNames
-from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.languages import language_of
 from hivdash.formats.open_values import open_values
 from hivdash.formats.outline import MAX_PARAMETERS, MAX_STATES
+from hivdash.formats.reading import outline_of
 from hivdash.models.names import spelt
 from hivdash.web.components.markup import sentence
 from hivdash.web.state import link

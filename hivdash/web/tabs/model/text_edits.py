@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from hivdash.errors import InputError, SettingError
-from hivdash.formats.indexed.outline import outline_of
 from hivdash.formats.outline import Outline
+from hivdash.formats.reading import outline_of
 from hivdash.formats.rewriting import text_of, with_line
 from hivdash.formats.tokens import LINE_BREAK
 from hivdash.models.in_time.changes import AT

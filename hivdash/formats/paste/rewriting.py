@@ -1,0 +1,223 @@
+"""Rewrites a paste in our language, by these steps.
+
+1. Take out LaTeX's comments and the definitions of macros.
+2. Rename age groups, and restore the derivatives and fractions that a PDF has flattened.
+3. Take out the tables, and sort the other lines into blocks.
+4. Settle the names of the symbols, from all of those together.
+5. Write the mathematics, and then whatever the tables and the sentences add to it.
+"""
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+from hivdash.errors import ModelError, quoted
+from hivdash.formats.headings import holds_text
+from hivdash.formats.paste.age_groups import rename_age_groups
+from hivdash.formats.paste.lines import Lines, code_and_tail, is_only_ours
+from hivdash.formats.paste.offered import sentence_offers, table_offers, target_of, write_offers
+from hivdash.formats.paste.passages import Block, blocks_of
+from hivdash.formats.paste.pdf_text import restore_equations
+from hivdash.formats.paste.sentences import statements_in
+from hivdash.formats.paste.table_blocks import take_tables
+from hivdash.formats.pasted import EQUATION_NUMBER, plain
+from hivdash.formats.printed.displays import Equation, Passage, gives_rate, naming_of_passages, read_passage
+from hivdash.formats.printed.formulas import FormulaWriter
+from hivdash.formats.printed.structure import mathematics
+from hivdash.formats.printed.symbols import Naming, Symbol
+from hivdash.formats.printed.tables import table_symbols
+from hivdash.formats.tex import DEFINING_COMMANDS, Macros, read_macros, split_comment
+from hivdash.formats.tokens import NAME, lines_of
+from hivdash.models.model import Note
+from hivdash.models.names import spelt
+
+_DEFINITION = re.compile(rf"\s*\\(?:{'|'.join(DEFINING_COMMANDS)})(?![A-Za-z])")
+_SIGN_OF_PRINT = re.compile(r"[\\$−′]|^\s*(?:\||where\b)|\S\t+\d", re.MULTILINE)
+_PART_OF_LINE = re.compile(r'(?:"[^"]*"|“[^”]*”|#.*|\\.|\([^()]*\)|[^;])+')
+
+
+class Rewritten(NamedTuple):
+    """A paste in our language, with each statement on its own first line, and notes on how it was read."""
+
+    text: str
+    notes: list[Note]
+
+
+def shows_print(text: str) -> bool:
+    """Return whether a text has a sign of LaTeX, Markdown or a PDF."""
+    return bool(_SIGN_OF_PRINT.search(text))
+
+
+def _take_macros(lines: Lines) -> Macros:
+    """Take out LaTeX's comments and the lines that define macros, and return those macros."""
+    has_latex = any(re.search(r"\\[A-Za-z]", line) for line in lines.unread.values())
+    definitions = []
+    open_braces = 0
+    for number, line in lines.unread.items():
+        code, _ = split_comment(line)
+        is_percentage = re.search(r"[\d(] ?$", code) and not re.search(r"\\|&", code)
+        is_typed = is_only_ours(line) or code_and_tail(code)[1] or is_percentage
+        if not code.strip() or (has_latex and not is_typed):
+            lines.unread[number] = code
+        if open_braces > 0 or _DEFINITION.match(line):
+            definitions.append(code)
+            open_braces = max(open_braces + code.count("{") - code.count("}"), 0)
+            lines.unread[number] = ""
+    return read_macros("\n".join(definitions)) if definitions else {}
+
+
+def _is_same(typed: str, written: str) -> bool:
+    return "".join(spelt(plain(typed)).split()) == "".join(spelt(plain(written)).split())
+
+
+class _Piece(NamedTuple):
+    """Mathematics, with the label or comment that follows it in our language."""
+
+    source: str
+    line: int
+    tail: str
+    passage: Passage
+
+
+def _pieces(block: Block, macros: Macros) -> list[_Piece]:
+    """Parse a block of mathematics. Each statement that has a label of its own is a piece by itself."""
+    text = block.text
+    has_labels = len(block.lines) == 1 and re.search('["“]', text)
+    pieces = []
+    for part in _PART_OF_LINE.findall(text) if has_labels else [text]:
+        split_lines = [code_and_tail(line) for line in part.split("\n")]
+        code = "\n".join(code for code, _ in split_lines)
+        tail = " ".join(sorted(filter(None, (tail for _, tail in split_lines)), key=lambda tail: tail[0] == "#"))
+        nodes = mathematics(code, macros, block.first_line)
+        pieces.append(_Piece(part, block.first_line, tail, Passage(nodes, block.is_typeset)))
+    return pieces
+
+
+def _sentence_passages(block: Block, macros: Macros) -> list[Passage]:
+    passages = []
+    for lines_down, statement in statements_in(block.text):
+        with suppress(ModelError):
+            nodes = mathematics(re.sub(r"\$|\\[()]", " ", statement), macros, block.first_line + lines_down)
+            passages.append(Passage(nodes, is_typeset=bool(re.search(r"[\\$]", statement))))
+    return passages
+
+
+def _refuse_fractional(equations: list[Equation]) -> None:
+    for equation in equations:
+        if equation.order:
+            reason = "this is a fractional derivative, which hivdash does not cover"
+            raise ModelError(equation.line, f"{reason}; for the model of order 1, write d{equation.name}/dt")
+
+
+class _Writer:
+    """Writes the blocks of a paste, and keeps track of what they set and what they use."""
+
+    def __init__(self, lines: Lines, naming: Naming) -> None:
+        self._lines = lines
+        self._naming = naming
+        self.given: set[str] = set()
+        self.used: set[str] = set()
+
+    def _keep(self, text: str, first_line: int) -> None:
+        """Write some lines as they were typed."""
+        for number, line in enumerate(text.split("\n"), first_line):
+            if line.strip():
+                self._lines.write(number, line)
+                self._note_words(code_and_tail(line)[0])
+
+    def _note_words(self, code: str) -> None:
+        """Record the names that a formula may use. A typed word may be a product of several."""
+        for word in NAME.findall(spelt(code)):
+            self.used.update(name for name in self._naming.names if name in word)
+
+    def write_ours(self, block: Block) -> None:
+        """Write lines of our own language, with the paste's names for any symbols in them."""
+        for number, line in block.lines.items():
+            code, tail = code_and_tail(line)
+            if code.strip() and "[" not in code and not holds_text(code.partition(":")[0]):
+                with suppress(ModelError):
+                    renamed = FormulaWriter(self._naming, False).text(mathematics(code, self._naming.macros))
+                    line = line if _is_same(code, renamed) else f"{renamed} {tail}"
+            self._keep(line, number)
+
+    def _without_number(self, equation: Equation) -> Equation:
+        """Remove the number from the end of a definition. The outline does so for the equation of a state."""
+        number = EQUATION_NUMBER.search(equation.text)
+        if not number or equation.kind == "equation" or not equation.uses:
+            return equation
+        self._lines.note(equation.line, f"{quoted(number[1])} is taken as the equation's number; write * to multiply.")
+        return equation._replace(text=equation.text[: number.start()])
+
+    def write_mathematics(self, piece: _Piece) -> None:
+        """Write the statements of a piece. A typed one that cannot be read is kept, for the language to judge."""
+        try:
+            equations, notes = read_passage(piece.passage, self._naming)
+        except ModelError:
+            if piece.passage.is_typeset or not piece.source.isascii():
+                raise
+            self._keep(piece.source, piece.line)
+            return
+        self._lines.notes += notes
+        _refuse_fractional(equations)
+        for equation in equations:
+            self.given.add(target_of(equation))
+            self.used |= equation.uses
+            if not piece.passage.is_typeset:
+                self._note_words(equation.text.partition("=")[2])
+        equations = [self._without_number(equation) for equation in equations]
+        written = "; ".join(equation.text for equation in equations)
+        if equations and "\n" not in piece.source and _is_same(code_and_tail(piece.source)[0], written):
+            self._lines.write(piece.line, piece.source)
+            return
+        for equation in equations:
+            tail = piece.tail if equation is equations[-1] else ""
+            self._lines.write(equation.line, f"{equation.text} {tail}".rstrip())
+
+
+def _sentence_equations(passages: list[Passage], naming: Naming) -> list[Equation]:
+    """Return the statements in sentences that can be read. One that is needed and unread shows as an unknown name."""
+    equations = []
+    for passage in passages:
+        try:
+            equations += read_passage(passage, naming).equations
+        except ModelError:
+            if gives_rate(passage):
+                raise
+    _refuse_fractional(equations)
+    return equations
+
+
+def rewritten_paste(text: str) -> Rewritten:
+    """Return a paste in our language. Raise `ModelError` with a question if a part of it is unclear."""
+    lines = Lines(dict(enumerate(lines_of(text), 1)))
+    macros = _take_macros(lines)
+    has_index = rename_age_groups(lines)
+    tables = []
+    if not has_index:  # the rows of its lists look like both fractions and tables
+        restore_equations(lines)
+        words = [Symbol(word) for line in text.split("\n") if "=" in line for word in NAME.findall(line.split("=")[-1])]
+        tables = take_tables(lines, Naming(words, macros=macros))
+    blocks = blocks_of(lines, macros, has_index)
+    pieces = [piece for block in blocks if block.kind == "mathematics" for piece in _pieces(block, macros)]
+    paragraphs = [block for block in blocks if block.kind == "paragraph"]
+    sentences = [passage for block in paragraphs for passage in _sentence_passages(block, macros)]
+    if any(gives_rate(piece.passage) for piece in pieces):  # a derivative in a sentence is then a step of an argument
+        sentences = [passage for passage in sentences if not gives_rate(passage)]
+    listed = [left.symbol for table in tables for left in table_symbols([row.cells for row in table], macros)]
+    naming = naming_of_passages([*(piece.passage for piece in pieces), *sentences], listed, macros)
+
+    writer = _Writer(lines, naming)
+    for piece in pieces:
+        writer.write_mathematics(piece)
+    for block in blocks:
+        is_stray = block.kind == "paragraph" and not (tables or sentences or shows_print(text))
+        if block.kind == "ours" or is_stray:
+            writer.write_ours(block)
+        elif block.kind == "paragraph":
+            lines.note(block.first_line, "This is read as prose, from which only values and definitions are taken.")
+    offers = [offer for table in tables for offer in table_offers(table, naming, lines)]
+    offers += sentence_offers(_sentence_equations(sentences, naming))
+    write_offers(offers, writer.given, writer.used, naming, lines)
+    if naming.time != "t":
+        lines.note(min(lines.statements, default=1), f"The time {naming.time} is written as t.")
+    return Rewritten(lines.text(), lines.notes)

@@ -1,0 +1,96 @@
+"""Makes the outline of any text: one in our language, or else a paste from a paper."""
+
+import re
+
+from hivdash.errors import ModelError, UnknownNames
+from hivdash.formats.headings import Headings
+from hivdash.formats.indexed.indices import is_index_line
+from hivdash.formats.indexed.outline import IndexedOutline
+from hivdash.formats.outline import Outline
+from hivdash.formats.printed.statements import with_plain_numbers
+from hivdash.formats.starts_by_name import add_starts_by_name
+from hivdash.formats.statements import statements
+from hivdash.formats.tokens import LINE_BREAK
+from hivdash.models.model import Note
+
+# The Greek letters that have two forms: the name of each, its first form and its second.
+_TWO_FORMS = (
+    ("phi", "ϕ", "φ"),
+    ("epsilon", "ϵ", "ε"),
+    ("theta", "θ", "ϑ"),
+    ("rho", "ρ", "ϱ"),
+    ("sigma", "σ", "ς"),
+    ("pi", "π", "ϖ"),
+)
+
+
+def outline_as_written(text: str) -> Outline:
+    """Return the outline of a text in our language. Without an `index` line, [ ] are plain brackets."""
+    text_statements, notes = with_plain_numbers(list(statements(text)))
+    if any(map(is_index_line, text_statements)):
+        outline: Outline = IndexedOutline(text_statements)
+    else:
+        outline = Outline.of(text_statements)
+        add_starts_by_name(outline)
+    outline.notes += notes
+    return outline
+
+
+def _outline_of_paste(text: str, error: ModelError | None) -> Outline:
+    """Return the outline of a paste. `error` is why it is not in our language, which stands if it is no paste."""
+    from hivdash.formats.paste.rewriting import rewritten_paste, shows_print  # most texts never need it
+
+    paste = rewritten_paste(text)
+    if error and paste.text.split() == text.split():
+        raise error
+    try:
+        outline = outline_as_written(paste.text)
+    except UnknownNames:
+        if isinstance(error, UnknownNames) and not shows_print(text):
+            raise error from None
+        raise
+    outline.notes += paste.notes
+    return outline
+
+
+def _first_line_with(pattern: str, text: str) -> int | None:
+    lines = enumerate(LINE_BREAK.split(text), 1)
+    return next((number for number, line in lines if re.search(pattern, re.split('[#"]', line)[0])), None)
+
+
+def _with_both_forms_apart(text: str, outline: Outline) -> Outline:
+    """Look at a valid text that has both forms of a letter, such as ϕ and φ, which our language takes as one name.
+
+    They are two names if the text also sets the second, as varphi. Otherwise a note says how to part them.
+    """
+    for word, first, second in _TWO_FORMS:
+        if second not in text and f"\\var{word}" not in text:
+            continue
+        line = _first_line_with(rf"{second}|\\var{word}", text)
+        if line and any(name.startswith(f"var{word}") for name in outline.parameters):
+            return _outline_of_paste(text, None)
+        if line and (word == "pi" or _first_line_with(rf"{first}|\\{word}", text)):
+            outline.notes.append(Note(line, f"{second} is read as {first}. If it is another symbol, set var{word}."))
+    return outline
+
+
+def _note_pi(text: str, outline: Outline) -> None:
+    """Say so if a pasted π is read as the number, since papers also use that letter for a rate."""
+    if "pi" in outline.parameters or "pi" in outline.definitions or "pi" in outline.states:
+        return
+    has_wave = re.search("sin|cos", text)
+    if not has_wave and (line := _first_line_with(r"(?:π|\\pi)(?![_\d₀-₉])", text)):
+        outline.notes.append(Note(line, "π is read as 3.14159. If it is a parameter, give it a value."))
+
+
+def outline_of(text: str) -> Outline:
+    """Return the outline of a text. It is read as a paste only if it is not valid as it stands."""
+    try:
+        outline = outline_as_written(text)
+        Headings(outline)  # a sentence that ends with a colon has passed for a heading so far
+    except ModelError as error:
+        outline = _outline_of_paste(text, error)
+    else:
+        outline = _with_both_forms_apart(text, outline)
+    _note_pi(text, outline)
+    return outline
