@@ -38,7 +38,7 @@ def outline_as_written(text: str) -> Outline:
 
 def _outline_of_paste(text: str, error: ModelError | None) -> Outline:
     """Return the outline of a paste. `error` is why it is not in our language, which stands if it is no paste."""
-    from hivdash.formats.paste.rewriting import rewritten_paste, shows_print  # most texts never need it
+    from hivdash.formats.paste.rewriting import rewritten_paste  # most texts never need it
 
     paste = rewritten_paste(text)
     if error and paste.text.split() == text.split():
@@ -46,7 +46,7 @@ def _outline_of_paste(text: str, error: ModelError | None) -> Outline:
     try:
         outline = outline_as_written(paste.text)
     except UnknownNames:
-        if isinstance(error, UnknownNames) and not shows_print(text):
+        if isinstance(error, UnknownNames) and "\\" not in text:  # it spells the names as they were typed
             raise error from None
         raise
     outline.notes += paste.notes

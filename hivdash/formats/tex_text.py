@@ -3,8 +3,11 @@
 Nothing here decides what a symbol is called. For that, see `printed.symbols`.
 """
 
+import logging
 import re
 from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 from hivdash.errors import ModelError
 from hivdash.formats.tex import DEEPEST, Cursor, Node, parse, source_of
@@ -180,14 +183,21 @@ def value_text(latex: str) -> str:
         return latex
 
 
+@cache
+def _text_converter() -> Any:
+    """Return pylatexenc's converter to text, which would otherwise print a warning for each incomplete command."""
+    from pylatexenc.latex2text import LatexNodes2Text
+
+    logging.getLogger("pylatexenc").addHandler(logging.NullHandler())
+    return LatexNodes2Text()
+
+
 def prose(latex: str) -> str:
     """Return a label or a sentence as plain text, without its citations."""
     if re.search(r"[\\${~]", latex):
-        from pylatexenc.latex2text import LatexNodes2Text
-
         shielded = re.sub(r"(?<!\\)%", r"\\%", source_of(parse(latex)))
         try:
-            latex = re.sub(r"<(?:cit\.|ref)>", "", LatexNodes2Text().latex_to_text(shielded))
+            latex = re.sub(r"<(?:cit\.|ref)>", "", _text_converter().latex_to_text(shielded))
         except (AttributeError, IndexError, KeyError, TypeError, ValueError, RecursionError):
             latex = re.sub(r"\\[A-Za-z]*|[${}]", "", latex)  # pylatexenc fails on a command that lacks its arguments
     return " ".join(latex.split())

@@ -47,6 +47,7 @@ def test_the_ways_to_write_a_derivative(left):
         (r"x = \beta^H + \beta_H, \quad \beta^H = 2", "x = beta_sup_H + beta_H; beta_sup_H = 2"),
         (r"x = \phi + \varphi", "x = phi + varphi"),
         (r"x = \varphi", "x = phi"),
+        (r"x' = y \\ x(T) = 0, \quad x + y = N, \quad x + z = 1", "dx/dt = y; N = x + y"),
         (r"x = \mathcal{R} R", "x = R_cal R"),
         (r"x &= a \\ &\quad - b, & y &= c.", "x = a - b; y = c"),
         (r"x = \left[ a \right. \\ \left. + b \right] c", "x = [ a + b ] c"),
@@ -104,6 +105,7 @@ def test_a_macro_that_calls_itself_is_refused(body):
     [
         ("1/γ", "5 days", "gamma = 1/5 per day"),
         (r"$\gamma^{-1}$", "5 (4–10)", "gamma = 1/5 [0.1, 0.25]"),
+        ("1/σ", "7d", "sigma = 1/7 per day"),
         ("p", "12,5 %", "p = 0.125"),
         ("βₐ", "0.75 βₛ", "beta_a = 0.75 beta_s"),
         ("b", r"$2.5 \times 10^{-4}$ day$^{-1}$ \cite{a}", "b = 0.00025 per day"),
@@ -136,6 +138,7 @@ def test_a_table_gives_labels_units_and_ranges():
         ([["Symbol", "Kenya", "Peru"], ["β", "1", "2"]], [("beta", "1", "Kenya"), ("beta", "2", "Peru")]),
         ([["a", "1", "b", "2"], ["c", "3", "", ""]], [("a", "1", ""), ("b", "2", ""), ("c", "3", "")]),
         ([["α", "β"], ["1", "2"]], [("alpha", "1", ""), ("beta", "2", "")]),
+        ([["Parameter value", "", ""], ["β", "1", ""], ["", "", "$S(0) = 9$"]], [("beta", "1", ""), ("S(0)", "9", "")]),
         ([["Parameter", "Sensitivity index"], ["β", "1"]], []),
     ],
 )

@@ -43,11 +43,6 @@ class Rewritten(NamedTuple):
     notes: list[Note]
 
 
-def shows_print(text: str) -> bool:
-    """Return whether a text has a sign of LaTeX, Markdown or a PDF."""
-    return bool(_SIGN_OF_PRINT.search(text))
-
-
 def _take_macros(lines: Lines) -> Macros:
     """Take out LaTeX's comments and the lines that define macros, and return those macros."""
     has_latex = any(re.search(r"\\[A-Za-z]", line) for line in lines.unread.values())
@@ -210,7 +205,7 @@ def rewritten_paste(text: str) -> Rewritten:
     for piece in pieces:
         writer.write_mathematics(piece)
     for block in blocks:
-        is_stray = block.kind == "paragraph" and not (tables or sentences or shows_print(text))
+        is_stray = block.kind == "paragraph" and not (tables or sentences or _SIGN_OF_PRINT.search(text))
         if block.kind == "ours" or is_stray:
             writer.write_ours(block)
         elif block.kind == "paragraph":

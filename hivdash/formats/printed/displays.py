@@ -104,8 +104,13 @@ def _equation(left: LeftSide, right: Sequence[Node], line: int, naming: Naming, 
     return Equation(kind, naming.name(left.symbol), f"{target} = {formula}", line, frozenset(names), left.order)
 
 
-def _is_remark(clause: list[Node]) -> bool:
-    """Return whether a clause is no part of the model: words, an inequality or an objective."""
+def _is_sum_of_symbols(nodes: list[Node]) -> bool:
+    terms = [left_side(term) for term in split_at(nodes, "+")]
+    return len(terms) > 1 and all(term and term.kind == "value" and not term.is_reciprocal for term in terms)
+
+
+def _is_remark(clause: list[Node], naming: Naming) -> bool:
+    """Return whether a clause is no part of the model: words, an inequality, an objective or a final condition."""
     parts = sides(clause)
     is_assignment = len(parts) > 1 and clause[0].kind == "char" and left_side(parts[0]) is not None
     if clause[0].kind == "text" or (_OBJECTIVE.match(shown(clause)) and not is_assignment):
@@ -113,6 +118,8 @@ def _is_remark(clause: list[Node]) -> bool:
     if len(parts) == 1:
         return len(split_at(clause, INEQUALITIES)) > 1 or (len(clause) == 1 and clause[0].kind == "word")
     left = left_side(parts[0])
+    if left and left.kind == "function" and naming.name(left.symbol) in naming.states:
+        return True
     is_cost = left is not None and left.symbol.base == "J" and left.kind != "equation"
     return is_cost and any(node.is_char("∫") for node in clause)
 
@@ -137,8 +144,8 @@ def _clause_equations(clause: list[Node], naming: Naming, writer: FormulaWriter)
             typed = quoted(shown(left_nodes).strip())
             raise ModelError(line, f"{typed} cannot be set; write a name, dS/dt or S(0) before “=”")
         elif not (_printed_value(left_nodes, naming) and _printed_value(right, naming)):  # as in γ = 1/14 ≈ 0.07
-            advice = "each statement needs a line of its own, or a “;” before it"
-            raise ModelError(line, f"this has more than one “=”; keep the side that you mean, and note that {advice}")
+            advice = "keep the side that you mean, or give each statement a line of its own"
+            raise ModelError(line, f"this has more than one “=”; {advice}")
     return equations
 
 
@@ -147,7 +154,12 @@ def read_passage(passage: Passage, naming: Naming) -> Display:
     writer = FormulaWriter(naming, passage.is_typeset)
     equations = []
     for clause in clauses(passage.nodes):
-        if _is_remark(clause):
+        parts = sides(clause)
+        is_total = len(parts) == 2 and _is_sum_of_symbols(parts[0])
+        total = left_side(parts[1]) if is_total else None
+        if total and total.kind == "value" and naming.name(total.symbol) not in naming.names:  # as in S + I = N
+            equations.append(_equation(total, parts[0], clause[0].line, naming, writer))
+        elif is_total or _is_remark(clause, naming):
             remark = quoted(" ".join(shown(clause).split()))
             writer.notes.append(Note(clause[0].line, f"{remark} is not an equation of the model, and is left out."))
         else:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from hivdash.errors import InputError, ModelError, quoted
-from hivdash.formats.printed.displays import declared_symbols
+from hivdash.formats.printed.displays import declared_symbols, read_display
 from hivdash.formats.printed.formulas import FormulaWriter
 from hivdash.formats.printed.left_sides import LeftSide
 from hivdash.formats.printed.numerals import Context, shows_raised_points, without_markup
@@ -230,7 +230,7 @@ def _value(left: LeftSide, cell: _Cell, naming: Naming, context: Context) -> Tab
         is_multiple = re.fullmatch(r"[\d.]+ ?([dhy])", without_markup(cell.text))  # 2d may be twice d, or two days
         if is_multiple and is_multiple[1] in naming.names:
             raise InputError(f"{quoted(prose(cell.text))} could be a duration or a multiple of {is_multiple[1]}")
-        if printed := read_value(cell.text, context):
+        if printed := read_value(re.sub(r"^(\d+)([dhy])$", r"\1 \2", cell.text), context):
             if printed.may_be_reciprocal:
                 raise InputError(f"{quoted(prose(cell.text))} could be a duration or a rate")
             if (printed.exponent and cell.is_percent) or printed.unit:
@@ -300,13 +300,17 @@ def _role_by_content(cells: list[str], naming: Naming) -> str:
     tests = {
         "symbol": lambda cell: is_symbolic(cell, naming) and not (len(cell.strip("$ ")) > 1 and _unit_in(cell)),
         "range": lambda cell: bool(read_range(cell, Context())),
-        "value": is_numeric,
         "unit": lambda cell: bool(_unit_in(cell)),
+        "value": is_numeric,
         "source": lambda cell: bool(re.match(r"(?i)\[\d|\\cite|assum|estimat|fitted|.*(?:et al|\d{4})", cell)),
         "label": lambda cell: bool(_WORDS.search(prose(cell))),
     }
     filled = [cell for cell in cells if not _EMPTY.fullmatch(cell)]
-    return next((role for role, test in tests.items() if 2 * sum(map(test, filled)) > len(filled)), "other")
+    for role, test in tests.items():
+        least_share = 1 / 3 if role == "value" else 1 / 2  # values may also be formulas, or words such as “fitted”
+        if sum(map(test, filled)) > least_share * len(filled):
+            return role
+    return "other"
 
 
 def _column_roles(headings: list[str], rows: list[list[str]], naming: Naming) -> list[str]:
@@ -319,6 +323,8 @@ def _column_roles(headings: list[str], rows: list[list[str]], naming: Naming) ->
             is_named = 2 * sum(bool(_symbols_in(cell, naming)) for cell in cells) > len(cells)
             has_other = any(heading_role(other) == "symbol" for other in headings[:position] + headings[position + 1 :])
             role = "symbol" if is_named and not has_other else "label"
+        elif by_content == "symbol" and "symbol" not in roles and role != "unit":  # as under “Parameter values”
+            role = by_content
         roles.append(role or by_content)
     if "value" not in roles and "range" in roles:
         roles[roles.index("range")] = "value"
@@ -362,7 +368,7 @@ def _row_values(
 
 def _is_heading_row(cells: list[str], naming: Naming) -> bool:
     has_value = any(is_numeric(cell) for cell in cells) and any(is_symbolic(cell, naming) for cell in cells)
-    is_data = is_symbolic(cells[0], naming) or (is_numeric(cells[1]) and not heading_role(cells[0]))
+    is_data = is_symbolic(cells[0], naming) or (any(map(is_numeric, cells[1:2])) and not heading_role(cells[0]))
     return not has_value and not is_data
 
 
@@ -378,7 +384,9 @@ def _columns(rows: Sequence[Sequence[str]], naming: Naming) -> tuple[list[str], 
     """Return a table's headings, the role of each column, and its other rows with their positions."""
     width = max(map(len, rows), default=0)
     cleaned = [[*map(_without_emphasis, row), *[""] * (width - len(row))] for row in rows]
-    numbered = [(position, row) for position, row in enumerate(cleaned) if sum(map(bool, row)) > 1]
+    numbered = [
+        (position, row) for position, row in enumerate(cleaned) if sum(map(bool, row)) > 1 or "=" in "".join(row)
+    ]
     if _is_transposed([row for _, row in numbered], naming):
         last = numbered[-1][0]
         numbered = [(last, list(column)) for column in zip(*(row for _, row in numbered), strict=True)]
@@ -393,11 +401,25 @@ def _columns(rows: Sequence[Sequence[str]], naming: Naming) -> tuple[list[str], 
     return headings, _column_roles(headings, [row for _, row in body], naming), body
 
 
+def _stated_values(body: list[tuple[int, list[str]]], naming: Naming) -> list[TableValue]:
+    """Return the values in cells that are whole statements, such as “S(0) = 990”."""
+    values = []
+    for position, row in body:
+        for cell in (cell for cell in row if "=" in cell):
+            with suppress(ModelError):
+                for equation in read_display(cell, naming).equations:
+                    target, _, formula = equation.text.partition(" = ")
+                    if equation.kind in ("value", "start"):
+                        values.append(TableValue(target, formula, row=position))
+    return values
+
+
 def table_symbols(rows: Sequence[Sequence[str]], macros: Macros | None = None) -> list[LeftSide]:
     """Return what the rows of a table set, for the naming of its system."""
     naming = Naming(macros=macros)
     _, roles, body = _columns(rows, naming)
     cells = [cell for _, row in body for role, cell in zip(roles, row, strict=True) if role == "symbol"]
+    cells += [cell.partition("=")[0] for _, row in body for cell in row if "=" in cell]
     return [left for cell in cells for left in _symbols_in(cell, naming)]
 
 
@@ -417,4 +439,7 @@ def read_table(rows: Sequence[Sequence[str]], naming: Naming | None = None) -> l
             part = slice(block.start, block.stop)
             row_values = _row_values(cells[part], headings[part], roles[part], naming, context)
             values += [value._replace(row=position) for value in row_values]
-    return values
+    known = {value.name for value in values if not value.problem}
+    stated = [value for value in _stated_values(body, naming) if value.name not in known]
+    stated_names = {value.name for value in stated}
+    return [value for value in values if value.name not in stated_names] + stated
