@@ -17,6 +17,7 @@ from hivdash.solvers.dormand_prince import ERROR, MAX_FACTOR, NODES, POLYNOMIAL,
 from hivdash.solvers.piecewise import Piece, PiecewiseOutput, polynomial
 from hivdash.solvers.segments import INSIDE, just_after, just_before
 
+_STAGE_WEIGHTS = [STAGES[stage, :stage] for stage in range(1, 6)]
 _FIRST_STEP = 5e-3  # as a share of the horizon
 _SPARE_STEPS = 25  # for each halt, beyond a member's allowance
 _MOST_CROSSINGS = 1000
@@ -105,12 +106,13 @@ class _Stepper:
         """Return the states after one step, and each member's relative error."""
         rates = self.system.rates
         times = self._times_at(NODES[:, None], width)
-        for stage in range(1, 6):
-            self._derivatives[stage] = rates(self.state + self._increment(STAGES[stage, :stage], width), times[stage])
-        new_state = self.state + self._increment(WEIGHTS[:6], width)
+        widths = width[None].repeat(len(self.state), 0)  # NumPy is quicker with equal shapes than at broadcasting
+        for stage, weights in enumerate(_STAGE_WEIGHTS, 1):
+            self._derivatives[stage] = rates(self.state + self._increment(weights, widths), times[stage])
+        new_state = self.state + self._increment(WEIGHTS[:6], widths)
         self._derivatives[6] = rates(new_state, times[5])
         sizes = np.maximum(np.abs(self.state), np.abs(new_state))
-        errors = np.abs(self._increment(ERROR, width)) / (sizes + self.system.floors(sizes))
+        errors = np.abs(self._increment(ERROR, widths)) / (sizes + self.system.floors(sizes))
         return new_state, errors.max(0)
 
     def _note_crossings(self, is_accepted: np.ndarray, width: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
@@ -162,9 +164,11 @@ class _Stepper:
         crosses = self._has_crossing
         before = self._share_before_crossing
         gap = 1 / len(_PROBES)
+        state = self.state[:, None].repeat(len(_SECTIONS), 1)
+        coefficients = self._crossing_coefficients[:, :, None].repeat(len(_SECTIONS), 2)
         for _ in range(_ROUNDS):
             shares = before + gap * _SECTIONS
-            states = polynomial(self.state[:, None], self._crossing_coefficients[:, :, None], shares)
+            states = polynomial(state, coefficients, shares[None].repeat(len(state), 0))
             is_beyond = self.system.has_crossed(states, self._times_at(shares, self._crossing_width))
             is_beyond[-1] = True  # as the last round showed, whatever the rounding now
             gap /= len(_SECTIONS)

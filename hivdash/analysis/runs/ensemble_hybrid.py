@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hivdash.analysis.runs.ensemble_explicit import LEAST_SHARE_AT_GIVEN_TIMES, LEAST_SHARE_IN_A_CHART, error_floors
-from hivdash.analysis.runs.ensemble_problem import Ensemble, EnsembleSamples
+from hivdash.analysis.runs.ensemble_problem import ROUGH_TOLERANCE, Ensemble, EnsembleSamples
 from hivdash.analysis.runs.sampling import GRID, with_pairs_at
 from hivdash.analysis.stepping.hybrid import planned_halts
 from hivdash.analysis.stepping.samples import LARGEST_STATE, Samples
@@ -21,7 +21,9 @@ from hivdash.solvers.segments import BESIDE, just_after
 
 _LONGEST_CASCADE = 8  # of events that set each other off at one time
 _SAME_HALT = 1e-8  # on a chart, halts within this share of the horizon are one
-_FINER_WITH_CROSSINGS = 4  # since an error in a level moves the crossing, and with it all that follows
+# The tolerance of a step is finer than the ensemble's by this factor, as that of a member's own run is, since an error
+# in a level or in a trough moves all that follows.
+_FINER = 10
 
 
 def _timetable(ensemble: Ensemble, horizons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -172,10 +174,9 @@ class _HybridEnsemble:
 
 
 def _integrate(system: _HybridEnsemble, output: PiecewiseOutput, tolerance: float) -> None:
-    if system.can_cross:
-        tolerance /= _FINER_WITH_CROSSINGS
-    most_steps = min(max(30 * len(system.horizons), 300), 2000)  # the more members share a step, the more are worth it
-    integrate_hybrid_batch(system, output, tolerance, most_steps)
+    # The more members share a step, the more steps are worth it. A finer tolerance costs single runs more too.
+    most_steps = round(min(max(45 * len(system.horizons), 450), 3000) * (ROUGH_TOLERANCE / tolerance) ** 0.2)
+    integrate_hybrid_batch(system, output, tolerance / _FINER, most_steps)
 
 
 def solve_hybrid_at_times(ensemble: Ensemble, t: np.ndarray) -> EnsembleSamples:

@@ -95,7 +95,7 @@ def test_a_level_that_is_only_just_passed_is_noticed(solve_together):
 SIRS = (
     "infected: I\nb = 0.3\nS -> I: b*{}*S*I/1000\nI -> R: 0.1*I\nR -> S: 0.01*R\nS(0) = 999; I(0) = 1\nhorizon: 200\n"
 )
-DAILY = ", ".join(f"{day}: {1 + 0.3 * np.sin(day):.3f}" for day in range(200))
+DAILY = ", ".join(f"{day}: {1 + 0.3 * np.sin(day):.3f}" for day in range(400))
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ DAILY = ", ".join(f"{day}: {1 + 0.3 * np.sin(day):.3f}" for day in range(200))
         SIRS.format("1") + "every 10 from 0: S = 0.9*S, R = R + 0.1*S",
         SIRS.format("if(I > 50, 1.2, 1)"),
         SIRS.format("(1 - cut)") + "cut = 0\nat 20: cut = 0.5",
-        SIRS.format(f"table(t, {DAILY})"),
+        SIRS.format(f"table(t, {DAILY})").replace("horizon: 200", "horizon: 400"),
         SIRS.format(f"steps(t, {DAILY})"),
     ],
     ids=["lockdown", "pulses", "switch", "one change", "table", "steps"],

@@ -15,7 +15,7 @@ from hivdash.analysis.equilibria.stability import Equilibrium
 from hivdash.analysis.runs import phase_plane
 from hivdash.analysis.runs.phase_plane import Curve, Pair
 from hivdash.analysis.runs.simulate import simulate
-from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, Trajectory, column_of
+from hivdash.analysis.runs.trajectory import CHART_TOLERANCE, RoughTrajectory, Trajectory, column_of
 from hivdash.caches import kept_with_first
 from hivdash.figures.axes import axis, round_up
 from hivdash.figures.labels import chart_text, literal
@@ -64,6 +64,10 @@ def _in_model_units(view: View, extent: _Extent) -> tuple[float, float]:
 def _path(view: View, run: Trajectory) -> Curve:
     x = run[view.options.x] * view.units.people
     y = run[view.options.y] * view.units.people
+    if isinstance(run, RoughTrajectory) and not (run.scenario.delay or run.events) and len(x) > MOST_POINTS:
+        # Its many samples come from the corners of a long table, not from loops, and would slow a drag.
+        samples = np.linspace(0, len(x) - 1, MOST_POINTS // 3).round().astype(int)
+        return x[samples], y[samples]
     if len(x) > 2 * MOST_POINTS:  # Thinning would cut across the loops, so the middle of the run is left out.
         return joined_with_gaps([(x[:MOST_POINTS], y[:MOST_POINTS]), (x[-MOST_POINTS:], y[-MOST_POINTS:])])
     return x, y
