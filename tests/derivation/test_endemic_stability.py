@@ -64,7 +64,16 @@ def test_awareness_is_proved_in_the_eleventh_step():
     [
         *(name for name, expected in EXPECTED.items() if expected.get("globally_stable")),
         *("sis", "sis-standard", "seis", "seir-standard", "fast-and-slow", "water", "two-groups", "ross"),
-        *("sirs-deaths", "sirs-closed", "sirs-standard", "sirs-saturated", "host-vector", "sis-two-sexes"),
+        *(
+            "sirs-deaths",
+            "sirs-closed",
+            "sirs-standard",
+            "sirs-saturated",
+            "host-vector",
+            "sis-two-sexes",
+            "both-saturate",
+            "two-saturations",
+        ),
     ],
 )
 def test_a_known_theorem_is_proved_for_all_values_with_weights_as_formulas(name):
@@ -216,6 +225,19 @@ def test_a_false_claim_gets_its_reason_and_could_not_have_been_proved(text, reas
     assert steps.endemic_stability.answer == "false" and reason in sentences(steps.endemic_stability)
     with pytest.raises(NoProof):
         find_proof(steps.sheet, hivdash.analyse(scenario).endemic.state)
+
+
+def test_a_stable_cycle_round_a_stable_state_is_a_second_attractor():
+    # The circles of radius 1/2 and 1 round (3, 3) are cycles, and the outer one is stable.
+    result = attempt("""
+        infected: I
+        r2 = (S - 3)^2 + (I - 3)^2
+        growth = -c*(r2 - 0.25)*(r2 - 1)
+        S' = growth*(S - 3) - (I - 3)
+        I' = growth*(I - 3) + (S - 3)
+        c = 0.2; S(0) = 4.2; I(0) = 3
+    """)
+    assert result.answer == "false" and "stable cycle with the period 6.28" in sentences(result)
 
 
 def test_a_delay_is_never_ignored():

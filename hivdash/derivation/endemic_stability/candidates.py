@@ -43,10 +43,11 @@ class Dissipation(NamedTuple):
     logarithm   r − 1 − log r
     means       r₁ + … + rₙ − n, where the product of the ratios is 1
     square      the monomial times (q − q*)², where q is the sum of the `quantity`
+    saturation  (1 − 1/r₁)(r₂ − r₁), where r₁ = D(S, I)/D(S, I*) lies between 1 and r₂ = I/I*
     absent      the monomial itself, which holds a state that is 0 at x*
     """
 
-    kind: Literal["logarithm", "means", "square", "absent"]
+    kind: Literal["logarithm", "means", "square", "absent", "saturation"]
     monomials: tuple[Monomial, ...]
     polynomial: Polynomial
     quantity: tuple[str, ...] = ()
@@ -167,6 +168,16 @@ def _logarithm(system: System, monomial: Monomial) -> Dissipation:
     return Dissipation("logarithm", (monomial,), _ratio(system, monomial) - _ONE - logarithm)
 
 
+def _saturations(system: System, positive: set[str]) -> Iterator[Dissipation]:
+    """Yield the term by which each saturating rate is concave. Its quantity is the variables that it needs above 0."""
+    for denominator, frozen, state in system.saturations:
+        needed = system.variables_behind(Polynomial.symbol(denominator))
+        if needed | {frozen} <= positive:
+            growth, level = product(((denominator, 1), (frozen, -1))), ((state, 1),)
+            polynomial = (_ONE - _ratio(system, reciprocal(growth))) * (_ratio(system, level) - _ratio(system, growth))
+            yield Dissipation("saturation", (growth, level), polynomial, tuple(sorted(needed | {frozen})))
+
+
 def derivative_terms(
     system: System, core: Sequence[str], summands: Sequence[Summand], positive: set[str]
 ) -> list[Dissipation | Zero]:
@@ -177,6 +188,7 @@ def derivative_terms(
     ]
     squares = _squares(system, core, _monomials_in(system, [*summands, *by_totals]))
     terms: list[Dissipation | Zero] = [square for square in squares if divisors_of(square.monomials[0]) <= positive]
+    terms += _saturations(system, positive)
     zeros = _zeros(system, core, _monomials_in(system, [*summands, *terms]))
     terms += [zero for zero in zeros if divisors_of(zero.monomial) <= positive]
     for monomial in filter(None, _monomials_in(system, [*summands, *terms])):

@@ -132,6 +132,8 @@ def check_function_is_proper(
     for state in core:
         needed |= system.variables_behind(system.rates[state]) - set(system.states)
     for term in terms:
+        if term.kind == "saturation":
+            needed.update(term.quantity)
         for monomial in term.monomials:
             needed |= symbols_of(monomial) if term.kind in ("logarithm", "means") else divisors_of(monomial)
     if any((state,) not in bounded for state in core) or not needed <= positive:

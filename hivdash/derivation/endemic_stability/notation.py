@@ -214,6 +214,9 @@ class Notation:
         if term.kind == "square":
             return neg(mul(weight, self.monomial(term.monomials[0]), power(self.deviation(term.quantity), number(2))))
         ratios = list(map(self.ratio, term.monomials))
+        if term.kind == "saturation":  # the two denominators are equal at the endemic state
+            growth = self.monomial(term.monomials[0])
+            return mul(weight, add(ONE, neg(self.monomial(reciprocal(term.monomials[0])))), add(growth, neg(ratios[1])))
         if term.kind == "means":
             return mul(weight, add(number(len(ratios)), *map(neg, ratios)))
         return mul(weight, add(ONE, neg(ratios[0]), call("log", ratios[0])))

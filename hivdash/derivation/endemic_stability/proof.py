@@ -20,12 +20,13 @@ from hivdash.errors import TimeLimitError
 
 # How much the linear program avoids each kind of term, where the others cost 1.
 _COSTS = {"logarithm": 0.3, "quadratic": 2.0, "zero": 0.1}
-_COSTS_FOR_PRINTING = {"logarithm": 100.0, "square": 0.1}
+_PROHIBITIVE_COST = 1000.0
+_COSTS_FOR_PRINTING = {"logarithm": _PROHIBITIVE_COST, "square": 0.1}
 # Many functions may work. Programs with scattered costs find several, of which the shortest are made exact.
-_MOST_PROGRAMS = 12
+_MOST_PROGRAMS = 8
 _CANDIDATES_IN_ALL_PROGRAMS = 4000
 _SCATTER = 1.5  # the standard deviation of the logarithm of a cost
-_MOST_MADE_EXACT = 4
+_MOST_MADE_EXACT = 3
 _SECONDS_FOR_SEARCH = 2.5
 _SECONDS_FOR_REGROUPING = 0.6
 _DIGITS = (2, 6)  # to try in turn for a weight that the equations leave open
@@ -88,6 +89,28 @@ def _in_positive_factors(hypotheses: Hypotheses, weight: Quotient) -> Quotient |
         is_zero = is_zero or not form
         factors[form] = factors.get(form, 0) + exponent
     return None if is_zero else Quotient(coefficient, factors)
+
+
+def _shortest_solutions(equations: Equations, required: list[list[int]], costs: np.ndarray) -> list[dict[int, float]]:
+    """Return a few sets of numerical weights, those first that have one formula and few terms."""
+    try:
+        solutions = [equations.numerical_weights(required, costs.tolist())]
+    except NoProof:
+        return []
+    # With only the scale fixed, a solution lies on an edge of the cone of all solutions, which one formula gives.
+    volterra = [index for index, candidate in enumerate(equations.candidates) if candidate.kind == "volterra"]
+    random = np.random.default_rng(0)
+    for _ in range(min(_MOST_PROGRAMS, _CANDIDATES_IN_ALL_PROGRAMS // len(costs))):
+        with suppress(NoProof):
+            weights = equations.numerical_weights([volterra], list(costs * random.lognormal(0, _SCATTER, len(costs))))
+            is_new = all(weights.keys() != other.keys() for other in solutions)
+            if is_new and all(not weights.keys().isdisjoint(group) for group in required):
+                solutions.append(weights)
+
+    def complexity(weights: dict[int, float]) -> tuple[int, int]:
+        return equations.freedom(weights), sum(_size(equations.candidates[index]) for index in weights)
+
+    return sorted(solutions, key=complexity)[:_MOST_MADE_EXACT]
 
 
 class _Search:
@@ -156,29 +179,22 @@ class _Search:
         return groups
 
     def _solutions(self, equations: Equations, required: list[list[int]]) -> list[dict[int, float]]:
-        """Return some sets of numerical weights, those first that have one formula and few terms."""
-        sizes = list(map(_size, equations.candidates))
-        costs = np.array([_COSTS.get(candidate.kind, 1.0) for candidate in equations.candidates]) * np.maximum(sizes, 1)
-        try:
-            solutions = [equations.numerical_weights(required, costs.tolist())]
-        except NoProof:
-            return []
-        # With only the scale fixed, a solution lies on an edge of the cone of all solutions, which one formula gives.
-        volterra = [index for index, candidate in enumerate(equations.candidates) if candidate.kind == "volterra"]
-        random = np.random.default_rng(0)
-        for _ in range(min(_MOST_PROGRAMS, _CANDIDATES_IN_ALL_PROGRAMS // len(costs))):
-            with suppress(NoProof):
-                weights = equations.numerical_weights(
-                    [volterra], list(costs * random.lognormal(0, _SCATTER, len(costs)))
-                )
-                is_new = all(weights.keys() != other.keys() for other in solutions)
-                if is_new and all(not weights.keys().isdisjoint(group) for group in required):
-                    solutions.append(weights)
-
-        def complexity(weights: dict[int, float]) -> tuple[int, int]:
-            return equations.freedom(weights), sum(sizes[index] for index in weights)
-
-        return sorted(solutions, key=complexity)[:_MOST_MADE_EXACT]
+        """Return the sets of numerical weights that are worth making exact."""
+        terms = equations.candidates
+        costs = np.array([_COSTS.get(term.kind, 1.0) * max(_size(term), 1) for term in terms])
+        solutions = _shortest_solutions(equations, required, costs)
+        # The textbook function is often not the shortest, but multiplies a denominator only by its own variables.
+        own_variables = {symbol: {symbol, *value.symbols} for symbol, value in self.system.denominators.items()}
+        is_unusual = [
+            isinstance(term, Zero)
+            and term.symbol in own_variables
+            and not symbols_of(term.monomial) <= own_variables[term.symbol]
+            for term in terms
+        ]
+        if solutions and any(is_unusual):
+            plainer = _shortest_solutions(equations, required, np.where(is_unusual, _PROHIBITIVE_COST, costs))
+            solutions += [weights for weights in plainer if all(weights.keys() != other.keys() for other in solutions)]
+        return solutions
 
     def proofs(self) -> Iterator[list[Proof]]:
         """Yield the proofs that each form of function gives. Their conditions have yet to be checked."""
@@ -270,15 +286,18 @@ class _Search:
 
 def _disjoint(populations: Sequence[Population]) -> list[Population]:
     """Return those populations that share no state with an earlier one."""
-    kept: list[Population] = []
+    separate: list[Population] = []
     for population in populations:
-        if all(set(population.states).isdisjoint(other.states) for other in kept):
-            kept.append(population)
-    return kept
+        if all(set(population.states).isdisjoint(other.states) for other in separate):
+            separate.append(population)
+    return separate
 
 
 def _systems(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[System]:
-    """Yield the equations with the settling totals that divide held at their limits, then with none, then with all."""
+    """Yield the equations with the settling totals that divide held at their limits, then with none, then with all.
+
+    The last has further variables for rates that saturate in two states.
+    """
     populations = populations_of(sheet, equilibrium)
     conserved = _disjoint([population for population in populations if population.is_conserved])
     whole = System(sheet, equilibrium, populations, conserved)
@@ -286,6 +305,9 @@ def _systems(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[System]
     dividing = [population for population in settling if population.symbol in whole.denominators]
     for held in dict.fromkeys(tuple(_disjoint([*conserved, *more])) for more in (dividing, [], settling)):
         yield whole if list(held) == conserved else System(sheet, equilibrium, populations, held)
+    with_saturations = System(sheet, equilibrium, populations, conserved)
+    if with_saturations.freeze_saturations():
+        yield with_saturations
 
 
 def _all_proofs(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[tuple[Proof, _Search]]:

@@ -36,7 +36,7 @@ def sum_of(states: Sequence[str]) -> Polynomial:
 
 
 class Population(NamedTuple):
-    """Some states whose total N may have a simple equation. If N′ = inflow − death_rate·N, those two are given."""
+    """A population is a set of states with a total N. If N′ = inflow − death_rate·N, those two are given."""
 
     symbol: str  # of the total
     states: tuple[str, ...]
@@ -48,6 +48,14 @@ class Population(NamedTuple):
     def settles(self) -> bool:
         """Whether the total is constant, or tends to a constant whatever the infection does."""
         return self.is_conserved or self.death_rate is not None
+
+
+class Saturation(NamedTuple):
+    """A denominator that is linear in an infected state, and the same with that state at its endemic value."""
+
+    denominator: str
+    frozen: str
+    state: str
 
 
 class System:
@@ -70,6 +78,7 @@ class System:
         self.states: list[str] = [state.value for state in sheet.states]
         self.absent = [state for state in self.states if equilibrium[state] <= 0]
         self.denominators: dict[str, Polynomial] = {}  # the variables that are not states
+        self.saturations: list[Saturation] = []
         self.constants: dict[str, Polynomial] = {}  # the symbols that stand for sums without variables
         self.formulas: dict[str, Expr] = {}  # how to print the constants that come from the model's text
         self.assumed: list[str] = []  # constants that must be positive for the rates to be read in this way
@@ -123,6 +132,25 @@ class System:
             if symbol in symbols:
                 symbols |= definition.symbols
         return symbols.intersection(self.variables)
+
+    def freeze_saturations(self) -> bool:
+        """Give each denominator D(S, I) that is linear in one infected state a further variable, D(S, I*).
+
+        Return whether there is any such denominator, as in the incidence of Beddington and DeAngelis.
+        """
+        infected = {state.value for state in self.sheet.infected}.difference(self.absent)
+        totals = {population.symbol for population in self.populations}
+        for symbol, value in list(self.denominators.items()):
+            saturating = sorted(value.symbols & infected)
+            if symbol in totals or len(saturating) != 1 or not value.symbols.isdisjoint(self.denominators):
+                continue
+            (state,) = saturating
+            if value.collected([state]).keys() == {(), ((state, 1),)} and len(self.variables_behind(value)) > 1:
+                frozen = f"frozen {symbol}"
+                self.denominators[frozen] = value.renamed({state: starred(state)})
+                self.numbers[frozen] = self.numbers[starred(frozen)] = self.numbers[symbol]
+                self.saturations.append(Saturation(symbol, frozen, state))
+        return bool(self.saturations)
 
     def definitions_at_equilibrium(self) -> dict[str, Polynomial]:
         """Return what each constant that stands for a sum is equal to."""

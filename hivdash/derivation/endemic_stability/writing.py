@@ -183,7 +183,7 @@ class _Writer:
         """Return L′, and the items that show that it is never positive."""
         notation = self.notation
         letter = notation.free_letter("a", "A", "p", "q", "e", "x")
-        kinds = ["square", "absent", "means", "logarithm"]
+        kinds = ["square", "absent", "saturation", "means", "logarithm"]
         terms = []
         names: dict[Expr, Line] = {}
         for term, weight in sorted(self.proof.dissipation, key=lambda pair: kinds.index(pair[0].kind)):
@@ -206,7 +206,10 @@ class _Writer:
                 *names.values(),
             ]
         used_kinds = {term.kind for term, _ in self.proof.dissipation}
-        reasons = [_WHY_NOT_POSITIVE[kind] for kind in kinds if kind in used_kinds]
+        reasons = [_WHY_NOT_POSITIVE[kind] for kind in kinds if kind in used_kinds and kind != "saturation"]
+        for denominator, frozen, state in self.system.saturations:
+            growth = f"{notation.shown(denominator)}/{notation.shown(frozen)}"
+            reasons.append(f"{growth} lies between 1 and {notation.shown(state)}/{notation.shown(starred(state))}")
         items.append(f"No term is positive, because {joined(reasons)}. The identity was checked in exact arithmetic.")
         return add(*terms), items
 
