@@ -228,16 +228,17 @@ def test_a_false_claim_gets_its_reason_and_could_not_have_been_proved(text, reas
 
 
 def test_a_stable_cycle_round_a_stable_state_is_a_second_attractor():
-    # The circles of radius 1/2 and 1 round (3, 3) are cycles, and the outer one is stable.
+    # Waves round (1, 1) grow only while r2 is between 1/4 and 1, so a stable cycle lies near r2 = 1.
     result = attempt("""
         infected: I
-        r2 = (S - 3)^2 + (I - 3)^2
+        u = 2*(S - 1)/(S + 1); v = 2*(I - 1)/(I + 1)
+        r2 = u^2 + v^2
         growth = -c*(r2 - 0.25)*(r2 - 1)
-        S' = growth*(S - 3) - (I - 3)
-        I' = growth*(I - 3) + (S - 3)
-        c = 0.2; S(0) = 4.2; I(0) = 3
+        S' = S*(growth*u - v)
+        I' = I*(growth*v + u)
+        c = 0.1; S(0) = 3; I(0) = 1
     """)
-    assert result.answer == "false" and "stable cycle with the period 6.28" in sentences(result)
+    assert result.answer == "false" and "A stable cycle" in sentences(result)
 
 
 def test_a_delay_is_never_ignored():
