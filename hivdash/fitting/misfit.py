@@ -15,8 +15,17 @@ _LARGE_SHARE_OF_SPREAD = 0.3  # of the data's own standard deviation
 _LEAST_SHARE_OF_LEVEL = 0.05  # A smaller lack of fit is harmless, however flat the data are.
 
 
-def is_missed(series: FittedSeries) -> bool:
+def _lacks_fit(observed: np.ndarray, fitted: np.ndarray, level: float) -> bool:
     """Tell whether the lack of fit exceeds the scatter, and is also large beside the data's own rise and fall."""
+    residuals = observed - fitted
+    scatter = np.mean(np.diff(residuals) ** 2) / 2
+    lack_of_fit = np.mean(residuals**2) - scatter
+    least_that_matters = max(_LARGE_SHARE_OF_SPREAD * observed.std(), _LEAST_SHARE_OF_LEVEL * level)
+    return bool(lack_of_fit > max(scatter, least_that_matters**2))
+
+
+def is_missed(series: FittedSeries) -> bool:
+    """Tell whether a curve fails to follow its series. A running total must be followed in its increases too."""
     if series.inside is not None:
         return series.inside < _LEAST_INSIDE
     observed, fitted = series.observed, series.fitted
@@ -24,12 +33,7 @@ def is_missed(series: FittedSeries) -> bool:
         return False
     level = float(np.abs(observed).mean())
     if series.errors == "log":
-        observed, fitted, level = np.log(observed), np.log(np.maximum(fitted, 1e-30 * level)), 1.0
-    elif series.by_increases:
-        observed, fitted = np.diff(observed), np.diff(fitted)
-        level = float(np.abs(observed).mean())
-    residuals = observed - fitted
-    scatter = np.mean(np.diff(residuals) ** 2) / 2
-    lack_of_fit = np.mean(residuals**2) - scatter
-    least_that_matters = max(_LARGE_SHARE_OF_SPREAD * observed.std(), _LEAST_SHARE_OF_LEVEL * level)
-    return bool(lack_of_fit > max(scatter, least_that_matters**2))
+        return _lacks_fit(np.log(observed), np.log(np.maximum(fitted, 1e-30 * level)), level=1.0)
+    if series.by_increases and _lacks_fit(np.diff(observed), np.diff(fitted), np.abs(np.diff(observed)).mean()):
+        return True
+    return _lacks_fit(observed, fitted, level)

@@ -65,7 +65,7 @@ def _refitted(
     pushes: np.ndarray,
 ) -> _Refit:
     """Refit each point with the quantity of index `held` at its level, which is `pushes` from the best point's."""
-    quantities = Quantities(problem)
+    quantities = Quantities(problem, region.best)
     weights = _STIFFNESS * np.sqrt(region.allowance) / np.abs(pushes)
 
     def tie(
@@ -120,7 +120,7 @@ class Profiles:
     def begin(cls, problem: FitProblem, region: Region, jacobian: np.ndarray) -> "Profiles":
         """Start two opposite profiles for each quantity that can move, from the Jacobian of the residuals."""
         best = region.best
-        centres, gradients = Quantities(problem).at(best)
+        centres, gradients = Quantities(problem, best).at_best()
         held = np.tile(np.flatnonzero(np.abs(gradients).max(1) > _LEAST_GRADIENT), 2)
         count = len(held)
         signs = np.repeat([1.0, -1.0], count // 2)

@@ -14,13 +14,14 @@ _LINEAR_BELOW = 0.05  # the share of a series' largest value below which its sca
 
 
 class Quantities:
-    """The quantities of one problem.
+    """The quantities of one problem, near its best point.
 
     Attributes:
         count: How many there are. R0 has the index count − 1.
     """
 
-    def __init__(self, problem: FitProblem) -> None:
+    def __init__(self, problem: FitProblem, best: np.ndarray) -> None:
+        self._best = best
         self._problem = problem
         self._time_count = max(3, _BAND_TIMES // len(problem.data))
         self.count = len(problem.unknowns) + self._time_count * len(problem.data) + 1
@@ -36,8 +37,10 @@ class Quantities:
         return np.column_stack([*columns, np.zeros(len(points))])
 
     def _log_r0(self, points: np.ndarray) -> np.ndarray:
+        # The first point decides how R0 is found, and a far point of a profile may not be fit for that.
+        r0 = r0_of(self._problem, np.vstack([self._best, points]))[1:]
         with np.errstate(invalid="ignore"):
-            return np.log(r0_of(self._problem, points) + 1e-300)[:, None]
+            return np.log(r0 + 1e-300)[:, None]
 
     def picked(
         self, points: np.ndarray, chosen: np.ndarray, values: np.ndarray, jacobians: np.ndarray
@@ -56,8 +59,9 @@ class Quantities:
             gradients[is_r0] = r0_gradients[:, 0]
         return picked_values, gradients
 
-    def at(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return every quantity at one point, and their gradients as [quantity, unknown]."""
+    def at_best(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return every quantity at the best point, and their gradients as [quantity, unknown]."""
+        point = self._best
         values, jacobians = linearised(self.with_residuals, point[None])
         points, values, jacobians = (np.repeat(x, self.count, 0) for x in (point[None], values, jacobians))
         return self.picked(points, np.arange(self.count), values, jacobians)

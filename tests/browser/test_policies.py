@@ -57,10 +57,10 @@ def test_from_a_workbook_to_a_cut_of_30_percent(visit):
     fitted = user.press("Use these values").settings
     user.page.get_by_label("Add a timed change of Starting treatment").click()
     cut = user.rest().type("treat@0.0", "2026").type("treat@0.1", "-30%").settings
-    assert float(cut["treat@36"]) == pytest.approx(0.7 * float(fitted["treat"])) and cut["t_end"] == "55"
-    expect(user.verdict).to_contain_text("y 2045, the change")
+    assert float(cut["treat@36"]) == pytest.approx(0.7 * float(fitted["treat"])) and cut["t_end"] == "50"
+    expect(user.verdict).to_contain_text("y 2040, the change")
     _, infections, deaths, _ = user.save_table("The timed changes")
-    truth = hivdash.scenario("treatment", COUNTRY, t_end=55)
+    truth = hivdash.scenario("treatment", COUNTRY, t_end=50)
     true_effect = hivdash.compare(truth, truth.change({"treat@36": 0.49}))
     assert float(infections[4]) < true_effect.infections_averted < float(infections[5]) < 0
     assert float(deaths[4]) < true_effect.deaths_averted < float(deaths[5]) < 0

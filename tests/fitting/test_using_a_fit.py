@@ -1,10 +1,13 @@
 """A fitted scenario is in real people, keeps its dates, and gives the same fit again."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import hivdash
 from hivdash.fitting.choices import Choices
+from hivdash.fitting.misfit import is_missed
 from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.scaling import powers_of_settings
 from hivdash.fitting.search import Search
@@ -222,3 +225,10 @@ def test_a_poorly_determined_r0_has_one_interval_whatever_the_seed():
     fits = [hivdash.fit(case("fatal.txt"), table("fatal_weekly.csv"), "deaths", seed=seed) for seed in (1, 2, 3, 4)]
     low, high = np.transpose([fit.implied["r0"].interval for fit in fits])
     assert np.ptp(low) < 0.02 and np.ptp(high) < 0.1 and high.min() > 2
+
+
+def test_a_running_total_is_missed_if_only_its_increases_are_followed():
+    truth = typed(TYPED_N, t_end=20)
+    totals = hivdash.Series(YEARS, tuple(np.round(100 * (1000 - hivdash.simulate(truth, 21)["S"]))))
+    series = hivdash.fit(truth, totals, "cumulative", "beta", population=1e5).series["cumulative"]
+    assert series.by_increases and not is_missed(series) and is_missed(replace(series, fitted=series.fitted + 5e4))

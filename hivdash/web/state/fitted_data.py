@@ -107,6 +107,8 @@ def _read_observations(fields: Any, span: Any) -> Observations:
     )
     if not 0 < len(series.t) == len(series.value) or series.period < 0:
         raise ValueError
+    if series.fitted_until is not None and series.fitted_until < series.t[0]:
+        raise ValueError
     return series
 
 
