@@ -60,18 +60,18 @@ def _refitted(
     region: Region,
     points: np.ndarray,
     damping: np.ndarray,
-    held: np.ndarray,
+    indices: np.ndarray,
     levels: np.ndarray,
     pushes: np.ndarray,
 ) -> _Refit:
-    """Refit each point with the quantity of index `held` at its level, which is `pushes` from the best point's."""
+    """Refit each point with the quantity of the given index at its level, which is `pushes` from the best."""
     quantities = Quantities(problem, region.best)
     weights = _STIFFNESS * np.sqrt(region.allowance) / np.abs(pushes)
 
     def tie(
         at: np.ndarray, rows: np.ndarray, values: np.ndarray, jacobians: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        reached, gradients = quantities.picked(at, held[rows], values, jacobians)
+        reached, gradients = quantities.picked(at, indices[rows], values, jacobians)
         gaps = weights[rows] * (reached - levels[rows])
         slopes = weights[rows, None, None] * gradients[:, None]
         count = quantities.count
@@ -91,7 +91,7 @@ class Profiles:
     """The profiles that have not yet found their ends, with one row for each.
 
     Attributes:
-        held: The index of each one's quantity.
+        quantity_indices: The index of each one's quantity.
         signs: 1 if it pushes that quantity up, and −1 if down.
         centres: The quantity at the best point.
         points: Where each will be refitted next.
@@ -104,7 +104,7 @@ class Profiles:
         accepted: Every point of any profile that was within the region.
     """
 
-    held: np.ndarray
+    quantity_indices: np.ndarray
     signs: np.ndarray
     centres: np.ndarray
     points: np.ndarray
@@ -121,18 +121,18 @@ class Profiles:
         """Start two opposite profiles for each quantity that can move, from the Jacobian of the residuals."""
         best = region.best
         centres, gradients = Quantities(problem, best).at_best()
-        held = np.tile(np.flatnonzero(np.abs(gradients).max(1) > _LEAST_GRADIENT), 2)
-        count = len(held)
+        indices = np.tile(np.flatnonzero(np.abs(gradients).max(1) > _LEAST_GRADIENT), 2)
+        count = len(indices)
         signs = np.repeat([1.0, -1.0], count // 2)
-        directions = signs[:, None] * gradients[held]
+        directions = signs[:, None] * gradients[indices]
         # They start on the ellipsoid of the linearised fit, which the added diagonal keeps smaller than the cube.
         ellipsoid = jacobian.T @ jacobian / region.allowance + 25 * np.eye(len(best))
         moves = (np.linalg.pinv(ellipsoid, hermitian=True) @ directions.T).T
         pushes = np.sqrt(np.maximum((moves * directions).sum(1), _LEAST_PUSH**2))
         return cls(
-            held=held,
+            quantity_indices=indices,
             signs=signs,
-            centres=centres[held],
+            centres=centres[indices],
             points=np.clip(best + moves / pushes[:, None], 0, 1),
             damping=np.full(count, _FIRST_DAMPING),
             pushes=pushes,
@@ -159,7 +159,9 @@ class Profiles:
     def advance(self, problem: FitProblem, region: Region) -> None:
         """Refit each profile at its push and choose the next. Those that have found their ends are dropped."""
         levels = self.centres + self.signs * self.pushes
-        refit = _refitted(problem, region, self.points, self.damping, self.held.astype(int), levels, self.pushes)
+        refit = _refitted(
+            problem, region, self.points, self.damping, self.quantity_indices.astype(int), levels, self.pushes
+        )
         reached = np.nan_to_num(self.signs * (refit.levels - self.centres))
         rise = np.maximum(np.nan_to_num(refit.squares, nan=_FAILED_SQUARES) - region.least, 0)
         usage = np.sqrt(rise / region.allowance)
@@ -204,11 +206,11 @@ def traced(problem: FitProblem, region: Region, within: np.ndarray) -> np.ndarra
     if not indices:
         return np.empty((0, len(best) + 2))
     points = np.array(starts)
-    held = np.array(indices)
     log_values = np.log(problem.real_values(np.vstack([best, points])))
-    levels = log_values[1 + np.arange(len(held)), held]
-    pushes = np.maximum(np.abs(levels - log_values[0, held]), _LEAST_PUSH)
-    points, squares, *_ = _refitted(problem, region, points, np.full(len(held), _FIRST_DAMPING), held, levels, pushes)
+    levels = log_values[1 + np.arange(len(indices)), indices]
+    pushes = np.maximum(np.abs(levels - log_values[0, indices]), _LEAST_PUSH)
+    damping = np.full(len(indices), _FIRST_DAMPING)
+    points, squares, *_ = _refitted(problem, region, points, damping, np.array(indices), levels, pushes)
     rise = (squares - region.least) / region.allowance
     # A point inside the interval that seems to be outside it has only not been refitted well.
     has_failed = ~np.isfinite(rise) | ((rise > 1 + 2 * _USAGE_TOLERANCE) & should_be_inside)

@@ -82,6 +82,7 @@ def edits_of_policy(view: View, index: str) -> dict[str, str | None]:
     """Return the edits that add a policy's timed changes to the present values.
 
     The changes keep the dates that they have in the model's own calendar, even if the link has another first year.
+    Their values follow a fit's population.
     """
     model = view.model
     units = view.units
@@ -92,6 +93,7 @@ def edits_of_policy(view: View, index: str) -> dict[str, str | None]:
     shift = 0.0
     if model.presentation.first_year is not None and units.first_year is not None:
         shift = (model.presentation.first_year - units.first_year) / units.years
+    resizing = view.scenario.resizing
     changes = {}
     times = []
     for name, value in policy.settings.items():
@@ -99,6 +101,6 @@ def edits_of_policy(view: View, index: str) -> dict[str, str | None]:
         time = rounded(parse_number(time_text) + shift, 10)
         if time < 0:
             raise InputError(f"“{policy.label}” begins before the first year, {units.first_year:g}")
-        changes[timed(setting, time)] = value
+        changes[timed(setting, time)] = rounded(value * resizing.factor(setting), 7) if resizing else value
         times.append(time)
     return {**as_link(model, changes), **horizon_for(view, times, within=_LATE_POLICY)}

@@ -178,3 +178,8 @@ def test_a_plan_starts_after_the_data_or_on_a_date_and_meets_the_rates_of_that_t
     in_python = hivdash.planner_problem(view.scenario, start=22)
     assert (in_python.scenario.start, in_python.levers) == (problem.scenario.start, problem.levers)
     assert hivdash.optimal_control(problem).converged
+
+
+def test_a_policy_in_the_text_follows_the_population():
+    view = edited(taken_up(fitted(MASS_ACTION + "preset Cut: beta@5 = 0.00035")), {"apply.policy": "0"})
+    assert view.scenario["beta@5"] == pytest.approx(3.5e-6)
