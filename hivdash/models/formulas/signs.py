@@ -76,7 +76,8 @@ def gains_and_losses(
             gain, loss = ZERO, neg(part)
         elif part.op == "neg":
             gain, loss = losses[part.args[0]], gains[part.args[0]]
-        elif part.op == "add" and part in with_states:
+        elif part.op == "add" and part in with_states and _argument_of_saturation(part) is None:
+            # 1 − exp(−βI) stays whole, since its two terms would not show that it vanishes with I.
             gain = add(*(gains[term] for term in part.args))
             loss = add(*(losses[term] for term in part.args))
         elif part.op == "if" and part in with_states:

@@ -136,6 +136,12 @@ def _holds_a_difference(formula: Expr) -> bool:
     return any(term.op == "neg" for part in sums for term in part.args)
 
 
+def _limits_growth(structure: Structure, remainder: Remainder) -> bool:
+    """Return whether the susceptible beside a remainder multiply by themselves, as in T′ = rT·(1 − (T + I)/K)."""
+    healthy = structure.susceptible & remainder.others
+    return any(gain.target in healthy and gain.needs == {gain.target} for gain in structure.gains_from_outside)
+
+
 def capacity_is_no_population(candidate: Candidate) -> Remedy:
     """Check that a constant K, in a difference K − S − I, is a number of hosts and not a limit to their growth.
 
@@ -148,6 +154,8 @@ def capacity_is_no_population(candidate: Candidate) -> Remedy:
             continue
         if _holds_a_difference(remainder.whole):
             # In I′ = (β − γ − βI)·I the whole would be 1 − γ/β, which is the endemic level.
+            is_capacity = True
+        elif _limits_growth(structure, remainder):
             is_capacity = True
         elif remainder in in_contacts:
             # Where the susceptible have a state of their own, K − I is the room for infected cells to divide.

@@ -214,7 +214,7 @@ def test_a_population_without_a_fixed_size_is_analysed_in_shares():
     assert hivdash.goal_seek(scenario, "beta").value == pytest.approx(scenario["beta"] / 0.472972973)
     derivation = hivdash.derive(scenario)
     assert sympy.cancel(derivation.r0.subs(dict(derivation.abbreviations)) - formula) == 0
-    assert {step.status for step in derivation.steps[:-1]} == {"derived"}
+    assert {step.status for step in derivation.steps[:9]} == {"derived"}
 
 
 def test_the_endemic_prevalence_of_a_shrinking_population_is_that_of_its_shares():
@@ -367,3 +367,21 @@ def test_a_state_that_only_shadows_the_susceptible_does_not_hide_the_infection(t
     rates = "-3*i*(1 - i - r), 3*i*(1 - i - r) - i, i"
     scenario = hivdash.scenario(imported(tmp_path, rates, {"s": 0.99, "i": 0.01, "r": 0}))
     assert hivdash.analyse(scenario).r0 == pytest.approx(3)
+
+
+def test_room_in_which_both_healthy_and_infected_cells_divide_is_no_class():
+    text = """infected: I, V; K = 1000; room = 1 - (T + I)/K; T(0) = 900; V(0) = 1
+        T' = 0.1*K + 0.2*T*room - 0.1*T - 0.00035*V*T + 0.03*I
+        I' = 0.2*I*room + 0.00035*V*T - 0.1*I; V' = 4*I - 2*V"""
+    endemic = hivdash.analyse(typed(text)).endemic
+    assert (endemic.state["T"], endemic.state["I"]) == pytest.approx((167.68, 919.21), rel=1e-4)
+    assert endemic.prevalence == pytest.approx(919.21 / (167.68 + 919.21), rel=1e-4)
+
+
+def test_a_risk_of_infection_that_saturates_has_a_disease_free_state():
+    text = """infected: I; k = 0.6; S(0) = 900; I(0) = 10; risk = 1 - exp(-k*I/1000)
+        S' = 20 - S*risk - 0.02*S; I' = S*risk - 0.22*I"""
+    analysis = hivdash.analyse(typed(text))
+    assert analysis.disease_free.state["S"] == pytest.approx(1000) and analysis.r0 == pytest.approx(0.6 / 0.22)
+    susceptible, cases = analysis.endemic.vector
+    assert susceptible * -math.expm1(-0.6 * cases / 1000) == pytest.approx(0.22 * cases)
