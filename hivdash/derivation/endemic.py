@@ -50,6 +50,7 @@ from hivdash.models.formulas.expression import (
 from hivdash.numbers import readable
 
 _SECONDS_PER_FACE = 1.2  # for the search for a polynomial
+_LONGEST_EXPLICIT = 300  # symbols in a closed form without abbreviations, if its conditions are to be worked out
 _LONGEST_EQUATION = 120  # symbols
 
 
@@ -125,6 +126,8 @@ def _existence(sheet: Sheet, reduction: Reduction, strain: StrainNumber | None) 
     explicit = {reduction.unknown: root}
     for label, formula in reduction.states.items():
         (explicit[name(label)],) = substitute([formula], explicit)
+    if length(sheet.expanded(add(*explicit.values()))) > _LONGEST_EXPLICIT:
+        return "This state exists wherever all these values are positive."
     conditions = independent(sheet, required_positive(sheet, explicit.values(), "none of these formulas is negative"))
     if not conditions:
         return "These values are always positive."

@@ -67,6 +67,13 @@ def test_hosts_and_vectors_may_each_keep_their_total():
     assert steps.direction.kind == "forward"
 
 
+def test_a_long_cascade_of_care_keeps_its_closed_form():
+    scenario = case("cascade")
+    endemic = Steps(scenario).endemic
+    assert endemic.status == "derived"
+    assert values_of(endemic.items, "T") == pytest.approx([hivdash.analyse(scenario).endemic.state["T"]])
+
+
 def test_equations_without_a_polynomial_are_given_with_their_solution():
     scenario = case("two-patches")
     endemic = step(hivdash.derive(scenario), "endemic")
