@@ -1,0 +1,71 @@
+"""Finds the columns of a page, and puts its segments in reading order."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+from hivdash.formats.imports.documents.pdf.geometry import Box
+from hivdash.formats.imports.documents.pdf.lines import Line
+
+_MIN_LINES = 5  # of running text on each side of a gutter
+
+
+def _is_running_text(segment: Line) -> bool:
+    letters = sum(atom.character.islower() and not atom.is_math for atom in segment.atoms)
+    return letters >= 22
+
+
+def _crosses(box: Box, gutter: float) -> bool:
+    return box.left < gutter - 1 and box.right > gutter + 1
+
+
+def find_gutter(segments: Sequence[Line]) -> float | None:
+    """Return the position of a blank strip that has running text on both sides, if there is one."""
+    text = [segment for segment in segments if _is_running_text(segment)]
+    for margin, count in Counter(round(segment.left) for segment in text).most_common(4):
+        ends = sorted(line.right for line in text if 0.5 * line.size < margin - line.right < 5 * line.size)
+        if count >= _MIN_LINES and len(ends) >= _MIN_LINES:
+            return (ends[len(ends) * 3 // 4] + margin) / 2
+    return None
+
+
+def suits(gutter: float, segments: Sequence[Line]) -> bool:
+    """Return whether the gutter of other pages holds on one that has too little text to show its own."""
+    text = [segment for segment in segments if _is_running_text(segment)]
+    beside = [line for line in text if min(abs(line.left - gutter), abs(line.right - gutter)) < 2 * line.size]
+    crossing = [segment for segment in segments if _crosses(segment, gutter)]
+    return len(beside) >= 2 or len(crossing) <= 2
+
+
+def _fills_column(segment: Line, gutter: float, column_width: float) -> bool:
+    inner_margin = min(abs(segment.left - gutter), abs(segment.right - gutter))
+    return segment.width > 0.8 * column_width and inner_margin < 3 * segment.size and not _crosses(segment, gutter)
+
+
+def regions(segments: Sequence[Line], rules: Sequence[Box], gutter: float | None) -> list[list[Line]]:
+    """Return the parts of a page in reading order: each column, and whatever spans them, such as a title or a table."""
+    if gutter is None or not segments:
+        return [list(segments)]
+    column_width = min(gutter - min(line.left for line in segments), max(line.right for line in segments) - gutter)
+    column_lines = [line for line in segments if _fills_column(line, gutter, 0.9 * column_width)]
+    spanning = sorted((box for box in [*segments, *rules] if _crosses(box, gutter)), key=lambda box: box.y)
+    bands = [(box.bottom, box.top) for box in spanning]
+    for lower, upper in pairwise(spanning):  # what lies between them spans too, unless it is set in columns
+        between = sum(lower.y < line.y < upper.y for line in column_lines)
+        is_table = not isinstance(lower, Line) and not isinstance(upper, Line) and between < 3
+        if is_table or (not between and upper.bottom - lower.top < 80):
+            bands.append((lower.y, upper.y))
+
+    def is_spanning(segment: Line) -> bool:
+        return any(bottom <= segment.y <= top for bottom, top in bands)
+
+    parts = []
+    for spans, group in groupby(sorted(segments, key=lambda segment: -segment.y), is_spanning):
+        band = list(group)
+        if spans:
+            parts.append(band)
+            continue
+        for column in ([line for line in band if line.x < gutter], [line for line in band if line.x >= gutter]):
+            if column:
+                parts += regions(column, [], find_gutter(column))
+    return parts

@@ -1,0 +1,129 @@
+"""Knows the encodings of the common mathematical fonts, and the proportions that each character should have."""
+
+import re
+import unicodedata
+
+from hivdash.formats.imports.documents.pdf.geometry import Shape
+
+BRACKET_PIECE = "⎪"  # stands for any part of a bracket that is built from several glyphs
+
+TEX_ITALIC = re.compile(r"CMMI|LMMathItalic|r?[tp]xb?mi|NewTXB?MI|NewPXB?MI|EUR[MB]", re.IGNORECASE)
+TEX_SYMBOLS = re.compile(r"CMB?SY|LMMathSymbols|[tp]xb?sys?$", re.IGNORECASE)
+TEX_EXTENSION = re.compile(r"CMEX|LMMathExtension|[tp]xb?exs?$", re.IGNORECASE)
+ADOBE_SYMBOL = re.compile(r"Symbol(?:MT)?(?:$|[-,])|StandardSym", re.IGNORECASE)
+
+
+def _run(first_code: int, characters: str) -> dict[str, str]:
+    return {chr(first_code + offset): character for offset, character in enumerate(characters)}
+
+
+# The glyphs of TeX's fonts whose names PDFium does not know, by their codes.
+_TEX_GREEK = _run(0, "ΓΔΘΛΞΠΣΥΦΨΩαβγδϵζηθικλμνξπρστυϕχψωεϑϖϱςφ")
+_TEX_SYMBOL_CODES = {"0": "′", "6": "\u0338", "h": "⟨", "i": "⟩", "k": "‖", "p": "√", "<": "ℜ", "=": "ℑ"}
+_TEX_EXTENSION_CODES = {
+    **dict.fromkeys("PX", "∑"),
+    **dict.fromkeys("QY", "∏"),
+    **dict.fromkeys("RZ", "∫"),
+    **dict.fromkeys("pqrs", "√"),
+    **dict.fromkeys("bcd", "ˆ"),
+    **dict.fromkeys("efg", "˜"),
+    **dict.fromkeys("z{|}", "⏟"),
+}
+_SYMBOL_CODES = {
+    **_run(0x20, " !∀#∃%&∋()∗+,−./0123456789:;<=>?≅ΑΒΧΔΕΦΓΗΙϑΚΛΜΝΟΠΘΡΣΤΥςΩΞΨΖ[∴]⊥_‾αβχδεϕγηιφκλμνοπθρστυϖωξψζ{|}∼"),
+    **_run(0xA2, "′≤⁄∞ƒ♣♦♥♠↔←↑→↓°±″≥×∝∂•÷≠≡≈…"),
+    **{"\xce": "∈", "\xd5": "∏", "\xd6": "√", "\xd7": "·", "\xde": "⇒", "\xe5": "∑", "\xf2": "∫"},
+    **dict.fromkeys(map(chr, [*range(0xE6, 0xF0), *range(0xF6, 0xFF)]), BRACKET_PIECE),
+}
+_SAME_CHARACTERS = {"µ": "μ", "∆": "Δ", "\u2126": "Ω", "ℎ": "h", "⋅": "·", "∙": "·", "‐": "-", "‑": "-", "ɛ": "ε"}
+_SAME_CHARACTERS |= {"⩾": "≥", "⩽": "≤", "\xad": "-", "＝": "=", "＋": "+", "－": "−", "⁄": "/", "∕": "/"}
+_SAME_CHARACTERS |= dict.fromkeys(map(chr, [*range(0xF8EB, 0xF8FF), *range(0x239B, 0x23AE)]), BRACKET_PIECE)
+
+# What publishers' fonts are often found to print for the characters that they claim. These are only suggestions.
+_PUBLISHERS_SIGNS = dict(zip("¼þðÞ½;:=_0", "=+()[,./˙′", strict=True))
+_MATHTIME_SIGNS = dict(zip("DC./TU0123456789", "=+()[]ΓΔΘΛΞΠΣΥΦΨ", strict=True))
+_ALPHABETICAL_GREEK = _run(ord("a"), "αβγδεζηθικλμνξοπρστυφχψω") | _run(ord("A"), "ΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ")
+_ALPHABETICAL_GREEK |= dict(zip("CDHKNPRUWX/", "ΓΔΘΛΞΠΣΦΨΩϕ", strict=True))
+LIKELY_ENCODINGS = (_PUBLISHERS_SIGNS, _ALPHABETICAL_GREEK, _SYMBOL_CODES, _MATHTIME_SIGNS, _TEX_GREEK)
+
+
+def _plain(character: str) -> str:
+    """Return a mathematical italic or a ligature as ordinary letters. A script letter stays as it is."""
+    tag, _, codes = unicodedata.decomposition(character).partition(" ")
+    is_script = re.search("SCRIPT|STRUCK|FRAKTUR|BLACK", unicodedata.name(character, ""))
+    if (tag == "<font>" and not is_script) or "ﬀ" <= character <= "ﬆ":
+        character = "".join(chr(int(code, 16)) for code in codes.split())
+    return _SAME_CHARACTERS.get(character, character)
+
+
+def decoded(shape: Shape) -> str | None:
+    """Return what a glyph should be, by the file's own word or a standard encoding. Return None if neither says."""
+    font, claimed = shape.font, shape.claimed
+    if ADOBE_SYMBOL.match(font) and len(claimed) == 1 and 0xF020 <= ord(claimed) <= 0xF0FF:  # as Word writes them
+        return _SYMBOL_CODES.get(chr(ord(claimed) - 0xF000))
+    if TEX_EXTENSION.match(font) and (claimed.isascii() or not shape.is_mapped):
+        return _TEX_EXTENSION_CODES.get(claimed)
+    if not shape.is_mapped:
+        if TEX_SYMBOLS.match(font):
+            return _TEX_SYMBOL_CODES.get(claimed)
+        # Some programs renumber the glyphs from 2 upwards, so a low code does not say which letter it is.
+        if TEX_ITALIC.match(font) and claimed == "\x0f" and shape.right < 450 and fits(shape, "ϵ"):
+            return "ϵ"
+        return None
+    text = "".join(map(_plain, claimed))
+    if any(unicodedata.category(character) in ("Cc", "Co", "Cs", "Cn") or character == "\ufffd" for character in text):
+        return None
+    if text.isspace():
+        return None
+    if text in ("φ", "ϕ"):  # fonts disagree about these, but the stroke of ϕ rises above its bowl
+        return "ϕ" if shape.top > 580 else "φ"
+    return text
+
+
+def fits(shape: Shape, text: str) -> bool:
+    """Return whether a glyph's ink has the proportions of some text, as far as they are the same in all fonts."""
+    width, height = shape.right - shape.left, shape.top - shape.bottom
+    rises, descends = shape.top > 600, shape.bottom < -110
+    is_on_baseline = shape.bottom < 70 and height > 330
+    if len(text) != 1:
+        return bool(re.fullmatch(r"[fFtTsc][a-z]{1,2}|[^\w]+|\w[\u0300-\u036f]", text))  # a ligature
+    if text in "acemnorsuvwxαεϵικνοπστυω":
+        return is_on_baseline and not rises and not descends
+    if text in "bdhklδθλABCDEFGHIKLMNOPRSTUVWXYZΓΔΘΛΞΠΣΦΨΩ":
+        return is_on_baseline and shape.top > 550 and not descends
+    if text in "gpqyγημρχ":
+        return descends and shape.top < 650
+    if text in "βζξ":
+        return descends and rises
+    if text in "0123456789":
+        return is_on_baseline and width < 610
+    if text.isalpha() and text < "\u0250":
+        return is_on_baseline
+    if text in "-−–":
+        return height < 200 and width > 1.5 * height and 80 < shape.bottom < 450
+    if text == "=":
+        return 110 < height < 420 and width > 1.2 * height and 0 < shape.bottom < 300
+    if text in "+×":
+        return 0.75 * height < width < 1.3 * height and height > 280 and shape.bottom > -150
+    if text in "()[]":
+        return height > 600 and height > 1.8 * width
+    if text in ".,":
+        return shape.top < 270 and width < 300
+    if text in ":;/":
+        return shape.top > 300 and height > width
+    if text in "˙ˆ˜¯":
+        return shape.bottom > 400
+    if text == "_":
+        return shape.top < 100
+    return True
+
+
+def suggested_by_outline(shape: Shape) -> list[str]:
+    """Return the signs that a glyph may be, from its proportions alone."""
+    width, height = shape.right - shape.left, shape.top - shape.bottom
+    signs = [sign for sign in "−=" if fits(shape, sign)]
+    if width < 200 and height < 200 and shape.bottom > 100:
+        signs.append("˙" if shape.bottom > 400 else "·")
+    if fits(shape, "+") and shape.top < 620:
+        signs += ["+", "×"] if shape.bottom < 20 else ["×", "+"]
+    return signs

@@ -1,0 +1,231 @@
+"""Turns the lines of each column, in reading order, into headings, paragraphs, equations and tables."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal
+
+from hivdash.deadline import check_deadline
+from hivdash.formats.imports.documents.blocks import Block, Equations, Heading, Picture, Place, Prose, Table
+from hivdash.formats.imports.documents.pdf import displays
+from hivdash.formats.imports.documents.pdf.geometry import UNREADABLE, Atom, Box, edges
+from hivdash.formats.imports.documents.pdf.lines import Line
+from hivdash.formats.imports.documents.pdf.pictures import Camera
+from hivdash.formats.imports.documents.pdf.tables import CAPTION, table_length, table_rows
+from hivdash.formats.imports.documents.pdf.words import characters_of, joined_prose, prose_of, tokens_of
+
+_FIGURE = re.compile(r"(?i)(?:Fig|Abb)[a-z]*\.? ?[A-Z]?\d")
+
+
+@dataclass
+class Region:
+    """A column of a page, or a part that spans its columns, with all that is drawn on that page."""
+
+    page: int
+    camera: Camera
+    lines: list[Line]
+    rules: list[Box]
+    uprights: list[Box]
+    marks: list[Box]  # small images and drawings, which may be symbols
+    pictures: list[Box] = field(default_factory=list)
+
+
+@dataclass
+class _Draft:
+    """A block that may still grow."""
+
+    kind: Literal["heading", "prose", "equations", "table", "picture"]
+    region: Region
+    boxes: list[Box]
+    texts: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+    last_line: Line | None = None
+    last_region: Region | None = None
+
+    def add(self, text: str, line: Line, region: Region) -> None:
+        """Add a line. The crop shows only those in the block's first region."""
+        self.texts.append(text)
+        self.last_line, self.last_region = line, region
+        if region is self.region:
+            self.boxes.append(Box(*edges([line])))
+
+
+def _with_unexplained_ink(line: Line, region: Region) -> Line:
+    """Return a line with an unreadable atom for each drawing, image or stray rule that stands among its glyphs."""
+    em = line.size
+    low, high = line.baseline - 0.05 * em, line.baseline + 0.9 * em
+    strays = [
+        mark
+        for mark in region.marks + region.rules
+        if low < mark.y < high and mark.height < 4 * em and mark.left > line.left - em and mark.left < line.right + em
+    ]
+    strays = [
+        mark for mark in strays if mark.width < line.width + 2 * em and (mark.height > 2 or mark.y < high - 0.3 * em)
+    ]
+    if not strays:
+        return line
+    added = [Atom(mark.left, low, mark.right, high, line.baseline, em, UNREADABLE) for mark in strays[:20]]
+    return Line(*edges([line, *added]), sorted(line.atoms + added, key=lambda atom: atom.left), line.baseline, em)
+
+
+def _collides(line: Line, other: Line) -> bool:
+    """Return whether another line stands so close to one that some of it may be a script, a limit or an accent."""
+    if abs(line.baseline - other.baseline) > 0.72 * line.size:
+        return False
+    body = displays.without_number(other)
+    cells = displays.cells_of(body, 1) if body else []
+    return any(cell.horizontal_gap(part) < 0.4 * line.size for cell in cells for part in displays.cells_of(line, 1))
+
+
+class Flow:
+    """Collects the blocks of a document, whose running text is `em` points in size."""
+
+    def __init__(self, em: float) -> None:
+        self._em = em
+        self._drafts: list[_Draft] = []
+
+    def add_region(self, region: Region) -> None:
+        """Add the blocks of the next region."""
+        pictures = sorted(region.pictures, key=lambda picture: picture.y)
+        lines = region.lines
+        position = 0
+        while position < len(lines):
+            check_deadline()
+            line = lines[position]
+            while pictures and pictures[-1].y > line.y:
+                picture = pictures.pop()
+                if not _FIGURE.match(characters_of(line.atoms)):
+                    self._drafts.append(_Draft("picture", region, [picture]))
+            length = 0 if self._continued_equation(line, region) else table_length(lines[position:], region.uprights)
+            if length:
+                table = [_with_unexplained_ink(row, region) for row in lines[position : position + length]]
+                rows = table_rows(table, region.rules, region.uprights)
+                self._drafts.append(_Draft("table", region, [Box(*edges(table))], rows=rows))
+            else:
+                neighbours = [other for other in lines[max(position - 2, 0) : position + 3] if other is not line]
+                self._add_line(line, neighbours, region)
+            position += length or 1
+        self._drafts += [_Draft("picture", region, [picture]) for picture in reversed(pictures)]
+
+    def _last(self, kind: str) -> _Draft | None:
+        return self._drafts[-1] if self._drafts and self._drafts[-1].kind == kind else None
+
+    def _continued_equation(self, line: Line, region: Region) -> _Draft | None:
+        """Return the equation that a line carries on, if it does."""
+        draft = self._last("equations")
+        body = displays.without_number(line) if draft else None
+        if not draft or not draft.last_line or not body:
+            return None
+        if displays.has_equals_sign(body) and body.atoms[0].character != "=":
+            return None
+        is_formula = displays.is_formula(body)
+        is_in_same_region = draft.last_region is region
+        gap = (draft.last_line.bottom - body.top) / body.size if is_in_same_region else 0
+        is_indented = is_in_same_region and body.left > draft.last_line.left + body.size
+        if displays.begins_with_sign(body) or displays.ends_open(draft.last_line):
+            return draft if gap < 3 and (is_formula or is_indented) else None
+        return draft if is_formula and is_indented and gap < 0.9 and not _collides(body, draft.last_line) else None
+
+    def _interrupted_equation(self, region: Region) -> _Draft | None:
+        """Return the last equation of an earlier region, if no more than a float or a footnote has come since."""
+        for draft in reversed(self._drafts[-8:]):
+            if draft.kind == "equations":
+                return draft if draft.last_region is not region else None
+        return None
+
+    def _continued_paragraph(self, line: Line, region: Region) -> _Draft | None:
+        draft = self._last("prose")
+        if not draft or not draft.last_line or abs(draft.last_line.size - line.size) > 0.1 * line.size:
+            return None
+        start = characters_of(line.atoms[:12])
+        if start[0] == "•" or (CAPTION.match(start) and draft.texts[-1].endswith(".")):
+            return None
+        has_ended = draft.texts[-1].endswith((".", ":"))
+        if draft.last_region is not region:
+            return None if has_ended or CAPTION.match(start) or _FIGURE.match(start) else draft
+        previous = draft.last_line
+        gap = (previous.bottom - line.top) / line.size
+        if has_ended:
+            is_short = previous.right < line.right - 4 * line.size
+            return None if is_short or gap > 0.75 or line.left > previous.left + 0.8 * line.size else draft
+        return draft if gap < (1.7 if start[0].islower() else 0.9) else None
+
+    def _add_line(self, line: Line, neighbours: Sequence[Line], region: Region) -> None:
+        body = displays.without_number(line)
+        if not body:
+            return
+        equation = self._continued_equation(line, region)
+        paragraph = self._continued_paragraph(line, region)
+        is_displayed = bool(equation) or displays.is_equation(body)
+        if is_displayed and paragraph and paragraph.last_line and body is line and not displays.is_rate(body):
+            previous = paragraph.last_line
+            is_flush = abs(line.left - min(other.left for other in [line, *neighbours])) < 1
+            is_full = previous.right > max(other.right for other in [line, *neighbours]) - line.size
+            is_displayed = not (is_flush and is_full and not paragraph.texts[-1].endswith(":"))
+        if is_displayed:
+            text = displays.display_latex(_with_unexplained_ink(body, region))
+            if any(_collides(body, other) for other in neighbours):
+                text += f" {UNREADABLE}"
+            if not equation:
+                equation = _Draft("equations", region, [])
+                self._drafts.append(equation)
+            equation.add(text, body, region)
+            return
+        is_loose_end = displays.begins_with_sign(body) and displays.is_formula(body) and not paragraph
+        if is_loose_end and (interrupted := self._interrupted_equation(region)):
+            interrupted.texts[-1] += f" {UNREADABLE}"
+        self._add_text(_with_unexplained_ink(line, region), paragraph, region)
+
+    def _add_text(self, line: Line, paragraph: _Draft | None, region: Region) -> None:
+        tokens = tokens_of(line)
+        words = [atom for token in tokens if token.kind == "word" for atom in token.atoms]
+        is_prominent = line.size > 1.15 * self._em or all(atom.is_bold for atom in words)
+        is_caption = CAPTION.match(characters_of(line.atoms[:12]))
+        draft = paragraph
+        if words and is_prominent and len(tokens) < 16 and not is_caption and not displays.has_equals_sign(line):
+            draft = self._last("heading")
+            previous = draft.last_line if draft and draft.last_region is region else None
+            if not previous or previous.size != line.size or previous.bottom - line.top > 0.8 * line.size:
+                draft = _Draft("heading", region, [])
+                self._drafts.append(draft)
+        if not draft:
+            draft = _Draft("prose", region, [])
+            self._drafts.append(draft)
+        draft.add(prose_of(line, tokens), line, region)
+
+    def title(self) -> str:
+        """Return the largest heading on the first page, or "" if it has none."""
+        sizes = {
+            joined_prose(draft.texts): draft.last_line.size
+            for draft in self._drafts
+            if draft.kind == "heading" and draft.region.page == 1 and draft.last_line
+        }
+        return max(sizes, key=sizes.__getitem__, default="")
+
+    def _caption(self, position: int) -> str:
+        """Return the caption that stands directly before or after a table."""
+        for offset in (-1, 1, -2):
+            if 0 <= position + offset < len(self._drafts):
+                draft = self._drafts[position + offset]
+                if draft.kind == "prose" and CAPTION.match(draft.texts[0]):
+                    return joined_prose(draft.texts)
+        return ""
+
+    def blocks(self) -> list[Block]:
+        """Return the finished blocks."""
+        blocks: list[Block] = []
+        for position, draft in enumerate(self._drafts):
+            crop = partial(draft.region.camera.crop, Box(*edges(draft.boxes)))
+            place = Place(f"page {draft.region.page}", crop=crop)
+            if draft.kind == "picture":
+                blocks.append(Picture(place))
+            elif draft.kind == "table":
+                blocks.append(Table(draft.rows, place, self._caption(position)))
+            elif draft.kind == "equations":
+                blocks.append(Equations(r" \\ ".join(draft.texts), place))
+            elif draft.kind == "heading":
+                blocks.append(Heading(joined_prose(draft.texts), place))
+            else:
+                blocks.append(Prose(joined_prose(draft.texts), place))
+        return blocks

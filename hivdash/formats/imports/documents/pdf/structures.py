@@ -1,0 +1,268 @@
+"""Builds the parts of formulas that are not set in a row: tall brackets, accents, fractions and roots.
+
+Each replaces its glyphs with one atom, so that what is left of a page is lines of atoms and their scripts.
+"""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from hivdash.deadline import check_deadline
+from hivdash.formats.imports.documents.pdf.encodings import BRACKET_PIECE, TEX_EXTENSION
+from hivdash.formats.imports.documents.pdf.fonts import Reading
+from hivdash.formats.imports.documents.pdf.geometry import (
+    AXIS_HEIGHT,
+    UNREADABLE,
+    Atom,
+    AtomIndex,
+    Box,
+    Glyph,
+    Page,
+    Shape,
+    edges,
+)
+from hivdash.formats.imports.documents.pdf.latex import latex_of
+from hivdash.formats.imports.documents.pdf.lines import SCRIPT_RATIO, Line, line_of, rows, segments, split_at_gaps
+
+OPENING, CLOSING = "([{", ")]}"
+_MARKS = {"\u0307": "dot", "\u0308": "ddot", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar"}
+_MARKS |= {"\u030c": "check", "\u0306": "breve", "\u20d7": "vec"}
+_SPACING_ACCENTS = dict(
+    zip("˙¨ˆ˜¯ˉ‾ˇ˘´`˚", "\u0307\u0308\u0302\u0303\u0304\u0304\u0304\u030c\u0306\u0301\u0300\u030a", strict=True)
+)
+# These are accents only if they stand directly over a letter.
+_MAKESHIFT_ACCENTS = dict.fromkeys(".·•", "\u0307") | {"^": "\u0302", "~": "\u0303", "∼": "\u0303"}
+_TALL = 1080  # thousandths of an em
+
+BracketReader = Callable[[Box, tuple[Shape, ...]], str]  # given the ink and the shapes of a tall glyph
+
+
+def _is_accent(character: str) -> bool:
+    return character in _SPACING_ACCENTS or character in _MARKS
+
+
+def _atom(glyph: Glyph, reading: Reading) -> Atom:
+    shape, unit = glyph.shape, glyph.size / 1000
+    text, character, is_math, is_italic, is_bold, _, _ = reading
+    bottom, top = glyph.baseline + shape.bottom * unit, glyph.baseline + shape.top * unit
+    atom = Atom(
+        glyph.start, bottom, glyph.end, top, glyph.baseline, glyph.size, text, character, is_math, is_italic, is_bold
+    )
+    if glyph.end - glyph.start < 0.1 * glyph.size or shape.bottom > 400:  # an accent need not be over its origin
+        atom.left, atom.right = glyph.start + shape.left * unit, glyph.start + shape.right * unit
+    atom.is_tall = (shape.top - shape.bottom > _TALL and not character.isalpha()) or character in ("∑", "∏", "∫")
+    return atom
+
+
+def _stacks(pieces: Sequence[Glyph]) -> list[list[Glyph]]:
+    """Group the glyphs that stand on one another, as the pieces of a tall bracket do."""
+    stacks: list[list[Glyph]] = []
+    by_place: dict[int, list[list[Glyph]]] = defaultdict(list)
+    for piece in sorted(pieces, key=lambda piece: -piece.ink.top):
+        place = round(piece.start)
+        for stack in [*by_place[place - 1], *by_place[place], *by_place[place + 1]]:
+            last = stack[-1]
+            if abs(last.start - piece.start) < 0.3 and piece.ink.top > last.ink.bottom - 0.04 * piece.size:
+                stack.append(piece)
+                break
+        else:
+            stacks.append([piece])
+            by_place[place].append(stacks[-1])
+    return stacks
+
+
+def _atoms(page: Page, readings: Mapping[Shape, Reading], read_bracket: BracketReader) -> list[Atom]:
+    """Return an atom for each glyph, but one for all the pieces of a bracket.
+
+    Few fonts say what their tall brackets are, so these are recognised by their outline.
+    """
+    atoms, pieces = [], []
+    for glyph in page.glyphs:
+        reading = readings[glyph.shape]
+        if reading.key or reading.character == BRACKET_PIECE:
+            pieces.append(glyph)
+        elif reading.text:
+            atoms.append(_atom(glyph, reading))
+    for stack in _stacks(pieces):
+        check_deadline()
+        ink, first = Box(*edges(piece.ink for piece in stack)), stack[0]
+        is_tall = ink.height > _TALL / 1000 * first.size or TEX_EXTENSION.match(first.shape.font)
+        bracket = ""
+        if is_tall and ink.height > 2 * ink.width:
+            bracket = read_bracket(ink, tuple(piece.shape for piece in stack))
+        if bracket or readings[first.shape].text == BRACKET_PIECE:
+            box = first.start, ink.bottom, max(piece.end for piece in stack), ink.top
+            atoms.append(Atom(*box, ink.y, first.size, bracket or UNREADABLE, bracket, is_tall=True))
+        else:
+            atoms += [_atom(piece, readings[piece.shape]) for piece in stack]
+    return atoms
+
+
+def _with_accent(base: Atom, accent: Atom, mark: str) -> Atom:
+    """Return a letter with an accent: one character if it is part of a word, and otherwise LaTeX."""
+    whole = replace(base, top=max(base.top, accent.top))
+    if accent.text != accent.character:  # an unknown glyph, which must be asked for
+        return replace(whole, text=base.text + accent.text, is_math=True)
+    composed = unicodedata.normalize("NFC", base.text.replace("ı", "i") + mark)
+    is_symbol = base.is_math or mark in "\u0307\u0304\u0305" or len(composed) > 1
+    if mark in _MARKS and is_symbol:
+        return replace(whole, text=rf"\{_MARKS[mark]}{{{base.text}}}", is_math=True)
+    return replace(whole, text=composed, character=composed[0])
+
+
+def _attach_accents(index: AtomIndex) -> None:
+    accents = [atom for atom in index.atoms if _is_accent(atom.character) or atom.character in _MAKESHIFT_ACCENTS]
+    for accent in accents:
+        size = accent.size
+        is_makeshift = accent.character in _MAKESHIFT_ACCENTS
+        reach = 0.33 * size if is_makeshift else 0.5 * size
+        near = index.within(Box(accent.x - 2 * size, accent.bottom - 1.3 * size, accent.x + 2 * size, accent.bottom))
+        below = [
+            atom
+            for atom in near
+            if -0.1 * size < accent.bottom - atom.top < reach and atom.character.isalpha() and atom.size > 0.8 * size
+        ]
+        if is_makeshift:  # a full stop in the line above has neighbours on its own baseline
+            beside = index.within(accent.padded(1.2 * size, size)) if below else []
+            if any(atom is not accent and abs(atom.baseline - accent.baseline) < 0.05 * size for atom in beside):
+                continue
+        covered = [atom for atom in below if accent.left < atom.x < accent.right]
+        if len(covered) > 1:  # a wide accent on several letters has no single name
+            index.replace([accent], replace(covered[0], text=UNREADABLE, character="", is_math=True))
+            continue
+        slant = 0.1 * size
+        bases = [atom for atom in below if atom.left - slant < accent.x < atom.right + 2 * slant]
+        if bases:
+            base = min(bases, key=lambda atom: abs(atom.x + slant * (atom.is_italic or atom.is_math) - accent.x))
+            mark = (_SPACING_ACCENTS | _MAKESHIFT_ACCENTS).get(accent.character, accent.character)
+            index.replace([accent, base], _with_accent(base, accent, mark))
+
+
+def _on_axis(index: AtomIndex, box: Box, smallest: float, reach: float) -> Atom | None:
+    """Return the nearest atom beside a bar or a tall bracket, on the line whose axis passes through its middle."""
+    band = Box(box.left - reach, box.y - 1.5 * smallest, box.right + reach, box.y + 1.5 * smallest)
+    beside = [
+        atom
+        for atom in index.within(band)
+        if not atom.is_tall
+        and atom.size >= smallest
+        and not box.left < atom.x < box.right
+        and 0.16 < (box.y - atom.baseline) / atom.size < 0.38
+    ]
+    return min(beside, key=box.horizontal_gap, default=None)
+
+
+def _centre_tall(index: AtomIndex) -> None:
+    """Give each tall bracket or operator the baseline and the size of the line on which it is centred."""
+    for atom in index.atoms:
+        if atom.is_tall:
+            neighbour = _on_axis(index, atom, 0.8 * atom.size, 4 * atom.size)
+            if neighbour:
+                atom.baseline, atom.size = neighbour.baseline, neighbour.size
+            else:
+                atom.baseline = atom.y - AXIS_HEIGHT * atom.size
+
+
+def _nearest_line(index: AtomIndex, rule: Box, side: int, em: float) -> Line | None:
+    """Return the line that lies along a rule, above it if `side` is 1 and below it if that is -1."""
+    bottom, top = sorted((rule.y, rule.y + side * 3.2 * em))
+    atoms = index.within(Box(rule.left - 0.3, bottom, rule.right + 0.3, top))
+    if not atoms or min(abs(atom.y - rule.y) - atom.height / 2 for atom in atoms) > em:
+        return None
+    lines = rows(segments(atoms))
+    line = lines[-1] if side > 0 else lines[0]
+    clearance = line.bottom - rule.y if side > 0 else rule.y - line.top
+    overhang = max(rule.left - line.left, line.right - rule.right)
+    if not -0.15 * line.size < clearance < 0.85 * line.size or overhang > 0.3 * line.size:
+        return None
+    return line
+
+
+def _runs_on(index: AtomIndex, line: Line) -> bool:
+    """Return whether a line is only a part of a longer one."""
+    return any(
+        abs(atom.baseline - line.baseline) < 0.03 * line.size and atom not in line.atoms
+        for atom in index.within(line.padded(0.9 * line.size, 0.2 * line.size))
+    )
+
+
+def _fraction(index: AtomIndex, rule: Box, above: Line, below: Line) -> Atom | None:
+    """Return the fraction that two lines make, or None if the rule between them belongs to a table or the like."""
+    size = max(above.size, below.size)
+    is_filled = max(above.width, below.width) > rule.width - 0.9 * size
+    is_centred = all(abs(line.x - rule.x) < 0.4 * size for line in (above, below))
+    has_cells = any(len(split_at_gaps(line.atoms, 0.9 * size)) > 1 for line in (above, below))
+    if not is_filled or not is_centred or has_cells:
+        return None
+    neighbour = _on_axis(index, rule, SCRIPT_RATIO * size, 6 * size)
+    is_in_formula = neighbour is not None and rule.horizontal_gap(neighbour) < 1.5 * size
+    if not is_in_formula and (_runs_on(index, above) or _runs_on(index, below)):
+        is_beside_fraction = _runs_on(index, above) and _runs_on(index, below) and rule.y - below.top > 0.18 * size
+        if not is_beside_fraction or above.bottom - rule.y < 0.15 * size:
+            return None
+    baseline = rule.y - AXIS_HEIGHT * size
+    if neighbour:
+        baseline, size = neighbour.baseline, neighbour.size
+    text = rf"\frac{{{latex_of(above)}}}{{{latex_of(below)}}}"
+    return Atom(rule.left, below.bottom, rule.right, above.top, baseline, size, text)
+
+
+def _radical_sign(index: AtomIndex, rule: Box, em: float) -> Atom | None:
+    for atom in index.within(Box(rule.left - 1.5 * em, rule.y - 3 * em, rule.left, rule.y)):
+        if atom.character == "√" and abs(atom.top - rule.y) < 0.15 * em and abs(atom.right - rule.left) < 0.2 * em:
+            return atom
+    return None
+
+
+def _build_on_rule(index: AtomIndex, rule: Box, em: float) -> bool:
+    """Make a root, a fraction or a letter with a bar from a rule. Return whether it was any of them."""
+    if sign := _radical_sign(index, rule, em):
+        inside = index.within(Box(rule.left, sign.bottom, rule.right, rule.y))
+        if inside:
+            line = line_of(inside)
+            root = Atom(*edges([sign, rule]), line.baseline, line.size, rf"\sqrt{{{latex_of(line)}}}")
+            has_degree = len(index.within(Box(sign.left, sign.y, sign.right, sign.top + 0.2 * em))) > 1
+            if has_degree:
+                root.text = UNREADABLE + root.text
+            index.replace([sign, *inside], root)
+        return bool(inside)
+    below = _nearest_line(index, rule, -1, em)
+    if not below:
+        return False
+    above = _nearest_line(index, rule, 1, em)
+    if above and (fraction := _fraction(index, rule, above, below)):
+        index.replace([*above.atoms, *below.atoms], fraction)
+        return True
+    if rule.y - below.top < 0.3 * below.size and abs(rule.width - below.width) < 0.4 * below.size < 3 * em - rule.width:
+        text = rf"\bar{{{latex_of(below)}}}"
+        index.replace(below.atoms, Atom(*edges([below, rule]), below.baseline, below.size, text))
+        return True
+    return False
+
+
+def _merged(rules: Sequence[Box]) -> list[Box]:
+    """Join the rules that continue or repeat one another."""
+    merged: list[Box] = []
+    for rule in sorted(rules, key=lambda rule: (round(rule.y * 2), rule.left)):
+        if merged and abs(merged[-1].y - rule.y) < 0.3 and merged[-1].horizontal_gap(rule) < 0.6:
+            merged[-1] = Box(*edges([merged[-1], rule]))
+        else:
+            merged.append(rule)
+    return merged
+
+
+def build_atoms(
+    page: Page, readings: Mapping[Shape, Reading], read_bracket: BracketReader, em: float
+) -> tuple[AtomIndex, list[Box]]:
+    """Return the atoms of a page whose text is `em` points in size, and the rules that are no part of them."""
+    index = AtomIndex(_atoms(page, readings, read_bracket))
+    _attach_accents(index)
+    _centre_tall(index)
+    other_rules = []
+    for rule in sorted(_merged(page.rules), key=lambda rule: rule.width):  # an inner fraction is the narrower
+        check_deadline()
+        if rule.width < 0.15 * em or not _build_on_rule(index, rule, em):
+            other_rules.append(rule)
+    _centre_tall(index)
+    return index, other_rules
