@@ -189,7 +189,8 @@ def _by_differences(
     """Compute a and b from differences of the Jacobian. `state_at` gives the disease-free state for any values."""
     state = state_at(numbers)
     J = _jacobian(sheet, state, numbers)
-    fastest_rate = max(np.abs(J.diagonal()).max(), *sheet.model.compiled.loss_rates(state, sheet.values_in(numbers)))
+    _, V = sheet.model.compiled.next_generation_vectorised(state[:, None], np.array([sheet.values_in(numbers)]).T)[0]
+    fastest_rate = max(np.abs(J.diagonal()).max(), np.abs(V).max())  # the diagonal of J alone may be 0 at the threshold
     check((J @ w)[sheet.positions], [0], scale=fastest_rate + np.abs(J * w).max())
     check(v @ J, [0], scale=fastest_rate + np.abs(J.T * v).max())
 

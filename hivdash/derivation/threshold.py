@@ -15,7 +15,7 @@ from hivdash.analysis.equilibria.sources import r0_values
 from hivdash.derivation.content import Inapplicable
 from hivdash.derivation.sheet import Numbers, Sheet, with_definitions
 from hivdash.models.formulas.codegen import FINAL_TIME
-from hivdash.models.formulas.expression import Expr, evaluate, names_in
+from hivdash.models.formulas.expression import Expr, evaluate, jacobian, name, names_in
 from hivdash.models.model import Model
 
 _MULTIPLES = np.logspace(-8, 8, 129)  # of the present value, among which a threshold is sought
@@ -59,10 +59,12 @@ def _parameters_of_other_processes(model: Model) -> set[str]:
     """Return the parameters that matter without infection, or in a flow that needs no contact, such as recovery."""
     labels = {model.parameter_names[i] for i in model.infection.disease_free_parameters}
     for flow in model.dynamics.flows:
-        if flow not in model.infection.flows:
-            names = names_in(model.equations.rate([flow]))
-            if len(names.intersection(model.state_names)) <= 1 and not model.roles.reading.remainders:
-                labels |= names
+        rate = model.equations.rate([flow])
+        states = [name(label) for label in names_in(rate).intersection(model.state_names)]
+        if flow not in model.infection.flows and len(states) <= 1:
+            is_linear = names_in(*jacobian([rate], states)[0]).isdisjoint(model.state_names)
+            if is_linear:  # unlike the βI² of βNI − βI²
+                labels |= names_in(rate)
     return labels
 
 
@@ -76,6 +78,7 @@ def transmission_parameters(sheet: Sheet) -> list[str]:
     model = sheet.model
     contacts = _Contacts(sheet)
     elsewhere = _parameters_of_other_processes(model)
+    in_wasted_contacts = model.dynamics.names_behind(*model.roles.reading.wasted_contacts)
     merits = {}
     for label in model.equations.parameters_in(*contacts.formulas):
         remaining = contacts.remaining([label])
@@ -85,7 +88,7 @@ def transmission_parameters(sheet: Sheet) -> list[str]:
         is_essential = any(not remaining[contacts.targets == target].any() for target in set(contacts.targets))
         is_named = any(_NAMED_AS_TRANSMISSION.search(text) for text in (label, model.parameter(label).label))
         is_proportional = np.allclose(contacts.remaining([label], 0.5), (1 + remaining) / 2)
-        share_of_flows = round(float(np.sum(1 - remaining)), 6)
+        share_of_flows = round(float(np.sum(1 - remaining)), 6) + (label in in_wasted_contacts)
         merits[label] = (is_essential, label.lower().startswith("beta"), is_named, is_proportional, share_of_flows)
     return sorted(merits, key=merits.__getitem__, reverse=True)
 

@@ -53,6 +53,7 @@ def test_another_parameter_is_said_not_to_be_transmission():
         lambda: staged("(1 - u)*k*S*I/(H + I)", "u = 0.2; H = 900; k = 0.6"),
         lambda: staged("k*S*I/(1000 + h*I^2)", "h = 0.1; k = 0.6"),
         lambda: typed("infected: I\nN = 100; g = 0.2; k = 0.01\nI' = k*(N - I)*I - g*I\nI(0) = 1"),
+        lambda: typed("infected: I\nN = 100; g = 0.2; k = 0.01\nI' = (k*N - g)*I - k*I^2\nI(0) = 1"),
     ],
 )
 def test_transmission_is_known_by_what_it_does(scenario):
