@@ -1,6 +1,6 @@
-"""Reads a model's file, in our text or another program's language."""
+"""Reads a model's file, in our text, in another program's language, or as a whole paper."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
@@ -10,15 +10,17 @@ from typing import IO, Any, TypeAlias
 from hivdash.encoding import decode, is_binary
 from hivdash.errors import InputError, ModelError, SettingError, TimeLimitError, WorkLimitError
 from hivdash.formats.imports import sbml, xpp
+from hivdash.formats.imports.documents import blocks, recognition
 from hivdash.formats.imports.draft import Draft, one_line
 from hivdash.formats.imports.odin import reader as odin
 from hivdash.formats.imports.scripts.reader import LANGUAGES, MOST_CODE, Scripts
 from hivdash.formats.imports.scripts.sources import File, Places
 from hivdash.formats.imports.translation import Translation, translation_of
 from hivdash.formats.languages import language_of
-from hivdash.formats.open_values import listed_numbers, open_values, with_values
+from hivdash.formats.open_values import listed_numbers, open_values, with_stand_ins, with_values
+from hivdash.formats.reading import outline_as_written
 from hivdash.formats.rewriting import with_infected
-from hivdash.formats.text import CUSTOM, parse_model
+from hivdash.formats.text import CUSTOM, MAX_CHARACTERS, parse_model
 from hivdash.models.groups import stem_of
 from hivdash.models.model import Model, Note
 from hivdash.models.reading.declared import GUESSED
@@ -63,9 +65,8 @@ def _with_guessed_infected(draft: Draft, translation: Translation) -> Translatio
     The guess rests on the form of the equations, so any numbers will do for the values that are left open. Where
     the equations point two ways there is no guess, and the page asks.
     """
-    placeholders = {value.name: 0.5 for value in open_values(translation.text)}
     with suppress(ModelError):
-        model = parse_model(with_values(translation.text, placeholders))
+        model = parse_model(with_stand_ins(translation.text))
         suggested = model.roles.reading.suggested
         if suggested and not model.infected and not model.roles.reading.doubtful:
             our_stems = dict.fromkeys(map(stem_of, model.state_names))
@@ -137,17 +138,70 @@ def _translated(languages: dict[File, str], function: str) -> Translation:
     return translation
 
 
+def _is_our_text(upload: Upload) -> bool:
+    """Return whether a file that is named like a document is valid as it stands in our own language."""
+    with suppress(ModelError):
+        text = _decoded(*upload).text
+        return len(text) <= MAX_CHARACTERS and bool(outline_as_written(with_stand_ins(text)).states)
+    return False
+
+
+def document_kind(upload: Upload) -> str:
+    """Return the kind of document that a file is, or "" if it is to be read as a model's own file."""
+    kind = recognition.kind_of(*upload)
+    return "" if kind in ("LaTeX", "Markdown") and _is_our_text(upload) else kind
+
+
+def _from_documents(kinds: dict[Upload, str], system: int | None, glyphs: Mapping[str, str]) -> Translation | None:
+    """Translate a paper, whose open values any other files may give. Return None for a notebook of code."""
+    from hivdash.formats.imports.documents import reader  # most files never need it
+
+    documents = [reader.Upload(kind, *upload) for upload, kind in kinds.items() if kind]
+    try:
+        reading = reader.read(documents, system, glyphs)
+    except reader.NoSystem:
+        with suppress(ModelError):
+            if any(_holds_model(_decoded(*upload)) for upload in kinds):
+                return None
+        raise
+    origins = [line.place.line if line.place else None for line in reading.lines]
+    translation = Translation(reading.text, [*origins, None], reading=reading)
+    for file in (_decoded(*upload) for upload, kind in kinds.items() if not kind):
+        translation = _with_values_from(translation, file, language_of(file.text, file.name))
+    return translation
+
+
+def _holds_model(file: File) -> bool:
+    """Return whether a file holds a model in some other way than as a paper does, or is one with open values."""
+    if language_of(file.text, file.name) in LANGUAGES or open_values(file.text):
+        return True
+    with suppress(ModelError):
+        return len(file.text) <= MAX_CHARACTERS and bool(parse_model(file.text))
+    return False
+
+
 def translate(
-    content: str | bytes, file_name: str = "", others: Sequence[Upload] = (), function: str = ""
+    content: str | bytes,
+    file_name: str = "",
+    others: Sequence[Upload] = (),
+    function: str = "",
+    system: int | None = None,
+    glyphs: Mapping[str, str] | None = None,
 ) -> Translation:
     """Return our text for a file. It is not yet checked, and has “?” for any value that the file leaves open.
 
     Of the `others`, scripts in the same language are read along with it, and the rest supply values by name.
+    `system` chooses among a document's systems, and `glyphs` say which characters a PDF's unknown signs are.
     """
     if len(others) >= MOST_FILES:
         raise ModelError(None, f"at most {MOST_FILES} files can be opened together")
     try:
-        files = (_decoded(*upload) for upload in [(content, file_name), *others])
+        kinds = {upload: document_kind(upload) for upload in [(content, file_name), *others]}
+        if any(kinds.values()) and not function and (translation := _from_documents(kinds, system, glyphs or {})):
+            return translation
+        if system is not None:
+            raise SettingError("system", "only a document in LaTeX, Markdown, Word or PDF has systems to choose from")
+        files = (_decoded(*upload) for upload in kinds)
         return _translated({file: language_of(file.text, file.name) for file in files}, function)
     except TimeLimitError:
         raise
@@ -179,7 +233,7 @@ def model_of(translation: Translation, name: str = CUSTOM, infected: Iterable[st
             raise
         line = origins[error.line - 1] if error.line and error.line <= len(origins) else None
         raise translation.placed(_open_values_error(translation) or ModelError(line, error.reason)) from None
-    notes = []
+    notes = [Note(None, remark) for remark in translation.reading.remarks] if translation.reading else []
     if origins and not model.infected:
         notes.append(Note(None, NO_INFECTED_NOTE))
     if origins and GUESSED in text:
@@ -192,25 +246,28 @@ def _uploaded(path: Source) -> Upload:
     if isinstance(path, str) and "\n" in path:
         raise InputError("read_model takes a file's path; for the text itself, use parse_model")
     if hasattr(path, "read"):
-        return path.read(MAX_BYTES + 1), Path(str(getattr(path, "name", ""))).name
+        return path.read(blocks.MAX_BYTES + 1), Path(str(getattr(path, "name", ""))).name
     if not isinstance(path, str | PathLike):
         raise InputError(f"read_model takes a path or an open file, not a {type(path).__name__}")
     with Path(path).open("rb") as opened:
-        return opened.read(MAX_BYTES + 1), Path(path).name
+        return opened.read(blocks.MAX_BYTES + 1), Path(path).name
 
 
-def read_model(path: Source, *others: Source, infected: str | Iterable[str] = (), function: str = "") -> Model:
-    """Return the model in a file of our text, SBML, odin, XPPAUT, R, Python or MATLAB, named after that file.
+def read_model(
+    path: Source, *others: Source, infected: str | Iterable[str] = (), function: str = "", system: int | None = None
+) -> Model:
+    """Return the model in a file of our text, SBML, odin, XPPAUT, R, Python or MATLAB, or in a paper.
 
-    Only our text says which states are `infected`. For a script they are guessed, and otherwise there is no R0.
-    The `others` hold the rest of a script, or the values that the file lacks. `function` chooses among a script's rate
-    functions. No script is ever run.
+    A paper is a LaTeX, Markdown, Word or PDF file; compare the model's `text` with it, since it may be misread.
+    Only our text says which states are `infected`. For a script or a paper they are guessed, and otherwise there is no
+    R0. The `others` hold the rest of a script or a paper, or the values that the file lacks. `function` chooses among a
+    script's rate functions, and `system` among a paper's systems, counting from 1. No script is ever run.
     """
     (content, file_name), *other_uploads = map(_uploaded, (path, *others))
     if isinstance(infected, str):
         infected = [infected]
     try:
-        translation = translate(content, file_name, other_uploads, function)
+        translation = translate(content, file_name, other_uploads, function, system)
         return model_of(translation, Path(file_name).stem or CUSTOM, infected)
     except ModelError as error:
         # With one file, the error may name a place within it, such as a notebook's cell.

@@ -18,6 +18,7 @@ from hivdash.models.groups import SCALE, split_list, stem_and_labels, without_sp
 from hivdash.models.in_time.changes import AT
 from hivdash.models.model import PARAMETER_PREFIX
 from hivdash.models.names import spelt
+from hivdash.models.presentation import PrintedClaim
 from hivdash.models.quantities import LARGEST_VALUE
 
 FORMAT = 1  # the version of the language
@@ -28,7 +29,7 @@ FINAL_TERM = "minimise at the end"
 # The headings whose value is free text, each with its greatest length.
 _LONGEST_TEXTS = {
     "title": 80, "summary": 300, "disease": 40, "time": 24, "unit": 24,
-    "authors": 200, "paper": 300, "source": 200, "caveat": 200,
+    "authors": 200, "paper": 300, "source": 200, "caveat": 200, "fractional order": 20,
 }  # fmt: skip
 # The keys that stand alone before the colon, as in “horizon: 50”.
 _PLAIN_KEYS = (
@@ -37,12 +38,16 @@ _PLAIN_KEYS = (
     "burden", "deaths", "period", "volume", "charts", "dates", INTEGRAND, FINAL_TERM,
 )  # fmt: skip
 # The keys that are followed by what they are about, as in “limits beta: [0, 1]”.
-_KEYS_WITH_SUBJECT = ("group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume", "vary", "scale")
+_KEYS_WITH_SUBJECT = (
+    "group", "limits", "symbol", "scaling", "preset", "lever", "plausible", "volume", "vary", "scale", "printed",
+)  # fmt: skip
 
 _WORD = re.compile(r"(?:[^\s,\[]|\[[^\]]*\]?)+")  # a comma within square brackets does not end it
 _HEADING = re.compile(r'((?:"[^"]*"|[^:"])*):(.*)')
 _LONGEST_TITLE = 40  # of a preset, or of a group of sliders
 _LONGEST_REASON = 120
+_LONGEST_PRINTED = 1000
+_MOST_PRINTED = 12
 _MOST_CHOICES_SHOWN = 12
 
 
@@ -367,6 +372,33 @@ class Headings:
         if len(presets) > MAX_PRESETS:
             raise ModelError(presets[MAX_PRESETS].line, f"a model can have at most {MAX_PRESETS} presets")
         return presets
+
+    def ours(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Return the parameters, and the states, whose values and starts are not the paper's."""
+        heading = self.get("ours")
+        if not heading:
+            return (), ()
+        words = _words_in(heading.value)
+        starts = [word.removesuffix("(0)") for word in words if word.endswith("(0)")]
+        others = [word for word in words if not word.endswith("(0)")]
+        parameters: tuple[str, ...] = ()
+        if others or not starts:
+            parameters = self._listed(", ".join(others), heading.line, self._parameters, "parameter")
+        return parameters, self._listed(", ".join(starts), heading.line, self._states, "state") if starts else ()
+
+    def printed(self) -> tuple[PrintedClaim, ...]:
+        """Return the figures that the paper prints. Their names are checked only when the figures are."""
+        claims: list[PrintedClaim] = []
+        for line, label, text in self.with_key("printed"):
+            short_text(text, line, _LONGEST_PRINTED)
+            pairs = [item.partition("=") for item in re.split(r",(?=\s*[^\W\d]\w*\s*=)", text)]
+            if not all(name.strip() and figure.strip() for name, _, figure in pairs):
+                raise ModelError(line, "printed figures are written as in “printed Table 2: S = 120.5, I = 8.25”")
+            if len(claims) == _MOST_PRINTED:
+                raise ModelError(line, f"a model can have at most {_MOST_PRINTED} lines of printed figures")
+            figures = tuple((spelt(name.strip()), figure.strip()) for name, _, figure in pairs)
+            claims.append(PrintedClaim(short_text(label, line, 2 * _LONGEST_TITLE), figures))
+        return tuple(claims)
 
     def objective(self) -> Objective | None:
         """Return what the “minimise” headings ask to minimise, or None if there are none."""

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from hivdash.errors import InputError
+from hivdash.formats.imports.documents.recognition import is_whole_latex
 from hivdash.formats.imports.scripts import recognition
 from hivdash.formats.reading import outline_as_written, outline_of
 from hivdash.formats.text import MAX_CHARACTERS
@@ -41,6 +42,8 @@ def language_of(text: str, file_name: str = "") -> str:
     by_name = SUFFIXES.get(Path(file_name).suffix.lower(), "")
     if _SBML.match(text):
         return "SBML"
+    if not by_name and is_whole_latex(text) and not _is_ours(text):
+        return "LaTeX"
     if _ODIN_RATE.search(text):
         return "odin"
     script_language = recognition.language_shown(text, by_name)

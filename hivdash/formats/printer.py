@@ -52,6 +52,7 @@ def _description(model: Model) -> Iterator[str]:
         "time": presentation.time_unit,
         "unit": presentation.unit,
         "caveat": presentation.caveat,
+        "fractional order": presentation.fractional_order,
         "first year": exact(presentation.first_year) if presentation.first_year else "",
     }
     yield f"format: {FORMAT}"
@@ -146,8 +147,11 @@ def _presentation(model: Model) -> Iterator[str]:
     for name, symbol in model.notation.symbols.items():
         if symbol != symbol_of(name):
             yield f"symbol {name}: {symbol}"
+    for claim in model.presentation.printed:
+        yield f'printed "{claim.label}": {claim.text}'
+    our_starts = [f"{state}(0)" for state in model.presentation.our_starts]
     lists = {
-        "ours": [parameter.name for parameter in model.parameters if parameter.ours],
+        "ours": [parameter.name for parameter in model.parameters if parameter.ours] + our_starts,
         "key": model.presentation.key_parameters,
         "fit": model.presentation.fit_parameters,
         "dates": model.presentation.dates,

@@ -32,6 +32,19 @@ class Preset:
 
 
 @dataclass(frozen=True)
+class PrintedClaim:
+    """An R0 or an equilibrium as the model's paper prints it: pairs of a name and a number or a formula."""
+
+    label: str
+    figures: tuple[tuple[str, str], ...]
+
+    @property
+    def text(self) -> str:
+        """The figures as one list."""
+        return ", ".join(f"{name} = {figure}" for name, figure in self.figures)
+
+
+@dataclass(frozen=True)
 class Presentation:
     """The words, units and default choices with which a model is shown."""
 
@@ -49,6 +62,9 @@ class Presentation:
     phase_pair: tuple[str, str]  # the default axes of the phase plot
     first_charts: tuple[str, ...]  # for the top of Explore; each is one of the `CHARTS`, or “output” and a name
     dates: tuple[str, ...] = ()  # the parameters that are times on the calendar, which move if the first year does
+    our_starts: tuple[str, ...] = ()  # the states whose starts are not the paper's
+    fractional_order: str = ""  # of the paper's derivatives, where the model stands in for those at order 1
+    printed: tuple[PrintedClaim, ...] = ()
 
     @property
     def dimensionless(self) -> bool:

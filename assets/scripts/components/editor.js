@@ -29,7 +29,7 @@ const SHORTEST_KEPT_TEXT = 100; // characters; a shorter text is not kept among 
 const RECOGNISED_OPENING = 40; // characters; a paste that leaves these in place has only added to the text
 const TYPING_PAUSE = 250; // milliseconds
 const GESTURE_SOURCE = "editor";
-const OPENABLE = "Our text, a script in R, Python or MATLAB, SBML, odin or XPPAUT. You can also drop it here.";
+const OPENABLE = "A paper as PDF, Word, LaTeX or Markdown; our text; a script in R, Python or MATLAB; SBML, odin or XPPAUT. You can also drop it here.";
 
 /**
  * Sets the text of the box, and puts the caret where it differs from the text before, as after undoing.
@@ -220,6 +220,7 @@ export function Editor({ text: acceptedText, accept, placeholder, marks = [], fa
       filePicker("Open a file", opening.open, { accept, title: OPENABLE }),
     ),
     h("div", { role: "alert" }, opening.notice),
+    opening.dialog,
     h(
       "div",
       { className: classNames({ code: true, coloured: highlight && lines.length < MOST_LINES }), translate: "no" },

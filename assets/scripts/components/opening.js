@@ -1,12 +1,24 @@
 // Brings files and pasted scripts into the editor, and shows the form for the values that they leave open.
 import { askRoute } from "../downloads.js";
 import { h, useRef, useState } from "../react.js";
+import { GlyphQuestions, Review } from "./document-review.js";
 import { filePicker } from "./file-picker.js";
 
 /** @typedef {{name: string, line: number, label: string}} OpenValue A value that the text gives as a question mark. */
 /** @typedef {{text: string, files: File[], functions: string[]}} Problem Why some files did not open, or the functions to choose from. */
 
-const MAX_BYTES = 2 ** 21;
+/** @typedef {{function?: string, system?: number, glyphs?: Record<string, string>}} Choices The user's answers about some files. */
+/**
+ * A paper that waits for the user: to confirm its reading, or to identify some glyphs.
+ * @typedef {object} Paper
+ * @property {File[]} files
+ * @property {Choices} choices
+ * @property {string} [text]
+ * @property {import("./document-review.js").Reading} [reading]
+ * @property {import("./document-review.js").Glyph[]} [glyphs]
+ */
+
+const MAX_BYTES = 20 * 2 ** 20;
 const DECIMAL_COMMA = /^(0|\d+(?=,(?!\d{3}$))),(\d+)$/; // it is taken only where it cannot separate thousands
 
 /**
@@ -18,15 +30,17 @@ export const asFile = (text) => new File([text], "");
 /**
  * Has the server translate some files into the text of a model. It throws an error that names the cause if it cannot.
  * @param {File[]} files
- * @param {string} functionName the rate function to use, or "" to let the server find it
- * @returns {Promise<string>}
+ * @param {Choices} choices
+ * @returns {Promise<{text: string, document?: import("./document-review.js").Reading}>}
  */
-async function translate(files, functionName) {
-  if (files.some((file) => file.size > MAX_BYTES)) throw new Error("a model's file can have at most 2 MB");
+async function translate(files, choices) {
+  const size = files.reduce((total, file) => total + file.size, 0);
+  if (size > MAX_BYTES) throw new Error("a model's file can have at most 2 MB, and a document can have at most 20 MB");
   const form = new FormData();
   for (const file of files) form.append("file", file);
-  const response = await askRoute(`api/v1/translation.json?function=${encodeURIComponent(functionName)}`, form);
-  return (await response.json()).text;
+  for (const [key, answer] of Object.entries(choices.glyphs ?? {})) form.append(`glyph.${key}`, answer);
+  const query = new URLSearchParams({ function: choices.function ?? "", system: String(choices.system ?? "") });
+  return (await askRoute(`api/v1/translation.json?${query}`, form)).json();
 }
 
 /**
@@ -46,38 +60,81 @@ function problemOf({ message, cause }, files) {
 /**
  * Returns a problem's notice, with a button for each way to go on.
  * @param {Problem} problem
- * @param {(files: File[], functionName?: string) => void} open
+ * @param {(files: File[], choices?: Choices) => void} open
  */
 function noticeOf({ text, files, functions }, open) {
-  const choices = functions.map((name) => h("button", { type: "button", onClick: () => open(files, name) }, name));
+  const choices = functions.map((name) => h("button", { type: "button", onClick: () => open(files, { function: name }) }, name));
   const needsAnotherFile = text.includes("open both files");
   const addFile = needsAnotherFile && filePicker("Add that file", (added) => open([...files, ...added]));
   return h("div", { className: choices.length ? "row question" : "row alert" }, h("p", null, text), ...choices, addFile);
 }
 
 /**
- * Returns the functions that open files in the editor, and the notice of any problem with the last attempt.
+ * Returns the functions that open files in the editor, the notice of any problem, and the dialog for a paper.
  * @param {(text: string) => void} onTranslation
  */
 export function useOpening(onTranslation) {
   const [problem, setProblem] = useState(/** @type {Problem | null} */ (null));
-  const lastOpened = useRef({ text: "", files: /** @type {File[]} */ ([]), functionName: "" });
+  const lastOpened = useRef({ text: "", files: /** @type {File[]} */ ([]), choices: /** @type {Choices} */ ({}) });
+  const [paper, setPaper] = useState(/** @type {Paper | null} */ (null));
+  const [isBusy, setBusy] = useState(false);
+  const latestAttempt = useRef(0);
 
   /**
-   * Translates some files, and hands the text over.
+   * Puts a translation into the editor.
+   * @param {string} text
    * @param {File[]} files
-   * @param {string} functionName
+   * @param {Choices} choices
    */
-  async function open(files, functionName = "") {
+  function handOver(text, files, choices) {
+    lastOpened.current = { text, files, choices };
+    setPaper(null);
+    onTranslation(text);
+  }
+
+  /** Closes the dialog, and drops the answer to any request that is under way. */
+  function cancel() {
+    latestAttempt.current += 1;
+    setBusy(false);
+    setPaper(null);
+  }
+
+  /**
+   * Translates some files, and hands the text over. The reading of a paper waits until the user has confirmed it.
+   * @param {File[]} files
+   * @param {Choices} choices
+   * @param {boolean} isConfirmed whether the user has seen this paper's reading already
+   */
+  async function open(files, choices = {}, isConfirmed = false) {
     if (!files.length) return;
-    try {
-      const text = await translate(files, functionName);
-      lastOpened.current = { text, files, functionName };
-      setProblem(null);
-      onTranslation(text);
-    } catch (error) {
-      setProblem(problemOf(/** @type {any} */ (error), files));
+    const attempt = ++latestAttempt.current;
+    setBusy(true);
+    const [outcome] = await Promise.allSettled([translate(files, choices)]);
+    if (attempt !== latestAttempt.current) return;
+    setBusy(false);
+    setProblem(null);
+    if (outcome.status === "fulfilled") {
+      const { text, document: reading } = outcome.value;
+      if (reading && !isConfirmed) setPaper({ files, choices, text, reading });
+      else handOver(text, files, choices);
+    } else if (outcome.reason.cause?.glyphs) {
+      setPaper({ files, choices, glyphs: outcome.reason.cause.glyphs });
+    } else {
+      setPaper(null);
+      setProblem(problemOf(outcome.reason, files));
     }
+  }
+
+  /** Returns the dialog that asks about the waiting paper. */
+  function dialog() {
+    if (!paper) return null;
+    const { files, choices, text = "", reading, glyphs } = paper;
+    if (reading) {
+      const onSystem = (/** @type {number} */ system) => open(files, { ...choices, system });
+      return h(Review, { reading, isBusy, onSystem, onConfirm: () => handOver(text, files, choices), onCancel: cancel });
+    }
+    const onAnswers = (/** @type {Record<string, string>} */ answers) => open(files, { ...choices, glyphs: { ...choices.glyphs, ...answers } });
+    return h(GlyphQuestions, { glyphs: glyphs ?? [], isBusy, onAnswers, onCancel: cancel });
   }
 
   /**
@@ -87,11 +144,12 @@ export function useOpening(onTranslation) {
    */
   function supply(text, files) {
     const last = lastOpened.current;
-    if (text === last.text) open([...last.files, ...files], last.functionName);
+    if (text === last.text) open([...last.files, ...files], last.choices, true);
     else open([asFile(text), ...files]);
   }
 
-  return { open, supply, notice: problem && noticeOf(problem, open), dismiss: () => setProblem(null) };
+  const notice = isBusy && !paper ? h("p", { className: "note reading-file" }, "Reading…") : problem && noticeOf(problem, open);
+  return { open, supply, notice, dialog: dialog(), dismiss: () => setProblem(null) };
 }
 
 /**

@@ -92,4 +92,7 @@ def choose_presentation(build: Build) -> None:
         phase_pair=_phase_pair(build),
         first_charts=_first_charts(build),
         dates=headings.parameter_list("dates"),
+        our_starts=headings.ours()[1],
+        fractional_order=headings.text("fractional order"),
+        printed=headings.printed(),
     )

@@ -100,7 +100,7 @@ class _ParameterDescriber:
         self._build = build
         self._slider_groups = headings.slider_groups()
         self._limits = headings.limits()
-        self._ours = headings.parameter_list("ours")
+        self._ours, _ = headings.ours()
         self._scalings = headings.by_name("scaling")
         self._powers = {name: constant(heading.value, heading.line) for name, heading in self._scalings.items()}
         self._plausible = headings.plausible()

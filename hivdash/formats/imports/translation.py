@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from hivdash.errors import ModelError, quoted
 from hivdash.formats.event_statements import event_text
@@ -33,6 +33,9 @@ from hivdash.models.quantities import LARGEST_VALUE
 from hivdash.models.renaming import Names
 from hivdash.numbers import exact
 
+if TYPE_CHECKING:
+    from hivdash.formats.imports.documents.reader import Reading
+
 _DEEPEST = 90
 _MOST_PARTS_TO_FOLD = 300_000
 _MOST_DOTTED = 3  # names that are each said to have lost their dots
@@ -46,6 +49,7 @@ class Translation(NamedTuple):
     origins: Sequence[int | None] = ()  # for each line of the text, the file's line; none if they are the same
     causes: Mapping[int | None, str] = {}  # by the file's line, what hid a value that is left open
     placed: Callable[[ModelError], ModelError] = lambda error: error  # adds the cell, or which of several files
+    reading: "Reading | None" = None  # of a document, with the source of each statement
 
     def with_remark(self, remark: str) -> "Translation":
         """Return the translation with one more comment, after those that the text begins with."""

@@ -206,6 +206,10 @@ class Typesetter(FormulaPrinter[Node]):
 
     # Whole lines
 
+    def rate_of(self, state: str) -> Node:
+        """Typeset a state's derivative by time."""
+        return _time_derivative(self.name(state))
+
     def line(self, left: Node, right: Expr, sign: str = "=", *after: Node | None) -> Node:
         """Typeset an equation. Each term on the right is a formula of its own, so that a long line can wrap."""
         terms = _terms_of(right)
@@ -240,7 +244,7 @@ class Typesetter(FormulaPrinter[Node]):
         """Typeset the model: a line for each state (with groups, for each flow), each definition and each event."""
         shown = DisplayedEquations.of(self.model)
         lines = [self._flow(*flow) for flow in shown.flows]
-        lines += [self.line(_time_derivative(self.name(state)), rate) for state, rate in shown.rates]
+        lines += [self.line(self.rate_of(state), rate) for state, rate in shown.rates]
         lines += [self.line(self.name(name), formula) for name, formula in shown.definitions_used_in_run(self.model)]
         lines += [self._event(event) for event in shown.events]
         if shown.indices:

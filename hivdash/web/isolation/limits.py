@@ -76,6 +76,13 @@ MODEL_FILES = Limits(
     clock_seconds=55.0,
     memory=200 * MEGABYTE,
 )
+DOCUMENTS = MODEL_FILES._replace(
+    activity="reading this document",
+    remedy="save only the pages with the model and its values",
+    size=21 * MEGABYTE,  # 20 MB, and the answers about its glyphs
+    seconds=20.0,
+    memory=300 * MEGABYTE,
+)
 DATA_TABLES = Limits(
     activity="reading this table",
     remedy="save only the rows and columns that you need, as CSV",
@@ -94,4 +101,4 @@ HEAVY_JOB = Limits(
     clock_seconds=55.0,
     memory=DATA_TABLES.memory,  # a fit may have to read its tables again
 )
-KINDS = (MODEL_TEXT, GROUPED_TEXT, MODEL_FILES, DATA_TABLES, HEAVY_JOB)
+KINDS = (MODEL_TEXT, GROUPED_TEXT, MODEL_FILES, DOCUMENTS, DATA_TABLES, HEAVY_JOB)

@@ -140,14 +140,16 @@ def _start_and_horizon(view: View) -> Node:
     controls = [_start_control(view, state) for state in view.model.dynamics.compartments]
     controls.append(_slider(view, "t_end"))
     controls.append(box(view, "year", "First year", placeholder="none"))
-    summary = "Start values† and horizon" if view.paper.claims else "Start values and horizon"
+    has_our_starts = view.paper.claims or view.model.presentation.our_starts
+    summary = "Start values† and horizon" if has_our_starts else "Start values and horizon"
     return el("details", el("summary", summary), controls)
 
 
 def _footnotes(view: View) -> list[Node]:
     """Return the notes that explain the dagger and the dimensionless units, where the model has those."""
     footnotes = []
-    if view.paper.claims or any(parameter.ours for parameter in view.model.parameters):
+    has_our_starts = view.paper.claims or view.model.presentation.our_starts
+    if has_our_starts or any(parameter.ours for parameter in view.model.parameters):
         footnotes.append("† Our choice: the paper gives no value.")
     if view.paper.has_dimensional_form:
         footnotes.append("A lifetime is the mean time to death without HIV; capacity is the population without it.")

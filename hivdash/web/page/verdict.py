@@ -43,6 +43,18 @@ def after_a_failure(view: View) -> Wording:
         return Wording("undecided", "There is no verdict, because the model could not be solved at these values.", "")
 
 
+def cautions(view: View, other: Node | None) -> Node | None:
+    """Return what stands beside the verdict: a caution if the paper's model is fractional, and any `other`."""
+    order = view.model.presentation.fractional_order
+    if not order:
+        return other
+    sentences = (
+        f"The paper's derivatives are fractional, of order {order}, and these results are for order 1. "
+        "The equilibria are the same, but the curves differ, and so may the stability."
+    )
+    return el("div.stack", el("p.caution", sentences), other)
+
+
 def banner(wording: Wording) -> Node:
     """Return the verdict's markup: the outcome's tag, one sentence, and the details."""
     try_chance = None

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from flask import Blueprint, Response, abort, request
+from flask import Blueprint, Response, abort
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from hivdash.analysis.chance.stochastic import MOST_POINTS, USUAL_POINTS, stochastic
@@ -22,6 +22,8 @@ from hivdash.deadline import check_deadline
 from hivdash.errors import Busy, ChoiceNeeded, InputError, SettingError
 from hivdash.formats import files
 from hivdash.formats.exports.catalogue import FORMATS, export_model
+from hivdash.formats.imports.documents.blocks import UnknownGlyphs
+from hivdash.formats.imports.documents.recognition import kind_of
 from hivdash.formats.text import MAX_CHARACTERS
 from hivdash.models.model import Model
 from hivdash.models.support import Capability
@@ -30,12 +32,14 @@ from hivdash.tables.files import MAX_BYTES, TOO_LARGE
 from hivdash.tables.series import read_series
 from hivdash.web.capacity import BRIEF_TIME_BUDGET, FULL_TIME_BUDGET, heavy_work, live_work
 from hivdash.web.isolation.dispatch import dispatch, is_isolated, isolate
-from hivdash.web.isolation.limits import DATA_TABLES, HEAVY_JOB, MODEL_FILES, Limits
+from hivdash.web.isolation.limits import DATA_TABLES, DOCUMENTS, HEAVY_JOB, MODEL_FILES, Limits
 from hivdash.web.report.formats import COMPUTING_SECONDS, REPORTS_BY_SUFFIX, write_report
 from hivdash.web.routes import api_content
 from hivdash.web.routes.api_requests import (
+    FileChoices,
     ModelRequest,
     body,
+    file_choices,
     model_request,
     requested_view,
     series_arguments,
@@ -47,6 +51,7 @@ from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.offered import UnknownModel, allows_custom
 from hivdash.web.state.option_kinds import whole
 from hivdash.web.state.view import View
+from hivdash.web.tabs.model import review
 
 Route = Callable[..., Response]
 
@@ -234,10 +239,19 @@ def report(asked: ModelRequest, suffix: str) -> Response:
     return _attachment(text, f"{file_stem(view.model)}-report.{suffix}", "text/plain")
 
 
-def _translated(uploaded: list[files.Upload], function: str) -> str:
+def _translated(uploaded: list[files.Upload], choices: FileChoices) -> dict[str, Any]:
     (content, name), *others = uploaded
-    with heavy_work(MODEL_FILES):
-        return files.translate(content, name, others, function).text
+    is_document = any(kind_of(*upload) for upload in uploaded)
+    with heavy_work(DOCUMENTS if is_document else MODEL_FILES):
+        try:
+            translated = files.translate(content, name, others, *choices)
+        except UnknownGlyphs as question:
+            return {"error": str(question), "glyphs": review.glyph_questions(question.glyphs)}
+        if len(translated.text) > MAX_CHARACTERS:
+            raise InputError(f"the model is too long: it can have at most {MAX_CHARACTERS} characters")
+        if translated.reading:
+            return {"text": translated.text, "document": review.of_document(translated.reading, translated.text)}
+        return {"text": translated.text}
 
 
 @api.post("/translation.json")
@@ -245,10 +259,8 @@ def translation() -> Response:
     """Return our text for an uploaded file. It is not checked, so that the editor can show a fault on its line."""
     if not allows_custom():
         abort(404, "this server has custom models turned off")
-    text = dispatch(_translated, uploads(), request.args.get("function", ""))
-    if len(text) > MAX_CHARACTERS:
-        raise InputError(f"the model is too long: it can have at most {MAX_CHARACTERS} characters")
-    return _json({"text": text})
+    content = dispatch(_translated, uploads(), file_choices())
+    return _json(content, 400 if "error" in content else 200)
 
 
 def _series_in(table: bytes, arguments: dict[str, Any]) -> Response:

@@ -10,6 +10,7 @@ from hivdash.analysis.runs.simulate import MAX_POINTS
 from hivdash.encoding import decode
 from hivdash.errors import InputError, SettingError
 from hivdash.formats import files
+from hivdash.formats.imports.documents import blocks, recognition
 from hivdash.formats.languages import language_of
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.models.model import Model
@@ -41,6 +42,7 @@ _SERIES_SETTINGS = (
     *_SERIES_SWITCHES,
     *GivenLayout._fields,
 )
+_GLYPH_PREFIX = "glyph."
 _LONGEST_FILE_NAME = 200
 _MOST_BYTES_OF_TEXT = 4 * MAX_CHARACTERS  # in UTF-8
 
@@ -95,7 +97,7 @@ def _model(asked: ModelRequest) -> Model:
     text = asked.settings.get(TEXT, "")
     if asked.posted is not None:
         is_foreign = len(asked.posted) > _MOST_BYTES_OF_TEXT or language_of(decode(asked.posted)[0])
-        with heavy_work(MODEL_FILES) if is_foreign else live_work():
+        with heavy_work(MODEL_FILES) if is_foreign or recognition.kind_of(asked.posted) else live_work():
             translation = files.translate(asked.posted)
             if translation.origins:  # it came from another language, so a fault is reported by that file's line
                 return files.model_of(translation)
@@ -133,11 +135,33 @@ def uploads() -> list[files.Upload]:
     """Return the content and name of one file that is the body, or of several that are sent as a form."""
     if request.mimetype != "multipart/form-data":
         name = request.args.get("name", "")
-        return [(body(files.MAX_BYTES, files.TOO_LARGE), name[-_LONGEST_FILE_NAME:])]
+        too_large = f"{files.TOO_LARGE}, and {recognition.TOO_LARGE}"
+        return [(body(blocks.MAX_BYTES, too_large), name[-_LONGEST_FILE_NAME:])]
     sent = [file for _, file in request.files.items(multi=True)]
     if not sent:
         raise InputError("the form holds no file")
-    return [(file.read(files.MAX_BYTES + 1), (file.filename or "")[-_LONGEST_FILE_NAME:]) for file in sent]
+    return [(file.read(blocks.MAX_BYTES + 1), (file.filename or "")[-_LONGEST_FILE_NAME:]) for file in sent]
+
+
+class FileChoices(NamedTuple):
+    """The user's answers about some uploaded files, in the order in which `translate` takes them."""
+
+    function: str
+    system: int | None
+    glyphs: dict[str, str]
+
+
+def file_choices() -> FileChoices:
+    """Return the choice of a rate function or a system, and the characters that stand for a PDF's unknown glyphs."""
+    system = request.args.get("system", "")
+    if not re.fullmatch("[0-9]{0,4}", system):
+        raise SettingError("system", "must be a whole number, counting from 1")
+    glyphs = {
+        name.removeprefix(_GLYPH_PREFIX): answer
+        for name, answer in request.values.items()
+        if name.startswith(_GLYPH_PREFIX)
+    }
+    return FileChoices(request.args.get("function", ""), int(system) if system else None, glyphs)
 
 
 def series_arguments() -> dict[str, Any]:

@@ -60,7 +60,7 @@ def _regions(view: View, wording: Wording, cards: list[Node]) -> Regions:
     can_play = view.options.mode == "projector" and view.model.parameters
     return {
         "verdict": stand_in_for_verdict(view) or verdict.banner(wording),
-        "caution": fitted_series.caution(view),
+        "caution": verdict.cautions(view, fitted_series.caution(view)),
         "content": _tab_panel(view, cards),
         "lesson": lesson.panel(view),
         "play": play.place(view) if can_play else None,

@@ -74,7 +74,8 @@ def regions_of(view: View) -> dict[str, Any]:
     """Return the parts of a saved page that follow its sliders."""
     charts = _first_charts(explore.content(view))
     size = charts[0][1]["size"].replace(" chosen", "")  # that class hides the title in favour of a list
-    return _regions(view.verdict, fitted_series.caution(view), [_chart_alone(chart, size) for chart in charts])
+    caution = verdict.cautions(view, fitted_series.caution(view))
+    return _regions(view.verdict, caution, [_chart_alone(chart, size) for chart in charts])
 
 
 def regions_after_failure(view: View, error: InputError) -> dict[str, Any]:

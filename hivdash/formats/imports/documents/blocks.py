@@ -1,13 +1,13 @@
 """Declares what the reader of every kind of document returns: its blocks in reading order, each with its place."""
 
 from collections.abc import Callable, Mapping, Sequence
-from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
-from hivdash.formats.tex import Macros
+from hivdash.errors import ModelError
 
 MAX_BYTES = 20 * 2**20
 MAX_PAGES = 300
+MAX_CHARACTERS = 4000 * MAX_PAGES  # of text, in a format that has no pages
 
 # A glyph that has not been identified stands in the blocks as one character of this private-use plane.
 FIRST_PLACEHOLDER = 0xF0000
@@ -30,6 +30,12 @@ class Place(NamedTuple):
     excerpt: str = ""
     crop: Drawing | None = None
     line: int | None = None
+
+
+def place_of_lines(lines: Sequence[str], first: int, last: int) -> Place:
+    """Return the place of some of a file's lines, which count from 1."""
+    label = f"line {first}" if last <= first else f"lines {first}–{last}"
+    return Place(label, "\n".join(lines[first - 1 : max(first, last)]), line=first)
 
 
 class Heading(NamedTuple):
@@ -89,6 +95,16 @@ class UnknownGlyph(NamedTuple):
     suggestions: Sequence[str] = ()
 
 
+class UnknownGlyphs(ModelError):
+    """A PDF can be read once the user has said which characters some of its `glyphs` are."""
+
+    def __init__(self, glyphs: Sequence[UnknownGlyph]) -> None:
+        count = "one sign" if len(glyphs) == 1 else f"{len(glyphs)} signs"
+        advice = "drop the file on the editor, which shows them and asks"
+        super().__init__(None, f"the fonts of this PDF do not say what {count} in its model mean; {advice}")
+        self.glyphs = glyphs
+
+
 class Document(NamedTuple):
     """A paper as a sequence of blocks.
 
@@ -96,7 +112,6 @@ class Document(NamedTuple):
         kind: "LaTeX", "Markdown", "Word" or "PDF".
         blocks: The content, in reading order.
         title: The paper's title, if it is known.
-        macros: The commands that the document defines for its mathematics.
         unknown_glyphs: Those that have a placeholder in some block.
         remarks: Whole sentences about the reading, for the user to see.
     """
@@ -104,7 +119,6 @@ class Document(NamedTuple):
     kind: str
     blocks: Sequence[Block]
     title: str = ""
-    macros: Macros = MappingProxyType({})
     unknown_glyphs: Sequence[UnknownGlyph] = ()
     remarks: Sequence[str] = ()
 

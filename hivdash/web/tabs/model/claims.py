@@ -1,10 +1,11 @@
-"""“The paper, checked”: each claim of a built-in model's paper beside what the app computes."""
+"""“The paper, checked”: each claim of a model's paper beside what the app computes."""
 
 from hivdash.papers.index import findings
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, el, note, page_link, rich, table
 from hivdash.web.state.link_names import address
 from hivdash.web.state.view import View
+from hivdash.web.tabs.model import printed_claims
 
 _STATUS_MARKS = {"holds": "✓", "holds in part": "◐", "inconclusive": "?", "needs amending": "✎"}
 _COURTESY = (
@@ -16,6 +17,8 @@ _COURTESY = (
 def job(request: jobs.Request) -> jobs.JobStep:
     """Check all the claims, and return a table with a link to the view that shows each."""
     view = request.view
+    if view.model.presentation.printed and not view.paper.claims:
+        return jobs.JobStep(el("div.prose", printed_claims.card(view.model)))
     checked_claims = findings(view.model.name) if view.paper.claims else ()
     rows = []
     for claim, finding in checked_claims:
@@ -36,5 +39,5 @@ def job(request: jobs.Request) -> jobs.JobStep:
 
 def content(view: View) -> list[Node]:
     """Return the place where the table arrives. It does not depend on the sliders."""
-    depends_on = (view.model.name, view.options.mode)
+    depends_on = (view.model.name, view.model.text, view.options.mode)
     return [jobs.placeholder("claims", "Checking the claims", depends_on, wide=True, tall=True)]

@@ -7,6 +7,7 @@ from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.errors import InputError
 from hivdash.figures.styles import panels
 from hivdash.formats.exports.catalogue import FORMATS
+from hivdash.formats.imports.documents import recognition
 from hivdash.formats.languages import SUFFIXES
 from hivdash.formats.questions import reading_notes
 from hivdash.formats.rewriting import text_of
@@ -60,7 +61,7 @@ def remarks(model: Model) -> list[Remark]:
 
 def layout(text: str, *preview: Any, **props: Any) -> Node:
     """Return the editor with a text in it, beside some cards. `props` go to assets/scripts/components/editor.js."""
-    editor = el("Editor", text=text, accept=",".join(SUFFIXES), **props)
+    editor = el("Editor", text=text, accept=",".join([*SUFFIXES, *recognition.SUFFIXES]), **props)
     return el("div.editing.wide", editor, el("div.stack.preview", *preview), key="editor")
 
 

@@ -7,7 +7,7 @@ from hivdash.web.state.offered import STARTERS, TEXT, starter
 from hivdash.web.state.packing import packed
 from hivdash.web.tabs.model import editor
 
-_PROMPT = """Paste or type your equations here, or drop a file. For example:
+_PROMPT = """Paste or type your equations here, or drop a paper or a script. For example:
 
 dS/dt = -beta*S*I
 dI/dt = beta*S*I - gamma*I
@@ -33,8 +33,8 @@ def content() -> list[Node]:
         "div.wide.welcome",
         el("h2.answer", "Bring your own model"),
         note(
-            "Paste its equations as the paper prints them, or a script in R, Python or MATLAB.",
-            "SBML, odin and XPPAUT files work too. A script is read, and never run.",
+            "Drop in the paper as PDF, Word, LaTeX or Markdown, or paste its equations.",
+            "Scripts in R, Python and MATLAB, and SBML, odin and XPPAUT files, work too. A script is never run.",
         ),
         key="welcome",
     )

@@ -1,0 +1,54 @@
+"""Check the R0 and the equilibria that a model's text quotes from its paper, at the text's own values."""
+
+import math
+from typing import NamedTuple
+
+from hivdash.analysis.checks.printed_figures import R0, Check, check_numbers, is_formula, r0_name
+from hivdash.analysis.checks.printed_formula import printed_formula
+from hivdash.deadline import check_deadline
+from hivdash.errors import InputError
+from hivdash.models.formulas.expression import evaluate, names_in
+from hivdash.models.model import Model
+from hivdash.models.presentation import PrintedClaim
+from hivdash.models.scenario import Scenario
+
+_DIGITS_OF_A_FORMULA = 7  # to which an equilibrium's formula must agree
+
+
+class CheckedClaim(NamedTuple):
+    """One claim with its `check`, or else with the `reason` why it cannot be checked."""
+
+    claim: PrintedClaim
+    check: Check | None
+    reason: str = ""
+
+
+def _as_number(model: Model, figure: str) -> str:
+    """Return a figure of an equilibrium as digits. A formula such as Λ/μ is worked out at the text's values."""
+    if not is_formula(figure, model.dynamics.all_names):
+        return figure
+    formula = printed_formula(model, figure)
+    values = {parameter.name: parameter.default for parameter in model.parameters}
+    value = evaluate([formula], values)[0] if names_in(formula) <= values.keys() else math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{figure} does not come to a number")
+    return f"{value:.{_DIGITS_OF_A_FORMULA - 1}e}" if value else "0"
+
+
+def _checked(model: Model, claim: PrintedClaim) -> CheckedClaim:
+    try:
+        if claim.figures[0][0] != R0:
+            figures = {name: _as_number(model, figure) for name, figure in claim.figures}
+        elif model.infected:  # any further figures are the abbreviations in its formula
+            figures = {r0_name(model): claim.text.partition(" = ")[2]}
+        else:
+            raise InputError("the text does not say which states are infected")
+        return CheckedClaim(claim, check_numbers(Scenario.of(model), figures))
+    except InputError as error:
+        check_deadline()
+        return CheckedClaim(claim, None, str(error).removeprefix(f"{r0_name(model)}: "))
+
+
+def check_paper(model: Model) -> list[CheckedClaim]:
+    """Compare each “printed” line of a model's text with what its equations give."""
+    return [_checked(model, claim) for claim in model.presentation.printed]

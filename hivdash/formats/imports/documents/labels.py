@@ -1,0 +1,54 @@
+"""Finds what a document says that its symbols mean, in sentences, lists and tables."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from hivdash.formats.imports.documents.blocks import Block, Prose, Table
+from hivdash.formats.imports.documents.paragraphs import SPAN
+from hivdash.formats.imports.draft import one_line
+from hivdash.formats.printed.displays import declared_symbols
+from hivdash.formats.printed.symbols import Naming
+from hivdash.formats.tex_text import prose
+
+LONGEST_LABEL = 60
+_SYMBOL = r"(?P<symbol>\$[^$=]{1,40}\$|(?<![\w$\\])(?:[α-ωΑ-Ω]|[A-Za-z](?=[_\d( ]))(?:_?\w{1,3})?(?: ?\(t\))?)"
+_MEANING = r"(?P<meaning>[A-Za-z][A-Za-z’'/ -]{3,90}?)(?=[,.;:(]|$| and (?:\$|[α-ωΑ-Ω]|\w )| at time| ?\$)"
+_VERB = r"(?:is|be|denotes?|represents?|stands for|measures|describes)"
+_EXPLANATIONS = (
+    re.compile(rf"{_SYMBOL}\s+{_VERB}\s+(?:the|an?)\s+{_MEANING}"),
+    re.compile(rf"(?m)^\W{{0,3}}?{_SYMBOL}\s*[:=–—-]\s+(?:the )?{_MEANING}"),
+    re.compile(r"\b[Tt]he (?P<meaning>(?:(?!the |of |at )[a-z-]+ ){1,3}(?:rate|period|probability))"
+               r"(?: is)?,?\s+(?P<symbol>\$[^$=]{1,40}(?=[$=]))"),
+)  # fmt: skip
+_DANGLING = re.compile(r"(?:\s+(?:of|to|from|in|for|at|by|with|the|a|an|and|which|that|between))+$")
+
+
+def _in_table(table: Table) -> Iterator[tuple[str, str]]:
+    for row in table.rows:
+        symbols = [cell for cell in row if SPAN.fullmatch(cell.strip()) or 0 < len(cell.strip()) < 4]
+        meanings = [cell for cell in row if re.match(r"[A-Za-z][a-zA-Z -]{4}", cell)]
+        if symbols and meanings:
+            yield symbols[0], prose(meanings[0])
+
+
+def _explained(blocks: Sequence[Block]) -> Iterator[tuple[str, str]]:
+    """Yield symbols with their meanings, first from the tables and then from the text."""
+    for block in blocks:
+        if isinstance(block, Table):
+            yield from _in_table(block)
+    for block in blocks:
+        if isinstance(block, Prose):
+            text = re.sub(r"\n(?=[a-z]{2})", " ", block.text)
+            for pattern in _EXPLANATIONS:
+                yield from ((match["symbol"], match["meaning"]) for match in pattern.finditer(text))
+
+
+def labels_of(blocks: Sequence[Block], naming: Naming, names: Collection[str]) -> dict[str, str]:
+    """Return a short label for each of some names whose meaning the document gives."""
+    labels: dict[str, str] = {}
+    for symbol, meaning in _explained(blocks):
+        lefts = declared_symbols(symbol.strip("$ "))
+        if len(lefts) == 1 and not lefts[0].is_reciprocal and naming.name(lefts[0].symbol) in names:
+            label = _DANGLING.sub("", meaning.strip())
+            labels.setdefault(naming.name(lefts[0].symbol), one_line(label[:1].upper() + label[1:], LONGEST_LABEL))
+    return labels

@@ -1,0 +1,218 @@
+"""Recognises a document, chooses among its systems, and returns the chosen one as our text with its sources."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from hivdash.encoding import decode
+from hivdash.errors import ModelError, SettingError, quoted
+from hivdash.formats.imports.documents import latex, markdown, word
+from hivdash.formats.imports.documents.blocks import (
+    MAX_BYTES,
+    MAX_CHARACTERS,
+    MAX_PAGES,
+    Block,
+    Document,
+    Equations,
+    GlyphAnswers,
+    Picture,
+    Prose,
+    Table,
+    UnknownGlyph,
+    UnknownGlyphs,
+)
+from hivdash.formats.imports.documents.claims import claims_about
+from hivdash.formats.imports.documents.recognition import TOO_LARGE
+from hivdash.formats.imports.documents.resolution import Resolution, declared_in
+from hivdash.formats.imports.documents.statements import statements_of
+from hivdash.formats.imports.documents.systems import System, systems_of
+from hivdash.formats.imports.documents.writing import Line, Writer, text_of_lines
+from hivdash.formats.printed.structure import mathematics, shown
+from hivdash.formats.tex import Macro
+from hivdash.formats.tex_text import prose
+from hivdash.models.names import GREEK
+
+_MOST_SYSTEMS = 24  # that are read; a thesis may repeat its model many more times
+_MOST_STATES_NAMED = 8
+_MOST_GLYPHS = 60
+_LONGEST_ANSWER = 16
+_MOST_UNREAD_NAMED = 3
+_EMBEDDED_PICTURE = re.compile(r"data:image/[\w+]+;base64,[\w+/=]+")
+
+
+class Upload(NamedTuple):
+    """A document's file, with its kind."""
+
+    kind: str
+    content: str | bytes
+    name: str
+
+
+class Reading(NamedTuple):
+    """A model as it was read from a document.
+
+    Attributes:
+        lines: The statements of its text, each with its source.
+        remarks: Sentences about the choices that were made.
+        systems: A description of each system that could be read.
+        system: The number of the chosen one, counting from 1.
+    """
+
+    lines: Sequence[Line]
+    remarks: Sequence[str]
+    systems: Sequence[str]
+    system: int
+
+    @property
+    def text(self) -> str:
+        """The model's text, which has “?” for each value that is open."""
+        return text_of_lines(self.lines)
+
+
+class NoSystem(ModelError):
+    """A document has no differential equations that can be found."""
+
+
+def _text_of(content: str | bytes) -> str:
+    text = content if isinstance(content, str) else decode(content)[0]
+    text = _EMBEDDED_PICTURE.sub("", re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")))
+    if len(text) > MAX_CHARACTERS:
+        raise ModelError(None, f"it has more text than {MAX_PAGES} pages; keep only the part with the model")
+    return text
+
+
+def _document_of(upload: Upload, answers: GlyphAnswers, macros: dict[str, Macro]) -> Document:
+    content = upload.content
+    if len(content) > MAX_BYTES:
+        raise ModelError(None, TOO_LARGE)
+    if upload.kind in ("LaTeX", "Markdown"):
+        return (latex if upload.kind == "LaTeX" else markdown).read(_text_of(content), macros)
+    if isinstance(content, str):
+        raise ModelError(None, f"a {upload.kind} file must be opened in binary mode")
+    if upload.kind == "Word":
+        return word.read(content)
+    from hivdash.formats.imports.documents.pdf import reader as pdf
+
+    return pdf.read(content, answers)
+
+
+def _joined(uploads: Sequence[Upload], answers: GlyphAnswers) -> Document:
+    """Read the files of one paper as one document. The file with LaTeX's preamble goes first, for its macros."""
+    macros: dict[str, Macro] = {}
+    if len(uploads) == 1:
+        return _document_of(uploads[0], answers, macros)
+    ordered = sorted(uploads, key=lambda file: file.kind != "LaTeX" or "\\documentclass" not in _text_of(file.content))
+    documents = [_document_of(upload, answers, macros) for upload in ordered]
+    blocks: list[Block] = []
+    for upload, document in zip(ordered, documents, strict=True):
+        for block in document.blocks:
+            blocks.append(block._replace(place=block.place._replace(label=f"{upload.name[-30:]}, {block.place.label}")))
+    glyphs = [glyph for document in documents for glyph in document.unknown_glyphs]
+    remarks = [remark for document in documents if document.kind != "LaTeX" for remark in document.remarks]
+    return documents[0]._replace(blocks=blocks, unknown_glyphs=glyphs, remarks=remarks)
+
+
+def _characters(answer: str) -> str:
+    """Return the characters that an answer about a glyph stands for. It may be a name, such as Lambda."""
+    answer = answer.strip()
+    if len(answer) > _LONGEST_ANSWER:
+        raise SettingError("glyph", f"{quoted(answer)} is too long; give one character, or its name in LaTeX")
+    if answer.removeprefix("\\") in GREEK or answer.startswith("\\"):
+        answer = shown(mathematics("\\" + answer.removeprefix("\\")))
+    if "\\" in answer:
+        raise SettingError("glyph", f"{quoted(answer)} is not known; give the character itself")
+    return answer
+
+
+def _glyphs_to_ask(document: Document) -> list[UnknownGlyph]:
+    """Return the unknown glyphs that could bear on a model: those in displays, tables, and sentences with values."""
+    texts = []
+    for block in document.blocks:
+        if isinstance(block, Equations):
+            texts.append(block.latex)
+        elif isinstance(block, Table):
+            texts += [cell for row in block.rows for cell in row]
+        elif isinstance(block, Prose):
+            texts += re.findall(r"\S{1,12}\s?[=\U000f0000-\U000fffff]\s?\$?\s?\d\S{0,16}", block.text)
+    characters = set("".join(texts))
+    return [glyph for glyph in document.unknown_glyphs if glyph.placeholder in characters]
+
+
+def _no_system(document: Document) -> NoSystem:
+    reason = "no differential equations were found in it"
+    if any(isinstance(block, Picture) for block in document.blocks):
+        reason += "; if they are among its pictures, which cannot be read, type them into the editor"
+    return NoSystem(None, ". ".join([reason, *(remark.rstrip(".") for remark in document.remarks)]))
+
+
+def _description(resolution: Resolution) -> str:
+    states = ", ".join(resolution.states[:_MOST_STATES_NAMED])
+    if len(resolution.states) > _MOST_STATES_NAMED:
+        states += ", …"
+    missing = len(resolution.open_names)
+    values = f"{missing} of {len(resolution.parameters)} values missing" if missing else "all values given"
+    return f"{states} ({resolution.place.label}; {values})"
+
+
+def _best(resolutions: Sequence[Resolution]) -> Resolution:
+    """Return the first complete system that has values. A later form of it wins only by having all of them."""
+    systems = [resolution for resolution in resolutions if len(resolution.states) > 1] or list(resolutions)
+    complete = [resolution for resolution in systems if not resolution.foreign_states] or systems
+    with_values = [r for r in complete if 2 * len(r.open_names) <= len(r.parameters) and r.parameters] or complete
+    first = with_values[0]
+    for resolution in with_values:
+        is_same_size = len(resolution.states) >= len(first.states)
+        shares_states = 2 * len(set(resolution.states) & set(first.states)) >= len(first.states)
+        if is_same_size and shares_states and not resolution.open_names:
+            return resolution
+    return first
+
+
+def _offered(resolutions: Sequence[Resolution], best: Resolution) -> list[Resolution]:
+    """Return the systems to choose from, without repeats, and without single steps of a proof."""
+    distinct: dict[tuple[str, ...], Resolution] = {}
+    for resolution in resolutions:
+        is_model = not resolution.foreign_states and len(resolution.states) > 1
+        key = tuple(rate.equation.text.replace(" ", "") for rate in resolution.rates)
+        if resolution is best or (is_model and key not in distinct):
+            distinct[key] = resolution
+    return list(distinct.values())
+
+
+def read(uploads: Sequence[Upload], system: int | None = None, answers: GlyphAnswers | None = None) -> Reading:
+    """Return the model in a paper. `system` chooses among its systems, and `answers` identify a PDF's glyphs."""
+    document = _joined(uploads, {key: _characters(answer) for key, answer in (answers or {}).items()})
+    glyphs = _glyphs_to_ask(document)
+    if len(glyphs) > _MOST_GLYPHS:
+        raise ModelError(None, "the fonts of this PDF do not say what its signs mean; type the equations instead")
+    if glyphs:
+        raise UnknownGlyphs(glyphs)
+    statements = statements_of(document.blocks)
+    systems = systems_of(statements, document.blocks)
+    declared = declared_in(statements, document.blocks)
+    resolutions = []
+    unread: list[tuple[System, ModelError]] = []
+    for candidate in ([s for s in systems if len(s.rates) > 1] or systems)[:_MOST_SYSTEMS]:
+        try:
+            resolutions.append(Resolution(candidate, statements, document.blocks, declared))
+        except ModelError as error:
+            unread.append((candidate, error))
+    if not resolutions:
+        raise unread[0][1] if unread else _no_system(document)
+    best = _best(resolutions)
+    if unread and best.foreign_states:  # what is left is only a fragment of the model
+        raise unread[0][1]
+    offered = _offered(resolutions, best)
+    if system is not None and (isinstance(system, bool) or system not in range(1, len(offered) + 1)):
+        raise SettingError("system", f"must be a whole number from 1 to {len(offered)} for this document")
+    chosen = offered[int(system) - 1] if system else best
+    writer = Writer(chosen, document, statements)
+    writer.remarks += [f"Another system could not be read ({error})." for _, error in unread[:_MOST_UNREAD_NAMED]]
+    if chosen.foreign_states:
+        writer.remarks.append(
+            f"The system seems incomplete: it has no equation for {', '.join(chosen.foreign_states)}."
+        )
+    title = prose(document.title) or Path(uploads[0].name).stem or "From a paper"
+    lines = writer.lines(title, claims_about(chosen, resolutions, statements, document.blocks))
+    return Reading(lines, writer.remarks, list(map(_description, offered)), offered.index(chosen) + 1)

@@ -1,0 +1,254 @@
+"""Works out what one system of a document needs, and finds each name's definition or value."""
+
+import re
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from hivdash.deadline import check_deadline
+from hivdash.errors import InputError, ModelError, quoted
+from hivdash.formats.imports.documents.blocks import Block, Place, Table
+from hivdash.formats.imports.documents.statements import Statement, equation_of, passage_of, symbols_in_sum
+from hivdash.formats.imports.documents.systems import System
+from hivdash.formats.imports.documents.values import Given, Selection, given_values
+from hivdash.formats.printed.displays import Equation, naming_of_passages
+from hivdash.formats.printed.symbols import Symbol
+from hivdash.formats.printed.tables import OPEN, table_symbols
+from hivdash.models.formulas.expression import FUNCTIONS
+from hivdash.models.names import GREEK
+
+_NEARBY = 3  # blocks from a system, within which a formula is taken to be one of its definitions
+_AT_EQUILIBRIUM = re.compile(r"_(?:star|starstar|bar)$")
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+
+
+class Sourced(NamedTuple):
+    """A rate or a definition in our language, with the statement of the document that it comes from."""
+
+    equation: Equation
+    statement: Statement
+
+
+def declared_in(statements: Sequence[Statement], blocks: Sequence[Block]) -> list[Symbol]:
+    """Return the symbols to which a document gives a value or a formula.
+
+    The left side of βS = 1 or of σ² = 4 looks like a symbol too, but would change how the equations are read.
+    """
+    symbols = []
+    for block in blocks:
+        if isinstance(block, Table):
+            with suppress(InputError):
+                symbols += [left.symbol for left in table_symbols(block.rows)]
+    for statement in statements:
+        if statement.left and not statement.is_rate:
+            symbol = statement.left.symbol
+            letters = symbol.base.rstrip("0123456789")
+            is_word = statement.left_nodes[0].kind == "word" or re.fullmatch("[A-Za-z][a-z]{2,}|[A-Z]{3,}", letters)
+            if (len(letters) == 1 or letters in GREEK or is_word) and not re.fullmatch("[1-9]", symbol.superscript):
+                symbols.append(symbol)
+    return symbols
+
+
+def names_in_text(formula: str) -> set[str]:
+    """Return the names in a formula of our language."""
+    return set(_NAME.findall(formula)) - {*FUNCTIONS, "t", "if"}
+
+
+class Resolution:
+    """One system with all that the document gives for it.
+
+    Attributes:
+        rates: The equations of the states.
+        definitions: The formulas that those need, by name.
+        parameters: The other names that they need, in the order of their first use.
+        selection: The values of the parameters and the starts.
+        foreign_states: The names that have no value here, but are states of another system.
+        remarks: Sentences about choices that the user should know of.
+    """
+
+    def __init__(
+        self, system: System, statements: Sequence[Statement], blocks: Sequence[Block], declared: Sequence[Symbol]
+    ) -> None:
+        """Read a system. Raise `ModelError` with the place of an equation that cannot be read."""
+        self.system = system
+        self.naming = naming_of_passages([passage_of(rate) for rate in system.rates], declared, None)
+        self.rates = [self._read(rate) for rate in system.rates]
+        self.remarks: list[str] = []
+        self.definitions: dict[str, Sourced] = {}
+        self.parameters: list[str] = []
+        self._candidates: dict[str, list[Statement]] = defaultdict(list)
+        self._all_states = set()
+        for statement in statements:
+            if statement.left and statement.is_rate:
+                self._all_states.add(self.naming.name(statement.left.symbol))
+            elif statement.left and statement.left.kind != "start":
+                self._candidates[self.naming.name(statement.left.symbol)].append(statement)
+        self._drop_total_rates()
+        self.states = [rate.equation.name for rate in self.rates]
+        self._all_states -= {name for name in self._all_states if self._is_sum_of_states(name)}
+        used = {name for rate in self.rates for name in rate.equation.uses}
+        self.givens = given_values(statements, blocks, self.naming, used)
+        self._numbered = {given.value.name for given in self.givens if given.value.value != OPEN}
+        self._follow([name for rate in self.rates for name in self._needs(rate.equation.text)])
+        self.selection = self._select()
+        self.start_formulas = dict(self._start_formulas(statements))
+        self.foreign_states = [name for name in self.open_names if name in self._all_states]
+
+    def _read(self, statement: Statement) -> Sourced:
+        try:
+            return Sourced(equation_of(statement, self.naming), statement)
+        except ModelError as error:
+            raise ModelError(None, error.reason, statement.place.label) from None
+
+    def _is_sum_of_states(self, name: str) -> bool:
+        """Return whether the paper defines a name as a sum of this system's other states."""
+        states = {rate.equation.name for rate in self.rates} - {name}
+        sums = [set(symbols_in_sum(statement.right, self.naming)) for statement in self._candidates[name]]
+        return any(terms and terms <= states for terms in sums)
+
+    def _drop_total_rates(self) -> None:
+        """Leave out the equation of a total that the paper also defines as the sum of the other states."""
+        for rate in list(self.rates):
+            name = rate.equation.name
+            if self._is_sum_of_states(name):
+                self.rates.remove(rate)
+                self.remarks.append(f"The equation of {name} is left out, since {name} is a sum of other states.")
+
+    @staticmethod
+    def _needs(statement_text: str) -> list[str]:
+        """Return the names on the right side of a statement, in their order, without its own arguments."""
+        left, _, right = statement_text.partition(" = ")
+        arguments = names_in_text(left.partition("(")[2])
+        names = names_in_text(re.sub(r"\be\^", "", right)) - arguments
+        return [name for name in dict.fromkeys(_NAME.findall(right)) if name in names]
+
+    def _formulas_for(self, name: str) -> Iterator[Sourced]:
+        """Yield the formulas that could define a name in this system, the nearest first."""
+        first_block = self.system.rates[0].block
+        for statement in sorted(
+            self._candidates[name], key=lambda s: self.system.distance_to(s.block) + (s.block < first_block) / 2
+        ):
+            is_nearby = self.system.distance_to(statement.block) <= _NEARBY
+            try:
+                sourced = self._read(statement)
+            except ModelError as error:
+                if is_nearby and statement.is_displayed and name not in self._numbered:
+                    self.remarks.append(f"The formula for {name} could not be read ({error}).")
+                continue
+            uses = sourced.equation.uses
+            right = sourced.equation.text.partition(" = ")[2]
+            is_of_another_model = bool(uses & self._all_states - {name, "N", *self.states})
+            is_result = any(map(_AT_EQUILIBRIUM.search, uses)) or right.startswith("-") or name in uses
+            is_formula = uses or re.search(r"\bt\b", right) or sourced.equation.kind == "function"
+            is_within = self.system.distance_to(statement.block) == 0
+            if is_formula and (is_within or (not is_of_another_model and (is_nearby or not is_result))):
+                yield sourced
+
+    def _varies(self, equation: Equation) -> bool:
+        """Return whether a formula depends on the states or on time, and so cannot stand for a mere number."""
+        has_time = bool(re.search(r"\bt\b", equation.text))
+        return has_time or equation.kind == "function" or not equation.uses.isdisjoint(self.states)
+
+    def _definition_of(self, name: str) -> Sourced | None:
+        """Choose a name's definition, or return None if it is to be a parameter."""
+        formulas = [formula for formula in self._formulas_for(name) if not self._is_circular(formula)]
+        nearby = [formula for formula in formulas if self.system.distance_to(formula.statement.block) <= _NEARBY]
+        if name in self._numbered:  # a number gives way only to a formula that it cannot stand for
+            sums = [formula for formula in formulas if any(symbols_in_sum(formula.statement.right, self.naming))]
+            formulas = [formula for formula in [*nearby, *sums] if self._varies(formula.equation)]
+        else:
+            formulas = nearby + [f for f in formulas if self._varies(f.equation)] or formulas
+        if not formulas:
+            return None
+        chosen, *others = formulas
+        rivals = [other for other in others if _spelling(other.equation) != _spelling(chosen.equation)]
+        if rivals:
+            rival = rivals[0]
+            self.remarks.append(
+                f"{name} is taken from {chosen.statement.place.label}. "
+                f"The paper also has {quoted(rival.equation.text)} ({rival.statement.place.label})."
+            )
+        if name in chosen.equation.uses:
+            self.remarks.append(f"The paper defines {name} by itself. Its left side may lack a dot or a prime.")
+        return chosen
+
+    def _is_circular(self, formula: Sourced) -> bool:
+        """Return whether a formula uses a definition that uses it in turn, as β = γR₀ does beside R₀ = β/γ."""
+        waiting = list(formula.equation.uses - {formula.equation.name})
+        reached = set(waiting)
+        while waiting:
+            if definition := self.definitions.get(waiting.pop()):
+                waiting += definition.equation.uses - reached
+                reached |= definition.equation.uses
+        return formula.equation.name in reached
+
+    def _follow(self, names: Collection[str]) -> None:
+        """Make each name a definition or a parameter, and then the names that the definitions need."""
+        waiting = deque(names)
+        while waiting:
+            check_deadline()
+            name = waiting.popleft()
+            if name in (*self.states, *self.parameters, *self.definitions) or self._is_pi(name):
+                continue
+            if definition := self._definition_of(name):
+                self.definitions[name] = definition
+                waiting += self._needs(definition.equation.text)
+            else:
+                self.parameters.append(name)
+
+    def _is_pi(self, name: str) -> bool:
+        """Return whether a name is the number π, which it is in a seasonal term. Elsewhere it is usually a rate."""
+        if name != "pi" or name in self._numbered:
+            return False
+        formulas = (*self.rates, *self.definitions.values())
+        return any(re.search(r"\b(?:sin|cos)\b.*\bpi\b", formula.equation.text) for formula in formulas)
+
+    def _select(self) -> Selection:
+        """Choose the values. One that is a formula, such as 0.75 βₛ, may need further names."""
+        while True:
+            names = [*self.parameters, *(f"{state}(0)" for state in self.states)]
+            selection = Selection(self.givens, names, self.system)
+            for given in selection.baseline.values():
+                self._follow(self._needs(f"x = {given.value.value}"))
+            if len(self.parameters) + len(self.states) == len(names):
+                return selection
+
+    def _start_formulas(self, statements: Sequence[Statement]) -> Iterator[tuple[str, Sourced]]:
+        """Yield starts such as S(0) = N − I(0), if all that they need is known."""
+        known = {*self.parameters, *self.selection.baseline}
+        for statement in reversed(statements):
+            if not statement.left or statement.left.kind != "start":
+                continue
+            with suppress(ModelError):
+                sourced = self._read(statement)
+                right = sourced.equation.text.partition(" = ")[2]
+                needs = set(re.findall(r"[^\W\d]\w*(?:\(0\))?", right))
+                state = sourced.equation.name
+                if state in self.states and f"{state}(0)" not in known and needs and needs <= known:
+                    yield state, sourced
+
+    @property
+    def open_names(self) -> list[str]:
+        """The parameters for which the document gives no clear value."""
+        baseline = self.selection.baseline
+        return [name for name in self.parameters if name not in baseline or baseline[name].value.value == OPEN]
+
+    @property
+    def order(self) -> str:
+        """The order of the derivatives if they are fractional, and otherwise ""."""
+        return next((rate.equation.order for rate in self.rates if rate.equation.order), "")
+
+    @property
+    def place(self) -> Place:
+        """Where the system begins."""
+        return self.system.rates[0].place
+
+    def given_for(self, name: str) -> Given | None:
+        """Return the best value that the document gives for a name, whether or not the model needs it."""
+        return Selection(self.givens, [name], self.system).baseline.get(name)
+
+
+def _spelling(equation: Equation) -> list[str]:
+    """Return a formula's terms in a form that spacing and their order do not change."""
+    return sorted(re.sub(r"[\s*()]", "", equation.text.partition(" = ")[2]).split("+"))

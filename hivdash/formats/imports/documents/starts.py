@@ -1,0 +1,163 @@
+"""Chooses the starts that a document does not give: the disease-free state, with a few cases."""
+
+import warnings
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from hivdash.deadline import check_deadline
+from hivdash.formats.notation import formula_text
+from hivdash.formats.printed.tables import OPEN
+from hivdash.models.formulas.expression import ONE, ZERO, add, inv, mul, name, names_in, substitute
+from hivdash.models.model import Model
+from hivdash.numbers import exact, rounded
+
+_SHARE_INFECTED = 0.001
+_ANY_POPULATION = 1000.0  # for equations that are the same at every size
+_LONG_TIME = 1e7
+_MOST_EVALUATIONS = 20_000
+
+
+class Context(NamedTuple):
+    """What is known when the starts are chosen.
+
+    Attributes:
+        infected: The states that are taken to be infected.
+        given: The starts that the paper gives, as numbers where they are that.
+        population: The paper's total population, as a number or as a parameter's name, or "" if it gives none.
+        has_all_values: Whether the model's values are the paper's, and none is a stand-in for one that is open.
+    """
+
+    infected: Collection[str]
+    given: Mapping[str, float | None]
+    population: str
+    has_all_values: bool
+
+
+class _TooLong(Exception):
+    """The run without infection takes too many steps to settle."""
+
+
+def likely_infected(model: Model) -> tuple[str, ...]:
+    """Return the states that seem to be infected, from the form of the equations.
+
+    A paper's reduced system may hide the contact, as in Y′ = β(N − Y)Y − αY. Then the answer is the state that cannot
+    arise unless it is present already, if there is just one, and the other states act on it.
+    """
+    if suggested := model.roles.reading.suggested:
+        return tuple(suggested)
+    self_sustaining = []
+    for state, rate in zip(model.state_names, model.equations.rhs, strict=True):
+        other_states = names_in(rate) & set(model.state_names) - {state}
+        if other_states and substitute([rate], {name(state): ZERO}) == [ZERO]:
+            self_sustaining.append(state)
+    return tuple(self_sustaining) if len(self_sustaining) == 1 else ()
+
+
+def _rates(model: Model, state: np.ndarray) -> np.ndarray:
+    return np.array(model.compiled.rhs(state.tolist(), [parameter.default for parameter in model.parameters]))
+
+
+def _settled(model: Model, is_free: np.ndarray, size: float) -> np.ndarray | None:
+    """Return the state that a run without infection reaches from a given size, or None if it reaches none."""
+    from scipy.integrate import solve_ivp
+
+    evaluations = iter(range(_MOST_EVALUATIONS))
+
+    def rates(_: float, state: np.ndarray) -> np.ndarray:
+        check_deadline()
+        if next(evaluations, None) is None or not np.isfinite(state).all():
+            raise _TooLong
+        return _rates(model, state * is_free) * is_free
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            run = solve_ivp(rates, (0, _LONG_TIME), size * is_free, "BDF", rtol=1e-6, atol=1e-9)
+    except (_TooLong, ArithmeticError, ValueError):
+        return None
+    return run.y[:, -1] if run.success else None
+
+
+def _disease_free_state(model: Model, infected: Collection[str]) -> dict[str, float] | None:
+    """Return the state without infection, if the equations alone determine it."""
+    is_free = np.array([state not in infected for state in model.state_names], float)
+    is_free[[state not in model.equations.non_accumulator_names for state in model.state_names]] = 0
+    if model.equations.delays or not is_free.any():
+        return None
+    small, large = (_settled(model, is_free, size) for size in (1.0, 1000.0))
+    if small is None or large is None or large.max() < 1e-6 or not np.allclose(small, large, 1e-3, 1e-6 * large.max()):
+        return None
+    return dict(zip(model.state_names, np.where(large > 1e-7 * large.max(), large, 0.0).tolist(), strict=True))
+
+
+def _inflow_over_outflow(model: Model, state: str) -> str:
+    """Return a formula such as Lambda/mu for the size at which a state's recruitment balances its deaths, or ""."""
+    parameters = set(model.parameter_names)
+    flows = model.dynamics.flows
+    inflows = [flow.rate for flow in flows if flow.route == (None, state) and names_in(flow.rate) <= parameters]
+    outflows = [
+        flow.rate for flow in flows if flow.route == (state, None) and names_in(flow.rate) - parameters == {state}
+    ]
+    if not inflows or not outflows:
+        return ""
+    return formula_text(mul(add(*inflows), inv(add(*substitute(outflows, {name(state): ONE})))))
+
+
+def _is_same_at_any_size(model: Model) -> bool:
+    """Return whether doubling every state doubles every rate, as it does with contacts in proportion to S·I/N."""
+    if model.equations.delays:
+        return False
+    state = np.linspace(1.0, 2.0, len(model.state_names))
+    try:
+        return bool(np.allclose(_rates(model, 2 * state), 2 * _rates(model, state), atol=0))
+    except (ArithmeticError, ValueError):
+        return False
+
+
+def _share_of(size: str) -> str:
+    """Return the formula for a few cases in a population of some size."""
+    try:
+        return exact(rounded(_SHARE_INFECTED * float(size), 2))
+    except ValueError:
+        return f"{_SHARE_INFECTED}*{size}"
+
+
+def chosen_starts(model: Model, context: Context) -> dict[str, str]:
+    """Return a start in our language for each state that has none.
+
+    Where neither the equations nor the paper fix the size of the population, the susceptibles' start is left open,
+    because R₀ may depend on it.
+    """
+    missing = [state for state in model.state_names if state not in context.given]
+    uninfected = [state for state in model.equations.non_accumulator_names if state not in context.infected]
+    starts = dict.fromkeys(missing, "0")
+    size = context.population or "1"
+    if uninfected and uninfected[0] in context.given:
+        size = exact(context.given[uninfected[0]] or 0) if context.given[uninfected[0]] else f"{uninfected[0]}(0)"
+    elif uninfected:
+        size = _fill_uninfected(model, context, uninfected, starts)
+    if not any(state in context.given for state in context.infected):
+        cases = [state for state in context.infected if state in starts] or [s for s in missing if starts[s] == "0"]
+        if cases:
+            starts[cases[0]] = _share_of(size)
+        if cases and uninfected and starts.get(uninfected[0], "").startswith(context.population or OPEN * 2):
+            starts[uninfected[0]] += f" - {cases[0]}(0)"
+    return starts
+
+
+def _fill_uninfected(model: Model, context: Context, uninfected: list[str], starts: dict[str, str]) -> str:
+    """Set the starts of the uninfected states, and return the size of the first population."""
+    first = uninfected[0]
+    if context.has_all_values and (state := _disease_free_state(model, context.infected)):
+        starts |= {label: exact(rounded(state[label], 4)) for label in uninfected if label in starts}
+        return exact(state[first] or max(state.values()))
+    balances = {label: _inflow_over_outflow(model, label) for label in uninfected if label in starts}
+    starts |= {label: formula for label, formula in balances.items() if formula}
+    if balances[first]:
+        return f"{first}(0)"
+    if context.population:
+        starts[first] = " - ".join([context.population, *(f"{label}(0)" for label in context.given)])
+        return context.population
+    starts[first] = exact(_ANY_POPULATION) if _is_same_at_any_size(model) else OPEN
+    return f"{first}(0)"

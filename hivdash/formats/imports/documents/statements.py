@@ -1,0 +1,263 @@
+"""Collects every equation that a document prints, in its displays, its sentences and the cells of its tables."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from hivdash.deadline import check_deadline
+from hivdash.errors import ModelError, quoted
+from hivdash.formats.imports.documents.blocks import Block, Equations, Place, Prose, Table, place_of_lines
+from hivdash.formats.imports.documents.paragraphs import SPAN, UNREADABLE, formulas_in
+from hivdash.formats.printed.clauses import INEQUALITIES, clauses, sides, split_at
+from hivdash.formats.printed.displays import Equation, Passage, read_passage
+from hivdash.formats.printed.left_sides import LeftSide, left_side
+from hivdash.formats.printed.structure import characters, mathematics, shown, stripped
+from hivdash.formats.printed.symbols import Naming
+from hivdash.formats.tex import Node
+
+_LONGEST_FORMULA = 20_000  # characters
+_LONGEST_CONTEXT = 160  # characters of the sentence on each side of a formula
+_MOST_WORDS_BESIDE_A_DISPLAY = 6  # for each equation; with more, it is only mentioned in a sentence
+_SIGNS = "+-−–·×*"
+_SENTENCE_END = re.compile(r"(?<!\bFig)(?<!\be\.g)(?<!\bi\.e)[.?!]\s+(?=[A-Z$])")
+_OF_TIME = re.compile(r"(?<=\w)(?<!\bexp)(?<!\bsin)(?<!\bcos)(?<!\blog)(?<!\bsqrt)(?<!\btanh) ?\( ?t ?\)")
+_POWER_OF_TIME = re.compile(r"(?<=\w)(\^(?:\w+|\([^()]*\))) ?\( ?t ?\)")
+_STRAY_SIGN = re.compile(r"[^\w\s.,+\-*/^()<>=!%]")
+
+
+class Statement(NamedTuple):
+    """One equation as the document prints it, before its symbols have names.
+
+    Attributes:
+        left: What it sets, or None if its left side is a formula.
+        left_nodes: The left side.
+        right: One right side. A chain of equals signs gives a statement for each.
+        block: The position of its block.
+        place: Where it stands.
+        is_displayed: Whether it stands by itself, and not within a sentence.
+        before: The part of its sentence that comes before it.
+        after: The part of its sentence that follows it directly, which may begin with a unit.
+        problem: Why it cannot be read, if that is known already.
+    """
+
+    left: LeftSide | None
+    left_nodes: Sequence[Node]
+    right: Sequence[Node]
+    block: int
+    place: Place
+    is_displayed: bool = True
+    before: str = ""
+    after: str = ""
+    problem: str = ""
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it gives the derivative of a state, or looks as if it did."""
+        if self.left:
+            return self.left.kind == "equation"
+        return bool(self.problem)
+
+
+def _has_time_derivative(nodes: Sequence[Node]) -> int:
+    """Count the derivatives by time that are written as fractions or with dots."""
+    return len(re.findall(r"[d∂][^/=]{0,30}/\(?\s*[d∂] ?t\b|\bdot\(", shown(nodes)))
+
+
+def _with_zero_for_o(nodes: Sequence[Node]) -> list[Node]:
+    """Turn the superscript o, which authors type for a nought, into 0."""
+    result = []
+    for node in nodes:
+        is_nought = node.kind == "sup" and shown(node.children).strip() == "o"
+        children = characters("0", node.line) if is_nought else tuple(_with_zero_for_o(node.children))
+        result.append(node._replace(children=children) if children else node)
+    return result
+
+
+def _is_sum_of_symbols(nodes: Sequence[Node]) -> bool:
+    terms = [left_side(term) for term in split_at(nodes, "+")]
+    return len(terms) > 1 and all(term and term.kind == "value" for term in terms)
+
+
+def _rate_statements(parts: list[list[Node]], origin: Statement) -> list[Statement]:
+    """Return the statement of a clause that begins with a derivative, or none if it is a step of the analysis."""
+    rights = [part for part in parts[1:] if not _has_time_derivative(part)]
+    is_at_rest = shown(parts[-1]).strip() == "0" and (len(parts) > 2 or not origin.is_displayed)
+    is_adjoint = any(re.search(r"∂ ?(?:H|L|cal\([HL]\))", shown(part)) for part in parts[1:])  # of optimal control
+    if is_at_rest or is_adjoint or (len(parts) > 2 and len(rights) < len(parts) - 1):
+        return []
+    formulas = [part for part in rights if not left_side(part)]
+    return [origin._replace(left=left_side(parts[0]), left_nodes=parts[0], right=[*formulas, parts[-1]][0])]
+
+
+def _clause_statements(clause: list[Node], origin: Statement) -> list[Statement]:
+    """Return the statements of a clause that has an equals sign. `origin` says where it stands."""
+    parts = [stripped(part) for part in sides(clause)]
+    for position, part in enumerate(parts[1:], 1):
+        before, *bounds = split_at(part, INEQUALITIES)  # as in R₀ = 1.9 > 1
+        if bounds:
+            parts = [*parts[:position], stripped(before)]
+            break
+    if _is_sum_of_symbols(parts[0]) and left_side(parts[1]):
+        parts[:2] = parts[1], parts[0]
+    lefts = [left_side(part) for part in parts]
+    if lefts[0] and lefts[0].kind == "equation":
+        return _rate_statements(parts, origin)
+    if not lefts[0]:
+        is_rate = origin.is_displayed and _has_time_derivative(parts[0]) == 1 and shown(parts[-1]) != "0"
+        problem = f"{quoted(shown(parts[0]))} is not a derivative by time alone" if is_rate else ""
+        return [origin._replace(left_nodes=parts[0], right=parts[-1], problem=problem)]
+    rights = [part for part, left in zip(parts, lefts, strict=True) if not left] or parts[-1:]
+    return [
+        origin._replace(left=left, left_nodes=part, right=right)
+        for part, left in zip(parts[:-1], lefts, strict=False)
+        if left and left.kind != "equation"
+        for right in rights
+    ]
+
+
+def _narrowed(place: Place, clause: Sequence[Node]) -> Place:
+    """Return the lines of one clause, within those of its display."""
+    if place.line is None:
+        return place
+    own_lines = [node.line for node in clause if not node.is_space]
+    excerpt = "\n".join(place.excerpt.split("\n")[min(own_lines) - 1 : max(own_lines)])
+    first, last = (place.line + line - 1 for line in (min(own_lines), max(own_lines)))
+    file_name = place.label.rpartition("line")[0]
+    return Place(file_name + place_of_lines([], first, last).label, excerpt, line=first)
+
+
+def _joined(place: Place, later: Place) -> Place:
+    """Return the place of an equation that goes on in a later display."""
+    if later.excerpt in place.excerpt:
+        return place
+    return place._replace(excerpt=f"{place.excerpt}\n{later.excerpt}")
+
+
+class _Collector:
+    """Gathers statements block by block, and joins an equation to whatever continues it."""
+
+    def __init__(self) -> None:
+        self.statements: list[Statement] = []
+        self._open_rate: int | None = None  # the position of the last statement, if it is a rate that may go on
+
+    def _add_fragment(self, clause: list[Node], place: Place, is_first: bool) -> None:
+        """Deal with a clause that has no equals sign. After a rate, it must not be lost."""
+        is_remark = clause[0].kind == "text" or len(split_at(clause, INEQUALITIES)) > 1
+        is_label = re.fullmatch(r"[\s….,;:)]*(?:\(?[A-Za-z]?[\d.]+[a-z]?\)|\([a-z]{1,4}\))?[\s….,;)]*", shown(clause))
+        if self._open_rate is None or is_remark or is_label or (len(clause) == 1 and clause[0].kind == "word"):
+            return
+        rate = self.statements[self._open_rate]
+        is_expected = not rate.right or rate.right[-1].is_char(_SIGNS)
+        if is_first and is_expected != clause[0].is_char(_SIGNS):
+            rate = rate._replace(right=[*rate.right, *characters(" ", 0), *clause], place=_joined(rate.place, place))
+        elif is_expected or not is_first:
+            rate = rate._replace(problem=f"it is not clear whether {quoted(shown(clause))} belongs to this equation")
+        self.statements[self._open_rate] = rate
+
+    def add_formula(self, latex: str, origin: Statement, has_own_lines: bool = False) -> None:
+        """Add the statements of a display, or of a formula within a sentence."""
+        check_deadline()
+        try:
+            nodes = _with_zero_for_o(mathematics(latex if len(latex) < _LONGEST_FORMULA else UNREADABLE))
+        except ModelError as error:
+            if origin.is_displayed and re.search(r"d ?t|\\dot", latex):
+                self.statements.append(origin._replace(problem=error.reason))
+            return
+        parts = clauses(nodes)
+        for clause in parts:
+            place = _narrowed(origin.place, clause) if has_own_lines else origin.place
+            if len(sides(clause)) == 1:
+                self._add_fragment(clause, place, is_first=clause is parts[0])
+                continue
+            after = origin.after if clause is parts[-1] else ""
+            added = _clause_statements(clause, origin._replace(place=place, after=after))
+            self.statements += added
+            self._open_rate = len(self.statements) - 1 if added and added[-1].is_rate else None
+
+    def add_text(self, text: str, block: int, place: Place) -> None:
+        """Add the statements within a paragraph or a row of a table."""
+        formulas = [
+            formula for formula in formulas_in(text) if re.search(r"[=≈]|\\approx|\\simeq|\\equiv", formula.latex)
+        ]
+        word_count = len(re.findall(r"[^\W\d_]{3,}", SPAN.sub("", text)))
+        for latex, start, end in formulas:
+            before = _SENTENCE_END.split(text[max(start - _LONGEST_CONTEXT, 0) : start] + "$")[-1][:-1]
+            after = _SENTENCE_END.split(text[end : end + _LONGEST_CONTEXT])[0]
+            own_place = place
+            if len(text) > 2 * _LONGEST_CONTEXT:
+                own_place = place._replace(excerpt=_sentence_at(text, start, end))
+            is_displayed = word_count <= _MOST_WORDS_BESIDE_A_DISPLAY * len(formulas)
+            self._open_rate = None
+            self.add_formula(latex, Statement(None, (), (), block, own_place, is_displayed, before, after))
+        self._open_rate = None
+
+
+def _sentence_at(text: str, start: int, end: int) -> str:
+    """Return the whole sentence around a part of a paragraph."""
+    before = _SENTENCE_END.split(text[:start] + "$")[-1][:-1]
+    sentence = (
+        before[-3 * _LONGEST_CONTEXT :] + text[start:end] + _SENTENCE_END.split(text[end:])[0][: 3 * _LONGEST_CONTEXT]
+    )
+    return " ".join(sentence.split())
+
+
+def place_of_row(table: Table, row: int) -> Place:
+    """Return the place of one row of a table. A table that is shown as a picture is shown whole."""
+    if table.place.crop:
+        return table.place
+    return table.place._replace(excerpt=" | ".join(table.rows[row]))
+
+
+def statements_of(blocks: Sequence[Block]) -> list[Statement]:
+    """Return all the equations in some blocks, in their order."""
+    collector = _Collector()
+    for position, block in enumerate(blocks):
+        if isinstance(block, Equations):
+            collector.add_formula(block.latex, Statement(None, (), (), position, block.place), has_own_lines=True)
+        elif isinstance(block, Table):
+            for row, cells in enumerate(block.rows):
+                collector.add_text(" | ".join(cells), position, place_of_row(block, row))
+            collector.add_text(block.caption, position, block.place)
+        else:
+            collector.add_text(block.text if isinstance(block, Prose) else "", position, block.place)
+    return collector.statements
+
+
+def passage_of(statement: Statement) -> Passage:
+    """Return a statement as the reader of displays takes it."""
+    return Passage([*statement.left_nodes, *characters(" = ", 0), *statement.right])
+
+
+def _only_equation(passage: Passage, naming: Naming) -> Equation:
+    equations, notes = read_passage(passage, naming)
+    if len(equations) != 1 or any("left out" in note.text for note in notes):
+        raise ModelError(None, f"{quoted(shown(passage.nodes))} is not one equation")
+    return equations[0]
+
+
+def right_side(nodes: Sequence[Node], naming: Naming) -> tuple[str, frozenset[str]]:
+    """Return a formula or a printed value in our language, with the names that it uses."""
+    equation = _only_equation(Passage([*characters("x = ", 0), *nodes]), naming)
+    return equation.text.partition(" = ")[2], equation.uses
+
+
+def equation_of(statement: Statement, naming: Naming) -> Equation:
+    """Return a rate or a definition in our language. Raise `ModelError` if any part of it cannot be read."""
+    if statement.problem:
+        raise ModelError(None, statement.problem)
+    if UNREADABLE.strip() in shown(statement.right):
+        raise ModelError(None, "a part of this equation is a matrix, a picture or something else that cannot be read")
+    equation = _only_equation(passage_of(statement), naming)
+    left, _, right = equation.text.partition(" = ")
+    right = _POWER_OF_TIME.sub(r"\1", _OF_TIME.sub(" ", right.translate(str.maketrans("[]{}–", "()()-"))))
+    if stray := _STRAY_SIGN.search(right):
+        raise ModelError(None, f"{quoted(stray[0])} has no meaning in this equation")
+    return equation._replace(text=f"{left} = {' '.join(right.split()).replace(' )', ')').replace(' ^', '^')}")
+
+
+def symbols_in_sum(nodes: Sequence[Node], naming: Naming) -> Iterator[str]:
+    """Yield the names that a sum such as S + I + R adds up, and nothing for any other formula."""
+    if _is_sum_of_symbols(nodes):
+        for term in split_at(nodes, "+"):
+            if left := left_side(term):
+                yield naming.name(left.symbol)

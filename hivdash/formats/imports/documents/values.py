@@ -1,0 +1,256 @@
+"""Finds the numbers that a document gives for a system, and sorts them into its values and its other scenarios.
+
+Values that stand together, in a column of a table or in one passage, form a set. The set that covers most of the model
+is the baseline. Another set is a scenario if it is large, or if its sentence says so. Otherwise a value that differs
+from the baseline's is a conflict, which is left for the user to settle.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from hivdash.errors import InputError
+from hivdash.formats.imports.documents.blocks import Block, Equations, Place, Prose, Table
+from hivdash.formats.imports.documents.statements import Statement, place_of_row, right_side
+from hivdash.formats.imports.documents.systems import System
+from hivdash.formats.printed.structure import shown
+from hivdash.formats.printed.symbols import Naming
+from hivdash.formats.printed.tables import NO_VALUE, OPEN, TableValue, read_cell, read_table
+from hivdash.formats.printed.units import Unit, read_unit
+from hivdash.formats.statement_parts import constant
+
+_SUPPOSITION = re.compile(r"(?i)\b(?:if|when|whenever|unless|absence|without|limit|suppose|special case|setting)\b")
+_SCENARIO = re.compile(
+    r"(?i)\b(?:scenario|case|fig|whereas|while|instead|versus|increas|decreas|rais|reduc|lower|higher|vary|vari[ea][dt]"
+    r"|chang|doubl|halv|different|compar|example|panel|curve|intervention|now\b|next\b)"
+)
+_MORE_VALUES = re.compile(r"\s*(?:,|,? (?:and|or|to))\s*\$?\s*\d[\d.]*\s*\$?\s*(?:[,.;)]|and\b|or\b|resp|$)")
+_MOST_WORDS_OF_UNIT = 7
+_ROUNDING = 0.01  # the relative difference within which two printed values are the same
+_USUAL_R0 = (0.5, 20.0)  # An R₀ between these is a reproduction number, and not the start of R.
+
+
+class Given(NamedTuple):
+    """One value, with where and how the document gives it."""
+
+    value: TableValue
+    place: Place
+    block: int
+    is_in_table: bool = False
+    is_variation: bool = False  # whether its sentence speaks of a scenario, or of something that is only supposed
+
+
+class Scenario(NamedTuple):
+    """A set of values that differ from the baseline."""
+
+    label: str
+    values: list[Given]
+
+
+def unit_of(value: TableValue) -> Unit | None:
+    """Return the unit of a value, which has it in words."""
+    return read_unit(value.unit.replace("²", "^2").replace("³", "^3"))
+
+
+def number_of(value: TableValue, time_unit: str = "day") -> float | None:
+    """Return a value as a number in some unit of time, or None if it is a formula or is open."""
+    with suppress(InputError):
+        unit = unit_of(value)
+        return constant(value.value, 0) * (unit.conversion(time_unit) if unit and time_unit else 1.0)
+    return None
+
+
+def _are_alike(first: TableValue, second: TableValue) -> bool:
+    """Return whether two values agree, allowing for rounding, and for a unit that only one of them prints."""
+    time_unit = "day" if first.unit and second.unit else ""
+    a, b = number_of(first, time_unit), number_of(second, time_unit)
+    if a is None or b is None:
+        return first.value == second.value
+    return abs(a - b) <= _ROUNDING * max(abs(a), abs(b))
+
+
+def _with_unit(symbol: str, number: str, after: str) -> TableValue:
+    """Read a number together with as many of the words after it as make up its unit or its range."""
+    phrase = re.split(r"[;:|=]|[,.](?!\d)", after.replace("$", ""), maxsplit=1)[0]
+    phrase = re.sub(r"\b(?:an?|each|every) (?=(?:hour|day|week|month|year)\b)", "per ", phrase)
+    ends = [word.end() for word in re.finditer(r"[^\s)]+|\)", phrase)][:_MOST_WORDS_OF_UNIT]
+    for end in reversed(ends):
+        value = read_cell(symbol, number + phrase[:end])[0]
+        if value.value != OPEN and number_of(value) is not None:
+            return value
+    return read_cell(symbol, number)[0]
+
+
+def _printed_value(statement: Statement, naming: Naming) -> TableValue | None:
+    """Return the value that a statement gives, or None if its right side is a formula."""
+    left = statement.left
+    if not left or left.kind not in ("value", "start") or not re.search(r"\d", shown(statement.right)):
+        return None
+    try:
+        text, uses = right_side(statement.right, naming)
+    except InputError:
+        return None
+    if uses or re.search(r"\bt\b", text):
+        return None
+    value = _with_unit("1/x" if left.is_reciprocal else "x", text, statement.after)
+    if value.value == OPEN and re.search(r"log|exp|sqrt", text) and not left.is_reciprocal:
+        value = TableValue("x", text)
+    if _MORE_VALUES.match(statement.after):
+        value = value._replace(value=OPEN, problem="the paper lists several values")
+    return value._replace(name=naming.name(left.symbol) + ("(0)" if left.kind == "start" else ""))
+
+
+def _in_statements(statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming) -> Iterator[Given]:
+    seen: list[Sequence[object]] = []
+    for statement in statements:
+        value = _printed_value(statement, naming)
+        if not value or any(nodes is statement.left_nodes for nodes in seen[-8:]):  # as in γ = 1/14 ≈ 0.07
+            continue
+        seen.append(statement.left_nodes)
+        context = statement.before
+        previous = blocks[statement.block - 1]
+        if isinstance(blocks[statement.block], Equations) and statement.block and isinstance(previous, Prose):
+            context = previous.text[-100:].rpartition(". ")[2]
+        is_supposed = bool(_SUPPOSITION.search(context))
+        is_start = value.name.endswith("(0)")
+        if is_supposed and value.value in ("0", "1") and not is_start:
+            continue
+        yield Given(value, statement.place, statement.block, False, is_supposed or bool(_SCENARIO.search(context)))
+
+
+def _in_tables(blocks: Sequence[Block], naming: Naming) -> Iterator[Given]:
+    for position, block in enumerate(blocks):
+        if isinstance(block, Table):
+            with suppress(InputError):
+                for value in read_table(block.rows, naming):
+                    is_statement = not value.column and "=" in "".join(block.rows[value.row])  # read as prose is
+                    if not is_statement and (value.problem != NO_VALUE or value.range):
+                        yield Given(value, place_of_row(block, value.row), position, is_in_table=True)
+
+
+def _as_starts(givens: list[Given], states: Collection[str], used: Collection[str]) -> list[Given]:
+    """Take S₀ as the start of S, and also S itself in a table, unless the equations use that name."""
+    by_spelling = {state.replace("_", "") + "0": state for state in states}
+    result = []
+    for given in givens:
+        name = given.value.name
+        state = by_spelling.get(name.replace("_", "")) if name not in states else None
+        if name in states and given.is_in_table and re.search(r"(?i)init|start|\(0\)|^value", given.value.column):
+            state = name
+        if state and re.fullmatch("R_?0", name):
+            number = number_of(given.value)
+            is_among_starts = any(
+                other.block == given.block and other is not given and other.value.name.replace("_", "") in by_spelling
+                for other in givens
+            )
+            is_reproduction = number is None or _USUAL_R0[0] <= number <= _USUAL_R0[1] or "eproduc" in given.value.label
+            state = state if is_among_starts and not is_reproduction else None
+        if state:
+            result.append(given._replace(value=given.value._replace(name=f"{state}(0)")))
+        if not state or name in used:
+            result.append(given)
+    return result
+
+
+def given_values(
+    statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming, used: Collection[str]
+) -> list[Given]:
+    """Return every value in a document, in its order. `used` are the names in the system's equations."""
+    givens = sorted([*_in_tables(blocks, naming), *_in_statements(statements, blocks, naming)], key=lambda g: g.block)
+    return _as_starts(givens, naming.states, used)
+
+
+def _sets(givens: Sequence[Given]) -> list[list[Given]]:
+    """Group values by their column of a table, or by their passage. A name that changes begins a new set."""
+    columns: dict[tuple[int, str], list[Given]] = defaultdict(list)
+    passages: list[list[Given]] = []
+    for given in givens:
+        if given.is_in_table:
+            columns[given.block, given.value.column].append(given)
+            continue
+        last = passages[-1] if passages else []
+        is_repeated = any(other.value.name == given.value.name for other in last)
+        if (
+            last
+            and given.block - last[-1].block <= 1
+            and not is_repeated
+            and given.is_variation <= last[-1].is_variation
+        ):
+            last.append(given)
+        else:
+            passages.append([given])
+    # A parameter that is only set to 0, with no other value beside it, marks a special case of the analysis.
+    passages = [values for values in passages if any(g.value.value != "0" or "(0)" in g.value.name for g in values)]
+    return sorted([*columns.values(), *passages], key=lambda values: values[0].block)
+
+
+def _conflict(givens: Sequence[Given]) -> Given:
+    """Return an open value that says which different values the document gives."""
+    listed = dict.fromkeys(f"{given.value.value} ({given.place.label})" for given in givens)
+    first = givens[0]
+    problem = f"the paper gives {' and '.join(list(listed)[:4])}"
+    return first._replace(value=first.value._replace(value=OPEN, problem=problem))
+
+
+class Selection:
+    """The baseline and the scenarios, among the values that a document gives for some names.
+
+    Attributes:
+        baseline: The value to use for each name that has any, which is “?” if it is unclear or conflicting.
+        scenarios: The other sets, each with only the values that differ from the baseline.
+    """
+
+    def __init__(self, givens: Sequence[Given], names: Collection[str], system: System) -> None:
+        self._system = system
+        sets = sorted(_sets([given for given in givens if given.value.name in names]), key=self._rank)
+        self.baseline: dict[str, Given] = {}
+        self.scenarios: list[Scenario] = []
+        self._largest = len(sets[0]) if sets else 0
+        for values in sets:
+            self._add(values)
+        self.scenarios.sort(key=lambda scenario: scenario.values[0].block)
+
+    def _rank(self, values: list[Given]) -> tuple[int, bool, bool, bool, int]:
+        """Order the sets: the fullest first, then plain statements, tables, and what follows the system closely."""
+        first = values[0]
+        count = len({given.value.name for given in values if given.value.value != OPEN})
+        is_earlier = first.block < self._system.rates[0].block - 3
+        return -count, first.is_variation, not first.is_in_table, is_earlier, self._system.distance_to(first.block)
+
+    def _is_scenario(self, values: list[Given]) -> bool:
+        first = values[0]
+        is_further_column = first.is_in_table and any(g.block == first.block for g in self.baseline.values())
+        return first.is_variation or is_further_column or len(values) >= max(2, self._largest / 2)
+
+    def _add(self, values: list[Given]) -> None:
+        is_scenario = self._is_scenario(values)
+        differing = []
+        for given in values:
+            name = given.value.name
+            earlier = self.baseline.get(name)
+            if not earlier:
+                self.baseline[name] = given
+            elif given.value.value == OPEN or _are_alike(earlier.value, given.value):
+                details = {field: getattr(given.value, field) for field in ("label", "range")}
+                missing = {field: detail for field, detail in details.items() if not getattr(earlier.value, field)}
+                if given.value.unit == earlier.value.unit:
+                    self.baseline[name] = earlier._replace(value=earlier.value._replace(**missing))
+            elif (
+                earlier.value.value == OPEN
+                and earlier.value.range
+                and not earlier.value.problem.startswith("the paper")
+            ):
+                ends = earlier.value.range if earlier.value.unit == given.value.unit else None
+                self.baseline[name] = given._replace(value=given.value._replace(range=ends, label=earlier.value.label))
+            elif is_scenario and not any(earlier is other for other in values):
+                differing.append(given)
+            else:
+                self.baseline[name] = _conflict([earlier, given]) if earlier.value.value != OPEN else earlier
+        if differing:
+            first = differing[0]
+            has_title = first.value.column and not re.fullmatch(r"(?i)\W*values?\W*", first.value.column)
+            self.scenarios.append(
+                Scenario(first.value.column if has_title else f"As in {first.place.label}", differing)
+            )

@@ -1,0 +1,259 @@
+"""Writes one system of a document as our text, and records where each statement came from."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+from hivdash.errors import ModelError
+from hivdash.formats.headings import MAX_PRESETS
+from hivdash.formats.imports.documents import starts
+from hivdash.formats.imports.documents.blocks import Document, Place
+from hivdash.formats.imports.documents.claims import Claim
+from hivdash.formats.imports.documents.labels import labels_of
+from hivdash.formats.imports.documents.resolution import Resolution, names_in_text
+from hivdash.formats.imports.documents.statements import Statement, right_side, symbols_in_sum
+from hivdash.formats.imports.documents.values import number_of, unit_of
+from hivdash.formats.imports.draft import one_line
+from hivdash.formats.open_values import with_stand_ins
+from hivdash.formats.printed.symbols import symbol_name
+from hivdash.formats.printed.tables import OPEN, TableValue
+from hivdash.formats.printed.units import read_unit
+from hivdash.formats.text import parse_model
+from hivdash.models.model import Model
+from hivdash.models.reading.declared import GUESSED
+from hivdash.numbers import exact, rounded
+
+Kind = Literal["heading", "equation", "value", "start", "preset", "claim"]
+_LONGEST_TITLE = 80
+_LONGEST_PRESET_LABEL = 36
+_LONGEST_REMARK = 300
+_TRIAL_TOTAL = 1000  # the start of a total, while the equations are examined with every other state at 1
+_USUAL_HORIZONS = {"day": 365}
+
+
+class Line(NamedTuple):
+    """A statement of our text.
+
+    Attributes:
+        kind: The part of the text that it belongs to.
+        text: The statement.
+        name: What it sets, if it is an equation, a value or a start.
+        place: Where the document gives it, or None if it does not.
+        note: Why it is open, or that it is our choice.
+    """
+
+    kind: Kind
+    text: str
+    name: str = ""
+    place: Place | None = None
+    note: str = ""
+
+
+def _quotable(text: str, longest: int) -> str:
+    return one_line(text.replace("$", ""), longest)
+
+
+def text_of_lines(lines: Sequence[Line]) -> str:
+    """Return the text that some lines make up. A comment above a line would become its label, so it has none."""
+    return "".join(f"{line.text}\n" for line in lines)
+
+
+class Writer:
+    """Writes the parts of a model's text from a resolved system.
+
+    Attributes:
+        remarks: Sentences about the reading, which grow as the parts are written.
+    """
+
+    def __init__(self, resolution: Resolution, document: Document, statements: Sequence[Statement]) -> None:
+        self._resolution = resolution
+        self._document = document
+        self._statements = statements
+        self._baseline = resolution.selection.baseline
+        self._labels = labels_of(document.blocks, resolution.naming, [*resolution.states, *resolution.parameters])
+        self.remarks = [*document.remarks, *resolution.remarks]
+        self._time_unit = self._choose_time_unit()
+
+    def _choose_time_unit(self) -> str:
+        """Return the unit of time that most values have, or "" if none has one."""
+        units = (unit_of(given.value) for given in self._baseline.values())
+        counts = Counter(time.word for unit in units if unit for time in unit.times)
+        if not counts:
+            return ""
+        time_unit = counts.most_common(1)[0][0]
+        if len(counts) > 1:
+            self.remarks.append(
+                f"The values have several units of time, and are converted to {time_unit}s. "
+                f"One without a unit is taken to be in {time_unit}s."
+            )
+        return time_unit
+
+    def _equations(self) -> list[Line]:
+        resolution = self._resolution
+        formulas = [*resolution.rates, *resolution.definitions.values()]
+        texts = [formula.equation.text for formula in formulas]
+        for name, definition in resolution.definitions.items():
+            call = definition.equation.text.partition(" = ")[0]
+            is_of_states = names_in_text(call) - {name} <= set(resolution.states)
+            if call != name and is_of_states and any(re.search(rf"\b{name}\b(?! ?\()", text) for text in texts):
+                pattern = r"\b" + r"\s*".join(map(re.escape, re.findall(r"\w+|\S", call)))  # λ(I, N) is also just λ
+                texts = [re.sub(pattern, name, text) for text in texts]
+        for name in resolution.open_names:
+            if use := re.search(rf"\b{name} ?\( ?(\w+) ?\)", " ".join(texts)):
+                self.remarks.append(
+                    f"{use[0]} is read as a product. If it is a function, the paper does not define it."
+                )
+        return [
+            Line("equation", text, formula.equation.name, formula.statement.place)
+            for formula, text in zip(formulas, texts, strict=True)
+        ]
+
+    def _value_line(self, kind: Kind, name: str) -> Line:
+        """Return the line of a parameter or a start, which is open unless the document gives one clear value."""
+        label = self._labels.get(name.removesuffix("(0)"), "")
+        given = self._baseline.get(name)
+        if not given:
+            return Line(kind, TableValue(name, OPEN, label).statement(), name, note="The paper gives no value.")
+        value = given.value._replace(label=given.value.label or label)
+        if value.range and value.range[0] >= value.range[1]:
+            value = value._replace(range=None)
+        unit = unit_of(value)
+        if unit and not read_unit(value.unit) and (factor := unit.conversion(self._time_unit or "day")) != 1:
+            # Our text converts only the units that it can read, and a power such as mm³ is not among those.
+            number = number_of(value, self._time_unit)
+            value = value._replace(
+                value=OPEN if number is None else exact(rounded(number, 12)),
+                unit=unit.in_words(self._time_unit),
+                range=value.range and (value.range[0] * factor, value.range[1] * factor),
+                problem=value.problem or "its unit of time is not the model's",
+            )
+        if names_in_text(value.value):  # a formula has no slider
+            value = value._replace(label="", unit="")
+        note = f"{value.problem[:1].upper()}{value.problem[1:]}." if value.value == OPEN else ""
+        return Line(kind, value.statement(), name, given.place, note)
+
+    def _values(self, equations: Sequence[Line]) -> Iterator[Line]:
+        order = symbol_name(self._resolution.order, self._resolution.naming)
+        formulas = " ".join(line.text for line in equations)
+        for name in self._resolution.parameters:
+            is_only_a_power = name == order and name not in names_in_text(re.sub(r"\^(?:\w+|\([^()]*\))", "", formulas))
+            if is_only_a_power:
+                note = "This is the order of the derivatives."
+                yield Line("value", f'{name} = 1 "Order of the derivatives"', name, note=note)
+            else:
+                yield self._value_line("value", name)
+
+    def _population(self) -> str:
+        """Return the total population as a parameter's name or a number, or "" if the paper gives none."""
+        resolution = self._resolution
+        if "N" in resolution.parameters:
+            return "N"
+        for name in ("N(0)", "N_0", "N"):
+            given = resolution.given_for(name)
+            if given and (number := number_of(given.value)):
+                return exact(number)
+        for statement in self._statements:
+            if not statement.left and set(symbols_in_sum(statement.left_nodes, resolution.naming)) >= {
+                *resolution.states
+            }:
+                with suppress(ValueError):
+                    return exact(float(right_side(statement.right, resolution.naming)[0]))
+        return ""
+
+    def _given_starts(self) -> dict[str, Line]:
+        lines = {}
+        for state in self._resolution.states:
+            if formula := self._resolution.start_formulas.get(state):
+                lines[state] = Line("start", formula.equation.text, f"{state}(0)", formula.statement.place)
+            elif f"{state}(0)" in self._baseline:
+                lines[state] = self._value_line("start", f"{state}(0)")
+        return lines
+
+    def _starts(self, model: Model | None, given: dict[str, Line], infected: Sequence[str]) -> list[Line]:
+        """Return a start for every state. `model` has these equations, and is None if they have a fault."""
+        resolution = self._resolution
+        numbers = {
+            state: number_of(self._baseline[line.name].value) if line.name in self._baseline else None
+            for state, line in given.items()
+        }
+        chosen = dict.fromkeys(resolution.states, OPEN)
+        if model:
+            context = starts.Context(infected, numbers, self._population(), not resolution.open_names)
+            chosen = starts.chosen_starts(model, context)
+        if infected and all(numbers.get(state) == 0 for state in infected):
+            self.remarks.append("The paper starts with nobody infected, so nothing spreads until you change that.")
+        lines = []
+        for state in resolution.states:
+            if state in given:
+                lines.append(given[state])
+                continue
+            text = TableValue(f"{state}(0)", chosen[state], self._labels.get(state, "")).statement()
+            note = "The paper gives no start." if chosen[state] == OPEN else "Our choice: the paper gives no start."
+            lines.append(Line("start", text, f"{state}(0)", note=note))
+        if ours := [line.name for line in lines if not line.place and OPEN not in line.text]:
+            lines.append(Line("heading", f"ours: {', '.join(ours)}"))
+        return lines
+
+    def _presets(self, values: Sequence[Line]) -> Iterator[Line]:
+        settable = {line.name for line in values if line.kind == "start" or not names_in_text(self._formula_of(line))}
+        labels: list[str] = []
+        for scenario in self._resolution.selection.scenarios[:MAX_PRESETS]:
+            numbers = {given.value.name: number_of(given.value, self._time_unit) for given in scenario.values}
+            place = scenario.values[0].place
+            if any(number is None or number < 0 or name not in settable for name, number in numbers.items()):
+                self.remarks.append(f"The other values in {place.label} have not become a preset.")
+                continue
+            label = _quotable(scenario.label, _LONGEST_PRESET_LABEL)
+            labels.append(label)
+            if labels.count(label) > 1:
+                label += f" ({labels.count(label)})"
+            settings = ", ".join(f"{name} = {exact(rounded(number or 0, 12))}" for name, number in numbers.items())
+            yield Line("preset", f'preset "{label}": {settings}', place=place)
+
+    def _formula_of(self, line: Line) -> str:
+        return self._baseline[line.name].value.value if line.name in self._baseline else ""
+
+    def _headings(self, title: str) -> Iterator[Line]:
+        yield Line("heading", f'title: "{_quotable(title, _LONGEST_TITLE)}"')
+        if self._time_unit:
+            yield Line("heading", f"time: {self._time_unit}s")
+        if self._time_unit in _USUAL_HORIZONS:
+            yield Line("heading", f"horizon: {_USUAL_HORIZONS[self._time_unit]}")
+        if order := self._resolution.order:
+            self.remarks.append(f"The paper's derivatives are fractional, of order {order}. They are read at order 1.")
+            yield Line("heading", f'fractional order: "{_quotable(order, 20)}"')
+
+    def lines(self, title: str, claims: Sequence[Claim]) -> list[Line]:
+        """Return all the lines of the text."""
+        resolution = self._resolution
+        headings = list(self._headings(title))
+        equations = self._equations()
+        values = list(self._values(equations))
+        model = None
+        any_starts = [
+            Line("start", f"{state}(0) = {_TRIAL_TOTAL if state[0] == 'N' else 1}") for state in resolution.states
+        ]
+        with suppress(ModelError):  # the editor will show the fault on its line
+            model = parse_model(with_stand_ins(text_of_lines([*headings, *equations, *values, *any_starts])))
+        infected = starts.likely_infected(model) if model else ()
+        if model and infected and not model.roles.reading.doubtful:
+            headings += [Line("heading", f"# {GUESSED}"), Line("heading", f"infected: {', '.join(infected)}")]
+        start_lines = self._starts(model, self._given_starts(), infected)
+        presets = list(self._presets([*values, *start_lines]))
+        opening = f"Read from a {self._document.kind} document: the system at {resolution.place.label}."
+        comments = [Line("heading", f"# {one_line(remark, _LONGEST_REMARK)}") for remark in [opening, *self.remarks]]
+        gap = [Line("heading", "")]
+        parts = [[*comments, *headings], equations, values, start_lines, presets, list(_claim_lines(claims))]
+        return [line for part in parts if part for line in part + gap][:-1]
+
+
+def _claim_lines(claims: Sequence[Claim]) -> Iterator[Line]:
+    labels: list[str] = []
+    for claim in claims:
+        label = _quotable(f"{claim.kind}, {claim.place.label}", 70)
+        labels.append(label)
+        if labels.count(label) > 1:
+            label += f" ({labels.count(label)})"
+        yield Line("claim", f'printed "{label}": {claim.figures}', place=claim.place)

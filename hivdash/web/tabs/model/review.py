@@ -1,0 +1,152 @@
+"""Sets a paper's reading beside its source, for the user to confirm before the model opens."""
+
+import base64
+import struct
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from hivdash.analysis.checks.paper_figures import CheckedClaim, check_paper
+from hivdash.analysis.checks.text_warnings import text_warnings
+from hivdash.errors import ModelError
+from hivdash.formats.imports.documents.blocks import Place, UnknownGlyph
+from hivdash.formats.open_values import open_values, with_stand_ins
+from hivdash.formats.text import parse_model
+from hivdash.models.model import Model
+from hivdash.web.components.markup import Node, el, note, rich, sentence
+from hivdash.web.components.typeset import Typesetter
+from hivdash.web.tabs.model import printed_claims
+
+if TYPE_CHECKING:
+    from hivdash.formats.imports.documents.reader import Reading
+    from hivdash.formats.imports.documents.writing import Line
+
+_SECTIONS = {
+    "equation": "Equations",
+    "value": "Values",
+    "start": "Starts",
+    "preset": "Other scenarios",
+    "claim": "The paper, checked",
+}
+_LONGEST_EXCERPT = 1200  # characters
+_MOST_WARNINGS = 6
+_PIXELS_OF_CROP = 1.5  # for each pixel of the page, which shows a paper's type at about the size of ours
+_WIDTH_IN_PNG = slice(16, 20)
+
+
+def _data_url(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+def glyph_questions(glyphs: Sequence[UnknownGlyph]) -> list[dict[str, Any]]:
+    """Return some unknown glyphs as assets/scripts/components/document-review.js takes them."""
+    return [
+        {"key": glyph.key, "picture": _data_url(glyph.picture()), "suggestions": list(glyph.suggestions)}
+        for glyph in glyphs
+    ]
+
+
+def _source(place: Place | None) -> Node:
+    """Return a place's crop of the page, or its lines."""
+    if not place:
+        return el("div", el("span.basis", "Not from the paper"))
+    if place.crop:
+        png = place.crop()
+        (width,) = struct.unpack(">I", png[_WIDTH_IN_PNG])
+        shown = el("img", src=_data_url(png), alt=f"The paper, {place.label}", width=round(width / _PIXELS_OF_CROP))
+    else:
+        excerpt = textwrap.dedent(place.excerpt[:_LONGEST_EXCERPT].expandtabs(2)).strip()
+        shown = el("pre", excerpt + ("…" if len(place.excerpt) > _LONGEST_EXCERPT else ""), translate="no")
+    return el("div", el("span.basis", place.label[:1].upper() + place.label[1:]), shown)
+
+
+def _equation(line: "Line", model: Model | None) -> Node:
+    """Return an equation as the model has it, typeset. It stays text if the model has a fault, or it is a function."""
+    if model:
+        typesetter = Typesetter(model)
+        symbol = typesetter.name(line.name)
+        if line.name in model.dynamics.written_equations:
+            return typesetter.line(typesetter.rate_of(line.name), model.dynamics.written_equations[line.name])
+        if line.name in model.dynamics.definitions:
+            return typesetter.line(symbol, model.dynamics.definitions[line.name])
+    return el("p", el("code", line.text))
+
+
+def _value(line: "Line") -> Node:
+    statement, _, quoted_texts = line.text.partition(' "')
+    meaning = ", ".join(filter(str.strip, quoted_texts.split('"')))
+    is_open = bool(open_values(statement))
+    return el(
+        "p",
+        el("code.open" if is_open else "code", statement),
+        el("span.basis", " · ".join(filter(None, [meaning, line.note]))),
+    )
+
+
+def _claim(line: "Line", model: Model | None, checked: CheckedClaim | None) -> Node:
+    printed = el("p", el("code", line.text.partition('": ')[2]))
+    if not model or not checked:
+        return el("div", printed, el("span.basis", "This is checked once the model has all its values."))
+    evidence, result = printed_claims.outcome(model, checked)
+    return el("div", printed, el("p", result, " ", el("span.basis", evidence)))
+
+
+def _cautions(reading: "Reading", text: str, model: Model | None, fault: str) -> Iterator[str]:
+    yield from reading.remarks
+    if fault:
+        yield f"The model does not open as it stands, so the editor will mark this: {sentence(fault)}"
+    if model:
+        warnings = [warning.text for warning in text_warnings(model)]
+        # A warning that quotes a number could rest on the stand-in for an open value.
+        yield from [words for words in warnings if not (open_values(text) and "comes to" in words)][:_MOST_WARNINGS]
+
+
+def _review(reading: "Reading", text: str) -> Node:
+    model, fault = None, ""
+    try:
+        model = parse_model(with_stand_ins(text))
+    except ModelError as error:
+        fault = error.reason
+    missing = len(open_values(text))
+    checks: Iterator[CheckedClaim] = iter(())
+    if model and not missing:
+        checks = iter(check_paper(model))
+
+    def reading_of(line: "Line") -> Node:
+        if line.kind == "equation":
+            return _equation(line, model)
+        if line.kind == "claim":
+            return _claim(line, model, next(checks, None))
+        return el("p", el("code", line.text.removeprefix("preset "))) if line.kind == "preset" else _value(line)
+
+    advice = [
+        "Compare our reading with the paper beside it, since we may have misread. The paper's own slips are kept."
+    ]
+    if missing:
+        advice.append("The editor will ask for each value that is marked “?”.")
+    parts = [note(*advice)]
+    if cautions := list(_cautions(reading, text, model, fault)):
+        parts.append(el("ul.caution", [el("li", rich(caution)) for caution in cautions]))
+    for kind, title in _SECTIONS.items():
+        lines = [line for line in reading.lines if line.kind == kind]
+        if lines:
+            parts.append(el("h3", title))
+        for place, together in groupby(_by_place(lines), key=lambda line: line.place):
+            can_scroll = 0 if kind == "equation" else None  # a long fraction cannot wrap
+            readings = el("div", list(map(reading_of, together)), tabIndex=can_scroll)
+            parts.append(el("div.beside", readings, _source(place)))
+    return el("div", parts)
+
+
+def _by_place(lines: list["Line"]) -> list["Line"]:
+    """Bring together the values that share a source, so that it is shown once. Other lines keep their order."""
+    if not lines or lines[0].kind not in ("value", "start"):
+        return lines
+    places = [line.place for line in lines]
+    return sorted(lines, key=lambda line: places.index(line.place))
+
+
+def of_document(reading: "Reading", text: str) -> dict[str, Any]:
+    """Return what the editor needs to have a reading confirmed. `text` has any values from other files too."""
+    return {"systems": list(reading.systems), "system": reading.system, "review": _review(reading, text)}
