@@ -1,6 +1,7 @@
 """Makes the outline of any text: one in our language, or else a paste from a paper."""
 
 import re
+from collections.abc import Iterator
 
 from hivdash.errors import ModelError, UnknownNames
 from hivdash.formats.headings import Headings
@@ -13,6 +14,7 @@ from hivdash.formats.statements import statements
 from hivdash.formats.tokens import LINE_BREAK
 from hivdash.models.model import Note
 
+_MOST_LINES_OF_PASTE = 1000
 # The Greek letters that have two forms: the name of each, its first form and its second.
 _TWO_FORMS = (
     ("phi", "ϕ", "φ"),
@@ -40,6 +42,8 @@ def _outline_of_paste(text: str, error: ModelError | None) -> Outline:
     """Return the outline of a paste. `error` is why it is not in our language, which stands if it is no paste."""
     from hivdash.formats.paste.rewriting import rewritten_paste  # most texts never need it
 
+    if error and len(LINE_BREAK.findall(text)) > _MOST_LINES_OF_PASTE:
+        raise error
     paste = rewritten_paste(text)
     if error and paste.text.split() == text.split():
         raise error
@@ -58,20 +62,24 @@ def _first_line_with(pattern: str, text: str) -> int | None:
     return next((number for number, line in lines if re.search(pattern, re.split('[#"]', line)[0])), None)
 
 
-def _with_both_forms_apart(text: str, outline: Outline) -> Outline:
-    """Look at a valid text that has both forms of a letter, such as ϕ and φ, which our language takes as one name.
-
-    They are two names if the text also sets the second, as varphi. Otherwise a note says how to part them.
-    """
+def _second_forms(text: str) -> Iterator[tuple[int, str, str, str]]:
+    """Yield the first line that has the second form of each letter, with the letter's name and its two forms."""
     for word, first, second in _TWO_FORMS:
-        if second not in text and f"\\var{word}" not in text:
-            continue
-        line = _first_line_with(rf"{second}|\\var{word}", text)
-        if line and any(name.startswith(f"var{word}") for name in outline.parameters):
-            return _outline_of_paste(text, None)
-        if line and (word == "pi" or _first_line_with(rf"{first}|\\{word}", text)):
+        if second in text or f"\\var{word}" in text:
+            line = _first_line_with(rf"{second}|\\var{word}", text)
+            if line:
+                yield line, word, first, second
+
+
+def _sets_second_form(word: str, outline: Outline) -> bool:
+    return any(name.startswith(f"var{word}") for name in (*outline.parameters, *outline.definitions, *outline.states))
+
+
+def _note_merged_forms(text: str, outline: Outline) -> None:
+    """Say so if both forms of a letter, such as ϕ and φ, are read as one name."""
+    for line, word, first, second in _second_forms(text):
+        if not _sets_second_form(word, outline) and (word == "pi" or _first_line_with(rf"{first}|\\{word}", text)):
             outline.notes.append(Note(line, f"{second} is read as {first}. If it is another symbol, set var{word}."))
-    return outline
 
 
 def _note_pi(text: str, outline: Outline) -> None:
@@ -91,6 +99,9 @@ def outline_of(text: str) -> Outline:
     except ModelError as error:
         outline = _outline_of_paste(text, error)
     else:
-        outline = _with_both_forms_apart(text, outline)
+        # Our language takes ϕ and φ as one name, so a text that sets varphi means more than it can say.
+        if any(_sets_second_form(word, outline) for _, word, _, _ in _second_forms(text)):
+            outline = _outline_of_paste(text, None)
+    _note_merged_forms(text, outline)
     _note_pi(text, outline)
     return outline

@@ -57,6 +57,8 @@ def test_each_printed_form_gives_the_same_model(file):
         "dU/dt = L - b*U*Y/N - m*U, dY/dt = b*U*Y/N - (m + d)*Y",
         "dU dt = L − bUY/N − mU\ndY dt = bUY/N − (m + d)Y (2)",
         "𝑑𝑈\n𝑑𝑡 = 𝐿 −\n𝑏𝑈𝑌\n𝑁\n− 𝑚𝑈, (1)\n" + SECOND,
+        "dU\ndt (t) = L − bU(t)Y(t)/N − mU(t)\n" + SECOND,
+        "dU\ndT = L − bUY/N − mU (1)\ndY\ndT = bUY/N − (m + d)Y, (2)\nwhere b, m > 0 are constants.",
         "U0(t) = L − bUY/N − mU,\nY0(t) = bUY/N − (m + d)Y.",
         "⎧\n⎨\n⎩\nU˙ = L − bUY/N − mU\nY˙ = bUY/N − (m + d)Y\n(3)",
     ],
@@ -130,6 +132,13 @@ def test_what_is_unclear_gets_a_question_on_its_line(text, line, question):
         hivdash.parse_model(text + TOTAL + STARTS)
 
 
+def test_a_star_that_a_pdf_has_put_on_the_line():
+    text = "dT\ndt = −kT\ndT ∗\ndt = kT − cT ∗ − k\ndV\ndt = cT\n∗ − V\nk = 2; c = 3; T(0) = 5; T∗(0) = 7\n"
+    assert first_rates(text) == [-10, -13, 21]
+    with pytest.raises(hivdash.ModelError, match=r"line 9: .*its star, or a product"):
+        hivdash.parse_model(text + "W' = cT∗V")
+
+
 def test_a_table_gives_labels_and_sliders_and_converts_units():
     table = "Symbol\tMeaning\tValue\tRange\tUnit\nb\tContacts\t3.5\t0.7–7\tweek−1\nd\tExtra deaths\t0.17\t\tday−1\n"
     model = hivdash.parse_model(f"{SYSTEM}{table}L = 30; m = 0.03\ntime: days\n{TOTAL}{STARTS}")
@@ -157,6 +166,14 @@ def test_both_forms_of_a_letter_stay_one_name_until_the_second_is_set():
     assert first_rates(text) == [0]
     assert (1, "φ is read as ϕ. If it is another symbol, set varphi.") in notes(text)
     assert first_rates(text + "varphi = 1") == [2]
+
+
+def test_both_forms_of_a_letter_stay_apart_within_a_product():
+    assert first_rates("dx/dt = ϕx − φx\nx(0) = 1; ϕ = 3; φ = 1") == [2]
+
+
+def test_a_product_keeps_its_greek_letters():
+    assert first_rates("dx\n= −μx + m u\ndt\nx(0) = 1; μ = 3; m = 1; u = 1") == [-2]
 
 
 def test_a_pi_without_a_value_gets_a_note():

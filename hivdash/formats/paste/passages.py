@@ -101,6 +101,9 @@ class _Sorter:
             is_continuation = last.last_text.endswith((*_OPERATORS, ",", ":")) or self._open_brackets > 0
             if is_continuation or (line.strip().startswith(_OPERATORS) and not re.search("[=$]", line)):
                 return "ours"
+        is_formula = "=" in line or line.strip().startswith(_OPERATORS) or re.match(r"\s*\\(?:d?frac|dot)|d.*/d", line)
+        if last and last.kind == "paragraph" and not is_formula:
+            return "paragraph"
         return "paragraph" if is_sentence(code_and_tail(line)[0] if "=" in line[:40] else line) else "mathematics"
 
     def _is_in_call(self, block: Block) -> bool:
@@ -123,7 +126,7 @@ class _Sorter:
             (*_OPERATORS, "(", "[")
         ):
             return True
-        if "=" in last.text and not last.is_typeset and not last.text.isascii():
+        if not last.is_typeset and "=" in last.text and not last.text.isascii():
             refuse_stray_half(number, line, last.last_text)
         return False
 

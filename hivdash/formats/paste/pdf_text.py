@@ -11,10 +11,10 @@ from hivdash.formats.paste.lines import Lines, code_and_tail, is_only_ours
 from hivdash.formats.pasted import TALL_BRACKETS
 
 _D = "[d∂𝑑]"
-_STATE = r"[^\W\d]\w{0,20}[*∗]?"
+_STATE = r"[^\W\d]\w{0,20}(?: ?[*∗])?"
 _OF_TIME = r"(?: ?\( ?[tτ𝑡] ?\))?"
 _NUMERATOR = re.compile(rf"{_D} ?(?:{_STATE}{_OF_TIME})?")
-_DENOMINATOR = re.compile(rf"{_D} ?[tτ𝑡](?![^\W\d_])|{_D}[tτ𝑡](?={_STATE}{_OF_TIME} ?=)")
+_DENOMINATOR = re.compile(rf"{_D} ?[tτ𝑡](?![^\W\d_])|dT(?= ?=)|{_D}[tτ𝑡](?={_STATE}{_OF_TIME} ?=)")
 _WITHOUT_BAR = re.compile(rf"({_D} ?{_STATE}{_OF_TIME}) ({_D}[tτ𝑡]) ?=(.*)")
 _PRIME_AS_ZERO = re.compile(r"([^\W\d]\w{0,20}?)(?: ?0 ?(\w{0,3}) ?\( ?t ?\)| 0 ?(\w{0,3})) ?=(?=.*[^\W\d])")
 _ANY_DERIVATIVE = re.compile(rf"/ ?{_D} ?[tτ𝑡]|\\dot|\\frac|['′] ?(?:\(t\))? ?=|->")
@@ -25,6 +25,19 @@ _OPERATORS = tuple("+-−–*·×/=")
 
 def _stripped(lines: Lines) -> dict[int, str]:
     return {number: " ".join(lines.unread[number].split()) for number in lines.filled()}
+
+
+def _join_stars(lines: Lines) -> None:
+    """Put back a raised star that was copied to the start of the next line."""
+    previous = 0
+    for number in lines.filled():
+        text = lines.unread[number].strip()
+        if text.startswith("∗") and previous and lines.unread[previous].rstrip()[-1].isalpha():
+            lines.unread[previous] = f"{lines.unread[previous].rstrip()}^* {text[1:]}"
+            lines.note(number, "The “∗” that begins this line is read as the star of the letter before it.")
+            del lines.unread[number]
+        else:
+            previous = number
 
 
 def _join_derivatives(lines: Lines) -> None:
@@ -105,6 +118,7 @@ def restore_equations(lines: Lines) -> None:
     for number in lines.filled():
         lines.unread[number] = TALL_BRACKETS.sub(" ", lines.unread[number])
     _join_derivatives(lines)
+    _join_stars(lines)
     _restore_bars_of_derivatives(lines)
     _restore_primes(lines)
     _join_fractions(lines)

@@ -130,7 +130,7 @@ class _Writer:
         for number, line in block.lines.items():
             code, tail = code_and_tail(line)
             if code.strip() and "[" not in code and not holds_text(code.partition(":")[0]):
-                with suppress(ModelError):
+                with suppress(ModelError):  # the language will say what is wrong with it
                     renamed = FormulaWriter(self._naming, False).text(mathematics(code, self._naming.macros))
                     line = line if _is_same(code, renamed) else f"{renamed} {tail}"
             self._keep(line, number)
@@ -148,7 +148,8 @@ class _Writer:
         try:
             equations, notes = read_passage(piece.passage, self._naming)
         except ModelError:
-            if piece.passage.is_typeset or not piece.source.isascii():
+            is_plain = piece.source.isascii() and not any(name.endswith("_star") for name in self._naming.names)
+            if piece.passage.is_typeset or not is_plain:
                 raise
             self._keep(piece.source, piece.line)
             return

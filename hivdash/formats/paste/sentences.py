@@ -19,7 +19,7 @@ _SMALL_WORDS = re.compile(
 _LETTERS_OF_WORD = re.compile(r"[A-ZÀ-Þ]?[a-zß-ÿ]{3,}|[A-Z][a-z]{2}|[\u0400-\u04ff\u3040-\u9fff]{2,}")
 _DOCUMENT_COMMAND = re.compile(
     r"\s*\\(?:(?:sub)*section|paragraph|chapter|caption|item|usepackage|documentclass|title|author|date|maketitle"
-    r"|includegraphics|bibliography\w*|newpage|(?:big|med|small)skip|setlength|resizebox|footnote|noindent|centering"
+    r"|includegraphics|bibliography\w*|newpage|(?:big|med|small)skip|setlength|resizebox|footnote|noindent|centering|cite\w*"
     r"|(?:begin|end) ?\{(?:table|figure|center|document|itemize|enumerate|description|abstract|frame|threeparttable))"
 )
 _TEXT_COMMAND = re.compile(r"\\(?:item|cite|ref|eqref|label|footnote|text[bi])")
@@ -46,7 +46,9 @@ def is_sentence(line: str) -> bool:
     if "=" not in tokens:
         is_formula = tokens[0] in "+-−*/" or tokens[-1] in "+-−*/" or "\\\\" in line
         is_title = tokens[0] == words[0] and (len(words) > 1 or tokens[-1] in ".:" or tokens[0][0].isupper())
-        return (has_small_word and len(words) > 2) or (not is_formula and (has_small_word or is_title))
+        return (has_small_word and len(words) > 2) or (
+            not is_formula and (has_small_word or is_title or len(words) > 2)
+        )
     before = [token for token in tokens[: tokens.index("=")] if _is_word(token)]
     if before and (len(before) > 1 or _SMALL_WORDS.fullmatch(before[0])) and tokens.index("=") > 1:
         return True

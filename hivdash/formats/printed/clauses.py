@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from hivdash.deadline import check_deadline
 from hivdash.formats.printed.structure import shown, stripped
 from hivdash.formats.tex import Node
 
@@ -79,44 +80,59 @@ def _pieces(nodes: Sequence[Node]) -> list[_Piece]:
     return joined
 
 
-def _is_open(nodes: Sequence[Node]) -> bool:
-    """Return whether some nodes end within a bracket, or with a sign that needs more."""
-    depth = sum(node.is_char("([") - node.is_char(")]") for node in nodes)
-    return depth > 0 or stripped(nodes)[-1].is_char(_OPERATORS + _EQUALS + INEQUALITIES)
+class _Clause:
+    """The pieces that have been joined so far, with what the next piece needs to know about them."""
 
+    def __init__(self, nodes: list[Node]) -> None:
+        self.nodes: list[Node] = []
+        self._open_brackets = 0
+        self._has_equals_sign = False
+        self._has_inequality = False
+        self._extend(nodes)
 
-def _continues(clause: list[Node], piece: _Piece) -> bool:
-    """Return whether a piece belongs to the clause before it."""
-    nodes = stripped(piece.nodes)
-    if nodes[0].kind == "text" or clause[0].kind == "text":
-        return False
-    if len(sides(nodes)) > 1:
-        return False
-    if _is_open(clause) or nodes[0].is_char(_OPERATORS):
-        return True
-    if len(split_at(nodes, INEQUALITIES)) > 1:
-        return piece.separator.text == "," and len(split_at(clause, _EQUALS + INEQUALITIES)) == 1  # as in S, I ≥ 0
-    if _EQUATION_NUMBER.fullmatch(shown(nodes)):
-        return False
-    if piece.separator.text == ",":
-        return len(sides(clause)) == 1 or not nodes[0].text.isalpha()
-    return piece.separator.text == "gap"
+    def _extend(self, nodes: list[Node]) -> None:
+        self.nodes += nodes
+        self._open_brackets += sum(node.is_char("([") - node.is_char(")]") for node in nodes)
+        self._has_equals_sign |= len(sides(nodes)) > 1
+        self._has_inequality |= len(split_at(nodes, INEQUALITIES)) > 1
+
+    def is_continued_by(self, separator: Node, nodes: list[Node]) -> bool:
+        """Return whether the next piece belongs to this clause."""
+        if "text" in (nodes[0].kind, self.nodes[0].kind) or len(sides(nodes)) > 1:
+            return False
+        is_unfinished = self._open_brackets > 0 or self.nodes[-1].is_char(_OPERATORS + _RELATIONS)
+        if is_unfinished or nodes[0].is_char(_OPERATORS):
+            return True
+        if len(split_at(nodes, INEQUALITIES)) > 1:
+            return separator.text == "," and not (self._has_equals_sign or self._has_inequality)  # as in S, I ≥ 0
+        if _EQUATION_NUMBER.fullmatch(shown(nodes)):
+            return False
+        if separator.text == ",":
+            return not self._has_equals_sign or not nodes[0].text.isalpha()
+        return separator.text == "gap"
+
+    def join(self, separator: Node, piece: list[Node]) -> None:
+        """Add the next piece. A sign that ends one row and begins the next counts once."""
+        first = stripped(piece)[0]
+        if first.is_char("+×·") and self.nodes[-1].is_char(first.text):
+            self.nodes.pop()
+        is_comma = separator.text == "," and not first.is_char(_OPERATORS)
+        self._extend([separator if is_comma else Node("char", " ", separator.line), *piece])
+        while self.nodes[-1].is_space:
+            self.nodes.pop()
 
 
 def clauses(nodes: Sequence[Node]) -> list[list[Node]]:
     """Return the clauses of a display, without the numbers of its equations and the punctuation at their ends."""
-    result: list[list[Node]] = []
-    for piece in _pieces(nodes):
-        if shown(piece.nodes).strip() == ".":
+    joined: list[_Clause] = []
+    for separator, piece in _pieces(nodes):
+        check_deadline()
+        visible = stripped(piece)
+        if shown(visible) == ".":
             continue
-        if result and _continues(result[-1], piece):
-            is_comma = piece.separator.text == "," and not stripped(piece.nodes)[0].is_char(_OPERATORS)
-            joint = piece.separator if is_comma else Node("char", " ", piece.separator.line)
-            if stripped(result[-1])[-1].is_char("+×·") and stripped(piece.nodes)[0][:2] == stripped(result[-1])[-1][:2]:
-                result[-1] = stripped(result[-1])[:-1]  # the sign is repeated on both rows
-            result[-1] += [joint, *piece.nodes]
+        if joined and joined[-1].is_continued_by(separator, visible):
+            joined[-1].join(separator, piece)
         else:
-            result.append(list(piece.nodes))
-    trimmed = [stripped(clause) for clause in result]
-    trimmed = [stripped(clause[:-1]) if clause[-1].is_char(".") else clause for clause in trimmed]
+            joined.append(_Clause(visible))
+    trimmed = [stripped(clause.nodes[:-1]) if clause.nodes[-1].is_char(".") else clause.nodes for clause in joined]
     return [clause for clause in trimmed if clause and not _EQUATION_NUMBER.fullmatch(shown(clause))]

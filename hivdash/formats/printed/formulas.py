@@ -22,6 +22,7 @@ _REFUSED_SIGNS = {
 }
 _USUAL_SIGNS = str.maketrans({"·": "*", "×": "*", "−": "-", "≤": "<=", "≥": ">=", "≠": "!="})
 _ATOM = re.compile(r"[^\W\d]\w*|[\d.]+")
+_LONGEST_RUN = 80  # of letters and digits
 _ORDINARY_WORD = re.compile(r"[A-Za-z][a-z]{3,}\d*")
 
 
@@ -155,7 +156,8 @@ class FormulaWriter:
         is_product = all(letter in self._naming.names for letter in run)
         return run if _ORDINARY_WORD.fullmatch(run) and not is_product else word
 
-    def _base(self, node: Node, cursor: Cursor) -> Symbol:
+    def _base(self, node: Node) -> Symbol:
+        """Return the symbol of a marked letter, an upright word or a command."""
         if node.kind == "mark":
             if node.text in ("dot", "ddot"):
                 raise ModelError(node.line, "a derivative can stand only on the left of “=”; write its formula here")
@@ -165,12 +167,15 @@ class FormulaWriter:
         if node.kind == "unknown" and node.text not in (*self._naming.words, *KEYWORDS):
             advice = "paste its \\newcommand too, or write out what it stands for"
             raise ModelError(node.line, f"{quoted(shown([node]))} is an unknown command; {advice}")
-        if node.kind != "char":
-            return Symbol(node.text.strip())
-        run = [node, *cursor.take_while(_is_alphanumeric)]
+        return Symbol(node.text.strip())
+
+    def _take_word(self, first: Node, cursor: Cursor) -> str:
+        run = [first, *cursor.take_while(_is_alphanumeric)]
+        if len(run) > _LONGEST_RUN:
+            raise ModelError(first.line, f"{quoted(shown(run))} is too long for a name or a product; add spaces or *")
         word = self._first_word(shown(run))
         cursor.put_back(run[len(word) :])
-        return bare_symbol(word)
+        return word
 
     def _label(self, symbol: Symbol, field: str, script: Node, cursor: Cursor) -> str | None:
         """Return the label in a script. Without braces TeX takes one character, but authors often mean more."""
@@ -224,18 +229,25 @@ class FormulaWriter:
         return None
 
     def _has_star(self, symbol: Symbol, cursor: Cursor) -> bool:
-        """Consume a star on the line, as a PDF gives for Y*, if the symbol is only declared with one."""
-        is_starred = (
-            symbol._replace(superscript="star") in self._naming.declared and symbol not in self._naming.declared
-        )
-        if is_starred and cursor.peek().is_char("*"):
-            cursor.take()
-            return True
-        return False
+        """Consume a star on the line, as a PDF gives for Y*, if there is such a symbol. Ask if it could be a product."""
+        if not cursor.peek_past_spaces().is_char("*"):
+            return False
+        unstarred = [other._replace(superscript="") for other in self._naming.declared if other.superscript == "star"]
+        endings = [other for other in unstarred if symbol.short_name.endswith(other.short_name)]
+        if not (symbol in endings or (endings and not self.is_typeset and symbol not in self._naming.declared)):
+            return False
+        star = cursor.take_past_spaces()
+        following = cursor.peek_past_spaces()
+        if endings[0] in self._naming.declared and following is not END and not following.is_char("+-−/)],.*·×"):
+            name = endings[0].short_name
+            question = f"is the “*” after {name} its star, or a product? Write {name}^* for the one, or {name}·"
+            raise ModelError(star.line, f"{question} for the other")
+        return True
 
     def _name(self, node: Node, cursor: Cursor) -> str:
         """Read a symbol with its scripts, and return its name."""
-        symbol = self._base(node, cursor)
+        word = self._take_word(node, cursor) if node.kind == "char" else ""
+        symbol = bare_symbol(word) if word else self._base(node)
         if symbol.base in KEYWORDS and cursor.peek().kind != "sub":
             return symbol.base
         while cursor.peek_past_spaces().kind in ("sub", "sup"):
@@ -257,4 +269,8 @@ class FormulaWriter:
         name = self._naming.name(symbol)
         if self._naming.time != "t" and name == "t":
             raise ModelError(node.line, f"the derivatives are by {self._naming.time}, and this has t too; use only one")
-        return "t" if name == self._naming.time else name
+        if name == self._naming.time:
+            return "t"
+        if word and not self.is_typeset and name.startswith(bare_symbol(word).base) and name not in self._naming.names:
+            return self._naming.with_variants_spelt(word) + name.removeprefix(bare_symbol(word).base)  # as in βSI
+        return name

@@ -9,7 +9,7 @@ from hivdash.formats.printed.symbols import Symbol, whole_symbol
 from hivdash.formats.tex import Node
 
 Kind = Literal["equation", "start", "value", "function"]
-_TIMES = ("t", "tau")
+_TIMES = ("t", "tau", "T")
 _FRACTIONAL_OPERATOR = re.compile(r"(?:[_^](?:\([^()]*\)|\w+?) *)*(?:cal\(D\)|D)")
 
 
@@ -80,7 +80,7 @@ def _leibniz(numerator: list[Node], denominator: list[Node], rest: list[Node]) -
     if state and state[0].kind == "sup" and variable[-1].kind == "sup":
         order = shown(state[0].children)
         state, variable = state[1:], variable[:-1]
-    time = whole_symbol(variable)
+    time = whole_symbol(_split_arguments(variable)[0])  # a PDF gives dS/dt (t)
     if not time or time.base not in _TIMES:
         return None
     return _rate_of([*state, *rest], time.short_name, order)

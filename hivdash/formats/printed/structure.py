@@ -19,6 +19,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError
 from hivdash.formats.printed.units import read_unit
 from hivdash.formats.tex import DEEPEST, END, Cursor, Macros, Node, expanded, parse, source_of
@@ -278,4 +279,5 @@ class _Reducer:
 
 def mathematics(latex: str, macros: Macros | None = None, line: int = 1) -> list[Node]:
     """Parse mathematics that has no comments, and return the nodes that carry meaning."""
+    check_deadline()
     return _Reducer(expanded(parse(latex, line), macros), 0).reduced()

@@ -162,6 +162,13 @@ class Naming:
         """Return the spelling that the formulas have for a name, such as beta_1 for beta1."""
         return self._spellings.get(name.replace("_", ""), name)
 
+    def with_variants_spelt(self, word: str) -> str:
+        """Return a word that may be a product, with varphi for φ if that is not the same name as ϕ, and so on."""
+        for letter in _VARIANT_LETTERS:
+            if letter in word and any(name.startswith(f"var{spelt(letter)}") for name in self.names):
+                word = word.replace(letter, f"var{spelt(letter)}")
+        return word.translate(str.maketrans(_OWN_NAMES))
+
     def name(self, symbol: Symbol) -> str:
         """Return a symbol's name."""
         return self.resolve(self._own_name(symbol))
