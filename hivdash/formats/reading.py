@@ -43,6 +43,8 @@ def _outline_of_paste(text: str, error: ModelError | None) -> Outline:
     from hivdash.formats.paste.rewriting import rewritten_paste  # most texts never need it
 
     if error and len(LINE_BREAK.findall(text)) > _MOST_LINES_OF_PASTE:
+        if "\\" in text:
+            raise ModelError(None, f"a paste can have at most {_MOST_LINES_OF_PASTE} lines; paste only the model")
         raise error
     paste = rewritten_paste(text)
     if error and paste.text.split() == text.split():

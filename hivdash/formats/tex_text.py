@@ -114,7 +114,7 @@ def _formula_text(nodes: Sequence[Node], depth: int = 0) -> str:
     text = ""
     cursor = Cursor(nodes)
     for node in cursor:
-        has_group = cursor.peek_past_spaces().kind == "group"
+        has_group = not node.is_space and cursor.peek_past_spaces().kind == "group"
         if node.kind == "group":
             text += f"{{{_formula_text(node.children, depth + 1)}}}"
         elif node.is_char("_") and has_group:

@@ -106,6 +106,7 @@ def test_a_macro_that_calls_itself_is_refused(body):
         ("1/γ", "5 days", "gamma = 1/5 per day"),
         (r"$\gamma^{-1}$", "5 (4–10)", "gamma = 1/5 [0.1, 0.25]"),
         ("1/σ", "7d", "sigma = 1/7 per day"),
+        ("k", "2 mm3 day−1", "k = 2 mm³ per day"),
         ("p", "12,5 %", "p = 0.125"),
         ("βₐ", "0.75 βₛ", "beta_a = 0.75 beta_s"),
         ("b", r"$2.5 \times 10^{-4}$ day$^{-1}$ \cite{a}", "b = 0.00025 per day"),
@@ -139,6 +140,8 @@ def test_a_table_gives_labels_units_and_ranges():
         ([["a", "1", "b", "2"], ["c", "3", "", ""]], [("a", "1", ""), ("b", "2", ""), ("c", "3", "")]),
         ([["α", "β"], ["1", "2"]], [("alpha", "1", ""), ("beta", "2", "")]),
         ([["Parameter value", "", ""], ["β", "1", ""], ["", "", "$S(0) = 9$"]], [("beta", "1", ""), ("S(0)", "9", "")]),
+        ([["Symbol", "Value (×10⁻³)"], ["β", "1"]], [("beta", "?", "Value (×10⁻³)")]),
+        ([["Symbol", "Value", "Unit"], ["N", "5", "thousands"]], [("N", "?", "Value")]),
         ([["Parameter", "Sensitivity index"], ["β", "1"]], []),
     ],
 )

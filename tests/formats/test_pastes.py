@@ -99,6 +99,7 @@ def test_other_ways_to_print_the_values(values):
     [
         f"where N(t) = U(t) + Y(t) is the total population.\n{STARTS}",
         f"where N(t) = U(t) + Y(t)\n{STARTS}",
+        f"\\noindent where $\n\\displaystyle\nN = U + Y\n$. Table \\ref{{a}} shows\n\\cite{{b}}\n{STARTS}",
         f"N = U + Y (3)\n{STARTS}(4)",
         f"{TOTAL}U0 = 900; Y_0 = 10",
         f"{TOTAL}U₀ = 900\nY(0) = 10",

@@ -4,6 +4,7 @@ A line of mathematics always counts. A table gives what those lines leave open, 
 needed, since a paper also says such things as “when β = 0”.
 """
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -11,8 +12,10 @@ from hivdash.errors import ModelError, quoted
 from hivdash.formats.paste.lines import Lines
 from hivdash.formats.paste.table_blocks import Table
 from hivdash.formats.printed.displays import Equation
+from hivdash.formats.printed.numerals import without_markup
 from hivdash.formats.printed.symbols import Naming
 from hivdash.formats.printed.tables import NO_VALUE, is_numeric, read_table
+from hivdash.formats.printed.units import read_unit
 from hivdash.formats.tokens import NAME
 from hivdash.models.formulas.expression import RESERVED
 
@@ -45,6 +48,14 @@ def table_offers(table: Table, naming: Naming, lines: Lines) -> list[Offer]:
     for value in values:
         if value.name in naming.states:
             value = value._replace(name=f"{value.name}(0)")
+        if (
+            value.unit
+            and not read_unit(without_markup(value.unit))
+            and re.search(r"(?i)day|week|month|year", value.unit)
+        ):
+            lines.note(
+                table[value.row].line, f"The unit {quoted(value.unit)} is not understood, so it is not converted."
+            )
         uses = frozenset(NAME.findall(value.value))
         offer = Offer(value.name, value.statement(), table[value.row].line, uses, True, value.problem)
         offers.setdefault((value.row, value.name), offer)

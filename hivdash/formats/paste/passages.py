@@ -21,7 +21,7 @@ BlockKind = Literal["ours", "mathematics", "paragraph"]
 
 @dataclass
 class Block:
-    """Some neighbouring lines of one kind, by their numbers."""
+    """A block holds neighbouring lines of one kind, by their numbers."""
 
     kind: BlockKind
     lines: dict[int, str]
@@ -87,11 +87,11 @@ class _Sorter:
             is_ours = not delimiters and "\\" not in line and is_only_ours(line)
             self._put(number, line, "ours" if is_ours else "mathematics", is_in_display=True)
         else:
-            self._put(number, line, self._kind(line))
+            self._put(number, line, self._kind(number, line))
 
-    def _kind(self, line: str) -> BlockKind:
+    def _kind(self, number: int, line: str) -> BlockKind:
         last = self.blocks[-1] if self.blocks else None
-        if last and last.kind == "paragraph" and self._dollar_count % 2 and "$" in line:
+        if last and last.kind == "paragraph" and self._dollar_count % 2 and number - 1 in last.lines:  # within $…$
             return "paragraph"
         if last and last.kind == "mathematics" and (self._open_braces > 0 or self._is_in_call(last)):
             return "mathematics"

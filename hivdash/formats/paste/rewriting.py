@@ -19,7 +19,7 @@ from hivdash.formats.paste.offered import sentence_offers, table_offers, target_
 from hivdash.formats.paste.passages import Block, blocks_of
 from hivdash.formats.paste.pdf_text import restore_equations
 from hivdash.formats.paste.sentences import statements_in
-from hivdash.formats.paste.table_blocks import take_tables
+from hivdash.formats.paste.table_blocks import Table, take_tables
 from hivdash.formats.pasted import EQUATION_NUMBER, plain
 from hivdash.formats.printed.displays import Equation, Passage, gives_rate, naming_of_passages, read_passage
 from hivdash.formats.printed.formulas import FormulaWriter
@@ -78,8 +78,9 @@ def _pieces(block: Block, macros: Macros) -> list[_Piece]:
     """Parse a block of mathematics. Each statement that has a label of its own is a piece by itself."""
     text = block.text
     has_labels = len(block.lines) == 1 and re.search('["“]', text)
+    parts = _PART_OF_LINE.findall(text) if has_labels else [text]
     pieces = []
-    for part in _PART_OF_LINE.findall(text) if has_labels else [text]:
+    for part in parts:
         split_lines = [code_and_tail(line) for line in part.split("\n")]
         code = "\n".join(code for code, _ in split_lines)
         tail = " ".join(sorted(filter(None, (tail for _, tail in split_lines)), key=lambda tail: tail[0] == "#"))
@@ -125,7 +126,15 @@ class _Writer:
         for word in NAME.findall(spelt(code)):
             self.used.update(name for name in self._naming.names if name in word)
 
-    def write_ours(self, block: Block) -> None:
+    def write_other_blocks(self, blocks: list[Block], may_have_prose: bool) -> None:
+        """Write our own statements. Words in a text that shows no sign of a paper are kept too, to be refused."""
+        for block in blocks:
+            if block.kind == "paragraph" and may_have_prose:
+                self._lines.note(block.first_line, "This is read as prose, which gives only values and definitions.")
+            elif block.kind != "mathematics":
+                self._write_ours(block)
+
+    def _write_ours(self, block: Block) -> None:
         """Write lines of our own language, with the paste's names for any symbols in them."""
         for number, line in block.lines.items():
             code, tail = code_and_tail(line)
@@ -183,34 +192,42 @@ def _sentence_equations(passages: list[Passage], naming: Naming) -> list[Equatio
     return equations
 
 
+def _take_printed_layout(lines: Lines, macros: Macros) -> list[Table]:
+    """Restore what a PDF has flattened, and take out the tables."""
+    restore_equations(lines)
+    right_sides = [line.rpartition("=")[2] for line in lines.unread.values() if "=" in line]
+    words = [Symbol(word) for right_side in right_sides for word in NAME.findall(right_side)]
+    return take_tables(lines, Naming(words, macros=macros))  # a word of a formula can be a table's symbol
+
+
+def _passages_in_sentences(paragraphs: list[Block], pieces: list[_Piece], macros: Macros) -> list[Passage]:
+    """Return the mathematics in sentences. Beside displayed equations, a derivative there is a step of an argument."""
+    passages = [passage for block in paragraphs for passage in _sentence_passages(block, macros)]
+    if any(gives_rate(piece.passage) for piece in pieces):
+        return [passage for passage in passages if not gives_rate(passage)]
+    return passages
+
+
+def _naming(passages: list[Passage], tables: list[Table], macros: Macros) -> Naming:
+    listed = [left.symbol for table in tables for left in table_symbols([row.cells for row in table], macros)]
+    return naming_of_passages(passages, listed, macros)
+
+
 def rewritten_paste(text: str) -> Rewritten:
     """Return a paste in our language. Raise `ModelError` with a question if a part of it is unclear."""
     lines = Lines(dict(enumerate(lines_of(text), 1)))
     macros = _take_macros(lines)
     has_index = rename_age_groups(lines)
-    tables = []
-    if not has_index:  # the rows of its lists look like both fractions and tables
-        restore_equations(lines)
-        words = [Symbol(word) for line in text.split("\n") if "=" in line for word in NAME.findall(line.split("=")[-1])]
-        tables = take_tables(lines, Naming(words, macros=macros))
+    tables = [] if has_index else _take_printed_layout(lines, macros)  # the rows of a list look like a table
     blocks = blocks_of(lines, macros, has_index)
     pieces = [piece for block in blocks if block.kind == "mathematics" for piece in _pieces(block, macros)]
-    paragraphs = [block for block in blocks if block.kind == "paragraph"]
-    sentences = [passage for block in paragraphs for passage in _sentence_passages(block, macros)]
-    if any(gives_rate(piece.passage) for piece in pieces):  # a derivative in a sentence is then a step of an argument
-        sentences = [passage for passage in sentences if not gives_rate(passage)]
-    listed = [left.symbol for table in tables for left in table_symbols([row.cells for row in table], macros)]
-    naming = naming_of_passages([*(piece.passage for piece in pieces), *sentences], listed, macros)
+    sentences = _passages_in_sentences([block for block in blocks if block.kind == "paragraph"], pieces, macros)
+    naming = _naming([*(piece.passage for piece in pieces), *sentences], tables, macros)
 
     writer = _Writer(lines, naming)
     for piece in pieces:
         writer.write_mathematics(piece)
-    for block in blocks:
-        is_stray = block.kind == "paragraph" and not (tables or sentences or _SIGN_OF_PRINT.search(text))
-        if block.kind == "ours" or is_stray:
-            writer.write_ours(block)
-        elif block.kind == "paragraph":
-            lines.note(block.first_line, "This is read as prose, from which only values and definitions are taken.")
+    writer.write_other_blocks(blocks, may_have_prose=bool(tables or sentences or _SIGN_OF_PRINT.search(text)))
     offers = [offer for table in tables for offer in table_offers(table, naming, lines)]
     offers += sentence_offers(_sentence_equations(sentences, naming))
     write_offers(offers, writer.given, writer.used, naming, lines)

@@ -120,35 +120,47 @@ def _value_and_range(words: list[str]) -> tuple[str, str] | None:
     return None
 
 
-def _spaced_row(number: int, line: str, naming: Naming) -> Row | None:
-    """Cut a row such as “b Contact rate 0.5 [4]” into its symbol, label, value, range and unit."""
-    words = re.sub(r"^([^\s,]+),(?=\S)", r"\1 ", line.strip()).split()
+def _symbol_and_rest(words: list[str], naming: Naming) -> tuple[str, list[str]] | None:
+    """Return a row's symbol, which comes first or else just before its first number, and the row's other words."""
     first = next((position for position, word in enumerate(words) if position and is_numeric(word)), None)
     if first is None:
         return None
-    symbol_count = 1
-    while symbol_count < first and words[symbol_count - 1].endswith(","):
-        symbol_count += 1
-    symbol = " ".join(words[:symbol_count])
-    if not is_symbolic(symbol, naming):
-        symbol = (
-            words[first - 1].removeprefix("(").removesuffix(")") if words[first - 1][0] == "(" else words[first - 1]
-        )
-        if not is_symbolic(symbol, naming) or re.fullmatch("[a-z]{2}", symbol):
-            return None
-        words = [symbol, *words[: first - 1], *words[first:]]
-        symbol_count = 1
-    for start in range(first, len(words)):
-        label = words[symbol_count:start]
-        if not is_numeric(words[start]) or not (cells := _value_and_range(words[start:])):
+    count = 1
+    while count < first and words[count - 1].endswith(","):
+        count += 1
+    if is_symbolic(" ".join(words[:count]), naming):
+        return " ".join(words[:count]), words[count:]
+    symbol = re.sub(r"^\((.*)\)$", r"\1", words[first - 1])
+    if is_symbolic(symbol, naming) and not re.fullmatch("[a-z]{2}", symbol):
+        return symbol, words[: first - 1] + words[first:]
+    return None
+
+
+def _closing_unit(label: list[str]) -> str:
+    """Return the unit that a label ends with, such as “per day”, or ""."""
+    endings = (" ".join(label[cut:]) for cut in range(max(len(label) - 4, 0), len(label)))
+    return next((text for text in endings if re.match(r"per |1?/|\w+[-−⁻^]", text) and read_unit(text)), "")
+
+
+def _spaced_row(number: int, line: str, naming: Naming) -> Row | None:
+    """Cut a row such as “b Contact rate 0.5 [4]” into its symbol, label, value, range and unit.
+
+    If it is not certain which number is the value, the value's cell holds them all, and so will get a question.
+    """
+    parts = _symbol_and_rest(re.sub(r"^([^\s,]+),(?=\S)", r"\1 ", line.strip()).split(), naming)
+    if not parts:
+        return None
+    symbol, words = parts
+    for start, word in enumerate(words):
+        if not is_numeric(word) or not (cells := _value_and_range(words[start:])):
             continue
-        follows_number = any(re.match(r"\d*\.\d", word) for word in label) or (label and is_numeric(label[-1]))
+        label = words[:start]
+        follows_number = any(map(is_numeric, label[-1:])) or re.search(r"\.\d", " ".join(label))
         if follows_number or (label and re.match(r"\d{1,3} (?!000)\d{3}\b", cells[0])):
             break
-        endings = (" ".join(label[cut:]) for cut in range(max(len(label) - 4, 0), len(label)))
-        unit = next((text for text in endings if re.match(r"per |1?/|\w+[-−⁻^]", text) and read_unit(text)), "")
+        unit = _closing_unit(label)
         return Row(number, [symbol, " ".join(label).removesuffix(unit), *cells, unit])
-    return Row(number, [symbol, "", " ".join(words[symbol_count:]), "", ""])
+    return Row(number, [symbol, "", " ".join(words), "", ""])
 
 
 def _spaced_tables(lines: Lines, naming: Naming) -> Iterator[Table]:

@@ -20,7 +20,7 @@ _EQUATION_NUMBER = re.compile(r"\([A-Z]?\.?\d\d?(?:\.\d\d?)?[a-z]?\)")
 
 
 class _Piece(NamedTuple):
-    """Some nodes, and the separator before them."""
+    """A piece holds the nodes between two separators, and the first of those separators."""
 
     separator: Node
     nodes: list[Node]

@@ -229,7 +229,7 @@ class FormulaWriter:
         return None
 
     def _has_star(self, symbol: Symbol, cursor: Cursor) -> bool:
-        """Consume a star on the line, as a PDF gives for Y*, if there is such a symbol. Ask if it could be a product."""
+        """Consume a star on the line, as a PDF gives for Y*, if that is a symbol. Ask if it could be a product."""
         if not cursor.peek_past_spaces().is_char("*"):
             return False
         unstarred = [other._replace(superscript="") for other in self._naming.declared if other.superscript == "star"]

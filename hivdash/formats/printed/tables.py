@@ -41,6 +41,8 @@ _RULES_WITH_ARGUMENT = ("cline", "cmidrule", "rowcolor", "cellcolor", "noalign",
 _EMPTY = re.compile(r"[-–—−\s]*|n/?a", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,\[])(?:0,|\d+,(?!\d{3}(?!\d)))\d+(?![\d.,\]])")
 _WORDS = re.compile(r"(?<![\\\w])[^\W\d_]{3,}")
+_SCALE = re.compile(r"thousand|[mb]illion|hundred|‰|\b10(?:0|\^|[-−]\d|[⁻²³⁴-⁹])", re.IGNORECASE)
+_MOST_COLUMNS = 30
 _LONGEST_CELL = 400
 _LONGEST_LABEL = 60
 _LONGEST_UNIT = 40
@@ -72,7 +74,7 @@ class TableValue(NamedTuple):
     def statement(self) -> str:
         """Return the value as a statement of our language, whose reader converts any unit of time."""
         is_number = not re.search(r"[^\d./*^()e+ -]", self.value)
-        has_unit_in_value = is_number and bool(read_unit(self.unit))
+        has_unit_in_value = is_number and bool(_unit_in(self.unit))
         text = f"{self.name} = {self.value}"
         if has_unit_in_value:
             text += f" {self.unit}"
@@ -191,6 +193,7 @@ class _Cell(NamedTuple):
     unit_text: str = ""  # a unit that could not be read
     is_percent: bool = False
     range_text: str = ""
+    unread_scale: str = ""  # words such as “in thousands”, which change the value in a way that is not certain
 
 
 def _formula(text: str, naming: Naming) -> str:
@@ -213,48 +216,74 @@ def _number_text(value: PrintedValue) -> str:
     return exact(rounded(value.number, 15))
 
 
-def _value(left: LeftSide, cell: _Cell, naming: Naming, context: Context) -> TableValue:
-    """Read one cell as the value of one symbol."""
-    name = naming.name(left.symbol) + ("(0)" if left.kind == "start" else "")
-    unit = cell.unit
-    scale = (0.01 if cell.is_percent else 1.0) / (unit.divisor if unit else 1.0)
-    ends = read_range(cell.range_text, context)
-    number = None
-    problem = ""
-    try:
-        if _EMPTY.fullmatch(prose(cell.text)) and not re.search(r"\d", cell.text):
-            raise InputError(NO_VALUE)
-        if own_ends := read_range(cell.text, context):
-            ends = own_ends
-            raise InputError(f"{quoted(prose(cell.text))} is a range, and one value is needed")
-        is_multiple = re.fullmatch(r"[\d.]+ ?([dhy])", without_markup(cell.text))  # 2d may be twice d, or two days
-        if is_multiple and is_multiple[1] in naming.names:
-            raise InputError(f"{quoted(prose(cell.text))} could be a duration or a multiple of {is_multiple[1]}")
-        if printed := read_value(re.sub(r"^(\d+)([dhy])$", r"\1 \2", cell.text), context):
-            if printed.may_be_reciprocal:
-                raise InputError(f"{quoted(prose(cell.text))} could be a duration or a rate")
-            if (printed.exponent and cell.is_percent) or printed.unit:
-                scale = 1.0
-            unit = printed.unit or unit
-            number = printed.number * scale
-            text = _number_text(printed) if scale == 1 else exact(rounded(number, 12))
-            ends = (
-                ends or printed.slider or next(filter(None, (read_range(x, context) for x in printed.left_out)), None)
-            )
-        else:
-            text = _formula(cell.text, naming)
-    except InputError as error:
-        text, problem = OPEN, error.reason if isinstance(error, ModelError) else str(error)
-    if ends:
-        ends = (rounded(ends[0] * scale, 12), rounded(ends[1] * scale, 12))
-    if ends and number is not None and not ends[0] <= number <= ends[1]:
-        ends = None  # they are more likely references, or in another unit
-    if left.is_reciprocal:
-        unit = unit.inverse() if unit else None
-        ends = (rounded(1 / ends[1], 6), rounded(1 / ends[0], 6)) if ends and ends[0] > 0 else None
+def _certain_value(cell: _Cell, naming: Naming, context: Context) -> PrintedValue | None:
+    """Return a cell's number, or None if it may hold a formula. Raise `InputError` if it has no certain value."""
+    typed = quoted(prose(cell.text))
+    if _EMPTY.fullmatch(prose(cell.text)) and not re.search(r"\d", cell.text):
+        raise InputError(NO_VALUE)
+    if cell.unread_scale:
+        raise InputError(f"{quoted(cell.unread_scale)} seems to scale the value")
+    if read_range(cell.text, context):
+        raise InputError(f"{typed} is a range, and one value is needed")
+    multiple = re.fullmatch(r"[\d.]+ ?([dhy])", without_markup(cell.text))  # 2d may be twice d, or two days
+    if multiple and multiple[1] in naming.names:
+        raise InputError(f"{typed} could be a duration or a multiple of {multiple[1]}")
+    printed = read_value(re.sub(r"^(\d+)([dhy])$", r"\1 \2", cell.text), context)
+    if printed and printed.may_be_reciprocal:
+        raise InputError(f"{typed} could be a duration or a rate")
+    return printed
+
+
+class _Reading(NamedTuple):
+    """A reading holds what a cell says, before it is given to a symbol."""
+
+    text: str
+    unit: Unit | None
+    ends: tuple[float, float] | None
+    problem: str = ""
+
+    def reciprocal(self) -> "_Reading":
+        """Return the reading for γ, if this one is for 1/γ."""
+        text = self.text
         if text != OPEN:
             text = f"1/{text}" if re.fullmatch(r"[\d.]+", text) else f"1/({text})"
-    return TableValue(name, text, unit=unit.in_words() if unit else cell.unit_text, range=ends, problem=problem)
+        ends = (rounded(1 / self.ends[1], 6), rounded(1 / self.ends[0], 6)) if self.ends and self.ends[0] > 0 else None
+        return _Reading(text, self.unit.inverse() if self.unit else None, ends, self.problem)
+
+
+def _scaled(ends: tuple[float, float] | None, scale: float) -> tuple[float, float] | None:
+    return (rounded(ends[0] * scale, 12), rounded(ends[1] * scale, 12)) if ends else None
+
+
+def _reading(cell: _Cell, naming: Naming, context: Context) -> _Reading:
+    """Read one cell, with the unit and the range that the rest of its row gives."""
+    scale = (0.01 if cell.is_percent else 1.0) / (cell.unit.divisor if cell.unit else 1.0)
+    ends = read_range(cell.range_text, context)
+    try:
+        printed = _certain_value(cell, naming, context)
+        if not printed:
+            return _Reading(_formula(cell.text, naming), cell.unit, None)
+    except InputError as error:
+        problem = error.reason if isinstance(error, ModelError) else str(error)
+        return _Reading(OPEN, cell.unit, _scaled(read_range(cell.text, context) or ends, scale), problem)
+    if (printed.exponent and cell.is_percent) or printed.unit:
+        scale = 1.0
+    number = rounded(printed.number * scale, 12)
+    intervals = filter(None, (read_range(remark, context) for remark in printed.left_out))
+    ends = _scaled(ends or printed.slider or next(intervals, None), scale)
+    if ends and not ends[0] <= number <= ends[1]:
+        ends = None  # they are more likely references, or in another unit
+    return _Reading(_number_text(printed) if scale == 1 else exact(number), printed.unit or cell.unit, ends)
+
+
+def _value(left: LeftSide, cell: _Cell, naming: Naming, context: Context) -> TableValue:
+    """Read one cell as the value of one symbol."""
+    reading = _reading(cell, naming, context)
+    if left.is_reciprocal:
+        reading = reading.reciprocal()
+    name = naming.name(left.symbol) + ("(0)" if left.kind == "start" else "")
+    unit = reading.unit.in_words() if reading.unit else cell.unit_text
+    return TableValue(name, reading.text, unit=unit, range=reading.ends, problem=reading.problem)
 
 
 def _values(lefts: list[LeftSide], cell: _Cell, naming: Naming, context: Context) -> list[TableValue]:
@@ -361,7 +390,10 @@ def _row_values(
         unit = _unit_in(unit_cell) or _bracketed_unit(heading) or _bracketed_unit(label_cell)
         unit_text = "" if unit or _EMPTY.fullmatch(unit_cell) or _is_percent(unit_cell) else _label(unit_cell)
         is_percent = any(map(_is_percent, (unit_cell, heading, label_cell)))
-        for value in _values(lefts, _Cell(text, unit, unit_text, is_percent, range_text), naming, context):
+        remarks = [] if unit else [unit_text, prose(heading), *re.findall(r"\(([^()]*)\)$", prose(label_cell))]
+        unread_scale = next(filter(_SCALE.search, remarks), "")
+        cell = _Cell(text, unit, unit_text, is_percent, range_text, unread_scale)
+        for value in _values(lefts, cell, naming, context):
             values.append(value._replace(label=_label(label_cell), column=prose(heading)))
     return values
 
@@ -382,8 +414,8 @@ def _is_transposed(rows: list[list[str]], naming: Naming) -> bool:
 
 def _columns(rows: Sequence[Sequence[str]], naming: Naming) -> tuple[list[str], list[str], list[tuple[int, list[str]]]]:
     """Return a table's headings, the role of each column, and its other rows with their positions."""
-    width = max(map(len, rows), default=0)
-    cleaned = [[*map(_without_emphasis, row), *[""] * (width - len(row))] for row in rows]
+    width = min(max(map(len, rows), default=0), _MOST_COLUMNS)
+    cleaned = [[*map(_without_emphasis, row[:width]), *[""] * (width - len(row))] for row in rows]
     numbered = [
         (position, row) for position, row in enumerate(cleaned) if sum(map(bool, row)) > 1 or "=" in "".join(row)
     ]
