@@ -4,8 +4,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from hivdash.formats import tex_text
-
 _TO_USUAL_SIGNS = str.maketrans(
     {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("·×⋅∙∗•", "*"), **dict.fromkeys("′’ʹ´", "'")}
     | {"÷": "/", "∕": "/", "⁄": "/", "→": "->", "⟶": "->", "∆": "Δ", "∂": "d", "≤": "<=", "≥": ">=", "≠": "!="}
@@ -21,6 +19,8 @@ _DENOMINATOR = re.compile(r"\s*[d∂𝑑]\s*[t𝑡]\b")
 def without_layout(code: str, line: int) -> str:
     """Return a line's code without the marks that only arrange a system of equations on the page."""
     if "\\" in code or "&=" in code:
+        from hivdash.formats import tex_text  # most texts have no LaTeX
+
         code = tex_text.without_layout(code, line)
     return TALL_BRACKETS.sub(" ", code)
 
@@ -33,6 +33,8 @@ def _with_prime(dotted: re.Match[str]) -> str:
 def plain(code: str) -> str:
     """Return a formula in the usual characters, however it was typed or pasted. Greek letters stay."""
     if "\\" in code or "_{" in code:
+        from hivdash.formats import tex_text
+
         code = tex_text.formula_text(code)
     if not code.isascii():
         code = _DOTTED.sub(_with_prime, unicodedata.normalize("NFD", code))

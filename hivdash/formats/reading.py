@@ -1,9 +1,9 @@
 """Makes the outline of any text: one in our language, or else a paste from a paper."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
-from hivdash.errors import ModelError, UnknownNames
+from hivdash.errors import ModelError, UnknownNames, quoted
 from hivdash.formats.headings import Headings
 from hivdash.formats.indexed.indices import is_index_line
 from hivdash.formats.indexed.outline import IndexedOutline
@@ -38,6 +38,14 @@ def outline_as_written(text: str) -> Outline:
     return outline
 
 
+def _unknown_names(missing: dict[str, int], whole: Collection[str], states: list[str]) -> UnknownNames:
+    """Return the error for some missing names, without those that are only the beginning of a `whole` one."""
+    beginnings = {name[:end] for name in whole for end in range(name.index("_") + 2, len(name))}
+    missing = {name: line for name, line in missing.items() if name in whole or name not in beginnings}
+    name, line = next(iter(missing.items()))
+    return UnknownNames(line, f"{quoted(name)} is an unknown name; define it, as in “{name} = 0.1”", missing, states)
+
+
 def _outline_of_paste(text: str, error: ModelError | None) -> Outline:
     """Return the outline of a paste. `error` is why it is not in our language, which stands if it is no paste."""
     from hivdash.formats.paste.rewriting import rewritten_paste  # most texts never need it
@@ -51,10 +59,14 @@ def _outline_of_paste(text: str, error: ModelError | None) -> Outline:
         raise error
     try:
         outline = outline_as_written(paste.text)
-    except UnknownNames:
+    except UnknownNames as unknown:
         if isinstance(error, UnknownNames) and "\\" not in text:  # it spells the names as they were typed
             raise error from None
-        raise
+        if paste.unset.keys() <= unknown.missing.keys():
+            raise
+        raise _unknown_names(unknown.missing | paste.unset, paste.unset, unknown.states) from None
+    if paste.unset:
+        raise _unknown_names(paste.unset, paste.unset, list(outline.states))
     outline.notes += paste.notes
     return outline
 

@@ -107,6 +107,7 @@ def test_a_macro_that_calls_itself_is_refused(body):
         (r"$\gamma^{-1}$", "5 (4–10)", "gamma = 1/5 [0.1, 0.25]"),
         ("1/σ", "7d", "sigma = 1/7 per day"),
         ("k", "2 mm3 day−1", "k = 2 mm³ per day"),
+        ("c", r"0.64 $\mu$M", "c = 0.64 μM"),
         ("p", "12,5 %", "p = 0.125"),
         ("βₐ", "0.75 βₛ", "beta_a = 0.75 beta_s"),
         ("b", r"$2.5 \times 10^{-4}$ day$^{-1}$ \cite{a}", "b = 0.00025 per day"),

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import hivdash
+from hivdash.errors import UnknownNames
 from hivdash.formats.languages import language_of
 from hivdash.formats.rewriting import text_of
 
@@ -125,12 +126,19 @@ def test_other_ways_to_print_the_total_and_the_starts(rest):
         (SYSTEM + "L = 30; m = 0.03; d = 0.17\nWe take $b = 3$ times the rate.\n", 1, "“b” is an unknown name"),
         (SYSTEM + VALUES + "$\\dot R = \\foo Y$\n", 4, "unknown command"),
         (SYSTEM + VALUES + "dR/dt = recovery rate times Y\n", 4, "“recovery” is an unknown name"),
+        (SYSTEM + VALUES + "k_a = 1\n\\dot R = k_{aY}\n", 5, "“k_aY” is an unknown name"),
         (SYSTEM + VALUES + "0.5\n% a comment\n", 4, "“0.5” is not a statement"),
     ],
 )
 def test_what_is_unclear_gets_a_question_on_its_line(text, line, question):
     with pytest.raises(hivdash.ModelError, match=f"line {line}: .*{question}"):
         hivdash.parse_model(text + TOTAL + STARTS)
+
+
+def test_missing_names_are_listed_whole():
+    with pytest.raises(UnknownNames) as caught:
+        hivdash.parse_model(r"\dot T = -N_{RT} T + bT")
+    assert set(caught.value.missing) == {"N_RT", "b"}
 
 
 def test_a_star_that_a_pdf_has_put_on_the_line():

@@ -37,10 +37,18 @@ _PART_OF_LINE = re.compile(r'(?:"[^"]*"|“[^”]*”|#.*|\\.|\([^()]*\)|[^;])+'
 
 
 class Rewritten(NamedTuple):
-    """A paste in our language, with each statement on its own first line, and notes on how it was read."""
+    """A paste in our language.
+
+    Attributes:
+        text: The statements, each on its own first line.
+        notes: How the paste was read.
+        unset: The typeset names with a subscript that nothing sets, each with its first line. In the text, beta_HV
+            could pass for the product of beta_H and V, which its braces ruled out.
+    """
 
     text: str
     notes: list[Note]
+    unset: dict[str, int]
 
 
 def _take_macros(lines: Lines) -> Macros:
@@ -113,6 +121,8 @@ class _Writer:
         self._naming = naming
         self.given: set[str] = set()
         self.used: set[str] = set()
+        self.unset: dict[str, int] = {}
+        self.typed_words: set[str] = set()  # any of which may be set in a way that the naming does not follow
 
     def _keep(self, text: str, first_line: int) -> None:
         """Write some lines as they were typed."""
@@ -124,6 +134,7 @@ class _Writer:
     def _note_words(self, code: str) -> None:
         """Record the names that a formula may use. A typed word may be a product of several."""
         for word in NAME.findall(spelt(code)):
+            self.typed_words.add(word)
             self.used.update(name for name in self._naming.names if name in word)
 
     def write_other_blocks(self, blocks: list[Block], may_have_prose: bool) -> None:
@@ -167,7 +178,11 @@ class _Writer:
         for equation in equations:
             self.given.add(target_of(equation))
             self.used |= equation.uses
-            if not piece.passage.is_typeset:
+            if piece.passage.is_typeset:
+                for name in sorted(equation.uses - self._naming.names):
+                    if "_" in name:
+                        self.unset.setdefault(name, equation.line)
+            else:
                 self._note_words(equation.text.partition("=")[2])
         equations = [self._without_number(equation) for equation in equations]
         written = "; ".join(equation.text for equation in equations)
@@ -233,4 +248,5 @@ def rewritten_paste(text: str) -> Rewritten:
     write_offers(offers, writer.given, writer.used, naming, lines)
     if naming.time != "t":
         lines.note(min(lines.statements, default=1), f"The time {naming.time} is written as t.")
-    return Rewritten(lines.text(), lines.notes)
+    unset = {name: line for name, line in writer.unset.items() if name not in writer.typed_words}
+    return Rewritten(lines.text(), lines.notes, unset)

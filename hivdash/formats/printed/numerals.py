@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from hivdash.errors import InputError, quoted
 from hivdash.formats.pasted import plain
-from hivdash.formats.tex_text import value_text
 
 DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)"
 NUMBER = rf"{DECIMAL}(?:[eE][-+−–]?\d+)?"
@@ -28,7 +27,7 @@ _MARKUP = (
     (r"^(\s*\d\.\d+) (?=10(?:\^|⁻|[-−–]\d))", r"\1 × "),  # a PDF may lose the sign of the product
     (r" *\^ +(?=\{)", "^"),
     (r"<sup>([^<>]*)</sup>", r"^(\1)"),
-    (r"\\mu\s*(?=[lLmg]\b)", "μ"),
+    (r"\\mu\s*(?=[lLmMg]\b)", "μ"),
     (r"\+/?[-−]", "±"),
     (r"[⋅∙]", "·"),
     (r"(?<=\d)--(?=\d)|—", "–"),
@@ -55,6 +54,8 @@ class UnclearNumber(InputError):
 def without_markup(text: str) -> str:
     """Return a value without LaTeX or HTML, in the usual characters except for the signs − – × and ·."""
     if "\\" in text or "{,}" in text:
+        from hivdash.formats.tex_text import value_text  # most texts have no LaTeX
+
         text = value_text(text)
     for pattern, replacement in _MARKUP:
         text = re.sub(pattern, replacement, text)

@@ -33,7 +33,7 @@ _MICROLITRES_IN |= {"L": 1e6, "l": 1e6, "litre": 1e6, "liter": 1e6, "dL": 1e5}
 _COUNTED = re.compile(
     r"(?:person|people|individual|ind|capita|population|human|host|adult|women|men|case|birth|death|contact|partner"
     r"|partnership|act|bite|mosquito|vector|cell|virion|virus|vir|particle|copy|copies|sex|sexual|unit|iu|rna|bacteria|parasite|time|dose"
-    r"|dimensionless|unitless|mg|μg|ng|kg|km|pfu|cfu)(?:e?s)?",
+    r"|dimensionless|unitless|mg|μg|ng|pg|[mμn]?mol|[μn](?-i:M)|kg|km|pfu|cfu)(?:e?s)?",
     re.IGNORECASE,
 )
 _PLURAL_NOUN = re.compile(r"(?!.*(?:illions|thousands|hundreds|decades|centuries|quarters|fortnights))[a-z]{4,}s")
