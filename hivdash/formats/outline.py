@@ -182,6 +182,10 @@ class Outline:
         kind, match = _match_left_side(left.strip(" :"), line)
         if kind == "equation":
             right = self._without_equation_number(" ".join(right.split()), line)
+        elif number := EQUATION_NUMBER.search(right):
+            self.notes.append(
+                Note(line, f"{quoted(number[1])} is a factor here; if it numbers the equation, remove it.")
+            )
         self._add_assignment(statement, kind, match[1], right, values)
         if kind == "function":
             self._add_arguments(declared_name(match[1], line), match[2], line)

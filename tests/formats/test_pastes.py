@@ -185,6 +185,10 @@ def test_a_product_keeps_its_greek_letters():
     assert first_rates("dx\n= −μx + m u\ndt\nx(0) = 1; μ = 3; m = 1; u = 1") == [-2]
 
 
+def test_a_number_that_multiplies_a_valid_definition_gets_a_note():
+    assert (2, "“(3)” is a factor here; if it numbers the equation, remove it.") in notes("x' = -y\ny = 1 + x (3)")
+
+
 def test_a_pi_without_a_value_gets_a_note():
     assert (1, "π is read as 3.14159. If it is a parameter, give it a value.") in notes("x' = π - x")
 
@@ -228,6 +232,8 @@ def test_an_age_group_picks_an_entry_and_keeps_its_order():
         ("r0-formula-with-left", r"$$\mathcal{R}_0 = \frac{b\,U^*}{N^0 k} \approx 2.5, \quad k = m + d.$$", True),
         ("r0-formula-with-left", r"R_0 = {b \over k} \quad \text{where } k = \bigl[m + d\bigr]", True),
         ("r0-formula-with-left", r"\dfrac{b}{m}\,\frac1d", False),
+        ("r0-formula-with-left", r"$\mathcal{R}_0 \approx 2.50$", True),
+        ("r0-formula-with-left", "R₀ = 2.6", False),
         ("phi-and-varphi", r"\frac{b}{\phi + \varphi}", True),
         ("phi-and-varphi", r"\frac{b}{\phi + \phi}", False),
         ("decorated-name", r"\frac{b L}{m \widehat{N} (m + d)}", True),

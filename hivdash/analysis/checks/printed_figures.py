@@ -41,6 +41,7 @@ from hivdash.solvers.newton import Diverged, newton
 R0 = "R0"
 _NAME = re.compile(r"(?<![\d.])[^\W\d]")
 _POWER_OF_TEN = re.compile(r"^(?:([^*]+?)\s*\*\s*)?10\s*\^\s*[({]?\s*([+-]?\d{1,3})\s*[)}]?$")
+_OWN_SYMBOL = re.compile(r"^[^=≈/]{1,30}?(?:[=≈]|\\approx)(?=[^=≈]*$)")  # as in R₀ ≈ 2.5
 _ONE_COMMA = re.compile(r"\d+,\d+")  # such as 1,234, where the comma may mark decimals or thousands
 
 
@@ -110,7 +111,7 @@ def printed_number(typed: str | float) -> Printed:
 
 def _digits(typed: str) -> Decimal:
     """Return the digits of a figure, without any unit, interval or citation that is printed beside it."""
-    typed = typed.strip().rstrip(",;")
+    typed = _OWN_SYMBOL.sub("", typed).strip().rstrip(",;")
     with suppress(InputError):
         return Decimal(number_text(typed))
     # If a comma is ambiguous, or a unit such as “per 1000” rescales the figure, `number_text` raises its error again.
@@ -123,9 +124,10 @@ def _digits(typed: str) -> Decimal:
 
 def is_formula(typed: object, names: Collection[str] = ()) -> bool:
     """Tell whether a figure has names in it, other than in a unit or a citation. `names` are the model's."""
-    if not isinstance(typed, str) or not _NAME.search(plain(typed)):
+    if not isinstance(typed, str):
         return False
-    return read_value(typed, Context(names)) is None
+    figure = _OWN_SYMBOL.sub("", typed)
+    return bool(_NAME.search(plain(figure))) and read_value(figure, Context(names)) is None
 
 
 def r0_name(model: Model) -> str:
