@@ -43,7 +43,7 @@ class Panel(NamedTuple):
     """A panel is a set of states that share an axis.
 
     Attributes:
-        kind: "healthy", "infected", or "apart" for states that are not people.
+        kind: "healthy", "infected", or "apart" for a total and for states that are not people.
         states: Their positions among the model's compartments.
         is_whole: Whether it holds all the states of its kind.
     """
@@ -102,8 +102,8 @@ def _default_peaks(model: Model) -> list[float]:
         return [1.0] * len(model.dynamics.compartments)
 
 
-def _kind_of(state: State) -> str:
-    if not state.person:
+def _kind_of(model: Model, state: State) -> str:
+    if not state.person or model.roles.reading.kinds.get(state.name) == "total":
         return "apart"
     return "infected" if state.is_infected else "healthy"
 
@@ -121,7 +121,7 @@ def _best_split(peaks: list[float]) -> tuple[float, float]:
 def panels(model: Model) -> list[Panel]:
     """Return panels for the uninfected, the infected and what is not people, split by size in the default run."""
     peaks = _default_peaks(model)
-    kinds = [_kind_of(state) for state in model.dynamics.compartments]
+    kinds = [_kind_of(model, state) for state in model.dynamics.compartments]
     order = [kind for kind in ("healthy", "infected", "apart") if kind in kinds]
     groups = [[i for i in range(len(kinds)) if kinds[i] == kind] for kind in order]
     while len(groups) < MOST_PANELS:

@@ -220,12 +220,24 @@ class Mortality:
 
     # Texts without such a line.
 
+    def _infects_from_outside_the_sum(self, state: str) -> bool:
+        """Return whether a last stage is infectious, although the text's own sum of the hosts leaves it out."""
+        structure = self._structure
+        sums = [summed for summed in structure.sums if summed & structure.susceptible]
+        if not sums or any(state in summed for summed in sums) or structure.destinations([state]):
+            return False
+        is_infectious = any(state in contact.agents for contact in structure.contacts)
+        return is_infectious and not hints.PATHOGEN_NAME.match(state)
+
     def _status_of_passing_state(self, state: str) -> Status:
         """Judge a state that could hold the dead (see `_could_hold_dead`), but is infected or has an outflow.
 
         This is for corpses that infect until they are buried: D′ = αI − bD. But such a D may also be the diagnosed.
         """
-        if self._hinted_status(state) != "dead":
+        hint = self._hinted_status(state)
+        if hint is None and self._infects_from_outside_the_sum(state):
+            return "undecided"
+        if hint != "dead":
             return "living"
         is_labelled = self._declared.labels.get(state) or self._status_from_inflow_labels(state)
         return "dead" if is_labelled or self._status_from_inflow_names(state) == "dead" else "undecided"

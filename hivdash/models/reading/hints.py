@@ -27,7 +27,9 @@ DEATH_NAME = _name_pattern(r"(d|mu)(_?\d+|_?[A-Z]\w*|_\w+)?$|mu[a-z]$|death|mort
 
 # The labels of states, parameters and flows.
 RECOVERY_WORDS = re.compile(r"(?i)recover|cure|immun|treatment|vaccin|progress|isolat|quarantin")
-DEATH_WORDS = re.compile(r"(?i)death|mortal|\bdie|\bdead|dying|decease|fatal|virulence|funeral|corpse|buried")
+DEATH_WORDS = re.compile(
+    r"(?i)death|mortal|\bdie|\bdead|dying|decease|fatal|virulence|funeral|corpse|buried|carcass|cadaver"
+)
 
 # States. Most are known by an initial that stands alone, or with a short suffix, as in I2, Ih or I_chronic.
 INFECTED_NAME = _name_pattern(r"[EIei]([^a-z]|.?$)|[Ii]nf")

@@ -59,7 +59,12 @@ class Spread:
         sources |= structure.totals | declared.with_role("susceptible")
         by_size = sorted(declared.in_order(structure.susceptible), key=lambda state: declared.start[state])
         sources.update(by_size[-1:])
-        is_eligible = ~self._mask({*declared.infected, *(contact.target for contact in structure.contacts)})
+        converted = {contact.target for contact in structure.contacts}
+        # A later stage that infects holds cases, even if some of them arrive from outside, unless the healthy enter it.
+        from_healthy = {piece.target for piece in structure.pieces if piece.source in structure.victims}
+        later_stages = structure.destinations(converted) - structure.victims - from_healthy
+        infectious_stages = later_stages & self._agents_of(converted)
+        is_eligible = ~self._mask({*declared.infected, *converted, *infectious_stages})
         edges = self._directly & is_eligible & is_eligible[:, None]
         return np.logical_or.reduce(reachable(edges)[:, self._mask(sources) & is_eligible], axis=1)
 
@@ -140,7 +145,8 @@ class Spread:
         }
         if not core:
             core = frozenset(state for state in self._states if self._is_self_renewing_case(state))
-        return self._with_all_stages(core | self._infecting(core))
+        # A reservoir, or a risk group without contacts of its own, infects although nobody is infected into it.
+        return self._with_all_stages(core | (self._agents_of(core) - self._without_infection))
 
     @lazy
     def doubtful(self) -> States:
@@ -158,16 +164,13 @@ class Spread:
         rivals = self._with_all_stages(self._contagions_with(frozenset(converted - suggested)))
         entered = self._structure.destinations(suggested) & self._without_infection
         mixed = {state for state in entered if _has_name_of_illness(state) and self._is_late_stage(state, at_risk)}
+        mixed |= (entered & self._agents_of(suggested)) - at_risk
         has_other_role = self._declared.roles.keys() - self._declared.infected
         return (rivals | mixed) - suggested - has_other_role
 
-    def _infecting(self, infected: States) -> States:
-        """Return the states whose members infect others, even if nobody is ever infected into them.
-
-        This is for a risk group that has no contacts of its own, and for a reservoir.
-        """
-        agents = (contact.agents for contact in self._structure.contacts if contact.target in infected)
-        return frozenset().union(*agents) - self._without_infection
+    def _agents_of(self, states: Collection[str]) -> States:
+        """Return the states whose members turn others into any of the given states by contact."""
+        return frozenset().union(*(contact.agents for contact in self._structure.contacts if contact.target in states))
 
     def _with_all_stages(self, infectious: States) -> States:
         """Return some infectious states together with the stages that follow them, and all that lie between."""

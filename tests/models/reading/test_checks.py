@@ -280,8 +280,9 @@ def imported(tmp_path, rates, start):
     [
         ("1 - S - 3*S*I - 4*S*W, 3*S*I - 2*I, 4*S*W - 2*W", {"S": 0.9, "I": 0.05, "W": 0.05}, "W"),
         ("1 - 1.1*S - 3*S*I, 3*S*I - 2*I, I + 0.1*S - 1.5*Q", {"S": 0.9, "I": 0.1, "Q": 0}, "Q"),
+        ("1 - 1.1*S - S*(3*I + R), S*(3*I + R) - 2*I, I + 0.1*S - R", {"S": 0.9, "I": 0.1, "R": 0}, "R"),
     ],
-    ids=["a second strain or an idea", "a quarantine for the healthy too"],
+    ids=["a second strain or an idea", "a quarantine for the healthy too", "the vaccinated infect"],
 )
 def test_a_script_gets_a_question_and_no_guess_where_the_equations_point_two_ways(tmp_path, rates, start, doubtful):
     model = imported(tmp_path, rates, start)
@@ -385,3 +386,26 @@ def test_a_risk_of_infection_that_saturates_has_a_disease_free_state():
     assert analysis.disease_free.state["S"] == pytest.approx(1000) and analysis.r0 == pytest.approx(0.6 / 0.22)
     susceptible, cases = analysis.endemic.vector
     assert susceptible * -math.expm1(-0.6 * cases / 1000) == pytest.approx(0.22 * cases)
+
+
+REMAINS = """infected: I, X; N = S + I + R; k = 0.2; w = 0.05; S(0) = 1000; I(0) = 2; X(0) = 0 {label}
+    S' = -S*(0.3*I/N + 0.001*X); I' = S*(0.3*I/N + 0.001*X) - k*I - 0.01*I; R' = 0.01*I; X' = k*I - w*X"""
+
+
+def test_an_infectious_class_outside_the_texts_own_total_may_hold_the_dead():
+    scenario = typed(REMAINS.format(label=""))
+    assert hivdash.simulate(scenario).prevalence is None
+    dying, living = questions.population_question(scenario.model).answers[:2]
+    for answer, cases in ((dying, "I"), (living, "IX")):
+        run = hivdash.simulate(typed(with_line(scenario.model.text, answer.lines)))
+        infected = sum(run[state] for state in cases)
+        assert run.prevalence == pytest.approx(infected / (infected + run["S"] + run["R"]))
+    run = hivdash.simulate(typed(REMAINS.format(label='"infectious carcasses"')))
+    assert run.prevalence == pytest.approx(run["I"] / (run["S"] + run["I"] + run["R"]))
+    assert run.disease_deaths == pytest.approx(0.2 * run["I"])
+
+
+def test_the_guess_includes_an_infectious_stage_that_cases_also_enter_from_outside(tmp_path):
+    rates = "1 - x - x*(3*u + z), x*(3*u + z) - u - 0.5*u, 0.01 + 0.5*u - 2*z"
+    model = imported(tmp_path, rates, {"x": 0.9, "u": 0.05, "z": 0.05})
+    assert [model.state_names[i] for i in model.infected] == ["u", "z"]

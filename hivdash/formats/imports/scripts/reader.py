@@ -220,8 +220,8 @@ class Scripts:
         if broken := self._broken_lines():
             raise ModelError(broken[0], "this line could not be parsed, and no model was found without it")
         wanted = (
-            f"a call of {self._language.usual_solvers}, a loop of Euler or Runge–Kutta steps, a rate function, "
-            "or lines such as “dSdt = …”"
+            f"a call of {self._language.usual_solvers}, a loop of Euler or Runge–Kutta steps, "
+            "a rate function outside any class, or lines such as “dSdt = …”"
         )
         raise ModelError(None, f"this {self._language_name} script holds no model that can be read; it needs {wanted}")
 
