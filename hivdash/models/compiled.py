@@ -121,9 +121,9 @@ class Compiled(Sealed):
         return on_arrays([[TIME], self.equations.parameters], self.time_dependence.forcings)
 
     @lazy
-    def possible_pulses_vectorised(self) -> Function:
-        """f(times, values) gives the forcings that could briefly peak, as [point, forcing]."""
-        return on_arrays([[TIME], self.equations.parameters], self.time_dependence.possible_pulses)
+    def shapes_vectorised(self) -> Function:
+        """f(times, values) gives the forcings without their constant factors, as [point, shape]."""
+        return on_arrays([[TIME], self.equations.parameters], self.time_dependence.shapes)
 
     @frozen_lazy
     def breakpoint_triggers(self) -> list[Function]:

@@ -32,9 +32,6 @@ _CLOSED = 1e-7  # a cycle has closed when its relative misfit is below this
 _NEAR = 1e-3  # below this misfit the last Jacobian still serves
 _QUICK_PROGRESS = 0.2  # and so it does after a step that has cut the misfit to this share
 _LONGEST_STEP = 1.0  # of Newton's method, in logarithms
-# The method has lost its way if the misfit stays above both this and its first value for so many iterations.
-_ASTRAY = 0.5
-_ITERATIONS_ASTRAY = 3
 _MOST_ITERATIONS = 16
 
 
@@ -140,7 +137,6 @@ class _CycleSearch:
         self.unknowns = [i for i in members if guess[i] or not is_relative]
         self._last_jacobian: np.ndarray | None = None
         self._last_step: _NewtonStep | None = None
-        self._misfit_sizes: list[float] = []
         self._is_borrowed = False
 
     def borrow_jacobian(self, similar: MapCycle) -> None:
@@ -208,10 +204,6 @@ class _CycleSearch:
         if largest_misfit < _CLOSED / 100:
             return state, True
 
-        self._misfit_sizes.append(largest_misfit)
-        recent = self._misfit_sizes[-_ITERATIONS_ASTRAY:]
-        if self.is_relative and min(recent) > max(_ASTRAY, self._misfit_sizes[0]):
-            raise Diverged
         jacobian = self._last_jacobian = self._next_jacobian(state, image, misfit)
         laws = self._kept_laws(state, image, unknowns)
         matrix = np.vstack([jacobian - np.eye(len(unknowns)), laws])

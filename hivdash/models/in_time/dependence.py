@@ -93,26 +93,10 @@ class TimeDependence(Sealed):
         return list(dict.fromkeys(shapes))
 
     @frozen_lazy
-    def possible_pulses(self) -> list[Expr]:
-        """The `shapes` that could rest and then briefly peak. A sum of sines never rests, so it cannot be missed."""
-        if not self.may_have_extrema:
-            return []
-        with_time = dependents(subexpressions(self.shapes), [TIME])
-        sums_of_sines: set[Expr] = set()
-        for x in subexpressions(self.shapes):
-            varying = [argument for argument in x.args if argument in with_time]
-            is_linear = x.op in ("add", "neg") or (x.op == "mul" and len(varying) == 1)
-            is_sine = x.op in ("sin", "cos") and slope_in_time(x.args[0]) is not None
-            if is_sine or (is_linear and sums_of_sines.issuperset(varying)):
-                sums_of_sines.add(x)
-        return [shape for shape in self.shapes if shape not in sums_of_sines]
-
-    @frozen_lazy
     def timing_parameters(self) -> list[int]:
         """The positions of the parameters that can move a breakpoint, an extremum or an event at a set time."""
         schedules = [formula for event in self._equations.events for formula in event.schedule]
-        times, triggers = self.breakpoints
-        used = set(subexpressions([*times, *triggers, *self.possible_pulses, *schedules]))
+        used = set(subexpressions([*self.shapes, *schedules]))
         return [i for i, parameter in enumerate(self._equations.parameters) if parameter in used]
 
     @frozen_lazy

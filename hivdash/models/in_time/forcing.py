@@ -61,7 +61,7 @@ def _with_extrema(scenario: Scenario, begin: float, breakpoints: np.ndarray) -> 
     model = scenario.model
     stride = 1 + len(model.time_dependence.forcings) // 50  # to bound the memory
     times = begin + (scenario.t_end - begin) * _EXTREMUM_GRID[::stride]
-    curves = model.compiled.possible_pulses_vectorised(times[None], scenario.values).T
+    curves = model.compiled.shapes_vectorised(times[None], scenario.values).T
     for curve in np.nan_to_num(curves, posinf=0, neginf=0):
         changes = np.diff(curve / (np.abs(curve).max() or 1))
         directions = np.where(np.abs(changes) > 1e-11, np.sign(changes), 0)
@@ -80,7 +80,7 @@ def _search_breakpoints(scenario: Scenario, begin: float) -> list[float]:
         breakpoints = np.union1d(breakpoints, jumps)
         if len(breakpoints) > MAX_JUMPS:
             raise WorkLimitError(TOO_MANY_JUMPS)
-    if model.time_dependence.possible_pulses:
+    if model.time_dependence.may_have_extrema:
         breakpoints = _with_extrema(scenario, begin, breakpoints)
     earliest = max(1e-12 * t_end, begin * (1 + _SAME_BREAKPOINT))
     latest = t_end * (1 - _SAME_BREAKPOINT)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.special import i0e
 
 import hivdash
 from tests.cases import IN_TIME, TIME, typed
@@ -103,3 +104,16 @@ def test_waves_that_never_repeat_are_called_irregular():
 def test_the_diagram_needs_a_periodic_model():
     with pytest.raises(hivdash.InputError, match="needs rates or events that repeat"):
         hivdash.stroboscopic(typed(TIME["lockdown"]), "b")
+
+
+@pytest.mark.parametrize(
+    ("rate", "yearly_total"),
+    [
+        ("exp(2000*S*(cos(2*pi*t) - 1))", i0e(2000)),
+        ("max(0, cos(2*pi*t) - 0.999*S)", (np.sqrt(1 - 0.999**2) - 0.999 * np.arccos(0.999)) / np.pi),
+    ],
+)
+def test_no_pulse_is_missed_where_a_state_turns_a_sine_into_pulses(rate, yearly_total):
+    model = hivdash.parse_model(f"horizon: 20\nS' = 1 - S\nX' = {rate}\nS(0) = 1; X(0) = 1")
+    run = hivdash.simulate(hivdash.scenario(model))
+    assert run["X"][-1] - 1 == pytest.approx(20 * yearly_total, rel=1e-3)
