@@ -75,6 +75,10 @@ def test_other_ways_to_print_the_system(system):
         "Parameter\tDescription\tValue\tRef.\nL\tArrivals\t30\t1\nb\tContacts\t0,5\t2\nm\tLoss\t3%\t\nd\t\t0,17\t4",
         "Meaning\tSymbol\tValue\nArrivals\tL\t30\nContact rate\tb\t1/2\nDeaths\t1/m\t100/3\nMore deaths\td\t0.34 b",
         "L\tb\tm\td\n30\t0.5\t0.03\t0.17",
+        "| $L$ | 30 |\n| $b$ | $\\frac{1}{2}$ |\n| $\\mathit{m}$ | 3% |\n| $\\mathit{d}$ | 17 % |",
+        "$L$\t30\n$b$\t0.5\n$\\mathit{m}$\t3 %\n$\\mathit{d}$\t17%",
+        "We take $L = 30$, $\\mathit{b}$ = 50%, $m = 0.03$ and\nalso $\\mathit{d} = 17$%.",
+        "L = 30; b = 0.5\n| m | 3 | % |\n| d | 0.17 | - |",
         "L,30\nb,0.5\nm,0.03\nd,0.17",
         "Symbol | Value\n--- | ---\n**L** | 30\n`b` | 0.5\n*m* | 3 × 10<sup>-2</sup>\nd | 0.17",
         "$L$ & Births & 30 \\\\\n\\hline\n$b$ & Contacts & 0.5 \\\\\n$m$ & Deaths & 3\\% \\\\\n$d$ & More & 0.17 \\\\",
@@ -127,6 +131,10 @@ def test_other_ways_to_print_the_total_and_the_starts(rest):
         (SYSTEM + VALUES + "$\\dot R = \\foo Y$\n", 4, "unknown command"),
         (SYSTEM + VALUES + "dR/dt = recovery rate times Y\n", 4, "“recovery” is an unknown name"),
         (SYSTEM + VALUES + "k_a = 1\n\\dot R = k_{aY}\n", 5, "“k_aY” is an unknown name"),
+        (SYSTEM + "L = 30; m = 0.03; d = 0.17\nWe take $b = 0.2$--$0.5$ here.\n", 4, "is a range"),
+        (SYSTEM + "L = 30; m = 0.03; d = 0.17\nWe take $b = 0.2$, $0.5$ and $1$.\n", 1, "“b” is an unknown name"),
+        (SYSTEM + "L = 30; m = 0.03\n| b | $0.2$ -- $0.5$ |\n| d | 0.17 |\n", 4, "is a range"),
+        (SYSTEM + "L = 30; m = 0.03\n| b | 0.5$^{12}$ |\n| d | 0.17 |\n", 4, "could be a footnote"),
         (SYSTEM + VALUES + "0.5\n% a comment\n", 4, "“0.5” is not a statement"),
     ],
 )
@@ -187,6 +195,13 @@ def test_a_product_keeps_its_greek_letters():
 
 def test_a_number_that_multiplies_a_valid_definition_gets_a_note():
     assert (2, "“(3)” is a factor here; if it numbers the equation, remove it.") in notes("x' = -y\ny = 1 + x (3)")
+
+
+def test_the_paste_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs" / "language.md").read_text(encoding="utf-8")
+    (paste,) = (block for block in manual.split("```") if block.startswith("text\n\\begin"))
+    model = hivdash.parse_model(paste.removeprefix("text"))
+    assert hivdash.analyse(hivdash.scenario(model)).r0 == pytest.approx(0.5 / (0.02 + 0.1))
 
 
 def test_a_pi_without_a_value_gets_a_note():

@@ -51,15 +51,26 @@ class Rewritten(NamedTuple):
     unset: dict[str, int]
 
 
+def _may_be_percentage(before: str, after: str) -> bool:
+    """Return whether a `%` between two texts may mean per cent, as it does in Markdown. It is then no comment."""
+    if re.match(r"\s*\||.*\S\t", before) and "&" not in before:  # a row of a table
+        return True
+    ending = before[-40:]
+    if re.search(r"(?<![\w^.])\d[\d.,]*$|\($", ending):
+        return True
+    if re.search(r"(?<![\w^.])\d[\d.,]* $", ending) and not re.search(r"\\|&", before):
+        return True
+    return bool(re.search(r"\d\$? ?$", ending) and re.match(r"[,.;)$]| (?:and|of|per)\b", after))
+
+
 def _take_macros(lines: Lines) -> Macros:
     """Take out LaTeX's comments and the lines that define macros, and return those macros."""
     has_latex = any(re.search(r"\\[A-Za-z]", line) for line in lines.unread.values())
     definitions = []
     open_braces = 0
     for number, line in lines.unread.items():
-        code, _ = split_comment(line)
-        is_percentage = re.search(r"[\d(] ?$", code) and not re.search(r"\\|&", code)
-        is_typed = is_only_ours(line) or code_and_tail(code)[1] or is_percentage
+        code, comment = split_comment(line)
+        is_typed = is_only_ours(line) or code_and_tail(code)[1] or _may_be_percentage(code, comment)
         if not code.strip() or (has_latex and not is_typed):
             lines.unread[number] = code
         if open_braces > 0 or _DEFINITION.match(line):

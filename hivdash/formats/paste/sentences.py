@@ -23,6 +23,8 @@ _DOCUMENT_COMMAND = re.compile(
     r"|(?:begin|end) ?\{(?:table|figure|center|document|itemize|enumerate|description|abstract|frame|threeparttable))"
 )
 _TEXT_COMMAND = re.compile(r"\\(?:item|cite|ref|eqref|label|footnote|text[bi])")
+# What follows a number that is a multiple, a share, or one of several. The user must then give the value.
+_MORE_THAN_A_VALUE = re.compile(r"times|(?:,|and|to|or|in|out of)\s+\$?\d[\d.]*+(?! ?/)")
 _BULLET = re.compile(r"\s*(?:[-*•]|\d\d?\.)\s+(?=.*[$=])")
 _MOST_WORDS_IN_UNIT = 6
 
@@ -58,8 +60,6 @@ def is_sentence(line: str) -> bool:
 
 def _with_unit(statement: str, following: str) -> str:
     """Return a statement with the words after it that are its unit or scale, as in “$γ = 0.1$ per day”."""
-    if re.match(r"\s*(?:times|(?:to|or) \$?\d)", following):
-        return ""  # it is a multiple or a range, so the user must give it
     value = statement.rpartition("=")[2]
     words = re.split(r"[,;:]|\.(?!\d)", following, maxsplit=1)[0].split()[:_MOST_WORDS_IN_UNIT]
     for count in range(len(words), 0, -1):
@@ -97,7 +97,7 @@ def statements_in(paragraph: str) -> Iterator[tuple[int, str]]:
         if not (is_stop or is_next_statement or _is_word(text) or _TEXT_COMMAND.match(text)):
             continue
         piece = paragraph[start : token.start()]
-        if re.search(r"[=≈]|\\approx", piece):
+        if re.search(r"[=≈]|\\approx", piece) and not _MORE_THAN_A_VALUE.match(paragraph, token.start()):
             first = start + len(piece) - len(piece.lstrip())
             statement = _without_stray_brackets(piece) if is_stop or "(" in piece else piece.strip(" \n*•-")
             statement = statement if is_stop else _with_unit(statement, paragraph[token.start() : token.start() + 100])

@@ -10,7 +10,7 @@ from hivdash.errors import ModelError, quoted
 from hivdash.formats.printed.clauses import INEQUALITIES, clauses, sides, split_at
 from hivdash.formats.printed.formulas import FormulaWriter
 from hivdash.formats.printed.left_sides import Kind, LeftSide, left_side
-from hivdash.formats.printed.numerals import Context, UnclearNumber, without_markup
+from hivdash.formats.printed.numerals import Context, UnclearNumber, with_en_dashes, without_markup
 from hivdash.formats.printed.structure import mathematics, shown, stripped
 from hivdash.formats.printed.symbols import Naming, Symbol
 from hivdash.formats.printed.values import read_value, reciprocal_text
@@ -60,6 +60,7 @@ def _printed_value(nodes: Sequence[Node], naming: Naming, is_typeset: bool = Tru
     text = shown(nodes).strip()
     if is_typeset:
         text = _DECIMAL_COMMA.sub(lambda match: f"{match[1] or match[2]}.", text).replace("{,}", ",")
+        text = with_en_dashes(text)
     visible = stripped(nodes)
     for position, node in enumerate(visible):
         is_before_unit = position == 0 and not re.match(r" *[-+−\d^(/*·×]", shown(visible[1:]))

@@ -64,6 +64,11 @@ def without_markup(text: str) -> str:
     return " ".join(restored.split())
 
 
+def with_en_dashes(text: str) -> str:
+    """Turn LaTeX's “--” between two numbers into the dash of a range, which would otherwise subtract twice."""
+    return re.sub(r"(?<=[\d}%)])[ $~]{0,4}-{2,3}[ $~]{0,4}(?=[\d.\\])", "–", text)
+
+
 def _is_power_of_ten(match: re.Match[str], names: Collection[str]) -> bool:
     """Tell whether a product with 10 shows a sign of print, which arithmetic at a keyboard would not."""
     if match["times"] in "xX":

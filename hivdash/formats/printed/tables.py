@@ -13,7 +13,7 @@ from hivdash.errors import InputError, ModelError, quoted
 from hivdash.formats.printed.displays import declared_symbols, read_display
 from hivdash.formats.printed.formulas import FormulaWriter
 from hivdash.formats.printed.left_sides import LeftSide
-from hivdash.formats.printed.numerals import Context, shows_raised_points, without_markup
+from hivdash.formats.printed.numerals import Context, shows_raised_points, with_en_dashes, without_markup
 from hivdash.formats.printed.structure import mathematics
 from hivdash.formats.printed.symbols import Naming
 from hivdash.formats.printed.units import Unit, read_unit
@@ -42,6 +42,7 @@ _EMPTY = re.compile(r"[-–—−\s]*|n/?a", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,\[])(?:0,|\d+,(?!\d{3}(?!\d)))\d+(?![\d.,\]])")
 _WORDS = re.compile(r"(?<![\\\w])[^\W\d_]{3,}")
 _SCALE = re.compile(r"thousand|[mb]illion|hundred|‰|\b10(?:0|\^|[-−]\d|[⁻²³⁴-⁹])", re.IGNORECASE)
+_RAISED_MARK = re.compile(r"(?<![\w.])(?!10 ?\^)[\d.]+ ?\^")
 _MOST_COLUMNS = 30
 _LONGEST_CELL = 400
 _LONGEST_LABEL = 60
@@ -144,10 +145,10 @@ def latex_rows(latex: str, macros: Macros | None = None) -> list[list[str]]:
 
 
 def _without_emphasis(cell: str) -> str:
-    """Remove Markdown's marks for bold, italics and code from round a cell, and turn HTML's scripts into LaTeX's."""
+    """Remove Markdown's marks for bold, italics and code from round a cell, and settle its scripts and dashes."""
     cell = re.sub(r"<su([bp])>([^<>]*)</su[bp]>", lambda tag: f"{'_^'[tag[1] == 'p']}{{{tag[2]}}}", cell)
     cell = re.sub(r"^(\*\*?|__?)(.+)\1$", r"\2", cell.strip()[:_LONGEST_CELL].replace("`", ""))
-    return " ".join(cell.split())
+    return " ".join(with_en_dashes(cell).split())
 
 
 def _label(cell: str) -> str:
@@ -225,6 +226,8 @@ def _certain_value(cell: _Cell, naming: Naming, context: Context) -> PrintedValu
         raise InputError(f"{quoted(cell.unread_scale)} seems to scale the value")
     if read_range(cell.text, context):
         raise InputError(f"{typed} is a range, and one value is needed")
+    if _RAISED_MARK.search(without_markup(cell.text)):
+        raise InputError(f"what is raised in {typed} could be a footnote, a reference or a power")
     multiple = re.fullmatch(r"[\d.]+ ?([dhy])", without_markup(cell.text))  # 2d may be twice d, or two days
     if multiple and multiple[1] in naming.names:
         raise InputError(f"{typed} could be a duration or a multiple of {multiple[1]}")
@@ -329,7 +332,7 @@ def _role_by_content(cells: list[str], naming: Naming) -> str:
     tests = {
         "symbol": lambda cell: is_symbolic(cell, naming) and not (len(cell.strip("$ ")) > 1 and _unit_in(cell)),
         "range": lambda cell: bool(read_range(cell, Context())),
-        "unit": lambda cell: bool(_unit_in(cell)),
+        "unit": lambda cell: bool(_unit_in(cell)) or _is_percent(cell),
         "value": is_numeric,
         "source": lambda cell: bool(re.match(r"(?i)\[\d|\\cite|assum|estimat|fitted|.*(?:et al|\d{4})", cell)),
         "label": lambda cell: bool(_WORDS.search(prose(cell))),
