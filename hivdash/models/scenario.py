@@ -99,6 +99,7 @@ class Scenario(Displayed, PickledByFields):
     t_end: float
     changes: tuple[Change, ...] = ()  # in order of time; `values` hold before them
     # A fit sets these two, and no run depends on them. Without a calendar, the model's own first year holds.
+    # They are left out of comparisons, so a cache of anything that uses them must add them to its key.
     calendar: Calendar | None = field(default=None, compare=False)
     resizing: Resizing | None = field(default=None, compare=False)
 

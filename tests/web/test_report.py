@@ -278,3 +278,9 @@ def test_the_document_compiles_and_fits_its_pages(scenario, tmp_path):
     assert done.returncode == 0, done.stdout[-1500:]
     margin = 70  # points
     assert all(float(each) < margin for each in re.findall(r"Overfull \\hbox \(([\d.]+)pt", done.stdout))
+
+
+def test_a_sweep_of_a_start_value_goes_into_the_form_and_the_report():
+    settings = {"report.parts": "sweep", "sweep": "init.I", "sweep.values": "0.01;0.2"}
+    assert "several values of I(0)" in str(report_form(link.view_of(typed(SIS), settings)))
+    assert "for several values of" in hivdash.report(typed(SIS), settings=settings)

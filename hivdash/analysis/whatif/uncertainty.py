@@ -254,14 +254,14 @@ class Experiment:
         """
         model = self.scenario.model
         # A shared search has only one start, on which R0 and the equilibria depend if a total is conserved.
-        shares_search = source_for(model).is_exact or not any(map(is_start, self.names))
-        size = _BATCH_SIZE if shares_search else _BATCH_SIZE_WITH_OWN_SEARCHES
+        has_common_search = source_for(model).is_exact or not any(map(is_start, self.names))
+        size = _BATCH_SIZE if has_common_search else _BATCH_SIZE_WITH_OWN_SEARCHES
         if model.dynamics.is_large:
             size = 1
         for begin in range(first, len(self.samples), size):
             runs = self._runs(range(begin, min(begin + size, len(self.samples))))
             finals = [run.scenario.final for run in runs if not isinstance(run, str)]
-            steady = iter(steady_states_of_each(finals) if shares_search else map(steady_states_of, finals))
+            steady = iter(steady_states_of_each(finals) if has_common_search else map(steady_states_of, finals))
             yield [run if isinstance(run, str) else self._row(run, next(steady)) for run in runs]
 
     def gather(self, rows: np.ndarray, failures: Mapping[int, str]) -> Uncertainty:

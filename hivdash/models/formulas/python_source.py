@@ -70,7 +70,7 @@ def _with_lookups_joined(total: Expr, varying: Container[Expr]) -> Expr:
     return total
 
 
-def _joining_lookups(results: Sequence[Expr], varying_inputs: Sequence[Expr]) -> list[Expr]:
+def _with_all_sums_joined(results: Sequence[Expr], varying_inputs: Sequence[Expr]) -> list[Expr]:
     """Return the results with each sum of weighted lookups replaced by one lookup."""
     order = subexpressions(results)
     if not any(part.op in TABLES for part in order):
@@ -220,7 +220,7 @@ def f(g{last}):
 def rows_function(arguments: Sequence[Inputs], values: Inputs, results: Sequence[Expr]) -> tuple[Function, int]:
     """Return the function that `codegen.bound_rows` describes, and the most points that it should take at once."""
     varying_inputs = [*flattened(arguments), TIME]
-    results = _joining_lookups(results, varying_inputs)
+    results = _with_all_sums_joined(results, varying_inputs)
     statements = _Statements([*arguments, values], results, varying_inputs)
     stores = [f"out[{i}] = {statements.code[result]}" for i, result in enumerate(results) if result is not ZERO]
     source = _ROWS_TEMPLATE.format(
@@ -261,7 +261,7 @@ _CLAMP_TIME = "t = earliest if t < earliest else latest if t > latest else t"
 
 def solver_function(states: Inputs, values: Inputs, rates: Sequence[Expr]) -> Function:
     """Return the function that `codegen.for_solver` describes."""
-    rates = _joining_lookups(rates, [*states, TIME])
+    rates = _with_all_sums_joined(rates, [*states, TIME])
     statements = _Statements([states, values], rates, [*states, TIME])
     source = _SOLVER_TEMPLATE.format(
         unpack_values=statements.unpacking[1],

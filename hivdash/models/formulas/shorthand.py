@@ -113,7 +113,7 @@ def _parts_of_key(key: Expr) -> _Key:
     return _Key(key, ONE, 0.0)
 
 
-def _stretch(function: str, x: Expr, keys: Sequence[_Key], values: Sequence[Expr]) -> Expr:
+def _segment(function: str, x: Expr, keys: Sequence[_Key], values: Sequence[Expr]) -> Expr:
     """Return a table whose keys share their offset and their scale.
 
     A table is linear in its values, so each value that is a formula becomes a factor of its own table of zeros and
@@ -160,6 +160,6 @@ def as_lookups(function: str, args: Sequence[Expr], constants: Collection[Expr])
             pieces.append(_interpolated(x, keys[gap], values[gap]))
         if first:
             changes.append(keys[first])
-        pieces.append(_stretch(function, x, stretch, values[first : first + len(stretch)]))
+        pieces.append(_segment(function, x, stretch, values[first : first + len(stretch)]))
         first += len(stretch)
     return _piecewise(x, changes, pieces)

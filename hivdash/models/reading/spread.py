@@ -150,23 +150,25 @@ class Spread:
 
     @lazy
     def doubtful(self) -> States:
-        """The states that `suggested` leaves out, although they behave in some way as the infected do.
-
-        The equations cannot tell a second strain from an idea that spreads among the susceptible. Nor can they tell
-        whether a class that cases enter holds only the ill, if others enter it too.
-        """
-        suggested = self.suggested
+        """The states that `suggested` leaves out, although they behave in some way as the infected do."""
         contacts = self._structure.contacts
-        at_risk = {contact.victim for contact in contacts if contact.target in suggested} - {None, *suggested}
-        converted = {
-            contact.target for contact in contacts if contact.victim in at_risk and self._converts_every_victim(contact)
-        }
-        rivals = self._with_all_stages(self._contagions_with(frozenset(converted - suggested)))
-        entered = self._structure.destinations(suggested) & self._without_infection
-        mixed = {state for state in entered if _has_name_of_illness(state) and self._is_late_stage(state, at_risk)}
-        mixed |= (entered & self._agents_of(suggested)) - at_risk
+        victims = {contact.victim for contact in contacts if contact.victim and contact.target in self.suggested}
+        at_risk = frozenset(victims - self.suggested)
         has_other_role = self._declared.roles.keys() - self._declared.infected
-        return (rivals | mixed) - suggested - has_other_role
+        return (self._rival_contagions(at_risk) | self._mixed_classes(at_risk)) - self.suggested - has_other_role
+
+    def _rival_contagions(self, at_risk: States) -> States:
+        """Return whatever else spreads among those at risk. It could be a second strain, or an idea."""
+        contacts = (contact for contact in self._structure.contacts if contact.victim in at_risk)
+        converted = frozenset(contact.target for contact in contacts if self._converts_every_victim(contact))
+        return self._with_all_stages(self._contagions_with(converted - self.suggested))
+
+    def _mixed_classes(self, at_risk: States) -> States:
+        """Return the classes that both cases and the healthy enter, and that infect or are named after an illness."""
+        entered_by_both = self._structure.destinations(self.suggested) & self._without_infection
+        named = (state for state in entered_by_both if _has_name_of_illness(state))
+        ill = {state for state in named if self._is_late_stage(state, at_risk)}
+        return ((entered_by_both & self._agents_of(self.suggested)) - at_risk) | ill
 
     def _agents_of(self, states: Collection[str]) -> States:
         """Return the states whose members turn others into any of the given states by contact."""
@@ -215,7 +217,7 @@ class Spread:
         gains = self._structure.gains[state]
         return bool(hints.INFECTED_NAME.match(state) and gains) and all(state in gain.needs for gain in gains)
 
-    def _is_late_stage(self, state: str, susceptible: Collection[str | None]) -> bool:
+    def _is_late_stage(self, state: str, susceptible: States) -> bool:
         """Return whether cases who move into a state are still ill there, though they infect nobody.
 
         This is for models with AIDS, treatment or quarantine, such as A in I → A, but not R in I → R.

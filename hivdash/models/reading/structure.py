@@ -329,6 +329,7 @@ class Structure:
         """Return whether a state that equals the sum of all the others also changes at the sum of their rates."""
         declared = self.declared
         others = [state for state in self.states if state != total]
+        # The levels are unequal, so that two rates do not agree by accident.
         levels = {state: (1 + k / 7) * declared.mixed_state[state] for k, state in enumerate(others)}
         levels[total] = sum(levels.values())
 

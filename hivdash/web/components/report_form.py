@@ -1,5 +1,6 @@
 """The form in which the user ticks what goes into a report, and the rule for what is ticked at first."""
 
+from hivdash.analysis.whatif.inputs import input_named
 from hivdash.models.support import Capability
 from hivdash.web.components.markup import Node, el, note, tick_boxes
 from hivdash.web.state.full_link import LONGEST_LINK
@@ -88,7 +89,7 @@ def _label(view: View, part: str) -> str:
     if part == "phase":
         return f"{label} of {view.link.state(options.y).symbol} and {view.link.state(options.x).symbol}"
     if part == "sweep":
-        return f"{label} of {symbols[options.sweep]}"
+        return f"{label} of {input_named(view.model, options.sweep).symbol}"
     if part in ("contours", "map"):
         return f"{label} over {symbols[options.map_x]} and {symbols[options.map_y]}"
     return label

@@ -135,21 +135,24 @@ def _parameter_groups(view: View) -> list[Node]:
     return [el("fieldset", el("legend", heading), rows) for heading, rows in groups.items()]
 
 
+def _has_our_starts(view: View) -> bool:
+    """Return whether the start values are our choice, because the model's source gives none."""
+    return bool(view.paper.claims or view.model.presentation.our_starts)
+
+
 def _start_and_horizon(view: View) -> Node:
     """Return the folded controls for the start values, the horizon and the first year."""
     controls = [_start_control(view, state) for state in view.model.dynamics.compartments]
     controls.append(_slider(view, "t_end"))
     controls.append(box(view, "year", "First year", placeholder="none"))
-    has_our_starts = view.paper.claims or view.model.presentation.our_starts
-    summary = "Start values† and horizon" if has_our_starts else "Start values and horizon"
+    summary = "Start values† and horizon" if _has_our_starts(view) else "Start values and horizon"
     return el("details", el("summary", summary), controls)
 
 
 def _footnotes(view: View) -> list[Node]:
     """Return the notes that explain the dagger and the dimensionless units, where the model has those."""
     footnotes = []
-    has_our_starts = view.paper.claims or view.model.presentation.our_starts
-    if has_our_starts or any(parameter.ours for parameter in view.model.parameters):
+    if _has_our_starts(view) or any(parameter.ours for parameter in view.model.parameters):
         footnotes.append("† Our choice: the paper gives no value.")
     if view.paper.has_dimensional_form:
         footnotes.append("A lifetime is the mean time to death without HIV; capacity is the population without it.")

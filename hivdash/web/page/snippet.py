@@ -192,9 +192,8 @@ def _control_problem(view: View) -> str:
         return f"hivdash.{paper_control.build.__name__}(scenario, {settings}{start})"
     arguments = [repr(lever) for lever in options.levers]
     lever_settings = view.link.lever_settings
-    if (
-        view.scenario.resizing
-    ):  # The page's defaults then follow a fit's population, of which the program knows nothing.
+    if view.scenario.resizing:
+        # The page's defaults then follow a fit's population, of which the program knows nothing.
         levers = view.link.stated_problem("planner").levers
         for key, attribute in (("low", "low"), ("high", "high"), ("cost", "weight")):
             lever_settings[key] = {lever.parameter: getattr(lever, attribute) or None for lever in levers}

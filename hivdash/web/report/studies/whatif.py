@@ -1,5 +1,6 @@
 """The report's figures and tables from the What if tab."""
 
+from hivdash.analysis.whatif.inputs import input_named
 from hivdash.numbers import readable
 from hivdash.web.components import timed_changes
 from hivdash.web.components.markup import Node
@@ -15,7 +16,7 @@ from hivdash.web.tabs.whatif.uncertainty_report import output_labels
 def sweep(view: View) -> list[Block]:
     """Return the curves for several values of a parameter, and the table of those runs."""
     cards = tab.content(view.with_options({**view.options.given, "tab": "whatif", "part": "sweep"}))
-    parameter = in_mid_sentence(view.model.parameter(view.options.sweep).title)
+    parameter = in_mid_sentence(input_named(view.model, view.options.sweep).title)
     subject = f"{view.link.state(view.options.sweep_state).title} over time, for several values of {parameter}."
     return [
         figure(chart_in(cards, "sweep"), subject, sentences_in(timed_changes.remark(view, "sweep"))),
