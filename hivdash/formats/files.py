@@ -152,32 +152,35 @@ def document_kind(upload: Upload) -> str:
     return "" if kind in ("LaTeX", "Markdown") and _is_our_text(upload) else kind
 
 
-def _from_documents(kinds: dict[Upload, str], system: int | None, glyphs: Mapping[str, str]) -> Translation | None:
-    """Translate a paper, whose open values any other files may give. Return None for a notebook of code."""
+def _without_prose(kinds: dict[Upload, str]) -> Translation | None:
+    """Translate files that are named like documents but hold code or a paste. Return None if they hold neither."""
+    with suppress(ModelError):
+        files = [_decoded(*upload) for upload in kinds]
+        languages = {file: language_of(file.text, file.name) for file in files}
+        if {*languages.values()} <= {"", *LANGUAGES}:
+            translation = _translated(languages, "")
+            if not translation.origins:
+                parse_model(with_stand_ins(translation.text))
+            return translation
+    return None
+
+
+def _from_documents(kinds: dict[Upload, str], system: int | None, glyphs: Mapping[str, str]) -> Translation:
+    """Translate a paper, whose open values any other files may give."""
     from hivdash.formats.imports.documents import reader  # most files never need it
 
     documents = [reader.Upload(kind, *upload) for upload, kind in kinds.items() if kind]
     try:
         reading = reader.read(documents, system, glyphs)
     except reader.NoSystem:
-        with suppress(ModelError):
-            if any(_holds_model(_decoded(*upload)) for upload in kinds):
-                return None
+        if translation := _without_prose(kinds):
+            return translation
         raise
     origins = [line.place.line if line.place else None for line in reading.lines]
     translation = Translation(reading.text, [*origins, None], reading=reading)
     for file in (_decoded(*upload) for upload, kind in kinds.items() if not kind):
         translation = _with_values_from(translation, file, language_of(file.text, file.name))
     return translation
-
-
-def _holds_model(file: File) -> bool:
-    """Return whether a file holds a model in some other way than as a paper does, or is one with open values."""
-    if language_of(file.text, file.name) in LANGUAGES or open_values(file.text):
-        return True
-    with suppress(ModelError):
-        return len(file.text) <= MAX_CHARACTERS and bool(parse_model(file.text))
-    return False
 
 
 def translate(
@@ -197,8 +200,8 @@ def translate(
         raise ModelError(None, f"at most {MOST_FILES} files can be opened together")
     try:
         kinds = {upload: document_kind(upload) for upload in [(content, file_name), *others]}
-        if any(kinds.values()) and not function and (translation := _from_documents(kinds, system, glyphs or {})):
-            return translation
+        if any(kinds.values()) and not function:
+            return _from_documents(kinds, system, glyphs or {})
         if system is not None:
             raise SettingError("system", "only a document in LaTeX, Markdown, Word or PDF has systems to choose from")
         files = (_decoded(*upload) for upload in kinds)

@@ -118,6 +118,10 @@ def test_the_new_headings_survive_printing():
         (r"We take $\beta$ = 0.3 a day, and $\gamma^{-1} = 1$ week.", 0.3, 1 / 7),
         ("Take β = 3 × 10⁻⁴ and γ = 12,5%.", 3e-4, 0.125),
         ("beta = 0.3\ngamma = 1/14", 0.3, 1 / 14),
+        (r"The rate $\beta$ is set to 0.3, and $\gamma$ is 0.1 per day. So $\beta$ is 3 times larger.", 0.3, 0.1),
+        (r"Let $(\beta, \gamma) = (0.3, 0.1)$.", 0.3, 0.1),
+        ("При β = 0.3 и γ = 0.1 получаем", 0.3, 0.1),
+        ("Con β = 0.3 y γ = 0.1 tenemos", 0.3, 0.1),
         (r"Here $\beta = \gamma = 0.25$.", 0.25, 0.25),
         (r"With $\beta = 2$ $\times 10^{-3}$ (assumed), $\gamma = 1/4 \approx 0.3$.", 0.002, 0.25),
         (r"With $\beta = 0.3$ mm$^3$ day$^{-1}$ and $\gamma = 7$ per week.", 0.3, 1),
@@ -196,6 +200,36 @@ def test_equations_that_are_presented_one_at_a_time_form_one_system():
     assert_is_the_fever(model_in(paper))
 
 
+@pytest.mark.parametrize(
+    "system",
+    [
+        r"$$S' = -\beta S I \\ I' = \beta S I - \\ - \gamma I$$",
+        r"$$\begin{align} S' &= -\beta S I && \text{well} \\ I' &= \beta S I - \gamma I && \text{ill} \end{align}$$",
+        "dSdt = -beta * S * I\ndIdt = beta * S * I - gamma * I",
+        SIR + r"$$\begin{array}{ll} a & b \\ c & d \end{array}$$",
+    ],
+)
+def test_what_only_arranges_a_system_does_not_change_it(system):
+    model = model_in(system + "\n\nWe use $\\beta = 2$, $\\gamma = 1$, $S(0) = 1 - I_0$ and $I_0 = 0.25$.")
+    assert rates_of(model, [3.0, 2.0]) == [-12, 10]
+    assert starts_of(model) == [0.75, 0.25]
+
+
+def test_a_population_that_grows_without_bound_has_no_disease_free_start():
+    paper = r"$$S' = b - \beta S I \\ I' = \beta S I - I$$ with $b = 10$ and $\beta = 0.1$."
+    assert [value.name for value in open_values(text_of(paper))] == ["S(0)"]
+
+
+def test_a_part_of_the_system_is_not_taken_for_the_model():
+    paper = MARKDOWN.partition("<!--")[0] + r"Without births, $$I' = -\gamma I \\ R' = \gamma I$$ for $\gamma = 0.1$."
+    assert "dS/dt" in text_of(paper)
+
+
+def test_code_in_a_markdown_file_is_still_translated():
+    script = "def f(t, y):\n    S, I = y\n    return [-0.3*S*I, 0.3*S*I - 0.1*I]\n\nsolve_ivp(f, (0, 9), [1, 0.1])\n"
+    assert translate("from scipy.integrate import solve_ivp\n" + script, "notes.md").origins
+
+
 def test_a_typo_is_kept_and_warned_of():
     model = model_in(MARKDOWN.replace(r"\dot R &= \gamma I", r"\dot R &= \beta I"))
     assert rates_of(model, [700.0, 200.0, 100.0])[2] == pytest.approx(98)
@@ -257,6 +291,7 @@ MATHTYPE = paragraph('<w:r><w:object><o:OLEObject ProgID="Equation.DSMT4"/></w:o
     [
         ("# Notes\n\nNothing here.", "a.md", "no differential equations"),
         ("# Notes\n\n![the model](model.png)", "a.md", "pictures"),
+        ("$$R' = \\gamma I - R$$", "a.md", "only one equation"),
         (word_file(MATHTYPE), "a.docx", "MathType"),
         (word_file(pages=301), "a.docx", "at most 300"),
         (WORD[:200], "a.docx", "damaged"),

@@ -10,10 +10,9 @@ from hivdash.errors import InputError
 from hivdash.formats.imports.documents.blocks import Block, Equations, Place, Prose
 from hivdash.formats.imports.documents.paragraphs import SPAN
 from hivdash.formats.imports.documents.resolution import Resolution
-from hivdash.formats.imports.documents.statements import Statement, equation_of, right_side
-from hivdash.formats.printed.clauses import split_at
+from hivdash.formats.imports.documents.statements import Statement, entries_of, equation_of, right_side, tidied
 from hivdash.formats.printed.left_sides import left_side
-from hivdash.formats.printed.structure import mathematics, shown, stripped
+from hivdash.formats.printed.structure import mathematics
 from hivdash.formats.printed.symbols import Symbol
 from hivdash.formats.tex import Node
 
@@ -57,7 +56,7 @@ class _ClaimFinder:
         text = text.translate(str.maketrans("[]{}", "()()"))
         if re.search(r"[^\w\s.,+\-−*×/^()]", text):
             raise InputError("this is no plain formula")
-        return text, uses
+        return tidied(text), uses
 
     def _abbreviations(self, names: frozenset[str], near: int) -> list[str]:
         """Return the further definitions that a formula needs. Raise `InputError` if one is missing."""
@@ -131,8 +130,8 @@ class _ClaimFinder:
 
     def _point(self, left: Sequence[Node], right: Sequence[Node], place: Place) -> Claim | None:
         """Read an equilibrium such as (Λ/μ, 0, 0). Its order is that of the left side, or else of the equations."""
-        entries = _entries(right)
-        lefts = [left_side(entry) for entry in _entries(left)]
+        entries = entries_of(right)
+        lefts = [left_side(entry) for entry in entries_of(left)]
         states = [entry and self._state_of(entry.symbol) for entry in lefts] or self._resolution.states
         if len(entries) < 2 or len(entries) != len(states) or not all(states):
             return None
@@ -152,7 +151,7 @@ class _ClaimFinder:
             is_named = symbol and (
                 symbol.superscript in ("star", "0") or re.fullmatch("[EPQ]|epsilon|DFE", symbol.base)
             )
-            if (is_named or _entries(statement.left_nodes)) and not self._is_at_other_values(statement):
+            if (is_named or entries_of(statement.left_nodes)) and not self._is_at_other_values(statement):
                 yield from filter(None, [self._point(statement.left_nodes, statement.right, statement.place)])
         for block in (self._blocks[position] for position in span):
             formulas = SPAN.findall(block.text) if isinstance(block, Prose) else []
@@ -160,14 +159,6 @@ class _ClaimFinder:
                 if name := _NAMED_POINT.match(latex):
                     with suppress(InputError):
                         yield from filter(None, [self._point((), mathematics(latex[name.end() :]), block.place)])
-
-
-def _entries(nodes: Sequence[Node]) -> list[list[Node]]:
-    """Return the entries of a list in brackets, or nothing for any other formula."""
-    visible = stripped([node for node in nodes if node.kind != "break"])
-    if len(visible) < 3 or not visible[0].is_char("(") or not visible[-1].is_char(")") or "," not in shown(visible):
-        return []
-    return [stripped(entry) for entry in split_at(visible[1:-1], ",")]
 
 
 def claims_about(

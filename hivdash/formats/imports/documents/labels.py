@@ -1,6 +1,7 @@
 """Finds what a document says that its symbols mean, in sentences, lists and tables."""
 
 import re
+import textwrap
 from collections.abc import Collection, Iterator, Sequence
 
 from hivdash.formats.imports.documents.blocks import Block, Prose, Table
@@ -10,7 +11,7 @@ from hivdash.formats.printed.displays import declared_symbols
 from hivdash.formats.printed.symbols import Naming
 from hivdash.formats.tex_text import prose
 
-LONGEST_LABEL = 60
+_LONGEST_LABEL = 56
 _SYMBOL = r"(?P<symbol>\$[^$=]{1,40}\$|(?<![\w$\\])(?:[α-ωΑ-Ω]|[A-Za-z](?=[_\d( ]))(?:_?\w{1,3})?(?: ?\(t\))?)"
 _MEANING = r"(?P<meaning>[A-Za-z][A-Za-z’'/ -]{3,90}?)(?=[,.;:(]|$| and (?:\$|[α-ωΑ-Ω]|\w )| at time| ?\$)"
 _VERB = r"(?:is|be|denotes?|represents?|stands for|measures|describes)"
@@ -20,6 +21,7 @@ _EXPLANATIONS = (
     re.compile(r"\b[Tt]he (?P<meaning>(?:(?!the |of |at )[a-z-]+ ){1,3}(?:rate|period|probability))"
                r"(?: is)?,?\s+(?P<symbol>\$[^$=]{1,40}(?=[$=]))"),
 )  # fmt: skip
+_FURTHER_PHRASE = re.compile(r"(?<=.{18}) (?:\(|(?:due to|that|which|who|where|because)\b).*")
 _DANGLING = re.compile(r"(?:\s+(?:of|to|from|in|for|at|by|with|the|a|an|and|which|that|between))+$")
 
 
@@ -43,12 +45,20 @@ def _explained(blocks: Sequence[Block]) -> Iterator[tuple[str, str]]:
                 yield from ((match["symbol"], match["meaning"]) for match in pattern.finditer(text))
 
 
+def _label(meaning: str) -> str:
+    """Return a meaning as a label, which is cut at the end of a phrase or a word if it is long."""
+    label = one_line(meaning, 2 * _LONGEST_LABEL)
+    if len(label) > _LONGEST_LABEL:
+        label = _FURTHER_PHRASE.sub("", label)
+    label = _DANGLING.sub("", textwrap.shorten(label, _LONGEST_LABEL, placeholder="…"))
+    return label[:1].upper() + label[1:]
+
+
 def labels_of(blocks: Sequence[Block], naming: Naming, names: Collection[str]) -> dict[str, str]:
     """Return a short label for each of some names whose meaning the document gives."""
     labels: dict[str, str] = {}
     for symbol, meaning in _explained(blocks):
         lefts = declared_symbols(symbol.strip("$ "))
         if len(lefts) == 1 and not lefts[0].is_reciprocal and naming.name(lefts[0].symbol) in names:
-            label = _DANGLING.sub("", meaning.strip())
-            labels.setdefault(naming.name(lefts[0].symbol), one_line(label[:1].upper() + label[1:], LONGEST_LABEL))
+            labels.setdefault(naming.name(lefts[0].symbol), _label(meaning))
     return labels

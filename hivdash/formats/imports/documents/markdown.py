@@ -22,10 +22,10 @@ from hivdash.formats.tex import Macro
 _FRONT_MATTER = re.compile(r"\A---\n.*?\n(?:---|\.\.\.)\n", re.DOTALL)
 # What is taken out before Markdown is parsed. Code and the rows of tables are matched only to be left alone.
 _MATHEMATICS = re.compile(
-    r"(?P<comment><!--.*?-->)"
+    r"(?P<comment><!--.*?(?:-->|\Z))"
     r"|^[ \t>]*(?P<fence>```|~~~)[ \t]*(?P<language>[^\n]*)\n(?P<code>.*?)^[ \t>]*(?P=fence)"
     r"|(?P<kept>^[ \t]*\|[^\n]*\|[ \t]*$|`[^`\n]+`)"
-    r"|\$\$.+?\$\$|(?<!\\)\\\\?\[(?=[^\]]*[=\\]).+?\\\]"
+    r"|\$\$.+?\$\$|(?<!\\)\\\\?\[(?=[^\]]{0,300}[=\\])(?:(?!\\\[\s).){1,20000}?\\\]"
     r"|\$\s*\\begin\{[^$]+\$"
     rf"|\\begin\{{(?P<environment>(?:{latex.DISPLAYS}|tabular)\*?)\}}.*?\\end\{{(?P=environment)\}}",
     re.DOTALL | re.MULTILINE,

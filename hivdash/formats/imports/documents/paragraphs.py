@@ -13,7 +13,7 @@ _SCRIPTS = r"(?:[_^](?:\{[^{}]*\}|-?[^\W_]+)|[\d₀-₉⁰¹²³⁴-⁹⁻ₐ-�
 _TOKEN = re.compile(
     rf"(?P<span>{SPAN.pattern})"
     r"|(?P<number>(?:\d+(?:[.,]\d+)*|\.\d+)(?:[eE][-+−]?\d+)?[⁰¹²³⁴-⁹⁻]*%?)"
-    rf"|(?P<symbol>(?:{'|'.join(sorted(GREEK, key=len, reverse=True))}|[^\W\d_])(?![a-zà-ÿ]){_SCRIPTS})"
+    rf"|(?P<symbol>(?:{'|'.join(sorted(GREEK, key=len, reverse=True))}|[A-Za-zΑ-ωϕϵϑϖµ𝐀-𝟋])(?![a-zà-ÿ]){_SCRIPTS})"
     rf"|(?P<word>[^\W\d_]+{_SCRIPTS})"
     r"|(?P<equals>(?<![<>!])[=≈])|(?P<operator>[-+−–*∗·×/^])|(?P<open>\()|(?P<close>\))|(?P<space>[ \t\n\xa0]+)"
     r"|(?P<other>.)",
@@ -23,7 +23,9 @@ _OPERANDS = ("span", "number", "symbol")
 _EQUALS = re.compile(r"[=≈]|\\(?:approx|simeq|equiv|coloneqq|triangleq)(?![a-z])")
 _OPEN_END = re.compile(r"(?:[-+−=≈×·/*]|\\(?:times|cdot|approx))\s*$")
 _EQUATION_NUMBER = re.compile(r"(?:[\s.…_]{2,}|(?<=[,.$]) ?|^)\(\s*[A-Z]?\.?[1-9]\d?(?:\.\d\d?)*[a-z]?\s*\)\s*$")
-_TYPED_RATE = re.compile(r"\s*(?:d ?[^\s/=]{1,24} ?/ ?dt|d ?/ ?dt ?[^\s=]{1,24}|[^\W\d]\w{0,8}['′](?:\(t\))?)\s*=")
+_TYPED_RATE = re.compile(
+    r"\s*(?:d ?[^\s/=]{1,24} ?/ ?dt|d[A-Z]\w{0,8}?_?dt|d ?/ ?dt ?[^\s=]{1,24}|[^\W\d]\w{0,8}['′](?:\(t\))?)\s*="
+)
 _TYPED_CONTINUATION = re.compile(r"\s*[-+−–]\s*\S")
 _TYPED_REMARK = re.compile(r"\s(?:#|//|←|<-).*|\s{2,}[(\[][^\W\d_]{4}[^=]*[)\]]\s*$")
 _TYPED_WORD = re.compile(r"(?<![\\A-Za-z])[A-Za-z][A-Za-z0-9]+")
@@ -77,7 +79,7 @@ def paragraph_block(text: str, place: Place, follows_equation: bool = False) -> 
     has_sentence = re.search(r"[A-Za-z]{2} [a-z]+ [a-z]{2}", SPAN.sub("", content))
     is_continuation = follows_equation and _TYPED_CONTINUATION.match(content)
     if not has_sentence and (is_typed_rate(content) or is_continuation):
-        return Equations(typed_as_latex(content), place)
+        return Equations(typed_as_latex(re.sub(r"^\s*(d[A-Z]\w*?)_?dt\b", r"\1/dt", content)), place)
     return Prose(text, place)
 
 
@@ -122,9 +124,15 @@ def _ends_formula(tokens: list[_Token], position: int, last: int) -> bool:
         return True
     following = [later for later in tokens[position + 1 : position + 3] if later.kind != "space"]
     next_kind = following[0].kind if following else ""
-    if position > last + 1 and (next_kind == "equals" or (token.text in "aA" and next_kind == "word")):
-        return True  # the next statement, or the article of “0.3 a day”
-    return token.kind == "open" and previous.kind == "number" and position > last + 1
+    if position == last + 1:
+        return False
+    if next_kind == "equals":  # the next statement
+        return True
+    is_short_word = len(token.text) == 1 and token.text.isascii() and next_kind in ("word", *_OPERANDS)  # “0.3 a day”
+    is_article = token.text in ("a", "A") and next_kind == "word"
+    return is_article or (
+        previous.kind == "number" and (token.kind == "open" or (is_short_word and token.kind == "symbol"))
+    )
 
 
 def _right_end(tokens: list[_Token], equals: int) -> tuple[int, bool]:

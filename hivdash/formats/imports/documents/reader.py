@@ -6,37 +6,27 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hivdash.encoding import decode
-from hivdash.errors import ModelError, SettingError, quoted
-from hivdash.formats.imports.documents import latex, markdown, word
+from hivdash.errors import ModelError, SettingError
+from hivdash.formats.imports.documents import glyphs, latex, markdown, word
 from hivdash.formats.imports.documents.blocks import (
     MAX_BYTES,
     MAX_CHARACTERS,
     MAX_PAGES,
     Block,
     Document,
-    Equations,
     GlyphAnswers,
     Picture,
-    Prose,
-    Table,
-    UnknownGlyph,
-    UnknownGlyphs,
 )
 from hivdash.formats.imports.documents.claims import claims_about
 from hivdash.formats.imports.documents.recognition import TOO_LARGE
-from hivdash.formats.imports.documents.resolution import Resolution, declared_in
-from hivdash.formats.imports.documents.statements import statements_of
+from hivdash.formats.imports.documents.resolution import Contents, Resolution
 from hivdash.formats.imports.documents.systems import System, systems_of
 from hivdash.formats.imports.documents.writing import Line, Writer, text_of_lines
-from hivdash.formats.printed.structure import mathematics, shown
 from hivdash.formats.tex import Macro
 from hivdash.formats.tex_text import prose
-from hivdash.models.names import GREEK
 
 _MOST_SYSTEMS = 24  # that are read; a thesis may repeat its model many more times
 _MOST_STATES_NAMED = 8
-_MOST_GLYPHS = 60
-_LONGEST_ANSWER = 16
 _MOST_UNREAD_NAMED = 3
 _EMBEDDED_PICTURE = re.compile(r"data:image/[\w+]+;base64,[\w+/=]+")
 
@@ -113,32 +103,6 @@ def _joined(uploads: Sequence[Upload], answers: GlyphAnswers) -> Document:
     return documents[0]._replace(blocks=blocks, unknown_glyphs=glyphs, remarks=remarks)
 
 
-def _characters(answer: str) -> str:
-    """Return the characters that an answer about a glyph stands for. It may be a name, such as Lambda."""
-    answer = answer.strip()
-    if len(answer) > _LONGEST_ANSWER:
-        raise SettingError("glyph", f"{quoted(answer)} is too long; give one character, or its name in LaTeX")
-    if answer.removeprefix("\\") in GREEK or answer.startswith("\\"):
-        answer = shown(mathematics("\\" + answer.removeprefix("\\")))
-    if "\\" in answer:
-        raise SettingError("glyph", f"{quoted(answer)} is not known; give the character itself")
-    return answer
-
-
-def _glyphs_to_ask(document: Document) -> list[UnknownGlyph]:
-    """Return the unknown glyphs that could bear on a model: those in displays, tables, and sentences with values."""
-    texts = []
-    for block in document.blocks:
-        if isinstance(block, Equations):
-            texts.append(block.latex)
-        elif isinstance(block, Table):
-            texts += [cell for row in block.rows for cell in row]
-        elif isinstance(block, Prose):
-            texts += re.findall(r"\S{1,12}\s?[=\U000f0000-\U000fffff]\s?\$?\s?\d\S{0,16}", block.text)
-    characters = set("".join(texts))
-    return [glyph for glyph in document.unknown_glyphs if glyph.placeholder in characters]
-
-
 def _no_system(document: Document) -> NoSystem:
     reason = "no differential equations were found in it"
     if any(isinstance(block, Picture) for block in document.blocks):
@@ -159,7 +123,9 @@ def _best(resolutions: Sequence[Resolution]) -> Resolution:
     """Return the first complete system that has values. A later form of it wins only by having all of them."""
     systems = [resolution for resolution in resolutions if len(resolution.states) > 1] or list(resolutions)
     complete = [resolution for resolution in systems if not resolution.foreign_states] or systems
-    with_values = [r for r in complete if 2 * len(r.open_names) <= len(r.parameters) and r.parameters] or complete
+    # A part of an earlier system, which the analysis takes by itself, needs fewer values but is not the model.
+    whole = [r for i, r in enumerate(complete) if not any(set(r.states) < set(other.states) for other in complete[:i])]
+    with_values = [r for r in whole if 2 * len(r.open_names) <= len(r.parameters) and r.parameters] or whole
     first = with_values[0]
     for resolution in with_values:
         is_same_size = len(resolution.states) >= len(first.states)
@@ -182,37 +148,35 @@ def _offered(resolutions: Sequence[Resolution], best: Resolution) -> list[Resolu
 
 def read(uploads: Sequence[Upload], system: int | None = None, answers: GlyphAnswers | None = None) -> Reading:
     """Return the model in a paper. `system` chooses among its systems, and `answers` identify a PDF's glyphs."""
-    document = _joined(uploads, {key: _characters(answer) for key, answer in (answers or {}).items()})
-    glyphs = _glyphs_to_ask(document)
-    if len(glyphs) > _MOST_GLYPHS:
-        raise ModelError(None, "the fonts of this PDF do not say what its signs mean; type the equations instead")
-    if glyphs:
-        raise UnknownGlyphs(glyphs)
-    statements = statements_of(document.blocks)
+    document = _joined(uploads, {key: glyphs.characters_of(answer) for key, answer in (answers or {}).items()})
+    contents = Contents(document.blocks)
+    statements = contents.statements
     systems = systems_of(statements, document.blocks)
-    declared = declared_in(statements, document.blocks)
     resolutions = []
     unread: list[tuple[System, ModelError]] = []
     for candidate in ([s for s in systems if len(s.rates) > 1] or systems)[:_MOST_SYSTEMS]:
         try:
-            resolutions.append(Resolution(candidate, statements, document.blocks, declared))
+            resolutions.append(Resolution(candidate, contents))
         except ModelError as error:
             unread.append((candidate, error))
-    if not resolutions:
+    best = _best(resolutions) if resolutions else None
+    glyphs.ask_about_unknown(document, best, [candidate for candidate, _ in unread])
+    if not best:
         raise unread[0][1] if unread else _no_system(document)
-    best = _best(resolutions)
     if unread and best.foreign_states:  # what is left is only a fragment of the model
         raise unread[0][1]
     offered = _offered(resolutions, best)
     if system is not None and (isinstance(system, bool) or system not in range(1, len(offered) + 1)):
         raise SettingError("system", f"must be a whole number from 1 to {len(offered)} for this document")
     chosen = offered[int(system) - 1] if system else best
+    glyphs.ask_about_unknown(document, chosen, [])
     writer = Writer(chosen, document, statements)
     writer.remarks += [f"Another system could not be read ({error})." for _, error in unread[:_MOST_UNREAD_NAMED]]
-    if chosen.foreign_states:
-        writer.remarks.append(
-            f"The system seems incomplete: it has no equation for {', '.join(chosen.foreign_states)}."
-        )
+    if chosen.likely_states:
+        names = ", ".join(chosen.likely_states)
+        if len(chosen.states) == 1:
+            raise ModelError(None, f"only one equation was found ({chosen.place.label}), and none for {names}")
+        writer.remarks.append(f"No equation was found for {names}. Unless the paper holds it constant, one is missing.")
     title = prose(document.title) or Path(uploads[0].name).stem or "From a paper"
     lines = writer.lines(title, claims_about(chosen, resolutions, statements, document.blocks))
     return Reading(lines, writer.remarks, list(map(_description, offered)), offered.index(chosen) + 1)

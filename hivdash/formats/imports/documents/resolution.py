@@ -9,17 +9,24 @@ from typing import NamedTuple
 from hivdash.deadline import check_deadline
 from hivdash.errors import InputError, ModelError, quoted
 from hivdash.formats.imports.documents.blocks import Block, Place, Table
-from hivdash.formats.imports.documents.statements import Statement, equation_of, passage_of, symbols_in_sum
+from hivdash.formats.imports.documents.statements import (
+    Statement,
+    equation_of,
+    passage_of,
+    statements_of,
+    symbols_in_sum,
+)
 from hivdash.formats.imports.documents.systems import System
-from hivdash.formats.imports.documents.values import Given, Selection, given_values
+from hivdash.formats.imports.documents.values import Given, Selection, given_values, with_starts
 from hivdash.formats.printed.displays import Equation, naming_of_passages
-from hivdash.formats.printed.symbols import Symbol
+from hivdash.formats.printed.symbols import Naming, Symbol
 from hivdash.formats.printed.tables import OPEN, table_symbols
 from hivdash.models.formulas.expression import FUNCTIONS
 from hivdash.models.names import GREEK
 
-_NEARBY = 3  # blocks from a system, within which a formula is taken to be one of its definitions
+NEARBY = 3  # blocks from a system, within which a formula is taken to be one of its definitions
 _AT_EQUILIBRIUM = re.compile(r"_(?:star|starstar|bar)$")
+_STATE_LIKE = re.compile(r"[SEIR](?:_(?!0$|inf|max)\w{1,2})?")
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
@@ -30,7 +37,7 @@ class Sourced(NamedTuple):
     statement: Statement
 
 
-def declared_in(statements: Sequence[Statement], blocks: Sequence[Block]) -> list[Symbol]:
+def _declared_in(statements: Sequence[Statement], blocks: Sequence[Block]) -> list[Symbol]:
     """Return the symbols to which a document gives a value or a formula.
 
     The left side of βS = 1 or of σ² = 4 looks like a symbol too, but would change how the equations are read.
@@ -50,6 +57,23 @@ def declared_in(statements: Sequence[Statement], blocks: Sequence[Block]) -> lis
     return symbols
 
 
+class Contents:
+    """What all the systems of a document share: its blocks, its statements, and the symbols that those set."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.blocks = blocks
+        self.statements = statements_of(blocks)
+        self.declared = list(dict.fromkeys(_declared_in(self.statements, blocks)))
+        self._values_by_names: dict[tuple[str, ...], list[Given]] = {}
+
+    def values(self, naming: Naming) -> list[Given]:
+        """Return the document's values. They are read once for all the systems that name its symbols alike."""
+        names = (naming.time, *map(naming.name, self.declared))
+        if names not in self._values_by_names:
+            self._values_by_names[names] = given_values(self.statements, self.blocks, naming)
+        return self._values_by_names[names]
+
+
 def names_in_text(formula: str) -> set[str]:
     """Return the names in a formula of our language."""
     return set(_NAME.findall(formula)) - {*FUNCTIONS, "t", "if"}
@@ -67,12 +91,11 @@ class Resolution:
         remarks: Sentences about choices that the user should know of.
     """
 
-    def __init__(
-        self, system: System, statements: Sequence[Statement], blocks: Sequence[Block], declared: Sequence[Symbol]
-    ) -> None:
+    def __init__(self, system: System, contents: Contents) -> None:
         """Read a system. Raise `ModelError` with the place of an equation that cannot be read."""
+        statements = contents.statements
         self.system = system
-        self.naming = naming_of_passages([passage_of(rate) for rate in system.rates], declared, None)
+        self.naming = naming_of_passages([passage_of(rate) for rate in system.rates], contents.declared, None)
         self.rates = [self._read(rate) for rate in system.rates]
         self.remarks: list[str] = []
         self.definitions: dict[str, Sourced] = {}
@@ -88,7 +111,7 @@ class Resolution:
         self.states = [rate.equation.name for rate in self.rates]
         self._all_states -= {name for name in self._all_states if self._is_sum_of_states(name)}
         used = {name for rate in self.rates for name in rate.equation.uses}
-        self.givens = given_values(statements, blocks, self.naming, used)
+        self.givens = with_starts(contents.values(self.naming), self.states, used)
         self._numbered = {given.value.name for given in self.givens if given.value.value != OPEN}
         self._follow([name for rate in self.rates for name in self._needs(rate.equation.text)])
         self.selection = self._select()
@@ -129,7 +152,7 @@ class Resolution:
         for statement in sorted(
             self._candidates[name], key=lambda s: self.system.distance_to(s.block) + (s.block < first_block) / 2
         ):
-            is_nearby = self.system.distance_to(statement.block) <= _NEARBY
+            is_nearby = self.system.distance_to(statement.block) <= NEARBY
             try:
                 sourced = self._read(statement)
             except ModelError as error:
@@ -153,7 +176,7 @@ class Resolution:
     def _definition_of(self, name: str) -> Sourced | None:
         """Choose a name's definition, or return None if it is to be a parameter."""
         formulas = [formula for formula in self._formulas_for(name) if not self._is_circular(formula)]
-        nearby = [formula for formula in formulas if self.system.distance_to(formula.statement.block) <= _NEARBY]
+        nearby = [formula for formula in formulas if self.system.distance_to(formula.statement.block) <= NEARBY]
         if name in self._numbered:  # a number gives way only to a formula that it cannot stand for
             sums = [formula for formula in formulas if any(symbols_in_sum(formula.statement.right, self.naming))]
             formulas = [formula for formula in [*nearby, *sums] if self._varies(formula.equation)]
@@ -222,7 +245,9 @@ class Resolution:
                 continue
             with suppress(ModelError):
                 sourced = self._read(statement)
-                right = sourced.equation.text.partition(" = ")[2]
+                left, _, right = sourced.equation.text.partition(" = ")
+                right = re.sub(r"\b(\w+?)_?0\b", lambda m: m[0] if m[0] in known else _as_start(m, known), right)
+                sourced = sourced._replace(equation=sourced.equation._replace(text=f"{left} = {right}"))
                 needs = set(re.findall(r"[^\W\d]\w*(?:\(0\))?", right))
                 state = sourced.equation.name
                 if state in self.states and f"{state}(0)" not in known and needs and needs <= known:
@@ -235,6 +260,11 @@ class Resolution:
         return [name for name in self.parameters if name not in baseline or baseline[name].value.value == OPEN]
 
     @property
+    def likely_states(self) -> list[str]:
+        """The open names that have no equation here, though they are states elsewhere or are named as states are."""
+        return [name for name in self.open_names if name in self.foreign_states or _STATE_LIKE.fullmatch(name)]
+
+    @property
     def order(self) -> str:
         """The order of the derivatives if they are fractional, and otherwise ""."""
         return next((rate.equation.order for rate in self.rates if rate.equation.order), "")
@@ -244,9 +274,18 @@ class Resolution:
         """Where the system begins."""
         return self.system.rates[0].place
 
+    def blocks_that_set(self, names: Collection[str]) -> set[int]:
+        """Return the positions of the blocks with a statement about any of some names, readable or not."""
+        return {statement.block for name in names for statement in self._candidates[name]}
+
     def given_for(self, name: str) -> Given | None:
         """Return the best value that the document gives for a name, whether or not the model needs it."""
         return Selection(self.givens, [name], self.system).baseline.get(name)
+
+
+def _as_start(name: re.Match[str], known: Collection[str]) -> str:
+    """Return I(0) for a name such as I_0, if that start is known, and otherwise the name."""
+    return f"{name[1]}(0)" if f"{name[1]}(0)" in known else name[0]
 
 
 def _spelling(equation: Equation) -> list[str]:

@@ -14,6 +14,7 @@ from hivdash.models.model import Model
 from hivdash.numbers import exact, rounded
 
 _SHARE_INFECTED = 0.001
+_FEWEST_PEOPLE = 100  # a smaller population is more likely a share, a density or a count in millions
 _ANY_POPULATION = 1000.0  # for equations that are the same at every size
 _LONG_TIME = 1e7
 _MOST_EVALUATIONS = 20_000
@@ -74,9 +75,12 @@ def _settled(model: Model, is_free: np.ndarray, size: float) -> np.ndarray | Non
     try:
         with warnings.catch_warnings(action="ignore"):
             run = solve_ivp(rates, (0, _LONG_TIME), size * is_free, "BDF", rtol=1e-6, atol=1e-9)
-    except (_TooLong, ArithmeticError, ValueError):
+            last_rates = (run.y[:, -1] - run.y[:, -2]) / (run.t[-1] - run.t[-2])
+    except (_TooLong, ArithmeticError, ValueError, IndexError):
         return None
-    return run.y[:, -1] if run.success else None
+    end = run.y[:, -1]
+    is_at_rest = run.success and _LONG_TIME * np.abs(last_rates).max() < 0.01 * np.abs(end).max()
+    return end if is_at_rest else None
 
 
 def _disease_free_state(model: Model, infected: Collection[str]) -> dict[str, float] | None:
@@ -118,9 +122,10 @@ def _is_same_at_any_size(model: Model) -> bool:
 def _share_of(size: str) -> str:
     """Return the formula for a few cases in a population of some size."""
     try:
-        return exact(rounded(_SHARE_INFECTED * float(size), 2))
+        cases = _SHARE_INFECTED * float(size)
     except ValueError:
         return f"{_SHARE_INFECTED}*{size}"
+    return exact(rounded(max(cases, 1.0) if float(size) >= _FEWEST_PEOPLE else cases, 2))
 
 
 def chosen_starts(model: Model, context: Context) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from hivdash.deadline import check_deadline
@@ -17,11 +18,18 @@ from hivdash.formats.tex import Node
 
 _LONGEST_FORMULA = 20_000  # characters
 _LONGEST_CONTEXT = 160  # characters of the sentence on each side of a formula
+_LONGEST_SENTENCE = 500  # characters that are shown on each side of it
 _MOST_WORDS_BESIDE_A_DISPLAY = 6  # for each equation; with more, it is only mentioned in a sentence
 _SIGNS = "+-−–·×*"
 _SENTENCE_END = re.compile(r"(?<!\bFig)(?<!\be\.g)(?<!\bi\.e)[.?!]\s+(?=[A-Z$])")
 _OF_TIME = re.compile(r"(?<=\w)(?<!\bexp)(?<!\bsin)(?<!\bcos)(?<!\blog)(?<!\bsqrt)(?<!\btanh) ?\( ?t ?\)")
 _POWER_OF_TIME = re.compile(r"(?<=\w)(\^(?:\w+|\([^()]*\))) ?\( ?t ?\)")
+# Words that stand for an equals sign, as in “γ is set to 0.1”, but not in “γ is 2 times as large”.
+_IS_SET_TO = re.compile(
+    r"([$α-ωΑ-Ω])( (?:equals|(?:is|was)(?: (?:set|fixed|taken|assumed|estimated|chosen))?"
+    r"(?: (?:to be|equal to|to|at|as))?) )"
+    r"(?=\$?\d[\d./]*+(?!\$?\s?%?\s?(?:times|fold|\w+er\b(?<!per)|more|less|of\b|when|if|for\b|[-,]\s?\d)))"
+)
 _STRAY_SIGN = re.compile(r"[^\w\s.,+\-*/^()<>=!%]")
 
 
@@ -73,6 +81,40 @@ def _with_zero_for_o(nodes: Sequence[Node]) -> list[Node]:
     return result
 
 
+def _without_captions(nodes: Sequence[Node]) -> list[Node]:
+    """Remove a word that is set apart at the end of a row to name its equation, and so is no factor."""
+    visible = [position for position, node in enumerate(nodes) if not node.is_space and node[:2] != ("break", "gap")]
+    captions = set()
+    for before, position, after in zip(visible, visible[1:], [*visible[2:], None], strict=False):
+        is_word = nodes[position].kind == "word" and len(nodes[position].text) > 2 and nodes[position].text.isalpha()
+        is_apart = any(node.kind == "break" for node in nodes[before + 1 : position])
+        is_last = after is None or nodes[after].kind == "break"
+        if is_word and is_apart and is_last and not nodes[before].is_char(_SIGNS + "=/"):
+            captions.add(position)
+    return [node for position, node in enumerate(nodes) if position not in captions]
+
+
+def entries_of(nodes: Sequence[Node]) -> list[list[Node]]:
+    """Return the entries of a list in brackets, or nothing for any other formula."""
+    visible = stripped([node for node in nodes if node.kind != "break"])
+    if len(visible) < 3 or not visible[0].is_char("(") or not visible[-1].is_char(")"):
+        return []
+    entries = split_at(visible[1:-1], ",")
+    return list(map(stripped, entries)) if len(entries) > 1 else []
+
+
+def _paired_statements(left: Sequence[Node], right: Sequence[Node], origin: Statement) -> list[Statement]:
+    """Return a statement for each entry of (S(0), I(0)) = (990, 10). An equilibrium stays one point."""
+    names, values = entries_of(left), entries_of(right)
+    lefts = list(filter(None, map(left_side, names)))
+    if len(lefts) != len(values) or len(names) != len(values):
+        return []
+    if any(side.kind == "equation" or side.symbol.superscript or side.symbol.accent for side in lefts):
+        return []
+    origin = origin._replace(after="")
+    return [origin._replace(left=a, left_nodes=b, right=c) for a, b, c in zip(lefts, names, values, strict=True)]
+
+
 def _is_sum_of_symbols(nodes: Sequence[Node]) -> bool:
     terms = [left_side(term) for term in split_at(nodes, "+")]
     return len(terms) > 1 and all(term and term.kind == "value" for term in terms)
@@ -103,10 +145,13 @@ def _clause_statements(clause: list[Node], origin: Statement) -> list[Statement]
     if lefts[0] and lefts[0].kind == "equation":
         return _rate_statements(parts, origin)
     if not lefts[0]:
+        if pairs := _paired_statements(parts[0], parts[-1], origin):
+            return pairs
         is_rate = origin.is_displayed and _has_time_derivative(parts[0]) == 1 and shown(parts[-1]) != "0"
         problem = f"{quoted(shown(parts[0]))} is not a derivative by time alone" if is_rate else ""
         return [origin._replace(left_nodes=parts[0], right=parts[-1], problem=problem)]
     rights = [part for part, left in zip(parts, lefts, strict=True) if not left] or parts[-1:]
+    rights = [right for right in rights if right]  # a list of symbols has words after its equals signs
     return [
         origin._replace(left=left, left_nodes=part, right=right)
         for part, left in zip(parts[:-1], lefts, strict=False)
@@ -152,18 +197,21 @@ class _Collector:
             rate = rate._replace(right=[*rate.right, *characters(" ", 0), *clause], place=_joined(rate.place, place))
         elif is_expected or not is_first:
             rate = rate._replace(problem=f"it is not clear whether {quoted(shown(clause))} belongs to this equation")
+        else:  # another display has begun
+            self._open_rate = None
+            return
         self.statements[self._open_rate] = rate
 
     def add_formula(self, latex: str, origin: Statement, has_own_lines: bool = False) -> None:
         """Add the statements of a display, or of a formula within a sentence."""
         check_deadline()
         try:
-            nodes = _with_zero_for_o(mathematics(latex if len(latex) < _LONGEST_FORMULA else UNREADABLE))
+            nodes = mathematics(latex if len(latex) < _LONGEST_FORMULA else UNREADABLE)
         except ModelError as error:
             if origin.is_displayed and re.search(r"d ?t|\\dot", latex):
                 self.statements.append(origin._replace(problem=error.reason))
             return
-        parts = clauses(nodes)
+        parts = clauses(_without_captions(_with_zero_for_o(nodes)))
         for clause in parts:
             place = _narrowed(origin.place, clause) if has_own_lines else origin.place
             if len(sides(clause)) == 1:
@@ -176,8 +224,9 @@ class _Collector:
 
     def add_text(self, text: str, block: int, place: Place) -> None:
         """Add the statements within a paragraph or a row of a table."""
+        spelt_out = _IS_SET_TO.sub(lambda match: match[1] + "=".center(len(match[2])), text)  # as long as the text
         formulas = [
-            formula for formula in formulas_in(text) if re.search(r"[=≈]|\\approx|\\simeq|\\equiv", formula.latex)
+            formula for formula in formulas_in(spelt_out) if re.search(r"[=≈]|\\approx|\\simeq|\\equiv", formula.latex)
         ]
         word_count = len(re.findall(r"[^\W\d_]{3,}", SPAN.sub("", text)))
         for latex, start, end in formulas:
@@ -194,11 +243,9 @@ class _Collector:
 
 def _sentence_at(text: str, start: int, end: int) -> str:
     """Return the whole sentence around a part of a paragraph."""
-    before = _SENTENCE_END.split(text[:start] + "$")[-1][:-1]
-    sentence = (
-        before[-3 * _LONGEST_CONTEXT :] + text[start:end] + _SENTENCE_END.split(text[end:])[0][: 3 * _LONGEST_CONTEXT]
-    )
-    return " ".join(sentence.split())
+    before = _SENTENCE_END.split(text[max(start - _LONGEST_SENTENCE, 0) : start] + "$")[-1][:-1]
+    after = _SENTENCE_END.split(text[end : end + _LONGEST_SENTENCE])[0]
+    return " ".join((before + text[start:end] + after).split())
 
 
 def place_of_row(table: Table, row: int) -> Place:
@@ -241,6 +288,14 @@ def right_side(nodes: Sequence[Node], naming: Naming) -> tuple[str, frozenset[st
     return equation.text.partition(" = ")[2], equation.uses
 
 
+def tidied(formula: str) -> str:
+    """Return a formula without needless spaces, and without brackets round the whole of it."""
+    formula = " ".join(formula.split()).replace(" )", ")").replace("( ", "(").replace(" ^", "^")
+    depths = list(accumulate((character == "(") - (character == ")") for character in formula))
+    is_bracketed = formula.startswith("(") and formula.endswith(")") and min(depths[:-1]) > 0
+    return formula[1:-1] if is_bracketed else formula
+
+
 def equation_of(statement: Statement, naming: Naming) -> Equation:
     """Return a rate or a definition in our language. Raise `ModelError` if any part of it cannot be read."""
     if statement.problem:
@@ -250,9 +305,10 @@ def equation_of(statement: Statement, naming: Naming) -> Equation:
     equation = _only_equation(passage_of(statement), naming)
     left, _, right = equation.text.partition(" = ")
     right = _POWER_OF_TIME.sub(r"\1", _OF_TIME.sub(" ", right.translate(str.maketrans("[]{}–", "()()-"))))
+    right = re.sub(r"-\s+-", "-", right)  # some journals repeat the sign where they break a line
     if stray := _STRAY_SIGN.search(right):
         raise ModelError(None, f"{quoted(stray[0])} has no meaning in this equation")
-    return equation._replace(text=f"{left} = {' '.join(right.split()).replace(' )', ')').replace(' ^', '^')}")
+    return equation._replace(text=f"{left} = {tidied(right)}")
 
 
 def symbols_in_sum(nodes: Sequence[Node], naming: Naming) -> Iterator[str]:

@@ -130,8 +130,8 @@ def _in_tables(blocks: Sequence[Block], naming: Naming) -> Iterator[Given]:
                         yield Given(value, place_of_row(block, value.row), position, is_in_table=True)
 
 
-def _as_starts(givens: list[Given], states: Collection[str], used: Collection[str]) -> list[Given]:
-    """Take S₀ as the start of S, and also S itself in a table, unless the equations use that name."""
+def with_starts(givens: list[Given], states: Collection[str], used: Collection[str]) -> list[Given]:
+    """Take S₀, and S itself in a table, as the start of S. A name that is `used` in the equations keeps its value."""
     by_spelling = {state.replace("_", "") + "0": state for state in states}
     result = []
     for given in givens:
@@ -142,7 +142,9 @@ def _as_starts(givens: list[Given], states: Collection[str], used: Collection[st
         if state and re.fullmatch("R_?0", name):
             number = number_of(given.value)
             is_among_starts = any(
-                other.block == given.block and other is not given and other.value.name.replace("_", "") in by_spelling
+                other.block == given.block
+                and other.value.name != name
+                and other.value.name.replace("_", "") in by_spelling
                 for other in givens
             )
             is_reproduction = number is None or _USUAL_R0[0] <= number <= _USUAL_R0[1] or "eproduc" in given.value.label
@@ -154,12 +156,9 @@ def _as_starts(givens: list[Given], states: Collection[str], used: Collection[st
     return result
 
 
-def given_values(
-    statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming, used: Collection[str]
-) -> list[Given]:
-    """Return every value in a document, in its order. `used` are the names in the system's equations."""
-    givens = sorted([*_in_tables(blocks, naming), *_in_statements(statements, blocks, naming)], key=lambda g: g.block)
-    return _as_starts(givens, naming.states, used)
+def given_values(statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming) -> list[Given]:
+    """Return every value in a document, in its order."""
+    return sorted([*_in_tables(blocks, naming), *_in_statements(statements, blocks, naming)], key=lambda g: g.block)
 
 
 def _sets(givens: Sequence[Given]) -> list[list[Given]]:
@@ -171,7 +170,7 @@ def _sets(givens: Sequence[Given]) -> list[list[Given]]:
             columns[given.block, given.value.column].append(given)
             continue
         last = passages[-1] if passages else []
-        is_repeated = any(other.value.name == given.value.name for other in last)
+        is_repeated = given.value.name in (other.value.name for other in last)
         if (
             last
             and given.block - last[-1].block <= 1

@@ -30,6 +30,8 @@ _LONGEST_TITLE = 80
 _LONGEST_PRESET_LABEL = 36
 _LONGEST_REMARK = 300
 _TRIAL_TOTAL = 1000  # the start of a total, while the equations are examined with every other state at 1
+_HAS_TIME = re.compile(r"day|week|month|year|[dy]r?\W{0,3}[-−]1")
+_MOST_UNITS_NAMED = 4
 _USUAL_HORIZONS = {"day": 365}
 
 
@@ -80,6 +82,10 @@ class Writer:
         """Return the unit of time that most values have, or "" if none has one."""
         units = (unit_of(given.value) for given in self._baseline.values())
         counts = Counter(time.word for unit in units if unit for time in unit.times)
+        unread = [g.value for g in self._baseline.values() if not unit_of(g.value) and _HAS_TIME.search(g.value.unit)]
+        if unread:
+            listed = ", ".join(f"{value.name} ({value.unit})" for value in unread[:_MOST_UNITS_NAMED])
+            self.remarks.append(f"Some units are not understood, so their values are not converted: {listed}.")
         if not counts:
             return ""
         time_unit = counts.most_common(1)[0][0]
@@ -100,6 +106,9 @@ class Writer:
             if call != name and is_of_states and any(re.search(rf"\b{name}\b(?! ?\()", text) for text in texts):
                 pattern = r"\b" + r"\s*".join(map(re.escape, re.findall(r"\w+|\S", call)))  # λ(I, N) is also just λ
                 texts = [re.sub(pattern, name, text) for text in texts]
+        indices = {state.partition("_")[2] for state in resolution.states}
+        if len(indices) == 1 and indices <= set("ijk"):
+            self.remarks.append(f"The subscript {min(indices)} is read as a part of each name, so there is one group.")
         for name in resolution.open_names:
             if use := re.search(rf"\b{name} ?\( ?(\w+) ?\)", " ".join(texts)):
                 self.remarks.append(

@@ -109,9 +109,8 @@ def _review(reading: "Reading", text: str) -> Node:
     except ModelError as error:
         fault = error.reason
     missing = len(open_values(text))
-    checks: Iterator[CheckedClaim] = iter(())
-    if model and not missing:
-        checks = iter(check_paper(model))
+    checked_claims = check_paper(model) if model and not missing else []
+    checks = iter(checked_claims)
 
     def reading_of(line: "Line") -> Node:
         if line.kind == "equation":
@@ -125,6 +124,8 @@ def _review(reading: "Reading", text: str) -> Node:
     ]
     if missing:
         advice.append("The editor will ask for each value that is marked “?”.")
+    if results := [checked.check.agrees for checked in checked_claims if checked.check]:
+        advice.append(f"Of the results that it prints, {sum(results)} of {len(results)} agree with this reading.")
     parts = [note(*advice)]
     if cautions := list(_cautions(reading, text, model, fault)):
         parts.append(el("ul.caution", [el("li", rich(caution)) for caution in cautions]))
