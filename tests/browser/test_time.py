@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.test_custom import link_to
@@ -14,6 +15,31 @@ def test_events_are_marked_and_follow_a_drag(visit):
     assert max(after["I"]) > max(before["I"]) and len(after["When I &gt; upper"]) < 5
     user.press("Control", "tab")
     expect(user.page.locator("main")).to_contain_text("Control cannot use events")
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.4])
+def test_marks_change_in_number_without_a_full_draw_and_lie_where_plotly_draws_them(visit, factor):
+    user = visit(link_to(TIME["lockdown"]))
+    marks = user.script(
+        "live.js",
+        """async (live, edits) => {
+          const plot = document.querySelector(".main .js-plotly-plot");
+          const places = () => [...plot.querySelectorAll(".scatterlayer .point:not(.outgrown)")]
+            .map((mark) => mark.getBoundingClientRect().left).sort((a, b) => a - b);
+          const before = places(), react = Plotly.react;
+          let draws = 0;
+          Plotly.react = (element, ...rest) => ((draws += element === plot), react(element, ...rest));
+          live.edit(edits);
+          await live.settled();
+          await new Promise(requestAnimationFrame);
+          const moved = places(), early = draws;
+          while (!draws) await new Promise((resolve) => setTimeout(resolve, 100));
+          return { before, moved, early, drawn: places() };
+        }""",
+        {"p.upper": str(factor * float(user.box("p.upper").input_value()))},
+    )
+    assert marks["early"] == 0 and len(marks["drawn"]) != len(marks["before"])
+    assert marks["moved"] == pytest.approx(marks["drawn"], abs=0.6)
 
 
 def test_a_seasonal_model_has_both_numbers_and_its_period_doubling(visit):

@@ -21,7 +21,8 @@ export const plots = new Set();
  * @param {Figure} figure
  */
 function outlineOf({ data, layout }) {
-  const traces = data.map(({ x, y: _y, ...rest }) => (rest.mode === "markers" ? [rest, unpacked(x).length] : rest));
+  // Of all markers, only the marks of events can change in number without a full draw.
+  const traces = data.map(({ x, y: _y, ...rest }) => (rest.mode === "markers" && !rest.guide ? [rest, unpacked(x).length] : rest));
   return JSON.stringify([layout, traces], (key, value) => (MOVABLE_KEYS.includes(key) ? undefined : value));
 }
 

@@ -103,6 +103,26 @@ function pathThrough(points) {
 }
 
 /**
+ * Puts the marks of events, which are all alike, at some points. Spare marks are hidden, and missing ones are copied.
+ * @param {Element} group
+ * @param {number[][]} points
+ */
+function placeMarks(group, points) {
+  const marks = [...group.querySelectorAll(".point")];
+  const places = points.filter(isPlaced);
+  while (marks.length < places.length) {
+    const copy = /** @type {Element} */ (marks[0].cloneNode());
+    copy.classList.add("stand-in");
+    marks[0].after(copy);
+    marks.push(copy);
+  }
+  marks.forEach((mark, i) => {
+    mark.classList.toggle("outgrown", i >= places.length);
+    if (i < places.length) mark.setAttribute("transform", `translate(${places[i]})`);
+  });
+}
+
+/**
  * Moves the line and the markers in a trace's SVG group to the trace's new points.
  * @param {Element} group
  * @param {Trace} trace
@@ -112,6 +132,7 @@ function moveTrace(group, trace, plot) {
   const drawn = datumOf(group)[0].trace;
   const yName = drawn.yaxis.replace("y", "yaxis");
   const points = pixels(trace, axisOf(plot, "xaxis"), axisOf(plot, yName));
+  if (trace.guide && trace.mode === "markers") return placeMarks(group, points);
   group.querySelectorAll(".js-line").forEach((piece, i) => {
     const path = i ? "" : pathThrough(points);
     if (piece.getAttribute("d") !== path) piece.setAttribute("d", path);
@@ -163,7 +184,7 @@ function rescale(plot, name, wanted) {
 }
 
 /**
- * Removes the copied ticks and shows Plotly's own again. Call it before Plotly draws on the element.
+ * Removes the copied ticks and marks, and shows Plotly's own again. Call it before Plotly draws on the element.
  * @param {HTMLElement} element
  */
 export function restoreAxes(element) {
