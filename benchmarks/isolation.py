@@ -34,7 +34,8 @@ _MOVERS = 2
 _SECONDS_OF_LOAD = 10
 _SECONDS_BETWEEN_MOVES = 0.1
 _SECONDS_BETWEEN_PASTES = 0.5
-_PASTES = 9
+_PASTES = 7
+_SECONDS_TO_REACH_A_SLIDER = 0.7
 _MEGABYTE = 2**20
 # The app as it runs on macOS and Windows, where each child is a fresh interpreter.
 _WITHOUT_FORK = "benchmarks.without_fork:server"
@@ -184,11 +185,13 @@ def run_crowd() -> None:
 
 
 def _paste_and_moves(client: Client, text: str) -> list[float]:
-    """Return the seconds for a paste, for the first move after it, and for a later one."""
+    """Return the seconds for a paste, for the first move a moment after it, and for the next."""
+    time.sleep(_SECONDS_TO_REACH_A_SLIDER)  # so that the worker is quiet again
     began = time.perf_counter()
     data = _paste(client, text)
     seconds = [time.perf_counter() - began]
     page = _reply(data, "live")
+    time.sleep(_SECONDS_TO_REACH_A_SLIDER)
     for horizon in ("41", "42"):
         request = {"model": "custom", "settings": list(page["settings"].items()), "frame": page["frame"]}
         began = time.perf_counter()

@@ -7,7 +7,7 @@ from hivdash.errors import InputError
 from hivdash.formats.listed_values import with_lists_updated
 from hivdash.formats.outline import Entry, Outline
 from hivdash.formats.printer import model_text
-from hivdash.formats.reading import outline_of
+from hivdash.formats.shared_outlines import shared_outline
 from hivdash.formats.statements import Statement
 from hivdash.formats.tokens import lines_of
 from hivdash.models.groups import SCALE, stem_of
@@ -96,7 +96,7 @@ def _write_setting(lines: list[str], outline: Outline, setting: str, value: floa
 
 def _rewritten(text: str, scenario: Scenario) -> str | None:
     """Return a text with the scenario's values, or None if one of them cannot be put in its place."""
-    outline = outline_of(text)
+    outline = shared_outline(text)
     settings = dict(scenario.changed)
     if any(setting.startswith("init.") for setting in settings):
         # A start that builds on others would follow the new one, which in the scenario it does not.

@@ -5,7 +5,7 @@ Python runs one thread at a time, so each kind of work declares itself with a co
     exact_work      the view after a slider's move or an edit; it goes first
     checking_work   that view's checked verdict; it gives way to exact work
     stops_work      the views that are fetched ahead of a drag; it gives way to both
-    compiling_work  a large model that a child has read, before its first move; it gives way like the stops
+    compiling_work  a model that a child has read, before its first move; it gives way like the stops
     heavy_work      jobs, files and downloads; the request moves to a child process (see `isolation/`)
     live_work       only the time limit of a quick request
 
@@ -41,6 +41,7 @@ _EXACT, _CHECKED, _STOPS = range(3)  # the ranks of work; a lower one goes first
 _URGENT_SECONDS = (0.15, 0.4, 0.0)  # by rank, the longest that others give way to one request
 _PAUSE_SECONDS = 0.003
 _MOST_LOAD = 0.5  # the server is swamped if it spends more than this share of its time on exact views
+_QUIET_LOAD = 0.05  # below this share it has time for work that nobody has asked for yet
 _MOST_IN_A_LANE = 3  # one request runs, and two wait
 
 # A slider's thread waits one switch interval for each turn. Short ones cost throughput, so they are used only while
@@ -169,6 +170,11 @@ def is_swamped() -> bool:
     return _load.now() > _MOST_LOAD
 
 
+def is_quiet() -> bool:
+    """Return whether hardly anybody is moving a slider."""
+    return _load.now() < _QUIET_LOAD
+
+
 @contextmanager
 def _limited(processor_seconds: float, clock_seconds: float) -> Iterator[None]:
     with time_limit(processor_seconds, clock_seconds), memory_limit(_ARRAY_BYTES):
@@ -206,7 +212,7 @@ def stops_work() -> Iterator[int]:
 
 @contextmanager
 def compiling_work() -> Iterator[None]:
-    """Compile a model with groups for the sliders, or raise Busy."""
+    """Compile a model for the sliders, or raise Busy."""
     with _compiling.turn(), _ranked(_STOPS), _limited(GROUPED_TEXT.seconds, GROUPED_TEXT.clock_seconds):
         yield
 

@@ -8,7 +8,7 @@ from hivdash.analysis.checks.unbalanced_flows import MAX_TERMS, unbalanced_flows
 from hivdash.caches import kept_with_first
 from hivdash.errors import quoted
 from hivdash.formats.notation import formula_text
-from hivdash.formats.reading import outline_of
+from hivdash.formats.shared_outlines import shared_outline
 from hivdash.models.flows import Flow
 from hivdash.models.formulas.codegen import on_arrays
 from hivdash.models.formulas.expression import (
@@ -108,7 +108,7 @@ def _used_names(model: Model) -> set[str]:
 @kept_with_first
 def text_warnings(model: Model) -> list[Note]:
     """Return warnings about the likely mistakes in a model's text, in the order of their lines."""
-    outline = outline_of(model.text)
+    outline = shared_outline(model.text)
     lines_of_flows = {(route, entry.formula): entry.line for route, entry in outline.flows}
 
     def line_of(flow: Flow) -> int:

@@ -13,19 +13,23 @@ from dataclasses import replace
 
 from hivdash.errors import Busy, InputError, ModelError, WorkLimitError, quoted
 from hivdash.formats.rewriting import text_of
+from hivdash.formats.shared_outlines import keep_outline, shared_outline
 from hivdash.formats.text import CUSTOM, MAX_CHARACTERS
 from hivdash.web.capacity import (
     BRIEF_TIME_BUDGET,
     FULL_TIME_BUDGET,
     GARBAGE_THRESHOLD,
     checking_work,
+    compiling_work,
     exact_work,
     heavy_work,
+    is_quiet,
     live_work,
 )
 from hivdash.web.components import jobs, timed_changes
 from hivdash.web.components.markup import Node, alert, card, el, sentence
-from hivdash.web.isolation.dispatch import dispatch, is_isolated, isolate, isolate_once
+from hivdash.web.isolation.background import start_in_background
+from hivdash.web.isolation.dispatch import dispatch, is_isolated, isolate, isolate_once, tell_worker
 from hivdash.web.isolation.limits import DATA_TABLES, HEAVY_JOB, MODEL_TEXT, Stopped
 from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
@@ -209,6 +213,27 @@ def _brings_a_text(request: LiveRequest) -> bool:
     return is_opening or edited.get(TEXT) is not None or bool(edited.get(LINE))
 
 
+def _compile_ahead(request: LinkRequest) -> None:
+    """Have a quiet worker make a view once in the background, so that the first move finds its model compiled."""
+
+    def make_view() -> None:
+        prepare_for(request)
+        with compiling_work(), live_work():
+            regions_of(replace(open_view(request)[0], time_budget=0))
+
+    if is_quiet():
+        start_in_background(make_view)
+
+
+def _prepare_worker_for_moves(view: View) -> None:
+    """From a child that has shown a model, give the worker what the moves on that view will need."""
+    text = view.model.text
+    if text and editor.is_open(view):
+        tell_worker(("outline", text), lambda: (keep_outline, (text, shared_outline(text))))
+    request = {"model": view.model.name, "settings": list(view.link.settings.items())}
+    tell_worker("compile", lambda: (_compile_ahead, (request,)))
+
+
 def _live(request: LiveRequest) -> LiveReply:
     if _brings_a_text(request):
         isolate(MODEL_TEXT)
@@ -252,6 +277,8 @@ def _live(request: LiveRequest) -> LiveReply:
     is_same_frame = request["frame"] == frame_key(view)
     if not isinstance(regions, InputError):
         wording = view.verdict
+        if is_isolated(MODEL_TEXT):
+            _prepare_worker_for_moves(view)
     elif is_same_frame and edited is not before:
         # The last good charts stay. These edits are not worth sending again as they are.
         failures = {name: sentence(str(regions)) for name, _ in request.get("edits", ())}

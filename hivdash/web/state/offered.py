@@ -1,7 +1,7 @@
 """The models that a server offers: the built-in ones, a lecturer's files, and any that a link carries.
 
 The worker never builds a model from a stranger's text. A child process does, and sends the model back as a pickle,
-which the worker unpacks and compiles only if a slider is then moved.
+which the worker unpacks and compiles when it is quiet, or else when a slider is first moved.
 """
 
 import os

@@ -1,11 +1,15 @@
 """Which requests the worker answers itself, and how a model and its slow results get there from a child."""
 
 import itertools
+import threading
 
 import pytest
 
 from benchmarks.harness import callback_body
+from hivdash.formats import shared_outlines
+from hivdash.web.isolation import background
 from hivdash.web.isolation.limits import Lane
+from hivdash.web.routes import channels
 from hivdash.web.routes.channels import JOBS
 from hivdash.web.state import offered
 from hivdash.web.state.packing import packed
@@ -56,6 +60,24 @@ def test_a_paste_is_read_in_a_child_and_its_sliders_then_move_in_the_worker(clie
     lanes.clear()
     moved = ask(client, "live", after(page, ("t_end", "33")))
     assert lanes == [] and moved["settings"]["t_end"] == "33" and moved["identity"] == page["identity"]
+
+
+def test_moves_beside_the_editor_do_not_take_the_text_apart_in_the_worker(client, monkeypatch):
+    monkeypatch.setattr(shared_outlines, "outline_of", lambda text: pytest.fail("the worker has parsed a text"))
+    editor = {"model": "media", "settings": [("tab", "model"), ("part", "edit")], "frame": None}
+    page = ask(client, "live", editor | {"edits": [("model", new_text())]})
+    assert "horizon: 33" in ask(client, "live", after(page, ("t_end", "33")))["text"]
+
+
+@pytest.mark.parametrize("is_quiet", [True, False])
+def test_only_a_quiet_worker_makes_a_view_ahead_of_the_first_move(client, monkeypatch, is_quiet):
+    has_made_a_view = threading.Event()
+    with background._running:  # earlier work has ended
+        monkeypatch.setattr(channels, "is_quiet", lambda: is_quiet)
+        monkeypatch.setattr(channels, "regions_of", lambda view: has_made_a_view.set())
+    assert "regions" in ask(client, "live", request_for(new_text()))
+    with background._running:
+        assert has_made_a_view.is_set() == is_quiet
 
 
 def test_a_move_in_the_worker_is_the_same_as_in_the_child(client, lanes):
