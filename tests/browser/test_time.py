@@ -48,5 +48,5 @@ def test_a_seasonal_model_has_both_numbers_and_its_period_doubling(visit):
     user.press("Stability", "tab")
     main = user.page.locator("main")
     expect(main).to_contain_text("of the averaged rates")
-    expect(main).to_contain_text("The period doubles at amp = 0.0457")
+    expect(main).to_contain_text("The period doubles at amp = 0.0456")
     assert set(user.curves("stroboscopic")) >= {"Stable cycle", "Period doubling"}

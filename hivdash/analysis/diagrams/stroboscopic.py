@@ -25,6 +25,7 @@ from hivdash.models.parameter_range import ParameterRange
 from hivdash.models.scenario import Scenario
 from hivdash.models.support import Capability
 from hivdash.numbers import is_whole
+from hivdash.solvers.newton import Diverged
 
 USUAL_VALUES = 41
 _MOST_VALUES = 400
@@ -155,6 +156,16 @@ class Sweep:
             self._branch[value] = cycle
         return cycle
 
+    def _corrected_doubling(self, value: float, slope: float) -> float:
+        """Return a doubling's value after one step of Newton's method, given the slope of its multiplier."""
+        period_map = self._map_at(value)
+        assert period_map, "a cycle has been found at this value"
+        try:
+            multipliers = period_map.accurate_multipliers(self._branch[value], forced.members_of(period_map.scenario))
+        except Diverged:
+            return value
+        return float(value - (multipliers.real.min() + 1) / slope)
+
     def _doubling_between(self, stable: float, unstable: float, cycle: MapCycle) -> tuple[float, int] | None:
         """Return where a multiplier of the present branch passes −1, and its periods; or None if none does."""
 
@@ -167,9 +178,11 @@ class Sweep:
             return continued.multipliers.real.min() + 1
 
         try:
-            return brentq(distance_from_doubling, stable, unstable, xtol=1e-3 * abs(unstable - stable)), cycle.periods
+            value = brentq(distance_from_doubling, stable, unstable, xtol=1e-3 * abs(unstable - stable))
         except ValueError:  # the cycle is lost, or its multiplier does not pass −1
             return None
+        slope = (distance_from_doubling(unstable) - distance_from_doubling(stable)) / (unstable - stable)
+        return self._corrected_doubling(value, slope), cycle.periods
 
     def _column(self, period_map: PeriodMap, value: float, before: Column | None) -> Column:
         """Continue the cycle of the column before if it is still stable, and otherwise run until another shows."""

@@ -27,6 +27,7 @@ TOLERANCE = 1e-10
 # that the solver's error matters more than the curvature, and a longer step is the more accurate.
 _DIFFERENCE_STEP = 1e-5
 _STEP_FOR_ONE_PERIOD = 1e-4
+_EXTRAPOLATED_STRETCH = 10  # extrapolation cancels the curvature, so its steps are longer by this factor
 _SCALE_OF_ABSENT = 1e-12  # the scale of a state that is 0, as a share of the population
 _CLOSED = 1e-7  # a cycle has closed when its relative misfit is below this
 _NEAR = 1e-3  # below this misfit the last Jacobian still serves
@@ -117,6 +118,10 @@ class PeriodMap:
         except Diverged:
             return None
 
+    def accurate_multipliers(self, cycle: MapCycle, members: list[int]) -> np.ndarray:
+        """Return a cycle's multipliers from differences of the second order, which take twice as many runs."""
+        return _CycleSearch(self, cycle.state, cycle.periods, members, is_relative=True).accurate_multipliers(cycle)
+
 
 class _NewtonStep(NamedTuple):
     misfit: np.ndarray  # before the step
@@ -150,9 +155,10 @@ class _CycleSearch:
             return np.where(state[among] > 0, state[among], _SCALE_OF_ABSENT * self.population)
         return np.full(len(among), self.population)
 
-    def _jacobian(self, state: np.ndarray, image: np.ndarray, among: list[int]) -> np.ndarray:
+    def _jacobian(self, state: np.ndarray, image: np.ndarray, among: list[int], stretch: float = 1.0) -> np.ndarray:
         scales = self._scales(state, among)
         step = max(_STEP_FOR_ONE_PERIOD / self.periods**2, _DIFFERENCE_STEP) if self.is_relative else _DIFFERENCE_STEP
+        step *= stretch
         columns = []
         for i, scale in zip(among, scales, strict=True):
             nudged = state.copy()
@@ -218,11 +224,21 @@ class _CycleSearch:
         self._last_step = _NewtonStep(misfit, step)
         return improved, largest_misfit < _CLOSED
 
+    def _multipliers(self, state: np.ndarray, image: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+        """Return a Jacobian's eigenvalues in the directions that keep the conserved totals."""
+        laws = self._kept_laws(state, image, self.members)
+        directions = null_space(laws) if len(laws) else np.eye(len(self.members))
+        return np.linalg.eigvals(directions.T @ jacobian @ directions)
+
+    def accurate_multipliers(self, cycle: MapCycle) -> np.ndarray:
+        """Return a cycle's multipliers by Richardson's extrapolation from two steps of the differences."""
+        state, image = cycle.state, cycle.visited[-1]
+        near, far = (self._jacobian(state, image, self.members, steps * _EXTRAPOLATED_STRETCH) for steps in (1, 2))
+        return self._multipliers(state, image, 2 * near - far)
+
     def cycle_through(self, state: np.ndarray) -> MapCycle:
-        """Return the cycle at a root, with its multipliers in the directions that keep the conserved totals."""
+        """Return the cycle at a root, with its multipliers."""
         visited = self.period_map.visited(state, self.periods)
         image = visited[-1]
         jacobian = self._jacobian(state, image, self.members)
-        laws = self._kept_laws(state, image, self.members)
-        directions = null_space(laws) if len(laws) else np.eye(len(self.members))
-        return MapCycle(state, self.periods, np.linalg.eigvals(directions.T @ jacobian @ directions), visited, jacobian)
+        return MapCycle(state, self.periods, self._multipliers(state, image, jacobian), visited, jacobian)

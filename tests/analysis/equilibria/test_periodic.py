@@ -92,7 +92,7 @@ def test_the_stroboscopic_diagram_finds_the_period_doubling():
 def test_a_doubling_lies_where_the_variational_equations_put_it():
     """The value is from Newton's method on SciPy's DOP853, at a tolerance of 1e-11, with exact derivatives."""
     diagram = hivdash.stroboscopic(typed(TIME["seasons-yearly"]), "amp", 0.02, 0.07, 6)
-    assert [doubling.value for doubling in diagram.doublings] == pytest.approx([0.045557], abs=3e-5)
+    assert [doubling.value for doubling in diagram.doublings] == pytest.approx([0.045557], abs=5e-6)
 
 
 @pytest.mark.slow
