@@ -119,6 +119,7 @@ def test_the_new_headings_survive_printing():
         ("Take β = 3 × 10⁻⁴ and γ = 12,5%.", 3e-4, 0.125),
         ("beta = 0.3\ngamma = 1/14", 0.3, 1 / 14),
         (r"The rate $\beta$ is set to 0.3, and $\gamma$ is 0.1 per day. So $\beta$ is 3 times larger.", 0.3, 0.1),
+        ("<table>\n<tr><td>&beta;</td><td>0.3</td></tr>\n<tr><td>$\\gamma$</td><td>0.1</td></tr>\n</table>", 0.3, 0.1),
         (r"Let $(\beta, \gamma) = (0.3, 0.1)$.", 0.3, 0.1),
         ("При β = 0.3 и γ = 0.1 получаем", 0.3, 0.1),
         ("Con β = 0.3 y γ = 0.1 tenemos", 0.3, 0.1),
@@ -206,6 +207,9 @@ def test_equations_that_are_presented_one_at_a_time_form_one_system():
         r"$$S' = -\beta S I \\ I' = \beta S I - \\ - \gamma I$$",
         r"$$\begin{align} S' &= -\beta S I && \text{well} \\ I' &= \beta S I - \gamma I && \text{ill} \end{align}$$",
         "dSdt = -beta * S * I\ndIdt = beta * S * I - gamma * I",
+        "![](https://latex.codecogs.com/gif.latex?S'%3D-%5Cbeta%20SI)\n\n"
+        '<img src="https://render.githubusercontent.com/render/math?math=I\'=(\\beta S-\\gamma)I">',
+        r"$$S' = -\\beta S I \\\\ I' = \\beta S I - \\gamma I$$",
         SIR + r"$$\begin{array}{ll} a & b \\ c & d \end{array}$$",
     ],
 )
@@ -252,6 +256,7 @@ def test_a_fractional_model_opens_at_order_one_and_says_so():
         r"I' = \beta S I \text{ (new cases) } - \gamma I",
         r"I' = \beta S \\ I - \gamma I",
         r"I' = \begin{pmatrix} a & b \end{pmatrix} S",
+        r"\frac{I}{dt} = \beta S I - \gamma I",
         r"\epsilon \frac{dI}{dt} = \beta S I - \gamma I",
         r"\frac{\partial I}{\partial t} + \frac{\partial I}{\partial a} = -\gamma I",
     ],

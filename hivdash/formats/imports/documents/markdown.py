@@ -4,6 +4,7 @@ import html
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
+from urllib.parse import unquote
 
 from hivdash.formats.imports.documents import latex
 from hivdash.formats.imports.documents.blocks import (
@@ -24,6 +25,7 @@ _FRONT_MATTER = re.compile(r"\A---\n.*?\n(?:---|\.\.\.)\n", re.DOTALL)
 _MATHEMATICS = re.compile(
     r"(?P<comment><!--.*?(?:-->|\Z))"
     r"|^[ \t>]*(?P<fence>```|~~~)[ \t]*(?P<language>[^\n]*)\n(?P<code>.*?)^[ \t>]*(?P=fence)"
+    r"|(?P<table><table\b.*?(?:</table>|\Z))"
     r"|(?P<kept>^[ \t]*\|[^\n]*\|[ \t]*$|`[^`\n]+`)"
     r"|\$\$.+?\$\$|(?<!\\)\\\\?\[(?=[^\]]{0,300}[=\\])(?:(?!\\\[\s).){1,20000}?\\\]"
     r"|\$\s*\\begin\{[^$]+\$"
@@ -33,6 +35,11 @@ _MATHEMATICS = re.compile(
 _MATH_FENCES = ("math", "latex", "tex", "{math}", "katex")
 _PLAIN_FENCES = ("", "text", "txt", "plain", "plaintext", "none")
 _IMAGE = re.compile(r"!\[[^\]]*\]\([^)]*\)|<img\b[^>]*>")
+_TYPESETTER = r"https?://(?:latex\.codecogs\.com/[\w.]+\?|render\.githubusercontent\.com/render/math\?math=)"
+_TYPESET_IMAGE = re.compile(
+    rf"!\[[^\]\n]*\]\({_TYPESETTER}(?P<address>(?:[^()\n]|\((?:[^()\n]|\([^()\n]*\))*\))+?)(?: \"[^\"\n]*\")?\)"
+    rf"|<img\b[^<>]*?src=\"{_TYPESETTER}(?P<source>[^\"]+)\"(?:\"[^\"]*\"|[^<>\"])*>"
+)
 _EMPHASIS = re.compile(r"(?<![\w*)])(\*{1,3}|_{1,3})(?=[^\s*_])([^*\n]{1,200}?)(?<=\S)\1(?![\w*(])")
 
 
@@ -45,6 +52,7 @@ def _inline(text: str) -> str:
             pieces[position] = f"${_unescaped(piece)}$"
             continue
         piece = re.sub(r"\[([^\[\]]*)\]\([^()]*\)", r"\1", piece).replace("`", "")
+        piece = re.sub(r"</?(?:em|i|b|strong|span|code)\b[^<>]*>", "", piece)
         piece = re.sub(r"<su([bp])>([^<>]+)</su[bp]>", lambda tag: f"${'_^'[tag[1] == 'p']}{{{tag[2]}}}$", piece)
         piece = re.sub(r"</?[a-z][a-z0-9]*(?:\s[^<>]*)?/?>", " ", piece)
         pieces[position] = html.unescape(re.sub(r"\\([*_])", r"\1", _EMPHASIS.sub(r"\2", piece)))
@@ -53,7 +61,22 @@ def _inline(text: str) -> str:
 
 def _unescaped(formula: str) -> str:
     """Remove from a formula the backslashes that only protect it from Markdown."""
+    if re.search(r"\\\\[a-z]{2}", formula) and not re.search(r"(?<!\\)\\[A-Za-z]", formula):  # all are doubled
+        formula = formula.replace("\\\\", "\\")
     return re.sub(r"(?<!\\)\\([_*])", r"\1", formula)
+
+
+def _formula_in_address(image: re.Match[str]) -> str:
+    """Return as inline mathematics the LaTeX in the address of a picture that a web service typesets from it."""
+    formula = unquote(html.unescape((image["address"] or image["source"]).replace("&space;", " ")))
+    formula = re.sub(r"\\(?:inline|large|LARGE|Large|huge|dpi\{\d+\}|bg_\w+|bg\{\w+\}|fn_\w+)|&mode=\w+$", "", formula)
+    return f"${' '.join(formula.split())}$" + latex.blanked(image)
+
+
+def _html_rows(table: str) -> list[list[str]]:
+    """Return the cells of a table that is written in HTML."""
+    rows = re.split(r"<tr\b[^<>]*>", table)[1:]
+    return [[" ".join(_inline(cell).split()) for cell in re.split(r"<t[dh]\b[^<>]*>", row)[1:]] for row in rows]
 
 
 def _take_displays(text: str, lines: Sequence[str]) -> tuple[str, list[Block]]:
@@ -71,7 +94,9 @@ def _take_displays(text: str, lines: Sequence[str]) -> tuple[str, list[Block]]:
         if match["fence"]:
             source = "\n" + match["code"]
         place = place_of_lines(lines, line, line + match[0].count("\n"))
-        if match["environment"] == "tabular":
+        if match["table"]:
+            displays.append(Table(_html_rows(source), place))
+        elif match["environment"] == "tabular":
             displays.extend(latex.blocks_of("\n" * (line - 1) + source, lines))
         elif not match["comment"]:
             source = re.sub(r"(?m)^[ \t]*>+|(?<![\\\d])%.*", "", source)
@@ -138,6 +163,7 @@ def read(text: str, macros: dict[str, Macro]) -> Document:
     front_matter = _FRONT_MATTER.match(text)
     declared_title = re.search(r"(?m)^title: *[\"']?(.+?)[\"']? *$", front_matter[0]) if front_matter else None
     text = re.sub(r"\$+((?:\s*\\(?:(?:re)?newcommand|def)\b[^$]*))\$+", r"\1", _FRONT_MATTER.sub(latex.blanked, text))
+    text = _TYPESET_IMAGE.sub(_formula_in_address, text)
     text, displays = _take_displays(latex.with_macros_expanded(text, macros), lines)
     parser = MarkdownIt("commonmark").enable("table").disable(["code", "html_block", "reference", "inline"])
     blocks = sorted([*displays, *_text_blocks(parser.parse(text), lines)], key=lambda block: block.place.line or 0)

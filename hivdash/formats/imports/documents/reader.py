@@ -66,7 +66,7 @@ class NoSystem(ModelError):
 
 def _text_of(content: str | bytes) -> str:
     text = content if isinstance(content, str) else decode(content)[0]
-    text = _EMBEDDED_PICTURE.sub("", re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")))
+    text = _EMBEDDED_PICTURE.sub("", re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))).replace("\xa0", " ")
     if len(text) > MAX_CHARACTERS:
         raise ModelError(None, f"it has more text than {MAX_PAGES} pages; keep only the part with the model")
     return text

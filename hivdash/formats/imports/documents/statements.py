@@ -68,7 +68,7 @@ class Statement(NamedTuple):
 
 def _has_time_derivative(nodes: Sequence[Node]) -> int:
     """Count the derivatives by time that are written as fractions or with dots."""
-    return len(re.findall(r"[d∂][^/=]{0,30}/\(?\s*[d∂] ?t\b|\bdot\(", shown(nodes)))
+    return len(re.findall(r"/\(?\s*[d∂] ?t\b|\bdot\(", shown(nodes)))
 
 
 def _with_zero_for_o(nodes: Sequence[Node]) -> list[Node]:

@@ -97,4 +97,4 @@ def systems_of(statements: Sequence[Statement], blocks: Sequence[Block]) -> list
             systems[-1] = System([*systems[-1].rates, *run.rates])
         else:
             systems.append(run)
-    return systems
+    return [system for system in systems if len(system.rates) > 1 or system.rates[0].is_displayed]

@@ -110,9 +110,9 @@ class Writer:
         if len(indices) == 1 and indices <= set("ijk"):
             self.remarks.append(f"The subscript {min(indices)} is read as a part of each name, so there is one group.")
         for name in resolution.open_names:
-            if use := re.search(rf"\b{name} ?\( ?(\w+) ?\)", " ".join(texts)):
+            if use := re.search(rf"\b{name} ?\(\w+(?:, ?\w+)*\)", " ".join(texts)):
                 self.remarks.append(
-                    f"{use[0]} is read as a product. If it is a function, the paper does not define it."
+                    f"{use[0]} looks like a function, but we found no formula for it. Write one in the editor."
                 )
         return [
             Line("equation", text, formula.equation.name, formula.statement.place)
